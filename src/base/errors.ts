@@ -1,0 +1,100 @@
+/** Every error code, with the exit status that the command line gives it. */
+const EXIT_STATUS = {
+  // The answer is no.
+  UNKNOWN_NAME: 1,
+  NOT_TRUSTED: 1,
+  NOT_FOUND: 1,
+  CANCELLED: 1,
+
+  // Bad usage or input.
+  BAD_USAGE: 2,
+  BAD_NAME: 2,
+  BAD_KEY: 2,
+  BAD_FILE: 2,
+  BAD_SETTING: 2,
+  BAD_ADDRESS: 2,
+  BAD_STATEMENT: 2,
+  BAD_SIGNATURE: 2,
+  PRIVATE_KEY: 2,
+  UNSUPPORTED_FORMAT: 2,
+  TOO_LARGE: 2,
+  ALREADY_EXISTS: 2,
+  NO_IDENTITY: 2,
+  KEY_NOT_USABLE: 2,
+  CONFIRMATION_NEEDED: 2,
+  PASSPHRASE_NEEDED: 2,
+  WRONG_PASSPHRASE: 2,
+  HOME_PATH_TOO_LONG: 2,
+
+  // Any other failure.
+  LOCKED: 3,
+  HOME_IN_USE: 3,
+  PORT_IN_USE: 3,
+  CANNOT_LISTEN: 3,
+  DAEMON_NOT_RUNNING: 3,
+  STOPPED: 3,
+  UNREACHABLE: 3,
+  PROTOCOL_VIOLATION: 3,
+  NEWER_FORMAT: 3,
+  DAMAGED: 3,
+  IO_FAILED: 3,
+  BUFFER_DESTROYED: 3,
+  INTERNAL: 3,
+} as const
+
+export type ErrorCode = keyof typeof EXIT_STATUS
+
+export interface ErrorDetails {
+  /** The cause, in a lower-case clause. Never holds a secret, or a line of a user's file. */
+  message: string
+  /** The next step. */
+  hint: string
+  cause?: unknown
+}
+
+/** The only error that Kith throws on purpose. Programs match `code`; people read the rest. */
+export class KithError extends Error {
+  override readonly name = 'KithError'
+  readonly code: ErrorCode
+  readonly hint: string
+
+  constructor(code: ErrorCode, { message, hint, cause }: ErrorDetails) {
+    super(message, cause === undefined ? undefined : { cause })
+    this.code = code
+    this.hint = hint
+  }
+
+  toJSON(): { code: ErrorCode; message: string; hint: string } {
+    return { code: this.code, message: this.message, hint: this.hint }
+  }
+}
+
+export function exitStatusOf(code: ErrorCode): number {
+  return (EXIT_STATUS as Partial<Record<string, number>>)[code] ?? 3
+}
+
+/** The `code` of a system, library or Kith error, if it has one. */
+export function codeOf(error: unknown): string | undefined {
+  const code = (error as { code?: unknown } | null | undefined)?.code
+  return typeof code === 'string' ? code : undefined
+}
+
+export function messageOf(error: unknown): string {
+  return error instanceof Error ? error.message : String(error)
+}
+
+export function asKithError(error: unknown): KithError {
+  if (error instanceof KithError) return error
+  if (error instanceof Error && 'syscall' in error) {
+    return new KithError('IO_FAILED', {
+      message: error.message,
+      hint: 'check the path, its permissions and the free space on its disk',
+      cause: error,
+    })
+  }
+  return new KithError('INTERNAL', {
+    message: messageOf(error),
+    hint: 'this is a fault in Kith; please report it with the command that you ran',
+    cause: error,
+  })
+}

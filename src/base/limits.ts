@@ -1,0 +1,67 @@
+const KiB = 1024
+const MiB = 1024 * KiB
+
+/** Every limit of size, nesting, count or rate in Kith. */
+export const LIMITS = {
+  // Statements. Nodes must agree on these, so changing one needs a new statement version.
+  statementBytes: 64 * KiB,
+  slotBytes: 32,
+  nameLength: 253,
+  /** One public key. The largest that OpenSSH takes, 16,384-bit RSA, is about 2 KiB. */
+  keyBytes: 4 * KiB,
+  profileKeys: 100,
+  nodeAddresses: 16,
+  addressLength: 400,
+  /** Arrays and maps inside one another, in anything that arrives as CBOR. */
+  nesting: 8,
+  /** Rotations in a row across which vouches are inherited. */
+  rotations: 100,
+  /** Groups of vouchers that name different keys for one name. Past it the name is a conflict. */
+  rivalGroups: 256,
+
+  // Files and arguments that users bring.
+  keyFileBytes: 16 * MiB,
+  signatureFileBytes: 64 * KiB,
+  bundleBytes: 512 * MiB,
+  vouchListBytes: 128 * MiB,
+  settingsFileBytes: 1 * MiB,
+  passphraseBytes: 1 * KiB,
+  namespaceLength: 255,
+  /** The shortest `sun_path` among supported systems, less its final zero. */
+  socketPathBytes: process.platform === 'linux' ? 107 : 103,
+
+  // The local API.
+  apiJsonBytes: 32 * MiB,
+  /** Events that a slow `watch` client may fall behind by before it is cut off. */
+  watchBacklogBytes: 32 * MiB,
+
+  // Reconciliation.
+  syncRequestBytes: 64 * KiB,
+  syncResponseBytes: 1 * MiB,
+  /** Ranges in one request. */
+  syncRanges: 128,
+  /** Requests in one reconciliation. The next one carries on. */
+  syncRounds: 20_000,
+  /** Ranges that one reconciliation may have waiting to be compared. */
+  syncOpenRanges: 65_536,
+  /** A peer's range fingerprints that are remembered as holding nothing that we want. */
+  syncSettledRanges: 8_192,
+
+  // The network.
+  connections: 300,
+  pendingConnections: 128,
+  connectionsPerHostPerSecond: 100,
+  streamsPerProtocol: 8,
+  requestTimeoutMs: 30_000,
+  helloBytes: 1 * MiB,
+  helloStatements: 512,
+  gossipFrameBytes: 1 * MiB,
+  /** Unsent gossip held for one peer. Past it the peer is dropped, and catches up when it is redialled. */
+  gossipBacklogBytes: 4 * MiB,
+  /** Gossiped statements being checked at once. Past it they are left to reconciliation. */
+  gossipInFlight: 1_024,
+  /** The most statements of one change that go by gossip. More go by reconciliation. */
+  gossipBurst: 32,
+  addressBookEntries: 1_000,
+  exchangedPeers: 32,
+} as const

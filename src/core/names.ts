@@ -1,0 +1,26 @@
+import { KithError } from '../base/errors.js'
+import { LIMITS } from '../base/limits.js'
+import { quote } from '../base/text.js'
+
+// ASCII without `*?!,`, so a name is never a look-alike in another script or a pattern in an SSH file.
+const NAME = /^[a-z0-9][a-z0-9._@+:-]*$/
+
+export function isName(text: string): boolean {
+  return text.length <= LIMITS.nameLength && NAME.test(text)
+}
+
+/** Reads a name as a person typed it. Only ASCII is lower-cased: the Kelvin sign must not become `k`. */
+export function parseName(text: string): string {
+  const name = text.trim().replace(/[A-Z]/g, (letter) => letter.toLowerCase())
+  if (/^age-secret-key-1|private key-----/.test(name)) {
+    throw new KithError('PRIVATE_KEY', {
+      message: 'a private key was given where a name belongs',
+      hint: 'give a name such as "ana@example.org", and keep the private key to yourself',
+    })
+  }
+  if (isName(name)) return name
+  throw new KithError('BAD_NAME', {
+    message: `${quote(text, 60)} is not a valid name`,
+    hint: `use up to ${LIMITS.nameLength} ASCII letters, digits and ._@+:- and start with a letter or digit`,
+  })
+}
