@@ -1,0 +1,67 @@
+import { createPublicKey } from 'node:crypto'
+import { ed25519, x25519 } from '@noble/curves/ed25519.js'
+import { p256, p384, p521 } from '@noble/curves/nist.js'
+import { secp256k1 } from '@noble/curves/secp256k1.js'
+import { bitLen, bytesToNumberLE } from '@noble/curves/utils.js'
+import { equalBytes, view } from '../base/bytes.js'
+import { partsOf } from '../core/key-encoding.js'
+import type { Curve, KeyParts } from '../core/key-parts.js'
+import type { PublicKey } from '../core/keys.js'
+
+const CURVES = { nistp256: p256, nistp384: p384, nistp521: p521, secp256k1 }
+
+/** No secret: X25519 refuses a point of low order whatever the scalar is. */
+const ANY_SCALAR = new Uint8Array(32).fill(1)
+
+/** Whether a key is well-formed and could be someone's: not a value that anyone can sign or decrypt for. */
+export function isUsableKey(key: PublicKey): boolean {
+  const parts = partsOf(key)
+  if (parts === undefined) return false
+  try {
+    return isSound(parts) && (key.type !== 'spki' || survivesReexport(key.bytes))
+  } catch {
+    // Both libraries refuse a key by throwing.
+    return false
+  }
+}
+
+function isSound(parts: KeyParts): boolean {
+  switch (parts.algorithm) {
+    case 'ed25519':
+      // No torsion check: it costs a full multiplication, and a mixed-order key still needs its secret.
+      return !ed25519.Point.fromBytes(parts.point, false).isSmallOrder()
+    case 'x25519':
+      return isSoundX25519(parts.point)
+    case 'ecdsa':
+      return isSoundEcdsa(parts.curve, parts.point)
+    case 'rsa':
+      // With an exponent of 1 every message is its own signature.
+      return isOdd(parts.modulus) && isOdd(parts.exponent) && !equalBytes(parts.exponent, Uint8Array.of(1))
+    case 'dsa':
+      return true
+  }
+}
+
+function isSoundX25519(point: Uint8Array): boolean {
+  // RFC 7748 masks the top bit and reduces the rest, so larger numbers are second encodings.
+  if (bytesToNumberLE(point) >= ed25519.Point.Fp.ORDER) return false
+  x25519.getSharedSecret(ANY_SCALAR, point)
+  return true
+}
+
+function isSoundEcdsa(curve: Curve, point: Uint8Array): boolean {
+  const { Point } = CURVES[curve]
+  const { x, y } = Point.fromBytes(point).toAffine()
+  // OpenSSH also refuses extreme coordinates, and one key that it refuses in RevokedKeys locks everyone out.
+  const order = Point.Fn.ORDER
+  return [x, y].every((coordinate) => bitLen(coordinate) > bitLen(order) / 2 && coordinate < order - 1n)
+}
+
+function isOdd(magnitude: Uint8Array): boolean {
+  return (magnitude.at(-1) ?? 0) % 2 === 1
+}
+
+function survivesReexport(der: Uint8Array): boolean {
+  const key = createPublicKey({ key: view(der), format: 'der', type: 'spki' })
+  return equalBytes(key.export({ format: 'der', type: 'spki' }), der)
+}
