@@ -1,0 +1,85 @@
+import { fromBinary, toHex } from '../../base/bytes.js'
+import { prefixOf, type Prefix } from './nibbles.js'
+import { Branch, branchOf, Bucket, collect, find, hashOf, insert, narrow, remove } from './trie.js'
+import type { Entry, Trie } from './trie.js'
+
+export type { Entry }
+
+/** A hash is cut to this length for comparing. Finding two sets that share one still takes 2^96 hashes. */
+export const FINGERPRINT_BYTES = 24
+
+const ITERATION_BATCH = 256
+
+/** What one node holds in a range. */
+export interface Summary {
+  readonly prefix: Prefix
+  readonly count: number
+  readonly fingerprint: string
+}
+
+function summaryOf(prefix: Prefix, node: Trie<Entry>): Summary {
+  return { prefix, count: node.count, fingerprint: hashOf(node).slice(0, FINGERPRINT_BYTES) }
+}
+
+/** One entry a slot, in key order, with a fingerprint for every range. */
+export class SlotIndex<E extends Entry> {
+  #root: Trie<E> = new Bucket<E>([])
+
+  get size(): number {
+    return this.#root.count
+  }
+
+  get(key: string): E | undefined {
+    return find(this.#root, key)
+  }
+
+  /** Replaces whatever is in the slot: the caller decides who wins. */
+  set(entry: E): void {
+    this.#root = insert(this.#root, entry, 0)
+  }
+
+  delete(key: string): void {
+    if (this.get(key)) this.#root = remove(this.#root, key)
+  }
+
+  /** Equal exactly when two indexes hold the same keys, sequences and ids. */
+  digest(): string {
+    return toHex(fromBinary(hashOf(this.#root)))
+  }
+
+  /**
+   * The entries whose keys start with these bytes, in key order. The index may change meanwhile: no key
+   * comes twice, and none that stays is missed, though an entry may have been replaced or deleted by the
+   * time that it comes.
+   */
+  *entries(prefix = ''): Iterable<E> {
+    const range = prefixOf(prefix)
+    let batch = this.list(range, ITERATION_BATCH)
+    yield* batch
+    while (batch.length === ITERATION_BATCH) {
+      batch = this.list(range, ITERATION_BATCH, batch.at(-1)?.key)
+      yield* batch
+    }
+  }
+
+  /** The first `limit` entries in a range whose keys are above `after`. */
+  list(prefix: Prefix, limit: number, after = ''): E[] {
+    return collect(narrow(this.#root, prefix), after, limit)
+  }
+
+  count(prefix: Prefix): number {
+    return narrow(this.#root, prefix).count
+  }
+
+  summarize(prefix: Prefix): Summary {
+    return summaryOf(prefix, narrow(this.#root, prefix))
+  }
+
+  /** Divides a range of two or more entries at the first nibble on which they disagree. */
+  split(prefix: Prefix): Summary[] {
+    const node = narrow(this.#root, prefix)
+    const { sample, depth, children } = node instanceof Branch ? node : branchOf(node.entries)
+    const stem = prefixOf(sample).slice(0, depth)
+    return children.flatMap((child, nibble) => (child ? summaryOf(stem + nibble.toString(16), child) : []))
+  }
+}

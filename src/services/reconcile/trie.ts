@@ -1,0 +1,178 @@
+import { hash } from 'node:crypto'
+import { firstDifference, isWithin, nibbleOfKey, nibbleOfPrefix, type Prefix } from './nibbles.js'
+
+export interface Entry {
+  /** Class ‖ issuer ‖ kind ‖ slot length ‖ slot, one character a byte. No key is a prefix of another. */
+  readonly key: string
+  readonly sequence: number
+  /** The statement's SHA-256, one character a byte. */
+  readonly id: string
+}
+
+/**
+ * A set of at most this many entries is always a bucket, and a larger one always a branch. So the shape,
+ * and with it every hash, depends on the set alone. Nodes must agree on it.
+ */
+const BUCKET_ENTRIES = 32
+
+export class Bucket<E extends Entry> {
+  hash: string | undefined = undefined
+
+  /** @param entries In key order. */
+  constructor(public entries: E[]) {}
+
+  get count(): number {
+    return this.entries.length
+  }
+}
+
+/** Has at least two children, none of them empty. */
+export class Branch<E extends Entry> {
+  hash: string | undefined = undefined
+  readonly children = new Array<Trie<E> | undefined>(16).fill(undefined)
+
+  /**
+   * @param depth The position of the nibble that picks a child.
+   * @param sample A key, perhaps deleted since, that agrees with every key below up to `depth`.
+   */
+  constructor(
+    readonly depth: number,
+    readonly sample: string,
+    public count: number,
+  ) {}
+}
+
+export type Trie<E extends Entry> = Bucket<E> | Branch<E>
+
+/** Where `key` is among sorted entries, or would be. */
+function positionOf(entries: readonly Entry[], key: string): number {
+  let low = 0
+  let high = entries.length
+  while (low < high) {
+    const middle = (low + high) >> 1
+    if ((entries[middle] as Entry).key < key) low = middle + 1
+    else high = middle
+  }
+  return low
+}
+
+export function find<E extends Entry>(root: Trie<E>, key: string): E | undefined {
+  let node: Trie<E> | undefined = root
+  while (node instanceof Branch) node = node.children[nibbleOfKey(key, node.depth)]
+  const entry = node?.entries[positionOf(node.entries, key)]
+  return entry?.key === key ? entry : undefined
+}
+
+/** Divides two or more sorted entries at the first nibble on which they disagree. */
+export function branchOf<E extends Entry>(entries: readonly E[]): Branch<E> {
+  const first = (entries[0] as E).key
+  const last = (entries.at(-1) as E).key
+  const branch = new Branch<E>(firstDifference(first, last, 0, first.length * 2), first, entries.length)
+  let start = 0
+  for (let end = 1; end <= entries.length; end++) {
+    const nibble = nibbleOfKey((entries[start] as E).key, branch.depth)
+    const next = entries[end]
+    if (next && nibbleOfKey(next.key, branch.depth) === nibble) continue
+    branch.children[nibble] = new Bucket(entries.slice(start, end))
+    start = end
+  }
+  return branch
+}
+
+/** Gives the node that takes the place of `node`, whose keys agree with the entry's up to `agreed`. */
+export function insert<E extends Entry>(node: Trie<E> | undefined, entry: E, agreed: number): Trie<E> {
+  if (!node) return new Bucket([entry])
+  if (node instanceof Bucket) return insertInBucket(node, entry)
+
+  const depth = firstDifference(entry.key, node.sample, agreed, node.depth)
+  const nibble = nibbleOfKey(entry.key, depth)
+  if (depth < node.depth) {
+    const fork = new Branch<E>(depth, node.sample, node.count + 1)
+    fork.children[nibbleOfKey(node.sample, depth)] = node
+    fork.children[nibble] = new Bucket([entry])
+    return fork
+  }
+  const before = node.children[nibble]?.count ?? 0
+  const child = insert(node.children[nibble], entry, depth + 1)
+  node.children[nibble] = child
+  node.count += child.count - before
+  node.hash = undefined
+  return node
+}
+
+function insertInBucket<E extends Entry>(bucket: Bucket<E>, entry: E): Trie<E> {
+  const position = positionOf(bucket.entries, entry.key)
+  if (bucket.entries[position]?.key === entry.key) bucket.entries[position] = entry
+  else bucket.entries.splice(position, 0, entry)
+  bucket.hash = undefined
+  return bucket.count > BUCKET_ENTRIES ? branchOf(bucket.entries) : bucket
+}
+
+/** Gives the node that takes the place of `node`, which must hold `key`. */
+export function remove<E extends Entry>(node: Trie<E>, key: string): Trie<E> {
+  node.hash = undefined
+  if (node instanceof Bucket) {
+    node.entries.splice(positionOf(node.entries, key), 1)
+    return node
+  }
+  const nibble = nibbleOfKey(key, node.depth)
+  const child = remove(node.children[nibble] as Trie<E>, key)
+  node.children[nibble] = child.count > 0 ? child : undefined
+  node.count--
+  if (node.count <= BUCKET_ENTRIES) return new Bucket(collect(node, '', BUCKET_ENTRIES))
+  return node.children.find((other) => other?.count === node.count) ?? node
+}
+
+/** The trie of the entries in a range. It shares nodes with `root`, so use it before the next change. */
+export function narrow<E extends Entry>(root: Trie<E>, prefix: Prefix): Trie<E> {
+  let node: Trie<E> | undefined = root
+  while (node instanceof Branch && node.depth < prefix.length) {
+    node = node.children[nibbleOfPrefix(prefix, node.depth)]
+  }
+  if (!node) return new Bucket([])
+  if (node instanceof Branch) return isWithin(node.sample, prefix) ? node : new Bucket([])
+  const within = node.entries.filter((entry) => isWithin(entry.key, prefix))
+  return within.length === node.count ? node : new Bucket(within)
+}
+
+/** The first `limit` entries whose keys are above `after`. */
+export function collect<E extends Entry>(root: Trie<E>, after: string, limit: number): E[] {
+  const found: E[] = []
+  const visit = (node: Trie<E> | undefined, floor: string): void => {
+    if (!node || found.length >= limit) return
+    if (node instanceof Bucket) {
+      for (const entry of node.entries) if (found.length < limit && entry.key > floor) found.push(entry)
+    } else if (floor !== '' && firstDifference(floor, node.sample, 0, node.depth) === node.depth) {
+      const first = nibbleOfKey(floor, node.depth)
+      visit(node.children[first], floor)
+      for (const child of node.children.slice(first + 1)) visit(child, '')
+    } else if (node.sample > floor) {
+      for (const child of node.children) visit(child, '')
+    }
+  }
+  visit(root, after)
+  return found
+}
+
+/** The node's Merkle hash, one character a byte, by the rule in docs/reconciliation.md. */
+export function hashOf(node: Trie<Entry>): string {
+  node.hash ??= hash('sha256', node instanceof Bucket ? bucketBytes(node) : branchBytes(node), 'binary')
+  return node.hash
+}
+
+function branchBytes({ children }: Branch<Entry>): Buffer {
+  return Buffer.from(`\x01${children.map((child) => (child ? hashOf(child) : '')).join('')}`, 'latin1')
+}
+
+function bucketBytes({ entries }: Bucket<Entry>): Buffer {
+  const bytes = Buffer.allocUnsafe(entries.reduce((sum, { key, id }) => sum + 9 + key.length + id.length, 1))
+  let offset = bytes.writeUInt8(0)
+  for (const { key, sequence, id } of entries) {
+    offset = bytes.writeUInt8(key.length, offset)
+    offset += bytes.write(key, offset, 'latin1')
+    offset = bytes.writeUInt32BE(Math.floor(sequence / 2 ** 32), offset)
+    offset = bytes.writeUInt32BE(sequence >>> 0, offset)
+    offset += bytes.write(id, offset, 'latin1')
+  }
+  return bytes
+}
