@@ -1,0 +1,87 @@
+import type { Trust } from '../trust.js'
+import { NOBODY, withRoom } from './arrays.js'
+import { ChangeLog } from './change-log.js'
+import { capacityOf, EdgeLists, entryFor, farEndOf } from './edge-lists.js'
+
+/**
+ * Who relies on whom, and how far, from nobody's point of view. Keys are numbered for as long as an edge
+ * mentions them. Only `setEdgesInto` is meant for use outside this folder.
+ */
+export class Graph<K extends string> {
+  readonly outgoing = new EdgeLists()
+  readonly incoming = new EdgeLists()
+  readonly changes = new ChangeLog()
+  private readonly ids = new Map<K, number>()
+  private readonly keys: (K | undefined)[] = []
+  private readonly freeIds: number[] = []
+  private serials = new Float64Array(0)
+  private lastSerial = 0
+
+  /** Replaces every edge into `subject`, given the highest trust of each issuer. Self-made edges are ignored. */
+  setEdgesInto(subject: K, edges: ReadonlyMap<K, Trust>): void {
+    const id = this.enrol(subject)
+    for (const entry of this.incoming.of(id).slice().reverse()) {
+      if (!edges.has(this.keyOf(farEndOf(entry)))) this.removeEdge(entry, id)
+    }
+    for (const [issuer, trust] of edges) {
+      if (issuer !== subject) this.putEdge(this.enrol(issuer), id, trust)
+    }
+    this.releaseIfUnused(id)
+  }
+
+  /** Every key's number is below this. */
+  get idLimit(): number {
+    return this.keys.length
+  }
+
+  idOf(key: K): number {
+    return this.ids.get(key) ?? NOBODY
+  }
+
+  keyOf(id: number): K {
+    return this.keys[id]!
+  }
+
+  /** Never zero, and new each time that the number goes to a key, so that caches can tell its holders apart. */
+  serialOf(id: number): number {
+    return this.serials[id]!
+  }
+
+  private putEdge(issuer: number, subject: number, trust: Trust): void {
+    const before = this.incoming.find(subject, issuer)
+    const after = entryFor(issuer, trust)
+    if (before === after) return
+    this.incoming.put(subject, after)
+    this.outgoing.put(issuer, entryFor(subject, trust))
+    this.changes.record(issuer, capacityOf(before) > 0 || capacityOf(after) > 0)
+  }
+
+  private removeEdge(entry: number, subject: number): void {
+    const issuer = farEndOf(entry)
+    this.incoming.remove(subject, issuer)
+    this.outgoing.remove(issuer, subject)
+    this.changes.record(issuer, capacityOf(entry) > 0)
+    this.releaseIfUnused(issuer)
+  }
+
+  private enrol(key: K): number {
+    const known = this.ids.get(key)
+    if (known !== undefined) return known
+    const id = this.freeIds.pop() ?? this.keys.length
+    this.ids.set(key, id)
+    this.keys[id] = key
+    if (id >= this.serials.length) {
+      this.serials = withRoom(this.serials, id + 1)
+      for (const part of [this.outgoing, this.incoming, this.changes]) part.makeRoomFor(this.serials.length)
+    }
+    this.serials[id] = ++this.lastSerial
+    return id
+  }
+
+  private releaseIfUnused(id: number): void {
+    if (this.incoming.count[id]! > 0 || this.outgoing.count[id]! > 0) return
+    this.ids.delete(this.keyOf(id))
+    this.keys[id] = undefined
+    this.freeIds.push(id)
+  }
+}

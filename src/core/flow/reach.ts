@@ -1,0 +1,126 @@
+import { FULL, MAX_DISTANCE } from '../trust.js'
+import { NOBODY, withRoom } from './arrays.js'
+import { capacityOf, farEndOf, lengthOf } from './edge-lists.js'
+import type { Graph } from './graph.js'
+import type { Standings } from './standings.js'
+
+const UNSEEN = 255
+
+export function weightAt(distance: number, standing: number): number {
+  return Math.min(Math.floor(FULL / Math.max(1, distance)), standing)
+}
+
+/** The keys within reach of me, with their distances and weights. A `none` edge leads nowhere. */
+export class Reach<K extends string> {
+  /** My number, or NOBODY while I vouch for no key. */
+  root = NOBODY
+  /** Zero for every key that is dropped or out of reach. */
+  weight = new Uint8Array(0)
+  /** Set for me and the keys that I vouched for: others' edges into these are dropped. */
+  mine = new Uint8Array(0)
+  /** How many keys have a weight, and how many edges leave those keys. */
+  keyCount = 0
+  edgeCount = 0
+  private distance = new Uint8Array(0)
+  private contacts: Int32Array | undefined
+
+  constructor(
+    readonly graph: Graph<K>,
+    private readonly standings: Standings<K>,
+  ) {}
+
+  makeRoomFor(keys: number): void {
+    const known = this.distance.length
+    this.weight = withRoom(this.weight, keys)
+    this.mine = withRoom(this.mine, keys)
+    this.distance = withRoom(this.distance, keys).fill(UNSEEN, known)
+  }
+
+  /** Works out every distance and weight afresh. */
+  survey(root: number): void {
+    this.root = root
+    this.weight.fill(0)
+    this.mine.fill(0)
+    this.distance.fill(UNSEEN)
+    this.contacts = undefined
+    this.keyCount = this.edgeCount = 0
+    if (root === NOBODY) return
+
+    this.mine[root] = 1
+    for (const entry of this.graph.outgoing.of(root)) this.mine[farEndOf(entry)] = 1
+    this.distance[root] = 0
+    let level = [root]
+    for (let distance = 0; distance <= MAX_DISTANCE; distance++) level = this.settle(level, distance)
+  }
+
+  /** Whether the key's standing now gives it another weight than it has. Asks only if the survey came to it. */
+  weightIsStale(id: number): boolean {
+    const distance = this.distance[id]!
+    if (distance === UNSEEN || id === this.root) return false
+    return weightAt(distance, this.standings.of(id)) !== this.weight[id]
+  }
+
+  includes(id: number): boolean {
+    return id !== NOBODY && this.weight[id]! > 0
+  }
+
+  distanceOf(id: number): number | undefined {
+    return this.includes(id) ? this.distance[id] : undefined
+  }
+
+  /** Of my contacts on a shortest way to the key, the one that sorts first. */
+  contactOf(id: number): number {
+    if (!this.includes(id)) return NOBODY
+    this.contacts ??= this.findContacts()
+    return this.contacts[id]!
+  }
+
+  /** Weighs the keys at one distance, with those that `ultimate` edges add, and returns the next level. */
+  private settle(level: number[], distance: number): number[] {
+    const { outgoing } = this.graph
+    const { entries, start } = outgoing
+    const { distance: distances, mine, root } = this
+    const next: number[] = []
+    for (let i = 0; i < level.length; i++) {
+      const issuer = level[i]!
+      if (distances[issuer] !== distance) continue
+      const weight = issuer === root ? FULL : weightAt(distance, this.standings.of(issuer))
+      if (weight === 0) continue
+      this.weight[issuer] = weight
+      const end = outgoing.endOf(issuer)
+      this.keyCount++
+      this.edgeCount += end - start[issuer]!
+      for (let at = start[issuer]!; at < end; at++) {
+        const entry = entries[at]!
+        const subject = farEndOf(entry)
+        const offered = distance + lengthOf(entry)
+        if (offered > MAX_DISTANCE || offered >= distances[subject]!) continue
+        if (capacityOf(entry) === 0 || (mine[subject] === 1 && issuer !== root)) continue
+        distances[subject] = offered
+        if (offered === distance) level.push(subject)
+        else next.push(subject)
+      }
+    }
+    return next
+  }
+
+  private findContacts(): Int32Array {
+    const { graph, distance } = this
+    const contacts = new Int32Array(graph.idLimit).fill(NOBODY)
+    const direct = Array.from(graph.outgoing.of(this.root), farEndOf).filter((id) => this.includes(id))
+    for (const contact of direct.sort((a, b) => (graph.keyOf(a) < graph.keyOf(b) ? -1 : 1))) {
+      contacts[contact] = contact
+      const claimed = [contact]
+      for (const issuer of claimed) {
+        for (const entry of graph.outgoing.of(issuer)) {
+          const subject = farEndOf(entry)
+          if (contacts[subject] !== NOBODY || this.mine[subject] === 1 || !this.includes(subject)) continue
+          if (capacityOf(entry) === 0 || distance[subject] !== distance[issuer]! + lengthOf(entry)) continue
+          contacts[subject] = contact
+          claimed.push(subject)
+        }
+      }
+    }
+    return contacts
+  }
+}

@@ -1,0 +1,100 @@
+import { FULL } from '../trust.js'
+import { NOBODY } from './arrays.js'
+import { Cuts } from './cuts.js'
+import { decompose, type Path } from './decompose.js'
+import type { Reach } from './reach.js'
+import { Residual } from './residual.js'
+import { Search } from './search.js'
+import { shortestRoute } from './shortest-route.js'
+import { exitOf } from './steps.js'
+import { Trails } from './trails.js'
+
+/** In an evenly mixed web of n keys, the two ends of a search meet after a small multiple of √n edges. */
+const COSTLY_PER_ROOT_OF_KEYS = 6
+
+/**
+ * Maximum flows by augmenting routes. Vouchers are distinct keys within reach, other than me and `without`.
+ * Every answer is a flow that was really sent; what is kept from other queries only saves searching.
+ */
+export class Solver<K extends string> {
+  private readonly residual: Residual<K>
+  private readonly search: Search<K>
+  private readonly cuts = new Cuts()
+  private readonly trails = new Trails()
+  /** The effort of the costly searches that failed since a cut was last looked for. */
+  private wasted = 0
+
+  constructor(private readonly reach: Reach<K>) {
+    this.residual = new Residual(reach)
+    this.search = new Search(this.residual)
+  }
+
+  /** How many edges and gates all searches so far have looked at. */
+  effort = 0
+
+  makeRoomFor(keys: number): void {
+    for (const part of [this.residual, this.search, this.cuts, this.trails]) part.makeRoomFor(keys)
+  }
+
+  /** Must follow every change to the network. */
+  forget(): void {
+    this.cuts.clear()
+    this.trails.clear()
+    this.wasted = 0
+  }
+
+  flowTo(vouchers: readonly number[], without: number): number {
+    const total = this.saturate(vouchers, without)
+    // Finding a cut takes a pass over the network. Waiting until as much has been lost for want of one
+    // keeps the cost in proportion even when no cut is ever of use again.
+    if (this.wasted > this.reach.edgeCount) this.learnCut(vouchers)
+    return total
+  }
+
+  pathsTo(vouchers: readonly number[], without: number): Path<number>[] {
+    const { residual } = this
+    const { flow } = residual
+    const total = this.flowTo(vouchers, without)
+    residual.reset(without, { skipIdleEntrances: false })
+    while (flow.total < total) {
+      const route = shortestRoute(residual, vouchers)!
+      flow.send(route.gates, Math.min(route.room, total - flow.total))
+    }
+    return decompose(flow, this.reach.root, vouchers)
+  }
+
+  private saturate(vouchers: readonly number[], without: number): number {
+    const { residual, search, reach } = this
+    const { flow } = residual
+    const ceiling = this.cuts.ceilingFor(vouchers, reach.weight)
+    const trails = this.trails.toward(vouchers)
+    const costly = COSTLY_PER_ROOT_OF_KEYS * Math.sqrt(reach.keyCount)
+    let hardToFind = false
+    residual.reset(without, { skipIdleEntrances: true })
+    while (flow.total < ceiling) {
+      const route = search.findRoute(vouchers, trails)
+      this.effort += search.effort
+      if (!route) {
+        if (search.effort > costly) this.wasted += search.effort
+        break
+      }
+      if (search.effort > costly) {
+        this.trails.mark(search.gatesNearVouchers)
+        hardToFind = true
+      }
+      flow.send(route.gates, Math.min(route.room, ceiling - flow.total))
+    }
+    if (hardToFind) this.trails.remember(decompose(flow, reach.root, vouchers).map((path) => path.via))
+    return flow.total
+  }
+
+  /** Once a flow below my weight is a maximum, the gates that more flow cannot get to lie behind a cut of its size. */
+  private learnCut(vouchers: readonly number[]): void {
+    const capacity = this.saturate(vouchers, NOBODY)
+    this.wasted = 0
+    if (capacity === FULL) return
+    const isOpen = this.search.flood()
+    this.effort += this.reach.edgeCount
+    this.cuts.remember(capacity, (key) => this.reach.includes(key) && !isOpen(exitOf(key)))
+  }
+}
