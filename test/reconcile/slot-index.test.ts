@@ -73,7 +73,9 @@ test('the index holds what a Map would, in key order', () => {
         const start = key.slice(0, [1, 17, 33, 35, 36][n % 5])
         expect(index.get(key)).toBe(model.get(key))
         expect([...index.entries(start)]).toEqual(sorted.filter((entry) => entry.key.startsWith(start)))
-        expect(index.list('', 40, key)).toEqual(sorted.filter((entry) => entry.key > key).slice(0, 40))
+        expect(index.list(['00', '02'], 40, key)).toEqual(
+          sorted.filter((entry) => entry.key > key).slice(0, 40),
+        )
       }
     }),
     { seed: 1, numRuns: 60 },

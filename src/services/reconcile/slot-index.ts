@@ -54,17 +54,22 @@ export class SlotIndex<E extends Entry> {
    */
   *entries(prefix = ''): Iterable<E> {
     const range = prefixOf(prefix)
-    let batch = this.list(range, ITERATION_BATCH)
+    let batch = this.list([range], ITERATION_BATCH)
     yield* batch
     while (batch.length === ITERATION_BATCH) {
-      batch = this.list(range, ITERATION_BATCH, batch.at(-1)?.key)
+      batch = this.list([range], ITERATION_BATCH, batch.at(-1)?.key)
       yield* batch
     }
   }
 
-  /** The first `limit` entries in a range whose keys are above `after`. */
-  list(prefix: Prefix, limit: number, after = ''): E[] {
-    return collect(narrow(this.#root, prefix), after, limit)
+  /** The first `limit` entries whose keys are above `after`, in ranges that ascend and do not overlap. */
+  list(prefixes: readonly Prefix[], limit: number, after = ''): E[] {
+    const found: E[] = []
+    for (const prefix of prefixes) {
+      if (found.length >= limit) break
+      for (const entry of collect(narrow(this.#root, prefix), after, limit - found.length)) found.push(entry)
+    }
+    return found
   }
 
   count(prefix: Prefix): number {

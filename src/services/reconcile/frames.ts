@@ -1,0 +1,198 @@
+import { fromBinary } from '../../base/bytes.js'
+import { LIMITS } from '../../base/limits.js'
+import { decodeCbor, encodeCbor } from '../../core/cbor.js'
+import { check, checkAscending, MAX_KEY_BYTES, violation } from './fields.js'
+import { readCount, readHash, readKey, readKeyStart, readList, readPrefix, readWire } from './fields.js'
+import { classOf, firstDifference, nibbleOfPrefix, prefixOfClass, type Prefix } from './nibbles.js'
+import { FINGERPRINT_BYTES, type Entry, type Summary } from './slot-index.js'
+
+const VERSION = 1
+const ID_BYTES = 32
+
+export const ALL_CLASSES = 256
+/** Headers in the listing of one range. */
+export const MAX_LISTED = 64
+/** Statements in one page. */
+export const MAX_PAGED = 4096
+/** Room for all of a frame but the items of its list. */
+export const ENVELOPE_BYTES = 128
+/** Keys in one fetch: as many of the longest as fit. */
+export const MAX_FETCHED = Math.floor((LIMITS.syncRequestBytes - ENVELOPE_BYTES) / (MAX_KEY_BYTES + 2))
+
+export interface Query {
+  readonly prefix: Prefix
+  /** A range of at most this many entries is listed, and a larger one split. */
+  readonly listUpTo: number
+}
+
+/** What a range holds, with its fingerprint at that moment. */
+export type Finding =
+  | { readonly fingerprint: string; readonly headers: readonly Entry[] }
+  | { readonly fingerprint: string; readonly parts: readonly Summary[] }
+
+export type Request =
+  | { type: 'survey'; classes: number }
+  | { type: 'compare'; queries: readonly Query[] }
+  | { type: 'fetch'; keys: readonly string[] }
+  | { type: 'scan'; prefixes: readonly Prefix[]; after: string | undefined; limit: number }
+
+export type Response =
+  | { type: 'classes'; summaries: readonly Summary[] }
+  | { type: 'findings'; findings: readonly Finding[] }
+  | { type: 'statements'; wires: readonly (Uint8Array | undefined)[] }
+  | { type: 'page'; wires: Uint8Array[]; next: string | undefined }
+
+export function encodeFrame(frame: Request | Response): Uint8Array {
+  return encodeCbor([VERSION, frame.type, bodyOf(frame)])
+}
+
+function bodyOf(frame: Request | Response): unknown {
+  switch (frame.type) {
+    case 'survey':
+      return frame.classes
+    case 'compare':
+      return frame.queries.map(({ prefix, listUpTo }) => [prefix, listUpTo])
+    case 'fetch':
+      return frame.keys.map(fromBinary)
+    case 'scan':
+      return [frame.prefixes, cursorBody(frame.after), frame.limit]
+    case 'classes':
+      return frame.summaries.map((summary) => summaryBody(classOf(summary.prefix), summary))
+    case 'findings':
+      return frame.findings.map(findingBody)
+    case 'statements':
+      return frame.wires.map((wire) => wire ?? null)
+    case 'page':
+      return [frame.wires, cursorBody(frame.next)]
+  }
+}
+
+function cursorBody(key: string | undefined): unknown {
+  return key === undefined ? null : fromBinary(key)
+}
+
+function summaryBody(label: number, { count, fingerprint }: Summary): unknown {
+  return [label, count, fromBinary(fingerprint)]
+}
+
+function findingBody(finding: Finding): unknown {
+  const fingerprint = fromBinary(finding.fingerprint)
+  if ('headers' in finding) {
+    const shared = sharedStart(finding.headers)
+    const headers = finding.headers.map(({ key, sequence, id }) => [
+      fromBinary(key.slice(shared.length)),
+      sequence,
+      fromBinary(id),
+    ])
+    return [fingerprint, fromBinary(shared), headers]
+  }
+  const stem = finding.parts[0]?.prefix.slice(0, -1) ?? ''
+  const parts = finding.parts.map((part) => summaryBody(nibbleOfPrefix(part.prefix, stem.length), part))
+  return [fingerprint, stem, parts]
+}
+
+/** The bytes that all these sorted keys start with: often the issuer, which is half of each. */
+function sharedStart(headers: readonly Entry[]): string {
+  const first = headers[0]?.key ?? ''
+  const last = headers.at(-1)?.key ?? ''
+  return first.slice(0, firstDifference(first, last, 0, first.length * 2) >> 1)
+}
+
+function open(bytes: Uint8Array, maxBytes: number): { type: unknown; body: unknown } {
+  check(bytes.length <= maxBytes, 'a frame is too large')
+  const frame = decodeCbor(bytes)
+  check(Array.isArray(frame), 'a frame is malformed')
+  check(frame[0] === VERSION, 'a frame has an unknown version')
+  const [, type, body] = readList(frame, 3)
+  return { type, body }
+}
+
+export function decodeRequest(bytes: Uint8Array): Request {
+  const { type, body } = open(bytes, LIMITS.syncRequestBytes)
+  switch (type) {
+    case 'survey':
+      return { type, classes: readCount(body, 0, ALL_CLASSES) }
+    case 'compare': {
+      const queries = readList(body, 1, LIMITS.syncRanges).map(readQuery)
+      checkAscending(queries.map(({ prefix }) => prefix))
+      return { type, queries }
+    }
+    case 'fetch':
+      return { type, keys: readList(body, 1, MAX_FETCHED).map((key) => readKey(key)) }
+    case 'scan': {
+      const [ranges, after, limit] = readList(body, 3)
+      const prefixes = readList(ranges, 1, LIMITS.syncRanges).map(readPrefix)
+      checkAscending(prefixes)
+      return { type, prefixes, after: readCursor(after), limit: readCount(limit, 1, MAX_PAGED) }
+    }
+    default:
+      throw violation('a request has an unknown type')
+  }
+}
+
+/** Checks the frame by itself. Whether it answers the request is for `Peer` to check. */
+export function decodeResponse(bytes: Uint8Array): Response {
+  const { type, body } = open(bytes, LIMITS.syncResponseBytes)
+  switch (type) {
+    case 'classes':
+      return { type, summaries: readSummaries(body, 0, ALL_CLASSES, prefixOfClass) }
+    case 'findings':
+      return { type, findings: readList(body, 1, LIMITS.syncRanges).map(readFinding) }
+    case 'statements': {
+      const wires = readList(body, 1, MAX_FETCHED)
+      return { type, wires: wires.map((wire) => (wire === null ? undefined : readWire(wire))) }
+    }
+    case 'page': {
+      const [wires, next] = readList(body, 2)
+      return { type, wires: readList(wires, 0, MAX_PAGED).map(readWire), next: readCursor(next) }
+    }
+    default:
+      throw violation('a response has an unknown type')
+  }
+}
+
+function readCursor(value: unknown): string | undefined {
+  return value === null ? undefined : readKey(value)
+}
+
+function readQuery(value: unknown): Query {
+  const [prefix, listUpTo] = readList(value, 2)
+  return { prefix: readPrefix(prefix), listUpTo: readCount(listUpTo, 1, MAX_LISTED) }
+}
+
+function readSummaries(
+  value: unknown,
+  atLeast: number,
+  labels: number,
+  prefixOfLabel: (label: number) => Prefix,
+): Summary[] {
+  const summaries = readList(value, atLeast, labels).map((item) => {
+    const [label, count, fingerprint] = readList(item, 3)
+    return {
+      prefix: prefixOfLabel(readCount(label, 0, labels - 1)),
+      count: readCount(count, 1),
+      fingerprint: readHash(fingerprint, FINGERPRINT_BYTES),
+    }
+  })
+  checkAscending(summaries.map(({ prefix }) => prefix))
+  return summaries
+}
+
+function readFinding(value: unknown): Finding {
+  const [hash, stem, items] = readList(value, 3)
+  const fingerprint = readHash(hash, FINGERPRINT_BYTES)
+  if (typeof stem !== 'string') {
+    const start = readKeyStart(stem)
+    const headers = readList(items, 0, MAX_LISTED).map((item) => readHeader(item, start))
+    checkAscending(headers.map(({ key }) => key))
+    return { fingerprint, headers }
+  }
+  const shared = readPrefix(stem)
+  check(shared.length < MAX_KEY_BYTES * 2, 'a range is split beyond the longest key')
+  return { fingerprint, parts: readSummaries(items, 2, 16, (nibble) => shared + nibble.toString(16)) }
+}
+
+function readHeader(value: unknown, start: string): Entry {
+  const [rest, sequence, id] = readList(value, 3)
+  return { key: readKey(rest, start), sequence: readCount(sequence), id: readHash(id, ID_BYTES) }
+}
