@@ -30,10 +30,10 @@ function liar(lies: Lies) {
   }
 }
 
-const splitting = (parts: (prefix: string) => ReturnType<typeof partsOf>): Lies => ({
+const splitting = (parts: ReturnType<typeof partsOf>): Lies => ({
   compare: ({ queries }) => ({
     type: 'findings',
-    findings: queries.map(({ prefix }) => ({ fingerprint, parts: parts(prefix) })),
+    findings: queries.map(() => ({ fingerprint, parts })),
   }),
 })
 const listing = (headers: typeof all, times = 1): Lies => ({
@@ -45,12 +45,11 @@ const wires = sorted.map(wireOf)
 test.each<[string, Lies]>([
   ['a response does not match its request', { survey: () => ({ type: 'page', wires: [], next: undefined }) }],
   ['a class that was not asked for', { survey: () => ({ type: 'classes', summaries: partsOf('0', '3') }) }],
-  ['a range outside the one', splitting(() => partsOf('01', '01'))],
-  ['a range outside the one', splitting(() => partsOf('02', '01'))],
-  ['keys are out of order', splitting((prefix) => partsOf(prefix, '00'))],
-  ['has the wrong length', splitting((prefix) => partsOf(prefix, '0'))],
-  ['should have listed', splitting((prefix) => partsOf(prefix, '01', 1))],
-  ['beyond the longest key', splitting((prefix) => partsOf(prefix.padEnd(134, '0'), '01'))],
+  ['a range is malformed', splitting(partsOf('../', '01'))],
+  ['keys are out of order', splitting(partsOf('', '00'))],
+  ['has the wrong length', splitting(partsOf('', '0'))],
+  ['should have listed', splitting(partsOf('', '01', 1))],
+  ['beyond the longest key', splitting(partsOf('0'.repeat(40), '01'))],
   ['a key outside the range', listing([statement(keyOf(1, 0, 0))])],
   ['more headers than', listing(sorted.slice(0, 5))],
   ['keys are out of order', listing(sorted.slice(0, 2).reverse())],
@@ -107,7 +106,7 @@ test('a peer that splits without end uses up the rounds, and little memory', asy
       type: 'findings',
       findings: queries.map(({ prefix }) =>
         prefix.length < 134
-          ? { fingerprint, parts: partsOf(prefix, '0123456789abcdef', 10) }
+          ? { fingerprint, parts: partsOf('', '0123456789abcdef', 10) }
           : { fingerprint, headers: [] },
       ),
     }),

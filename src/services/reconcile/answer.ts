@@ -68,8 +68,9 @@ function compare(queries: readonly Query[], source: Source): Response {
 
 function examine({ prefix, listUpTo }: Query, index: SlotIndex<Entry>): Finding {
   const { count, fingerprint } = index.summarize(prefix)
-  if (count > listUpTo) return { fingerprint, parts: index.split(prefix) }
-  return { fingerprint, headers: index.list([prefix], count) }
+  if (count <= listUpTo) return { fingerprint, headers: index.list([prefix], count) }
+  const parts = index.split(prefix).map((part) => ({ ...part, prefix: part.prefix.slice(prefix.length) }))
+  return { fingerprint, parts }
 }
 
 async function scan(

@@ -62,10 +62,13 @@ export function readWire(value: unknown): Uint8Array {
   return readBytes(value, 1, LIMITS.statementBytes)
 }
 
-/** Has at least the two nibbles of a class, so no range spans classes. */
-export function readPrefix(value: unknown): Prefix {
+/** A whole prefix has at least the two nibbles of a class, so no range spans classes. */
+export function readPrefix(value: unknown, minLength = 2): Prefix {
   check(
-    typeof value === 'string' && value.length <= MAX_KEY_BYTES * 2 && /^[0-9a-f]{2,}$/.test(value),
+    typeof value === 'string' &&
+      value.length >= minLength &&
+      value.length <= MAX_KEY_BYTES * 2 &&
+      /^[0-9a-f]*$/.test(value),
     'a range is malformed',
   )
   return value

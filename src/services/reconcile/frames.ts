@@ -25,7 +25,10 @@ export interface Query {
   readonly listUpTo: number
 }
 
-/** What a range holds, with its fingerprint at that moment. */
+/**
+ * What a range holds, with its fingerprint at that moment. In a frame, the prefix of a part leaves out
+ * that of the range, so no part can lie outside it.
+ */
 export type Finding =
   | { readonly fingerprint: string; readonly headers: readonly Entry[] }
   | { readonly fingerprint: string; readonly parts: readonly Summary[] }
@@ -121,7 +124,7 @@ export function decodeRequest(bytes: Uint8Array): Request {
       return { type, keys: readList(body, 1, MAX_FETCHED).map((key) => readKey(key)) }
     case 'scan': {
       const [ranges, after, limit] = readList(body, 3)
-      const prefixes = readList(ranges, 1, LIMITS.syncRanges).map(readPrefix)
+      const prefixes = readList(ranges, 1, LIMITS.syncRanges).map((range) => readPrefix(range))
       checkAscending(prefixes)
       return { type, prefixes, after: readCursor(after), limit: readCount(limit, 1, MAX_PAGED) }
     }
@@ -187,8 +190,7 @@ function readFinding(value: unknown): Finding {
     checkAscending(headers.map(({ key }) => key))
     return { fingerprint, headers }
   }
-  const shared = readPrefix(stem)
-  check(shared.length < MAX_KEY_BYTES * 2, 'a range is split beyond the longest key')
+  const shared = readPrefix(stem, 0)
   return { fingerprint, parts: readSummaries(items, 2, 16, (nibble) => shared + nibble.toString(16)) }
 }
 

@@ -1,5 +1,5 @@
 import { LIMITS } from '../../base/limits.js'
-import { check } from './fields.js'
+import { check, MAX_KEY_BYTES } from './fields.js'
 import { decodeResponse, encodeFrame } from './frames.js'
 import type { Finding, Query, Request, Response } from './frames.js'
 import { classOf, isWithin, type Prefix } from './nibbles.js'
@@ -32,11 +32,10 @@ export class Peer {
     return summaries
   }
 
-  /** Findings for the leading queries: at least one. */
+  /** Findings for the leading queries: at least one. Their parts have whole prefixes. */
   async compare(queries: readonly Query[]): Promise<readonly Finding[]> {
     const { findings } = await this.#exchange({ type: 'compare', queries }, 'findings')
-    for (const [position, finding] of findings.entries()) checkFinding(finding, queries[position])
-    return findings
+    return findings.map((finding, position) => resolve(finding, queries[position]))
   }
 
   /** Statements for the leading keys: at least one, though it may be missing. */
@@ -68,7 +67,7 @@ export class Peer {
   }
 }
 
-function checkFinding(finding: Finding, query: Query | undefined): void {
+function resolve(finding: Finding, query: Query | undefined): Finding {
   check(query !== undefined, 'it described more ranges than were asked for')
   if ('headers' in finding) {
     check(finding.headers.length <= query.listUpTo, 'it listed more headers than were asked for')
@@ -76,15 +75,15 @@ function checkFinding(finding: Finding, query: Query | undefined): void {
       finding.headers.every(({ key }) => isWithin(key, query.prefix)),
       'it listed a key outside the range that was asked for',
     )
-    return
+    return finding
   }
-  // Every part is narrower than the range, so splitting ends at the length of a key.
+  const parts = finding.parts.map((part) => ({ ...part, prefix: query.prefix + part.prefix }))
+  // Every part is narrower than the range, so this is where splitting must end.
   check(
-    finding.parts.every(
-      ({ prefix }) => prefix.length > query.prefix.length && prefix.startsWith(query.prefix),
-    ),
-    'it named a range outside the one that was asked for',
+    parts.every(({ prefix }) => prefix.length <= MAX_KEY_BYTES * 2),
+    'it split a range beyond the longest key',
   )
-  const count = finding.parts.reduce((sum, part) => sum + part.count, 0)
+  const count = parts.reduce((sum, part) => sum + part.count, 0)
   check(count > query.listUpTo, 'it split a range that it should have listed')
+  return { fingerprint: finding.fingerprint, parts }
 }
