@@ -18,6 +18,8 @@ export const LIMITS = {
   rotations: 100,
   /** Groups of vouchers that name different keys for one name. Past it the name is a conflict. */
   rivalGroups: 256,
+  /** Public keys remembered as valid curve points. */
+  checkedKeys: 200_000,
 
   // Files and arguments that users bring.
   keyFileBytes: 16 * MiB,

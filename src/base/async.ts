@@ -1,0 +1,49 @@
+import { setImmediate } from 'node:timers/promises'
+
+/** Runs tasks one at a time, in the order given. */
+export class Mutex {
+  #last: Promise<unknown> = Promise.resolve()
+
+  run<T>(task: () => Promise<T> | T): Promise<T> {
+    const result = this.#last.then(task)
+    this.#last = result.catch(() => undefined)
+    return result
+  }
+}
+
+const SLICE_MS = 10
+
+/** Visits every item, letting sockets and timers run between slices of the work. */
+export async function inSlices<T>(
+  items: Iterable<T>,
+  visit: (item: T) => void,
+  signal?: AbortSignal,
+): Promise<void> {
+  let sliceEnd = performance.now() + SLICE_MS
+  for (const item of items) {
+    visit(item)
+    if (performance.now() < sliceEnd) continue
+    await setImmediate()
+    signal?.throwIfAborted()
+    sliceEnd = performance.now() + SLICE_MS
+  }
+}
+
+/** Background work that its owner waits for when it stops. */
+export class Tasks {
+  readonly #running = new Set<Promise<void>>()
+  readonly #onError: (error: unknown) => void
+
+  constructor(onError: (error: unknown) => void) {
+    this.#onError = onError
+  }
+
+  add(work: Promise<unknown>): void {
+    const task = work.then(() => undefined, this.#onError).finally(() => this.#running.delete(task))
+    this.#running.add(task)
+  }
+
+  async settled(): Promise<void> {
+    while (this.#running.size > 0) await Promise.all(this.#running)
+  }
+}

@@ -1,0 +1,96 @@
+import { randomBytes } from 'node:crypto'
+import { createReadStream } from 'node:fs'
+import { link, open, rename, rm } from 'node:fs/promises'
+import { dirname } from 'node:path'
+import { codeOf, KithError, messageOf } from './errors.js'
+import { formatBytes, quote } from './text.js'
+
+export async function syncFolder(path: string): Promise<void> {
+  const folder = await open(path, 'r')
+  try {
+    await folder.sync()
+  } finally {
+    await folder.close()
+  }
+}
+
+export interface WriteOptions {
+  mode?: number
+  /** Fail with EEXIST if the file is there. */
+  keepExisting?: boolean
+}
+
+/** After a crash the file is either as it was or complete. It is on disk when this resolves. */
+export async function writeAtomically(
+  path: string,
+  data: Uint8Array | string,
+  { mode = 0o600, keepExisting = false }: WriteOptions = {},
+): Promise<void> {
+  const temporary = `${path}.${randomBytes(6).toString('hex')}.tmp`
+  try {
+    const file = await open(temporary, 'wx', mode)
+    try {
+      await file.writeFile(data)
+      await file.sync()
+    } finally {
+      await file.close()
+    }
+    await (keepExisting ? link : rename)(temporary, path)
+  } finally {
+    await rm(temporary, { force: true })
+  }
+  await syncFolder(dirname(path))
+}
+
+/** Reads a stream to its end, refusing as soon as it passes the limit. The pieces read are wiped. */
+export async function readBounded(
+  source: AsyncIterable<Uint8Array>,
+  maxBytes: number,
+  label: string,
+): Promise<Buffer> {
+  const pieces: Uint8Array[] = []
+  let size = 0
+  try {
+    for await (const piece of source) {
+      pieces.push(piece)
+      size += piece.length
+      if (size > maxBytes) throw tooLarge(label, maxBytes)
+    }
+    // Not Buffer.concat, whose small results share a pool that nobody wipes.
+    const whole = Buffer.alloc(size)
+    pieces.reduce((offset, piece) => (whole.set(piece, offset), offset + piece.length), 0)
+    return whole
+  } finally {
+    for (const piece of pieces) piece.fill(0)
+  }
+}
+
+export async function readFileBounded(path: string, maxBytes: number): Promise<Buffer> {
+  try {
+    return await readBounded(createReadStream(path), maxBytes, quote(path))
+  } catch (error) {
+    throw unreadable(path, error)
+  }
+}
+
+export function tooLarge(label: string, maxBytes: number): KithError {
+  return new KithError('TOO_LARGE', {
+    message: `${label} is larger than the limit of ${formatBytes(maxBytes)}`,
+    hint: 'check that it is the right file, or split it into parts',
+  })
+}
+
+const FILE_FAULTS: Partial<Record<string, string>> = {
+  ENOENT: 'there is no such file',
+  EISDIR: 'it is a folder',
+  EACCES: 'permission was denied',
+}
+
+export function unreadable(path: string, error: unknown): KithError {
+  if (error instanceof KithError) return error
+  return new KithError('BAD_FILE', {
+    message: `cannot read ${quote(path)}: ${FILE_FAULTS[codeOf(error) ?? ''] ?? messageOf(error)}`,
+    hint: 'check the path and its permissions',
+    cause: error,
+  })
+}

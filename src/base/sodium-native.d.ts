@@ -1,0 +1,53 @@
+// The part of sodium-native 5 that Kith calls. The published typings describe version 2.
+declare module 'sodium-native' {
+  type Bytes = Uint8Array
+
+  interface Sodium {
+    sodium_malloc(size: number): Buffer
+    sodium_free(buffer: Buffer): void
+    sodium_mlock(buffer: Buffer): void
+    sodium_memzero(buffer: Bytes): void
+    sodium_memcmp(a: Bytes, b: Bytes): boolean
+    sodium_mprotect_noaccess(buffer: Buffer): void
+    sodium_mprotect_readonly(buffer: Buffer): void
+    sodium_mprotect_readwrite(buffer: Buffer): void
+    randombytes_buf(buffer: Bytes): void
+
+    crypto_sign_keypair(publicKey: Bytes, secretKey: Bytes): void
+    crypto_sign_seed_keypair(publicKey: Bytes, secretKey: Bytes, seed: Bytes): void
+    crypto_sign_detached(signature: Bytes, message: Bytes, secretKey: Bytes): void
+    crypto_sign_verify_detached(signature: Bytes, message: Bytes, publicKey: Bytes): boolean
+
+    crypto_hash_sha256(out: Bytes, input: Bytes): void
+
+    crypto_pwhash_ALG_ARGON2ID13: number
+    crypto_pwhash_async(
+      out: Bytes,
+      password: Bytes,
+      salt: Bytes,
+      passes: number,
+      memoryBytes: number,
+      algorithm: number,
+    ): Promise<void>
+
+    crypto_aead_xchacha20poly1305_ietf_encrypt(
+      ciphertext: Bytes,
+      message: Bytes,
+      associatedData: Bytes | null,
+      unused: null,
+      nonce: Bytes,
+      key: Bytes,
+    ): number
+    crypto_aead_xchacha20poly1305_ietf_decrypt(
+      message: Bytes,
+      unused: null,
+      ciphertext: Bytes,
+      associatedData: Bytes | null,
+      nonce: Bytes,
+      key: Bytes,
+    ): number
+  }
+
+  const sodium: Sodium
+  export default sodium
+}

@@ -1,0 +1,237 @@
+import { says, type Fact, type Vouch } from '../content.js'
+import { Graph } from '../flow/graph.js'
+import { Network } from '../flow/network.js'
+import { identityFormOf, isIdentity, sshFormOf, type KeyId } from '../keys.js'
+import { FULL, higherTrust, type Trust } from '../trust.js'
+import { Facts, toggle } from './facts.js'
+import { byMerit, claimsOn, rateName, type Rating, type RatingContext } from './rating.js'
+import { disputeOver, type KeyDispute } from './shared-keys.js'
+
+/** The most that each key may carry, from 0 to 60. */
+export interface Standings {
+  of(key: KeyId): number
+  /** The same without hearsay, where the source takes any. */
+  firstHandOf?: ((key: KeyId) => number) | undefined
+}
+
+export interface KeyringOptions {
+  me: KeyId
+  /** The confidence at which a binding is trusted, above 0 and up to 1. */
+  threshold: number
+  standings: Standings
+}
+
+export interface Path {
+  readonly via: KeyId[]
+  readonly amount: number
+}
+
+/**
+ * Whose key is whose. It takes the winner of each slot, in any order, and answers on demand. An
+ * answer is cached until a change can touch it, so it is never older than the last change applied.
+ */
+export class Keyring {
+  readonly me: KeyId
+  /** In sixtieths. */
+  readonly threshold: number
+  readonly facts = new Facts()
+  readonly #graph = new Graph<KeyId>()
+  readonly #network: Network<KeyId>
+  readonly #firstHand: Network<KeyId> | undefined
+  readonly #context: RatingContext
+  readonly #ratings = new Map<string, readonly Rating[]>()
+  /** Keys whose incoming edges must be worked out again before the next answer. */
+  readonly #stale = new Set<KeyId>()
+  #generation = -1
+  #revision = 0
+  /** No vouch expires, or comes back for a clock set back, while the time stays in this span. */
+  #calm = { fromMs: -Infinity, untilMs: Infinity }
+
+  constructor({ me, threshold, standings }: KeyringOptions) {
+    this.me = me
+    // The margin keeps a product such as 0.35 × 60 from being rounded up past its true value.
+    this.threshold = Math.max(1, Math.ceil(threshold * FULL - 1e-9))
+    const network = (this.#network = new Network(this.#graph, me, (key) => standings.of(key)))
+    const firstHand = (this.#firstHand =
+      standings.firstHandOf && new Network(this.#graph, me, standings.firstHandOf))
+    this.#context = {
+      me,
+      facts: this.facts,
+      threshold: this.threshold,
+      flow: (vouchers, without) => network.flowTo(vouchers, without),
+      firstHandFlow: firstHand && ((vouchers, without) => firstHand.flowTo(vouchers, without)),
+    }
+  }
+
+  /** Rises whenever an answer may have changed. */
+  get revision(): number {
+    this.#settle()
+    return this.#revision
+  }
+
+  /** When the next vouch runs out. */
+  get nextExpiryMs(): number {
+    return this.#calm.untilMs
+  }
+
+  /** Puts `next` in the slot that `previous` held. */
+  replace(previous: Fact | undefined, next: Fact | undefined): void {
+    if (previous) this.#set(previous, false)
+    if (next) this.#set(next, true)
+  }
+
+  setBlocked(key: KeyId, blocked: boolean): void {
+    this.#changeKey(key, () => toggle(this.facts.lineage.blocked, key, blocked))
+  }
+
+  standingChanged(key: KeyId): void {
+    this.#network.standingChanged(key)
+    this.#firstHand?.standingChanged(key)
+  }
+
+  setTime(nowMs: number): void {
+    const { facts } = this
+    const beforeMs = facts.nowMs
+    facts.nowMs = nowMs
+    if (nowMs >= this.#calm.fromMs && nowMs < this.#calm.untilMs) return
+    this.#calm = { fromMs: -Infinity, untilMs: Infinity }
+    for (const { content } of facts.expiring) {
+      this.#noteExpiry(content)
+      if (facts.isExpired(content) !== (content.expiresAt ?? Infinity) <= beforeMs) this.#touchWord(content)
+    }
+  }
+
+  /** Every name that anyone has given to any key. */
+  names(): string[] {
+    const { wordsByName, claimants } = this.facts
+    return [...wordsByName.keys(), ...[...claimants.keys()].filter((name) => !wordsByName.has(name))]
+  }
+
+  /** Every key put forward for a name, the best first. */
+  rate(name: string): readonly Rating[] {
+    const ratings = this.#rateAlone(name)
+    if (ratings.every(({ key, source }) => key === source)) return ratings
+    const settled = ratings.map((rating): Rating => {
+      const dispute = this.#disputeOver(rating)
+      return dispute ? { ...rating, status: dispute.by === 'vouch' ? 'outranked' : 'conflict' } : rating
+    })
+    return settled.sort(byMerit)
+  }
+
+  /** Every name put forward for a key, the best first. An SSH key that is an identity has its names too. */
+  rateKey(key: KeyId): Rating[] {
+    const forms = new Set([key, identityFormOf(key) ?? key])
+    const holders = [...forms, ...this.facts.listers.get(key)]
+    const names = new Set(holders.flatMap((holder) => [...this.facts.namesOf(holder)]))
+    return [...names]
+      .flatMap((name) => this.rate(name).filter((rating) => forms.has(rating.key)))
+      .sort(byMerit)
+  }
+
+  /** The other name, if any, that keeps a profile's SSH key from being trusted. */
+  disputeOver({ name, key }: Rating): KeyDispute | undefined {
+    const alone = this.#rateAlone(name).find((rating) => rating.key === key)
+    return alone && this.#disputeOver(alone)
+  }
+
+  /** The paths of a maximum flow behind a rating. */
+  pathsTo({ name, source, sixtieths }: Rating): Path[] {
+    this.#settle()
+    const claim = sixtieths > 0 && claimsOn(name, this.#context).find(({ key }) => key === source)
+    return claim ? this.#network.pathsTo(claim.vouchers, source) : []
+  }
+
+  /** Who is how far from me, and what they weigh. */
+  get network(): Pick<Network<KeyId>, 'distanceOf' | 'weightOf' | 'contactOf'> {
+    this.#settle()
+    return this.#network
+  }
+
+  /** Whether a key is me, or vouched for by someone whose word counts. Statements by others are pending. */
+  isInWeb(key: KeyId): boolean {
+    const { network } = this
+    if (network.distanceOf(key) !== undefined) return true
+    return this.facts.vouchesFor(key).some(({ issuer }) => network.distanceOf(issuer) !== undefined)
+  }
+
+  #disputeOver(rating: Rating): KeyDispute | undefined {
+    return disputeOver(rating, this.facts, (name) => this.#rateAlone(name))
+  }
+
+  #rateAlone(name: string): readonly Rating[] {
+    this.#settle()
+    let ratings = this.#ratings.get(name)
+    if (ratings === undefined) {
+      ratings = rateName(name, this.#context)
+      if (ratings.length > 0) this.#ratings.set(name, ratings)
+    }
+    return ratings
+  }
+
+  #set(fact: Fact, present: boolean): void {
+    const apply = (): void => this.facts.set(fact, present)
+    if (says(fact, 'revoke', 'rotate')) return this.#changeKey(fact.issuer, apply)
+    apply()
+    if (says(fact, 'vouch', 'withdrawal')) {
+      if (present && fact.content.type === 'vouch') this.#noteExpiry(fact.content)
+      this.#touchWord(fact.content)
+    } else if (says(fact, 'profile')) {
+      this.#touchName(fact.content.name)
+      this.#touchNamesOf(fact.issuer)
+    }
+  }
+
+  /** Makes a change to whether a key is barred or hands on its vouches, and forgets all that rested on it. */
+  #changeKey(key: KeyId, change: () => void): void {
+    const { facts } = this
+    const [wasBarred, heirsBefore] = [facts.lineage.barOf(key) !== undefined, facts.lineage.line(key)]
+    change()
+    for (const heir of [...heirsBefore, ...facts.lineage.line(key)]) this.#stale.add(heir)
+    if (wasBarred !== (facts.lineage.barOf(key) !== undefined)) {
+      for (const { content } of facts.wordsByIssuer.get(key)) this.#touchWord(content)
+    }
+    const sshForm = isIdentity(key) ? sshFormOf(key) : key
+    for (const holder of [key, sshForm, ...facts.listers.get(sshForm)]) this.#touchNamesOf(holder)
+    this.#revision++
+  }
+
+  #touchWord({ name, key }: Pick<Vouch, 'name' | 'key'>): void {
+    this.#touchName(name)
+    if (isIdentity(key)) for (const heir of this.facts.lineage.line(key)) this.#stale.add(heir)
+  }
+
+  #touchNamesOf(key: KeyId): void {
+    if (this.#ratings.size > 0) for (const name of this.facts.namesOf(key)) this.#touchName(name)
+  }
+
+  #touchName(name: string): void {
+    this.#ratings.delete(name)
+    this.#revision++
+  }
+
+  #noteExpiry(vouch: Vouch): void {
+    if (vouch.expiresAt === undefined) return
+    const calm = this.#calm
+    if (this.facts.isExpired(vouch)) calm.fromMs = Math.max(calm.fromMs, vouch.expiresAt)
+    else calm.untilMs = Math.min(calm.untilMs, vouch.expiresAt)
+  }
+
+  #settle(): void {
+    for (const key of this.#stale) this.#graph.setEdgesInto(key, this.#edgesInto(key))
+    if (this.#stale.size > 0) this.#stale.clear()
+    const generation = this.#network.generation + (this.#firstHand?.generation ?? 0)
+    if (generation === this.#generation) return
+    this.#generation = generation
+    this.#ratings.clear()
+    this.#revision++
+  }
+
+  #edgesInto(key: KeyId): Map<KeyId, Trust> {
+    const edges = new Map<KeyId, Trust>()
+    if (this.facts.lineage.barOf(key) !== undefined) return edges
+    for (const { issuer, content } of this.facts.vouchesFor(key)) {
+      edges.set(issuer, higherTrust(content.trust, edges.get(issuer) ?? 'none'))
+    }
+    return edges
+  }
+}

@@ -1,0 +1,63 @@
+import { LIMITS } from '../../base/limits.js'
+import { MultiMap } from '../../base/multimap.js'
+import type { Fact, Rotation } from '../content.js'
+import { identityFormOf, type KeyId } from '../keys.js'
+
+/** Why a key counts for nothing, whoever vouches for it. */
+export type Bar = 'revoked' | 'blocked' | 'retired'
+
+/** Which keys are revoked, blocked or retired, and who inherits from the retired. */
+export class Lineage {
+  readonly revoked = new Set<KeyId>()
+  readonly blocked = new Set<KeyId>()
+  readonly #rotationsFrom = new MultiMap<KeyId, Fact<Rotation>>()
+  readonly #rotationsTo = new MultiMap<KeyId, Fact<Rotation>>()
+
+  setRotation(rotation: Fact<Rotation>, present: boolean): void {
+    this.#rotationsFrom.toggle(rotation.issuer, rotation, present)
+    this.#rotationsTo.toggle(rotation.content.successor, rotation, present)
+  }
+
+  rotationsFrom(key: KeyId): ReadonlySet<Fact<Rotation>> {
+    return this.#rotationsFrom.get(key)
+  }
+
+  /** An identity cannot shed a bar by being named as the `ssh-ed25519` key with the same bytes. */
+  barOf(key: KeyId): Bar | undefined {
+    const identity = identityFormOf(key) ?? key
+    if (this.revoked.has(identity)) return 'revoked'
+    if (this.blocked.has(identity)) return 'blocked'
+    return this.#rotationsFrom.has(identity) ? 'retired' : undefined
+  }
+
+  /** The rotation by which a key hands on its vouches. A fork, a revocation or a block means there is none. */
+  handover(key: KeyId): Fact<Rotation> | undefined {
+    const rotations = this.#rotationsFrom.get(key)
+    if (rotations.size !== 1 || this.barOf(key) !== 'retired') return undefined
+    const [rotation] = rotations
+    return rotation?.content.consent ? rotation : undefined
+  }
+
+  /** The key, then each key that inherits from it in turn. Every key on a cycle is itself retired. */
+  line(key: KeyId): KeyId[] {
+    const line = [key]
+    let next = this.handover(key)?.content.successor
+    while (next !== undefined && line.length <= LIMITS.rotations && !line.includes(next)) {
+      line.push(next)
+      next = this.handover(next)?.content.successor
+    }
+    return line
+  }
+
+  /** The key and every key that it inherits from, each with the number of rotations between. */
+  ancestry(key: KeyId): Map<KeyId, number> {
+    const steps = new Map([[key, 0]])
+    for (const [heir, count] of steps) {
+      if (count === LIMITS.rotations) break
+      for (const { issuer } of this.#rotationsTo.get(heir)) {
+        if (!steps.has(issuer) && this.handover(issuer)) steps.set(issuer, count + 1)
+      }
+    }
+    return steps
+  }
+}

@@ -1,0 +1,138 @@
+import { compareText } from '../../base/text.js'
+import type { Fact, Vouch } from '../content.js'
+import { KEY_TYPES, typeOf, USES, type KeyId, type Use } from '../keys.js'
+import {
+  contest,
+  STATUSES,
+  withoutSettlingByHearsay,
+  type Candidate,
+  type Flow,
+  type Status,
+} from './contest.js'
+import type { Facts } from './facts.js'
+
+/** What this node makes of one name and key. */
+export interface Rating {
+  readonly name: string
+  readonly key: KeyId
+  /** Confidence. Zero for a key that is revoked, blocked or retired. */
+  readonly sixtieths: number
+  /** What the confidence would be if the key were not. */
+  readonly support: number
+  readonly status: Status
+  readonly uses: readonly Use[]
+  /** The key whose vouches the confidence comes from: this one, or an identity whose profile lists it. */
+  readonly source: KeyId
+  /** Bound by my own vouch, or my own name. */
+  readonly mine: boolean
+  /** When my own vouch for it runs out. */
+  readonly until: number | undefined
+  /** Trusted, or would be but for hearsay. */
+  readonly contends: boolean
+}
+
+export interface RatingContext {
+  readonly me: KeyId
+  readonly facts: Facts
+  /** In sixtieths. */
+  readonly threshold: number
+  readonly flow: Flow
+  /** The flow with reputation as I saw it for myself, if hearsay makes any difference. */
+  readonly firstHandFlow: Flow | undefined
+}
+
+type Claim = Candidate & { readonly vouches: readonly Fact<Vouch>[] }
+
+export function claimsOn(name: string, { me, facts }: Pick<RatingContext, 'me' | 'facts'>): Claim[] {
+  const vouchesByKey = facts.vouchesUnder(name)
+  const claimants = facts.claimants.get(name)
+  for (const key of claimants) if (!vouchesByKey.has(key)) vouchesByKey.set(key, [])
+  return Array.from(vouchesByKey, ([key, vouches]) => {
+    const vouchers = new Set(vouches.map(({ issuer }) => issuer))
+    if (key === me && claimants.has(me)) vouchers.add(me)
+    return { key, vouches, vouchers, mine: vouchers.has(me) }
+  })
+}
+
+/** Rates every key put forward for a name, the best first, without regard to other names. */
+export function rateName(name: string, context: RatingContext): Rating[] {
+  const vouched = rateClaims(name, context)
+  const best = new Map(vouched.map((rating) => [rating.key, rating]))
+  for (const identity of vouched.sort(byMerit)) {
+    for (const { key, uses } of context.facts.profiles.get(identity.key)?.keys ?? []) {
+      const bar = context.facts.lineage.barOf(key)
+      const barred = bar && { status: bar, sixtieths: 0, contends: false }
+      const listed = { ...identity, key, uses, mine: false, ...barred }
+      const other = best.get(key)
+      best.set(key, other ? merge(other, listed) : listed)
+    }
+  }
+  return [...best.values()].sort(byMerit)
+}
+
+function rateClaims(name: string, context: RatingContext): Rating[] {
+  const { me, facts, threshold, flow, firstHandFlow } = context
+  const claims = claimsOn(name, context)
+  const open = claims.filter(({ key }) => facts.lineage.barOf(key) === undefined)
+  const outcomes = contest(open, flow, threshold)
+  const firstHand = firstHandFlow && contest(open, firstHandFlow, threshold)
+  if (firstHand) withoutSettlingByHearsay(outcomes, firstHand)
+
+  return claims.map((claim) => {
+    const { key, vouchers, mine } = claim
+    const outcome = outcomes.get(key)
+    const status = outcome?.status ?? facts.lineage.barOf(key) ?? 'unverified'
+    const expiries = claim.vouches
+      .filter(({ issuer }) => issuer === me)
+      .map(({ content }) => content.expiresAt)
+    const until = expiries.length > 0 ? Math.max(...expiries.map((expiry) => expiry ?? Infinity)) : Infinity
+    return {
+      name,
+      key,
+      sixtieths: outcome?.sixtieths ?? 0,
+      support: outcome?.sixtieths ?? flow(vouchers, key),
+      status,
+      uses: usesOf(claim, context),
+      source: key,
+      mine,
+      until: until === Infinity ? undefined : until,
+      contends: status === 'trusted' || firstHand?.get(key)?.status === 'trusted',
+    }
+  })
+}
+
+/** A use needs enough vouchers of its own, or any stranger could turn a login key into a host key. */
+function usesOf({ key, vouches, mine }: Claim, { me, flow, threshold }: RatingContext): Use[] {
+  if (typeOf(key) !== 'ssh') return []
+  const counted = mine ? vouches.filter(({ issuer }) => issuer === me) : vouches
+  return USES.filter((use) => {
+    const backers = counted.filter(({ content }) => content.uses.includes(use)).map(({ issuer }) => issuer)
+    return backers.length === counted.length || (backers.length > 0 && flow(backers, key) >= threshold)
+  })
+}
+
+/** Two grounds for one key under one name. The better one stands, and on a tie the first. */
+function merge(first: Rating, second: Rating): Rating {
+  if (first.mine) return first
+  const contends = first.contends || second.contends
+  if (first.status === 'trusted' && second.status === 'trusted') {
+    const uses = USES.filter((use) => first.uses.includes(use) || second.uses.includes(use))
+    return { ...first, uses, sixtieths: Math.max(first.sixtieths, second.sixtieths) }
+  }
+  // A stranger's word must not hide that a key I did believe in has been revoked.
+  const weigh = (rating: Rating): number => (rating.status === 'trusted' ? Infinity : rating.support)
+  const lead = weigh(first) - weigh(second) || rankOf(second) - rankOf(first)
+  return { ...(lead >= 0 ? first : second), contends }
+}
+
+const rankOf = ({ status }: Rating): number => STATUSES.indexOf(status)
+
+export function byMerit(a: Rating, b: Rating): number {
+  return (
+    rankOf(a) - rankOf(b) ||
+    b.support - a.support ||
+    KEY_TYPES.indexOf(typeOf(a.key)) - KEY_TYPES.indexOf(typeOf(b.key)) ||
+    compareText(a.key, b.key) ||
+    compareText(a.name, b.name)
+  )
+}

@@ -1,0 +1,98 @@
+import { equalBytes } from '../base/bytes.js'
+import { LIMITS } from '../base/limits.js'
+import { isKnownKind, readBody, unreadableContent } from './body.js'
+import { decodeCbor, encodeCbor, isBytes, isCanonical, isCount, isList } from './cbor.js'
+import type { Content, Fact } from './content.js'
+import { identityId, type KeyId } from './keys.js'
+import { SLOT_BYTES, slotKey, slotOf } from './slot.js'
+
+export const STATEMENT_VERSION = 1
+
+/** The parts of a statement that its issuer signs. Their shape is the same in every version. */
+export interface Unsigned {
+  readonly version: number
+  readonly issuer: Uint8Array
+  readonly kind: number
+  readonly slot: Uint8Array
+  readonly sequence: number
+  readonly body: Uint8Array
+}
+
+/** A statement that is well formed. Its signature has not been checked. */
+export interface Decoded extends Fact {
+  /** Its slot: see `slotKey`. */
+  readonly key: string
+  readonly issuerKey: Uint8Array
+  readonly wire: Uint8Array
+}
+
+export const FAULTS = ['oversized', 'malformed', 'non-canonical', 'bad-signature'] as const
+/** Why a statement was dropped. */
+export type Fault = (typeof FAULTS)[number]
+
+const STATEMENT_TAG = Buffer.from('kith/statement\0')
+const CONSENT_TAG = Buffer.from('kith/rotate\0')
+const SIGNATURE_BYTES = 64
+/** The signature with its two-byte CBOR head. */
+const TRAILER_BYTES = SIGNATURE_BYTES + 2
+
+/** The wire form, with zeros where the signature goes. */
+export function encodeUnsigned({ version, issuer, kind, slot, sequence, body }: Unsigned): Uint8Array {
+  return encodeCbor([version, issuer, kind, slot, sequence, body, new Uint8Array(SIGNATURE_BYTES)])
+}
+
+/** What the issuer signs: a domain tag, then all of the wire form that comes before the signature. */
+export function signedBytes(wire: Uint8Array): Uint8Array {
+  return Buffer.concat([STATEMENT_TAG, wire.subarray(0, wire.length - TRAILER_BYTES)])
+}
+
+export function signatureOf(wire: Uint8Array): Uint8Array {
+  return wire.subarray(wire.length - SIGNATURE_BYTES)
+}
+
+/** What a successor signs to accept a rotation. */
+export function consentBytes(issuer: KeyId, successor: KeyId, sequence: number): Uint8Array {
+  return Buffer.concat([CONSENT_TAG, encodeCbor([issuer, successor, sequence])])
+}
+
+function readParts(value: unknown): Unsigned | undefined {
+  if (!isList(value, 7)) return undefined
+  const [version, issuer, kind, slot, sequence, body, signature] = value
+  if (!isCount(version) || !isBytes(issuer, 32) || !isCount(kind) || kind > 0xff) return undefined
+  if (!isBytes(slot, SLOT_BYTES[kind]) || slot.length > LIMITS.slotBytes) return undefined
+  if (!isCount(sequence) || !isBytes(body) || !isBytes(signature, SIGNATURE_BYTES)) return undefined
+  return { version, issuer, kind, slot, sequence, body }
+}
+
+function readContent({ version, kind, slot, body }: Unsigned, checked: boolean): Content | Fault {
+  if (version !== STATEMENT_VERSION || !isKnownKind(kind)) return unreadableContent(kind, slot)
+  const fields = decodeCbor(body)
+  if (!(fields instanceof Map)) return 'malformed'
+  if (!checked && !isCanonical(fields, body)) return 'non-canonical'
+  const content = readBody(kind, slot, fields)
+  if (content === undefined) return 'malformed'
+  return checked || content.type === 'opaque' || equalBytes(slotOf(content), slot) ? content : 'malformed'
+}
+
+/**
+ * Bounds and decodes a statement. `checked` skips the tests of canonical form, for bytes that this
+ * node has verified before.
+ */
+export function decodeStatement(wire: Uint8Array, checked = false): Decoded | Fault {
+  if (wire.length > LIMITS.statementBytes) return 'oversized'
+  const value = decodeCbor(wire)
+  const parts = readParts(value)
+  if (parts === undefined) return 'malformed'
+  if (!checked && !isCanonical(value, wire)) return 'non-canonical'
+  const content = readContent(parts, checked)
+  if (typeof content === 'string') return content
+  const { issuer, kind, slot, sequence } = parts
+  return {
+    key: slotKey(issuer, kind, slot),
+    issuer: identityId(issuer),
+    issuerKey: issuer,
+    sequence,
+    content,
+    wire,
+  }
+}

@@ -1,0 +1,102 @@
+import { toBinary } from '../base/bytes.js'
+import { KithError } from '../base/errors.js'
+import { LIMITS } from '../base/limits.js'
+import { writeBody } from '../core/body.js'
+import { encodeCbor } from '../core/cbor.js'
+import type { Content, Readable } from '../core/content.js'
+import { identityId, keyOf, type KeyId } from '../core/keys.js'
+import { kindOf, slotOf } from '../core/slot.js'
+import {
+  consentBytes,
+  decodeStatement,
+  encodeUnsigned,
+  signatureOf,
+  signedBytes,
+  STATEMENT_VERSION,
+  type Decoded,
+  type Fault,
+  type Unsigned,
+} from '../core/statement.js'
+import { isUsableKey } from './points.js'
+import { sha256, verifySignature, type Signer } from './signature.js'
+
+declare const verified: unique symbol
+
+/** A statement whose signature holds. Only this file makes one. */
+export interface Verified extends Decoded {
+  /** The SHA-256 of its wire form, one character a byte. */
+  readonly id: string
+  readonly [verified]: true
+}
+
+export function statementId(wire: Uint8Array): string {
+  return toBinary(sha256(wire))
+}
+
+// Checking a point costs several signatures' worth of time, and most keys are named many times over.
+const usableKeys = new Set<KeyId>()
+
+export function isUsable(key: KeyId): boolean {
+  if (usableKeys.has(key)) return true
+  if (!isUsableKey(keyOf(key))) return false
+  // Long keys are rare, and remembering them would let a peer choose how much memory this takes.
+  if (key.length > 256) return true
+  if (usableKeys.size >= LIMITS.checkedKeys) usableKeys.clear()
+  usableKeys.add(key)
+  return true
+}
+
+function keysNamedBy(content: Content): KeyId[] {
+  if (content.type === 'vouch') return [content.key]
+  if (content.type === 'node') return [identityId(content.nodeKey)]
+  return content.type === 'profile' ? content.keys.map(({ key }) => key) : []
+}
+
+function hasConsent({ issuer, sequence, content }: Decoded): boolean {
+  if (content.type !== 'rotate' || content.consent === undefined) return true
+  const { successor, consent } = content
+  return verifySignature(consent, consentBytes(issuer, successor, sequence), keyOf(successor).bytes)
+}
+
+export function verifyDecoded(statement: Decoded, id = statementId(statement.wire)): Verified | Fault {
+  const { wire, issuerKey, content } = statement
+  if (!verifySignature(signatureOf(wire), signedBytes(wire), issuerKey)) return 'bad-signature'
+  if (!hasConsent(statement)) return 'bad-signature'
+  if (!keysNamedBy(content).every(isUsable)) return 'malformed'
+  return { ...statement, id } as Verified
+}
+
+/** Bound, decode, verify. */
+export function verifyStatement(wire: Uint8Array): Verified | Fault {
+  const statement = decodeStatement(wire)
+  return typeof statement === 'string' ? statement : verifyDecoded(statement)
+}
+
+/** Reads back a statement that was verified before it was stored. */
+export function recallStatement(wire: Uint8Array, id: string): Verified | undefined {
+  const statement = decodeStatement(wire, true)
+  return typeof statement === 'string' ? undefined : ({ ...statement, id } as Verified)
+}
+
+export function signParts(signer: Signer, parts: Omit<Unsigned, 'issuer'>): Uint8Array {
+  const wire = encodeUnsigned({ ...parts, issuer: signer.publicKey })
+  signatureOf(wire).set(signer.sign(signedBytes(wire)))
+  return wire
+}
+
+export function signStatement(signer: Signer, content: Readable, sequence: number): Uint8Array {
+  const body = encodeCbor(writeBody(content))
+  const parts = { version: STATEMENT_VERSION, kind: kindOf(content), slot: slotOf(content), sequence, body }
+  const wire = signParts(signer, parts)
+  if (wire.length <= LIMITS.statementBytes) return wire
+  throw new KithError('TOO_LARGE', {
+    message: `the ${content.type} would be ${wire.length} bytes, and the limit is ${LIMITS.statementBytes}`,
+    hint: 'remove a key that you no longer use, then try again',
+  })
+}
+
+export function signRotation(old: Signer, next: Signer, sequence: number): Uint8Array {
+  const successor = identityId(next.publicKey)
+  const consent = next.sign(consentBytes(identityId(old.publicKey), successor, sequence))
+  return signStatement(old, { type: 'rotate', successor, consent }, sequence)
+}
