@@ -1,7 +1,7 @@
 /** Stands for "no key" wherever a key's number is expected. */
 export const NOBODY = -1
 
-type NumberArray = Uint8Array | Int32Array | Float64Array
+type NumberArray = Uint8Array | Uint8ClampedArray | Int32Array | Float64Array
 
 /** The same array if it holds `length` items, or else a copy with room to spare, padded with zeros. */
 export function withRoom<A extends NumberArray>(array: A, length: number): A {

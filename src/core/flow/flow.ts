@@ -33,6 +33,10 @@ export class Flow {
     this.total = 0
   }
 
+  edgesInUse(): EdgeFlow[] {
+    return this.edges.filter((edge): edge is EdgeFlow => edge !== undefined && edge.amount > 0)
+  }
+
   firstOutOf(issuer: number): EdgeFlow | undefined {
     return this.edges[this.lastOut[issuer]!]
   }

@@ -6,7 +6,7 @@ import type { Standings } from './standings.js'
 
 const UNSEEN = 255
 
-export function weightAt(distance: number, standing: number): number {
+function weightAt(distance: number, standing: number): number {
   return Math.min(Math.floor(FULL / Math.max(1, distance)), standing)
 }
 
@@ -18,6 +18,8 @@ export class Reach<K extends string> {
   weight = new Uint8Array(0)
   /** Set for me and the keys that I vouched for: others' edges into these are dropped. */
   mine = new Uint8Array(0)
+  /** The edges, `ultimate` ones too, on the way by which the survey came to each key. Only a guide for searches. */
+  hops = new Uint8ClampedArray(0)
   /** How many keys have a weight, and how many edges leave those keys. */
   keyCount = 0
   edgeCount = 0
@@ -33,6 +35,7 @@ export class Reach<K extends string> {
     const known = this.distance.length
     this.weight = withRoom(this.weight, keys)
     this.mine = withRoom(this.mine, keys)
+    this.hops = withRoom(this.hops, keys)
     this.distance = withRoom(this.distance, keys).fill(UNSEEN, known)
   }
 
@@ -48,9 +51,8 @@ export class Reach<K extends string> {
 
     this.mine[root] = 1
     for (const entry of this.graph.outgoing.of(root)) this.mine[farEndOf(entry)] = 1
-    this.distance[root] = 0
-    let level = [root]
-    for (let distance = 0; distance <= MAX_DISTANCE; distance++) level = this.settle(level, distance)
+    this.distance[root] = this.hops[root] = 0
+    for (let distance = 0; distance <= MAX_DISTANCE; distance++) this.settle(distance)
   }
 
   /** Whether the key's standing now gives it another weight than it has. Asks only if the survey came to it. */
@@ -75,33 +77,37 @@ export class Reach<K extends string> {
     return this.contacts[id]!
   }
 
-  /** Weighs the keys at one distance, with those that `ultimate` edges add, and returns the next level. */
-  private settle(level: number[], distance: number): number[] {
-    const { outgoing } = this.graph
-    const { entries, start } = outgoing
-    const { distance: distances, mine, root } = this
-    const next: number[] = []
+  /** Weighs the keys at one distance, with those that `ultimate` edges add. */
+  private settle(distance: number): void {
+    // Going by number, not by order of discovery, reads the edge lists nearly in the order that they lie.
+    const level: number[] = []
+    const distances = this.distance
+    for (let id = 0; id < distances.length; id++) if (distances[id] === distance) level.push(id)
     for (let i = 0; i < level.length; i++) {
-      const issuer = level[i]!
-      if (distances[issuer] !== distance) continue
-      const weight = issuer === root ? FULL : weightAt(distance, this.standings.of(issuer))
+      const id = level[i]!
+      const weight = id === this.root ? FULL : weightAt(distance, this.standings.of(id))
       if (weight === 0) continue
-      this.weight[issuer] = weight
-      const end = outgoing.endOf(issuer)
+      this.weight[id] = weight
       this.keyCount++
-      this.edgeCount += end - start[issuer]!
-      for (let at = start[issuer]!; at < end; at++) {
-        const entry = entries[at]!
-        const subject = farEndOf(entry)
-        const offered = distance + lengthOf(entry)
-        if (offered > MAX_DISTANCE || offered >= distances[subject]!) continue
-        if (capacityOf(entry) === 0 || (mine[subject] === 1 && issuer !== root)) continue
-        distances[subject] = offered
-        if (offered === distance) level.push(subject)
-        else next.push(subject)
-      }
+      this.edgeCount += this.graph.outgoing.count[id]!
+      this.offerDistances(id, distance, level)
     }
-    return next
+  }
+
+  private offerDistances(issuer: number, distance: number, level: number[]): void {
+    const { outgoing } = this.graph
+    const { entries } = outgoing
+    const { distance: distances, hops, mine, root } = this
+    for (let at = outgoing.start[issuer]!, end = outgoing.endOf(issuer); at < end; at++) {
+      const entry = entries[at]!
+      const subject = farEndOf(entry)
+      const offered = distance + lengthOf(entry)
+      if (offered > MAX_DISTANCE || offered >= distances[subject]!) continue
+      if (capacityOf(entry) === 0 || (mine[subject] === 1 && issuer !== root)) continue
+      distances[subject] = offered
+      hops[subject] = hops[issuer]! + 1
+      if (offered === distance) level.push(subject)
+    }
   }
 
   private findContacts(): Int32Array {

@@ -7,7 +7,7 @@ import { entranceOf, exitOf, isExit, keyAt, stepTo } from './steps.js'
 /** The steps by which more flow can still go, given what has been sent. */
 export class Residual<K extends string> {
   readonly flow = new Flow()
-  /** Where `listAhead` and `listBehind` write. */
+  /** Where the `list` methods write. */
   steps = new Int32Array(0)
   private count = 0
   private without = NOBODY
@@ -31,14 +31,6 @@ export class Residual<K extends string> {
     this.skipIdleEntrances = skipIdleEntrances
   }
 
-  /** How much more can go along an edge and on through its subject. */
-  roomThrough(issuer: number, subject: number): number {
-    const { graph, weight, mine, root } = this.reach
-    if (subject === this.without || (mine[subject] === 1 && issuer !== root)) return 0
-    const onEdge = capacityOf(graph.incoming.find(subject, issuer)) - this.flow.along(issuer, subject)
-    return Math.min(onEdge, weight[subject]! - this.flow.through[subject]!)
-  }
-
   /** Lists the steps out of a gate, and returns how many there are. */
   listAhead(gate: number): number {
     const { flow } = this
@@ -52,6 +44,17 @@ export class Residual<K extends string> {
       for (let edge = flow.firstInto(key); edge; edge = edge.nextIn)
         this.offer(exitOf(edge.issuer), edge.amount)
     }
+    return this.count
+  }
+
+  /** Lists only those steps out of a gate that undo flow, cross its key or lead to one of `subjects`. */
+  listToward(gate: number, subjects: readonly number[] = []): number {
+    if (!isExit(gate)) return this.listAhead(gate)
+    const key = keyAt(gate)
+    this.count = 0
+    this.offer(entranceOf(key), this.flow.through[key]!)
+    for (const subject of subjects)
+      this.offerEdge(key, subject, capacityOf(this.reach.graph.incoming.find(subject, key)))
     return this.count
   }
 
@@ -77,19 +80,21 @@ export class Residual<K extends string> {
   }
 
   private listEdgesOutOf(issuer: number): void {
-    const { graph, weight, mine, root } = this.reach
-    const { entries, start } = graph.outgoing
-    const { flow, without, skipIdleEntrances } = this
-    const { through } = flow
-    for (let at = start[issuer]!, end = graph.outgoing.endOf(issuer); at < end; at++) {
-      const entry = entries[at]!
-      const subject = farEndOf(entry)
-      const limit = weight[subject]!
-      if (limit === 0 || subject === without || (mine[subject] === 1 && issuer !== root)) continue
-      if (through[subject] === 0 && skipIdleEntrances)
-        this.offer(exitOf(subject), Math.min(capacityOf(entry), limit))
-      else this.offer(entranceOf(subject), capacityOf(entry) - flow.along(issuer, subject))
+    const { outgoing } = this.reach.graph
+    const { entries } = outgoing
+    for (let at = outgoing.start[issuer]!, end = outgoing.endOf(issuer); at < end; at++) {
+      this.offerEdge(issuer, farEndOf(entries[at]!), capacityOf(entries[at]!))
     }
+  }
+
+  private offerEdge(issuer: number, subject: number, capacity: number): void {
+    const { flow, reach } = this
+    const weight = reach.weight[subject]!
+    if (weight === 0 || subject === this.without || (reach.mine[subject] === 1 && issuer !== reach.root))
+      return
+    if (flow.through[subject] === 0 && this.skipIdleEntrances)
+      this.offer(exitOf(subject), Math.min(capacity, weight))
+    else this.offer(entranceOf(subject), capacity - flow.along(issuer, subject))
   }
 
   private listEdgesInto(subject: number, limit: number): void {

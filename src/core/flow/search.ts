@@ -1,30 +1,23 @@
 import { withRoom } from './arrays.js'
+import { Frontier } from './frontier.js'
 import type { Residual } from './residual.js'
 import { exitOf, gateOf, joinRoute, keyAt, roomOf, stepTo, type Route } from './steps.js'
+import type { Trail } from './trails.js'
 
 const LAST_MARK = 2 ** 31 - 1
 
-/** One end of a search: the gates that it has found, in order. */
-class End {
-  gates = new Int32Array(0)
-  found = 0
-  expanded = 0
-  effort = 0
-  mark = 0
-
-  restart(mark: number): void {
-    this.found = this.expanded = this.effort = 0
-    this.mark = mark
-  }
-}
+// The ranks of my end. It spreads from where a trail ends before it spreads from anywhere else.
+const PAST_TRAIL = 0
+const ELSEWHERE = 1
 
 /**
  * Looks for any route with room, from me and from the vouchers at once. It always works at the end that has
- * cost less, so a search that fails costs about twice the smaller side of the cut that stopped it.
+ * cost less, so a search that fails costs about twice the smaller side of the cut that stopped it. My end
+ * spreads evenly. The vouchers' end takes the keys fewest hops from me first, so it mostly walks straight home.
  */
 export class Search<K extends string> {
-  private readonly near = new End()
-  private readonly far = new End()
+  private readonly near = new Frontier()
+  private readonly far = new Frontier()
   /** Which end found each gate. Every search takes new marks, so nothing has to be cleared. */
   private marks = new Int32Array(0)
   private links = new Int32Array(0)
@@ -34,7 +27,7 @@ export class Search<K extends string> {
   makeRoomFor(keys: number): void {
     this.marks = withRoom(this.marks, 2 * keys)
     this.links = withRoom(this.links, 2 * keys)
-    for (const end of [this.near, this.far]) end.gates = withRoom(end.gates, 2 * keys)
+    for (const end of [this.near, this.far]) end.makeRoomFor(2 * keys)
   }
 
   /** How many edges and gates the last search looked at. */
@@ -44,23 +37,22 @@ export class Search<K extends string> {
 
   /** The gates that the last search found from the vouchers' end. */
   get gatesNearVouchers(): Int32Array {
-    return this.far.gates.subarray(0, this.far.found)
+    return this.far.all
   }
 
-  /** `trails` are runs of keys from me to try first. They change the order of the search and nothing else. */
-  findRoute(vouchers: readonly number[], trails: readonly (readonly number[])[]): Route | undefined {
+  /** A trail changes the order of the search and nothing else. */
+  findRoute(vouchers: readonly number[], trail: Trail | undefined): Route | undefined {
     const { near, far } = this
-    const { outgoing, incoming } = this.residual.reach.graph
+    const { graph, hops } = this.residual.reach
+    const { outgoing, incoming } = graph
     this.restart()
-    for (const voucher of vouchers) this.claim(far, exitOf(voucher), 0)
-    let route: Route | undefined
-    for (const trail of trails) route ??= this.follow(trail)
-    if (trails.length > 0) near.gates.subarray(0, near.found).reverse()
+    for (const voucher of vouchers) this.claim(far, exitOf(voucher), 0, hops[voucher]!)
+    let route = trail && this.follow(trail)
 
-    while (!route && near.expanded < near.found && far.expanded < far.found) {
+    while (!route && !near.isEmpty && !far.isEmpty) {
       // Counting the next gate's edges in advance puts off a hub for as long as the other end is cheaper.
-      const nearEffort = near.effort + 1 + outgoing.count[keyAt(near.gates[near.expanded]!)]!
-      const farEffort = far.effort + 1 + incoming.count[keyAt(far.gates[far.expanded]!)]!
+      const nearEffort = near.effort + 1 + outgoing.count[keyAt(near.peek())]!
+      const farEffort = far.effort + 1 + incoming.count[keyAt(far.peek())]!
       if (nearEffort < farEffort) {
         near.effort = nearEffort
         route = this.expand(near, far)
@@ -76,7 +68,7 @@ export class Search<K extends string> {
   flood(): (gate: number) => boolean {
     const { near, far } = this
     this.restart()
-    while (near.expanded < near.found) this.expand(near, far)
+    while (!near.isEmpty) this.expand(near, far)
     return (gate) => this.marks[gate] === near.mark
   }
 
@@ -87,42 +79,58 @@ export class Search<K extends string> {
     }
     this.near.restart(this.far.mark + 1)
     this.far.restart(this.far.mark + 2)
-    this.claim(this.near, exitOf(this.residual.reach.root), 0)
+    this.claim(this.near, exitOf(this.residual.reach.root), 0, ELSEWHERE)
   }
 
-  private follow(trail: readonly number[]): Route | undefined {
-    let issuer = this.residual.reach.root
-    for (const subject of trail) {
-      const room = this.residual.roomThrough(issuer, subject)
-      if (room === 0) break
-      const mark = this.marks[exitOf(subject)]
-      if (mark === this.far.mark) return this.join(exitOf(issuer), exitOf(subject), room)
-      if (mark !== this.near.mark) this.claim(this.near, exitOf(subject), stepTo(exitOf(issuer), room))
-      issuer = subject
+  /**
+   * Finds all that the trail's edges and the undoing of flow lead to. While less has been sent than the trail
+   * carried, and none of its keys is left out, that includes one of its ends, whatever now lies in the way.
+   */
+  private follow(trail: Trail): Route | undefined {
+    const { residual, marks, near, far } = this
+    const gates = [exitOf(residual.reach.root)]
+    for (const gate of gates) {
+      const count = residual.listToward(gate, trail.get(keyAt(gate)))
+      near.effort += 1 + count
+      for (let i = 0; i < count; i++) {
+        const next = gateOf(residual.steps[i]!)
+        const room = roomOf(residual.steps[i]!)
+        if (marks[next] === far.mark) return this.join(gate, next, room)
+        if (marks[next] === near.mark) continue
+        this.claim(
+          near,
+          next,
+          stepTo(gate, room),
+          trail.get(keyAt(next))?.length === 0 ? PAST_TRAIL : ELSEWHERE,
+        )
+        gates.push(next)
+      }
     }
     return undefined
   }
 
-  private expand(end: End, other: End): Route | undefined {
+  private expand(end: Frontier, other: Frontier): Route | undefined {
     const { residual, marks } = this
     const { steps } = residual
+    const { hops } = residual.reach
     const ahead = end === this.near
-    const gate = end.gates[end.expanded++]!
+    const rank = end.lowestRank
+    const gate = end.take()
     const count = ahead ? residual.listAhead(gate) : residual.listBehind(gate)
     for (let i = 0; i < count; i++) {
       const next = gateOf(steps[i]!)
       const room = roomOf(steps[i]!)
       const mark = marks[next]
       if (mark === other.mark) return ahead ? this.join(gate, next, room) : this.join(next, gate, room)
-      if (mark !== end.mark) this.claim(end, next, stepTo(gate, room))
+      if (mark !== end.mark) this.claim(end, next, stepTo(gate, room), ahead ? rank : hops[keyAt(next)]!)
     }
     return undefined
   }
 
-  private claim(end: End, gate: number, link: number): void {
+  private claim(end: Frontier, gate: number, link: number, rank: number): void {
     this.marks[gate] = end.mark
     this.links[gate] = link
-    end.gates[end.found++] = gate
+    end.add(gate, rank)
   }
 
   private join(nearGate: number, farGate: number, room: number): Route {

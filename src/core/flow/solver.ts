@@ -12,6 +12,9 @@ import { Trails } from './trails.js'
 /** In an evenly mixed web of n keys, the two ends of a search meet after a small multiple of √n edges. */
 const COSTLY_PER_ROOT_OF_KEYS = 6
 
+/** A flow found by way of a trail makes a longer trail, so a trail is replaced only when it clearly fails. */
+const TRAIL_PATIENCE = 4
+
 /**
  * Maximum flows by augmenting routes. Vouchers are distinct keys within reach, other than me and `without`.
  * Every answer is a flow that was really sent; what is kept from other queries only saves searching.
@@ -24,13 +27,13 @@ export class Solver<K extends string> {
   /** The effort of the costly searches that failed since a cut was last looked for. */
   private wasted = 0
 
+  /** How many edges and gates all searches so far have looked at. */
+  effort = 0
+
   constructor(private readonly reach: Reach<K>) {
     this.residual = new Residual(reach)
     this.search = new Search(this.residual)
   }
-
-  /** How many edges and gates all searches so far have looked at. */
-  effort = 0
 
   makeRoomFor(keys: number): void {
     for (const part of [this.residual, this.search, this.cuts, this.trails]) part.makeRoomFor(keys)
@@ -67,24 +70,24 @@ export class Solver<K extends string> {
     const { residual, search, reach } = this
     const { flow } = residual
     const ceiling = this.cuts.ceilingFor(vouchers, reach.weight)
-    const trails = this.trails.toward(vouchers)
+    const trail = this.trails.toward(vouchers)
     const costly = COSTLY_PER_ROOT_OF_KEYS * Math.sqrt(reach.keyCount)
     let hardToFind = false
     residual.reset(without, { skipIdleEntrances: true })
     while (flow.total < ceiling) {
-      const route = search.findRoute(vouchers, trails)
+      const route = search.findRoute(vouchers, trail)
       this.effort += search.effort
       if (!route) {
         if (search.effort > costly) this.wasted += search.effort
         break
       }
-      if (search.effort > costly) {
+      if (search.effort > (trail ? TRAIL_PATIENCE * costly : costly)) {
         this.trails.mark(search.gatesNearVouchers)
         hardToFind = true
       }
       flow.send(route.gates, Math.min(route.room, ceiling - flow.total))
     }
-    if (hardToFind) this.trails.remember(decompose(flow, reach.root, vouchers).map((path) => path.via))
+    if (hardToFind) this.trails.remember(flow)
     return flow.total
   }
 
