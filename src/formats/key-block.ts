@@ -22,7 +22,7 @@ export interface KeyBlock {
 
 /** Reads the PEM or RFC 4716 block that starts at `place`, if one does. `lines` are trimmed. */
 export function readKeyBlock(lines: readonly string[], place: Place): KeyBlock | undefined {
-  const [begin, label = ''] = BEGIN.exec(lines[place.line - 1] ?? '') ?? []
+  const [begin, label = ''] = BEGIN.exec(lineAt(lines, place.line - 1)) ?? []
   if (begin === undefined) return undefined
   if (label !== RFC4716_LABEL && !PEM_LABELS.includes(label)) {
     throw new KithError('UNSUPPORTED_FORMAT', {
@@ -45,11 +45,16 @@ export function readKeyBlock(lines: readonly string[], place: Place): KeyBlock |
   return { key, format: 'rfc4716', lastLine }
 }
 
+/** Text copied from a web page has no-break spaces for spaces. */
+function lineAt(lines: readonly string[], index: number): string {
+  return (lines[index] ?? '').replaceAll('\u00a0', ' ')
+}
+
 /** A block's lines less its markers, which share a line with the body when a shell has joined them. */
 function linesInside(lines: readonly string[], place: Place, begin: string, label: string): string[] {
   const inside: string[] = []
   for (let index = place.line - 1; index < lines.length; index++) {
-    const line = (lines[index] ?? '').slice(inside.length === 0 ? begin.length : 0)
+    const line = lineAt(lines, index).slice(inside.length === 0 ? begin.length : 0)
     const end = END.exec(line)
     inside.push(line.slice(0, end?.index))
     if (/-{4} ?BEGIN /.test(line)) break

@@ -59,8 +59,11 @@ export function readPrefix(fields: readonly string[], place: Place): Prefix {
   const [first, second] = fields
   if (first === undefined) return { kind: 'none' }
   const prefix = second === undefined ? oneField(first) : fields.length === 2 && twoFields(first, second)
-  if (prefix) return prefix
-  throw strayText(place)
+  if (!prefix) throw strayText(place)
+  if ('list' in prefix && /\p{Cc}/u.test(prefix.list)) {
+    throw badKey(place, 'has control characters before its key', 'save it again without terminal colours')
+  }
+  return prefix
 }
 
 export function strayText(place: Place): Error {

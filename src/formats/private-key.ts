@@ -86,8 +86,8 @@ function isKithKeyFile(bytes: Buffer): boolean {
 }
 
 function isPrivateDer(bytes: Buffer): boolean {
-  // Only the headers go into a string. Where the version comes at once, so does the secret.
-  return PRIVATE_DER.test(toHex(bytes.subarray(0, bytes[2] === 2 ? 6 : 20)))
+  // Only the headers go into a string, and in SEC 1 the secret comes right after the version.
+  return [8, 20].some((length) => PRIVATE_DER.test(toHex(bytes.subarray(0, length))))
 }
 
 function privateKey({ name, instead }: Kind, source: string): KithError {

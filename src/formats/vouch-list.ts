@@ -91,9 +91,9 @@ function forEachRow(
   }
 }
 
-/** Blank rows, rules, comments, and the header, which comes again wherever two lists were joined. */
+/** Blank rows, rules, code fences, comments, and the header, which comes again wherever two lists were joined. */
 function isFiller(cells: readonly string[], { header, columns }: Layout): boolean {
-  if (cells.every((cell) => /^[-:=+]*$/.test(cell))) return true
+  if (cells.every((cell) => /^[-:=+`]*$/.test(cell))) return true
   // In a column that Kith does not read, `#` may start a row's number.
   if (cells[0]?.startsWith('#') && (cells.length === 1 || Object.values(columns).includes(0))) return true
   return header !== undefined && header.every((title, at) => title === (cells[at] ?? '').toLowerCase())
