@@ -86,11 +86,11 @@ export class Search<K extends string> {
    * Finds all that the trail's edges and the undoing of flow lead to. While less has been sent than the trail
    * carried, and none of its keys is left out, that includes one of its ends, whatever now lies in the way.
    */
-  private follow(trail: Trail): Route | undefined {
+  private follow({ subjects }: Trail): Route | undefined {
     const { residual, marks, near, far } = this
     const gates = [exitOf(residual.reach.root)]
     for (const gate of gates) {
-      const count = residual.listToward(gate, trail.get(keyAt(gate)))
+      const count = residual.listToward(gate, subjects.get(keyAt(gate)))
       near.effort += 1 + count
       for (let i = 0; i < count; i++) {
         const next = gateOf(residual.steps[i]!)
@@ -101,7 +101,7 @@ export class Search<K extends string> {
           near,
           next,
           stepTo(gate, room),
-          trail.get(keyAt(next))?.length === 0 ? PAST_TRAIL : ELSEWHERE,
+          subjects.get(keyAt(next))?.length === 0 ? PAST_TRAIL : ELSEWHERE,
         )
         gates.push(next)
       }

@@ -10,10 +10,7 @@ import { exitOf } from './steps.js'
 import { Trails } from './trails.js'
 
 /** In an evenly mixed web of n keys, the two ends of a search meet after a small multiple of √n edges. */
-const COSTLY_PER_ROOT_OF_KEYS = 6
-
-/** A flow found by way of a trail makes a longer trail, so a trail is replaced only when it clearly fails. */
-const TRAIL_PATIENCE = 4
+const COSTLY_PER_ROOT_OF_KEYS = 3
 
 /**
  * Maximum flows by augmenting routes. Vouchers are distinct keys within reach, other than me and `without`.
@@ -72,7 +69,7 @@ export class Solver<K extends string> {
     const ceiling = this.cuts.ceilingFor(vouchers, reach.weight)
     const trail = this.trails.toward(vouchers)
     const costly = COSTLY_PER_ROOT_OF_KEYS * Math.sqrt(reach.keyCount)
-    let hardToFind = false
+    let hardEffort = 0
     residual.reset(without, { skipIdleEntrances: true })
     while (flow.total < ceiling) {
       const route = search.findRoute(vouchers, trail)
@@ -81,13 +78,15 @@ export class Solver<K extends string> {
         if (search.effort > costly) this.wasted += search.effort
         break
       }
-      if (search.effort > (trail ? TRAIL_PATIENCE * costly : costly)) {
-        this.trails.mark(search.gatesNearVouchers)
-        hardToFind = true
+      if (search.effort > costly) {
+        hardEffort += search.effort
+        if (!trail) this.trails.mark(search.gatesNearVouchers)
       }
       flow.send(route.gates, Math.min(route.room, ceiling - flow.total))
     }
-    if (hardToFind) this.trails.remember(flow)
+    // A flow found by way of a trail is longer than that trail, so it never becomes one itself.
+    if (trail) trail.credit -= hardEffort
+    else if (hardEffort > 0) this.trails.remember(flow, hardEffort)
     return flow.total
   }
 

@@ -5,8 +5,13 @@ import { keyAt } from './steps.js'
 /** One for each value of a byte but zero, which means that a key has no trail. */
 const SLOTS = 255
 
-/** The edges of an earlier flow: for each of its keys, the keys that it sent to. */
-export type Trail = ReadonlyMap<number, readonly number[]>
+/** The edges of an earlier flow. */
+export interface Trail {
+  /** For each of its keys, the keys that it sent to: none, at its ends. */
+  readonly subjects: ReadonlyMap<number, readonly number[]>
+  /** What it cost to find, less the costly searches that it failed to prevent. With none left it is given up. */
+  credit: number
+}
 
 /**
  * Flows that were hard to find, filed under the keys around their ends. The two ends of a search meet late
@@ -33,18 +38,21 @@ export class Trails {
     for (let i = 0; i < gates.length; i++) this.slotOf[keyAt(gates[i]!)] = this.nextSlot
   }
 
-  remember(flow: Flow): void {
-    const trail = new Map<number, number[]>()
+  remember(flow: Flow, effort: number): void {
+    const subjects = new Map<number, number[]>()
     for (const { issuer, subject } of flow.edgesInUse()) {
-      trail.set(issuer, [...(trail.get(issuer) ?? []), subject])
-      if (!trail.has(subject)) trail.set(subject, [])
+      subjects.set(issuer, [...(subjects.get(issuer) ?? []), subject])
+      if (!subjects.has(subject)) subjects.set(subject, [])
     }
-    this.slots[this.nextSlot] = trail
+    this.slots[this.nextSlot] = { subjects, credit: effort }
     this.nextSlot = (this.nextSlot % SLOTS) + 1
   }
 
   toward(vouchers: readonly number[]): Trail | undefined {
-    const marked = vouchers.find((voucher) => this.slotOf[voucher] !== 0)
-    return marked === undefined ? undefined : this.slots[this.slotOf[marked]!]
+    for (const voucher of vouchers) {
+      const trail = this.slots[this.slotOf[voucher]!]
+      if (trail && trail.credit > 0) return trail
+    }
+    return undefined
   }
 }
