@@ -55,7 +55,9 @@ export const LIMITS = {
   connectionsPerHostPerSecond: 100,
   streamsPerProtocol: 8,
   requestTimeoutMs: 30_000,
-  helloBytes: 1 * MiB,
+  /** How long a connection may take to say who it is. */
+  helloTimeoutMs: 10_000,
+  helloBytes: 256 * KiB,
   helloStatements: 512,
   gossipFrameBytes: 1 * MiB,
   /** Unsent gossip held for one peer. Past it the peer is dropped, and catches up when it is redialled. */
@@ -66,4 +68,39 @@ export const LIMITS = {
   gossipBurst: 32,
   addressBookEntries: 1_000,
   exchangedPeers: 32,
+  exchangeBytes: 256 * KiB,
+
+  // Storage. The sizes of the store and of the pending pool are settings, and these are their defaults.
+  statements: 2_000_000,
+  pendingStatements: 250_000,
+  /** A statement counts toward those sizes once for each this many bytes, or part. */
+  statementUnitBytes: 512,
+
+  // Peers and reputation.
+  /** Strangers that open admission trusts on first use. */
+  tofuPeers: 1_000,
+  aliasLength: 200,
+  alarms: 100,
+  peerFileBytes: 64 * MiB,
+  claimBytes: 512,
+  claimsPerMinute: 10,
+  claimAgeMs: 3_600_000,
+  clockSkewMs: 120_000,
+
+  // Messages.
+  envelopeBytes: 1 * MiB,
+  /** The text or file of one message, which leaves room for the envelope around it. */
+  messageBytes: 1 * MiB - 2 * KiB,
+  fileNameBytes: 255,
+  /** Envelopes taken from one peer, and from all, within the five minutes that a nonce is kept. */
+  noncesPerPeer: 10_000,
+  nonces: 200_000,
+  pairKeyMessages: 1_000,
+  pairKeyAgeMs: 3_600_000,
+  /** In these three, a message counts as at least `messageUnitBytes`. */
+  inboxBytes: 256 * MiB,
+  /** The inbox's room for one sender, and for all strangers together. */
+  inboxSenderBytes: 32 * MiB,
+  outboxBytes: 256 * MiB,
+  messageUnitBytes: 4 * KiB,
 } as const

@@ -18,7 +18,20 @@ declare module 'sodium-native' {
     crypto_sign_detached(signature: Bytes, message: Bytes, secretKey: Bytes): void
     crypto_sign_verify_detached(signature: Bytes, message: Bytes, publicKey: Bytes): boolean
 
+    crypto_sign_ed25519_pk_to_curve25519(x25519: Bytes, ed25519: Bytes): void
+    crypto_sign_ed25519_sk_to_curve25519(x25519: Bytes, ed25519: Bytes): void
+
+    crypto_scalarmult_base(publicKey: Bytes, secret: Bytes): void
+    crypto_scalarmult(shared: Bytes, secret: Bytes, publicKey: Bytes): void
+    crypto_box_SEALBYTES: number
+    crypto_box_seal(sealed: Bytes, message: Bytes, publicKey: Bytes): void
+    crypto_box_seal_open(message: Bytes, sealed: Bytes, publicKey: Bytes, secretKey: Bytes): boolean
+
     crypto_hash_sha256(out: Bytes, input: Bytes): void
+    crypto_hash_sha256_STATEBYTES: number
+    crypto_hash_sha256_init(state: Bytes): void
+    crypto_hash_sha256_update(state: Bytes, input: Bytes): void
+    crypto_hash_sha256_final(state: Bytes, out: Bytes): void
 
     crypto_pwhash_ALG_ARGON2ID13: number
     crypto_pwhash_async(

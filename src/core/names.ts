@@ -4,9 +4,11 @@ import { quote } from '../base/text.js'
 
 // ASCII without `*?!,`, so a name is never a look-alike in another script or a pattern in an SSH file.
 const NAME = /^[a-z0-9][a-z0-9._@+:-]*$/
+// A key stands in for a name that is not known, so no name may pass for one.
+const IDENTITY_KEY = /^kith1[a-z0-9]{58}$/
 
 export function isName(text: string): boolean {
-  return text.length <= LIMITS.nameLength && NAME.test(text)
+  return text.length <= LIMITS.nameLength && NAME.test(text) && !IDENTITY_KEY.test(text)
 }
 
 /** Reads a name as a person typed it. Only ASCII is lower-cased: the Kelvin sign must not become `k`. */
@@ -19,6 +21,12 @@ export function parseName(text: string): string {
     })
   }
   if (isName(name)) return name
+  if (IDENTITY_KEY.test(name)) {
+    throw new KithError('BAD_NAME', {
+      message: 'a key was given where a name belongs',
+      hint: 'give the name first',
+    })
+  }
   throw new KithError('BAD_NAME', {
     message: `${quote(text, 60)} is not a valid name`,
     hint: `use up to ${LIMITS.nameLength} ASCII letters, digits and ._@+:- and start with a letter or digit`,

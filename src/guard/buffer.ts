@@ -106,7 +106,16 @@ export function hasUnlockedMemory(): boolean {
 }
 
 /** Runs `use` with scratch space for a secret, and wipes it afterwards. */
-export async function withScratch<T>(length: number, use: (bytes: Buffer) => Promise<T>): Promise<T> {
+export function withScratch<T>(length: number, use: (bytes: Buffer) => T): T {
+  const scratch = new GuardedBuffer(length)
+  try {
+    return scratch.lend(use)
+  } finally {
+    scratch.destroy()
+  }
+}
+
+export async function withScratchAsync<T>(length: number, use: (bytes: Buffer) => Promise<T>): Promise<T> {
   const scratch = new GuardedBuffer(length)
   try {
     return await scratch.lendAsync(use)

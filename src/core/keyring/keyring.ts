@@ -1,8 +1,9 @@
 import { says, type Fact, type Vouch } from '../content.js'
 import { Graph } from '../flow/graph.js'
-import { Network } from '../flow/network.js'
+import { Network, type Path } from '../flow/network.js'
 import { identityFormOf, isIdentity, sshFormOf, type KeyId } from '../keys.js'
 import { FULL, higherTrust, type Trust } from '../trust.js'
+import type { Flow } from './contest.js'
 import { Facts, toggle } from './facts.js'
 import { byMerit, claimsOn, rateName, type Rating, type RatingContext } from './rating.js'
 import { disputeOver, type KeyDispute } from './shared-keys.js'
@@ -10,8 +11,15 @@ import { disputeOver, type KeyDispute } from './shared-keys.js'
 /** The most that each key may carry, from 0 to 60. */
 export interface Standings {
   of(key: KeyId): number
-  /** The same without hearsay, where the source takes any. */
-  firstHandOf?: ((key: KeyId) => number) | undefined
+  /** The same, from what I have seen for myself. */
+  firstHandOf(key: KeyId): number
+  /** Whether the two differ for any key. */
+  hearsayMatters(): boolean
+}
+
+/** Standings that rest on no hearsay. */
+export function firstHandStandings(of: (key: KeyId) => number): Standings {
+  return { of, firstHandOf: of, hearsayMatters: () => false }
 }
 
 export interface KeyringOptions {
@@ -19,11 +27,6 @@ export interface KeyringOptions {
   /** The confidence at which a binding is trusted, above 0 and up to 1. */
   threshold: number
   standings: Standings
-}
-
-export interface Path {
-  readonly via: KeyId[]
-  readonly amount: number
 }
 
 /**
@@ -37,12 +40,13 @@ export class Keyring {
   readonly facts = new Facts()
   readonly #graph = new Graph<KeyId>()
   readonly #network: Network<KeyId>
-  readonly #firstHand: Network<KeyId> | undefined
-  readonly #context: RatingContext
+  readonly #firstHand: Network<KeyId>
+  readonly #standings: Standings
   readonly #ratings = new Map<string, readonly Rating[]>()
   /** Keys whose incoming edges must be worked out again before the next answer. */
   readonly #stale = new Set<KeyId>()
   #generation = -1
+  #firstHandGeneration: number | undefined
   #revision = 0
   /** No vouch expires, or comes back for a clock set back, while the time stays in this span. */
   #calm = { fromMs: -Infinity, untilMs: Infinity }
@@ -51,16 +55,9 @@ export class Keyring {
     this.me = me
     // The margin keeps a product such as 0.35 × 60 from being rounded up past its true value.
     this.threshold = Math.max(1, Math.ceil(threshold * FULL - 1e-9))
-    const network = (this.#network = new Network(this.#graph, me, (key) => standings.of(key)))
-    const firstHand = (this.#firstHand =
-      standings.firstHandOf && new Network(this.#graph, me, standings.firstHandOf))
-    this.#context = {
-      me,
-      facts: this.facts,
-      threshold: this.threshold,
-      flow: (vouchers, without) => network.flowTo(vouchers, without),
-      firstHandFlow: firstHand && ((vouchers, without) => firstHand.flowTo(vouchers, without)),
-    }
+    this.#standings = standings
+    this.#network = new Network(this.#graph, me, (key) => standings.of(key))
+    this.#firstHand = new Network(this.#graph, me, (key) => standings.firstHandOf(key))
   }
 
   /** Rises whenever an answer may have changed. */
@@ -86,7 +83,7 @@ export class Keyring {
 
   standingChanged(key: KeyId): void {
     this.#network.standingChanged(key)
-    this.#firstHand?.standingChanged(key)
+    this.#firstHand.standingChanged(key)
   }
 
   setTime(nowMs: number): void {
@@ -135,14 +132,14 @@ export class Keyring {
   }
 
   /** The paths of a maximum flow behind a rating. */
-  pathsTo({ name, source, sixtieths }: Rating): Path[] {
+  pathsTo({ name, source, sixtieths }: Rating): Path<KeyId>[] {
     this.#settle()
-    const claim = sixtieths > 0 && claimsOn(name, this.#context).find(({ key }) => key === source)
+    const claim = sixtieths > 0 && claimsOn(name, this).find(({ key }) => key === source)
     return claim ? this.#network.pathsTo(claim.vouchers, source) : []
   }
 
   /** Who is how far from me, and what they weigh. */
-  get network(): Pick<Network<KeyId>, 'distanceOf' | 'weightOf' | 'contactOf'> {
+  get network(): Pick<Network<KeyId>, 'distanceOf' | 'weightOf' | 'contactOf' | 'flowTo'> {
     this.#settle()
     return this.#network
   }
@@ -154,6 +151,17 @@ export class Keyring {
     return this.facts.vouchesFor(key).some(({ issuer }) => network.distanceOf(issuer) !== undefined)
   }
 
+  /** As `isInWeb`, but a vouch that has expired or been withdrawn is enough, and so is one for its SSH form. */
+  isNamedByWeb(key: KeyId): boolean {
+    const { network, facts } = this
+    return [...facts.lineage.ancestry(key).keys(), sshFormOf(key)].some((form) => {
+      if (form === this.me) return true
+      for (const { issuer } of facts.wordsByKey.get(form))
+        if (network.distanceOf(issuer) !== undefined) return true
+      return false
+    })
+  }
+
   #disputeOver(rating: Rating): KeyDispute | undefined {
     return disputeOver(rating, this.facts, (name) => this.#rateAlone(name))
   }
@@ -162,10 +170,17 @@ export class Keyring {
     this.#settle()
     let ratings = this.#ratings.get(name)
     if (ratings === undefined) {
-      ratings = rateName(name, this.#context)
+      ratings = rateName(name, this.#ratingContext())
       if (ratings.length > 0) this.#ratings.set(name, ratings)
     }
     return ratings
+  }
+
+  #ratingContext(): RatingContext {
+    const { me, facts, threshold } = this
+    const flowIn = (network: Network<KeyId>): Flow => network.flowTo.bind(network)
+    const firstHandFlow = this.#firstHandGeneration === undefined ? undefined : flowIn(this.#firstHand)
+    return { me, facts, threshold, flow: flowIn(this.#network), firstHandFlow }
   }
 
   #set(fact: Fact, present: boolean): void {
@@ -219,9 +234,11 @@ export class Keyring {
   #settle(): void {
     for (const key of this.#stale) this.#graph.setEdgesInto(key, this.#edgesInto(key))
     if (this.#stale.size > 0) this.#stale.clear()
-    const generation = this.#network.generation + (this.#firstHand?.generation ?? 0)
-    if (generation === this.#generation) return
+    const { generation } = this.#network
+    const firstHand = this.#standings.hearsayMatters() ? this.#firstHand.generation : undefined
+    if (generation === this.#generation && firstHand === this.#firstHandGeneration) return
     this.#generation = generation
+    this.#firstHandGeneration = firstHand
     this.#ratings.clear()
     this.#revision++
   }

@@ -1,0 +1,35 @@
+import { homedir } from 'node:os'
+import { isAbsolute, join, resolve } from 'node:path'
+
+/** Where a node keeps its files. */
+export interface Home {
+  readonly path: string
+  readonly settings: string
+  readonly identityKey: string
+  /** The successor's key, while a rotation is being written. */
+  readonly nextIdentityKey: string
+  readonly nodeKey: string
+  readonly store: string
+  /** In a folder of its own, which keeps others out whatever the umask was when it was bound. */
+  readonly socket: string
+}
+
+export function homeAt(folder: string): Home {
+  const path = resolve(folder)
+  return {
+    path,
+    settings: join(path, 'config.toml'),
+    identityKey: join(path, 'identity.key'),
+    nextIdentityKey: join(path, 'identity.next.key'),
+    nodeKey: join(path, 'node.key'),
+    store: join(path, 'store'),
+    socket: join(path, 'run', 'api.sock'),
+  }
+}
+
+export function defaultHomePath(env: NodeJS.ProcessEnv): string {
+  if (env.KITH_HOME) return env.KITH_HOME
+  // The XDG specification says to ignore a relative path.
+  const data = env.XDG_DATA_HOME
+  return join(data && isAbsolute(data) ? data : join(homedir(), '.local', 'share'), 'kith')
+}

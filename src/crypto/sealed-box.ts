@@ -1,0 +1,31 @@
+import sodium from 'sodium-native'
+import { withScratchAsync } from '../guard/buffer.js'
+import type { SigningKey } from './signature.js'
+
+function exchangeKeyOf(identity: Uint8Array): Buffer {
+  const key = Buffer.alloc(32)
+  sodium.crypto_sign_ed25519_pk_to_curve25519(key, identity)
+  return key
+}
+
+/** Encrypts to an identity, with libsodium's sealed box. Not even the sender can open it again. */
+export function sealTo(identity: Uint8Array, message: Uint8Array): Buffer {
+  const sealed = Buffer.alloc(message.length + sodium.crypto_box_SEALBYTES)
+  sodium.crypto_box_seal(sealed, message, exchangeKeyOf(identity))
+  return sealed
+}
+
+export type Unsealer = (sealed: Uint8Array) => Buffer | undefined
+
+/** Lends `work` the means to open what was sealed to this identity. */
+export function withUnsealer<T>(identity: SigningKey, work: (unseal: Unsealer) => Promise<T>): Promise<T> {
+  const publicKey = exchangeKeyOf(identity.publicKey)
+  return withScratchAsync(32, (secret) => {
+    identity.lendSeed((seed) => sodium.crypto_sign_ed25519_sk_to_curve25519(secret, seed))
+    return work((sealed) => {
+      if (sealed.length < sodium.crypto_box_SEALBYTES) return undefined
+      const message = Buffer.alloc(sealed.length - sodium.crypto_box_SEALBYTES)
+      return sodium.crypto_box_seal_open(message, sealed, publicKey, secret) ? message : undefined
+    })
+  })
+}

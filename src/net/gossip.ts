@@ -1,0 +1,112 @@
+import {
+  gossipsub,
+  StrictNoSign,
+  TopicValidatorResult,
+  type GossipSub,
+  type GossipSubComponents,
+} from '@libp2p/gossipsub'
+import { serviceDependencies, type Connection, type StreamHandler, type Topology } from '@libp2p/interface'
+import { LIMITS } from '../base/limits.js'
+import { sha256 } from '../crypto/signature.js'
+import type { Link } from './link.js'
+
+export const TOPICS = { statements: 'kith/statements/1', claims: 'kith/claims/1' } as const
+export type Topic = keyof typeof TOPICS
+
+/** Decides whether a message is passed on. Nothing is relayed before it has answered. */
+export type Validator = (peerId: string, message: Uint8Array) => Promise<boolean>
+
+/** Gossipsub, with only the links that have been admitted. */
+export class Gossip {
+  readonly #joined = new Map<string, Link>()
+  readonly #linkOf: (connection: Connection) => Link | undefined
+  readonly #scoreOf: (peerId: string) => number
+  #router: GossipSub | undefined
+  #topology: Topology | undefined
+
+  constructor(linkOf: (connection: Connection) => Link | undefined, scoreOf: (peerId: string) => number) {
+    this.#linkOf = linkOf
+    this.#scoreOf = scoreOf
+  }
+
+  /** The libp2p service. */
+  readonly service = (components: GossipSubComponents): GossipSub => {
+    const { privateKey, peerId, peerStore, connectionManager, logger } = components
+    const registrar = this.#gate(components.registrar)
+    this.#router = gossipsub({
+      // Every message carries its own signature, and its id covers all of it: a forged copy cannot
+      // make the real one look already seen.
+      globalSignaturePolicy: StrictNoSign,
+      msgIdFn: ({ topic, data }) => sha256(Buffer.concat([Buffer.from(topic), data])),
+      allowedTopics: Object.values(TOPICS),
+      fallbackToFloodsub: false,
+      allowPublishToZeroTopicPeers: true,
+      ignoreDuplicatePublishError: true,
+      tagMeshPeers: false,
+      maxInboundDataLength: LIMITS.gossipFrameBytes,
+      maxOutboundBufferSize: LIMITS.gossipBacklogBytes,
+      // Offices and test swarms share an address, and admission is what keeps out a crowd.
+      scoreParams: { IPColocationFactorWeight: 0, appSpecificScore: this.#scoreOf, appSpecificWeight: 1 },
+    })({ privateKey, peerId, peerStore, connectionManager, logger, registrar })
+    // It asks for identify only to learn which peers speak gossip. Here `join` tells it.
+    return Object.assign(this.#router, { [serviceDependencies]: [] })
+  }
+
+  subscribe(topic: Topic, validate: Validator): void {
+    this.#router?.topicValidators.set(TOPICS[topic], async (from, { data }) =>
+      // Faults are scored by reputation. Rejecting here would mute a peer before that had counted them.
+      (await validate(from.toString(), data)) ? TopicValidatorResult.Accept : TopicValidatorResult.Ignore,
+    )
+    this.#router?.subscribe(TOPICS[topic])
+  }
+
+  async publish(topic: Topic, message: Uint8Array): Promise<void> {
+    await this.#router?.publish(TOPICS[topic], message)
+  }
+
+  join(link: Link): void {
+    const previous = this.#joined.get(link.peerId)
+    if (previous) this.#leave(previous)
+    this.#joined.set(link.peerId, link)
+    void this.#topology?.onConnect?.(link.connection.remotePeer, link.connection)
+    void link.closed.then(() => this.#leave(link))
+  }
+
+  /** The peers that gossip flows to and from. Gossipsub does not reopen a stream that has failed. */
+  reached(): Set<string> {
+    // The router's class has this public field, though its interface leaves it out.
+    const router = this.#router as (GossipSub & { streamsOutbound: Map<string, unknown> }) | undefined
+    const subscribers = router?.getSubscribers(TOPICS.statements).map(String)
+    return new Set(subscribers?.filter((peerId) => router?.streamsOutbound.has(peerId)))
+  }
+
+  #leave(link: Link): void {
+    if (this.#joined.get(link.peerId) !== link) return
+    this.#joined.delete(link.peerId)
+    void this.#topology?.onDisconnect?.(link.connection.remotePeer)
+  }
+
+  /** A registrar that tells gossipsub of a peer only when it joins, and holds its streams until then. */
+  #gate(registrar: GossipSubComponents['registrar']): GossipSubComponents['registrar'] {
+    const gated = Object.create(registrar) as typeof registrar
+    gated.register = (protocol, topology) => {
+      this.#topology = topology
+      return Promise.resolve(protocol)
+    }
+    gated.unregister = () => (this.#topology = undefined)
+    gated.unhandle = (protocol) => registrar.unhandle(protocol)
+    gated.handle = (protocol, handler: StreamHandler, options) => {
+      const whenJoined: StreamHandler = async (stream, connection) => {
+        const link = this.#linkOf(connection)
+        if (link && (await link.admitted) && this.#joined.get(link.peerId) === link)
+          await handler(stream, connection)
+        else stream.abort(new Error('not admitted'))
+      }
+      return registrar.handle(protocol, whenJoined, {
+        ...options,
+        maxInboundStreams: LIMITS.streamsPerProtocol,
+      })
+    }
+    return gated
+  }
+}

@@ -1,0 +1,185 @@
+import '../base/polyfill.js'
+import { noise } from '@chainsafe/libp2p-noise'
+import { yamux } from '@chainsafe/libp2p-yamux'
+import { generateKeyPairFromSeed } from '@libp2p/crypto/keys'
+import type { Connection, Libp2p } from '@libp2p/interface'
+import { tcp } from '@libp2p/tcp'
+import { multiaddr } from '@multiformats/multiaddr'
+import { createLibp2p } from 'libp2p'
+import { Tasks } from '../base/async.js'
+import { KithError, messageOf } from '../base/errors.js'
+import { LIMITS } from '../base/limits.js'
+import type { Logger } from '../base/logger.js'
+import type { SigningKey } from '../crypto/signature.js'
+import { advertised, formatAddress, isLoopback, parseAddress } from './address.js'
+import { Gossip } from './gossip.js'
+import type { Protocol } from './frames.js'
+import { Link, respond } from './link.js'
+
+export interface HostOptions {
+  nodeKey: SigningKey
+  listen: readonly string[]
+  logger: Logger
+  /** A peer's score in gossipsub. */
+  scoreOf(peerId: string): number
+}
+
+export interface Service {
+  answer(link: Link, request: Uint8Array): Promise<Uint8Array>
+  onError(link: Link, error: unknown): void
+  /** Only the opening exchange is served before a link is admitted. */
+  beforeAdmission?: boolean
+}
+
+/** The libp2p host: TCP, Noise, Yamux and gossipsub. It has no identify, which would tell strangers its addresses. */
+export class Host {
+  readonly gossip: Gossip
+  /** It listens on loopback alone. */
+  readonly confined: boolean
+  readonly #options: HostOptions
+  readonly #links = new WeakMap<Connection, Link>()
+  readonly #waiting = new Set<Link>()
+  readonly #tasks: Tasks
+  #libp2p!: Libp2p
+
+  private constructor(options: HostOptions) {
+    this.#options = options
+    this.confined = options.listen.length > 0 && options.listen.map(parseAddress).every(isLoopback)
+    this.gossip = new Gossip(
+      (connection) => this.#linkOf(connection),
+      (peerId) => options.scoreOf(peerId),
+    )
+    this.#tasks = new Tasks((error) => options.logger.debug({ error: messageOf(error) }, 'host task failed'))
+  }
+
+  static async create(options: HostOptions): Promise<Host> {
+    const host = new Host(options)
+    // libp2p keeps its key in ordinary memory, which is why this is not the identity key.
+    const seed = options.nodeKey.lendSeed((bytes) => Uint8Array.from(bytes))
+    host.#libp2p = await createLibp2p({
+      start: false,
+      privateKey: await generateKeyPairFromSeed('Ed25519', seed),
+      addresses: { listen: options.listen.map((text) => formatAddress(parseAddress(text))) },
+      transports: [tcp()],
+      connectionEncrypters: [noise()],
+      streamMuxers: [yamux()],
+      connectionManager: {
+        maxConnections: LIMITS.connections + LIMITS.pendingConnections,
+        maxIncomingPendingConnections: LIMITS.pendingConnections,
+        inboundConnectionThreshold: LIMITS.connectionsPerHostPerSecond,
+      },
+      services: { gossip: host.gossip.service },
+    })
+    host.#libp2p.addEventListener('connection:open', ({ detail }) => host.#linkOf(detail))
+    return host
+  }
+
+  async start(): Promise<void> {
+    try {
+      await this.#libp2p.start()
+    } catch (error) {
+      await this.stop()
+      throw listenError(error, this.#options.listen)
+    }
+  }
+
+  async stop(): Promise<void> {
+    // A graceful close waits for peers, and nothing unsent matters: reconciliation makes up for it.
+    for (const connection of this.#libp2p.getConnections()) connection.abort(new Error('stopping'))
+    await this.#libp2p.stop()
+    await this.#tasks.settled()
+  }
+
+  /** Where it listens, without its peer id. */
+  get addresses(): string[] {
+    return advertised(this.#libp2p.getMultiaddrs().map((address) => parseAddress(address.toString())))
+  }
+
+  async serve(protocol: Protocol, service: Service): Promise<void> {
+    await this.#libp2p.handle(
+      protocol.name,
+      async (stream, connection) => {
+        const link = this.#linkOf(connection)
+        if (!link || !(service.beforeAdmission ?? (await link.admitted)))
+          return stream.abort(new Error('not admitted'))
+        const answered = respond(stream, protocol, (request) => service.answer(link, request))
+        this.#tasks.add(answered.catch((error: unknown) => service.onError(link, error)))
+      },
+      { maxInboundStreams: service.beforeAdmission ? 1 : LIMITS.streamsPerProtocol },
+    )
+  }
+
+  /** Dials one peer at any of its addresses. A connection to it that is already open is used instead. */
+  async dial(addresses: readonly string[], signal: AbortSignal): Promise<Link> {
+    const attempt = new AbortController()
+    const abort = (): void => attempt.abort()
+    const timer = setTimeout(abort, LIMITS.helloTimeoutMs * 3)
+    signal.addEventListener('abort', abort)
+    try {
+      signal.throwIfAborted()
+      const targets = addresses.map((address) => multiaddr(address))
+      const link = this.#linkOf(await this.#libp2p.dial(targets, { signal: attempt.signal }))
+      if (link) return link
+      throw new Error('it has no Ed25519 key')
+    } catch (error) {
+      throw new KithError('UNREACHABLE', {
+        message: `cannot reach ${addresses.join(' or ')}: ${messageOf(error)}`,
+        hint: 'check the address against "kith id" on that node, and that its daemon is running',
+        cause: error,
+      })
+    } finally {
+      clearTimeout(timer)
+      signal.removeEventListener('abort', abort)
+    }
+  }
+
+  #linkOf(connection: Connection): Link | undefined {
+    const known = this.#links.get(connection)
+    if (known) return known
+    const peer = connection.remotePeer
+    if (peer.type !== 'Ed25519') {
+      connection.abort(new Error('not an Ed25519 peer'))
+      return undefined
+    }
+    const link = new Link(connection, peer.publicKey.raw)
+    this.#links.set(connection, link)
+    this.#limitWaiting(link)
+    // Kith has its own address book, and libp2p's would keep every stranger for hours.
+    this.#tasks.add(link.closed.then(() => this.#libp2p.peerStore.delete(peer)))
+    return link
+  }
+
+  /** A link that is not admitted in time is closed, and the oldest makes way when too many wait. */
+  #limitWaiting(link: Link): void {
+    const [oldest] = this.#waiting
+    if (oldest && this.#waiting.size >= LIMITS.pendingConnections) oldest.close('too many waiting')
+    this.#waiting.add(link)
+    const timer = setTimeout(() => link.close('not admitted in time'), LIMITS.helloTimeoutMs)
+    void link.admitted.then(() => {
+      clearTimeout(timer)
+      this.#waiting.delete(link)
+    })
+  }
+}
+
+// libp2p reports each failed address only in the text of one error.
+function listenError(error: unknown, listen: readonly string[]): KithError {
+  const text = messageOf(error)
+  const [, code, place = listen.join(', ')] = /listen (E[A-Z]+): [a-z ]+ (\S+)/.exec(text) ?? []
+  const change = 'set another with --listen, or as "listen" in config.toml'
+  if (code === 'EADDRINUSE') {
+    return new KithError('PORT_IN_USE', {
+      message: `cannot listen on ${place}: the port is already in use`,
+      hint: `stop the program that has it, or ${change}`,
+    })
+  }
+  const causes: Partial<Record<string, string>> = {
+    EACCES: 'the port needs privileges',
+    EADDRNOTAVAIL: 'this machine has no such address',
+  }
+  return new KithError('CANNOT_LISTEN', {
+    message: `cannot listen on ${place}: ${causes[code ?? ''] ?? code ?? text.split('\n', 1).join()}`,
+    hint: `check the address, or ${change}`,
+    cause: error,
+  })
+}

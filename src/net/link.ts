@@ -1,0 +1,130 @@
+import type { Connection, Stream } from '@libp2p/interface'
+import { KithError, messageOf } from '../base/errors.js'
+import { LIMITS } from '../base/limits.js'
+import { formatBytes } from '../base/text.js'
+import { addressOf, isLoopback } from './address.js'
+import { violation, type Protocol } from './frames.js'
+
+/** One encrypted connection to a peer. */
+export class Link {
+  readonly peerId: string
+  /** The key that the peer proved it holds, in Noise. */
+  readonly nodeKey: Uint8Array
+  readonly dialledByMe: boolean
+  readonly isLocal: boolean
+  readonly closed: Promise<void>
+  /** True once the link is admitted, or false if it closes first. */
+  readonly admitted: Promise<boolean>
+  readonly admit: () => void
+
+  constructor(
+    readonly connection: Connection,
+    nodeKey: Uint8Array,
+  ) {
+    this.peerId = connection.remotePeer.toString()
+    this.nodeKey = nodeKey
+    this.dialledByMe = connection.direction === 'outbound'
+    const remote = addressOf(connection.remoteAddr.toString())
+    this.isLocal = remote !== undefined && isLoopback(remote)
+    this.closed = new Promise((resolve) => {
+      if (this.isOpen) connection.addEventListener('close', () => resolve(), { once: true })
+      else resolve()
+    })
+    const { promise, resolve } = Promise.withResolvers<boolean>()
+    this.admitted = promise
+    this.admit = () => resolve(true)
+    void this.closed.then(() => resolve(false))
+  }
+
+  get isOpen(): boolean {
+    return this.connection.status === 'open'
+  }
+
+  close(reason: string): void {
+    this.connection.abort(new Error(reason))
+  }
+
+  async request(protocol: Protocol, request: Uint8Array): Promise<Uint8Array> {
+    try {
+      return await withDeadline(protocol, async (signal) => {
+        const stream = await this.connection.newStream(protocol.name, { signal })
+        return onStream(stream, signal, async () => {
+          const [response] = await Promise.all([
+            receive(stream, protocol.responseBytes),
+            send(stream, request, signal),
+          ])
+          // No response is empty, so this is a connection that ended cleanly before its answer.
+          if (response.length === 0 || !this.isOpen) throw new Error('the connection closed')
+          return response
+        })
+      })
+    } catch (error) {
+      if (error instanceof KithError) throw error
+      throw new KithError('UNREACHABLE', {
+        message: `the peer did not answer: ${messageOf(error)}`,
+        hint: 'check that it runs Kith and is still up',
+        cause: error,
+      })
+    }
+  }
+}
+
+/** Reads one request from a stream, and sends what `answer` makes of it. */
+export function respond(
+  stream: Stream,
+  protocol: Protocol,
+  answer: (request: Uint8Array) => Promise<Uint8Array>,
+): Promise<void> {
+  return withDeadline(protocol, (signal) =>
+    onStream(stream, signal, async () => {
+      await send(stream, await answer(await receive(stream, protocol.requestBytes)), signal)
+    }),
+  )
+}
+
+// Deadlines run by real time. The injected clock may jump, and that is no fault of the peer's.
+async function withDeadline<T>(protocol: Protocol, work: (signal: AbortSignal) => Promise<T>): Promise<T> {
+  const deadline = new AbortController()
+  const timer = setTimeout(() => deadline.abort(), protocol.timeoutMs ?? LIMITS.requestTimeoutMs)
+  try {
+    return await work(deadline.signal)
+  } catch (error) {
+    if (!deadline.signal.aborted) throw error
+    throw new KithError('TIMED_OUT', {
+      message: 'the peer took too long',
+      hint: 'check its load and the network',
+    })
+  } finally {
+    clearTimeout(timer)
+  }
+}
+
+async function onStream<T>(stream: Stream, signal: AbortSignal, work: () => Promise<T>): Promise<T> {
+  signal.addEventListener('abort', () => stream.abort(new Error('too slow')), { once: true })
+  try {
+    return await work()
+  } catch (error) {
+    stream.abort(new Error(messageOf(error)))
+    throw error
+  }
+}
+
+async function receive(stream: Stream, maxBytes: number): Promise<Uint8Array> {
+  // Copied as it comes: a peer that sends a byte at a time would otherwise cost an object for each.
+  let buffer = Buffer.allocUnsafe(1024)
+  let size = 0
+  for await (const chunk of stream) {
+    const end = size + chunk.byteLength
+    if (end > maxBytes) throw violation(`it sent more than ${formatBytes(maxBytes)} at once`)
+    if (end > buffer.length) buffer = Buffer.concat([buffer.subarray(0, size)], Math.min(2 * end, maxBytes))
+    buffer.set(chunk.subarray(), size)
+    size = end
+  }
+  return buffer.subarray(0, size)
+}
+
+// One bounded write, which closing waits for. That avoids `onDrain`, which waits only the first time.
+async function send(stream: Stream, bytes: Uint8Array, signal: AbortSignal): Promise<void> {
+  stream.send(bytes)
+  await stream.close({ signal })
+}
