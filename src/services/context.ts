@@ -1,0 +1,21 @@
+import type { Tasks } from '../base/async.js'
+import type { Clock } from '../base/clock.js'
+import type { Logger } from '../base/logger.js'
+import type { Store } from '../store/store.js'
+import type { Events } from './events.js'
+import type { Scheduler } from './scheduler.js'
+import type { Settings } from './settings/schema.js'
+
+/** What every service of one node shares. */
+export interface Context {
+  readonly clock: Clock
+  readonly logger: Logger
+  readonly settings: Settings
+  readonly store: Store
+  readonly events: Events
+  readonly scheduler: Scheduler
+  /** Background work, which the node waits for before it closes the store. */
+  readonly tasks: Tasks
+  /** Aborted when the node begins to stop. */
+  readonly stopping: AbortSignal
+}

@@ -1,0 +1,180 @@
+import { existsSync } from 'node:fs'
+import { rename, rm } from 'node:fs/promises'
+import { Mutex } from '../base/async.js'
+import { KithError } from '../base/errors.js'
+import { syncFolder } from '../base/files.js'
+import type { Home } from '../base/home.js'
+import { durationOf } from '../base/time.js'
+import { identityId, type KeyId } from '../core/keys.js'
+import { PassphraseKey } from '../crypto/passphrase.js'
+import { SigningKey } from '../crypto/signature.js'
+import { describeKeyFile, openKeyFile, wipeKey, writeKeyFile, type OpenKey } from '../store/key-file.js'
+import type { Context } from './context.js'
+
+/** The identity key: on disk under its passphrase, and in guarded memory while it is unlocked. */
+export class Identity {
+  #id: KeyId
+  #hasPassphrase: boolean
+  #open: OpenKey | undefined
+  /** Whether the user has unlocked it. It may also be open for the length of one command. */
+  #unlocked = false
+  #borrowers = 0
+  #timeout: { atMs: number; cancel: () => void } | undefined
+  readonly #file = new Mutex()
+
+  private constructor(
+    private readonly context: Context,
+    private readonly home: Home,
+    id: KeyId,
+    hasPassphrase: boolean,
+  ) {
+    this.#id = id
+    this.#hasPassphrase = hasPassphrase
+  }
+
+  static async load(context: Context, home: Home): Promise<Identity> {
+    const { publicKey, stretching } = await describeKeyFile(home.identityKey)
+    return new Identity(context, home, identityId(publicKey), stretching !== undefined)
+  }
+
+  get id(): KeyId {
+    return this.#id
+  }
+
+  get hasPassphrase(): boolean {
+    return this.#hasPassphrase
+  }
+
+  get locked(): boolean {
+    // Timers stand still while a laptop sleeps, and the clock does not.
+    if (this.#timeout && this.context.clock.now() >= this.#timeout.atMs) this.lock()
+    return !this.#unlocked
+  }
+
+  /** Unlocks for `forMs`, or for as long as the settings say. A wrong passphrase changes nothing. */
+  async unlock(passphrase: Uint8Array | undefined, forMs?: number): Promise<void> {
+    await this.withPassphrase(passphrase, () => {
+      const { clock, settings, events } = this.context
+      const timeoutMs = forMs ?? durationOf(settings.unlockTimeout)
+      this.#timeout?.cancel()
+      this.#timeout = undefined
+      if (timeoutMs !== undefined) {
+        this.#timeout = { atMs: clock.now() + timeoutMs, cancel: clock.after(timeoutMs, () => this.lock()) }
+      }
+      if (this.#unlocked) return
+      this.#unlocked = true
+      events.emit({ event: 'lock', locked: false })
+    })
+  }
+
+  lock(): void {
+    this.#timeout?.cancel()
+    this.#timeout = undefined
+    const wasUnlocked = this.#unlocked
+    this.#unlocked = false
+    this.#wipeIfIdle()
+    if (wasUnlocked) this.context.events.emit({ event: 'lock', locked: true })
+  }
+
+  /** Opens the key for the length of `work`, and leaves it as locked or unlocked as it was. */
+  async withPassphrase<T>(passphrase: Uint8Array | undefined, work: () => Promise<T> | T): Promise<T> {
+    this.#borrowers++
+    try {
+      await this.#file.run(async () => {
+        const opened = await openKeyFile(this.home.identityKey, passphrase)
+        if (this.#open) wipeKey(opened)
+        else this.#open = opened
+      })
+      this.context.stopping.throwIfAborted()
+      return await work()
+    } finally {
+      this.#release()
+    }
+  }
+
+  /** Lends the key to `work`. Locking meanwhile wipes it when the work is done. */
+  async use<T>(work: (key: SigningKey) => Promise<T> | T): Promise<T> {
+    const { key } = this.#require()
+    this.#borrowers++
+    try {
+      return await work(key)
+    } finally {
+      this.#release()
+    }
+  }
+
+  /** The present passphrase is asked for even when unlocked, so that a passer-by cannot change it. */
+  changePassphrase(present: Uint8Array | undefined, next: Uint8Array | undefined): Promise<void> {
+    return this.withPassphrase(present, () =>
+      this.#file.run(async () => {
+        const before = this.#require()
+        const after = { key: before.key, wrapping: next && (await PassphraseKey.derive(next)) }
+        try {
+          await writeKeyFile(this.home.identityKey, after, false)
+        } catch (error) {
+          after.wrapping?.wipe()
+          throw error
+        }
+        before.wrapping?.wipe()
+        this.#open = after
+        this.#hasPassphrase = next !== undefined
+      }),
+    )
+  }
+
+  /**
+   * Makes a successor. It is on disk before `commit` stores the rotation, and takes the old key's
+   * place after. Whichever step a crash falls between, `finishRotation` ends with the right key.
+   */
+  rotate(commit: (old: SigningKey, next: SigningKey) => Promise<void>): Promise<void> {
+    return this.use(() =>
+      this.#file.run(async () => {
+        const { key: old, wrapping } = this.#require()
+        const next = new SigningKey()
+        try {
+          await writeKeyFile(this.home.nextIdentityKey, { key: next, wrapping }, false)
+          await commit(old, next)
+        } catch (error) {
+          next.wipe()
+          throw error
+        }
+        this.#open = { key: next, wrapping }
+        this.#id = identityId(next.publicKey)
+        old.wipe()
+        await this.#promoteSuccessor()
+      }),
+    )
+  }
+
+  async finishRotation(wasStored: (successor: KeyId) => boolean): Promise<void> {
+    if (!existsSync(this.home.nextIdentityKey)) return
+    const successor = identityId((await describeKeyFile(this.home.nextIdentityKey)).publicKey)
+    if (!wasStored(successor)) return rm(this.home.nextIdentityKey)
+    await this.#promoteSuccessor()
+    this.#id = successor
+  }
+
+  async #promoteSuccessor(): Promise<void> {
+    await rename(this.home.nextIdentityKey, this.home.identityKey)
+    await syncFolder(this.home.path)
+  }
+
+  #require(): OpenKey {
+    if ((!this.locked || this.#borrowers > 0) && this.#open) return this.#open
+    throw new KithError('LOCKED', {
+      message: 'the identity key is locked',
+      hint: `run "kith unlock"${this.#hasPassphrase ? ', or give --passphrase-file FILE' : ''}`,
+    })
+  }
+
+  #release(): void {
+    this.#borrowers--
+    this.#wipeIfIdle()
+  }
+
+  #wipeIfIdle(): void {
+    if (this.#unlocked || this.#borrowers > 0 || !this.#open) return
+    wipeKey(this.#open)
+    this.#open = undefined
+  }
+}

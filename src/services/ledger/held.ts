@@ -1,0 +1,36 @@
+import { equalBytes, fromBinary } from '../../base/bytes.js'
+import { LIMITS } from '../../base/limits.js'
+import type { Content, Fact } from '../../core/content.js'
+import { recallStatement, statementId, type Verified } from '../../crypto/statements.js'
+import type { Change } from '../../store/store.js'
+import type { Entry } from '../reconcile/slot-index.js'
+
+/** A statement as it is kept in memory. Its bytes stay on disk. */
+export interface Held<C extends Content = Content> extends Entry, Fact<C> {
+  /** What it counts for toward the storage limits. */
+  readonly units: number
+}
+
+export function hold({ key, id, sequence, issuer, content, wire }: Verified): Held {
+  return { key, id, sequence, issuer, content, units: Math.ceil(wire.length / LIMITS.statementUnitBytes) }
+}
+
+// Signatures are not checked again at each start, and LevelDB does not check its own sums on reads.
+// So each statement is stored with the start of its hash, and a damaged one is never believed.
+const CHECK_BYTES = 8
+
+export function storing({ key, id, wire }: Verified): Change {
+  return { table: 'statements', key, value: Buffer.concat([wire, fromBinary(id.slice(0, CHECK_BYTES))]) }
+}
+
+export function wireOf(stored: Uint8Array): Uint8Array {
+  return stored.subarray(0, -CHECK_BYTES)
+}
+
+export function recall(key: string, stored: Uint8Array): Verified | undefined {
+  const wire = wireOf(stored)
+  const id = statementId(wire)
+  if (!equalBytes(stored.subarray(wire.length), fromBinary(id.slice(0, CHECK_BYTES)))) return undefined
+  const statement = recallStatement(wire, id)
+  return statement?.key === key ? statement : undefined
+}

@@ -1,0 +1,76 @@
+import { Keyring, type KeyringOptions } from '../../core/keyring/keyring.js'
+import type { Clock } from '../../base/clock.js'
+import type { Fact, Vouch } from '../../core/content.js'
+import type { KeyId } from '../../core/keys.js'
+import { slotPrefixesOf } from '../../core/slot.js'
+import { SlotIndex } from '../reconcile/slot-index.js'
+import type { Held } from './held.js'
+
+export interface Share {
+  count: number
+  units: number
+}
+
+/** Everything that the node holds, in memory: by slot, by issuer, and as the keyring sees it. */
+export class Holdings {
+  readonly index = new SlotIndex<Held>()
+  /** In the order that the issuers were first heard from. */
+  readonly byIssuer = new Map<KeyId, Share>()
+  units = 0
+  readonly #local = new Map<string, Fact<Vouch>>()
+  #keyring: Keyring
+
+  constructor(
+    private readonly clock: Clock,
+    private readonly options: KeyringOptions,
+  ) {
+    this.#keyring = new Keyring(options)
+  }
+
+  /** The keyring, as of now. */
+  get keyring(): Keyring {
+    this.#keyring.setTime(this.clock.now())
+    return this.#keyring
+  }
+
+  /** Puts a statement in its slot, or without one empties the slot. */
+  put(key: string, next: Held | undefined): void {
+    const previous = this.index.get(key)
+    if (next) this.index.set(next)
+    else this.index.delete(key)
+    if (next) this.#charge(next, 1)
+    if (previous) this.#charge(previous, -1)
+    this.#keyring.replace(previous, next)
+  }
+
+  putLocal(key: string, content: Vouch | undefined): void {
+    const next = content && { issuer: this.#keyring.me, sequence: 0, content, local: true }
+    this.#keyring.replace(this.#local.get(key), next)
+    if (next) this.#local.set(key, next)
+    else this.#local.delete(key)
+  }
+
+  issuedBy(issuer: KeyId): Held[] {
+    return slotPrefixesOf(issuer).flatMap((prefix) => [...this.index.entries(prefix)])
+  }
+
+  /** Sees the same statements from another key, after a rotation. */
+  becomeKey(me: KeyId): void {
+    const { blocked } = this.#keyring.facts.lineage
+    this.#keyring = new Keyring({ ...this.options, me })
+    for (const key of blocked) this.#keyring.setBlocked(key, true)
+    for (const held of this.index.entries()) this.#keyring.replace(undefined, held)
+    const local = [...this.#local]
+    this.#local.clear()
+    for (const [key, { content }] of local) this.putLocal(key, content)
+  }
+
+  #charge({ issuer, units }: Held, sign: 1 | -1): void {
+    const share = this.byIssuer.get(issuer) ?? { count: 0, units: 0 }
+    share.count += sign
+    share.units += sign * units
+    this.units += sign * units
+    if (share.count === 0) this.byIssuer.delete(issuer)
+    else this.byIssuer.set(issuer, share)
+  }
+}

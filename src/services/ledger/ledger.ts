@@ -1,0 +1,253 @@
+import { inSlices, Mutex } from '../../base/async.js'
+import { MINUTE_MS, SECOND_MS } from '../../base/time.js'
+import type { Vouch } from '../../core/content.js'
+import type { Keyring, Standings } from '../../core/keyring/keyring.js'
+import type { KeyId } from '../../core/keys.js'
+import { supersedes } from '../../core/slot.js'
+import { decodeStatement, FAULTS, type Fault } from '../../core/statement.js'
+import { statementId, verifyDecoded, type Verified } from '../../crypto/statements.js'
+import { Records } from '../../store/records.js'
+import type { Change } from '../../store/store.js'
+import type { Context } from '../context.js'
+import { Signal } from '../events.js'
+import type { Job } from '../scheduler.js'
+import type { KithEvent } from '../views.js'
+import { hold, recall, storing, wireOf, type Held } from './held.js'
+import { Holdings } from './holdings.js'
+import { Quota } from './quota.js'
+
+export type Source = Extract<KithEvent, { event: 'statements' }>['source']
+
+/** `known`: this, or something that beats it, is held already. `no-room`: the storage limits kept it out. */
+export type Outcome = 'added' | 'known' | 'no-room' | Fault
+
+export function isFault(outcome: Outcome): outcome is Fault {
+  return (FAULTS as readonly string[]).includes(outcome)
+}
+
+/** What must reach the disk in one write with some statements. */
+export interface Extras {
+  /** Local vouches to set or delete, by name and key. */
+  readonly local?: ReadonlyMap<string, Vouch | undefined>
+  readonly changes?: readonly Change[]
+  /** From these statements on, I am this key. */
+  readonly successor?: KeyId
+}
+
+interface Entry extends Extras {
+  readonly statements: readonly Verified[]
+  readonly source: Source
+}
+
+const COMMIT_STATEMENTS = 2_000
+
+/** The one road that every statement takes: bound, decode, verify, admit, store, apply, tell. */
+export class Ledger {
+  readonly holdings: Holdings
+  /** Statements that are now on disk and applied. */
+  readonly added: Signal<{ statements: readonly Verified[]; source: Source }>
+  /** Some answer may have changed. */
+  readonly changed: Signal
+  readonly dropped: Record<string, number> = {}
+  /** Rises when there may be room for something that was turned away. */
+  appetite = 0
+  readonly #quota: Quota
+  readonly #local: Records<string, Vouch>
+  readonly #writer = new Mutex()
+  readonly #reviewJob: Job
+  #gathering: { entries: Entry[]; outcomes: Promise<Outcome[][]> } | undefined
+  #turnedAway = false
+  #pending: { keyring: Keyring; revision: number; digest: string; count: number } | undefined
+
+  constructor(
+    private readonly context: Context,
+    me: KeyId,
+    standings: Standings,
+    isAcquainted: (key: KeyId) => boolean,
+  ) {
+    const { clock, settings, logger, store, scheduler } = context
+    this.holdings = new Holdings(clock, { me, threshold: settings.threshold, standings })
+    this.#quota = new Quota(context, this.holdings, isAcquainted)
+    this.#local = new Records(store, 'localVouches')
+    this.added = new Signal(logger)
+    this.changed = new Signal(logger)
+    this.#reviewJob = scheduler.add('storage', 10 * MINUTE_MS, () => this.review())
+  }
+
+  get keyring(): Keyring {
+    return this.holdings.keyring
+  }
+
+  async load(): Promise<void> {
+    const { store } = this.context
+    await Promise.all([this.#local.load(), this.#quota.headers.load()])
+    for (const [key, vouch] of this.#local.entries()) this.holdings.putLocal(key, vouch)
+    await store.scan('statements', (key, stored) => {
+      const statement = recall(key, stored)
+      // Going on without it could turn a revoked key back into a trusted one.
+      if (!statement) throw store.damaged('a statement does not match its checksum')
+      this.holdings.put(key, hold(statement))
+    })
+  }
+
+  /** Resolves when whatever was added is on disk, with the outcome for each statement in turn. */
+  async submit(wires: readonly Uint8Array[], source: Source): Promise<Outcome[]> {
+    const outcomes: Outcome[] = []
+    for (let start = 0; start < wires.length; start += COMMIT_STATEMENTS) {
+      const checked: (Verified | Outcome)[] = []
+      const some = wires.slice(start, start + COMMIT_STATEMENTS)
+      await inSlices(some, (wire) => checked.push(this.check(wire)), this.context.stopping)
+      const statements = checked.filter((result) => typeof result !== 'string')
+      const committed = (await this.commit(statements, source)).values()
+      for (const result of checked) {
+        outcomes.push(typeof result === 'string' ? result : (committed.next().value ?? 'known'))
+      }
+    }
+    return outcomes
+  }
+
+  /** Bounds, decodes and verifies. A copy of a statement that is held needs no second check. */
+  check(wire: Uint8Array): Verified | Fault | 'known' {
+    const decoded = decodeStatement(wire)
+    if (typeof decoded === 'string') return this.drop(decoded)
+    const id = statementId(wire)
+    if (this.holdings.index.get(decoded.key)?.id === id) return 'known'
+    const verified = verifyDecoded(decoded, id)
+    return typeof verified === 'string' ? this.drop(verified) : verified
+  }
+
+  /** Admits, stores, applies and tells, in one write. Calls that wait for the disk share the next write. */
+  async commit(statements: readonly Verified[], source: Source, extras?: Extras): Promise<Outcome[]> {
+    if (statements.length === 0 && !extras) return []
+    this.context.stopping.throwIfAborted()
+    if (this.#gathering === undefined) {
+      const entries: Entry[] = []
+      const outcomes = this.#writer.run(() => {
+        this.#gathering = undefined
+        return this.#write(entries)
+      })
+      this.#gathering = { entries, outcomes }
+    }
+    const position = this.#gathering.entries.push({ statements, source, ...extras }) - 1
+    return (await this.#gathering.outcomes)[position] ?? []
+  }
+
+  /** Whether there is room for a statement that a peer has listed. */
+  wants(key: string, sequence: number): boolean {
+    const wanted = this.#quota.admits(key, sequence, false)
+    this.#turnedAway ||= !wanted
+    return wanted
+  }
+
+  /** Whether a slot is one that counts here: its issuer is in my web, or it ends a key that I know of. */
+  concernsMe(key: string, issuer: KeyId): boolean {
+    return this.keyring.isInWeb(issuer) || this.#quota.isVital(key, issuer)
+  }
+
+  /** Whether something newer than this statement is held, or was. */
+  isOutdated(statement: Verified): boolean {
+    const { key, issuer, sequence } = statement
+    const held = this.holdings.index.get(key)
+    return held ? supersedes(held, statement) : this.#quota.headers.isOlder(key, issuer, sequence)
+  }
+
+  async read(keys: readonly string[]): Promise<(Uint8Array | undefined)[]> {
+    return (await this.context.store.read('statements', keys)).map((stored) => stored && wireOf(stored))
+  }
+
+  async wiresOf(statements: readonly Pick<Held, 'key'>[]): Promise<Uint8Array[]> {
+    return (await this.read(statements.map(({ key }) => key))).filter((wire) => wire !== undefined)
+  }
+
+  /** How many statements are by keys outside my web. */
+  get pending(): number {
+    const { keyring, byIssuer, index } = this.holdings
+    const [revision, digest, last] = [keyring.revision, index.digest(), this.#pending]
+    if (last?.keyring === keyring && last.revision === revision && last.digest === digest) return last.count
+    let count = 0
+    for (const [issuer, share] of byIssuer) if (!keyring.isInWeb(issuer)) count += share.count
+    this.#pending = { keyring, revision, digest, count }
+    return count
+  }
+
+  drop<T extends string>(reason: T): T {
+    this.dropped[reason] = (this.dropped[reason] ?? 0) + 1
+    return reason
+  }
+
+  /** The web may have changed shape, by a statement or otherwise. */
+  webChanged(): void {
+    if (this.#turnedAway) this.#reviewJob.soon(SECOND_MS)
+    this.changed.emit()
+  }
+
+  /** Counts storage afresh, and evicts what no longer fits. */
+  review(): Promise<void> {
+    return this.#writer.run(async () => {
+      await this.#evict()
+      if (this.#turnedAway) this.appetite++
+      this.changed.emit()
+    })
+  }
+
+  /** Resolves when every write that has begun has ended. */
+  settled(): Promise<void> {
+    return this.#writer.run(() => undefined)
+  }
+
+  async #write(entries: readonly Entry[]): Promise<Outcome[][]> {
+    const winners = new Map<string, { statement: Verified; held: Held }>()
+    const { keyring } = this
+    let touchesWeb = false
+    const admit = (statement: Verified, source: Source): Outcome => {
+      const { key, sequence, issuer } = statement
+      if (!supersedes(statement, winners.get(key)?.held ?? this.holdings.index.get(key))) return 'known'
+      if (source !== 'self' && !this.#quota.admits(key, sequence, source !== 'sync')) {
+        this.#turnedAway = true
+        return this.drop('no-room')
+      }
+      const held = hold(statement)
+      if (source !== 'self') this.#quota.charge(held)
+      touchesWeb ||= source === 'self' || keyring.isInWeb(issuer)
+      winners.set(key, { statement, held })
+      return 'added'
+    }
+    const outcomes = entries.map(({ statements, source }) => statements.map((one) => admit(one, source)))
+
+    const local = entries.flatMap((entry) => [...(entry.local ?? [])])
+    await this.context.store.write([
+      ...Array.from(winners.values(), ({ statement }) => storing(statement)),
+      ...local.map(([key, vouch]) => this.#local.changeFor(key, vouch)),
+      ...entries.flatMap(({ changes }) => changes ?? []),
+    ])
+
+    for (const [key, { held }] of winners) this.holdings.put(key, held)
+    for (const [key, vouch] of local) this.holdings.putLocal(key, vouch)
+    for (const { successor } of entries) if (successor) this.holdings.becomeKey(successor)
+    if (this.#quota.isExceeded) await this.#evict()
+
+    for (const [i, { statements, source }] of entries.entries()) {
+      this.#tell(
+        statements.filter((_, j) => outcomes[i]?.[j] === 'added'),
+        source,
+      )
+    }
+    if ((touchesWeb as boolean) || local.length > 0) this.webChanged()
+    else if (winners.size > 0) this.changed.emit()
+    return outcomes
+  }
+
+  async #evict(): Promise<void> {
+    const before = this.holdings.index.size
+    const changes = this.#quota.review()
+    const evicted = before - this.holdings.index.size
+    if (evicted > 0) this.dropped.evicted = (this.dropped.evicted ?? 0) + evicted
+    await this.context.store.write(changes)
+  }
+
+  #tell(statements: readonly Verified[], source: Source): void {
+    if (statements.length === 0) return
+    this.added.emit({ statements, source })
+    this.context.events.emit({ event: 'statements', added: statements.length, source })
+  }
+}

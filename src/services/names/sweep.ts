@@ -1,0 +1,79 @@
+import { inSlices } from '../../base/async.js'
+import { SECOND_MS } from '../../base/time.js'
+import type { Keyring } from '../../core/keyring/keyring.js'
+import type { Rating } from '../../core/keyring/rating.js'
+import type { Context } from '../context.js'
+import type { Ledger } from '../ledger/ledger.js'
+import type { Job } from '../scheduler.js'
+import { hasStanding, toBinding } from './bindings.js'
+
+/** Changes that come this close together are swept together. */
+const GATHER_MS = 10
+
+/** Recomputes every confidence in the background, applies expiry, and emits what has changed. */
+export class Sweep {
+  readonly #told = new Map<string, readonly Rating[]>()
+  readonly #job: Job
+  readonly #expiryJob: Job
+  /** The state at the start, which is not news. */
+  readonly #initial: { keyring: Keyring; revision: number }
+  #swept: { keyring: Keyring; revision: number } | undefined
+  #restMs = GATHER_MS
+  #nextExpiryMs = Infinity
+
+  constructor(
+    private readonly context: Context,
+    private readonly ledger: Ledger,
+  ) {
+    const { keyring } = ledger
+    this.#initial = { keyring, revision: keyring.revision }
+    this.#job = context.scheduler.add('confidence', 5 * SECOND_MS, () => this.#sweep())
+    this.#expiryJob = context.scheduler.add('expiry', 5 * SECOND_MS, () => this.#expire())
+    ledger.changed.listen(() => {
+      this.#job.soon(this.#restMs)
+      if (ledger.keyring.nextExpiryMs !== this.#nextExpiryMs) this.#expiryJob.soon()
+    })
+  }
+
+  #expire(): void {
+    const nowMs = this.context.clock.now()
+    const passed = this.#nextExpiryMs <= nowMs
+    this.#nextExpiryMs = this.ledger.keyring.nextExpiryMs
+    this.#expiryJob.soon(this.#nextExpiryMs - nowMs)
+    if (passed) this.ledger.webChanged()
+  }
+
+  async #sweep(): Promise<void> {
+    const { keyring } = this.ledger
+    const { revision } = keyring
+    if (this.#swept?.keyring === keyring && this.#swept.revision === revision) return
+    const startMs = performance.now()
+    const names = new Set([...this.#told.keys(), ...keyring.names()])
+    await inSlices(names, (name) => this.#compare(name), this.context.stopping)
+    this.#swept = { keyring, revision }
+    // Resting for as long as it worked leaves a busy node at least half of its time for the rest.
+    this.#restMs = Math.max(GATHER_MS, performance.now() - startMs)
+  }
+
+  #compare(name: string): void {
+    const { keyring } = this.ledger
+    const all = keyring.rate(name)
+    const now = all.filter(hasStanding)
+    const before = new Map(this.#told.get(name)?.map((rating) => [rating.key, rating]))
+    if (now.length > 0) this.#told.set(name, now)
+    else this.#told.delete(name)
+    if (keyring === this.#initial.keyring && keyring.revision === this.#initial.revision) return
+
+    for (const rating of all) {
+      const previous = before.get(rating.key)
+      before.delete(rating.key)
+      const isSame = previous?.status === rating.status && previous.sixtieths === rating.sixtieths
+      if (!isSame && (previous ?? hasStanding(rating))) this.#tell(rating, previous)
+    }
+    for (const gone of before.values()) this.#tell({ ...gone, sixtieths: 0, status: 'unverified' }, gone)
+  }
+
+  #tell(rating: Rating, previous: Rating | undefined): void {
+    this.context.events.emit({ event: 'binding', ...toBinding(rating), previous: previous?.status ?? null })
+  }
+}
