@@ -1,0 +1,95 @@
+import { KithError } from '../base/errors.js'
+import { signData, verifyData } from '../services/names/signatures.js'
+import { Peers } from '../services/peers/peers.js'
+import type { Online } from './online.js'
+import type { Runtime } from './runtime.js'
+import { idOf, statusOf } from './status.js'
+import type { KithNode } from './types.js'
+
+export function requireOnline({ online }: Runtime): Online {
+  if (online) return online
+  throw new KithError('DAEMON_NOT_RUNNING', {
+    message: 'this needs the network, and no daemon is running',
+    hint: 'start one with "kith daemon", then try again',
+  })
+}
+
+/** The public face of a node. It only hands each call to the service that does it. */
+export function facadeOf(runtime: Runtime): KithNode {
+  const { parts, online } = runtime
+  const { context, identity, ledger, author, vouching, succession, directory, inbox, outbox } = parts
+  const peers = new Peers({ ...parts, network: () => online })
+
+  const node: KithNode = {
+    id: () => idOf(runtime),
+    status: () => statusOf(runtime),
+    watch: (listener) => context.events.listen(listener),
+    stop: () => runtime.stop(),
+
+    lock: () => identity.lock(),
+    unlock: async (passphrase, options) => identity.unlock(passphrase, options?.forMs),
+    withPassphrase: async (passphrase, work) => identity.withPassphrase(passphrase, work),
+    changePassphrase: async (present, next) =>
+      identity.changePassphrase(present ?? undefined, next ?? undefined),
+    revoke: async (options) => ({ key: await succession.revoke(options?.certificate, options?.source) }),
+    rotate: async () => ({ ...(await succession.rotate(inbox.handOver)), ...idOf(runtime) }),
+
+    add: async (name, keys, options) => vouching.add(name, keys, options),
+    remove: async (name, keys, options) => vouching.remove(name, keys, options?.source),
+    addKey: async (keys, options) => vouching.addOwnKeys(keys, options),
+    removeKey: async (keys, options) => vouching.removeOwnKeys(keys, options?.source),
+    get: (name) => directory.get(name),
+    show: (name) => directory.show(name),
+    list: async (options) => directory.list(options?.all),
+    vouches: async (name) => directory.vouches(name),
+
+    sign: async (data, options) => author.change((key) => Promise.resolve(signData(key, data, options))),
+    verify: (data, signature, options) => verifyData(ledger.keyring, data, signature, options),
+    export: async (format, names) => parts.exports.export(format, names),
+    import: async (file, options) => parts.imports.import(file, options?.source),
+
+    connect: async (address) => peers.describe((await requireOnline(runtime).dialer.connect(address)).key),
+    disconnect: async (address) => peers.disconnect(address),
+    peers: () => peers.list(),
+    pin: async (who) => peers.pin(who),
+    block: async (who) => peers.block(who),
+    unblock: async (who) => peers.unblock(who),
+    forget: async (who) => peers.forget(who),
+    alias: async (who, text) => peers.alias(who, text),
+    reputation: (who) => peers.reputation(who),
+    report: async (who, behaviour) => peers.report(who, behaviour),
+
+    send: async (name, draft) => {
+      author.requireGoodStanding()
+      const entry = await outbox.add(name, draft)
+      await online?.courier.deliverTo(entry[1].to)
+      return outbox.describe(entry)
+    },
+    outbox: () => outbox.entries().map((entry) => outbox.describe(entry)),
+    cancelMessages: async (ids) => outbox.cancel(ids),
+    inbox: async () => inbox.list(),
+    attachment: async (id) => inbox.attachment(id),
+    deleteMessages: async (ids) => inbox.delete(ids),
+  }
+  return refusingOnceStopped(node, context.stopping)
+}
+
+/** A stopped node hears of no revocation, so it must not go on answering from memory. */
+function refusingOnceStopped(node: KithNode, stopping: AbortSignal): KithNode {
+  type Method = (...args: unknown[]) => unknown
+  const guarded = Object.entries(node as unknown as Record<string, Method>).map(
+    ([name, method]): [string, Method] => {
+      if (name === 'stop' || name === 'id') return [name, method]
+      const isAsync = method.constructor.name === 'AsyncFunction'
+      return [
+        name,
+        (...args) => {
+          if (isAsync && stopping.aborted) return Promise.reject(stopping.reason as Error)
+          stopping.throwIfAborted()
+          return method(...args)
+        },
+      ]
+    },
+  )
+  return Object.fromEntries(guarded) as unknown as KithNode
+}

@@ -1,0 +1,31 @@
+import { facadeOf } from './facade.js'
+import { startRuntime, type NodeOptions } from './runtime.js'
+import type { KithNode } from './types.js'
+
+/** Opens a home, making an identity there if asked to, and starts the node. */
+export async function createNode(options: NodeOptions): Promise<KithNode> {
+  return facadeOf(await startRuntime(options))
+}
+
+export { KithError, type ErrorCode } from '../base/errors.js'
+export { readKeyExchangeMessage } from '../services/names/directory.js'
+export { analyze, type AnalyzedBinding, type AnalyzeOptions } from './analyze.js'
+export { inspect, type InspectedKey, type Inspection } from './inspect.js'
+
+export type { Clock } from '../base/clock.js'
+export type { Logger } from '../base/logger.js'
+export type { Status } from '../core/keyring/contest.js'
+export type { KeyType, Use } from '../core/keys.js'
+export type { PeerState } from '../core/peer-state.js'
+export type { Behaviour } from '../core/reputation.js'
+export type { Trust } from '../core/trust.js'
+export type { Attachment } from '../services/messages/letter.js'
+export type { Draft } from '../services/messages/outbox.js'
+export type { KeyChoice, KeyInput } from '../services/names/key-input.js'
+export type { Signable, SignOptions, VerifyOptions } from '../services/names/signatures.js'
+export type { AddOptions } from '../services/names/vouching.js'
+export type { ReputationSource } from '../services/peers/standings.js'
+export type { Settings } from '../services/settings/schema.js'
+export type { ExportFormat } from '../services/transfer/exports.js'
+export type * from '../services/views.js'
+export type { KithNode, NodeOptions }

@@ -1,0 +1,68 @@
+// Loaded only by a node that goes online: libp2p takes longer to import than most commands take to run.
+import { Host } from '../net/host.js'
+import { parseAddress, peerIdOf } from '../net/address.js'
+import { Channel } from '../services/messages/channel.js'
+import { Courier } from '../services/messages/courier.js'
+import { Sweep } from '../services/names/sweep.js'
+import { Claims } from '../services/network/claims.js'
+import { Dialer } from '../services/network/dialer.js'
+import { PeerExchange } from '../services/network/exchange.js'
+import { Sessions } from '../services/network/sessions.js'
+import { spreadStatements } from '../services/network/spread.js'
+import { Sync } from '../services/network/sync.js'
+import type { Parts } from './parts.js'
+
+export interface Online {
+  readonly host: Host
+  readonly sessions: Sessions
+  readonly dialer: Dialer
+  readonly channel: Channel
+  readonly courier: Courier
+}
+
+/** Gossipsub drops a peer from its mesh below 0, which hearsay alone cannot bring about, and stops gossiping to it below -10. */
+const gossipScoreFor = (reputation: number): number => (reputation - 0.35) * 100
+
+/** Starts the host, the services that need it, and the scheduler. `adopt` is given the host to stop. */
+export async function goOnline(parts: Parts, adopt: (host: Host) => void): Promise<Online> {
+  const { context, nodeKey, ledger, book, reputations, inbox, meta, author } = parts
+  const { settings, logger, scheduler, tasks, events } = context
+  const peerId = peerIdOf(nodeKey.publicKey)
+  const host = await Host.create({
+    nodeKey,
+    listen: settings.listen,
+    logger,
+    scoreOf: (id) => {
+      const key = sessions.get(id)?.key
+      return key ? gossipScoreFor(reputations.score(key)) : 0
+    },
+  })
+  adopt(host)
+  const isOnPurpose = (id: string): boolean =>
+    book.entries().some(([, one]) => one.peerId === id && book.isOnPurpose(one))
+  const sessions: Sessions = new Sessions(context, { ...parts, host, peerId, isOnPurpose })
+  const wired = { ...parts, host, peerId, sessions, gossip: host.gossip }
+  const dialer = new Dialer(context, wired)
+  const sync = new Sync(context, ledger, sessions, reputations, (time) => meta.set('lastSync', time))
+  const exchange = new PeerExchange(context, ledger, sessions, dialer)
+  const channel = new Channel(context, { ...wired, receive: (from, message) => inbox.receive(from, message) })
+  const courier = new Courier(context, parts.outbox, sessions, dialer, channel)
+  new Sweep(context, ledger)
+
+  await book.configure(settings.connect.map(parseAddress))
+  // Hashing every range now keeps that cost out of a peer's first request.
+  ledger.holdings.index.digest()
+  await Promise.all([sync.listen(), exchange.listen(), channel.listen()])
+  await host.start()
+  spreadStatements(context, { ...wired, sync })
+  new Claims(context, wired)
+
+  const announce = (): Promise<void> => author.announce(nodeKey.publicKey, host.addresses)
+  events.listen((event) => {
+    if (event.event === 'lock' && !event.locked) tasks.add(announce())
+  })
+  await announce()
+  await sessions.listen()
+  scheduler.start()
+  return { host, sessions, dialer, channel, courier }
+}

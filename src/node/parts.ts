@@ -1,0 +1,103 @@
+import type { Home } from '../base/home.js'
+import type { SigningKey } from '../crypto/signature.js'
+import type { Context } from '../services/context.js'
+import { Identity } from '../services/identity.js'
+import { Ledger } from '../services/ledger/ledger.js'
+import { Envelopes } from '../services/messages/envelopes.js'
+import { Inbox } from '../services/messages/inbox.js'
+import { Outbox } from '../services/messages/outbox.js'
+import { Author } from '../services/names/author.js'
+import { Directory } from '../services/names/directory.js'
+import { Succession } from '../services/names/succession.js'
+import { Vouching } from '../services/names/vouching.js'
+import { AddressBook } from '../services/peers/address-book.js'
+import { Admission } from '../services/peers/admission.js'
+import { Alarms } from '../services/peers/alarms.js'
+import { Reputations } from '../services/peers/reputations.js'
+import { PeerStandings, type ReputationSource } from '../services/peers/standings.js'
+import { TrustStore } from '../services/peers/trust-store.js'
+import { Exports } from '../services/transfer/exports.js'
+import { Imports } from '../services/transfer/imports.js'
+import { Records } from '../store/records.js'
+
+/** The services that work with or without the network. */
+export interface Parts {
+  readonly context: Context
+  readonly home: Home
+  readonly nodeKey: SigningKey
+  readonly identity: Identity
+  readonly trust: TrustStore
+  readonly reputations: Reputations
+  readonly ledger: Ledger
+  readonly book: AddressBook
+  readonly alarms: Alarms
+  readonly admission: Admission
+  readonly author: Author
+  readonly vouching: Vouching
+  readonly succession: Succession
+  readonly directory: Directory
+  readonly exports: Exports
+  readonly imports: Imports
+  readonly envelopes: Envelopes
+  readonly inbox: Inbox
+  readonly outbox: Outbox
+  readonly meta: Records<'lastSync', string>
+}
+
+export async function loadParts(
+  context: Context,
+  home: Home,
+  nodeKey: SigningKey,
+  source: ReputationSource | undefined,
+): Promise<Parts> {
+  const identity = await Identity.load(context, home)
+  const trust = new TrustStore(context)
+  const reputations = new Reputations(context, trust)
+  const standings = new PeerStandings(context, trust, reputations, source)
+  const ledger = new Ledger(context, identity.id, standings, (key) => trust.stateOf(key) !== 'unknown')
+  const alarms = new Alarms(context)
+  const author = new Author(context, identity, ledger)
+  const directory = new Directory(context, ledger)
+  const parts: Parts = {
+    ...{ context, home, nodeKey, identity, trust, reputations, ledger, alarms, author, directory },
+    book: new AddressBook(context),
+    admission: new Admission(context, ledger, trust, reputations, alarms),
+    vouching: new Vouching(context, author, ledger, trust),
+    succession: new Succession(context, home, identity, author, ledger),
+    exports: new Exports(context, ledger, directory, trust, reputations),
+    imports: new Imports(context, ledger, trust, reputations),
+    envelopes: new Envelopes(context),
+    inbox: new Inbox(context, identity, ledger),
+    outbox: new Outbox(context, ledger),
+    meta: new Records(context.store, 'meta'),
+  }
+  const { book, envelopes, inbox, outbox, meta } = parts
+  for (const part of [trust, reputations, ledger, book, envelopes, inbox, outbox, meta]) await part.load()
+  await parts.succession.recover()
+  feedConfidence(parts, standings)
+  return parts
+}
+
+/** Keeps blocks, pins and reputation in step with the keyring, and claims in step with revocations. */
+function feedConfidence({ trust, reputations, ledger }: Parts, standings: PeerStandings): void {
+  reputations.isCredible = (issuer) => ledger.keyring.facts.lineage.barOf(issuer) === undefined
+  const applyBlock: Parameters<TrustStore['changed']['listen']>[0] = (key) => {
+    const blocked = trust.stateOf(key) === 'blocked'
+    if (blocked === ledger.keyring.facts.lineage.blocked.has(key)) return
+    ledger.keyring.setBlocked(key, blocked)
+    ledger.webChanged()
+  }
+  trust.changed.listen(applyBlock)
+  standings.changed.listen((key) => {
+    ledger.keyring.standingChanged(key)
+    ledger.webChanged()
+  })
+  ledger.added.listen(({ statements }) => {
+    for (const { issuer, content } of statements) {
+      const isEnd = content.type === 'revoke' || content.type === 'rotate'
+      if (isEnd && trust.stateOf(issuer) !== 'unknown') reputations.reconsiderClaimsBy(issuer)
+    }
+  })
+  for (const [key] of trust.entries()) applyBlock(key)
+  for (const key of reputations.keys()) standings.review(key)
+}

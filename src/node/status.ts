@@ -1,0 +1,50 @@
+import { equalBytes } from '../base/bytes.js'
+import { fingerprintOf, keyText } from '../formats/key-text.js'
+import { hasUnlockedMemory } from '../guard/buffer.js'
+import { expectedAddresses, peerIdOf } from '../net/address.js'
+import type { NodeId, NodeStatus } from '../services/views.js'
+import type { Runtime } from './runtime.js'
+
+export function idOf({ parts: { identity, author, nodeKey, context }, online }: Runtime): NodeId {
+  const peerId = peerIdOf(nodeKey.publicKey)
+  const addresses = online?.host.addresses ?? expectedAddresses(context.settings.listen)
+  return {
+    name: author.profile?.name ?? keyText(identity.id),
+    key: keyText(identity.id),
+    fingerprint: fingerprintOf(identity.id),
+    peerId,
+    addresses: addresses.map((address) => `${address}/p2p/${peerId}`),
+  }
+}
+
+export function statusOf(runtime: Runtime): NodeStatus {
+  const { identity, ledger, meta, outbox, alarms, context } = runtime.parts
+  return {
+    running: runtime.online !== undefined,
+    locked: identity.locked,
+    hasPassphrase: identity.hasPassphrase,
+    peers: runtime.online?.sessions.all().length ?? 0,
+    statements: ledger.holdings.index.size,
+    pending: ledger.pending,
+    digest: ledger.holdings.index.digest(),
+    lastSync: meta.get('lastSync') ?? null,
+    dropped: { ...ledger.dropped },
+    outbox: outbox.size,
+    jobs: runtime.online ? context.scheduler.status() : [],
+    alarms: alarms.list(),
+    warnings: warningsOf(runtime),
+  }
+}
+
+function warningsOf({ parts: { ledger, nodeKey } }: Runtime): string[] {
+  const { facts, me } = ledger.keyring
+  const [bar, named] = [facts.lineage.barOf(me), facts.nodes.get(me)?.nodeKey]
+  const warnings: string[] = []
+  if (bar) warnings.push(`this identity is ${bar}: its vouches count for nothing, here or anywhere`)
+  else if (!named || !equalBytes(named, nodeKey.publicKey)) {
+    warnings.push('your identity has not named this node key, so peers refuse it; "kith unlock" mends that')
+  }
+  if (hasUnlockedMemory())
+    warnings.push('keys could not be kept out of swap; raise the limit shown by "ulimit -l"')
+  return warnings
+}

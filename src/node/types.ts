@@ -1,0 +1,90 @@
+import type { Behaviour } from '../core/reputation.js'
+import type { Attachment } from '../services/messages/letter.js'
+import type { Draft } from '../services/messages/outbox.js'
+import type { KeyChoice, KeyInput } from '../services/names/key-input.js'
+import type { Signable, SignOptions, VerifyOptions } from '../services/names/signatures.js'
+import type { AddOptions } from '../services/names/vouching.js'
+import type { ExportFormat } from '../services/transfer/exports.js'
+import type {
+  Binding,
+  ExplainedBinding,
+  Exported,
+  ImportResult,
+  KeyExchangeMessage,
+  KithEvent,
+  Message,
+  NodeId,
+  NodeStatus,
+  OutgoingMessage,
+  Peer,
+  Reputation,
+  Verification,
+} from '../services/views.js'
+
+/** What to call an input in messages, such as its file name. */
+export interface Sourced {
+  source?: string | undefined
+}
+
+/**
+ * One Kith node. Its methods mirror the commands, and fail with a `KithError`. One that changes
+ * something resolves when the change is on disk. WHO is a name, an alias or a `kith1…` key.
+ */
+export interface KithNode {
+  id(): NodeId
+  status(): NodeStatus
+  /** Calls `listener` with each event from now on. The function returned stops that. */
+  watch(listener: (event: KithEvent) => void): () => void
+  /** Closes connections and the store, and wipes the keys. Harmless a second time. */
+  stop(): Promise<void>
+
+  lock(): void
+  unlock(passphrase?: Uint8Array, options?: { forMs?: number | undefined }): Promise<void>
+  /** Opens the key for the length of `work`, and leaves the node as locked or unlocked as it was. */
+  withPassphrase<T>(passphrase: Uint8Array, work: () => Promise<T>): Promise<T>
+  /** Null for either means no passphrase. */
+  changePassphrase(present: Uint8Array | null, next: Uint8Array | null): Promise<void>
+  /** Revokes this identity for good, or publishes the certificate given. Resolves with the key revoked. */
+  revoke(options?: Sourced & { certificate?: Uint8Array | undefined }): Promise<{ key: string }>
+  rotate(): Promise<NodeId & { previous: string; revocationFile: string }>
+
+  add(name: string, keys: KeyInput, options?: AddOptions): Promise<Binding[]>
+  /** Withdraws my vouches under a name. `keys` may also be a fingerprint. Resolves with the keys. */
+  remove(name: string, keys?: KeyInput, options?: Sourced): Promise<string[]>
+  addKey(keys: KeyInput, options?: KeyChoice): Promise<Binding[]>
+  removeKey(keys: KeyInput, options?: Sourced): Promise<string[]>
+  /** Trusted keys only. */
+  get(name: string): Binding[]
+  /** Every key put forward for the name, the best first. */
+  show(name: string): ExplainedBinding[]
+  list(options?: { all?: boolean | undefined }): Promise<Binding[]>
+  /** The signed vouches and withdrawals under a name, by keys whose word counts here. */
+  vouches(name: string): Promise<KeyExchangeMessage[]>
+
+  /** Signs in OpenSSH's SSHSIG format. */
+  sign(data: Signable, options?: SignOptions): Promise<string>
+  verify(data: Signable, signature: Uint8Array | string, options?: VerifyOptions): Verification
+  export(format: ExportFormat, names?: readonly string[]): Promise<Exported>
+  /** Takes a bundle, or a file of peers or reputation. */
+  import(file: Uint8Array | string, options?: Sourced): Promise<ImportResult>
+
+  /** Dials, and keeps dialling across restarts, even if this first attempt fails. */
+  connect(address: string): Promise<Peer>
+  disconnect(address: string): Promise<void>
+  peers(): Peer[]
+  pin(who: string): Promise<Peer>
+  block(who: string): Promise<Peer>
+  unblock(who: string): Promise<Peer>
+  forget(who: string): Promise<Peer>
+  alias(who: string, text: string): Promise<Peer>
+  reputation(who?: string): Reputation[]
+  report(who: string, behaviour: Behaviour): Promise<Reputation[]>
+
+  /** Resolves when the message is in the outbox and, if the recipient is connected, has been tried. */
+  send(name: string, draft: Draft): Promise<OutgoingMessage>
+  outbox(): OutgoingMessage[]
+  cancelMessages(ids: readonly string[]): Promise<void>
+  inbox(): Promise<Message[]>
+  attachment(id: string): Promise<Attachment>
+  deleteMessages(ids: readonly string[]): Promise<void>
+}

@@ -1,0 +1,23 @@
+import { setTimeout } from 'node:timers/promises'
+import { KithError } from '../base/errors.js'
+
+const POLL_MS = 10
+
+/** Waits until `condition` gives something truthy, and resolves with it. */
+export async function until<T>(
+  condition: () => T | Promise<T>,
+  { timeoutMs = 30_000, what = String(condition) }: { timeoutMs?: number; what?: string } = {},
+): Promise<NonNullable<T>> {
+  const deadlineMs = performance.now() + timeoutMs
+  for (;;) {
+    const result = await condition()
+    if (result) return result
+    if (performance.now() > deadlineMs) {
+      throw new KithError('TIMED_OUT', {
+        message: `waited ${timeoutMs} ms in vain for: ${what}`,
+        hint: 'check that the nodes are connected, or allow more time',
+      })
+    }
+    await setTimeout(POLL_MS)
+  }
+}
