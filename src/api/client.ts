@@ -1,0 +1,138 @@
+// Imports only types from the rest of the node, so that a command served by the daemon starts quickly.
+import { request, type IncomingMessage } from 'node:http'
+import { setTimeout } from 'node:timers/promises'
+import { codeOf, KithError, messageOf, type ErrorCode } from '../base/errors.js'
+import type { Home } from '../base/home.js'
+import { frameBody, PARTS_HEADER, type Parts } from './body.js'
+import type { LocalNode } from './local.js'
+import type { Stream } from './route.js'
+import type { InputOf, OutputOf, RouteName } from './routes.js'
+import { socketFits } from './socket-path.js'
+
+/** How long to wait for another command, or a daemon that is starting or stopping, to let go of the store. */
+const PATIENCE_MS = 20_000
+
+/** Calls the daemon, or without one opens the same node in this process. */
+export class Client {
+  #local: LocalNode | undefined
+
+  constructor(
+    private readonly home: Home,
+    private readonly env: NodeJS.ProcessEnv,
+  ) {}
+
+  async call<N extends RouteName>(name: N, input: InputOf<N>, parts: Parts = {}): Promise<OutputOf<N>> {
+    const reply = await this.#send(name, input, parts)
+    return ('response' in reply ? await readJson(reply.response) : reply.result) as OutputOf<N>
+  }
+
+  async stream<N extends RouteName>(name: N, input: InputOf<N>, parts: Parts = {}): Promise<Stream> {
+    const reply = await this.#send(name, input, parts)
+    return 'response' in reply ? whole(reply.response) : (reply.result as Stream)
+  }
+
+  /** Lets go of the store, if this process opened it. The next call opens it again. */
+  async close(): Promise<void> {
+    const local = this.#local
+    this.#local = undefined
+    await local?.close()
+  }
+
+  async #send(
+    name: RouteName,
+    input: unknown,
+    parts: Parts,
+  ): Promise<{ response: IncomingMessage } | { result: unknown }> {
+    if (!this.#local) {
+      const response = await whenHomeIsFree(async () => {
+        const answered = await post(this.home, name, input, parts)
+        if (!answered)
+          this.#local = await (await import('./local.js')).openLocalNode(this.home.path, this.env)
+        return answered
+      })
+      if (response?.statusCode === 200) return { response }
+      if (response) {
+        const { error } = (await readJson(response)) as {
+          error: { code: ErrorCode; message: string; hint: string }
+        }
+        throw new KithError(error.code, error)
+      }
+    }
+    return { result: await this.#local?.run(name, input, parts) }
+  }
+}
+
+/** Tries `attempt` again for as long as it finds the store locked, within reason. */
+export async function whenHomeIsFree<T>(
+  attempt: () => Promise<T>,
+  giveUp = () => Promise.resolve(false),
+): Promise<T> {
+  const deadlineMs = performance.now() + PATIENCE_MS
+  for (;;) {
+    try {
+      return await attempt()
+    } catch (error) {
+      if (codeOf(error) !== 'HOME_IN_USE' || performance.now() > deadlineMs || (await giveUp())) throw error
+      await setTimeout(50 + Math.random() * 100)
+    }
+  }
+}
+
+export async function daemonAnswers(home: Home): Promise<boolean> {
+  return (await post(home, 'id', {}, {}))?.resume() !== undefined
+}
+
+/** Undefined if nothing listens on the socket. */
+function post(
+  home: Home,
+  name: RouteName,
+  input: unknown,
+  parts: Parts,
+): Promise<IncomingMessage | undefined> {
+  if (!socketFits(home)) return Promise.resolve(undefined)
+  const { header, chunks } = frameBody(input, parts)
+  const headers = {
+    [PARTS_HEADER]: header,
+    'content-length': chunks.reduce((sum, { length }) => sum + length, 0),
+  }
+  return new Promise((resolve, reject) => {
+    const call = request(
+      { socketPath: home.socket, method: 'POST', path: `/v1/${name}`, headers, agent: false },
+      resolve,
+    )
+    call.on('error', (error) => {
+      if (['ENOENT', 'ECONNREFUSED', 'ENOTDIR'].includes(codeOf(error) ?? '')) resolve(undefined)
+      else reject(lostDaemon(error))
+    })
+    for (const chunk of chunks) call.write(chunk)
+    call.end()
+  })
+}
+
+async function* whole(response: IncomingMessage): AsyncGenerator<Buffer> {
+  try {
+    yield* response as AsyncIterable<Buffer>
+  } catch (error) {
+    throw lostDaemon(error)
+  }
+}
+
+async function readJson(response: IncomingMessage): Promise<unknown> {
+  const chunks: Buffer[] = []
+  for await (const chunk of whole(response)) chunks.push(chunk)
+  return JSON.parse(Buffer.concat(chunks).toString())
+}
+
+function lostDaemon(error: unknown): KithError {
+  if (codeOf(error) === 'EACCES') {
+    return new KithError('IO_FAILED', {
+      message: "permission was denied on the daemon's socket",
+      hint: 'run this as the user who owns the home',
+    })
+  }
+  return new KithError('UNREACHABLE', {
+    message: `the daemon did not finish its answer: ${messageOf(error)}`,
+    hint: 'run "kith status", and check whether the command took effect before you repeat it',
+    cause: error,
+  })
+}

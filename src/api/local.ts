@@ -1,0 +1,30 @@
+// Runs routes in this process, for commands given while no daemon is running.
+import { facadeOf } from '../node/facade.js'
+import { startRuntime } from '../node/runtime.js'
+import { settingsFromEnv } from '../services/settings/load.js'
+import type { Parts } from './body.js'
+import { checkParts, dispatch, type Route } from './route.js'
+import { ROUTES, type RouteName } from './routes.js'
+
+export interface LocalNode {
+  run(name: RouteName, input: unknown, parts: Parts): Promise<unknown>
+  close(): Promise<void>
+}
+
+export async function openLocalNode(home: string, env: NodeJS.ProcessEnv): Promise<LocalNode> {
+  const runtime = await startRuntime({ home, settings: settingsFromEnv(env), offline: true })
+  const target = { runtime, node: facadeOf(runtime) }
+  return {
+    run: (name, input, parts) => {
+      const route: Route = ROUTES[name]
+      checkParts(
+        route,
+        Object.entries(parts).flatMap(([part, bytes]): [string, number][] =>
+          bytes ? [[part, bytes.length]] : [],
+        ),
+      )
+      return dispatch(route, target, { input, parts, signal: runtime.parts.context.stopping })
+    },
+    close: () => runtime.stop(),
+  }
+}

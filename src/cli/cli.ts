@@ -1,0 +1,136 @@
+import { timingSafeEqual } from 'node:crypto'
+import type { Command } from 'commander'
+import { Client } from '../api/client.js'
+import { codeOf, KithError } from '../base/errors.js'
+import { readFileBounded } from '../base/files.js'
+import { defaultHomePath, homeAt, type Home } from '../base/home.js'
+import { LIMITS } from '../base/limits.js'
+import { quote } from '../base/text.js'
+import { passphraseIn } from '../formats/passphrase-file.js'
+import { askSecret, askYesOrNo, hasTerminal } from './prompt.js'
+import { Terminal } from './terminal.js'
+
+export interface GlobalOptions {
+  home?: string
+  json?: boolean
+  yes?: boolean
+  passphraseFile?: string
+}
+
+/** What one run of a command has to hand. */
+export class Cli {
+  readonly home: Home
+  readonly client: Client
+  readonly out: Terminal
+  readonly #secrets: Uint8Array[] = []
+  #passphrase: Uint8Array | undefined
+
+  constructor(readonly options: GlobalOptions) {
+    if (options.home === '') {
+      throw new KithError('BAD_USAGE', {
+        message: '--home is empty',
+        hint: 'give a folder, or leave the flag out',
+      })
+    }
+    this.home = homeAt(options.home ?? defaultHomePath(process.env))
+    this.client = new Client(this.home, process.env)
+    this.out = new Terminal(options.json ?? false)
+  }
+
+  get passphraseFile(): string | undefined {
+    return (
+      this.options.passphraseFile ??
+      (process.env.KITH_PASSPHRASE_FILE === '' ? undefined : process.env.KITH_PASSPHRASE_FILE)
+    )
+  }
+
+  /** Tries `attempt` as it is and, if that finds the key locked, once more with the passphrase. */
+  async unlocking<T>(attempt: (secret: { passphrase?: Uint8Array }) => Promise<T>): Promise<T> {
+    try {
+      return await attempt(this.#passphrase ? { passphrase: this.#passphrase } : {})
+    } catch (error) {
+      const isLocked = codeOf(error) === 'LOCKED' || codeOf(error) === 'PASSPHRASE_NEEDED'
+      if (!isLocked || !(await this.client.call('status', {})).hasPassphrase) throw error
+      return attempt({ passphrase: await this.passphrase() })
+    }
+  }
+
+  async passphrase(): Promise<Uint8Array> {
+    const file = this.passphraseFile
+    if (file !== undefined) return (this.#passphrase ??= await this.#readPassphrase(file))
+    await this.#beforePrompt(
+      new KithError('PASSPHRASE_NEEDED', {
+        message: 'the identity key is locked, and there is no terminal to ask for its passphrase on',
+        hint: 'give it with --passphrase-file FILE; "kith unlock" keeps a daemon unlocked',
+      }),
+    )
+    return (this.#passphrase ??= this.#keep(await askSecret('Passphrase: ')))
+  }
+
+  /** A passphrase that is being chosen: from `file`, which the flag `flag` gives, or typed twice. */
+  async newPassphrase(file: string | undefined, flag: string): Promise<Uint8Array> {
+    if (file !== undefined) return this.#readPassphrase(file)
+    await this.#beforePrompt(
+      new KithError('PASSPHRASE_NEEDED', {
+        message: 'a new passphrase is needed, and there is no terminal to ask for it on',
+        hint: `give it with ${flag} FILE, or store the key without one with --no-passphrase`,
+      }),
+    )
+    const first = this.#keep(await askSecret('New passphrase: '))
+    const second = first.length > 0 ? this.#keep(await askSecret('The same again: ')) : first
+    if (first.length > 0 && first.length === second.length && timingSafeEqual(first, second)) return first
+    throw new KithError('BAD_USAGE', {
+      message: first.length === 0 ? 'the passphrase is empty' : 'the two passphrases differ',
+      hint: 'run the command again, or store the key without one with --no-passphrase',
+    })
+  }
+
+  /** Says what is about to happen, and goes on only if the user agrees. */
+  async confirm(consequence: string, question: string): Promise<void> {
+    if (this.options.yes) return
+    await this.#beforePrompt(
+      new KithError('CONFIRMATION_NEEDED', { message: consequence, hint: 'confirm it with --yes' }),
+    )
+    await askYesOrNo(`${consequence.charAt(0).toUpperCase()}${consequence.slice(1)}.\n${question}`)
+  }
+
+  wipeSecrets(): void {
+    for (const secret of this.#secrets.splice(0)) secret.fill(0)
+    this.#passphrase = undefined
+  }
+
+  async #beforePrompt(withoutTerminal: KithError): Promise<void> {
+    if (!hasTerminal()) throw withoutTerminal
+    // A person may take their time, and the store must not stay locked for that long.
+    await this.client.close()
+  }
+
+  async #readPassphrase(path: string): Promise<Uint8Array> {
+    // Room for UTF-16, a byte order mark and blank lines.
+    const file = this.#keep(await readFileBounded(path, 4 * LIMITS.passphraseBytes))
+    return this.#keep(passphraseIn(file, quote(path)))
+  }
+
+  #keep(secret: Buffer): Buffer {
+    this.#secrets.push(secret)
+    return secret
+  }
+}
+
+/** Makes a commander action. The handler gets the command's arguments and then its options. */
+export function action<Args extends unknown[]>(
+  handler: (cli: Cli, ...args: Args) => Promise<void>,
+): (this: Command, ...args: Args) => Promise<void> {
+  return async function (...args) {
+    const cli = new Cli(this.optsWithGlobals<GlobalOptions>())
+    try {
+      await handler(cli, ...args)
+    } finally {
+      cli.wipeSecrets()
+      await cli.client.close()
+    }
+  }
+}
+
+/** For a flag that may be given several times. */
+export const collect = (value: string, earlier: string[] = []): string[] => [...earlier, value]

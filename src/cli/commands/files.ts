@@ -1,0 +1,153 @@
+import { readFile, stat } from 'node:fs/promises'
+import type { Command } from 'commander'
+import { KithError } from '../../base/errors.js'
+import { writeAtomically } from '../../base/files.js'
+import { LIMITS } from '../../base/limits.js'
+import { plural, printable, quote } from '../../base/text.js'
+import { action, type Cli } from '../cli.js'
+import { digestsOf, readInput } from '../input.js'
+import { keyLabel, table } from '../layout.js'
+import { colour, toJson } from '../terminal.js'
+
+const NAMESPACE_HELP = 'what the signature is for; git uses "git"'
+const JSON_FORMATS = ['graph', 'peers', 'reputation']
+
+export function addFileCommands(program: Command): void {
+  program
+    .command('sign <file>')
+    .description("sign a file with my identity, in OpenSSH's format")
+    .option('--out <sig>', 'where to write the signature, or - for stdout (default: FILE.sig)')
+    .option('--namespace <name>', NAMESPACE_HELP, 'file')
+    .action(action(sign))
+
+  program
+    .command('verify <file> <sig>')
+    .description('check a signature, and whether its key is trusted')
+    .option('--from <name>', 'accept only this signer')
+    .option('--namespace <name>', NAMESPACE_HELP, 'file')
+    .action(
+      action(
+        async (cli, file: string, sig: string, { from, namespace }: { from?: string; namespace: string }) => {
+          const { bytes: signature, source } = await readInput(sig, LIMITS.signatureFileBytes)
+          const result = await cli.client.call(
+            'verify',
+            { from, namespace, source },
+            { signature, ...(await digestsOf(file)) },
+          )
+          const verdict = result.trusted
+            ? colour.green('Good signature:')
+            : colour.red(result.valid ? 'Not trusted:' : 'Bad signature:')
+          cli.out.result(
+            result,
+            () =>
+              `${verdict} ${printable(result.reason)}${result.valid ? ` (${result.fingerprint ?? ''})` : ''}`,
+          )
+          if (!result.trusted) process.exitCode = 1
+        },
+      ),
+    )
+
+  program
+    .command('inspect <file>')
+    .description('show which public keys a file holds; changes nothing')
+    .action(
+      action(async (cli, file: string) => {
+        const [{ inspect }, { bytes, source }] = await Promise.all([
+          import('../../node/inspect.js'),
+          readInput(file, LIMITS.keyFileBytes),
+        ])
+        const result = inspect(bytes, source)
+        const rows = result.keys.map((one) => {
+          const notes = [
+            one.marker,
+            one.hosts?.join(','),
+            one.principals?.join(','),
+            one.options,
+            one.comment,
+          ].filter(Boolean)
+          return [
+            String(one.line),
+            one.type === 'ssh' ? one.key.split(' ', 1).join() : one.type,
+            keyLabel(one),
+            printable(notes.join(' ')),
+          ]
+        })
+        cli.out.result(result, () => [
+          `${source}: ${result.format}, ${plural(rows.length, 'key')}`,
+          ...table(['LINE', 'TYPE', 'KEY', 'NOTES'], rows),
+        ])
+        if (!cli.out.json) cli.out.warn(result.warnings)
+      }),
+    )
+
+  program
+    .command('export <format> [names...]')
+    .description('print bundle, known-hosts, allowed-signers, age, dot, graph, peers or reputation')
+    .action(action(exportAs))
+
+  program
+    .command('import <file>')
+    .description('take in a bundle, or a file of peers or reputation; never overwrites')
+    .action(
+      action(async (cli, path: string) => {
+        const { bytes, source } = await readInput(path, LIMITS.bundleBytes)
+        const result = await cli.out.progress('Importing', () =>
+          cli.client.call('import', { source }, { file: bytes }),
+        )
+        cli.out.result(
+          result,
+          () => `Added ${result.added}, already known ${result.known}, rejected ${result.rejected}.`,
+        )
+        if (!cli.out.json) cli.out.warn(result.warnings)
+      }),
+    )
+}
+
+async function sign(cli: Cli, file: string, options: { out?: string; namespace: string }): Promise<void> {
+  const out = options.out ?? (file === '-' ? '-' : `${file}.sig`)
+  const { sha512 } = await digestsOf(file)
+  if (out !== '-') await requireReplaceable(out)
+  const { signature } = await cli.unlocking((secret) =>
+    cli.client.call('sign', { namespace: options.namespace }, { sha512, ...secret }),
+  )
+  if (out !== '-') await writeAtomically(out, signature, { mode: 0o644 })
+  cli.out.result({ signature, file: out === '-' ? null : out }, () =>
+    out === '-' ? signature.trimEnd() : `Wrote ${printable(out)}.`,
+  )
+}
+
+/** A slip in --out must not cost a key, or the very file being signed. */
+async function requireReplaceable(path: string): Promise<void> {
+  const existing = await stat(path).catch(() => undefined)
+  if (!existing) return
+  if (existing.isFile() && existing.size <= LIMITS.signatureFileBytes) {
+    if (
+      existing.size === 0 ||
+      (await readFile(path)).subarray(0, 64).includes('-----BEGIN SSH SIGNATURE-----')
+    )
+      return
+  }
+  throw new KithError('ALREADY_EXISTS', {
+    message: `${quote(path)} exists, and is not a signature`,
+    hint: 'choose another file with --out, or - for stdout',
+  })
+}
+
+async function exportAs({ client, out }: Cli, format: string, names: string[]): Promise<void> {
+  if (format === 'bundle') {
+    // Written as it comes, since all of a large store would not fit in one string.
+    const parts = await client.stream('bundle', { names })
+    if (out.json) await out.raw('{"format":"bundle","warnings":[],"text":"')
+    for await (const part of parts)
+      await out.raw(out.json ? toJson(Buffer.from(part).toString()).slice(1, -1) : part)
+    if (out.json) await out.raw('"}\n')
+    return
+  }
+  const { text, warnings } = await client.call('export', { format, names })
+  if (!out.json) out.warn(warnings)
+  await out.raw(
+    out.json && !JSON_FORMATS.includes(format.toLowerCase())
+      ? `${toJson({ format, text, warnings })}\n`
+      : text,
+  )
+}

@@ -1,0 +1,105 @@
+import type { Command } from 'commander'
+import { KithError } from '../../base/errors.js'
+import { LIMITS } from '../../base/limits.js'
+import { plural } from '../../base/text.js'
+import { action, type Cli } from '../cli.js'
+import { readInput } from '../input.js'
+import { certificateAdvice, idLines } from '../layout.js'
+
+export function addIdentityCommands(program: Command): void {
+  program
+    .command('lock')
+    .description('wipe the identity key from memory; the daemon keeps gossiping and answering')
+    .action(
+      action(async (cli) => {
+        const result = await cli.client.call('lock', {})
+        cli.out.result(result, () => 'Locked.')
+        if (!result.hasPassphrase)
+          cli.out.note('The key has no passphrase, so unlocking needs none. Set one with "kith passphrase".')
+      }),
+    )
+
+  program
+    .command('unlock')
+    .description("hold the identity key in the daemon's guarded memory")
+    .option('--for <duration>', 'lock again after this long, such as 15m')
+    .action(
+      action(async (cli, options: { for?: string }) => {
+        const result = await cli.unlocking((secret) =>
+          cli.client.call('unlock', { for: options.for }, secret),
+        )
+        cli.out.result(result, () => `Unlocked${options.for === undefined ? '' : ` for ${options.for}`}.`)
+      }),
+    )
+
+  program
+    .command('passphrase')
+    .description("change the identity key's passphrase")
+    .option('--new-passphrase-file <file>', 'read the new passphrase from a file')
+    .option('--no-passphrase', 'store the key without one from now on')
+    .action(action(changePassphrase))
+
+  program
+    .command('revoke')
+    .description('declare my key compromised, for good')
+    .option('--certificate <file>', 'publish a revocation certificate instead; needs no key')
+    .action(action(revoke))
+
+  program
+    .command('rotate')
+    .description('retire my key in favour of a new one, which inherits its vouches')
+    .action(
+      action(async (cli) => {
+        const { name, key } = await cli.client.call('id', {})
+        await cli.confirm(`this retires ${name}'s key ${key} for good, and makes a new one`, 'Rotate it?')
+        const result = await cli.unlocking((secret) => cli.client.call('rotate', {}, secret))
+        cli.out.result(result, () => [
+          ...idLines(result),
+          '',
+          certificateAdvice(result.revocationFile),
+          'Destroy the old certificate and any backup of the old key: either can undo what the new key inherits.',
+        ])
+      }),
+    )
+}
+
+async function changePassphrase(
+  cli: Cli,
+  options: { newPassphraseFile?: string; passphrase: boolean },
+): Promise<void> {
+  const remove = !options.passphrase
+  if (remove && options.newPassphraseFile !== undefined) {
+    throw new KithError('BAD_USAGE', {
+      message: '--no-passphrase and --new-passphrase-file were both given',
+      hint: 'leave one out',
+    })
+  }
+  const { hasPassphrase } = await cli.client.call('status', {})
+  const passphrase = hasPassphrase ? await cli.passphrase() : undefined
+  const next = remove
+    ? undefined
+    : await cli.newPassphrase(options.newPassphraseFile, '--new-passphrase-file')
+  const result = await cli.client.call('passphrase', { remove }, { passphrase, next })
+  cli.out.result(result, () =>
+    remove ? 'The key is now stored without a passphrase.' : 'The passphrase has been changed.',
+  )
+}
+
+async function revoke(cli: Cli, options: { certificate?: string }): Promise<void> {
+  const file =
+    options.certificate === undefined ? undefined : await readInput(options.certificate, LIMITS.keyFileBytes)
+  const [input, parts] = [{ source: file?.source }, { certificate: file?.bytes }]
+  const { key, name, mine } = file
+    ? await cli.client.call('certificate', input, parts)
+    : { ...(await cli.client.call('id', {})), mine: true }
+  const whose = mine ? 'your own key' : name === null ? 'the key' : `${name}'s key`
+  const effect = 'every vouch that it made falls, and so do the SSH and age keys in its profile'
+  await cli.confirm(`this revokes ${whose} ${key} for good: ${effect}`, 'Revoke it?')
+  const result = await cli.unlocking((secret) => cli.client.call('revoke', input, { ...parts, ...secret }))
+  cli.out.result(result, () => [
+    `Revoked ${result.key}.`,
+    result.peers > 0
+      ? `The revocation is on its way to ${plural(result.peers, 'peer')}.`
+      : 'No peer is connected, so nobody knows yet. Run the daemon until it has connected to one.',
+  ])
+}

@@ -1,0 +1,178 @@
+import type { Command } from 'commander'
+import { exitStatusOf, KithError } from '../../base/errors.js'
+import { plural } from '../../base/text.js'
+import type { Binding, ExplainedBinding } from '../../node/index.js'
+import { action, collect, type Cli } from '../cli.js'
+import { readKeyArgument } from '../input.js'
+import { bindingTable, columns, keyLabel, share, shortTime, statusText, typeLabel, wrap } from '../layout.js'
+import { colour } from '../terminal.js'
+
+const USE_HELP = 'what an SSH key is for: login, sign or host; may be repeated (default: login and sign)'
+const SHOWN_VOUCHERS = 12
+
+export function addNameCommands(program: Command): void {
+  program
+    .command('add <name> <key...>')
+    .description('vouch that a key, which you have checked, belongs to a name')
+    .option(
+      '--trust <level>',
+      "how far to rely on this key's own vouches: none, low, medium, high or ultimate",
+      'low',
+    )
+    .option('--use <use>', USE_HELP, collect)
+    .option('--expires <when>', 'a duration such as 90d, or a date')
+    .option('--local', 'keep the vouch on this node, and tell nobody')
+    .action(
+      action(
+        async (
+          cli,
+          name: string,
+          key: string[],
+          flags: { trust: string; use?: string[]; expires?: string; local?: boolean },
+        ) => {
+          const { bytes, source } = await readKeyArgument(key)
+          const input = {
+            name,
+            source,
+            trust: flags.trust,
+            uses: flags.use,
+            expires: flags.expires,
+            local: flags.local,
+          }
+          showAdded(
+            cli,
+            await cli.unlocking((secret) => cli.client.call('add', input, { keys: bytes, ...secret })),
+          )
+        },
+      ),
+    )
+
+  program
+    .command('remove <name> [key...]')
+    .description('withdraw my vouch for a name, or for one of its keys')
+    .action(
+      action(async (cli, name: string, key: string[]) => {
+        const file = key.length > 0 ? await readKeyArgument(key) : undefined
+        const input = { name, source: file?.source }
+        const result = await cli.unlocking((secret) =>
+          cli.client.call('remove', input, { keys: file?.bytes, ...secret }),
+        )
+        cli.out.result(result, () => [
+          `Withdrew ${plural(result.removed.length, 'vouch', 'vouches')}.`,
+          ...(result.stillTrusted.length > 0
+            ? ['These are still trusted:', ...bindingTable(result.stillTrusted)]
+            : []),
+        ])
+      }),
+    )
+
+  addOwnKeyCommands(program.command('key').description('add or remove my own SSH and age keys'))
+
+  program
+    .command('get <name>')
+    .description("print a name's trusted keys")
+    .action(
+      action(async (cli, name: string) => {
+        const bindings = await orEmpty(cli, cli.client.call('get', { name }))
+        cli.out.result(bindings, () => bindings.map(({ key }) => key))
+      }),
+    )
+
+  program
+    .command('show <name>')
+    .description('show every key claimed for a name, why it stands as it does, and what is missing')
+    .action(
+      action(async (cli, name: string) => {
+        const bindings = await orEmpty(cli, cli.client.call('show', { name }))
+        cli.out.result(bindings, () => [colour.bold(bindings[0]?.name), ...bindings.flatMap(explanation)])
+      }),
+    )
+
+  program
+    .command('list')
+    .description('list the trusted keys')
+    .option('--all', 'list every key that has any standing')
+    .action(
+      action(async (cli, { all }: { all?: boolean }) => {
+        const bindings = await cli.out.progress('Rating keys', () => cli.client.call('list', { all }))
+        cli.out.result(bindings, () => (bindings.length > 0 ? bindingTable(bindings) : 'No key is trusted.'))
+      }),
+    )
+}
+
+function addOwnKeyCommands(key: Command): void {
+  key
+    .command('add <key...>')
+    .description('list a key in my profile, so that it is trusted wherever I am')
+    .option('--use <use>', USE_HELP, collect)
+    .action(
+      action(async (cli, words: string[], flags: { use?: string[] }) => {
+        const { bytes, source } = await readKeyArgument(words)
+        const input = { source, uses: flags.use }
+        showAdded(
+          cli,
+          await cli.unlocking((secret) => cli.client.call('key-add', input, { keys: bytes, ...secret })),
+        )
+      }),
+    )
+
+  key
+    .command('remove <key...>')
+    .description('take a key, given whole or by fingerprint, out of my profile')
+    .action(
+      action(async (cli, words: string[]) => {
+        const { bytes, source } = await readKeyArgument(words)
+        const result = await cli.unlocking((secret) =>
+          cli.client.call('key-remove', { source }, { keys: bytes, ...secret }),
+        )
+        cli.out.result(result, () => `Removed ${plural(result.removed.length, 'key')} from your profile.`)
+      }),
+    )
+}
+
+function showAdded({ out }: Cli, { bindings, warnings }: { bindings: Binding[]; warnings: string[] }): void {
+  out.warn(warnings)
+  out.result(bindings, () => bindingTable(bindings))
+}
+
+/** "No" is an answer too, so a script that reads stdout still gets a list. */
+async function orEmpty<T>(cli: Cli, answer: Promise<T>): Promise<T> {
+  try {
+    return await answer
+  } catch (error) {
+    if (error instanceof KithError && exitStatusOf(error.code) === 1) cli.out.result([], () => [])
+    throw error
+  }
+}
+
+function explanation(binding: ExplainedBinding): string[] {
+  const { status, confidence, reason, paths, vouchers, strangers, listedBy } = binding
+  const pathRows = paths.map(({ via, amount }) => [share(amount), ['you', ...via, binding.name].join(' → ')])
+  const voucherRows = vouchers
+    .slice(0, SHOWN_VOUCHERS)
+    .map(({ name, weight, expires, local }) => [
+      name,
+      `alone counts for ${share(weight)}`,
+      [expires === null ? '' : `until ${shortTime(expires)}`, local ? 'not published' : '']
+        .filter(Boolean)
+        .join(', '),
+    ])
+  const more = vouchers.length - voucherRows.length
+  const details = [
+    ...(voucherRows.length > 0 ? [colour.dim('    Who vouches:'), ...columns(voucherRows, '      ')] : []),
+    ...(more > 0 ? [`      and ${more} more`] : []),
+    ...(strangers > 0 && vouchers.length > 0
+      ? [`      and ${strangers} whose word does not count here`]
+      : []),
+    ...(pathRows.length > 0 && vouchers.length > 0
+      ? [colour.dim('    How much each path counts:'), ...columns(pathRows, '      ')]
+      : []),
+  ]
+  return [
+    '',
+    `  ${statusText(status)}, confidence ${share(confidence)}: ${typeLabel(binding)} ${keyLabel(binding)}`,
+    ...wrap(reason, '    '),
+    // A profile's keys rest on the same vouches as its identity, which has shown them already.
+    ...(listedBy === null ? details : []),
+  ]
+}

@@ -1,0 +1,154 @@
+import type { Command } from 'commander'
+import { plural, printable } from '../../base/text.js'
+import type { KithEvent, NodeStatus } from '../../node/index.js'
+import { action, collect } from '../cli.js'
+import {
+  certificateAdvice,
+  fields,
+  idLines,
+  keyLabel,
+  share,
+  shortTime,
+  statusText,
+  table,
+} from '../layout.js'
+import type { DaemonFlags, InitFlags } from '../setup.js'
+import { colour } from '../terminal.js'
+
+function withInitFlags(command: Command): Command {
+  return command
+    .option('--listen <multiaddr>', 'where to listen for peers; may be repeated', collect)
+    .option('--open', 'admit strangers too, on first use')
+    .option('--no-passphrase', 'store the identity key without a passphrase')
+}
+
+export function addNodeCommands(program: Command): void {
+  withInitFlags(
+    program
+      .command('init <name>')
+      .description('make an identity, its settings and its revocation certificate'),
+  ).action(
+    action(async (cli, name: string, flags: InitFlags) => {
+      const { revocationFile } = await (await import('../setup.js')).initialise(cli, name, flags)
+      const id = await cli.client.call('id', {})
+      cli.out.result({ ...id, revocationFile }, () => [
+        ...idLines(id),
+        '',
+        certificateAdvice(revocationFile),
+        'Next, run "kith daemon".',
+      ])
+    }),
+  )
+
+  withInitFlags(program.command('daemon').description('run the node, in the foreground'))
+    .option('--name <name>', 'make an identity first, if the home has none')
+    .option('--connect <address>', 'a peer to stay connected to; may be repeated', collect)
+    .action(action(async (cli, flags: DaemonFlags) => (await import('../daemon.js')).runDaemon(cli, flags)))
+
+  program
+    .command('id')
+    .description('show who I am')
+    .action(
+      action(async (cli) => {
+        const id = await cli.client.call('id', {})
+        cli.out.result(id, () => idLines(id))
+      }),
+    )
+
+  program
+    .command('status')
+    .description('show what the node holds and does')
+    .action(
+      action(async (cli) => {
+        const status = await cli.client.call('status', {})
+        cli.out.result(status, () => statusLines(status))
+      }),
+    )
+
+  program
+    .command('watch')
+    .description('print events as they happen')
+    .action(
+      action(async (cli) => {
+        const [{ createInterface }, { Readable }] = await Promise.all([
+          import('node:readline'),
+          import('node:stream'),
+        ])
+        for await (const line of createInterface({
+          input: Readable.from(await cli.client.stream('watch', {})),
+        })) {
+          const event = JSON.parse(line) as KithEvent | { event: 'watching' }
+          cli.out.result(event, () =>
+            eventText(event).map((text) => `${colour.dim(new Date().toTimeString().slice(0, 8))} ${text}`),
+          )
+        }
+      }),
+    )
+
+  program
+    .command('stop')
+    .description('stop the daemon')
+    .action(
+      action(async (cli) => {
+        const result = await cli.client.call('stop', {})
+        cli.out.result(result, () => (result.stopped ? 'The daemon has stopped.' : 'No daemon was running.'))
+      }),
+    )
+}
+
+function statusLines(status: NodeStatus): string[] {
+  const { running, locked, peers, statements, pending, digest, lastSync, outbox, jobs } = status
+  const dropped = Object.entries(status.dropped).map(([reason, count]) => `${count} ${reason}`)
+  const jobRows = jobs.map(({ name, lastRun, error }) => [
+    name,
+    shortTime(lastRun),
+    error === null ? 'ok' : colour.red(printable(error)),
+  ])
+  return [
+    ...fields([
+      ['daemon', running ? colour.green('running') : colour.yellow('not running')],
+      ['identity', `${locked ? 'locked' : 'unlocked'}${status.hasPassphrase ? '' : ', with no passphrase'}`],
+      ['peers', `${peers} connected`],
+      [
+        'statements',
+        `${statements.toLocaleString('en-US')}, of which ${pending.toLocaleString('en-US')} pending`,
+      ],
+      ['digest', digest],
+      ['last sync', shortTime(lastSync)],
+      ['outbox', plural(outbox, 'message')],
+      ['dropped', dropped.join(', ') || 'nothing'],
+    ]),
+    ...(jobs.length > 0 ? ['', ...table(['JOB', 'LAST RUN', 'RESULT'], jobRows)] : []),
+    ...status.alarms.map(
+      ({ at, message }) => `\n${colour.red('alarm')} at ${shortTime(at)}: ${printable(message)}`,
+    ),
+    ...status.warnings.map((warning) => `\n${colour.yellow('warning:')} ${warning}`),
+  ]
+}
+
+function eventText(event: KithEvent | { event: 'watching' }): string[] {
+  switch (event.event) {
+    case 'watching':
+      return ['watching; press Ctrl-C to stop']
+    case 'binding':
+      return [
+        `${colour.bold(event.name)} is ${statusText(event.status)} (${share(event.confidence)}): ${keyLabel(event)}`,
+      ]
+    case 'statements':
+      return [`took in ${plural(event.added, 'statement')} (${event.source})`]
+    case 'peer':
+      return [`${event.name ?? event.key} ${event.connected ? 'connected' : 'disconnected'}`]
+    case 'trust':
+      return [`${event.key} went from ${event.previous} to ${event.state}`]
+    case 'lock':
+      return [`the identity key is ${event.locked ? 'locked' : 'unlocked'}`]
+    case 'alarm':
+      return [`${colour.red('alarm:')} ${printable(event.message)}`]
+    case 'message':
+      return [`a message came from ${event.from}`]
+    case 'delivered':
+      return [`a message reached ${event.to}`]
+    default:
+      return []
+  }
+}

@@ -1,0 +1,136 @@
+import type { Command } from 'commander'
+import { printable } from '../../base/text.js'
+import type { Peer, Reputation } from '../../node/index.js'
+import { action } from '../cli.js'
+import { share, shortTime, table } from '../layout.js'
+import { colour } from '../terminal.js'
+
+const STATE_CHANGES = {
+  pin: ["give a verified key's word full weight, whatever its reputation", 'is pinned.'],
+  block: ['refuse a key: drop its connection, and count nothing that it says', 'is blocked.'],
+  unblock: ['lift a block', 'is no longer blocked. It will not be trusted on first use again.'],
+  forget: [
+    "drop a peer's state, score and addresses",
+    'is forgotten. Vouches for it stay: "kith remove" withdraws yours.',
+  ],
+} as const
+
+const label = ({ name, key }: Pick<Peer, 'name' | 'key'>): string =>
+  name === null ? (key ?? '') : `${name} (${key ?? ''})`
+
+export function addPeerCommands(program: Command): void {
+  program
+    .command('connect <address>')
+    .description('dial a peer, and keep dialling it across restarts')
+    .action(
+      action(async (cli, address: string) => {
+        const peer = await cli.out.progress('Connecting', () => cli.client.call('connect', { address }))
+        cli.out.result(peer, () => [
+          `Connected to ${label(peer)}.`,
+          ...(peer.trusted
+            ? []
+            : [
+                `That name is only its own word. Check the key with its owner, then run "kith add ${peer.name ?? 'NAME'} KEY".`,
+              ]),
+        ])
+      }),
+    )
+
+  program
+    .command('disconnect <address>')
+    .description('stop dialling an address that "connect" was given')
+    .action(
+      action(async (cli, address: string) => {
+        cli.out.result(
+          await cli.client.call('disconnect', { address }),
+          () => 'That address will no longer be dialled.',
+        )
+      }),
+    )
+
+  program
+    .command('peers')
+    .description('list the peers that this node knows')
+    .action(
+      action(async (cli) => {
+        const peers = await cli.client.call('peers', {})
+        cli.out.result(peers, () =>
+          peers.length > 0 ? peerTable(peers) : 'No peers yet. Dial one with "kith connect ADDRESS".',
+        )
+      }),
+    )
+
+  for (const name of ['pin', 'block', 'unblock', 'forget'] as const) {
+    const [description, outcome] = STATE_CHANGES[name]
+    program
+      .command(`${name} <who>`)
+      .description(description)
+      .action(
+        action(async (cli, who: string) => {
+          const peer = await cli.client.call(name, { who })
+          cli.out.result(peer, () => `${label(peer)} ${outcome}`)
+        }),
+      )
+  }
+
+  program
+    .command('alias <who> <text>')
+    .description('give a peer a label of my own, or "" to remove it')
+    .action(
+      action(async (cli, who: string, text: string) => {
+        const peer = await cli.client.call('alias', { who, text })
+        cli.out.result(peer, () => peerTable([peer]))
+      }),
+    )
+
+  program
+    .command('reputation [who]')
+    .description("show peers' scores")
+    .action(
+      action(async (cli, who: string | undefined) => {
+        const scores = await cli.client.call('reputation', { who })
+        cli.out.result(scores, () => (scores.length > 0 ? scoreTable(scores) : 'No peer has a score yet.'))
+      }),
+    )
+
+  program
+    .command('report <who> <behaviour>')
+    .description('record an event: success, error, timeout, spam, protocol_violation or invalid_signature')
+    .action(
+      action(async (cli, who: string, behaviour: string) => {
+        const scores = await cli.client.call('report', { who, behaviour })
+        cli.out.result(scores, () => scoreTable(scores))
+      }),
+    )
+}
+
+function peerTable(peers: readonly Peer[]): string[] {
+  const rows = peers.map((peer) => [
+    `${peer.name ?? '-'}${peer.trusted || peer.name === null ? '' : '?'}${peer.alias === null ? '' : ` "${printable(peer.alias)}"`}`,
+    peer.state === 'blocked' ? colour.red(peer.state) : peer.state,
+    share(peer.reputation),
+    peer.connected ? colour.green('connected') : shortTime(peer.lastSeen),
+    peer.key ?? peer.addresses.join(' '),
+  ])
+  return [
+    ...table(['NAME', 'STATE', 'REPUTATION', 'LAST SEEN', 'KEY'], rows),
+    ...(peers.some(({ name, trusted }) => name !== null && !trusted)
+      ? [colour.dim('? marks a name that is not trusted for that key')]
+      : []),
+    ...peers.flatMap(({ name, addresses, error }) =>
+      error === null ? [] : [`${colour.yellow(name ?? addresses.join(' '))}: ${printable(error)}`],
+    ),
+  ]
+}
+
+function scoreTable(scores: readonly Reputation[]): string[] {
+  const rows = scores.map(({ name, key, score, own, events, claims, malicious }) => [
+    name ?? '-',
+    `${share(score)}${malicious ? ` ${colour.red('malicious')}` : ''}`,
+    share(own),
+    String(events),
+    String(claims),
+    key,
+  ])
+  return table(['NAME', 'SCORE', 'OWN', 'EVENTS', 'CLAIMS', 'KEY'], rows)
+}

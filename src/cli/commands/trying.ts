@@ -1,0 +1,122 @@
+import type { Command } from 'commander'
+import { KithError } from '../../base/errors.js'
+import { LIMITS } from '../../base/limits.js'
+import { plural, printable, quote } from '../../base/text.js'
+import type { DemoStep } from '../../sim/demo.js'
+import { action, collect, type Cli } from '../cli.js'
+import { readInput } from '../input.js'
+import { share, statusText, table, wrap } from '../layout.js'
+import { colour } from '../terminal.js'
+
+const ROOT_HELP = 'the id in the list that stands for me'
+
+interface AnalyzeFlags {
+  root: string
+  reputation?: string[]
+  block?: string[]
+  pin?: string[]
+  threshold?: string
+}
+
+export function addTryingCommands(program: Command): void {
+  program
+    .command('demo')
+    .description('watch a vouch spread, an impostor fail and a revocation land, on a real local swarm')
+    .action(
+      action(async ({ out }) => {
+        const { runDemo } = await import('../../sim/demo.js')
+        let count = 0
+        const steps = await runDemo((step) => {
+          if (!out.json) out.result(step, () => stepLines(step, ++count))
+        })
+        out.result(
+          { steps },
+          () => 'Those were real nodes on loopback TCP. Start your own with "kith init NAME".',
+        )
+      }),
+    )
+
+  program
+    .command('analyze <vouches.csv>')
+    .description('rate a list of issuer,subject,trust[,name] rows; needs no home')
+    .requiredOption('--root <id>', ROOT_HELP)
+    .option('--reputation <id=score>', 'give a key a score from 0 to 1; may be repeated', collect)
+    .option('--block <id>', 'block a key; may be repeated', collect)
+    .option('--pin <id>', 'pin a key; may be repeated', collect)
+    .option('--threshold <number>', 'the confidence at which a key is trusted (default: 1)')
+    .action(action(analyzeList))
+
+  program
+    .command('sim')
+    .description('set up simulations')
+    .command('seed <vouches.csv>')
+    .description('fill a new home with a web, really signed')
+    .requiredOption('--root <id>', ROOT_HELP)
+    .action(
+      action(async ({ home, out }, path: string, { root }: { root: string }) => {
+        const [{ seedHome }, { bytes, source }] = await Promise.all([
+          import('../../sim/seed.js'),
+          readInput(path, LIMITS.vouchListBytes),
+        ])
+        const result = await out.progress('Signing', (onProgress) =>
+          seedHome(bytes, { home: home.path, root, source, onProgress }),
+        )
+        out.result(
+          result,
+          () => `${printable(home.path)} now holds ${plural(result.statements, 'statement')}.`,
+        )
+      }),
+    )
+}
+
+async function analyzeList({ out }: Cli, path: string, flags: AnalyzeFlags): Promise<void> {
+  const [{ analyze }, { bytes, source }] = await Promise.all([
+    import('../../node/analyze.js'),
+    readInput(path, LIMITS.vouchListBytes),
+  ])
+  const bindings = analyze(bytes, {
+    source,
+    root: flags.root,
+    reputation: Object.fromEntries(flags.reputation?.map(parseScore) ?? []),
+    blocked: flags.block,
+    pinned: flags.pin,
+    threshold: flags.threshold === undefined ? undefined : Number(flags.threshold),
+  })
+  const full = bindings.filter(({ confidence }) => confidence === 1).length
+  const some = bindings.filter(({ confidence }) => confidence > 0).length
+  out.result(bindings, () => [
+    ...table(
+      ['NAME', 'KEY', 'CONFIDENCE', 'STATUS'],
+      bindings.map(({ name, key, confidence, status }) => [
+        name,
+        printable(key),
+        share(confidence),
+        statusText(status),
+      ]),
+    ),
+    '',
+    `Of ${plural(bindings.length, 'binding')}, ${full.toLocaleString('en-US')} reach confidence 1, and ${(some - full).toLocaleString('en-US')} more are above 0.`,
+  ])
+}
+
+function parseScore(text: string): [string, number] {
+  const [, id, score] = /^(.+)=\s*([\d.]+)\s*$/.exec(text) ?? []
+  if (id !== undefined) return [id, Number(score)]
+  throw new KithError('BAD_USAGE', {
+    message: `${quote(text, 60)} is not ID=SCORE`,
+    hint: 'write it like --reputation ben=0.3',
+  })
+}
+
+function stepLines({ title, actions, seen, tookMs }: DemoStep, number: number): string[] {
+  return [
+    colour.bold(`${number}. ${title}`),
+    ...actions.map((text) => `   ${text}`),
+    colour.dim(`   ${tookMs} ms later, ana's node says of the name cy:`),
+    ...seen.flatMap(({ holder, key, status, confidence, reason }) => [
+      `     ${holder}, ${key.slice(0, 14)}…: ${statusText(status)}, confidence ${share(confidence)}`,
+      ...wrap(reason, '       '),
+    ]),
+    '',
+  ]
+}

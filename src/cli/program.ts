@@ -1,0 +1,38 @@
+import { readFileSync } from 'node:fs'
+import { Command } from 'commander'
+import { addFileCommands } from './commands/files.js'
+import { addIdentityCommands } from './commands/identity.js'
+import { addMessageCommands } from './commands/messages.js'
+import { addNameCommands } from './commands/names.js'
+import { addNodeCommands } from './commands/node.js'
+import { addPeerCommands } from './commands/peers.js'
+import { addTryingCommands } from './commands/trying.js'
+
+const GROUPS = {
+  'Node:': addNodeCommands,
+  'Identity:': addIdentityCommands,
+  'Names:': addNameCommands,
+  'Files:': addFileCommands,
+  'Peers:': addPeerCommands,
+  'Messages:': addMessageCommands,
+  'Trying it:': addTryingCommands,
+}
+
+export function buildProgram(): Command {
+  const { version } = JSON.parse(readFileSync(new URL('../../package.json', import.meta.url), 'utf8')) as {
+    version: string
+  }
+  const program = new Command('kith')
+    .description('A web of trust for SSH, git-signing and age keys.')
+    .version(version)
+    .option('--home <dir>', 'the folder with the keys, settings and store (or KITH_HOME)')
+    .option('--json', 'print JSON')
+    .option('--yes', 'confirm without asking')
+    .option('--passphrase-file <file>', 'read the passphrase from a file (or KITH_PASSPHRASE_FILE)')
+    .configureHelp({ showGlobalOptions: true })
+    // Usage errors are reported by the caller, in the same form as any other.
+    .configureOutput({ outputError: () => undefined, writeErr: () => undefined })
+    .exitOverride()
+  for (const [heading, addCommands] of Object.entries(GROUPS)) addCommands(program.commandsGroup(heading))
+  return program
+}
