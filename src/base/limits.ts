@@ -103,4 +103,18 @@ export const LIMITS = {
   inboxSenderBytes: 32 * MiB,
   outboxBytes: 256 * MiB,
   messageUnitBytes: 4 * KiB,
+
+  // Managed outputs.
+  managedFileBytes: 64 * MiB,
+  /** Tries at replacing a file that another program keeps changing. */
+  managedFileTries: 5,
+  /** Links followed in one path, as on Linux. */
+  pathLinks: 40,
+  /** Lines added and removed, past which a diff stops looking for the shortest form. */
+  diffEdits: 2_000,
+  /** Files included by one another in sshd's settings, as in sshd. */
+  sshdIncludeDepth: 16,
+  /** Accounts for which sshd's settings are looked up in one check. */
+  sshdAccounts: 8,
+  sshdTimeoutMs: 10_000,
 } as const
