@@ -4,6 +4,7 @@ import { Mutex } from '../base/async.js'
 import { KithError } from '../base/errors.js'
 import { syncFolder } from '../base/files.js'
 import type { Home } from '../base/home.js'
+import { quote } from '../base/text.js'
 import { durationOf } from '../base/time.js'
 import { identityId, type KeyId } from '../core/keys.js'
 import { PassphraseKey } from '../crypto/passphrase.js'
@@ -18,6 +19,9 @@ export class Identity {
   #open: OpenKey | undefined
   /** Whether the user has unlocked it. It may also be open for the length of one command. */
   #unlocked = false
+  /** Commands under way that came with the passphrase. */
+  #commands = 0
+  /** Work that holds the key. It delays wiping, but lets nobody else in. */
   #borrowers = 0
   #timeout: { atMs: number; cancel: () => void } | undefined
   readonly #file = new Mutex()
@@ -78,17 +82,18 @@ export class Identity {
 
   /** Opens the key for the length of `work`, and leaves it as locked or unlocked as it was. */
   async withPassphrase<T>(passphrase: Uint8Array | undefined, work: () => Promise<T> | T): Promise<T> {
-    this.#borrowers++
+    await this.#file.run(async () => {
+      const opened = await this.#openFile(passphrase)
+      if (this.#open) wipeKey(opened)
+      else this.#open = opened
+      this.#commands++
+    })
     try {
-      await this.#file.run(async () => {
-        const opened = await openKeyFile(this.home.identityKey, passphrase)
-        if (this.#open) wipeKey(opened)
-        else this.#open = opened
-      })
       this.context.stopping.throwIfAborted()
       return await work()
     } finally {
-      this.#release()
+      this.#commands--
+      this.#wipeIfIdle()
     }
   }
 
@@ -99,7 +104,8 @@ export class Identity {
     try {
       return await work(key)
     } finally {
-      this.#release()
+      this.#borrowers--
+      this.#wipeIfIdle()
     }
   }
 
@@ -146,12 +152,27 @@ export class Identity {
     )
   }
 
-  async finishRotation(wasStored: (successor: KeyId) => boolean): Promise<void> {
-    if (!existsSync(this.home.nextIdentityKey)) return
+  /** Returns the successor that was abandoned, if there was one. */
+  async finishRotation(wasStored: (successor: KeyId) => boolean): Promise<KeyId | undefined> {
+    if (!existsSync(this.home.nextIdentityKey)) return undefined
     const successor = identityId((await describeKeyFile(this.home.nextIdentityKey)).publicKey)
-    if (!wasStored(successor)) return rm(this.home.nextIdentityKey)
+    if (!wasStored(successor)) {
+      await rm(this.home.nextIdentityKey)
+      return successor
+    }
     await this.#promoteSuccessor()
     this.#id = successor
+    return undefined
+  }
+
+  async #openFile(passphrase: Uint8Array | undefined): Promise<OpenKey> {
+    const opened = await openKeyFile(this.home.identityKey, passphrase)
+    if (identityId(opened.key.publicKey) === this.#id) return opened
+    wipeKey(opened)
+    throw new KithError('DAMAGED', {
+      message: `${quote(this.home.identityKey)} does not hold the key that this node runs as`,
+      hint: 'put the right file back, or stop the daemon and start it again',
+    })
   }
 
   async #promoteSuccessor(): Promise<void> {
@@ -160,20 +181,15 @@ export class Identity {
   }
 
   #require(): OpenKey {
-    if ((!this.locked || this.#borrowers > 0) && this.#open) return this.#open
+    if ((!this.locked || this.#commands > 0) && this.#open) return this.#open
     throw new KithError('LOCKED', {
       message: 'the identity key is locked',
       hint: `run "kith unlock"${this.#hasPassphrase ? ', or give --passphrase-file FILE' : ''}`,
     })
   }
 
-  #release(): void {
-    this.#borrowers--
-    this.#wipeIfIdle()
-  }
-
   #wipeIfIdle(): void {
-    if (this.#unlocked || this.#borrowers > 0 || !this.#open) return
+    if (this.#unlocked || this.#commands > 0 || this.#borrowers > 0 || !this.#open) return
     wipeKey(this.#open)
     this.#open = undefined
   }

@@ -1,4 +1,4 @@
-import { mkdir } from 'node:fs/promises'
+import { mkdir, realpath } from 'node:fs/promises'
 import { Level } from 'level'
 import { fromBinary } from '../base/bytes.js'
 import { codeOf, KithError, messageOf } from '../base/errors.js'
@@ -37,6 +37,10 @@ interface Group {
   readonly done: Promise<void>
 }
 
+// LevelDB's lock belongs to the process. A second attempt from within it would release that lock, or
+// through a link would succeed, so such attempts must never reach LevelDB.
+const openStores = new Map<string, Store>()
+
 /** The node's LevelDB. Holding it open is also what keeps a second process out of the home. */
 export class Store {
   readonly #db: Level<Buffer, Uint8Array>
@@ -51,14 +55,17 @@ export class Store {
 
   static async open(path: string): Promise<Store> {
     await mkdir(path, { recursive: true, mode: 0o700 })
-    const db = new Level<Buffer, Uint8Array>(path, { keyEncoding: 'buffer', valueEncoding: 'view' })
+    const folder = await realpath(path)
+    if (openStores.has(folder)) throw inUse(path, 'another node in this process')
+    const db = new Level<Buffer, Uint8Array>(folder, { keyEncoding: 'buffer', valueEncoding: 'view' })
     const store = new Store(db, path)
+    openStores.set(folder, store)
     try {
       await db.open()
       await store.#checkVersion()
       return store
     } catch (error) {
-      await db.close()
+      await store.close()
       throw store.#explain(error)
     }
   }
@@ -109,6 +116,7 @@ export class Store {
   async close(): Promise<void> {
     await this.#lastWrite
     await this.#db.close()
+    if (openStores.get(this.#db.location) === this) openStores.delete(this.#db.location)
   }
 
   damaged(what: string, cause?: unknown): KithError {
@@ -151,10 +159,7 @@ export class Store {
     const cause = (error as Error).cause ?? error
     switch (codeOf(cause)) {
       case 'LEVEL_LOCKED':
-        return new KithError('HOME_IN_USE', {
-          message: `another process is using the store at ${quote(this.#path)}`,
-          hint: 'stop it with "kith stop", or give this one a home of its own with --home',
-        })
+        return inUse(this.#path, 'another process')
       case 'LEVEL_DATABASE_NOT_OPEN':
         return stoppedError()
       case 'LEVEL_IO_ERROR':
@@ -171,6 +176,13 @@ export class Store {
 
 export function stoppedError(): KithError {
   return new KithError('STOPPED', { message: 'the node has stopped', hint: 'start it again' })
+}
+
+function inUse(path: string, user: string): KithError {
+  return new KithError('HOME_IN_USE', {
+    message: `${user} is using the store at ${quote(path)}`,
+    hint: 'stop it with "kith stop", or give this one a home of its own with --home',
+  })
 }
 
 function keyIn(table: Table, key: string): Buffer {

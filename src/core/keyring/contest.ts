@@ -27,7 +27,7 @@ export interface Outcome {
 }
 
 /** The maximum flow from me to these vouchers, with one key left out of the network. */
-export type Flow = (vouchers: Iterable<KeyId>, without: KeyId) => number
+export type Flow = (vouchers: Iterable<KeyId>, without?: KeyId) => number
 
 type Scored = Candidate & { readonly sixtieths: number }
 
@@ -55,8 +55,9 @@ export function contest(
   )
 }
 
-function compare(qualified: readonly Scored[], flow: Flow): Map<KeyId, Status> {
-  if (qualified.length < 2) return new Map(qualified.map(({ key }) => [key, 'trusted']))
+function compare(entrants: readonly Scored[], flow: Flow): Map<KeyId, Status> {
+  if (entrants.length < 2) return new Map(entrants.map(({ key }) => [key, 'trusted']))
+  const qualified = withoutStrangers(entrants, flow)
   const rivalOf = strongestRival(qualified, flow)
   const verdicts = new Map<KeyId, Status>()
   for (const candidate of qualified) {
@@ -70,6 +71,19 @@ function compare(qualified: readonly Scored[], flow: Flow): Map<KeyId, Status> {
   return verdicts
 }
 
+/** Vouchers who carry nothing must not count toward the limit on groups, or they could force a conflict. */
+function withoutStrangers(candidates: readonly Scored[], flow: Flow): Scored[] {
+  const counting = new Set(vouchersOf(candidates).filter((voucher) => flow([voucher]) > 0))
+  return candidates.map((candidate) => ({
+    ...candidate,
+    vouchers: new Set([...candidate.vouchers].filter((voucher) => counting.has(voucher))),
+  }))
+}
+
+function vouchersOf(candidates: readonly Scored[]): KeyId[] {
+  return [...new Set(candidates.flatMap(({ vouchers }) => [...vouchers]))]
+}
+
 /**
  * One name has one identity, so identities are always rivals. But a person has many SSH and age keys,
  * so such a key is a rival only through vouchers who name it and not the other. If it never were, an
@@ -80,9 +94,6 @@ function strongestRival(qualified: readonly Scored[], flow: Flow): (candidate: S
   const [first, second] = qualified
     .filter(({ key }) => isIdentity(key))
     .sort((a, b) => b.sixtieths - a.sixtieths)
-  const vouchersOf = (some: readonly Scored[]): KeyId[] => [
-    ...new Set(some.flatMap((one) => [...one.vouchers])),
-  ]
   const ofAll = vouchersOf(qualified)
   const ofPlainKeys = vouchersOf(qualified.filter(({ key }) => !isIdentity(key)))
   return (candidate) => {

@@ -2,7 +2,7 @@ import { compareText, listOf, plural } from '../../base/text.js'
 import { formatTime } from '../../base/time.js'
 import type { Keyring } from '../../core/keyring/keyring.js'
 import type { Rating } from '../../core/keyring/rating.js'
-import type { KeyId } from '../../core/keys.js'
+import { identityFormOf, type KeyId } from '../../core/keys.js'
 import { CAPACITY, FULL } from '../../core/trust.js'
 import { keyText } from '../../formats/key-text.js'
 import type { ExplainedBinding, Voucher } from '../views.js'
@@ -84,7 +84,7 @@ function reasonFor(rating: Rating, { keyring, holder, vouchers, strangers }: Cir
     case 'conflict':
       return `${listed}People you rely on give this name to different keys, and none is ahead on what you have seen for yourself, so this one is not served. ${check}`
     case 'retired':
-      return `${listed}${successionOf(keyring, source)}`
+      return `${listed}${successionOf(keyring, keyring.facts.lineage.barOf(key) ? key : source)}`
     case 'revoked':
       return `${listed}Its owner has revoked it as compromised. That is final.`
     case 'blocked':
@@ -106,7 +106,7 @@ function whatIsMissing({ threshold }: Keyring, sixtieths: number): string {
 }
 
 function successionOf({ facts }: Keyring, key: KeyId): string {
-  const heir = facts.lineage.handover(key)?.content.successor
+  const heir = facts.lineage.handover(identityFormOf(key) ?? key)?.content.successor
   if (heir) return `It has been retired in favour of ${keyText(heir)}.`
   return 'It has been retired, but not to one clear successor, so nothing inherits its vouches.'
 }

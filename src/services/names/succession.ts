@@ -1,3 +1,4 @@
+import { rm } from 'node:fs/promises'
 import { join } from 'node:path'
 import { KithError } from '../../base/errors.js'
 import { writeAtomically } from '../../base/files.js'
@@ -92,7 +93,11 @@ export class Succession {
   async recover(): Promise<void> {
     const old = this.identity.id
     const rotations = [...this.ledger.keyring.facts.lineage.rotationsFrom(old)]
-    await this.identity.finishRotation((key) => rotations.some(({ content }) => content.successor === key))
+    const abandoned = await this.identity.finishRotation((key) =>
+      rotations.some(({ content }) => content.successor === key),
+    )
+    // Left there, it could be put away in place of the certificate that works.
+    if (abandoned && abandoned !== old) await rm(certificatePath(this.home, abandoned), { force: true })
     if (this.identity.id !== old) this.ledger.holdings.becomeKey(this.identity.id)
   }
 }

@@ -67,7 +67,10 @@ export class Sweep {
     for (const rating of all) {
       const previous = before.get(rating.key)
       before.delete(rating.key)
-      const isSame = previous?.status === rating.status && previous.sixtieths === rating.sixtieths
+      const isSame =
+        previous?.status === rating.status &&
+        previous.sixtieths === rating.sixtieths &&
+        previous.uses.join() === rating.uses.join()
       if (!isSame && (previous ?? hasStanding(rating))) this.#tell(rating, previous)
     }
     for (const gone of before.values()) this.#tell({ ...gone, sixtieths: 0, status: 'unverified' }, gone)

@@ -1,0 +1,135 @@
+// Users have files like these. A failure here calls for a migration, never for new fixtures.
+// Every key in them is a throwaway.
+import { cpSync, readFileSync } from 'node:fs'
+import { join } from 'node:path'
+import { fileURLToPath } from 'node:url'
+import { Level } from 'level'
+import { expect, onTestFinished, test } from 'vitest'
+import type { Readable } from '../../src/core/content.js'
+import { signStatement } from '../../src/crypto/statements.js'
+import { readBundle } from '../../src/formats/bundle.js'
+import { keyText } from '../../src/formats/key-text.js'
+import { facadeOf } from '../../src/node/facade.js'
+import { startRuntime } from '../../src/node/runtime.js'
+import { mustVerify } from '../../src/services/names/author.js'
+import { readCertificate } from '../../src/services/names/succession.js'
+import { openKeyFile } from '../../src/store/key-file.js'
+import { scratch } from '../support/cli.js'
+import { ManualClock } from '../support/manual-clock.js'
+import { people, Person, signerOf, sshKey } from '../support/people.js'
+
+const pathOf = (name: string) => fileURLToPath(new URL(`../fixtures/formats/${name}`, import.meta.url))
+const read = (name: string) => readFileSync(pathOf(name))
+const { ben, cy, dee, eve, fay } = people('ben', 'cy', 'dee', 'eve', 'fay')
+
+const STATEMENTS: [string, Person, object][] = [
+  ['vouch', ben, { type: 'vouch', name: 'cy', key: cy.key, trust: 'high', uses: [] }],
+  [
+    'vouch-ssh',
+    ben,
+    { type: 'vouch', name: 'db', key: sshKey('db'), trust: 'none', uses: ['host'], expiresAt: 4e12 },
+  ],
+  ['withdrawal', ben, { type: 'withdrawal', name: 'eve', key: eve.key }],
+  [
+    'profile',
+    ben,
+    { type: 'profile', name: 'ben', keys: [{ key: sshKey('laptop'), uses: ['login', 'sign'] }] },
+  ],
+  [
+    'node',
+    ben,
+    {
+      type: 'node',
+      nodeKey: Uint8Array.from(signerOf('node').publicKey),
+      addresses: ['/ip4/127.0.0.1/tcp/7470'],
+    },
+  ],
+  ['rotate', cy, { type: 'rotate', successor: dee.key, consent: expect.any(Uint8Array) }],
+  ['revoke', eve, { type: 'revoke' }],
+]
+
+test.each(STATEMENTS)('a version 1 %s is read, and written again byte for byte', (name, issuer, content) => {
+  const wire = read(`statements-v1/${name}.cbor`)
+  const statement = mustVerify(wire)
+  expect([statement.issuer, statement.content]).toEqual([issuer.key, content])
+  expect(
+    Buffer.from(signStatement(issuer.signer, statement.content as Readable, statement.sequence)),
+  ).toEqual(wire)
+})
+
+test('a version 1 bundle and revocation certificate are read', () => {
+  const { blocks } = readBundle(read('statements-v1/bundle.pem'), 'bundle')
+  expect(blocks.map(({ wire }) => wire)).toEqual(
+    STATEMENTS.map(([name]) => read(`statements-v1/${name}.cbor`)),
+  )
+  expect(readCertificate(read('statements-v1/revocation.pem')).issuer).toBe(ben.key)
+})
+
+test.each([
+  ['clear', undefined],
+  ['protected', Buffer.from('throwaway')],
+])('a version 1 %s key file opens', async (name, passphrase) => {
+  const { key } = await openKeyFile(pathOf(`keys-v1/${name}.key`), passphrase)
+  expect(key.sign(Buffer.from('x'))).toEqual(ben.signer.sign(Buffer.from('x')))
+})
+
+test('a version 1 home opens with what each table held', async () => {
+  const home = scratch()
+  cpSync(pathOf('home-v1'), home, { recursive: true })
+  // One record a line: its key and its value, in hex.
+  const records = read('home-v1/store.txt')
+    .toString()
+    .trim()
+    .split('\n')
+    .map((line) => line.split(' '))
+  const db = new Level(join(home, 'store'), { keyEncoding: 'hex', valueEncoding: 'hex' })
+  await db.batch(records.map(([key, value]) => ({ type: 'put', key, value })))
+  await db.close()
+  expect(String.fromCharCode(...new Set(records.map(([key]) => parseInt(key.slice(0, 2), 16))))).toBe(
+    'acdefiklmnoprs',
+  )
+
+  const { nowMs, digest, ...id } = JSON.parse(read('home-v1/expected.json').toString())
+  const runtime = await startRuntime({
+    home,
+    offline: true,
+    clock: Object.assign(new ManualClock(), { nowMs }),
+  })
+  onTestFinished(() => runtime.stop())
+  const [node, { book, envelopes, ledger, reputations, context }] = [facadeOf(runtime), runtime.parts]
+
+  expect(node.id()).toMatchObject({ name: 'ana', ...id })
+  expect(node.status()).toMatchObject({ digest, lastSync: expect.stringMatching(/^20/) })
+  expect(context.settings.threshold).toBe(0.5)
+  expect((await node.list()).map(({ name, type }) => `${name} ${type}`)).toEqual([
+    'ana kith',
+    'ben kith',
+    'ben ssh',
+    'cy kith',
+    'db ssh',
+    'gus kith',
+    'private ssh',
+  ])
+  expect(node.get('cy')).toMatchObject([{ key: keyText(dee.key) }])
+  expect(node.show('private')).toMatchObject([{ uses: ['sign'], vouchers: [{ local: true }] }])
+  expect(node.peers()).toContainEqual(
+    expect.objectContaining({ name: 'ben', state: 'pinned', alias: 'Ben at work' }),
+  )
+  expect(ledger.keyring.facts.lineage.barOf(fay.key)).toBe('blocked')
+  expect(reputations.own(ben.key)).toBeCloseTo(0.46)
+  expect(reputations.claimsAbout(ben.key)).toMatchObject([{ score: 0.25 }])
+  expect(await node.inbox()).toMatchObject([{ from: 'gus', text: 'hello' }])
+  expect(node.outbox()).toMatchObject([{ to: 'gus', delivered: false }])
+  expect(book.entries().flatMap(([, { addresses }]) => addresses)).toContainEqual(
+    expect.stringContaining('/ip4/127.0.0.1/'),
+  )
+  expect(envelopes.nonces).toBeGreaterThan(0)
+  const isOutdated = (issuer: Person, sequence: number) =>
+    ledger.isOutdated(issuer.vouchesFor(fay, { sequence }))
+  expect([
+    isOutdated(ben, 1999),
+    isOutdated(ben, 2000),
+    isOutdated(dee, 2999),
+    isOutdated(dee, 3000),
+  ]).toEqual([true, false, true, false])
+})

@@ -1,0 +1,147 @@
+// People who sign real statements and hold them as a node does, without a disk or a network.
+import type { Clock } from '../../src/base/clock.js'
+import type { Readable, Vouch } from '../../src/core/content.js'
+import { DEFAULT_USES, identityId, sshFormOf, typeOf, type KeyId, type Use } from '../../src/core/keys.js'
+import { supersedes } from '../../src/core/slot.js'
+import type { Trust } from '../../src/core/trust.js'
+import { sha256, throwawaySigner } from '../../src/crypto/signature.js'
+import { signRotation, signStatement, type Verified } from '../../src/crypto/statements.js'
+import { hold } from '../../src/services/ledger/held.js'
+import { Holdings } from '../../src/services/ledger/holdings.js'
+import { mustVerify } from '../../src/services/names/author.js'
+import { explain } from '../../src/services/names/explain.js'
+
+export const signerOf = (label: string) => throwawaySigner(sha256(Buffer.from(label)))
+export const sshKey = (label: string) => sshFormOf(identityId(signerOf(`ssh ${label}`).publicKey))
+
+export interface Terms {
+  /** The subject's own name by default. */
+  name?: string
+  /** `none` by default. */
+  trust?: Trust
+  uses?: readonly Use[]
+  expiresAt?: number
+  sequence?: number
+}
+
+type Subject = Person | KeyId
+const idOf = (subject: Subject) => (typeof subject === 'string' ? subject : subject.key)
+
+export function vouchFor(subject: Subject, { name, trust = 'none', uses, expiresAt }: Terms = {}): Vouch {
+  const key = idOf(subject)
+  name ??= (subject as Person).name
+  return {
+    type: 'vouch',
+    name,
+    key,
+    trust,
+    uses: typeOf(key) === 'ssh' ? (uses ?? DEFAULT_USES) : [],
+    expiresAt,
+  }
+}
+
+export class Person {
+  readonly signer
+  readonly key: KeyId
+  readonly holdings: Holdings
+  nowMs = 0
+  readonly #standings = new Map<KeyId, { all: number; firstHand: number }>()
+  #sequence = 1000
+
+  constructor(
+    readonly name: string,
+    threshold = 1,
+  ) {
+    this.signer = signerOf(name)
+    this.key = identityId(this.signer.publicKey)
+    const standings = {
+      of: (key: KeyId) => this.#standings.get(key)?.all ?? 60,
+      firstHandOf: (key: KeyId) => this.#standings.get(key)?.firstHand ?? 60,
+      hearsayMatters: () => [...this.#standings.values()].some(({ all, firstHand }) => all !== firstHand),
+    }
+    const clock: Clock = { now: () => this.nowMs, after: () => () => undefined }
+    this.holdings = new Holdings(clock, { me: this.key, threshold, standings })
+  }
+
+  get keyring() {
+    return this.holdings.keyring
+  }
+
+  hears(...statements: Verified[]) {
+    for (const statement of statements) {
+      if (supersedes(statement, this.holdings.index.get(statement.key)))
+        this.holdings.put(statement.key, hold(statement))
+    }
+  }
+
+  says(content: Readable, sequence = ++this.#sequence) {
+    return this.#keep(signStatement(this.signer, content, sequence))
+  }
+
+  vouchesFor(subject: Subject, terms: Terms = {}) {
+    return this.says(vouchFor(subject, terms), terms.sequence)
+  }
+
+  vouchesLocallyFor(subject: Subject, terms?: Terms) {
+    const vouch = vouchFor(subject, terms)
+    this.holdings.putLocal(`${vouch.name} ${vouch.key}`, vouch)
+  }
+
+  /** Vouches for each under their own name. */
+  trusts(trust: Trust, ...others: Person[]) {
+    for (const other of others) this.vouchesFor(other, { trust })
+  }
+
+  withdraws(subject: Subject, terms: Terms = {}) {
+    const { name, key } = vouchFor(subject, terms)
+    return this.says({ type: 'withdrawal', name, key }, terms.sequence)
+  }
+
+  lists(keys: KeyId[], { name = this.name, uses = DEFAULT_USES, sequence }: Terms = {}) {
+    return this.says({ type: 'profile', name, keys: keys.map((key) => ({ key, uses })) }, sequence)
+  }
+
+  revokes(sequence?: number) {
+    return this.says({ type: 'revoke' }, sequence)
+  }
+
+  rotatesTo(next: Person, sequence = ++this.#sequence) {
+    return this.#keep(signRotation(this.signer, next.signer, sequence))
+  }
+
+  blocks(other: Person, blocked = true) {
+    this.keyring.setBlocked(other.key, blocked)
+  }
+
+  /** Gives a key a standing from 0 to 60, and the one that it would have without hearsay. */
+  rates(other: Person, all: number, firstHand = all) {
+    this.#standings.set(other.key, { all, firstHand })
+    this.keyring.standingChanged(other.key)
+  }
+
+  ratingOf(subject: Subject, name = (subject as Person).name) {
+    return this.keyring.rate(name).find(({ key }) => key === idOf(subject))
+  }
+
+  /** Status and sixtieths, such as `partial 20`, or `unknown`. */
+  viewOf(subject: Subject, name?: string) {
+    const rating = this.ratingOf(subject, name)
+    return rating ? `${rating.status} ${rating.sixtieths}` : 'unknown'
+  }
+
+  /** What `show` says. */
+  shows(subject: Subject, name = (subject as Person).name) {
+    const position = this.keyring.rate(name).findIndex(({ key }) => key === idOf(subject))
+    return explain(this.keyring, name)[position]
+  }
+
+  #keep(wire: Uint8Array) {
+    const statement = mustVerify(wire)
+    this.hears(statement)
+    return statement
+  }
+}
+
+export function people<const N extends string>(...names: N[]) {
+  return Object.fromEntries(names.map((name) => [name, new Person(name)])) as Record<N, Person>
+}
