@@ -118,8 +118,11 @@ describe('rotation', () => {
   })
 
   test('a fork leaves both successors with nothing', () => {
-    const { ana, cy, cy2, cy3 } = rotated()
+    const { ana, cy, cy2, cy3, dee } = rotated()
+    ana.hears(cy2.vouchesFor(dee))
+    expect(ana.viewOf(dee)).toBe('trusted 60')
     ana.hears(cy.rotatesTo(cy3))
+    expect(ana.viewOf(dee)).toBe('unverified 0')
     expect([cy, cy2, cy3].map((one) => ana.viewOf(one, 'cy'))).toEqual(['retired 0', 'unknown', 'unknown'])
   })
 
