@@ -75,6 +75,8 @@ export const LIMITS = {
   pendingStatements: 250_000,
   /** A statement counts toward those sizes once for each this many bytes, or part. */
   statementUnitBytes: 512,
+  /** How long keys that lost statements to eviction get no new room, unless the web shrinks first. */
+  crowdedOutMs: 3_600_000,
 
   // Peers and reputation.
   /** Strangers that open admission trusts on first use. */

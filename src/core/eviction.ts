@@ -1,6 +1,7 @@
 import { compareText } from '../base/text.js'
+import type { Word } from './keyring/facts.js'
 import type { Keyring } from './keyring/keyring.js'
-import { isIdentity, type KeyId } from './keys.js'
+import { identityFormOf, isIdentity, type KeyId } from './keys.js'
 
 /** How a key is reached: how far it is, and up to two of my direct contacts that lead to it. */
 export interface Place {
@@ -8,35 +9,86 @@ export interface Place {
   readonly contacts: KeyId[]
 }
 
-/** Places every identity that my web names, whether in a live vouch or not. */
+/**
+ * Places every identity that my web names, by its strongest tie: an introduction, else a live vouch,
+ * else any mention. So a contact who has withdrawn a vouch never pays for what another one lets in.
+ */
 export function placeKeys(keyring: Keyring): Map<KeyId, Place> {
+  const { facts } = keyring
+  const places = placeIntroduced(keyring)
+  const inReach = [...places.keys()].filter((key) => keyring.network.distanceOf(key) !== undefined)
+  const wordsOf = (issuer: KeyId): Word[] => [...facts.wordsByIssuer.get(issuer)]
+  placeBehind(keyring, places, inReach, (issuer) =>
+    wordsOf(issuer).flatMap((word) => vouchedBy(keyring, word)),
+  )
+  const inWeb = [keyring.me, ...places.keys()]
+  placeBehind(keyring, places, inWeb, (issuer) => {
+    const words =
+      issuer === keyring.me || keyring.network.distanceOf(issuer) !== undefined ? wordsOf(issuer) : []
+    return [...words.map(({ content }) => content), ...(facts.profiles.get(issuer)?.keys ?? [])]
+      .map(({ key }) => identityFormOf(key) ?? key)
+      .flatMap((key) => (isIdentity(key) ? facts.lineage.line(key) : []))
+  })
+  return places
+}
+
+/** The identities that a word is a live vouch for: its subject, and heirs that it still speaks for. */
+function vouchedBy({ facts }: Keyring, word: Word): KeyId[] {
+  const { content } = word
+  if (content.type !== 'vouch' || !isIdentity(content.key) || facts.isExpired(content)) return []
+  return facts.lineage
+    .line(content.key)
+    .filter((key) => key === content.key || facts.vouchesFor(key).some((live) => live === word))
+}
+
+function placeIntroduced(keyring: Keyring): Map<KeyId, Place> {
   const { facts, network, me } = keyring
   const places = new Map<KeyId, Place>()
   const queue: [key: KeyId, contact: KeyId | undefined][] = [[me, undefined]]
-  const leads = new Set<string>()
   for (const [issuer, through] of queue) {
-    const beyond = (network.distanceOf(issuer) ?? 0) + 1
-    for (const { content } of facts.wordsByIssuer.get(issuer)) {
-      if (!isIdentity(content.key)) continue
-      for (const key of facts.lineage.line(content.key)) {
-        const place = places.get(key) ?? { distance: beyond, contacts: [] }
+    const distance = (network.distanceOf(issuer) ?? 0) + 1
+    for (const word of facts.wordsByIssuer.get(issuer)) {
+      const introduces = word.content.type === 'vouch' && word.content.trust !== 'none'
+      for (const key of vouchedBy(keyring, word)) {
+        const isInReach = network.distanceOf(key) !== undefined
         // My own contacts answer for themselves, whoever else names them.
-        if (key === me || (place.contacts[0] === key && issuer !== me)) continue
-        places.set(key, place)
-        place.distance = Math.min(place.distance, beyond)
+        if (key === me || places.get(key)?.contacts[0] === key) continue
+        if (issuer !== me && !(introduces && isInReach)) continue
         const contact = through ?? key
-        const isNew = !place.contacts.includes(contact)
-        if (isNew && place.contacts.length === 2) continue
-        if (isNew) place.contacts.push(contact)
-        const introduces = content.type === 'vouch' && content.trust !== 'none' && !facts.isExpired(content)
-        const lead = `${key} ${contact}`
-        if (!introduces || network.distanceOf(key) === undefined || leads.has(lead)) continue
-        leads.add(lead)
-        queue.push([key, contact])
+        if (lead(places, key, distance, contact) && isInReach) queue.push([key, contact])
       }
     }
   }
   return places
+}
+
+/** Adds the keys that have no place yet behind the contacts of those who name them. */
+function placeBehind(
+  { network, me }: Keyring,
+  places: Map<KeyId, Place>,
+  issuers: readonly KeyId[],
+  namedBy: (issuer: KeyId) => KeyId[],
+): void {
+  const added = new Map<KeyId, Place>()
+  for (const issuer of issuers) {
+    const place = places.get(issuer)
+    const distance = (network.distanceOf(issuer) ?? place?.distance ?? 0) + 1
+    for (const key of namedBy(issuer)) {
+      if (key === me || places.has(key) || added.get(key)?.contacts[0] === key) continue
+      for (const contact of place?.contacts ?? [key]) lead(added, key, distance, contact)
+    }
+  }
+  for (const [key, place] of added) places.set(key, place)
+}
+
+/** Notes that a contact leads to a key. True if that is news, and there was room for it. */
+function lead(places: Map<KeyId, Place>, key: KeyId, distance: number, contact: KeyId): boolean {
+  const place = places.get(key) ?? { distance, contacts: [] }
+  places.set(key, place)
+  place.distance = Math.min(place.distance, distance)
+  if (place.contacts.length === 2 || place.contacts.includes(contact)) return false
+  place.contacts.push(contact)
+  return true
 }
 
 interface Account {

@@ -49,14 +49,11 @@ export class Ledger {
   /** Some answer may have changed. */
   readonly changed: Signal
   readonly dropped: Record<string, number> = {}
-  /** Rises when there may be room for something that was turned away. */
-  appetite = 0
   readonly #quota: Quota
   readonly #local: Records<string, Vouch>
   readonly #writer = new Mutex()
   readonly #reviewJob: Job
   #gathering: { entries: Entry[]; outcomes: Promise<Outcome[][]> } | undefined
-  #turnedAway = false
   #pending: { keyring: Keyring; revision: number; digest: string; count: number } | undefined
 
   constructor(
@@ -76,6 +73,16 @@ export class Ledger {
 
   get keyring(): Keyring {
     return this.holdings.keyring
+  }
+
+  /** Rises when there may be room for something that was turned away or evicted. */
+  get appetite(): number {
+    return this.#quota.appetite
+  }
+
+  /** Headers kept for evicted statements. */
+  get evictedHeaders(): number {
+    return this.#quota.headers.size
   }
 
   async load(): Promise<void> {
@@ -134,9 +141,7 @@ export class Ledger {
 
   /** Whether there is room for a statement that a peer has listed. */
   wants(key: string, sequence: number): boolean {
-    const wanted = this.#quota.admits(key, sequence, false)
-    this.#turnedAway ||= !wanted
-    return wanted
+    return !this.#quota.isOutdated(key, sequence) && this.#quota.admits(key, sequence, false)
   }
 
   /** Whether a slot is one that counts here: its issuer is in my web, or it ends a key that I know of. */
@@ -146,9 +151,9 @@ export class Ledger {
 
   /** Whether something newer than this statement is held, or was. */
   isOutdated(statement: Verified): boolean {
-    const { key, issuer, sequence } = statement
+    const { key, sequence, id } = statement
     const held = this.holdings.index.get(key)
-    return held ? supersedes(held, statement) : this.#quota.headers.isOlder(key, issuer, sequence)
+    return held ? supersedes(held, statement) : this.#quota.isOutdated(key, sequence, id)
   }
 
   async read(keys: readonly string[]): Promise<(Uint8Array | undefined)[]> {
@@ -177,7 +182,7 @@ export class Ledger {
 
   /** The web may have changed shape, by a statement or otherwise. */
   webChanged(): void {
-    if (this.#turnedAway) this.#reviewJob.soon(SECOND_MS)
+    if (this.#quota.hasTurnedAway) this.#reviewJob.soon(SECOND_MS)
     this.changed.emit()
   }
 
@@ -185,7 +190,6 @@ export class Ledger {
   review(): Promise<void> {
     return this.#writer.run(async () => {
       await this.#evict()
-      if (this.#turnedAway) this.appetite++
       this.changed.emit()
     })
   }
@@ -198,21 +202,22 @@ export class Ledger {
   async #write(entries: readonly Entry[]): Promise<Outcome[][]> {
     const winners = new Map<string, { statement: Verified; held: Held }>()
     const { keyring } = this
+    this.#quota.beginWrite()
     let touchesWeb = false
     const admit = (statement: Verified, source: Source): Outcome => {
-      const { key, sequence, issuer } = statement
+      const { key, sequence, issuer, id } = statement
       if (!supersedes(statement, winners.get(key)?.held ?? this.holdings.index.get(key))) return 'known'
-      if (source !== 'self' && !this.#quota.admits(key, sequence, source !== 'sync')) {
-        this.#turnedAway = true
+      if (source !== 'self' && this.#quota.isOutdated(key, sequence, id)) return 'known'
+      const held = hold(statement)
+      if (source !== 'self' && !this.#quota.admits(key, sequence, source !== 'sync', held.units)) {
         return this.drop('no-room')
       }
-      const held = hold(statement)
-      if (source !== 'self') this.#quota.charge(held)
+      this.#quota.charge(held)
       touchesWeb ||= source === 'self' || keyring.isInWeb(issuer)
       winners.set(key, { statement, held })
       return 'added'
     }
-    const outcomes = entries.map(({ statements, source }) => statements.map((one) => admit(one, source)))
+    const admitted = entries.map(({ statements, source }) => statements.map((one) => admit(one, source)))
 
     const local = entries.flatMap((entry) => [...(entry.local ?? [])])
     await this.context.store.write([
@@ -225,6 +230,13 @@ export class Ledger {
     for (const [key, vouch] of local) this.holdings.putLocal(key, vouch)
     for (const { successor } of entries) if (successor) this.holdings.becomeKey(successor)
     if (this.#quota.isExceeded) await this.#evict()
+    // What was evicted at once is not on disk, so nobody is told that it is.
+    const outcomes = entries.map(({ statements }, i) =>
+      statements.map(({ key }, j): Outcome => {
+        const outcome = admitted[i]?.[j] ?? 'known'
+        return outcome === 'added' && !this.holdings.index.get(key) ? 'no-room' : outcome
+      }),
+    )
 
     for (const [i, { statements, source }] of entries.entries()) {
       this.#tell(

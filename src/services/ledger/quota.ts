@@ -1,36 +1,51 @@
+import type { Clock } from '../../base/clock.js'
 import { evictBehindContacts, placeKeys } from '../../core/eviction.js'
-import type { KeyId } from '../../core/keys.js'
+import { sshFormOf, type KeyId } from '../../core/keys.js'
 import { issuerOfSlot, KIND, kindOfSlot } from '../../core/slot.js'
 import type { Change } from '../../store/store.js'
 import type { Context } from '../context.js'
+import { Crowding } from './crowding.js'
+import { evictionOrder } from './eviction-order.js'
 import { EvictedHeaders } from './headers.js'
 import type { Held } from './held.js'
 import type { Holdings } from './holdings.js'
 
 /** Evicting goes down to this share of a limit, so that it is not needed again at once. */
 const LOW_WATER = 0.9
-/** Below this share of the limit, there is room again for those who were crowded out. */
-const ROOMY = 0.75
 
-/** Within one issuer, what is evicted first. A withdrawal outlasts the vouches that it may override. */
-const EVICTION_ORDER = ['opaque', 'vouch', 'withdrawal', 'profile', 'node', 'rotate', 'revoke']
+/** Evicts up to so many units of one issuer's statements, and says how many it did. */
+type Shed = (issuer: KeyId, most: number, spare?: (key: string) => boolean) => number
+
+const isEnding = (key: string): boolean => kindOfSlot(key) === KIND.revoke || kindOfSlot(key) === KIND.rotate
 
 /** Decides what there is room for, and what makes way. Storage is charged to the issuer. */
 export class Quota {
   readonly headers: EvictedHeaders
+  /** Rises only when something that was turned away or evicted may now be let in. */
+  appetite = 0
+  hasTurnedAway = false
+  readonly #clock: Clock
   readonly #maxUnits: number
   readonly #maxPending: number
-  /** Exact after each review, and added to since. */
-  #pendingUnits = 0
-  /** For each contact that has lost statements, the distance from which its keys get no more room. */
-  #cutoffs = new Map<KeyId, number>()
+  readonly #crowding = new Crowding()
+  /** Strangers' units that can be evicted. Exact after each review, and added to since. */
+  #pending: number | undefined
+  /** What the store will hold once the statements admitted to the present write are in. */
+  #promisedUnits = 0
+  #strangersWait = false
+  /** As of the last review: the keys that my web names, and those of them that have room. */
+  #named = new Set<KeyId>()
+  #welcome = new Set<KeyId>()
+  /** Answers of `#mayOverride`, until the next write. */
+  readonly #overriders = new Map<KeyId, boolean>()
 
   constructor(
-    { store, settings }: Context,
+    { store, settings, clock }: Context,
     private readonly holdings: Holdings,
     /** Whether the user has dealings with a key, apart from any vouch. */
     private readonly isAcquainted: (key: KeyId) => boolean,
   ) {
+    this.#clock = clock
     this.#maxUnits = settings.maxStatements
     this.#maxPending = settings.maxPending
     this.headers = new EvictedHeaders(store, this.#maxUnits)
@@ -40,106 +55,191 @@ export class Quota {
     return this.holdings.units > this.#maxUnits || this.#pendingUnits > this.#maxPending
   }
 
-  /**
-   * Whether a statement that beats what is in its slot may come in. A stranger's fresh news may push
-   * out older strangers. What reconciliation offers may not, or two full nodes would trade for ever.
-   */
-  admits(key: string, sequence: number, fresh: boolean): boolean {
-    const { keyring, index, units } = this.holdings
+  /** Whether a statement loses to one that was evicted from its slot. */
+  isOutdated(key: string, sequence: number, id?: string): boolean {
     const issuer = issuerOfSlot(key)
-    if (issuer === keyring.me || index.get(key) || this.isVital(key, issuer)) return true
-    if (this.headers.isOlder(key, issuer, sequence)) return false
-    if (keyring.isInWeb(issuer)) return units < ROOMY * this.#maxUnits || !this.#isCrowdedOut(issuer)
-    const fits = this.#pendingUnits < this.#maxPending && units < LOW_WATER * this.#maxUnits
-    return fits || (fresh && this.#pendingUnits > 0)
+    if (!this.headers.isOlder(key, issuer, sequence, id)) return false
+    return !this.holdings.index.get(key) && !this.#isProtected(key, issuer)
+  }
+
+  /**
+   * Whether a statement that is not outdated may come in. A stranger's fresh news may push out older
+   * strangers. What reconciliation offers may not, or two full nodes would trade for ever.
+   */
+  admits(key: string, sequence: number, fresh: boolean, units = 1): boolean {
+    const { keyring, index } = this.holdings
+    const issuer = issuerOfSlot(key)
+    if (index.get(key) || this.#isProtected(key, issuer)) return true
+    const evicted = this.headers.sequenceIn(key)
+    // It may take back the evicted statement, which could otherwise return.
+    if (evicted !== undefined && sequence > evicted) return true
+    if (keyring.isInWeb(issuer)) {
+      if (!this.#crowding.excludes(issuer, keyring)) return true
+      if (evicted === undefined && this.#mayOverride(issuer)) return true
+    } else {
+      if (this.#hasRoomForStranger(units) || (fresh && this.#pendingUnits > 0)) return true
+      this.#strangersWait ||= !this.#hasRoomForStranger(1)
+      if (isEnding(key) && !this.#isNamed(issuer)) this.#named.delete(issuer)
+    }
+    this.#welcome.delete(issuer)
+    this.hasTurnedAway = true
+    return false
+  }
+
+  beginWrite(): void {
+    this.#promisedUnits = this.holdings.units
+    this.#overriders.clear()
   }
 
   /** Counts a statement that is about to be stored. */
   charge({ key, issuer, units }: Held): void {
     const { keyring, index } = this.holdings
-    if (!keyring.isInWeb(issuer)) this.#pendingUnits += units - (index.get(key)?.units ?? 0)
+    const growth = units - (index.get(key)?.units ?? 0)
+    this.#promisedUnits += growth
+    // Two rotations are protected, but one write could hold any number that each look like the first.
+    const isExempt = kindOfSlot(key) !== KIND.rotate && this.#isProtected(key, issuer)
+    if (!keyring.isInWeb(issuer) && !isExempt) this.#pending = this.#pendingUnits + growth
   }
 
   /** Counts afresh, and evicts what does not fit. Returns the changes to store, which memory has had already. */
   review(): Change[] {
     const changes: Change[] = []
     const { holdings } = this
-    const target = Math.floor(LOW_WATER * this.#maxUnits)
-    const wasFull = holdings.units > this.#maxUnits
-    if (holdings.units < ROOMY * this.#maxUnits) this.#cutoffs.clear()
-    this.#evictStrangers(wasFull ? target : Infinity, changes)
+    const shed = this.#shedder(changes)
+    const target = holdings.units > this.#maxUnits ? Math.floor(LOW_WATER * this.#maxUnits) : Infinity
+    this.#evictStrangers(target, shed)
+    const webMustShrink = holdings.units > target
 
     // Evicting a vouch can leave strangers behind it, so each round clears those too.
-    for (let before = Infinity; wasFull && holdings.units > target && holdings.units < before;) {
+    for (let before = Infinity; holdings.units > target && holdings.units < before;) {
       before = holdings.units
-      const units = new Map(Array.from(holdings.byIssuer, ([issuer, share]) => [issuer, share.units]))
-      const shed = (issuer: KeyId, most: number): number => this.#shed(issuer, most, changes)
-      const cutoffs = evictBehindContacts(placeKeys(holdings.keyring), units, before - target, shed)
-      this.#cutoffs = new Map([...this.#cutoffs, ...cutoffs])
-      this.#evictStrangers(target, changes)
+      this.#evictFromWeb(before - target, shed)
+      this.#evictStrangers(target, shed)
     }
+    this.hasTurnedAway ||= webMustShrink || changes.length > 0
+    this.#promisedUnits = holdings.units
+    if (this.hasTurnedAway) this.#reviewWants(webMustShrink)
     const isHeld = (key: string): boolean => holdings.index.get(key) !== undefined
     return changes.concat(this.headers.tidy(isHeld, (issuer) => this.#isNamed(issuer)))
   }
 
-  #evictStrangers(targetUnits: number, changes: Change[]): void {
-    const { keyring, byIssuer } = this.holdings
-    const strangers = [...byIssuer].filter(([issuer]) => !keyring.isInWeb(issuer))
-    this.#pendingUnits = strangers.reduce((sum, [, { units }]) => sum + units, 0)
-    const overPool =
-      this.#pendingUnits > this.#maxPending ? this.#pendingUnits - LOW_WATER * this.#maxPending : 0
-    let excess = Math.max(overPool, this.holdings.units - targetUnits)
-    if (excess <= 0) return
-
-    // First any stranger that hogs the pool, then the longest held, and last the revoked.
-    const rank = ([issuer, { units }]: (typeof strangers)[number]): number =>
-      units > (1 - LOW_WATER) * this.#maxPending ? 0 : keyring.facts.lineage.revoked.has(issuer) ? 2 : 1
-    for (const [issuer] of strangers.sort((a, b) => rank(a) - rank(b))) {
-      if (excess <= 0) break
-      const freed = this.#shed(issuer, excess, changes)
-      excess -= freed
-      this.#pendingUnits -= freed
-    }
-  }
-
-  #shed(issuer: KeyId, most: number, changes: Change[]): number {
-    const order = ({ content }: Held): number => EVICTION_ORDER.indexOf(content.type)
-    const statements = this.holdings
-      .issuedBy(issuer)
-      .sort((a, b) => order(a) - order(b) || b.sequence - a.sequence)
-    let freed = 0
-    for (const held of statements) {
-      if (freed >= most) break
-      if (this.isVital(held.key, issuer)) continue
-      this.holdings.put(held.key, undefined)
-      // `tidy` drops the header again if the issuer is a stranger.
-      changes.push({ table: 'statements', key: held.key }, this.headers.keep(held))
-      freed += held.units
-    }
-    return freed
-  }
-
   /** The revocation of a key that I know of, or one of the two rotations that it takes to show a fork. */
   isVital(key: string, issuer: KeyId): boolean {
-    const kind = kindOfSlot(key)
-    if (kind !== KIND.revoke && kind !== KIND.rotate) return false
+    if (!isEnding(key)) return false
     const { keyring, index } = this.holdings
     const others = keyring.facts.lineage.rotationsFrom(issuer).size - (index.get(key) ? 1 : 0)
-    return (kind === KIND.revoke || others < 2) && (this.#isNamed(issuer) || this.isAcquainted(issuer))
+    const isNeeded = kindOfSlot(key) === KIND.revoke || others < 2
+    return isNeeded && (this.#isNamed(issuer) || this.isAcquainted(issuer))
   }
 
+  /** What no limit turns away and nothing evicts. */
+  #isProtected(key: string, issuer: KeyId): boolean {
+    return issuer === this.holdings.keyring.me || this.isVital(key, issuer)
+  }
+
+  /** By a word of my web, by a profile in it as an SSH key, or as a key that I have retired. */
   #isNamed(key: KeyId): boolean {
-    return this.holdings.keyring.isNamedByWeb(key)
+    const { keyring } = this.holdings
+    const { listers, lineage } = keyring.facts
+    if (keyring.isNamedByWeb(key)) return true
+    for (const lister of listers.get(sshFormOf(key))) if (keyring.isInWeb(lister)) return true
+    return [...lineage.rotationsFrom(key)].some(
+      ({ content }) => content.consent !== undefined && lineage.line(content.successor).includes(keyring.me),
+    )
   }
 
-  #isCrowdedOut(key: KeyId): boolean {
-    if (this.#cutoffs.size === 0) return false
-    const { facts, network, me } = this.holdings.keyring
-    const routes = facts.vouchesFor(key).filter(({ issuer }) => network.distanceOf(issuer) !== undefined)
-    if (routes.some(({ issuer }) => issuer === me)) return this.#cutoffs.get(key) === 0
-    return routes.every(({ issuer }) => {
-      const cutoff = this.#cutoffs.get(network.contactOf(issuer) ?? issuer) ?? Infinity
-      return (network.distanceOf(issuer) ?? 0) + 1 >= cutoff
+  /** Whether an issuer has a vouch that a successor inherits. Taking that back needs a slot of its own. */
+  #mayOverride(issuer: KeyId): boolean {
+    const { wordsByIssuer, lineage } = this.holdings.keyring.facts
+    const answer =
+      this.#overriders.get(issuer) ??
+      [...wordsByIssuer.get(issuer)].some(
+        ({ content }) => content.type === 'vouch' && lineage.handover(content.key),
+      )
+    if (wordsByIssuer.has(issuer)) this.#overriders.set(issuer, answer)
+    return answer
+  }
+
+  get #pendingUnits(): number {
+    return (this.#pending ??= this.#strangers().reduce((sum, [, units]) => sum + units, 0))
+  }
+
+  /** Never so much that anything has to be evicted for it. */
+  #hasRoomForStranger(units: number): boolean {
+    const fits = (used: number, limit: number): boolean => used < LOW_WATER * limit && used + units <= limit
+    const total = Math.max(this.#promisedUnits, this.holdings.units)
+    return fits(this.#pendingUnits, this.#maxPending) && fits(total, this.#maxUnits)
+  }
+
+  /** Each issuer outside my web, the longest held first, with its units that can be evicted. */
+  #strangers(): [KeyId, number][] {
+    const { holdings } = this
+    const { keyring } = holdings
+    const strangers: [KeyId, number][] = []
+    for (const [issuer, { units }] of holdings.byIssuer) {
+      if (issuer === keyring.me || keyring.isInWeb(issuer)) continue
+      const endings = keyring.facts.lineage.barOf(issuer) ? holdings.issuedBy(issuer) : []
+      const kept = endings.filter(({ key }) => this.#isProtected(key, issuer))
+      strangers.push([issuer, kept.reduce((rest, held) => rest - held.units, units)])
+    }
+    return strangers
+  }
+
+  #evictStrangers(targetUnits: number, shed: Shed): void {
+    const strangers = this.#strangers()
+    let pending = strangers.reduce((sum, [, units]) => sum + units, 0)
+    const overPool = pending > this.#maxPending ? pending - LOW_WATER * this.#maxPending : 0
+    const goal = pending - Math.max(overPool, this.holdings.units - targetUnits)
+
+    // First any stranger that hogs the pool, then the longest held. Revocations and rotations go last of all.
+    const isHog = ([, units]: [KeyId, number]): number => Number(units > (1 - LOW_WATER) * this.#maxPending)
+    if (pending > goal) strangers.sort((a, b) => isHog(b) - isHog(a))
+    for (const spare of [isEnding, undefined]) {
+      for (const [issuer] of strangers) if (pending > goal) pending -= shed(issuer, pending - goal, spare)
+    }
+    this.#pending = pending
+  }
+
+  #evictFromWeb(excess: number, shed: Shed): void {
+    const { byIssuer, keyring } = this.holdings
+    const units = new Map(Array.from(byIssuer, ([issuer, share]) => [issuer, share.units]))
+    const losers: KeyId[] = []
+    const cutoffs = evictBehindContacts(placeKeys(keyring), units, excess, (issuer, most) => {
+      losers.push(issuer)
+      return shed(issuer, most)
     })
+    this.#crowding.cut(cutoffs, losers)
+  }
+
+  #shedder(changes: Change[]): Shed {
+    const { holdings } = this
+    const inOrder = evictionOrder(holdings.keyring.facts)
+    return (issuer, most, spare) => {
+      let freed = 0
+      for (const held of inOrder(holdings.issuedBy(issuer))) {
+        if (freed >= most) break
+        if (spare?.(held.key) === true || this.#isProtected(held.key, issuer)) continue
+        holdings.put(held.key, undefined)
+        // `tidy` drops the header again if the issuer is a stranger.
+        changes.push({ table: 'statements', key: held.key }, this.headers.keep(held))
+        freed += held.units
+      }
+      return freed
+    }
+  }
+
+  #reviewWants(evictedFromWeb: boolean): void {
+    const { keyring, units } = this.holdings
+    const places = placeKeys(keyring)
+    this.#crowding.update(places, units - this.#pendingUnits, this.#clock.now(), evictedFromWeb)
+    const named = [...places.keys()]
+    const welcome = named.filter((key) => keyring.isInWeb(key) && !this.#crowding.excludes(key, keyring))
+    const poolHasRoom = this.#strangersWait && this.#hasRoomForStranger(1)
+    if (poolHasRoom) this.#strangersWait = false
+    const hasGrown =
+      named.some((key) => !this.#named.has(key)) || welcome.some((key) => !this.#welcome.has(key))
+    if (poolHasRoom || hasGrown) this.appetite++
+    this.#named = new Set(named)
+    this.#welcome = new Set(welcome)
   }
 }

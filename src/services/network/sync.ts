@@ -30,8 +30,6 @@ interface Progress {
   readonly settled: SettledRanges
   /** The ledger's appetite when `settled` was last cleared. */
   appetite: number
-  /** This peer has something that there was no room for. */
-  turnedAway: boolean
   pulling: boolean
   /** A reconciliation has been asked for since the last one began. */
   wanted: boolean
@@ -61,7 +59,7 @@ export class Sync {
     this.#job = context.scheduler.add('sync', this.#intervalMs, () => this.#tick())
     sessions.opened.listen((session) => {
       const { appetite } = ledger
-      const idle = { turnedAway: false, pulling: false, nudge: 'none', lastMs: -Infinity, restMs: 0 } as const
+      const idle = { pulling: false, nudge: 'none', lastMs: -Infinity, restMs: 0 } as const
       this.#progress.set(session, { ...idle, settled: new SettledRanges(), appetite, wanted: true })
       this.#job.soon()
     })
@@ -96,8 +94,8 @@ export class Sync {
     }
   }
 
-  #isHungry({ turnedAway, appetite }: Progress): boolean {
-    return turnedAway && appetite !== this.ledger.appetite
+  #isHungry({ appetite }: Progress): boolean {
+    return appetite !== this.ledger.appetite
   }
 
   #tick(): void {
@@ -121,11 +119,8 @@ export class Sync {
 
   async #pull(session: Session, progress: Progress): Promise<void> {
     const { ledger, context } = this
-    if (this.#isHungry(progress)) {
-      progress.settled.clear()
-      progress.turnedAway = false
-    }
-    if (!progress.turnedAway) progress.appetite = ledger.appetite
+    if (this.#isHungry(progress)) progress.settled.clear()
+    progress.appetite = ledger.appetite
     Object.assign(progress, { pulling: true, wanted: false })
     const startMs = performance.now()
     let added = 0
@@ -134,10 +129,10 @@ export class Sync {
         index: ledger.holdings.index,
         settled: progress.settled,
         ask: (request) => session.link.request(SYNC, request),
-        wants: (key, sequence) => ledger.wants(key, sequence) || !(progress.turnedAway = true),
+        wants: (key, sequence) => ledger.wants(key, sequence),
         deliver: async (wires) => {
           const outcomes = await ledger.submit(wires, 'sync')
-          added += this.#take(session, progress, outcomes)
+          added += this.#take(session, outcomes)
         },
       })
       context.events.emit({ event: 'sync', peerId: session.link.peerId, fetched, rounds })
@@ -152,11 +147,10 @@ export class Sync {
     this.#job.soon(restMs)
   }
 
-  #take({ key }: Session, progress: Progress, outcomes: readonly Outcome[]): number {
+  #take({ key }: Session, outcomes: readonly Outcome[]): number {
     for (const fault of outcomes.filter(isFault).slice(0, SCORED_FAULTS)) {
       this.reputations.observe(key, behaviourOf(fault))
     }
-    progress.turnedAway ||= outcomes.includes('no-room')
     return outcomes.filter((outcome) => outcome === 'added').length
   }
 }
