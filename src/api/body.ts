@@ -17,7 +17,7 @@ export function frameBody(input: unknown, parts: Parts): { header: string; chunk
 export function partLengths(header = ''): [name: string, length: number][] {
   if (header.trim() === '') return []
   return header.split(',').map((item) => {
-    const [, name, length] = /^\s*([a-zA-Z]+)=(\d{1,10})\s*$/.exec(item) ?? []
+    const [, name, length] = /^\s*([a-z][a-z0-9]*)=(\d{1,10})\s*$/.exec(item) ?? []
     if (name === undefined) throw badRequest(`the ${PARTS_HEADER} header is malformed`)
     return [name, Number(length)]
   })

@@ -6,7 +6,7 @@ import { readFileBounded } from '../base/files.js'
 import { defaultHomePath, homeAt, type Home } from '../base/home.js'
 import { LIMITS } from '../base/limits.js'
 import { quote } from '../base/text.js'
-import { passphraseIn } from '../formats/passphrase-file.js'
+import { hasEdgeSpace, passphraseIn } from '../formats/passphrase-file.js'
 import { askSecret, askYesOrNo, hasTerminal } from './prompt.js'
 import { Terminal } from './terminal.js'
 
@@ -108,7 +108,13 @@ export class Cli {
   async #readPassphrase(path: string): Promise<Uint8Array> {
     // Room for UTF-16, a byte order mark and blank lines.
     const file = this.#keep(await readFileBounded(path, 4 * LIMITS.passphraseBytes))
-    return this.#keep(passphraseIn(file, quote(path)))
+    const passphrase = this.#keep(passphraseIn(file, quote(path)))
+    if (hasEdgeSpace(passphrase)) {
+      this.out.warn([
+        `the line in ${quote(path)} starts or ends with a space, which counts as part of the passphrase`,
+      ])
+    }
+    return passphrase
   }
 
   #keep(secret: Buffer): Buffer {

@@ -15,6 +15,15 @@ const sourceOf = (path: string): string => (path === '-' ? 'standard input' : pr
 const streamOf = (path: string): AsyncIterable<Buffer> =>
   path === '-' ? process.stdin : createReadStream(path)
 
+/** The second reader of standard input would find it empty, and take that for the content. */
+export function requireStdinOnce(...paths: (string | undefined)[]): void {
+  if (paths.filter((path) => path === '-').length < 2) return
+  throw new KithError('BAD_USAGE', {
+    message: 'standard input was named twice',
+    hint: 'give a file in place of one "-"',
+  })
+}
+
 /** Reads a file, or for `-` standard input. */
 export async function readInput(path: string, maxBytes: number): Promise<Input> {
   const source = sourceOf(path)

@@ -4,14 +4,14 @@ import { asKithError, codeOf, exitStatusOf, KithError } from '../base/errors.js'
 import { buildProgram } from './program.js'
 import { Terminal } from './terminal.js'
 
-/** Checked before parsing, since a usage error would print the argument that it stumbled on. */
+/** Messages name the argument that they stumble on, so no private key may get as far as a command. */
 async function refusePrivateKeys(args: readonly string[]): Promise<void> {
-  const suspects = args.filter(
-    (arg) => arg.length >= 40 && (/\s|-{4}|SECRET|^[\w+/=]+$/i.test(arg) || arg.length > 200),
-  )
-  if (suspects.length === 0 || args.includes('send')) return
-  const { refusePrivateKey } = await import('../formats/private-key.js')
-  for (const arg of suspects) refusePrivateKey(Buffer.from(arg), 'an argument')
+  // Joined, because the shell splits an unquoted "$(cat key)" into words.
+  const text = args.join(' ')
+  if (!/PRIVATE|SECRET|[\w+/]{32}/i.test(text) && text.length < 200) return
+  const { refusePrivateKey, refusePrivateText } = await import('../formats/private-key.js')
+  refusePrivateKey(Buffer.from(text), 'an argument')
+  refusePrivateText(text, 'an argument')
 }
 
 function usageError(error: CommanderError, command: Command): KithError {

@@ -3,6 +3,7 @@ import { parseName } from '../core/names.js'
 import { formatAddress, parseAddress } from '../net/address.js'
 import type { Settings } from '../node/index.js'
 import { initHome, requireNoIdentity } from '../node/init.js'
+import { settingsFromEnv } from '../services/settings/load.js'
 import type { Cli } from './cli.js'
 
 export interface InitFlags {
@@ -35,6 +36,7 @@ export async function initialise(
 ): Promise<{ revocationFile: string; passphrase: Uint8Array | null }> {
   parseName(name)
   requireNoIdentity(cli.home)
+  settingsFromEnv(process.env)
   const settings = settingsOf({ listen: flags.listen, open: flags.open, passphrase: flags.passphrase })
   if (!flags.passphrase && cli.options.passphraseFile !== undefined) {
     throw new KithError('BAD_USAGE', {

@@ -2,17 +2,24 @@ import { transcode } from 'node:buffer'
 import { KithError } from '../base/errors.js'
 
 const isLineEnd = (byte: number | undefined): boolean => byte === 0x0a || byte === 0x0d
+const isSpace = (byte: number | undefined): boolean => byte === 0x20 || byte === 0x09
+const isVisible = (byte: number): boolean => !isSpace(byte) && !isLineEnd(byte)
+
+/** Such a space counts, but nobody sees it, so the same words typed at a prompt would be refused. */
+export const hasEdgeSpace = (passphrase: Uint8Array): boolean =>
+  isSpace(passphrase[0]) || isSpace(passphrase.at(-1))
 
 /**
- * The passphrase in a file, as UTF-8: its one line, without a byte order mark or line ends. Spaces
- * count. It is never made into a string, and the result may share memory with `file`.
+ * The passphrase in a file, as UTF-8: its one line, without a byte order mark, line ends or blank lines.
+ * Spaces on that line count. It is never made into a string, and the result may share memory with `file`.
  */
 export function passphraseIn(file: Buffer, source: string): Buffer {
-  const text = toUtf8(file)
-  let [start, end] = [text[0] === 0xef && text[1] === 0xbb && text[2] === 0xbf ? 3 : 0, text.length]
-  while (start < end && isLineEnd(text[start])) start++
-  while (start < end && isLineEnd(text[end - 1])) end--
-  const line = text.subarray(start, end)
+  const utf8 = toUtf8(file)
+  const text = utf8.subarray(utf8[0] === 0xef && utf8[1] === 0xbb && utf8[2] === 0xbf ? 3 : 0)
+  let [start, end] = [text.findIndex(isVisible), text.findLastIndex(isVisible) + 1]
+  while (isSpace(text[start - 1])) start--
+  while (end > 0 && isSpace(text[end])) end++
+  const line = text.subarray(Math.max(start, 0), end)
   if (line.length > 0 && !line.some(isLineEnd)) return line
   text.fill(0)
   throw new KithError('BAD_FILE', {

@@ -44,13 +44,20 @@ const time = z
     return timeMs !== undefined && timeMs > 0 ? timeMs : undefined
   })
 
+/** Unlike the other times it decides something, so one that cannot be read must not pass for "never". */
+const expiry = z
+  .string()
+  .nullish()
+  .refine((text) => !text || timeOf(text) !== undefined)
+  .pipe(time)
+
 const PEER = z.object({
   public_key: z.string().nullish(),
   level: z.int().min(0).max(4),
   first_seen: time,
   last_seen: time,
   alias: z.string().nullish(),
-  expires_at: time,
+  expires_at: expiry,
   was_blocked: z.boolean().nullish(),
 })
 
@@ -98,8 +105,11 @@ export function writeScores(scores: readonly (readonly [KeyId, ScoreEntry])[]): 
 
 /** Whether a file is JSON rather than a bundle, in whatever encoding it was saved. */
 export function looksLikeJson(bytes: Uint8Array): boolean {
-  const first = bytes.subarray(0, 4096).find((byte) => byte > 0x20 && byte < 0x80)
-  return first === 0x7b || first === 0x5b
+  const sample = Buffer.from(bytes.subarray(0, 4096).filter((byte) => byte > 0 && byte < 0x80))
+  // A bundle may follow a mail's "[EXTERNAL]", and JSON may follow a comment or a code fence.
+  if (sample.includes('-----BEGIN')) return false
+  const first = sample.find((byte) => byte > 0x20)
+  return first === 0x7b || first === 0x5b || sample.includes('\n{')
 }
 
 /** Reads a file of peers or of reputation. One bad entry refuses the whole file. */

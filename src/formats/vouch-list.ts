@@ -1,7 +1,7 @@
 import { CsvError, parse } from 'csv-parse/sync'
 import { KithError } from '../base/errors.js'
 import { LIMITS } from '../base/limits.js'
-import { formatBytes } from '../base/text.js'
+import { formatBytes, quote } from '../base/text.js'
 import { parseName } from '../core/names.js'
 import { parseTrust, type Trust } from '../core/trust.js'
 import { refusePrivateKey } from './private-key.js'
@@ -36,7 +36,31 @@ export function readVouchList(bytes: Uint8Array, source: string): ListedVouch[] 
   forEachRow(text, layout, source, (cells, line) => {
     if (!isFiller(cells, layout)) vouches.push(readVouch(cells, layout, source, line))
   })
+  refuseLookAlikes(vouches, source)
   return vouches
+}
+
+/** Ids that differ only in width, invisible characters or a final stop would split one key in two without a word. */
+function refuseLookAlikes(vouches: readonly ListedVouch[], source: string): void {
+  const seen = new Set<string>()
+  const firstByLook = new Map<string, { id: string; line: number }>()
+  for (const { issuer, subject, line } of vouches) {
+    for (const id of [issuer, subject]) {
+      if (seen.has(id)) continue
+      seen.add(id)
+      const look = normalizeId(id.normalize('NFKC').replace(/\p{Cf}|[.,;]$/gu, ''))
+      const first = firstByLook.get(look)
+      if (first) {
+        throw badRow(
+          source,
+          line,
+          `has the id ${quote(id, 60)}, which looks like ${quote(first.id, 60)} on line ${first.line}`,
+          'spell them alike if they are one key, or more differently if they are two',
+        )
+      }
+      firstByLook.set(look, { id, line })
+    }
+  }
 }
 
 function refuseLongLines(text: Buffer, source: string): void {

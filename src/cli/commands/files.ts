@@ -5,7 +5,7 @@ import { writeAtomically } from '../../base/files.js'
 import { LIMITS } from '../../base/limits.js'
 import { plural, printable, quote } from '../../base/text.js'
 import { action, type Cli } from '../cli.js'
-import { digestsOf, readInput } from '../input.js'
+import { digestsOf, readInput, requireStdinOnce } from '../input.js'
 import { keyLabel, table } from '../layout.js'
 import { colour, toJson } from '../terminal.js'
 
@@ -28,6 +28,7 @@ export function addFileCommands(program: Command): void {
     .action(
       action(
         async (cli, file: string, sig: string, { from, namespace }: { from?: string; namespace: string }) => {
+          requireStdinOnce(file, sig)
           const { bytes: signature, source } = await readInput(sig, LIMITS.signatureFileBytes)
           const result = await cli.client.call(
             'verify',

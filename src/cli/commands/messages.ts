@@ -7,7 +7,7 @@ import { LIMITS } from '../../base/limits.js'
 import { formatBytes, plural, printable } from '../../base/text.js'
 import type { Message } from '../../node/index.js'
 import { action, collect, type Cli } from '../cli.js'
-import { readInput } from '../input.js'
+import { readInput, requireStdinOnce } from '../input.js'
 import { shortTime, table } from '../layout.js'
 import { colour } from '../terminal.js'
 
@@ -50,6 +50,7 @@ export function addMessageCommands(program: Command): void {
 }
 
 async function send(cli: Cli, name: string, words: string[], options: { file?: string }): Promise<void> {
+  requireStdinOnce(options.file, words.join())
   const file = options.file === undefined ? undefined : await readInput(options.file, LIMITS.messageBytes)
   const fromStdin = words.join() === '-' || (words.length === 0 && !file)
   if (fromStdin && process.stdin.isTTY) cli.out.note('Type the message, then press Ctrl-D.')

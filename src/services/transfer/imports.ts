@@ -67,9 +67,11 @@ export class Imports {
 
   #refuseOwn(wire: Uint8Array, source: string): void {
     const statement = decodeStatement(wire)
-    if (typeof statement === 'string' || statement.issuer !== this.ledger.keyring.me) return
+    const { facts, me } = this.ledger.keyring
+    // The certificate of a key that I rotated from takes away all that my present key inherits.
+    if (typeof statement === 'string' || !facts.lineage.line(statement.issuer).includes(me)) return
     throw new KithError('BAD_FILE', {
-      message: `${source} is your own revocation certificate, which would end this identity for good`,
+      message: `${source} is a revocation certificate of your own, and publishing it cannot be undone`,
       hint: 'if you mean that, run "kith revoke --certificate FILE"',
     })
   }
