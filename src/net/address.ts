@@ -66,8 +66,11 @@ function subnets(...cidrs: string[]): (address: Address) => boolean {
 }
 
 const inLoopback = subnets('127.0.0.0/8', '::1/128')
-/** Unspecified, link-local (where clouds serve their metadata), multicast and reserved. */
-const isNowhere = subnets('0.0.0.0/8', '169.254.0.0/16', '224.0.0.0/3', '::/128', 'fe80::/10', 'ff00::/8')
+/** Unspecified, link-local, multicast and reserved, and wherever else clouds serve their metadata. */
+const isNowhere = subnets(
+  ...['0.0.0.0/8', '169.254.0.0/16', '224.0.0.0/3', '::/128', 'fe80::/10', 'ff00::/8'],
+  ...['100.100.100.200/32', 'fd00:ec2::/64'],
+)
 
 export function isLoopback(address: Address): boolean {
   return inLoopback(address) || address.host === 'localhost'

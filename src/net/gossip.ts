@@ -1,3 +1,4 @@
+import { setImmediate } from 'node:timers/promises'
 import {
   gossipsub,
   StrictNoSign,
@@ -19,6 +20,7 @@ export type Validator = (peerId: string, message: Uint8Array) => Promise<boolean
 /** Gossipsub, with only the links that have been admitted. */
 export class Gossip {
   readonly #joined = new Map<string, Link>()
+  readonly #introduced = new WeakMap<Link, Promise<void>>()
   readonly #linkOf: (connection: Connection) => Link | undefined
   readonly #scoreOf: (peerId: string) => number
   #router: GossipSub | undefined
@@ -68,7 +70,7 @@ export class Gossip {
     const previous = this.#joined.get(link.peerId)
     if (previous) this.#leave(previous)
     this.#joined.set(link.peerId, link)
-    void this.#topology?.onConnect?.(link.connection.remotePeer, link.connection)
+    this.#introduced.set(link, this.#introduce(link))
     void link.closed.then(() => this.#leave(link))
   }
 
@@ -78,6 +80,20 @@ export class Gossip {
     const router = this.#router as (GossipSub & { streamsOutbound: Map<string, unknown> }) | undefined
     const subscribers = router?.getSubscribers(TOPICS.statements).map(String)
     return new Set(subscribers?.filter((peerId) => router?.streamsOutbound.has(peerId)))
+  }
+
+  /** The peers that statements are relayed to as they arrive. The others are only offered them. */
+  meshed(): Set<string> {
+    const router = this.#router as (GossipSub & { getMeshPeers(topic: string): string[] }) | undefined
+    return new Set(router?.getMeshPeers(TOPICS.statements))
+  }
+
+  // When a stream fails, gossipsub forgets its peer, whichever connection it was on. So the streams of
+  // a link that this one replaces must have finished failing first.
+  async #introduce(link: Link): Promise<void> {
+    await setImmediate()
+    if (this.#joined.get(link.peerId) !== link) return
+    await this.#topology?.onConnect?.(link.connection.remotePeer, link.connection)
   }
 
   #leave(link: Link): void {
@@ -98,8 +114,8 @@ export class Gossip {
     gated.handle = (protocol, handler: StreamHandler, options) => {
       const whenJoined: StreamHandler = async (stream, connection) => {
         const link = this.#linkOf(connection)
-        if (link && (await link.admitted) && this.#joined.get(link.peerId) === link)
-          await handler(stream, connection)
+        if (link && (await link.admitted)) await this.#introduced.get(link)
+        if (link && this.#joined.get(link.peerId) === link) await handler(stream, connection)
         else stream.abort(new Error('not admitted'))
       }
       return registrar.handle(protocol, whenJoined, {

@@ -38,9 +38,7 @@ export async function goOnline(parts: Parts, adopt: (host: Host) => void): Promi
     },
   })
   adopt(host)
-  const isOnPurpose = (id: string): boolean =>
-    book.entries().some(([, one]) => one.peerId === id && book.isOnPurpose(one))
-  const sessions: Sessions = new Sessions(context, { ...parts, host, peerId, isOnPurpose })
+  const sessions: Sessions = new Sessions(context, { ...parts, host, peerId })
   const wired = { ...parts, host, peerId, sessions, gossip: host.gossip }
   const dialer = new Dialer(context, wired)
   const sync = new Sync(context, ledger, sessions, reputations, (time) => meta.set('lastSync', time))

@@ -46,6 +46,26 @@ export function signClaim(nodeKey: Signer, { issuer, subject, score, atMs }: Hel
   ])
 }
 
+export function readClaim(
+  wire: Uint8Array,
+): { claim: HeldClaim; isSignedBy: (key: Uint8Array) => boolean } | 'malformed' | 'unknown-version' {
+  const frame = wire.length <= LIMITS.claimBytes ? readSignedFrame('claim', wire) : undefined
+  const version = frame?.fields[0]
+  if (typeof version === 'number' && version > VERSION) return 'unknown-version'
+  const fields = CLAIM.safeParse(frame?.fields).data
+  if (!frame || !fields) return 'malformed'
+  const [, issuer, subject, thousandths, atMs] = fields
+  return {
+    claim: { issuer, subject, score: thousandths / 1000, atMs },
+    isSignedBy: (key) => frame.isSignedBy(key),
+  }
+}
+
+interface Arrival {
+  readonly atMs: number
+  readonly direct: boolean
+}
+
 export interface ClaimParts {
   readonly gossip: Gossip
   readonly nodeKey: Signer
@@ -56,11 +76,12 @@ export interface ClaimParts {
 
 /** Tells peers what this node has seen others do, and hears the same from those that are verified here. */
 export class Claims {
-  /** When each issuer's claims of the last minute came, my own included. */
-  readonly #recent = new Map<KeyId, number[]>()
+  /** When each issuer's claims of the last minute came, my own included, and whether from the issuer itself. */
+  readonly #recent = new Map<KeyId, Arrival[]>()
   readonly #told = new Map<KeyId, { score: number; atMs: number }>()
   readonly #job: Job
-  #newcomer = false
+  /** When a peer last connected. It has missed whatever was told before. */
+  #newcomerMs = -Infinity
 
   constructor(
     private readonly context: Context,
@@ -69,7 +90,7 @@ export class Claims {
     this.#job = context.scheduler.add('claims', MINUTE_MS, () => this.#publish())
     parts.reputations.changed.listen(() => this.#job.soon(SECOND_MS / 2))
     parts.sessions.opened.listen(() => {
-      this.#newcomer = true
+      this.#newcomerMs = context.clock.now()
       this.#job.soon(SECOND_MS)
     })
     parts.gossip.subscribe('claims', async (peerId, wire) => {
@@ -82,7 +103,10 @@ export class Claims {
     const { ledger, reputations } = this.parts
     const { claim, refusal } = this.#examine(wire)
     if (claim && !refusal) {
-      this.#countRecent(claim.issuer).push(this.context.clock.now())
+      this.#countRecent(claim.issuer).push({
+        atMs: this.context.clock.now(),
+        direct: claim.issuer === sender,
+      })
       await reputations.hear(claim)
       return true
     }
@@ -91,21 +115,18 @@ export class Claims {
     if (refusal === 'malformed') reputations.observe(sender, 'protocol_violation')
     else if (claim?.issuer !== sender) return false
     else if (refusal === 'bad-signature') reputations.observe(sender, 'invalid_signature')
-    else if (refusal === 'too-many') reputations.observe(sender, 'spam')
+    // Someone else could use up an honest issuer's minute, by passing on its older claims all at once.
+    else if (refusal === 'too-many' && this.#countRecent(sender).every(({ direct }) => direct))
+      reputations.observe(sender, 'spam')
     else if (refusal === 'about-itself' || refusal === 'out-of-range')
       reputations.observe(sender, 'protocol_violation')
     return false
   }
 
   #examine(wire: Uint8Array): { claim?: HeldClaim; refusal?: ClaimRefusal | undefined } {
-    const frame = wire.length <= LIMITS.claimBytes ? readSignedFrame('claim', wire) : undefined
-    const version = frame?.fields[0]
-    if (typeof version === 'number' && version > VERSION) return { refusal: 'unknown-version' }
-    const fields = CLAIM.safeParse(frame?.fields).data
-    if (!frame || !fields) return { refusal: 'malformed' }
-    const [, issuer, subject, thousandths, atMs] = fields
-    const claim = { issuer, subject, score: thousandths / 1000, atMs }
-    return { claim, refusal: this.#objectionTo(claim, (key) => frame.isSignedBy(key)) }
+    const read = readClaim(wire)
+    if (typeof read === 'string') return { refusal: read }
+    return { claim: read.claim, refusal: this.#objectionTo(read.claim, read.isSignedBy) }
   }
 
   #objectionTo(claim: HeldClaim, isSignedBy: (key: Uint8Array) => boolean): ClaimRefusal | undefined {
@@ -125,9 +146,9 @@ export class Claims {
     return this.#countRecent(issuer).length >= LIMITS.claimsPerMinute ? 'too-many' : undefined
   }
 
-  #countRecent(issuer: KeyId): number[] {
+  #countRecent(issuer: KeyId): Arrival[] {
     const nowMs = this.context.clock.now()
-    const times = (this.#recent.get(issuer) ?? []).filter((timeMs) => Math.abs(nowMs - timeMs) < MINUTE_MS)
+    const times = (this.#recent.get(issuer) ?? []).filter(({ atMs }) => Math.abs(nowMs - atMs) < MINUTE_MS)
     this.#recent.set(issuer, times)
     return times
   }
@@ -136,8 +157,6 @@ export class Claims {
     const { ledger, reputations, gossip, nodeKey, sessions } = this.parts
     const { me } = ledger.keyring
     const nowMs = this.context.clock.now()
-    const forNewcomer = this.#newcomer
-    this.#newcomer = false
     for (const [subject, { atMs }] of this.#told) if (nowMs - atMs > 4 * REPEAT_MS) this.#told.delete(subject)
     if (sessions.all().length === 0) return
 
@@ -148,13 +167,13 @@ export class Claims {
       const isBadNews = score < NEUTRAL_REPUTATION
       const isFading = !told || nowMs - told.atMs >= REPEAT_MS
       const isNews = Math.abs(score - (isFading ? NEUTRAL_REPUTATION : told.score)) >= WORTH_TELLING
-      const isRepeat =
-        forNewcomer && reputations.isMalicious(subject) && nowMs - (told?.atMs ?? 0) > 10 * SECOND_MS
+      const wasMissed = told && told.atMs < this.#newcomerMs + SECOND_MS && reputations.isMalicious(subject)
+      const isRepeat = wasMissed === true && nowMs - told.atMs > 10 * SECOND_MS
       const sent = this.#countRecent(me)
       if (!(isNews || isRepeat) || subject === me) continue
       if (sent.length >= (isBadNews ? BAD_NEWS_PER_MINUTE : GOOD_NEWS_PER_MINUTE)) return
       const atMs = Math.max(Math.floor(nowMs), (told?.atMs ?? 0) + 1)
-      sent.push(nowMs)
+      sent.push({ atMs: nowMs, direct: true })
       this.#told.set(subject, { score, atMs })
       await gossip.publish('claims', signClaim(nodeKey, { issuer: me, subject, score, atMs }))
     }

@@ -53,6 +53,7 @@ export class Dialer {
     sessions.opened.listen(({ link, key, addresses }) => {
       const vantage = { confined: host.confined, toldLocally: link.isLocal }
       this.#sought.delete(link.peerId)
+      context.tasks.add(book.recognise(link.peerId, key))
       context.tasks.add(book.meet(link.peerId, key, dialable(addresses, vantage)))
     })
     sessions.closed.listen(({ link, startedMs }) => {
@@ -79,7 +80,7 @@ export class Dialer {
     const id = await this.parts.book.choose(address)
     try {
       await this.#dialling.get(id)?.catch(() => undefined)
-      const session = await this.#dial(id)
+      const session = await this.#dial(id, true)
       await this.parts.admission.admit(session.key, session.name, true)
       return session
     } catch (error) {
@@ -147,13 +148,14 @@ export class Dialer {
     return 1
   }
 
-  #dial(id: string): Promise<Session> {
-    const attempt = this.#dialling.get(id) ?? this.#attempt(id).finally(() => this.#dialling.delete(id))
+  #dial(id: string, asked = false): Promise<Session> {
+    const attempt =
+      this.#dialling.get(id) ?? this.#attempt(id, asked).finally(() => this.#dialling.delete(id))
     this.#dialling.set(id, attempt)
     return attempt
   }
 
-  async #attempt(id: string): Promise<Session> {
+  async #attempt(id: string, asked: boolean): Promise<Session> {
     const { book, host, sessions } = this.parts
     const contact = book.get(id) ?? { addresses: [] }
     const isChosen = contact.chosenMs !== undefined
@@ -164,11 +166,8 @@ export class Dialer {
         this.context.stopping,
       )
       if (isChosen) await book.identify(id, link.peerId)
-      const onPurpose = book
-        .entries()
-        .some(([, other]) => other.peerId === link.peerId && book.isOnPurpose(other))
-      const session = await sessions.greet(link, onPurpose)
-      if (isChosen) await book.identify(id, link.peerId, session.key)
+      const session = await sessions.greet(link, asked)
+      await book.recognise(link.peerId, session.key)
       const attempts = this.#attempts.get(id)
       if (attempts) attempts.error = undefined
       return session

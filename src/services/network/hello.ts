@@ -77,7 +77,8 @@ export function readHello(bytes: Uint8Array, nodeKey: Uint8Array): Visitor {
 
 /**
  * Takes in those statements of a proof that come from my web, or come to through the others. A
- * stranger can store nothing this way, and costs no signature checks.
+ * stranger can store none of its own this way. A forgery ends the proof without an error, which
+ * would tell the forger that the issuer it named is in my web.
  */
 export async function takeProof(ledger: Ledger, proof: readonly Decoded[]): Promise<void> {
   let waiting = proof
@@ -85,11 +86,13 @@ export async function takeProof(ledger: Ledger, proof: readonly Decoded[]): Prom
     const counts = new Set(waiting.filter(({ key, issuer }) => ledger.concernsMe(key, issuer)))
     if (counts.size === 0) return
     waiting = waiting.filter((statement) => !counts.has(statement))
-    const checked = Array.from(counts, ({ wire }) => ledger.check(wire))
-    await ledger.commit(
-      checked.flatMap((result) => (result === 'known' ? [] : [sound(result)])),
-      'hello',
-    )
+    const verified: Verified[] = []
+    for (const { wire } of counts) {
+      const checked = ledger.check(wire)
+      if (typeof checked !== 'string') verified.push(checked)
+      else if (checked !== 'known') return
+    }
+    await ledger.commit(verified, 'hello')
   }
 }
 

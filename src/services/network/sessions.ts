@@ -5,6 +5,7 @@ import { SECOND_MS } from '../../base/time.js'
 import type { KeyId } from '../../core/keys.js'
 import type { Behaviour } from '../../core/reputation.js'
 import { keyText } from '../../formats/key-text.js'
+import { peerIdOf } from '../../net/address.js'
 import type { Protocol } from '../../net/frames.js'
 import type { Host } from '../../net/host.js'
 import type { Link } from '../../net/link.js'
@@ -12,6 +13,7 @@ import type { Context } from '../context.js'
 import { Signal } from '../events.js'
 import type { Ledger } from '../ledger/ledger.js'
 import { trustedNameOf } from '../names/bindings.js'
+import type { AddressBook } from '../peers/address-book.js'
 import type { Admission } from '../peers/admission.js'
 import type { Reputations } from '../peers/reputations.js'
 import type { TrustStore } from '../peers/trust-store.js'
@@ -34,8 +36,7 @@ export interface SessionParts {
   readonly admission: Admission
   readonly trust: TrustStore
   readonly reputations: Reputations
-  /** Whether the user has asked for a connection to this peer. */
-  isOnPurpose(peerId: string): boolean
+  readonly book: AddressBook
 }
 
 const BEHAVIOUR_OF_ERROR: Partial<Record<string, Behaviour>> = {
@@ -110,13 +111,17 @@ export class Sessions {
       { peerId: link.peerId, error: messageOf(error) },
       'an exchange with a peer failed',
     )
-    if (behaviour && (link.isOpen || behaviour === 'protocol_violation'))
-      this.parts.reputations.observe(key, behaviour)
+    if (!behaviour) return
+    const score = (): void => this.parts.reputations.observe(key, behaviour)
+    if (behaviour === 'protocol_violation') return score()
+    // A peer that stops resets its streams a moment before its connection closes.
+    const timer = setTimeout(score, SECOND_MS)
+    void link.closed.then(() => clearTimeout(timer))
   }
 
-  /** Greets the peer on a link that I dialled, or waits for the greeting under way. */
-  async greet(link: Link, onPurpose: boolean): Promise<Session> {
-    if (link.dialledByMe && !this.#greetings.has(link)) this.#greetings.set(link, this.#call(link, onPurpose))
+  /** Greets the peer on a link that I dialled, or waits for the greeting under way. `asked`: by the user, just now. */
+  async greet(link: Link, asked: boolean): Promise<Session> {
+    if (link.dialledByMe && !this.#greetings.has(link)) this.#greetings.set(link, this.#call(link, asked))
     try {
       await (link.dialledByMe ? this.#greetings.get(link) : link.admitted)
     } catch (error) {
@@ -128,18 +133,26 @@ export class Sessions {
     throw new KithError('UNREACHABLE', { message: 'the peer closed the connection', hint: 'try again' })
   }
 
-  async #call(link: Link, onPurpose: boolean): Promise<void> {
-    const { ledger, host } = this.parts
+  async #call(link: Link, asked: boolean): Promise<void> {
+    const { ledger, host, peerId } = this.parts
+    const { me, facts } = ledger.keyring
+    const named = facts.nodes.get(me)
+    // The peer would only hang up, and that would look like a fault in the network.
+    if (named && peerIdOf(named.nodeKey) !== peerId) {
+      throw new KithError('REFUSED', {
+        message: 'your identity has named another node key, so no peer admits this node',
+        hint: 'stop any other daemon that has this identity, then run "kith lock" and "kith unlock" here',
+      })
+    }
     const reply = await link.request(HELLO, await writeHello(ledger, host.addresses))
     if (equalBytes(reply, REFUSAL)) {
-      const { me, facts } = ledger.keyring
       throw new KithError('REFUSED', {
         message: 'the peer does not admit this node',
         hint: `ask its owner to run "kith add ${facts.profiles.get(me)?.name ?? 'NAME'} ${keyText(me)}"`,
       })
     }
     const visitor = readHello(reply, link.nodeKey)
-    const refusal = await this.#judge(visitor, onPurpose)
+    const refusal = await this.#judge(link, visitor, asked)
     if (refusal === undefined) {
       this.#begin(link, visitor)
       return
@@ -155,7 +168,7 @@ export class Sessions {
     if (link.dialledByMe || this.#greetings.has(link)) throw new Error('a hello out of turn')
     this.#greetings.set(link, link.admitted)
     const visitor = readHello(request, link.nodeKey)
-    const refusal = await this.#judge(visitor, this.parts.isOnPurpose(link.peerId))
+    const refusal = await this.#judge(link, visitor, false)
     if (refusal !== undefined) {
       ledger.drop('refused-peer')
       this.context.logger.debug({ peer: visitor.name, key: keyText(visitor.key), refusal }, 'refused a peer')
@@ -167,9 +180,12 @@ export class Sessions {
     return reply
   }
 
-  async #judge(visitor: Visitor, onPurpose: boolean): Promise<string | undefined> {
-    const { ledger, admission } = this.parts
+  async #judge(link: Link, visitor: Visitor, asked: boolean): Promise<string | undefined> {
+    const { ledger, admission, book } = this.parts
     await takeProof(ledger, visitor.proof)
+    const continues = (first: KeyId): boolean =>
+      ledger.keyring.facts.lineage.line(first).includes(visitor.key)
+    const onPurpose = asked || book.isOnPurpose(link.peerId, continues)
     if (isStale(ledger, visitor)) return 'its identity has since named another node key'
     if (this.#byPeerId.size >= LIMITS.connections && !onPurpose) return 'there are too many peers already'
     // A key that shows its own revocation is believed, even if it is a stranger's.
@@ -227,6 +243,8 @@ export class Sessions {
     const [nowMs, reached] = [performance.now(), this.parts.host.gossip.reached()]
     for (const session of this.all()) {
       this.#dropIfRefused(session)
+      if (!session.link.isOpen) continue
+      this.context.tasks.add(this.parts.trust.see(session.key, session.name))
       if (reached.has(session.link.peerId)) session.gossipSeenMs = nowMs
       else if (nowMs - (session.gossipSeenMs ?? session.startedMs) > LIMITS.requestTimeoutMs) {
         session.link.close('gossip no longer reaches it')

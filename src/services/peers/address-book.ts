@@ -40,9 +40,17 @@ export class AddressBook {
     return this.#records.get(id)
   }
 
-  /** Redialling does not renew trust on first use, or it would never end. Only the user does. */
-  isOnPurpose({ chosenMs }: Contact): boolean {
-    return chosenMs !== undefined && this.context.clock.now() < chosenMs + TOFU_MS
+  /**
+   * Whether the user asked for this peer. That covers only an identity that `continues` the one that
+   * first answered, or a blocked peer could come back under a new key. Redialling does not renew it,
+   * or trust on first use would never end.
+   */
+  isOnPurpose(peerId: string, continues: (first: KeyId) => boolean): boolean {
+    const nowMs = this.context.clock.now()
+    return this.entries().some(
+      ([, { chosenMs = -Infinity, key, ...contact }]) =>
+        contact.peerId === peerId && nowMs < chosenMs + TOFU_MS && (key === undefined || continues(key)),
+    )
   }
 
   /** Files an address that the user wants a connection to. Returns what it is filed under. */
@@ -66,11 +74,17 @@ export class AddressBook {
   }
 
   /** Notes who answered at a chosen address. */
-  async identify(id: string, peerId: string, key?: KeyId): Promise<void> {
+  async identify(id: string, peerId: string): Promise<void> {
     const contact = this.#records.get(id)
-    if (contact && (contact.peerId !== peerId || (key && contact.key !== key))) {
-      await this.#records.set(id, { ...contact, peerId, key })
-    }
+    if (contact && contact.peerId !== peerId) await this.#records.set(id, { ...contact, peerId })
+  }
+
+  /** Notes the identity that was admitted on a node, at each chosen address of that node. */
+  async recognise(peerId: string, key: KeyId): Promise<void> {
+    const stale = this.entries().filter(
+      ([, contact]) => contact.chosenMs !== undefined && contact.peerId === peerId && contact.key !== key,
+    )
+    if (stale.length > 0) await this.#records.setMany(stale.map(([id, contact]) => [id, { ...contact, key }]))
   }
 
   /** Notes an admitted peer, and where it says that it listens. */
