@@ -70,11 +70,4 @@ export function eventsOf<K extends KithEvent['event']>(node: KithNode, kind: K) 
   return events
 }
 
-export const statusOf = (node: KithNode, name: string) => {
-  try {
-    return node.show(name)[0]?.status
-  } catch (error) {
-    if ((error as { code?: string }).code !== 'UNKNOWN_NAME') throw error
-    return undefined
-  }
-}
+export const statusOf = (node: KithNode, name: string) => node.show(name)[0]?.status
