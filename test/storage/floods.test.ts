@@ -186,3 +186,14 @@ test.each(['turned away', 'evicted'])(
     expect(ana.get(friend.name)).toMatchObject([{ key: friend.key }])
   },
 )
+
+test('the room that a stranger leaves by joining my web goes to others', async () => {
+  const swarm = await anaAndHub()
+  const newcomer = new Person('newcomer')
+  await ledgerOf(swarm, 'ana').submit(newcomer.chatters(40), 'gossip')
+  await swarm.node('ana').add(newcomer.name, newcomer.key)
+  await ledgerOf(swarm, 'hub').submit(gus.chatters(30), 'sync')
+  await swarm.connect('ana', 'hub')
+  await until(() => ledgerOf(swarm, 'ana').holdings.issuedBy(gus.id).length === 30)
+  expect(ledgerOf(swarm, 'ana').dropped.evicted).toBeUndefined()
+})

@@ -54,6 +54,7 @@ export class Ledger {
   readonly #writer = new Mutex()
   readonly #reviewJob: Job
   #gathering: { entries: Entry[]; outcomes: Promise<Outcome[][]> } | undefined
+  #isReviewDue = false
   #pending: { keyring: Keyring; revision: number; digest: string; count: number } | undefined
 
   constructor(
@@ -141,7 +142,7 @@ export class Ledger {
 
   /** Whether there is room for a statement that a peer has listed. */
   wants(key: string, sequence: number): boolean {
-    return !this.#quota.isOutdated(key, sequence) && this.#quota.admits(key, sequence, false)
+    return !this.#quota.isOutdated(key, sequence) && this.#admits(key, sequence, false)
   }
 
   /** Whether a slot is one that counts here: its issuer is in my web, or it ends a key that I know of. */
@@ -182,6 +183,7 @@ export class Ledger {
 
   /** The web may have changed shape, by a statement or otherwise. */
   webChanged(): void {
+    this.#isReviewDue = true
     if (this.#quota.hasTurnedAway) this.#reviewJob.soon(SECOND_MS)
     this.changed.emit()
   }
@@ -199,6 +201,13 @@ export class Ledger {
     return this.#writer.run(() => undefined)
   }
 
+  #admits(key: string, sequence: number, fresh: boolean, units?: number): boolean {
+    if (this.#quota.admits(key, sequence, fresh, units)) return true
+    // The pool may only seem full, if strangers have joined the web since it was counted.
+    if (this.#isReviewDue) this.#reviewJob.soon(SECOND_MS)
+    return false
+  }
+
   async #write(entries: readonly Entry[]): Promise<Outcome[][]> {
     const winners = new Map<string, { statement: Verified; held: Held }>()
     const { keyring } = this
@@ -209,7 +218,7 @@ export class Ledger {
       if (!supersedes(statement, winners.get(key)?.held ?? this.holdings.index.get(key))) return 'known'
       if (source !== 'self' && this.#quota.isOutdated(key, sequence, id)) return 'known'
       const held = hold(statement)
-      if (source !== 'self' && !this.#quota.admits(key, sequence, source !== 'sync', held.units)) {
+      if (source !== 'self' && !this.#admits(key, sequence, source !== 'sync', held.units)) {
         return this.drop('no-room')
       }
       this.#quota.charge(held)
@@ -252,6 +261,7 @@ export class Ledger {
   async #evict(): Promise<void> {
     const before = this.holdings.index.size
     const changes = this.#quota.review()
+    this.#isReviewDue = false
     const evicted = before - this.holdings.index.size
     if (evicted > 0) this.dropped.evicted = (this.dropped.evicted ?? 0) + evicted
     await this.context.store.write(changes)

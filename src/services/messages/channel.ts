@@ -21,6 +21,7 @@ import {
   type Envelope,
   type Envelopes,
 } from './envelopes.js'
+import { ROTATED } from './inbox.js'
 
 export const ENVELOPE: Protocol = {
   name: '/kith/envelope/1',
@@ -135,6 +136,7 @@ export class Channel {
     this.#wipeUnusable()
     const message = this.#receiving.get(session)?.decrypt(payload, boundTo(source, destination, nonce))
     if (!message) return ['error', NO_PAIR_KEY]
+    if (destination !== this.#me) return ['error', ROTATED]
     const refusal = await this.parts.receive(source, message)
     return refusal === undefined ? ['response', NONE] : ['error', refusal]
   }
@@ -186,6 +188,8 @@ export function boundTo(source: KeyId, destination: KeyId, nonce: Uint8Array): U
 
 function refused(body: Uint8Array | string): KithError {
   if (typeof body !== 'string') return violation('its reply is of the wrong type')
+  if (body === 'late')
+    return new EnvelopeRefused('late', "by the recipient's clock, it came too late or too early")
   return new KithError('ENVELOPE_REFUSED', {
     message: `the recipient did not take it: ${quote(body, 80)}`,
     hint: 'it stays in the outbox, and is sent again',

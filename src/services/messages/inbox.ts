@@ -30,6 +30,9 @@ interface Received {
 /** A sender repeats only its oldest unconfirmed message, so a short memory is enough. */
 const REMEMBERED_IDS = 32
 
+/** A letter sealed to a key that has just retired could never be read, so it must not be confirmed. */
+export const ROTATED = 'the recipient has a new key'
+
 /** A sealed letter is known by its hash, so both sides name it alike. */
 export const letterId = (sealed: Uint8Array): string => toHex(sha256(sealed).subarray(0, 12))
 
@@ -55,14 +58,16 @@ export class Inbox {
     await Promise.all([this.#received.load(), this.#delivered.load()])
   }
 
-  /** Stores a message exactly once. Gives the reason if there is no room for it. */
+  /** Stores a message exactly once. Gives the reason if it cannot be taken. */
   receive(from: KeyId, sealed: Uint8Array): Promise<string | undefined> {
+    const { me } = this.ledger.keyring
     return this.#turn.run(async () => {
       const id = letterId(sealed)
       const seen = this.#delivered.get(from) ?? []
       const senders = [...this.ledger.keyring.facts.lineage.ancestry(from).keys()]
       if (senders.some((key) => this.#delivered.get(key)?.includes(id)) || this.#received.get(id))
         return undefined
+      if (me !== this.ledger.keyring.me) return ROTATED
       const name = trustedNameOf(this.ledger.keyring, from)
       const order = this.#received.entries().reduce((last, [, other]) => Math.max(last, other.order), 0) + 1
       const receivedAtMs = this.context.clock.now()

@@ -56,5 +56,7 @@ export function readLetter(bytes: Uint8Array): Letter | undefined {
 /** The sender chooses the name, so it must not be a path, a hidden file, an option or a control sequence. */
 function plainFileName(name: string): string {
   const last = name.split(/[/\\]/).at(-1) ?? ''
-  return last.replace(/[\p{C}\p{Zl}\p{Zp}:*?"<>|]|^[.\s-]/gu, '_') || 'file'
+  const plain = last.replace(/[\p{C}\p{Zl}\p{Zp}:*?"<>|]|^[.\s-]/gu, '_') || 'file'
+  // File systems count bytes, and one name that is too long would stop every file from being saved.
+  return plain.slice(0, new TextEncoder().encodeInto(plain, new Uint8Array(LIMITS.fileNameBytes)).read)
 }
