@@ -1,0 +1,133 @@
+// The marked block of a managed file. Works on bytes, so the rest of the file keeps its encoding.
+import { KithError } from '../base/errors.js'
+import { quote } from '../base/text.js'
+
+export const BEGIN_MARKER = '# BEGIN KITH BLOCK (edits between these markers are overwritten)'
+export const END_MARKER = '# END KITH BLOCK'
+
+const LIKE_A_MARKER = /^\s*#+\s*(?:BEGIN|END)\s+KITH\s+BLOCK/i
+const CONTROL = /(?!\t)\p{Cc}/u
+const LF = 0x0a
+const BOM = Buffer.from('\ufeff')
+const EMPTY = Buffer.alloc(0)
+
+export interface Line {
+  /** Counted from 1. */
+  number: number
+  /** One character a byte, without the line's ending or the file's byte-order mark. */
+  text: string
+  start: number
+  /** Where the next line starts. */
+  end: number
+}
+
+export interface SplitFile {
+  before: Buffer
+  /** Undefined if there is no block, and then `before` is the whole file. */
+  inside: string[] | undefined
+  after: Buffer
+}
+
+export function splitBlock(file: Buffer | undefined, path: string): SplitFile {
+  const bytes = requireText(file, path)
+  const markers = findMarkers(bytes, path)
+  if (markers === undefined) return { before: bytes, inside: undefined, after: EMPTY }
+  const [begin, end] = markers
+  return {
+    before: bytes.subarray(0, begin.start === 0 ? bomLength(bytes) : begin.start),
+    inside: bytes.toString('utf8', begin.end, end.start).split(/\r?\n/).slice(0, -1),
+    after: bytes.subarray(end.end),
+  }
+}
+
+/** Replaces the block, or appends one. Its lines end in LF, whatever the others do. */
+export function withBlock(file: Buffer | undefined, lines: readonly string[], path: string): Buffer {
+  const bad = lines.findIndex((line) => CONTROL.test(line) || LIKE_A_MARKER.test(line))
+  if (bad >= 0) {
+    throw new KithError('BAD_USAGE', {
+      message: `line ${bad + 1} of the block for ${quote(path)} has a control character or looks like a marker`,
+      hint: 'check the names and options that go into this output',
+    })
+  }
+  const { before, inside, after } = splitBlock(file, path)
+  const gap = inside === undefined && before.length > 0 && before.at(-1) !== LF ? '\n' : ''
+  const block = `${gap}${[BEGIN_MARKER, ...lines, END_MARKER].join('\n')}\n`
+  return Buffer.concat([before, Buffer.from(block), after])
+}
+
+/** Takes the markers away and leaves the lines between them. */
+export function withoutMarkers(file: Buffer | undefined, path: string): Buffer {
+  const bytes = requireText(file, path)
+  return withoutLines(bytes, findMarkers(bytes, path) ?? [])
+}
+
+/** Takes any bytes, since sshd reads on past junk. Throws only at damaged markers. */
+export function* linesOutside(file: Buffer | undefined, path: string): Generator<Line> {
+  const bytes = file ?? EMPTY
+  const markers = findMarkers(bytes, path)
+  for (const line of linesOf(bytes)) {
+    if (!markers || line.number < markers[0].number || line.number > markers[1].number) yield line
+  }
+}
+
+/** `lines` are in order. A byte-order mark goes with the first line, as it would void a key that moved up. */
+export function withoutLines(file: Buffer, lines: readonly Line[]): Buffer {
+  const kept = lines.map(({ start }, at) => file.subarray(lines[at - 1]?.end ?? 0, start))
+  return Buffer.concat([...kept, file.subarray(lines.at(-1)?.end ?? 0)])
+}
+
+export function requireText(file: Buffer | undefined, path: string): Buffer {
+  if (file === undefined) return EMPTY
+  const isUtf16 = ['fffe', 'feff'].includes(file.toString('hex', 0, 2))
+  if (!isUtf16 && !file.includes(0)) return file
+  if (file.toString('latin1', 0, 7) === 'SSHKRL\n') {
+    throw new KithError('BAD_FILE', {
+      message: `${quote(path)} is a binary key revocation list, which cannot hold lines of text`,
+      hint: 'give Kith a text file of its own',
+    })
+  }
+  throw new KithError('BAD_FILE', {
+    message: `${quote(path)} is not plain text: it is UTF-16 or binary`,
+    hint: 'check that it is the right file, and save it as UTF-8',
+  })
+}
+
+function bomLength(file: Buffer): number {
+  return file.subarray(0, BOM.length).equals(BOM) ? BOM.length : 0
+}
+
+/** Only LF ends a line, as in sshd. */
+function* linesOf(file: Buffer): Generator<Line> {
+  for (let start = 0, number = 1; start < file.length; number++) {
+    const end = file.indexOf(LF, start) + 1 || file.length
+    const text = file.toString('latin1', start === 0 ? bomLength(file) : start, end).replace(/\r?\n$/, '')
+    yield { number, text, start, end }
+    start = end
+  }
+}
+
+function findMarkers(file: Buffer, path: string): [begin: Line, end: Line] | undefined {
+  let begin: Line | undefined
+  let end: Line | undefined
+  for (const line of linesOf(file)) {
+    if (!LIKE_A_MARKER.test(line.text)) continue
+    const text = line.text.trim()
+    if (text === BEGIN_MARKER) {
+      if (begin) throw damaged(path, line, 'is a second BEGIN marker')
+      begin = line
+    } else if (text === END_MARKER) {
+      if (!begin) throw damaged(path, line, 'is an END marker with no BEGIN marker before it')
+      if (end) throw damaged(path, line, 'is a second END marker')
+      end = line
+    } else throw damaged(path, line, 'is a marker that has been altered')
+  }
+  if (begin && !end) throw damaged(path, begin, 'is a BEGIN marker with no END marker after it')
+  return begin && end && [begin, end]
+}
+
+function damaged(path: string, { number }: Line, fault: string): KithError {
+  return new KithError('DAMAGED_MARKERS', {
+    message: `line ${number} of ${quote(path)} ${fault}`,
+    hint: `edit the file so that Kith's lines stand between one "${BEGIN_MARKER}" and one "${END_MARKER}"`,
+  })
+}

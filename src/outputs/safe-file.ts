@@ -1,0 +1,239 @@
+// Reads and replaces files that grant access, often as root in a folder that someone else controls.
+import { randomBytes } from 'node:crypto'
+import { constants, lstatSync, renameSync, type BigIntStats } from 'node:fs'
+import { open, rm, stat, type FileHandle } from 'node:fs/promises'
+import { basename, dirname, join, resolve } from 'node:path'
+import { codeOf, KithError, messageOf } from '../base/errors.js'
+import { readBounded, syncFolder, tooLarge } from '../base/files.js'
+import { LIMITS } from '../base/limits.js'
+import { printable, quote } from '../base/text.js'
+import { linkInTheWay, openFolder, type Folder } from './safe-folder.js'
+
+export { canonicalPath } from './safe-folder.js'
+
+/** Without O_NONBLOCK, a FIFO swapped in after the check would hold the open for ever. */
+const READ_FLAGS = constants.O_RDONLY | constants.O_NOFOLLOW | constants.O_NONBLOCK | constants.O_NOCTTY
+const NEW_FILE_MODE = 0o644
+
+export interface UpdateOptions {
+  /** A name in the same folder for a copy of the old file. If it is taken by other content, nothing changes. */
+  backupAs?: string
+}
+
+interface Place {
+  /** The path to use. */
+  at: string
+  /** The path to show. */
+  path: string
+}
+
+interface Snapshot {
+  bytes: Buffer
+  stats: BigIntStats
+}
+
+interface Access {
+  mode: number
+  owner?: { uid: number; gid: number }
+}
+
+/** The file's bytes, or undefined if its folder exists and it does not. */
+export function readManaged(path: string): Promise<Buffer | undefined> {
+  return inFolderOf(path, 'read', async (_, file) => (await snapshotOf(file))?.bytes)
+}
+
+/** Resolves to whether the file changed. `edit` runs again if another program writes meanwhile. */
+export function updateManaged(
+  path: string,
+  edit: (old: Buffer | undefined) => Buffer,
+  { backupAs }: UpdateOptions = {},
+): Promise<boolean> {
+  return inFolderOf(path, 'write', async (folder, file) => {
+    const backup = backupAs === undefined ? undefined : backupPlace(folder, file, backupAs)
+    for (let tries = 0; tries < LIMITS.managedFileTries; tries++) {
+      const old = await snapshotOf(file)
+      // A copy, so that an edit made in place still counts as a change.
+      const next = edit(old && Buffer.from(old.bytes))
+      if (old?.bytes.equals(next)) return false
+      if (next.length > LIMITS.managedFileBytes) throw tooLarge(quote(path), LIMITS.managedFileBytes)
+      if (await replace(folder, file, old, next, backup)) return true
+    }
+    throw new KithError('IO_FAILED', {
+      message: `cannot write ${quote(path)}: another program keeps changing it`,
+      hint: 'stop the other program, or give Kith a file of its own',
+    })
+  })
+}
+
+async function inFolderOf<T>(
+  given: string,
+  verb: 'read' | 'write',
+  use: (folder: Folder, file: Place) => Promise<T>,
+): Promise<T> {
+  const path = resolve(given)
+  let folder: Folder | undefined
+  try {
+    folder = await openFolder(dirname(path))
+    return await use(folder, { at: folder.entry(basename(path)), path })
+  } catch (error) {
+    throw error instanceof Error && 'syscall' in error ? systemFault(verb, path, error) : error
+  } finally {
+    await folder?.close()
+  }
+}
+
+function backupPlace(folder: Folder, file: Place, name: string): Place {
+  if (['', '.', '..', basename(file.path)].includes(name) || /[/\0]/.test(name)) {
+    throw new KithError('BAD_USAGE', {
+      message: `${quote(name)} cannot name a backup of ${quote(file.path)}`,
+      hint: 'give another file name, without a folder',
+    })
+  }
+  return { at: folder.entry(name), path: join(dirname(file.path), name) }
+}
+
+function statsOf({ at }: Place): BigIntStats | undefined {
+  return lstatSync(at, { bigint: true, throwIfNoEntry: false })
+}
+
+async function snapshotOf(file: Place): Promise<Snapshot | undefined> {
+  // Checked before opening as well as after, since opening a device can have effects.
+  const seen = statsOf(file)
+  if (seen === undefined) return undefined
+  requirePlainFile(seen, file.path)
+  const handle = await open(file.at, READ_FLAGS)
+  try {
+    const stats = await handle.stat({ bigint: true })
+    requirePlainFile(stats, file.path)
+    const stream = handle.createReadStream({ autoClose: false })
+    return { stats, bytes: await readBounded(stream, LIMITS.managedFileBytes, quote(file.path)) }
+  } finally {
+    await handle.close()
+  }
+}
+
+function requirePlainFile(stats: BigIntStats, path: string): void {
+  if (stats.isSymbolicLink()) throw linkInTheWay(path)
+  if (!stats.isFile()) {
+    throw new KithError('BAD_FILE', {
+      message: `${quote(path)} is ${stats.isDirectory() ? 'a folder' : 'a pipe, socket or device'}, not a file`,
+      hint: 'move it away, or give another path',
+    })
+  }
+  // It may be someone else's file, linked here. If not, its other names would keep the old keys.
+  if (stats.nlink > 1n) {
+    throw new KithError('UNSAFE_PATH', {
+      message: `${quote(path)} is a hard link: the same file has another name`,
+      hint: 'find the other name with "find -samefile", and make one of the two a copy',
+    })
+  }
+  if (stats.size > LIMITS.managedFileBytes) throw tooLarge(quote(path), LIMITS.managedFileBytes)
+}
+
+/** False if the file is no longer `old`. Unless it is replaced, the folder is left as it was. */
+async function replace(
+  folder: Folder,
+  file: Place,
+  old: Snapshot | undefined,
+  next: Buffer,
+  backup: Place | undefined,
+): Promise<boolean> {
+  const access = old ? accessOf(old.stats) : await accessForNewFile(folder)
+  const temporary = { at: folder.entry(`.kith-${randomBytes(8).toString('hex')}.tmp`), path: file.path }
+  const made: Place[] = []
+  try {
+    await create(temporary, next, access, made)
+    if (old && backup && !(await holdsBackup(backup, old.bytes))) {
+      await create(backup, old.bytes, access, made)
+      await syncFolder(folder.entry('.'))
+    }
+    // File times are too coarse to show every write, so the bytes are compared too.
+    if (old && !(await snapshotOf(file))?.bytes.equals(old.bytes)) return false
+    // No system call renames on a condition. Not yielding between these two keeps the gap small.
+    if (!isSameVersion(old?.stats, statsOf(file))) return false
+    renameSync(temporary.at, file.at)
+    made.length = 0
+  } finally {
+    for (const { at } of made) await rm(at, { force: true })
+  }
+  await syncFolder(folder.entry('.'))
+  return true
+}
+
+function isSameVersion(a: BigIntStats | undefined, b: BigIntStats | undefined): boolean {
+  const fields = ['dev', 'ino', 'size', 'mtimeNs', 'ctimeNs', 'mode', 'uid', 'gid'] as const
+  return fields.every((field) => a?.[field] === b?.[field])
+}
+
+function accessOf({ mode, uid, gid }: BigIntStats): Access {
+  return { mode: Number(mode) & 0o7777, owner: { uid: Number(uid), gid: Number(gid) } }
+}
+
+async function accessForNewFile(folder: Folder): Promise<Access> {
+  if (process.geteuid?.() !== 0) return { mode: NEW_FILE_MODE }
+  const { uid, gid } = await stat(folder.entry('.'))
+  return { mode: NEW_FILE_MODE, owner: { uid, gid } }
+}
+
+async function holdsBackup(backup: Place, bytes: Buffer): Promise<boolean> {
+  const held = await snapshotOf(backup)
+  if (held === undefined) return false
+  if (held.bytes.equals(bytes)) return true
+  throw new KithError('ALREADY_EXISTS', {
+    message: `the backup ${quote(backup.path)} already exists, with other content`,
+    hint: 'move it away, then try again',
+  })
+}
+
+/** Adds the file to `made` as soon as it exists, so that the caller can clear up half of one. */
+async function create(file: Place, bytes: Buffer, { mode, owner }: Access, made: Place[]): Promise<void> {
+  const handle = await open(file.at, 'wx', 0o600)
+  made.push(file)
+  try {
+    await handle.writeFile(bytes)
+    if (owner) await giveTo(handle, owner.uid, owner.gid, file.path)
+    await handle.chmod(mode)
+    await handle.sync()
+  } finally {
+    await handle.close()
+  }
+}
+
+async function giveTo(handle: FileHandle, uid: number, gid: number, path: string): Promise<void> {
+  const now = await handle.stat()
+  if (now.uid === uid && now.gid === gid) return
+  try {
+    await handle.chown(uid, gid)
+  } catch (error) {
+    if (codeOf(error) !== 'EPERM' && codeOf(error) !== 'EINVAL') throw error
+    throw new KithError('IO_FAILED', {
+      message: `cannot write ${quote(path)} and keep its owner (user ${uid}, group ${gid})`,
+      hint: "run Kith as that owner or as root, or give the file to Kith's user and group with chown",
+      cause: error,
+    })
+  }
+}
+
+const SYSTEM_FAULTS: Partial<Record<string, readonly [cause: string, hint: string]>> = {
+  ENOSPC: ['the disk is full', 'free some space on it'],
+  EDQUOT: ['the disk quota is used up', 'free some space, or raise the quota'],
+  EFBIG: ['it would pass the limit on file size', 'raise the limit that "ulimit -f" shows'],
+  EROFS: ['the file system is read-only', 'mount it for writing; under systemd, see ReadWritePaths'],
+  EACCES: ['permission was denied', "let Kith's user read the file, and enter and write to its folder"],
+  EPERM: ['the system does not permit it', 'check its owner, and look for an immutable flag with lsattr'],
+  EBUSY: ['it is a mount point, which cannot be replaced', 'mount its folder instead of the file'],
+  ELOOP: ['a symbolic link appeared in its path', 'find out who made the link, and remove it'],
+  ENOTDIR: ['one of its folders was replaced meanwhile', 'find out who changed it, then try again'],
+}
+
+function systemFault(verb: string, path: string, error: Error): KithError {
+  const [cause, hint] = SYSTEM_FAULTS[codeOf(error) ?? ''] ?? [
+    printable(messageOf(error).replace(/, \w+ '.*/s, '')),
+    'check the path, its permissions and its disk',
+  ]
+  return new KithError('IO_FAILED', {
+    message: `cannot ${verb} ${quote(path)}: ${cause}`,
+    hint,
+    cause: error,
+  })
+}

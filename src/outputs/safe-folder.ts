@@ -1,0 +1,132 @@
+// Reaches a folder without going through a link that someone else could have put in the way.
+import { constants, existsSync, type Stats } from 'node:fs'
+import { lstat, open, readlink } from 'node:fs/promises'
+import { basename, dirname, isAbsolute, join } from 'node:path'
+import { codeOf, KithError } from '../base/errors.js'
+import { unreadable } from '../base/files.js'
+import { LIMITS } from '../base/limits.js'
+import { quote } from '../base/text.js'
+
+/** Linux's flag for a handle that only names a place, and so needs no right to read. Node does not export it. */
+const O_PATH = 0o10000000
+const HANDLES = '/proc/self/fd'
+const WRITABLE_BY_OTHERS = 0o022
+const STICKY = 0o1000
+
+export interface Folder {
+  /** A path to an entry. On Linux it leads into this very folder, whatever is renamed or planted above it. */
+  entry(name: string): string
+  close(): Promise<void>
+}
+
+/** The absolute path with no link among its folders. The last part is left as it is, link or not. */
+export async function canonicalPath(path: string): Promise<string> {
+  const name = basename(path)
+  if (['', '.', '..'].includes(name) || path.endsWith('/') || path.includes('\0')) {
+    throw new KithError('BAD_FILE', {
+      message: `${quote(path)} does not name a file`,
+      hint: 'give the path of the file itself, not of its folder',
+    })
+  }
+  // Not path.resolve: ".." after a link means the parent of the link's target.
+  const ahead = partsOf(dirname(isAbsolute(path) ? path : `${process.cwd()}/${path}`))
+  let folder = '/'
+  let links = 0
+  try {
+    for (let part = ahead.shift(); part !== undefined; part = ahead.shift()) {
+      const next = join(folder, part)
+      const stats = await lstatPart(next, next)
+      if (!stats.isSymbolicLink()) {
+        requireFolder(stats, next)
+        folder = next
+        continue
+      }
+      if (!isTrustedLink(stats, await lstat(folder))) throw untrustedLink(next)
+      if (++links > LIMITS.pathLinks) throw linkLoop(path)
+      const target = await readlink(next)
+      if (isAbsolute(target)) folder = '/'
+      ahead.unshift(...partsOf(target))
+    }
+  } catch (error) {
+    throw unreadable(path, error)
+  }
+  return join(folder, name)
+}
+
+/** Opens an absolute path that has no link in it. */
+export async function openFolder(path: string): Promise<Folder> {
+  const canPin = process.platform === 'linux' && existsSync(HANDLES)
+  const enter = canPin ? pinned : named
+  let folder = await enter('/')
+  let shown = '/'
+  for (const part of partsOf(path)) {
+    const parent = folder
+    shown = join(shown, part)
+    try {
+      requireFolder(await lstatPart(parent.entry(part), shown), shown)
+      folder = await enter(parent.entry(part))
+    } finally {
+      await parent.close()
+    }
+  }
+  return folder
+}
+
+async function pinned(path: string): Promise<Folder> {
+  const handle = await open(path, O_PATH | constants.O_NOFOLLOW | constants.O_DIRECTORY)
+  return { entry: (name) => `${HANDLES}/${handle.fd}/${name}`, close: () => handle.close() }
+}
+
+function named(path: string): Promise<Folder> {
+  return Promise.resolve({ entry: (name) => join(path, name), close: () => Promise.resolve() })
+}
+
+function partsOf(path: string): string[] {
+  return path.split('/').filter((part) => part !== '' && part !== '.')
+}
+
+async function lstatPart(path: string, shown: string): Promise<Stats> {
+  try {
+    return await lstat(path)
+  } catch (error) {
+    if (codeOf(error) !== 'ENOENT') throw error
+    throw new KithError('BAD_FILE', {
+      message: `the folder ${quote(shown)} does not exist`,
+      hint: 'create it with mkdir, owned by the account that should own the file, then try again',
+      cause: error,
+    })
+  }
+}
+
+function requireFolder(stats: Stats, path: string): void {
+  if (stats.isSymbolicLink()) throw linkInTheWay(path)
+  if (stats.isDirectory()) return
+  throw new KithError('BAD_FILE', { message: `${quote(path)} is not a folder`, hint: 'check the path' })
+}
+
+function isTrustedLink(link: Stats, folder: Stats): boolean {
+  const isOurs = ({ uid }: Stats): boolean => uid === 0 || uid === process.geteuid?.()
+  const isGuarded = (folder.mode & WRITABLE_BY_OTHERS) === 0 || (folder.mode & STICKY) !== 0
+  return isOurs(link) && isOurs(folder) && isGuarded
+}
+
+export function linkInTheWay(path: string): KithError {
+  return new KithError('UNSAFE_PATH', {
+    message: `${quote(path)} is a symbolic link, and Kith follows none to a managed file`,
+    hint: 'find out who made the link; then remove it, or add the output again under the real path',
+  })
+}
+
+function untrustedLink(path: string): KithError {
+  return new KithError('UNSAFE_PATH', {
+    message: `${quote(path)} is a symbolic link that another user could have made`,
+    hint: 'check where it leads, and give that path instead',
+  })
+}
+
+function linkLoop(path: string): KithError {
+  return new KithError('BAD_FILE', {
+    message: `${quote(path)} goes through more than ${LIMITS.pathLinks} symbolic links`,
+    hint: 'look for a link that leads back to itself, or give the real path',
+  })
+}

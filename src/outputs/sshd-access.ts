@@ -1,0 +1,70 @@
+// Whether a file's owners and modes let sshd use it. Access control lists and SELinux are not seen.
+import { realpath, stat } from 'node:fs/promises'
+import { dirname } from 'node:path'
+import { quote } from '../base/text.js'
+import { groupIdsOf, type Account } from './system.js'
+
+export interface SshdVerdict {
+  reads: 'yes' | 'no' | 'unknown'
+  message: string
+  hint?: string
+}
+
+const READ = 4
+const ENTER = 1
+
+/** The path, then each folder above it. */
+function upFrom(path: string): string[] {
+  return dirname(path) === path ? [path] : [path, ...upFrom(dirname(path))]
+}
+
+export async function readFault(path: string, reader: Account): Promise<SshdVerdict | undefined> {
+  if (reader.uid === 0) return undefined
+  const groups = await groupIdsOf(reader)
+  for (const part of new Set([...upFrom(path), ...upFrom(await realpath(path))])) {
+    const stats = await stat(part)
+    const shift = stats.uid === reader.uid ? 6 : groups.includes(stats.gid) ? 3 : 0
+    const isFolder = stats.isDirectory()
+    if ((stats.mode >> shift) & (isFolder ? ENTER : READ)) continue
+    const verb = isFolder ? 'enter' : 'read'
+    return {
+      reads: 'no',
+      message: `sshd reads the keys as ${quote(reader.name)}, who may not ${verb} ${quote(part)}`,
+      hint: `let that account ${verb} it, with chmod or chown`,
+    }
+  }
+  return undefined
+}
+
+/** OpenSSH's rule: the real file and its folders, up to `home`, are root's or the owner's alone to write. */
+export async function modesFault(
+  path: string,
+  owner: Account,
+  { rule, home, ownerHint }: { rule: string; home?: string; ownerHint: string },
+): Promise<SshdVerdict | undefined> {
+  const top = home === undefined ? undefined : await realpath(home).catch(() => undefined)
+  let doubt: SshdVerdict | undefined
+  for (const part of upFrom(await realpath(path))) {
+    const { uid, gid, mode } = await stat(part)
+    if (uid !== 0 && uid !== owner.uid) {
+      const owners = owner.uid === 0 ? 'root' : `root or ${quote(owner.name)}`
+      const message = `${rule} refuses ${quote(path)}: ${quote(part)} belongs to user ${uid}, not to ${owners}`
+      return { reads: 'no', message, hint: ownerHint }
+    }
+    if (mode & 0o022) {
+      const hint = `run "chmod go-w" on ${quote(part)}, or keep the file elsewhere`
+      // Debian's sshd allows a group whose only member is the account. Others allow none.
+      if (mode & 0o002 || !(await groupIdsOf(owner)).includes(gid)) {
+        return {
+          reads: 'no',
+          message: `${rule} refuses ${quote(path)}: others may write to ${quote(part)}`,
+          hint,
+        }
+      }
+      const message = `${rule} may refuse ${quote(path)}: the group of ${quote(part)} may write to it`
+      doubt ??= { reads: 'unknown', message, hint }
+    }
+    if (part === top) break
+  }
+  return doubt
+}

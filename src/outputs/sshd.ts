@@ -1,0 +1,247 @@
+// Whether sshd would read a managed file, going by its settings on disk. Whether it then lets an account
+// in (AllowUsers, PermitRootLogin, a locked password) is another matter.
+import { realpath, stat } from 'node:fs/promises'
+import { basename, dirname, isAbsolute, join, resolve } from 'node:path'
+import { asKithError, codeOf } from '../base/errors.js'
+import { readFileBounded } from '../base/files.js'
+import { LIMITS } from '../base/limits.js'
+import { listOf, printable, quote } from '../base/text.js'
+import { modesFault, readFault, type SshdVerdict } from './sshd-access.js'
+import { fits, outlookFor, readDirectives } from './sshd-config.js'
+import type { Directive, Outlook, Settings } from './sshd-config.js'
+import { leadingKey } from './sshd-key.js'
+import { knownAccounts, type Account } from './system.js'
+
+export type { SshdVerdict }
+
+const ROOT: Account = { name: 'root', uid: 0, gid: 0, home: '/' }
+const CAT = ['/usr/bin/cat', '/bin/cat']
+const LOCKOUT = 'so it refuses every key of every account'
+
+/** Undefined: these settings do not name the file. */
+type Finding = SshdVerdict | undefined
+
+/** For authorized keys, `yes` names the accounts; none that was tried is refused the file. Never throws. */
+export async function checkSshd(
+  path: string,
+  format: 'authorized-keys' | 'revoked-keys',
+  options: { configPath: string },
+): Promise<SshdVerdict> {
+  const configPath = resolve(options.configPath)
+  try {
+    const check = format === 'authorized-keys' ? checkAuthorizedKeys : checkRevokedKeys
+    return await check(await realOf(path), configPath, await readDirectives(configPath))
+  } catch (error) {
+    const { message, hint } = asKithError(error)
+    return {
+      reads: 'unknown',
+      message: `cannot tell whether sshd reads ${quote(path)}: ${printable(message)}`,
+      hint,
+    }
+  }
+}
+
+async function checkAuthorizedKeys(
+  path: string,
+  configPath: string,
+  directives: Directive[],
+): Promise<SshdVerdict> {
+  const findings = new Map<string, SshdVerdict>()
+  for (const account of await likelyAccounts(path, directives)) {
+    const outlook = await outlookFor(configPath, directives, account)
+    const finding = await acrossConnections(path, outlook, (settings) => judgeKeys(path, account, settings))
+    if (finding) findings.set(account.name, finding)
+  }
+  const readers = [...findings].filter(([, { reads }]) => reads === 'yes').map(([name]) => quote(name))
+  const faults = [...findings.values()].filter(({ reads }) => reads !== 'yes')
+  if (readers.length > 0) {
+    const logins = `logins as ${listOf(readers, 'and')}`
+    // A daemon's own file passes StrictModes for the daemon's account, which nobody logs in as.
+    const refusal = faults.find(({ reads }) => reads === 'no')
+    if (refusal) return { ...refusal, message: `${refusal.message} (it is read for ${logins})` }
+    return { reads: 'yes', message: `sshd reads ${quote(path)} for ${logins}` }
+  }
+  return (
+    faults.find(({ reads }) => reads === 'unknown') ??
+    faults[0] ?? {
+      reads: 'no',
+      message: `no AuthorizedKeysFile or AuthorizedKeysCommand in ${quote(configPath)} leads to ${quote(path)}`,
+      hint: 'add the file to AuthorizedKeysFile, keeping the paths that are in use, and reload sshd',
+    }
+  )
+}
+
+async function checkRevokedKeys(
+  path: string,
+  configPath: string,
+  directives: Directive[],
+): Promise<SshdVerdict> {
+  const outlook = await outlookFor(configPath, directives)
+  return (
+    (await acrossConnections(path, outlook, (settings) => judgeRevoked(path, settings))) ?? {
+      reads: 'no',
+      message: `no RevokedKeys in ${quote(configPath)} names ${quote(path)}`,
+      hint: 'once the file exists, set RevokedKeys to it and reload sshd',
+    }
+  )
+}
+
+/** The accounts that the path points to, then those that Match lines name, then its owner, me and root. */
+async function likelyAccounts(path: string, directives: readonly Directive[]): Promise<Account[]> {
+  const owner = (await stat(path).catch(() => undefined))?.uid
+  const inPath = [...path.split('/'), ...path.split(/[/._-]/)].filter(Boolean)
+  const inMatches = directives.flatMap(({ match }) => match.flatMap((word) => word.split(',')))
+  const clues: ((account: Account) => boolean)[] = [
+    ({ home }) => home.length > 1 && path.startsWith(join(home, '/')),
+    ({ name, uid }) => inPath.includes(name) || inPath.includes(String(uid)),
+    ({ name }) => inMatches.some((pattern) => pattern !== '*' && fits(pattern, name)),
+    ({ uid }) => uid === owner || uid === process.geteuid?.() || uid === 0,
+  ]
+  const accounts = await knownAccounts([...new Set([...inPath, ...inMatches, String(owner ?? 0)])])
+  return [...new Set(clues.flatMap((clue) => accounts.filter(clue)))].slice(0, LIMITS.sshdAccounts)
+}
+
+/** The finding, if it is the same whichever of the uncertain Match blocks apply. */
+async function acrossConnections(
+  path: string,
+  { settings, maybe }: Outlook,
+  judge: (settings: Settings) => Promise<Finding>,
+): Promise<Finding> {
+  const usual = await judge(settings)
+  for (const directive of maybe) {
+    const block = maybe.filter(({ match }) => match === directive.match && match.length > 0).reverse()
+    const changes = Object.fromEntries(block.map(({ keyword, words }) => [keyword, words]))
+    const other = await judge({ ...settings, ...changes })
+    if ((other?.reads ?? 'no') === (usual?.reads ?? 'no')) continue
+    return {
+      reads: 'unknown',
+      message: `whether sshd reads ${quote(path)} depends on the Match block around ${directive.place}`,
+      hint: 'try a login that the block applies to, and one that it does not',
+    }
+  }
+  return usual
+}
+
+async function judgeKeys(path: string, account: Account, settings: Settings): Promise<Finding> {
+  const findings = [await viaFile(path, account, settings), await viaCommand(path, account, settings)]
+  const best = ['yes', 'unknown', 'no'].flatMap((reads) => findings.filter((one) => one?.reads === reads))[0]
+  if (best === undefined || !is(settings.pubkeyauthentication, 'no')) return best
+  return {
+    reads: 'no',
+    message: `PubkeyAuthentication is off for ${quote(account.name)}, so sshd reads no keys`,
+    hint: 'set "PubkeyAuthentication yes" and reload sshd',
+  }
+}
+
+async function viaFile(path: string, account: Account, settings: Settings): Promise<Finding> {
+  let doubt: Finding
+  for (const template of settings.authorizedkeysfile) {
+    if (is([template], 'none')) continue
+    const named = resolve(account.home, expand(template, account))
+    if ((await realOf(named)) === path) {
+      const fault = (await absenceOf(path)) ?? (await readFault(named, account))
+      return (
+        fault ?? (is(settings.strictmodes, 'no') ? undefined : await strictFault(path, account)) ?? yes(path)
+      )
+    }
+    // What "~" and wildcards mean here differs between versions of OpenSSH.
+    if (fits(template.startsWith('~') ? expand(template, account).replace(/^[^/]*/, '*') : named, path)) {
+      doubt = {
+        reads: 'unknown',
+        message: `AuthorizedKeysFile ${quote(template)} may or may not lead to ${quote(path)}`,
+        hint: 'name the file in full, or with %h and %u',
+      }
+    }
+  }
+  return doubt
+}
+
+function strictFault(path: string, account: Account): Promise<Finding> {
+  const ownerHint =
+    'change its owner, or have sshd read the file with "AuthorizedKeysCommand /usr/bin/cat DIR/%u"'
+  return modesFault(path, account, { rule: 'StrictModes', home: account.home, ownerHint })
+}
+
+async function viaCommand(path: string, account: Account, settings: Settings): Promise<Finding> {
+  if (is(settings.authorizedkeyscommand, 'none')) return undefined
+  const [program = '', ...args] = settings.authorizedkeyscommand
+  const [template = '', ...others] = args.filter((arg) => arg !== '--')
+  const named = expand(template, account)
+  if (!CAT.includes(program) || others.length > 0 || !isAbsolute(named)) {
+    return {
+      reads: 'unknown',
+      message: `sshd gets keys from ${quote(program)}, and Kith cannot tell whether that prints ${quote(path)}`,
+      hint: 'try a login with a key that is only in this file',
+    }
+  }
+  if ((await realOf(named)) !== path) return undefined
+  const name = expand(settings.authorizedkeyscommanduser[0] ?? 'none', account)
+  const reader = (await knownAccounts([name])).find((known) => known.name === name)
+  if (reader === undefined) {
+    return {
+      reads: 'no',
+      message: `AuthorizedKeysCommandUser is ${quote(name)}, which is not an account`,
+      hint: 'set it to an account that may read the file, and reload sshd',
+    }
+  }
+  const rule = { rule: 'AuthorizedKeysCommand', ownerHint: 'give the program and its folders to root' }
+  return (
+    (await absenceOf(path)) ??
+    (await absenceOf(program)) ??
+    (await readFault(named, reader)) ??
+    (await modesFault(program, ROOT, rule)) ??
+    yes(path)
+  )
+}
+
+/** sshd reads this file with its own rights, and applies neither StrictModes nor tokens to it. */
+async function judgeRevoked(path: string, { revokedkeys }: Settings): Promise<Finding> {
+  const named = await Promise.all(revokedkeys.filter(isAbsolute).map(realOf))
+  if (!named.includes(path)) return undefined
+  if (await absenceOf(path)) {
+    const message = `sshd's RevokedKeys file ${quote(path)} is missing, ${LOCKOUT}`
+    return { reads: 'no', message, hint: 'create the file now; an empty one will do' }
+  }
+  const text = (await readFileBounded(path, LIMITS.managedFileBytes)).toString('latin1')
+  const bad = text.startsWith('SSHKRL\n') ? -1 : text.split('\n').findIndex((line) => !isRevokedLine(line))
+  if (bad < 0) return yes(path)
+  const message = `line ${bad + 1} of ${quote(path)} is not a key; sshd stops there, ${LOCKOUT}`
+  return { reads: 'no', message, hint: 'take that line out, or start it with "#"' }
+}
+
+function isRevokedLine(line: string): boolean {
+  const text = line.replace(/^[ \t]+/, '')
+  return /^(?:#|$|\S+-cert-v01@openssh\.com[ \t]+AAAA)/.test(text) || leadingKey(text) !== undefined
+}
+
+async function absenceOf(path: string): Promise<Finding> {
+  try {
+    if ((await stat(path)).isFile()) return undefined
+  } catch (error) {
+    if (codeOf(error) !== 'ENOENT') throw error
+  }
+  return {
+    reads: 'no',
+    message: `sshd looks for ${quote(path)}, but there is no such file`,
+    hint: 'create it',
+  }
+}
+
+function yes(path: string): SshdVerdict {
+  return { reads: 'yes', message: `sshd reads ${quote(path)}` }
+}
+
+function is(words: readonly string[], value: string): boolean {
+  return words[0]?.toLowerCase() === value
+}
+
+function expand(template: string, { name, uid, home }: Account): string {
+  const values: Partial<Record<string, string>> = { '%%': '%', '%h': home, '%u': name, '%U': String(uid) }
+  return template.replace(/%./g, (token) => values[token] ?? token)
+}
+
+/** The path with links resolved, as far as it exists and is open to us. */
+async function realOf(given: string): Promise<string> {
+  const path = resolve(given)
+  return realpath(path).catch(async () => join(await realOf(dirname(path)), basename(path)))
+}
