@@ -55,6 +55,8 @@ export class Ledger {
   readonly #reviewJob: Job
   #gathering: { entries: Entry[]; outcomes: Promise<Outcome[][]> } | undefined
   #isReviewDue = false
+  /** A review walks the whole web without a pause, so a large one is reviewed less often. */
+  #reviewRestMs = SECOND_MS
   #pending: { keyring: Keyring; revision: number; digest: string; count: number } | undefined
 
   constructor(
@@ -184,7 +186,7 @@ export class Ledger {
   /** The web may have changed shape, by a statement or otherwise. */
   webChanged(): void {
     this.#isReviewDue = true
-    if (this.#quota.hasTurnedAway) this.#reviewJob.soon(SECOND_MS)
+    if (this.#quota.hasTurnedAway) this.#reviewJob.soon(this.#reviewRestMs)
     this.changed.emit()
   }
 
@@ -204,7 +206,7 @@ export class Ledger {
   #admits(key: string, sequence: number, fresh: boolean, units?: number): boolean {
     if (this.#quota.admits(key, sequence, fresh, units)) return true
     // The pool may only seem full, if strangers have joined the web since it was counted.
-    if (this.#isReviewDue) this.#reviewJob.soon(SECOND_MS)
+    if (this.#isReviewDue) this.#reviewJob.soon(this.#reviewRestMs)
     return false
   }
 
@@ -260,7 +262,9 @@ export class Ledger {
 
   async #evict(): Promise<void> {
     const before = this.holdings.index.size
+    const startMs = performance.now()
     const changes = this.#quota.review()
+    this.#reviewRestMs = Math.max(SECOND_MS, 10 * (performance.now() - startMs))
     this.#isReviewDue = false
     const evicted = before - this.holdings.index.size
     if (evicted > 0) this.dropped.evicted = (this.dropped.evicted ?? 0) + evicted
