@@ -47,7 +47,11 @@ async function checkAuthorizedKeys(
   directives: Directive[],
 ): Promise<SshdVerdict> {
   const findings = new Map<string, SshdVerdict>()
+  // Settings of my own are for an sshd of my own, which can let in no other account.
+  const { uid } = await stat(configPath)
+  const isPersonal = uid !== 0 && uid === process.geteuid?.()
   for (const account of await likelyAccounts(path, directives)) {
+    if (isPersonal && account.uid !== uid) continue
     const outlook = await outlookFor(configPath, directives, account)
     const finding = await acrossConnections(path, outlook, (settings) => judgeKeys(path, account, settings))
     if (finding) findings.set(account.name, finding)
