@@ -18,7 +18,7 @@ const ROWS = [
 ]
 
 const IMPURE_IMPORTS = {
-  regex: '^(?!\\.|cborg$|@noble/hashes/|@scure/base$)|/base/(clock|files)\\.js$',
+  regex: '^(?!\\.|cborg$|zod$|@noble/hashes/|@scure/base$)|/base/(clock|files)\\.js$',
   message: 'core/ is pure: no I/O, no clock, no network.',
 }
 

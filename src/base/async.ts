@@ -1,4 +1,4 @@
-import { setImmediate } from 'node:timers/promises'
+import { setImmediate, setTimeout } from 'node:timers/promises'
 
 /** Runs tasks one at a time, in the order given. */
 export class Mutex {
@@ -27,6 +27,20 @@ export async function inSlices<T>(
     signal?.throwIfAborted()
     sliceEnd = performance.now() + SLICE_MS
   }
+}
+
+/** Asks until the answer is yes or the time is up, and says which. It runs by real time, as the network does. */
+export async function eventually(
+  isDone: () => boolean | Promise<boolean>,
+  { timeoutMs, everyMs = 25, signal }: { timeoutMs: number; everyMs?: number; signal?: AbortSignal },
+): Promise<boolean> {
+  const deadlineMs = performance.now() + timeoutMs
+  while (!(await isDone())) {
+    if (performance.now() >= deadlineMs) return false
+    await setTimeout(everyMs)
+    signal?.throwIfAborted()
+  }
+  return true
 }
 
 /** Background work that its owner waits for when it stops. */

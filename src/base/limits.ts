@@ -89,6 +89,24 @@ export const LIMITS = {
   claimAgeMs: 3_600_000,
   clockSkewMs: 120_000,
 
+  // Teams. Nodes must agree on the first four.
+  seats: 100,
+  optionsLength: 8 * KiB,
+  invitationUses: 1_000,
+  invitationRoles: 32,
+  /** Statements by one admin or witness that no storage limit touches. */
+  teamStatements: 100_000,
+  /** The same for a member's resignations, and for a host's receipts. */
+  memberStatements: 8,
+  /** Removed keys that one receipt reports. */
+  receiptStrays: 1_000,
+  tokenBytes: 64 * KiB,
+  tokenLines: 100,
+  tokenAddresses: 4,
+  spareFileBytes: 1 * KiB,
+  /** How long a node that has shown a seat's spare may stay connected, to learn the team's state. */
+  guestMs: 600_000,
+
   // Messages.
   envelopeBytes: 1 * MiB,
   /** The text or file of one message, which leaves room for the envelope around it. */

@@ -64,6 +64,17 @@ export function parseWhen(text: string, nowMs: number): number {
   })
 }
 
+/** Reads an expiry, which must lie ahead. */
+export function parseExpiry(expires: Date | string | undefined, nowMs: number): number | undefined {
+  if (expires === undefined) return undefined
+  const timeMs = typeof expires === 'string' ? parseWhen(expires, nowMs) : expires.getTime()
+  if (timeMs > nowMs && timeMs <= LATEST_TIME_MS) return Math.ceil(timeMs)
+  throw new KithError('BAD_USAGE', {
+    message: `the expiry is not after the present time, ${formatTime(nowMs)}, and before the year 10000`,
+    hint: 'give a later date, or a duration such as 90d',
+  })
+}
+
 export function formatTime(timeMs: number): string {
   return new Date(Math.min(timeMs, LATEST_TIME_MS)).toISOString()
 }

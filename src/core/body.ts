@@ -1,3 +1,4 @@
+import { toHex } from '../base/bytes.js'
 import { LIMITS } from '../base/limits.js'
 import { compareText } from '../base/text.js'
 import { LATEST_TIME_MS } from '../base/time.js'
@@ -7,11 +8,16 @@ import { isWellFormedKey } from './key-encoding.js'
 import { identityId, KEY_TYPES, keyId, keyOf, typeOf, USES, type KeyId, type Use } from './keys.js'
 import { isName } from './names.js'
 import { KIND } from './slot.js'
+import { readTeamBody, teamFieldNames, writeTeamBody, type TeamType } from './team/codec.js'
+import { isTeamContent, TEAM_TYPES } from './team/content.js'
 import { TRUST_LEVELS } from './trust.js'
 
 type Fields = Map<unknown, unknown>
 
+const TEAM_KINDS = new Map(TEAM_TYPES.map((type): [number, TeamType] => [KIND[type], type]))
+
 const FIELDS: Partial<Record<number, readonly unknown[]>> = {
+  ...Object.fromEntries(Array.from(TEAM_KINDS, ([kind, type]) => [kind, teamFieldNames(type)])),
   [KIND.vouch]: ['name', 'key', 'trust', 'uses', 'expires', 'withdrawn'],
   [KIND.profile]: ['name', 'keys'],
   [KIND.node]: ['key', 'addresses'],
@@ -30,6 +36,7 @@ const writeKey = (id: KeyId): unknown[] => [typeOf(id), keyOf(id).bytes]
 const sortUses = (uses: readonly Use[]): Use[] => USES.filter((use) => uses.includes(use))
 
 export function writeBody(content: Readable): Record<string, unknown> {
+  if (isTeamContent(content)) return writeTeamBody(content)
   switch (content.type) {
     case 'vouch': {
       const { name, key, trust, uses, expiresAt } = content
@@ -59,6 +66,7 @@ export function writeBody(content: Readable): Record<string, unknown> {
 /** What a statement that cannot be read still says: nothing, unless its slot takes something away. */
 export function unreadableContent(kind: number, slot: Uint8Array): Content {
   if (kind === KIND.revoke) return { type: 'revoke' }
+  if (kind === KIND.ban) return { type: 'ban', slot: toHex(slot), details: undefined }
   return kind === KIND.rotate ? { type: 'rotate', successor: identityId(slot) } : { type: 'opaque' }
 }
 
@@ -67,6 +75,8 @@ export function readBody(kind: number, slot: Uint8Array, fields: Fields): Conten
   for (const field of fields.keys()) {
     if (!FIELDS[kind]?.includes(field)) return unreadableContent(kind, slot)
   }
+  const teamType = TEAM_KINDS.get(kind)
+  if (teamType) return readTeamBody(teamType, slot, fields)
   switch (kind) {
     case KIND.vouch:
       return readVouch(fields)

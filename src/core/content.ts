@@ -1,4 +1,5 @@
 import type { KeyId, Use } from './keys.js'
+import type { TeamContent } from './team/content.js'
 import type { Trust } from './trust.js'
 
 /** This key belongs to this name, and I rely on its own vouches this far. */
@@ -56,7 +57,7 @@ export interface Opaque {
   readonly type: 'opaque'
 }
 
-export type Readable = Vouch | Withdrawal | Profile | NodeRecord | Revocation | Rotation
+export type Readable = Vouch | Withdrawal | Profile | NodeRecord | Revocation | Rotation | TeamContent
 export type Content = Readable | Opaque
 
 /** Something that a key says, once its signature has been checked. */

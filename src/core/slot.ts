@@ -2,22 +2,56 @@ import { sha256 } from '@noble/hashes/sha2.js'
 import { fromBinary, toBinary } from '../base/bytes.js'
 import type { Readable } from './content.js'
 import { identityId, keyOf, type KeyId } from './keys.js'
+import { banSlot } from './team/ids.js'
 
-export const KIND = { vouch: 1, profile: 2, node: 3, revoke: 4, rotate: 5 } as const
+export const KIND = {
+  vouch: 1,
+  profile: 2,
+  node: 3,
+  revoke: 4,
+  rotate: 5,
+  charter: 6,
+  part: 7,
+  grant: 8,
+  ban: 9,
+  invitation: 10,
+  enrolment: 11,
+  receipt: 12,
+} as const
 
 const VOUCH_SLOT_BYTES = 16
 
-/** These lengths hold in every version, so a revoke or rotate slot can always be read. */
+/** These lengths hold in every version, so a revoke, rotate or ban slot can always be read. */
 export const SLOT_BYTES: Partial<Record<number, number>> = {
   [KIND.vouch]: VOUCH_SLOT_BYTES,
   [KIND.profile]: 0,
   [KIND.node]: 0,
   [KIND.revoke]: 0,
   [KIND.rotate]: 32,
+  [KIND.charter]: 0,
+  [KIND.part]: 0,
+  [KIND.grant]: 0,
+  [KIND.ban]: 16,
+  [KIND.invitation]: 0,
+  [KIND.enrolment]: 0,
+  [KIND.receipt]: 16,
 }
 
-/** Reconciliation fetches lower classes first. Class 0 is kept for team charters. */
-export const CLASS = { badNews: 1, rest: 2 } as const
+/**
+ * These are filed by their own hash, so that nothing supersedes them. Otherwise a removed admin could
+ * take back their signature from the very charter that removed them.
+ */
+export function isPermanent(kind: number): boolean {
+  return kind >= KIND.charter && kind <= KIND.enrolment
+}
+
+/** Reconciliation fetches lower classes first. */
+export const CLASS = { charters: 0, badNews: 1, rest: 2 } as const
+
+function classOf(kind: number): number {
+  if (kind === KIND.charter || kind === KIND.part) return CLASS.charters
+  return kind === KIND.revoke || kind === KIND.rotate || kind === KIND.ban ? CLASS.badNews : CLASS.rest
+}
 
 const EMPTY = new Uint8Array()
 
@@ -27,6 +61,12 @@ export function kindOf(content: Readable): number {
 
 export function slotOf(content: Readable): Uint8Array {
   if (content.type === 'rotate') return keyOf(content.successor).bytes
+  if (content.type === 'ban')
+    return Buffer.from(
+      content.details ? banSlot(content.details.team, content.details.target) : content.slot,
+      'hex',
+    )
+  if (content.type === 'receipt') return Buffer.from(content.team, 'hex')
   if (content.type !== 'vouch' && content.type !== 'withdrawal') return EMPTY
   return sha256(Buffer.from(`${content.name} ${content.key}`)).subarray(0, VOUCH_SLOT_BYTES)
 }
@@ -34,7 +74,7 @@ export function slotOf(content: Readable): Uint8Array {
 /** Where a statement lives: class ‖ issuer ‖ kind ‖ slot length ‖ slot, one character a byte. */
 export function slotKey(issuer: Uint8Array, kind: number, slot: Uint8Array = EMPTY): string {
   const key = Buffer.allocUnsafe(35 + slot.length)
-  key[0] = kind === KIND.revoke || kind === KIND.rotate ? CLASS.badNews : CLASS.rest
+  key[0] = classOf(kind)
   key.set(issuer, 1)
   key[33] = kind
   key[34] = slot.length

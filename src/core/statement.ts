@@ -1,10 +1,11 @@
+import { sha256 } from '@noble/hashes/sha2.js'
 import { equalBytes } from '../base/bytes.js'
 import { LIMITS } from '../base/limits.js'
 import { isKnownKind, readBody, unreadableContent } from './body.js'
 import { decodeCbor, encodeCbor, isBytes, isCanonical, isCount, isList } from './cbor.js'
 import type { Content, Fact } from './content.js'
 import { identityId, type KeyId } from './keys.js'
-import { SLOT_BYTES, slotKey, slotOf } from './slot.js'
+import { isPermanent, SLOT_BYTES, slotKey, slotOf } from './slot.js'
 
 export const STATEMENT_VERSION = 1
 
@@ -88,7 +89,7 @@ export function decodeStatement(wire: Uint8Array, checked = false): Decoded | Fa
   if (typeof content === 'string') return content
   const { issuer, kind, slot, sequence } = parts
   return {
-    key: slotKey(issuer, kind, slot),
+    key: slotKey(issuer, kind, isPermanent(kind) ? sha256(wire) : slot),
     issuer: identityId(issuer),
     issuerKey: issuer,
     sequence,

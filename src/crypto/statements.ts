@@ -17,6 +17,9 @@ import {
   type Fault,
   type Unsigned,
 } from '../core/statement.js'
+import { keysOf } from '../core/team/charters.js'
+import type { Ban } from '../core/team/content.js'
+import { enrolmentBytes } from '../core/team/ids.js'
 import { isUsableKey } from './points.js'
 import { sha256, verifySignature, type Signer } from './signature.js'
 
@@ -46,13 +49,33 @@ export function isUsable(key: KeyId): boolean {
   return true
 }
 
+// One bad key in a RevokedKeys file would make sshd refuse everybody.
+const keysBannedBy = ({ details }: Pick<Ban, 'details'>): KeyId[] =>
+  [details?.target.key ?? [], details?.sshKeys ?? []].flat()
+
 function keysNamedBy(content: Content): KeyId[] {
-  if (content.type === 'vouch') return [content.key]
+  if (content.type === 'vouch' || content.type === 'grant' || content.type === 'enrolment')
+    return [content.key]
+  if (content.type === 'charter') return content.seats.flatMap(keysOf)
+  if (content.type === 'ban') return keysBannedBy(content)
+  if (content.type === 'part') {
+    return [
+      ...[...content.roles, ...content.leavers].map(({ key }) => key),
+      ...content.bans.flatMap(keysBannedBy),
+    ]
+  }
   if (content.type === 'node') return [identityId(content.nodeKey)]
   return content.type === 'profile' ? content.keys.map(({ key }) => key) : []
 }
 
 function hasConsent({ issuer, sequence, content }: Decoded): boolean {
+  if (content.type === 'enrolment') {
+    return verifySignature(
+      content.proof,
+      enrolmentBytes(content.token, content.key),
+      keyOf(content.token).bytes,
+    )
+  }
   if (content.type !== 'rotate' || content.consent === undefined) return true
   const { successor, consent } = content
   return verifySignature(consent, consentBytes(issuer, successor, sequence), keyOf(successor).bytes)

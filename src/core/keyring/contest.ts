@@ -1,5 +1,6 @@
 import { LIMITS } from '../../base/limits.js'
 import { isIdentity, type KeyId } from '../keys.js'
+import { FULL } from '../trust.js'
 
 export const STATUSES = [
   'trusted',
@@ -19,6 +20,8 @@ export interface Candidate {
   readonly vouchers: ReadonlySet<KeyId>
   /** Bound by me: by my own vouch, or as my own name. */
   readonly mine: boolean
+  /** Given this name by a quorum of my team. */
+  readonly granted: boolean
 }
 
 export interface Outcome {
@@ -39,12 +42,15 @@ export function contest(
 ): Map<KeyId, Outcome> {
   const scored = candidates.map((candidate) => ({
     ...candidate,
-    sixtieths: flow(candidate.vouchers, candidate.key),
+    sixtieths: candidate.granted ? FULL : flow(candidate.vouchers, candidate.key),
   }))
   const mine = scored.filter((candidate) => candidate.mine)
+  const settled = mine.length > 0 ? mine : scored.filter((candidate) => candidate.granted)
   const qualified = scored.filter(({ sixtieths }) => sixtieths >= threshold)
   const verdicts =
-    mine.length > 0 ? new Map(mine.map(({ key }) => [key, 'trusted' as const])) : compare(qualified, flow)
+    settled.length > 0
+      ? new Map(settled.map(({ key }) => [key, 'trusted' as const]))
+      : compare(qualified, flow)
   const otherwise = (sixtieths: number): Status =>
     verdicts.size > 0 ? 'outranked' : sixtieths > 0 ? 'partial' : 'unverified'
   return new Map(

@@ -1,10 +1,18 @@
 import { MultiMap } from '../../base/multimap.js'
 import { says, type Fact, type NodeRecord, type Profile, type Vouch, type Withdrawal } from '../content.js'
-import type { KeyId } from '../keys.js'
+import type { KeyId, Use } from '../keys.js'
 import { Lineage } from './lineage.js'
 
 /** An issuer's word on one name and key: a vouch, or its withdrawal. */
 export type Word = Fact<Vouch | Withdrawal>
+
+/** A name that a quorum of my team has given to a key. */
+export interface GrantedName {
+  readonly name: string
+  readonly key: KeyId
+  readonly uses: readonly Use[]
+  readonly expiresAt: number | undefined
+}
 
 /** A word that bears on a key, and the number of rotations that it came across to do so. */
 type Bearing = [word: Word, steps: number]
@@ -22,6 +30,8 @@ export class Facts {
   /** The identities whose profiles list a key. */
   readonly listers = new MultiMap<KeyId, KeyId>()
   readonly nodes = new Map<KeyId, NodeRecord>()
+  readonly grantsByName = new MultiMap<string, GrantedName>()
+  readonly grantsByKey = new MultiMap<KeyId, GrantedName>()
   nowMs = 0
 
   set(fact: Fact, present: boolean): void {
@@ -72,6 +82,7 @@ export class Facts {
   /** Every name that anyone, the key included, has given to a key. */
   namesOf(key: KeyId): Set<string> {
     const names = new Set(this.#wordsOn(key).map(([word]) => word.content.name))
+    for (const { name } of this.grantsByKey.get(key)) names.add(name)
     const profile = this.profiles.get(key)
     return profile ? names.add(profile.name) : names
   }

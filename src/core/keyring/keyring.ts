@@ -4,7 +4,7 @@ import { Network, type Path } from '../flow/network.js'
 import { identityFormOf, isIdentity, sshFormOf, type KeyId } from '../keys.js'
 import { FULL, higherTrust, type Trust } from '../trust.js'
 import type { Flow } from './contest.js'
-import { Facts, toggle } from './facts.js'
+import { Facts, toggle, type GrantedName } from './facts.js'
 import { byMerit, claimsOn, rateName, type Rating, type RatingContext } from './rating.js'
 import { disputeOver, type KeyDispute } from './shared-keys.js'
 
@@ -45,6 +45,7 @@ export class Keyring {
   readonly #ratings = new Map<string, readonly Rating[]>()
   /** Keys whose incoming edges must be worked out again before the next answer. */
   readonly #stale = new Set<KeyId>()
+  readonly #granted = new Map<string, GrantedName>()
   #generation = -1
   #firstHandGeneration: number | undefined
   #revision = 0
@@ -81,6 +82,30 @@ export class Keyring {
     this.#changeKey(key, () => toggle(this.facts.lineage.blocked, key, blocked))
   }
 
+  /** Sets the names that my team has granted, and the keys that it has banned. */
+  setTeam(names: readonly GrantedName[], bannedKeys: ReadonlySet<KeyId>): void {
+    const { grantsByName, grantsByKey, lineage } = this.facts
+    const next = new Map(names.map((grant) => [JSON.stringify(grant), grant]))
+    const place = (grant: GrantedName, present: boolean): void => {
+      grantsByName.toggle(grant.name, grant, present)
+      grantsByKey.toggle(grant.key, grant, present)
+      this.#touchName(grant.name)
+    }
+    for (const [id, grant] of this.#granted)
+      if (!next.has(id) && this.#granted.delete(id)) place(grant, false)
+    for (const [id, grant] of next) {
+      if (this.#granted.has(id)) continue
+      this.#granted.set(id, grant)
+      place(grant, true)
+    }
+
+    const banned = new Set(Array.from(bannedKeys, (key) => identityFormOf(key) ?? key))
+    for (const key of new Set([...lineage.banned, ...banned])) {
+      if (lineage.banned.has(key) !== banned.has(key))
+        this.#changeKey(key, () => toggle(lineage.banned, key, banned.has(key)))
+    }
+  }
+
   standingChanged(key: KeyId): void {
     this.#network.standingChanged(key)
     this.#firstHand.standingChanged(key)
@@ -100,8 +125,9 @@ export class Keyring {
 
   /** Every name that anyone has given to any key. */
   names(): string[] {
-    const { wordsByName, claimants } = this.facts
-    return [...wordsByName.keys(), ...[...claimants.keys()].filter((name) => !wordsByName.has(name))]
+    const { wordsByName, claimants, grantsByName } = this.facts
+    const others = new Set([...claimants.keys(), ...grantsByName.keys()])
+    return [...wordsByName.keys(), ...[...others].filter((name) => !wordsByName.has(name))]
   }
 
   /** Every key put forward for a name, the best first. */

@@ -10,6 +10,8 @@ export type Bar = 'revoked' | 'blocked' | 'retired'
 export class Lineage {
   readonly revoked = new Set<KeyId>()
   readonly blocked = new Set<KeyId>()
+  /** By my team. It bars a key as a block does. */
+  readonly banned = new Set<KeyId>()
   readonly #rotationsFrom = new MultiMap<KeyId, Fact<Rotation>>()
   readonly #rotationsTo = new MultiMap<KeyId, Fact<Rotation>>()
 
@@ -26,8 +28,14 @@ export class Lineage {
   barOf(key: KeyId): Bar | undefined {
     const identity = identityFormOf(key) ?? key
     if (this.revoked.has(identity)) return 'revoked'
-    if (this.blocked.has(identity)) return 'blocked'
+    if (this.blocked.has(identity) || this.banned.has(identity)) return 'blocked'
     return this.#rotationsFrom.has(identity) ? 'retired' : undefined
+  }
+
+  /** Whether a ban is all that blocks a key. */
+  isBanned(key: KeyId): boolean {
+    const identity = identityFormOf(key) ?? key
+    return this.barOf(key) === 'blocked' && !this.blocked.has(identity)
   }
 
   /** The rotation by which a key hands on its vouches. A fork, a revocation or a block means there is none. */

@@ -1,6 +1,7 @@
 import { compareText } from '../../base/text.js'
 import type { Fact, Vouch } from '../content.js'
 import { KEY_TYPES, typeOf, USES, type KeyId, type Use } from '../keys.js'
+import { FULL } from '../trust.js'
 import {
   contest,
   STATUSES,
@@ -9,7 +10,7 @@ import {
   type Flow,
   type Status,
 } from './contest.js'
-import type { Facts } from './facts.js'
+import type { Facts, GrantedName } from './facts.js'
 
 /** What this node makes of one name and key. */
 export interface Rating {
@@ -25,7 +26,9 @@ export interface Rating {
   readonly source: KeyId
   /** Bound by my own vouch, or my own name. */
   readonly mine: boolean
-  /** When my own vouch for it runs out. */
+  /** Given this name by a quorum of my team. */
+  readonly granted: boolean
+  /** When my own vouch for it runs out, or my team's grants. */
   readonly until: number | undefined
   /** Trusted, or would be but for hearsay. */
   readonly contends: boolean
@@ -41,16 +44,19 @@ export interface RatingContext {
   readonly firstHandFlow: Flow | undefined
 }
 
-type Claim = Candidate & { readonly vouches: readonly Fact<Vouch>[] }
+type Claim = Candidate & { readonly vouches: readonly Fact<Vouch>[]; readonly grants: readonly GrantedName[] }
 
 export function claimsOn(name: string, { me, facts }: Pick<RatingContext, 'me' | 'facts'>): Claim[] {
   const vouchesByKey = facts.vouchesUnder(name)
   const claimants = facts.claimants.get(name)
-  for (const key of claimants) if (!vouchesByKey.has(key)) vouchesByKey.set(key, [])
+  const granted = [...facts.grantsByName.get(name)]
+  for (const key of [...claimants, ...granted.map((grant) => grant.key)])
+    if (!vouchesByKey.has(key)) vouchesByKey.set(key, [])
   return Array.from(vouchesByKey, ([key, vouches]) => {
     const vouchers = new Set(vouches.map(({ issuer }) => issuer))
     if (key === me && claimants.has(me)) vouchers.add(me)
-    return { key, vouches, vouchers, mine: vouchers.has(me) }
+    const grants = granted.filter((grant) => grant.key === key)
+    return { key, vouches, vouchers, grants, mine: vouchers.has(me), granted: grants.length > 0 }
   })
 }
 
@@ -79,22 +85,22 @@ function rateClaims(name: string, context: RatingContext): Rating[] {
   if (firstHand) withoutSettlingByHearsay(outcomes, firstHand)
 
   return claims.map((claim) => {
-    const { key, vouchers, mine } = claim
+    const { key, vouchers, mine, granted } = claim
     const outcome = outcomes.get(key)
     const status = outcome?.status ?? facts.lineage.barOf(key) ?? 'unverified'
-    const expiries = claim.vouches
-      .filter(({ issuer }) => issuer === me)
-      .map(({ content }) => content.expiresAt)
+    const own = claim.vouches.filter(({ issuer }) => issuer === me).map(({ content }) => content)
+    const expiries = [...own, ...claim.grants].map(({ expiresAt }) => expiresAt)
     const until = expiries.length > 0 ? Math.max(...expiries.map((expiry) => expiry ?? Infinity)) : Infinity
     return {
       name,
       key,
       sixtieths: outcome?.sixtieths ?? 0,
-      support: outcome?.sixtieths ?? flow(vouchers, key),
+      support: outcome?.sixtieths ?? (granted ? FULL : flow(vouchers, key)),
       status,
       uses: usesOf(claim, context),
       source: key,
       mine,
+      granted,
       until: until === Infinity ? undefined : until,
       contends: status === 'trusted' || firstHand?.get(key)?.status === 'trusted',
     }
@@ -102,8 +108,9 @@ function rateClaims(name: string, context: RatingContext): Rating[] {
 }
 
 /** A use needs enough vouchers of its own, or any stranger could turn a login key into a host key. */
-function usesOf({ key, vouches, mine }: Claim, { me, flow, threshold }: RatingContext): Use[] {
+function usesOf({ key, vouches, mine, grants }: Claim, { me, flow, threshold }: RatingContext): Use[] {
   if (typeOf(key) !== 'ssh') return []
+  if (!mine && grants.length > 0) return USES.filter((use) => grants.some(({ uses }) => uses.includes(use)))
   const counted = mine ? vouches.filter(({ issuer }) => issuer === me) : vouches
   return USES.filter((use) => {
     const backers = counted.filter(({ content }) => content.uses.includes(use)).map(({ issuer }) => issuer)

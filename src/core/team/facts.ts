@@ -1,0 +1,81 @@
+import { MultiMap } from '../../base/multimap.js'
+import type { Profile } from '../content.js'
+import type { KeyId } from '../keys.js'
+import type { Charter, Checkpoint, Part, TeamContent, TeamFact } from './content.js'
+import { bodyId } from './ids.js'
+
+/** What the team's rules need to know of keys. It is the same on every node: no blocks, no reputation. */
+export interface World {
+  isRevoked(key: KeyId): boolean
+  /** Every key that this one has rotated to, directly. */
+  successorsOf(key: KeyId): KeyId[]
+  profileOf(key: KeyId): Profile | undefined
+}
+
+/** The key that a retired one has come to, if its rotations neither fork nor loop. */
+export function heirOf({ world }: { world: World }, key: KeyId): KeyId | undefined {
+  const line = new Set([key])
+  for (const one of line) {
+    const [next, fork] = world.successorsOf(one)
+    if (world.isRevoked(one) || fork !== undefined || (next && line.has(next))) return undefined
+    if (next === undefined) return one === key ? undefined : one
+    line.add(next)
+  }
+  return undefined
+}
+
+/** Team statements, indexed so that those of strangers cost the rules nothing. */
+export class TeamFacts {
+  /** Charters and parts by the hash of their body. */
+  readonly #bodies = new MultiMap<string, TeamFact<Charter | Part>>()
+  readonly #byIssuerAndType = new MultiMap<string, TeamFact>()
+
+  /** `base` lends its statements too, so that a change can be tried without being made. */
+  constructor(private readonly base?: TeamFacts) {}
+
+  set(fact: TeamFact, present: boolean): void {
+    this.#byIssuerAndType.toggle(`${fact.issuer} ${fact.content.type}`, fact, present)
+    const { content } = fact
+    if (content.type === 'charter' || content.type === 'part') {
+      this.#bodies.toggle(bodyId(content), fact as TeamFact<Charter | Part>, present)
+    }
+  }
+
+  by<T extends TeamContent['type']>(issuer: KeyId, type: T): TeamFact<Extract<TeamContent, { type: T }>>[] {
+    const own = this.#byIssuerAndType.get(`${issuer} ${type}`) as ReadonlySet<
+      TeamFact<Extract<TeamContent, { type: T }>>
+    >
+    return [...(this.base?.by(issuer, type) ?? []), ...own]
+  }
+
+  countBy(issuer: KeyId, type: TeamContent['type']): number {
+    return this.#byIssuerAndType.get(`${issuer} ${type}`).size
+  }
+
+  /** The statements with this body. */
+  signaturesOf(id: string): TeamFact<Charter | Part>[] {
+    return [...(this.base?.signaturesOf(id) ?? []), ...this.#bodies.get(id)]
+  }
+
+  charter(id: string): Charter | undefined {
+    const content = this.#body(id)
+    return content?.type === 'charter' ? content : undefined
+  }
+
+  /** Undefined until every part has arrived: some of a checkpoint would cut the rest of the team off. */
+  checkpointOf(charter: Charter): Checkpoint | undefined {
+    const parts = charter.parts.map((id) => this.#body(id)).filter((part) => part?.type === 'part')
+    if (parts.length < charter.parts.length) return undefined
+    return {
+      roles: parts.flatMap(({ roles }) => roles),
+      bans: parts.flatMap(({ bans }) => bans),
+      invitations: parts.flatMap(({ invitations }) => invitations),
+      leavers: parts.flatMap(({ leavers }) => leavers),
+    }
+  }
+
+  #body(id: string): Charter | Part | undefined {
+    const [first] = this.#bodies.get(id)
+    return first?.content ?? (this.base && this.base.#body(id))
+  }
+}
