@@ -19,6 +19,8 @@ import { Link, respond } from './link.js'
 export interface HostOptions {
   nodeKey: SigningKey
   listen: readonly string[]
+  /** Dial out, but do not listen: for a command that goes online only for a moment. */
+  dialOnly?: boolean
   logger: Logger
   /** A peer's score in gossipsub. */
   scoreOf(peerId: string): number
@@ -59,7 +61,9 @@ export class Host {
     host.#libp2p = await createLibp2p({
       start: false,
       privateKey: await generateKeyPairFromSeed('Ed25519', seed),
-      addresses: { listen: options.listen.map((text) => formatAddress(parseAddress(text))) },
+      addresses: {
+        listen: (options.dialOnly ? [] : options.listen).map((text) => formatAddress(parseAddress(text))),
+      },
       transports: [tcp()],
       connectionEncrypters: [noise()],
       streamMuxers: [yamux()],
@@ -105,7 +109,7 @@ export class Host {
         const answered = respond(stream, protocol, (request) => service.answer(link, request))
         this.#tasks.add(answered.catch((error: unknown) => service.onError(link, error)))
       },
-      { maxInboundStreams: service.beforeAdmission ? 1 : LIMITS.streamsPerProtocol },
+      { maxInboundStreams: service.beforeAdmission ? 2 : LIMITS.streamsPerProtocol },
     )
   }
 

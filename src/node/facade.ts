@@ -1,6 +1,9 @@
 import { KithError } from '../base/errors.js'
+import { expectedAddresses } from '../net/address.js'
 import { signData, verifyData } from '../services/names/signatures.js'
 import { Peers } from '../services/peers/peers.js'
+import { Inviting } from '../services/teams/inviting.js'
+import { Teams } from '../services/teams/teams.js'
 import type { Online } from './online.js'
 import type { Runtime } from './runtime.js'
 import { idOf, statusOf } from './status.js'
@@ -17,8 +20,12 @@ export function requireOnline({ online }: Runtime): Online {
 /** The public face of a node. It only hands each call to the service that does it. */
 export function facadeOf(runtime: Runtime): KithNode {
   const { parts, online } = runtime
-  const { context, identity, ledger, author, vouching, succession, directory, inbox, outbox } = parts
+  const { context, identity, ledger, author, vouching, succession, directory, inbox, outbox, outputs } = parts
   const peers = new Peers({ ...parts, network: () => online })
+
+  const teams = new Teams(context, { ...parts, network: () => online })
+  const addresses = (): string[] => online?.host.addresses ?? expectedAddresses(context.settings.listen)
+  const inviting = new Inviting(context, { ...parts, addresses })
 
   const node: KithNode = {
     id: () => idOf(runtime),
@@ -32,7 +39,7 @@ export function facadeOf(runtime: Runtime): KithNode {
     changePassphrase: async (present, next) =>
       identity.changePassphrase(present ?? undefined, next ?? undefined),
     revoke: async (options) => ({ key: await succession.revoke(options?.certificate, options?.source) }),
-    rotate: async () => ({ ...(await succession.rotate(inbox.handOver)), ...idOf(runtime) }),
+    rotate: async () => ({ ...(await succession.rotate(inbox.handOver, teams.parting)), ...idOf(runtime) }),
 
     add: async (name, keys, options) => vouching.add(name, keys, options),
     remove: async (name, keys, options) => vouching.remove(name, keys, options?.source),
@@ -45,7 +52,7 @@ export function facadeOf(runtime: Runtime): KithNode {
 
     sign: async (data, options) => author.change((key) => Promise.resolve(signData(key, data, options))),
     verify: (data, signature, options) => verifyData(ledger.keyring, data, signature, options),
-    export: async (format, names) => parts.exports.export(format, names),
+    export: async (format, names, options) => parts.exports.export(format, names, options),
     import: async (file, options) => parts.imports.import(file, options?.source),
 
     connect: async (address) => peers.describe((await requireOnline(runtime).dialer.connect(address)).key),
@@ -70,20 +77,55 @@ export function facadeOf(runtime: Runtime): KithNode {
     inbox: async () => inbox.list(),
     attachment: async (id) => inbox.attachment(id),
     deleteMessages: async (ids) => inbox.delete(ids),
+
+    invite: async (name, options) => inviting.invite(name, options ?? {}),
+    join: async (token, options) => requireOnline(runtime).joining.join(token, options),
+    resume: async () => {
+      await parts.hold.release()
+      await outputs.refresh()
+    },
+    team: {
+      create: async (name, options) => teams.create(name, options),
+      add: async (name, options) => teams.add(name, options),
+      import: async (file, options) => teams.import(file, options),
+      remove: async (name, options) => teams.remove(name, options),
+      addAdmin: async (name, options) => teams.addAdmin(name, options),
+      removeAdmin: async (name, options) => teams.removeAdmin(name, options),
+      setQuorum: async (quorum, options) => teams.setQuorum(quorum, options),
+      spare: async (file, options) => teams.spare(file, options),
+      recover: async (recovery, options) => teams.recover(recovery, options),
+      heal: async (options) => teams.heal(options),
+      leave: async (options) => teams.leave(options),
+      approve: async (what, options) => teams.approve(what, options),
+      pending: () => teams.pending(),
+      why: (name) => teams.why(name),
+      status: () => teams.status(),
+      ifRevoked: (key) => teams.ifRevoked(key),
+    },
+    outputs: {
+      add: async (format, path, options) => outputs.add(format, path, options),
+      remove: async (path) => outputs.remove(path),
+      list: async () => {
+        await outputs.refresh()
+        return outputs.list()
+      },
+    },
   }
   return refusingOnceStopped(node, context.stopping)
 }
 
 /** A stopped node hears of no revocation, so it must not go on answering from memory. */
-function refusingOnceStopped(node: KithNode, stopping: AbortSignal): KithNode {
+function refusingOnceStopped<T extends object>(node: T, stopping: AbortSignal): T {
   type Method = (...args: unknown[]) => unknown
-  const guarded = Object.entries(node as unknown as Record<string, Method>).map(
-    ([name, method]): [string, Method] => {
+  const guarded = Object.entries(node as unknown as Record<string, Method | object>).map(
+    ([name, member]): [string, Method | object] => {
+      if (typeof member !== 'function') return [name, refusingOnceStopped(member, stopping)]
+      const method = member as Method
       if (name === 'stop' || name === 'id') return [name, method]
       const isAsync = method.constructor.name === 'AsyncFunction'
       return [
         name,
-        (...args) => {
+        (...args: unknown[]) => {
           if (isAsync && stopping.aborted) return Promise.reject(stopping.reason as Error)
           stopping.throwIfAborted()
           return method(...args)
@@ -91,5 +133,5 @@ function refusingOnceStopped(node: KithNode, stopping: AbortSignal): KithNode {
       ]
     },
   )
-  return Object.fromEntries(guarded) as unknown as KithNode
+  return Object.fromEntries(guarded) as T
 }

@@ -1,4 +1,5 @@
 // Loaded only by a node that goes online: libp2p takes longer to import than most commands take to run.
+import { formatTime } from '../base/time.js'
 import { Host } from '../net/host.js'
 import { parseAddress, peerIdOf } from '../net/address.js'
 import { Channel } from '../services/messages/channel.js'
@@ -10,6 +11,10 @@ import { PeerExchange } from '../services/network/exchange.js'
 import { Sessions } from '../services/network/sessions.js'
 import { spreadStatements } from '../services/network/spread.js'
 import { Sync } from '../services/network/sync.js'
+import { Door } from '../services/teams/door.js'
+import { Joining } from '../services/teams/joining.js'
+import { News } from '../services/teams/news.js'
+import { endsHold, watchForRivals } from '../services/teams/watch.js'
 import type { Parts } from './parts.js'
 
 export interface Online {
@@ -18,19 +23,28 @@ export interface Online {
   readonly dialer: Dialer
   readonly channel: Channel
   readonly courier: Courier
+  readonly joining: Joining
+  readonly sync: Sync
+  /** It is online for one command only. */
+  readonly dialOnly: boolean
 }
 
 /** Gossipsub drops a peer from its mesh below 0, which hearsay alone cannot bring about, and stops gossiping to it below -10. */
 const gossipScoreFor = (reputation: number): number => (reputation - 0.35) * 100
 
-/** Starts the host, the services that need it, and the scheduler. `adopt` is given the host to stop. */
-export async function goOnline(parts: Parts, adopt: (host: Host) => void): Promise<Online> {
-  const { context, nodeKey, ledger, book, reputations, inbox, meta, author } = parts
+/** Starts the host, the services that need it, and the scheduler. With `dialOnly` it does not listen. `adopt` is given the host to stop. */
+export async function goOnline(
+  parts: Parts,
+  dialOnly: boolean,
+  adopt: (host: Host) => void,
+): Promise<Online> {
+  const { context, nodeKey, ledger, book, reputations, inbox, meta, author, hold, teamState, outputs } = parts
   const { settings, logger, scheduler, tasks, events } = context
   const peerId = peerIdOf(nodeKey.publicKey)
   const host = await Host.create({
     nodeKey,
     listen: settings.listen,
+    dialOnly,
     logger,
     scoreOf: (id) => {
       const key = sessions.get(id)?.key
@@ -38,10 +52,24 @@ export async function goOnline(parts: Parts, adopt: (host: Host) => void): Promi
     },
   })
   adopt(host)
-  const sessions: Sessions = new Sessions(context, { ...parts, host, peerId })
+  const sessions: Sessions = new Sessions(context, {
+    ...parts,
+    host,
+    peerId,
+    onRefused: (link) => news.exchange(link),
+  })
   const wired = { ...parts, host, peerId, sessions, gossip: host.gossip }
   const dialer = new Dialer(context, wired)
-  const sync = new Sync(context, ledger, sessions, reputations, (time) => meta.set('lastSync', time))
+  const sync = new Sync(context, ledger, sessions, reputations, async (session) => {
+    await meta.set('lastSync', formatTime(context.clock.now()))
+    if (!hold.isOn || !endsHold(session, teamState, ledger)) return
+    await hold.release()
+    await outputs.refresh()
+  })
+  const news: News = new News(context, { ...wired, onNews: () => sync.nudge(() => true) })
+  const door = new Door(context, wired)
+  const joining = new Joining(context, { ...wired, dialer, pullSoon: (session) => sync.pullSoon(session) })
+  watchForRivals(context, parts)
   const exchange = new PeerExchange(context, ledger, sessions, dialer)
   const channel = new Channel(context, { ...wired, receive: (from, message) => inbox.receive(from, message) })
   const courier = new Courier(context, parts.outbox, sessions, dialer, channel)
@@ -55,12 +83,13 @@ export async function goOnline(parts: Parts, adopt: (host: Host) => void): Promi
   spreadStatements(context, { ...wired, sync })
   new Claims(context, wired)
 
-  const announce = (): Promise<void> => author.announce(nodeKey.publicKey, host.addresses)
+  const announce = (): Promise<void> =>
+    author.announce(nodeKey.publicKey, dialOnly ? undefined : host.addresses)
   events.listen((event) => {
     if (event.event === 'lock' && !event.locked) tasks.add(announce())
   })
   await announce()
-  await sessions.listen()
+  await Promise.all([sessions.listen(), news.listen(), door.listen()])
   scheduler.start()
-  return { host, sessions, dialer, channel, courier }
+  return { host, sessions, dialer, channel, courier, joining, sync, dialOnly }
 }

@@ -1,8 +1,10 @@
 import type { Home } from '../base/home.js'
 import type { SigningKey } from '../crypto/signature.js'
 import type { Context } from '../services/context.js'
+import { Hold } from '../services/hold.js'
 import { Identity } from '../services/identity.js'
 import { Ledger } from '../services/ledger/ledger.js'
+import { Outputs } from '../services/managed/outputs.js'
 import { Envelopes } from '../services/messages/envelopes.js'
 import { Inbox } from '../services/messages/inbox.js'
 import { Outbox } from '../services/messages/outbox.js'
@@ -16,6 +18,9 @@ import { Alarms } from '../services/peers/alarms.js'
 import { Reputations } from '../services/peers/reputations.js'
 import { PeerStandings, type ReputationSource } from '../services/peers/standings.js'
 import { TrustStore } from '../services/peers/trust-store.js'
+import { Introductions } from '../services/teams/introductions.js'
+import { TeamState } from '../services/teams/state.js'
+import { Steps } from '../services/teams/steps.js'
 import { Exports } from '../services/transfer/exports.js'
 import { Imports } from '../services/transfer/imports.js'
 import { Records } from '../store/records.js'
@@ -41,7 +46,12 @@ export interface Parts {
   readonly envelopes: Envelopes
   readonly inbox: Inbox
   readonly outbox: Outbox
-  readonly meta: Records<'lastSync', string>
+  readonly hold: Hold
+  readonly teamState: TeamState
+  readonly steps: Steps
+  readonly introductions: Introductions
+  readonly outputs: Outputs
+  readonly meta: Records<'lastSync' | 'joined', string>
 }
 
 export async function loadParts(
@@ -58,21 +68,41 @@ export async function loadParts(
   const alarms = new Alarms(context)
   const author = new Author(context, identity, ledger)
   const directory = new Directory(context, ledger)
+  const hold = new Hold(context.store)
+  const teamState = new TeamState(context, ledger)
+  const exports = new Exports(context, { ledger, directory, trust, reputations, teamState, hold })
   const parts: Parts = {
+    ...{ hold, teamState, exports },
+    steps: new Steps(teamState, author, ledger, hold),
+    introductions: new Introductions(context, { identity, author, ledger, trust }),
+    outputs: new Outputs(context, { nodeKey, ledger, author, teamState, exports }),
     ...{ context, home, nodeKey, identity, trust, reputations, ledger, alarms, author, directory },
     book: new AddressBook(context),
-    admission: new Admission(context, ledger, trust, reputations, alarms),
-    vouching: new Vouching(context, author, ledger, trust),
+    admission: new Admission(context, ledger, trust, reputations, alarms, teamState),
+    vouching: new Vouching(context, author, ledger, trust, hold),
     succession: new Succession(context, home, identity, author, ledger),
-    exports: new Exports(context, ledger, directory, trust, reputations),
     imports: new Imports(context, ledger, trust, reputations),
     envelopes: new Envelopes(context),
     inbox: new Inbox(context, identity, ledger),
     outbox: new Outbox(context, ledger),
     meta: new Records(context.store, 'meta'),
   }
-  const { book, envelopes, inbox, outbox, meta } = parts
-  for (const part of [trust, reputations, ledger, book, envelopes, inbox, outbox, meta]) await part.load()
+  const { book, envelopes, inbox, outbox, meta, introductions, outputs } = parts
+  const stored = [
+    trust,
+    reputations,
+    ledger,
+    teamState,
+    hold,
+    book,
+    envelopes,
+    inbox,
+    outbox,
+    meta,
+    introductions,
+    outputs,
+  ]
+  for (const part of stored) await part.load()
   await parts.succession.recover()
   feedConfidence(parts, standings)
   return parts

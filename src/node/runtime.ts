@@ -43,7 +43,8 @@ export interface Runtime {
   stop(): Promise<void>
 }
 
-export async function startRuntime(options: NodeOptions): Promise<Runtime> {
+/** `dialOnly` is for a command that needs the network for a moment, while no daemon runs. */
+export async function startRuntime(options: NodeOptions, dialOnly = false): Promise<Runtime> {
   const { clock = systemClock, logger = silentLogger } = options
   const home = homeAt(options.home)
   await ensureIdentity(home, options, clock)
@@ -57,9 +58,13 @@ export async function startRuntime(options: NodeOptions): Promise<Runtime> {
   const scheduler = new Scheduler(clock, logger, tasks)
   /** Run in reverse, so that each part stops before what it rests on. */
   const undo: (() => unknown)[] = []
+  let flush: (() => Promise<void>) | undefined
   let stopped: Promise<void> | undefined
   const stop = (): Promise<void> =>
     (stopped ??= (async () => {
+      await flush?.().catch((error: unknown) =>
+        logger.error({ error: messageOf(error) }, 'files were not written'),
+      )
       stopping.abort(stoppedError())
       scheduler.stop()
       for (const step of undo.reverse()) {
@@ -88,14 +93,16 @@ export async function startRuntime(options: NodeOptions): Promise<Runtime> {
     const { identity, ledger } = parts
     undo.push(
       () => identity.lock(),
-      () => ledger.settled(),
+      () => ledger.exclusively(() => undefined),
       () => tasks.settled(),
     )
     if (options.passphrase || !identity.hasPassphrase) await identity.unlock(options.passphrase ?? undefined)
 
     const online = options.offline
       ? undefined
-      : await (await import('./online.js')).goOnline(parts, (host) => undo.push(() => host.stop()))
+      : await (await import('./online.js')).goOnline(parts, dialOnly, (host) => undo.push(() => host.stop()))
+    // With no daemon, or one that is stopping, nothing else would bring the last change to the files.
+    flush = async () => (parts.outputs.isStale ? parts.outputs.refresh() : undefined)
     return { parts, online, stop }
   } catch (error) {
     await stop()

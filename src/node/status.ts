@@ -1,7 +1,10 @@
 import { equalBytes } from '../base/bytes.js'
+import { plural } from '../base/text.js'
+import { MINUTE_MS } from '../base/time.js'
 import { fingerprintOf, keyText } from '../formats/key-text.js'
 import { hasUnlockedMemory } from '../guard/buffer.js'
 import { expectedAddresses, peerIdOf } from '../net/address.js'
+import { isTeamFormat } from '../services/managed/rendering.js'
 import type { NodeId, NodeStatus } from '../services/views.js'
 import type { Runtime } from './runtime.js'
 
@@ -32,11 +35,17 @@ export function statusOf(runtime: Runtime): NodeStatus {
     outbox: outbox.size,
     jobs: runtime.online ? context.scheduler.status() : [],
     alarms: alarms.list(),
+    errors: runtime.parts.outputs
+      .list()
+      .flatMap(({ path, error }) => (error === null ? [] : [`${path}: ${error}`])),
     warnings: warningsOf(runtime),
   }
 }
 
-function warningsOf({ parts: { ledger, nodeKey } }: Runtime): string[] {
+function warningsOf({
+  parts: { ledger, nodeKey, hold, outputs, teamState, meta, context },
+  online,
+}: Runtime): string[] {
   const { facts, me } = ledger.keyring
   const [bar, named] = [facts.lineage.barOf(me), facts.nodes.get(me)?.nodeKey]
   const warnings: string[] = []
@@ -44,6 +53,22 @@ function warningsOf({ parts: { ledger, nodeKey } }: Runtime): string[] {
   else if (!named || !equalBytes(named, nodeKey.publicKey)) {
     warnings.push('your identity has not named this node key, so peers refuse it; "kith unlock" mends that')
   }
+  if (hold.isOn)
+    warnings.push('this home was restored and has not synced since, so files and changes are held')
+  const lastSync = meta.get('lastSync')
+  const files = outputs.list()
+  if (
+    teamState.id !== undefined &&
+    files.length > 0 &&
+    lastSync !== undefined &&
+    !online?.sessions.all().length
+  ) {
+    const minutes = Math.floor((context.clock.now() - Date.parse(lastSync)) / MINUTE_MS)
+    warnings.push(
+      `no peer is connected, so the managed files are as of the last sync, ${plural(Math.max(0, minutes), 'minute')} ago`,
+    )
+  }
+  warnings.push(...files.flatMap((file) => (isTeamFormat(file.format) ? file.warnings : [])))
   if (hasUnlockedMemory())
     warnings.push('keys could not be kept out of swap; raise the limit shown by "ulimit -l"')
   return warnings

@@ -4,7 +4,10 @@ import type { Draft } from '../services/messages/outbox.js'
 import type { KeyChoice, KeyInput } from '../services/names/key-input.js'
 import type { Signable, SignOptions, VerifyOptions } from '../services/names/signatures.js'
 import type { AddOptions } from '../services/names/vouching.js'
-import type { ExportFormat } from '../services/transfer/exports.js'
+import type { Invited, InviteOptions } from '../services/teams/inviting.js'
+import type { JoinOptions } from '../services/teams/joining.js'
+import type { Joined } from '../services/teams/views.js'
+import type { ExportFormat, ExportOptions } from '../services/transfer/exports.js'
 import type {
   Binding,
   ExplainedBinding,
@@ -20,6 +23,7 @@ import type {
   Reputation,
   Verification,
 } from '../services/views.js'
+import type { OutputsApi, TeamApi } from './team-types.js'
 
 /** What to call an input in messages, such as its file name. */
 export interface Sourced {
@@ -64,7 +68,7 @@ export interface KithNode {
   /** Signs in OpenSSH's SSHSIG format. */
   sign(data: Signable, options?: SignOptions): Promise<string>
   verify(data: Signable, signature: Uint8Array | string, options?: VerifyOptions): Verification
-  export(format: ExportFormat, names?: readonly string[]): Promise<Exported>
+  export(format: ExportFormat, names?: readonly string[], options?: ExportOptions): Promise<Exported>
   /** Takes a bundle, or a file of peers or reputation. */
   import(file: Uint8Array | string, options?: Sourced): Promise<ImportResult>
 
@@ -87,4 +91,12 @@ export interface KithNode {
   inbox(): Promise<Message[]>
   attachment(id: string): Promise<Attachment>
   deleteMessages(ids: readonly string[]): Promise<void>
+
+  /** In a team, an invitation to it. Otherwise, one to vouch for each other. NAME may be a pattern. */
+  invite(name: string, options?: InviteOptions): Promise<Invited>
+  join(token: string | Uint8Array, options?: JoinOptions): Promise<Joined>
+  /** Ends the hold after a restore, where there is no peer to sync with. */
+  resume(): Promise<void>
+  readonly team: TeamApi
+  readonly outputs: OutputsApi
 }

@@ -30,6 +30,17 @@ export function allowedSignerLine(name: string, key: KeyId, validBeforeMs?: numb
   return `${name}${options} ${keyText(isIdentity(key) ? sshFormOf(key) : key)}`
 }
 
+/** `expiry-time` lets sshd end the access by itself, with the daemon dead. */
+export function authorizedKeyLine(
+  name: string,
+  key: KeyId,
+  options: readonly string[],
+  expiresAtMs?: number,
+): string {
+  const all = [...options, expiresAtMs === undefined ? '' : `expiry-time="${sshTime(expiresAtMs)}"`]
+  return [all.filter(Boolean).join(','), keyText(key), name].filter(Boolean).join(' ')
+}
+
 export function ageRecipientLines(name: string, key: KeyId): string {
   return `# ${name}\n${keyText(key)}`
 }

@@ -104,6 +104,8 @@ export interface NodeStatus {
   outbox: number
   jobs: JobStatus[]
   alarms: Alarm[]
+  /** Managed files that are not current, and why. */
+  errors: string[]
   warnings: string[]
 }
 
@@ -198,5 +200,6 @@ export type KithEvent =
   | { event: 'sync'; peerId: string; fetched: number; rounds: number }
   | { event: 'lock'; locked: boolean }
   | ({ event: 'alarm' } & Alarm)
+  | { event: 'output'; path: string; error: string | null }
   | { event: 'message'; id: string; from: string }
   | { event: 'delivered'; id: string; to: string }

@@ -13,15 +13,19 @@ const TABLES = {
   delivered: 'd',
   evicted: 'e',
   floors: 'f',
+  hold: 'h',
   inbox: 'i',
+  invitations: 'j',
   letters: 'k',
   localVouches: 'l',
   meta: 'm',
   nonces: 'n',
   outbox: 'o',
+  outputs: 'w',
   peers: 'p',
   scores: 'r',
   statements: 's',
+  team: 't',
 } as const
 export type Table = keyof typeof TABLES
 

@@ -134,7 +134,7 @@ test('gossip from strangers and then from puppets is bounded, and a revocation i
     for (const wire of [...some, marker]) await gossip.publish('statements', wire)
     await until(() => isHeard(marker))
   }
-  await ledger.settled()
+  await ledger.exclusively(() => undefined)
   expect((ledger.dropped.evicted ?? 0) + (ledger.dropped['no-room'] ?? 0)).toBeGreaterThan(flood.length * 0.9)
   await expectBoundedAndRight(swarm)
 })

@@ -1,4 +1,5 @@
 import type { Facts } from '../../core/keyring/facts.js'
+import { isTeamContent } from '../../core/team/content.js'
 import type { Held } from './held.js'
 
 /** What only gives goes before what can also take away, so that a loss turns no "no" into a "yes". */
@@ -27,6 +28,8 @@ export function evictionOrder(facts: Facts): (statements: readonly Held[]) => He
     return keys.size > 1
   }
   const roleOf = ({ content }: Held): (typeof ORDER)[number] => {
+    // Those of my own team are never evicted, and another team's say nothing here.
+    if (isTeamContent(content)) return 'opaque'
     if (content.type !== 'vouch') return content.type
     if (facts.lineage.handover(content.key)) return 'inherited'
     return isContested(content.name) ? 'rival' : 'vouch'

@@ -1,8 +1,11 @@
 import { Keyring, type KeyringOptions } from '../../core/keyring/keyring.js'
 import type { Clock } from '../../base/clock.js'
 import type { Fact, Vouch } from '../../core/content.js'
+import type { Facts } from '../../core/keyring/facts.js'
 import type { KeyId } from '../../core/keys.js'
 import { slotPrefixesOf } from '../../core/slot.js'
+import { isTeamContent, type TeamContent } from '../../core/team/content.js'
+import { TeamFacts } from '../../core/team/facts.js'
 import { SlotIndex } from '../reconcile/slot-index.js'
 import type { Held } from './held.js'
 
@@ -11,11 +14,30 @@ export interface Share {
   units: number
 }
 
+/** What the team, if there is one, needs to hear and to say about statements. */
+export interface TeamHooks {
+  /** A statement has come or gone. */
+  notice(held: Held): void
+  /** Brings the keyring's team names and bans up to date. */
+  update(): void
+  /** The keyring has been replaced. */
+  forget(): void
+  /** Adopts any charter that is due. `shown` is the line of charters that a peer is on. */
+  adopt(shown: ReadonlySet<string> | undefined): Promise<void>
+  readonly circle: {
+    readonly mark: string
+    includes(issuer: KeyId): boolean
+    isOurs(key: string, issuer: KeyId): boolean
+  }
+}
+
 /** Everything that the node holds, in memory: by slot, by issuer, and as the keyring sees it. */
 export class Holdings {
   readonly index = new SlotIndex<Held>()
   /** In the order that the issuers were first heard from. */
   readonly byIssuer = new Map<KeyId, Share>()
+  readonly teamFacts = new TeamFacts()
+  team: TeamHooks | undefined
   units = 0
   readonly #local = new Map<string, Fact<Vouch>>()
   #keyring: Keyring
@@ -30,7 +52,21 @@ export class Holdings {
   /** The keyring, as of now. */
   get keyring(): Keyring {
     this.#keyring.setTime(this.clock.now())
+    this.team?.update()
     return this.#keyring
+  }
+
+  /** These two bring nothing up to date, so the team's own rules can use them. */
+  get facts(): Facts {
+    return this.#keyring.facts
+  }
+
+  get me(): KeyId {
+    return this.#keyring.me
+  }
+
+  localVouch(key: string): Vouch | undefined {
+    return this.#local.get(key)?.content
   }
 
   /** Puts a statement in its slot, or without one empties the slot. */
@@ -41,6 +77,10 @@ export class Holdings {
     if (next) this.#charge(next, 1)
     if (previous) this.#charge(previous, -1)
     this.#keyring.replace(previous, next)
+    for (const held of [previous, next]) {
+      if (held && isTeamContent(held.content)) this.teamFacts.set(held as Held<TeamContent>, held === next)
+      if (held) this.team?.notice(held)
+    }
   }
 
   putLocal(key: string, content: Vouch | undefined): void {
@@ -63,6 +103,7 @@ export class Holdings {
     const local = [...this.#local]
     this.#local.clear()
     for (const [key, { content }] of local) this.putLocal(key, content)
+    this.team?.forget()
   }
 
   #charge({ issuer, units }: Held, sign: 1 | -1): void {

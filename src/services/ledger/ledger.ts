@@ -32,6 +32,8 @@ export interface Extras {
   readonly changes?: readonly Change[]
   /** From these statements on, I am this key. */
   readonly successor?: KeyId
+  /** The charters that the peer who showed these statements has adopted. */
+  readonly shown?: ReadonlySet<string>
 }
 
 interface Entry extends Extras {
@@ -167,13 +169,13 @@ export class Ledger {
     return (await this.read(statements.map(({ key }) => key))).filter((wire) => wire !== undefined)
   }
 
-  /** How many statements are by keys outside my web. */
+  /** How many statements are by keys outside my web and my team. */
   get pending(): number {
     const { keyring, byIssuer, index } = this.holdings
     const [revision, digest, last] = [keyring.revision, index.digest(), this.#pending]
     if (last?.keyring === keyring && last.revision === revision && last.digest === digest) return last.count
     let count = 0
-    for (const [issuer, share] of byIssuer) if (!keyring.isInWeb(issuer)) count += share.count
+    for (const [issuer, share] of byIssuer) if (!this.#counts(issuer)) count += share.count
     this.#pending = { keyring, revision, digest, count }
     return count
   }
@@ -198,9 +200,13 @@ export class Ledger {
     })
   }
 
-  /** Resolves when every write that has begun has ended. */
-  settled(): Promise<void> {
-    return this.#writer.run(() => undefined)
+  /** Runs `work` when every write that has begun has ended, and before the next. */
+  exclusively(work: () => Promise<void> | void): Promise<void> {
+    return this.#writer.run(work)
+  }
+
+  #counts(issuer: KeyId): boolean {
+    return this.keyring.isInWeb(issuer) || this.holdings.team?.circle.includes(issuer) === true
   }
 
   #admits(key: string, sequence: number, fresh: boolean, units?: number): boolean {
@@ -212,7 +218,6 @@ export class Ledger {
 
   async #write(entries: readonly Entry[]): Promise<Outcome[][]> {
     const winners = new Map<string, { statement: Verified; held: Held }>()
-    const { keyring } = this
     this.#quota.beginWrite()
     let touchesWeb = false
     const admit = (statement: Verified, source: Source): Outcome => {
@@ -224,7 +229,7 @@ export class Ledger {
         return this.drop('no-room')
       }
       this.#quota.charge(held)
-      touchesWeb ||= source === 'self' || keyring.isInWeb(issuer)
+      touchesWeb ||= source === 'self' || this.#counts(issuer)
       winners.set(key, { statement, held })
       return 'added'
     }
@@ -240,6 +245,7 @@ export class Ledger {
     for (const [key, { held }] of winners) this.holdings.put(key, held)
     for (const [key, vouch] of local) this.holdings.putLocal(key, vouch)
     for (const { successor } of entries) if (successor) this.holdings.becomeKey(successor)
+    await this.holdings.team?.adopt(entries.find(({ shown }) => shown)?.shown)
     if (this.#quota.isExceeded) await this.#evict()
     // What was evicted at once is not on disk, so nobody is told that it is.
     const outcomes = entries.map(({ statements }, i) =>

@@ -33,6 +33,7 @@ export class Quota {
   /** What the store will hold once the statements admitted to the present write are in. */
   #promisedUnits = 0
   #strangersWait = false
+  #teamMark: string | undefined = ''
   /** As of the last review: the keys that my web names, and those of them that have room. */
   #named = new Set<KeyId>()
   #welcome = new Set<KeyId>()
@@ -123,8 +124,9 @@ export class Quota {
     return changes.concat(this.headers.tidy(isHeld, (issuer) => this.#isNamed(issuer)))
   }
 
-  /** The revocation of a key that I know of, or one of the two rotations that it takes to show a fork. */
+  /** My team's statements, the revocation of a key that I know of, or one of the two rotations that it takes to show a fork. */
   isVital(key: string, issuer: KeyId): boolean {
+    if (this.holdings.team?.circle.isOurs(key, issuer)) return true
     if (!isEnding(key)) return false
     const { keyring, index } = this.holdings
     const others = keyring.facts.lineage.rotationsFrom(issuer).size - (index.get(key) ? 1 : 0)
@@ -141,11 +143,16 @@ export class Quota {
   #isNamed(key: KeyId): boolean {
     const { keyring } = this.holdings
     const { listers, lineage } = keyring.facts
-    if (keyring.isNamedByWeb(key)) return true
-    for (const lister of listers.get(sshFormOf(key))) if (keyring.isInWeb(lister)) return true
+    if (keyring.isNamedByWeb(key) || keyring.facts.grantsByKey.has(sshFormOf(key))) return true
+    for (const lister of listers.get(sshFormOf(key)))
+      if (keyring.isInWeb(lister) || this.#isOfTeam(lister)) return true
     return [...lineage.rotationsFrom(key)].some(
       ({ content }) => content.consent !== undefined && lineage.line(content.successor).includes(keyring.me),
     )
+  }
+
+  #isOfTeam(issuer: KeyId): boolean {
+    return this.holdings.team?.circle.includes(issuer) ?? false
   }
 
   /** Whether an issuer has a vouch that a successor inherits. Taking that back needs a slot of its own. */
@@ -178,8 +185,10 @@ export class Quota {
     const strangers: [KeyId, number][] = []
     for (const [issuer, { units }] of holdings.byIssuer) {
       if (issuer === keyring.me || keyring.isInWeb(issuer)) continue
-      const endings = keyring.facts.lineage.barOf(issuer) ? holdings.issuedBy(issuer) : []
-      const kept = endings.filter(({ key }) => this.#isProtected(key, issuer))
+      const mayBeKept = keyring.facts.lineage.barOf(issuer) !== undefined || this.#isOfTeam(issuer)
+      const kept = (mayBeKept ? holdings.issuedBy(issuer) : []).filter(({ key }) =>
+        this.#isProtected(key, issuer),
+      )
       strangers.push([issuer, kept.reduce((rest, held) => rest - held.units, units)])
     }
     return strangers
@@ -238,7 +247,9 @@ export class Quota {
     if (poolHasRoom) this.#strangersWait = false
     const hasGrown =
       named.some((key) => !this.#named.has(key)) || welcome.some((key) => !this.#welcome.has(key))
-    if (poolHasRoom || hasGrown) this.appetite++
+    const teamMark = this.holdings.team?.circle.mark
+    if (poolHasRoom || hasGrown || teamMark !== this.#teamMark) this.appetite++
+    this.#teamMark = teamMark
     this.#named = new Set(named)
     this.#welcome = new Set(welcome)
   }

@@ -3,6 +3,7 @@ import { KithError } from '../../base/errors.js'
 import { says, type Profile, type Readable } from '../../core/content.js'
 import { identityId } from '../../core/keys.js'
 import { nextSequence, slotKeyOf } from '../../core/slot.js'
+import { isTeamContent } from '../../core/team/content.js'
 import type { Signer } from '../../crypto/signature.js'
 import { signStatement, verifyStatement, type Verified } from '../../crypto/statements.js'
 import type { Context } from '../context.js'
@@ -28,8 +29,9 @@ export class Author {
    * Lends the key for one change. Changes take turns, so that each sees the last one's statements:
    * two at once would otherwise both edit the same profile, and one edit would be lost.
    */
-  change<T>(work: (key: Signer) => Promise<T>): Promise<T> {
+  change<T>(work: (key: Signer) => Promise<T>, inItsPlace?: Signer): Promise<T> {
     return this.#turn.run(() => {
+      if (inItsPlace) return work(inItsPlace)
       this.requireGoodStanding()
       return this.identity.use(work)
     })
@@ -41,17 +43,18 @@ export class Author {
     return mustVerify(signStatement(key, content, nextSequence(this.context.clock.now(), previous?.sequence)))
   }
 
-  /** All that I have published, as it stands. */
+  /** All that I have published, as it stands, but for what I signed as an admin. */
   statements(): Held<Readable>[] {
     return this.ledger.holdings
       .issuedBy(this.identity.id)
-      .filter((held): held is Held<Readable> => !says(held, 'opaque'))
+      .filter((held): held is Held<Readable> => !says(held, 'opaque') && !isTeamContent(held.content))
   }
 
   /** Names this node's key and addresses, if they are not what was last announced. */
-  async announce(nodeKey: Uint8Array, addresses: readonly string[]): Promise<void> {
+  async announce(nodeKey: Uint8Array, listening?: readonly string[]): Promise<void> {
     const { facts } = this.ledger.keyring
     const last = facts.nodes.get(this.identity.id)
+    const addresses = listening ?? last?.addresses ?? []
     const isSame =
       last && identityId(last.nodeKey) === identityId(nodeKey) && last.addresses.join() === addresses.join()
     if (isSame === true || this.identity.locked || facts.lineage.barOf(this.identity.id)) return

@@ -14,7 +14,13 @@ export function explain(keyring: Keyring, name: string): ExplainedBinding[] {
   const vouches = keyring.facts.vouchesUnder(name)
   const label = labeller(keyring)
   const held = ratings.filter(({ status }) => status === 'trusted')
-  const holder = held.some(({ mine }) => mine) ? 'mine' : held.length > 0 ? 'others' : 'nobody'
+  const holder = held.some(({ mine }) => mine)
+    ? 'mine'
+    : held.some(({ granted }) => granted)
+      ? 'team'
+      : held.length > 0
+        ? 'others'
+        : 'nobody'
 
   return ratings.map((rating) => {
     const all = vouches.get(rating.source) ?? []
@@ -48,14 +54,15 @@ export function explain(keyring: Keyring, name: string): ExplainedBinding[] {
 interface Circumstances {
   keyring: Keyring
   /** Whose vouches hold the name, if anyone's do. */
-  holder: 'mine' | 'others' | 'nobody'
+  holder: 'mine' | 'team' | 'others' | 'nobody'
   vouchers: Voucher[]
   strangers: number
 }
 
 function reasonFor(rating: Rating, { keyring, holder, vouchers, strangers }: Circumstances): string {
   const { name, key, source, sixtieths, status } = rating
-  const check = `Check the key with its owner and run "kith add ${name} KEY".`
+  const how = `the key with its owner and run "kith add ${name} KEY".`
+  const check = `Check ${how}`
   const listed = source === key ? '' : `It is listed in the profile of ${keyText(source)}. `
   const dispute = keyring.disputeOver(rating)
   if (dispute) {
@@ -69,9 +76,10 @@ function reasonFor(rating: Rating, { keyring, holder, vouchers, strangers }: Cir
         return source === key ? 'This is your own key.' : 'It is in your own profile.'
       if (source !== key) return `${listed}That identity is trusted under this name.`
       if (rating.mine) return 'You vouched for it yourself.'
+      if (rating.granted) return "Your team's admins gave it this name."
       return `${whoVouched(vouchers)}, which counts for ${share(sixtieths)}; ${share(keyring.threshold)} is needed.`
     case 'partial':
-      return `${listed}${whoVouched(vouchers)}, which counts for ${share(sixtieths)}. ${whatIsMissing(keyring, sixtieths)} Or: ${check}`
+      return `${listed}${whoVouched(vouchers)}, which counts for ${share(sixtieths)}. ${whatIsMissing(keyring, sixtieths)} Or check ${how}`
     case 'unverified':
       if (vouchers.length > 0)
         return `${listed}${whoVouched(vouchers)}, but only the key itself leads to them. ${check}`
@@ -80,6 +88,7 @@ function reasonFor(rating: Rating, { keyring, holder, vouchers, strangers }: Cir
     case 'outranked':
       if (holder === 'mine')
         return `${listed}You bound this name to another key yourself, and your word stands.`
+      if (holder === 'team') return `${listed}Your team's admins gave this name to another key.`
       return `${listed}Another key has more support for this name.`
     case 'conflict':
       return `${listed}People you rely on give this name to different keys, and none is ahead on what you have seen for yourself, so this one is not served. ${check}`
@@ -88,6 +97,8 @@ function reasonFor(rating: Rating, { keyring, holder, vouchers, strangers }: Cir
     case 'revoked':
       return `${listed}Its owner has revoked it as compromised. That is final.`
     case 'blocked':
+      if ([key, source].some((one) => keyring.facts.lineage.isBanned(one)))
+        return `${listed}Your team has removed it. "kith team why ${name}" says more.`
       return `${listed}You have blocked it. "kith unblock" undoes that.`
   }
 }

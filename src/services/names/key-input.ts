@@ -35,7 +35,11 @@ export function keysIn(input: KeyInput, source = 'the key given'): ReturnType<ty
 }
 
 /** The keys in an input that can be said to belong to `name`, each once. */
-export function chooseKeys(input: KeyInput, name: string, choice: KeyChoice): ChosenKey[] {
+export function chooseKeys(
+  input: KeyInput,
+  name: string,
+  choice: KeyChoice & { refuseOptions?: boolean },
+): ChosenKey[] {
   const { source = 'the key given', onWarning } = choice
   const file = keysIn(input, source)
   for (const warning of file.warnings) onWarning?.(warning)
@@ -50,6 +54,12 @@ export function chooseKeys(input: KeyInput, name: string, choice: KeyChoice): Ch
       reasons.add(reason)
       onWarning?.(`line ${found.line} of ${source} was left out: it is ${reason}`)
       continue
+    }
+    if (found.options && choice.refuseOptions) {
+      throw new KithError('BAD_USAGE', {
+        message: `line ${found.line} of ${source} has options, and granting the key without them would widen its access`,
+        hint: 'keep them with "kith team import", or say which to use with --options',
+      })
     }
     if (found.options)
       onWarning?.(

@@ -3,6 +3,7 @@ import { join } from 'node:path'
 import { KithError } from '../../base/errors.js'
 import { writeAtomically } from '../../base/files.js'
 import type { Home } from '../../base/home.js'
+import type { Readable } from '../../core/content.js'
 import { identityId, type KeyId } from '../../core/keys.js'
 import { nextSequence } from '../../core/slot.js'
 import type { Signer, SigningKey } from '../../crypto/signature.js'
@@ -70,14 +71,19 @@ export class Succession {
     return keyText(statement.issuer)
   }
 
-  /** Retires this key, and has its successor say again all that it said, in one write. */
-  rotate(handover: Handover): Promise<{ previous: string; revocationFile: string }> {
+  /** Retires this key, and has its successor say again all that it said, in one write. `parting` is what it signs last. */
+  rotate(
+    handover: Handover,
+    parting: (successor: KeyId) => readonly Readable[] = () => [],
+  ): Promise<{ previous: string; revocationFile: string }> {
     return this.author.change(async () => {
       const previous = keyText(this.identity.id)
       await this.identity.rotate(async (old, next) => {
         const nowMs = this.context.clock.now()
+        const lastWords = parting(identityId(next.publicKey))
         await writeCertificate(this.home, next, nowMs)
         const statements = [
+          ...lastWords.map((content) => this.author.sign(old, content)),
           mustVerify(signRotation(old, next, nextSequence(nowMs))),
           ...this.author.statements().map(({ content }) => this.author.sign(next, content)),
         ]

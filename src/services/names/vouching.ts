@@ -1,7 +1,7 @@
 import { KithError } from '../../base/errors.js'
 import { LIMITS } from '../../base/limits.js'
 import { quote } from '../../base/text.js'
-import { formatTime, parseWhen } from '../../base/time.js'
+import { parseExpiry } from '../../base/time.js'
 import { says, type Profile, type ProfileKey, type Vouch } from '../../core/content.js'
 import { identityFormOf, isIdentity, typeOf, type KeyId } from '../../core/keys.js'
 import { parseName } from '../../core/names.js'
@@ -9,6 +9,7 @@ import { isChecked } from '../../core/peer-state.js'
 import { parseTrust, type Trust } from '../../core/trust.js'
 import { fingerprintOf, keyText } from '../../formats/key-text.js'
 import type { Context } from '../context.js'
+import type { Hold } from '../hold.js'
 import type { Ledger } from '../ledger/ledger.js'
 import type { TrustStore } from '../peers/trust-store.js'
 import type { Binding } from '../views.js'
@@ -25,7 +26,7 @@ export interface AddOptions extends KeyChoice {
   local?: boolean | undefined
 }
 
-const localKey = (name: string, key: KeyId): string => `${name} ${key}`
+export const localKey = (name: string, key: KeyId): string => `${name} ${key}`
 
 /** Makes and withdraws my vouches, and edits my profile. */
 export class Vouching {
@@ -34,12 +35,13 @@ export class Vouching {
     private readonly author: Author,
     private readonly ledger: Ledger,
     private readonly trust: TrustStore,
+    private readonly hold: Hold,
   ) {}
 
   async add(nameText: string, input: KeyInput, options: AddOptions = {}): Promise<Binding[]> {
     const name = parseName(nameText)
     const trust = parseTrust(options.trust ?? 'low')
-    const expiresAt = this.#expiryOf(options.expires)
+    const expiresAt = parseExpiry(options.expires, this.context.clock.now())
     const vouches = chooseKeys(input, name, options).map(({ key, uses }): Vouch => ({
       type: 'vouch',
       name,
@@ -125,6 +127,7 @@ export class Vouching {
 
   #editProfile(edit: (listed: readonly ProfileKey[]) => ProfileKey[]): Promise<unknown> {
     return this.author.change((signer) => {
+      this.hold.requireReleased('changes to your profile')
       const profile = this.#profile()
       const keys = edit(profile.keys)
       if (keys.length > LIMITS.profileKeys) {
@@ -165,17 +168,6 @@ export class Vouching {
       .map(toBinding)
   }
 
-  #expiryOf(expires: Date | string | undefined): number | undefined {
-    if (expires === undefined) return undefined
-    const nowMs = this.context.clock.now()
-    const timeMs = typeof expires === 'string' ? parseWhen(expires, nowMs) : expires.getTime()
-    if (timeMs > nowMs) return Math.ceil(timeMs)
-    throw new KithError('BAD_USAGE', {
-      message: `the expiry is not after the present time, ${formatTime(nowMs)}`,
-      hint: 'give a later date, or a duration such as 90d',
-    })
-  }
-
   #requireVouchable(key: KeyId): void {
     const { facts, me } = this.ledger.keyring
     if (key === me) {
@@ -189,7 +181,9 @@ export class Vouching {
     const heir = facts.lineage.line(identityFormOf(key) ?? key).at(-1) ?? key
     const hints = {
       revoked: 'ask its owner for their new key',
-      blocked: 'run "kith unblock" on it first',
+      blocked: facts.lineage.isBanned(key)
+        ? 'your team has removed it; an admin can let it back in'
+        : 'run "kith unblock" on it first',
       retired: `check its successor with its owner${facts.lineage.barOf(heir) ? '' : `: ${keyText(heir)}`}`,
     }
     throw new KithError('KEY_NOT_USABLE', {

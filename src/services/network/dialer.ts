@@ -128,7 +128,12 @@ export class Dialer {
       if (addresses.length + heard.length === 0 || (peerId && sessions.get(peerId))) return false
       // A retired key is dialled all the same: its node will answer as the successor.
       const retired = key && this.parts.ledger.keyring.facts.lineage.barOf(key) === 'retired'
-      return key === undefined || retired === true || admission.objectionTo(key) === undefined
+      return (
+        key === undefined ||
+        retired === true ||
+        admission.isKin(key) ||
+        admission.objectionTo(key) === undefined
+      )
     })
 
     let wanted = Math.min(this.#shortfall(nowMs), PARALLEL_DIALS - this.#dialling.size)

@@ -5,6 +5,7 @@ import { encodeCbor } from '../../core/cbor.js'
 import { says } from '../../core/content.js'
 import { keyOf, type KeyId } from '../../core/keys.js'
 import { decodeStatement, type Decoded } from '../../core/statement.js'
+import { bodyId } from '../../core/team/ids.js'
 import { verifyDecoded, type Verified } from '../../crypto/statements.js'
 import {
   addressesField,
@@ -46,17 +47,38 @@ export interface Visitor {
 }
 
 /** My key and addresses, my profile and node statement, and as much of what proves them as fits. */
-export async function writeHello(ledger: Ledger, addresses: readonly string[]): Promise<Uint8Array> {
+export async function writeHello(
+  ledger: Ledger,
+  addresses: readonly string[],
+  ofTeam: readonly Held[] = [],
+  withVouches = true,
+): Promise<Uint8Array> {
   const { me } = ledger.keyring
   const shown: Held[] = []
   let room = LIMITS.helloBytes - ADDRESS_ROOM_BYTES
-  for (const held of proofOf(ledger.holdings, [me])) {
+  for (const held of inOrder(proofOf(ledger.holdings, [me]), me, ofTeam)) {
+    if (shown.includes(held) || !(withVouches || held.issuer === me || ofTeam.includes(held))) continue
     const size = held.units * LIMITS.statementUnitBytes + 5
     if (size <= room) shown.push(held)
     if (size <= room) room -= size
     if (shown.length === LIMITS.helloStatements || room < LIMITS.statementUnitBytes + 5) break
   }
   return encodeCbor([keyOf(me).bytes, addresses, await ledger.wiresOf(shown)])
+}
+
+function* inOrder(proof: Iterable<Held>, me: KeyId, ofTeam: readonly Held[]): Generator<Held> {
+  let team = ofTeam
+  for (const held of proof) {
+    if (held.issuer !== me) yield* team
+    if (held.issuer !== me) team = []
+    yield held
+  }
+  yield* team
+}
+
+/** The charters in a proof. A node shows only those that it has adopted. */
+export function chartersIn(proof: readonly Decoded[]): Set<string> {
+  return new Set(proof.flatMap(({ content }) => (content.type === 'charter' ? [bodyId(content)] : [])))
 }
 
 /** Checks that the identity in a hello has named the node key at the other end of the connection. */
@@ -83,7 +105,10 @@ export function readHello(bytes: Uint8Array, nodeKey: Uint8Array): Visitor {
 export async function takeProof(ledger: Ledger, proof: readonly Decoded[]): Promise<void> {
   let waiting = proof
   for (;;) {
-    const counts = new Set(waiting.filter(({ key, issuer }) => ledger.concernsMe(key, issuer)))
+    const ours = waiting.filter(({ key, issuer }) => ledger.concernsMe(key, issuer))
+    // Charters first: a signer may have been revoked since, and a rival may be waiting in the sync.
+    const charters = ours.filter(({ content }) => content.type === 'charter')
+    const counts = new Set(charters.length > 0 ? charters : ours)
     if (counts.size === 0) return
     waiting = waiting.filter((statement) => !counts.has(statement))
     const verified: Verified[] = []
@@ -92,7 +117,7 @@ export async function takeProof(ledger: Ledger, proof: readonly Decoded[]): Prom
       if (typeof checked !== 'string') verified.push(checked)
       else if (checked !== 'known') return
     }
-    await ledger.commit(verified, 'hello')
+    await ledger.commit(verified, 'hello', charters.length > 0 ? { shown: chartersIn(proof) } : undefined)
   }
 }
 

@@ -18,6 +18,8 @@ import type { Admission } from '../peers/admission.js'
 import type { Reputations } from '../peers/reputations.js'
 import type { TrustStore } from '../peers/trust-store.js'
 import type { Job } from '../scheduler.js'
+import { teamProof } from '../teams/proof.js'
+import type { TeamState } from '../teams/state.js'
 import { HELLO, isStale, readHello, REFUSAL, takeProof, writeHello, type Visitor } from './hello.js'
 
 /** An admitted peer, for as long as one connection lasts. */
@@ -27,6 +29,8 @@ export interface Session extends Pick<Visitor, 'key' | 'name' | 'addresses' | 'n
   readonly startedMs: number
   /** When gossip was last seen to flow both ways. Undefined until it has. */
   gossipSeenMs?: number
+  /** When the last complete reconciliation with it began. */
+  syncedFromMs?: number
 }
 
 export interface SessionParts {
@@ -37,6 +41,9 @@ export interface SessionParts {
   readonly trust: TrustStore
   readonly reputations: Reputations
   readonly book: AddressBook
+  readonly teamState: TeamState
+  /** Runs on a link that I dialled and one side refused, before it is closed. */
+  onRefused(link: Link): Promise<void>
 }
 
 const BEHAVIOUR_OF_ERROR: Partial<Record<string, Behaviour>> = {
@@ -125,6 +132,7 @@ export class Sessions {
     try {
       await (link.dialledByMe ? this.#greetings.get(link) : link.admitted)
     } catch (error) {
+      if (codeOf(error) === 'REFUSED') await this.parts.onRefused(link)
       link.close(messageOf(error))
       if (!this.get(link.peerId)) throw error
     }
@@ -134,7 +142,7 @@ export class Sessions {
   }
 
   async #call(link: Link, asked: boolean): Promise<void> {
-    const { ledger, host, peerId } = this.parts
+    const { ledger, peerId } = this.parts
     const { me, facts } = ledger.keyring
     const named = facts.nodes.get(me)
     // The peer would only hang up, and that would look like a fault in the network.
@@ -144,7 +152,7 @@ export class Sessions {
         hint: 'stop any other daemon that has this identity, then run "kith lock" and "kith unlock" here',
       })
     }
-    const reply = await link.request(HELLO, await writeHello(ledger, host.addresses))
+    const reply = await link.request(HELLO, await this.#helloFor(link))
     if (equalBytes(reply, REFUSAL)) {
       throw new KithError('REFUSED', {
         message: 'the peer does not admit this node',
@@ -164,7 +172,7 @@ export class Sessions {
   }
 
   async #answer(link: Link, request: Uint8Array): Promise<Uint8Array> {
-    const { ledger, host } = this.parts
+    const { ledger } = this.parts
     if (link.dialledByMe || this.#greetings.has(link)) throw new Error('a hello out of turn')
     this.#greetings.set(link, link.admitted)
     const visitor = readHello(request, link.nodeKey)
@@ -175,9 +183,19 @@ export class Sessions {
       // The dialler hangs up when it reads this, and the host does if it will not.
       return REFUSAL
     }
-    const reply = await writeHello(ledger, host.addresses)
+    const reply = await this.#helloFor(link)
     this.#begin(link, visitor)
     return reply
+  }
+
+  /** The team's charters are shown only to its own. */
+  #helloFor({ nodeKey }: Link): Promise<Uint8Array> {
+    const { ledger, host, teamState } = this.parts
+    return writeHello(
+      ledger,
+      host.addresses,
+      teamState.circle.isKinsNode(nodeKey) ? teamProof(teamState, ledger) : [],
+    )
   }
 
   async #judge(link: Link, visitor: Visitor, asked: boolean): Promise<string | undefined> {

@@ -1,5 +1,6 @@
+import { eventually } from '../../base/async.js'
 import { LIMITS } from '../../base/limits.js'
-import { durationOf, formatTime, SECOND_MS } from '../../base/time.js'
+import { durationOf, SECOND_MS } from '../../base/time.js'
 import { encodeCbor } from '../../core/cbor.js'
 import type { Fault } from '../../core/statement.js'
 import type { Protocol } from '../../net/frames.js'
@@ -7,6 +8,7 @@ import type { Context } from '../context.js'
 import { isFault, type Ledger, type Outcome } from '../ledger/ledger.js'
 import type { Reputations } from '../peers/reputations.js'
 import { answer } from '../reconcile/answer.js'
+import { Peer } from '../reconcile/peer.js'
 import { pull, SettledRanges } from '../reconcile/pull.js'
 import type { Job } from '../scheduler.js'
 import type { Session, Sessions } from './sessions.js'
@@ -23,6 +25,7 @@ export const NUDGE: Protocol = { name: '/kith/nudge/1', requestBytes: 16, respon
 const NOTHING = encodeCbor([])
 /** The least rest between two reconciliations with one peer, however often it nudges. */
 const REST_MS = 100
+const HAND_OVER_MS = 5 * SECOND_MS
 /** Enough faults from one delivery to make any peer malicious. */
 const SCORED_FAULTS = 25
 
@@ -47,13 +50,14 @@ export class Sync {
   readonly #progress = new Map<Session, Progress>()
   readonly #intervalMs: number
   readonly #job: Job
+  #lastSigned: readonly string[] = []
 
   constructor(
     private readonly context: Context,
     private readonly ledger: Ledger,
     private readonly sessions: Sessions,
     private readonly reputations: Reputations,
-    private readonly onSynced: (time: string) => Promise<void>,
+    private readonly onSynced: (session: Session) => Promise<void>,
   ) {
     this.#intervalMs = durationOf(context.settings.syncInterval) ?? 30 * SECOND_MS
     this.#job = context.scheduler.add('sync', this.#intervalMs, () => this.#tick())
@@ -62,6 +66,9 @@ export class Sync {
       const idle = { pulling: false, nudge: 'none', lastMs: -Infinity, restMs: 0 } as const
       this.#progress.set(session, { ...idle, settled: new SettledRanges(), appetite, wanted: true })
       this.#job.soon()
+    })
+    ledger.added.listen(({ statements, source }) => {
+      if (source === 'self') this.#lastSigned = statements.map(({ key }) => key)
     })
     sessions.closed.listen((session) => this.#progress.delete(session))
     ledger.changed.listen(() => {
@@ -92,6 +99,19 @@ export class Sync {
       progress.nudge = progress.nudge.startsWith('sending') ? 'sending, and due' : 'due'
       this.#job.soon(10)
     }
+  }
+
+  /** Waits until some peer holds what this node last signed, so that a command can go offline again. */
+  handOver(): Promise<boolean> {
+    const holdsAll = async ({ link }: Session): Promise<boolean> => {
+      const peer = new Peer((request) => link.request(SYNC, request))
+      for (const key of this.#lastSigned) if (!(await peer.fetch([key]))[0]) return false
+      return true
+    }
+    const isHeld = async (): Promise<boolean> =>
+      this.#lastSigned.length === 0 ||
+      (await Promise.all(this.sessions.all().map((one) => holdsAll(one).catch(() => false)))).includes(true)
+    return eventually(isHeld, { timeoutMs: HAND_OVER_MS, everyMs: REST_MS })
   }
 
   #isHungry({ appetite }: Progress): boolean {
@@ -135,9 +155,10 @@ export class Sync {
           added += this.#take(session, outcomes)
         },
       })
-      context.events.emit({ event: 'sync', peerId: session.link.peerId, fetched, rounds })
       if (complete) this.reputations.observe(session.key, 'success')
-      if (complete) await this.onSynced(formatTime(context.clock.now()))
+      if (complete) session.syncedFromMs = startMs
+      if (complete) await this.onSynced(session)
+      context.events.emit({ event: 'sync', peerId: session.link.peerId, fetched, rounds })
     } catch (error) {
       this.sessions.blame(session, error)
     }

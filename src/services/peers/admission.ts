@@ -4,19 +4,34 @@ import { keyText } from '../../formats/key-text.js'
 import type { Context } from '../context.js'
 import type { Ledger } from '../ledger/ledger.js'
 import { isTrusted } from '../names/bindings.js'
+import type { TeamState } from '../teams/state.js'
 import type { Alarms } from './alarms.js'
 import type { Reputations } from './reputations.js'
 import type { TrustStore } from './trust-store.js'
 
 /** Who may talk to me. */
 export class Admission {
+  readonly #guests = new Map<KeyId, number>()
+
   constructor(
     private readonly context: Context,
     private readonly ledger: Ledger,
     private readonly trust: TrustStore,
     private readonly reputations: Reputations,
     private readonly alarms: Alarms,
+    private readonly team: TeamState,
   ) {}
+
+  /** Lets a key stay for a while, because it has shown a seat's spare. */
+  receiveGuest(key: KeyId): void {
+    for (const guest of this.#guests.keys()) if (!this.#isGuest(guest)) this.#guests.delete(guest)
+    this.#guests.set(key, this.context.clock.now())
+  }
+
+  /** Whether bad news must be exchanged with a key, whatever else is thought of it. */
+  isKin(key: KeyId): boolean {
+    return this.team.circle.isKin(key)
+  }
 
   /** Decides on a peer that has just shown who it is. Gives the reason if it may not stay. */
   async admit(key: KeyId, name: string | undefined, onPurpose: boolean): Promise<string | undefined> {
@@ -33,6 +48,7 @@ export class Admission {
   refusalOf(key: KeyId): string | undefined {
     const objection = this.objectionTo(key)
     if (objection !== undefined) return objection
+    if (this.team.circle.welcome.has(key) || this.#isGuest(key)) return undefined
     if (this.trust.stateOf(key) !== 'unknown' || this.hasConfidence(key)) return undefined
     return this.trust.get(key)?.wasBlocked
       ? 'it was once blocked, so it is not trusted on first use'
@@ -44,12 +60,19 @@ export class Admission {
     const { me, facts } = this.ledger.keyring
     if (key === me) return 'it has the same identity as this node'
     const bar = this.trust.stateOf(key) === 'blocked' ? 'blocked' : facts.lineage.barOf(key)
-    if (bar) return `its key is ${bar}`
+    if (bar)
+      return facts.lineage.isBanned(key) && this.trust.stateOf(key) !== 'blocked'
+        ? 'it has been removed from the team'
+        : `its key is ${bar}`
     return this.reputations.isMalicious(key) ? 'its reputation is malicious' : undefined
   }
 
   hasConfidence(key: KeyId): boolean {
     return this.ledger.keyring.rateKey(key).some(({ source, sixtieths }) => source === key && sixtieths > 0)
+  }
+
+  #isGuest(key: KeyId): boolean {
+    return Math.abs(this.context.clock.now() - (this.#guests.get(key) ?? -Infinity)) < LIMITS.guestMs
   }
 
   #mayTrustOnFirstUse(key: KeyId, onPurpose: boolean): boolean {

@@ -1,6 +1,8 @@
 import * as z from 'zod'
 import { LIMITS } from '../../base/limits.js'
 import { durationOf } from '../../base/time.js'
+import { readKeys } from '../../formats/key-file.js'
+import { fingerprintOf } from '../../formats/key-text.js'
 import { parseAddress, type Address } from '../../net/address.js'
 
 /** Each is explained in config/config.toml, under the same name in snake case. */
@@ -18,6 +20,9 @@ export interface Settings {
   maxPending: number
   /** A duration, or `never`. */
   unlockTimeout: string
+  /** Keys or fingerprints. */
+  breakGlass: string[]
+  sshdConfig: string
   logLevel: 'debug' | 'info' | 'warn' | 'error' | 'silent'
 }
 
@@ -33,7 +38,22 @@ export const DEFAULT_SETTINGS: Readonly<Settings> = {
   maxStatements: LIMITS.statements,
   maxPending: LIMITS.pendingStatements,
   unlockTimeout: 'never',
+  breakGlass: [],
+  sshdConfig: '/etc/ssh/sshd_config',
   logLevel: 'info',
+}
+
+const asList = (value: unknown): unknown => (typeof value === 'string' ? [value] : value)
+
+/** The fingerprint of an SSH key that a setting gives whole, or by its fingerprint. */
+export function fingerprintNamedBy(text: string): string | undefined {
+  if (/^SHA256:[A-Za-z0-9+/]{43}$/.test(text.trim())) return text.trim()
+  try {
+    const [only, other] = readKeys(Buffer.from(text), 'the setting').keys
+    return only && !other ? fingerprintOf(only.id) : undefined
+  } catch {
+    return undefined
+  }
 }
 
 function addresses(fits: (address: Address) => boolean): z.ZodType<string[]> {
@@ -44,7 +64,7 @@ function addresses(fits: (address: Address) => boolean): z.ZodType<string[]> {
       return false
     }
   })
-  return z.preprocess((value) => (typeof value === 'string' ? [value] : value), z.array(address))
+  return z.preprocess(asList, z.array(address))
 }
 
 function word<const T extends readonly [string, ...string[]]>(...words: T): z.ZodType<T[number]> {
@@ -79,6 +99,17 @@ export const RULES: { [K in keyof Settings]: { schema: z.ZodType<Settings[K]>; e
   unlockTimeout: {
     schema: z.string().refine((text) => text === 'never' || durationOf(text) !== undefined),
     expected: 'a duration such as "15m", or "never"',
+  },
+  breakGlass: {
+    schema: z.preprocess(
+      asList,
+      z.array(z.string().refine((text) => fingerprintNamedBy(text) !== undefined)),
+    ),
+    expected: 'a list of SSH public keys or their fingerprints, such as ["SHA256:…"]',
+  },
+  sshdConfig: {
+    schema: z.string().startsWith('/'),
+    expected: 'an absolute path, such as "/etc/ssh/sshd_config"',
   },
   logLevel: {
     schema: word('debug', 'info', 'warn', 'error', 'silent'),

@@ -2,6 +2,7 @@ import { listOf } from '../../base/text.js'
 import type { Keyring } from '../../core/keyring/keyring.js'
 import type { Rating } from '../../core/keyring/rating.js'
 import { isIdentity, typeOf, type KeyId } from '../../core/keys.js'
+import type { Leaver } from '../../core/team/content.js'
 import { ageAccepts } from '../../formats/key-file.js'
 import { fingerprintOf } from '../../formats/key-text.js'
 import {
@@ -19,6 +20,12 @@ export interface Selection {
   readonly keyring: Keyring
   readonly ratings: readonly Rating[]
   readonly named: readonly string[]
+  /** Further names that my team has given to host keys. */
+  readonly hostnames?: readonly { name: string; key: KeyId }[]
+  /** Keys that left my team in good order. */
+  readonly leavers?: readonly Leaver[]
+  /** Only those with a role are wanted, so nobody who has left is. */
+  readonly byRole?: boolean
 }
 
 export const maySign = ({ key, uses }: Rating): boolean => isIdentity(key) || uses.includes('sign')
@@ -50,7 +57,7 @@ export function exportKnownHosts(selection: Selection): Exported {
   const trusted = hosts.filter(isTrusted)
   const lines = [
     ...revoked.map(({ key }) => revokedHostLine(key)),
-    ...trusted.map(({ name, key }) => knownHostLine(name, key)),
+    ...[...trusted, ...(selection.hostnames ?? [])].map(({ name, key }) => knownHostLine(name, key)),
   ]
   return { text: joinLines(lines), warnings: namedButAbsent(selection, trusted, 'host key') }
 }
@@ -79,21 +86,27 @@ function retiredSigner(keyring: Keyring, { name, key, status, support }: Rating)
   return [allowedSignerLine(name, key, rotation.sequence)]
 }
 
-/** The signing keys of my own vouches that have run out. */
-function lapsedSigners({ keyring, named }: Selection): string[] {
+/** The signing keys of those who have left my team, and of my own vouches that have run out. */
+function lapsedSigners({ keyring, named, leavers = [], byRole }: Selection): string[] {
   const { facts, me } = keyring
-  if (facts.lineage.barOf(me)) return []
-  const lapsed = [...facts.expiring].filter(
-    ({ issuer, content }) => issuer === me && facts.isExpired(content),
-  )
-  return lapsed
-    .flatMap(({ content: { name, key, uses, expiresAt } }) => {
-      if ((named.length > 0 && !named.includes(name)) || facts.lineage.barOf(key)) return []
-      const listed = facts.profiles.get(key)?.keys ?? []
+  const { lineage } = facts
+  if (byRole) return []
+  const lapsed = [...facts.expiring]
+    .filter(
+      ({ issuer, content }) =>
+        issuer === me && !lineage.barOf(me) && facts.isExpired(content) && !lineage.barOf(content.key),
+    )
+    .map(({ content }) => ({ ...content, until: content.expiresAt }))
+  const left = leavers.filter(({ key }) => !lineage.barOf(key) || lineage.isBanned(key))
+  return [...lapsed, ...left]
+    .filter(({ name }) => named.length === 0 || named.includes(name))
+    .flatMap(({ name, key, uses, until }) => {
+      const listed = (facts.profiles.get(key)?.keys ?? []).filter((one) => !lineage.barOf(one.key))
       return [{ key, uses }, ...listed]
-        .filter((one) => isIdentity(one.key) || one.uses.includes('sign'))
-        .filter((one) => !facts.lineage.barOf(one.key) && !isTrustedAnywhere(keyring, one.key))
-        .map((one) => allowedSignerLine(name, one.key, expiresAt))
+        .filter(
+          (one) => (isIdentity(one.key) || one.uses.includes('sign')) && !isTrustedAnywhere(keyring, one.key),
+        )
+        .map((one) => allowedSignerLine(name, one.key, until))
     })
     .sort()
 }

@@ -1,0 +1,38 @@
+import { KithError } from '../base/errors.js'
+import { Records } from '../store/records.js'
+import type { Change, Store } from '../store/store.js'
+
+/** What `restore` writes into a store, to start the hold. */
+export const START_HOLD: Change = { table: 'hold', key: 'restored', value: Buffer.from('true') }
+
+/**
+ * A home that was restored from a backup does not know what has been banned or changed since. Until
+ * its first sync it writes no managed file, and signs nothing that would carry old news forward.
+ */
+export class Hold {
+  readonly #record: Records<'restored', true>
+
+  constructor(store: Store) {
+    this.#record = new Records(store, 'hold')
+  }
+
+  load(): Promise<void> {
+    return this.#record.load()
+  }
+
+  get isOn(): boolean {
+    return this.#record.get('restored') ?? false
+  }
+
+  release(): Promise<void> {
+    return this.#record.set('restored', undefined)
+  }
+
+  requireReleased(what: string): void {
+    if (!this.isOn) return
+    throw new KithError('HELD', {
+      message: `this home was restored from a backup and has not synced since, so ${what} are held`,
+      hint: 'run the daemon until it has reached an admin or a host; if there is nobody to sync with, run "kith resume"',
+    })
+  }
+}

@@ -1,0 +1,92 @@
+import { KithError } from '../../base/errors.js'
+import { listOf, quote } from '../../base/text.js'
+import { fingerprintOf, keyText } from '../../formats/key-text.js'
+import { splitBlock } from '../../outputs/block.js'
+import { adoptExactLines, adoptLines, keysOutside } from '../../outputs/outside.js'
+import { rewritten, type OutputRecord, type Rendering } from './rendering.js'
+
+export interface FirstWrite {
+  readonly file: Buffer
+  /** Lines have been moved, so the old file is worth a backup. */
+  readonly moved: boolean
+  readonly losing: string[]
+  readonly warnings: string[]
+}
+
+/** What a file becomes when an output is added to it, and who would be the worse for that. */
+export function firstWrite(
+  old: Buffer | undefined,
+  path: string,
+  record: OutputRecord,
+  rendering: Rendering,
+  adopt: boolean,
+): FirstWrite {
+  const { logins, clashes = [] } = rendering
+  if (clashes.length > 0) {
+    throw new KithError('OPTIONS_CLASH', {
+      message: `${listOf(clashes.slice(0, 3), 'and')}; sshd would void the line, or one would undo the other`,
+      hint: 'leave that option out of --options, or out of the grant',
+    })
+  }
+  if (!logins) {
+    const { file, moved } = adopt
+      ? adoptExactLines(old, path, rendering.text.split('\n'))
+      : { file: old, moved: [] }
+    return { file: rewritten(file, path, rendering, true), moved: moved.length > 0, losing: [], warnings: [] }
+  }
+
+  const managed = logins.map(({ sshKey, options }) => ({
+    key: sshKey,
+    options: [options, record.options ?? ''].filter(Boolean).join(','),
+  }))
+  // A line that has the grant's options and not this host's is narrowed by moving, never widened.
+  const adoption = adoptLines(old, path, [
+    ...managed,
+    ...logins.map(({ sshKey, options }) => ({ key: sshKey, options })),
+  ])
+  const lines = (some: readonly { line: number }[]): string =>
+    `line${some.length === 1 ? '' : 's'} ${listOf(
+      some.slice(0, 10).map(({ line }) => String(line)),
+      'and',
+    )}`
+  if (adopt && adoption.clashes.length > 0) {
+    throw new KithError('OPTIONS_CLASH', {
+      message: `the keys on ${lines(adoption.clashes)} of ${quote(path)} have other options there than the team gives them, so the block could widen their access`,
+      hint: 'grant them with those options, as "kith team import" does, or take those lines out yourself',
+    })
+  }
+
+  const file = rewritten(adopt ? adoption.file : old, path, rendering, true)
+  const warnings: string[] = []
+  const repeated = [...adoption.moved, ...adoption.clashes]
+  if (!adopt && repeated.length > 0)
+    warnings.push(
+      `${lines(repeated)} of ${path} repeat keys of the block, and would outlive a removal; --adopt moves them in`,
+    )
+  if (keysOutside(file, path).length === 0)
+    warnings.push(
+      `${path} has no key outside the block; keep a break-glass key there, since one admin can ban everyone`,
+    )
+
+  const optionsWere = new Map(keysOutside(old, path).map(({ line, options }) => [line, options]))
+  const restricted = (adopt ? adoption.moved : []).filter(
+    ({ key, line }) => !managed.some((one) => one.key === key && one.options === optionsWere.get(line)),
+  )
+  const kept = new Set(rendering.text.split('\n'))
+  const dropped = (splitBlock(old, path).inside ?? []).filter(
+    (line) => !line.startsWith('#') && line.trim() !== '' && !kept.has(line),
+  )
+  const nameOf = (matches: (text: string) => boolean): string | undefined =>
+    logins.find(({ sshKey }) => matches(keyText(sshKey)))?.name
+  const losing = [
+    ...restricted.map(
+      ({ key }) =>
+        `${nameOf((text) => text === keyText(key)) ?? ''}'s key ${fingerprintOf(key)} gets options that it did not have`,
+    ),
+    ...dropped.map(
+      (line) =>
+        `${quote(line.slice(line.lastIndexOf(' ') + 1), 60)} ${nameOf((text) => line.includes(text)) ? 'gets other options' : 'loses a line'} in the block`,
+    ),
+  ]
+  return { file, moved: adopt && adoption.moved.length > 0, losing, warnings }
+}

@@ -1,0 +1,88 @@
+import { KithError } from '../../base/errors.js'
+import type { KeyId } from '../../core/keys.js'
+import { removalsOf, type Login } from '../../core/team/access.js'
+import { MEMBER } from '../../core/team/content.js'
+import { splitBlock, withBlock } from '../../outputs/block.js'
+import { keysOutside } from '../../outputs/outside.js'
+import type { Team } from '../teams/state.js'
+import type { Exported } from '../views.js'
+import type { OutputFormat } from './views.js'
+
+/** An output as it is stored. */
+export interface OutputRecord {
+  readonly format: OutputFormat
+  readonly role?: string | undefined
+  readonly options?: string | undefined
+  /** The team that it was added for. Another team's keys never go into it. */
+  readonly team?: string | undefined
+}
+
+/** How far a team has come. It only ever rises, so a file shows when this node knows less than it once did. */
+export interface Progress {
+  readonly team: string
+  readonly charter: number
+  readonly bans: number
+}
+
+export interface Rendering extends Exported {
+  readonly progress: Progress | undefined
+  readonly logins?: readonly Login[]
+  readonly clashes?: readonly string[]
+}
+
+export const isTeamFormat = (format: string): boolean =>
+  format === 'authorized-keys' || format === 'revoked-keys'
+
+export function progressOf({ charter, roster }: Team): Progress {
+  // A resignation stops counting if its author's roles fall, so resignations are left out.
+  const bans = roster.bans.all.filter(({ by, details }) => by !== details?.target.key).length
+  return { team: charter.team, charter: charter.number, bans }
+}
+
+const PROGRESS_LINE = /^# team ([0-9a-f]{32}), charter (\d+), bans (\d+)\s*$/
+
+/** The file with its block brought up to date. `force` is for a user who has asked for exactly this. */
+export function rewritten(
+  old: Buffer | undefined,
+  path: string,
+  { text, progress }: Rendering,
+  force = false,
+): Buffer {
+  const [, team, charter, bans] = PROGRESS_LINE.exec(splitBlock(old, path).inside?.[0] ?? '') ?? []
+  const isBehind =
+    team !== undefined &&
+    (!progress ||
+      (team === progress.team && (Number(charter) - progress.charter || Number(bans) - progress.bans) > 0))
+  if (isBehind && !force) {
+    throw new KithError('HELD', {
+      message:
+        'the file was written from a later state of the team than this node knows, as after going back to an old copy of the home',
+      hint: 'let the daemon sync; if this node is right, run "kith output add" for the file again',
+    })
+  }
+  const heading = progress
+    ? [`# team ${progress.team}, charter ${progress.charter}, bans ${progress.bans}`]
+    : []
+  return withBlock(old, [...heading, ...text.split('\n').slice(0, -1)], path)
+}
+
+/** Removed keys that a line outside the block still lets in. */
+export function straysIn(
+  file: Buffer,
+  path: string,
+  { roster, world }: Team,
+  { role = MEMBER }: OutputRecord,
+  logins: readonly Login[],
+): { key: KeyId; line: number }[] {
+  const entitled = new Set(logins.map(({ sshKey }) => sshKey))
+  const bearsOnFile = (removal: { role: string | undefined }): boolean =>
+    role === MEMBER || (removal.role ?? role) === role
+  const removed = new Set(
+    removalsOf(roster, world)
+      .filter(bearsOnFile)
+      .map(({ sshKey }) => sshKey),
+  )
+  return removed.size === 0
+    ? []
+    : keysOutside(file, path).filter(({ key }) => removed.has(key) && !entitled.has(key))
+}
