@@ -14,6 +14,8 @@ const PATIENCE_MS = 20_000
 
 /** Calls the daemon, or without one opens the same node in this process. */
 export class Client {
+  /** Set before a call that needs peers. Without a daemon, the node in this process then dials out. */
+  dialOut = false
   #local: LocalNode | undefined
 
   constructor(
@@ -47,7 +49,9 @@ export class Client {
       const response = await whenHomeIsFree(async () => {
         const answered = await post(this.home, name, input, parts)
         if (!answered)
-          this.#local = await (await import('./local.js')).openLocalNode(this.home.path, this.env)
+          this.#local = await (
+            await import('./local.js')
+          ).openLocalNode(this.home.path, this.env, this.dialOut)
         return answered
       })
       if (response?.statusCode === 200) return { response }

@@ -2,13 +2,14 @@ import { codeOf, KithError } from '../base/errors.js'
 import { homeAt } from '../base/home.js'
 import { quote } from '../base/text.js'
 import { facadeOf } from '../node/facade.js'
-import { startRuntime, type NodeOptions } from '../node/runtime.js'
+import { startRuntime, type NodeOptions, type Runtime } from '../node/runtime.js'
 import type { KithNode } from '../node/types.js'
 import { daemonAnswers, whenHomeIsFree } from './client.js'
 import { serveApi } from './server.js'
 
 export interface Daemon {
   readonly node: KithNode
+  readonly runtime: Runtime
   /** Resolves when the node has stopped and its socket has closed. */
   readonly closed: Promise<void>
 }
@@ -28,7 +29,7 @@ export async function startDaemon(options: NodeOptions): Promise<Daemon> {
   })
   try {
     const node = facadeOf(runtime)
-    return { node, ...(await serveApi({ node, runtime })) }
+    return { node, runtime, ...(await serveApi({ node, runtime })) }
   } catch (error) {
     await runtime.stop()
     throw error

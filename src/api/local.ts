@@ -11,8 +11,12 @@ export interface LocalNode {
   close(): Promise<void>
 }
 
-export async function openLocalNode(home: string, env: NodeJS.ProcessEnv): Promise<LocalNode> {
-  const runtime = await startRuntime({ home, settings: settingsFromEnv(env), offline: true })
+export async function openLocalNode(
+  home: string,
+  env: NodeJS.ProcessEnv,
+  dialOut: boolean,
+): Promise<LocalNode> {
+  const runtime = await startRuntime({ home, settings: settingsFromEnv(env), offline: !dialOut }, dialOut)
   const target = { runtime, node: facadeOf(runtime) }
   return {
     run: (name, input, parts) => {

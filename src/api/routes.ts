@@ -12,6 +12,7 @@ import { readCertificate } from '../services/names/succession.js'
 import { parseExportFormat } from '../services/transfer/exports.js'
 import { parseName } from '../core/names.js'
 import { route, type Call, type Stream } from './route.js'
+import { TEAM_ROUTES } from './team-routes.js'
 
 const { strictObject: object, string, boolean, array } = z
 const nothing = object({})
@@ -55,8 +56,16 @@ function watch({ node, runtime, signal }: Call<unknown>): Stream {
 
 /** Each is served as `POST /v1/NAME`. */
 export const ROUTES = {
+  ...TEAM_ROUTES,
   id: route({ input: nothing, run: ({ node }) => node.id() }),
-  status: route({ input: nothing, run: ({ node }) => node.status() }),
+  status: route({
+    input: nothing,
+    run: async ({ node, runtime }) => {
+      // Only a daemon knows how its files last fared.
+      if (!runtime.online) await node.outputs.list()
+      return node.status()
+    },
+  }),
   watch: route({ input: nothing, streams: 'application/x-ndjson', run: watch }),
   stop: route({
     input: nothing,
@@ -188,8 +197,8 @@ export const ROUTES = {
       node.verify({ sha512: need('sha512'), sha256: parts.sha256 }, need('signature'), input),
   }),
   export: route({
-    input: object({ format: string(), names: array(string()).optional() }),
-    run: ({ node, input }) => node.export(parseExportFormat(input.format), input.names),
+    input: object({ format: string(), names: array(string()).optional(), role: string().optional() }),
+    run: ({ node, input }) => node.export(parseExportFormat(input.format), input.names, input),
   }),
   bundle: route({
     input: object({ names: array(string()).optional() }),

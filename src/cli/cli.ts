@@ -1,11 +1,11 @@
 import { timingSafeEqual } from 'node:crypto'
-import type { Command } from 'commander'
+import { InvalidArgumentError, type Command } from 'commander'
 import { Client } from '../api/client.js'
 import { codeOf, KithError } from '../base/errors.js'
 import { readFileBounded } from '../base/files.js'
 import { defaultHomePath, homeAt, type Home } from '../base/home.js'
 import { LIMITS } from '../base/limits.js'
-import { quote } from '../base/text.js'
+import { printable, quote } from '../base/text.js'
 import { hasEdgeSpace, passphraseIn } from '../formats/passphrase-file.js'
 import { askSecret, askYesOrNo, hasTerminal } from './prompt.js'
 import { Terminal } from './terminal.js'
@@ -64,7 +64,7 @@ export class Cli {
         hint: 'give it with --passphrase-file FILE; "kith unlock" keeps a daemon unlocked',
       }),
     )
-    return (this.#passphrase ??= this.#keep(await askSecret('Passphrase: ')))
+    return (this.#passphrase ??= this.keep(await askSecret('Passphrase: ')))
   }
 
   /** A passphrase that is being chosen: from `file`, which the flag `flag` gives, or typed twice. */
@@ -76,8 +76,8 @@ export class Cli {
         hint: `give it with ${flag} FILE, or store the key without one with --no-passphrase`,
       }),
     )
-    const first = this.#keep(await askSecret('New passphrase: '))
-    const second = first.length > 0 ? this.#keep(await askSecret('The same again: ')) : first
+    const first = this.keep(await askSecret('New passphrase: '))
+    const second = first.length > 0 ? this.keep(await askSecret('The same again: ')) : first
     if (first.length > 0 && first.length === second.length && timingSafeEqual(first, second)) return first
     throw new KithError('BAD_USAGE', {
       message: first.length === 0 ? 'the passphrase is empty' : 'the two passphrases differ',
@@ -86,12 +86,20 @@ export class Cli {
   }
 
   /** Says what is about to happen, and goes on only if the user agrees. */
-  async confirm(consequence: string, question: string): Promise<void> {
+  async confirm(consequence: string, question: string, details: readonly string[] = []): Promise<void> {
     if (this.options.yes) return
-    await this.#beforePrompt(
-      new KithError('CONFIRMATION_NEEDED', { message: consequence, hint: 'confirm it with --yes' }),
+    const message = details.length > 0 ? `${consequence}: ${details.join('; ')}` : consequence
+    await this.#beforePrompt(new KithError('CONFIRMATION_NEEDED', { message, hint: 'confirm it with --yes' }))
+    const heading = `${consequence.charAt(0).toUpperCase()}${consequence.slice(1)}${details.length > 0 ? ':' : '.'}`
+    process.stderr.write(
+      [heading, ...details.map((detail) => `  ${detail}`)].map((line) => `${printable(line)}\n`).join(''),
     )
-    await askYesOrNo(`${consequence.charAt(0).toUpperCase()}${consequence.slice(1)}.\n${question}`)
+    await askYesOrNo(question)
+  }
+
+  /** For a passphrase that has just been chosen, so that it is not asked for again. */
+  usePassphrase(passphrase: Uint8Array): void {
+    this.#passphrase = passphrase
   }
 
   wipeSecrets(): void {
@@ -107,8 +115,8 @@ export class Cli {
 
   async #readPassphrase(path: string): Promise<Uint8Array> {
     // Room for UTF-16, a byte order mark and blank lines.
-    const file = this.#keep(await readFileBounded(path, 4 * LIMITS.passphraseBytes))
-    const passphrase = this.#keep(passphraseIn(file, quote(path)))
+    const file = this.keep(await readFileBounded(path, 4 * LIMITS.passphraseBytes))
+    const passphrase = this.keep(passphraseIn(file, quote(path)))
     if (hasEdgeSpace(passphrase)) {
       this.out.warn([
         `the line in ${quote(path)} starts or ends with a space, which counts as part of the passphrase`,
@@ -117,7 +125,8 @@ export class Cli {
     return passphrase
   }
 
-  #keep(secret: Buffer): Buffer {
+  /** Wipes these bytes when the command ends. */
+  keep(secret: Buffer): Buffer {
     this.#secrets.push(secret)
     return secret
   }
@@ -140,3 +149,8 @@ export function action<Args extends unknown[]>(
 
 /** For a flag that may be given several times. */
 export const collect = (value: string, earlier: string[] = []): string[] => [...earlier, value]
+
+export function wholeNumber(value: string): number {
+  if (/^\d{1,9}$/.test(value)) return Number(value)
+  throw new InvalidArgumentError('Give a whole number.')
+}

@@ -1,21 +1,30 @@
 import pino from 'pino'
 import { startDaemon } from '../api/daemon.js'
+import { joinOnFirstUse } from '../api/first-join.js'
 import { requireSocketFits } from '../api/socket-path.js'
+import { codeOf } from '../base/errors.js'
+import { readFileBounded } from '../base/files.js'
+import { LIMITS } from '../base/limits.js'
 import type { Logger } from '../base/logger.js'
 import { printable } from '../base/text.js'
+import type { KithNode } from '../node/index.js'
 import { hasIdentity } from '../node/init.js'
 import { loadSettings, settingsFromEnv } from '../services/settings/load.js'
 import type { Cli } from './cli.js'
 import { certificateAdvice, idLines } from './layout.js'
-import { initialise, settingsOf, type DaemonFlags } from './setup.js'
+import { initialise, initialiseFor, settingsOf, type DaemonFlags } from './setup.js'
 
 export async function runDaemon(cli: Cli, flags: DaemonFlags): Promise<void> {
   const { home, out } = cli
   requireSocketFits(home)
   const settings = { ...settingsFromEnv(process.env), ...settingsOf(flags) }
   const logger = loggerFor((await loadSettings(home.settings, settings)).logLevel, out.json)
-  const made =
-    flags.name !== undefined && !hasIdentity(home) ? await initialise(cli, flags.name, flags) : undefined
+  const { joinFile, name } = flags
+  const readToken = (): Promise<Buffer> => readFileBounded(joinFile ?? '', LIMITS.tokenBytes)
+  let made: Awaited<ReturnType<typeof initialise>> | undefined
+  if (!hasIdentity(home) && joinFile !== undefined)
+    made = await initialiseFor(cli, cli.keep(await readToken()), flags)
+  else if (!hasIdentity(home) && name !== undefined) made = await initialise(cli, name, flags)
   const passphrase = made
     ? made.passphrase
     : cli.passphraseFile === undefined
@@ -28,23 +37,34 @@ export async function runDaemon(cli: Cli, flags: DaemonFlags): Promise<void> {
   })
   // A reader that goes away after the first line must not take the daemon with it.
   process.stdout.removeAllListeners('error').on('error', () => undefined)
-  const { node, closed } = await startDaemon({ home: home.path, settings, passphrase, logger })
+  const daemon = await startDaemon({ home: home.path, settings, passphrase, logger })
+  const { node, closed } = daemon
   cli.wipeSecrets()
+  void signalled.then(() => node.stop())
+  try {
+    const { joined } = joinFile === undefined ? {} : await joinOnFirstUse(daemon, readToken)
+    announce(cli, node, made?.revocationFile)
+    const { warnings } = node.status()
+    if (name !== undefined && name.toLowerCase() !== node.id().name)
+      warnings.push(`this home already belongs to ${node.id().name}, so --name has no effect`)
+    for (const warning of warnings) logger.warn({}, warning)
+    await Promise.all([joined, closed])
+  } catch (error) {
+    if (codeOf(error) !== 'STOPPED') throw error
+  } finally {
+    await node.stop()
+    await closed
+  }
+}
 
-  const [id, { locked, warnings }] = [node.id(), node.status()]
-  out.result({ event: 'ready', ...id, locked, revocationFile: made?.revocationFile }, () => [
+function announce({ out }: Cli, node: KithNode, revocationFile: string | undefined): void {
+  const [id, { locked }] = [node.id(), node.status()]
+  out.result({ event: 'ready', ...id, locked, revocationFile }, () => [
     ...idLines(id),
-    ...(made ? ['', certificateAdvice(made.revocationFile)] : []),
+    ...(revocationFile === undefined ? [] : ['', certificateAdvice(revocationFile)]),
     '',
     `The daemon is running${locked ? ', locked: run "kith unlock" to vouch or sign' : ''}. Press Ctrl-C to stop it.`,
   ])
-  if (flags.name !== undefined && flags.name.toLowerCase() !== id.name) {
-    warnings.push(`this home already belongs to ${id.name}, so --name has no effect`)
-  }
-  for (const warning of warnings) logger.warn({}, warning)
-
-  await Promise.race([closed, signalled.then(() => node.stop())])
-  await closed
 }
 
 /** JSON lines on stderr, or plain lines where a person is reading. */

@@ -2,10 +2,13 @@ import { readFileSync } from 'node:fs'
 import { Command } from 'commander'
 import { addFileCommands } from './commands/files.js'
 import { addIdentityCommands } from './commands/identity.js'
+import { addJoiningCommands } from './commands/joining.js'
 import { addMessageCommands } from './commands/messages.js'
 import { addNameCommands } from './commands/names.js'
 import { addNodeCommands } from './commands/node.js'
+import { addOutputCommands } from './commands/outputs.js'
 import { addPeerCommands } from './commands/peers.js'
+import { addTeamCommands } from './commands/team.js'
 import { addTryingCommands } from './commands/trying.js'
 
 const GROUPS = {
@@ -13,6 +16,8 @@ const GROUPS = {
   'Identity:': addIdentityCommands,
   'Names:': addNameCommands,
   'Files:': addFileCommands,
+  'Teams:': (program: Command) =>
+    [addJoiningCommands, addTeamCommands, addOutputCommands].forEach((add) => add(program)),
   'Peers:': addPeerCommands,
   'Messages:': addMessageCommands,
   'Trying it:': addTryingCommands,

@@ -1,5 +1,7 @@
 import { KithError } from '../base/errors.js'
 import { parseName } from '../core/names.js'
+import { matchesPattern } from '../core/team/invitations.js'
+import { readToken } from '../formats/invite-token.js'
 import { formatAddress, parseAddress } from '../net/address.js'
 import type { Settings } from '../node/index.js'
 import { initHome, requireNoIdentity } from '../node/init.js'
@@ -15,6 +17,7 @@ export interface InitFlags {
 export interface DaemonFlags extends InitFlags {
   name?: string
   connect?: string[]
+  joinFile?: string
 }
 
 /** The settings that flags give. Addresses are checked here, so that a bad one is named. */
@@ -54,5 +57,24 @@ export async function initialise(
     nowMs: Date.now(),
   })
   cli.out.warn(warnings)
+  if (passphrase) cli.usePassphrase(passphrase)
   return { revocationFile, passphrase }
+}
+
+/** Makes an identity to use a token with. A mistyped token makes none. */
+export function initialiseFor(
+  cli: Cli,
+  token: Uint8Array,
+  flags: InitFlags & { name?: string },
+): ReturnType<typeof initialise> {
+  const { name: invited, secret } = readToken(token)
+  secret.fill(0)
+  const name = flags.name ?? invited
+  const isPattern = invited.includes('*')
+  if (!isPattern || (!name.includes('*') && matchesPattern(invited, parseName(name))))
+    return initialise(cli, name, flags)
+  throw new KithError('BAD_USAGE', {
+    message: `the invitation is for a name like ${invited}`,
+    hint: 'give one that fits with --name NAME',
+  })
 }

@@ -83,7 +83,10 @@ export function addFileCommands(program: Command): void {
 
   program
     .command('export <format> [names...]')
-    .description('print bundle, known-hosts, allowed-signers, age, dot, graph, peers or reputation')
+    .description(
+      'print bundle, authorized-keys, revoked-keys, known-hosts, allowed-signers, age, dot, graph, peers or reputation',
+    )
+    .option('--role <role>', 'only those with this role in the team')
     .action(action(exportAs))
 
   program
@@ -134,8 +137,13 @@ async function requireReplaceable(path: string): Promise<void> {
   })
 }
 
-async function exportAs({ client, out }: Cli, format: string, names: string[]): Promise<void> {
-  if (format === 'bundle') {
+async function exportAs(
+  { client, out }: Cli,
+  format: string,
+  names: string[],
+  { role }: { role?: string },
+): Promise<void> {
+  if (format === 'bundle' && role === undefined) {
     // Written as it comes, since all of a large store would not fit in one string.
     const parts = await client.stream('bundle', { names })
     if (out.json) await out.raw('{"format":"bundle","warnings":[],"text":"')
@@ -144,7 +152,7 @@ async function exportAs({ client, out }: Cli, format: string, names: string[]): 
     if (out.json) await out.raw('"}\n')
     return
   }
-  const { text, warnings } = await client.call('export', { format, names })
+  const { text, warnings } = await client.call('export', { format, names, role })
   if (!out.json) out.warn(warnings)
   await out.raw(
     out.json && !JSON_FORMATS.includes(format.toLowerCase())

@@ -5,6 +5,7 @@ import { plural } from '../../base/text.js'
 import { action, type Cli } from '../cli.js'
 import { readInput } from '../input.js'
 import { certificateAdvice, idLines } from '../layout.js'
+import { effectLines } from '../team-step.js'
 
 export function addIdentityCommands(program: Command): void {
   program
@@ -94,10 +95,18 @@ async function revoke(cli: Cli, options: { certificate?: string }): Promise<void
     : { ...(await cli.client.call('id', {})), mine: true }
   const whose = mine ? 'your own key' : name === null ? 'the key' : `${name}'s key`
   const effect = 'every vouch that it made falls, and so do the SSH and age keys in its profile'
-  await cli.confirm(`this revokes ${whose} ${key} for good: ${effect}`, 'Revoke it?')
+  const { effects, isAdmin } = await cli.client.call('team-if-revoked', { key })
+  const losses = effects.map(({ text }) => text)
+  if (isAdmin)
+    losses.push(
+      'to keep what this admin has granted, first run "kith team recover --recovery SPARE" on a new identity',
+    )
+  await cli.confirm(`this revokes ${whose} ${key} for good: ${effect}`, 'Revoke it?', losses)
   const result = await cli.unlocking((secret) => cli.client.call('revoke', input, { ...parts, ...secret }))
-  cli.out.result(result, () => [
+  cli.out.result({ ...result, effects }, () => [
     `Revoked ${result.key}.`,
+    ...effectLines(effects, ''),
+    ...(isAdmin ? ['Its seat stays until "kith team recover" or "kith team admin remove" replaces it.'] : []),
     result.peers > 0
       ? `The revocation is on its way to ${plural(result.peers, 'peer')}.`
       : 'No peer is connected, so nobody knows yet. Run the daemon until it has connected to one.',

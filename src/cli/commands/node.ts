@@ -15,7 +15,7 @@ import {
 import type { DaemonFlags, InitFlags } from '../setup.js'
 import { colour } from '../terminal.js'
 
-function withInitFlags(command: Command): Command {
+export function withInitFlags(command: Command): Command {
   return command
     .option('--listen <multiaddr>', 'where to listen for peers; may be repeated', collect)
     .option('--open', 'admit strangers too, on first use')
@@ -42,6 +42,7 @@ export function addNodeCommands(program: Command): void {
 
   withInitFlags(program.command('daemon').description('run the node, in the foreground'))
     .option('--name <name>', 'make an identity first, if the home has none')
+    .option('--join-file <file>', 'join with the token in a file, unless this home has joined before')
     .option('--connect <address>', 'a peer to stay connected to; may be repeated', collect)
     .action(action(async (cli, flags: DaemonFlags) => (await import('../daemon.js')).runDaemon(cli, flags)))
 
@@ -122,7 +123,8 @@ function statusLines(status: NodeStatus): string[] {
     ...status.alarms.map(
       ({ at, message }) => `\n${colour.red('alarm')} at ${shortTime(at)}: ${printable(message)}`,
     ),
-    ...status.warnings.map((warning) => `\n${colour.yellow('warning:')} ${warning}`),
+    ...status.errors.map((error) => `\n${colour.red('error:')} ${printable(error)}`),
+    ...status.warnings.map((warning) => `\n${colour.yellow('warning:')} ${printable(warning)}`),
   ]
 }
 
@@ -144,6 +146,12 @@ function eventText(event: KithEvent | { event: 'watching' }): string[] {
       return [`the identity key is ${event.locked ? 'locked' : 'unlocked'}`]
     case 'alarm':
       return [`${colour.red('alarm:')} ${printable(event.message)}`]
+    case 'output':
+      return [
+        printable(
+          event.error === null ? `wrote ${event.path}` : `cannot write ${event.path}: ${event.error}`,
+        ),
+      ]
     case 'message':
       return [`a message came from ${event.from}`]
     case 'delivered':

@@ -1,0 +1,84 @@
+import { existsSync } from 'node:fs'
+import type { Command } from 'commander'
+import { codeOf, messageOf } from '../../base/errors.js'
+import { LIMITS } from '../../base/limits.js'
+import { listOf } from '../../base/text.js'
+import { action, collect, wholeNumber, type Cli } from '../cli.js'
+import { readInput } from '../input.js'
+import { certificateAdvice, shortTime } from '../layout.js'
+import type { InitFlags } from '../setup.js'
+import { withInitFlags } from './node.js'
+
+interface InviteFlags {
+  role?: string[]
+  expires?: string
+  accessExpires?: string
+  uses?: number
+  via?: string
+}
+
+export function addJoiningCommands(program: Command): void {
+  program
+    .command('invite <name>')
+    .description('make a token that lets someone join my team or, without one, vouch with me for each other')
+    .option('--role <role>', 'may be repeated (default: member)', collect)
+    .option('--expires <when>', 'when the token ends (default: 7d)')
+    .option('--access-expires <when>', 'when the access ends: a date, or a duration from joining')
+    .option(
+      '--uses <n>',
+      'how many may use it, with a pattern such as "web-*" for NAME (default: 1)',
+      wholeNumber,
+    )
+    .option('--via <name>', 'the member whose node takes the newcomer in (default: this one)')
+    .action(
+      action(async (cli, name: string, { role, ...flags }: InviteFlags) => {
+        const result = await cli.unlocking((secret) =>
+          cli.client.call('invite', { name, roles: role, ...flags }, secret),
+        )
+        cli.out.result(result, () => result.token)
+        if (!cli.out.json) cli.out.warn(result.warnings)
+        cli.out.note(
+          `\nSend this privately: whoever has it can use it, until ${shortTime(result.expires)}. They run "kith join TOKEN".`,
+        )
+        if (!result.done)
+          cli.out.note(`It works once enough other admins have run "kith team approve '${name}'".`)
+      }),
+    )
+
+  withInitFlags(
+    program
+      .command('join <token...>')
+      .description('use an invitation, given as a token, a file or -; makes an identity if there is none'),
+  )
+    .option('--name <name>', "the new identity's name (default: the one invited)")
+    .action(action(join))
+}
+
+async function join(cli: Cli, words: string[], flags: InitFlags & { name?: string }): Promise<void> {
+  const text = words.join(' ')
+  const isFile = text === '-' || (!/kithinvite/i.test(text) && existsSync(text))
+  const token = cli.keep(isFile ? (await readInput(text, LIMITS.tokenBytes)).bytes : Buffer.from(text))
+  const made = existsSync(cli.home.identityKey)
+    ? undefined
+    : await (await import('../setup.js')).initialiseFor(cli, token, flags)
+  if (made) cli.out.note(certificateAdvice(made.revocationFile))
+
+  cli.client.dialOut = true
+  const attempt = (reanchor: boolean): ReturnType<typeof cli.client.call<'join'>> =>
+    cli.unlocking((secret) =>
+      cli.out.progress('Joining', () => cli.client.call('join', { reanchor }, { token, ...secret })),
+    )
+  const result = await attempt(false).catch(async (error: unknown) => {
+    if (codeOf(error) !== 'CONFIRMATION_NEEDED') throw error
+    await cli.confirm(messageOf(error), 'Follow it?')
+    return attempt(true)
+  })
+  cli.out.result({ ...result, revocationFile: made?.revocationFile }, () =>
+    result.team === null
+      ? `You and ${result.via} now vouch for each other, and you rely on ${result.via}'s vouches.`
+      : [
+          `You are ${result.name} in ${result.team}, as ${listOf(result.roles, 'and')}.`,
+          'List your SSH key with "kith key add FILE", and keep "kith daemon" running.',
+        ],
+  )
+}

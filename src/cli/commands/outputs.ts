@@ -1,0 +1,84 @@
+import { resolve } from 'node:path'
+import type { Command } from 'commander'
+import { printable } from '../../base/text.js'
+import type { OutputChange } from '../../node/index.js'
+import { action, type Cli } from '../cli.js'
+import { table } from '../layout.js'
+import { colour } from '../terminal.js'
+
+interface AddFlags {
+  role?: string
+  options?: string
+  adopt?: boolean
+  dryRun?: boolean
+}
+
+export function addOutputCommands(program: Command): void {
+  const output = program.command('output').description('keep files current for sshd, git and age')
+
+  output
+    .command('add <format> <path>')
+    .description('keep a block in a file: authorized-keys, revoked-keys, known-hosts, allowed-signers or age')
+    .option('--role <role>', 'only those with this role (authorized-keys: every member by default)')
+    .option('--options <text>', 'authorized_keys options that this host adds to every line')
+    .option('--adopt', 'move lines that the block would repeat into it, and keep a backup')
+    .option('--dry-run', 'show the change as a diff, and write nothing')
+    .action(action(add))
+
+  output
+    .command('list')
+    .description('list the files that are kept, and whether each is current')
+    .action(
+      action(async (cli) => {
+        const outputs = await cli.client.call('output-list', {})
+        const rows = outputs.map(({ format, path, role, error }) => [
+          format,
+          role ?? '-',
+          printable(path),
+          error === null ? colour.green('current') : colour.red(printable(error)),
+        ])
+        cli.out.result(outputs, () =>
+          rows.length > 0
+            ? table(['FORMAT', 'ROLE', 'PATH', 'STATE'], rows)
+            : 'No file is kept. Add one with "kith output add FORMAT PATH".',
+        )
+        if (!cli.out.json) cli.out.warn(outputs.flatMap(({ warnings }) => warnings))
+      }),
+    )
+
+  output
+    .command('remove <path>')
+    .description('stop keeping a file; its lines stay, and the markers go')
+    .action(
+      action(async (cli, path: string) => {
+        const result = await cli.client.call('output-remove', { path: resolve(path) })
+        cli.out.result(
+          result,
+          () =>
+            `${printable(result.path)} is no longer kept. Its lines stay, and no removal will reach them.`,
+        )
+        if (!cli.out.json) cli.out.warn(result.warnings)
+      }),
+    )
+}
+
+async function add(cli: Cli, format: string, path: string, flags: AddFlags): Promise<void> {
+  const call = (dryRun: boolean): Promise<OutputChange> =>
+    cli.client.call('output-add', { ...flags, format, path: resolve(path), dryRun })
+  const preview = await call(true)
+  if (!flags.dryRun && preview.losing.length > 0)
+    await cli.confirm('this takes access away on this host', 'Write it?', preview.losing)
+  const result = flags.dryRun ? preview : await call(false)
+  const { diff, backup, sshd } = result
+  const doubt = sshd && sshd.reads !== 'yes' ? [[sshd.message, sshd.hint].filter(Boolean).join('; ')] : []
+  const warnings = [...result.warnings, ...doubt]
+  cli.out.result({ ...result, warnings }, () =>
+    flags.dryRun
+      ? diff.trimEnd() || 'Nothing would change.'
+      : [
+          `${printable(result.path)} is now kept current.`,
+          ...(backup === null ? [] : [`The file as it was is at ${printable(backup)}.`]),
+        ],
+  )
+  if (!cli.out.json) cli.out.warn(warnings)
+}

@@ -1,0 +1,248 @@
+import { resolve } from 'node:path'
+import type { Command } from 'commander'
+import { KithError } from '../../base/errors.js'
+import { LIMITS } from '../../base/limits.js'
+import { listOf, printable, quote } from '../../base/text.js'
+import type { Confirmations, TeamStatus } from '../../node/index.js'
+import { action, collect, type Cli } from '../cli.js'
+import { readInput, readKeyArgument } from '../input.js'
+import { fields, shortTime, table, wrap } from '../layout.js'
+import { effectLines, takeStep, withStepFlags, type StepFlags } from '../team-step.js'
+import { colour } from '../terminal.js'
+import { addCharterCommands, spareAdvice } from './team-charter.js'
+
+interface AddFlags extends StepFlags {
+  role?: string[]
+  expires?: string
+  options?: string
+  use?: string[]
+  hostname?: string[]
+}
+
+interface RemoveFlags extends StepFlags {
+  role?: string
+  key?: string
+  wait?: string
+  keepInvitation?: boolean
+}
+
+export function addTeamCommands(program: Command): void {
+  const team = program.command('team').description('say who may log in where')
+
+  team
+    .command('create <name>')
+    .description('make a team, with me as its admin')
+    .option('--recovery-dir <dir>', "where to write my seat's spare (default: the home)")
+    .action(
+      action(async (cli, name: string, { recoveryDir }: { recoveryDir?: string }) => {
+        const input = { name, recoveryDir: recoveryDir === undefined ? undefined : resolve(recoveryDir) }
+        const result = await cli.unlocking((secret) => cli.client.call('team-create', input, secret))
+        cli.out.result(result, () => [
+          `You are the admin of ${result.name}, at quorum 1.`,
+          ...result.recoveryFiles.map(spareAdvice),
+        ])
+      }),
+    )
+
+  withStepFlags(team.command('add <name> [key...]').description('grant a name and roles'))
+    .option('--role <role>', 'may be repeated (default: member)', collect)
+    .option('--expires <when>', 'a duration such as 90d, or a date')
+    .option('--options <text>', 'authorized_keys options, such as from="10.0.0.0/8"')
+    .option('--use <use>', 'what an SSH key is for: login, sign or host; may be repeated', collect)
+    .option(
+      '--hostname <host>',
+      'a further name for its host keys, as host or host:port; may be repeated',
+      collect,
+    )
+    .action(
+      action(async (cli, name: string, key: string[], flags: AddFlags) => {
+        const file = key.length > 0 ? await readKeyArgument(key) : undefined
+        const { role: roles, expires, options, use: uses, hostname: hostnames } = flags
+        const input = { name, roles, expires, options, uses, hostnames, source: file?.source }
+        await takeStep(cli, {
+          flags,
+          call: (step, parts) =>
+            cli.client.call('team-add', { ...input, ...step }, { keys: file?.bytes, ...parts }),
+        })
+      }),
+    )
+
+  withStepFlags(
+    team.command('import <file>').description('grant what an authorized_keys file holds, options kept'),
+  )
+    .requiredOption('--role <role>', 'the role to grant')
+    .option(
+      '--map <fingerprint=name>',
+      "name a key, in place of its comment's first word; may be repeated",
+      collect,
+    )
+    .action(
+      action(async (cli, path: string, flags: StepFlags & { role: string; map?: string[] }) => {
+        const { bytes, source } = await readInput(path, LIMITS.keyFileBytes)
+        const input = {
+          role: flags.role,
+          source,
+          names: Object.fromEntries(flags.map?.map(parseMapping) ?? []),
+        }
+        await takeStep(cli, {
+          flags,
+          call: (step, parts) =>
+            cli.client.call('team-import', { ...input, ...step }, { keys: bytes, ...parts }),
+        })
+      }),
+    )
+
+  withStepFlags(
+    team
+      .command('remove <name>')
+      .description("end a member's access, one of their roles, or one of their keys"),
+  )
+    .option('--role <role>', 'end only this role')
+    .option('--key <fingerprint>', 'end only this key')
+    .option('--wait <duration>', 'wait this long for every host to confirm, and exit 1 if one has not')
+    .option('--keep-invitation', 'leave open a token with uses left that they came in by')
+    .action(action(remove))
+
+  addCharterCommands(team)
+
+  team
+    .command('pending')
+    .description('list what waits for admins to approve it')
+    .action(
+      action(async (cli) => {
+        const items = await cli.client.call('team-pending', {})
+        const lines = items.flatMap(({ id, kind, name, signedBy, needed, effects }) => [
+          '',
+          `${colour.bold(id)} ${kind} for ${name}: ${signedBy.length} of ${needed} signed${signedBy.length > 0 ? ` (${signedBy.join(', ')})` : ''}`,
+          ...effectLines(effects),
+        ])
+        cli.out.result(items, () => (lines.length > 0 ? lines.slice(1) : 'Nothing is waiting.'))
+      }),
+    )
+
+  withStepFlags(
+    team.command('approve <name-or-id>').description("add my seat's vote to something that waits"),
+  ).action(
+    action(async (cli, what: string, flags: StepFlags) => {
+      await takeStep(cli, {
+        flags,
+        alwaysShow: true,
+        call: (step, parts) => cli.client.call('team-approve', { what, ...step }, parts),
+      })
+    }),
+  )
+
+  team
+    .command('why <name>')
+    .description('say why a name has or lacks each role')
+    .action(
+      action(async (cli, name: string) => {
+        const result = await cli.client.call('team-why', { name })
+        const heading = `${colour.bold(result.name)}: ${result.roles.join(', ') || 'no role'}`
+        cli.out.result(result, () => [
+          heading,
+          ...result.reasons.flatMap((reason) => wrap(printable(reason), '  ')),
+        ])
+      }),
+    )
+
+  team
+    .command('status')
+    .description('show who holds what, and which hosts are behind')
+    .action(
+      action(async (cli) => {
+        const status = await cli.client.call('team-status', {})
+        cli.out.result(status, () => statusLines(status))
+      }),
+    )
+}
+
+async function remove(cli: Cli, name: string, flags: RemoveFlags): Promise<void> {
+  const { role, wait, keepInvitation } = flags
+  const key = flags.key === undefined ? undefined : (await readKeyArgument([flags.key])).bytes.toString()
+  cli.client.dialOut = wait !== undefined && !flags.dryRun
+  const { waiting } = await takeStep(cli, {
+    flags,
+    call: (step, parts) =>
+      cli.out.progress('Waiting for hosts', () =>
+        cli.client.call('team-remove', { name, role, key, wait, keepInvitation, ...step }, parts),
+      ),
+    after: (result) => confirmationLines(result, wait !== undefined),
+  })
+  if (wait !== undefined && !flags.dryRun && waiting.length > 0) process.exitCode = 1
+}
+
+function confirmationLines({ confirmed, waiting, stillSees }: Confirmations, waited: boolean): string[] {
+  const silent = waiting.filter((name) => !stillSees.some((host) => host.name === name))
+  const later = waited
+    ? 'They apply it when they next sync.'
+    : 'Run it again with --wait 30s, or see "kith team status".'
+  return [
+    ...(confirmed.length > 0 ? [`${colour.green('Confirmed')} by ${listOf(confirmed, 'and')}.`] : []),
+    ...(silent.length > 0 ? [`${colour.yellow('Waiting')} for ${listOf(silent, 'and')}. ${later}`] : []),
+    ...stillSees.map(
+      ({ name, fingerprints }) =>
+        `${colour.red('Still let in')} on ${name}, by a line outside Kith's block: ${fingerprints.join(', ')}`,
+    ),
+    ...(confirmed.length + waiting.length === 0
+      ? ['The team has no hosts yet, so no file has changed.']
+      : []),
+    'SSH connections that are open now stay open: end them on each host if that matters.',
+  ]
+}
+
+function parseMapping(text: string): [string, string] {
+  const [, fingerprint, name] = /^\s*(SHA256:[\w+/]+)=+(.+)$/.exec(text) ?? []
+  if (fingerprint !== undefined && name !== undefined) return [fingerprint, name]
+  throw new KithError('BAD_USAGE', {
+    message: `${quote(text, 80)} is not FINGERPRINT=NAME`,
+    hint: 'write it like --map SHA256:…=ana',
+  })
+}
+
+function statusLines({
+  name,
+  quorum,
+  admins,
+  members,
+  hosts,
+  invitations,
+  pending,
+  warnings,
+}: TeamStatus): string[] {
+  const memberRows = members.map((member) => {
+    const [soonest] = member.grants.flatMap(({ expires }) => expires ?? []).sort()
+    const notes = [
+      member.admin && 'admin',
+      member.grants.some(({ options }) => options !== '') && 'has options',
+      soonest && `expires ${shortTime(soonest)}`,
+    ]
+    return [member.name, member.roles.join(', '), notes.filter(Boolean).join('; ')]
+  })
+  const hostRows = hosts.map(({ name: host, current, failing, lastSeen, stillSees }) => [
+    host,
+    failing ? colour.red('cannot write') : current ? colour.green('current') : colour.yellow('behind'),
+    shortTime(lastSeen),
+    stillSees.length > 0 ? colour.red(`removed keys outside the block: ${stillSees.join(', ')}`) : '',
+  ])
+  const invitationRows = invitations.map((one) => [
+    one.name,
+    one.roles.join(', '),
+    String(one.usesLeft),
+    shortTime(one.expires),
+  ])
+  return [
+    ...fields([
+      ['team', colour.bold(name)],
+      ['quorum', `${quorum} of ${admins.length}: ${admins.map((admin) => admin.name).join(', ')}`],
+      ['pending', pending > 0 ? `${pending}; see "kith team pending"` : 'nothing'],
+    ]),
+    '',
+    ...table(['MEMBER', 'ROLES', 'NOTES'], memberRows),
+    ...(hostRows.length > 0 ? ['', ...table(['HOST', 'FILES', 'LAST SEEN', 'NOTES'], hostRows)] : []),
+    ...(invitationRows.length > 0
+      ? ['', ...table(['INVITED', 'ROLES', 'USES LEFT', 'UNTIL'], invitationRows)]
+      : []),
+    ...warnings.map((warning) => `\n${colour.yellow('warning:')} ${warning}`),
+  ]
+}

@@ -1,0 +1,75 @@
+import type { Command } from 'commander'
+import type { Parts } from '../api/body.js'
+import { LIMITS } from '../base/limits.js'
+import { printable } from '../base/text.js'
+import type { StepOptions, TeamChange, TeamEffect } from '../node/index.js'
+import type { Cli } from './cli.js'
+import { readInput } from './input.js'
+import { hasTerminal } from './prompt.js'
+import { colour } from './terminal.js'
+
+export interface StepFlags {
+  dryRun?: boolean
+  recovery?: string
+}
+
+export const withDryRun = (command: Command): Command =>
+  command.option('--dry-run', 'show who would be affected, and sign nothing')
+
+export const withStepFlags = (command: Command): Command =>
+  withDryRun(command).option('--recovery <file>', "sign with a seat's spare, in place of this identity")
+
+export function effectLines(effects: readonly TeamEffect[], indent = '  '): string[] {
+  return effects.map(
+    ({ effect, text }) =>
+      `${indent}${effect === 'loses' ? colour.red('-') : colour.green('+')} ${printable(text)}`,
+  )
+}
+
+export interface Step<T extends TeamChange> {
+  flags: StepFlags
+  call(input: StepOptions, parts: Parts): Promise<T>
+  /** Ask on a terminal even if nothing is taken away. */
+  alwaysShow?: boolean
+  /** What to add for people, once it has been signed. */
+  after?(result: T): string[]
+}
+
+/** Shows who is affected, asks if anyone loses by it, and only then signs exactly what was shown. */
+export async function takeStep<T extends TeamChange>(cli: Cli, step: Step<T>): Promise<T> {
+  const { out, options } = cli
+  const { dryRun, recovery: path } = step.flags
+  const recovery =
+    path === undefined ? undefined : cli.keep((await readInput(path, LIMITS.spareFileBytes)).bytes)
+  const preview = await step.call({ dryRun: true }, { recovery })
+  if (!out.json) out.warn(preview.warnings)
+  if (dryRun) {
+    out.result(preview, () => [
+      'This would be the effect:',
+      ...effectLines(preview.effects),
+      'Nothing has been signed.',
+    ])
+    return preview
+  }
+
+  const asks = !options.yes && (preview.needsConfirmation || (step.alwaysShow === true && hasTerminal()))
+  if (asks)
+    await cli.confirm(
+      'this changes who has access',
+      'Sign it?',
+      preview.effects.map(({ text }) => text),
+    )
+  const result = await cli.unlocking((secret) =>
+    step.call({ expect: preview.preview }, { recovery, ...secret }),
+  )
+  if (!out.json) out.warn(result.warnings.filter((warning) => !preview.warnings.includes(warning)))
+  const outcome = result.done
+    ? []
+    : [
+        'It is signed, but needs more admins: they see it with "kith team pending", and run "kith team approve".',
+      ]
+  const effects =
+    result.effects.length > 0 ? effectLines(result.effects, '') : ['Nothing changes for anyone.']
+  out.result(result, () => [...(asks ? ['Signed.'] : effects), ...outcome, ...(step.after?.(result) ?? [])])
+  return result
+}
