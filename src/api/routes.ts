@@ -13,6 +13,9 @@ import { parseExportFormat } from '../services/transfer/exports.js'
 import { parseName } from '../core/names.js'
 import { route, type Call, type Stream } from './route.js'
 import { TEAM_ROUTES } from './team-routes.js'
+import { UPKEEP_ROUTES } from './upkeep-routes.js'
+import { VAULT_ROUTES } from './vault-routes.js'
+import { BOX_ROUTES } from './box-routes.js'
 
 const { strictObject: object, string, boolean, array } = z
 const nothing = object({})
@@ -57,6 +60,9 @@ function watch({ node, runtime, signal }: Call<unknown>): Stream {
 /** Each is served as `POST /v1/NAME`. */
 export const ROUTES = {
   ...TEAM_ROUTES,
+  ...UPKEEP_ROUTES,
+  ...VAULT_ROUTES,
+  ...BOX_ROUTES,
   id: route({ input: nothing, run: ({ node }) => node.id() }),
   status: route({
     input: nothing,

@@ -10,6 +10,8 @@ export interface Home {
   readonly nextIdentityKey: string
   readonly nodeKey: string
   readonly store: string
+  /** The folder of the vault's stores. */
+  readonly vault: string
   /** In a folder of its own, which keeps others out whatever the umask was when it was bound. */
   readonly socket: string
 }
@@ -23,6 +25,7 @@ export function homeAt(folder: string): Home {
     nextIdentityKey: join(path, 'identity.next.key'),
     nodeKey: join(path, 'node.key'),
     store: join(path, 'store'),
+    vault: join(path, 'vault'),
     socket: join(path, 'run', 'api.sock'),
   }
 }

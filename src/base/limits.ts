@@ -107,6 +107,36 @@ export const LIMITS = {
   /** How long a node that has shown a seat's spare may stay connected, to learn the team's state. */
   guestMs: 600_000,
 
+  // Backups, and the log.
+  backupFiles: 10_000,
+  /** One file, or one record of the store, in a backup. */
+  backupEntryBytes: 1024 * MiB,
+  logEntries: 100_000,
+
+  // Guarded memory.
+  /** Each buffer takes four of the 65,530 mappings that Linux gives a process. */
+  guardedBuffers: 10_000,
+  guardedBufferBytes: 1024 * MiB,
+
+  // The vault.
+  vaultNameLength: 64,
+  vaultEntries: 100_000,
+  vaultFieldBytes: 1 * MiB,
+  /** The entries that one passphrase opens, before padding. */
+  vaultContentBytes: 64 * MiB,
+  vaultImportBytes: 128 * MiB,
+  coverTextBytes: 16 * MiB,
+  hiddenTextBytes: 512 * MiB,
+
+  // The box.
+  /** The default quota of a box, and that of the daemon's. */
+  boxBytes: 1024 * MiB,
+  boxFiles: 1_000_000,
+  boxOpenFiles: 10_000,
+  boxNameBytes: 255,
+  boxPathBytes: 4_095,
+  boxLinkHops: 40,
+
   // Messages.
   envelopeBytes: 1 * MiB,
   /** The text or file of one message, which leaves room for the envelope around it. */

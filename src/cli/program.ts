@@ -1,5 +1,6 @@
 import { readFileSync } from 'node:fs'
 import { Command } from 'commander'
+import { addBoxCommands } from './commands/box.js'
 import { addFileCommands } from './commands/files.js'
 import { addIdentityCommands } from './commands/identity.js'
 import { addJoiningCommands } from './commands/joining.js'
@@ -10,6 +11,8 @@ import { addOutputCommands } from './commands/outputs.js'
 import { addPeerCommands } from './commands/peers.js'
 import { addTeamCommands } from './commands/team.js'
 import { addTryingCommands } from './commands/trying.js'
+import { addUpkeepCommands } from './commands/upkeep.js'
+import { addVaultCommands } from './commands/vault.js'
 
 const GROUPS = {
   'Node:': addNodeCommands,
@@ -20,6 +23,8 @@ const GROUPS = {
     [addJoiningCommands, addTeamCommands, addOutputCommands].forEach((add) => add(program)),
   'Peers:': addPeerCommands,
   'Messages:': addMessageCommands,
+  'Secrets:': (program: Command) => [addVaultCommands, addBoxCommands].forEach((add) => add(program)),
+  'Upkeep:': addUpkeepCommands,
   'Trying it:': addTryingCommands,
 }
 

@@ -1,0 +1,3 @@
+import type { Command } from 'commander'
+
+export const addBoxCommands: (program: Command) => void = () => undefined
