@@ -29,7 +29,7 @@ const DOWNLOAD_AGAIN =
 const SIGNS: readonly (readonly [RegExp, Foreign])[] = [
   [/^[ \t]*-----BEGIN PGP /m, OPENPGP],
   [/^[ \t]*\[(?:Interface|Peer)\][ \t]*(?:#|$)/im, unsupported('a WireGuard configuration')],
-  [/^[ \t]*-----BEGIN SPOREDB /m, unsupported('a SporeDB keyring')],
+  [/^[ \t]*-----BEGIN SPOREDB /m, mistaken('a SporeDB keyring', 'read it with "kith import FILE"')],
   [
     /^[ \t]*-----BEGIN (?:TRUSTED |X509 )?CERTIFICATE-/m,
     unsupported('an X.509 certificate', 'take its key out with "openssl x509 -pubkey -noout -in FILE"'),

@@ -1,14 +1,12 @@
 import { CsvError, parse, type Options } from 'csv-parse/sync'
 import { KithError } from '../base/errors.js'
+import { LIMITS } from '../base/limits.js'
 import { listOf } from '../base/text.js'
 import { TRUST_LEVELS } from '../core/trust.js'
 
 const DELIMITERS = [',', ';', '\t', '|']
 const REQUIRED = ['issuer', 'subject', 'trust'] as const
 const COLUMNS = [...REQUIRED, 'name'] as const
-
-/** Lines that may stand above the table. */
-const TITLE_LINES = 100
 
 const WRITE_HEADER = 'start the table with the header "issuer,subject,trust", and ",name" if you give names'
 
@@ -42,7 +40,7 @@ export function findLayout(text: Buffer, source: string): Layout {
   /** The first line above the table that has several cells. Only a header shows that it was a title. */
   let doubtful: { line: number; cells: string[] } | undefined
   let offset = 0
-  for (let line = 1; line <= TITLE_LINES + 1 && offset < text.length; line++) {
+  for (let line = 1; line <= LIMITS.titleLines + 1 && offset < text.length; line++) {
     const end = text.indexOf('\n', offset) + 1 || text.length
     const content = text.toString('utf8', offset, end)
     const declared = /^"?sep=(.)/i.exec(content)?.[1]

@@ -17,9 +17,6 @@ export interface ListedVouch {
   line: number
 }
 
-/** The parser keeps every cell of a line, so one endless line would cost many times its size. */
-const LINE_BYTES = 64 * 1024
-
 /** An issuer's or subject's id as it is compared. Only ASCII is lower-cased, as in names. */
 export function normalizeId(text: string): string {
   return text.trim().replace(/[A-Z]+/g, (letters) => letters.toLowerCase())
@@ -68,9 +65,9 @@ function refuseLongLines(text: Buffer, source: string): void {
     if (text[at] === 0x0a) {
       start = at + 1
       line++
-    } else if (at - start >= LINE_BYTES) {
+    } else if (at - start >= LIMITS.vouchListLineBytes) {
       throw new KithError('TOO_LARGE', {
-        message: `line ${line} of ${source} is longer than ${formatBytes(LINE_BYTES)}`,
+        message: `line ${line} of ${source} is longer than ${formatBytes(LIMITS.vouchListLineBytes)}`,
         hint: 'check that it is the right file, with one vouch on each line',
       })
     }
@@ -92,7 +89,7 @@ function forEachRow(
     parse(text.subarray(layout.offset), {
       ...CSV_OPTIONS,
       delimiter: layout.delimiter,
-      max_record_size: LINE_BYTES,
+      max_record_size: LIMITS.vouchListLineBytes,
       on_record: (cells, info) => {
         visit(
           cells.map((cell) => cell.trim()),

@@ -71,6 +71,7 @@ export async function loadParts(
   const hold = new Hold(context.store)
   const teamState = new TeamState(context, ledger)
   const exports = new Exports(context, { ledger, directory, trust, reputations, teamState, hold })
+  const vouching = new Vouching(context, author, ledger, trust, hold)
   const parts: Parts = {
     ...{ hold, teamState, exports },
     steps: new Steps(teamState, author, ledger, hold),
@@ -79,9 +80,9 @@ export async function loadParts(
     ...{ context, home, nodeKey, identity, trust, reputations, ledger, alarms, author, directory },
     book: new AddressBook(context),
     admission: new Admission(context, ledger, trust, reputations, alarms, teamState),
-    vouching: new Vouching(context, author, ledger, trust, hold),
+    vouching,
     succession: new Succession(context, home, identity, author, ledger),
-    imports: new Imports(context, ledger, trust, reputations),
+    imports: new Imports(context, ledger, trust, reputations, vouching),
     envelopes: new Envelopes(context),
     inbox: new Inbox(context, identity, ledger),
     outbox: new Outbox(context, ledger),

@@ -7,6 +7,7 @@ import { plural, printable, quote } from '../../base/text.js'
 import { action, type Cli } from '../cli.js'
 import { digestsOf, readInput, requireStdinOnce } from '../input.js'
 import { keyLabel, table } from '../layout.js'
+import { hasTerminal } from '../prompt.js'
 import { colour, toJson } from '../terminal.js'
 
 const NAMESPACE_HELP = 'what the signature is for; git uses "git"'
@@ -91,12 +92,20 @@ export function addFileCommands(program: Command): void {
 
   program
     .command('import <file>')
-    .description('take in a bundle, or a file of peers or reputation; never overwrites')
+    .description('take in a bundle, a file of peers or reputation, or a SporeDB keyring; never overwrites')
     .action(
       action(async (cli, path: string) => {
         const { bytes, source } = await readInput(path, LIMITS.bundleBytes)
-        const result = await cli.out.progress('Importing', () =>
-          cli.client.call('import', { source }, { file: bytes }),
+        if (hasTerminal() && (await import('../../formats/sporedb.js')).looksLikeSporeRing(bytes)) {
+          await cli.confirm(
+            `${source} is a SporeDB keyring, and its keys will become your own vouches`,
+            'Is it yours?',
+          )
+        }
+        const result = await cli.unlocking((secret) =>
+          cli.out.progress('Importing', () =>
+            cli.client.call('import', { source }, { file: bytes, ...secret }),
+          ),
         )
         cli.out.result(
           result,

@@ -3,10 +3,12 @@ import { LIMITS } from '../../base/limits.js'
 import { quote } from '../../base/text.js'
 import { parseExpiry } from '../../base/time.js'
 import { says, type Profile, type ProfileKey, type Vouch } from '../../core/content.js'
+import type { Keyring } from '../../core/keyring/keyring.js'
 import { identityFormOf, isIdentity, typeOf, type KeyId } from '../../core/keys.js'
 import { parseName } from '../../core/names.js'
 import { isChecked } from '../../core/peer-state.js'
 import { parseTrust, type Trust } from '../../core/trust.js'
+import type { Signer } from '../../crypto/signature.js'
 import { fingerprintOf, keyText } from '../../formats/key-text.js'
 import type { Context } from '../context.js'
 import type { Hold } from '../hold.js'
@@ -57,15 +59,18 @@ export class Vouching {
       if (options.local && this.#published(name).some((key) => keys.includes(key))) {
         options.onWarning?.(`your earlier vouch for ${name} stays published; "kith remove" withdraws both`)
       }
-      const statements = options.local ? [] : vouches.map((vouch) => this.author.sign(signer, vouch))
-      const local = new Map(
-        vouches.map((vouch) => [localKey(name, vouch.key), options.local ? vouch : undefined]),
-      )
-      await this.ledger.commit(statements, 'self', { local })
-      const unchecked = keys.filter((key) => isIdentity(key) && !isChecked(this.trust.stateOf(key)))
-      await Promise.all(unchecked.map((key) => this.trust.setState(key, 'verified', name)))
+      await this.#commit(vouches, options.local ? undefined : signer)
     })
     return this.#bindings(name, keys)
+  }
+
+  /** Makes local vouches in one write, from what `choose` makes of the keyring as it then stands. */
+  addLocal<T extends { vouches: readonly Vouch[] }>(choose: (keyring: Keyring) => T): Promise<T> {
+    return this.author.change(async () => {
+      const chosen = choose(this.ledger.keyring)
+      await this.#commit(chosen.vouches, undefined)
+      return chosen
+    })
   }
 
   /** Withdraws my vouches under a name: all of them, or those for the keys given. Returns those keys. */
@@ -123,6 +128,17 @@ export class Vouching {
       })
     })
     return removed.map(keyText)
+  }
+
+  /** Without a signer the vouches stay local. */
+  async #commit(vouches: readonly Vouch[], signer: Signer | undefined): Promise<void> {
+    const statements = signer ? vouches.map((vouch) => this.author.sign(signer, vouch)) : []
+    const local = new Map(
+      vouches.map((vouch) => [localKey(vouch.name, vouch.key), signer ? undefined : vouch]),
+    )
+    await this.ledger.commit(statements, 'self', { local })
+    const unchecked = vouches.filter(({ key }) => isIdentity(key) && !isChecked(this.trust.stateOf(key)))
+    await Promise.all(unchecked.map(({ key, name }) => this.trust.setState(key, 'verified', name)))
   }
 
   #editProfile(edit: (listed: readonly ProfileKey[]) => ProfileKey[]): Promise<unknown> {

@@ -5,25 +5,31 @@ import { TOFU_MS } from '../../core/peer-state.js'
 import { decodeStatement } from '../../core/statement.js'
 import { readBundle } from '../../formats/bundle.js'
 import { looksLikeJson, readPeerFile, type PeerEntry } from '../../formats/peer-files.js'
+import { looksLikeSporeRing } from '../../formats/sporedb.js'
 import type { Context } from '../context.js'
 import { isFault, type Ledger, type Outcome } from '../ledger/ledger.js'
+import type { Vouching } from '../names/vouching.js'
 import type { Reputations } from '../peers/reputations.js'
 import type { TrustStore } from '../peers/trust-store.js'
 import type { ImportResult } from '../views.js'
+import { vouchesFromSporeRing } from './sporedb.js'
 
 const WARNED_LINES = 10
 
-/** Takes in a bundle, or a file of peers or reputation. It never overwrites what is here. */
+/** Takes in a bundle, a file of peers or reputation, or a SporeDB keyring. It never overwrites what is here. */
 export class Imports {
   constructor(
     private readonly context: Context,
     private readonly ledger: Ledger,
     private readonly trust: TrustStore,
     private readonly reputations: Reputations,
+    private readonly vouching: Vouching,
   ) {}
 
-  import(input: Uint8Array | string, source = 'the file'): Promise<ImportResult> {
+  async import(input: Uint8Array | string, source = 'the file'): Promise<ImportResult> {
     const bytes = typeof input === 'string' ? Buffer.from(input) : input
+    if (looksLikeSporeRing(bytes))
+      return (await this.vouching.addLocal((keyring) => vouchesFromSporeRing(keyring, bytes, source))).result
     return looksLikeJson(bytes) ? this.#importPeers(bytes, source) : this.#importBundle(bytes, source)
   }
 
