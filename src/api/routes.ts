@@ -12,6 +12,7 @@ import { readCertificate } from '../services/names/succession.js'
 import { parseExportFormat } from '../services/transfer/exports.js'
 import { parseName } from '../core/names.js'
 import { route, type Call, type Stream } from './route.js'
+import { PAGE_ROUTES } from './page/routes.js'
 import { TEAM_ROUTES } from './team-routes.js'
 import { UPKEEP_ROUTES } from './upkeep-routes.js'
 import { VAULT_ROUTES } from './vault-routes.js'
@@ -63,6 +64,7 @@ export const ROUTES = {
   ...UPKEEP_ROUTES,
   ...VAULT_ROUTES,
   ...BOX_ROUTES,
+  ...PAGE_ROUTES,
   id: route({ input: nothing, run: ({ node }) => node.id() }),
   status: route({
     input: nothing,
@@ -214,6 +216,7 @@ export const ROUTES = {
   import: route({
     input: object({ source }),
     parts: { file: LIMITS.bundleBytes },
+    signs: true,
     run: ({ node, input, need }) => node.import(need('file'), input),
   }),
 

@@ -26,6 +26,9 @@ export const LIMITS = {
   signatureFileBytes: 64 * KiB,
   bundleBytes: 512 * MiB,
   vouchListBytes: 128 * MiB,
+  vouchListLineBytes: 64 * KiB,
+  /** Lines above a list's header that are passed over. */
+  titleLines: 100,
   settingsFileBytes: 1 * MiB,
   passphraseBytes: 1 * KiB,
   namespaceLength: 255,
@@ -112,6 +115,16 @@ export const LIMITS = {
   /** One file, or one record of the store, in a backup. */
   backupEntryBytes: 1024 * MiB,
   logEntries: 100_000,
+
+  // Simulations.
+  scenarioBytes: 4 * MiB,
+  simNodes: 500,
+  simSteps: 10_000,
+
+  // The page.
+  pageViewers: 32,
+  /** Keys drawn at once. The rest are found by search. */
+  pageKeys: 5_000,
 
   // Guarded memory.
   /** Each buffer takes four of the 65,530 mappings that Linux gives a process. */

@@ -8,6 +8,7 @@ import { addMessageCommands } from './commands/messages.js'
 import { addNameCommands } from './commands/names.js'
 import { addNodeCommands } from './commands/node.js'
 import { addOutputCommands } from './commands/outputs.js'
+import { addPageCommand } from './commands/page.js'
 import { addPeerCommands } from './commands/peers.js'
 import { addTeamCommands } from './commands/team.js'
 import { addTryingCommands } from './commands/trying.js'
@@ -24,7 +25,7 @@ const GROUPS = {
   'Peers:': addPeerCommands,
   'Messages:': addMessageCommands,
   'Secrets:': (program: Command) => [addVaultCommands, addBoxCommands].forEach((add) => add(program)),
-  'Upkeep:': addUpkeepCommands,
+  'Upkeep:': (program: Command) => [addUpkeepCommands, addPageCommand].forEach((add) => add(program)),
   'Trying it:': addTryingCommands,
 }
 

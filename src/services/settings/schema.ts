@@ -23,6 +23,8 @@ export interface Settings {
   /** Keys or fingerprints. */
   breakGlass: string[]
   sshdConfig: string
+  /** `HOST:PORT`. */
+  uiListen: string
   logLevel: 'debug' | 'info' | 'warn' | 'error' | 'silent'
 }
 
@@ -40,6 +42,7 @@ export const DEFAULT_SETTINGS: Readonly<Settings> = {
   unlockTimeout: 'never',
   breakGlass: [],
   sshdConfig: '/etc/ssh/sshd_config',
+  uiListen: '127.0.0.1:0',
   logLevel: 'info',
 }
 
@@ -66,6 +69,14 @@ function addresses(fits: (address: Address) => boolean): z.ZodType<string[]> {
   })
   return z.preprocess(asList, z.array(address))
 }
+
+const endpoint = z
+  .string()
+  .refine(
+    (text) =>
+      addresses(({ family, peerId }) => family.startsWith('ip') && peerId === undefined).safeParse(text)
+        .success,
+  )
 
 function word<const T extends readonly [string, ...string[]]>(...words: T): z.ZodType<T[number]> {
   return z.string().trim().toLowerCase().pipe(z.enum(words))
@@ -111,6 +122,7 @@ export const RULES: { [K in keyof Settings]: { schema: z.ZodType<Settings[K]>; e
     schema: z.string().startsWith('/'),
     expected: 'an absolute path, such as "/etc/ssh/sshd_config"',
   },
+  uiListen: { schema: endpoint, expected: 'an IP address and a port, such as "127.0.0.1:7471"' },
   logLevel: {
     schema: word('debug', 'info', 'warn', 'error', 'silent'),
     expected: '"debug", "info", "warn", "error" or "silent"',
