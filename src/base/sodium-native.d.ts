@@ -12,6 +12,15 @@ declare module 'sodium-native' {
     sodium_mprotect_readonly(buffer: Buffer): void
     sodium_mprotect_readwrite(buffer: Buffer): void
     randombytes_buf(buffer: Bytes): void
+    randombytes_uniform(upperBound: number): number
+
+    crypto_generichash(out: Bytes, input: Bytes, key?: Bytes): void
+    crypto_generichash_batch(out: Bytes, inputs: Bytes[], key?: Bytes): void
+    /** `context` is eight bytes. */
+    crypto_kdf_derive_from_key(subkey: Bytes, subkeyId: number, context: Bytes, key: Bytes): void
+
+    crypto_secretbox_easy(ciphertext: Bytes, message: Bytes, nonce: Bytes, key: Bytes): void
+    crypto_secretbox_open_easy(message: Bytes, ciphertext: Bytes, nonce: Bytes, key: Bytes): boolean
 
     crypto_sign_keypair(publicKey: Bytes, secretKey: Bytes): void
     crypto_sign_seed_keypair(publicKey: Bytes, secretKey: Bytes, seed: Bytes): void
@@ -59,6 +68,25 @@ declare module 'sodium-native' {
       nonce: Bytes,
       key: Bytes,
     ): number
+    crypto_aead_xchacha20poly1305_ietf_encrypt_detached(
+      ciphertext: Bytes,
+      tag: Bytes,
+      message: Bytes,
+      associatedData: Bytes | null,
+      unused: null,
+      nonce: Bytes,
+      key: Bytes,
+    ): number
+    /** Throws if the tag is wrong. */
+    crypto_aead_xchacha20poly1305_ietf_decrypt_detached(
+      message: Bytes,
+      unused: null,
+      ciphertext: Bytes,
+      tag: Bytes,
+      associatedData: Bytes | null,
+      nonce: Bytes,
+      key: Bytes,
+    ): void
   }
 
   const sodium: Sodium

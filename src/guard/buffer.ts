@@ -1,29 +1,24 @@
-import sodium from 'sodium-native'
 import { KithError } from '../base/errors.js'
+import { checkWritable, equal, scramble, wipe } from './bytes.js'
+import { checkBytes, checkCount, emptySecret, frozen, tooSmall, usedAfterWipe } from './errors.js'
+import type { Loan, TypedArrayType } from './loan.js'
+import { Region } from './region.js'
 
-// Holding every buffer here keeps the garbage collector from freeing one that is still in use.
-const alive = new Set<GuardedBuffer>()
+export { hasUnlockedMemory } from './region.js'
+export { withScratch, withScratchAsync } from './scratch.js'
 
 /**
  * Memory for a secret: off the JavaScript heap, between guard pages, kept out of swap and core dumps,
  * and unreadable except while it is lent. Each takes four mappings, so keep few and keep them long.
  */
 export class GuardedBuffer {
-  readonly length: number
-  /** False if the system refused to keep it out of swap. */
-  readonly locked: boolean
-  readonly #bytes: Buffer
-  #loans = 0
-  #destroyed = false
+  readonly #region: Region
+  #frozen = false
 
   /** Makes a buffer of zeros. */
   constructor(length: number) {
-    this.length = length
-    this.#bytes = sodium.sodium_malloc(length)
-    this.locked = tryToLock(this.#bytes)
-    sodium.sodium_memzero(this.#bytes)
-    sodium.sodium_mprotect_noaccess(this.#bytes)
-    alive.add(this)
+    if (length === 0) throw emptySecret()
+    this.#region = new Region(length, true)
   }
 
   /** Makes a buffer and lets `fill` write it. If that throws, nothing is left behind. */
@@ -33,93 +28,150 @@ export class GuardedBuffer {
       buffer.lend(fill)
       return buffer
     } catch (error) {
-      buffer.destroy()
+      buffer.wipe()
       throw error
     }
   }
 
-  /** Lends the bytes for one call. Touching them afterwards ends the process. */
-  lend<T>(use: (bytes: Buffer) => T): T {
-    this.#open()
+  /** Takes the secret into a frozen buffer, and wipes `bytes`. */
+  static from(bytes: Uint8Array): GuardedBuffer {
+    checkWritable(bytes)
     try {
-      return use(this.#bytes)
+      return GuardedBuffer.filled(bytes.length, (target) => target.set(bytes)).freeze()
     } finally {
-      this.#close()
+      wipe(bytes)
     }
+  }
+
+  /** A frozen buffer of random bytes. */
+  static random(length: number): GuardedBuffer {
+    return GuardedBuffer.filled(length, scramble).freeze()
+  }
+
+  get alive(): boolean {
+    return this.#region.alive
+  }
+
+  /** Zero once wiped. */
+  get length(): number {
+    return this.alive ? this.#region.bytes.length : 0
+  }
+
+  /** False if the system refused to keep it out of swap. */
+  get locked(): boolean {
+    return this.#region.locked
+  }
+
+  get frozen(): boolean {
+    return this.#frozen
+  }
+
+  /** Makes the pages read-only for every later loan. */
+  freeze(): this {
+    if (!this.alive) throw usedAfterWipe()
+    if (this.#region.writableOnLoan) {
+      throw new KithError('BAD_USAGE', {
+        message: 'the buffer cannot be frozen while it is lent for writing',
+        hint: 'freeze it after the loan',
+      })
+    }
+    this.#frozen = true
+    return this
+  }
+
+  melt(): this {
+    if (!this.alive) throw usedAfterWipe()
+    this.#frozen = false
+    return this
+  }
+
+  /** Lends the bytes themselves for one synchronous call. */
+  lend<T>(use: (bytes: Buffer) => T): T {
+    return this.#during((loan) => use(loan.view(this.#region.bytes)))
+  }
+
+  /** As `lend`, as a typed array. Bytes that do not fill an element are left out. */
+  lendAs<A extends ArrayBufferView, T>(type: TypedArrayType<A>, use: (view: A) => T): T {
+    return this.#during((loan) => {
+      if (this.length < type.BYTES_PER_ELEMENT) throw tooSmall(this.length, type.BYTES_PER_ELEMENT)
+      return use(loan.typedView(this.#region.bytes, type))
+    })
   }
 
   /** As `lend`, for work that the kernel or libsodium does on another thread. */
   async lendAsync<T>(use: (bytes: Buffer) => Promise<T>): Promise<T> {
-    this.#open()
+    const loan = this.#region.open(this.#frozen)
     try {
-      return await use(this.#bytes)
+      return await use(loan.view(this.#region.bytes))
     } finally {
-      this.#close()
+      this.#region.close(loan)
     }
   }
 
-  /** Wipes and frees the memory, as soon as no loan is out. Harmless a second time. */
-  destroy(): void {
-    if (this.#destroyed) return
-    this.#destroyed = true
-    if (this.#loans === 0) this.#free()
+  /** Copies as much of `source` as fits from `offset` on, and returns how much that was. */
+  copyFrom(source: Uint8Array | GuardedBuffer, offset = 0): number {
+    if (source instanceof GuardedBuffer) return source.lend((bytes) => this.copyFrom(bytes, offset))
+    checkBytes(source)
+    checkCount(offset, 'offset')
+    return this.#change((bytes) => {
+      if (offset > bytes.length) throw tooSmall(bytes.length, offset)
+      const part = source.subarray(0, bytes.length - offset)
+      bytes.set(part, offset)
+      return part.length
+    })
   }
 
-  #open(): void {
-    if (this.#destroyed) {
-      throw new KithError('BUFFER_DESTROYED', {
-        message: 'a secret was used after it had been wiped',
-        hint: 'unlock the key again, or make a new buffer',
+  /** As `copyFrom`, and then wipes all of `source`. */
+  moveFrom(source: Uint8Array | GuardedBuffer, offset = 0): number {
+    if (!(source instanceof GuardedBuffer)) checkWritable(source)
+    if (source === this || (source instanceof Uint8Array && source.buffer === this.#region.bytes.buffer)) {
+      throw new KithError('BAD_USAGE', {
+        message: 'a buffer cannot be moved into itself',
+        hint: 'use copyFrom',
       })
     }
-    if (this.#loans++ === 0) sodium.sodium_mprotect_readwrite(this.#bytes)
+    const copied = this.copyFrom(source, offset)
+    if (source instanceof GuardedBuffer) source.wipe()
+    else wipe(source)
+    return copied
   }
 
-  #close(): void {
-    if (--this.#loans > 0) return
-    if (this.#destroyed) this.#free()
-    else sodium.sodium_mprotect_noaccess(this.#bytes)
+  /** Takes a time that depends only on the lengths. */
+  equals(other: Uint8Array | GuardedBuffer): boolean {
+    if (other instanceof GuardedBuffer) return other.lend((bytes) => this.equals(bytes))
+    return this.lend((bytes) => equal(bytes, other))
   }
 
-  #free(): void {
-    sodium.sodium_mprotect_readwrite(this.#bytes)
-    // sodium_free wipes too, but only on a later turn of the event loop.
-    sodium.sodium_memzero(this.#bytes)
-    sodium.sodium_free(this.#bytes)
-    alive.delete(this)
+  scramble(): void {
+    this.#change(scramble)
   }
-}
 
-// Past `ulimit -l`, sodium_malloc returns unlocked memory without a word. sodium_mlock says so.
-function tryToLock(bytes: Buffer): boolean {
-  try {
-    sodium.sodium_mlock(bytes)
-    return true
-  } catch {
-    return false
+  /** Fills with zeros, and keeps the buffer. */
+  zero(): void {
+    this.#change(wipe)
   }
-}
 
-/** Whether any secret now in memory could be written to swap. */
-export function hasUnlockedMemory(): boolean {
-  return [...alive].some((buffer) => !buffer.locked)
-}
-
-/** Runs `use` with scratch space for a secret, and wipes it afterwards. */
-export function withScratch<T>(length: number, use: (bytes: Buffer) => T): T {
-  const scratch = new GuardedBuffer(length)
-  try {
-    return scratch.lend(use)
-  } finally {
-    scratch.destroy()
+  /** Checks the canary, zeroes and frees, as soon as no loan is out. Harmless a second time. */
+  wipe(): void {
+    this.#region.release()
   }
-}
 
-export async function withScratchAsync<T>(length: number, use: (bytes: Buffer) => Promise<T>): Promise<T> {
-  const scratch = new GuardedBuffer(length)
-  try {
-    return await scratch.lendAsync(use)
-  } finally {
-    scratch.destroy()
+  /** The same as `wipe`. */
+  destroy(): void {
+    this.wipe()
+  }
+
+  #change<T>(change: (bytes: Buffer) => T): T {
+    if (this.alive && this.#frozen) throw frozen()
+    return this.lend(change)
+  }
+
+  #during<T>(work: (loan: Loan) => T): T {
+    const loan = this.#region.open(this.#frozen)
+    try {
+      return work(loan)
+    } finally {
+      this.#region.close(loan)
+    }
   }
 }

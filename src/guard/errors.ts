@@ -1,0 +1,42 @@
+import { KithError } from '../base/errors.js'
+
+export const usedAfterWipe = (): KithError =>
+  new KithError('BUFFER_DESTROYED', {
+    message: 'a secret was used after it had been wiped',
+    hint: 'unlock the key again, or make a new buffer',
+  })
+
+export const usedAfterLoan = (): KithError =>
+  new KithError('BUFFER_DESTROYED', {
+    message: 'a view of a secret was used after its loan had ended',
+    hint: 'use the bytes only inside the function that they are lent to',
+  })
+
+export const frozen = (): KithError =>
+  new KithError('BUFFER_FROZEN', { message: 'the buffer is frozen', hint: 'call melt() before changing it' })
+
+export const tooSmall = (has: number, needs: number): KithError =>
+  new KithError('BUFFER_TOO_SMALL', {
+    message: `the buffer has ${has} bytes, and ${needs} are needed`,
+    hint: 'give a larger one',
+  })
+
+export const emptySecret = (): KithError =>
+  new KithError('EMPTY_SECRET', { message: 'the secret is empty', hint: 'give at least one byte' })
+
+export function checkCount(value: number, what: string): void {
+  if (Number.isSafeInteger(value) && value >= 0) return
+  throw new KithError('BAD_USAGE', {
+    message: `the ${what} is not a count of bytes`,
+    hint: 'give a whole number that is not negative',
+  })
+}
+
+/** A string would be taken for zeros by the methods of typed arrays, and could never be wiped. */
+export function checkBytes(value: unknown): asserts value is Uint8Array {
+  if (value instanceof Uint8Array) return
+  throw new KithError('BAD_USAGE', {
+    message: 'a secret was given as something other than bytes',
+    hint: 'give a Buffer or a Uint8Array',
+  })
+}
