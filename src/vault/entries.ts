@@ -1,0 +1,154 @@
+// A side's content is its entries end to end. Each is an id and six parts, each part after its length.
+import { isUtf8 } from 'node:buffer'
+import { randomBytes } from 'node:crypto'
+import { KithError } from '../base/errors.js'
+import { LIMITS } from '../base/limits.js'
+import { formatBytes, listOf, plural, quote } from '../base/text.js'
+import type { Field, Login } from '../formats/login.js'
+import { damaged, requireRoom, withContent } from './envelope.js'
+
+const ID_BYTES = 6
+const LENGTH_BYTES = 4
+const PARTS = ['service', 'username', 'password', 'address', 'notes', 'fields'] as const
+const CHOICES_SHOWN = 8
+
+export interface Entry extends Login {
+  /** Random, and fixed for the life of the entry. It tells apart entries with one service and user. */
+  readonly id: string
+}
+
+export interface Selector {
+  readonly service: string
+  readonly username?: string | undefined
+  readonly id?: string | undefined
+}
+
+/** A view of guarded memory. A part becomes a string only if it is asked for, and the password never. */
+class StoredEntry implements Entry {
+  readonly #content: Buffer
+  readonly #start: number
+
+  constructor(content: Buffer, start: number) {
+    this.#content = content
+    this.#start = start
+  }
+
+  get id(): string {
+    return this.#content.toString('hex', this.#start, this.#start + ID_BYTES)
+  }
+  get service(): string {
+    return this.part(0).toString()
+  }
+  get username(): string {
+    return this.part(1).toString()
+  }
+  get password(): Buffer {
+    return this.part(2)
+  }
+  get address(): string {
+    return this.part(3).toString()
+  }
+  get notes(): string {
+    return this.part(4).toString()
+  }
+  get fields(): Field[] {
+    const pairs = JSON.parse(this.part(5).toString() || '[]') as [string, string][]
+    return pairs.map(([name, value]) => ({ name, value }))
+  }
+
+  part(index: number): Buffer {
+    let at = this.#start + ID_BYTES
+    for (let skipped = 0; skipped < index; skipped++) at += LENGTH_BYTES + this.#content.readUInt32BE(at)
+    return this.#content.subarray(at + LENGTH_BYTES, at + LENGTH_BYTES + this.#content.readUInt32BE(at))
+  }
+}
+
+export function readEntries(content: Buffer, label: string): Entry[] {
+  const entries: Entry[] = []
+  for (let at = 0; at < content.length;) {
+    entries.push(new StoredEntry(content, at))
+    at += ID_BYTES
+    for (let part = 0; part < PARTS.length; part++) {
+      const length = at + LENGTH_BYTES <= content.length ? content.readUInt32BE(at) : Infinity
+      at += LENGTH_BYTES + length
+      if (at > content.length) throw damaged(label, 'has an entry that is cut short')
+    }
+  }
+  return entries
+}
+
+function partsOf(login: Login): Uint8Array[] {
+  if (login instanceof StoredEntry) return PARTS.map((_, index) => login.part(index))
+  const { service, username, password, address, notes, fields } = login
+  const pairs = fields.length > 0 ? JSON.stringify(fields.map(({ name, value }) => [name, value])) : ''
+  return [service, username, password, address, notes, pairs].map((part) =>
+    typeof part === 'string' ? Buffer.from(part) : part,
+  )
+}
+
+export const newId = (): string => randomBytes(ID_BYTES).toString('hex')
+
+/** Lends the encoding of these entries, in guarded memory. */
+export function withEncoded<T>(entries: readonly Entry[], use: (content: Buffer) => T): T {
+  const encoded = entries.map((entry) => ({ id: entry.id, parts: partsOf(entry) }))
+  let length = entries.length * (ID_BYTES + PARTS.length * LENGTH_BYTES)
+  for (const { parts } of encoded) for (const part of parts) length += part.length
+  requireRoom(length, entries.length)
+  return withContent(length, (content) => {
+    let at = 0
+    for (const { id, parts } of encoded) {
+      at += content.write(id, at, 'hex')
+      for (const part of parts) {
+        at = content.writeUInt32BE(part.length, at)
+        content.set(part, at)
+        at += part.length
+      }
+    }
+    return use(content)
+  })
+}
+
+/** Why a login cannot be stored and given back exactly, if there is a reason. */
+export function faultOf(login: Login): string | undefined {
+  const long = partsOf(login).findIndex(({ length }) => length > LIMITS.vaultFieldBytes)
+  if (long >= 0) return `has over ${formatBytes(LIMITS.vaultFieldBytes)} in its ${PARTS[long] ?? ''}`
+  if (!isUtf8(login.password)) return 'has a password that is not UTF-8 text'
+  const texts = [login.service, login.username, login.address, login.notes]
+  return texts.some((text) => /\p{Surrogate}/u.test(text)) ? 'has text that is not valid Unicode' : undefined
+}
+
+export const matching = (entries: readonly Entry[], { service, username, id }: Selector): Entry[] =>
+  entries.filter(
+    (entry) =>
+      entry.service === service &&
+      (username === undefined || entry.username === username) &&
+      (id === undefined || entry.id === id),
+  )
+
+/** The one entry that is meant. It never picks among several. */
+export function select(entries: readonly Entry[], selector: Selector): Entry {
+  const found = matching(entries, selector)
+  const [only] = found
+  if (only && found.length === 1) return only
+  const { service, username, id } = selector
+  const user = username === undefined ? '' : ` with the user ${quote(username)}`
+  const what = `${quote(service)}${user}${id === undefined ? '' : ` and the id ${quote(id, 40)}`}`
+  if (!only)
+    throw new KithError('NOT_FOUND', {
+      message: `there is no entry for ${what}`,
+      hint: 'see "kith vault list"',
+    })
+  const usersDiffer = new Set(found.map((entry) => entry.username)).size === found.length
+  const choices = found.slice(0, CHOICES_SHOWN).map((entry) => {
+    const clue = [entry.username, folderOf(entry), entry.address].filter(Boolean).join(', ')
+    return usersDiffer ? `--user ${quote(entry.username)}` : `--id ${entry.id} (${quote(clue)})`
+  })
+  if (found.length > CHOICES_SHOWN) choices.push('another from "kith vault list"')
+  throw new KithError('AMBIGUOUS', {
+    message: `there are ${plural(found.length, 'entry', 'entries')} for ${what}`,
+    hint: `choose with ${listOf(choices, 'or')}`,
+  })
+}
+
+export const folderOf = ({ fields }: Login): string =>
+  fields.find(({ name }) => name === 'folder')?.value ?? ''

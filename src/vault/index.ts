@@ -1,0 +1,6 @@
+export { KithError } from '../base/errors.js'
+export type { Field, Login } from '../formats/login.js'
+export type { Entry, Selector } from './entries.js'
+export { listStores, type StoreLocation } from './store-file.js'
+export { createVault, destroyVault, openVault, vaultExists } from './vault.js'
+export type { Change, CreateOptions, Listing, OpenOptions, Vault } from './vault.js'
