@@ -4,6 +4,9 @@ import { signData, verifyData } from '../services/names/signatures.js'
 import { Peers } from '../services/peers/peers.js'
 import { Inviting } from '../services/teams/inviting.js'
 import { Teams } from '../services/teams/teams.js'
+import { backUp } from '../services/upkeep/backup.js'
+import { examine } from '../services/upkeep/doctor.js'
+import { logOf } from '../services/upkeep/log.js'
 import type { Online } from './online.js'
 import type { Runtime } from './runtime.js'
 import { idOf, statusOf } from './status.js'
@@ -80,6 +83,13 @@ export function facadeOf(runtime: Runtime): KithNode {
 
     invite: async (name, options) => inviting.invite(name, options ?? {}),
     join: async (token, options) => requireOnline(runtime).joining.join(token, options),
+
+    log: async (options) => logOf(parts, options),
+    doctor: async () => {
+      const sessions = online?.sessions.all().filter(({ syncedFromMs }) => syncedFromMs !== undefined)
+      return examine({ ...parts, synced: sessions?.map(({ key }) => key) })
+    },
+    backup: async (file, passphrase) => backUp(parts, file, passphrase),
     resume: async () => {
       await parts.hold.release()
       await outputs.refresh()

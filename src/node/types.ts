@@ -8,6 +8,7 @@ import type { Invited, InviteOptions } from '../services/teams/inviting.js'
 import type { JoinOptions } from '../services/teams/joining.js'
 import type { Joined } from '../services/teams/views.js'
 import type { ExportFormat, ExportOptions } from '../services/transfer/exports.js'
+import type { BackedUp, Check, LogEntry, LogOptions } from '../services/upkeep/views.js'
 import type {
   Binding,
   ExplainedBinding,
@@ -95,6 +96,13 @@ export interface KithNode {
   /** In a team, an invitation to it. Otherwise, one to vouch for each other. NAME may be a pattern. */
   invite(name: string, options?: InviteOptions): Promise<Invited>
   join(token: string | Uint8Array, options?: JoinOptions): Promise<Joined>
+
+  /** Who signed what and when, newest first. */
+  log(options?: LogOptions): Promise<LogEntry[]>
+  /** Checks the set-up. It brings the managed files up to date first, and changes nothing else. */
+  doctor(): Promise<Check[]>
+  /** Writes the whole home to one file under this passphrase. It replaces only an earlier backup. */
+  backup(file: string, passphrase: Uint8Array): Promise<BackedUp>
   /** Ends the hold after a restore, where there is no peer to sync with. */
   resume(): Promise<void>
   readonly team: TeamApi

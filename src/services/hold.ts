@@ -4,6 +4,7 @@ import type { Change, Store } from '../store/store.js'
 
 /** What `restore` writes into a store, to start the hold. */
 export const START_HOLD: Change = { table: 'hold', key: 'restored', value: Buffer.from('true') }
+export const END_HOLD: Change = { ...START_HOLD, value: undefined }
 
 /**
  * A home that was restored from a backup does not know what has been banned or changed since. Until

@@ -36,6 +36,9 @@ export interface Change {
   readonly value?: Uint8Array | undefined
 }
 
+/** A key with its table's letter, and its value. */
+export type RawRecord = readonly [key: Buffer, value: Uint8Array]
+
 interface Group {
   readonly parts: (readonly Change[])[]
   readonly done: Promise<void>
@@ -114,6 +117,25 @@ export class Store {
       throw this.#explain(error)
     } finally {
       await entries.close()
+    }
+  }
+
+  /** Every record of every table as of one moment, whatever is written meanwhile. */
+  async *snapshot(): AsyncGenerator<RawRecord> {
+    try {
+      yield* this.#db.iterator({ highWaterMarkBytes: 2 ** 20 })
+    } catch (error) {
+      throw this.#explain(error)
+    }
+  }
+
+  /** Fills a new store from a snapshot. The snapshot's format version is checked when it is next opened. */
+  async putRaw(records: readonly RawRecord[]): Promise<void> {
+    try {
+      const puts = records.map(([key, value]) => ({ type: 'put' as const, key, value }))
+      await this.#db.batch(puts, { sync: true })
+    } catch (error) {
+      throw this.#explain(error)
     }
   }
 

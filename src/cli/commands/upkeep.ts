@@ -1,3 +1,152 @@
+import { access } from 'node:fs/promises'
+import { resolve } from 'node:path'
 import type { Command } from 'commander'
+import { daemonAnswers } from '../../api/client.js'
+import { KithError } from '../../base/errors.js'
+import { unreadable } from '../../base/files.js'
+import { formatBytes, plural, printable, quote } from '../../base/text.js'
+import type { Check, Restored } from '../../node/index.js'
+import { action, wholeNumber, type Cli } from '../cli.js'
+import { columns, shortTime, table } from '../layout.js'
+import { colour } from '../terminal.js'
 
-export const addUpkeepCommands: (program: Command) => void = () => undefined
+/** A home that will not open is what the doctor is for, so these are findings rather than failures. */
+const UNOPENED = ['DAMAGED', 'IO_FAILED', 'BAD_SETTING', 'NEWER_FORMAT']
+
+export function addUpkeepCommands(program: Command): void {
+  program
+    .command('log [name]')
+    .description('show who signed what and when, newest first')
+    .option('--limit <n>', 'how many statements to show', wholeNumber, 100)
+    .option('--all', "strangers' statements too")
+    .action(action(log))
+  program
+    .command('doctor')
+    .description('check the set-up; exit 1 if there is an error')
+    .action(action(doctor))
+  program
+    .command('backup <file>')
+    .description('write the whole home to an encrypted file')
+    .action(action(backup))
+  program.command('restore <file>').description('make the home again from a backup').action(action(restore))
+  program.command('resume').description('end the hold after a restore without a sync').action(action(resume))
+}
+
+async function log(
+  cli: Cli,
+  name: string | undefined,
+  flags: { limit: number; all?: boolean },
+): Promise<void> {
+  const entries = await cli.client.call('log', { name, ...flags })
+  const rows = entries.map(({ at, signer, key, text, counts }) => [
+    shortTime(at),
+    signer ?? key,
+    counts ? text : colour.dim(text),
+  ])
+  cli.out.result(entries, () =>
+    rows.length > 0 ? table(['TIME CLAIMED', 'SIGNER', 'STATEMENT'], rows) : 'No statement matches.',
+  )
+  if (entries.length === flags.limit) cli.out.note('There may be older ones; raise --limit to see them.')
+}
+
+async function doctor(cli: Cli): Promise<void> {
+  const checks = await cli.client.call('doctor', {}).catch((error: unknown): Check[] => {
+    if (!(error instanceof KithError) || !UNOPENED.includes(error.code)) throw error
+    return [{ check: 'home', status: 'error', message: error.message, hint: error.hint }]
+  })
+  const paint = { ok: colour.green, warning: colour.yellow, error: colour.red }
+  cli.out.result(checks, () =>
+    columns(
+      checks.flatMap(({ check, status, message, hint }) => [
+        [paint[status](status), check, printable(message)],
+        ...(hint === null ? [] : [['', '', colour.dim(`next: ${printable(hint)}`)]]),
+      ]),
+    ),
+  )
+  if (checks.some(({ status }) => status === 'error')) process.exitCode = 1
+}
+
+async function backup(cli: Cli, file: string): Promise<void> {
+  // A missing home is refused before a passphrase is asked for.
+  await cli.client.call('id', {})
+  if (cli.passphraseFile === undefined) cli.out.note('Choose a passphrase for the backup.')
+  const passphrase = await cli.newPassphrase(cli.passphraseFile, '--passphrase-file').catch(forBackup)
+  const result = await cli.out.progress('Backing up', () =>
+    cli.client.call('backup', { file: resolve(file) }, { passphrase }),
+  )
+  cli.out.result(result, () => [
+    `Wrote ${printable(result.file)}: ${plural(result.files, 'file')} and ${plural(result.records, 'record')}, in ${formatBytes(result.bytes)}.`,
+    'It holds your identity key, and cannot be opened without its passphrase.',
+  ])
+  if (!cli.out.json) cli.out.warn(result.warnings)
+}
+
+async function restore(cli: Cli, file: string): Promise<void> {
+  const { home, out } = cli
+  const library = await import('../../node/restore.js')
+  await access(file).catch((error: unknown) => Promise.reject(unreadable(file, error)))
+  if (await daemonAnswers(home)) {
+    throw new KithError('HOME_IN_USE', {
+      message: `a daemon is running in ${quote(home.path)}`,
+      hint: 'stop it with "kith stop", or restore into another folder with --home DIR',
+    })
+  }
+  const replace = await library.isOccupied(home)
+  if (replace) {
+    const consequence = `this replaces the home in ${quote(home.path)}, with its keys and secrets; the present one is kept beside it`
+    await cli.confirm(consequence, 'Restore?')
+  }
+  const passphrase = await cli.passphrase().catch(forBackup)
+  const result = await out.progress('Restoring', () =>
+    library.restore({ home: home.path, file, passphrase, replace }),
+  )
+  out.result(result, () => restoredLines(result))
+  if (!out.json) out.warn(result.warnings)
+}
+
+function restoredLines({ name, createdAt, previousHome, peerId, announced, held }: Restored): string[] {
+  return [
+    `Restored ${name} as of ${shortTime(createdAt)}.`,
+    ...(previousHome === null ? [] : [`The home as it was is at ${printable(previousHome)}.`]),
+    `The node has a new key, with the peer id ${peerId}.`,
+    announced
+      ? 'Your identity has named it. Peers that hear of it refuse the old node.'
+      : 'Peers refuse it until your identity names it: start the daemon, and run "kith unlock".',
+    ...(held
+      ? [
+          'Managed files, key exports and profile edits are held until the daemon has synced. Run "kith daemon".',
+        ]
+      : []),
+  ]
+}
+
+async function resume(cli: Cli): Promise<void> {
+  const { held } = await cli.client.call('hold', {})
+  if (held) {
+    await cli.confirm('this ends the hold before a sync has shown what changed after the backup', 'Resume?', [
+      'a key that has been removed or revoked since may be written to the managed files and let in again',
+      'anyone who has been added since may be left out',
+      'a change to your profile or the team may undo a later one',
+    ])
+    await cli.client.call('resume', {})
+  }
+  const outputs = held ? await cli.client.call('output-list', {}) : []
+  const warnings = outputs.flatMap(({ path, error }) => (error === null ? [] : [`${path}: ${error}`]))
+  cli.out.result({ held: false, wasHeld: held, warnings }, () =>
+    held ? 'The hold has ended.' : 'Nothing is held.',
+  )
+  if (!cli.out.json) cli.out.warn(warnings)
+}
+
+/** The usual messages about a passphrase speak of the identity key, and of doing without one. */
+function forBackup(error: unknown): never {
+  if (!(error instanceof KithError)) throw error
+  if (error.code === 'PASSPHRASE_NEEDED') {
+    throw new KithError(error.code, {
+      message: "the backup's passphrase is needed, and there is no terminal to ask for it on",
+      hint: 'give it with --passphrase-file FILE',
+    })
+  }
+  if (!error.hint.includes('--no-passphrase')) throw error
+  throw new KithError(error.code, { message: error.message, hint: 'run the command again' })
+}

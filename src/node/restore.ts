@@ -1,0 +1,194 @@
+import { existsSync } from 'node:fs'
+import { chmod, link, mkdir, mkdtemp, readdir, realpath, rename, rm, rmdir } from 'node:fs/promises'
+import { basename, dirname, join, relative, sep } from 'node:path'
+import { equalBytes, fromBinary } from '../base/bytes.js'
+import { systemClock, type Clock } from '../base/clock.js'
+import { asKithError, codeOf, KithError } from '../base/errors.js'
+import { syncFolder } from '../base/files.js'
+import { homeAt, type Home } from '../base/home.js'
+import { quote } from '../base/text.js'
+import { formatTime } from '../base/time.js'
+import { isOpen } from '../core/team/invitations.js'
+import { END_HOLD, START_HOLD } from '../services/hold.js'
+import { loadSettings } from '../services/settings/load.js'
+import type { Restored } from '../services/upkeep/views.js'
+import { refused, unpack } from '../store/archive.js'
+import { readBackupFile } from '../store/backup-file.js'
+import { Store } from '../store/store.js'
+import { hasIdentity } from './init.js'
+import { startRuntime } from './runtime.js'
+import { idOf } from './status.js'
+
+export interface RestoreOptions {
+  home: string
+  file: string
+  /** The backup's. It is tried on the identity too. The bytes are not kept, so wipe them afterwards. */
+  passphrase: Uint8Array
+  /** Replace a home that is there. It is kept beside the new one. */
+  replace?: boolean | undefined
+  clock?: Clock | undefined
+}
+
+const STAGING = '.restoring-'
+const KITHS_OWN = /^(config\.toml|node\.key|store|vault|run|revocation-.*\.pem|spare-.*\.key)$/
+
+/** Whether a restore would replace something. It refuses to move a folder that is not a home. */
+export async function isOccupied(home: Home): Promise<boolean> {
+  const all = existsSync(home.path) ? await readdir(home.path) : []
+  const names = all.filter((name) => name !== 'lost+found' && !name.startsWith(STAGING))
+  const isHome = hasIdentity(home) || existsSync(home.nodeKey) || names.every((name) => KITHS_OWN.test(name))
+  if (isHome) return names.length > 0
+  throw new KithError('ALREADY_EXISTS', {
+    message: `${quote(home.path)} is neither empty nor a Kith home`,
+    hint: 'give a new or empty folder with --home DIR',
+  })
+}
+
+/** Builds a home from a backup in a folder of its own, and puts it in place only once it is known to work. */
+export async function restore(options: RestoreOptions): Promise<Restored> {
+  const { file, passphrase, clock = systemClock } = options
+  const given = homeAt(options.home)
+  const occupied = await isOccupied(given)
+  if (occupied && !options.replace) {
+    throw new KithError('ALREADY_EXISTS', {
+      message: `there is already a home in ${quote(given.path)}`,
+      hint: 'give "replace: true" to move it aside, or restore into another folder',
+    })
+  }
+  const isNew = (await mkdir(given.path, { recursive: true, mode: 0o700 })) !== undefined
+  const home = homeAt(await realpath(given.path))
+  const old = await lockOut(home)
+  let staged: Home | undefined
+  try {
+    // An empty home is filled from within: it may be a mount point, or in a folder that I cannot write.
+    staged = homeAt(await mkdtemp(occupied ? home.path + STAGING : join(home.path, STAGING)))
+    const { path } = staged
+    const { createdMs } = await withStore(staged, async (store) => {
+      const contents = await readBackupFile(file, passphrase, (reader) => unpack(reader, path, store))
+      await store.write([START_HOLD])
+      return contents
+    })
+    if (!hasIdentity(staged)) throw refused('no identity key')
+    const { managed, ...node } = await renew(staged, passphrase, clock)
+    if (!node.held) await withStore(staged, (store) => store.write([END_HOLD]))
+
+    let previousHome: string | null = null
+    if (occupied) {
+      const forgotten = (await managedBy(old)).filter((one) => !managed.includes(one))
+      for (const one of forgotten)
+        node.warnings.push(
+          `${one} is no longer kept, so no removal will reach it; run "kith output add" again`,
+        )
+      await carryOver([...managed, ...forgotten], home, staged)
+      previousHome = `${home.path}.before-restore-${formatTime(clock.now()).replace(/[-:.]/g, '')}`
+      await swap(staged, home, previousHome, old)
+    } else await moveUp(staged, home)
+    return { ...node, createdAt: formatTime(createdMs), previousHome }
+  } finally {
+    await old?.close()
+    if (staged) await rm(staged.path, { recursive: true, force: true })
+    if (isNew && !hasIdentity(home)) await rmdir(home.path).catch(() => undefined)
+  }
+}
+
+/** Holding the old store keeps a daemon out. One too damaged to open has no daemon, and is a reason to restore. */
+async function lockOut(home: Home): Promise<Store | undefined> {
+  if (!existsSync(home.store)) return undefined
+  return Store.open(home.store).catch((error: unknown) => {
+    if (codeOf(error) === 'HOME_IN_USE') throw error
+    return undefined
+  })
+}
+
+async function withStore<T>(home: Home, work: (store: Store) => Promise<T>): Promise<T> {
+  const store = await Store.open(home.store)
+  return work(store).finally(() => store.close())
+}
+
+/** Starts the node once, held and offline. That checks every statement, and makes the new node key. */
+async function renew(
+  home: Home,
+  passphrase: Uint8Array,
+  clock: Clock,
+): Promise<Omit<Restored, 'createdAt' | 'previousHome'> & { managed: string[] }> {
+  // A daemon may have been backed up after a bad edit to its settings. That must not cost the keys.
+  const badSettings = await loadSettings(home.settings, {}).then(() => undefined, asKithError)
+  const aside = join(home.store, basename(home.settings))
+  if (badSettings) await rename(home.settings, aside)
+  const runtime = await startRuntime({ home: home.path, offline: true, clock })
+  try {
+    const { identity, author, nodeKey, ledger, teamState, book, trust, outputs, context } = runtime.parts
+    if (identity.locked) {
+      await identity.unlock(passphrase).catch((error: unknown) => {
+        if (codeOf(error) !== 'WRONG_PASSPHRASE') throw error
+      })
+    }
+    await author.announce(nodeKey.publicKey)
+    const { facts, me } = ledger.keyring
+    const [named, bar] = [facts.nodes.get(me)?.nodeKey, facts.lineage.barOf(me)]
+    const witnessed = (teamState.team?.roster.invitations ?? []).filter(
+      (one) => one.terms.witness === me && isOpen(one, clock.now()),
+    )
+    const { name, key, peerId } = idOf(runtime)
+    return {
+      ...{ name, key, peerId },
+      announced: named !== undefined && equalBytes(named, nodeKey.publicKey),
+      held:
+        teamState.id !== undefined ||
+        book.entries().length + context.settings.connect.length > 0 ||
+        trust.entries().some(([, { lastSeenMs }]) => lastSeenMs !== undefined),
+      managed: outputs.list().map(({ path }) => path),
+      warnings: [
+        ...(badSettings
+          ? ['config.toml is as it was in the backup, and has a fault; "kith status" names it']
+          : []),
+        ...(bar ? [`this identity is ${bar}, so no peer will admit it`] : []),
+        ...witnessed.map(
+          ({ terms }) => `the invitation for ${terms.name} names the old node key; make a new one`,
+        ),
+      ],
+    }
+  } finally {
+    await runtime.stop()
+    if (badSettings) await rename(aside, home.settings)
+  }
+}
+
+async function managedBy(store: Store | undefined): Promise<string[]> {
+  const paths: string[] = []
+  await store?.scan('outputs', (key) => paths.push(fromBinary(key).toString())).catch(() => undefined)
+  return paths
+}
+
+/** A managed file that lies in the home stays as it is, like any other: sshd may be reading it. */
+async function carryOver(paths: readonly string[], home: Home, staged: Home): Promise<void> {
+  for (const path of paths.filter((one) => one.startsWith(home.path + sep) && existsSync(one))) {
+    const place = join(staged.path, relative(home.path, path))
+    await mkdir(dirname(place), { recursive: true, mode: 0o700 })
+    await rm(place, { force: true })
+    await link(path, place)
+  }
+}
+
+async function swap(staged: Home, home: Home, aside: string, old: Store | undefined): Promise<void> {
+  await rename(home.path, aside)
+  try {
+    // LevelDB finds its files by path, so it must be closed before the new store takes that path.
+    await old?.close()
+    await rename(staged.path, home.path)
+  } catch (error) {
+    await rename(aside, home.path)
+    throw error
+  }
+  await syncFolder(dirname(home.path))
+}
+
+/** The identity key goes last, so a home that has one is complete. */
+async function moveUp(staged: Home, home: Home): Promise<void> {
+  await chmod(home.path, 0o700)
+  for (const name of await readdir(staged.path))
+    if (name !== basename(staged.identityKey)) await rename(join(staged.path, name), join(home.path, name))
+  await syncFolder(home.path)
+  await rename(staged.identityKey, home.identityKey)
+  await syncFolder(home.path)
+}
