@@ -14,9 +14,11 @@ import { startRuntime } from '../../src/node/runtime.js'
 import { mustVerify } from '../../src/services/names/author.js'
 import { readCertificate } from '../../src/services/names/succession.js'
 import { openKeyFile } from '../../src/store/key-file.js'
+import { readSpare } from '../../src/store/spare-file.js'
 import { scratch } from '../support/cli.js'
 import { ManualClock } from '../support/manual-clock.js'
 import { people, Person, signerOf, sshKey } from '../support/people.js'
+import { teamSamples } from './team-samples.js'
 
 const pathOf = (name: string) => fileURLToPath(new URL(`../fixtures/formats/${name}`, import.meta.url))
 const read = (name: string) => readFileSync(pathOf(name))
@@ -57,6 +59,26 @@ test.each(STATEMENTS)('a version 1 %s is read, and written again byte for byte',
   ).toEqual(wire)
 })
 
+test.each(Object.entries(teamSamples()))(
+  'a version 1 team %s is read, and written again byte for byte',
+  (name, content) => {
+    const wire = read(`team-v1/${name}.cbor`)
+    const statement = mustVerify(wire)
+    expect(statement.issuer).toBe(ben.key)
+    expect(statement.content).toEqual(
+      'proof' in content ? { ...content, proof: expect.any(Uint8Array) } : content,
+    )
+    expect(Buffer.from(signStatement(ben.signer, content, statement.sequence))).toEqual(wire)
+  },
+)
+
+test('a version 1 spare is read', () => {
+  const { key, ...rest } = readSpare(read('team-v1/spare.key'))
+  onTestFinished(() => key.wipe())
+  expect(rest).toEqual({ team: '7e'.repeat(16), charter: teamSamples().grant.charter })
+  expect(key.sign(Buffer.from('x'))).toEqual(signerOf('ben-spare').sign(Buffer.from('x')))
+})
+
 test('a version 1 bundle and revocation certificate are read', () => {
   const { blocks } = readBundle(read('statements-v1/bundle.pem'), 'bundle')
   expect(blocks.map(({ wire }) => wire)).toEqual(
@@ -86,10 +108,10 @@ test('a version 1 home opens with what each table held', async () => {
   await db.batch(records.map(([key, value]) => ({ type: 'put', key, value })))
   await db.close()
   expect(String.fromCharCode(...new Set(records.map(([key]) => parseInt(key.slice(0, 2), 16))))).toBe(
-    'acdefiklmnoprs',
+    'acdefhijklmnoprstw',
   )
 
-  const { nowMs, digest, ...id } = JSON.parse(read('home-v1/expected.json').toString())
+  const { nowMs, digest, token, ...id } = JSON.parse(read('home-v1/expected.json').toString())
   const runtime = await startRuntime({
     home,
     offline: true,
@@ -123,13 +145,23 @@ test('a version 1 home opens with what each table held', async () => {
   expect(book.entries().flatMap(([, { addresses }]) => addresses)).toContainEqual(
     expect.stringContaining('/ip4/127.0.0.1/'),
   )
+  expect(node.team.status()).toMatchObject({
+    name: 'acme',
+    quorum: 1,
+    admins: [{ name: 'ana', hasSpare: true }],
+  })
+  expect(runtime.parts.hold.isOn).toBe(true)
+  expect(runtime.parts.introductions.get(token)).toMatchObject({ terms: { name: 'hal', uses: 1 }, used: [] })
+  expect(await node.outputs.list()).toMatchObject([
+    { format: 'authorized-keys', path: '/nonexistent/kith/authorized_keys', role: 'prod', options: 'no-pty' },
+  ])
   expect(envelopes.nonces).toBeGreaterThan(0)
   const isOutdated = (issuer: Person, sequence: number) =>
     ledger.isOutdated(issuer.vouchesFor(fay, { sequence }))
   expect([
     isOutdated(ben, 1999),
     isOutdated(ben, 2000),
-    isOutdated(dee, 2999),
     isOutdated(dee, 3000),
+    isOutdated(dee, 3001),
   ]).toEqual([true, false, true, false])
 })

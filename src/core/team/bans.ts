@@ -1,11 +1,25 @@
 import { fromBinary, toHex } from '../../base/bytes.js'
 import { MultiMap } from '../../base/multimap.js'
 import { compareText } from '../../base/text.js'
-import type { KeyId } from '../keys.js'
+import { keyOf, type KeyId } from '../keys.js'
 import { keysOf } from './charters.js'
-import type { Ban, BanTarget, Charter, KeptBan, Role, TeamFact } from './content.js'
+import type { Ban, BanDetails, BanTarget, Charter, KeptBan, Role, TeamFact } from './content.js'
 import type { TeamFacts } from './facts.js'
 import { banSlot } from './ids.js'
+
+/** How much of a ban's lists counts. Nodes must agree on both. */
+const BAN_KEY_BYTES = 16_384
+const BAN_KEEPS = 2_000
+
+/**
+ * Cuts a ban's lists to what fits in a statement and in a checkpoint. Otherwise a member with a huge
+ * profile could not be banned, and one huge resignation would keep any charter from being signed.
+ */
+export function fitted(details: BanDetails): BanDetails {
+  let room = BAN_KEY_BYTES
+  const sshKeys = details.sshKeys.filter((key) => (room -= keyOf(key).bytes.length + 8) >= 0)
+  return { ...details, sshKeys, keeps: details.keeps.slice(0, BAN_KEEPS) }
+}
 
 /** The bans in force under one charter. */
 export class Bans {
@@ -17,7 +31,10 @@ export class Bans {
 
   constructor(team: string, bans: readonly KeptBan[]) {
     this.#team = team
-    this.all = [...new Map(bans.map((ban) => [ban.id, ban])).values()].sort((a, b) => compareText(a.id, b.id))
+    // A checkpoint may give a ban any id, so a statement with that id must not lift a ban on something else.
+    this.all = [...new Map(bans.map((ban) => [ban.id + ban.slot, ban]))]
+      .sort(([a], [b]) => compareText(a, b))
+      .map(([, ban]) => ban)
     for (const ban of this.all) this.#bySlot.add(ban.slot, ban)
   }
 
@@ -41,7 +58,13 @@ export class Bans {
 }
 
 function kept({ id, issuer, sequence, content }: TeamFact<Ban>): KeptBan {
-  return { id: toHex(fromBinary(id)), by: issuer, at: sequence, slot: content.slot, details: content.details }
+  return {
+    id: toHex(fromBinary(id)),
+    by: issuer,
+    at: sequence,
+    slot: content.slot,
+    details: content.details && fitted(content.details),
+  }
 }
 
 /** The bans by keys that have a seat, whenever they were made, and even if the key is now revoked. */

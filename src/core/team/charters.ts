@@ -42,25 +42,31 @@ export class Charters {
 
   /** The descendants of `present` that any of its seats has signed. */
   proposalsAfter(present: Charter): Charter[] {
-    return this.#signedBySeatsOf(present).filter((charter) => this.descends(charter, present))
+    return this.#signedBySeatsOf(present).filter((charter) => this.#mayFollow(charter, present))
   }
 
   /**
    * The charter to be on, starting from `present` and never stepping back. Where two branches are
-   * both signed by a quorum and nothing joins them, it stops: choosing by any rule would let a
+   * both signed by a quorum and do not each lead to one charter, it stops: choosing by any rule would let a
    * removed admin craft the winner. `shown` settles that, with the branch that a peer is on. A
    * newcomer takes that branch `onPeersWord`, since a key that signed it may have been revoked since.
    */
   advance(present: Charter, shown?: ReadonlySet<string>, onPeersWord = false): Charter {
-    for (let at = present; ;) {
-      const ready = this.#readyAfter(at)
-      const favoured = (onPeersWord ? this.#readyAfter(at, true) : ready).filter((charter) =>
-        shown?.has(bodyId(charter)),
-      )
-      const next = this.#single(favoured.length > 0 ? favoured : ready)
-      if (!next) return at
-      at = next
+    const tips = new Map<Charter, Charter>()
+    const tipFrom = (start: Charter): Charter => {
+      for (let at = start; ;) {
+        const { firsts, areShown } = this.#stepsAfter(at, shown, onPeersWord)
+        if (firsts[0] && firsts.length === 1) at = firsts[0]
+        else return this.#meetingOf(firsts.map(remembered), areShown) ?? at
+      }
     }
+    // Branches that part and meet again and again would otherwise be walked once for each way through.
+    const remembered = (start: Charter): Charter => {
+      const tip = tips.get(start) ?? tipFrom(start)
+      tips.set(start, tip)
+      return tip
+    }
+    return tipFrom(present)
   }
 
   /** The tips of the branches that a quorum once signed, and that `present` neither comes from nor has followed. */
@@ -69,7 +75,7 @@ export class Charters {
     const tips = new Map<string, Charter>()
     for (const [id, ancestor] of line) {
       for (const charter of this.#signedBySeatsOf(ancestor)) {
-        if (line.has(bodyId(charter)) || !charter.parents.includes(id) || charter.number <= ancestor.number)
+        if (line.has(bodyId(charter)) || !charter.parents.includes(id) || !this.#mayFollow(charter, ancestor))
           continue
         if (ancestor !== present && this.descends(charter, present)) continue
         if (this.votersFor(charter, ancestor, true).length < ancestor.quorum) continue
@@ -80,24 +86,47 @@ export class Charters {
     return [...tips].sort(([a], [b]) => compareText(a, b)).map(([, tip]) => tip)
   }
 
+  /** A number rises by no more than the charters in between, or one charter could use up all that are left. */
+  #mayFollow(next: Charter, present: Charter): boolean {
+    if (!this.descends(next, present)) return false
+    const line = this.ancestry(present)
+    const added = [...this.ancestry(next).keys()].filter((id) => !line.has(id))
+    return next.number - present.number <= added.length
+  }
+
   #readyAfter(present: Charter, countRevoked = false): Charter[] {
     return this.proposalsAfter(present).filter(
       (next) => this.votersFor(next, present, countRevoked).length >= present.quorum,
     )
   }
 
-  /** The one step among `ready` that comes before all the others or, if they branch, one that joins the branches. */
-  #single(ready: readonly Charter[]): Charter | undefined {
-    const firsts = ready.filter((one) => !ready.some((other) => this.descends(one, other)))
-    if (firsts.length < 2) return firsts[0]
-    const joining = [...ready, ...firsts.flatMap((first) => this.#readyAfter(first))].filter((one) =>
-      firsts.every((first) => this.descends(one, first)),
+  /** The charters that could come next, less any that would skip another: it may have unseated their signers. */
+  #stepsAfter(
+    at: Charter,
+    shown: ReadonlySet<string> | undefined,
+    onPeersWord: boolean,
+  ): { firsts: Charter[]; areShown: boolean } {
+    const ready = this.#readyAfter(at)
+    const candidates = onPeersWord ? this.#readyAfter(at, true) : ready
+    const named = candidates.filter((one) => shown?.has(bodyId(one)))
+    const favoured = candidates.filter(
+      (one) => named.includes(one) || named.some((later) => this.descends(later, one)),
     )
-    // A charter that only one branch's seats signed must not settle the matter for the other.
-    const isAgreed = (one: Charter): boolean =>
-      ready.includes(one) || firsts.every((first) => this.votersFor(one, first).length >= first.quorum)
-    const agreed = [...new Set(joining.filter(isAgreed))]
-    return agreed.length > 0 ? this.#single(agreed) : undefined
+    const some = favoured.length > 0 ? favoured : ready
+    const ids = new Set(some.map(bodyId))
+    const isFirst = (one: Charter): boolean =>
+      ![...this.ancestry(one).keys()].slice(1).some((id) => ids.has(id))
+    return { firsts: some.filter(isFirst), areShown: favoured.length > 0 }
+  }
+
+  /**
+   * Where branches come together. One branch's seats must not settle that for another, or a removed
+   * admin would join their own rival to the charter that removed them, unless a peer is there already.
+   */
+  #meetingOf(tips: readonly Charter[], areShown: boolean): Charter | undefined {
+    return tips.find((tip) =>
+      tips.every((other) => bodyId(other) === bodyId(tip) || (areShown && this.descends(tip, other))),
+    )
   }
 
   #signedBySeatsOf(charter: Charter): Charter[] {

@@ -16,7 +16,7 @@ export interface Charter {
   readonly type: 'charter'
   readonly team: string
   readonly name: string
-  /** Higher than that of any of its parents. */
+  /** One more than its parents' highest. */
   readonly number: number
   readonly parents: readonly string[]
   readonly seats: readonly Seat[]

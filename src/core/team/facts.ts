@@ -10,6 +10,8 @@ export interface World {
   /** Every key that this one has rotated to, directly. */
   successorsOf(key: KeyId): KeyId[]
   profileOf(key: KeyId): Profile | undefined
+  /** The node key that an identity has named. */
+  nodeOf(key: KeyId): KeyId | undefined
 }
 
 /** The key that a retired one has come to, if its rotations neither fork nor loop. */

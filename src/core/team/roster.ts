@@ -1,9 +1,10 @@
 import { LIMITS } from '../../base/limits.js'
+import { MultiMap } from '../../base/multimap.js'
 import { compareText } from '../../base/text.js'
 import { LATEST_TIME_MS } from '../../base/time.js'
-import type { KeyId } from '../keys.js'
+import { isIdentity, type KeyId } from '../keys.js'
 import { Bans, bansBySeats, resignationsOf } from './bans.js'
-import type { Charter, Checkpoint, KeptBan, Leaver, Role, Terms } from './content.js'
+import type { Charter, Checkpoint, Enrolment, KeptBan, Leaver, Role, Terms } from './content.js'
 import type { TeamFacts, World } from './facts.js'
 import { invitationId, roleTopic } from './ids.js'
 import { follow, rolesFrom, type LiveInvitation } from './invitations.js'
@@ -67,6 +68,19 @@ export function rosterOf(
   ])
   const invitations = [...kept.values()].map((one) => follow(one, charter.team, { facts, world, bans }))
 
+  // After a ban each vote must cite it, so an old vote and a new one do not make a quorum.
+  const granted = tallyGrants(
+    votes.grants.filter(([, grant]) => bans.against(grant).length === 0),
+    charter.quorum,
+  )
+  // An SSH key granted under this charter is no owner: it may have been added to the newcomer's own name.
+  const mayTakeName = nameRule([
+    ...charter.seats,
+    ...[...checkpoint.roles, ...granted.finished.filter(({ key }) => isIdentity(key))].filter(
+      (role) => bans.against(role).length === 0 && !world.isRevoked(role.key),
+    ),
+  ])
+
   const on =
     (basis: Holding['basis']) =>
     (role: Role): Holding =>
@@ -74,14 +88,11 @@ export function rosterOf(
   const settled = [
     ...checkpoint.roles.map(on('checkpoint')),
     ...invitations
-      .flatMap(({ terms, enrolments }) => enrolments.flatMap((use) => rolesFrom(terms, use)))
+      .flatMap(({ terms, enrolments }) =>
+        enrolments.filter(mayTakeName).flatMap((use) => rolesFrom(terms, use)),
+      )
       .map(on('invitation')),
   ]
-  // After a ban each vote must cite it, so an old vote and a new one do not make a quorum.
-  const granted = tallyGrants(
-    votes.grants.filter(([, grant]) => bans.against(grant).length === 0),
-    charter.quorum,
-  )
   const everGiven = longest([...settled, ...everGranted.map(on('grant'))])
   const givenKeys = new Set(everGiven.map(({ key }) => key))
   const causeOf = ({ key }: Role): Lapse['cause'] | undefined =>
@@ -109,6 +120,19 @@ export function rosterOf(
       ({ subject }) =>
         !kept.has(invitationId(subject)) && bans.on({ invitation: invitationId(subject) }).length === 0,
     ),
+  }
+}
+
+type Owner = Pick<Role, 'key' | 'name'> & Partial<Pick<Role, 'hostnames' | 'expiresAt'>>
+
+/** A witness refuses a name that is taken, and this holds a dishonest one to the same. */
+function nameRule(owners: readonly Owner[]): (use: Enrolment) => boolean {
+  const byName = new MultiMap<string, Owner>()
+  for (const owner of owners)
+    for (const name of [owner.name, ...(owner.hostnames ?? [])]) byName.add(name, owner)
+  return ({ key, name, at }) => {
+    const present = [...byName.get(name)].filter(({ expiresAt = Infinity }) => expiresAt > at)
+    return present.length === 0 || present.some((owner) => owner.key === key)
   }
 }
 

@@ -4,6 +4,7 @@ import { LIMITS } from '../../base/limits.js'
 import { listOf, plural, quote } from '../../base/text.js'
 import { isIdentity, type KeyId } from '../../core/keys.js'
 import { parseName } from '../../core/names.js'
+import { Bans } from '../../core/team/bans.js'
 import { keysOf, seatOf } from '../../core/team/charters.js'
 import { checkpointOf, partsOf } from '../../core/team/checkpoint.js'
 import {
@@ -209,7 +210,8 @@ export function draftSuccession(
   }
   const memberName = team.roster.holdings.find((role) => role.key === key)?.name
   const edit = (checkpoint: Checkpoint): Checkpoint => {
-    const cites = (role: string): string[] => team.roster.bans.bearingOn(key, role).map(({ id }) => id)
+    const carried = new Bans(team.charter.team, checkpoint.bans)
+    const cites = (role: string): string[] => carried.bearingOn(key, role).map(({ id }) => id)
     // Whatever a thief's key may have lost by being revoked, the seat's holder stays a member.
     const own = checkpoint.roles.filter((role) => role.key === seat.key)
     const moved = memberName === undefined ? (own.length > 0 ? own : [membershipOf(key, seat.name)]) : []

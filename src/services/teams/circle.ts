@@ -16,6 +16,10 @@ export function worldOf(holdings: Holdings): World {
     successorsOf: (key) =>
       Array.from(holdings.facts.lineage.rotationsFrom(key), ({ content }) => content.successor),
     profileOf: (key) => holdings.facts.profiles.get(key),
+    nodeOf: (key) => {
+      const node = holdings.facts.nodes.get(key)
+      return node && identityId(node.nodeKey)
+    },
   }
 }
 

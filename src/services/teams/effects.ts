@@ -31,7 +31,7 @@ export function termsText({ name, roles, uses, expiresAt, accessMs, accessUntil,
 
 /** Says what differs in plain words. A role that only lasts longer, or a seat with a new spare, is no loss. */
 export function effectsOf(all: readonly Difference[]): TeamEffect[] {
-  const gains = all.filter(({ gained }) => gained)
+  const gains = all.filter(({ gained, dormant }) => gained && !dormant)
   const lasting = new Map(
     gains.flatMap((one) => (one.of === 'role' ? [[roleTopic(one.role), endOf(one.role)] as const] : [])),
   )
@@ -44,13 +44,18 @@ export function effectsOf(all: readonly Difference[]): TeamEffect[] {
       if (one.of === 'role') return (lasting.get(roleTopic(one.role)) ?? -1) < endOf(one.role)
       return one.of === 'seat' ? !seated.has(one.seat.key) : one.of !== 'quorum'
     })
-    .map((one) => ({
-      effect: one.gained ? 'gains' : 'loses',
-      of: one.of,
-      role: null,
-      fingerprint: null,
-      ...describe(one, unseated),
-    }))
+    .map((one) => {
+      const said = describe(one, unseated)
+      const text = one.dormant ? `carried, though not in force now: ${said.text}` : said.text
+      return {
+        effect: one.gained ? 'gains' : 'loses',
+        of: one.of,
+        role: null,
+        fingerprint: null,
+        ...said,
+        text,
+      }
+    })
 }
 
 function describe(
@@ -90,8 +95,13 @@ function describe(
     }
     case 'quorum':
       return { name: 'quorum', text: `the quorum becomes ${one.quorum}` }
-    case 'invitation':
-      return { name: one.terms.name, text: `${termsText(one.terms)} ${one.gained ? 'is made' : 'ends'}` }
+    case 'invitation': {
+      const { terms, gained, isWitnessNode } = one
+      const doubt = isWitnessNode
+        ? ''
+        : `; its uses are signed by ${keyLabel(terms.witnessNode)}, which is not known as that witness's node`
+      return { name: terms.name, text: `${termsText(terms)} ${gained ? `is made${doubt}` : 'ends'}` }
+    }
     case 'ban':
       return { name: one.name, text: `a ban on ${one.name} is ${one.gained ? 'made' : 'lifted'}` }
     case 'leaver': {

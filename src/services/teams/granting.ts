@@ -127,7 +127,10 @@ function keysGoingBy(
   const isCurrent = (one: { name: string; key: KeyId }): boolean =>
     one.name === name && team.world.successorsOf(one.key).length === 0
   const held = team.roster.holdings.filter(holdsAt(team.nowMs)).filter(isCurrent)
-  if (held.length > 0) return { keys: usable(held) }
+  // A witness could have enrolled a key under the name of someone who has only SSH keys.
+  const given = new Set(held.filter(({ basis }) => basis !== 'invitation').map(({ key }) => key))
+  if (held.length > 0)
+    return { keys: usable(held), onHearsay: given.size > 0 && held.some(({ key }) => !given.has(key)) }
   const trusted = keyring
     .rate(name)
     .filter((rating) => isTrusted(rating) && rating.source === rating.key && typeOf(rating.key) !== 'spki')

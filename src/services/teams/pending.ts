@@ -27,6 +27,7 @@ const shortId = (id: string): string => id.slice(0, 16)
 export function waitingIn(team: Team): Waiting[] {
   return [
     ...proposedCharters(team),
+    ...offersToHeal(team),
     ...proposedGrants(team),
     ...proposedInvitations(team),
     ...rotations(team),
@@ -103,6 +104,27 @@ function proposedCharters({ charter, charters, facts, world }: Team): Waiting[] 
     .filter(({ voters }) => voters.length > 0 && voters.length < charter.quorum)
 }
 
+/**
+ * A healing charter that another branch has adopted, and that no seat here has signed. A removed
+ * admin can make one, so it answers to none of the names in it, and always asks first.
+ */
+function offersToHeal({ charter, charters, facts }: Team): Waiting[] {
+  const warnings = [
+    'no admin of this branch has signed this charter; check with its signers that it is no attack',
+  ]
+  return charters
+    .rivalsOf(charter)
+    .filter((next) => charters.descends(next, charter) && facts.checkpointOf(next))
+    .filter((next) => charters.votersFor(next, charter).length === 0)
+    .map((next) => ({
+      id: shortId(bodyId(next)),
+      kind: 'charter',
+      name: 'rival',
+      voters: [],
+      draft: () => ({ contents: [next], needsConfirmation: true, warnings }),
+    }))
+}
+
 /** Roles and seats never follow a rotation by themselves: a thief can rotate a stolen key too. */
 function rotations(team: Team): Waiting[] {
   const { charter, charters, roster, nowMs } = team
@@ -149,7 +171,7 @@ export function draftApproval(team: Team, signer: KeyId, what: string): Draft {
   )
   const seat = seatOf(team.charter, signer)
   const [waiting, other] = all.filter(({ voters }) => !seat || !voters.includes(seat))
-  if (waiting && !other) return waiting.draft()
+  if (waiting && !other) return { ...waiting.draft(), hasFixedTimes: waiting.kind !== 'rotation' }
   if (waiting) {
     throw new KithError('BAD_USAGE', {
       message: `more than one thing waits under ${quote(what)}`,

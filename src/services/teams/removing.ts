@@ -1,6 +1,7 @@
 import { KithError } from '../../base/errors.js'
 import { quote } from '../../base/text.js'
 import { typeOf, type KeyId } from '../../core/keys.js'
+import { fitted } from '../../core/team/bans.js'
 import { MEMBER, type Ban, type BanDetails, type BanTarget } from '../../core/team/content.js'
 import { banSlot, enrolmentId, invitationId } from '../../core/team/ids.js'
 import { isOpen, type LiveInvitation } from '../../core/team/invitations.js'
@@ -40,7 +41,7 @@ export function banOf(
   return {
     type: 'ban',
     slot: banSlot(team, target),
-    details: { team, target, name, lost, sshKeys, keeps: standing(ended) },
+    details: fitted({ team, target, name, lost, sshKeys, keeps: standing(ended) }),
   }
 }
 
@@ -103,7 +104,15 @@ function keyBans(team: Team, name: string, wanted: string): Ban[] {
 
 function memberBans(team: Team, name: string, keepInvitation: boolean): Ban[] {
   const { roster, facts, nowMs } = team
-  const keys = keysUnder(team, name)
+  // A resignation is its author's to sign again, with another date or more uses, so it is no substitute.
+  const resigned = [...roster.lapses, ...roster.checkpoint.leavers]
+    .filter((one) => one.name === name && !roster.holdings.some(({ key }) => key === one.key))
+    .map(({ key }) => key)
+    .filter((key) => {
+      const bans = roster.bans.on({ key })
+      return bans.length > 0 && bans.every(({ by }) => by === key)
+    })
+  const keys = [...new Set([...keysUnder(team, name), ...resigned])]
   refuseSeat(team, (seat) => seat.name === name || keys.includes(seat.key))
   // Whoever came in by a token with uses left could come in again with a new key.
   const wasUsedByThem = ({ terms }: LiveInvitation): boolean =>

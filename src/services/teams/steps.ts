@@ -23,6 +23,8 @@ export interface Draft {
   readonly warnings?: readonly string[]
   /** It should be looked at, even though it takes nothing away. */
   readonly needsConfirmation?: boolean
+  /** Its times are someone else's, so they are part of what was shown. */
+  readonly hasFixedTimes?: boolean
   /** Runs just before signing, such as to write a spare's file. */
   readonly prepare?: () => Promise<void>
 }
@@ -83,7 +85,10 @@ export class Steps {
       }
       const statements = draft.contents.map((content) => this.author.sign(key, content))
       await draft.prepare?.()
-      await this.ledger.commit(statements, 'self')
+      // Signing a charter chooses its branch, should this node be waiting at a fork.
+      const charter = draft.contents.find((content) => content.type === 'charter')
+      const shown = charter && new Set(this.state.charters.ancestry(charter).keys())
+      await this.ledger.commit(statements, 'self', shown && { shown })
       return { ...change, done: draft.contents.every((content) => this.#isInForce(content)) }
     }, manner.spare)
   }
@@ -102,7 +107,7 @@ export class Steps {
     // Times are left out: one given as "90d" moves between the preview and the step.
     const preview = hashOf(
       'preview',
-      effects.map(({ text }) => text.replace(/\d{4}-\d\d-\d\dT[\d:.]+Z/g, '')),
+      effects.map(({ text }) => (draft.hasFixedTimes ? text : text.replace(/\d{4}-\d\d-\d\dT[\d:.]+Z/g, ''))),
     )
     const needsConfirmation =
       draft.needsConfirmation === true || effects.some(({ effect }) => effect === 'loses')

@@ -1,0 +1,126 @@
+// A team without disks or a network: real signed statements, the real rules and the commands' own drafts.
+import { identityId, type KeyId } from '../../../src/core/keys.js'
+import { Charters } from '../../../src/core/team/charters.js'
+import { checkpointOf, partsOf } from '../../../src/core/team/checkpoint.js'
+import type { BanTarget, Charter, Checkpoint, Role, Terms } from '../../../src/core/team/content.js'
+import { bodyId, enrolmentBytes } from '../../../src/core/team/ids.js'
+import { holdsAt, rosterOf } from '../../../src/core/team/roster.js'
+import type { Verified } from '../../../src/crypto/statements.js'
+import { worldOf } from '../../../src/services/teams/circle.js'
+import { grantOf } from '../../../src/services/teams/granting.js'
+import { describeWaiting, waitingIn } from '../../../src/services/teams/pending.js'
+import { banOf } from '../../../src/services/teams/removing.js'
+import type { Team } from '../../../src/services/teams/state.js'
+import type { Draft } from '../../../src/services/teams/steps.js'
+import { people, Person } from '../../support/people.js'
+
+export const TEAM = '7e'.repeat(16)
+export const NOW = 1_000_000
+export const cast = people('ana', 'ben', 'cy', 'dee', 'eve', 'fay')
+export const spareOf = (admin: Person) => new Person(`${admin.name}-spare`)
+export const nodeOf = (member: Person) => new Person(`${member.name}-node`)
+export const seatFor = (admin: Person) => ({ name: admin.name, key: admin.key, spare: spareOf(admin).key })
+
+export function roleFor(who: { key: KeyId; name: string }, role: string, more: Partial<Role> = {}): Role {
+  const { key, name } = who
+  return { key, name, role, options: '', uses: [], hostnames: [], expiresAt: undefined, cites: [], ...more }
+}
+
+export function termsFor(token: Person, witness: Person, more: Partial<Terms> = {}): Terms {
+  return {
+    ...{ name: '*', roles: ['web'], uses: 1, cites: [], expiresAt: NOW + 1000 },
+    ...{ token: token.key, witness: witness.key, witnessNode: nodeOf(witness).key },
+    ...{ accessUntil: undefined, accessMs: undefined },
+    ...more,
+  }
+}
+
+export function useOf(token: Person, { key, name }: { key: KeyId; name: string }, at = NOW) {
+  const proof = token.signer.sign(enrolmentBytes(identityId(token.signer.publicKey), key))
+  return { type: 'enrolment', team: TEAM, token: token.key, key, name, at, proof } as const
+}
+
+/** One node's view. It adopts charters as statements arrive. */
+export class Site {
+  readonly heard: Verified[] = []
+  readonly #store = new Person('site')
+  readonly world = worldOf(this.#store.holdings)
+  readonly facts = this.#store.holdings.teamFacts
+  readonly charters = new Charters(this.facts, this.world)
+  nowMs = NOW
+
+  constructor(public charter: Charter) {}
+
+  /** Each admin is a member too. */
+  static founded(admins: Person[], quorum: number) {
+    const roles = admins.map((admin) => roleFor(admin, 'member'))
+    const parts = partsOf(TEAM, { roles, bans: [], invitations: [], leavers: [] })
+    const body = { team: TEAM, name: 'acme', number: 1, parents: [], seats: admins.map(seatFor), quorum }
+    const charter: Charter = { type: 'charter', ...body, parts: parts.map(bodyId) }
+    const site = new Site(charter)
+    site.signs([admins[0]], { contents: [...parts, charter] })
+    return site
+  }
+
+  get team(): Team {
+    const { charter, facts, world, charters, nowMs } = this
+    const roster = rosterOf(charter, facts, world)
+    if (!roster) throw new Error('the checkpoint is incomplete')
+    return { charter, roster, facts, world, charters, nowMs, me: this.#store.key }
+  }
+
+  get admins() {
+    return this.charter.seats.map(({ name }) => name).join(' ')
+  }
+
+  /** Another node, that has heard the same so far. */
+  copy() {
+    const site = new Site(this.charter)
+    site.hears(this.heard)
+    return site
+  }
+
+  hears(statements: readonly Verified[], shown?: readonly Charter[]) {
+    this.heard.push(...statements)
+    this.#store.hears(...statements)
+    this.charter = this.charters.advance(this.charter, shown && new Set(shown.map(bodyId)))
+    return [...statements]
+  }
+
+  signs(signers: Person[], { contents }: Draft) {
+    return this.hears(signers.flatMap((signer) => contents.map((content) => signer.says(content))))
+  }
+
+  grants(signers: Person[], role: Role) {
+    return this.signs(signers, { contents: [grantOf(this.team, role)] })
+  }
+
+  bans(signer: Person, target: BanTarget, name = 'someone') {
+    return this.signs([signer], { contents: [banOf(this.team, target, name)] })
+  }
+
+  invites(signers: Person[], terms: Terms) {
+    const charter = bodyId(this.charter)
+    return this.signs(signers, { contents: [{ type: 'invitation', team: TEAM, charter, ...terms }] })
+  }
+
+  /** The next charter, made by hand. */
+  amended(change: Partial<Charter>, edit: (honest: Checkpoint) => Partial<Checkpoint> = () => ({})) {
+    const honest = checkpointOf(this.team.roster, this.world, this.nowMs)
+    const parts = partsOf(TEAM, { ...honest, ...edit(honest) })
+    const [number, parents] = [this.charter.number + 1, [bodyId(this.charter)]]
+    const charter = { ...this.charter, number, parents, parts: parts.map(bodyId), ...change }
+    return { charter, contents: [...parts, charter] }
+  }
+
+  rolesOf({ key }: { key: KeyId }) {
+    const held = this.team.roster.holdings.filter(holdsAt(this.nowMs))
+    return held.filter((one) => one.key === key).map(({ role }) => role)
+  }
+
+  /** Every line that `team pending` shows. */
+  pending() {
+    const { team } = this
+    return waitingIn(team).flatMap((one) => describeWaiting(team, one).effects.map(({ text }) => text))
+  }
+}

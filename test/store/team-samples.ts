@@ -1,0 +1,41 @@
+// What the statements in test/fixtures/formats/team-v1 say. The ids in them pin how ids are made.
+import type { TeamContent } from '../../src/core/team/content.js'
+import { banSlot, bodyId, enrolmentId, invitationId } from '../../src/core/team/ids.js'
+import { cast, roleFor, seatFor, TEAM as team, termsFor, useOf } from '../core/team/support.js'
+import { Person, sshKey } from '../support/people.js'
+
+export function teamSamples() {
+  const { ben, cy, dee, eve } = cast
+  const [token, hash] = [new Person('token'), 'ab'.repeat(32)]
+  const role = roleFor({ key: sshKey('db'), name: 'db' }, 'prod', {
+    ...{ options: 'from="10.0.0.0/8",no-pty', uses: ['login'], hostnames: ['db.example:2222'] },
+    ...{ expiresAt: 4e12, cites: [hash] },
+  })
+  const terms = termsFor(token, cy, { name: 'web-*', uses: 3, accessMs: 1000 })
+  const enrolment = useOf(token, { key: dee.key, name: 'web-1' })
+  const keeps = [enrolmentId(enrolment)]
+  const target = { key: eve.key, role: 'prod' }
+  const details = { team, target, name: 'eve', lost: false, sshKeys: [sshKey('eve')], keeps: [] }
+  const ended = { invitation: invitationId(terms) }
+  const kept = { id: hash, slot: banSlot(team, ended), by: ben.key, at: 5 }
+  const part = {
+    type: 'part',
+    team,
+    roles: [role],
+    bans: [{ ...kept, details: { ...details, target: ended, keeps } }],
+    invitations: [{ terms, spent: keeps }],
+    leavers: [{ key: eve.key, name: 'eve', uses: [], until: 5 }],
+  } satisfies TeamContent
+  const seats = [seatFor(ben), { ...seatFor(cy), spare: undefined }]
+  const body = { team, name: 'acme', number: 2, parents: [hash], seats, quorum: 2, parts: [bodyId(part)] }
+  const charter = { type: 'charter', ...body } satisfies TeamContent
+  return {
+    charter,
+    part,
+    grant: { type: 'grant', team, charter: bodyId(charter), ...role },
+    ban: { type: 'ban', slot: banSlot(team, target), details },
+    invitation: { type: 'invitation', team, charter: bodyId(charter), ...terms },
+    enrolment,
+    receipt: { type: 'receipt', team, host: cy.key, status: 'written', state: hash, strays: [hash] },
+  } satisfies Record<string, TeamContent>
+}
