@@ -31,14 +31,18 @@ export function allowedSignerLine(name: string, key: KeyId, validBeforeMs?: numb
 }
 
 /** `expiry-time` lets sshd end the access by itself, with the daemon dead. */
+export function lineOptions(options: readonly string[], expiresAtMs?: number): string {
+  const all = [...options, expiresAtMs === undefined ? '' : `expiry-time="${sshTime(expiresAtMs)}"`]
+  return all.filter(Boolean).join(',')
+}
+
 export function authorizedKeyLine(
   name: string,
   key: KeyId,
   options: readonly string[],
   expiresAtMs?: number,
 ): string {
-  const all = [...options, expiresAtMs === undefined ? '' : `expiry-time="${sshTime(expiresAtMs)}"`]
-  return [all.filter(Boolean).join(','), keyText(key), name].filter(Boolean).join(' ')
+  return [lineOptions(options, expiresAtMs), keyText(key), name].filter(Boolean).join(' ')
 }
 
 export function ageRecipientLines(name: string, key: KeyId): string {

@@ -1,7 +1,9 @@
 import { KithError } from '../../base/errors.js'
 import { listOf, quote } from '../../base/text.js'
+import type { KeyId } from '../../core/keys.js'
 import { fingerprintOf, keyText } from '../../formats/key-text.js'
 import { splitBlock } from '../../outputs/block.js'
+import { lineOptions } from '../../outputs/key-lines.js'
 import { adoptExactLines, adoptLines, keysOutside } from '../../outputs/outside.js'
 import { rewritten, type OutputRecord, type Rendering } from './rendering.js'
 
@@ -35,24 +37,36 @@ export function firstWrite(
     return { file: rewritten(file, path, rendering, true), moved: moved.length > 0, losing: [], warnings: [] }
   }
 
-  const managed = logins.map(({ sshKey, options }) => ({
-    key: sshKey,
-    options: [options, record.options ?? ''].filter(Boolean).join(','),
-  }))
-  // A line that has the grant's options and not this host's is narrowed by moving, never widened.
-  const adoption = adoptLines(old, path, [
-    ...managed,
-    ...logins.map(({ sshKey, options }) => ({ key: sshKey, options })),
-  ])
+  // A line that lacks only this host's options or the expiry may move too, once the user has been told.
+  const forms = logins.map(({ sshKey: key, options, expiresAt }) => {
+    const joined = [options, record.options ?? '']
+    const written = lineOptions(joined, expiresAt)
+    return { key, written, accepted: [written, lineOptions(joined), options] }
+  })
+  const adoption = adoptLines(
+    old,
+    path,
+    forms.flatMap(({ key, accepted }) => accepted.map((options) => ({ key, options }))),
+  )
+  const outside = keysOutside(old, path).filter(({ certAuthority }) => !certAuthority)
+  const optionsWere = new Map(outside.map(({ line, options }) => [line, options]))
+  // One line of the block may match while another, from a second role, lets the same key do more.
+  const isWidened = ({ key }: { key: KeyId }): boolean => {
+    const had = outside.filter((one) => one.key === key).map(({ options }) => options)
+    const isNew = (form: (typeof forms)[number]): boolean =>
+      form.key === key && !form.accepted.some((options) => had.includes(options))
+    return !had.includes('') && forms.some(isNew)
+  }
+  const widened = [...adoption.clashes, ...adoption.moved.filter(isWidened)].sort((a, b) => a.line - b.line)
   const lines = (some: readonly { line: number }[]): string =>
     `line${some.length === 1 ? '' : 's'} ${listOf(
       some.slice(0, 10).map(({ line }) => String(line)),
       'and',
     )}`
-  if (adopt && adoption.clashes.length > 0) {
+  if (adopt && widened.length > 0) {
     throw new KithError('OPTIONS_CLASH', {
-      message: `the keys on ${lines(adoption.clashes)} of ${quote(path)} have other options there than the team gives them, so the block could widen their access`,
-      hint: 'grant them with those options, as "kith team import" does, or take those lines out yourself',
+      message: `the keys on ${lines(widened)} of ${quote(path)} have other options there than the team gives them, so the block could widen their access`,
+      hint: 'grant them with those options, as "kith team import" does, and give that role as --role; or take those lines out yourself',
     })
   }
 
@@ -68,9 +82,8 @@ export function firstWrite(
       `${path} has no key outside the block; keep a break-glass key there, since one admin can ban everyone`,
     )
 
-  const optionsWere = new Map(keysOutside(old, path).map(({ line, options }) => [line, options]))
   const restricted = (adopt ? adoption.moved : []).filter(
-    ({ key, line }) => !managed.some((one) => one.key === key && one.options === optionsWere.get(line)),
+    ({ key, line }) => !forms.some((one) => one.key === key && one.written === optionsWere.get(line)),
   )
   const kept = new Set(rendering.text.split('\n'))
   const dropped = (splitBlock(old, path).inside ?? []).filter(
@@ -81,7 +94,7 @@ export function firstWrite(
   const losing = [
     ...restricted.map(
       ({ key }) =>
-        `${nameOf((text) => text === keyText(key)) ?? ''}'s key ${fingerprintOf(key)} gets options that it did not have`,
+        `${nameOf((text) => text === keyText(key)) ?? ''}'s key ${fingerprintOf(key)} gets options or an expiry that it did not have`,
     ),
     ...dropped.map(
       (line) =>

@@ -8,7 +8,6 @@ import type { KeyId } from '../../core/keys.js'
 import { stateDigest } from '../../core/team/access.js'
 import type { Signer } from '../../crypto/signature.js'
 import { fingerprintOf } from '../../formats/key-text.js'
-import { withoutMarkers } from '../../outputs/block.js'
 import { diffOf } from '../../outputs/diff.js'
 import { canonicalPath, readManaged, updateManaged } from '../../outputs/safe-file.js'
 import { checkSshd, type SshdVerdict } from '../../outputs/sshd.js'
@@ -24,6 +23,7 @@ import { issueReceipt, type Written } from './receipts.js'
 import {
   isTeamFormat,
   progressOf,
+  released,
   rewritten,
   straysIn,
   type OutputRecord,
@@ -151,7 +151,7 @@ export class Outputs {
       await this.#records.set(keyFor(path), undefined)
       this.#outcomes.delete(path)
       try {
-        if (await readManaged(path)) await updateManaged(path, (old) => withoutMarkers(old, path))
+        if (await readManaged(path)) await updateManaged(path, (old) => released(old, path))
         return []
       } catch (error) {
         return [`the markers are still in the file: ${asKithError(error).message}`]

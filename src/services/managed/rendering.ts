@@ -2,7 +2,7 @@ import { KithError } from '../../base/errors.js'
 import type { KeyId } from '../../core/keys.js'
 import { removalsOf, type Login } from '../../core/team/access.js'
 import { MEMBER } from '../../core/team/content.js'
-import { splitBlock, withBlock } from '../../outputs/block.js'
+import { splitBlock, withBlock, withoutMarkers } from '../../outputs/block.js'
 import { keysOutside } from '../../outputs/outside.js'
 import type { Team } from '../teams/state.js'
 import type { Exported } from '../views.js'
@@ -64,6 +64,12 @@ export function rewritten(
     ? [`# team ${progress.team}, charter ${progress.charter}, bans ${progress.bans}`]
     : []
   return withBlock(old, [...heading, ...text.split('\n').slice(0, -1)], path)
+}
+
+/** The file with its keys, and without the markers and the heading that say that it is kept. */
+export function released(old: Buffer | undefined, path: string): Buffer {
+  const [heading = '', ...lines] = splitBlock(old, path).inside ?? []
+  return withoutMarkers(PROGRESS_LINE.test(heading) ? withBlock(old, lines, path) : old, path)
 }
 
 /** Removed keys that a line outside the block still lets in. */

@@ -4,8 +4,9 @@ import { messageOf } from '../../base/errors.js'
 import { LIMITS } from '../../base/limits.js'
 import { encodeCbor } from '../../core/cbor.js'
 import { identityId, keyOf, type KeyId } from '../../core/keys.js'
+import { keysOf } from '../../core/team/charters.js'
 import type { Terms } from '../../core/team/content.js'
-import { enrolmentBytes } from '../../core/team/ids.js'
+import { bodyId, enrolmentBytes, invitationId } from '../../core/team/ids.js'
 import { matchesPattern, rolesFrom } from '../../core/team/invitations.js'
 import { holdsAt } from '../../core/team/roster.js'
 import { verifySignature, type Signer } from '../../crypto/signature.js'
@@ -139,7 +140,9 @@ export class Door {
     if (isMember && !isRefused && uses.some(({ content }) => content.key === key)) return 'welcome'
     if (!invitation) {
       if (roster.openInvitations.some(({ subject }) => subject.token === token)) return 'waiting'
-      return uses.length > 0 ? 'used' : 'unknown'
+      const terms = endedTerms(team, token)
+      if (uses.length >= (terms?.uses ?? 1)) return 'used'
+      return !terms ? 'unknown' : this.#hasRunOut(terms) ? 'expired' : 'withdrawn'
     }
 
     const { terms } = invitation
@@ -179,6 +182,20 @@ export class Door {
   #hasRunOut({ expiresAt, accessUntil = Infinity }: Terms): boolean {
     return this.context.clock.now() >= Math.min(expiresAt, accessUntil)
   }
+}
+
+/** An invitation that can never come into force: it has been banned, or a later charter did not carry it. */
+function endedTerms({ charter, charters, facts, roster }: Team, token: KeyId): Terms | undefined {
+  const line = charters.ancestry(charter)
+  const signers = new Set([...line.values()].flatMap(({ seats }) => seats.flatMap(keysOf)))
+  const votes = [...signers]
+    .flatMap((key) => facts.by(key, 'invitation'))
+    .map(({ content }) => content)
+    .filter((vote) => vote.token === token && line.has(vote.charter))
+  return votes.find(
+    (vote) =>
+      vote.charter !== bodyId(charter) || roster.bans.on({ invitation: invitationId(vote) }).length > 0,
+  )
 }
 
 /** An invitation by name gives that name. One by pattern takes the newcomer's own, if it fits. */

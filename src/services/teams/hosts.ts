@@ -1,4 +1,5 @@
 import { toHex } from '../../base/bytes.js'
+import { LIMITS } from '../../base/limits.js'
 import { compareText } from '../../base/text.js'
 import { formatTime } from '../../base/time.js'
 import { identityId, isIdentity, keyOf, type KeyId } from '../../core/keys.js'
@@ -6,6 +7,7 @@ import { stateDigest } from '../../core/team/access.js'
 import type { Receipt, TeamFact } from '../../core/team/content.js'
 import { heirOf } from '../../core/team/facts.js'
 import { sha256 } from '../../crypto/signature.js'
+import { fingerprintOf } from '../../formats/key-text.js'
 import type { Ledger } from '../ledger/ledger.js'
 import type { Team } from './state.js'
 import type { Confirmations, TeamHost } from './views.js'
@@ -61,6 +63,16 @@ export function hostsOf(
   return hosts.sort((a, b) => compareText(a.name, b.name))
 }
 
+/** The fingerprints of the keys that the bans on a name take away. */
+export function removedUnder({ roster }: Team, name: string): Set<string> {
+  const bans = roster.bans.all.flatMap(({ details }) => (details?.name === name ? [details] : []))
+  return new Set(
+    bans
+      .flatMap(({ target, sshKeys }) => [...(target.key ? [target.key] : []), ...sshKeys])
+      .map(fingerprintOf),
+  )
+}
+
 /** `fingerprints` are those of the keys just removed: another stray is not this removal's concern. */
 export function confirmationsOf(
   hosts: readonly TeamHost[],
@@ -69,8 +81,9 @@ export function confirmationsOf(
   const stillSees = hosts
     .map(({ name, stillSees: seen }) => ({ name, fingerprints: seen.filter((one) => fingerprints.has(one)) }))
     .filter((host) => host.fingerprints.length > 0)
-  const isClear = ({ name, current }: TeamHost): boolean =>
-    current && !stillSees.some((host) => host.name === name)
+  // A full list may have been cut short of the very key in question.
+  const isClear = ({ name, current, stillSees: seen }: TeamHost): boolean =>
+    current && seen.length < LIMITS.receiptStrays && !stillSees.some((host) => host.name === name)
   return {
     confirmed: hosts.filter(isClear).map(({ name }) => name),
     waiting: hosts.filter((host) => !isClear(host)).map(({ name }) => name),

@@ -6,6 +6,8 @@ import type { Grant } from '../../core/team/content.js'
 import { areOptions } from '../../core/team/options.js'
 import type { FoundKey } from '../../formats/key-file.js'
 import { fingerprintOf } from '../../formats/key-text.js'
+import { decodeText } from '../../formats/text.js'
+import { keysOutside } from '../../outputs/outside.js'
 import { keysIn, type KeyInput } from '../names/key-input.js'
 import { grantOf, namesByKey, parseRole, requireGrantable } from './granting.js'
 import type { Team } from './state.js'
@@ -43,12 +45,18 @@ export function draftImport(
     )
 
   const warnings = [...file.warnings]
+  const bytes = Buffer.from(input)
+  const working = workingLines(bytes, source)
+  if (bytes.toString('hex', 0, 3) === 'efbbbf' && file.keys[0]?.line === 1)
+    warnings.push(
+      `${source} begins with a byte-order mark; if sshd's copy does too, line 1 lets nobody in today`,
+    )
   const holders = namesByKey(team)
   const grants = new Map<KeyId, Grant>()
   for (const found of file.keys) {
     const { id: key, line, options = '' } = found
     const [place, fingerprint] = [`line ${line} of ${source}`, fingerprintOf(key)]
-    const reason = whyLeftOut(team, found, role)
+    const reason = whyLeftOut(team, found, role, working.has(`${key} ${options}`))
     if (reason !== undefined) {
       warnings.push(`${place} was left out: ${reason}`)
       continue
@@ -97,17 +105,28 @@ export function draftImport(
   return { contents: [...grants.values()], warnings }
 }
 
+/** Each key with its options as sshd reads them, which is stricter than Kith's reader of pasted keys. */
+function workingLines(bytes: Buffer, source: string): Set<string> {
+  // Without its comments the file has no markers, so the lines of a block count too.
+  const text = decodeText(bytes, source).replace(/(?<=^|\n)[ \t]*#[^\n]*/g, '')
+  return new Set(keysOutside(Buffer.from(text), source).map(({ key, options }) => `${key} ${options}`))
+}
+
 function whyLeftOut(
   { roster, world }: Team,
   { id, marker, certificate, options = '' }: FoundKey,
   role: string,
+  isWorking: boolean,
 ): string | undefined {
   if (marker === 'cert-authority')
     return "it is a certificate authority, not a person's key; it stays in the file, outside the block"
   if (marker !== undefined || world.isRevoked(id)) return 'the key is revoked'
   if (certificate) return 'it is a certificate, and its limits would not carry over to the key'
   if (typeOf(id) !== 'ssh') return 'it is not an SSH key'
-  if (!areOptions(options)) return 'sshd refuses its options, so it lets nobody in today'
+  if (!isWorking)
+    return 'sshd does not read a key written that way, so it lets nobody in today; "kith team add" takes it'
+  if (!areOptions(options))
+    return 'it has options that a grant cannot carry; it stays in the file, outside the block'
   const wasRemoved =
     roster.bans.bearingOn(id, role).length > 0 ||
     roster.bans.all.some(

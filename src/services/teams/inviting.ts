@@ -118,7 +118,11 @@ export class Inviting {
         contents: [{ type: 'invitation', team: charter.team, charter: bodyId(charter), ...terms, cites }],
         warnings: isTaken
           ? [`${terms.name} is a member already, so only that member's own identity can use this token`]
-          : [],
+          : bans.length > 0
+            ? [
+                `${terms.name} was removed before; this token lets their old identity back in, with these roles only`,
+              ]
+            : [],
       }
     }, {})
     return { token, expires: formatTime(terms.expiresAt), done, warnings }

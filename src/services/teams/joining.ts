@@ -241,7 +241,11 @@ function refusal(verdict: Verdict, { name, expiresAt, witnessName }: InviteToken
         `the token has expired; it was good until ${formatTime(expiresAt)}`,
         another,
       ],
-      withdrawn: ['TOKEN_WITHDRAWN', 'the invitation has been withdrawn', another],
+      withdrawn: [
+        'TOKEN_WITHDRAWN',
+        'the invitation has been withdrawn, or has lapsed with a change of admins',
+        another,
+      ],
       waiting: [
         'TOKEN_NOT_READY',
         `the invitation still waits for approval, or for ${witnessName} to sync`,

@@ -10,7 +10,7 @@ import { parseName } from '../../core/names.js'
 import { seatOf } from '../../core/team/charters.js'
 import { bodyId } from '../../core/team/ids.js'
 import { SigningKey } from '../../crypto/signature.js'
-import { fingerprintOf, parseIdentity } from '../../formats/key-text.js'
+import { parseIdentity } from '../../formats/key-text.js'
 import { formatAddress, parseAddress } from '../../net/address.js'
 import { readSpare, writeSpare, type Spare } from '../../store/spare-file.js'
 import type { Context } from '../context.js'
@@ -24,10 +24,11 @@ import type { Sync } from '../network/sync.js'
 import type { TrustStore } from '../peers/trust-store.js'
 import * as chartering from './chartering.js'
 import { draftGrants, type GrantOptions } from './granting.js'
-import { confirmationsOf, hostsOf } from './hosts.js'
+import { confirmationsOf, hostsOf, removedUnder } from './hosts.js'
 import { draftImport, type ImportOptions } from './importing.js'
 import { parsePattern } from './inviting.js'
 import type { Joining } from './joining.js'
+import { withLeftovers } from './leftovers.js'
 import { describeWaiting, draftApproval, waitingIn } from './pending.js'
 import { draftRemoval, type RemoveOptions } from './removing.js'
 import { teamStatus, why } from './report.js'
@@ -116,16 +117,10 @@ export class Teams {
     name: string,
     options: RemoveOptions & Signing & { waitMs?: number | undefined } = {},
   ): Promise<TeamChange & Confirmations> {
-    const change = await this.#step((team) => draftRemoval(team, name, options), options)
-    const bans = this.parts.teamState
-      .require()
-      .roster.bans.all.flatMap(({ details }) => (details?.name === parsePattern(name) ? [details] : []))
-    const fingerprints = new Set(
-      bans
-        .flatMap(({ target, sshKeys }) => [...(target.key ? [target.key] : []), ...sshKeys])
-        .map(fingerprintOf),
-    )
-    if (!options.dryRun && options.waitMs !== undefined) {
+    const change = await this.#step((team) => withLeftovers(team, draftRemoval(team, name, options)), options)
+    if (options.dryRun) return { ...change, confirmed: [], waiting: [], stillSees: [] }
+    const fingerprints = removedUnder(this.parts.teamState.require(), parsePattern(name))
+    if (options.waitMs !== undefined) {
       // A host that has written the removal and still sees the key will not stop seeing it by waiting.
       const haveAnswered = (): boolean =>
         this.parts.teamState.team !== undefined && this.#hosts().every(({ current }) => current)
