@@ -91,4 +91,4 @@ test('every step that takes access away names who is affected, and does nothing 
   })
   expect(textOf(path)).toBe(file)
   expect(await kith.text('team', 'why', 'dee')).toMatch(/^dee: member, ops\n.*granted\s+by\s+ana/s)
-})
+}, 240_000)

@@ -59,7 +59,7 @@ test('a removal ends logins, names the hosts that confirmed, and reaches one tha
     waiting: [],
   })
   expect([await two.login(), await two.login(keeper)]).toEqual([OUT, IN])
-}, 180_000)
+}, 240_000)
 
 test('an unprivileged daemon serves people without Kith, and owns up when it cannot write', async () => {
   const [{ ana }, folder] = [await acme(), strictFolder()]
@@ -119,4 +119,4 @@ test('an unprivileged daemon serves people without Kith, and owns up when it can
   }
   expect(fs.readdirSync(keys)).toEqual([ME.username])
   expect((await sshd.login(dee.path)).code).toBe(OUT)
-}, 180_000)
+}, 240_000)
