@@ -1,6 +1,7 @@
 #!/usr/bin/env node
 import { CommanderError, type Command } from 'commander'
 import { asKithError, codeOf, exitStatusOf, KithError } from '../base/errors.js'
+import { onLockFailure, wipeOnExit } from '../guard/process.js'
 import { buildProgram } from './program.js'
 import { Terminal } from './terminal.js'
 
@@ -27,6 +28,12 @@ function usageError(error: CommanderError, command: Command): KithError {
 async function main(args: string[]): Promise<void> {
   const program = buildProgram()
   let reached = program
+  wipeOnExit()
+  onLockFailure((error) => {
+    onLockFailure(() => undefined)
+    // The daemon's stderr is its log, and it says this there and in its status.
+    if (reached.name() !== 'daemon') new Terminal(args.includes('--json')).warn([`${error.message}; ${error.hint}`])
+  })
   const follow = (command: Command): void => {
     command.hook('preSubcommand', (_parent, next) => void (reached = next))
     command.commands.forEach(follow)

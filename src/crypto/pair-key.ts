@@ -54,7 +54,7 @@ export class EphemeralKey {
   }
 
   wipe(): void {
-    this.#secret.destroy()
+    this.#secret.wipe()
   }
 }
 
@@ -85,6 +85,6 @@ export class PairKey {
   }
 
   wipe(): void {
-    this.key.destroy()
+    this.key.wipe()
   }
 }

@@ -42,12 +42,12 @@ export class PassphraseKey {
       )
       return new PassphraseKey(stretching, secret)
     } catch (error) {
-      secret.destroy()
+      secret.wipe()
       throw error
     }
   }
 
   wipe(): void {
-    this.secret.destroy()
+    this.secret.wipe()
   }
 }

@@ -57,7 +57,7 @@ export class SigningKey implements Signer {
   }
 
   wipe(): void {
-    this.#secret.destroy()
+    this.#secret.wipe()
   }
 }
 
