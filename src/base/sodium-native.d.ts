@@ -43,6 +43,7 @@ declare module 'sodium-native' {
     crypto_hash_sha256_final(state: Bytes, out: Bytes): void
 
     crypto_pwhash_ALG_ARGON2ID13: number
+    /** Leaves its result on a thread's stack. For a real key, use `PassphraseKey`. */
     crypto_pwhash_async(
       out: Bytes,
       password: Bytes,

@@ -1,5 +1,8 @@
 import { randomBytes } from 'node:crypto'
-import sodium from 'sodium-native'
+import { once } from 'node:events'
+import { createRequire } from 'node:module'
+import { Worker } from 'node:worker_threads'
+import { Mutex } from '../base/async.js'
 import { KithError } from '../base/errors.js'
 import { LIMITS } from '../base/limits.js'
 import { formatBytes } from '../base/text.js'
@@ -19,6 +22,36 @@ export function freshStretching(): Stretching {
   return { passes: 3, memoryKiB: 64 * 1024, salt: randomBytes(SALT_BYTES) }
 }
 
+// libsodium leaves Argon2id's result on the stack of the thread that ran it, and a thread of Node's pool
+// cannot be asked for again. So each derivation has a thread of its own, where a second, worthless one
+// writes over the same place.
+const STRETCHER = `
+  const { parentPort, workerData } = require('node:worker_threads')
+  const { binding, job, passes, memoryKiB, salt } = workerData
+  const sodium = require(binding)
+  const [key, passphrase] = [new Uint8Array(job, 0, ${KEY_BYTES}), new Uint8Array(job, ${KEY_BYTES})]
+  const derive = (out, ...cost) =>
+    sodium.crypto_pwhash(out, passphrase, salt, ...cost, sodium.crypto_pwhash_ALG_ARGON2ID13)
+  try {
+    derive(key, passes, memoryKiB * 1024)
+  } finally {
+    passphrase.fill(0)
+    derive(new Uint8Array(${KEY_BYTES}), 1, 8192)
+  }
+  parentPort.postMessage(job, [job])`
+
+/** Bounds the threads, and the memory that Argon2id takes. */
+const oneAtATime = new Mutex()
+
+async function stretch(job: ArrayBuffer, { passes, memoryKiB, salt }: Stretching): Promise<Uint8Array> {
+  const binding = createRequire(import.meta.url).resolve('sodium-native')
+  // A view would take the whole of its buffer to the thread.
+  const workerData = { binding, job, passes, memoryKiB, salt: Uint8Array.from(salt) }
+  const thread = new Worker(STRETCHER, { eval: true, execArgv: [], workerData, transferList: [job] })
+  const [done] = (await once(thread, 'message')) as [ArrayBuffer]
+  return new Uint8Array(done, 0, KEY_BYTES)
+}
+
 /** A key that Argon2id made from a passphrase, in guarded memory. */
 export class PassphraseKey {
   private constructor(
@@ -33,18 +66,11 @@ export class PassphraseKey {
         hint: `give one of up to ${formatBytes(LIMITS.passphraseBytes)}`,
       })
     }
-    const { passes, memoryKiB, salt } = stretching
-    const secret = new GuardedBuffer(KEY_BYTES)
-    try {
-      const algorithm = sodium.crypto_pwhash_ALG_ARGON2ID13
-      await secret.lendAsync((key) =>
-        sodium.crypto_pwhash_async(key, passphrase, salt, passes, memoryKiB * 1024, algorithm),
-      )
-      return new PassphraseKey(stretching, secret)
-    } catch (error) {
-      secret.wipe()
-      throw error
-    }
+    // The key, then the passphrase. It is handed to the thread and back, never copied.
+    const job = new Uint8Array(new ArrayBuffer(KEY_BYTES + passphrase.length))
+    job.set(passphrase, KEY_BYTES)
+    const key = await oneAtATime.run(() => stretch(job.buffer, stretching))
+    return new PassphraseKey(stretching, GuardedBuffer.from(key))
   }
 
   wipe(): void {

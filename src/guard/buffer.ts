@@ -115,7 +115,8 @@ export class GuardedBuffer {
     checkCount(offset, 'offset')
     return this.#change((bytes) => {
       if (offset > bytes.length) throw tooSmall(bytes.length, offset)
-      const part = source.subarray(0, bytes.length - offset)
+      const room = bytes.length - offset
+      const part = source.length <= room ? source : source.subarray(0, room)
       bytes.set(part, offset)
       return part.length
     })
@@ -124,7 +125,9 @@ export class GuardedBuffer {
   /** As `copyFrom`, and then wipes all of `source`. */
   moveFrom(source: Uint8Array | GuardedBuffer, offset = 0): number {
     if (!(source instanceof GuardedBuffer)) checkWritable(source)
-    if (source === this || (source instanceof Uint8Array && source.buffer === this.#region.bytes.buffer)) {
+    // The offset comes first because asking a small array for its buffer would leave a copy of it.
+    const isMine = source instanceof Uint8Array && source.byteOffset > 0 && source.buffer === this.#region.bytes.buffer
+    if (source === this || isMine) {
       throw new KithError('BAD_USAGE', {
         message: 'a buffer cannot be moved into itself',
         hint: 'use copyFrom',

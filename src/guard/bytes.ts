@@ -10,6 +10,9 @@ const TAG_BYTES = 16
 /** How much longer a ciphertext is than its message. */
 export const OVERHEAD_BYTES = NONCE_BYTES + TAG_BYTES
 
+/** V8 keeps arrays up to this size inside its heap, until something asks for their `buffer`. */
+export const ON_HEAP_BYTES = 64
+
 export function checkWritable(bytes: Uint8Array): void {
   checkBytes(bytes)
   if (isReadOnly(bytes)) throw frozen()
@@ -18,6 +21,8 @@ export function checkWritable(bytes: Uint8Array): void {
 /** Fills with zeros, in a way that no compiler removes. */
 export function wipe(bytes: Uint8Array): void {
   checkWritable(bytes)
+  // Handing a small array to native code moves it out of the JavaScript heap, and leaves a copy there.
+  if (bytes.length <= ON_HEAP_BYTES) Uint8Array.prototype.fill.call(bytes, 0)
   sodium.sodium_memzero(bytes)
 }
 

@@ -1,5 +1,5 @@
 import { GuardedBuffer } from './buffer.js'
-import { checkWritable, decrypt, encrypt, OVERHEAD_BYTES, scramble, wipe } from './bytes.js'
+import { checkWritable, decrypt, encrypt, ON_HEAP_BYTES, OVERHEAD_BYTES, scramble, wipe } from './bytes.js'
 import { Coffer } from './coffer.js'
 import { emptySecret, usedAfterWipe } from './errors.js'
 import { checkLength } from './region.js'
@@ -24,7 +24,11 @@ export class Enclave {
   static from(bytes: Uint8Array): Enclave {
     checkWritable(bytes)
     try {
-      return new Enclave(bytes)
+      if (bytes.length > ON_HEAP_BYTES) return new Enclave(bytes)
+      return withScratch(bytes.length, (copy) => {
+        copy.set(bytes)
+        return new Enclave(copy)
+      })
     } finally {
       wipe(bytes)
     }

@@ -1,3 +1,4 @@
+import { types } from 'node:util'
 import { KithError } from '../base/errors.js'
 
 export const usedAfterWipe = (): KithError =>
@@ -34,7 +35,8 @@ export function checkCount(value: number, what: string): void {
 
 /** A string would be taken for zeros by the methods of typed arrays, and could never be wiped. */
 export function checkBytes(value: unknown): asserts value is Uint8Array {
-  if (value instanceof Uint8Array) return
+  // A view whose loan has ended passes only the second test, and gives its own error when it is used.
+  if (value instanceof Uint8Array || types.isUint8Array(value)) return
   throw new KithError('BAD_USAGE', {
     message: 'a secret was given as something other than bytes',
     hint: 'give a Buffer or a Uint8Array',
