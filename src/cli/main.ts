@@ -32,7 +32,8 @@ async function main(args: string[]): Promise<void> {
   onLockFailure((error) => {
     onLockFailure(() => undefined)
     // The daemon's stderr is its log, and it says this there and in its status.
-    if (reached.name() !== 'daemon') new Terminal(args.includes('--json')).warn([`${error.message}; ${error.hint}`])
+    if (reached.name() !== 'daemon')
+      new Terminal(args.includes('--json')).warn([`${error.message}; ${error.hint}`])
   })
   const follow = (command: Command): void => {
     command.hook('preSubcommand', (_parent, next) => void (reached = next))

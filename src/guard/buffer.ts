@@ -126,7 +126,8 @@ export class GuardedBuffer {
   moveFrom(source: Uint8Array | GuardedBuffer, offset = 0): number {
     if (!(source instanceof GuardedBuffer)) checkWritable(source)
     // The offset comes first because asking a small array for its buffer would leave a copy of it.
-    const isMine = source instanceof Uint8Array && source.byteOffset > 0 && source.buffer === this.#region.bytes.buffer
+    const isMine =
+      source instanceof Uint8Array && source.byteOffset > 0 && source.buffer === this.#region.bytes.buffer
     if (source === this || isMine) {
       throw new KithError('BAD_USAGE', {
         message: 'a buffer cannot be moved into itself',

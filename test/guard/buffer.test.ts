@@ -38,24 +38,27 @@ test('a buffer starts as zeros and keeps what is written, across nested and fail
   expect(contents(buffer)).toEqual([1, 2, 0, 0])
 })
 
-test.each(['wipe', 'destroy'] as const)('%s waits for a loan that is out, and refuses any new one', async (end) => {
-  const buffer = GuardedBuffer.filled(2, (bytes) => bytes.fill(7))
-  const loan = buffer.lendAsync(async (bytes) => (await Promise.resolve(), [...bytes]))
-  buffer[end]()
-  buffer[end]()
-  expect([buffer.alive, buffer.length]).toEqual([false, 0])
-  for (const use of [
-    () => buffer.lend(() => 0),
-    () => buffer.equals(new Uint8Array()),
-    () => of(1).equals(buffer),
-    () => buffer.copyFrom(Uint8Array.of(1)),
-    () => buffer.scramble(),
-    () => buffer.melt(),
-    () => Enclave.seal(buffer),
-  ])
-    expect(use).toThrow(failure('BUFFER_DESTROYED'))
-  expect(await loan).toEqual([7, 7])
-})
+test.each(['wipe', 'destroy'] as const)(
+  '%s waits for a loan that is out, and refuses any new one',
+  async (end) => {
+    const buffer = GuardedBuffer.filled(2, (bytes) => bytes.fill(7))
+    const loan = buffer.lendAsync(async (bytes) => (await Promise.resolve(), [...bytes]))
+    buffer[end]()
+    buffer[end]()
+    expect([buffer.alive, buffer.length]).toEqual([false, 0])
+    for (const use of [
+      () => buffer.lend(() => 0),
+      () => buffer.equals(new Uint8Array()),
+      () => of(1).equals(buffer),
+      () => buffer.copyFrom(Uint8Array.of(1)),
+      () => buffer.scramble(),
+      () => buffer.melt(),
+      () => Enclave.seal(buffer),
+    ])
+      expect(use).toThrow(failure('BUFFER_DESTROYED'))
+    expect(await loan).toEqual([7, 7])
+  },
+)
 
 test.each([
   [0, 'EMPTY_SECRET'],
@@ -120,7 +123,10 @@ test('copies stop at the shorter length, and a move wipes all of its source', ()
   expect(buffer.copyFrom(of(1, 2))).toBe(2)
   const source = Uint8Array.of(7, 8, 9)
   expect(buffer.moveFrom(source, 3)).toBe(1)
-  expect([contents(buffer), [...source]]).toEqual([[1, 2, 0, 7], [0, 0, 0]])
+  expect([contents(buffer), [...source]]).toEqual([
+    [1, 2, 0, 7],
+    [0, 0, 0],
+  ])
   const other = of(5)
   buffer.moveFrom(other, 2)
   expect([contents(buffer), other.alive]).toEqual([[1, 2, 5, 7], false])
@@ -170,7 +176,10 @@ test('an enclave opens any number of times, until it is wiped', () => {
   const enclave = Enclave.seal(buffer)
   expect([buffer.alive, enclave.length, enclave.open().frozen]).toEqual([false, 3, true])
   enclave.lend((bytes) => void bytes.fill(0))
-  expect([contents(enclave.open()), enclave.lend(() => contents(enclave))]).toEqual([[1, 2, 3], [1, 2, 3]])
+  expect([contents(enclave.open()), enclave.lend(() => contents(enclave))]).toEqual([
+    [1, 2, 3],
+    [1, 2, 3],
+  ])
   enclave.wipe()
   expect(() => enclave.open()).toThrow(failure('BUFFER_DESTROYED'))
 })
@@ -204,7 +213,9 @@ test('a purge ends every secret, fails the loans that were out, and lets new sec
   const [buffer, enclave] = [of(1), Enclave.random(8)]
   const loans = [of(2).lendAsync(async () => 'made from zeros'), withScratchAsync(8, async () => 'too')]
   purge()
-  expect(await Promise.allSettled(loans)).toMatchObject(Array(2).fill({ reason: { code: 'BUFFER_DESTROYED' } }))
+  expect(await Promise.allSettled(loans)).toMatchObject(
+    Array(2).fill({ reason: { code: 'BUFFER_DESTROYED' } }),
+  )
   expect(() => contents(buffer)).toThrow(failure('BUFFER_DESTROYED'))
   expect(contents(Enclave.from(Uint8Array.of(4)))).toEqual([4])
   expect(() => contents(enclave)).toThrow(failure('COFFER_DESTROYED'))
@@ -214,7 +225,9 @@ test('encrypt, decrypt and hash agree with noble, and refuse every cut or change
   const [key, message] = [createHash('sha256').digest(), Buffer.from('a secret')]
   const [sealed, out] = [encrypt(message, key), Buffer.alloc(10)]
   expect(sealed.length).toBe(message.length + 40)
-  expect(message.equals(xsalsa20poly1305(key, sealed.subarray(0, 24)).decrypt(sealed.subarray(24)))).toBe(true)
+  expect(message.equals(xsalsa20poly1305(key, sealed.subarray(0, 24)).decrypt(sealed.subarray(24)))).toBe(
+    true,
+  )
   for (let at = 0; at < sealed.length; at++) {
     for (const bad of [sealed.subarray(0, at), sealed.map((byte, i) => (i === at ? byte ^ 1 : byte))])
       expect(() => decrypt(bad, key, out)).toThrow(failure('DECRYPTION_FAILED'))

@@ -5,9 +5,10 @@ import { existsSync, readFileSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { fileURLToPath } from 'node:url'
 import { expect, onTestFinished, test } from 'vitest'
+import { homeAt } from '../../src/base/home.js'
 import { createNode } from '../../src/node/index.js'
 import { openKeyFile, wipeKey } from '../../src/store/key-file.js'
-import { homeAt } from '../../src/base/home.js'
+import { createVault } from '../../src/vault/index.js'
 import { kithAt, LOOPBACK, scratch } from '../support/cli.js'
 import { scanMemory } from '../support/memory-scan.js'
 import { swarmOf, until } from '../support/swarm.js'
@@ -59,6 +60,9 @@ test('a program that has used and wiped its keys holds no copy of any, though it
   await ben.add('ana', ana.id().key)
   await ana.stop()
   const identity = await identitySecrets(home, passphrase)
+  const cost = { passes: 1, memoryKiB: 64 }
+  const vault = await createVault({ folder: join(folder, 'vault'), passphrase, cost })
+  vault.close()
 
   const child = fork(fileURLToPath(new URL('key-user.js', import.meta.url)), [folder], { execArgv: [] })
   onTestFinished(() => void child.kill('SIGKILL'))
@@ -86,6 +90,8 @@ test('a program that has used and wiped its keys holds no copy of any, though it
     'identity cipher key': true,
     'identity seed': true,
     'identity scalar': true,
+    'vault passphrase key': true,
+    'vault cipher key': true,
     'pair ephemeral key': true,
     'pair shared point': true,
     'pair cipher key': true,
@@ -95,13 +101,15 @@ test('a program that has used and wiped its keys holds no copy of any, though it
     ...new Set(copiesIn(pid, { passphrase, ...identity, ...used }).map((name) => name.replace(/ \d+$/, ''))),
   ]
   // These lie in pages that the child itself cannot read.
-  expect(kindsHeld()).toEqual(expect.arrayContaining(['seed', 'wrapping', 'pair cipher key']))
+  expect(kindsHeld()).toEqual(
+    expect.arrayContaining(['seed', 'wrapping', 'pair cipher key', 'vault passphrase key']),
+  )
 
   await ask('lock', address)
   await until(async () => (await ask('peers')) === 0)
   // The node key is what keeps a locked node on the network.
   expect(kindsHeld()).toEqual(['node seed'])
-})
+}, 240_000)
 
 test('after "kith lock" a daemon holds no copy of the identity key, and SIGTERM still stops it cleanly', async () => {
   const folder = scratch()

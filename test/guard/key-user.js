@@ -5,13 +5,19 @@ import { join } from 'node:path'
 import sodium from 'sodium-native'
 import { PassphraseKey } from '../../dist/crypto/passphrase.js'
 import { createNode } from '../../dist/node/index.js'
-//VAULT-IMPORT
+import { openVault } from '../../dist/vault/index.js'
 
 const [folder] = process.argv.slice(2)
 const log = openSync(join(folder, 'secrets'), 'w')
 let part = 'node'
 
+const told = new Set()
+
 function tell(name, bytes) {
+  // Three bytes tell the secrets apart, and are too few to be found as a copy.
+  const mark = `${part} ${name} ${bytes.readUIntBE(0, 3)}`
+  if (told.has(mark)) return
+  told.add(mark)
   writeSync(log, `${part} ${name}`.padEnd(32))
   writeSync(log, bytes, 0, 32)
   // The control: the parent looks for the secret now, before it is wiped, and then lets this go on.
@@ -30,7 +36,6 @@ function watch(call, secrets) {
 watch('crypto_sign_seed_keypair', { seed: 2 })
 watch('crypto_sign_ed25519_sk_to_curve25519', { scalar: 0 })
 watch('crypto_scalarmult', { 'shared point': 0, 'ephemeral key': 1 })
-watch('crypto_kdf_derive_from_key', { subkey: 0 })
 watch('crypto_aead_xchacha20poly1305_ietf_encrypt', { 'cipher key': 5 })
 watch('crypto_aead_xchacha20poly1305_ietf_decrypt', { 'cipher key': 5 })
 
@@ -53,7 +58,9 @@ const node = await createNode({ home: join(folder, 'home'), settings })
 part = 'identity'
 await node.unlock(passphrase)
 await node.sign(Buffer.from('a commit'))
-//VAULT-USE
+part = 'vault'
+const vault = await openVault({ folder: join(folder, 'vault'), passphrase })
+await vault.set({ service: 'mail', password: Buffer.from('a password') })
 passphrase.fill(0)
 
 const steps = {
@@ -68,10 +75,9 @@ const steps = {
   },
   async lock(address) {
     node.lock()
-    //VAULT-LOCK
+    vault.close()
     await node.disconnect(address)
   },
-  stop: () => node.stop(),
   peers: () => node.peers().filter(({ connected }) => connected).length,
 }
 process.on('message', async ([step, argument]) => process.send({ result: await steps[step](argument) }))

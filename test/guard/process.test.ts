@@ -47,7 +47,8 @@ test('a signal that the program listens for is left to it, with its secrets', as
 })
 
 test('without opting in, no listener is added, and the coffer keeps no process alive', async () => {
-  const { exited } = program(`const count = () => process.eventNames().map((name) => process.listenerCount(name))
+  const { exited } =
+    program(`const count = () => process.eventNames().map((name) => process.listenerCount(name))
     const before = count().join()
     guard.Enclave.random(32).open()
     console.log(count().join() === before, process.eventNames().filter((name) => /^SIG/.test(String(name))))`)
