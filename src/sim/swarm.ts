@@ -146,7 +146,7 @@ export class LocalSwarm implements Swarm {
   }
 }
 
-function linksOf(
+export function linksOf(
   labels: readonly string[],
   topology: NonNullable<SwarmOptions['topology']>,
 ): [string, string][] {

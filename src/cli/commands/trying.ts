@@ -3,7 +3,7 @@ import { KithError } from '../../base/errors.js'
 import { LIMITS } from '../../base/limits.js'
 import { plural, printable, quote } from '../../base/text.js'
 import type { DemoStep } from '../../sim/demo.js'
-import { action, collect, type Cli } from '../cli.js'
+import { action, collect, wholeNumber, type Cli } from '../cli.js'
 import { readInput } from '../input.js'
 import { share, statusText, table, wrap } from '../layout.js'
 import { colour } from '../terminal.js'
@@ -46,9 +46,19 @@ export function addTryingCommands(program: Command): void {
     .option('--threshold <number>', 'the confidence at which a key is trusted (default: 1)')
     .action(action(analyzeList))
 
-  program
-    .command('sim')
-    .description('set up simulations')
+  const sim = program.command('sim').description('run and set up simulations')
+
+  sim
+    .command('run <scenario>')
+    .description('play a TOML or JSON scenario on real nodes, or a shipped one such as "puppets"')
+    .option('--seed <n>', "in place of the scenario's seed", wholeNumber)
+    .action(
+      action(async (cli, scenario: string, flags: { seed?: number }) =>
+        (await import('./sim-run.js')).simulate(cli, scenario, flags),
+      ),
+    )
+
+  sim
     .command('seed <vouches.csv>')
     .description('fill a new home with a web, really signed')
     .requiredOption('--root <id>', ROOT_HELP)
