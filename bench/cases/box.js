@@ -17,7 +17,8 @@ async function speedOf(work) {
 
 function encryptRaw() {
   const [key, nonce, out] = [randomBytes(32), randomBytes(24), Buffer.alloc(piece.length + 16)]
-  for (const plain of pieces) sodium.crypto_aead_xchacha20poly1305_ietf_encrypt(out, plain, null, null, nonce, key)
+  for (const plain of pieces)
+    sodium.crypto_aead_xchacha20poly1305_ietf_encrypt(out, plain, null, null, nonce, key)
 }
 
 async function readBack(box) {

@@ -1,6 +1,9 @@
 // A request's body is its raw parts, in the order and at the lengths that a header gives, and then its
 // JSON. Secrets and files travel as raw parts, so that neither becomes a string that cannot be wiped.
+import type { Writable } from 'node:stream'
 import { KithError } from '../base/errors.js'
+import { tooLarge } from '../base/files.js'
+import { LIMITS } from '../base/limits.js'
 
 export const PARTS_HEADER = 'kith-parts'
 
@@ -37,6 +40,52 @@ export function splitBody(
   } catch {
     throw badRequest('the body is not valid JSON')
   }
+}
+
+/** Parts an upload into its first line, which is JSON, and the rest. */
+export async function splitUpload(
+  pieces: AsyncIterator<Buffer>,
+): Promise<{ input: unknown; upload: AsyncIterable<Buffer> }> {
+  const line: Buffer[] = []
+  let rest: Buffer | undefined
+  for (let length = 0; !rest;) {
+    const next = await pieces.next()
+    if (next.done) throw badRequest('the body does not start with a line of JSON')
+    const end = next.value.indexOf('\n')
+    line.push(Buffer.from(end < 0 ? next.value : next.value.subarray(0, end)))
+    if (end >= 0) rest = next.value.subarray(end + 1)
+    else if ((length += next.value.length) > LIMITS.apiJsonBytes)
+      throw tooLarge('the request', LIMITS.apiJsonBytes)
+  }
+  async function* upload(first: Buffer): AsyncGenerator<Buffer> {
+    yield first
+    for (let next = await pieces.next(); !next.done; next = await pieces.next()) yield next.value
+  }
+  return { input: splitBody(Buffer.concat(line), []).input, upload: upload(rest) }
+}
+
+/** Wipes each piece when the next is asked for. */
+export async function* wiping(source: AsyncIterable<Buffer>): AsyncGenerator<Buffer> {
+  for await (const piece of source) {
+    try {
+      yield piece
+    } finally {
+      piece.fill(0)
+    }
+  }
+}
+
+/** Resolves when the stream has no more need of `piece`. */
+export function sendPiece(stream: Writable, piece: Uint8Array | string): Promise<void> {
+  return new Promise((resolve, reject) => {
+    // An HTTP message whose socket has gone may never call back.
+    const closed = (): void => reject(new Error('the connection was closed'))
+    stream.once('close', closed).write(piece, (error) => {
+      stream.off('close', closed)
+      if (error) reject(error)
+      else resolve()
+    })
+  })
 }
 
 export function badRequest(message: string): KithError {

@@ -3,7 +3,7 @@ import { request, type IncomingMessage } from 'node:http'
 import { setTimeout } from 'node:timers/promises'
 import { codeOf, KithError, messageOf, type ErrorCode } from '../base/errors.js'
 import type { Home } from '../base/home.js'
-import { frameBody, PARTS_HEADER, type Parts } from './body.js'
+import { frameBody, PARTS_HEADER, sendPiece, type Parts } from './body.js'
 import type { LocalNode } from './local.js'
 import type { Stream } from './route.js'
 import type { InputOf, OutputOf, RouteName } from './routes.js'
@@ -33,6 +33,31 @@ export class Client {
     return 'response' in reply ? whole(reply.response) : (reply.result as Stream)
   }
 
+  /** Sends `source` to the daemon as it is read. A piece is done with when the next is asked for. */
+  async upload<N extends RouteName>(name: N, input: InputOf<N>, source: Stream): Promise<OutputOf<N>> {
+    const call = request({ socketPath: this.home.socket, method: 'POST', path: `/v1/${name}`, agent: false })
+    const lost = (error: unknown): never => {
+      throw lostDaemon(error)
+    }
+    const answered = new Promise<IncomingMessage>((resolve, reject) =>
+      call.on('response', resolve).on('error', reject),
+    )
+    const send = async (): Promise<IncomingMessage> => {
+      await sendPiece(call, `${JSON.stringify(input)}\n`).catch(lost)
+      for await (const piece of source) await sendPiece(call, piece).catch(lost)
+      call.end()
+      return answered.catch(lost)
+    }
+    try {
+      // A refusal may come long before the source ends.
+      const response = await Promise.race([answered.catch(lost), send()])
+      if (response.statusCode !== 200) throw await errorIn(response)
+      return (await readJson(response)) as OutputOf<N>
+    } finally {
+      call.destroy()
+    }
+  }
+
   /** Lets go of the store, if this process opened it. The next call opens it again. */
   async close(): Promise<void> {
     const local = this.#local
@@ -55,12 +80,7 @@ export class Client {
         return answered
       })
       if (response?.statusCode === 200) return { response }
-      if (response) {
-        const { error } = (await readJson(response)) as {
-          error: { code: ErrorCode; message: string; hint: string }
-        }
-        throw new KithError(error.code, error)
-      }
+      if (response) throw await errorIn(response)
     }
     return { result: await this.#local?.run(name, input, parts) }
   }
@@ -125,6 +145,13 @@ async function readJson(response: IncomingMessage): Promise<unknown> {
   const chunks: Buffer[] = []
   for await (const chunk of whole(response)) chunks.push(chunk)
   return JSON.parse(Buffer.concat(chunks).toString())
+}
+
+async function errorIn(response: IncomingMessage): Promise<KithError> {
+  const { error } = (await readJson(response)) as {
+    error: { code: ErrorCode; message: string; hint: string }
+  }
+  return new KithError(error.code, error)
 }
 
 function lostDaemon(error: unknown): KithError {

@@ -17,6 +17,8 @@ export interface Call<Input> extends Target {
   readonly parts: Parts
   /** A raw part that the route cannot do without. */
   readonly need: (name: string) => Uint8Array
+  /** What follows the JSON, if the route `uploads`. A piece is wiped when the next is asked for. */
+  readonly upload: Stream
   /** Aborted when the client goes away. */
   readonly signal: AbortSignal
 }
@@ -32,6 +34,10 @@ export interface Route<Schema extends z.ZodType = z.ZodType, Output = unknown> {
   readonly signs?: boolean
   /** Its response is a `Stream` of this media type. */
   readonly streams?: string
+  /** Each piece of its stream is only lent, so it is sent before the next is asked for. */
+  readonly lends?: boolean
+  /** Its request is a line of JSON and then any number of bytes, which are never held whole. */
+  readonly uploads?: boolean
   run(call: Call<z.output<Schema>>): Output | Promise<Output>
 }
 
@@ -54,9 +60,9 @@ export function checkParts({ parts, signs }: Route, lengths: readonly [string, n
 export async function dispatch(
   definition: Route,
   target: Target,
-  request: { input: unknown; parts: Parts; signal: AbortSignal },
+  request: { input: unknown; parts: Parts; signal: AbortSignal; upload?: Stream },
 ): Promise<unknown> {
-  const { parts, signal } = request
+  const { parts, signal, upload = [] } = request
   const parsed = definition.input.safeParse(request.input)
   if (!parsed.success) {
     const [issue] = parsed.error.issues
@@ -70,6 +76,6 @@ export async function dispatch(
     throw badRequest(`the part ${quote(name)} is missing`)
   }
   const run = async (): Promise<unknown> =>
-    await definition.run({ ...target, input: parsed.data, parts, need, signal })
+    await definition.run({ ...target, input: parsed.data, parts, need, upload, signal })
   return definition.signs && parts.passphrase ? target.node.withPassphrase(parts.passphrase, run) : run()
 }

@@ -1,8 +1,8 @@
 import { once } from 'node:events'
 import { chmod, mkdir, rm } from 'node:fs/promises'
-import type { Server } from 'node:http'
+import type { Server, ServerResponse } from 'node:http'
 import { dirname } from 'node:path'
-import { Readable } from 'node:stream'
+import { Readable, Writable } from 'node:stream'
 import { pipeline } from 'node:stream/promises'
 import { createAdaptorServer, type HttpBindings } from '@hono/node-server'
 import { RESPONSE_ALREADY_SENT } from '@hono/node-server/utils/response'
@@ -10,7 +10,7 @@ import { Hono, type Context } from 'hono'
 import { asKithError, exitStatusOf, KithError, messageOf } from '../base/errors.js'
 import { readBounded } from '../base/files.js'
 import { LIMITS } from '../base/limits.js'
-import { partLengths, PARTS_HEADER, splitBody } from './body.js'
+import { partLengths, PARTS_HEADER, sendPiece, splitBody, splitUpload, wiping } from './body.js'
 import { checkParts, dispatch, type Route, type Stream, type Target } from './route.js'
 import { ROUTES } from './routes.js'
 import { requireSocketFits } from './socket-path.js'
@@ -34,17 +34,15 @@ export async function serveApi(target: Target): Promise<{ closed: Promise<void> 
     }
     return c.json({ error: new KithError('BAD_USAGE', details) }, 404)
   })
-  app.onError((cause, c) => {
-    const error = asKithError(cause)
-    if (error.code === 'INTERNAL') context.logger.error({ error: cause.stack }, 'a request failed')
-    return c.json({ error }, HTTP_STATUS[exitStatusOf(error.code)] ?? 500)
-  })
+  app.onError((cause, c) => c.json(...failureOf(cause, target)))
 
   await mkdir(dirname(home.socket), { recursive: true, mode: 0o700 })
   await chmod(dirname(home.socket), 0o700)
   // This process holds the store's lock, so a socket that is there was left by one that died.
   await rm(home.socket, { force: true })
   const server = createAdaptorServer({ fetch: app.fetch, overrideGlobalObjects: false }) as Server
+  // An upload comes at the pace of whatever writes to the command's standard input.
+  server.requestTimeout = 0
   await once(server.listen(home.socket), 'listening')
   await chmod(home.socket, 0o600)
 
@@ -60,7 +58,15 @@ export async function serveApi(target: Target): Promise<{ closed: Promise<void> 
   return { closed: close() }
 }
 
+function failureOf(cause: unknown, { runtime }: Target): [{ error: KithError }, 400 | 404 | 500] {
+  const error = asKithError(cause)
+  if (error.code === 'INTERNAL')
+    runtime.parts.context.logger.error({ error: (cause as Error).stack }, 'a request failed')
+  return [{ error }, HTTP_STATUS[exitStatusOf(error.code)] ?? 500]
+}
+
 async function answer(c: Exchange, route: Route, target: Target): Promise<Response> {
+  if (route.uploads) return answerUpload(c, route, target)
   const { incoming, outgoing } = c.env
   const lengths = partLengths(c.req.header(PARTS_HEADER))
   checkParts(route, lengths)
@@ -77,8 +83,40 @@ async function answer(c: Exchange, route: Route, target: Target): Promise<Respon
   if (route.streams === undefined) return c.json(result as object)
 
   outgoing.writeHead(200, { 'content-type': route.streams })
-  await pipeline(Readable.from(result as Stream), outgoing).catch((error: unknown) => {
+  const sending = route.lends
+    ? sendLent(result as Stream, outgoing)
+    : pipeline(Readable.from(result as Stream), outgoing)
+  await sending.catch((error: unknown) => {
+    outgoing.destroy()
     target.runtime.parts.context.logger.debug({ error: messageOf(error) }, 'a stream to a client ended early')
   })
+  return RESPONSE_ALREADY_SENT
+}
+
+async function sendLent(stream: Stream, outgoing: ServerResponse): Promise<void> {
+  for await (const piece of stream) await sendPiece(outgoing, piece)
+  outgoing.end()
+}
+
+async function answerUpload(c: Exchange, route: Route, target: Target): Promise<Response> {
+  const { incoming, outgoing } = c.env
+  const gone = new AbortController()
+  outgoing.once('close', () => gone.abort())
+  const pieces = wiping(incoming)
+  const [result, status] = await splitUpload(pieces)
+    .then((request) => dispatch(route, target, { ...request, parts: {}, signal: gone.signal }))
+    .then(
+      (value) => [value, 200] as const,
+      (cause: unknown) => (incoming.errored ? ([{}, 400] as const) : failureOf(cause, target)),
+    )
+  const json = Buffer.from(JSON.stringify(result))
+  outgoing
+    .writeHead(status, { 'content-type': 'application/json', 'content-length': json.length })
+    .write(json)
+  // Hanging up on a client that is still sending would lose it the answer, so it hangs up first.
+  await pipeline(pieces, new Writable({ write: (_piece, _encoding, done) => done() })).catch(() =>
+    outgoing.destroy(),
+  )
+  outgoing.end()
   return RESPONSE_ALREADY_SENT
 }

@@ -20,8 +20,6 @@ export interface BoxUsage {
   readonly names: number
   /** Bytes of contents encrypted or decrypted so far. */
   readonly workBytes: number
-  /** False if the system refused to keep the keys and scratch space out of swap. */
-  readonly locked: boolean
 }
 
 /** An encrypted file system in memory. Its own calls take `vfs://` paths as virtual, and others as real. */
@@ -31,7 +29,6 @@ export class Box extends Files {
   /** The same calls, on the disk alone. */
   readonly os: Files
   readonly #tree: Tree
-  readonly #side: VirtualSide
 
   constructor({ quotaBytes = LIMITS.boxBytes, umask = 0o022, clock = systemClock }: BoxOptions = {}) {
     whole('umask', umask, 0, 0o777)
@@ -41,22 +38,21 @@ export class Box extends Files {
     this.vfs = new Files(new Router('virtual', side))
     this.os = new Files(new Router('real', side))
     this.#tree = tree
-    this.#side = side
   }
 
   get isClosed(): boolean {
-    return this.#side.isClosed
+    return this.#tree.cipher.isWiped
   }
 
   usage(): BoxUsage {
     const { quota, cipher } = this.#tree
     const { usedBytes, limitBytes: quotaBytes, names } = quota
-    return { usedBytes, quotaBytes, names, workBytes: cipher.workBytes, locked: cipher.isLocked }
+    return { usedBytes, quotaBytes, names, workBytes: cipher.workBytes }
   }
 
   /** Wipes this box's keys, and so its files. Harmless a second time. */
   close(): void {
-    this.#side.close()
+    this.#tree.wipe()
   }
 
   [Symbol.dispose](): void {

@@ -1,7 +1,9 @@
 import sodium from 'sodium-native'
 import { KithError } from '../base/errors.js'
+import { LIMITS } from '../base/limits.js'
 import { decryptInto, encrypt, KEY_BYTES, OVERHEAD_BYTES } from '../crypto/aead.js'
-import { GuardedBuffer } from '../guard/buffer.js'
+import { Enclave } from '../guard/enclave.js'
+import { withScratch } from '../guard/scratch.js'
 
 /** Small enough that the scratch space can be locked under a `ulimit -l` of 64 KiB. */
 export const CHUNK_BYTES = 32 * 1024
@@ -11,6 +13,8 @@ const TAG_BYTES = 16
 export const CHUNK_OVERHEAD_BYTES = WRAPPED_BYTES + TAG_BYTES
 /** A chunk's key encrypts one message in its life, so the nonce need not vary. */
 const NONCE = Buffer.alloc(24)
+/** Room for a link's target, or for a name with what is hashed before it. */
+const TEXT_BYTES = LIMITS.boxPathBytes
 const TEXT = Buffer.from('text')
 
 /** Which chunk of which file. */
@@ -30,17 +34,16 @@ export class Cipher {
   /** Bytes of file contents encrypted or decrypted so far. */
   workBytes = 0
   readonly #place = Buffer.alloc(16)
-  // The box key, the name key, the key of the chunk in hand, and scratch.
-  readonly #memory = GuardedBuffer.filled(3 * KEY_BYTES + CHUNK_BYTES, (bytes) =>
-    sodium.randombytes_buf(bytes.subarray(0, 2 * KEY_BYTES)),
-  )
+  /** The box key, then the name key. */
+  readonly #keys = Enclave.random(2 * KEY_BYTES)
 
-  get isLocked(): boolean {
-    return this.#memory.locked
+  /** True after `wipe`, and after the process's guarded memory was purged. */
+  get isWiped(): boolean {
+    return !this.#keys.alive
   }
 
   withBench<T>(use: (bench: Bench) => T): T {
-    return this.#lend((boxKey, _, space) => {
+    return this.#lend(KEY_BYTES + CHUNK_BYTES, (boxKey, _, space) => {
       const [key, scratch] = [space.subarray(0, KEY_BYTES), space.subarray(KEY_BYTES)]
       return use({
         scratch,
@@ -73,7 +76,7 @@ export class Cipher {
 
   /** What a folder files a name under: a keyed hash, which differs from folder to folder. */
   tagOf(folder: number, name: string): string {
-    return this.#lend((_, nameKey, space) => {
+    return this.#lend(TEXT_BYTES, (_, nameKey, space) => {
       space.set(nameKey)
       const start = space.writeDoubleLE(folder, KEY_BYTES)
       const digest = Buffer.alloc(32)
@@ -85,13 +88,13 @@ export class Cipher {
 
   /** For names and link targets. A string takes far less room than a small Buffer. */
   sealText(text: string): string {
-    return this.#lend((boxKey, _, space) =>
+    return this.#lend(TEXT_BYTES, (boxKey, _, space) =>
       encrypt(boxKey, space.subarray(0, space.write(text)), TEXT).toString('latin1'),
     )
   }
 
   openText(sealed: string): string {
-    return this.#lend((boxKey, _, space) => {
+    return this.#lend(TEXT_BYTES, (boxKey, _, space) => {
       const plain = space.subarray(0, textBytes(sealed))
       if (!decryptInto(plain, boxKey, Buffer.from(sealed, 'latin1'), TEXT)) throw damaged()
       return plain.toString()
@@ -99,7 +102,7 @@ export class Cipher {
   }
 
   wipe(): void {
-    this.#memory.destroy()
+    this.#keys.wipe()
   }
 
   #bind([file, index]: Place): Buffer {
@@ -107,15 +110,10 @@ export class Cipher {
     return this.#place
   }
 
-  #lend<T>(use: (boxKey: Buffer, nameKey: Buffer, space: Buffer) => T): T {
-    return this.#memory.lend((bytes) => {
-      const space = bytes.subarray(2 * KEY_BYTES)
-      try {
-        return use(bytes.subarray(0, KEY_BYTES), bytes.subarray(KEY_BYTES, 2 * KEY_BYTES), space)
-      } finally {
-        sodium.sodium_memzero(space)
-      }
-    })
+  #lend<T>(length: number, use: (boxKey: Buffer, nameKey: Buffer, space: Buffer) => T): T {
+    return this.#keys.lend((keys) =>
+      withScratch(length, (space) => use(keys.subarray(0, KEY_BYTES), keys.subarray(KEY_BYTES), space)),
+    )
   }
 }
 

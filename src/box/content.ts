@@ -12,7 +12,7 @@ interface Span {
 
 function spansOf(position: number, length: number): Span[] {
   const spans: Span[] = []
-  for (let offset = 0; offset < length; ) {
+  for (let offset = 0; offset < length;) {
     const from = (position + offset) % CHUNK_BYTES
     const to = Math.min(CHUNK_BYTES, from + length - offset)
     spans.push({ index: Math.floor((position + offset) / CHUNK_BYTES), from, to, offset })

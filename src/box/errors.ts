@@ -31,3 +31,10 @@ export function whole(name: string, value: unknown, least = 0, most = Number.MAX
 export const isExist = (error: unknown): boolean => ['EEXIST', 'ENOTEMPTY'].includes(codeOf(error) ?? '')
 export const isNotExist = (error: unknown): boolean => codeOf(error) === 'ENOENT'
 export const isPermission = (error: unknown): boolean => ['EACCES', 'EPERM'].includes(codeOf(error) ?? '')
+
+export function noDaemonForBox(): KithError {
+  return new KithError('DAEMON_NOT_RUNNING', {
+    message: "the box lives in the daemon's memory, and no daemon is running",
+    hint: 'start one with "kith daemon"; its box starts empty, since nothing virtual is ever saved',
+  })
+}

@@ -79,7 +79,9 @@ export class Files {
 
   mkdir(path: PathLike, options?: Mode | { recursive?: boolean; mode?: Mode }): Promise<string | undefined> {
     const { recursive = false, mode = 0o777 } = typeof options === 'object' ? options : { mode: options }
-    return this.#router.run('mkdir', path, (side, text) => side.mkdir(text, { recursive, mode: modeBits(mode) }))
+    return this.#router.run('mkdir', path, (side, text) =>
+      side.mkdir(text, { recursive, mode: modeBits(mode) }),
+    )
   }
 
   readdir(path: PathLike, options?: { withFileTypes?: false; recursive?: boolean }): Promise<string[]>
@@ -207,7 +209,8 @@ export class Files {
 
   /** Makes and opens a file for its owner alone. Random characters replace the last `*`, or are added. */
   async tempFile(folder: PathLike = this.tmpdir(), pattern = ''): Promise<FileHandle> {
-    if (pattern.includes('/')) throw badPath(pattern, 'is not a plain name', 'leave the slash out of the pattern')
+    if (pattern.includes('/'))
+      throw badPath(pattern, 'is not a plain name', 'leave the slash out of the pattern')
     const [, text] = this.#router.place(folder)
     const star = pattern.includes('*') ? pattern.lastIndexOf('*') : pattern.length
     return withFreeName((random) =>

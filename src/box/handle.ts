@@ -72,23 +72,32 @@ export class FileHandle {
     position?: Position,
   ): Promise<{ bytesWritten: number; buffer: View | string }> {
     const bytesWritten = await (typeof buffer === 'string'
-      ? withBytes(buffer, third as BufferEncoding, (bytes) => this.#move('write', bytes, positionOf(second as Position)))
+      ? withBytes(buffer, third as BufferEncoding, (bytes) =>
+          this.#move('write', bytes, positionOf(second as Position)),
+        )
       : this.#move('write', ...partOf(buffer, second, third as number, position)))
     return { bytesWritten, buffer }
   }
 
-  async readv<T extends readonly View[]>(buffers: T, position?: Position): Promise<{ bytesRead: number; buffers: T }> {
+  async readv<T extends readonly View[]>(
+    buffers: T,
+    position?: Position,
+  ): Promise<{ bytesRead: number; buffers: T }> {
     return { bytesRead: await this.#moveEach('read', buffers, position), buffers }
   }
 
-  async writev<T extends readonly View[]>(buffers: T, position?: Position): Promise<{ bytesWritten: number; buffers: T }> {
+  async writev<T extends readonly View[]>(
+    buffers: T,
+    position?: Position,
+  ): Promise<{ bytesWritten: number; buffers: T }> {
     return { bytesWritten: await this.#moveEach('write', buffers, position), buffers }
   }
 
   /** Moves the position, and gives the new one. A place before the start is `EINVAL`. */
   seek(offset: number, from: 'start' | 'current' | 'end' = 'start'): Promise<number> {
     return this.#run('lseek', async (opened) => {
-      if (!['start', 'current', 'end'].includes(from)) throw badArgument('origin', '"start", "current" or "end"')
+      if (!['start', 'current', 'end'].includes(from))
+        throw badArgument('origin', '"start", "current" or "end"')
       const base = from === 'start' ? 0 : from === 'current' ? this.#position : (await opened.stat()).size
       const position = base + whole('offset', offset, Number.MIN_SAFE_INTEGER)
       if (position < 0 || !Number.isSafeInteger(position)) throw systemError('EINVAL')
@@ -119,7 +128,7 @@ export class FileHandle {
     for await (const piece of piecesOf(data)) {
       signal?.throwIfAborted()
       await withBytes(piece, encoding, async (bytes) => {
-        for (let done = 0; done < bytes.length; ) done += await this.#move('write', bytes.subarray(done), null)
+        for (let done = 0; done < bytes.length;) done += await this.#move('write', bytes.subarray(done), null)
       })
     }
     if (flush) await this.sync()
@@ -131,7 +140,9 @@ export class FileHandle {
 
   /** The next `count` entries of a folder, or all that are left. `seek(0)` starts again. */
   readdir(count = Number.MAX_SAFE_INTEGER): Promise<Dirent[]> {
-    return this.#run('scandir', async (opened) => (this.#unlisted ??= await opened.list()).splice(0, whole('count', count)))
+    return this.#run('scandir', async (opened) =>
+      (this.#unlisted ??= await opened.list()).splice(0, whole('count', count)),
+    )
   }
 
   async readdirNames(count?: number): Promise<string[]> {
@@ -193,11 +204,12 @@ export class FileHandle {
     try {
       // The size is only a hint: a file may grow, and one in /proc or a pipe has none.
       for (let room = expected + 1; ; room = Math.min(2 * length + PIECE_BYTES, READ_FILE_BYTES + 1)) {
-        if (Math.max(expected, length) >= READ_FILE_BYTES) throw tooLarge('a file read whole', READ_FILE_BYTES)
+        if (Math.max(expected, length) >= READ_FILE_BYTES)
+          throw tooLarge('a file read whole', READ_FILE_BYTES)
         const larger = Buffer.alloc(Math.min(room, READ_FILE_BYTES))
         bytes.copy(larger)
         bytes.fill(0)
-        for (bytes = larger; length < bytes.length; ) {
+        for (bytes = larger; length < bytes.length;) {
           signal?.throwIfAborted()
           const count = await this.#transfer(opened, 'read', bytes.subarray(length), null)
           if (count === 0) return bytes.subarray(0, length)
@@ -227,7 +239,12 @@ export class FileHandle {
     return this.#run(way, (opened) => this.#transfer(opened, way, bytes, position))
   }
 
-  async #transfer(opened: Opened, way: 'read' | 'write', bytes: Uint8Array, position: number | null): Promise<number> {
+  async #transfer(
+    opened: Opened,
+    way: 'read' | 'write',
+    bytes: Uint8Array,
+    position: number | null,
+  ): Promise<number> {
     if (bytes.length === 0) return 0
     const count = await opened[way](bytes, position ?? this.#position, position === null && !this.#hasSought)
     if (position !== null) return count
@@ -257,7 +274,9 @@ export class FileHandle {
 }
 
 function positionOf(position: Position): number | null {
-  return position === null || position === undefined || Number(position) === -1 ? null : whole('position', Number(position))
+  return position === null || position === undefined || Number(position) === -1
+    ? null
+    : whole('position', Number(position))
 }
 
 function partOf(
@@ -274,7 +293,10 @@ function partOf(
 }
 
 /** Closes the handle when `use` is done with it. */
-export async function using<T>(opening: Promise<FileHandle>, use: (handle: FileHandle) => Promise<T>): Promise<T> {
+export async function using<T>(
+  opening: Promise<FileHandle>,
+  use: (handle: FileHandle) => Promise<T>,
+): Promise<T> {
   const handle = await opening
   try {
     return await use(handle)

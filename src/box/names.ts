@@ -5,7 +5,7 @@ import { systemError } from './errors.js'
 import { isWithin, READ, requireAccess, requireCreatable, requireLinkable } from './nodes.js'
 import { requireRemovable, SEARCH, WRITE, type Folder, type Node } from './nodes.js'
 import { fromVirtualPath, path as paths } from './paths.js'
-import { isDots, requirePath, type Spot, type Tree } from './tree.js'
+import { isDots, requirePath, setOut, type Spot, type Tree } from './tree.js'
 
 function freeSpot(tree: Tree, path: string, isForFolder = false): Spot {
   const spot = tree.locate(path)
@@ -28,31 +28,39 @@ export function mkdir(tree: Tree, path: string, mode: number): void {
   tree.add(freeSpot(tree, path, true), tree.newFolder(mode))
 }
 
-/** Gives the first folder that it made. */
-export function mkdirAll(tree: Tree, path: string, mode: number, isParent = false): string | undefined {
-  try {
-    mkdir(tree, path, mode)
-    return path
-  } catch (error) {
-    if (codeOf(error) === 'EEXIST') {
-      if (isFolder(tree, path, isParent)) return undefined
-      throw isParent ? systemError('ENOTDIR') : error
+/** Gives the first folder that it made. Each is made from the one before, so a deep path is walked once. */
+export function mkdirAll(tree: Tree, path: string, mode: number): string | undefined {
+  const missing: string[] = []
+  let spot: Spot | undefined
+  for (let above = path; !spot; above = paths.dirname(above)) {
+    missing.push(above)
+    try {
+      spot = tree.locate(above)
+    } catch (error) {
+      if (codeOf(error) !== 'ENOENT' || above === '') throw error
     }
-    const parent = paths.dirname(path)
-    if (codeOf(error) !== 'ENOENT' || parent === path) throw error
-    const first = mkdirAll(tree, parent, mode, true)
-    if (!isDots(tree.locate(path)) && !tree.at(tree.locate(path))) mkdir(tree, path, mode)
-    else if (!isFolder(tree, path, isParent)) throw systemError(isParent ? 'ENOTDIR' : 'EEXIST')
-    return first ?? path
   }
+  let { folder } = spot
+  let first: string | undefined
+  for (const each of missing.reverse()) {
+    const here = each === missing[0] ? spot : tree.locate(paths.basename(each), setOut(), folder)
+    if (!tree.at(here)) {
+      tree.add(here, tree.newFolder(mode))
+      first ??= each
+    }
+    const node = each === path ? tree.find(path) : folderOrNothing(tree, here)
+    if (node?.kind !== 'folder') throw systemError(each === path ? 'EEXIST' : 'ENOTDIR')
+    folder = node
+  }
+  return first
 }
 
-function isFolder(tree: Tree, path: string, isQuiet: boolean): boolean {
+function folderOrNothing(tree: Tree, spot: Spot): Node | undefined {
   try {
-    return tree.find(path).kind === 'folder'
-  } catch (error) {
-    if (isQuiet) return false
-    throw error
+    return tree.at(tree.follow(spot, setOut()))
+  } catch {
+    // Node says ENOTDIR of a parent that is a broken link, whatever is wrong with it.
+    return undefined
   }
 }
 
@@ -107,7 +115,10 @@ export function removeAll(tree: Tree, path: string): void {
 }
 
 export function entriesOf(tree: Tree, folder: Folder): [name: string, node: Node][] {
-  return Array.from(folder.entries.values(), ({ sealedName, node }) => [tree.cipher.openText(sealedName), node])
+  return Array.from(folder.entries.values(), ({ sealedName, node }) => [
+    tree.cipher.openText(sealedName),
+    node,
+  ])
 }
 
 export function rename(tree: Tree, oldPath: string, newPath: string): void {

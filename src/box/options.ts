@@ -27,11 +27,16 @@ const { O_RDONLY, O_WRONLY, O_RDWR, O_CREAT, O_EXCL, O_TRUNC, O_APPEND, O_SYNC }
 
 export function flagBits(flags: Flags): number {
   if (typeof flags === 'number') return whole('flag', flags, 0, 2 ** 31 - 1)
-  if (!/^(r|w|a|rs|sr|wx|xw|ax|xa|as|sa)\+?$/.test(flags)) throw badArgument('flag', 'one such as "r" or "wx"')
+  if (!/^(r|w|a|rs|sr|wx|xw|ax|xa|as|sa)\+?$/.test(flags))
+    throw badArgument('flag', 'one such as "r" or "wx"')
   const when = (letter: string, bits: number): number => (flags.includes(letter) ? bits : 0)
   const access = flags.includes('+') ? O_RDWR : flags.includes('r') ? O_RDONLY : O_WRONLY
   return (
-    access | when('w', O_CREAT | O_TRUNC) | when('a', O_CREAT | O_APPEND) | when('x', O_EXCL) | when('s', O_SYNC)
+    access |
+    when('w', O_CREAT | O_TRUNC) |
+    when('a', O_CREAT | O_APPEND) |
+    when('x', O_EXCL) |
+    when('s', O_SYNC)
   )
 }
 

@@ -24,7 +24,10 @@ export function checkedText(path: PathLike): string {
   const text = textOf(path)
   if (text.includes('\0')) throw badPath(text, 'has a zero byte in it', 'leave that byte out')
   if (isVirtualPath(path)) return text
-  const bare = text.normalize('NFKC').toLowerCase().replace(/[\s\p{Cc}\p{Cf}]/gu, '')
+  const bare = text
+    .normalize('NFKC')
+    .toLowerCase()
+    .replace(/[\s\p{Cc}\p{Cf}]/gu, '')
   if (!NEAR_MISSES.some((pattern) => pattern.test(bare))) return text
   throw badPath(
     text,
@@ -38,7 +41,17 @@ function textOf(path: PathLike): string {
   if (path instanceof Uint8Array) return Buffer.from(path).toString()
   if (!(path instanceof URL)) throw badArgument('path', 'a string, or for a real file a Buffer or file: URL')
   if (path.protocol === 'file:') return fileURLToPath(path)
-  throw badPath(path.href, 'is a URL, but not of a real file', `give a virtual path as a string: ${PREFIX}PATH`)
+  throw badPath(
+    path.href,
+    'is a URL, but not of a real file',
+    `give a virtual path as a string: ${PREFIX}PATH`,
+  )
+}
+
+/** For where only a virtual path will do. */
+export function requireVirtual(path: string): string {
+  if (isVirtualPath(path)) return path
+  throw badPath(path, 'is not a path in the box', `start it with exactly ${PREFIX}, as in ${PREFIX}notes.txt`)
 }
 
 export function badPath(path: string, fault: string, hint: string): KithError {
@@ -88,7 +101,11 @@ export const path = Object.freeze({
   },
   relative(from: string, to: string): string {
     if (isVirtualPath(checkedText(from)) !== isVirtualPath(checkedText(to)))
-      throw badPath(to, `is not on the same side as ${quote(from)}`, 'give two virtual paths, or two real ones')
+      throw badPath(
+        to,
+        `is not on the same side as ${quote(from)}`,
+        'give two virtual paths, or two real ones',
+      )
     return posix.relative(fromVirtualPath(from), fromVirtualPath(to))
   },
   /** The separator is a slash on every system that Kith runs on, so these two change nothing. */

@@ -25,7 +25,11 @@ export class Router {
       throw badPath(text, 'is not UTF-8', 'use node:fs for such a name')
     if (isVirtualPath(text)) {
       if (this.form !== 'real') return [this.virtual, text]
-      throw badPath(text, 'is virtual, but the call is for real files only', 'call it on the box, not on box.os')
+      throw badPath(
+        text,
+        'is virtual, but the call is for real files only',
+        'call it on the box, not on box.os',
+      )
     }
     if (!posix.isAbsolute(text)) return [this.current, text]
     return this.form === 'virtual' ? [this.virtual, toVirtualPath(text)] : [realSide, text]

@@ -29,12 +29,19 @@ function settle(work: Promise<unknown>, done: Done): void {
 function lifeOf(
   open: () => Promise<FileHandle>,
   { autoClose = true, highWaterMark = PIECE_BYTES, signal }: StreamOptions,
-): { file: () => FileHandle; hooks: { construct: (done: Done) => void; destroy: (error: Error | null, done: Done) => void } } {
+): {
+  file: () => FileHandle
+  hooks: { construct: (done: Done) => void; destroy: (error: Error | null, done: Done) => void }
+} {
   let handle: FileHandle | undefined
   const hooks = {
     highWaterMark: whole('highWaterMark', highWaterMark, 1),
     signal,
-    construct: (done: Done) => settle(open().then((opened) => (handle = opened)), done),
+    construct: (done: Done) =>
+      settle(
+        open().then((opened) => (handle = opened)),
+        done,
+      ),
     destroy(error: Error | null, done: Done) {
       if (handle && autoClose) settle(handle.close(), (failure) => done(error ?? failure))
       else done(error)
@@ -71,7 +78,7 @@ export function writeStream(open: () => Promise<FileHandle>, options: StreamOpti
   const { file, hooks } = lifeOf(open, options)
   let at = options.start === undefined ? null : whole('start', options.start)
   const writeAll = async (bytes: Uint8Array): Promise<void> => {
-    for (let done = 0; done < bytes.length; ) {
+    for (let done = 0; done < bytes.length;) {
       const { bytesWritten } = await file().write(bytes, done, bytes.length - done, at)
       done += bytesWritten
       if (at !== null) at += bytesWritten

@@ -106,7 +106,8 @@ export class Tree {
 
   pathOf(folder: Folder, names: string[] = []): string {
     if (folder.nlink === 0) throw systemError('ENOENT')
-    for (let { home } = folder; home; { home } = home.parent) names.push(this.cipher.openText(home.sealedName))
+    for (let { home } = folder; home; { home } = home.parent)
+      names.push(this.cipher.openText(home.sealedName))
     return PREFIX + names.reverse().join('/')
   }
 

@@ -17,21 +17,11 @@ const ACCESS_MODE = 3
 /** The calls of a file system, on a tree in memory. Nothing here can reach the disk. */
 export class VirtualSide implements Side {
   #openCount = 0
-  #isClosed = false
 
   constructor(
     private readonly openTree: Tree,
     private readonly umask: number,
   ) {}
-
-  get isClosed(): boolean {
-    return this.#isClosed
-  }
-
-  close(): void {
-    this.#isClosed = true
-    this.openTree.wipe()
-  }
 
   open(path: string, flags: number, mode: number): Opened {
     if (this.#openCount >= LIMITS.boxOpenFiles) throw systemError('EMFILE')
@@ -69,7 +59,7 @@ export class VirtualSide implements Side {
       close: () => {
         node.handles--
         this.#openCount--
-        if (!this.#isClosed) this.#tree.release(node)
+        if (!this.openTree.cipher.isWiped) this.#tree.release(node)
       },
     }
   }
@@ -194,8 +184,11 @@ export class VirtualSide implements Side {
   }
 
   #requireOpen(): void {
-    if (!this.#isClosed) return
-    throw new KithError('STOPPED', { message: 'the box is closed, and its files are gone', hint: 'make a new box' })
+    if (!this.openTree.cipher.isWiped) return
+    throw new KithError('STOPPED', {
+      message: 'the box is closed, and its files are gone',
+      hint: 'make a new box',
+    })
   }
 
   #openNode(path: string, flags: number, mode: number): Node {

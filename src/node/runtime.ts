@@ -5,6 +5,7 @@ import { KithError, messageOf } from '../base/errors.js'
 import { homeAt, type Home } from '../base/home.js'
 import { silentLogger, type Logger } from '../base/logger.js'
 import { quote } from '../base/text.js'
+import { Box } from '../box/box.js'
 import { parseName } from '../core/names.js'
 import type { Context } from '../services/context.js'
 import { Signal } from '../services/events.js'
@@ -40,6 +41,8 @@ export interface NodeOptions {
 export interface Runtime {
   readonly parts: Parts
   readonly online: Online | undefined
+  /** The node's files in memory: made on first use, and wiped when it stops. */
+  box(): Box
   stop(): Promise<void>
 }
 
@@ -103,7 +106,13 @@ export async function startRuntime(options: NodeOptions, dialOnly = false): Prom
       : await (await import('./online.js')).goOnline(parts, dialOnly, (host) => undo.push(() => host.stop()))
     // With no daemon, or one that is stopping, nothing else would bring the last change to the files.
     flush = async () => (parts.outputs.isStale ? parts.outputs.refresh() : undefined)
-    return { parts, online, stop }
+    let madeBox: Box | undefined
+    undo.push(() => madeBox?.close())
+    const box = (): Box => {
+      stopping.signal.throwIfAborted()
+      return (madeBox ??= new Box({ clock }))
+    }
+    return { parts, online, box, stop }
   } catch (error) {
     await stop()
     throw error

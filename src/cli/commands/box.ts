@@ -1,3 +1,110 @@
+import { createReadStream } from 'node:fs'
+import type { Readable } from 'node:stream'
 import type { Command } from 'commander'
+import { sendPiece, wiping } from '../../api/body.js'
+import { daemonAnswers } from '../../api/client.js'
+import { KithError } from '../../base/errors.js'
+import { unreadable } from '../../base/files.js'
+import { formatBytes, printable, quote } from '../../base/text.js'
+import { noDaemonForBox } from '../../box/errors.js'
+import { PREFIX, requireVirtual } from '../../box/paths.js'
+import { action, type Cli } from '../cli.js'
+import { shortTime, table } from '../layout.js'
 
-export const addBoxCommands: (program: Command) => void = () => undefined
+export function addBoxCommands(program: Command): void {
+  const box = program.command('box').description("keep files in the daemon's memory, encrypted")
+  box
+    .command('put <path> [file]')
+    .description('store a file, or stdin, at vfs://PATH, in place of what is there')
+    .action(action(put))
+  box.command('cat <path>').description('write the file at vfs://PATH to stdout').action(action(cat))
+  box
+    .command('ls [path]')
+    .description('list vfs://PATH, or the top of the box')
+    .option('-r, --recursive', 'list what its folders hold too')
+    .action(action(list))
+  box
+    .command('rm <path>')
+    .description('remove vfs://PATH')
+    .option('-r, --recursive', 'remove a folder with all that it holds')
+    .action(action(remove))
+}
+
+/** A node opened for one command would take a file and then lose it. */
+async function requireBox(cli: Cli, path: string): Promise<void> {
+  requireVirtual(path)
+  if (!(await daemonAnswers(cli.home))) throw noDaemonForBox()
+}
+
+async function put(cli: Cli, path: string, file = '-'): Promise<void> {
+  await requireBox(cli, path)
+  if (file === '-' && process.stdin.isTTY) cli.out.note('Type the contents, then press Ctrl-D.')
+  let source: Readable | undefined
+  async function* pieces(): AsyncGenerator<Buffer> {
+    try {
+      yield* wiping((source = file === '-' ? process.stdin : createReadStream(file)))
+    } catch (error) {
+      throw unreadable(file, error)
+    }
+  }
+  try {
+    const stored = await cli.client.upload('box-put', { path }, pieces())
+    cli.out.result(
+      stored,
+      () => `Stored ${formatBytes(stored.size)} at ${printable(path)}, until the daemon stops.`,
+    )
+  } finally {
+    source?.destroy()
+  }
+}
+
+async function cat(cli: Cli, path: string): Promise<void> {
+  await requireBox(cli, path)
+  const pieces = wiping((await cli.client.stream('box-cat', { path })) as AsyncIterable<Buffer>)
+  for await (const piece of process.stdout.isTTY ? asText(pieces, path) : pieces)
+    await sendPiece(process.stdout, piece)
+}
+
+/** Text with its controls escaped, but for tabs and line ends. Stops at the first piece that is not text. */
+async function* asText(pieces: AsyncIterable<Buffer>, path: string): AsyncGenerator<string> {
+  const decoder = new TextDecoder('utf-8', { fatal: true })
+  const decode = (piece?: Buffer): string => {
+    try {
+      if (!piece?.includes(0)) return decoder.decode(piece, { stream: piece !== undefined })
+    } catch {
+      // Not UTF-8.
+    }
+    throw new KithError('BAD_USAGE', {
+      message: `${quote(path)} is not text, and stdout is a terminal`,
+      hint: 'pipe it to a program, or redirect it to a file',
+    })
+  }
+  for await (const piece of pieces)
+    yield decode(piece)
+      .replaceAll('\r\n', '\n')
+      .replace(/[^\t\n]+/g, printable)
+  yield decode()
+}
+
+async function list(
+  cli: Cli,
+  given: string | undefined,
+  { recursive }: { recursive?: boolean },
+): Promise<void> {
+  const path = given ?? PREFIX
+  await requireBox(cli, path)
+  const entries = await cli.client.call('box-ls', { path, recursive })
+  const rows = entries.map((entry) => [
+    entry.type === 'folder' ? 'folder' : formatBytes(entry.size),
+    shortTime(entry.modifiedAt),
+    printable(entry.path),
+  ])
+  cli.out.result(entries, () =>
+    rows.length > 0 ? table(['SIZE', 'CHANGED', 'PATH'], rows) : `Nothing is in ${printable(path)}`,
+  )
+}
+
+async function remove(cli: Cli, path: string, { recursive }: { recursive?: boolean }): Promise<void> {
+  await requireBox(cli, path)
+  cli.out.result(await cli.client.call('box-rm', { path, recursive }), () => `Removed ${printable(path)}`)
+}
