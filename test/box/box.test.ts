@@ -7,7 +7,20 @@ import { pathToFileURL } from 'node:url'
 import { describe, expect, onTestFinished, test } from 'vitest'
 import { LIMITS } from '../../src/base/limits.js'
 import { CHUNK_BYTES } from '../../src/box/cipher.js'
-import { Box, fromVirtualPath, globalBox, isExist, isNotExist, isPermission, isSameFile, isVirtualFile, isVirtualPath, path, toVirtualPath, type BoxOptions } from '../../src/box/index.js'
+import {
+  Box,
+  fromVirtualPath,
+  globalBox,
+  isExist,
+  isNotExist,
+  isPermission,
+  isSameFile,
+  isVirtualFile,
+  isVirtualPath,
+  path,
+  toVirtualPath,
+  type BoxOptions,
+} from '../../src/box/index.js'
 import { Tree } from '../../src/box/tree.js'
 import { scratch } from '../support/cli.js'
 
@@ -34,8 +47,28 @@ describe('the two sides', () => {
     writeFileSync('real', 'x')
     await box.writeFile('vfs://file', 'x')
     const misses = [
-      ...['vfs:/x', 'vfs:x', 'vfs:', 'VFS://x', 'Vfs:/x', 'vfs//x', './vfs://x', ' vfs://x', '\tvfs://x', '\ufeffvfs://x'],
-      ...['vfs ://x', 'vfs;//x', 'vfs:\\\\x', 'vsf://x', 'vsf:/x', '"vfs://x"', 'vfs：//x', `${folder}vfs://x`],
+      ...[
+        'vfs:/x',
+        'vfs:x',
+        'vfs:',
+        'VFS://x',
+        'Vfs:/x',
+        'vfs//x',
+        './vfs://x',
+        ' vfs://x',
+        '\tvfs://x',
+        '\ufeffvfs://x',
+      ],
+      ...[
+        'vfs ://x',
+        'vfs;//x',
+        'vfs:\\\\x',
+        'vsf://x',
+        'vsf:/x',
+        '"vfs://x"',
+        'vfs：//x',
+        `${folder}vfs://x`,
+      ],
       ...[nodePath.join('vfs://', 'x'), nodePath.resolve('vfs://x'), nodePath.join(folder, 'vfs://x')],
       ...[new URL('vfs://x'), pathToFileURL('vfs://x'), Buffer.from('vfs://x'), Buffer.from('vfs:/x')],
     ]
@@ -52,7 +85,8 @@ describe('the two sides', () => {
           async () => files.createWriteStream(miss),
           async () => files.chdir(miss),
         ]
-        for (const call of calls) await expect(call(), String(miss)).rejects.toMatchObject({ code: 'BAD_PATH' })
+        for (const call of calls)
+          await expect(call(), String(miss)).rejects.toMatchObject({ code: 'BAD_PATH' })
       }
     }
     expect(readdirSync('.', { recursive: true }).sort()).toEqual(['real', 'vfs:'])
@@ -82,7 +116,8 @@ describe('the two sides', () => {
     }
     await box.vfs.symlink(real, '/absolute')
     await box.symlink(`../../..${real}`, 'vfs://relative')
-    for (const way of ['absolute', 'relative', `../../..${real}`, real]) await failsWith(box.readFile(`vfs://${way}`), 'ENOENT')
+    for (const way of ['absolute', 'relative', `../../..${real}`, real])
+      await failsWith(box.readFile(`vfs://${way}`), 'ENOENT')
     expect(await box.readlink('vfs://absolute')).toBe(toVirtualPath(real))
     expect(await box.realpath('vfs://../../a')).toBe('vfs://a')
   })
@@ -111,9 +146,23 @@ describe('the two sides', () => {
   })
 
   test('path helpers keep the prefix', () => {
-    expect([path.join('vfs://a', '../..', 'b'), path.normalize('vfs:///a//./b'), path.dirname('vfs://a'), path.join('a', 'b')]).toEqual(['vfs://b', 'vfs://a/b', 'vfs://', 'a/b'])
-    expect([path.basename('vfs://a.b'), path.extname('vfs://a.b'), path.relative('vfs://a', 'vfs://b'), fromVirtualPath('vfs://a')]).toEqual(['a.b', '.b', '../b', '/a'])
-    expect([path.split('vfs://a'), path.isAbsolute('vfs://'), isVirtualPath('/a')]).toEqual([['vfs://', 'a'], true, false])
+    expect([
+      path.join('vfs://a', '../..', 'b'),
+      path.normalize('vfs:///a//./b'),
+      path.dirname('vfs://a'),
+      path.join('a', 'b'),
+    ]).toEqual(['vfs://b', 'vfs://a/b', 'vfs://', 'a/b'])
+    expect([
+      path.basename('vfs://a.b'),
+      path.extname('vfs://a.b'),
+      path.relative('vfs://a', 'vfs://b'),
+      fromVirtualPath('vfs://a'),
+    ]).toEqual(['a.b', '.b', '../b', '/a'])
+    expect([path.split('vfs://a'), path.isAbsolute('vfs://'), isVirtualPath('/a')]).toEqual([
+      ['vfs://', 'a'],
+      true,
+      false,
+    ])
     expect(() => path.relative('vfs://a', '/a')).toThrow('same side')
     expect(() => path.join('/tmp', 'vfs://a')).toThrow('cannot follow')
   })
@@ -125,7 +174,11 @@ describe.each(['virtual', 'real'])('on the %s side', (side) => {
   test('a handle seeks, keeps its calls in order, and cannot go before the start', async () => {
     const { box, top } = setUp()
     const file = await box.create(`${top}a`)
-    await Promise.all([file.write('one '), file.writev([Buffer.from('two'), Buffer.from(' ')]), file.write('three')])
+    await Promise.all([
+      file.write('one '),
+      file.writev([Buffer.from('two'), Buffer.from(' ')]),
+      file.write('three'),
+    ])
     expect(await file.seek(-5, 'end')).toBe(8)
     await failsWith(file.seek(-9, 'current'), 'EINVAL')
     await file.write('O', 0)
@@ -166,11 +219,21 @@ describe.each(['virtual', 'real'])('on the %s side', (side) => {
     const folder = await box.mkdtemp(`${top}t-`)
     const file = await box.tempFile(folder, 'k-*.pem')
     expect(file.path.slice(top.length)).toMatch(/^t-\w{6}\/k-\w{6}\.pem$/)
-    expect([await box.stat(folder), await file.stat()].map(({ mode }) => mode & 0o777)).toEqual([0o700, 0o600])
-    expect([await box.stat(file.path), await box.stat(folder)].map(isSameFile.bind(null, await file.stat()))).toEqual([true, false])
+    expect([await box.stat(folder), await file.stat()].map(({ mode }) => mode & 0o777)).toEqual([
+      0o700, 0o600,
+    ])
+    expect(
+      [await box.stat(file.path), await box.stat(folder)].map(isSameFile.bind(null, await file.stat())),
+    ).toEqual([true, false])
     await file.close()
-    const errors = await Promise.all([box.mkdir(folder), box.stat(`${top}no`), box.link(folder, `${top}l`)].map((call) => call.catch((error) => error)))
-    expect([isExist, isNotExist, isPermission].map((is) => errors.filter(is))).toEqual(errors.map((error) => [error]))
+    const errors = await Promise.all(
+      [box.mkdir(folder), box.stat(`${top}no`), box.link(folder, `${top}l`)].map((call) =>
+        call.catch((error) => error),
+      ),
+    )
+    expect([isExist, isNotExist, isPermission].map((is) => errors.filter(is))).toEqual(
+      errors.map((error) => [error]),
+    )
   })
 })
 
@@ -246,7 +309,12 @@ describe('limits and closing', () => {
   })
 
   test('empty files, folders and links fill the quota too', async () => {
-    const makers = [(box: Box, at: string) => box.writeFile(at, ''), (box: Box, at: string) => box.mkdir(at), (box: Box, at: string) => box.symlink('x', at), (box: Box, at: string) => box.link('vfs://first', at)]
+    const makers = [
+      (box: Box, at: string) => box.writeFile(at, ''),
+      (box: Box, at: string) => box.mkdir(at),
+      (box: Box, at: string) => box.symlink('x', at),
+      (box: Box, at: string) => box.link('vfs://first', at),
+    ]
     for (const make of makers) {
       const box = newBox({ quotaBytes: 10_000 })
       await box.writeFile('vfs://first', '')
