@@ -5,7 +5,8 @@ import type { Node } from './nodes.js'
 const { S_IFMT, S_IFREG, S_IFDIR, S_IFLNK } = constants
 const TYPE_BITS = { file: S_IFREG, folder: S_IFDIR, link: S_IFLNK }
 
-export type Stats = NodeStats
+/** The fields and methods of Node's, without its class. */
+export type Stats = Pick<NodeStats, keyof NodeStats>
 
 export interface Dirent extends Pick<Stats, Extract<keyof Stats, `is${string}`>> {
   readonly name: string

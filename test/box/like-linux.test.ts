@@ -82,7 +82,10 @@ function chooseStep({ below, pick }: ReturnType<typeof dice>): [string, Step, un
     unlink: ({ files }, at) => files.unlink(at(p)),
     rename: ({ files }, at) => files.rename(at(p), at(q)),
     link: ({ files }, at) => files.link(at(p), at(q)),
-    symlink: ({ files }, at) => files.symlink(isAbsolute ? at(target) : target, at(q)),
+    async symlink({ files }, at) {
+      await files.symlink(isAbsolute ? at(target) : target, at(q))
+      return files.readlink(at(q))
+    },
     readlink: ({ files }, at) => files.readlink(at(p)),
     realpath: ({ files }, at) => files.realpath(at(simple)),
     stat: async ({ files }, at) => summary(await files.stat(at(p))),
@@ -208,7 +211,7 @@ describe.each(Object.entries(CASTS))('as %s', (_, users) => {
     const expected = [
       ...codes,
       'rename',
-      'readlink',
+      'symlink',
       'readFile',
       'write',
       ...(users.join() === '0' ? [] : ['EACCES']),
