@@ -1,3 +1,68 @@
-import type { Command } from 'commander'
+import { Option, type Command } from 'commander'
+import { action, wholeNumber } from '../cli.js'
+import { get, list, remove, set } from './vault-entries.js'
+import { changePassphrase, decoy, destroy, init, stores } from './vault-stores.js'
+import { exportAll, hide, importFile, receive, reveal, send } from './vault-transfer.js'
 
-export const addVaultCommands: (program: Command) => void = () => undefined
+export function addVaultCommands(program: Command): void {
+  const vault = program
+    .command('vault')
+    .description("keep passwords in encrypted stores; the passphrase is the store's")
+    .option('--store <name>', 'the store to use', 'main')
+  const command = (usage: string, description: string): Command =>
+    vault
+      .command(usage)
+      .description(description)
+      .hook('preAction', (self) => void self.setOptionValue('store', vault.getOptionValue('store')))
+  const entryCommand = (usage: string, description: string): Command =>
+    command(usage, description)
+      .option('--user <user>', 'the user name')
+      .option('--id <id>', 'one of several entries with that service and user, as "vault list" shows it')
+
+  command('init', 'make an empty store')
+    .option('--room <kib>', 'start large enough for this many KiB of entries', wholeNumber)
+    .action(action(init))
+  command('stores', 'list the stores').action(action(stores))
+  command('destroy', 'overwrite and delete a store').action(action(destroy))
+  command('passphrase', 'change the passphrase that you open the store with')
+    .option('--new-passphrase-file <file>', 'read the new passphrase from a file')
+    .action(action(changePassphrase))
+  command('decoy', 'set a second passphrase that opens other entries')
+    .option('--decoy-passphrase-file <file>', 'read the second passphrase from a file')
+    .action(action(decoy))
+
+  entryCommand('set <service>', 'add or change an entry; the password comes from the terminal or stdin')
+    .option('--generate', 'make up a random password')
+    .addOption(
+      new Option('--length <n>', 'generate this many characters, not 24')
+        .argParser(wholeNumber)
+        .implies({ generate: true }),
+    )
+    .option('--address <address>', 'where the service is')
+    .option('--notes-file <file>', 'read notes from a file')
+    .action(action(set))
+  entryCommand('get <service>', 'print a password')
+    .option('--all', 'print the whole entry')
+    .action(action(get))
+  command('list', 'list services and users').action(action(list))
+  entryCommand('remove <service>', 'delete an entry').action(action(remove))
+
+  command('import <file>', 'add the logins from a CSV or JSON export, or from a ghostpass store')
+    .option('--ghostpass-passphrase-file <file>', "the master password, if it is not the store's passphrase")
+    .action(action(importFile))
+  command('export', 'print every entry, unencrypted')
+    .addOption(new Option('--format <format>', 'the format').choices(['csv', 'json']).default('json'))
+    .option('--salvage', 'read these entries although the file is damaged elsewhere')
+    .action(action(exportAll))
+  command('hide <cover>', 'hide the encrypted store in a copy of a text')
+    .requiredOption('--out <file>', 'the file to write')
+    .action(action(hide))
+  command('reveal <file>', 'make a new store of the one hidden in a text').action(action(reveal))
+  entryCommand('send <service> <name>', 'send one entry to a trusted name')
+    .option('--with-fields', 'also send its other fields, such as a TOTP seed or old passwords')
+    .action(action(send))
+  command('receive [message]', 'move an entry that was sent to you from the inbox into the store')
+    .option('--identity-passphrase-file <file>', "the identity key's passphrase, if that is locked")
+    .option('--keep', 'leave the message in the inbox')
+    .action(action(receive))
+}

@@ -1,0 +1,163 @@
+import { existsSync } from 'node:fs'
+import { codeOf, KithError } from '../../base/errors.js'
+import { readBounded, writeAtomically } from '../../base/files.js'
+import { LIMITS } from '../../base/limits.js'
+import { formatBytes, listOf, plural, printable, quote } from '../../base/text.js'
+import type { Message } from '../../node/index.js'
+import type { Imported } from '../../vault/index.js'
+import type { Cli } from '../cli.js'
+import { readInput } from '../input.js'
+import type { EntryOptions, StoreOptions } from '../vault-access.js'
+import {
+  library,
+  locationOf,
+  passphraseFrom,
+  requireStore,
+  storePassphrase,
+  withVault,
+} from '../vault-access.js'
+import { writeSecret } from './vault-entries.js'
+
+/** With the marks of the largest store that can be hidden, this stays within what `reveal` reads. */
+const COVER_BYTES = 16 * 2 ** 20
+
+function report(cli: Cli, result: Imported & { from?: string }): void {
+  if (!cli.out.json) cli.out.warn(result.warnings)
+  const from = result.from === undefined ? '' : ` from ${result.from}`
+  cli.out.result(
+    result,
+    () => `Imported ${plural(result.imported, 'entry', 'entries')}${from}; skipped ${result.skipped}.`,
+  )
+}
+
+export async function importFile(
+  cli: Cli,
+  path: string,
+  options: StoreOptions & { ghostpassPassphraseFile?: string },
+): Promise<void> {
+  const { importInto } = await library()
+  const { bytes, source } = await readInput(path, LIMITS.vaultImportBytes)
+  cli.keep(bytes)
+  const file = options.ghostpassPassphraseFile
+  const master = file === undefined ? undefined : await cli.newPassphrase(file, '--ghostpass-passphrase-file')
+  const result = await withVault(cli, options, (vault, passphrase) =>
+    importInto(vault, bytes, { source, ghostpassPassphrase: master ?? passphrase }),
+  )
+  report(cli, result)
+}
+
+export async function exportAll(
+  cli: Cli,
+  options: StoreOptions & { format: 'csv' | 'json'; salvage?: boolean },
+): Promise<void> {
+  const { exportFrom } = await library()
+  const { format } = options
+  const { bytes, warnings } = await withVault(cli, options, (vault) => exportFrom(vault, format))
+  cli.keep(bytes)
+  cli.out.warn(warnings)
+  if (!cli.out.json && !process.stdout.isTTY) return writeSecret(bytes)
+  const text = bytes.toString()
+  cli.out.result(format === 'json' ? JSON.parse(text) : { format, text, warnings }, () =>
+    text.trimEnd().split(/\r?\n/).map(printable),
+  )
+}
+
+export async function hide(cli: Cli, path: string, options: StoreOptions & { out: string }): Promise<void> {
+  const { hideVault } = await library()
+  const { out } = options
+  const cover = await readInput(path, COVER_BYTES)
+  const text = await withVault(cli, options, (vault) => hideVault(vault, cover.bytes, cover.source))
+  const exists = existsSync(out)
+  if (exists) await cli.confirm(`this replaces the file ${quote(out)}`, 'Replace it?')
+  await writeAtomically(out, text, { keepExisting: !exists })
+  cli.out.result(
+    { store: options.store, out, bytes: text.length },
+    () => `Hid the store ${quote(options.store)} in ${quote(out)}, which takes ${formatBytes(text.length)}.`,
+  )
+}
+
+export async function reveal(cli: Cli, path: string, options: StoreOptions): Promise<void> {
+  const { revealFromText, revealVault } = await library()
+  const { bytes, source } = await readInput(path, LIMITS.vaultImportBytes)
+  // Broken marks are reported before anyone is asked for a passphrase.
+  revealFromText(bytes, source)
+  await requireStore(cli, options, false)
+  const passphrase = await storePassphrase(cli)
+  const vault = await revealVault(bytes, { ...locationOf(cli, options), passphrase, source })
+  vault.close()
+  cli.out.result({ store: vault.name }, () => `Made the store ${quote(vault.name)} from ${source}.`)
+}
+
+export async function send(
+  cli: Cli,
+  service: string,
+  name: string,
+  options: EntryOptions & { withFields?: boolean },
+): Promise<void> {
+  await requireStore(cli, options)
+  const { store, user: username, id, withFields } = options
+  const passphrase = await storePassphrase(cli)
+  const input = { name, service, username, id, store, withFields }
+  const sent = await cli.client.call('vault-send', input, { passphrase })
+  cli.out.result(sent, () => [
+    sent.delivered
+      ? `Delivered to ${sent.to}.`
+      : `In the outbox for ${sent.to}: ${printable(sent.error ?? 'the daemon will deliver it')}.`,
+    ...(sent.fieldsLeftOut > 0
+      ? [`Left out ${plural(sent.fieldsLeftOut, 'other field')}, which --with-fields would send.`]
+      : []),
+  ])
+}
+
+function chooseMessage(waiting: readonly Message[], id: string | undefined): Message {
+  const found = waiting.filter((message) => id === undefined || message.id === id)
+  const [only] = found
+  if (!only) {
+    throw new KithError('NOT_FOUND', {
+      message: `the inbox has no vault entry${id === undefined ? '' : ` with the id ${quote(id, 40)}`}`,
+      hint: 'see "kith inbox"',
+    })
+  }
+  if (found.length > 1) {
+    const choices = found.slice(0, 10).map((message) => `${message.id} (from ${message.from})`)
+    throw new KithError('AMBIGUOUS', {
+      message: `the inbox has ${found.length} vault entries`,
+      hint: `name the message: ${listOf(choices, 'or')}`,
+    })
+  }
+  if (only.trusted) return only
+  throw new KithError('NOT_TRUSTED', {
+    message: `that entry is from ${only.from}, which is not a trusted key`,
+    hint: `vouch for the sender with "kith add", or drop it with "kith inbox --delete ${only.id}"`,
+  })
+}
+
+export async function receive(
+  cli: Cli,
+  id: string | undefined,
+  options: StoreOptions & { identityPassphraseFile?: string; keep?: boolean },
+): Promise<void> {
+  const { importInto, SENT_ENTRY_FILE } = await library()
+  const result = await withVault(cli, options, async (vault) => {
+    let secret = {}
+    const inbox = await cli.client.call('inbox', {}).catch(async (error: unknown) => {
+      if (codeOf(error) !== 'LOCKED' && codeOf(error) !== 'PASSPHRASE_NEEDED') throw error
+      const [file, flag] = [options.identityPassphraseFile, '--identity-passphrase-file']
+      secret = {
+        passphrase: await passphraseFrom(cli, { file, flag, what: "the identity key's passphrase" }),
+      }
+      return cli.client.call('inbox', {}, secret)
+    })
+    const waiting = inbox.filter(({ file }) => file?.name === SENT_ENTRY_FILE)
+    const message = chooseMessage(waiting, id)
+    const stream = await cli.client.stream('inbox-file', { id: message.id }, secret)
+    const bytes = cli.keep(
+      await readBounded(stream as AsyncIterable<Uint8Array>, LIMITS.envelopeBytes, 'the entry'),
+    )
+    const imported = await importInto(vault, bytes, { source: `the entry from ${message.from}` })
+    if (!options.keep && imported.skipped === imported.known)
+      await cli.client.call('inbox-delete', { ids: [message.id] })
+    return { ...imported, from: message.from }
+  })
+  report(cli, result)
+}
