@@ -11,7 +11,7 @@ const HEADER_BYTES = 4096
 
 const HEADINGS = ['service', 'username', 'password', 'address', 'notes', 'kith_fields']
 const DELIMITERS = [',', ';', '\t', '|']
-const [LF, CR, QUOTE] = [0x0a, 0x0d, 0x22]
+const [LF, CR, SPACE, QUOTE] = [0x0a, 0x0d, 0x20, 0x22]
 const EMPTY = Buffer.alloc(0)
 /** LastPass gives this address to whatever is not a login. */
 const LASTPASS_NOTE = 'http://sn'
@@ -20,6 +20,7 @@ interface Header {
   readonly headings: string[]
   readonly columns: Columns
   readonly delimiter: string
+  readonly isSpaced: boolean
   readonly line: number
   readonly end: number
 }
@@ -44,7 +45,8 @@ function findHeader(text: Buffer): Header | undefined {
     for (const delimiter of end - start <= HEADER_BYTES ? DELIMITERS : []) {
       const headings = headingsIn(text.subarray(start, end), delimiter)
       const columns = columnsOf(headings)
-      if (columns) return { headings, columns, delimiter, line, end }
+      const isSpaced = text.subarray(start, end).includes(`${delimiter} `)
+      if (columns) return { headings, columns, delimiter, isSpaced, line, end }
     }
     start = end
   }
@@ -97,34 +99,44 @@ export function readPasswordCsv(text: Buffer, source: string): Found | undefined
     const place = `line ${line}`
     const cell = (index: number): string => row[index]?.toString() ?? ''
     const refuse = (why: string): void => void found.unreadable.push({ place, why })
-    if (row.every(({ length }) => length === 0)) return
+    if (row.every((bytes) => bytes.every((byte) => row.length === 1 && byte <= SPACE))) return
     if (headings.every((heading, i) => row[i]?.equals(Buffer.from(heading))))
       return refuse('repeats the header')
     // A stray delimiter shifts the cells, and part of a password would pass for the whole.
     if (row.length <= lastNeeded || row.slice(headings.length).some(({ length }) => length > 0))
       return refuse(`has too ${row.length > headings.length ? 'many' : 'few'} cells for the header`)
+    const password = row[columns.password] ?? EMPTY
     const type = isBitwarden ? cell(columns.type).trim().toLowerCase() : ''
     const isLastPassNote = columns.kithFields < 0 && cell(columns.address) === LASTPASS_NOTE
-    if (isLastPassNote || (type !== '' && type !== 'login')) return void found.notLogins.push(place)
+    if (isLastPassNote || (type !== '' && type !== 'login' && password.length === 0))
+      return void found.notLogins.push(place)
     const listed = cell(columns.kithFields) === '' ? [] : jsonIn(row[columns.kithFields] ?? EMPTY)
     if (!isFieldList(listed)) return refuse('has a damaged kith_fields cell')
     if (row.length < headings.length) short.push(line)
 
     const others = headings.flatMap((heading, index): Field[] => {
-      const name = isBitwarden && index === columns.type ? undefined : fieldNameOf(columns, index, heading)
+      const name =
+        type === 'login' && index === columns.type ? undefined : fieldNameOf(columns, index, heading)
       return name === undefined || cell(index) === '' ? [] : [{ name, value: cell(index) }]
     })
     const login = {
       service: cell(columns.service),
       username: cell(columns.username),
-      password: row[columns.password] ?? EMPTY,
+      password,
       address: cell(columns.address),
       notes: cell(columns.notes),
       fields: [...listed, ...others],
     }
-    found.logins.push({ place, login })
+    const isNameless = login.service + login.username + login.address === '' && password.length === 0
+    // Such as a sheet's row of totals. Kith's own export has only entries.
+    if (isNameless && columns.kithFields < 0) found.notLogins.push(place)
+    else found.logins.push({ place, login })
   })
 
+  if (found.logins.length > 0 && header.isSpaced)
+    found.warnings.push(
+      'the header has spaces after its separators: any in the rows were kept as part of the values',
+    )
   if (short.length > 0) {
     found.warnings.push(
       `read ${plural(short.length, 'row')} with fewer cells than the header, the first at line ${short[0] ?? 0}: check that nothing was cut off`,
@@ -149,7 +161,7 @@ function entityWarnings({ logins }: Found): string[] {
 const RUNS_AS_FORMULA = Buffer.from('=+-@\t\r')
 
 function looksLikeFormula(cell: Uint8Array): boolean {
-  const first = cell.find((byte) => byte !== 0x20 && byte !== LF)
+  const first = cell.find((byte) => byte !== SPACE && byte !== LF)
   return first !== undefined && RUNS_AS_FORMULA.includes(first)
 }
 

@@ -63,6 +63,16 @@ test('a sheet with a title, semicolons and other headings is read, and shifted r
   )
 })
 
+test('a row is a login if it has a password, and is not if it has nothing of one', async () => {
+  const result = await importing('type,name,login_password,n\nkonto,mail,x,\nnote,door,,\n  \n,,,12\n')
+  expect(result).toMatchObject({ entries: [{ service: 'mail' }], notLogins: 2, unreadable: 0 })
+})
+
+test('spaces after the separators stay in the values, with a warning', async () => {
+  const { entries, warnings } = await importing('name, password\nmail, x\n')
+  expect([entries[0].password, warnings]).toEqual([' x', [expect.stringContaining('spaces')]])
+})
+
 test('a number in JSON is not turned into a password', async () => {
   const result = await importing('[{"service":"a","password":1e3},{"service":"b","password":"1e3"},7]')
   expect(result).toMatchObject({ entries: [{ password: '1e3' }], unreadable: 2 })
