@@ -22,13 +22,22 @@ const IMPURE_IMPORTS = {
   message: 'core/ is pure: no I/O, no clock, no network.',
 }
 
+// Only dist/web is served, so anything else would be missing in the browser.
+const BEYOND_THE_PAGE = {
+  regex: '^(?!\\./)',
+  allowTypeImports: true,
+  message: 'web/ runs in a browser: from outside its folder it may import types only.',
+}
+
+const OWN_RULES = { core: [IMPURE_IMPORTS], web: [BEYOND_THE_PAGE] }
+
 function importRules(folder, row) {
   const barred = ROWS.slice(0, row + 1)
     .flat()
     .filter((other) => other !== folder)
   const regex = `^(\\.\\./)+(${barred.join('|')})/`
   const message = `${folder}/ may import only from the rows below it in eslint.config.js.`
-  const patterns = [{ regex, message }, ...(folder === 'core' ? [IMPURE_IMPORTS] : [])]
+  const patterns = [{ regex, message }, ...(OWN_RULES[folder] ?? [])]
   const selector = `ImportExpression[source.value=/${regex.replaceAll('/', '\\u002F')}/]`
   return {
     files: [`src/${folder}/**/*.ts`],

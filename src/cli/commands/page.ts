@@ -1,3 +1,23 @@
 import type { Command } from 'commander'
+import { action } from '../cli.js'
 
-export const addPageCommand: (program: Command) => void = () => undefined
+export function addPageCommand(program: Command): void {
+  program
+    .command('ui')
+    .description('print a link to a live, read-only picture of the web')
+    .option('--stop', 'close the page, and end its link')
+    .action(
+      action(async (cli, { stop }: { stop?: boolean }) => {
+        if (stop) {
+          const result = await cli.client.call('ui-stop', {})
+          cli.out.result(result, () => (result.stopped ? 'The page is closed.' : 'The page was not open.'))
+          return
+        }
+        const result = await cli.client.call('ui', {})
+        cli.out.result(result, () => result.url)
+        cli.out.note(
+          'Open it in a browser on this machine, and keep it to yourself. "kith ui --stop" ends it.',
+        )
+      }),
+    )
+}

@@ -1,0 +1,99 @@
+import { MultiMap } from '../../base/multimap.js'
+import type { Keyring } from '../../core/keyring/keyring.js'
+import type { Rating } from '../../core/keyring/rating.js'
+import type { KeyId } from '../../core/keys.js'
+import { FULL } from '../../core/trust.js'
+import { keyText } from '../../formats/key-text.js'
+import { bestRating, hasStanding } from '../../services/names/bindings.js'
+import type { KeyView, LinkView, WebView } from './views.js'
+
+/** More lines than this hide the keys, so then each key gets one. */
+const MOST_LINKS = 300
+
+interface Place {
+  readonly ring: number
+  readonly from?: { key: KeyId; kind: LinkView[2] }
+}
+
+/** Me and the `mostKeys` nearest keys that have any standing, with the vouches worth drawing. */
+export function pictureOf(
+  keyring: Keyring,
+  ratings: readonly Rating[],
+  mostKeys: number,
+): Omit<WebView, 'version'> {
+  const standing = ratings.filter((rating) => rating.source === rating.key && hasStanding(rating))
+  const vouchedBy = new MultiMap<KeyId, KeyId>()
+  const keys = new Set([keyring.me, ...standing.map(({ key }) => key)])
+  for (const key of keys) {
+    for (const { issuer } of keyring.facts.vouchesFor(key))
+      if (keys.has(issuer) && issuer !== key) vouchedBy.add(issuer, key)
+  }
+  const granted = standing.filter((rating) => rating.granted).map(({ key }) => key)
+  const drawn = [...placesOf(keyring, keys, vouchedBy, granted)].slice(0, mostKeys)
+  const indices = new Map(drawn.map(([key], index) => [key, index]))
+
+  const link = (from: KeyId, to: KeyId, kind: LinkView[2]): LinkView[] => {
+    const [source, target] = [indices.get(from), indices.get(to)]
+    return source === undefined || target === undefined ? [] : [[source, target, kind]]
+  }
+  const vouches = [...keys].reduce((sum, key) => sum + vouchedBy.get(key).size, 0)
+  const thinned = vouches > MOST_LINKS
+  const links = drawn.flatMap(([key, { from }]) => [
+    ...(from && (thinned || from.kind === 'grant') ? link(from.key, key, from.kind) : []),
+    ...(thinned ? [] : [...vouchedBy.get(key)].flatMap((subject) => link(key, subject, 'vouch'))),
+  ])
+
+  const conflicts = ratings.filter(({ status }) => status === 'conflict')
+  const inConflict = new Set(conflicts.map(({ source }) => source))
+  const views = drawn.map(([key, { ring, from }]): KeyView => {
+    const rating = bestRating(keyring, key)
+    return {
+      key: keyText(key),
+      name: rating?.name ?? keyText(key),
+      status: rating?.status ?? 'unverified',
+      confidence: (rating?.sixtieths ?? 0) / FULL,
+      conflict: inConflict.has(key),
+      ring,
+      parent: (from && indices.get(from.key)) ?? null,
+    }
+  })
+  const totals = { keys: keys.size, vouches, conflicts: new Set(conflicts.map(({ name }) => name)).size }
+  return { keys: views, links, totals, thinned }
+}
+
+/** Walks outward from me, through keys whose word counts. The nearest come first. */
+function placesOf(
+  { me, network }: Keyring,
+  keys: ReadonlySet<KeyId>,
+  vouchedBy: MultiMap<KeyId, KeyId>,
+  granted: readonly KeyId[],
+): Map<KeyId, Place> {
+  const places = new Map<KeyId, Place>([[me, { ring: 0 }]])
+  let ring = 1
+  for (let inner = [me]; inner.length > 0; ring++) {
+    const outer: KeyId[] = []
+    const place = (key: KeyId, from: KeyId, kind: LinkView[2]): void => {
+      places.set(key, { ring, from: { key: from, kind } })
+      outer.push(key)
+    }
+    // Vouchers take turns, or the first few would lead to the whole ring and their lines would cross it.
+    const turns = new Map(
+      inner
+        .filter((key) => network.distanceOf(key) !== undefined)
+        .map((key) => [key, [...vouchedBy.get(key)].reverse()]),
+    )
+    while (turns.size > 0) {
+      for (const [voucher, subjects] of turns) {
+        let next = subjects.pop()
+        while (next !== undefined && places.has(next)) next = subjects.pop()
+        if (next === undefined) turns.delete(voucher)
+        else place(next, voucher, 'vouch')
+      }
+    }
+    if (ring === 1) for (const key of granted) if (!places.has(key)) place(key, me, 'grant')
+    inner = outer
+  }
+  // Standing can also be inherited, by routes that no vouch spells out.
+  for (const key of keys) if (!places.has(key)) places.set(key, { ring: ring - 1 })
+  return places
+}
