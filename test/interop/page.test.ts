@@ -94,6 +94,10 @@ test('the page follows the web, and a click or the keyboard explains a name', as
   await page.keyboard.press('0')
   await poll(view).toBe(fitted)
 
+  // I am in the middle of the canvas.
+  await page.click('#graph')
+  await textOf(page, '.reason').toBe('This is your own key.')
+
   await ana.stop()
   await textOf(page, '#trouble').toContain('The daemon has stopped')
   await textOf(page, '#link').toBe('Not live')
