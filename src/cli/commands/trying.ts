@@ -59,6 +59,16 @@ export function addTryingCommands(program: Command): void {
     )
 
   sim
+    .command('node <swarm.toml> <label>')
+    .description('run a daemon that enrols itself as one node of a swarm, as docker-compose.yml does')
+    .requiredOption('--shared <dir>', 'where the nodes leave invitations and public keys for each other')
+    .action(
+      action(async (cli, path: string, label: string, { shared }: { shared: string }) =>
+        (await import('./sim-node.js')).playPart(cli, path, label, shared),
+      ),
+    )
+
+  sim
     .command('seed <vouches.csv>')
     .description('fill a new home with a web, really signed')
     .requiredOption('--root <id>', ROOT_HELP)
