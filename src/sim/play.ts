@@ -50,10 +50,13 @@ export class Play {
         break
       case 'web': {
         const present = this.#present()
-        for (const by of present) {
-          const others = present.filter((label) => label !== by)
-          await this.#vouch(by, this.#dice.pick(others, step.count), step)
-        }
+        const pickFor = (by: string): string[] =>
+          this.#dice.pick(
+            present.filter((label) => label !== by),
+            step.count,
+          )
+        // All at once: each change that arrives alone makes every node rate every name again.
+        await Promise.all(present.map((by) => this.#vouch(by, pickFor(by), step)))
         break
       }
       case 'lie':

@@ -102,3 +102,8 @@ test('Ctrl-C stops the nodes and deletes their homes', async () => {
   expect([code, stdout, JSON.parse(stderr).error.code]).toEqual([1, '', 'CANCELLED'])
   expect(readdirSync(folder)).toEqual([])
 })
+
+test('in a web, every node vouches for as many others as asked', async () => {
+  const text = JSON.stringify({ nodes: 3, steps: [{ do: 'web', count: 1 }] })
+  expect(await runScenario(readScenario(Buffer.from(text), 'web'))).toMatchObject({ right: 3, missing: 3 })
+})
