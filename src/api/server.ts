@@ -1,5 +1,5 @@
 import { once } from 'node:events'
-import { chmod, mkdir, rm } from 'node:fs/promises'
+import { chmod, mkdir, readFile, rm } from 'node:fs/promises'
 import type { Server, ServerResponse } from 'node:http'
 import { dirname } from 'node:path'
 import { Readable, Writable } from 'node:stream'
@@ -17,6 +17,7 @@ import { requireSocketFits } from './socket-path.js'
 
 type Exchange = Context<{ Bindings: HttpBindings }>
 
+const OPENAPI = new URL('../../docs/openapi.json', import.meta.url)
 const HTTP_STATUS: Partial<Record<number, 400 | 404>> = { 1: 404, 2: 400 }
 /** How long clients get, once the node has stopped, to read what they were last sent. */
 const LINGER_MS = 1000
@@ -27,6 +28,9 @@ export async function serveApi(target: Target): Promise<{ closed: Promise<void> 
   requireSocketFits(home)
   const app = new Hono<{ Bindings: HttpBindings }>()
   for (const [name, route] of Object.entries(ROUTES)) app.post(`/v1/${name}`, (c) => answer(c, route, target))
+  app.get('/v1/openapi.json', async (c) =>
+    c.body(await readFile(OPENAPI), 200, { 'content-type': 'application/json' }),
+  )
   app.notFound((c) => {
     const details = {
       message: 'the daemon has no such route',

@@ -69,6 +69,10 @@ export const LIMITS = {
   gossipInFlight: 1_024,
   /** The most statements of one change that go by gossip. More go by reconciliation. */
   gossipBurst: 32,
+  /** Unsent bytes on any one stream, a relayed circuit included. Past it the stream is reset. */
+  streamBacklogBytes: 32 * MiB,
+  /** Clients of the metrics and the health check at once. */
+  monitorConnections: 32,
   addressBookEntries: 1_000,
   exchangedPeers: 32,
   exchangeBytes: 256 * KiB,

@@ -1,14 +1,15 @@
 import pino from 'pino'
-import { startDaemon } from '../api/daemon.js'
+import { startDaemon, type Daemon } from '../api/daemon.js'
 import { joinOnFirstUse } from '../api/first-join.js'
 import { requireSocketFits } from '../api/socket-path.js'
-import { codeOf } from '../base/errors.js'
+import { Mutex } from '../base/async.js'
+import { asKithError, codeOf } from '../base/errors.js'
 import { readFileBounded } from '../base/files.js'
 import { LIMITS } from '../base/limits.js'
-import type { Logger } from '../base/logger.js'
 import { printable } from '../base/text.js'
-import type { KithNode } from '../node/index.js'
+import type { KithNode, Settings } from '../node/index.js'
 import { hasIdentity } from '../node/init.js'
+import { applySettings } from '../node/reload.js'
 import { loadSettings, settingsFromEnv } from '../services/settings/load.js'
 import type { Cli } from './cli.js'
 import { certificateAdvice, idLines } from './layout.js'
@@ -37,13 +38,21 @@ export async function runDaemon(cli: Cli, flags: DaemonFlags): Promise<void> {
   })
   // A reader that goes away after the first line must not take the daemon with it.
   process.stdout.removeAllListeners('error').on('error', () => undefined)
-  const daemon = await startDaemon({ home: home.path, settings, passphrase, logger })
+  const starting = startDaemon({ home: home.path, settings, passphrase, logger })
+  const reloads = new Mutex()
+  process.on('SIGHUP', () => void reloads.run(() => reload(starting, settings, logger)))
+  const daemon = await starting
   const { node, closed } = daemon
   cli.wipeSecrets()
   void signalled.then(() => node.stop())
   try {
+    const { metricsListen } = daemon.runtime.parts.context.settings
+    const metrics =
+      metricsListen === 'off'
+        ? undefined
+        : await (await import('../api/monitor.js')).serveMonitor(daemon, metricsListen)
     const { joined } = joinFile === undefined ? {} : await joinOnFirstUse(daemon, readToken)
-    announce(cli, node, made?.revocationFile)
+    announce(cli, node, { revocationFile: made?.revocationFile, metrics })
     const { warnings } = node.status()
     if (name !== undefined && name.toLowerCase() !== node.id().name)
       warnings.push(`this home already belongs to ${node.id().name}, so --name has no effect`)
@@ -57,9 +66,33 @@ export async function runDaemon(cli: Cli, flags: DaemonFlags): Promise<void> {
   }
 }
 
-function announce({ out }: Cli, node: KithNode, revocationFile: string | undefined): void {
+/** Bad settings are logged, and the daemon goes on with those that it has. */
+async function reload(
+  starting: Promise<Daemon>,
+  overrides: Partial<Settings>,
+  logger: pino.Logger,
+): Promise<void> {
+  try {
+    const { runtime } = await starting
+    const next = await loadSettings(runtime.parts.home.settings, overrides)
+    const { applied, needRestart } = await applySettings(runtime, next)
+    logger.level = next.logLevel
+    logger.info({ applied }, 'reloaded the settings')
+    if (needRestart.length > 0)
+      logger.warn({ needRestart }, 'some settings take effect only at the next start')
+  } catch (error) {
+    const { message, hint } = asKithError(error)
+    logger.error({ hint }, `the settings were not reloaded: ${message}`)
+  }
+}
+
+function announce(
+  { out }: Cli,
+  node: KithNode,
+  { revocationFile, metrics }: Partial<Record<'revocationFile' | 'metrics', string>>,
+): void {
   const [id, { locked }] = [node.id(), node.status()]
-  out.result({ event: 'ready', ...id, locked, revocationFile }, () => [
+  out.result({ event: 'ready', ...id, locked, revocationFile, metrics }, () => [
     ...idLines(id),
     ...(revocationFile === undefined ? [] : ['', certificateAdvice(revocationFile)]),
     '',
@@ -68,7 +101,7 @@ function announce({ out }: Cli, node: KithNode, revocationFile: string | undefin
 }
 
 /** JSON lines on stderr, or plain lines where a person is reading. */
-function loggerFor(level: string, json: boolean): Logger {
+function loggerFor(level: string, json: boolean): pino.Logger {
   const options = {
     level,
     base: null,

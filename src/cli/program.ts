@@ -1,6 +1,7 @@
 import { readFileSync } from 'node:fs'
 import { Command } from 'commander'
 import { addBoxCommands } from './commands/box.js'
+import { addCompletionCommand } from './commands/completion.js'
 import { addFileCommands } from './commands/files.js'
 import { addIdentityCommands } from './commands/identity.js'
 import { addJoiningCommands } from './commands/joining.js'
@@ -25,7 +26,8 @@ const GROUPS = {
   'Peers:': addPeerCommands,
   'Messages:': addMessageCommands,
   'Secrets:': (program: Command) => [addVaultCommands, addBoxCommands].forEach((add) => add(program)),
-  'Upkeep:': (program: Command) => [addUpkeepCommands, addPageCommand].forEach((add) => add(program)),
+  'Upkeep:': (program: Command) =>
+    [addUpkeepCommands, addPageCommand, addCompletionCommand].forEach((add) => add(program)),
   'Trying it:': addTryingCommands,
 }
 

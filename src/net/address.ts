@@ -12,6 +12,8 @@ export interface Address {
   readonly host: string
   readonly port: number
   readonly peerId: string | undefined
+  /** If the host and port are a relay's, its peer id. */
+  readonly relay?: string | undefined
 }
 
 // An identity multihash of libp2p's protobuf form of an Ed25519 public key.
@@ -27,22 +29,31 @@ export function isPeerId(value: unknown): value is string {
   return typeof value === 'string' && PEER_ID.test(value)
 }
 
-/** Reads a TCP multiaddr. Undefined for anything else. */
+/** Reads a TCP multiaddr, direct or through a relay. Undefined for anything else. */
 export function addressOf(text: string): Address | undefined {
   if (!isAddress(text)) return undefined
   try {
-    const [host, tcp, peer, ...rest] = multiaddr(text).getComponents()
-    if (!host?.value || !FAMILIES.includes(host.name) || tcp?.name !== 'tcp' || rest.length > 0)
+    const [host, tcp, ...rest] = multiaddr(text).getComponents()
+    if (!host?.value || !FAMILIES.includes(host.name) || tcp?.name !== 'tcp') return undefined
+    const [relay] = rest[1]?.name === 'p2p-circuit' ? rest.splice(0, 2) : []
+    const [peer] = rest
+    if (rest.length > 1 || [relay, peer].some((id) => id && (id.name !== 'p2p' || !isPeerId(id.value))))
       return undefined
-    if (peer && (peer.name !== 'p2p' || !isPeerId(peer.value))) return undefined
-    return { family: host.name, host: host.value, port: Number(tcp.value), peerId: peer?.value }
+    return {
+      family: host.name,
+      host: host.value,
+      port: Number(tcp.value),
+      peerId: peer?.value,
+      relay: relay?.value,
+    }
   } catch {
     return undefined
   }
 }
 
-export function formatAddress({ family, host, port, peerId }: Address): string {
-  return `/${family}/${host}/tcp/${port}${peerId === undefined ? '' : `/p2p/${peerId}`}`
+export function formatAddress({ family, host, port, peerId, relay }: Address): string {
+  const circuit = relay === undefined ? '' : `/p2p/${relay}/p2p-circuit`
+  return `/${family}/${host}/tcp/${port}${circuit}${peerId === undefined ? '' : `/p2p/${peerId}`}`
 }
 
 /** Reads an address as a person gives it: a multiaddr, or `host:port`. */
@@ -83,19 +94,25 @@ export interface Vantage {
   readonly toldLocally: boolean
 }
 
-/** The addresses, among those that a peer gave, that this node may dial on that peer's word. */
+/** The addresses, among those that a peer gave, that this node may dial on that peer's word. Names go through `resolveHeard` too. */
 export function dialable(texts: readonly string[], { confined, toldLocally }: Vantage): string[] {
   return texts.flatMap((text) => {
     const address = addressOf(text)
-    // A name could resolve to anywhere, so names are dialled only when the user gives them.
-    if (!address?.family.startsWith('ip') || address.port === 0 || isNowhere(address)) return []
+    if (!address || address.port === 0 || isNowhere(address)) return []
     const allowed = isLoopback(address) ? toldLocally : !confined
     return allowed ? [formatAddress({ ...address, peerId: undefined })] : []
   })
 }
 
-/** Where a node with these listening addresses will be found, as far as is known before it starts. */
-export function expectedAddresses(listen: readonly string[]): string[] {
+/** Where a node with these settings will be found, as far as is known before it starts. */
+export function expectedAddresses({
+  listen,
+  announce,
+}: {
+  listen: readonly string[]
+  announce: readonly string[]
+}): string[] {
+  if (announce.length > 0) return advertised(announce.map(parseAddress))
   const addresses = listen.map(parseAddress).flatMap((address) => {
     if (address.port === 0) return []
     if (address.host !== '0.0.0.0' && address.host !== '::') return [address]

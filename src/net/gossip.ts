@@ -6,9 +6,10 @@ import {
   type GossipSub,
   type GossipSubComponents,
 } from '@libp2p/gossipsub'
-import { serviceDependencies, type Connection, type StreamHandler, type Topology } from '@libp2p/interface'
+import { serviceDependencies, type Connection, type Topology } from '@libp2p/interface'
 import { LIMITS } from '../base/limits.js'
 import { sha256 } from '../crypto/signature.js'
+import { gated, overriding } from './gate.js'
 import type { Link } from './link.js'
 
 export const TOPICS = { statements: 'kith/statements/1', claims: 'kith/claims/1' } as const
@@ -104,25 +105,17 @@ export class Gossip {
 
   /** A registrar that tells gossipsub of a peer only when it joins, and holds its streams until then. */
   #gate(registrar: GossipSubComponents['registrar']): GossipSubComponents['registrar'] {
-    const gated = Object.create(registrar) as typeof registrar
-    gated.register = (protocol, topology) => {
-      this.#topology = topology
-      return Promise.resolve(protocol)
+    const isJoined = async (connection: Connection): Promise<boolean> => {
+      const link = this.#linkOf(connection)
+      if (link && (await link.admitted)) await this.#introduced.get(link)
+      return link !== undefined && this.#joined.get(link.peerId) === link
     }
-    gated.unregister = () => (this.#topology = undefined)
-    gated.unhandle = (protocol) => registrar.unhandle(protocol)
-    gated.handle = (protocol, handler: StreamHandler, options) => {
-      const whenJoined: StreamHandler = async (stream, connection) => {
-        const link = this.#linkOf(connection)
-        if (link && (await link.admitted)) await this.#introduced.get(link)
-        if (link && this.#joined.get(link.peerId) === link) await handler(stream, connection)
-        else stream.abort(new Error('not admitted'))
-      }
-      return registrar.handle(protocol, whenJoined, {
-        ...options,
-        maxInboundStreams: LIMITS.streamsPerProtocol,
-      })
-    }
-    return gated
+    return overriding(gated(registrar, isJoined, { maxInboundStreams: LIMITS.streamsPerProtocol }), {
+      register: (protocol, topology) => {
+        this.#topology = topology
+        return Promise.resolve(protocol)
+      },
+      unregister: () => (this.#topology = undefined),
+    })
   }
 }

@@ -15,12 +15,19 @@ import { advertised, formatAddress, isLoopback, parseAddress } from './address.j
 import { Gossip } from './gossip.js'
 import type { Protocol } from './frames.js'
 import { Link, respond } from './link.js'
+import { Relay } from './relay.js'
 
 export interface HostOptions {
   nodeKey: SigningKey
   listen: readonly string[]
   /** Dial out, but do not listen: for a command that goes online only for a moment. */
   dialOnly?: boolean
+  /** Pass connections on between admitted peers. */
+  serveRelay: boolean
+  /** If set, find nodes on the local network by mDNS, and be found. */
+  onNeighbour?: ((peerId: string, addresses: string[]) => void) | undefined
+  /** What to tell others, given where it listens. */
+  advertise(listening: string[]): string[]
   logger: Logger
   /** A peer's score in gossipsub. */
   scoreOf(peerId: string): number
@@ -36,6 +43,7 @@ export interface Service {
 /** The libp2p host: TCP, Noise, Yamux and gossipsub. It has no identify, which would tell strangers its addresses. */
 export class Host {
   readonly gossip: Gossip
+  readonly relay = new Relay(async (connection) => (await this.#linkOf(connection)?.admitted) === true)
   /** It listens on loopback alone. */
   readonly confined: boolean
   readonly #options: HostOptions
@@ -58,23 +66,34 @@ export class Host {
     const host = new Host(options)
     // libp2p keeps its key in ordinary memory, which is why this is not the identity key.
     const seed = options.nodeKey.lendSeed((bytes) => Uint8Array.from(bytes))
+    const { onNeighbour, dialOnly, serveRelay } = options
+    // Multicast would leave the machine, which a node that listens on loopback alone never does.
+    const mdns = onNeighbour && !host.confined && !dialOnly ? (await import('@libp2p/mdns')).mdns : undefined
     host.#libp2p = await createLibp2p({
       start: false,
       privateKey: await generateKeyPairFromSeed('Ed25519', seed),
       addresses: {
-        listen: (options.dialOnly ? [] : options.listen).map((text) => formatAddress(parseAddress(text))),
+        listen: (dialOnly ? [] : options.listen).map((text) => formatAddress(parseAddress(text))),
       },
-      transports: [tcp()],
+      transports: [tcp(), host.relay.transport],
+      peerDiscovery: mdns ? [mdns({ serviceTag: '_kith._udp.local' })] : [],
       connectionEncrypters: [noise()],
-      streamMuxers: [yamux()],
+      streamMuxers: [yamux({ streamOptions: { maxWriteBufferLength: LIMITS.streamBacklogBytes } })],
       connectionManager: {
+        // Kith's own loop redials, and greets.
+        reconnectRetries: 0,
         maxConnections: LIMITS.connections + LIMITS.pendingConnections,
         maxIncomingPendingConnections: LIMITS.pendingConnections,
         inboundConnectionThreshold: LIMITS.connectionsPerHostPerSecond,
       },
-      services: { gossip: host.gossip.service },
+      services: { gossip: host.gossip.service, ...(serveRelay && !dialOnly && { relay: host.relay.server }) },
     })
     host.#libp2p.addEventListener('connection:open', ({ detail }) => host.#linkOf(detail))
+    if (mdns) {
+      host.#libp2p.addEventListener('peer:discovery', ({ detail: { id, multiaddrs } }) => {
+        onNeighbour?.(id.toString(), multiaddrs.slice(0, LIMITS.nodeAddresses).map(String))
+      })
+    }
     return host
   }
 
@@ -94,9 +113,12 @@ export class Host {
     await this.#tasks.settled()
   }
 
-  /** Where it listens, without its peer id. */
+  /** Where others can reach it, without its peer id. */
   get addresses(): string[] {
-    return advertised(this.#libp2p.getMultiaddrs().map((address) => parseAddress(address.toString())))
+    const listening = advertised(
+      this.#libp2p.getMultiaddrs().map((address) => parseAddress(address.toString())),
+    )
+    return this.#options.advertise(listening).slice(0, LIMITS.nodeAddresses)
   }
 
   async serve(protocol: Protocol, service: Service): Promise<void> {
@@ -114,10 +136,14 @@ export class Host {
   }
 
   /** Dials one peer at any of its addresses. A connection to it that is already open is used instead. */
-  async dial(addresses: readonly string[], signal: AbortSignal): Promise<Link> {
+  async dial(
+    addresses: readonly string[],
+    signal: AbortSignal,
+    timeoutMs: number = LIMITS.requestTimeoutMs,
+  ): Promise<Link> {
     const attempt = new AbortController()
     const abort = (): void => attempt.abort()
-    const timer = setTimeout(abort, LIMITS.helloTimeoutMs * 3)
+    const timer = setTimeout(abort, timeoutMs)
     signal.addEventListener('abort', abort)
     try {
       signal.throwIfAborted()

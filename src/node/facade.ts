@@ -27,7 +27,7 @@ export function facadeOf(runtime: Runtime): KithNode {
   const peers = new Peers({ ...parts, network: () => online })
 
   const teams = new Teams(context, { ...parts, network: () => online })
-  const addresses = (): string[] => online?.host.addresses ?? expectedAddresses(context.settings.listen)
+  const addresses = (): string[] => online?.host.addresses ?? expectedAddresses(context.settings)
   const inviting = new Inviting(context, { ...parts, addresses })
 
   const node: KithNode = {

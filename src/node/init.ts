@@ -63,7 +63,7 @@ export async function initHome(home: Home, options: InitOptions): Promise<Initia
     nodeKey.wipe()
     const contents: Readable[] = [
       { type: 'profile', name, keys: [] },
-      { type: 'node', nodeKey: nodeKey.publicKey, addresses: expectedAddresses(settings.listen) },
+      { type: 'node', nodeKey: nodeKey.publicKey, addresses: expectedAddresses(settings) },
     ]
     const sequence = nextSequence(options.nowMs)
     await store.write(

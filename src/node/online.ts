@@ -1,13 +1,15 @@
 // Loaded only by a node that goes online: libp2p takes longer to import than most commands take to run.
+import { LIMITS } from '../base/limits.js'
 import { formatTime } from '../base/time.js'
 import { Host } from '../net/host.js'
-import { parseAddress, peerIdOf } from '../net/address.js'
+import { expectedAddresses, parseAddress, peerIdOf } from '../net/address.js'
 import { Channel } from '../services/messages/channel.js'
 import { Courier } from '../services/messages/courier.js'
 import { Sweep } from '../services/names/sweep.js'
 import { Claims } from '../services/network/claims.js'
 import { Dialer } from '../services/network/dialer.js'
 import { PeerExchange } from '../services/network/exchange.js'
+import { Routes } from '../services/network/routes.js'
 import { Sessions } from '../services/network/sessions.js'
 import { spreadStatements } from '../services/network/spread.js'
 import { Sync } from '../services/network/sync.js'
@@ -25,6 +27,9 @@ export interface Online {
   readonly courier: Courier
   readonly joining: Joining
   readonly sync: Sync
+  readonly routes: Routes
+  /** Publishes this node's addresses, if they have changed and the identity is unlocked. */
+  announce(): Promise<void>
   /** It is online for one command only. */
   readonly dialOnly: boolean
 }
@@ -41,10 +46,19 @@ export async function goOnline(
   const { context, nodeKey, ledger, book, reputations, inbox, meta, author, hold, teamState, outputs } = parts
   const { settings, logger, scheduler, tasks, events } = context
   const peerId = peerIdOf(nodeKey.publicKey)
-  const host = await Host.create({
+  const host: Host = await Host.create({
     nodeKey,
     listen: settings.listen,
     dialOnly,
+    serveRelay: settings.serveRelay,
+    onNeighbour: settings.mdns ? (id, addresses) => tasks.add(dialer.hear(id, addresses, false)) : undefined,
+    advertise: (listening): string[] => [
+      ...(settings.announce.length > 0 ? expectedAddresses(settings) : listening).slice(
+        0,
+        LIMITS.nodeAddresses / 2,
+      ),
+      ...routes.circuits(),
+    ],
     logger,
     scoreOf: (id) => {
       const key = sessions.get(id)?.key
@@ -59,7 +73,8 @@ export async function goOnline(
     onRefused: (link) => news.exchange(link),
   })
   const wired = { ...parts, host, peerId, sessions, gossip: host.gossip }
-  const dialer = new Dialer(context, wired)
+  const routes: Routes = new Routes(context, { ...wired, onChange: () => tasks.add(announce()) })
+  const dialer: Dialer = new Dialer(context, { ...wired, routes })
   const sync = new Sync(context, ledger, sessions, reputations, async (session) => {
     await meta.set('lastSync', formatTime(context.clock.now()))
     if (!hold.isOn || !endsHold(session, teamState, ledger)) return
@@ -75,7 +90,7 @@ export async function goOnline(
   const courier = new Courier(context, parts.outbox, sessions, dialer, channel)
   new Sweep(context, ledger)
 
-  await book.configure(settings.connect.map(parseAddress))
+  await book.configure([...settings.connect, ...settings.relay].map(parseAddress))
   // Hashing every range now keeps that cost out of a peer's first request.
   ledger.holdings.index.digest()
   await Promise.all([sync.listen(), exchange.listen(), channel.listen()])
@@ -91,5 +106,5 @@ export async function goOnline(
   await announce()
   await Promise.all([sessions.listen(), news.listen(), door.listen()])
   scheduler.start()
-  return { host, sessions, dialer, channel, courier, joining, sync, dialOnly }
+  return { host, sessions, dialer, channel, courier, joining, sync, routes, announce, dialOnly }
 }

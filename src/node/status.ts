@@ -10,7 +10,7 @@ import type { Runtime } from './runtime.js'
 
 export function idOf({ parts: { identity, author, nodeKey, context }, online }: Runtime): NodeId {
   const peerId = peerIdOf(nodeKey.publicKey)
-  const addresses = online?.host.addresses ?? expectedAddresses(context.settings.listen)
+  const addresses = online?.host.addresses ?? expectedAddresses(context.settings)
   return {
     name: author.profile?.name ?? keyText(identity.id),
     key: keyText(identity.id),
@@ -69,6 +69,8 @@ function warningsOf({
     )
   }
   warnings.push(...files.flatMap((file) => (isTeamFormat(file.format) ? file.warnings : [])))
+  for (const [relay, fault] of online?.routes.faults ?? [])
+    warnings.push(`the relay ${relay} is not in use: ${fault}`)
   if (hasUnlockedMemory())
     warnings.push('keys could not be kept out of swap; raise the limit shown by "ulimit -l"')
   return warnings

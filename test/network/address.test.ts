@@ -17,7 +17,7 @@ test.each([
   },
 )
 
-test('names, metadata, multicast and other transports are never taken on a peer’s word', () => {
+test('metadata, multicast and other transports are never taken on a peer’s word', () => {
   const hosts = [
     '0.0.0.0',
     '::',
@@ -26,9 +26,15 @@ test('names, metadata, multicast and other transports are never taken on a peer�
     'fd00:ec2::254',
     '100.100.100.200',
   ]
-  const others = ['/dns4/example.org/tcp/1', '/ip4/192.0.2.7/tcp/0', '/ip4/192.0.2.7/udp/1', '/unix/x', '']
+  const others = ['/ip4/192.0.2.7/tcp/0', '/ip4/192.0.2.7/udp/1', '/unix/x', '']
   const texts = [...[...hosts, '224.0.0.1', 'fe80::1', 'ff02::1'].map(at), ...others]
   expect(dialable(texts, { confined: false, toldLocally: true })).toEqual([])
+})
+
+test('a name is kept to be looked up, but not by a node that stays on loopback', () => {
+  const names = ['/dns4/example.org/tcp/1', '/dns4/localhost/tcp/1']
+  expect(dialable(names, { confined: false, toldLocally: false })).toEqual([names[0]])
+  expect(dialable(names, { confined: true, toldLocally: true })).toEqual([names[1]])
 })
 
 test('loopback in IPv6 clothing is still loopback', () => {

@@ -44,7 +44,7 @@ export class Holdings {
 
   constructor(
     private readonly clock: Clock,
-    private readonly options: KeyringOptions,
+    private options: KeyringOptions,
   ) {
     this.#keyring = new Keyring(options)
   }
@@ -92,6 +92,11 @@ export class Holdings {
 
   issuedBy(issuer: KeyId): Held[] {
     return slotPrefixesOf(issuer).flatMap((prefix) => [...this.index.entries(prefix)])
+  }
+
+  setThreshold(threshold: number): void {
+    this.options = { ...this.options, threshold }
+    this.becomeKey(this.me)
   }
 
   /** Sees the same statements from another key, after a rotation. */

@@ -232,7 +232,7 @@ export class Outputs {
     }
     const { keyring } = ledger
     const grounds = isTeamFormat(record.format)
-      ? [teamState.circle]
+      ? [teamState.circle, this.context.settings.breakGlass]
       : [teamState.circle, keyring, keyring.revision]
     const last = this.#renderings.get(record)
     if (last?.grounds.every((ground, i) => ground === grounds[i])) return last.rendering

@@ -9,6 +9,7 @@ import type { AddressBook, Contact } from '../peers/address-book.js'
 import type { Admission } from '../peers/admission.js'
 import type { TrustStore } from '../peers/trust-store.js'
 import type { Job } from '../scheduler.js'
+import type { Routes } from './routes.js'
 import type { Session, Sessions } from './sessions.js'
 
 export interface DialerParts {
@@ -17,6 +18,7 @@ export interface DialerParts {
   readonly ledger: Ledger
   readonly book: AddressBook
   readonly sessions: Sessions
+  readonly routes: Routes
   readonly admission: Admission
   readonly trust: TrustStore
 }
@@ -161,14 +163,14 @@ export class Dialer {
   }
 
   async #attempt(id: string, asked: boolean): Promise<Session> {
-    const { book, host, sessions } = this.parts
+    const { book, routes, sessions } = this.parts
     const contact = book.get(id) ?? { addresses: [] }
     const isChosen = contact.chosenMs !== undefined
     const known = [...contact.addresses, ...(contact.heard ?? [])]
     try {
-      const link = await host.dial(
+      const link = await routes.reach(
         isChosen ? known : known.map((address) => `${address}/p2p/${id}`),
-        this.context.stopping,
+        !isChosen,
       )
       if (isChosen) await book.identify(id, link.peerId)
       const session = await sessions.greet(link, asked)

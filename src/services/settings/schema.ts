@@ -8,7 +8,11 @@ import { parseAddress, type Address } from '../../net/address.js'
 /** Each is explained in config/config.toml, under the same name in snake case. */
 export interface Settings {
   listen: string[]
+  announce: string[]
   connect: string[]
+  relay: string[]
+  serveRelay: boolean
+  mdns: boolean
   admission: 'known' | 'open'
   peerExchange: boolean
   targetPeers: number
@@ -25,12 +29,18 @@ export interface Settings {
   sshdConfig: string
   /** `HOST:PORT`. */
   uiListen: string
+  /** `HOST:PORT`, or `off`. */
+  metricsListen: string
   logLevel: 'debug' | 'info' | 'warn' | 'error' | 'silent'
 }
 
 export const DEFAULT_SETTINGS: Readonly<Settings> = {
   listen: ['/ip4/0.0.0.0/tcp/7470'],
+  announce: [],
   connect: [],
+  relay: [],
+  serveRelay: false,
+  mdns: false,
   admission: 'known',
   peerExchange: true,
   targetPeers: 8,
@@ -43,6 +53,7 @@ export const DEFAULT_SETTINGS: Readonly<Settings> = {
   breakGlass: [],
   sshdConfig: '/etc/ssh/sshd_config',
   uiListen: '127.0.0.1:0',
+  metricsListen: 'off',
   logLevel: 'info',
 }
 
@@ -59,6 +70,9 @@ export function fingerprintNamedBy(text: string): string | undefined {
   }
 }
 
+const isOwnPort = ({ family, peerId, relay }: Address): boolean =>
+  family.startsWith('ip') && (peerId ?? relay) === undefined
+
 function addresses(fits: (address: Address) => boolean): z.ZodType<string[]> {
   const address = z.string().refine((text) => {
     try {
@@ -70,13 +84,7 @@ function addresses(fits: (address: Address) => boolean): z.ZodType<string[]> {
   return z.preprocess(asList, z.array(address))
 }
 
-const endpoint = z
-  .string()
-  .refine(
-    (text) =>
-      addresses(({ family, peerId }) => family.startsWith('ip') && peerId === undefined).safeParse(text)
-        .success,
-  )
+const endpoint = z.string().refine((text) => addresses(isOwnPort).safeParse(text).success)
 
 function word<const T extends readonly [string, ...string[]]>(...words: T): z.ZodType<T[number]> {
   return z.string().trim().toLowerCase().pipe(z.enum(words))
@@ -85,13 +93,23 @@ function word<const T extends readonly [string, ...string[]]>(...words: T): z.Zo
 /** How each setting is checked, and what to tell someone who gets it wrong. */
 export const RULES: { [K in keyof Settings]: { schema: z.ZodType<Settings[K]>; expected: string } } = {
   listen: {
-    schema: addresses(({ family, peerId }) => family.startsWith('ip') && peerId === undefined),
+    schema: addresses(isOwnPort),
     expected: 'a list of this machine\'s addresses, such as ["/ip4/0.0.0.0/tcp/7470"]',
   },
   connect: {
     schema: addresses(({ port }) => port > 0),
     expected: 'a list of addresses, such as ["hub.example.org:7470"]',
   },
+  announce: {
+    schema: addresses(({ port, peerId, relay }) => port > 0 && (peerId ?? relay) === undefined),
+    expected: 'a list of addresses at which others reach this node, such as ["hub.example.org:7470"]',
+  },
+  relay: {
+    schema: addresses(({ port, relay }) => port > 0 && relay === undefined),
+    expected: 'a list of the addresses of nodes that relay, such as ["hub.example.org:7470"]',
+  },
+  serveRelay: { schema: z.boolean(), expected: 'true or false' },
+  mdns: { schema: z.boolean(), expected: 'true or false' },
   admission: { schema: word('known', 'open'), expected: '"known" or "open"' },
   peerExchange: { schema: z.boolean(), expected: 'true or false' },
   targetPeers: {
@@ -123,6 +141,10 @@ export const RULES: { [K in keyof Settings]: { schema: z.ZodType<Settings[K]>; e
     expected: 'an absolute path, such as "/etc/ssh/sshd_config"',
   },
   uiListen: { schema: endpoint, expected: 'an IP address and a port, such as "127.0.0.1:7471"' },
+  metricsListen: {
+    schema: endpoint.or(z.literal('off')),
+    expected: '"off", or an IP address and a port, such as "127.0.0.1:7472"',
+  },
   logLevel: {
     schema: word('debug', 'info', 'warn', 'error', 'silent'),
     expected: '"debug", "info", "warn", "error" or "silent"',

@@ -1,0 +1,72 @@
+import { circuitRelayServer, circuitRelayTransport } from '@libp2p/circuit-relay-v2'
+import { serviceDependencies, type Connection, type PeerId } from '@libp2p/interface'
+import { KithError, messageOf } from '../base/errors.js'
+import { LIMITS } from '../base/limits.js'
+import { gated, overriding } from './gate.js'
+import type { Link } from './link.js'
+
+type MakeTransport = ReturnType<typeof circuitRelayTransport>
+type MakeServer = ReturnType<typeof circuitRelayServer>
+
+/** The transport's class has this public field, though its interface leaves it out. */
+interface Reservations {
+  hasReservation(peer: PeerId): boolean
+  addRelay(peer: PeerId, type: 'configured'): Promise<unknown>
+}
+
+/** Circuit relay, over admitted links only. A relayed connection has its own Noise, so the relay reads none of it. */
+export class Relay {
+  #reservations: Reservations | undefined
+
+  constructor(private readonly isAdmitted: (connection: Connection) => Promise<boolean>) {}
+
+  readonly transport: MakeTransport = (components) => {
+    // Only a relay that I have asked may bring me connections.
+    const isMyRelay = async (connection: Connection): Promise<boolean> =>
+      (await this.isAdmitted(connection)) &&
+      this.#reservations?.hasReservation(connection.remotePeer) === true
+    const transport = circuitRelayTransport()(
+      overriding(components, { registrar: gated(components.registrar, isMyRelay) }),
+    )
+    const { reservationStore } = transport as unknown as { reservationStore: Reservations }
+    // Its filter would write a relay off for good after one attempt made while that was not serving.
+    this.#reservations = Object.assign(reservationStore, {
+      relayFilter: { has: () => false, add: () => undefined },
+    })
+    // It asks for identify only to find relays by itself, which Kith never does.
+    return Object.defineProperty(transport, serviceDependencies, { value: [] })
+  }
+
+  readonly server: MakeServer = (components) => {
+    const isAdmittedPeer = async (peer: PeerId): Promise<boolean> => {
+      const [connection] = components.connectionManager.getConnections(peer)
+      return connection !== undefined && (await this.isAdmitted(connection))
+    }
+    return circuitRelayServer({
+      maxInboundHopStreams: LIMITS.connections,
+      // The default ends a circuit after two minutes or 128 KiB, and gossip will not use such a one.
+      reservations: { applyDefaultLimit: false, maxReservations: LIMITS.addressBookEntries },
+    })(
+      overriding(components, {
+        registrar: gated(components.registrar, this.isAdmitted),
+        connectionGater: {
+          denyOutboundRelayedConnection: async (_source, target) => !(await isAdmittedPeer(target)),
+        },
+      }),
+    )
+  }
+
+  /** Asks a peer to pass connections on to me. The reservation is renewed by itself, and ends with the link. */
+  async reserve({ connection }: Link): Promise<void> {
+    if (this.#reservations?.hasReservation(connection.remotePeer)) return
+    try {
+      await this.#reservations?.addRelay(connection.remotePeer, 'configured')
+    } catch (error) {
+      throw new KithError('REFUSED', {
+        message: `it does not relay for this node: ${messageOf(error)}`,
+        hint: 'set "serve_relay = true" in its config.toml, and restart it',
+        cause: error,
+      })
+    }
+  }
+}

@@ -1,0 +1,45 @@
+import { parseAddress } from '../net/address.js'
+import { SETTING_NAMES, snakeCase, type Settings } from '../services/settings/schema.js'
+import type { Runtime } from './runtime.js'
+
+/** The rest are fixed when the node starts. */
+const LIVE: readonly (keyof Settings)[] = [
+  'admission',
+  'announce',
+  'breakGlass',
+  'connect',
+  'hearsayWeight',
+  'logLevel',
+  'relay',
+  'sshdConfig',
+  'targetPeers',
+  'threshold',
+  'unlockTimeout',
+]
+
+/** Applies new settings to a running node, keeping its connections and its unlocked key. */
+export async function applySettings(
+  { parts, online }: Runtime,
+  next: Settings,
+): Promise<{ applied: string[]; needRestart: string[] }> {
+  const { context, ledger, reputations, book, outputs } = parts
+  const { settings } = context
+  const changed = SETTING_NAMES.filter(
+    (name) => JSON.stringify(next[name]) !== JSON.stringify(settings[name]),
+  )
+  const live = changed.filter((name) => LIVE.includes(name))
+  for (const name of live) Object.assign(settings, { [name]: next[name] })
+
+  if (live.includes('threshold'))
+    await ledger.exclusively(() => ledger.holdings.setThreshold(settings.threshold))
+  if (live.includes('hearsayWeight')) for (const key of reputations.keys()) reputations.changed.emit(key)
+  if (live.includes('connect') || live.includes('relay'))
+    await book.configure([...settings.connect, ...settings.relay].map(parseAddress))
+  await online?.announce()
+  ledger.webChanged()
+  await outputs.refresh()
+  return {
+    applied: live.map(snakeCase),
+    needRestart: changed.filter((name) => !LIVE.includes(name)).map(snakeCase),
+  }
+}
