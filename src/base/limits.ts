@@ -96,7 +96,10 @@ export const LIMITS = {
   claimAgeMs: 3_600_000,
   clockSkewMs: 120_000,
 
-  // Teams. Nodes must agree on the first four.
+  // Teams. Nodes must agree on the first six.
+  /** How much of a ban's lists of SSH keys and of uses counts. */
+  banKeyBytes: 16 * KiB,
+  banKeeps: 2_000,
   seats: 100,
   optionsLength: 8 * KiB,
   invitationUses: 1_000,

@@ -1,4 +1,5 @@
 import { fromBinary, toHex } from '../../base/bytes.js'
+import { LIMITS } from '../../base/limits.js'
 import { MultiMap } from '../../base/multimap.js'
 import { compareText } from '../../base/text.js'
 import { keyOf, type KeyId } from '../keys.js'
@@ -7,18 +8,14 @@ import type { Ban, BanDetails, BanTarget, Charter, KeptBan, Role, TeamFact } fro
 import type { TeamFacts } from './facts.js'
 import { banSlot } from './ids.js'
 
-/** How much of a ban's lists counts. Nodes must agree on both. */
-const BAN_KEY_BYTES = 16_384
-const BAN_KEEPS = 2_000
-
 /**
  * Cuts a ban's lists to what fits in a statement and in a checkpoint. Otherwise a member with a huge
  * profile could not be banned, and one huge resignation would keep any charter from being signed.
  */
 export function fitted(details: BanDetails): BanDetails {
-  let room = BAN_KEY_BYTES
+  let room = LIMITS.banKeyBytes
   const sshKeys = details.sshKeys.filter((key) => (room -= keyOf(key).bytes.length + 8) >= 0)
-  return { ...details, sshKeys, keeps: details.keeps.slice(0, BAN_KEEPS) }
+  return { ...details, sshKeys, keeps: details.keeps.slice(0, LIMITS.banKeeps) }
 }
 
 /** The bans in force under one charter. */

@@ -206,7 +206,10 @@ export class Ledger {
   }
 
   #counts(issuer: KeyId): boolean {
-    return this.keyring.isInWeb(issuer) || this.holdings.team?.circle.includes(issuer) === true
+    const { keyring, team } = this.holdings
+    if (keyring.isInWeb(issuer) || team?.circle.includes(issuer) === true) return true
+    // A key that I have rotated from is no stranger.
+    return keyring.facts.lineage.line(issuer).includes(keyring.me)
   }
 
   #admits(key: string, sequence: number, fresh: boolean, units?: number): boolean {
