@@ -78,6 +78,7 @@ export async function goOnline(
   const sync = new Sync(context, ledger, sessions, reputations, async (session) => {
     await meta.set('lastSync', formatTime(context.clock.now()))
     if (!hold.isOn || !endsHold(session, teamState, ledger)) return
+    if (!hold.believes(ledger.keyring.facts.lineage.ancestry(session.key).keys())) return
     await hold.release()
     await outputs.refresh()
   })

@@ -1,4 +1,5 @@
 import { KithError } from '../base/errors.js'
+import type { KeyId } from '../core/keys.js'
 import { Records } from '../store/records.js'
 import type { Change, Store } from '../store/store.js'
 
@@ -11,7 +12,7 @@ export const END_HOLD: Change = { ...START_HOLD, value: undefined }
  * its first sync it writes no managed file, and signs nothing that would carry old news forward.
  */
 export class Hold {
-  readonly #record: Records<'restored', true>
+  readonly #record: Records<'restored' | 'sources', true | KeyId[]>
 
   constructor(store: Store) {
     this.#record = new Records(store, 'hold')
@@ -22,7 +23,18 @@ export class Hold {
   }
 
   get isOn(): boolean {
-    return this.#record.get('restored') ?? false
+    return this.#record.get('restored') === true
+  }
+
+  /** Names the admins and hosts of the backup. Any member can make itself a host, even after its removal. */
+  awaitWordFrom(keys: KeyId[] | undefined): Promise<void> {
+    return this.#record.set('sources', keys)
+  }
+
+  /** `keys` are a peer's, and those that it has rotated from. */
+  believes(keys: Iterable<KeyId>): boolean {
+    const sources = this.#record.get('sources')
+    return !Array.isArray(sources) || [...keys].some((key) => sources.includes(key))
   }
 
   release(): Promise<void> {
