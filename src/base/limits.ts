@@ -31,6 +31,9 @@ export const LIMITS = {
   titleLines: 100,
   settingsFileBytes: 1 * MiB,
   passphraseBytes: 1 * KiB,
+  /** What a file may ask of Argon2id, so that a damaged one cannot take all of the memory or the day. */
+  stretchPasses: 32,
+  stretchMemoryBytes: 2048 * MiB,
   namespaceLength: 255,
   /** The shortest `sun_path` among supported systems, less its final zero. */
   socketPathBytes: process.platform === 'linux' ? 107 : 103,

@@ -17,6 +17,12 @@ export interface Stretching {
   readonly salt: Uint8Array
 }
 
+/** Whether a file's header asks for work that Argon2id can do and the limits allow. */
+export function isAffordable(passes: number, memoryKiB: number): boolean {
+  const fitsMemory = memoryKiB >= 8 && memoryKiB * 1024 <= LIMITS.stretchMemoryBytes
+  return fitsMemory && passes >= 1 && passes <= LIMITS.stretchPasses
+}
+
 /** The passes and memory that RFC 9106, section 4, gives for machines without gigabytes to spare. */
 export function freshStretching(): Stretching {
   return { passes: 3, memoryKiB: 64 * 1024, salt: randomBytes(SALT_BYTES) }

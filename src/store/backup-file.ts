@@ -7,7 +7,7 @@ import { syncFolder, unreadable } from '../base/files.js'
 import { quote } from '../base/text.js'
 import { decryptInto, encrypt, OVERHEAD_BYTES } from '../crypto/aead.js'
 import { CHUNK_BYTES, ChunkReader, ChunkWriter } from '../crypto/chunks.js'
-import { PassphraseKey, SALT_BYTES, type Stretching } from '../crypto/passphrase.js'
+import { isAffordable, PassphraseKey, SALT_BYTES, type Stretching } from '../crypto/passphrase.js'
 import { sha256 } from '../crypto/signature.js'
 import { withScratchAsync } from '../guard/buffer.js'
 
@@ -21,9 +21,6 @@ const PROOF_AT = SALT_AT + SALT_BYTES
 const SUM_AT = PROOF_AT + OVERHEAD_BYTES
 const HEADER_BYTES = SUM_AT + 8
 const NOTHING = new Uint8Array(0)
-
-// A crafted file must not make Argon2id take all of the memory or the rest of the day.
-const [MAX_PASSES, MAX_MEMORY_KIB] = [32, 2 ** 21]
 
 const sumOf = (header: Buffer): Uint8Array =>
   sha256(header.subarray(0, SUM_AT)).subarray(0, HEADER_BYTES - SUM_AT)
@@ -144,8 +141,8 @@ function stretchingIn(header: Buffer, path: string): Stretching {
   }
   if (header.length < HEADER_BYTES) throw broken(path, 'cut')
   const [passes, memoryKiB] = [header.readUInt32BE(PASSES_AT), header.readUInt32BE(PASSES_AT + 4)]
-  const isSane = passes >= 1 && passes <= MAX_PASSES && memoryKiB >= 8 && memoryKiB <= MAX_MEMORY_KIB
-  if (!isSane || !equalBytes(sumOf(header), header.subarray(SUM_AT))) throw broken(path, 'altered')
+  if (!isAffordable(passes, memoryKiB) || !equalBytes(sumOf(header), header.subarray(SUM_AT)))
+    throw broken(path, 'altered')
   return { passes, memoryKiB, salt: header.subarray(SALT_AT, PROOF_AT) }
 }
 

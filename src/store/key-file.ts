@@ -4,7 +4,7 @@ import { KithError } from '../base/errors.js'
 import { writeAtomically } from '../base/files.js'
 import { quote } from '../base/text.js'
 import { decryptInto, encrypt, OVERHEAD_BYTES } from '../crypto/aead.js'
-import { PassphraseKey, SALT_BYTES, type Stretching } from '../crypto/passphrase.js'
+import { isAffordable, PassphraseKey, SALT_BYTES, type Stretching } from '../crypto/passphrase.js'
 import { PUBLIC_KEY_BYTES, SEED_BYTES, SigningKey } from '../crypto/signature.js'
 import { withScratch, withScratchAsync } from '../guard/buffer.js'
 
@@ -19,9 +19,6 @@ const SALT_AT = BODY_AT + 8
 const SEALED_AT = SALT_AT + SALT_BYTES
 const CLEAR_BYTES = BODY_AT + SEED_BYTES
 const PROTECTED_BYTES = SEALED_AT + SEED_BYTES + OVERHEAD_BYTES
-
-// A damaged file must not make Argon2id take all of the memory or the rest of the day.
-const [MAX_PASSES, MAX_MEMORY_KIB] = [32, 2 ** 21]
 
 export interface KeyFileInfo {
   readonly publicKey: Uint8Array
@@ -111,7 +108,7 @@ function readHeader(file: Buffer, path: string): KeyFileInfo {
   if (protection === CLEAR && file.length === CLEAR_BYTES) return { publicKey, stretching: undefined }
   if (protection !== ARGON2ID || file.length !== PROTECTED_BYTES) throw damaged(path)
   const [passes, memoryKiB] = [file.readUInt32BE(BODY_AT), file.readUInt32BE(BODY_AT + 4)]
-  if (passes < 1 || passes > MAX_PASSES || memoryKiB < 8 || memoryKiB > MAX_MEMORY_KIB) throw damaged(path)
+  if (!isAffordable(passes, memoryKiB)) throw damaged(path)
   return {
     publicKey,
     stretching: { passes, memoryKiB, salt: Uint8Array.from(file.subarray(SALT_AT, SEALED_AT)) },

@@ -180,10 +180,12 @@ export class Inviting {
       .flatMap(([id, contact]) =>
         contact.key === key ? contact.addresses.map((address) => ({ id, address })) : [],
       )
-    const known =
-      key === me
-        ? this.parts.addresses()
-        : [...met.map(({ address }) => address.replace(/\/p2p\/.*/, '')), ...node.addresses]
+    const all =
+      key === me ? this.parts.addresses() : [...met.map(({ address }) => address), ...node.addresses]
+    // A relay serves only those whom it has admitted, and the newcomer is not one yet.
+    const known = all
+      .filter((address) => !address.includes('/p2p-circuit'))
+      .map((address) => address.replace(/\/p2p\/.*/, ''))
     if (known.length > 0)
       return {
         key,
