@@ -1,6 +1,7 @@
 import { once } from 'node:events'
 import { chmod, mkdir, readFile, rm } from 'node:fs/promises'
 import type { Server, ServerResponse } from 'node:http'
+import { connect } from 'node:net'
 import { dirname } from 'node:path'
 import { Readable, Writable } from 'node:stream'
 import { pipeline } from 'node:stream/promises'
@@ -83,6 +84,7 @@ async function answer(c: Exchange, route: Route, target: Target): Promise<Respon
     result = await dispatch(route, target, { ...splitBody(body, lengths), signal: gone.signal })
   } finally {
     body.fill(0)
+    if (lengths.length > 0) await overwriteParserBuffer(target.runtime.parts.home.socket)
   }
   if (route.streams === undefined) return c.json(result as object)
 
@@ -95,6 +97,18 @@ async function answer(c: Exchange, route: Route, target: Target): Promise<Respon
     target.runtime.parts.context.logger.debug({ error: messageOf(error) }, 'a stream to a client ended early')
   })
   return RESPONSE_ALREADY_SENT
+}
+
+/**
+ * Node reads every request into one 64 KiB buffer that it never clears. Sending the server that many
+ * zeros, which it refuses, is the only way to get a passphrase out of there.
+ */
+function overwriteParserBuffer(socket: string): Promise<void> {
+  return new Promise((resolve) => {
+    const self = connect(socket).on('error', () => undefined)
+    self.on('close', () => resolve()).resume()
+    self.end(Buffer.alloc(64 * 1024))
+  })
 }
 
 async function sendLent(stream: Stream, outgoing: ServerResponse): Promise<void> {

@@ -57,7 +57,8 @@ export async function readBounded(
       if (size > maxBytes) throw tooLarge(label, maxBytes)
     }
     // Not Buffer.concat, whose small results share a pool that nobody wipes.
-    const whole = Buffer.alloc(size)
+    // Nor Buffer.alloc, whose small results start in the JavaScript heap and leave a copy when they move.
+    const whole = Buffer.from(new ArrayBuffer(size))
     pieces.reduce((offset, piece) => (whole.set(piece, offset), offset + piece.length), 0)
     return whole
   } finally {

@@ -160,11 +160,6 @@ export class GuardedBuffer {
     this.#region.release()
   }
 
-  /** The same as `wipe`. */
-  destroy(): void {
-    this.wipe()
-  }
-
   #change<T>(change: (bytes: Buffer) => T): T {
     if (this.alive && this.#frozen) throw frozen()
     return this.lend(change)

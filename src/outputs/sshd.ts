@@ -10,7 +10,7 @@ import { modesFault, readFault, type SshdVerdict } from './sshd-access.js'
 import { fits, outlookFor, readDirectives } from './sshd-config.js'
 import type { Directive, Outlook, Settings } from './sshd-config.js'
 import { leadingKey } from './sshd-key.js'
-import { knownAccounts, type Account } from './system.js'
+import { knownAccounts, sshdVersion, type Account } from './system.js'
 
 export type { SshdVerdict }
 
@@ -30,7 +30,8 @@ export async function checkSshd(
   const configPath = resolve(options.configPath)
   try {
     const check = format === 'authorized-keys' ? checkAuthorizedKeys : checkRevokedKeys
-    return await check(await realOf(path), configPath, await readDirectives(configPath))
+    const verdict = await check(await realOf(path), configPath, await readDirectives(configPath))
+    return (format === 'authorized-keys' && verdict.reads === 'yes' && (await ageFault())) || verdict
   } catch (error) {
     const { message, hint } = asKithError(error)
     return {
@@ -38,6 +39,17 @@ export async function checkSshd(
       message: `cannot tell whether sshd reads ${quote(path)}: ${printable(message)}`,
       hint,
     }
+  }
+}
+
+/** Before 9.1, sshd refuses a line whose `expiry-time` ends in Z. */
+async function ageFault(): Promise<Finding> {
+  const [major, minor] = (await sshdVersion()) ?? [Infinity, 0]
+  if (major > 9 || (major === 9 && minor >= 1)) return undefined
+  return {
+    reads: 'unknown',
+    message: `OpenSSH ${major}.${minor} cannot read an expiry in UTC, so it refuses keys whose grant expires`,
+    hint: 'upgrade it to 9.1 or later, or grant without --expires',
   }
 }
 

@@ -38,27 +38,24 @@ test('a buffer starts as zeros and keeps what is written, across nested and fail
   expect(contents(buffer)).toEqual([1, 2, 0, 0])
 })
 
-test.each(['wipe', 'destroy'] as const)(
-  '%s waits for a loan that is out, and refuses any new one',
-  async (end) => {
-    const buffer = GuardedBuffer.filled(2, (bytes) => bytes.fill(7))
-    const loan = buffer.lendAsync(async (bytes) => (await Promise.resolve(), [...bytes]))
-    buffer[end]()
-    buffer[end]()
-    expect([buffer.alive, buffer.length]).toEqual([false, 0])
-    for (const use of [
-      () => buffer.lend(() => 0),
-      () => buffer.equals(new Uint8Array()),
-      () => of(1).equals(buffer),
-      () => buffer.copyFrom(Uint8Array.of(1)),
-      () => buffer.scramble(),
-      () => buffer.melt(),
-      () => Enclave.seal(buffer),
-    ])
-      expect(use).toThrow(failure('BUFFER_DESTROYED'))
-    expect(await loan).toEqual([7, 7])
-  },
-)
+test('wipe waits for a loan that is out, and refuses any new one', async () => {
+  const buffer = GuardedBuffer.filled(2, (bytes) => bytes.fill(7))
+  const loan = buffer.lendAsync(async (bytes) => (await Promise.resolve(), [...bytes]))
+  buffer.wipe()
+  buffer.wipe()
+  expect([buffer.alive, buffer.length]).toEqual([false, 0])
+  for (const use of [
+    () => buffer.lend(() => 0),
+    () => buffer.equals(new Uint8Array()),
+    () => of(1).equals(buffer),
+    () => buffer.copyFrom(Uint8Array.of(1)),
+    () => buffer.scramble(),
+    () => buffer.melt(),
+    () => Enclave.seal(buffer),
+  ])
+    expect(use).toThrow(failure('BUFFER_DESTROYED'))
+  expect(await loan).toEqual([7, 7])
+})
 
 test.each([
   [0, 'EMPTY_SECRET'],

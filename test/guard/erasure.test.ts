@@ -111,7 +111,7 @@ test('a program that has used and wiped its keys holds no copy of any, though it
   expect(kindsHeld()).toEqual(['node seed'])
 }, 240_000)
 
-test('after "kith lock" a daemon holds no copy of the identity key, and SIGTERM still stops it cleanly', async () => {
+test('after "kith lock" a daemon holds no copy of the identity key or its passphrase, and SIGTERM still stops it cleanly', async () => {
   const folder = scratch()
   const [kith, passphrase] = [kithAt(join(folder, 'home')), newPassphrase(folder)]
   const withPassphrase = ['--passphrase-file', join(folder, 'passphrase')]
@@ -121,7 +121,7 @@ test('after "kith lock" a daemon holds no copy of the identity key, and SIGTERM 
   await kith.text(...withPassphrase, 'unlock')
   expect(copiesIn(child.pid!, identity)).toEqual(['seed', 'wrapping'])
   await kith.text('lock')
-  expect(copiesIn(child.pid!, identity)).toEqual([])
+  expect(copiesIn(child.pid!, { passphrase, ...identity })).toEqual([])
 
   child.kill('SIGTERM')
   expect(await exited).toMatchObject({ code: 0, signal: null })

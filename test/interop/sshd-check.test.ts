@@ -1,6 +1,6 @@
 import { chmodSync, chownSync, mkdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs'
 import { dirname, join, relative } from 'node:path'
-import { expect, test } from 'vitest'
+import { expect, onTestFinished, test, vi } from 'vitest'
 import { SshReader, sshStrings } from '../../src/core/ssh-wire.js'
 import { withBlock } from '../../src/outputs/block.js'
 import { keysOutside } from '../../src/outputs/outside.js'
@@ -216,4 +216,22 @@ test('strict host checking takes a host from a block, under its name only', asyn
   writeFileSync(knownHosts, withBlock(undefined, [`web ${hostKey}`], knownHosts))
   expect((await sshd.login(key.path, { knownHosts, host: 'web', command: 'echo in' })).stdout).toBe('in\n')
   expect((await sshd.login(key.path, { knownHosts, host: 'db' })).stderr).toContain('verification failed')
+})
+
+test.each([
+  ['8.9', 'unknown'],
+  ['9.0', 'unknown'],
+  ['9.1', 'yes'],
+  ['10.0', 'yes'],
+])('whether OpenSSH %s reads a file with expiries is %s', async (version, reads) => {
+  const folder = strictFolder()
+  const [file, configPath] = [join(folder, 'keys'), join(folder, 'sshd_config')]
+  writeFileSync(file, '', { mode: 0o644 })
+  writeFileSync(configPath, `AuthorizedKeysFile ${file}\nStrictModes no\n`)
+  // A stand-in that only gives its version, as one that does not know the flag does.
+  writeFileSync(join(folder, 'sshd'), `#!/bin/sh\necho 'OpenSSH_${version}p1' >&2\nexit 1\n`, { mode: 0o755 })
+  vi.stubEnv('PATH', `${folder}:${process.env.PATH}`)
+  onTestFinished(() => void vi.unstubAllEnvs())
+  const verdict = await checkSshd(file, 'authorized-keys', { configPath })
+  expect([verdict.reads, verdict.message.includes(`OpenSSH ${version}`)]).toEqual([reads, reads !== 'yes'])
 })
