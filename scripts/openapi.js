@@ -73,7 +73,7 @@ function objectOf(type) {
   }
 }
 
-function operationOf(name, { input, parts, signs, streams }) {
+function operationOf(name, { input, parts, signs, streams, uploads }) {
   const limits = { ...parts, ...(signs && { passphrase: LIMITS.passphraseBytes }) }
   const hasParts = Object.keys(limits).length > 0
   const request = { ...z.toJSONSchema(input, { io: 'input' }), $schema: undefined }
@@ -83,9 +83,10 @@ function operationOf(name, { input, parts, signs, streams }) {
     operationId: name,
     ...(hasParts && { parameters: [{ $ref: '#/components/parameters/Parts' }], 'x-kith-parts': limits }),
     requestBody: {
+      ...(uploads && { description: 'The JSON on one line, and then the bytes of the file.' }),
       content: {
         'application/json': { schema: request },
-        ...(hasParts && { 'application/octet-stream': {} }),
+        ...((hasParts || uploads) && { 'application/octet-stream': {} }),
       },
     },
     responses: {

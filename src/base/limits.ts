@@ -129,6 +129,8 @@ export const LIMITS = {
   // Simulations.
   scenarioBytes: 4 * MiB,
   simNodes: 500,
+  /** Each takes four sockets and a listener in one process. */
+  simLinks: 2_000,
   simSteps: 10_000,
 
   // The page.
@@ -140,6 +142,8 @@ export const LIMITS = {
   /** Each buffer takes four of the 65,530 mappings that Linux gives a process. */
   guardedBuffers: 10_000,
   guardedBufferBytes: 1024 * MiB,
+  /** What a reader takes unless it is given `maxBytes`. */
+  guardedReadBytes: 64 * MiB,
 
   // The vault.
   vaultNameLength: 64,
@@ -148,6 +152,12 @@ export const LIMITS = {
   /** The entries that one passphrase opens, before padding. */
   vaultContentBytes: 64 * MiB,
   vaultImportBytes: 128 * MiB,
+  /** What a store's header may ask of Argon2id. It is not authenticated until the key has been derived. */
+  vaultStretchPasses: 16,
+  vaultStretchMemoryBytes: 1024 * MiB,
+  generatedPasswordLength: 1_024,
+  /** Each byte takes twelve of UTF-8, and with its cover the text has to be read back whole. */
+  hiddenStoreBytes: 9 * MiB,
   coverTextBytes: 16 * MiB,
   hiddenTextBytes: 512 * MiB,
 

@@ -3,11 +3,9 @@
 import { createHash } from 'node:crypto'
 import { view } from '../base/bytes.js'
 import { KithError } from '../base/errors.js'
+import { LIMITS } from '../base/limits.js'
 import { formatBytes } from '../base/text.js'
 import { exactText } from './exact-text.js'
-
-/** Each byte takes twelve of UTF-8, and the text has to be read back whole. */
-const MAX_HIDDEN_BYTES = 9 * 2 ** 20
 
 const FIRST_MARK = 0x2061
 const MARKS_PER_BYTE = 4
@@ -58,9 +56,9 @@ function bytesFor(marks: string): Buffer {
 
 /** The cover as UTF-8, with `payload` spread evenly through it in place of whatever was hidden there. */
 export function hideInText(cover: Uint8Array, payload: Uint8Array, source = 'the cover'): Buffer {
-  if (payload.length > MAX_HIDDEN_BYTES) {
+  if (payload.length > LIMITS.hiddenStoreBytes) {
     throw new KithError('TOO_LARGE', {
-      message: `${formatBytes(payload.length)} is more than the ${formatBytes(MAX_HIDDEN_BYTES)} that text can hide`,
+      message: `${formatBytes(payload.length)} is more than the ${formatBytes(LIMITS.hiddenStoreBytes)} that text can hide`,
       hint: 'put the entries to hide in a store of their own',
     })
   }

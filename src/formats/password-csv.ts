@@ -2,11 +2,11 @@
 import { parse } from 'csv-parse/sync'
 import { stringify } from 'csv-stringify/sync'
 import { codeOf, KithError } from '../base/errors.js'
+import { LIMITS } from '../base/limits.js'
 import { plural } from '../base/text.js'
 import type { Columns, Field, Found, Login } from './login.js'
 import { columnsOf, fieldNameOf, isFieldList, jsonIn, nothingFound, plainName } from './login.js'
 
-const HEADER_SEARCH_LINES = 20
 const HEADER_BYTES = 4096
 
 const HEADINGS = ['service', 'username', 'password', 'address', 'notes', 'kith_fields']
@@ -40,7 +40,7 @@ function headingsIn(line: Buffer, delimiter: string): string[] {
 }
 
 function findHeader(text: Buffer): Header | undefined {
-  for (let [start, line] = [0, 1]; start < text.length && line <= HEADER_SEARCH_LINES; line++) {
+  for (let [start, line] = [0, 1]; start < text.length && line <= LIMITS.titleLines; line++) {
     const end = lineEnd(text, start)
     for (const delimiter of end - start <= HEADER_BYTES ? DELIMITERS : []) {
       const headings = headingsIn(text.subarray(start, end), delimiter)

@@ -12,7 +12,6 @@ import { checkBytes, emptySecret } from './errors.js'
 import { checkLength } from './region.js'
 
 const FIRST_BYTES = 2048
-const DEFAULT_MAX_BYTES = LIMITS.guardedBufferBytes / 16
 const RETRY_MS = 10
 
 /** A file descriptor or handle, which the kernel reads straight into guarded memory, or a stream of bytes. */
@@ -48,7 +47,7 @@ export async function readExactly(source: Source, length: number): Promise<Guard
 export async function readUntil(
   source: Source,
   delimiter: number,
-  { maxBytes = DEFAULT_MAX_BYTES }: ReadOptions = {},
+  { maxBytes = LIMITS.guardedReadBytes }: ReadOptions = {},
 ): Promise<GuardedBuffer> {
   checkLength(maxBytes)
   if ((delimiter & 0xff) !== delimiter) {
@@ -70,7 +69,7 @@ export async function readUntil(
 /** Reads to the end of the source. */
 export async function readAll(
   source: Source,
-  { maxBytes = DEFAULT_MAX_BYTES }: ReadOptions = {},
+  { maxBytes = LIMITS.guardedReadBytes }: ReadOptions = {},
 ): Promise<GuardedBuffer> {
   checkLength(maxBytes)
   return collect(source, async (intake) => {

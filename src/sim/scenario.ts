@@ -8,9 +8,6 @@ import { MINUTE_MS, parseDuration } from '../base/time.js'
 import { Document, type Path } from './document.js'
 import { folded, nameField, namesField, oneOf, parsedBy, trustField } from './fields.js'
 
-/** Each link takes four sockets and a listener in this one process. */
-const MAX_LINKS = 2_000
-
 const SHIPPED = fileURLToPath(new URL('../../config/scenarios', import.meta.url))
 
 const count = z.int().min(1).max(LIMITS.simNodes)
@@ -82,7 +79,7 @@ function* faultsIn(scenario: Scenario): Generator<[Path, string]> {
   if (twice !== undefined) yield [['nodes'], `has ${quote(twice)} twice`]
   for (const [key, names] of Object.entries({ liars, observers, ask })) yield* strangers([key], names)
   const each = topology === 'mesh' ? (nodes.length - 1) / 2 : topology === 'random' ? degree : 1
-  if (nodes.length * each > MAX_LINKS) yield [['topology'], `makes more than ${MAX_LINKS} links`]
+  if (nodes.length * each > LIMITS.simLinks) yield [['topology'], `makes more than ${LIMITS.simLinks} links`]
 
   let total = nodes.length
   const revoked = new Set<string>()

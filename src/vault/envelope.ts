@@ -10,9 +10,6 @@ import { withScratch } from '../guard/buffer.js'
 
 const SMALLEST_SIDE_BYTES = 4096
 const GROWTH = 4
-/** The header is not authenticated until the key has been derived, so it must not ask for too much. */
-const MAX_PASSES = 16
-const MAX_MEMORY_KIB = 1024 * 1024
 
 const MAGIC = Buffer.from('kithvault')
 const VERSION = 1
@@ -56,7 +53,10 @@ export function requireRoom(contentBytes: number, entries = 0): void {
 }
 
 export const isAffordable = ({ passes, memoryKiB }: Stretching): boolean =>
-  passes >= 1 && passes <= MAX_PASSES && memoryKiB >= 8 && memoryKiB <= MAX_MEMORY_KIB
+  passes >= 1 &&
+  passes <= LIMITS.vaultStretchPasses &&
+  memoryKiB >= 8 &&
+  memoryKiB <= LIMITS.vaultStretchMemoryBytes / 1024
 
 export const damaged = (label: string, how: string): KithError =>
   new KithError('DAMAGED', { message: `${label} ${how}`, hint: 'restore it from a copy' })

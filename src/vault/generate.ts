@@ -1,7 +1,8 @@
 import { randomInt } from 'node:crypto'
 import { KithError } from '../base/errors.js'
+import { LIMITS } from '../base/limits.js'
 
-const [SHORTEST, USUAL, LONGEST] = [8, 24, 1024]
+const [SHORTEST, USUAL, LONGEST] = [8, 24, LIMITS.generatedPasswordLength]
 const ALPHABET = 'ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789'
 
 /** Letters and digits only, which shells, spreadsheets and forms leave alone. The caller wipes it. */

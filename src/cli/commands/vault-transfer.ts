@@ -18,9 +18,6 @@ import {
 } from '../vault-access.js'
 import { writeSecret } from './vault-entries.js'
 
-/** With the marks of the largest store that can be hidden, this stays within what `reveal` reads. */
-const COVER_BYTES = 16 * 2 ** 20
-
 function report(cli: Cli, result: Imported & { from?: string }): void {
   if (!cli.out.json) cli.out.warn(result.warnings)
   const from = result.from === undefined ? '' : ` from ${result.from}`
@@ -65,7 +62,7 @@ export async function exportAll(
 export async function hide(cli: Cli, path: string, options: StoreOptions & { out: string }): Promise<void> {
   const { hideVault } = await library()
   const { out } = options
-  const cover = await readInput(path, COVER_BYTES)
+  const cover = await readInput(path, LIMITS.coverTextBytes)
   const text = await withVault(cli, options, (vault) => hideVault(vault, cover.bytes, cover.source))
   const exists = existsSync(out)
   if (exists) await cli.confirm(`this replaces the file ${quote(out)}`, 'Replace it?')
