@@ -16,6 +16,7 @@ COPY --from=build /srv/kith/app/node_modules node_modules
 COPY --from=build /srv/kith/app/dist dist
 COPY package.json LICENSE ./
 COPY config config
+COPY docs docs
 # A new volume takes its owner and mode from the folder that it is mounted on.
 RUN mkdir ../bin && ln -s ../app/dist/cli/main.js ../bin/kith \
   && install -d -o 1000 -g 1000 -m 700 ../home ../shared/invitations ../shared/keys

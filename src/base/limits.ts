@@ -137,6 +137,10 @@ export const LIMITS = {
   pageViewers: 32,
   /** Keys drawn at once. The rest are found by search. */
   pageKeys: 5_000,
+  /** More lines than this hide the keys, so then each key gets one. */
+  pageLinks: 300,
+  pageNames: 100,
+  pageKeysPerName: 20,
 
   // Guarded memory.
   /** Each buffer takes four of the 65,530 mappings that Linux gives a process. */

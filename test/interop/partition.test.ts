@@ -1,42 +1,6 @@
-import { join } from 'node:path'
 import { expect, test } from 'vitest'
-import { Client } from '../../src/api/client.js'
-import { homeAt } from '../../src/base/home.js'
-import { KITH, scratch } from '../support/cli.js'
-import { networkOf, type Host } from '../support/netns.js'
-import { until } from '../support/swarm.js'
-
-const PATIENTLY = { timeoutMs: 90_000 }
-
-async function daemonOn(host: Host, peers: Host[]) {
-  const home = join(scratch(), 'home')
-  const flags = ['--name', host.name, '--no-passphrase', '--open', '--listen', `${host.address}:7470`]
-  const connect = peers.flatMap(({ name }) => ['--connect', `${name}:7470`])
-  const { output } = host.launch(
-    [process.execPath, KITH, '--home', home, '--json', 'daemon', ...flags, ...connect],
-    {
-      env: { KITH_SYNC_INTERVAL: '1s' },
-    },
-  )
-  await until(() => output.stdout.includes('\n'), PATIENTLY)
-  const client = new Client(homeAt(home), {})
-  return {
-    name: host.name,
-    key: JSON.parse(output.stdout).key as string,
-    client,
-    vouch: (name: string, key: string) =>
-      client.call('add', { name, trust: 'high' }, { keys: Buffer.from(key) }),
-    names: async () => (await client.call('list', {})).map(({ name }) => name),
-  }
-}
-
-type Daemon = Awaited<ReturnType<typeof daemonOn>>
-
-const agreed = (...daemons: Daemon[]) =>
-  until(async () => {
-    const statuses = await Promise.all(daemons.map(({ client }) => client.call('status', {})))
-    return statuses.every(({ digest }) => digest === statuses[0].digest) && statuses[0].digest
-  }, PATIENTLY)
+import { agreed, daemonOn } from '../support/hosted.js'
+import { networkOf } from '../support/netns.js'
 
 test(
   'with packet loss, changes on both sides of a partition reach everyone once it heals',

@@ -6,9 +6,7 @@ import { FULL } from '../../core/trust.js'
 import { keyText } from '../../formats/key-text.js'
 import { bestRating, hasStanding } from '../../services/names/bindings.js'
 import type { KeyView, LinkView, WebView } from './views.js'
-
-/** More lines than this hide the keys, so then each key gets one. */
-const MOST_LINKS = 300
+import { LIMITS } from '../../base/limits.js'
 
 interface Place {
   readonly ring: number
@@ -37,7 +35,7 @@ export function pictureOf(
     return source === undefined || target === undefined ? [] : [[source, target, kind]]
   }
   const vouches = [...keys].reduce((sum, key) => sum + vouchedBy.get(key).size, 0)
-  const thinned = vouches > MOST_LINKS
+  const thinned = vouches > LIMITS.pageLinks
   const links = drawn.flatMap(([key, { from }]) => [
     ...(from && (thinned || from.kind === 'grant') ? link(from.key, key, from.kind) : []),
     ...(thinned ? [] : [...vouchedBy.get(key)].flatMap((subject) => link(key, subject, 'vouch'))),

@@ -9,9 +9,6 @@ import type { Target } from '../route.js'
 import { pictureOf } from './picture.js'
 import type { NamesView, NameView, Overview, ShowView, TeamView, WebView } from './views.js'
 
-const MOST_NAMES = 100
-/** Strangers can put any number of keys forward for one name. */
-const MOST_BINDINGS = 20
 /** Shorter text would match some key by chance. */
 const SHORTEST_KEY_QUERY = 8
 
@@ -64,12 +61,12 @@ export class Reader {
     await inSlices((await this.#current()).ratings, visit, this.target.runtime.parts.context.stopping)
     const rank = ({ name, conflict }: NameView): number => (name === lower ? 0 : conflict ? 1 : 2)
     const names = [...found.values()].sort((a, b) => rank(a) - rank(b))
-    return { names: names.slice(0, MOST_NAMES), total: names.length }
+    return { names: names.slice(0, LIMITS.pageNames), total: names.length }
   }
 
   show(name: string): ShowView {
     const bindings = this.target.node.show(name)
-    return { bindings: bindings.slice(0, MOST_BINDINGS), total: bindings.length }
+    return { bindings: bindings.slice(0, LIMITS.pageKeysPerName), total: bindings.length }
   }
 
   #team(): TeamView | null {
