@@ -1,6 +1,7 @@
 import { expect, test } from 'vitest'
 import { agreed, daemonOn } from '../support/hosted.js'
 import { networkOf } from '../support/netns.js'
+import { until } from '../support/swarm.js'
 
 test(
   'with packet loss, changes on both sides of a partition reach everyone once it heals',

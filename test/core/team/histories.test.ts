@@ -94,14 +94,12 @@ class History {
       return ends
     }
     const { holdings, lapses } = site.team.roster
-    const real = holdings
-      .filter(holdsAt(site.nowMs))
-      .map(({ key, role, options, expiresAt }) => ({
-        who: nameOf(key),
-        role,
-        options,
-        until: expiresAt ?? Infinity,
-      }))
+    const real = holdings.filter(holdsAt(site.nowMs)).map(({ key, role, options, expiresAt }) => ({
+      who: nameOf(key),
+      role,
+      options,
+      until: expiresAt ?? Infinity,
+    }))
     expect(lasting(real)).toEqual(lasting(this.#state(site).roles))
     for (const { basis } of holdings) this.seen.add(basis)
     for (const { cause } of lapses) this.seen.add(cause)
