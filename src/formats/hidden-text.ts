@@ -63,6 +63,12 @@ export function hideInText(cover: Uint8Array, payload: Uint8Array, source = 'the
     })
   }
   const text = exactText(cover, source).toString().replace(RUN, '')
+  if (Buffer.byteLength(text) > LIMITS.coverTextBytes) {
+    throw new KithError('TOO_LARGE', {
+      message: `${source} has over ${formatBytes(LIMITS.coverTextBytes)} of text, the most that Kith takes as a cover`,
+      hint: 'give a shorter text',
+    })
+  }
   const gaps = text.includes('\0') ? [] : gapsIn(text)
   if (gaps.length === 0) {
     throw new KithError('BAD_FILE', {

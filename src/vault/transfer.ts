@@ -1,5 +1,6 @@
 import { KithError } from '../base/errors.js'
-import { listOf, plural } from '../base/text.js'
+import { LIMITS } from '../base/limits.js'
+import { formatBytes, listOf, plural } from '../base/text.js'
 import { hideInText, revealFromText } from '../formats/hidden-text.js'
 import type { Found } from '../formats/login.js'
 import { writePasswordCsv } from '../formats/password-csv.js'
@@ -85,17 +86,27 @@ export async function importInto(
   }
 }
 
+/** Quoting and escapes can make an export several times the size of its store. */
+function sizeWarnings({ length }: Buffer): string[] {
+  if (length <= LIMITS.vaultImportBytes) return []
+  return [
+    `this export is over the ${formatBytes(LIMITS.vaultImportBytes)} that Kith can import: split it first, or try the other format`,
+  ]
+}
+
 /** Every entry in the clear. The caller wipes `bytes`. JSON also leaves the passwords in strings. */
 export function exportFrom(
   vault: Vault,
   format: 'csv' | 'json',
 ): Promise<{ bytes: Buffer; warnings: string[] }> {
   return vault.withEntries((entries) => {
-    if (format === 'json')
-      return { bytes: Buffer.from(`${JSON.stringify(entries.map(loginAsJson), null, 2)}\n`), warnings: [] }
+    if (format === 'json') {
+      const bytes = Buffer.from(`${JSON.stringify(entries.map(loginAsJson), null, 2)}\n`)
+      return { bytes, warnings: sizeWarnings(bytes) }
+    }
     const { bytes, formulas } = writePasswordCsv(entries)
     const warning = `a spreadsheet would run ${plural(formulas, 'cell')} as a formula (=, +, -, @ or a tab comes first): do not open this file in one`
-    return { bytes, warnings: formulas > 0 ? [warning] : [] }
+    return { bytes, warnings: [...(formulas > 0 ? [warning] : []), ...sizeWarnings(bytes)] }
   })
 }
 

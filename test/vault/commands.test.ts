@@ -1,6 +1,9 @@
-import { existsSync, readdirSync, readFileSync } from 'node:fs'
+import { execFileSync } from 'node:child_process'
+import { existsSync, lstatSync, readdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { expect, test } from 'vitest'
+import { LIMITS } from '../../src/base/limits.js'
+import { hideVault, revealFromText } from '../../src/vault/index.js'
 import { failure, fileWith } from '../cli/support.js'
 import { bytesUnder, friends } from '../messages/support.js'
 import { kithAt, scratch } from '../support/cli.js'
@@ -89,6 +92,31 @@ test('hide, destroy and reveal bring a store back, and none overwrites unasked',
   expect(readdirSync(folder)).toEqual([])
   await kith.json('vault', 'reveal', out)
   expect(file()).toEqual(before)
+})
+
+test('hide puts no file in the place of a pipe or a link', async () => {
+  const { kith } = await homeWithStore()
+  const [cover, pipe, link] = [fileWith('Dear all\n'), join(scratch(), 'pipe'), join(scratch(), 'link')]
+  execFileSync('mkfifo', [pipe])
+  symlinkSync(cover, link)
+  for (const out of [pipe, link]) {
+    expect((await failure(kith, ['vault', 'hide', cover, '--out', out, '--yes'])).code).toBe('BAD_USAGE')
+    expect(lstatSync(out).isFile()).toBe(false)
+  }
+})
+
+test('the longest hidden text, saved with CRLF, can be revealed and can be a cover again', async () => {
+  const { kith, folder, file } = await homeWithStore()
+  const text = join(scratch(), 'text.txt')
+  const largest = await newStore(undefined, 4000 * 1024)
+  const marks = await hideVault(largest.vault, bytes('word'))
+  writeFileSync(text, Buffer.concat([marks, Buffer.alloc(2 * (LIMITS.coverTextBytes - 4), '\r\n')]))
+  await kith.json('vault', 'reveal', text, '--store', 'back')
+  expect(readFileSync(join(folder, 'back.vault')).equals(largest.file())).toBe(true)
+
+  writeFileSync(text, marks)
+  await kith.json('vault', 'hide', text, '--out', text, '--yes')
+  expect(revealFromText(readFileSync(text)).equals(file())).toBe(true)
 })
 
 test('one entry goes to a trusted name and into their store, and is never on disk in the clear', async () => {

@@ -2,6 +2,7 @@ import { randomBytes } from 'node:crypto'
 import { readFileSync } from 'node:fs'
 import fc from 'fast-check'
 import { expect, test } from 'vitest'
+import { LIMITS } from '../../src/base/limits.js'
 import { hideInText, revealFromText, revealVault } from '../../src/vault/index.js'
 import { scratch } from '../support/cli.js'
 import { bytes, closing, fixture, passwords } from './support.js'
@@ -59,6 +60,13 @@ test.each([
 
 test('hiding again replaces what was hidden', () => {
   expect(revealFromText(hideInText(bytes(hide(PROSE)), bytes('new'))).toString()).toBe('new')
+})
+
+test('the limit on a cover counts its own text, and not a store hidden there earlier', () => {
+  const earlier = hideInText(bytes(PROSE), Buffer.alloc(LIMITS.coverTextBytes / 8))
+  expect(earlier.length).toBeGreaterThan(LIMITS.coverTextBytes)
+  expect(revealFromText(hideInText(earlier, PAYLOAD))).toEqual(PAYLOAD)
+  expect(() => void hide('a'.padEnd(LIMITS.coverTextBytes + 1))).toThrow('as a cover')
 })
 
 test('saving the text in another way loses nothing', () => {

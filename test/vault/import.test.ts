@@ -113,6 +113,16 @@ test.each(['csv', 'json'] as const)('an export as %s comes back exactly', async 
   expect(await contents(to.vault)).toEqual(records)
 })
 
+test('an export that is too large to import again says so', async () => {
+  const { vault } = await newStore()
+  // JSON spends six bytes on each of these.
+  const password = '\x01'.repeat(LIMITS.vaultFieldBytes)
+  const length = Math.ceil(LIMITS.vaultImportBytes / (6 * password.length))
+  await vault.add(Array.from({ length }, (_, index) => login(`s${index}`, password)))
+  expect((await exportFrom(vault, 'json')).warnings).toEqual([expect.stringContaining('import')])
+  expect((await exportFrom(vault, 'csv')).warnings).toEqual([])
+})
+
 test('CSV export counts the cells that a spreadsheet would run', async () => {
   const { vault } = await newStore()
   await vault.set(login('mail', 'a=b'))

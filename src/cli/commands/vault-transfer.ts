@@ -1,4 +1,4 @@
-import { existsSync } from 'node:fs'
+import { existsSync, lstatSync } from 'node:fs'
 import { codeOf, KithError } from '../../base/errors.js'
 import { readBounded, writeAtomically } from '../../base/files.js'
 import { LIMITS } from '../../base/limits.js'
@@ -62,9 +62,17 @@ export async function exportAll(
 export async function hide(cli: Cli, path: string, options: StoreOptions & { out: string }): Promise<void> {
   const { hideVault } = await library()
   const { out } = options
-  const cover = await readInput(path, LIMITS.coverTextBytes)
-  const text = await withVault(cli, options, (vault) => hideVault(vault, cover.bytes, cover.source))
   const exists = existsSync(out)
+  // The text is renamed into place, which would put a file where a link, pipe or device was.
+  if (exists && !lstatSync(out).isFile()) {
+    throw new KithError('BAD_USAGE', {
+      message: `${quote(out)} is not an ordinary file`,
+      hint: 'give --out the name of a file, not of a link, folder, pipe or device',
+    })
+  }
+  // It may hold an earlier store, which does not count towards the limit on a cover.
+  const cover = await readInput(path, LIMITS.hiddenTextBytes)
+  const text = await withVault(cli, options, (vault) => hideVault(vault, cover.bytes, cover.source))
   if (exists) await cli.confirm(`this replaces the file ${quote(out)}`, 'Replace it?')
   await writeAtomically(out, text, { keepExisting: !exists })
   cli.out.result(
@@ -75,7 +83,7 @@ export async function hide(cli: Cli, path: string, options: StoreOptions & { out
 
 export async function reveal(cli: Cli, path: string, options: StoreOptions): Promise<void> {
   const { revealFromText, revealVault } = await library()
-  const { bytes, source } = await readInput(path, LIMITS.vaultImportBytes)
+  const { bytes, source } = await readInput(path, LIMITS.hiddenTextBytes)
   // Broken marks are reported before anyone is asked for a passphrase.
   revealFromText(bytes, source)
   await requireStore(cli, options, false)
