@@ -163,6 +163,7 @@ export const LIMITS = {
   /** Each byte takes twelve of UTF-8, and with its cover the text has to be read back whole. */
   hiddenStoreBytes: 9 * MiB,
   coverTextBytes: 16 * MiB,
+  hiddenTextBytes: 256 * MiB,
 
   // The box.
   /** The default quota of a box, and that of the daemon's. */

@@ -2,6 +2,7 @@ import { readFileSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { expect, test } from 'vitest'
 import { DAY_MS } from '../../src/base/time.js'
+import { createNode, restore } from '../../src/node/index.js'
 import { mustRun, newPerson, run } from '../support/cli.js'
 import { acme, textOf } from '../support/ssh-team.js'
 import { newSshKey, startSshd, strictFolder } from '../support/sshd.js'
@@ -214,4 +215,50 @@ test('a host that has left the team still applies removals', async () => {
   await ana.team.remove('dee')
   await until(() => !textOf(path).includes(dee.line), { timeoutMs: waitMs })
   expect(await logins(dee)).toEqual([OUT])
+})
+
+test('what a removed admin dates before the removal neither grants, bans nor changes the charter', async () => {
+  const [{ swarm, ana, host, twoOfThree }, { path, logins, keysOf }] = [await acme(), await server()]
+  const [dee, eve] = await keysOf('dee', 'eve')
+  await ana.team.add('dee', { keys: dee.line, roles })
+  const { node: web } = await host('web', path)
+  const { ben } = await twoOfThree()
+  await swarm.converged()
+  await swarm.stop('cy')
+  const apart = await createNode({ home: swarm.homeOf('cy'), offline: true })
+  await apart.team.add('eve', { keys: eve.line, roles })
+  await apart.team.setQuorum(1)
+  await apart.team.remove('dee')
+  const { text: held } = await apart.export('bundle')
+  await apart.stop()
+
+  await ana.team.removeAdmin('cy')
+  await ben.team.approve((await until(() => ben.team.pending().find(({ kind }) => kind === 'charter'))).id)
+  await until(() => swarm.nodes.every((node) => node.team.status().admins.length === 2))
+  for (const node of swarm.nodes) await node.import(Buffer.from(held))
+  expect(await ana.team.add('eve', { keys: eve.line, roles })).toMatchObject({ done: false })
+  expect(await ana.team.setQuorum(1)).toMatchObject({ done: false })
+  await until(() => web.team.pending().length === 2)
+  await web.outputs.list()
+  expect(await logins(dee, eve)).toEqual([IN, OUT])
+  expect(web.team.status().quorum).toBe(2)
+})
+
+test('a host restored from an old backup lets no banned key back in', async () => {
+  const [{ swarm, ana, host, folder }, { path, logins, keysOf }] = [await acme(), await server()]
+  const [dee, eve] = await keysOf('dee', 'eve')
+  await ana.team.add('dee', { keys: dee.line, roles })
+  await ana.team.add('eve', { keys: eve.line, roles })
+  const passphrase = Buffer.from('correct horse')
+  const { file } = await (await host('web', path)).node.backup(join(folder, 'backup'), passphrase)
+  await ana.team.remove('dee', { waitMs })
+  for (const label of ['ana', 'web']) await swarm.stop(label)
+
+  await restore({ home: swarm.homeOf('web'), file, passphrase, replace: true })
+  const web = await swarm.start('web')
+  expect(await web.outputs.list()).toMatchObject([{ error: expect.stringContaining('restored') }])
+  expect(await logins(dee, eve)).toEqual([OUT, IN])
+  await swarm.start('ana')
+  await until(async () => (await web.outputs.list())[0].error === null, { timeoutMs: waitMs })
+  expect(await logins(dee, eve)).toEqual([OUT, IN])
 })

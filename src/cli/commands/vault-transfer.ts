@@ -48,15 +48,13 @@ export async function exportAll(
   options: StoreOptions & { format: 'csv' | 'json'; salvage?: boolean },
 ): Promise<void> {
   const { exportFrom } = await library()
-  const { format } = options
+  const format = cli.out.json ? 'json' : options.format
   const { bytes, warnings } = await withVault(cli, options, (vault) => exportFrom(vault, format))
   cli.keep(bytes)
   cli.out.warn(warnings)
   if (!cli.out.json && !process.stdout.isTTY) return writeSecret(bytes)
   const text = bytes.toString()
-  cli.out.result(format === 'json' ? JSON.parse(text) : { format, text, warnings }, () =>
-    text.trimEnd().split(/\r?\n/).map(printable),
-  )
+  cli.out.result(cli.out.json ? JSON.parse(text) : text, () => text.trimEnd().split(/\r?\n/).map(printable))
 }
 
 export async function hide(cli: Cli, path: string, options: StoreOptions & { out: string }): Promise<void> {
