@@ -45,7 +45,7 @@ export interface KithNode {
 
   lock(): void
   unlock(passphrase?: Uint8Array, options?: { forMs?: number | undefined }): Promise<void>
-  /** Opens the key for the length of `work`, and leaves the node as locked or unlocked as it was. */
+  /** Opens the key for `work` alone, and leaves the node as locked or unlocked as it was. */
   withPassphrase<T>(passphrase: Uint8Array, work: () => Promise<T>): Promise<T>
   /** Null for either means no passphrase. */
   changePassphrase(present: Uint8Array | null, next: Uint8Array | null): Promise<void>

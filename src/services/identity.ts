@@ -1,3 +1,4 @@
+import { AsyncLocalStorage } from 'node:async_hooks'
 import { existsSync } from 'node:fs'
 import { rename, rm } from 'node:fs/promises'
 import { Mutex } from '../base/async.js'
@@ -20,7 +21,9 @@ export class Identity {
   /** Whether the user has unlocked it. It may also be open for the length of one command. */
   #unlocked = false
   /** Commands under way that came with the passphrase. */
-  #commands = 0
+  readonly #commands = new Set<symbol>()
+  /** Which of them is calling. Others, who gave no passphrase, find the key locked. */
+  readonly #caller = new AsyncLocalStorage<symbol>()
   /** Work that holds the key. It delays wiping, but lets nobody else in. */
   #borrowers = 0
   #timeout: { atMs: number; cancel: () => void } | undefined
@@ -80,19 +83,22 @@ export class Identity {
     if (wasUnlocked) this.context.events.emit({ event: 'lock', locked: true })
   }
 
-  /** Opens the key for the length of `work`, and leaves it as locked or unlocked as it was. */
+  /** Opens the key for `work` alone, and leaves it as locked or unlocked as it was. */
   async withPassphrase<T>(passphrase: Uint8Array | undefined, work: () => Promise<T> | T): Promise<T> {
+    const command = Symbol()
     await this.#file.run(async () => {
       const opened = await this.#openFile(passphrase)
       if (this.#open) wipeKey(opened)
       else this.#open = opened
-      this.#commands++
+      this.#commands.add(command)
     })
     try {
       this.context.stopping.throwIfAborted()
-      return await work()
+      return await this.#caller.run(command, work)
     } finally {
-      this.#commands--
+      this.#commands.delete(command)
+      // While it is on, every promise in the process pays for it.
+      if (this.#commands.size === 0) this.#caller.disable()
       this.#wipeIfIdle()
     }
   }
@@ -181,7 +187,8 @@ export class Identity {
   }
 
   #require(): OpenKey {
-    if ((!this.locked || this.#commands > 0) && this.#open) return this.#open
+    const caller = this.#caller.getStore()
+    if ((!this.locked || (caller && this.#commands.has(caller))) && this.#open) return this.#open
     throw new KithError('LOCKED', {
       message: 'the identity key is locked',
       hint: `run "kith unlock"${this.#hasPassphrase ? ', or give --passphrase-file FILE' : ''}`,
@@ -189,7 +196,7 @@ export class Identity {
   }
 
   #wipeIfIdle(): void {
-    if (this.#unlocked || this.#commands > 0 || this.#borrowers > 0 || !this.#open) return
+    if (this.#unlocked || this.#commands.size > 0 || this.#borrowers > 0 || !this.#open) return
     wipeKey(this.#open)
     this.#open = undefined
   }

@@ -1,3 +1,4 @@
+import { EventEmitter, once } from 'node:events'
 import { cpSync, existsSync, readdirSync, readFileSync, renameSync } from 'node:fs'
 import { basename, join } from 'node:path'
 import { describe, expect, onTestFinished, test } from 'vitest'
@@ -39,6 +40,22 @@ test('a locked node answers but signs nothing, until it is given the right passp
   await expect(node.add('cy', CY)).rejects.toMatchObject(LOCKED)
   await node.unlock(RIGHT)
   expect(await node.add('cy', CY)).toMatchObject([{ status: 'trusted' }])
+})
+
+test('a passphrase given for one command opens the key to no other', async () => {
+  const { node } = await start({ passphrase: RIGHT })
+  node.lock()
+  const steps = new EventEmitter()
+  const command = node.withPassphrase(RIGHT, async () => {
+    steps.emit('opened')
+    await once(steps, 'tried')
+    return node.add('ben', BEN)
+  })
+  await once(steps, 'opened')
+  await expect(node.add('cy', CY)).rejects.toMatchObject(LOCKED)
+  await node.withPassphrase(RIGHT, () => node.add('cy', CY))
+  steps.emit('tried')
+  expect(await command).toMatchObject([{ status: 'trusted' }])
 })
 
 test('locking holds while a wrong passphrase is being tried', async () => {
