@@ -94,7 +94,7 @@ export class Gossip {
   async #introduce(link: Link): Promise<void> {
     await setImmediate()
     if (this.#joined.get(link.peerId) !== link) return
-    await this.#topology?.onConnect?.(link.connection.remotePeer, link.connection)
+    await this.#topology?.onConnect?.(link.connection.remotePeer, withLiveStreams(link.connection))
   }
 
   #leave(link: Link): void {
@@ -110,7 +110,14 @@ export class Gossip {
       if (link && (await link.admitted)) await this.#introduced.get(link)
       return link !== undefined && this.#joined.get(link.peerId) === link
     }
-    return overriding(gated(registrar, isJoined, { maxInboundStreams: LIMITS.streamsPerProtocol }), {
+    const guarded = gated(registrar, isJoined, { maxInboundStreams: LIMITS.streamsPerProtocol })
+    return overriding(guarded, {
+      handle: (protocol, handler, options) =>
+        guarded.handle(
+          protocol,
+          (stream, connection) => handler(stream, withLiveStreams(connection)),
+          options,
+        ),
       register: (protocol, topology) => {
         this.#topology = topology
         return Promise.resolve(protocol)
@@ -118,4 +125,18 @@ export class Gossip {
       unregister: () => (this.#topology = undefined),
     })
   }
+}
+
+/**
+ * libp2p can hand over a stream whose connection has just closed. Gossipsub would keep it as its stream
+ * to that peer, and open none on the connection that takes over.
+ */
+function withLiveStreams(connection: Connection): Connection {
+  return overriding(connection, {
+    newStream: async (protocols, options) => {
+      const stream = await connection.newStream(protocols, options)
+      if (connection.status !== 'open') throw new Error('the connection closed')
+      return stream
+    },
+  })
 }

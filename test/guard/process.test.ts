@@ -100,8 +100,11 @@ test('the garbage collector frees no buffer, and a small array leaves no copy wh
     import { runInNewContext } from 'node:vm'
     const small = (masked) => masked.reduce((bytes, byte, i) => ((bytes[i] = byte ^ 1), bytes), new Uint8Array(32))
     setFlagsFromString('--expose-gc')
+    // Collecting first means that no collection moves an array before it is taken.
+    const gc = runInNewContext('gc')
+    new guard.GuardedBuffer(32).wipe(), gc()
     guard.GuardedBuffer.from(small(${masked(kept)}))
-    for (let i = 0; i < 3; i++) runInNewContext('gc')(), await new Promise(setImmediate)
+    for (let i = 0; i < 3; i++) gc(), await new Promise(setImmediate)
     const buffer = new guard.GuardedBuffer(32)
     guard.Enclave.from(small(${masked(taken)}))
     guard.GuardedBuffer.from(small(${masked(taken)})).wipe()

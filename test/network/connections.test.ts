@@ -47,24 +47,28 @@ test('a disconnected address is dropped from the book', async () => {
   expect(parts('ana').book.entries()).toEqual([])
 })
 
-test('two nodes that dial each other at once keep one connection, and gossip flows on it', async () => {
-  const labels = ['a', 'b', 'c', 'd', 'e']
-  const { swarm, online, gossiping, score } = await storyOf({ nodes: labels, topology: 'none' })
-  const pairs = labels.flatMap((from) => labels.filter((to) => to !== from).map((to) => [from, to]))
-  await Promise.all(pairs.map(([from, to]) => swarm.connect(from, to)))
-  await swarm.converged()
-  const links = labels.flatMap((label) =>
-    online(label)
-      .sessions.all()
-      .map(({ link }) => link),
-  )
-  await gossiping(...labels)
-  // A link that gossip did not reach would have been closed by now.
-  expect(links.filter((link) => !link.isOpen).length).toBe(0)
-  expect(links).toHaveLength(20)
-  expect(links.filter((link) => link.dialledByMe)).toHaveLength(10)
-  for (const [at, of] of pairs) expect(score(at, of).own).toBeGreaterThanOrEqual(0.5)
-})
+test(
+  'two nodes that dial each other at once keep one connection, and gossip flows on it',
+  { repeats: 4 },
+  async () => {
+    const labels = ['a', 'b', 'c', 'd', 'e']
+    const { swarm, online, gossiping, score } = await storyOf({ nodes: labels, topology: 'none' })
+    const pairs = labels.flatMap((from) => labels.filter((to) => to !== from).map((to) => [from, to]))
+    await Promise.all(pairs.map(([from, to]) => swarm.connect(from, to)))
+    await swarm.converged()
+    const links = labels.flatMap((label) =>
+      online(label)
+        .sessions.all()
+        .map(({ link }) => link),
+    )
+    await gossiping(...labels)
+    // A link that gossip did not reach would have been closed by now.
+    expect(links.filter((link) => !link.isOpen).length).toBe(0)
+    expect(links).toHaveLength(20)
+    expect(links.filter((link) => link.dialledByMe)).toHaveLength(10)
+    for (const [at, of] of pairs) expect(score(at, of).own).toBeGreaterThanOrEqual(0.5)
+  },
+)
 
 describe.each(['connected', 'offline'])('under known admission, a peer that is %s', (when) => {
   // ana → ben ← cy, where Ana knows only Ben, and Cy relies on Ben's word for Ana.

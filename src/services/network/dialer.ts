@@ -3,6 +3,7 @@ import { MINUTE_MS, SECOND_MS } from '../../base/time.js'
 import type { KeyId } from '../../core/keys.js'
 import { dialable, parseAddress, peerIdOf } from '../../net/address.js'
 import type { Host } from '../../net/host.js'
+import type { Link } from '../../net/link.js'
 import type { Context } from '../context.js'
 import type { Ledger } from '../ledger/ledger.js'
 import type { AddressBook, Contact } from '../peers/address-book.js'
@@ -167,12 +168,16 @@ export class Dialer {
     const contact = book.get(id) ?? { addresses: [] }
     const isChosen = contact.chosenMs !== undefined
     const known = [...contact.addresses, ...(contact.heard ?? [])]
-    try {
-      const link = await routes.reach(
-        isChosen ? known : known.map((address) => `${address}/p2p/${id}`),
-        !isChosen,
-      )
+    const reach = async (): Promise<Link> => {
+      const addresses = isChosen ? known : known.map((address) => `${address}/p2p/${id}`)
+      const link = await routes.reach(addresses, !isChosen)
       if (isChosen) await book.identify(id, link.peerId)
+      return link
+    }
+    try {
+      let link = await reach()
+      // It may be the peer's own call, which I refused a moment ago and which is about to end.
+      if (!link.dialledByMe && !(await link.admitted)) link = await reach()
       const session = await sessions.greet(link, asked)
       await book.recognise(link.peerId, session.key)
       const attempts = this.#attempts.get(id)
