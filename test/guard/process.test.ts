@@ -3,7 +3,7 @@ import { chmodSync, writeFileSync } from 'node:fs'
 import { createRequire } from 'node:module'
 import { join } from 'node:path'
 import { expect, test } from 'vitest'
-import { KITH, LOOPBACK, run, scratch } from '../support/cli.js'
+import { kithReadableBy, LOOPBACK, run, scratch } from '../support/cli.js'
 import { scanMemory } from '../support/memory-scan.js'
 import { until } from '../support/swarm.js'
 import { program } from './support.js'
@@ -136,7 +136,14 @@ test('the command warns once when it cannot lock memory, and does its work', asy
   const folder = scratch()
   chmodSync(folder, 0o777)
   writeFileSync(join(folder, 'user.mjs'), AS_USER)
-  const kith = [process.execPath, '--import', join(folder, 'user.mjs'), KITH, '--home', join(folder, 'home')]
+  const kith = [
+    process.execPath,
+    '--import',
+    join(folder, 'user.mjs'),
+    kithReadableBy(65534),
+    '--home',
+    join(folder, 'home'),
+  ]
   const init = ['--json', 'init', 'ana', '--no-passphrase', '--listen', LOOPBACK]
   const { code, stderr } = await run('sh', ['-c', 'ulimit -l 0; exec "$@"', 'sh', ...kith, ...init])
   expect([code, stderr.match(/would not lock/g)?.length]).toEqual([0, 1])

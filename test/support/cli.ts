@@ -1,4 +1,4 @@
-import { spawn } from 'node:child_process'
+import { execFileSync, spawn, spawnSync } from 'node:child_process'
 import { once } from 'node:events'
 import { mkdtempSync, rmSync } from 'node:fs'
 import { tmpdir } from 'node:os'
@@ -28,6 +28,15 @@ export function scratch() {
   return folder
 }
 
+/** The command, where that user can read it. A checkout in root's home is closed to others, so it is copied. */
+export function kithReadableBy(uid: number) {
+  if (process.getuid?.() !== 0 || spawnSync('test', ['-r', KITH], { uid, gid: uid }).status === 0) return KITH
+  const folder = scratch()
+  execFileSync('cp', ['-RH', 'package.json', 'dist', 'node_modules', folder], { cwd: join(KITH, '../../..') })
+  execFileSync('chmod', ['-R', 'a+rX', folder])
+  return join(folder, 'dist/cli/main.js')
+}
+
 /** Starts a program, which is killed if it still runs when the test ends. */
 export function launch(program: string, args: string[], { input, env, ...rest }: RunOptions = {}) {
   const child = spawn(program, args, { env: { ...BASE_ENV, ...env }, ...rest })
@@ -55,7 +64,8 @@ export async function mustRun(program: string, args: string[], options?: RunOpti
 
 /** The real `kith` command, on one home. */
 export function kithAt(home: string, defaults: RunOptions = {}) {
-  const argsFor = (args: string[]) => [KITH, '--home', home, ...args]
+  const kith = defaults.uid === undefined ? KITH : kithReadableBy(defaults.uid)
+  const argsFor = (args: string[]) => [kith, '--home', home, ...args]
   return {
     home,
     run: (args: string[], options?: RunOptions) =>
