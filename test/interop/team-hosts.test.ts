@@ -1,7 +1,7 @@
 import fs from 'node:fs'
 import { join } from 'node:path'
 import { expect, test } from 'vitest'
-import { KITH, kithAt, launch, LOOPBACK, newPerson } from '../support/cli.js'
+import { kithAt, kithReadableBy, launch, LOOPBACK, newPerson } from '../support/cli.js'
 import { acme, publicKey, textOf } from '../support/ssh-team.js'
 import { ME, newSshKey, startSshd, strictFolder } from '../support/sshd.js'
 import { until } from '../support/swarm.js'
@@ -84,7 +84,16 @@ test('an unprivileged daemon serves people without Kith, and owns up when it can
 
   // A limit on file size fails a write halfway, as a full disk does, and needs no privilege.
   const options = { ...account, cwd: own, env: { KITH_SSHD_CONFIG: sshd.configPath } }
-  const command = [process.execPath, KITH, '--home', home, 'daemon', '--join-file', token, ...NEW]
+  const command = [
+    process.execPath,
+    kithReadableBy(account.uid),
+    '--home',
+    home,
+    'daemon',
+    '--join-file',
+    token,
+    ...NEW,
+  ]
   const daemon = launch('sh', ['-c', 'ulimit -f 2048 && exec "$@"', 'sh', ...command], options)
   await until(() => daemon.output.stdout !== '' || daemon.child.exitCode !== null)
   expect(daemon.child.exitCode, daemon.output.stderr).toBeNull()

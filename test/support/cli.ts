@@ -32,7 +32,9 @@ export function scratch() {
 export function kithReadableBy(uid: number) {
   if (process.getuid?.() !== 0 || spawnSync('test', ['-r', KITH], { uid, gid: uid }).status === 0) return KITH
   const folder = scratch()
-  execFileSync('cp', ['-RH', 'package.json', 'dist', 'node_modules', folder], { cwd: join(KITH, '../../..') })
+  execFileSync('cp', ['-RH', 'package.json', 'config', 'dist', 'node_modules', folder], {
+    cwd: join(KITH, '../../..'),
+  })
   execFileSync('chmod', ['-R', 'a+rX', folder])
   return join(folder, 'dist/cli/main.js')
 }
