@@ -1,0 +1,29 @@
+// Runs the cases in faults/cases. A case throws when Kith breaks a promise, and reports what it counted.
+import { InvalidArgumentError } from 'commander'
+import { chooseCases } from '../scripts/rig/cases.js'
+import { withRig } from '../scripts/rig/rig.js'
+
+function wholeNumber(text) {
+  if (/^\d{1,9}$/.test(text)) return Number(text)
+  throw new InvalidArgumentError('Give a whole number of up to nine digits.')
+}
+
+const { cases, options } = await chooseCases(new URL('cases/', import.meta.url), (program) =>
+  program
+    .name('npm run faults --')
+    .option('--short', 'the form that CI runs')
+    .option('--seed <number>', 'picks the inputs and the order of events', wholeNumber, 1),
+)
+
+for (const [name, run] of cases) {
+  const startMs = performance.now()
+  const seconds = () => ((performance.now() - startMs) / 1000).toFixed(0)
+  console.log(name)
+  try {
+    await withRig((rig) => run({ ...options, rig, report: (line) => console.log(`  ${line}`) }))
+    console.log(`  passed in ${seconds()} s\n`)
+  } catch (error) {
+    console.log(`  FAILED after ${seconds()} s, with seed ${options.seed}:`, error, '\n')
+    process.exitCode = 1
+  }
+}
