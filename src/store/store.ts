@@ -109,13 +109,17 @@ export class Store {
     const end = Buffer.of(TABLES[table].charCodeAt(0) + 1)
     const range = { gte: keyIn(table, ''), lt: end, highWaterMarkBytes: 2 ** 20 }
     const entries = this.#db.iterator(range)
+    let next: Promise<[Buffer, Uint8Array][]> = Promise.resolve([])
     try {
-      for (let page = await entries.nextv(1000); page.length > 0; page = await entries.nextv(1000)) {
+      for (let page = await entries.nextv(1000); page.length > 0; page = await next) {
+        // LevelDB reads the next page on its own thread meanwhile.
+        next = entries.nextv(1000)
         for (const [key, value] of page) visit(key.toString('latin1', 1), value)
       }
     } catch (error) {
       throw this.#explain(error)
     } finally {
+      await next.catch(() => undefined)
       await entries.close()
     }
   }
