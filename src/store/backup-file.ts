@@ -125,7 +125,7 @@ function headerFor({ stretching, secret }: PassphraseKey): Buffer {
   return header
 }
 
-function stretchingIn(header: Buffer, path: string): Stretching {
+export function stretchingIn(header: Buffer, path: string): Stretching {
   if (!equalBytes(header.subarray(0, MAGIC.length), MAGIC)) {
     throw new KithError('BAD_FILE', {
       message: `${quote(path)} is not a Kith backup`,

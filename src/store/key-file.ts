@@ -95,7 +95,7 @@ function withFile<T>(path: string, use: (file: Buffer, info: KeyFileInfo) => Pro
   })
 }
 
-function readHeader(file: Buffer, path: string): KeyFileInfo {
+export function readHeader(file: Buffer, path: string): KeyFileInfo {
   if (file.length < BODY_AT || !equalBytes(file.subarray(0, MAGIC.length), MAGIC)) throw damaged(path)
   if (file[MAGIC.length] !== VERSION) {
     throw new KithError('NEWER_FORMAT', {
