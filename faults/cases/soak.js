@@ -1,0 +1,99 @@
+// Daemons under churn and a steady flow of changes: memory, handles and timers stay flat on those that
+// run throughout (soak/flatness.js has the rule), every message arrives once, and all end on one digest.
+// It needs all of 127.0.0.0/8 on loopback, as Linux has, and about 3 GB for the full form.
+import assert from 'node:assert/strict'
+import { setTimeout } from 'node:timers/promises'
+import { diceFor } from '../soak/dice.js'
+import { judge } from '../soak/flatness.js'
+import { Story } from '../soak/story.js'
+import { Swarm } from '../soak/swarm.js'
+
+const FULL = {
+  sizes: { steady: 10, restless: 8, visitors: 2 },
+  samples: 60,
+  awayMs: 45_000,
+  everyMs: { sample: 30_000, vouch: 2000, send: 1000, read: 3000, drop: 2000, churn: 20_000, revoke: 90_000 },
+  allowances: { heap: 1.5, resident: 16, descriptors: 4, resources: 4, timers: 6 },
+}
+
+/** Too brief for the compiler to settle, so it finds a leak of handles or timers, but only a gross one of memory. */
+const SHORT = {
+  sizes: { steady: 2, restless: 1, visitors: 1 },
+  samples: 12,
+  awayMs: 200,
+  everyMs: { sample: 500, vouch: 150, send: 150, read: 500, drop: 200, churn: 1000, revoke: 5000 },
+  allowances: { heap: 4, resident: 32, descriptors: 4, resources: 4, timers: 6 },
+}
+
+export default async function soak({ rig, short, seed, report }) {
+  const plan = short ? SHORT : FULL
+  const swarm = new Swarm(rig)
+  const story = new Story(swarm, diceFor(seed), plan.awayMs)
+  await swarm.form(plan.sizes)
+
+  const samples = await whilePlaying(story, plan.everyMs, (signal) => sample(swarm.steady, plan, signal))
+  const counts = Object.entries(story.counts).map(([what, count]) => `${count} ${what}`)
+  report(`${swarm.all.length} daemons, ${swarm.steady.length} up throughout: ${counts.join(', ')}`)
+  const { lines, breaches } = judge(samples, plan.allowances)
+  lines.forEach(report)
+
+  const { statements } = await story.conclude()
+  report(`all end on one digest, of ${statements} statements, and every message arrived once`)
+  assert.deepEqual(breaches, [], 'something grew')
+  assert.deepEqual(swarm.complaints, [], 'a daemon logged an error')
+}
+
+async function sample(nodes, { samples, everyMs }, signal) {
+  const seriesOf = async (node, place) => {
+    const series = []
+    await setTimeout((everyMs.sample * place) / nodes.length, undefined, { signal })
+    while (series.length < samples) {
+      await setTimeout(everyMs.sample, undefined, { signal })
+      const [measured, { peers }] = await Promise.all([
+        node.running.ask('measure'),
+        node.api.call('status', {}),
+      ])
+      series.push({ ...measured, peers })
+    }
+    return [node.name, series]
+  }
+  return new Map(await Promise.all(nodes.map(seriesOf)))
+}
+
+/** Repeats each act at its pace until `watch` has ended. A node does one thing at a time, so a slow machine gets less to do. */
+async function whilePlaying(story, everyMs, watch) {
+  const { swarm, dice } = story
+  const upsets = [
+    (node) => story.restart(node, 'SIGKILL'),
+    (node) => story.restart(node, 'SIGTERM'),
+    (node) => story.freeze(node),
+  ]
+  let upset = 0
+  const acts = {
+    vouch: ['members', (node) => story.changeVouch(node)],
+    send: ['members', (node) => story.send(node)],
+    read: ['members', (node) => story.readInbox(node)],
+    drop: ['all', (node) => story.dropLink(node)],
+    churn: ['restless', (node) => upsets[upset++ % upsets.length](node)],
+    revoke: ['visitors', (node) => story.revoke(node)],
+  }
+  const [busy, failed] = [new Map(), new AbortController()]
+  const timers = Object.entries(acts).map(([name, [group, act]]) =>
+    setInterval(() => {
+      const node = dice.pick(swarm[group].filter((one) => !busy.has(one)))
+      if (!node) return
+      const done = act(node).catch((cause) => failed.abort(new Error(`${name} on ${node.name}`, { cause })))
+      busy.set(
+        node,
+        done.then(() => busy.delete(node)),
+      )
+    }, everyMs[name]),
+  )
+  try {
+    return await watch(failed.signal)
+  } finally {
+    timers.forEach(clearInterval)
+    await Promise.all(busy.values())
+    failed.signal.throwIfAborted()
+  }
+}

@@ -1,0 +1,72 @@
+// Loaded into a daemon with `node --import`. It answers the parent's questions from inside the process.
+import { readdirSync } from 'node:fs'
+import { setImmediate } from 'node:timers/promises'
+import { setFlagsFromString, writeHeapSnapshot } from 'node:v8'
+import { runInNewContext } from 'node:vm'
+import { isMainThread } from 'node:worker_threads'
+
+const MiB = 2 ** 20
+
+/**
+ * Node lists only the timers that keep it alive, and an async hook would slow every promise. But each
+ * timer, whichever API made it, is given an `_idleTimeout` as it is built.
+ */
+function countTimers() {
+  const made = new Set()
+  const count = () => {
+    for (const timer of made) if (timer._destroyed) made.delete(timer)
+    return made.size
+  }
+  const first = setTimeout(() => undefined)
+  clearTimeout(first)
+  let total = 0
+  Object.defineProperty(Object.getPrototypeOf(first), '_idleTimeout', {
+    set(value) {
+      Object.defineProperty(this, '_idleTimeout', { value, writable: true, enumerable: true })
+      if (++total % 256 === 0) count()
+      made.add(this)
+    },
+  })
+  const before = count()
+  const trial = setTimeout(() => undefined, 1000).unref()
+  const during = count()
+  clearTimeout(trial)
+  if (during !== before + 1 || count() !== before) throw new Error('timers cannot be counted on this Node')
+  return count
+}
+
+const tcpSockets = () => process._getActiveHandles().filter((one) => one.remotePort && !one.destroyed)
+
+function answerQuestions() {
+  const timers = countTimers()
+  setFlagsFromString('--expose-gc')
+  const collect = runInNewContext('gc')
+  const answers = {
+    async measure() {
+      // Buffers are freed a turn after the collection that finds them dead.
+      collect()
+      await setImmediate()
+      collect()
+      const { heapUsed, external, rss } = process.memoryUsage()
+      return {
+        heap: (heapUsed + external) / MiB,
+        resident: rss / MiB,
+        descriptors: readdirSync('/dev/fd').length,
+        resources: process.getActiveResourcesInfo().filter((kind) => kind !== 'Timeout').length,
+        timers: timers(),
+      }
+    },
+    /** Resets one TCP connection, as a router that lost its state would. */
+    dropLink(choice) {
+      const sockets = tcpSockets()
+      return sockets[choice % sockets.length]?.resetAndDestroy() !== undefined
+    },
+    snapshot: (file) => writeHeapSnapshot(file),
+  }
+  process.on('message', async ({ id, question, argument }) => {
+    process.send({ id, answer: await answers[question](argument) })
+  })
+  process.channel.unref()
+}
+
+if (isMainThread && process.send) answerQuestions()
