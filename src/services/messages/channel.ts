@@ -30,7 +30,7 @@ export const ENVELOPE: Protocol = {
 }
 
 /** Every reply begins with the nonce of the envelope that it answers. */
-const REPLY = z.tuple([bytesField(), z.union([bytesField(), z.string()])])
+export const REPLY = z.tuple([bytesField(), z.union([bytesField(), z.string()])])
 const NO_PAIR_KEY = 'no-pair-key'
 const NONE = new Uint8Array()
 
