@@ -74,6 +74,24 @@ export const LIMITS = {
   gossipBurst: 32,
   /** Unsent bytes on any one stream, a relayed circuit included. Past it the stream is reset. */
   streamBacklogBytes: 32 * MiB,
+  /** What a buffer is charged for each piece in it, so that a trickle of single bytes is no way around a limit. */
+  pieceBytes: 256,
+  /** The most that a peer may send on a stream before it is asked for more. */
+  streamWindowBytes: 512 * KiB,
+  /** On one connection: a frame or a handshake that has not all come, and what has come that nothing reads yet. */
+  partialFrameBytes: 1 * MiB,
+  unreadBytes: 1 * MiB,
+  /** What a stream that nothing reads yet is charged for itself. */
+  unreadStreamBytes: 8 * KiB,
+  /** Unsent bytes on one connection, before it is admitted and after. Past it the connection is closed. */
+  strangerBacklogBytes: 3 * MiB,
+  connectionBacklogBytes: 24 * MiB,
+  /** Unsent bytes on all the circuits that a relay has to one peer. Past it the fullest is reset. */
+  circuitBacklogBytes: 16 * MiB,
+  /** How often a connection is asked for a sign of life. */
+  pingEveryMs: 10_000,
+  /** How long a client of the metrics or the health check may stay. */
+  monitorTimeoutMs: 10_000,
   /** Clients of the metrics and the health check at once. */
   monitorConnections: 32,
   addressBookEntries: 1_000,
@@ -190,6 +208,8 @@ export const LIMITS = {
   inboxSenderBytes: 32 * MiB,
   outboxBytes: 256 * MiB,
   messageUnitBytes: 4 * KiB,
+  /** Senders whose latest messages are remembered, so that a repeat is ignored. */
+  inboxSenders: 10_000,
 
   // Managed outputs.
   managedFileBytes: 64 * MiB,
