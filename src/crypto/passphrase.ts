@@ -20,7 +20,9 @@ export interface Stretching {
 /** Whether a file's header asks for work that Argon2id can do and the limits allow. */
 export function isAffordable(passes: number, memoryKiB: number): boolean {
   const fitsMemory = memoryKiB >= 8 && memoryKiB * 1024 <= LIMITS.stretchMemoryBytes
-  return fitsMemory && passes >= 1 && passes <= LIMITS.stretchPasses
+  return (
+    [passes, memoryKiB].every(Number.isInteger) && fitsMemory && passes >= 1 && passes <= LIMITS.stretchPasses
+  )
 }
 
 /** The passes and memory that RFC 9106, section 4, gives for machines without gigabytes to spare. */
@@ -54,7 +56,14 @@ async function stretch(job: ArrayBuffer, { passes, memoryKiB, salt }: Stretching
   // A view would take the whole of its buffer to the thread.
   const workerData = { binding, job, passes, memoryKiB, salt: Uint8Array.from(salt) }
   const thread = new Worker(STRETCHER, { eval: true, execArgv: [], workerData, transferList: [job] })
-  const [done] = (await once(thread, 'message')) as [ArrayBuffer]
+  const [done] = (await once(thread, 'message').catch((cause: unknown) => {
+    // With its arguments in range, Argon2id fails only for want of memory, and libsodium gives no reason.
+    throw new KithError('IO_FAILED', {
+      message: `the system would not give the ${formatBytes(memoryKiB * 1024)} of memory that this passphrase needs`,
+      hint: 'free some memory, or raise the limit on it, then try again',
+      cause,
+    })
+  })) as [ArrayBuffer]
   return new Uint8Array(done, 0, KEY_BYTES)
 }
 

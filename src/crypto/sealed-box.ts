@@ -1,10 +1,20 @@
 import sodium from 'sodium-native'
+import { KithError } from '../base/errors.js'
 import { withScratchAsync } from '../guard/buffer.js'
 import type { SigningKey } from './signature.js'
 
 function exchangeKeyOf(identity: Uint8Array): Buffer {
   const key = Buffer.alloc(32)
-  sodium.crypto_sign_ed25519_pk_to_curve25519(key, identity)
+  try {
+    sodium.crypto_sign_ed25519_pk_to_curve25519(key, identity)
+  } catch (cause) {
+    // libsodium verifies signatures under a key outside the prime-order group, but will not convert one.
+    throw new KithError('KEY_NOT_USABLE', {
+      message: 'nothing can be encrypted to that identity: Kith did not make its key',
+      hint: 'ask its owner to make a new one with "kith init"',
+      cause,
+    })
+  }
   return key
 }
 

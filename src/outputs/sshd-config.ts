@@ -112,7 +112,7 @@ async function askSshd(
 }
 
 /** Splits at spaces outside quotes, up to a comment. */
-function wordsOf(text: string): string[] {
+export function wordsOf(text: string): string[] {
   const words = text.match(/(?:\\.|"(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*'|[^\s\\])+/g) ?? []
   const comment = words.findIndex((word) => word.startsWith('#'))
   const unescape = (part: string): string => part.replace(/\\(["'\\ ])/g, '$1')
@@ -126,7 +126,7 @@ function wordsOf(text: string): string[] {
 }
 
 /** Pairs of a criterion and its patterns. */
-function criteriaOf(words: readonly string[]): string[] {
+export function criteriaOf(words: readonly string[]): string[] {
   return words
     .flatMap((word) => word.split('='))
     .filter(Boolean)
@@ -136,7 +136,7 @@ function criteriaOf(words: readonly string[]): string[] {
 }
 
 /** Undefined if it hangs on something not known here, such as the client's address. */
-function matches(match: readonly string[], user?: string, groups?: string[]): boolean | undefined {
+export function matches(match: readonly string[], user?: string, groups?: string[]): boolean | undefined {
   const subjects = new Map([
     ['all', ['']],
     ['user', user === undefined ? undefined : [user]],

@@ -5,7 +5,7 @@ import { KithError } from '../base/errors.js'
 import { LIMITS } from '../base/limits.js'
 import { formatBytes } from '../base/text.js'
 import { decryptInto, encrypt, KEY_BYTES, OVERHEAD_BYTES } from '../crypto/aead.js'
-import { SALT_BYTES, type PassphraseKey, type Stretching } from '../crypto/passphrase.js'
+import { isAffordable, SALT_BYTES, type PassphraseKey, type Stretching } from '../crypto/passphrase.js'
 import { withScratch } from '../guard/buffer.js'
 
 const SMALLEST_SIDE_BYTES = 4096
@@ -52,12 +52,6 @@ export function requireRoom(contentBytes: number, entries = 0): void {
   })
 }
 
-export const isAffordable = ({ passes, memoryKiB }: Stretching): boolean =>
-  passes >= 1 &&
-  passes <= LIMITS.vaultStretchPasses &&
-  memoryKiB >= 8 &&
-  memoryKiB <= LIMITS.vaultStretchMemoryBytes / 1024
-
 export const damaged = (label: string, how: string): KithError =>
   new KithError('DAMAGED', { message: `${label} ${how}`, hint: 'restore it from a copy' })
 
@@ -75,7 +69,8 @@ export function parseEnvelope(bytes: Buffer, label: string): Envelope {
     memoryKiB: bytes.readUInt32BE(MEMORY_AT),
     salt: Buffer.from(bytes.subarray(SALT_AT, HEADER_BYTES)),
   }
-  if (bytes[VERSION_AT] !== VERSION || !isAffordable(stretching)) throw damaged(label, 'has a damaged header')
+  if (bytes[VERSION_AT] !== VERSION || !isAffordable(stretching.passes, stretching.memoryKiB))
+    throw damaged(label, 'has a damaged header')
   const sideBytes = (bytes.length - HEADER_BYTES - OVERHEAD_BYTES) / 2
   if (sideBytes !== sideBytesFor(sideBytes - SIDE_OVERHEAD_BYTES))
     throw damaged(label, 'has been cut short or added to')

@@ -1,19 +1,13 @@
 import { Mutex } from '../base/async.js'
 import { KithError } from '../base/errors.js'
-import { compareText } from '../base/text.js'
-import { freshStretching, PassphraseKey } from '../crypto/passphrase.js'
+import { LIMITS } from '../base/limits.js'
+import { compareText, formatBytes } from '../base/text.js'
+import { freshStretching, isAffordable, PassphraseKey } from '../crypto/passphrase.js'
 import type { Field, Login } from '../formats/login.js'
 import type { Entry, Selector } from './entries.js'
 import { faultOf, folderOf, matching, newId, readEntries, select, withEncoded } from './entries.js'
 import type { Envelope, OpenSide } from './envelope.js'
-import {
-  isAffordable,
-  newEnvelope,
-  requireRoom,
-  sideOpenedBy,
-  withSide,
-  withSideWritten,
-} from './envelope.js'
+import { newEnvelope, requireRoom, sideOpenedBy, withSide, withSideWritten } from './envelope.js'
 import { newAmong } from './merge.js'
 import { StoreFile, type StoreLocation } from './store-file.js'
 
@@ -232,10 +226,10 @@ async function wipingOnFailure(key: PassphraseKey, work: () => Promise<Vault> | 
 export async function createVault(options: CreateOptions): Promise<Vault> {
   const file = new StoreFile(options)
   const stretching = { ...freshStretching(), ...options.cost }
-  if (!isAffordable(stretching)) {
+  if (!isAffordable(stretching.passes, stretching.memoryKiB)) {
     throw new KithError('BAD_USAGE', {
       message: 'the cost of the key derivation is out of range',
-      hint: 'give 1 to 16 passes, and 8 KiB to 1 GiB of memory',
+      hint: `give 1 to ${LIMITS.stretchPasses} passes, and 8 KiB to ${formatBytes(LIMITS.stretchMemoryBytes)} of memory, in whole numbers`,
     })
   }
   requireRoom(options.roomBytes ?? 0)

@@ -1,5 +1,5 @@
 import { xchacha20poly1305 } from '@noble/ciphers/chacha.js'
-import { ed25519, x25519 } from '@noble/curves/ed25519.js'
+import { ed25519, ED25519_TORSION_SUBGROUP, x25519 } from '@noble/curves/ed25519.js'
 import { hkdf as nobleHkdf } from '@noble/hashes/hkdf.js'
 import { sha256 } from '@noble/hashes/sha2.js'
 import fc from 'fast-check'
@@ -131,4 +131,9 @@ test('only the identity that a box is sealed to can open it', async () => {
   expect(await open(mine, sealed)).toEqual(TEXT)
   expect(await open(other, sealed)).toBeUndefined()
   expect(await open(mine, sealed.subarray(0, 47))).toBeUndefined()
+})
+
+test('sealing to a key of mixed order gives a named error', () => {
+  const mixed = ed25519.Point.BASE.add(ed25519.Point.fromHex(ED25519_TORSION_SUBGROUP[1]))
+  expect(() => sealTo(mixed.toBytes(), TEXT)).toThrow(expect.objectContaining({ code: 'KEY_NOT_USABLE' }))
 })
