@@ -27,6 +27,10 @@ export const LIMITS = {
   bundleBytes: 512 * MiB,
   vouchListBytes: 128 * MiB,
   vouchListLineBytes: 64 * KiB,
+  /** Vouches in one list. Each takes far more memory than its line. */
+  vouchListRows: 2_000_000,
+  /** Values in a JSON file, or cells in a table of passwords, counted before any is made. */
+  fileValues: 5_000_000,
   /** Lines above a list's header that are passed over. */
   titleLines: 100,
   settingsFileBytes: 1 * MiB,
@@ -174,6 +178,8 @@ export const LIMITS = {
   /** The entries that one passphrase opens, before padding. */
   vaultContentBytes: 64 * MiB,
   vaultImportBytes: 128 * MiB,
+  /** Rows or items of an export, those that are skipped included. */
+  vaultImportItems: 200_000,
   /** What a store's header may ask of Argon2id. It is not authenticated until the key has been derived. */
   vaultStretchPasses: 16,
   vaultStretchMemoryBytes: 1024 * MiB,
