@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto'
 import { createReadStream } from 'node:fs'
-import { link, open, rename, rm } from 'node:fs/promises'
-import { dirname } from 'node:path'
+import { link, open, readdir, rename, rm } from 'node:fs/promises'
+import { dirname, join } from 'node:path'
 import { codeOf, KithError, messageOf } from './errors.js'
 import { formatBytes, quote } from './text.js'
 
@@ -11,6 +11,21 @@ export async function syncFolder(path: string): Promise<void> {
     await folder.sync()
   } finally {
     await folder.close()
+  }
+}
+
+/** A new name beside a file, for its next content. */
+export const draftOf = (path: string): string => `${path}.${randomBytes(6).toString('hex')}.tmp`
+
+/** Deletes the drafts that killed writers left in a folder, of the files that `isMine` names. */
+export async function removeDrafts(
+  folder: string,
+  isMine: (name: string) => boolean = () => true,
+): Promise<void> {
+  for (const entry of await readdir(folder, { withFileTypes: true })) {
+    const name = /^(.+)\.[0-9a-f]{12}\.tmp$/s.exec(entry.name)?.[1]
+    if (entry.isFile() && name !== undefined && isMine(name))
+      await rm(join(folder, entry.name), { force: true })
   }
 }
 
@@ -26,7 +41,7 @@ export async function writeAtomically(
   data: Uint8Array | string,
   { mode = 0o600, keepExisting = false }: WriteOptions = {},
 ): Promise<void> {
-  const temporary = `${path}.${randomBytes(6).toString('hex')}.tmp`
+  const temporary = draftOf(path)
   try {
     const file = await open(temporary, 'wx', mode)
     try {

@@ -120,6 +120,8 @@ export const LIMITS = {
   claimsPerMinute: 10,
   claimAgeMs: 3_600_000,
   clockSkewMs: 120_000,
+  /** After the system clock jumps, how long a node goes on counting the time by itself. */
+  clockDoubtMs: 86_400_000,
 
   // Teams. Nodes must agree on the first six.
   /** How much of a ban's lists of SSH keys and of uses counts. */
@@ -143,6 +145,8 @@ export const LIMITS = {
   guestMs: 600_000,
 
   // Backups, and the log.
+  /** Revocations and the like that count from memory while the store cannot be written. */
+  owedChanges: 10_000,
   backupFiles: 10_000,
   /** One file, or one record of the store, in a backup. */
   backupEntryBytes: 1024 * MiB,

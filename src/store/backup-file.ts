@@ -1,9 +1,8 @@
-import { randomBytes } from 'node:crypto'
 import { lstat, open, rename, rm, type FileHandle } from 'node:fs/promises'
-import { dirname } from 'node:path'
+import { basename, dirname } from 'node:path'
 import { equalBytes } from '../base/bytes.js'
 import { codeOf, KithError } from '../base/errors.js'
-import { syncFolder, unreadable } from '../base/files.js'
+import { draftOf, removeDrafts, syncFolder, unreadable } from '../base/files.js'
 import { quote } from '../base/text.js'
 import { decryptInto, encrypt, OVERHEAD_BYTES } from '../crypto/aead.js'
 import { CHUNK_BYTES, ChunkReader, ChunkWriter } from '../crypto/chunks.js'
@@ -32,8 +31,10 @@ export async function writeBackupFile(
   fill: (writer: ChunkWriter) => Promise<void>,
 ): Promise<number> {
   await requireReplaceable(path)
+  // A folder may let a backup be written without letting it be listed.
+  await removeDrafts(dirname(path), (name) => name === basename(path)).catch(() => undefined)
   const key = await PassphraseKey.derive(passphrase)
-  const temporary = `${path}.${randomBytes(6).toString('hex')}.tmp`
+  const temporary = draftOf(path)
   try {
     const file = await open(temporary, 'wx', 0o600)
     try {

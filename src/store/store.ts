@@ -1,80 +1,70 @@
-import { mkdir, realpath } from 'node:fs/promises'
-import { Level } from 'level'
-import { fromBinary } from '../base/bytes.js'
-import { codeOf, KithError, messageOf } from '../base/errors.js'
+import { mkdir, readdir, realpath, stat, statfs } from 'node:fs/promises'
+import { join } from 'node:path'
+import { KithError } from '../base/errors.js'
+import { removeDrafts } from '../base/files.js'
+import { LIMITS } from '../base/limits.js'
 import { quote } from '../base/text.js'
+import { Database, type Batch } from './database.js'
+import { damagedStore, explain, inUse, stoppedError } from './faults.js'
+import { LocalCopy } from './local-copy.js'
+import { TABLES, type Change, type RawRecord, type Table } from './tables.js'
+import { newerStore } from './tally.js'
+
+export { stoppedError, TABLES }
+export type { Change, RawRecord, Table }
 
 export const STORE_VERSION = 1
 
-/** Each table's keys begin with its letter. */
-const TABLES = {
-  addresses: 'a',
-  claims: 'c',
-  delivered: 'd',
-  evicted: 'e',
-  floors: 'f',
-  hold: 'h',
-  inbox: 'i',
-  invitations: 'j',
-  letters: 'k',
-  localVouches: 'l',
-  meta: 'm',
-  nonces: 'n',
-  outbox: 'o',
-  outputs: 'w',
-  peers: 'p',
-  scores: 'r',
-  statements: 's',
-  team: 't',
-} as const
-export type Table = keyof typeof TABLES
-
-/** Sets a key, or without a value deletes it. Keys are strings of one character a byte. */
-export interface Change {
-  readonly table: Table
-  readonly key: string
-  readonly value?: Uint8Array | undefined
-}
-
-/** A key with its table's letter, and its value. */
-export type RawRecord = readonly [key: Buffer, value: Uint8Array]
+/** What opening needs on the disk, besides room to turn the logs into tables. */
+const OPENING_BYTES = 256 * 2 ** 10
 
 interface Group {
-  readonly parts: (readonly Change[])[]
+  readonly batch: Map<string, Uint8Array | undefined>
   readonly done: Promise<void>
 }
 
 // LevelDB's lock belongs to the process. A second attempt from within it would release that lock, or
 // through a link would succeed, so such attempts must never reach LevelDB.
-const openStores = new Map<string, Store>()
+const openFolders = new Set<string>()
 
 /** The node's LevelDB. Holding it open is also what keeps a second process out of the home. */
 export class Store {
-  readonly #db: Level<Buffer, Uint8Array>
-  readonly #path: string
+  readonly #copy: LocalCopy
+  readonly #owed = new Map<string, Uint8Array | undefined>()
   #gathering: Group | undefined
   #lastWrite: Promise<unknown> = Promise.resolve()
+  #fault: { error: KithError; isFinal: boolean } | undefined
+  #closed: Promise<void> | undefined
 
-  private constructor(db: Level<Buffer, Uint8Array>, path: string) {
-    this.#db = db
-    this.#path = path
+  private constructor(
+    private readonly database: Database,
+    private readonly folder: string,
+  ) {
+    this.#copy = new LocalCopy(folder, database)
   }
 
-  static async open(path: string): Promise<Store> {
+  /** With `mustExist`, a store that has gone is damage, and no empty one takes its place. */
+  static async open(path: string, { mustExist = false } = {}): Promise<Store> {
     await mkdir(path, { recursive: true, mode: 0o700 })
     const folder = await realpath(path)
-    if (openStores.has(folder)) throw inUse(path, 'another node in this process')
-    const db = new Level<Buffer, Uint8Array>(folder, { keyEncoding: 'buffer', valueEncoding: 'view' })
-    const store = new Store(db, path)
-    openStores.set(folder, store)
+    if (openFolders.has(folder)) throw inUse(path, 'another node in this process')
+    openFolders.add(folder)
+    let store: Store | undefined
     try {
-      await db.open()
+      store = new Store(await Database.open(folder, mustExist), folder)
       await store.#checkVersion()
+      await Promise.all([removeDrafts(folder), store.#copy.load()])
       return store
     } catch (error) {
-      await store.close()
-      throw store.#explain(error)
+      await store?.close()
+      openFolders.delete(folder)
+      throw explain(folder, error)
     }
+  }
+
+  /** Why the last write failed, until one succeeds. */
+  get fault(): KithError | undefined {
+    return this.#fault?.error
   }
 
   /**
@@ -83,138 +73,145 @@ export class Store {
    */
   write(changes: readonly Change[]): Promise<void> {
     if (changes.length === 0) return Promise.resolve()
-    if (this.#gathering === undefined) {
-      const parts: (readonly Change[])[] = []
-      const done = this.#lastWrite.then(() => {
-        this.#gathering = undefined
-        return this.#commit(parts.flat())
-      })
-      this.#gathering = { parts, done }
-      this.#lastWrite = done.catch(() => undefined)
-    }
-    this.#gathering.parts.push(changes)
-    return this.#gathering.done
+    const { batch, done } = this.#group()
+    for (const { table, key, value } of changes) batch.set(TABLES[table] + key, value)
+    return done
+  }
+
+  /**
+   * For a change that must count although its write has just failed. `read` sees it, and it goes with
+   * the next write that succeeds. False if too many are waiting already.
+   */
+  owe({ table, key, value }: Change): boolean {
+    if (this.#owed.size >= LIMITS.owedChanges) return false
+    this.#owed.set(TABLES[table] + key, value)
+    return true
+  }
+
+  /** Tries to write again, if the last write failed. */
+  async recover(): Promise<void> {
+    if (this.#fault ?? this.#owed.size > 0) await this.#group().done
   }
 
   async read(table: Table, keys: readonly string[]): Promise<(Uint8Array | undefined)[]> {
-    try {
-      return await this.#db.getMany(keys.map((key) => keyIn(table, key)))
-    } catch (error) {
-      throw this.#explain(error)
-    }
+    const values = await this.#reading(() => this.database.read(table, keys))
+    if (this.#owed.size === 0) return values
+    const names = keys.map((key) => TABLES[table] + key)
+    return names.map((name, i) => (this.#owed.has(name) ? this.#owed.get(name) : values[i]))
   }
 
-  /** Visits a table in key order. */
-  async scan(table: Table, visit: (key: string, value: Uint8Array) => void): Promise<void> {
-    const end = Buffer.of(TABLES[table].charCodeAt(0) + 1)
-    const range = { gte: keyIn(table, ''), lt: end, highWaterMarkBytes: 2 ** 20 }
-    const entries = this.#db.iterator(range)
-    let next: Promise<[Buffer, Uint8Array][]> = Promise.resolve([])
-    try {
-      for (let page = await entries.nextv(1000); page.length > 0; page = await next) {
-        // LevelDB reads the next page on its own thread meanwhile.
-        next = entries.nextv(1000)
-        for (const [key, value] of page) visit(key.toString('latin1', 1), value)
-      }
-    } catch (error) {
-      throw this.#explain(error)
-    } finally {
-      await next.catch(() => undefined)
-      await entries.close()
-    }
+  /** Visits a table in key order. Nothing in it may be acted on until this resolves: it is checked at its end. */
+  scan(table: Table, visit: (key: string, value: Uint8Array) => void): Promise<void> {
+    return this.#reading(() => this.database.scan(table, visit))
   }
 
-  /** Every record of every table as of one moment, whatever is written meanwhile. */
+  /** Every record of every table as of one moment, whatever is written meanwhile. It is checked at its end. */
   async *snapshot(): AsyncGenerator<RawRecord> {
     try {
-      yield* this.#db.iterator({ highWaterMarkBytes: 2 ** 20 })
+      yield* this.database.records()
     } catch (error) {
       throw this.#explain(error)
     }
   }
 
   /** Fills a new store from a snapshot. The snapshot's format version is checked when it is next opened. */
-  async putRaw(records: readonly RawRecord[]): Promise<void> {
-    try {
-      const puts = records.map(([key, value]) => ({ type: 'put' as const, key, value }))
-      await this.#db.batch(puts, { sync: true })
-    } catch (error) {
-      throw this.#explain(error)
-    }
+  putRaw(records: readonly RawRecord[]): Promise<void> {
+    const { batch, done } = this.#group()
+    for (const [key, value] of records) batch.set(key.toString('latin1'), value)
+    return done
   }
 
-  async close(): Promise<void> {
-    await this.#lastWrite
-    await this.#db.close()
-    if (openStores.get(this.#db.location) === this) openStores.delete(this.#db.location)
+  close(): Promise<void> {
+    return (this.#closed ??= (async () => {
+      if (this.#owed.size > 0) this.#group()
+      for (let last; last !== this.#lastWrite;) await (last = this.#lastWrite)
+      this.#fault = { error: stoppedError(), isFinal: true }
+      await this.#copy.refresh()
+      await this.database.close().finally(() => openFolders.delete(this.folder))
+    })())
   }
 
   damaged(what: string, cause?: unknown): KithError {
-    return new KithError('DAMAGED', {
-      message: `the store at ${quote(this.#path)} is damaged: ${what}`,
-      hint: 'put back a copy of that folder; your keys are beside it, and are not affected',
-      cause,
+    return damagedStore(this.folder, what, cause)
+  }
+
+  #group(): Group {
+    if (this.#gathering === undefined) {
+      const batch = new Map<string, Uint8Array | undefined>()
+      const done = this.#lastWrite.then(() => {
+        this.#gathering = undefined
+        return this.#commit(batch)
+      })
+      this.#gathering = { batch, done }
+      this.#lastWrite = done.catch(() => undefined)
+    }
+    return this.#gathering
+  }
+
+  async #commit(batch: Batch): Promise<void> {
+    try {
+      if (this.#fault) await this.#reopen(this.#fault)
+      const owed = [...this.#owed]
+      await this.database.commit(owed.length > 0 ? new Map([...owed, ...batch]) : batch)
+      for (const [name, value] of owed) if (this.#owed.get(name) === value) this.#owed.delete(name)
+      this.#fault = undefined
+      this.#copy.refreshSoon()
+    } catch (cause) {
+      const error = explain(this.folder, cause)
+      this.#fault = { error, isFinal: this.#fault?.isFinal === true || error.code === 'DAMAGED' }
+      throw error
+    }
+  }
+
+  /**
+   * After a failed write LevelDB either refuses all others, or appends them to a torn log, where they
+   * are acknowledged and then dropped at the next start. Only opening it again mends that.
+   */
+  async #reopen(fault: { error: KithError; isFinal: boolean }): Promise<void> {
+    // An opening that fails would cost the lock, and reading too.
+    if (fault.isFinal || !(await hasRoomToOpen(this.folder))) throw fault.error
+    if (await this.database.reopen()) return
+    fault.isFinal = true
+    await this.database.close()
+    throw new KithError('HOME_IN_USE', {
+      message: `another process changed the store at ${quote(this.folder)} while this one could not write to it`,
+      hint: 'stop this daemon with "kith stop", and start it again',
     })
   }
 
-  async #commit(changes: readonly Change[]): Promise<void> {
+  async #reading<T>(read: () => Promise<T>): Promise<T> {
     try {
-      const batch = this.#db.batch()
-      for (const { table, key, value } of changes) {
-        if (value) batch.put(keyIn(table, key), value)
-        else batch.del(keyIn(table, key))
-      }
-      await batch.write({ sync: true })
+      // It may be being opened again.
+      if (this.#fault) await this.#lastWrite
+      return await read()
     } catch (error) {
       throw this.#explain(error)
     }
   }
 
+  #explain(cause: unknown): KithError {
+    const error = explain(this.folder, cause)
+    return error.code === 'STOPPED' ? (this.fault ?? error) : error
+  }
+
   async #checkVersion(): Promise<void> {
-    const [stored] = await this.read('meta', ['version'])
-    if (stored === undefined) {
-      if ((await this.#db.keys({ limit: 1 }).all()).length > 0) throw this.damaged('it has no format version')
-      return this.write([{ table: 'meta', key: 'version', value: Buffer.from(String(STORE_VERSION)) }])
-    }
-    const version = Buffer.from(stored).toString()
-    if (version === String(STORE_VERSION)) return
-    throw new KithError('NEWER_FORMAT', {
-      message: `the store has format ${quote(version, 20)}, and this release reads format ${STORE_VERSION}`,
-      hint: 'upgrade Kith; nothing has been changed',
+    let version: string | undefined
+    // A scan, so that a flipped bit is not taken for a later release.
+    await this.scan('meta', (key, value) => {
+      if (key === 'version') version = Buffer.from(value).toString()
     })
-  }
-
-  #explain(error: unknown): KithError {
-    if (error instanceof KithError) return error
-    const cause = (error as Error).cause ?? error
-    switch (codeOf(cause)) {
-      case 'LEVEL_LOCKED':
-        return inUse(this.#path, 'another process')
-      case 'LEVEL_DATABASE_NOT_OPEN':
-        return stoppedError()
-      case 'LEVEL_IO_ERROR':
-        return new KithError('IO_FAILED', {
-          message: `the store cannot be read or written: ${messageOf(cause)}`,
-          hint: 'check its permissions and the free space on its disk, then start again',
-          cause,
-        })
-      default:
-        return this.damaged(messageOf(cause), cause)
-    }
+    if (version === String(STORE_VERSION)) return
+    if (version !== undefined) throw newerStore(`format ${quote(version, 20)}`, STORE_VERSION)
+    if (!this.database.tally.isEmpty) throw this.damaged('it has no format version')
+    await this.write([{ table: 'meta', key: 'version', value: Buffer.from(String(STORE_VERSION)) }])
   }
 }
 
-export function stoppedError(): KithError {
-  return new KithError('STOPPED', { message: 'the node has stopped', hint: 'start it again' })
-}
-
-function inUse(path: string, user: string): KithError {
-  return new KithError('HOME_IN_USE', {
-    message: `${user} is using the store at ${quote(path)}`,
-    hint: 'stop it with "kith stop", or give this one a home of its own with --home',
-  })
-}
-
-function keyIn(table: Table, key: string): Buffer {
-  return fromBinary(TABLES[table] + key)
+async function hasRoomToOpen(folder: string): Promise<boolean> {
+  const { blocks, bsize, bfree, bavail } = await statfs(folder)
+  let neededBytes = OPENING_BYTES
+  for (const name of await readdir(folder))
+    if (name.endsWith('.log')) neededBytes += (await stat(join(folder, name))).size
+  // Some file systems give no figures.
+  return blocks === 0 || (process.geteuid?.() === 0 ? bfree : bavail) * bsize >= neededBytes
 }

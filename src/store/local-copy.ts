@@ -1,0 +1,93 @@
+// No peer can give back a block, a pin or the choice of a team, so those tables are kept outside LevelDB too.
+import { readFile } from 'node:fs/promises'
+import { join } from 'node:path'
+import { crc32 } from 'node:zlib'
+import { Mutex } from '../base/async.js'
+import { view } from '../base/bytes.js'
+import { writeAtomically } from '../base/files.js'
+import { SECOND_MS } from '../base/time.js'
+import type { Database } from './database.js'
+import { keyIn, letterOf, type RawRecord, type Table } from './tables.js'
+import { sumOf, type Tally } from './tally.js'
+
+export const LOCAL_FILE = 'LOCAL'
+export const LOCAL_TABLES: readonly Table[] = [
+  'addresses',
+  'hold',
+  'localVouches',
+  'outputs',
+  'peers',
+  'team',
+]
+const VERSION = 1
+/** Changes that come this close together are copied together. */
+const GATHER_MS = SECOND_MS
+
+export interface Copied {
+  /** The store had taken at least so many writes. */
+  readonly writes: number
+  readonly tables: ReadonlyMap<Table, readonly RawRecord[]>
+}
+
+type Body = { writes: number; tables: Partial<Record<Table, [hexKey: string, hexValue: string][]>> }
+
+/** The file is this line, and then the body as JSON. */
+const headOf = (body: string): string => `kith-local ${VERSION} ${crc32(body).toString(16).padStart(8, '0')}`
+
+/** Undefined if it is missing or damaged. */
+export async function readLocalCopy(folder: string): Promise<Copied | undefined> {
+  const [head, body = ''] = (await readFile(join(folder, LOCAL_FILE), 'utf8').catch(() => '')).split('\n')
+  if (head !== headOf(body) || body === '') return undefined
+  const { writes, tables } = JSON.parse(body) as Body
+  const recordsOf = (table: Table): RawRecord[] =>
+    (tables[table] ?? []).map(([key, value]) => [Buffer.from(key, 'hex'), Buffer.from(value, 'hex')])
+  return { writes, tables: new Map(LOCAL_TABLES.map((table) => [table, recordsOf(table)])) }
+}
+
+const sumsIn = (tally: Tally): string => LOCAL_TABLES.map((table) => tally.sumFor(letterOf(table))).join()
+
+/** Keeps the copy a moment behind the store, off the path of any write. The tally tells whether it is current. */
+export class LocalCopy {
+  readonly #turn = new Mutex()
+  #copiedSums: string | undefined
+  #timer: NodeJS.Timeout | undefined
+
+  constructor(
+    private readonly folder: string,
+    private readonly database: Database,
+  ) {}
+
+  async load(): Promise<void> {
+    const copied = await readLocalCopy(this.folder)
+    this.#copiedSums = LOCAL_TABLES.map((table) => sumOf(copied?.tables.get(table) ?? [])).join()
+    this.refreshSoon()
+  }
+
+  refreshSoon(): void {
+    if (sumsIn(this.database.tally) === this.#copiedSums) return
+    this.#timer ??= setTimeout(() => void this.refresh(), GATHER_MS).unref()
+  }
+
+  /** If it fails, the last copy stays, and the next write to the store brings another try. */
+  refresh(): Promise<void> {
+    clearTimeout(this.#timer)
+    this.#timer = undefined
+    return this.#turn.run(() => this.#write()).catch(() => undefined)
+  }
+
+  async #write(): Promise<void> {
+    const { tally } = this.database
+    if (this.#copiedSums === undefined || sumsIn(tally) === this.#copiedSums) return
+    const body: Body = { writes: tally.writes, tables: {} }
+    const sums: number[] = []
+    for (const table of LOCAL_TABLES) {
+      const records: RawRecord[] = []
+      await this.database.scan(table, (key, value) => records.push([keyIn(table, key), value]))
+      body.tables[table] = records.map(([key, value]) => [key.toString('hex'), view(value).toString('hex')])
+      sums.push(sumOf(records))
+    }
+    const text = JSON.stringify(body)
+    await writeAtomically(join(this.folder, LOCAL_FILE), `${headOf(text)}\n${text}\n`)
+    this.#copiedSums = sums.join()
+  }
+}
