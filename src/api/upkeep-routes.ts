@@ -15,5 +15,9 @@ export const UPKEEP_ROUTES = {
     parts: { passphrase: LIMITS.passphraseBytes },
     run: ({ node, input, need }) => node.backup(input.file, need('passphrase')),
   }),
+  clock: route({
+    input: object({ accept: boolean().optional() }),
+    run: ({ node, input }) => node.clock(input),
+  }),
   hold: route({ input: object({}), run: ({ runtime }) => ({ held: runtime.parts.hold.isOn }) }),
 }

@@ -1,16 +1,38 @@
+import { randomUUID } from 'node:crypto'
+import { readFileSync, readlinkSync } from 'node:fs'
+import { uptime } from 'node:os'
+
 /** The time, and timers that run by it. Tests inject one that they move by hand. */
 export interface Clock {
   /** Milliseconds since 1970. */
   now(): number
   /** Calls `task` once after `delayMs`. The function returned cancels it. */
   after(delayMs: number, task: () => void): () => void
+  /**
+   * Milliseconds that setting the clock does not move, since the moment that `boot` names. With it a node
+   * notices when `now` jumps. A clock without it is believed, whatever it says.
+   */
+  uptime?(): { boot: string; ms: number }
 }
 
 // setTimeout fires at once for anything longer, which is under 25 days.
 const LONGEST_TIMEOUT_MS = 2 ** 31 - 1
 
+let boot: string | undefined
+
+/** A container may have an uptime of its own. Where the system names no boot, each process counts as one. */
+function nameOfBoot(): string {
+  try {
+    return `${readFileSync('/proc/sys/kernel/random/boot_id', 'utf8').trim()} ${readlinkSync('/proc/self/ns/pid')}`
+  } catch {
+    return randomUUID()
+  }
+}
+
 export const systemClock: Clock = {
   now: () => Date.now(),
+  // Unlike performance.now(), this goes on while the machine sleeps.
+  uptime: () => ({ boot: (boot ??= nameOfBoot()), ms: Math.round(uptime() * 1000) }),
   after(delayMs, task) {
     let timer: NodeJS.Timeout
     const wait = (leftMs: number): void => {

@@ -1,5 +1,5 @@
 import { KithError } from './errors.js'
-import { quote } from './text.js'
+import { plural, quote } from './text.js'
 
 export const SECOND_MS = 1000
 export const MINUTE_MS = 60 * SECOND_MS
@@ -77,4 +77,11 @@ export function parseExpiry(expires: Date | string | undefined, nowMs: number): 
 
 export function formatTime(timeMs: number): string {
   return new Date(Math.min(timeMs, LATEST_TIME_MS)).toISOString()
+}
+
+/** A length of time, roughly. */
+export function spanText(spanMs: number): string {
+  if (spanMs >= 2 * DAY_MS) return plural(Math.round(spanMs / DAY_MS), 'day')
+  if (spanMs >= 2 * HOUR_MS) return plural(Math.round(spanMs / HOUR_MS), 'hour')
+  return plural(Math.max(0, Math.round(spanMs / MINUTE_MS)), 'minute')
 }

@@ -7,6 +7,7 @@ import { Teams } from '../services/teams/teams.js'
 import { backUp } from '../services/upkeep/backup.js'
 import { examine } from '../services/upkeep/doctor.js'
 import { logOf } from '../services/upkeep/log.js'
+import { refusingWhileBlind } from './blind.js'
 import type { Online } from './online.js'
 import type { Runtime } from './runtime.js'
 import { idOf, statusOf } from './status.js'
@@ -28,7 +29,7 @@ export function facadeOf(runtime: Runtime): KithNode {
 
   const teams = new Teams(context, { ...parts, network: () => online })
   const addresses = (): string[] => online?.host.addresses ?? expectedAddresses(context.settings)
-  const inviting = new Inviting(context, { ...parts, addresses })
+  const inviting = new Inviting({ ...context, clock: context.time }, { ...parts, addresses })
 
   const node: KithNode = {
     id: () => idOf(runtime),
@@ -90,6 +91,13 @@ export function facadeOf(runtime: Runtime): KithNode {
       return examine({ ...parts, synced: sessions?.map(({ key }) => key) })
     },
     backup: async (file, passphrase) => backUp(parts, file, passphrase),
+    clock: async (options) => {
+      if (options?.accept) {
+        await context.time.accept()
+        ledger.webChanged()
+      }
+      return context.time.status()
+    },
     resume: async () => {
       await parts.hold.release()
       await outputs.refresh()
@@ -121,7 +129,7 @@ export function facadeOf(runtime: Runtime): KithNode {
       },
     },
   }
-  return refusingOnceStopped(node, context.stopping)
+  return refusingOnceStopped(refusingWhileBlind(node, parts), context.stopping)
 }
 
 /** A stopped node hears of no revocation, so it must not go on answering from memory. */

@@ -1,5 +1,6 @@
 import { facadeOf } from './facade.js'
-import { startRuntime, type NodeOptions } from './runtime.js'
+import type { NodeOptions } from './options.js'
+import { startRuntime } from './runtime.js'
 import type { KithNode } from './types.js'
 
 /** Opens a home, making an identity there if asked to, and starts the node. */
@@ -11,6 +12,7 @@ export { KithError, type ErrorCode } from '../base/errors.js'
 export { readKeyExchangeMessage } from '../services/names/directory.js'
 export { analyze, type AnalyzedBinding, type AnalyzeOptions } from './analyze.js'
 export { inspect, type InspectedKey, type Inspection } from './inspect.js'
+export { rebuild, type RebuildOptions } from './rebuild.js'
 export { restore, type RestoreOptions } from './restore.js'
 
 export type { Clock } from '../base/clock.js'

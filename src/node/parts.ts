@@ -64,18 +64,20 @@ export async function loadParts(
   const trust = new TrustStore(context)
   const reputations = new Reputations(context, trust)
   const standings = new PeerStandings(context, trust, reputations, source)
-  const ledger = new Ledger(context, identity.id, standings, (key) => trust.stateOf(key) !== 'unknown')
+  /** For the parts that decide what has expired, or date what is signed. */
+  const timed: Context = { ...context, clock: context.time }
+  const ledger = new Ledger(timed, identity.id, standings, (key) => trust.stateOf(key) !== 'unknown')
   const alarms = new Alarms(context)
-  const author = new Author(context, identity, ledger)
+  const author = new Author(timed, identity, ledger)
   const directory = new Directory(context, ledger)
   const hold = new Hold(context.store)
-  const teamState = new TeamState(context, ledger)
+  const teamState = new TeamState(timed, ledger)
   const exports = new Exports(context, { ledger, directory, trust, reputations, teamState, hold })
-  const vouching = new Vouching(context, author, ledger, trust, hold)
+  const vouching = new Vouching(timed, author, ledger, trust, hold)
   const parts: Parts = {
     ...{ hold, teamState, exports },
     steps: new Steps(teamState, author, ledger, hold),
-    introductions: new Introductions(context, { identity, author, ledger, trust }),
+    introductions: new Introductions(timed, { identity, author, ledger, trust }),
     outputs: new Outputs(context, { nodeKey, ledger, author, teamState, exports }),
     ...{ context, home, nodeKey, identity, trust, reputations, ledger, alarms, author, directory },
     book: new AddressBook(context),

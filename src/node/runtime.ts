@@ -2,40 +2,27 @@ import { setMaxListeners } from 'node:events'
 import { Tasks } from '../base/async.js'
 import { systemClock, type Clock } from '../base/clock.js'
 import { KithError, messageOf } from '../base/errors.js'
+import { removeDrafts } from '../base/files.js'
 import { homeAt, type Home } from '../base/home.js'
-import { silentLogger, type Logger } from '../base/logger.js'
+import { silentLogger } from '../base/logger.js'
 import { quote } from '../base/text.js'
+import { SECOND_MS } from '../base/time.js'
 import { Box } from '../box/box.js'
 import { parseName } from '../core/names.js'
 import type { Context } from '../services/context.js'
 import { Signal } from '../services/events.js'
-import type { ReputationSource } from '../services/peers/standings.js'
 import { Scheduler } from '../services/scheduler.js'
 import { loadSettings } from '../services/settings/load.js'
-import type { Settings } from '../services/settings/schema.js'
+import { Timekeeper } from '../services/timekeeper.js'
 import { stoppedError, Store } from '../store/store.js'
 import { hasIdentity, initHome, loadNodeKey } from './init.js'
 import type { Online } from './online.js'
+import type { NodeOptions } from './options.js'
 import { loadParts, type Parts } from './parts.js'
 
-export interface NodeOptions {
-  /** The folder that holds the node's keys, settings and store. */
-  home: string
-  /** Makes an identity with this name if the home has none. */
-  name?: string | undefined
-  /**
-   * Unlocks the identity, or protects a new one. Null makes a new one without a passphrase. Left out,
-   * a node whose key has one starts locked. The bytes are not kept, so wipe them afterwards.
-   */
-  passphrase?: Uint8Array | null | undefined
-  /** Override those in the home's config.toml, for this run. */
-  settings?: Partial<Settings> | undefined
-  /** Open the home without the network or the scheduler. */
-  offline?: boolean | undefined
-  reputation?: ReputationSource | undefined
-  clock?: Clock | undefined
-  logger?: Logger | undefined
-}
+const UPKEEP_MS = 5 * SECOND_MS
+/** The draft of a key may hold it under an old passphrase, or none. */
+const WRITTEN_IN_HOME = /^(config\.toml|(identity|identity\.next|node|spare-.*)\.key|revocation-.*\.pem)$/
 
 /** One node from start to stop. */
 export interface Runtime {
@@ -78,12 +65,16 @@ export async function startRuntime(options: NodeOptions, dialOnly = false): Prom
     })())
 
   try {
-    const store = await Store.open(home.store)
+    const store = await Store.open(home.store, { mustExist: true })
     undo.push(() => store.close())
+    await removeDrafts(home.path, (name) => WRITTEN_IN_HOME.test(name))
+    const time = new Timekeeper(clock, store, logger)
+    await time.load()
     const nodeKey = await loadNodeKey(home)
     undo.push(() => nodeKey.wipe())
     const context: Context = {
       clock,
+      time,
       logger,
       settings,
       store,
@@ -93,8 +84,11 @@ export async function startRuntime(options: NodeOptions, dialOnly = false): Prom
       stopping: stopping.signal,
     }
     const parts = await loadParts(context, home, nodeKey, options.reputation)
+    scheduler.add('store', UPKEEP_MS, () => store.recover())
+    scheduler.add('clock', UPKEEP_MS, () => (store.fault ? undefined : time.keep()))
     const { identity, ledger } = parts
     undo.push(
+      () => time.save(SECOND_MS),
       () => identity.lock(),
       () => ledger.exclusively(() => undefined),
       () => tasks.settled(),
@@ -125,12 +119,7 @@ async function ensureIdentity(
   clock: Clock,
 ): Promise<void> {
   if (hasIdentity(home)) return
-  if (name === undefined) {
-    throw new KithError('NO_IDENTITY', {
-      message: `there is no identity in ${quote(home.path)}`,
-      hint: 'make one with "kith init NAME", or point --home at the right folder',
-    })
-  }
+  if (name === undefined) throw noIdentity(home)
   parseName(name)
   if (passphrase === undefined) {
     throw new KithError('PASSPHRASE_NEEDED', {
@@ -139,4 +128,11 @@ async function ensureIdentity(
     })
   }
   await initHome(home, { name, passphrase, settings, nowMs: clock.now() })
+}
+
+export function noIdentity(home: Home): KithError {
+  return new KithError('NO_IDENTITY', {
+    message: `there is no identity in ${quote(home.path)}`,
+    hint: 'make one with "kith init NAME", or point --home at the right folder',
+  })
 }

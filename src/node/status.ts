@@ -21,7 +21,8 @@ export function idOf({ parts: { identity, author, nodeKey, context }, online }: 
 }
 
 export function statusOf(runtime: Runtime): NodeStatus {
-  const { identity, ledger, meta, outbox, alarms, context } = runtime.parts
+  const { identity, ledger, meta, outbox, alarms, outputs, context } = runtime.parts
+  const { fault } = context.store
   return {
     running: runtime.online !== undefined,
     locked: identity.locked,
@@ -35,9 +36,10 @@ export function statusOf(runtime: Runtime): NodeStatus {
     outbox: outbox.size,
     jobs: runtime.online ? context.scheduler.status() : [],
     alarms: alarms.list(),
-    errors: runtime.parts.outputs
-      .list()
-      .flatMap(({ path, error }) => (error === null ? [] : [`${path}: ${error}`])),
+    errors: [
+      ...(fault ? [`${fault.message}; ${fault.hint}`] : []),
+      ...outputs.list().flatMap(({ path, error }) => (error === null ? [] : [`${path}: ${error}`])),
+    ],
     warnings: warningsOf(runtime),
   }
 }
@@ -53,8 +55,9 @@ function warningsOf({
   else if (!named || !equalBytes(named, nodeKey.publicKey)) {
     warnings.push('your identity has not named this node key, so peers refuse it; "kith unlock" mends that')
   }
-  if (hold.isOn)
-    warnings.push('this home was restored and has not synced since, so files and changes are held')
+  if (hold.isOn) warnings.push(`${hold.reason}, so files and changes are held`)
+  const { warning: jump } = context.time.status()
+  if (jump !== null) warnings.push(jump)
   const lastSync = meta.get('lastSync')
   const files = outputs.list()
   if (

@@ -8,7 +8,7 @@ import type { Invited, InviteOptions } from '../services/teams/inviting.js'
 import type { JoinOptions } from '../services/teams/joining.js'
 import type { Joined } from '../services/teams/views.js'
 import type { ExportFormat, ExportOptions } from '../services/transfer/exports.js'
-import type { BackedUp, Check, LogEntry, LogOptions } from '../services/upkeep/views.js'
+import type { BackedUp, Check, ClockStatus, LogEntry, LogOptions } from '../services/upkeep/views.js'
 import type {
   Binding,
   ExplainedBinding,
@@ -103,7 +103,9 @@ export interface KithNode {
   doctor(): Promise<Check[]>
   /** Writes the whole home to one file under this passphrase. It replaces only an earlier backup. */
   backup(file: string, passphrase: Uint8Array): Promise<BackedUp>
-  /** Ends the hold after a restore, where there is no peer to sync with. */
+  /** The time that expiry goes by. With `accept`, the system clock is taken as right after a jump. */
+  clock(options?: { accept?: boolean | undefined }): Promise<ClockStatus>
+  /** Ends the hold after a restore or a rebuild, where there is no peer to sync with. */
   resume(): Promise<void>
   readonly team: TeamApi
   readonly outputs: OutputsApi

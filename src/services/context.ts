@@ -5,10 +5,13 @@ import type { Store } from '../store/store.js'
 import type { Events } from './events.js'
 import type { Scheduler } from './scheduler.js'
 import type { Settings } from './settings/schema.js'
+import type { Timekeeper } from './timekeeper.js'
 
 /** What every service of one node shares. */
 export interface Context {
   readonly clock: Clock
+  /** The time that expiry goes by. It follows `clock`, but not backwards. */
+  readonly time: Timekeeper
   readonly logger: Logger
   readonly settings: Settings
   readonly store: Store

@@ -6,13 +6,16 @@ import type { Change, Store } from '../store/store.js'
 /** What `restore` writes into a store, to start the hold. */
 export const START_HOLD: Change = { table: 'hold', key: 'restored', value: Buffer.from('true') }
 export const END_HOLD: Change = { ...START_HOLD, value: undefined }
+/** What `rebuild` adds when statements may have been lost. */
+export const GAPS: Change = { ...START_HOLD, key: 'gaps' }
 
 /**
  * A home that was restored from a backup does not know what has been banned or changed since. Until
- * its first sync it writes no managed file, and signs nothing that would carry old news forward.
+ * its first sync it writes no managed file, and signs nothing that would carry old news forward. A store that
+ * was rebuilt with gaps may hold a vouch without its revocation, so it answers no lookup either.
  */
 export class Hold {
-  readonly #record: Records<'restored' | 'sources', true | KeyId[]>
+  readonly #record: Records<'restored' | 'gaps' | 'sources', true | KeyId[]>
 
   constructor(store: Store) {
     this.#record = new Records(store, 'hold')
@@ -24,6 +27,15 @@ export class Hold {
 
   get isOn(): boolean {
     return this.#record.get('restored') === true
+  }
+
+  get hasGaps(): boolean {
+    return this.#record.get('gaps') === true
+  }
+
+  get reason(): string {
+    const past = this.hasGaps ? 'was rebuilt from a damaged store' : 'was restored from a backup'
+    return `this home ${past} and has not synced since`
   }
 
   /** Names the admins and hosts of the backup. Any member can make itself a host, even after its removal. */
@@ -38,13 +50,16 @@ export class Hold {
   }
 
   release(): Promise<void> {
-    return this.#record.set('restored', undefined)
+    return this.#record.setMany([
+      ['restored', undefined],
+      ['gaps', undefined],
+    ])
   }
 
   requireReleased(what: string): void {
     if (!this.isOn) return
     throw new KithError('HELD', {
-      message: `this home was restored from a backup and has not synced since, so ${what} are held`,
+      message: `${this.reason}, so ${what} are held`,
       hint: 'run the daemon until it has reached an admin or a host; if there is nobody to sync with, run "kith resume"',
     })
   }

@@ -29,7 +29,19 @@ export function addUpkeepCommands(program: Command): void {
     .description('write the whole home to an encrypted file')
     .action(action(backup))
   program.command('restore <file>').description('make the home again from a backup').action(action(restore))
-  program.command('resume').description('end the hold after a restore without a sync').action(action(resume))
+  program
+    .command('rebuild')
+    .description('set a damaged store aside, and keep what is sound in it')
+    .action(action(rebuild))
+  program
+    .command('resume')
+    .description('end the hold after a restore or a rebuild without a sync')
+    .action(action(resume))
+  program
+    .command('clock')
+    .description('show the time that expiry goes by')
+    .option('--accept', 'after a jump, take the system clock as right')
+    .action(action(clock))
 }
 
 async function log(
@@ -85,12 +97,7 @@ async function restore(cli: Cli, file: string): Promise<void> {
   const { home, out } = cli
   const library = await import('../../node/restore.js')
   await access(file).catch((error: unknown) => Promise.reject(unreadable(file, error)))
-  if (await daemonAnswers(home)) {
-    throw new KithError('HOME_IN_USE', {
-      message: `a daemon is running in ${quote(home.path)}`,
-      hint: 'stop it with "kith stop", or restore into another folder with --home DIR',
-    })
-  }
+  await requireNoDaemon(cli, 'stop it with "kith stop", or restore into another folder with --home DIR')
   const replace = await library.isOccupied(home)
   if (replace) {
     const consequence = `this replaces the home in ${quote(home.path)}, with its keys and secrets; the present one is kept beside it`
@@ -120,10 +127,47 @@ function restoredLines({ name, createdAt, previousHome, peerId, announced, held 
   ]
 }
 
+async function requireNoDaemon({ home }: Cli, hint: string): Promise<void> {
+  if (await daemonAnswers(home))
+    throw new KithError('HOME_IN_USE', { message: `a daemon is running in ${quote(home.path)}`, hint })
+}
+
+async function rebuild(cli: Cli): Promise<void> {
+  const { home, out } = cli
+  await requireNoDaemon(cli, 'stop it with "kith stop", then run this again')
+  const library = await import('../../node/rebuild.js')
+  const result = await out.progress('Rebuilding', () => library.rebuild({ home: home.path }))
+  out.result(result, () => [
+    `Kept ${plural(result.statements, 'statement')}${result.complete ? ', which is all that the store held' : '; others may be lost'}.`,
+    `The store as it was is at ${printable(result.previousStore)}. Delete it when all is well.`,
+    ...(result.held
+      ? ['Lookups, managed files and changes are held until the daemon has synced. Run "kith daemon".']
+      : []),
+  ])
+  if (!out.json) out.warn(result.warnings)
+}
+
+async function clock(cli: Cli, { accept = false }: { accept?: boolean }): Promise<void> {
+  let status = await cli.client.call('clock', {})
+  if (accept && status.warning !== null && status.expiry > status.system) {
+    const consequence = `whatever expires between ${shortTime(status.system)} and ${shortTime(status.expiry)} will count again`
+    await cli.confirm(consequence, 'Is the system clock right?')
+  }
+  if (accept) status = await cli.client.call('clock', { accept })
+  const { system, expiry, warning } = status
+  cli.out.result(status, () =>
+    columns([
+      ['System clock', system],
+      ['Expiry goes by', expiry],
+    ]),
+  )
+  if (!cli.out.json && warning !== null) cli.out.warn([warning])
+}
+
 async function resume(cli: Cli): Promise<void> {
   const { held } = await cli.client.call('hold', {})
   if (held) {
-    await cli.confirm('this ends the hold before a sync has shown what changed after the backup', 'Resume?', [
+    await cli.confirm('this ends the hold before a sync has shown what this node has missed', 'Resume?', [
       'a key that has been removed or revoked since may be written to the managed files and let in again',
       'anyone who has been added since may be left out',
       'a change to your profile or the team may undo a later one',

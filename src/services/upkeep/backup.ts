@@ -12,6 +12,8 @@ import type { Identity } from '../identity.js'
 import type { Outputs } from '../managed/outputs.js'
 import type { BackedUp } from './views.js'
 
+const OF_REBUILDS = /^store\.(rebuilding|damaged-\w+)$/
+
 export interface BackupParts {
   readonly context: Context
   readonly home: Home
@@ -70,7 +72,8 @@ async function filesIn(
   const visit = async (prefix: string): Promise<void> => {
     for (const entry of await readdir(join(folder, prefix), { withFileTypes: true })) {
       const name = prefix + entry.name
-      if (NOT_ARCHIVED.includes(name) || leftOut.includes(join(folder, name))) continue
+      if (NOT_ARCHIVED.includes(name) || OF_REBUILDS.test(name) || leftOut.includes(join(folder, name)))
+        continue
       const kind = followed.includes(name) ? await stat(join(folder, name)).catch(() => entry) : entry
       if (!isSafeName(name)) warnings.push(`${quote(name)} was left out: its name could not be restored`)
       else if (kind.isDirectory()) await visit(`${name}/`)

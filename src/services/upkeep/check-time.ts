@@ -1,6 +1,5 @@
 import { LIMITS } from '../../base/limits.js'
-import { plural } from '../../base/text.js'
-import { DAY_MS, formatTime, HOUR_MS, MINUTE_MS } from '../../base/time.js'
+import { DAY_MS, formatTime, HOUR_MS, spanText } from '../../base/time.js'
 import type { KeyId } from '../../core/keys.js'
 import { keyLabel } from '../teams/effects.js'
 import { receiptOf } from '../teams/hosts.js'
@@ -13,12 +12,6 @@ const EXPIRY_NOTICE_MS = 14 * DAY_MS
 /** A host signs a receipt every hour. */
 const OLDEST_RECEIPT_MS = 2 * HOUR_MS
 
-function spanText(spanMs: number): string {
-  if (spanMs >= 2 * DAY_MS) return plural(Math.round(spanMs / DAY_MS), 'day')
-  if (spanMs >= 2 * HOUR_MS) return plural(Math.round(spanMs / HOUR_MS), 'hour')
-  return plural(Math.max(0, Math.round(spanMs / MINUTE_MS)), 'minute')
-}
-
 /** No time server is asked, so this can show only that two clocks differ, and not which is right. */
 export function checkClock({ context, ledger, teamState, meta, synced }: DoctorParts): Check[] {
   const nowMs = context.clock.now()
@@ -27,7 +20,8 @@ export function checkClock({ context, ledger, teamState, meta, synced }: DoctorP
   const hint = "check this machine's clock; expiry depends on it"
   const leadOf = (key: KeyId): number =>
     ledger.holdings.issuedBy(key).reduce((lead, { sequence }) => Math.max(lead, sequence - nowMs), 0)
-  const faults: Check[] = []
+  const { warning: jump } = context.time.status()
+  const faults: Check[] = jump === null ? [] : [error('clock', jump, hint)]
 
   const lastSync = meta.get('lastSync')
   const ownLeadMs = Math.max(leadOf(me), lastSync === undefined ? 0 : Date.parse(lastSync) - nowMs)
@@ -72,7 +66,7 @@ export function checkSync({ context, meta, book, teamState, outputs, synced }: D
 }
 
 export function checkExpiry({ context, ledger, teamState }: DoctorParts): Check[] {
-  const nowMs = context.clock.now()
+  const nowMs = context.time.now()
   const { facts, me } = ledger.keyring
   const { team } = teamState
   const soon = <T extends { expiresAt?: number | undefined }>(some: readonly T[]): (T & { when: string })[] =>

@@ -38,13 +38,14 @@ export async function examine(parts: DoctorParts): Promise<Check[]> {
   return [
     ...(await checkPermissions(home)),
     ...(await checkOfflineFiles(home)),
+    checkStore(parts),
     checkIdentity(parts),
     ...checkClock(parts),
     ...checkSync(parts),
     hold.isOn
       ? warning(
           'hold',
-          'this home was restored and has not synced since, so files and changes are held',
+          `${hold.reason}, so files and changes are held`,
           'run the daemon until it reaches an admin or a host; if there is none, run "kith resume"',
         )
       : ok('hold', 'nothing is held'),
@@ -55,6 +56,13 @@ export async function examine(parts: DoctorParts): Promise<Check[]> {
       ? warning('memory', 'keys could not be kept out of swap', 'raise the limit shown by "ulimit -l"')
       : ok('memory', 'keys are in locked memory'),
   ]
+}
+
+function checkStore({ context }: DoctorParts): Check {
+  const { fault } = context.store
+  return fault
+    ? error('store', fault.message, fault.hint)
+    : ok('store', 'it added up when it was opened, and its last write succeeded')
 }
 
 function checkIdentity({ ledger, nodeKey }: DoctorParts): Check {

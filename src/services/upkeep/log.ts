@@ -64,7 +64,7 @@ export async function logOf(
   await inSlices([...holdings.index.entries()], consider, context.stopping)
 
   const faultOf = judgeOf(ledger, teamState)
-  const nowMs = context.clock.now()
+  const nowMs = context.time.now()
   const entries: LogEntry[] = []
   const describe = (held: Held): void => {
     const { issuer, content, sequence, id } = held

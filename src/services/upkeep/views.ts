@@ -1,5 +1,4 @@
 // What a node says to its users about its upkeep. Fields may be added; none is ever changed.
-import type { Content } from '../../core/content.js'
 
 export interface LogOptions {
   /** Only what this name or `kith1…` key signed, and what is about it. */
@@ -16,7 +15,21 @@ export interface LogEntry {
   /** Null if no name for the key counts here. */
   signer: string | null
   key: string
-  kind: Content['type']
+  kind:
+    | 'vouch'
+    | 'withdrawal'
+    | 'profile'
+    | 'node'
+    | 'revoke'
+    | 'rotate'
+    | 'charter'
+    | 'part'
+    | 'grant'
+    | 'ban'
+    | 'invitation'
+    | 'enrolment'
+    | 'receipt'
+    | 'opaque'
   /** The name that it is about. */
   subject: string | null
   text: string
@@ -52,4 +65,24 @@ export interface Restored {
   /** Where the home that was replaced now is. */
   previousHome: string | null
   warnings: string[]
+}
+
+export interface Rebuilt {
+  /** How many statements were sound, and are kept. */
+  statements: number
+  /** Whether those are provably all that the store held. */
+  complete: boolean
+  held: boolean
+  /** Where the damaged store now is. */
+  previousStore: string
+  warnings: string[]
+}
+
+export interface ClockStatus {
+  /** What the system clock says. */
+  system: string
+  /** The time that expiry goes by. */
+  expiry: string
+  /** Null unless the system clock has jumped. */
+  warning: string | null
 }
