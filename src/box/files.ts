@@ -26,6 +26,7 @@ export interface WalkEntry {
 export class Files {
   readonly #router: Router
 
+  /** @internal */
   constructor(router: Router) {
     this.#router = router
   }

@@ -28,6 +28,7 @@ export class FileHandle {
   #hasSought = false
   #unlisted: Dirent[] | undefined
 
+  /** @internal */
   constructor(
     readonly path: string,
     opened: Opened,

@@ -63,6 +63,7 @@ export class Vault {
   #key: PassphraseKey
   #closed = false
 
+  /** @internal */
   constructor(file: StoreFile, key: PassphraseKey, salvage = false) {
     this.#file = file
     this.#key = key
@@ -160,7 +161,7 @@ export class Vault {
     })
   }
 
-  /** The encrypted file, with both its sides, once it has been checked. */
+  /** The encrypted file, with both its sides, once it has been checked. @internal */
   sealed(): Promise<Buffer> {
     return this.#read((_, file) => file.bytes)
   }
