@@ -1,5 +1,5 @@
 import { randomBytes } from 'node:crypto'
-import { link, mkdir, open, readdir, realpath, rename, rm, stat } from 'node:fs/promises'
+import { link, mkdir, open, readdir, realpath, rename, rm, rmdir, stat } from 'node:fs/promises'
 import { basename, dirname, join } from 'node:path'
 import { setTimeout } from 'node:timers/promises'
 import { codeOf, KithError } from '../base/errors.js'
@@ -137,7 +137,7 @@ export class StoreFile {
     while (performance.now() < deadlineMs) {
       const release = await lock(path, options).catch((error: unknown) => {
         // ENOENT: another waiter took this lock for the stale one that it was clearing.
-        if (codeOf(error) === 'ELOCKED') return undefined
+        if (codeOf(error) === 'ELOCKED') return breakFutureLock(path)
         if (codeOf(error) === 'ENOENT') return stat(dirname(path)).then(() => undefined)
         throw error
       })
@@ -175,6 +175,13 @@ export class StoreFile {
       hint: 'choose another name with --store NAME',
     })
   }
+}
+
+/** A lock goes stale by its date, so one left from before the clock went back would hold until then. */
+async function breakFutureLock(path: string): Promise<undefined> {
+  const lock = `${path}.lock`
+  const stats = await stat(lock).catch(ifMissing(undefined))
+  if (stats && stats.mtimeMs > Date.now() + LOCK_STALE_MS) await rmdir(lock).catch(ifMissing(undefined))
 }
 
 async function draftsOf(path: string): Promise<string[]> {

@@ -1,5 +1,14 @@
 import { spawnSync } from 'node:child_process'
-import { copyFileSync, linkSync, readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs'
+import {
+  copyFileSync,
+  linkSync,
+  mkdirSync,
+  readFileSync,
+  readdirSync,
+  statSync,
+  utimesSync,
+  writeFileSync,
+} from 'node:fs'
 import { dirname, join } from 'node:path'
 import fc from 'fast-check'
 import { expect, test } from 'vitest'
@@ -130,6 +139,15 @@ test('writers on both sides at once lose nothing', async () => {
   const writers = await Promise.all(['real', 'decoy', 'real', 'decoy'].map((phrase) => open(phrase)))
   await Promise.all(writers.flatMap((writer, w) => [0, 1, 2].map((i) => writer.set(login(`${w}.${i}`, 'x')))))
   for (const writer of writers) expect(await writer.list()).toHaveLength(6)
+})
+
+test('a lock from before the clock went back holds nobody up', async () => {
+  const { vault, path } = await newStore()
+  const tomorrow = new Date(Date.now() + 86_400_000)
+  mkdirSync(`${path}.lock`)
+  utimesSync(`${path}.lock`, tomorrow, tomorrow)
+  await vault.set(login('mail', 'one'))
+  expect(await passwords(vault)).toEqual(['one'])
 })
 
 test('a writer that stalls until it loses the lock starts again, and undoes nobody', async () => {
