@@ -1,12 +1,13 @@
 // Reads and replaces files that grant access, often as root in a folder that someone else controls.
-import { randomBytes } from 'node:crypto'
+import { createHash, randomBytes } from 'node:crypto'
 import { constants, lstatSync, renameSync, type BigIntStats } from 'node:fs'
-import { open, rm, stat, type FileHandle } from 'node:fs/promises'
+import { open, readdir, rm, stat, type FileHandle } from 'node:fs/promises'
 import { basename, dirname, join, resolve } from 'node:path'
 import { codeOf, KithError, messageOf } from '../base/errors.js'
 import { readBounded, syncFolder, tooLarge } from '../base/files.js'
 import { LIMITS } from '../base/limits.js'
 import { printable, quote } from '../base/text.js'
+import { copyAttributes } from './attributes.js'
 import { linkInTheWay, openFolder, type Folder } from './safe-folder.js'
 
 export { canonicalPath } from './safe-folder.js'
@@ -35,6 +36,8 @@ interface Snapshot {
 interface Access {
   mode: number
   owner?: { uid: number; gid: number }
+  /** The file whose access control list and labels are to be kept. */
+  like?: Place
 }
 
 /** The file's bytes, or undefined if its folder exists and it does not. */
@@ -138,26 +141,57 @@ async function replace(
   next: Buffer,
   backup: Place | undefined,
 ): Promise<boolean> {
-  const access = old ? accessOf(old.stats) : await accessForNewFile(folder)
-  const temporary = { at: folder.entry(`.kith-${randomBytes(8).toString('hex')}.tmp`), path: file.path }
+  const access = old ? { ...accessOf(old.stats), like: file } : await accessForNewFile(folder)
+  await clearDrafts(folder, file)
+  const draft = newDraft(folder, file)
   const made: Place[] = []
   try {
-    await create(temporary, next, access, made)
+    await create(draft, next, access, made)
     if (old && backup && !(await holdsBackup(backup, old.bytes))) {
-      await create(backup, old.bytes, access, made)
+      const copy = newDraft(folder, file)
+      await create(copy, old.bytes, access, made)
+      if (!publish(copy, backup)) return false
+      made.push(backup)
       await syncFolder(folder.entry('.'))
     }
     // File times are too coarse to show every write, so the bytes are compared too.
     if (old && !(await snapshotOf(file))?.bytes.equals(old.bytes)) return false
     // No system call renames on a condition. Not yielding between these two keeps the gap small.
-    if (!isSameVersion(old?.stats, statsOf(file))) return false
-    renameSync(temporary.at, file.at)
+    if (!isSameVersion(old?.stats, statsOf(file)) || !publish(draft, file)) return false
     made.length = 0
   } finally {
     for (const { at } of made) await rm(at, { force: true })
   }
   await syncFolder(folder.entry('.'))
   return true
+}
+
+/** It stands for the file's name, which may be too long to add to. */
+function draftPrefix({ path }: Place): string {
+  return `.kith-${createHash('sha256').update(basename(path)).digest('hex').slice(0, 8)}`
+}
+
+function newDraft(folder: Folder, file: Place): Place {
+  return { at: folder.entry(`${draftPrefix(file)}${randomBytes(4).toString('hex')}.tmp`), path: file.path }
+}
+
+/** Removes what a killed writer left. Failing to must not hold back a removal. */
+async function clearDrafts(folder: Folder, file: Place): Promise<void> {
+  const prefix = draftPrefix(file)
+  const names = await readdir(folder.entry('.')).catch(() => [])
+  for (const name of names.filter((one) => one.startsWith(prefix) && one.endsWith('.tmp')))
+    await rm(folder.entry(name)).catch(() => undefined)
+}
+
+/** False if another writer has cleared the draft away. */
+function publish(draft: Place, file: Place): boolean {
+  try {
+    renameSync(draft.at, file.at)
+    return true
+  } catch (error) {
+    if (codeOf(error) === 'ENOENT') return false
+    throw error
+  }
 }
 
 function isSameVersion(a: BigIntStats | undefined, b: BigIntStats | undefined): boolean {
@@ -186,16 +220,35 @@ async function holdsBackup(backup: Place, bytes: Buffer): Promise<boolean> {
 }
 
 /** Adds the file to `made` as soon as it exists, so that the caller can clear up half of one. */
-async function create(file: Place, bytes: Buffer, { mode, owner }: Access, made: Place[]): Promise<void> {
+async function create(
+  file: Place,
+  bytes: Buffer,
+  { mode, owner, like }: Access,
+  made: Place[],
+): Promise<void> {
   const handle = await open(file.at, 'wx', 0o600)
   made.push(file)
   try {
-    await handle.writeFile(bytes)
     if (owner) await giveTo(handle, owner.uid, owner.gid, file.path)
+    if (like) await keepAttributes(like, handle)
+    // The content goes in last, so that it never depends on what this system's cp does.
+    await handle.truncate()
+    await handle.writeFile(bytes)
     await handle.chmod(mode)
     await handle.sync()
   } finally {
     await handle.close()
+  }
+}
+
+async function keepAttributes(like: Place, handle: FileHandle): Promise<void> {
+  // If it is gone or no plain file any more, the draft is given up anyway.
+  const source = await open(like.at, READ_FLAGS).catch(() => undefined)
+  try {
+    const stats = await source?.stat()
+    if (source && stats?.isFile() && stats.nlink === 1) await copyAttributes(source.fd, handle.fd)
+  } finally {
+    await source?.close()
   }
 }
 

@@ -1,3 +1,4 @@
+import { createHash } from 'node:crypto'
 import * as fs from 'node:fs'
 import { join } from 'node:path'
 import { describe, expect, onTestFinished, test } from 'vitest'
@@ -81,6 +82,30 @@ describe('a managed file', () => {
     for (const name of ['backup', 'keys']) {
       expect(fs.statSync(join(folder, name))).toMatchObject({ ...OWNER, mode: 0o100440 })
     }
+  })
+
+  test('keeps its access control list and extended attributes, and takes none from its folder', async () => {
+    const { folder, path } = oldFile()
+    const plain = join(folder, 'plain')
+    fs.writeFileSync(plain, 'old\n')
+    fs.chmodSync(path, 0o600)
+    await mustRun('setfacl', ['-m', `u:${OTHER}:rw`, path])
+    await mustRun('setfattr', ['-n', 'user.kept', '-v', 'yes', path])
+    await mustRun('setfacl', ['-d', '-m', 'u:1:rw', folder])
+    const attributes = () => mustRun('getfattr', ['-d', '-m', '-', path, plain])
+    const before = await attributes()
+    expect(before).toMatch(/posix_acl_access.*user\.kept/s)
+    for (const each of [path, plain]) await updateManaged(each, to('new\n'))
+    expect([await attributes(), textOf(path)]).toEqual([before, 'new\n'])
+  })
+
+  test("clears away a killed writer's draft, and no other file's", async () => {
+    const { folder, path } = oldFile()
+    const draftOf = (name: string) =>
+      `.kith-${createHash('sha256').update(name).digest('hex').slice(0, 8)}0123abcd.tmp`
+    for (const name of ['keys', 'other']) fs.writeFileSync(join(folder, draftOf(name)), 'half')
+    await updateManaged(path, to('new\n'))
+    expect(fs.readdirSync(folder)).toEqual([draftOf('other'), 'keys'])
   })
 
   test("starts as 0644, and belongs to its folder's owner", async () => {
