@@ -3,9 +3,8 @@ import { RSA_BITS } from '../core/key-parts.js'
 import type { KeyId } from '../core/keys.js'
 import type { BlobFault } from './ssh-blob.js'
 
-/** A key in a file, with what the file says about it. */
-export interface FoundKey {
-  id: KeyId
+/** What a file says about one of its keys. */
+export interface KeyDetails {
   /** Counted from 1. For a block, its BEGIN line. */
   line: number
   comment?: string
@@ -16,8 +15,12 @@ export interface FoundKey {
   /** The patterns of a known_hosts line. A hashed name stays hashed. */
   hosts?: string[]
   principals?: string[]
-  /** The file held a certificate, and `id` is the key inside it. */
+  /** The file held a certificate, and this is the key inside it. */
   certificate?: boolean
+}
+
+export interface FoundKey extends KeyDetails {
+  id: KeyId
 }
 
 /** A line of an input, for messages. */

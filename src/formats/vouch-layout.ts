@@ -3,8 +3,8 @@ import { KithError } from '../base/errors.js'
 import { LIMITS } from '../base/limits.js'
 import { listOf } from '../base/text.js'
 import { TRUST_LEVELS } from '../core/trust.js'
+import { DELIMITERS } from './delimiters.js'
 
-const DELIMITERS = [',', ';', '\t', '|']
 const REQUIRED = ['issuer', 'subject', 'trust'] as const
 const COLUMNS = [...REQUIRED, 'name'] as const
 
@@ -68,6 +68,7 @@ export function findLayout(text: Buffer, source: string): Layout {
 }
 
 function cellsOf(line: string, delimiter: string): string[] {
+  if (!line.includes(delimiter)) return []
   try {
     const [cells = []] = parse(line, { ...CSV_OPTIONS, delimiter })
     return cells.map((cell) => cell.trim().toLowerCase())

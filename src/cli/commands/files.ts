@@ -58,7 +58,7 @@ export function addFileCommands(program: Command): void {
           import('../../node/inspect.js'),
           readInput(file, LIMITS.keyFileBytes),
         ])
-        const result = inspect(bytes, source)
+        const result = inspect(bytes, { source })
         const rows = result.keys.map((one) => {
           const notes = [
             one.marker,
