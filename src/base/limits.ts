@@ -31,6 +31,8 @@ export const LIMITS = {
   vouchListRows: 2_000_000,
   /** Values in a JSON file, or cells in a table of passwords, counted before any is made. */
   fileValues: 5_000_000,
+  /** In one row of a table of passwords. */
+  rowCells: 4_096,
   /** Lines above a list's header that are passed over. */
   titleLines: 100,
   settingsFileBytes: 1 * MiB,

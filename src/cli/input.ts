@@ -1,7 +1,8 @@
 import { createHash } from 'node:crypto'
 import { createReadStream, existsSync } from 'node:fs'
+import { stat } from 'node:fs/promises'
 import { KithError } from '../base/errors.js'
-import { readBounded, unreadable } from '../base/files.js'
+import { readBounded, tooLarge, unreadable } from '../base/files.js'
 import { LIMITS } from '../base/limits.js'
 import { printable, quote } from '../base/text.js'
 
@@ -28,6 +29,8 @@ export function requireStdinOnce(...paths: (string | undefined)[]): void {
 export async function readInput(path: string, maxBytes: number): Promise<Input> {
   const source = sourceOf(path)
   try {
+    const stats = path === '-' ? undefined : await stat(path)
+    if (stats?.isFile() && stats.size > maxBytes) throw tooLarge(source, maxBytes)
     return { bytes: await readBounded(streamOf(path), maxBytes, source), source }
   } catch (error) {
     throw unreadable(path, error)

@@ -7,7 +7,7 @@ import { codeOf, KithError } from '../base/errors.js'
 import { tooLarge } from '../base/files.js'
 import { LIMITS } from '../base/limits.js'
 import { withScratch } from '../guard/buffer.js'
-import { isRecord, jsonIn, nothingFound, type Found } from './login.js'
+import { isRecord, jsonIn, nothingFound, refuseManyItems, type Found } from './login.js'
 
 const VERSION = 2
 const [KEY_BYTES, NONCE_BYTES, TAG_BYTES] = [32, 24, 16]
@@ -46,14 +46,15 @@ export function storeInMarks(marks: Buffer, source: string): Record<string, unkn
     message: `the ghostpass store hidden in ${source} has been cut or changed`,
     hint: 'get the whole text again, as a file that no editor, mail or chat has changed',
   })
-  let json: unknown
+  let text: Buffer
   try {
     const packed = Buffer.from(base64.toString('latin1'), 'base64')
-    json = jsonIn(inflateSync(packed, { maxOutputLength: LIMITS.vaultContentBytes }))
+    text = inflateSync(packed, { maxOutputLength: LIMITS.vaultContentBytes })
   } catch (error) {
     if (codeOf(error) !== 'ERR_BUFFER_TOO_LARGE') throw broken
     throw tooLarge(`the ghostpass store hidden in ${source}`, LIMITS.vaultContentBytes)
   }
+  const json = jsonIn(text, source)
   if (!isGhostpass(json)) throw broken
   return json
 }
@@ -79,6 +80,7 @@ export function readGhostpass(
       hint: 'check that it is the right file',
     })
   }
+  refuseManyItems(Object.keys(fields).length, source)
   const hint = 'give its master password with --ghostpass-passphrase-file FILE'
   if (!master) throw new KithError('PASSPHRASE_NEEDED', { message: `${source} is a ghostpass store`, hint })
   const isHidden = store.state === 'Plainsight'

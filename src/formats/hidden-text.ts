@@ -13,7 +13,8 @@ const MARKS_PER_BYTE = 4
 const RUN_BYTES = 2
 const RUN = /[\u2061-\u2064]{8}[\u2061-\u2064]*/g
 
-const MAGIC = Buffer.from('kh\x01')
+const VERSION = 1
+const MAGIC = Buffer.from([...Buffer.from('kh'), VERSION])
 const SUM_BYTES = 8
 const SUM_AT = MAGIC.length + 4
 const HEAD_BYTES = SUM_AT + SUM_BYTES
@@ -118,6 +119,12 @@ function payloadOf(frame: Buffer, source: string): Buffer {
       message: `the marks hidden in ${source} ${how}`,
       hint: 'get the whole text again, as a file that no editor, mail or chat has changed',
     })
+  if (frame.subarray(0, 2).equals(MAGIC.subarray(0, 2)) && (frame[2] ?? 0) > VERSION) {
+    throw new KithError('NEWER_FORMAT', {
+      message: `the store in ${source} was hidden by a later release of Kith`,
+      hint: 'upgrade Kith here',
+    })
+  }
   if (frame.length < HEAD_BYTES || !frame.subarray(0, MAGIC.length).equals(MAGIC))
     throw broken('have been cut or changed at their start')
   const length = frame.readUInt32BE(MAGIC.length)

@@ -1,3 +1,6 @@
+import { LIMITS } from '../base/limits.js'
+import { refuseManyValues, tooMany } from './size.js'
+
 /** Something else that is known of a login, such as its folder or its TOTP seed. Names may repeat. */
 export interface Field {
   readonly name: string
@@ -31,6 +34,10 @@ export const nothingFound = (format: string): Found => ({
   unreadable: [],
   warnings: [],
 })
+
+export function refuseManyItems(count: number, source: string): void {
+  if (count > LIMITS.vaultImportItems) throw tooMany(source, LIMITS.vaultImportItems, 'rows or items')
+}
 
 /** What exporters call each part, best name first. */
 const NAMES = {
@@ -77,7 +84,8 @@ export const isFieldList = (value: unknown): value is Field[] =>
   value.every((field) => isRecord(field) && typeof field.name === 'string' && typeof field.value === 'string')
 
 /** Undefined if it is not JSON. The parser's own error would quote the text. */
-export function jsonIn(text: Buffer): unknown {
+export function jsonIn(text: Buffer, source: string): unknown {
+  refuseManyValues(text, source)
   try {
     return JSON.parse(text.toString())
   } catch {

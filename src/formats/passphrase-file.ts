@@ -14,7 +14,7 @@ export const hasEdgeSpace = (passphrase: Uint8Array): boolean =>
  * Spaces on that line count. It is never made into a string, and the result may share memory with `file`.
  */
 export function passphraseIn(file: Buffer, source: string): Buffer {
-  const utf8 = toUtf8(file)
+  const utf8 = toUtf8(file, source)
   const text = utf8.subarray(utf8[0] === 0xef && utf8[1] === 0xbb && utf8[2] === 0xbf ? 3 : 0)
   let [start, end] = [text.findIndex(isVisible), text.findLastIndex(isVisible) + 1]
   while (isSpace(text[start - 1])) start--
@@ -28,7 +28,7 @@ export function passphraseIn(file: Buffer, source: string): Buffer {
   })
 }
 
-function toUtf8(file: Buffer): Buffer {
+function toUtf8(file: Buffer, source: string): Buffer {
   if (file.length < 2 || file.length % 2 !== 0) return file
   // Without a mark, UTF-16 shows by the zero beside each ASCII character, which nobody can type.
   const zeros = (parity: number): boolean => file.every((byte, i) => i % 2 !== parity || byte === 0)
@@ -36,6 +36,11 @@ function toUtf8(file: Buffer): Buffer {
   if (!isBigEndian && file.readUInt16LE() !== 0xfeff && !zeros(1)) return file
   try {
     return transcode(isBigEndian ? file.swap16() : file, 'utf16le', 'utf8')
+  } catch {
+    throw new KithError('BAD_FILE', {
+      message: `the passphrase file ${source} starts as UTF-16, but is not valid UTF-16`,
+      hint: 'save it again as UTF-8',
+    })
   } finally {
     file.fill(0)
   }

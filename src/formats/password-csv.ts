@@ -4,13 +4,23 @@ import { stringify } from 'csv-stringify/sync'
 import { codeOf, KithError } from '../base/errors.js'
 import { LIMITS } from '../base/limits.js'
 import { plural } from '../base/text.js'
+import { evenRuns } from './csv-runs.js'
+import { DELIMITERS } from './delimiters.js'
 import type { Columns, Field, Found, Login } from './login.js'
-import { columnsOf, fieldNameOf, isFieldList, jsonIn, nothingFound, plainName } from './login.js'
+import {
+  columnsOf,
+  fieldNameOf,
+  isFieldList,
+  jsonIn,
+  nothingFound,
+  plainName,
+  refuseManyItems,
+} from './login.js'
+import { refuseManyCells, tooMany } from './size.js'
 
 const HEADER_BYTES = 4096
 
 const HEADINGS = ['service', 'username', 'password', 'address', 'notes', 'kith_fields']
-const DELIMITERS = [',', ';', '\t', '|']
 const [LF, CR, SPACE, QUOTE] = [0x0a, 0x0d, 0x20, 0x22]
 const EMPTY = Buffer.alloc(0)
 /** LastPass gives this address to whatever is not a login. */
@@ -32,6 +42,7 @@ function lineEnd(text: Buffer, start: number): number {
 }
 
 function headingsIn(line: Buffer, delimiter: string): string[] {
+  if (!line.includes(delimiter)) return []
   try {
     return parse(line, { delimiter, trim: true })[0] ?? []
   } catch {
@@ -60,19 +71,25 @@ function eachRow(
   take: (row: Buffer[], line: number) => void,
 ): void {
   const body = text.subarray(header.end)
-  let [start, line] = [0, header.line + 1]
+  refuseManyCells(body, header.delimiter, source)
+  let [count, line] = [0, header.line + 1]
   try {
-    parse(body, {
-      delimiter: header.delimiter,
-      encoding: null,
-      record_delimiter: ['\r\n', '\n', '\r'],
-      relax_column_count: true,
-      on_record: (row, { bytes }) => {
-        take(row as unknown as Buffer[], line)
-        for (; start < bytes; line++) start = lineEnd(body, start)
-        return null
-      },
-    })
+    for (const { rows, cells } of evenRuns(body, header.delimiter)) {
+      if (cells > LIMITS.rowCells) throw tooMany(`line ${line} of ${source}`, LIMITS.rowCells, 'cells')
+      let start = 0
+      parse(rows, {
+        delimiter: header.delimiter,
+        encoding: null,
+        record_delimiter: ['\r\n', '\n', '\r'],
+        relax_column_count: true,
+        on_record: (row, { bytes }) => {
+          refuseManyItems(++count, source)
+          take(row as unknown as Buffer[], line)
+          for (; start < bytes; line++) start = lineEnd(rows, start)
+          return null
+        },
+      })
+    }
   } catch (error) {
     if (!/^CSV_|QUOTE/.test(codeOf(error) ?? '')) throw error
     // The parser's error holds the cell, so it is not kept even as the cause.
@@ -110,11 +127,11 @@ export function readPasswordCsv(text: Buffer, source: string): Found | undefined
     const isLastPassNote = columns.kithFields < 0 && cell(columns.address) === LASTPASS_NOTE
     if (isLastPassNote || (type !== '' && type !== 'login' && password.length === 0))
       return void found.notLogins.push(place)
-    const listed = cell(columns.kithFields) === '' ? [] : jsonIn(row[columns.kithFields] ?? EMPTY)
+    const listed = cell(columns.kithFields) === '' ? [] : jsonIn(row[columns.kithFields] ?? EMPTY, source)
     if (!isFieldList(listed)) return refuse('has a damaged kith_fields cell')
     if (row.length < headings.length) short.push(line)
 
-    const others = headings.flatMap((heading, index): Field[] => {
+    const others = headings.slice(0, row.length).flatMap((heading, index): Field[] => {
       const name =
         type === 'login' && index === columns.type ? undefined : fieldNameOf(columns, index, heading)
       return name === undefined || cell(index) === '' ? [] : [{ name, value: cell(index) }]

@@ -28,7 +28,7 @@ function readText(text: Buffer, source: string, master: Uint8Array | undefined):
   if (run?.endsText) return readGhostpass(storeInMarks(run.marks, source), master, source)
   const first = text.find((byte) => byte > 0x20)
   const startsAsJson = first === 0x5b || first === 0x7b
-  const json = startsAsJson ? jsonIn(text) : undefined
+  const json = startsAsJson ? jsonIn(text, source) : undefined
   if (isGhostpass(json)) return readGhostpass(json, master, source)
   const found = startsAsJson ? readPasswordJson(json, source) : readPasswordCsv(text, source)
   if (found) return found

@@ -1,6 +1,8 @@
 import { KithError } from '../base/errors.js'
+import { tooLarge } from '../base/files.js'
+import { LIMITS } from '../base/limits.js'
 import type { Field, Found, Login } from './login.js'
-import { columnsOf, fieldNameOf, isFieldList, isRecord, nothingFound } from './login.js'
+import { columnsOf, fieldNameOf, isFieldList, isRecord, nothingFound, refuseManyItems } from './login.js'
 
 const BITWARDEN_LOGIN = 1
 
@@ -51,11 +53,18 @@ function readList(items: unknown[]): Found {
   return found
 }
 
-function readBitwarden(file: Record<string, unknown>): Found {
+function readBitwarden(file: Record<string, unknown>, source: string): Found {
   const found = nothingFound('bitwarden-json')
   const groups = [...listIn(file.folders), ...listIn(file.collections)].filter(isRecord)
   const names = new Map(groups.map(({ id, name }) => [id, name]))
-  const folderFor = (id: unknown): Field[] => fieldFor('folder', id && (names.get(id) ?? id))
+  // Every item gets a copy of its folder's name, which the file holds only once.
+  let room: number = LIMITS.vaultImportBytes
+  const folderFor = (id: unknown): Field[] => {
+    const fields = fieldFor('folder', id && (names.get(id) ?? id))
+    room -= fields[0]?.value.length ?? 0
+    if (room < 0) throw tooLarge(`${source}, with each item's folder written out,`, LIMITS.vaultImportBytes)
+    return fields
+  }
   listIn(file.items).forEach((item, index) => {
     const place = `item ${index + 1}`
     if (!isRecord(item)) return void found.unreadable.push({ place, why: 'is not an object' })
@@ -89,10 +98,11 @@ export function readPasswordJson(json: unknown, source: string): Found | undefin
       hint: 'export it again as plain JSON or CSV',
     })
   }
+  refuseManyItems(listIn(isRecord(json) ? json.items : json).length, source)
   try {
     if (Array.isArray(json)) return readList(json)
     if (!isRecord(json)) return undefined
-    if (Array.isArray(json.items)) return readBitwarden(json)
+    if (Array.isArray(json.items)) return readBitwarden(json, source)
     return columnsOf(Object.keys(json)) && readList([json])
   } catch (error) {
     if (!(error instanceof RangeError)) throw error

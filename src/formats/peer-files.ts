@@ -8,8 +8,8 @@ import { PEER_STATES, type PeerState } from '../core/peer-state.js'
 import { isUsableKey } from '../crypto/points.js'
 import { decodeBase64 } from './armor.js'
 import { refusePrivateKey } from './private-key.js'
-import { refuseOversize } from './size.js'
-import { decodeText } from './text.js'
+import { refuseManyValues, refuseOversize } from './size.js'
+import { normalizeText } from './text.js'
 
 /** How these files write "no time". */
 const NEVER = '0001-01-01T00:00:00Z'
@@ -117,7 +117,7 @@ export function readPeerFile(bytes: Uint8Array, source: string): PeerFile {
   refuseOversize(bytes, LIMITS.peerFileBytes, source, 'a file of peers')
   refusePrivateKey(bytes, source)
   const file: PeerFile = { peers: [], scores: [], notKeys: [] }
-  for (const [i, [id, value]] of Object.entries(parseObject(decodeText(bytes, source), source)).entries()) {
+  for (const [i, [id, value]] of Object.entries(parseObject(bytes, source)).entries()) {
     const isScore = typeof value === 'object' && value !== null && 'score' in value
     const result = (isScore ? SCORE : PEER).safeParse(value)
     const fault = (what: string): KithError => badFile(`entry ${i + 1} of ${source} ${what}`)
@@ -155,7 +155,10 @@ function identityFrom(text: string): KeyId | undefined {
   return bytes && isUsableKey({ type: 'kith', bytes }) ? identityId(bytes) : undefined
 }
 
-function parseObject(text: string, source: string): object {
+function parseObject(bytes: Uint8Array, source: string): object {
+  const utf8 = normalizeText(bytes, source)
+  refuseManyValues(utf8, source)
+  const text = utf8.toString()
   let value: unknown
   try {
     value = JSON.parse(text)

@@ -5,7 +5,7 @@ import { formatBytes, quote } from '../base/text.js'
 import { parseName } from '../core/names.js'
 import { parseTrust, type Trust } from '../core/trust.js'
 import { refusePrivateKey } from './private-key.js'
-import { refuseOversize } from './size.js'
+import { refuseOversize, tooMany } from './size.js'
 import { normalizeText } from './text.js'
 import { badRow, CSV_OPTIONS, findLayout, type Layout } from './vouch-layout.js'
 
@@ -32,6 +32,7 @@ export function readVouchList(bytes: Uint8Array, source: string): ListedVouch[] 
   const vouches: ListedVouch[] = []
   forEachRow(text, layout, source, (cells, line) => {
     if (!isFiller(cells, layout)) vouches.push(readVouch(cells, layout, source, line))
+    if (vouches.length > LIMITS.vouchListRows) throw tooMany(source, LIMITS.vouchListRows, 'vouches')
   })
   refuseLookAlikes(vouches, source)
   return vouches

@@ -1,6 +1,7 @@
 import { parse, TomlError } from 'smol-toml'
 import type * as z from 'zod'
 import { KithError, messageOf } from '../base/errors.js'
+import { LIMITS } from '../base/limits.js'
 import { printable, quote } from '../base/text.js'
 import { decodeText } from '../formats/text.js'
 
@@ -23,8 +24,12 @@ export class Document {
     const isJson = text.trimStart().startsWith('{')
     this.#value = isJson ? this.#parseJson(text) : this.#parseToml(text)
     for (const [path, line] of placesIn(text)) {
-      const isRepeat = isJson && typeof path.at(-1) === 'string' && this.#lines.has(path.join('.'))
-      this.#lines.set(path.join('.'), line)
+      const key = path.join('.')
+      // Every key inside repeats this path, so a long one would cost its length many times over.
+      if (path.length > LIMITS.nesting || key.length > 2 * LIMITS.nameLength)
+        throw this.#error(`the key on line ${line} of ${source} is too long, or nested too deeply`)
+      const isRepeat = isJson && typeof path.at(-1) === 'string' && this.#lines.has(key)
+      this.#lines.set(key, line)
       if (isRepeat) throw this.fault(path, 'is set twice')
     }
   }

@@ -4,7 +4,7 @@ import { randomBytes } from 'node:crypto'
 import { KithError } from '../base/errors.js'
 import { LIMITS } from '../base/limits.js'
 import { formatBytes, listOf, plural, quote } from '../base/text.js'
-import type { Field, Login } from '../formats/login.js'
+import { jsonIn, type Field, type Login } from '../formats/login.js'
 import { damaged, requireRoom, withContent } from './envelope.js'
 
 const ID_BYTES = 6
@@ -22,6 +22,9 @@ export interface Selector {
   readonly username?: string | undefined
   readonly id?: string | undefined
 }
+
+const isPair = (value: unknown): value is [string, string] =>
+  Array.isArray(value) && value.length === 2 && value.every((part) => typeof part === 'string')
 
 /** A view of guarded memory. A part becomes a string only if it is asked for, and the password never. */
 class StoredEntry implements Entry {
@@ -52,7 +55,9 @@ class StoredEntry implements Entry {
     return this.part(4).toString()
   }
   get fields(): Field[] {
-    const pairs = JSON.parse(this.part(5).toString() || '[]') as [string, string][]
+    const pairs = this.part(5).length === 0 ? [] : jsonIn(this.part(5), 'the store')
+    if (!Array.isArray(pairs) || !pairs.every(isPair))
+      throw damaged('the store', 'has an entry with bad fields')
     return pairs.map(([name, value]) => ({ name, value }))
   }
 

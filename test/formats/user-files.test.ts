@@ -29,3 +29,8 @@ test('ids that only look alike are refused with both lines, rather than read as 
   expect(read('ANA')).toMatchObject([{ issuer: 'ana' }, { issuer: 'ana' }])
   expect(read('an.a')).toHaveLength(2)
 })
+
+test('a passphrase file with half of a UTF-16 character is refused by name', () => {
+  const file = Buffer.from('\ufeffa\ud800b', 'utf16le')
+  expect(() => passphraseIn(file, 'file')).toThrow('is not valid UTF-16')
+})

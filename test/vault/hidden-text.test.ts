@@ -99,3 +99,11 @@ test('hidden text of the first format still opens, and never over another store'
   expect(await passwords(closing(await reveal('real')))).toEqual(['fern:é 9'])
   await expect(reveal('real')).rejects.toMatchObject({ code: 'ALREADY_EXISTS' })
 })
+
+test('a store hidden by a later release is told from a damaged one', () => {
+  const text = hide('Dear Ben')
+  // Four marks make a byte, and the third byte is the version.
+  const last = Array.from(text.matchAll(/[\u2061-\u2064]/g))[11]!.index
+  const later = `${text.slice(0, last)}\u2063${text.slice(last + 1)}`
+  expect(() => revealFromText(bytes(later))).toThrow('a later release')
+})

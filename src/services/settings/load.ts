@@ -47,8 +47,10 @@ export function settingsFromEnv(env: NodeJS.ProcessEnv): Partial<Settings> {
 }
 
 function valueFromText(text: string, like: unknown): unknown {
-  if (Array.isArray(like))
-    return text.split(/\s*[,\n]\s*|\s+(?=\/|SHA256:|\S+:\d+(?:[\s,]|$))/).filter(Boolean)
+  if (Array.isArray(like)) {
+    const items = text.split(/[,\n]|\s(?=\/|SHA256:|\S+:\d+(?:[\s,]|$))/)
+    return items.map((item) => item.trim()).filter(Boolean)
+  }
   if (typeof like === 'number') return Number(text)
   if (typeof like !== 'boolean') return text
   return /^(true|yes|on|1)$/i.test(text) || (/^(false|no|off|0)$/i.test(text) ? false : text)
