@@ -1,0 +1,106 @@
+// The other text files that people bring.
+import assert from 'node:assert/strict'
+import { createHash } from 'node:crypto'
+import { readBundle } from '../../dist/formats/bundle.js'
+import { hideInText, revealFromText } from '../../dist/formats/hidden-text.js'
+import { readToken } from '../../dist/formats/invite-token.js'
+import { passphraseIn } from '../../dist/formats/passphrase-file.js'
+import { readPasswordExport } from '../../dist/formats/password-export.js'
+import { readPeerFile } from '../../dist/formats/peer-files.js'
+import { readSporeRing } from '../../dist/formats/sporedb.js'
+import { readVouchList } from '../../dist/formats/vouch-list.js'
+import { parseSettings } from '../../dist/services/settings/load.js'
+import { SETTING_NAMES } from '../../dist/services/settings/schema.js'
+import { readCast } from '../../dist/sim/cast.js'
+import { readScenario } from '../../dist/sim/scenario.js'
+import * as files from '../samples/files.js'
+import { noise } from '../samples/keys.js'
+import { binary, bytesOf, json, Layer, lines, pem, text, toml, uint, words } from '../samples/layers.js'
+
+const textFile = (samples, parse, more) => ({ samples, parse, isTextFile: true, ...more })
+const passwords = (samples, more) =>
+  textFile(samples, (bytes) => readPasswordExport(bytes, 'export', files.MASTER), {
+    holdsSecrets: true,
+    ...more,
+  })
+
+const payload = Buffer.from('store')
+const sum = createHash('sha256').update(payload).digest().subarray(0, 8)
+const marksOf = (byte) => String.fromCharCode(...[6, 4, 2, 0].map((shift) => 0x2061 + ((byte >> shift) & 3)))
+const marks = (...parts) =>
+  new Layer(binary(...parts), (value) => Array.from(bytesOf(value), marksOf).join(''))
+
+export default {
+  bundle: textFile(
+    [
+      files.CERTIFICATE,
+      lines('> quoted', ...['a', 'b'].map((label) => pem('KITH STATEMENT', noise(label, 60)))),
+    ],
+    (bytes) => {
+      const { blocks, damaged } = readBundle(bytes, 'bundle')
+      assert.notEqual(blocks.length + damaged.length, 0)
+    },
+    {
+      words: ['-----BEGIN KITH ', '-----END KITH STATEMENT-----', 'PGP ', 'PRIVATE KEY'],
+      holdsSecrets: true,
+    },
+  ),
+  token: textFile(
+    [
+      lines(files.tokenWith({})),
+      words(
+        'Run:',
+        files.tokenWith({ addresses: [], team: [noise('team', 16), noise('charter', 32)] }),
+        'today',
+      ),
+    ],
+    readToken,
+    { words: ['kithinvite1', '\n> '], holdsSecrets: true },
+  ),
+  'vouch-list': textFile(
+    files.VOUCH_LISTS,
+    (bytes) => assert.ok(readVouchList(bytes, 'list').every(({ issuer, subject }) => issuer && subject)),
+    { words: ['sep=', 'issuer', 'name', 'ultimate', '```'] },
+  ),
+  'password-csv': passwords(files.PASSWORD_TABLES, { words: ['password', 'totp', 'type', 'login'] }),
+  'password-json': passwords(Object.values(files.PASSWORD_JSON).map(json), {
+    words: ['collectionIds', 'collections', 'kith_fields', 'encrypted', 'notes'],
+  }),
+  ghostpass: passwords([json(files.GHOSTPASS)], { costly: [files.GHOSTPASS_TEXT], words: ['Plainsight'] }),
+  'hidden-text': textFile(
+    [text('Dear', marks('kh\x01', uint(4, payload.length)), ' Ben,', marks(sum, payload), '\n')],
+    (bytes) => assert.ok(revealFromText(bytes).equals(payload)),
+  ),
+  'cover-text': textFile(
+    [text('Dear ', 'Ben'), '漢字', '🇫🇷 e\u0301'],
+    (bytes) => {
+      const hidden = hideInText(bytes, payload)
+      assert.doesNotThrow(() => assert.ok(revealFromText(hidden).equals(payload)))
+    },
+    { words: ['\u2062'.repeat(7), '🇩'] },
+  ),
+  'peer-file': textFile(
+    [files.PEERS, files.SCORES].map((file) => json({ 'no key': Object.values(file)[0] })),
+    (bytes) => readPeerFile(bytes, 'peers'),
+    { costly: [files.PEERS, files.SCORES].map(json), words: ['score', 'was_blocked', 'last_seen'] },
+  ),
+  sporedb: textFile([lines(files.SPORE_BLOCKS[0])], (bytes) => readSporeRing(bytes, 'ring'), {
+    costly: [lines(...files.SPORE_BLOCKS.slice(1))],
+    words: ['ultimate', '-----BEGIN KITH ', 'identity:'],
+    holdsSecrets: true,
+  }),
+  'passphrase-file': textFile([lines('correct horse'), ' pässword\r\n\r\n'], (bytes) =>
+    assert.ok(!passphraseIn(Buffer.from(bytes), 'file').includes('\n')),
+  ),
+  settings: textFile(files.SETTINGS.map(toml), (bytes) => parseSettings(bytes, 'config.toml'), {
+    words: [...SETTING_NAMES, '[table]', '"""', '2030-01-01', 'inf', 'nan', '\\u001b'],
+  }),
+  scenario: textFile(
+    [...files.SCENARIOS.map(toml), json(files.SCENARIOS[1]), files.SCENARIO_TEXT],
+    (bytes) => readScenario(bytes, 'scenario'),
+    { words: ['[[steps]]', 'mesh', 'web', 'partition', 'pin', 'side', 'count', '\\u001b'] },
+  ),
+  cast: textFile([toml(files.CAST), json(files.CAST)], (bytes) => readCast(bytes, 'cast'), {
+    words: ['[nodes.cy]', 'roles', 'web', 'ana'],
+  }),
+}

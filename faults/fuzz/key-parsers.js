@@ -1,0 +1,139 @@
+// Public keys and signatures as other programs write them, and the files that sshd reads.
+import assert from 'node:assert/strict'
+import { writeFileSync } from 'node:fs'
+import { join } from 'node:path'
+import { isWellFormedKey } from '../../dist/core/key-encoding.js'
+import { isUsableKey } from '../../dist/crypto/points.js'
+import { knownHostMatches, readKeys } from '../../dist/formats/key-file.js'
+import { keyText } from '../../dist/formats/key-text.js'
+import { readSshsig, sshsigHolds } from '../../dist/formats/sshsig.js'
+import { BEGIN_MARKER, END_MARKER, splitBlock, withBlock } from '../../dist/outputs/block.js'
+import { adoptExactLines, keysOutside } from '../../dist/outputs/outside.js'
+import { criteriaOf, matches, readDirectives, wordsOf } from '../../dist/outputs/sshd-config.js'
+import { DIGEST } from '../samples/files.js'
+import { blobOf, certificateBlob, der, dsa, KEY_FILES, noise, OPTIONS, pkcs1 } from '../samples/keys.js'
+import { rsa, SPKI, SSH_TYPES, sshKey } from '../samples/keys.js'
+import { base64, binary, lines, pem, ssh, uint, words } from '../samples/layers.js'
+import { Refusal } from './verdict.js'
+
+const KEY_WORDS = [...SSH_TYPES, '@cert-authority', 'restrict', 'from="', '|1|', 'age1', 'kith1', 'Comment:']
+const { authorized_keys, known_hosts, allowed_signers, recipients, identity, certificate } = KEY_FILES
+
+function readKeyFile(bytes, dice) {
+  const { keys } = readKeys(bytes, 'keys')
+  assert.notEqual(keys.length, 0)
+  for (const key of keys) knownHostMatches(key, 'hub')
+  if (!dice.oneIn(50)) return
+  for (const { id } of keys) assert.equal(readKeys(Buffer.from(keyText(id)), 'keys').keys[0].id, id)
+}
+
+const keyFile = (samples, costly) => ({
+  samples,
+  costly,
+  words: KEY_WORDS,
+  isTextFile: true,
+  holdsSecrets: true,
+  parse: readKeyFile,
+})
+
+const secret = noise('secret', 32)
+const pkcs8 = der(
+  0x30,
+  der(2, Buffer.of(0)),
+  der(0x30, der(6, Buffer.of(43, 101, 112))),
+  der(4, der(4, secret)),
+)
+const PRIVATE_FILES = [
+  lines(pem('OPENSSH PRIVATE KEY', binary('openssh-key-v1\0', ssh('none', 'none', '', secret)))),
+  lines(pem('PRIVATE KEY', pkcs8)),
+  lines(base64(pkcs8)),
+  pkcs8,
+  lines('# a note', `AGE-SECRET-KEY-1${'Q'.repeat(58)}`),
+  lines('PuTTY-User-Key-File-3: ssh-dss', 'Private-Lines: 1', base64(secret)),
+  lines('[Interface]', words('PrivateKey', '=', base64(secret))),
+  lines(dsa, words('{"kty":"OKP",', '"d":', base64(secret))),
+]
+
+function signature(key, type, ...parts) {
+  const fields = ssh(key, 'file', '', 'sha512', ssh(type, ...parts))
+  return lines(pem('SSH SIGNATURE', binary('SSHSIG', uint(4, 1), fields)))
+}
+
+function keyBytes(type, samples) {
+  return {
+    samples,
+    parse(bytes, dice) {
+      if (!isWellFormedKey({ type, bytes })) throw new Refusal('malformed')
+      if (dice.oneIn(50) && !isUsableKey({ type, bytes })) throw new Refusal('unusable')
+    },
+  }
+}
+
+export default {
+  'ssh-blob': keyBytes('ssh', SSH_TYPES.map(blobOf)),
+  spki: keyBytes('spki', Object.values(SPKI)),
+  // Points on curves take far longer to check than the rest of a file takes to read.
+  'authorized-keys': keyFile(
+    [authorized_keys, certificate],
+    SSH_TYPES.map((type) => lines(sshKey(type))),
+  ),
+  'known-hosts': keyFile([known_hosts]),
+  'allowed-signers': keyFile([allowed_signers]),
+  'age-recipients': keyFile([identity, identity.value, recipients.value.split('\n')[1]], [recipients]),
+  'key-block': keyFile(
+    [KEY_FILES.rfc4716],
+    [
+      lines(pem('RSA PUBLIC KEY', pkcs1)),
+      ...Object.values(SPKI).flatMap((key) => [key, pem('PUBLIC KEY', key)]),
+    ],
+  ),
+  'private-key': { ...keyFile(PRIVATE_FILES), refusesSamples: true },
+  'ssh-signature': {
+    samples: [blobOf('ssh-rsa'), certificateBlob].map((key) =>
+      signature(key, 'rsa-sha2-512', noise('s', 16)),
+    ),
+    costly: SSH_TYPES.map((type) =>
+      signature(blobOf(type), type, type.includes('ecdsa') ? ssh('r', 's') : noise('s', 64)),
+    ),
+    words: ['sha256', 'rsa-sha2-256', ...SSH_TYPES],
+    isTextFile: true,
+    holdsSecrets: true,
+    parse(bytes, dice) {
+      const read = readSshsig(bytes, 'signature')
+      if (dice.oneIn(10)) assert.equal(sshsigHolds(read, DIGEST, 'file'), false)
+    },
+  },
+  'managed-file': {
+    samples: [
+      lines(words(OPTIONS, dsa, 'ana'), BEGIN_MARKER, 'old', END_MARKER, '# mine'),
+      lines(words('@revoked', '*', rsa)),
+    ],
+    words: [BEGIN_MARKER, END_MARKER, 'rsa', 'SSHKRL\n', ...KEY_WORDS],
+    isTextFile: true,
+    holdsSecrets: true,
+    parse(bytes, dice) {
+      if (dice.oneIn(2)) keysOutside(bytes, 'file')
+      else adoptExactLines(bytes, 'file', [])
+      assert.deepEqual(splitBlock(withBlock(bytes, ['new'], 'file'), 'file').inside, ['new'])
+    },
+  },
+  'sshd-config': {
+    samples: [
+      words('Match', 'User', 'ana,!b?n,c*', 'Group=staff'),
+      lines(
+        words('AuthorizedKeysFile', '"a b"', "'c\\'d'", 'e\\ f', '# mine'),
+        'Match all',
+        'RevokedKeys=none',
+      ),
+    ],
+    words: ['all', 'user', 'group', 'address'],
+    acceptsAll: true,
+    // An Include would read files that the case did not make.
+    async parse(bytes, dice, folder) {
+      matches(criteriaOf(wordsOf(bytes.toString()).slice(1)), 'ana', ['staff'])
+      if (!dice.oneIn(100) || /include/i.test(bytes.toString())) return
+      writeFileSync(join(folder, 'sshd_config'), bytes)
+      await readDirectives(join(folder, 'sshd_config'))
+    },
+  },
+}

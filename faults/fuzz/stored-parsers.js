@@ -1,0 +1,101 @@
+// Kith's own binary files. Argon2id is never run: each part behind it is read by itself.
+import { rmSync } from 'node:fs'
+import { join } from 'node:path'
+import { CHUNK_BYTES, ChunkReader, ChunkWriter } from '../../dist/crypto/chunks.js'
+import { sha256 } from '../../dist/crypto/signature.js'
+import { GuardedBuffer } from '../../dist/guard/buffer.js'
+import { ENTRY, unpack } from '../../dist/store/archive.js'
+import { stretchingIn } from '../../dist/store/backup-file.js'
+import { readHeader } from '../../dist/store/key-file.js'
+import { readSpare } from '../../dist/store/spare-file.js'
+import { readEntries } from '../../dist/vault/entries.js'
+import { parseEnvelope, withSide } from '../../dist/vault/envelope.js'
+import { loginAsJson } from '../../dist/formats/password-json.js'
+import { ana, noise } from '../samples/keys.js'
+import { binary, bytesOf, json, Layer, listOf, ssh, uint } from '../samples/layers.js'
+import { Refusal } from './verdict.js'
+
+const one = uint(1, 1)
+const salt = noise('salt', 16)
+const stretching = [uint(4, 3), uint(4, 65_536), salt]
+const summed = (...parts) =>
+  new Layer(parts, (value) => bytesOf([value, sha256(bytesOf(value)).subarray(0, 8)]))
+const secret = GuardedBuffer.from(noise('key', 32))
+
+function entry(kind, name, content) {
+  return new Layer([name, content], (value) => {
+    const [key = Buffer.alloc(0), data = key] = listOf(value).map(bytesOf)
+    return bytesOf([uint(1, kind), uint(2, key.length), uint(4, data.length), key, data])
+  })
+}
+const archive = (...entries) => binary(uint(8, 1), ...entries, entry(ENTRY.end, '', ''))
+
+/** What a `ChunkReader` gives once it has decrypted. */
+function plainReader(bytes) {
+  let at = 0
+  const read = async (length) => {
+    if (at + length > bytes.length) throw new Refusal('cut short')
+    return bytes.subarray(at, (at += length))
+  }
+  return { read, pour: async (length, use) => use(await read(length)) }
+}
+
+async function readArchive(bytes, _, folder) {
+  try {
+    await unpack(plainReader(bytes), join(folder, 'home'), { putRaw: async () => {} })
+  } finally {
+    rmSync(join(folder, 'home'), { recursive: true, force: true })
+  }
+}
+
+const stream = { secret, context: salt }
+const space = Buffer.alloc(CHUNK_BYTES)
+const chunks = []
+await new ChunkWriter(stream, space, async (sealed) => chunks.push(sealed)).end()
+
+async function readChunks(bytes) {
+  let at = 0
+  const take = async (length) => bytes.subarray(at, (at += length))
+  const reader = new ChunkReader(stream, space, take, (kind) => new Refusal(kind))
+  await reader.read(8)
+  await reader.end()
+}
+
+const vaultEntry = (fields) =>
+  binary(noise('id', 6), ssh('mail', 'ana', 'password', 'example.org', '', fields))
+
+export default {
+  'key-file': {
+    samples: [
+      binary('kith-key', one, uint(1, 0), ana.publicKey, ana.seed),
+      binary('kith-key', one, one, ana.publicKey, ...stretching, noise('sealed', 72)),
+    ],
+    parse: (bytes) => readHeader(bytes, 'identity.key'),
+  },
+  'spare-file': {
+    samples: [binary(summed('kith-key spare\0', one, ana.publicKey, noise('team', 48)), ana.seed)],
+    parse: (bytes) => readSpare(bytes).key.wipe(),
+  },
+  'backup-header': {
+    samples: [summed('kith-backup\0', one, ...stretching, noise('proof', 40))],
+    parse: (bytes) => stretchingIn(bytes, 'backup'),
+  },
+  'backup-chunks': { samples: [binary(...chunks)], parse: readChunks },
+  'backup-archive': {
+    samples: [archive(entry(ENTRY.record, 'mversion', '1'), entry(ENTRY.record, 'slot', salt))],
+    costly: [archive(entry(ENTRY.file, 'vault/main.vault', salt))],
+    words: ['../', 'store', 'node.key', 'x'.repeat(256)],
+    parse: readArchive,
+  },
+  'vault-file': {
+    samples: [binary('kithvault', one, one, uint(4, 8), salt, noise('sides', 2 * 4096 + 40))],
+    parse(bytes, dice) {
+      const file = parseEnvelope(bytes, 'the store')
+      if (dice.oneIn(50)) withSide(file, { secret }, () => undefined)
+    },
+  },
+  'vault-entries': {
+    samples: [binary(vaultEntry(json([['pin', '1']])), vaultEntry(''))],
+    parse: (bytes) => readEntries(bytes, 'the store').map(loginAsJson),
+  },
+}

@@ -1,0 +1,118 @@
+// What peers send.
+import assert from 'node:assert/strict'
+import { decodeCbor } from '../../dist/core/cbor.js'
+import { decodeStatement } from '../../dist/core/statement.js'
+import { signFrame } from '../../dist/crypto/signed-frame.js'
+import { signParts, verifyStatement } from '../../dist/crypto/statements.js'
+import { dialable, peerIdOf } from '../../dist/net/address.js'
+import { readFrame } from '../../dist/net/frames.js'
+import { REPLY } from '../../dist/services/messages/channel.js'
+import { Envelopes } from '../../dist/services/messages/envelopes.js'
+import { readLetter } from '../../dist/services/messages/letter.js'
+import { readClaim } from '../../dist/services/network/claims.js'
+import { PEERS_FRAME } from '../../dist/services/network/exchange.js'
+import { readHello } from '../../dist/services/network/hello.js'
+import { answer } from '../../dist/services/reconcile/answer.js'
+import { decodeResponse } from '../../dist/services/reconcile/frames.js'
+import { SlotIndex } from '../../dist/services/reconcile/slot-index.js'
+import { ANSWER, KNOCK, VERDICTS } from '../../dist/services/teams/door.js'
+import { ana, anaNode, ben, cy, noise } from '../samples/keys.js'
+import { cbor, Layer, listOf, valueOf } from '../samples/layers.js'
+import { ADDRESSES, CONTENTS, NOW_MS, rotation, statementOf, TEAM_CONTENTS } from '../samples/statements.js'
+import { unlessRefused } from './verdict.js'
+
+const PERSONAL = [...Object.values(CONTENTS).map(statementOf), rotation]
+const OF_TEAMS = Object.values(TEAM_CONTENTS).map(statementOf)
+
+/** One in fifty of those that decode is signed again, to reach the checks behind the signature. */
+function readStatement(wire, dice) {
+  if (dice.oneIn(8)) decodeStatement(wire, true)
+  unlessRefused(decodeStatement(wire))
+  if (!dice.oneIn(50)) return
+  const [version, , kind, slot, sequence, body] = decodeCbor(wire)
+  unlessRefused(verifyStatement(signParts(ana, { version, kind, slot, sequence, body })))
+}
+
+const held = [...PERSONAL, ...OF_TEAMS].map(({ value }) => verifyStatement(value))
+const index = new SlotIndex()
+for (const { key, sequence, id } of held) index.set({ key, sequence, id })
+const source = { index, read: async (keys) => keys.map(() => PERSONAL[0].value) }
+const slot = Buffer.from(held[0].key, 'latin1')
+const REQUESTS = [
+  [1, 'survey', 3],
+  [1, 'compare', ['00', '01', '02'].map((prefix) => [prefix, 3])],
+  [1, 'fetch', [slot, noise('slot', 35)]],
+  [1, 'scan', [['01', `02${slot.toString('hex', 1, 3)}`], slot, 2]],
+]
+const responses = []
+for (const request of REQUESTS) responses.push(decodeCbor(await answer(cbor(request).value, source)))
+
+const hello = (...shown) => cbor([ana.publicKey, ADDRESSES, shown.map(statementOf)])
+const [zeros, nonce] = [Buffer.alloc(64), noise('nonce', 24)]
+const envelope = [1, ana.publicKey, ben.publicKey, 'request', nonce, NOW_MS, noise('payload', 40)]
+const signedEnvelope = new Layer(envelope, (fields) => signFrame(anaNode, 'envelope', listOf(fields)))
+
+/** The real checks, with a store that keeps nothing. With another recipient they stop short of the signature. */
+function openEnvelope(wire) {
+  const context = { store: { write: async () => {} }, scheduler: { add() {} }, clock: { now: () => NOW_MS } }
+  const isSigned = !zeros.equals(wire.subarray(-zeros.length))
+  return new Envelopes(context).open(
+    wire,
+    { key: ana.id, nodeKey: anaNode.publicKey },
+    (isSigned ? ben : cy).id,
+  )
+}
+
+export default {
+  statement: { samples: PERSONAL, words: ['withdrawn', 'uses', 'expires', 'host'], parse: readStatement },
+  'team-statement': { samples: OF_TEAMS, words: ['host', 'failing', 'restrict'], parse: readStatement },
+  'sync-request': {
+    samples: REQUESTS.map(cbor),
+    // Whatever a node answers, a node can read.
+    async parse(bytes) {
+      const response = await answer(bytes, source)
+      assert.doesNotThrow(() => decodeResponse(response))
+    },
+  },
+  'sync-response': { samples: responses.map(cbor), parse: decodeResponse },
+  hello: {
+    // A hello without a node statement is read whole, and is then refused before any signature is checked.
+    samples: [hello(CONTENTS.vouch), hello(CONTENTS.revoke), hello(TEAM_CONTENTS.receipt)],
+    costly: [hello(CONTENTS.profile, CONTENTS.node, CONTENTS.vouch), hello(CONTENTS.node)],
+    parse: (bytes) => readHello(bytes, anaNode.publicKey),
+  },
+  'peer-exchange': {
+    samples: [cbor([[peerIdOf(anaNode.publicKey), [ADDRESSES[1]]]])],
+    parse(bytes) {
+      for (const [, addresses] of readFrame(PEERS_FRAME, bytes, 'list of peers'))
+        dialable(addresses, { confined: false, toldLocally: false })
+    },
+  },
+  claim: {
+    samples: [cbor([1, ana.publicKey, ben.publicKey, 250, NOW_MS, zeros])],
+    parse: (bytes) => unlessRefused(readClaim(bytes)),
+  },
+  'join-request': {
+    samples: [cbor([valueOf(hello()), cy.publicKey, zeros])],
+    parse: (bytes) => readFrame(KNOCK, bytes, 'request to join'),
+  },
+  'join-answer': {
+    samples: [cbor(['welcome', valueOf(hello())]), cbor(['used', Buffer.alloc(0)])],
+    words: VERDICTS,
+    parse: (bytes) => readFrame(ANSWER, bytes, 'answer'),
+  },
+  envelope: { samples: [cbor([...envelope, zeros])], costly: [signedEnvelope], parse: openEnvelope },
+  'envelope-reply': {
+    samples: [cbor([nonce, noise('key', 32)]), cbor([nonce, 'no-pair-key'])],
+    parse: (bytes) => readFrame(REPLY, bytes, 'reply'),
+  },
+  letter: {
+    samples: [null, ['notes.txt', Buffer.from('a')]].map((file) =>
+      cbor([1, ana.publicKey, NOW_MS, Buffer.from('hello'), file]),
+    ),
+    parse(bytes) {
+      const { file } = unlessRefused(readLetter(bytes))
+      if (file) assert.doesNotMatch(file.name, /^$|^[.-]|[/\\\p{Cc}]/u)
+    },
+  },
+}

@@ -1,0 +1,100 @@
+// Arguments, variables and requests to the local API.
+import assert from 'node:assert/strict'
+import { partLengths, splitBody } from '../../dist/api/body.js'
+import { checkParts, dispatch } from '../../dist/api/route.js'
+import { ROUTES } from '../../dist/api/routes.js'
+import { formatTime, parseDuration, parseExpiry } from '../../dist/base/time.js'
+import { requireVirtual, toVirtualPath } from '../../dist/box/paths.js'
+import { isName, parseName } from '../../dist/core/names.js'
+import { parseTrust } from '../../dist/core/trust.js'
+import { formatAddress, parseAddress, peerIdOf } from '../../dist/net/address.js'
+import { parseUse } from '../../dist/services/names/key-input.js'
+import { settingsFromEnv } from '../../dist/services/settings/load.js'
+import { parseOptions, parseRole } from '../../dist/services/teams/granting.js'
+import { parsePattern } from '../../dist/services/teams/inviting.js'
+import { anaNode, OPTIONS } from '../samples/keys.js'
+import { commas, joinedBy, json, text } from '../samples/layers.js'
+import { NOW_MS } from '../samples/statements.js'
+
+const argument = (samples, parse, words) => ({ samples, words, parse: (bytes) => parse(bytes.toString()) })
+const path = (...parts) => joinedBy('/')('', ...parts)
+const peer = peerIdOf(anaNode.publicKey)
+
+/** The first line says what the rest is. */
+function withHeading(input) {
+  const end = input.indexOf('\n')
+  return [input.slice(0, end), input.slice(end + 1)]
+}
+
+const request = (name, header, body) => text(`${name}\n`, header, '\n', body)
+/** Everything up to the route's own work. */
+function readRequest(bytes) {
+  const [name, rest] = withHeading(bytes.toString('latin1'))
+  const [header, body] = withHeading(rest)
+  const route = { ...ROUTES[Object.hasOwn(ROUTES, name) ? name : 'get'], signs: false, run() {} }
+  const lengths = partLengths(header)
+  checkParts(route, lengths)
+  return dispatch(route, {}, splitBody(Buffer.from(body, 'latin1'), lengths))
+}
+
+export default {
+  address: argument(
+    [
+      text('hub.example.org', ':', '7470'),
+      text('[2001:db8::1]', ':', '1'),
+      path('ip4', '192.0.2.7', 'tcp', '7470'),
+      path('dns6', 'hub', 'tcp', '1', 'p2p', peer, 'p2p-circuit'),
+    ],
+    (input) => {
+      const address = parseAddress(input)
+      assert.doesNotThrow(() => assert.deepEqual(parseAddress(formatAddress(address)), address))
+    },
+    ['ip6', 'ip6zone', 'dns', 'udp', 'unix', 'p2p', '65536', '::ffff:'],
+  ),
+  duration: argument(['90s', text('1.5', 'h', ' ', '30', 'm'), '2y'], (input) =>
+    assert.ok(Number.isSafeInteger(parseDuration(input))),
+  ),
+  time: argument(
+    ['90d', '2031-06-30', text('2031-02-28', 'T', '17:00', ':59.5', '+02:00')],
+    (input) => formatTime(parseExpiry(input, NOW_MS)),
+    ['9999', '0000', '24:00', '31', '13', 'Z'],
+  ),
+  name: argument(['ana@example.org', ' Hub:2222', `kith1${'q'.repeat(57)}`], (input) =>
+    assert.ok(isName(parseName(input))),
+  ),
+  pattern: argument(['web-*', '*.lab', 'ana'], parsePattern),
+  role: argument(['dev', 'On-Call'], parseRole),
+  'trust-level': argument(['high', ' Low'], parseTrust),
+  use: argument(['login', 'Host'], parseUse),
+  'key-options': argument([OPTIONS], (input) => assert.doesNotMatch(parseOptions(input), /[\n\r\0]/), [
+    'cert-authority',
+    'tunnel="0"',
+    'restrict',
+  ]),
+  'box-path': argument(['vfs://a/b', './notes/a.txt'], (input) => requireVirtual(toVirtualPath(input)), [
+    'vfs:',
+    'vsf://',
+  ]),
+  variable: argument(
+    [
+      text('KITH_CONNECT\n', commas('hub:7470', '/ip4/192.0.2.7/tcp/1')),
+      text('KITH_THRESHOLD\n', '0.5'),
+      text('KITH_MDNS\n', 'off'),
+      text('KITH_BREAK_GLASS\n', `SHA256:${'A'.repeat(43)}`),
+    ],
+    (input) => settingsFromEnv(Object.fromEntries([withHeading(input)])),
+  ),
+  'api-request': {
+    samples: [
+      request('get', '', json({ name: 'ana' })),
+      request(
+        'add',
+        text('key', '=', '3'),
+        text('key', json({ name: 'ben', trust: 'high', uses: ['host'] })),
+      ),
+      request('unlock', 'passphrase=1', text('p', json({ for: '15m' }))),
+    ],
+    words: ['passphrase=9', 'source', 'local'],
+    parse: readRequest,
+  },
+}
