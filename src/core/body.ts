@@ -5,7 +5,7 @@ import { LATEST_TIME_MS } from '../base/time.js'
 import { isBytes, isCount, isList } from './cbor.js'
 import type { Content, Profile, ProfileKey, Readable } from './content.js'
 import { isWellFormedKey } from './key-encoding.js'
-import { identityId, KEY_TYPES, keyId, keyOf, typeOf, USES, type KeyId, type Use } from './keys.js'
+import { identityId, KEY_TYPES, keyId, keyOf, NO_USES, typeOf, USES, type KeyId, type Use } from './keys.js'
 import { isName } from './names.js'
 import { KIND } from './slot.js'
 import { readTeamBody, teamFieldNames, writeTeamBody, type TeamType } from './team/codec.js'
@@ -25,7 +25,6 @@ const FIELDS: Partial<Record<number, readonly unknown[]>> = {
   [KIND.rotate]: ['consent'],
 }
 
-const NO_USES: readonly Use[] = []
 const ADDRESS = /^\/[!-~]+$/
 
 export function isKnownKind(kind: number): boolean {

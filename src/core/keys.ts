@@ -6,6 +6,7 @@ export type KeyType = (typeof KEY_TYPES)[number]
 /** What an SSH key is for. Each output takes only the keys of its own use. */
 export const USES = ['host', 'login', 'sign'] as const
 export type Use = (typeof USES)[number]
+export const NO_USES: readonly Use[] = []
 export const DEFAULT_USES: readonly Use[] = ['login', 'sign']
 
 /** `kith`: 32 bytes of Ed25519. `age`: 32 bytes of X25519. `ssh`: the wire blob. `spki`: DER. */

@@ -5,7 +5,8 @@ import { isKnownKind, readBody, unreadableContent } from './body.js'
 import { decodeCbor, encodeCbor, isBytes, isCanonical, isCount, isList } from './cbor.js'
 import type { Content, Fact } from './content.js'
 import { identityId, type KeyId } from './keys.js'
-import { isPermanent, SLOT_BYTES, slotKey, slotOf } from './slot.js'
+import { matchWord } from './quick-word.js'
+import { isPermanent, KIND, SLOT_BYTES, slotKey, slotOf } from './slot.js'
 
 export const STATEMENT_VERSION = 1
 
@@ -81,6 +82,16 @@ function readContent({ version, kind, slot, body }: Unsigned, checked: boolean):
  */
 export function decodeStatement(wire: Uint8Array, checked = false): Decoded | Fault {
   if (wire.length > LIMITS.statementBytes) return 'oversized'
+  const word = matchWord(wire)
+  if (word === undefined) return decodeAnyKind(wire, checked)
+  const { issuer, slot, sequence, content } = word
+  if (!checked && !equalBytes(slotOf(content), slot)) return 'malformed'
+  const key = slotKey(issuer, KIND.vouch, slot)
+  return { key, issuer: identityId(issuer), issuerKey: issuer, sequence, content, wire }
+}
+
+/** The general decoder, which has the last word on what is a statement. */
+export function decodeAnyKind(wire: Uint8Array, checked = false): Decoded | Fault {
   const value = decodeCbor(wire)
   const parts = readParts(value)
   if (parts === undefined) return 'malformed'

@@ -3,6 +3,7 @@ import { ed25519, x25519 } from '@noble/curves/ed25519.js'
 import { p256, p384, p521 } from '@noble/curves/nist.js'
 import { secp256k1 } from '@noble/curves/secp256k1.js'
 import { bitLen, bytesToNumberLE } from '@noble/curves/utils.js'
+import sodium from 'sodium-native'
 import { equalBytes, view } from '../base/bytes.js'
 import { partsOf } from '../core/key-encoding.js'
 import type { Curve, KeyParts } from '../core/key-parts.js'
@@ -28,7 +29,8 @@ export function isUsableKey(key: PublicKey): boolean {
 function isSound(parts: KeyParts): boolean {
   switch (parts.algorithm) {
     case 'ed25519':
-      // No torsion check: it costs a full multiplication, and a mixed-order key still needs its secret.
+      // libsodium is the faster, but it also refuses a key of mixed order, which still needs its secret.
+      if (sodium.crypto_core_ed25519_is_valid_point(parts.point)) return true
       return !ed25519.Point.fromBytes(parts.point, false).isSmallOrder()
     case 'x25519':
       return isSoundX25519(parts.point)

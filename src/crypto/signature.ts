@@ -1,26 +1,15 @@
 import sodium from 'sodium-native'
 import { GuardedBuffer } from '../guard/buffer.js'
+import { PUBLIC_KEY_BYTES, SIGNATURE_BYTES } from './verify.js'
 
-export const PUBLIC_KEY_BYTES = 32
+export { PUBLIC_KEY_BYTES, SIGNATURE_BYTES, verifySignature } from './verify.js'
+
 export const SEED_BYTES = 32
-export const SIGNATURE_BYTES = 64
 const SECRET_KEY_BYTES = 64
 
 export interface Signer {
   readonly publicKey: Uint8Array
   sign(message: Uint8Array): Uint8Array
-}
-
-/**
- * The one rule for Ed25519 on every node: 64 bytes, and libsodium accepts it. Verifiers disagree on
- * crafted signatures, and the binding alone would accept a good one with bytes appended.
- */
-export function verifySignature(signature: Uint8Array, message: Uint8Array, publicKey: Uint8Array): boolean {
-  return (
-    signature.length === SIGNATURE_BYTES &&
-    publicKey.length === PUBLIC_KEY_BYTES &&
-    sodium.crypto_sign_verify_detached(signature, message, publicKey)
-  )
 }
 
 export function sha256(bytes: Uint8Array): Buffer {

@@ -1,4 +1,5 @@
-import { toBinary } from '../base/bytes.js'
+import { hash } from 'node:crypto'
+import { inSlices } from '../base/async.js'
 import { KithError } from '../base/errors.js'
 import { LIMITS } from '../base/limits.js'
 import { writeBody } from '../core/body.js'
@@ -21,7 +22,9 @@ import { keysOf } from '../core/team/charters.js'
 import type { Ban } from '../core/team/content.js'
 import { enrolmentBytes } from '../core/team/ids.js'
 import { isUsableKey } from './points.js'
-import { sha256, verifySignature, type Signer } from './signature.js'
+import type { Signer } from './signature.js'
+import { verifyAll } from './verify-pool.js'
+import { verifySignature, type Signed } from './verify.js'
 
 declare const verified: unique symbol
 
@@ -33,7 +36,7 @@ export interface Verified extends Decoded {
 }
 
 export function statementId(wire: Uint8Array): string {
-  return toBinary(sha256(wire))
+  return hash('sha256', wire, 'binary')
 }
 
 // Checking a point costs several signatures' worth of time, and most keys are named many times over.
@@ -81,12 +84,27 @@ function hasConsent({ issuer, sequence, content }: Decoded): boolean {
   return verifySignature(consent, consentBytes(issuer, successor, sequence), keyOf(successor).bytes)
 }
 
+function withId({ key, issuer, issuerKey, sequence, content, wire }: Decoded, id: string): Verified {
+  return { key, issuer, issuerKey, sequence, content, wire, id } as Verified
+}
+
+const signedPartOf = ({ wire, issuerKey }: Decoded): Signed => [signatureOf(wire), signedBytes(wire), issuerKey]
+
+function judge(statement: Decoded, id: string, isSigned: boolean): Verified | Fault {
+  if (!isSigned || !hasConsent(statement)) return 'bad-signature'
+  return keysNamedBy(statement.content).every(isUsable) ? withId(statement, id) : 'malformed'
+}
+
 export function verifyDecoded(statement: Decoded, id = statementId(statement.wire)): Verified | Fault {
-  const { wire, issuerKey, content } = statement
-  if (!verifySignature(signatureOf(wire), signedBytes(wire), issuerKey)) return 'bad-signature'
-  if (!hasConsent(statement)) return 'bad-signature'
-  if (!keysNamedBy(content).every(isUsable)) return 'malformed'
-  return { ...statement, id } as Verified
+  return judge(statement, id, verifySignature(...signedPartOf(statement)))
+}
+
+/** As `verifyDecoded` for each, on every core. */
+export async function verifyMany(all: readonly (readonly [Decoded, id: string])[]): Promise<(Verified | Fault)[]> {
+  const verdicts = await verifyAll(all.map(([statement]) => signedPartOf(statement)))
+  const results: (Verified | Fault)[] = []
+  await inSlices(all, ([statement, id]) => results.push(judge(statement, id, verdicts[results.length] === true)))
+  return results
 }
 
 /** Bound, decode, verify. */
@@ -98,7 +116,7 @@ export function verifyStatement(wire: Uint8Array): Verified | Fault {
 /** Reads back a statement that was verified before it was stored. */
 export function recallStatement(wire: Uint8Array, id: string): Verified | undefined {
   const statement = decodeStatement(wire, true)
-  return typeof statement === 'string' ? undefined : ({ ...statement, id } as Verified)
+  return typeof statement === 'string' ? undefined : withId(statement, id)
 }
 
 export function signParts(signer: Signer, parts: Omit<Unsigned, 'issuer'>): Uint8Array {

@@ -1,3 +1,4 @@
+import { Groups } from '../../base/groups.js'
 import { MultiMap } from '../../base/multimap.js'
 import { says, type Fact, type NodeRecord, type Profile, type Vouch, type Withdrawal } from '../content.js'
 import type { KeyId, Use } from '../keys.js'
@@ -20,9 +21,9 @@ type Bearing = [word: Word, steps: number]
 /** The winner of every slot, indexed, and which vouches are live at one time on the clock. */
 export class Facts {
   readonly lineage = new Lineage()
-  readonly wordsByName = new MultiMap<string, Word>()
-  readonly wordsByKey = new MultiMap<KeyId, Word>()
-  readonly wordsByIssuer = new MultiMap<KeyId, Word>()
+  readonly wordsByName = new Groups<string, Word>()
+  readonly wordsByKey = new Groups<KeyId, Word>()
+  readonly wordsByIssuer = new Groups<KeyId, Word>()
   readonly expiring = new Set<Fact<Vouch>>()
   readonly profiles = new Map<KeyId, Profile>()
   /** The identities whose profiles give a name. */
@@ -58,7 +59,9 @@ export class Facts {
 
   /** The vouches that speak for a key, its own and inherited. Whether the key is barred is not asked. */
   vouchesFor(key: KeyId): Fact<Vouch>[] {
-    return this.#live(key, this.#wordsOn(key))
+    const own = [...this.wordsByKey.get(key)]
+    const isPlain = !this.lineage.isSuccessor(key) && own.every(({ local }) => !local)
+    return this.#live(key, isPlain ? own : nearest(this.#wordsOn(key)))
   }
 
   /** Every key vouched for under a name, with the vouches that speak for it there. */
@@ -73,7 +76,7 @@ export class Facts {
     }
     const vouches = new Map<KeyId, Fact<Vouch>[]>()
     for (const [key, list] of bearings) {
-      const live = this.#live(key, list)
+      const live = this.#live(key, nearest(list))
       if (live.length > 0) vouches.set(key, live)
     }
     return vouches
@@ -99,8 +102,8 @@ export class Facts {
     return bearings
   }
 
-  #live(key: KeyId, bearings: Bearing[]): Fact<Vouch>[] {
-    return nearest(bearings).filter(
+  #live(key: KeyId, words: Word[]): Fact<Vouch>[] {
+    return words.filter(
       (word): word is Fact<Vouch> =>
         word.content.type === 'vouch' &&
         word.issuer !== key &&

@@ -24,6 +24,10 @@ export class Lineage {
     return this.#rotationsFrom.get(key)
   }
 
+  isSuccessor(key: KeyId): boolean {
+    return this.#rotationsTo.has(key)
+  }
+
   /** An identity cannot shed a bar by being named as the `ssh-ed25519` key with the same bytes. */
   barOf(key: KeyId): Bar | undefined {
     const identity = identityFormOf(key) ?? key

@@ -1,6 +1,7 @@
-import { equalBytes, fromBinary } from '../../base/bytes.js'
+import { fromBinary } from '../../base/bytes.js'
 import { LIMITS } from '../../base/limits.js'
 import type { Content, Fact } from '../../core/content.js'
+import type { Facts } from '../../core/keyring/facts.js'
 import { recallStatement, statementId, type Verified } from '../../crypto/statements.js'
 import type { Change } from '../../store/store.js'
 import type { Entry } from '../reconcile/slot-index.js'
@@ -13,6 +14,17 @@ export interface Held<C extends Content = Content> extends Entry, Fact<C> {
 
 export function hold({ key, id, sequence, issuer, content, wire }: Verified): Held {
   return { key, id, sequence, issuer, content, units: Math.ceil(wire.length / LIMITS.statementUnitBytes) }
+}
+
+/** The same, with the copies of its keys and name that are held already. Those are most of its size. */
+export function sharingText(held: Held, { wordsByIssuer, wordsByKey, wordsByName }: Facts): Held {
+  const { key, id, sequence, content, units } = held
+  if (content.type !== 'vouch') return held
+  const issuer = wordsByIssuer.first(held.issuer)?.issuer ?? held.issuer
+  const like = wordsByKey.first(content.key)?.content ?? content
+  const name = like.name === content.name ? like.name : (wordsByName.first(content.name)?.content ?? content).name
+  const { type, trust, uses, expiresAt } = content
+  return { key, id, sequence, issuer, content: { type, name, key: like.key, trust, uses, expiresAt }, units }
 }
 
 // Signatures are not checked again at each start, and LevelDB does not check its own sums on reads.
@@ -30,7 +42,7 @@ export function wireOf(stored: Uint8Array): Uint8Array {
 export function recall(key: string, stored: Uint8Array): Verified | undefined {
   const wire = wireOf(stored)
   const id = statementId(wire)
-  if (!equalBytes(stored.subarray(wire.length), fromBinary(id.slice(0, CHECK_BYTES)))) return undefined
+  for (let at = 0; at < CHECK_BYTES; at++) if (stored[wire.length + at] !== id.charCodeAt(at)) return undefined
   const statement = recallStatement(wire, id)
   return statement?.key === key ? statement : undefined
 }

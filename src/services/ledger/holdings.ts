@@ -7,7 +7,7 @@ import { slotPrefixesOf } from '../../core/slot.js'
 import { isTeamContent, type TeamContent } from '../../core/team/content.js'
 import { TeamFacts } from '../../core/team/facts.js'
 import { SlotIndex } from '../reconcile/slot-index.js'
-import type { Held } from './held.js'
+import { sharingText, type Held } from './held.js'
 
 export interface Share {
   count: number
@@ -70,7 +70,8 @@ export class Holdings {
   }
 
   /** Puts a statement in its slot, or without one empties the slot. */
-  put(key: string, next: Held | undefined): void {
+  put(key: string, given: Held | undefined): void {
+    const next = given && sharingText(given, this.facts)
     const previous = this.index.get(key)
     if (next) this.index.set(next)
     else this.index.delete(key)
@@ -113,10 +114,10 @@ export class Holdings {
 
   #charge({ issuer, units }: Held, sign: 1 | -1): void {
     const share = this.byIssuer.get(issuer) ?? { count: 0, units: 0 }
+    if (share.count === 0) this.byIssuer.set(issuer, share)
     share.count += sign
     share.units += sign * units
     this.units += sign * units
     if (share.count === 0) this.byIssuer.delete(issuer)
-    else this.byIssuer.set(issuer, share)
   }
 }

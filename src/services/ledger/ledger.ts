@@ -1,11 +1,11 @@
-import { inSlices, Mutex } from '../../base/async.js'
+import { Mutex } from '../../base/async.js'
 import { MINUTE_MS, SECOND_MS } from '../../base/time.js'
 import type { Vouch } from '../../core/content.js'
 import type { Keyring, Standings } from '../../core/keyring/keyring.js'
 import type { KeyId } from '../../core/keys.js'
 import { supersedes } from '../../core/slot.js'
-import { decodeStatement, FAULTS, type Fault } from '../../core/statement.js'
-import { statementId, verifyDecoded, type Verified } from '../../crypto/statements.js'
+import { FAULTS, type Fault } from '../../core/statement.js'
+import type { Verified } from '../../crypto/statements.js'
 import { Records } from '../../store/records.js'
 import type { Change } from '../../store/store.js'
 import type { Context } from '../context.js'
@@ -14,6 +14,7 @@ import type { Job } from '../scheduler.js'
 import type { KithEvent } from '../views.js'
 import { hold, recall, storing, wireOf, type Held } from './held.js'
 import { Holdings } from './holdings.js'
+import { Intake, type Checked } from './intake.js'
 import { Quota } from './quota.js'
 
 export type Source = Extract<KithEvent, { event: 'statements' }>['source']
@@ -41,7 +42,8 @@ interface Entry extends Extras {
   readonly source: Source
 }
 
-const COMMIT_STATEMENTS = 2_000
+/** More statements than this at once are a bulk load. */
+const BULK = 100
 
 /** The one road that every statement takes: bound, decode, verify, admit, store, apply, tell. */
 export class Ledger {
@@ -51,11 +53,13 @@ export class Ledger {
   /** Some answer may have changed. */
   readonly changed: Signal
   readonly dropped: Record<string, number> = {}
+  readonly #intake: Intake
   readonly #quota: Quota
   readonly #local: Records<string, Vouch>
   readonly #writer = new Mutex()
   readonly #reviewJob: Job
   #gathering: { entries: Entry[]; outcomes: Promise<Outcome[][]> } | undefined
+  #bulkLoads = 0
   #isReviewDue = false
   /** A review walks the whole web without a pause, so a large one is reviewed less often. */
   #reviewRestMs = SECOND_MS
@@ -69,6 +73,7 @@ export class Ledger {
   ) {
     const { clock, settings, logger, store, scheduler } = context
     this.holdings = new Holdings(clock, { me, threshold: settings.threshold, standings })
+    this.#intake = new Intake(this.holdings.index, context.stopping)
     this.#quota = new Quota(context, this.holdings, isAcquainted)
     this.#local = new Records(store, 'localVouches')
     this.added = new Signal(logger)
@@ -83,6 +88,11 @@ export class Ledger {
   /** Rises when there may be room for something that was turned away or evicted. */
   get appetite(): number {
     return this.#quota.appetite
+  }
+
+  /** Work that each batch would undo can wait. `changed` is emitted when this ends. */
+  get isInBulkLoad(): boolean {
+    return this.#bulkLoads > 0
   }
 
   /** Headers kept for evicted statements. */
@@ -105,27 +115,25 @@ export class Ledger {
   /** Resolves when whatever was added is on disk, with the outcome for each statement in turn. */
   async submit(wires: readonly Uint8Array[], source: Source): Promise<Outcome[]> {
     const outcomes: Outcome[] = []
-    for (let start = 0; start < wires.length; start += COMMIT_STATEMENTS) {
-      const checked: (Verified | Outcome)[] = []
-      const some = wires.slice(start, start + COMMIT_STATEMENTS)
-      await inSlices(some, (wire) => checked.push(this.check(wire)), this.context.stopping)
-      const statements = checked.filter((result) => typeof result !== 'string')
-      const committed = (await this.commit(statements, source)).values()
-      for (const result of checked) {
-        outcomes.push(typeof result === 'string' ? result : (committed.next().value ?? 'known'))
+    const isBulk = wires.length > BULK
+    if (isBulk) this.#bulkLoads++
+    try {
+      for await (const checked of this.#intake.checkAll(wires)) {
+        const statements = checked.filter((result) => typeof result !== 'string')
+        const committed = (await this.commit(statements, source)).values()
+        for (const result of checked) {
+          outcomes.push(typeof result === 'string' ? this.#counted(result) : (committed.next().value ?? 'known'))
+        }
       }
+    } finally {
+      if (isBulk && --this.#bulkLoads === 0 && !this.context.stopping.aborted) this.changed.emit()
     }
     return outcomes
   }
 
-  /** Bounds, decodes and verifies. A copy of a statement that is held needs no second check. */
-  check(wire: Uint8Array): Verified | Fault | 'known' {
-    const decoded = decodeStatement(wire)
-    if (typeof decoded === 'string') return this.drop(decoded)
-    const id = statementId(wire)
-    if (this.holdings.index.get(decoded.key)?.id === id) return 'known'
-    const verified = verifyDecoded(decoded, id)
-    return typeof verified === 'string' ? this.drop(verified) : verified
+  check(wire: Uint8Array): Checked {
+    const checked = this.#intake.check(wire)
+    return typeof checked === 'string' ? this.#counted(checked) : checked
   }
 
   /** Admits, stores, applies and tells, in one write. Calls that wait for the disk share the next write. */
@@ -203,6 +211,10 @@ export class Ledger {
   /** Runs `work` when every write that has begun has ended, and before the next. */
   exclusively(work: () => Promise<void> | void): Promise<void> {
     return this.#writer.run(work)
+  }
+
+  #counted<T extends Fault | 'known'>(result: T): T {
+    return result === 'known' ? result : this.drop(result)
   }
 
   #counts(issuer: KeyId): boolean {

@@ -30,7 +30,7 @@ export class Sweep {
     this.#job = context.scheduler.add('confidence', 5 * SECOND_MS, () => this.#sweep())
     this.#expiryJob = context.scheduler.add('expiry', 5 * SECOND_MS, () => this.#expire())
     ledger.changed.listen(() => {
-      this.#job.soon(this.#restMs)
+      if (!ledger.isInBulkLoad) this.#job.soon(this.#restMs)
       if (ledger.keyring.nextExpiryMs !== this.#nextExpiryMs) this.#expiryJob.soon()
     })
   }

@@ -79,7 +79,10 @@ export class Sync {
   async listen(): Promise<void> {
     const { ledger } = this
     const source = { index: ledger.holdings.index, read: (keys: string[]) => ledger.read(keys) }
-    await this.sessions.serve(SYNC, (_session, request) => answer(request, source))
+    await this.sessions.serve(SYNC, async (_session, request) => {
+      await source.index.warm(this.context.stopping)
+      return answer(request, source)
+    })
     await this.sessions.serve(NUDGE, (session) => {
       this.pullSoon(session)
       return Promise.resolve(NOTHING)
@@ -145,6 +148,7 @@ export class Sync {
     const startMs = performance.now()
     let added = 0
     try {
+      await ledger.holdings.index.warm(context.stopping)
       const { rounds, fetched, complete } = await pull({
         index: ledger.holdings.index,
         settled: progress.settled,
@@ -153,6 +157,7 @@ export class Sync {
         deliver: async (wires) => {
           const outcomes = await ledger.submit(wires, 'sync')
           added += this.#take(session, outcomes)
+          await ledger.holdings.index.warm(context.stopping)
         },
       })
       if (complete) this.reputations.observe(session.key, 'success')

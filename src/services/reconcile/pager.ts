@@ -42,22 +42,27 @@ export class Pager {
     return index.count(prefix) <= count * NEARLY_EMPTY
   }
 
+  /** Each page is asked for, and its delivery begun, while the last is still being delivered. */
   async take(prefixes: readonly Prefix[]): Promise<void> {
-    const { peer } = this.#options
-    let after: string | undefined
-    let page = await peer.scan(prefixes, after, this.#limit)
-    while (page.wires.length > 0) {
-      const { next } = page
-      const onTrial = this.#limit === TRIAL_STATEMENTS
-      this.#limit = Math.min(this.#limit * PAGE_GROWTH, MAX_PAGED)
-      const [early, worthwhile] = await both(
-        next === undefined || onTrial ? undefined : peer.scan(prefixes, next, this.#limit),
-        this.#deliver(page, prefixes, after),
-      )
-      if (!worthwhile) this.#limit = TRIAL_STATEMENTS
-      if (!worthwhile || next === undefined) return
-      after = next
-      page = early ?? (await peer.scan(prefixes, after, this.#limit))
+    const deliveries: Promise<boolean>[] = []
+    try {
+      let after: string | undefined
+      do {
+        const page = await this.#options.peer.scan(prefixes, after, this.#limit)
+        if (page.wires.length === 0) break
+        const mayOverlap = this.#limit > TRIAL_STATEMENTS && page.next !== undefined
+        this.#limit = Math.min(this.#limit * PAGE_GROWTH, MAX_PAGED)
+        const delivery = this.#deliver(page, prefixes, after)
+        delivery.catch(() => undefined)
+        deliveries.push(delivery)
+        const worthwhile = await Promise.all(mayOverlap ? deliveries.slice(-2, -1) : deliveries.slice(-2))
+        if (worthwhile.includes(false)) this.#limit = TRIAL_STATEMENTS
+        after = worthwhile.includes(false) ? undefined : page.next
+      } while (after !== undefined)
+      await deliveries.at(-1)
+    } finally {
+      // No delivery outlives the pull, even one that fails.
+      await Promise.allSettled(deliveries)
     }
   }
 
@@ -76,11 +81,4 @@ export class Pager {
     }
     return held - before >= sent * NEW_SHARE
   }
-}
-
-/** Waits for both even if one fails, so that no request or delivery outlives the pull. */
-async function both<A, B>(a: Promise<A> | undefined, b: Promise<B>): Promise<[A | undefined, B]> {
-  await Promise.allSettled([a, b])
-  const second = await b
-  return [await a, second]
 }

@@ -1,3 +1,4 @@
+import { supersedes } from '../../core/slot.js'
 import { ALL_CLASSES, MAX_FETCHED, MAX_LISTED, type Query } from './frames.js'
 import { Frontier, type Examination, type OpenRange } from './frontier.js'
 import { Pager } from './pager.js'
@@ -15,7 +16,8 @@ export interface PullOptions {
   wants(key: string, sequence: number): boolean
   /**
    * Verifies, stores and applies; the index is up to date when it resolves. A throw ends the pull. The
-   * bytes are whatever the peer chose to send, and those that came in pages have not passed `wants`.
+   * bytes are whatever the peer chose to send. Those that came in pages have not passed `wants`, and
+   * two pages may be under way at once.
    */
   deliver(wires: Uint8Array[]): Promise<void>
   /** Kept per peer between pulls. Clear it whenever `wants` may have grown, even during a pull. */
@@ -43,11 +45,6 @@ interface Listed {
 /** Fetches everything that the peer has and I want, lower classes first. */
 export function pull(options: PullOptions): Promise<PullResult> {
   return new Pull(options).run()
-}
-
-function beats(theirs: Entry, mine: Entry | undefined): boolean {
-  if (!mine) return true
-  return theirs.sequence === mine.sequence ? theirs.id < mine.id : theirs.sequence > mine.sequence
 }
 
 class Pull {
@@ -139,7 +136,7 @@ class Pull {
 
   #isWanted(header: Entry): boolean {
     return (
-      beats(header, this.#options.index.get(header.key)) && this.#options.wants(header.key, header.sequence)
+      supersedes(header, this.#options.index.get(header.key)) && this.#options.wants(header.key, header.sequence)
     )
   }
 

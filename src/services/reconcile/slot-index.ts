@@ -1,6 +1,7 @@
+import { inSlices } from '../../base/async.js'
 import { fromBinary, toHex } from '../../base/bytes.js'
 import { prefixOf, type Prefix } from './nibbles.js'
-import { Branch, branchOf, Bucket, collect, find, hashOf, insert, narrow, remove } from './trie.js'
+import { Branch, branchOf, Bucket, collect, find, hashOf, insert, narrow, remove, unhashed } from './trie.js'
 import type { Entry, Trie } from './trie.js'
 
 export type { Entry }
@@ -45,6 +46,11 @@ export class SlotIndex<E extends Entry> {
   /** Equal exactly when two indexes hold the same keys, sequences and ids. */
   digest(): string {
     return toHex(fromBinary(hashOf(this.#root)))
+  }
+
+  /** Works out in slices the hashes that the next digest or summary would work out without a pause. */
+  warm(signal?: AbortSignal): Promise<void> {
+    return inSlices(unhashed(this.#root), hashOf, signal)
   }
 
   /**

@@ -160,6 +160,13 @@ export function hashOf(node: Trie<Entry>): string {
   return node.hash
 }
 
+/** Each branch whose hash is not known, after those below it. The trie may change meanwhile. */
+export function* unhashed(node: Trie<Entry> | undefined): Generator<Trie<Entry>> {
+  if (!(node instanceof Branch) || node.hash !== undefined) return
+  for (const child of node.children) yield* unhashed(child)
+  yield node
+}
+
 function branchBytes({ children }: Branch<Entry>): Buffer {
   return Buffer.from(`\x01${children.map((child) => (child ? hashOf(child) : '')).join('')}`, 'latin1')
 }

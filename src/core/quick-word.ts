@@ -1,0 +1,121 @@
+import { view } from '../base/bytes.js'
+import { LATEST_TIME_MS } from '../base/time.js'
+import { encodeCbor } from './cbor.js'
+import type { Vouch, Withdrawal } from './content.js'
+import { isWellFormedKey } from './key-encoding.js'
+import { KEY_TYPES, NO_USES, USES, type KeyId, type Use } from './keys.js'
+import { isName } from './names.js'
+import { KIND } from './slot.js'
+import { TRUST_LEVELS } from './trust.js'
+
+/** A vouch or a withdrawal. The byte strings are views of its wire form. */
+export interface QuickWord {
+  readonly issuer: Uint8Array
+  readonly slot: Uint8Array
+  readonly sequence: number
+  readonly content: Vouch | Withdrawal
+}
+
+const MAJOR = { count: 0, bytes: 2, text: 3, map: 5 }
+/** The least number that may be written with 1, 2, 4 and 8 more bytes. */
+const LEAST = [24, 2 ** 8, 2 ** 16, 2 ** 32]
+
+const joined = (...values: unknown[]): Buffer => Buffer.concat(values.map(encodeCbor))
+const choices = <T>(values: readonly T[]): [T, Uint8Array][] =>
+  values.map((value) => [value, encodeCbor(value)])
+
+const OPENING = Buffer.of(0x87, 1)
+const VOUCH_KIND = joined(KIND.vouch)
+const KEY_PAIR = Buffer.concat([joined('key'), Buffer.of(0x82)])
+const [NAME, USES_FIELD, TRUST, EXPIRES] = [joined('name'), joined('uses'), joined('trust'), joined('expires')]
+const WITHDRAWN = joined('withdrawn', true)
+const TYPES = choices(KEY_TYPES)
+const LEVELS = choices(TRUST_LEVELS)
+const USE_LISTS = choices(
+  USES.reduce<Use[][]>((lists, use) => [...lists, ...lists.map((list) => [...list, use])], [[]]).slice(1),
+)
+
+/** Steps through bytes. After a mismatch `at` is NaN, so nothing matches again. */
+class Cursor {
+  at = 0
+
+  constructor(readonly bytes: Buffer) {}
+
+  /** Steps over `expected` if that comes next. */
+  takes(expected: Uint8Array): boolean {
+    const { bytes, at } = this
+    for (let i = 0; i < expected.length; i++) if (bytes[at + i] !== expected[i]) return false
+    this.at += expected.length
+    return true
+  }
+
+  oneOf<T>(options: readonly [T, Uint8Array][]): T | undefined {
+    for (const option of options) if (this.takes(option[1])) return option[0]
+    return undefined
+  }
+
+  /** The number in a head of this major type, which must be in its shortest form. Otherwise NaN. */
+  head(major: number): number {
+    const short = (this.bytes[this.at++] ?? NaN) - 32 * major
+    if (short >= 0 && short < 24) return short
+    const least = LEAST[short - 24] ?? NaN
+    let value = 0
+    if (least > 0) for (let n = 1 << (short - 24); n > 0; n--) value = value * 256 + (this.bytes[this.at++] ?? NaN)
+    return value >= least && Number.isSafeInteger(value) ? value : (this.at = NaN)
+  }
+
+  /** Steps over a string, and says where it starts. NaN if there is none. */
+  string(major: number): number {
+    const length = this.head(major)
+    const start = this.at
+    this.at += length
+    return this.at <= this.bytes.length ? start : (this.at = NaN)
+  }
+
+  view(length: number): Uint8Array | undefined {
+    const start = this.string(MAJOR.bytes)
+    return this.at - start === length ? this.since(start) : undefined
+  }
+
+  since(start: number): Uint8Array {
+    return new Uint8Array(this.bytes.buffer, this.bytes.byteOffset + start, this.at - start)
+  }
+}
+
+/**
+ * Vouches and withdrawals come by the million, and matching their one canonical form is many times
+ * faster than decoding and encoding again. Whatever does not match is left to the general decoder.
+ */
+export function matchWord(wire: Uint8Array): QuickWord | undefined {
+  const cursor = new Cursor(view(wire))
+  const issuer = cursor.takes(OPENING) ? cursor.view(32) : undefined
+  const slot = cursor.takes(VOUCH_KIND) ? cursor.view(16) : undefined
+  if (!issuer || !slot) return undefined
+  const sequence = cursor.head(MAJOR.count)
+  const bodyEnd = cursor.head(MAJOR.bytes) + cursor.at
+  const content = matchBody(cursor)
+  const isWhole = cursor.at === bodyEnd && cursor.head(MAJOR.bytes) === 64 && cursor.at + 64 === wire.length
+  return content && isWhole ? { issuer, slot, sequence, content } : undefined
+}
+
+function matchBody(cursor: Cursor): Vouch | Withdrawal | undefined {
+  const fields = cursor.head(MAJOR.map)
+  const type = cursor.takes(KEY_PAIR) ? cursor.oneOf(TYPES) : undefined
+  const keyStart = cursor.string(MAJOR.bytes)
+  const keyEnd = cursor.at
+  if (!type || Number.isNaN(keyStart)) return undefined
+  const isKey = type === 'kith' ? keyEnd - keyStart === 32 : isWellFormedKey({ type, bytes: cursor.since(keyStart) })
+  const nameStart = isKey && cursor.takes(NAME) ? cursor.string(MAJOR.text) : NaN
+  if (Number.isNaN(nameStart)) return undefined
+  const name = cursor.bytes.toString('latin1', nameStart, cursor.at)
+  if (!isName(name)) return undefined
+  const key: KeyId = `${type}:${cursor.bytes.toString('hex', keyStart, keyEnd)}`
+  if (cursor.takes(WITHDRAWN)) return fields === 3 ? { type: 'withdrawal', name, key } : undefined
+
+  const uses = type !== 'ssh' ? NO_USES : cursor.takes(USES_FIELD) ? cursor.oneOf(USE_LISTS) : undefined
+  const trust = cursor.takes(TRUST) ? cursor.oneOf(LEVELS) : undefined
+  const expiresAt = cursor.takes(EXPIRES) ? cursor.head(MAJOR.count) : undefined
+  const isCounted = fields === 3 + Number(type === 'ssh') + Number(expiresAt !== undefined)
+  if (!uses || !trust || !isCounted || (expiresAt ?? 0) > LATEST_TIME_MS) return undefined
+  return { type: 'vouch', name, key, trust, uses, expiresAt }
+}
