@@ -52,5 +52,9 @@ export async function fillHome(person, keys) {
 /** Has a person rely fully on the first twenty keys of such a web. */
 export async function meetContacts(person, { keyTextOf }) {
   for (let number = 0; number < CONTACTS; number++)
-    await person.api.call('add', { name: nameOf(number), trust: 'high' }, { keys: Buffer.from(keyTextOf(number)) })
+    await person.api.call(
+      'add',
+      { name: nameOf(number), trust: 'high' },
+      { keys: Buffer.from(keyTextOf(number)) },
+    )
 }

@@ -37,7 +37,11 @@ export class Groups<K, V extends object> {
 
   #delete(key: K, group: V[] | Set<V>, value: V): void {
     const isShort = Array.isArray(group) && group.length <= SHORT
-    const rest = isShort ? group.filter((other) => other !== value) : Array.isArray(group) ? new Set(group) : group
+    const rest = isShort
+      ? group.filter((other) => other !== value)
+      : Array.isArray(group)
+        ? new Set(group)
+        : group
     if (rest instanceof Set) rest.delete(value)
     if ((rest instanceof Set ? rest.size : rest.length) > 0) this.#groups.set(key, rest)
     else this.#groups.delete(key)

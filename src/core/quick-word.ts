@@ -27,7 +27,12 @@ const choices = <T>(values: readonly T[]): [T, Uint8Array][] =>
 const OPENING = Buffer.of(0x87, 1)
 const VOUCH_KIND = joined(KIND.vouch)
 const KEY_PAIR = Buffer.concat([joined('key'), Buffer.of(0x82)])
-const [NAME, USES_FIELD, TRUST, EXPIRES] = [joined('name'), joined('uses'), joined('trust'), joined('expires')]
+const [NAME, USES_FIELD, TRUST, EXPIRES] = [
+  joined('name'),
+  joined('uses'),
+  joined('trust'),
+  joined('expires'),
+]
 const WITHDRAWN = joined('withdrawn', true)
 const TYPES = choices(KEY_TYPES)
 const LEVELS = choices(TRUST_LEVELS)
@@ -60,7 +65,8 @@ class Cursor {
     if (short >= 0 && short < 24) return short
     const least = LEAST[short - 24] ?? NaN
     let value = 0
-    if (least > 0) for (let n = 1 << (short - 24); n > 0; n--) value = value * 256 + (this.bytes[this.at++] ?? NaN)
+    if (least > 0)
+      for (let n = 1 << (short - 24); n > 0; n--) value = value * 256 + (this.bytes[this.at++] ?? NaN)
     return value >= least && Number.isSafeInteger(value) ? value : (this.at = NaN)
   }
 
@@ -104,7 +110,8 @@ function matchBody(cursor: Cursor): Vouch | Withdrawal | undefined {
   const keyStart = cursor.string(MAJOR.bytes)
   const keyEnd = cursor.at
   if (!type || Number.isNaN(keyStart)) return undefined
-  const isKey = type === 'kith' ? keyEnd - keyStart === 32 : isWellFormedKey({ type, bytes: cursor.since(keyStart) })
+  const isKey =
+    type === 'kith' ? keyEnd - keyStart === 32 : isWellFormedKey({ type, bytes: cursor.since(keyStart) })
   const nameStart = isKey && cursor.takes(NAME) ? cursor.string(MAJOR.text) : NaN
   if (Number.isNaN(nameStart)) return undefined
   const name = cursor.bytes.toString('latin1', nameStart, cursor.at)

@@ -88,7 +88,11 @@ function withId({ key, issuer, issuerKey, sequence, content, wire }: Decoded, id
   return { key, issuer, issuerKey, sequence, content, wire, id } as Verified
 }
 
-const signedPartOf = ({ wire, issuerKey }: Decoded): Signed => [signatureOf(wire), signedBytes(wire), issuerKey]
+const signedPartOf = ({ wire, issuerKey }: Decoded): Signed => [
+  signatureOf(wire),
+  signedBytes(wire),
+  issuerKey,
+]
 
 function judge(statement: Decoded, id: string, isSigned: boolean): Verified | Fault {
   if (!isSigned || !hasConsent(statement)) return 'bad-signature'
@@ -100,10 +104,14 @@ export function verifyDecoded(statement: Decoded, id = statementId(statement.wir
 }
 
 /** As `verifyDecoded` for each, on every core. */
-export async function verifyMany(all: readonly (readonly [Decoded, id: string])[]): Promise<(Verified | Fault)[]> {
+export async function verifyMany(
+  all: readonly (readonly [Decoded, id: string])[],
+): Promise<(Verified | Fault)[]> {
   const verdicts = await verifyAll(all.map(([statement]) => signedPartOf(statement)))
   const results: (Verified | Fault)[] = []
-  await inSlices(all, ([statement, id]) => results.push(judge(statement, id, verdicts[results.length] === true)))
+  await inSlices(all, ([statement, id]) =>
+    results.push(judge(statement, id, verdicts[results.length] === true)),
+  )
   return results
 }
 

@@ -72,6 +72,7 @@ async function verifyShare(share: readonly Signed[]): Promise<boolean[]> {
 export async function verifyAll(all: readonly Signed[]): Promise<boolean[]> {
   if (all.length < SHARE) return verifyHere(all)
   const shares: Promise<boolean[]>[] = []
-  for (let start = 0; start < all.length; start += SHARE) shares.push(verifyShare(all.slice(start, start + SHARE)))
+  for (let start = 0; start < all.length; start += SHARE)
+    shares.push(verifyShare(all.slice(start, start + SHARE)))
   return (await Promise.all(shares)).flat()
 }

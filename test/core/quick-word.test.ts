@@ -25,11 +25,16 @@ const wires = fc
     sequence: fc.constantFrom(...EDGES, Number.MAX_SAFE_INTEGER),
   })
   .map(({ sequence, ...word }) =>
-    signStatement(unsigned, { ...word, uses: word.key.startsWith('ssh') ? word.uses : [] } as Readable, sequence),
+    signStatement(
+      unsigned,
+      { ...word, uses: word.key.startsWith('ssh') ? word.uses : [] } as Readable,
+      sequence,
+    ),
   )
 
 function expectSameAnswer(wire: Uint8Array): void {
-  for (const checked of [false, true]) expect(decodeStatement(wire, checked)).toEqual(decodeAnyKind(wire, checked))
+  for (const checked of [false, true])
+    expect(decodeStatement(wire, checked)).toEqual(decodeAnyKind(wire, checked))
 }
 
 test('every vouch and withdrawal takes the quick way, to the same result', () => {
@@ -45,7 +50,10 @@ test('no changed, added or missing byte makes the two decoders differ', () => {
     for (let at = 0; at <= wire.length; at++) {
       const [before, after] = [wire.subarray(0, at), wire.subarray(at + 1)]
       const swaps = [[], [0x18, wire[at]], [wire[at], 0], ...[1, 0x20, 0x80].map((bit) => [wire[at] ^ bit])]
-      for (const changed of [before, ...swaps.map((bytes) => Buffer.concat([before, Buffer.from(bytes), after]))])
+      for (const changed of [
+        before,
+        ...swaps.map((bytes) => Buffer.concat([before, Buffer.from(bytes), after])),
+      ])
         if (matchWord(changed)) expectSameAnswer(changed)
     }
   }

@@ -22,7 +22,8 @@ export function sharingText(held: Held, { wordsByIssuer, wordsByKey, wordsByName
   if (content.type !== 'vouch') return held
   const issuer = wordsByIssuer.first(held.issuer)?.issuer ?? held.issuer
   const like = wordsByKey.first(content.key)?.content ?? content
-  const name = like.name === content.name ? like.name : (wordsByName.first(content.name)?.content ?? content).name
+  const name =
+    like.name === content.name ? like.name : (wordsByName.first(content.name)?.content ?? content).name
   const { type, trust, uses, expiresAt } = content
   return { key, id, sequence, issuer, content: { type, name, key: like.key, trust, uses, expiresAt }, units }
 }
@@ -42,7 +43,8 @@ export function wireOf(stored: Uint8Array): Uint8Array {
 export function recall(key: string, stored: Uint8Array): Verified | undefined {
   const wire = wireOf(stored)
   const id = statementId(wire)
-  for (let at = 0; at < CHECK_BYTES; at++) if (stored[wire.length + at] !== id.charCodeAt(at)) return undefined
+  for (let at = 0; at < CHECK_BYTES; at++)
+    if (stored[wire.length + at] !== id.charCodeAt(at)) return undefined
   const statement = recallStatement(wire, id)
   return statement?.key === key ? statement : undefined
 }

@@ -122,7 +122,9 @@ export class Ledger {
         const statements = checked.filter((result) => typeof result !== 'string')
         const committed = (await this.commit(statements, source)).values()
         for (const result of checked) {
-          outcomes.push(typeof result === 'string' ? this.#counted(result) : (committed.next().value ?? 'known'))
+          outcomes.push(
+            typeof result === 'string' ? this.#counted(result) : (committed.next().value ?? 'known'),
+          )
         }
       }
     } finally {

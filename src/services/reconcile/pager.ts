@@ -42,27 +42,31 @@ export class Pager {
     return index.count(prefix) <= count * NEARLY_EMPTY
   }
 
-  /** Each page is asked for, and its delivery begun, while the last is still being delivered. */
+  /** Asks for each page while the last is delivered. Pages of full size are also delivered two at a time. */
   async take(prefixes: readonly Prefix[]): Promise<void> {
-    const deliveries: Promise<boolean>[] = []
+    const { peer } = this.#options
+    let after: string | undefined
+    let page = await peer.scan(prefixes, after, this.#limit)
+    let latest = Promise.resolve(true)
     try {
-      let after: string | undefined
-      do {
-        const page = await this.#options.peer.scan(prefixes, after, this.#limit)
-        if (page.wires.length === 0) break
-        const mayOverlap = this.#limit > TRIAL_STATEMENTS && page.next !== undefined
+      while (page.wires.length > 0) {
+        const { next } = page
+        const [onTrial, isFull] = [this.#limit === TRIAL_STATEMENTS, this.#limit === MAX_PAGED]
         this.#limit = Math.min(this.#limit * PAGE_GROWTH, MAX_PAGED)
-        const delivery = this.#deliver(page, prefixes, after)
-        delivery.catch(() => undefined)
-        deliveries.push(delivery)
-        const worthwhile = await Promise.all(mayOverlap ? deliveries.slice(-2, -1) : deliveries.slice(-2))
-        if (worthwhile.includes(false)) this.#limit = TRIAL_STATEMENTS
-        after = worthwhile.includes(false) ? undefined : page.next
-      } while (after !== undefined)
-      await deliveries.at(-1)
+        const earlier = latest
+        latest = both(earlier, this.#deliver(page, prefixes, after)).then((all) => all.every(Boolean))
+        // A failure is thrown when its turn comes.
+        latest.catch(() => undefined)
+        const [early, worthwhile] = await both(
+          next === undefined || onTrial ? undefined : peer.scan(prefixes, next, this.#limit),
+          isFull ? earlier : latest,
+        )
+        if (!worthwhile || next === undefined) break
+        after = next
+        page = early ?? (await peer.scan(prefixes, after, this.#limit))
+      }
     } finally {
-      // No delivery outlives the pull, even one that fails.
-      await Promise.allSettled(deliveries)
+      if (!(await latest)) this.#limit = TRIAL_STATEMENTS
     }
   }
 
@@ -81,4 +85,11 @@ export class Pager {
     }
     return held - before >= sent * NEW_SHARE
   }
+}
+
+/** Waits for both even if one fails, so that no request or delivery outlives the pull. */
+async function both<A, B>(a: Promise<A> | undefined, b: Promise<B>): Promise<[A | undefined, B]> {
+  await Promise.allSettled([a, b])
+  const second = await b
+  return [await a, second]
 }

@@ -136,7 +136,8 @@ class Pull {
 
   #isWanted(header: Entry): boolean {
     return (
-      supersedes(header, this.#options.index.get(header.key)) && this.#options.wants(header.key, header.sequence)
+      supersedes(header, this.#options.index.get(header.key)) &&
+      this.#options.wants(header.key, header.sequence)
     )
   }
 

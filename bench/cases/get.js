@@ -1,0 +1,28 @@
+import assert from 'node:assert/strict'
+import { duration, median, timed } from '../support/figures.js'
+
+const ROUNDS = 41
+
+export default async function measure({ rig }) {
+  const [ana, ben] = await Promise.all([rig.newPerson('ana'), rig.newPerson('ben')])
+  await ana.daemon()
+  await ana.json('add', ben.name, ben.key)
+
+  const [getting, starting] = [[], []]
+  for (let round = 0; round < ROUNDS; round++) {
+    starting.push((await timed(() => rig.run(process.execPath, ['-e', '0']))).ms)
+    const { result, ms } = await timed(() => ana.text('get', ben.name))
+    assert.equal(result, `${ben.key}\n`)
+    getting.push(ms)
+  }
+  assert((await ana.json('status')).running, 'the daemon has stopped')
+  return [
+    {
+      work: `"kith get" with the daemon running (median of ${ROUNDS})`,
+      kith: duration(median(getting)),
+      against: `"node -e 0", ${duration(median(starting))}`,
+      ratio: median(getting) / median(starting),
+      atMost: 3,
+    },
+  ]
+}
