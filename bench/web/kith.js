@@ -6,19 +6,17 @@ import { throwawaySigner } from '../../dist/crypto/signature.js'
 import { signStatement } from '../../dist/crypto/statements.js'
 import { keyText } from '../../dist/formats/key-text.js'
 import { analyze } from '../../dist/node/analyze.js'
-import { startRuntime } from '../../dist/node/runtime.js'
 import { LOOPBACK } from '../../scripts/rig/rig.js'
 import { median, timed } from '../support/figures.js'
 import { bytesFor } from '../support/random.js'
+import { withHome } from '../support/signed-web.js'
 
 const ROUNDS = 5
 
 /** Signs every vouch into a home, whose identity is the root. Gives the key of each id. */
-async function signInto(home, { ids, vouches, root }) {
-  const runtime = await startRuntime({ home, offline: true })
-  const { identity, ledger } = runtime.parts
-  try {
-    return await identity.use(async (rootKey) => {
+function signInto(person, { ids, vouches, root }) {
+  return withHome(person, ({ identity, ledger }) =>
+    identity.use(async (rootKey) => {
       const signers = new Map(Array.from(ids, (id) => [id, throwawaySigner(bytesFor(`kith ${id}`))]))
       signers.set(root, rootKey)
       const keyOf = (id) => identityId(signers.get(id).publicKey)
@@ -31,10 +29,8 @@ async function signInto(home, { ids, vouches, root }) {
         )
       await ledger.submit(vouches.map(sign), 'import')
       return new Map(Array.from(ids, (id) => [id, keyText(keyOf(id))]))
-    })
-  } finally {
-    await runtime.stop()
-  }
+    }),
+  )
 }
 
 /** Imports the web's bundle into a home that holds only the root's identity, and lists the trusted keys. */
@@ -46,7 +42,7 @@ export async function timeKith(rig, web) {
     return rig.personAt(label)
   }
   const source = copyAt('source')
-  const keys = await signInto(source.home, web)
+  const keys = await signInto(source, web)
   const bundle = rig.path('web.pem')
   writeFileSync(bundle, await source.text('export', 'bundle'))
   const expected = analyze(web.list, { root: web.root })

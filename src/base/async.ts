@@ -11,7 +11,8 @@ export class Mutex {
   }
 }
 
-const SLICE_MS = 10
+/** A request takes several turns of the event loop, and waits for a slice in each. */
+const SLICE_MS = 2
 
 /** Visits every item, letting sockets and timers run between slices of the work. */
 export async function inSlices<T>(
