@@ -1,4 +1,4 @@
-export { KithError } from '../base/errors.js'
+export { KithError, type ErrorCode } from '../base/errors.js'
 export { Box, globalBox, type BoxOptions, type BoxUsage } from './box.js'
 export { isExist, isNotExist, isPermission } from './errors.js'
 export type { Files, WalkEntry } from './files.js'

@@ -1,6 +1,6 @@
 import { stripVTControlCharacters } from 'node:util'
 import { printable } from '../base/text.js'
-import type { Binding, NodeId, Status } from '../node/index.js'
+import type { Binding, NodeId, BindingStatus } from '../node/index.js'
 import { colour } from './terminal.js'
 
 const widthOf = (cell: string): number => stripVTControlCharacters(cell).length
@@ -42,7 +42,7 @@ export function wrap(text: string, indent: string): string[] {
   return lines.map((line) => indent + line)
 }
 
-export function statusText(status: Status): string {
+export function statusText(status: BindingStatus): string {
   if (status === 'trusted') return colour.green(status)
   if (status === 'partial') return colour.yellow(status)
   return ['conflict', 'revoked', 'blocked'].includes(status) ? colour.red(status) : colour.dim(status)

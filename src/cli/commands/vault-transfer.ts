@@ -70,7 +70,7 @@ export async function hide(cli: Cli, path: string, options: StoreOptions & { out
   }
   // It may hold an earlier store, which does not count towards the limit on a cover.
   const cover = await readInput(path, LIMITS.hiddenTextBytes)
-  const text = await withVault(cli, options, (vault) => hideVault(vault, cover.bytes, cover.source))
+  const text = await withVault(cli, options, (vault) => hideVault(vault, cover.bytes, cover))
   if (exists) await cli.confirm(`this replaces the file ${quote(out)}`, 'Replace it?')
   await writeAtomically(out, text, { keepExisting: !exists })
   cli.out.result(
@@ -83,7 +83,7 @@ export async function reveal(cli: Cli, path: string, options: StoreOptions): Pro
   const { revealFromText, revealVault } = await library()
   const { bytes, source } = await readInput(path, LIMITS.hiddenTextBytes)
   // Broken marks are reported before anyone is asked for a passphrase.
-  revealFromText(bytes, source)
+  revealFromText(bytes, { source })
   await requireStore(cli, options, false)
   const passphrase = await storePassphrase(cli)
   const vault = await revealVault(bytes, { ...locationOf(cli, options), passphrase, source })
@@ -140,7 +140,7 @@ export async function receive(
   id: string | undefined,
   options: StoreOptions & { identityPassphraseFile?: string; keep?: boolean },
 ): Promise<void> {
-  const { importInto, SENT_ENTRY_FILE } = await library()
+  const { importInto, SENT_ENTRY_FILE } = await import('../../vault/transfer.js')
   const result = await withVault(cli, options, async (vault) => {
     let secret = {}
     const inbox = await cli.client.call('inbox', {}).catch(async (error: unknown) => {
