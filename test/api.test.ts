@@ -30,6 +30,14 @@ test('the OpenAPI document is what the routes give today', async () => {
   )
 })
 
+test('every route refuses a field that it does not know', () => {
+  const lenient = Object.entries(ROUTES).filter(
+    ([, { input }]) =>
+      !input.safeParse({ unheardOf: 1 }).error?.issues.some(({ code }) => code === 'unrecognized_keys'),
+  )
+  expect(lenient.map(([name]) => name)).toEqual([])
+})
+
 test('a daemon serves the document, and its answers fit it', async () => {
   const ana = await newPerson('ana')
   await ana.daemon()

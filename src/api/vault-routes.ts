@@ -1,6 +1,8 @@
-import { boolean, object, string } from 'zod'
+import * as z from 'zod'
 import { LIMITS } from '../base/limits.js'
 import { route } from './route.js'
+
+const { strictObject: object, string, boolean } = z
 
 const COVER_NOTE = 'A vault entry is attached. Take it into your store with: kith vault receive'
 
@@ -17,7 +19,8 @@ export const VAULT_ROUTES = {
     // The store's passphrase. Sending needs no identity key.
     parts: { passphrase: LIMITS.passphraseBytes },
     run: async ({ node, runtime, input, need }) => {
-      const { openVault, SENT_ENTRY_FILE } = await import('../vault/index.js')
+      const { openVault } = await import('../vault/vault.js')
+      const { SENT_ENTRY_FILE } = await import('../vault/transfer.js')
       const { writePasswordCsv } = await import('../formats/password-csv.js')
       const folder = runtime.parts.home.vault
       const vault = await openVault({ folder, name: input.store, passphrase: need('passphrase') })
