@@ -25,6 +25,11 @@ test('the daemon keeps files until it stops, and a failed put changes nothing', 
   const out = fileWith('')
   await mustRun('sh', ['-c', shell(`cat vfs://a/bin > '${out}'`)])
   expect(readFileSync(out).equals(data)).toBe(true)
+  const { base64, ...rest } = await ana.json('box', 'cat', 'vfs://a/bin')
+  expect([rest, base64 === data.toString('base64')]).toEqual([
+    { path: 'vfs://a/bin', size: data.length },
+    true,
+  ])
   expect(await ana.text('box', 'ls')).toMatch(/folder .* vfs:\/\/a\n11 bytes .* vfs:\/\/t\\u001bxt\n$/)
 
   const onTerminal = (line: string) =>

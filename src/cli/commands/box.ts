@@ -1,5 +1,6 @@
 import { createReadStream } from 'node:fs'
 import type { Readable } from 'node:stream'
+import { StringDecoder } from 'node:string_decoder'
 import type { Command } from 'commander'
 import { sendPiece, wiping } from '../../api/body.js'
 import { daemonAnswers } from '../../api/client.js'
@@ -10,6 +11,7 @@ import { noDaemonForBox } from '../../box/errors.js'
 import { PREFIX, requireVirtual } from '../../box/paths.js'
 import { action, type Cli } from '../cli.js'
 import { shortTime, table } from '../layout.js'
+import { toJson } from '../terminal.js'
 
 export function addBoxCommands(program: Command): void {
   const box = program.command('box').description("keep files in the daemon's memory, encrypted")
@@ -61,8 +63,20 @@ async function put(cli: Cli, path: string, file = '-'): Promise<void> {
 async function cat(cli: Cli, path: string): Promise<void> {
   await requireBox(cli, path)
   const pieces = wiping((await cli.client.stream('box-cat', { path })) as AsyncIterable<Buffer>)
-  for await (const piece of process.stdout.isTTY ? asText(pieces, path) : pieces)
-    await sendPiece(process.stdout, piece)
+  const shown = cli.out.json ? asJson(pieces, path) : process.stdout.isTTY ? asText(pieces, path) : pieces
+  for await (const piece of shown) await sendPiece(process.stdout, piece)
+}
+
+/** `{path, base64, size}`, written as the pieces come. */
+async function* asJson(pieces: AsyncIterable<Buffer>, path: string): AsyncGenerator<string> {
+  const encoder = new StringDecoder('base64')
+  let size = 0
+  yield `{"path":${toJson(path)},"base64":"`
+  for await (const piece of pieces) {
+    size += piece.length
+    yield encoder.write(piece)
+  }
+  yield `${encoder.end()}","size":${size}}\n`
 }
 
 /** Text with its controls escaped, but for tabs and line ends. Stops at the first piece that is not text. */
