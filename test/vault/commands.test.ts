@@ -23,7 +23,8 @@ test('a store needs no identity, and its entries come from stdin exactly', async
   await kith.json('vault', '--store', 'work', 'init')
   expect(await kith.json('vault', 'stores')).toEqual([{ name: 'main' }, { name: 'work' }])
   await kith.run(['vault', 'set', 'mail', '--user', 'ana'], { input: ' a:b é \r\n' })
-  await kith.json('vault', 'set', 'web', '--generate', '--store', 'work')
+  await kith.json('--store', 'work', 'vault', 'set', 'web', '--generate')
+  expect(await failure(kith, ['--store', 'work', 'list'])).toMatchObject({ exit: 2, code: 'BAD_USAGE' })
   const entry = { service: 'mail', username: 'ana' }
   expect(await kith.json('vault', 'get', 'mail')).toMatchObject({ ...entry, password: ' a:b é ' })
   expect(await kith.text('vault', 'get', 'web', '--store', 'work')).toMatch(/^[A-Za-z0-9]{24}\n$/)

@@ -45,7 +45,8 @@ function candidates(program: Command, before: readonly string[], word: string): 
   }
   const command = path.at(-1) ?? program
   if (awaited !== undefined) return CHOICES[awaited]?.split(' ') ?? []
-  if (word.startsWith('-')) return [...optionsOf().flatMap(({ long }) => long ?? []), '--help']
+  if (word.startsWith('-'))
+    return [...optionsOf().flatMap(({ long, hidden }) => (hidden ? [] : (long ?? []))), '--help']
   if (operands > 0) return []
   const choices = CHOICES[`${command.parent?.name() ?? ''} ${command.name()}`]
   return (

@@ -9,11 +9,14 @@ export function addVaultCommands(program: Command): void {
     .command('vault')
     .description("keep passwords in encrypted stores; the passphrase is the store's")
     .option('--store <name>', 'the store to use', 'main')
+  // The program reads the flag, so that it may stand anywhere on the line, as --home may.
+  program.addOption(new Option('--store <name>').hideHelp()).hook('preAction', (_program, self) => {
+    const given = program.getOptionValue('store') as string | undefined
+    if (self.parent === vault) self.setOptionValue('store', given ?? vault.getOptionValue('store'))
+    else if (given !== undefined) self.error('--store is a flag of the vault commands alone')
+  })
   const command = (usage: string, description: string): Command =>
-    vault
-      .command(usage)
-      .description(description)
-      .hook('preAction', (self) => void self.setOptionValue('store', vault.getOptionValue('store')))
+    vault.command(usage).description(description)
   const entryCommand = (usage: string, description: string): Command =>
     command(usage, description)
       .option('--user <user>', 'the user name')
