@@ -1,7 +1,7 @@
 import { isUtf8 } from 'node:buffer'
 import { view } from '../base/bytes.js'
 import { KithError } from '../base/errors.js'
-import { normalizeText } from './text.js'
+import { normalizeText, refuseNotText } from './text.js'
 
 const BOM = Buffer.from('\ufeff')
 
@@ -13,6 +13,7 @@ export const withoutBom = (text: Buffer): Buffer =>
  * An older encoding is refused, since a wrong guess at it would change passwords. May be a view of `input`.
  */
 export function exactText(input: Uint8Array, source: string): Buffer {
+  refuseNotText(input, source)
   const bytes = view(input)
   const encoding = utf16Of(bytes)
   if (encoding === undefined && isUtf8(bytes)) return bytes
@@ -22,7 +23,7 @@ export function exactText(input: Uint8Array, source: string): Buffer {
   } catch (error) {
     if (!(error instanceof TypeError)) throw error
   }
-  // This names the kinds of file that are not text at all.
+  // This refuses a file that is not text at all.
   normalizeText(bytes, source)
   throw new KithError('BAD_FILE', {
     message: `${source} is not valid ${encoding ? 'UTF-16' : `UTF-8, from line ${firstBadLine(bytes)}`}`,

@@ -6,6 +6,7 @@ import { KithError } from '../base/errors.js'
 import { LIMITS } from '../base/limits.js'
 import { formatBytes } from '../base/text.js'
 import { exactText } from './exact-text.js'
+import { refuseNotText } from './text.js'
 
 const FIRST_MARK = 0x2061
 const MARKS_PER_BYTE = 4
@@ -107,6 +108,7 @@ export function revealFromText(file: Uint8Array, source = 'the text'): Buffer {
     const runs = text.match(RUN)
     if (runs) return payloadOf(bytesFor(runs.join('')), source)
   }
+  refuseNotText(file, source)
   throw new KithError('NOTHING_HIDDEN', {
     message: `no store is hidden in ${source}, or its invisible marks have been stripped`,
     hint: 'pass the text on as a file, since mail and chat may strip them; for ghostpass text, use "kith vault import"',

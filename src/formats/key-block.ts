@@ -73,6 +73,7 @@ function splitHeaders(lines: readonly string[]): { comment: string | undefined; 
   const body: string[] = []
   let continued = false
   for (const line of lines) {
+    if (line === '') continue
     if (!continued && !line.includes(':')) body.push(line)
     else {
       const before = continued ? (headers.pop() ?? '') : ''

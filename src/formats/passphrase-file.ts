@@ -1,5 +1,6 @@
-import { transcode } from 'node:buffer'
+import { isUtf8, transcode } from 'node:buffer'
 import { KithError } from '../base/errors.js'
+import { refuseNotText } from './text.js'
 
 const isLineEnd = (byte: number | undefined): boolean => byte === 0x0a || byte === 0x0d
 const isSpace = (byte: number | undefined): boolean => byte === 0x20 || byte === 0x09
@@ -14,17 +15,28 @@ export const hasEdgeSpace = (passphrase: Uint8Array): boolean =>
  * Spaces on that line count. It is never made into a string, and the result may share memory with `file`.
  */
 export function passphraseIn(file: Buffer, source: string): Buffer {
+  refuseNotText(file, `the passphrase file ${source}`)
   const utf8 = toUtf8(file, source)
   const text = utf8.subarray(utf8[0] === 0xef && utf8[1] === 0xbb && utf8[2] === 0xbf ? 3 : 0)
   let [start, end] = [text.findIndex(isVisible), text.findLastIndex(isVisible) + 1]
   while (isSpace(text[start - 1])) start--
   while (end > 0 && isSpace(text[end])) end++
   const line = text.subarray(Math.max(start, 0), end)
-  if (line.length > 0 && !line.some(isLineEnd)) return line
+  const isText = isUtf8(line)
+  if (isText && line.length > 0 && !line.some(isLineEnd)) return line
   text.fill(0)
+  // In another encoding it would be a passphrase that nobody could type at a prompt.
+  if (!isText) throw notValid('UTF-8', source)
   throw new KithError('BAD_FILE', {
     message: `the passphrase file ${source} ${line.length === 0 ? 'is empty' : 'has more than one line'}`,
     hint: 'put the passphrase on one line, with nothing else in the file',
+  })
+}
+
+function notValid(encoding: string, source: string): KithError {
+  return new KithError('BAD_FILE', {
+    message: `the passphrase file ${source} is not valid ${encoding}`,
+    hint: 'save it again as UTF-8',
   })
 }
 
@@ -37,10 +49,7 @@ function toUtf8(file: Buffer, source: string): Buffer {
   try {
     return transcode(isBigEndian ? file.swap16() : file, 'utf16le', 'utf8')
   } catch {
-    throw new KithError('BAD_FILE', {
-      message: `the passphrase file ${source} starts as UTF-16, but is not valid UTF-16`,
-      hint: 'save it again as UTF-8',
-    })
+    throw notValid('UTF-16', source)
   } finally {
     file.fill(0)
   }

@@ -40,6 +40,11 @@ function readText(text: Buffer, source: string, master: Uint8Array | undefined):
   if (hasHiddenMarks(text.toString())) throw bad('has a Kith store hidden in it', 'use "kith vault reveal"')
   if (startsAsJson && json === undefined)
     throw bad('is not valid JSON', 'export it again: it may have been cut')
+  if (!startsAsJson && (text.includes('\n{') || text.includes('\n[')))
+    throw bad(
+      'is not valid JSON: it has other text at its start',
+      'remove all that is above the first { or [',
+    )
   throw new KithError('UNSUPPORTED_FORMAT', {
     message: `${source} is not a list of passwords that Kith knows`,
     hint: 'give CSV with columns for a name and a password, JSON from Bitwarden or Kith, or a ghostpass store with its marks intact',

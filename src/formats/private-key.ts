@@ -46,6 +46,7 @@ const NEEDLES = MARKS.flatMap(([mark, kind]) => [
   { needle: Buffer.from(mark), kind },
   { needle: Buffer.from(mark, 'utf16le').subarray(0, -1), kind },
 ])
+const NEEDLES_WITHOUT_ZERO = NEEDLES.filter(({ needle }) => !needle.includes(0))
 
 const DER_HEADER = '30(?:[0-7].|80|81..|82....)'
 /** PKCS#1, PKCS#8, SEC 1 and PKCS#12 start with a version; encrypted PKCS#8 with a password scheme. */
@@ -58,7 +59,8 @@ const PGP_SECRET_PACKET = /^(?:94..|95....|c5..|c5[cd]...)0[456]/
 /** Throws if the input holds a private key. It looks at the bytes, as a string could never be wiped. */
 export function refusePrivateKey(input: Uint8Array, source: string): void {
   const bytes = view(input)
-  const found = binaryKindOf(bytes) ?? NEEDLES.find(({ needle }) => bytes.includes(needle))?.kind
+  const needles = bytes.includes(0) ? NEEDLES : NEEDLES_WITHOUT_ZERO
+  const found = binaryKindOf(bytes) ?? needles.find(({ needle }) => bytes.includes(needle))?.kind
   if (found) throw privateKey(found, source)
 }
 

@@ -7,7 +7,7 @@ import { refusePrivateKey } from './private-key.js'
 import { refuseOversize } from './size.js'
 import { readSshBlob } from './ssh-blob.js'
 import { sshSignatureHolds } from './ssh-signature.js'
-import { decodeText } from './text.js'
+import { decodeText, refuseNotText } from './text.js'
 
 // The format is in OpenSSH's PROTOCOL.sshsig.
 const MAGIC = Buffer.from('SSHSIG')
@@ -71,6 +71,7 @@ function signedData(namespace: string, hashAlgorithm: string, digest: Uint8Array
 }
 
 function unarmor(bytes: Uint8Array, source: string): Buffer {
+  refuseNotText(bytes, source)
   let text: string
   try {
     text = decodeText(bytes, source)

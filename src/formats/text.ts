@@ -1,5 +1,5 @@
 import { constants, isUtf8 } from 'node:buffer'
-import { toHex, view } from '../base/bytes.js'
+import { view } from '../base/bytes.js'
 import { KithError } from '../base/errors.js'
 import { refuseOversize } from './size.js'
 
@@ -14,15 +14,23 @@ const SAMPLE_BYTES = 4096
 const SAVE_AS_TEXT = 'check that it is the right file, and save it as plain text in UTF-8'
 
 /** Files that people mistake for text, by their first bytes in hex. */
-const NOT_TEXT = [
-  ['504b0304', 'a zip archive or an office document', 'unpack it, or save it as plain text or CSV'],
-  ['d0cf11e0', 'an office document', 'save it as plain text or CSV'],
-  ['1f8b', 'compressed with gzip', 'unpack it with gunzip first'],
-  ['255044462d', 'a PDF', SAVE_AS_TEXT],
-  ['7b5c727466', 'rich text (RTF)', SAVE_AS_TEXT],
-  ['fffe0000', 'UTF-32', SAVE_AS_TEXT],
-  ['0000feff', 'UTF-32', SAVE_AS_TEXT],
-] as const
+const NOT_TEXT = (
+  [
+    ['504b0304', 'a zip archive or an office document', 'unpack it, or save it as plain text or CSV'],
+    ['d0cf11e0', 'an office document', 'save it as plain text or CSV'],
+    ['1f8b', 'compressed with gzip', 'unpack it with gunzip first'],
+    ['255044462d', 'a PDF', SAVE_AS_TEXT],
+    ['7b5c727466', 'rich text (RTF)', SAVE_AS_TEXT],
+    ['fffe0000', 'UTF-32', SAVE_AS_TEXT],
+    ['0000feff', 'UTF-32', SAVE_AS_TEXT],
+  ] as const
+).map(([hex, kind, hint]) => ({ magic: Buffer.from(hex, 'hex'), kind, hint }))
+
+/** Names what a file is, if it is one of those. It makes no string of the input, which may be a secret. */
+export function refuseNotText(bytes: Uint8Array, source: string): void {
+  const known = NOT_TEXT.find(({ magic }) => magic.every((byte, at) => bytes[at] === byte))
+  if (known) throw new KithError('BAD_FILE', { message: `${source} is ${known.kind}`, hint: known.hint })
+}
 
 /** A text file however it was saved, with no byte-order mark and with LF ending its lines. */
 export function decodeText(bytes: Uint8Array, source: string): string {
@@ -33,10 +41,7 @@ export function decodeText(bytes: Uint8Array, source: string): string {
 
 /** As `decodeText`, but as UTF-8, for input that may be too long for a string. May be a view of `bytes`. */
 export function normalizeText(bytes: Uint8Array, source: string): Buffer {
-  const start = toHex(bytes.subarray(0, 8))
-  const known = NOT_TEXT.find(([magic]) => start.startsWith(magic))
-  if (known) throw new KithError('BAD_FILE', { message: `${source} is ${known[1]}`, hint: known[2] })
-
+  refuseNotText(bytes, source)
   let text = fromUtf16(view(bytes), source) ?? view(bytes)
   if (text.at(-1) === DOS_END_OF_FILE) text = text.subarray(0, -1)
   if (isBinary(text)) {
@@ -78,10 +83,14 @@ function utf16OrderOf(bytes: Buffer): 'little' | 'big' | undefined {
 }
 
 function isBinary(bytes: Buffer): boolean {
-  const sample = bytes.subarray(0, SAMPLE_BYTES)
-  const controls = sample.filter((byte) => byte < 0x09 || (byte > CR && byte < 0x20 && byte !== 0x1b))
+  const sampled = Math.min(bytes.length, SAMPLE_BYTES)
+  let controls = 0
+  for (let at = 0; at < sampled; at++) {
+    const byte = bytes[at] ?? 0
+    if (byte < 0x09 || (byte > CR && byte < 0x20 && byte !== 0x1b)) controls++
+  }
   // One random byte in ten is such a control. A stray one in a comment is no reason to refuse a file.
-  return bytes.includes(0) || controls.length > sample.length / 32
+  return bytes.includes(0) || controls > sampled / 32
 }
 
 /** Turns CRLF and CR into LF, and drops byte-order marks: files joined by `cat` have one each. */

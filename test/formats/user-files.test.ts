@@ -1,8 +1,13 @@
 import { expect, test } from 'vitest'
 import { writeBlock } from '../../src/formats/bundle.js'
+import { revealFromText } from '../../src/formats/hidden-text.js'
+import { keyText } from '../../src/formats/key-text.js'
 import { passphraseIn } from '../../src/formats/passphrase-file.js'
+import { readPasswordExport } from '../../src/formats/password-export.js'
 import { looksLikeJson, readPeerFile } from '../../src/formats/peer-files.js'
+import { readSshsig } from '../../src/formats/sshsig.js'
 import { readVouchList } from '../../src/formats/vouch-list.js'
+import { keysIn, newSshKey } from './support.js'
 
 const passphrase = (text: string) => passphraseIn(Buffer.from(text), 'file').toString()
 
@@ -33,4 +38,33 @@ test('ids that only look alike are refused with both lines, rather than read as 
 test('a passphrase file with half of a UTF-16 character is refused by name', () => {
   const file = Buffer.from('\ufeffa\ud800b', 'utf16le')
   expect(() => passphraseIn(file, 'file')).toThrow('is not valid UTF-16')
+})
+
+test('a passphrase in Latin-1 is refused, since the same word typed would be another passphrase', () => {
+  expect(() => passphraseIn(Buffer.from('café\n', 'latin1'), 'file')).toThrow('is not valid UTF-8')
+  expect(passphrase('café\n')).toBe('café')
+})
+
+test.each([passphraseIn, readPasswordExport, readSshsig, revealFromText])(
+  'rich text and UTF-32 are named by %o',
+  (read) => {
+    expect(() => read(Buffer.from('{\\rtf1 name,password}'), 'file')).toThrow('file is rich text')
+    expect(() => read(Buffer.from('fffe000061000000', 'hex'), 'file')).toThrow('file is UTF-32')
+  },
+)
+
+test('text above a JSON list of passwords is named as the cause', () => {
+  expect(() => readPasswordExport(Buffer.from('Mine\n[]'), 'file')).toThrow('other text at its start')
+})
+
+test('a blank line does not end a continued header of a key block', () => {
+  const [, blob] = keyText(newSshKey()).split(' ')
+  const lines = [
+    '---- BEGIN SSH2 PUBLIC KEY ----',
+    'Comment: a\\',
+    'b',
+    blob,
+    '---- END SSH2 PUBLIC KEY ----',
+  ]
+  expect(keysIn(lines.join('\n\n')).keys).toEqual(keysIn(lines.join('\n')).keys)
 })
