@@ -62,7 +62,9 @@ export default {
     (bytes) => assert.ok(readVouchList(bytes, 'list').every(({ issuer, subject }) => issuer && subject)),
     { words: ['sep=', 'issuer', 'name', 'ultimate', '```'] },
   ),
-  'password-csv': passwords(files.PASSWORD_TABLES, { words: ['password', 'totp', 'type', 'login'] }),
+  'password-csv': passwords(Object.values(files.PASSWORD_TABLES), {
+    words: ['password', 'totp', 'type', 'login'],
+  }),
   'password-json': passwords(Object.values(files.PASSWORD_JSON).map(json), {
     words: ['collectionIds', 'collections', 'kith_fields', 'encrypted', 'notes'],
   }),

@@ -10,7 +10,7 @@ import { ADDRESSES, CONTENTS, NOW_MS, statementOf } from './statements.js'
 
 const table = (...rows) => lines(...rows.map((row) => commas(...row)))
 
-export const VOUCH_ROWS = [
+const VOUCH_ROWS = [
   ['issuer', 'subject', 'trust', 'name'],
   ['ana', 'ben', 'high', ''],
   ['ben', 'k2', 'low', 'cy'],
@@ -21,7 +21,7 @@ export const VOUCH_LISTS = [
   lines('sep=;', 'Our web', 'Trust;Subject;Issuer', '# a note', 'low;"b""en";ana'),
 ]
 
-export const PASSWORD_ROWS = {
+const PASSWORD_ROWS = {
   kith: [
     ['service', 'username', 'password', 'address', 'notes', 'kith_fields'],
     ['mail', 'ana', 'a,"b"', 'https://example.org', 'café', '[{"name":"pin","value":"1"}]'],
@@ -41,9 +41,9 @@ export const PASSWORD_ROWS = {
     ['mail', 'example.org', 'ana', 'pässword'],
   ],
 }
-export const csvCell = (cell) => (/[",;|\t\n]/.test(cell) ? `"${cell.replaceAll('"', '""')}"` : cell)
-export const PASSWORD_TABLES = Object.values(PASSWORD_ROWS).map((rows) =>
-  table(...rows.map((row) => row.map(csvCell))),
+const csvCell = (cell) => (/[",;|\t\n]/.test(cell) ? `"${cell.replaceAll('"', '""')}"` : cell)
+export const PASSWORD_TABLES = Object.fromEntries(
+  Object.entries(PASSWORD_ROWS).map(([name, rows]) => [name, table(...rows.map((row) => row.map(csvCell)))]),
 )
 
 export const PASSWORD_JSON = {
