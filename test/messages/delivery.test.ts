@@ -5,7 +5,9 @@ import { HOUR_MS, SECOND_MS } from '../../src/base/time.js'
 import { keyOf } from '../../src/core/keys.js'
 import { PairKey } from '../../src/crypto/pair-key.js'
 import { sealTo } from '../../src/crypto/sealed-box.js'
+import { keyText } from '../../src/formats/key-text.js'
 import { writeLetter } from '../../src/services/messages/letter.js'
+import { stranger } from '../network/support.js'
 import { until } from '../support/swarm.js'
 import { bytesUnder, friends, lowerLimits } from './support.js'
 
@@ -138,6 +140,26 @@ test('a full inbox leaves the message with its sender, and a full outbox refuses
   advance(10 * SECOND_MS)
   await until(() => ana().outbox().length === 0)
   expect(await texts()).toEqual(['two'])
+})
+
+test('the senders whose messages are remembered are limited, and strangers are forgotten first', async () => {
+  lowerLimits({ inboxSenders: 3 })
+  const { swarm, ben } = await friends()
+  const { inbox, ledger } = swarm.runtimeOf('ben').parts
+  const senders = [swarm.runtimeOf('ana').parts.ledger.keyring.me, ...[1, 2, 3, 4].map(() => stranger().id)]
+  const letters = senders.map((from) => {
+    const letter = writeLetter({ from, sentAtMs: 0, text: Buffer.from('hi'), file: undefined })
+    return [from, sealTo(keyOf(ledger.keyring.me).bytes, letter)] as const
+  })
+  for (const letter of letters) await inbox.receive(...letter)
+  await ben().deleteMessages((await ben().inbox()).map(({ id }) => id))
+  await swarm.stop('ben')
+  await swarm.start('ben')
+
+  const [fromAna, forgotten, , , latest] = letters
+  for (const letter of [fromAna, latest, forgotten])
+    await swarm.runtimeOf('ben').parts.inbox.receive(...letter)
+  expect((await ben().inbox()).map(({ key }) => key)).toEqual([keyText(forgotten[0])])
 })
 
 test('pair keys are replaced and wiped after so many messages, after an hour, and on stopping', async () => {

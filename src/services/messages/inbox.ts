@@ -75,6 +75,7 @@ export class Inbox {
       if (!this.#hasRoomFor(entry)) return 'the inbox is full'
 
       const ids = [...seen, id].slice(-REMEMBERED_IDS)
+      if (seen.length === 0) await this.#makeRoomForSender()
       const also = [this.#delivered.changeFor(from, ids), letterChange(id, sealed)]
       await this.#received.set(id, entry, also)
       this.#delivered.remember(from, ids)
@@ -157,6 +158,14 @@ export class Inbox {
     plain?.fill(0)
     // The sender may have rotated while the letter waited in its outbox.
     return letter && this.ledger.keyring.facts.lineage.line(letter.from).includes(from) ? letter : undefined
+  }
+
+  /** Forgets a stranger if it can. At worst, a deleted message that was never confirmed comes again. */
+  async #makeRoomForSender(): Promise<void> {
+    if (this.#delivered.size < LIMITS.inboxSenders) return
+    const senders = this.#delivered.entries().map(([key]) => key)
+    const spare = senders.find((key) => trustedNameOf(this.ledger.keyring, key) === undefined) ?? senders[0]
+    if (spare) await this.#delivered.set(spare, undefined)
   }
 
   #hasRoomFor({ from, charge, fromStranger }: Received): boolean {
