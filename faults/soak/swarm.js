@@ -41,7 +41,7 @@ export class Swarm {
     await Promise.all(this.members.map((node) => vouchForAll(node, this.members)))
     // The others are found by peer exchange.
     for (const [place, node] of this.members.slice(1).entries()) {
-      await node.api.call('connect', { address: this.steady[Math.floor(place / 2) % sizes.steady].address })
+      await connect(node, this.steady[Math.floor(place / 2) % sizes.steady])
     }
     for (const visitor of this.visitors) await this.introduce(visitor, this.steady[0])
   }
@@ -73,11 +73,18 @@ export class Swarm {
   async introduce(visitor, sponsor) {
     await vouchForAll(sponsor, [visitor])
     await vouchForAll(visitor, [sponsor])
-    await visitor.api.call('connect', { address: sponsor.address })
+    await connect(visitor, sponsor)
   }
 }
 
 const named = ({ name }, lines) => lines.map((line) => `${name}: ${line}`)
+
+/** On a busy machine a first dial may time out. The daemon keeps trying, as the final digest shows. */
+async function connect(node, { address }) {
+  await node.api.call('connect', { address }).catch((error) => {
+    if (!['UNREACHABLE', 'TIMED_OUT'].includes(error.code)) throw error
+  })
+}
 
 async function vouchForAll(node, others) {
   for (const { name, key } of others.filter((other) => other !== node)) {

@@ -1,4 +1,4 @@
-import { asKithError, KithError } from '../../base/errors.js'
+import { asKithError, codeOf, KithError } from '../../base/errors.js'
 import { MINUTE_MS, SECOND_MS } from '../../base/time.js'
 import type { KeyId } from '../../core/keys.js'
 import { dialable, parseAddress, peerIdOf } from '../../net/address.js'
@@ -37,6 +37,7 @@ const LONGEST_WAIT_MS = { chosen: 10 * SECOND_MS, met: 30 * SECOND_MS, heard: 10
 /** A session shorter than this counts as a failure, so that a peer that drops me is not hammered. */
 const STEADY_MS = 5 * SECOND_MS
 const PARALLEL_DIALS = 4
+const GREETINGS_WHEN_ASKED = 3
 
 /** The redial loop. It backs off and never gives up, where libp2p's own stops after half a minute. */
 export class Dialer {
@@ -174,12 +175,19 @@ export class Dialer {
       if (isChosen) await book.identify(id, link.peerId)
       return link
     }
+    const meet = async (tries: number): Promise<Session> => {
+      const link = await reach()
+      try {
+        return await sessions.greet(link, asked)
+      } catch (error) {
+        // The link may have lost to another made at the same moment, or be a call that I have just refused.
+        if (tries === 1 || codeOf(error) !== 'UNREACHABLE') throw error
+        return meet(tries - 1)
+      }
+    }
     try {
-      let link = await reach()
-      // It may be the peer's own call, which I refused a moment ago and which is about to end.
-      if (!link.dialledByMe && !(await link.admitted)) link = await reach()
-      const session = await sessions.greet(link, asked)
-      await book.recognise(link.peerId, session.key)
+      const session = await meet(asked ? GREETINGS_WHEN_ASKED : 1)
+      await book.recognise(session.link.peerId, session.key)
       const attempts = this.#attempts.get(id)
       if (attempts) attempts.error = undefined
       return session
