@@ -6,6 +6,7 @@ import { collectDefaultMetrics, Counter, Gauge, Registry } from 'prom-client'
 import { codeOf, KithError, messageOf } from '../base/errors.js'
 import { LIMITS } from '../base/limits.js'
 import { parseAddress } from '../net/address.js'
+import { Lobby } from '../net/lobby.js'
 import type { NodeStatus } from '../node/index.js'
 import type { Target } from './route.js'
 
@@ -83,7 +84,15 @@ export async function serveMonitor(target: Target, listen: string): Promise<stri
 
   const { host, port } = parseAddress(listen)
   const server = createAdaptorServer({ fetch: app.fetch, overrideGlobalObjects: false }) as Server
-  server.maxConnections = LIMITS.monitorConnections
+  // One request and a short stay each, so that clients that stall or never read cannot keep out a scraper.
+  server.maxRequestsPerSocket = 1
+  const clients = new Lobby(LIMITS.monitorConnections, LIMITS.monitorTimeoutMs)
+  server.on('connection', (socket) => {
+    socket.once(
+      'close',
+      clients.enter(socket.remoteAddress ?? '', () => socket.destroy()),
+    )
+  })
   await once(server.listen(port, host), 'listening').catch((error: unknown) => {
     throw new KithError(codeOf(error) === 'EADDRINUSE' ? 'PORT_IN_USE' : 'CANNOT_LISTEN', {
       message: `cannot serve metrics on ${listen}: ${messageOf(error)}`,

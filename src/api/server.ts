@@ -91,12 +91,17 @@ async function answer(c: Exchange, route: Route, target: Target): Promise<Respon
   outgoing.writeHead(200, { 'content-type': route.streams })
   const sending = route.lends
     ? sendLent(result as Stream, outgoing)
-    : pipeline(Readable.from(result as Stream), outgoing)
+    : pipeline(readableOf(result as Stream), outgoing)
   await sending.catch((error: unknown) => {
     outgoing.destroy()
     target.runtime.parts.context.logger.debug({ error: messageOf(error) }, 'a stream to a client ended early')
   })
   return RESPONSE_ALREADY_SENT
+}
+
+/** One that is a stream already is not wrapped: its end would go unseen while the client reads nothing. */
+function readableOf(stream: Stream): Readable {
+  return stream instanceof Readable ? stream : Readable.from(stream)
 }
 
 /**
