@@ -78,8 +78,6 @@ export const LIMITS = {
   gossipInFlight: 1_024,
   /** The most statements of one change that go by gossip. More go by reconciliation. */
   gossipBurst: 32,
-  /** Unsent bytes on any one stream, a relayed circuit included. Past it the stream is reset. */
-  streamBacklogBytes: 32 * MiB,
   /** What a buffer is charged for each piece in it, so that a trickle of single bytes is no way around a limit. */
   pieceBytes: 256,
   /** The most that a peer may send on a stream before it is asked for more. */
@@ -94,6 +92,7 @@ export const LIMITS = {
   connectionBacklogBytes: 24 * MiB,
   /** Unsent bytes on all the circuits that a relay has to one peer. Past it the fullest is reset. */
   circuitBacklogBytes: 16 * MiB,
+  circuitRequestBytes: 16 * KiB,
   /** How often a connection is asked for a sign of life. */
   pingEveryMs: 10_000,
   /** How long a client of the metrics or the health check may stay. */

@@ -1,6 +1,6 @@
 import type { Connection, StreamHandler, StreamHandlerOptions } from '@libp2p/interface'
 
-interface Registrar {
+export interface Registrar {
   handle(protocol: string, handler: StreamHandler, options?: StreamHandlerOptions): Promise<void>
 }
 
@@ -19,7 +19,6 @@ export function overriding<T extends object>(target: T, members: Partial<T>): T 
 export function gated<R extends Registrar>(
   registrar: R,
   mayServe: (connection: Connection) => Promise<boolean>,
-  limits: StreamHandlerOptions = {},
 ): R {
   const handle: Registrar['handle'] = (protocol, handler, options) =>
     registrar.handle(
@@ -28,7 +27,7 @@ export function gated<R extends Registrar>(
         if (await mayServe(connection)) await handler(stream, connection)
         else stream.abort(new Error('not admitted'))
       },
-      { ...options, ...limits },
+      options,
     )
   return overriding(registrar, { handle } as Partial<R>)
 }

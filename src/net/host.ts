@@ -1,6 +1,4 @@
 import '../base/polyfill.js'
-import { noise } from '@chainsafe/libp2p-noise'
-import { yamux } from '@chainsafe/libp2p-yamux'
 import { generateKeyPairFromSeed } from '@libp2p/crypto/keys'
 import type { Connection, Libp2p } from '@libp2p/interface'
 import { tcp } from '@libp2p/tcp'
@@ -10,12 +8,15 @@ import { Tasks } from '../base/async.js'
 import { KithError, messageOf } from '../base/errors.js'
 import { LIMITS } from '../base/limits.js'
 import type { Logger } from '../base/logger.js'
+import { MINUTE_MS } from '../base/time.js'
 import type { SigningKey } from '../crypto/signature.js'
 import { advertised, formatAddress, isLoopback, parseAddress } from './address.js'
 import { Gossip } from './gossip.js'
 import type { Protocol } from './frames.js'
 import { Link, respond } from './link.js'
+import { Lobby } from './lobby.js'
 import { Relay } from './relay.js'
+import { boundedStack, hostOf } from './stack.js'
 
 export interface HostOptions {
   nodeKey: SigningKey
@@ -43,14 +44,16 @@ export interface Service {
 /** The libp2p host: TCP, Noise, Yamux and gossipsub. It has no identify, which would tell strangers its addresses. */
 export class Host {
   readonly gossip: Gossip
-  readonly relay = new Relay(async (connection) => (await this.#linkOf(connection)?.admitted) === true)
+  readonly relay = new Relay(async (connection) => (await this.#linkOf(connection)?.mayServe()) === true)
   /** It listens on loopback alone. */
   readonly confined: boolean
   readonly #options: HostOptions
   readonly #links = new WeakMap<Connection, Link>()
-  readonly #waiting = new Set<Link>()
+  /** Links that have not been admitted yet. */
+  readonly #waiting = new Lobby(LIMITS.pendingConnections, LIMITS.helloTimeoutMs)
   readonly #tasks: Tasks
   #libp2p!: Libp2p
+  #sweeper: NodeJS.Timeout | undefined
 
   private constructor(options: HostOptions) {
     this.#options = options
@@ -77,15 +80,7 @@ export class Host {
       },
       transports: [tcp(), host.relay.transport],
       peerDiscovery: mdns ? [mdns({ serviceTag: '_kith._udp.local' })] : [],
-      connectionEncrypters: [noise()],
-      streamMuxers: [yamux({ streamOptions: { maxWriteBufferLength: LIMITS.streamBacklogBytes } })],
-      connectionManager: {
-        // Kith's own loop redials, and greets.
-        reconnectRetries: 0,
-        maxConnections: LIMITS.connections + LIMITS.pendingConnections,
-        maxIncomingPendingConnections: LIMITS.pendingConnections,
-        inboundConnectionThreshold: LIMITS.connectionsPerHostPerSecond,
-      },
+      ...boundedStack(),
       services: { gossip: host.gossip.service, ...(serveRelay && !dialOnly && { relay: host.relay.server }) },
     })
     host.#libp2p.addEventListener('connection:open', ({ detail }) => host.#linkOf(detail))
@@ -100,6 +95,7 @@ export class Host {
   async start(): Promise<void> {
     try {
       await this.#libp2p.start()
+      this.#sweeper = setInterval(() => this.#tasks.add(this.#forgetAbsentPeers()), MINUTE_MS)
     } catch (error) {
       await this.stop()
       throw listenError(error, this.#options.listen)
@@ -107,6 +103,7 @@ export class Host {
   }
 
   async stop(): Promise<void> {
+    clearInterval(this.#sweeper)
     // A graceful close waits for peers, and nothing unsent matters: reconciliation makes up for it.
     for (const connection of this.#libp2p.getConnections()) connection.abort(new Error('stopping'))
     await this.#libp2p.stop()
@@ -122,16 +119,29 @@ export class Host {
   }
 
   async serve(protocol: Protocol, service: Service): Promise<void> {
+    const maxInboundStreams = service.beforeAdmission ? 2 : LIMITS.streamsPerProtocol
+    // libp2p stops counting a stream that the peer resets, though the work on its request goes on.
+    const answering = new WeakMap<Link, number>()
+    const answer = async (link: Link, request: Uint8Array): Promise<Uint8Array> => {
+      const count = (change: number): number =>
+        answering.set(link, (answering.get(link) ?? 0) + change).get(link) ?? 0
+      try {
+        if (count(1) > maxInboundStreams) throw new Error('too many requests at once')
+        return await service.answer(link, request)
+      } finally {
+        count(-1)
+      }
+    }
     await this.#libp2p.handle(
       protocol.name,
       async (stream, connection) => {
         const link = this.#linkOf(connection)
-        if (!link || !(service.beforeAdmission ?? (await link.admitted)))
+        if (!link || !(service.beforeAdmission ?? (await link.mayServe())))
           return stream.abort(new Error('not admitted'))
-        const answered = respond(stream, protocol, (request) => service.answer(link, request))
+        const answered = respond(stream, protocol, (request) => answer(link, request))
         this.#tasks.add(answered.catch((error: unknown) => service.onError(link, error)))
       },
-      { maxInboundStreams: service.beforeAdmission ? 2 : LIMITS.streamsPerProtocol },
+      { maxInboundStreams },
     )
   }
 
@@ -173,22 +183,19 @@ export class Host {
     }
     const link = new Link(connection, peer.publicKey.raw)
     this.#links.set(connection, link)
-    this.#limitWaiting(link)
-    // Kith has its own address book, and libp2p's would keep every stranger for hours.
-    this.#tasks.add(link.closed.then(() => this.#libp2p.peerStore.delete(peer)))
+    void link.admitted.then(
+      this.#waiting.enter(hostOf(connection.remoteAddr), (reason) => link.close(reason)),
+    )
     return link
   }
 
-  /** A link that is not admitted in time is closed, and the oldest makes way when too many wait. */
-  #limitWaiting(link: Link): void {
-    const [oldest] = this.#waiting
-    if (oldest && this.#waiting.size >= LIMITS.pendingConnections) oldest.close('too many waiting')
-    this.#waiting.add(link)
-    const timer = setTimeout(() => link.close('not admitted in time'), LIMITS.helloTimeoutMs)
-    void link.admitted.then(() => {
-      clearTimeout(timer)
-      this.#waiting.delete(link)
-    })
+  /** Kith has its own address book. libp2p's keeps whoever called, was dialled in vain or spoke on mDNS. */
+  async #forgetAbsentPeers(): Promise<void> {
+    const libp2p = this.#libp2p
+    for (const { id } of await libp2p.peerStore.all()) {
+      if (!id.equals(libp2p.peerId) && libp2p.getConnections(id).length === 0)
+        await libp2p.peerStore.delete(id)
+    }
   }
 }
 

@@ -4,6 +4,10 @@ import { LIMITS } from '../base/limits.js'
 import { formatBytes } from '../base/text.js'
 import { addressOf, isLoopback } from './address.js'
 import { violation, type Protocol } from './frames.js'
+import { Meter } from './meter.js'
+
+/** More streams than any peer has reason to open in the moment between its admitting me and my admitting it. */
+const EARLY_STREAMS = 4 * LIMITS.streamsPerProtocol
 
 /** One encrypted connection to a peer. */
 export class Link {
@@ -12,10 +16,13 @@ export class Link {
   readonly nodeKey: Uint8Array
   readonly dialledByMe: boolean
   readonly isLocal: boolean
-  readonly closed: Promise<void>
+  /** Gives the reason. */
+  readonly closed: Promise<string>
   /** True once the link is admitted, or false if it closes first. */
   readonly admitted: Promise<boolean>
-  readonly admit: () => void
+  readonly #settle: (admitted: boolean) => void
+  /** The streams that have waited for admission. Undefined once it is admitted. */
+  #early: number | undefined = 0
 
   constructor(
     readonly connection: Connection,
@@ -27,12 +34,13 @@ export class Link {
     const remote = addressOf(connection.remoteAddr.toString())
     this.isLocal = remote !== undefined && isLoopback(remote)
     this.closed = new Promise((resolve) => {
-      if (this.isOpen) connection.addEventListener('close', () => resolve(), { once: true })
-      else resolve()
+      const end = ({ error }: { error?: Error }): void => resolve(error?.message ?? 'the peer hung up')
+      if (this.isOpen) connection.addEventListener('close', end, { once: true })
+      else end({})
     })
     const { promise, resolve } = Promise.withResolvers<boolean>()
     this.admitted = promise
-    this.admit = () => resolve(true)
+    this.#settle = resolve
     void this.closed.then(() => resolve(false))
   }
 
@@ -40,8 +48,26 @@ export class Link {
     return this.connection.status === 'open'
   }
 
+  admit(): void {
+    Meter.widen(this.connection)
+    this.#early = undefined
+    this.#settle(true)
+  }
+
+  /** As `admitted`, for a stream that waits on it. */
+  mayServe(): Promise<boolean> {
+    if (this.#early !== undefined && ++this.#early > EARLY_STREAMS)
+      this.close('it does not wait to be admitted')
+    return this.admitted
+  }
+
+  /** Opens a stream that lasts. */
+  open(protocols: string[]): Promise<Stream> {
+    return withDeadline({}, (signal) => this.connection.newStream(protocols, { signal }))
+  }
+
   close(reason: string): void {
-    this.connection.abort(new Error(reason))
+    if (this.isOpen) this.connection.abort(new Error(reason))
   }
 
   async request(protocol: Protocol, request: Uint8Array): Promise<Uint8Array> {
@@ -83,7 +109,10 @@ export function respond(
 }
 
 // Deadlines run by real time. The injected clock may jump, and that is no fault of the peer's.
-async function withDeadline<T>(protocol: Protocol, work: (signal: AbortSignal) => Promise<T>): Promise<T> {
+async function withDeadline<T>(
+  protocol: Pick<Protocol, 'timeoutMs'>,
+  work: (signal: AbortSignal) => Promise<T>,
+): Promise<T> {
   const deadline = new AbortController()
   const timer = setTimeout(() => deadline.abort(), protocol.timeoutMs ?? LIMITS.requestTimeoutMs)
   try {

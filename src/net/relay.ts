@@ -2,6 +2,7 @@ import { circuitRelayServer, circuitRelayTransport } from '@libp2p/circuit-relay
 import { serviceDependencies, type Connection, type PeerId } from '@libp2p/interface'
 import { KithError, messageOf } from '../base/errors.js'
 import { LIMITS } from '../base/limits.js'
+import { CircuitBuffers } from './circuits.js'
 import { gated, overriding } from './gate.js'
 import type { Link } from './link.js'
 
@@ -42,13 +43,15 @@ export class Relay {
       const [connection] = components.connectionManager.getConnections(peer)
       return connection !== undefined && (await this.isAdmitted(connection))
     }
+    const buffers = new CircuitBuffers()
     return circuitRelayServer({
       maxInboundHopStreams: LIMITS.connections,
       // The default ends a circuit after two minutes or 128 KiB, and gossip will not use such a one.
       reservations: { applyDefaultLimit: false, maxReservations: LIMITS.addressBookEntries },
     })(
       overriding(components, {
-        registrar: gated(components.registrar, this.isAdmitted),
+        registrar: buffers.sources(gated(components.registrar, this.isAdmitted)),
+        connectionManager: buffers.targets(components.connectionManager),
         connectionGater: {
           denyOutboundRelayedConnection: async (_source, target) => !(await isAdmittedPeer(target)),
         },

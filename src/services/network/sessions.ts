@@ -122,8 +122,12 @@ export class Sessions {
     const score = (): void => this.parts.reputations.observe(key, behaviour)
     if (behaviour === 'protocol_violation') return score()
     // A peer that stops resets its streams a moment before its connection closes.
-    const timer = setTimeout(score, SECOND_MS)
-    void link.closed.then(() => clearTimeout(timer))
+    setTimeout(() => {
+      if (!link.isOpen) return
+      score()
+      // One that stalls would keep the place of a peer that answers.
+      if (behaviour === 'timeout') link.close('it took too long')
+    }, SECOND_MS).unref()
   }
 
   /** Greets the peer on a link that I dialled, or waits for the greeting under way. `asked`: by the user, just now. */
@@ -205,7 +209,8 @@ export class Sessions {
       ledger.keyring.facts.lineage.line(first).includes(visitor.key)
     const onPurpose = asked || book.isOnPurpose(link.peerId, continues)
     if (isStale(ledger, visitor)) return 'its identity has since named another node key'
-    if (this.#byPeerId.size >= LIMITS.connections && !onPurpose) return 'there are too many peers already'
+    const hasRoom = this.#byPeerId.size < LIMITS.connections || this.#byPeerId.has(link.peerId)
+    if (!hasRoom && !onPurpose) return 'there are too many peers already'
     // A key that shows its own revocation is believed, even if it is a stranger's.
     const isOwnEnd = ({ issuer, content }: Visitor['proof'][number]): boolean =>
       issuer === visitor.key && (content.type === 'revoke' || content.type === 'rotate')
@@ -233,23 +238,24 @@ export class Sessions {
     this.#byPeerId.set(link.peerId, session)
     this.parts.host.gossip.join(link)
     link.admit()
-    void link.closed.then(() => this.#end(session))
-    if (!rival) this.#announce(session, true)
+    void link.closed.then((reason) => this.#end(session, reason))
+    if (!rival) this.#announce(session)
     this.opened.emit(session)
     this.#job.soon(200)
   }
 
-  #end(session: Session): void {
+  #end(session: Session, reason: string): void {
     if (this.#byPeerId.get(session.link.peerId) === session) {
       this.#byPeerId.delete(session.link.peerId)
-      this.#announce(session, false)
+      this.#announce(session, reason)
     }
     this.closed.emit(session)
   }
 
-  #announce({ key, name: claimed, link: { peerId } }: Session, connected: boolean): void {
+  #announce({ key, name: claimed, link: { peerId } }: Session, reason?: string): void {
+    const connected = reason === undefined
     const name = trustedNameOf(this.parts.ledger.keyring, key) ?? claimed ?? null
-    this.context.logger.info({ peer: name, peerId }, connected ? 'connected' : 'disconnected')
+    this.context.logger.info({ peer: name, peerId, reason }, connected ? 'connected' : 'disconnected')
     this.context.events.emit({ event: 'peer', name, key: keyText(key), peerId, connected })
   }
 

@@ -1,0 +1,38 @@
+/**
+ * A bounded place to wait. When it is full, the oldest from the host that has the most there makes way,
+ * so that those who stall cannot keep a newcomer out.
+ */
+export class Lobby {
+  readonly #waiting = new Set<{ readonly host: string; readonly expel: (reason: string) => void }>()
+
+  constructor(
+    private readonly room: number,
+    private readonly timeoutMs: number,
+  ) {}
+
+  /** `expel` runs if it has to make way or its time runs out. The function returned takes it out before that. */
+  enter(host: string, expel: (reason: string) => void): () => void {
+    if (this.#waiting.size >= this.room) this.#makeWay()
+    const leave = (): void => {
+      clearTimeout(timer)
+      this.#waiting.delete(entry)
+    }
+    const entry = {
+      host,
+      expel: (reason: string): void => {
+        leave()
+        expel(reason)
+      },
+    }
+    const timer = setTimeout(entry.expel, this.timeoutMs, 'it waited too long')
+    this.#waiting.add(entry)
+    return leave
+  }
+
+  #makeWay(): void {
+    const counts = new Map<string, number>()
+    for (const { host } of this.#waiting) counts.set(host, (counts.get(host) ?? 0) + 1)
+    const most = Math.max(...counts.values())
+    ;[...this.#waiting].find(({ host }) => counts.get(host) === most)?.expel('too many are waiting')
+  }
+}

@@ -1,0 +1,54 @@
+import { noise } from '@chainsafe/libp2p-noise'
+import { yamux } from '@chainsafe/libp2p-yamux'
+import type { MultiaddrConnection } from '@libp2p/interface'
+import type { Multiaddr } from '@multiformats/multiaddr'
+import type { Libp2pOptions } from 'libp2p'
+import { LIMITS } from '../base/limits.js'
+import { Lobby } from './lobby.js'
+import { Meter } from './meter.js'
+
+type Stack = Pick<
+  Libp2pOptions,
+  'connectionEncrypters' | 'streamMuxers' | 'connectionManager' | 'connectionMonitor' | 'connectionGater'
+>
+
+/** The machine that a connection comes from: for a relayed one, the relay. */
+export const hostOf = (address: Multiaddr): string => address.getComponents()[0]?.value ?? ''
+
+/** Noise and Yamux, and the limits on connections. */
+export function boundedStack(): Stack {
+  const handshakes = new Lobby(LIMITS.pendingConnections, LIMITS.helloTimeoutMs)
+  const receive = (raw: MultiaddrConnection): void => {
+    const leave = handshakes.enter(hostOf(raw.remoteAddr), (reason) => raw.abort(new Error(reason)))
+    raw.addEventListener('close', leave, { once: true })
+    Meter.of(raw).whenMuxed(leave)
+  }
+  const muxers = yamux({
+    // A relay has a stream for each circuit.
+    maxInboundStreams: 2 * LIMITS.connections,
+    streamOptions: { maxStreamWindowSize: LIMITS.streamWindowBytes },
+  })
+  return {
+    connectionEncrypters: [(components) => Meter.encrypter(noise()(components))],
+    streamMuxers: [() => Meter.muxers(muxers())],
+    connectionGater: {
+      denyInboundConnection: (raw) => {
+        receive(raw)
+        return false
+      },
+    },
+    connectionManager: {
+      // Kith's own loop redials, and greets.
+      reconnectRetries: 0,
+      // At its limits libp2p turns the newcomer away, so they lie beyond those at which a lobby makes room.
+      maxConnections: LIMITS.connections + 2 * LIMITS.pendingConnections,
+      maxIncomingPendingConnections: 2 * LIMITS.pendingConnections,
+      inboundConnectionThreshold: LIMITS.connectionsPerHostPerSecond,
+    },
+    connectionMonitor: {
+      pingInterval: LIMITS.pingEveryMs,
+      // A ping waits behind all that is being sent, so the default of 5 s cuts a slow link in mid-sync.
+      pingTimeout: { minTimeout: LIMITS.requestTimeoutMs, maxTimeout: LIMITS.requestTimeoutMs },
+    },
+  }
+}
