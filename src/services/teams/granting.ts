@@ -10,6 +10,7 @@ import { bodyId } from '../../core/team/ids.js'
 import { areOptions } from '../../core/team/options.js'
 import { holdsAt, leaversOf } from '../../core/team/roster.js'
 import { endOf } from '../../core/team/votes.js'
+import { voidingOption } from '../../outputs/option-values.js'
 import { isTrusted, notTrusted } from '../names/bindings.js'
 import { chooseKeys, parseUse, type ChosenKey, type KeyInput } from '../names/key-input.js'
 import { keyLabel } from './effects.js'
@@ -43,10 +44,17 @@ export const parseRoles = (texts: readonly string[] = []): string[] =>
   texts.length > 0 ? [...new Set(texts.map(parseRole))].sort() : [MEMBER]
 
 export function parseOptions(text = ''): string {
-  if (areOptions(text)) return text
+  if (!areOptions(text)) {
+    throw new KithError('BAD_USAGE', {
+      message: 'those are not authorized_keys options that Kith can write',
+      hint: 'join them with commas, quote each value, give from= and command= once, and leave out cert-authority and principals: from="10.0.0.0/8",no-pty',
+    })
+  }
+  const fault = voidingOption(text)
+  if (!fault) return text
   throw new KithError('BAD_USAGE', {
-    message: 'those are not authorized_keys options that Kith can write',
-    hint: 'join them with commas, quote each value, give from= and command= once, and leave out cert-authority and principals: from="10.0.0.0/8",no-pty',
+    message: `sshd cannot read ${quote(fault.option, 80)}, and would refuse every key that has it`,
+    hint: `give ${fault.form}`,
   })
 }
 
