@@ -3,10 +3,12 @@
 import { formatTime } from '../base/time.js'
 import { isIdentity, sshFormOf, type KeyId } from '../core/keys.js'
 import { keyText } from '../formats/key-text.js'
+import type { Dialect } from './dialect.js'
 
 /** OpenSSH reads a time in the reader's own zone unless it ends in Z. */
-function sshTime(timeMs: number): string {
-  return `${formatTime(timeMs).replace(/\D/g, '').slice(0, 14)}Z`
+function sshTime(timeMs: number, { zoneOffsetMs }: Dialect = {}): string {
+  const digits = formatTime(timeMs + (zoneOffsetMs ?? 0)).replace(/\D/g, '')
+  return `${digits.slice(0, 14)}${zoneOffsetMs === undefined ? 'Z' : ''}`
 }
 
 /** `host:port` never matches in known_hosts: it must be `[host]:port`, or bare for port 22. */
@@ -25,14 +27,19 @@ export function revokedHostLine(key: KeyId): string {
   return `@revoked * ${keyText(key)}`
 }
 
-export function allowedSignerLine(name: string, key: KeyId, validBeforeMs?: number): string {
-  const options = validBeforeMs === undefined ? '' : ` valid-before="${sshTime(validBeforeMs)}"`
+export function allowedSignerLine(
+  name: string,
+  key: KeyId,
+  validBeforeMs?: number,
+  dialect?: Dialect,
+): string {
+  const options = validBeforeMs === undefined ? '' : ` valid-before="${sshTime(validBeforeMs, dialect)}"`
   return `${name}${options} ${keyText(isIdentity(key) ? sshFormOf(key) : key)}`
 }
 
 /** `expiry-time` lets sshd end the access by itself, with the daemon dead. */
-export function lineOptions(options: readonly string[], expiresAtMs?: number): string {
-  const all = [...options, expiresAtMs === undefined ? '' : `expiry-time="${sshTime(expiresAtMs)}"`]
+export function lineOptions(options: readonly string[], expiresAtMs?: number, dialect?: Dialect): string {
+  const all = [...options, expiresAtMs === undefined ? '' : `expiry-time="${sshTime(expiresAtMs, dialect)}"`]
   return all.filter(Boolean).join(',')
 }
 
@@ -41,8 +48,9 @@ export function authorizedKeyLine(
   key: KeyId,
   options: readonly string[],
   expiresAtMs?: number,
+  dialect?: Dialect,
 ): string {
-  return [lineOptions(options, expiresAtMs), keyText(key), name].filter(Boolean).join(' ')
+  return [lineOptions(options, expiresAtMs, dialect), keyText(key), name].filter(Boolean).join(' ')
 }
 
 export function ageRecipientLines(name: string, key: KeyId): string {

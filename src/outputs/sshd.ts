@@ -6,11 +6,12 @@ import { asKithError, codeOf } from '../base/errors.js'
 import { readFileBounded } from '../base/files.js'
 import { LIMITS } from '../base/limits.js'
 import { listOf, printable, quote } from '../base/text.js'
+import { dialectOf } from './dialect.js'
 import { modesFault, readFault, type SshdVerdict } from './sshd-access.js'
 import { fits, outlookFor, readDirectives } from './sshd-config.js'
 import type { Directive, Outlook, Settings } from './sshd-config.js'
 import { leadingKey } from './sshd-key.js'
-import { knownAccounts, sshdVersion, type Account } from './system.js'
+import { knownAccounts, type Account } from './system.js'
 
 export type { SshdVerdict }
 
@@ -42,13 +43,12 @@ export async function checkSshd(
   }
 }
 
-/** Before 9.1, sshd refuses a line whose `expiry-time` ends in Z. */
 async function ageFault(): Promise<Finding> {
-  const [major, minor] = (await sshdVersion()) ?? [Infinity, 0]
-  if (major > 9 || (major === 9 && minor >= 1)) return undefined
+  const { version = '', lacksExpiry } = (await dialectOf('sshd', Date.now())) ?? {}
+  if (!lacksExpiry) return undefined
   return {
     reads: 'unknown',
-    message: `OpenSSH ${major}.${minor} cannot read an expiry in UTC, so it refuses keys whose grant expires`,
+    message: `Kith cannot write an expiry that OpenSSH ${version} reads, so it refuses keys whose grant expires`,
     hint: 'upgrade it to 9.1 or later, or grant without --expires',
   }
 }
@@ -220,9 +220,18 @@ async function judgeRevoked(path: string, { revokedkeys }: Settings): Promise<Fi
   }
   const text = (await readFileBounded(path, LIMITS.managedFileBytes)).toString('latin1')
   const bad = text.startsWith('SSHKRL\n') ? -1 : text.split('\n').findIndex((line) => !isRevokedLine(line))
-  if (bad < 0) return yes(path)
+  if (bad < 0) return dsaFault(path, text) ?? yes(path)
   const message = `line ${bad + 1} of ${quote(path)} is not a key; sshd stops there, ${LOCKOUT}`
   return { reads: 'no', message, hint: 'take that line out, or start it with "#"' }
+}
+
+function dsaFault(path: string, text: string): Finding {
+  if (!/^[ \t]*ssh-dss/m.test(text)) return undefined
+  return {
+    reads: 'unknown',
+    message: `${quote(path)} lists a DSA key; an OpenSSH built without DSA stops there, ${LOCKOUT}`,
+    hint: 'take that line out: such an sshd lets in no DSA key anyway',
+  }
 }
 
 function isRevokedLine(line: string): boolean {

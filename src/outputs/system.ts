@@ -31,13 +31,6 @@ export function ask(program: string, args: readonly string[]): Promise<Answer> {
   })
 }
 
-/** An sshd that lacks `-V` prints its version with its usage. */
-export async function sshdVersion(): Promise<[major: number, minor: number] | undefined> {
-  const { stdout, stderr } = await ask('sshd', ['-V'])
-  const found = /OpenSSH_(\d+)\.(\d+)/.exec(stdout + stderr)
-  return found ? [Number(found[1]), Number(found[2])] : undefined
-}
-
 /** The local accounts and mine, with any that a directory service knows by one of these names or ids. */
 export async function knownAccounts(keys: readonly string[]): Promise<Account[]> {
   const local = await readFile('/etc/passwd', 'utf8').catch(() => '')

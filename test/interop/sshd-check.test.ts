@@ -219,8 +219,8 @@ test('strict host checking takes a host from a block, under its name only', asyn
 })
 
 test.each([
-  ['8.9', 'unknown'],
-  ['9.0', 'unknown'],
+  ['7.6', 'unknown'],
+  ['7.7', 'yes'],
   ['9.1', 'yes'],
   ['10.0', 'yes'],
 ])('whether OpenSSH %s reads a file with expiries is %s', async (version, reads) => {

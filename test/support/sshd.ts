@@ -55,9 +55,11 @@ export async function newSshKey(folder: string, name: string, type = 'ed25519') 
 export async function startSshd({
   folder,
   settings = {},
+  env = {},
 }: {
   folder: string
   settings?: Record<string, string>
+  env?: Record<string, string>
 }) {
   if (ME.uid === 0) mkdirSync('/run/sshd', { recursive: true, mode: 0o755 })
   const own = mkdtempSync(join(folder, 'sshd-'))
@@ -83,7 +85,7 @@ export async function startSshd({
   for (let tries = 1; ; tries++) {
     const port = await freePort()
     writeFileSync(configPath, configOf(settings, { Port: String(port), ...defaults }), { mode: 0o644 })
-    const { child, output, exited } = launch(SSHD, ['-D', '-e', '-f', configPath])
+    const { child, output, exited } = launch(SSHD, ['-D', '-e', '-f', configPath], { env })
     await until(() => output.stderr.includes('Server listening on') || child.exitCode !== null, {
       timeoutMs: 60_000,
     })

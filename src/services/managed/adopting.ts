@@ -40,7 +40,7 @@ export function firstWrite(
   // A line that lacks only this host's options or the expiry may move too, once the user has been told.
   const forms = logins.map(({ sshKey: key, options, expiresAt }) => {
     const joined = [options, record.options ?? '']
-    const written = lineOptions(joined, expiresAt)
+    const written = lineOptions(joined, expiresAt, rendering.dialect)
     return { key, written, accepted: [written, lineOptions(joined), options] }
   })
   const adoption = adoptLines(

@@ -8,6 +8,7 @@ import type { KeyId } from '../../core/keys.js'
 import { stateDigest } from '../../core/team/access.js'
 import type { Signer } from '../../crypto/signature.js'
 import { fingerprintOf } from '../../formats/key-text.js'
+import { DialectWatch, type Dialect } from '../../outputs/dialect.js'
 import { diffOf } from '../../outputs/diff.js'
 import { canonicalPath, readManaged, updateManaged } from '../../outputs/safe-file.js'
 import { checkSshd, type SshdVerdict } from '../../outputs/sshd.js'
@@ -21,6 +22,7 @@ import type { Exports } from '../transfer/exports.js'
 import { firstWrite, type FirstWrite } from './adopting.js'
 import { issueReceipt, type Written } from './receipts.js'
 import {
+  exposedIn,
   isTeamFormat,
   progressOf,
   released,
@@ -43,6 +45,8 @@ interface Outcome {
   readonly error?: string
   readonly warnings: readonly string[]
   readonly strays?: readonly KeyId[]
+  /** Warnings for any revoked-keys file. */
+  readonly exposed?: readonly string[]
 }
 
 /** Files are also looked at on a timer, to notice a line that has been added outside the block. */
@@ -55,6 +59,7 @@ export class Outputs {
   readonly #renderings = new WeakMap<OutputRecord, { grounds: readonly unknown[]; rendering: Rendering }>()
   /** Logins must not wait for every name in a large web to be rated, so the two kinds take separate turns. */
   readonly #turns = { team: new Mutex(), names: new Mutex() }
+  readonly #dialects = { sshd: new DialectWatch('sshd'), ssh: new DialectWatch('ssh') }
   #isStale = false
 
   constructor(
@@ -208,6 +213,7 @@ export class Outputs {
       this.#outcomes.set(path, {
         warnings: [...rendering.warnings, ...notes],
         strays: strays.map(({ key }) => key),
+        exposed: this.#exposedIn(file, path, rendering, strays),
       })
       if (changed) events.emit({ event: 'output', path, error: null })
     } catch (cause) {
@@ -221,8 +227,15 @@ export class Outputs {
     }
   }
 
+  #exposedIn(file: Buffer, path: string, { logins }: Rendering, strays: readonly { key: KeyId }[]): string[] {
+    if (!logins || !this.#entries().some(([, { format }]) => format === 'revoked-keys')) return []
+    const accounted = [...logins.map(({ sshKey }) => sshKey), ...strays.map(({ key }) => key)]
+    return exposedIn(file, path, accounted, this.context.settings.breakGlass)
+  }
+
   async #render(record: OutputRecord): Promise<Rendering> {
     const { teamState, ledger, exports } = this.parts
+    const dialect = await this.#dialectFor(record)
     exports.requireSound()
     if (record.team !== undefined && record.team !== teamState.id) {
       throw new KithError('HELD', {
@@ -232,17 +245,23 @@ export class Outputs {
     }
     const { keyring } = ledger
     const grounds = isTeamFormat(record.format)
-      ? [teamState.circle, this.context.settings.breakGlass]
-      : [teamState.circle, keyring, keyring.revision]
+      ? [dialect, teamState.circle, this.context.settings.breakGlass]
+      : [dialect, teamState.circle, keyring, keyring.revision]
     const last = this.#renderings.get(record)
     if (last?.grounds.every((ground, i) => ground === grounds[i])) return last.rendering
     const { team } = teamState
     const rendering = {
-      ...(await exports.keyFile(record.format, record)),
+      ...(await exports.keyFile(record.format, { ...record, dialect })),
+      dialect,
       progress: team && progressOf(team),
     }
     this.#renderings.set(record, { grounds, rendering })
     return rendering
+  }
+
+  #dialectFor({ format }: OutputRecord): Promise<Dialect> | undefined {
+    const program = isTeamFormat(format) ? 'sshd' : format === 'allowed-signers' ? 'ssh' : undefined
+    return program && this.#dialects[program].at(this.context.clock.now())
   }
 
   #recordFor(formatText: string, { role, options }: Pick<OutputOptions, 'role' | 'options'>): OutputRecord {
@@ -277,13 +296,15 @@ export class Outputs {
 
   #describe(path: string, { format, role, options }: OutputRecord): Output {
     const outcome = this.#outcomes.get(path)
+    const exposed =
+      format === 'revoked-keys' ? [...this.#outcomes.values()].flatMap((one) => one.exposed ?? []) : []
     return {
       format,
       path,
       role: role ?? null,
       options: options ?? null,
       error: outcome?.error ?? null,
-      warnings: [...(outcome?.warnings ?? [])],
+      warnings: [...(outcome?.warnings ?? []), ...exposed],
     }
   }
 }

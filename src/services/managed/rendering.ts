@@ -2,8 +2,11 @@ import { KithError } from '../../base/errors.js'
 import type { KeyId } from '../../core/keys.js'
 import { removalsOf, type Login } from '../../core/team/access.js'
 import { MEMBER } from '../../core/team/content.js'
+import { fingerprintOf } from '../../formats/key-text.js'
 import { splitBlock, withBlock, withoutMarkers } from '../../outputs/block.js'
+import type { Dialect } from '../../outputs/dialect.js'
 import { keysOutside } from '../../outputs/outside.js'
+import { fingerprintNamedBy } from '../settings/schema.js'
 import type { Team } from '../teams/state.js'
 import type { Exported } from '../views.js'
 import type { OutputFormat } from './views.js'
@@ -26,6 +29,7 @@ export interface Progress {
 
 export interface Rendering extends Exported {
   readonly progress: Progress | undefined
+  readonly dialect?: Dialect | undefined
   readonly logins?: readonly Login[]
   readonly clashes?: readonly string[]
 }
@@ -91,4 +95,24 @@ export function straysIn(
   return removed.size === 0
     ? []
     : keysOutside(file, path).filter(({ key }) => removed.has(key) && !entitled.has(key))
+}
+
+/**
+ * Says which keys outside the block a member could get into a revoked-keys file. Nobody has to prove that
+ * an SSH key is theirs, so listing one and then leaving is enough.
+ */
+export function exposedIn(
+  file: Buffer,
+  path: string,
+  accounted: readonly KeyId[],
+  breakGlass: readonly string[],
+): string[] {
+  const spared = new Set([...accounted.map(fingerprintOf), ...breakGlass.map(fingerprintNamedBy)])
+  const exposed = keysOutside(file, path).filter(({ key }) => !spared.has(fingerprintOf(key)))
+  const [first] = exposed
+  if (!first) return []
+  const more = exposed.length > 1 ? `, and ${exposed.length - 1} more there` : ''
+  return [
+    `a member could have ${fingerprintOf(first.key)} on line ${first.line} of ${path} revoked${more}; name in the break_glass setting each key that must always work`,
+  ]
 }

@@ -117,18 +117,18 @@ export class Exports {
 
   /** The lines of a file that sshd, git or age reads. */
   async keyFile(format: OutputFormat, choice: LoginChoice): Promise<Exported | AuthorizedKeys> {
-    const { role, named = [] } = choice
+    const { role, named = [], dialect } = choice
     this.requireSound()
     switch (format) {
       case 'authorized-keys':
         return exportAuthorizedKeys(this.parts.teamState.require(), choice)
       case 'revoked-keys':
         if (role !== undefined || named.length > 0) throw hasNo(format, 'names or --role')
-        return exportRevokedKeys(this.parts.teamState.require(), this.context.settings.breakGlass)
+        return exportRevokedKeys(this.parts.teamState.require(), this.context.settings.breakGlass, dialect)
       case 'known-hosts':
         return exportKnownHosts(await this.#select(named, role))
       case 'allowed-signers':
-        return exportAllowedSigners(await this.#select(named, role))
+        return exportAllowedSigners(await this.#select(named, role), dialect)
       case 'age':
         return exportAge(await this.#select(named, role))
     }

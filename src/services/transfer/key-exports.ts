@@ -5,6 +5,7 @@ import { isIdentity, typeOf, type KeyId } from '../../core/keys.js'
 import type { Leaver } from '../../core/team/content.js'
 import { ageAccepts } from '../../formats/key-file.js'
 import { fingerprintOf } from '../../formats/key-text.js'
+import type { Dialect } from '../../outputs/dialect.js'
 import {
   ageRecipientLines,
   allowedSignerLine,
@@ -67,27 +68,31 @@ export function exportKnownHosts(selection: Selection): Exported {
  * A revoked key gets none, since signers choose their own dates. Nor does one whose vouch was
  * withdrawn, which may mean that it never was that person's.
  */
-export function exportAllowedSigners(selection: Selection): Exported {
+export function exportAllowedSigners(selection: Selection, dialect?: Dialect): Exported {
   const { keyring, ratings } = selection
   const trusted = ratings.filter((rating) => isTrusted(rating) && maySign(rating))
   const lines = [
-    ...trusted.map(({ name, key, until }) => allowedSignerLine(name, key, until)),
-    ...ratings.flatMap((rating) => retiredSigner(keyring, rating)),
-    ...lapsedSigners(selection),
+    ...trusted.map(({ name, key, until }) => allowedSignerLine(name, key, until, dialect)),
+    ...ratings.flatMap((rating) => retiredSigner(keyring, rating, dialect)),
+    ...lapsedSigners(selection, dialect),
   ]
   return { text: joinLines(lines), warnings: namedButAbsent(selection, trusted, 'signing key') }
 }
 
-function retiredSigner(keyring: Keyring, { name, key, status, support }: Rating): string[] {
+function retiredSigner(
+  keyring: Keyring,
+  { name, key, status, support }: Rating,
+  dialect?: Dialect,
+): string[] {
   const { lineage } = keyring.facts
   const rotation = status === 'retired' && support >= keyring.threshold ? lineage.handover(key) : undefined
   const heir = lineage.line(key).at(-1)
   if (!rotation || !keyring.rate(name).some((rating) => rating.key === heir && isTrusted(rating))) return []
-  return [allowedSignerLine(name, key, rotation.sequence)]
+  return [allowedSignerLine(name, key, rotation.sequence, dialect)]
 }
 
 /** The signing keys of those who have left my team, and of my own vouches that have run out. */
-function lapsedSigners({ keyring, named, leavers = [], byRole }: Selection): string[] {
+function lapsedSigners({ keyring, named, leavers = [], byRole }: Selection, dialect?: Dialect): string[] {
   const { facts, me } = keyring
   const { lineage } = facts
   if (byRole) return []
@@ -106,7 +111,7 @@ function lapsedSigners({ keyring, named, leavers = [], byRole }: Selection): str
         .filter(
           (one) => (isIdentity(one.key) || one.uses.includes('sign')) && !isTrustedAnywhere(keyring, one.key),
         )
-        .map((one) => allowedSignerLine(name, one.key, until))
+        .map((one) => allowedSignerLine(name, one.key, until, dialect))
     })
     .sort()
 }

@@ -5,6 +5,7 @@ import { coveredKeys, givesRole, loginsFor, revokedKeysOf, type Login } from '..
 import { MEMBER } from '../../core/team/content.js'
 import { clashBetween } from '../../core/team/options.js'
 import { fingerprintOf, keyText } from '../../formats/key-text.js'
+import type { Dialect } from '../../outputs/dialect.js'
 import { authorizedKeyLine, joinLines } from '../../outputs/key-lines.js'
 import { fingerprintNamedBy } from '../settings/schema.js'
 import type { Team } from '../teams/state.js'
@@ -15,6 +16,8 @@ export interface LoginChoice {
   /** This host's own options, for every line. */
   readonly options?: string | undefined
   readonly named?: readonly string[]
+  /** Left out for a file that may go to another machine. */
+  readonly dialect?: Dialect | undefined
 }
 
 export interface AuthorizedKeys extends Exported {
@@ -25,7 +28,7 @@ export interface AuthorizedKeys extends Exported {
 
 export function exportAuthorizedKeys(
   { roster, world, nowMs }: Team,
-  { role = MEMBER, options = '', named = [] }: LoginChoice,
+  { role = MEMBER, options = '', named = [], dialect }: LoginChoice,
 ): AuthorizedKeys {
   const all = loginsFor(roster, world, nowMs, role).filter(
     ({ name }) => named.length === 0 || named.includes(name),
@@ -48,7 +51,7 @@ export function exportAuthorizedKeys(
     // This host's options come last, where they overrule a grant's.
     text: joinLines(
       logins.map(({ name, sshKey, options: granted, expiresAt }) =>
-        authorizedKeyLine(name, sshKey, [granted, options], expiresAt),
+        authorizedKeyLine(name, sshKey, [granted, options], expiresAt, dialect),
       ),
     ),
     warnings: [
@@ -60,18 +63,28 @@ export function exportAuthorizedKeys(
   }
 }
 
-export function exportRevokedKeys({ roster, world, nowMs }: Team, breakGlass: readonly string[]): Exported {
+export function exportRevokedKeys(
+  { roster, world, nowMs }: Team,
+  breakGlass: readonly string[],
+  dialect: Dialect = {},
+): Exported {
   const spared = new Set(breakGlass.map(fingerprintNamedBy))
-  const keys = revokedKeysOf(roster, world, nowMs)
-  const isSpared = (key: KeyId): boolean => spared.has(fingerprintOf(key))
+  const whyLeftOut = (key: KeyId): string | undefined => {
+    if (spared.has(fingerprintOf(key))) return 'break_glass names it'
+    // Whatever this sshd knows, the next upgrade may take DSA away.
+    if (keyText(key).startsWith('ssh-dss ')) return 'a DSA key there makes OpenSSH 10 refuse everyone'
+    if (dialect.lacksTokenKeys && keyText(key).startsWith('sk-'))
+      return 'a FIDO key there makes an OpenSSH before 8.2 refuse everyone'
+    return undefined
+  }
+  const keys = revokedKeysOf(roster, world, nowMs).map((key) => ({ key, why: whyLeftOut(key) }))
   return {
-    text: joinLines(keys.filter((key) => !isSpared(key)).map(keyText)),
-    warnings: keys
-      .filter(isSpared)
-      .map(
-        (key) =>
-          `${fingerprintOf(key)} has been removed from the team, but break_glass names it, so it is not listed`,
-      ),
+    text: joinLines(keys.filter(({ why }) => why === undefined).map(({ key }) => keyText(key))),
+    warnings: keys.flatMap(({ key, why }) =>
+      why === undefined
+        ? []
+        : `${fingerprintOf(key)} has been removed from the team, but ${why}, so it is not listed`,
+    ),
   }
 }
 
