@@ -18,7 +18,7 @@ const MB = 2 ** 20 / 1e6
 /** In this process: the time to rate every key, and withdrawals by contacts with the answer after each. */
 function rehearse(person, { signers, ids }) {
   return withHome(person, async ({ ledger: { keyring, holdings } }) => {
-    const names = keyring.names()
+    const names = [...keyring.names()]
     keyring.rate(names[0])
     const rating = await timed(() => names.forEach((name) => keyring.rate(name)))
     const withdrawals = []

@@ -1,3 +1,5 @@
+import { hash } from 'node:crypto'
+
 /** The same memory as a Buffer, without a copy. */
 export function view(bytes: Uint8Array): Buffer {
   return Buffer.isBuffer(bytes) ? bytes : Buffer.from(bytes.buffer, bytes.byteOffset, bytes.byteLength)
@@ -10,6 +12,11 @@ export function toHex(bytes: Uint8Array): string {
 /** One character a byte: the smallest string that sorts as the bytes do and can key a Map. */
 export function toBinary(bytes: Uint8Array): string {
   return view(bytes).toString('latin1')
+}
+
+/** SHA-256 of public data, one character a byte. */
+export function binaryHash(data: Uint8Array | string): string {
+  return hash('sha256', data, 'binary')
 }
 
 export function fromBinary(text: string): Buffer {

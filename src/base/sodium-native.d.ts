@@ -27,7 +27,7 @@ declare module 'sodium-native' {
     crypto_sign_detached(signature: Bytes, message: Bytes, secretKey: Bytes): void
     crypto_sign_verify_detached(signature: Bytes, message: Bytes, publicKey: Bytes): boolean
 
-    crypto_core_ed25519_is_valid_point(point: Bytes): boolean
+    crypto_core_ed25519_add(sum: Bytes, point: Bytes, other: Bytes): void
     crypto_sign_ed25519_pk_to_curve25519(x25519: Bytes, ed25519: Bytes): void
     crypto_sign_ed25519_sk_to_curve25519(x25519: Bytes, ed25519: Bytes): void
 

@@ -1,19 +1,17 @@
-import { view } from '../base/bytes.js'
+import { fromBinary, toBinary, view } from '../base/bytes.js'
 import { LATEST_TIME_MS } from '../base/time.js'
 import { encodeCbor } from './cbor.js'
-import type { Vouch, Withdrawal } from './content.js'
+import type { Fact, Vouch, Withdrawal } from './content.js'
 import { isWellFormedKey } from './key-encoding.js'
-import { KEY_TYPES, NO_USES, USES, type KeyId, type Use } from './keys.js'
+import { identityId, KEY_TYPES, NO_USES, USES, type KeyId, type Use } from './keys.js'
 import { isName } from './names.js'
-import { KIND } from './slot.js'
+import { issuerOfSlot, KIND, slotKey } from './slot.js'
 import { TRUST_LEVELS } from './trust.js'
 
-/** A vouch or a withdrawal. The byte strings are views of its wire form. */
-export interface QuickWord {
-  readonly issuer: Uint8Array
-  readonly slot: Uint8Array
-  readonly sequence: number
-  readonly content: Vouch | Withdrawal
+export interface QuickWord extends Fact<Vouch | Withdrawal> {
+  /** Its slot, as the wire form gives it. */
+  readonly key: string
+  readonly wire: Uint8Array
 }
 
 const MAJOR = { count: 0, bytes: 2, text: 3, map: 5 }
@@ -78,13 +76,10 @@ class Cursor {
     return this.at <= this.bytes.length ? start : (this.at = NaN)
   }
 
-  view(length: number): Uint8Array | undefined {
+  /** Steps over a byte string of this length, and says where it starts. NaN if there is none. */
+  fixed(length: number): number {
     const start = this.string(MAJOR.bytes)
-    return this.at - start === length ? this.since(start) : undefined
-  }
-
-  since(start: number): Uint8Array {
-    return new Uint8Array(this.bytes.buffer, this.bytes.byteOffset + start, this.at - start)
+    return this.at - start === length ? start : (this.at = NaN)
   }
 }
 
@@ -94,14 +89,38 @@ class Cursor {
  */
 export function matchWord(wire: Uint8Array): QuickWord | undefined {
   const cursor = new Cursor(view(wire))
-  const issuer = cursor.takes(OPENING) ? cursor.view(32) : undefined
-  const slot = cursor.takes(VOUCH_KIND) ? cursor.view(16) : undefined
-  if (!issuer || !slot) return undefined
+  const issuerAt = cursor.takes(OPENING) ? cursor.fixed(32) : NaN
+  const slotAt = cursor.takes(VOUCH_KIND) ? cursor.fixed(16) : NaN
+  if (Number.isNaN(issuerAt + slotAt)) return undefined
   const sequence = cursor.head(MAJOR.count)
   const bodyEnd = cursor.head(MAJOR.bytes) + cursor.at
   const content = matchBody(cursor)
   const isWhole = cursor.at === bodyEnd && cursor.head(MAJOR.bytes) === 64 && cursor.at + 64 === wire.length
-  return content && isWhole ? { issuer, slot, sequence, content } : undefined
+  if (!content || !isWhole) return undefined
+
+  const isNewIssuer = copyIntoSlot(wire, issuerAt, 1, 32)
+  copyIntoSlot(wire, slotAt, last.slot.length - 16, 16)
+  const key = toBinary(last.slot)
+  if (isNewIssuer) last.issuer = issuerOfSlot(key)
+  return { key, issuer: last.issuer, sequence, content, wire }
+}
+
+/** The store and peers give an issuer's statements in a row, so the last one's slot and issuer are reused. */
+const last = {
+  slot: fromBinary(slotKey(new Uint8Array(32), KIND.vouch, new Uint8Array(16))),
+  issuer: identityId(new Uint8Array(32)),
+}
+
+/** Says whether that changed anything. */
+function copyIntoSlot(wire: Uint8Array, from: number, to: number, length: number): boolean {
+  const { slot } = last
+  let differences = 0
+  for (let i = 0; i < length; i++) {
+    const byte = wire[from + i] ?? 0
+    differences |= byte ^ (slot[to + i] ?? 0)
+    slot[to + i] = byte
+  }
+  return differences !== 0
 }
 
 function matchBody(cursor: Cursor): Vouch | Withdrawal | undefined {
@@ -111,7 +130,9 @@ function matchBody(cursor: Cursor): Vouch | Withdrawal | undefined {
   const keyEnd = cursor.at
   if (!type || Number.isNaN(keyStart)) return undefined
   const isKey =
-    type === 'kith' ? keyEnd - keyStart === 32 : isWellFormedKey({ type, bytes: cursor.since(keyStart) })
+    type === 'kith'
+      ? keyEnd - keyStart === 32
+      : isWellFormedKey({ type, bytes: cursor.bytes.subarray(keyStart, keyEnd) })
   const nameStart = isKey && cursor.takes(NAME) ? cursor.string(MAJOR.text) : NaN
   if (Number.isNaN(nameStart)) return undefined
   const name = cursor.bytes.toString('latin1', nameStart, cursor.at)

@@ -1,6 +1,5 @@
-import { sha256 } from '@noble/hashes/sha2.js'
-import { fromBinary, toBinary } from '../base/bytes.js'
-import type { Readable } from './content.js'
+import { binaryHash, fromBinary, toBinary } from '../base/bytes.js'
+import type { Readable, Vouch } from './content.js'
 import { identityId, keyOf, type KeyId } from './keys.js'
 import { banSlot } from './team/ids.js'
 
@@ -68,7 +67,12 @@ export function slotOf(content: Readable): Uint8Array {
     )
   if (content.type === 'receipt') return Buffer.from(content.team, 'hex')
   if (content.type !== 'vouch' && content.type !== 'withdrawal') return EMPTY
-  return sha256(Buffer.from(`${content.name} ${content.key}`)).subarray(0, VOUCH_SLOT_BYTES)
+  return fromBinary(vouchSlotOf(content))
+}
+
+/** One character a byte. */
+export function vouchSlotOf({ name, key }: Pick<Vouch, 'name' | 'key'>): string {
+  return binaryHash(`${name} ${key}`).slice(0, VOUCH_SLOT_BYTES)
 }
 
 /** Where a statement lives: class ‖ issuer ‖ kind ‖ slot length ‖ slot, one character a byte. */
@@ -92,8 +96,12 @@ export function slotPrefixesOf(issuer: KeyId): string[] {
   return Object.values(CLASS).map((slotClass) => String.fromCharCode(slotClass) + bytes)
 }
 
+export function issuerBytesOfSlot(key: string): Uint8Array {
+  return fromBinary(key.slice(1, 33))
+}
+
 export function issuerOfSlot(key: string): KeyId {
-  return identityId(fromBinary(key.slice(1, 33)))
+  return identityId(issuerBytesOfSlot(key))
 }
 
 export function kindOfSlot(key: string): number {

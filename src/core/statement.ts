@@ -6,7 +6,7 @@ import { decodeCbor, encodeCbor, isBytes, isCanonical, isCount, isList } from '.
 import type { Content, Fact } from './content.js'
 import { identityId, type KeyId } from './keys.js'
 import { matchWord } from './quick-word.js'
-import { isPermanent, KIND, SLOT_BYTES, slotKey, slotOf } from './slot.js'
+import { isPermanent, SLOT_BYTES, slotKey, slotOf, vouchSlotOf } from './slot.js'
 
 export const STATEMENT_VERSION = 1
 
@@ -24,7 +24,6 @@ export interface Unsigned {
 export interface Decoded extends Fact {
   /** Its slot: see `slotKey`. */
   readonly key: string
-  readonly issuerKey: Uint8Array
   readonly wire: Uint8Array
 }
 
@@ -84,10 +83,7 @@ export function decodeStatement(wire: Uint8Array, checked = false): Decoded | Fa
   if (wire.length > LIMITS.statementBytes) return 'oversized'
   const word = matchWord(wire)
   if (word === undefined) return decodeAnyKind(wire, checked)
-  const { issuer, slot, sequence, content } = word
-  if (!checked && !equalBytes(slotOf(content), slot)) return 'malformed'
-  const key = slotKey(issuer, KIND.vouch, slot)
-  return { key, issuer: identityId(issuer), issuerKey: issuer, sequence, content, wire }
+  return checked || word.key.endsWith(vouchSlotOf(word.content)) ? word : 'malformed'
 }
 
 /** The general decoder, which has the last word on what is a statement. */
@@ -102,7 +98,6 @@ export function decodeAnyKind(wire: Uint8Array, checked = false): Decoded | Faul
   return {
     key: slotKey(issuer, kind, isPermanent(kind) ? sha256(wire) : slot),
     issuer: identityId(issuer),
-    issuerKey: issuer,
     sequence,
     content,
     wire,

@@ -1,15 +1,17 @@
 import { createPublicKey } from 'node:crypto'
-import { ed25519, x25519 } from '@noble/curves/ed25519.js'
+import { ed25519, ED25519_TORSION_SUBGROUP, x25519 } from '@noble/curves/ed25519.js'
 import { p256, p384, p521 } from '@noble/curves/nist.js'
 import { secp256k1 } from '@noble/curves/secp256k1.js'
 import { bitLen, bytesToNumberLE } from '@noble/curves/utils.js'
 import sodium from 'sodium-native'
-import { equalBytes, view } from '../base/bytes.js'
+import { equalBytes, toHex, view } from '../base/bytes.js'
 import { partsOf } from '../core/key-encoding.js'
 import type { Curve, KeyParts } from '../core/key-parts.js'
 import type { PublicKey } from '../core/keys.js'
 
 const CURVES = { nistp256: p256, nistp384: p384, nistp521: p521, secp256k1 }
+
+const NEUTRAL_POINT = ed25519.Point.ZERO.toBytes()
 
 /** No secret: X25519 refuses a point of low order whatever the scalar is. */
 const ANY_SCALAR = new Uint8Array(32).fill(1)
@@ -21,7 +23,7 @@ export function isUsableKey(key: PublicKey): boolean {
   try {
     return isSound(parts) && (key.type !== 'spki' || survivesReexport(key.bytes))
   } catch {
-    // Both libraries refuse a key by throwing.
+    // The libraries refuse a key by throwing.
     return false
   }
 }
@@ -29,9 +31,7 @@ export function isUsableKey(key: PublicKey): boolean {
 function isSound(parts: KeyParts): boolean {
   switch (parts.algorithm) {
     case 'ed25519':
-      // libsodium is the faster, but it also refuses a key of mixed order, which still needs its secret.
-      if (sodium.crypto_core_ed25519_is_valid_point(parts.point)) return true
-      return !ed25519.Point.fromBytes(parts.point, false).isSmallOrder()
+      return isSoundEd25519(parts.point)
     case 'x25519':
       return isSoundX25519(parts.point)
     case 'ecdsa':
@@ -42,6 +42,16 @@ function isSound(parts: KeyParts): boolean {
     case 'dsa':
       return true
   }
+}
+
+/**
+ * Adding nothing throws for what is not on the curve, and gives a point's one true encoding. There is no
+ * torsion check: it costs a full multiplication, and a key of mixed order still needs its secret.
+ */
+function isSoundEd25519(point: Uint8Array): boolean {
+  const canonical = Buffer.alloc(point.length)
+  sodium.crypto_core_ed25519_add(canonical, point, NEUTRAL_POINT)
+  return equalBytes(canonical, point) && !ED25519_TORSION_SUBGROUP.includes(toHex(point))
 }
 
 function isSoundX25519(point: Uint8Array): boolean {

@@ -1,12 +1,12 @@
-import { hash } from 'node:crypto'
 import { inSlices } from '../base/async.js'
+import { binaryHash } from '../base/bytes.js'
 import { KithError } from '../base/errors.js'
 import { LIMITS } from '../base/limits.js'
 import { writeBody } from '../core/body.js'
 import { encodeCbor } from '../core/cbor.js'
 import type { Content, Readable } from '../core/content.js'
 import { identityId, keyOf, type KeyId } from '../core/keys.js'
-import { kindOf, slotOf } from '../core/slot.js'
+import { issuerBytesOfSlot, kindOf, slotOf } from '../core/slot.js'
 import {
   consentBytes,
   decodeStatement,
@@ -36,7 +36,7 @@ export interface Verified extends Decoded {
 }
 
 export function statementId(wire: Uint8Array): string {
-  return hash('sha256', wire, 'binary')
+  return binaryHash(wire)
 }
 
 // Checking a point costs several signatures' worth of time, and most keys are named many times over.
@@ -84,14 +84,14 @@ function hasConsent({ issuer, sequence, content }: Decoded): boolean {
   return verifySignature(consent, consentBytes(issuer, successor, sequence), keyOf(successor).bytes)
 }
 
-function withId({ key, issuer, issuerKey, sequence, content, wire }: Decoded, id: string): Verified {
-  return { key, issuer, issuerKey, sequence, content, wire, id } as Verified
+function withId({ key, issuer, sequence, content, wire }: Decoded, id: string): Verified {
+  return { key, issuer, sequence, content, wire, id } as Verified
 }
 
-const signedPartOf = ({ wire, issuerKey }: Decoded): Signed => [
+const signedPartOf = ({ wire, key }: Decoded): Signed => [
   signatureOf(wire),
   signedBytes(wire),
-  issuerKey,
+  issuerBytesOfSlot(key),
 ]
 
 function judge(statement: Decoded, id: string, isSigned: boolean): Verified | Fault {

@@ -94,7 +94,7 @@ export function analyze(list: Uint8Array | string, options: AnalyzeOptions): Ana
     const status = keyring.facts.lineage.barOf(`kith:${subject}`) ?? 'unverified'
     rows.set(`${name} ${subject}`, { name, key: subject, confidence: 0, status })
   }
-  for (const { name, key, sixtieths, status } of keyring.names().flatMap((one) => keyring.rate(one))) {
+  for (const { name, key, sixtieths, status } of [...keyring.names()].flatMap((one) => keyring.rate(one))) {
     const id = key.slice('kith:'.length)
     rows.set(`${name} ${id}`, { name, key: id, confidence: sixtieths / FULL, status })
   }

@@ -9,11 +9,13 @@ import { checksumOf, hashOfKey, Tally, TALLY_KEY } from './tally.js'
 export type Batch = ReadonlyMap<string, Uint8Array | undefined>
 
 const PAGES = { highWaterMarkBytes: 2 ** 20 }
+/** LevelDB maps each table that it has open into memory. These are the least that it accepts: 64 of 1 MiB. */
+const OPEN_TABLES = { maxOpenFiles: 74, maxFileSize: 2 ** 20 }
 const STATEMENTS = letterOf('statements')
 const FILTER_BITS = 23
 
 export function levelAt(folder: string, createIfMissing: boolean): Level<Buffer, Uint8Array> {
-  return new Level(folder, { keyEncoding: 'buffer', valueEncoding: 'view', createIfMissing })
+  return new Level(folder, { keyEncoding: 'buffer', valueEncoding: 'view', createIfMissing, ...OPEN_TABLES })
 }
 
 /** LevelDB, held to its tally: whatever has been altered, lost or brought back is an error. */

@@ -46,6 +46,8 @@ export class Keyring {
   /** Keys whose incoming edges must be worked out again before the next answer. */
   readonly #stale = new Set<KeyId>()
   readonly #granted = new Map<string, GrantedName>()
+  /** Until the first answer every key is stale, so a load of many words need not note each. */
+  #isStarted = false
   #generation = -1
   #firstHandGeneration: number | undefined
   #revision = 0
@@ -123,11 +125,12 @@ export class Keyring {
     }
   }
 
-  /** Every name that anyone has given to any key. */
-  names(): string[] {
+  /** Every name that anyone has given to any key. A change meanwhile may make one come twice, or not at all. */
+  *names(): Generator<string> {
     const { wordsByName, claimants, grantsByName } = this.facts
-    const others = new Set([...claimants.keys(), ...grantsByName.keys()])
-    return [...wordsByName.keys(), ...[...others].filter((name) => !wordsByName.has(name))]
+    yield* wordsByName.keys()
+    for (const name of claimants.keys()) if (!wordsByName.has(name)) yield name
+    for (const name of grantsByName.keys()) if (!wordsByName.has(name) && !claimants.has(name)) yield name
   }
 
   /** Every key put forward for a name, the best first. */
@@ -238,6 +241,10 @@ export class Keyring {
 
   #touchWord({ name, key }: Pick<Vouch, 'name' | 'key'>): void {
     this.#touchName(name)
+    if (this.#isStarted) this.#touchLine(key)
+  }
+
+  #touchLine(key: KeyId): void {
     if (isIdentity(key)) for (const heir of this.facts.lineage.line(key)) this.#stale.add(heir)
   }
 
@@ -258,6 +265,8 @@ export class Keyring {
   }
 
   #settle(): void {
+    if (!this.#isStarted) for (const key of this.facts.wordsByKey.keys()) this.#touchLine(key)
+    this.#isStarted = true
     for (const key of this.#stale) this.#graph.setEdgesInto(key, this.#edgesInto(key))
     if (this.#stale.size > 0) this.#stale.clear()
     const { generation } = this.#network

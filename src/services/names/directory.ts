@@ -40,10 +40,7 @@ export class Directory {
     const { ledger } = this
     await inSlices(ledger.keyring.names(), (name) => ledger.keyring.rate(name), this.context.stopping)
     const { keyring } = ledger
-    return keyring
-      .names()
-      .sort(compareText)
-      .flatMap((name) => keyring.rate(name))
+    return [...keyring.names()].sort(compareText).flatMap((name) => keyring.rate(name))
   }
 
   /** The signed vouches and withdrawals under a name, by keys whose word counts here. */

@@ -9,6 +9,8 @@ import { hasStanding, toBinding } from './bindings.js'
 
 /** Changes that come this close together are swept together. */
 const GATHER_MS = 10
+/** A bulk load would undo a sweep, which therefore waits, but no longer than this. */
+const PATIENCE_MS = 30 * SECOND_MS
 
 /** Recomputes every confidence in the background, applies expiry, and emits what has changed. */
 export class Sweep {
@@ -19,6 +21,7 @@ export class Sweep {
   readonly #initial: { keyring: Keyring; revision: number }
   #swept: { keyring: Keyring; revision: number } | undefined
   #restMs = GATHER_MS
+  #checkedMs = performance.now()
   #nextExpiryMs = Infinity
 
   constructor(
@@ -44,12 +47,16 @@ export class Sweep {
   }
 
   async #sweep(): Promise<void> {
+    const startMs = performance.now()
+    if (this.ledger.isInBulkLoad && startMs - this.#checkedMs < PATIENCE_MS) return
+    this.#checkedMs = startMs
     const { keyring } = this.ledger
     const { revision } = keyring
     if (this.#swept?.keyring === keyring && this.#swept.revision === revision) return
-    const startMs = performance.now()
-    const names = new Set([...this.#told.keys(), ...keyring.names()])
-    await inSlices(names, (name) => this.#compare(name), this.context.stopping)
+    const { stopping } = this.context
+    await inSlices(keyring.names(), (name) => this.#compare(name), stopping)
+    const isGone = (name: string): boolean => this.ledger.keyring.rate(name).length === 0
+    await inSlices(this.#told.keys(), (name) => isGone(name) && this.#compare(name), stopping)
     this.#swept = { keyring, revision }
     // Resting for as long as it worked leaves a busy node at least half of its time for the rest.
     this.#restMs = Math.max(GATHER_MS, performance.now() - startMs)
@@ -58,7 +65,7 @@ export class Sweep {
   #compare(name: string): void {
     const { keyring } = this.ledger
     const all = keyring.rate(name)
-    const now = all.filter(hasStanding)
+    const now = all.every(hasStanding) ? all : all.filter(hasStanding)
     const before = new Map(this.#told.get(name)?.map((rating) => [rating.key, rating]))
     if (now.length > 0) this.#told.set(name, now)
     else this.#told.delete(name)

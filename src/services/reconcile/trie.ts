@@ -1,4 +1,4 @@
-import { hash } from 'node:crypto'
+import { binaryHash } from '../../base/bytes.js'
 import { firstDifference, isWithin, nibbleOfKey, nibbleOfPrefix, type Prefix } from './nibbles.js'
 
 export interface Entry {
@@ -156,7 +156,7 @@ export function collect<E extends Entry>(root: Trie<E>, after: string, limit: nu
 
 /** The node's Merkle hash, one character a byte, by the rule in docs/reconciliation.md. */
 export function hashOf(node: Trie<Entry>): string {
-  node.hash ??= hash('sha256', node instanceof Bucket ? bucketBytes(node) : branchBytes(node), 'binary')
+  node.hash ??= binaryHash(node instanceof Bucket ? bucketBytes(node) : branchBytes(node))
   return node.hash
 }
 
