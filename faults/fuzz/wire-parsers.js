@@ -7,7 +7,6 @@ import { signParts, verifyStatement } from '../../dist/crypto/statements.js'
 import { dialable, peerIdOf } from '../../dist/net/address.js'
 import { readFrame } from '../../dist/net/frames.js'
 import { REPLY } from '../../dist/services/messages/channel.js'
-import { Envelopes } from '../../dist/services/messages/envelopes.js'
 import { readLetter } from '../../dist/services/messages/letter.js'
 import { readClaim } from '../../dist/services/network/claims.js'
 import { PEERS_FRAME } from '../../dist/services/network/exchange.js'
@@ -16,6 +15,7 @@ import { answer } from '../../dist/services/reconcile/answer.js'
 import { decodeResponse } from '../../dist/services/reconcile/frames.js'
 import { SlotIndex } from '../../dist/services/reconcile/slot-index.js'
 import { ANSWER, KNOCK, VERDICTS } from '../../dist/services/teams/door.js'
+import { openEnvelope } from '../samples/envelopes.js'
 import { ana, anaNode, ben, cy, noise } from '../samples/keys.js'
 import { cbor, Layer, listOf, valueOf } from '../samples/layers.js'
 import { ADDRESSES, CONTENTS, NOW_MS, rotation, statementOf, TEAM_CONTENTS } from '../samples/statements.js'
@@ -52,16 +52,8 @@ const [zeros, nonce] = [Buffer.alloc(64), noise('nonce', 24)]
 const envelope = [1, ana.publicKey, ben.publicKey, 'request', nonce, NOW_MS, noise('payload', 40)]
 const signedEnvelope = new Layer(envelope, (fields) => signFrame(anaNode, 'envelope', listOf(fields)))
 
-/** The real checks, with a store that keeps nothing. With another recipient they stop short of the signature. */
-function openEnvelope(wire) {
-  const context = { store: { write: async () => {} }, scheduler: { add() {} }, clock: { now: () => NOW_MS } }
-  const isSigned = !zeros.equals(wire.subarray(-zeros.length))
-  return new Envelopes(context).open(
-    wire,
-    { key: ana.id, nodeKey: anaNode.publicKey },
-    (isSigned ? ben : cy).id,
-  )
-}
+/** With another recipient the checks stop short of the signature. */
+const readEnvelope = (wire) => openEnvelope(wire, (zeros.equals(wire.subarray(-zeros.length)) ? cy : ben).id)
 
 export default {
   statement: { samples: PERSONAL, words: ['withdrawn', 'uses', 'expires', 'host'], parse: readStatement },
@@ -101,7 +93,7 @@ export default {
     words: VERDICTS,
     parse: (bytes) => readFrame(ANSWER, bytes, 'answer'),
   },
-  envelope: { samples: [cbor([...envelope, zeros])], costly: [signedEnvelope], parse: openEnvelope },
+  envelope: { samples: [cbor([...envelope, zeros])], costly: [signedEnvelope], parse: readEnvelope },
   'envelope-reply': {
     samples: [cbor([nonce, noise('key', 32)]), cbor([nonce, 'no-pair-key'])],
     parse: (bytes) => readFrame(REPLY, bytes, 'reply'),

@@ -185,9 +185,6 @@ export const LIMITS = {
   vaultImportBytes: 128 * MiB,
   /** Rows or items of an export, those that are skipped included. */
   vaultImportItems: 200_000,
-  /** What a store's header may ask of Argon2id. It is not authenticated until the key has been derived. */
-  vaultStretchPasses: 16,
-  vaultStretchMemoryBytes: 1024 * MiB,
   generatedPasswordLength: 1_024,
   /** Each byte takes twelve of UTF-8, and with its cover the text has to be read back whole. */
   hiddenStoreBytes: 9 * MiB,
