@@ -4,27 +4,29 @@ import type { KithNode } from './types.js'
 
 /**
  * A node whose store has gaps, or cannot take what peers send, may lack a revocation that it was once
- * given. It then says "trusted" of nobody, and signs no vouch that a lost one of its own could outrank.
+ * given. It then says "trusted" of nobody.
  */
-export function refusingWhileBlind(node: KithNode, { hold, context }: Parts): KithNode {
+export function requireSight({ hold, context }: Parts): void {
+  if (hold.hasGaps) hold.requireReleased('lookups')
+  const { fault } = context.store
+  if (!fault) return
+  const message = `${fault.message}, so this node may be missing a revocation, and gives no answers`
+  throw new KithError(fault.code, { message, hint: fault.hint })
+}
+
+/** With gaps it also signs no vouch, since a lost one of its own could outrank it. */
+export function refusingWhileBlind(node: KithNode, parts: Parts): KithNode {
   const requireWhole = (what: string): void => {
-    if (hold.hasGaps) hold.requireReleased(what)
-  }
-  const requireSight = (): void => {
-    requireWhole('lookups')
-    const { fault } = context.store
-    if (!fault) return
-    const message = `${fault.message}, so this node may be missing a revocation, and gives no answers`
-    throw new KithError(fault.code, { message, hint: fault.hint })
+    if (parts.hold.hasGaps) parts.hold.requireReleased(what)
   }
   return {
     ...node,
-    get: (name) => (requireSight(), node.get(name)),
-    show: (name) => (requireSight(), node.show(name)),
-    verify: (data, signature, options) => (requireSight(), node.verify(data, signature, options)),
-    list: async (options) => (requireSight(), node.list(options)),
-    export: async (format, names, options) => (requireSight(), node.export(format, names, options)),
-    send: async (name, draft) => (requireSight(), node.send(name, draft)),
+    get: (name) => (requireSight(parts), node.get(name)),
+    show: (name) => (requireSight(parts), node.show(name)),
+    verify: (data, signature, options) => (requireSight(parts), node.verify(data, signature, options)),
+    list: async (options) => (requireSight(parts), node.list(options)),
+    export: async (format, names, options) => (requireSight(parts), node.export(format, names, options)),
+    send: async (name, draft) => (requireSight(parts), node.send(name, draft)),
     add: async (name, keys, options) => (requireWhole('vouches'), node.add(name, keys, options)),
     remove: async (name, keys, options) => (requireWhole('withdrawals'), node.remove(name, keys, options)),
   }

@@ -20,7 +20,8 @@ import type { Online } from './online.js'
 import type { NodeOptions } from './options.js'
 import { loadParts, type Parts } from './parts.js'
 
-const UPKEEP_MS = 5 * SECOND_MS
+const TIMEKEEPING_MS = 5 * SECOND_MS
+const RECOVERY_MS = 2 * SECOND_MS
 /** The draft of a key may hold it under an old passphrase, or none. */
 const WRITTEN_IN_HOME = /^(config\.toml|(identity|identity\.next|node|spare-.*)\.key|revocation-.*\.pem)$/
 
@@ -84,11 +85,11 @@ export async function startRuntime(options: NodeOptions, dialOnly = false): Prom
       stopping: stopping.signal,
     }
     const parts = await loadParts(context, home, nodeKey, options.reputation)
-    scheduler.add('store', UPKEEP_MS, () => store.recover())
-    scheduler.add('clock', UPKEEP_MS, () => (store.fault ? undefined : time.keep()))
+    const keepTime = (): unknown => store.fault ?? time.keep()
+    scheduler.add('clock', TIMEKEEPING_MS, keepTime)
     const { identity, ledger } = parts
     undo.push(
-      () => time.save(SECOND_MS),
+      keepTime,
       () => identity.lock(),
       () => ledger.exclusively(() => undefined),
       () => tasks.settled(),
@@ -98,6 +99,7 @@ export async function startRuntime(options: NodeOptions, dialOnly = false): Prom
     const online = options.offline
       ? undefined
       : await (await import('./online.js')).goOnline(parts, dialOnly, (host) => undo.push(() => host.stop()))
+    if (online) recoverWrites(context, online)
     // With no daemon, or one that is stopping, nothing else would bring the last change to the files.
     flush = async () => (parts.outputs.isStale ? parts.outputs.refresh() : undefined)
     let madeBox: Box | undefined
@@ -111,6 +113,18 @@ export async function startRuntime(options: NodeOptions, dialOnly = false): Prom
     await stop()
     throw error
   }
+}
+
+/** Writes again as soon as the disk allows, and then fetches what peers sent meanwhile. */
+function recoverWrites({ store, scheduler }: Context, { sessions, sync }: Online): void {
+  let caughtUpAt = 0
+  scheduler.add('store', RECOVERY_MS, async () => {
+    const { failedWrites } = store
+    if (failedWrites === caughtUpAt) return
+    await store.recover()
+    caughtUpAt = failedWrites
+    for (const session of sessions.all()) sync.pullSoon(session)
+  })
 }
 
 async function ensureIdentity(

@@ -75,8 +75,10 @@ export class Scheduler {
       await entry.run()
       entry.lastError = undefined
     } catch (error) {
+      const isNews = entry.lastError !== messageOf(error)
       entry.lastError = messageOf(error)
-      if (this.#running) this.logger.error({ job: entry.name, error: entry.lastError }, 'a job failed')
+      if (this.#running && isNews)
+        this.logger.error({ job: entry.name, error: entry.lastError }, 'a job failed')
     }
     entry.lastRunMs = this.clock.now()
     const { restMs } = entry

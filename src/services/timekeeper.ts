@@ -62,11 +62,15 @@ export class Timekeeper implements Clock {
   /** Takes the user's word that the system clock is right. */
   async accept(): Promise<void> {
     this.#last = undefined
-    await this.save()
+    await this.#save(0)
   }
 
-  /** Stores the count if it has moved on by `slackMs`. Until the next boot, the uptime makes up the rest. */
-  async save(slackMs = 0): Promise<void> {
+  /** Stores the count about once a minute. Until the next boot, the uptime makes up the rest. */
+  keep(): Promise<void> {
+    return this.#save(MINUTE_MS)
+  }
+
+  async #save(slackMs: number): Promise<void> {
     this.#reckon(this.clock.now())
     const [stored, last] = [this.#record.get('time'), this.#last]
     const isClose =
@@ -74,11 +78,6 @@ export class Timekeeper implements Clock {
       (stored?.apartMs === undefined) === (last?.apartMs === undefined) &&
       Math.abs((stored?.ownMs ?? 0) - (last?.ownMs ?? 0)) < slackMs
     if (last && !isClose) await this.#record.set('time', last)
-  }
-
-  /** What a node does while it runs. */
-  keep(): Promise<void> {
-    return this.save(MINUTE_MS)
   }
 
   #reckon(systemMs: number): void {

@@ -1,5 +1,5 @@
 import { codeOf, KithError, messageOf } from '../base/errors.js'
-import { quote } from '../base/text.js'
+import { printable, quote } from '../base/text.js'
 
 export function stoppedError(): KithError {
   return new KithError('STOPPED', { message: 'the node has stopped', hint: 'start it again' })
@@ -22,14 +22,14 @@ export function damagedStore(path: string, what: string, cause?: unknown): KithE
 
 /** LevelDB gives the system's words and no number. */
 const NO_ROOM = /No space left|quota exceeded/i
-/** What it says of a file of its own that has gone, or that ends before a block does. */
-const LOST_FILE = /(MANIFEST-\d+|\.ldb|\.sst): (No such file|Invalid argument)/
+/** What it says of a file that it expects and that is not there, or that ends before a block does. */
+const LOST_FILE = /^IO error: .*(: No such file|: (Not|Is) a directory|\.ldb: Invalid argument)/
 
 /** Names whatever LevelDB, the system or a reader of records has thrown. */
 export function explain(path: string, error: unknown): KithError {
   if (error instanceof KithError) return error
   const cause = (error as Error).cause ?? error
-  const [code, said] = [codeOf(cause), messageOf(cause)]
+  const [code, said] = [codeOf(cause), printable(messageOf(cause))]
   if (code === 'LEVEL_LOCKED') return inUse(path, 'another process')
   if (code === 'LEVEL_DATABASE_NOT_OPEN') return stoppedError()
   const isOfSystem =

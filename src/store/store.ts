@@ -34,6 +34,7 @@ export class Store {
   #gathering: Group | undefined
   #lastWrite: Promise<unknown> = Promise.resolve()
   #fault: { error: KithError; isFinal: boolean } | undefined
+  #failedWrites = 0
   #closed: Promise<void> | undefined
 
   private constructor(
@@ -65,6 +66,10 @@ export class Store {
   /** Why the last write failed, until one succeeds. */
   get fault(): KithError | undefined {
     return this.#fault?.error
+  }
+
+  get failedWrites(): number {
+    return this.#failedWrites
   }
 
   /**
@@ -158,6 +163,7 @@ export class Store {
       this.#copy.refreshSoon()
     } catch (cause) {
       const error = explain(this.folder, cause)
+      this.#failedWrites++
       this.#fault = { error, isFinal: this.#fault?.isFinal === true || error.code === 'DAMAGED' }
       throw error
     }

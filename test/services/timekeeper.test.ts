@@ -1,9 +1,12 @@
 import { expect, onTestFinished, test } from 'vitest'
+import { systemClock } from '../../src/base/clock.js'
+import { LIMITS } from '../../src/base/limits.js'
 import { DAY_MS, HOUR_MS } from '../../src/base/time.js'
 import { createNode } from '../../src/node/index.js'
 import { sshKey } from '../cli/support.js'
 import { scratch } from '../support/cli.js'
 import { ManualClock } from '../support/manual-clock.js'
+import { swarmOf } from '../support/swarm.js'
 
 class Machine extends ManualClock {
   since = { boot: 'first', ms: 0 }
@@ -80,7 +83,7 @@ test.each([DAY_MS, -DAY_MS])(
     const { clock, node } = await story()
     clock.nowMs += ms
     const times = []
-    for (let hour = 0; hour < 50; hour++) {
+    for (let hour = 0; hour < (LIMITS.clockDoubtMs + DAY_MS) / HOUR_MS + 2; hour++) {
       times.push((await node().clock()).expiry)
       clock.runFor(HOUR_MS)
     }
@@ -89,3 +92,16 @@ test.each([DAY_MS, -DAY_MS])(
     expect(rest).toEqual({ expiry: system, warning: null })
   },
 )
+
+test('a witness whose clock is set back does not take an invitation that has expired', async () => {
+  let [ranMs, setMs] = [0, 0]
+  const clock = {
+    ...systemClock,
+    now: () => Date.now() + ranMs + setMs,
+    uptime: () => ({ boot: 'first', ms: performance.now() + ranMs }),
+  }
+  const [ana, ben] = (await swarmOf({ nodes: ['ana', 'ben'], topology: 'none', clock })).nodes
+  const { token } = await ana.invite('ben', { expires: '1h' })
+  ;[ranMs, setMs] = [2 * HOUR_MS, -DAY_MS]
+  await expect(ben.join(token)).rejects.toMatchObject({ code: 'TOKEN_EXPIRED' })
+})

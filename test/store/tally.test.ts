@@ -6,6 +6,7 @@ import { readLocalCopy } from '../../src/store/local-copy.js'
 import { Store } from '../../src/store/store.js'
 import { TABLE_NAMES } from '../../src/store/tables.js'
 import { readTallyFile } from '../../src/store/tally-file.js'
+import { lowerLimits } from '../messages/support.js'
 import { scratch } from '../support/cli.js'
 
 const FIXTURE = new URL('../fixtures/formats/store-v1/', import.meta.url).pathname
@@ -48,6 +49,7 @@ test.each<[string, (folder: string) => void]>([
   ['a table cut short', (at) => fs.truncateSync(fileIn(at, /\.ldb$/), 30)],
   ['a missing manifest', (at) => fs.rmSync(fileIn(at, /^MANIFEST/))],
   ['a missing CURRENT', (at) => fs.rmSync(join(at, 'CURRENT'))],
+  ['an altered CURRENT', (at) => replaceIn(join(at, 'CURRENT'), 'MANIFEST', 'MAN/FEST')],
   ['a missing tally', (at) => fs.rmSync(join(at, 'TALLY'))],
   ['a missing folder', (at) => fs.rmSync(at, { recursive: true })],
 ])('%s is damage, at every opening', async (_title, damage) => {
@@ -77,7 +79,8 @@ test('the tally follows statements that are added, replaced and deleted, before 
 
 test('a backup is not taken of records that do not add up', async () => {
   const folder = await written()
-  replaceIn(fileIn(folder, /\.ldb$/), 'verified', 'verifier')
+  const db = new Level(folder)
+  await db.put('pcy', 'pinned').finally(() => db.close())
   const store = await Store.open(folder)
   onTestFinished(() => store.close())
   const readAll = async () => {
@@ -95,7 +98,8 @@ test('after a failed write, LevelDB is opened again, and what was owed goes with
   onTestFinished(() => void vi.restoreAllMocks())
   await expect(store.write([put('dee', 'blocked')])).rejects.toThrow('its disk is full')
   expect(store.fault?.code).toBe('IO_FAILED')
-  store.owe(put('cy', 'blocked'))
+  lowerLimits({ owedChanges: 1 })
+  expect([store.owe(put('cy', 'blocked')), store.owe(put('eve', 'blocked'))]).toEqual([true, false])
   expect(String(await store.read('peers', ['cy']))).toBe('blocked')
 
   await store.recover()

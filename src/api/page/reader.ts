@@ -4,6 +4,7 @@ import type { Keyring } from '../../core/keyring/keyring.js'
 import type { Rating } from '../../core/keyring/rating.js'
 import { FULL } from '../../core/trust.js'
 import { fingerprintOf, keyText } from '../../formats/key-text.js'
+import { requireSight } from '../../node/blind.js'
 import { hasStanding } from '../../services/names/bindings.js'
 import type { Target } from '../route.js'
 import { pictureOf } from './picture.js'
@@ -91,6 +92,7 @@ export class Reader {
   /** Worked out once for each change, however many are looking. */
   #current(): Promise<Snapshot> {
     return this.#mutex.run(async () => {
+      requireSight(this.target.runtime.parts)
       if (this.#snapshot?.web.version === this.#version()) return this.#snapshot
       const { directory, ledger } = this.target.runtime.parts
       const ratings = await directory.rateAll()

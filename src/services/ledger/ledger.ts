@@ -3,7 +3,7 @@ import { MINUTE_MS, SECOND_MS } from '../../base/time.js'
 import type { Vouch } from '../../core/content.js'
 import type { Keyring, Standings } from '../../core/keyring/keyring.js'
 import type { KeyId } from '../../core/keys.js'
-import { supersedes } from '../../core/slot.js'
+import { CLASS, supersedes } from '../../core/slot.js'
 import { FAULTS, type Fault } from '../../core/statement.js'
 import type { Verified } from '../../crypto/statements.js'
 import { Records } from '../../store/records.js'
@@ -253,11 +253,17 @@ export class Ledger {
     const admitted = entries.map(({ statements, source }) => statements.map((one) => admit(one, source)))
 
     const local = entries.flatMap((entry) => [...(entry.local ?? [])])
-    await this.context.store.write([
-      ...Array.from(winners.values(), ({ statement }) => storing(statement)),
-      ...local.map(([key, vouch]) => this.#local.changeFor(key, vouch)),
-      ...entries.flatMap(({ changes }) => changes ?? []),
-    ])
+    try {
+      await this.context.store.write([
+        ...Array.from(winners.values(), ({ statement }) => storing(statement)),
+        ...local.map(([key, vouch]) => this.#local.changeFor(key, vouch)),
+        ...entries.flatMap(({ changes }) => changes ?? []),
+      ])
+    } catch (error) {
+      const heard = entries.flatMap(({ statements, source }) => (source === 'self' ? [] : statements))
+      this.#heed(heard.filter((statement) => winners.get(statement.key)?.statement === statement))
+      throw error
+    }
 
     for (const [key, { held }] of winners) this.holdings.put(key, held)
     for (const [key, vouch] of local) this.holdings.putLocal(key, vouch)
@@ -281,6 +287,17 @@ export class Ledger {
     if ((touchesWeb as boolean) || local.length > 0) this.webChanged()
     else if (winners.size > 0) this.changed.emit()
     return outcomes
+  }
+
+  /** A full disk must not keep a removed key in the files, so what takes away counts before it is stored. */
+  #heed(unwritten: readonly Verified[]): void {
+    const heeded = unwritten.filter(
+      (one) =>
+        (one.key.charCodeAt(0) === CLASS.badNews || one.content.type === 'withdrawal') &&
+        this.context.store.owe(storing(one)),
+    )
+    for (const statement of heeded) this.holdings.put(statement.key, hold(statement))
+    if (heeded.length > 0) this.webChanged()
   }
 
   async #evict(): Promise<void> {

@@ -39,7 +39,7 @@ export class Sweep {
   }
 
   #expire(): void {
-    const nowMs = this.context.clock.now()
+    const nowMs = this.context.time.now()
     const passed = this.#nextExpiryMs <= nowMs
     this.#nextExpiryMs = this.ledger.keyring.nextExpiryMs
     this.#expiryJob.soon(this.#nextExpiryMs - nowMs)

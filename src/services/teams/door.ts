@@ -180,7 +180,7 @@ export class Door {
   }
 
   #hasRunOut({ expiresAt, accessUntil = Infinity }: Terms): boolean {
-    return this.context.clock.now() >= Math.min(expiresAt, accessUntil)
+    return this.context.time.now() >= Math.min(expiresAt, accessUntil)
   }
 }
 

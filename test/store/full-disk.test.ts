@@ -1,0 +1,29 @@
+import { Level } from 'level'
+import { expect, onTestFinished, test, vi } from 'vitest'
+import { Person } from '../storage/support.js'
+import { swarmOf, until } from '../support/swarm.js'
+
+// faults/cases/disk.js does this with a real disk, for a ban.
+test('what takes trust away counts although it cannot be written, and is stored once it can be', async () => {
+  const swarm = await swarmOf({ nodes: ['ana'] })
+  const [ben, cy, dee, eve] = ['ben', 'cy', 'dee', 'eve'].map((name) => new Person(name))
+  const { ledger, context } = swarm.runtimeOf('ana').parts
+  await swarm.node('ana').add('ben', ben.key, { trust: 'high' })
+  await ledger.submit([ben.vouches(cy), ben.vouches(dee)], 'sync')
+  const trusted = async () => (await swarm.node('ana').list()).map(({ name }) => name)
+  expect(await trusted()).toEqual(['ana', 'ben', 'cy', 'dee'])
+
+  const full = Object.assign(new Error('IO error: No space left on device'), { code: 'LEVEL_IO_ERROR' })
+  const failing = vi.spyOn(Level.prototype, 'getMany').mockRejectedValue(full)
+  onTestFinished(() => failing.mockRestore())
+  const news = [ben.withdraws(cy), dee.says({ type: 'revoke' }), ben.vouches(eve)]
+  await expect(ledger.submit(news, 'sync')).rejects.toMatchObject({ code: 'IO_FAILED' })
+  await expect(trusted()).rejects.toThrow('may be missing a revocation')
+
+  failing.mockRestore()
+  await until(() => context.store.fault === undefined)
+  expect(await trusted()).toEqual(['ana', 'ben'])
+  await swarm.stop('ana')
+  await swarm.start('ana')
+  expect(await trusted()).toEqual(['ana', 'ben'])
+})
