@@ -74,7 +74,7 @@ export const TEAM_ROUTES = {
   }),
   'team-admin-add': route({
     ...signed,
-    input: named.extend(amendment),
+    input: named.extend({ quorum: amendment.quorum }),
     run: ({ node, input, parts: { recovery } }) => node.team.addAdmin(input.name, { ...input, recovery }),
   }),
   'team-admin-remove': route({

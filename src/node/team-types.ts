@@ -30,7 +30,7 @@ export interface TeamApi {
     name: string,
     options?: RemoveOptions & Signing & { waitMs?: number | undefined },
   ): Promise<TeamChange & Confirmations>
-  addAdmin(name: string, options?: CharterOptions & Signing): Promise<TeamChange>
+  addAdmin(name: string, options?: Pick<CharterOptions, 'quorum'> & Signing): Promise<TeamChange>
   removeAdmin(name: string, options?: CharterOptions & Signing): Promise<TeamChange>
   setQuorum(quorum: number, options?: Signing): Promise<TeamChange>
   /** Writes a new spare for my seat to `file`. */
