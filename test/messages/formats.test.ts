@@ -3,8 +3,11 @@ import { expect, test } from 'vitest'
 import { toHex } from '../../src/base/bytes.js'
 import { encodeCbor } from '../../src/core/cbor.js'
 import { identityId } from '../../src/core/keys.js'
+import { EphemeralKey } from '../../src/crypto/pair-key.js'
 import { withUnsealer } from '../../src/crypto/sealed-box.js'
 import { SigningKey } from '../../src/crypto/signature.js'
+import { readFrame } from '../../src/net/frames.js'
+import { boundTo, REPLY } from '../../src/services/messages/channel.js'
 import { signEnvelope } from '../../src/services/messages/envelopes.js'
 import { readLetter } from '../../src/services/messages/letter.js'
 import { MovableClock, swarmOf } from '../support/swarm.js'
@@ -26,6 +29,32 @@ test('an envelope of version 1 still reads, and is still written the same', asyn
   expect(envelope).toMatchObject({ source, destination, type: 'request', sentAtMs })
   expect(Buffer.from(envelope.payload).toString()).toBe('payload')
   expect(toHex(signEnvelope(nodeKey, envelope))).toBe(toHex(wire))
+})
+
+test('a whole exchange of version 1 still reads, and its two sides agree a key', async () => {
+  const clock = new MovableClock()
+  clock.advance(sentAtMs - clock.now())
+  const { envelopes } = (await swarmOf({ nodes: ['ben'], clock })).runtimeOf('ben').parts
+  const sent = (name: string) =>
+    envelopes.open(fixture(`${name}.cbor`), { key: source, nodeKey: nodeKey.publicKey }, destination)
+  const answered = async (name: string) => {
+    const from = { key: destination, nodeKey: keyFrom(4).publicKey }
+    const { type, payload } = await envelopes.open(fixture(`${name}.cbor`), from, source)
+    const [nonce, body] = readFrame(REPLY, payload, 'reply')
+    return [type, toHex(nonce), typeof body === 'string' ? body : toHex(body)]
+  }
+  const [rekey, request] = [await sent('rekey'), await sent('request')]
+  const mine = new EphemeralKey(Buffer.alloc(32, 6))
+  expect([rekey.type, request.type]).toEqual(['rekey', 'request'])
+  expect([await answered('rekey-response'), await answered('response'), await answered('error')]).toEqual([
+    ['rekey_response', toHex(rekey.nonce), toHex(mine.publicKey)],
+    ['response', toHex(request.nonce), ''],
+    ['error', toHex(request.nonce), 'no-pair-key'],
+  ])
+  const key = mine.agree(rekey.payload, sentAtMs)
+  expect(String(key.decrypt(request.payload, boundTo(source, destination, request.nonce)))).toBe(
+    'a sealed letter',
+  )
 })
 
 test('a sealed letter of version 1 still reads', async () => {

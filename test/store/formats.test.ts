@@ -5,16 +5,23 @@ import { join } from 'node:path'
 import { fileURLToPath } from 'node:url'
 import { Level } from 'level'
 import { expect, onTestFinished, test } from 'vitest'
+import { silentLogger } from '../../src/base/logger.js'
 import type { Readable } from '../../src/core/content.js'
+import { identityId } from '../../src/core/keys.js'
+import { throwawaySigner } from '../../src/crypto/signature.js'
 import { signStatement } from '../../src/crypto/statements.js'
 import { readBundle } from '../../src/formats/bundle.js'
 import { keyText } from '../../src/formats/key-text.js'
 import { facadeOf } from '../../src/node/facade.js'
 import { startRuntime } from '../../src/node/runtime.js'
+import { Hold } from '../../src/services/hold.js'
 import { mustVerify } from '../../src/services/names/author.js'
 import { readCertificate } from '../../src/services/names/succession.js'
+import { Timekeeper } from '../../src/services/timekeeper.js'
 import { openKeyFile } from '../../src/store/key-file.js'
 import { readSpare } from '../../src/store/spare-file.js'
+import { Store } from '../../src/store/store.js'
+import type { Table } from '../../src/store/tables.js'
 import { scratch } from '../support/cli.js'
 import { ManualClock } from '../support/manual-clock.js'
 import { people, Person, signerOf, sshKey } from '../support/people.js'
@@ -164,4 +171,27 @@ test('a version 1 home opens with what each table held', async () => {
     isOutdated(dee, 3000),
     isOutdated(dee, 3001),
   ]).toEqual([true, false, true, false])
+})
+
+test('the version 1 records of a hold and of the time still read', async () => {
+  const store = await Store.open(scratch())
+  onTestFinished(() => store.close())
+  const lines = read('store-v1/records.txt').toString().trim().split('\n')
+  await store.write(
+    lines
+      .map((line) => line.split(' '))
+      .map(([table, key, value]) => ({ table: table as Table, key, value: Buffer.from(value) })),
+  )
+  // The system clock is a day behind the stored count, and the machine has run for a second more.
+  const clock = Object.assign(new ManualClock(), { uptime: () => ({ boot: 'a-boot', ms: 6000 }) })
+  const [hold, time] = [new Hold(store), new Timekeeper(clock, store, silentLogger)]
+  await Promise.all([hold.load(), time.load()])
+  const source = identityId(throwawaySigner(Buffer.alloc(32, 1)).publicKey)
+  expect([hold.isOn, hold.hasGaps, hold.believes([source]), hold.believes([ben.key])]).toEqual([
+    true,
+    true,
+    true,
+    false,
+  ])
+  expect(time.status().expiry).toBe('2030-01-02T00:00:01.000Z')
 })

@@ -12,8 +12,9 @@ import {
 import { dirname, join } from 'node:path'
 import fc from 'fast-check'
 import { expect, test } from 'vitest'
-import { createVault, destroyVault, listStores, openVault } from '../../src/vault/index.js'
+import { createVault, destroyVault, importInto, listStores, openVault } from '../../src/vault/index.js'
 import { StoreFile } from '../../src/vault/store-file.js'
+import { SENT_ENTRY_FILE } from '../../src/vault/transfer.js'
 import { fileWith } from '../cli/support.js'
 import { KITH, run, scratch } from '../support/cli.js'
 import { bytes, closing, contents, fixture, login, newStore, passwords } from './support.js'
@@ -196,4 +197,15 @@ test('a store of the first format still opens, on both sides', async () => {
     },
   ])
   expect(await passwords(await open('decoy'))).toEqual(['moss'])
+})
+
+test('an entry as version 1 sends it is still taken in', async () => {
+  const { vault } = await newStore()
+  await importInto(vault, readFileSync(fixture(`formats/vault-v1/${SENT_ENTRY_FILE}`)))
+  expect(await contents(vault)).toEqual([
+    {
+      ...{ service: 'mail', username: 'ana', password: '=fern,"é" 9', address: 'https://mail.example.org' },
+      ...{ notes: 'two\nlines', fields: [{ name: 'folder', value: 'Home' }] },
+    },
+  ])
 })

@@ -1,0 +1,32 @@
+// Text files that a released Kith has written, and that a later one must still read.
+import { readFileSync } from 'node:fs'
+import { expect, test } from 'vitest'
+import { identityId, sshFormOf } from '../../src/core/keys.js'
+import { throwawaySigner } from '../../src/crypto/signature.js'
+import { readPeerFile } from '../../src/formats/peer-files.js'
+import { authorizedKeyLine } from '../../src/outputs/key-lines.js'
+import { rewritten } from '../../src/services/managed/rendering.js'
+
+const fixture = (name: string) =>
+  readFileSync(new URL(`../fixtures/formats/files-v1/${name}`, import.meta.url))
+const [ana, ben] = [1, 2].map((byte) => identityId(throwawaySigner(Buffer.alloc(32, byte)).publicKey))
+const atMs = Date.UTC(2026, 0, 1)
+
+test('a version 1 block is still found, written the same, and not rolled back', () => {
+  const file = fixture('authorized_keys')
+  const text = `${authorizedKeyLine('ben', sshFormOf(ben), ['no-pty'], Date.UTC(2030, 0, 1))}\n`
+  const after = (bans: number) =>
+    rewritten(file, 'keys', { text, warnings: [], progress: { team: 'aa'.repeat(16), charter: 2, bans } })
+  expect(String(after(3))).toBe(String(file))
+  expect(() => after(2)).toThrow(expect.objectContaining({ code: 'HELD' }))
+})
+
+test('version 1 exports of peers and of reputation still read', () => {
+  expect(readPeerFile(fixture('peers.json'), 'peers').peers).toEqual([
+    [ana, { state: 'pinned', alias: 'Ana at work', firstSeenMs: atMs }],
+    [ben, { state: 'blocked', wasBlocked: true }],
+  ])
+  expect(readPeerFile(fixture('reputation.json'), 'scores').scores).toEqual([
+    [ben, { own: 0.25, events: 3, atMs }],
+  ])
+})
