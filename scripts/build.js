@@ -2,10 +2,12 @@ import { execFileSync } from 'node:child_process'
 import { chmodSync, copyFileSync, readdirSync } from 'node:fs'
 import { createRequire } from 'node:module'
 import { dirname, join } from 'node:path'
+import { bundleCommand } from './bundle-command.js'
 
 const { resolve } = createRequire(import.meta.url)
 for (const project of ['.', 'src/web'])
   execFileSync(process.execPath, [resolve('typescript/bin/tsc'), '--project', project], { stdio: 'inherit' })
+await bundleCommand()
 chmodSync('dist/cli/main.js', 0o755)
 
 // The page loads nothing from elsewhere, so all that it needs goes into the package.

@@ -11,6 +11,7 @@ import { Hono, type Context } from 'hono'
 import { asKithError, exitStatusOf, KithError, messageOf } from '../base/errors.js'
 import { readBounded } from '../base/files.js'
 import { LIMITS } from '../base/limits.js'
+import { packageFile } from '../base/package.js'
 import { partLengths, PARTS_HEADER, sendPiece, splitBody, splitUpload, wiping } from './body.js'
 import { checkParts, dispatch, type Route, type Stream, type Target } from './route.js'
 import { ROUTES } from './routes.js'
@@ -18,7 +19,7 @@ import { requireSocketFits } from './socket-path.js'
 
 type Exchange = Context<{ Bindings: HttpBindings }>
 
-const OPENAPI = new URL('../../docs/openapi.json', import.meta.url)
+const OPENAPI = packageFile('docs/openapi.json')
 const HTTP_STATUS: Partial<Record<number, 400 | 404>> = { 1: 404, 2: 400 }
 /** How long clients get, once the node has stopped, to read what they were last sent. */
 const LINGER_MS = 1000

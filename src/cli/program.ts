@@ -1,5 +1,6 @@
 import { readFileSync } from 'node:fs'
 import { Command } from 'commander'
+import { packageFile } from '../base/package.js'
 import { addBoxCommands } from './commands/box.js'
 import { addCompletionCommand } from './commands/completion.js'
 import { addFileCommands } from './commands/files.js'
@@ -32,7 +33,7 @@ const GROUPS = {
 }
 
 export function buildProgram(): Command {
-  const { version } = JSON.parse(readFileSync(new URL('../../package.json', import.meta.url), 'utf8')) as {
+  const { version } = JSON.parse(readFileSync(packageFile('package.json'), 'utf8')) as {
     version: string
   }
   const program = new Command('kith')

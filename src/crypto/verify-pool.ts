@@ -1,10 +1,11 @@
 import { availableParallelism } from 'node:os'
 import { Worker } from 'node:worker_threads'
 import { inSlices, Mutex } from '../base/async.js'
+import { packageFile } from '../base/package.js'
 import { pack, verifySignature, type Signed } from './verify.js'
 
 /** The compiled file, even when this one runs from source. */
-const SCRIPT = new URL('../../dist/crypto/verify-thread.js', import.meta.url)
+const SCRIPT = packageFile('dist/crypto/verify-thread.js')
 /** The main thread can store what about four others verify. */
 const THREADS = Math.min(availableParallelism(), 4)
 /** One message to a thread. Fewer than this in all are not worth starting one. */

@@ -3,12 +3,13 @@ import { join } from 'node:path'
 import { fileURLToPath } from 'node:url'
 import * as z from 'zod'
 import { LIMITS } from '../base/limits.js'
+import { packageFile } from '../base/package.js'
 import { quote } from '../base/text.js'
 import { MINUTE_MS, parseDuration } from '../base/time.js'
 import { Document, type Path } from './document.js'
 import { folded, nameField, namesField, oneOf, parsedBy, trustField } from './fields.js'
 
-const SHIPPED = fileURLToPath(new URL('../../config/scenarios', import.meta.url))
+const SHIPPED = fileURLToPath(packageFile('config/scenarios'))
 
 const count = z.int().min(1).max(LIMITS.simNodes)
 const title = z.string().max(200).optional()

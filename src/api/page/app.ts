@@ -4,13 +4,14 @@ import type { HttpBindings } from '@hono/node-server'
 import { RESPONSE_ALREADY_SENT } from '@hono/node-server/utils/response'
 import { Hono } from 'hono'
 import { asKithError, exitStatusOf } from '../../base/errors.js'
+import { packageFile } from '../../base/package.js'
 import type { Target } from '../route.js'
 import { bearsToken, HEADERS, isLoopbackHost, isOwnOrigin } from './guards.js'
 import { Reader } from './reader.js'
 import type { Viewers } from './viewers.js'
 
 /** By way of the package's root, so that it is the built page whether this file runs from src or dist. */
-const ASSETS = new URL('../../../dist/web/', import.meta.url)
+const ASSETS = packageFile('dist/web/')
 
 const MEDIA_TYPES: Partial<Record<string, string>> = {
   '.html': 'text/html; charset=utf-8',

@@ -10,6 +10,7 @@ import { eventually } from '../../base/async.js'
 import { codeOf, KithError, messageOf } from '../../base/errors.js'
 import { readFileBounded, writeAtomically } from '../../base/files.js'
 import { LIMITS } from '../../base/limits.js'
+import { packageFile } from '../../base/package.js'
 import { listOf, quote } from '../../base/text.js'
 import { DAY_MS } from '../../base/time.js'
 import { readToken } from '../../formats/invite-token.js'
@@ -22,7 +23,7 @@ import { runDaemon } from '../daemon.js'
 import { readInput } from '../input.js'
 import { initialise } from '../setup.js'
 
-const KITH = fileURLToPath(new URL('../main.js', import.meta.url))
+const KITH = fileURLToPath(packageFile('dist/cli/main.js'))
 const PATIENTLY = { timeoutMs: Infinity, everyMs: 250 }
 
 interface Player {

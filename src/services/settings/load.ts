@@ -3,11 +3,12 @@ import { parse, TomlError } from 'smol-toml'
 import { codeOf, KithError } from '../../base/errors.js'
 import { readFileBounded, writeAtomically } from '../../base/files.js'
 import { LIMITS } from '../../base/limits.js'
+import { packageFile } from '../../base/package.js'
 import { listOf, quote } from '../../base/text.js'
 import { decodeText } from '../../formats/text.js'
 import { DEFAULT_SETTINGS, RULES, SETTING_NAMES, snakeCase, type Settings } from './schema.js'
 
-const EXAMPLE = new URL('../../../config/config.toml', import.meta.url)
+const EXAMPLE = packageFile('config/config.toml')
 
 function check(name: keyof Settings, value: unknown, where: string): Partial<Settings> {
   const result = RULES[name].schema.safeParse(value)
