@@ -77,7 +77,7 @@ export class Link {
         return onStream(stream, signal, async () => {
           const [response] = await Promise.all([
             receive(stream, protocol.responseBytes),
-            send(stream, request, signal),
+            send(stream, request),
           ])
           // No response is empty, so this is a connection that ended cleanly before its answer.
           if (response.length === 0 || !this.isOpen) throw new Error('the connection closed')
@@ -103,7 +103,7 @@ export function respond(
 ): Promise<void> {
   return withDeadline(protocol, (signal) =>
     onStream(stream, signal, async () => {
-      await send(stream, await answer(await receive(stream, protocol.requestBytes)), signal)
+      await send(stream, await answer(await receive(stream, protocol.requestBytes)))
     }),
   )
 }
@@ -131,6 +131,7 @@ async function withDeadline<T>(
 async function onStream<T>(stream: Stream, signal: AbortSignal, work: () => Promise<T>): Promise<T> {
   signal.addEventListener('abort', () => stream.abort(new Error('too slow')), { once: true })
   try {
+    signal.throwIfAborted()
     return await work()
   } catch (error) {
     stream.abort(new Error(messageOf(error)))
@@ -153,7 +154,10 @@ async function receive(stream: Stream, maxBytes: number): Promise<Uint8Array> {
 }
 
 // One bounded write, which closing waits for. That avoids `onDrain`, which waits only the first time.
-async function send(stream: Stream, bytes: Uint8Array, signal: AbortSignal): Promise<void> {
+async function send(stream: Stream, bytes: Uint8Array): Promise<void> {
+  // Closing would go on waiting for room on a stream that is aborted meanwhile.
+  const ended = new AbortController()
+  stream.addEventListener('close', ({ error }) => stream.writableNeedsDrain && ended.abort(error))
   stream.send(bytes)
-  await stream.close({ signal })
+  await stream.close({ signal: ended.signal })
 }

@@ -86,6 +86,22 @@ describe('a peer that stalls', () => {
     await until(() => stream.status === 'reset')
   })
 
+  test('on reading a response is not waited for once its link has ended', async () => {
+    const { online, anas, bens } = await pair()
+    const protocol = { name: '/test/1', requestBytes: 100, responseBytes: MiB }
+    const failure = Promise.withResolvers()
+    await online('ben').host.serve(protocol, {
+      answer: () => Promise.resolve(new Uint8Array(MiB)),
+      onError: (_link, error) => failure.resolve(error),
+    })
+    const stream = await anas.link.open([protocol.name])
+    stream.pause()
+    await stream.close()
+    await until(() => stream.readBufferLength > 0)
+    bens.link.close('stopping')
+    expect(await failure.promise).toMatchObject({ message: 'stopping' })
+  })
+
   test('before its hello is hung up on', async () => {
     const { swarm, node, online } = await storyOf({ nodes: ['ana'] })
     lowerLimits({ helloTimeoutMs: 2000 })
