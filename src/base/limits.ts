@@ -82,7 +82,9 @@ export const LIMITS = {
   pieceBytes: 256,
   /** The most that a peer may send on a stream before it is asked for more. */
   streamWindowBytes: 512 * KiB,
-  /** On one connection: a frame or a handshake that has not all come, and what has come that nothing reads yet. */
+  /** What a peer may send before its connection is set up. */
+  handshakeBytes: 32 * KiB,
+  /** On one connection: a frame that has not all come, and what has come that nothing reads yet. */
   partialFrameBytes: 1 * MiB,
   unreadBytes: 1 * MiB,
   /** What a stream that nothing reads yet is charged for itself. */

@@ -24,6 +24,7 @@ export class Meter {
   #backlogLimit: number = LIMITS.strangerBacklogBytes
   /** What has come since the last whole Yamux frame. Yamux would wait for all of a frame of 4 GiB. */
   #partial = 0
+  #partialLimit: number = LIMITS.handshakeBytes
   #onMuxed: (() => void) | undefined
 
   private constructor(raw: MessageStream) {
@@ -70,7 +71,8 @@ export class Meter {
   #weighLayer(layer: MessageStream, weigh: typeof weightOf): void {
     meters.set(layer, this)
     tap(layer, (piece) => {
-      if (this.#partial > LIMITS.partialFrameBytes) this.#raw.abort(new Error('a frame without end'))
+      // Judged without this piece, which may end the frame and hold others.
+      if (this.#partial > this.#partialLimit) this.#raw.abort(new Error('a frame without end'))
       this.#partial += weigh(piece)
       return piece
     })
@@ -91,6 +93,7 @@ export class Meter {
       return handleFrame(frame)
     }
     yamux._newStream = (...args) => this.#weighStream(newStream(...args) as Stream)
+    this.#partialLimit = LIMITS.partialFrameBytes
     this.#onMuxed?.()
     return muxer
   }
