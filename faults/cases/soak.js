@@ -10,19 +10,37 @@ import { Swarm } from '../soak/swarm.js'
 
 const FULL = {
   sizes: { steady: 10, restless: 8, visitors: 2 },
-  samples: 60,
+  samples: 106,
   awayMs: 45_000,
-  everyMs: { sample: 30_000, vouch: 2000, send: 1000, read: 3000, drop: 2000, churn: 20_000, revoke: 90_000 },
-  allowances: { heap: 1.5, resident: 16, descriptors: 4, resources: 4, timers: 6 },
+  // Samples are out of step with the daemons' own rounds of 10 and 30 s.
+  everyMs: { sample: 17_000, vouch: 2000, send: 1000, read: 3000, drop: 2000, churn: 20_000, revoke: 90_000 },
+  // In each third a steady node loses dozens of connections, so a timer or socket left by each would show.
+  allowances: {
+    heap: 1,
+    native: 8,
+    resident: 24,
+    descriptors: 3,
+    resources: 3,
+    lastingTimers: 3,
+    timers: 20,
+  },
 }
 
-/** Too brief for the compiler to settle, so it finds a leak of handles or timers, but only a gross one of memory. */
+/** Too brief for anything to settle, so it finds only a gross leak. */
 const SHORT = {
   sizes: { steady: 2, restless: 1, visitors: 1 },
   samples: 12,
   awayMs: 200,
   everyMs: { sample: 500, vouch: 150, send: 150, read: 500, drop: 200, churn: 1000, revoke: 5000 },
-  allowances: { heap: 4, resident: 32, descriptors: 4, resources: 4, timers: 6 },
+  allowances: {
+    heap: 2,
+    native: 24,
+    resident: 48,
+    descriptors: 3,
+    resources: 3,
+    lastingTimers: 3,
+    timers: 60,
+  },
 }
 
 export default async function soak({ rig, short, seed, report }) {
@@ -35,11 +53,11 @@ export default async function soak({ rig, short, seed, report }) {
   const counts = Object.entries(story.counts).map(([what, count]) => `${count} ${what}`)
   report(`${swarm.all.length} daemons, ${swarm.steady.length} up throughout: ${counts.join(', ')}`)
   const { lines, breaches } = judge(samples, plan.allowances)
-  lines.forEach(report)
+  for (const line of [...lines, ...breaches]) report(line)
 
   const { statements } = await story.conclude()
   report(`all end on one digest, of ${statements} statements, and every message arrived once`)
-  assert.deepEqual(breaches, [], 'something grew')
+  assert.equal(breaches.length, 0, 'something grew')
   assert.deepEqual(swarm.complaints, [], 'a daemon logged an error')
 }
 
@@ -64,9 +82,9 @@ async function sample(nodes, { samples, everyMs }, signal) {
 async function whilePlaying(story, everyMs, watch) {
   const { swarm, dice } = story
   const upsets = [
+    (node) => story.freeze(node),
     (node) => story.restart(node, 'SIGKILL'),
     (node) => story.restart(node, 'SIGTERM'),
-    (node) => story.freeze(node),
   ]
   let upset = 0
   const acts = {

@@ -1,46 +1,53 @@
-// The rule. A run is cut into thirds, and the first is left for warming up. For every steady node and
-// every measure, the low mark of the last third may exceed that of the middle third by an allowance
-// and no more. The low mark is the lower quartile: work in flight only ever adds, while a leak lifts all.
+// The rule. A run is cut into thirds, and the first is left for warming up. A node's growth in a measure
+// is the low mark of the last third less that of the middle third. The low mark is the lower quartile:
+// work in flight only ever adds, while a leak lifts all. The steady nodes all do the same, so a leak shows
+// on each and chance on few: the median node must keep to the allowance, and every node to three times it.
 
-/** A connection has a socket, so handles are counted net of the peers connected. */
+const SINGLE_NODE_FACTOR = 3
+
+/** Each is counted net of what the peers connected at that moment account for. */
 const MEASURES = {
-  heap: { label: 'heap after GC, MiB', of: ({ heap }) => heap },
-  resident: { label: 'resident, MiB', of: ({ resident }) => resident },
-  descriptors: { label: 'descriptors less peers', of: ({ descriptors, peers }) => descriptors - peers },
-  resources: { label: 'active resources less peers', of: ({ resources, peers }) => resources - peers },
-  timers: { label: 'timers less peers', of: ({ timers, peers }) => timers - peers },
+  heap: { label: 'data in the heap after GC, MiB', perPeer: 0 },
+  native: { label: 'resident outside the heap, MiB', perPeer: 0 },
+  resident: { label: 'resident, MiB', perPeer: 0 },
+  descriptors: { label: 'descriptors, less one a peer', perPeer: 1 },
+  resources: { label: 'active resources, less one a peer', perPeer: 1 },
+  // The socket's timeout.
+  lastingTimers: { label: 'timers that repeat or run over 30 s, less one a peer', perPeer: 1 },
+  // That, Yamux's keep-alive, and the deadline of a ping.
+  timers: { label: 'all timers, less three a peer', perPeer: 3 },
 }
 
 const quantile = (values, share) => values.toSorted((a, b) => a - b)[Math.floor(share * (values.length - 1))]
 const figure = (value) => String(Number(value.toFixed(1)))
 
-/** `samples` maps each node's name to its samples, in order. Gives a line for each measure, and the breaches. */
+function marksOf(name, values) {
+  const third = Math.floor(values.length / 3)
+  if (third < 2) throw new Error(`${name} gave ${values.length} samples, which is too few to judge`)
+  if (!values.every(Number.isFinite)) throw new Error(`${name} gave a sample that is no number`)
+  const middle = quantile(values.slice(-2 * third, -third), 0.25)
+  const last = quantile(values.slice(-third), 0.25)
+  return { name, values, middle, last, growth: last - middle }
+}
+
+/**
+ * `samples` maps each node's name to its samples, in order. Gives a line for each measure, and one for
+ * each breach with all the samples of the node that grew most.
+ */
 export function judge(samples, allowances) {
   const [lines, breaches] = [[], []]
-  for (const [measure, { label, of }] of Object.entries(MEASURES)) {
-    const marks = Array.from(samples, ([name, series]) => {
-      const third = Math.floor(series.length / 3)
-      if (third < 2) throw new Error(`${name} gave ${series.length} samples, which is too few to judge`)
-      const [middle, last] = [series.slice(-2 * third, -third), series.slice(-third)].map((part) =>
-        quantile(part.map(of), 0.25),
-      )
-      return { name, middle, last, growth: last - middle }
-    })
-    const across = (field, share) =>
-      figure(
-        quantile(
-          marks.map((mark) => mark[field]),
-          share,
-        ),
-      )
+  for (const [measure, { label, perPeer }] of Object.entries(MEASURES)) {
+    const net = (sample) => sample[measure] - perPeer * sample.peers
+    const marks = Array.from(samples, ([name, series]) => marksOf(name, series.map(net)))
+    marks.sort((a, b) => a.growth - b.growth)
+    const [median, worst] = [marks[Math.floor((marks.length - 1) / 2)], marks.at(-1)]
     const allowed = allowances[measure]
     lines.push(
-      `${label}: ${across('middle', 0.5)}, then ${across('last', 0.5)} on the median node; ` +
-        `most growth ${across('growth', 1)}, of ${allowed} allowed`,
+      `${label}: ${figure(median.middle)}, then ${figure(median.last)} on the median node ` +
+        `(${allowed} more allowed); most growth ${figure(worst.growth)}`,
     )
-    for (const { name, middle, last, growth } of marks) {
-      if (!(growth <= allowed)) breaches.push(`${name}, ${label}: ${figure(middle)}, then ${figure(last)}`)
-    }
+    if (!(median.growth <= allowed && worst.growth <= SINGLE_NODE_FACTOR * allowed))
+      breaches.push(`GREW: ${label}, most on ${worst.name}: ${worst.values.map(figure).join(' ')}`)
   }
   return { lines, breaches }
 }
