@@ -1,6 +1,9 @@
-import { readdir } from 'node:fs/promises'
+import { readdir, readFile } from 'node:fs/promises'
+import { join } from 'node:path'
 import { Level } from 'level'
+import { codeOf } from '../base/errors.js'
 import { damagedStore } from './faults.js'
+import { isDamagedTable, isTableFile } from './table-file.js'
 import { keyIn, letterOf, rangeOf, type RawRecord, type Table } from './tables.js'
 import { createTallyFile, readTallyFile, TALLY_FILE, TallyFile } from './tally-file.js'
 import { checksumOf, hashOfKey, Tally, TALLY_KEY } from './tally.js'
@@ -41,9 +44,11 @@ export class Database {
   }
 
   static async open(folder: string, mustExist: boolean): Promise<Database> {
+    const names = await readdir(folder)
     // Without CURRENT, LevelDB would start afresh and delete every table that it found.
-    const isUsed = (await readdir(folder)).some((name) => name === TALLY_FILE || /\.(ldb|log)$/.test(name))
+    const isUsed = names.some((name) => name === TALLY_FILE || /\.(ldb|log)$/.test(name))
     if (mustExist && !isUsed) throw damagedStore(folder, 'it is missing')
+    for (const name of names.filter(isTableFile)) await requireSoundTable(folder, name)
     const database = new Database(folder, !isUsed)
     try {
       await database.#db.open()
@@ -189,4 +194,13 @@ export class Database {
     await this.commit(new Map())
     return this.#tally
   }
+}
+
+async function requireSoundTable(folder: string, name: string): Promise<void> {
+  // The lock is not held yet, so a process that does hold it may have compacted the file away.
+  const file = await readFile(join(folder, name)).catch((error: unknown) => {
+    if (codeOf(error) !== 'ENOENT') throw error
+  })
+  if (file && isDamagedTable(file))
+    throw damagedStore(folder, `its file ${name} does not match its checksums`)
 }

@@ -1,11 +1,13 @@
 // Reads what it can from a damaged store, and says which tables are provably as they were last written.
-import { constants, existsSync } from 'node:fs'
-import { copyFile, mkdir, readdir } from 'node:fs/promises'
+import { existsSync } from 'node:fs'
+import { mkdir, readdir, readFile, writeFile } from 'node:fs/promises'
 import { join } from 'node:path'
 import { Level } from 'level'
+import { codeOf } from '../base/errors.js'
 import { levelAt } from './database.js'
 import { explain } from './faults.js'
 import { readLocalCopy, type Copied } from './local-copy.js'
+import { disarmTable, isTableFile } from './table-file.js'
 import { letterOf, rangeOf, type RawRecord, type Table } from './tables.js'
 import { readTallyFile } from './tally-file.js'
 import { sumOf, Tally, TALLY_KEY } from './tally.js'
@@ -31,9 +33,11 @@ export class Salvage {
   /** It works on a copy in `scratch`, since LevelDB's repair deletes what it cannot read. */
   static async open(folder: string, scratch: string): Promise<Salvage> {
     await mkdir(scratch, { mode: 0o700 })
-    for (const name of existsSync(folder) ? await readdir(folder) : [])
-      if (/^\d+\.(ldb|log)$/.test(name))
-        await copyFile(join(folder, name), join(scratch, name), constants.COPYFILE_FICLONE)
+    for (const name of existsSync(folder) ? await readdir(folder) : []) {
+      const isTable = isTableFile(name)
+      const bytes = isTable || /^\d+\.log$/.test(name) ? await readable(join(folder, name)) : undefined
+      if (bytes && (!isTable || disarmTable(bytes))) await writeFile(join(scratch, name), bytes)
+    }
     const [file, copied] = await Promise.all([readTallyFile(folder), readLocalCopy(folder)])
     const db = await repaired(scratch)
     const bytes = await db?.get(TALLY_KEY).catch(() => undefined)
@@ -82,6 +86,14 @@ export class Salvage {
   #addsUp(table: Table, sum: number): boolean {
     return this.tally?.sumFor(letterOf(table)) === sum
   }
+}
+
+/** Undefined if it has gone, or the disk cannot give it back. */
+function readable(path: string): Promise<Buffer | undefined> {
+  return readFile(path).catch((error: unknown) => {
+    if (codeOf(error) === 'ENOENT' || codeOf(error) === 'EIO') return undefined
+    throw error
+  })
 }
 
 /** Undefined if there is nothing that LevelDB can make sense of. */
