@@ -85,12 +85,12 @@ export default async function clock({ rig, short, report }) {
 
 const warningsOf = async ({ api }) => (await api.call('status', {})).warnings.join('\n')
 
-/** Resolves when the host has a grant that has expired by the true time. */
+/** Resolves when the host has a grant, and has let it expire. */
 async function grantBriefly(team, name) {
   await team.grant(name, '1s')
-  await untilNo(async () => (await answerFor(team.ana, name)) === 'trusted' && `${name} has not expired`)
   await untilNo(async () => {
     const [hers, its] = await Promise.all([team.ana, team.web].map(({ api }) => api.call('status', {})))
     return hers.digest !== its.digest && `the host lacks the grant for ${name}`
   })
+  await untilNo(async () => (await answerFor(team.web, name)) === 'trusted' && `${name} has not expired`)
 }

@@ -9,6 +9,8 @@ import { answerFor, newSshKey, outcomeOf, Team } from '../scene/team.js'
 import { diceFor } from '../soak/dice.js'
 
 const PAGE_BYTES = 4096
+/** No second copy of a file this large fits in the pages that come and go on a full disk. */
+const LARGE_BYTES = 64 * PAGE_BYTES
 const FULL = /disk is full|no space left/i
 
 export default async function disk({ rig, short, seed, report }) {
@@ -17,8 +19,9 @@ export default async function disk({ rig, short, seed, report }) {
   const team = new Team(rig, small.personAt('web'))
   const { web } = team
   await team.form()
-  await web.api.call('output-add', { format: 'authorized-keys', path: small.inside('keys') })
   const near = small.fromOutside('keys')
+  writeFileSync(near, '# not managed..\n'.repeat(LARGE_BYTES / 16))
+  await web.api.call('output-add', { format: 'authorized-keys', path: small.inside('keys') })
   const vault = await vaultOn(rig, small)
   const vouched = []
   await team.grant('member-0')
@@ -96,10 +99,9 @@ async function vouchUntilRefused(person, vouched) {
   assert.fail('no vouch was refused')
 }
 
-/** Too large for a second copy to fit in the room that `fill` leaves. */
 async function vaultOn(rig, small) {
   const [folder, passphrase] = [rig.path('vault'), 'correct horse']
-  const cheap = { cost: { passes: 1, memoryKiB: 8 }, roomBytes: 16 * PAGE_BYTES }
+  const cheap = { cost: { passes: 1, memoryKiB: 8 }, roomBytes: LARGE_BYTES }
   const made = await createVault({ folder, passphrase: Buffer.from(passphrase), ...cheap })
   made.close()
   cpSync(folder, small.fromOutside('web', 'vault'), { recursive: true })
