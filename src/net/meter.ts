@@ -10,6 +10,7 @@ import type {
 import { LIMITS } from '../base/limits.js'
 import { Backlog, tap, weightOf } from './buffers.js'
 import { overriding } from './gate.js'
+import { updateWindowSparingly } from './window.js'
 
 /** A smaller piece is copied, or it would keep alive the whole read from the socket that it came in. */
 const COPIED_BELOW_BYTES = 4096
@@ -100,6 +101,7 @@ export class Meter {
 
   /** Yamux asks for more whether or not anything reads a stream, so its window bounds nothing. */
   #weighStream(stream: Stream): Stream {
+    updateWindowSparingly(stream)
     tap(stream, (piece) => {
       if (!isBeingRead(stream)) this.#chargeUnread(stream, weightOf(piece))
       return piece.byteLength < COPIED_BELOW_BYTES ? new Uint8Array(piece.subarray()) : piece

@@ -1,4 +1,4 @@
-import { fstatSync } from 'node:fs'
+import { fstatSync, writeSync } from 'node:fs'
 import { open, readFile, type FileHandle } from 'node:fs/promises'
 import { join } from 'node:path'
 import { codeOf } from '../base/errors.js'
@@ -37,7 +37,8 @@ export class TallyFile {
     const { mtimeNs } = fstatSync(folder.fd, { bigint: true })
     if (mtimeNs !== this.#folderSyncedAt) await folder.sync()
     this.#folderSyncedAt = mtimeNs
-    await file.write(tally, 0, tally.length, 0)
+    // It goes no further than the page cache, which is quicker than a trip to another thread.
+    writeSync(file.fd, tally, 0, tally.length, 0)
   }
 
   async close(): Promise<void> {

@@ -1,5 +1,6 @@
 import { inSlices } from '../../base/async.js'
 import { SECOND_MS } from '../../base/time.js'
+import { says, type Fact } from '../../core/content.js'
 import type { Keyring } from '../../core/keyring/keyring.js'
 import type { Rating } from '../../core/keyring/rating.js'
 import type { Context } from '../context.js'
@@ -8,7 +9,8 @@ import type { Job } from '../scheduler.js'
 import { hasStanding, toBinding } from './bindings.js'
 
 /** Changes that come this close together are swept together. */
-const GATHER_MS = 10
+const GATHER_MS = 200
+const FEW = 32
 /** A bulk load would undo a sweep, which therefore waits, but no longer than this. */
 const PATIENCE_MS = 30 * SECOND_MS
 
@@ -22,6 +24,7 @@ export class Sweep {
   #swept: { keyring: Keyring; revision: number } | undefined
   #restMs = GATHER_MS
   #checkedMs = performance.now()
+  #busyUntilMs = 0
   #nextExpiryMs = Infinity
 
   constructor(
@@ -32,10 +35,25 @@ export class Sweep {
     this.#initial = { keyring, revision: keyring.revision }
     this.#job = context.scheduler.add('confidence', 5 * SECOND_MS, () => this.#sweep())
     this.#expiryJob = context.scheduler.add('expiry', 5 * SECOND_MS, () => this.#expire())
+    ledger.added.listen(({ statements }) => this.#tellAtOnce(statements))
     ledger.changed.listen(() => {
       if (!ledger.isInBulkLoad) this.#job.soon(this.#restMs)
       if (ledger.keyring.nextExpiryMs !== this.#nextExpiryMs) this.#expiryJob.soon()
     })
+  }
+
+  /** What statements say outright need not wait for the sweep, unless there is much of it. */
+  #tellAtOnce(statements: readonly Fact[]): void {
+    const startMs = performance.now()
+    if (statements.length > FEW || startMs < this.#busyUntilMs) return
+    for (const name of statements.flatMap((one) => this.#namesIn(one)).slice(0, FEW)) this.#compare(name)
+    // A name with very many vouches is costly to rate, and a peer could add to it without end.
+    this.#busyUntilMs = startMs + 4 * (performance.now() - startMs)
+  }
+
+  #namesIn(fact: Fact): string[] {
+    if (says(fact, 'vouch', 'withdrawal')) return [fact.content.name]
+    return says(fact, 'revoke', 'rotate') ? [...this.ledger.holdings.facts.namesOf(fact.issuer)] : []
   }
 
   #expire(): void {

@@ -69,7 +69,7 @@ export class Sessions {
     this.closed = new Signal(logger)
     this.#job = scheduler.add('admission', 2 * SECOND_MS, () => this.#review())
     // A moment's grace lets a peer's own revocation be relayed before the peer is dropped for it.
-    parts.ledger.changed.listen(() => this.#job.soon(50))
+    parts.ledger.changed.listen(() => this.#job.soon(250))
     for (const { changed } of [parts.trust, parts.reputations]) changed.listen((key) => this.#reconsider(key))
   }
 
