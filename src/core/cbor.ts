@@ -17,14 +17,19 @@ const STRICT = {
 class ShallowTokenizer extends Tokenizer {
   /** For each open array or map, how many items it still expects. */
   readonly #open: number[] = []
+  readonly #isMap: boolean[] = []
 
   override next(): Token {
     const token = super.next()
     const open = this.#open
     while (open.at(-1) === 0) open.pop()
+    // cborg cannot order other keys, and says so on the console for each pair when they are encoded again.
+    const isKey = this.#isMap[open.length - 1] === true && (open.at(-1) ?? 0) % 2 === 0
+    if (isKey && token.type !== Type.string && token.type !== Type.uint) throw new TypeError('a complex key')
     if (open.length > 0) open.push((open.pop() ?? 0) - 1)
     if (token.type === Type.array || token.type === Type.map) {
       if (open.length >= LIMITS.nesting) throw new RangeError('nested too deeply')
+      this.#isMap[open.length] = token.type === Type.map
       open.push((token.value as number) * (token.type === Type.map ? 2 : 1))
     }
     return token
