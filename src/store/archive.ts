@@ -119,6 +119,7 @@ async function unpackFile(reader: ChunkReader, folder: string, name: string, siz
   const file = await mkdir(dirname(path), { recursive: true, mode: 0o700 })
     .then(() => open(path, 'wx', 0o600))
     .catch((error: unknown) => {
+      if (codeOf(error) === 'ENAMETOOLONG') throw refused(`too long a file name, ${quote(name, 60)}`)
       throw ['EEXIST', 'ENOTDIR'].includes(codeOf(error) ?? '') ? refused(`${quote(name)} twice`) : error
     })
   try {

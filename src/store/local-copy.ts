@@ -2,6 +2,7 @@
 import { readFile } from 'node:fs/promises'
 import { join } from 'node:path'
 import { crc32 } from 'node:zlib'
+import * as z from 'zod'
 import { Mutex } from '../base/async.js'
 import { view } from '../base/bytes.js'
 import { writeAtomically } from '../base/files.js'
@@ -29,16 +30,34 @@ export interface Copied {
   readonly tables: ReadonlyMap<Table, readonly RawRecord[]>
 }
 
-type Body = { writes: number; tables: Partial<Record<Table, [hexKey: string, hexValue: string][]>> }
+const BODY = z.object({
+  writes: z.int().nonnegative(),
+  /** Each table's keys and values, in hex. */
+  tables: z.record(z.string(), z.array(z.tuple([z.string(), z.string()]))),
+})
+type Body = z.infer<typeof BODY>
 
 /** The file is this line, and then the body as JSON. */
 const headOf = (body: string): string => `kith-local ${VERSION} ${crc32(body).toString(16).padStart(8, '0')}`
 
 /** Undefined if it is missing or damaged. */
 export async function readLocalCopy(folder: string): Promise<Copied | undefined> {
-  const [head, body = ''] = (await readFile(join(folder, LOCAL_FILE), 'utf8').catch(() => '')).split('\n')
-  if (head !== headOf(body) || body === '') return undefined
-  const { writes, tables } = JSON.parse(body) as Body
+  return decodeLocalCopy(await readFile(join(folder, LOCAL_FILE), 'utf8').catch(() => ''))
+}
+
+function bodyIn(json: string): Body | undefined {
+  try {
+    return BODY.safeParse(JSON.parse(json)).data
+  } catch {
+    return undefined
+  }
+}
+
+export function decodeLocalCopy(text: string): Copied | undefined {
+  const [head, json = ''] = text.split('\n')
+  const body = head === headOf(json) ? bodyIn(json) : undefined
+  if (!body) return undefined
+  const { writes, tables } = body
   const recordsOf = (table: Table): RawRecord[] =>
     (tables[table] ?? []).map(([key, value]) => [Buffer.from(key, 'hex'), Buffer.from(value, 'hex')])
   return { writes, tables: new Map(LOCAL_TABLES.map((table) => [table, recordsOf(table)])) }

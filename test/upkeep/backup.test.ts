@@ -106,14 +106,14 @@ test('a wrong passphrase, a cut file and an altered one each have their own mess
     expect(await refusal(fileWith(altered))).toMatch(/altered/)
 })
 
-test.each(['../out', 'a/../../out', '/out', 'store/LOCK', 'Node.key', 'a\nb'])(
+test.each(['../out', 'a/../../out', '/out', 'store/LOCK', 'Node.key', 'a\nb', 'a'.repeat(256)])(
   'the entry name %j is refused',
   async (name) => {
     const file = join(scratch(), 'b')
     await writeBackupFile(file, PASSPHRASE, (writer) =>
       writer.write(Buffer.concat([Buffer.alloc(8), entryHead(ENTRY.file, Buffer.from(name), 0)])),
     )
-    expect(await refusal(file)).toMatch(/unsafe file name/)
+    expect(await refusal(file)).toMatch(name.length > 255 ? /too long a file name/ : /unsafe file name/)
   },
 )
 
