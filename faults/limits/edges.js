@@ -229,6 +229,7 @@ export const EDGES = {
 
 /** Reaching these takes seconds or much memory. They are passed in both forms, and reached in the full one. */
 export const COSTLY_EDGES = {
+  vouchListRows: (n) => readVouchList(Buffer.alloc(8 * n, 'a,b,low\n'), 'list'),
   hiddenStoreBytes: (n) => hideInText(bytesOf('Dear Ben'), Buffer.alloc(n)),
   coverTextBytes: (n) => hideInText(padded('Dear Ben', ' ', n), DIGEST),
   managedFileBytes(n) {
@@ -242,7 +243,6 @@ export const COSTLY_EDGES = {
 
 /** Even passing these takes seconds. */
 export const FULL_FORM_EDGES = {
-  vouchListRows: (n) => readVouchList(Buffer.alloc(8 * n, 'a,b,low\n'), 'list'),
   async backupFiles(n) {
     const parts = times(n, (i) => [entryHead(ENTRY.file, bytesOf('a'), 0), bytesOf(`${i}`)]).flat()
     parts.unshift(uint(8, 0))

@@ -27,7 +27,7 @@ export const LIMITS = {
   bundleBytes: 512 * MiB,
   vouchListBytes: 128 * MiB,
   vouchListLineBytes: 64 * KiB,
-  /** Vouches in one list. Each takes far more memory than its line. */
+  /** Lines of one list that are not empty. A vouch takes far more memory than its line. */
   vouchListRows: 2_000_000,
   /** Values in a JSON file, or cells in a table of passwords, counted before any is made. */
   fileValues: 5_000_000,

@@ -26,9 +26,11 @@ const WORD_END = /[^\s\p{C}](?=[ \t\r\n\p{sc=Han}\p{sc=Hiragana}\p{sc=Katakana}\
 const sumOf = (payload: Uint8Array): Buffer =>
   createHash('sha256').update(payload).digest().subarray(0, SUM_BYTES)
 
+let segmenter: Intl.Segmenter | undefined
+
 /** The places where marks split no grapheme cluster and no joined word. */
 function gapsIn(cover: string): number[] {
-  const segmenter = new Intl.Segmenter('en', { granularity: 'grapheme' })
+  segmenter ??= new Intl.Segmenter('en', { granularity: 'grapheme' })
   const gaps: number[] = []
   for (const { index, 0: last } of cover.matchAll(WORD_END)) {
     const at = index + last.length

@@ -62,11 +62,12 @@ export function columnsOf(headings: readonly string[]): Columns | undefined {
   const plain = headings.map(plainName)
   const find = (names: readonly string[]): number =>
     names.map((name) => plain.indexOf(name)).find((at) => at >= 0) ?? -1
+  if (find(NAMES.password) < 0) return undefined
   const columns = Object.fromEntries(
     Object.entries(NAMES).map(([part, names]) => [part, find(names)]),
   ) as Columns
   if (columns.service < 0) columns.service = columns.address
-  return columns.service >= 0 && columns.password >= 0 ? columns : undefined
+  return columns.service >= 0 ? columns : undefined
 }
 
 /** The name under which a column is kept as a field, or undefined if it has a part of its own. */

@@ -165,12 +165,17 @@ function parseObject(bytes: Uint8Array, source: string): object {
   } catch (error) {
     // The parser's own message quotes the file.
     const position = /at position (\d+)/.exec(String(error))?.[1]
-    const line =
-      position === undefined ? '' : ` at line ${text.slice(0, Number(position)).split('\n').length}`
+    const line = position === undefined ? '' : ` at line ${lineAt(text, Number(position))}`
     throw badFile(`${source} is not valid JSON${line}`)
   }
   if (typeof value === 'object' && value !== null && !Array.isArray(value)) return value
   throw badFile(`${source} is JSON, but not an object with an entry for each key`)
+}
+
+function lineAt(text: string, position: number): number {
+  let line = 1
+  for (let at = 0; at < position; at++) if (text[at] === '\n') line++
+  return line
 }
 
 function badFile(message: string): KithError {

@@ -27,12 +27,11 @@ export function readVouchList(bytes: Uint8Array, source: string): ListedVouch[] 
   refuseOversize(bytes, LIMITS.vouchListBytes, source, 'a list of vouches')
   refusePrivateKey(bytes, source)
   const text = normalizeText(bytes, source)
-  refuseLongLines(text, source)
+  refuseExcess(text, source)
   const layout = findLayout(text, source)
   const vouches: ListedVouch[] = []
   forEachRow(text, layout, source, (cells, line) => {
     if (!isFiller(cells, layout)) vouches.push(readVouch(cells, layout, source, line))
-    if (vouches.length > LIMITS.vouchListRows) throw tooMany(source, LIMITS.vouchListRows, 'vouches')
   })
   refuseLookAlikes(vouches, source)
   return vouches
@@ -61,11 +60,14 @@ function refuseLookAlikes(vouches: readonly ListedVouch[], source: string): void
   }
 }
 
-function refuseLongLines(text: Buffer, source: string): void {
-  for (let at = 0, start = 0, line = 1; at < text.length; at++) {
+/** Too long a line, or too many that are not empty. Counting them takes a moment, where reading them would not. */
+function refuseExcess(text: Buffer, source: string): void {
+  for (let at = 0, start = 0, line = 1, rows = 0; at < text.length; at++) {
     if (text[at] === 0x0a) {
       start = at + 1
       line++
+    } else if (at === start && ++rows > LIMITS.vouchListRows) {
+      throw tooMany(source, LIMITS.vouchListRows, 'rows')
     } else if (at - start >= LIMITS.vouchListLineBytes) {
       throw new KithError('TOO_LARGE', {
         message: `line ${line} of ${source} is longer than ${formatBytes(LIMITS.vouchListLineBytes)}`,

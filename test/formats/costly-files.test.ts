@@ -5,6 +5,7 @@ import { evenRuns } from '../../src/formats/csv-runs.js'
 import { readPasswordExport } from '../../src/formats/password-export.js'
 import { readPeerFile } from '../../src/formats/peer-files.js'
 import { refuseManyValues } from '../../src/formats/size.js'
+import { readVouchList } from '../../src/formats/vouch-list.js'
 import { settingsFromEnv } from '../../src/services/settings/load.js'
 import { readScenario } from '../../src/sim/scenario.js'
 import { refusal } from './support.js'
@@ -17,6 +18,7 @@ test.each([
   ['5,000,000 values', () => passwords(manyValues)],
   ['5,000,000 values', () => readPeerFile(Buffer.from(`{"a":${manyValues}}`), 'file')],
   ['5,000,000 cells', () => passwords(`name,password\n${manyValues},`)],
+  ['2,000,000 rows', () => readVouchList(Buffer.from('a\n'.repeat(LIMITS.vouchListRows + 1)), 'file')],
   ['4,096 cells', () => passwords(`name,password\n${','.repeat(4096)}`)],
   ['200,000 rows or items', () => passwords(`[${'0,'.repeat(LIMITS.vaultImportItems)}0]`)],
   ['200,000 rows or items', () => passwords(`name,password\n${'\n'.repeat(LIMITS.vaultImportItems + 1)}`)],
