@@ -4,7 +4,7 @@ import assert from 'node:assert/strict'
 import { availableParallelism } from 'node:os'
 import { Feeder } from '../fuzz/feeder.js'
 
-const INPUTS = { full: 1_000_000, short: 1_000 }
+const INPUTS = { full: 1_000_000, short: 2_000 }
 const THREADS = Math.min(availableParallelism(), 4)
 
 const count = (number) => number.toLocaleString('en-US').padStart(9)
@@ -23,9 +23,10 @@ export default async function fuzz({ rig, short, seed, report }) {
     const work = async (feeder) => {
       while (waiting.length > 0) {
         const name = waiting.shift()
+        const startMs = performance.now()
         const { accepted, errors, faults } = await feeder.feed(name, inputs)
         report(
-          `${name.padEnd(16)} ${count(accepted)} accepted, ${String(errors).padStart(3)} distinct errors`,
+          `${name.padEnd(16)} ${count(accepted)} accepted, ${String(errors).padStart(3)} distinct errors, in ${((performance.now() - startMs) / 1000).toFixed(1)} s`,
         )
         for (const fault of faults) report(`FAULT in ${name}: ${fault}`)
         if (faults.length > 0) failed.push(name)

@@ -21,7 +21,7 @@ export class Feeder {
   constructor(seed, folder) {
     this.#thread = new Worker(new URL('thread.js', import.meta.url), {
       workerData: { seed, folder, memory: this.#progress.memory },
-      resourceLimits: { maxOldGenerationSizeMb: HEAP_MIB },
+      resourceLimits: { maxOldGenerationSizeMb: HEAP_MIB, maxYoungGenerationSizeMb: 64 },
     })
     /** The names of all parsers. */
     this.ready = once(this.#thread, 'message').then(([names]) => names)

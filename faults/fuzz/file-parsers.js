@@ -15,7 +15,19 @@ import { readCast } from '../../dist/sim/cast.js'
 import { readScenario } from '../../dist/sim/scenario.js'
 import * as files from '../samples/files.js'
 import { noise } from '../samples/keys.js'
-import { binary, bytesOf, json, Layer, lines, pem, text, toml, uint, words } from '../samples/layers.js'
+import {
+  binary,
+  bytesOf,
+  commas,
+  json,
+  Layer,
+  lines,
+  pem,
+  text,
+  toml,
+  uint,
+  words,
+} from '../samples/layers.js'
 
 const textFile = (samples, parse, more) => ({ samples, parse, isTextFile: true, ...more })
 const passwords = (samples, more) =>
@@ -29,6 +41,13 @@ const sum = createHash('sha256').update(payload).digest().subarray(0, 8)
 const marksOf = (byte) => String.fromCharCode(...[6, 4, 2, 0].map((shift) => 0x2061 + ((byte >> shift) & 3)))
 const marks = (...parts) =>
   new Layer(binary(...parts), (value) => Array.from(bytesOf(value), marksOf).join(''))
+
+const SINGLE_SETTINGS = files.SETTINGS.flatMap(Object.entries).map(([key, value]) => ({ [key]: value }))
+const SMALL_SCENARIOS = [
+  { nodes: ['a', 'b'], ask: 'a' },
+  { nodes: 2, steps: [{ do: 'web', count: 1 }] },
+]
+const SMALL_CAST = { team: 'a', founder: 'b', nodes: { b: {} } }
 
 export default {
   bundle: textFile(
@@ -58,13 +77,17 @@ export default {
     { words: ['kithinvite1', '\n> '], holdsSecrets: true },
   ),
   'vouch-list': textFile(
-    files.VOUCH_LISTS,
+    [lines(commas('a', '"b"', 'low')), lines(commas('issuer', 'subject', 'trust'), commas('a', 'b', 'high'))],
     (bytes) => assert.ok(readVouchList(bytes, 'list').every(({ issuer, subject }) => issuer && subject)),
-    { words: ['sep=', 'issuer', 'name', 'ultimate', '```'] },
+    { costly: files.VOUCH_LISTS, words: ['sep=', 'issuer', 'name', 'ultimate', '```'] },
   ),
-  'password-csv': passwords(Object.values(files.PASSWORD_TABLES), {
-    words: ['password', 'totp', 'type', 'login'],
-  }),
+  'password-csv': passwords(
+    [lines(commas('name', 'password'), commas('a', '"b"""')), 'url;password;n\na;b'],
+    {
+      costly: Object.values(files.PASSWORD_TABLES),
+      words: ['password', 'totp', 'type', 'login'],
+    },
+  ),
   'password-json': passwords(Object.values(files.PASSWORD_JSON).map(json), {
     words: ['collectionIds', 'collections', 'kith_fields', 'encrypted', 'notes'],
   }),
@@ -94,15 +117,20 @@ export default {
   'passphrase-file': textFile([lines('correct horse'), ' pässword\r\n\r\n'], (bytes) =>
     assert.ok(!passphraseIn(Buffer.from(bytes), 'file').includes('\n')),
   ),
-  settings: textFile(files.SETTINGS.map(toml), (bytes) => parseSettings(bytes, 'config.toml'), {
+  settings: textFile(SINGLE_SETTINGS.map(toml), (bytes) => parseSettings(bytes, 'config.toml'), {
+    costly: files.SETTINGS.map(toml),
     words: [...SETTING_NAMES, '[table]', '"""', '2030-01-01', 'inf', 'nan', '\\u001b'],
   }),
   scenario: textFile(
-    [...files.SCENARIOS.map(toml), json(files.SCENARIOS[1]), files.SCENARIO_TEXT],
+    [...SMALL_SCENARIOS.map(toml), json(SMALL_SCENARIOS[0]), lines('nodes = 2', '[[steps]]', 'do = "heal"')],
     (bytes) => readScenario(bytes, 'scenario'),
-    { words: ['[[steps]]', 'mesh', 'web', 'partition', 'pin', 'side', 'count', '\\u001b'] },
+    {
+      costly: [...files.SCENARIOS.map(toml), json(files.SCENARIOS[1]), files.SCENARIO_TEXT],
+      words: ['[[steps]]', 'mesh', 'web', 'partition', 'pin', 'side', 'count', '\\u001b'],
+    },
   ),
-  cast: textFile([toml(files.CAST), json(files.CAST)], (bytes) => readCast(bytes, 'cast'), {
+  cast: textFile([toml(SMALL_CAST)], (bytes) => readCast(bytes, 'cast'), {
+    costly: [toml(files.CAST), json(files.CAST)],
     words: ['[nodes.cy]', 'roles', 'web', 'ana'],
   }),
 }

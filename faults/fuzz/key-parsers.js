@@ -5,19 +5,19 @@ import { join } from 'node:path'
 import { isWellFormedKey } from '../../dist/core/key-encoding.js'
 import { isUsableKey } from '../../dist/crypto/points.js'
 import { knownHostMatches, readKeys } from '../../dist/formats/key-file.js'
-import { keyText } from '../../dist/formats/key-text.js'
+import { keyText, parseIdentity } from '../../dist/formats/key-text.js'
 import { readSshsig, sshsigHolds } from '../../dist/formats/sshsig.js'
 import { BEGIN_MARKER, END_MARKER, splitBlock, withBlock } from '../../dist/outputs/block.js'
 import { adoptExactLines, keysOutside } from '../../dist/outputs/outside.js'
 import { criteriaOf, matches, readDirectives, wordsOf } from '../../dist/outputs/sshd-config.js'
 import { DIGEST } from '../samples/files.js'
 import { blobOf, certificateBlob, der, dsa, KEY_FILES, noise, OPTIONS, pkcs1 } from '../samples/keys.js'
-import { rsa, SPKI, SSH_TYPES, sshKey } from '../samples/keys.js'
+import { ana, bech32Key, rsa, SPKI, SSH_TYPES, sshKey } from '../samples/keys.js'
 import { base64, binary, lines, pem, ssh, uint, words } from '../samples/layers.js'
 import { Refusal } from './verdict.js'
 
 const KEY_WORDS = [...SSH_TYPES, '@cert-authority', 'restrict', 'from="', '|1|', 'age1', 'kith1', 'Comment:']
-const { authorized_keys, known_hosts, allowed_signers, recipients, identity, certificate } = KEY_FILES
+const { authorized_keys, known_hosts, allowed_signers, recipients, identity } = KEY_FILES
 
 function readKeyFile(bytes, dice) {
   const { keys } = readKeys(bytes, 'keys')
@@ -73,13 +73,23 @@ export default {
   'ssh-blob': keyBytes('ssh', SSH_TYPES.map(blobOf)),
   spki: keyBytes('spki', Object.values(SPKI)),
   // Points on curves take far longer to check than the rest of a file takes to read.
-  'authorized-keys': keyFile(
-    [authorized_keys, certificate],
-    SSH_TYPES.map((type) => lines(sshKey(type))),
+  'key-lines': keyFile(
+    [
+      ...[authorized_keys, known_hosts, allowed_signers].flatMap(({ inner }) =>
+        inner.map((line) => lines(line)),
+      ),
+      identity.value,
+      recipients.value.split('\n')[1].slice(0, -1),
+      ...PRIVATE_FILES,
+    ],
+    [...Object.values(KEY_FILES), ...SSH_TYPES.map((type) => lines(sshKey(type)))],
   ),
-  'known-hosts': keyFile([known_hosts]),
-  'allowed-signers': keyFile([allowed_signers]),
-  'age-recipients': keyFile([identity, identity.value, recipients.value.split('\n')[1]], [recipients]),
+  identity: {
+    samples: [keyText(ana.id), keyText(ana.id).toUpperCase()],
+    costly: [bech32Key('kith', ana.publicKey)],
+    holdsSecrets: true,
+    parse: (bytes) => parseIdentity(bytes.toString()),
+  },
   'key-block': keyFile(
     [KEY_FILES.rfc4716],
     [
@@ -87,7 +97,6 @@ export default {
       ...Object.values(SPKI).flatMap((key) => [key, pem('PUBLIC KEY', key)]),
     ],
   ),
-  'private-key': { ...keyFile(PRIVATE_FILES), refusesSamples: true },
   'ssh-signature': {
     samples: [blobOf('ssh-rsa'), certificateBlob].map((key) =>
       signature(key, 'rsa-sha2-512', noise('s', 16)),

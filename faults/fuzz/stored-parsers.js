@@ -1,19 +1,22 @@
 // Kith's own binary files. Argon2id is never run: each part behind it is read by itself.
 import { rmSync } from 'node:fs'
 import { join } from 'node:path'
+import { crc32 } from 'node:zlib'
 import { CHUNK_BYTES, ChunkReader, ChunkWriter } from '../../dist/crypto/chunks.js'
 import { sha256 } from '../../dist/crypto/signature.js'
 import { GuardedBuffer } from '../../dist/guard/buffer.js'
 import { ENTRY, unpack } from '../../dist/store/archive.js'
 import { stretchingIn } from '../../dist/store/backup-file.js'
 import { readHeader } from '../../dist/store/key-file.js'
+import { decodeLocalCopy } from '../../dist/store/local-copy.js'
 import { readSpare } from '../../dist/store/spare-file.js'
+import { Tally } from '../../dist/store/tally.js'
 import { readEntries } from '../../dist/vault/entries.js'
 import { parseEnvelope, withSide } from '../../dist/vault/envelope.js'
 import { loginAsJson } from '../../dist/formats/password-json.js'
 import { ana, noise } from '../samples/keys.js'
 import { binary, bytesOf, json, Layer, listOf, ssh, uint } from '../samples/layers.js'
-import { Refusal } from './verdict.js'
+import { Refusal, unlessRefused } from './verdict.js'
 
 const one = uint(1, 1)
 const salt = noise('salt', 16)
@@ -64,6 +67,16 @@ async function readChunks(bytes) {
 const vaultEntry = (fields) =>
   binary(noise('id', 6), ssh('mail', 'ana', 'password', 'example.org', '', fields))
 
+const withCrc = (...parts) => new Layer(parts, (value) => bytesOf([value, uint(4, crc32(bytesOf(value)))]))
+
+function localCopy(body) {
+  const line = new Layer(body, (value) => JSON.stringify(value))
+  return new Layer(
+    line,
+    (value) => `kith-local 1 ${uint(4, crc32(bytesOf(value))).toString('hex')}\n${bytesOf(value)}\n`,
+  )
+}
+
 export default {
   'key-file': {
     samples: [
@@ -86,6 +99,14 @@ export default {
     costly: [archive(entry(ENTRY.file, 'vault/main.vault', salt))],
     words: ['../', 'store', 'node.key', 'x'.repeat(256)],
     parse: readArchive,
+  },
+  tally: {
+    samples: [withCrc('kith-tally\0', one, uint(6, 9), noise('sums', 104))],
+    parse: (bytes) => unlessRefused(Tally.decode(bytes)),
+  },
+  'local-copy': {
+    samples: [localCopy({ writes: 9, tables: { peers: [['7061', '7b7d']], hold: [] } })],
+    parse: (bytes) => unlessRefused(decodeLocalCopy(bytes.toString())),
   },
   'vault-file': {
     samples: [binary('kithvault', one, one, uint(4, 8), salt, noise('sides', 2 * 4096 + 40))],

@@ -11,6 +11,7 @@ import { kindOf } from './verdict.js'
 
 const FAULTS_KEPT = 5
 
+let printed
 const progress = new Progress(workerData.memory)
 const folder = mkdtempSync(join(workerData.folder, 'fuzz-'))
 
@@ -36,12 +37,16 @@ async function feed(name, inputs) {
         if (faults.size < FAULTS_KEPT && !faults.has(kind)) faults.set(kind, `${fault}\n  at ${progress}`)
       }
     }
+    if (printed !== undefined) faults.set('prints', `it printed "${printed}"\n  at ${progress}`)
+    printed = undefined
   }
-  if (accepted === 0 && !parser.refusesSamples) faults.set('shallow', 'no input was accepted')
+  if (accepted === 0) faults.set('shallow', 'no input was accepted')
   if (accepted === inputs && !parser.acceptsAll) faults.set('lax', 'no input was refused')
   return { accepted, errors: kinds.size, faults: [...faults.values()] }
 }
 
+// A library that prints would let any peer fill the daemon's log.
+for (const method of ['log', 'warn', 'error']) console[method] = (line) => (printed = line)
 Error.stackTraceLimit = 0
 parentPort.on('message', async ({ name, inputs }) => parentPort.postMessage(await feed(name, inputs)))
 parentPort.postMessage(Object.keys(PARSERS))

@@ -1,6 +1,6 @@
 // Arguments, variables and requests to the local API.
 import assert from 'node:assert/strict'
-import { partLengths, splitBody } from '../../dist/api/body.js'
+import { partLengths, splitBody, splitUpload } from '../../dist/api/body.js'
 import { checkParts, dispatch } from '../../dist/api/route.js'
 import { ROUTES } from '../../dist/api/routes.js'
 import { formatTime, parseDuration, parseExpiry } from '../../dist/base/time.js'
@@ -12,6 +12,7 @@ import { parseUse } from '../../dist/services/names/key-input.js'
 import { settingsFromEnv } from '../../dist/services/settings/load.js'
 import { parseOptions, parseRole } from '../../dist/services/teams/granting.js'
 import { parsePattern } from '../../dist/services/teams/inviting.js'
+import { parseExportFormat } from '../../dist/services/transfer/exports.js'
 import { anaNode, OPTIONS } from '../samples/keys.js'
 import { commas, joinedBy, json, text } from '../samples/layers.js'
 import { NOW_MS } from '../samples/statements.js'
@@ -19,6 +20,14 @@ import { NOW_MS } from '../samples/statements.js'
 const argument = (samples, parse, words) => ({ samples, words, parse: (bytes) => parse(bytes.toString()) })
 const path = (...parts) => joinedBy('/')('', ...parts)
 const peer = peerIdOf(anaNode.publicKey)
+
+const VALUED_OPTIONS = Object.entries({
+  from: commas(text('2001:db8::', '/', '32'), '!::ffff:192.0.2.0/120'),
+  permitopen: '[::1]:80',
+  permitlisten: 'hub:8080',
+  'expiry-time': '203106301700Z',
+  environment: 'A=b',
+}).map(([name, value]) => text(name, '="', value, '"'))
 
 /** The first line says what the rest is. */
 function withHeading(input) {
@@ -66,11 +75,12 @@ export default {
   role: argument(['dev', 'On-Call'], parseRole),
   'trust-level': argument(['high', ' Low'], parseTrust),
   use: argument(['login', 'Host'], parseUse),
-  'key-options': argument([OPTIONS], (input) => assert.doesNotMatch(parseOptions(input), /[\n\r\0]/), [
-    'cert-authority',
-    'tunnel="0"',
-    'restrict',
-  ]),
+  'export-format': argument(['bundle', 'Known_Hosts'], parseExportFormat),
+  'key-options': argument(
+    [OPTIONS, ...VALUED_OPTIONS],
+    (input) => assert.doesNotMatch(parseOptions(input), /[\n\r\0]/),
+    ['cert-authority', 'tunnel="0"', 'restrict'],
+  ),
   'box-path': argument(['vfs://a/b', './notes/a.txt'], (input) => requireVirtual(toVirtualPath(input)), [
     'vfs:',
     'vsf://',
@@ -96,5 +106,15 @@ export default {
     ],
     words: ['passphrase=9', 'source', 'local'],
     parse: readRequest,
+  },
+  'api-upload': {
+    samples: [text('{"path":', '"vfs://a"', '}', '\n', 'content')],
+    async parse(bytes, dice) {
+      const cut = dice.below(bytes.length)
+      const { upload } = await splitUpload([bytes.subarray(0, cut), bytes.subarray(cut)].values())
+      const pieces = []
+      for await (const piece of upload) pieces.push(piece)
+      assert.ok(Buffer.concat(pieces).equals(bytes.subarray(bytes.indexOf('\n') + 1)))
+    },
   },
 }
