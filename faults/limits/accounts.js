@@ -7,13 +7,13 @@ const NOT_TRIED = {
     tokenAddresses sshdAccounts pageKeys pageLinks pageNames pageKeysPerName`,
   'they are units in which another limit is counted': 'pieceBytes unreadStreamBytes statementUnitBytes',
   'they are the defaults of settings, which test/storage sets lower': 'statements pendingStatements',
-  'they are lengths of time, not of input': 'requestTimeoutMs pingEveryMs sshdTimeoutMs guestMs clockDoubtMs',
+  'they are lengths of time, not of input': 'requestTimeoutMs pingEveryMs sshdTimeoutMs guestMs',
   'tests reach them without naming them':
     'claimsPerMinute claimAgeMs pairKeyAgeMs guardedBuffers managedFileTries',
-  'they need a peer that misbehaves on the wire': `connectionsPerHostPerSecond partialFrameBytes unreadBytes
-    strangerBacklogBytes circuitBacklogBytes circuitRequestBytes`,
+  'they bound what a peer can hold, and the case slow-peers measures that': `handshakeBytes partialFrameBytes
+    unreadBytes strangerBacklogBytes circuitBacklogBytes circuitRequestBytes`,
+  'libp2p enforces it': 'connectionsPerHostPerSecond',
   'they only end an exemption from other limits': 'teamStatements memberStatements',
-  'it needs a store that cannot be written': 'owedChanges',
 }
 
 function textUnder(folder, ending) {
