@@ -92,3 +92,18 @@ test('every step that takes access away names who is affected, and does nothing 
   expect(textOf(path)).toBe(file)
   expect(await kith.text('team', 'why', 'dee')).toMatch(/^dee: member, ops\n.*granted\s+by\s+ana/s)
 }, 240_000)
+
+test('team spare writes a spare that can sign, in place of the old one', async () => {
+  const { swarm, folder, spare, enrol } = await acme()
+  await enrol('ben')
+  await swarm.stop('ana')
+  const [kith, next] = [kithAt(swarm.homeOf('ana')), join(folder, 'next.key')]
+  expect(await kith.text('team', 'spare', '--out', next, '--dry-run')).toContain('with a new spare')
+  expect(existsSync(next)).toBe(false)
+  expect(await kith.text('team', 'spare', '--out', next)).toContain('with the spare kith1')
+
+  const seatBen = ['team', 'admin', 'add', 'ben', '--recovery']
+  expect((await kith.run(['--json', ...seatBen, spare])).stderr).toContain('NOT_ADMIN')
+  expect(await kith.json(...seatBen, next)).toMatchObject({ done: true })
+  expect(await kith.json('team', 'quorum', '2')).toMatchObject({ done: true })
+})

@@ -192,7 +192,7 @@ const replacing = ({ seats }: Charter, seat: Seat, change: Partial<Seat>): Seat[
   seats.map((one) => (one === seat ? { ...one, ...change } : one))
 
 export function draftNewSpare(team: Team, seat: Seat, spare: KeyId): Draft {
-  return draftCharter(team, { seats: replacing(team.charter, seat, { spare }) })
+  return { ...draftCharter(team, { seats: replacing(team.charter, seat, { spare }) }), newSpare: spare }
 }
 
 /** Moves a seat, and its key's roles, to another key. A key that was lost is banned in the same step. */

@@ -13,7 +13,7 @@ import type { Signer } from '../../crypto/signature.js'
 import type { Hold } from '../hold.js'
 import type { Ledger } from '../ledger/ledger.js'
 import type { Author } from '../names/author.js'
-import { effectsOf } from './effects.js'
+import { effectsOf, keyLabel } from './effects.js'
 import type { Team, TeamState } from './state.js'
 import type { StepOptions, TeamChange, TeamEffect } from './views.js'
 
@@ -25,6 +25,8 @@ export interface Draft {
   readonly needsConfirmation?: boolean
   /** Its times are someone else's, so they are part of what was shown. */
   readonly hasFixedTimes?: boolean
+  /** A spare that is made afresh at each call, so that no preview can name it. */
+  readonly newSpare?: KeyId
   /** Runs just before signing, such as to write a spare's file. */
   readonly prepare?: () => Promise<void>
 }
@@ -104,14 +106,19 @@ export class Steps {
     // Taking access away is safe on an old view of the team. Giving or carrying it is not.
     if (draft.contents.some(({ type }) => type !== 'ban')) this.hold.requireReleased('changes to the team')
     const effects = effectsOfSigning(team, signer, draft.contents)
+    const shown = withoutSpare(effects, draft.newSpare)
     // Times are left out: one given as "90d" moves between the preview and the step.
     const preview = hashOf(
       'preview',
-      effects.map(({ text }) => (draft.hasFixedTimes ? text : text.replace(/\d{4}-\d\d-\d\dT[\d:.]+Z/g, ''))),
+      shown.map(({ text }) => (draft.hasFixedTimes ? text : text.replace(/\d{4}-\d\d-\d\dT[\d:.]+Z/g, ''))),
     )
     const needsConfirmation =
       draft.needsConfirmation === true || effects.some(({ effect }) => effect === 'loses')
-    return { draft, change: { effects, needsConfirmation, preview, warnings: [...(draft.warnings ?? [])] } }
+    const warnings = [...(draft.warnings ?? [])]
+    return {
+      draft,
+      change: { effects: manner.dryRun ? shown : effects, needsConfirmation, preview, warnings },
+    }
   }
 
   #isInForce(content: TeamContent): boolean {
@@ -125,6 +132,12 @@ export class Steps {
         held.key === content.key && roleTopic(held) === roleTopic(content) && endOf(held) >= endOf(content),
     )
   }
+}
+
+function withoutSpare(effects: TeamEffect[], spare: KeyId | undefined): TeamEffect[] {
+  if (spare === undefined) return effects
+  const named = `the spare ${keyLabel(spare)}`
+  return effects.map((effect) => ({ ...effect, text: effect.text.replace(named, 'a new spare') }))
 }
 
 function requireSeat({ charter, world }: Team, signer: KeyId, isSpare: boolean): void {
