@@ -1,5 +1,5 @@
 # A swarm to look at: "docker compose up", then open the link that ana prints.
-# Who is in it, and who vouches for whom, is in config/swarm.toml. See docs/containers.md.
+# Who is in it, and who vouches for whom, is in config/swarm.toml. See docs/simulations.md.
 name: kith
 
 x-node: &node

@@ -89,5 +89,5 @@ export function sendPiece(stream: Writable, piece: Uint8Array | string): Promise
 }
 
 export function badRequest(message: string): KithError {
-  return new KithError('BAD_USAGE', { message, hint: 'see docs/api.md for the form of a request' })
+  return new KithError('BAD_USAGE', { message, hint: 'see docs/library.md for the form of a request' })
 }

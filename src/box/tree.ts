@@ -1,3 +1,5 @@
+// The tree is not memfs's. In 4.80.1 that keeps each file in one plain Buffer and each name as a string, with
+// no option for storage, and allows what Linux refuses, such as renaming a folder over one that is not empty.
 import type { Clock } from '../base/clock.js'
 import { LIMITS } from '../base/limits.js'
 import { Cipher, textBytes } from './cipher.js'

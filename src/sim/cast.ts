@@ -32,7 +32,7 @@ export interface Cast extends Omit<z.infer<typeof CAST>, 'nodes'> {
 }
 
 export function readCast(bytes: Uint8Array, source: string): Cast {
-  const document = new Document(bytes, source, 'docs/containers.md')
+  const document = new Document(bytes, source, 'config/swarm.toml')
   const cast = document.read(CAST)
   const nodes = new Map(
     Object.entries(cast.nodes).map(([label, part]) => [label, { ...part, name: part.name ?? label }]),

@@ -1,22 +1,33 @@
 /** Each table's keys begin with its letter. */
 export const TABLES = {
+  /** By a chosen address, or by peer id. */
   addresses: 'a',
+  /** By the issuer's and the subject's key ids. */
   claims: 'c',
+  /** Each sender's latest message ids. */
   delivered: 'd',
+  /** The sequence and id of an evicted statement, under its key. */
   evicted: 'e',
+  /** For each issuer, the highest sequence among its folded `evicted` records. */
   floors: 'f',
   hold: 'h',
   inbox: 'i',
+  /** Those outside a team, by the token's key id. */
   invitations: 'j',
+  /** Sealed messages, as `in ID` or `out ID`. */
   letters: 'k',
+  /** By name and key id. */
   localVouches: 'l',
   meta: 'm',
+  /** By the sender's key id and the nonce. */
   nonces: 'n',
   outbox: 'o',
+  /** Managed files, by path. */
   outputs: 'w',
   peers: 'p',
   scores: 'r',
   statements: 's',
+  /** The team, the charter adopted, and the last one whose checkpoint is complete. */
   team: 't',
 } as const
 export type Table = keyof typeof TABLES

@@ -1,5 +1,5 @@
 // A store's file is header ‖ side ‖ side ‖ seal, and a side is key box ‖ entries ‖ random filler.
-// A side that nobody uses is all filler. docs/vault.md has the layout and the reasons for it.
+// A side that nobody uses is all filler. docs/formats.md has the layout and the reasons for it.
 import { randomFillSync, randomInt } from 'node:crypto'
 import { KithError } from '../base/errors.js'
 import { LIMITS } from '../base/limits.js'

@@ -7,10 +7,13 @@ import { run, scratch } from '../support/cli.js'
 
 const ROOT = fileURLToPath(new URL('../..', import.meta.url))
 const PAGE = readFileSync(join(ROOT, 'docs/library.md'), 'utf8')
-const EXAMPLES = Array.from(PAGE.matchAll(/^## (.+)\n[^#]*?^```js\n([^]*?)^```/gm), ([, title, code]) => ({
-  title,
-  code,
-}))
+const EXAMPLES = Array.from(
+  PAGE.matchAll(/^## (.+)\n(?:(?!^## )[^])*?^```js\n([^]*?)^```/gm),
+  ([, title, code]) => ({
+    title,
+    code,
+  }),
+)
 
 test('every example on the library page is found', () => {
   expect(EXAMPLES).toHaveLength(PAGE.split('```js').length - 1)

@@ -49,7 +49,7 @@ function replay(history: typeof histories extends fc.Arbitrary<infer T> ? T : ne
   return { index, model, sorted: [...model.values()].sort(byKey) }
 }
 
-/** The rule as docs/reconciliation.md states it, with no trie. */
+/** The rule as docs/protocol.md states it, with no trie. */
 function hashByTheRule(sorted: Entry[]): string {
   if (sorted.length <= 32) {
     const uint64 = (n: number) => Buffer.from(n.toString(16).padStart(16, '0'), 'hex').toString('latin1')

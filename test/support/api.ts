@@ -3,7 +3,7 @@ import { join } from 'node:path'
 
 export const socketOf = (home: string) => join(home, 'run', 'api.sock')
 
-/** One request to a daemon, built by hand as docs/api.md describes. It costs far less than a process. */
+/** One request to a daemon, built by hand as docs/library.md describes. It costs far less than a process. */
 export function post(
   home: string,
   route: string,

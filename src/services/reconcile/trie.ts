@@ -154,7 +154,7 @@ export function collect<E extends Entry>(root: Trie<E>, after: string, limit: nu
   return found
 }
 
-/** The node's Merkle hash, one character a byte, by the rule in docs/reconciliation.md. */
+/** The node's Merkle hash, one character a byte, by the rule in docs/protocol.md. */
 export function hashOf(node: Trie<Entry>): string {
   node.hash ??= binaryHash(node instanceof Bucket ? bucketBytes(node) : branchBytes(node))
   return node.hash
