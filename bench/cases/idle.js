@@ -6,8 +6,8 @@ import { median } from '../support/figures.js'
 
 const BARE_NODE = fileURLToPath(new URL('../idle/bare-node.js', import.meta.url))
 const PAIRS = 3
-/** V8 gives back the memory of a process's start some seconds after it has gone quiet. */
-const SETTLE_S = 35
+/** V8 gives back the memory of a process's start once it has gone quiet, which may take it 100 s to decide. */
+const SETTLE_S = 120
 
 export default async function measure({ rig }) {
   const pairs = []
