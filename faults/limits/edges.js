@@ -1,6 +1,7 @@
 // For each of these limits, a call that is given a size. It must pass at the limit, and fail one past it.
 import { mkdirSync, symlinkSync, truncateSync, writeFileSync } from 'node:fs'
 import { resolve } from 'node:path'
+import { Readable } from 'node:stream'
 import { splitUpload } from '../../dist/api/body.js'
 import { Client } from '../../dist/api/client.js'
 import { requireSocketFits } from '../../dist/api/socket-path.js'
@@ -238,7 +239,7 @@ export const COSTLY_EDGES = {
     return readManaged(resolve('managed'))
   },
   guardedBufferBytes: (n) => new GuardedBuffer(n).wipe(),
-  guardedReadBytes: async (n) => (await readAll(pieces(n))).wipe(),
+  guardedReadBytes: async (n) => (await readAll(Readable.from(pieces(n)))).wipe(),
 }
 
 /** Even passing these takes seconds. */

@@ -23,7 +23,10 @@ for (const [key, call] of Object.entries(all)) {
   try {
     const early = isShort && key in COSTLY_EDGES ? undefined : await refusalOf(key, call, LIMITS[key])
     if (early) faults.push(`${key}: refused at the limit, with ${early}`)
-    if (!(await refusalOf(key, call, LIMITS[key] + 1))) faults.push(`${key}: not refused past the limit`)
+    const refusal = await refusalOf(key, call, LIMITS[key] + 1)
+    // With no call at the limit to compare, only its code shows that it was refused for its size.
+    if (key in COSTLY_EDGES ? !refusal?.startsWith('TOO_LARGE') : !refusal)
+      faults.push(`${key}: ${refusal ?? 'not refused'} past the limit`)
   } catch (error) {
     faults.push(`${key}: ${error}`)
   }
