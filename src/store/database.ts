@@ -16,6 +16,7 @@ const PAGES = { highWaterMarkBytes: 2 ** 20 }
 const OPEN_TABLES = { maxOpenFiles: 74, maxFileSize: 2 ** 20 }
 const STATEMENTS = letterOf('statements')
 const FILTER_BITS = 23
+const READERS = 3
 
 export function levelAt(folder: string, createIfMissing: boolean): Level<Buffer, Uint8Array> {
   return new Level(folder, { keyEncoding: 'buffer', valueEncoding: 'view', createIfMissing, ...OPEN_TABLES })
@@ -48,7 +49,9 @@ export class Database {
     // Without CURRENT, LevelDB would start afresh and delete every table that it found.
     const isUsed = names.some((name) => name === TALLY_FILE || /\.(ldb|log)$/.test(name))
     if (mustExist && !isUsed) throw damagedStore(folder, 'it is missing')
-    for (const name of names.filter(isTableFile)) await requireSoundTable(folder, name)
+    const tables = names.filter(isTableFile).values()
+    // They share one list, so that some files are being read while another is summed.
+    await Promise.all(Array.from({ length: READERS }, () => requireSoundTables(folder, tables)))
     const database = new Database(folder, !isUsed)
     try {
       await database.#db.open()
@@ -196,11 +199,13 @@ export class Database {
   }
 }
 
-async function requireSoundTable(folder: string, name: string): Promise<void> {
-  // The lock is not held yet, so a process that does hold it may have compacted the file away.
-  const file = await readFile(join(folder, name)).catch((error: unknown) => {
-    if (codeOf(error) !== 'ENOENT') throw error
-  })
-  if (file && isDamagedTable(file))
-    throw damagedStore(folder, `its file ${name} does not match its checksums`)
+async function requireSoundTables(folder: string, names: Iterable<string>): Promise<void> {
+  for (const name of names) {
+    // The lock is not held yet, so a process that does hold it may have compacted the file away.
+    const file = await readFile(join(folder, name)).catch((error: unknown) => {
+      if (codeOf(error) !== 'ENOENT') throw error
+    })
+    if (file && isDamagedTable(file))
+      throw damagedStore(folder, `its file ${name} does not match its checksums`)
+  }
 }
