@@ -56,10 +56,13 @@ export class DaemonVictim {
   /** While LevelDB turns the last log into a table. */
   async killInRecovery(aim) {
     assert.equal(this.#running, undefined)
+    const logs = () => readdirSync(this.store).filter((name) => name.endsWith('.log'))
+    const [oldLog] = logs()
     const starting = this.#person.launch(['--json', 'daemon'])
-    const pattern = /\.(ldb|dbtmp)$|^MANIFEST|^CURRENT/
-    await killOnChange(starting, { ...aim, count: 1 + (aim.count % 4), folder: this.store, pattern })
-    return readdirSync(this.store).filter((name) => /\.(log|dbtmp)$|^MANIFEST/.test(name)).length > 2
+    // It is over in a few milliseconds, so the aim starts at its first step, the renaming of LOG.
+    const pattern = /^LOG|\.ldb$|^MANIFEST/
+    await killOnChange(starting, { ...aim, count: 1 + (aim.count % 6), folder: this.store, pattern })
+    return logs().includes(oldLog)
   }
 
   async conclude() {

@@ -30,7 +30,9 @@ export class VaultVictim {
   /** Gives whether the kill left a write unfinished. */
   async kill(aim) {
     const writer = this.#rig.launch(process.execPath, [WRITER, this.folder, String(this.#held)])
-    const { stdout } = await killOnChange(writer, { ...aim, folder: this.folder, pattern: /\.(tmp|vault)$/ })
+    // One write makes about ten changes.
+    const target = { count: 5 * aim.count, folder: this.folder, pattern: /\.(tmp|vault)$/ }
+    const { stdout } = await killOnChange(writer, { ...aim, ...target })
     const count = stdout.split('\n').length - 1
     const least = this.#held + count
     const entries = await this.#vault.withEntries((all) =>
