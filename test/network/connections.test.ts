@@ -70,6 +70,24 @@ test(
   },
 )
 
+test('a connection that the user asks for is made though a redial is being refused at that moment', async () => {
+  const story = await storyOf({ nodes: ['ana', 'ben'], topology: 'none', settings: KNOWN })
+  const { swarm, node, vouch, online, parts, peer } = story
+  await vouch('ben', 'ana')
+  const { host, sessions } = online('ana')
+  // A refused link stays open for a last exchange, which here lasts until the user's greeting has begun.
+  const [refused, begun] = [Promise.withResolvers<void>(), Promise.withResolvers<void>()]
+  const greet = sessions.greet.bind(sessions)
+  sessions['parts'].onRefused = () => (refused.resolve(), begun.promise)
+  sessions.greet = (link, asked) => (asked && begun.resolve(), greet(link, asked))
+
+  const link = await host.dial(node('ben').id().addresses, parts('ana').context.stopping)
+  const redial = expect(sessions.greet(link, false)).rejects.toMatchObject({ code: 'REFUSED' })
+  await refused.promise
+  await Promise.all([redial, swarm.connect('ana', 'ben')])
+  expect(peer('ana', 'ben')).toMatchObject({ state: 'tofu', connected: true })
+})
+
 describe.each(['connected', 'offline'])('under known admission, a peer that is %s', (when) => {
   // ana → ben ← cy, where Ana knows only Ben, and Cy relies on Ben's word for Ana.
   async function changing(change: (ana: KithNode) => Promise<unknown>) {

@@ -177,11 +177,12 @@ export class Dialer {
     }
     const meet = async (tries: number): Promise<Session> => {
       const link = await reach()
+      const isShared = sessions.isGreeted(link)
       try {
         return await sessions.greet(link, asked)
       } catch (error) {
-        // The link may have lost to another made at the same moment, or be a call that I have just refused.
-        if (tries === 1 || codeOf(error) !== 'UNREACHABLE') throw error
+        // The link may have lost to another made at the same moment, or have been refused before the user asked.
+        if (tries === 1 || !(isShared || codeOf(error) === 'UNREACHABLE')) throw error
         return meet(tries - 1)
       }
     }

@@ -130,6 +130,10 @@ export class Sessions {
     }, SECOND_MS).unref()
   }
 
+  isGreeted(link: Link): boolean {
+    return this.#greetings.has(link)
+  }
+
   /** Greets the peer on a link that I dialled, or waits for the greeting under way. `asked`: by the user, just now. */
   async greet(link: Link, asked: boolean): Promise<Session> {
     if (link.dialledByMe && !this.#greetings.has(link)) this.#greetings.set(link, this.#call(link, asked))
