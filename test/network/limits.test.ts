@@ -102,6 +102,22 @@ describe('a peer that stalls', () => {
     expect(await failure.promise).toMatchObject({ message: 'stopping' })
   })
 
+  test('when offered gossip does not keep it from those who connect later', async () => {
+    lowerLimits({ requestTimeoutMs: 600_000 })
+    const { swarm, node, online } = await storyOf({ nodes: ['hub', 'ana', 'ben'], topology: 'none' })
+    const { host, sessions } = online('hub')
+    const link = await host.dial(node('ana').id().addresses, NEVER_ABORTED)
+    const { newStream } = link.connection
+    link.connection.newStream = (protocols, options) =>
+      String(protocols).includes('/meshsub/')
+        ? link.closed.then((reason) => Promise.reject(new Error(reason)))
+        : newStream(protocols, options)
+    await sessions.greet(link, true)
+    await swarm.connect('ben', 'hub')
+    await until(() => host.gossip.reached().size > 0)
+    expect([...host.gossip.reached()]).toEqual([node('ben').id().peerId])
+  })
+
   test('before its hello is hung up on', async () => {
     const { swarm, node, online } = await storyOf({ nodes: ['ana'] })
     lowerLimits({ helloTimeoutMs: 2000 })
