@@ -23,12 +23,14 @@ export function ask(program: string, args: readonly string[]): Promise<Answer> {
   const folders = [...(process.env.PATH ?? '').split(delimiter).filter(isAbsolute), '/usr/sbin', '/usr/bin']
   const env = { PATH: folders.join(delimiter), LC_ALL: 'C' }
   const options = { env, cwd: '/', timeout: LIMITS.sshdTimeoutMs, killSignal: 'SIGKILL' } as const
-  return new Promise((resolve) => {
+  const answer = new Promise<Answer>((resolve) => {
     const child = execFile(program, args, options, (error, stdout, stderr) => {
       resolve({ ok: error === null, stdout, stderr })
     })
     child.stdin?.end()
   })
+  // Where the system refuses to start it, as for lack of memory, Node throws and does not call back.
+  return answer.catch(() => ({ ok: false, stdout: '', stderr: '' }))
 }
 
 /** The local accounts and mine, with any that a directory service knows by one of these names or ids. */
