@@ -14,9 +14,10 @@ import { Sessions } from '../services/network/sessions.js'
 import { spreadStatements } from '../services/network/spread.js'
 import { Sync } from '../services/network/sync.js'
 import { Door } from '../services/teams/door.js'
+import { endsHold, knownSources } from '../services/teams/hold-sources.js'
 import { Joining } from '../services/teams/joining.js'
 import { News } from '../services/teams/news.js'
-import { endsHold, watchForRivals } from '../services/teams/watch.js'
+import { watchForRivals } from '../services/teams/watch.js'
 import type { Parts } from './parts.js'
 
 export interface Online {
@@ -43,7 +44,7 @@ export async function goOnline(
   dialOnly: boolean,
   adopt: (host: Host) => void,
 ): Promise<Online> {
-  const { context, nodeKey, ledger, book, reputations, inbox, meta, author, hold, teamState, outputs } = parts
+  const { context, nodeKey, ledger, book, reputations, inbox, meta, author, hold, outputs } = parts
   const { settings, logger, scheduler, tasks, events } = context
   const peerId = peerIdOf(nodeKey.publicKey)
   const host: Host = await Host.create({
@@ -77,8 +78,7 @@ export async function goOnline(
   const dialer: Dialer = new Dialer(context, { ...wired, routes })
   const sync = new Sync(context, ledger, sessions, reputations, async (session) => {
     await meta.set('lastSync', formatTime(context.clock.now()))
-    if (!hold.isOn || !endsHold(session, teamState, ledger)) return
-    if (!hold.believes(ledger.keyring.facts.lineage.ancestry(session.key).keys())) return
+    if (!hold.isOn || !endsHold(session.key, parts)) return
     await hold.release()
     await outputs.refresh()
   })
@@ -91,6 +91,8 @@ export async function goOnline(
   const courier = new Courier(context, parts.outbox, sessions, dialer, channel)
   new Sweep(context, ledger)
 
+  // A rebuild only fills the store, so this is the last moment to note whom it knew.
+  if (hold.awaitsAnyone) await hold.awaitWordFrom(knownSources(parts))
   await book.configure([...settings.connect, ...settings.relay].map(parseAddress))
   // Hashing every range now keeps that cost out of a peer's first request.
   ledger.holdings.index.digest()

@@ -11,7 +11,7 @@ import { formatTime } from '../base/time.js'
 import { isOpen } from '../core/team/invitations.js'
 import { END_HOLD, START_HOLD } from '../services/hold.js'
 import { loadSettings } from '../services/settings/load.js'
-import { receiptOf } from '../services/teams/hosts.js'
+import { knownSources } from '../services/teams/hold-sources.js'
 import type { Restored } from '../services/upkeep/views.js'
 import { refused, unpack } from '../store/archive.js'
 import { readBackupFile } from '../store/backup-file.js'
@@ -125,11 +125,7 @@ async function renew(
       })
     }
     await author.announce(nodeKey.publicKey)
-    const { team, circle } = teamState
-    const hosts = [...circle.members.keys()].filter(
-      (one) => team && (receiptOf(team, ledger, one)?.content.status ?? 'retired') !== 'retired',
-    )
-    await runtime.parts.hold.awaitWordFrom(team && [...team.charter.seats.map((seat) => seat.key), ...hosts])
+    await runtime.parts.hold.awaitWordFrom(knownSources(runtime.parts))
     const { facts, me } = ledger.keyring
     const [named, bar] = [facts.nodes.get(me)?.nodeKey, facts.lineage.barOf(me)]
     const witnessed = (teamState.team?.roster.invitations ?? []).filter(

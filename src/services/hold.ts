@@ -38,7 +38,16 @@ export class Hold {
     return `this home ${past} and has not synced since`
   }
 
-  /** Names the admins and hosts of the backup. Any member can make itself a host, even after its removal. */
+  get awaitsAnyone(): boolean {
+    return this.isOn && this.#record.get('sources') === undefined
+  }
+
+  get knewNobody(): boolean {
+    const sources = this.#record.get('sources')
+    return Array.isArray(sources) && sources.length === 0
+  }
+
+  /** Names the admins and hosts known before any sync. Any member can make itself a host, even after its removal. */
   awaitWordFrom(keys: KeyId[] | undefined): Promise<void> {
     return this.#record.set('sources', keys)
   }
@@ -53,6 +62,7 @@ export class Hold {
     return this.#record.setMany([
       ['restored', undefined],
       ['gaps', undefined],
+      ['sources', undefined],
     ])
   }
 
@@ -60,7 +70,7 @@ export class Hold {
     if (!this.isOn) return
     throw new KithError('HELD', {
       message: `${this.reason}, so ${what} are held`,
-      hint: 'run the daemon until it has reached an admin or a host; if there is nobody to sync with, run "kith resume"',
+      hint: 'run the daemon until it has reached an admin, or a host that it knew; if there is none, run "kith resume"',
     })
   }
 }
