@@ -3,7 +3,7 @@ import { LATEST_TIME_MS } from '../base/time.js'
 import { encodeCbor } from './cbor.js'
 import type { Fact, Vouch, Withdrawal } from './content.js'
 import { isWellFormedKey } from './key-encoding.js'
-import { identityId, KEY_TYPES, NO_USES, USES, type KeyId, type Use } from './keys.js'
+import { KEY_TYPES, NO_USES, USES, type KeyId, type Use } from './keys.js'
 import { isName } from './names.js'
 import { issuerOfSlot, KIND, slotKey } from './slot.js'
 import { TRUST_LEVELS } from './trust.js'
@@ -37,6 +37,9 @@ const LEVELS = choices(TRUST_LEVELS)
 const USE_LISTS = choices(
   USES.reduce<Use[][]>((lists, use) => [...lists, ...lists.map((list) => [...list, use])], [[]]).slice(1),
 )
+
+/** Each vouch's slot is put together here. */
+const slot = fromBinary(slotKey(new Uint8Array(32), KIND.vouch, new Uint8Array(16)))
 
 /** Steps through bytes. After a mismatch `at` is NaN, so nothing matches again. */
 class Cursor {
@@ -98,29 +101,10 @@ export function matchWord(wire: Uint8Array): QuickWord | undefined {
   const isWhole = cursor.at === bodyEnd && cursor.head(MAJOR.bytes) === 64 && cursor.at + 64 === wire.length
   if (!content || !isWhole) return undefined
 
-  const isNewIssuer = copyIntoSlot(wire, issuerAt, 1, 32)
-  copyIntoSlot(wire, slotAt, last.slot.length - 16, 16)
-  const key = toBinary(last.slot)
-  if (isNewIssuer) last.issuer = issuerOfSlot(key)
-  return { key, issuer: last.issuer, sequence, content, wire }
-}
-
-/** The store and peers give an issuer's statements in a row, so the last one's slot and issuer are reused. */
-const last = {
-  slot: fromBinary(slotKey(new Uint8Array(32), KIND.vouch, new Uint8Array(16))),
-  issuer: identityId(new Uint8Array(32)),
-}
-
-/** Says whether that changed anything. */
-function copyIntoSlot(wire: Uint8Array, from: number, to: number, length: number): boolean {
-  const { slot } = last
-  let differences = 0
-  for (let i = 0; i < length; i++) {
-    const byte = wire[from + i] ?? 0
-    differences |= byte ^ (slot[to + i] ?? 0)
-    slot[to + i] = byte
-  }
-  return differences !== 0
+  for (let i = 0; i < 32; i++) slot[1 + i] = wire[issuerAt + i] ?? 0
+  for (let i = 0; i < 16; i++) slot[slot.length - 16 + i] = wire[slotAt + i] ?? 0
+  const key = toBinary(slot)
+  return { key, issuer: issuerOfSlot(key), sequence, content, wire }
 }
 
 function matchBody(cursor: Cursor): Vouch | Withdrawal | undefined {

@@ -100,8 +100,14 @@ export function issuerBytesOfSlot(key: string): Uint8Array {
   return fromBinary(key.slice(1, 33))
 }
 
+/** The store and peers give an issuer's statements in a row, so the last answer is nearly always the next. */
+let last = { key: '', issuer: identityId(EMPTY) }
+
 export function issuerOfSlot(key: string): KeyId {
-  return identityId(issuerBytesOfSlot(key))
+  let at = 1
+  while (at < 33 && key.charCodeAt(at) === last.key.charCodeAt(at)) at++
+  if (at < 33) last = { key, issuer: identityId(issuerBytesOfSlot(key)) }
+  return last.issuer
 }
 
 export function kindOfSlot(key: string): number {

@@ -5,7 +5,7 @@ import { capacityOf, EdgeLists, entryFor, farEndOf } from './edge-lists.js'
 
 /**
  * Who relies on whom, and how far, from nobody's point of view. Keys are numbered for as long as an edge
- * mentions them. Only `setEdgesInto` is meant for use outside this folder.
+ * mentions them. Only `setEdgesInto` and `raiseEdge` are meant for use outside this folder.
  */
 export class Graph<K extends string> {
   readonly outgoing = new EdgeLists()
@@ -27,6 +27,13 @@ export class Graph<K extends string> {
       if (issuer !== subject) this.putEdge(this.enrol(issuer), id, trust)
     }
     this.releaseIfUnused(id)
+  }
+
+  /** Gives the edge between two different keys at least this trust. */
+  raiseEdge(issuer: K, subject: K, trust: Trust): void {
+    const [from, to] = [this.enrol(issuer), this.enrol(subject)]
+    // Entries with one far end are ordered as their trust is.
+    if (entryFor(from, trust) > this.incoming.find(to, from)) this.putEdge(from, to, trust)
   }
 
   /** Every key's number is below this. */

@@ -4,7 +4,7 @@ import { Network, type Path } from '../flow/network.js'
 import { identityFormOf, isIdentity, sshFormOf, type KeyId } from '../keys.js'
 import { FULL, higherTrust, type Trust } from '../trust.js'
 import type { Flow } from './contest.js'
-import { Facts, toggle, type GrantedName } from './facts.js'
+import { Facts, toggle, type GrantedName, type Word } from './facts.js'
 import { byMerit, claimsOn, rateName, type Rating, type RatingContext } from './rating.js'
 import { disputeOver, type KeyDispute } from './shared-keys.js'
 
@@ -218,11 +218,28 @@ export class Keyring {
     apply()
     if (says(fact, 'vouch', 'withdrawal')) {
       if (present && fact.content.type === 'vouch') this.#noteExpiry(fact.content)
-      this.#touchWord(fact.content)
+      if (present && this.#addsEdgeAlone(fact)) this.#addEdge(fact)
+      else this.#touchWord(fact.content)
     } else if (says(fact, 'profile')) {
       this.#touchName(fact.content.name)
       this.#touchNamesOf(fact.issuer)
     }
+  }
+
+  /** Whether a new word is a live vouch that neither replaces another, nor is replaced, nor is handed on. */
+  #addsEdgeAlone(word: Word): word is Fact<Vouch> {
+    const { issuer, content } = word
+    const { lineage } = this.facts
+    if (!this.#isStarted || content.type !== 'vouch' || this.facts.isExpired(content)) return false
+    const isPlain = (key: KeyId): boolean => key !== this.me && lineage.barOf(key) === undefined
+    const { key } = content
+    return isIdentity(key) && key !== issuer && isPlain(issuer) && isPlain(key) && !lineage.isSuccessor(key)
+  }
+
+  /** Quicker than working out all the edges into the key again. */
+  #addEdge({ issuer, content }: Fact<Vouch>): void {
+    this.#touchName(content.name)
+    this.#graph.raiseEdge(issuer, content.key, content.trust)
   }
 
   /** Makes a change to whether a key is barred or hands on its vouches, and forgets all that rested on it. */
@@ -280,7 +297,8 @@ export class Keyring {
 
   #edgesInto(key: KeyId): Map<KeyId, Trust> {
     const edges = new Map<KeyId, Trust>()
-    if (this.facts.lineage.barOf(key) !== undefined) return edges
+    // No flow comes back to me, so being vouched for need not have every key rated again.
+    if (key === this.me || this.facts.lineage.barOf(key) !== undefined) return edges
     for (const { issuer, content } of this.facts.vouchesFor(key)) {
       edges.set(issuer, higherTrust(content.trust, edges.get(issuer) ?? 'none'))
     }

@@ -6,9 +6,9 @@ import type { Entry, SlotIndex } from '../reconcile/slot-index.js'
 export type Checked = Verified | Fault | 'known'
 
 /** Statements in one write. Applying them cannot be interrupted, so this sets the longest pause. */
-const BATCH = 1_000
+const BATCH = 512
 /** Batches being verified while an earlier one is stored. */
-const AHEAD = 3
+const AHEAD = 6
 
 /** Bounds, decodes and verifies. A copy of a statement that is held needs no second check. */
 export class Intake {
