@@ -10,8 +10,9 @@ const NOT_TRIED = {
   'they are lengths of time, not of input': 'requestTimeoutMs pingEveryMs sshdTimeoutMs guestMs',
   'tests reach them without naming them':
     'claimsPerMinute claimAgeMs pairKeyAgeMs guardedBuffers managedFileTries',
-  'they bound what a peer can hold, and the case slow-peers measures that': `handshakeBytes partialFrameBytes
-    unreadBytes strangerBacklogBytes circuitBacklogBytes circuitRequestBytes`,
+  'they bound what a peer can hold, and the case slow-peers measures that':
+    'partialFrameBytes unreadBytes strangerBacklogBytes circuitBacklogBytes',
+  'nothing tries them yet': 'handshakeBytes circuitRequestBytes',
   'libp2p enforces it': 'connectionsPerHostPerSecond',
   'they only end an exemption from other limits': 'teamStatements memberStatements',
 }
