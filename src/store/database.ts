@@ -51,7 +51,12 @@ export class Database {
     if (mustExist && !isUsed) throw damagedStore(folder, 'it is missing')
     const tables = names.filter(isTableFile).values()
     // They share one list, so that some files are being read while another is summed.
-    await Promise.all(Array.from({ length: READERS }, () => requireSoundTables(folder, tables)))
+    await Promise.all(Array.from({ length: READERS }, () => requireSoundTables(folder, tables))).catch(
+      async (error: unknown) => {
+        await requireUnlocked(folder)
+        throw error
+      },
+    )
     const database = new Database(folder, !isUsed)
     try {
       await database.#db.open()
@@ -208,4 +213,13 @@ async function requireSoundTables(folder: string, names: Iterable<string>): Prom
     if (file && isDamagedTable(file))
       throw damagedStore(folder, `its file ${name} does not match its checksums`)
   }
+}
+
+/** A store in use must not be called damaged, or a rebuild would move it from under its process. */
+async function requireUnlocked(folder: string): Promise<void> {
+  // With these options every opening fails: after LevelDB has tried the lock, and before it reads a file.
+  const probe = new Level(folder, { createIfMissing: false, errorIfExists: true })
+  await probe.open().catch((error: unknown) => {
+    if (codeOf((error as Error).cause) === 'LEVEL_LOCKED') throw error
+  })
 }

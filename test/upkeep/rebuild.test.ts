@@ -1,3 +1,5 @@
+import { spawn } from 'node:child_process'
+import { once } from 'node:events'
 import fs from 'node:fs'
 import { join } from 'node:path'
 import { expect, onTestFinished, test } from 'vitest'
@@ -83,4 +85,25 @@ test('a local vouch whose removal was lost does not come back', async () => {
   const third = await open(home)
   await third.resume()
   expect(third.get('cy')).toEqual([])
+})
+
+test('a store that another process holds is not set aside, even if a table of it is damaged', async () => {
+  const home = scratch()
+  await (await open(home)).stop()
+  await (await open(home)).stop()
+  const store = join(home, 'store')
+  const script = `import { Level } from 'level'
+    await new Level(process.argv[1]).open()
+    console.log('open')
+    process.stdin.resume()`
+  const holder = spawn(process.execPath, ['--input-type=module', '-e', script, store])
+  onTestFinished(() => void holder.kill())
+  await once(holder.stdout, 'data')
+  const table = join(store, fs.readdirSync(store).find((name) => name.endsWith('.ldb')) ?? 'none')
+  fs.writeFileSync(table, 'noise', { flag: 'r+' })
+
+  await expect(rebuild({ home })).rejects.toMatchObject({ code: 'HOME_IN_USE' })
+  holder.kill()
+  await once(holder, 'exit')
+  await expect(open(home)).rejects.toThrow('does not match its checksums')
 })
