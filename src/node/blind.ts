@@ -10,6 +10,8 @@ export function requireSight({ hold, context }: Parts): void {
   if (hold.hasGaps) hold.requireReleased('lookups')
   const { fault } = context.store
   if (!fault) return
+  // Offline no job runs, so nothing else would find that there is room again.
+  if (!context.scheduler.isRunning) context.tasks.add(context.store.recover().catch(() => undefined))
   const message = `${fault.message}, so this node may be missing a revocation, and gives no answers`
   throw new KithError(fault.code, { message, hint: fault.hint })
 }

@@ -33,6 +33,10 @@ export class Scheduler {
     private readonly tasks: Tasks,
   ) {}
 
+  get isRunning(): boolean {
+    return this.#running
+  }
+
   add(name: string, everyMs: number, run: () => unknown): Job {
     const entry: Entry = { name, everyMs, run }
     this.#entries.push(entry)
