@@ -1,3 +1,4 @@
+import { LIMITS } from '../../base/limits.js'
 import { MAX_PAGED } from './frames.js'
 import { classOf, type Prefix } from './nibbles.js'
 import type { Page, Peer } from './peer.js'
@@ -11,6 +12,8 @@ const NEARLY_EMPTY = 1 / 8
 /** The first page is a trial, and all that a node with no room downloads in vain. */
 const TRIAL_STATEMENTS = 32
 const PAGE_GROWTH = 4
+/** Pages grow while the next would come in half of the time allowed, since a timeout ends the link. */
+const GROWING_MS = LIMITS.requestTimeoutMs / (2 * PAGE_GROWTH)
 /** Paging goes on while this share of a page is in the index afterwards, and this share is new to it. */
 const KEPT_SHARE = 3 / 4
 const NEW_SHARE = 1 / 2
@@ -30,6 +33,7 @@ export class Pager {
   readonly #keyClass: number
   readonly #options: PagerOptions
   #limit = TRIAL_STATEMENTS
+  #lastScanMs = 0
 
   constructor(root: Prefix, options: PagerOptions) {
     this.#keyClass = classOf(root)
@@ -44,30 +48,36 @@ export class Pager {
 
   /** Asks for each page while the last is delivered. Pages of full size are also delivered two at a time. */
   async take(prefixes: readonly Prefix[]): Promise<void> {
-    const { peer } = this.#options
     let after: string | undefined
-    let page = await peer.scan(prefixes, after, this.#limit)
+    let page = await this.#scan(prefixes, after)
     let latest = Promise.resolve(true)
     try {
       while (page.wires.length > 0) {
         const { next } = page
         const [onTrial, isFull] = [this.#limit === TRIAL_STATEMENTS, this.#limit === MAX_PAGED]
-        this.#limit = Math.min(this.#limit * PAGE_GROWTH, MAX_PAGED)
+        if (this.#lastScanMs < GROWING_MS) this.#limit = Math.min(this.#limit * PAGE_GROWTH, MAX_PAGED)
         const earlier = latest
         latest = both(earlier, this.#deliver(page, prefixes, after)).then((all) => all.every(Boolean))
         // A failure is thrown when its turn comes.
         latest.catch(() => undefined)
         const [early, worthwhile] = await both(
-          next === undefined || onTrial ? undefined : peer.scan(prefixes, next, this.#limit),
+          next === undefined || onTrial ? undefined : this.#scan(prefixes, next),
           isFull ? earlier : latest,
         )
         if (!worthwhile || next === undefined) break
         after = next
-        page = early ?? (await peer.scan(prefixes, after, this.#limit))
+        page = early ?? (await this.#scan(prefixes, after))
       }
     } finally {
       if (!(await latest)) this.#limit = TRIAL_STATEMENTS
     }
+  }
+
+  async #scan(prefixes: readonly Prefix[], after: string | undefined): Promise<Page> {
+    const startMs = performance.now()
+    const page = await this.#options.peer.scan(prefixes, after, this.#limit)
+    this.#lastScanMs = performance.now() - startMs
+    return page
   }
 
   /** Tells whether the page was worth taking, by what the index holds between its ends before and after. */
