@@ -5,8 +5,11 @@ import { dirname, join } from 'node:path'
 import { bundleCommand } from './bundle-command.js'
 
 const { resolve } = createRequire(import.meta.url)
+// "npm run typecheck" checks the types.
 for (const project of ['.', 'src/web'])
-  execFileSync(process.execPath, [resolve('typescript/bin/tsc'), '--project', project], { stdio: 'inherit' })
+  execFileSync(process.execPath, [resolve('typescript/bin/tsc'), '--noCheck', '--project', project], {
+    stdio: 'inherit',
+  })
 await bundleCommand()
 chmodSync('dist/cli/main.js', 0o755)
 

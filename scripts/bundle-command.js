@@ -1,21 +1,29 @@
-// Node takes longer to find and link hundreds of modules than most commands take to run. So the command
+// Node takes longer to find and link a thousand modules than most commands take to run. So the command
 // is bundled, in parts that load on demand. The library stays as the compiler left it.
-import { copyFileSync, readdirSync, rmSync } from 'node:fs'
-import { isAbsolute, join } from 'node:path'
+import { readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
+import { join } from 'node:path'
 import { build } from 'rolldown'
 
-/** Pure JavaScript in many files, which every command on a home loads. */
-const INLINED = ['cborg', 'diff', 'smol-toml', 'zod']
+/** These load native code or files of their own by path. */
+const EXTERNAL = ['level', 'pino', 'prom-client', 'proper-lockfile', 'sodium-native']
 const FOLDER = 'dist/cli'
+
+function noticeFor(folder) {
+  const { name, version, license } = JSON.parse(readFileSync(join(folder, 'package.json'), 'utf8'))
+  const files = readdirSync(folder).filter((file) => /^(licen[cs]e|notice)/i.test(file))
+  const texts = files.map((file) => readFileSync(join(folder, file), 'utf8'))
+  return [`${name} ${version} (${license})`, ...texts].join('\n\n')
+}
 
 export async function bundleCommand() {
   for (const file of readdirSync(FOLDER)) if (file.startsWith('part-')) rmSync(join(FOLDER, file))
-  await build({
+  const { output } = await build({
     input: join(FOLDER, 'main.js'),
     platform: 'node',
-    external: (id) => !id.startsWith('.') && !isAbsolute(id) && !INLINED.includes(id),
-    output: { dir: FOLDER, chunkFileNames: 'part-[name].js', keepNames: true },
+    external: EXTERNAL,
+    output: { dir: FOLDER, chunkFileNames: 'part-[name].js', keepNames: true, comments: false },
   })
-  for (const name of INLINED)
-    copyFileSync(join('node_modules', name, 'LICENSE'), join(FOLDER, `${name}.LICENSE`))
+  const modules = output.flatMap(({ moduleIds = [] }) => moduleIds)
+  const packages = new Set(modules.flatMap((id) => /^.*\/node_modules\/(?:@[^/]+\/)?[^/]+/.exec(id) ?? []))
+  writeFileSync(join(FOLDER, 'LICENSES.txt'), Array.from(packages, noticeFor).sort().join('\n\n\n'))
 }

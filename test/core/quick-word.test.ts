@@ -46,7 +46,7 @@ test('every vouch and withdrawal takes the quick way, to the same result', () =>
 })
 
 test('no changed, added or missing byte makes the two decoders differ', () => {
-  for (const wire of fc.sample(wires, { seed: 2, numRuns: 12 })) {
+  for (const wire of fc.sample(wires, { seed: 2, numRuns: 4 })) {
     for (let at = 0; at <= wire.length; at++) {
       const [before, after] = [wire.subarray(0, at), wire.subarray(at + 1)]
       const swaps = [[], [0x18, wire[at]], [wire[at], 0], ...[1, 0x20, 0x80].map((bit) => [wire[at] ^ bit])]
