@@ -32,7 +32,8 @@ export default async function slowPeers({ rig, short, report }) {
     const first = await daemon.ask('measure')
     let before = first
     for (const [name, { mebibytes, play }] of Object.entries(MANNERS)) {
-      const playing = times(peers, (index) => play(stage, index))
+      const awaitOthers = barrierFor(peers)
+      const playing = times(peers, (index) => play({ ...stage, awaitOthers }, index))
       await within(PLAY_MS, `the daemon neither read nor dropped ${name}`, playing)
       await serveNewcomer(daemon)
       const [held, allowed] = [(await daemon.ask('measure')).heap - before.heap, peers * mebibytes + spareMiB]
@@ -79,6 +80,15 @@ async function freed(daemon, { heap, descriptors }) {
     { timeoutMs: 90_000, everyMs: 400 },
   )
   return now
+}
+
+/** Gives a function whose promises resolve once it has been called so many times. */
+function barrierFor(callers) {
+  const { promise, resolve } = Promise.withResolvers()
+  return () => {
+    if (--callers === 0) resolve()
+    return promise
+  }
 }
 
 function within(timeoutMs, complaint, work) {

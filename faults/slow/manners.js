@@ -71,8 +71,10 @@ export const MANNERS = {
 
   'strangers that ping and never read': {
     mebibytes: 4,
-    async play({ mocks }) {
+    async play({ mocks, awaitOthers }) {
       const { socket, secured } = await mocks.stranger()
+      // The flood keeps the daemon busy for long enough that a late handshake can time out.
+      await awaitOthers()
       socket.pause()
       await pour(secured, Buffer.alloc(YAMUX.ping.length * 1000, YAMUX.ping), 1000)
     },
