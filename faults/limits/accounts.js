@@ -12,7 +12,6 @@ const NOT_TRIED = {
     'claimsPerMinute claimAgeMs pairKeyAgeMs guardedBuffers managedFileTries',
   'they bound what a peer can hold, and the case slow-peers measures that':
     'partialFrameBytes unreadBytes strangerBacklogBytes circuitBacklogBytes',
-  'nothing tries them yet': 'handshakeBytes circuitRequestBytes',
   'libp2p enforces it': 'connectionsPerHostPerSecond',
   'they only end an exemption from other limits': 'teamStatements memberStatements',
 }
