@@ -9,17 +9,43 @@ const ROWS = [
   ['api'],
   ['sim'],
   ['node'],
-  ['services'],
-  ['net', 'store', 'outputs', 'vault'],
-  ['formats', 'box'],
+  ['modules'],
+  ['kernel'],
+  ['net', 'store', 'openssh', 'vault'],
+  ['files', 'formats', 'box'],
   ['crypto'],
   ['core', 'guard'],
   ['base'],
 ]
 
+// The folders of src/modules. Each may import those after it, and only through their index.ts.
+const MODULES = [
+  'upkeep',
+  'transfer',
+  'secrets',
+  'messages',
+  'teams',
+  'access',
+  'sync',
+  'peers',
+  'names',
+  'membership',
+  'identity',
+  'ledger',
+  'reconcile',
+]
+
+// Code that must give the same answer whenever it is asked: no I/O, no clock, no network.
+const PURE = ['src/core/**/*.ts', 'src/modules/access/plan/**/*.ts']
+
 const IMPURE_IMPORTS = {
   regex: '^(?!\\.|cborg$|zod$|@noble/hashes/|@scure/base$)|/base/(clock|files)\\.js$',
-  message: 'core/ is pure: no I/O, no clock, no network.',
+  message: 'This code is pure: no I/O, no clock, no network.',
+}
+
+const BEYOND_THE_CORE = {
+  regex: '^\\.\\./(?!\\.\\./\\.\\./(core|base)/)',
+  message: 'access/plan/ is pure, so it may import only from core/ and base/.',
 }
 
 // Only dist/web is served, so anything else would be missing in the browser.
@@ -31,21 +57,54 @@ const BEYOND_THE_PAGE = {
 
 const OWN_RULES = { core: [IMPURE_IMPORTS], web: [BEYOND_THE_PAGE] }
 
-function importRules(folder, row) {
-  const barred = ROWS.slice(0, row + 1)
-    .flat()
-    .filter((other) => other !== folder)
-  const regex = `^(\\.\\./)+(${barred.join('|')})/`
-  const message = `${folder}/ may import only from the rows below it in eslint.config.js.`
-  const patterns = [{ regex, message }, ...(OWN_RULES[folder] ?? [])]
-  const selector = `ImportExpression[source.value=/${regex.replaceAll('/', '\\u002F')}/]`
+/** Refuses these imports in these files, whether they are static or made with `import()`. */
+function refusing(files, patterns) {
+  const dynamic = patterns.map(({ regex, message }) => ({
+    selector: `ImportExpression[source.value=/${regex.replaceAll('/', '\\u002F')}/]`,
+    message,
+  }))
   return {
-    files: [`src/${folder}/**/*.ts`],
+    files: [files],
     rules: {
       'no-restricted-imports': ['error', { patterns }],
-      'no-restricted-syntax': ['error', { selector, message }],
+      'no-restricted-syntax': ['error', ...dynamic],
     },
   }
+}
+
+const anyOf = (folders) => `^(\\.\\./)+(${folders.join('|')})/`
+
+function notBelow(folder) {
+  const row = ROWS.findIndex((folders) => folders.includes(folder))
+  const barred = ROWS.slice(0, row + 1).flat()
+  return {
+    regex: anyOf(barred.filter((other) => other !== folder)),
+    message: `${folder}/ may import only from the rows below it in eslint.config.js.`,
+  }
+}
+
+const pastTheIndex = (prefix, modules) => ({
+  regex: `${anyOf(modules.map((name) => prefix + name))}(?!index\\.js$)`,
+  message: 'Import a module through its index.ts.',
+})
+
+const layerRules = (folder) =>
+  refusing(`src/${folder}/**/*.ts`, [
+    notBelow(folder),
+    pastTheIndex('modules/', MODULES),
+    ...(OWN_RULES[folder] ?? []),
+  ])
+
+function moduleRules(name, place) {
+  const [above, below] = [MODULES.slice(0, place), MODULES.slice(place + 1)]
+  return refusing(`src/modules/${name}/**/*.ts`, [
+    notBelow('modules'),
+    {
+      regex: anyOf(['modules', ...above]),
+      message: `${name}/ may import only the modules after it in eslint.config.js. Declare an interface for what it needs.`,
+    },
+    ...(below.length > 0 ? [pastTheIndex('', below)] : []),
+  ])
 }
 
 export default defineConfig(
@@ -68,9 +127,11 @@ export default defineConfig(
       eqeqeq: 'error',
     },
   },
-  ROWS.flatMap((folders, row) => folders.map((folder) => importRules(folder, row))),
+  ROWS.flat().map(layerRules),
+  MODULES.map(moduleRules),
+  refusing('src/modules/access/plan/**/*.ts', [IMPURE_IMPORTS, BEYOND_THE_CORE]),
   {
-    files: ['src/core/**/*.ts'],
+    files: PURE,
     rules: {
       'no-restricted-globals': [
         'error',

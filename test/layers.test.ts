@@ -12,7 +12,7 @@ async function refusals(file: string, code: string) {
 }
 
 test.each([
-  ['store/x.ts', `import '../services/identity.js'`],
+  ['store/x.ts', `import '../modules/identity/index.js'`],
   ['store/x.ts', `export * from '../net/host.js'`],
   ['store/x.ts', `await import('../node/index.js')`],
   ['core/keyring/x.ts', `import type { Signer } from '../../crypto/signature.js'`],

@@ -2,10 +2,10 @@
 import { expect, test } from 'vitest'
 import { LIMITS } from '../src/base/limits.js'
 import { fitted } from '../src/core/team/bans.js'
-import { EXCHANGE } from '../src/services/network/exchange.js'
-import { HELLO } from '../src/services/network/hello.js'
-import { AddressBook } from '../src/services/peers/address-book.js'
-import { Alarms } from '../src/services/peers/alarms.js'
+import { EXCHANGE } from '../src/modules/sync/exchange.js'
+import { HELLO } from '../src/modules/sync/hello.js'
+import { AddressBook } from '../src/modules/peers/address-book.js'
+import { Alarms } from '../src/modules/peers/alarms.js'
 import { newSshKey } from './formats/support.js'
 import { friends, lowerLimits } from './messages/support.js'
 import { storyOf, stranger } from './network/support.js'
@@ -35,9 +35,9 @@ test('an inbox that is full as a whole takes nothing from a sender who has room'
 })
 
 test('in a full address book hearsay displaces only hearsay', async () => {
-  const { parts } = await storyOf({ nodes: ['ana'] })
+  const { components } = await storyOf({ nodes: ['ana'] })
   lowerLimits({ addressBookEntries: 2 })
-  const book = new AddressBook(parts('ana').context)
+  const book = new AddressBook(components('ana').context)
   const addresses = ['/ip4/127.0.0.1/tcp/1']
   await book.meet('met', stranger().id, addresses)
   for (const peer of ['heard', 'heard later']) await book.hear(peer, addresses)
@@ -48,8 +48,8 @@ test('in a full address book hearsay displaces only hearsay', async () => {
 })
 
 test('the oldest alarm makes room for the newest', async () => {
-  const { parts } = await storyOf({ nodes: ['ana'] })
-  const alarms = new Alarms(parts('ana').context)
+  const { components } = await storyOf({ nodes: ['ana'] })
+  const alarms = new Alarms(components('ana').context)
   const names = Array.from({ length: LIMITS.alarms + 1 }, (_, i) => `n${i}`)
   for (const name of names) alarms.raise(name, stranger().id, 'a changed key')
   expect(alarms.list().map(({ name }) => name)).toEqual(names.slice(1))

@@ -2,9 +2,9 @@ import assert from 'node:assert/strict'
 import { fileURLToPath } from 'node:url'
 import { homeAt } from '../../dist/base/home.js'
 import { signStatement, verifyStatement } from '../../dist/crypto/statements.js'
-import { writeBlock } from '../../dist/formats/bundle.js'
-import { hold } from '../../dist/services/ledger/held.js'
-import { toBinding } from '../../dist/services/names/bindings.js'
+import { writeBlock } from '../../dist/formats/exchange/bundle.js'
+import { asStored } from '../../dist/modules/ledger/stored-statement.js'
+import { toBinding } from '../../dist/modules/names/bindings.js'
 import { memoryOf } from '../../scripts/rig/memory.js'
 import { count, duration, median, timed } from '../support/figures.js'
 import { CONTACTS, fillHome, nameOf, STATEMENTS_PER_KEY, vouchesOf, withHome } from '../support/signed-web.js'
@@ -31,7 +31,7 @@ function rehearse(person, { signers, ids }) {
         Date.now(),
       )
       const [statement, before] = [verifyStatement(wire), toBinding(keyring.rate(name)[0])]
-      holdings.put(statement.key, hold(statement))
+      holdings.put(statement.key, asStored(statement))
       withdrawals.push({ name, wire, before, after: toBinding(keyring.rate(name)[0]) })
     }
     assert(withdrawals.some(({ before, after }) => after.confidence < before.confidence))

@@ -2,9 +2,9 @@
 import { identityId } from '../../dist/core/keys.js'
 import { throwawaySigner } from '../../dist/crypto/signature.js'
 import { recallStatement, signStatement, statementId } from '../../dist/crypto/statements.js'
-import { keyText } from '../../dist/formats/key-text.js'
+import { keyText } from '../../dist/formats/keys/key-text.js'
 import { startRuntime } from '../../dist/node/runtime.js'
-import { storing } from '../../dist/services/ledger/held.js'
+import { storing } from '../../dist/modules/ledger/stored-statement.js'
 import { bytesFor } from './random.js'
 
 const VOUCHES = 9
@@ -29,7 +29,7 @@ export function vouchesOf(number, keys) {
 export async function withHome({ home }, work) {
   const runtime = await startRuntime({ home, offline: true })
   try {
-    return await work(runtime.parts)
+    return await work(runtime.components)
   } finally {
     await runtime.stop()
   }

@@ -2,7 +2,7 @@
 // holds no more than that for them, serves a newcomer meanwhile, and frees it all afterwards. In the short
 // form the mocks leave; in the full one they stay, and the daemon must let go by itself. Linux only.
 import assert from 'node:assert/strict'
-import { SYNC } from '../../dist/services/network/sync.js'
+import { SYNC } from '../../dist/modules/sync/sync.js'
 import { memoryOf } from '../../scripts/rig/memory.js'
 import { LOOPBACK } from '../../scripts/rig/rig.js'
 import { complaintsOf, probedDaemon } from '../probe/probed.js'

@@ -1,4 +1,4 @@
-import { Envelopes } from '../../dist/services/messages/envelopes.js'
+import { Envelopes } from '../../dist/modules/messages/envelopes.js'
 import { ana, anaNode } from './keys.js'
 import { NOW_MS } from './statements.js'
 

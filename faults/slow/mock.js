@@ -13,7 +13,7 @@ import { throwawaySigner } from '../../dist/crypto/signature.js'
 import { signStatement } from '../../dist/crypto/statements.js'
 import { parseAddress } from '../../dist/net/address.js'
 import { TOPICS } from '../../dist/net/gossip.js'
-import { HELLO, REFUSAL } from '../../dist/services/network/hello.js'
+import { HELLO, REFUSAL } from '../../dist/modules/sync/hello.js'
 import { GOSSIP, subscription } from './wire.js'
 
 /** Makes the mock peers of one daemon, and takes them all away again. */

@@ -4,9 +4,9 @@ import { slotKey } from '../../dist/core/slot.js'
 import { STATEMENT_VERSION } from '../../dist/core/statement.js'
 import { throwawaySigner } from '../../dist/crypto/signature.js'
 import { signParts } from '../../dist/crypto/statements.js'
-import { writeBlock } from '../../dist/formats/bundle.js'
-import { encodeFrame, MAX_PAGED } from '../../dist/services/reconcile/frames.js'
-import { prefixOfClass } from '../../dist/services/reconcile/nibbles.js'
+import { writeBlock } from '../../dist/formats/exchange/bundle.js'
+import { encodeFrame, MAX_PAGED } from '../../dist/modules/reconcile/frames.js'
+import { prefixOfClass } from '../../dist/modules/reconcile/nibbles.js'
 
 /** No release knows this kind, so a daemon stores and gossips it without looking at its body. */
 const KIND = 200

@@ -2,7 +2,7 @@ import assert from 'node:assert/strict'
 import { setTimeout } from 'node:timers/promises'
 import { identityId } from '../../dist/core/keys.js'
 import { throwawaySigner } from '../../dist/crypto/signature.js'
-import { keyText } from '../../dist/formats/key-text.js'
+import { keyText } from '../../dist/formats/keys/key-text.js'
 import { untilNo } from '../probe/until.js'
 
 /** Each member vouches for these many names and withdraws again, so the web changes without growing. */

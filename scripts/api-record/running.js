@@ -1,7 +1,7 @@
 // What is read from the built code by running it.
 import { buildProgram } from '../../dist/cli/program.js'
 import { serveMonitor } from '../../dist/api/monitor.js'
-import { DEFAULT_SETTINGS, SETTING_NAMES, snakeCase } from '../../dist/services/settings/schema.js'
+import { DEFAULT_SETTINGS, SETTING_NAMES, snakeCase } from '../../dist/kernel/settings/schema.js'
 import { createSwarm } from '../../dist/sim/index.js'
 
 const detailsOf = ({ mandatory, argChoices, defaultValue }) => [
@@ -39,7 +39,7 @@ export async function metrics() {
   try {
     const target = { node: swarm.node('ana'), runtime: swarm.runtimeOf('ana') }
     await target.node.team.create('acme')
-    target.runtime.parts.ledger.drop('malformed')
+    target.runtime.components.ledger.drop('malformed')
     const text = await (await fetch(`${await serveMonitor(target, '127.0.0.1:0')}/metrics`)).text()
     return Array.from(
       text.matchAll(/^# TYPE (kith_\w+) (\w+)\n(?:\1\w*(\{.*\}))?/gm),

@@ -7,9 +7,9 @@ import { LIMITS } from '../base/limits.js'
 
 export const PARTS_HEADER = 'kith-parts'
 
-export type Parts = Readonly<Partial<Record<string, Uint8Array>>>
+export type RawParts = Readonly<Partial<Record<string, Uint8Array>>>
 
-export function frameBody(input: unknown, parts: Parts): { header: string; chunks: Uint8Array[] } {
+export function frameBody(input: unknown, parts: RawParts): { header: string; chunks: Uint8Array[] } {
   const present = Object.entries(parts).flatMap(([name, bytes]) => (bytes ? [{ name, bytes }] : []))
   return {
     header: present.map(({ name, bytes }) => `${name}=${bytes.length}`).join(','),
@@ -29,7 +29,7 @@ export function partLengths(header = ''): [name: string, length: number][] {
 export function splitBody(
   body: Buffer,
   lengths: readonly [string, number][],
-): { input: unknown; parts: Parts } {
+): { input: unknown; parts: RawParts } {
   let offset = 0
   const parts = Object.fromEntries(
     lengths.map(([name, length]) => [name, body.subarray(offset, (offset += length))]),

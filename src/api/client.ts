@@ -3,7 +3,7 @@ import { request, type IncomingMessage } from 'node:http'
 import { setTimeout } from 'node:timers/promises'
 import { codeOf, KithError, messageOf, type ErrorCode } from '../base/errors.js'
 import type { Home } from '../base/home.js'
-import { frameBody, PARTS_HEADER, sendPiece, type Parts } from './body.js'
+import { frameBody, PARTS_HEADER, sendPiece, type RawParts } from './body.js'
 import type { LocalNode } from './local.js'
 import type { Stream } from './route.js'
 import type { InputOf, OutputOf, RouteName } from './routes.js'
@@ -23,12 +23,12 @@ export class Client {
     private readonly env: NodeJS.ProcessEnv,
   ) {}
 
-  async call<N extends RouteName>(name: N, input: InputOf<N>, parts: Parts = {}): Promise<OutputOf<N>> {
+  async call<N extends RouteName>(name: N, input: InputOf<N>, parts: RawParts = {}): Promise<OutputOf<N>> {
     const reply = await this.#send(name, input, parts)
     return ('response' in reply ? await readJson(reply.response) : reply.result) as OutputOf<N>
   }
 
-  async stream<N extends RouteName>(name: N, input: InputOf<N>, parts: Parts = {}): Promise<Stream> {
+  async stream<N extends RouteName>(name: N, input: InputOf<N>, parts: RawParts = {}): Promise<Stream> {
     const reply = await this.#send(name, input, parts)
     return 'response' in reply ? whole(reply.response) : (reply.result as Stream)
   }
@@ -68,7 +68,7 @@ export class Client {
   async #send(
     name: RouteName,
     input: unknown,
-    parts: Parts,
+    parts: RawParts,
   ): Promise<{ response: IncomingMessage } | { result: unknown }> {
     if (!this.#local) {
       const response = await whenHomeIsFree(async () => {
@@ -111,7 +111,7 @@ function post(
   home: Home,
   name: RouteName,
   input: unknown,
-  parts: Parts,
+  parts: RawParts,
 ): Promise<IncomingMessage | undefined> {
   if (!socketFits(home)) return Promise.resolve(undefined)
   const { header, chunks } = frameBody(input, parts)

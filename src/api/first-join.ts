@@ -14,8 +14,8 @@ export async function joinOnFirstUse(
   { node, runtime }: Target,
   readToken: () => Promise<Uint8Array>,
 ): Promise<{ joined: Promise<unknown> }> {
-  const { meta, context, teamState, identity } = runtime.parts
-  if (meta.get('joined') !== undefined || teamState.circle.members.has(identity.id))
+  const { meta, context, teamState, identity } = runtime.components
+  if (meta.get('joined') !== undefined || teamState.membership.members.has(identity.id))
     return { joined: Promise.resolve() }
   const token = await readToken()
   let lastMessage = ''

@@ -1,13 +1,13 @@
 // Runs routes in this process, for commands given while no daemon is running.
 import { facadeOf } from '../node/facade.js'
 import { startRuntime } from '../node/runtime.js'
-import { settingsFromEnv } from '../services/settings/load.js'
-import type { Parts } from './body.js'
+import { settingsFromEnv } from '../kernel/settings/load.js'
+import type { RawParts } from './body.js'
 import { checkParts, dispatch, type Route } from './route.js'
 import { ROUTES, type RouteName } from './routes.js'
 
 export interface LocalNode {
-  run(name: RouteName, input: unknown, parts: Parts): Promise<unknown>
+  run(name: RouteName, input: unknown, parts: RawParts): Promise<unknown>
   close(): Promise<void>
 }
 
@@ -27,7 +27,7 @@ export async function openLocalNode(
           bytes ? [[part, bytes.length]] : [],
         ),
       )
-      return dispatch(route, target, { input, parts, signal: runtime.parts.context.stopping })
+      return dispatch(route, target, { input, parts, signal: runtime.components.context.stopping })
     },
     close: () => runtime.stop(),
   }

@@ -54,7 +54,7 @@ function measure({ node, runtime }: Target): Registry {
     failing.set({ task: job.name }, Number(job.error !== null))
   }
 
-  if (runtime.parts.teamState.team) {
+  if (runtime.components.teamState.team) {
     const { members, hosts, pending } = node.team.status()
     gauge('team_members', 'Names that hold a role.', members.length)
     gauge(
@@ -99,7 +99,9 @@ export async function serveMonitor(target: Target, listen: string): Promise<stri
       hint: 'set another address as "metrics_listen" in config.toml, or "off"',
     })
   })
-  target.runtime.parts.context.stopping.addEventListener('abort', () => server.close().closeAllConnections())
+  target.runtime.components.context.stopping.addEventListener('abort', () =>
+    server.close().closeAllConnections(),
+  )
   const bound = server.address()
   return `http://${host.includes(':') ? `[${host}]` : host}:${typeof bound === 'object' && bound ? bound.port : port}`
 }

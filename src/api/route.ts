@@ -4,7 +4,7 @@ import { tooLarge } from '../base/files.js'
 import { quote } from '../base/text.js'
 import type { Runtime } from '../node/runtime.js'
 import type { KithNode } from '../node/types.js'
-import { badRequest, type Parts } from './body.js'
+import { badRequest, type RawParts } from './body.js'
 
 /** The node that a request is for. */
 export interface Target {
@@ -14,7 +14,7 @@ export interface Target {
 
 export interface Call<Input> extends Target {
   readonly input: Input
-  readonly parts: Parts
+  readonly parts: RawParts
   /** A raw part that the route cannot do without. */
   readonly need: (name: string) => Uint8Array
   /** What follows the JSON, if the route `uploads`. A piece is wiped when the next is asked for. */
@@ -60,7 +60,7 @@ export function checkParts({ parts, signs }: Route, lengths: readonly [string, n
 export async function dispatch(
   definition: Route,
   target: Target,
-  request: { input: unknown; parts: Parts; signal: AbortSignal; upload?: Stream },
+  request: { input: unknown; parts: RawParts; signal: AbortSignal; upload?: Stream },
 ): Promise<unknown> {
   const { parts, signal, upload = [] } = request
   const parsed = definition.input.safeParse(request.input)

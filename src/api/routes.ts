@@ -2,21 +2,20 @@ import { Readable } from 'node:stream'
 import * as z from 'zod'
 import { LIMITS } from '../base/limits.js'
 import { parseDuration } from '../base/time.js'
+import { parseName } from '../core/names.js'
 import type { Behaviour } from '../core/reputation.js'
 import { parseTrust } from '../core/trust.js'
-import { keyText } from '../formats/key-text.js'
+import { keyText } from '../formats/keys/key-text.js'
+import { readCertificate } from '../modules/identity/index.js'
+import { notTrusted, parseUse, trustedNameOf, unknownName } from '../modules/names/index.js'
+import { parseExportFormat } from '../modules/transfer/index.js'
 import { requireOnline } from '../node/facade.js'
-import { notTrusted, trustedNameOf, unknownName } from '../services/names/bindings.js'
-import { parseUse } from '../services/names/key-input.js'
-import { readCertificate } from '../services/names/succession.js'
-import { parseExportFormat } from '../services/transfer/exports.js'
-import { parseName } from '../core/names.js'
-import { route, type Call, type Stream } from './route.js'
+import { BOX_ROUTES } from './box-routes.js'
 import { PAGE_ROUTES } from './page/routes.js'
+import { route, type Call, type Stream } from './route.js'
 import { TEAM_ROUTES } from './team-routes.js'
 import { UPKEEP_ROUTES } from './upkeep-routes.js'
 import { VAULT_ROUTES } from './vault-routes.js'
-import { BOX_ROUTES } from './box-routes.js'
 
 const { strictObject: object, string, boolean, array } = z
 const nothing = object({})
@@ -46,7 +45,7 @@ function watch({ node, runtime, signal }: Call<unknown>): Stream {
     if (lines.readableLength > LIMITS.watchBacklogBytes) lines.destroy()
     else lines.push(`${JSON.stringify(event)}\n`)
   }
-  const { stopping } = runtime.parts.context
+  const { stopping } = runtime.components.context
   const end = (): void => {
     unwatch()
     for (const reason of [signal, stopping]) reason.removeEventListener('abort', end)
@@ -111,7 +110,7 @@ export const ROUTES = {
     input: object({ source }),
     parts: certificate,
     run: ({ runtime, input, need }) => {
-      const { keyring } = runtime.parts.ledger
+      const { keyring } = runtime.components.ledger
       const { issuer } = readCertificate(need('certificate'), input.source)
       return {
         key: keyText(issuer),
@@ -179,7 +178,7 @@ export const ROUTES = {
     input: named,
     run: ({ node, runtime, input }) => {
       const bindings = node.get(input.name)
-      if (bindings.length === 0) throw notTrusted(runtime.parts.ledger.keyring, parseName(input.name))
+      if (bindings.length === 0) throw notTrusted(runtime.components.ledger.keyring, parseName(input.name))
       return bindings
     },
   }),
@@ -211,7 +210,7 @@ export const ROUTES = {
   bundle: route({
     input: object({ names: array(string()).optional() }),
     streams: 'application/x-pem-file',
-    run: ({ runtime, input }): Stream => runtime.parts.exports.bundle(input.names),
+    run: ({ runtime, input }): Stream => runtime.components.exports.bundle(input.names),
   }),
   import: route({
     input: object({ source }),

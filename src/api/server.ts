@@ -26,7 +26,7 @@ const LINGER_MS = 1000
 
 /** Serves the API on the home's socket until the node stops. `closed` resolves when it has. */
 export async function serveApi(target: Target): Promise<{ closed: Promise<void> }> {
-  const { home, context } = target.runtime.parts
+  const { home, context } = target.runtime.components
   requireSocketFits(home)
   const app = new Hono<{ Bindings: HttpBindings }>()
   for (const [name, route] of Object.entries(ROUTES)) app.post(`/v1/${name}`, (c) => answer(c, route, target))
@@ -67,7 +67,7 @@ export async function serveApi(target: Target): Promise<{ closed: Promise<void> 
 function failureOf(cause: unknown, { runtime }: Target): [{ error: KithError }, 400 | 404 | 500] {
   const error = asKithError(cause)
   if (error.code === 'INTERNAL')
-    runtime.parts.context.logger.error({ error: (cause as Error).stack }, 'a request failed')
+    runtime.components.context.logger.error({ error: (cause as Error).stack }, 'a request failed')
   return [{ error }, HTTP_STATUS[exitStatusOf(error.code)] ?? 500]
 }
 
@@ -85,7 +85,7 @@ async function answer(c: Exchange, route: Route, target: Target): Promise<Respon
     result = await dispatch(route, target, { ...splitBody(body, lengths), signal: gone.signal })
   } finally {
     body.fill(0)
-    if (lengths.length > 0) await overwriteParserBuffer(target.runtime.parts.home.socket)
+    if (lengths.length > 0) await overwriteParserBuffer(target.runtime.components.home.socket)
   }
   if (route.streams === undefined) return c.json(result as object)
 
@@ -95,7 +95,10 @@ async function answer(c: Exchange, route: Route, target: Target): Promise<Respon
     : pipeline(readableOf(result as Stream), outgoing)
   await sending.catch((error: unknown) => {
     outgoing.destroy()
-    target.runtime.parts.context.logger.debug({ error: messageOf(error) }, 'a stream to a client ended early')
+    target.runtime.components.context.logger.debug(
+      { error: messageOf(error) },
+      'a stream to a client ended early',
+    )
   })
   return RESPONSE_ALREADY_SENT
 }

@@ -1,8 +1,8 @@
 import * as z from 'zod'
 import { LIMITS } from '../base/limits.js'
 import { parseDuration } from '../base/time.js'
+import { parseUse } from '../modules/names/index.js'
 import type { OutputFormat } from '../node/index.js'
-import { parseUse } from '../services/names/key-input.js'
 import { route } from './route.js'
 
 const { strictObject: object, string, boolean, array, number, record } = z

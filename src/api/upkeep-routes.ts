@@ -19,5 +19,5 @@ export const UPKEEP_ROUTES = {
     input: object({ accept: boolean().optional() }),
     run: ({ node, input }) => node.clock(input),
   }),
-  hold: route({ input: object({}), run: ({ runtime }) => ({ held: runtime.parts.hold.isOn }) }),
+  hold: route({ input: object({}), run: ({ runtime }) => ({ held: runtime.components.recoveryGate.isOn }) }),
 }

@@ -6,7 +6,7 @@ import { readFileBounded } from '../base/files.js'
 import { defaultHomePath, homeAt, type Home } from '../base/home.js'
 import { LIMITS } from '../base/limits.js'
 import { printable, quote } from '../base/text.js'
-import { hasEdgeSpace, passphraseIn } from '../formats/passphrase-file.js'
+import { hasEdgeSpace, passphraseIn } from '../formats/passwords/passphrase-file.js'
 import { askSecret, askYesOrNo, hasTerminal } from './prompt.js'
 import { Terminal } from './terminal.js'
 

@@ -10,7 +10,7 @@ import { printable } from '../base/text.js'
 import type { KithNode, Settings } from '../node/index.js'
 import { hasIdentity } from '../node/init.js'
 import { applySettings } from '../node/reload.js'
-import { loadSettings, settingsFromEnv } from '../services/settings/load.js'
+import { loadSettings, settingsFromEnv } from '../kernel/settings/load.js'
 import type { Cli } from './cli.js'
 import { certificateAdvice, idLines } from './layout.js'
 import { initialise, initialiseFor, settingsOf, type DaemonFlags } from './setup.js'
@@ -46,7 +46,7 @@ export async function runDaemon(cli: Cli, flags: DaemonFlags): Promise<void> {
   cli.wipeSecrets()
   void signalled.then(() => node.stop())
   try {
-    const { metricsListen } = daemon.runtime.parts.context.settings
+    const { metricsListen } = daemon.runtime.components.context.settings
     const metrics =
       metricsListen === 'off'
         ? undefined
@@ -74,7 +74,7 @@ async function reload(
 ): Promise<void> {
   try {
     const { runtime } = await starting
-    const next = await loadSettings(runtime.parts.home.settings, overrides)
+    const next = await loadSettings(runtime.components.home.settings, overrides)
     const { applied, needRestart } = await applySettings(runtime, next)
     logger.level = next.logLevel
     logger.info({ applied }, 'reloaded the settings')

@@ -10,7 +10,7 @@ async function refusePrivateKeys(args: readonly string[]): Promise<void> {
   // Joined, because the shell splits an unquoted "$(cat key)" into words.
   const text = args.join(' ')
   if (!/PRIVATE|SECRET|[\w+/]{32}/i.test(text) && text.length < 200) return
-  const { refusePrivateKey, refusePrivateText } = await import('../formats/private-key.js')
+  const { refusePrivateKey, refusePrivateText } = await import('../formats/keys/private-key.js')
   refusePrivateKey(Buffer.from(text), 'an argument')
   refusePrivateText(text, 'an argument')
 }

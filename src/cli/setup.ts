@@ -1,11 +1,11 @@
 import { KithError } from '../base/errors.js'
 import { parseName } from '../core/names.js'
 import { matchesPattern } from '../core/team/invitations.js'
-import { readToken } from '../formats/invite-token.js'
+import { readToken } from '../formats/exchange/invite-token.js'
 import { formatAddress, parseAddress } from '../net/address.js'
 import type { Settings } from '../node/index.js'
 import { initHome, requireNoIdentity } from '../node/init.js'
-import { settingsFromEnv } from '../services/settings/load.js'
+import { settingsFromEnv } from '../kernel/settings/load.js'
 import type { Cli } from './cli.js'
 
 export interface InitFlags {

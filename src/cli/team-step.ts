@@ -1,5 +1,5 @@
 import type { Command } from 'commander'
-import type { Parts } from '../api/body.js'
+import type { RawParts } from '../api/body.js'
 import { LIMITS } from '../base/limits.js'
 import { printable } from '../base/text.js'
 import type { StepOptions, TeamChange, TeamEffect } from '../node/index.js'
@@ -28,7 +28,7 @@ export function effectLines(effects: readonly TeamEffect[], indent = '  '): stri
 
 export interface Step<T extends TeamChange> {
   flags: StepFlags
-  call(input: StepOptions, parts: Parts): Promise<T>
+  call(input: StepOptions, parts: RawParts): Promise<T>
   /** Ask on a terminal even if nothing is taken away. */
   alwaysShow?: boolean
   /** What to add for people, once it has been signed. */

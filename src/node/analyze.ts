@@ -5,7 +5,7 @@ import { firstHandStandings, Keyring } from '../core/keyring/keyring.js'
 import type { KeyId } from '../core/keys.js'
 import { isName } from '../core/names.js'
 import { FULL, higherTrust, NEUTRAL_REPUTATION, standingFor } from '../core/trust.js'
-import { normalizeId, readVouchList, type ListedVouch } from '../formats/vouch-list.js'
+import { normalizeId, readVouchList, type ListedVouch } from '../formats/exchange/vouch-list.js'
 
 export interface AnalyzeOptions {
   /** The id from whose point of view to rate the web. */

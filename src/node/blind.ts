@@ -1,13 +1,13 @@
 import { KithError } from '../base/errors.js'
-import type { Parts } from './parts.js'
+import type { Components } from './components.js'
 import type { KithNode } from './types.js'
 
 /**
  * A node whose store has gaps, or cannot take what peers send, may lack a revocation that it was once
  * given. It then says "trusted" of nobody.
  */
-export function requireSight({ hold, context }: Parts): void {
-  if (hold.hasGaps) hold.requireReleased('lookups')
+export function requireSight({ recoveryGate, context }: Components): void {
+  if (recoveryGate.hasGaps) recoveryGate.requireReleased('lookups')
   const { fault } = context.store
   if (!fault) return
   // Offline no job runs, so nothing else would find that there is room again.
@@ -17,9 +17,9 @@ export function requireSight({ hold, context }: Parts): void {
 }
 
 /** With gaps it also signs no vouch, since a lost one of its own could outrank it. */
-export function refusingWhileBlind(node: KithNode, parts: Parts): KithNode {
+export function refusingWhileBlind(node: KithNode, parts: Components): KithNode {
   const requireWhole = (what: string): void => {
-    if (parts.hold.hasGaps) parts.hold.requireReleased(what)
+    if (parts.recoveryGate.hasGaps) parts.recoveryGate.requireReleased(what)
   }
   return {
     ...node,

@@ -1,12 +1,9 @@
 import { KithError } from '../base/errors.js'
+import { signData, verifyData } from '../modules/names/index.js'
+import { Peers } from '../modules/sync/index.js'
+import { Inviting, Teams } from '../modules/teams/index.js'
+import { backUp, examine, logOf } from '../modules/upkeep/index.js'
 import { expectedAddresses } from '../net/address.js'
-import { signData, verifyData } from '../services/names/signatures.js'
-import { Peers } from '../services/peers/peers.js'
-import { Inviting } from '../services/teams/inviting.js'
-import { Teams } from '../services/teams/teams.js'
-import { backUp } from '../services/upkeep/backup.js'
-import { examine } from '../services/upkeep/doctor.js'
-import { logOf } from '../services/upkeep/log.js'
 import { refusingWhileBlind } from './blind.js'
 import type { Online } from './online.js'
 import type { Runtime } from './runtime.js'
@@ -23,13 +20,14 @@ export function requireOnline({ online }: Runtime): Online {
 
 /** The public face of a node. It only hands each call to the service that does it. */
 export function facadeOf(runtime: Runtime): KithNode {
-  const { parts, online } = runtime
-  const { context, identity, ledger, author, vouching, succession, directory, inbox, outbox, outputs } = parts
-  const peers = new Peers({ ...parts, network: () => online })
+  const { components, online } = runtime
+  const { context, identity, ledger, author, vouching, succession, directory, inbox, outbox, outputs } =
+    components
+  const peers = new Peers({ ...components, network: () => online })
 
-  const teams = new Teams(context, { ...parts, network: () => online })
+  const teams = new Teams(context, { ...components, network: () => online })
   const addresses = (): string[] => online?.host.addresses ?? expectedAddresses(context.settings)
-  const inviting = new Inviting({ ...context, clock: context.time }, { ...parts, addresses })
+  const inviting = new Inviting({ ...context, clock: context.time }, { ...components, addresses })
 
   const node: KithNode = {
     id: () => idOf(runtime),
@@ -56,8 +54,8 @@ export function facadeOf(runtime: Runtime): KithNode {
 
     sign: async (data, options) => author.change((key) => Promise.resolve(signData(key, data, options))),
     verify: (data, signature, options) => verifyData(ledger.keyring, data, signature, options),
-    export: async (format, names, options) => parts.exports.export(format, names, options),
-    import: async (file, options) => parts.imports.import(file, options?.source),
+    export: async (format, names, options) => components.exports.export(format, names, options),
+    import: async (file, options) => components.imports.import(file, options?.source),
 
     connect: async (address) => peers.describe((await requireOnline(runtime).dialer.connect(address)).key),
     disconnect: async (address) => peers.disconnect(address),
@@ -85,12 +83,12 @@ export function facadeOf(runtime: Runtime): KithNode {
     invite: async (name, options) => inviting.invite(name, options ?? {}),
     join: async (token, options) => requireOnline(runtime).joining.join(token, options),
 
-    log: async (options) => logOf(parts, options),
+    log: async (options) => logOf(components, options),
     doctor: async () => {
       const sessions = online?.sessions.all().filter(({ syncedFromMs }) => syncedFromMs !== undefined)
-      return examine({ ...parts, synced: sessions?.map(({ key }) => key) })
+      return examine({ ...components, synced: sessions?.map(({ key }) => key) })
     },
-    backup: async (file, passphrase) => backUp(parts, file, passphrase),
+    backup: async (file, passphrase) => backUp(components, file, passphrase),
     clock: async (options) => {
       if (options?.accept) {
         await context.time.accept()
@@ -99,7 +97,7 @@ export function facadeOf(runtime: Runtime): KithNode {
       return context.time.status()
     },
     resume: async () => {
-      await parts.hold.release()
+      await components.recoveryGate.release()
       await outputs.refresh()
     },
     team: {
@@ -129,7 +127,7 @@ export function facadeOf(runtime: Runtime): KithNode {
       },
     },
   }
-  return refusingOnceStopped(refusingWhileBlind(node, parts), context.stopping)
+  return refusingOnceStopped(refusingWhileBlind(node, components), context.stopping)
 }
 
 /** A stopped node hears of no revocation, so it must not go on answering from memory. */

@@ -9,7 +9,15 @@ export async function createNode(options: NodeOptions): Promise<KithNode> {
 }
 
 export { KithError, type ErrorCode } from '../base/errors.js'
-export { readKeyExchangeMessage } from '../services/names/directory.js'
+export {
+  readKeyExchangeMessage,
+  type AddOptions,
+  type KeyChoice,
+  type KeyInput,
+  type Signable,
+  type SignOptions,
+  type VerifyOptions,
+} from '../modules/names/index.js'
 export { analyze, type AnalyzedBinding, type AnalyzeOptions } from './analyze.js'
 export { inspect, type InspectedKey, type Inspection } from './inspect.js'
 export { rebuild, type RebuildOptions } from './rebuild.js'
@@ -22,26 +30,41 @@ export type { KeyType, Use } from '../core/keys.js'
 export type { PeerState } from '../core/peer-state.js'
 export type { Behaviour } from '../core/reputation.js'
 export type { Trust } from '../core/trust.js'
-export type { Attachment } from '../services/messages/letter.js'
-export type { Draft } from '../services/messages/outbox.js'
-export type { KeyChoice, KeyInput } from '../services/names/key-input.js'
-export type { Signable, SignOptions, VerifyOptions } from '../services/names/signatures.js'
-export type { AddOptions } from '../services/names/vouching.js'
-export type { ReputationSource } from '../services/peers/standings.js'
-export type { Settings } from '../services/settings/schema.js'
-export type { CharterOptions } from '../services/teams/chartering.js'
-export type { GrantOptions } from '../services/teams/granting.js'
-export type { ImportOptions as TeamImportOptions } from '../services/teams/importing.js'
-export type { Invited, InviteOptions } from '../services/teams/inviting.js'
-export type { JoinOptions } from '../services/teams/joining.js'
-export type { RemoveOptions as TeamRemoveOptions } from '../services/teams/removing.js'
-export type { RecoverOptions, Signing } from '../services/teams/teams.js'
-export type * from '../services/teams/views.js'
-export type { Output, OutputChange, OutputFormat, OutputOptions } from '../services/managed/views.js'
+export type { Attachment, Draft } from '../modules/messages/index.js'
+export type { ReputationSource } from '../modules/peers/index.js'
+export type { Settings } from '../kernel/settings/schema.js'
+export type {
+  CharterOptions,
+  GrantOptions,
+  HeldRole,
+  ImportOptions as TeamImportOptions,
+  Invited,
+  InviteOptions,
+  Joined,
+  JoinOptions,
+  PendingItem,
+  RecoverOptions,
+  RemoveOptions as TeamRemoveOptions,
+  Signing,
+  StepOptions,
+  TeamChange,
+  TeamEffect,
+  TeamMember,
+  TeamStatus,
+  Why,
+} from '../modules/teams/index.js'
+export type {
+  Confirmations,
+  Output,
+  OutputChange,
+  OutputFormat,
+  OutputOptions,
+  TeamHost,
+} from '../modules/access/index.js'
 export type { OutputsApi, TeamApi } from './team-types.js'
-export type { ExportFormat, ExportOptions } from '../services/transfer/exports.js'
-export type * from '../services/upkeep/views.js'
-export type * from '../services/views.js'
-export type { SshdVerdict } from '../outputs/sshd.js'
+export type { ExportFormat, ExportOptions } from '../modules/transfer/index.js'
+export type { BackedUp, Check, LogEntry, LogOptions, Rebuilt, Restored } from '../modules/upkeep/index.js'
+export type * from '../kernel/views.js'
+export type { SshdVerdict } from '../openssh/sshd.js'
 export type { Sourced } from './types.js'
 export type { KithNode, NodeOptions }

@@ -1,7 +1,7 @@
 import { typeOf, type KeyType } from '../core/keys.js'
-import type { KeyDetails } from '../formats/found-key.js'
-import { readKeys } from '../formats/key-file.js'
-import { fingerprintOf, keyText } from '../formats/key-text.js'
+import type { KeyDetails } from '../formats/keys/found-key.js'
+import { readKeys } from '../formats/keys/key-file.js'
+import { fingerprintOf, keyText } from '../formats/keys/key-text.js'
 
 export interface InspectedKey extends KeyDetails {
   type: KeyType

@@ -1,24 +1,23 @@
 // Loaded only by a node that goes online: libp2p takes longer to import than most commands take to run.
 import { LIMITS } from '../base/limits.js'
 import { formatTime } from '../base/time.js'
-import { Host } from '../net/host.js'
+import { Channel, Courier } from '../modules/messages/index.js'
+import { Sweep } from '../modules/names/index.js'
+import {
+  Claims,
+  Dialer,
+  News,
+  PeerExchange,
+  Routes,
+  Sessions,
+  spreadStatements,
+  Sync,
+} from '../modules/sync/index.js'
+import { JoinClient, JoinServer, watchForRivals } from '../modules/teams/index.js'
+import { endsHold, knownSources } from '../modules/upkeep/index.js'
 import { expectedAddresses, parseAddress, peerIdOf } from '../net/address.js'
-import { Channel } from '../services/messages/channel.js'
-import { Courier } from '../services/messages/courier.js'
-import { Sweep } from '../services/names/sweep.js'
-import { Claims } from '../services/network/claims.js'
-import { Dialer } from '../services/network/dialer.js'
-import { PeerExchange } from '../services/network/exchange.js'
-import { Routes } from '../services/network/routes.js'
-import { Sessions } from '../services/network/sessions.js'
-import { spreadStatements } from '../services/network/spread.js'
-import { Sync } from '../services/network/sync.js'
-import { Door } from '../services/teams/door.js'
-import { endsHold, knownSources } from '../services/teams/hold-sources.js'
-import { Joining } from '../services/teams/joining.js'
-import { News } from '../services/teams/news.js'
-import { watchForRivals } from '../services/teams/watch.js'
-import type { Parts } from './parts.js'
+import { Host } from '../net/host.js'
+import type { Components } from './components.js'
 
 export interface Online {
   readonly host: Host
@@ -26,7 +25,7 @@ export interface Online {
   readonly dialer: Dialer
   readonly channel: Channel
   readonly courier: Courier
-  readonly joining: Joining
+  readonly joining: JoinClient
   readonly sync: Sync
   readonly routes: Routes
   /** Publishes this node's addresses, if they have changed and the identity is unlocked. */
@@ -40,11 +39,11 @@ const gossipScoreFor = (reputation: number): number => (reputation - 0.35) * 100
 
 /** Starts the host, the services that need it, and the scheduler. With `dialOnly` it does not listen. `adopt` is given the host to stop. */
 export async function goOnline(
-  parts: Parts,
+  parts: Components,
   dialOnly: boolean,
   adopt: (host: Host) => void,
 ): Promise<Online> {
-  const { context, nodeKey, ledger, book, reputations, inbox, meta, author, hold, outputs } = parts
+  const { context, nodeKey, ledger, book, reputations, inbox, meta, author, recoveryGate, outputs } = parts
   const { settings, logger, scheduler, tasks, events } = context
   const peerId = peerIdOf(nodeKey.publicKey)
   const host: Host = await Host.create({
@@ -78,13 +77,13 @@ export async function goOnline(
   const dialer: Dialer = new Dialer(context, { ...wired, routes })
   const sync = new Sync(context, ledger, sessions, reputations, async (session) => {
     await meta.set('lastSync', formatTime(context.clock.now()))
-    if (!hold.isOn || !endsHold(session.key, parts)) return
-    await hold.release()
+    if (!recoveryGate.isOn || !endsHold(session.key, parts)) return
+    await recoveryGate.release()
     await outputs.refresh()
   })
   const news: News = new News(context, { ...wired, onNews: () => sync.nudge(() => true) })
-  const door = new Door(context, wired)
-  const joining = new Joining(context, { ...wired, dialer, pullSoon: (session) => sync.pullSoon(session) })
+  const door = new JoinServer(context, wired)
+  const joining = new JoinClient(context, { ...wired, dialer, pullSoon: (session) => sync.pullSoon(session) })
   watchForRivals(context, parts)
   const exchange = new PeerExchange(context, ledger, sessions, dialer)
   const channel = new Channel(context, { ...wired, receive: (from, message) => inbox.receive(from, message) })
@@ -92,10 +91,10 @@ export async function goOnline(
   new Sweep(context, ledger)
 
   // A rebuild only fills the store, so this is the last moment to note whom it knew.
-  if (hold.awaitsAnyone) await hold.awaitWordFrom(knownSources(parts))
+  if (recoveryGate.awaitsAnyone) await recoveryGate.awaitWordFrom(knownSources(parts))
   await book.configure([...settings.connect, ...settings.relay].map(parseAddress))
   // Hashing every range now keeps that cost out of a peer's first request.
-  ledger.holdings.index.digest()
+  ledger.index.bySlot.digest()
   await Promise.all([sync.listen(), exchange.listen(), channel.listen()])
   await host.start()
   spreadStatements(context, { ...wired, sync })

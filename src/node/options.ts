@@ -1,7 +1,7 @@
 import type { Clock } from '../base/clock.js'
 import type { Logger } from '../base/logger.js'
-import type { ReputationSource } from '../services/peers/standings.js'
-import type { Settings } from '../services/settings/schema.js'
+import type { Settings } from '../kernel/settings/schema.js'
+import type { ReputationSource } from '../modules/peers/index.js'
 
 export interface NodeOptions {
   /** The folder that holds the node's keys, settings and store. */

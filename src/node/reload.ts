@@ -1,5 +1,5 @@
 import { parseAddress } from '../net/address.js'
-import { SETTING_NAMES, snakeCase, type Settings } from '../services/settings/schema.js'
+import { SETTING_NAMES, snakeCase, type Settings } from '../kernel/settings/schema.js'
 import type { Runtime } from './runtime.js'
 
 /** The rest are fixed when the node starts. */
@@ -19,10 +19,10 @@ const LIVE: readonly (keyof Settings)[] = [
 
 /** Applies new settings to a running node, keeping its connections and its unlocked key. */
 export async function applySettings(
-  { parts, online }: Runtime,
+  { components, online }: Runtime,
   next: Settings,
 ): Promise<{ applied: string[]; needRestart: string[] }> {
-  const { context, ledger, reputations, book, outputs } = parts
+  const { context, ledger, reputations, book, outputs } = components
   const { settings } = context
   const changed = SETTING_NAMES.filter(
     (name) => JSON.stringify(next[name]) !== JSON.stringify(settings[name]),
@@ -31,7 +31,7 @@ export async function applySettings(
   for (const name of live) Object.assign(settings, { [name]: next[name] })
 
   if (live.includes('threshold'))
-    await ledger.exclusively(() => ledger.holdings.setThreshold(settings.threshold))
+    await ledger.exclusively(() => ledger.index.setThreshold(settings.threshold))
   if (live.includes('hearsayWeight')) for (const key of reputations.keys()) reputations.changed.emit(key)
   if (live.includes('connect') || live.includes('relay'))
     await book.configure([...settings.connect, ...settings.relay].map(parseAddress))

@@ -9,10 +9,9 @@ import { homeAt, type Home } from '../base/home.js'
 import { quote } from '../base/text.js'
 import { formatTime } from '../base/time.js'
 import { isOpen } from '../core/team/invitations.js'
-import { END_HOLD, START_HOLD } from '../services/hold.js'
-import { loadSettings } from '../services/settings/load.js'
-import { knownSources } from '../services/teams/hold-sources.js'
-import type { Restored } from '../services/upkeep/views.js'
+import { END_HOLD, START_HOLD } from '../kernel/recovery-gate.js'
+import { loadSettings } from '../kernel/settings/load.js'
+import { knownSources, type Restored } from '../modules/upkeep/index.js'
 import { refused, unpack } from '../store/archive.js'
 import { readBackupFile } from '../store/backup-file.js'
 import { Store } from '../store/store.js'
@@ -118,14 +117,14 @@ async function renew(
   if (badSettings) await rename(home.settings, aside)
   const runtime = await startRuntime({ home: home.path, offline: true, clock })
   try {
-    const { identity, author, nodeKey, ledger, teamState, book, trust, outputs, context } = runtime.parts
+    const { identity, author, nodeKey, ledger, teamState, book, trust, outputs, context } = runtime.components
     if (identity.locked) {
       await identity.unlock(passphrase).catch((error: unknown) => {
         if (codeOf(error) !== 'WRONG_PASSPHRASE') throw error
       })
     }
     await author.announce(nodeKey.publicKey)
-    await runtime.parts.hold.awaitWordFrom(knownSources(runtime.parts))
+    await runtime.components.recoveryGate.awaitWordFrom(knownSources(runtime.components))
     const { facts, me } = ledger.keyring
     const [named, bar] = [facts.nodes.get(me)?.nodeKey, facts.lineage.barOf(me)]
     const witnessed = (teamState.team?.roster.invitations ?? []).filter(

@@ -9,16 +9,16 @@ import { quote } from '../base/text.js'
 import { SECOND_MS } from '../base/time.js'
 import { Box } from '../box/box.js'
 import { parseName } from '../core/names.js'
-import type { Context } from '../services/context.js'
-import { Signal } from '../services/events.js'
-import { Scheduler } from '../services/scheduler.js'
-import { loadSettings } from '../services/settings/load.js'
-import { Timekeeper } from '../services/timekeeper.js'
+import type { Context } from '../kernel/context.js'
+import { Signal } from '../kernel/events.js'
+import { Scheduler } from '../kernel/scheduler.js'
+import { loadSettings } from '../kernel/settings/load.js'
+import { Timekeeper } from '../kernel/timekeeper.js'
 import { stoppedError, Store } from '../store/store.js'
 import { hasIdentity, initHome, loadNodeKey } from './init.js'
 import type { Online } from './online.js'
 import type { NodeOptions } from './options.js'
-import { loadParts, type Parts } from './parts.js'
+import { loadComponents, type Components } from './components.js'
 
 const TIMEKEEPING_MS = 5 * SECOND_MS
 const RECOVERY_MS = 2 * SECOND_MS
@@ -27,7 +27,7 @@ const WRITTEN_IN_HOME = /^(config\.toml|(identity|identity\.next|node|spare-.*)\
 
 /** One node from start to stop. */
 export interface Runtime {
-  readonly parts: Parts
+  readonly components: Components
   readonly online: Online | undefined
   /** The node's files in memory: made on first use, and wiped when it stops. */
   box(): Box
@@ -84,7 +84,7 @@ export async function startRuntime(options: NodeOptions, dialOnly = false): Prom
       events: new Signal(logger),
       stopping: stopping.signal,
     }
-    const parts = await loadParts(context, home, nodeKey, options.reputation)
+    const parts = await loadComponents(context, home, nodeKey, options.reputation)
     const keepTime = (): unknown => store.fault ?? time.keep()
     scheduler.add('clock', TIMEKEEPING_MS, keepTime)
     const { identity, ledger } = parts
@@ -108,7 +108,7 @@ export async function startRuntime(options: NodeOptions, dialOnly = false): Prom
       stopping.signal.throwIfAborted()
       return (madeBox ??= new Box({ clock }))
     }
-    return { parts, online, box, stop }
+    return { components: parts, online, box, stop }
   } catch (error) {
     await stop()
     throw error

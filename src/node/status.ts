@@ -1,14 +1,14 @@
 import { equalBytes } from '../base/bytes.js'
 import { plural } from '../base/text.js'
 import { MINUTE_MS } from '../base/time.js'
-import { fingerprintOf, keyText } from '../formats/key-text.js'
+import { fingerprintOf, keyText } from '../formats/keys/key-text.js'
 import { hasUnlockedMemory } from '../guard/buffer.js'
+import type { NodeId, NodeStatus } from '../kernel/views.js'
+import { isTeamFormat } from '../modules/access/index.js'
 import { expectedAddresses, peerIdOf } from '../net/address.js'
-import { isTeamFormat } from '../services/managed/rendering.js'
-import type { NodeId, NodeStatus } from '../services/views.js'
 import type { Runtime } from './runtime.js'
 
-export function idOf({ parts: { identity, author, nodeKey, context }, online }: Runtime): NodeId {
+export function idOf({ components: { identity, author, nodeKey, context }, online }: Runtime): NodeId {
   const peerId = peerIdOf(nodeKey.publicKey)
   const addresses = online?.host.addresses ?? expectedAddresses(context.settings)
   return {
@@ -21,16 +21,16 @@ export function idOf({ parts: { identity, author, nodeKey, context }, online }: 
 }
 
 export function statusOf(runtime: Runtime): NodeStatus {
-  const { identity, ledger, meta, outbox, alarms, outputs, context } = runtime.parts
+  const { identity, ledger, meta, outbox, alarms, outputs, context } = runtime.components
   const { fault } = context.store
   return {
     running: runtime.online !== undefined,
     locked: identity.locked,
     hasPassphrase: identity.hasPassphrase,
     peers: runtime.online?.sessions.all().length ?? 0,
-    statements: ledger.holdings.index.size,
+    statements: ledger.index.bySlot.size,
     pending: ledger.pending,
-    digest: ledger.holdings.index.digest(),
+    digest: ledger.index.bySlot.digest(),
     lastSync: meta.get('lastSync') ?? null,
     dropped: { ...ledger.dropped },
     outbox: outbox.size,
@@ -45,7 +45,7 @@ export function statusOf(runtime: Runtime): NodeStatus {
 }
 
 function warningsOf({
-  parts: { ledger, nodeKey, hold, outputs, teamState, meta, context },
+  components: { ledger, nodeKey, recoveryGate, outputs, teamState, meta, context },
   online,
 }: Runtime): string[] {
   const { facts, me } = ledger.keyring
@@ -55,7 +55,7 @@ function warningsOf({
   else if (!named || !equalBytes(named, nodeKey.publicKey)) {
     warnings.push('your identity has not named this node key, so peers refuse it; "kith unlock" mends that')
   }
-  if (hold.isOn) warnings.push(`${hold.reason}, so files and changes are held`)
+  if (recoveryGate.isOn) warnings.push(`${recoveryGate.reason}, so files and changes are held`)
   const { warning: jump } = context.time.status()
   if (jump !== null) warnings.push(jump)
   const lastSync = meta.get('lastSync')

@@ -1,19 +1,25 @@
-import type { Output, OutputChange, OutputFormat, OutputOptions } from '../services/managed/views.js'
-import type { KeyInput } from '../services/names/key-input.js'
-import type { CharterOptions } from '../services/teams/chartering.js'
-import type { GrantOptions } from '../services/teams/granting.js'
-import type { ImportOptions } from '../services/teams/importing.js'
-import type { RemoveOptions } from '../services/teams/removing.js'
-import type { RecoverOptions, Signing } from '../services/teams/teams.js'
 import type {
   Confirmations,
+  Output,
+  OutputChange,
+  OutputFormat,
+  OutputOptions,
+} from '../modules/access/index.js'
+import type { KeyInput } from '../modules/names/index.js'
+import type {
+  CharterOptions,
+  GrantOptions,
+  ImportOptions,
   PendingItem,
+  RecoverOptions,
+  RemoveOptions,
+  Signing,
   StepOptions,
   TeamChange,
   TeamEffect,
   TeamStatus,
   Why,
-} from '../services/teams/views.js'
+} from '../modules/teams/index.js'
 
 /** The `kith team` commands. Nothing here asks first: to do that, call with `dryRun` and then with `expect`. */
 export interface TeamApi {

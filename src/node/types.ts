@@ -1,16 +1,7 @@
 import type { Behaviour } from '../core/reputation.js'
-import type { Attachment } from '../services/messages/letter.js'
-import type { Draft } from '../services/messages/outbox.js'
-import type { KeyChoice, KeyInput } from '../services/names/key-input.js'
-import type { Signable, SignOptions, VerifyOptions } from '../services/names/signatures.js'
-import type { AddOptions } from '../services/names/vouching.js'
-import type { Invited, InviteOptions } from '../services/teams/inviting.js'
-import type { JoinOptions } from '../services/teams/joining.js'
-import type { Joined } from '../services/teams/views.js'
-import type { ExportFormat, ExportOptions } from '../services/transfer/exports.js'
-import type { BackedUp, Check, ClockStatus, LogEntry, LogOptions } from '../services/upkeep/views.js'
 import type {
   Binding,
+  ClockStatus,
   ExplainedBinding,
   Exported,
   ImportResult,
@@ -23,7 +14,19 @@ import type {
   Peer,
   Reputation,
   Verification,
-} from '../services/views.js'
+} from '../kernel/views.js'
+import type { Attachment, Draft } from '../modules/messages/index.js'
+import type {
+  AddOptions,
+  KeyChoice,
+  KeyInput,
+  Signable,
+  SignOptions,
+  VerifyOptions,
+} from '../modules/names/index.js'
+import type { Invited, InviteOptions, Joined, JoinOptions } from '../modules/teams/index.js'
+import type { ExportFormat, ExportOptions } from '../modules/transfer/index.js'
+import type { BackedUp, Check, LogEntry, LogOptions } from '../modules/upkeep/index.js'
 import type { OutputsApi, TeamApi } from './team-types.js'
 
 /** What to call an input in messages, such as its file name. */

@@ -1,6 +1,6 @@
 import { inSlices } from '../base/async.js'
 import type { Status } from '../core/keyring/contest.js'
-import { toBinding } from '../services/names/bindings.js'
+import { toBinding } from '../modules/names/index.js'
 import type { Play } from './play.js'
 import type { Scenario } from './scenario.js'
 import type { Stage } from './stage.js'
@@ -25,7 +25,7 @@ export async function askAround(scenario: Scenario, stage: Stage, play: Play): P
   const answers: Answers = { right: 0, wrong: 0, missing: 0, missingBy: {}, lowestReputation: 1 }
 
   const ask = (observer: string): void => {
-    const { ledger, reputations } = stage.runtimeOf(observer).parts
+    const { ledger, reputations } = stage.runtimeOf(observer).components
     for (const name of [...names].filter((other) => other !== observer)) {
       const truth = play.revoked.has(name) ? undefined : stage.keys.get(name)
       const served = stage.node(observer).get(name)

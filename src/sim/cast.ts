@@ -1,7 +1,7 @@
 import * as z from 'zod'
 import { LIMITS } from '../base/limits.js'
 import { quote } from '../base/text.js'
-import { parsePattern } from '../services/teams/inviting.js'
+import { parsePattern } from '../modules/teams/index.js'
 import { Document } from './document.js'
 import { nameField, namesField, parsedBy, trustField } from './fields.js'
 

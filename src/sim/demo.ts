@@ -1,5 +1,5 @@
 import type { KithNode } from '../node/types.js'
-import type { Binding } from '../services/views.js'
+import type { Binding } from '../kernel/views.js'
 import { LocalSwarm } from './swarm.js'
 import { until } from './until.js'
 

@@ -1,9 +1,9 @@
 import { codeOf } from '../base/errors.js'
 import { listOf, plural } from '../base/text.js'
 import { SECOND_MS } from '../base/time.js'
+import { signClaim } from '../modules/sync/index.js'
 import { requireOnline } from '../node/facade.js'
 import type { KithNode } from '../node/types.js'
-import { signClaim } from '../services/network/claims.js'
 import { Dice } from './dice.js'
 import type { Scenario, Step } from './scenario.js'
 import type { Stage } from './stage.js'
@@ -135,10 +135,10 @@ export class Play {
   #slander(by: string, about: string): Arrival {
     const { stage } = this
     const runtime = stage.runtimeOf(by)
-    const { identity, nodeKey, context } = runtime.parts
+    const { identity, nodeKey, context } = runtime.components
     const claim = { issuer: identity.id, subject: stage.idOf(about), score: 0 }
-    const reputationsAt = (label: string): typeof runtime.parts.reputations =>
-      stage.runtimeOf(label).parts.reputations
+    const reputationsAt = (label: string): typeof runtime.components.reputations =>
+      stage.runtimeOf(label).components.reputations
     const { host, sessions } = requireOnline(runtime)
     let toldMs = -Infinity
     return async () => {

@@ -4,7 +4,7 @@ import { identityId } from '../core/keys.js'
 import { nextSequence } from '../core/slot.js'
 import { throwawaySigner, type Signer } from '../crypto/signature.js'
 import { signStatement } from '../crypto/statements.js'
-import type { ListedVouch } from '../formats/vouch-list.js'
+import type { ListedVouch } from '../formats/exchange/vouch-list.js'
 import { readWeb } from '../node/analyze.js'
 import { requireNoIdentity } from '../node/init.js'
 import { startRuntime } from '../node/runtime.js'
@@ -33,7 +33,7 @@ export async function seedHome(list: Uint8Array, options: SeedOptions): Promise<
     settings,
     offline: true,
   })
-  const { identity, ledger, context } = runtime.parts
+  const { identity, ledger, context } = runtime.components
   try {
     await identity.use(async (rootKey) => {
       const signers = new Map<string, Signer>(
@@ -50,7 +50,7 @@ export async function seedHome(list: Uint8Array, options: SeedOptions): Promise<
         options.onProgress?.(Math.min(start + BATCH, vouches.length), vouches.length)
       }
     })
-    return { statements: ledger.holdings.index.size }
+    return { statements: ledger.index.bySlot.size }
   } finally {
     await runtime.stop()
   }

@@ -1,9 +1,9 @@
 import type { KeyId } from '../core/keys.js'
+import type { Contact } from '../modules/peers/index.js'
 import { parseAddress } from '../net/address.js'
 import { requireOnline } from '../node/facade.js'
 import type { Runtime } from '../node/runtime.js'
 import type { KithNode } from '../node/types.js'
-import type { Contact } from '../services/peers/address-book.js'
 import type { LocalSwarm } from './swarm.js'
 import { Wire } from './wire.js'
 
@@ -55,17 +55,17 @@ export class Stage {
     this.signal.throwIfAborted()
     const { key, addresses } = (await this.swarm.start(label, { name })).id()
     const runtime = this.runtimeOf(label)
-    const { book, context } = runtime.parts
+    const { book, context } = runtime.components
     // A peer tells its own address, and a node that kept it would redial around the wire.
     requireOnline(runtime).sessions.closed.listen(() => context.tasks.add(book.forget(isLearnt)))
     this.keys.set(label, key)
-    this.#ids.set(label, runtime.parts.identity.id)
+    this.#ids.set(label, runtime.components.identity.id)
     this.#ports.set(label, parseAddress(addresses[0] ?? '').port)
   }
 
   async stop(label: string): Promise<void> {
     this.#ports.delete(label)
-    await this.runtimeOf(label).parts.book.forget(isLearnt)
+    await this.runtimeOf(label).components.book.forget(isLearnt)
     await this.swarm.stop(label)
   }
 

@@ -4,7 +4,7 @@ import { randomBytes } from 'node:crypto'
 import { KithError } from '../base/errors.js'
 import { LIMITS } from '../base/limits.js'
 import { formatBytes, listOf, plural, quote } from '../base/text.js'
-import { jsonIn, type Field, type Login } from '../formats/login.js'
+import { jsonIn, type Field, type Login } from '../formats/passwords/login.js'
 import { damaged, requireRoom, withContent } from './envelope.js'
 
 const ID_BYTES = 6

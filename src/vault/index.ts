@@ -1,4 +1,4 @@
-import * as hiddenText from '../formats/hidden-text.js'
+import * as hiddenText from '../formats/passwords/hidden-text.js'
 import * as transfer from './transfer.js'
 import type { Vault } from './vault.js'
 
@@ -22,7 +22,7 @@ export function revealFromText(text: Uint8Array, options?: Sourced): Buffer {
 }
 
 export { KithError, type ErrorCode } from '../base/errors.js'
-export type { Field, Login } from '../formats/login.js'
+export type { Field, Login } from '../formats/passwords/login.js'
 export type { Entry, Selector } from './entries.js'
 export { listStores, type StoreLocation } from './store-file.js'
 export { createVault, destroyVault, openVault, vaultExists } from './vault.js'

@@ -1,5 +1,5 @@
 import { createHmac, randomBytes } from 'node:crypto'
-import type { Login } from '../formats/login.js'
+import type { Login } from '../formats/passwords/login.js'
 import { newId, type Entry } from './entries.js'
 
 const detailsOf = ({ address, notes, fields }: Login): string =>

@@ -12,7 +12,7 @@ import { KIND, nextSequence, slotOf } from '../../src/core/slot.js'
 import type { Unsigned } from '../../src/core/statement.js'
 import { verifySignature } from '../../src/crypto/signature.js'
 import { signParts, signRotation, signStatement, verifyStatement } from '../../src/crypto/statements.js'
-import { mustVerify } from '../../src/services/names/author.js'
+import { mustVerify } from '../../src/modules/identity/author.js'
 import { people, sshKey, vouchFor } from '../support/people.js'
 
 const { ben, cy, eve } = people('ben', 'cy', 'eve')
@@ -133,7 +133,7 @@ describe('a statement from a later release', () => {
 
   test('of an unknown kind is held in a slot of its own and gives nothing', () => {
     const ana = hearing(forged({ kind: 200 }))
-    expect([ana.holdings.index.size, ana.viewOf(cy)]).toEqual([2, 'unknown'])
+    expect([ana.index.bySlot.size, ana.viewOf(cy)]).toEqual([2, 'unknown'])
   })
 
   test.each(LATER)('with an unknown %s still revokes, or retires and hands on nothing', (_what, parts) => {

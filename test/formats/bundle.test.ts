@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest'
 import { LIMITS } from '../../src/base/limits.js'
-import { readBundle, writeBlock, type Bundle } from '../../src/formats/bundle.js'
+import { readBundle, writeBlock, type Bundle } from '../../src/formats/exchange/bundle.js'
 import { fixture, refusal, SAVINGS } from './support.js'
 
 const first = Buffer.alloc(60, 1)

@@ -1,12 +1,12 @@
 // Files within their size that would take far more memory or time than that size suggests.
 import { expect, test } from 'vitest'
 import { LIMITS } from '../../src/base/limits.js'
-import { evenRuns } from '../../src/formats/csv-runs.js'
-import { readPasswordExport } from '../../src/formats/password-export.js'
-import { readPeerFile } from '../../src/formats/peer-files.js'
+import { evenRuns } from '../../src/formats/passwords/csv-runs.js'
+import { readPasswordExport } from '../../src/formats/passwords/password-export.js'
+import { readPeerFile } from '../../src/formats/exchange/peer-files.js'
 import { refuseManyValues } from '../../src/formats/size.js'
-import { readVouchList } from '../../src/formats/vouch-list.js'
-import { settingsFromEnv } from '../../src/services/settings/load.js'
+import { readVouchList } from '../../src/formats/exchange/vouch-list.js'
+import { settingsFromEnv } from '../../src/kernel/settings/load.js'
 import { readScenario } from '../../src/sim/scenario.js'
 import { refusal } from './support.js'
 

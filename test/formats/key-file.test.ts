@@ -3,9 +3,9 @@ import { bech32 } from '@scure/base'
 import { describe, expect, test } from 'vitest'
 import { keyId, type KeyId } from '../../src/core/keys.js'
 import { armor } from '../../src/formats/armor.js'
-import { writeBlock } from '../../src/formats/bundle.js'
-import { ageAccepts, knownHostMatches, readKeys } from '../../src/formats/key-file.js'
-import { keyText } from '../../src/formats/key-text.js'
+import { writeBlock } from '../../src/formats/exchange/bundle.js'
+import { ageAccepts, knownHostMatches, readKeys } from '../../src/formats/keys/key-file.js'
+import { keyText } from '../../src/formats/keys/key-text.js'
 import {
   ecPoint,
   keysIn,

@@ -1,7 +1,7 @@
 import { describe, expect, test } from 'vitest'
 import { typeOf, type KeyId } from '../../src/core/keys.js'
-import { ageAccepts, knownHostMatches, readKeys, type KeyFile } from '../../src/formats/key-file.js'
-import { fingerprintOf, keyText } from '../../src/formats/key-text.js'
+import { ageAccepts, knownHostMatches, readKeys, type KeyFile } from '../../src/formats/keys/key-file.js'
+import { fingerprintOf, keyText } from '../../src/formats/keys/key-text.js'
 import { decodeText } from '../../src/formats/text.js'
 import { fixture, refusal, SAVINGS } from './support.js'
 

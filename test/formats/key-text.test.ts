@@ -1,7 +1,7 @@
 import { generateKeyPairSync } from 'node:crypto'
 import { expect, test } from 'vitest'
 import { keyId, sshFormOf } from '../../src/core/keys.js'
-import { fingerprintOf, keyText, parseIdentity } from '../../src/formats/key-text.js'
+import { fingerprintOf, keyText, parseIdentity } from '../../src/formats/keys/key-text.js'
 import { hash } from './signers.js'
 import { newAgeKey, newIdentity, refusal, spkiOf } from './support.js'
 

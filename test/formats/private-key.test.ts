@@ -2,9 +2,9 @@ import { generateKeyPairSync, randomBytes } from 'node:crypto'
 import { bech32 } from '@scure/base'
 import { expect, test } from 'vitest'
 import { armor } from '../../src/formats/armor.js'
-import { readBundle } from '../../src/formats/bundle.js'
-import { readKeys } from '../../src/formats/key-file.js'
-import { keyText } from '../../src/formats/key-text.js'
+import { readBundle } from '../../src/formats/exchange/bundle.js'
+import { readKeys } from '../../src/formats/keys/key-file.js'
+import { keyText } from '../../src/formats/keys/key-text.js'
 import { keysIn, newSshKey, refusal, SAVINGS } from './support.js'
 
 const rsa = generateKeyPairSync('rsa', { modulusLength: 1024 }).privateKey

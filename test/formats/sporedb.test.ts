@@ -3,7 +3,7 @@ import { describe, expect, test } from 'vitest'
 import { identityId } from '../../src/core/keys.js'
 import { throwawaySigner } from '../../src/crypto/signature.js'
 import { armor } from '../../src/formats/armor.js'
-import { keyText } from '../../src/formats/key-text.js'
+import { keyText } from '../../src/formats/keys/key-text.js'
 import { swarmOf } from '../support/swarm.js'
 
 const SECRET = randomBytes(80)

@@ -2,7 +2,7 @@ import { generateKeyPairSync, sign } from 'node:crypto'
 import { expect, test } from 'vitest'
 import { keyId, sshFormOf } from '../../src/core/keys.js'
 import { armor } from '../../src/formats/armor.js'
-import { readSshsig, signSshsig, sshsigHolds } from '../../src/formats/sshsig.js'
+import { readSshsig, signSshsig, sshsigHolds } from '../../src/formats/signatures/sshsig.js'
 import { ecdsaSigner, hash, rsaSigner, sshsigBy, tokenSigner } from './signers.js'
 import { jwkField, newSshKey, refusal, SAVINGS } from './support.js'
 

@@ -3,7 +3,7 @@ import { readFileSync } from 'node:fs'
 import { KithError } from '../../src/base/errors.js'
 import { keyId, type KeyId } from '../../src/core/keys.js'
 import { sshStrings } from '../../src/core/ssh-wire.js'
-import { readKeys, type KeyFile } from '../../src/formats/key-file.js'
+import { readKeys, type KeyFile } from '../../src/formats/keys/key-file.js'
 
 export const fixture = (path: string): Buffer => readFileSync(new URL(`../fixtures/${path}`, import.meta.url))
 

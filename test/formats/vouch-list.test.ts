@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest'
-import { normalizeId, readVouchList, type ListedVouch } from '../../src/formats/vouch-list.js'
+import { normalizeId, readVouchList, type ListedVouch } from '../../src/formats/exchange/vouch-list.js'
 import { refusal, SAVINGS } from './support.js'
 
 const read = (text: string): ListedVouch[] => readVouchList(Buffer.from(text), 'web.csv')

@@ -2,9 +2,9 @@ import { chmodSync, chownSync, mkdirSync, readFileSync, symlinkSync, writeFileSy
 import { dirname, join, relative } from 'node:path'
 import { expect, onTestFinished, test, vi } from 'vitest'
 import { SshReader, sshStrings } from '../../src/core/ssh-wire.js'
-import { withBlock } from '../../src/outputs/block.js'
-import { keysOutside } from '../../src/outputs/outside.js'
-import { checkSshd } from '../../src/outputs/sshd.js'
+import { withBlock } from '../../src/files/block.js'
+import { keysOutside } from '../../src/openssh/outside.js'
+import { checkSshd } from '../../src/openssh/sshd.js'
 import { ME, newSshKey, startSshd, strictFolder } from '../support/sshd.js'
 
 const IS_ROOT = ME.uid === 0

@@ -162,7 +162,7 @@ test('a lost admin key is replaced from its spare on a fresh home, and nobody el
   expect(await logins(dee, old)).toEqual([IN, IN])
   await swarm.stop('ana')
   const versions: string[] = []
-  swarm.runtimeOf('web').parts.context.events.listen(({ event }) => {
+  swarm.runtimeOf('web').components.context.events.listen(({ event }) => {
     if (event === 'output') versions.push(textOf(path))
   })
 

@@ -5,8 +5,8 @@ import { HOUR_MS, SECOND_MS } from '../../src/base/time.js'
 import { keyOf } from '../../src/core/keys.js'
 import { PairKey } from '../../src/crypto/pair-key.js'
 import { sealTo } from '../../src/crypto/sealed-box.js'
-import { keyText } from '../../src/formats/key-text.js'
-import { writeLetter } from '../../src/services/messages/letter.js'
+import { keyText } from '../../src/formats/keys/key-text.js'
+import { writeLetter } from '../../src/modules/messages/letter.js'
 import { stranger } from '../network/support.js'
 import { until } from '../support/swarm.js'
 import { bytesUnder, friends, lowerLimits } from './support.js'
@@ -37,7 +37,7 @@ test('messages go to trusted names only, and one that waits is held back when tr
   await swarm.connect('ana', 'ben')
   for (const who of ['ben', key])
     await expect(ana().send(who, { text: 'x' })).rejects.toMatchObject({ code: 'NOT_TRUSTED' })
-  await swarm.runtimeOf('ana').online?.courier.deliverTo(swarm.runtimeOf('ben').parts.ledger.keyring.me)
+  await swarm.runtimeOf('ana').online?.courier.deliverTo(swarm.runtimeOf('ben').components.ledger.keyring.me)
   expect(ana().outbox()).toMatchObject([{ error: expect.stringContaining('unverified') as string }])
   expect(await texts()).toEqual([])
 })
@@ -75,7 +75,7 @@ test('a message to a node that is away arrives once, across restarts of both, an
 
 test.each(['kept', 'deleted'])('a lost confirmation does not repeat a message that was %s', async (fate) => {
   const { swarm, ana, ben, texts } = await friends()
-  const { inbox } = swarm.runtimeOf('ben').parts
+  const { inbox } = swarm.runtimeOf('ben').components
   const receive = inbox.receive.bind(inbox)
   inbox.receive = async (from, sealed) => {
     await receive(from, sealed)
@@ -116,8 +116,8 @@ test('the inbox survives a rotation, and messages reach the new key', async () =
 
 test('a message that arrives during a rotation is not confirmed, since it could never be read', async () => {
   const { swarm, ben } = await friends()
-  const { inbox, ledger, succession } = swarm.runtimeOf('ben').parts
-  const from = swarm.runtimeOf('ana').parts.ledger.keyring.me
+  const { inbox, ledger, succession } = swarm.runtimeOf('ben').components
+  const from = swarm.runtimeOf('ana').components.ledger.keyring.me
   const letter = writeLetter({ from, sentAtMs: 0, text: Buffer.from('hi'), file: undefined })
   const sealed = sealTo(keyOf(ledger.keyring.me).bytes, letter)
   let refusal: Promise<string | undefined> | undefined
@@ -145,8 +145,11 @@ test('a full inbox leaves the message with its sender, and a full outbox refuses
 test('the senders whose messages are remembered are limited, and strangers are forgotten first', async () => {
   lowerLimits({ inboxSenders: 3 })
   const { swarm, ben } = await friends()
-  const { inbox, ledger } = swarm.runtimeOf('ben').parts
-  const senders = [swarm.runtimeOf('ana').parts.ledger.keyring.me, ...[1, 2, 3, 4].map(() => stranger().id)]
+  const { inbox, ledger } = swarm.runtimeOf('ben').components
+  const senders = [
+    swarm.runtimeOf('ana').components.ledger.keyring.me,
+    ...[1, 2, 3, 4].map(() => stranger().id),
+  ]
   const letters = senders.map((from) => {
     const letter = writeLetter({ from, sentAtMs: 0, text: Buffer.from('hi'), file: undefined })
     return [from, sealTo(keyOf(ledger.keyring.me).bytes, letter)] as const
@@ -158,7 +161,7 @@ test('the senders whose messages are remembered are limited, and strangers are f
 
   const [fromAna, forgotten, , , latest] = letters
   for (const letter of [fromAna, latest, forgotten])
-    await swarm.runtimeOf('ben').parts.inbox.receive(...letter)
+    await swarm.runtimeOf('ben').components.inbox.receive(...letter)
   expect((await ben().inbox()).map(({ key }) => key)).toEqual([keyText(forgotten[0])])
 })
 

@@ -5,8 +5,8 @@ import { decodeCbor, encodeCbor } from '../../src/core/cbor.js'
 import { identityId } from '../../src/core/keys.js'
 import { throwawaySigner, type Signer } from '../../src/crypto/signature.js'
 import { readSignedFrame } from '../../src/crypto/signed-frame.js'
-import { ENVELOPE } from '../../src/services/messages/channel.js'
-import { freshNonce, signEnvelope, type Envelope } from '../../src/services/messages/envelopes.js'
+import { ENVELOPE } from '../../src/modules/messages/channel.js'
+import { freshNonce, signEnvelope, type Envelope } from '../../src/modules/messages/envelopes.js'
 import { EphemeralKey } from '../../src/crypto/pair-key.js'
 import { until } from '../support/swarm.js'
 import { friends, lowerLimits } from './support.js'
@@ -17,7 +17,7 @@ const someone = identityId(throwawaySigner().publicKey)
 async function line() {
   const pair = await friends()
   const { swarm, clocks } = pair
-  const partsOf = (label: string) => swarm.runtimeOf(label).parts
+  const partsOf = (label: string) => swarm.runtimeOf(label).components
   const [source, destination] = [partsOf('ana').ledger.keyring.me, partsOf('ben').ledger.keyring.me]
   const payload = new EphemeralKey().publicKey
   const make = (fields: Partial<Envelope> = {}, signer: Signer = partsOf('ana').nodeKey): Uint8Array =>
@@ -114,7 +114,7 @@ test('a wrong clock is named to the sender, costs no reputation, and the message
 
 test('the clock is named also when only the recipient finds the time wrong', async () => {
   const { swarm, clocks, ana } = await line()
-  const { envelopes } = swarm.runtimeOf('ben').parts
+  const { envelopes } = swarm.runtimeOf('ben').components
   const open = envelopes.open.bind(envelopes)
   envelopes.open = (...args) => {
     clocks.ben.advance(-3 * MINUTE_MS)

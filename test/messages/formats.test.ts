@@ -7,9 +7,9 @@ import { EphemeralKey } from '../../src/crypto/pair-key.js'
 import { withUnsealer } from '../../src/crypto/sealed-box.js'
 import { SigningKey } from '../../src/crypto/signature.js'
 import { readFrame } from '../../src/net/frames.js'
-import { boundTo, REPLY } from '../../src/services/messages/channel.js'
-import { signEnvelope } from '../../src/services/messages/envelopes.js'
-import { readLetter } from '../../src/services/messages/letter.js'
+import { boundTo, REPLY } from '../../src/modules/messages/channel.js'
+import { signEnvelope } from '../../src/modules/messages/envelopes.js'
+import { readLetter } from '../../src/modules/messages/letter.js'
 import { MovableClock, swarmOf } from '../support/swarm.js'
 
 const fixture = (name: string): Buffer =>
@@ -25,7 +25,7 @@ test('an envelope of version 1 still reads, and is still written the same', asyn
   const swarm = await swarmOf({ nodes: ['ben'], clock })
   const wire = fixture('envelope.cbor')
   const from = { key: source, nodeKey: nodeKey.publicKey }
-  const envelope = await swarm.runtimeOf('ben').parts.envelopes.open(wire, from, destination)
+  const envelope = await swarm.runtimeOf('ben').components.envelopes.open(wire, from, destination)
   expect(envelope).toMatchObject({ source, destination, type: 'request', sentAtMs })
   expect(Buffer.from(envelope.payload).toString()).toBe('payload')
   expect(toHex(signEnvelope(nodeKey, envelope))).toBe(toHex(wire))
@@ -34,7 +34,7 @@ test('an envelope of version 1 still reads, and is still written the same', asyn
 test('a whole exchange of version 1 still reads, and its two sides agree a key', async () => {
   const clock = new MovableClock()
   clock.advance(sentAtMs - clock.now())
-  const { envelopes } = (await swarmOf({ nodes: ['ben'], clock })).runtimeOf('ben').parts
+  const { envelopes } = (await swarmOf({ nodes: ['ben'], clock })).runtimeOf('ben').components
   const sent = (name: string) =>
     envelopes.open(fixture(`${name}.cbor`), { key: source, nodeKey: nodeKey.publicKey }, destination)
   const answered = async (name: string) => {

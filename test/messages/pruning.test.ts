@@ -15,7 +15,7 @@ test('31 days empty the TOFU entries and nonces, touch no other state, and a fai
   await ana.send('verified', { text: 'hi' })
   for (const label of others) await swarm.stop(label)
 
-  const { trust, envelopes, context } = swarm.runtimeOf('ana').parts
+  const { trust, envelopes, context } = swarm.runtimeOf('ana').components
   const before = trust.entries()
   expect(before.map(([, { state }]) => state).sort()).toEqual(others.toSorted())
   expect(envelopes.nonces).toBeGreaterThan(0)

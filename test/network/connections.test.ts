@@ -41,10 +41,10 @@ test('redialling goes on however often it fails, and across a restart', async ()
 })
 
 test('a disconnected address is dropped from the book', async () => {
-  const { node, parts, linked } = await storyOf({ nodes: ['ana', 'ben'] })
+  const { node, components, linked } = await storyOf({ nodes: ['ana', 'ben'] })
   await node('ana').disconnect(node('ben').id().addresses[0])
   expect(linked('ana', 'ben')).toBe(false)
-  expect(parts('ana').book.entries()).toEqual([])
+  expect(components('ana').book.entries()).toEqual([])
 })
 
 test(
@@ -72,7 +72,7 @@ test(
 
 test('a connection that the user asks for is made though a redial is being refused at that moment', async () => {
   const story = await storyOf({ nodes: ['ana', 'ben'], topology: 'none', settings: KNOWN })
-  const { swarm, node, vouch, online, parts, peer } = story
+  const { swarm, node, vouch, online, components, peer } = story
   await vouch('ben', 'ana')
   const { host, sessions } = online('ana')
   // A refused link stays open for a last exchange, which here lasts until the user's greeting has begun.
@@ -81,7 +81,7 @@ test('a connection that the user asks for is made though a redial is being refus
   sessions['parts'].onRefused = () => (refused.resolve(), begun.promise)
   sessions.greet = (link, asked) => (asked && begun.resolve(), greet(link, asked))
 
-  const link = await host.dial(node('ben').id().addresses, parts('ana').context.stopping)
+  const link = await host.dial(node('ben').id().addresses, components('ana').context.stopping)
   const redial = expect(sessions.greet(link, false)).rejects.toMatchObject({ code: 'REFUSED' })
   await refused.promise
   await Promise.all([redial, swarm.connect('ana', 'ben')])

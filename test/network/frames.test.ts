@@ -5,9 +5,9 @@ import { identityId } from '../../src/core/keys.js'
 import { throwawaySigner } from '../../src/crypto/signature.js'
 import { peerIdOf } from '../../src/net/address.js'
 import { readFrame } from '../../src/net/frames.js'
-import { readClaim, signClaim } from '../../src/services/network/claims.js'
-import { PEERS_FRAME } from '../../src/services/network/exchange.js'
-import { readHello } from '../../src/services/network/hello.js'
+import { readClaim, signClaim } from '../../src/modules/sync/claims.js'
+import { PEERS_FRAME } from '../../src/modules/sync/exchange.js'
+import { readHello } from '../../src/modules/sync/hello.js'
 
 // Released nodes send these bytes. If one no longer reads, its protocol needs a new version.
 const fixture = (name: string) =>

@@ -9,12 +9,12 @@ import { eventsOf, forged, statusOf, storyOf, stranger, vouchBy } from './suppor
 const LINE = ['ana', 'ben', 'cy']
 
 test('a vouch crosses a line by gossip alone', async () => {
-  const { swarm, node, vouch, gossiping, parts } = await storyOf({ nodes: LINE })
+  const { swarm, node, vouch, gossiping, components } = await storyOf({ nodes: LINE })
   await vouch('cy', 'ana')
   await swarm.converged()
   await gossiping(...LINE)
-  for (const label of LINE) parts(label).context.scheduler.stop()
-  for (const label of LINE) await parts(label).context.tasks.settled()
+  for (const label of LINE) components(label).context.scheduler.stop()
+  for (const label of LINE) await components(label).context.tasks.settled()
   const heard = eventsOf(node('cy'), 'statements')
 
   await node('ana').add('dee', stranger().key)
@@ -66,13 +66,13 @@ test('a bad statement is dropped, counted and not relayed, and the next good one
 })
 
 test('a bulk change goes by reconciliation, not as a burst of publishes', async () => {
-  const { swarm, node, gossiping, parts } = await storyOf({ nodes: LINE })
+  const { swarm, node, gossiping, components } = await storyOf({ nodes: LINE })
   await swarm.converged()
   await gossiping(...LINE)
   const heard = ['ben', 'cy'].map((label) => eventsOf(node(label), 'statements'))
   const { signer } = stranger()
   const wires = Array.from({ length: 200 }, (_, i) => vouchBy(signer, `host${i}`))
-  await parts('ana').ledger.submit(wires, 'import')
+  await components('ana').ledger.submit(wires, 'import')
   await swarm.converged()
   expect(new Set(heard.flat().map(({ source }) => source))).toEqual(new Set(['sync']))
   expect(node('cy').status().statements).toBe(206)

@@ -9,7 +9,7 @@ import { parseAddress } from '../../src/net/address.js'
 import type { Link } from '../../src/net/link.js'
 import { Lobby } from '../../src/net/lobby.js'
 import type { KithNode } from '../../src/node/index.js'
-import { SYNC } from '../../src/services/network/sync.js'
+import { SYNC } from '../../src/modules/sync/sync.js'
 import { lowerLimits } from '../messages/support.js'
 import { socketOf } from '../support/api.js'
 import { until } from '../support/swarm.js'
@@ -46,8 +46,8 @@ async function silentSockets(port: number, count: number): Promise<Socket[]> {
 
 describe('a peer that stalls', () => {
   test('in a reconciliation loses its link and some reputation, and is caught up with later', async () => {
-    const { swarm, parts, online, anas } = await pair()
-    const { ledger, context } = parts('ben')
+    const { swarm, components, online, anas } = await pair()
+    const { ledger, context } = components('ben')
     context.scheduler.stop()
     await context.tasks.settled()
     const stall = Promise.withResolvers<void>()
@@ -59,7 +59,7 @@ describe('a peer that stalls', () => {
     }
     onTestFinished(resume)
     const observed: string[] = []
-    const { reputations } = parts('ana')
+    const { reputations } = components('ana')
     const observe = reputations.observe.bind(reputations)
     reputations.observe = (key, behaviour) => (observed.push(behaviour), observe(key, behaviour))
 
@@ -201,16 +201,16 @@ describe('gossip', () => {
   })
 
   test('past what can be checked at once is left to reconciliation', async () => {
-    const { swarm, node, parts, publish, dropped } = await pair()
+    const { swarm, node, components, publish, dropped } = await pair()
     lowerLimits({ gossipInFlight: 2 })
-    const { ledger } = parts('ben')
+    const { ledger } = components('ben')
     const busy = Promise.withResolvers<void>()
     const commit = ledger.commit.bind(ledger)
     ledger.commit = (...args) => busy.promise.then(() => commit(...args))
     onTestFinished(() => busy.resolve())
     const wires = ['a', 'b', 'c', 'd', 'e'].map((name) => vouchBy(stranger().signer, name))
     const before = node('ben').status().statements
-    await parts('ana').ledger.submit(wires, 'sync')
+    await components('ana').ledger.submit(wires, 'sync')
     for (const wire of wires) await publish('ana', 'statements', wire)
 
     await until(() => dropped('ben').busy === 3)
@@ -262,7 +262,7 @@ describe('a node with all the connections that it takes', () => {
 
 test('a client that watches and never reads is cut off', async () => {
   lowerLimits({ watchBacklogBytes: MiB })
-  const { swarm, node, parts } = await storyOf({ nodes: ['ana'] })
+  const { swarm, node, components } = await storyOf({ nodes: ['ana'] })
   let watchers = 0
   const watch: KithNode['watch'] = (listener) => {
     const unwatch = node('ana').watch(listener)
@@ -275,7 +275,7 @@ test('a client that watches and never reads is cut off', async () => {
   client.write('POST /v1/watch HTTP/1.1\r\nhost: kith\r\ncontent-length: 2\r\n\r\n{}')
   await until(() => watchers === 1)
   await until(() => {
-    parts('ana').context.events.emit({ event: 'message', id: '0'.repeat(2 ** 16), from: 'ben' })
+    components('ana').context.events.emit({ event: 'message', id: '0'.repeat(2 ** 16), from: 'ben' })
     return watchers === 0
   })
 })

@@ -1,7 +1,7 @@
 import { identityId } from '../../src/core/keys.js'
 import { throwawaySigner, type Signer } from '../../src/crypto/signature.js'
 import { signStatement } from '../../src/crypto/statements.js'
-import { keyText, parseIdentity } from '../../src/formats/key-text.js'
+import { keyText, parseIdentity } from '../../src/formats/keys/key-text.js'
 import type { Behaviour, KithEvent, KithNode } from '../../src/node/index.js'
 import type { Topic } from '../../src/net/gossip.js'
 import type { SwarmOptions } from '../../src/sim/index.js'
@@ -15,7 +15,7 @@ export async function storyOf(options: SwarmOptions) {
   const node = (label: string) => swarm.node(label)
   const key = (label: string) => node(label).id().key
   const id = (label: string) => parseIdentity(key(label))
-  const parts = (label: string) => swarm.runtimeOf(label).parts
+  const components = (label: string) => swarm.runtimeOf(label).components
   const online = (label: string) => swarm.runtimeOf(label).online!
   const peer = (at: string, of: string) =>
     node(at)
@@ -29,7 +29,7 @@ export async function storyOf(options: SwarmOptions) {
       .every(({ link, gossipSeenMs }) => gossipSeenMs && host.gossip.reached().has(link.peerId))
   }
   return {
-    ...{ swarm, node, key, id, parts, online, peer, linked },
+    ...{ swarm, node, key, id, components, online, peer, linked },
     vouch: (by: string, subject: string, trust: 'low' | 'high' = 'high') =>
       node(by).add(subject, key(subject), { trust }),
     score: (at: string, of: string) => node(at).reputation(key(of))[0],

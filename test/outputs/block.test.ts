@@ -6,7 +6,7 @@ import {
   splitBlock,
   withBlock,
   withoutMarkers,
-} from '../../src/outputs/block.js'
+} from '../../src/files/block.js'
 import { refusal } from '../formats/support.js'
 
 const file = (...lines: string[]) => Buffer.from(lines.join('\n'))

@@ -1,7 +1,7 @@
 import { applyPatch } from 'diff'
 import { expect, test } from 'vitest'
 import { LIMITS } from '../../src/base/limits.js'
-import { diffOf } from '../../src/outputs/diff.js'
+import { diffOf } from '../../src/files/diff.js'
 
 const diff = (old: string, next: string) => diffOf(Buffer.from(old), Buffer.from(next), 'keys')
 

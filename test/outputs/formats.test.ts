@@ -3,9 +3,9 @@ import { readFileSync } from 'node:fs'
 import { expect, test } from 'vitest'
 import { identityId, sshFormOf } from '../../src/core/keys.js'
 import { throwawaySigner } from '../../src/crypto/signature.js'
-import { readPeerFile } from '../../src/formats/peer-files.js'
-import { authorizedKeyLine } from '../../src/outputs/key-lines.js'
-import { rewritten } from '../../src/services/managed/rendering.js'
+import { readPeerFile } from '../../src/formats/exchange/peer-files.js'
+import { authorizedKeyLine } from '../../src/openssh/key-lines.js'
+import { rewritten } from '../../src/modules/access/rendering.js'
 
 const fixture = (name: string) =>
   readFileSync(new URL(`../fixtures/formats/files-v1/${name}`, import.meta.url))

@@ -1,8 +1,8 @@
 import fc from 'fast-check'
 import { expect, test } from 'vitest'
-import { keyText } from '../../src/formats/key-text.js'
-import { BEGIN_MARKER as BEGIN, END_MARKER as END } from '../../src/outputs/block.js'
-import { adoptExactLines, adoptLines, keysOutside } from '../../src/outputs/outside.js'
+import { keyText } from '../../src/formats/keys/key-text.js'
+import { BEGIN_MARKER as BEGIN, END_MARKER as END } from '../../src/files/block.js'
+import { adoptExactLines, adoptLines, keysOutside } from '../../src/openssh/outside.js'
 import { newAgeKey, newSshKey } from '../formats/support.js'
 
 const [ana, ben, cy] = [newSshKey(), newSshKey(), newSshKey()]

@@ -3,14 +3,14 @@ import * as fs from 'node:fs'
 import { join } from 'node:path'
 import { describe, expect, onTestFinished, test } from 'vitest'
 import { LIMITS } from '../../src/base/limits.js'
-import { canonicalPath, readManaged, updateManaged } from '../../src/outputs/safe-file.js'
+import { canonicalPath, readManaged, updateManaged } from '../../src/files/safe-file.js'
 import { mustRun, scratch } from '../support/cli.js'
 
 const IS_ROOT = process.getuid!() === 0
 const OTHER = 65534
 /** Root can give a file away. Anyone else tests with their own. */
 const OWNER = IS_ROOT ? { uid: OTHER, gid: OTHER } : { uid: process.getuid!(), gid: process.getgid!() }
-const BUILT = new URL('../../dist/outputs/safe-file.js', import.meta.url).href
+const BUILT = new URL('../../dist/files/safe-file.js', import.meta.url).href
 
 const to = (text: string) => () => Buffer.from(text)
 const textOf = (path: string) => fs.readFileSync(path, 'utf8')

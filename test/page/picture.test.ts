@@ -9,7 +9,7 @@ test('past the limit the furthest keys are left out, and still counted', async (
   await swarm.node('ana').add('zoe', swarm.node('zoe').id().key, { trust: 'high' })
   await swarm.node('zoe').add('ben', swarm.node('ben').id().key)
   await swarm.converged()
-  const { ledger, directory } = swarm.runtimeOf('ana').parts
+  const { ledger, directory } = swarm.runtimeOf('ana').components
   expect(pictureOf(ledger.keyring, await directory.rateAll(), 2)).toMatchObject({
     keys: [
       { name: 'ana', ring: 0, parent: null },
@@ -27,7 +27,7 @@ test('a key that is trusted under one name is still marked for its conflict unde
   await swarm.node('ben').add('sam', keyOf('cy'))
   await swarm.node('dee').add('sam', keyOf('ben'))
   await swarm.converged()
-  const { ledger, directory } = swarm.runtimeOf('ana').parts
+  const { ledger, directory } = swarm.runtimeOf('ana').components
   const { keys, totals } = pictureOf(ledger.keyring, await directory.rateAll(), 10)
   expect(keys.filter(({ conflict }) => conflict)).toMatchObject([
     { name: 'ben', status: 'trusted' },

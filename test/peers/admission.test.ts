@@ -7,9 +7,9 @@ import { DAY_MS } from '../../src/base/time.js'
 import { decodeCbor, encodeCbor } from '../../src/core/cbor.js'
 import { facadeOf } from '../../src/node/facade.js'
 import { startRuntime } from '../../src/node/runtime.js'
-import { EXCHANGE } from '../../src/services/network/exchange.js'
-import { HELLO, REFUSAL, writeHello } from '../../src/services/network/hello.js'
-import { NUDGE, SYNC } from '../../src/services/network/sync.js'
+import { EXCHANGE } from '../../src/modules/sync/exchange.js'
+import { HELLO, REFUSAL, writeHello } from '../../src/modules/sync/hello.js'
+import { NUDGE, SYNC } from '../../src/modules/sync/sync.js'
 import { eventsOf, forged, KNOWN, statusOf, storyOf, stranger, vouchBy } from '../network/support.js'
 import { LOOPBACK, scratch } from '../support/cli.js'
 import { MovableClock, until } from '../support/swarm.js'
@@ -23,7 +23,7 @@ async function knock(
   to: string,
   more: Uint8Array[] = [],
 ) {
-  const { ledger, context } = story.parts(from)
+  const { ledger, context } = story.components(from)
   const link = await story.online(from).host.dial(story.node(to).id().addresses, context.stopping)
   const [key, addresses, wires] = decodeCbor(await writeHello(ledger, [])) as Uint8Array[][]
   const reply = await link.request(HELLO, encodeCbor([key, addresses, [...wires, ...more]]))
@@ -72,7 +72,7 @@ test('a refused dialler that stays on the line gets no gossip, sync, addresses o
   expect(online('eve').host.gossip.reached().size).toBe(0)
   expect([...online('ana').host.gossip.reached()]).toEqual([node('ben').id().peerId])
 
-  await expect(link.request(HELLO, await writeHello(story.parts('eve').ledger, []))).rejects.toThrow()
+  await expect(link.request(HELLO, await writeHello(story.components('eve').ledger, []))).rejects.toThrow()
   await link.closed
   expect((await asked).map(({ status }) => status)).toEqual(Array(3).fill('rejected'))
   expect(node('eve').status().statements).toBe(2)
@@ -94,10 +94,10 @@ test('a forged proof gets the same refusal, whether or not its issuer is in the 
 })
 
 test('a node cannot pass for an identity by showing that identity’s hello', async () => {
-  const { node, vouch, parts, online } = await apart('ana', 'ben', 'eve')
+  const { node, vouch, components, online } = await apart('ana', 'ben', 'eve')
   await vouch('ana', 'ben')
-  const link = await online('eve').host.dial(node('ana').id().addresses, parts('eve').context.stopping)
-  await expect(link.request(HELLO, await writeHello(parts('ben').ledger, []))).rejects.toThrow()
+  const link = await online('eve').host.dial(node('ana').id().addresses, components('eve').context.stopping)
+  await expect(link.request(HELLO, await writeHello(components('ben').ledger, []))).rejects.toThrow()
   await link.closed
   expect(node('ana').status().peers).toBe(0)
 })
@@ -110,11 +110,11 @@ test('a node key is dropped and refused once its identity has named another', as
   await cp(swarm.homeOf('ben'), home, { recursive: true })
   const runtime = await startRuntime({ home, settings: { listen: [LOOPBACK] } })
   const copy = facadeOf(runtime)
-  runtime.parts.context.scheduler.stop()
+  runtime.components.context.scheduler.stop()
   onTestFinished(() => copy.stop())
   const [address] = node('ana').id().addresses
   await copy.connect(address)
-  const oldHello = await writeHello(runtime.parts.ledger, [])
+  const oldHello = await writeHello(runtime.components.ledger, [])
 
   await rm(homeAt(swarm.homeOf('ben')).nodeKey)
   await swarm.start('ben')
@@ -123,7 +123,7 @@ test('a node key is dropped and refused once its identity has named another', as
   await copy.import((await node('ben').export('bundle')).text)
   await expect(copy.connect(address)).rejects.toThrow('your identity has named another node key')
   await copy.disconnect(address)
-  const link = await runtime.online!.host.dial([address], runtime.parts.context.stopping)
+  const link = await runtime.online!.host.dial([address], runtime.components.context.stopping)
   expect([...(await link.request(HELLO, oldHello))]).toEqual([...REFUSAL])
   expect(node('ana').peers()).toMatchObject([{ peerId: node('ben').id().peerId, connected: true }])
 })
@@ -146,9 +146,11 @@ test.each(['vouched for', 'met'])(
 )
 
 test('open admission trusts strangers on first use up to a cap, which stops nobody that I dial', async () => {
-  const { swarm, parts, peer } = await storyOf({ nodes: ['ana', 'ben', 'cy'], topology: 'none' })
+  const { swarm, components, peer } = await storyOf({ nodes: ['ana', 'ben', 'cy'], topology: 'none' })
   const record = { state: 'tofu', expiresAtMs: Date.now() + DAY_MS } as const
-  await parts('ana').trust.adopt(Array.from({ length: LIMITS.tofuPeers - 1 }, () => [stranger().id, record]))
+  await components('ana').trust.adopt(
+    Array.from({ length: LIMITS.tofuPeers - 1 }, () => [stranger().id, record]),
+  )
   await swarm.connect('ben', 'ana')
   expect(peer('ana', 'ben')).toMatchObject({ state: 'tofu', trusted: false })
   await expect(swarm.connect('cy', 'ana')).rejects.toMatchObject({ code: 'REFUSED' })

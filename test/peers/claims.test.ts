@@ -2,7 +2,7 @@ import { expect, test } from 'vitest'
 import { HOUR_MS, MINUTE_MS } from '../../src/base/time.js'
 import type { KeyId } from '../../src/core/keys.js'
 import { signFrame } from '../../src/crypto/signed-frame.js'
-import { signClaim } from '../../src/services/network/claims.js'
+import { signClaim } from '../../src/modules/sync/claims.js'
 import { forged, storyOf, stranger, vouchBy } from '../network/support.js'
 import { MovableClock, until } from '../support/swarm.js'
 
@@ -11,16 +11,16 @@ async function listening() {
   const clock = new MovableClock()
   const labels = ['ben', 'ana', 'cy']
   const story = await storyOf({ nodes: labels, topology: 'none', clock })
-  const { swarm, vouch, parts, id, gossiping } = story
+  const { swarm, vouch, components, id, gossiping } = story
   for (const label of ['ben', 'cy']) {
-    parts(label).reputations.keys = () => []
+    components(label).reputations.keys = () => []
     await vouch('ana', label)
     await swarm.connect(label, 'ana')
   }
   await swarm.converged()
   await gossiping(...labels)
   const claim = (by: string, subject: KeyId, score: number, atMs = clock.now()) =>
-    signClaim(parts(by).nodeKey, { issuer: id(by), subject, score, atMs })
+    signClaim(components(by).nodeKey, { issuer: id(by), subject, score, atMs })
   const refused = (reason: string) => story.dropped('ana')[`claim-${reason}`] ?? 0
   return { ...story, clock, claim, refused }
 }
@@ -45,7 +45,7 @@ test('reputation is 0.7 of the own score and 0.3 of the mean of each issuer’s 
 })
 
 test('each kind of bad claim is refused and counted', async () => {
-  const { node, id, key, parts, claim, publish, clock, refused } = await listening()
+  const { node, id, key, components, claim, publish, clock, refused } = await listening()
   const [dee, fay] = [stranger(), stranger()]
   const atMs = clock.now()
   await publish('ben', 'claims', claim('ben', fay.id, 0.5, atMs))
@@ -55,7 +55,7 @@ test('each kind of bad claim is refused and counted', async () => {
     await until(() => refused(reason) > before, { what: reason })
   }
   await refuses('malformed', Buffer.from('junk'))
-  await refuses('unknown-version', signFrame(parts('ben').nodeKey, 'claim', [2]))
+  await refuses('unknown-version', signFrame(components('ben').nodeKey, 'claim', [2]))
   await refuses('own', claim('ana', dee.id, 0))
   await refuses('about-itself', claim('ben', id('ben'), 1))
   await refuses('out-of-range', claim('ben', dee.id, 1.001))
@@ -66,10 +66,10 @@ test('each kind of bad claim is refused and counted', async () => {
   await refuses('bad-signature', forged(claim('ben', dee.id, 0)))
   await refuses(
     'bad-signature',
-    signClaim(parts('ben').nodeKey, { issuer: id('cy'), subject: dee.id, score: 0, atMs }),
+    signClaim(components('ben').nodeKey, { issuer: id('cy'), subject: dee.id, score: 0, atMs }),
   )
   await node('ana').remove('cy')
-  await parts('ana').trust.setState(id('cy'), 'tofu')
+  await components('ana').trust.setState(id('cy'), 'tofu')
   await refuses('unverified-issuer', claim('cy', dee.id, 0))
   await node('ana').block(key('cy'))
   await refuses('unverified-issuer', claim('cy', dee.id, 0.1))
@@ -105,16 +105,16 @@ test('an issuer is not blamed when someone else uses up its minute with its old 
 })
 
 test('a verified peer that lies as fast as it may neither makes another malicious nor settles a conflict', async () => {
-  const { node, parts, claim, publish, clock, id } = await listening()
+  const { node, components, claim, publish, clock, id } = await listening()
   const [ana, honest] = [node('ana'), stranger()]
   await ana.add('honest', honest.key, { trust: 'high' })
-  await parts('ana').ledger.submit([vouchBy(honest.signer, 'bank')], 'import')
+  await components('ana').ledger.submit([vouchBy(honest.signer, 'bank')], 'import')
   await node('ben').add('bank', stranger().key)
   await until(() => ana.show('bank').length === 2)
   for (let minute = 0; minute < 5; minute++) {
     const atMs = clock.now()
     for (let i = 0; i < 10; i++) await publish('ben', 'claims', claim('ben', honest.id, 0, atMs + i))
-    await until(() => parts('ana').reputations.latestClaim(id('ben'), honest.id)?.atMs === atMs + 9)
+    await until(() => components('ana').reputations.latestClaim(id('ben'), honest.id)?.atMs === atMs + 9)
     clock.advance(MINUTE_MS)
   }
   expect(ana.reputation('honest')).toMatchObject([{ score: expect.closeTo(0.35), malicious: false }])

@@ -45,10 +45,10 @@ test('success counts once a minute, and a score drifts back with a half-life of 
 
 test('a low score lowers the confidence that a key carries, until it ages or the key is pinned', async () => {
   const clock = new MovableClock()
-  const { node, parts } = await storyOf({ nodes: ['ana'], clock })
+  const { node, components } = await storyOf({ nodes: ['ana'], clock })
   const [ana, ben] = [node('ana'), stranger()]
   await ana.add('ben', ben.key, { trust: 'high' })
-  await parts('ana').ledger.submit([vouchBy(ben.signer, 'dee')], 'import')
+  await components('ana').ledger.submit([vouchBy(ben.signer, 'dee')], 'import')
   const sink = () => Promise.all([1, 2, 3, 4, 5].map(() => ana.report('ben', 'invalid_signature')))
   await sink()
   // 0.5 × 0.9⁵ is 0.295, and floor((295 − 150) × 60 / 250) is 34.
@@ -73,13 +73,13 @@ test('a program’s own source sets standing, is asked again, and gives nothing 
   const clock = new MovableClock()
   const ben = stranger()
   let answer: number | undefined = NaN
-  const { node, parts } = await storyOf({
+  const { node, components } = await storyOf({
     nodes: ['ana'],
     clock,
     reputation: (key) => (key === ben.key ? answer : undefined),
   })
   await node('ana').add('ben', ben.key, { trust: 'high' })
-  await parts('ana').ledger.submit([vouchBy(ben.signer, 'dee')], 'import')
+  await components('ana').ledger.submit([vouchBy(ben.signer, 'dee')], 'import')
   const confidence = () => node('ana').show('dee')[0].confidence
   expect(confidence()).toBe(0)
   for (const [next, expected] of [
@@ -166,8 +166,8 @@ test('a request that fails while the peer stays is an error', async () => {
 
 test('status shows each job’s last run, and a failing job stops no other', async () => {
   const clock = new MovableClock()
-  const { node, parts } = await storyOf({ nodes: ['ana'], clock })
-  parts('ana').context.scheduler.add('broken', MINUTE_MS, () => Promise.reject(new Error('it broke')))
+  const { node, components } = await storyOf({ nodes: ['ana'], clock })
+  components('ana').context.scheduler.add('broken', MINUTE_MS, () => Promise.reject(new Error('it broke')))
   const jobs = () => node('ana').status().jobs
   await until(() => jobs().every(({ lastRun }) => lastRun))
   const tomorrowMs = clock.now() + DAY_MS

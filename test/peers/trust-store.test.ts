@@ -5,7 +5,7 @@ import { eventsOf, storyOf, stranger } from '../network/support.js'
 import { MovableClock, until } from '../support/swarm.js'
 
 test('a state changes only by the stated transitions', async () => {
-  const { trust } = (await storyOf({ nodes: ['ana'] })).parts('ana')
+  const { trust } = (await storyOf({ nodes: ['ana'] })).components('ana')
   const reached: Record<string, string[]> = {}
   for (const from of PEER_STATES) {
     for (const to of PEER_STATES) {
@@ -27,9 +27,9 @@ test('a state changes only by the stated transitions', async () => {
 
 test('trust on first use ends after 30 days, and no other state does', async () => {
   const clock = new MovableClock()
-  const { node, parts } = await storyOf({ nodes: ['ana'], clock })
+  const { node, components } = await storyOf({ nodes: ['ana'], clock })
   for (const state of ['tofu', 'verified', 'blocked', 'pinned'] as const)
-    await parts('ana').trust.setState(stranger().id, state)
+    await components('ana').trust.setState(stranger().id, state)
   const events = eventsOf(node('ana'), 'trust')
   const states = () =>
     node('ana')

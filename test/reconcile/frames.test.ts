@@ -4,9 +4,9 @@ import { describe, expect, test, vi } from 'vitest'
 import { toHex } from '../../src/base/bytes.js'
 import { LIMITS } from '../../src/base/limits.js'
 import { encodeCbor } from '../../src/core/cbor.js'
-import { answer } from '../../src/services/reconcile/answer.js'
-import { decodeRequest, decodeResponse, encodeFrame } from '../../src/services/reconcile/frames.js'
-import type { Request } from '../../src/services/reconcile/frames.js'
+import { answer } from '../../src/modules/reconcile/answer.js'
+import { decodeRequest, decodeResponse, encodeFrame } from '../../src/modules/reconcile/frames.js'
+import type { Request } from '../../src/modules/reconcile/frames.js'
 import { keyOf, many, Replica } from './replica.js'
 
 const fixture = (type: string) =>

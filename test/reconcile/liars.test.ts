@@ -1,8 +1,8 @@
 import { expect, test, vi } from 'vitest'
 import { LIMITS } from '../../src/base/limits.js'
-import { decodeRequest, decodeResponse, encodeFrame } from '../../src/services/reconcile/frames.js'
-import type { Request, Response } from '../../src/services/reconcile/frames.js'
-import { Frontier } from '../../src/services/reconcile/frontier.js'
+import { decodeRequest, decodeResponse, encodeFrame } from '../../src/modules/reconcile/frames.js'
+import type { Request, Response } from '../../src/modules/reconcile/frames.js'
+import { Frontier } from '../../src/modules/reconcile/frontier.js'
 import { keyOf, many, Replica, sha256, statement, wireOf } from './replica.js'
 
 // Lower limits, so that a liar reaches them in a moment.

@@ -2,7 +2,7 @@ import { setImmediate as tick } from 'node:timers/promises'
 import fc from 'fast-check'
 import { describe, expect, test } from 'vitest'
 import { LIMITS } from '../../src/base/limits.js'
-import { decodeRequest } from '../../src/services/reconcile/frames.js'
+import { decodeRequest } from '../../src/modules/reconcile/frames.js'
 import { keyOf, many, Replica, statement, wins, type Statement } from './replica.js'
 
 // Few slots, sequences and bodies, so that slots are often superseded and often tied.

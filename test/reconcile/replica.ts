@@ -1,9 +1,10 @@
 import { hash } from 'node:crypto'
-import { toBinary, fromBinary } from '../../src/base/bytes.js'
-import { answer } from '../../src/services/reconcile/answer.js'
-import { decodeRequest, type Request } from '../../src/services/reconcile/frames.js'
-import { pull, SettledRanges, type PullOptions } from '../../src/services/reconcile/pull.js'
-import { SlotIndex, type Entry } from '../../src/services/reconcile/slot-index.js'
+import { fromBinary, toBinary } from '../../src/base/bytes.js'
+import { answer } from '../../src/modules/reconcile/answer.js'
+import { decodeRequest, type Request } from '../../src/modules/reconcile/frames.js'
+import { pull, type PullOptions } from '../../src/modules/reconcile/pull.js'
+import { SettledRanges } from '../../src/modules/reconcile/settled-ranges.js'
+import { SlotIndex, type Entry } from '../../src/modules/reconcile/slot-index.js'
 
 /** Stands in for a statement. Its wire is its own fields, so a replica can rebuild it. */
 export interface Statement extends Entry {

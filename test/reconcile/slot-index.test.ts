@@ -1,8 +1,8 @@
 import { createHash } from 'node:crypto'
 import fc from 'fast-check'
 import { expect, test } from 'vitest'
-import { prefixOf } from '../../src/services/reconcile/nibbles.js'
-import { SlotIndex, type Entry } from '../../src/services/reconcile/slot-index.js'
+import { prefixOf } from '../../src/modules/reconcile/nibbles.js'
+import { SlotIndex, type Entry } from '../../src/modules/reconcile/slot-index.js'
 
 const sha256 = (text: string) => createHash('sha256').update(text, 'latin1').digest().toString('latin1')
 const byKey = (a: Entry, b: Entry) => (a.key < b.key ? -1 : 1)

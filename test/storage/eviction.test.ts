@@ -69,11 +69,11 @@ test('my own statements are never evicted, even past the limit, nor is my rotati
   const retired = ledger().keyring.me
   await ana().rotate()
   for (const one of crowd('friend', 210)) await ana().add(one.name, one.key)
-  const mine = ledger().holdings.issuedBy(ledger().keyring.me)
+  const mine = ledger().index.issuedBy(ledger().keyring.me)
   await hear(...strangersNews(), ...mal.chatters(300))
   await ledger().review()
   expect(mine.length).toBeGreaterThan(LIMIT.maxStatements)
-  expect(ledger().holdings.issuedBy(ledger().keyring.me)).toEqual(mine)
+  expect(ledger().index.issuedBy(ledger().keyring.me)).toEqual(mine)
   expect(ledger().keyring.facts.lineage.barOf(retired)).toBe('retired')
 })
 
@@ -129,7 +129,7 @@ test.each(['I have', 'an honest contact has'])(
       eve.vouches(puppet, 'high'),
     )
     await hear(...puppet.chatters(300), ...eve.chatters(400))
-    expect(ledger().holdings.units).toBeLessThanOrEqual(LIMIT.maxStatements)
+    expect(ledger().index.units).toBeLessThanOrEqual(LIMIT.maxStatements)
     expect(ana().get('dee')).toHaveLength(1)
   },
 )
@@ -158,11 +158,11 @@ test('the pending pool is bounded across restarts of a node that runs no schedul
   await swarm.stop('ana')
   for (const round of ['a', 'b', 'c']) {
     const runtime = await startRuntime({ home: swarm.homeOf('ana'), offline: true, settings: LIMIT })
-    await runtime.parts.ledger.submit(
+    await runtime.components.ledger.submit(
       crowd(round, 40).flatMap((one) => one.chatters(1)),
       'import',
     )
-    const { pending } = runtime.parts.ledger
+    const { pending } = runtime.components.ledger
     await runtime.stop()
     expect(pending).toBeLessThanOrEqual(LIMIT.maxPending)
   }

@@ -56,15 +56,15 @@ const answersOf = (swarm: LocalSwarm) =>
   )
 
 async function expectBoundedAndRight(swarm: LocalSwarm): Promise<void> {
-  const { holdings, keyring, evictedHeaders } = ledgerOf(swarm, 'ana')
+  const { index, keyring, evictedHeaders } = ledgerOf(swarm, 'ana')
   const { facts } = keyring
   const max = LIMIT.maxStatements
   const { wordsByName, wordsByKey, wordsByIssuer, lineage } = facts
   const keyCounts = [wordsByName, wordsByKey, wordsByIssuer].map((index) => [...index.keys()].length)
   for (const count of [
-    holdings.units,
-    holdings.index.size,
-    holdings.byIssuer.size,
+    index.units,
+    index.bySlot.size,
+    index.byIssuer.size,
     lineage.revoked.size,
     ...keyCounts,
   ]) {
@@ -72,7 +72,7 @@ async function expectBoundedAndRight(swarm: LocalSwarm): Promise<void> {
   }
   expect(evictedHeaders).toBeLessThanOrEqual(2 * max)
   const statements = await stored(swarm, 'ana', 'statements')
-  expect(statements.records).toBe(holdings.index.size)
+  expect(statements.records).toBe(index.bySlot.size)
   expect(statements.bytes).toBeLessThanOrEqual(max * 600)
   const headers = await Promise.all([stored(swarm, 'ana', 'evicted'), stored(swarm, 'ana', 'floors')])
   expect(headers[0].records + headers[1].records).toBe(evictedHeaders)
@@ -106,7 +106,7 @@ test.each(Object.entries(FLOODS))('a flood of fresh news is bounded at every ste
   const [ledger, flood] = [ledgerOf(swarm, 'ana'), withRevocation(make())]
   for (let at = 0; at < flood.length; at += 50) {
     await ledger.submit(flood.slice(at, at + 50), 'gossip')
-    expect(ledger.holdings.units).toBeLessThanOrEqual(LIMIT.maxStatements)
+    expect(ledger.index.units).toBeLessThanOrEqual(LIMIT.maxStatements)
   }
   await expectBoundedAndRight(swarm)
   expect(await ledger.submit([dee.vouches(gus)], 'gossip')).toEqual(['added'])
@@ -179,10 +179,10 @@ test.each(['turned away', 'evicted'])(
     ledgerOf(swarm, 'hub').commit = () => Promise.resolve([])
     if (fate === 'evicted') await fill()
     await quiet(swarm, 'ana')
-    expect(ledger.holdings.issuedBy(newcomer.id).length).toBeLessThan(21)
+    expect(ledger.index.issuedBy(newcomer.id).length).toBeLessThan(21)
 
     await ana.add(newcomer.name, newcomer.key, { trust: 'high' })
-    await until(() => ledger.holdings.issuedBy(newcomer.id).length === 21)
+    await until(() => ledger.index.issuedBy(newcomer.id).length === 21)
     expect(ana.get(friend.name)).toMatchObject([{ key: friend.key }])
   },
 )
@@ -194,6 +194,6 @@ test('the room that a stranger leaves by joining my web goes to others', async (
   await swarm.node('ana').add(newcomer.name, newcomer.key)
   await ledgerOf(swarm, 'hub').submit(gus.chatters(30), 'sync')
   await swarm.connect('ana', 'hub')
-  await until(() => ledgerOf(swarm, 'ana').holdings.issuedBy(gus.id).length === 30)
+  await until(() => ledgerOf(swarm, 'ana').index.issuedBy(gus.id).length === 30)
   expect(ledgerOf(swarm, 'ana').dropped.evicted).toBeUndefined()
 })

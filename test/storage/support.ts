@@ -5,8 +5,8 @@ import { KIND } from '../../src/core/slot.js'
 import type { Trust } from '../../src/core/trust.js'
 import { sha256, throwawaySigner, type Signer } from '../../src/crypto/signature.js'
 import { signParts, signStatement } from '../../src/crypto/statements.js'
-import { keyText } from '../../src/formats/key-text.js'
-import type { Ledger } from '../../src/services/ledger/ledger.js'
+import { keyText } from '../../src/formats/keys/key-text.js'
+import type { Ledger } from '../../src/modules/ledger/ledger.js'
 import type { LocalSwarm } from '../../src/sim/swarm.js'
 import type { Table } from '../../src/store/store.js'
 import { until } from '../support/swarm.js'
@@ -60,11 +60,11 @@ export const times = <T>(count: number, make: (i: number) => T): T[] =>
 export const crowd = (prefix: string, count: number): Person[] =>
   times(count, (i) => new Person(`${prefix}${i}`))
 
-export const ledgerOf = (swarm: LocalSwarm, label: string): Ledger => swarm.runtimeOf(label).parts.ledger
+export const ledgerOf = (swarm: LocalSwarm, label: string): Ledger => swarm.runtimeOf(label).components.ledger
 
 export async function stored(swarm: LocalSwarm, label: string, table: Table) {
   const found = { records: 0, bytes: 0 }
-  await swarm.runtimeOf(label).parts.context.store.scan(table, (key, value) => {
+  await swarm.runtimeOf(label).components.context.store.scan(table, (key, value) => {
     found.records++
     found.bytes += key.length + value.length
   })

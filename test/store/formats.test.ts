@@ -10,14 +10,14 @@ import type { Readable } from '../../src/core/content.js'
 import { identityId } from '../../src/core/keys.js'
 import { throwawaySigner } from '../../src/crypto/signature.js'
 import { signStatement } from '../../src/crypto/statements.js'
-import { readBundle } from '../../src/formats/bundle.js'
-import { keyText } from '../../src/formats/key-text.js'
+import { readBundle } from '../../src/formats/exchange/bundle.js'
+import { keyText } from '../../src/formats/keys/key-text.js'
 import { facadeOf } from '../../src/node/facade.js'
 import { startRuntime } from '../../src/node/runtime.js'
-import { Hold } from '../../src/services/hold.js'
-import { mustVerify } from '../../src/services/names/author.js'
-import { readCertificate } from '../../src/services/names/succession.js'
-import { Timekeeper } from '../../src/services/timekeeper.js'
+import { RecoveryGate } from '../../src/kernel/recovery-gate.js'
+import { mustVerify } from '../../src/modules/identity/author.js'
+import { readCertificate } from '../../src/modules/identity/succession.js'
+import { Timekeeper } from '../../src/kernel/timekeeper.js'
 import { openKeyFile } from '../../src/store/key-file.js'
 import { readSpare } from '../../src/store/spare-file.js'
 import { Store } from '../../src/store/store.js'
@@ -125,7 +125,7 @@ test('a version 1 home opens with what each table held', async () => {
     clock: Object.assign(new ManualClock(), { nowMs }),
   })
   onTestFinished(() => runtime.stop())
-  const [node, { book, envelopes, ledger, reputations, context }] = [facadeOf(runtime), runtime.parts]
+  const [node, { book, envelopes, ledger, reputations, context }] = [facadeOf(runtime), runtime.components]
 
   expect(node.id()).toMatchObject({ name: 'ana', ...id })
   expect(node.status()).toMatchObject({ digest, lastSync: expect.stringMatching(/^20/) })
@@ -157,8 +157,11 @@ test('a version 1 home opens with what each table held', async () => {
     quorum: 1,
     admins: [{ name: 'ana', hasSpare: true }],
   })
-  expect(runtime.parts.hold.isOn).toBe(true)
-  expect(runtime.parts.introductions.get(token)).toMatchObject({ terms: { name: 'hal', uses: 1 }, used: [] })
+  expect(runtime.components.hold.isOn).toBe(true)
+  expect(runtime.components.introductions.get(token)).toMatchObject({
+    terms: { name: 'hal', uses: 1 },
+    used: [],
+  })
   expect(await node.outputs.list()).toMatchObject([
     { format: 'authorized-keys', path: '/nonexistent/kith/authorized_keys', role: 'prod', options: 'no-pty' },
   ])
@@ -184,7 +187,7 @@ test('the version 1 records of a hold and of the time still read', async () => {
   )
   // The system clock is a day behind the stored count, and the machine has run for a second more.
   const clock = Object.assign(new ManualClock(), { uptime: () => ({ boot: 'a-boot', ms: 6000 }) })
-  const [hold, time] = [new Hold(store), new Timekeeper(clock, store, silentLogger)]
+  const [hold, time] = [new RecoveryGate(store), new Timekeeper(clock, store, silentLogger)]
   await Promise.all([hold.load(), time.load()])
   const source = identityId(throwawaySigner(Buffer.alloc(32, 1)).publicKey)
   expect([hold.isOn, hold.hasGaps, hold.believes([source]), hold.believes([ben.key])]).toEqual([

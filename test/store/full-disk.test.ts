@@ -11,7 +11,7 @@ const full = Object.assign(new Error('IO error: No space left on device'), { cod
 test('what takes trust away counts although it cannot be written, and is stored once it can be', async () => {
   const swarm = await swarmOf({ nodes: ['ana'] })
   const [ben, cy, dee, eve] = ['ben', 'cy', 'dee', 'eve'].map((name) => new Person(name))
-  const { ledger, context } = swarm.runtimeOf('ana').parts
+  const { ledger, context } = swarm.runtimeOf('ana').components
   await swarm.node('ana').add('ben', ben.key, { trust: 'high' })
   await ledger.submit([ben.vouches(cy), ben.vouches(dee)], 'sync')
   const trusted = async () => (await swarm.node('ana').list()).map(({ name }) => name)

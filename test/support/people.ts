@@ -6,10 +6,10 @@ import { supersedes } from '../../src/core/slot.js'
 import type { Trust } from '../../src/core/trust.js'
 import { sha256, throwawaySigner } from '../../src/crypto/signature.js'
 import { signRotation, signStatement, type Verified } from '../../src/crypto/statements.js'
-import { hold } from '../../src/services/ledger/held.js'
-import { Holdings } from '../../src/services/ledger/holdings.js'
-import { mustVerify } from '../../src/services/names/author.js'
-import { explain } from '../../src/services/names/explain.js'
+import { asStored } from '../../src/modules/ledger/stored-statement.js'
+import { StatementIndex } from '../../src/modules/ledger/statement-index.js'
+import { mustVerify } from '../../src/modules/identity/author.js'
+import { explain } from '../../src/modules/names/explain.js'
 
 export const signerOf = (label: string) => throwawaySigner(sha256(Buffer.from(label)))
 export const sshKey = (label: string) => sshFormOf(identityId(signerOf(`ssh ${label}`).publicKey))
@@ -43,7 +43,7 @@ export function vouchFor(subject: Subject, { name, trust = 'none', uses, expires
 export class Person {
   readonly signer
   readonly key: KeyId
-  readonly holdings: Holdings
+  readonly index: StatementIndex
   nowMs = 0
   readonly #standings = new Map<KeyId, { all: number; firstHand: number }>()
   #sequence = 1000
@@ -60,17 +60,17 @@ export class Person {
       hearsayMatters: () => [...this.#standings.values()].some(({ all, firstHand }) => all !== firstHand),
     }
     const clock: Clock = { now: () => this.nowMs, after: () => () => undefined }
-    this.holdings = new Holdings(clock, { me: this.key, threshold, standings })
+    this.index = new StatementIndex(clock, { me: this.key, threshold, standings })
   }
 
   get keyring() {
-    return this.holdings.keyring
+    return this.index.keyring
   }
 
   hears(...statements: Verified[]) {
     for (const statement of statements) {
-      if (supersedes(statement, this.holdings.index.get(statement.key)))
-        this.holdings.put(statement.key, hold(statement))
+      if (supersedes(statement, this.index.bySlot.get(statement.key)))
+        this.index.put(statement.key, asStored(statement))
     }
   }
 
@@ -84,7 +84,7 @@ export class Person {
 
   vouchesLocallyFor(subject: Subject, terms?: Terms) {
     const vouch = vouchFor(subject, terms)
-    this.holdings.putLocal(`${vouch.name} ${vouch.key}`, vouch)
+    this.index.putLocal(`${vouch.name} ${vouch.key}`, vouch)
   }
 
   /** Vouches for each under their own name. */

@@ -2,7 +2,7 @@ import fs from 'node:fs'
 import { join } from 'node:path'
 import { expect, test } from 'vitest'
 import { LIMITS } from '../../src/base/limits.js'
-import { confirmationsOf } from '../../src/services/teams/hosts.js'
+import { confirmationsOf } from '../../src/modules/access/hosts.js'
 import { acme, publicKey, textOf } from '../support/ssh-team.js'
 import { until } from '../support/swarm.js'
 

@@ -3,10 +3,10 @@ import { expect, test } from 'vitest'
 import { identityId, keyOf } from '../../src/core/keys.js'
 import { enrolmentBytes } from '../../src/core/team/ids.js'
 import { throwawaySigner, verifySignature } from '../../src/crypto/signature.js'
-import { readToken, writeToken } from '../../src/formats/invite-token.js'
+import { readToken, writeToken } from '../../src/formats/exchange/invite-token.js'
 import { readFrame } from '../../src/net/frames.js'
-import { readHello } from '../../src/services/network/hello.js'
-import { ANSWER, KNOCK } from '../../src/services/teams/door.js'
+import { readHello } from '../../src/modules/sync/hello.js'
+import { ANSWER, KNOCK } from '../../src/modules/teams/join/join-server.js'
 import { readSpare } from '../../src/store/spare-file.js'
 
 // Users keep these, and released nodes send them. Every key in them has a seed of one repeated byte.

@@ -3,18 +3,18 @@ import { join } from 'node:path'
 import { expect, test } from 'vitest'
 import type { Readable } from '../../src/core/content.js'
 import { signStatement } from '../../src/crypto/statements.js'
-import { keyText } from '../../src/formats/key-text.js'
-import { grantOf } from '../../src/services/teams/granting.js'
-import { banOf } from '../../src/services/teams/removing.js'
+import { keyText } from '../../src/formats/keys/key-text.js'
+import { grantOf } from '../../src/modules/teams/admin/granting.js'
+import { banOf } from '../../src/modules/teams/admin/removing.js'
 import type { LocalSwarm } from '../../src/sim/swarm.js'
 import { cast, roleFor } from '../core/team/support.js'
 import { crowd, ledgerOf } from '../storage/support.js'
 import { swarmOf, until } from '../support/swarm.js'
 
 const { dee, eve } = cast
-const teamOf = (swarm: LocalSwarm, label: string) => swarm.runtimeOf(label).parts.teamState.require()
+const teamOf = (swarm: LocalSwarm, label: string) => swarm.runtimeOf(label).components.teamState.require()
 const statusOf = (swarm: LocalSwarm, label: string) =>
-  swarm.runtimeOf(label).parts.teamState.team && swarm.node(label).team.status()
+  swarm.runtimeOf(label).components.teamState.team && swarm.node(label).team.status()
 const adminsAt = (swarm: LocalSwarm, label: string) =>
   statusOf(swarm, label)
     ?.admins.map(({ name }) => name)
@@ -46,7 +46,7 @@ async function teamWith(others: string[], admins: string[] = [], quorum = 1) {
 
 /** Signs what no command would. */
 function signByHand(swarm: LocalSwarm, label: string, contents: Readable[]) {
-  const { author, ledger } = swarm.runtimeOf(label).parts
+  const { author, ledger } = swarm.runtimeOf(label).components
   return author.change((key) =>
     ledger.commit(
       contents.map((content) => author.sign(key, content)),
@@ -95,7 +95,7 @@ test('a lost admin key is replaced from its spare, and nobody else loses access 
   await swarm.stop('ana')
   const seen = new Set<string>()
   ledgerOf(swarm, 'host').changed.listen(() => {
-    seen.add([...swarm.runtimeOf('host').parts.teamState.circle.members.values()].join(' '))
+    seen.add([...swarm.runtimeOf('host').components.teamState.membership.members.values()].join(' '))
   })
   const fresh = await swarm.start('fresh', { name: 'ana' })
   const change = await fresh.team.recover(spare, { connect: swarm.node('host').id().addresses })
@@ -112,9 +112,9 @@ test('a thief bans every member, and the charter that undoes it still reaches a 
   await signByHand(
     swarm,
     'cy',
-    team.roster.holdings.map(({ key, name }) => banOf(team, { key }, name)),
+    team.roster.assignments.map(({ key, name }) => banOf(team, { key }, name)),
   )
-  const bans = await ledgerOf(swarm, 'cy').wiresOf(ledgerOf(swarm, 'cy').holdings.issuedBy(team.me))
+  const bans = await ledgerOf(swarm, 'cy').wiresOf(ledgerOf(swarm, 'cy').index.issuedBy(team.me))
   await swarm.stop('cy')
   for (const label of ['ana', 'ben', 'host']) await ledgerOf(swarm, label).submit(bans, 'import')
   expect(statusOf(swarm, 'host')?.members.flatMap(({ roles }) => roles)).toEqual([])
@@ -161,7 +161,7 @@ test("a rival raises an alarm, a host that was away follows its peer's branch, a
   await until(() =>
     swarm
       .runtimeOf('ana')
-      .parts.alarms.list()
+      .components.alarms.list()
       .some(({ message }) => message.includes('rival charter')),
   )
   await swarm.start('host')

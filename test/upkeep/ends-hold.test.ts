@@ -71,7 +71,7 @@ test.each(['the ban', 'everything'])(
 test('a rebuilt store waits for the hosts that it knows, not for those of an earlier restore', async () => {
   const { swarm, ana, bob, goBack, sync } = await smallTeam()
   await goBack('web', await backupOf(swarm.node('web')))
-  await until(() => !swarm.runtimeOf('web').parts.hold.isOn)
+  await until(() => !swarm.runtimeOf('web').components.recoveryGate.isOn)
   await bob.outputs.add('authorized-keys', join(scratch(), 'bobs'))
   await until(() => ana.team.status().hosts.length === 2)
   await swarm.converged()

@@ -44,7 +44,7 @@ test.each([
   await alone.stop()
 
   const again = await swarm.start('web')
-  await until(() => !swarm.runtimeOf('web').parts.hold.isOn)
+  await until(() => !swarm.runtimeOf('web').components.recoveryGate.isOn)
   expect(again.id()).toMatchObject({ name: 'web', key: id.key, peerId: id.peerId })
   expect(again.get('bob')).toEqual([])
   expect(await again.outputs.list()).toMatchObject([{ error: null }])

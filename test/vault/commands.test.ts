@@ -122,7 +122,7 @@ test('the longest hidden text, saved with CRLF, can be revealed and can be a cov
 
 test('one entry goes to a trusted name and into their store, and is never on disk in the clear', async () => {
   const { swarm, ana: anaNode, ben: benNode } = await friends(bytes('identity'))
-  const [anaHome, benHome] = ['ana', 'ben'].map((name) => swarm.runtimeOf(name).parts.home.path)
+  const [anaHome, benHome] = ['ana', 'ben'].map((name) => swarm.runtimeOf(name).components.home.path)
   await swarm.stop('ana')
   const [ana, ben] = [await homeWithStore(anaHome), await homeWithStore(benHome)]
   const fields = [{ name: 'totp', value: 'seed' }]

@@ -73,7 +73,7 @@ export function appFor(
   app.onError((cause) => {
     const error = asKithError(cause)
     if (error.code === 'INTERNAL')
-      target.runtime.parts.context.logger.error({ error: cause.stack }, 'a request from the page failed')
+      target.runtime.components.context.logger.error({ error: cause.stack }, 'a request from the page failed')
     return refuse(exitStatusOf(error.code) === 2 ? 400 : 500, error.message)
   })
   return app

@@ -21,7 +21,7 @@ export async function openPage(target: Target): Promise<{ url: string }> {
   }
   const page = pageOf(target)
   return page.mutex.run(async () => {
-    target.runtime.parts.context.stopping.throwIfAborted()
+    target.runtime.components.context.stopping.throwIfAborted()
     page.server ??= await (await import('./server.js')).servePage(target)
     return { url: page.server.url }
   })
@@ -43,7 +43,7 @@ function pageOf(target: Target): Page {
   let page = pages.get(target.runtime)
   if (page) return page
   pages.set(target.runtime, (page = { mutex: new Mutex() }))
-  const { stopping, tasks } = target.runtime.parts.context
+  const { stopping, tasks } = target.runtime.components.context
   stopping.addEventListener('abort', () => tasks.add(closePage(target)), { once: true })
   return page
 }

@@ -1,12 +1,12 @@
+import { LIMITS } from '../../base/limits.js'
 import { MultiMap } from '../../base/multimap.js'
 import type { Keyring } from '../../core/keyring/keyring.js'
 import type { Rating } from '../../core/keyring/rating.js'
 import type { KeyId } from '../../core/keys.js'
 import { FULL } from '../../core/trust.js'
-import { keyText } from '../../formats/key-text.js'
-import { bestRating, hasStanding } from '../../services/names/bindings.js'
+import { keyText } from '../../formats/keys/key-text.js'
+import { bestRating, hasStanding } from '../../modules/names/index.js'
 import type { KeyView, LinkView, WebView } from './views.js'
-import { LIMITS } from '../../base/limits.js'
 
 interface Place {
   readonly ring: number

@@ -3,9 +3,9 @@ import { LIMITS } from '../../base/limits.js'
 import type { Keyring } from '../../core/keyring/keyring.js'
 import type { Rating } from '../../core/keyring/rating.js'
 import { FULL } from '../../core/trust.js'
-import { fingerprintOf, keyText } from '../../formats/key-text.js'
+import { fingerprintOf, keyText } from '../../formats/keys/key-text.js'
+import { hasStanding } from '../../modules/names/index.js'
 import { requireSight } from '../../node/blind.js'
-import { hasStanding } from '../../services/names/bindings.js'
 import type { Target } from '../route.js'
 import { pictureOf } from './picture.js'
 import type { NamesView, NameView, Overview, ShowView, TeamView, WebView } from './views.js'
@@ -59,7 +59,7 @@ export class Reader {
       view.conflict ||= status === 'conflict'
       found.set(name, view)
     }
-    await inSlices((await this.#current()).ratings, visit, this.target.runtime.parts.context.stopping)
+    await inSlices((await this.#current()).ratings, visit, this.target.runtime.components.context.stopping)
     const rank = ({ name, conflict }: NameView): number => (name === lower ? 0 : conflict ? 1 : 2)
     const names = [...found.values()].sort((a, b) => rank(a) - rank(b))
     return { names: names.slice(0, LIMITS.pageNames), total: names.length }
@@ -71,7 +71,7 @@ export class Reader {
   }
 
   #team(): TeamView | null {
-    if (!this.target.runtime.parts.teamState.team) return null
+    if (!this.target.runtime.components.teamState.team) return null
     const { name, members, hosts, warnings } = this.target.node.team.status()
     return {
       name,
@@ -82,7 +82,7 @@ export class Reader {
   }
 
   #version(): number {
-    const { keyring } = this.target.runtime.parts.ledger
+    const { keyring } = this.target.runtime.components.ledger
     const { revision } = keyring
     if (this.#seen?.keyring !== keyring || this.#seen.revision !== revision)
       this.#seen = { keyring, revision, version: (this.#seen?.version ?? 0) + 1 }
@@ -92,9 +92,9 @@ export class Reader {
   /** Worked out once for each change, however many are looking. */
   #current(): Promise<Snapshot> {
     return this.#mutex.run(async () => {
-      requireSight(this.target.runtime.parts)
+      requireSight(this.target.runtime.components)
       if (this.#snapshot?.web.version === this.#version()) return this.#snapshot
-      const { directory, ledger } = this.target.runtime.parts
+      const { directory, ledger } = this.target.runtime.components
       const ratings = await directory.rateAll()
       const web = { version: this.#version(), ...pictureOf(ledger.keyring, ratings, LIMITS.pageKeys) }
       return (this.#snapshot = { web, ratings })

@@ -38,7 +38,7 @@ export function endpointOf(setting: string): { host: string; port: number; shown
 
 /** Serves the page under a new token. */
 export async function servePage(target: Target): Promise<PageServer> {
-  const { settings, logger, events } = target.runtime.parts.context
+  const { settings, logger, events } = target.runtime.components.context
   const { host, port, shown, isWide } = endpointOf(settings.uiListen)
   const assets = await loadAssets()
   const token = randomBytes(TOKEN_BYTES).toString('base64url')

@@ -1,6 +1,6 @@
 import type { ServerResponse } from 'node:http'
 import { LIMITS } from '../../base/limits.js'
-import type { KithEvent } from '../../services/views.js'
+import type { KithEvent } from '../../kernel/views.js'
 import { HEADERS } from './guards.js'
 import type { Notice } from './views.js'
 

@@ -96,7 +96,7 @@ export function addFileCommands(program: Command): void {
     .action(
       action(async (cli, path: string) => {
         const { bytes, source } = await readInput(path, LIMITS.bundleBytes)
-        if (hasTerminal() && (await import('../../formats/sporedb.js')).looksLikeSporeRing(bytes)) {
+        if (hasTerminal() && (await import('../../formats/exchange/sporedb.js')).looksLikeSporeRing(bytes)) {
           await cli.confirm(
             `${source} is a SporeDB keyring, and its keys will become your own vouches`,
             'Is it yours?',

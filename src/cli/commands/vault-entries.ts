@@ -38,7 +38,7 @@ async function readPassword(cli: Cli): Promise<Buffer> {
 }
 
 async function readNotes(path: string): Promise<string> {
-  const { exactText, withoutBom } = await import('../../formats/exact-text.js')
+  const { exactText, withoutBom } = await import('../../formats/passwords/exact-text.js')
   const { bytes, source } = await readInput(path, LIMITS.vaultFieldBytes)
   return withoutBom(exactText(bytes, source)).toString()
 }
@@ -73,7 +73,7 @@ export async function get(
     )
     return writeSecret(line)
   }
-  const { loginAsJson } = await import('../../formats/password-json.js')
+  const { loginAsJson } = await import('../../formats/passwords/password-json.js')
   const entry = await withVault(cli, options, (vault) =>
     vault.get(selector, (found) => ({ ...loginAsJson(found), id: found.id })),
   )

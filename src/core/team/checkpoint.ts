@@ -5,14 +5,14 @@ import type { Checkpoint, Part } from './content.js'
 import type { World } from './facts.js'
 import { enrolmentId } from './ids.js'
 import { isOpen } from './invitations.js'
-import { holdsAt, leaversOf, type Roster } from './roster.js'
+import { isInForceAt, leaversOf, type Roster } from './roster.js'
 
 /** All that is finished under a roster, for the next charter to carry. Single votes are not. */
 export function checkpointOf(roster: Roster, world: World, nowMs: number): Checkpoint {
-  const { holdings, bans, invitations } = roster
+  const { assignments, bans, invitations } = roster
   return {
-    roles: holdings
-      .filter(holdsAt(nowMs))
+    roles: assignments
+      .filter(isInForceAt(nowMs))
       .map((role) => ({ ...role, cites: bans.bearingOn(role.key, role.role).map(({ id }) => id) })),
     bans: bans.all,
     invitations: invitations

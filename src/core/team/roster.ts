@@ -8,15 +8,15 @@ import type { Charter, Checkpoint, Enrolment, KeptBan, Leaver, Role, Terms } fro
 import type { TeamFacts, World } from './facts.js'
 import { invitationId, roleTopic } from './ids.js'
 import { follow, rolesFrom, type LiveInvitation } from './invitations.js'
-import { endOf, tallyGrants, tallyInvitations, votesUnder, type Tally } from './votes.js'
+import { endOf, tallyGrants, tallyInvitations, votesUnder, type VoteCount } from './votes.js'
 
 /** A role, and what it rests on. */
-export interface Holding extends Role {
+export interface RoleAssignment extends Role {
   readonly basis: 'grant' | 'checkpoint' | 'invitation'
 }
 
 /** A role that a quorum once gave, and why it no longer holds. */
-export interface Lapse extends Holding {
+export interface Lapse extends RoleAssignment {
   readonly cause: 'revoked' | 'moved' | 'banned'
 }
 
@@ -25,13 +25,13 @@ export interface Roster {
   readonly charter: Charter
   readonly checkpoint: Checkpoint
   /** Those that have expired are here too. */
-  readonly holdings: readonly Holding[]
+  readonly assignments: readonly RoleAssignment[]
   readonly lapses: readonly Lapse[]
   readonly bans: Bans
   readonly invitations: readonly LiveInvitation[]
   /** What still lacks a quorum. */
-  readonly openGrants: readonly Tally<Role>[]
-  readonly openInvitations: readonly Tally<Terms>[]
+  readonly openGrants: readonly VoteCount<Role>[]
+  readonly openInvitations: readonly VoteCount<Terms>[]
 }
 
 /**
@@ -82,8 +82,8 @@ export function rosterOf(
   ])
 
   const on =
-    (basis: Holding['basis']) =>
-    (role: Role): Holding =>
+    (basis: RoleAssignment['basis']) =>
+    (role: Role): RoleAssignment =>
       holdingOf(role, basis)
   const settled = [
     ...checkpoint.roles.map(on('checkpoint')),
@@ -102,14 +102,14 @@ export function rosterOf(
     ...settled.filter((role) => bans.against(role).length === 0),
     ...granted.finished.map(on('grant')),
   ]
-  const holdings = longest(unbanned).filter((role) => causeOf(role) === undefined)
-  const held = new Map(holdings.map((role) => [roleTopic(role), role]))
+  const assignments = longest(unbanned).filter((role) => causeOf(role) === undefined)
+  const held = new Map(assignments.map((role) => [roleTopic(role), role]))
   const outlasts = (role: Role): boolean =>
     endOf(role) > endOf(held.get(roleTopic(role)) ?? { expiresAt: -1 })
   return {
     charter,
     checkpoint,
-    holdings,
+    assignments,
     lapses: everGiven
       .filter((role) => !held.has(roleTopic(role)))
       .map((role) => ({ ...role, cause: causeOf(role) ?? 'banned' })),
@@ -138,14 +138,14 @@ function nameRule(owners: readonly Owner[]): (use: Enrolment) => boolean {
 
 function holdingOf(
   { key, name, role, options, uses, hostnames, expiresAt, cites }: Role,
-  basis: Holding['basis'],
-): Holding {
+  basis: RoleAssignment['basis'],
+): RoleAssignment {
   return { key, name, role, options, uses, hostnames, expiresAt, cites, basis }
 }
 
 /** One of each role, the one that lasts longest, in an order that is the same on every node. */
-function longest(roles: readonly Holding[]): Holding[] {
-  const best = new Map<string, Holding>()
+function longest(roles: readonly RoleAssignment[]): RoleAssignment[] {
+  const best = new Map<string, RoleAssignment>()
   for (const role of roles) {
     const other = best.get(roleTopic(role))
     if (!other || endOf(role) > endOf(other)) best.set(roleTopic(role), role)
@@ -166,21 +166,21 @@ function hasMoved(key: KeyId, givenKeys: ReadonlySet<KeyId>, world: World): bool
   return false
 }
 
-export const holdsAt =
+export const isInForceAt =
   (nowMs: number) =>
   (role: Role): boolean =>
     endOf(role) > nowMs
 
 /** Keys that had a role and now have none, and did not lose it by being lost or revoked. */
 export function leaversOf(
-  { holdings, lapses, bans, checkpoint }: Roster,
+  { assignments, lapses, bans, checkpoint }: Roster,
   world: World,
   nowMs: number,
 ): Leaver[] {
-  const present = new Set(holdings.filter(holdsAt(nowMs)).map(({ key }) => key))
+  const present = new Set(assignments.filter(isInForceAt(nowMs)).map(({ key }) => key))
   const ended = [
     ...checkpoint.leavers,
-    ...holdings.map((role) => ({ ...role, until: endOf(role) })),
+    ...assignments.map((role) => ({ ...role, until: endOf(role) })),
     ...lapses
       .filter(({ cause }) => cause === 'banned')
       .map((role) => ({

@@ -4,7 +4,7 @@ import type { TeamFacts, World } from './facts.js'
 import { bodyId, invitationId, roleTopic } from './ids.js'
 
 /** Something that seats have voted for. */
-export interface Tally<T> {
+export interface VoteCount<T> {
   readonly subject: T
   readonly voters: readonly Seat[]
 }
@@ -62,8 +62,8 @@ function byTopic<T>(
 export function tallyGrants(
   votes: readonly Vote<Role>[],
   quorum: number,
-): { finished: Role[]; open: Tally<Role>[] } {
-  const [finished, open]: [Role[], Tally<Role>[]] = [[], []]
+): { finished: Role[]; open: VoteCount<Role>[] } {
+  const [finished, open]: [Role[], VoteCount<Role>[]] = [[], []]
   for (const ranked of byTopic(votes, roleTopic, endOf)) {
     const supported = ranked[quorum - 1]?.[1]
     if (supported) finished.push(supported)
@@ -75,7 +75,7 @@ export function tallyGrants(
   return { finished, open }
 }
 
-export function tallyInvitations(votes: readonly Vote<Terms>[]): Tally<Terms>[] {
+export function tallyInvitations(votes: readonly Vote<Terms>[]): VoteCount<Terms>[] {
   return byTopic(votes, invitationId, () => 0).flatMap((ranked) =>
     ranked[0] ? [{ subject: ranked[0][1], voters: ranked.map(([seat]) => seat) }] : [],
   )

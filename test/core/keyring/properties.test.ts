@@ -4,7 +4,7 @@ import { says } from '../../../src/core/content.js'
 import { isIdentity, sshFormOf, type KeyId } from '../../../src/core/keys.js'
 import { TRUST_LEVELS } from '../../../src/core/trust.js'
 import type { Verified } from '../../../src/crypto/statements.js'
-import { explain } from '../../../src/services/names/explain.js'
+import { explain } from '../../../src/modules/names/explain.js'
 import { naiveConfidence, SIXTIETHS, type NaiveEdge } from '../../support/naive-flow.js'
 import { Person, sshKey } from '../../support/people.js'
 
@@ -82,21 +82,21 @@ test('cached answers equal a fresh computation after every change', () => {
       const settings: ((who: Person) => void)[] = []
       let before = { answers: answersOf(me).ratings, revision: me.keyring.revision }
       for (const step of changes) {
-        const held = [...me.holdings.index.entries()]
+        const held = [...me.index.bySlot.entries()]
         if ('hear' in step) me.hears(step.hear)
         else if ('nowMs' in step) me.nowMs = step.nowMs
         else if ('evict' in step)
           held
             .slice(step.evict % held.length)
             .slice(0, 1)
-            .forEach(({ key }) => me.holdings.put(key, undefined))
+            .forEach(({ key }) => me.index.put(key, undefined))
         else {
           settings.push((who) => ('block' in step ? who.blocks(...step.block) : who.rates(...step.rate)))
           settings.at(-1)!(me)
         }
         const fresh = Object.assign(new Person('me', level), { nowMs: me.nowMs })
         for (const set of settings) set(fresh)
-        for (const one of me.holdings.index.entries()) fresh.holdings.put(one.key, one)
+        for (const one of me.index.bySlot.entries()) fresh.index.put(one.key, one)
         const { revision } = me.keyring
         const answers = answersOf(me)
         expect(answers).toEqual(answersOf(fresh))

@@ -77,7 +77,7 @@ describe('slots and time', () => {
     ana.hears(ben.vouchesFor(cy))
     ana.vouchesLocallyFor(ben, { trust: 'low' })
     expect(ana.viewOf(cy)).toBe('partial 20')
-    ana.holdings.putLocal(`ben ${ben.key}`, undefined)
+    ana.index.putLocal(`ben ${ben.key}`, undefined)
     expect(ana.viewOf(cy)).toBe('trusted 60')
   })
 

@@ -8,9 +8,9 @@ import {
   draftFewerAdmins,
   draftHealing,
   draftSuccession,
-} from '../../../src/services/teams/chartering.js'
-import { grantOf } from '../../../src/services/teams/granting.js'
-import { banOf } from '../../../src/services/teams/removing.js'
+} from '../../../src/modules/teams/admin/chartering.js'
+import { grantOf } from '../../../src/modules/teams/admin/granting.js'
+import { banOf } from '../../../src/modules/teams/admin/removing.js'
 import { Person } from '../../support/people.js'
 import { cast, nodeOf, NOW, roleFor, seatFor, Site, spareOf, TEAM, termsFor, useOf } from './support.js'
 

@@ -3,13 +3,13 @@ import { expect, test } from 'vitest'
 import { fromBinary, toHex } from '../../../src/base/bytes.js'
 import type { Readable } from '../../../src/core/content.js'
 import type { KeyId } from '../../../src/core/keys.js'
-import { stateDigest } from '../../../src/core/team/access.js'
+import { stateDigest } from '../../../src/modules/access/logins.js'
 import type { Charter, Terms } from '../../../src/core/team/content.js'
 import { bodyId, enrolmentId, invitationId } from '../../../src/core/team/ids.js'
-import { holdsAt } from '../../../src/core/team/roster.js'
+import { isInForceAt } from '../../../src/core/team/roster.js'
 import type { Verified } from '../../../src/crypto/statements.js'
-import { grantOf } from '../../../src/services/teams/granting.js'
-import { banOf } from '../../../src/services/teams/removing.js'
+import { grantOf } from '../../../src/modules/teams/admin/granting.js'
+import { banOf } from '../../../src/modules/teams/admin/removing.js'
 import { Person } from '../../support/people.js'
 import * as model from './model.js'
 import { cast, nodeOf, NOW, roleFor, seatFor, Site, spareOf, TEAM, termsFor, useOf } from './support.js'
@@ -93,18 +93,18 @@ class History {
         ends[`${who} ${role} ${options}`] = Math.max(until, ends[`${who} ${role} ${options}`] ?? 0)
       return ends
     }
-    const { holdings, lapses } = site.team.roster
-    const real = holdings.filter(holdsAt(site.nowMs)).map(({ key, role, options, expiresAt }) => ({
+    const { assignments, lapses } = site.team.roster
+    const real = assignments.filter(isInForceAt(site.nowMs)).map(({ key, role, options, expiresAt }) => ({
       who: nameOf(key),
       role,
       options,
       until: expiresAt ?? Infinity,
     }))
     expect(lasting(real)).toEqual(lasting(this.#state(site).roles))
-    for (const { basis } of holdings) this.seen.add(basis)
+    for (const { basis } of assignments) this.seen.add(basis)
     for (const { cause } of lapses) this.seen.add(cause)
-    if (holdings.some(({ cites }) => cites.length > 0)) this.seen.add('readmitted')
-    if (real.length < holdings.length) this.seen.add('expired')
+    if (assignments.some(({ cites }) => cites.length > 0)) this.seen.add('readmitted')
+    if (real.length < assignments.length) this.seen.add('expired')
   }
 
   #tell(site: Site, news: News[]) {
@@ -265,7 +265,7 @@ class History {
 }
 
 function answersOf({ team: { roster, world } }: Site) {
-  const roles = roster.holdings.map((role) => ({ ...role, cites: [] }))
+  const roles = roster.assignments.map((role) => ({ ...role, cites: [] }))
   return {
     roles,
     invitations: roster.invitations.map(({ id, usesLeft }) => [id, usesLeft]),

@@ -2,13 +2,13 @@ import { describe, expect, test } from 'vitest'
 import { writeBody } from '../../../src/core/body.js'
 import { encodeCbor } from '../../../src/core/cbor.js'
 import { KIND } from '../../../src/core/slot.js'
-import { loginsFor, revokedKeysOf } from '../../../src/core/team/access.js'
+import { loginsFor, revokedKeysOf } from '../../../src/modules/access/logins.js'
 import { banSlot, enrolmentId, invitationId } from '../../../src/core/team/ids.js'
 import { signParts, signStatement, verifyStatement } from '../../../src/crypto/statements.js'
-import { mustVerify } from '../../../src/services/names/author.js'
-import { draftCharter } from '../../../src/services/teams/chartering.js'
-import { draftGrants, grantOf } from '../../../src/services/teams/granting.js'
-import { banOf, draftRemoval } from '../../../src/services/teams/removing.js'
+import { mustVerify } from '../../../src/modules/identity/author.js'
+import { draftCharter } from '../../../src/modules/teams/admin/chartering.js'
+import { draftGrants, grantOf } from '../../../src/modules/teams/admin/granting.js'
+import { banOf, draftRemoval } from '../../../src/modules/teams/admin/removing.js'
 import { Person, sshKey } from '../../support/people.js'
 import { cast, nodeOf, NOW, roleFor, Site, spareOf, TEAM, termsFor, useOf } from './support.js'
 
@@ -37,7 +37,7 @@ describe('grants', () => {
     site.grants([ben], roleFor(dee, 'prod'))
     expect(site.rolesOf(dee)).toEqual([])
     site.grants([cy], roleFor(dee, 'prod', { options: 'no-pty' }))
-    expect(site.team.roster.holdings.filter(({ key }) => key === dee.key)).toMatchObject([
+    expect(site.team.roster.assignments.filter(({ key }) => key === dee.key)).toMatchObject([
       { options: 'no-pty' },
     ])
   })

@@ -4,14 +4,14 @@ import { Charters } from '../../../src/core/team/charters.js'
 import { checkpointOf, partsOf } from '../../../src/core/team/checkpoint.js'
 import type { BanTarget, Charter, Checkpoint, Role, Terms } from '../../../src/core/team/content.js'
 import { bodyId, enrolmentBytes } from '../../../src/core/team/ids.js'
-import { holdsAt, rosterOf } from '../../../src/core/team/roster.js'
+import { isInForceAt, rosterOf } from '../../../src/core/team/roster.js'
+import type { Team } from '../../../src/core/team/team.js'
 import type { Verified } from '../../../src/crypto/statements.js'
-import { worldOf } from '../../../src/services/teams/circle.js'
-import { grantOf } from '../../../src/services/teams/granting.js'
-import { describeWaiting, waitingIn } from '../../../src/services/teams/pending.js'
-import { banOf } from '../../../src/services/teams/removing.js'
-import type { Team } from '../../../src/services/teams/state.js'
-import type { Draft } from '../../../src/services/teams/steps.js'
+import { worldOf } from '../../../src/modules/membership/membership.js'
+import { grantOf } from '../../../src/modules/teams/admin/granting.js'
+import { describeWaiting, waitingIn } from '../../../src/modules/teams/admin/pending.js'
+import { banOf } from '../../../src/modules/teams/admin/removing.js'
+import type { Draft } from '../../../src/modules/teams/admin/steps.js'
 import { people, Person } from '../../support/people.js'
 
 export const TEAM = '7e'.repeat(16)
@@ -44,8 +44,8 @@ export function useOf(token: Person, { key, name }: { key: KeyId; name: string }
 export class Site {
   readonly heard: Verified[] = []
   readonly #store = new Person('site')
-  readonly world = worldOf(this.#store.holdings)
-  readonly facts = this.#store.holdings.teamFacts
+  readonly world = worldOf(this.#store.index)
+  readonly facts = this.#store.index.teamFacts
   readonly charters = new Charters(this.facts, this.world)
   nowMs = NOW
 
@@ -114,7 +114,7 @@ export class Site {
   }
 
   rolesOf({ key }: { key: KeyId }) {
-    const held = this.team.roster.holdings.filter(holdsAt(this.nowMs))
+    const held = this.team.roster.assignments.filter(isInForceAt(this.nowMs))
     return held.filter((one) => one.key === key).map(({ role }) => role)
   }
 

@@ -1,0 +1,99 @@
+import { bech32m } from '@scure/base'
+import * as z from 'zod'
+import { toHex } from '../../base/bytes.js'
+import { KithError } from '../../base/errors.js'
+import { LIMITS } from '../../base/limits.js'
+import { isAddress } from '../../core/body.js'
+import { decodeCbor, encodeCbor, isBytes } from '../../core/cbor.js'
+import { identityId, keyOf, type KeyId } from '../../core/keys.js'
+import { isName } from '../../core/names.js'
+import { isNamePattern } from '../../core/team/codec.js'
+import { refuseOversize } from '../size.js'
+import { decodeText } from '../text.js'
+
+const PREFIX = 'kithinvite'
+const VERSION = 1
+
+/** What an invited person is given. Whoever holds it can use it. */
+export interface InviteToken {
+  /** The seed of the key that proves that one holds the token. */
+  readonly secret: Uint8Array
+  /** The name, or pattern of names, that it is for. */
+  readonly name: string
+  readonly expiresAt: number
+  readonly witness: KeyId
+  readonly witnessName: string
+  readonly witnessNode: KeyId
+  readonly addresses: readonly string[]
+  /** The team and its charter when the token was made. Absent in an invitation between two people. */
+  readonly team: { readonly id: string; readonly charter: string } | undefined
+}
+
+const bytes = (length: number): z.ZodType<Uint8Array> =>
+  z.custom<Uint8Array>((value) => isBytes(value, length))
+const FIELDS = z.tuple([
+  z.literal(VERSION),
+  bytes(32),
+  z.string().refine(isNamePattern),
+  z.int().nonnegative(),
+  bytes(32).transform(identityId),
+  z.string().refine(isName),
+  bytes(32).transform(identityId),
+  z.array(z.custom<string>(isAddress)).max(LIMITS.nodeAddresses),
+  z.tuple([bytes(16).transform(toHex), bytes(32).transform(toHex)]).nullable(),
+])
+
+export function writeToken(token: InviteToken): string {
+  const { secret, name, expiresAt, witness, witnessName, witnessNode, addresses, team } = token
+  const anchor = team ? [team.id, team.charter].map((id) => Buffer.from(id, 'hex')) : null
+  const fields = [
+    VERSION,
+    secret,
+    name,
+    expiresAt,
+    keyOf(witness).bytes,
+    witnessName,
+    keyOf(witnessNode).bytes,
+    addresses,
+    anchor,
+  ]
+  return bech32m.encode(PREFIX, bech32m.toWords(encodeCbor(fields)), false)
+}
+
+/** Reads a token as it was pasted or saved: quoted, wrapped over lines, in a sentence or in `--json` output. */
+export function readToken(input: Uint8Array | string): InviteToken {
+  const file = typeof input === 'string' ? Buffer.from(input) : input
+  refuseOversize(file, LIMITS.tokenBytes, 'the token', 'an invitation token')
+  const text = decodeText(file, 'the token').toLowerCase()
+  const start = text.indexOf(`${PREFIX}1`)
+  if (start < 0) throw mistyped(`it does not begin with ${PREFIX}1`)
+  const pieces = (/^[a-z0-9\s>]*/.exec(text.slice(start))?.[0] ?? '')
+    .split(/[\s>]+/)
+    .slice(0, LIMITS.tokenLines)
+  // Prose may follow it, so the checksum says where it ends.
+  const decoded = pieces
+    .map((_, i) => bech32m.decodeUnsafe(pieces.slice(0, i + 1).join(''), false))
+    .find(Boolean)
+  const payload = decoded && bech32m.fromWordsUnsafe(decoded.words)
+  if (!payload) throw mistyped('its checksum does not match, so a character is wrong or missing')
+
+  const value = decodeCbor(payload)
+  if (Array.isArray(value) && typeof value[0] === 'number' && value[0] > VERSION) {
+    throw new KithError('NEWER_FORMAT', {
+      message: 'the token was made by a later release of Kith',
+      hint: 'upgrade Kith here',
+    })
+  }
+  const fields = Array.isArray(value) && value.length === 9 ? FIELDS.safeParse(value).data : undefined
+  if (!fields) throw mistyped('it does not hold an invitation')
+  const [, secret, name, expiresAt, witness, witnessName, witnessNode, addresses, anchor] = fields
+  const team = anchor ? { id: anchor[0], charter: anchor[1] } : undefined
+  return { secret, name, expiresAt, witness, witnessName, witnessNode, addresses, team }
+}
+
+function mistyped(why: string): KithError {
+  return new KithError('TOKEN_MISTYPED', {
+    message: `the token is mistyped: ${why}`,
+    hint: 'copy all of it again, as "kith invite" printed it',
+  })
+}

@@ -1,0 +1,17 @@
+import { partsOf } from '../../core/key-encoding.js'
+import { keyOf, type KeyId } from '../../core/keys.js'
+
+// age counts a modulus in whole bytes, and its SSH library reads no exponent past 24 bits.
+const MIN_MODULUS_BYTES = 2048 / 8
+const MAX_EXPONENT_BYTES = 3
+
+/** Whether age can encrypt to a key, written as `keyText` writes it. */
+export function ageAccepts(id: KeyId): boolean {
+  const key = keyOf(id)
+  if (key.type !== 'ssh') return key.type === 'age'
+  const parts = partsOf(key)
+  if (parts?.algorithm === 'rsa') {
+    return parts.modulus.length >= MIN_MODULUS_BYTES && parts.exponent.length <= MAX_EXPONENT_BYTES
+  }
+  return parts?.algorithm === 'ed25519' && parts.application === undefined
+}

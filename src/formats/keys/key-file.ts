@@ -1,0 +1,169 @@
+import { KithError } from '../../base/errors.js'
+import { LIMITS } from '../../base/limits.js'
+import { plural } from '../../base/text.js'
+import { keyId, typeOf } from '../../core/keys.js'
+import { isUsableKey } from '../../crypto/points.js'
+import { ageAccepts } from './age.js'
+import { ASK_FOR_KEY, foreignError, recognizeBinary, recognizeText } from './foreign.js'
+import type { FoundKey } from './found-key.js'
+import { readKeyBlock } from './key-block.js'
+import { hasKeyText, readKeyLine, type KeyLine } from './key-line.js'
+import { detailsOf, sshdKnowsOptions, type Prefix } from './key-prefix.js'
+import { fingerprintOf } from './key-text.js'
+import { refusePrivateKey, refusePrivateText } from './private-key.js'
+import { refuseOversize } from '../size.js'
+import { decodeText } from '../text.js'
+
+export { ageAccepts } from './age.js'
+export type { FoundKey } from './found-key.js'
+export { knownHostMatches } from './known-hosts.js'
+
+export interface KeyFile {
+  /** One of `FORMATS`. */
+  format: string
+  /** In file order, repeats included. Never empty. */
+  keys: FoundKey[]
+  warnings: string[]
+}
+
+/** A file that mixes several is called by the first of them here. */
+const FORMATS = [
+  'allowed_signers',
+  'known_hosts',
+  'age-recipients',
+  'kith',
+  'authorized_keys',
+  'openssh-certificate',
+  'rfc4716',
+  'spki',
+] as const
+type Format = (typeof FORMATS)[number]
+
+/** Skipped lines that get a warning each. The rest are counted. */
+const SKIPPED_LINES_NAMED = 20
+
+const WANTED = 'a list of keys'
+
+interface Entry extends KeyLine {
+  /** Present for a block. A line's format follows from what it holds. */
+  format?: Format
+}
+
+/** Reads every public key in a file, or in one argument. No message or warning quotes the input. */
+export function readKeys(bytes: Uint8Array, source: string): KeyFile {
+  refuseOversize(bytes, LIMITS.keyFileBytes, source, WANTED)
+  refusePrivateKey(bytes, source)
+  if (isUsableKey({ type: 'spki', bytes })) {
+    return { format: 'spki', keys: [{ id: keyId({ type: 'spki', bytes }), line: 1 }], warnings: [] }
+  }
+  const { entries, skipped } = readEntries(textOf(bytes, source), source)
+  if (entries.length === 0) throw noKeys(source, skipped.length)
+
+  const namesAre = meaningOfNames(entries, source)
+  const keys = entries.map(({ key, prefix }) => ({ ...key, ...detailsOf(resolve(prefix, namesAre)) }))
+  const formats = new Set(keys.map((key, index) => entries[index]?.format ?? formatOfLine(key)))
+  const format = FORMATS.find((known) => formats.has(known)) ?? 'authorized_keys'
+  const warnings = [...skippedWarnings(skipped), ...keys.flatMap((key) => warningsFor(key, formats))]
+  return { format, keys, warnings }
+}
+
+function textOf(bytes: Uint8Array, source: string): string {
+  const binary = recognizeBinary(bytes)
+  if (binary) throw foreignError(binary, source, WANTED)
+  const text = decodeText(bytes, source)
+  refusePrivateText(text, source)
+  const foreign = recognizeText(text)
+  if (foreign) throw foreignError(foreign, source, WANTED)
+  return text
+}
+
+function readEntries(text: string, source: string): { entries: Entry[]; skipped: number[] } {
+  const lines = text.split('\n').map((line) => line.trim())
+  const entries: Entry[] = []
+  const skipped: number[] = []
+  for (let line = 1; line <= lines.length; line++) {
+    const content = lines[line - 1] ?? ''
+    if (content === '' || content.startsWith('#')) continue
+    const block = readKeyBlock(lines, { source, line })
+    if (block) {
+      entries.push({ key: block.key, format: block.format, prefix: { kind: 'none' } })
+      line = block.lastLine
+      continue
+    }
+    const entry = readKeyLine(content, lines[line] ?? '', { source, line })
+    if (entry) entries.push(entry)
+    else skipped.push(line)
+  }
+  return { entries, skipped }
+}
+
+type Meaning = 'hosts' | 'principals' | 'options'
+
+/** `backup KEY` could name a host, a signer or a mistyped option. The other lines decide, then the file's name. */
+function meaningOfNames(entries: readonly Entry[], source: string): Meaning {
+  const kinds = new Set(entries.map(({ prefix }) => prefix.kind))
+  if (kinds.has('hosts')) return 'hosts'
+  if (kinds.has('principals')) return 'principals'
+  if (kinds.has('options') || kinds.has('none')) return 'options'
+  if (/signers[^/]{0,20}$/i.test(source)) return 'principals'
+  return /authorized.keys[^/]{0,20}$/i.test(source) ? 'options' : 'hosts'
+}
+
+function resolve(prefix: Prefix, namesAre: Meaning): Exclude<Prefix, { kind: 'names' }> {
+  if (prefix.kind !== 'names') return prefix
+  if (namesAre !== 'options') return { kind: namesAre, list: prefix.list }
+  // No option has a dot or a colon outside quotes.
+  return /[.:]/.test(prefix.list)
+    ? { kind: 'hosts', list: prefix.list }
+    : { kind: 'options', options: prefix.list }
+}
+
+function formatOfLine(key: FoundKey): Format {
+  if (key.principals) return 'allowed_signers'
+  if (key.hosts) return 'known_hosts'
+  if (typeOf(key.id) === 'age') return 'age-recipients'
+  if (typeOf(key.id) === 'kith') return 'kith'
+  return key.certificate ? 'openssh-certificate' : 'authorized_keys'
+}
+
+function skippedWarnings(skipped: readonly number[]): string[] {
+  const warnings = skipped
+    .slice(0, SKIPPED_LINES_NAMED)
+    .map((line) => `line ${line} is not a key, and was skipped`)
+  const more = skipped.length - warnings.length
+  return more > 0 ? [...warnings, `skipped ${plural(more, 'more line')} with no key`] : warnings
+}
+
+function warningsFor(key: FoundKey, formats: ReadonlySet<Format>): string[] {
+  const warnings: string[] = []
+  if (key.comment !== undefined && hasKeyText(key.comment)) {
+    warnings.push('hides a second key in its comment, where it does not count; give it a line of its own')
+  }
+  if (key.certificate) {
+    warnings.push(
+      'is a certificate: only the key inside it was read, and its principals, dates and other limits do not carry over',
+    )
+  }
+  if (key.options !== undefined && !key.principals && !sshdKnowsOptions(key.options)) {
+    warnings.push('has an unknown or malformed option, so sshd would ignore the whole line')
+  }
+  if ((key.hosts ?? key.principals) && formats.has('authorized_keys')) {
+    warnings.push('has names before its key, unlike other lines; sshd would not take it as a login key')
+  }
+  if (formats.has('age-recipients') && !ageAccepts(key.id)) {
+    warnings.push(
+      `is a key that age cannot encrypt to (${fingerprintOf(key.id)}), so its owner could not decrypt`,
+    )
+  }
+  return warnings.map((warning) => `line ${key.line} ${warning}`)
+}
+
+function noKeys(source: string, skippedLines: number): KithError {
+  return new KithError('BAD_KEY', {
+    message:
+      skippedLines === 0
+        ? `${source} holds no keys: it is empty, or all comments`
+        : `${source} is not a public key or ${WANTED}`,
+    hint: `check that it is the right file and that its download worked, or ${ASK_FOR_KEY}`,
+  })
+}

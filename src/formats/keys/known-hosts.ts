@@ -1,0 +1,62 @@
+import { createHmac } from 'node:crypto'
+import { decodeBase64 } from '../armor.js'
+import type { FoundKey } from './found-key.js'
+
+const DEFAULT_PORT = 22
+
+/**
+ * Whether a known_hosts line is for a name, `host` or `host:port`. The port is part of the name, so a line
+ * for the bare host is for port 22 alone. The line's marker is for the caller to weigh.
+ */
+export function knownHostMatches(key: FoundKey, name: string): boolean {
+  const spellings = spellingsOf(name.toLowerCase())
+  let matched = false
+  for (const pattern of key.hosts ?? []) {
+    const negated = pattern.startsWith('!')
+    if (!spellings.some((host) => patternMatches(negated ? pattern.slice(1) : pattern, host))) continue
+    if (negated) return false
+    matched = true
+  }
+  return matched
+}
+
+function spellingsOf(name: string): string[] {
+  // A name with more than one colon is an IPv6 address.
+  const [, host, port] = /^([^:]+):(\d{1,5})$/.exec(name) ?? []
+  if (host === undefined) return [name]
+  const bracketed = `[${host}]:${Number(port)}`
+  return Number(port) === DEFAULT_PORT ? [host, bracketed] : [bracketed]
+}
+
+function patternMatches(pattern: string, host: string): boolean {
+  if (!pattern.startsWith('|1|')) {
+    return wildcardMatches(
+      pattern.replace(/[A-Z]+/g, (letters) => letters.toLowerCase()),
+      host,
+    )
+  }
+  const [salt, hash] = pattern.slice('|1|'.length).split('|', 2).map(decodeBase64)
+  if (salt === undefined || hash === undefined) return false
+  return createHmac('sha1', salt).update(host).digest().equals(hash)
+}
+
+/** Only the latest `*` is ever retried, so a pattern full of them costs no more than any other. */
+function wildcardMatches(pattern: string, host: string): boolean {
+  let at = 0
+  let afterStar = -1
+  let starEnd = 0
+  for (let index = 0; index < host.length;) {
+    if (pattern[at] === '*') {
+      afterStar = ++at
+      starEnd = index
+    } else if (pattern[at] === '?' || pattern[at] === host[index]) {
+      at++
+      index++
+    } else if (afterStar >= 0) {
+      at = afterStar
+      index = ++starEnd
+    } else return false
+  }
+  while (pattern[at] === '*') at++
+  return at === pattern.length
+}

@@ -1,0 +1,84 @@
+import { createHash, createPublicKey, verify, type JsonWebKey } from 'node:crypto'
+import { partsOf, sshTypeOf } from '../../core/key-encoding.js'
+import { CURVE_BYTES, type Curve } from '../../core/key-parts.js'
+import type { PublicKey } from '../../core/keys.js'
+import { SshReader } from '../../core/ssh-wire.js'
+import { verifySignature } from '../../crypto/signature.js'
+
+/** `ssh-rsa` signatures are left out: they use SHA-1. */
+const RSA_HASHES = new Map([
+  ['rsa-sha2-256', 'sha256'],
+  ['rsa-sha2-512', 'sha512'],
+])
+
+/** RFC 5656, section 6.2.1. */
+const ECDSA: Partial<Record<Curve, { crv: string; hash: string }>> = {
+  nistp256: { crv: 'P-256', hash: 'sha256' },
+  nistp384: { crv: 'P-384', hash: 'sha384' },
+  nistp521: { crv: 'P-521', hash: 'sha512' },
+}
+
+/** A byte of flags and a 32-bit counter. */
+const TOKEN_STATE_BYTES = 5
+
+/** Whether an SSH signature blob is this key's over `message`. DSA signatures never are. */
+export function sshSignatureHolds(key: PublicKey, blob: Uint8Array, message: Uint8Array): boolean {
+  try {
+    return holds(key, new SshReader(blob), message)
+  } catch {
+    // The reader and node:crypto both throw at a malformed signature.
+    return false
+  }
+}
+
+function holds(key: PublicKey, reader: SshReader, message: Uint8Array): boolean {
+  const parts = partsOf(key)
+  if (parts === undefined) return false
+  const type = reader.text()
+  const signature = reader.string()
+  // A FIDO token signs its application and its own state along with the message (PROTOCOL.u2f).
+  const signed = parts.application
+    ? Buffer.concat([sha256(parts.application), reader.take(TOKEN_STATE_BYTES), sha256(message)])
+    : message
+  reader.end()
+
+  if (parts.algorithm === 'rsa') {
+    const hash = RSA_HASHES.get(type)
+    const jwk = {
+      kty: 'RSA',
+      n: parts.modulus.toString('base64url'),
+      e: parts.exponent.toString('base64url'),
+    }
+    // Some signers drop leading zeros, and OpenSSH puts them back.
+    return hash !== undefined && verifyWith(jwk, hash, signed, padded(signature, parts.modulus.length))
+  }
+  if (type !== sshTypeOf(key.bytes)) return false
+  if (parts.algorithm === 'ecdsa') return ecdsaHolds(parts.curve, parts.point, signature, signed)
+  return parts.algorithm === 'ed25519' && verifySignature(signature, signed, parts.point)
+}
+
+function ecdsaHolds(curve: Curve, point: Buffer, signature: Buffer, message: Uint8Array): boolean {
+  const scheme = ECDSA[curve]
+  if (scheme === undefined) return false
+  const size = CURVE_BYTES[curve]
+  const reader = new SshReader(signature)
+  const pair = Buffer.concat([padded(reader.mpint(), size), padded(reader.mpint(), size)])
+  reader.end()
+  const x = point.toString('base64url', 1, 1 + size)
+  const y = point.toString('base64url', 1 + size)
+  return verifyWith({ kty: 'EC', crv: scheme.crv, x, y }, scheme.hash, message, pair)
+}
+
+function verifyWith(jwk: JsonWebKey, hash: string, message: Uint8Array, signature: Uint8Array): boolean {
+  const key = createPublicKey({ key: jwk, format: 'jwk' })
+  return verify(hash, message, { key, dsaEncoding: 'ieee-p1363' }, signature)
+}
+
+/** Throws a RangeError if the integer is longer than `length` already. */
+function padded(integer: Buffer, length: number): Buffer {
+  return Buffer.concat([Buffer.alloc(length - integer.length), integer])
+}
+
+function sha256(bytes: Uint8Array): Buffer {
+  return createHash('sha256').update(bytes).digest()
+}

@@ -1,0 +1,158 @@
+import * as z from 'zod'
+import { LIMITS } from '../../base/limits.js'
+import { durationOf } from '../../base/time.js'
+import { readKeys } from '../../formats/keys/key-file.js'
+import { fingerprintOf } from '../../formats/keys/key-text.js'
+import { parseAddress, type Address } from '../../net/address.js'
+
+/** Each is explained in config/config.toml, under the same name in snake case. */
+export interface Settings {
+  listen: string[]
+  announce: string[]
+  connect: string[]
+  relay: string[]
+  serveRelay: boolean
+  mdns: boolean
+  admission: 'known' | 'open'
+  peerExchange: boolean
+  targetPeers: number
+  /** A duration, such as `30s`. */
+  syncInterval: string
+  threshold: number
+  hearsayWeight: number
+  maxStatements: number
+  maxPending: number
+  /** A duration, or `never`. */
+  unlockTimeout: string
+  /** Keys or fingerprints. */
+  breakGlass: string[]
+  sshdConfig: string
+  /** `HOST:PORT`. */
+  uiListen: string
+  /** `HOST:PORT`, or `off`. */
+  metricsListen: string
+  logLevel: 'debug' | 'info' | 'warn' | 'error' | 'silent'
+}
+
+export const DEFAULT_SETTINGS: Readonly<Settings> = {
+  listen: ['/ip4/0.0.0.0/tcp/7470'],
+  announce: [],
+  connect: [],
+  relay: [],
+  serveRelay: false,
+  mdns: false,
+  admission: 'known',
+  peerExchange: true,
+  targetPeers: 8,
+  syncInterval: '30s',
+  threshold: 1,
+  hearsayWeight: 0.3,
+  maxStatements: LIMITS.statements,
+  maxPending: LIMITS.pendingStatements,
+  unlockTimeout: 'never',
+  breakGlass: [],
+  sshdConfig: '/etc/ssh/sshd_config',
+  uiListen: '127.0.0.1:0',
+  metricsListen: 'off',
+  logLevel: 'info',
+}
+
+const asList = (value: unknown): unknown => (typeof value === 'string' ? [value] : value)
+
+/** The fingerprint of an SSH key that a setting gives whole, or by its fingerprint. */
+export function fingerprintNamedBy(text: string): string | undefined {
+  if (/^SHA256:[A-Za-z0-9+/]{43}$/.test(text.trim())) return text.trim()
+  try {
+    const [only, other] = readKeys(Buffer.from(text), 'the setting').keys
+    return only && !other ? fingerprintOf(only.id) : undefined
+  } catch {
+    return undefined
+  }
+}
+
+const isOwnPort = ({ family, peerId, relay }: Address): boolean =>
+  family.startsWith('ip') && (peerId ?? relay) === undefined
+
+function addresses(fits: (address: Address) => boolean): z.ZodType<string[]> {
+  const address = z.string().refine((text) => {
+    try {
+      return fits(parseAddress(text))
+    } catch {
+      return false
+    }
+  })
+  return z.preprocess(asList, z.array(address))
+}
+
+const endpoint = z.string().refine((text) => addresses(isOwnPort).safeParse(text).success)
+
+function word<const T extends readonly [string, ...string[]]>(...words: T): z.ZodType<T[number]> {
+  return z.string().trim().toLowerCase().pipe(z.enum(words))
+}
+
+/** How each setting is checked, and what to tell someone who gets it wrong. */
+export const RULES: { [K in keyof Settings]: { schema: z.ZodType<Settings[K]>; expected: string } } = {
+  listen: {
+    schema: addresses(isOwnPort),
+    expected: 'a list of this machine\'s addresses, such as ["/ip4/0.0.0.0/tcp/7470"]',
+  },
+  connect: {
+    schema: addresses(({ port }) => port > 0),
+    expected: 'a list of addresses, such as ["hub.example.org:7470"]',
+  },
+  announce: {
+    schema: addresses(({ port, peerId, relay }) => port > 0 && (peerId ?? relay) === undefined),
+    expected: 'a list of addresses at which others reach this node, such as ["hub.example.org:7470"]',
+  },
+  relay: {
+    schema: addresses(({ port, relay }) => port > 0 && relay === undefined),
+    expected: 'a list of the addresses of nodes that relay, such as ["hub.example.org:7470"]',
+  },
+  serveRelay: { schema: z.boolean(), expected: 'true or false' },
+  mdns: { schema: z.boolean(), expected: 'true or false' },
+  admission: { schema: word('known', 'open'), expected: '"known" or "open"' },
+  peerExchange: { schema: z.boolean(), expected: 'true or false' },
+  targetPeers: {
+    schema: z.int().min(0).max(LIMITS.connections),
+    expected: `a whole number from 0 to ${LIMITS.connections}`,
+  },
+  syncInterval: {
+    schema: z.string().refine((text) => (durationOf(text) ?? 0) >= 100),
+    expected: 'a duration of at least 100ms, such as "30s"',
+  },
+  threshold: { schema: z.number().gt(0).max(1), expected: 'a number above 0 and up to 1' },
+  // Above 0.7, hearsay alone could make a neutral peer malicious.
+  hearsayWeight: { schema: z.number().min(0).max(0.7), expected: 'a number from 0 to 0.7' },
+  maxStatements: { schema: z.int().min(100), expected: 'a whole number of at least 100' },
+  maxPending: { schema: z.int().min(0), expected: 'a whole number' },
+  unlockTimeout: {
+    schema: z.string().refine((text) => text === 'never' || durationOf(text) !== undefined),
+    expected: 'a duration such as "15m", or "never"',
+  },
+  breakGlass: {
+    schema: z.preprocess(
+      asList,
+      z.array(z.string().refine((text) => fingerprintNamedBy(text) !== undefined)),
+    ),
+    expected: 'a list of SSH public keys or their fingerprints, such as ["SHA256:…"]',
+  },
+  sshdConfig: {
+    schema: z.string().startsWith('/'),
+    expected: 'an absolute path, such as "/etc/ssh/sshd_config"',
+  },
+  uiListen: { schema: endpoint, expected: 'an IP address and a port, such as "127.0.0.1:7471"' },
+  metricsListen: {
+    schema: endpoint.or(z.literal('off')),
+    expected: '"off", or an IP address and a port, such as "127.0.0.1:7472"',
+  },
+  logLevel: {
+    schema: word('debug', 'info', 'warn', 'error', 'silent'),
+    expected: '"debug", "info", "warn", "error" or "silent"',
+  },
+}
+
+export const SETTING_NAMES = Object.keys(RULES) as (keyof Settings)[]
+
+export function snakeCase(name: string): string {
+  return name.replace(/[A-Z]/g, (letter) => `_${letter.toLowerCase()}`)
+}

@@ -1,0 +1,119 @@
+import type { Clock } from '../base/clock.js'
+import { LIMITS } from '../base/limits.js'
+import type { Logger } from '../base/logger.js'
+import { formatTime, MINUTE_MS, spanText } from '../base/time.js'
+import { Records } from '../store/records.js'
+import type { Store } from '../store/store.js'
+import type { ClockStatus } from './views.js'
+
+interface Reckoning {
+  /** The node's own count of the time. */
+  readonly ownMs: number
+  /** The machine's boot, and how long ago that was, at that time. */
+  readonly boot: string
+  readonly uptimeMs: number
+  /** For how long the system clock has disagreed. Absent while it agrees. */
+  readonly apartMs?: number | undefined
+}
+
+/** Asking for the uptime costs a file read, and the time is asked for at every rating. */
+const RECKON_MS = 250
+
+/**
+ * The time that expiry goes by: the later of the system clock and the node's own count, which runs by
+ * the machine's uptime and never goes back. So a clock set back revives nothing, and one set forward
+ * does no lasting harm. Nothing shows which of the two is right, so after a day the system clock wins:
+ * a count that is behind takes its time, and one that is ahead stands still until it is caught up.
+ */
+export class Timekeeper implements Clock {
+  readonly #record: Records<'time', Reckoning>
+  #last: Reckoning | undefined
+  #reckonedAtMs = -Infinity
+
+  constructor(
+    private readonly clock: Clock,
+    store: Store,
+    private readonly logger: Logger,
+  ) {
+    this.#record = new Records(store, 'meta')
+  }
+
+  async load(): Promise<void> {
+    await this.#record.load()
+    if (this.clock.uptime) this.#last = this.#record.get('time')
+  }
+
+  now(): number {
+    const systemMs = this.clock.now()
+    if (Math.abs(systemMs - this.#reckonedAtMs) >= RECKON_MS) this.#reckon(systemMs)
+    return Math.max(systemMs, this.#last?.ownMs ?? systemMs)
+  }
+
+  after(delayMs: number, task: () => void): () => void {
+    return this.clock.after(delayMs, task)
+  }
+
+  status(): ClockStatus {
+    const systemMs = this.clock.now()
+    this.#reckon(systemMs)
+    return { system: formatTime(systemMs), expiry: formatTime(this.now()), warning: this.#warning(systemMs) }
+  }
+
+  /** Takes the user's word that the system clock is right. */
+  async accept(): Promise<void> {
+    this.#last = undefined
+    await this.#save(0)
+  }
+
+  /** Stores the count about once a minute. Until the next boot, the uptime makes up the rest. */
+  keep(): Promise<void> {
+    return this.#save(MINUTE_MS)
+  }
+
+  async #save(slackMs: number): Promise<void> {
+    this.#reckon(this.clock.now())
+    const [stored, last] = [this.#record.get('time'), this.#last]
+    const isClose =
+      stored?.boot === last?.boot &&
+      (stored?.apartMs === undefined) === (last?.apartMs === undefined) &&
+      Math.abs((stored?.ownMs ?? 0) - (last?.ownMs ?? 0)) < slackMs
+    if (last && !isClose) await this.#record.set('time', last)
+  }
+
+  #reckon(systemMs: number): void {
+    this.#reckonedAtMs = systemMs
+    const uptime = this.clock.uptime?.()
+    if (!uptime) return
+    const last = this.#last
+    this.#last = { ...reckon(last, systemMs, uptime), boot: uptime.boot, uptimeMs: uptime.ms }
+    const warning = last?.apartMs === undefined ? this.#warning(systemMs) : null
+    if (warning !== null) this.logger.warn({}, warning)
+  }
+
+  #warning(systemMs: number): string | null {
+    if (this.#last?.apartMs === undefined) return null
+    const leadMs = systemMs - this.#last.ownMs
+    const effect =
+      leadMs > 0
+        ? `forward by ${spanText(leadMs)}, so what expires within that time has stopped counting`
+        : `back by ${spanText(-leadMs)}, so expiry goes by this node's own count of the time`
+    return `the clock has jumped ${effect}; put it right, or if it is right now, run "kith clock --accept"`
+  }
+}
+
+function reckon(
+  last: Reckoning | undefined,
+  systemMs: number,
+  uptime: { boot: string; ms: number },
+): Pick<Reckoning, 'ownMs' | 'apartMs'> {
+  if (!last) return { ownMs: systemMs }
+  const isSameBoot = last.boot === uptime.boot && uptime.ms >= last.uptimeMs
+  const elapsedMs = isSameBoot ? uptime.ms - last.uptimeMs : 0
+  const latestMs = Math.max(last.ownMs, systemMs)
+  // Across a boot, only the system clock knows how long the machine was off.
+  const countedMs = isSameBoot ? last.ownMs + elapsedMs : latestMs
+  if (Math.abs(systemMs - countedMs) <= LIMITS.clockSkewMs) return { ownMs: latestMs }
+  const apartMs = last.apartMs === undefined ? 0 : last.apartMs + elapsedMs
+  if (apartMs < LIMITS.clockDoubtMs) return { ownMs: countedMs, apartMs }
+  return latestMs === systemMs ? { ownMs: systemMs } : { ownMs: latestMs, apartMs }
+}

@@ -1,0 +1,214 @@
+// What a node says to its users: the results of the library, the API and `--json`. Times are RFC 3339,
+// in UTC. Fields may be added; none is ever changed.
+import type { Status } from '../core/keyring/contest.js'
+import type { KeyType, Use } from '../core/keys.js'
+import type { PeerState } from '../core/peer-state.js'
+import type { Trust } from '../core/trust.js'
+
+/** A name, a key, and what this node makes of the pair. */
+export interface Binding {
+  name: string
+  key: string
+  type: KeyType
+  fingerprint: string
+  /** From 0 to 1. */
+  confidence: number
+  status: Status
+  /** What an SSH key is for. Empty for other keys. */
+  uses: Use[]
+}
+
+/** One route by which confidence reaches a binding. */
+export interface TrustPath {
+  /** From my own contact to the one who vouches. Empty for my own vouch. */
+  via: string[]
+  /** The same, as keys. */
+  keys: string[]
+  amount: number
+}
+
+export interface Voucher {
+  name: string
+  key: string
+  /** How far they rely on the vouches of the key that they vouch for. */
+  trust: Trust
+  /** The most that their word can count for here, from 0 to 1. */
+  weight: number
+  expires: string | null
+  local: boolean
+}
+
+export interface ExplainedBinding extends Binding {
+  paths: TrustPath[]
+  /** Those who vouch for it and whose word counts here. */
+  vouchers: Voucher[]
+  /** How many others vouch for it. */
+  strangers: number
+  /** The identity whose profile lists this key, if that is where its confidence comes from. */
+  listedBy: string | null
+  /** The confidence that it lacks to reach the threshold. */
+  missing: number
+  /** Its status, and what would change it, in plain words. */
+  reason: string
+}
+
+/** A signed vouch, as it travels between nodes. */
+export interface KeyExchangeMessage {
+  issuer: string
+  name: string
+  key: string
+  /** Null in a withdrawal. */
+  trust: Trust | null
+  uses: Use[]
+  expires: string | null
+  sequence: number
+  bytes: Uint8Array
+}
+
+export interface NodeId {
+  name: string
+  key: string
+  fingerprint: string
+  peerId: string
+  addresses: string[]
+}
+
+export interface JobStatus {
+  name: string
+  lastRun: string | null
+  error: string | null
+}
+
+export interface Alarm {
+  at: string
+  name: string
+  key: string
+  message: string
+}
+
+export interface NodeStatus {
+  running: boolean
+  locked: boolean
+  hasPassphrase: boolean
+  /** Peers connected. */
+  peers: number
+  /** Statements held, the pending ones included. */
+  statements: number
+  /** Statements by keys outside my web. */
+  pending: number
+  digest: string
+  lastSync: string | null
+  /** What has been dropped since the start, by reason. */
+  dropped: Record<string, number>
+  /** Messages that wait to be delivered. */
+  outbox: number
+  jobs: JobStatus[]
+  alarms: Alarm[]
+  /** Managed files that are not current, and why. */
+  errors: string[]
+  warnings: string[]
+}
+
+export interface Peer {
+  /** A trusted name if it has one, or else the one that it gives itself. */
+  name: string | null
+  /** Whether the name is trusted. */
+  trusted: boolean
+  /** Null for an address that has never answered. */
+  key: string | null
+  peerId: string | null
+  state: PeerState
+  reputation: number
+  connected: boolean
+  alias: string | null
+  firstSeen: string | null
+  lastSeen: string | null
+  /** When trust on first use ends. */
+  expires: string | null
+  addresses: string[]
+  /** Why the last attempt to reach it failed. */
+  error: string | null
+}
+
+export interface Reputation {
+  name: string | null
+  key: string
+  /** With others' claims. */
+  score: number
+  /** From what this node saw for itself. */
+  own: number
+  events: number
+  claims: number
+  malicious: boolean
+}
+
+export interface Verification {
+  /** The signature holds for this file and namespace. */
+  valid: boolean
+  /** It is valid, and its key is trusted to sign under `name`. */
+  trusted: boolean
+  name: string | null
+  /** Null if the signature cannot be read at all. */
+  key: string | null
+  fingerprint: string | null
+  confidence: number
+  reason: string
+}
+
+export interface ImportResult {
+  added: number
+  known: number
+  rejected: number
+  warnings: string[]
+}
+
+export interface Exported {
+  text: string
+  /** Who or what was left out, and why. */
+  warnings: string[]
+}
+
+export interface Message {
+  id: string
+  /** The sender's trusted name, or else their key. */
+  from: string
+  key: string
+  trusted: boolean
+  /** False if it was not sealed to this identity by that sender. Its text is then empty. */
+  readable: boolean
+  text: string
+  sentAt: string
+  receivedAt: string
+  file: { name: string; size: number } | null
+}
+
+export interface OutgoingMessage {
+  id: string
+  to: string
+  key: string
+  sentAt: string
+  delivered: boolean
+  /** Why it still waits. */
+  error: string | null
+}
+
+export type KithEvent =
+  | ({ event: 'binding'; previous: Status | null } & Binding)
+  | { event: 'statements'; added: number; source: 'self' | 'gossip' | 'sync' | 'hello' | 'import' }
+  | { event: 'peer'; name: string | null; key: string; peerId: string; connected: boolean }
+  | { event: 'trust'; key: string; state: PeerState; previous: PeerState }
+  | { event: 'sync'; peerId: string; fetched: number; rounds: number }
+  | { event: 'lock'; locked: boolean }
+  | ({ event: 'alarm' } & Alarm)
+  | { event: 'output'; path: string; error: string | null }
+  | { event: 'message'; id: string; from: string }
+  | { event: 'delivered'; id: string; to: string }
+
+export interface ClockStatus {
+  /** What the system clock says. */
+  system: string
+  /** The time that expiry goes by. */
+  expiry: string
+  /** Null unless the system clock has jumped. */
+  warning: string | null
+}

@@ -1,0 +1,105 @@
+import { KithError } from '../../base/errors.js'
+import { listOf, quote } from '../../base/text.js'
+import type { KeyId } from '../../core/keys.js'
+import { fingerprintOf, keyText } from '../../formats/keys/key-text.js'
+import { splitBlock } from '../../files/block.js'
+import { lineOptions } from '../../openssh/key-lines.js'
+import { adoptExactLines, adoptLines, keysOutside } from '../../openssh/outside.js'
+import { rewritten, type OutputRecord, type Rendering } from './rendering.js'
+
+export interface FirstWrite {
+  readonly file: Buffer
+  /** Lines have been moved, so the old file is worth a backup. */
+  readonly moved: boolean
+  readonly losing: string[]
+  readonly warnings: string[]
+}
+
+/** What a file becomes when an output is added to it, and who would be the worse for that. */
+export function firstWrite(
+  old: Buffer | undefined,
+  path: string,
+  record: OutputRecord,
+  rendering: Rendering,
+  adopt: boolean,
+): FirstWrite {
+  const { logins, clashes = [] } = rendering
+  if (clashes.length > 0) {
+    throw new KithError('OPTIONS_CLASH', {
+      message: `${listOf(clashes.slice(0, 3), 'and')}; sshd would void the line, or one would undo the other`,
+      hint: 'leave that option out of --options, or out of the grant',
+    })
+  }
+  if (!logins) {
+    const { file, moved } = adopt
+      ? adoptExactLines(old, path, rendering.text.split('\n'))
+      : { file: old, moved: [] }
+    return { file: rewritten(file, path, rendering, true), moved: moved.length > 0, losing: [], warnings: [] }
+  }
+
+  // A line that lacks only this host's options or the expiry may move too, once the user has been told.
+  const forms = logins.map(({ sshKey: key, options, expiresAt }) => {
+    const joined = [options, record.options ?? '']
+    const written = lineOptions(joined, expiresAt, rendering.dialect)
+    return { key, written, accepted: [written, lineOptions(joined), options] }
+  })
+  const adoption = adoptLines(
+    old,
+    path,
+    forms.flatMap(({ key, accepted }) => accepted.map((options) => ({ key, options }))),
+  )
+  const outside = keysOutside(old, path).filter(({ certAuthority }) => !certAuthority)
+  const optionsWere = new Map(outside.map(({ line, options }) => [line, options]))
+  // One line of the block may match while another, from a second role, lets the same key do more.
+  const isWidened = ({ key }: { key: KeyId }): boolean => {
+    const had = outside.filter((one) => one.key === key).map(({ options }) => options)
+    const isNew = (form: (typeof forms)[number]): boolean =>
+      form.key === key && !form.accepted.some((options) => had.includes(options))
+    return !had.includes('') && forms.some(isNew)
+  }
+  const widened = [...adoption.clashes, ...adoption.moved.filter(isWidened)].sort((a, b) => a.line - b.line)
+  const lines = (some: readonly { line: number }[]): string =>
+    `line${some.length === 1 ? '' : 's'} ${listOf(
+      some.slice(0, 10).map(({ line }) => String(line)),
+      'and',
+    )}`
+  if (adopt && widened.length > 0) {
+    throw new KithError('OPTIONS_CLASH', {
+      message: `the keys on ${lines(widened)} of ${quote(path)} have other options there than the team gives them, so the block could widen their access`,
+      hint: 'grant them with those options, as "kith team import" does, and give that role as --role; or take those lines out yourself',
+    })
+  }
+
+  const file = rewritten(adopt ? adoption.file : old, path, rendering, true)
+  const warnings: string[] = []
+  const repeated = [...adoption.moved, ...adoption.clashes]
+  if (!adopt && repeated.length > 0)
+    warnings.push(
+      `${lines(repeated)} of ${path} repeat keys of the block, and would outlive a removal; --adopt moves them in`,
+    )
+  if (keysOutside(file, path).length === 0)
+    warnings.push(
+      `${path} has no key outside the block; keep a break-glass key there, since one admin can ban everyone`,
+    )
+
+  const restricted = (adopt ? adoption.moved : []).filter(
+    ({ key, line }) => !forms.some((one) => one.key === key && one.written === optionsWere.get(line)),
+  )
+  const kept = new Set(rendering.text.split('\n'))
+  const dropped = (splitBlock(old, path).inside ?? []).filter(
+    (line) => !line.startsWith('#') && line.trim() !== '' && !kept.has(line),
+  )
+  const nameOf = (matches: (text: string) => boolean): string | undefined =>
+    logins.find(({ sshKey }) => matches(keyText(sshKey)))?.name
+  const losing = [
+    ...restricted.map(
+      ({ key }) =>
+        `${nameOf((text) => text === keyText(key)) ?? ''}'s key ${fingerprintOf(key)} gets options or an expiry that it did not have`,
+    ),
+    ...dropped.map(
+      (line) =>
+        `${quote(line.slice(line.lastIndexOf(' ') + 1), 60)} ${nameOf((text) => line.includes(text)) ? 'gets other options' : 'loses a line'} in the block`,
+    ),
+  ]
+  return { file, moved: adopt && adoption.moved.length > 0, losing, warnings }
+}

@@ -1,0 +1,92 @@
+import { toHex } from '../../base/bytes.js'
+import { LIMITS } from '../../base/limits.js'
+import { compareText } from '../../base/text.js'
+import { formatTime } from '../../base/time.js'
+import { identityId, isIdentity, keyOf, type KeyId } from '../../core/keys.js'
+import type { Receipt, TeamFact } from '../../core/team/content.js'
+import { heirOf } from '../../core/team/facts.js'
+import type { Team } from '../../core/team/team.js'
+import { sha256 } from '../../crypto/signature.js'
+import { fingerprintOf } from '../../formats/keys/key-text.js'
+import type { Ledger } from '../ledger/index.js'
+import { stateDigest } from './logins.js'
+import type { Confirmations, TeamHost } from './views.js'
+
+/** How a receipt names an SSH key: the hash that its fingerprint spells. */
+export const strayIdOf = (key: KeyId): string => toHex(sha256(keyOf(key).bytes))
+
+const fingerprintFor = (strayId: string): string =>
+  `SHA256:${Buffer.from(strayId, 'hex').toString('base64').replace(/=+$/, '')}`
+
+/** The latest receipt from the node that an identity has named. */
+export function receiptOf(
+  { facts, charter }: Team,
+  ledger: Ledger,
+  host: KeyId,
+): TeamFact<Receipt> | undefined {
+  const { nodes, lineage } = ledger.keyring.facts
+  const nodeKey = nodes.get(host)?.nodeKey
+  const receipts = nodeKey ? facts.by(identityId(nodeKey), 'receipt') : []
+  // After a rotation the same node's last receipt still names the old key.
+  return receipts.find(
+    ({ content }) => content.team === charter.team && lineage.ancestry(host).has(content.host),
+  )
+}
+
+/** The members that keep an authorized-keys file, silent ones included. */
+export function hostsOf(
+  team: Team,
+  ledger: Ledger,
+  lastSeenOf: (key: KeyId) => number | undefined,
+): TeamHost[] {
+  const digest = stateDigest(team.roster, team.world)
+  const names = new Map(
+    [...team.charter.seats, ...team.roster.assignments]
+      .filter(({ key }) => isIdentity(key))
+      .map(({ key, name }) => [heirOf(team, key) ?? key, name]),
+  )
+  const hosts = [...names].flatMap(([key, name]): TeamHost[] => {
+    const receipt = receiptOf(team, ledger, key)
+    if (!receipt || receipt.content.status === 'retired') return []
+    const { status, state, strays } = receipt.content
+    const lastSeen = formatTime(Math.max(Math.min(receipt.sequence, team.nowMs), lastSeenOf(key) ?? 0))
+    return [
+      {
+        name,
+        current: status === 'written' && state === digest,
+        failing: status === 'failing',
+        lastSeen,
+        stillSees: strays.map(fingerprintFor),
+      },
+    ]
+  })
+  return hosts.sort((a, b) => compareText(a.name, b.name))
+}
+
+/** The fingerprints of the keys that the bans on a name take away. */
+export function removedUnder({ roster }: Team, name: string): Set<string> {
+  const bans = roster.bans.all.flatMap(({ details }) => (details?.name === name ? [details] : []))
+  return new Set(
+    bans
+      .flatMap(({ target, sshKeys }) => [...(target.key ? [target.key] : []), ...sshKeys])
+      .map(fingerprintOf),
+  )
+}
+
+/** `fingerprints` are those of the keys just removed: another stray is not this removal's concern. */
+export function confirmationsOf(
+  hosts: readonly TeamHost[],
+  fingerprints: ReadonlySet<string>,
+): Confirmations {
+  const stillSees = hosts
+    .map(({ name, stillSees: seen }) => ({ name, fingerprints: seen.filter((one) => fingerprints.has(one)) }))
+    .filter((host) => host.fingerprints.length > 0)
+  // A full list may have been cut short of the very key in question.
+  const isClear = ({ name, current, stillSees: seen }: TeamHost): boolean =>
+    current && seen.length < LIMITS.receiptStrays && !stillSees.some((host) => host.name === name)
+  return {
+    confirmed: hosts.filter(isClear).map(({ name }) => name),
+    waiting: hosts.filter((host) => !isClear(host)).map(({ name }) => name),
+    stillSees,
+  }
+}

@@ -1,0 +1,127 @@
+import { KithError } from '../../base/errors.js'
+import type { KeyId } from '../../core/keys.js'
+import { parseName } from '../../core/names.js'
+import { MEMBER } from '../../core/team/content.js'
+import { isInForceAt, leaversOf } from '../../core/team/roster.js'
+import type { RecoveryGate } from '../../kernel/recovery-gate.js'
+import type { Settings } from '../../kernel/settings/schema.js'
+import type { Exported } from '../../kernel/views.js'
+import type { Ledger } from '../ledger/index.js'
+import type { TeamState } from '../membership/index.js'
+import { isTrusted, unknownName, type Directory } from '../names/index.js'
+import { exportAge, exportAllowedSigners, exportKnownHosts, type Selection } from './key-exports.js'
+import { givesRole } from './logins.js'
+import {
+  exportAuthorizedKeys,
+  exportRevokedKeys,
+  hostnamesOf,
+  type AuthorizedKeys,
+  type LoginChoice,
+} from './team-exports.js'
+import type { OutputFormat } from './views.js'
+
+export const formatTakesNo = (format: string, what: string): KithError =>
+  new KithError('BAD_USAGE', { message: `${format} takes no ${what}`, hint: 'leave that out' })
+
+export interface KeyFileSources {
+  readonly settings: Settings
+  readonly ledger: Ledger
+  readonly directory: Directory
+  readonly teamState: TeamState
+  readonly recoveryGate: RecoveryGate
+}
+
+/** Works out the lines of the files that sshd, ssh, git and age read, for an export or a managed file. */
+export class KeyFiles {
+  constructor(private readonly parts: KeyFileSources) {}
+
+  /** The lines of a file that sshd, git or age reads. */
+  async render(format: OutputFormat, choice: LoginChoice): Promise<Exported | AuthorizedKeys> {
+    const { role, named = [], dialect } = choice
+    this.requireSound()
+    switch (format) {
+      case 'authorized-keys':
+        return exportAuthorizedKeys(this.parts.teamState.require(), choice)
+      case 'revoked-keys':
+        if (role !== undefined || named.length > 0) throw formatTakesNo(format, 'names or --role')
+        return exportRevokedKeys(this.parts.teamState.require(), this.parts.settings.breakGlass, dialect)
+      case 'known-hosts':
+        return exportKnownHosts(await this.select(named, role))
+      case 'allowed-signers':
+        return exportAllowedSigners(await this.select(named, role), dialect)
+      case 'age':
+        return exportAge(await this.select(named, role))
+    }
+  }
+
+  /** A store that is empty, old or half there must never be read as "no keys", or as the keys of long ago. */
+  requireSound(): void {
+    const { recoveryGate, teamState, ledger } = this.parts
+    recoveryGate.requireReleased('key files')
+    if (teamState.id !== undefined) teamState.require()
+    if (ledger.keyring.facts.profiles.has(ledger.keyring.me)) return
+    throw new KithError('DAMAGED', {
+      message: 'the store does not hold your profile, so it may have lost other statements too',
+      hint: 'start the daemon and connect to a peer that has them',
+    })
+  }
+
+  /** The ratings of these names, or of all, and with a role only those of people who hold it. */
+  async select(names: readonly string[], role: string | undefined): Promise<Selection> {
+    const { ledger, directory, teamState } = this.parts
+    const named = this.knownNames(names)
+    const all =
+      named.length > 0 ? named.flatMap((name) => ledger.keyring.rate(name)) : await directory.rateAll()
+    const { keyring } = ledger
+    const team = role === undefined ? teamState.team : teamState.require()
+    if (!team) return { keyring, ratings: all, named }
+
+    const holders = team.roster.assignments.filter(isInForceAt(team.nowMs)).filter(givesRole(role ?? MEMBER))
+    const held = new Set(holders.map(({ name, key }) => `${name} ${key}`))
+    // A revoked host key is news to everyone, whatever their role.
+    const ratings = all.filter(
+      ({ name, source, status }) =>
+        role === undefined || status === 'revoked' || held.has(`${name} ${source}`),
+    )
+    // My own word on a name stands, and so does a block.
+    const isOverruled = (name: string, key: KeyId): boolean =>
+      keyring.rate(name).some((rating) => rating.mine && isTrusted(rating)) &&
+      !keyring.rate(name).some((rating) => rating.key === key && isTrusted(rating))
+    const hostnames = hostnamesOf(team, role)
+      .filter(({ owner, key }) =>
+        ratings.some((rating) => rating.name === owner && rating.key === key && isTrusted(rating)),
+      )
+      .filter(({ name, key }) => !isOverruled(name, key))
+    return {
+      keyring,
+      ratings,
+      named,
+      hostnames,
+      leavers: leaversOf(team.roster, team.world, team.nowMs),
+      byRole: role !== undefined,
+    }
+  }
+
+  /** The names in their usual form. One that this node has never heard of is an error. */
+  knownNames(names: readonly string[]): string[] {
+    const { facts } = this.parts.ledger.keyring
+    return [...new Set(names.map(parseName))].map((name) => {
+      if (
+        facts.wordsByName.has(name) ||
+        facts.claimants.has(name) ||
+        facts.grantsByName.has(name) ||
+        this.#hasLeft(name)
+      )
+        return name
+      throw unknownName(name)
+    })
+  }
+
+  #hasLeft(name: string): boolean {
+    const { team } = this.parts.teamState
+    return (
+      team !== undefined &&
+      leaversOf(team.roster, team.world, team.nowMs).some((leaver) => leaver.name === name)
+    )
+  }
+}

@@ -1,0 +1,313 @@
+import { basename, resolve } from 'node:path'
+import { Mutex } from '../../base/async.js'
+import { fromBinary, toBinary } from '../../base/bytes.js'
+import { asKithError, KithError } from '../../base/errors.js'
+import { listOf, quote } from '../../base/text.js'
+import { formatTime, SECOND_MS } from '../../base/time.js'
+import type { KeyId } from '../../core/keys.js'
+import type { Signer } from '../../crypto/signature.js'
+import { diffOf } from '../../files/diff.js'
+import { canonicalPath, readManaged, updateManaged } from '../../files/safe-file.js'
+import { fingerprintOf } from '../../formats/keys/key-text.js'
+import type { Context } from '../../kernel/context.js'
+import { DialectWatch, type Dialect } from '../../openssh/dialect.js'
+import { checkSshd, type SshdVerdict } from '../../openssh/sshd.js'
+import { Records } from '../../store/records.js'
+import type { Author } from '../identity/index.js'
+import type { Ledger } from '../ledger/index.js'
+import type { TeamState } from '../membership/index.js'
+import { firstWrite, type FirstWrite } from './adopting.js'
+import type { KeyFiles } from './key-files.js'
+import { stateDigest } from './logins.js'
+import { issueReceipt, type Written } from './receipts.js'
+import {
+  exposedIn,
+  isTeamFormat,
+  progressOf,
+  released,
+  rewritten,
+  straysIn,
+  type OutputRecord,
+  type Rendering,
+} from './rendering.js'
+import { parseOptions, parseRole } from './role-input.js'
+import { OUTPUT_FORMATS, type Output, type OutputChange, type OutputOptions } from './views.js'
+
+export interface OutputsParts {
+  readonly nodeKey: Signer
+  readonly ledger: Ledger
+  readonly author: Author
+  readonly teamState: TeamState
+  readonly keyFiles: KeyFiles
+}
+
+interface Outcome {
+  readonly error?: string
+  readonly warnings: readonly string[]
+  readonly strays?: readonly KeyId[]
+  /** Warnings for any revoked-keys file. */
+  readonly exposed?: readonly string[]
+}
+
+/** Files are also looked at on a timer, to notice a line that has been added outside the block. */
+const CHECK_MS = 5 * SECOND_MS
+
+/** Keeps managed files current. A file that cannot be written stays as it was, and `status` says so. */
+export class ManagedFiles {
+  readonly #records: Records<string, OutputRecord>
+  readonly #outcomes = new Map<string, Outcome>()
+  readonly #renderings = new WeakMap<OutputRecord, { grounds: readonly unknown[]; rendering: Rendering }>()
+  /** Logins must not wait for every name in a large web to be rated, so the two kinds take separate turns. */
+  readonly #turns = { team: new Mutex(), names: new Mutex() }
+  readonly #dialects = { sshd: new DialectWatch('sshd'), ssh: new DialectWatch('ssh') }
+  #isStale = false
+
+  constructor(
+    private readonly context: Context,
+    private readonly parts: OutputsParts,
+  ) {
+    const { store, scheduler } = context
+    this.#records = new Records(store, 'outputs')
+    const jobs = [
+      scheduler.add('login-files', CHECK_MS, () => this.#refreshLogins()),
+      scheduler.add('name-files', CHECK_MS, () => this.#refreshNames()),
+    ]
+    parts.ledger.changed.listen(() => {
+      this.#isStale = true
+      for (const job of jobs) job.soon(10)
+    })
+  }
+
+  load(): Promise<void> {
+    return this.#records.load()
+  }
+
+  /** Something has changed since the files were last all written. */
+  get isStale(): boolean {
+    return this.#isStale && this.#records.size > 0
+  }
+
+  list(): Output[] {
+    return this.#entries().map(([path, record]) => this.#describe(path, record))
+  }
+
+  async refresh(): Promise<void> {
+    this.#isStale = false
+    await Promise.all([this.#refreshLogins(), this.#refreshNames()])
+  }
+
+  async add(
+    formatText: string,
+    given: string,
+    { adopt = false, dryRun = false, ...choice }: OutputOptions = {},
+  ): Promise<OutputChange> {
+    const record = this.#recordFor(formatText, choice)
+    const path = await canonicalPath(resolve(given))
+    const other = this.#records.get(keyFor(path))
+    if (other && other.format !== record.format) {
+      throw new KithError('ALREADY_EXISTS', {
+        message: `${quote(path)} is kept as ${other.format} already`,
+        hint: 'choose another file',
+      })
+    }
+    const change = await this.#turnOf(record).run(async () => {
+      const rendering = await this.#render(record)
+      const before = await readManaged(path)
+      const plan = (old: Buffer | undefined): FirstWrite => firstWrite(old, path, record, rendering, adopt)
+      const { file, moved, losing, warnings } = plan(before)
+      const stamp = formatTime(this.context.clock.now()).replace(/[-:.]/g, '')
+      const backup = moved && !dryRun ? `${path}.before-kith-${stamp}` : null
+      if (!dryRun) {
+        await updateManaged(
+          path,
+          (old) => plan(old).file,
+          backup === null ? {} : { backupAs: basename(backup) },
+        )
+        await this.#records.set(keyFor(path), record)
+      }
+      return {
+        diff: diffOf(before, file, path),
+        losing,
+        backup,
+        warnings: [...rendering.warnings, ...warnings],
+      }
+    })
+    if (!dryRun) await this.refresh()
+    const output = this.#describe(path, record)
+    return {
+      ...output,
+      ...change,
+      warnings: [...new Set([...change.warnings, ...output.warnings])],
+      sshd: dryRun ? null : await this.sshdVerdict(output),
+    }
+  }
+
+  /** Stops keeping a file. Its lines stay, and only the markers go. */
+  async remove(given: string): Promise<Output> {
+    const paths = [resolve(given), await canonicalPath(resolve(given)).catch(() => '')]
+    const [path, record] = this.#entries().find(([kept]) => paths.includes(kept)) ?? []
+    if (path === undefined || !record) {
+      throw new KithError('NOT_FOUND', {
+        message: `${quote(given)} is not a managed file`,
+        hint: 'see them with "kith output list"',
+      })
+    }
+    const warnings = await this.#turnOf(record).run(async () => {
+      await this.#records.set(keyFor(path), undefined)
+      this.#outcomes.delete(path)
+      try {
+        if (await readManaged(path)) await updateManaged(path, (old) => released(old, path))
+        return []
+      } catch (error) {
+        return [`the markers are still in the file: ${asKithError(error).message}`]
+      }
+    })
+    await this.refresh()
+    return { ...this.#describe(path, record), warnings }
+  }
+
+  async sshdVerdict({ format, path }: Pick<Output, 'format' | 'path'>): Promise<SshdVerdict | null> {
+    if (format !== 'authorized-keys' && format !== 'revoked-keys') return null
+    return checkSshd(path, format, { configPath: this.context.settings.sshdConfig })
+  }
+
+  #refreshLogins(): Promise<void> {
+    return this.#turns.team.run(async () => {
+      const { teamState } = this.parts
+      const entries = this.#entries().filter(([, { format }]) => isTeamFormat(format))
+      const { team, membership } = teamState
+      const state = team && entries.length > 0 ? stateDigest(team.roster, team.world) : ''
+      for (const [path, record] of entries) await this.#write(path, record)
+      // The receipt must name what was written. If the team has moved on, so will the next run.
+      if (!team || teamState.membership !== membership || !membership.isKin(team.me)) return
+      const ours = entries.filter(([, record]) => record.team === team.charter.team)
+      const outcomes = ours.map(([path]) => this.#outcomes.get(path))
+      const written: Written = !ours.some(([, { format }]) => format === 'authorized-keys')
+        ? { status: 'retired' }
+        : outcomes.some((outcome) => outcome?.error !== undefined)
+          ? { status: 'failing' }
+          : { status: 'written', state, strays: outcomes.flatMap((outcome) => outcome?.strays ?? []) }
+      await issueReceipt(team, written, this.parts)
+    })
+  }
+
+  #refreshNames(): Promise<void> {
+    return this.#turns.names.run(async () => {
+      for (const [path, record] of this.#entries())
+        if (!isTeamFormat(record.format)) await this.#write(path, record)
+    })
+  }
+
+  async #write(path: string, record: OutputRecord): Promise<void> {
+    const { logger, events, stopping } = this.context
+    try {
+      const rendering = await this.#render(record)
+      let file: Buffer = Buffer.alloc(0)
+      const changed = await updateManaged(path, (old) => (file = rewritten(old, path, rendering)))
+      const { team } = this.parts.teamState
+      const strays = team && rendering.logins ? straysIn(file, path, team, record, rendering.logins) : []
+      const notes = strays.map(
+        ({ key, line }) =>
+          `line ${line} of ${path}, outside the block, still lets in the removed key ${fingerprintOf(key)}`,
+      )
+      this.#outcomes.set(path, {
+        warnings: [...rendering.warnings, ...notes],
+        strays: strays.map(({ key }) => key),
+        exposed: this.#exposedIn(file, path, rendering, strays),
+      })
+      if (changed) events.emit({ event: 'output', path, error: null })
+    } catch (cause) {
+      stopping.throwIfAborted()
+      const { message, hint } = asKithError(cause)
+      const error = `${message}; ${hint}`
+      if (this.#outcomes.get(path)?.error === error) return
+      this.#outcomes.set(path, { error, warnings: [] })
+      logger.error({ path, hint }, message)
+      events.emit({ event: 'output', path, error })
+    }
+  }
+
+  #exposedIn(file: Buffer, path: string, { logins }: Rendering, strays: readonly { key: KeyId }[]): string[] {
+    if (!logins || !this.#entries().some(([, { format }]) => format === 'revoked-keys')) return []
+    const accounted = [...logins.map(({ sshKey }) => sshKey), ...strays.map(({ key }) => key)]
+    return exposedIn(file, path, accounted, this.context.settings.breakGlass)
+  }
+
+  async #render(record: OutputRecord): Promise<Rendering> {
+    const { teamState, ledger, keyFiles } = this.parts
+    const dialect = await this.#dialectFor(record)
+    keyFiles.requireSound()
+    if (record.team !== undefined && record.team !== teamState.id) {
+      throw new KithError('HELD', {
+        message: 'the file was added for another team than this node is now in',
+        hint: 'run "kith output add" for it again to hand it to this one, or "kith output remove"',
+      })
+    }
+    const { keyring } = ledger
+    const grounds = isTeamFormat(record.format)
+      ? [dialect, teamState.membership, this.context.settings.breakGlass]
+      : [dialect, teamState.membership, keyring, keyring.revision]
+    const last = this.#renderings.get(record)
+    if (last?.grounds.every((ground, i) => ground === grounds[i])) return last.rendering
+    const { team } = teamState
+    const rendering = {
+      ...(await keyFiles.render(record.format, { ...record, dialect })),
+      dialect,
+      progress: team && progressOf(team),
+    }
+    this.#renderings.set(record, { grounds, rendering })
+    return rendering
+  }
+
+  #dialectFor({ format }: OutputRecord): Promise<Dialect> | undefined {
+    const program = isTeamFormat(format) ? 'sshd' : format === 'allowed-signers' ? 'ssh' : undefined
+    return program && this.#dialects[program].at(this.context.clock.now())
+  }
+
+  #recordFor(formatText: string, { role, options }: Pick<OutputOptions, 'role' | 'options'>): OutputRecord {
+    const format = OUTPUT_FORMATS.find(
+      (known) => known === formatText.trim().toLowerCase().replaceAll('_', '-'),
+    )
+    const refuse = (message: string, hint: string): KithError => new KithError('BAD_USAGE', { message, hint })
+    if (!format)
+      throw refuse(
+        `${quote(formatText, 40)} is not a format that can be kept current`,
+        `use ${listOf(OUTPUT_FORMATS, 'or')}`,
+      )
+    if (options !== undefined && format !== 'authorized-keys')
+      throw refuse('only authorized-keys has options', 'leave out --options')
+    const team =
+      isTeamFormat(format) || role !== undefined ? this.parts.teamState.require().charter.team : undefined
+    return {
+      format,
+      team,
+      role: role === undefined ? undefined : parseRole(role),
+      options: options === undefined ? undefined : parseOptions(options),
+    }
+  }
+
+  #entries(): [string, OutputRecord][] {
+    return this.#records.entries().map(([key, record]) => [fromBinary(key).toString(), record])
+  }
+
+  #turnOf({ format }: OutputRecord): Mutex {
+    return isTeamFormat(format) ? this.#turns.team : this.#turns.names
+  }
+
+  #describe(path: string, { format, role, options }: OutputRecord): Output {
+    const outcome = this.#outcomes.get(path)
+    const exposed =
+      format === 'revoked-keys' ? [...this.#outcomes.values()].flatMap((one) => one.exposed ?? []) : []
+    return {
+      format,
+      path,
+      role: role ?? null,
+      options: options ?? null,
+      error: outcome?.error ?? null,
+      warnings: [...(outcome?.warnings ?? []), ...exposed],
+    }
+  }
+}
+
+/** The store's keys are bytes, and a path need not be ASCII. */
+const keyFor = (path: string): string => toBinary(Buffer.from(path))

@@ -1,0 +1,39 @@
+import { LIMITS } from '../../base/limits.js'
+import { HOUR_MS } from '../../base/time.js'
+import { identityId, type KeyId } from '../../core/keys.js'
+import type { Receipt } from '../../core/team/content.js'
+import type { Team } from '../../core/team/team.js'
+import type { Signer } from '../../crypto/signature.js'
+import type { Author } from '../identity/index.js'
+import type { Ledger } from '../ledger/index.js'
+import { strayIdOf } from './hosts.js'
+
+export type Written =
+  { status: 'written'; state: string; strays: readonly KeyId[] } | { status: 'failing' | 'retired' }
+
+/** Tells the team what this host has written, when that changes and once an hour besides. */
+export async function issueReceipt(
+  team: Team,
+  written: Written,
+  { ledger, author, nodeKey }: { ledger: Ledger; author: Author; nodeKey: Signer },
+): Promise<void> {
+  const last = team.facts
+    .by(identityId(nodeKey.publicKey), 'receipt')
+    .find(({ content }) => content.team === team.charter.team)
+  const receipt: Receipt = {
+    type: 'receipt',
+    team: team.charter.team,
+    host: team.me,
+    status: written.status,
+    state: written.status === 'written' ? written.state : undefined,
+    strays:
+      written.status === 'written'
+        ? [...new Set(written.strays.map(strayIdOf))].sort().slice(0, LIMITS.receiptStrays)
+        : [],
+  }
+  const gist = ({ host, status, state, strays }: Receipt): string =>
+    JSON.stringify([host, status, state, strays])
+  const isNews = last ? gist(last.content) !== gist(receipt) : receipt.status !== 'retired'
+  const isDue = last && receipt.status !== 'retired' && team.nowMs - last.sequence >= HOUR_MS
+  if (isNews || isDue) await ledger.commit([author.sign(nodeKey, receipt)], 'self')
+}

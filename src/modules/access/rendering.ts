@@ -1,0 +1,118 @@
+import { KithError } from '../../base/errors.js'
+import type { KeyId } from '../../core/keys.js'
+import { MEMBER } from '../../core/team/content.js'
+import type { Team } from '../../core/team/team.js'
+import { splitBlock, withBlock, withoutMarkers } from '../../files/block.js'
+import { fingerprintOf } from '../../formats/keys/key-text.js'
+import { fingerprintNamedBy } from '../../kernel/settings/schema.js'
+import type { Exported } from '../../kernel/views.js'
+import type { Dialect } from '../../openssh/dialect.js'
+import { keysOutside } from '../../openssh/outside.js'
+import { removalsOf, type Login } from './logins.js'
+import type { OutputFormat } from './views.js'
+
+/** An output as it is stored. */
+export interface OutputRecord {
+  readonly format: OutputFormat
+  readonly role?: string | undefined
+  readonly options?: string | undefined
+  /** The team that it was added for. Another team's keys never go into it. */
+  readonly team?: string | undefined
+}
+
+/** How far a team has come. It only ever rises, so a file shows when this node knows less than it once did. */
+export interface Progress {
+  readonly team: string
+  readonly charter: number
+  readonly bans: number
+}
+
+export interface Rendering extends Exported {
+  readonly progress: Progress | undefined
+  readonly dialect?: Dialect | undefined
+  readonly logins?: readonly Login[]
+  readonly clashes?: readonly string[]
+}
+
+export const isTeamFormat = (format: string): boolean =>
+  format === 'authorized-keys' || format === 'revoked-keys'
+
+export function progressOf({ charter, roster }: Team): Progress {
+  // A resignation stops counting if its author's roles fall, so resignations are left out.
+  const bans = roster.bans.all.filter(({ by, details }) => by !== details?.target.key).length
+  return { team: charter.team, charter: charter.number, bans }
+}
+
+const PROGRESS_LINE = /^# team ([0-9a-f]{32}), charter (\d+), bans (\d+)\s*$/
+
+/** The file with its block brought up to date. `force` is for a user who has asked for exactly this. */
+export function rewritten(
+  old: Buffer | undefined,
+  path: string,
+  { text, progress }: Rendering,
+  force = false,
+): Buffer {
+  const [, team, charter, bans] = PROGRESS_LINE.exec(splitBlock(old, path).inside?.[0] ?? '') ?? []
+  const isBehind =
+    team !== undefined &&
+    (!progress ||
+      (team === progress.team && (Number(charter) - progress.charter || Number(bans) - progress.bans) > 0))
+  if (isBehind && !force) {
+    throw new KithError('HELD', {
+      message:
+        'the file was written from a later state of the team than this node knows, as after going back to an old copy of the home',
+      hint: 'let the daemon sync; if this node is right, run "kith output add" for the file again',
+    })
+  }
+  const heading = progress
+    ? [`# team ${progress.team}, charter ${progress.charter}, bans ${progress.bans}`]
+    : []
+  return withBlock(old, [...heading, ...text.split('\n').slice(0, -1)], path)
+}
+
+/** The file with its keys, and without the markers and the heading that say that it is kept. */
+export function released(old: Buffer | undefined, path: string): Buffer {
+  const [heading = '', ...lines] = splitBlock(old, path).inside ?? []
+  return withoutMarkers(PROGRESS_LINE.test(heading) ? withBlock(old, lines, path) : old, path)
+}
+
+/** Removed keys that a line outside the block still lets in. */
+export function straysIn(
+  file: Buffer,
+  path: string,
+  { roster, world }: Team,
+  { role = MEMBER }: OutputRecord,
+  logins: readonly Login[],
+): { key: KeyId; line: number }[] {
+  const entitled = new Set(logins.map(({ sshKey }) => sshKey))
+  const bearsOnFile = (removal: { role: string | undefined }): boolean =>
+    role === MEMBER || (removal.role ?? role) === role
+  const removed = new Set(
+    removalsOf(roster, world)
+      .filter(bearsOnFile)
+      .map(({ sshKey }) => sshKey),
+  )
+  return removed.size === 0
+    ? []
+    : keysOutside(file, path).filter(({ key }) => removed.has(key) && !entitled.has(key))
+}
+
+/**
+ * Says which keys outside the block a member could get into a revoked-keys file. Nobody has to prove that
+ * an SSH key is theirs, so listing one and then leaving is enough.
+ */
+export function exposedIn(
+  file: Buffer,
+  path: string,
+  accounted: readonly KeyId[],
+  breakGlass: readonly string[],
+): string[] {
+  const spared = new Set([...accounted.map(fingerprintOf), ...breakGlass.map(fingerprintNamedBy)])
+  const exposed = keysOutside(file, path).filter(({ key }) => !spared.has(fingerprintOf(key)))
+  const [first] = exposed
+  if (!first) return []
+  const more = exposed.length > 1 ? `, and ${exposed.length - 1} more there` : ''
+  return [
+    `a member could have ${fingerprintOf(first.key)} on line ${first.line} of ${path} revoked${more}; name in the break_glass setting each key that must always work`,
+  ]
+}

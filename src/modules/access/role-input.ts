@@ -1,0 +1,33 @@
+import { KithError } from '../../base/errors.js'
+import { quote } from '../../base/text.js'
+import { isRoleName } from '../../core/team/codec.js'
+import { MEMBER } from '../../core/team/content.js'
+import { areOptions } from '../../core/team/options.js'
+import { voidingOption } from '../../openssh/option-values.js'
+
+export function parseRole(text: string): string {
+  const role = text.trim().replace(/[A-Z]/g, (letter) => letter.toLowerCase())
+  if (isRoleName(role)) return role
+  throw new KithError('BAD_USAGE', {
+    message: `${quote(text, 70)} is not a valid role`,
+    hint: 'use up to 64 ASCII letters, digits and ._- and give --role once for each role',
+  })
+}
+
+export const parseRoles = (texts: readonly string[] = []): string[] =>
+  texts.length > 0 ? [...new Set(texts.map(parseRole))].sort() : [MEMBER]
+
+export function parseOptions(text = ''): string {
+  if (!areOptions(text)) {
+    throw new KithError('BAD_USAGE', {
+      message: 'those are not authorized_keys options that Kith can write',
+      hint: 'join them with commas, quote each value, give from= and command= once, and leave out cert-authority and principals: from="10.0.0.0/8",no-pty',
+    })
+  }
+  const fault = voidingOption(text)
+  if (!fault) return text
+  throw new KithError('BAD_USAGE', {
+    message: `sshd cannot read ${quote(fault.option, 80)}, and would refuse every key that has it`,
+    hint: `give ${fault.form}`,
+  })
+}

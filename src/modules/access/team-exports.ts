@@ -1,0 +1,101 @@
+import { KithError } from '../../base/errors.js'
+import { quote } from '../../base/text.js'
+import type { KeyId } from '../../core/keys.js'
+import { MEMBER } from '../../core/team/content.js'
+import { clashBetween } from '../../core/team/options.js'
+import type { Team } from '../../core/team/team.js'
+import { fingerprintOf, keyText } from '../../formats/keys/key-text.js'
+import { fingerprintNamedBy } from '../../kernel/settings/schema.js'
+import type { Exported } from '../../kernel/views.js'
+import type { Dialect } from '../../openssh/dialect.js'
+import { authorizedKeyLine, joinLines } from '../../openssh/key-lines.js'
+import { coveredKeys, givesRole, loginsFor, revokedKeysOf, type Login } from './logins.js'
+
+export interface LoginChoice {
+  readonly role?: string | undefined
+  /** This host's own options, for every line. */
+  readonly options?: string | undefined
+  readonly named?: readonly string[]
+  /** Left out for a file that may go to another machine. */
+  readonly dialect?: Dialect | undefined
+}
+
+export interface AuthorizedKeys extends Exported {
+  readonly logins: readonly Login[]
+  /** Left out, because their options and this host's cannot be joined. */
+  readonly clashes: readonly string[]
+}
+
+export function exportAuthorizedKeys(
+  { roster, world, nowMs }: Team,
+  { role = MEMBER, options = '', named = [], dialect }: LoginChoice,
+): AuthorizedKeys {
+  const all = loginsFor(roster, world, nowMs, role).filter(
+    ({ name }) => named.length === 0 || named.includes(name),
+  )
+  const absent = named.find((name) => !all.some((login) => login.name === name))
+  if (absent !== undefined) {
+    throw new KithError('NOT_FOUND', {
+      message: `${quote(absent)} has no login key with the role ${role}`,
+      hint: `see "kith team why ${absent}"`,
+    })
+  }
+  const clashes = all.flatMap(({ name, sshKey, options: granted }) => {
+    const option = clashBetween(granted, options)
+    return option === undefined
+      ? []
+      : [`${name}'s key ${fingerprintOf(sshKey)} and this host both have the option ${option}`]
+  })
+  const logins = all.filter((login) => clashBetween(login.options, options) === undefined)
+  return {
+    // This host's options come last, where they overrule a grant's.
+    text: joinLines(
+      logins.map(({ name, sshKey, options: granted, expiresAt }) =>
+        authorizedKeyLine(name, sshKey, [granted, options], expiresAt, dialect),
+      ),
+    ),
+    warnings: [
+      ...clashes.map((clash) => `${clash}, so that key is left out`),
+      ...(all.length === 0 ? [`nobody has a login key with the role ${role}`] : []),
+    ],
+    logins,
+    clashes,
+  }
+}
+
+export function exportRevokedKeys(
+  { roster, world, nowMs }: Team,
+  breakGlass: readonly string[],
+  dialect: Dialect = {},
+): Exported {
+  const spared = new Set(breakGlass.map(fingerprintNamedBy))
+  const whyLeftOut = (key: KeyId): string | undefined => {
+    if (spared.has(fingerprintOf(key))) return 'break_glass names it'
+    // Whatever this sshd knows, the next upgrade may take DSA away.
+    if (keyText(key).startsWith('ssh-dss ')) return 'a DSA key there makes OpenSSH 10 refuse everyone'
+    if (dialect.lacksTokenKeys && keyText(key).startsWith('sk-'))
+      return 'a FIDO key there makes an OpenSSH before 8.2 refuse everyone'
+    return undefined
+  }
+  const keys = revokedKeysOf(roster, world, nowMs).map((key) => ({ key, why: whyLeftOut(key) }))
+  return {
+    text: joinLines(keys.filter(({ why }) => why === undefined).map(({ key }) => keyText(key))),
+    warnings: keys.flatMap(({ key, why }) =>
+      why === undefined
+        ? []
+        : `${fingerprintOf(key)} has been removed from the team, but ${why}, so it is not listed`,
+    ),
+  }
+}
+
+/** The further names that grants give to host keys. */
+export function hostnamesOf(
+  { roster, world, nowMs }: Team,
+  role = MEMBER,
+): { owner: string; name: string; key: KeyId }[] {
+  const hostKeys = coveredKeys(roster, world, nowMs, 'host')
+  const holders = new Set(hostKeys.filter(givesRole(role)).map(({ key }) => key))
+  return hostKeys
+    .filter(({ key }) => holders.has(key))
+    .flatMap(({ name: owner, hostnames, sshKey }) => hostnames.map((name) => ({ owner, name, key: sshKey })))
+}

@@ -1,0 +1,3 @@
+// Which team this node is in, on which charter, and who belongs to it.
+export { teamProof } from './proof.js'
+export { TeamState } from './team-state.js'

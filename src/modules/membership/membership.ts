@@ -1,0 +1,172 @@
+import { LIMITS } from '../../base/limits.js'
+import type { GrantedName } from '../../core/keyring/facts.js'
+import { identityFormOf, identityId, isIdentity, type KeyId } from '../../core/keys.js'
+import { KIND, kindOfSlot } from '../../core/slot.js'
+import { keysOf, type Charters } from '../../core/team/charters.js'
+import type { Charter } from '../../core/team/content.js'
+import { heirOf, type World } from '../../core/team/facts.js'
+import { bodyId } from '../../core/team/ids.js'
+import { isInForceAt, type Roster } from '../../core/team/roster.js'
+import { endOf } from '../../core/team/votes.js'
+import type { StatementIndex } from '../ledger/index.js'
+
+export function worldOf(index: StatementIndex): World {
+  return {
+    isRevoked: (key) => index.facts.lineage.revoked.has(identityFormOf(key) ?? key),
+    successorsOf: (key) =>
+      Array.from(index.facts.lineage.rotationsFrom(key), ({ content }) => content.successor),
+    profileOf: (key) => index.facts.profiles.get(key),
+    nodeOf: (key) => {
+      const node = index.facts.nodes.get(key)
+      return node && identityId(node.nodeKey)
+    },
+  }
+}
+
+interface Grounds {
+  readonly charter: Charter
+  readonly roster: Roster | undefined
+  readonly charters: Charters
+  readonly index: StatementIndex
+  readonly world: World
+  readonly nowMs: number
+}
+
+const PERSONAL_KINDS: readonly number[] = [KIND.profile, KIND.node, KIND.revoke]
+const SEAT_KINDS: readonly number[] = [KIND.charter, KIND.part, KIND.grant, KIND.ban, KIND.invitation]
+
+/** Who belongs to the team, or once did, as the keyring, admission and storage need to know it. */
+export class Membership {
+  /** Identities with a role, and their names. */
+  readonly members = new Map<KeyId, string>()
+  /** Who may stay connected: members, their successors, and those seated or proposed for a seat. */
+  readonly welcome = new Set<KeyId>()
+  readonly names: GrantedName[] = []
+  readonly banned = new Set<KeyId>()
+  /** The adopted charter and its ancestors, and the parts of their checkpoints. */
+  readonly #line = new Set<string>()
+  readonly #seated = new Set<KeyId>()
+  /** Present and former members and seats. */
+  readonly #kin = new Set<KeyId>()
+  /** Their node keys, each with the identity that named it. */
+  readonly #nodes = new Map<KeyId, KeyId>()
+  readonly #witnesses = new Set<KeyId>()
+  readonly #index: StatementIndex | undefined
+  #span = { fromMs: -Infinity, untilMs: Infinity }
+
+  constructor(grounds?: Grounds) {
+    this.#index = grounds?.index
+    if (!grounds) return
+    this.#takeSeats(grounds)
+    if (grounds.roster) this.#takeRoster(grounds.roster, grounds)
+    const { facts } = grounds.index
+    for (const key of [...this.#kin]) {
+      const line = new Set([key])
+      for (const one of line) {
+        // Two are enough to show a fork, and a key can sign any number.
+        for (const next of grounds.world.successorsOf(one).sort().slice(0, 2))
+          if (line.size <= LIMITS.rotations) line.add(next)
+        this.#kin.add(one)
+      }
+    }
+    for (const key of this.#kin) {
+      const node = facts.nodes.get(key)
+      if (node) this.#nodes.set(identityId(node.nodeKey), key)
+    }
+    for (const key of [...this.welcome]) this.welcome.add(heirOf(grounds, key) ?? key)
+  }
+
+  /** Changes when more statements may have become the team's. */
+  get mark(): string {
+    return this.#index
+      ? `${this.#line.size} ${this.#kin.size} ${this.#nodes.size} ${this.#witnesses.size}`
+      : ''
+  }
+
+  /** Whether no role has begun or ended between when this was worked out and then. */
+  holdsAt(nowMs: number): boolean {
+    return nowMs >= this.#span.fromMs && nowMs < this.#span.untilMs
+  }
+
+  isKin(key: KeyId): boolean {
+    return this.#kin.has(key)
+  }
+
+  /** Whether a node key is that of a present or former member. */
+  isKinsNode(nodeKey: Uint8Array): boolean {
+    return this.#nodes.has(identityId(nodeKey))
+  }
+
+  includes(issuer: KeyId): boolean {
+    return this.#kin.has(issuer) || this.#nodes.has(issuer) || this.#witnesses.has(issuer)
+  }
+
+  /** Whether a slot holds one of the team's statements, which no storage limit keeps out or evicts. */
+  isOurs(key: string, issuer: KeyId): boolean {
+    const index = this.#index
+    if (!index || !this.includes(issuer)) return false
+    const [kind, held] = [kindOfSlot(key), index.bySlot.get(key)?.content]
+    if (PERSONAL_KINDS.includes(kind)) return this.#kin.has(issuer)
+    if (kind === KIND.rotate) return index.facts.lineage.rotationsFrom(issuer).size - (held ? 1 : 0) < 2
+    if ((held?.type === 'charter' || held?.type === 'part') && this.#line.has(bodyId(held))) return true
+    // Even an admin's or a witness's statements are bounded, and a member has use for only a few.
+    const count = (index.byIssuer.get(issuer)?.count ?? 0) - (held ? 1 : 0)
+    if (SEAT_KINDS.includes(kind) && this.#seated.has(issuer)) return count < LIMITS.teamStatements
+    if (kind === KIND.enrolment) return this.#witnesses.has(issuer) && count < LIMITS.teamStatements
+    if (kind !== KIND.ban && kind !== KIND.receipt) return false
+    return (
+      index.teamFacts.countBy(issuer, kind === KIND.ban ? 'ban' : 'receipt') - (held ? 1 : 0) <
+      LIMITS.memberStatements
+    )
+  }
+
+  #takeSeats({ charter, charters }: Grounds): void {
+    for (const [id, ancestor] of charters.ancestry(charter)) {
+      for (const body of [id, ...ancestor.parts]) this.#line.add(body)
+      for (const key of ancestor.seats.flatMap(keysOf)) this.#kin.add(key)
+    }
+    for (const key of charter.seats.flatMap(keysOf)) this.#seated.add(key)
+    for (const { seats } of [charter, ...charters.proposalsAfter(charter)]) {
+      for (const { key } of seats) for (const set of [this.welcome, this.#kin]) set.add(key)
+    }
+  }
+
+  #takeRoster(roster: Roster, { index, nowMs }: Grounds): void {
+    const { assignments: roles, lapses, bans, checkpoint, invitations } = roster
+    const ends = roles.map(endOf)
+    this.#span = {
+      fromMs: ends.reduce((latest, endMs) => (endMs <= nowMs ? Math.max(latest, endMs) : latest), -Infinity),
+      untilMs: ends.reduce(
+        (soonest, endMs) => (endMs > nowMs ? Math.min(soonest, endMs) : soonest),
+        Infinity,
+      ),
+    }
+    const present = roles.filter(isInForceAt(nowMs))
+    const grantedIdentities = new Map(
+      present
+        .filter(({ key, basis }) => isIdentity(key) && basis !== 'invitation')
+        .map(({ name, key }) => [name, key]),
+    )
+    for (const { key, name, uses, expiresAt, basis } of present) {
+      if (isIdentity(key)) this.members.set(key, name)
+      if (isIdentity(key)) this.welcome.add(key)
+      // Two witnesses cannot see each other's uses at once, but none may take a name that a quorum gave.
+      if (basis !== 'invitation' || (grantedIdentities.get(name) ?? key) === key)
+        this.names.push({ name, key, uses, expiresAt })
+    }
+
+    const targets = bans.all.flatMap(({ details }) => details?.target.key ?? [])
+    const named = [...roles, ...lapses, ...checkpoint.leavers].map(({ key }) => key)
+    const holders = new Set(roles.map(({ key }) => key))
+    for (const key of new Set([...named, ...targets])) {
+      if (isIdentity(key)) this.#kin.add(key)
+      const isSpared = [key, identityFormOf(key) ?? key].some(
+        (form) => holders.has(form) || this.#seated.has(form) || form === index.me,
+      )
+      if (!isSpared && bans.on({ key }).length > 0) this.banned.add(key)
+    }
+    for (const { terms } of invitations) this.#witnesses.add(terms.witnessNode)
+  }
+}
+
+export const NO_MEMBERSHIP = new Membership()

@@ -1,0 +1,43 @@
+import { LIMITS } from '../../base/limits.js'
+import { keyOf } from '../../core/keys.js'
+import { KIND, slotKey } from '../../core/slot.js'
+import { keysOf } from '../../core/team/charters.js'
+import type { TeamFact } from '../../core/team/content.js'
+import { bodyId } from '../../core/team/ids.js'
+import type { Ledger, StoredStatement } from '../ledger/index.js'
+import type { TeamState } from './team-state.js'
+
+/**
+ * What a node shows its teammates before any sync: the charters that it has adopted, the revocations
+ * of their seats, and what makes it a member. One that has been away then follows the same line.
+ */
+export function teamProof(state: TeamState, ledger: Ledger): StoredStatement[] {
+  const { charter, charters, team } = state
+  if (!charter) return []
+  const { teamFacts: facts, bySlot, me } = ledger.index
+  const line = [...charters.ancestry(charter)]
+  const seated = new Set(line.flatMap(([, { seats }]) => seats.flatMap(keysOf)))
+  const signatures = line.flatMap(([id]) => facts.signaturesOf(id).filter(({ issuer }) => seated.has(issuer)))
+  const revocations = [...seated].flatMap((key) => bySlot.get(slotKey(keyOf(key).bytes, KIND.revoke)) ?? [])
+
+  const enrolments = (team?.roster.invitations ?? [])
+    .flatMap(({ terms }) =>
+      facts.by(terms.witnessNode, 'enrolment').filter(({ content }) => content.token === terms.token),
+    )
+    .filter(({ content }) => content.key === me)
+  const isMine = (fact: TeamFact): boolean =>
+    fact.content.type === 'grant'
+      ? fact.content.key === me && fact.content.charter === bodyId(charter)
+      : enrolments.some(({ content }) => 'token' in fact.content && content.token === fact.content.token)
+  const votes = charter.seats
+    .flatMap(keysOf)
+    .flatMap((key): TeamFact[] => [...facts.by(key, 'grant'), ...facts.by(key, 'invitation')])
+
+  // The newest charters, and no more than leaves room for the rest of the hello.
+  const some = <T>(statements: T[]): T[] => statements.slice(0, LIMITS.helloStatements / 4)
+  return [
+    ...some(revocations),
+    ...some(signatures),
+    ...some([...enrolments, ...votes.filter(isMine)]),
+  ] as StoredStatement[]
+}

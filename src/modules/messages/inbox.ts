@@ -1,0 +1,189 @@
+import { Mutex } from '../../base/async.js'
+import { toHex, view } from '../../base/bytes.js'
+import { KithError } from '../../base/errors.js'
+import { LIMITS } from '../../base/limits.js'
+import { quote } from '../../base/text.js'
+import { formatTime } from '../../base/time.js'
+import type { KeyId } from '../../core/keys.js'
+import { sealTo, withUnsealer, type Unsealer } from '../../crypto/sealed-box.js'
+import { sha256 } from '../../crypto/signature.js'
+import { keyText } from '../../formats/keys/key-text.js'
+import type { Context } from '../../kernel/context.js'
+import type { Message } from '../../kernel/views.js'
+import { Records } from '../../store/records.js'
+import type { Change } from '../../store/store.js'
+import type { Handover, Identity } from '../identity/index.js'
+import type { Ledger } from '../ledger/index.js'
+import { trustedNameOf } from '../names/index.js'
+import { readLetter, type Attachment, type Letter } from './letter.js'
+
+interface Received {
+  readonly from: KeyId
+  readonly receivedAtMs: number
+  /** Its place in the inbox, whatever the clock did. */
+  readonly order: number
+  readonly charge: number
+  readonly fromStranger: boolean
+}
+
+/** A sender repeats only its oldest unconfirmed message, so a short memory is enough. */
+const REMEMBERED_IDS = 32
+
+/** A letter sealed to a key that has just retired could never be read, so it must not be confirmed. */
+export const ROTATED = 'the recipient has a new key'
+
+/** A sealed letter is known by its hash, so both sides name it alike. */
+export const letterId = (sealed: Uint8Array): string => toHex(sha256(sealed).subarray(0, 12))
+
+export const chargeFor = (sealed: Uint8Array): number => Math.max(sealed.length, LIMITS.messageUnitBytes)
+
+/** Messages received. They are stored as they came, sealed to the identity, so a locked node can take them. */
+export class Inbox {
+  readonly #received: Records<string, Received>
+  /** The latest ids from each sender, which outlast the messages themselves. */
+  readonly #delivered: Records<KeyId, string[]>
+  readonly #turn = new Mutex()
+
+  constructor(
+    private readonly context: Context,
+    private readonly identity: Identity,
+    private readonly ledger: Ledger,
+  ) {
+    this.#received = new Records(context.store, 'inbox')
+    this.#delivered = new Records(context.store, 'delivered')
+  }
+
+  async load(): Promise<void> {
+    await Promise.all([this.#received.load(), this.#delivered.load()])
+  }
+
+  /** Stores a message exactly once. Gives the reason if it cannot be taken. */
+  receive(from: KeyId, sealed: Uint8Array): Promise<string | undefined> {
+    const { me } = this.ledger.keyring
+    return this.#turn.run(async () => {
+      const id = letterId(sealed)
+      const seen = this.#delivered.get(from) ?? []
+      const senders = [...this.ledger.keyring.facts.lineage.ancestry(from).keys()]
+      if (senders.some((key) => this.#delivered.get(key)?.includes(id)) || this.#received.get(id))
+        return undefined
+      if (me !== this.ledger.keyring.me) return ROTATED
+      const name = trustedNameOf(this.ledger.keyring, from)
+      const order = this.#received.entries().reduce((last, [, other]) => Math.max(last, other.order), 0) + 1
+      const receivedAtMs = this.context.clock.now()
+      const entry = { from, receivedAtMs, order, charge: chargeFor(sealed), fromStranger: name === undefined }
+      if (!this.#hasRoomFor(entry)) return 'the inbox is full'
+
+      const ids = [...seen, id].slice(-REMEMBERED_IDS)
+      if (seen.length === 0) await this.#makeRoomForSender()
+      const also = [this.#delivered.changeFor(from, ids), letterChange(id, sealed)]
+      await this.#received.set(id, entry, also)
+      this.#delivered.remember(from, ids)
+      this.context.events.emit({ event: 'message', id, from: name ?? keyText(from) })
+      return undefined
+    })
+  }
+
+  /** Oldest first. Needs the identity key. */
+  list(): Promise<Message[]> {
+    return this.#reading(async (unseal) => {
+      const messages: Message[] = []
+      for (const [id, { from, receivedAtMs }] of this.#received
+        .entries()
+        .sort(([, a], [, b]) => a.order - b.order)) {
+        const letter = await this.#read(id, unseal)
+        const name = trustedNameOf(this.ledger.keyring, from)
+        messages.push({
+          id,
+          from: name ?? keyText(from),
+          key: keyText(from),
+          trusted: name !== undefined,
+          readable: letter !== undefined,
+          text: letter ? view(letter.text).toString() : '',
+          sentAt: formatTime(letter?.sentAtMs ?? receivedAtMs),
+          receivedAt: formatTime(receivedAtMs),
+          file: letter?.file ? { name: letter.file.name, size: letter.file.bytes.length } : null,
+        })
+      }
+      return messages
+    })
+  }
+
+  attachment(id: string): Promise<Attachment> {
+    return this.#reading(async (unseal) => {
+      const file = (await this.#read(id, unseal))?.file
+      if (file) return file
+      throw noSuchMessage(id, 'no message with a file')
+    })
+  }
+
+  delete(ids: readonly string[]): Promise<void> {
+    return this.#turn.run(() => {
+      for (const id of ids) if (!this.#received.get(id)) throw noSuchMessage(id, 'no message')
+      const letters = ids.map((id) => letterChange(id, undefined))
+      return this.#received.setMany(
+        ids.map((id) => [id, undefined]),
+        letters,
+      )
+    })
+  }
+
+  /** Seals every message to the successor, in the same write as the rotation. */
+  readonly handOver: Handover = (old, next, write) =>
+    this.#turn.run(() =>
+      withUnsealer(old, async (unseal) => {
+        const changes: Change[] = []
+        for (const [id] of this.#received.entries()) {
+          const plain = await this.#unseal(id, unseal)
+          if (plain) changes.push(letterChange(id, sealTo(next.publicKey, plain)))
+          plain?.fill(0)
+        }
+        await write(changes)
+      }),
+    )
+
+  #reading<T>(work: (unseal: Unsealer) => Promise<T>): Promise<T> {
+    return this.#turn.run(() => this.identity.use((key) => withUnsealer(key, work)))
+  }
+
+  async #unseal(id: string, unseal: Unsealer): Promise<Buffer | undefined> {
+    const [sealed] = await this.context.store.read('letters', [letterChange(id, undefined).key])
+    return sealed && unseal(sealed)
+  }
+
+  async #read(id: string, unseal: Unsealer): Promise<Letter | undefined> {
+    const from = this.#received.get(id)?.from
+    const plain = from && (await this.#unseal(id, unseal))
+    const letter = plain && readLetter(plain)
+    plain?.fill(0)
+    // The sender may have rotated while the letter waited in its outbox.
+    return letter && this.ledger.keyring.facts.lineage.line(letter.from).includes(from) ? letter : undefined
+  }
+
+  /** Forgets a stranger if it can. At worst, a deleted message that was never confirmed comes again. */
+  async #makeRoomForSender(): Promise<void> {
+    if (this.#delivered.size < LIMITS.inboxSenders) return
+    const senders = this.#delivered.entries().map(([key]) => key)
+    const spare = senders.find((key) => trustedNameOf(this.ledger.keyring, key) === undefined) ?? senders[0]
+    if (spare) await this.#delivered.set(spare, undefined)
+  }
+
+  #hasRoomFor({ from, charge, fromStranger }: Received): boolean {
+    let [all, theirs] = [charge, charge]
+    for (const [, other] of this.#received.entries()) {
+      all += other.charge
+      if (other.from === from || (fromStranger && other.fromStranger)) theirs += other.charge
+    }
+    return all <= LIMITS.inboxBytes && theirs <= LIMITS.inboxSenderBytes
+  }
+}
+
+function letterChange(id: string, value: Uint8Array | undefined): Change {
+  return { table: 'letters', key: `in ${id}`, value }
+}
+
+export function noSuchMessage(id: string, what: string): KithError {
+  return new KithError('NOT_FOUND', {
+    message: `there is ${what} with the id ${quote(id, 40)}`,
+    hint: 'see the ids with "kith inbox" or "kith outbox"',
+  })
+}

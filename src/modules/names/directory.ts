@@ -1,0 +1,78 @@
+import { inSlices } from '../../base/async.js'
+import { KithError } from '../../base/errors.js'
+import { compareText } from '../../base/text.js'
+import { formatTime } from '../../base/time.js'
+import { says } from '../../core/content.js'
+import type { Rating } from '../../core/keyring/rating.js'
+import { parseName } from '../../core/names.js'
+import { verifyStatement } from '../../crypto/statements.js'
+import { keyText } from '../../formats/keys/key-text.js'
+import type { Context } from '../../kernel/context.js'
+import type { Binding, ExplainedBinding, KeyExchangeMessage } from '../../kernel/views.js'
+import type { Ledger, StoredStatement } from '../ledger/index.js'
+import { hasStanding, isTrusted, toBinding } from './bindings.js'
+import { explain } from './explain.js'
+
+/** Answers "whose key is this?". */
+export class Directory {
+  constructor(
+    private readonly context: Context,
+    private readonly ledger: Ledger,
+  ) {}
+
+  get(name: string): Binding[] {
+    return this.ledger.keyring.rate(parseName(name)).filter(isTrusted).map(toBinding)
+  }
+
+  show(name: string): ExplainedBinding[] {
+    return explain(this.ledger.keyring, parseName(name))
+  }
+
+  async list(all = false): Promise<Binding[]> {
+    return (await this.rateAll()).filter(all ? hasStanding : isTrusted).map(toBinding)
+  }
+
+  /** Every rating, by name, as of one moment. */
+  async rateAll(): Promise<Rating[]> {
+    // The first pass fills the cache without stalling the node. The second, which cannot be
+    // interrupted by a change, then has little to work out.
+    const { ledger } = this
+    await inSlices(ledger.keyring.names(), (name) => ledger.keyring.rate(name), this.context.stopping)
+    const { keyring } = ledger
+    return [...keyring.names()].sort(compareText).flatMap((name) => keyring.rate(name))
+  }
+
+  /** The signed vouches and withdrawals under a name, by keys whose word counts here. */
+  async vouches(name: string): Promise<KeyExchangeMessage[]> {
+    const { facts, network } = this.ledger.keyring
+    const words = [...facts.wordsByName.get(parseName(name))].filter(
+      ({ issuer, local }) => !local && network.distanceOf(issuer) !== undefined,
+    ) as unknown[] as StoredStatement[]
+    return (await this.ledger.wiresOf(words.sort((a, b) => compareText(a.key, b.key)))).map(
+      readKeyExchangeMessage,
+    )
+  }
+}
+
+/** Checks a vouch's form and signature. That says who signed it, not whether to believe them. */
+export function readKeyExchangeMessage(bytes: Uint8Array): KeyExchangeMessage {
+  const statement = verifyStatement(bytes)
+  if (typeof statement === 'string' || !says(statement, 'vouch', 'withdrawal')) {
+    throw new KithError(statement === 'bad-signature' ? 'BAD_SIGNATURE' : 'BAD_STATEMENT', {
+      message: `the message was refused: ${typeof statement === 'string' ? statement : 'it is not a vouch'}`,
+      hint: 'give the bytes of a KeyExchangeMessage, unchanged',
+    })
+  }
+  const { issuer, sequence, content } = statement
+  const vouch = content.type === 'vouch' ? content : undefined
+  return {
+    issuer: keyText(issuer),
+    name: content.name,
+    key: keyText(content.key),
+    trust: vouch?.trust ?? null,
+    uses: [...(vouch?.uses ?? [])],
+    expires: vouch?.expiresAt === undefined ? null : formatTime(vouch.expiresAt),
+    sequence,
+    bytes,
+  }
+}

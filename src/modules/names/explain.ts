@@ -1,0 +1,123 @@
+import { compareText, listOf, plural } from '../../base/text.js'
+import { formatTime } from '../../base/time.js'
+import type { Keyring } from '../../core/keyring/keyring.js'
+import type { Rating } from '../../core/keyring/rating.js'
+import { identityFormOf, type KeyId } from '../../core/keys.js'
+import { CAPACITY, FULL } from '../../core/trust.js'
+import { keyText } from '../../formats/keys/key-text.js'
+import type { ExplainedBinding, Voucher } from '../../kernel/views.js'
+import { labeller, share, toBinding } from './bindings.js'
+
+/** Every key put forward for a name: who vouched, how much each path counts, and what is missing. */
+export function explain(keyring: Keyring, name: string): ExplainedBinding[] {
+  const ratings = keyring.rate(name)
+  const vouches = keyring.facts.vouchesUnder(name)
+  const label = labeller(keyring)
+  const held = ratings.filter(({ status }) => status === 'trusted')
+  const holder = held.some(({ mine }) => mine)
+    ? 'mine'
+    : held.some(({ granted }) => granted)
+      ? 'team'
+      : held.length > 0
+        ? 'others'
+        : 'nobody'
+
+  return ratings.map((rating) => {
+    const all = vouches.get(rating.source) ?? []
+    const vouchers = all
+      .filter(({ issuer }) => keyring.network.distanceOf(issuer) !== undefined)
+      .map(({ issuer, content, local = false }): Voucher => ({
+        name: label(issuer),
+        key: keyText(issuer),
+        trust: content.trust,
+        weight: keyring.network.flowTo([issuer], rating.source) / FULL,
+        expires: content.expiresAt === undefined ? null : formatTime(content.expiresAt),
+        local,
+      }))
+      .sort((a, b) => b.weight - a.weight || compareText(a.name, b.name) || compareText(a.key, b.key))
+    return {
+      ...toBinding(rating),
+      paths: keyring.pathsTo(rating).map(({ via, amount }) => ({
+        via: via.map(label),
+        keys: via.map(keyText),
+        amount: amount / FULL,
+      })),
+      vouchers,
+      strangers: all.length - vouchers.length,
+      listedBy: rating.source === rating.key ? null : keyText(rating.source),
+      missing: Math.max(0, keyring.threshold - rating.sixtieths) / FULL,
+      reason: reasonFor(rating, { keyring, holder, vouchers, strangers: all.length - vouchers.length }),
+    }
+  })
+}
+
+interface Circumstances {
+  keyring: Keyring
+  /** Whose vouches hold the name, if anyone's do. */
+  holder: 'mine' | 'team' | 'others' | 'nobody'
+  vouchers: Voucher[]
+  strangers: number
+}
+
+function reasonFor(rating: Rating, { keyring, holder, vouchers, strangers }: Circumstances): string {
+  const { name, key, source, sixtieths, status } = rating
+  const how = `the key with its owner and run "kith add ${name} KEY".`
+  const check = `Check ${how}`
+  const listed = source === key ? '' : `It is listed in the profile of ${keyText(source)}. `
+  const dispute = keyring.disputeOver(rating)
+  if (dispute) {
+    const other = dispute.by === 'vouch' ? 'it is vouched for as a key of' : 'it is also in the profile of'
+    return `${listed}But ${other} ${dispute.name}, and anyone can list anyone's key. ${check}`
+  }
+
+  switch (status) {
+    case 'trusted':
+      if (source === keyring.me)
+        return source === key ? 'This is your own key.' : 'It is in your own profile.'
+      if (source !== key) return `${listed}That identity is trusted under this name.`
+      if (rating.mine) return 'You vouched for it yourself.'
+      if (rating.granted) return "Your team's admins gave it this name."
+      return `${whoVouched(vouchers)}, which counts for ${share(sixtieths)}; ${share(keyring.threshold)} is needed.`
+    case 'partial':
+      return `${listed}${whoVouched(vouchers)}, which counts for ${share(sixtieths)}. ${whatIsMissing(keyring, sixtieths)} Or check ${how}`
+    case 'unverified':
+      if (vouchers.length > 0)
+        return `${listed}${whoVouched(vouchers)}, but only the key itself leads to them. ${check}`
+      if (strangers === 0) return `${listed}Only the identity itself claims this name. ${check}`
+      return `${listed}It has ${plural(strangers, 'vouch', 'vouches')}, but from nobody whose word you rely on. ${check}`
+    case 'outranked':
+      if (holder === 'mine')
+        return `${listed}You bound this name to another key yourself, and your word stands.`
+      if (holder === 'team') return `${listed}Your team's admins gave this name to another key.`
+      return `${listed}Another key has more support for this name.`
+    case 'conflict':
+      return `${listed}People you rely on give this name to different keys, and none is ahead on what you have seen for yourself, so this one is not served. ${check}`
+    case 'retired':
+      return `${listed}${successionOf(keyring, keyring.facts.lineage.barOf(key) ? key : source)}`
+    case 'revoked':
+      return `${listed}Its owner has revoked it as compromised. That is final.`
+    case 'blocked':
+      if ([key, source].some((one) => keyring.facts.lineage.isBanned(one)))
+        return `${listed}Your team has removed it. "kith team why ${name}" says more.`
+      return `${listed}You have blocked it. "kith unblock" undoes that.`
+  }
+}
+
+function whoVouched(vouchers: readonly Voucher[]): string {
+  const names = vouchers.slice(0, 3).map(({ name }) => name)
+  if (vouchers.length > names.length) names.push(plural(vouchers.length - names.length, 'other'))
+  return `Vouched for by ${listOf(names, 'and')}`
+}
+
+function whatIsMissing({ threshold }: Keyring, sixtieths: number): string {
+  const missing = threshold - sixtieths
+  const level = (['low', 'medium'] as const).find((trust) => CAPACITY[trust] >= missing)
+  const enough = level ? `at ${level} or above` : 'at high'
+  return `${share(missing)} is missing: a vouch from one more person whom you trust ${enough} would be enough.`
+}
+
+function successionOf({ facts }: Keyring, key: KeyId): string {
+  const heir = facts.lineage.handover(identityFormOf(key) ?? key)?.content.successor
+  if (heir) return `It has been retired in favour of ${keyText(heir)}.`
+  return 'It has been retired, but not to one clear successor, so nothing inherits its vouches.'
+}

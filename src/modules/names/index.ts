@@ -1,0 +1,25 @@
+// Whose key is whose: vouching, looking names up, and checking signatures.
+export {
+  bestRating,
+  hasStanding,
+  isTrusted,
+  maySign,
+  notTrusted,
+  toBinding,
+  trustedNameOf,
+  unknownName,
+} from './bindings.js'
+export { Directory, readKeyExchangeMessage } from './directory.js'
+export {
+  chooseKeys,
+  keysIn,
+  matchKeys,
+  parseUse,
+  type ChosenKey,
+  type KeyChoice,
+  type KeyInput,
+} from './key-input.js'
+export { proofOf } from './proof.js'
+export { signData, verifyData, type Signable, type SignOptions, type VerifyOptions } from './signatures.js'
+export { Sweep } from './sweep.js'
+export { localKey, Vouching, type AddOptions } from './vouching.js'

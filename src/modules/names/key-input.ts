@@ -1,0 +1,107 @@
+import { KithError } from '../../base/errors.js'
+import { listOf, plural, quote } from '../../base/text.js'
+import { DEFAULT_USES, typeOf, USES, type KeyId, type Use } from '../../core/keys.js'
+import { knownHostMatches, readKeys, type FoundKey } from '../../formats/keys/key-file.js'
+import { fingerprintOf } from '../../formats/keys/key-text.js'
+
+/** One public key as text, or the contents of a file of keys in any format that `kith inspect` reads. */
+export type KeyInput = string | Uint8Array
+
+export interface KeyChoice {
+  /** What SSH keys are for. By default `login` and `sign`, or what the file's format implies. */
+  uses?: readonly Use[] | undefined
+  /** What to call the input in messages, such as its file name. */
+  source?: string | undefined
+  /** Told of anything in the input that was left out or does not carry over. */
+  onWarning?: ((warning: string) => void) | undefined
+}
+
+export interface ChosenKey {
+  readonly key: KeyId
+  readonly uses: readonly Use[]
+}
+
+export function parseUse(text: string): Use {
+  const use = USES.find((known) => known === text.trim().toLowerCase())
+  if (use) return use
+  throw new KithError('BAD_USAGE', {
+    message: `${quote(text, 40)} is not a use`,
+    hint: `use ${listOf(USES, 'or')}`,
+  })
+}
+
+export function keysIn(input: KeyInput, source = 'the key given'): ReturnType<typeof readKeys> {
+  return readKeys(typeof input === 'string' ? Buffer.from(input) : input, source)
+}
+
+/** The keys in an input that can be said to belong to `name`, each once. */
+export function chooseKeys(
+  input: KeyInput,
+  name: string,
+  choice: KeyChoice & { refuseOptions?: boolean },
+): ChosenKey[] {
+  const { source = 'the key given', onWarning } = choice
+  const file = keysIn(input, source)
+  for (const warning of file.warnings) onWarning?.(warning)
+  const given = choice.uses?.map(parseUse) ?? []
+  const chosen = new Map<KeyId, ChosenKey>()
+  const reasons = new Set<string>()
+  const revoked = new Set(file.keys.filter(({ marker }) => marker === 'revoked').map(({ id }) => id))
+
+  for (const found of file.keys) {
+    const reason = revoked.has(found.id) ? 'marked as revoked' : whyNot(found, name)
+    if (reason !== undefined) {
+      reasons.add(reason)
+      onWarning?.(`line ${found.line} of ${source} was left out: it is ${reason}`)
+      continue
+    }
+    if (found.options && choice.refuseOptions) {
+      throw new KithError('BAD_USAGE', {
+        message: `line ${found.line} of ${source} has options, and granting the key without them would widen its access`,
+        hint: 'keep them with "kith team import", or say which to use with --options',
+      })
+    }
+    if (found.options)
+      onWarning?.(
+        `the options on line ${found.line} of ${source} are not part of a key, and do not carry over`,
+      )
+    const implied: readonly Use[] = found.hosts ? ['host'] : found.principals ? ['sign'] : DEFAULT_USES
+    const uses = USES.filter((use) => (given.length > 0 ? given : implied).includes(use))
+    chosen.set(found.id, { key: found.id, uses: typeOf(found.id) === 'ssh' ? uses : [] })
+  }
+
+  if (chosen.size === 0) {
+    throw new KithError('KEY_NOT_USABLE', {
+      message: `${source} has ${plural(file.keys.length, 'key')}, but none for ${quote(name)}: each is ${listOf([...reasons], 'or')}`,
+      hint: 'see the keys with "kith inspect", and give the one that you mean',
+    })
+  }
+  if (given.length > 0 && ![...chosen.keys()].some((key) => typeOf(key) === 'ssh')) {
+    throw new KithError('BAD_USAGE', {
+      message: 'only SSH keys have uses, and none was given',
+      hint: 'leave out --use',
+    })
+  }
+  return [...chosen.values()]
+}
+
+// known_hosts and allowed_signers files say whose each key is, and hold many people's.
+function whyNot(found: FoundKey, name: string): string | undefined {
+  if (found.marker === 'cert-authority') return 'a certificate authority, not the key of a person or host'
+  if (found.hosts && !knownHostMatches(found, name)) return 'for another host'
+  if (found.principals && !found.principals.some((principal) => principal.toLowerCase() === name)) {
+    return 'for another signer'
+  }
+  return undefined
+}
+
+/** Picks, among `candidates`, the keys that an input names: by fingerprint, as text, or in a file. */
+export function matchKeys(input: KeyInput, candidates: readonly KeyId[], source?: string): KeyId[] {
+  const start = typeof input === 'string' ? input : Buffer.from(input.subarray(0, 7)).toString('latin1')
+  if (start.startsWith('SHA256:')) {
+    const fingerprint = Buffer.from(input).toString().trim()
+    return candidates.filter((key) => fingerprintOf(key) === fingerprint)
+  }
+  const named = new Set(keysIn(input, source).keys.map(({ id }) => id))
+  return candidates.filter((key) => named.has(key))
+}

@@ -1,0 +1,107 @@
+import { inSlices } from '../../base/async.js'
+import { SECOND_MS } from '../../base/time.js'
+import { says, type Fact } from '../../core/content.js'
+import type { Keyring } from '../../core/keyring/keyring.js'
+import type { Rating } from '../../core/keyring/rating.js'
+import type { Context } from '../../kernel/context.js'
+import type { Job } from '../../kernel/scheduler.js'
+import type { Ledger } from '../ledger/index.js'
+import { hasStanding, toBinding } from './bindings.js'
+
+/** Changes that come this close together are swept together. */
+const GATHER_MS = 200
+const FEW = 32
+/** A bulk load would undo a sweep, which therefore waits, but no longer than this. */
+const PATIENCE_MS = 30 * SECOND_MS
+
+/** Recomputes every confidence in the background, applies expiry, and emits what has changed. */
+export class Sweep {
+  readonly #told = new Map<string, readonly Rating[]>()
+  readonly #job: Job
+  readonly #expiryJob: Job
+  /** The state at the start, which is not news. */
+  readonly #initial: { keyring: Keyring; revision: number }
+  #swept: { keyring: Keyring; revision: number } | undefined
+  #restMs = GATHER_MS
+  #checkedMs = performance.now()
+  #busyUntilMs = 0
+  #nextExpiryMs = Infinity
+
+  constructor(
+    private readonly context: Context,
+    private readonly ledger: Ledger,
+  ) {
+    const { keyring } = ledger
+    this.#initial = { keyring, revision: keyring.revision }
+    this.#job = context.scheduler.add('confidence', 5 * SECOND_MS, () => this.#sweep())
+    this.#expiryJob = context.scheduler.add('expiry', 5 * SECOND_MS, () => this.#expire())
+    ledger.added.listen(({ statements }) => this.#tellAtOnce(statements))
+    ledger.changed.listen(() => {
+      if (!ledger.isInBulkLoad) this.#job.soon(this.#restMs)
+      if (ledger.keyring.nextExpiryMs !== this.#nextExpiryMs) this.#expiryJob.soon()
+    })
+  }
+
+  /** What statements say outright need not wait for the sweep, unless there is much of it. */
+  #tellAtOnce(statements: readonly Fact[]): void {
+    const startMs = performance.now()
+    if (statements.length > FEW || startMs < this.#busyUntilMs) return
+    for (const name of statements.flatMap((one) => this.#namesIn(one)).slice(0, FEW)) this.#compare(name)
+    // A name with very many vouches is costly to rate, and a peer could add to it without end.
+    this.#busyUntilMs = startMs + 4 * (performance.now() - startMs)
+  }
+
+  #namesIn(fact: Fact): string[] {
+    if (says(fact, 'vouch', 'withdrawal')) return [fact.content.name]
+    return says(fact, 'revoke', 'rotate') ? [...this.ledger.index.facts.namesOf(fact.issuer)] : []
+  }
+
+  #expire(): void {
+    const nowMs = this.context.time.now()
+    const passed = this.#nextExpiryMs <= nowMs
+    this.#nextExpiryMs = this.ledger.keyring.nextExpiryMs
+    this.#expiryJob.soon(this.#nextExpiryMs - nowMs)
+    if (passed) this.ledger.webChanged()
+  }
+
+  async #sweep(): Promise<void> {
+    const startMs = performance.now()
+    if (this.ledger.isInBulkLoad && startMs - this.#checkedMs < PATIENCE_MS) return
+    this.#checkedMs = startMs
+    const { keyring } = this.ledger
+    const { revision } = keyring
+    if (this.#swept?.keyring === keyring && this.#swept.revision === revision) return
+    const { stopping } = this.context
+    await inSlices(keyring.names(), (name) => this.#compare(name), stopping)
+    const isGone = (name: string): boolean => this.ledger.keyring.rate(name).length === 0
+    await inSlices(this.#told.keys(), (name) => isGone(name) && this.#compare(name), stopping)
+    this.#swept = { keyring, revision }
+    // Resting for as long as it worked leaves a busy node at least half of its time for the rest.
+    this.#restMs = Math.max(GATHER_MS, performance.now() - startMs)
+  }
+
+  #compare(name: string): void {
+    const { keyring } = this.ledger
+    const all = keyring.rate(name)
+    const now = all.every(hasStanding) ? all : all.filter(hasStanding)
+    const before = new Map(this.#told.get(name)?.map((rating) => [rating.key, rating]))
+    if (now.length > 0) this.#told.set(name, now)
+    else this.#told.delete(name)
+    if (keyring === this.#initial.keyring && keyring.revision === this.#initial.revision) return
+
+    for (const rating of all) {
+      const previous = before.get(rating.key)
+      before.delete(rating.key)
+      const isSame =
+        previous?.status === rating.status &&
+        previous.sixtieths === rating.sixtieths &&
+        previous.uses.join() === rating.uses.join()
+      if (!isSame && (previous ?? hasStanding(rating))) this.#tell(rating, previous)
+    }
+    for (const gone of before.values()) this.#tell({ ...gone, sixtieths: 0, status: 'unverified' }, gone)
+  }
+
+  #tell(rating: Rating, previous: Rating | undefined): void {
+    this.context.events.emit({ event: 'binding', ...toBinding(rating), previous: previous?.status ?? null })
+  }
+}

@@ -1,0 +1,225 @@
+import { KithError } from '../../base/errors.js'
+import { LIMITS } from '../../base/limits.js'
+import { quote } from '../../base/text.js'
+import { parseExpiry } from '../../base/time.js'
+import { says, type Profile, type ProfileKey, type Vouch } from '../../core/content.js'
+import type { Keyring } from '../../core/keyring/keyring.js'
+import { identityFormOf, isIdentity, typeOf, type KeyId } from '../../core/keys.js'
+import { parseName } from '../../core/names.js'
+import { isChecked, type PeerState } from '../../core/peer-state.js'
+import { parseTrust, type Trust } from '../../core/trust.js'
+import type { Signer } from '../../crypto/signature.js'
+import { fingerprintOf, keyText } from '../../formats/keys/key-text.js'
+import type { Context } from '../../kernel/context.js'
+import type { RecoveryGate } from '../../kernel/recovery-gate.js'
+import type { Binding } from '../../kernel/views.js'
+import type { Author } from '../identity/index.js'
+import type { Ledger } from '../ledger/index.js'
+import { toBinding } from './bindings.js'
+import { chooseKeys, matchKeys, type KeyChoice, type KeyInput } from './key-input.js'
+
+export interface AddOptions extends KeyChoice {
+  /** How far to rely on this key's own vouches. `low` by default. */
+  trust?: Trust | undefined
+  /** A moment, or text such as `90d` or `2031-06-30`. */
+  expires?: Date | string | undefined
+  /** Keep the vouch on this node, and tell nobody. */
+  local?: boolean | undefined
+}
+
+/** What vouching needs of the trust store: my vouch for a peer's key marks that peer as verified. */
+export interface PeerStates {
+  stateOf(key: KeyId): PeerState
+  setState(key: KeyId, state: PeerState, name?: string): Promise<void>
+  forget(key: KeyId): Promise<unknown>
+}
+
+export const localKey = (name: string, key: KeyId): string => `${name} ${key}`
+
+/** Makes and withdraws my vouches, and edits my profile. */
+export class Vouching {
+  constructor(
+    private readonly context: Context,
+    private readonly author: Author,
+    private readonly ledger: Ledger,
+    private readonly trust: PeerStates,
+    private readonly recoveryGate: RecoveryGate,
+  ) {}
+
+  async add(nameText: string, input: KeyInput, options: AddOptions = {}): Promise<Binding[]> {
+    const name = parseName(nameText)
+    const trust = parseTrust(options.trust ?? 'low')
+    const expiresAt = parseExpiry(options.expires, this.context.clock.now())
+    const vouches = chooseKeys(input, name, options).map(({ key, uses }): Vouch => ({
+      type: 'vouch',
+      name,
+      key,
+      trust,
+      uses,
+      expiresAt,
+    }))
+    const keys = vouches.map(({ key }) => key)
+    for (const key of keys) this.#requireVouchable(key)
+
+    await this.author.change(async (signer) => {
+      if (options.local && this.#published(name).some((key) => keys.includes(key))) {
+        options.onWarning?.(`your earlier vouch for ${name} stays published; "kith remove" withdraws both`)
+      }
+      await this.#commit(vouches, options.local ? undefined : signer)
+    })
+    return this.#bindings(name, keys)
+  }
+
+  /** Makes local vouches in one write, from what `choose` makes of the keyring as it then stands. */
+  addLocal<T extends { vouches: readonly Vouch[] }>(choose: (keyring: Keyring) => T): Promise<T> {
+    return this.author.change(async () => {
+      const chosen = choose(this.ledger.keyring)
+      await this.#commit(chosen.vouches, undefined)
+      return chosen
+    })
+  }
+
+  /** Withdraws my vouches under a name: all of them, or those for the keys given. Returns those keys. */
+  async remove(nameText: string, input?: KeyInput, source?: string): Promise<string[]> {
+    const name = parseName(nameText)
+    return this.author.change(async (signer) => {
+      const { facts, me } = this.ledger.keyring
+      const vouched = [...new Set(this.#myVouches(name).map(({ content }) => content.key))]
+      // A successor's key stands for the vouches that it inherited.
+      const heirs = vouched.flatMap((key) => facts.lineage.line(key))
+      const named = input === undefined ? heirs : matchKeys(input, heirs, source)
+      const keys = vouched.filter((key) => facts.lineage.line(key).some((heir) => named.includes(heir)))
+      if (keys.length === 0)
+        throw nothingToWithdraw(name, this.author.profile?.name === name, input !== undefined)
+
+      // A withdrawal of a local vouch would tell the world what the vouch did not.
+      const published = this.#published(name).filter((key) => keys.includes(key))
+      const statements = published.map((key) => this.author.sign(signer, { type: 'withdrawal', name, key }))
+      const local = new Map(keys.map((key) => [localKey(name, key), undefined]))
+      await this.ledger.commit(statements, 'self', { local })
+
+      const stillMine = (key: KeyId): boolean => facts.vouchesFor(key).some(({ issuer }) => issuer === me)
+      const lapsed = keys.filter((key) => this.trust.stateOf(key) === 'verified' && !stillMine(key))
+      await Promise.all(lapsed.map((key) => this.trust.forget(key)))
+      return keys.map(keyText)
+    })
+  }
+
+  async addOwnKeys(input: KeyInput, choice: KeyChoice = {}): Promise<Binding[]> {
+    const added = chooseKeys(input, this.#profile().name, choice)
+    const keys = added.map(({ key }) => key)
+    const unfit = keys.find((key) => typeOf(key) !== 'ssh' && typeOf(key) !== 'age')
+    if (unfit) {
+      throw new KithError('KEY_NOT_USABLE', {
+        message: `a profile lists SSH and age keys, and ${fingerprintOf(unfit)} is a ${typeOf(unfit)} key`,
+        hint: 'vouch for it with "kith add NAME KEY" instead',
+      })
+    }
+    await this.#editProfile((listed) => [...listed.filter(({ key }) => !keys.includes(key)), ...added])
+    return this.#bindings(this.#profile().name, keys)
+  }
+
+  async removeOwnKeys(input: KeyInput, source?: string): Promise<string[]> {
+    let removed: KeyId[] = []
+    await this.#editProfile((listed) => {
+      removed = matchKeys(
+        input,
+        listed.map(({ key }) => key),
+        source,
+      )
+      if (removed.length > 0) return listed.filter(({ key }) => !removed.includes(key))
+      throw new KithError('NOT_FOUND', {
+        message: 'your profile does not list that key',
+        hint: `see your keys with "kith show ${this.#profile().name}"`,
+      })
+    })
+    return removed.map(keyText)
+  }
+
+  /** Without a signer the vouches stay local. */
+  async #commit(vouches: readonly Vouch[], signer: Signer | undefined): Promise<void> {
+    const statements = signer ? vouches.map((vouch) => this.author.sign(signer, vouch)) : []
+    const local = new Map(
+      vouches.map((vouch) => [localKey(vouch.name, vouch.key), signer ? undefined : vouch]),
+    )
+    await this.ledger.commit(statements, 'self', { local })
+    const unchecked = vouches.filter(({ key }) => isIdentity(key) && !isChecked(this.trust.stateOf(key)))
+    await Promise.all(unchecked.map(({ key, name }) => this.trust.setState(key, 'verified', name)))
+  }
+
+  #editProfile(edit: (listed: readonly ProfileKey[]) => ProfileKey[]): Promise<unknown> {
+    return this.author.change((signer) => {
+      this.recoveryGate.requireReleased('changes to your profile')
+      const profile = this.#profile()
+      const keys = edit(profile.keys)
+      if (keys.length > LIMITS.profileKeys) {
+        throw new KithError('TOO_LARGE', {
+          message: `your profile would list ${keys.length} keys, and the limit is ${LIMITS.profileKeys}`,
+          hint: 'drop those that you no longer use with "kith key remove"',
+        })
+      }
+      return this.ledger.commit([this.author.sign(signer, { ...profile, keys })], 'self')
+    })
+  }
+
+  #profile(): Profile {
+    const { profile } = this.author
+    if (profile) return profile
+    throw new KithError('DAMAGED', {
+      message: 'the store does not hold your profile',
+      hint: 'start the daemon and connect to a peer that has it',
+    })
+  }
+
+  #myVouches(name: string): { content: Vouch; local?: boolean }[] {
+    const { facts, me } = this.ledger.keyring
+    return [...facts.wordsByName.get(name)].flatMap((word) =>
+      word.issuer === me && says(word, 'vouch') ? [word] : [],
+    )
+  }
+
+  #published(name: string): KeyId[] {
+    return this.#myVouches(name).flatMap(({ content, local }) => (local ? [] : [content.key]))
+  }
+
+  #bindings(name: string, keys: readonly KeyId[]): Binding[] {
+    const wanted = new Set(keys)
+    return this.ledger.keyring
+      .rate(name)
+      .filter(({ key }) => wanted.has(key))
+      .map(toBinding)
+  }
+
+  #requireVouchable(key: KeyId): void {
+    const { facts, me } = this.ledger.keyring
+    if (key === me) {
+      throw new KithError('KEY_NOT_USABLE', {
+        message: 'that is your own identity, and a vouch for oneself counts for nothing',
+        hint: 'ask someone else to vouch for you, or give their key as "kith id" prints it on their machine',
+      })
+    }
+    const bar = facts.lineage.barOf(key)
+    if (bar === undefined) return
+    const heir = facts.lineage.line(identityFormOf(key) ?? key).at(-1) ?? key
+    const hints = {
+      revoked: 'ask its owner for their new key',
+      blocked: facts.lineage.isBanned(key)
+        ? 'your team has removed it; an admin can let it back in'
+        : 'run "kith unblock" on it first',
+      retired: `check its successor with its owner${facts.lineage.barOf(heir) ? '' : `: ${keyText(heir)}`}`,
+    }
+    throw new KithError('KEY_NOT_USABLE', {
+      message: `the key ${fingerprintOf(key)} is ${bar}`,
+      hint: hints[bar],
+    })
+  }
+}
+
+function nothingToWithdraw(name: string, isMyName: boolean, keyGiven: boolean): KithError {
+  return new KithError('NOT_FOUND', {
+    message: `you have no vouch for ${keyGiven ? 'that key under ' : ''}${quote(name)}`,
+    hint: isMyName
+      ? 'your own name cannot be removed; "kith key remove" drops one of your keys, and "kith revoke" ends the identity'
+      : `see who vouches for it with "kith show ${name}"`,
+  })
+}

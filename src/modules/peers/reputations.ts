@@ -1,0 +1,161 @@
+import { LIMITS } from '../../base/limits.js'
+import { MultiMap } from '../../base/multimap.js'
+import { MINUTE_MS } from '../../base/time.js'
+import type { KeyId } from '../../core/keys.js'
+import { isChecked } from '../../core/peer-state.js'
+import { afterEvent, aged, isMalicious, withHearsay, type Behaviour } from '../../core/reputation.js'
+import { NEUTRAL_REPUTATION } from '../../core/trust.js'
+import { Records } from '../../store/records.js'
+import type { Context } from '../../kernel/context.js'
+import { Signal } from '../../kernel/events.js'
+import type { TrustStore } from './trust-store.js'
+
+export interface ScoreRecord {
+  /** As it was at `atMs`. */
+  readonly own: number
+  readonly events: number
+  readonly atMs: number
+  readonly lastSuccessMs?: number | undefined
+}
+
+export interface StoredClaim {
+  readonly issuer: KeyId
+  readonly subject: KeyId
+  readonly score: number
+  readonly atMs: number
+}
+
+/** Twice the age at which a claim is refused, so one that has been dropped can never be replayed. */
+const CLAIM_KEPT_MS = 2 * LIMITS.claimAgeMs
+/** Closer to neutral than this, a score rounds to neutral wherever it is used. */
+const NEGLIGIBLE = 0.0005
+
+/** What this node has seen each peer do, and the latest that each verified peer claims of it. */
+export class Reputations {
+  readonly changed: Signal<KeyId>
+  /** Whether an issuer's claims still count. They fall with its key. */
+  isCredible: (issuer: KeyId) => boolean = () => true
+  readonly #scores: Records<KeyId, ScoreRecord>
+  readonly #claims: Records<string, StoredClaim>
+  readonly #claimants = new MultiMap<KeyId, KeyId>()
+
+  constructor(
+    private readonly context: Context,
+    private readonly trust: TrustStore,
+  ) {
+    const { store, logger, scheduler } = context
+    this.#scores = new Records(store, 'scores')
+    this.#claims = new Records(store, 'claims')
+    this.changed = new Signal(logger)
+    trust.changed.listen((issuer) => this.reconsiderClaimsBy(issuer))
+    scheduler.add('ageing', MINUTE_MS, () => this.#age())
+    scheduler.add('seen-claims', MINUTE_MS, () => this.#pruneClaims())
+  }
+
+  async load(): Promise<void> {
+    await Promise.all([this.#scores.load(), this.#claims.load()])
+    for (const [, { subject, issuer }] of this.#claims.entries()) this.#claimants.add(subject, issuer)
+  }
+
+  /** Every key with a score or a claim. */
+  keys(): KeyId[] {
+    return [...new Set([...this.#scores.entries().map(([key]) => key), ...this.#claimants.keys()])]
+  }
+
+  recordOf(key: KeyId): ScoreRecord | undefined {
+    return this.#scores.get(key)
+  }
+
+  own(key: KeyId): number {
+    const record = this.#scores.get(key)
+    return record ? aged(record.own, this.context.clock.now() - record.atMs) : NEUTRAL_REPUTATION
+  }
+
+  claimsAbout(subject: KeyId): StoredClaim[] {
+    return [...this.#claimants.get(subject)]
+      .flatMap((issuer) => this.latestClaim(issuer, subject) ?? [])
+      .filter((claim) => !this.#isSpent(claim) && this.acceptsClaimsBy(claim.issuer))
+  }
+
+  acceptsClaimsBy(issuer: KeyId): boolean {
+    return isChecked(this.trust.stateOf(issuer)) && this.isCredible(issuer)
+  }
+
+  latestClaim(issuer: KeyId, subject: KeyId): StoredClaim | undefined {
+    return this.#claims.get(`${issuer} ${subject}`)
+  }
+
+  score(key: KeyId): number {
+    const claims = this.claimsAbout(key).map(({ score }) => score)
+    return withHearsay(this.own(key), claims, this.context.settings.hearsayWeight)
+  }
+
+  isMalicious(key: KeyId): boolean {
+    return isMalicious(this.own(key), this.score(key))
+  }
+
+  async record(key: KeyId, behaviour: Behaviour): Promise<void> {
+    const nowMs = this.context.clock.now()
+    const { events = 0, lastSuccessMs } = this.#scores.get(key) ?? {}
+    const isSuccess = behaviour === 'success'
+    // Otherwise a peer could bury any amount of harm under chatter.
+    if (isSuccess && Math.abs(nowMs - (lastSuccessMs ?? -Infinity)) < MINUTE_MS) return
+    const own = afterEvent(this.own(key), behaviour)
+    const record = { own, events: events + 1, atMs: nowMs, lastSuccessMs: isSuccess ? nowMs : lastSuccessMs }
+    await this.#telling([key], this.#scores.set(key, record))
+  }
+
+  /** As `record`, for callers that do not wait. */
+  observe(key: KeyId, behaviour: Behaviour): void {
+    if (!this.context.stopping.aborted) this.context.tasks.add(this.record(key, behaviour))
+  }
+
+  async hear(claim: StoredClaim): Promise<void> {
+    const { issuer, subject } = claim
+    this.#claimants.add(subject, issuer)
+    await this.#telling([subject], this.#claims.set(`${issuer} ${subject}`, claim))
+  }
+
+  async adopt(records: readonly (readonly [KeyId, ScoreRecord])[]): Promise<void> {
+    await this.#telling(
+      records.map(([key]) => key),
+      this.#scores.setMany(records),
+    )
+  }
+
+  async forget(key: KeyId): Promise<boolean> {
+    const existed = this.#scores.get(key) !== undefined
+    if (existed) await this.#telling([key], this.#scores.set(key, undefined))
+    return existed
+  }
+
+  reconsiderClaimsBy(issuer: KeyId): void {
+    for (const subject of this.#claimants.keys()) {
+      if (this.#claimants.get(subject).has(issuer)) this.changed.emit(subject)
+    }
+  }
+
+  // Told before the write has ended, so that a peer that turns malicious is cut off at once.
+  async #telling(keys: readonly KeyId[], write: Promise<void>): Promise<void> {
+    for (const key of keys) this.changed.emit(key)
+    await write
+  }
+
+  #isSpent({ atMs }: StoredClaim): boolean {
+    return Math.abs(this.context.clock.now() - atMs) >= CLAIM_KEPT_MS
+  }
+
+  async #age(): Promise<void> {
+    const nowMs = this.context.clock.now()
+    const faded = ({ atMs }: ScoreRecord, key: KeyId): boolean =>
+      nowMs - atMs > CLAIM_KEPT_MS && Math.abs(this.own(key) - NEUTRAL_REPUTATION) < NEGLIGIBLE
+    await this.#telling(this.keys(), this.#scores.deleteWhere(faded).then())
+  }
+
+  async #pruneClaims(): Promise<void> {
+    for (const [, { subject, issuer }] of await this.#claims.deleteWhere((claim) => this.#isSpent(claim))) {
+      if (!this.latestClaim(issuer, subject)) this.#claimants.delete(subject, issuer)
+      this.changed.emit(subject)
+    }
+  }
+}

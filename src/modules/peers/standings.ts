@@ -1,0 +1,90 @@
+import { messageOf } from '../../base/errors.js'
+import { SECOND_MS } from '../../base/time.js'
+import { toggle } from '../../core/keyring/facts.js'
+import type { Standings } from '../../core/keyring/keyring.js'
+import type { KeyId } from '../../core/keys.js'
+import { FULL, standingFor } from '../../core/trust.js'
+import { keyText } from '../../formats/keys/key-text.js'
+import type { Context } from '../../kernel/context.js'
+import { Signal } from '../../kernel/events.js'
+import type { Reputations } from './reputations.js'
+import type { TrustStore } from './trust-store.js'
+
+/**
+ * Gives the reputation of a `kith1…` key from 0 to 1, or undefined to leave it to the node. It is asked
+ * when a key first matters to a confidence, and again every five seconds.
+ */
+export type ReputationSource = (key: string) => number | undefined
+
+/** How much each key may carry, from pins, reputation and the program's own source. */
+export class PeerStandings implements Standings {
+  readonly changed: Signal<KeyId>
+  /** Keys whose standing hearsay changes. */
+  readonly #swayed = new Set<KeyId>()
+  /** The standings of keys that have a pin or a reputation, to tell a change from a repeat. */
+  readonly #last = new Map<KeyId, string>()
+  readonly #sourced = new Map<KeyId, number | undefined>()
+
+  constructor(
+    private readonly context: Context,
+    private readonly trust: TrustStore,
+    private readonly reputations: Reputations,
+    private readonly source: ReputationSource | undefined,
+  ) {
+    this.changed = new Signal(context.logger)
+    trust.changed.listen((key) => this.review(key))
+    reputations.changed.listen((key) => this.review(key))
+    if (source) context.scheduler.add('reputation-source', 5 * SECOND_MS, () => this.#askAgain())
+  }
+
+  of(key: KeyId): number {
+    return this.#standing(key, this.reputations.score(key))
+  }
+
+  firstHandOf(key: KeyId): number {
+    return this.#standing(key, this.reputations.own(key))
+  }
+
+  hearsayMatters(): boolean {
+    return this.#swayed.size > 0
+  }
+
+  review(key: KeyId): void {
+    const [standing, firstHand] = [this.of(key), this.firstHandOf(key)]
+    const [now, usual] = [`${standing} ${firstHand}`, `${FULL} ${FULL}`]
+    const before = this.#last.get(key) ?? (this.source ? undefined : usual)
+    toggle(this.#swayed, key, standing !== firstHand)
+    if (now === usual && !this.source) this.#last.delete(key)
+    else this.#last.set(key, now)
+    if (now !== before) this.changed.emit(key)
+  }
+
+  #standing(key: KeyId, reputation: number): number {
+    if (this.trust.stateOf(key) === 'pinned') return FULL
+    if (this.source && !this.#sourced.has(key)) this.#sourced.set(key, this.#ask(key))
+    return standingFor(this.#sourced.get(key) ?? reputation)
+  }
+
+  #askAgain(): void {
+    for (const [key, before] of this.#sourced) {
+      const score = this.#ask(key)
+      this.#sourced.set(key, score)
+      if (score !== before) this.review(key)
+    }
+  }
+
+  /** A source that fails keeps its last answer. With none, the key carries nothing until it answers. */
+  #ask(key: KeyId): number | undefined {
+    try {
+      const score: unknown = this.source?.(keyText(key))
+      if (score === undefined || (typeof score === 'number' && score >= 0 && score <= 1)) return score
+      throw new RangeError('its answer was not a number from 0 to 1')
+    } catch (error) {
+      this.context.logger.error(
+        { key: keyText(key), error: messageOf(error) },
+        'the reputation source failed',
+      )
+      return this.#sourced.has(key) ? this.#sourced.get(key) : 0
+    }
+  }
+}

@@ -1,0 +1,50 @@
+import { KithError } from '../../base/errors.js'
+import { listOf, quote } from '../../base/text.js'
+import type { Keyring } from '../../core/keyring/keyring.js'
+import { isIdentity, type KeyId } from '../../core/keys.js'
+import { isName } from '../../core/names.js'
+import { keyText, parseIdentity } from '../../formats/keys/key-text.js'
+import { hasStanding, isTrusted } from '../names/index.js'
+import type { TrustStore } from './trust-store.js'
+
+/** Long enough to be a key with a slip in it, rather than a name. */
+export function looksLikeIdentity(text: string): boolean {
+  return /^kith1[a-z0-9]{40,}$/i.test(text.trim())
+}
+
+export interface Search {
+  /** Keys to choose before any other that goes by the name. */
+  prefer?: (key: KeyId) => boolean
+  /** Take no name that a key merely gives itself. */
+  checkedOnly?: boolean
+}
+
+/** The identity that a key, a name or an alias stands for. It never picks one of two. */
+export function resolveWho(who: string, keyring: Keyring, trust: TrustStore, search: Search = {}): KeyId {
+  if (looksLikeIdentity(who)) return parseIdentity(who)
+  const name = who.trim().toLowerCase()
+  const ratings = isName(name) ? keyring.rate(name).filter(({ key }) => isIdentity(key)) : []
+  const keysOf = (some: typeof ratings): KeyId[] => some.map(({ key }) => key)
+  const recorded = (field: 'alias' | 'name'): KeyId[] =>
+    trust.entries().flatMap(([key, record]) => (record[field]?.toLowerCase() === name ? [key] : []))
+
+  const checked = [keysOf(ratings.filter(isTrusted)), recorded('alias')]
+  const unchecked = [[...keysOf(ratings.filter(hasStanding)), ...recorded('name')], keysOf(ratings)]
+  const groups = search.checkedOnly ? checked : [...checked, ...unchecked]
+  const preferred = search.prefer ? groups.flat().filter(search.prefer) : []
+  const [key, ...others] = new Set([preferred, ...groups].find((group) => group.length > 0))
+  if (key && others.length === 0) return key
+  if (key) {
+    throw new KithError('BAD_USAGE', {
+      message: `more than one key goes by ${quote(who)}`,
+      hint: `give the one that you mean: ${listOf([key, ...others].slice(0, 5).map(keyText), 'or')}`,
+    })
+  }
+  const isClaimed = unchecked.flat().length > 0
+  throw new KithError(isClaimed ? 'NOT_TRUSTED' : 'UNKNOWN_NAME', {
+    message: isClaimed ? `${quote(who)} is not a trusted name` : `no Kith identity goes by ${quote(who)}`,
+    hint: isClaimed
+      ? 'check its key and vouch for it first, with "kith add NAME KEY"'
+      : 'give a kith1… key, or a name from "kith peers" or "kith list --all"',
+  })
+}

@@ -1,0 +1,181 @@
+import * as z from 'zod'
+import { LIMITS } from '../../base/limits.js'
+import { MINUTE_MS, SECOND_MS } from '../../base/time.js'
+import { keyOf, type KeyId } from '../../core/keys.js'
+import { NEUTRAL_REPUTATION } from '../../core/trust.js'
+import type { Signer } from '../../crypto/signature.js'
+import { readSignedFrame, signFrame } from '../../crypto/signed-frame.js'
+import type { Context } from '../../kernel/context.js'
+import type { Job } from '../../kernel/scheduler.js'
+import { identityField } from '../../net/frames.js'
+import type { Gossip } from '../../net/gossip.js'
+import type { Ledger } from '../ledger/index.js'
+import type { Reputations, StoredClaim } from '../peers/index.js'
+import type { Sessions } from './sessions.js'
+
+const VERSION = 1
+const CLAIM = z.tuple([z.literal(VERSION), identityField, identityField, z.int(), z.int().nonnegative()])
+
+/** Fewer than peers accept, so that a slow network bunching them up is not taken for spam. */
+const BAD_NEWS_PER_MINUTE = 8
+/** Good news stops short of that, and so never delays a warning. */
+const GOOD_NEWS_PER_MINUTE = 3
+const WORTH_TELLING = 0.04
+const REPEAT_MS = LIMITS.claimAgeMs / 2
+
+export type ClaimRefusal =
+  | 'malformed'
+  | 'unknown-version'
+  | 'own'
+  | 'unverified-issuer'
+  | 'about-itself'
+  | 'out-of-range'
+  | 'too-old'
+  | 'from-the-future'
+  | 'repeat'
+  | 'bad-signature'
+  | 'too-many'
+
+export function signClaim(nodeKey: Signer, { issuer, subject, score, atMs }: StoredClaim): Uint8Array {
+  return signFrame(nodeKey, 'claim', [
+    VERSION,
+    keyOf(issuer).bytes,
+    keyOf(subject).bytes,
+    Math.round(score * 1000),
+    atMs,
+  ])
+}
+
+export function readClaim(
+  wire: Uint8Array,
+): { claim: StoredClaim; isSignedBy: (key: Uint8Array) => boolean } | 'malformed' | 'unknown-version' {
+  const frame = wire.length <= LIMITS.claimBytes ? readSignedFrame('claim', wire) : undefined
+  const version = frame?.fields[0]
+  if (typeof version === 'number' && version > VERSION) return 'unknown-version'
+  const fields = CLAIM.safeParse(frame?.fields).data
+  if (!frame || !fields) return 'malformed'
+  const [, issuer, subject, thousandths, atMs] = fields
+  return {
+    claim: { issuer, subject, score: thousandths / 1000, atMs },
+    isSignedBy: (key) => frame.isSignedBy(key),
+  }
+}
+
+interface Arrival {
+  readonly atMs: number
+  readonly direct: boolean
+}
+
+export interface ClaimParts {
+  readonly gossip: Gossip
+  readonly nodeKey: Signer
+  readonly ledger: Ledger
+  readonly sessions: Sessions
+  readonly reputations: Reputations
+}
+
+/** Tells peers what this node has seen others do, and hears the same from those that are verified here. */
+export class Claims {
+  /** When each issuer's claims of the last minute came, my own included, and whether from the issuer itself. */
+  readonly #recent = new Map<KeyId, Arrival[]>()
+  readonly #told = new Map<KeyId, { score: number; atMs: number }>()
+  readonly #job: Job
+  /** When a peer last connected. It has missed whatever was told before. */
+  #newcomerMs = -Infinity
+
+  constructor(
+    private readonly context: Context,
+    private readonly parts: ClaimParts,
+  ) {
+    this.#job = context.scheduler.add('claims', MINUTE_MS, () => this.#publish())
+    parts.reputations.changed.listen(() => this.#job.soon(SECOND_MS / 2))
+    parts.sessions.opened.listen(() => {
+      this.#newcomerMs = context.clock.now()
+      this.#job.soon(SECOND_MS)
+    })
+    parts.gossip.subscribe('claims', async (peerId, wire) => {
+      const sender = parts.sessions.get(peerId)?.key
+      return sender !== undefined && (await this.#hear(wire, sender))
+    })
+  }
+
+  async #hear(wire: Uint8Array, sender: KeyId): Promise<boolean> {
+    const { ledger, reputations } = this.parts
+    const { claim, refusal } = this.#examine(wire)
+    if (claim && !refusal) {
+      this.#countRecent(claim.issuer).push({
+        atMs: this.context.clock.now(),
+        direct: claim.issuer === sender,
+      })
+      await reputations.hear(claim)
+      return true
+    }
+    ledger.drop(`claim-${refusal ?? 'malformed'}`)
+    // One who relays may know the issuer by an older node key, or count its minute differently.
+    if (refusal === 'malformed') reputations.observe(sender, 'protocol_violation')
+    else if (claim?.issuer !== sender) return false
+    else if (refusal === 'bad-signature') reputations.observe(sender, 'invalid_signature')
+    // Someone else could use up an honest issuer's minute, by passing on its older claims all at once.
+    else if (refusal === 'too-many' && this.#countRecent(sender).every(({ direct }) => direct))
+      reputations.observe(sender, 'spam')
+    else if (refusal === 'about-itself' || refusal === 'out-of-range')
+      reputations.observe(sender, 'protocol_violation')
+    return false
+  }
+
+  #examine(wire: Uint8Array): { claim?: StoredClaim; refusal?: ClaimRefusal | undefined } {
+    const read = readClaim(wire)
+    if (typeof read === 'string') return { refusal: read }
+    return { claim: read.claim, refusal: this.#objectionTo(read.claim, read.isSignedBy) }
+  }
+
+  #objectionTo(claim: StoredClaim, isSignedBy: (key: Uint8Array) => boolean): ClaimRefusal | undefined {
+    const { issuer, subject, score, atMs } = claim
+    const { ledger, reputations } = this.parts
+    const { me, facts } = ledger.keyring
+    const ageMs = this.context.clock.now() - atMs
+    const node = facts.nodes.get(issuer)
+    if (issuer === me) return 'own'
+    if (!node || !reputations.acceptsClaimsBy(issuer)) return 'unverified-issuer'
+    if (issuer === subject) return 'about-itself'
+    if (score < 0 || score > 1) return 'out-of-range'
+    if (ageMs > LIMITS.claimAgeMs) return 'too-old'
+    if (ageMs < -LIMITS.clockSkewMs) return 'from-the-future'
+    if (atMs <= (reputations.latestClaim(issuer, subject)?.atMs ?? -1)) return 'repeat'
+    if (!isSignedBy(node.nodeKey)) return 'bad-signature'
+    return this.#countRecent(issuer).length >= LIMITS.claimsPerMinute ? 'too-many' : undefined
+  }
+
+  #countRecent(issuer: KeyId): Arrival[] {
+    const nowMs = this.context.clock.now()
+    const times = (this.#recent.get(issuer) ?? []).filter(({ atMs }) => Math.abs(nowMs - atMs) < MINUTE_MS)
+    this.#recent.set(issuer, times)
+    return times
+  }
+
+  async #publish(): Promise<void> {
+    const { ledger, reputations, gossip, nodeKey, sessions } = this.parts
+    const { me } = ledger.keyring
+    const nowMs = this.context.clock.now()
+    for (const [subject, { atMs }] of this.#told) if (nowMs - atMs > 4 * REPEAT_MS) this.#told.delete(subject)
+    if (sessions.all().length === 0) return
+
+    // Only the own score is told. Passing on hearsay would let one lie echo.
+    const scores = reputations.keys().map((subject) => ({ subject, score: reputations.own(subject) }))
+    for (const { subject, score } of scores.sort((a, b) => a.score - b.score)) {
+      const told = this.#told.get(subject)
+      const isBadNews = score < NEUTRAL_REPUTATION
+      const isFading = !told || nowMs - told.atMs >= REPEAT_MS
+      const isNews = Math.abs(score - (isFading ? NEUTRAL_REPUTATION : told.score)) >= WORTH_TELLING
+      const wasMissed = told && told.atMs < this.#newcomerMs + SECOND_MS && reputations.isMalicious(subject)
+      const isRepeat = wasMissed === true && nowMs - told.atMs > 10 * SECOND_MS
+      const sent = this.#countRecent(me)
+      if (!(isNews || isRepeat) || subject === me) continue
+      if (sent.length >= (isBadNews ? BAD_NEWS_PER_MINUTE : GOOD_NEWS_PER_MINUTE)) return
+      const atMs = Math.max(Math.floor(nowMs), (told?.atMs ?? 0) + 1)
+      sent.push({ atMs: nowMs, direct: true })
+      this.#told.set(subject, { score, atMs })
+      await gossip.publish('claims', signClaim(nodeKey, { issuer: me, subject, score, atMs }))
+    }
+  }
+}

@@ -1,0 +1,220 @@
+import { asKithError, codeOf, KithError } from '../../base/errors.js'
+import { MINUTE_MS, SECOND_MS } from '../../base/time.js'
+import type { KeyId } from '../../core/keys.js'
+import type { Context } from '../../kernel/context.js'
+import type { Job } from '../../kernel/scheduler.js'
+import { dialable, parseAddress, peerIdOf } from '../../net/address.js'
+import type { Host } from '../../net/host.js'
+import type { Link } from '../../net/link.js'
+import type { Ledger } from '../ledger/index.js'
+import type { AddressBook, Admission, Contact, TrustStore } from '../peers/index.js'
+import type { Routes } from './routes.js'
+import type { Session, Sessions } from './sessions.js'
+
+export interface DialerParts {
+  readonly host: Host
+  readonly peerId: string
+  readonly ledger: Ledger
+  readonly book: AddressBook
+  readonly sessions: Sessions
+  readonly routes: Routes
+  readonly admission: Admission
+  readonly trust: TrustStore
+}
+
+interface Attempts {
+  failures: number
+  lastMs: number
+  waitMs: number
+  error?: string | undefined
+}
+
+const FIRST_WAIT_MS = 250
+/** The longest wait between attempts: on a peer that the user chose, one that I have met, and one only heard of. */
+const LONGEST_WAIT_MS = { chosen: 10 * SECOND_MS, met: 30 * SECOND_MS, heard: 10 * MINUTE_MS }
+/** A session shorter than this counts as a failure, so that a peer that drops me is not hammered. */
+const STEADY_MS = 5 * SECOND_MS
+const PARALLEL_DIALS = 4
+const GREETINGS_WHEN_ASKED = 3
+
+/** The redial loop. It backs off and never gives up, where libp2p's own stops after half a minute. */
+export class Dialer {
+  readonly #attempts = new Map<string, Attempts>()
+  readonly #dialling = new Map<string, Promise<Session>>()
+  /** Peers that something is waiting for, whatever the number connected. */
+  readonly #sought = new Set<string>()
+  readonly #job: Job
+  #exploreAfterMs = 0
+
+  constructor(
+    private readonly context: Context,
+    private readonly parts: DialerParts,
+  ) {
+    const { sessions, book, host, trust } = parts
+    this.#job = context.scheduler.add('redial', SECOND_MS, () => this.#redial())
+    sessions.opened.listen(({ link, key, addresses }) => {
+      const vantage = { confined: host.confined, toldLocally: link.isLocal }
+      this.#sought.delete(link.peerId)
+      context.tasks.add(book.recognise(link.peerId, key))
+      context.tasks.add(book.meet(link.peerId, key, dialable(addresses, vantage)))
+    })
+    sessions.closed.listen(({ link, startedMs }) => {
+      for (const [id, contact] of book.entries()) {
+        if (contact.peerId !== link.peerId) continue
+        if (performance.now() - startedMs > STEADY_MS) this.#attempts.delete(id)
+        this.#backOff(id, contact)
+      }
+    })
+    trust.changed.listen((key) => {
+      if (trust.stateOf(key) !== 'tofu') this.#attempts.clear()
+    })
+  }
+
+  /** Dials now, and from then on whenever the connection is lost. */
+  async connect(text: string): Promise<Session> {
+    const address = parseAddress(text)
+    if (address.port === 0 || address.peerId === this.parts.peerId) {
+      throw new KithError('BAD_ADDRESS', {
+        message: address.port === 0 ? 'port 0 cannot be dialled' : 'that is the address of this node',
+        hint: 'give an address that "kith id" prints on the other node',
+      })
+    }
+    const id = await this.parts.book.choose(address)
+    try {
+      await this.#dialling.get(id)?.catch(() => undefined)
+      const session = await this.#dial(id, true)
+      await this.parts.admission.admit(session.key, session.name, true)
+      return session
+    } catch (error) {
+      const { code, message, hint } = asKithError(error)
+      throw new KithError(code, { message, hint: `${hint}; Kith keeps trying until "kith disconnect ${id}"` })
+    }
+  }
+
+  errorOf(id: string): string | undefined {
+    return this.#attempts.get(id)?.error
+  }
+
+  /** Notes where someone says that a peer is. */
+  async hear(peerId: string, addresses: readonly string[], toldLocally: boolean): Promise<void> {
+    if (peerId === this.parts.peerId) return
+    const { book, host } = this.parts
+    if (!(await book.hear(peerId, dialable(addresses, { confined: host.confined, toldLocally })))) return
+    this.#attempts.delete(peerId)
+    this.#job.soon()
+  }
+
+  /** Notes the addresses in a key's node statement. Returns its peer id. */
+  async lookUp(key: KeyId): Promise<string | undefined> {
+    const node = this.parts.ledger.keyring.facts.nodes.get(key)
+    const peerId = node && peerIdOf(node.nodeKey)
+    if (node && peerId) await this.hear(peerId, node.addresses, this.parts.host.confined)
+    return peerId
+  }
+
+  /** Tries to reach a key's node, until it is connected. */
+  async seek(key: KeyId): Promise<void> {
+    const peerId = await this.lookUp(key)
+    if (peerId !== undefined) this.#sought.add(peerId)
+    this.#job.soon()
+  }
+
+  #redial(): void {
+    const { book, sessions, admission } = this.parts
+    const nowMs = this.context.clock.now()
+    for (const id of this.#attempts.keys()) if (!book.get(id)) this.#attempts.delete(id)
+    const chosen = new Set(book.entries().map(([, { chosenMs, peerId }]) => chosenMs !== undefined && peerId))
+    const due = book.entries().filter(([id, { peerId, key, addresses, heard = [] }]) => {
+      const { lastMs = -Infinity, waitMs = 0 } = this.#attempts.get(id) ?? {}
+      if (this.#dialling.has(id) || Math.abs(nowMs - lastMs) < waitMs) return false
+      if (addresses.length + heard.length === 0 || (peerId && sessions.get(peerId))) return false
+      // A retired key is dialled all the same: its node will answer as the successor.
+      const retired = key && this.parts.ledger.keyring.facts.lineage.barOf(key) === 'retired'
+      return (
+        key === undefined ||
+        retired === true ||
+        admission.isKin(key) ||
+        admission.objectionTo(key) === undefined
+      )
+    })
+
+    let wanted = Math.min(this.#shortfall(nowMs), PARALLEL_DIALS - this.#dialling.size)
+    for (const [id, { chosenMs }] of shuffled(due)) {
+      const isNeeded = chosenMs !== undefined || chosen.has(id) || this.#sought.has(id)
+      if (isNeeded || wanted-- > 0) this.context.tasks.add(this.#dial(id).catch(() => undefined))
+    }
+  }
+
+  /** How many more peers to dial. Now and then one extra, or two islands of full nodes would never meet. */
+  #shortfall(nowMs: number): number {
+    const { targetPeers } = this.context.settings
+    const connected = this.parts.sessions.all().length
+    if (connected < targetPeers) return targetPeers - connected
+    if (connected >= 2 * targetPeers || Math.abs(nowMs - this.#exploreAfterMs) < MINUTE_MS) return 0
+    this.#exploreAfterMs = nowMs
+    return 1
+  }
+
+  #dial(id: string, asked = false): Promise<Session> {
+    const attempt =
+      this.#dialling.get(id) ?? this.#attempt(id, asked).finally(() => this.#dialling.delete(id))
+    this.#dialling.set(id, attempt)
+    return attempt
+  }
+
+  async #attempt(id: string, asked: boolean): Promise<Session> {
+    const { book, routes, sessions } = this.parts
+    const contact = book.get(id) ?? { addresses: [] }
+    const isChosen = contact.chosenMs !== undefined
+    const known = [...contact.addresses, ...(contact.heard ?? [])]
+    const reach = async (): Promise<Link> => {
+      const addresses = isChosen ? known : known.map((address) => `${address}/p2p/${id}`)
+      const link = await routes.reach(addresses, !isChosen)
+      if (isChosen) await book.identify(id, link.peerId)
+      return link
+    }
+    const meet = async (tries: number): Promise<Session> => {
+      const link = await reach()
+      const isShared = sessions.isGreeted(link)
+      try {
+        return await sessions.greet(link, asked)
+      } catch (error) {
+        // The link may have lost to another made at the same moment, or have been refused before the user asked.
+        if (tries === 1 || !(isShared || codeOf(error) === 'UNREACHABLE')) throw error
+        return meet(tries - 1)
+      }
+    }
+    try {
+      const session = await meet(asked ? GREETINGS_WHEN_ASKED : 1)
+      await book.recognise(session.link.peerId, session.key)
+      const attempts = this.#attempts.get(id)
+      if (attempts) attempts.error = undefined
+      return session
+    } catch (error) {
+      const { message, hint } = asKithError(error)
+      if (isChosen && this.errorOf(id) === undefined && !this.context.stopping.aborted) {
+        this.context.logger.warn({ address: id, hint }, message)
+      }
+      this.#backOff(id, contact).error = `${message}; ${hint}`
+      throw error
+    }
+  }
+
+  #backOff(id: string, { chosenMs, seenMs }: Contact): Attempts {
+    const failures = (this.#attempts.get(id)?.failures ?? 0) + 1
+    const longestMs =
+      LONGEST_WAIT_MS[chosenMs !== undefined ? 'chosen' : seenMs !== undefined ? 'met' : 'heard']
+    // With jitter, so that a swarm that lost one node does not come back to it all at once.
+    const waitMs = Math.min(FIRST_WAIT_MS * 2 ** (failures - 1), longestMs) * (0.5 + Math.random() / 2)
+    const attempts = { failures, lastMs: this.context.clock.now(), waitMs }
+    this.#attempts.set(id, attempts)
+    this.#job.soon(waitMs + 1)
+    return attempts
+  }
+}
+
+export function shuffled<T>(items: Iterable<T>): T[] {
+  return Array.from(items, (item) => ({ item, order: Math.random() }))
+    .sort((a, b) => a.order - b.order)
+    .map(({ item }) => item)
+}

@@ -1,0 +1,11 @@
+// Connections to other nodes: dialling, greeting, gossip and reconciliation.
+export { Claims, signClaim } from './claims.js'
+export { Dialer } from './dialer.js'
+export { PeerExchange } from './exchange.js'
+export { chartersIn, isStale, readHello, writeHello, type Visitor } from './hello.js'
+export { News } from './news.js'
+export { Peers } from './peers.js'
+export { Routes } from './routes.js'
+export { Sessions, type Session } from './sessions.js'
+export { spreadStatements } from './spread.js'
+export { Sync } from './sync.js'

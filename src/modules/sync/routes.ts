@@ -1,0 +1,91 @@
+import { asKithError, KithError } from '../../base/errors.js'
+import { SECOND_MS } from '../../base/time.js'
+import type { Context } from '../../kernel/context.js'
+import type { Job } from '../../kernel/scheduler.js'
+import { addressOf, formatAddress, parseAddress } from '../../net/address.js'
+import type { Host } from '../../net/host.js'
+import type { Link } from '../../net/link.js'
+import { resolveHeard } from '../../net/names.js'
+import type { AddressBook } from '../peers/index.js'
+import type { Sessions } from './sessions.js'
+
+/** A firewall may drop a dial without a word, so with a relay to fall back on a direct one gets this long. */
+const DIRECT_MS = 3 * SECOND_MS
+
+/** The ways between this node and others: directly, and through relays. */
+export class Routes {
+  /** Why each of my relays does not serve me, by its address. */
+  readonly faults = new Map<string, string>()
+  readonly #job: Job
+
+  constructor(
+    private readonly context: Context,
+    private readonly parts: { host: Host; book: AddressBook; sessions: Sessions; onChange(): void },
+  ) {
+    this.#job = context.scheduler.add('relays', 5 * SECOND_MS, () => this.#reserve())
+    parts.sessions.opened.listen(() => this.#job.soon())
+  }
+
+  /** Where others can reach me through my relays. One that is down for now stays in the list. */
+  circuits(): string[] {
+    return this.#relays().flatMap(({ id, peerId }) =>
+      peerId === undefined ? [] : [formatAddress({ ...parseAddress(id), relay: peerId, peerId: undefined })],
+    )
+  }
+
+  /** Dials a peer directly if it can, and otherwise through a relay. `heard`: the addresses are not the user's. */
+  async reach(texts: readonly string[], heard: boolean): Promise<Link> {
+    const { host, sessions } = this.parts
+    const { stopping } = this.context
+    const usable = (some: string[]): Promise<string[]> =>
+      heard ? resolveHeard(some, host.confined) : Promise.resolve(some)
+    const circuits = texts.flatMap((text) => addressOf(text) ?? []).filter(({ relay }) => relay !== undefined)
+    const direct = await usable(texts.filter((text) => addressOf(text)?.relay === undefined))
+    const attempts = [
+      ...(direct.length > 0
+        ? [() => host.dial(direct, stopping, circuits.length > 0 ? DIRECT_MS : undefined)]
+        : []),
+      ...circuits.map((circuit) => async () => {
+        // A relay serves only those that it has admitted, so it is greeted first.
+        const relay = formatAddress({ ...circuit, relay: undefined, peerId: circuit.relay })
+        if (!sessions.get(circuit.relay ?? ''))
+          await sessions.greet(await host.dial(await usable([relay]), stopping), false)
+        return host.dial([formatAddress(circuit)], stopping)
+      }),
+    ]
+    let failure = new KithError('UNREACHABLE', {
+      message: 'none of its names leads to an address that may be dialled',
+      hint: 'check its "announce" setting',
+    })
+    for (const attempt of attempts) {
+      try {
+        return await attempt()
+      } catch (error) {
+        failure = asKithError(error)
+      }
+    }
+    throw failure
+  }
+
+  #relays(): { id: string; peerId: string | undefined }[] {
+    return this.context.settings.relay.map((text) => {
+      const address = parseAddress(text)
+      const id = formatAddress(address)
+      return { id, peerId: address.peerId ?? this.parts.book.get(id)?.peerId }
+    })
+  }
+
+  async #reserve(): Promise<void> {
+    const { host, sessions } = this.parts
+    const relays = this.#relays()
+    for (const id of this.faults.keys()) if (!relays.some((relay) => relay.id === id)) this.faults.delete(id)
+    for (const { id, peerId = '' } of relays) {
+      const link = sessions.get(peerId)?.link
+      const fault = await (link ? host.relay.reserve(link).then(() => undefined, asKithError) : undefined)
+      if (!link) this.faults.set(id, 'it is not connected')
+      else if (fault) this.faults.set(id, `${fault.message}; ${fault.hint}`)
+      else this.faults.delete(id)
+    }
+    if (relays.length > 0) this.parts.onChange()
+  }
+}

@@ -1,0 +1,291 @@
+import { equalBytes } from '../../base/bytes.js'
+import { codeOf, KithError, messageOf } from '../../base/errors.js'
+import { LIMITS } from '../../base/limits.js'
+import { SECOND_MS } from '../../base/time.js'
+import type { KeyId } from '../../core/keys.js'
+import type { Behaviour } from '../../core/reputation.js'
+import { keyText } from '../../formats/keys/key-text.js'
+import type { Context } from '../../kernel/context.js'
+import { Signal } from '../../kernel/events.js'
+import type { Job } from '../../kernel/scheduler.js'
+import { peerIdOf } from '../../net/address.js'
+import type { Protocol } from '../../net/frames.js'
+import type { Host } from '../../net/host.js'
+import type { Link } from '../../net/link.js'
+import type { Ledger } from '../ledger/index.js'
+import { teamProof, type TeamState } from '../membership/index.js'
+import { trustedNameOf } from '../names/index.js'
+import type { AddressBook, Admission, Reputations, TrustStore } from '../peers/index.js'
+import { HELLO, isStale, readHello, REFUSAL, takeProof, writeHello, type Visitor } from './hello.js'
+
+/** An admitted peer, for as long as one connection lasts. */
+export interface Session extends Pick<Visitor, 'key' | 'name' | 'addresses' | 'node'> {
+  readonly link: Link
+  /** By `performance.now()`. */
+  readonly startedMs: number
+  /** When gossip was last seen to flow both ways. Undefined until it has. */
+  gossipSeenMs?: number
+  /** When the last complete reconciliation with it began. */
+  syncedFromMs?: number
+}
+
+export interface SessionParts {
+  readonly host: Host
+  readonly peerId: string
+  readonly ledger: Ledger
+  readonly admission: Admission
+  readonly trust: TrustStore
+  readonly reputations: Reputations
+  readonly book: AddressBook
+  readonly teamState: TeamState
+  /** Runs on a link that I dialled and one side refused, before it is closed. */
+  onRefused(link: Link): Promise<void>
+}
+
+const BEHAVIOUR_OF_ERROR: Partial<Record<string, Behaviour>> = {
+  PROTOCOL_VIOLATION: 'protocol_violation',
+  TIMED_OUT: 'timeout',
+  UNREACHABLE: 'error',
+}
+
+/** Opens each connection with the exchange of hellos, and ends it when the peer may no longer stay. */
+export class Sessions {
+  readonly opened: Signal<Session>
+  readonly closed: Signal<Session>
+  readonly #byPeerId = new Map<string, Session>()
+  readonly #greetings = new WeakMap<Link, Promise<unknown>>()
+  readonly #job: Job
+
+  constructor(
+    private readonly context: Context,
+    private readonly parts: SessionParts,
+  ) {
+    const { logger, scheduler } = context
+    this.opened = new Signal(logger)
+    this.closed = new Signal(logger)
+    this.#job = scheduler.add('admission', 2 * SECOND_MS, () => this.#review())
+    // A moment's grace lets a peer's own revocation be relayed before the peer is dropped for it.
+    parts.ledger.changed.listen(() => this.#job.soon(250))
+    for (const { changed } of [parts.trust, parts.reputations]) changed.listen((key) => this.#reconsider(key))
+  }
+
+  listen(): Promise<void> {
+    return this.parts.host.serve(HELLO, {
+      beforeAdmission: true,
+      answer: (link, request) => this.#answer(link, request),
+      onError: (link, error) => link.close(messageOf(error)),
+    })
+  }
+
+  all(): Session[] {
+    return [...this.#byPeerId.values()].filter(({ link }) => link.isOpen)
+  }
+
+  get(peerId: string): Session | undefined {
+    const session = this.#byPeerId.get(peerId)
+    return session?.link.isOpen ? session : undefined
+  }
+
+  with(key: KeyId): Session | undefined {
+    return this.all().find((session) => session.key === key)
+  }
+
+  /** Serves a protocol to admitted peers. */
+  serve(
+    protocol: Protocol,
+    answer: (session: Session, request: Uint8Array) => Promise<Uint8Array>,
+  ): Promise<void> {
+    return this.parts.host.serve(protocol, {
+      answer: (link, request) => {
+        const session = this.get(link.peerId)
+        return session?.link === link ? answer(session, request) : Promise.reject(new Error('not admitted'))
+      },
+      onError: (link, error) => {
+        const session = this.get(link.peerId)
+        if (session?.link === link) this.blame(session, error)
+      },
+    })
+  }
+
+  /** Scores what went wrong with a peer. Going offline is no event. */
+  blame({ key, link }: Session, error: unknown): void {
+    const behaviour = BEHAVIOUR_OF_ERROR[codeOf(error) ?? '']
+    this.context.logger.debug(
+      { peerId: link.peerId, error: messageOf(error) },
+      'an exchange with a peer failed',
+    )
+    if (!behaviour) return
+    const score = (): void => this.parts.reputations.observe(key, behaviour)
+    if (behaviour === 'protocol_violation') return score()
+    // A peer that stops resets its streams a moment before its connection closes.
+    setTimeout(() => {
+      if (!link.isOpen) return
+      score()
+      // One that stalls would keep the place of a peer that answers.
+      if (behaviour === 'timeout') link.close('it took too long')
+    }, SECOND_MS).unref()
+  }
+
+  isGreeted(link: Link): boolean {
+    return this.#greetings.has(link)
+  }
+
+  /** Greets the peer on a link that I dialled, or waits for the greeting under way. `asked`: by the user, just now. */
+  async greet(link: Link, asked: boolean): Promise<Session> {
+    if (link.dialledByMe && !this.#greetings.has(link)) this.#greetings.set(link, this.#call(link, asked))
+    try {
+      await (link.dialledByMe ? this.#greetings.get(link) : link.admitted)
+    } catch (error) {
+      if (codeOf(error) === 'REFUSED') await this.parts.onRefused(link)
+      link.close(messageOf(error))
+      if (!this.get(link.peerId)) throw error
+    }
+    const session = this.get(link.peerId)
+    if (session) return session
+    throw new KithError('UNREACHABLE', { message: 'the peer closed the connection', hint: 'try again' })
+  }
+
+  async #call(link: Link, asked: boolean): Promise<void> {
+    const { ledger, peerId } = this.parts
+    const { me, facts } = ledger.keyring
+    const named = facts.nodes.get(me)
+    // The peer would only hang up, and that would look like a fault in the network.
+    if (named && peerIdOf(named.nodeKey) !== peerId) {
+      throw new KithError('REFUSED', {
+        message: 'your identity has named another node key, so no peer admits this node',
+        hint: 'stop any other daemon that has this identity, then run "kith lock" and "kith unlock" here',
+      })
+    }
+    const reply = await link.request(HELLO, await this.#helloFor(link))
+    if (equalBytes(reply, REFUSAL)) {
+      throw new KithError('REFUSED', {
+        message: 'the peer does not admit this node',
+        hint: `ask its owner to run "kith add ${facts.profiles.get(me)?.name ?? 'NAME'} ${keyText(me)}"`,
+      })
+    }
+    const visitor = readHello(reply, link.nodeKey)
+    const refusal = await this.#judge(link, visitor, asked)
+    if (refusal === undefined) {
+      this.#begin(link, visitor)
+      return
+    }
+    throw new KithError('REFUSED', {
+      message: `this node does not admit ${visitor.name ?? 'the peer'}: ${refusal}`,
+      hint: `if you know it, see "kith peers", or vouch for it with "kith add ${visitor.name ?? 'NAME'} ${keyText(visitor.key)}"`,
+    })
+  }
+
+  async #answer(link: Link, request: Uint8Array): Promise<Uint8Array> {
+    const { ledger } = this.parts
+    if (link.dialledByMe || this.#greetings.has(link)) throw new Error('a hello out of turn')
+    this.#greetings.set(link, link.admitted)
+    const visitor = readHello(request, link.nodeKey)
+    const refusal = await this.#judge(link, visitor, false)
+    if (refusal !== undefined) {
+      ledger.drop('refused-peer')
+      this.context.logger.debug({ peer: visitor.name, key: keyText(visitor.key), refusal }, 'refused a peer')
+      // The dialler hangs up when it reads this, and the host does if it will not.
+      return REFUSAL
+    }
+    const reply = await this.#helloFor(link)
+    this.#begin(link, visitor)
+    return reply
+  }
+
+  /** The team's charters are shown only to its own. */
+  #helloFor({ nodeKey }: Link): Promise<Uint8Array> {
+    const { ledger, host, teamState } = this.parts
+    return writeHello(
+      ledger,
+      host.addresses,
+      teamState.membership.isKinsNode(nodeKey) ? teamProof(teamState, ledger) : [],
+    )
+  }
+
+  async #judge(link: Link, visitor: Visitor, asked: boolean): Promise<string | undefined> {
+    const { ledger, admission, book } = this.parts
+    await takeProof(ledger, visitor.proof)
+    const continues = (first: KeyId): boolean =>
+      ledger.keyring.facts.lineage.line(first).includes(visitor.key)
+    const onPurpose = asked || book.isOnPurpose(link.peerId, continues)
+    if (isStale(ledger, visitor)) return 'its identity has since named another node key'
+    const hasRoom = this.#byPeerId.size < LIMITS.connections || this.#byPeerId.has(link.peerId)
+    if (!hasRoom && !onPurpose) return 'there are too many peers already'
+    // A key that shows its own revocation is believed, even if it is a stranger's.
+    const isOwnEnd = ({ issuer, content }: Visitor['proof'][number]): boolean =>
+      issuer === visitor.key && (content.type === 'revoke' || content.type === 'rotate')
+    const refusal = await admission.admit(visitor.key, visitor.name, onPurpose)
+    if (refusal !== undefined) return refusal
+    await ledger.commit(visitor.own, 'hello')
+    await ledger.submit(
+      visitor.proof.filter(isOwnEnd).map(({ wire }) => wire),
+      'hello',
+    )
+    return admission.refusalOf(visitor.key)
+  }
+
+  #begin(link: Link, { key, name, addresses, node }: Visitor): void {
+    if (!link.isOpen) return
+    const rival = this.get(link.peerId)?.link
+    if (rival) {
+      // Two nodes that dial each other at once must keep the same one: that which the lower id dialled.
+      const keepsRival =
+        rival.dialledByMe !== link.dialledByMe && rival.dialledByMe === this.parts.peerId < link.peerId
+      ;(keepsRival ? link : rival).close('a second connection')
+      if (keepsRival) return
+    }
+    const session: Session = { link, key, name, addresses, node, startedMs: performance.now() }
+    this.#byPeerId.set(link.peerId, session)
+    this.parts.host.gossip.join(link)
+    link.admit()
+    void link.closed.then((reason) => this.#end(session, reason))
+    if (!rival) this.#announce(session)
+    this.opened.emit(session)
+    this.#job.soon(200)
+  }
+
+  #end(session: Session, reason: string): void {
+    if (this.#byPeerId.get(session.link.peerId) === session) {
+      this.#byPeerId.delete(session.link.peerId)
+      this.#announce(session, reason)
+    }
+    this.closed.emit(session)
+  }
+
+  #announce({ key, name: claimed, link: { peerId } }: Session, reason?: string): void {
+    const connected = reason === undefined
+    const name = trustedNameOf(this.parts.ledger.keyring, key) ?? claimed ?? null
+    this.context.logger.info({ peer: name, peerId, reason }, connected ? 'connected' : 'disconnected')
+    this.context.events.emit({ event: 'peer', name, key: keyText(key), peerId, connected })
+  }
+
+  #reconsider(key: KeyId): void {
+    for (const session of this.all()) if (session.key === key) this.#dropIfRefused(session)
+  }
+
+  #review(): void {
+    const [nowMs, reached] = [performance.now(), this.parts.host.gossip.reached()]
+    for (const session of this.all()) {
+      this.#dropIfRefused(session)
+      if (!session.link.isOpen) continue
+      this.context.tasks.add(this.parts.trust.see(session.key, session.name))
+      if (reached.has(session.link.peerId)) session.gossipSeenMs = nowMs
+      else if (nowMs - (session.gossipSeenMs ?? session.startedMs) > LIMITS.requestTimeoutMs) {
+        session.link.close('gossip no longer reaches it')
+      }
+    }
+  }
+
+  #dropIfRefused(session: Session): void {
+    const { ledger, admission } = this.parts
+    const { facts, me } = ledger.keyring
+    // When my own key is revoked my web falls with it, but the news must still get out.
+    const judged = facts.lineage.barOf(me)
+      ? admission.objectionTo(session.key)
+      : admission.refusalOf(session.key)
+    const refusal = isStale(ledger, session) ? 'its identity has named another node key' : judged
+    if (refusal === undefined) return
+    this.context.logger.info({ peer: session.name, refusal }, 'dropped a peer')
+    session.link.close(refusal)
+  }
+}

@@ -1,0 +1,53 @@
+import { LIMITS } from '../../base/limits.js'
+import type { Context } from '../../kernel/context.js'
+import type { Gossip } from '../../net/gossip.js'
+import { isFault, type Ledger } from '../ledger/index.js'
+import type { Reputations } from '../peers/index.js'
+import type { Sessions } from './sessions.js'
+import { behaviourOf, type Sync } from './sync.js'
+
+export interface SpreadParts {
+  readonly gossip: Gossip
+  readonly ledger: Ledger
+  readonly sessions: Sessions
+  readonly sync: Sync
+  readonly reputations: Reputations
+}
+
+/** Gossips statements. One is relayed only after it has been verified and stored here. */
+export function spreadStatements({ tasks }: Context, parts: SpreadParts): void {
+  const { gossip, ledger, sessions, sync, reputations } = parts
+  let inFlight = 0
+
+  gossip.subscribe('statements', async (peerId, wire) => {
+    const session = sessions.get(peerId)
+    if (!session) return false
+    if (inFlight >= LIMITS.gossipInFlight) {
+      ledger.drop('busy')
+      sync.pullSoon(session)
+      return false
+    }
+    inFlight++
+    try {
+      const checked = ledger.check(wire)
+      if (typeof checked === 'string') {
+        if (isFault(checked)) reputations.observe(session.key, behaviourOf(checked))
+        return false
+      }
+      const [outcome] = await ledger.commit([checked], 'gossip')
+      if (outcome === 'added') reputations.observe(session.key, 'success')
+      return outcome === 'added'
+    } finally {
+      inFlight--
+    }
+  })
+
+  ledger.added.listen(({ statements, source }) => {
+    if (source === 'sync') return
+    // A burst of publishes would overrun peers' buffers, so they are told to come and fetch it.
+    if (source !== 'gossip' && statements.length > LIMITS.gossipBurst) return sync.nudge(() => true)
+    if (source !== 'gossip') for (const { wire } of statements) tasks.add(gossip.publish('statements', wire))
+    // Gossip holds nothing back for a peer whose subscription has not arrived yet.
+    sync.nudge(({ gossipSeenMs }) => gossipSeenMs === undefined)
+  })
+}

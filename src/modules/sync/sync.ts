@@ -1,0 +1,180 @@
+import { eventually } from '../../base/async.js'
+import { LIMITS } from '../../base/limits.js'
+import { durationOf, SECOND_MS } from '../../base/time.js'
+import { encodeCbor } from '../../core/cbor.js'
+import type { Fault } from '../../core/statement.js'
+import type { Context } from '../../kernel/context.js'
+import type { Job } from '../../kernel/scheduler.js'
+import type { Protocol } from '../../net/frames.js'
+import { isFault, type Ledger, type Outcome } from '../ledger/index.js'
+import type { Reputations } from '../peers/index.js'
+import { answer, pull, RemoteIndex, SettledRanges } from '../reconcile/index.js'
+import type { Session, Sessions } from './sessions.js'
+
+export const SYNC: Protocol = {
+  name: '/kith/sync/1',
+  requestBytes: LIMITS.syncRequestBytes,
+  responseBytes: LIMITS.syncResponseBytes,
+}
+
+/** Says "I have something new, so reconcile with me". */
+export const NUDGE: Protocol = { name: '/kith/nudge/1', requestBytes: 16, responseBytes: 16 }
+
+const NOTHING = encodeCbor([])
+/** The least rest between two reconciliations with one peer, however often it nudges. */
+const REST_MS = 100
+const HAND_OVER_MS = 5 * SECOND_MS
+/** Enough faults from one delivery to make any peer malicious. */
+const SCORED_FAULTS = 25
+
+interface Progress {
+  readonly settled: SettledRanges
+  /** The ledger's appetite when `settled` was last cleared. */
+  appetite: number
+  pulling: boolean
+  /** A reconciliation has been asked for since the last one began. */
+  wanted: boolean
+  nudge: 'none' | 'due' | 'sending' | 'sending, and due'
+  lastMs: number
+  restMs: number
+}
+
+export function behaviourOf(fault: Fault): 'invalid_signature' | 'protocol_violation' {
+  return fault === 'bad-signature' ? 'invalid_signature' : 'protocol_violation'
+}
+
+/** Reconciles with each peer: on connecting, on a timer, and when nudged. Gossip is only for speed. */
+export class Sync {
+  readonly #progress = new Map<Session, Progress>()
+  readonly #intervalMs: number
+  readonly #job: Job
+  #lastSigned: readonly string[] = []
+
+  constructor(
+    private readonly context: Context,
+    private readonly ledger: Ledger,
+    private readonly sessions: Sessions,
+    private readonly reputations: Reputations,
+    private readonly onSynced: (session: Session) => Promise<void>,
+  ) {
+    this.#intervalMs = durationOf(context.settings.syncInterval) ?? 30 * SECOND_MS
+    this.#job = context.scheduler.add('sync', this.#intervalMs, () => this.#tick())
+    sessions.opened.listen((session) => {
+      const { appetite } = ledger
+      const idle = { pulling: false, nudge: 'none', lastMs: -Infinity, restMs: 0 } as const
+      this.#progress.set(session, { ...idle, settled: new SettledRanges(), appetite, wanted: true })
+      this.#job.soon()
+    })
+    ledger.added.listen(({ statements, source }) => {
+      if (source === 'self') this.#lastSigned = statements.map(({ key }) => key)
+    })
+    sessions.closed.listen((session) => this.#progress.delete(session))
+    ledger.changed.listen(() => {
+      if ([...this.#progress.values()].some((progress) => this.#isHungry(progress))) this.#job.soon(REST_MS)
+    })
+  }
+
+  async listen(): Promise<void> {
+    const { ledger } = this
+    const source = { index: ledger.index.bySlot, read: (keys: string[]) => ledger.read(keys) }
+    await this.sessions.serve(SYNC, async (_session, request) => {
+      await source.index.warm(this.context.stopping)
+      return answer(request, source)
+    })
+    await this.sessions.serve(NUDGE, (session) => {
+      this.pullSoon(session)
+      return Promise.resolve(NOTHING)
+    })
+  }
+
+  pullSoon(session: Session): void {
+    const progress = this.#progress.get(session)
+    if (progress) progress.wanted = true
+    this.#job.soon()
+  }
+
+  /** Tells peers that there is something to fetch. */
+  nudge(which: (session: Session) => boolean): void {
+    for (const [session, progress] of this.#progress) {
+      if (!which(session)) continue
+      progress.nudge = progress.nudge.startsWith('sending') ? 'sending, and due' : 'due'
+      this.#job.soon(10)
+    }
+  }
+
+  /** Waits until some peer holds what this node last signed, so that a command can go offline again. */
+  handOver(): Promise<boolean> {
+    const holdsAll = async ({ link }: Session): Promise<boolean> => {
+      const peer = new RemoteIndex((request) => link.request(SYNC, request))
+      for (const key of this.#lastSigned) if (!(await peer.fetch([key]))[0]) return false
+      return true
+    }
+    const isHeld = async (): Promise<boolean> =>
+      this.#lastSigned.length === 0 ||
+      (await Promise.all(this.sessions.all().map((one) => holdsAll(one).catch(() => false)))).includes(true)
+    return eventually(isHeld, { timeoutMs: HAND_OVER_MS, everyMs: REST_MS })
+  }
+
+  #isHungry({ appetite }: Progress): boolean {
+    return appetite !== this.ledger.appetite
+  }
+
+  #tick(): void {
+    const { clock, tasks } = this.context
+    for (const [session, progress] of this.#progress) {
+      if (progress.nudge === 'due') tasks.add(this.#sendNudge(session, progress))
+      if (progress.pulling) continue
+      const gapMs = progress.wanted || this.#isHungry(progress) ? progress.restMs : this.#intervalMs
+      const leftMs = gapMs - Math.abs(clock.now() - progress.lastMs)
+      if (leftMs > 0) this.#job.soon(leftMs)
+      else tasks.add(this.#pull(session, progress))
+    }
+  }
+
+  async #sendNudge(session: Session, progress: Progress): Promise<void> {
+    progress.nudge = 'sending'
+    await session.link.request(NUDGE, NOTHING).catch((error: unknown) => this.sessions.blame(session, error))
+    progress.nudge = (progress.nudge as Progress['nudge']) === 'sending' ? 'none' : 'due'
+    if (progress.nudge === 'due') this.#job.soon(REST_MS)
+  }
+
+  async #pull(session: Session, progress: Progress): Promise<void> {
+    const { ledger, context } = this
+    if (this.#isHungry(progress)) progress.settled.clear()
+    progress.appetite = ledger.appetite
+    Object.assign(progress, { pulling: true, wanted: false })
+    const startMs = performance.now()
+    let added = 0
+    try {
+      await ledger.index.bySlot.warm(context.stopping)
+      const { rounds, fetched, complete } = await pull({
+        index: ledger.index.bySlot,
+        settled: progress.settled,
+        ask: (request) => session.link.request(SYNC, request),
+        wants: (key, sequence) => ledger.wants(key, sequence),
+        deliver: async (wires) => {
+          const outcomes = await ledger.submit(wires, 'sync')
+          added += this.#take(session, outcomes)
+          await ledger.index.bySlot.warm(context.stopping)
+        },
+      })
+      if (complete) this.reputations.observe(session.key, 'success')
+      if (complete) session.syncedFromMs = startMs
+      if (complete) await this.onSynced(session)
+      context.events.emit({ event: 'sync', peerId: session.link.peerId, fetched, rounds })
+    } catch (error) {
+      this.sessions.blame(session, error)
+    }
+    const restMs = Math.max(REST_MS, performance.now() - startMs)
+    Object.assign(progress, { pulling: false, lastMs: context.clock.now(), restMs })
+    if (added > 0) this.nudge((other) => other !== session)
+    this.#job.soon(restMs)
+  }
+
+  #take({ key }: Session, outcomes: readonly Outcome[]): number {
+    for (const fault of outcomes.filter(isFault).slice(0, SCORED_FAULTS)) {
+      this.reputations.observe(key, behaviourOf(fault))
+    }
+    return outcomes.filter((outcome) => outcome === 'added').length
+  }
+}

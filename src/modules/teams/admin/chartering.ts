@@ -1,0 +1,277 @@
+import { randomBytes } from 'node:crypto'
+import { KithError } from '../../../base/errors.js'
+import { LIMITS } from '../../../base/limits.js'
+import { listOf, plural, quote } from '../../../base/text.js'
+import { isIdentity, type KeyId } from '../../../core/keys.js'
+import { parseName } from '../../../core/names.js'
+import { Bans } from '../../../core/team/bans.js'
+import { keysOf, seatOf } from '../../../core/team/charters.js'
+import { checkpointOf, partsOf } from '../../../core/team/checkpoint.js'
+import {
+  MEMBER,
+  type Charter,
+  type Checkpoint,
+  type KeptBan,
+  type Part,
+  type Role,
+  type Seat,
+} from '../../../core/team/content.js'
+import { bodyId } from '../../../core/team/ids.js'
+import { isInForceAt, rosterOf } from '../../../core/team/roster.js'
+import type { Team } from '../../../core/team/team.js'
+import { banOf } from './removing.js'
+import type { Draft } from './steps.js'
+
+export interface CharterOptions {
+  /** Change the quorum in the same step. */
+  quorum?: number | undefined
+  /** Leave out the bans that the departing keys have made since the last charter. */
+  undoBans?: boolean | undefined
+}
+
+interface Amendment extends CharterOptions {
+  seats?: readonly Seat[]
+  alsoAfter?: readonly Charter[]
+  edit?: (checkpoint: Checkpoint) => Checkpoint
+}
+
+const membershipOf = (key: KeyId, name: string): Role => ({
+  key,
+  name,
+  role: MEMBER,
+  options: '',
+  uses: [],
+  hostnames: [],
+  expiresAt: undefined,
+  cites: [],
+})
+
+function assemble(body: Omit<Charter, 'type' | 'parts'>, checkpoint: Checkpoint): [...Part[], Charter] {
+  const parts = partsOf(body.team, checkpoint)
+  return [...parts, { type: 'charter', ...body, parts: parts.map(bodyId) }]
+}
+
+export function firstCharter(name: string, seat: Seat): { contents: [...Part[], Charter]; charter: Charter } {
+  const body = {
+    team: randomBytes(16).toString('hex'),
+    name,
+    number: 1,
+    parents: [],
+    seats: [seat],
+    quorum: 1,
+  }
+  const contents = assemble(body, {
+    roles: [membershipOf(seat.key, seat.name)],
+    bans: [],
+    invitations: [],
+    leavers: [],
+  })
+  return { contents, charter: contents.at(-1) as Charter }
+}
+
+/** The next charter, carrying all that is finished under this one. */
+export function draftCharter(
+  team: Team,
+  { seats = team.charter.seats, quorum = team.charter.quorum, ...change }: Amendment,
+): Draft {
+  const { charter, roster, world, facts, nowMs } = team
+  const staying = new Set(seats.flatMap(keysOf))
+  const departing = new Set(charter.seats.flatMap(keysOf).filter((key) => !staying.has(key)))
+  const isTheirs = ({ by }: KeptBan): boolean => departing.has(by)
+  const basis = (change.undoBans ? rosterOf(charter, facts, world, isTheirs) : undefined) ?? roster
+  const whole = checkpointOf(basis, world, nowMs)
+  // A witness can enrol whom it likes, which must end with its seat.
+  const checkpoint = {
+    ...whole,
+    invitations: whole.invitations.filter(({ terms }) => !departing.has(terms.witness)),
+  }
+  const parents = [charter, ...(change.alsoAfter ?? [])]
+  const body = {
+    team: charter.team,
+    name: charter.name,
+    number: Math.max(...parents.map(({ number }) => number)) + 1,
+    parents: parents.map(bodyId),
+    seats,
+    quorum,
+  }
+
+  const warnings = quorumWarnings(team, seats, quorum)
+  const open = roster.openGrants.length + roster.openInvitations.length
+  if (open > 0) warnings.push(`${plural(open, 'vote')} still waiting for a quorum will lapse`)
+  const carried = new Set(roster.checkpoint.bans.map(({ id }) => id))
+  const banned = new Set(
+    roster.bans.all
+      .filter((ban) => isTheirs(ban) && !carried.has(ban.id))
+      .map(({ details }) => details?.name ?? 'an unknown key'),
+  )
+  if (banned.size > 0 && !change.undoBans)
+    warnings.push(
+      `the departing key's bans on ${listOf([...banned], 'and')} are kept; --undo-bans leaves them out`,
+    )
+  const granted = new Set(
+    [...departing]
+      .flatMap((key) => facts.by(key, 'grant'))
+      .filter(({ content }) => content.charter === bodyId(charter))
+      .map(({ content }) => content.key),
+  )
+  const resting = new Set(checkpoint.roles.filter(({ key }) => granted.has(key)).map(({ name }) => name))
+  if (resting.size > 0)
+    warnings.push(
+      `the departing key helped to let in ${listOf([...resting], 'and')}, who stay; remove any that should not`,
+    )
+  return { contents: assemble(body, change.edit?.(checkpoint) ?? checkpoint), warnings }
+}
+
+export function quorumWarnings(
+  { world }: Pick<Team, 'world'>,
+  seats: readonly Seat[],
+  quorum: number,
+  refuse = true,
+): string[] {
+  const able = seats.filter((seat) => keysOf(seat).some((key) => !world.isRevoked(key))).length
+  if (refuse && (!Number.isInteger(quorum) || quorum < 1 || quorum > able || seats.length > LIMITS.seats)) {
+    throw new KithError('BAD_USAGE', {
+      message: `a charter with ${plural(able, 'usable seat')} could not reach a quorum of ${quorum}`,
+      hint: `keep the quorum from 1 to the number of admins, which may be up to ${LIMITS.seats}; two of three is recommended`,
+    })
+  }
+  if (quorum > 1 && quorum >= able)
+    return [
+      'the quorum needs every seat, so losing one key and its spare would end the team; two of three is recommended',
+    ]
+  return quorum === 1 && seats.length > 1
+    ? ['at quorum 1, any one admin key decides everything; two of three is recommended']
+    : []
+}
+
+export function draftNewAdmin(team: Team, nameText: string, options: CharterOptions): Draft {
+  const name = parseName(nameText)
+  const { charter, roster, world, nowMs } = team
+  const held = roster.assignments
+    .filter(isInForceAt(nowMs))
+    .filter((role) => role.name === name && isIdentity(role.key) && world.successorsOf(role.key).length === 0)
+  const [key, other] = new Set(held.map((role) => role.key))
+  if (!key || other) {
+    throw new KithError(key ? 'BAD_USAGE' : 'UNKNOWN_NAME', {
+      message: `${quote(name)} is not one member with a Kith identity`,
+      hint: key
+        ? 'remove the key that is not theirs with "kith team remove NAME --key"'
+        : `bring them in first with "kith invite ${name}"`,
+    })
+  }
+  if (charter.seats.some((seat) => seat.name === name) || seatOf(charter, key)) {
+    throw new KithError('ALREADY_EXISTS', {
+      message: `${name} is an admin already`,
+      hint: 'see "kith team status"',
+    })
+  }
+  const draft = draftCharter(team, { ...options, seats: [...charter.seats, { name, key, spare: undefined }] })
+  return {
+    ...draft,
+    warnings: [...(draft.warnings ?? []), `${name} has no spare until they run "kith team spare --out FILE"`],
+  }
+}
+
+export function draftFewerAdmins(team: Team, nameText: string, options: CharterOptions): Draft {
+  const name = parseName(nameText)
+  const seats = team.charter.seats.filter((seat) => seat.name !== name)
+  if (seats.length === team.charter.seats.length) {
+    throw new KithError('UNKNOWN_NAME', {
+      message: `${quote(name)} is not an admin`,
+      hint: 'see the admins with "kith team status"',
+    })
+  }
+  const draft = draftCharter(team, { ...options, seats })
+  return {
+    ...draft,
+    warnings: [...(draft.warnings ?? []), `${name} stays a member; "kith team remove ${name}" ends that`],
+  }
+}
+
+const replacing = ({ seats }: Charter, seat: Seat, change: Partial<Seat>): Seat[] =>
+  seats.map((one) => (one === seat ? { ...one, ...change } : one))
+
+export function draftNewSpare(team: Team, seat: Seat, spare: KeyId): Draft {
+  return { ...draftCharter(team, { seats: replacing(team.charter, seat, { spare }) }), newSpare: spare }
+}
+
+/** Moves a seat, and its key's roles, to another key. A key that was lost is banned in the same step. */
+export function draftSuccession(
+  team: Team,
+  seat: Seat,
+  key: KeyId,
+  { lost, ...options }: CharterOptions & { lost: boolean },
+): Draft {
+  if (seatOf(team.charter, key)) {
+    throw new KithError('ALREADY_EXISTS', {
+      message: 'this identity has a seat already',
+      hint: 'run it on the new identity that is to take the seat',
+    })
+  }
+  const memberName = team.roster.assignments.find((role) => role.key === key)?.name
+  const edit = (checkpoint: Checkpoint): Checkpoint => {
+    const carried = new Bans(team.charter.team, checkpoint.bans)
+    const cites = (role: string): string[] => carried.bearingOn(key, role).map(({ id }) => id)
+    // Whatever a thief's key may have lost by being revoked, the seat's holder stays a member.
+    const own = checkpoint.roles.filter((role) => role.key === seat.key)
+    const moved = memberName === undefined ? (own.length > 0 ? own : [membershipOf(key, seat.name)]) : []
+    const { slot, details } = banOf(team, { key: seat.key }, seat.name, true)
+    const ban = {
+      id: randomBytes(32).toString('hex'),
+      by: seat.spare ?? key,
+      at: Math.floor(team.nowMs),
+      slot,
+      details,
+    }
+    return {
+      ...checkpoint,
+      roles: [
+        ...checkpoint.roles.filter((role) => role.key !== seat.key),
+        ...moved.map((role) => ({ ...role, key, cites: cites(role.role) })),
+      ],
+      bans: lost ? [...checkpoint.bans, ban] : checkpoint.bans,
+    }
+  }
+  return draftCharter(team, {
+    ...options,
+    seats: replacing(team.charter, seat, { key, name: memberName ?? seat.name }),
+    edit,
+  })
+}
+
+/** Keeps my branch as it is, and names the others as parents, so that their nodes can adopt it too. */
+export function draftHealing(team: Team): Draft {
+  const rivals = team.charters.rivalsOf(team.charter)
+  if (rivals.length === 0)
+    throw new KithError('NOT_FOUND', {
+      message: 'no rival charter is known here',
+      hint: 'there is nothing to heal',
+    })
+  const draft = draftCharter(team, { alsoAfter: rivals })
+  const warning =
+    'what was decided only on the other branch is dropped; its nodes follow once a quorum of its own admins has approved this'
+  return { ...draft, needsConfirmation: true, warnings: [...(draft.warnings ?? []), warning] }
+}
+
+/** Gives up my seat, if I have one, and all of my roles. */
+export function draftLeaving(team: Team): Draft {
+  const { charter, roster, me } = team
+  const [seat, name] = [seatOf(charter, me), roster.assignments.find(({ key }) => key === me)?.name]
+  if (!seat && name === undefined)
+    throw new KithError('NOT_FOUND', {
+      message: `you have no part in ${charter.name}`,
+      hint: 'there is nothing to leave',
+    })
+  const ban = banOf(team, { key: me }, name ?? seat?.name ?? '')
+  const seats = charter.seats.filter((other) => other !== seat)
+  if (!seat || (seats.length === 0 && roster.assignments.every(({ key }) => key === me)))
+    return { contents: [ban], needsConfirmation: true }
+  if (seats.length < charter.quorum) {
+    throw new KithError('IS_ADMIN', {
+      message: 'without your seat the team could not reach its quorum',
+      hint: 'first run "kith team admin add NAME", or lower it with "kith team quorum N"',
+    })
+  }
+  const draft = draftCharter(team, { seats })
+  return { ...draft, contents: [...draft.contents, ban] }
+}

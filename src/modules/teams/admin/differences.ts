@@ -1,0 +1,112 @@
+import { LIMITS } from '../../../base/limits.js'
+import { compareText } from '../../../base/text.js'
+import type { KeyId } from '../../../core/keys.js'
+import type { Leaver, Role, Seat, Terms } from '../../../core/team/content.js'
+import type { World } from '../../../core/team/facts.js'
+import { bodyId, invitationId, roleTopic } from '../../../core/team/ids.js'
+import { isOpen, type LiveInvitation } from '../../../core/team/invitations.js'
+import { isInForceAt, leaversOf, type Roster } from '../../../core/team/roster.js'
+import { coveredKeys } from '../../access/index.js'
+
+/** One thing that a team has before a step and not after, or after and not before. */
+export type Difference = {
+  readonly gained: boolean
+  /** A charter carries it, though it gives nothing as things stand. */
+  readonly dormant?: boolean
+} & (
+  | { readonly of: 'role'; readonly role: Role; readonly logins: readonly KeyId[] }
+  | { readonly of: 'login'; readonly role: Role; readonly sshKey: KeyId }
+  | { readonly of: 'seat'; readonly seat: Seat }
+  | { readonly of: 'quorum'; readonly quorum: number }
+  | {
+      readonly of: 'invitation'
+      readonly terms: Terms
+      readonly open: boolean
+      readonly ended: boolean
+      readonly isWitnessNode: boolean
+    }
+  | { readonly of: 'ban'; readonly name: string; readonly id: string }
+  | { readonly of: 'leaver'; readonly leaver: Leaver }
+)
+
+type Item = Difference extends infer D ? (D extends Difference ? Omit<D, 'gained'> : never) : never
+
+const idOf = (role: Role): string => `${roleTopic(role)} ${role.expiresAt ?? ''}`
+const leaverId = ({ key, name, uses, until }: Leaver): string =>
+  `5 ${JSON.stringify([name, key, uses, until])}`
+
+function invitationItem(one: LiveInvitation, world: World, nowMs: number): Item {
+  const { terms, ended } = one
+  const isWitnessNode = world.nodeOf(terms.witness) === terms.witnessNode
+  return { of: 'invitation', terms, open: isOpen(one, nowMs), ended, isWitnessNode }
+}
+
+/** Everything in a roster that gives anyone anything, so that nothing can ride along in a charter unseen. */
+function itemsOf(roster: Roster, world: World, nowMs: number): Map<string, Item> {
+  const items = new Map<string, Item>()
+  const logins = new Map<string, KeyId[]>()
+  for (const login of coveredKeys(roster, world, nowMs, 'login')) {
+    logins.set(idOf(login), [...(logins.get(idOf(login)) ?? []), login.sshKey])
+    items.set(`2 ${idOf(login)} ${login.sshKey}`, { of: 'login', role: login, sshKey: login.sshKey })
+  }
+  for (const role of roster.assignments.filter(isInForceAt(nowMs)))
+    items.set(`1 ${idOf(role)}`, { of: 'role', role, logins: logins.get(idOf(role)) ?? [] })
+  for (const seat of roster.charter.seats)
+    items.set(`0 ${seat.name} ${seat.key} ${seat.spare ?? ''}`, { of: 'seat', seat })
+  items.set(`0~${roster.charter.quorum}`, { of: 'quorum', quorum: roster.charter.quorum })
+  for (const one of roster.invitations) {
+    // One that has expired counts too, since its witness chooses the dates of its uses.
+    items.set(`3 ${one.id} ${String(one.ended)} ${one.usesLeft}`, invitationItem(one, world, nowMs))
+  }
+  for (const { id, slot, by, at, details } of roster.bans.all) {
+    const name = details?.name ?? 'an unknown key'
+    items.set(`4 ${JSON.stringify([id, slot, by, at, details])}`, { of: 'ban', id, name })
+  }
+  for (const leaver of leaversOf(roster, world, nowMs)) items.set(leaverId(leaver), { of: 'leaver', leaver })
+  return items
+}
+
+/** What a checkpoint holds that is not in force, and could come to be once it has been signed. */
+function dormantIn(
+  [roster, world]: [Roster, World],
+  isListed: (id: string) => boolean,
+  nowMs: number,
+): Difference[] {
+  const { roles, leavers } = roster.checkpoint
+  const items: Item[] = [
+    ...roles
+      .filter((role) => isInForceAt(nowMs)(role) && !isListed(`1 ${idOf(role)}`))
+      .map((role): Item => ({ of: 'role', role, logins: [] })),
+    ...roster.invitations
+      .filter((one) => !isOpen(one, nowMs))
+      .map((one) => invitationItem(one, world, nowMs)),
+    ...leavers
+      .filter((leaver) => !isListed(leaverId(leaver)))
+      .map((leaver): Item => ({ of: 'leaver', leaver })),
+  ]
+  return items.map((item) => ({ ...item, gained: true, dormant: true }))
+}
+
+/** Who would lose or gain what, in going from one roster to another. */
+export function differences(before: [Roster, World], after: [Roster, World], nowMs: number): Difference[] {
+  const [old, next] = [itemsOf(...before, nowMs), itemsOf(...after, nowMs)]
+  const onlyIn = (some: Map<string, Item>, other: Map<string, Item>, gained: boolean): Difference[] =>
+    [...some]
+      .filter(([id]) => !other.has(id))
+      .sort(([a], [b]) => compareText(a, b))
+      .map(([, item]) => ({ ...item, gained }))
+  const all = [...onlyIn(old, next, false), ...onlyIn(next, old, true)]
+  const changed = new Set(all.flatMap((one) => (one.of === 'role' ? [roleTopic(one.role)] : [])))
+  const moved = new Set(all.flatMap((one) => (one.of === 'role' ? [`${one.role.name} ${one.role.key}`] : [])))
+  const invited = new Set(before[0].invitations.map(({ id }) => id))
+  // A role's own entry says already which keys it covers, and that its holder has left or come back.
+  const telling = all.filter((one) => {
+    if (one.of === 'invitation')
+      return one.gained ? !(one.ended && invited.has(invitationId(one.terms))) : one.open
+    if (one.of === 'login') return !changed.has(roleTopic(one.role))
+    if (one.of !== 'leaver' || !moved.has(`${one.leaver.name} ${one.leaver.key}`)) return true
+    return one.gained && one.leaver.until > nowMs + LIMITS.clockSkewMs
+  })
+  if (bodyId(before[0].charter) === bodyId(after[0].charter)) return telling
+  return [...telling, ...dormantIn(after, (id) => old.has(id) || next.has(id), nowMs)]
+}

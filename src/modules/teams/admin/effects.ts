@@ -1,0 +1,113 @@
+import { listOf, plural, printable } from '../../../base/text.js'
+import { formatTime } from '../../../base/time.js'
+import { isIdentity, type KeyId } from '../../../core/keys.js'
+import type { Difference } from './differences.js'
+import type { Role, Terms } from '../../../core/team/content.js'
+import { roleTopic } from '../../../core/team/ids.js'
+import { endOf } from '../../../core/team/votes.js'
+import { fingerprintOf, keyText } from '../../../formats/keys/key-text.js'
+import type { TeamEffect } from './views.js'
+
+export const keyLabel = (key: KeyId): string => (isIdentity(key) ? keyText(key) : fingerprintOf(key))
+
+export function roleText({ role, key, options, uses, hostnames, expiresAt }: Role): string {
+  return [
+    `the role ${role} for ${keyLabel(key)}`,
+    uses.length > 0 ? ` (${uses.join(', ')})` : '',
+    options === '' ? '' : `, with the options ${printable(options)}`,
+    hostnames.length > 0 ? `, as the host ${listOf(hostnames, 'and')}` : '',
+    expiresAt === undefined ? '' : `, until ${formatTime(expiresAt)}`,
+  ].join('')
+}
+
+export function termsText({ name, roles, uses, expiresAt, accessMs, accessUntil, witness }: Terms): string {
+  const access = [
+    accessMs === undefined ? '' : `, access for ${plural(Math.round(accessMs / 1000), 'second')}`,
+    accessUntil === undefined ? '' : `, access until ${formatTime(accessUntil)}`,
+  ].join('')
+  const limits = `${plural(uses, 'use')} until ${formatTime(expiresAt)}${access}`
+  return `an invitation for ${name} as ${listOf(roles, 'and')} (${limits}; witness ${keyLabel(witness)})`
+}
+
+/** Says what differs in plain words. A role that only lasts longer, or a seat with a new spare, is no loss. */
+export function effectsOf(all: readonly Difference[]): TeamEffect[] {
+  const gains = all.filter(({ gained, dormant }) => gained && !dormant)
+  const lasting = new Map(
+    gains.flatMap((one) => (one.of === 'role' ? [[roleTopic(one.role), endOf(one.role)] as const] : [])),
+  )
+  const reseated = (gained: boolean): Set<KeyId> =>
+    new Set(all.flatMap((one) => (one.of === 'seat' && one.gained === gained ? [one.seat.key] : [])))
+  const [unseated, seated] = [reseated(false), reseated(true)]
+  return all
+    .filter((one) => {
+      if (one.gained) return true
+      if (one.of === 'role') return (lasting.get(roleTopic(one.role)) ?? -1) < endOf(one.role)
+      return one.of === 'seat' ? !seated.has(one.seat.key) : one.of !== 'quorum'
+    })
+    .map((one) => {
+      const said = describe(one, unseated)
+      const text = one.dormant ? `carried, though not in force now: ${said.text}` : said.text
+      return {
+        effect: one.gained ? 'gains' : 'loses',
+        of: one.of,
+        role: null,
+        fingerprint: null,
+        ...said,
+        text,
+      }
+    })
+}
+
+function describe(
+  one: Difference,
+  unseated: ReadonlySet<KeyId>,
+): Pick<TeamEffect, 'name' | 'text'> & Partial<TeamEffect> {
+  const verb = one.gained ? 'gains' : 'loses'
+  switch (one.of) {
+    case 'role': {
+      const { name, role, key } = one.role
+      const logins =
+        isIdentity(key) && one.logins.length > 0
+          ? `; that covers ${listOf(one.logins.map(keyLabel), 'and')}`
+          : ''
+      return {
+        name,
+        role,
+        fingerprint: fingerprintOf(key),
+        text: `${name} ${verb} ${roleText(one.role)}${logins}`,
+      }
+    }
+    case 'login': {
+      const { name, role } = one.role
+      return {
+        name,
+        role,
+        fingerprint: fingerprintOf(one.sshKey),
+        text: `${name} ${verb} the login key ${keyLabel(one.sshKey)} as ${role}`,
+      }
+    }
+    case 'seat': {
+      const { name, key, spare } = one.seat
+      const what =
+        one.gained && unseated.has(key) ? `keeps the admin's seat of` : `${verb} an admin's seat for`
+      const spared = one.gained ? `, with ${spare ? `the spare ${keyLabel(spare)}` : 'no spare'}` : ''
+      return { name, fingerprint: fingerprintOf(key), text: `${name} ${what} ${keyLabel(key)}${spared}` }
+    }
+    case 'quorum':
+      return { name: 'quorum', text: `the quorum becomes ${one.quorum}` }
+    case 'invitation': {
+      const { terms, gained, isWitnessNode } = one
+      const doubt = isWitnessNode
+        ? ''
+        : `; its uses are signed by ${keyLabel(terms.witnessNode)}, which is not known as that witness's node`
+      return { name: terms.name, text: `${termsText(terms)} ${gained ? `is made${doubt}` : 'ends'}` }
+    }
+    case 'ban':
+      return { name: one.name, text: `a ban on ${one.name} is ${one.gained ? 'made' : 'lifted'}` }
+    case 'leaver': {
+      const { name, key, until } = one.leaver
+      const text = `signatures by ${keyLabel(key)} from before ${formatTime(until)} ${one.gained ? '' : 'no longer '}verify as ${name}'s`
+      return { name, fingerprint: fingerprintOf(key), text }
+    }
+  }
+}

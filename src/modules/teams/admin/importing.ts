@@ -1,0 +1,157 @@
+import { KithError } from '../../../base/errors.js'
+import { quote } from '../../../base/text.js'
+import { typeOf, type KeyId } from '../../../core/keys.js'
+import { isName, parseName } from '../../../core/names.js'
+import type { Grant } from '../../../core/team/content.js'
+import { areOptions } from '../../../core/team/options.js'
+import type { Team } from '../../../core/team/team.js'
+import type { FoundKey } from '../../../formats/keys/key-file.js'
+import { fingerprintOf } from '../../../formats/keys/key-text.js'
+import { decodeText } from '../../../formats/text.js'
+import { keysOutside } from '../../../openssh/outside.js'
+import { parseRole } from '../../access/index.js'
+import { keysIn, type KeyInput } from '../../names/index.js'
+import { grantOf, namesByKey, requireGrantable } from './granting.js'
+import type { Draft } from './steps.js'
+
+export interface ImportOptions {
+  role: string
+  /** Names by fingerprint. Other keys are named by their comments. */
+  names?: Readonly<Record<string, string>> | undefined
+  source?: string | undefined
+}
+
+/** Grants what an authorized_keys file holds, and no more: each key for logins alone, with its options. */
+export function draftImport(
+  team: Team,
+  input: KeyInput,
+  { role: roleText, names = {}, source = 'the file' }: ImportOptions,
+): Draft {
+  const role = parseRole(roleText)
+  const file = keysIn(input, source)
+  const refuse = (message: string, hint: string): KithError =>
+    new KithError('BAD_FILE', { message: `${message}, so nothing was granted`, hint })
+  if (file.keys.some(({ hosts, principals }) => hosts ?? principals)) {
+    throw refuse(
+      `${source} is not an authorized_keys file, but ${file.format}`,
+      'give the file that sshd reads, or use "kith team add"',
+    )
+  }
+  const fingerprints = new Set(file.keys.map(({ id }) => fingerprintOf(id)))
+  const stray = Object.keys(names).find((fingerprint) => !fingerprints.has(fingerprint))
+  if (stray !== undefined)
+    throw refuse(
+      `no key in ${source} has the fingerprint ${quote(stray, 60)}`,
+      'see them with "kith inspect"',
+    )
+
+  const warnings = [...file.warnings]
+  const bytes = Buffer.from(input)
+  const working = workingLines(bytes, source)
+  if (bytes.toString('hex', 0, 3) === 'efbbbf' && file.keys[0]?.line === 1)
+    warnings.push(
+      `${source} begins with a byte-order mark; if sshd's copy does too, line 1 lets nobody in today`,
+    )
+  const holders = namesByKey(team)
+  const grants = new Map<KeyId, Grant>()
+  for (const found of file.keys) {
+    const { id: key, line, options = '' } = found
+    const [place, fingerprint] = [`line ${line} of ${source}`, fingerprintOf(key)]
+    const reason = whyLeftOut(team, found, role, working.has(`${key} ${options}`))
+    if (reason !== undefined) {
+      warnings.push(`${place} was left out: ${reason}`)
+      continue
+    }
+    // sshd takes the first line that fits, and the block cannot keep that order.
+    if ((grants.get(key)?.options ?? options) !== options) {
+      throw refuse(`${place} repeats a key with other options`, 'keep one line for that key, or join the two')
+    }
+    const mapped = Object.hasOwn(names, fingerprint) ? names[fingerprint] : undefined
+    const name =
+      grants.get(key)?.name ??
+      (mapped === undefined
+        ? nameFor(found, holders.get(key)?.[0]?.name, place, warnings)
+        : parseName(mapped))
+    const other = holders.get(key)?.find((holder) => holder.name !== name)
+    if (other && !holders.get(key)?.some((holder) => holder.name === name)) {
+      throw refuse(
+        `the key on ${place} is held under the name ${other.name}, not ${name}`,
+        `if they are one person, add --map ${fingerprint}=${other.name}`,
+      )
+    }
+    const held = team.roster.assignments.find(
+      (one) => one.key === key && one.role === role && one.uses.includes('login'),
+    )
+    const grant = grantOf(team, {
+      key,
+      name,
+      role,
+      options,
+      uses: held?.uses ?? ['login'],
+      hostnames: [],
+      expiresAt: undefined,
+    })
+    if (held?.expiresAt !== undefined) {
+      warnings.push(`${place} was left out: ${name} has that role with an expiry, which stays`)
+      continue
+    }
+    requireGrantable(team, grant, holders)
+    grants.set(key, grant)
+  }
+  if (grants.size === 0)
+    throw refuse(
+      `${source} has no key that can be granted: ${warnings.at(-1) ?? ''}`,
+      'see its keys with "kith inspect"',
+    )
+  return { contents: [...grants.values()], warnings }
+}
+
+/** Each key with its options as sshd reads them, which is stricter than Kith's reader of pasted keys. */
+function workingLines(bytes: Buffer, source: string): Set<string> {
+  // Without its comments the file has no markers, so the lines of a block count too.
+  const text = decodeText(bytes, source).replace(/(?<=^|\n)[ \t]*#[^\n]*/g, '')
+  return new Set(keysOutside(Buffer.from(text), source).map(({ key, options }) => `${key} ${options}`))
+}
+
+function whyLeftOut(
+  { roster, world }: Team,
+  { id, marker, certificate, options = '' }: FoundKey,
+  role: string,
+  isWorking: boolean,
+): string | undefined {
+  if (marker === 'cert-authority')
+    return "it is a certificate authority, not a person's key; it stays in the file, outside the block"
+  if (marker !== undefined || world.isRevoked(id)) return 'the key is revoked'
+  if (certificate) return 'it is a certificate, and its limits would not carry over to the key'
+  if (typeOf(id) !== 'ssh') return 'it is not an SSH key'
+  if (!isWorking)
+    return 'sshd does not read a key written that way, so it lets nobody in today; "kith team add" takes it'
+  if (!areOptions(options))
+    return 'it has options that a grant cannot carry; it stays in the file, outside the block'
+  const wasRemoved =
+    roster.bans.bearingOn(id, role).length > 0 ||
+    roster.bans.all.some(
+      ({ details }) => details?.sshKeys.includes(id) && (details.target.role ?? role) === role,
+    )
+  const isBack = roster.assignments.some(({ key, role: held }) => key === id && held === role)
+  return wasRemoved && !isBack
+    ? 'the key has been removed from the team; "kith team add" lets it back in'
+    : undefined
+}
+
+function nameFor(
+  { id, comment = '' }: FoundKey,
+  held: string | undefined,
+  place: string,
+  warnings: string[],
+): string {
+  const word = (comment.trim().split(/\s/, 1)[0] ?? '').replace(/[A-Z]/g, (letter) => letter.toLowerCase())
+  if (isName(word)) return word
+  if (held !== undefined) return held
+  const fingerprint = fingerprintOf(id)
+  const name = `key-${Buffer.from(fingerprint.slice('SHA256:'.length), 'base64').toString('hex', 0, 4)}`
+  warnings.push(
+    `the key on ${place} has no name in its comment, so it is called ${name}; --map ${fingerprint}=NAME would name it`,
+  )
+  return name
+}

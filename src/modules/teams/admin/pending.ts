@@ -1,0 +1,191 @@
+import { KithError } from '../../../base/errors.js'
+import { MultiMap } from '../../../base/multimap.js'
+import { compareText, listOf, quote } from '../../../base/text.js'
+import { isIdentity, type KeyId } from '../../../core/keys.js'
+import { seatOf } from '../../../core/team/charters.js'
+import type { Charter, Role, Seat } from '../../../core/team/content.js'
+import { heirOf } from '../../../core/team/facts.js'
+import { bodyId, hashOf, invitationId, roleTopic } from '../../../core/team/ids.js'
+import { isInForceAt } from '../../../core/team/roster.js'
+import type { Team } from '../../../core/team/team.js'
+import type { VoteCount } from '../../../core/team/votes.js'
+import { draftSuccession } from './chartering.js'
+import { grantOf } from './granting.js'
+import { effectsOfSigning, type Draft } from './steps.js'
+import type { PendingItem } from './views.js'
+
+/** Something that waits for admins, and what approving it would sign. */
+export interface Waiting extends Pick<PendingItem, 'id' | 'kind' | 'name'> {
+  /** Other words that `approve` takes for it. */
+  readonly aliases?: readonly string[]
+  readonly voters: readonly Seat[]
+  draft(): Draft
+}
+
+const shortId = (id: string): string => id.slice(0, 16)
+
+export function waitingIn(team: Team): Waiting[] {
+  return [
+    ...proposedCharters(team),
+    ...offersToHeal(team),
+    ...proposedGrants(team),
+    ...proposedInvitations(team),
+    ...rotations(team),
+  ].sort((a, b) => compareText(a.name, b.name) || compareText(a.id, b.id))
+}
+
+/** The roles that the same seats have voted for under one name are approved together. */
+function proposedGrants(team: Team): Waiting[] {
+  const groups = new MultiMap<string, VoteCount<Role>>()
+  for (const tally of team.roster.openGrants.filter(({ subject }) => isInForceAt(team.nowMs)(subject))) {
+    groups.add(JSON.stringify([tally.subject.name, tally.voters.map(({ key }) => key).sort()]), tally)
+  }
+  return [...groups.keys()].flatMap((group): Waiting[] => {
+    const tallies = [...groups.get(group)]
+    const roles = tallies.map(({ subject }) => subject)
+    const id = shortId(
+      hashOf('pending', roles.map((role) => `${roleTopic(role)} ${role.expiresAt ?? ''}`).sort()),
+    )
+    const draft = (): Draft => ({ contents: roles.map((role) => grantOf(team, role)) })
+    return tallies
+      .slice(0, 1)
+      .map(({ subject, voters }) => ({ id, kind: 'grant', name: subject.name, voters, draft }))
+  })
+}
+
+function proposedInvitations({ roster, charter, nowMs }: Team): Waiting[] {
+  return roster.openInvitations
+    .filter(({ subject }) => subject.expiresAt > nowMs)
+    .map(({ subject, voters }) => ({
+      id: shortId(invitationId(subject)),
+      kind: 'invitation',
+      name: subject.name,
+      voters,
+      draft: () => ({
+        contents: [{ ...subject, type: 'invitation', team: charter.team, charter: bodyId(charter) }],
+      }),
+    }))
+}
+
+function proposedCharters({ charter, charters, facts, world }: Team): Waiting[] {
+  const changedSeats = (next: Charter): string[] => {
+    const text = (seats: readonly Seat[]): string[] =>
+      seats.map(({ name, key, spare }) => `${name} ${key} ${spare ?? ''}`)
+    const [before, after] = [text(charter.seats), text(next.seats)]
+    const changed = [
+      ...before.filter((seat) => !after.includes(seat)),
+      ...after.filter((seat) => !before.includes(seat)),
+    ]
+    return [...new Set(changed.map((seat) => seat.slice(0, seat.indexOf(' '))))]
+  }
+  return charters
+    .proposalsAfter(charter)
+    .filter((next) => facts.checkpointOf(next))
+    .map((next): Waiting => {
+      const newcomers = next.seats.flatMap(({ key }) =>
+        seatOf(charter, key) ? [] : (world.profileOf(key)?.name ?? []),
+      )
+      const names = [
+        ...changedSeats(next),
+        ...(next.quorum === charter.quorum ? [] : ['quorum']),
+        'charter',
+        ...newcomers,
+      ]
+      const voters = charters.votersFor(next, charter)
+      return {
+        id: shortId(bodyId(next)),
+        kind: 'charter',
+        name: names[0] ?? '',
+        aliases: names,
+        voters,
+        draft: () => ({ contents: [next] }),
+      }
+    })
+    .filter(({ voters }) => voters.length > 0 && voters.length < charter.quorum)
+}
+
+/**
+ * A healing charter that another branch has adopted, and that no seat here has signed. A removed
+ * admin can make one, so it answers to none of the names in it, and always asks first.
+ */
+function offersToHeal({ charter, charters, facts }: Team): Waiting[] {
+  const warnings = [
+    'no admin of this branch has signed this charter; check with its signers that it is no attack',
+  ]
+  return charters
+    .rivalsOf(charter)
+    .filter((next) => charters.descends(next, charter) && facts.checkpointOf(next))
+    .filter((next) => charters.votersFor(next, charter).length === 0)
+    .map((next) => ({
+      id: shortId(bodyId(next)),
+      kind: 'charter',
+      name: 'rival',
+      voters: [],
+      draft: () => ({ contents: [next], needsConfirmation: true, warnings }),
+    }))
+}
+
+/** Roles and seats never follow a rotation by themselves: a thief can rotate a stolen key too. */
+function rotations(team: Team): Waiting[] {
+  const { charter, charters, roster, nowMs } = team
+  const held = roster.assignments.filter(isInForceAt(nowMs))
+  const names = new Map(
+    [...held, ...charter.seats].filter(({ key }) => isIdentity(key)).map(({ key, name }) => [key, name]),
+  )
+  const proposed = new Set(
+    [
+      ...charters.proposalsAfter(charter).flatMap(({ seats }) => seats),
+      ...roster.openGrants.map(({ subject }) => subject),
+    ].map(({ key }) => key),
+  )
+  return [...names].flatMap(([key, name]): Waiting[] => {
+    const heir = heirOf(team, key)
+    if (!heir || proposed.has(heir) || seatOf(charter, heir)) return []
+    const seat = seatOf(charter, key)
+    const moveRoles = (): Draft => ({
+      contents: held.filter((role) => role.key === key).map((role) => grantOf(team, { ...role, key: heir })),
+    })
+    const draft = seat ? () => draftSuccession(team, seat, heir, { lost: false }) : moveRoles
+    return [{ id: shortId(hashOf('rotation', [key, heir])), kind: 'rotation', name, voters: [], draft }]
+  })
+}
+
+export function describeWaiting(team: Team, waiting: Waiting): PendingItem {
+  const { id, kind, name, voters } = waiting
+  const effects = effectsOfSigning(team, team.me, waiting.draft().contents)
+  return {
+    id,
+    kind,
+    name,
+    signedBy: voters.map((seat) => seat.name).sort(),
+    needed: team.charter.quorum,
+    effects,
+  }
+}
+
+/** It never picks one of two: another admin could have filed a second under the same name. */
+export function draftApproval(team: Team, signer: KeyId, what: string): Draft {
+  const word = what.trim().toLowerCase()
+  const all = waitingIn(team).filter(
+    ({ id, name, aliases }) => id === word || name === word || aliases?.includes(word),
+  )
+  const seat = seatOf(team.charter, signer)
+  const [waiting, other] = all.filter(({ voters }) => !seat || !voters.includes(seat))
+  if (waiting && !other) return { ...waiting.draft(), hasFixedTimes: waiting.kind !== 'rotation' }
+  if (waiting) {
+    throw new KithError('BAD_USAGE', {
+      message: `more than one thing waits under ${quote(what)}`,
+      hint: `look at "kith team pending", and approve ${listOf(
+        all.map(({ id }) => id),
+        'or',
+      )} by its id`,
+    })
+  }
+  throw new KithError('NOT_FOUND', {
+    message:
+      all.length > 0
+        ? 'your seat has signed that already, and its key and spare share one vote'
+        : `nothing waits under ${quote(what)}`,
+    hint: all.length > 0 ? 'another admin must approve it' : 'see what does with "kith team pending"',
+  })
+}

@@ -1,0 +1,142 @@
+import { KithError } from '../../../base/errors.js'
+import { quote } from '../../../base/text.js'
+import { typeOf, type KeyId } from '../../../core/keys.js'
+import { fitted } from '../../../core/team/bans.js'
+import { MEMBER, type Ban, type BanDetails, type BanTarget } from '../../../core/team/content.js'
+import { banSlot, enrolmentId, invitationId } from '../../../core/team/ids.js'
+import { isOpen, type LiveInvitation } from '../../../core/team/invitations.js'
+import type { Team } from '../../../core/team/team.js'
+import { parseRole } from '../../access/index.js'
+import { matchKeys } from '../../names/index.js'
+import { parsePattern } from './name-pattern.js'
+import type { Draft } from './steps.js'
+
+export interface RemoveOptions {
+  /** End only this role. */
+  role?: string | undefined
+  /** End only this key, given whole or by fingerprint. */
+  key?: string | undefined
+  /** Leave open an invitation that the name came in by, though they may still have its token. */
+  keepInvitation?: boolean | undefined
+}
+
+const standing = (invitations: readonly LiveInvitation[]): string[] =>
+  invitations.flatMap(({ enrolments }) => enrolments.map(enrolmentId))
+
+export function banOf(
+  { charter: { team }, roster, world }: Team,
+  target: BanTarget,
+  name: string,
+  lost = false,
+): Ban & { details: BanDetails } {
+  const profile = target.key && world.profileOf(target.key)
+  const sshKeys =
+    profile?.keys
+      .filter(({ key, uses }) => typeOf(key) === 'ssh' && uses.some((use) => use !== 'host'))
+      .map(({ key }) => key) ?? []
+  const ended = roster.invitations.filter(
+    ({ id, terms }) =>
+      id === target.invitation || (terms.witness === target.key && target.role === undefined),
+  )
+  return {
+    type: 'ban',
+    slot: banSlot(team, target),
+    details: fitted({ team, target, name, lost, sshKeys, keeps: standing(ended) }),
+  }
+}
+
+/** Every key that has, or is about to have, a role under a name. */
+export function keysUnder({ roster }: Team, name: string, role?: string): KeyId[] {
+  const roles = [
+    ...roster.assignments,
+    ...roster.lapses.filter(({ cause }) => cause !== 'banned'),
+    ...roster.openGrants.map(({ subject }) => subject),
+  ]
+  const keys = roles
+    .filter((one) => one.name === name && (role ?? one.role) === one.role)
+    .map(({ key }) => key)
+  // A key that has lapsed keeps its place in the list after it is banned.
+  const isEnded = (key: KeyId): boolean =>
+    roster.bans.on({ key }).length > 0 &&
+    !roster.assignments.some((held) => held.key === key) &&
+    !roster.openGrants.some(({ subject }) => subject.key === key)
+  return [...new Set(keys)].filter((key) => !isEnded(key))
+}
+
+export function draftRemoval(team: Team, nameText: string, options: RemoveOptions): Draft {
+  const name = parsePattern(nameText)
+  const role = options.role === undefined ? undefined : parseRole(options.role)
+  if (role !== undefined && options.key !== undefined) {
+    throw new KithError('BAD_USAGE', {
+      message: '--role and --key were both given',
+      hint: 'remove a role or a key, one at a time',
+    })
+  }
+  const contents =
+    options.key !== undefined
+      ? keyBans(team, name, options.key)
+      : role !== undefined && role !== MEMBER
+        ? keysUnder(team, name, role).map((key) => banOf(team, { key, role }, name))
+        : memberBans(team, name, options.keepInvitation ?? false)
+  if (contents.length > 0) return { contents, needsConfirmation: true }
+
+  // Running it again is how one asks which hosts have confirmed.
+  const isDone = team.roster.bans.all.some(
+    ({ details }) => details?.name === name && (details.target.role ?? role) === role,
+  )
+  if (isDone && options.key === undefined) return { contents, warnings: [`${name} had been removed already`] }
+  const lacks =
+    options.key === undefined ? (role === undefined ? 'no role' : `no role ${role}`) : 'no such key'
+  throw new KithError('UNKNOWN_NAME', {
+    message: `${quote(name)} has ${lacks} in the team`,
+    hint: 'see who has what with "kith team status"',
+  })
+}
+
+function keyBans(team: Team, name: string, wanted: string): Ban[] {
+  const held = keysUnder(team, name)
+  const listed = held.flatMap((key) => team.world.profileOf(key)?.keys.map((one) => one.key) ?? [])
+  const ended = team.roster.lapses.filter((lapse) => lapse.name === name).map(({ key }) => key)
+  const keys = matchKeys(wanted, [...new Set([...held, ...listed, ...ended])])
+  for (const key of keys) refuseSeat(team, (seat) => seat.key === key)
+  return keys.map((key) => banOf(team, { key }, name, true))
+}
+
+function memberBans(team: Team, name: string, keepInvitation: boolean): Ban[] {
+  const { roster, facts, nowMs } = team
+  // A resignation is its author's to sign again, with another date or more uses, so it is no substitute.
+  const resigned = [...roster.lapses, ...roster.checkpoint.leavers]
+    .filter((one) => one.name === name && !roster.assignments.some(({ key }) => key === one.key))
+    .map(({ key }) => key)
+    .filter((key) => {
+      const bans = roster.bans.on({ key })
+      return bans.length > 0 && bans.every(({ by }) => by === key)
+    })
+  const keys = [...new Set([...keysUnder(team, name), ...resigned])]
+  refuseSeat(team, (seat) => seat.name === name || keys.includes(seat.key))
+  // Whoever came in by a token with uses left could come in again with a new key.
+  const wasUsedByThem = ({ terms }: LiveInvitation): boolean =>
+    !keepInvitation &&
+    facts
+      .by(terms.witnessNode, 'enrolment')
+      .some(({ content }) => content.token === terms.token && keys.includes(content.key))
+  const invitations = [
+    ...roster.invitations
+      .filter((one) => isOpen(one, nowMs) && (one.terms.name === name || wasUsedByThem(one)))
+      .map(({ terms }) => terms),
+    ...roster.openInvitations.map(({ subject }) => subject).filter((terms) => terms.name === name),
+  ]
+  return [
+    ...keys.map((key) => banOf(team, { key }, name)),
+    ...invitations.map((terms) => banOf(team, { invitation: invitationId(terms) }, terms.name)),
+  ]
+}
+
+function refuseSeat({ charter }: Team, matches: (seat: Team['charter']['seats'][number]) => boolean): void {
+  const seat = charter.seats.find(matches)
+  if (!seat) return
+  throw new KithError('IS_ADMIN', {
+    message: `${seat.name} is an admin, and no ban touches a seat`,
+    hint: `run "kith team admin remove ${seat.name}" first; --role and --key end a role or an SSH key meanwhile`,
+  })
+}

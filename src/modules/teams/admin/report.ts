@@ -1,0 +1,221 @@
+import { MultiMap } from '../../../base/multimap.js'
+import { compareText, listOf } from '../../../base/text.js'
+import { formatTime } from '../../../base/time.js'
+import { isIdentity, type KeyId } from '../../../core/keys.js'
+import { parseName } from '../../../core/names.js'
+import { keysOf, seatOf } from '../../../core/team/charters.js'
+import { MEMBER, type KeptBan, type Role } from '../../../core/team/content.js'
+import { heirOf } from '../../../core/team/facts.js'
+import { bodyId, roleTopic } from '../../../core/team/ids.js'
+import { isOpen, matchesPattern } from '../../../core/team/invitations.js'
+import { isInForceAt, leaversOf, type Lapse, type RoleAssignment } from '../../../core/team/roster.js'
+import type { Team } from '../../../core/team/team.js'
+import { fingerprintOf, keyText } from '../../../formats/keys/key-text.js'
+import { coveredKeys, type TeamHost } from '../../access/index.js'
+import { quorumWarnings } from './chartering.js'
+import { keyLabel, roleText, termsText } from './effects.js'
+import { waitingIn } from './pending.js'
+import type { TeamMember, TeamStatus, Why } from './views.js'
+
+const rolesIn = (held: readonly Role[]): string[] =>
+  held.length > 0 ? [...new Set([MEMBER, ...held.map(({ role }) => role)])].sort() : []
+
+export function membersOf({ roster, charter, nowMs }: Team): TeamMember[] {
+  const byName = new MultiMap<string, RoleAssignment>()
+  for (const assignment of roster.assignments.filter(isInForceAt(nowMs)))
+    byName.add(assignment.name, assignment)
+  return [...byName.keys()].sort(compareText).map((name) => {
+    const held = [...byName.get(name)]
+    return {
+      name,
+      roles: rolesIn(held),
+      admin: held.some(({ key }) => seatOf(charter, key)),
+      grants: held.map(({ role, key, options, expiresAt }) => ({
+        role,
+        key: keyText(key),
+        fingerprint: fingerprintOf(key),
+        options,
+        expires: expiresAt === undefined ? null : formatTime(expiresAt),
+      })),
+    }
+  })
+}
+
+export function teamStatus(team: Team, hosts: TeamHost[]): TeamStatus {
+  const { charter, roster, nowMs } = team
+  return {
+    id: charter.team,
+    name: charter.name,
+    charter: bodyId(charter),
+    quorum: charter.quorum,
+    admins: charter.seats.map(({ name, key, spare }) => ({
+      name,
+      key: keyText(key),
+      hasSpare: spare !== undefined,
+    })),
+    members: membersOf(team),
+    hosts,
+    invitations: roster.invitations
+      .filter((one) => isOpen(one, nowMs))
+      .map(({ terms, usesLeft }) => ({
+        name: terms.name,
+        roles: [...terms.roles],
+        usesLeft,
+        expires: formatTime(terms.expiresAt),
+      })),
+    pending: waitingIn(team).length,
+    warnings: teamWarnings(team),
+  }
+}
+
+export function teamWarnings(team: Team): string[] {
+  const { charter, charters, world } = team
+  return [
+    ...charters
+      .rivalsOf(charter)
+      .map((rival) => `a rival charter ${bodyId(rival).slice(0, 16)} exists, and is not followed here`),
+    ...quorumWarnings(team, charter.seats, charter.quorum, false),
+    ...charter.seats.flatMap(({ name, key, spare }) => {
+      if (world.isRevoked(key))
+        return [`${name}'s admin key is revoked; replace it with "kith team recover", or remove the seat`]
+      return spare ? [] : [`${name} has no spare; they can make one with "kith team spare --out FILE"`]
+    }),
+  ]
+}
+
+/** Why a name has, or lacks, each role. */
+export function why(team: Team, nameText: string): Why {
+  const { charter, roster, world, nowMs } = team
+  const name = parseName(nameText)
+  const named = <T extends { name: string }>(some: readonly T[]): T[] =>
+    some.filter((one) => one.name === name)
+  const held = named(roster.assignments).filter(isInForceAt(nowMs))
+  const reasons = [
+    ...named(charter.seats).map(({ key }) => `${name} is an admin, with the key ${keyLabel(key)}.`),
+    ...held.map((assignment) => `${name} has ${roleText(assignment)}: ${basisOf(team, assignment)}.`),
+    ...[...new Set(held.map(({ key }) => key))].filter(isIdentity).flatMap((key) => loginNotes(team, key)),
+    ...named(roster.assignments)
+      .filter((role) => !isInForceAt(nowMs)(role))
+      .map((role) => `${name} had ${roleText(role)}, which has expired.`),
+    ...named(roster.lapses).map((lapse) => `${name} had ${roleText(lapse)}, but ${causeOf(team, lapse)}.`),
+    ...roster.openGrants
+      .filter(({ subject }) => subject.name === name && isInForceAt(nowMs)(subject))
+      .map(({ subject, voters }) => {
+        const count = `${voters.length} of the ${charter.quorum} votes needed`
+        return `${name} lacks ${roleText(subject)}: it has ${count}, from ${listOf(
+          voters.map((seat) => seat.name),
+          'and',
+        )}. Another admin can run "kith team approve ${name}".`
+      }),
+    ...fallenVotes(team, name),
+    ...roster.invitations
+      .filter((one) => held.length === 0 && isOpen(one, nowMs) && matchesPattern(one.terms.name, name))
+      .map(({ terms }) => `${name} could join by ${termsText(terms)}.`),
+  ]
+  if (named(roster.lapses).length === 0 && held.length === 0) {
+    const bans = roster.bans.all.filter(({ details }) => details?.name === name)
+    reasons.push(...bans.map((ban) => `${name} was ${banText(team, ban)}.`))
+    if (bans.length === 0)
+      reasons.push(
+        ...named(leaversOf(roster, world, nowMs))
+          .slice(0, 1)
+          .map(({ until }) => `${name}'s roles ended at ${formatTime(until)}.`),
+      )
+  }
+  if (reasons.length === 0)
+    reasons.push(
+      `No admin has granted anything to ${name}. Vouches never give a role; "kith team add ${name} KEY --role ROLE" does.`,
+    )
+  return { name, roles: rolesIn(held), reasons: [...new Set(reasons)] }
+}
+
+/** The name of the admin that a key is, or once was. */
+export function adminName(
+  { charter, charters }: Pick<Team, 'charter' | 'charters'>,
+  key: KeyId,
+): string | undefined {
+  for (const past of charters.ancestry(charter).values()) {
+    const seat = seatOf(past, key)
+    if (seat) return seat.key === key ? seat.name : `${seat.name}'s spare`
+  }
+  return undefined
+}
+
+function basisOf(team: Team, assignment: RoleAssignment): string {
+  const { charter, facts, world } = team
+  if (assignment.basis === 'checkpoint') return `the present charter, number ${charter.number}, carries it`
+  if (assignment.basis === 'invitation') return 'they joined by an invitation that a quorum had signed'
+  const votedFor = (key: KeyId): boolean =>
+    !world.isRevoked(key) &&
+    facts
+      .by(key, 'grant')
+      .some(
+        ({ content }) =>
+          content.charter === bodyId(charter) &&
+          content.key === assignment.key &&
+          roleTopic(content) === roleTopic(assignment),
+      )
+  const voters = charter.seats.filter((seat) => keysOf(seat).some(votedFor)).map(({ name }) => name)
+  return `granted by ${listOf(voters, 'and')}, at quorum ${charter.quorum}`
+}
+
+function banText(team: Team, { by, at, details }: KeptBan): string {
+  const who = by === details?.target.key ? 'their own choice' : (adminName(team, by) ?? keyLabel(by))
+  return `removed by ${who} at ${formatTime(at)}`
+}
+
+function causeOf(team: Team, lapse: Lapse): string {
+  if (lapse.cause === 'revoked') return 'the key has been revoked'
+  if (lapse.cause === 'moved') return 'the key has been retired, and its successor has taken over'
+  const bans = team.roster.bans.bearingOn(lapse.key, lapse.role).sort((a, b) => b.at - a.at)
+  return `it was ${bans[0] ? banText(team, bans[0]) : 'removed'}; only a new grant brings it back`
+}
+
+function loginNotes(team: Team, identity: KeyId): string[] {
+  const { roster, world, nowMs } = team
+  const covered = new Set(
+    coveredKeys(roster, world, nowMs, 'login')
+      .filter(({ key }) => key === identity)
+      .map(({ sshKey }) => sshKey),
+  )
+  const listed = world.profileOf(identity)?.keys.filter(({ uses }) => uses.includes('login')) ?? []
+  const notes = listed.map(({ key }) => {
+    if (covered.has(key)) return `The key ${keyLabel(key)} in their profile logs in with those roles.`
+    const isGranted = roster.assignments.some((role) => role.key === key && isInForceAt(nowMs)(role))
+    return `The key ${keyLabel(key)} in their profile does not share those roles: it has been ${isGranted ? 'granted' : 'removed'} by itself.`
+  })
+  if (listed.length === 0)
+    notes.push('Their profile lists no login key, so they cannot log in until they run "kith key add FILE".')
+  const heir = heirOf(team, identity)
+  return heir
+    ? [
+        ...notes,
+        `Their key has been rotated to ${keyLabel(heir)}, which gets these roles once admins approve it.`,
+      ]
+    : notes
+}
+
+/** Votes that look as if they should count, and do not. */
+function fallenVotes(team: Team, name: string): string[] {
+  const { charter, charters, facts, world, roster } = team
+  const known = new Set([...roster.assignments, ...roster.lapses].map(roleTopic))
+  const signers = new Set(
+    [...charters.ancestry(charter).values()].flatMap(({ seats }) => seats.flatMap(keysOf)),
+  )
+  return [...signers].flatMap((key) =>
+    facts.by(key, 'grant').flatMap(({ content }) => {
+      if (content.team !== charter.team || content.name !== name || known.has(roleTopic(content))) return []
+      const isCurrent = content.charter === bodyId(charter)
+      const fault = !isCurrent
+        ? 'it was made under another charter, and not carried'
+        : world.isRevoked(key)
+          ? 'that key has been revoked'
+          : !seatOf(charter, key)
+            ? 'that key has no seat'
+            : undefined
+      return fault === undefined
+        ? []
+        : [`${adminName(team, key) ?? ''} voted for ${roleText(content)}, but ${fault}.`]
+    }),
+  )
+}

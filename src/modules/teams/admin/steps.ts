@@ -1,0 +1,152 @@
+import { randomBytes } from 'node:crypto'
+import { toBinary } from '../../../base/bytes.js'
+import { KithError } from '../../../base/errors.js'
+import { identityId, type KeyId } from '../../../core/keys.js'
+import { seatOf } from '../../../core/team/charters.js'
+import type { Charter, TeamContent } from '../../../core/team/content.js'
+import { TeamFacts, type World } from '../../../core/team/facts.js'
+import { bodyId, hashOf, invitationId, roleTopic } from '../../../core/team/ids.js'
+import { rosterOf } from '../../../core/team/roster.js'
+import type { Team } from '../../../core/team/team.js'
+import { endOf } from '../../../core/team/votes.js'
+import type { Signer } from '../../../crypto/signature.js'
+import type { RecoveryGate } from '../../../kernel/recovery-gate.js'
+import type { Author } from '../../identity/index.js'
+import type { Ledger } from '../../ledger/index.js'
+import type { TeamState } from '../../membership/index.js'
+import { differences } from './differences.js'
+import { effectsOf, keyLabel } from './effects.js'
+import type { StepOptions, TeamChange, TeamEffect } from './views.js'
+
+/** What one command would sign. */
+export interface Draft {
+  readonly contents: readonly TeamContent[]
+  readonly warnings?: readonly string[]
+  /** It should be looked at, even though it takes nothing away. */
+  readonly needsConfirmation?: boolean
+  /** Its times are someone else's, so they are part of what was shown. */
+  readonly hasFixedTimes?: boolean
+  /** A spare that is made afresh at each call, so that no preview can name it. */
+  readonly newSpare?: KeyId
+  /** Runs just before signing, such as to write a spare's file. */
+  readonly prepare?: () => Promise<void>
+}
+
+export interface StepManner extends StepOptions {
+  /** Signs in place of the identity. */
+  readonly spare?: Signer | undefined
+  /** Any member may take it. */
+  readonly withoutSeat?: boolean
+}
+
+/** What some statements would do once they had a quorum. `world` may suppose a revocation. */
+export function effectsOfSigning(
+  team: Team,
+  signer: KeyId,
+  contents: readonly TeamContent[],
+  world: World = team.world,
+): TeamEffect[] {
+  const trial = new TeamFacts(team.facts)
+  const everySeat = team.charter.seats.map(({ key, spare }) => (world.isRevoked(key) && spare ? spare : key))
+  for (const content of contents) {
+    for (const issuer of content.type === 'grant' || content.type === 'invitation' ? everySeat : [signer]) {
+      trial.set({ id: toBinary(randomBytes(32)), issuer, sequence: team.nowMs, content }, true)
+    }
+  }
+  const charter = contents.find((content): content is Charter => content.type === 'charter') ?? team.charter
+  const roster = rosterOf(charter, trial, world)
+  if (!roster) {
+    throw new KithError('TEAM_NOT_READY', {
+      message: 'the checkpoint of the proposed charter has not all arrived',
+      hint: 'keep the daemon connected to the admin who proposed it, and try again',
+    })
+  }
+  const effects = effectsOf(differences([team.roster, team.world], [roster, world], team.nowMs))
+  // A ban's other effects say what it does, unless it has none.
+  const telling = effects.filter(({ of, effect }) => of !== 'ban' || effect === 'loses')
+  return telling.length > 0 && charter === team.charter ? telling : effects
+}
+
+/** Every change to a team goes this way: draft it, work out who is affected, and only then sign. */
+export class Steps {
+  constructor(
+    private readonly state: TeamState,
+    private readonly author: Author,
+    private readonly ledger: Ledger,
+    private readonly recoveryGate: RecoveryGate,
+  ) {}
+
+  async take(build: (team: Team, signer: KeyId) => Draft, manner: StepManner): Promise<TeamChange> {
+    if (manner.dryRun) return { ...this.#plan(build, manner).change, done: false }
+    return this.author.change(async (key) => {
+      const { draft, change } = this.#plan(build, manner)
+      if (manner.expect !== undefined && manner.expect !== change.preview) {
+        throw new KithError('TEAM_CHANGED', {
+          message: 'the team has changed since the effects were shown, so nothing was signed',
+          hint: 'run the command again',
+        })
+      }
+      const statements = draft.contents.map((content) => this.author.sign(key, content))
+      await draft.prepare?.()
+      // Signing a charter chooses its branch, should this node be waiting at a fork.
+      const charter = draft.contents.find((content) => content.type === 'charter')
+      const shown = charter && new Set(this.state.charters.ancestry(charter).keys())
+      await this.ledger.commit(statements, 'self', shown && { shown })
+      return { ...change, done: draft.contents.every((content) => this.#isInForce(content)) }
+    }, manner.spare)
+  }
+
+  #plan(
+    build: (team: Team, signer: KeyId) => Draft,
+    manner: StepManner,
+  ): { draft: Draft; change: Omit<TeamChange, 'done'> } {
+    const team = this.state.require()
+    const signer = manner.spare ? identityId(manner.spare.publicKey) : team.me
+    if (!manner.withoutSeat) requireSeat(team, signer, manner.spare !== undefined)
+    const draft = build(team, signer)
+    // Taking access away is safe on an old view of the team. Giving or carrying it is not.
+    if (draft.contents.some(({ type }) => type !== 'ban'))
+      this.recoveryGate.requireReleased('changes to the team')
+    const effects = effectsOfSigning(team, signer, draft.contents)
+    const shown = withoutSpare(effects, draft.newSpare)
+    // Times are left out: one given as "90d" moves between the preview and the step.
+    const preview = hashOf(
+      'preview',
+      shown.map(({ text }) => (draft.hasFixedTimes ? text : text.replace(/\d{4}-\d\d-\d\dT[\d:.]+Z/g, ''))),
+    )
+    const needsConfirmation =
+      draft.needsConfirmation === true || effects.some(({ effect }) => effect === 'loses')
+    const warnings = [...(draft.warnings ?? [])]
+    return {
+      draft,
+      change: { effects: manner.dryRun ? shown : effects, needsConfirmation, preview, warnings },
+    }
+  }
+
+  #isInForce(content: TeamContent): boolean {
+    const { roster, charter, charters } = this.state.require()
+    if (content.type === 'charter') return charters.ancestry(charter).has(bodyId(content))
+    if (content.type === 'invitation')
+      return roster.invitations.some(({ id }) => id === invitationId(content))
+    if (content.type !== 'grant') return true
+    return roster.assignments.some(
+      (held) =>
+        held.key === content.key && roleTopic(held) === roleTopic(content) && endOf(held) >= endOf(content),
+    )
+  }
+}
+
+function withoutSpare(effects: TeamEffect[], spare: KeyId | undefined): TeamEffect[] {
+  if (spare === undefined) return effects
+  const named = `the spare ${keyLabel(spare)}`
+  return effects.map((effect) => ({ ...effect, text: effect.text.replace(named, 'a new spare') }))
+}
+
+function requireSeat({ charter, world }: Team, signer: KeyId, isSpare: boolean): void {
+  if (seatOf(charter, signer) && !world.isRevoked(signer)) return
+  const admins = charter.seats.map(({ name }) => name).join(', ')
+  throw new KithError('NOT_ADMIN', {
+    message: `${isSpare ? 'that spare' : 'this identity'} has no seat among the admins of ${charter.name}`,
+    hint: `ask one of them (${admins}) to do it${isSpare ? '; a spare leaves with its seat, and a newer one replaces it' : ''}`,
+  })
+}

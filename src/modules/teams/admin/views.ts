@@ -1,0 +1,84 @@
+// What a node says to its users about its team. Fields may be added; none is ever changed.
+import type { TeamHost } from '../../access/index.js'
+
+/** One thing that a step does to someone. */
+export interface TeamEffect {
+  effect: 'loses' | 'gains'
+  of: 'role' | 'login' | 'seat' | 'quorum' | 'invitation' | 'ban' | 'leaver'
+  name: string
+  role: string | null
+  fingerprint: string | null
+  text: string
+}
+
+/** What a step does, or with `dryRun` would do. */
+export interface TeamChange {
+  /** Once it has its quorum. */
+  effects: TeamEffect[]
+  /** It takes access away, lifts a ban, or rests on others' word for a key. */
+  needsConfirmation: boolean
+  /** Give this as `expect`, and the step is refused if its effects are no longer those shown. */
+  preview: string
+  /** Whether it is in force. If not, it waits in `pending` for more seats to approve it. */
+  done: boolean
+  warnings: string[]
+}
+
+export interface StepOptions {
+  /** Work out the effects, and sign nothing. */
+  dryRun?: boolean | undefined
+  expect?: string | undefined
+}
+
+export interface HeldRole {
+  role: string
+  key: string
+  fingerprint: string
+  options: string
+  expires: string | null
+}
+
+export interface TeamMember {
+  name: string
+  roles: string[]
+  admin: boolean
+  grants: HeldRole[]
+}
+
+export interface TeamStatus {
+  id: string
+  name: string
+  charter: string
+  quorum: number
+  admins: { name: string; key: string; hasSpare: boolean }[]
+  members: TeamMember[]
+  hosts: TeamHost[]
+  invitations: { name: string; roles: string[]; usesLeft: number; expires: string }[]
+  pending: number
+  warnings: string[]
+}
+
+export interface PendingItem {
+  id: string
+  kind: 'grant' | 'invitation' | 'charter' | 'rotation'
+  name: string
+  /** The admins who have signed it. */
+  signedBy: string[]
+  needed: number
+  effects: TeamEffect[]
+}
+
+export interface Why {
+  name: string
+  roles: string[]
+  reasons: string[]
+}
+
+export interface Joined {
+  name: string
+  /** Null after an invitation between two people. */
+  team: string | null
+  roles: string[]
+  /** Who took me in. */
+  via: string
+}

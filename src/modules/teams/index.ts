@@ -1,0 +1,26 @@
+// Changing a team: what admins sign (admin/), and how newcomers get in (join/).
+export type { CharterOptions } from './admin/chartering.js'
+export { keyLabel, roleText, termsText } from './admin/effects.js'
+export type { GrantOptions } from './admin/granting.js'
+export type { ImportOptions } from './admin/importing.js'
+export { parsePattern } from './admin/name-pattern.js'
+export type { RemoveOptions } from './admin/removing.js'
+export { adminName, teamWarnings } from './admin/report.js'
+export { Steps } from './admin/steps.js'
+export type {
+  HeldRole,
+  Joined,
+  PendingItem,
+  StepOptions,
+  TeamChange,
+  TeamEffect,
+  TeamMember,
+  TeamStatus,
+  Why,
+} from './admin/views.js'
+export { Introductions } from './join/introductions.js'
+export { Inviting, type Invited, type InviteOptions } from './join/inviting.js'
+export { JoinClient, type JoinOptions } from './join/join-client.js'
+export { JoinServer } from './join/join-server.js'
+export { watchForRivals } from './rival-alarms.js'
+export { Teams, type RecoverOptions, type Signing } from './teams.js'

@@ -1,0 +1,97 @@
+import { DAY_MS, HOUR_MS } from '../../../base/time.js'
+import type { Vouch } from '../../../core/content.js'
+import type { KeyId } from '../../../core/keys.js'
+import { isChecked } from '../../../core/peer-state.js'
+import type { Terms } from '../../../core/team/content.js'
+import { rolesFrom } from '../../../core/team/invitations.js'
+import type { Context } from '../../../kernel/context.js'
+import { Records } from '../../../store/records.js'
+import type { Author, Identity } from '../../identity/index.js'
+import type { Ledger } from '../../ledger/index.js'
+import { isTrusted, localKey } from '../../names/index.js'
+import type { TrustStore } from '../../peers/index.js'
+
+export interface Introduction {
+  readonly terms: Terms
+  readonly used: readonly { readonly vouch: Vouch; readonly published: boolean }[]
+}
+
+/** Kept this long after its end, to tell a late user that it was used or has expired. */
+const KEPT_MS = 30 * DAY_MS
+
+/** Invitations between two people, with no team. They stay on the inviter's node. */
+export class Introductions {
+  readonly #records: Records<KeyId, Introduction>
+
+  constructor(
+    private readonly context: Context,
+    private readonly parts: { identity: Identity; author: Author; ledger: Ledger; trust: TrustStore },
+  ) {
+    this.#records = new Records(context.store, 'invitations')
+    const job = context.scheduler.add('invitations', HOUR_MS, () => this.#tidy())
+    context.events.listen((event) => event.event === 'lock' && job.soon())
+  }
+
+  load(): Promise<void> {
+    return this.#records.load()
+  }
+
+  get(token: KeyId): Introduction | undefined {
+    return this.#records.get(token)
+  }
+
+  expect(terms: Terms): Promise<void> {
+    return this.#records.set(terms.token, { terms, used: [] })
+  }
+
+  isTaken(name: string, key: KeyId): boolean {
+    const trusted = this.parts.ledger.keyring.rate(name).filter(isTrusted)
+    return trusted.length > 0 && !trusted.some((rating) => rating.key === key)
+  }
+
+  /** Vouches for the newcomer: at once on this node, and for everyone as soon as the key is unlocked. */
+  async welcome({ terms, used }: Introduction, key: KeyId, name: string): Promise<void> {
+    const { ledger, trust } = this.parts
+    const [role] = rolesFrom(terms, { key, name, at: Math.floor(this.context.clock.now()) })
+    const vouch: Vouch = { type: 'vouch', name, key, trust: 'low', uses: [], expiresAt: role?.expiresAt }
+    const record = { terms, used: [...used, { vouch, published: false }] }
+    // An earlier vouch of mine, perhaps with more trust, stands.
+    const isVouched = ledger.keyring.rate(name).some((rating) => rating.key === key && rating.mine)
+    const local = new Map(isVouched ? [] : [[localKey(name, key), vouch]])
+    await ledger.commit([], 'self', { local, changes: [this.#records.changeFor(terms.token, record)] })
+    this.#records.remember(terms.token, record)
+    if (!isChecked(trust.stateOf(key))) await trust.setState(key, 'verified', name)
+    await this.#tidy()
+  }
+
+  async #tidy(): Promise<void> {
+    const { identity, author, ledger } = this.parts
+    for (const [token, { terms, used }] of this.#records.entries()) {
+      const unpublished = used.filter(({ published }) => !published).map(({ vouch }) => vouch)
+      if (unpublished.length === 0 && this.context.clock.now() > terms.expiresAt + KEPT_MS)
+        await this.#records.set(token, undefined)
+      if (unpublished.length === 0 || identity.locked || ledger.keyring.facts.lineage.barOf(identity.id))
+        continue
+      await author.change(async (signer) => {
+        // One that the user has since withdrawn or replaced is not published.
+        const vouches = unpublished.filter(
+          (vouch) => ledger.index.localVouch(localKey(vouch.name, vouch.key))?.trust === vouch.trust,
+        )
+        const local = new Map(vouches.map(({ name, key }) => [localKey(name, key), undefined]))
+        await ledger.commit(
+          vouches.map((vouch) => author.sign(signer, vouch)),
+          'self',
+          { local },
+        )
+      })
+      const latest = this.#records.get(token)?.used ?? []
+      await this.#records.set(token, {
+        terms,
+        used: latest.map(({ vouch, published }) => ({
+          vouch,
+          published: published || unpublished.includes(vouch),
+        })),
+      })
+    }
+  }
+}

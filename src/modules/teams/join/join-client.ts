@@ -1,0 +1,282 @@
+import { eventually } from '../../../base/async.js'
+import { asKithError, codeOf, KithError, type ErrorCode } from '../../../base/errors.js'
+import { LIMITS } from '../../../base/limits.js'
+import { formatTime, SECOND_MS } from '../../../base/time.js'
+import { encodeCbor } from '../../../core/cbor.js'
+import { identityId, keyOf } from '../../../core/keys.js'
+import { isChecked } from '../../../core/peer-state.js'
+import { enrolmentBytes } from '../../../core/team/ids.js'
+import { SigningKey, type Signer } from '../../../crypto/signature.js'
+import { readToken, type InviteToken } from '../../../formats/exchange/invite-token.js'
+import { keyText } from '../../../formats/keys/key-text.js'
+import type { Context } from '../../../kernel/context.js'
+import { addressOf, formatAddress, peerIdOf } from '../../../net/address.js'
+import { readFrame, violation } from '../../../net/frames.js'
+import type { Host } from '../../../net/host.js'
+import type { Link } from '../../../net/link.js'
+import type { Spare } from '../../../store/spare-file.js'
+import type { Author, Identity } from '../../identity/index.js'
+import type { Ledger } from '../../ledger/index.js'
+import type { TeamState } from '../../membership/index.js'
+import type { Vouching } from '../../names/index.js'
+import type { AddressBook, TrustStore } from '../../peers/index.js'
+import {
+  chartersIn,
+  readHello,
+  writeHello,
+  type Dialer,
+  type Session,
+  type Sessions,
+  type Visitor,
+} from '../../sync/index.js'
+import { membersOf } from '../admin/report.js'
+import type { Joined } from '../admin/views.js'
+import type { Introductions } from './introductions.js'
+import { ANSWER, JOIN, type Verdict } from './join-server.js'
+
+export interface JoinOptions {
+  /** Follow the token's charter even if this node is on another branch of the same team. */
+  reanchor?: boolean | undefined
+}
+
+export interface JoiningParts {
+  readonly host: Host
+  readonly ledger: Ledger
+  readonly identity: Identity
+  readonly author: Author
+  readonly vouching: Vouching
+  readonly trust: TrustStore
+  readonly book: AddressBook
+  readonly sessions: Sessions
+  readonly dialer: Dialer
+  readonly teamState: TeamState
+  readonly introductions: Introductions
+  pullSoon(session: Session): void
+}
+
+interface Knocked {
+  readonly verdict: Verdict
+  readonly link: Link
+  readonly witness: Visitor | undefined
+}
+
+/** How long an invitation that was made elsewhere gets to reach its witness. */
+const GOSSIP_MS = 3 * SECOND_MS
+
+/** The newcomer's side of an invitation, and of a recovery. */
+export class JoinClient {
+  constructor(
+    private readonly context: Context,
+    private readonly parts: JoiningParts,
+  ) {}
+
+  async join(input: Uint8Array | string, { reanchor = false }: JoinOptions = {}): Promise<Joined> {
+    const token = readToken(input)
+    const key = new SigningKey(token.secret)
+    token.secret.fill(0)
+    try {
+      this.parts.author.requireGoodStanding()
+      if (token.witness === this.parts.identity.id) {
+        throw new KithError('BAD_USAGE', {
+          message: 'this node is the witness of that token',
+          hint: "run it on the newcomer's machine",
+        })
+      }
+      // The key is asked for first, so that a locked node does not use up the token and then fail.
+      if (!token.team) return await this.parts.identity.use(() => this.#meet(token, key))
+      return await this.#enrol(token, token.team, key, reanchor)
+    } finally {
+      key.wipe()
+    }
+  }
+
+  /** Shows a spare to the peers that this node knows, and learns the team's state from one that has it. */
+  async learnTeam({ key, team, charter }: Spare, addresses: readonly string[]): Promise<boolean> {
+    const { book, sessions, teamState, dialer } = this.parts
+    const chosen = book
+      .entries()
+      .flatMap(([, contact]) => (contact.chosenMs === undefined ? [] : contact.addresses))
+    const attempts = [
+      ...[...addresses, ...chosen].map((address) => () => this.#knock([address], key)),
+      ...sessions.all().map(
+        ({ link }) =>
+          () =>
+            this.#knockOn(link, key),
+      ),
+    ]
+    for (const attempt of attempts) {
+      const { link, witness } = (await attempt().catch(() => undefined)) ?? {}
+      if (!link || !witness) continue
+      await this.#takeShown(witness)
+      await teamState.anchorAt(team, charter, chartersIn(witness.proof))
+      if (!sessions.get(link.peerId)) await dialer.connect(link.connection.remoteAddr.toString())
+      await this.#catchUp(link)
+      return true
+    }
+    return false
+  }
+
+  async #meet(token: InviteToken, key: Signer): Promise<Joined> {
+    const { introductions, vouching, trust, dialer, author } = this.parts
+    const { witness, witnessName } = token
+    if (introductions.isTaken(witnessName, witness)) {
+      throw new KithError('ALREADY_EXISTS', {
+        message: `the inviter calls itself ${witnessName}, and you trust another key under that name`,
+        hint: `check with them which is right, and run "kith remove ${witnessName}" if the old one is not`,
+      })
+    }
+    const { link } = await this.#beWelcomed(token, key)
+    await vouching.add(witnessName, keyText(witness), { trust: 'high' })
+    if (isChecked(trust.stateOf(witness))) await trust.setState(witness, 'pinned')
+    await dialer.connect(link.connection.remoteAddr.toString())
+    await this.#catchUp(link)
+    return {
+      name: token.name.includes('*') ? (author.profile?.name ?? '') : token.name,
+      team: null,
+      roles: [],
+      via: witnessName,
+    }
+  }
+
+  async #enrol(
+    token: InviteToken,
+    team: { id: string; charter: string },
+    key: Signer,
+    reanchor: boolean,
+  ): Promise<Joined> {
+    const { teamState, dialer, identity } = this.parts
+    teamState.requireFreeFor(team.id)
+    const present = teamState.id === team.id ? teamState.charter : undefined
+    if (present && !reanchor && !teamState.charters.ancestry(present).has(team.charter)) {
+      throw new KithError('CONFIRMATION_NEEDED', {
+        message: `the token names a charter of ${present.name} that this node has not adopted; following it hands this node's files to that charter's admins`,
+        hint: 'if you have checked that with them, confirm it with --yes',
+      })
+    }
+    const { link, witness } = await this.#beWelcomed(token, key)
+    await this.#takeShown(witness)
+    await teamState.anchorAt(team.id, team.charter, chartersIn(witness.proof))
+    await dialer.connect(link.connection.remoteAddr.toString())
+    await this.#catchUp(link)
+    const joined = teamState.require()
+    const name = teamState.membership.members.get(identity.id)
+    const member = membersOf(joined).find((one) => one.name === name)
+    if (member)
+      return { name: member.name, team: joined.charter.name, roles: member.roles, via: token.witnessName }
+    throw new KithError('TEAM_NOT_READY', {
+      message: "the witness took this node in, but the team's statements do not show it as a member",
+      hint: 'see "kith team status" in a moment, and check the clock on this machine',
+    })
+  }
+
+  async #beWelcomed(token: InviteToken, key: Signer): Promise<{ link: Link; witness: Visitor }> {
+    const peerId = peerIdOf(keyOf(token.witnessNode).bytes)
+    const addresses = token.addresses
+      .flatMap((text) => addressOf(text) ?? [])
+      .map((address) => formatAddress({ ...address, peerId }))
+    const isLate = this.context.clock.now() >= token.expiresAt
+    let last: Knocked | KithError | undefined
+    const isSettled = async (): Promise<boolean> => {
+      last = await this.#knock(addresses, key).catch(asKithError)
+      return last instanceof KithError
+        ? isLate || codeOf(last) !== 'UNREACHABLE'
+        : last.verdict !== 'unknown' || isLate
+    }
+    await eventually(isSettled, { timeoutMs: GOSSIP_MS, everyMs: 250, signal: this.context.stopping })
+    if (last instanceof KithError) throw isLate ? refusal('expired', token) : last
+    const { verdict = 'unknown', link, witness } = last ?? {}
+    if (!link || !witness) throw refusal(verdict === 'unknown' && isLate ? 'expired' : verdict, token)
+    const isSame = token.team !== undefined || witness.key === token.witness
+    if (!isSame) throw violation('it is no longer the identity that made the token')
+    return { link, witness }
+  }
+
+  async #knock(addresses: readonly string[], key: Signer): Promise<Knocked> {
+    return this.#knockOn(await this.parts.host.dial(addresses, this.context.stopping), key)
+  }
+
+  async #knockOn(link: Link, key: Signer): Promise<Knocked> {
+    const { ledger, host, identity } = this.parts
+    const proof = key.sign(enrolmentBytes(identityId(key.publicKey), identity.id))
+    const request = encodeCbor([await writeHello(ledger, host.addresses, [], false), key.publicKey, proof])
+    const [verdict, hello] = readFrame(ANSWER, await link.request(JOIN, request), 'answer')
+    return { verdict, link, witness: verdict === 'welcome' ? readHello(hello, link.nodeKey) : undefined }
+  }
+
+  async #takeShown({ proof }: Visitor): Promise<void> {
+    await this.parts.ledger.submit(
+      proof.map(({ wire }) => wire),
+      'hello',
+    )
+  }
+
+  /** Waits for a reconciliation with the peer that began after now. */
+  async #catchUp({ peerId }: Link): Promise<void> {
+    const { sessions, teamState } = this.parts
+    const sinceMs = performance.now()
+    const isDone = (): boolean => {
+      const session = sessions.get(peerId)
+      if (session && (session.syncedFromMs ?? -Infinity) < sinceMs) this.parts.pullSoon(session)
+      return (
+        (session?.syncedFromMs ?? -Infinity) >= sinceMs &&
+        (teamState.id === undefined || teamState.team !== undefined)
+      )
+    }
+    if (await eventually(isDone, { timeoutMs: 2 * LIMITS.requestTimeoutMs, signal: this.context.stopping }))
+      return
+    throw new KithError('TIMED_OUT', {
+      message: 'the peer took this node in, but the first sync with it has not finished',
+      hint: 'keep the daemon running, and see "kith status"',
+    })
+  }
+}
+
+function refusal(verdict: Verdict, { name, expiresAt, witnessName }: InviteToken): KithError {
+  const another = 'ask for a new one with "kith invite"'
+  const [code, message, hint] = (
+    {
+      used: [
+        'TOKEN_USED',
+        'the token has been used already',
+        `${another}; if you did not use it, tell an admin`,
+      ],
+      expired: [
+        'TOKEN_EXPIRED',
+        `the token has expired; it was good until ${formatTime(expiresAt)}`,
+        another,
+      ],
+      withdrawn: [
+        'TOKEN_WITHDRAWN',
+        'the invitation has been withdrawn, or has lapsed with a change of admins',
+        another,
+      ],
+      waiting: [
+        'TOKEN_NOT_READY',
+        `the invitation still waits for approval, or for ${witnessName} to sync`,
+        `ask another admin to run "kith team approve '${name}'", then try again`,
+      ],
+      unknown: [
+        'TOKEN_NOT_READY',
+        `${witnessName} does not know this invitation: it has not arrived there, or has been dropped`,
+        `try again in a moment, or ${another}`,
+      ],
+      'wrong-name': [
+        'REFUSED',
+        `the invitation is for ${name}, which is not this identity's name`,
+        `use an identity whose name fits, or ${another}`,
+      ],
+      'name-taken': [
+        'REFUSED',
+        'that name belongs to another key already, and an invitation cannot take it',
+        `use another name, or ${another}`,
+      ],
+      refused: [
+        'REFUSED',
+        `${witnessName} refuses this identity: it has been removed, blocked or retired`,
+        'ask an admin for an invitation in your own name',
+      ],
+      welcome: ['INTERNAL', 'the witness sent no hello', 'try again'],
+    } satisfies Record<Verdict, [ErrorCode, string, string]>
+  )[verdict]
+  return new KithError(code, { message, hint })
+}

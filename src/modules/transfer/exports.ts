@@ -1,0 +1,122 @@
+import { KithError } from '../../base/errors.js'
+import { listOf, quote } from '../../base/text.js'
+import { parseName } from '../../core/names.js'
+import { writeBlock } from '../../formats/exchange/bundle.js'
+import { toDot } from '../../formats/exchange/graph.js'
+import { writePeers, writeScores } from '../../formats/exchange/peer-files.js'
+import type { Context } from '../../kernel/context.js'
+import type { Exported } from '../../kernel/views.js'
+import { formatTakesNo, parseRole, type KeyFiles } from '../access/index.js'
+import type { Ledger } from '../ledger/index.js'
+import { proofOf } from '../names/index.js'
+import { resolveWho, type Reputations, type TrustStore } from '../peers/index.js'
+import { graphOf } from './graph.js'
+
+export const EXPORT_FORMATS = [
+  'bundle',
+  'authorized-keys',
+  'revoked-keys',
+  'known-hosts',
+  'allowed-signers',
+  'age',
+  'dot',
+  'graph',
+  'peers',
+  'reputation',
+] as const
+export type ExportFormat = (typeof EXPORT_FORMATS)[number]
+
+export function parseExportFormat(text: string): ExportFormat {
+  const format = EXPORT_FORMATS.find((known) => known === text.trim().toLowerCase().replaceAll('_', '-'))
+  if (format) return format
+  throw new KithError('BAD_USAGE', {
+    message: `${quote(text, 40)} is not a format that can be exported`,
+    hint: `use ${listOf(EXPORT_FORMATS, 'or')}`,
+  })
+}
+
+const BUNDLE_PAGE = 1000
+
+export interface ExportsParts {
+  readonly ledger: Ledger
+  readonly keyFiles: KeyFiles
+  readonly trust: TrustStore
+  readonly reputations: Reputations
+}
+
+export interface ExportOptions {
+  /** Only those who have this role in the team. */
+  role?: string | undefined
+}
+
+export class Exports {
+  constructor(
+    private readonly context: Context,
+    private readonly parts: ExportsParts,
+  ) {}
+
+  async export(
+    formatText: string,
+    names: readonly string[] = [],
+    options: ExportOptions = {},
+  ): Promise<Exported> {
+    const format = parseExportFormat(formatText)
+    const role = options.role === undefined ? undefined : parseRole(options.role)
+    if (role !== undefined && ['bundle', 'peers', 'reputation'].includes(format))
+      throw formatTakesNo(format, '--role')
+    const plain = (text: string): Exported => ({ text, warnings: [] })
+    switch (format) {
+      case 'bundle': {
+        let text = ''
+        for await (const part of this.bundle(names)) text += part
+        return plain(text)
+      }
+      case 'dot':
+        return plain(toDot(graphOf(await this.parts.keyFiles.select(names, role)), this.context.clock.now()))
+      case 'graph':
+        return plain(`${JSON.stringify(graphOf(await this.parts.keyFiles.select(names, role)))}\n`)
+      case 'peers':
+        return plain(writePeers(this.#only(names, this.parts.trust.entries())))
+      case 'reputation': {
+        const scores = this.parts.reputations.keys().flatMap((key) => {
+          const record = this.parts.reputations.recordOf(key)
+          return record ? [[key, record] as const] : []
+        })
+        return plain(writeScores(this.#only(names, scores)))
+      }
+      default: {
+        const { text, warnings } = await this.parts.keyFiles.render(format, {
+          role,
+          named: names.map(parseName),
+        })
+        return { text, warnings }
+      }
+    }
+  }
+
+  /** Every published statement, or those that bear on some names, in parts: all of them may not fit in a string. */
+  bundle(names: readonly string[] = []): AsyncIterable<string> {
+    const { ledger } = this.parts
+    const { keyring, index } = ledger
+    const keys = this.parts.keyFiles
+      .knownNames(names)
+      .flatMap((name) => [
+        ...keyring.rate(name).map(({ source }) => source),
+        ...Array.from(keyring.facts.wordsByName.get(name), ({ content }) => content.key),
+      ])
+    const statements = [...(names.length > 0 ? proofOf(index, keys) : index.bySlot.entries())]
+    return (async function* () {
+      for (let start = 0; start < statements.length; start += BUNDLE_PAGE) {
+        const wires = await ledger.wiresOf(statements.slice(start, start + BUNDLE_PAGE))
+        yield wires.map((wire) => writeBlock(wire)).join('')
+      }
+    })()
+  }
+
+  #only<T extends readonly [string, unknown]>(names: readonly string[], entries: T[]): T[] {
+    const keys = new Set<string>(
+      names.map((who) => resolveWho(who, this.parts.ledger.keyring, this.parts.trust)),
+    )
+    return names.length > 0 ? entries.filter(([key]) => keys.has(key)) : entries
+  }
+}

@@ -1,0 +1,119 @@
+import { KithError } from '../../base/errors.js'
+import { plural } from '../../base/text.js'
+import type { KeyId } from '../../core/keys.js'
+import { TOFU_MS } from '../../core/peer-state.js'
+import { decodeStatement } from '../../core/statement.js'
+import { readBundle } from '../../formats/exchange/bundle.js'
+import { looksLikeJson, readPeerFile, type PeerEntry } from '../../formats/exchange/peer-files.js'
+import { looksLikeSporeRing } from '../../formats/exchange/sporedb.js'
+import type { Context } from '../../kernel/context.js'
+import type { ImportResult } from '../../kernel/views.js'
+import { isFault, type Ledger, type Outcome } from '../ledger/index.js'
+import type { Vouching } from '../names/index.js'
+import type { Reputations, TrustStore } from '../peers/index.js'
+import { vouchesFromSporeRing } from './sporedb.js'
+
+const WARNED_LINES = 10
+
+/** Takes in a bundle, a file of peers or reputation, or a SporeDB keyring. It never overwrites what is here. */
+export class Imports {
+  constructor(
+    private readonly context: Context,
+    private readonly ledger: Ledger,
+    private readonly trust: TrustStore,
+    private readonly reputations: Reputations,
+    private readonly vouching: Vouching,
+  ) {}
+
+  async import(input: Uint8Array | string, source = 'the file'): Promise<ImportResult> {
+    const bytes = typeof input === 'string' ? Buffer.from(input) : input
+    if (looksLikeSporeRing(bytes))
+      return (await this.vouching.addLocal((keyring) => vouchesFromSporeRing(keyring, bytes, source))).result
+    return looksLikeJson(bytes) ? this.#importPeers(bytes, source) : this.#importBundle(bytes, source)
+  }
+
+  async #importBundle(bytes: Uint8Array, source: string): Promise<ImportResult> {
+    const { blocks, damaged } = readBundle(bytes, source)
+    for (const { label, wire } of blocks)
+      if (label === 'KITH REVOCATION CERTIFICATE') this.#refuseOwn(wire, source)
+
+    const results = blocks.map((block): typeof block & { outcome: Outcome } => ({
+      ...block,
+      outcome: 'no-room',
+    }))
+    // A statement may be turned away as a stranger's before the vouch for its issuer has been read.
+    for (let waiting = results, before = Infinity; waiting.length > 0 && waiting.length < before;) {
+      const outcomes = await this.ledger.submit(
+        waiting.map(({ wire }) => wire),
+        'import',
+      )
+      waiting.forEach((result, i) => (result.outcome = outcomes[i] ?? 'no-room'))
+      before = waiting.length
+      waiting = waiting.filter(({ outcome }) => outcome === 'no-room')
+      if (waiting.length > 0) await this.ledger.review()
+    }
+
+    const count = (outcome: Outcome): number => results.filter((result) => result.outcome === outcome).length
+    const faults = [
+      ...damaged.map((line) => ({ line, outcome: 'cut short or damaged' })),
+      ...results.filter(({ outcome }) => isFault(outcome)),
+    ].sort((a, b) => a.line - b.line)
+    const warnings = faults
+      .slice(0, WARNED_LINES)
+      .map(({ line, outcome }) => `the statement on line ${line} of ${source} was rejected: ${outcome}`)
+    if (faults.length > WARNED_LINES) warnings.push(`and so were ${faults.length - WARNED_LINES} more`)
+    const crowded = count('no-room')
+    if (crowded > 0)
+      warnings.push(
+        `there was no room for ${plural(crowded, 'statement')}; raise max_statements or max_pending`,
+      )
+    return { added: count('added'), known: count('known'), rejected: faults.length + crowded, warnings }
+  }
+
+  #refuseOwn(wire: Uint8Array, source: string): void {
+    const statement = decodeStatement(wire)
+    const { facts, me } = this.ledger.keyring
+    // The certificate of a key that I rotated from takes away all that my present key inherits.
+    if (typeof statement === 'string' || !facts.lineage.line(statement.issuer).includes(me)) return
+    throw new KithError('BAD_FILE', {
+      message: `${source} is a revocation certificate of your own, and publishing it cannot be undone`,
+      hint: 'if you mean that, run "kith revoke --certificate FILE"',
+    })
+  }
+
+  async #importPeers(bytes: Uint8Array, source: string): Promise<ImportResult> {
+    const { trust, reputations } = this
+    const { peers, scores, notKeys } = readPeerFile(bytes, source)
+    const nowMs = this.context.clock.now()
+    const { me } = this.ledger.keyring
+    const fresh = peers.filter(([key]) => key !== me && !trust.get(key))
+    // Trust on first use always ends, even where the file says that it does not.
+    const bounded = ([key, entry]: [KeyId, PeerEntry]): [KeyId, PeerEntry] =>
+      entry.state === 'tofu'
+        ? [key, { ...entry, expiresAtMs: Math.min(entry.expiresAtMs ?? Infinity, nowMs + TOFU_MS) }]
+        : [key, entry]
+    const isLapsed = ({ state, wasBlocked, expiresAtMs = Infinity }: PeerEntry): boolean =>
+      state === 'tofu' && (expiresAtMs <= nowMs || wasBlocked === true)
+    const lapsed = fresh.filter(([, entry]) => isLapsed(entry))
+    const taken = fresh.flatMap(([key, entry]): [KeyId, PeerEntry][] => {
+      if (!isLapsed(entry)) return [bounded([key, entry])]
+      return entry.wasBlocked ? [[key, { state: 'unknown', wasBlocked: true }]] : []
+    })
+    const newScores = scores.filter(([key]) => key !== me && !reputations.recordOf(key))
+    await trust.adopt(taken)
+    await reputations.adopt(
+      newScores.map(([key, entry]) => [key, { ...entry, atMs: Math.min(entry.atMs ?? nowMs, nowMs) }]),
+    )
+
+    const warnings: string[] = []
+    if (notKeys.length > 0)
+      warnings.push(`${plural(notKeys.length, 'entry', 'entries')} of ${source} had no public key`)
+    if (lapsed.length > 0) warnings.push(`trust on first use had ended for ${plural(lapsed.length, 'peer')}`)
+    return {
+      added: fresh.length - lapsed.length + newScores.length,
+      known: peers.length - fresh.length + scores.length - newScores.length,
+      rejected: notKeys.length + lapsed.length,
+      warnings,
+    }
+  }
+}

@@ -1,0 +1,3 @@
+// Bundles and other files that carry what a node knows to another node or program.
+export { Exports, parseExportFormat, type ExportFormat, type ExportOptions } from './exports.js'
+export { Imports } from './imports.js'

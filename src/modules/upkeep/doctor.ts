@@ -1,0 +1,100 @@
+import { equalBytes } from '../../base/bytes.js'
+import type { Home } from '../../base/home.js'
+import { plural } from '../../base/text.js'
+import type { KeyId } from '../../core/keys.js'
+import type { Signer } from '../../crypto/signature.js'
+import { hasUnlockedMemory } from '../../guard/buffer.js'
+import type { Context } from '../../kernel/context.js'
+import type { RecoveryGate } from '../../kernel/recovery-gate.js'
+import type { Records } from '../../store/records.js'
+import { hostsOf, type ManagedFiles } from '../access/index.js'
+import type { Ledger } from '../ledger/index.js'
+import type { TeamState } from '../membership/index.js'
+import type { AddressBook } from '../peers/index.js'
+import { teamWarnings } from '../teams/index.js'
+import { checkFiles } from './check-files.js'
+import { checkOfflineFiles, checkPermissions } from './check-home.js'
+import { checkClock, checkExpiry, checkSync } from './check-time.js'
+import { error, ok, unless, warning } from './checks.js'
+import type { Check } from './views.js'
+
+export interface DoctorParts {
+  readonly context: Context
+  readonly home: Home
+  readonly nodeKey: Signer
+  readonly ledger: Ledger
+  readonly teamState: TeamState
+  readonly outputs: ManagedFiles
+  readonly book: AddressBook
+  readonly recoveryGate: RecoveryGate
+  readonly meta: Pick<Records<'lastSync', string>, 'get'>
+  /** The connected peers that this node has synced with. Undefined while it is offline. */
+  readonly synced: readonly KeyId[] | undefined
+}
+
+export async function examine(parts: DoctorParts): Promise<Check[]> {
+  const { home, recoveryGate, outputs, teamState } = parts
+  return [
+    ...(await checkPermissions(home)),
+    ...(await checkOfflineFiles(home)),
+    checkStore(parts),
+    checkIdentity(parts),
+    ...checkClock(parts),
+    ...checkSync(parts),
+    recoveryGate.isOn
+      ? warning(
+          'hold',
+          `${recoveryGate.reason}, so files and changes are held`,
+          'run the daemon until it reaches an admin or a host; if there is none, run "kith resume"',
+        )
+      : ok('hold', 'nothing is held'),
+    ...checkExpiry(parts),
+    ...(await checkFiles(outputs, teamState.team)),
+    ...checkTeam(parts),
+    hasUnlockedMemory()
+      ? warning('memory', 'keys could not be kept out of swap', 'raise the limit shown by "ulimit -l"')
+      : ok('memory', 'keys are in locked memory'),
+  ]
+}
+
+function checkStore({ context }: DoctorParts): Check {
+  const { fault } = context.store
+  return fault
+    ? error('store', fault.message, fault.hint)
+    : ok('store', 'it added up when it was opened, and its last write succeeded')
+}
+
+function checkIdentity({ ledger, nodeKey }: DoctorParts): Check {
+  const { facts, me } = ledger.keyring
+  const [bar, named] = [facts.lineage.barOf(me), facts.nodes.get(me)?.nodeKey]
+  if (bar)
+    return error('identity', `this identity is ${bar}`, 'make a new one with "kith init NAME --home DIR"')
+  if (named && equalBytes(named, nodeKey.publicKey)) return ok('identity', 'your identity names this node')
+  const message = 'your identity has not named this node key, so peers refuse it'
+  return error('identity', message, 'start the daemon, and run "kith unlock"')
+}
+
+function checkTeam({ teamState, ledger }: DoctorParts): Check[] {
+  const { team, membership, id } = teamState
+  if (id === undefined) return []
+  if (!team)
+    return [error('team', "the team's charter has not all arrived", 'keep the daemon connected to a member')]
+  const hint = 'see "kith team status"'
+  const faults = teamWarnings(team).map((text) => warning('team', text, hint))
+  if (!membership.members.has(team.me))
+    faults.push(
+      warning('team', `this identity has no role in ${team.charter.name}`, 'see "kith team why NAME"'),
+    )
+  const hosts = hostsOf(team, ledger, () => undefined)
+  const behind = hosts.flatMap(({ name, current, failing, stillSees }) => {
+    const strays = `still lets in ${plural(stillSees.length, 'removed key')} outside its block`
+    return [
+      ...(current ? [] : [failing ? 'cannot write its files' : "has not confirmed the team's present state"]),
+      ...(stillSees.length > 0 ? [strays] : []),
+    ].map((fault) => warning('hosts', `${name} ${fault}`, `run "kith doctor" on ${name}`))
+  })
+  return [
+    ...unless(faults, 'team', `the charter of ${team.charter.name} has no known weakness`),
+    ...unless(behind, 'hosts', `${plural(hosts.length, 'host')}, and none is behind`),
+  ]
+}

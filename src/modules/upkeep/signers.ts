@@ -1,0 +1,56 @@
+import type { Keyring } from '../../core/keyring/keyring.js'
+import { identityId, type KeyId } from '../../core/keys.js'
+import type { Team } from '../../core/team/team.js'
+import { bestRating, trustedNameOf } from '../names/index.js'
+import { adminName } from '../teams/index.js'
+
+/** What to call the keys that sign things. A name that a key only gives itself is never used. */
+export class Signers {
+  readonly #names = new Map<KeyId, string | undefined>()
+  /** Node keys sign receipts and enrolments. Null where two identities have named the same one. */
+  readonly #owners = new Map<KeyId, KeyId | null>()
+  readonly #formerMembers = new Map<KeyId, string>()
+
+  constructor(
+    private readonly keyring: Keyring,
+    private readonly team: Team | undefined,
+    isKin: (key: KeyId) => boolean,
+  ) {
+    if (!team) return
+    const { assignments, lapses, checkpoint, invitations } = team.roster
+    for (const { key, name } of [...checkpoint.leavers, ...lapses, ...assignments])
+      this.#formerMembers.set(key, name)
+    for (const [key, { nodeKey }] of keyring.facts.nodes) {
+      if (!isKin(key)) continue
+      const node = identityId(nodeKey)
+      this.#owners.set(node, this.#owners.has(node) ? null : key)
+    }
+    for (const { terms } of invitations) this.#owners.set(terms.witnessNode, terms.witness)
+  }
+
+  nameOf(key: KeyId): string | undefined {
+    if (!this.#names.has(key)) this.#names.set(key, this.#ownName(key) ?? this.#nodeName(key))
+    return this.#names.get(key)
+  }
+
+  /** Whether a key is that of a name, or of its node or spare. */
+  belongsTo(key: KeyId, name: string): boolean {
+    return this.nameOf(key)?.split("'")[0] === name
+  }
+
+  #ownName(key: KeyId): string | undefined {
+    const { keyring, team } = this
+    const name = trustedNameOf(keyring, key) ?? (team && adminName(team, key)) ?? this.#formerMembers.get(key)
+    if (name !== undefined) return name
+    if (keyring.facts.lineage.line(key).includes(keyring.me)) return keyring.facts.profiles.get(key)?.name
+    // A key that has ended keeps the name that it would otherwise be trusted under.
+    const best = keyring.facts.lineage.barOf(key) && bestRating(keyring, key)
+    return best && best.support >= keyring.threshold ? best.name : undefined
+  }
+
+  #nodeName(key: KeyId): string | undefined {
+    const owner = this.#owners.get(key)
+    const name = owner ? this.#ownName(owner) : undefined
+    return name === undefined ? undefined : `${name}'s node`
+  }
+}

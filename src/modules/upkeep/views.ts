@@ -1,0 +1,79 @@
+// What a node says to its users about its upkeep. Fields may be added; none is ever changed.
+
+export interface LogOptions {
+  /** Only what this name or `kith1…` key signed, and what is about it. */
+  name?: string | undefined
+  /** 100 by default. */
+  limit?: number | undefined
+  /** Strangers' statements too. */
+  all?: boolean | undefined
+}
+
+export interface LogEntry {
+  /** The signer's own claim. */
+  at: string
+  /** Null if no name for the key counts here. */
+  signer: string | null
+  key: string
+  kind:
+    | 'vouch'
+    | 'withdrawal'
+    | 'profile'
+    | 'node'
+    | 'revoke'
+    | 'rotate'
+    | 'charter'
+    | 'part'
+    | 'grant'
+    | 'ban'
+    | 'invitation'
+    | 'enrolment'
+    | 'receipt'
+    | 'opaque'
+  /** The name that it is about. */
+  subject: string | null
+  text: string
+  id: string
+  /** If not, `text` ends with the reason. */
+  counts: boolean
+}
+
+export interface Check {
+  check: string
+  status: 'ok' | 'warning' | 'error'
+  message: string
+  hint: string | null
+}
+
+export interface BackedUp {
+  file: string
+  bytes: number
+  files: number
+  records: number
+  warnings: string[]
+}
+
+export interface Restored {
+  name: string
+  key: string
+  peerId: string
+  /** When the backup was made. */
+  createdAt: string
+  /** Whether the identity has named the new node key. If not, it does so at the first unlock. */
+  announced: boolean
+  held: boolean
+  /** Where the home that was replaced now is. */
+  previousHome: string | null
+  warnings: string[]
+}
+
+export interface Rebuilt {
+  /** How many statements were sound, and are kept. */
+  statements: number
+  /** Whether those are provably all that the store held. */
+  complete: boolean
+  held: boolean
+  /** Where the damaged store now is. */
+  previousStore: string
+  warnings: string[]
+}

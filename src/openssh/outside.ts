@@ -1,0 +1,128 @@
+// The lines of a managed file that lie outside its block. Line numbers are those of the file as given.
+import { isIdentity, sshFormOf, type KeyId } from '../core/keys.js'
+import { splitOptions, unquotedIndexOf } from '../formats/keys/key-prefix.js'
+import { linesOutside, requireText, withoutLines, type Line } from '../files/block.js'
+import { leadingKey } from './sshd-key.js'
+
+const SPACES = ' \t'
+
+/** A marker and hosts, or principals and options. */
+const FIELDS_BEFORE_KEY = 2
+
+export interface OutsideKey {
+  key: KeyId
+  line: number
+  /** As written; empty if there are none. */
+  options: string
+  certAuthority: boolean
+}
+
+export interface Adoption {
+  file: Buffer
+  /** `narrowed`: the line had no options, and the block's line has some. */
+  moved: { key: KeyId; line: number; narrowed: boolean }[]
+  /** Managed keys that stay outside, with options other than the block's. */
+  clashes: { key: KeyId; line: number }[]
+}
+
+interface Entry {
+  key: KeyId
+  line: Line
+  /** One character a byte. */
+  options: string
+  certAuthority: boolean
+}
+
+/** The keys outside the block of an authorized_keys file. Options are not judged: another sshd may know them. */
+export function keysOutside(file: Buffer | undefined, path: string): OutsideKey[] {
+  return Array.from(entriesOutside(file, path), ({ key, line, options, certAuthority }) => ({
+    key,
+    line: line.number,
+    options: Buffer.from(options, 'latin1').toString(),
+    certAuthority,
+  }))
+}
+
+/** Takes out the authorized_keys lines that the block can stand in for without widening their access. */
+export function adoptLines(
+  file: Buffer | undefined,
+  path: string,
+  managed: readonly { key: KeyId; options: string }[],
+): Adoption {
+  const optionsByKey = new Map<KeyId, Set<string>>()
+  for (const { key, options } of managed) {
+    const id = isIdentity(key) ? sshFormOf(key) : key
+    optionsByKey.set(id, (optionsByKey.get(id) ?? new Set<string>()).add(asBytes(options)))
+  }
+  const bytes = requireText(file, path)
+  const taken: Line[] = []
+  const moved: Adoption['moved'] = []
+  const clashes: Adoption['clashes'] = []
+  for (const { key, line, options, certAuthority } of entriesOutside(bytes, path)) {
+    const inBlock = optionsByKey.get(key)
+    if (inBlock === undefined || certAuthority) continue
+    if (options === '' || inBlock.has(options)) {
+      taken.push(line)
+      moved.push({ key, line: line.number, narrowed: !inBlock.has(options) })
+    } else clashes.push({ key, line: line.number })
+  }
+  return { file: withoutLines(bytes, taken), moved, clashes }
+}
+
+/** For the other formats: takes out the lines that say what one of `lines` says. Comment lines stay. */
+export function adoptExactLines(
+  file: Buffer | undefined,
+  path: string,
+  lines: readonly string[],
+): { file: Buffer; moved: { line: number }[] } {
+  const meanings = new Set(lines.map((line) => meaningOf(asBytes(line))))
+  meanings.delete(undefined)
+  const bytes = requireText(file, path)
+  const taken = [...linesOutside(bytes, path)].filter(({ text }) => meanings.has(meaningOf(text)))
+  return { file: withoutLines(bytes, taken), moved: taken.map(({ number }) => ({ line: number })) }
+}
+
+function* entriesOutside(file: Buffer | undefined, path: string): Generator<Entry> {
+  for (const line of linesOutside(file, path)) {
+    const text = contentOf(line.text)
+    const [options, rest] = leadingKey(text) ? ['', text] : firstField(text)
+    const key = leadingKey(rest)
+    if (key === undefined) continue
+    const certAuthority = splitOptions(options).some((option) => option.toLowerCase() === 'cert-authority')
+    yield { key, line, options, certAuthority }
+  }
+}
+
+/** A line's fields up to and with its key, or undefined if it has no key. */
+function meaningOf(line: string): string | undefined {
+  let text = contentOf(line)
+  const recipient = /^age1[a-z0-9]{58}(?=[ \t]|$)/.exec(text)?.[0]
+  const fields: string[] = []
+  while (fields.length <= FIELDS_BEFORE_KEY) {
+    const key = leadingKey(text)
+    if (key !== undefined) return [...fields, key].join(' ')
+    const [field, rest] = firstField(text)
+    fields.push(field)
+    text = rest
+  }
+  return recipient
+}
+
+/** Empty for a comment. */
+function contentOf(line: string): string {
+  const text = withoutIndent(line)
+  return text.startsWith('#') ? '' : text
+}
+
+function firstField(text: string): [field: string, rest: string] {
+  const end = unquotedIndexOf(text, SPACES, 0)
+  return [text.slice(0, end), withoutIndent(text.slice(end))]
+}
+
+function withoutIndent(text: string): string {
+  return text.replace(/^[ \t]+/, '')
+}
+
+function asBytes(text: string): string {
+  return Buffer.from(text).toString('latin1')
+}
