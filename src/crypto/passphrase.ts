@@ -11,6 +11,9 @@ import { KEY_BYTES } from './aead.js'
 
 export const SALT_BYTES = 16
 
+/** A string means its UTF-8. */
+export type Passphrase = Uint8Array | string
+
 export interface Stretching {
   readonly passes: number
   readonly memoryKiB: number
@@ -74,16 +77,18 @@ export class PassphraseKey {
     readonly secret: GuardedBuffer,
   ) {}
 
-  static async derive(passphrase: Uint8Array, stretching = freshStretching()): Promise<PassphraseKey> {
-    if (passphrase.length === 0 || passphrase.length > LIMITS.passphraseBytes) {
+  static async derive(passphrase: Passphrase, stretching = freshStretching()): Promise<PassphraseKey> {
+    const length = Buffer.byteLength(passphrase)
+    if (length === 0 || length > LIMITS.passphraseBytes) {
       throw new KithError('BAD_USAGE', {
-        message: `the passphrase is ${passphrase.length === 0 ? 'empty' : 'too long'}`,
+        message: `the passphrase is ${length === 0 ? 'empty' : 'too long'}`,
         hint: `give one of up to ${formatBytes(LIMITS.passphraseBytes)}`,
       })
     }
     // The key, then the passphrase. It is handed to the thread and back, never copied.
-    const job = new Uint8Array(new ArrayBuffer(KEY_BYTES + passphrase.length))
-    job.set(passphrase, KEY_BYTES)
+    const job = new Uint8Array(new ArrayBuffer(KEY_BYTES + length))
+    if (typeof passphrase === 'string') new TextEncoder().encodeInto(passphrase, job.subarray(KEY_BYTES))
+    else job.set(passphrase, KEY_BYTES)
     const key = await oneAtATime.run(() => stretch(job.buffer, stretching))
     return new PassphraseKey(stretching, GuardedBuffer.from(key))
   }

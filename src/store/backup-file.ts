@@ -6,7 +6,13 @@ import { draftOf, removeDrafts, syncFolder, unreadable } from '../base/files.js'
 import { quote } from '../base/text.js'
 import { decryptInto, encrypt, OVERHEAD_BYTES } from '../crypto/aead.js'
 import { CHUNK_BYTES, ChunkReader, ChunkWriter } from '../crypto/chunks.js'
-import { isAffordable, PassphraseKey, SALT_BYTES, type Stretching } from '../crypto/passphrase.js'
+import {
+  isAffordable,
+  PassphraseKey,
+  SALT_BYTES,
+  type Passphrase,
+  type Stretching,
+} from '../crypto/passphrase.js'
 import { sha256 } from '../crypto/signature.js'
 import { withScratchAsync } from '../guard/buffer.js'
 
@@ -27,7 +33,7 @@ const sumOf = (header: Buffer): Uint8Array =>
 /** Writes what `fill` gives, all or nothing. Resolves with the size of the file. */
 export async function writeBackupFile(
   path: string,
-  passphrase: Uint8Array,
+  passphrase: Passphrase,
   fill: (writer: ChunkWriter) => Promise<void>,
 ): Promise<number> {
   await requireReplaceable(path)
@@ -64,7 +70,7 @@ export async function writeBackupFile(
 /** Only when this resolves is the file known to be whole, so `take` must not let anything take effect. */
 export async function readBackupFile<T>(
   path: string,
-  passphrase: Uint8Array,
+  passphrase: Passphrase,
   take: (reader: ChunkReader) => Promise<T>,
 ): Promise<T> {
   const refuse = (error: unknown): never => {

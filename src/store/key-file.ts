@@ -4,7 +4,13 @@ import { KithError } from '../base/errors.js'
 import { writeAtomically } from '../base/files.js'
 import { quote } from '../base/text.js'
 import { decryptInto, encrypt, OVERHEAD_BYTES } from '../crypto/aead.js'
-import { isAffordable, PassphraseKey, SALT_BYTES, type Stretching } from '../crypto/passphrase.js'
+import {
+  isAffordable,
+  PassphraseKey,
+  SALT_BYTES,
+  type Passphrase,
+  type Stretching,
+} from '../crypto/passphrase.js'
 import { PUBLIC_KEY_BYTES, SEED_BYTES, SigningKey } from '../crypto/signature.js'
 import { withScratch, withScratchAsync } from '../guard/buffer.js'
 
@@ -52,7 +58,7 @@ export function describeKeyFile(path: string): Promise<KeyFileInfo> {
   return withFile(path, (_file, info) => Promise.resolve(info))
 }
 
-export function openKeyFile(path: string, passphrase?: Uint8Array): Promise<OpenKey> {
+export function openKeyFile(path: string, passphrase?: Passphrase): Promise<OpenKey> {
   return withFile(path, async (file, { publicKey, stretching }) => {
     if (!stretching) return { key: keyFrom(file.subarray(BODY_AT), publicKey, path), wrapping: undefined }
     if (!passphrase) {

@@ -8,7 +8,7 @@ import type { Home } from '../../base/home.js'
 import { quote } from '../../base/text.js'
 import { durationOf } from '../../base/time.js'
 import { identityId, type KeyId } from '../../core/keys.js'
-import { PassphraseKey } from '../../crypto/passphrase.js'
+import { PassphraseKey, type Passphrase } from '../../crypto/passphrase.js'
 import { SigningKey } from '../../crypto/signature.js'
 import { describeKeyFile, openKeyFile, wipeKey, writeKeyFile, type OpenKey } from '../../store/key-file.js'
 import type { Context } from '../../kernel/context.js'
@@ -59,7 +59,7 @@ export class Identity {
   }
 
   /** Unlocks for `forMs`, or for as long as the settings say. A wrong passphrase changes nothing. */
-  async unlock(passphrase: Uint8Array | undefined, forMs?: number): Promise<void> {
+  async unlock(passphrase: Passphrase | undefined, forMs?: number): Promise<void> {
     await this.withPassphrase(passphrase, () => {
       const { clock, settings, events } = this.context
       const timeoutMs = forMs ?? durationOf(settings.unlockTimeout)
@@ -84,7 +84,7 @@ export class Identity {
   }
 
   /** Opens the key for `work` alone, and leaves it as locked or unlocked as it was. */
-  async withPassphrase<T>(passphrase: Uint8Array | undefined, work: () => Promise<T> | T): Promise<T> {
+  async withPassphrase<T>(passphrase: Passphrase | undefined, work: () => Promise<T> | T): Promise<T> {
     const command = Symbol()
     await this.#file.run(async () => {
       const opened = await this.#openFile(passphrase)
@@ -116,11 +116,14 @@ export class Identity {
   }
 
   /** The present passphrase is asked for even when unlocked, so that a passer-by cannot change it. */
-  changePassphrase(present: Uint8Array | undefined, next: Uint8Array | undefined): Promise<void> {
+  changePassphrase(present: Passphrase | undefined, next: Passphrase | undefined): Promise<void> {
     return this.withPassphrase(present, () =>
       this.#file.run(async () => {
         const before = this.#require()
-        const after = { key: before.key, wrapping: next && (await PassphraseKey.derive(next)) }
+        const after = {
+          key: before.key,
+          wrapping: next === undefined ? undefined : await PassphraseKey.derive(next),
+        }
         try {
           await writeKeyFile(this.home.identityKey, after, false)
         } catch (error) {
@@ -171,7 +174,7 @@ export class Identity {
     return undefined
   }
 
-  async #openFile(passphrase: Uint8Array | undefined): Promise<OpenKey> {
+  async #openFile(passphrase: Passphrase | undefined): Promise<OpenKey> {
     const opened = await openKeyFile(this.home.identityKey, passphrase)
     if (identityId(opened.key.publicKey) === this.#id) return opened
     wipeKey(opened)

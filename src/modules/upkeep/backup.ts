@@ -5,6 +5,7 @@ import { codeOf, KithError } from '../../base/errors.js'
 import type { Home } from '../../base/home.js'
 import { LIMITS } from '../../base/limits.js'
 import { plural, quote } from '../../base/text.js'
+import type { Passphrase } from '../../crypto/passphrase.js'
 import type { Context } from '../../kernel/context.js'
 import { isSafeName, NOT_ARCHIVED, pack } from '../../store/archive.js'
 import { writeBackupFile } from '../../store/backup-file.js'
@@ -22,7 +23,7 @@ export interface BackupParts {
 }
 
 /** Writes the whole home to one encrypted file, while the node carries on. */
-export async function backUp(parts: BackupParts, given: string, passphrase: Uint8Array): Promise<BackedUp> {
+export async function backUp(parts: BackupParts, given: string, passphrase: Passphrase): Promise<BackedUp> {
   const { context, home, identity, outputs } = parts
   const [file, folder] = [resolve(given), await realpath(home.path)]
   const target = join(await folderOf(file), basename(file))
