@@ -3,7 +3,7 @@ import { CommanderError, type Command } from 'commander'
 import { asKithError, codeOf, exitStatusOf, KithError } from '../base/errors.js'
 import { onLockFailure, wipeOnExit } from '../guard/process.js'
 import { buildProgram } from './program.js'
-import { Terminal } from './terminal.js'
+import { Terminal } from './support/terminal.js'
 
 /** Messages name the argument that they stumble on, so no private key may get as far as a command. */
 async function refusePrivateKeys(args: readonly string[]): Promise<void> {

@@ -9,9 +9,9 @@ import { unreadable } from '../../base/files.js'
 import { formatBytes, printable, quote } from '../../base/text.js'
 import { noDaemonForBox } from '../../box/errors.js'
 import { PREFIX, requireVirtual } from '../../box/paths.js'
-import { action, type Cli } from '../cli.js'
-import { shortTime, table } from '../layout.js'
-import { toJson } from '../terminal.js'
+import { action, type Cli } from '../support/cli.js'
+import { shortTime, table } from '../support/layout.js'
+import { toJson } from '../support/terminal.js'
 
 export function addBoxCommands(program: Command): void {
   const box = program.command('box').description("keep files in the daemon's memory, encrypted")

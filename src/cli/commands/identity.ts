@@ -2,10 +2,10 @@ import type { Command } from 'commander'
 import { KithError } from '../../base/errors.js'
 import { LIMITS } from '../../base/limits.js'
 import { plural } from '../../base/text.js'
-import { action, type Cli } from '../cli.js'
-import { readInput } from '../input.js'
-import { certificateAdvice, idLines } from '../layout.js'
-import { effectLines } from '../team-step.js'
+import { action, type Cli } from '../support/cli.js'
+import { readInput } from '../support/input.js'
+import { certificateAdvice, idLines } from '../support/layout.js'
+import { effectLines } from '../support/team-step.js'
 
 export function addIdentityCommands(program: Command): void {
   program

@@ -3,10 +3,10 @@ import type { Command } from 'commander'
 import { codeOf, messageOf } from '../../base/errors.js'
 import { LIMITS } from '../../base/limits.js'
 import { listOf } from '../../base/text.js'
-import { action, collect, wholeNumber, type Cli } from '../cli.js'
-import { readInput } from '../input.js'
-import { certificateAdvice, shortTime } from '../layout.js'
-import type { InitFlags } from '../setup.js'
+import { action, collect, wholeNumber, type Cli } from '../support/cli.js'
+import { readInput } from '../support/input.js'
+import { certificateAdvice, shortTime } from '../support/layout.js'
+import type { InitFlags } from '../support/setup.js'
 import { withInitFlags } from './node.js'
 
 interface InviteFlags {
@@ -60,7 +60,7 @@ async function join(cli: Cli, words: string[], flags: InitFlags & { name?: strin
   const token = cli.keep(isFile ? (await readInput(text, LIMITS.tokenBytes)).bytes : Buffer.from(text))
   const made = existsSync(cli.home.identityKey)
     ? undefined
-    : await (await import('../setup.js')).initialiseFor(cli, token, flags)
+    : await (await import('../support/setup.js')).initialiseFor(cli, token, flags)
   if (made) cli.out.note(certificateAdvice(made.revocationFile))
 
   cli.client.dialOut = true

@@ -6,10 +6,10 @@ import { readBounded, writeAtomically } from '../../base/files.js'
 import { LIMITS } from '../../base/limits.js'
 import { formatBytes, plural, printable } from '../../base/text.js'
 import type { Message } from '../../node/index.js'
-import { action, collect, type Cli } from '../cli.js'
-import { readInput, requireStdinOnce } from '../input.js'
-import { shortTime, table } from '../layout.js'
-import { colour } from '../terminal.js'
+import { action, collect, type Cli } from '../support/cli.js'
+import { readInput, requireStdinOnce } from '../support/input.js'
+import { shortTime, table } from '../support/layout.js'
+import { colour } from '../support/terminal.js'
 
 type Shown = Message & { savedAs?: string }
 

@@ -2,10 +2,19 @@ import type { Command } from 'commander'
 import { exitStatusOf, KithError } from '../../base/errors.js'
 import { plural } from '../../base/text.js'
 import type { Binding, ExplainedBinding } from '../../node/index.js'
-import { action, collect, type Cli } from '../cli.js'
-import { readKeyArgument } from '../input.js'
-import { bindingTable, columns, keyLabel, share, shortTime, statusText, typeLabel, wrap } from '../layout.js'
-import { colour } from '../terminal.js'
+import { action, collect, type Cli } from '../support/cli.js'
+import { readKeyArgument } from '../support/input.js'
+import {
+  bindingTable,
+  columns,
+  keyLabel,
+  share,
+  shortTime,
+  statusText,
+  typeLabel,
+  wrap,
+} from '../support/layout.js'
+import { colour } from '../support/terminal.js'
 
 const USE_HELP = 'what an SSH key is for: login, sign or host; may be repeated (default: login and sign)'
 const SHOWN_VOUCHERS = 12

@@ -1,7 +1,7 @@
 import type { Command } from 'commander'
 import { plural, printable } from '../../base/text.js'
 import type { KithEvent, NodeStatus } from '../../node/index.js'
-import { action, collect } from '../cli.js'
+import { action, collect } from '../support/cli.js'
 import {
   certificateAdvice,
   fields,
@@ -11,9 +11,9 @@ import {
   shortTime,
   statusText,
   table,
-} from '../layout.js'
-import type { DaemonFlags, InitFlags } from '../setup.js'
-import { colour } from '../terminal.js'
+} from '../support/layout.js'
+import type { DaemonFlags, InitFlags } from '../support/setup.js'
+import { colour } from '../support/terminal.js'
 
 export function withInitFlags(command: Command): Command {
   return command
@@ -29,7 +29,7 @@ export function addNodeCommands(program: Command): void {
       .description('make an identity, its settings and its revocation certificate'),
   ).action(
     action(async (cli, name: string, flags: InitFlags) => {
-      const { revocationFile } = await (await import('../setup.js')).initialise(cli, name, flags)
+      const { revocationFile } = await (await import('../support/setup.js')).initialise(cli, name, flags)
       const id = await cli.client.call('id', {})
       cli.out.result({ ...id, revocationFile }, () => [
         ...idLines(id),
@@ -44,7 +44,7 @@ export function addNodeCommands(program: Command): void {
     .option('--name <name>', 'make an identity first, if the home has none')
     .option('--join-file <file>', 'join with the token in a file, unless this home has joined before')
     .option('--connect <address>', 'a peer to stay connected to; may be repeated', collect)
-    .action(action(async (cli, flags: DaemonFlags) => (await import('../daemon.js')).runDaemon(cli, flags)))
+    .action(action(async (cli, flags: DaemonFlags) => (await import('./daemon.js')).runDaemon(cli, flags)))
 
   program
     .command('id')

@@ -2,9 +2,9 @@ import { resolve } from 'node:path'
 import type { Command } from 'commander'
 import { printable } from '../../base/text.js'
 import type { OutputChange } from '../../node/index.js'
-import { action, type Cli } from '../cli.js'
-import { table } from '../layout.js'
-import { colour } from '../terminal.js'
+import { action, type Cli } from '../support/cli.js'
+import { table } from '../support/layout.js'
+import { colour } from '../support/terminal.js'
 
 interface AddFlags {
   role?: string

@@ -1,5 +1,5 @@
 import type { Command } from 'commander'
-import { action } from '../cli.js'
+import { action } from '../support/cli.js'
 
 export function addPageCommand(program: Command): void {
   program

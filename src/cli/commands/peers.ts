@@ -1,9 +1,9 @@
 import type { Command } from 'commander'
 import { printable } from '../../base/text.js'
 import type { Peer, Reputation } from '../../node/index.js'
-import { action } from '../cli.js'
-import { share, shortTime, table } from '../layout.js'
-import { colour } from '../terminal.js'
+import { action } from '../support/cli.js'
+import { share, shortTime, table } from '../support/layout.js'
+import { colour } from '../support/terminal.js'
 
 const STATE_CHANGES = {
   pin: ["give a verified key's word full weight, whatever its reputation", 'is pinned.'],

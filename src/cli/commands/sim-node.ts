@@ -18,10 +18,10 @@ import { keyText } from '../../formats/keys/key-text.js'
 import type { NodeId } from '../../node/index.js'
 import { hasIdentity } from '../../node/init.js'
 import { readCast, type Cast, type Part } from '../../sim/cast.js'
-import type { Cli } from '../cli.js'
-import { runDaemon } from '../daemon.js'
-import { readInput } from '../input.js'
-import { initialise } from '../setup.js'
+import type { Cli } from '../support/cli.js'
+import { runDaemon } from './daemon.js'
+import { readInput } from '../support/input.js'
+import { initialise } from '../support/setup.js'
 
 const KITH = fileURLToPath(packageFile('dist/cli/main.js'))
 const PATIENTLY = { timeoutMs: Infinity, everyMs: 250 }

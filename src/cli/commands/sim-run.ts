@@ -5,10 +5,10 @@ import { formatBytes, listOf, plural, printable, quote } from '../../base/text.j
 import type { Answers } from '../../sim/answers.js'
 import { runScenario, type Measurements } from '../../sim/run.js'
 import { readScenario, shippedScenarios } from '../../sim/scenario.js'
-import type { Cli } from '../cli.js'
-import { readInput } from '../input.js'
-import { fields, table } from '../layout.js'
-import { colour } from '../terminal.js'
+import type { Cli } from '../support/cli.js'
+import { readInput } from '../support/input.js'
+import { fields, table } from '../support/layout.js'
+import { colour } from '../support/terminal.js'
 
 const SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const
 const BAR_WIDTH = 20

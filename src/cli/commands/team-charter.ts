@@ -1,8 +1,8 @@
 import { resolve } from 'node:path'
 import type { Command } from 'commander'
 import { printable } from '../../base/text.js'
-import { action, collect, wholeNumber } from '../cli.js'
-import { takeStep, withDryRun, withStepFlags, type StepFlags } from '../team-step.js'
+import { action, collect, wholeNumber } from '../support/cli.js'
+import { takeStep, withDryRun, withStepFlags, type StepFlags } from '../support/team-step.js'
 
 interface CharterFlags extends StepFlags {
   quorum?: number

@@ -6,9 +6,9 @@ import { KithError } from '../../base/errors.js'
 import { unreadable } from '../../base/files.js'
 import { formatBytes, plural, printable, quote } from '../../base/text.js'
 import type { Check, Restored } from '../../node/index.js'
-import { action, wholeNumber, type Cli } from '../cli.js'
-import { columns, shortTime, table } from '../layout.js'
-import { colour } from '../terminal.js'
+import { action, wholeNumber, type Cli } from '../support/cli.js'
+import { columns, shortTime, table } from '../support/layout.js'
+import { colour } from '../support/terminal.js'
 
 /** A home that will not open is what the doctor is for, so these are findings rather than failures. */
 const UNOPENED = ['DAMAGED', 'IO_FAILED', 'BAD_SETTING', 'NEWER_FORMAT']

@@ -2,12 +2,12 @@ import { KithError } from '../../base/errors.js'
 import { LIMITS } from '../../base/limits.js'
 import { printable, quote } from '../../base/text.js'
 import type { Listing } from '../../vault/index.js'
-import type { Cli } from '../cli.js'
-import { readInput, requireStdinOnce } from '../input.js'
-import { fields, table } from '../layout.js'
-import { hasTerminal } from '../prompt.js'
-import type { EntryOptions, StoreOptions } from '../vault-access.js'
-import { askTwice, library, selectorOf, withVault } from '../vault-access.js'
+import type { Cli } from '../support/cli.js'
+import { readInput, requireStdinOnce } from '../support/input.js'
+import { fields, table } from '../support/layout.js'
+import { hasTerminal } from '../support/prompt.js'
+import type { EntryOptions, StoreOptions } from './vault-access.js'
+import { askTwice, library, selectorOf, withVault } from './vault-access.js'
 
 const [LF, CR] = [0x0a, 0x0d]
 

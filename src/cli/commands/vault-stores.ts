@@ -1,7 +1,7 @@
 import { codeOf } from '../../base/errors.js'
 import { quote } from '../../base/text.js'
-import type { Cli } from '../cli.js'
-import type { StoreOptions } from '../vault-access.js'
+import type { Cli } from '../support/cli.js'
+import type { StoreOptions } from './vault-access.js'
 import {
   library,
   locationOf,
@@ -9,7 +9,7 @@ import {
   requireStore,
   storePassphrase,
   withVault,
-} from '../vault-access.js'
+} from './vault-access.js'
 
 const OVERWRITING =
   'Overwriting does not reach backups, snapshots, hidden copies, or the old blocks that a disk or file system keeps; those stay protected by the passphrase alone.'

@@ -5,9 +5,9 @@ import { LIMITS } from '../../base/limits.js'
 import { formatBytes, listOf, plural, printable, quote } from '../../base/text.js'
 import type { Message } from '../../node/index.js'
 import type { Imported } from '../../vault/index.js'
-import type { Cli } from '../cli.js'
-import { readInput } from '../input.js'
-import type { EntryOptions, StoreOptions } from '../vault-access.js'
+import type { Cli } from '../support/cli.js'
+import { readInput } from '../support/input.js'
+import type { EntryOptions, StoreOptions } from './vault-access.js'
 import {
   library,
   locationOf,
@@ -15,7 +15,7 @@ import {
   requireStore,
   storePassphrase,
   withVault,
-} from '../vault-access.js'
+} from './vault-access.js'
 import { writeSecret } from './vault-entries.js'
 
 function report(cli: Cli, result: Imported & { from?: string }): void {

@@ -1,5 +1,5 @@
 import { Option, type Command } from 'commander'
-import { action, wholeNumber } from '../cli.js'
+import { action, wholeNumber } from '../support/cli.js'
 import { get, list, remove, set } from './vault-entries.js'
 import { changePassphrase, decoy, destroy, init, stores } from './vault-stores.js'
 import { exportAll, hide, importFile, receive, reveal, send } from './vault-transfer.js'

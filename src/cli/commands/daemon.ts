@@ -1,19 +1,19 @@
 import pino from 'pino'
-import { startDaemon, type Daemon } from '../api/daemon.js'
-import { joinOnFirstUse } from '../api/first-join.js'
-import { requireSocketFits } from '../api/socket-path.js'
-import { Mutex } from '../base/async.js'
-import { asKithError, codeOf } from '../base/errors.js'
-import { readFileBounded } from '../base/files.js'
-import { LIMITS } from '../base/limits.js'
-import { printable } from '../base/text.js'
-import type { KithNode, Settings } from '../node/index.js'
-import { hasIdentity } from '../node/init.js'
-import { applySettings } from '../node/reload.js'
-import { loadSettings, settingsFromEnv } from '../kernel/settings/load.js'
-import type { Cli } from './cli.js'
-import { certificateAdvice, idLines } from './layout.js'
-import { initialise, initialiseFor, settingsOf, type DaemonFlags } from './setup.js'
+import { startDaemon, type Daemon } from '../../api/daemon.js'
+import { joinOnFirstUse } from '../../api/first-join.js'
+import { requireSocketFits } from '../../api/socket-path.js'
+import { Mutex } from '../../base/async.js'
+import { asKithError, codeOf } from '../../base/errors.js'
+import { readFileBounded } from '../../base/files.js'
+import { LIMITS } from '../../base/limits.js'
+import { printable } from '../../base/text.js'
+import type { KithNode, Settings } from '../../node/index.js'
+import { hasIdentity } from '../../node/init.js'
+import { applySettings } from '../../node/reload.js'
+import { loadSettings, settingsFromEnv } from '../../kernel/settings/load.js'
+import type { Cli } from '../support/cli.js'
+import { certificateAdvice, idLines } from '../support/layout.js'
+import { initialise, initialiseFor, settingsOf, type DaemonFlags } from '../support/setup.js'
 
 export async function runDaemon(cli: Cli, flags: DaemonFlags): Promise<void> {
   const { home, out } = cli
@@ -50,7 +50,7 @@ export async function runDaemon(cli: Cli, flags: DaemonFlags): Promise<void> {
     const metrics =
       metricsListen === 'off'
         ? undefined
-        : await (await import('../api/monitor.js')).serveMonitor(daemon, metricsListen)
+        : await (await import('../../api/monitor.js')).serveMonitor(daemon, metricsListen)
     const { joined } = joinFile === undefined ? {} : await joinOnFirstUse(daemon, readToken)
     announce(cli, node, { revocationFile: made?.revocationFile, metrics })
     const { warnings } = node.status()

@@ -1,10 +1,10 @@
 import { createHash } from 'node:crypto'
 import { createReadStream, existsSync } from 'node:fs'
 import { stat } from 'node:fs/promises'
-import { KithError } from '../base/errors.js'
-import { readBounded, tooLarge, unreadable } from '../base/files.js'
-import { LIMITS } from '../base/limits.js'
-import { printable, quote } from '../base/text.js'
+import { KithError } from '../../base/errors.js'
+import { readBounded, tooLarge, unreadable } from '../../base/files.js'
+import { LIMITS } from '../../base/limits.js'
+import { printable, quote } from '../../base/text.js'
 
 export interface Input {
   readonly bytes: Buffer

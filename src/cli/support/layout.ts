@@ -1,6 +1,6 @@
 import { stripVTControlCharacters } from 'node:util'
-import { printable } from '../base/text.js'
-import type { Binding, NodeId, BindingStatus } from '../node/index.js'
+import { printable } from '../../base/text.js'
+import type { Binding, NodeId, BindingStatus } from '../../node/index.js'
 import { colour } from './terminal.js'
 
 const widthOf = (cell: string): number => stripVTControlCharacters(cell).length

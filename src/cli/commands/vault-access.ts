@@ -1,9 +1,9 @@
 import { timingSafeEqual } from 'node:crypto'
-import { KithError } from '../base/errors.js'
-import { LIMITS } from '../base/limits.js'
-import type * as Library from '../vault/index.js'
-import type { Cli } from './cli.js'
-import { askSecret, hasTerminal } from './prompt.js'
+import { KithError } from '../../base/errors.js'
+import { LIMITS } from '../../base/limits.js'
+import type * as Library from '../../vault/index.js'
+import type { Cli } from '../support/cli.js'
+import { askSecret, hasTerminal } from '../support/prompt.js'
 
 export interface StoreOptions {
   store: string
@@ -15,7 +15,7 @@ export interface EntryOptions extends StoreOptions {
 }
 
 /** Loaded when a vault command runs, so that other commands start quickly. */
-export const library = (): Promise<typeof Library> => import('../vault/index.js')
+export const library = (): Promise<typeof Library> => import('../../vault/index.js')
 
 export const locationOf = (cli: Cli, { store }: StoreOptions): Library.StoreLocation => ({
   folder: cli.home.vault,
@@ -70,7 +70,7 @@ export const storePassphrase = (cli: Cli, isNew = false): Promise<Uint8Array> =>
 
 /** So that nobody types a passphrase only to hear that the store is missing, or taken. */
 export async function requireStore(cli: Cli, options: StoreOptions, toExist = true): Promise<void> {
-  const { StoreFile } = await import('../vault/store-file.js')
+  const { StoreFile } = await import('../../vault/store-file.js')
   const file = new StoreFile(locationOf(cli, options))
   await (toExist ? file.require() : file.refuseExisting())
 }

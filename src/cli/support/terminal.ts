@@ -1,7 +1,7 @@
 import { once } from 'node:events'
 import picocolors from 'picocolors'
-import type { KithError } from '../base/errors.js'
-import { printable } from '../base/text.js'
+import type { KithError } from '../../base/errors.js'
+import { printable } from '../../base/text.js'
 
 type Colours = ReturnType<typeof picocolors.createColors>
 

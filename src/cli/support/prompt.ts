@@ -1,5 +1,5 @@
-import { KithError } from '../base/errors.js'
-import { LIMITS } from '../base/limits.js'
+import { KithError } from '../../base/errors.js'
+import { LIMITS } from '../../base/limits.js'
 
 export const hasTerminal = (): boolean => process.stdin.isTTY && process.stderr.isTTY
 
