@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict'
 import { identityId } from '../../dist/core/keys.js'
-import { decodeStatement } from '../../dist/core/statement.js'
+import { decodeStatement } from '../../dist/core/statements/statement.js'
 import { throwawaySigner } from '../../dist/crypto/signature.js'
 import { signStatement, statementId } from '../../dist/crypto/statements.js'
 import { answer } from '../../dist/modules/reconcile/answer.js'

@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict'
 import { cpSync, writeFileSync } from 'node:fs'
 import { identityId } from '../../dist/core/keys.js'
-import { nextSequence } from '../../dist/core/slot.js'
+import { nextSequence } from '../../dist/core/statements/slot.js'
 import { throwawaySigner } from '../../dist/crypto/signature.js'
 import { signStatement } from '../../dist/crypto/statements.js'
 import { keyText } from '../../dist/formats/keys/key-text.js'

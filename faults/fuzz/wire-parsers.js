@@ -1,7 +1,7 @@
 // What peers send.
 import assert from 'node:assert/strict'
 import { decodeCbor } from '../../dist/core/cbor.js'
-import { decodeStatement } from '../../dist/core/statement.js'
+import { decodeStatement } from '../../dist/core/statements/statement.js'
 import { signFrame } from '../../dist/crypto/signed-frame.js'
 import { signParts, verifyStatement } from '../../dist/crypto/statements.js'
 import { dialable, peerIdOf } from '../../dist/net/address.js'

@@ -2,11 +2,11 @@ import { inSlices } from '../base/async.js'
 import { binaryHash } from '../base/bytes.js'
 import { KithError } from '../base/errors.js'
 import { LIMITS } from '../base/limits.js'
-import { writeBody } from '../core/body.js'
+import { writeBody } from '../core/statements/body.js'
 import { encodeCbor } from '../core/cbor.js'
-import type { Content, Readable } from '../core/content.js'
+import type { Content, Readable } from '../core/kinds/content.js'
 import { identityId, keyOf, type KeyId } from '../core/keys.js'
-import { issuerBytesOfSlot, kindOf, slotOf } from '../core/slot.js'
+import { issuerBytesOfSlot, kindOf, slotOf } from '../core/statements/slot.js'
 import {
   consentBytes,
   decodeStatement,
@@ -17,10 +17,10 @@ import {
   type Decoded,
   type Fault,
   type Unsigned,
-} from '../core/statement.js'
+} from '../core/statements/statement.js'
 import { keysOf } from '../core/team/charters.js'
-import type { Ban } from '../core/team/content.js'
-import { enrolmentBytes } from '../core/team/ids.js'
+import type { Ban } from '../core/kinds/team-content.js'
+import { enrolmentBytes } from '../core/kinds/ids.js'
 import { isUsableKey } from './points.js'
 import type { Signer } from './signature.js'
 import { verifyAll } from './verify-pool.js'

@@ -1,7 +1,7 @@
 import * as z from 'zod'
 import { KithError } from '../base/errors.js'
 import { LIMITS } from '../base/limits.js'
-import { isAddress } from '../core/body.js'
+import { isAddress } from '../core/statements/body.js'
 import { decodeCbor, isBytes } from '../core/cbor.js'
 import { identityId } from '../core/keys.js'
 

@@ -1,7 +1,7 @@
 import { homeAt } from '../base/home.js'
 import { MultiMap } from '../base/multimap.js'
 import { identityId } from '../core/keys.js'
-import { nextSequence } from '../core/slot.js'
+import { nextSequence } from '../core/statements/slot.js'
 import { throwawaySigner, type Signer } from '../crypto/signature.js'
 import { signStatement } from '../crypto/statements.js'
 import type { ListedVouch } from '../formats/exchange/vouch-list.js'

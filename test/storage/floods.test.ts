@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest'
-import { KIND } from '../../src/core/slot.js'
+import { KIND } from '../../src/core/statements/slot.js'
 import { sshFormOf } from '../../src/core/keys.js'
 import type { LocalSwarm } from '../../src/sim/swarm.js'
 import { swarmOf, until } from '../support/swarm.js'

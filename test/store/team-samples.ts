@@ -1,6 +1,6 @@
 // What the statements in test/fixtures/formats/team-v1 say. The ids in them pin how ids are made.
-import type { TeamContent } from '../../src/core/team/content.js'
-import { banSlot, bodyId, enrolmentId, invitationId } from '../../src/core/team/ids.js'
+import type { TeamContent } from '../../src/core/kinds/team-content.js'
+import { banSlot, bodyId, enrolmentId, invitationId } from '../../src/core/kinds/ids.js'
 import { cast, roleFor, seatFor, TEAM as team, termsFor, useOf } from '../core/team/support.js'
 import { Person, sshKey } from '../support/people.js'
 

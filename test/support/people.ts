@@ -1,8 +1,8 @@
 // People who sign real statements and hold them as a node does, without a disk or a network.
 import type { Clock } from '../../src/base/clock.js'
-import type { Readable, Vouch } from '../../src/core/content.js'
+import type { Readable, Vouch } from '../../src/core/kinds/content.js'
 import { DEFAULT_USES, identityId, sshFormOf, typeOf, type KeyId, type Use } from '../../src/core/keys.js'
-import { supersedes } from '../../src/core/slot.js'
+import { supersedes } from '../../src/core/statements/slot.js'
 import type { Trust } from '../../src/core/trust.js'
 import { sha256, throwawaySigner } from '../../src/crypto/signature.js'
 import { signRotation, signStatement, type Verified } from '../../src/crypto/statements.js'

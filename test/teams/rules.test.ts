@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { expect, test } from 'vitest'
-import type { Readable } from '../../src/core/content.js'
+import type { Readable } from '../../src/core/kinds/content.js'
 import { signStatement } from '../../src/crypto/statements.js'
 import { keyText } from '../../src/formats/keys/key-text.js'
 import { grantOf } from '../../src/modules/teams/admin/granting.js'

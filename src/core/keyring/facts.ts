@@ -1,6 +1,13 @@
 import { Groups } from '../../base/groups.js'
 import { MultiMap } from '../../base/multimap.js'
-import { says, type Fact, type NodeRecord, type Profile, type Vouch, type Withdrawal } from '../content.js'
+import {
+  says,
+  type Fact,
+  type NodeRecord,
+  type Profile,
+  type Vouch,
+  type Withdrawal,
+} from '../kinds/content.js'
 import type { KeyId, Use } from '../keys.js'
 import { Lineage } from './lineage.js'
 

@@ -1,4 +1,4 @@
-import { says, type Fact, type Vouch } from '../content.js'
+import { says, type Fact, type Vouch } from '../kinds/content.js'
 import { Graph } from '../flow/graph.js'
 import { Network, type Path } from '../flow/network.js'
 import { identityFormOf, isIdentity, sshFormOf, type KeyId } from '../keys.js'

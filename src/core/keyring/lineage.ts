@@ -1,6 +1,6 @@
 import { LIMITS } from '../../base/limits.js'
 import { MultiMap } from '../../base/multimap.js'
-import type { Fact, Rotation } from '../content.js'
+import type { Fact, Rotation } from '../kinds/content.js'
 import { identityFormOf, type KeyId } from '../keys.js'
 
 /** Why a key counts for nothing, whoever vouches for it. */

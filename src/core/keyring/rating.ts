@@ -1,5 +1,5 @@
 import { compareText } from '../../base/text.js'
-import type { Fact, Vouch } from '../content.js'
+import type { Fact, Vouch } from '../kinds/content.js'
 import { KEY_TYPES, typeOf, USES, type KeyId, type Use } from '../keys.js'
 import { FULL } from '../trust.js'
 import {

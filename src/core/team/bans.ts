@@ -4,9 +4,9 @@ import { MultiMap } from '../../base/multimap.js'
 import { compareText } from '../../base/text.js'
 import { keyOf, type KeyId } from '../keys.js'
 import { keysOf } from './charters.js'
-import type { Ban, BanDetails, BanTarget, Charter, KeptBan, Role, TeamFact } from './content.js'
+import type { Ban, BanDetails, BanTarget, Charter, KeptBan, Role, TeamFact } from '../kinds/team-content.js'
 import type { TeamFacts } from './facts.js'
-import { banSlot } from './ids.js'
+import { banSlot } from '../kinds/ids.js'
 
 /**
  * Cuts a ban's lists to what fits in a statement and in a checkpoint. Otherwise a member with a huge

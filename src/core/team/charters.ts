@@ -1,8 +1,8 @@
 import { compareText } from '../../base/text.js'
 import type { KeyId } from '../keys.js'
-import type { Charter, Seat } from './content.js'
+import type { Charter, Seat } from '../kinds/team-content.js'
 import type { TeamFacts, World } from './facts.js'
-import { bodyId } from './ids.js'
+import { bodyId } from '../kinds/ids.js'
 
 export const keysOf = ({ key, spare }: Seat): KeyId[] => (spare ? [key, spare] : [key])
 

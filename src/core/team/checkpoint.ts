@@ -1,9 +1,9 @@
 import { LIMITS } from '../../base/limits.js'
 import { encodeCbor } from '../cbor.js'
-import { writeTeamBody } from './codec.js'
-import type { Checkpoint, Part } from './content.js'
+import { writeTeamBody } from '../kinds/team-codec.js'
+import type { Checkpoint, Part } from '../kinds/team-content.js'
 import type { World } from './facts.js'
-import { enrolmentId } from './ids.js'
+import { enrolmentId } from '../kinds/ids.js'
 import { isOpen } from './invitations.js'
 import { isInForceAt, leaversOf, type Roster } from './roster.js'
 

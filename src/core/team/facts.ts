@@ -1,8 +1,8 @@
 import { MultiMap } from '../../base/multimap.js'
-import type { Profile } from '../content.js'
+import type { Profile } from '../kinds/content.js'
 import type { KeyId } from '../keys.js'
-import type { Charter, Checkpoint, Part, TeamContent, TeamFact } from './content.js'
-import { bodyId } from './ids.js'
+import type { Charter, Checkpoint, Part, TeamContent, TeamFact } from '../kinds/team-content.js'
+import { bodyId } from '../kinds/ids.js'
 
 /** What the team's rules need to know of keys. It is the same on every node: no blocks, no reputation. */
 export interface World {

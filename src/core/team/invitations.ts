@@ -1,9 +1,9 @@
 import { compareText } from '../../base/text.js'
 import { LATEST_TIME_MS } from '../../base/time.js'
 import type { Bans } from './bans.js'
-import type { Enrolment, KeptInvitation, Role, Terms } from './content.js'
+import type { Enrolment, KeptInvitation, Role, Terms } from '../kinds/team-content.js'
 import type { TeamFacts, World } from './facts.js'
-import { enrolmentId, invitationId } from './ids.js'
+import { enrolmentId, invitationId } from '../kinds/ids.js'
 
 /** An invitation that a quorum has signed, and what has become of it. */
 export interface LiveInvitation extends KeptInvitation {

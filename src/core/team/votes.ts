@@ -1,7 +1,7 @@
 import { keysOf } from './charters.js'
-import type { Charter, Grant, Invitation, Role, Seat, Terms } from './content.js'
+import type { Charter, Grant, Invitation, Role, Seat, Terms } from '../kinds/team-content.js'
 import type { TeamFacts, World } from './facts.js'
-import { bodyId, invitationId, roleTopic } from './ids.js'
+import { bodyId, invitationId, roleTopic } from '../kinds/ids.js'
 
 /** Something that seats have voted for. */
 export interface VoteCount<T> {

@@ -1,7 +1,7 @@
 import { KithError } from '../../base/errors.js'
 import type { KeyId } from '../../core/keys.js'
 import { parseName } from '../../core/names.js'
-import { MEMBER } from '../../core/team/content.js'
+import { MEMBER } from '../../core/kinds/team-content.js'
 import { isInForceAt, leaversOf } from '../../core/team/roster.js'
 import type { RecoveryGate } from '../../kernel/recovery-gate.js'
 import type { Settings } from '../../kernel/settings/schema.js'

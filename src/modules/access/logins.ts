@@ -1,8 +1,8 @@
 import { compareText } from '../../base/text.js'
 import { isIdentity, typeOf, type KeyId, type Use } from '../../core/keys.js'
-import { MEMBER, type Role } from '../../core/team/content.js'
+import { MEMBER, type Role } from '../../core/kinds/team-content.js'
 import type { World } from '../../core/team/facts.js'
-import { bodyId, hashOf } from '../../core/team/ids.js'
+import { bodyId, hashOf } from '../../core/kinds/ids.js'
 import { isInForceAt, type RoleAssignment, type Roster } from '../../core/team/roster.js'
 import { endOf } from '../../core/team/votes.js'
 

@@ -1,5 +1,5 @@
 import { LIMITS } from '../../base/limits.js'
-import type { Place } from '../../core/eviction.js'
+import type { Place } from '../../core/keyring/eviction.js'
 import type { Keyring } from '../../core/keyring/keyring.js'
 import type { KeyId } from '../../core/keys.js'
 

@@ -1,5 +1,5 @@
 import type { Facts } from '../../core/keyring/facts.js'
-import { isTeamContent } from '../../core/team/content.js'
+import { isTeamContent } from '../../core/kinds/team-content.js'
 import type { StoredStatement } from './stored-statement.js'
 
 /** What only gives goes before what can also take away, so that a loss turns no "no" into a "yes". */

@@ -1,7 +1,7 @@
 import { fromBinary, toHex } from '../../base/bytes.js'
 import { MultiMap } from '../../base/multimap.js'
 import type { KeyId } from '../../core/keys.js'
-import { issuerOfSlot } from '../../core/slot.js'
+import { issuerOfSlot } from '../../core/statements/slot.js'
 import { Records } from '../../store/records.js'
 import type { Change, Store } from '../../store/store.js'
 import type { StoredStatement } from './stored-statement.js'

@@ -1,5 +1,5 @@
 import { inSlices } from '../../base/async.js'
-import { decodeStatement, type Decoded, type Fault } from '../../core/statement.js'
+import { decodeStatement, type Decoded, type Fault } from '../../core/statements/statement.js'
 import { statementId, verifyDecoded, verifyMany, type Verified } from '../../crypto/statements.js'
 import type { Entry, SlotIndex } from '../reconcile/index.js'
 

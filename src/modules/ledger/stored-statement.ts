@@ -1,6 +1,6 @@
 import { fromBinary } from '../../base/bytes.js'
 import { LIMITS } from '../../base/limits.js'
-import type { Content, Fact } from '../../core/content.js'
+import type { Content, Fact } from '../../core/kinds/content.js'
 import type { Facts } from '../../core/keyring/facts.js'
 import { recallStatement, statementId, type Verified } from '../../crypto/statements.js'
 import type { Change } from '../../store/store.js'

@@ -1,9 +1,9 @@
 import { LIMITS } from '../../base/limits.js'
 import { keyOf } from '../../core/keys.js'
-import { KIND, slotKey } from '../../core/slot.js'
+import { KIND, slotKey } from '../../core/statements/slot.js'
 import { keysOf } from '../../core/team/charters.js'
-import type { TeamFact } from '../../core/team/content.js'
-import { bodyId } from '../../core/team/ids.js'
+import type { TeamFact } from '../../core/kinds/team-content.js'
+import { bodyId } from '../../core/kinds/ids.js'
 import type { Ledger, StoredStatement } from '../ledger/index.js'
 import type { TeamState } from './team-state.js'
 

@@ -1,6 +1,6 @@
-import type { Fact } from '../../core/content.js'
+import type { Fact } from '../../core/kinds/content.js'
 import { isIdentity, keyOf, type KeyId } from '../../core/keys.js'
-import { KIND, slotKey } from '../../core/slot.js'
+import { KIND, slotKey } from '../../core/statements/slot.js'
 import { MAX_DISTANCE } from '../../core/trust.js'
 import type { StatementIndex, StoredStatement } from '../ledger/index.js'
 

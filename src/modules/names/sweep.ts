@@ -1,6 +1,6 @@
 import { inSlices } from '../../base/async.js'
 import { SECOND_MS } from '../../base/time.js'
-import { says, type Fact } from '../../core/content.js'
+import { says, type Fact } from '../../core/kinds/content.js'
 import type { Keyring } from '../../core/keyring/keyring.js'
 import type { Rating } from '../../core/keyring/rating.js'
 import type { Context } from '../../kernel/context.js'

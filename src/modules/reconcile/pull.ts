@@ -1,4 +1,4 @@
-import { supersedes } from '../../core/slot.js'
+import { supersedes } from '../../core/statements/slot.js'
 import { ALL_CLASSES, MAX_FETCHED, MAX_LISTED, type Query } from './frames.js'
 import { Frontier, type Examination, type OpenRange } from './frontier.js'
 import { Pager } from './pager.js'

@@ -1,6 +1,6 @@
 import { KithError } from '../../base/errors.js'
 import { listOf } from '../../base/text.js'
-import type { Vouch } from '../../core/content.js'
+import type { Vouch } from '../../core/kinds/content.js'
 import type { Keyring } from '../../core/keyring/keyring.js'
 import { isName } from '../../core/names.js'
 import type { Trust } from '../../core/trust.js'

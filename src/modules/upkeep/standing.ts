@@ -2,8 +2,13 @@
 import { fromBinary, toHex } from '../../base/bytes.js'
 import type { KeyId } from '../../core/keys.js'
 import { seatOf } from '../../core/team/charters.js'
-import { isTeamContent, type Grant, type Invitation, type TeamContent } from '../../core/team/content.js'
-import { bodyId, enrolmentId, invitationId, roleTopic } from '../../core/team/ids.js'
+import {
+  isTeamContent,
+  type Grant,
+  type Invitation,
+  type TeamContent,
+} from '../../core/kinds/team-content.js'
+import { bodyId, enrolmentId, invitationId, roleTopic } from '../../core/kinds/ids.js'
 import { isOpen } from '../../core/team/invitations.js'
 import { isInForceAt, type RoleAssignment } from '../../core/team/roster.js'
 import type { Team } from '../../core/team/team.js'

@@ -1,8 +1,8 @@
 import { listOf, plural } from '../../base/text.js'
 import { formatTime } from '../../base/time.js'
-import type { Content, Fact } from '../../core/content.js'
+import type { Content, Fact } from '../../core/kinds/content.js'
 import { identityId, type KeyId } from '../../core/keys.js'
-import type { BanDetails, Receipt } from '../../core/team/content.js'
+import type { BanDetails, Receipt } from '../../core/kinds/team-content.js'
 import { peerIdOf } from '../../net/address.js'
 import { keyLabel, roleText, termsText } from '../teams/index.js'
 

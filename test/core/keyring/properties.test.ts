@@ -1,6 +1,6 @@
 import fc from 'fast-check'
 import { expect, test } from 'vitest'
-import { says } from '../../../src/core/content.js'
+import { says } from '../../../src/core/kinds/content.js'
 import { isIdentity, sshFormOf, type KeyId } from '../../../src/core/keys.js'
 import { TRUST_LEVELS } from '../../../src/core/trust.js'
 import type { Verified } from '../../../src/crypto/statements.js'

@@ -1,6 +1,6 @@
 import { describe, expect, test } from 'vitest'
 import { fromBinary, toHex } from '../../../src/base/bytes.js'
-import { banSlot, bodyId, enrolmentId, invitationId } from '../../../src/core/team/ids.js'
+import { banSlot, bodyId, enrolmentId, invitationId } from '../../../src/core/kinds/ids.js'
 import { rosterOf } from '../../../src/core/team/roster.js'
 import { signStatement, verifyStatement } from '../../../src/crypto/statements.js'
 import {

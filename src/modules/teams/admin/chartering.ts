@@ -15,8 +15,8 @@ import {
   type Part,
   type Role,
   type Seat,
-} from '../../../core/team/content.js'
-import { bodyId } from '../../../core/team/ids.js'
+} from '../../../core/kinds/team-content.js'
+import { bodyId } from '../../../core/kinds/ids.js'
 import { isInForceAt, rosterOf } from '../../../core/team/roster.js'
 import type { Team } from '../../../core/team/team.js'
 import { banOf } from './removing.js'

@@ -1,5 +1,5 @@
 import { listOf } from '../../../base/text.js'
-import { MEMBER, type BanDetails } from '../../../core/team/content.js'
+import { MEMBER, type BanDetails } from '../../../core/kinds/team-content.js'
 import { isInForceAt } from '../../../core/team/roster.js'
 import type { Team } from '../../../core/team/team.js'
 import { fingerprintOf } from '../../../formats/keys/key-text.js'

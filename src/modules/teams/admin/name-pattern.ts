@@ -1,7 +1,7 @@
 import { KithError } from '../../../base/errors.js'
 import { quote } from '../../../base/text.js'
 import { parseName } from '../../../core/names.js'
-import { isNamePattern } from '../../../core/team/codec.js'
+import { isNamePattern } from '../../../core/kinds/team-codec.js'
 
 export function parsePattern(text: string): string {
   if (!text.includes('*')) return parseName(text)

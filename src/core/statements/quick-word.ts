@@ -1,12 +1,12 @@
-import { fromBinary, toBinary, view } from '../base/bytes.js'
-import { LATEST_TIME_MS } from '../base/time.js'
-import { encodeCbor } from './cbor.js'
-import type { Fact, Vouch, Withdrawal } from './content.js'
-import { isWellFormedKey } from './key-encoding.js'
-import { KEY_TYPES, NO_USES, USES, type KeyId, type Use } from './keys.js'
-import { isName } from './names.js'
+import { fromBinary, toBinary, view } from '../../base/bytes.js'
+import { LATEST_TIME_MS } from '../../base/time.js'
+import { encodeCbor } from '../cbor.js'
+import type { Fact, Vouch, Withdrawal } from '../kinds/content.js'
+import { isWellFormedKey } from '../key-encoding.js'
+import { KEY_TYPES, NO_USES, USES, type KeyId, type Use } from '../keys.js'
+import { isName } from '../names.js'
 import { issuerOfSlot, KIND, slotKey } from './slot.js'
-import { TRUST_LEVELS } from './trust.js'
+import { TRUST_LEVELS } from '../trust.js'
 
 export interface QuickWord extends Fact<Vouch | Withdrawal> {
   /** Its slot, as the wire form gives it. */

@@ -1,7 +1,7 @@
-import { binaryHash, fromBinary, toBinary } from '../base/bytes.js'
-import type { Readable, Vouch } from './content.js'
-import { identityId, keyOf, type KeyId } from './keys.js'
-import { banSlot } from './team/ids.js'
+import { binaryHash, fromBinary, toBinary } from '../../base/bytes.js'
+import type { Readable, Vouch } from '../kinds/content.js'
+import { identityId, keyOf, type KeyId } from '../keys.js'
+import { banSlot } from '../kinds/ids.js'
 
 export const KIND = {
   vouch: 1,

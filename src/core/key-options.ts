@@ -1,5 +1,5 @@
-import { LIMITS } from '../../base/limits.js'
-import { printable } from '../../base/text.js'
+import { LIMITS } from '../base/limits.js'
+import { printable } from '../base/text.js'
 
 // From sshd(8), less `cert-authority` and `principals`: with those, a line lets in other keys than its own.
 const FLAG =

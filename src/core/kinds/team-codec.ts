@@ -7,8 +7,8 @@ import { isBytes } from '../cbor.js'
 import { isWellFormedKey } from '../key-encoding.js'
 import { identityId, KEY_TYPES, keyId, keyOf, typeOf, USES, type KeyId } from '../keys.js'
 import { isName } from '../names.js'
-import type { BanDetails, BanTarget, Charter, Leaver, Role, TeamContent, Terms } from './content.js'
-import { areOptions } from './options.js'
+import type { BanDetails, BanTarget, Charter, Leaver, Role, TeamContent, Terms } from './team-content.js'
+import { areOptions } from '../key-options.js'
 
 /** A field that is read from CBOR and written back by one definition. */
 interface Field<T> {

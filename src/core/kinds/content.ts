@@ -1,6 +1,6 @@
-import type { KeyId, Use } from './keys.js'
-import type { TeamContent } from './team/content.js'
-import type { Trust } from './trust.js'
+import type { KeyId, Use } from '../keys.js'
+import type { TeamContent } from './team-content.js'
+import type { Trust } from '../trust.js'
 
 /** This key belongs to this name, and I rely on its own vouches this far. */
 export interface Vouch {

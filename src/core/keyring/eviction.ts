@@ -1,7 +1,7 @@
-import { compareText } from '../base/text.js'
-import type { Word } from './keyring/facts.js'
-import type { Keyring } from './keyring/keyring.js'
-import { identityFormOf, isIdentity, type KeyId } from './keys.js'
+import { compareText } from '../../base/text.js'
+import type { Word } from './facts.js'
+import type { Keyring } from './keyring.js'
+import { identityFormOf, isIdentity, type KeyId } from '../keys.js'
 
 /** How a key is reached: how far it is, and up to two of my direct contacts that lead to it. */
 export interface Place {

@@ -2,8 +2,8 @@ import { sha256 } from '@noble/hashes/sha2.js'
 import { toHex } from '../../base/bytes.js'
 import { encodeCbor } from '../cbor.js'
 import type { KeyId } from '../keys.js'
-import { writeTeamBody, writeTerms } from './codec.js'
-import type { BanTarget, Charter, Enrolment, Part, Role, Terms } from './content.js'
+import { writeTeamBody, writeTerms } from './team-codec.js'
+import type { BanTarget, Charter, Enrolment, Part, Role, Terms } from './team-content.js'
 
 export function hashOf(tag: string, value: unknown): string {
   return toHex(sha256(Buffer.concat([Buffer.from(`kith/${tag}\0`), encodeCbor(value)])))
