@@ -15,6 +15,17 @@ export interface Clock {
   uptime?(): { boot: string; ms: number }
 }
 
+/**
+ * The time that decides what has expired, and that dates what a node signs. Unlike a `Clock` it does not
+ * go back when someone sets the system's time back, so an expired grant stays expired. It has no timers.
+ * Neither type can be passed for the other.
+ */
+export interface ExpiryClock {
+  readonly purpose: 'expiry'
+  /** Milliseconds since 1970. */
+  now(): number
+}
+
 // setTimeout fires at once for anything longer, which is under 25 days.
 const LONGEST_TIMEOUT_MS = 2 ** 31 - 1
 

@@ -7,11 +7,12 @@ import type { Scheduler } from './scheduler.js'
 import type { Settings } from './settings/schema.js'
 import type { Timekeeper } from './timekeeper.js'
 
-/** What every service of one node shares. */
+/** What every module of one node shares. */
 export interface Context {
+  /** The system's time, and timers. Use it to measure waits, and never to decide that access has ended. */
   readonly clock: Clock
   /** The time that expiry goes by. It follows `clock`, but not backwards. */
-  readonly time: Timekeeper
+  readonly expiryClock: Timekeeper
   readonly logger: Logger
   readonly settings: Settings
   readonly store: Store

@@ -1,4 +1,4 @@
-import type { Clock } from '../base/clock.js'
+import type { Clock, ExpiryClock } from '../base/clock.js'
 import { LIMITS } from '../base/limits.js'
 import type { Logger } from '../base/logger.js'
 import { formatTime, MINUTE_MS, spanText } from '../base/time.js'
@@ -25,7 +25,8 @@ const RECKON_MS = 250
  * does no lasting harm. Nothing shows which of the two is right, so after a day the system clock wins:
  * a count that is behind takes its time, and one that is ahead stands still until it is caught up.
  */
-export class Timekeeper implements Clock {
+export class Timekeeper implements ExpiryClock {
+  readonly purpose = 'expiry'
   readonly #record: Records<'time', Reckoning>
   #last: Reckoning | undefined
   #reckonedAtMs = -Infinity
@@ -47,10 +48,6 @@ export class Timekeeper implements Clock {
     const systemMs = this.clock.now()
     if (Math.abs(systemMs - this.#reckonedAtMs) >= RECKON_MS) this.#reckon(systemMs)
     return Math.max(systemMs, this.#last?.ownMs ?? systemMs)
-  }
-
-  after(delayMs: number, task: () => void): () => void {
-    return this.clock.after(delayMs, task)
   }
 
   status(): ClockStatus {

@@ -4,8 +4,8 @@ import type { Context } from '../kernel/context.js'
 import { RecoveryGate } from '../kernel/recovery-gate.js'
 import { KeyFiles, ManagedFiles } from '../modules/access/index.js'
 import { Author, Identity, Succession } from '../modules/identity/index.js'
-import { Ledger } from '../modules/ledger/index.js'
-import { TeamState } from '../modules/membership/index.js'
+import { Ledger, StatementIndex } from '../modules/ledger/index.js'
+import { TeamState, TeamTracker } from '../modules/membership/index.js'
 import { Envelopes, Inbox, Outbox } from '../modules/messages/index.js'
 import { Directory, Vouching } from '../modules/names/index.js'
 import {
@@ -60,21 +60,25 @@ export async function loadComponents(
   const trust = new TrustStore(context)
   const reputations = new Reputations(context, trust)
   const standings = new PeerStandings(context, trust, reputations, source)
-  /** For the parts that decide what has expired, or date what is signed. */
-  const timed: Context = { ...context, clock: context.time }
-  const ledger = new Ledger(timed, identity.id, standings, (key) => trust.stateOf(key) !== 'unknown')
+  const index = new StatementIndex({ me: identity.id, threshold: context.settings.threshold, standings })
+  const teamTracker = new TeamTracker(context, index)
+  const ledger = new Ledger(context, {
+    index,
+    follower: teamTracker,
+    isAcquainted: (key) => trust.stateOf(key) !== 'unknown',
+  })
   const alarms = new Alarms(context)
-  const author = new Author(timed, identity, ledger)
+  const author = new Author(context, identity, ledger)
   const directory = new Directory(context, ledger)
   const recoveryGate = new RecoveryGate(context.store)
-  const teamState = new TeamState(timed, ledger)
+  const teamState = new TeamState(context, { ledger, tracker: teamTracker })
   const keyFiles = new KeyFiles({ settings: context.settings, ledger, directory, teamState, recoveryGate })
   const exports = new Exports(context, { ledger, keyFiles, trust, reputations })
-  const vouching = new Vouching(timed, author, ledger, trust, recoveryGate)
+  const vouching = new Vouching(context, author, ledger, trust, recoveryGate)
   const parts: Components = {
     ...{ recoveryGate, teamState, exports },
     steps: new Steps(teamState, author, ledger, recoveryGate),
-    introductions: new Introductions(timed, { identity, author, ledger, trust }),
+    introductions: new Introductions(context, { identity, author, ledger, trust }),
     outputs: new ManagedFiles(context, { nodeKey, ledger, author, teamState, keyFiles }),
     ...{ context, home, nodeKey, identity, trust, reputations, ledger, alarms, author, directory },
     book: new AddressBook(context),
@@ -92,7 +96,7 @@ export async function loadComponents(
     trust,
     reputations,
     ledger,
-    teamState,
+    teamTracker,
     recoveryGate,
     book,
     envelopes,

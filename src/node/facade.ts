@@ -27,7 +27,7 @@ export function facadeOf(runtime: Runtime): KithNode {
 
   const teams = new Teams(context, { ...components, network: () => online })
   const addresses = (): string[] => online?.host.addresses ?? expectedAddresses(context.settings)
-  const inviting = new Inviting({ ...context, clock: context.time }, { ...components, addresses })
+  const inviting = new Inviting(context, { ...components, addresses })
 
   const node: KithNode = {
     id: () => idOf(runtime),
@@ -91,10 +91,10 @@ export function facadeOf(runtime: Runtime): KithNode {
     backup: async (file, passphrase) => backUp(components, file, passphrase),
     clock: async (options) => {
       if (options?.accept) {
-        await context.time.accept()
+        await context.expiryClock.accept()
         ledger.webChanged()
       }
-      return context.time.status()
+      return context.expiryClock.status()
     },
     resume: async () => {
       await components.recoveryGate.release()

@@ -69,13 +69,13 @@ export async function startRuntime(options: NodeOptions, dialOnly = false): Prom
     const store = await Store.open(home.store, { mustExist: true })
     undo.push(() => store.close())
     await removeDrafts(home.path, (name) => WRITTEN_IN_HOME.test(name))
-    const time = new Timekeeper(clock, store, logger)
-    await time.load()
+    const expiryClock = new Timekeeper(clock, store, logger)
+    await expiryClock.load()
     const nodeKey = await loadNodeKey(home)
     undo.push(() => nodeKey.wipe())
     const context: Context = {
       clock,
-      time,
+      expiryClock,
       logger,
       settings,
       store,
@@ -85,7 +85,7 @@ export async function startRuntime(options: NodeOptions, dialOnly = false): Prom
       stopping: stopping.signal,
     }
     const parts = await loadComponents(context, home, nodeKey, options.reputation)
-    const keepTime = (): unknown => store.fault ?? time.keep()
+    const keepTime = (): unknown => store.fault ?? expiryClock.keep()
     scheduler.add('clock', TIMEKEEPING_MS, keepTime)
     const { identity, ledger } = parts
     undo.push(

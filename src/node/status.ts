@@ -56,7 +56,7 @@ function warningsOf({
     warnings.push('your identity has not named this node key, so peers refuse it; "kith unlock" mends that')
   }
   if (recoveryGate.isOn) warnings.push(`${recoveryGate.reason}, so files and changes are held`)
-  const { warning: jump } = context.time.status()
+  const { warning: jump } = context.expiryClock.status()
   if (jump !== null) warnings.push(jump)
   const lastSync = meta.get('lastSync')
   const files = outputs.list()

@@ -1,14 +1,15 @@
 // People who sign real statements and hold them as a node does, without a disk or a network.
-import type { Clock } from '../../src/base/clock.js'
-import type { Readable, Vouch } from '../../src/core/kinds/content.js'
 import { DEFAULT_USES, identityId, sshFormOf, typeOf, type KeyId, type Use } from '../../src/core/keys.js'
+import type { Readable, Vouch } from '../../src/core/kinds/content.js'
+import { isTeamContent } from '../../src/core/kinds/team-content.js'
 import { supersedes } from '../../src/core/statements/slot.js'
+import { TeamFacts } from '../../src/core/team/facts.js'
 import type { Trust } from '../../src/core/trust.js'
 import { sha256, throwawaySigner } from '../../src/crypto/signature.js'
 import { signRotation, signStatement, type Verified } from '../../src/crypto/statements.js'
-import { asStored } from '../../src/modules/ledger/stored-statement.js'
-import { StatementIndex } from '../../src/modules/ledger/statement-index.js'
 import { mustVerify } from '../../src/modules/identity/author.js'
+import { StatementIndex } from '../../src/modules/ledger/statement-index.js'
+import { asStored } from '../../src/modules/ledger/stored-statement.js'
 import { explain } from '../../src/modules/names/explain.js'
 
 export const signerOf = (label: string) => throwawaySigner(sha256(Buffer.from(label)))
@@ -44,6 +45,7 @@ export class Person {
   readonly signer
   readonly key: KeyId
   readonly index: StatementIndex
+  readonly teamFacts = new TeamFacts()
   nowMs = 0
   readonly #standings = new Map<KeyId, { all: number; firstHand: number }>()
   #sequence = 1000
@@ -59,18 +61,19 @@ export class Person {
       firstHandOf: (key: KeyId) => this.#standings.get(key)?.firstHand ?? 60,
       hearsayMatters: () => [...this.#standings.values()].some(({ all, firstHand }) => all !== firstHand),
     }
-    const clock: Clock = { now: () => this.nowMs, after: () => () => undefined }
-    this.index = new StatementIndex(clock, { me: this.key, threshold, standings })
+    this.index = new StatementIndex({ me: this.key, threshold, standings })
   }
 
   get keyring() {
-    return this.index.keyring
+    return this.index.keyringAt(this.nowMs)
   }
 
   hears(...statements: Verified[]) {
     for (const statement of statements) {
-      if (supersedes(statement, this.index.bySlot.get(statement.key)))
-        this.index.put(statement.key, asStored(statement))
+      if (!supersedes(statement, this.index.bySlot.get(statement.key))) continue
+      const [previous, next] = this.index.put(statement.key, asStored(statement))
+      for (const one of [previous, next])
+        if (one && isTeamContent(one.content)) this.teamFacts.set(one, one === next)
     }
   }
 

@@ -39,7 +39,9 @@ export class Author {
   /** Signs content with a sequence number that beats whatever is in its slot. */
   sign(key: Signer, content: Readable): Verified {
     const previous = this.ledger.index.bySlot.get(slotKeyOf(identityId(key.publicKey), content))
-    return mustVerify(signStatement(key, content, nextSequence(this.context.clock.now(), previous?.sequence)))
+    return mustVerify(
+      signStatement(key, content, nextSequence(this.context.expiryClock.now(), previous?.sequence)),
+    )
   }
 
   /** All that I have published, as it stands, but for what I signed as an admin. */

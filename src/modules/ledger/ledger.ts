@@ -1,21 +1,22 @@
 import { Mutex } from '../../base/async.js'
 import { MINUTE_MS, SECOND_MS } from '../../base/time.js'
-import type { Vouch } from '../../core/kinds/content.js'
-import type { Keyring, Standings } from '../../core/keyring/keyring.js'
+import type { Keyring } from '../../core/keyring/keyring.js'
 import type { KeyId } from '../../core/keys.js'
+import type { Vouch } from '../../core/kinds/content.js'
 import { CLASS, supersedes } from '../../core/statements/slot.js'
 import { FAULTS, type Fault } from '../../core/statements/statement.js'
 import type { Verified } from '../../crypto/statements.js'
-import { Records } from '../../store/records.js'
-import type { Change } from '../../store/store.js'
 import type { Context } from '../../kernel/context.js'
 import { Signal } from '../../kernel/events.js'
 import type { Job } from '../../kernel/scheduler.js'
 import type { KithEvent } from '../../kernel/views.js'
-import { asStored, recall, storing, wireOf, type StoredStatement } from './stored-statement.js'
-import { StatementIndex } from './statement-index.js'
+import { Records } from '../../store/records.js'
+import type { Change } from '../../store/store.js'
+import type { Follower } from './follower.js'
 import { Intake, type Checked } from './intake.js'
 import { Quota } from './quota.js'
+import { StatementIndex } from './statement-index.js'
+import { asStored, recall, storing, wireOf, type StoredStatement } from './stored-statement.js'
 
 export type Source = Extract<KithEvent, { event: 'statements' }>['source']
 
@@ -33,13 +34,20 @@ export interface Extras {
   readonly changes?: readonly Change[]
   /** From these statements on, I am this key. */
   readonly successor?: KeyId
-  /** The charters that the peer who showed these statements has adopted. */
-  readonly shown?: ReadonlySet<string>
+  /** Runs within the write, once its statements are in the index and before the follower settles. */
+  readonly afterApplying?: () => Promise<void>
 }
 
 interface Entry extends Extras {
   readonly statements: readonly Verified[]
   readonly source: Source
+}
+
+export interface LedgerDeps {
+  readonly index: StatementIndex
+  readonly follower: Follower
+  /** Whether the user has dealings with a key, apart from any vouch. */
+  readonly isAcquainted: (key: KeyId) => boolean
 }
 
 /** More statements than this at once are a bulk load. */
@@ -53,6 +61,7 @@ export class Ledger {
   /** Some answer may have changed. */
   readonly changed: Signal
   readonly dropped: Record<string, number> = {}
+  readonly #follower: Follower
   readonly #intake: Intake
   readonly #quota: Quota
   readonly #local: Records<string, Vouch>
@@ -67,22 +76,31 @@ export class Ledger {
 
   constructor(
     private readonly context: Context,
-    me: KeyId,
-    standings: Standings,
-    isAcquainted: (key: KeyId) => boolean,
+    { index, follower, isAcquainted }: LedgerDeps,
   ) {
-    const { clock, settings, logger, store, scheduler } = context
-    this.index = new StatementIndex(clock, { me, threshold: settings.threshold, standings })
+    const { logger, store, scheduler } = context
+    this.index = index
+    this.#follower = follower
     this.#intake = new Intake(this.index.bySlot, context.stopping)
-    this.#quota = new Quota(context, this.index, isAcquainted)
+    this.#quota = new Quota(context, {
+      index,
+      isAcquainted,
+      keyring: () => this.keyring,
+      retention: () => follower.retention,
+      evict: (key) => this.#put(key, undefined),
+    })
     this.#local = new Records(store, 'localVouches')
     this.added = new Signal(logger)
     this.changed = new Signal(logger)
     this.#reviewJob = scheduler.add('storage', 10 * MINUTE_MS, () => this.review())
   }
 
+  /** The keyring as of this moment. Ask again after any `await`, since a rotation replaces it. */
   get keyring(): Keyring {
-    return this.index.keyring
+    const nowMs = this.context.expiryClock.now()
+    const keyring = this.index.keyringAt(nowMs)
+    this.#follower.amend(keyring, nowMs)
+    return keyring
   }
 
   /** Rises when there may be room for something that was turned away or evicted. */
@@ -108,7 +126,7 @@ export class Ledger {
       const statement = recall(key, stored)
       // Going on without it could turn a revoked key back into a trusted one.
       if (!statement) throw store.damaged('a statement does not match its checksum')
-      this.index.put(key, asStored(statement))
+      this.#put(key, asStored(statement))
     })
   }
 
@@ -179,9 +197,10 @@ export class Ledger {
     return (await this.read(statements.map(({ key }) => key))).filter((wire) => wire !== undefined)
   }
 
-  /** How many statements are by keys outside my web and my team. */
+  /** How many statements are by keys outside my web, and not retained for another reason. */
   get pending(): number {
-    const { keyring, byIssuer, bySlot } = this.index
+    const { keyring } = this
+    const { byIssuer, bySlot } = this.index
     const [revision, digest, last] = [keyring.revision, bySlot.digest(), this.#pending]
     if (last?.keyring === keyring && last.revision === revision && last.digest === digest) return last.count
     let count = 0
@@ -215,13 +234,19 @@ export class Ledger {
     return this.#writer.run(work)
   }
 
+  #put(key: string, statement: StoredStatement | undefined): void {
+    const [previous, next] = this.index.put(key, statement)
+    if (previous) this.#follower.notice(previous, false)
+    if (next) this.#follower.notice(next, true)
+  }
+
   #counted<T extends Fault | 'known'>(result: T): T {
     return result === 'known' ? result : this.drop(result)
   }
 
   #counts(issuer: KeyId): boolean {
-    const { keyring, team } = this.index
-    if (keyring.isInWeb(issuer) || team?.membership.includes(issuer) === true) return true
+    const { keyring } = this
+    if (keyring.isInWeb(issuer) || this.#follower.retention.includes(issuer)) return true
     // A key that I have rotated from is no stranger.
     return keyring.facts.lineage.line(issuer).includes(keyring.me)
   }
@@ -265,10 +290,11 @@ export class Ledger {
       throw error
     }
 
-    for (const [key, { held }] of winners) this.index.put(key, held)
+    for (const [key, { held }] of winners) this.#put(key, held)
     for (const [key, vouch] of local) this.index.putLocal(key, vouch)
     for (const { successor } of entries) if (successor) this.index.becomeKey(successor)
-    await this.index.team?.adopt(entries.find(({ shown }) => shown)?.shown)
+    for (const { afterApplying } of entries) await afterApplying?.()
+    await this.#follower.settle()
     if (this.#quota.isExceeded) await this.#evict()
     // What was evicted at once is not on disk, so nobody is told that it is.
     const outcomes = entries.map(({ statements }, i) =>
@@ -296,7 +322,7 @@ export class Ledger {
         (one.key.charCodeAt(0) === CLASS.badNews || one.content.type === 'withdrawal') &&
         this.context.store.owe(storing(one)),
     )
-    for (const statement of heeded) this.index.put(statement.key, asStored(statement))
+    for (const statement of heeded) this.#put(statement.key, asStored(statement))
     if (heeded.length > 0) this.webChanged()
   }
 

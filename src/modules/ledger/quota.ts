@@ -1,14 +1,16 @@
-import type { Clock } from '../../base/clock.js'
+import type { ExpiryClock } from '../../base/clock.js'
 import { evictBehindContacts, placeKeys } from '../../core/keyring/eviction.js'
+import type { Keyring } from '../../core/keyring/keyring.js'
 import { sshFormOf, type KeyId } from '../../core/keys.js'
 import { issuerOfSlot, KIND, kindOfSlot } from '../../core/statements/slot.js'
-import type { Change } from '../../store/store.js'
 import type { Context } from '../../kernel/context.js'
+import type { Change } from '../../store/store.js'
 import { Crowding } from './crowding.js'
 import { evictionOrder } from './eviction-order.js'
+import type { Retention } from './follower.js'
 import { EvictedHeaders } from './headers.js'
-import type { StoredStatement } from './stored-statement.js'
 import type { StatementIndex } from './statement-index.js'
+import type { StoredStatement } from './stored-statement.js'
 
 /** Evicting goes down to this share of a limit, so that it is not needed again at once. */
 const LOW_WATER = 0.9
@@ -18,13 +20,23 @@ type Shed = (issuer: KeyId, most: number, spare?: (key: string) => boolean) => n
 
 const isEnding = (key: string): boolean => kindOfSlot(key) === KIND.revoke || kindOfSlot(key) === KIND.rotate
 
+export interface QuotaDeps {
+  readonly index: StatementIndex
+  keyring(): Keyring
+  retention(): Retention
+  /** Whether the user has dealings with a key, apart from any vouch. */
+  isAcquainted(key: KeyId): boolean
+  /** Empties a slot, in memory. */
+  evict(key: string): void
+}
+
 /** Decides what there is room for, and what makes way. Storage is charged to the issuer. */
 export class Quota {
   readonly headers: EvictedHeaders
   /** Rises only when something that was turned away or evicted may now be let in. */
   appetite = 0
   hasTurnedAway = false
-  readonly #clock: Clock
+  readonly #clock: ExpiryClock
   readonly #maxUnits: number
   readonly #maxPending: number
   readonly #crowding = new Crowding()
@@ -33,7 +45,7 @@ export class Quota {
   /** What the store will hold once the statements admitted to the present write are in. */
   #promisedUnits = 0
   #strangersWait = false
-  #teamMark: string | undefined = ''
+  #retentionMark = ''
   /** As of the last review: the keys that my web names, and those of them that have room. */
   #named = new Set<KeyId>()
   #welcome = new Set<KeyId>()
@@ -41,26 +53,24 @@ export class Quota {
   readonly #overriders = new Map<KeyId, boolean>()
 
   constructor(
-    { store, settings, clock }: Context,
-    private readonly index: StatementIndex,
-    /** Whether the user has dealings with a key, apart from any vouch. */
-    private readonly isAcquainted: (key: KeyId) => boolean,
+    { store, settings, expiryClock }: Context,
+    private readonly deps: QuotaDeps,
   ) {
-    this.#clock = clock
+    this.#clock = expiryClock
     this.#maxUnits = settings.maxStatements
     this.#maxPending = settings.maxPending
     this.headers = new EvictedHeaders(store, this.#maxUnits)
   }
 
   get isExceeded(): boolean {
-    return this.index.units > this.#maxUnits || this.#pendingUnits > this.#maxPending
+    return this.deps.index.units > this.#maxUnits || this.#pendingUnits > this.#maxPending
   }
 
   /** Whether a statement loses to one that was evicted from its slot. */
   isOutdated(key: string, sequence: number, id?: string): boolean {
     const issuer = issuerOfSlot(key)
     if (!this.headers.isOlder(key, issuer, sequence, id)) return false
-    return !this.index.bySlot.get(key) && !this.#isProtected(key, issuer)
+    return !this.deps.index.bySlot.get(key) && !this.#isProtected(key, issuer)
   }
 
   /**
@@ -68,7 +78,7 @@ export class Quota {
    * strangers. What reconciliation offers may not, or two full nodes would trade for ever.
    */
   admits(key: string, sequence: number, fresh: boolean, units = 1): boolean {
-    const { keyring, bySlot } = this.index
+    const [keyring, { bySlot }] = [this.deps.keyring(), this.deps.index]
     const issuer = issuerOfSlot(key)
     if (bySlot.get(key) || this.#isProtected(key, issuer)) return true
     const evicted = this.headers.sequenceIn(key)
@@ -88,13 +98,13 @@ export class Quota {
   }
 
   beginWrite(): void {
-    this.#promisedUnits = this.index.units
+    this.#promisedUnits = this.deps.index.units
     this.#overriders.clear()
   }
 
   /** Counts a statement that is about to be stored. */
   charge({ key, issuer, units }: StoredStatement): void {
-    const { keyring, bySlot } = this.index
+    const [keyring, { bySlot }] = [this.deps.keyring(), this.deps.index]
     const growth = units - (bySlot.get(key)?.units ?? 0)
     this.#promisedUnits += growth
     // Two rotations are protected, but one write could hold any number that each look like the first.
@@ -105,7 +115,7 @@ export class Quota {
   /** Counts afresh, and evicts what does not fit. Returns the changes to store, which memory has had already. */
   review(): Change[] {
     const changes: Change[] = []
-    const { index } = this
+    const { index } = this.deps
     const shed = this.#shedder(changes)
     const target = index.units > this.#maxUnits ? Math.floor(LOW_WATER * this.#maxUnits) : Infinity
     this.#evictStrangers(target, shed)
@@ -124,40 +134,40 @@ export class Quota {
     return changes.concat(this.headers.tidy(isHeld, (issuer) => this.#isNamed(issuer)))
   }
 
-  /** My team's statements, the revocation of a key that I know of, or one of the two rotations that it takes to show a fork. */
+  /** What the follower protects, the revocation of a key that I know of, or one of the two rotations that it takes to show a fork. */
   isVital(key: string, issuer: KeyId): boolean {
-    if (this.index.team?.membership.isOurs(key, issuer)) return true
+    if (this.deps.retention().protects(key, issuer)) return true
     if (!isEnding(key)) return false
-    const { keyring, bySlot } = this.index
+    const [keyring, { bySlot }] = [this.deps.keyring(), this.deps.index]
     const others = keyring.facts.lineage.rotationsFrom(issuer).size - (bySlot.get(key) ? 1 : 0)
     const isNeeded = kindOfSlot(key) === KIND.revoke || others < 2
-    return isNeeded && (this.#isNamed(issuer) || this.isAcquainted(issuer))
+    return isNeeded && (this.#isNamed(issuer) || this.deps.isAcquainted(issuer))
   }
 
   /** What no limit turns away and nothing evicts. */
   #isProtected(key: string, issuer: KeyId): boolean {
-    return issuer === this.index.keyring.me || this.isVital(key, issuer)
+    return issuer === this.deps.keyring().me || this.isVital(key, issuer)
   }
 
   /** By a word of my web, by a profile in it as an SSH key, or as a key that I have retired. */
   #isNamed(key: KeyId): boolean {
-    const { keyring } = this.index
+    const keyring = this.deps.keyring()
     const { listers, lineage } = keyring.facts
     if (keyring.isNamedByWeb(key) || keyring.facts.grantsByKey.has(sshFormOf(key))) return true
     for (const lister of listers.get(sshFormOf(key)))
-      if (keyring.isInWeb(lister) || this.#isOfTeam(lister)) return true
+      if (keyring.isInWeb(lister) || this.#isRetained(lister)) return true
     return [...lineage.rotationsFrom(key)].some(
       ({ content }) => content.consent !== undefined && lineage.line(content.successor).includes(keyring.me),
     )
   }
 
-  #isOfTeam(issuer: KeyId): boolean {
-    return this.index.team?.membership.includes(issuer) ?? false
+  #isRetained(issuer: KeyId): boolean {
+    return this.deps.retention().includes(issuer)
   }
 
   /** Whether an issuer has a vouch that a successor inherits. Taking that back needs a slot of its own. */
   #mayOverride(issuer: KeyId): boolean {
-    const { wordsByIssuer, lineage } = this.index.keyring.facts
+    const { wordsByIssuer, lineage } = this.deps.keyring().facts
     const answer =
       this.#overriders.get(issuer) ??
       [...wordsByIssuer.get(issuer)].some(
@@ -174,18 +184,18 @@ export class Quota {
   /** Never so much that anything has to be evicted for it. */
   #hasRoomForStranger(units: number): boolean {
     const fits = (used: number, limit: number): boolean => used < LOW_WATER * limit && used + units <= limit
-    const total = Math.max(this.#promisedUnits, this.index.units)
+    const total = Math.max(this.#promisedUnits, this.deps.index.units)
     return fits(this.#pendingUnits, this.#maxPending) && fits(total, this.#maxUnits)
   }
 
   /** Each issuer outside my web, the longest held first, with its units that can be evicted. */
   #strangers(): [KeyId, number][] {
-    const { index } = this
-    const { keyring } = index
+    const { index } = this.deps
+    const keyring = this.deps.keyring()
     const strangers: [KeyId, number][] = []
     for (const [issuer, { units }] of index.byIssuer) {
       if (issuer === keyring.me || keyring.isInWeb(issuer)) continue
-      const mayBeKept = keyring.facts.lineage.barOf(issuer) !== undefined || this.#isOfTeam(issuer)
+      const mayBeKept = keyring.facts.lineage.barOf(issuer) !== undefined || this.#isRetained(issuer)
       const kept = (mayBeKept ? index.issuedBy(issuer) : []).filter(({ key }) =>
         this.#isProtected(key, issuer),
       )
@@ -198,7 +208,7 @@ export class Quota {
     const strangers = this.#strangers()
     let pending = strangers.reduce((sum, [, units]) => sum + units, 0)
     const overPool = pending > this.#maxPending ? pending - LOW_WATER * this.#maxPending : 0
-    const goal = pending - Math.max(overPool, this.index.units - targetUnits)
+    const goal = pending - Math.max(overPool, this.deps.index.units - targetUnits)
 
     // First any stranger that hogs the pool, then the longest held. Revocations and rotations go last of all.
     const isHog = ([, units]: [KeyId, number]): number => Number(units > (1 - LOW_WATER) * this.#maxPending)
@@ -210,7 +220,7 @@ export class Quota {
   }
 
   #evictFromWeb(excess: number, shed: Shed): void {
-    const { byIssuer, keyring } = this.index
+    const [keyring, { byIssuer }] = [this.deps.keyring(), this.deps.index]
     const units = new Map(Array.from(byIssuer, ([issuer, share]) => [issuer, share.units]))
     const losers: KeyId[] = []
     const cutoffs = evictBehindContacts(placeKeys(keyring), units, excess, (issuer, most) => {
@@ -221,14 +231,14 @@ export class Quota {
   }
 
   #shedder(changes: Change[]): Shed {
-    const { index } = this
-    const inOrder = evictionOrder(index.keyring.facts)
+    const { index } = this.deps
+    const inOrder = evictionOrder(this.deps.keyring().facts)
     return (issuer, most, spare) => {
       let freed = 0
       for (const held of inOrder(index.issuedBy(issuer))) {
         if (freed >= most) break
         if (spare?.(held.key) === true || this.#isProtected(held.key, issuer)) continue
-        index.put(held.key, undefined)
+        this.deps.evict(held.key)
         // `tidy` drops the header again if the issuer is a stranger.
         changes.push({ table: 'statements', key: held.key }, this.headers.keep(held))
         freed += held.units
@@ -238,7 +248,7 @@ export class Quota {
   }
 
   #reviewWants(evictedFromWeb: boolean): void {
-    const { keyring, units } = this.index
+    const [keyring, { units }] = [this.deps.keyring(), this.deps.index]
     const places = placeKeys(keyring)
     this.#crowding.update(places, units - this.#pendingUnits, this.#clock.now(), evictedFromWeb)
     const named = [...places.keys()]
@@ -247,9 +257,9 @@ export class Quota {
     if (poolHasRoom) this.#strangersWait = false
     const hasGrown =
       named.some((key) => !this.#named.has(key)) || welcome.some((key) => !this.#welcome.has(key))
-    const teamMark = this.index.team?.membership.mark
-    if (poolHasRoom || hasGrown || teamMark !== this.#teamMark) this.appetite++
-    this.#teamMark = teamMark
+    const retentionMark = this.deps.retention().mark
+    if (poolHasRoom || hasGrown || retentionMark !== this.#retentionMark) this.appetite++
+    this.#retentionMark = retentionMark
     this.#named = new Set(named)
     this.#welcome = new Set(welcome)
   }

@@ -1,14 +1,14 @@
 import { LIMITS } from '../../base/limits.js'
 import type { GrantedName } from '../../core/keyring/facts.js'
 import { identityFormOf, identityId, isIdentity, type KeyId } from '../../core/keys.js'
+import { bodyId } from '../../core/kinds/ids.js'
+import type { Charter } from '../../core/kinds/team-content.js'
 import { KIND, kindOfSlot } from '../../core/statements/slot.js'
 import { keysOf, type Charters } from '../../core/team/charters.js'
-import type { Charter } from '../../core/kinds/team-content.js'
-import { heirOf, type World } from '../../core/team/facts.js'
-import { bodyId } from '../../core/kinds/ids.js'
+import { heirOf, type TeamFacts, type World } from '../../core/team/facts.js'
 import { isInForceAt, type Roster } from '../../core/team/roster.js'
 import { endOf } from '../../core/team/votes.js'
-import type { StatementIndex } from '../ledger/index.js'
+import type { Retention, StatementIndex } from '../ledger/index.js'
 
 export function worldOf(index: StatementIndex): World {
   return {
@@ -28,6 +28,7 @@ interface Grounds {
   readonly roster: Roster | undefined
   readonly charters: Charters
   readonly index: StatementIndex
+  readonly facts: TeamFacts
   readonly world: World
   readonly nowMs: number
 }
@@ -36,7 +37,7 @@ const PERSONAL_KINDS: readonly number[] = [KIND.profile, KIND.node, KIND.revoke]
 const SEAT_KINDS: readonly number[] = [KIND.charter, KIND.part, KIND.grant, KIND.ban, KIND.invitation]
 
 /** Who belongs to the team, or once did, as the keyring, admission and storage need to know it. */
-export class Membership {
+export class Membership implements Retention {
   /** Identities with a role, and their names. */
   readonly members = new Map<KeyId, string>()
   /** Who may stay connected: members, their successors, and those seated or proposed for a seat. */
@@ -51,11 +52,11 @@ export class Membership {
   /** Their node keys, each with the identity that named it. */
   readonly #nodes = new Map<KeyId, KeyId>()
   readonly #witnesses = new Set<KeyId>()
-  readonly #index: StatementIndex | undefined
+  readonly #grounds: Grounds | undefined
   #span = { fromMs: -Infinity, untilMs: Infinity }
 
   constructor(grounds?: Grounds) {
-    this.#index = grounds?.index
+    this.#grounds = grounds
     if (!grounds) return
     this.#takeSeats(grounds)
     if (grounds.roster) this.#takeRoster(grounds.roster, grounds)
@@ -78,7 +79,7 @@ export class Membership {
 
   /** Changes when more statements may have become the team's. */
   get mark(): string {
-    return this.#index
+    return this.#grounds
       ? `${this.#line.size} ${this.#kin.size} ${this.#nodes.size} ${this.#witnesses.size}`
       : ''
   }
@@ -102,9 +103,9 @@ export class Membership {
   }
 
   /** Whether a slot holds one of the team's statements, which no storage limit keeps out or evicts. */
-  isOurs(key: string, issuer: KeyId): boolean {
-    const index = this.#index
-    if (!index || !this.includes(issuer)) return false
+  protects(key: string, issuer: KeyId): boolean {
+    if (!this.#grounds || !this.includes(issuer)) return false
+    const { index, facts } = this.#grounds
     const [kind, held] = [kindOfSlot(key), index.bySlot.get(key)?.content]
     if (PERSONAL_KINDS.includes(kind)) return this.#kin.has(issuer)
     if (kind === KIND.rotate) return index.facts.lineage.rotationsFrom(issuer).size - (held ? 1 : 0) < 2
@@ -115,8 +116,7 @@ export class Membership {
     if (kind === KIND.enrolment) return this.#witnesses.has(issuer) && count < LIMITS.teamStatements
     if (kind !== KIND.ban && kind !== KIND.receipt) return false
     return (
-      index.teamFacts.countBy(issuer, kind === KIND.ban ? 'ban' : 'receipt') - (held ? 1 : 0) <
-      LIMITS.memberStatements
+      facts.countBy(issuer, kind === KIND.ban ? 'ban' : 'receipt') - (held ? 1 : 0) < LIMITS.memberStatements
     )
   }
 

@@ -12,9 +12,9 @@ import type { TeamState } from './team-state.js'
  * of their seats, and what makes it a member. One that has been away then follows the same line.
  */
 export function teamProof(state: TeamState, ledger: Ledger): StoredStatement[] {
-  const { charter, charters, team } = state
+  const { charter, charters, facts, team } = state
   if (!charter) return []
-  const { teamFacts: facts, bySlot, me } = ledger.index
+  const { bySlot, me } = ledger.index
   const line = [...charters.ancestry(charter)]
   const seated = new Set(line.flatMap(([, { seats }]) => seats.flatMap(keysOf)))
   const signatures = line.flatMap(([id]) => facts.signaturesOf(id).filter(({ issuer }) => seated.has(issuer)))

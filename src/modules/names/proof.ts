@@ -2,14 +2,14 @@ import type { Fact } from '../../core/kinds/content.js'
 import { isIdentity, keyOf, type KeyId } from '../../core/keys.js'
 import { KIND, slotKey } from '../../core/statements/slot.js'
 import { MAX_DISTANCE } from '../../core/trust.js'
-import type { StatementIndex, StoredStatement } from '../ledger/index.js'
+import type { Ledger, StoredStatement } from '../ledger/index.js'
 
 /**
  * The published statements that bear on some keys, nearest first: their own profiles, nodes,
  * revocations and rotations, every word on them, and then the same for whoever gave those words.
  */
 export function* proofOf(
-  { keyring, bySlot }: StatementIndex,
+  { keyring, index: { bySlot } }: Ledger,
   keys: Iterable<KeyId>,
 ): Generator<StoredStatement> {
   const { facts } = keyring

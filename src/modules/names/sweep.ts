@@ -57,7 +57,7 @@ export class Sweep {
   }
 
   #expire(): void {
-    const nowMs = this.context.time.now()
+    const nowMs = this.context.expiryClock.now()
     const passed = this.#nextExpiryMs <= nowMs
     this.#nextExpiryMs = this.ledger.keyring.nextExpiryMs
     this.#expiryJob.soon(this.#nextExpiryMs - nowMs)

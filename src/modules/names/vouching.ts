@@ -49,7 +49,7 @@ export class Vouching {
   async add(nameText: string, input: KeyInput, options: AddOptions = {}): Promise<Binding[]> {
     const name = parseName(nameText)
     const trust = parseTrust(options.trust ?? 'low')
-    const expiresAt = parseExpiry(options.expires, this.context.clock.now())
+    const expiresAt = parseExpiry(options.expires, this.context.expiryClock.now())
     const vouches = chooseKeys(input, name, options).map(({ key, uses }): Vouch => ({
       type: 'vouch',
       name,

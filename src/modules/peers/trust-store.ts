@@ -77,7 +77,7 @@ export class TrustStore {
       state,
       name: name ?? record?.name,
       firstSeenMs: record?.firstSeenMs ?? nowMs,
-      expiresAtMs: state === 'tofu' ? this.context.time.now() + TOFU_MS : undefined,
+      expiresAtMs: state === 'tofu' ? this.context.expiryClock.now() + TOFU_MS : undefined,
       wasBlocked: state === 'blocked' || record?.wasBlocked,
     })
   }
@@ -133,7 +133,7 @@ export class TrustStore {
   }
 
   #isExpired({ state, expiresAtMs = 0 }: PeerRecord): boolean {
-    return state === 'tofu' && expiresAtMs <= this.context.time.now()
+    return state === 'tofu' && expiresAtMs <= this.context.expiryClock.now()
   }
 
   async #pruneExpired(): Promise<void> {

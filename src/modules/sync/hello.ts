@@ -16,6 +16,7 @@ import {
   type Protocol,
 } from '../../net/frames.js'
 import type { Ledger, StoredStatement } from '../ledger/index.js'
+import type { TeamState } from '../membership/index.js'
 import { proofOf } from '../names/index.js'
 
 export const HELLO: Protocol = {
@@ -55,7 +56,7 @@ export async function writeHello(
   const { me } = ledger.keyring
   const shown: StoredStatement[] = []
   let room = LIMITS.helloBytes - ADDRESS_ROOM_BYTES
-  for (const held of inOrder(proofOf(ledger.index, [me]), me, ofTeam)) {
+  for (const held of inOrder(proofOf(ledger, [me]), me, ofTeam)) {
     if (shown.includes(held) || !(withVouches || held.issuer === me || ofTeam.includes(held))) continue
     const size = held.units * LIMITS.statementUnitBytes + 5
     if (size <= room) shown.push(held)
@@ -105,7 +106,10 @@ export function readHello(bytes: Uint8Array, nodeKey: Uint8Array): Visitor {
  * stranger can store none of its own this way. A forgery ends the proof without an error, which
  * would tell the forger that the issuer it named is in my web.
  */
-export async function takeProof(ledger: Ledger, proof: readonly Decoded[]): Promise<void> {
+export async function takeProof(
+  { ledger, teamState }: { ledger: Ledger; teamState: TeamState },
+  proof: readonly Decoded[],
+): Promise<void> {
   let waiting = proof
   for (;;) {
     const ours = waiting.filter(({ key, issuer }) => ledger.concernsMe(key, issuer))
@@ -120,7 +124,11 @@ export async function takeProof(ledger: Ledger, proof: readonly Decoded[]): Prom
       if (typeof checked !== 'string') verified.push(checked)
       else if (checked !== 'known') return
     }
-    await ledger.commit(verified, 'hello', charters.length > 0 ? { shown: chartersIn(proof) } : undefined)
+    await ledger.commit(
+      verified,
+      'hello',
+      charters.length > 0 ? teamState.preferring(chartersIn(proof)) : undefined,
+    )
   }
 }
 

@@ -80,7 +80,7 @@ export class News {
   async #fetch(link: Link, hello: Uint8Array): Promise<void> {
     const { ledger } = this.parts
     const isNews = ({ key }: { key: string }): boolean => key.charCodeAt(0) < CLASS.rest
-    await takeProof(ledger, readHello(hello, link.nodeKey).proof.filter(isNews))
+    await takeProof(this.parts, readHello(hello, link.nodeKey).proof.filter(isNews))
     await pull({
       index: ledger.index.bySlot,
       settled: new SettledRanges(),

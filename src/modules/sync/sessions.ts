@@ -204,7 +204,7 @@ export class Sessions {
 
   async #judge(link: Link, visitor: Visitor, asked: boolean): Promise<string | undefined> {
     const { ledger, admission, book } = this.parts
-    await takeProof(ledger, visitor.proof)
+    await takeProof(this.parts, visitor.proof)
     const continues = (first: KeyId): boolean =>
       ledger.keyring.facts.lineage.line(first).includes(visitor.key)
     const onPurpose = asked || book.isOnPurpose(link.peerId, continues)

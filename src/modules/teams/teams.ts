@@ -255,7 +255,7 @@ export class Teams {
     const { teamState, ledger } = this.parts
     teamState.requireFreeFor(spare.team)
     if (await this.parts.network()?.joining.learnTeam(spare, addresses)) return []
-    if (ledger.index.teamFacts.charter(spare.charter)) await teamState.anchorAt(spare.team, spare.charter)
+    if (teamState.facts.charter(spare.charter)) await teamState.anchorAt(spare.team, spare.charter)
     const team = teamState.id === spare.team ? teamState.team : undefined
     if (
       team &&

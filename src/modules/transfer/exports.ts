@@ -104,7 +104,7 @@ export class Exports {
         ...keyring.rate(name).map(({ source }) => source),
         ...Array.from(keyring.facts.wordsByName.get(name), ({ content }) => content.key),
       ])
-    const statements = [...(names.length > 0 ? proofOf(index, keys) : index.bySlot.entries())]
+    const statements = [...(names.length > 0 ? proofOf(ledger, keys) : index.bySlot.entries())]
     return (async function* () {
       for (let start = 0; start < statements.length; start += BUNDLE_PAGE) {
         const wires = await ledger.wiresOf(statements.slice(start, start + BUNDLE_PAGE))

@@ -20,7 +20,7 @@ export function checkClock({ context, ledger, teamState, meta, synced }: DoctorP
   const hint = "check this machine's clock; expiry depends on it"
   const leadOf = (key: KeyId): number =>
     ledger.index.issuedBy(key).reduce((lead, { sequence }) => Math.max(lead, sequence - nowMs), 0)
-  const { warning: jump } = context.time.status()
+  const { warning: jump } = context.expiryClock.status()
   const faults: Check[] = jump === null ? [] : [error('clock', jump, hint)]
 
   const lastSync = meta.get('lastSync')
@@ -66,7 +66,7 @@ export function checkSync({ context, meta, book, teamState, outputs, synced }: D
 }
 
 export function checkExpiry({ context, ledger, teamState }: DoctorParts): Check[] {
-  const nowMs = context.time.now()
+  const nowMs = context.expiryClock.now()
   const { facts, me } = ledger.keyring
   const { team } = teamState
   const soon = <T extends { expiresAt?: number | undefined }>(some: readonly T[]): (T & { when: string })[] =>

@@ -64,7 +64,7 @@ export async function logOf(
   await inSlices([...index.bySlot.entries()], consider, context.stopping)
 
   const faultOf = judgeOf(ledger, teamState)
-  const nowMs = context.time.now()
+  const nowMs = context.expiryClock.now()
   const entries: LogEntry[] = []
   const describe = (held: StoredStatement): void => {
     const { issuer, content, sequence, id } = held

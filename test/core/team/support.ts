@@ -45,7 +45,7 @@ export class Site {
   readonly heard: Verified[] = []
   readonly #store = new Person('site')
   readonly world = worldOf(this.#store.index)
-  readonly facts = this.#store.index.teamFacts
+  readonly facts = this.#store.teamFacts
   readonly charters = new Charters(this.facts, this.world)
   nowMs = NOW
 

@@ -91,7 +91,7 @@ export class Steps {
       // Signing a charter chooses its branch, should this node be waiting at a fork.
       const charter = draft.contents.find((content) => content.type === 'charter')
       const shown = charter && new Set(this.state.charters.ancestry(charter).keys())
-      await this.ledger.commit(statements, 'self', shown && { shown })
+      await this.ledger.commit(statements, 'self', shown && this.state.preferring(shown))
       return { ...change, done: draft.contents.every((content) => this.#isInForce(content)) }
     }, manner.spare)
   }

@@ -52,7 +52,7 @@ export class Introductions {
   /** Vouches for the newcomer: at once on this node, and for everyone as soon as the key is unlocked. */
   async welcome({ terms, used }: Introduction, key: KeyId, name: string): Promise<void> {
     const { ledger, trust } = this.parts
-    const [role] = rolesFrom(terms, { key, name, at: Math.floor(this.context.clock.now()) })
+    const [role] = rolesFrom(terms, { key, name, at: Math.floor(this.context.expiryClock.now()) })
     const vouch: Vouch = { type: 'vouch', name, key, trust: 'low', uses: [], expiresAt: role?.expiresAt }
     const record = { terms, used: [...used, { vouch, published: false }] }
     // An earlier vouch of mine, perhaps with more trust, stands.
@@ -68,7 +68,7 @@ export class Introductions {
     const { identity, author, ledger } = this.parts
     for (const [token, { terms, used }] of this.#records.entries()) {
       const unpublished = used.filter(({ published }) => !published).map(({ vouch }) => vouch)
-      if (unpublished.length === 0 && this.context.clock.now() > terms.expiresAt + KEPT_MS)
+      if (unpublished.length === 0 && this.context.expiryClock.now() > terms.expiresAt + KEPT_MS)
         await this.#records.set(token, undefined)
       if (unpublished.length === 0 || identity.locked || ledger.keyring.facts.lineage.barOf(identity.id))
         continue

@@ -122,7 +122,7 @@ export class Inviting {
     nameText: string,
     { roles, expires = '7d', accessExpires, uses = 1 }: InviteOptions,
   ): Omit<Terms, 'token' | 'witness' | 'witnessNode' | 'cites'> {
-    const nowMs = this.context.clock.now()
+    const nowMs = this.context.expiryClock.now()
     const name = parsePattern(nameText)
     if (
       !Number.isInteger(uses) ||

@@ -180,7 +180,7 @@ export class JoinServer {
   }
 
   #hasRunOut({ expiresAt, accessUntil = Infinity }: Terms): boolean {
-    return this.context.time.now() >= Math.min(expiresAt, accessUntil)
+    return this.context.expiryClock.now() >= Math.min(expiresAt, accessUntil)
   }
 }
 

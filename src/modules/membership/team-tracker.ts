@@ -1,0 +1,151 @@
+import type { Keyring } from '../../core/keyring/keyring.js'
+import type { KeyId } from '../../core/keys.js'
+import { bodyId } from '../../core/kinds/ids.js'
+import { isTeamContent, type Charter, type TeamContent } from '../../core/kinds/team-content.js'
+import { Charters } from '../../core/team/charters.js'
+import { TeamFacts, type World } from '../../core/team/facts.js'
+import { rosterOf, type Roster } from '../../core/team/roster.js'
+import type { Context } from '../../kernel/context.js'
+import { Records } from '../../store/records.js'
+import type { Follower, StatementIndex, StoredStatement } from '../ledger/index.js'
+import { Membership, NO_MEMBERSHIP, worldOf } from './membership.js'
+
+/** Where this node stands in its team's line of charters. It is all that is stored about the team. */
+interface Anchor {
+  readonly team: string
+  /** The charter adopted. */
+  readonly charter: string
+  /** The latest one adopted whose checkpoint has all arrived. */
+  readonly complete?: string | undefined
+}
+
+/** What the statements and the anchor come to, until a statement, a rotation or an expiry changes it. */
+interface Snapshot {
+  readonly me: KeyId
+  /** From the last charter whose checkpoint is complete, which may be older than the one adopted. */
+  readonly roster: Roster | undefined
+  readonly membership: Membership
+}
+
+/** Follows the ledger: it adopts charters as their signatures arrive, and keeps the roster current. */
+export class TeamTracker implements Follower {
+  readonly facts = new TeamFacts()
+  readonly world: World
+  readonly charters: Charters
+  readonly #anchor: Records<'anchor', Anchor>
+  #snapshot: Snapshot | undefined
+  /** The keyring that was last amended, and with what. */
+  #amended: { keyring: Keyring; membership: Membership } | undefined
+  /** A charter or a part of one has arrived since the last look for a newer charter. */
+  #mayAdvance = true
+
+  constructor(
+    private readonly context: Context,
+    private readonly index: StatementIndex,
+  ) {
+    this.#anchor = new Records(context.store, 'team')
+    this.world = worldOf(index)
+    this.charters = new Charters(this.facts, this.world)
+  }
+
+  async load(): Promise<void> {
+    await this.#anchor.load()
+    this.#mayAdvance = true
+    this.#snapshot = undefined
+    await this.settle()
+  }
+
+  /** The id of my team, even while its statements are still on their way. */
+  get id(): string | undefined {
+    return this.#anchor.get('anchor')?.team
+  }
+
+  /** The charter adopted, if it has arrived. */
+  get charter(): Charter | undefined {
+    const anchor = this.#anchor.get('anchor')
+    return anchor && this.facts.charter(anchor.charter)
+  }
+
+  get retention(): Membership {
+    return this.membershipAt(this.context.expiryClock.now())
+  }
+
+  membershipAt(nowMs: number): Membership {
+    return this.#snapshotAt(nowMs).membership
+  }
+
+  /** The roster under the adopted charter. Undefined while that charter's checkpoint is incomplete. */
+  rosterAt(nowMs: number): Roster | undefined {
+    const { roster } = this.#snapshotAt(nowMs)
+    return roster && bodyId(roster.charter) === this.#anchor.get('anchor')?.charter ? roster : undefined
+  }
+
+  notice(statement: StoredStatement, isPresent: boolean): void {
+    const { issuer, content } = statement
+    if (isTeamContent(content)) this.facts.set(statement as StoredStatement<TeamContent>, isPresent)
+    const { type } = content
+    if (type === 'vouch' || type === 'withdrawal' || type === 'receipt' || type === 'opaque') return
+    if (this.id === undefined || ('team' in content && content.team !== this.id)) return
+    if (type === 'charter' || type === 'part') this.#mayAdvance = true
+    // A stranger's profile, node or rotation can change nothing, and a flood of them must cost nothing.
+    const isPersonal = type === 'profile' || type === 'node' || type === 'rotate'
+    if (!isPersonal || this.#snapshot?.membership.includes(issuer)) this.#snapshot = undefined
+  }
+
+  /** Gives the keyring the names that the team has granted, and the keys that it has banned. */
+  amend(keyring: Keyring, nowMs: number): void {
+    const membership = this.membershipAt(nowMs)
+    if (this.#amended?.keyring === keyring && this.#amended.membership === membership) return
+    keyring.setTeam(membership.names, membership.banned)
+    this.#amended = { keyring, membership }
+  }
+
+  async settle(): Promise<void> {
+    if (this.#mayAdvance) await this.adopt(undefined)
+  }
+
+  /** Starts from a charter on the user's word. It never steps back to an ancestor of the present one. */
+  async anchorAt(team: string, charter: string, shown: ReadonlySet<string> | undefined): Promise<void> {
+    const present = this.id === team ? this.charter : undefined
+    if (!present || !this.charters.ancestry(present).has(charter)) {
+      const complete = present && this.#anchor.get('anchor')?.complete
+      await this.#anchor.set('anchor', { team, charter, complete })
+      this.#snapshot = undefined
+    }
+    this.#mayAdvance = true
+    await this.adopt(shown, true)
+  }
+
+  /**
+   * Moves on to the newest charter that has its signatures. At a fork it takes the branch in `shown`, which
+   * are the charters that a peer is on. The choice is on disk before it has any effect, so that a crash
+   * cannot bring back an older charter.
+   */
+  async adopt(shown: ReadonlySet<string> | undefined, onPeersWord = false): Promise<void> {
+    const [anchor, present] = [this.#anchor.get('anchor'), this.charter]
+    if (!anchor || present?.team !== anchor.team) return
+    const next = this.charters.advance(present, shown, onPeersWord)
+    const charter = bodyId(next)
+    const complete = this.facts.checkpointOf(next) ? charter : anchor.complete
+    if (charter !== anchor.charter || complete !== anchor.complete) {
+      const adopted = { team: anchor.team, charter, complete }
+      await this.context.store.write([this.#anchor.changeFor('anchor', adopted)])
+      this.#anchor.remember('anchor', adopted)
+      this.#snapshot = undefined
+      this.context.logger.info({ team: next.name, charter }, 'adopted a charter')
+    }
+    this.#mayAdvance = false
+  }
+
+  #snapshotAt(nowMs: number): Snapshot {
+    const { index, facts, world, charters } = this
+    if (this.#snapshot?.me === index.me && this.#snapshot.membership.holdsAt(nowMs)) return this.#snapshot
+    const { charter } = this
+    const complete = facts.charter(this.#anchor.get('anchor')?.complete ?? '')
+    const roster = complete && rosterOf(complete, facts, world)
+    const membership = charter
+      ? new Membership({ charter, roster, charters, index, facts, world, nowMs })
+      : NO_MEMBERSHIP
+    return (this.#snapshot = { me: index.me, roster, membership })
+  }
+}
