@@ -4,17 +4,17 @@ import { decodeCbor } from '../../dist/core/cbor.js'
 import { decodeStatement } from '../../dist/core/statements/statement.js'
 import { signFrame } from '../../dist/crypto/signed-frame.js'
 import { signParts, verifyStatement } from '../../dist/crypto/statements.js'
-import { dialable, peerIdOf } from '../../dist/net/address.js'
-import { readFrame } from '../../dist/net/frames.js'
 import { REPLY } from '../../dist/modules/messages/channel.js'
 import { readLetter } from '../../dist/modules/messages/letter.js'
-import { readClaim } from '../../dist/modules/sync/claims.js'
-import { PEERS_FRAME } from '../../dist/modules/sync/exchange.js'
-import { readHello } from '../../dist/modules/sync/hello.js'
 import { answer } from '../../dist/modules/reconcile/answer.js'
 import { decodeResponse } from '../../dist/modules/reconcile/frames.js'
 import { SlotIndex } from '../../dist/modules/reconcile/slot-index.js'
-import { ANSWER, KNOCK, VERDICTS } from '../../dist/modules/teams/join/join-server.js'
+import { readClaim } from '../../dist/modules/sync/claims.js'
+import { PEERS_FRAME } from '../../dist/modules/sync/exchange.js'
+import { readHello } from '../../dist/modules/sync/hello.js'
+import { JOIN_ANSWER, JOIN_REQUEST, VERDICTS } from '../../dist/modules/teams/join/protocol.js'
+import { dialable, peerIdOf } from '../../dist/net/address.js'
+import { readFrame } from '../../dist/net/frames.js'
 import { openEnvelope } from '../samples/envelopes.js'
 import { ana, anaNode, ben, cy, noise } from '../samples/keys.js'
 import { cbor, Layer, listOf, valueOf } from '../samples/layers.js'
@@ -86,12 +86,12 @@ export default {
   },
   'join-request': {
     samples: [cbor([valueOf(hello()), cy.publicKey, zeros])],
-    parse: (bytes) => readFrame(KNOCK, bytes, 'request to join'),
+    parse: (bytes) => readFrame(JOIN_REQUEST, bytes, 'request to join'),
   },
   'join-answer': {
     samples: [cbor(['welcome', valueOf(hello())]), cbor(['used', Buffer.alloc(0)])],
     words: VERDICTS,
-    parse: (bytes) => readFrame(ANSWER, bytes, 'answer'),
+    parse: (bytes) => readFrame(JOIN_ANSWER, bytes, 'answer'),
   },
   envelope: { samples: [cbor([...envelope, zeros])], costly: [signedEnvelope], parse: readEnvelope },
   'envelope-reply': {

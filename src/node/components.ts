@@ -77,7 +77,7 @@ export async function loadComponents(
   const vouching = new Vouching(context, author, ledger, trust, recoveryGate)
   const parts: Components = {
     ...{ recoveryGate, teamState, exports },
-    steps: new Steps(teamState, author, ledger, recoveryGate),
+    steps: new Steps({ teamState, author, ledger, recoveryGate }),
     introductions: new Introductions(context, { identity, author, ledger, trust }),
     outputs: new ManagedFiles(context, { nodeKey, ledger, author, teamState, keyFiles }),
     ...{ context, home, nodeKey, identity, trust, reputations, ledger, alarms, author, directory },

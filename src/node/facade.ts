@@ -41,7 +41,10 @@ export function facadeOf(runtime: Runtime): KithNode {
     changePassphrase: async (present, next) =>
       identity.changePassphrase(present ?? undefined, next ?? undefined),
     revoke: async (options) => ({ key: await succession.revoke(options?.certificate, options?.source) }),
-    rotate: async () => ({ ...(await succession.rotate(inbox.handOver, teams.parting)), ...idOf(runtime) }),
+    rotate: async () => ({
+      ...(await succession.rotate(inbox.handOver, teams.seatHandover)),
+      ...idOf(runtime),
+    }),
 
     add: async (name, keys, options) => vouching.add(name, keys, options),
     remove: async (name, keys, options) => vouching.remove(name, keys, options?.source),
@@ -108,7 +111,7 @@ export function facadeOf(runtime: Runtime): KithNode {
       addAdmin: async (name, options) => teams.addAdmin(name, options),
       removeAdmin: async (name, options) => teams.removeAdmin(name, options),
       setQuorum: async (quorum, options) => teams.setQuorum(quorum, options),
-      spare: async (file, options) => teams.spare(file, options),
+      spare: async (file, options) => teams.replaceSpare(file, options),
       recover: async (recovery, options) => teams.recover(recovery, options),
       heal: async (options) => teams.heal(options),
       leave: async (options) => teams.leave(options),

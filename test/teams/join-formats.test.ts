@@ -4,9 +4,9 @@ import { identityId, keyOf } from '../../src/core/keys.js'
 import { enrolmentBytes } from '../../src/core/kinds/ids.js'
 import { throwawaySigner, verifySignature } from '../../src/crypto/signature.js'
 import { readToken, writeToken } from '../../src/formats/exchange/invite-token.js'
-import { readFrame } from '../../src/net/frames.js'
 import { readHello } from '../../src/modules/sync/hello.js'
-import { ANSWER, KNOCK } from '../../src/modules/teams/join/join-server.js'
+import { JOIN_ANSWER, JOIN_REQUEST } from '../../src/modules/teams/join/protocol.js'
+import { readFrame } from '../../src/net/frames.js'
 import { readSpare } from '../../src/store/spare-file.js'
 
 // Users keep these, and released nodes send them. Every key in them has a seed of one repeated byte.
@@ -55,10 +55,10 @@ test('a version 1 spare still reads, and not with any byte changed', () => {
 })
 
 test('version 1 join frames still read', () => {
-  const [hello, key, proof] = readFrame(KNOCK, fixture('knock.cbor'), 'knock')
+  const [hello, key, proof] = readFrame(JOIN_REQUEST, fixture('knock.cbor'), 'knock')
   expect([readHello(hello, keyFrom(2)).key, key]).toEqual([ana, invitation])
   expect(verifySignature(proof, enrolmentBytes(key, ana), keyOf(key).bytes)).toBe(true)
-  const [verdict, reply] = readFrame(ANSWER, fixture('welcome.cbor'), 'answer')
+  const [verdict, reply] = readFrame(JOIN_ANSWER, fixture('welcome.cbor'), 'answer')
   expect([verdict, readHello(reply, keyFrom(2)).name]).toEqual(['welcome', 'ana'])
-  expect(readFrame(ANSWER, fixture('used.cbor'), 'answer')[0]).toBe('used')
+  expect(readFrame(JOIN_ANSWER, fixture('used.cbor'), 'answer')[0]).toBe('used')
 })

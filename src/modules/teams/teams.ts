@@ -30,6 +30,7 @@ import type { TeamState } from '../membership/index.js'
 import type { KeyInput } from '../names/index.js'
 import type { TrustStore } from '../peers/index.js'
 import type { Sessions, Sync } from '../sync/index.js'
+import { draftCharter, draftHealing, firstCharter, type CharterOptions } from './admin/chartering.js'
 import { draftGrants, type GrantOptions } from './admin/granting.js'
 import { draftImport, type ImportOptions } from './admin/importing.js'
 import { withLeftovers } from './admin/leftovers.js'
@@ -37,12 +38,18 @@ import { parsePattern } from './admin/name-pattern.js'
 import { describeWaiting, draftApproval, waitingIn } from './admin/pending.js'
 import { draftRemoval, type RemoveOptions } from './admin/removing.js'
 import { teamStatus, why } from './admin/report.js'
-import { effectsOfSigning, type Draft, type StepManner, type Steps } from './admin/steps.js'
+import {
+  draftAdminRemoval,
+  draftLeaving,
+  draftNewAdmin,
+  draftNewSpare,
+  draftSuccession,
+} from './admin/seats.js'
+import { effectsOfSigning, type Draft, type Steps, type TakeOptions } from './admin/steps.js'
 import type { PendingItem, StepOptions, TeamChange, TeamEffect, TeamStatus, Why } from './admin/views.js'
 import type { JoinClient } from './join/join-client.js'
-import * as chartering from './admin/chartering.js'
 
-export interface TeamsParts {
+export interface TeamsDeps {
   readonly home: Home
   readonly ledger: Ledger
   readonly author: Author
@@ -60,7 +67,7 @@ export interface Signing extends StepOptions {
   recovery?: Uint8Array | undefined
 }
 
-export interface RecoverOptions extends StepOptions, chartering.CharterOptions {
+export interface RecoverOptions extends StepOptions, CharterOptions {
   /** Nodes of the team to learn its state from, besides those that this node has been told to dial. */
   connect?: readonly string[] | undefined
 }
@@ -69,14 +76,14 @@ export interface RecoverOptions extends StepOptions, chartering.CharterOptions {
 export class Teams {
   constructor(
     private readonly context: Context,
-    private readonly parts: TeamsParts,
+    private readonly deps: TeamsDeps,
   ) {}
 
   async create(
     nameText: string,
     { recoveryDir }: { recoveryDir?: string | undefined } = {},
   ): Promise<{ id: string; name: string; recoveryFiles: string[] }> {
-    const { author, ledger, teamState, home } = this.parts
+    const { author, ledger, teamState, home } = this.deps
     const name = parseName(nameText)
     return author.change((key) =>
       withNewSpare(async (spare) => {
@@ -86,7 +93,7 @@ export class Teams {
           key: identityId(key.publicKey),
           spare: identityId(spare.publicKey),
         }
-        const { contents, charter } = chartering.firstCharter(name, seat)
+        const { contents, charter } = firstCharter(name, seat)
         const folder = resolve(recoveryDir ?? home.path)
         const path = join(folder, `spare-${charter.team.slice(0, 8)}.key`)
         await mkdir(folder, { recursive: true, mode: 0o700 })
@@ -102,11 +109,11 @@ export class Teams {
   }
 
   add(name: string, options: GrantOptions & Signing = {}): Promise<TeamChange> {
-    return this.#step((team) => draftGrants(team, this.parts.ledger.keyring, name, options), options)
+    return this.step((team) => draftGrants(team, this.deps.ledger.keyring, name, options), options)
   }
 
   import(file: KeyInput, options: ImportOptions & Signing): Promise<TeamChange> {
-    return this.#step((team) => draftImport(team, file, options), options)
+    return this.step((team) => draftImport(team, file, options), options)
   }
 
   /** With `waitMs`, it resolves when every host has confirmed, or at the end of that time. */
@@ -114,48 +121,48 @@ export class Teams {
     name: string,
     options: RemoveOptions & Signing & { waitMs?: number | undefined } = {},
   ): Promise<TeamChange & Confirmations> {
-    const change = await this.#step((team) => withLeftovers(team, draftRemoval(team, name, options)), options)
+    const change = await this.step((team) => withLeftovers(team, draftRemoval(team, name, options)), options)
     if (options.dryRun) return { ...change, confirmed: [], waiting: [], stillSees: [] }
-    const fingerprints = removedUnder(this.parts.teamState.require(), parsePattern(name))
+    const fingerprints = removedUnder(this.deps.teamState.require(), parsePattern(name))
     if (options.waitMs !== undefined) {
       // A host that has written the removal and still sees the key will not stop seeing it by waiting.
       const haveAnswered = (): boolean =>
-        this.parts.teamState.team !== undefined && this.#hosts().every(({ current }) => current)
+        this.deps.teamState.team !== undefined && this.#hosts().every(({ current }) => current)
       await eventually(haveAnswered, { timeoutMs: options.waitMs, signal: this.context.stopping })
     }
     return { ...change, ...confirmationsOf(this.#hosts(), fingerprints) }
   }
 
-  addAdmin(name: string, options: chartering.CharterOptions & Signing = {}): Promise<TeamChange> {
-    return this.#step((team) => chartering.draftNewAdmin(team, name, options), options)
+  addAdmin(name: string, options: CharterOptions & Signing = {}): Promise<TeamChange> {
+    return this.step((team) => draftNewAdmin(team, name, options), options)
   }
 
-  removeAdmin(name: string, options: chartering.CharterOptions & Signing = {}): Promise<TeamChange> {
-    return this.#step((team) => chartering.draftFewerAdmins(team, name, options), options)
+  removeAdmin(name: string, options: CharterOptions & Signing = {}): Promise<TeamChange> {
+    return this.step((team) => draftAdminRemoval(team, name, options), options)
   }
 
   setQuorum(quorum: number, options: Signing = {}): Promise<TeamChange> {
-    return this.#step((team) => chartering.draftCharter(team, { quorum }), options)
+    return this.step((team) => draftCharter(team, { quorum }), options)
   }
 
   heal(options: Signing = {}): Promise<TeamChange> {
-    return this.#step(chartering.draftHealing, options)
+    return this.step(draftHealing, options)
   }
 
   leave(options: StepOptions = {}): Promise<TeamChange> {
-    return this.#step(chartering.draftLeaving, { ...options, withoutSeat: true })
+    return this.step(draftLeaving, { ...options, withoutSeat: true })
   }
 
   approve(what: string, options: Signing = {}): Promise<TeamChange> {
-    return this.#step((team, signer) => draftApproval(team, signer, what), options)
+    return this.step((team, signer) => draftApproval(team, signer, what), options)
   }
 
   /** Gives my seat a new spare, in place of any that it had. */
-  spare(file: string, options: Signing = {}): Promise<TeamChange> {
+  replaceSpare(file: string, options: Signing = {}): Promise<TeamChange> {
     return withNewSpare((key) =>
-      this.#step((team, signer) => {
+      this.step((team, signer) => {
         const { charter } = team
-        const draft = chartering.draftNewSpare(team, seatFor(team, signer), identityId(key.publicKey))
+        const draft = draftNewSpare(team, seatFor(team, signer), identityId(key.publicKey))
         return {
           ...draft,
           prepare: () => writeSpare(resolve(file), { key, team: charter.team, charter: bodyId(charter) }),
@@ -168,14 +175,14 @@ export class Teams {
   async recover(recovery: Uint8Array, options: RecoverOptions = {}): Promise<TeamChange> {
     const spare = readSpare(recovery)
     try {
-      this.parts.author.requireGoodStanding()
+      this.deps.author.requireGoodStanding()
       const warnings = await this.#learnTeam(
         spare,
         options.connect?.map((text) => formatAddress(parseAddress(text))) ?? [],
       )
-      return await this.#step(
+      return await this.step(
         (team, signer) => {
-          const draft = chartering.draftSuccession(team, seatFor(team, signer), team.me, {
+          const draft = draftSuccession(team, seatFor(team, signer), team.me, {
             ...options,
             lost: true,
           })
@@ -189,21 +196,21 @@ export class Teams {
   }
 
   pending(): PendingItem[] {
-    const team = this.parts.teamState.require()
+    const team = this.deps.teamState.require()
     return waitingIn(team).map((waiting) => describeWaiting(team, waiting))
   }
 
   why(name: string): Why {
-    return why(this.parts.teamState.require(), name)
+    return why(this.deps.teamState.require(), name)
   }
 
   status(): TeamStatus {
-    return teamStatus(this.parts.teamState.require(), this.#hosts())
+    return teamStatus(this.deps.teamState.require(), this.#hosts())
   }
 
   /** What the team would lose if a key, by default mine, were revoked. */
   ifRevoked(key?: string): { effects: TeamEffect[]; isAdmin: boolean } {
-    const { team } = this.parts.teamState
+    const { team } = this.deps.teamState
     if (!team) return { effects: [], isAdmin: false }
     const revoked = key === undefined ? team.me : parseIdentity(key)
     const world = { ...team.world, isRevoked: (one: KeyId) => one === revoked || team.world.isRevoked(one) }
@@ -214,26 +221,27 @@ export class Teams {
   }
 
   /** What an admin's key signs as it retires: a charter that gives its seat to its successor. */
-  readonly parting = (successor: KeyId): readonly Readable[] => {
-    const { teamState, ledger, recoveryGate } = this.parts
+  readonly seatHandover = (successor: KeyId): readonly Readable[] => {
+    const { teamState, ledger, recoveryGate } = this.deps
     recoveryGate.requireReleased('rotations')
     const seat = teamState.charter?.seats.find(({ key }) => key === ledger.keyring.me)
     if (!seat) return []
     const team = teamState.require()
-    return chartering.draftSuccession(team, seatFor(team, seat.key), successor, { lost: false }).contents
+    return draftSuccession(team, seatFor(team, seat.key), successor, { lost: false }).contents
   }
 
-  async #step(
+  /** Drafts a change, signs it unless this is a dry run, and passes it on to other nodes and to the managed files. */
+  async step(
     build: (team: Team, signer: KeyId) => Draft,
-    { recovery, ...manner }: Signing & StepManner,
+    { recovery, ...options }: Signing & TakeOptions,
   ): Promise<TeamChange> {
     const spare = recovery && readSpare(recovery).key
     try {
-      const change = await this.parts.steps.take(build, { spare, ...manner })
-      if (manner.dryRun) return change
-      const network = this.parts.network()
+      const change = await this.deps.steps.take(build, { spare, ...options })
+      if (options.dryRun) return change
+      const network = this.deps.network()
       const isOut = network && (!network.dialOnly || (await network.sync.handOver()))
-      await this.parts.outputs.refresh()
+      await this.deps.outputs.refresh()
       const unheard = 'no daemon is running, so no other node has this yet; "kith daemon" passes it on'
       return isOut ? change : { ...change, warnings: [...change.warnings, unheard] }
     } finally {
@@ -242,9 +250,9 @@ export class Teams {
   }
 
   #hosts(): TeamHost[] {
-    const { teamState, ledger, trust } = this.parts
+    const { teamState, ledger, trust } = this.deps
     const isHere = (key: KeyId): boolean =>
-      key === ledger.keyring.me || this.parts.network()?.sessions.with(key) !== undefined
+      key === ledger.keyring.me || this.deps.network()?.sessions.with(key) !== undefined
     return hostsOf(teamState.require(), ledger, (key) =>
       isHere(key) ? this.context.clock.now() : trust.get(key)?.lastSeenMs,
     )
@@ -252,9 +260,9 @@ export class Teams {
 
   /** A charter made on an old view of the team would drop everyone who has joined since. */
   async #learnTeam(spare: Spare, addresses: readonly string[]): Promise<string[]> {
-    const { teamState, ledger } = this.parts
+    const { teamState, ledger } = this.deps
     teamState.requireFreeFor(spare.team)
-    if (await this.parts.network()?.joining.learnTeam(spare, addresses)) return []
+    if (await this.deps.network()?.joining.learnTeam(spare, addresses)) return []
     if (teamState.facts.charter(spare.charter)) await teamState.anchorAt(spare.team, spare.charter)
     const team = teamState.id === spare.team ? teamState.team : undefined
     if (

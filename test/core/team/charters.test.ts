@@ -3,14 +3,10 @@ import { fromBinary, toHex } from '../../../src/base/bytes.js'
 import { banSlot, bodyId, enrolmentId, invitationId } from '../../../src/core/kinds/ids.js'
 import { rosterOf } from '../../../src/core/team/roster.js'
 import { signStatement, verifyStatement } from '../../../src/crypto/statements.js'
-import {
-  draftCharter,
-  draftFewerAdmins,
-  draftHealing,
-  draftSuccession,
-} from '../../../src/modules/teams/admin/chartering.js'
+import { draftCharter, draftHealing } from '../../../src/modules/teams/admin/chartering.js'
 import { grantOf } from '../../../src/modules/teams/admin/granting.js'
 import { banOf } from '../../../src/modules/teams/admin/removing.js'
+import { draftAdminRemoval, draftSuccession } from '../../../src/modules/teams/admin/seats.js'
 import { Person } from '../../support/people.js'
 import { cast, nodeOf, NOW, roleFor, seatFor, Site, spareOf, TEAM, termsFor, useOf } from './support.js'
 
@@ -35,7 +31,7 @@ describe('adoption', () => {
     const site = Site.founded([ana, ben], 1)
     site.grants([ana], roleFor(dee, 'prod'))
     const before = site.copy()
-    site.signs([ana], draftFewerAdmins(site.team, 'ben', {}))
+    site.signs([ana], draftAdminRemoval(site.team, 'ben', {}))
     for (const view of [before, site]) {
       const contents = [
         grantOf(view.team, roleFor(eve, 'prod')),
@@ -58,7 +54,7 @@ describe('adoption', () => {
   test('no charter can use up the numbers that later ones need', () => {
     const site = twoOfThree()
     site.signs([cy, ana], site.amended({ number: Number.MAX_SAFE_INTEGER }))
-    site.signs([ana, ben], draftFewerAdmins(site.team, 'cy', {}))
+    site.signs([ana, ben], draftAdminRemoval(site.team, 'cy', {}))
     expect(site.admins).toBe('ana ben')
   })
 
@@ -157,7 +153,7 @@ describe('what pending shows of a hand-made checkpoint', () => {
     site.bans(cy, { key: eve.key }, 'eve')
     site.invites([ana, ben], termsFor(token, dee, { uses: 2 }))
     site.signs([nodeOf(dee)], { contents: [useOf(token, fay)] })
-    site.signs([ana], draftFewerAdmins(site.team, 'cy', {}))
+    site.signs([ana], draftAdminRemoval(site.team, 'cy', {}))
     expect(site.pending()).toEqual([expect.stringContaining("cy loses an admin's seat")])
   })
 

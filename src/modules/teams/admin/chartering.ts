@@ -1,12 +1,9 @@
 import { randomBytes } from 'node:crypto'
 import { KithError } from '../../../base/errors.js'
 import { LIMITS } from '../../../base/limits.js'
-import { listOf, plural, quote } from '../../../base/text.js'
-import { isIdentity, type KeyId } from '../../../core/keys.js'
-import { parseName } from '../../../core/names.js'
-import { Bans } from '../../../core/team/bans.js'
-import { keysOf, seatOf } from '../../../core/team/charters.js'
-import { checkpointOf, partsOf } from '../../../core/team/checkpoint.js'
+import { listOf, plural } from '../../../base/text.js'
+import type { KeyId } from '../../../core/keys.js'
+import { bodyId } from '../../../core/kinds/ids.js'
 import {
   MEMBER,
   type Charter,
@@ -16,10 +13,10 @@ import {
   type Role,
   type Seat,
 } from '../../../core/kinds/team-content.js'
-import { bodyId } from '../../../core/kinds/ids.js'
-import { isInForceAt, rosterOf } from '../../../core/team/roster.js'
+import { keysOf } from '../../../core/team/charters.js'
+import { checkpointOf, partsOf } from '../../../core/team/checkpoint.js'
+import { rosterOf } from '../../../core/team/roster.js'
 import type { Team } from '../../../core/team/team.js'
-import { banOf } from './removing.js'
 import type { Draft } from './steps.js'
 
 export interface CharterOptions {
@@ -35,7 +32,7 @@ interface Amendment extends CharterOptions {
   edit?: (checkpoint: Checkpoint) => Checkpoint
 }
 
-const membershipOf = (key: KeyId, name: string): Role => ({
+export const memberRole = (key: KeyId, name: string): Role => ({
   key,
   name,
   role: MEMBER,
@@ -61,7 +58,7 @@ export function firstCharter(name: string, seat: Seat): { contents: [...Part[], 
     quorum: 1,
   }
   const contents = assemble(body, {
-    roles: [membershipOf(seat.key, seat.name)],
+    roles: [memberRole(seat.key, seat.name)],
     bans: [],
     invitations: [],
     leavers: [],
@@ -144,101 +141,6 @@ export function quorumWarnings(
     : []
 }
 
-export function draftNewAdmin(team: Team, nameText: string, options: CharterOptions): Draft {
-  const name = parseName(nameText)
-  const { charter, roster, world, nowMs } = team
-  const held = roster.assignments
-    .filter(isInForceAt(nowMs))
-    .filter((role) => role.name === name && isIdentity(role.key) && world.successorsOf(role.key).length === 0)
-  const [key, other] = new Set(held.map((role) => role.key))
-  if (!key || other) {
-    throw new KithError(key ? 'BAD_USAGE' : 'UNKNOWN_NAME', {
-      message: `${quote(name)} is not one member with a Kith identity`,
-      hint: key
-        ? 'remove the key that is not theirs with "kith team remove NAME --key"'
-        : `bring them in first with "kith invite ${name}"`,
-    })
-  }
-  if (charter.seats.some((seat) => seat.name === name) || seatOf(charter, key)) {
-    throw new KithError('ALREADY_EXISTS', {
-      message: `${name} is an admin already`,
-      hint: 'see "kith team status"',
-    })
-  }
-  const draft = draftCharter(team, { ...options, seats: [...charter.seats, { name, key, spare: undefined }] })
-  return {
-    ...draft,
-    warnings: [...(draft.warnings ?? []), `${name} has no spare until they run "kith team spare --out FILE"`],
-  }
-}
-
-export function draftFewerAdmins(team: Team, nameText: string, options: CharterOptions): Draft {
-  const name = parseName(nameText)
-  const seats = team.charter.seats.filter((seat) => seat.name !== name)
-  if (seats.length === team.charter.seats.length) {
-    throw new KithError('UNKNOWN_NAME', {
-      message: `${quote(name)} is not an admin`,
-      hint: 'see the admins with "kith team status"',
-    })
-  }
-  const draft = draftCharter(team, { ...options, seats })
-  return {
-    ...draft,
-    warnings: [...(draft.warnings ?? []), `${name} stays a member; "kith team remove ${name}" ends that`],
-  }
-}
-
-const replacing = ({ seats }: Charter, seat: Seat, change: Partial<Seat>): Seat[] =>
-  seats.map((one) => (one === seat ? { ...one, ...change } : one))
-
-export function draftNewSpare(team: Team, seat: Seat, spare: KeyId): Draft {
-  return { ...draftCharter(team, { seats: replacing(team.charter, seat, { spare }) }), newSpare: spare }
-}
-
-/** Moves a seat, and its key's roles, to another key. A key that was lost is banned in the same step. */
-export function draftSuccession(
-  team: Team,
-  seat: Seat,
-  key: KeyId,
-  { lost, ...options }: CharterOptions & { lost: boolean },
-): Draft {
-  if (seatOf(team.charter, key)) {
-    throw new KithError('ALREADY_EXISTS', {
-      message: 'this identity has a seat already',
-      hint: 'run it on the new identity that is to take the seat',
-    })
-  }
-  const memberName = team.roster.assignments.find((role) => role.key === key)?.name
-  const edit = (checkpoint: Checkpoint): Checkpoint => {
-    const carried = new Bans(team.charter.team, checkpoint.bans)
-    const cites = (role: string): string[] => carried.bearingOn(key, role).map(({ id }) => id)
-    // Whatever a thief's key may have lost by being revoked, the seat's holder stays a member.
-    const own = checkpoint.roles.filter((role) => role.key === seat.key)
-    const moved = memberName === undefined ? (own.length > 0 ? own : [membershipOf(key, seat.name)]) : []
-    const { slot, details } = banOf(team, { key: seat.key }, seat.name, true)
-    const ban = {
-      id: randomBytes(32).toString('hex'),
-      by: seat.spare ?? key,
-      at: Math.floor(team.nowMs),
-      slot,
-      details,
-    }
-    return {
-      ...checkpoint,
-      roles: [
-        ...checkpoint.roles.filter((role) => role.key !== seat.key),
-        ...moved.map((role) => ({ ...role, key, cites: cites(role.role) })),
-      ],
-      bans: lost ? [...checkpoint.bans, ban] : checkpoint.bans,
-    }
-  }
-  return draftCharter(team, {
-    ...options,
-    seats: replacing(team.charter, seat, { key, name: memberName ?? seat.name }),
-    edit,
-  })
-}
-
 /** Keeps my branch as it is, and names the others as parents, so that their nodes can adopt it too. */
 export function draftHealing(team: Team): Draft {
   const rivals = team.charters.rivalsOf(team.charter)
@@ -251,27 +153,4 @@ export function draftHealing(team: Team): Draft {
   const warning =
     'what was decided only on the other branch is dropped; its nodes follow once a quorum of its own admins has approved this'
   return { ...draft, needsConfirmation: true, warnings: [...(draft.warnings ?? []), warning] }
-}
-
-/** Gives up my seat, if I have one, and all of my roles. */
-export function draftLeaving(team: Team): Draft {
-  const { charter, roster, me } = team
-  const [seat, name] = [seatOf(charter, me), roster.assignments.find(({ key }) => key === me)?.name]
-  if (!seat && name === undefined)
-    throw new KithError('NOT_FOUND', {
-      message: `you have no part in ${charter.name}`,
-      hint: 'there is nothing to leave',
-    })
-  const ban = banOf(team, { key: me }, name ?? seat?.name ?? '')
-  const seats = charter.seats.filter((other) => other !== seat)
-  if (!seat || (seats.length === 0 && roster.assignments.every(({ key }) => key === me)))
-    return { contents: [ban], needsConfirmation: true }
-  if (seats.length < charter.quorum) {
-    throw new KithError('IS_ADMIN', {
-      message: 'without your seat the team could not reach its quorum',
-      hint: 'first run "kith team admin add NAME", or lower it with "kith team quorum N"',
-    })
-  }
-  const draft = draftCharter(team, { seats })
-  return { ...draft, contents: [...draft.contents, ban] }
 }

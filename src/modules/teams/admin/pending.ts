@@ -9,8 +9,8 @@ import { bodyId, hashOf, invitationId, roleTopic } from '../../../core/kinds/ids
 import { isInForceAt } from '../../../core/team/roster.js'
 import type { Team } from '../../../core/team/team.js'
 import type { VoteCount } from '../../../core/team/votes.js'
-import { draftSuccession } from './chartering.js'
 import { grantOf } from './granting.js'
+import { draftSuccession } from './seats.js'
 import { effectsOfSigning, type Draft } from './steps.js'
 import type { PendingItem } from './views.js'
 

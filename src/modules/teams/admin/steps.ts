@@ -32,7 +32,7 @@ export interface Draft {
   readonly prepare?: () => Promise<void>
 }
 
-export interface StepManner extends StepOptions {
+export interface TakeOptions extends StepOptions {
   /** Signs in place of the identity. */
   readonly spare?: Signer | undefined
   /** Any member may take it. */
@@ -67,46 +67,48 @@ export function effectsOfSigning(
   return telling.length > 0 && charter === team.charter ? telling : effects
 }
 
+export interface StepsDeps {
+  readonly teamState: TeamState
+  readonly author: Author
+  readonly ledger: Ledger
+  readonly recoveryGate: RecoveryGate
+}
+
 /** Every change to a team goes this way: draft it, work out who is affected, and only then sign. */
 export class Steps {
-  constructor(
-    private readonly state: TeamState,
-    private readonly author: Author,
-    private readonly ledger: Ledger,
-    private readonly recoveryGate: RecoveryGate,
-  ) {}
+  constructor(private readonly deps: StepsDeps) {}
 
-  async take(build: (team: Team, signer: KeyId) => Draft, manner: StepManner): Promise<TeamChange> {
-    if (manner.dryRun) return { ...this.#plan(build, manner).change, done: false }
-    return this.author.change(async (key) => {
-      const { draft, change } = this.#plan(build, manner)
-      if (manner.expect !== undefined && manner.expect !== change.preview) {
+  async take(build: (team: Team, signer: KeyId) => Draft, options: TakeOptions): Promise<TeamChange> {
+    if (options.dryRun) return { ...this.#plan(build, options).change, done: false }
+    return this.deps.author.change(async (key) => {
+      const { draft, change } = this.#plan(build, options)
+      if (options.expect !== undefined && options.expect !== change.preview) {
         throw new KithError('TEAM_CHANGED', {
           message: 'the team has changed since the effects were shown, so nothing was signed',
           hint: 'run the command again',
         })
       }
-      const statements = draft.contents.map((content) => this.author.sign(key, content))
+      const statements = draft.contents.map((content) => this.deps.author.sign(key, content))
       await draft.prepare?.()
       // Signing a charter chooses its branch, should this node be waiting at a fork.
       const charter = draft.contents.find((content) => content.type === 'charter')
-      const shown = charter && new Set(this.state.charters.ancestry(charter).keys())
-      await this.ledger.commit(statements, 'self', shown && this.state.preferring(shown))
+      const shown = charter && new Set(this.deps.teamState.charters.ancestry(charter).keys())
+      await this.deps.ledger.commit(statements, 'self', shown && this.deps.teamState.preferring(shown))
       return { ...change, done: draft.contents.every((content) => this.#isInForce(content)) }
-    }, manner.spare)
+    }, options.spare)
   }
 
   #plan(
     build: (team: Team, signer: KeyId) => Draft,
-    manner: StepManner,
+    options: TakeOptions,
   ): { draft: Draft; change: Omit<TeamChange, 'done'> } {
-    const team = this.state.require()
-    const signer = manner.spare ? identityId(manner.spare.publicKey) : team.me
-    if (!manner.withoutSeat) requireSeat(team, signer, manner.spare !== undefined)
+    const team = this.deps.teamState.require()
+    const signer = options.spare ? identityId(options.spare.publicKey) : team.me
+    if (!options.withoutSeat) requireSeat(team, signer, options.spare !== undefined)
     const draft = build(team, signer)
     // Taking access away is safe on an old view of the team. Giving or carrying it is not.
     if (draft.contents.some(({ type }) => type !== 'ban'))
-      this.recoveryGate.requireReleased('changes to the team')
+      this.deps.recoveryGate.requireReleased('changes to the team')
     const effects = effectsOfSigning(team, signer, draft.contents)
     const shown = withoutSpare(effects, draft.newSpare)
     // Times are left out: one given as "90d" moves between the preview and the step.
@@ -119,12 +121,12 @@ export class Steps {
     const warnings = [...(draft.warnings ?? [])]
     return {
       draft,
-      change: { effects: manner.dryRun ? shown : effects, needsConfirmation, preview, warnings },
+      change: { effects: options.dryRun ? shown : effects, needsConfirmation, preview, warnings },
     }
   }
 
   #isInForce(content: TeamContent): boolean {
-    const { roster, charter, charters } = this.state.require()
+    const { roster, charter, charters } = this.deps.teamState.require()
     if (content.type === 'charter') return charters.ancestry(charter).has(bodyId(content))
     if (content.type === 'invitation')
       return roster.invitations.some(({ id }) => id === invitationId(content))

@@ -25,15 +25,17 @@ export class Introductions {
 
   constructor(
     private readonly context: Context,
-    private readonly parts: { identity: Identity; author: Author; ledger: Ledger; trust: TrustStore },
+    private readonly deps: { identity: Identity; author: Author; ledger: Ledger; trust: TrustStore },
   ) {
     this.#records = new Records(context.store, 'invitations')
-    const job = context.scheduler.add('invitations', HOUR_MS, () => this.#tidy())
-    context.events.listen((event) => event.event === 'lock' && job.soon())
   }
 
-  load(): Promise<void> {
-    return this.#records.load()
+  /** Reads the stored invitations, and begins to look after them: hourly, and when the key is locked or unlocked. */
+  async load(): Promise<void> {
+    const { scheduler, events } = this.context
+    await this.#records.load()
+    const job = scheduler.add('invitations', HOUR_MS, () => this.#tidy())
+    events.listen((event) => event.event === 'lock' && job.soon())
   }
 
   get(token: KeyId): Introduction | undefined {
@@ -45,13 +47,13 @@ export class Introductions {
   }
 
   isTaken(name: string, key: KeyId): boolean {
-    const trusted = this.parts.ledger.keyring.rate(name).filter(isTrusted)
+    const trusted = this.deps.ledger.keyring.rate(name).filter(isTrusted)
     return trusted.length > 0 && !trusted.some((rating) => rating.key === key)
   }
 
   /** Vouches for the newcomer: at once on this node, and for everyone as soon as the key is unlocked. */
   async welcome({ terms, used }: Introduction, key: KeyId, name: string): Promise<void> {
-    const { ledger, trust } = this.parts
+    const { ledger, trust } = this.deps
     const [role] = rolesFrom(terms, { key, name, at: Math.floor(this.context.expiryClock.now()) })
     const vouch: Vouch = { type: 'vouch', name, key, trust: 'low', uses: [], expiresAt: role?.expiresAt }
     const record = { terms, used: [...used, { vouch, published: false }] }
@@ -65,7 +67,7 @@ export class Introductions {
   }
 
   async #tidy(): Promise<void> {
-    const { identity, author, ledger } = this.parts
+    const { identity, author, ledger } = this.deps
     for (const [token, { terms, used }] of this.#records.entries()) {
       const unpublished = used.filter(({ published }) => !published).map(({ vouch }) => vouch)
       if (unpublished.length === 0 && this.context.expiryClock.now() > terms.expiresAt + KEPT_MS)

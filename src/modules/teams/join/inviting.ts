@@ -40,7 +40,7 @@ export interface Invited {
   warnings: string[]
 }
 
-export interface InvitingParts {
+export interface InvitingDeps {
   readonly ledger: Ledger
   readonly author: Author
   readonly book: AddressBook
@@ -54,11 +54,11 @@ export interface InvitingParts {
 export class Inviting {
   constructor(
     private readonly context: Context,
-    private readonly parts: InvitingParts,
+    private readonly deps: InvitingDeps,
   ) {}
 
   async invite(nameText: string, options: InviteOptions): Promise<Invited> {
-    const { teamState, ledger, steps, introductions, author } = this.parts
+    const { teamState, ledger, steps, introductions, author } = this.deps
     const team =
       teamState.id !== undefined && teamState.membership.welcome.has(ledger.keyring.me)
         ? teamState.require()
@@ -148,7 +148,7 @@ export class Inviting {
   }
 
   #witness(via: string | undefined): { key: KeyId; name: string; node: KeyId; addresses: string[] } {
-    const { teamState, ledger, book, author } = this.parts
+    const { teamState, ledger, book, author } = this.deps
     const { me, facts } = ledger.keyring
     const name =
       via === undefined
@@ -172,8 +172,7 @@ export class Inviting {
       .flatMap(([id, contact]) =>
         contact.key === key ? contact.addresses.map((address) => ({ id, address })) : [],
       )
-    const all =
-      key === me ? this.parts.addresses() : [...met.map(({ address }) => address), ...node.addresses]
+    const all = key === me ? this.deps.addresses() : [...met.map(({ address }) => address), ...node.addresses]
     // A relay serves only those whom it has admitted, and the newcomer is not one yet.
     const known = all
       .filter((address) => !address.includes('/p2p-circuit'))

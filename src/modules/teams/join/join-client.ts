@@ -32,14 +32,14 @@ import {
 import { membersOf } from '../admin/report.js'
 import type { Joined } from '../admin/views.js'
 import type { Introductions } from './introductions.js'
-import { ANSWER, JOIN, type Verdict } from './join-server.js'
+import { JOIN, JOIN_ANSWER, type Verdict } from './protocol.js'
 
 export interface JoinOptions {
   /** Follow the token's charter even if this node is on another branch of the same team. */
   reanchor?: boolean | undefined
 }
 
-export interface JoiningParts {
+export interface JoinClientDeps {
   readonly host: Host
   readonly ledger: Ledger
   readonly identity: Identity
@@ -67,7 +67,7 @@ const GOSSIP_MS = 3 * SECOND_MS
 export class JoinClient {
   constructor(
     private readonly context: Context,
-    private readonly parts: JoiningParts,
+    private readonly deps: JoinClientDeps,
   ) {}
 
   async join(input: Uint8Array | string, { reanchor = false }: JoinOptions = {}): Promise<Joined> {
@@ -75,15 +75,15 @@ export class JoinClient {
     const key = new SigningKey(token.secret)
     token.secret.fill(0)
     try {
-      this.parts.author.requireGoodStanding()
-      if (token.witness === this.parts.identity.id) {
+      this.deps.author.requireGoodStanding()
+      if (token.witness === this.deps.identity.id) {
         throw new KithError('BAD_USAGE', {
           message: 'this node is the witness of that token',
           hint: "run it on the newcomer's machine",
         })
       }
       // The key is asked for first, so that a locked node does not use up the token and then fail.
-      if (!token.team) return await this.parts.identity.use(() => this.#meet(token, key))
+      if (!token.team) return await this.deps.identity.use(() => this.#meet(token, key))
       return await this.#enrol(token, token.team, key, reanchor)
     } finally {
       key.wipe()
@@ -92,7 +92,7 @@ export class JoinClient {
 
   /** Shows a spare to the peers that this node knows, and learns the team's state from one that has it. */
   async learnTeam({ key, team, charter }: Spare, addresses: readonly string[]): Promise<boolean> {
-    const { book, sessions, teamState, dialer } = this.parts
+    const { book, sessions, teamState, dialer } = this.deps
     const chosen = book
       .entries()
       .flatMap(([, contact]) => (contact.chosenMs === undefined ? [] : contact.addresses))
@@ -117,7 +117,7 @@ export class JoinClient {
   }
 
   async #meet(token: InviteToken, key: Signer): Promise<Joined> {
-    const { introductions, vouching, trust, dialer, author } = this.parts
+    const { introductions, vouching, trust, dialer, author } = this.deps
     const { witness, witnessName } = token
     if (introductions.isTaken(witnessName, witness)) {
       throw new KithError('ALREADY_EXISTS', {
@@ -144,7 +144,7 @@ export class JoinClient {
     key: Signer,
     reanchor: boolean,
   ): Promise<Joined> {
-    const { teamState, dialer, identity } = this.parts
+    const { teamState, dialer, identity } = this.deps
     teamState.requireFreeFor(team.id)
     const present = teamState.id === team.id ? teamState.charter : undefined
     if (present && !reanchor && !teamState.charters.ancestry(present).has(team.charter)) {
@@ -192,19 +192,19 @@ export class JoinClient {
   }
 
   async #knock(addresses: readonly string[], key: Signer): Promise<Knocked> {
-    return this.#knockOn(await this.parts.host.dial(addresses, this.context.stopping), key)
+    return this.#knockOn(await this.deps.host.dial(addresses, this.context.stopping), key)
   }
 
   async #knockOn(link: Link, key: Signer): Promise<Knocked> {
-    const { ledger, host, identity } = this.parts
+    const { ledger, host, identity } = this.deps
     const proof = key.sign(enrolmentBytes(identityId(key.publicKey), identity.id))
     const request = encodeCbor([await writeHello(ledger, host.addresses, [], false), key.publicKey, proof])
-    const [verdict, hello] = readFrame(ANSWER, await link.request(JOIN, request), 'answer')
+    const [verdict, hello] = readFrame(JOIN_ANSWER, await link.request(JOIN, request), 'answer')
     return { verdict, link, witness: verdict === 'welcome' ? readHello(hello, link.nodeKey) : undefined }
   }
 
   async #takeShown({ proof }: Visitor): Promise<void> {
-    await this.parts.ledger.submit(
+    await this.deps.ledger.submit(
       proof.map(({ wire }) => wire),
       'hello',
     )
@@ -212,11 +212,11 @@ export class JoinClient {
 
   /** Waits for a reconciliation with the peer that began after now. */
   async #catchUp({ peerId }: Link): Promise<void> {
-    const { sessions, teamState } = this.parts
+    const { sessions, teamState } = this.deps
     const sinceMs = performance.now()
     const isDone = (): boolean => {
       const session = sessions.get(peerId)
-      if (session && (session.syncedFromMs ?? -Infinity) < sinceMs) this.parts.pullSoon(session)
+      if (session && (session.syncedFromMs ?? -Infinity) < sinceMs) this.deps.pullSoon(session)
       return (
         (session?.syncedFromMs ?? -Infinity) >= sinceMs &&
         (teamState.id === undefined || teamState.team !== undefined)

@@ -1,7 +1,6 @@
 import * as z from 'zod'
 import { Mutex } from '../../../base/async.js'
 import { messageOf } from '../../../base/errors.js'
-import { LIMITS } from '../../../base/limits.js'
 import { encodeCbor } from '../../../core/cbor.js'
 import { identityId, keyOf, type KeyId } from '../../../core/keys.js'
 import { keysOf } from '../../../core/team/charters.js'
@@ -13,7 +12,7 @@ import type { Team } from '../../../core/team/team.js'
 import { verifySignature, type Signer } from '../../../crypto/signature.js'
 import type { Context } from '../../../kernel/context.js'
 import type { RecoveryGate } from '../../../kernel/recovery-gate.js'
-import { bytesField, identityField, readFrame, violation, type Protocol } from '../../../net/frames.js'
+import { readFrame, violation } from '../../../net/frames.js'
 import type { Host } from '../../../net/host.js'
 import type { Link } from '../../../net/link.js'
 import type { Author } from '../../identity/index.js'
@@ -22,31 +21,9 @@ import { teamProof, type TeamState } from '../../membership/index.js'
 import type { Admission } from '../../peers/index.js'
 import { isStale, readHello, writeHello, type Visitor } from '../../sync/index.js'
 import type { Introduction, Introductions } from './introductions.js'
+import { JOIN, JOIN_REQUEST, type Verdict } from './protocol.js'
 
-export const JOIN: Protocol = {
-  name: '/kith/join/1',
-  requestBytes: LIMITS.helloBytes + 256,
-  responseBytes: LIMITS.helloBytes + 256,
-  timeoutMs: LIMITS.helloTimeoutMs,
-}
-
-export const VERDICTS = [
-  'welcome',
-  'unknown',
-  'waiting',
-  'used',
-  'expired',
-  'withdrawn',
-  'wrong-name',
-  'name-taken',
-  'refused',
-] as const
-export type Verdict = (typeof VERDICTS)[number]
-
-export const KNOCK = z.tuple([bytesField(), identityField, bytesField(64)])
-export const ANSWER = z.tuple([z.enum(VERDICTS), bytesField()])
-
-export interface DoorParts {
+export interface JoinServerDeps {
   readonly host: Host
   readonly nodeKey: Signer
   readonly ledger: Ledger
@@ -64,11 +41,11 @@ export class JoinServer {
 
   constructor(
     private readonly context: Context,
-    private readonly parts: DoorParts,
+    private readonly deps: JoinServerDeps,
   ) {}
 
   listen(): Promise<void> {
-    return this.parts.host.serve(JOIN, {
+    return this.deps.host.serve(JOIN, {
       beforeAdmission: true,
       answer: (link, request) => this.#answer(link, request),
       onError: (link, error) => link.close(messageOf(error)),
@@ -76,20 +53,20 @@ export class JoinServer {
   }
 
   async #answer(link: Link, request: Uint8Array): Promise<Uint8Array> {
-    const { ledger, host, teamState } = this.parts
-    const [hello, token, proof] = readFrame(KNOCK, request, 'request to join')
+    const { ledger, host, teamState } = this.deps
+    const [hello, token, proof] = readFrame(JOIN_REQUEST, request, 'request to join')
     const visitor = readHello(hello, link.nodeKey)
     if (!verifySignature(proof, enrolmentBytes(token, visitor.key), keyOf(token).bytes))
       throw violation('it does not hold its token')
     const verdict = await this.#turn.run(() => this.#decide(visitor, token, proof))
     if (verdict !== 'welcome') return encodeCbor([verdict, new Uint8Array()])
     await ledger.commit(visitor.own, 'hello')
-    const ofTeam = this.parts.introductions.get(token) ? [] : teamProof(teamState, ledger)
+    const ofTeam = this.deps.introductions.get(token) ? [] : teamProof(teamState, ledger)
     return encodeCbor([verdict, await writeHello(ledger, host.addresses, ofTeam)])
   }
 
   async #decide(visitor: Visitor, token: KeyId, proof: Uint8Array): Promise<Verdict> {
-    const { teamState, introductions, admission, ledger } = this.parts
+    const { teamState, introductions, admission, ledger } = this.deps
     const { lineage } = ledger.keyring.facts
     // A ban is for the invitation to answer: it may have been made to let this very key back in.
     const isRefused =
@@ -109,7 +86,7 @@ export class JoinServer {
 
   async #introduce(introduction: Introduction, { key, name: ownName }: Visitor): Promise<Verdict> {
     const { terms, used } = introduction
-    const { introductions, recoveryGate } = this.parts
+    const { introductions, recoveryGate } = this.deps
     const name = nameUnder(terms, ownName)
     if (used.some(({ vouch }) => vouch.key === key)) return 'welcome'
     if (used.length >= terms.uses) return 'used'
@@ -126,7 +103,7 @@ export class JoinServer {
     visitor: Visitor,
     { token, proof, isRefused }: { token: KeyId; proof: Uint8Array; isRefused: boolean },
   ): Promise<Verdict> {
-    const { nodeKey, ledger, author, recoveryGate } = this.parts
+    const { nodeKey, ledger, author, recoveryGate } = this.deps
     const { charter, roster, facts, nowMs } = team
     const { key } = visitor
     const myNode = identityId(nodeKey.publicKey)
