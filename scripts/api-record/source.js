@@ -41,22 +41,3 @@ export const events = () =>
       .filter(ts.isStringLiteralLike)
       .map(({ text }) => text),
   )
-
-/** The type of each table of JSON records, since renaming one of its fields would orphan what is stored. */
-export function storedRecords() {
-  const { checker } = source
-  const tables = nodesWhere(
-    (node) => ts.isNewExpression(node) && node.expression.getText() === 'Records',
-  ).map((node) => {
-    const { parent } = node
-    const holder = ts.isPropertyAssignment(parent)
-      ? checker.getContextualType(parent.parent).getProperty(parent.name.text)
-      : checker.getSymbolAtLocation(parent.left ?? parent.name ?? parent)
-    const types = node.typeArguments ?? holder?.valueDeclaration.type?.typeArguments
-    const table = node.arguments[1].text
-    if (!types) throw new Error(`write the types of the table "${table}" out, as new Records<Key, Value>(…)`)
-    types.forEach((type) => source.addNamedIn(type))
-    return `${table}: ${types.map((type) => type.getText()).join(' => ')}`
-  })
-  return `${distinct(tables).join('\n')}\n\n${source}`
-}

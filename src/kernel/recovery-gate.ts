@@ -15,7 +15,7 @@ export const GAPS: Change = { ...START_HOLD, key: 'gaps' }
  * was rebuilt with gaps may hold a vouch without its revocation, so it answers no lookup either.
  */
 export class RecoveryGate {
-  readonly #record: Records<'restored' | 'gaps' | 'sources', true | KeyId[]>
+  readonly #record: Records<'hold'>
 
   constructor(store: Store) {
     this.#record = new Records(store, 'hold')

@@ -2,19 +2,10 @@ import type { Clock, ExpiryClock } from '../base/clock.js'
 import { LIMITS } from '../base/limits.js'
 import type { Logger } from '../base/logger.js'
 import { formatTime, MINUTE_MS, spanText } from '../base/time.js'
+import type { Reckoning } from '../store/record-schemas.js'
 import { Records } from '../store/records.js'
 import type { Store } from '../store/store.js'
 import type { ClockStatus } from './views.js'
-
-interface Reckoning {
-  /** The node's own count of the time. */
-  readonly ownMs: number
-  /** The machine's boot, and how long ago that was, at that time. */
-  readonly boot: string
-  readonly uptimeMs: number
-  /** For how long the system clock has disagreed. Absent while it agrees. */
-  readonly apartMs?: number | undefined
-}
 
 /** Asking for the uptime costs a file read, and the time is asked for at every rating. */
 const RECKON_MS = 250
@@ -27,7 +18,7 @@ const RECKON_MS = 250
  */
 export class Timekeeper implements ExpiryClock {
   readonly purpose = 'expiry'
-  readonly #record: Records<'time', Reckoning>
+  readonly #record: Records<'meta'>
   #last: Reckoning | undefined
   #reckonedAtMs = -Infinity
 

@@ -47,7 +47,7 @@ export interface Components {
   readonly steps: Steps
   readonly introductions: Introductions
   readonly outputs: ManagedFiles
-  readonly meta: Records<'lastSync' | 'joined', string>
+  readonly meta: Records<'meta'>
 }
 
 export async function loadComponents(

@@ -1,9 +1,9 @@
 import type { KeyId } from '../core/keys.js'
-import type { Contact } from '../modules/peers/index.js'
 import { parseAddress } from '../net/address.js'
 import { requireOnline } from '../node/facade.js'
 import type { Runtime } from '../node/runtime.js'
 import type { KithNode } from '../node/types.js'
+import type { Contact } from '../store/record-schemas.js'
 import type { LocalSwarm } from './swarm.js'
 import { Wire } from './wire.js'
 

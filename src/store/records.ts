@@ -1,20 +1,27 @@
-import { view } from '../base/bytes.js'
-import type { Change, Store, Table } from './store.js'
+import { quote } from '../base/text.js'
+import { readRecord } from './read-record.js'
+import type { KeyIn, ValueIn } from './record-schemas.js'
+import type { Change, Store } from './store.js'
+import type { RecordTable } from './tables.js'
 
 /** A small table of JSON records, all kept in memory and written through to the store. */
-export class Records<K extends string, V> {
-  readonly #values = new Map<K, V>()
+export class Records<T extends RecordTable> {
+  readonly #values = new Map<KeyIn<T>, ValueIn<T>>()
   readonly #store: Store
-  readonly #table: Table
+  readonly #table: T
 
-  constructor(store: Store, table: Table) {
+  constructor(store: Store, table: T) {
     this.#store = store
     this.#table = table
   }
 
+  /** Fails with DAMAGED if a record does not fit its schema: it may be a block, so it cannot be skipped. */
   load(): Promise<void> {
-    return this.#store.scan(this.#table, (key, value) => {
-      this.#values.set(key as K, JSON.parse(view(value).toString()) as V)
+    return this.#store.scan(this.#table, (key, bytes) => {
+      const read = readRecord(this.#table, key, bytes)
+      if (read.fault !== undefined)
+        throw this.#store.damaged(`the record ${quote(key, 80)} in its table of ${this.#table} ${read.fault}`)
+      this.#values.set(key as KeyIn<T>, read.value as ValueIn<T>)
     })
   }
 
@@ -22,24 +29,28 @@ export class Records<K extends string, V> {
     return this.#values.size
   }
 
-  get(key: K): V | undefined {
-    return this.#values.get(key)
+  get<K extends KeyIn<T>>(key: K): ValueIn<T, K> | undefined {
+    return this.#values.get(key) as ValueIn<T, K> | undefined
   }
 
-  entries(): [K, V][] {
+  entries(): [KeyIn<T>, ValueIn<T>][] {
     return [...this.#values]
   }
 
   /** Sets a record, or deletes it. Readers see it at once; if the write fails, it is taken back. */
-  set(key: K, value: V | undefined, also: readonly Change[] = []): Promise<void> {
+  set<K extends KeyIn<T>>(
+    key: K,
+    value: ValueIn<T, K> | undefined,
+    also: readonly Change[] = [],
+  ): Promise<void> {
     return this.setMany([[key, value]], also)
   }
 
-  async setMany(
-    updates: readonly (readonly [K, V | undefined])[],
+  async setMany<K extends KeyIn<T>>(
+    updates: readonly (readonly [K, ValueIn<T, K> | undefined])[],
     also: readonly Change[] = [],
   ): Promise<void> {
-    const before = updates.map(([key]) => this.#values.get(key))
+    const before = updates.map(([key]) => this.get(key))
     for (const [key, value] of updates) this.remember(key, value)
     try {
       await this.#store.write([...updates.map(([key, value]) => this.changeFor(key, value)), ...also])
@@ -51,14 +62,16 @@ export class Records<K extends string, V> {
     }
   }
 
-  async deleteWhere(isStale: (value: V, key: K) => boolean): Promise<[K, V][]> {
+  async deleteWhere(
+    isStale: (value: ValueIn<T>, key: KeyIn<T>) => boolean,
+  ): Promise<[KeyIn<T>, ValueIn<T>][]> {
     const stale = this.entries().filter(([key, value]) => isStale(value, key))
     await this.setMany(stale.map(([key]) => [key, undefined]))
     return stale
   }
 
   /** With `remember`, for a record that must reach the disk in one write with other things. */
-  changeFor(key: K, value: V | undefined): Change {
+  changeFor<K extends KeyIn<T>>(key: K, value: ValueIn<T, K> | undefined): Change {
     return {
       table: this.#table,
       key,
@@ -66,7 +79,7 @@ export class Records<K extends string, V> {
     }
   }
 
-  remember(key: K, value: V | undefined): void {
+  remember<K extends KeyIn<T>>(key: K, value: ValueIn<T, K> | undefined): void {
     if (value === undefined) this.#values.delete(key)
     else this.#values.set(key, value)
   }

@@ -32,6 +32,12 @@ export const TABLES = {
 } as const
 export type Table = keyof typeof TABLES
 
+/** The tables of bytes. Every other has JSON records, and needs a schema in record-schemas.ts. */
+const BYTE_TABLES = ['letters', 'statements'] as const satisfies Table[]
+export type RecordTable = Exclude<Table, (typeof BYTE_TABLES)[number]>
+
+export const isRecordTable = (table: Table): table is RecordTable => !BYTE_TABLES.some((one) => one === table)
+
 export const TABLE_NAMES = Object.keys(TABLES) as Table[]
 
 /** Sets a key, or without a value deletes it. Keys are strings of one character a byte. */

@@ -62,7 +62,7 @@ test.each([
 
 test('a record that could not be written is taken back', async () => {
   const { store } = await opened()
-  const records = new Records<string, number>(store, 'peers')
+  const records = new Records(store, 'nonces')
   await records.set('a', 1)
   await store.close()
   await expect(records.set('a', 2)).rejects.toMatchObject({ code: 'STOPPED' })

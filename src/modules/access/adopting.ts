@@ -1,11 +1,12 @@
 import { KithError } from '../../base/errors.js'
 import { listOf, quote } from '../../base/text.js'
 import type { KeyId } from '../../core/keys.js'
-import { fingerprintOf, keyText } from '../../formats/keys/key-text.js'
 import { splitBlock } from '../../files/block.js'
+import { fingerprintOf, keyText } from '../../formats/keys/key-text.js'
 import { lineOptions } from '../../openssh/key-lines.js'
 import { adoptExactLines, adoptLines, keysOutside } from '../../openssh/outside.js'
-import { rewritten, type OutputRecord, type Rendering } from './rendering.js'
+import type { OutputRecord } from '../../store/record-schemas.js'
+import { rewritten, type Rendering } from './rendering.js'
 
 export interface FirstWrite {
   readonly file: Buffer

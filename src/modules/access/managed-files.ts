@@ -12,6 +12,7 @@ import { fingerprintOf } from '../../formats/keys/key-text.js'
 import type { Context } from '../../kernel/context.js'
 import { DialectWatch, type Dialect } from '../../openssh/dialect.js'
 import { checkSshd, type SshdVerdict } from '../../openssh/sshd.js'
+import type { OutputRecord } from '../../store/record-schemas.js'
 import { Records } from '../../store/records.js'
 import type { Author } from '../identity/index.js'
 import type { Ledger } from '../ledger/index.js'
@@ -27,7 +28,6 @@ import {
   released,
   rewritten,
   straysIn,
-  type OutputRecord,
   type Rendering,
 } from './rendering.js'
 import { parseOptions, parseRole } from './role-input.js'
@@ -54,7 +54,7 @@ const CHECK_MS = 5 * SECOND_MS
 
 /** Keeps managed files current. A file that cannot be written stays as it was, and `status` says so. */
 export class ManagedFiles {
-  readonly #records: Records<string, OutputRecord>
+  readonly #records: Records<'outputs'>
   readonly #outcomes = new Map<string, Outcome>()
   readonly #renderings = new WeakMap<OutputRecord, { grounds: readonly unknown[]; rendering: Rendering }>()
   /** Logins must not wait for every name in a large web to be rated, so the two kinds take separate turns. */

@@ -8,17 +8,8 @@ import { fingerprintNamedBy } from '../../kernel/settings/schema.js'
 import type { Exported } from '../../kernel/views.js'
 import type { Dialect } from '../../openssh/dialect.js'
 import { keysOutside } from '../../openssh/outside.js'
+import type { OutputRecord } from '../../store/record-schemas.js'
 import { removalsOf, type Login } from './logins.js'
-import type { OutputFormat } from './views.js'
-
-/** An output as it is stored. */
-export interface OutputRecord {
-  readonly format: OutputFormat
-  readonly role?: string | undefined
-  readonly options?: string | undefined
-  /** The team that it was added for. Another team's keys never go into it. */
-  readonly team?: string | undefined
-}
 
 /** How far a team has come. It only ever rises, so a file shows when this node knows less than it once did. */
 export interface Progress {

@@ -2,17 +2,16 @@ import { fromBinary, toHex } from '../../base/bytes.js'
 import { MultiMap } from '../../base/multimap.js'
 import type { KeyId } from '../../core/keys.js'
 import { issuerOfSlot } from '../../core/statements/slot.js'
+import type { Header, KeyIn, ValueIn } from '../../store/record-schemas.js'
 import { Records } from '../../store/records.js'
 import type { Change, Store } from '../../store/store.js'
 import type { StoredStatement } from './stored-statement.js'
 
-type Header = readonly [sequence: number, hexId: string]
-
 /** The sequences and ids of evicted statements, kept so that nothing older can take their slots. */
 export class EvictedHeaders {
-  readonly #slots: Records<string, Header>
+  readonly #slots: Records<'evicted'>
   /** For an issuer with too many headers to keep, the highest sequence among them. */
-  readonly #floors: Records<KeyId, number>
+  readonly #floors: Records<'floors'>
 
   constructor(
     store: Store,
@@ -74,7 +73,11 @@ export class EvictedHeaders {
   }
 }
 
-function note<K extends string, V>(records: Records<K, V>, key: K, value: V | undefined): Change {
+function note<T extends 'evicted' | 'floors'>(
+  records: Records<T>,
+  key: KeyIn<T>,
+  value: ValueIn<T> | undefined,
+): Change {
   records.remember(key, value)
   return records.changeFor(key, value)
 }

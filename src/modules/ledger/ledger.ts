@@ -64,7 +64,7 @@ export class Ledger {
   readonly #follower: Follower
   readonly #intake: Intake
   readonly #quota: Quota
-  readonly #local: Records<string, Vouch>
+  readonly #local: Records<'localVouches'>
   readonly #writer = new Mutex()
   readonly #reviewJob: Job
   #gathering: { entries: Entry[]; outcomes: Promise<Outcome[][]> } | undefined

@@ -10,15 +10,6 @@ import { Records } from '../../store/records.js'
 import type { Follower, StatementIndex, StoredStatement } from '../ledger/index.js'
 import { Membership, NO_MEMBERSHIP, worldOf } from './membership.js'
 
-/** Where this node stands in its team's line of charters. It is all that is stored about the team. */
-interface Anchor {
-  readonly team: string
-  /** The charter adopted. */
-  readonly charter: string
-  /** The latest one adopted whose checkpoint has all arrived. */
-  readonly complete?: string | undefined
-}
-
 /** What the statements and the anchor come to, until a statement, a rotation or an expiry changes it. */
 interface Snapshot {
   readonly me: KeyId
@@ -32,7 +23,7 @@ export class TeamTracker implements Follower {
   readonly facts = new TeamFacts()
   readonly world: World
   readonly charters: Charters
-  readonly #anchor: Records<'anchor', Anchor>
+  readonly #anchor: Records<'team'>
   #snapshot: Snapshot | undefined
   /** The keyring that was last amended, and with what. */
   #amended: { keyring: Keyring; membership: Membership } | undefined

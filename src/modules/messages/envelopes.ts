@@ -72,7 +72,7 @@ export function signEnvelope(nodeKey: Signer, envelope: Envelope): Uint8Array {
 /** Checks envelopes, and remembers their nonces across restarts so that none is taken twice. */
 export class Envelopes {
   /** When each was seen, by source and nonce. */
-  readonly #nonces: Records<string, number>
+  readonly #nonces: Records<'nonces'>
   readonly #counts = new Map<string, number>()
 
   constructor(private readonly context: Context) {

@@ -10,21 +10,13 @@ import { sha256 } from '../../crypto/signature.js'
 import { keyText } from '../../formats/keys/key-text.js'
 import type { Context } from '../../kernel/context.js'
 import type { Message } from '../../kernel/views.js'
+import type { Received } from '../../store/record-schemas.js'
 import { Records } from '../../store/records.js'
 import type { Change } from '../../store/store.js'
 import type { Handover, Identity } from '../identity/index.js'
 import type { Ledger } from '../ledger/index.js'
 import { trustedNameOf } from '../names/index.js'
 import { readLetter, type Attachment, type Letter } from './letter.js'
-
-interface Received {
-  readonly from: KeyId
-  readonly receivedAtMs: number
-  /** Its place in the inbox, whatever the clock did. */
-  readonly order: number
-  readonly charge: number
-  readonly fromStranger: boolean
-}
 
 /** A sender repeats only its oldest unconfirmed message, so a short memory is enough. */
 const REMEMBERED_IDS = 32
@@ -39,9 +31,9 @@ export const chargeFor = (sealed: Uint8Array): number => Math.max(sealed.length,
 
 /** Messages received. They are stored as they came, sealed to the identity, so a locked node can take them. */
 export class Inbox {
-  readonly #received: Records<string, Received>
+  readonly #received: Records<'inbox'>
   /** The latest ids from each sender, which outlast the messages themselves. */
-  readonly #delivered: Records<KeyId, string[]>
+  readonly #delivered: Records<'delivered'>
   readonly #turn = new Mutex()
 
   constructor(

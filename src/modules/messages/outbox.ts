@@ -8,20 +8,13 @@ import { sealTo } from '../../crypto/sealed-box.js'
 import { keyText, parseIdentity } from '../../formats/keys/key-text.js'
 import type { Context } from '../../kernel/context.js'
 import type { OutgoingMessage } from '../../kernel/views.js'
+import type { Queued } from '../../store/record-schemas.js'
 import { Records } from '../../store/records.js'
 import type { Ledger } from '../ledger/index.js'
 import { isTrusted, notTrusted, trustedNameOf } from '../names/index.js'
 import { looksLikeIdentity } from '../peers/index.js'
 import { chargeFor, letterId, noSuchMessage } from './inbox.js'
 import { writeLetter, type Attachment } from './letter.js'
-
-export interface Queued {
-  readonly to: KeyId
-  readonly name: string
-  readonly sentAtMs: number
-  readonly order: number
-  readonly charge: number
-}
 
 export interface Draft {
   text?: string | Uint8Array | undefined
@@ -32,7 +25,7 @@ export interface Draft {
 export class Outbox {
   /** Why the last attempt on each recipient failed. */
   readonly errors = new Map<KeyId, string>()
-  readonly #queued: Records<string, Queued>
+  readonly #queued: Records<'outbox'>
 
   constructor(
     private readonly context: Context,

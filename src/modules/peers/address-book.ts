@@ -2,27 +2,13 @@ import { LIMITS } from '../../base/limits.js'
 import type { KeyId } from '../../core/keys.js'
 import { TOFU_MS } from '../../core/peer-state.js'
 import { formatAddress, type Address } from '../../net/address.js'
+import type { Contact } from '../../store/record-schemas.js'
 import { Records } from '../../store/records.js'
 import type { Context } from '../../kernel/context.js'
 
-/** Where a peer can be found. One that the user chose is filed by its address, any other by its peer id. */
-export interface Contact {
-  /** Chosen by the user, or given by the peer itself. */
-  readonly addresses: readonly string[]
-  /** What others say, kept apart so that it cannot displace those. */
-  readonly heard?: readonly string[] | undefined
-  readonly peerId?: string | undefined
-  readonly key?: KeyId | undefined
-  /** When the user last asked for it, with `connect` or in the settings. */
-  readonly chosenMs?: number | undefined
-  /** It is in the settings or a flag, and is dropped when it no longer is. */
-  readonly configured?: boolean | undefined
-  readonly seenMs?: number | undefined
-}
-
 /** Kith's own address book: libp2p's forgets an address after an hour. */
 export class AddressBook {
-  readonly #records: Records<string, Contact>
+  readonly #records: Records<'addresses'>
 
   constructor(private readonly context: Context) {
     this.#records = new Records(context.store, 'addresses')

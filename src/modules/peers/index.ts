@@ -1,8 +1,8 @@
 // What this node thinks of other nodes: admission, trust on first use and reputation.
-export { AddressBook, type Contact } from './address-book.js'
+export { AddressBook } from './address-book.js'
 export { Admission } from './admission.js'
 export { Alarms } from './alarms.js'
-export { Reputations, type StoredClaim } from './reputations.js'
+export { Reputations } from './reputations.js'
 export { PeerStandings, type ReputationSource } from './standings.js'
 export { TrustStore } from './trust-store.js'
 export { looksLikeIdentity, resolveWho, type Search } from './who.js'

@@ -5,25 +5,11 @@ import type { KeyId } from '../../core/keys.js'
 import { isChecked } from '../../core/peer-state.js'
 import { afterEvent, aged, isMalicious, withHearsay, type Behaviour } from '../../core/reputation.js'
 import { NEUTRAL_REPUTATION } from '../../core/trust.js'
+import type { StoredClaim, ScoreRecord } from '../../store/record-schemas.js'
 import { Records } from '../../store/records.js'
 import type { Context } from '../../kernel/context.js'
 import { Signal } from '../../kernel/events.js'
 import type { TrustStore } from './trust-store.js'
-
-export interface ScoreRecord {
-  /** As it was at `atMs`. */
-  readonly own: number
-  readonly events: number
-  readonly atMs: number
-  readonly lastSuccessMs?: number | undefined
-}
-
-export interface StoredClaim {
-  readonly issuer: KeyId
-  readonly subject: KeyId
-  readonly score: number
-  readonly atMs: number
-}
 
 /** Twice the age at which a claim is refused, so one that has been dropped can never be replayed. */
 const CLAIM_KEPT_MS = 2 * LIMITS.claimAgeMs
@@ -35,8 +21,8 @@ export class Reputations {
   readonly changed: Signal<KeyId>
   /** Whether an issuer's claims still count. They fall with its key. */
   isCredible: (issuer: KeyId) => boolean = () => true
-  readonly #scores: Records<KeyId, ScoreRecord>
-  readonly #claims: Records<string, StoredClaim>
+  readonly #scores: Records<'scores'>
+  readonly #claims: Records<'claims'>
   readonly #claimants = new MultiMap<KeyId, KeyId>()
 
   constructor(

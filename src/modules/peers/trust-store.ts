@@ -3,22 +3,10 @@ import { HOUR_MS, MINUTE_MS } from '../../base/time.js'
 import type { KeyId } from '../../core/keys.js'
 import { mayBecome, TOFU_MS, type PeerState } from '../../core/peer-state.js'
 import { keyText } from '../../formats/keys/key-text.js'
+import type { PeerRecord } from '../../store/record-schemas.js'
 import { Records } from '../../store/records.js'
 import type { Context } from '../../kernel/context.js'
 import { Signal } from '../../kernel/events.js'
-
-export interface PeerRecord {
-  readonly state: PeerState
-  /** The name that the peer first gave itself, or that I gave it. */
-  readonly name?: string | undefined
-  readonly alias?: string | undefined
-  readonly firstSeenMs?: number | undefined
-  readonly lastSeenMs?: number | undefined
-  /** Only trust on first use expires. */
-  readonly expiresAtMs?: number | undefined
-  /** Outlives `unblock` and `forget`, so that such a key is never trusted on first use again. */
-  readonly wasBlocked?: boolean | undefined
-}
 
 const NEXT_STEP: Partial<Record<PeerState, string>> = {
   tofu: 'check its key and vouch for it first, with "kith add NAME KEY"',
@@ -28,7 +16,7 @@ const NEXT_STEP: Partial<Record<PeerState, string>> = {
 /** This node's own view of each peer. It is never gossiped, and gives no confidence. */
 export class TrustStore {
   readonly changed: Signal<KeyId>
-  readonly #records: Records<KeyId, PeerRecord>
+  readonly #records: Records<'peers'>
 
   constructor(private readonly context: Context) {
     this.#records = new Records(context.store, 'peers')

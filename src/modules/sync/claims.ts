@@ -9,8 +9,9 @@ import type { Context } from '../../kernel/context.js'
 import type { Job } from '../../kernel/scheduler.js'
 import { identityField } from '../../net/frames.js'
 import type { Gossip } from '../../net/gossip.js'
+import type { StoredClaim } from '../../store/record-schemas.js'
 import type { Ledger } from '../ledger/index.js'
-import type { Reputations, StoredClaim } from '../peers/index.js'
+import type { Reputations } from '../peers/index.js'
 import type { Sessions } from './sessions.js'
 
 const VERSION = 1

@@ -8,12 +8,12 @@ import { NEUTRAL_REPUTATION } from '../../core/trust.js'
 import { keyText } from '../../formats/keys/key-text.js'
 import type { Peer, Reputation } from '../../kernel/views.js'
 import { formatAddress, parseAddress, peerIdOf } from '../../net/address.js'
+import type { Contact } from '../../store/record-schemas.js'
 import type { Ledger } from '../ledger/index.js'
 import { trustedNameOf } from '../names/index.js'
 import {
   resolveWho,
   type AddressBook,
-  type Contact,
   type Reputations,
   type Search,
   type TrustStore,

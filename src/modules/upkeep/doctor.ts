@@ -27,7 +27,7 @@ export interface DoctorParts {
   readonly outputs: ManagedFiles
   readonly book: AddressBook
   readonly recoveryGate: RecoveryGate
-  readonly meta: Pick<Records<'lastSync', string>, 'get'>
+  readonly meta: Pick<Records<'meta'>, 'get'>
   /** The connected peers that this node has synced with. Undefined while it is offline. */
   readonly synced: readonly KeyId[] | undefined
 }

@@ -5,23 +5,19 @@ import { isChecked } from '../../../core/peer-state.js'
 import type { Terms } from '../../../core/kinds/team-content.js'
 import { rolesFrom } from '../../../core/team/invitations.js'
 import type { Context } from '../../../kernel/context.js'
+import type { Introduction } from '../../../store/record-schemas.js'
 import { Records } from '../../../store/records.js'
 import type { Author, Identity } from '../../identity/index.js'
 import type { Ledger } from '../../ledger/index.js'
 import { isTrusted, localKey } from '../../names/index.js'
 import type { TrustStore } from '../../peers/index.js'
 
-export interface Introduction {
-  readonly terms: Terms
-  readonly used: readonly { readonly vouch: Vouch; readonly published: boolean }[]
-}
-
 /** Kept this long after its end, to tell a late user that it was used or has expired. */
 const KEPT_MS = 30 * DAY_MS
 
 /** Invitations between two people, with no team. They stay on the inviter's node. */
 export class Introductions {
-  readonly #records: Records<KeyId, Introduction>
+  readonly #records: Records<'invitations'>
 
   constructor(
     private readonly context: Context,

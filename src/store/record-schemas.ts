@@ -1,0 +1,207 @@
+// What each table of JSON records may contain. A record that does not fit stops the node from starting,
+// so a schema must accept all that any release has written. It checks shapes, and leaves ranges and
+// spellings to the code that takes the input. Fields that it does not list are kept as they are.
+//
+// Titles and labels are what docs/api-record.txt calls these types.
+import * as z from 'zod'
+import { KEY_TYPES, USES } from '../core/keys.js'
+import type { Vouch } from '../core/kinds/content.js'
+import type { Terms } from '../core/kinds/team-content.js'
+import { PEER_STATES } from '../core/peer-state.js'
+import { TRUST_LEVELS } from '../core/trust.js'
+import type { RecordTable } from './tables.js'
+
+/**
+ * A field that the first release stored unchecked, as a program in plain JavaScript gave it. It may
+ * be anything, or missing, and is read as it was written.
+ */
+const unchecked = <T>(meant: z.ZodType<T>): z.ZodType<T> =>
+  z.unknown().optional().meta({ meant }) as z.ZodType<T>
+
+/**
+ * A number read from the clock, or worked out from one. A program may supply the clock, and JSON turns
+ * its NaN or Infinity into null and its Date into a string.
+ */
+const FROM_CLOCK = z
+  .custom<number>((value) => typeof value === 'number' || typeof value === 'string' || value === null)
+  .meta({ meant: z.number() })
+
+const record = <Shape extends z.ZodRawShape>(
+  title: string,
+  shape: Shape,
+): z.ZodReadonly<z.ZodObject<Shape>> => z.object(shape).readonly().meta({ title })
+
+/** For a type that the core declares. A field that is added there must be added here too. */
+const recordOf = <T>(title: string, shape: { [K in keyof T]-?: z.ZodType<T[K]> }): z.ZodType<T> =>
+  record(title, shape) as z.ZodType as z.ZodType<T>
+
+const KEY_ID = z
+  .templateLiteral([z.enum(KEY_TYPES).meta({ title: 'KeyType' }), ':', z.string()])
+  .meta({ title: 'KeyId' })
+const STRINGS = z.array(z.string()).readonly()
+
+const VOUCH = recordOf<Vouch>('Vouch', {
+  type: z.literal('vouch'),
+  name: z.string(),
+  key: KEY_ID,
+  trust: z.enum(TRUST_LEVELS).meta({ title: 'Trust' }),
+  uses: z.array(z.enum(USES).meta({ title: 'Use' })).readonly(),
+  expiresAt: FROM_CLOCK.optional(),
+})
+
+const TERMS = recordOf<Terms>('Terms', {
+  name: z.string(),
+  roles: STRINGS,
+  token: KEY_ID,
+  expiresAt: z.number(),
+  accessUntil: z.number().optional(),
+  accessMs: z.number().optional(),
+  uses: z.number(),
+  witness: KEY_ID,
+  witnessNode: KEY_ID,
+  cites: STRINGS,
+})
+
+const CONTACT = record('Contact', {
+  /** Chosen by the user, or given by the peer itself. */
+  addresses: STRINGS,
+  /** What others say, kept apart so that it cannot displace those. */
+  heard: STRINGS.optional(),
+  peerId: z.string().optional(),
+  key: KEY_ID.optional(),
+  /** When the user last asked for it, with `connect` or in the settings. */
+  chosenMs: FROM_CLOCK.optional(),
+  /** It is in the settings or a flag, and is dropped when it no longer is. */
+  configured: z.boolean().optional(),
+  seenMs: FROM_CLOCK.optional(),
+})
+/** Where a peer can be found. One that the user chose is filed by its address, any other by its peer id. */
+export type Contact = z.infer<typeof CONTACT>
+
+const STORED_CLAIM = record('StoredClaim', {
+  issuer: KEY_ID,
+  subject: KEY_ID,
+  score: z.number(),
+  atMs: z.number(),
+})
+/** The score that one peer says it gives another. */
+export type StoredClaim = z.infer<typeof STORED_CLAIM>
+
+const HEADER = z
+  .tuple([z.number().meta({ label: 'sequence' }), z.string().meta({ label: 'hexId' })])
+  .readonly()
+  .meta({ title: 'Header' })
+/** What is remembered of an evicted statement. */
+export type Header = z.infer<typeof HEADER>
+
+const RECEIVED = record('Received', {
+  from: KEY_ID,
+  receivedAtMs: FROM_CLOCK,
+  /** Its place in the inbox, whatever the clock did. */
+  order: z.number(),
+  /** The bytes that it counts for, against the inbox's limit. */
+  charge: z.number(),
+  fromStranger: z.boolean(),
+})
+/** A message in the inbox. Its sealed text is in the table of letters. */
+export type Received = z.infer<typeof RECEIVED>
+
+const QUEUED = record('Queued', {
+  to: KEY_ID,
+  name: z.string(),
+  sentAtMs: FROM_CLOCK,
+  order: z.number(),
+  charge: z.number(),
+})
+/** A message that waits to be delivered. Its sealed text is in the table of letters. */
+export type Queued = z.infer<typeof QUEUED>
+
+const INTRODUCTION = record('Introduction', {
+  terms: TERMS,
+  /** The vouch made for each person who has used it. It is published once the identity is unlocked. */
+  used: z.array(z.object({ vouch: VOUCH, published: z.boolean() }).readonly()).readonly(),
+})
+/** An invitation outside any team. */
+export type Introduction = z.infer<typeof INTRODUCTION>
+
+const RECKONING = record('Reckoning', {
+  /** The node's own count of the time. */
+  ownMs: FROM_CLOCK,
+  /** The machine's boot, and how long ago that was, at that time. */
+  boot: unchecked(z.string()),
+  uptimeMs: unchecked(z.number()),
+  /** For how long the system clock has disagreed. Absent while it agrees. */
+  apartMs: FROM_CLOCK.optional(),
+})
+/** The last reading of the clock that expiry goes by. */
+export type Reckoning = z.infer<typeof RECKONING>
+
+const OUTPUT_RECORD = record('OutputRecord', {
+  format: z
+    .enum(['authorized-keys', 'revoked-keys', 'known-hosts', 'allowed-signers', 'age'])
+    .meta({ title: 'OutputFormat' }),
+  role: z.string().optional(),
+  options: z.string().optional(),
+  /** The team that it was added for. Another team's keys never go into it. */
+  team: z.string().optional(),
+})
+/** How a managed file is to be written. */
+export type OutputRecord = z.infer<typeof OUTPUT_RECORD>
+
+const PEER_RECORD = record('PeerRecord', {
+  state: z.enum(PEER_STATES).meta({ title: 'PeerState' }),
+  /** The name that the peer first gave itself, or that I gave it. */
+  name: z.string().optional(),
+  alias: z.string().optional(),
+  firstSeenMs: FROM_CLOCK.optional(),
+  lastSeenMs: FROM_CLOCK.optional(),
+  /** Only trust on first use expires. */
+  expiresAtMs: FROM_CLOCK.optional(),
+  /** Outlives `unblock` and `forget`, so that such a key is never trusted on first use again. */
+  wasBlocked: z.boolean().optional(),
+})
+/** This node's own view of a peer. */
+export type PeerRecord = z.infer<typeof PEER_RECORD>
+
+const SCORE_RECORD = record('ScoreRecord', {
+  /** As it was at `atMs`. It fades with time. */
+  own: FROM_CLOCK,
+  events: z.number(),
+  atMs: FROM_CLOCK,
+  lastSuccessMs: FROM_CLOCK.optional(),
+})
+/** The score that a peer has earned by what this node saw it do. */
+export type ScoreRecord = z.infer<typeof SCORE_RECORD>
+
+const ANCHOR = record('Anchor', {
+  team: z.string(),
+  /** The charter adopted. */
+  charter: z.string(),
+  /** The latest one adopted whose checkpoint has all arrived. */
+  complete: z.string().optional(),
+})
+
+/** A `z.record` is a table of many records of one type. A `z.object` is a table of a few, each with its name. */
+export const RECORD_SCHEMAS = {
+  addresses: z.record(z.string(), CONTACT),
+  claims: z.record(z.string(), STORED_CLAIM),
+  delivered: z.record(KEY_ID, z.array(z.string())),
+  evicted: z.record(z.string(), HEADER),
+  floors: z.record(KEY_ID, z.number()),
+  hold: z.object({ restored: z.literal(true), gaps: z.literal(true), sources: z.array(KEY_ID) }),
+  inbox: z.record(z.string(), RECEIVED),
+  invitations: z.record(KEY_ID, INTRODUCTION),
+  localVouches: z.record(z.string(), VOUCH),
+  // The store keeps its format version here too, and reads that for itself.
+  meta: z.object({ lastSync: z.string(), joined: z.string(), time: RECKONING }),
+  nonces: z.record(z.string(), FROM_CLOCK),
+  outbox: z.record(z.string(), QUEUED),
+  outputs: z.record(z.string(), OUTPUT_RECORD),
+  peers: z.record(KEY_ID, PEER_RECORD),
+  scores: z.record(KEY_ID, SCORE_RECORD),
+  team: z.object({ anchor: ANCHOR }),
+} satisfies Record<RecordTable, z.ZodRecord | z.ZodObject>
+
+type Contents = { [T in RecordTable]: z.infer<(typeof RECORD_SCHEMAS)[T]> }
+export type KeyIn<T extends RecordTable> = keyof Contents[T] & string
+export type ValueIn<T extends RecordTable, K extends KeyIn<T> = KeyIn<T>> = Contents[T][K]
