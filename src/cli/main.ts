@@ -3,9 +3,10 @@ import { CommanderError, type Command } from 'commander'
 import { asKithError, codeOf, exitStatusOf, KithError } from '../base/errors.js'
 import { onLockFailure, wipeOnExit } from '../guard/process.js'
 import { buildProgram } from './program.js'
+import { wordsOf } from './support/command.js'
 import { Terminal } from './support/terminal.js'
 
-/** Messages name the argument that they stumble on, so no private key may get as far as a command. */
+/** An error may quote the argument that caused it, so a private key is refused before any command sees it. */
 async function refusePrivateKeys(args: readonly string[]): Promise<void> {
   // Joined, because the shell splits an unquoted "$(cat key)" into words.
   const text = args.join(' ')
@@ -16,8 +17,7 @@ async function refusePrivateKeys(args: readonly string[]): Promise<void> {
 }
 
 function usageError(error: CommanderError, command: Command): KithError {
-  const words: string[] = []
-  for (let step: Command | null = command; step; step = step.parent) words.unshift(step.name())
+  const words = wordsOf(command)
   const [message = '', suggestion] = error.message.replace(/^error: /, '').split('\n')
   return new KithError('BAD_USAGE', {
     message: error.code === 'commander.help' ? `"${words.join(' ')}" needs a command` : message.slice(0, 200),
@@ -27,22 +27,25 @@ function usageError(error: CommanderError, command: Command): KithError {
 
 async function main(args: string[]): Promise<void> {
   const program = buildProgram()
-  let reached = program
+  // The deepest command that the line has named so far. A usage error points to its help.
+  let reached: Command = program
   wipeOnExit()
   onLockFailure((error) => {
     onLockFailure(() => undefined)
-    // The daemon's stderr is its log, and it says this there and in its status.
+    // The daemon's stderr is its log, so it reports memory that cannot be locked by itself.
     if (reached.name() !== 'daemon')
       new Terminal(args.includes('--json')).warn([`${error.message}; ${error.hint}`])
   })
   const follow = (command: Command): void => {
-    command.hook('preSubcommand', (_parent, next) => void (reached = next))
+    command.hook('preSubcommand', (_parent, next) => {
+      if (next.name() !== 'help') reached = next
+    })
     command.commands.forEach(follow)
   }
   follow(program)
   try {
     await refusePrivateKeys(args)
-    // A PEM block given as an argument begins with dashes, and would be taken for a flag.
+    // A PEM block given as an argument begins with dashes, and would be taken for a flag without the line end.
     const words =
       args.length === 0 ? ['--help'] : args.map((arg) => (/^-{4,5} ?BEGIN/.test(arg) ? `\n${arg}` : arg))
     await program.parseAsync(words, { from: 'user' })
@@ -54,7 +57,7 @@ async function main(args: string[]): Promise<void> {
   }
 }
 
-// A reader such as `head` that has seen enough is no failure. Output that cannot be written is one.
+// A reader that closes the pipe early, as `head` does, is no failure. Any other failure to write is one.
 process.stdout.on('error', (error) => {
   if (codeOf(error) !== 'EPIPE') new Terminal(process.argv.includes('--json')).fail(asKithError(error))
   process.exit(codeOf(error) === 'EPIPE' ? undefined : 3)

@@ -1,9 +1,9 @@
 import { readFileSync } from 'node:fs'
-import { Command } from 'commander'
 import { packageFile } from '../base/package.js'
 import { addBoxCommands } from './commands/box.js'
 import { addCompletionCommand } from './commands/completion.js'
 import { addFileCommands } from './commands/files.js'
+import { addHelpCommands, shortHelp } from './commands/help.js'
 import { addIdentityCommands } from './commands/identity.js'
 import { addJoiningCommands } from './commands/joining.js'
 import { addMessageCommands } from './commands/messages.js'
@@ -16,37 +16,46 @@ import { addTeamCommands } from './commands/team.js'
 import { addTryingCommands } from './commands/trying.js'
 import { addUpkeepCommands } from './commands/upkeep.js'
 import { addVaultCommands } from './commands/vault.js'
+import { KithCommand } from './support/command.js'
 
-const GROUPS = {
-  'Node:': addNodeCommands,
-  'Identity:': addIdentityCommands,
-  'Names:': addNameCommands,
-  'Files:': addFileCommands,
-  'Teams:': (program: Command) =>
-    [addJoiningCommands, addTeamCommands, addOutputCommands].forEach((add) => add(program)),
-  'Peers:': addPeerCommands,
-  'Messages:': addMessageCommands,
-  'Secrets:': (program: Command) => [addVaultCommands, addBoxCommands].forEach((add) => add(program)),
-  'Upkeep:': (program: Command) =>
-    [addUpkeepCommands, addPageCommand, addCompletionCommand].forEach((add) => add(program)),
-  'Trying it:': addTryingCommands,
+/** The headings of `kith help all`, each with the functions that declare its commands. */
+const SECTIONS = {
+  'This node:': [addNodeCommands],
+  'Teams and SSH logins:': [addJoiningCommands, addTeamCommands, addOutputCommands],
+  'Names and their keys:': [addNameCommands],
+  'My identity:': [addIdentityCommands],
+  'Files:': [addFileCommands],
+  'Peers:': [addPeerCommands],
+  'Messages:': [addMessageCommands],
+  'Passwords, and files in memory:': [addVaultCommands, addBoxCommands],
+  'Upkeep:': [addUpkeepCommands, addPageCommand, addCompletionCommand],
+  'Trying it:': [addTryingCommands],
 }
 
-export function buildProgram(): Command {
+/** `kith` itself, whose help is one screen rather than a list of every command. */
+class Program extends KithCommand {
+  override helpInformation(): string {
+    return shortHelp(this)
+  }
+}
+
+export function buildProgram(): KithCommand {
   const { version } = JSON.parse(readFileSync(packageFile('package.json'), 'utf8')) as {
     version: string
   }
-  const program = new Command('kith')
-    .description('A web of trust for SSH, git-signing and age keys.')
+  const program = new Program('kith')
+    .example('kith team remove ben --wait 30s')
     .version(version)
     .option('--home <dir>', 'the folder with the keys, settings and store (or KITH_HOME)')
     .option('--json', 'print JSON')
     .option('--yes', 'confirm without asking')
     .option('--passphrase-file <file>', 'read the passphrase from a file (or KITH_PASSPHRASE_FILE)')
     .configureHelp({ showGlobalOptions: true })
-    // Usage errors are reported by the caller, in the same form as any other.
+    // main.ts reports usage errors, in the same form as any other.
     .configureOutput({ outputError: () => undefined, writeErr: () => undefined })
     .exitOverride()
-  for (const [heading, addCommands] of Object.entries(GROUPS)) addCommands(program.commandsGroup(heading))
+  for (const [heading, adders] of Object.entries(SECTIONS))
+    for (const addCommands of adders) addCommands(program.commandsGroup(heading))
+  addHelpCommands(program)
   return program
 }

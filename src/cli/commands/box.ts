@@ -1,7 +1,6 @@
 import { createReadStream } from 'node:fs'
 import type { Readable } from 'node:stream'
 import { StringDecoder } from 'node:string_decoder'
-import type { Command } from 'commander'
 import { sendPiece, wiping } from '../../api/body.js'
 import { daemonAnswers } from '../../api/client.js'
 import { KithError } from '../../base/errors.js'
@@ -10,25 +9,37 @@ import { formatBytes, printable, quote } from '../../base/text.js'
 import { noDaemonForBox } from '../../box/errors.js'
 import { PREFIX, requireVirtual } from '../../box/paths.js'
 import { action, type Cli } from '../support/cli.js'
+import type { KithCommand } from '../support/command.js'
 import { shortTime, table } from '../support/layout.js'
 import { toJson } from '../support/terminal.js'
 
-export function addBoxCommands(program: Command): void {
-  const box = program.command('box').description("keep files in the daemon's memory, encrypted")
+export function addBoxCommands(program: KithCommand): void {
+  const box = program
+    .command('box')
+    .description("keep files in the daemon's memory, encrypted")
+    .example('kith box put vfs://keys/deploy deploy.pem')
+    .example('kith box cat vfs://keys/deploy')
   box
     .command('put <path> [file]')
     .description('store a file, or stdin, at vfs://PATH, in place of what is there')
+    .example('kith box put vfs://keys/deploy deploy.pem')
     .action(action(put))
-  box.command('cat <path>').description('write the file at vfs://PATH to stdout').action(action(cat))
+  box
+    .command('cat <path>')
+    .description('write the file at vfs://PATH to stdout')
+    .example('kith box cat vfs://keys/deploy')
+    .action(action(cat))
   box
     .command('ls [path]')
     .description('list vfs://PATH, or the top of the box')
-    .option('-r, --recursive', 'list what its folders hold too')
+    .example('kith box ls vfs://keys --recursive')
+    .option('-r, --recursive', 'list what is in its folders too')
     .action(action(list))
   box
     .command('rm <path>')
     .description('remove vfs://PATH')
-    .option('-r, --recursive', 'remove a folder with all that it holds')
+    .example('kith box rm vfs://keys/deploy')
+    .option('-r, --recursive', 'remove a folder with all that is in it')
     .action(action(remove))
 }
 

@@ -1,10 +1,10 @@
 import { readFile, stat } from 'node:fs/promises'
-import type { Command } from 'commander'
 import { KithError } from '../../base/errors.js'
 import { writeAtomically } from '../../base/files.js'
 import { LIMITS } from '../../base/limits.js'
 import { plural, printable, quote } from '../../base/text.js'
 import { action, type Cli } from '../support/cli.js'
+import type { KithCommand } from '../support/command.js'
 import { digestsOf, readInput, requireStdinOnce } from '../support/input.js'
 import { keyLabel, table } from '../support/layout.js'
 import { hasTerminal } from '../support/prompt.js'
@@ -13,10 +13,11 @@ import { colour, toJson } from '../support/terminal.js'
 const NAMESPACE_HELP = 'what the signature is for; git uses "git"'
 const JSON_FORMATS = ['graph', 'peers', 'reputation']
 
-export function addFileCommands(program: Command): void {
+export function addFileCommands(program: KithCommand): void {
   program
     .command('sign <file>')
     .description("sign a file with my identity, in OpenSSH's format")
+    .example('kith sign release.tar.gz')
     .option('--out <sig>', 'where to write the signature, or - for stdout (default: FILE.sig)')
     .option('--namespace <name>', NAMESPACE_HELP, 'file')
     .action(action(sign))
@@ -24,6 +25,7 @@ export function addFileCommands(program: Command): void {
   program
     .command('verify <file> <sig>')
     .description('check a signature, and whether its key is trusted')
+    .example('kith verify release.tar.gz release.tar.gz.sig --from ben')
     .option('--from <name>', 'accept only this signer')
     .option('--namespace <name>', NAMESPACE_HELP, 'file')
     .action(
@@ -51,7 +53,8 @@ export function addFileCommands(program: Command): void {
 
   program
     .command('inspect <file>')
-    .description('show which public keys a file holds; changes nothing')
+    .description('list the public keys in a file; changes nothing')
+    .example('kith inspect ~/.ssh/authorized_keys')
     .action(
       action(async (cli, file: string) => {
         const [{ inspect }, { bytes, source }] = await Promise.all([
@@ -84,15 +87,19 @@ export function addFileCommands(program: Command): void {
 
   program
     .command('export <format> [names...]')
+    .summary('print keys for sshd, git or age, or what this node knows')
     .description(
-      'print bundle, authorized-keys, revoked-keys, known-hosts, allowed-signers, age, dot, graph, peers or reputation',
+      'Print keys for sshd, git or age: authorized-keys, revoked-keys, known-hosts, allowed-signers or age. Or print what this node knows: bundle (its signed statements, for "kith import"), dot, graph, peers or reputation.',
     )
+    .example('kith export authorized-keys --role ops')
+    .example('kith export bundle > kith.bundle')
     .option('--role <role>', 'only those with this role in the team')
     .action(action(exportAs))
 
   program
     .command('import <file>')
-    .description('take in a bundle, a file of peers or reputation, or a SporeDB keyring; never overwrites')
+    .description('take in an exported bundle, peers or reputation, or a SporeDB keyring; never overwrites')
+    .example('kith import kith.bundle')
     .action(
       action(async (cli, path: string) => {
         const { bytes, source } = await readInput(path, LIMITS.bundleBytes)

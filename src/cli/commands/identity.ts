@@ -1,16 +1,17 @@
-import type { Command } from 'commander'
 import { KithError } from '../../base/errors.js'
 import { LIMITS } from '../../base/limits.js'
 import { plural } from '../../base/text.js'
 import { action, type Cli } from '../support/cli.js'
+import type { KithCommand } from '../support/command.js'
 import { readInput } from '../support/input.js'
 import { certificateAdvice, idLines } from '../support/layout.js'
 import { effectLines } from '../support/team-step.js'
 
-export function addIdentityCommands(program: Command): void {
+export function addIdentityCommands(program: KithCommand): void {
   program
     .command('lock')
-    .description('wipe the identity key from memory; the daemon keeps gossiping and answering')
+    .description('wipe the identity key from memory; the daemon keeps syncing and answering')
+    .example('kith lock')
     .action(
       action(async (cli) => {
         const result = await cli.client.call('lock', {})
@@ -22,7 +23,8 @@ export function addIdentityCommands(program: Command): void {
 
   program
     .command('unlock')
-    .description("hold the identity key in the daemon's guarded memory")
+    .description("keep the identity key in the daemon's memory, so that it can sign without asking")
+    .example('kith unlock --for 15m')
     .option('--for <duration>', 'lock again after this long, such as 15m')
     .action(
       action(async (cli, options: { for?: string }) => {
@@ -36,6 +38,8 @@ export function addIdentityCommands(program: Command): void {
   program
     .command('passphrase')
     .description("change the identity key's passphrase")
+    .example('kith passphrase')
+    .example('kith passphrase --passphrase-file old.txt --new-passphrase-file new.txt')
     .option('--new-passphrase-file <file>', 'read the new passphrase from a file')
     .option('--no-passphrase', 'store the key without one from now on')
     .action(action(changePassphrase))
@@ -43,12 +47,15 @@ export function addIdentityCommands(program: Command): void {
   program
     .command('revoke')
     .description('declare my key compromised, for good')
+    .example('kith revoke')
+    .example('kith revoke --certificate revocation-kith1q8w3z7rm.pem')
     .option('--certificate <file>', 'publish a revocation certificate instead; needs no key')
     .action(action(revoke))
 
   program
     .command('rotate')
-    .description('retire my key in favour of a new one, which inherits its vouches')
+    .description('retire my key in favour of a new one, which inherits the trust in it')
+    .example('kith rotate')
     .action(
       action(async (cli) => {
         const { name, key } = await cli.client.call('id', {})

@@ -1,9 +1,9 @@
 import { existsSync } from 'node:fs'
-import type { Command } from 'commander'
 import { codeOf, messageOf } from '../../base/errors.js'
 import { LIMITS } from '../../base/limits.js'
 import { listOf } from '../../base/text.js'
 import { action, collect, wholeNumber, type Cli } from '../support/cli.js'
+import type { KithCommand } from '../support/command.js'
 import { readInput } from '../support/input.js'
 import { certificateAdvice, shortTime } from '../support/layout.js'
 import type { InitFlags } from '../support/setup.js'
@@ -17,11 +17,16 @@ interface InviteFlags {
   via?: string
 }
 
-export function addJoiningCommands(program: Command): void {
+export function addJoiningCommands(program: KithCommand): void {
   program
     .command('invite <name>')
-    .description('make a token that lets someone join my team or, without one, vouch with me for each other')
-    .option('--role <role>', 'may be repeated (default: member)', collect)
+    .summary('make a token that lets a person or a host join')
+    .description(
+      'Make a token that lets a person or a host join my team. If I have no team, whoever uses it and I vouch for each other instead.',
+    )
+    .example('kith invite dee --role ops > dee.token')
+    .example("kith invite 'web-*' --uses 20 --via web-1")
+    .option('--role <role>', 'a role to grant; may be repeated (default: member)', collect)
     .option('--expires <when>', 'when the token ends (default: 7d)')
     .option('--access-expires <when>', 'when the access ends: a date, or a duration from joining')
     .option(
@@ -48,7 +53,8 @@ export function addJoiningCommands(program: Command): void {
   withInitFlags(
     program
       .command('join <token...>')
-      .description('use an invitation, given as a token, a file or -; makes an identity if there is none'),
+      .description('use an invitation, given as a token, a file or -; makes an identity if there is none')
+      .example('kith join dee.token'),
   )
     .option('--name <name>', "the new identity's name (default: the one invited)")
     .action(action(join))

@@ -1,28 +1,31 @@
 import { mkdir, readFile } from 'node:fs/promises'
 import { basename, join } from 'node:path'
-import type { Command } from 'commander'
 import { KithError } from '../../base/errors.js'
 import { readBounded, writeAtomically } from '../../base/files.js'
 import { LIMITS } from '../../base/limits.js'
 import { formatBytes, plural, printable } from '../../base/text.js'
 import type { Message } from '../../node/index.js'
 import { action, collect, type Cli } from '../support/cli.js'
+import type { KithCommand } from '../support/command.js'
 import { readInput, requireStdinOnce } from '../support/input.js'
 import { shortTime, table } from '../support/layout.js'
 import { colour } from '../support/terminal.js'
 
 type Shown = Message & { savedAs?: string }
 
-export function addMessageCommands(program: Command): void {
+export function addMessageCommands(program: KithCommand): void {
   program
     .command('send <name> [text...]')
     .description('send an encrypted message to a trusted name; without text or a file, it reads stdin')
+    .example('kith send ben "the deploy is done"')
+    .example('kith send ben --file notes.pdf')
     .option('--file <file>', 'attach a file')
     .action(action(send))
 
   program
     .command('inbox')
     .description('read the messages received')
+    .example('kith inbox --save ~/Downloads')
     .option('--save <dir>', 'write attached files to this folder')
     .option('--clear', 'delete the messages once they have been shown')
     .option('--delete <id>', 'delete a message instead of reading any; may be repeated', collect)
@@ -31,6 +34,7 @@ export function addMessageCommands(program: Command): void {
   program
     .command('outbox')
     .description('list the messages that wait to be delivered')
+    .example('kith outbox')
     .option('--cancel <id>', 'drop a message first; may be repeated', collect)
     .action(
       action(async (cli, { cancel }: { cancel?: string[] }) => {

@@ -1,8 +1,8 @@
-import type { Command } from 'commander'
 import { exitStatusOf, KithError } from '../../base/errors.js'
 import { plural } from '../../base/text.js'
 import type { Binding, ExplainedBinding } from '../../node/index.js'
 import { action, collect, type Cli } from '../support/cli.js'
+import type { KithCommand } from '../support/command.js'
 import { readKeyArgument } from '../support/input.js'
 import {
   bindingTable,
@@ -19,10 +19,12 @@ import { colour } from '../support/terminal.js'
 const USE_HELP = 'what an SSH key is for: login, sign or host; may be repeated (default: login and sign)'
 const SHOWN_VOUCHERS = 12
 
-export function addNameCommands(program: Command): void {
+export function addNameCommands(program: KithCommand): void {
   program
     .command('add <name> <key...>')
-    .description('vouch that a key, which you have checked, belongs to a name')
+    .description('vouch for a key: sign that I have checked that it belongs to a name')
+    .example('kith add ben ben.pub --expires 1y')
+    .example('kith add cy cy-identity.txt --trust high')
     .option(
       '--trust <level>',
       "how far to rely on this key's own vouches: none, low, medium, high or ultimate",
@@ -59,6 +61,8 @@ export function addNameCommands(program: Command): void {
   program
     .command('remove <name> [key...]')
     .description('withdraw my vouch for a name, or for one of its keys')
+    .example('kith remove ben')
+    .example('kith remove ben old-laptop.pub')
     .action(
       action(async (cli, name: string, key: string[]) => {
         const file = key.length > 0 ? await readKeyArgument(key) : undefined
@@ -75,11 +79,17 @@ export function addNameCommands(program: Command): void {
       }),
     )
 
-  addOwnKeyCommands(program.command('key').description('add or remove my own SSH and age keys'))
+  addOwnKeyCommands(
+    program
+      .command('key')
+      .description('add or remove my own SSH and age keys')
+      .example('kith key add ~/.ssh/id_ed25519.pub'),
+  )
 
   program
     .command('get <name>')
     .description("print a name's trusted keys")
+    .example('kith get ben')
     .action(
       action(async (cli, name: string) => {
         const bindings = await orEmpty(cli, cli.client.call('get', { name }))
@@ -89,7 +99,8 @@ export function addNameCommands(program: Command): void {
 
   program
     .command('show <name>')
-    .description('show every key claimed for a name, why it stands as it does, and what is missing')
+    .description('show every key claimed for a name, and why each is trusted or not')
+    .example('kith show ben')
     .action(
       action(async (cli, name: string) => {
         const bindings = await orEmpty(cli, cli.client.call('show', { name }))
@@ -100,7 +111,8 @@ export function addNameCommands(program: Command): void {
   program
     .command('list')
     .description('list the trusted keys')
-    .option('--all', 'list every key that has any standing')
+    .example('kith list --all')
+    .option('--all', 'also list the keys that are not trusted, or only partly')
     .action(
       action(async (cli, { all }: { all?: boolean }) => {
         const bindings = await cli.out.progress('Rating keys', () => cli.client.call('list', { all }))
@@ -109,10 +121,12 @@ export function addNameCommands(program: Command): void {
     )
 }
 
-function addOwnKeyCommands(key: Command): void {
+function addOwnKeyCommands(key: KithCommand): void {
   key
     .command('add <key...>')
-    .description('list a key in my profile, so that it is trusted wherever I am')
+    .description('list a key as mine, so that it is trusted wherever I am')
+    .example('kith key add ~/.ssh/id_ed25519.pub')
+    .example('kith key add /etc/ssh/ssh_host_ed25519_key.pub --use host')
     .option('--use <use>', USE_HELP, collect)
     .action(
       action(async (cli, words: string[], flags: { use?: string[] }) => {
@@ -127,7 +141,8 @@ function addOwnKeyCommands(key: Command): void {
 
   key
     .command('remove <key...>')
-    .description('take a key, given whole or by fingerprint, out of my profile')
+    .description('stop listing a key as mine; give it whole or by fingerprint')
+    .example('kith key remove ~/.ssh/id_ed25519.pub')
     .action(
       action(async (cli, words: string[]) => {
         const { bytes, source } = await readKeyArgument(words)

@@ -1,7 +1,7 @@
-import type { Command } from 'commander'
 import { plural, printable } from '../../base/text.js'
 import type { KithEvent, NodeStatus } from '../../node/index.js'
 import { action, collect } from '../support/cli.js'
+import type { KithCommand } from '../support/command.js'
 import {
   certificateAdvice,
   fields,
@@ -15,18 +15,19 @@ import {
 import type { DaemonFlags, InitFlags } from '../support/setup.js'
 import { colour } from '../support/terminal.js'
 
-export function withInitFlags(command: Command): Command {
+export function withInitFlags(command: KithCommand): KithCommand {
   return command
     .option('--listen <multiaddr>', 'where to listen for peers; may be repeated', collect)
     .option('--open', 'admit strangers too, on first use')
     .option('--no-passphrase', 'store the identity key without a passphrase')
 }
 
-export function addNodeCommands(program: Command): void {
+export function addNodeCommands(program: KithCommand): void {
   withInitFlags(
     program
       .command('init <name>')
-      .description('make an identity, its settings and its revocation certificate'),
+      .description('make an identity, its settings, and a certificate that revokes it if it is lost')
+      .example('kith init ana'),
   ).action(
     action(async (cli, name: string, flags: InitFlags) => {
       const { revocationFile } = await (await import('../support/setup.js')).initialise(cli, name, flags)
@@ -40,7 +41,13 @@ export function addNodeCommands(program: Command): void {
     }),
   )
 
-  withInitFlags(program.command('daemon').description('run the node, in the foreground'))
+  withInitFlags(
+    program
+      .command('daemon')
+      .description('run the node, in the foreground: sync with peers and keep files current')
+      .example('kith daemon')
+      .example('kith daemon --name web-1 --no-passphrase --join-file web-1.token'),
+  )
     .option('--name <name>', 'make an identity first, if the home has none')
     .option('--join-file <file>', 'join with the token in a file, unless this home has joined before')
     .option('--connect <address>', 'a peer to stay connected to; may be repeated', collect)
@@ -49,6 +56,7 @@ export function addNodeCommands(program: Command): void {
   program
     .command('id')
     .description('show who I am')
+    .example('kith id')
     .action(
       action(async (cli) => {
         const id = await cli.client.call('id', {})
@@ -58,7 +66,8 @@ export function addNodeCommands(program: Command): void {
 
   program
     .command('status')
-    .description('show what the node holds and does')
+    .description("show the node's state, its jobs and any warnings")
+    .example('kith status')
     .action(
       action(async (cli) => {
         const status = await cli.client.call('status', {})
@@ -69,6 +78,7 @@ export function addNodeCommands(program: Command): void {
   program
     .command('watch')
     .description('print events as they happen')
+    .example('kith watch --json')
     .action(
       action(async (cli) => {
         const [{ createInterface }, { Readable }] = await Promise.all([
@@ -89,6 +99,7 @@ export function addNodeCommands(program: Command): void {
   program
     .command('stop')
     .description('stop the daemon')
+    .example('kith stop')
     .action(
       action(async (cli) => {
         const result = await cli.client.call('stop', {})

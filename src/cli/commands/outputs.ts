@@ -1,8 +1,8 @@
 import { resolve } from 'node:path'
-import type { Command } from 'commander'
 import { printable } from '../../base/text.js'
 import type { OutputChange } from '../../node/index.js'
 import { action, type Cli } from '../support/cli.js'
+import type { KithCommand } from '../support/command.js'
 import { table } from '../support/layout.js'
 import { colour } from '../support/terminal.js'
 
@@ -13,12 +13,21 @@ interface AddFlags {
   dryRun?: boolean
 }
 
-export function addOutputCommands(program: Command): void {
-  const output = program.command('output').description('keep files current for sshd, git and age')
+export function addOutputCommands(program: KithCommand): void {
+  const output = program
+    .command('output')
+    .description('keep files current for sshd, git and age')
+    .example('kith output add authorized-keys ~/.ssh/authorized_keys --role ops')
+    .example('kith output list')
 
   output
     .command('add <format> <path>')
-    .description('keep a block in a file: authorized-keys, revoked-keys, known-hosts, allowed-signers or age')
+    .summary('keep a marked block of keys current in a file')
+    .description(
+      'Keep a marked block of keys current in a file. The format is authorized-keys, revoked-keys, known-hosts, allowed-signers or age.',
+    )
+    .example('kith output add authorized-keys ~/.ssh/authorized_keys --role ops --dry-run')
+    .example('kith output add allowed-signers ~/.ssh/allowed_signers')
     .option('--role <role>', 'only those with this role (authorized-keys: every member by default)')
     .option('--options <text>', 'authorized_keys options that this host adds to every line')
     .option('--adopt', 'move lines that the block would repeat into it, and keep a backup')
@@ -28,6 +37,7 @@ export function addOutputCommands(program: Command): void {
   output
     .command('list')
     .description('list the files that are kept, and whether each is current')
+    .example('kith output list')
     .action(
       action(async (cli) => {
         const outputs = await cli.client.call('output-list', {})
@@ -49,6 +59,7 @@ export function addOutputCommands(program: Command): void {
   output
     .command('remove <path>')
     .description('stop keeping a file; its lines stay, and the markers go')
+    .example('kith output remove ~/.ssh/authorized_keys')
     .action(
       action(async (cli, path: string) => {
         const result = await cli.client.call('output-remove', { path: resolve(path) })

@@ -1,10 +1,12 @@
-import type { Command } from 'commander'
 import { action } from '../support/cli.js'
+import type { KithCommand } from '../support/command.js'
 
-export function addPageCommand(program: Command): void {
+export function addPageCommand(program: KithCommand): void {
   program
     .command('ui')
-    .description('print a link to a live, read-only picture of the web')
+    .description('print a link to a live, read-only picture of who trusts whom')
+    .example('kith ui')
+    .example('kith ui --stop')
     .option('--stop', 'close the page, and end its link')
     .action(
       action(async (cli, { stop }: { stop?: boolean }) => {

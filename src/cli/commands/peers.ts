@@ -1,12 +1,13 @@
-import type { Command } from 'commander'
 import { printable } from '../../base/text.js'
 import type { Peer, Reputation } from '../../node/index.js'
 import { action } from '../support/cli.js'
+import type { KithCommand } from '../support/command.js'
 import { share, shortTime, table } from '../support/layout.js'
 import { colour } from '../support/terminal.js'
 
+/** For each command: its description, and what it prints after the peer's name. */
 const STATE_CHANGES = {
-  pin: ["give a verified key's word full weight, whatever its reputation", 'is pinned.'],
+  pin: ["count a verified key's vouches in full, whatever its reputation", 'is pinned.'],
   block: ['refuse a key: drop its connection, and count nothing that it says', 'is blocked.'],
   unblock: ['lift a block', 'is no longer blocked. It will not be trusted on first use again.'],
   forget: [
@@ -18,10 +19,11 @@ const STATE_CHANGES = {
 const label = ({ name, key }: Pick<Peer, 'name' | 'key'>): string =>
   name === null ? (key ?? '') : `${name} (${key ?? ''})`
 
-export function addPeerCommands(program: Command): void {
+export function addPeerCommands(program: KithCommand): void {
   program
     .command('connect <address>')
     .description('dial a peer, and keep dialling it across restarts')
+    .example('kith connect web-1.example.org:7470')
     .action(
       action(async (cli, address: string) => {
         const peer = await cli.out.progress('Connecting', () => cli.client.call('connect', { address }))
@@ -39,6 +41,7 @@ export function addPeerCommands(program: Command): void {
   program
     .command('disconnect <address>')
     .description('stop dialling an address that "connect" was given')
+    .example('kith disconnect web-1.example.org:7470')
     .action(
       action(async (cli, address: string) => {
         cli.out.result(
@@ -51,6 +54,7 @@ export function addPeerCommands(program: Command): void {
   program
     .command('peers')
     .description('list the peers that this node knows')
+    .example('kith peers')
     .action(
       action(async (cli) => {
         const peers = await cli.client.call('peers', {})
@@ -65,6 +69,7 @@ export function addPeerCommands(program: Command): void {
     program
       .command(`${name} <who>`)
       .description(description)
+      .example(`kith ${name} ben`)
       .action(
         action(async (cli, who: string) => {
           const peer = await cli.client.call(name, { who })
@@ -76,6 +81,7 @@ export function addPeerCommands(program: Command): void {
   program
     .command('alias <who> <text>')
     .description('give a peer a label of my own, or "" to remove it')
+    .example('kith alias ben "Ben at work"')
     .action(
       action(async (cli, who: string, text: string) => {
         const peer = await cli.client.call('alias', { who, text })
@@ -85,7 +91,8 @@ export function addPeerCommands(program: Command): void {
 
   program
     .command('reputation [who]')
-    .description("show peers' scores")
+    .description('show how well peers have behaved, as scores from 0 to 1')
+    .example('kith reputation ben')
     .action(
       action(async (cli, who: string | undefined) => {
         const scores = await cli.client.call('reputation', { who })
@@ -95,7 +102,11 @@ export function addPeerCommands(program: Command): void {
 
   program
     .command('report <who> <behaviour>')
-    .description('record an event: success, error, timeout, spam, protocol_violation or invalid_signature')
+    .summary('record something that a peer did, which moves its score')
+    .description(
+      'Record something that a peer did, which moves its score: success, error, timeout, spam, protocol_violation or invalid_signature.',
+    )
+    .example('kith report ben spam')
     .action(
       action(async (cli, who: string, behaviour: string) => {
         const scores = await cli.client.call('report', { who, behaviour })

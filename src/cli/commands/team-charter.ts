@@ -1,7 +1,7 @@
 import { resolve } from 'node:path'
-import type { Command } from 'commander'
 import { printable } from '../../base/text.js'
 import { action, collect, wholeNumber } from '../support/cli.js'
+import type { KithCommand } from '../support/command.js'
 import { takeStep, withDryRun, withStepFlags, type StepFlags } from '../support/team-step.js'
 
 interface CharterFlags extends StepFlags {
@@ -9,17 +9,26 @@ interface CharterFlags extends StepFlags {
   undoBans?: boolean
 }
 
-const QUORUM_HELP = 'change the quorum in the same step'
-const UNDO_HELP = 'leave out the bans that the departing key has made since the last charter'
+const QUORUM_HELP = 'also set how many admins it takes to grant access'
+const UNDO_HELP =
+  'leave out the bans that the departing key has made since the admins or the quorum last changed'
 
 export const spareAdvice = (path: string): string =>
   `Move your seat's spare, ${printable(path)}, somewhere safe and offline.\nIt has no passphrase, and it is how you get your seat back if your key is lost.`
 
-/** The commands that make a new charter. */
-export function addCharterCommands(team: Command): void {
-  const admin = team.command('admin').description('add or remove an admin')
+/** The commands that change the team's charter: the signed list of its admins, with its quorum. */
+export function addCharterCommands(team: KithCommand): void {
+  const admin = team
+    .command('admin')
+    .description('add or remove an admin')
+    .example('kith team admin add ben --quorum 2')
 
-  withStepFlags(admin.command('add <name>').description('give a member a seat'))
+  withStepFlags(
+    admin
+      .command('add <name>')
+      .description('make a member an admin')
+      .example('kith team admin add ben --quorum 2'),
+  )
     .option('--quorum <n>', QUORUM_HELP, wholeNumber)
     .action(
       action(async (cli, name: string, flags: CharterFlags) => {
@@ -31,7 +40,12 @@ export function addCharterCommands(team: Command): void {
       }),
     )
 
-  withStepFlags(admin.command('remove <name>').description('take a seat away, with its spare'))
+  withStepFlags(
+    admin
+      .command('remove <name>')
+      .description("end an admin's powers, and those of their offline recovery key")
+      .example('kith team admin remove ben --quorum 1'),
+  )
     .option('--quorum <n>', QUORUM_HELP, wholeNumber)
     .option('--undo-bans', UNDO_HELP)
     .action(
@@ -47,7 +61,8 @@ export function addCharterCommands(team: Command): void {
   withStepFlags(
     team
       .command('quorum')
-      .description('set how many admins it takes to grant')
+      .description('set how many admins it takes to grant access')
+      .example('kith team quorum 2')
       .argument('<n>', 'how many', wholeNumber),
   ).action(
     action(async (cli, quorum: number, flags: StepFlags) => {
@@ -58,7 +73,15 @@ export function addCharterCommands(team: Command): void {
     }),
   )
 
-  withStepFlags(team.command('spare').description('give my seat a new spare, in place of any that it had'))
+  withStepFlags(
+    team
+      .command('spare')
+      .summary('make my spare: an offline recovery key for an admin')
+      .description(
+        'Make a new spare: a recovery key to keep offline, which can do all that I can do as an admin. Any earlier spare of mine stops working.',
+      )
+      .example('kith team spare --out /media/usb/acme-spare.pem'),
+  )
     .requiredOption('--out <file>', 'where to write it')
     .action(
       action(async (cli, flags: StepFlags & { out: string }) => {
@@ -74,9 +97,13 @@ export function addCharterCommands(team: Command): void {
   withDryRun(
     team
       .command('recover')
-      .description("put this identity in a spare's seat, in place of a lost or stolen key"),
+      .summary('become an admin again, after my key was lost or stolen')
+      .description(
+        'Make this identity an admin in place of a lost or stolen key. It takes that admin\'s spare: the offline recovery key from "team create" or "team spare".',
+      )
+      .example('kith team recover --recovery acme-spare.pem --connect web-1.example.org:7470'),
   )
-    .requiredOption('--recovery <file>', "the seat's spare")
+    .requiredOption('--recovery <file>', "the admin's spare (offline recovery key)")
     .option('--connect <address>', 'a node of the team to learn its state from; may be repeated', collect)
     .option('--undo-bans', UNDO_HELP)
     .action(
@@ -94,14 +121,25 @@ export function addCharterCommands(team: Command): void {
     )
 
   withStepFlags(
-    team.command('heal').description('end a split: propose a charter that follows both mine and its rivals'),
+    team
+      .command('heal')
+      .summary('reunite a team that has rival lists of admins')
+      .description(
+        'Reunite a team that has split, because rival changes were made to its list of admins. This proposes one list that follows both mine and its rivals.',
+      )
+      .example('kith team heal --dry-run'),
   ).action(
     action(async (cli, flags: StepFlags) => {
       await takeStep(cli, { flags, call: (step, parts) => cli.client.call('team-heal', step, parts) })
     }),
   )
 
-  withDryRun(team.command('leave').description('give up my roles, and my seat if I have one')).action(
+  withDryRun(
+    team
+      .command('leave')
+      .description('give up my roles, and stop being an admin if I am one')
+      .example('kith team leave --dry-run'),
+  ).action(
     action(async (cli, flags: StepFlags) => {
       await takeStep(cli, {
         flags,

@@ -1,10 +1,10 @@
 import { resolve } from 'node:path'
-import type { Command } from 'commander'
 import { KithError } from '../../base/errors.js'
 import { LIMITS } from '../../base/limits.js'
 import { listOf, printable, quote } from '../../base/text.js'
 import type { Confirmations, TeamStatus } from '../../node/index.js'
 import { action, collect, type Cli } from '../support/cli.js'
+import type { KithCommand } from '../support/command.js'
 import { readInput, readKeyArgument } from '../support/input.js'
 import { fields, shortTime, table, wrap } from '../support/layout.js'
 import { effectLines, takeStep, withStepFlags, type StepFlags } from '../support/team-step.js'
@@ -26,13 +26,21 @@ interface RemoveFlags extends StepFlags {
   keepInvitation?: boolean
 }
 
-export function addTeamCommands(program: Command): void {
-  const team = program.command('team').description('say who may log in where')
+export function addTeamCommands(program: KithCommand): void {
+  const team = program
+    .command('team')
+    .description('say who may log in where')
+    .example('kith team add cy cy.pub --role ops')
+    .example('kith team remove ben --wait 30s')
 
   team
     .command('create <name>')
     .description('make a team, with me as its admin')
-    .option('--recovery-dir <dir>', "where to write my seat's spare (default: the home)")
+    .example('kith team create acme --recovery-dir offline')
+    .option(
+      '--recovery-dir <dir>',
+      'where to write my offline recovery key, called a spare (default: the home)',
+    )
     .action(
       action(async (cli, name: string, { recoveryDir }: { recoveryDir?: string }) => {
         const input = { name, recoveryDir: recoveryDir === undefined ? undefined : resolve(recoveryDir) }
@@ -44,8 +52,13 @@ export function addTeamCommands(program: Command): void {
       }),
     )
 
-  withStepFlags(team.command('add <name> [key...]').description('grant a name and roles'))
-    .option('--role <role>', 'may be repeated (default: member)', collect)
+  withStepFlags(
+    team
+      .command('add <name> [key...]')
+      .description('let someone in: grant a name, and roles, to their keys')
+      .example('kith team add cy cy.pub --role ops --expires 90d'),
+  )
+    .option('--role <role>', 'a role to grant; may be repeated (default: member)', collect)
     .option('--expires <when>', 'a duration such as 90d, or a date')
     .option('--options <text>', 'authorized_keys options, such as from="10.0.0.0/8"')
     .option('--use <use>', 'what an SSH key is for: login, sign or host; may be repeated', collect)
@@ -68,7 +81,10 @@ export function addTeamCommands(program: Command): void {
     )
 
   withStepFlags(
-    team.command('import <file>').description('grant what an authorized_keys file holds, options kept'),
+    team
+      .command('import <file>')
+      .description('grant a role to the keys in an authorized_keys file, with their options')
+      .example('kith team import web-1.keys --role ops --dry-run'),
   )
     .requiredOption('--role <role>', 'the role to grant')
     .option(
@@ -95,7 +111,9 @@ export function addTeamCommands(program: Command): void {
   withStepFlags(
     team
       .command('remove <name>')
-      .description("end a member's access, one of their roles, or one of their keys"),
+      .description("end a member's access, one of their roles, or one of their keys")
+      .example('kith team remove ben --wait 30s')
+      .example('kith team remove ben --role ops'),
   )
     .option('--role <role>', 'end only this role')
     .option('--key <fingerprint>', 'end only this key')
@@ -108,6 +126,7 @@ export function addTeamCommands(program: Command): void {
   team
     .command('pending')
     .description('list what waits for admins to approve it')
+    .example('kith team pending')
     .action(
       action(async (cli) => {
         const items = await cli.client.call('team-pending', {})
@@ -121,7 +140,10 @@ export function addTeamCommands(program: Command): void {
     )
 
   withStepFlags(
-    team.command('approve <name-or-id>').description("add my seat's vote to something that waits"),
+    team
+      .command('approve <name-or-id>')
+      .description('add my vote, as an admin, to a change that waits')
+      .example('kith team approve cy'),
   ).action(
     action(async (cli, what: string, flags: StepFlags) => {
       await takeStep(cli, {
@@ -135,6 +157,7 @@ export function addTeamCommands(program: Command): void {
   team
     .command('why <name>')
     .description('say why a name has or lacks each role')
+    .example('kith team why ben')
     .action(
       action(async (cli, name: string) => {
         const result = await cli.client.call('team-why', { name })
@@ -148,7 +171,8 @@ export function addTeamCommands(program: Command): void {
 
   team
     .command('status')
-    .description('show who holds what, and which hosts are behind')
+    .description('show who has which role, and which hosts are behind')
+    .example('kith team status')
     .action(
       action(async (cli) => {
         const status = await cli.client.call('team-status', {})

@@ -1,9 +1,9 @@
-import type { Command } from 'commander'
 import { KithError } from '../../base/errors.js'
 import { LIMITS } from '../../base/limits.js'
 import { plural, printable, quote } from '../../base/text.js'
 import type { DemoStep } from '../../sim/demo.js'
 import { action, collect, wholeNumber, type Cli } from '../support/cli.js'
+import type { KithCommand } from '../support/command.js'
 import { readInput } from '../support/input.js'
 import { share, statusText, table, wrap } from '../support/layout.js'
 import { colour } from '../support/terminal.js'
@@ -18,10 +18,11 @@ interface AnalyzeFlags {
   threshold?: string
 }
 
-export function addTryingCommands(program: Command): void {
+export function addTryingCommands(program: KithCommand): void {
   program
     .command('demo')
-    .description('watch a vouch spread, an impostor fail and a revocation land, on a real local swarm')
+    .description('watch trust spread, an impostor fail and a revocation land, on real local nodes')
+    .example('kith demo')
     .action(
       action(async ({ out }) => {
         const { runDemo } = await import('../../sim/demo.js')
@@ -39,6 +40,7 @@ export function addTryingCommands(program: Command): void {
   program
     .command('analyze <vouches.csv>')
     .description('rate a list of issuer,subject,trust[,name] rows; needs no home')
+    .example('kith analyze vouches.csv --root ana --block cy')
     .requiredOption('--root <id>', ROOT_HELP)
     .option('--reputation <id=score>', 'give a key a score from 0 to 1; may be repeated', collect)
     .option('--block <id>', 'block a key; may be repeated', collect)
@@ -46,11 +48,16 @@ export function addTryingCommands(program: Command): void {
     .option('--threshold <number>', 'the confidence at which a key is trusted (default: 1)')
     .action(action(analyzeList))
 
-  const sim = program.command('sim').description('run and set up simulations')
+  const sim = program
+    .command('sim')
+    .description('run and set up simulations')
+    .example('kith sim run partition')
 
   sim
     .command('run <scenario>')
     .description('play a TOML or JSON scenario on real nodes, or a shipped one such as "puppets"')
+    .example('kith sim run puppets')
+    .example('kith sim run mine.toml --seed 4')
     .option('--seed <n>', "in place of the scenario's seed", wholeNumber)
     .action(
       action(async (cli, scenario: string, flags: { seed?: number }) =>
@@ -61,6 +68,7 @@ export function addTryingCommands(program: Command): void {
   sim
     .command('node <swarm.toml> <label>')
     .description('run a daemon that enrols itself as one node of a swarm, as docker-compose.yml does')
+    .example('kith sim node config/swarm.toml ana --shared /srv/kith/shared')
     .requiredOption('--shared <dir>', 'where the nodes leave invitations and public keys for each other')
     .action(
       action(async (cli, path: string, label: string, { shared }: { shared: string }) =>
@@ -70,7 +78,8 @@ export function addTryingCommands(program: Command): void {
 
   sim
     .command('seed <vouches.csv>')
-    .description('fill a new home with a web, really signed')
+    .description('fill a new home with a list of vouches, signed by throwaway keys')
+    .example('kith sim seed vouches.csv --root ana --home trial')
     .requiredOption('--root <id>', ROOT_HELP)
     .action(
       action(async ({ home, out }, path: string, { root }: { root: string }) => {

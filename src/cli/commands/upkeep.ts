@@ -1,45 +1,59 @@
 import { access } from 'node:fs/promises'
 import { resolve } from 'node:path'
-import type { Command } from 'commander'
 import { daemonAnswers } from '../../api/client.js'
 import { KithError } from '../../base/errors.js'
 import { unreadable } from '../../base/files.js'
 import { formatBytes, plural, printable, quote } from '../../base/text.js'
 import type { Check, Restored } from '../../node/index.js'
 import { action, wholeNumber, type Cli } from '../support/cli.js'
+import type { KithCommand } from '../support/command.js'
 import { columns, shortTime, table } from '../support/layout.js'
 import { colour } from '../support/terminal.js'
 
 /** A home that will not open is what the doctor is for, so these are findings rather than failures. */
 const UNOPENED = ['DAMAGED', 'IO_FAILED', 'BAD_SETTING', 'NEWER_FORMAT']
 
-export function addUpkeepCommands(program: Command): void {
+export function addUpkeepCommands(program: KithCommand): void {
   program
     .command('log [name]')
     .description('show who signed what and when, newest first')
+    .example('kith log ben --limit 20')
     .option('--limit <n>', 'how many statements to show', wholeNumber, 100)
     .option('--all', "strangers' statements too")
     .action(action(log))
   program
     .command('doctor')
     .description('check the set-up; exit 1 if there is an error')
+    .example('kith doctor')
     .action(action(doctor))
   program
     .command('backup <file>')
     .description('write the whole home to an encrypted file')
+    .example('kith backup ana.backup')
     .action(action(backup))
-  program.command('restore <file>').description('make the home again from a backup').action(action(restore))
+  program
+    .command('restore <file>')
+    .description('make the home again from a backup')
+    .example('kith restore ana.backup')
+    .action(action(restore))
   program
     .command('rebuild')
     .description('set a damaged store aside, and keep what is sound in it')
+    .example('kith rebuild')
     .action(action(rebuild))
   program
     .command('resume')
-    .description('end the hold after a restore or a rebuild without a sync')
+    .summary('after a restore or a rebuild, go on without waiting to catch up')
+    .description(
+      'After a restore or a rebuild, Kith changes no managed file until it has caught up with another node. That wait is called the hold. This ends it now, at the risk of letting in someone who has since been removed.',
+    )
+    .example('kith resume')
     .action(action(resume))
   program
     .command('clock')
     .description('show the time that expiry goes by')
+    .example('kith clock')
+    .example('kith clock --accept')
     .option('--accept', 'after a jump, take the system clock as right')
     .action(action(clock))
 }

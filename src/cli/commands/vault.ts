@@ -1,40 +1,51 @@
-import { Option, type Command } from 'commander'
+import { Option } from 'commander'
 import { action, wholeNumber } from '../support/cli.js'
+import type { KithCommand } from '../support/command.js'
 import { get, list, remove, set } from './vault-entries.js'
 import { changePassphrase, decoy, destroy, init, stores } from './vault-stores.js'
 import { exportAll, hide, importFile, receive, reveal, send } from './vault-transfer.js'
 
-export function addVaultCommands(program: Command): void {
+export function addVaultCommands(program: KithCommand): void {
   const vault = program
     .command('vault')
     .description("keep passwords in encrypted stores; the passphrase is the store's")
+    .example('kith vault set mail --user ana')
+    .example('kith vault get mail')
     .option('--store <name>', 'the store to use', 'main')
-  // The program reads the flag, so that it may stand anywhere on the line, as --home may.
+  // --store is also a hidden flag of the program, so that it may stand anywhere on the line, as --home may.
   program.addOption(new Option('--store <name>').hideHelp()).hook('preAction', (_program, self) => {
     const given = program.getOptionValue('store') as string | undefined
     if (self.parent === vault) self.setOptionValue('store', given ?? vault.getOptionValue('store'))
-    else if (given !== undefined) self.error('--store is a flag of the vault commands alone')
+    else if (given !== undefined && self.name() !== 'help')
+      self.error('--store is a flag of the vault commands alone')
   })
-  const command = (usage: string, description: string): Command =>
+  const command = (usage: string, description: string): KithCommand =>
     vault.command(usage).description(description)
-  const entryCommand = (usage: string, description: string): Command =>
+  const entryCommand = (usage: string, description: string): KithCommand =>
     command(usage, description)
       .option('--user <user>', 'the user name')
       .option('--id <id>', 'one of several entries with that service and user, as "vault list" shows it')
 
   command('init', 'make an empty store')
+    .example('kith vault init --store work')
     .option('--room <kib>', 'start large enough for this many KiB of entries', wholeNumber)
     .action(action(init))
-  command('stores', 'list the stores').action(action(stores))
-  command('destroy', 'overwrite and delete a store').action(action(destroy))
+  command('stores', 'list the stores').example('kith vault stores').action(action(stores))
+  command('destroy', 'overwrite and delete a store')
+    .example('kith vault destroy --store work')
+    .action(action(destroy))
   command('passphrase', 'change the passphrase that you open the store with')
+    .example('kith vault passphrase')
     .option('--new-passphrase-file <file>', 'read the new passphrase from a file')
     .action(action(changePassphrase))
   command('decoy', 'set a second passphrase that opens other entries')
+    .example('kith vault decoy')
     .option('--decoy-passphrase-file <file>', 'read the second passphrase from a file')
     .action(action(decoy))
 
   entryCommand('set <service>', 'add or change an entry; the password comes from the terminal or stdin')
+    .example('kith vault set mail --user ana')
+    .example('kith vault set bank --generate')
     .option('--generate', 'make up a random password')
     .addOption(
       new Option('--length <n>', 'generate this many characters, not 24')
@@ -45,26 +56,34 @@ export function addVaultCommands(program: Command): void {
     .option('--notes-file <file>', 'read notes from a file')
     .action(action(set))
   entryCommand('get <service>', 'print a password')
+    .example('kith vault get mail --user ana')
     .option('--all', 'print the whole entry')
     .action(action(get))
-  command('list', 'list services and users').action(action(list))
-  entryCommand('remove <service>', 'delete an entry').action(action(remove))
+  command('list', 'list services and users').example('kith vault list').action(action(list))
+  entryCommand('remove <service>', 'delete an entry').example('kith vault remove mail').action(action(remove))
 
   command('import <file>', 'add the logins from a CSV or JSON export, or from a ghostpass store')
+    .example('kith vault import bitwarden.csv')
     .option('--ghostpass-passphrase-file <file>', "the master password, if it is not the store's passphrase")
     .action(action(importFile))
   command('export', 'print every entry, unencrypted')
+    .example('kith vault export --format csv > passwords.csv')
     .addOption(new Option('--format <format>', 'the format').choices(['csv', 'json']).default('json'))
     .option('--salvage', 'read these entries although the file is damaged elsewhere')
     .action(action(exportAll))
   command('hide <cover>', 'hide the encrypted store in a copy of a text')
+    .example('kith vault hide letter.txt --out letter-2.txt')
     .requiredOption('--out <file>', 'the file to write')
     .action(action(hide))
-  command('reveal <file>', 'make a new store of the one hidden in a text').action(action(reveal))
+  command('reveal <file>', 'make a new store of the one hidden in a text')
+    .example('kith vault reveal letter-2.txt --store found')
+    .action(action(reveal))
   entryCommand('send <service> <name>', 'send one entry to a trusted name')
+    .example('kith vault send mail ben')
     .option('--with-fields', 'also send its other fields, such as a TOTP seed or old passwords')
     .action(action(send))
   command('receive [message]', 'move an entry that was sent to you from the inbox into the store')
+    .example('kith vault receive')
     .option('--identity-passphrase-file <file>', "the identity key's passphrase, if that is locked")
     .option('--keep', 'leave the message in the inbox')
     .action(action(receive))

@@ -1,9 +1,9 @@
-import type { Command } from 'commander'
 import type { RawParts } from '../../api/body.js'
 import { LIMITS } from '../../base/limits.js'
 import { printable } from '../../base/text.js'
 import type { StepOptions, TeamChange, TeamEffect } from '../../node/index.js'
 import type { Cli } from './cli.js'
+import type { KithCommand } from './command.js'
 import { readInput } from './input.js'
 import { hasTerminal } from './prompt.js'
 import { colour } from './terminal.js'
@@ -13,11 +13,14 @@ export interface StepFlags {
   recovery?: string
 }
 
-export const withDryRun = (command: Command): Command =>
+export const withDryRun = (command: KithCommand): KithCommand =>
   command.option('--dry-run', 'show who would be affected, and sign nothing')
 
-export const withStepFlags = (command: Command): Command =>
-  withDryRun(command).option('--recovery <file>', "sign with a seat's spare, in place of this identity")
+export const withStepFlags = (command: KithCommand): KithCommand =>
+  withDryRun(command).option(
+    '--recovery <file>',
+    "sign with an admin's spare (offline recovery key), in place of this identity",
+  )
 
 export function effectLines(effects: readonly TeamEffect[], indent = '  '): string[] {
   return effects.map(
