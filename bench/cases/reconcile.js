@@ -10,10 +10,10 @@ import { SlotIndex } from '../../dist/modules/reconcile/slot-index.js'
 import { count } from '../support/figures.js'
 import { bytesFor, seeded } from '../support/random.js'
 
-const STATEMENTS = 100_000
-const KEYS = 10_000
+const FULL = { keys: 10_000, seeds: 100 }
+const TINY = { keys: 100, seeds: 3 }
+const VOUCHES_PER_KEY = 10
 const DIFFERENCES = 10
-const SEEDS = 100
 const SEQUENCE = Date.UTC(2025, 0, 1)
 
 function entryOf(wire) {
@@ -23,10 +23,11 @@ function entryOf(wire) {
 
 /** Statement `n` of the set, in which every key vouches for the ten that follow it. */
 function vouch(signers, n, sequence) {
-  const subject = (n + 1 + Math.floor(n / KEYS)) % KEYS
+  const keys = signers.length
+  const subject = (n + 1 + Math.floor(n / keys)) % keys
   const key = identityId(signers[subject].publicKey)
   const content = { type: 'vouch', name: `k${subject}`, key, trust: 'low', uses: [] }
-  return entryOf(signStatement(signers[n % KEYS], content, sequence))
+  return entryOf(signStatement(signers[n % keys], content, sequence))
 }
 
 /** Two nodes that have just met pull from each other at once. Counts every frame, statements included. */
@@ -58,7 +59,7 @@ async function reconcile(one, other) {
 function diverge(sides, signers, seed) {
   const random = seeded(`reconcile ${seed}`)
   const chosen = new Set()
-  while (chosen.size < DIFFERENCES) chosen.add(Math.floor(random() * STATEMENTS))
+  while (chosen.size < DIFFERENCES) chosen.add(Math.floor(random() * signers.length * VOUCHES_PER_KEY))
   return Array.from(chosen, (n) => {
     const entry = vouch(signers, n, SEQUENCE + seed)
     const [ahead, behind] = random() < 0.5 ? sides : sides.toReversed()
@@ -68,27 +69,29 @@ function diverge(sides, signers, seed) {
   })
 }
 
-export default async function measure() {
-  const signers = Array.from({ length: KEYS }, (_, n) => throwawaySigner(bytesFor(`reconcile ${n}`)))
+export default async function measure({ tiny }) {
+  const { keys, seeds } = tiny ? TINY : FULL
+  const statements = keys * VOUCHES_PER_KEY
+  const signers = Array.from({ length: keys }, (_, n) => throwawaySigner(bytesFor(`reconcile ${n}`)))
   const sides = [new SlotIndex(), new SlotIndex()]
-  for (let n = 0; n < STATEMENTS; n++) {
+  for (let n = 0; n < statements; n++) {
     const entry = vouch(signers, n, SEQUENCE)
     for (const side of sides) side.set(entry)
   }
   const equal = await reconcile(...sides)
 
   let worst = { bytes: 0 }
-  for (let seed = 1; seed <= SEEDS; seed++) {
+  for (let seed = 1; seed <= seeds; seed++) {
     const news = diverge(sides, signers, seed)
     const cost = await reconcile(...sides)
     for (const side of sides) {
-      assert.equal(side.size, STATEMENTS)
+      assert.equal(side.size, statements)
       for (const { key, id } of news) assert.equal(side.get(key).id, id)
     }
     if (cost.bytes > worst.bytes) worst = cost
   }
 
-  const work = `Reconcile ${count(STATEMENTS)} statements`
+  const work = `Reconcile ${count(statements)} statements`
   return [
     {
       work: `${work}, equal sets: round trips of each side`,
@@ -105,7 +108,7 @@ export default async function measure() {
       atMost: 1,
     },
     {
-      work: `${work}, ${DIFFERENCES} differences: frames both ways (worst of ${SEEDS})`,
+      work: `${work}, ${DIFFERENCES} differences: frames both ways (worst of ${seeds})`,
       kith: `${count(worst.bytes)} bytes, in ${worst.rounds} round trips`,
       against: '40 kB',
       ratio: worst.bytes / 40_000,

@@ -10,14 +10,14 @@ import { count, duration, median, timed } from '../support/figures.js'
 import { CONTACTS, fillHome, nameOf, STATEMENTS_PER_KEY, vouchesOf, withHome } from '../support/signed-web.js'
 
 const RAW_SCAN = fileURLToPath(new URL('../scale/raw-scan.js', import.meta.url))
-const KEYS = 100_000
-const RESTARTS = 3
+const FULL = { keys: 100_000, restartCount: 3 }
+const TINY = { keys: 1000, restartCount: 1 }
 const WITHDRAWALS = 11
 const MB = 2 ** 20 / 1e6
 
 /** In this process: the time to rate every key, and withdrawals by contacts with the answer after each. */
 function rehearse(person, { signers, ids }) {
-  return withHome(person, async ({ ledger: { keyring, holdings } }) => {
+  return withHome(person, async ({ ledger: { keyring, index } }) => {
     const names = [...keyring.names()]
     keyring.rate(names[0])
     const rating = await timed(() => names.forEach((name) => keyring.rate(name)))
@@ -31,7 +31,7 @@ function rehearse(person, { signers, ids }) {
         Date.now(),
       )
       const [statement, before] = [verifyStatement(wire), toBinding(keyring.rate(name)[0])]
-      holdings.put(statement.key, asStored(statement))
+      index.put(statement.key, asStored(statement))
       withdrawals.push({ name, wire, before, after: toBinding(keyring.rate(name)[0]) })
     }
     assert(withdrawals.some(({ before, after }) => after.confidence < before.confidence))
@@ -39,13 +39,13 @@ function rehearse(person, { signers, ids }) {
   })
 }
 
-async function measureAt(rig, keys) {
+async function measureAt(rig, keys, restartCount) {
   const person = await rig.newPerson(`holder-of-${keys}`)
   const { rateAllMs, withdrawals } = await rehearse(person, await fillHome(person, keys))
 
   const [scans, restarts] = [[], []]
   let daemon
-  for (let round = 0; round < RESTARTS; round++) {
+  for (let round = 0; round < restartCount; round++) {
     await daemon?.stop()
     const scan = await timed(() => rig.run(process.execPath, [RAW_SCAN, homeAt(person.home).store]))
     assert(Number(scan.result) > keys * STATEMENTS_PER_KEY, 'the scan missed records')
@@ -75,14 +75,15 @@ async function measureAt(rig, keys) {
   return { scanMs: median(scans), restartMs: median(restarts), answerMs: median(answers), rateAllMs, peakMB }
 }
 
-export default async function measure({ rig }) {
-  const tenth = await measureAt(rig, KEYS / 10)
-  const whole = await measureAt(rig, KEYS)
-  const size = `${count(KEYS)} keys and ${count(KEYS * STATEMENTS_PER_KEY)} statements`
+export default async function measure({ rig, tiny }) {
+  const { keys, restartCount } = tiny ? TINY : FULL
+  const tenth = await measureAt(rig, keys / 10, restartCount)
+  const whole = await measureAt(rig, keys, restartCount)
+  const size = `${count(keys)} keys and ${count(keys * STATEMENTS_PER_KEY)} statements`
   const megabytes = ({ peakMB }) => `${peakMB.toFixed(0)} MB`
   const memory = { work: `${size}: peak resident memory`, kith: megabytes(whole) }
   const restart = {
-    work: `${size}: from starting the daemon to its first answer (median of ${RESTARTS})`,
+    work: `${size}: from starting the daemon to its first answer (median of ${restartCount})`,
     kith: duration(whole.restartMs),
   }
   const tenthOf = (text) => `a tenth of the size, ${text}`

@@ -7,13 +7,13 @@ import { throwawaySigner } from '../../dist/crypto/signature.js'
 import { count, duration, median, timed } from '../support/figures.js'
 import { fillHome, nameOf, STATEMENTS_PER_KEY } from '../support/signed-web.js'
 
-const KEYS = 10_000
-const ROUNDS = 3
+const FULL = { keys: 10_000, roundCount: 3, signatures: 10_000 }
+const TINY = { keys: 100, roundCount: 1, signatures: 100 }
 const WATCHED = { env: { NODE_OPTIONS: `--import=${new URL('../sync/stalls.js', import.meta.url).href}` } }
 
 /** Signatures a second, on this thread, over messages of a vouch's length. */
-function sodiumRate() {
-  const signed = Array.from({ length: 10_000 }, (_, number) => {
+function sodiumRate(signatures) {
+  const signed = Array.from({ length: signatures }, (_, number) => {
     const [{ publicKey, sign }, message] = [throwawaySigner(), Buffer.alloc(170, number)]
     return [sign(message), message, publicKey]
   })
@@ -54,22 +54,23 @@ async function syncOnce(rig, round, sender, serving) {
   return { rate: (1000 * statements) / ms, stallMs }
 }
 
-export default async function measure({ rig }) {
+export default async function measure({ rig, tiny }) {
+  const { keys, roundCount, signatures } = tiny ? TINY : FULL
   const sender = await rig.newPerson('sender')
-  await fillHome(sender, KEYS)
+  await fillHome(sender, keys)
   const serving = await sender.daemon([], WATCHED)
   await sender.api.call('list', {})
   const [rounds, limits] = [[], []]
-  for (let round = 0; round < ROUNDS; round++) {
-    limits.push(sodiumRate())
+  for (let round = 0; round < roundCount; round++) {
+    limits.push(sodiumRate(signatures))
     rounds.push(await syncOnce(rig, round, sender, serving))
   }
   const [rate, limit] = [median(rounds.map(({ rate }) => rate)), median(limits)]
   const stallMs = Math.max(...rounds.map(({ stallMs }) => stallMs))
-  const work = `Sync ${count(KEYS * STATEMENTS_PER_KEY)} statements from one daemon to another`
+  const work = `Sync ${count(keys * STATEMENTS_PER_KEY)} statements from one daemon to another`
   return [
     {
-      work: `${work} (median of ${ROUNDS})`,
+      work: `${work} (median of ${roundCount})`,
       kith: `${count(Math.round(rate))} a second`,
       against: `libsodium verifying on one thread, ${count(Math.round(limit))} a second`,
       ratio: rate / limit,

@@ -1,27 +1,22 @@
+import assert from 'node:assert/strict'
 import { mkdtemp, rm } from 'node:fs/promises'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { PassphraseKey } from '../../dist/crypto/passphrase.js'
 import { createVault, generatePassword, openVault } from '../../dist/vault/index.js'
+import { count, median, timed } from '../support/figures.js'
 
-const ENTRIES = 10_000
-const ROUNDS = 7
+const FULL = { entries: 10_000, rounds: 7 }
+const TINY = { entries: 50, rounds: 1 }
 
-async function timed(work) {
-  const startMs = performance.now()
-  await work()
-  return performance.now() - startMs
-}
-
-const median = (times) => times.sort((a, b) => a - b)[times.length >> 1]
-
-export default async function measure() {
+export default async function measure({ tiny }) {
+  const { entries, rounds } = tiny ? TINY : FULL
   const folder = await mkdtemp(join(tmpdir(), 'kith-bench-'))
   const passphrase = generatePassword()
   try {
     const made = await createVault({ folder, passphrase })
     await made.add(
-      Array.from({ length: ENTRIES }, (_, i) => ({
+      Array.from({ length: entries }, (_, i) => ({
         service: `service-${i}.example.org`,
         username: `user${i}@example.org`,
         password: generatePassword(),
@@ -33,20 +28,24 @@ export default async function measure() {
     made.close()
 
     const [opening, deriving] = [[], []]
-    for (let round = 0; round < ROUNDS; round++) {
-      deriving.push(await timed(async () => (await PassphraseKey.derive(passphrase)).wipe()))
-      opening.push(
-        await timed(async () => {
-          const vault = await openVault({ folder, passphrase })
-          await vault.get({ service: `service-${ENTRIES - 1}.example.org` }, () => undefined)
-          vault.close()
-        }),
-      )
+    for (let round = 0; round < rounds; round++) {
+      deriving.push((await timed(async () => (await PassphraseKey.derive(passphrase)).wipe())).ms)
+      const { result, ms } = await timed(async () => {
+        const vault = await openVault({ folder, passphrase })
+        const user = await vault.get(
+          { service: `service-${entries - 1}.example.org` },
+          ({ username }) => username,
+        )
+        vault.close()
+        return user
+      })
+      assert.equal(result, `user${entries - 1}@example.org`)
+      opening.push(ms)
     }
     const [openMs, deriveMs] = [median(opening), median(deriving)]
     return [
       {
-        work: 'Open a vault of 10,000 entries and get one',
+        work: `Open a vault of ${count(entries)} entries and get one`,
         kith: `${openMs.toFixed(0)} ms`,
         against: `its key derivation alone, ${deriveMs.toFixed(0)} ms`,
         ratio: openMs / deriveMs,

@@ -8,8 +8,12 @@ import { madeWeb } from '../web/made-web.js'
 import { writeKeyring } from '../web/openpgp.js'
 import { timeSqWot } from '../web/sq-wot.js'
 
-function chooseWeb(file, chosenRoot) {
-  const { list, root } = file === undefined ? madeWeb() : { list: readFileSync(file) }
+/** The full size is that of Debian's developer keyring of 2022. */
+const FULL = { keys: 885, vouches: 11_838, rounds: 5 }
+const TINY = { keys: 40, vouches: 200, rounds: 1 }
+
+function chooseWeb(file, chosenRoot, size) {
+  const { list, root } = file === undefined ? madeWeb(size) : { list: readFileSync(file) }
   const { ids, vouches, idOf } = readWeb(list, file)
   // A vouch for oneself counts for nothing in Kith, and in OpenPGP it would replace the self-signature.
   const between = vouches.filter(({ issuer, subject }) => issuer !== subject)
@@ -17,14 +21,15 @@ function chooseWeb(file, chosenRoot) {
   return { list, ids, vouches: between, root: idOf(chosenRoot ?? root ?? between[0].issuer) }
 }
 
-export default async function measure({ rig, web: file, root }) {
+export default async function measure({ rig, web: file, root, tiny }) {
+  const size = tiny ? TINY : FULL
   const gpgName = await requireProgram(rig, 'gpg', 'gnupg')
   const sqWotName = await requireProgram(rig, 'sq-wot', 'sq-wot')
-  const web = chooseWeb(file, root)
+  const web = chooseWeb(file, root, size)
   const keyring = { ...writeKeyring(web), file: rig.path('web.pgp') }
   writeFileSync(keyring.file, keyring.bytes)
 
-  const kith = await timeKith(rig, web)
+  const kith = await timeKith(rig, web, size.rounds)
   const gpg = await timeGpg(rig, web, keyring)
   const sqWot = await timeSqWot(rig, web, keyring)
   const ours = {

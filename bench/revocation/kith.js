@@ -13,7 +13,7 @@ import { writeBlock } from '../../dist/formats/exchange/bundle.js'
 import { keyText } from '../../dist/formats/keys/key-text.js'
 import { DEFAULT_SETTINGS } from '../../dist/kernel/settings/schema.js'
 import { LOOPBACK } from '../../scripts/rig/rig.js'
-import { until } from './until.js'
+import { until } from '../support/until.js'
 
 /** One daemon, and a connection to its socket that stays open between calls. */
 async function startNode(rig, name) {
@@ -77,11 +77,10 @@ export async function kithSwarm(rig, size, rounds, heard) {
     await vouch(node, first)
     await node.api.call('connect', { address: first.address })
   }
+  const enoughPeers = Math.min(DEFAULT_SETTINGS.targetPeers, size - 1)
   const statuses = () => Promise.all(nodes.map(({ api }) => api.call('status', {})))
   await until('the daemons to find their peers and agree', async () =>
-    (await statuses()).every(
-      ({ peers, digest }, _, all) => peers >= DEFAULT_SETTINGS.targetPeers && digest === all[0].digest,
-    ),
+    (await statuses()).every(({ peers, digest }, _, all) => peers >= enoughPeers && digest === all[0].digest),
   )
   await requireStatus(nodes, victims, 'trusted')
 

@@ -2,7 +2,7 @@ import { createSocket } from 'node:dgram'
 import { EventEmitter, once } from 'node:events'
 import { connect, createServer } from 'node:net'
 import { decodeMultiStream, encode } from '@msgpack/msgpack'
-import { until } from './until.js'
+import { until } from '../support/until.js'
 
 const HOST = '127.0.0.1'
 const TRIES = 3

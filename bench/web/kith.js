@@ -11,8 +11,6 @@ import { median, timed } from '../support/figures.js'
 import { bytesFor } from '../support/random.js'
 import { withHome } from '../support/signed-web.js'
 
-const ROUNDS = 5
-
 /** Signs every vouch into a home, whose identity is the root. Gives the key of each id. */
 function signInto(person, { ids, vouches, root }) {
   return withHome(person, ({ identity, ledger }) =>
@@ -34,7 +32,7 @@ function signInto(person, { ids, vouches, root }) {
 }
 
 /** Imports the web's bundle into a home that holds only the root's identity, and lists the trusted keys. */
-export async function timeKith(rig, web) {
+export async function timeKith(rig, web, roundCount) {
   const empty = rig.personAt('empty')
   await empty.json('init', web.root, '--no-passphrase', '--listen', LOOPBACK)
   const copyAt = (label) => {
@@ -50,7 +48,7 @@ export async function timeKith(rig, web) {
     .map(({ name, key }) => `${name} ${keys.get(key)}`)
 
   const rounds = []
-  for (let round = 0; round < ROUNDS; round++) {
+  for (let round = 0; round < roundCount; round++) {
     const person = copyAt(`round-${round}`)
     const importing = await timed(() => person.json('import', bundle))
     const listing = await timed(() => person.json('list'))
@@ -59,5 +57,5 @@ export async function timeKith(rig, web) {
     rounds.push({ importMs: importing.ms, listMs: listing.ms, ms: importing.ms + listing.ms })
   }
   const middleMs = median(rounds.map(({ ms }) => ms))
-  return { ...rounds.find(({ ms }) => ms === middleMs), rounds: ROUNDS, trusted: expected.length }
+  return { ...rounds.find(({ ms }) => ms === middleMs), rounds: roundCount, trusted: expected.length }
 }

@@ -1,9 +1,7 @@
-// A web with the size and shape of Debian's developer keyring of 2022: a few keys that everyone has met,
+// A web with the shape of Debian's developer keyring of 2022: a few keys that everyone has met,
 // a long tail that few have, and most vouches returned.
 import { seeded } from '../support/random.js'
 
-const KEYS = 885
-const VOUCHES = 11_838
 /** The share of meetings in which both sides vouch. It makes three vouches in four mutual. */
 const MUTUAL = 0.6
 /** How often a key meets another is log-normal, with this spread. */
@@ -14,10 +12,10 @@ const BUSIEST = 30
 const ROOT_RANK = 8
 
 /** A vouch list, and the id to take as its root. */
-export function madeWeb() {
+export function madeWeb({ keys, vouches }) {
   const random = seeded('web')
   const normal = () => Math.sqrt(-2 * Math.log(1 - random())) * Math.cos(2 * Math.PI * random())
-  const weights = Array.from({ length: KEYS }, () => Math.min(BUSIEST, Math.exp(SPREAD * normal())))
+  const weights = Array.from({ length: keys }, () => Math.min(BUSIEST, Math.exp(SPREAD * normal())))
   let total = 0
   const bounds = weights.sort((a, b) => b - a).map((weight) => (total += weight))
   const anyone = () => {
@@ -27,11 +25,11 @@ export function madeWeb() {
 
   const rows = new Set()
   const vouch = (issuer, subject) => {
-    if (issuer !== subject && rows.size < VOUCHES) rows.add(`k${issuer},k${subject},low`)
+    if (issuer !== subject && rows.size < vouches) rows.add(`k${issuer},k${subject},low`)
   }
   // Everyone has their turn first, so that no key is left out.
-  for (let meeting = 0; rows.size < VOUCHES; meeting++) {
-    const [one, other] = [meeting < KEYS ? meeting : anyone(), anyone()]
+  for (let meeting = 0; rows.size < vouches; meeting++) {
+    const [one, other] = [meeting < keys ? meeting : anyone(), anyone()]
     vouch(other, one)
     if (random() < MUTUAL) vouch(one, other)
   }
