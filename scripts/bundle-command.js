@@ -1,12 +1,11 @@
 // Node takes longer to find and link a thousand modules than most commands take to run. So the command
 // is bundled, in parts that load on demand. The library stays as the compiler left it.
-import { readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
-import { join } from 'node:path'
+import { readdirSync, readFileSync, writeFileSync } from 'node:fs'
+import { join, resolve } from 'node:path'
 import { build } from 'rolldown'
 
 /** These load native code or files of their own by path. */
 const EXTERNAL = ['level', 'pino', 'prom-client', 'proper-lockfile', 'sodium-native']
-const FOLDER = 'dist/cli'
 
 function noticeFor(folder) {
   const { name, version, license } = JSON.parse(readFileSync(join(folder, 'package.json'), 'utf8'))
@@ -15,15 +14,17 @@ function noticeFor(folder) {
   return [`${name} ${version} (${license})`, ...texts].join('\n\n')
 }
 
-export async function bundleCommand() {
-  for (const file of readdirSync(FOLDER)) if (file.startsWith('part-')) rmSync(join(FOLDER, file))
+/** Bundles in place the command that has been compiled into `root`/dist. */
+export async function bundleCommand(root) {
+  const folder = resolve(root, 'dist/cli')
   const { output } = await build({
-    input: join(FOLDER, 'main.js'),
+    cwd: resolve(root),
+    input: join(folder, 'main.js'),
     platform: 'node',
     external: EXTERNAL,
-    output: { dir: FOLDER, chunkFileNames: 'part-[name].js', keepNames: true, comments: false },
+    output: { dir: folder, chunkFileNames: 'part-[name].js', keepNames: true, comments: false },
   })
   const modules = output.flatMap(({ moduleIds = [] }) => moduleIds)
   const packages = new Set(modules.flatMap((id) => /^.*\/node_modules\/(?:@[^/]+\/)?[^/]+/.exec(id) ?? []))
-  writeFileSync(join(FOLDER, 'LICENSES.txt'), Array.from(packages, noticeFor).sort().join('\n\n\n'))
+  writeFileSync(join(folder, 'LICENSES.txt'), Array.from(packages, noticeFor).sort().join('\n\n\n'))
 }
