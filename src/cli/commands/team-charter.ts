@@ -80,7 +80,7 @@ export function addCharterCommands(team: KithCommand): void {
       .description(
         'Make a new spare: a recovery key to keep offline, which can do all that I can do as an admin. Any earlier spare of mine stops working.',
       )
-      .example('kith team spare --out /media/usb/acme-spare.pem'),
+      .example('kith team spare --out /media/usb/spare.key'),
   )
     .requiredOption('--out <file>', 'where to write it')
     .action(
@@ -101,7 +101,7 @@ export function addCharterCommands(team: KithCommand): void {
       .description(
         'Make this identity an admin in place of a lost or stolen key. It takes that admin\'s spare: the offline recovery key from "team create" or "team spare".',
       )
-      .example('kith team recover --recovery acme-spare.pem --connect web-1.example.org:7470'),
+      .example('kith team recover --recovery spare.key --connect web-1.example.org:7470'),
   )
     .requiredOption('--recovery <file>', "the admin's spare (offline recovery key)")
     .option('--connect <address>', 'a node of the team to learn its state from; may be repeated', collect)
