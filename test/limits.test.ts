@@ -39,11 +39,11 @@ test('in a full address book hearsay displaces only hearsay', async () => {
   lowerLimits({ addressBookEntries: 2 })
   const book = new AddressBook(components('ana').context)
   const addresses = ['/ip4/127.0.0.1/tcp/1']
-  await book.meet('met', stranger().id, addresses)
-  for (const peer of ['heard', 'heard later']) await book.hear(peer, addresses)
+  await book.noteMeeting('met', stranger().id, addresses)
+  for (const peer of ['heard', 'heard later']) await book.noteHearsay(peer, addresses)
   expect(book.entries().map(([id]) => id)).toEqual(['met', 'heard later'])
-  await book.meet('met later', stranger().id, addresses)
-  expect(await book.hear('heard last', addresses)).toBe(false)
+  await book.noteMeeting('met later', stranger().id, addresses)
+  expect(await book.noteHearsay('heard last', addresses)).toBe(false)
   expect(book.entries().map(([id]) => id)).toEqual(['met', 'met later'])
 })
 

@@ -6,17 +6,22 @@ import { formatTime } from '../base/time.js'
 import type { JobStatus } from './views.js'
 
 export interface Job {
-  /** Runs the job within `delayMs`, unless it is due sooner. During a run, it runs again afterwards. */
+  /** Puts the job on the schedule. Call it once. Its first run is at once, or when the scheduler starts. */
+  start(): void
+  /**
+   * Runs the job within `delayMs`, unless it is due sooner. During a run, it runs again afterwards. It does
+   * nothing until both the job and the scheduler have started.
+   */
   soon(delayMs?: number): void
 }
 
-interface Entry {
+interface JobState {
   readonly name: string
   readonly everyMs: number
   readonly run: () => unknown
   /** When it is next due, and how to cancel its timer. */
   next?: { dueMs: number; cancel: () => void } | undefined
-  /** During a run, how long to wait after it. */
+  /** Set only during a run: how long to wait before the next. `soon` shortens it. */
   restMs?: number | undefined
   lastRunMs?: number
   lastError?: string | undefined
@@ -24,7 +29,7 @@ interface Entry {
 
 /** Runs each job at the start, then on its interval and on request. No job overlaps itself or stops another. */
 export class Scheduler {
-  readonly #entries: Entry[] = []
+  readonly #jobs = new Set<JobState>()
   #running = false
 
   constructor(
@@ -37,56 +42,72 @@ export class Scheduler {
     return this.#running
   }
 
+  /** Makes a job without scheduling it, so that a constructor can own one and have no side effect. */
+  define(name: string, everyMs: number, run: () => unknown): Job {
+    const job: JobState = { name, everyMs, run }
+    return {
+      start: () => {
+        this.#jobs.add(job)
+        this.#plan(job, 0)
+      },
+      soon: (delayMs = 0) => {
+        if (this.#jobs.has(job)) this.#plan(job, Math.max(0, delayMs))
+      },
+    }
+  }
+
+  /** Defines a job and starts it. */
   add(name: string, everyMs: number, run: () => unknown): Job {
-    const entry: Entry = { name, everyMs, run }
-    this.#entries.push(entry)
-    this.#plan(entry, 0)
-    return { soon: (delayMs = 0) => this.#plan(entry, Math.max(0, delayMs)) }
+    const job = this.define(name, everyMs, run)
+    job.start()
+    return job
   }
 
   start(): void {
     this.#running = true
-    for (const entry of this.#entries) this.#plan(entry, 0)
+    for (const job of this.#jobs) this.#plan(job, 0)
   }
 
   stop(): void {
     this.#running = false
-    for (const entry of this.#entries) entry.next?.cancel()
+    for (const job of this.#jobs) job.next?.cancel()
   }
 
+  /** In the order that the jobs were started. */
   status(): JobStatus[] {
-    return this.#entries.map(({ name, lastRunMs, lastError }) => ({
+    return Array.from(this.#jobs, ({ name, lastRunMs, lastError }) => ({
       name,
       lastRun: lastRunMs === undefined ? null : formatTime(lastRunMs),
       error: lastError ?? null,
     }))
   }
 
-  #plan(entry: Entry, delayMs: number): void {
+  #plan(job: JobState, delayMs: number): void {
     if (!this.#running) return
-    if (entry.restMs !== undefined) return void (entry.restMs = Math.min(entry.restMs, delayMs))
+    if (job.restMs !== undefined) return void (job.restMs = Math.min(job.restMs, delayMs))
     const dueMs = this.clock.now() + delayMs
-    // A timer that looks overdue was set before the clock jumped, and may really be far off.
-    if (entry.next && entry.next.dueMs <= dueMs && entry.next.dueMs > dueMs - delayMs - 1000) return
-    entry.next?.cancel()
-    entry.next = { dueMs, cancel: this.clock.after(delayMs, () => this.tasks.add(this.#run(entry))) }
+    // Keep a timer that is due sooner. But one that looks overdue by a second or more was set before the
+    // clock jumped, and may really be far off, so it is replaced.
+    if (job.next && job.next.dueMs <= dueMs && job.next.dueMs > dueMs - delayMs - 1000) return
+    job.next?.cancel()
+    job.next = { dueMs, cancel: this.clock.after(delayMs, () => this.tasks.add(this.#run(job))) }
   }
 
-  async #run(entry: Entry): Promise<void> {
-    entry.next = undefined
-    entry.restMs = entry.everyMs
+  async #run(job: JobState): Promise<void> {
+    job.next = undefined
+    job.restMs = job.everyMs
     try {
-      await entry.run()
-      entry.lastError = undefined
+      await job.run()
+      job.lastError = undefined
     } catch (error) {
-      const isNews = entry.lastError !== messageOf(error)
-      entry.lastError = messageOf(error)
-      if (this.#running && isNews)
-        this.logger.error({ job: entry.name, error: entry.lastError }, 'a job failed')
+      const isNewError = job.lastError !== messageOf(error)
+      job.lastError = messageOf(error)
+      if (this.#running && isNewError)
+        this.logger.error({ job: job.name, error: job.lastError }, 'a job failed')
     }
-    entry.lastRunMs = this.clock.now()
-    const { restMs } = entry
-    entry.restMs = undefined
-    this.#plan(entry, restMs)
+    job.lastRunMs = this.clock.now()
+    const { restMs } = job
+    job.restMs = undefined
+    this.#plan(job, restMs)
   }
 }

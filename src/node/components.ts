@@ -12,6 +12,7 @@ import {
   AddressBook,
   Admission,
   Alarms,
+  feedKeyring,
   PeerStandings,
   Reputations,
   TrustStore,
@@ -21,7 +22,7 @@ import { Introductions, Steps } from '../modules/teams/index.js'
 import { Exports, Imports } from '../modules/transfer/index.js'
 import { Records } from '../store/records.js'
 
-/** The services that work with or without the network. */
+/** Everything in a node that works with or without the network. */
 export interface Components {
   readonly context: Context
   readonly home: Home
@@ -50,6 +51,7 @@ export interface Components {
   readonly meta: Records<'meta'>
 }
 
+/** Constructs every component, starts its jobs and listeners, and reads its records from the store. */
 export async function loadComponents(
   context: Context,
   home: Home,
@@ -58,40 +60,43 @@ export async function loadComponents(
 ): Promise<Components> {
   const identity = await Identity.load(context, home)
   const trust = new TrustStore(context)
-  const reputations = new Reputations(context, trust)
-  const standings = new PeerStandings(context, trust, reputations, source)
+  const reputations = new Reputations(context, {
+    trust,
+    isCredible: (issuer): boolean => ledger.keyring.facts.lineage.barOf(issuer) === undefined,
+  })
+  const standings = new PeerStandings(context, { trust, reputations, source })
   const index = new StatementIndex({ me: identity.id, threshold: context.settings.threshold, standings })
-  const teamTracker = new TeamTracker(context, index)
+  const teamTracker = new TeamTracker(context, { index })
   const ledger = new Ledger(context, {
     index,
     follower: teamTracker,
     isAcquainted: (key) => trust.stateOf(key) !== 'unknown',
   })
-  const alarms = new Alarms(context)
-  const author = new Author(context, identity, ledger)
-  const directory = new Directory(context, ledger)
-  const recoveryGate = new RecoveryGate(context.store)
   const teamState = new TeamState(context, { ledger, tracker: teamTracker })
+  const recoveryGate = new RecoveryGate(context.store)
+  const author = new Author(context, identity, ledger)
+  const succession = new Succession(context, home, identity, author, ledger)
+  const directory = new Directory(context, { ledger })
+  const vouching = new Vouching(context, { author, ledger, trust, recoveryGate })
+  const book = new AddressBook(context)
+  const alarms = new Alarms(context)
+  const admission = new Admission(context, { ledger, trust, reputations, alarms, teamState })
   const keyFiles = new KeyFiles({ settings: context.settings, ledger, directory, teamState, recoveryGate })
+  const steps = new Steps({ teamState, author, ledger, recoveryGate })
+  const introductions = new Introductions(context, { identity, author, ledger, trust })
+  const envelopes = new Envelopes(context)
+  const inbox = new Inbox(context, { identity, ledger })
+  const outbox = new Outbox(context, { ledger })
   const exports = new Exports(context, { ledger, keyFiles, trust, reputations })
-  const vouching = new Vouching(context, author, ledger, trust, recoveryGate)
-  const parts: Components = {
-    ...{ recoveryGate, teamState, exports },
-    steps: new Steps({ teamState, author, ledger, recoveryGate }),
-    introductions: new Introductions(context, { identity, author, ledger, trust }),
-    outputs: new ManagedFiles(context, { nodeKey, ledger, author, teamState, keyFiles }),
-    ...{ context, home, nodeKey, identity, trust, reputations, ledger, alarms, author, directory },
-    book: new AddressBook(context),
-    admission: new Admission(context, ledger, trust, reputations, alarms, teamState),
-    vouching,
-    succession: new Succession(context, home, identity, author, ledger),
-    imports: new Imports(context, ledger, trust, reputations, vouching),
-    envelopes: new Envelopes(context),
-    inbox: new Inbox(context, identity, ledger),
-    outbox: new Outbox(context, ledger),
-    meta: new Records(context.store, 'meta'),
-  }
-  const { book, envelopes, inbox, outbox, meta, introductions, outputs } = parts
+  const imports = new Imports(context, ledger, trust, reputations, vouching)
+  const meta = new Records(context.store, 'meta')
+
+  // Listeners hear an event, and jobs first run, in this order. They start before anything is loaded,
+  // because finishing an interrupted rotation writes to the ledger, and the managed files must hear of that.
+  for (const component of [trust, reputations, standings, ledger, introductions]) component.start()
+  const outputs = new ManagedFiles(context, { nodeKey, ledger, author, teamState, keyFiles })
+  envelopes.start()
+
   const stored = [
     trust,
     reputations,
@@ -106,32 +111,35 @@ export async function loadComponents(
     introductions,
     outputs,
   ]
-  for (const part of stored) await part.load()
-  await parts.succession.recover()
-  feedConfidence(parts, standings)
-  return parts
-}
+  for (const component of stored) await component.load()
+  await succession.recover()
+  feedKeyring({ trust, reputations, standings, ledger })
 
-/** Keeps blocks, pins and reputation in step with the keyring, and claims in step with revocations. */
-function feedConfidence({ trust, reputations, ledger }: Components, standings: PeerStandings): void {
-  reputations.isCredible = (issuer) => ledger.keyring.facts.lineage.barOf(issuer) === undefined
-  const applyBlock: Parameters<TrustStore['changed']['listen']>[0] = (key) => {
-    const blocked = trust.stateOf(key) === 'blocked'
-    if (blocked === ledger.keyring.facts.lineage.blocked.has(key)) return
-    ledger.keyring.setBlocked(key, blocked)
-    ledger.webChanged()
+  return {
+    context,
+    home,
+    nodeKey,
+    identity,
+    trust,
+    reputations,
+    ledger,
+    book,
+    alarms,
+    admission,
+    author,
+    vouching,
+    succession,
+    directory,
+    exports,
+    imports,
+    envelopes,
+    inbox,
+    outbox,
+    recoveryGate,
+    teamState,
+    steps,
+    introductions,
+    outputs,
+    meta,
   }
-  trust.changed.listen(applyBlock)
-  standings.changed.listen((key) => {
-    ledger.keyring.standingChanged(key)
-    ledger.webChanged()
-  })
-  ledger.added.listen(({ statements }) => {
-    for (const { issuer, content } of statements) {
-      const isEnd = content.type === 'revoke' || content.type === 'rotate'
-      if (isEnd && trust.stateOf(issuer) !== 'unknown') reputations.reconsiderClaimsBy(issuer)
-    }
-  })
-  for (const [key] of trust.entries()) applyBlock(key)
-  for (const key of reputations.keys()) standings.review(key)
 }

@@ -8,10 +8,11 @@ import {
   Dialer,
   News,
   PeerExchange,
-  Routes,
+  DialPaths,
   Sessions,
   spreadStatements,
   Sync,
+  type Session,
 } from '../modules/sync/index.js'
 import { JoinClient, JoinServer, watchForRivals } from '../modules/teams/index.js'
 import { endsHold, knownSources } from '../modules/upkeep/index.js'
@@ -27,37 +28,48 @@ export interface Online {
   readonly courier: Courier
   readonly joining: JoinClient
   readonly sync: Sync
-  readonly routes: Routes
+  readonly routes: DialPaths
   /** Publishes this node's addresses, if they have changed and the identity is unlocked. */
   announce(): Promise<void>
-  /** It is online for one command only. */
+  /** The node dials but does not listen: it is online for the length of one command. */
   readonly dialOnly: boolean
 }
 
-/** Gossipsub drops a peer from its mesh below 0, which hearsay alone cannot bring about, and stops gossiping to it below -10. */
+/**
+ * Maps a reputation (0 to 1) to a gossipsub score. Gossipsub drops a peer from its mesh below 0, and stops
+ * gossiping to it below -10. Other peers' claims alone cannot bring a reputation low enough for either.
+ */
 const gossipScoreFor = (reputation: number): number => (reputation - 0.35) * 100
 
-/** Starts the host, the services that need it, and the scheduler. With `dialOnly` it does not listen. `adopt` is given the host to stop. */
+/**
+ * Starts the host, the components that need it, and the scheduler. With `dialOnly` it does not listen.
+ * `onHost` gets the host as soon as it exists, so that the caller can stop it even if a later step fails.
+ */
 export async function goOnline(
-  parts: Components,
+  components: Components,
   dialOnly: boolean,
-  adopt: (host: Host) => void,
+  onHost: (host: Host) => void,
 ): Promise<Online> {
-  const { context, nodeKey, ledger, book, reputations, inbox, meta, author, recoveryGate, outputs } = parts
+  const { context, nodeKey, identity, author, ledger, teamState, recoveryGate, vouching } = components
+  const { trust, reputations, admission, book, alarms, introductions, envelopes, inbox, outbox } = components
   const { settings, logger, scheduler, tasks, events } = context
   const peerId = peerIdOf(nodeKey.publicKey)
+
+  // Some callbacks below name a component that is made later. None runs before the host has started.
   const host: Host = await Host.create({
     nodeKey,
     listen: settings.listen,
     dialOnly,
     serveRelay: settings.serveRelay,
-    onNeighbour: settings.mdns ? (id, addresses) => tasks.add(dialer.hear(id, addresses, false)) : undefined,
+    onNeighbour: settings.mdns
+      ? (id, addresses) => tasks.add(dialer.noteHearsay(id, addresses, false))
+      : undefined,
     advertise: (listening): string[] => [
       ...(settings.announce.length > 0 ? expectedAddresses(settings) : listening).slice(
         0,
         LIMITS.nodeAddresses / 2,
       ),
-      ...routes.circuits(),
+      ...paths.circuits(),
     ],
     logger,
     scoreOf: (id) => {
@@ -65,48 +77,99 @@ export async function goOnline(
       return key ? gossipScoreFor(reputations.score(key)) : 0
     },
   })
-  adopt(host)
+  onHost(host)
+  const { gossip } = host
+  const announce = (): Promise<void> =>
+    author.announce(nodeKey.publicKey, dialOnly ? undefined : host.addresses)
+
   const sessions: Sessions = new Sessions(context, {
-    ...parts,
     host,
     peerId,
+    ledger,
+    admission,
+    trust,
+    reputations,
+    book,
+    teamState,
     onRefused: (link) => news.exchange(link),
   })
-  const wired = { ...parts, host, peerId, sessions, gossip: host.gossip }
-  const routes: Routes = new Routes(context, { ...wired, onChange: () => tasks.add(announce()) })
-  const dialer: Dialer = new Dialer(context, { ...wired, routes })
-  const sync = new Sync(context, ledger, sessions, reputations, async (session) => {
-    await meta.set('lastSync', formatTime(context.clock.now()))
-    if (!recoveryGate.isOn || !endsHold(session.key, parts)) return
-    await recoveryGate.release()
-    await outputs.refresh()
+  const paths = new DialPaths(context, { host, book, sessions, onChange: () => tasks.add(announce()) })
+  const dialer = new Dialer(context, { host, peerId, ledger, book, sessions, paths, admission, trust })
+  const sync = new Sync(context, {
+    ledger,
+    sessions,
+    reputations,
+    onSynced: (session) => afterSync(session, components),
   })
-  const news: News = new News(context, { ...wired, onNews: () => sync.nudge(() => true) })
-  const door = new JoinServer(context, wired)
-  const joining = new JoinClient(context, { ...wired, dialer, pullSoon: (session) => sync.pullSoon(session) })
-  watchForRivals(context, parts)
-  const exchange = new PeerExchange(context, ledger, sessions, dialer)
-  const channel = new Channel(context, { ...wired, receive: (from, message) => inbox.receive(from, message) })
-  const courier = new Courier(context, parts.outbox, sessions, dialer, channel)
-  new Sweep(context, ledger)
+  const news = new News(context, { host, ledger, teamState, onNews: () => sync.nudge(() => true) })
+  const exchange = new PeerExchange(context, { ledger, sessions, dialer })
+  const claims = new Claims(context, { gossip, nodeKey, ledger, sessions, reputations })
+  const joinServer = new JoinServer(context, {
+    host,
+    nodeKey,
+    ledger,
+    author,
+    admission,
+    teamState,
+    introductions,
+    recoveryGate,
+  })
+  const joining = new JoinClient(context, {
+    host,
+    ledger,
+    identity,
+    author,
+    vouching,
+    trust,
+    book,
+    sessions,
+    dialer,
+    teamState,
+    introductions,
+    pullSoon: (session) => sync.pullSoon(session),
+  })
+  const channel = new Channel(context, {
+    nodeKey,
+    ledger,
+    sessions,
+    envelopes,
+    reputations,
+    receive: (from, message) => inbox.receive(from, message),
+  })
+  const courier = new Courier(context, { outbox, sessions, dialer, channel })
+  const sweep = new Sweep(context, { ledger })
 
-  // A rebuild only fills the store, so this is the last moment to note whom it knew.
-  if (recoveryGate.awaitsAnyone) await recoveryGate.awaitWordFrom(knownSources(parts))
+  // Listeners hear an event, and jobs first run, in this order.
+  for (const component of [sessions, paths, dialer, sync]) component.start()
+  watchForRivals(context, { ledger, teamState, alarms })
+  for (const component of [exchange, channel, courier, sweep]) component.start()
+
+  // A held node waits to sync with an admin or host that it already knew. A rebuild does not record
+  // who those are, so record them now, before a peer can add any.
+  if (recoveryGate.awaitsAnyone) await recoveryGate.awaitWordFrom(knownSources(components))
   await book.configure([...settings.connect, ...settings.relay].map(parseAddress))
   // Hashing every range now keeps that cost out of a peer's first request.
   ledger.index.bySlot.digest()
   await Promise.all([sync.listen(), exchange.listen(), channel.listen()])
   await host.start()
-  spreadStatements(context, { ...wired, sync })
-  new Claims(context, wired)
+  spreadStatements(context, { gossip, ledger, sessions, sync, reputations })
+  claims.start()
 
-  const announce = (): Promise<void> =>
-    author.announce(nodeKey.publicKey, dialOnly ? undefined : host.addresses)
   events.listen((event) => {
     if (event.event === 'lock' && !event.locked) tasks.add(announce())
   })
   await announce()
-  await Promise.all([sessions.listen(), news.listen(), door.listen()])
+  // These let peers in, so they come last, when all that a peer may ask for is ready.
+  await Promise.all([sessions.listen(), news.listen(), joinServer.listen()])
   scheduler.start()
-  return { host, sessions, dialer, channel, courier, joining, sync, routes, announce, dialOnly }
+  return { host, sessions, dialer, channel, courier, joining, sync, routes: paths, announce, dialOnly }
+}
+
+/** Records a complete sync, and releases a held node if this peer is one that it was waiting for. */
+async function afterSync(session: Session, components: Components): Promise<void> {
+  const { context, meta, recoveryGate, outputs } = components
+  await meta.set('lastSync', formatTime(context.clock.now()))
+  if (!recoveryGate.isOn || !endsHold(session.key, components)) return
+  await recoveryGate.release()
+  await outputs.refresh()
 }

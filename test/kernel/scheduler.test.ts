@@ -23,6 +23,21 @@ test('a job runs on its interval until the scheduler stops, which leaves no time
   expect(clock.timers.size).toBe(0)
 })
 
+test('a job that is only defined is neither listed nor run, until it is started', async () => {
+  const { clock, scheduler } = await started()
+  const names = () => scheduler.status().map(({ name }) => name)
+  let runs = 0
+  const late = scheduler.define('late', 60_000, () => runs++)
+  scheduler.add('early', 60_000, () => undefined)
+  late.soon()
+  await clock.pass(60_000)
+  expect([runs, names()]).toEqual([0, ['job', 'early']])
+
+  late.start()
+  await clock.pass(0)
+  expect([runs, names()]).toEqual([1, ['job', 'early', 'late']])
+})
+
 test('a request brings a run forward and never puts it off', async () => {
   const { job, runsAfter } = await started()
   job.soon(100)

@@ -4,10 +4,10 @@ import { answer } from '../../src/modules/reconcile/answer.js'
 import { decodeRequest, type Request } from '../../src/modules/reconcile/frames.js'
 import { pull, type PullOptions } from '../../src/modules/reconcile/pull.js'
 import { SettledRanges } from '../../src/modules/reconcile/settled-ranges.js'
-import { SlotIndex, type Entry } from '../../src/modules/reconcile/slot-index.js'
+import { SlotIndex, type SlotHeader } from '../../src/modules/reconcile/slot-index.js'
 
 /** Stands in for a statement. Its wire is its own fields, so a replica can rebuild it. */
-export interface Statement extends Entry {
+export interface Statement extends SlotHeader {
   readonly body: string
 }
 
@@ -42,7 +42,7 @@ export function many(count: number, { keyClass = 2, perIssuer = 10, from = 0 } =
   )
 }
 
-export function wins(a: Entry, b: Entry | undefined): boolean {
+export function wins(a: SlotHeader, b: SlotHeader | undefined): boolean {
   return !b || a.sequence > b.sequence || (a.sequence === b.sequence && a.id < b.id)
 }
 

@@ -2,10 +2,10 @@ import { createHash } from 'node:crypto'
 import fc from 'fast-check'
 import { expect, test } from 'vitest'
 import { prefixOf } from '../../src/modules/reconcile/nibbles.js'
-import { SlotIndex, type Entry } from '../../src/modules/reconcile/slot-index.js'
+import { SlotIndex, type SlotHeader } from '../../src/modules/reconcile/slot-index.js'
 
 const sha256 = (text: string) => createHash('sha256').update(text, 'latin1').digest().toString('latin1')
-const byKey = (a: Entry, b: Entry) => (a.key < b.key ? -1 : 1)
+const byKey = (a: SlotHeader, b: SlotHeader) => (a.key < b.key ? -1 : 1)
 
 // Few issuers, alike up to their last bytes, so that paths are compressed, forked and joined again.
 const ISSUERS = ['\0'.repeat(32), `${'\0'.repeat(31)}\x01`, `${'\0'.repeat(15)}${'\xf0'.repeat(17)}`]
@@ -17,7 +17,7 @@ const keys = fc
   })
 const entries = fc
   .tuple(keys, fc.maxSafeNat())
-  .map(([key, sequence]): Entry => ({ key, sequence, id: sha256(key + sequence) }))
+  .map(([key, sequence]): SlotHeader => ({ key, sequence, id: sha256(key + sequence) }))
 
 /** Runs of sets, each followed by deleting most of what starts like some key. */
 const histories = fc.array(
@@ -31,8 +31,8 @@ const histories = fc.array(
 )
 
 function replay(history: typeof histories extends fc.Arbitrary<infer T> ? T : never) {
-  const index = new SlotIndex<Entry>()
-  const model = new Map<string, Entry>()
+  const index = new SlotIndex<SlotHeader>()
+  const model = new Map<string, SlotHeader>()
   for (const { sets, like, length, spare } of history) {
     for (const entry of sets) {
       index.set(entry)
@@ -50,7 +50,7 @@ function replay(history: typeof histories extends fc.Arbitrary<infer T> ? T : ne
 }
 
 /** The rule as docs/protocol.md states it, with no trie. */
-function hashByTheRule(sorted: Entry[]): string {
+function hashByTheRule(sorted: SlotHeader[]): string {
   if (sorted.length <= 32) {
     const uint64 = (n: number) => Buffer.from(n.toString(16).padStart(16, '0'), 'hex').toString('latin1')
     const rows = sorted.map((e) => String.fromCharCode(e.key.length) + e.key + uint64(e.sequence) + e.id)
@@ -86,7 +86,7 @@ test('the digest depends on the set alone, not on the sets and deletes that led 
   fc.assert(
     fc.property(histories, (history) => {
       const { index, sorted } = replay(history)
-      const fresh = new SlotIndex<Entry>()
+      const fresh = new SlotIndex<SlotHeader>()
       for (const entry of sorted.toReversed()) fresh.set(entry)
       expect(index.digest()).toBe(fresh.digest())
       expect(index.digest()).toBe(prefixOf(hashByTheRule(sorted)))
@@ -116,7 +116,7 @@ test('a range and its parts have the fingerprints of the entries within them', (
 })
 
 test('deleting entries while iterating skips none', () => {
-  const index = new SlotIndex<Entry>()
+  const index = new SlotIndex<SlotHeader>()
   for (let n = 0; n < 1000; n++)
     index.set({ key: `\x02${sha256(`${n}`)}\x01\0`, sequence: n, id: sha256('') })
   let seen = 0

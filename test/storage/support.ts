@@ -71,7 +71,7 @@ export async function stored(swarm: LocalSwarm, label: string, table: Table) {
   return found
 }
 
-/** Waits until each node, with storage reviewed in between, has had four idle pulls in a row and the same appetite. */
+/** Waits until each node, with storage reviewed in between, has had four idle pulls in a row and the same roomVersion. */
 export async function quiet(swarm: LocalSwarm, ...labels: string[]): Promise<void> {
   const idle = new Map(labels.map((label) => [label, 0]))
   const restart = (): void => labels.forEach((label) => idle.set(label, 0))
@@ -87,7 +87,7 @@ export async function quiet(swarm: LocalSwarm, ...labels: string[]): Promise<voi
       if ([...idle.values()].some((count) => count < 4)) return false
       const state = (): string =>
         labels
-          .map((label) => `${ledgerOf(swarm, label).appetite} ${swarm.node(label).status().digest}`)
+          .map((label) => `${ledgerOf(swarm, label).roomVersion} ${swarm.node(label).status().digest}`)
           .join()
       const before = state()
       for (const label of labels) await ledgerOf(swarm, label).review()

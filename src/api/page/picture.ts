@@ -5,7 +5,7 @@ import type { Rating } from '../../core/keyring/rating.js'
 import type { KeyId } from '../../core/keys.js'
 import { FULL } from '../../core/trust.js'
 import { keyText } from '../../formats/keys/key-text.js'
-import { bestRating, hasStanding } from '../../modules/names/index.js'
+import { bestRating, hasSupport } from '../../modules/names/index.js'
 import type { KeyView, LinkView, WebView } from './views.js'
 
 interface Place {
@@ -19,7 +19,7 @@ export function pictureOf(
   ratings: readonly Rating[],
   mostKeys: number,
 ): Omit<WebView, 'version'> {
-  const standing = ratings.filter((rating) => rating.source === rating.key && hasStanding(rating))
+  const standing = ratings.filter((rating) => rating.source === rating.key && hasSupport(rating))
   const vouchedBy = new MultiMap<KeyId, KeyId>()
   const keys = new Set([keyring.me, ...standing.map(({ key }) => key)])
   for (const key of keys) {

@@ -4,7 +4,7 @@ import type { Keyring } from '../../core/keyring/keyring.js'
 import type { Rating } from '../../core/keyring/rating.js'
 import { FULL } from '../../core/trust.js'
 import { fingerprintOf, keyText } from '../../formats/keys/key-text.js'
-import { hasStanding } from '../../modules/names/index.js'
+import { hasSupport } from '../../modules/names/index.js'
 import { requireSight } from '../../node/blind.js'
 import type { Target } from '../route.js'
 import { pictureOf } from './picture.js'
@@ -46,7 +46,7 @@ export class Reader {
     const text = query.trim()
     const lower = text.toLowerCase()
     const matches = (rating: Rating): boolean => {
-      if (text === '') return hasStanding(rating)
+      if (text === '') return hasSupport(rating)
       if (rating.name.includes(lower)) return true
       if (text.length < SHORTEST_KEY_QUERY) return false
       return keyText(rating.key).includes(text) || fingerprintOf(rating.key).includes(text)

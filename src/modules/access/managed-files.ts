@@ -179,7 +179,7 @@ export class ManagedFiles {
       const state = team && entries.length > 0 ? stateDigest(team.roster, team.world) : ''
       for (const [path, record] of entries) await this.#write(path, record)
       // The receipt must name what was written. If the team has moved on, so will the next run.
-      if (!team || teamState.membership !== membership || !membership.isKin(team.me)) return
+      if (!team || teamState.membership !== membership || !membership.wasEverInTeam(team.me)) return
       const ours = entries.filter(([, record]) => record.team === team.charter.team)
       const outcomes = ours.map(([path]) => this.#outcomes.get(path))
       const written: Written = !ours.some(([, { format }]) => format === 'authorized-keys')

@@ -5,7 +5,7 @@ import type { StoredStatement } from './stored-statement.js'
 /** Statements that are kept although their issuers may be strangers to my web of trust. */
 export interface Retention {
   /** Changes whenever more statements may have become worth keeping, so that they are fetched again. */
-  readonly mark: string
+  readonly version: string
   /** Whether this issuer is no stranger. */
   includes(issuer: KeyId): boolean
   /** Whether the statement in this slot is exempt from the storage limits, and from eviction. */

@@ -1,7 +1,7 @@
 import { inSlices } from '../../base/async.js'
 import { decodeStatement, type Decoded, type Fault } from '../../core/statements/statement.js'
 import { statementId, verifyDecoded, verifyMany, type Verified } from '../../crypto/statements.js'
-import type { Entry, SlotIndex } from '../reconcile/index.js'
+import type { SlotHeader, SlotIndex } from '../reconcile/index.js'
 
 export type Checked = Verified | Fault | 'known'
 
@@ -13,7 +13,7 @@ const AHEAD = 6
 /** Bounds, decodes and verifies. A copy of a statement that is held needs no second check. */
 export class Intake {
   constructor(
-    private readonly index: SlotIndex<Entry>,
+    private readonly index: SlotIndex<SlotHeader>,
     private readonly stopping: AbortSignal,
   ) {}
 

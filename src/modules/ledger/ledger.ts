@@ -18,7 +18,7 @@ import { Quota } from './quota.js'
 import { StatementIndex } from './statement-index.js'
 import { asStored, recall, storing, wireOf, type StoredStatement } from './stored-statement.js'
 
-export type Source = Extract<KithEvent, { event: 'statements' }>['source']
+export type StatementSource = Extract<KithEvent, { event: 'statements' }>['source']
 
 /** `known`: this, or something that beats it, is held already. `no-room`: the storage limits kept it out. */
 export type Outcome = 'added' | 'known' | 'no-room' | Fault
@@ -28,7 +28,7 @@ export function isFault(outcome: Outcome): outcome is Fault {
 }
 
 /** What must reach the disk in one write with some statements. */
-export interface Extras {
+export interface CommitOptions {
   /** Local vouches to set or delete, by name and key. */
   readonly local?: ReadonlyMap<string, Vouch | undefined>
   readonly changes?: readonly Change[]
@@ -38,9 +38,9 @@ export interface Extras {
   readonly afterApplying?: () => Promise<void>
 }
 
-interface Entry extends Extras {
+interface PendingCommit extends CommitOptions {
   readonly statements: readonly Verified[]
-  readonly source: Source
+  readonly source: StatementSource
 }
 
 export interface LedgerDeps {
@@ -57,7 +57,7 @@ const BULK = 100
 export class Ledger {
   readonly index: StatementIndex
   /** Statements that are now on disk and applied. */
-  readonly added: Signal<{ statements: readonly Verified[]; source: Source }>
+  readonly added: Signal<{ statements: readonly Verified[]; source: StatementSource }>
   /** Some answer may have changed. */
   readonly changed: Signal
   readonly dropped: Record<string, number> = {}
@@ -67,7 +67,7 @@ export class Ledger {
   readonly #local: Records<'localVouches'>
   readonly #writer = new Mutex()
   readonly #reviewJob: Job
-  #gathering: { entries: Entry[]; outcomes: Promise<Outcome[][]> } | undefined
+  #gathering: { entries: PendingCommit[]; outcomes: Promise<Outcome[][]> } | undefined
   #bulkLoads = 0
   #isReviewDue = false
   /** A review walks the whole web without a pause, so a large one is reviewed less often. */
@@ -92,7 +92,11 @@ export class Ledger {
     this.#local = new Records(store, 'localVouches')
     this.added = new Signal(logger)
     this.changed = new Signal(logger)
-    this.#reviewJob = scheduler.add('storage', 10 * MINUTE_MS, () => this.review())
+    this.#reviewJob = scheduler.define('storage', 10 * MINUTE_MS, () => this.review())
+  }
+
+  start(): void {
+    this.#reviewJob.start()
   }
 
   /** The keyring as of this moment. Ask again after any `await`, since a rotation replaces it. */
@@ -104,8 +108,8 @@ export class Ledger {
   }
 
   /** Rises when there may be room for something that was turned away or evicted. */
-  get appetite(): number {
-    return this.#quota.appetite
+  get roomVersion(): number {
+    return this.#quota.roomVersion
   }
 
   /** Work that each batch would undo can wait. `changed` is emitted when this ends. */
@@ -131,7 +135,7 @@ export class Ledger {
   }
 
   /** Resolves when whatever was added is on disk, with the outcome for each statement in turn. */
-  async submit(wires: readonly Uint8Array[], source: Source): Promise<Outcome[]> {
+  async submit(wires: readonly Uint8Array[], source: StatementSource): Promise<Outcome[]> {
     const outcomes: Outcome[] = []
     const isBulk = wires.length > BULK
     if (isBulk) this.#bulkLoads++
@@ -157,11 +161,15 @@ export class Ledger {
   }
 
   /** Admits, stores, applies and tells, in one write. Calls that wait for the disk share the next write. */
-  async commit(statements: readonly Verified[], source: Source, extras?: Extras): Promise<Outcome[]> {
+  async commit(
+    statements: readonly Verified[],
+    source: StatementSource,
+    extras?: CommitOptions,
+  ): Promise<Outcome[]> {
     if (statements.length === 0 && !extras) return []
     this.context.stopping.throwIfAborted()
     if (this.#gathering === undefined) {
-      const entries: Entry[] = []
+      const entries: PendingCommit[] = []
       const outcomes = this.#writer.run(() => {
         this.#gathering = undefined
         return this.#write(entries)
@@ -258,11 +266,11 @@ export class Ledger {
     return false
   }
 
-  async #write(entries: readonly Entry[]): Promise<Outcome[][]> {
+  async #write(entries: readonly PendingCommit[]): Promise<Outcome[][]> {
     const winners = new Map<string, { statement: Verified; held: StoredStatement }>()
     this.#quota.beginWrite()
     let touchesWeb = false
-    const admit = (statement: Verified, source: Source): Outcome => {
+    const admit = (statement: Verified, source: StatementSource): Outcome => {
       const { key, sequence, issuer, id } = statement
       if (!supersedes(statement, winners.get(key)?.held ?? this.index.bySlot.get(key))) return 'known'
       if (source !== 'self' && this.#quota.isOutdated(key, sequence, id)) return 'known'
@@ -337,7 +345,7 @@ export class Ledger {
     await this.context.store.write(changes)
   }
 
-  #tell(statements: readonly Verified[], source: Source): void {
+  #tell(statements: readonly Verified[], source: StatementSource): void {
     if (statements.length === 0) return
     this.added.emit({ statements, source })
     this.context.events.emit({ event: 'statements', added: statements.length, source })

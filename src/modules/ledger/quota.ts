@@ -34,7 +34,7 @@ export interface QuotaDeps {
 export class Quota {
   readonly headers: EvictedHeaders
   /** Rises only when something that was turned away or evicted may now be let in. */
-  appetite = 0
+  roomVersion = 0
   hasTurnedAway = false
   readonly #clock: ExpiryClock
   readonly #maxUnits: number
@@ -257,8 +257,8 @@ export class Quota {
     if (poolHasRoom) this.#strangersWait = false
     const hasGrown =
       named.some((key) => !this.#named.has(key)) || welcome.some((key) => !this.#welcome.has(key))
-    const retentionMark = this.deps.retention().mark
-    if (poolHasRoom || hasGrown || retentionMark !== this.#retentionMark) this.appetite++
+    const retentionMark = this.deps.retention().version
+    if (poolHasRoom || hasGrown || retentionMark !== this.#retentionMark) this.roomVersion++
     this.#retentionMark = retentionMark
     this.#named = new Set(named)
     this.#welcome = new Set(welcome)

@@ -4,10 +4,10 @@ import type { Content, Fact } from '../../core/kinds/content.js'
 import type { Facts } from '../../core/keyring/facts.js'
 import { recallStatement, statementId, type Verified } from '../../crypto/statements.js'
 import type { Change } from '../../store/store.js'
-import type { Entry } from '../reconcile/index.js'
+import type { SlotHeader } from '../reconcile/index.js'
 
 /** A statement as it is kept in memory. Its bytes stay on disk. */
-export interface StoredStatement<C extends Content = Content> extends Entry, Fact<C> {
+export interface StoredStatement<C extends Content = Content> extends SlotHeader, Fact<C> {
   /** What it counts for toward the storage limits. */
   readonly units: number
 }

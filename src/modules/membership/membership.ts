@@ -41,7 +41,7 @@ export class Membership implements Retention {
   /** Identities with a role, and their names. */
   readonly members = new Map<KeyId, string>()
   /** Who may stay connected: members, their successors, and those seated or proposed for a seat. */
-  readonly welcome = new Set<KeyId>()
+  readonly mayConnect = new Set<KeyId>()
   readonly names: GrantedName[] = []
   readonly banned = new Set<KeyId>()
   /** The adopted charter and its ancestors, and the parts of their checkpoints. */
@@ -74,27 +74,27 @@ export class Membership implements Retention {
       const node = facts.nodes.get(key)
       if (node) this.#nodes.set(identityId(node.nodeKey), key)
     }
-    for (const key of [...this.welcome]) this.welcome.add(heirOf(grounds, key) ?? key)
+    for (const key of [...this.mayConnect]) this.mayConnect.add(heirOf(grounds, key) ?? key)
   }
 
   /** Changes when more statements may have become the team's. */
-  get mark(): string {
+  get version(): string {
     return this.#grounds
       ? `${this.#line.size} ${this.#kin.size} ${this.#nodes.size} ${this.#witnesses.size}`
       : ''
   }
 
   /** Whether no role has begun or ended between when this was worked out and then. */
-  holdsAt(nowMs: number): boolean {
+  isValidAt(nowMs: number): boolean {
     return nowMs >= this.#span.fromMs && nowMs < this.#span.untilMs
   }
 
-  isKin(key: KeyId): boolean {
+  wasEverInTeam(key: KeyId): boolean {
     return this.#kin.has(key)
   }
 
   /** Whether a node key is that of a present or former member. */
-  isKinsNode(nodeKey: Uint8Array): boolean {
+  nodeWasEverInTeam(nodeKey: Uint8Array): boolean {
     return this.#nodes.has(identityId(nodeKey))
   }
 
@@ -127,7 +127,7 @@ export class Membership implements Retention {
     }
     for (const key of charter.seats.flatMap(keysOf)) this.#seated.add(key)
     for (const { seats } of [charter, ...charters.proposalsAfter(charter)]) {
-      for (const { key } of seats) for (const set of [this.welcome, this.#kin]) set.add(key)
+      for (const { key } of seats) for (const set of [this.mayConnect, this.#kin]) set.add(key)
     }
   }
 
@@ -149,7 +149,7 @@ export class Membership implements Retention {
     )
     for (const { key, name, uses, expiresAt, basis } of present) {
       if (isIdentity(key)) this.members.set(key, name)
-      if (isIdentity(key)) this.welcome.add(key)
+      if (isIdentity(key)) this.mayConnect.add(key)
       // Two witnesses cannot see each other's uses at once, but none may take a name that a quorum gave.
       if (basis !== 'invitation' || (grantedIdentities.get(name) ?? key) === key)
         this.names.push({ name, key, uses, expiresAt })

@@ -4,7 +4,7 @@ import { Charters, seatOf } from '../../core/team/charters.js'
 import type { TeamFacts } from '../../core/team/facts.js'
 import type { Team } from '../../core/team/team.js'
 import type { Context } from '../../kernel/context.js'
-import type { Extras, Ledger } from '../ledger/index.js'
+import type { CommitOptions, Ledger } from '../ledger/index.js'
 import { Membership } from './membership.js'
 import type { TeamTracker } from './team-tracker.js'
 
@@ -95,7 +95,7 @@ export class TeamState {
   }
 
   /** To commit with some charters: if they leave this node at a fork, it takes the branch that has these ids. */
-  preferring(branch: ReadonlySet<string>): Extras {
+  preferring(branch: ReadonlySet<string>): CommitOptions {
     return { afterApplying: () => this.deps.tracker.adopt(branch) }
   }
 }

@@ -18,6 +18,10 @@ interface Snapshot {
   readonly membership: Membership
 }
 
+export interface TeamTrackerDeps {
+  readonly index: StatementIndex
+}
+
 /** Follows the ledger: it adopts charters as their signatures arrive, and keeps the roster current. */
 export class TeamTracker implements Follower {
   readonly facts = new TeamFacts()
@@ -32,10 +36,10 @@ export class TeamTracker implements Follower {
 
   constructor(
     private readonly context: Context,
-    private readonly index: StatementIndex,
+    private readonly deps: TeamTrackerDeps,
   ) {
     this.#anchor = new Records(context.store, 'team')
-    this.world = worldOf(index)
+    this.world = worldOf(deps.index)
     this.charters = new Charters(this.facts, this.world)
   }
 
@@ -129,8 +133,9 @@ export class TeamTracker implements Follower {
   }
 
   #snapshotAt(nowMs: number): Snapshot {
-    const { index, facts, world, charters } = this
-    if (this.#snapshot?.me === index.me && this.#snapshot.membership.holdsAt(nowMs)) return this.#snapshot
+    const { facts, world, charters } = this
+    const { index } = this.deps
+    if (this.#snapshot?.me === index.me && this.#snapshot.membership.isValidAt(nowMs)) return this.#snapshot
     const { charter } = this
     const complete = facts.charter(this.#anchor.get('anchor')?.complete ?? '')
     const roster = complete && rosterOf(complete, facts, world)

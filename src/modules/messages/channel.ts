@@ -34,7 +34,7 @@ export const REPLY = z.tuple([bytesField(), z.union([bytesField(), z.string()])]
 const NO_PAIR_KEY = 'no-pair-key'
 const NONE = new Uint8Array()
 
-export interface ChannelParts {
+export interface ChannelDeps {
   readonly nodeKey: Signer
   readonly ledger: Ledger
   readonly sessions: Sessions
@@ -53,10 +53,12 @@ export class Channel {
 
   constructor(
     private readonly context: Context,
-    private readonly parts: ChannelParts,
-  ) {
-    context.scheduler.add('pair-keys', 10 * SECOND_MS, () => this.#wipeUnusable())
-    parts.sessions.closed.listen(() => this.#wipeUnusable())
+    private readonly deps: ChannelDeps,
+  ) {}
+
+  start(): void {
+    this.context.scheduler.add('pair-keys', 10 * SECOND_MS, () => this.#wipeUnusable())
+    this.deps.sessions.closed.listen(() => this.#wipeUnusable())
   }
 
   get pairKeys(): number {
@@ -64,7 +66,7 @@ export class Channel {
   }
 
   listen(): Promise<void> {
-    return this.parts.sessions.serve(ENVELOPE, (session, wire) => this.#answer(session, wire))
+    return this.deps.sessions.serve(ENVELOPE, (session, wire) => this.#answer(session, wire))
   }
 
   /** Resolves when the peer has stored the message. One call at a time for each peer. */
@@ -82,7 +84,7 @@ export class Channel {
   }
 
   get #me(): KeyId {
-    return this.parts.ledger.keyring.me
+    return this.deps.ledger.keyring.me
   }
 
   async #agree(session: Session): Promise<PairKey> {
@@ -137,13 +139,13 @@ export class Channel {
     const message = this.#receiving.get(session)?.decrypt(payload, boundTo(source, destination, nonce))
     if (!message) return ['error', NO_PAIR_KEY]
     if (destination !== this.#me) return ['error', ROTATED]
-    const refusal = await this.parts.receive(source, message)
+    const refusal = await this.deps.receive(source, message)
     return refusal === undefined ? ['response', NONE] : ['error', refusal]
   }
 
   #sign({ key }: Session, type: Envelope['type'], payload: Uint8Array, nonce: Uint8Array): Uint8Array {
     const sentAtMs = Math.floor(this.context.clock.now())
-    return signEnvelope(this.parts.nodeKey, {
+    return signEnvelope(this.deps.nodeKey, {
       source: this.#me,
       destination: key,
       type,
@@ -154,7 +156,7 @@ export class Channel {
   }
 
   async #open({ key, link }: Session, wire: Uint8Array): Promise<Envelope> {
-    const { envelopes, ledger, reputations } = this.parts
+    const { envelopes, ledger, reputations } = this.deps
     try {
       return await envelopes.open(wire, { key, nodeKey: link.nodeKey }, this.#me)
     } catch (error) {

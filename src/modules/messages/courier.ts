@@ -6,6 +6,13 @@ import type { Dialer, Sessions } from '../sync/index.js'
 import type { Channel } from './channel.js'
 import type { Outbox } from './outbox.js'
 
+export interface CourierDeps {
+  readonly outbox: Outbox
+  readonly sessions: Sessions
+  readonly dialer: Dialer
+  readonly channel: Channel
+}
+
 /**
  * Delivers the outbox, one message at a time to each recipient and in order. A message leaves the
  * outbox only when its recipient has stored it, and the recipient ignores a repeat.
@@ -15,17 +22,12 @@ export class Courier {
 
   constructor(
     private readonly context: Context,
-    private readonly outbox: Outbox,
-    private readonly sessions: Sessions,
-    private readonly dialer: Dialer,
-    private readonly channel: Channel,
-  ) {
-    const job = context.scheduler.add('outbox', 10 * SECOND_MS, () => {
-      for (const to of new Set(outbox.entries().map(([, queued]) => queued.to))) {
-        if (!this.#rounds.has(to)) context.tasks.add(this.deliverTo(to))
-      }
-    })
-    sessions.opened.listen(() => job.soon())
+    private readonly deps: CourierDeps,
+  ) {}
+
+  start(): void {
+    const job = this.context.scheduler.add('outbox', 10 * SECOND_MS, () => this.#deliverAll())
+    this.deps.sessions.opened.listen(() => job.soon())
   }
 
   /** Resolves when what waits for a recipient has been delivered, or cannot be for now. */
@@ -38,20 +40,27 @@ export class Courier {
     return round
   }
 
+  #deliverAll(): void {
+    for (const to of new Set(this.deps.outbox.entries().map(([, queued]) => queued.to))) {
+      if (!this.#rounds.has(to)) this.context.tasks.add(this.deliverTo(to))
+    }
+  }
+
   async #deliver(to: KeyId): Promise<void> {
-    const { outbox, sessions, context } = this
+    const { context } = this
+    const { outbox, sessions } = this.deps
     outbox.errors.delete(to)
     for (const [id, queued] of outbox.entries()) {
       if (queued.to !== to || outbox.objectionTo(queued) !== undefined || context.stopping.aborted) continue
       const session = sessions.with(to)
       if (!session) {
         outbox.errors.set(to, 'the recipient is not connected')
-        return this.dialer.seek(to)
+        return this.deps.dialer.seek(to)
       }
       const sealed = await outbox.sealed(id)
       if (!sealed) continue
       try {
-        await this.channel.send(session, sealed)
+        await this.deps.channel.send(session, sealed)
       } catch (error) {
         outbox.errors.set(to, messageOf(error))
         sessions.blame(session, error)

@@ -77,7 +77,10 @@ export class Envelopes {
 
   constructor(private readonly context: Context) {
     this.#nonces = new Records(context.store, 'nonces')
-    context.scheduler.add('nonces', MINUTE_MS, () => this.#prune())
+  }
+
+  start(): void {
+    this.context.scheduler.add('nonces', MINUTE_MS, () => this.#prune())
   }
 
   async load(): Promise<void> {

@@ -29,6 +29,11 @@ export const letterId = (sealed: Uint8Array): string => toHex(sha256(sealed).sub
 
 export const chargeFor = (sealed: Uint8Array): number => Math.max(sealed.length, LIMITS.messageUnitBytes)
 
+export interface InboxDeps {
+  readonly identity: Identity
+  readonly ledger: Ledger
+}
+
 /** Messages received. They are stored as they came, sealed to the identity, so a locked node can take them. */
 export class Inbox {
   readonly #received: Records<'inbox'>
@@ -38,8 +43,7 @@ export class Inbox {
 
   constructor(
     private readonly context: Context,
-    private readonly identity: Identity,
-    private readonly ledger: Ledger,
+    private readonly deps: InboxDeps,
   ) {
     this.#received = new Records(context.store, 'inbox')
     this.#delivered = new Records(context.store, 'delivered')
@@ -51,15 +55,15 @@ export class Inbox {
 
   /** Stores a message exactly once. Gives the reason if it cannot be taken. */
   receive(from: KeyId, sealed: Uint8Array): Promise<string | undefined> {
-    const { me } = this.ledger.keyring
+    const { me } = this.deps.ledger.keyring
     return this.#turn.run(async () => {
       const id = letterId(sealed)
       const seen = this.#delivered.get(from) ?? []
-      const senders = [...this.ledger.keyring.facts.lineage.ancestry(from).keys()]
+      const senders = [...this.deps.ledger.keyring.facts.lineage.ancestry(from).keys()]
       if (senders.some((key) => this.#delivered.get(key)?.includes(id)) || this.#received.get(id))
         return undefined
-      if (me !== this.ledger.keyring.me) return ROTATED
-      const name = trustedNameOf(this.ledger.keyring, from)
+      if (me !== this.deps.ledger.keyring.me) return ROTATED
+      const name = trustedNameOf(this.deps.ledger.keyring, from)
       const order = this.#received.entries().reduce((last, [, other]) => Math.max(last, other.order), 0) + 1
       const receivedAtMs = this.context.clock.now()
       const entry = { from, receivedAtMs, order, charge: chargeFor(sealed), fromStranger: name === undefined }
@@ -83,7 +87,7 @@ export class Inbox {
         .entries()
         .sort(([, a], [, b]) => a.order - b.order)) {
         const letter = await this.#read(id, unseal)
-        const name = trustedNameOf(this.ledger.keyring, from)
+        const name = trustedNameOf(this.deps.ledger.keyring, from)
         messages.push({
           id,
           from: name ?? keyText(from),
@@ -134,7 +138,7 @@ export class Inbox {
     )
 
   #reading<T>(work: (unseal: Unsealer) => Promise<T>): Promise<T> {
-    return this.#turn.run(() => this.identity.use((key) => withUnsealer(key, work)))
+    return this.#turn.run(() => this.deps.identity.use((key) => withUnsealer(key, work)))
   }
 
   async #unseal(id: string, unseal: Unsealer): Promise<Buffer | undefined> {
@@ -148,14 +152,17 @@ export class Inbox {
     const letter = plain && readLetter(plain)
     plain?.fill(0)
     // The sender may have rotated while the letter waited in its outbox.
-    return letter && this.ledger.keyring.facts.lineage.line(letter.from).includes(from) ? letter : undefined
+    return letter && this.deps.ledger.keyring.facts.lineage.line(letter.from).includes(from)
+      ? letter
+      : undefined
   }
 
   /** Forgets a stranger if it can. At worst, a deleted message that was never confirmed comes again. */
   async #makeRoomForSender(): Promise<void> {
     if (this.#delivered.size < LIMITS.inboxSenders) return
     const senders = this.#delivered.entries().map(([key]) => key)
-    const spare = senders.find((key) => trustedNameOf(this.ledger.keyring, key) === undefined) ?? senders[0]
+    const spare =
+      senders.find((key) => trustedNameOf(this.deps.ledger.keyring, key) === undefined) ?? senders[0]
     if (spare) await this.#delivered.set(spare, undefined)
   }
 

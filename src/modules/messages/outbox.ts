@@ -21,6 +21,10 @@ export interface Draft {
   file?: Attachment | undefined
 }
 
+export interface OutboxDeps {
+  readonly ledger: Ledger
+}
+
 /** Messages that wait to be delivered, each already sealed to its recipient. */
 export class Outbox {
   /** Why the last attempt on each recipient failed. */
@@ -29,7 +33,7 @@ export class Outbox {
 
   constructor(
     private readonly context: Context,
-    private readonly ledger: Ledger,
+    private readonly deps: OutboxDeps,
   ) {
     this.#queued = new Records(context.store, 'outbox')
   }
@@ -51,7 +55,7 @@ export class Outbox {
     const { to, name } = this.#recipient(who)
     const sentAtMs = Math.floor(this.context.clock.now())
     const bytes = typeof text === 'string' ? Buffer.from(text) : text
-    const plain = writeLetter({ from: this.ledger.keyring.me, sentAtMs, text: bytes, file })
+    const plain = writeLetter({ from: this.deps.ledger.keyring.me, sentAtMs, text: bytes, file })
     const sealed = sealTo(keyOf(to).bytes, plain)
     plain.fill(0)
 
@@ -85,7 +89,7 @@ export class Outbox {
 
   /** Why a message must be held back. Trust is asked again at delivery, since it may have ended meanwhile. */
   objectionTo({ to, name }: Queued): string | undefined {
-    const status = this.ledger.keyring.rate(name).find(({ key }) => key === to)?.status ?? 'unverified'
+    const status = this.deps.ledger.keyring.rate(name).find(({ key }) => key === to)?.status ?? 'unverified'
     return status === 'trusted'
       ? undefined
       : `the key that it was sealed to is now ${status}; cancel it and send it again`
@@ -105,7 +109,7 @@ export class Outbox {
   }
 
   #recipient(who: string): { to: KeyId; name: string } {
-    const { keyring } = this.ledger
+    const { keyring } = this.deps.ledger
     const key = looksLikeIdentity(who) ? parseIdentity(who) : undefined
     const name = key ? trustedNameOf(keyring, key) : parseName(who)
     if (name === undefined) {

@@ -24,7 +24,7 @@ export function isTrusted({ status }: Rating): boolean {
 }
 
 /** Someone whose word counts has vouched for it, even if it has since been revoked or retired. */
-export function hasStanding({ support }: Rating): boolean {
+export function hasSupport({ support }: Rating): boolean {
   return support > 0
 }
 
@@ -44,7 +44,7 @@ export function trustedNameOf(keyring: Keyring, key: KeyId): string | undefined 
 /** What to call a key. A name that nobody who counts has vouched for could be anyone's, so it is not used. */
 export function labelOf(keyring: Keyring, key: KeyId): string {
   const best = bestRating(keyring, key)
-  return best && hasStanding(best) ? best.name : keyText(key)
+  return best && hasSupport(best) ? best.name : keyText(key)
 }
 
 /** Remembers labels for the length of one answer. */

@@ -10,33 +10,37 @@ import { keyText } from '../../formats/keys/key-text.js'
 import type { Context } from '../../kernel/context.js'
 import type { Binding, ExplainedBinding, KeyExchangeMessage } from '../../kernel/views.js'
 import type { Ledger, StoredStatement } from '../ledger/index.js'
-import { hasStanding, isTrusted, toBinding } from './bindings.js'
+import { hasSupport, isTrusted, toBinding } from './bindings.js'
 import { explain } from './explain.js'
+
+export interface DirectoryDeps {
+  readonly ledger: Ledger
+}
 
 /** Answers "whose key is this?". */
 export class Directory {
   constructor(
     private readonly context: Context,
-    private readonly ledger: Ledger,
+    private readonly deps: DirectoryDeps,
   ) {}
 
   get(name: string): Binding[] {
-    return this.ledger.keyring.rate(parseName(name)).filter(isTrusted).map(toBinding)
+    return this.deps.ledger.keyring.rate(parseName(name)).filter(isTrusted).map(toBinding)
   }
 
   show(name: string): ExplainedBinding[] {
-    return explain(this.ledger.keyring, parseName(name))
+    return explain(this.deps.ledger.keyring, parseName(name))
   }
 
   async list(all = false): Promise<Binding[]> {
-    return (await this.rateAll()).filter(all ? hasStanding : isTrusted).map(toBinding)
+    return (await this.rateAll()).filter(all ? hasSupport : isTrusted).map(toBinding)
   }
 
   /** Every rating, by name, as of one moment. */
   async rateAll(): Promise<Rating[]> {
     // The first pass fills the cache without stalling the node. The second, which cannot be
     // interrupted by a change, then has little to work out.
-    const { ledger } = this
+    const { ledger } = this.deps
     await inSlices(ledger.keyring.names(), (name) => ledger.keyring.rate(name), this.context.stopping)
     const { keyring } = ledger
     return [...keyring.names()].sort(compareText).flatMap((name) => keyring.rate(name))
@@ -44,11 +48,11 @@ export class Directory {
 
   /** The signed vouches and withdrawals under a name, by keys whose word counts here. */
   async vouches(name: string): Promise<KeyExchangeMessage[]> {
-    const { facts, network } = this.ledger.keyring
+    const { facts, network } = this.deps.ledger.keyring
     const words = [...facts.wordsByName.get(parseName(name))].filter(
       ({ issuer, local }) => !local && network.distanceOf(issuer) !== undefined,
     ) as unknown[] as StoredStatement[]
-    return (await this.ledger.wiresOf(words.sort((a, b) => compareText(a.key, b.key)))).map(
+    return (await this.deps.ledger.wiresOf(words.sort((a, b) => compareText(a.key, b.key)))).map(
       readKeyExchangeMessage,
     )
   }

@@ -1,7 +1,7 @@
 // Whose key is whose: vouching, looking names up, and checking signatures.
 export {
   bestRating,
-  hasStanding,
+  hasSupport,
   isTrusted,
   maySign,
   notTrusted,

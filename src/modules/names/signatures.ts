@@ -10,7 +10,7 @@ import type { Signer } from '../../crypto/signature.js'
 import { fingerprintOf, keyText } from '../../formats/keys/key-text.js'
 import { readSshsig, signSshsig, sshsigHolds, type Sshsig } from '../../formats/signatures/sshsig.js'
 import type { Verification } from '../../kernel/views.js'
-import { hasStanding, isTrusted, maySign, share } from './bindings.js'
+import { hasSupport, isTrusted, maySign, share } from './bindings.js'
 
 /** The data itself, or for a large file its digests. SHA-256 is needed only for signatures made with it. */
 export type Signable = Uint8Array | { sha512: Uint8Array; sha256?: Uint8Array | undefined }
@@ -68,7 +68,7 @@ export function verifyData(
   }
 
   // A name that nobody who counts has vouched for is not repeated: it could be anyone's.
-  const ratings = keyring.rateKey(signature.signer).filter(hasStanding)
+  const ratings = keyring.rateKey(signature.signer).filter(hasSupport)
   const matching = ratings.filter(({ name }) => wanted === undefined || name === wanted)
   const accepted = matching.find((rating) => isTrusted(rating) && maySign(rating))
   const best = accepted ?? matching[0] ?? ratings[0]

@@ -6,7 +6,7 @@ import type { Rating } from '../../core/keyring/rating.js'
 import type { Context } from '../../kernel/context.js'
 import type { Job } from '../../kernel/scheduler.js'
 import type { Ledger } from '../ledger/index.js'
-import { hasStanding, toBinding } from './bindings.js'
+import { hasSupport, toBinding } from './bindings.js'
 
 /** Changes that come this close together are swept together. */
 const GATHER_MS = 200
@@ -14,13 +14,17 @@ const FEW = 32
 /** A bulk load would undo a sweep, which therefore waits, but no longer than this. */
 const PATIENCE_MS = 30 * SECOND_MS
 
+export interface SweepDeps {
+  readonly ledger: Ledger
+}
+
 /** Recomputes every confidence in the background, applies expiry, and emits what has changed. */
 export class Sweep {
   readonly #told = new Map<string, readonly Rating[]>()
   readonly #job: Job
   readonly #expiryJob: Job
   /** The state at the start, which is not news. */
-  readonly #initial: { keyring: Keyring; revision: number }
+  #initial: { keyring: Keyring; revision: number } | undefined
   #swept: { keyring: Keyring; revision: number } | undefined
   #restMs = GATHER_MS
   #checkedMs = performance.now()
@@ -29,12 +33,18 @@ export class Sweep {
 
   constructor(
     private readonly context: Context,
-    private readonly ledger: Ledger,
+    private readonly deps: SweepDeps,
   ) {
+    this.#job = context.scheduler.define('confidence', 5 * SECOND_MS, () => this.#sweep())
+    this.#expiryJob = context.scheduler.define('expiry', 5 * SECOND_MS, () => this.#expire())
+  }
+
+  start(): void {
+    const { ledger } = this.deps
     const { keyring } = ledger
     this.#initial = { keyring, revision: keyring.revision }
-    this.#job = context.scheduler.add('confidence', 5 * SECOND_MS, () => this.#sweep())
-    this.#expiryJob = context.scheduler.add('expiry', 5 * SECOND_MS, () => this.#expire())
+    this.#job.start()
+    this.#expiryJob.start()
     ledger.added.listen(({ statements }) => this.#tellAtOnce(statements))
     ledger.changed.listen(() => {
       if (!ledger.isInBulkLoad) this.#job.soon(this.#restMs)
@@ -53,27 +63,27 @@ export class Sweep {
 
   #namesIn(fact: Fact): string[] {
     if (says(fact, 'vouch', 'withdrawal')) return [fact.content.name]
-    return says(fact, 'revoke', 'rotate') ? [...this.ledger.index.facts.namesOf(fact.issuer)] : []
+    return says(fact, 'revoke', 'rotate') ? [...this.deps.ledger.index.facts.namesOf(fact.issuer)] : []
   }
 
   #expire(): void {
     const nowMs = this.context.expiryClock.now()
     const passed = this.#nextExpiryMs <= nowMs
-    this.#nextExpiryMs = this.ledger.keyring.nextExpiryMs
+    this.#nextExpiryMs = this.deps.ledger.keyring.nextExpiryMs
     this.#expiryJob.soon(this.#nextExpiryMs - nowMs)
-    if (passed) this.ledger.webChanged()
+    if (passed) this.deps.ledger.webChanged()
   }
 
   async #sweep(): Promise<void> {
     const startMs = performance.now()
-    if (this.ledger.isInBulkLoad && startMs - this.#checkedMs < PATIENCE_MS) return
+    if (this.deps.ledger.isInBulkLoad && startMs - this.#checkedMs < PATIENCE_MS) return
     this.#checkedMs = startMs
-    const { keyring } = this.ledger
+    const { keyring } = this.deps.ledger
     const { revision } = keyring
     if (this.#swept?.keyring === keyring && this.#swept.revision === revision) return
     const { stopping } = this.context
     await inSlices(keyring.names(), (name) => this.#compare(name), stopping)
-    const isGone = (name: string): boolean => this.ledger.keyring.rate(name).length === 0
+    const isGone = (name: string): boolean => this.deps.ledger.keyring.rate(name).length === 0
     await inSlices(this.#told.keys(), (name) => isGone(name) && this.#compare(name), stopping)
     this.#swept = { keyring, revision }
     // Resting for as long as it worked leaves a busy node at least half of its time for the rest.
@@ -81,13 +91,13 @@ export class Sweep {
   }
 
   #compare(name: string): void {
-    const { keyring } = this.ledger
+    const { keyring } = this.deps.ledger
     const all = keyring.rate(name)
-    const now = all.every(hasStanding) ? all : all.filter(hasStanding)
+    const now = all.every(hasSupport) ? all : all.filter(hasSupport)
     const before = new Map(this.#told.get(name)?.map((rating) => [rating.key, rating]))
     if (now.length > 0) this.#told.set(name, now)
     else this.#told.delete(name)
-    if (keyring === this.#initial.keyring && keyring.revision === this.#initial.revision) return
+    if (keyring === this.#initial?.keyring && keyring.revision === this.#initial.revision) return
 
     for (const rating of all) {
       const previous = before.get(rating.key)
@@ -96,7 +106,7 @@ export class Sweep {
         previous?.status === rating.status &&
         previous.sixtieths === rating.sixtieths &&
         previous.uses.join() === rating.uses.join()
-      if (!isSame && (previous ?? hasStanding(rating))) this.#tell(rating, previous)
+      if (!isSame && (previous ?? hasSupport(rating))) this.#tell(rating, previous)
     }
     for (const gone of before.values()) this.#tell({ ...gone, sixtieths: 0, status: 'unverified' }, gone)
   }

@@ -36,14 +36,18 @@ export interface PeerStates {
 
 export const localKey = (name: string, key: KeyId): string => `${name} ${key}`
 
+export interface VouchingDeps {
+  readonly author: Author
+  readonly ledger: Ledger
+  readonly trust: PeerStates
+  readonly recoveryGate: RecoveryGate
+}
+
 /** Makes and withdraws my vouches, and edits my profile. */
 export class Vouching {
   constructor(
     private readonly context: Context,
-    private readonly author: Author,
-    private readonly ledger: Ledger,
-    private readonly trust: PeerStates,
-    private readonly recoveryGate: RecoveryGate,
+    private readonly deps: VouchingDeps,
   ) {}
 
   async add(nameText: string, input: KeyInput, options: AddOptions = {}): Promise<Binding[]> {
@@ -61,7 +65,7 @@ export class Vouching {
     const keys = vouches.map(({ key }) => key)
     for (const key of keys) this.#requireVouchable(key)
 
-    await this.author.change(async (signer) => {
+    await this.deps.author.change(async (signer) => {
       if (options.local && this.#published(name).some((key) => keys.includes(key))) {
         options.onWarning?.(`your earlier vouch for ${name} stays published; "kith remove" withdraws both`)
       }
@@ -72,8 +76,8 @@ export class Vouching {
 
   /** Makes local vouches in one write, from what `choose` makes of the keyring as it then stands. */
   addLocal<T extends { vouches: readonly Vouch[] }>(choose: (keyring: Keyring) => T): Promise<T> {
-    return this.author.change(async () => {
-      const chosen = choose(this.ledger.keyring)
+    return this.deps.author.change(async () => {
+      const chosen = choose(this.deps.ledger.keyring)
       await this.#commit(chosen.vouches, undefined)
       return chosen
     })
@@ -82,25 +86,27 @@ export class Vouching {
   /** Withdraws my vouches under a name: all of them, or those for the keys given. Returns those keys. */
   async remove(nameText: string, input?: KeyInput, source?: string): Promise<string[]> {
     const name = parseName(nameText)
-    return this.author.change(async (signer) => {
-      const { facts, me } = this.ledger.keyring
+    return this.deps.author.change(async (signer) => {
+      const { facts, me } = this.deps.ledger.keyring
       const vouched = [...new Set(this.#myVouches(name).map(({ content }) => content.key))]
       // A successor's key stands for the vouches that it inherited.
       const heirs = vouched.flatMap((key) => facts.lineage.line(key))
       const named = input === undefined ? heirs : matchKeys(input, heirs, source)
       const keys = vouched.filter((key) => facts.lineage.line(key).some((heir) => named.includes(heir)))
       if (keys.length === 0)
-        throw nothingToWithdraw(name, this.author.profile?.name === name, input !== undefined)
+        throw nothingToWithdraw(name, this.deps.author.profile?.name === name, input !== undefined)
 
       // A withdrawal of a local vouch would tell the world what the vouch did not.
       const published = this.#published(name).filter((key) => keys.includes(key))
-      const statements = published.map((key) => this.author.sign(signer, { type: 'withdrawal', name, key }))
+      const statements = published.map((key) =>
+        this.deps.author.sign(signer, { type: 'withdrawal', name, key }),
+      )
       const local = new Map(keys.map((key) => [localKey(name, key), undefined]))
-      await this.ledger.commit(statements, 'self', { local })
+      await this.deps.ledger.commit(statements, 'self', { local })
 
       const stillMine = (key: KeyId): boolean => facts.vouchesFor(key).some(({ issuer }) => issuer === me)
-      const lapsed = keys.filter((key) => this.trust.stateOf(key) === 'verified' && !stillMine(key))
-      await Promise.all(lapsed.map((key) => this.trust.forget(key)))
+      const lapsed = keys.filter((key) => this.deps.trust.stateOf(key) === 'verified' && !stillMine(key))
+      await Promise.all(lapsed.map((key) => this.deps.trust.forget(key)))
       return keys.map(keyText)
     })
   }
@@ -138,18 +144,18 @@ export class Vouching {
 
   /** Without a signer the vouches stay local. */
   async #commit(vouches: readonly Vouch[], signer: Signer | undefined): Promise<void> {
-    const statements = signer ? vouches.map((vouch) => this.author.sign(signer, vouch)) : []
+    const statements = signer ? vouches.map((vouch) => this.deps.author.sign(signer, vouch)) : []
     const local = new Map(
       vouches.map((vouch) => [localKey(vouch.name, vouch.key), signer ? undefined : vouch]),
     )
-    await this.ledger.commit(statements, 'self', { local })
-    const unchecked = vouches.filter(({ key }) => isIdentity(key) && !isChecked(this.trust.stateOf(key)))
-    await Promise.all(unchecked.map(({ key, name }) => this.trust.setState(key, 'verified', name)))
+    await this.deps.ledger.commit(statements, 'self', { local })
+    const unchecked = vouches.filter(({ key }) => isIdentity(key) && !isChecked(this.deps.trust.stateOf(key)))
+    await Promise.all(unchecked.map(({ key, name }) => this.deps.trust.setState(key, 'verified', name)))
   }
 
   #editProfile(edit: (listed: readonly ProfileKey[]) => ProfileKey[]): Promise<unknown> {
-    return this.author.change((signer) => {
-      this.recoveryGate.requireReleased('changes to your profile')
+    return this.deps.author.change((signer) => {
+      this.deps.recoveryGate.requireReleased('changes to your profile')
       const profile = this.#profile()
       const keys = edit(profile.keys)
       if (keys.length > LIMITS.profileKeys) {
@@ -158,12 +164,12 @@ export class Vouching {
           hint: 'drop those that you no longer use with "kith key remove"',
         })
       }
-      return this.ledger.commit([this.author.sign(signer, { ...profile, keys })], 'self')
+      return this.deps.ledger.commit([this.deps.author.sign(signer, { ...profile, keys })], 'self')
     })
   }
 
   #profile(): Profile {
-    const { profile } = this.author
+    const { profile } = this.deps.author
     if (profile) return profile
     throw new KithError('DAMAGED', {
       message: 'the store does not hold your profile',
@@ -172,7 +178,7 @@ export class Vouching {
   }
 
   #myVouches(name: string): { content: Vouch; local?: boolean }[] {
-    const { facts, me } = this.ledger.keyring
+    const { facts, me } = this.deps.ledger.keyring
     return [...facts.wordsByName.get(name)].flatMap((word) =>
       word.issuer === me && says(word, 'vouch') ? [word] : [],
     )
@@ -184,14 +190,14 @@ export class Vouching {
 
   #bindings(name: string, keys: readonly KeyId[]): Binding[] {
     const wanted = new Set(keys)
-    return this.ledger.keyring
+    return this.deps.ledger.keyring
       .rate(name)
       .filter(({ key }) => wanted.has(key))
       .map(toBinding)
   }
 
   #requireVouchable(key: KeyId): void {
-    const { facts, me } = this.ledger.keyring
+    const { facts, me } = this.deps.ledger.keyring
     if (key === me) {
       throw new KithError('KEY_NOT_USABLE', {
         message: 'that is your own identity, and a vouch for oneself counts for nothing',

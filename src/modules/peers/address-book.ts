@@ -31,7 +31,7 @@ export class AddressBook {
    * first answered, or a blocked peer could come back under a new key. Redialling does not renew it,
    * or trust on first use would never end.
    */
-  isOnPurpose(peerId: string, continues: (first: KeyId) => boolean): boolean {
+  isChosenByUser(peerId: string, continues: (first: KeyId) => boolean): boolean {
     const nowMs = this.context.clock.now()
     return this.entries().some(
       ([, { chosenMs = -Infinity, key, ...contact }]) =>
@@ -60,13 +60,13 @@ export class AddressBook {
   }
 
   /** Notes who answered at a chosen address. */
-  async identify(id: string, peerId: string): Promise<void> {
+  async notePeerId(id: string, peerId: string): Promise<void> {
     const contact = this.#records.get(id)
     if (contact && contact.peerId !== peerId) await this.#records.set(id, { ...contact, peerId })
   }
 
   /** Notes the identity that was admitted on a node, at each chosen address of that node. */
-  async recognise(peerId: string, key: KeyId): Promise<void> {
+  async noteIdentity(peerId: string, key: KeyId): Promise<void> {
     const stale = this.entries().filter(
       ([, contact]) => contact.chosenMs !== undefined && contact.peerId === peerId && contact.key !== key,
     )
@@ -74,13 +74,13 @@ export class AddressBook {
   }
 
   /** Notes an admitted peer, and where it says that it listens. */
-  async meet(peerId: string, key: KeyId, addresses: readonly string[]): Promise<void> {
+  async noteMeeting(peerId: string, key: KeyId, addresses: readonly string[]): Promise<void> {
     await this.#makeRoom(peerId)
     await this.#records.set(peerId, { addresses, peerId, key, seenMs: this.context.clock.now() })
   }
 
   /** Notes what someone else says of a peer. Says whether it was news. */
-  async hear(peerId: string, addresses: readonly string[]): Promise<boolean> {
+  async noteHearsay(peerId: string, addresses: readonly string[]): Promise<boolean> {
     const before = this.#records.get(peerId)
     const heard = addresses.filter((address) => !before?.addresses.includes(address))
     if (heard.every((address) => before?.heard?.includes(address))) return false

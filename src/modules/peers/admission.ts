@@ -9,17 +9,21 @@ import type { Alarms } from './alarms.js'
 import type { Reputations } from './reputations.js'
 import type { TrustStore } from './trust-store.js'
 
+export interface AdmissionDeps {
+  readonly ledger: Ledger
+  readonly trust: TrustStore
+  readonly reputations: Reputations
+  readonly alarms: Alarms
+  readonly teamState: TeamState
+}
+
 /** Who may talk to me. */
 export class Admission {
   readonly #guests = new Map<KeyId, number>()
 
   constructor(
     private readonly context: Context,
-    private readonly ledger: Ledger,
-    private readonly trust: TrustStore,
-    private readonly reputations: Reputations,
-    private readonly alarms: Alarms,
-    private readonly team: TeamState,
+    private readonly deps: AdmissionDeps,
   ) {}
 
   /** Lets a key stay for a while, because it has shown a seat's spare. */
@@ -29,8 +33,8 @@ export class Admission {
   }
 
   /** Whether bad news must be exchanged with a key, whatever else is thought of it. */
-  isKin(key: KeyId): boolean {
-    return this.team.membership.isKin(key)
+  wasEverInTeam(key: KeyId): boolean {
+    return this.deps.teamState.membership.wasEverInTeam(key)
   }
 
   /** Decides on a peer that has just shown who it is. Gives the reason if it may not stay. */
@@ -38,9 +42,9 @@ export class Admission {
     const objection = this.objectionTo(key)
     if (objection !== undefined) return objection
     if (name !== undefined) this.#watchForImpostor(key, name)
-    if (this.#mayTrustOnFirstUse(key, onPurpose)) await this.trust.setState(key, 'tofu', name)
+    if (this.#mayTrustOnFirstUse(key, onPurpose)) await this.deps.trust.setState(key, 'tofu', name)
     const refusal = this.refusalOf(key)
-    if (refusal === undefined) await this.trust.see(key, name)
+    if (refusal === undefined) await this.deps.trust.see(key, name)
     return refusal
   }
 
@@ -48,27 +52,29 @@ export class Admission {
   refusalOf(key: KeyId): string | undefined {
     const objection = this.objectionTo(key)
     if (objection !== undefined) return objection
-    if (this.team.membership.welcome.has(key) || this.#isGuest(key)) return undefined
-    if (this.trust.stateOf(key) !== 'unknown' || this.hasConfidence(key)) return undefined
-    return this.trust.get(key)?.wasBlocked
+    if (this.deps.teamState.membership.mayConnect.has(key) || this.#isGuest(key)) return undefined
+    if (this.deps.trust.stateOf(key) !== 'unknown' || this.hasConfidence(key)) return undefined
+    return this.deps.trust.get(key)?.wasBlocked
       ? 'it was once blocked, so it is not trusted on first use'
       : 'nobody whose word counts here vouches for it'
   }
 
   /** What keeps a peer out, whoever vouches for it. */
   objectionTo(key: KeyId): string | undefined {
-    const { me, facts } = this.ledger.keyring
+    const { me, facts } = this.deps.ledger.keyring
     if (key === me) return 'it has the same identity as this node'
-    const bar = this.trust.stateOf(key) === 'blocked' ? 'blocked' : facts.lineage.barOf(key)
+    const bar = this.deps.trust.stateOf(key) === 'blocked' ? 'blocked' : facts.lineage.barOf(key)
     if (bar)
-      return facts.lineage.isBanned(key) && this.trust.stateOf(key) !== 'blocked'
+      return facts.lineage.isBanned(key) && this.deps.trust.stateOf(key) !== 'blocked'
         ? 'it has been removed from the team'
         : `its key is ${bar}`
-    return this.reputations.isMalicious(key) ? 'its reputation is malicious' : undefined
+    return this.deps.reputations.isMalicious(key) ? 'its reputation is malicious' : undefined
   }
 
   hasConfidence(key: KeyId): boolean {
-    return this.ledger.keyring.rateKey(key).some(({ source, sixtieths }) => source === key && sixtieths > 0)
+    return this.deps.ledger.keyring
+      .rateKey(key)
+      .some(({ source, sixtieths }) => source === key && sixtieths > 0)
   }
 
   #isGuest(key: KeyId): boolean {
@@ -76,23 +82,23 @@ export class Admission {
   }
 
   #mayTrustOnFirstUse(key: KeyId, onPurpose: boolean): boolean {
-    if (this.trust.stateOf(key) !== 'unknown' || this.trust.get(key)?.wasBlocked) return false
+    if (this.deps.trust.stateOf(key) !== 'unknown' || this.deps.trust.get(key)?.wasBlocked) return false
     if (onPurpose) return true
     if (this.context.settings.admission !== 'open') return false
-    return this.trust.entries().filter(([, { state }]) => state === 'tofu').length < LIMITS.tofuPeers
+    return this.deps.trust.entries().filter(([, { state }]) => state === 'tofu').length < LIMITS.tofuPeers
   }
 
   #watchForImpostor(key: KeyId, name: string): void {
-    const { keyring } = this.ledger
+    const { keyring } = this.deps.ledger
     const holders = keyring.rate(name).filter((rating) => isIdentity(rating.key) && isTrusted(rating))
     if (holders.some((rating) => rating.key === key)) return
-    const met = this.trust
+    const met = this.deps.trust
       .entries()
       .filter(([, record]) => record.name === name && record.state !== 'unknown')
     const [first] = met.sort(([, a], [, b]) => (a.firstSeenMs ?? 0) - (b.firstSeenMs ?? 0))
     const known = holders[0]?.key ?? first?.[0]
     if (known === undefined || keyring.facts.lineage.line(known).includes(key)) return
     const message = `a peer calls itself ${name} but has the key ${keyText(key)}; you know that name as ${keyText(known)}`
-    this.alarms.raise(name, key, message)
+    this.deps.alarms.raise(name, key, message)
   }
 }

@@ -16,24 +16,32 @@ const CLAIM_KEPT_MS = 2 * LIMITS.claimAgeMs
 /** Closer to neutral than this, a score rounds to neutral wherever it is used. */
 const NEGLIGIBLE = 0.0005
 
+export interface ReputationsDeps {
+  readonly trust: TrustStore
+  /** Whether an issuer's claims still count. They stop when its key is revoked, retired or blocked. */
+  readonly isCredible: (issuer: KeyId) => boolean
+}
+
 /** What this node has seen each peer do, and the latest that each verified peer claims of it. */
 export class Reputations {
   readonly changed: Signal<KeyId>
-  /** Whether an issuer's claims still count. They fall with its key. */
-  isCredible: (issuer: KeyId) => boolean = () => true
   readonly #scores: Records<'scores'>
   readonly #claims: Records<'claims'>
   readonly #claimants = new MultiMap<KeyId, KeyId>()
 
   constructor(
     private readonly context: Context,
-    private readonly trust: TrustStore,
+    private readonly deps: ReputationsDeps,
   ) {
-    const { store, logger, scheduler } = context
+    const { store, logger } = context
     this.#scores = new Records(store, 'scores')
     this.#claims = new Records(store, 'claims')
     this.changed = new Signal(logger)
-    trust.changed.listen((issuer) => this.reconsiderClaimsBy(issuer))
+  }
+
+  start(): void {
+    const { scheduler } = this.context
+    this.deps.trust.changed.listen((issuer) => this.reconsiderClaimsBy(issuer))
     scheduler.add('ageing', MINUTE_MS, () => this.#age())
     scheduler.add('seen-claims', MINUTE_MS, () => this.#pruneClaims())
   }
@@ -64,7 +72,7 @@ export class Reputations {
   }
 
   acceptsClaimsBy(issuer: KeyId): boolean {
-    return isChecked(this.trust.stateOf(issuer)) && this.isCredible(issuer)
+    return isChecked(this.deps.trust.stateOf(issuer)) && this.deps.isCredible(issuer)
   }
 
   latestClaim(issuer: KeyId, subject: KeyId): StoredClaim | undefined {
@@ -96,7 +104,7 @@ export class Reputations {
     if (!this.context.stopping.aborted) this.context.tasks.add(this.record(key, behaviour))
   }
 
-  async hear(claim: StoredClaim): Promise<void> {
+  async storeClaim(claim: StoredClaim): Promise<void> {
     const { issuer, subject } = claim
     this.#claimants.add(subject, issuer)
     await this.#telling([subject], this.#claims.set(`${issuer} ${subject}`, claim))

@@ -16,6 +16,12 @@ import type { TrustStore } from './trust-store.js'
  */
 export type ReputationSource = (key: string) => number | undefined
 
+export interface PeerStandingsDeps {
+  readonly trust: TrustStore
+  readonly reputations: Reputations
+  readonly source: ReputationSource | undefined
+}
+
 /** How much each key may carry, from pins, reputation and the program's own source. */
 export class PeerStandings implements Standings {
   readonly changed: Signal<KeyId>
@@ -27,22 +33,24 @@ export class PeerStandings implements Standings {
 
   constructor(
     private readonly context: Context,
-    private readonly trust: TrustStore,
-    private readonly reputations: Reputations,
-    private readonly source: ReputationSource | undefined,
+    private readonly deps: PeerStandingsDeps,
   ) {
     this.changed = new Signal(context.logger)
+  }
+
+  start(): void {
+    const { trust, reputations, source } = this.deps
     trust.changed.listen((key) => this.review(key))
     reputations.changed.listen((key) => this.review(key))
-    if (source) context.scheduler.add('reputation-source', 5 * SECOND_MS, () => this.#askAgain())
+    if (source) this.context.scheduler.add('reputation-source', 5 * SECOND_MS, () => this.#askAgain())
   }
 
   of(key: KeyId): number {
-    return this.#standing(key, this.reputations.score(key))
+    return this.#standing(key, this.deps.reputations.score(key))
   }
 
   firstHandOf(key: KeyId): number {
-    return this.#standing(key, this.reputations.own(key))
+    return this.#standing(key, this.deps.reputations.own(key))
   }
 
   hearsayMatters(): boolean {
@@ -52,16 +60,16 @@ export class PeerStandings implements Standings {
   review(key: KeyId): void {
     const [standing, firstHand] = [this.of(key), this.firstHandOf(key)]
     const [now, usual] = [`${standing} ${firstHand}`, `${FULL} ${FULL}`]
-    const before = this.#last.get(key) ?? (this.source ? undefined : usual)
+    const before = this.#last.get(key) ?? (this.deps.source ? undefined : usual)
     toggle(this.#swayed, key, standing !== firstHand)
-    if (now === usual && !this.source) this.#last.delete(key)
+    if (now === usual && !this.deps.source) this.#last.delete(key)
     else this.#last.set(key, now)
     if (now !== before) this.changed.emit(key)
   }
 
   #standing(key: KeyId, reputation: number): number {
-    if (this.trust.stateOf(key) === 'pinned') return FULL
-    if (this.source && !this.#sourced.has(key)) this.#sourced.set(key, this.#ask(key))
+    if (this.deps.trust.stateOf(key) === 'pinned') return FULL
+    if (this.deps.source && !this.#sourced.has(key)) this.#sourced.set(key, this.#ask(key))
     return standingFor(this.#sourced.get(key) ?? reputation)
   }
 
@@ -76,7 +84,7 @@ export class PeerStandings implements Standings {
   /** A source that fails keeps its last answer. With none, the key carries nothing until it answers. */
   #ask(key: KeyId): number | undefined {
     try {
-      const score: unknown = this.source?.(keyText(key))
+      const score: unknown = this.deps.source?.(keyText(key))
       if (score === undefined || (typeof score === 'number' && score >= 0 && score <= 1)) return score
       throw new RangeError('its answer was not a number from 0 to 1')
     } catch (error) {

@@ -21,7 +21,10 @@ export class TrustStore {
   constructor(private readonly context: Context) {
     this.#records = new Records(context.store, 'peers')
     this.changed = new Signal(context.logger)
-    context.scheduler.add('tofu', HOUR_MS, () => this.#pruneExpired())
+  }
+
+  start(): void {
+    this.context.scheduler.add('tofu', HOUR_MS, () => this.#pruneExpired())
   }
 
   load(): Promise<void> {

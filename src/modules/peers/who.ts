@@ -4,7 +4,7 @@ import type { Keyring } from '../../core/keyring/keyring.js'
 import { isIdentity, type KeyId } from '../../core/keys.js'
 import { isName } from '../../core/names.js'
 import { keyText, parseIdentity } from '../../formats/keys/key-text.js'
-import { hasStanding, isTrusted } from '../names/index.js'
+import { hasSupport, isTrusted } from '../names/index.js'
 import type { TrustStore } from './trust-store.js'
 
 /** Long enough to be a key with a slip in it, rather than a name. */
@@ -29,7 +29,7 @@ export function resolveWho(who: string, keyring: Keyring, trust: TrustStore, sea
     trust.entries().flatMap(([key, record]) => (record[field]?.toLowerCase() === name ? [key] : []))
 
   const checked = [keysOf(ratings.filter(isTrusted)), recorded('alias')]
-  const unchecked = [[...keysOf(ratings.filter(hasStanding)), ...recorded('name')], keysOf(ratings)]
+  const unchecked = [[...keysOf(ratings.filter(hasSupport)), ...recorded('name')], keysOf(ratings)]
   const groups = search.checkedOnly ? checked : [...checked, ...unchecked]
   const preferred = search.prefer ? groups.flat().filter(search.prefer) : []
   const [key, ...others] = new Set([preferred, ...groups].find((group) => group.length > 0))

@@ -4,7 +4,7 @@ import { decodeCbor, encodeCbor } from '../../core/cbor.js'
 import { check, checkAscending, MAX_KEY_BYTES, violation } from './fields.js'
 import { readCount, readHash, readKey, readKeyStart, readList, readPrefix, readWire } from './fields.js'
 import { classOf, firstDifference, nibbleOfPrefix, prefixOfClass, type Prefix } from './nibbles.js'
-import { FINGERPRINT_BYTES, type Entry, type Summary } from './slot-index.js'
+import { FINGERPRINT_BYTES, type SlotHeader, type Summary } from './slot-index.js'
 
 const VERSION = 1
 const ID_BYTES = 32
@@ -15,9 +15,9 @@ export const MAX_LISTED = 64
 /** Statements in one page. */
 export const MAX_PAGED = 4096
 /** Room for all of a frame but the items of its list. */
-export const ENVELOPE_BYTES = 128
+export const FRAME_OVERHEAD_BYTES = 128
 /** Keys in one fetch: as many of the longest as fit. */
-export const MAX_FETCHED = Math.floor((LIMITS.syncRequestBytes - ENVELOPE_BYTES) / (MAX_KEY_BYTES + 2))
+export const MAX_FETCHED = Math.floor((LIMITS.syncRequestBytes - FRAME_OVERHEAD_BYTES) / (MAX_KEY_BYTES + 2))
 
 export interface Query {
   readonly prefix: Prefix
@@ -30,7 +30,7 @@ export interface Query {
  * that of the range, so no part can lie outside it.
  */
 export type Finding =
-  | { readonly fingerprint: string; readonly headers: readonly Entry[] }
+  | { readonly fingerprint: string; readonly headers: readonly SlotHeader[] }
   | { readonly fingerprint: string; readonly parts: readonly Summary[] }
 
 export type Request =
@@ -95,7 +95,7 @@ function findingBody(finding: Finding): unknown {
 }
 
 /** The bytes that all these sorted keys start with: often the issuer, which is half of each. */
-function sharedStart(headers: readonly Entry[]): string {
+function sharedStart(headers: readonly SlotHeader[]): string {
   const first = headers[0]?.key ?? ''
   const last = headers.at(-1)?.key ?? ''
   return first.slice(0, firstDifference(first, last, 0, first.length * 2) >> 1)
@@ -194,7 +194,7 @@ function readFinding(value: unknown): Finding {
   return { fingerprint, parts: readSummaries(items, 2, 16, (nibble) => shared + nibble.toString(16)) }
 }
 
-function readHeader(value: unknown, start: string): Entry {
+function readHeader(value: unknown, start: string): SlotHeader {
   const [rest, sequence, id] = readList(value, 3)
   return { key: readKey(rest, start), sequence: readCount(sequence), id: readHash(id, ID_BYTES) }
 }

@@ -1,7 +1,7 @@
 import { LIMITS } from '../../base/limits.js'
 import { MAX_KEY_BYTES } from './fields.js'
 import type { SettledRanges } from './settled-ranges.js'
-import type { Entry, SlotIndex, Summary } from './slot-index.js'
+import type { SlotHeader, SlotIndex, Summary } from './slot-index.js'
 
 /** A split puts at most sixteen ranges in the place of one. */
 const GROWTH_PER_SPLIT = 15
@@ -30,12 +30,12 @@ export interface Examination {
 
 /** The ranges of one class that wait to be compared, lowest key first. Settles those that are done. */
 export class Frontier {
-  readonly #index: SlotIndex<Entry>
+  readonly #index: SlotIndex<SlotHeader>
   readonly #settled: SettledRanges
   /** The lowest key is last. */
   readonly #stack: OpenRange[] = []
 
-  constructor(root: Summary, index: SlotIndex<Entry>, settled: SettledRanges) {
+  constructor(root: Summary, index: SlotIndex<SlotHeader>, settled: SettledRanges) {
     this.#index = index
     this.#settled = settled
     this.putBack(

@@ -3,7 +3,7 @@ import { MAX_PAGED } from './frames.js'
 import { classOf, type Prefix } from './nibbles.js'
 import type { Page, RemoteIndex } from './remote-index.js'
 import type { SettledRanges } from './settled-ranges.js'
-import type { Entry, SlotIndex, Summary } from './slot-index.js'
+import type { SlotHeader, SlotIndex, Summary } from './slot-index.js'
 
 /** Smaller ranges are cheap to list, which lets `wants` decide. */
 const MIN_PAGED_RANGE = 16
@@ -20,7 +20,7 @@ const NEW_SHARE = 1 / 2
 
 export interface PagerOptions {
   peer: RemoteIndex
-  index: SlotIndex<Entry>
+  index: SlotIndex<SlotHeader>
   settled: SettledRanges
   deliver: (wires: Uint8Array[]) => Promise<void>
 }

@@ -4,10 +4,10 @@ import { Frontier, type Examination, type OpenRange } from './frontier.js'
 import { Pager } from './pager.js'
 import { OutOfRounds, RemoteIndex } from './remote-index.js'
 import { SettledRanges } from './settled-ranges.js'
-import type { Entry, SlotIndex, Summary } from './slot-index.js'
+import type { SlotHeader, SlotIndex, Summary } from './slot-index.js'
 
 export interface PullOptions {
-  index: SlotIndex<Entry>
+  index: SlotIndex<SlotHeader>
   /** One round trip, with its own deadline. Never called again before it has settled. */
   ask(request: Uint8Array): Promise<Uint8Array>
   /** Whether I want a statement that I lack or that beats mine. */
@@ -36,7 +36,7 @@ export interface PullResult {
 const SPARSE_LISTING = 4
 
 interface Listed {
-  readonly header: Entry
+  readonly header: SlotHeader
   readonly examination: Examination
 }
 
@@ -132,7 +132,7 @@ class Pull {
     }
   }
 
-  #isWanted(header: Entry): boolean {
+  #isWanted(header: SlotHeader): boolean {
     return (
       supersedes(header, this.#options.index.get(header.key)) &&
       this.#options.wants(header.key, header.sequence)

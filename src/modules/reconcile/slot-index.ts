@@ -2,9 +2,9 @@ import { inSlices } from '../../base/async.js'
 import { fromBinary, toHex } from '../../base/bytes.js'
 import { prefixOf, type Prefix } from './nibbles.js'
 import { Branch, branchOf, Bucket, collect, find, hashOf, insert, narrow, remove, unhashed } from './trie.js'
-import type { Entry, Trie } from './trie.js'
+import type { SlotHeader, Trie } from './trie.js'
 
-export type { Entry }
+export type { SlotHeader }
 
 /** A hash is cut to this length for comparing. Finding two sets that share one still takes 2^96 hashes. */
 export const FINGERPRINT_BYTES = 24
@@ -18,12 +18,12 @@ export interface Summary {
   readonly fingerprint: string
 }
 
-function summaryOf(prefix: Prefix, node: Trie<Entry>): Summary {
+function summaryOf(prefix: Prefix, node: Trie<SlotHeader>): Summary {
   return { prefix, count: node.count, fingerprint: hashOf(node).slice(0, FINGERPRINT_BYTES) }
 }
 
 /** One entry a slot, in key order, with a fingerprint for every range. */
-export class SlotIndex<E extends Entry> {
+export class SlotIndex<E extends SlotHeader> {
   #root: Trie<E> = new Bucket<E>([])
 
   get size(): number {

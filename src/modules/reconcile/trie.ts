@@ -1,7 +1,7 @@
 import { binaryHash } from '../../base/bytes.js'
 import { firstDifference, isWithin, nibbleOfKey, nibbleOfPrefix, type Prefix } from './nibbles.js'
 
-export interface Entry {
+export interface SlotHeader {
   /** Class ‖ issuer ‖ kind ‖ slot length ‖ slot, one character a byte. No key is a prefix of another. */
   readonly key: string
   readonly sequence: number
@@ -15,7 +15,7 @@ export interface Entry {
  */
 const BUCKET_ENTRIES = 32
 
-export class Bucket<E extends Entry> {
+export class Bucket<E extends SlotHeader> {
   hash: string | undefined = undefined
 
   /** @param entries In key order. */
@@ -27,7 +27,7 @@ export class Bucket<E extends Entry> {
 }
 
 /** Has at least two children, none of them empty. */
-export class Branch<E extends Entry> {
+export class Branch<E extends SlotHeader> {
   hash: string | undefined = undefined
   readonly children = new Array<Trie<E> | undefined>(16).fill(undefined)
 
@@ -42,21 +42,21 @@ export class Branch<E extends Entry> {
   ) {}
 }
 
-export type Trie<E extends Entry> = Bucket<E> | Branch<E>
+export type Trie<E extends SlotHeader> = Bucket<E> | Branch<E>
 
 /** Where `key` is among sorted entries, or would be. */
-function positionOf(entries: readonly Entry[], key: string): number {
+function positionOf(entries: readonly SlotHeader[], key: string): number {
   let low = 0
   let high = entries.length
   while (low < high) {
     const middle = (low + high) >> 1
-    if ((entries[middle] as Entry).key < key) low = middle + 1
+    if ((entries[middle] as SlotHeader).key < key) low = middle + 1
     else high = middle
   }
   return low
 }
 
-export function find<E extends Entry>(root: Trie<E>, key: string): E | undefined {
+export function find<E extends SlotHeader>(root: Trie<E>, key: string): E | undefined {
   let node: Trie<E> | undefined = root
   while (node instanceof Branch) node = node.children[nibbleOfKey(key, node.depth)]
   const entry = node?.entries[positionOf(node.entries, key)]
@@ -64,7 +64,7 @@ export function find<E extends Entry>(root: Trie<E>, key: string): E | undefined
 }
 
 /** Divides two or more sorted entries at the first nibble on which they disagree. */
-export function branchOf<E extends Entry>(entries: readonly E[]): Branch<E> {
+export function branchOf<E extends SlotHeader>(entries: readonly E[]): Branch<E> {
   const first = (entries[0] as E).key
   const last = (entries.at(-1) as E).key
   const branch = new Branch<E>(firstDifference(first, last, 0, first.length * 2), first, entries.length)
@@ -80,7 +80,7 @@ export function branchOf<E extends Entry>(entries: readonly E[]): Branch<E> {
 }
 
 /** Gives the node that takes the place of `node`, whose keys agree with the entry's up to `agreed`. */
-export function insert<E extends Entry>(node: Trie<E> | undefined, entry: E, agreed: number): Trie<E> {
+export function insert<E extends SlotHeader>(node: Trie<E> | undefined, entry: E, agreed: number): Trie<E> {
   if (!node) return new Bucket([entry])
   if (node instanceof Bucket) return insertInBucket(node, entry)
 
@@ -100,7 +100,7 @@ export function insert<E extends Entry>(node: Trie<E> | undefined, entry: E, agr
   return node
 }
 
-function insertInBucket<E extends Entry>(bucket: Bucket<E>, entry: E): Trie<E> {
+function insertInBucket<E extends SlotHeader>(bucket: Bucket<E>, entry: E): Trie<E> {
   const position = positionOf(bucket.entries, entry.key)
   if (bucket.entries[position]?.key === entry.key) bucket.entries[position] = entry
   else bucket.entries.splice(position, 0, entry)
@@ -109,7 +109,7 @@ function insertInBucket<E extends Entry>(bucket: Bucket<E>, entry: E): Trie<E> {
 }
 
 /** Gives the node that takes the place of `node`, which must hold `key`. */
-export function remove<E extends Entry>(node: Trie<E>, key: string): Trie<E> {
+export function remove<E extends SlotHeader>(node: Trie<E>, key: string): Trie<E> {
   node.hash = undefined
   if (node instanceof Bucket) {
     node.entries.splice(positionOf(node.entries, key), 1)
@@ -124,7 +124,7 @@ export function remove<E extends Entry>(node: Trie<E>, key: string): Trie<E> {
 }
 
 /** The trie of the entries in a range. It shares nodes with `root`, so use it before the next change. */
-export function narrow<E extends Entry>(root: Trie<E>, prefix: Prefix): Trie<E> {
+export function narrow<E extends SlotHeader>(root: Trie<E>, prefix: Prefix): Trie<E> {
   let node: Trie<E> | undefined = root
   while (node instanceof Branch && node.depth < prefix.length) {
     node = node.children[nibbleOfPrefix(prefix, node.depth)]
@@ -136,7 +136,7 @@ export function narrow<E extends Entry>(root: Trie<E>, prefix: Prefix): Trie<E> 
 }
 
 /** The first `limit` entries whose keys are above `after`. */
-export function collect<E extends Entry>(root: Trie<E>, after: string, limit: number): E[] {
+export function collect<E extends SlotHeader>(root: Trie<E>, after: string, limit: number): E[] {
   const found: E[] = []
   const visit = (node: Trie<E> | undefined, floor: string): void => {
     if (!node || found.length >= limit) return
@@ -155,23 +155,23 @@ export function collect<E extends Entry>(root: Trie<E>, after: string, limit: nu
 }
 
 /** The node's Merkle hash, one character a byte, by the rule in docs/protocol.md. */
-export function hashOf(node: Trie<Entry>): string {
+export function hashOf(node: Trie<SlotHeader>): string {
   node.hash ??= binaryHash(node instanceof Bucket ? bucketBytes(node) : branchBytes(node))
   return node.hash
 }
 
 /** Each branch whose hash is not known, after those below it. The trie may change meanwhile. */
-export function* unhashed(node: Trie<Entry> | undefined): Generator<Trie<Entry>> {
+export function* unhashed(node: Trie<SlotHeader> | undefined): Generator<Trie<SlotHeader>> {
   if (!(node instanceof Branch) || node.hash !== undefined) return
   for (const child of node.children) yield* unhashed(child)
   yield node
 }
 
-function branchBytes({ children }: Branch<Entry>): Buffer {
+function branchBytes({ children }: Branch<SlotHeader>): Buffer {
   return Buffer.from(`\x01${children.map((child) => (child ? hashOf(child) : '')).join('')}`, 'latin1')
 }
 
-function bucketBytes({ entries }: Bucket<Entry>): Buffer {
+function bucketBytes({ entries }: Bucket<SlotHeader>): Buffer {
   const bytes = Buffer.allocUnsafe(entries.reduce((sum, { key, id }) => sum + 9 + key.length + id.length, 1))
   let offset = bytes.writeUInt8(0)
   for (const { key, sequence, id } of entries) {

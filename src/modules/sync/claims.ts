@@ -67,7 +67,7 @@ interface Arrival {
   readonly direct: boolean
 }
 
-export interface ClaimParts {
+export interface ClaimsDeps {
   readonly gossip: Gossip
   readonly nodeKey: Signer
   readonly ledger: Ledger
@@ -86,29 +86,35 @@ export class Claims {
 
   constructor(
     private readonly context: Context,
-    private readonly parts: ClaimParts,
+    private readonly deps: ClaimsDeps,
   ) {
-    this.#job = context.scheduler.add('claims', MINUTE_MS, () => this.#publish())
-    parts.reputations.changed.listen(() => this.#job.soon(SECOND_MS / 2))
-    parts.sessions.opened.listen(() => {
-      this.#newcomerMs = context.clock.now()
+    this.#job = context.scheduler.define('claims', MINUTE_MS, () => this.#publish())
+  }
+
+  /** Call it once the host has started, since it subscribes to gossip. */
+  start(): void {
+    const { reputations, sessions, gossip } = this.deps
+    this.#job.start()
+    reputations.changed.listen(() => this.#job.soon(SECOND_MS / 2))
+    sessions.opened.listen(() => {
+      this.#newcomerMs = this.context.clock.now()
       this.#job.soon(SECOND_MS)
     })
-    parts.gossip.subscribe('claims', async (peerId, wire) => {
-      const sender = parts.sessions.get(peerId)?.key
+    gossip.subscribe('claims', async (peerId, wire) => {
+      const sender = sessions.get(peerId)?.key
       return sender !== undefined && (await this.#hear(wire, sender))
     })
   }
 
   async #hear(wire: Uint8Array, sender: KeyId): Promise<boolean> {
-    const { ledger, reputations } = this.parts
+    const { ledger, reputations } = this.deps
     const { claim, refusal } = this.#examine(wire)
     if (claim && !refusal) {
       this.#countRecent(claim.issuer).push({
         atMs: this.context.clock.now(),
         direct: claim.issuer === sender,
       })
-      await reputations.hear(claim)
+      await reputations.storeClaim(claim)
       return true
     }
     ledger.drop(`claim-${refusal ?? 'malformed'}`)
@@ -132,7 +138,7 @@ export class Claims {
 
   #objectionTo(claim: StoredClaim, isSignedBy: (key: Uint8Array) => boolean): ClaimRefusal | undefined {
     const { issuer, subject, score, atMs } = claim
-    const { ledger, reputations } = this.parts
+    const { ledger, reputations } = this.deps
     const { me, facts } = ledger.keyring
     const ageMs = this.context.clock.now() - atMs
     const node = facts.nodes.get(issuer)
@@ -155,7 +161,7 @@ export class Claims {
   }
 
   async #publish(): Promise<void> {
-    const { ledger, reputations, gossip, nodeKey, sessions } = this.parts
+    const { ledger, reputations, gossip, nodeKey, sessions } = this.deps
     const { me } = ledger.keyring
     const nowMs = this.context.clock.now()
     for (const [subject, { atMs }] of this.#told) if (nowMs - atMs > 4 * REPEAT_MS) this.#told.delete(subject)

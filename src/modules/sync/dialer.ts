@@ -9,16 +9,16 @@ import type { Link } from '../../net/link.js'
 import type { Contact } from '../../store/record-schemas.js'
 import type { Ledger } from '../ledger/index.js'
 import type { AddressBook, Admission, TrustStore } from '../peers/index.js'
-import type { Routes } from './routes.js'
+import type { DialPaths } from './dial-paths.js'
 import type { Session, Sessions } from './sessions.js'
 
-export interface DialerParts {
+export interface DialerDeps {
   readonly host: Host
   readonly peerId: string
   readonly ledger: Ledger
   readonly book: AddressBook
   readonly sessions: Sessions
-  readonly routes: Routes
+  readonly paths: DialPaths
   readonly admission: Admission
   readonly trust: TrustStore
 }
@@ -49,15 +49,20 @@ export class Dialer {
 
   constructor(
     private readonly context: Context,
-    private readonly parts: DialerParts,
+    private readonly deps: DialerDeps,
   ) {
-    const { sessions, book, host, trust } = parts
-    this.#job = context.scheduler.add('redial', SECOND_MS, () => this.#redial())
+    this.#job = context.scheduler.define('redial', SECOND_MS, () => this.#redial())
+  }
+
+  start(): void {
+    const { context } = this
+    const { sessions, book, host, trust } = this.deps
+    this.#job.start()
     sessions.opened.listen(({ link, key, addresses }) => {
       const vantage = { confined: host.confined, toldLocally: link.isLocal }
       this.#sought.delete(link.peerId)
-      context.tasks.add(book.recognise(link.peerId, key))
-      context.tasks.add(book.meet(link.peerId, key, dialable(addresses, vantage)))
+      context.tasks.add(book.noteIdentity(link.peerId, key))
+      context.tasks.add(book.noteMeeting(link.peerId, key, dialable(addresses, vantage)))
     })
     sessions.closed.listen(({ link, startedMs }) => {
       for (const [id, contact] of book.entries()) {
@@ -74,17 +79,17 @@ export class Dialer {
   /** Dials now, and from then on whenever the connection is lost. */
   async connect(text: string): Promise<Session> {
     const address = parseAddress(text)
-    if (address.port === 0 || address.peerId === this.parts.peerId) {
+    if (address.port === 0 || address.peerId === this.deps.peerId) {
       throw new KithError('BAD_ADDRESS', {
         message: address.port === 0 ? 'port 0 cannot be dialled' : 'that is the address of this node',
         hint: 'give an address that "kith id" prints on the other node',
       })
     }
-    const id = await this.parts.book.choose(address)
+    const id = await this.deps.book.choose(address)
     try {
       await this.#dialling.get(id)?.catch(() => undefined)
       const session = await this.#dial(id, true)
-      await this.parts.admission.admit(session.key, session.name, true)
+      await this.deps.admission.admit(session.key, session.name, true)
       return session
     } catch (error) {
       const { code, message, hint } = asKithError(error)
@@ -97,19 +102,20 @@ export class Dialer {
   }
 
   /** Notes where someone says that a peer is. */
-  async hear(peerId: string, addresses: readonly string[], toldLocally: boolean): Promise<void> {
-    if (peerId === this.parts.peerId) return
-    const { book, host } = this.parts
-    if (!(await book.hear(peerId, dialable(addresses, { confined: host.confined, toldLocally })))) return
+  async noteHearsay(peerId: string, addresses: readonly string[], toldLocally: boolean): Promise<void> {
+    if (peerId === this.deps.peerId) return
+    const { book, host } = this.deps
+    if (!(await book.noteHearsay(peerId, dialable(addresses, { confined: host.confined, toldLocally }))))
+      return
     this.#attempts.delete(peerId)
     this.#job.soon()
   }
 
   /** Notes the addresses in a key's node statement. Returns its peer id. */
   async lookUp(key: KeyId): Promise<string | undefined> {
-    const node = this.parts.ledger.keyring.facts.nodes.get(key)
+    const node = this.deps.ledger.keyring.facts.nodes.get(key)
     const peerId = node && peerIdOf(node.nodeKey)
-    if (node && peerId) await this.hear(peerId, node.addresses, this.parts.host.confined)
+    if (node && peerId) await this.noteHearsay(peerId, node.addresses, this.deps.host.confined)
     return peerId
   }
 
@@ -121,7 +127,7 @@ export class Dialer {
   }
 
   #redial(): void {
-    const { book, sessions, admission } = this.parts
+    const { book, sessions, admission } = this.deps
     const nowMs = this.context.clock.now()
     for (const id of this.#attempts.keys()) if (!book.get(id)) this.#attempts.delete(id)
     const chosen = new Set(book.entries().map(([, { chosenMs, peerId }]) => chosenMs !== undefined && peerId))
@@ -130,11 +136,11 @@ export class Dialer {
       if (this.#dialling.has(id) || Math.abs(nowMs - lastMs) < waitMs) return false
       if (addresses.length + heard.length === 0 || (peerId && sessions.get(peerId))) return false
       // A retired key is dialled all the same: its node will answer as the successor.
-      const retired = key && this.parts.ledger.keyring.facts.lineage.barOf(key) === 'retired'
+      const retired = key && this.deps.ledger.keyring.facts.lineage.barOf(key) === 'retired'
       return (
         key === undefined ||
         retired === true ||
-        admission.isKin(key) ||
+        admission.wasEverInTeam(key) ||
         admission.objectionTo(key) === undefined
       )
     })
@@ -149,7 +155,7 @@ export class Dialer {
   /** How many more peers to dial. Now and then one extra, or two islands of full nodes would never meet. */
   #shortfall(nowMs: number): number {
     const { targetPeers } = this.context.settings
-    const connected = this.parts.sessions.all().length
+    const connected = this.deps.sessions.all().length
     if (connected < targetPeers) return targetPeers - connected
     if (connected >= 2 * targetPeers || Math.abs(nowMs - this.#exploreAfterMs) < MINUTE_MS) return 0
     this.#exploreAfterMs = nowMs
@@ -164,14 +170,14 @@ export class Dialer {
   }
 
   async #attempt(id: string, asked: boolean): Promise<Session> {
-    const { book, routes, sessions } = this.parts
+    const { book, paths, sessions } = this.deps
     const contact = book.get(id) ?? { addresses: [] }
     const isChosen = contact.chosenMs !== undefined
     const known = [...contact.addresses, ...(contact.heard ?? [])]
     const reach = async (): Promise<Link> => {
       const addresses = isChosen ? known : known.map((address) => `${address}/p2p/${id}`)
-      const link = await routes.reach(addresses, !isChosen)
-      if (isChosen) await book.identify(id, link.peerId)
+      const link = await paths.reach(addresses, !isChosen)
+      if (isChosen) await book.notePeerId(id, link.peerId)
       return link
     }
     const meet = async (tries: number): Promise<Session> => {
@@ -187,7 +193,7 @@ export class Dialer {
     }
     try {
       const session = await meet(asked ? GREETINGS_WHEN_ASKED : 1)
-      await book.recognise(session.link.peerId, session.key)
+      await book.noteIdentity(session.link.peerId, session.key)
       const attempts = this.#attempts.get(id)
       if (attempts) attempts.error = undefined
       return session

@@ -19,14 +19,22 @@ export const PEERS_FRAME = z
   .array(z.tuple([z.custom<string>(isPeerId), addressesField]))
   .max(LIMITS.exchangedPeers)
 
+export interface PeerExchangeDeps {
+  readonly ledger: Ledger
+  readonly sessions: Sessions
+  readonly dialer: Dialer
+}
+
 /** Learns where other nodes are, so that a swarm outlives its first contact. */
 export class PeerExchange {
   constructor(
     private readonly context: Context,
-    private readonly ledger: Ledger,
-    private readonly sessions: Sessions,
-    private readonly dialer: Dialer,
-  ) {
+    private readonly deps: PeerExchangeDeps,
+  ) {}
+
+  start(): void {
+    const { context } = this
+    const { sessions } = this.deps
     if (!context.settings.peerExchange) return
     const job = context.scheduler.add('peer-exchange', 30 * SECOND_MS, () => this.#lookAround())
     sessions.opened.listen((session) => context.tasks.add(this.#ask(session)))
@@ -34,12 +42,12 @@ export class PeerExchange {
   }
 
   listen(): Promise<void> {
-    return this.sessions.serve(EXCHANGE, (asker) => Promise.resolve(encodeCbor(this.#peersFor(asker))))
+    return this.deps.sessions.serve(EXCHANGE, (asker) => Promise.resolve(encodeCbor(this.#peersFor(asker))))
   }
 
   #peersFor(asker: Session): [string, string[]][] {
     if (!this.context.settings.peerExchange) return []
-    return shuffled(this.sessions.all().filter((session) => session !== asker))
+    return shuffled(this.deps.sessions.all().filter((session) => session !== asker))
       .slice(0, LIMITS.exchangedPeers)
       .map(({ link, addresses }) => [
         link.peerId,
@@ -55,22 +63,24 @@ export class PeerExchange {
         'list of peers',
       )
       await Promise.all(
-        peers.map(([peerId, addresses]) => this.dialer.hear(peerId, addresses, session.link.isLocal)),
+        peers.map(([peerId, addresses]) =>
+          this.deps.dialer.noteHearsay(peerId, addresses, session.link.isLocal),
+        ),
       )
     } catch (error) {
-      this.sessions.blame(session, error)
+      this.deps.sessions.blame(session, error)
     }
   }
 
   async #lookAround(): Promise<void> {
-    const connected = this.sessions.all()
+    const connected = this.deps.sessions.all()
     const [someone] = shuffled(connected)
     if (someone) this.context.tasks.add(this.#ask(someone))
     if (connected.length >= this.context.settings.targetPeers) return
     // Node statements outlast every connection, so they are the way back when nobody is left to ask.
-    const { keyring } = this.ledger
+    const { keyring } = this.deps.ledger
     const known = [...keyring.facts.nodes.keys()].filter((key) => keyring.isInWeb(key))
     const some = shuffled(known).slice(0, LIMITS.exchangedPeers)
-    await Promise.all(some.map((key) => this.dialer.lookUp(key)))
+    await Promise.all(some.map((key) => this.deps.dialer.lookUp(key)))
   }
 }

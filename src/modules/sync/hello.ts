@@ -33,7 +33,7 @@ const HELLO_FRAME = z.tuple([identityField, addressesField, z.array(bytesField()
 const ADDRESS_ROOM_BYTES = LIMITS.nodeAddresses * (LIMITS.addressLength + 3) + 64
 
 /** Who a peer has shown itself to be. */
-export interface Visitor {
+export interface PeerHello {
   readonly key: KeyId
   /** The name that it gives itself. */
   readonly name: string | undefined
@@ -86,7 +86,7 @@ export function chartersIn(proof: readonly Decoded[]): Set<string> {
 }
 
 /** Checks that the identity in a hello has named the node key at the other end of the connection. */
-export function readHello(bytes: Uint8Array, nodeKey: Uint8Array): Visitor {
+export function readHello(bytes: Uint8Array, nodeKey: Uint8Array): PeerHello {
   const [key, addresses, wires] = readFrame(HELLO_FRAME, bytes, 'hello')
   const shown = wires.map((wire) => sound(decodeStatement(wire)))
   const ownOf = (type: 'node' | 'profile'): Verified | undefined => {
@@ -133,7 +133,7 @@ export async function takeProof(
 }
 
 /** Whether the identity has since named another node key: this one may have been stolen. */
-export function isStale(ledger: Ledger, { key, node }: Pick<Visitor, 'key' | 'node'>): boolean {
+export function isStale(ledger: Ledger, { key, node }: Pick<PeerHello, 'key' | 'node'>): boolean {
   if (!ledger.isOutdated(node) || !says(node, 'node')) return false
   const latest = ledger.keyring.facts.nodes.get(key)
   return latest === undefined || !equalBytes(latest.nodeKey, node.content.nodeKey)

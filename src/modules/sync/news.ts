@@ -18,6 +18,14 @@ export const NEWS: Protocol = { ...SYNC, name: '/kith/news/1', timeoutMs: LIMITS
 /** Swaps the lines of charters that the two are on, and has the listener fetch the dialler's news. */
 export const NEWS_TURN: Protocol = { ...HELLO, name: '/kith/news-turn/1' }
 
+export interface NewsDeps {
+  readonly host: Host
+  readonly ledger: Ledger
+  readonly teamState: TeamState
+  /** Runs when an exchange has added a statement. */
+  onNews(): void
+}
+
 /**
  * Bad news always travels. Present and former members exchange it even when one refuses the other,
  * in the few seconds that a link may stay open unadmitted. Without this, a rogue admin who banned
@@ -26,11 +34,11 @@ export const NEWS_TURN: Protocol = { ...HELLO, name: '/kith/news-turn/1' }
 export class News {
   constructor(
     private readonly context: Context,
-    private readonly parts: { host: Host; ledger: Ledger; teamState: TeamState; onNews(): void },
+    private readonly deps: NewsDeps,
   ) {}
 
   async listen(): Promise<void> {
-    const { host, ledger } = this.parts
+    const { host, ledger } = this.deps
     const source = {
       index: ledger.index.bySlot,
       read: (keys: string[]) => ledger.read(keys),
@@ -43,7 +51,7 @@ export class News {
       host.serve(protocol, {
         beforeAdmission: true,
         answer: (link, request) =>
-          this.#isKin(link) ? respond(link, request) : Promise.reject(new Error('not of the team')),
+          this.#wasEverInTeam(link) ? respond(link, request) : Promise.reject(new Error('not of the team')),
         onError: (link, error) => link.close(messageOf(error)),
       })
     await serve(NEWS, (_link, request) => answer(request, source))
@@ -55,7 +63,7 @@ export class News {
 
   /** On a link that I dialled, and that one side has refused. */
   async exchange(link: Link): Promise<void> {
-    if (!link.isOpen || !this.#isKin(link)) return
+    if (!link.isOpen || !this.#wasEverInTeam(link)) return
     try {
       await this.#fetch(link, await link.request(NEWS_TURN, await this.#hello()))
     } catch (error) {
@@ -66,21 +74,21 @@ export class News {
     }
   }
 
-  #isKin({ nodeKey }: Link): boolean {
-    return this.parts.teamState.membership.isKinsNode(nodeKey)
+  #wasEverInTeam({ nodeKey }: Link): boolean {
+    return this.deps.teamState.membership.nodeWasEverInTeam(nodeKey)
   }
 
   /** It has no addresses and no vouches: only who I am, and the news in it. */
   #hello(): Promise<Uint8Array> {
-    const { ledger, teamState } = this.parts
+    const { ledger, teamState } = this.deps
     const news = teamProof(teamState, ledger).filter(({ key }) => key.charCodeAt(0) < CLASS.rest)
     return writeHello(ledger, [], news, false)
   }
 
   async #fetch(link: Link, hello: Uint8Array): Promise<void> {
-    const { ledger } = this.parts
+    const { ledger } = this.deps
     const isNews = ({ key }: { key: string }): boolean => key.charCodeAt(0) < CLASS.rest
-    await takeProof(this.parts, readHello(hello, link.nodeKey).proof.filter(isNews))
+    await takeProof(this.deps, readHello(hello, link.nodeKey).proof.filter(isNews))
     await pull({
       index: ledger.index.bySlot,
       settled: new SettledRanges(),
@@ -92,7 +100,7 @@ export class News {
           const statement = decodeStatement(wire)
           return typeof statement !== 'string' && isNews(statement)
         })
-        if ((await ledger.submit(news, 'sync')).includes('added')) this.parts.onNews()
+        if ((await ledger.submit(news, 'sync')).includes('added')) this.deps.onNews()
       },
     })
   }

@@ -21,7 +21,7 @@ import {
 import type { Dialer } from './dialer.js'
 import type { Sessions } from './sessions.js'
 
-export interface PeersParts {
+export interface PeersDeps {
   readonly ledger: Ledger
   readonly trust: TrustStore
   readonly reputations: Reputations
@@ -35,11 +35,11 @@ const timeOrNull = (timeMs: number | undefined): string | null =>
 
 /** What a user can ask and say about peers. */
 export class Peers {
-  constructor(private readonly parts: PeersParts) {}
+  constructor(private readonly deps: PeersDeps) {}
 
   list(): Peer[] {
-    const { trust, book, ledger } = this.parts
-    const connected = this.parts.network()?.sessions.all() ?? []
+    const { trust, book, ledger } = this.deps
+    const connected = this.deps.network()?.sessions.all() ?? []
     const recorded = trust
       .entries()
       .filter(([, record]) => record.state !== 'unknown' || record.firstSeenMs !== undefined || record.alias)
@@ -56,9 +56,9 @@ export class Peers {
     ].sort((a, b) => Number(b.connected) - Number(a.connected) || compareText(a.name ?? '~', b.name ?? '~'))
   }
 
-  describe(key: KeyId, contacts = this.parts.book.entries()): Peer {
-    const { trust, reputations, ledger } = this.parts
-    const network = this.parts.network()
+  describe(key: KeyId, contacts = this.deps.book.entries()): Peer {
+    const { trust, reputations, ledger } = this.deps
+    const network = this.deps.network()
     const [record, session] = [trust.get(key), network?.sessions.with(key)]
     const nodeKey = ledger.keyring.facts.nodes.get(key)?.nodeKey
     const own = contacts.filter(([, contact]) => contact.key === key)
@@ -97,7 +97,7 @@ export class Peers {
 
   /** Drops a peer's state, score and addresses. Vouches stay, and so does the mark of a past block. */
   async forget(who: string): Promise<Peer> {
-    const { trust, reputations, book } = this.parts
+    const { trust, reputations, book } = this.deps
     const key = this.#resolve(who)
     const found = [
       await book.forget((contact) => contact.key === key),
@@ -120,13 +120,13 @@ export class Peers {
         hint: `give one line of up to ${LIMITS.aliasLength} characters, or "" to remove it`,
       })
     }
-    await this.parts.trust.setAlias(key, alias || undefined)
+    await this.deps.trust.setAlias(key, alias || undefined)
     return this.describe(key)
   }
 
   /** Stops dialling an address that `connect` was given, and ends the connection to it. */
   async disconnect(address: string): Promise<void> {
-    const { book } = this.parts
+    const { book } = this.deps
     const given = formatAddress(parseAddress(address))
     const chosen = book.entries().filter(([id]) => id === given || id.startsWith(`${given}/p2p/`))
     if (chosen.length === 0) {
@@ -138,11 +138,11 @@ export class Peers {
     const peerIds = chosen.flatMap(([, { peerId }]) => peerId ?? [])
     await book.forget((_contact, id) => peerIds.includes(id) || chosen.some(([other]) => other === id))
     for (const peerId of peerIds)
-      this.parts.network()?.sessions.get(peerId)?.link.close('disconnected by the user')
+      this.deps.network()?.sessions.get(peerId)?.link.close('disconnected by the user')
   }
 
   reputation(who?: string): Reputation[] {
-    const keys = who === undefined ? this.parts.reputations.keys() : [this.#resolve(who)]
+    const keys = who === undefined ? this.deps.reputations.keys() : [this.#resolve(who)]
     return keys
       .map((key) => this.#reputationOf(key))
       .sort((a, b) => a.score - b.score || compareText(a.key, b.key))
@@ -157,35 +157,35 @@ export class Peers {
       })
     }
     const key = this.#resolve(who)
-    await this.parts.reputations.record(key, behaviour as Behaviour)
+    await this.deps.reputations.record(key, behaviour as Behaviour)
     return [this.#reputationOf(key)]
   }
 
   #resolve(who: string, search?: Search): KeyId {
-    const { keyring } = this.parts.ledger
-    const key = resolveWho(who, keyring, this.parts.trust, search)
+    const { keyring } = this.deps.ledger
+    const key = resolveWho(who, keyring, this.deps.trust, search)
     if (key !== keyring.me) return key
     throw new KithError('BAD_USAGE', { message: `${quote(who)} is this node`, hint: 'name one of its peers' })
   }
 
   #isBlocked(key: KeyId): boolean {
-    return this.parts.trust.stateOf(key) === 'blocked'
+    return this.deps.trust.stateOf(key) === 'blocked'
   }
 
   async #become(key: KeyId, state: 'pinned' | 'blocked' | 'unknown'): Promise<Peer> {
-    await this.parts.trust.setState(key, state, this.#namesOf(key).name ?? undefined)
+    await this.deps.trust.setState(key, state, this.#namesOf(key).name ?? undefined)
     return this.describe(key)
   }
 
   #namesOf(key: KeyId): Pick<Peer, 'name' | 'trusted'> {
-    const { keyring } = this.parts.ledger
+    const { keyring } = this.deps.ledger
     const name = trustedNameOf(keyring, key)
-    const claimed = this.parts.trust.get(key)?.name ?? keyring.facts.profiles.get(key)?.name
+    const claimed = this.deps.trust.get(key)?.name ?? keyring.facts.profiles.get(key)?.name
     return { name: name ?? claimed ?? null, trusted: name !== undefined }
   }
 
   #reputationOf(key: KeyId): Reputation {
-    const { reputations } = this.parts
+    const { reputations } = this.deps
     return {
       name: this.#namesOf(key).name,
       key: keyText(key),
@@ -210,7 +210,7 @@ export class Peers {
       lastSeen: null,
       expires: null,
       addresses: [id],
-      error: this.parts.network()?.dialer.errorOf(id) ?? null,
+      error: this.deps.network()?.dialer.errorOf(id) ?? null,
     }
   }
 }

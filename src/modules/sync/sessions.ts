@@ -16,10 +16,10 @@ import type { Ledger } from '../ledger/index.js'
 import { teamProof, type TeamState } from '../membership/index.js'
 import { trustedNameOf } from '../names/index.js'
 import type { AddressBook, Admission, Reputations, TrustStore } from '../peers/index.js'
-import { HELLO, isStale, readHello, REFUSAL, takeProof, writeHello, type Visitor } from './hello.js'
+import { HELLO, isStale, readHello, REFUSAL, takeProof, writeHello, type PeerHello } from './hello.js'
 
 /** An admitted peer, for as long as one connection lasts. */
-export interface Session extends Pick<Visitor, 'key' | 'name' | 'addresses' | 'node'> {
+export interface Session extends Pick<PeerHello, 'key' | 'name' | 'addresses' | 'node'> {
   readonly link: Link
   /** By `performance.now()`. */
   readonly startedMs: number
@@ -29,7 +29,7 @@ export interface Session extends Pick<Visitor, 'key' | 'name' | 'addresses' | 'n
   syncedFromMs?: number
 }
 
-export interface SessionParts {
+export interface SessionsDeps {
   readonly host: Host
   readonly peerId: string
   readonly ledger: Ledger
@@ -58,19 +58,24 @@ export class Sessions {
 
   constructor(
     private readonly context: Context,
-    private readonly parts: SessionParts,
+    private readonly deps: SessionsDeps,
   ) {
     const { logger, scheduler } = context
     this.opened = new Signal(logger)
     this.closed = new Signal(logger)
-    this.#job = scheduler.add('admission', 2 * SECOND_MS, () => this.#review())
+    this.#job = scheduler.define('admission', 2 * SECOND_MS, () => this.#review())
+  }
+
+  start(): void {
+    const { ledger, trust, reputations } = this.deps
+    this.#job.start()
     // A moment's grace lets a peer's own revocation be relayed before the peer is dropped for it.
-    parts.ledger.changed.listen(() => this.#job.soon(250))
-    for (const { changed } of [parts.trust, parts.reputations]) changed.listen((key) => this.#reconsider(key))
+    ledger.changed.listen(() => this.#job.soon(250))
+    for (const { changed } of [trust, reputations]) changed.listen((key) => this.#reconsider(key))
   }
 
   listen(): Promise<void> {
-    return this.parts.host.serve(HELLO, {
+    return this.deps.host.serve(HELLO, {
       beforeAdmission: true,
       answer: (link, request) => this.#answer(link, request),
       onError: (link, error) => link.close(messageOf(error)),
@@ -95,7 +100,7 @@ export class Sessions {
     protocol: Protocol,
     answer: (session: Session, request: Uint8Array) => Promise<Uint8Array>,
   ): Promise<void> {
-    return this.parts.host.serve(protocol, {
+    return this.deps.host.serve(protocol, {
       answer: (link, request) => {
         const session = this.get(link.peerId)
         return session?.link === link ? answer(session, request) : Promise.reject(new Error('not admitted'))
@@ -115,7 +120,7 @@ export class Sessions {
       'an exchange with a peer failed',
     )
     if (!behaviour) return
-    const score = (): void => this.parts.reputations.observe(key, behaviour)
+    const score = (): void => this.deps.reputations.observe(key, behaviour)
     if (behaviour === 'protocol_violation') return score()
     // A peer that stops resets its streams a moment before its connection closes.
     setTimeout(() => {
@@ -136,7 +141,7 @@ export class Sessions {
     try {
       await (link.dialledByMe ? this.#greetings.get(link) : link.admitted)
     } catch (error) {
-      if (codeOf(error) === 'REFUSED') await this.parts.onRefused(link)
+      if (codeOf(error) === 'REFUSED') await this.deps.onRefused(link)
       link.close(messageOf(error))
       if (!this.get(link.peerId)) throw error
     }
@@ -146,7 +151,7 @@ export class Sessions {
   }
 
   async #call(link: Link, asked: boolean): Promise<void> {
-    const { ledger, peerId } = this.parts
+    const { ledger, peerId } = this.deps
     const { me, facts } = ledger.keyring
     const named = facts.nodes.get(me)
     // The peer would only hang up, and that would look like a fault in the network.
@@ -176,7 +181,7 @@ export class Sessions {
   }
 
   async #answer(link: Link, request: Uint8Array): Promise<Uint8Array> {
-    const { ledger } = this.parts
+    const { ledger } = this.deps
     if (link.dialledByMe || this.#greetings.has(link)) throw new Error('a hello out of turn')
     this.#greetings.set(link, link.admitted)
     const visitor = readHello(request, link.nodeKey)
@@ -194,25 +199,25 @@ export class Sessions {
 
   /** The team's charters are shown only to its own. */
   #helloFor({ nodeKey }: Link): Promise<Uint8Array> {
-    const { ledger, host, teamState } = this.parts
+    const { ledger, host, teamState } = this.deps
     return writeHello(
       ledger,
       host.addresses,
-      teamState.membership.isKinsNode(nodeKey) ? teamProof(teamState, ledger) : [],
+      teamState.membership.nodeWasEverInTeam(nodeKey) ? teamProof(teamState, ledger) : [],
     )
   }
 
-  async #judge(link: Link, visitor: Visitor, asked: boolean): Promise<string | undefined> {
-    const { ledger, admission, book } = this.parts
-    await takeProof(this.parts, visitor.proof)
+  async #judge(link: Link, visitor: PeerHello, asked: boolean): Promise<string | undefined> {
+    const { ledger, admission, book } = this.deps
+    await takeProof(this.deps, visitor.proof)
     const continues = (first: KeyId): boolean =>
       ledger.keyring.facts.lineage.line(first).includes(visitor.key)
-    const onPurpose = asked || book.isOnPurpose(link.peerId, continues)
+    const onPurpose = asked || book.isChosenByUser(link.peerId, continues)
     if (isStale(ledger, visitor)) return 'its identity has since named another node key'
     const hasRoom = this.#byPeerId.size < LIMITS.connections || this.#byPeerId.has(link.peerId)
     if (!hasRoom && !onPurpose) return 'there are too many peers already'
     // A key that shows its own revocation is believed, even if it is a stranger's.
-    const isOwnEnd = ({ issuer, content }: Visitor['proof'][number]): boolean =>
+    const isOwnEnd = ({ issuer, content }: PeerHello['proof'][number]): boolean =>
       issuer === visitor.key && (content.type === 'revoke' || content.type === 'rotate')
     const refusal = await admission.admit(visitor.key, visitor.name, onPurpose)
     if (refusal !== undefined) return refusal
@@ -224,19 +229,19 @@ export class Sessions {
     return admission.refusalOf(visitor.key)
   }
 
-  #begin(link: Link, { key, name, addresses, node }: Visitor): void {
+  #begin(link: Link, { key, name, addresses, node }: PeerHello): void {
     if (!link.isOpen) return
     const rival = this.get(link.peerId)?.link
     if (rival) {
       // Two nodes that dial each other at once must keep the same one: that which the lower id dialled.
       const keepsRival =
-        rival.dialledByMe !== link.dialledByMe && rival.dialledByMe === this.parts.peerId < link.peerId
+        rival.dialledByMe !== link.dialledByMe && rival.dialledByMe === this.deps.peerId < link.peerId
       ;(keepsRival ? link : rival).close('a second connection')
       if (keepsRival) return
     }
     const session: Session = { link, key, name, addresses, node, startedMs: performance.now() }
     this.#byPeerId.set(link.peerId, session)
-    this.parts.host.gossip.join(link)
+    this.deps.host.gossip.join(link)
     link.admit()
     void link.closed.then((reason) => this.#end(session, reason))
     if (!rival) this.#announce(session)
@@ -254,7 +259,7 @@ export class Sessions {
 
   #announce({ key, name: claimed, link: { peerId } }: Session, reason?: string): void {
     const connected = reason === undefined
-    const name = trustedNameOf(this.parts.ledger.keyring, key) ?? claimed ?? null
+    const name = trustedNameOf(this.deps.ledger.keyring, key) ?? claimed ?? null
     this.context.logger.info({ peer: name, peerId, reason }, connected ? 'connected' : 'disconnected')
     this.context.events.emit({ event: 'peer', name, key: keyText(key), peerId, connected })
   }
@@ -264,11 +269,11 @@ export class Sessions {
   }
 
   #review(): void {
-    const [nowMs, reached] = [performance.now(), this.parts.host.gossip.reached()]
+    const [nowMs, reached] = [performance.now(), this.deps.host.gossip.reached()]
     for (const session of this.all()) {
       this.#dropIfRefused(session)
       if (!session.link.isOpen) continue
-      this.context.tasks.add(this.parts.trust.see(session.key, session.name))
+      this.context.tasks.add(this.deps.trust.see(session.key, session.name))
       if (reached.has(session.link.peerId)) session.gossipSeenMs = nowMs
       else if (nowMs - (session.gossipSeenMs ?? session.startedMs) > LIMITS.requestTimeoutMs) {
         session.link.close('gossip no longer reaches it')
@@ -277,7 +282,7 @@ export class Sessions {
   }
 
   #dropIfRefused(session: Session): void {
-    const { ledger, admission } = this.parts
+    const { ledger, admission } = this.deps
     const { facts, me } = ledger.keyring
     // When my own key is revoked my web falls with it, but the news must still get out.
     const judged = facts.lineage.barOf(me)

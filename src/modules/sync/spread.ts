@@ -6,7 +6,7 @@ import type { Reputations } from '../peers/index.js'
 import type { Sessions } from './sessions.js'
 import { behaviourOf, type Sync } from './sync.js'
 
-export interface SpreadParts {
+export interface SpreadDeps {
   readonly gossip: Gossip
   readonly ledger: Ledger
   readonly sessions: Sessions
@@ -15,8 +15,8 @@ export interface SpreadParts {
 }
 
 /** Gossips statements. One is relayed only after it has been verified and stored here. */
-export function spreadStatements({ tasks }: Context, parts: SpreadParts): void {
-  const { gossip, ledger, sessions, sync, reputations } = parts
+export function spreadStatements({ tasks }: Context, deps: SpreadDeps): void {
+  const { gossip, ledger, sessions, sync, reputations } = deps
   let inFlight = 0
 
   gossip.subscribe('statements', async (peerId, wire) => {

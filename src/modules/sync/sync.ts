@@ -29,8 +29,8 @@ const SCORED_FAULTS = 25
 
 interface Progress {
   readonly settled: SettledRanges
-  /** The ledger's appetite when `settled` was last cleared. */
-  appetite: number
+  /** The ledger's roomVersion when `settled` was last cleared. */
+  roomVersion: number
   pulling: boolean
   /** A reconciliation has been asked for since the last one began. */
   wanted: boolean
@@ -43,6 +43,14 @@ export function behaviourOf(fault: Fault): 'invalid_signature' | 'protocol_viola
   return fault === 'bad-signature' ? 'invalid_signature' : 'protocol_violation'
 }
 
+export interface SyncDeps {
+  readonly ledger: Ledger
+  readonly sessions: Sessions
+  readonly reputations: Reputations
+  /** Runs after each complete pull from a peer. */
+  readonly onSynced: (session: Session) => Promise<void>
+}
+
 /** Reconciles with each peer: on connecting, on a timer, and when nudged. Gossip is only for speed. */
 export class Sync {
   readonly #progress = new Map<Session, Progress>()
@@ -52,17 +60,19 @@ export class Sync {
 
   constructor(
     private readonly context: Context,
-    private readonly ledger: Ledger,
-    private readonly sessions: Sessions,
-    private readonly reputations: Reputations,
-    private readonly onSynced: (session: Session) => Promise<void>,
+    private readonly deps: SyncDeps,
   ) {
     this.#intervalMs = durationOf(context.settings.syncInterval) ?? 30 * SECOND_MS
-    this.#job = context.scheduler.add('sync', this.#intervalMs, () => this.#tick())
+    this.#job = context.scheduler.define('sync', this.#intervalMs, () => this.#tick())
+  }
+
+  start(): void {
+    const { ledger, sessions } = this.deps
+    this.#job.start()
     sessions.opened.listen((session) => {
-      const { appetite } = ledger
+      const { roomVersion } = ledger
       const idle = { pulling: false, nudge: 'none', lastMs: -Infinity, restMs: 0 } as const
-      this.#progress.set(session, { ...idle, settled: new SettledRanges(), appetite, wanted: true })
+      this.#progress.set(session, { ...idle, settled: new SettledRanges(), roomVersion, wanted: true })
       this.#job.soon()
     })
     ledger.added.listen(({ statements, source }) => {
@@ -75,13 +85,13 @@ export class Sync {
   }
 
   async listen(): Promise<void> {
-    const { ledger } = this
+    const { ledger } = this.deps
     const source = { index: ledger.index.bySlot, read: (keys: string[]) => ledger.read(keys) }
-    await this.sessions.serve(SYNC, async (_session, request) => {
+    await this.deps.sessions.serve(SYNC, async (_session, request) => {
       await source.index.warm(this.context.stopping)
       return answer(request, source)
     })
-    await this.sessions.serve(NUDGE, (session) => {
+    await this.deps.sessions.serve(NUDGE, (session) => {
       this.pullSoon(session)
       return Promise.resolve(NOTHING)
     })
@@ -103,7 +113,7 @@ export class Sync {
   }
 
   /** Waits until some peer holds what this node last signed, so that a command can go offline again. */
-  handOver(): Promise<boolean> {
+  waitUntilReplicated(): Promise<boolean> {
     const holdsAll = async ({ link }: Session): Promise<boolean> => {
       const peer = new RemoteIndex((request) => link.request(SYNC, request))
       for (const key of this.#lastSigned) if (!(await peer.fetch([key]))[0]) return false
@@ -111,12 +121,14 @@ export class Sync {
     }
     const isHeld = async (): Promise<boolean> =>
       this.#lastSigned.length === 0 ||
-      (await Promise.all(this.sessions.all().map((one) => holdsAll(one).catch(() => false)))).includes(true)
+      (await Promise.all(this.deps.sessions.all().map((one) => holdsAll(one).catch(() => false)))).includes(
+        true,
+      )
     return eventually(isHeld, { timeoutMs: HAND_OVER_MS, everyMs: REST_MS })
   }
 
-  #isHungry({ appetite }: Progress): boolean {
-    return appetite !== this.ledger.appetite
+  #isHungry({ roomVersion }: Progress): boolean {
+    return roomVersion !== this.deps.ledger.roomVersion
   }
 
   #tick(): void {
@@ -133,15 +145,18 @@ export class Sync {
 
   async #sendNudge(session: Session, progress: Progress): Promise<void> {
     progress.nudge = 'sending'
-    await session.link.request(NUDGE, NOTHING).catch((error: unknown) => this.sessions.blame(session, error))
+    await session.link
+      .request(NUDGE, NOTHING)
+      .catch((error: unknown) => this.deps.sessions.blame(session, error))
     progress.nudge = (progress.nudge as Progress['nudge']) === 'sending' ? 'none' : 'due'
     if (progress.nudge === 'due') this.#job.soon(REST_MS)
   }
 
   async #pull(session: Session, progress: Progress): Promise<void> {
-    const { ledger, context } = this
+    const { context } = this
+    const { ledger } = this.deps
     if (this.#isHungry(progress)) progress.settled.clear()
-    progress.appetite = ledger.appetite
+    progress.roomVersion = ledger.roomVersion
     Object.assign(progress, { pulling: true, wanted: false })
     const startMs = performance.now()
     let added = 0
@@ -158,12 +173,12 @@ export class Sync {
           await ledger.index.bySlot.warm(context.stopping)
         },
       })
-      if (complete) this.reputations.observe(session.key, 'success')
+      if (complete) this.deps.reputations.observe(session.key, 'success')
       if (complete) session.syncedFromMs = startMs
-      if (complete) await this.onSynced(session)
+      if (complete) await this.deps.onSynced(session)
       context.events.emit({ event: 'sync', peerId: session.link.peerId, fetched, rounds })
     } catch (error) {
-      this.sessions.blame(session, error)
+      this.deps.sessions.blame(session, error)
     }
     const restMs = Math.max(REST_MS, performance.now() - startMs)
     Object.assign(progress, { pulling: false, lastMs: context.clock.now(), restMs })
@@ -173,7 +188,7 @@ export class Sync {
 
   #take({ key }: Session, outcomes: readonly Outcome[]): number {
     for (const fault of outcomes.filter(isFault).slice(0, SCORED_FAULTS)) {
-      this.reputations.observe(key, behaviourOf(fault))
+      this.deps.reputations.observe(key, behaviourOf(fault))
     }
     return outcomes.filter((outcome) => outcome === 'added').length
   }

@@ -240,7 +240,7 @@ export class Teams {
       const change = await this.deps.steps.take(build, { spare, ...options })
       if (options.dryRun) return change
       const network = this.deps.network()
-      const isOut = network && (!network.dialOnly || (await network.sync.handOver()))
+      const isOut = network && (!network.dialOnly || (await network.sync.waitUntilReplicated()))
       await this.deps.outputs.refresh()
       const unheard = 'no daemon is running, so no other node has this yet; "kith daemon" passes it on'
       return isOut ? change : { ...change, warnings: [...change.warnings, unheard] }

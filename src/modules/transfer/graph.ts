@@ -6,12 +6,12 @@ import { FULL } from '../../core/trust.js'
 import type { WebGraph } from '../../formats/exchange/graph.js'
 import { fingerprintOf } from '../../formats/keys/key-text.js'
 import type { Selection } from '../access/index.js'
-import { bestRating, hasStanding } from '../names/index.js'
+import { bestRating, hasSupport } from '../names/index.js'
 
 /** The keys that have any standing and the vouches between them; given names, only the paths to those. */
 export function graphOf({ keyring, ratings, named }: Selection): WebGraph {
   const vouched = ratings.filter(
-    (rating) => rating.source === rating.key && (named.length > 0 || hasStanding(rating)),
+    (rating) => rating.source === rating.key && (named.length > 0 || hasSupport(rating)),
   )
   const onPaths =
     named.length > 0 ? vouched.flatMap((rating) => keyring.pathsTo(rating).flatMap(({ via }) => via)) : []

@@ -39,7 +39,7 @@ export async function logOf(
   }
   const { keyring, index } = ledger
   const { membership, team } = teamState
-  const signers = new Signers(keyring, team, (key) => membership.isKin(key))
+  const signers = new Signers(keyring, team, (key) => membership.wasEverInTeam(key))
   const matches = name === undefined ? () => true : matcherFor(name, signers)
   const known = new Map<KeyId, boolean>()
   const isKnown = (key: KeyId): boolean => {

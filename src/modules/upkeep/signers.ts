@@ -14,14 +14,14 @@ export class Signers {
   constructor(
     private readonly keyring: Keyring,
     private readonly team: Team | undefined,
-    isKin: (key: KeyId) => boolean,
+    wasEverInTeam: (key: KeyId) => boolean,
   ) {
     if (!team) return
     const { assignments, lapses, checkpoint, invitations } = team.roster
     for (const { key, name } of [...checkpoint.leavers, ...lapses, ...assignments])
       this.#formerMembers.set(key, name)
     for (const [key, { nodeKey }] of keyring.facts.nodes) {
-      if (!isKin(key)) continue
+      if (!wasEverInTeam(key)) continue
       const node = identityId(nodeKey)
       this.#owners.set(node, this.#owners.has(node) ? null : key)
     }

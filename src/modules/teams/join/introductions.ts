@@ -26,10 +26,13 @@ export class Introductions {
     this.#records = new Records(context.store, 'invitations')
   }
 
-  /** Reads the stored invitations, and begins to look after them: hourly, and when the key is locked or unlocked. */
-  async load(): Promise<void> {
+  load(): Promise<void> {
+    return this.#records.load()
+  }
+
+  /** Looks after the invitations: hourly, and when the key is locked or unlocked. */
+  start(): void {
     const { scheduler, events } = this.context
-    await this.#records.load()
     const job = scheduler.add('invitations', HOUR_MS, () => this.#tidy())
     events.listen((event) => event.event === 'lock' && job.soon())
   }

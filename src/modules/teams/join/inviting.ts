@@ -60,7 +60,7 @@ export class Inviting {
   async invite(nameText: string, options: InviteOptions): Promise<Invited> {
     const { teamState, ledger, steps, introductions, author } = this.deps
     const team =
-      teamState.id !== undefined && teamState.membership.welcome.has(ledger.keyring.me)
+      teamState.id !== undefined && teamState.membership.mayConnect.has(ledger.keyring.me)
         ? teamState.require()
         : undefined
     if (!team && ((options.roles?.length ?? 0) > 0 || options.via !== undefined)) {

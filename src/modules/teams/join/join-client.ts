@@ -27,7 +27,7 @@ import {
   type Dialer,
   type Session,
   type Sessions,
-  type Visitor,
+  type PeerHello,
 } from '../../sync/index.js'
 import { membersOf } from '../admin/report.js'
 import type { Joined } from '../admin/views.js'
@@ -57,7 +57,7 @@ export interface JoinClientDeps {
 interface Knocked {
   readonly verdict: Verdict
   readonly link: Link
-  readonly witness: Visitor | undefined
+  readonly witness: PeerHello | undefined
 }
 
 /** How long an invitation that was made elsewhere gets to reach its witness. */
@@ -169,7 +169,7 @@ export class JoinClient {
     })
   }
 
-  async #beWelcomed(token: InviteToken, key: Signer): Promise<{ link: Link; witness: Visitor }> {
+  async #beWelcomed(token: InviteToken, key: Signer): Promise<{ link: Link; witness: PeerHello }> {
     const peerId = peerIdOf(keyOf(token.witnessNode).bytes)
     const addresses = token.addresses
       .flatMap((text) => addressOf(text) ?? [])
@@ -203,7 +203,7 @@ export class JoinClient {
     return { verdict, link, witness: verdict === 'welcome' ? readHello(hello, link.nodeKey) : undefined }
   }
 
-  async #takeShown({ proof }: Visitor): Promise<void> {
+  async #takeShown({ proof }: PeerHello): Promise<void> {
     await this.deps.ledger.submit(
       proof.map(({ wire }) => wire),
       'hello',

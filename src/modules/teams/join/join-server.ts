@@ -20,7 +20,7 @@ import type { Author } from '../../identity/index.js'
 import type { Ledger } from '../../ledger/index.js'
 import { teamProof, type TeamState } from '../../membership/index.js'
 import type { Admission } from '../../peers/index.js'
-import { isStale, readHello, writeHello, type Visitor } from '../../sync/index.js'
+import { isStale, readHello, writeHello, type PeerHello } from '../../sync/index.js'
 import type { Introductions } from './introductions.js'
 import { JOIN, JOIN_REQUEST, type Verdict } from './protocol.js'
 
@@ -66,7 +66,7 @@ export class JoinServer {
     return encodeCbor([verdict, await writeHello(ledger, host.addresses, ofTeam)])
   }
 
-  async #decide(visitor: Visitor, token: KeyId, proof: Uint8Array): Promise<Verdict> {
+  async #decide(visitor: PeerHello, token: KeyId, proof: Uint8Array): Promise<Verdict> {
     const { teamState, introductions, admission, ledger } = this.deps
     const { lineage } = ledger.keyring.facts
     // A ban is for the invitation to answer: it may have been made to let this very key back in.
@@ -85,7 +85,7 @@ export class JoinServer {
     return 'welcome'
   }
 
-  async #introduce(introduction: Introduction, { key, name: ownName }: Visitor): Promise<Verdict> {
+  async #introduce(introduction: Introduction, { key, name: ownName }: PeerHello): Promise<Verdict> {
     const { terms, used } = introduction
     const { introductions, recoveryGate } = this.deps
     const name = nameUnder(terms, ownName)
@@ -101,7 +101,7 @@ export class JoinServer {
 
   async #enrol(
     team: Team,
-    visitor: Visitor,
+    visitor: PeerHello,
     { token, proof, isRefused }: { token: KeyId; proof: Uint8Array; isRefused: boolean },
   ): Promise<Verdict> {
     const { nodeKey, ledger, author, recoveryGate } = this.deps

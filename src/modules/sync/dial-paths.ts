@@ -12,18 +12,30 @@ import type { Sessions } from './sessions.js'
 /** A firewall may drop a dial without a word, so with a relay to fall back on a direct one gets this long. */
 const DIRECT_MS = 3 * SECOND_MS
 
+export interface DialPathsDeps {
+  readonly host: Host
+  readonly book: AddressBook
+  readonly sessions: Sessions
+  /** Runs after each check of this node's relays, since its addresses may have changed. */
+  onChange(): void
+}
+
 /** The ways between this node and others: directly, and through relays. */
-export class Routes {
+export class DialPaths {
   /** Why each of my relays does not serve me, by its address. */
   readonly faults = new Map<string, string>()
   readonly #job: Job
 
   constructor(
     private readonly context: Context,
-    private readonly parts: { host: Host; book: AddressBook; sessions: Sessions; onChange(): void },
+    private readonly deps: DialPathsDeps,
   ) {
-    this.#job = context.scheduler.add('relays', 5 * SECOND_MS, () => this.#reserve())
-    parts.sessions.opened.listen(() => this.#job.soon())
+    this.#job = context.scheduler.define('relays', 5 * SECOND_MS, () => this.#reserve())
+  }
+
+  start(): void {
+    this.#job.start()
+    this.deps.sessions.opened.listen(() => this.#job.soon())
   }
 
   /** Where others can reach me through my relays. One that is down for now stays in the list. */
@@ -35,7 +47,7 @@ export class Routes {
 
   /** Dials a peer directly if it can, and otherwise through a relay. `heard`: the addresses are not the user's. */
   async reach(texts: readonly string[], heard: boolean): Promise<Link> {
-    const { host, sessions } = this.parts
+    const { host, sessions } = this.deps
     const { stopping } = this.context
     const usable = (some: string[]): Promise<string[]> =>
       heard ? resolveHeard(some, host.confined) : Promise.resolve(some)
@@ -71,12 +83,12 @@ export class Routes {
     return this.context.settings.relay.map((text) => {
       const address = parseAddress(text)
       const id = formatAddress(address)
-      return { id, peerId: address.peerId ?? this.parts.book.get(id)?.peerId }
+      return { id, peerId: address.peerId ?? this.deps.book.get(id)?.peerId }
     })
   }
 
   async #reserve(): Promise<void> {
-    const { host, sessions } = this.parts
+    const { host, sessions } = this.deps
     const relays = this.#relays()
     for (const id of this.faults.keys()) if (!relays.some((relay) => relay.id === id)) this.faults.delete(id)
     for (const { id, peerId = '' } of relays) {
@@ -86,6 +98,6 @@ export class Routes {
       else if (fault) this.faults.set(id, `${fault.message}; ${fault.hint}`)
       else this.faults.delete(id)
     }
-    if (relays.length > 0) this.parts.onChange()
+    if (relays.length > 0) this.deps.onChange()
   }
 }

@@ -1,0 +1,39 @@
+import type { KeyId } from '../../core/keys.js'
+import type { Ledger } from '../ledger/index.js'
+import type { Reputations } from './reputations.js'
+import type { PeerStandings } from './standings.js'
+import type { TrustStore } from './trust-store.js'
+
+export interface KeyringFeedDeps {
+  readonly trust: TrustStore
+  readonly reputations: Reputations
+  readonly standings: PeerStandings
+  readonly ledger: Ledger
+}
+
+/**
+ * Tells the keyring of blocks, pins and reputations, now and whenever they change: they bear on confidence,
+ * but are not statements. In return, a revocation or rotation has its issuer's reputation claims looked at
+ * again. Call it once all four have loaded.
+ */
+export function feedKeyring({ trust, reputations, standings, ledger }: KeyringFeedDeps): void {
+  const applyBlock = (key: KeyId): void => {
+    const blocked = trust.stateOf(key) === 'blocked'
+    if (blocked === ledger.keyring.facts.lineage.blocked.has(key)) return
+    ledger.keyring.setBlocked(key, blocked)
+    ledger.webChanged()
+  }
+  trust.changed.listen(applyBlock)
+  standings.changed.listen((key) => {
+    ledger.keyring.standingChanged(key)
+    ledger.webChanged()
+  })
+  ledger.added.listen(({ statements }) => {
+    for (const { issuer, content } of statements) {
+      const endsKey = content.type === 'revoke' || content.type === 'rotate'
+      if (endsKey && trust.stateOf(issuer) !== 'unknown') reputations.reconsiderClaimsBy(issuer)
+    }
+  })
+  for (const [key] of trust.entries()) applyBlock(key)
+  for (const key of reputations.keys()) standings.review(key)
+}
