@@ -1,7 +1,7 @@
 // Limits that no story elsewhere happens to reach.
 import { expect, test } from 'vitest'
 import { LIMITS } from '../src/base/limits.js'
-import { fitted } from '../src/core/team/bans.js'
+import { trimmedToFit } from '../src/core/team/bans.js'
 import { EXCHANGE } from '../src/modules/sync/exchange.js'
 import { HELLO } from '../src/modules/sync/hello.js'
 import { AddressBook } from '../src/modules/peers/address-book.js'
@@ -61,5 +61,5 @@ test("only the start of a ban's lists counts", () => {
   const sshKeys = Array.from({ length: fit + 1 }, newSshKey)
   const keeps = Array.from({ length: LIMITS.banKeeps + 1 }, (_, i) => String(i))
   const ban = { team: '', target: { key: stranger().id }, lost: false, sshKeys, keeps }
-  expect(fitted(ban)).toEqual({ ...ban, sshKeys: sshKeys.slice(0, -1), keeps: keeps.slice(0, -1) })
+  expect(trimmedToFit(ban)).toEqual({ ...ban, sshKeys: sshKeys.slice(0, -1), keeps: keeps.slice(0, -1) })
 })

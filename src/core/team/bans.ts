@@ -1,86 +1,151 @@
+// Which bans count, and what they end. One admin can ban, where it takes a quorum to give. A later grant or
+// invitation overrides a ban by citing it, which means listing the ban's id to show that its signer knew.
 import { fromBinary, toHex } from '../../base/bytes.js'
 import { LIMITS } from '../../base/limits.js'
 import { MultiMap } from '../../base/multimap.js'
 import { compareText } from '../../base/text.js'
 import { keyOf, type KeyId } from '../keys.js'
-import { keysOf } from './charters.js'
-import type { Ban, BanDetails, BanTarget, Charter, KeptBan, Role, TeamFact } from '../kinds/team-content.js'
-import type { TeamFacts } from './facts.js'
 import { banSlot } from '../kinds/ids.js'
+import type {
+  Ban,
+  BanDetails,
+  BanTarget,
+  Charter,
+  Checkpoint,
+  Grant,
+  KeptBan,
+  Role,
+  TeamFact,
+} from '../kinds/team-content.js'
+import { keysOf } from './charters.js'
+import type { TeamFacts } from './facts.js'
+import type { Vote } from './votes.js'
 
-/**
- * Cuts a ban's lists to what fits in a statement and in a checkpoint. Otherwise a member with a huge
- * profile could not be banned, and one huge resignation would keep any charter from being signed.
- */
-export function fitted(details: BanDetails): BanDetails {
-  let room = LIMITS.banKeyBytes
-  const sshKeys = details.sshKeys.filter((key) => (room -= keyOf(key).bytes.length + 8) >= 0)
-  return { ...details, sshKeys, keeps: details.keeps.slice(0, LIMITS.banKeeps) }
-}
-
-/** The bans in force under one charter. */
+/** A set of bans, looked up by what they ban. */
 export class Bans {
   readonly all: readonly KeptBan[]
+  /** A ban's slot is a hash of its target, and can be matched even if the rest of the ban is too new to read. */
   readonly #bySlot = new MultiMap<string, KeptBan>()
-  /** Hashes worked out already. */
-  readonly #slots = new Map<string, string>()
+  /** The slots of the targets that have been asked about, so that each is hashed once. */
+  readonly #slotCache = new Map<string, string>()
   readonly #team: string
 
+  /** Of two entries for one ban, the later is kept. */
   constructor(team: string, bans: readonly KeptBan[]) {
     this.#team = team
-    // A checkpoint may give a ban any id, so a statement with that id must not lift a ban on something else.
+    // The id alone will not do. A checkpoint can give its ban on Eve the id of a real ban on Fay, and that
+    // statement would then displace the ban on Eve when it arrived.
     this.all = [...new Map(bans.map((ban) => [ban.id + ban.slot, ban]))]
       .sort(([a], [b]) => compareText(a, b))
       .map(([, ban]) => ban)
     for (const ban of this.all) this.#bySlot.add(ban.slot, ban)
   }
 
+  /** The bans on exactly this target. Those on a key do not include those on one of its roles. */
   on(target: BanTarget): KeptBan[] {
     if (this.all.length === 0) return []
     const topic = `${target.key ?? ''} ${target.role ?? ''} ${target.invitation ?? ''}`
-    const slot = this.#slots.get(topic) ?? banSlot(this.#team, target)
-    this.#slots.set(topic, slot)
+    const slot = this.#slotCache.get(topic) ?? banSlot(this.#team, target)
+    this.#slotCache.set(topic, slot)
     return [...this.#bySlot.get(slot)]
   }
 
-  /** Those that a grant of this role to this key must cite. */
+  /** The bans that a grant of this role to this key must cite: those on the key, and those on that role of it. */
   bearingOn(key: KeyId, role: string): KeptBan[] {
     return [...this.on({ key }), ...this.on({ key, role })]
   }
 
-  /** Those that end a role, because it does not cite them. */
+  /** The bans that end a role: those that bear on it, and that it does not cite. */
   against({ key, role, cites }: Role): KeptBan[] {
     return this.bearingOn(key, role).filter(({ id }) => !cites.includes(id))
   }
 }
 
-function kept({ id, issuer, sequence, content }: TeamFact<Ban>): KeptBan {
+interface BanSources {
+  readonly charter: Charter
+  readonly checkpoint: Checkpoint
+  readonly facts: TeamFacts
+  /** Whoever has been given a role, or is named in a use of an approved invitation. */
+  readonly mayResign: readonly { readonly key: KeyId }[]
+  /** Picks bans by admins to leave out. It has no say over those that the checkpoint carries. */
+  readonly isUndone: ((ban: KeptBan) => boolean) | undefined
+}
+
+/**
+ * The bans under a charter are those that its checkpoint carries, members' resignations, and the bans by
+ * its admins. Where a ban is both carried and at hand as a statement, the statement is believed. Ben bans an
+ * invitation, and a checkpoint carries that ban with Eve's use added to those that it keeps. While Ben has
+ * a seat his own words count, and Eve gets no role.
+ */
+export function bansInForce({ charter, checkpoint, facts, mayResign, isUndone }: BanSources): Bans {
+  return new Bans(charter.team, [
+    ...checkpoint.bans,
+    ...resignationsOf(new Set(mayResign.map(({ key }) => key)), charter.team, facts),
+    ...bansBySeats(charter, facts).filter((ban) => !isUndone?.(ban)),
+  ])
+}
+
+/**
+ * A ban counts if its signer has a seat in this charter, whenever it was signed, and even if that key has
+ * since been revoked. Cy bans Dee and then revokes his key: Dee stays out. Eve has no seat, so her ban on
+ * Dee does nothing. Once Cy loses his seat, his ban lasts only if the checkpoint carries it.
+ */
+function bansBySeats(charter: Charter, facts: TeamFacts): KeptBan[] {
+  return charter.seats
+    .flatMap(keysOf)
+    .flatMap((key) => facts.by(key, 'ban'))
+    .filter(({ content: { details } }) => details === undefined || details.team === charter.team)
+    .map(asKeptBan)
+}
+
+/**
+ * A member resigns by banning their own key, and needs no seat for that. Only the latest resignation is
+ * taken, so that one member cannot fill the next checkpoint. Dee resigns twice, and Eve, a stranger, once.
+ * The roster has one ban: Dee's second.
+ */
+function resignationsOf(keys: Iterable<KeyId>, team: string, facts: TeamFacts): KeptBan[] {
+  return [...keys].flatMap((key) =>
+    facts
+      .by(key, 'ban')
+      .filter(({ content }) => content.slot === banSlot(team, { key }))
+      .map(asKeptBan)
+      .sort((a, b) => b.at - a.at || compareText(a.id, b.id))
+      .slice(0, 1),
+  )
+}
+
+/**
+ * Drops votes that do not cite every ban on their subject. Ben votes for Dee, Cy bans her, and Ana votes for
+ * her, citing the ban. Ben's vote no longer counts: it takes a fresh quorum to let her back in.
+ */
+export function votesCitingAllBans(votes: readonly Vote<Grant>[], bans: Bans): Vote<Grant>[] {
+  return votes.filter(([, grant]) => bans.against(grant).length === 0)
+}
+
+/**
+ * Drops roles that do not cite every ban on them. The checkpoint carries Dee's `db` and `prod`, and Cy bans
+ * her from `db`. She keeps `prod`. A ban on her key would have ended both.
+ */
+export function rolesCitingAllBans<R extends Role>(roles: readonly R[], bans: Bans): R[] {
+  return roles.filter((role) => bans.against(role).length === 0)
+}
+
+/**
+ * Cuts a ban's lists down to what fits in a statement and in a checkpoint. Dee lists 1,200 SSH keys, and Ana
+ * can still ban her. Nor can Dee, by a huge resignation, make the next checkpoint too large to sign.
+ */
+export function trimmedToFit(details: BanDetails): BanDetails {
+  let room = LIMITS.banKeyBytes
+  const sshKeys = details.sshKeys.filter((key) => (room -= keyOf(key).bytes.length + 8) >= 0)
+  return { ...details, sshKeys, keeps: details.keeps.slice(0, LIMITS.banKeeps) }
+}
+
+function asKeptBan({ id, issuer, sequence, content }: TeamFact<Ban>): KeptBan {
   return {
     id: toHex(fromBinary(id)),
     by: issuer,
     at: sequence,
     slot: content.slot,
-    details: content.details && fitted(content.details),
+    details: content.details && trimmedToFit(content.details),
   }
-}
-
-/** The bans by keys that have a seat, whenever they were made, and even if the key is now revoked. */
-export function bansBySeats(charter: Charter, facts: TeamFacts): KeptBan[] {
-  return charter.seats
-    .flatMap(keysOf)
-    .flatMap((key) => facts.by(key, 'ban'))
-    .filter(({ content: { details } }) => details === undefined || details.team === charter.team)
-    .map(kept)
-}
-
-/** A member leaves by banning its own key. Only its latest counts, so that it cannot swell the checkpoint. */
-export function resignationsOf(keys: Iterable<KeyId>, team: string, facts: TeamFacts): KeptBan[] {
-  return [...keys].flatMap((key) =>
-    facts
-      .by(key, 'ban')
-      .filter(({ content }) => content.slot === banSlot(team, { key }))
-      .map(kept)
-      .sort((a, b) => b.at - a.at || compareText(a.id, b.id))
-      .slice(0, 1),
-  )
 }

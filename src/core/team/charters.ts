@@ -1,11 +1,15 @@
+// Which charter a node is on. A charter lists the admins' seats and the quorum, and names the charters that it
+// follows, its parents. Two charters with the same parent make a fork, and each begins a branch.
 import { compareText } from '../../base/text.js'
 import type { KeyId } from '../keys.js'
 import type { Charter, Seat } from '../kinds/team-content.js'
 import type { TeamFacts, World } from './facts.js'
 import { bodyId } from '../kinds/ids.js'
 
+/** A seat's key, and its spare if it has one. */
 export const keysOf = ({ key, spare }: Seat): KeyId[] => (spare ? [key, spare] : [key])
 
+/** The seat whose key or spare this is. */
 export function seatOf(charter: Charter, key: KeyId): Seat | undefined {
   return charter.seats.find((seat) => keysOf(seat).includes(key))
 }
@@ -17,14 +21,21 @@ export class Charters {
     private readonly world: World,
   ) {}
 
-  /** The seats of `present` that have signed `next`. A revoked key signs no further charter. */
+  /**
+   * The seats of `present` that have signed `next`. The new charter's own seats have no say, and nor has a
+   * revoked key. Ana, her spare, Eve and Ben sign a charter that seats Eve, but Ben's key is revoked. That is
+   * one vote, Ana's. Ben's spare can make it two.
+   */
   votersFor(next: Charter, present: Charter, countRevoked = false): Seat[] {
     const signers = new Set(this.facts.signaturesOf(bodyId(next)).map(({ issuer }) => issuer))
     const counts = (key: KeyId): boolean => signers.has(key) && (countRevoked || !this.world.isRevoked(key))
     return present.seats.filter((seat) => keysOf(seat).some(counts))
   }
 
-  /** The charter and all of its known ancestors, by id, the nearest first. */
+  /**
+   * The charter and all of its known ancestors, by id, the nearest first. A parent counts only if it is of the
+   * same team and has a lower number.
+   */
   ancestry(charter: Charter): Map<string, Charter> {
     const known = new Map([[bodyId(charter), charter]])
     for (const child of known.values()) {
@@ -40,28 +51,35 @@ export class Charters {
     return later.number > earlier.number && this.ancestry(later).has(bodyId(earlier))
   }
 
-  /** The descendants of `present` that any of its seats has signed. */
+  /** The charters that could follow `present`, and that at least one of its seats has signed. */
   proposalsAfter(present: Charter): Charter[] {
     return this.#signedBySeatsOf(present).filter((charter) => this.#mayFollow(charter, present))
   }
 
   /**
-   * The charter to be on, starting from `present` and never stepping back. Where two branches are
-   * both signed by a quorum and do not each lead to one charter, it stops: choosing by any rule would let a
-   * removed admin craft the winner. `shown` settles that, with the branch that a peer is on. A
-   * newcomer takes that branch `onPeersWord`, since a key that signed it may have been revoked since.
+   * The charter to be on. From `present` it goes forward, never back, through charters that a quorum of the
+   * one before has signed.
+   *
+   * It stops at a fork whose branches do not meet again, because a removed admin could craft the winner of any
+   * tie-break. At quorum 1, Ana signs a charter that removes Ben, and Ben signs one that removes Ana. A node
+   * that hears of both at once stays where it is.
+   *
+   * `shown` has the ids of the charters that a peer is on or has passed through, and settles such a fork.
+   * `onPeersWord` is for a node that is joining: see `#favouredByPeer`.
    */
   advance(present: Charter, shown?: ReadonlySet<string>, onPeersWord = false): Charter {
-    const tips = new Map<Charter, Charter>()
     const tipFrom = (start: Charter): Charter => {
       for (let at = start; ;) {
-        const { firsts, areShown } = this.#stepsAfter(at, shown, onPeersWord)
-        if (firsts[0] && firsts.length === 1) at = firsts[0]
-        else return this.#meetingOf(firsts.map(remembered), areShown) ?? at
+        const ready = this.#readyAfter(at)
+        const favoured = this.#favouredByPeer(onPeersWord ? this.#readyAfter(at, true) : ready, shown)
+        const branches = this.#withoutLeaps(favoured.length > 0 ? favoured : ready)
+        if (branches[0] && branches.length === 1) at = branches[0]
+        else return this.#whereBranchesMeet(branches.map(cachedTipFrom), favoured.length > 0) ?? at
       }
     }
-    // Branches that part and meet again and again would otherwise be walked once for each way through.
-    const remembered = (start: Charter): Charter => {
+    // Without the cache, branches that fork and meet many times would be walked once for each way through.
+    const tips = new Map<Charter, Charter>()
+    const cachedTipFrom = (start: Charter): Charter => {
       const tip = tips.get(start) ?? tipFrom(start)
       tips.set(start, tip)
       return tip
@@ -69,16 +87,21 @@ export class Charters {
     return tipFrom(present)
   }
 
-  /** The tips of the branches that a quorum once signed, and that `present` neither comes from nor has followed. */
+  /**
+   * The last charter of each rival branch: one that a quorum once signed, and that this node did not take. At
+   * quorum 1, Ana removes Ben, and Ben then signs a different successor to the old charter. It changes nothing
+   * on Ana's node, which lists it as a rival, and goes on doing so if Ben revokes his key.
+   */
   rivalsOf(present: Charter): Charter[] {
     const line = this.ancestry(present)
     const tips = new Map<string, Charter>()
     for (const [id, ancestor] of line) {
       for (const charter of this.#signedBySeatsOf(ancestor)) {
-        if (line.has(bodyId(charter)) || !charter.parents.includes(id) || !this.#mayFollow(charter, ancestor))
-          continue
+        const branchesOffHere = !line.has(bodyId(charter)) && charter.parents.includes(id)
+        if (!branchesOffHere || !this.#mayFollow(charter, ancestor)) continue
+        // One that also descends from `present` is judged by the seats of `present`, and not by earlier ones.
         if (ancestor !== present && this.descends(charter, present)) continue
-        if (this.votersFor(charter, ancestor, true).length < ancestor.quorum) continue
+        if (!this.#hasQuorum(charter, ancestor, true)) continue
         const tip = this.advance(charter)
         tips.set(bodyId(tip), tip)
       }
@@ -86,7 +109,11 @@ export class Charters {
     return [...tips].sort(([a], [b]) => compareText(a, b)).map(([, tip]) => tip)
   }
 
-  /** A number rises by no more than the charters in between, or one charter could use up all that are left. */
+  /**
+   * A charter may follow one that it descends from, if its number rises by no more than the count of charters
+   * that it adds to the line. Cy and Ana sign a charter with the highest number there is. It is ignored, since
+   * nothing could ever follow it.
+   */
   #mayFollow(next: Charter, present: Charter): boolean {
     if (!this.descends(next, present)) return false
     const line = this.ancestry(present)
@@ -94,36 +121,46 @@ export class Charters {
     return next.number - present.number <= added.length
   }
 
-  #readyAfter(present: Charter, countRevoked = false): Charter[] {
-    return this.proposalsAfter(present).filter(
-      (next) => this.votersFor(next, present, countRevoked).length >= present.quorum,
-    )
+  #hasQuorum(next: Charter, present: Charter, countRevoked: boolean): boolean {
+    return this.votersFor(next, present, countRevoked).length >= present.quorum
   }
 
-  /** The charters that could come next, less any that would skip another: it may have unseated their signers. */
-  #stepsAfter(
-    at: Charter,
-    shown: ReadonlySet<string> | undefined,
-    onPeersWord: boolean,
-  ): { firsts: Charter[]; areShown: boolean } {
-    const ready = this.#readyAfter(at)
-    const candidates = onPeersWord ? this.#readyAfter(at, true) : ready
-    const named = candidates.filter((one) => shown?.has(bodyId(one)))
-    const favoured = candidates.filter(
-      (one) => named.includes(one) || named.some((later) => this.descends(later, one)),
-    )
-    const some = favoured.length > 0 ? favoured : ready
-    const ids = new Set(some.map(bodyId))
-    const isFirst = (one: Charter): boolean =>
-      ![...this.ancestry(one).keys()].slice(1).some((id) => ids.has(id))
-    return { firsts: some.filter(isFirst), areShown: favoured.length > 0 }
+  /** The charters that could follow `present`, and that a quorum of its seats has signed. */
+  #readyAfter(present: Charter, countRevoked = false): Charter[] {
+    return this.proposalsAfter(present).filter((next) => this.#hasQuorum(next, present, countRevoked))
   }
 
   /**
-   * Where branches come together. One branch's seats must not settle that for another, or a removed
-   * admin would join their own rival to the charter that removed them, unless a peer is there already.
+   * Of the charters that have a quorum, those that a peer has shown, and those that lead to one of them. A node
+   * waits at the fork between Ana's charter and Ben's, meets a peer that is on Ana's, and takes Ana's.
+   *
+   * For a node that is joining, `ready` counts revoked signers too, since it cannot tell when they were
+   * revoked. Ana and Ben sign a charter, and Ben's key is revoked later. Dee then joins, and her node takes
+   * that charter only because her witness shows it.
    */
-  #meetingOf(tips: readonly Charter[], areShown: boolean): Charter | undefined {
+  #favouredByPeer(ready: readonly Charter[], shown: ReadonlySet<string> | undefined): Charter[] {
+    const named = ready.filter((one) => shown?.has(bodyId(one)))
+    return ready.filter((one) => named.includes(one) || named.some((later) => this.descends(later, one)))
+  }
+
+  /**
+   * Drops each charter that descends from another in the list, since the earlier one may unseat its signers. At
+   * quorum 1, Ana removes Ben, and Ben signs a successor to that very charter. A node that is behind takes
+   * Ana's first, and from there Ben's signature counts for nothing.
+   */
+  #withoutLeaps(charters: readonly Charter[]): Charter[] {
+    const ids = new Set(charters.map(bodyId))
+    return charters.filter((one) => ![...this.ancestry(one).keys()].slice(1).some((id) => ids.has(id)))
+  }
+
+  /**
+   * A node gets past a fork if every branch, followed by its own quorum, ends at the same charter. At quorum 1,
+   * Ben answers his removal with a rival, and then signs a charter that names both as parents. Only his own
+   * branch leads there, so a node at the fork stays. If Ana signed it too, the node would move.
+   *
+   * When a peer has shown these branches, it is enough that one ends at a descendant of where the others end.
+   */
+  #whereBranchesMeet(tips: readonly Charter[], areShown: boolean): Charter | undefined {
     return tips.find((tip) =>
       tips.every((other) => bodyId(other) === bodyId(tip) || (areShown && this.descends(tip, other))),
     )

@@ -1,29 +1,52 @@
 import { LIMITS } from '../../base/limits.js'
 import { encodeCbor } from '../cbor.js'
-import { writeTeamBody } from '../kinds/team-codec.js'
-import type { Checkpoint, Part } from '../kinds/team-content.js'
-import type { World } from './facts.js'
 import { enrolmentId } from '../kinds/ids.js'
+import { writeTeamBody } from '../kinds/team-codec.js'
+import type { Checkpoint, KeptInvitation, Part, Role } from '../kinds/team-content.js'
+import type { World } from './facts.js'
 import { isOpen } from './invitations.js'
-import { isInForceAt, leaversOf, type Roster } from './roster.js'
+import { leaversOf } from './leavers.js'
+import { isInForceAt } from './roles.js'
+import type { Roster } from './roster.js'
 
-/** All that is finished under a roster, for the next charter to carry. Single votes are not. */
+/**
+ * What the next charter carries over from a roster. Votes count only under the charter that they name, so
+ * whatever is not carried ends there. Ana and Ben have granted Dee a role, and Cy alone has voted for Eve.
+ * Dee's role is carried, and no longer depends on Ana's and Ben's keys. Cy's vote is not.
+ */
 export function checkpointOf(roster: Roster, world: World, nowMs: number): Checkpoint {
-  const { assignments, bans, invitations } = roster
   return {
-    roles: assignments
-      .filter(isInForceAt(nowMs))
-      .map((role) => ({ ...role, cites: bans.bearingOn(role.key, role.role).map(({ id }) => id) })),
-    bans: bans.all,
-    invitations: invitations
-      .filter((invitation) => isOpen(invitation, nowMs))
-      .map(({ terms, spent, enrolments }) => ({ terms, spent: [...spent, ...enrolments.map(enrolmentId)] })),
+    roles: rolesToCarry(roster, nowMs),
+    bans: roster.bans.all,
+    invitations: invitationsToCarry(roster, nowMs),
     leavers: leaversOf(roster, world, nowMs),
   }
 }
 
+/**
+ * Roles are carried unless they have expired. Each cites the bans that bear on it, since those are carried
+ * too. Dee was banned and then granted `db` again. The checkpoint has both the ban and the role, and she
+ * keeps `db`.
+ */
+function rolesToCarry({ assignments, bans }: Roster, nowMs: number): Role[] {
+  return assignments
+    .filter(isInForceAt(nowMs))
+    .map((role) => ({ ...role, cites: bans.bearingOn(role.key, role.role).map(({ id }) => id) }))
+}
+
+/**
+ * An invitation is carried while someone could still join by it, with its uses so far marked as spent. Eve
+ * has taken one of two uses. The checkpoint has her role, and the invitation with one use spent. Once Fay has
+ * taken the other, the next checkpoint has both their roles, and no invitation.
+ */
+function invitationsToCarry({ invitations }: Roster, nowMs: number): KeptInvitation[] {
+  return invitations
+    .filter((invitation) => isOpen(invitation, nowMs))
+    .map(({ terms, spent, enrolments }) => ({ terms, spent: [...spent, ...enrolments.map(enrolmentId)] }))
+}
+
 const NOTHING: Checkpoint = { roles: [], bans: [], invitations: [], leavers: [] }
-/** What a statement's header and signature take, with room to spare. */
+/** The most that a part may take. The 256 bytes are more than enough for a statement's header and signature. */
 const PART_BYTES = LIMITS.statementBytes - 256
 
 /** Cuts a checkpoint into parts that each fit in a statement. */

@@ -1,72 +1,148 @@
+// Joining by invitation. A quorum approves the terms in advance, and names a member as the witness. When a
+// newcomer shows the token, the witness's node signs an enrolment, which is one use of the invitation.
 import { compareText } from '../../base/text.js'
 import { LATEST_TIME_MS } from '../../base/time.js'
-import type { Bans } from './bans.js'
-import type { Enrolment, KeptInvitation, Role, Terms } from '../kinds/team-content.js'
-import type { TeamFacts, World } from './facts.js'
 import { enrolmentId, invitationId } from '../kinds/ids.js'
+import type { Checkpoint, Enrolment, KeptBan, KeptInvitation, Role, Terms } from '../kinds/team-content.js'
+import type { Bans } from './bans.js'
+import type { TeamFacts, World } from './facts.js'
+import { mayTakeName, type NameOwners } from './name-owners.js'
+import type { VoteCount } from './votes.js'
 
-/** An invitation that a quorum has signed, and what has become of it. */
+/** An invitation that a quorum has approved, and what has become of it. */
 export interface LiveInvitation extends KeptInvitation {
   readonly id: string
-  /** The uses that give roles now. */
+  /** The uses that count, apart from those that the checkpoint lists as `spent`. */
   readonly enrolments: readonly Enrolment[]
   readonly usesLeft: number
-  /** It, or its witness, has been banned, or its witness's key revoked. */
+  /** It or its witness has been banned, or its witness's key has been revoked. */
   readonly ended: boolean
 }
 
-export function matchesPattern(pattern: string, name: string): boolean {
-  const [first = '', ...rest] = pattern.split('*')
-  const last = rest.pop()
-  if (last === undefined) return name === pattern
-  if (!name.startsWith(first)) return false
-  let at = first.length
-  for (const piece of rest) {
-    at = name.indexOf(piece, at)
-    if (at < 0) return false
-    at += piece.length
-  }
-  return name.length - last.length >= at && name.endsWith(last)
+/**
+ * An invitation is approved if a quorum has voted for it, or the checkpoint carries it. If both, the
+ * checkpoint's entry is taken, since it knows the uses so far. Eve takes one of two uses, a new charter
+ * carries the invitation, and Ana and Ben vote for it again. It still has one use left.
+ */
+export function approvedInvitations(
+  counts: readonly VoteCount<Terms>[],
+  quorum: number,
+  checkpoint: Checkpoint,
+): KeptInvitation[] {
+  const voted = counts
+    .filter(({ voters }) => voters.length >= quorum)
+    .map(({ subject }) => ({ terms: subject, spent: [] }))
+  const byId = new Map([...voted, ...checkpoint.invitations].map((one) => [invitationId(one.terms), one]))
+  return [...byId.values()]
 }
 
-export function follow(
+/**
+ * An invitation waits for the other admins until it is approved or banned. Ana votes for one, and it waits.
+ * Cy bans it, and it waits no longer.
+ */
+export function invitationsAwaitingVotes(
+  counts: readonly VoteCount<Terms>[],
+  approved: readonly LiveInvitation[],
+  bans: Bans,
+): VoteCount<Terms>[] {
+  const approvedIds = new Set(approved.map(({ id }) => id))
+  return counts.filter(({ subject }) => {
+    const id = invitationId(subject)
+    return !approvedIds.has(id) && bans.on({ invitation: id }).length === 0
+  })
+}
+
+/**
+ * Works out which uses of an approved invitation count.
+ *
+ * If the witness's key is revoked, none does. Eve joins with Dee as her witness, and Dee revokes her key.
+ * Eve loses her role, unless a checkpoint has carried it by then.
+ */
+export function withUses(
   { terms, spent }: KeptInvitation,
-  team: string,
-  { facts, world, bans }: { facts: TeamFacts; world: World; bans: Bans },
+  { team, facts, world, bans }: { team: string; facts: TeamFacts; world: World; bans: Bans },
 ): LiveInvitation {
-  const id = invitationId(terms)
-  // A removed witness could go on dating uses as it liked, so its ban lists those that stand.
-  const endings = [
-    ...bans.on({ invitation: id }),
-    ...bans.on({ key: terms.witness }).filter((ban) => !terms.cites.includes(ban.id)),
-  ]
-  const isVoid = world.isRevoked(terms.witness)
-  const valid = facts
-    .by(terms.witnessNode, 'enrolment')
-    .map(({ content }) => content)
-    .filter(
-      (use) =>
-        use.team === team &&
-        use.token === terms.token &&
-        use.at < terms.expiresAt &&
-        matchesPattern(terms.name, use.name),
-    )
+  const endingBans = bansEnding(terms, bans)
+  const isWitnessRevoked = world.isRevoked(terms.witness)
+  const valid = (isWitnessRevoked ? [] : claimedUses(terms, facts))
+    .filter((use) => isWithinTerms(use, terms, team))
     .filter((use) => !spent.includes(enrolmentId(use)))
-    .filter((use) => !isVoid && endings.every(({ details }) => details?.keeps.includes(enrolmentId(use))))
-  const enrolments = [...new Map(valid.map((use) => [enrolmentId(use), use]))]
-    .sort(([idA, a], [idB, b]) => a.at - b.at || compareText(idA, idB))
-    .slice(0, Math.max(0, terms.uses - spent.length))
-    .map(([, use]) => use)
+    .filter((use) => isKeptByAll(use, endingBans))
+  const enrolments = earliestUses(valid, terms.uses - spent.length)
   return {
-    id,
+    id: invitationId(terms),
     terms,
     spent,
     enrolments,
     usesLeft: terms.uses - spent.length - enrolments.length,
-    ended: isVoid || endings.length > 0,
+    ended: isWitnessRevoked || endingBans.length > 0,
   }
 }
 
+/**
+ * Only the node key that the terms name can sign a use. Dee is the witness. A use signed by Ana's node, or
+ * by Dee's own identity, is no use at all.
+ */
+export function claimedUses(terms: Terms, facts: TeamFacts): Enrolment[] {
+  return facts
+    .by(terms.witnessNode, 'enrolment')
+    .map(({ content }) => content)
+    .filter(({ token }) => token === terms.token)
+}
+
+/**
+ * A use must be for this team, be dated before the invitation expires, and have a name that fits. Under an
+ * invitation for `web-*`, Dee enrols a key as `eve`: it gets no role. The date is the witness's own word.
+ */
+function isWithinTerms(use: Enrolment, terms: Terms, team: string): boolean {
+  return use.team === team && use.at < terms.expiresAt && matchesPattern(terms.name, use.name)
+}
+
+/**
+ * An invitation is ended by a ban on it, and by a ban on its witness that it does not cite. Cy bans Dee,
+ * which ends the invitations that she is witness to. Ana and Ben then approve a new one that names her and
+ * cites the ban, and that one works.
+ */
+function bansEnding(terms: Terms, bans: Bans): KeptBan[] {
+  return [
+    ...bans.on({ invitation: invitationId(terms) }),
+    ...bans.on({ key: terms.witness }).filter(({ id }) => !terms.cites.includes(id)),
+  ]
+}
+
+/**
+ * Once an invitation is ended, a use counts only if every ban that ends it lists that use. Dates cannot
+ * settle it, since the witness chooses them. Eve joins, Cy bans the invitation, and the witness then enrols
+ * Fay with a date before the ban. Eve stays and Fay gets nothing. An honest use that Cy had not yet heard of
+ * would be lost in the same way.
+ */
+function isKeptByAll(use: Enrolment, endingBans: readonly KeptBan[]): boolean {
+  return endingBans.every(({ details }) => details?.keeps.includes(enrolmentId(use)))
+}
+
+/**
+ * If the witness has signed more uses than are allowed, the earliest count. An invitation has one use, and
+ * Dee enrols Fay and, a moment later, Eve. Only Fay gets a role.
+ */
+function earliestUses(uses: readonly Enrolment[], allowed: number): Enrolment[] {
+  return [...new Map(uses.map((use) => [enrolmentId(use), use]))]
+    .sort(([idA, a], [idB, b]) => a.at - b.at || compareText(idA, idB))
+    .slice(0, Math.max(0, allowed))
+    .map(([, use]) => use)
+}
+
+/** The roles that the invitations' uses give, leaving out any use under a name that it may not take. */
+export function enrolledRoles(invitations: readonly LiveInvitation[], owners: NameOwners): Role[] {
+  return invitations.flatMap(({ terms, enrolments }) =>
+    enrolments.filter((use) => mayTakeName(use, owners)).flatMap((use) => rolesFrom(terms, use)),
+  )
+}
+
+/**
+ * A use gives every role in the terms, until the terms' last date or for their length of time, whichever
+ * ends first. An invitation gives a day's access, and none after Friday noon. Eve joins on Monday and has a
+ * day. Fay joins on Friday morning and has until noon.
+ */
 export function rolesFrom(terms: Terms, { key, name, at }: Pick<Enrolment, 'key' | 'name' | 'at'>): Role[] {
   const endMs = Math.min(terms.accessUntil ?? Infinity, at + (terms.accessMs ?? Infinity))
   const expiresAt = endMs === Infinity ? undefined : Math.min(endMs, LATEST_TIME_MS)
@@ -82,6 +158,22 @@ export function rolesFrom(terms: Terms, { key, name, at }: Pick<Enrolment, 'key'
   }))
 }
 
+/** Whether someone could still join by it. */
 export function isOpen({ terms, usesLeft, ended }: LiveInvitation, nowMs: number): boolean {
   return !ended && usesLeft > 0 && nowMs < terms.expiresAt
+}
+
+/** `*` stands for any run of characters, even none: `web-*` matches `web-1`, and not `db-1`. */
+export function matchesPattern(pattern: string, name: string): boolean {
+  const [first = '', ...rest] = pattern.split('*')
+  const last = rest.pop()
+  if (last === undefined) return name === pattern
+  if (!name.startsWith(first)) return false
+  let at = first.length
+  for (const piece of rest) {
+    at = name.indexOf(piece, at)
+    if (at < 0) return false
+    at += piece.length
+  }
+  return name.length - last.length >= at && name.endsWith(last)
 }

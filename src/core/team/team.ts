@@ -4,13 +4,14 @@ import type { Charter } from '../kinds/team-content.js'
 import type { TeamFacts, World } from './facts.js'
 import type { Roster } from './roster.js'
 
-/** The team, whole and current, as commands and files need it. */
+/** The team as one node sees it at one moment: all that a command or a managed file is worked out from. */
 export interface Team {
   readonly charter: Charter
   readonly roster: Roster
   readonly world: World
   readonly facts: TeamFacts
   readonly charters: Charters
+  /** This node's identity. */
   readonly me: KeyId
   readonly nowMs: number
 }

@@ -1,10 +1,10 @@
 import { compareText } from '../../base/text.js'
 import { isIdentity, typeOf, type KeyId, type Use } from '../../core/keys.js'
+import { bodyId, hashOf } from '../../core/kinds/ids.js'
 import { MEMBER, type Role } from '../../core/kinds/team-content.js'
 import type { World } from '../../core/team/facts.js'
-import { bodyId, hashOf } from '../../core/kinds/ids.js'
-import { isInForceAt, type RoleAssignment, type Roster } from '../../core/team/roster.js'
-import { endOf } from '../../core/team/votes.js'
+import { endOf, isInForceAt, type RoleAssignment } from '../../core/team/roles.js'
+import type { Roster } from '../../core/team/roster.js'
 
 /** An SSH key that a role lets in. */
 export interface Login extends RoleAssignment {

@@ -6,8 +6,8 @@ import type { Charter } from '../../core/kinds/team-content.js'
 import { KIND, kindOfSlot } from '../../core/statements/slot.js'
 import { keysOf, type Charters } from '../../core/team/charters.js'
 import { heirOf, type TeamFacts, type World } from '../../core/team/facts.js'
-import { isInForceAt, type Roster } from '../../core/team/roster.js'
-import { endOf } from '../../core/team/votes.js'
+import { endOf, isInForceAt } from '../../core/team/roles.js'
+import type { Roster } from '../../core/team/roster.js'
 import type { Retention, StatementIndex } from '../ledger/index.js'
 
 export function worldOf(index: StatementIndex): World {

@@ -1,18 +1,17 @@
 // Why a statement counts for nothing here. These only read the verdicts of the keyring and the roster.
 import { fromBinary, toHex } from '../../base/bytes.js'
 import type { KeyId } from '../../core/keys.js'
-import { seatOf } from '../../core/team/charters.js'
+import { bodyId, enrolmentId, invitationId, roleTopic } from '../../core/kinds/ids.js'
 import {
   isTeamContent,
   type Grant,
   type Invitation,
   type TeamContent,
 } from '../../core/kinds/team-content.js'
-import { bodyId, enrolmentId, invitationId, roleTopic } from '../../core/kinds/ids.js'
+import { seatOf } from '../../core/team/charters.js'
 import { isOpen } from '../../core/team/invitations.js'
-import { isInForceAt, type RoleAssignment } from '../../core/team/roster.js'
+import { endOf, isInForceAt, type RoleAssignment } from '../../core/team/roles.js'
 import type { Team } from '../../core/team/team.js'
-import { endOf } from '../../core/team/votes.js'
 import { receiptOf } from '../access/index.js'
 import type { Ledger, StoredStatement } from '../ledger/index.js'
 import type { TeamState } from '../membership/index.js'

@@ -1,18 +1,18 @@
 import fc from 'fast-check'
 import { expect, test } from 'vitest'
 import { fromBinary, toHex } from '../../../src/base/bytes.js'
-import type { Readable } from '../../../src/core/kinds/content.js'
 import type { KeyId } from '../../../src/core/keys.js'
-import { stateDigest } from '../../../src/modules/access/logins.js'
-import type { Charter, Terms } from '../../../src/core/kinds/team-content.js'
+import type { Readable } from '../../../src/core/kinds/content.js'
 import { bodyId, enrolmentId, invitationId } from '../../../src/core/kinds/ids.js'
-import { isInForceAt } from '../../../src/core/team/roster.js'
+import type { Charter, Terms } from '../../../src/core/kinds/team-content.js'
+import { isInForceAt } from '../../../src/core/team/roles.js'
 import type { Verified } from '../../../src/crypto/statements.js'
+import { stateDigest } from '../../../src/modules/access/logins.js'
 import { grantOf } from '../../../src/modules/teams/admin/granting.js'
 import { banOf } from '../../../src/modules/teams/admin/removing.js'
 import { Person } from '../../support/people.js'
-import * as model from './model.js'
 import { cast, nodeOf, NOW, roleFor, seatFor, Site, spareOf, TEAM, termsFor, useOf } from './support.js'
+import * as model from './model.js'
 
 const members = Object.values(cast)
 const everyone = [...members, ...members.map(spareOf), ...members.map(nodeOf)]

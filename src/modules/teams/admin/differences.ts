@@ -1,11 +1,13 @@
 import { LIMITS } from '../../../base/limits.js'
 import { compareText } from '../../../base/text.js'
 import type { KeyId } from '../../../core/keys.js'
+import { bodyId, invitationId, roleTopic } from '../../../core/kinds/ids.js'
 import type { Leaver, Role, Seat, Terms } from '../../../core/kinds/team-content.js'
 import type { World } from '../../../core/team/facts.js'
-import { bodyId, invitationId, roleTopic } from '../../../core/kinds/ids.js'
 import { isOpen, type LiveInvitation } from '../../../core/team/invitations.js'
-import { isInForceAt, leaversOf, type Roster } from '../../../core/team/roster.js'
+import { leaversOf } from '../../../core/team/leavers.js'
+import { isInForceAt } from '../../../core/team/roles.js'
+import type { Roster } from '../../../core/team/roster.js'
 import { coveredKeys } from '../../access/index.js'
 
 /** One thing that a team has before a step and not after, or after and not before. */

@@ -1,11 +1,11 @@
 import { listOf, plural, printable } from '../../../base/text.js'
 import { formatTime } from '../../../base/time.js'
 import { isIdentity, type KeyId } from '../../../core/keys.js'
-import type { Difference } from './differences.js'
-import type { Role, Terms } from '../../../core/kinds/team-content.js'
 import { roleTopic } from '../../../core/kinds/ids.js'
-import { endOf } from '../../../core/team/votes.js'
+import type { Role, Terms } from '../../../core/kinds/team-content.js'
+import { endOf } from '../../../core/team/roles.js'
 import { fingerprintOf, keyText } from '../../../formats/keys/key-text.js'
+import type { Difference } from './differences.js'
 import type { TeamEffect } from './views.js'
 
 export const keyLabel = (key: KeyId): string => (isIdentity(key) ? keyText(key) : fingerprintOf(key))

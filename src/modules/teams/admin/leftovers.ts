@@ -1,6 +1,6 @@
 import { listOf } from '../../../base/text.js'
 import { MEMBER, type BanDetails } from '../../../core/kinds/team-content.js'
-import { isInForceAt } from '../../../core/team/roster.js'
+import { isInForceAt } from '../../../core/team/roles.js'
 import type { Team } from '../../../core/team/team.js'
 import { fingerprintOf } from '../../../formats/keys/key-text.js'
 import { coveredKeys, givesRole } from '../../access/index.js'

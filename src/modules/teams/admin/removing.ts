@@ -1,7 +1,7 @@
 import { KithError } from '../../../base/errors.js'
 import { quote } from '../../../base/text.js'
 import { typeOf, type KeyId } from '../../../core/keys.js'
-import { fitted } from '../../../core/team/bans.js'
+import { trimmedToFit } from '../../../core/team/bans.js'
 import { MEMBER, type Ban, type BanDetails, type BanTarget } from '../../../core/kinds/team-content.js'
 import { banSlot, enrolmentId, invitationId } from '../../../core/kinds/ids.js'
 import { isOpen, type LiveInvitation } from '../../../core/team/invitations.js'
@@ -41,7 +41,7 @@ export function banOf(
   return {
     type: 'ban',
     slot: banSlot(team, target),
-    details: fitted({ team, target, name, lost, sshKeys, keeps: standing(ended) }),
+    details: trimmedToFit({ team, target, name, lost, sshKeys, keeps: standing(ended) }),
   }
 }
 

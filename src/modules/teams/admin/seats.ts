@@ -6,7 +6,7 @@ import type { Charter, Checkpoint, Seat } from '../../../core/kinds/team-content
 import { parseName } from '../../../core/names.js'
 import { Bans } from '../../../core/team/bans.js'
 import { seatOf } from '../../../core/team/charters.js'
-import { isInForceAt } from '../../../core/team/roster.js'
+import { isInForceAt } from '../../../core/team/roles.js'
 import type { Team } from '../../../core/team/team.js'
 import { draftCharter, memberRole, type CharterOptions } from './chartering.js'
 import { banOf } from './removing.js'

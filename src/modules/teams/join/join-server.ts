@@ -7,7 +7,7 @@ import { bodyId, enrolmentBytes, invitationId } from '../../../core/kinds/ids.js
 import type { Terms } from '../../../core/kinds/team-content.js'
 import { keysOf } from '../../../core/team/charters.js'
 import { matchesPattern, rolesFrom } from '../../../core/team/invitations.js'
-import { isInForceAt } from '../../../core/team/roster.js'
+import { isInForceAt } from '../../../core/team/roles.js'
 import type { Team } from '../../../core/team/team.js'
 import { verifySignature, type Signer } from '../../../crypto/signature.js'
 import type { Context } from '../../../kernel/context.js'

@@ -1,0 +1,50 @@
+// Which names an invitation may not give to a newcomer.
+import { MultiMap } from '../../base/multimap.js'
+import { isIdentity } from '../keys.js'
+import type { Charter, Checkpoint, Enrolment, Role } from '../kinds/team-content.js'
+import { rolesCitingAllBans, type Bans } from './bans.js'
+import type { World } from './facts.js'
+
+type Owner = Pick<Role, 'key' | 'name'> & Partial<Pick<Role, 'hostnames' | 'expiresAt'>>
+
+/** The seats and roles that own each name. */
+export type NameOwners = MultiMap<string, Owner>
+
+interface NameSources {
+  readonly charter: Charter
+  readonly checkpoint: Checkpoint
+  /** The roles granted under this charter. */
+  readonly granted: readonly Role[]
+  readonly bans: Bans
+  readonly world: World
+}
+
+/**
+ * A name is owned by an admin's seat, by a role that the checkpoint carries, and by a role granted to an
+ * identity. A role owns its host names too, and owns nothing once it is banned or its key is revoked. The
+ * checkpoint carries a role for `ci` with the host name `db.example`, so both names are owned.
+ *
+ * An SSH key granted under this charter owns no name. Eve joins by invitation, and Ana and Ben then grant
+ * an SSH key under the name `eve`. If that key owned the name, Eve's own enrolment would stop counting.
+ */
+export function nameOwners({ charter, checkpoint, granted, bans, world }: NameSources): NameOwners {
+  const roles = rolesCitingAllBans(
+    [...checkpoint.roles, ...granted.filter(({ key }) => isIdentity(key))],
+    bans,
+  )
+  const owners: Owner[] = [...charter.seats, ...roles.filter(({ key }) => !world.isRevoked(key))]
+  const byName: NameOwners = new MultiMap()
+  for (const owner of owners)
+    for (const name of [owner.name, ...(owner.hostnames ?? [])]) byName.add(name, owner)
+  return byName
+}
+
+/**
+ * A use of an invitation may take a name that has no owner on the date of the use, or that its own key
+ * owns. An honest witness refuses any other, and this rule binds a dishonest one. Dee is the witness, and
+ * enrols Eve's key as `ana`: it gets no role. Names are compared exactly as they are written.
+ */
+export function mayTakeName({ key, name, at }: Enrolment, owners: NameOwners): boolean {
+  const atThatDate = [...owners.get(name)].filter(({ expiresAt = Infinity }) => expiresAt > at)
+  return atThatDate.length === 0 || atThatDate.some((owner) => owner.key === key)
+}
