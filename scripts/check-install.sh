@@ -1,6 +1,7 @@
 #!/usr/bin/env bash
 # Installs Kith as users do, outside the checkout: from `npm pack`, and from the last commit by git URL.
 # Each time the demo must run, and each library entry must import and have its types.
+# The manual must be there too, with the one source file that it links to.
 set -euo pipefail
 repo=$(cd "$(dirname "$0")/.." && pwd)
 work=$(mktemp -d)
@@ -11,6 +12,7 @@ check() {
   echo '{ "private": true, "type": "module" }' >package.json
   npm install --loglevel=error --prefer-offline "$2" "@types/node@$(node -p "require('$repo/package.json').devDependencies['@types/node']")"
   node_modules/.bin/kith demo | grep -q 'revoked'
+  ls node_modules/kithd/{README.md,docs/glossary.md,src/base/limits.ts} >/dev/null
   cp "$repo/test/support/entries.ts" .
   node "$repo/node_modules/typescript/bin/tsc" --strict --module nodenext --target es2023 --types node --skipLibCheck entries.ts
   node entries.js
