@@ -1,10 +1,9 @@
-// Writes docs/openapi.json: requests from each route's schema, and results from the type of its handler.
+// Writes docs/openapi.json: requests from each operation's fields, and results from its type.
 // With --check it changes nothing, and fails if that file is out of date.
 import { readFileSync, writeFileSync } from 'node:fs'
 import ts from 'typescript'
 import * as z from 'zod'
 import { ROUTES } from '../dist/api/routes.js'
-import { LIMITS } from '../dist/base/limits.js'
 
 const FILE = 'docs/openapi.json'
 const ENTRY = 'src/api/routes.ts'
@@ -20,7 +19,7 @@ const program = ts.createProgram(
 )
 const checker = program.getTypeChecker()
 const exported = checker.getExportsOfModule(checker.getSymbolAtLocation(program.getSourceFile(ENTRY)))
-const routesType = checker.getTypeOfSymbol(exported.find(({ name }) => name === 'ROUTES'))
+const responsesType = checker.getDeclaredTypeOfSymbol(exported.find(({ name }) => name === 'Responses'))
 const schemas = {}
 
 const is = (type, flag) => (type.flags & ts.TypeFlags[flag]) !== 0
@@ -73,11 +72,10 @@ function objectOf(type) {
   }
 }
 
-function operationOf(name, { input, parts, signs, streams, uploads }) {
-  const limits = { ...parts, ...(signs && { passphrase: LIMITS.passphraseBytes }) }
+function operationOf(name, { input, parts, operation: { streams, uploads } }) {
+  const limits = Object.fromEntries(Array.from(parts, ([part, { mostBytes }]) => [part, mostBytes]))
   const hasParts = Object.keys(limits).length > 0
-  const request = { ...z.toJSONSchema(input, { io: 'input' }), $schema: undefined }
-  const returned = typeOf(typeOf(routesType, name), 'run').getCallSignatures()[0].getReturnType()
+  const request = { ...z.toJSONSchema(input, { io: 'input', unrepresentable: 'any' }), $schema: undefined }
   const failure = { $ref: '#/components/responses/Failure' }
   return {
     operationId: name,
@@ -94,7 +92,7 @@ function operationOf(name, { input, parts, signs, streams, uploads }) {
         description: streams ? 'A stream.' : 'The result.',
         content: streams
           ? { [streams]: {} }
-          : { 'application/json': { schema: schemaOf(checker.getAwaitedType(returned)) } },
+          : { 'application/json': { schema: schemaOf(typeOf(responsesType, name)) } },
       },
       400: failure,
       404: failure,

@@ -1,7 +1,7 @@
 // Arguments, variables and requests to the local API.
 import assert from 'node:assert/strict'
 import { partLengths, splitBody, splitUpload } from '../../dist/api/body.js'
-import { checkParts, dispatch } from '../../dist/api/route.js'
+import { checkParts, fieldsOf } from '../../dist/api/dispatch.js'
 import { ROUTES } from '../../dist/api/routes.js'
 import { formatTime, parseDuration, parseExpiry } from '../../dist/base/time.js'
 import { requireVirtual, toVirtualPath } from '../../dist/box/paths.js'
@@ -40,10 +40,10 @@ const request = (name, header, body) => text(`${name}\n`, header, '\n', body)
 function readRequest(bytes) {
   const [name, rest] = withHeading(bytes.toString('latin1'))
   const [header, body] = withHeading(rest)
-  const route = { ...ROUTES[Object.hasOwn(ROUTES, name) ? name : 'get'], signs: false, run() {} }
+  const route = ROUTES[Object.hasOwn(ROUTES, name) ? name : 'get']
   const lengths = partLengths(header)
   checkParts(route, lengths)
-  return dispatch(route, {}, splitBody(Buffer.from(body, 'latin1'), lengths))
+  return fieldsOf(route, splitBody(Buffer.from(body, 'latin1'), lengths))
 }
 
 export default {

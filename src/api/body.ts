@@ -1,7 +1,7 @@
 // A request's body is its raw parts, in the order and at the lengths that a header gives, and then its
 // JSON. Secrets and files travel as raw parts, so that neither becomes a string that cannot be wiped.
 import type { Writable } from 'node:stream'
-import { KithError } from '../base/errors.js'
+import { badRequest } from '../base/errors.js'
 import { tooLarge } from '../base/files.js'
 import { LIMITS } from '../base/limits.js'
 
@@ -86,8 +86,4 @@ export function sendPiece(stream: Writable, piece: Uint8Array | string): Promise
       else resolve()
     })
   })
-}
-
-export function badRequest(message: string): KithError {
-  return new KithError('BAD_USAGE', { message, hint: 'see docs/library.md for the form of a request' })
 }

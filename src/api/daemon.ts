@@ -1,16 +1,14 @@
 import { codeOf, KithError } from '../base/errors.js'
 import { homeAt } from '../base/home.js'
 import { quote } from '../base/text.js'
-import { facadeOf } from '../node/facade.js'
+import { facadeOf } from '../node/library.js'
 import type { NodeOptions } from '../node/options.js'
-import { startRuntime, type Runtime } from '../node/runtime.js'
-import type { KithNode } from '../node/types.js'
+import type { RunningNode } from '../node/running-node.js'
+import { startRuntime } from '../node/runtime.js'
 import { daemonAnswers, whenHomeIsFree } from './client.js'
 import { serveApi } from './server.js'
 
-export interface Daemon {
-  readonly node: KithNode
-  readonly runtime: Runtime
+export interface Daemon extends RunningNode {
   /** Resolves when the node has stopped and its socket has closed. */
   readonly closed: Promise<void>
 }
@@ -30,7 +28,7 @@ export async function startDaemon(options: NodeOptions): Promise<Daemon> {
   })
   try {
     const node = facadeOf(runtime)
-    return { node, runtime, ...(await serveApi({ node, runtime })) }
+    return { node, runtime, ...(await serveApi({ runtime })) }
   } catch (error) {
     await runtime.stop()
     throw error

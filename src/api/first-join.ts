@@ -1,7 +1,7 @@
 import { eventually } from '../base/async.js'
 import { asKithError, codeOf } from '../base/errors.js'
 import { SECOND_MS } from '../base/time.js'
-import type { Target } from './route.js'
+import type { RunningNode } from '../node/running-node.js'
 
 /** The witness may be down, or the invitation may still wait for an admin. */
 const MAY_PASS = ['UNREACHABLE', 'TIMED_OUT', 'TOKEN_NOT_READY', 'TEAM_NOT_READY']
@@ -11,7 +11,7 @@ const MAY_PASS = ['UNREACHABLE', 'TIMED_OUT', 'TOKEN_NOT_READY', 'TEAM_NOT_READY
  * the attempts that may follow. Either rejects if the token can never work.
  */
 export async function joinOnFirstUse(
-  { node, runtime }: Target,
+  { node, runtime }: RunningNode,
   readToken: () => Promise<Uint8Array>,
 ): Promise<{ joined: Promise<unknown> }> {
   const { meta, context, teamState, identity } = runtime.components

@@ -1,9 +1,10 @@
 // Runs routes in this process, for commands given while no daemon is running.
-import { facadeOf } from '../node/facade.js'
-import { startRuntime } from '../node/runtime.js'
+import { PERMISSIONS } from '../kernel/operations/operation.js'
 import { settingsFromEnv } from '../kernel/settings/load.js'
+import { Caller } from '../node/caller.js'
+import { startRuntime } from '../node/runtime.js'
 import type { RawParts } from './body.js'
-import { checkParts, dispatch, type Route } from './route.js'
+import { checkParts, dispatch } from './dispatch.js'
 import { ROUTES, type RouteName } from './routes.js'
 
 export interface LocalNode {
@@ -17,17 +18,17 @@ export async function openLocalNode(
   dialOut: boolean,
 ): Promise<LocalNode> {
   const runtime = await startRuntime({ home, settings: settingsFromEnv(env), offline: !dialOut }, dialOut)
-  const target = { runtime, node: facadeOf(runtime) }
+  const caller = new Caller(runtime, PERMISSIONS)
   return {
     run: (name, input, parts) => {
-      const route: Route = ROUTES[name]
+      const route = ROUTES[name]
       checkParts(
         route,
         Object.entries(parts).flatMap(([part, bytes]): [string, number][] =>
           bytes ? [[part, bytes.length]] : [],
         ),
       )
-      return dispatch(route, target, { input, parts, signal: runtime.components.context.stopping })
+      return dispatch(route, caller, { input, parts, signal: runtime.components.context.stopping })
     },
     close: () => runtime.stop(),
   }

@@ -8,7 +8,7 @@ import { LIMITS } from '../base/limits.js'
 import { parseAddress } from '../net/address.js'
 import { Lobby } from '../net/lobby.js'
 import type { NodeStatus } from '../node/index.js'
-import type { Target } from './route.js'
+import type { RunningNode } from '../node/running-node.js'
 
 /** What is wrong, if anything, as names that reveal no path, key or person. */
 function faultsIn({ jobs, errors }: NodeStatus): string[] {
@@ -21,7 +21,7 @@ function faultsIn({ jobs, errors }: NodeStatus): string[] {
 const seconds = (time: string | null): number => (time === null ? 0 : Date.parse(time) / 1000)
 
 /** The node's own metrics, as of now. They hold counts alone: no name, key or address. */
-function measure({ node, runtime }: Target): Registry {
+function measure({ node, runtime }: RunningNode): Registry {
   const registry = new Registry()
   const registers = [registry]
   const gauge = (name: string, help: string, value: number | boolean): void =>
@@ -68,7 +68,7 @@ function measure({ node, runtime }: Target): Registry {
 }
 
 /** Serves `/metrics` and `/healthz` until the node stops. Resolves with their base URL. */
-export async function serveMonitor(target: Target, listen: string): Promise<string> {
+export async function serveMonitor(target: RunningNode, listen: string): Promise<string> {
   const ofProcess = new Registry()
   collectDefaultMetrics({ register: ofProcess })
   const app = new Hono()

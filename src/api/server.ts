@@ -1,3 +1,4 @@
+import type { Route } from './routes.js'
 import { once } from 'node:events'
 import { chmod, mkdir, readFile, rm } from 'node:fs/promises'
 import type { Server, ServerResponse } from 'node:http'
@@ -12,12 +13,21 @@ import { asKithError, exitStatusOf, KithError, messageOf } from '../base/errors.
 import { readBounded } from '../base/files.js'
 import { LIMITS } from '../base/limits.js'
 import { packageFile } from '../base/package.js'
+import { PERMISSIONS, type Stream } from '../kernel/operations/operation.js'
+import { Caller } from '../node/caller.js'
+import type { Runtime } from '../node/runtime.js'
 import { partLengths, PARTS_HEADER, sendPiece, splitBody, splitUpload, wiping } from './body.js'
-import { checkParts, dispatch, type Route, type Stream, type Target } from './route.js'
+import { checkParts, dispatch } from './dispatch.js'
 import { ROUTES } from './routes.js'
 import { requireSocketFits } from './socket-path.js'
 
-type Exchange = Context<{ Bindings: HttpBindings }>
+type HttpCall = Context<{ Bindings: HttpBindings }>
+
+/** The node that requests are for. */
+interface Target {
+  readonly runtime: Runtime
+  readonly caller: Caller
+}
 
 const OPENAPI = packageFile('docs/openapi.json')
 const HTTP_STATUS: Partial<Record<number, 400 | 404>> = { 1: 404, 2: 400 }
@@ -25,10 +35,11 @@ const HTTP_STATUS: Partial<Record<number, 400 | 404>> = { 1: 404, 2: 400 }
 const LINGER_MS = 1000
 
 /** Serves the API on the home's socket until the node stops. `closed` resolves when it has. */
-export async function serveApi(target: Target): Promise<{ closed: Promise<void> }> {
-  const { home, context } = target.runtime.components
+export async function serveApi({ runtime }: { runtime: Runtime }): Promise<{ closed: Promise<void> }> {
+  const { home, context } = runtime.components
   requireSocketFits(home)
   const app = new Hono<{ Bindings: HttpBindings }>()
+  const target = { runtime, caller: new Caller(runtime, PERMISSIONS) }
   for (const [name, route] of Object.entries(ROUTES)) app.post(`/v1/${name}`, (c) => answer(c, route, target))
   app.get('/v1/openapi.json', async (c) =>
     c.body(await readFile(OPENAPI), 200, { 'content-type': 'application/json' }),
@@ -56,7 +67,7 @@ export async function serveApi(target: Target): Promise<{ closed: Promise<void> 
     if (!context.stopping.aborted) await once(context.stopping, 'abort')
     // Closing unlinks the socket, which must happen before the next daemon can take the lock.
     const done = once(server.close(), 'close')
-    await target.runtime.stop()
+    await runtime.stop()
     const timer = setTimeout(() => server.closeAllConnections(), LINGER_MS)
     await done
     clearTimeout(timer)
@@ -71,8 +82,8 @@ function failureOf(cause: unknown, { runtime }: Target): [{ error: KithError }, 
   return [{ error }, HTTP_STATUS[exitStatusOf(error.code)] ?? 500]
 }
 
-async function answer(c: Exchange, route: Route, target: Target): Promise<Response> {
-  if (route.uploads) return answerUpload(c, route, target)
+async function answer(c: HttpCall, route: Route, target: Target): Promise<Response> {
+  if (route.operation.uploads) return answerUpload(c, route, target)
   const { incoming, outgoing } = c.env
   const lengths = partLengths(c.req.header(PARTS_HEADER))
   checkParts(route, lengths)
@@ -82,15 +93,15 @@ async function answer(c: Exchange, route: Route, target: Target): Promise<Respon
   outgoing.once('close', () => gone.abort())
   let result: unknown
   try {
-    result = await dispatch(route, target, { ...splitBody(body, lengths), signal: gone.signal })
+    result = await dispatch(route, target.caller, { ...splitBody(body, lengths), signal: gone.signal })
   } finally {
     body.fill(0)
     if (lengths.length > 0) await overwriteParserBuffer(target.runtime.components.home.socket)
   }
-  if (route.streams === undefined) return c.json(result as object)
+  if (route.operation.streams === undefined) return c.json(result as object)
 
-  outgoing.writeHead(200, { 'content-type': route.streams })
-  const sending = route.lends
+  outgoing.writeHead(200, { 'content-type': route.operation.streams })
+  const sending = route.operation.lends
     ? sendLent(result as Stream, outgoing)
     : pipeline(readableOf(result as Stream), outgoing)
   await sending.catch((error: unknown) => {
@@ -125,13 +136,13 @@ async function sendLent(stream: Stream, outgoing: ServerResponse): Promise<void>
   outgoing.end()
 }
 
-async function answerUpload(c: Exchange, route: Route, target: Target): Promise<Response> {
+async function answerUpload(c: HttpCall, route: Route, target: Target): Promise<Response> {
   const { incoming, outgoing } = c.env
   const gone = new AbortController()
   outgoing.once('close', () => gone.abort())
   const pieces = wiping(incoming)
   const [result, status] = await splitUpload(pieces)
-    .then((request) => dispatch(route, target, { ...request, parts: {}, signal: gone.signal }))
+    .then((request) => dispatch(route, target.caller, { ...request, parts: {}, signal: gone.signal }))
     .then(
       (value) => [value, 200] as const,
       (cause: unknown) => (incoming.errored ? ([{}, 400] as const) : failureOf(cause, target)),

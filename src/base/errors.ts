@@ -133,3 +133,7 @@ export function asKithError(error: unknown): KithError {
     cause: error,
   })
 }
+
+export function badRequest(message: string): KithError {
+  return new KithError('BAD_USAGE', { message, hint: 'see docs/library.md for the form of a request' })
+}

@@ -1,4 +1,4 @@
-import { facadeOf } from './facade.js'
+import { facadeOf } from './library.js'
 import type { NodeOptions } from './options.js'
 import { startRuntime } from './runtime.js'
 import type { KithNode } from './types.js'

@@ -47,11 +47,11 @@ export interface KithNode {
   stop(): Promise<void>
 
   lock(): void
-  unlock(passphrase?: Uint8Array, options?: { forMs?: number | undefined }): Promise<void>
+  unlock(passphrase?: Uint8Array | string, options?: { forMs?: number | undefined }): Promise<void>
   /** Opens the key for `work` alone, and leaves the node as locked or unlocked as it was. */
-  withPassphrase<T>(passphrase: Uint8Array, work: () => Promise<T>): Promise<T>
+  withPassphrase<T>(passphrase: Uint8Array | string, work: () => Promise<T>): Promise<T>
   /** Null for either means no passphrase. */
-  changePassphrase(present: Uint8Array | null, next: Uint8Array | null): Promise<void>
+  changePassphrase(present: Uint8Array | string | null, next: Uint8Array | string | null): Promise<void>
   /** Revokes this identity for good, or publishes the certificate given. Resolves with the key revoked. */
   revoke(options?: Sourced & { certificate?: Uint8Array | undefined }): Promise<{ key: string }>
   rotate(): Promise<NodeId & { previous: string; revocationFile: string }>
@@ -105,7 +105,7 @@ export interface KithNode {
   /** Checks the set-up. It brings the managed files up to date first, and changes nothing else. */
   doctor(): Promise<Check[]>
   /** Writes the whole home to one file under this passphrase. It replaces only an earlier backup. */
-  backup(file: string, passphrase: Uint8Array): Promise<BackedUp>
+  backup(file: string, passphrase: Uint8Array | string): Promise<BackedUp>
   /** The time that expiry goes by. With `accept`, the system clock is taken as right after a jump. */
   clock(options?: { accept?: boolean | undefined }): Promise<ClockStatus>
   /** Ends the hold after a restore or a rebuild, where there is no peer to sync with. */

@@ -1,6 +1,6 @@
 import type { KeyId } from '../core/keys.js'
+import { requireOnline } from '../kernel/operations/needs.js'
 import { parseAddress } from '../net/address.js'
-import { requireOnline } from '../node/facade.js'
 import type { Runtime } from '../node/runtime.js'
 import type { KithNode } from '../node/types.js'
 import type { Contact } from '../store/record-schemas.js'

@@ -5,7 +5,7 @@ import { RESPONSE_ALREADY_SENT } from '@hono/node-server/utils/response'
 import { Hono } from 'hono'
 import { asKithError, exitStatusOf } from '../../base/errors.js'
 import { packageFile } from '../../base/package.js'
-import type { Target } from '../route.js'
+import type { Runtime } from '../../node/runtime.js'
 import { bearsToken, HEADERS, isLoopbackHost, isOwnOrigin } from './guards.js'
 import { Reader } from './reader.js'
 import type { Viewers } from './viewers.js'
@@ -41,10 +41,10 @@ const refuse = (status: number, text: string, headers = {}): Response =>
 
 /** The page's files, which hold no data, and behind the token its views. */
 export function appFor(
-  target: Target,
+  runtime: Runtime,
   { token, assets, viewers }: { token: string; assets: Assets; viewers: Viewers },
 ): Hono<{ Bindings: HttpBindings }> {
-  const reader = new Reader(target)
+  const reader = new Reader(runtime)
   const app = new Hono<{ Bindings: HttpBindings }>()
   app.use(async ({ env: { incoming } }, next) => {
     const { host, origin } = incoming.headers
@@ -73,7 +73,7 @@ export function appFor(
   app.onError((cause) => {
     const error = asKithError(cause)
     if (error.code === 'INTERNAL')
-      target.runtime.components.context.logger.error({ error: cause.stack }, 'a request from the page failed')
+      runtime.components.context.logger.error({ error: cause.stack }, 'a request from the page failed')
     return refuse(exitStatusOf(error.code) === 2 ? 400 : 500, error.message)
   })
   return app

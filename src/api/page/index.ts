@@ -1,7 +1,6 @@
 import { Mutex } from '../../base/async.js'
 import { KithError } from '../../base/errors.js'
 import type { Runtime } from '../../node/runtime.js'
-import type { Target } from '../route.js'
 import type { PageServer } from './server.js'
 
 interface Page {
@@ -12,23 +11,23 @@ interface Page {
 const pages = new WeakMap<Runtime, Page>()
 
 /** Serves the page until it is closed or the node stops. While it is open, the link stays the same. */
-export async function openPage(target: Target): Promise<{ url: string }> {
-  if (!target.runtime.online) {
+export async function openPage({ runtime }: { runtime: Runtime }): Promise<{ url: string }> {
+  if (!runtime.online) {
     throw new KithError('DAEMON_NOT_RUNNING', {
       message: 'the daemon serves the page, and none is running',
       hint: 'start one with "kith daemon", then try again',
     })
   }
-  const page = pageOf(target)
+  const page = pageOf(runtime)
   return page.mutex.run(async () => {
-    target.runtime.components.context.stopping.throwIfAborted()
-    page.server ??= await (await import('./server.js')).servePage(target)
+    runtime.components.context.stopping.throwIfAborted()
+    page.server ??= await (await import('./server.js')).servePage(runtime)
     return { url: page.server.url }
   })
 }
 
 /** Closes the page, which ends its token. */
-export async function closePage({ runtime }: Target): Promise<{ stopped: boolean }> {
+export async function closePage({ runtime }: { runtime: Runtime }): Promise<{ stopped: boolean }> {
   const page = pages.get(runtime)
   if (!page) return { stopped: false }
   return page.mutex.run(async () => {
@@ -39,11 +38,11 @@ export async function closePage({ runtime }: Target): Promise<{ stopped: boolean
   })
 }
 
-function pageOf(target: Target): Page {
-  let page = pages.get(target.runtime)
+function pageOf(runtime: Runtime): Page {
+  let page = pages.get(runtime)
   if (page) return page
-  pages.set(target.runtime, (page = { mutex: new Mutex() }))
-  const { stopping, tasks } = target.runtime.components.context
-  stopping.addEventListener('abort', () => tasks.add(closePage(target)), { once: true })
+  pages.set(runtime, (page = { mutex: new Mutex() }))
+  const { stopping, tasks } = runtime.components.context
+  stopping.addEventListener('abort', () => tasks.add(closePage({ runtime })), { once: true })
   return page
 }

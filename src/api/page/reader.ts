@@ -1,12 +1,12 @@
 import { inSlices, Mutex } from '../../base/async.js'
+import { codeOf } from '../../base/errors.js'
 import { LIMITS } from '../../base/limits.js'
-import type { Keyring } from '../../core/keyring/keyring.js'
 import type { Rating } from '../../core/keyring/rating.js'
 import { FULL } from '../../core/trust.js'
 import { fingerprintOf, keyText } from '../../formats/keys/key-text.js'
 import { hasSupport } from '../../modules/names/index.js'
-import { requireSight } from '../../node/blind.js'
-import type { Target } from '../route.js'
+import { Caller } from '../../node/caller.js'
+import type { Runtime } from '../../node/runtime.js'
 import { pictureOf } from './picture.js'
 import type { NamesView, NameView, Overview, ShowView, TeamView, WebView } from './views.js'
 
@@ -14,6 +14,7 @@ import type { NamesView, NameView, Overview, ShowView, TeamView, WebView } from 
 const SHORTEST_KEY_QUERY = 8
 
 interface Snapshot {
+  readonly revision: string
   readonly web: WebView
   readonly ratings: readonly Rating[]
 }
@@ -21,20 +22,30 @@ interface Snapshot {
 /** Everything that the page can learn of a node. */
 export class Reader {
   readonly #mutex = new Mutex()
-  #seen: { keyring: Keyring; revision: number; version: number } | undefined
+  #seen: { revision: string; version: number } | undefined
   #snapshot: Snapshot | undefined
 
-  constructor(private readonly target: Target) {}
+  readonly #node: Caller
+  readonly #stopping: AbortSignal
+
+  constructor(runtime: Runtime) {
+    this.#node = new Caller(runtime, ['read'])
+    this.#stopping = runtime.components.context.stopping
+  }
 
   overview(): Overview {
-    const { node } = this.target
-    const peers = node
-      .peers()
+    const peers = this.#node
+      .call('peers')
       .map(({ name, trusted, key, alias, state, reputation, connected, addresses }) => {
         const address = key === null ? (addresses[0] ?? null) : null
         return { name, trusted, key, alias, state, reputation, connected, address }
       })
-    return { name: node.id().name, version: this.#version(), peers, team: this.#team() }
+    return {
+      name: this.#node.call('id').name,
+      version: this.#versionOf(this.#node.call('ratings-revision')),
+      peers,
+      team: this.#team(),
+    }
   }
 
   async web(): Promise<WebView> {
@@ -59,45 +70,46 @@ export class Reader {
       view.conflict ||= status === 'conflict'
       found.set(name, view)
     }
-    await inSlices((await this.#current()).ratings, visit, this.target.runtime.components.context.stopping)
+    await inSlices((await this.#current()).ratings, visit, this.#stopping)
     const rank = ({ name, conflict }: NameView): number => (name === lower ? 0 : conflict ? 1 : 2)
     const names = [...found.values()].sort((a, b) => rank(a) - rank(b))
     return { names: names.slice(0, LIMITS.pageNames), total: names.length }
   }
 
   show(name: string): ShowView {
-    const bindings = this.target.node.show(name)
+    const bindings = this.#node.call('show', { name })
     return { bindings: bindings.slice(0, LIMITS.pageKeysPerName), total: bindings.length }
   }
 
   #team(): TeamView | null {
-    if (!this.target.runtime.components.teamState.team) return null
-    const { name, members, hosts, warnings } = this.target.node.team.status()
-    return {
-      name,
-      members: members.map(({ name, roles, admin }) => ({ name, roles, admin })),
-      hosts,
-      warnings,
+    try {
+      const { name, members, hosts, warnings } = this.#node.call('team-status')
+      return {
+        name,
+        members: members.map(({ name, roles, admin }) => ({ name, roles, admin })),
+        hosts,
+        warnings,
+      }
+    } catch (error) {
+      if (codeOf(error) === 'NO_TEAM' || codeOf(error) === 'TEAM_NOT_READY') return null
+      throw error
     }
   }
 
-  #version(): number {
-    const { keyring } = this.target.runtime.components.ledger
-    const { revision } = keyring
-    if (this.#seen?.keyring !== keyring || this.#seen.revision !== revision)
-      this.#seen = { keyring, revision, version: (this.#seen?.version ?? 0) + 1 }
+  /** A number that rises with each revision, by which the browser knows to draw the web again. */
+  #versionOf(revision: string): number {
+    if (this.#seen?.revision !== revision) this.#seen = { revision, version: (this.#seen?.version ?? 0) + 1 }
     return this.#seen.version
   }
 
   /** Worked out once for each change, however many are looking. */
   #current(): Promise<Snapshot> {
     return this.#mutex.run(async () => {
-      requireSight(this.target.runtime.components)
-      if (this.#snapshot?.web.version === this.#version()) return this.#snapshot
-      const { directory, ledger } = this.target.runtime.components
-      const ratings = await directory.rateAll()
-      const web = { version: this.#version(), ...pictureOf(ledger.keyring, ratings, LIMITS.pageKeys) }
-      return (this.#snapshot = { web, ratings })
+      const news = await this.#node.call('ratings', { unlessRevision: this.#snapshot?.revision })
+      if (!news) return this.#snapshot as Snapshot
+      const { revision, keyring, ratings } = news
+      const web = { version: this.#versionOf(revision), ...pictureOf(keyring, ratings, LIMITS.pageKeys) }
+      return (this.#snapshot = { revision, web, ratings })
     })
   }
 }

@@ -7,7 +7,7 @@ import { codeOf, KithError, messageOf } from '../../base/errors.js'
 import { LIMITS } from '../../base/limits.js'
 import { quote } from '../../base/text.js'
 import { parseAddress } from '../../net/address.js'
-import type { Target } from '../route.js'
+import type { Runtime } from '../../node/runtime.js'
 import { appFor, loadAssets } from './app.js'
 import { isLoopbackHost } from './guards.js'
 import { Viewers } from './viewers.js'
@@ -37,13 +37,13 @@ export function endpointOf(setting: string): { host: string; port: number; shown
 }
 
 /** Serves the page under a new token. */
-export async function servePage(target: Target): Promise<PageServer> {
-  const { settings, logger, events } = target.runtime.components.context
+export async function servePage(runtime: Runtime): Promise<PageServer> {
+  const { settings, logger, events } = runtime.components.context
   const { host, port, shown, isWide } = endpointOf(settings.uiListen)
   const assets = await loadAssets()
   const token = randomBytes(TOKEN_BYTES).toString('base64url')
   const viewers = new Viewers()
-  const { fetch } = appFor(target, { token, assets, viewers })
+  const { fetch } = appFor(runtime, { token, assets, viewers })
   const server = createAdaptorServer({ fetch, overrideGlobalObjects: false }) as Server
   server.maxConnections = LIMITS.pageViewers * CONNECTIONS_PER_VIEWER
   try {

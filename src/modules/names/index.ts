@@ -19,7 +19,8 @@ export {
   type KeyChoice,
   type KeyInput,
 } from './key-input.js'
+export { NAME_OPERATIONS } from './operations.js'
 export { proofOf } from './proof.js'
-export { signData, verifyData, type Signable, type SignOptions, type VerifyOptions } from './signatures.js'
+export type { Signable, SignOptions, VerifyOptions } from './signatures.js'
 export { Sweep } from './sweep.js'
 export { localKey, Vouching, type AddOptions } from './vouching.js'

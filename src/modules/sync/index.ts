@@ -1,11 +1,12 @@
 // Connections to other nodes: dialling, greeting, gossip and reconciliation.
 export { Claims, signClaim } from './claims.js'
+export { DialPaths } from './dial-paths.js'
 export { Dialer } from './dialer.js'
 export { PeerExchange } from './exchange.js'
 export { chartersIn, isStale, readHello, writeHello, type PeerHello } from './hello.js'
 export { News } from './news.js'
+export { PEER_OPERATIONS } from './operations.js'
 export { Peers } from './peers.js'
-export { DialPaths } from './dial-paths.js'
 export { Sessions, type Session } from './sessions.js'
 export { spreadStatements } from './spread.js'
 export { Sync } from './sync.js'

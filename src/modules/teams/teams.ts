@@ -4,11 +4,11 @@ import { eventually } from '../../base/async.js'
 import { KithError } from '../../base/errors.js'
 import type { Home } from '../../base/home.js'
 import { formatTime } from '../../base/time.js'
-import type { Readable } from '../../core/kinds/content.js'
 import { identityId, type KeyId } from '../../core/keys.js'
+import type { Readable } from '../../core/kinds/content.js'
+import { bodyId } from '../../core/kinds/ids.js'
 import { parseName } from '../../core/names.js'
 import { seatOf } from '../../core/team/charters.js'
-import { bodyId } from '../../core/kinds/ids.js'
 import type { Team } from '../../core/team/team.js'
 import { SigningKey } from '../../crypto/signature.js'
 import { parseIdentity } from '../../formats/keys/key-text.js'
@@ -27,24 +27,15 @@ import {
 import type { Author } from '../identity/index.js'
 import type { Ledger } from '../ledger/index.js'
 import type { TeamState } from '../membership/index.js'
-import type { KeyInput } from '../names/index.js'
 import type { TrustStore } from '../peers/index.js'
 import type { Sessions, Sync } from '../sync/index.js'
-import { draftCharter, draftHealing, firstCharter, type CharterOptions } from './admin/chartering.js'
-import { draftGrants, type GrantOptions } from './admin/granting.js'
-import { draftImport, type ImportOptions } from './admin/importing.js'
+import { firstCharter, type CharterOptions } from './admin/chartering.js'
 import { withLeftovers } from './admin/leftovers.js'
 import { parsePattern } from './admin/name-pattern.js'
-import { describeWaiting, draftApproval, waitingIn } from './admin/pending.js'
+import { describeWaiting, waitingIn } from './admin/pending.js'
 import { draftRemoval, type RemoveOptions } from './admin/removing.js'
 import { teamStatus, why } from './admin/report.js'
-import {
-  draftAdminRemoval,
-  draftLeaving,
-  draftNewAdmin,
-  draftNewSpare,
-  draftSuccession,
-} from './admin/seats.js'
+import { draftNewSpare, draftSuccession } from './admin/seats.js'
 import { effectsOfSigning, type Draft, type Steps, type TakeOptions } from './admin/steps.js'
 import type { PendingItem, StepOptions, TeamChange, TeamEffect, TeamStatus, Why } from './admin/views.js'
 import type { JoinClient } from './join/join-client.js'
@@ -108,14 +99,6 @@ export class Teams {
     )
   }
 
-  add(name: string, options: GrantOptions & Signing = {}): Promise<TeamChange> {
-    return this.step((team) => draftGrants(team, this.deps.ledger.keyring, name, options), options)
-  }
-
-  import(file: KeyInput, options: ImportOptions & Signing): Promise<TeamChange> {
-    return this.step((team) => draftImport(team, file, options), options)
-  }
-
   /** With `waitMs`, it resolves when every host has confirmed, or at the end of that time. */
   async remove(
     name: string,
@@ -131,30 +114,6 @@ export class Teams {
       await eventually(haveAnswered, { timeoutMs: options.waitMs, signal: this.context.stopping })
     }
     return { ...change, ...confirmationsOf(this.#hosts(), fingerprints) }
-  }
-
-  addAdmin(name: string, options: CharterOptions & Signing = {}): Promise<TeamChange> {
-    return this.step((team) => draftNewAdmin(team, name, options), options)
-  }
-
-  removeAdmin(name: string, options: CharterOptions & Signing = {}): Promise<TeamChange> {
-    return this.step((team) => draftAdminRemoval(team, name, options), options)
-  }
-
-  setQuorum(quorum: number, options: Signing = {}): Promise<TeamChange> {
-    return this.step((team) => draftCharter(team, { quorum }), options)
-  }
-
-  heal(options: Signing = {}): Promise<TeamChange> {
-    return this.step(draftHealing, options)
-  }
-
-  leave(options: StepOptions = {}): Promise<TeamChange> {
-    return this.step(draftLeaving, { ...options, withoutSeat: true })
-  }
-
-  approve(what: string, options: Signing = {}): Promise<TeamChange> {
-    return this.step((team, signer) => draftApproval(team, signer, what), options)
   }
 
   /** Gives my seat a new spare, in place of any that it had. */

@@ -1,7 +1,5 @@
 // Looking after a node: backup, rebuild, the doctor and the log.
-export { backUp } from './backup.js'
-export { examine } from './doctor.js'
-export { logOf } from './log.js'
+export { UPKEEP_OPERATIONS } from './operations.js'
 export { endsHold, knownSources } from './recovery-sources.js'
 export { refill } from './refill.js'
 export type { BackedUp, Check, LogEntry, LogOptions, Rebuilt, Restored } from './views.js'

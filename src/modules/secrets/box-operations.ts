@@ -1,16 +1,21 @@
 import * as z from 'zod'
-import { codeOf, KithError, type ErrorCode } from '../base/errors.js'
-import { formatBytes, quote } from '../base/text.js'
-import type { Box } from '../box/box.js'
-import { noDaemonForBox, systemError } from '../box/errors.js'
-import { lentPieces } from '../box/files.js'
-import { using, type FileHandle } from '../box/handle.js'
-import { childOf, path as paths, PREFIX, requireVirtual } from '../box/paths.js'
-import { route, type Call, type Stream } from './route.js'
+import { codeOf, KithError, type ErrorCode } from '../../base/errors.js'
+import { formatBytes, quote } from '../../base/text.js'
+import type { Box } from '../../box/box.js'
+import { noDaemonForBox, systemError } from '../../box/errors.js'
+import { lentPieces } from '../../box/files.js'
+import { using, type FileHandle } from '../../box/handle.js'
+import { childOf, path as paths, PREFIX, requireVirtual } from '../../box/paths.js'
+import { flag, text } from '../../kernel/operations/fields.js'
+import { operationsOn, type Stream } from '../../kernel/operations/operation.js'
 
-const { strictObject: object, string, boolean } = z
-const located = object({ path: string() })
-const deep = object({ path: string(), recursive: boolean().optional() })
+interface BoxDeps {
+  /** Undefined while the node is offline. */
+  readonly online: object | undefined
+  box(): Box
+}
+
+const operation = operationsOn<BoxDeps>()
 
 const LOOK = 'see what is there with "kith box ls"'
 const EXPLANATIONS: Partial<Record<string, [ErrorCode, fault: string, hint: string]>> = {
@@ -27,12 +32,13 @@ const EXPLANATIONS: Partial<Record<string, [ErrorCode, fault: string, hint: stri
 
 /** Runs `work` on the daemon's box, with virtual paths only, and puts its failures in Kith's terms. */
 async function inBox<T>(
-  { runtime, input }: Call<{ path: string }>,
+  deps: BoxDeps,
+  given: string,
   work: (box: Box, path: string) => Promise<T>,
 ): Promise<T> {
-  const path = requireVirtual(input.path)
-  if (!runtime.online) throw noDaemonForBox()
-  const box = runtime.box()
+  const path = requireVirtual(given)
+  if (!deps.online) throw noDaemonForBox()
+  const box = deps.box()
   try {
     return await work(box, path)
   } catch (cause) {
@@ -102,27 +108,37 @@ async function list({ vfs }: Box, path: string, recursive = false): Promise<BoxE
   return entries
 }
 
-export const BOX_ROUTES = {
-  'box-put': route({
-    input: located,
+export const BOX_OPERATIONS = {
+  'box-put': operation({
+    needs: 'running',
+    permission: 'change',
+    input: { path: text, content: z.custom<Stream>() },
+    run: (deps, input) => inBox(deps, input.path, (box, path) => put(box, path, input.content)),
+    request: { path: text },
     uploads: true,
-    run: (call) => inBox(call, (box, path) => put(box, path, call.upload)),
+    serve: (_deps, { path }, { run, upload }) => run({ path, content: upload }),
   }),
-  'box-cat': route({
-    input: located,
+  'box-cat': operation({
+    needs: 'running',
+    permission: 'read-private',
+    input: { path: text },
     streams: 'application/octet-stream',
     lends: true,
-    run: (call) => inBox(call, cat),
+    run: (deps, input) => inBox(deps, input.path, cat),
   }),
-  'box-ls': route({
-    input: deep,
-    run: (call) => inBox(call, (box, path) => list(box, path, call.input.recursive)),
+  'box-ls': operation({
+    needs: 'running',
+    permission: 'read-private',
+    input: { path: text, recursive: flag },
+    run: (deps, input) => inBox(deps, input.path, (box, path) => list(box, path, input.recursive)),
   }),
-  'box-rm': route({
-    input: deep,
-    run: (call) =>
-      inBox(call, async ({ vfs }, path) => {
-        await vfs.rm(path, { recursive: call.input.recursive ?? false })
+  'box-rm': operation({
+    needs: 'running',
+    permission: 'change',
+    input: { path: text, recursive: flag },
+    run: (deps, input) =>
+      inBox(deps, input.path, async ({ vfs }, path) => {
+        await vfs.rm(path, { recursive: input.recursive ?? false })
         return { path }
       }),
   }),

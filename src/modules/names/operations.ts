@@ -1,0 +1,198 @@
+import * as z from 'zod'
+import { bytes, bytesOrText } from '../../base/arguments.js'
+import { LIMITS } from '../../base/limits.js'
+import type { Keyring } from '../../core/keyring/keyring.js'
+import { parseName } from '../../core/names.js'
+import { parseTrust } from '../../core/trust.js'
+import {
+  digest,
+  flag,
+  keys,
+  moment,
+  nullMeansAbsent,
+  onWarning,
+  optionalKeys,
+  raw,
+  source,
+  text,
+  uses,
+} from '../../kernel/operations/fields.js'
+import { inProcessOnly, operationsOn } from '../../kernel/operations/operation.js'
+import type { Binding } from '../../kernel/views.js'
+import type { Author } from '../identity/index.js'
+import type { Ledger } from '../ledger/index.js'
+import { notTrusted, unknownName } from './bindings.js'
+import type { Directory } from './directory.js'
+import { parseUse } from './key-input.js'
+import { signData, verifyData } from './signatures.js'
+import type { Vouching } from './vouching.js'
+
+interface NameDeps {
+  readonly ledger: Ledger
+  readonly author: Author
+  readonly directory: Directory
+  readonly vouching: Vouching
+}
+
+const operation = operationsOn<NameDeps>()
+
+const vouchFields = {
+  name: text,
+  keys,
+  trust: nullMeansAbsent(text.default('low')),
+  uses,
+  expires: moment.optional(),
+  local: flag,
+  source,
+}
+const ownKeyFields = { keys, uses, source }
+
+const digests = { sha512: digest(64), sha256: raw(bytes.optional(), 32) }
+const data = z.union([bytes, z.object(digests)], 'expected a Uint8Array, or its digests')
+const namespace = text.optional()
+const verifyFields = {
+  signature: raw(bytesOrText, LIMITS.signatureFileBytes),
+  namespace,
+  from: text.optional(),
+  source,
+}
+
+/** The socket has no callbacks, so what a call warns of goes out with its result. */
+async function withWarnings(
+  work: (onWarning: (warning: string) => void) => Promise<Binding[]>,
+): Promise<{ bindings: Binding[]; warnings: string[] }> {
+  const warnings: string[] = []
+  return { bindings: await work((warning) => warnings.push(warning)), warnings }
+}
+
+const keyringNumbers = new WeakMap<Keyring, number>()
+let keyringCount = 0
+
+/** Text that changes whenever a rating may have. A rotation makes a new keyring, which counts from 0 again. */
+function revisionOf(keyring: Keyring): string {
+  if (!keyringNumbers.has(keyring)) keyringNumbers.set(keyring, ++keyringCount)
+  return [keyringNumbers.get(keyring), keyring.revision].join('.')
+}
+
+export const NAME_OPERATIONS = {
+  add: operation({
+    needs: 'no-gaps',
+    permission: 'change',
+    signs: true,
+    input: { ...vouchFields, onWarning },
+    run: ({ vouching }, input) =>
+      vouching.add(input.name, input.keys, {
+        ...input,
+        trust: parseTrust(input.trust),
+        uses: input.uses?.map(parseUse),
+      }),
+    request: vouchFields,
+    serve: (_deps, request, { run }) => withWarnings((onWarning) => run({ ...request, onWarning })),
+  }),
+  remove: operation({
+    needs: 'no-gaps',
+    permission: 'change',
+    signs: true,
+    input: { name: text, keys: optionalKeys, source },
+    run: async ({ vouching, directory }, input) => ({
+      removed: await vouching.remove(input.name, input.keys, input.source),
+      stillTrusted: directory.get(input.name),
+    }),
+  }),
+  'key-add': operation({
+    needs: 'running',
+    permission: 'change',
+    signs: true,
+    input: { ...ownKeyFields, onWarning },
+    run: ({ vouching }, input) =>
+      vouching.addOwnKeys(input.keys, { ...input, uses: input.uses?.map(parseUse) }),
+    request: ownKeyFields,
+    serve: (_deps, request, { run }) => withWarnings((onWarning) => run({ ...request, onWarning })),
+  }),
+  'key-remove': operation({
+    needs: 'running',
+    permission: 'change',
+    signs: true,
+    input: { keys, source },
+    run: async ({ vouching }, input) => ({ removed: await vouching.removeOwnKeys(input.keys, input.source) }),
+  }),
+
+  // For these two the library gives an empty list, where the socket says why there is nothing.
+  get: operation({
+    needs: 'complete-store',
+    permission: 'read',
+    input: { name: text },
+    run: ({ directory }, { name }) => directory.get(name),
+    serve: ({ ledger }, { name }, { run }) => {
+      const bindings = run({ name })
+      if (bindings.length === 0) throw notTrusted(ledger.keyring, parseName(name))
+      return bindings
+    },
+  }),
+  show: operation({
+    needs: 'complete-store',
+    permission: 'read',
+    input: { name: text },
+    run: ({ directory }, { name }) => directory.show(name),
+    serve: (_deps, { name }, { run }) => {
+      const bindings = run({ name })
+      if (bindings.length === 0) throw unknownName(parseName(name))
+      return bindings
+    },
+  }),
+  list: operation({
+    needs: 'complete-store',
+    permission: 'read',
+    input: { all: flag },
+    run: ({ directory }, { all }) => directory.list(all),
+  }),
+  vouches: inProcessOnly(
+    operation({
+      needs: 'complete-store',
+      permission: 'read',
+      input: { name: text },
+      run: ({ directory }, { name }) => directory.vouches(name),
+    }),
+  ),
+
+  'ratings-revision': inProcessOnly(
+    operation({
+      needs: 'running',
+      permission: 'read',
+      input: {},
+      run: ({ ledger }) => revisionOf(ledger.keyring),
+    }),
+  ),
+  /** Every rating, for the page to draw. Undefined if the caller has that revision already. */
+  ratings: inProcessOnly(
+    operation({
+      needs: 'complete-store',
+      permission: 'read',
+      input: { unlessRevision: text.optional() },
+      run: async ({ ledger, directory }, { unlessRevision }) => {
+        if (unlessRevision === revisionOf(ledger.keyring)) return undefined
+        const ratings = await directory.rateAll()
+        const { keyring } = ledger
+        return { ratings, keyring, revision: revisionOf(keyring) }
+      },
+    }),
+  ),
+
+  sign: operation({
+    needs: 'running',
+    permission: 'change',
+    signs: true,
+    input: { data, namespace },
+    run: ({ author }, input) => author.change((key) => Promise.resolve(signData(key, input.data, input))),
+    request: { ...digests, namespace },
+    serve: async (_deps, request, { run }) => ({ signature: await run({ ...request, data: request }) }),
+  }),
+  verify: operation({
+    needs: 'complete-store',
+    permission: 'read',
+    input: { data, ...verifyFields },
+    run: ({ ledger }, input) => verifyData(ledger.keyring, input.data, input.signature, input),
+    request: { ...digests, ...verifyFields },
+    serve: (_deps, request, { run }) => run({ ...request, data: request }),
+  }),
+}

@@ -1,0 +1,73 @@
+import { text } from '../../kernel/operations/fields.js'
+import { hasCompleteStore, requireOnline, type NodeCondition } from '../../kernel/operations/needs.js'
+import { operationsOn, type Operation } from '../../kernel/operations/operation.js'
+import type { Peer } from '../../kernel/views.js'
+import type { Dialer } from './dialer.js'
+import type { Peers } from './peers.js'
+
+interface PeerDeps extends NodeCondition {
+  readonly peers: Peers
+  readonly online: { readonly dialer: Dialer } | undefined
+}
+
+const operation = operationsOn<PeerDeps>()
+
+/** A damaged node still lists its peers, since that is how one sees why it has not caught up. */
+const cautiously = (deps: PeerDeps, peer: Peer): Peer =>
+  hasCompleteStore(deps) ? peer : { ...peer, trusted: false }
+
+/** An operation that changes what this node thinks of the peer that `who` names. */
+const decision = (
+  decide: (peers: Peers, who: string) => Promise<Peer>,
+): Operation<PeerDeps, { who: typeof text }, Promise<Peer>> => ({
+  needs: 'running',
+  permission: 'change',
+  input: { who: text },
+  run: async (deps, { who }) => cautiously(deps, await decide(deps.peers, who)),
+})
+
+export const PEER_OPERATIONS = {
+  connect: operation({
+    needs: 'network',
+    permission: 'change',
+    input: { address: text },
+    run: async (deps, { address }) => {
+      const { key } = await requireOnline(deps).dialer.connect(address)
+      return cautiously(deps, deps.peers.describe(key))
+    },
+  }),
+  disconnect: operation({
+    needs: 'running',
+    permission: 'change',
+    input: { address: text },
+    run: ({ peers }, { address }) => peers.disconnect(address).then(() => ({ address })),
+  }),
+  peers: operation({
+    needs: 'running',
+    permission: 'read',
+    input: {},
+    run: (deps) => deps.peers.list().map((peer) => cautiously(deps, peer)),
+  }),
+  pin: decision((peers, who) => peers.pin(who)),
+  block: decision((peers, who) => peers.block(who)),
+  unblock: decision((peers, who) => peers.unblock(who)),
+  forget: decision((peers, who) => peers.forget(who)),
+  alias: operation({
+    needs: 'running',
+    permission: 'change',
+    input: { who: text, text },
+    run: async (deps, input) => cautiously(deps, await deps.peers.alias(input.who, input.text)),
+  }),
+  reputation: operation({
+    needs: 'running',
+    permission: 'read',
+    input: { who: text.optional() },
+    run: ({ peers }, { who }) => peers.reputation(who),
+  }),
+  report: operation({
+    needs: 'running',
+    permission: 'change',
+    input: { who: text, behaviour: text },
+    run: ({ peers }, { who, behaviour }) => peers.report(who, behaviour),
+  }),
+}

@@ -1,0 +1,184 @@
+import * as z from 'zod'
+import { bytes, bytesOrText } from '../../base/arguments.js'
+import { LIMITS } from '../../base/limits.js'
+import { parseDuration } from '../../base/time.js'
+import {
+  flag,
+  keys,
+  milliseconds,
+  moment,
+  nullMeansAbsent,
+  optionalKeys,
+  raw,
+  source,
+  text,
+  texts,
+  uses,
+} from '../../kernel/operations/fields.js'
+import { hasCompleteStore, requireOnline, type NodeCondition } from '../../kernel/operations/needs.js'
+import { operationsOn } from '../../kernel/operations/operation.js'
+import type { Ledger } from '../ledger/index.js'
+import { parseUse } from '../names/index.js'
+import { draftCharter, draftHealing } from './admin/chartering.js'
+import { draftGrants } from './admin/granting.js'
+import { draftImport } from './admin/importing.js'
+import { draftApproval } from './admin/pending.js'
+import { draftAdminRemoval, draftLeaving, draftNewAdmin } from './admin/seats.js'
+import type { Inviting } from './join/inviting.js'
+import type { JoinClient } from './join/join-client.js'
+import type { Teams } from './teams.js'
+
+interface TeamDeps extends NodeCondition {
+  readonly ledger: Ledger
+  readonly teams: Teams
+  readonly inviting: Inviting
+  readonly online: { readonly joining: JoinClient } | undefined
+}
+
+const operation = operationsOn<TeamDeps>()
+
+/** What every change to the team says of itself. */
+const CHANGE = { needs: 'running', permission: 'change-team', signs: true } as const
+
+const preview = { dryRun: flag, expect: text.optional() }
+/** A change may be signed by a seat's spare, the contents of whose file are in `recovery`. */
+const signing = { ...preview, recovery: raw(nullMeansAbsent(bytes.optional()), LIMITS.spareFileBytes) }
+const amendment = { quorum: z.number().optional(), undoBans: flag }
+const removal = { ...signing, name: text, role: text.optional(), key: text.optional(), keepInvitation: flag }
+
+export const TEAM_OPERATIONS = {
+  invite: operation({
+    ...CHANGE,
+    input: {
+      name: text,
+      roles: texts.optional(),
+      expires: moment.optional(),
+      accessExpires: moment.optional(),
+      uses: z.number().optional(),
+      via: text.optional(),
+    },
+    run: ({ inviting }, input) => inviting.invite(input.name, input),
+  }),
+  join: operation({
+    needs: 'network',
+    permission: 'change',
+    signs: true,
+    input: { token: raw(bytesOrText, LIMITS.tokenBytes), reanchor: flag },
+    run: (deps, input) => requireOnline(deps).joining.join(input.token, input),
+  }),
+
+  'team-create': operation({
+    ...CHANGE,
+    input: { name: text, recoveryDir: nullMeansAbsent(text.optional()) },
+    run: ({ teams }, input) => teams.create(input.name, input),
+  }),
+  'team-add': operation({
+    ...CHANGE,
+    input: {
+      ...signing,
+      name: text,
+      keys: optionalKeys,
+      roles: texts.optional(),
+      expires: moment.optional(),
+      options: text.optional(),
+      uses,
+      hostnames: nullMeansAbsent(texts.optional()),
+      source,
+    },
+    run: ({ teams, ledger }, input) => {
+      const grant = { ...input, uses: input.uses?.map(parseUse) }
+      return teams.step((team) => draftGrants(team, ledger.keyring, input.name, grant), input)
+    },
+  }),
+  'team-import': operation({
+    ...CHANGE,
+    input: { ...signing, keys, role: text, names: z.record(text, text).optional(), source },
+    run: ({ teams }, input) => teams.step((team) => draftImport(team, input.keys, input), input),
+  }),
+  'team-remove': operation({
+    ...CHANGE,
+    input: { ...removal, waitMs: milliseconds },
+    run: ({ teams }, input) => teams.remove(input.name, input),
+    request: { ...removal, wait: text.optional() },
+    serve: (_deps, { wait, ...request }, { run }) =>
+      run({ ...request, waitMs: wait === undefined ? undefined : parseDuration(wait) }),
+  }),
+  'team-admin-add': operation({
+    ...CHANGE,
+    input: { ...signing, name: text, quorum: amendment.quorum },
+    run: ({ teams }, input) => teams.step((team) => draftNewAdmin(team, input.name, input), input),
+  }),
+  'team-admin-remove': operation({
+    ...CHANGE,
+    input: { ...signing, ...amendment, name: text },
+    run: ({ teams }, input) => teams.step((team) => draftAdminRemoval(team, input.name, input), input),
+  }),
+  'team-quorum': operation({
+    ...CHANGE,
+    input: { ...signing, quorum: z.number() },
+    run: ({ teams }, input) => teams.step((team) => draftCharter(team, { quorum: input.quorum }), input),
+  }),
+  'team-spare': operation({
+    ...CHANGE,
+    input: { ...signing, file: text },
+    run: ({ teams }, input) => teams.replaceSpare(input.file, input),
+  }),
+  'team-recover': operation({
+    ...CHANGE,
+    input: {
+      ...preview,
+      ...amendment,
+      recovery: raw(bytes, LIMITS.spareFileBytes),
+      connect: nullMeansAbsent(texts.optional()),
+    },
+    run: ({ teams }, { recovery, ...options }) => teams.recover(recovery, options),
+  }),
+  'team-heal': operation({
+    ...CHANGE,
+    input: signing,
+    run: ({ teams }, input) => teams.step(draftHealing, input),
+  }),
+  'team-leave': operation({
+    ...CHANGE,
+    input: preview,
+    run: ({ teams }, input) => teams.step(draftLeaving, { ...input, withoutSeat: true }),
+  }),
+  'team-approve': operation({
+    ...CHANGE,
+    input: { ...signing, what: text },
+    run: ({ teams }, input) => teams.step((team, signer) => draftApproval(team, signer, input.what), input),
+  }),
+
+  'team-pending': operation({
+    needs: 'running',
+    permission: 'read',
+    input: {},
+    run: ({ teams }) => teams.pending(),
+  }),
+  'team-why': operation({
+    needs: 'complete-store',
+    permission: 'read',
+    input: { name: text },
+    run: ({ teams }, { name }) => teams.why(name),
+  }),
+  /** A damaged node still answers this, since it is how one sees which team and charter the node has kept. */
+  'team-status': operation({
+    needs: 'running',
+    permission: 'read',
+    input: {},
+    run: (deps) => {
+      const status = deps.teams.status()
+      if (!hasCompleteStore(deps))
+        status.warnings.unshift(
+          'this node may be missing a removal, so do not rely on these roles; "kith status" says why',
+        )
+      return status
+    },
+  }),
+  'team-if-revoked': operation({
+    needs: 'running',
+    permission: 'read',
+    input: { key: text.optional() },
+    run: ({ teams }, { key }) => teams.ifRevoked(key),
+  }),
+}

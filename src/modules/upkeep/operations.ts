@@ -1,0 +1,65 @@
+import * as z from 'zod'
+import { flag, passphrase, text } from '../../kernel/operations/fields.js'
+import { operationsOn } from '../../kernel/operations/operation.js'
+import type { Sessions } from '../sync/index.js'
+import { backUp, type BackupParts } from './backup.js'
+import { examine, type DoctorParts } from './doctor.js'
+import { logOf } from './log.js'
+
+interface UpkeepDeps extends Omit<DoctorParts, 'synced'>, BackupParts {
+  readonly online: { readonly sessions: Sessions } | undefined
+}
+
+const operation = operationsOn<UpkeepDeps>()
+
+export const UPKEEP_OPERATIONS = {
+  log: operation({
+    needs: 'running',
+    permission: 'read',
+    input: { name: text.optional(), limit: z.number().optional(), all: flag },
+    run: logOf,
+  }),
+  doctor: operation({
+    needs: 'running',
+    permission: 'read',
+    input: {},
+    run: (deps) => {
+      const sessions = deps.online?.sessions.all().filter(({ syncedFromMs }) => syncedFromMs !== undefined)
+      return examine({ ...deps, synced: sessions?.map(({ key }) => key) })
+    },
+  }),
+  backup: operation({
+    needs: 'running',
+    permission: 'read-private',
+    input: { file: text, passphrase },
+    run: (deps, input) => backUp(deps, input.file, input.passphrase),
+  }),
+  clock: operation({
+    needs: 'running',
+    permission: 'change',
+    input: { accept: flag },
+    run: async ({ context: { expiryClock }, ledger }, { accept }) => {
+      if (accept) {
+        await expiryClock.accept()
+        ledger.webChanged()
+      }
+      return expiryClock.status()
+    },
+  }),
+  hold: operation({
+    needs: 'running',
+    permission: 'read',
+    input: {},
+    run: ({ recoveryGate }) => ({ held: recoveryGate.isOn }),
+  }),
+  resume: operation({
+    needs: 'running',
+    permission: 'change',
+    input: {},
+    run: async ({ recoveryGate, outputs }) => {
+      await recoveryGate.release()
+      await outputs.refresh()
+      return { held: false }
+    },
+  }),
+}

@@ -1,0 +1,91 @@
+import { PERMISSIONS } from '../kernel/operations/operation.js'
+import { Caller } from './caller.js'
+import type { Runtime } from './runtime.js'
+import type { KithNode } from './types.js'
+
+/**
+ * The library's face of a node. A method only names its arguments and picks its result: the operation
+ * checks them, and says what the node must be fit for. One that is `async` rejects, and never throws.
+ */
+export function facadeOf(runtime: Runtime): KithNode {
+  const node = new Caller(runtime, PERMISSIONS)
+  return {
+    id: () => node.call('id'),
+    status: () => node.call('status'),
+    watch: (listener) => node.call('watch', { listener }),
+    stop: async () => void (await node.call('stop')),
+
+    lock: () => void node.call('lock'),
+    unlock: async (passphrase, options) => node.call('unlock', { passphrase }, options),
+    withPassphrase: async <T>(passphrase: Uint8Array | string, work: () => Promise<T>) =>
+      node.call('with-passphrase', { passphrase, work }) as Promise<T>,
+    changePassphrase: async (present, next) =>
+      node.call('passphrase', { present: present ?? undefined, next }),
+    revoke: async (options) => ({ key: (await node.call('revoke', {}, options)).key }),
+    rotate: async () => node.call('rotate'),
+
+    add: async (name, keys, options) => node.call('add', { name, keys }, options),
+    remove: async (name, keys, options) => (await node.call('remove', { name, keys }, options)).removed,
+    addKey: async (keys, options) => node.call('key-add', { keys }, options),
+    removeKey: async (keys, options) => (await node.call('key-remove', { keys }, options)).removed,
+    get: (name) => node.call('get', { name }),
+    show: (name) => node.call('show', { name }),
+    list: async (options) => node.call('list', {}, options),
+    vouches: async (name) => node.call('vouches', { name }),
+
+    sign: async (data, options) => node.call('sign', { data }, options),
+    verify: (data, signature, options) => node.call('verify', { data, signature }, options),
+    export: async (format, names, options) => node.call('export', { format, names }, options),
+    import: async (file, options) => node.call('import', { file }, options),
+
+    connect: async (address) => node.call('connect', { address }),
+    disconnect: async (address) => void (await node.call('disconnect', { address })),
+    peers: () => node.call('peers'),
+    pin: async (who) => node.call('pin', { who }),
+    block: async (who) => node.call('block', { who }),
+    unblock: async (who) => node.call('unblock', { who }),
+    forget: async (who) => node.call('forget', { who }),
+    alias: async (who, text) => node.call('alias', { who, text }),
+    reputation: (who) => node.call('reputation', { who }),
+    report: async (who, behaviour) => node.call('report', { who, behaviour }),
+
+    send: async (name, draft) => node.call('send', { name }, draft),
+    outbox: () => node.call('outbox'),
+    cancelMessages: async (ids) => void (await node.call('outbox-cancel', { ids })),
+    inbox: async () => node.call('inbox'),
+    attachment: async (id) => node.call('inbox-file', { id }),
+    deleteMessages: async (ids) => void (await node.call('inbox-delete', { ids })),
+
+    invite: async (name, options) => node.call('invite', { name }, options),
+    join: async (token, options) => node.call('join', { token }, options),
+
+    log: async (options) => node.call('log', {}, options),
+    doctor: async () => node.call('doctor'),
+    backup: async (file, passphrase) => node.call('backup', { file, passphrase }),
+    clock: async (options) => node.call('clock', {}, options),
+    resume: async () => void (await node.call('resume')),
+    team: {
+      create: async (name, options) => node.call('team-create', { name }, options),
+      add: async (name, options) => node.call('team-add', { name }, options),
+      import: async (keys, options) => node.call('team-import', { keys }, options),
+      remove: async (name, options) => node.call('team-remove', { name }, options),
+      addAdmin: async (name, options) => node.call('team-admin-add', { name }, options),
+      removeAdmin: async (name, options) => node.call('team-admin-remove', { name }, options),
+      setQuorum: async (quorum, options) => node.call('team-quorum', { quorum }, options),
+      spare: async (file, options) => node.call('team-spare', { file }, options),
+      recover: async (recovery, options) => node.call('team-recover', { recovery }, options),
+      heal: async (options) => node.call('team-heal', {}, options),
+      leave: async (options) => node.call('team-leave', {}, options),
+      approve: async (what, options) => node.call('team-approve', { what }, options),
+      pending: () => node.call('team-pending'),
+      why: (name) => node.call('team-why', { name }),
+      status: () => node.call('team-status'),
+      ifRevoked: (key) => node.call('team-if-revoked', { key }),
+    },
+    outputs: {
+      add: async (format, path, options) => node.call('output-add', { format, path }, options),
+      remove: async (path) => node.call('output-remove', { path }),
+      list: async () => node.call('output-list'),
+    },
+  }
+}

@@ -1,0 +1,71 @@
+import type { Box } from '../box/box.js'
+import type { AnyOperation } from '../kernel/operations/operation.js'
+import { ACCESS_OPERATIONS } from '../modules/access/index.js'
+import { IDENTITY_OPERATIONS } from '../modules/identity/index.js'
+import { MESSAGE_OPERATIONS } from '../modules/messages/index.js'
+import { NAME_OPERATIONS } from '../modules/names/index.js'
+import { BOX_OPERATIONS, VAULT_OPERATIONS } from '../modules/secrets/index.js'
+import { PEER_OPERATIONS, Peers } from '../modules/sync/index.js'
+import { Inviting, TEAM_OPERATIONS, Teams } from '../modules/teams/index.js'
+import { TRANSFER_OPERATIONS } from '../modules/transfer/index.js'
+import { UPKEEP_OPERATIONS } from '../modules/upkeep/index.js'
+import { expectedAddresses } from '../net/address.js'
+import type { Components } from './components.js'
+import type { Online } from './online.js'
+import { OWN_OPERATIONS } from './own-operations.js'
+import type { Runtime } from './runtime.js'
+
+/** Everything that a node can be asked to do. A module's new operation needs no line here. */
+export const OPERATIONS = {
+  ...OWN_OPERATIONS,
+  ...IDENTITY_OPERATIONS,
+  ...NAME_OPERATIONS,
+  ...PEER_OPERATIONS,
+  ...ACCESS_OPERATIONS,
+  ...TEAM_OPERATIONS,
+  ...MESSAGE_OPERATIONS,
+  ...VAULT_OPERATIONS,
+  ...BOX_OPERATIONS,
+  ...TRANSFER_OPERATIONS,
+  ...UPKEEP_OPERATIONS,
+} satisfies Record<string, NodeOperation>
+
+export type NodeOperation = AnyOperation<OperationDeps>
+export type OperationName = keyof typeof OPERATIONS
+
+/** What operations may use. Each module names the members that its own need. */
+export interface OperationDeps extends Components {
+  readonly runtime: Runtime
+  readonly online: Online | undefined
+  readonly peers: Peers
+  readonly teams: Teams
+  readonly inviting: Inviting
+  box(): Box
+}
+
+export function operationDepsOf(runtime: Runtime): OperationDeps {
+  const { components, online } = runtime
+  const { context, home, ledger, author, trust, reputations, book } = components
+  const { teamState, steps, introductions, outputs, recoveryGate } = components
+  const network = (): Online | undefined => online
+  const addresses = (): string[] => online?.host.addresses ?? expectedAddresses(context.settings)
+  return {
+    ...components,
+    runtime,
+    online,
+    peers: new Peers({ ledger, trust, reputations, book, network }),
+    teams: new Teams(context, {
+      home,
+      ledger,
+      author,
+      trust,
+      teamState,
+      steps,
+      outputs,
+      recoveryGate,
+      network,
+    }),
+    inviting: new Inviting(context, { ledger, author, book, teamState, steps, introductions, addresses }),
+    box: () => runtime.box(),
+  }
+}

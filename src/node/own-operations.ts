@@ -1,0 +1,113 @@
+// Operations on the node as a whole, which no one module could carry out.
+import { Readable } from 'node:stream'
+import { bytes, callback } from '../base/arguments.js'
+import { LIMITS } from '../base/limits.js'
+import { keyText } from '../formats/keys/key-text.js'
+import { raw, source } from '../kernel/operations/fields.js'
+import { requireOnline, type NodeCondition } from '../kernel/operations/needs.js'
+import { operationsOn, type Stream } from '../kernel/operations/operation.js'
+import type { KithEvent } from '../kernel/views.js'
+import { readCertificate } from '../modules/identity/index.js'
+import { trustedNameOf } from '../modules/names/index.js'
+import type { Teams } from '../modules/teams/index.js'
+import type { Components } from './components.js'
+import type { Runtime } from './runtime.js'
+import { idOf, statusOf } from './status.js'
+
+interface OwnDeps extends NodeCondition, Components {
+  readonly runtime: Runtime
+  readonly teams: Teams
+}
+
+const operation = operationsOn<OwnDeps>()
+
+/** A line of JSON for each event, until `ends` aborts. A client that falls too far behind is cut off. */
+function eventLines(watch: (listener: (event: object) => void) => () => void, ends: AbortSignal[]): Stream {
+  const lines = new Readable({ read: () => undefined })
+  const tell = (event: object): void => {
+    if (lines.readableLength > LIMITS.watchBacklogBytes) lines.destroy()
+    else lines.push(`${JSON.stringify(event)}\n`)
+  }
+  const end = (): void => {
+    unwatch()
+    for (const signal of ends) signal.removeEventListener('abort', end)
+    lines.push(null)
+  }
+  const unwatch = watch(tell)
+  for (const signal of ends) signal.addEventListener('abort', end)
+  tell({ event: 'watching' })
+  return lines
+}
+
+export const OWN_OPERATIONS = {
+  id: operation({ needs: 'nothing', permission: 'read', input: {}, run: ({ runtime }) => idOf(runtime) }),
+  status: operation({
+    needs: 'running',
+    permission: 'read',
+    input: {},
+    run: ({ runtime }) => statusOf(runtime),
+    serve: async ({ online, outputs }, request, { run }) => {
+      // A node that was opened for this one command has not tried its files yet, so it knows of no fault in them.
+      if (!online) await outputs.refresh()
+      return run(request)
+    },
+  }),
+  watch: operation({
+    needs: 'running',
+    // It tells who has sent a message.
+    permission: 'read-private',
+    input: { listener: callback<(event: KithEvent) => void>() },
+    run: ({ context }, { listener }) => context.events.listen(listener),
+    request: {},
+    streams: 'application/x-ndjson',
+    serve: (deps, _request, { run, signal }) => {
+      requireOnline(deps)
+      return eventLines((listener) => run({ listener }), [signal, deps.context.stopping])
+    },
+  }),
+  stop: operation({
+    needs: 'nothing',
+    permission: 'change',
+    input: {},
+    run: async ({ runtime }) => {
+      await runtime.stop()
+      return { stopped: runtime.online !== undefined }
+    },
+  }),
+
+  /** Says whose revocation certificate this is, so that the user can be asked before it is published. */
+  certificate: operation({
+    needs: 'running',
+    permission: 'read',
+    input: { certificate: raw(bytes, LIMITS.keyFileBytes), source },
+    run: ({ ledger: { keyring } }, input) => {
+      const { issuer } = readCertificate(input.certificate, input.source)
+      return {
+        key: keyText(issuer),
+        name: trustedNameOf(keyring, issuer) ?? null,
+        mine: issuer === keyring.me,
+      }
+    },
+  }),
+  revoke: operation({
+    needs: 'running',
+    permission: 'change',
+    signs: true,
+    input: { certificate: raw(bytes.optional(), LIMITS.keyFileBytes), source },
+    run: async ({ runtime, succession }, input) => {
+      // Counted first, since peers drop a node whose key is revoked.
+      const peers = runtime.online?.sessions.all().length ?? 0
+      return { key: await succession.revoke(input.certificate, input.source), peers }
+    },
+  }),
+  rotate: operation({
+    needs: 'running',
+    permission: 'change',
+    signs: true,
+    input: {},
+    run: async ({ runtime, succession, inbox, teams }) => ({
+      ...(await succession.rotate(inbox.handOver, teams.seatHandover)),
+      ...idOf(runtime),
+    }),
+  }),
+}
