@@ -14,7 +14,7 @@ import type { Components } from './components.js'
 import type { Runtime } from './runtime.js'
 import { idOf, statusOf } from './status.js'
 
-interface OwnDeps extends NodeCondition, Components {
+export interface OwnDeps extends NodeCondition, Components {
   readonly runtime: Runtime
   readonly teams: Teams
 }

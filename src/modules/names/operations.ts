@@ -27,7 +27,7 @@ import { parseUse } from './key-input.js'
 import { signData, verifyData } from './signatures.js'
 import type { Vouching } from './vouching.js'
 
-interface NameDeps {
+export interface NameDeps {
   readonly ledger: Ledger
   readonly author: Author
   readonly directory: Directory

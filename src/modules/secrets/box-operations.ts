@@ -9,7 +9,7 @@ import { childOf, path as paths, PREFIX, requireVirtual } from '../../box/paths.
 import { flag, text } from '../../kernel/operations/fields.js'
 import { operationsOn, type Stream } from '../../kernel/operations/operation.js'
 
-interface BoxDeps {
+export interface BoxDeps {
   /** Undefined while the node is offline. */
   readonly online: object | undefined
   box(): Box

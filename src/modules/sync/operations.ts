@@ -5,7 +5,7 @@ import type { Peer } from '../../kernel/views.js'
 import type { Dialer } from './dialer.js'
 import type { Peers } from './peers.js'
 
-interface PeerDeps extends NodeCondition {
+export interface PeerDeps extends NodeCondition {
   readonly peers: Peers
   readonly online: { readonly dialer: Dialer } | undefined
 }

@@ -28,7 +28,7 @@ import type { Inviting } from './join/inviting.js'
 import type { JoinClient } from './join/join-client.js'
 import type { Teams } from './teams.js'
 
-interface TeamDeps extends NodeCondition {
+export interface TeamDeps extends NodeCondition {
   readonly ledger: Ledger
   readonly teams: Teams
   readonly inviting: Inviting

@@ -6,7 +6,7 @@ import { backUp, type BackupParts } from './backup.js'
 import { examine, type DoctorParts } from './doctor.js'
 import { logOf } from './log.js'
 
-interface UpkeepDeps extends Omit<DoctorParts, 'synced'>, BackupParts {
+export interface UpkeepDeps extends Omit<DoctorParts, 'synced'>, BackupParts {
   readonly online: { readonly sessions: Sessions } | undefined
 }
 
