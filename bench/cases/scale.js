@@ -10,8 +10,9 @@ import { count, duration, median, timed } from '../support/figures.js'
 import { CONTACTS, fillHome, nameOf, STATEMENTS_PER_KEY, vouchesOf, withHome } from '../support/signed-web.js'
 
 const RAW_SCAN = fileURLToPath(new URL('../scale/raw-scan.js', import.meta.url))
-const FULL = { keys: 100_000, restartCount: 3 }
-const TINY = { keys: 1000, restartCount: 1 }
+const FULL = { keys: 100_000, fewerKeys: 10_000, restartCount: 3 }
+/** In a smaller web each key has so many paths to it that no one withdrawal lowers a confidence. */
+const TINY = { keys: 3000, fewerKeys: 3000, restartCount: 1 }
 const WITHDRAWALS = 11
 const MB = 2 ** 20 / 1e6
 
@@ -34,13 +35,16 @@ function rehearse(person, { signers, ids }) {
       index.put(statement.key, asStored(statement))
       withdrawals.push({ name, wire, before, after: toBinding(keyring.rate(name)[0]) })
     }
-    assert(withdrawals.some(({ before, after }) => after.confidence < before.confidence))
+    assert(
+      withdrawals.some(({ before, after }) => after.confidence < before.confidence),
+      'no withdrawal changed an answer',
+    )
     return { rateAllMs: rating.ms, withdrawals }
   })
 }
 
-async function measureAt(rig, keys, restartCount) {
-  const person = await rig.newPerson(`holder-of-${keys}`)
+async function measureAt(rig, label, keys, restartCount) {
+  const person = await rig.newPerson(label)
   const { rateAllMs, withdrawals } = await rehearse(person, await fillHome(person, keys))
 
   const [scans, restarts] = [[], []]
@@ -76,9 +80,9 @@ async function measureAt(rig, keys, restartCount) {
 }
 
 export default async function measure({ rig, tiny }) {
-  const { keys, restartCount } = tiny ? TINY : FULL
-  const tenth = await measureAt(rig, keys / 10, restartCount)
-  const whole = await measureAt(rig, keys, restartCount)
+  const { keys, fewerKeys, restartCount } = tiny ? TINY : FULL
+  const tenth = await measureAt(rig, 'tenth', fewerKeys, restartCount)
+  const whole = await measureAt(rig, 'whole', keys, restartCount)
   const size = `${count(keys)} keys and ${count(keys * STATEMENTS_PER_KEY)} statements`
   const megabytes = ({ peakMB }) => `${peakMB.toFixed(0)} MB`
   const memory = { work: `${size}: peak resident memory`, kith: megabytes(whole) }
