@@ -45,7 +45,8 @@ async function main(args: string[]): Promise<void> {
   follow(program)
   try {
     await refusePrivateKeys(args)
-    // A PEM block given as an argument begins with dashes, and would be taken for a flag without the line end.
+    // A PEM block given as an argument begins with dashes, and would be taken for a flag without the line
+    // end.
     const words =
       args.length === 0 ? ['--help'] : args.map((arg) => (/^-{4,5} ?BEGIN/.test(arg) ? `\n${arg}` : arg))
     await program.parseAsync(words, { from: 'user' })

@@ -1,10 +1,17 @@
 import type { NamesView, Notice, Overview, ShowView, WebView } from '../api/page/views.js'
 
 const RETRY_MS = 2000
-/** Several of the daemon's ticks. */
+/**
+ * The daemon sends a notice every few seconds even without news, so a silence this long means that it is
+ * gone.
+ */
 const SILENCE_MS = 15_000
 const ANSWER_MS = 60_000
 
+/**
+ * Why the page is not live: the daemon closed it, refused its token, has too many pages open, or does not
+ * answer.
+ */
 export type Loss = 'closed' | 'refused' | 'full' | 'silent'
 
 /** Takes the token out of the address bar. This tab keeps it, for a reload. */

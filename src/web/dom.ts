@@ -20,12 +20,12 @@ export function byId(id: string): HTMLElement {
   throw new Error(`the page has no #${id}`)
 }
 
-/** Leaves the same text alone, or a screen reader would say it again. */
+/** Sets the text only if it differs, since a screen reader says it again whenever it is set. */
 export function setText(element: HTMLElement, text: string): void {
   if (element.textContent !== text) element.textContent = text
 }
 
-/** Replaces what a panel holds, if that has changed, and keeps the keyboard's place in it. */
+/** Replaces a panel's contents, if they have changed, and keeps the keyboard focus on the same button. */
 export function refill(panel: HTMLElement, ...children: Child[]): void {
   const next = el('div', '', ...children)
   const [before, after] = [[...panel.childNodes], [...next.childNodes]]
@@ -58,6 +58,7 @@ export const count = (amount: number, one: string, many = `${one}s`): string =>
 
 type Standing = Pick<NameView, 'status' | 'confidence'> & { conflict?: boolean }
 
+/** The CSS class for a status. */
 export const lookOf = ({ status, conflict }: Standing): string => (conflict ? 'conflict' : status)
 
 export const mark = (standing: Standing): HTMLElement => el('i', `mark ${lookOf(standing)}`)

@@ -28,14 +28,15 @@ function card(name: string, binding: ExplanationView): HTMLElement {
     el('div', 'row', mark(binding), verdict(binding), el('span', 'note', kind)),
     el('p', 'key', fingerprint),
     el('p', 'reason', reason),
-    // A listed key has the grounds of the identity that lists it, which has its own card.
+    // A key from "kith key add" rests on the vouches for its owner's identity key, which has its own card.
     ...(listedBy === null ? grounds(name, binding) : []),
   )
 }
 
+/** The paths and vouches that a key's confidence comes from. */
 function grounds(name: string, { paths, vouchers, strangers }: ExplanationView): HTMLElement[] {
-  const row = (amount: string, ...parts: (Node | string)[]): HTMLElement =>
-    el('li', 'row', el('span', '', ...parts), el('span', 'verdict', amount))
+  const row = (amount: string, ...children: (Node | string)[]): HTMLElement =>
+    el('li', 'row', el('span', '', ...children), el('span', 'verdict', amount))
   const routes = paths.map(({ via, amount }) =>
     row(amount.toFixed(2), 'you', ...via.flatMap((step) => [' → ', nameButton(step)]), ` → ${name}`),
   )

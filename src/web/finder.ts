@@ -8,9 +8,9 @@ export class Finder {
   #names: string[] = []
   #active: string | undefined
   #shown = ''
-  /** The text that the list answers. */
+  /** The search text whose results the list shows. */
   #answered = ''
-  /** Enter came before the answer to what was typed. */
+  /** Enter was pressed before the results arrived, so the first is chosen when they do. */
   #isChoosing = false
 
   constructor(

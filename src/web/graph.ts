@@ -10,7 +10,10 @@ const ZOOM_STEP = 1.4
 const PAN_STEP = 60
 /** Room for the outermost labels. */
 const MARGIN = 50
-/** Further out than this, a label in a crowd could belong to any of several keys. */
+/**
+ * Zoomed out beyond this, a large web gets only the essential labels: others could belong to any of several
+ * keys.
+ */
 const CROWD_ZOOM = 0.6
 
 /** What stands out: the paths behind a name, or the names that a search found. */
@@ -22,6 +25,7 @@ export class Graph {
   readonly #cy: Core
   #keys: readonly KeyView[] = []
   #layout: Layout = layOut([])
+  /** The keys that stand out: those chosen, and those on the paths to them. The rest are dimmed. */
   #lit: Set<string> | undefined
   #chosen = new Set<string>()
   #hovered: string | undefined
@@ -49,12 +53,12 @@ export class Graph {
     cy.on('mouseover mouseout', 'node', ({ type, target }: EventObjectNode) => {
       this.#hovered = type === 'mouseover' ? target.id() : undefined
       container.classList.toggle('pointing', type === 'mouseover')
-      // Drawing the labels again would take one from under a pointer that is on its way to it.
+      // Not on leaving a key: its label would vanish just as the pointer moves over to click it.
       if (type === 'mouseover') this.#overlaySoon()
     })
     cy.on('viewport', () => this.#overlaySoon())
     cy.on('dragpan scrollzoom pinchzoom', () => (this.#isMoved = true))
-    // Labels lie over the canvas, and must not keep the wheel from it.
+    // Labels lie over the canvas, so pass the mouse wheel on to it, or zooming would stop over a label.
     byId('labels').addEventListener('wheel', (event) => {
       event.preventDefault()
       container.dispatchEvent(new WheelEvent('wheel', event))
@@ -200,7 +204,10 @@ export class Graph {
     })
   }
 
-  /** Brings rings, labels and the weight of what is lit into line with the view. */
+  /**
+   * After a pan or zoom: moves the rings and labels to match, and keeps highlights the same thickness on
+   * screen.
+   */
   #overlay(): void {
     const cy = this.#cy
     const [zoom, pan] = [cy.zoom(), cy.pan()]
@@ -216,10 +223,11 @@ export class Graph {
         y: pan.y + y * zoom,
         reach: ((index === 0 ? MY_SIZE : KEY_SIZE) * zoom) / 2 + (this.#chosen.has(view.key) ? 5 : 0),
         emphasis: isLit ? 'lit' : this.#lit ? 'dim' : '',
-        insists: isLit || index === 0 || view.conflict || view.key === this.#hovered,
+        isEssential: isLit || index === 0 || view.conflict || view.key === this.#hovered,
       }
     })
-    const rank = ({ view, insists }: Spot): number => (this.#chosen.has(view.key) ? 0 : insists ? 1 : 2)
+    const rank = ({ view, isEssential }: Spot): number =>
+      this.#chosen.has(view.key) ? 0 : isEssential ? 1 : 2
     drawLabels(
       byId('labels'),
       spots.sort((a, b) => rank(a) - rank(b)),

@@ -8,13 +8,14 @@ const HEIGHT = 30
 const NAME_PX = 7.2
 const VERDICT_PX = 5.8
 
+/** A key as it lies on the screen, in pixels. */
 export interface Spot extends Point {
   view: KeyView
-  /** Half the width of its shape. All of these are in pixels on the screen. */
+  /** Half the width of its shape. */
   reach: number
   emphasis: 'lit' | 'dim' | ''
   /** It is labelled even if that covers other keys. */
-  insists: boolean
+  isEssential: boolean
 }
 
 interface Box extends Point {
@@ -30,27 +31,27 @@ export function drawLabels(
   layer: HTMLElement,
   spots: readonly Spot[],
   centre: Point,
-  onlyInsistent: boolean,
+  onlyEssential: boolean,
 ): void {
   const { clientWidth, clientHeight } = layer
   const fits = ({ x, y, width, height }: Box): boolean =>
     x >= 0 && y >= 0 && x + width <= clientWidth && y + height <= clientHeight
   const visible = spots.filter(({ x, y }) => fits({ x, y, width: 0, height: 0 }))
   const shapes = visible.map(shapeOf)
-  const taken = visible.filter(({ insists }) => insists).map(shapeOf)
+  const taken = visible.filter(({ isEssential }) => isEssential).map(shapeOf)
   const labels: HTMLElement[] = []
 
   for (const spot of visible) {
     if (labels.length === MOST_LABELS) break
-    const { view, emphasis, insists } = spot
-    if (onlyInsistent && !insists) continue
+    const { view, emphasis, isEssential } = spot
+    if (onlyEssential && !isEssential) continue
     const name = `${shorten(view.name, 24)}${view.ring === 0 ? ' (you)' : ''}`
     const width = Math.max(name.length * NAME_PX, verdictText(view).length * VERDICT_PX) + 4
     const free = boxesAround(spot, width, centre).filter(
       (box) => fits(box) && !taken.some((other) => overlap(box, other)),
     )
     const box =
-      free.find((one) => !shapes.some((shape) => overlap(one, shape))) ?? (insists ? free[0] : undefined)
+      free.find((one) => !shapes.some((shape) => overlap(one, shape))) ?? (isEssential ? free[0] : undefined)
     if (!box) continue
     taken.push(box)
     const label = naming(el('div', `label ${emphasis}`, name, verdict(view)), view.name)
@@ -67,7 +68,10 @@ const shapeOf = ({ x, y, reach }: Spot): Box => ({
   height: 2 * reach,
 })
 
-/** The side away from the middle comes first, since lines arrive from there. */
+/**
+ * The four places for a label, best first. Lines arrive from the middle, so sides that face away from it are
+ * best.
+ */
 function boxesAround({ x, y, reach }: Spot, width: number, centre: Point): Box[] {
   const gap = reach + 2
   const below = { x: x - width / 2, y: y + gap }

@@ -14,13 +14,13 @@ export interface Layout {
 }
 
 const RING_GAP = 130
-/** Along a ring, with room for a label. */
+/** The distance between keys along a ring, with room for a label. */
 const ROOMY = 84
-/** Between keys in a ring so full that it becomes a band of several rows. */
+/** The same in a ring so full that it becomes a band of several rows. */
 const TIGHT = 40
 const TURN = 2 * Math.PI
 
-/** Me in the middle, and a ring for each step outward. A key stays on the side of the one that leads to it. */
+/** Me in the middle, and a ring for each step outward. A key lies in the same direction as its parent. */
 export function layOut(keys: readonly KeyView[]): Layout {
   const turns = turnsOf(keys)
   const points = keys.map(() => ({ x: 0, y: 0 }))
@@ -34,8 +34,8 @@ export function layOut(keys: readonly KeyView[]): Layout {
     const snug = radius + RING_GAP
     const isBand = ring.length * ROOMY > TURN * (snug + RING_GAP)
     const inner = isBand ? snug : Math.max(snug, (ring.length * ROOMY) / TURN)
-    const seats = isBand ? band(ring.length, inner) : spread(ring.map(turnOf), inner)
-    seats.forEach(({ turn, distance }, i) => {
+    const places = isBand ? band(ring.length, inner) : spread(ring.map(turnOf), inner)
+    places.forEach(({ turn, distance }, i) => {
       const angle = TURN * (turn - 0.25)
       points[ring[i] ?? 0] = { x: distance * Math.cos(angle), y: distance * Math.sin(angle) }
       radius = Math.max(radius, distance)
@@ -64,13 +64,15 @@ function turnsOf(keys: readonly KeyView[]): number[] {
   return slices.map(({ start, size }) => start + size / 2)
 }
 
-interface Seat {
+interface Place {
+  /** How far round the circle, from 0 to 1. */
   turn: number
+  /** From the middle. */
   distance: number
 }
 
 /** One row, with each key moved toward even spacing just as far as the closest pair needs. */
-function spread(turns: readonly number[], distance: number): Seat[] {
+function spread(turns: readonly number[], distance: number): Place[] {
   const even = 1 / turns.length
   const needed = Math.min(even, ROOMY / (TURN * distance))
   const closest = Math.min(...turns.map((turn, i) => (turns[i + 1] ?? (turns[0] ?? 0) + 1) - turn))
@@ -79,8 +81,8 @@ function spread(turns: readonly number[], distance: number): Seat[] {
   return turns.map((turn, i) => ({ turn: turn + pull * (offset + i * even - turn), distance }))
 }
 
-/** As few rows as hold that many keys, each filled evenly. */
-function band(size: number, inner: number): Seat[] {
+/** Places `size` keys in as few rows as have room for them, each row evenly spaced. */
+function band(size: number, inner: number): Place[] {
   const rows: number[] = []
   let length = 0
   while (length * TURN < size * TIGHT) {
@@ -88,11 +90,11 @@ function band(size: number, inner: number): Seat[] {
     length += rows.at(-1) ?? 0
   }
   let left = size
-  const seats = rows.flatMap((distance, row) => {
+  const places = rows.flatMap((distance, row) => {
     const here = Math.round((left * distance) / length)
     left -= here
     length -= distance
     return Array.from({ length: here }, (_, i) => ({ turn: (i + (row % 2) / 2) / here, distance }))
   })
-  return seats.sort((a, b) => a.turn - b.turn)
+  return places.sort((a, b) => a.turn - b.turn)
 }

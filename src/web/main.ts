@@ -31,7 +31,7 @@ function select(name: string | undefined): void {
   void refresh()
 }
 
-/** One update at a time. Whatever happens meanwhile makes one more. */
+/** Runs one update at a time. Any number of calls during an update cause just one more. */
 async function refresh(): Promise<void> {
   isDue = true
   if (isBusy) return
@@ -84,9 +84,9 @@ function paint(): void {
 }
 
 function describe({ keys, links, totals, thinned }: WebView): void {
-  const parts = [count(totals.keys, 'key'), count(totals.vouches, 'vouch', 'vouches')]
-  if (totals.conflicts > 0) parts.push(`${count(totals.conflicts, 'name')} in conflict`)
-  setText(byId('totals'), parts.join(' · '))
+  const counts = [count(totals.keys, 'key'), count(totals.vouches, 'vouch', 'vouches')]
+  if (totals.conflicts > 0) counts.push(`${count(totals.conflicts, 'name')} in conflict`)
+  setText(byId('totals'), counts.join(' · '))
   byId('grants').hidden = !links.some(([, , kind]) => kind === 'grant')
   const left = totals.keys - keys.length
   const notes = [

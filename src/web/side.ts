@@ -54,8 +54,8 @@ function hostRow({ name, current, failing, lastSeen, stillSees }: HostView): HTM
 function membersOf({ name, members, warnings }: TeamView): HTMLElement {
   return section('members', `Team ${name}`, el('span', 'verdict', count(members.length, 'member')), [
     list(members, ({ name: member, roles, admin }) => {
-      const holds = [...(admin ? ['team admin'] : []), ...roles].join(', ')
-      return el('li', 'row', nameButton(member), el('span', 'note roles', holds))
+      const titles = [...(admin ? ['team admin'] : []), ...roles].join(', ')
+      return el('li', 'row', nameButton(member), el('span', 'note roles', titles))
     }),
     ...warnings.map((warning) => el('p', 'note warning', warning)),
   ])

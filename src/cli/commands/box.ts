@@ -43,7 +43,7 @@ export function addBoxCommands(program: KithCommand): void {
     .action(action(remove))
 }
 
-/** A node opened for one command would take a file and then lose it. */
+/** The box is in the daemon's memory. With no daemon, a file put in it would be lost as the command ends. */
 async function requireBox(cli: Cli, path: string): Promise<void> {
   requireVirtual(path)
   if (!(await daemonAnswers(cli.home))) throw noDaemonForBox()

@@ -1,7 +1,8 @@
 import { Argument, type Command } from 'commander'
 import type { KithCommand } from '../support/command.js'
 
-// Each script asks "kith __complete", so it never goes out of date. If that prints nothing, the shell offers files.
+// Each script asks "kith __complete", so it never goes out of date. If that prints nothing, the shell offers
+// files.
 const SCRIPTS = {
   bash: `_kith() {
   mapfile -t COMPREPLY < <(kith __complete -- "\${COMP_WORDS[@]:1:COMP_CWORD}" 2>/dev/null)

@@ -32,11 +32,11 @@ export async function runDaemon(cli: Cli, flags: DaemonFlags): Promise<void> {
       ? undefined
       : await cli.passphrase()
 
-  // Listening from now on means that a signal during a long start still ends in a clean stop.
+  // Listen before starting, so that a signal during a long start still ends in a clean stop.
   const signalled = new Promise<void>((resolve) => {
     for (const signal of ['SIGTERM', 'SIGINT'] as const) process.once(signal, () => resolve())
   })
-  // A reader that goes away after the first line must not take the daemon with it.
+  // main.ts exits when stdout is closed. The daemon must outlive a reader that wants only its first line.
   process.stdout.removeAllListeners('error').on('error', () => undefined)
   const starting = startDaemon({ home: home.path, settings, passphrase, logger })
   const reloads = new Mutex()

@@ -136,7 +136,7 @@ async function sign(cli: Cli, file: string, options: { out?: string; namespace: 
   )
 }
 
-/** A slip in --out must not cost a key, or the very file being signed. */
+/** Lets only a signature or an empty file be overwritten, so that a slip in --out cannot destroy a key. */
 async function requireReplaceable(path: string): Promise<void> {
   const existing = await stat(path).catch(() => undefined)
   if (!existing) return
@@ -161,10 +161,10 @@ async function exportAs(
 ): Promise<void> {
   if (format === 'bundle' && role === undefined) {
     // Written as it comes, since all of a large store would not fit in one string.
-    const parts = await client.stream('bundle', { names })
+    const pieces = await client.stream('bundle', { names })
     if (out.json) await out.raw('{"format":"bundle","warnings":[],"text":"')
-    for await (const part of parts)
-      await out.raw(out.json ? toJson(Buffer.from(part).toString()).slice(1, -1) : part)
+    for await (const piece of pieces)
+      await out.raw(out.json ? toJson(Buffer.from(piece).toString()).slice(1, -1) : piece)
     if (out.json) await out.raw('"}\n')
     return
   }

@@ -94,7 +94,9 @@ async function inbox(
   if (options.clear) await cli.client.call('inbox-delete', { ids: messages.map(({ id }) => id) })
 }
 
-/** Never over another file: one with the same name and other contents makes this one take its id as a prefix. */
+/**
+ * Saves an attached file, and never overwrites: if another `notes.pdf` is there, this becomes `ID-notes.pdf`.
+ */
 async function save(cli: Cli, { id, file }: Message, folder: string): Promise<string> {
   const stream = await cli.unlocking((secret) => cli.client.stream('inbox-file', { id }, secret))
   const bytes = await readBounded(stream as AsyncIterable<Uint8Array>, LIMITS.envelopeBytes, 'the file')
@@ -113,7 +115,8 @@ async function save(cli: Cli, { id, file }: Message, folder: string): Promise<st
 function messageLines({ id, from, trusted, readable, text, sentAt, file, savedAs }: Shown): string[] {
   const sender = trusted ? colour.bold(from) : `${from} ${colour.red('(not trusted)')}`
   const where = savedAs === undefined ? 'save it with --save DIR' : `saved as ${printable(savedAs)}`
-  // The bar keeps a line of the text from passing for the head of another message.
+  // Each line of the text gets a bar in front, so that a sender cannot fake the "From" line of another
+  // message.
   const body = text === '' ? [] : text.trimEnd().split(/\r?\n/)
   return [
     '',

@@ -159,7 +159,10 @@ function showAdded({ out }: Cli, { bindings, warnings }: { bindings: Binding[]; 
   out.result(bindings, () => bindingTable(bindings))
 }
 
-/** "No" is an answer too, so a script that reads stdout still gets a list. */
+/**
+ * If the answer is "no" (exit status 1), prints an empty list before the error, so --json always gives a
+ * list.
+ */
 async function orEmpty<T>(cli: Cli, answer: Promise<T>): Promise<T> {
   try {
     return await answer
@@ -196,7 +199,8 @@ function explanation(binding: ExplainedBinding): string[] {
     '',
     `  ${statusText(status)}, confidence ${share(confidence)}: ${typeLabel(binding)} ${keyLabel(binding)}`,
     ...wrap(reason, '    '),
-    // A profile's keys rest on the same vouches as its identity, which has shown them already.
+    // A key from "kith key add" rests on the vouches for its owner's identity key, which are shown with that
+    // key.
     ...(listedBy === null ? details : []),
   ]
 }

@@ -35,7 +35,10 @@ interface Player {
   keyFile(label: string): string
 }
 
-/** Runs a daemon as one node of a swarm. Each step first looks whether it has been done, so a restart repeats none. */
+/**
+ * Runs a daemon as one node of a swarm. Each step first looks whether it has been done, so a restart repeats
+ * none.
+ */
 export async function playPart(cli: Cli, path: string, label: string, shared: string): Promise<void> {
   const { bytes, source } = await readInput(path, LIMITS.scenarioBytes)
   const cast = readCast(bytes, source)
@@ -51,7 +54,9 @@ export async function playPart(cli: Cli, path: string, label: string, shared: st
   const player = { cli, cast, label, part, tokenFile, keyFile }
   const name = part.name.replaceAll('*', hostname().toLowerCase())
 
-  // Before the daemon starts, so that a healthy founder's tokens are there and name its present address.
+  // The founder writes its invitations before its daemon starts. So by the time that it passes a health
+  // check,
+  // they exist and name its present address.
   if (label === cast.founder) await found(player)
   const joinFile = part.roles && tokenFile(label)
   if (joinFile !== undefined && !existsSync(joinFile)) {
@@ -68,6 +73,7 @@ export async function playPart(cli: Cli, path: string, label: string, shared: st
   await Promise.all([daemon, chores])
 }
 
+/** Makes the team, and an invitation for each node that still needs one. */
 async function found(player: Player): Promise<void> {
   const { cli, cast, part } = player
   const { client } = cli
@@ -86,6 +92,7 @@ async function found(player: Player): Promise<void> {
   await client.close()
 }
 
+/** Whether a token from an earlier run still leads to this node, and has over a day left. */
 async function isCurrent(cli: Cli, tokenFile: string, me: NodeId): Promise<boolean> {
   if (!existsSync(tokenFile)) return false
   const { secret, witness, addresses, expiresAt } = readToken(
@@ -96,6 +103,7 @@ async function isCurrent(cli: Cli, tokenFile: string, me: NodeId): Promise<boole
   return isHere && keyText(witness) === me.key && expiresAt > Date.now() + DAY_MS
 }
 
+/** Once the daemon answers: shares its key, makes its vouches, and opens the page if the swarm file asks. */
 async function settleIn(player: Player, signal: AbortSignal): Promise<void> {
   const { cli, cast, label, part } = player
   await eventually(() => daemonAnswers(cli.home), { ...PATIENTLY, signal })

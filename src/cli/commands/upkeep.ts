@@ -10,7 +10,9 @@ import type { KithCommand } from '../support/command.js'
 import { columns, shortTime, table } from '../support/layout.js'
 import { colour } from '../support/terminal.js'
 
-/** A home that will not open is what the doctor is for, so these are findings rather than failures. */
+/**
+ * Errors that keep a home from opening. The doctor reports these as findings, instead of failing with them.
+ */
 const UNOPENED = ['DAMAGED', 'IO_FAILED', 'BAD_SETTING', 'NEWER_FORMAT']
 
 export function addUpkeepCommands(program: KithCommand): void {
@@ -196,7 +198,10 @@ async function resume(cli: Cli): Promise<void> {
   if (!cli.out.json) cli.out.warn(warnings)
 }
 
-/** The usual messages about a passphrase speak of the identity key, and of doing without one. */
+/**
+ * Rewords a passphrase error for a backup: the usual ones speak of the identity key, and offer
+ * --no-passphrase.
+ */
 function forBackup(error: unknown): never {
   if (!(error instanceof KithError)) throw error
   if (error.code === 'PASSPHRASE_NEEDED') {

@@ -39,7 +39,10 @@ export async function askTwice(cli: Cli, what: string): Promise<Buffer> {
   return first
 }
 
-/** From `file`, which `flag` gives, or from the terminal: twice if it is being chosen. */
+/**
+ * Reads a passphrase from `file`, or else asks for it: twice if it is new. Errors name `flag` as the way to
+ * give a file.
+ */
 export async function passphraseFrom(
   cli: Cli,
   {
@@ -68,7 +71,10 @@ export const storePassphrase = (cli: Cli, isNew = false): Promise<Uint8Array> =>
     isNew,
   })
 
-/** So that nobody types a passphrase only to hear that the store is missing, or taken. */
+/**
+ * Checks that the store exists (or, with `toExist` false, that it does not), before anyone types a
+ * passphrase.
+ */
 export async function requireStore(cli: Cli, options: StoreOptions, toExist = true): Promise<void> {
   const { StoreFile } = await import('../../vault/store-file.js')
   const file = new StoreFile(locationOf(cli, options))

@@ -21,7 +21,7 @@ interface SetOptions extends EntryOptions {
 const describe = ({ service, username }: Listing): string =>
   `${quote(service)}${username === '' ? '' : ` for ${quote(username)}`}`
 
-/** From a pipe, everything but one final line end. */
+/** Asks for the password twice or, from a pipe, takes everything but one final line end. */
 async function readPassword(cli: Cli): Promise<Buffer> {
   if (hasTerminal()) return askTwice(cli, 'the password')
   // With stderr redirected nothing can prompt, and reading the terminal would echo the password.
@@ -79,13 +79,13 @@ export async function get(
   )
   cli.out.result(entry, () => {
     if (!options.all) return printable(entry.password)
-    const { fields: others, ...parts } = entry
-    const pairs = [...Object.entries(parts), ...others.map(({ name, value }) => [name, value] as const)]
+    const { fields: others, ...standard } = entry
+    const pairs = [...Object.entries(standard), ...others.map(({ name, value }) => [name, value] as const)]
     return fields(pairs.filter(([, value]) => value !== '').map(([a, b]) => [printable(a), printable(b)]))
   })
 }
 
-/** Resolves only when the bytes have left, since they are wiped next. A failure goes to stdout's listener. */
+/** Resolves only when the bytes have left, since they are wiped next. main.ts handles a failure to write. */
 export const writeSecret = (bytes: Uint8Array): Promise<void> =>
   new Promise((resolve) => process.stdout.write(bytes, () => resolve()))
 

@@ -37,7 +37,8 @@ export async function stores(cli: Cli): Promise<void> {
 
 export async function destroy(cli: Cli, options: StoreOptions): Promise<void> {
   await requireStore(cli, options)
-  // A lost passphrase must not prevent this, but a script that gives one means the store that it opens.
+  // No passphrase is needed, since it may be lost. One that is given must fit, which guards a script against
+  // destroying the wrong store.
   if (cli.passphraseFile !== undefined) {
     await withVault(cli, options, () => Promise.resolve()).catch((error: unknown) => {
       if (codeOf(error) !== 'DAMAGED') throw error

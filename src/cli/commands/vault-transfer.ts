@@ -68,7 +68,8 @@ export async function hide(cli: Cli, path: string, options: StoreOptions & { out
       hint: 'give --out the name of a file, not of a link, folder, pipe or device',
     })
   }
-  // It may hold an earlier store, which does not count towards the limit on a cover.
+  // The cover text may have an earlier store hidden in it, so it is read under the larger limit of such a
+  // text.
   const cover = await readInput(path, LIMITS.hiddenTextBytes)
   const text = await withVault(cli, options, (vault) => hideVault(vault, cover.bytes, cover))
   if (exists) await cli.confirm(`this replaces the file ${quote(out)}`, 'Replace it?')

@@ -17,7 +17,7 @@ export interface GlobalOptions {
   passphraseFile?: string
 }
 
-/** What one run of a command has to hand. */
+/** What every command is given: the home, a client for its node, the terminal, and ways to ask the user. */
 export class Cli {
   readonly home: Home
   readonly client: Client
@@ -55,6 +55,7 @@ export class Cli {
     }
   }
 
+  /** The identity key's passphrase: from the passphrase file, or else asked for, once. */
   async passphrase(): Promise<Uint8Array> {
     const file = this.passphraseFile
     if (file !== undefined) return (this.#passphrase ??= await this.#readPassphrase(file))
@@ -67,7 +68,10 @@ export class Cli {
     return (this.#passphrase ??= this.keep(await askSecret('Passphrase: ')))
   }
 
-  /** A passphrase that is being chosen: from `file`, which the flag `flag` gives, or typed twice. */
+  /**
+   * A passphrase that is being chosen: read from `file`, or else typed twice. Errors name `flag` as the way
+   * to give a file.
+   */
   async newPassphrase(file: string | undefined, flag: string): Promise<Uint8Array> {
     if (file !== undefined) return this.#readPassphrase(file)
     await this.#beforePrompt(
@@ -97,7 +101,7 @@ export class Cli {
     await askYesOrNo(question)
   }
 
-  /** For a passphrase that has just been chosen, so that it is not asked for again. */
+  /** Remembers a passphrase that has just been chosen, so that it is not asked for again. */
   usePassphrase(passphrase: Uint8Array): void {
     this.#passphrase = passphrase
   }
@@ -109,12 +113,12 @@ export class Cli {
 
   async #beforePrompt(withoutTerminal: KithError): Promise<void> {
     if (!hasTerminal()) throw withoutTerminal
-    // A person may take their time, and the store must not stay locked for that long.
+    // With no daemon, the client has the store open, which shuts out other commands while a person thinks.
     await this.client.close()
   }
 
   async #readPassphrase(path: string): Promise<Uint8Array> {
-    // Room for UTF-16, a byte order mark and blank lines.
+    // The file may be larger than its passphrase: room for UTF-16, a byte order mark and blank lines.
     const file = this.keep(await readFileBounded(path, 4 * LIMITS.passphraseBytes))
     const passphrase = this.keep(passphraseIn(file, quote(path)))
     if (hasEdgeSpace(passphrase)) {
@@ -147,7 +151,7 @@ export function action<Args extends unknown[]>(
   }
 }
 
-/** For a flag that may be given several times. */
+/** Parses a flag that may be given several times, into a list of its values. */
 export const collect = (value: string, earlier: string[] = []): string[] => [...earlier, value]
 
 export function wholeNumber(value: string): number {

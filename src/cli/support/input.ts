@@ -16,7 +16,7 @@ const sourceOf = (path: string): string => (path === '-' ? 'standard input' : pr
 const streamOf = (path: string): AsyncIterable<Buffer> =>
   path === '-' ? process.stdin : createReadStream(path)
 
-/** The second reader of standard input would find it empty, and take that for the content. */
+/** Refuses `-` for two files: the second would find standard input used up, and pass for an empty file. */
 export function requireStdinOnce(...paths: (string | undefined)[]): void {
   if (paths.filter((path) => path === '-').length < 2) return
   throw new KithError('BAD_USAGE', {
@@ -56,7 +56,8 @@ export async function readKeyArgument(words: readonly string[]): Promise<Input> 
   const text = words.join(' ')
   if (text === '-' || (!KEY_WORD.test(text) && existsSync(text))) return readInput(text, LIMITS.keyFileBytes)
   if (KEY_WORD.test(text) || KEY_BODY.test(text)) return { bytes: Buffer.from(text), source: 'the key given' }
-  // Repeated only if it looks like a path or a plain word: anything else could be a secret.
+  // The error quotes the argument only if it looks like a path or a plain word: anything else could be a
+  // secret.
   const shown = /^[\w.~/@ -]{1,200}$/.test(text) && !/\w{32}/.test(text) ? quote(text) : 'the argument'
   throw new KithError('BAD_KEY', {
     message: `${shown} is neither a public key nor a file that exists`,

@@ -5,7 +5,7 @@ import { colour } from './terminal.js'
 
 const widthOf = (cell: string): number => stripVTControlCharacters(cell).length
 
-/** Lines of aligned columns. Cells must be printable already. */
+/** Lines of aligned columns. Text from outside must have been through `printable`. */
 export function columns(rows: readonly (readonly string[])[], indent = ''): string[] {
   const widths: number[] = []
   for (const row of rows) row.forEach((cell, i) => (widths[i] = Math.max(widths[i] ?? 0, widthOf(cell))))
@@ -48,7 +48,9 @@ export function statusText(status: BindingStatus): string {
   return ['conflict', 'revoked', 'blocked'].includes(status) ? colour.red(status) : colour.dim(status)
 }
 
-/** Rounded down, so that 1.00 is never shown for less. */
+/**
+ * A confidence or score from 0 to 1, in two decimals. Rounded down, so that 0.999 does not look like 1.00.
+ */
 export const share = (value: number): string => (Math.floor(value * 100 + 1e-9) / 100).toFixed(2)
 
 export const shortTime = (time: string | null): string =>

@@ -61,7 +61,10 @@ export async function initialise(
   return { revocationFile, passphrase }
 }
 
-/** Makes an identity to use a token with. A mistyped token makes none. */
+/**
+ * Makes an identity under the name that an invitation is for. The token is read first, so a mistyped one
+ * makes none.
+ */
 export function initialiseFor(
   cli: Cli,
   token: Uint8Array,

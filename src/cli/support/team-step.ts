@@ -29,12 +29,14 @@ export function effectLines(effects: readonly TeamEffect[], indent = '  '): stri
   )
 }
 
+/** One change to the team, such as a grant or a removal. */
 export interface Step<T extends TeamChange> {
   flags: StepFlags
+  /** Called twice: as a dry run for the preview, and then to sign. */
   call(input: StepOptions, parts: RawParts): Promise<T>
   /** Ask on a terminal even if nothing is taken away. */
   alwaysShow?: boolean
-  /** What to add for people, once it has been signed. */
+  /** More lines to print once the change is signed. They are left out with --json. */
   after?(result: T): string[]
 }
 

@@ -13,7 +13,7 @@ function coloursFor(stream: NodeJS.WriteStream): Colours {
 export const colour = coloursFor(process.stdout)
 const errorColour = coloursFor(process.stderr)
 
-/** One line of JSON, with the controls that JSON allows raw escaped too. */
+/** One line of JSON, safe for a terminal: it escapes even the control characters that JSON may leave raw. */
 export const toJson = (value: unknown): string => printable(JSON.stringify(value))
 
 /** Results go to stdout, and everything else to stderr. */
@@ -30,7 +30,7 @@ export class Terminal {
     if (!process.stdout.write(text)) await once(process.stdout, 'drain')
   }
 
-  /** Says something to a person that a script has no need of. */
+  /** Advice for a person, on stderr. With --json it is left out. */
   note(text: string): void {
     if (!this.json) process.stderr.write(`${text}\n`)
   }
@@ -48,7 +48,7 @@ export class Terminal {
     process.stderr.write(`${this.json ? toJson({ error }) : text}\n`)
   }
 
-  /** Shows that long work goes on, on a terminal. `work` may say how far it has come. */
+  /** On a terminal, shows a running timer until `work` ends, with a percentage if `work` reports one. */
   async progress<T>(
     label: string,
     work: (report: (done: number, total: number) => void) => Promise<T>,
