@@ -14,7 +14,7 @@ vi.mock('../../src/base/limits.js', async (original) => {
 const all = many(1000)
 const ben = new Replica(all)
 const fingerprint = 'f'.repeat(24)
-const partsOf = (stem: string, digits: string, count = 1000) =>
+const subrangesOf = (stem: string, digits: string, count = 1000) =>
   [...digits].map((digit) => ({ prefix: stem + digit, count, fingerprint }))
 
 type Lies = { [T in Request['type']]?: (request: Request & { type: T }, truth: Response) => Response }
@@ -30,10 +30,10 @@ function liar(lies: Lies) {
   }
 }
 
-const splitting = (parts: ReturnType<typeof partsOf>): Lies => ({
+const splitting = (subranges: ReturnType<typeof subrangesOf>): Lies => ({
   compare: ({ queries }) => ({
     type: 'findings',
-    findings: queries.map(() => ({ fingerprint, parts })),
+    findings: queries.map(() => ({ fingerprint, subranges })),
   }),
 })
 const listing = (headers: typeof all, times = 1): Lies => ({
@@ -44,12 +44,15 @@ const wires = sorted.map(wireOf)
 
 test.each<[string, Lies]>([
   ['a response does not match its request', { survey: () => ({ type: 'page', wires: [], next: undefined }) }],
-  ['a class that was not asked for', { survey: () => ({ type: 'classes', summaries: partsOf('0', '3') }) }],
-  ['a range is malformed', splitting(partsOf('../', '01'))],
-  ['keys are out of order', splitting(partsOf('', '00'))],
-  ['has the wrong length', splitting(partsOf('', '0'))],
-  ['should have listed', splitting(partsOf('', '01', 1))],
-  ['beyond the longest key', splitting(partsOf('0'.repeat(40), '01'))],
+  [
+    'a class that was not asked for',
+    { survey: () => ({ type: 'classes', summaries: subrangesOf('0', '3') }) },
+  ],
+  ['a range is malformed', splitting(subrangesOf('../', '01'))],
+  ['keys are out of order', splitting(subrangesOf('', '00'))],
+  ['has the wrong length', splitting(subrangesOf('', '0'))],
+  ['should have listed', splitting(subrangesOf('', '01', 1))],
+  ['beyond the longest key', splitting(subrangesOf('0'.repeat(40), '01'))],
   ['a key outside the range', listing([statement(keyOf(1, 0, 0))])],
   ['more headers than', listing(sorted.slice(0, 5))],
   ['keys are out of order', listing(sorted.slice(0, 2).reverse())],
@@ -101,12 +104,12 @@ test('a peer that lists what it does not send is asked once, and the range stays
 test('a peer that splits without end uses up the rounds, and little memory', async () => {
   const ana = new Replica(all)
   const peer = liar({
-    survey: () => ({ type: 'classes', summaries: partsOf('0', '2', 10) }),
+    survey: () => ({ type: 'classes', summaries: subrangesOf('0', '2', 10) }),
     compare: ({ queries }) => ({
       type: 'findings',
       findings: queries.map(({ prefix }) =>
         prefix.length < 134
-          ? { fingerprint, parts: partsOf('', '0123456789abcdef', 10) }
+          ? { fingerprint, subranges: subrangesOf('', '0123456789abcdef', 10) }
           : { fingerprint, headers: [] },
       ),
     }),

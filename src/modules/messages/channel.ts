@@ -40,13 +40,17 @@ export interface ChannelDeps {
   readonly sessions: Sessions
   readonly envelopes: Envelopes
   readonly reputations: Reputations
-  /** Takes a message. Resolves when it is on disk, or with the reason why it cannot be taken. */
+  /** Stores a sealed letter. Resolves once it is on disk, or with the reason why it was refused. */
   receive(from: KeyId, message: Uint8Array): Promise<string | undefined>
 }
 
 type Reply = [type: Envelope['type'], body: Uint8Array | string]
 
-/** Carries messages to a peer in signed envelopes, under a pair key for each direction. */
+/**
+ * Carries letters to and from connected peers, in signed envelopes. Each direction of a connection has its
+ * own pair key, which the two nodes agree on when it is first needed, and again once it is used up or too
+ * old.
+ */
 export class Channel {
   readonly #sending = new Map<Session, PairKey>()
   readonly #receiving = new Map<Session, PairKey>()
@@ -69,7 +73,7 @@ export class Channel {
     return this.deps.sessions.serve(ENVELOPE, (session, wire) => this.#answer(session, wire))
   }
 
-  /** Resolves when the peer has stored the message. One call at a time for each peer. */
+  /** Resolves when the peer has stored the message. Calls for one peer must not overlap. */
   async send(session: Session, message: Uint8Array, mayRetry = true): Promise<void> {
     this.#wipeUnusable()
     const key = this.#sending.get(session) ?? (await this.#agree(session))
@@ -79,6 +83,7 @@ export class Channel {
     const [type, body] = await this.#exchange(session, 'request', payload, nonce)
     if (type === 'response') return
     if (body !== NO_PAIR_KEY || !mayRetry) throw refused(body)
+    // The peer has dropped its copy of the pair key, so agree on a new one and try once more.
     replace(this.#sending, session, undefined)
     await this.send(session, message, false)
   }
@@ -109,7 +114,7 @@ export class Channel {
     const wire = await session.link.request(ENVELOPE, this.#sign(session, type, payload, nonce))
     const reply = await this.#open(session, wire)
     const [answered, body] = readFrame(REPLY, reply.payload, 'reply')
-    // An envelope that was refused unread has no nonce to quote.
+    // If the peer refused the envelope itself, its error carries no nonce.
     if (equalBytes(answered, nonce) || reply.type === 'error') return [reply.type, body]
     throw violation('its reply is to another envelope')
   }

@@ -18,7 +18,8 @@ export interface CourierDeps {
  * outbox only when its recipient has stored it, and the recipient ignores a repeat.
  */
 export class Courier {
-  readonly #rounds = new Map<KeyId, Promise<void>>()
+  /** The latest delivery to each recipient that is under way or waiting. A new one queues behind it. */
+  readonly #deliveries = new Map<KeyId, Promise<void>>()
 
   constructor(
     private readonly context: Context,
@@ -32,17 +33,17 @@ export class Courier {
 
   /** Resolves when what waits for a recipient has been delivered, or cannot be for now. */
   deliverTo(to: KeyId): Promise<void> {
-    const round: Promise<void> = (this.#rounds.get(to) ?? Promise.resolve())
+    const delivery: Promise<void> = (this.#deliveries.get(to) ?? Promise.resolve())
       .catch(() => undefined)
       .then(() => this.#deliver(to))
-      .finally(() => this.#rounds.get(to) === round && this.#rounds.delete(to))
-    this.#rounds.set(to, round)
-    return round
+      .finally(() => this.#deliveries.get(to) === delivery && this.#deliveries.delete(to))
+    this.#deliveries.set(to, delivery)
+    return delivery
   }
 
   #deliverAll(): void {
     for (const to of new Set(this.deps.outbox.entries().map(([, queued]) => queued.to))) {
-      if (!this.#rounds.has(to)) this.context.tasks.add(this.deliverTo(to))
+      if (!this.#deliveries.has(to)) this.context.tasks.add(this.deliverTo(to))
     }
   }
 

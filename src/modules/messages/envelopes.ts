@@ -14,7 +14,10 @@ import type { Context } from '../../kernel/context.js'
 
 const VERSION = 1
 export const NONCE_BYTES = 24
-/** Longer than the four minutes in which one envelope's time can be acceptable. */
+/**
+ * An envelope is accepted within two minutes either side of its time, so its nonce must be kept for over
+ * four.
+ */
 const NONCE_KEPT_MS = 5 * MINUTE_MS
 
 const TYPES = ['rekey', 'rekey_response', 'request', 'response', 'error'] as const
@@ -37,7 +40,10 @@ export interface Envelope {
   readonly payload: Uint8Array
 }
 
-/** Why an envelope is refused, and what that says of the peer that sent it. A wrong clock says nothing. */
+/**
+ * Each reason to refuse an envelope, and how it counts against the sender's reputation. A wrong clock, or
+ * this node being busy, does not count.
+ */
 export const REFUSALS = {
   oversized: 'protocol_violation',
   malformed: 'protocol_violation',
@@ -71,8 +77,9 @@ export function signEnvelope(nodeKey: Signer, envelope: Envelope): Uint8Array {
 
 /** Checks envelopes, and remembers their nonces across restarts so that none is taken twice. */
 export class Envelopes {
-  /** When each was seen, by source and nonce. */
+  /** When each nonce was seen, by source and nonce. */
   readonly #nonces: Records<'nonces'>
+  /** How many of those each source has. */
   readonly #counts = new Map<string, number>()
 
   constructor(private readonly context: Context) {
@@ -102,7 +109,8 @@ export class Envelopes {
     if (!frame.isSignedBy(from.nodeKey)) throw new EnvelopeRefused('bad-signature')
     this.#requireTimely(sentAtMs)
 
-    // Only now, so that a forger can neither fill the table nor use up someone else's nonce.
+    // The nonce is recorded only after the signature is checked, so that a forger can neither fill the table
+    // nor use up a nonce of someone else.
     const id = `${source} ${toHex(nonce)}`
     const count = this.#counts.get(source) ?? 0
     if (this.#nonces.get(id) !== undefined) throw new EnvelopeRefused('replayed')

@@ -18,15 +18,25 @@ import type { Ledger } from '../ledger/index.js'
 import { trustedNameOf } from '../names/index.js'
 import { readLetter, type Attachment, type Letter } from './letter.js'
 
-/** A sender repeats only its oldest unconfirmed message, so a short memory is enough. */
+/**
+ * How many ids are remembered for each sender, to ignore repeats. A sender repeats only its oldest
+ * unconfirmed message, so a few are enough.
+ */
 const REMEMBERED_IDS = 32
 
-/** A letter sealed to a key that has just retired could never be read, so it must not be confirmed. */
+/**
+ * The refusal for a letter sealed to a key that this node has just rotated from. It could never be read here,
+ * so the sender must not be told that it was delivered.
+ */
 export const ROTATED = 'the recipient has a new key'
 
-/** A sealed letter is known by its hash, so both sides name it alike. */
+/** A letter's id is the hash of its sealed form, so the sender and the recipient arrive at the same one. */
 export const letterId = (sealed: Uint8Array): string => toHex(sha256(sealed).subarray(0, 12))
 
+/**
+ * How many bytes a letter counts for toward a box's limit. There is a minimum, which bounds the number of
+ * letters.
+ */
 export const chargeFor = (sealed: Uint8Array): number => Math.max(sealed.length, LIMITS.messageUnitBytes)
 
 export interface InboxDeps {
@@ -37,7 +47,10 @@ export interface InboxDeps {
 /** Messages received. They are stored as they came, sealed to the identity, so a locked node can take them. */
 export class Inbox {
   readonly #received: Records<'inbox'>
-  /** The latest ids from each sender, which outlast the messages themselves. */
+  /**
+   * The latest ids from each sender. They stay after a message is deleted, so that a repeat does not bring it
+   * back.
+   */
   readonly #delivered: Records<'delivered'>
   readonly #turn = new Mutex()
 
@@ -123,7 +136,10 @@ export class Inbox {
     })
   }
 
-  /** Seals every message to the successor, in the same write as the rotation. */
+  /**
+   * For a rotation of this node's identity: seals every message again to the new key, in the same write as
+   * the rotation.
+   */
   readonly handOver: Handover = (old, next, write) =>
     this.#turn.run(() =>
       withUnsealer(old, async (unseal) => {
@@ -157,15 +173,22 @@ export class Inbox {
       : undefined
   }
 
-  /** Forgets a stranger if it can. At worst, a deleted message that was never confirmed comes again. */
+  /**
+   * If too many senders are remembered, forgets one, a stranger if possible. At worst, a message that was
+   * deleted here before its sender had the confirmation is delivered again.
+   */
   async #makeRoomForSender(): Promise<void> {
     if (this.#delivered.size < LIMITS.inboxSenders) return
     const senders = this.#delivered.entries().map(([key]) => key)
-    const spare =
+    const victim =
       senders.find((key) => trustedNameOf(this.deps.ledger.keyring, key) === undefined) ?? senders[0]
-    if (spare) await this.#delivered.set(spare, undefined)
+    if (victim) await this.#delivered.set(victim, undefined)
   }
 
+  /**
+   * Each sender has a limit, within that of the whole inbox. All strangers share one, since keys cost nothing
+   * to make.
+   */
   #hasRoomFor({ from, charge, fromStranger }: Received): boolean {
     let [all, theirs] = [charge, charge]
     for (const [, other] of this.#received.entries()) {

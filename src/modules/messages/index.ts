@@ -1,4 +1,6 @@
-// Letters between identities: the outbox, the inbox and their encrypted channel.
+// Messages between identities. A message travels in three layers. The letter is sealed to its reader's
+// identity key, and stays so on disk at both ends. On a connection it is encrypted again, under a
+// short-lived pair key, and sent in an envelope that the node key signs.
 export { Channel } from './channel.js'
 export { Courier } from './courier.js'
 export { Envelopes } from './envelopes.js'

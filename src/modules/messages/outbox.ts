@@ -87,7 +87,10 @@ export class Outbox {
     await Promise.all(ids.map((id) => this.remove(id)))
   }
 
-  /** Why a message must be held back. Trust is asked again at delivery, since it may have ended meanwhile. */
+  /**
+   * Why a message must not be sent now. Trust in the recipient is checked again at delivery, since it may
+   * have ended while the message waited.
+   */
   objectionTo({ to, name }: Queued): string | undefined {
     const status = this.deps.ledger.keyring.rate(name).find(({ key }) => key === to)?.status ?? 'unverified'
     return status === 'trusted'

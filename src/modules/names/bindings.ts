@@ -7,6 +7,9 @@ import { FULL } from '../../core/trust.js'
 import { fingerprintOf, keyText } from '../../formats/keys/key-text.js'
 import type { Binding } from '../../kernel/views.js'
 
+/**
+ * A rating in the form that the API gives it: a name, a key, and the confidence that they belong together.
+ */
 export function toBinding({ name, key, sixtieths, status, uses }: Rating): Binding {
   return {
     name,
@@ -23,12 +26,15 @@ export function isTrusted({ status }: Rating): boolean {
   return status === 'trusted'
 }
 
-/** Someone whose word counts has vouched for it, even if it has since been revoked or retired. */
+/**
+ * Whether someone that this node relies on has vouched for the key under this name, even if the key has since
+ * been revoked or retired.
+ */
 export function hasSupport({ support }: Rating): boolean {
   return support > 0
 }
 
-/** The best name for a key. Of equals, the one that the key gives itself. */
+/** The rating of a key's best-supported name. In a tie, the name in the key's own profile wins. */
 export function bestRating(keyring: Keyring, key: KeyId): Rating | undefined {
   const ratings = keyring.rateKey(key).filter((rating) => rating.source === key)
   const own = ratings.find(({ name }) => name === keyring.facts.profiles.get(key)?.name)
@@ -41,13 +47,16 @@ export function trustedNameOf(keyring: Keyring, key: KeyId): string | undefined 
   return best && isTrusted(best) ? best.name : undefined
 }
 
-/** What to call a key. A name that nobody who counts has vouched for could be anyone's, so it is not used. */
+/**
+ * What to call a key in output: its best name, or else the key itself. A name with no support is never used,
+ * since anyone can claim any name.
+ */
 export function labelOf(keyring: Keyring, key: KeyId): string {
   const best = bestRating(keyring, key)
   return best && hasSupport(best) ? best.name : keyText(key)
 }
 
-/** Remembers labels for the length of one answer. */
+/** A `labelOf` with a cache. Use it for one answer only, since it does not notice changes. */
 export function labeller(keyring: Keyring): (key: KeyId) => string {
   const labels = new Map<KeyId, string>()
   return (key) => {
@@ -67,14 +76,14 @@ export function unknownName(name: string): KithError {
 export function notTrusted(keyring: Keyring, name: string, what = 'key'): KithError {
   const [best] = keyring.rate(name)
   if (!best) return unknownName(name)
-  const standing = `${best.status}, with confidence ${share(best.sixtieths)} of the ${share(keyring.threshold)} needed`
+  const verdict = `${best.status}, with confidence ${share(best.sixtieths)} of the ${share(keyring.threshold)} needed`
   return new KithError('NOT_TRUSTED', {
-    message: `${quote(name)} has no trusted ${what}${isTrusted(best) ? '' : `: the best is ${standing}`}`,
+    message: `${quote(name)} has no trusted ${what}${isTrusted(best) ? '' : `: the best is ${verdict}`}`,
     hint: `see why with "kith show ${name}"`,
   })
 }
 
-/** Sixtieths as people read them. */
+/** Formats a confidence, which is counted in sixtieths: 30 is "0.50". */
 export function share(sixtieths: number): string {
   return (sixtieths / FULL).toFixed(2)
 }

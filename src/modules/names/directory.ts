@@ -38,21 +38,21 @@ export class Directory {
 
   /** Every rating, by name, as of one moment. */
   async rateAll(): Promise<Rating[]> {
-    // The first pass fills the cache without stalling the node. The second, which cannot be
-    // interrupted by a change, then has little to work out.
+    // The first pass yields to other work as it goes, and only fills the cache. The second does not yield, so
+    // it sees one consistent state, and is quick because of the cache.
     const { ledger } = this.deps
     await inSlices(ledger.keyring.names(), (name) => ledger.keyring.rate(name), this.context.stopping)
     const { keyring } = ledger
     return [...keyring.names()].sort(compareText).flatMap((name) => keyring.rate(name))
   }
 
-  /** The signed vouches and withdrawals under a name, by keys whose word counts here. */
+  /** The published vouches and withdrawals under a name, from issuers that this node relies on. */
   async vouches(name: string): Promise<KeyExchangeMessage[]> {
     const { facts, network } = this.deps.ledger.keyring
-    const words = [...facts.wordsByName.get(parseName(name))].filter(
+    const published = [...facts.wordsByName.get(parseName(name))].filter(
       ({ issuer, local }) => !local && network.distanceOf(issuer) !== undefined,
     ) as unknown[] as StoredStatement[]
-    return (await this.deps.ledger.wiresOf(words.sort((a, b) => compareText(a.key, b.key)))).map(
+    return (await this.deps.ledger.wiresOf(published.sort((a, b) => compareText(a.key, b.key)))).map(
       readKeyExchangeMessage,
     )
   }

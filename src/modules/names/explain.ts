@@ -13,12 +13,12 @@ export function explain(keyring: Keyring, name: string): ExplainedBinding[] {
   const ratings = keyring.rate(name)
   const vouches = keyring.facts.vouchesUnder(name)
   const label = labeller(keyring)
-  const held = ratings.filter(({ status }) => status === 'trusted')
-  const holder = held.some(({ mine }) => mine)
+  const trusted = ratings.filter(({ status }) => status === 'trusted')
+  const trustedBy = trusted.some(({ mine }) => mine)
     ? 'mine'
-    : held.some(({ granted }) => granted)
+    : trusted.some(({ granted }) => granted)
       ? 'team'
-      : held.length > 0
+      : trusted.length > 0
         ? 'others'
         : 'nobody'
 
@@ -46,20 +46,20 @@ export function explain(keyring: Keyring, name: string): ExplainedBinding[] {
       strangers: all.length - vouchers.length,
       listedBy: rating.source === rating.key ? null : keyText(rating.source),
       missing: Math.max(0, keyring.threshold - rating.sixtieths) / FULL,
-      reason: reasonFor(rating, { keyring, holder, vouchers, strangers: all.length - vouchers.length }),
+      reason: reasonFor(rating, { keyring, trustedBy, vouchers, strangers: all.length - vouchers.length }),
     }
   })
 }
 
 interface Circumstances {
   keyring: Keyring
-  /** Whose vouches hold the name, if anyone's do. */
-  holder: 'mine' | 'team' | 'others' | 'nobody'
+  /** On whose say a key is trusted under this name, if any key is. */
+  trustedBy: 'mine' | 'team' | 'others' | 'nobody'
   vouchers: Voucher[]
   strangers: number
 }
 
-function reasonFor(rating: Rating, { keyring, holder, vouchers, strangers }: Circumstances): string {
+function reasonFor(rating: Rating, { keyring, trustedBy, vouchers, strangers }: Circumstances): string {
   const { name, key, source, sixtieths, status } = rating
   const how = `the key with its owner and run "kith add ${name} KEY".`
   const check = `Check ${how}`
@@ -86,9 +86,9 @@ function reasonFor(rating: Rating, { keyring, holder, vouchers, strangers }: Cir
       if (strangers === 0) return `${listed}Only the identity itself claims this name. ${check}`
       return `${listed}It has ${plural(strangers, 'vouch', 'vouches')}, but from nobody whose word you rely on. ${check}`
     case 'outranked':
-      if (holder === 'mine')
+      if (trustedBy === 'mine')
         return `${listed}You bound this name to another key yourself, and your word stands.`
-      if (holder === 'team') return `${listed}Your team's admins gave this name to another key.`
+      if (trustedBy === 'team') return `${listed}Your team's admins gave this name to another key.`
       return `${listed}Another key has more support for this name.`
     case 'conflict':
       return `${listed}People you rely on give this name to different keys, and none is ahead on what you have seen for yourself, so this one is not served. ${check}`

@@ -85,7 +85,8 @@ export function chooseKeys(
   return [...chosen.values()]
 }
 
-// known_hosts and allowed_signers files say whose each key is, and hold many people's.
+// Why a key in a file cannot be taken as belonging to `name`. known_hosts and allowed_signers files list the
+// keys of many owners, and say whose each is.
 function whyNot(found: FoundKey, name: string): string | undefined {
   if (found.marker === 'cert-authority') return 'a certificate authority, not the key of a person or host'
   if (found.hosts && !knownHostMatches(found, name)) return 'for another host'

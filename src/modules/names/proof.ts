@@ -5,8 +5,10 @@ import { MAX_DISTANCE } from '../../core/trust.js'
 import type { Ledger, StoredStatement } from '../ledger/index.js'
 
 /**
- * The published statements that bear on some keys, nearest first: their own profiles, nodes,
- * revocations and rotations, every word on them, and then the same for whoever gave those words.
+ * The published statements that someone else needs in order to judge these keys, nearest first. First come
+ * the keys' own revocations, node statements, profiles and rotations, and the vouches and withdrawals about
+ * them. Then, for the issuer of each of those, come its revocation and rotations and the vouches about it,
+ * and so on outwards.
  */
 export function* proofOf(
   { keyring, index: { bySlot } }: Ledger,
@@ -15,26 +17,27 @@ export function* proofOf(
   const { facts } = keyring
   const published = (some: Iterable<Fact>): StoredStatement[] =>
     [...some].filter((fact): fact is StoredStatement => !fact.local)
-  const steps = new Map(Array.from(keys, (key) => [key, 0]))
+  const distances = new Map(Array.from(keys, (key) => [key, 0]))
   const seen = new Set<KeyId>()
-  for (const [key, count] of steps) {
+  for (const [key, distance] of distances) {
     for (const form of facts.lineage.ancestry(key).keys()) {
       if (seen.has(form)) continue
       seen.add(form)
       if (isIdentity(form)) {
-        const kinds = count === 0 ? [KIND.revoke, KIND.node, KIND.profile] : [KIND.revoke]
+        const kinds = distance === 0 ? [KIND.revoke, KIND.node, KIND.profile] : [KIND.revoke]
         yield* kinds.flatMap((kind) => bySlot.get(slotKey(keyOf(form).bytes, kind)) ?? [])
         yield* published(facts.lineage.rotationsFrom(form))
       }
-      if (count > MAX_DISTANCE) continue
-      // Words from my own web come first, so that strangers cannot crowd them out of a short proof.
+      if (distance > MAX_DISTANCE) continue
+      // Issuers that this node relies on come first, so that strangers cannot crowd them out when a proof is
+      // cut short.
       const isStranger = ({ issuer }: StoredStatement): number =>
         Number(keyring.network.distanceOf(issuer) === undefined)
-      for (const word of published(facts.wordsByKey.get(form)).sort(
+      for (const statement of published(facts.wordsByKey.get(form)).sort(
         (a, b) => isStranger(a) - isStranger(b),
       )) {
-        yield word
-        if (!steps.has(word.issuer)) steps.set(word.issuer, count + 1)
+        yield statement
+        if (!distances.has(statement.issuer)) distances.set(statement.issuer, distance + 1)
       }
     }
   }

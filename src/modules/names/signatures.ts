@@ -67,7 +67,7 @@ export function verifyData(
     return { ...INVALID, ...signer, reason }
   }
 
-  // A name that nobody who counts has vouched for is not repeated: it could be anyone's.
+  // A name with no support is not reported, since anyone can claim any name.
   const ratings = keyring.rateKey(signature.signer).filter(hasSupport)
   const matching = ratings.filter(({ name }) => wanted === undefined || name === wanted)
   const accepted = matching.find((rating) => isTrusted(rating) && maySign(rating))

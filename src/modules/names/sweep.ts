@@ -10,20 +10,25 @@ import { hasSupport, toBinding } from './bindings.js'
 
 /** Changes that come this close together are swept together. */
 const GATHER_MS = 200
-const FEW = 32
-/** A bulk load would undo a sweep, which therefore waits, but no longer than this. */
-const PATIENCE_MS = 30 * SECOND_MS
+const MAX_REPORTED_AT_ONCE = 32
+/** A sweep during a bulk load would be out of date at once, so it is put off, but for no longer than this. */
+const MAX_DEFERRAL_MS = 30 * SECOND_MS
 
 export interface SweepDeps {
   readonly ledger: Ledger
 }
 
-/** Recomputes every confidence in the background, applies expiry, and emits what has changed. */
+/**
+ * Emits a `binding` event whenever a name's keys change in status, confidence or uses. One vouch can affect
+ * names far away in the web, so after a change it sweeps: it rates every name again, in the background. It
+ * also tells the ledger when a vouch expires.
+ */
 export class Sweep {
-  readonly #told = new Map<string, readonly Rating[]>()
+  /** Each name's supported ratings when it was last compared. */
+  readonly #reported = new Map<string, readonly Rating[]>()
   readonly #job: Job
   readonly #expiryJob: Job
-  /** The state at the start, which is not news. */
+  /** The state at the start. Nothing is emitted while it lasts: the first sweep only records it. */
   #initial: { keyring: Keyring; revision: number } | undefined
   #swept: { keyring: Keyring; revision: number } | undefined
   #restMs = GATHER_MS
@@ -45,19 +50,24 @@ export class Sweep {
     this.#initial = { keyring, revision: keyring.revision }
     this.#job.start()
     this.#expiryJob.start()
-    ledger.added.listen(({ statements }) => this.#tellAtOnce(statements))
+    ledger.added.listen(({ statements }) => this.#reportAtOnce(statements))
     ledger.changed.listen(() => {
       if (!ledger.isInBulkLoad) this.#job.soon(this.#restMs)
       if (ledger.keyring.nextExpiryMs !== this.#nextExpiryMs) this.#expiryJob.soon()
     })
   }
 
-  /** What statements say outright need not wait for the sweep, unless there is much of it. */
-  #tellAtOnce(statements: readonly Fact[]): void {
+  /**
+   * Reports on the names that new statements mention, without waiting for the sweep. A large batch is left to
+   * the sweep.
+   */
+  #reportAtOnce(statements: readonly Fact[]): void {
     const startMs = performance.now()
-    if (statements.length > FEW || startMs < this.#busyUntilMs) return
-    for (const name of statements.flatMap((one) => this.#namesIn(one)).slice(0, FEW)) this.#compare(name)
-    // A name with very many vouches is costly to rate, and a peer could add to it without end.
+    if (statements.length > MAX_REPORTED_AT_ONCE || startMs < this.#busyUntilMs) return
+    for (const name of statements.flatMap((one) => this.#namesIn(one)).slice(0, MAX_REPORTED_AT_ONCE))
+      this.#compare(name)
+    // A name with very many vouches is costly to rate, and a peer could keep adding to it. So this gets at
+    // most a quarter of the time.
     this.#busyUntilMs = startMs + 4 * (performance.now() - startMs)
   }
 
@@ -76,7 +86,7 @@ export class Sweep {
 
   async #sweep(): Promise<void> {
     const startMs = performance.now()
-    if (this.deps.ledger.isInBulkLoad && startMs - this.#checkedMs < PATIENCE_MS) return
+    if (this.deps.ledger.isInBulkLoad && startMs - this.#checkedMs < MAX_DEFERRAL_MS) return
     this.#checkedMs = startMs
     const { keyring } = this.deps.ledger
     const { revision } = keyring
@@ -84,19 +94,20 @@ export class Sweep {
     const { stopping } = this.context
     await inSlices(keyring.names(), (name) => this.#compare(name), stopping)
     const isGone = (name: string): boolean => this.deps.ledger.keyring.rate(name).length === 0
-    await inSlices(this.#told.keys(), (name) => isGone(name) && this.#compare(name), stopping)
+    await inSlices(this.#reported.keys(), (name) => isGone(name) && this.#compare(name), stopping)
     this.#swept = { keyring, revision }
     // Resting for as long as it worked leaves a busy node at least half of its time for the rest.
     this.#restMs = Math.max(GATHER_MS, performance.now() - startMs)
   }
 
+  /** Rates a name, and emits an event for each key whose rating differs from the last one recorded. */
   #compare(name: string): void {
     const { keyring } = this.deps.ledger
     const all = keyring.rate(name)
     const now = all.every(hasSupport) ? all : all.filter(hasSupport)
-    const before = new Map(this.#told.get(name)?.map((rating) => [rating.key, rating]))
-    if (now.length > 0) this.#told.set(name, now)
-    else this.#told.delete(name)
+    const before = new Map(this.#reported.get(name)?.map((rating) => [rating.key, rating]))
+    if (now.length > 0) this.#reported.set(name, now)
+    else this.#reported.delete(name)
     if (keyring === this.#initial?.keyring && keyring.revision === this.#initial.revision) return
 
     for (const rating of all) {
@@ -106,12 +117,12 @@ export class Sweep {
         previous?.status === rating.status &&
         previous.sixtieths === rating.sixtieths &&
         previous.uses.join() === rating.uses.join()
-      if (!isSame && (previous ?? hasSupport(rating))) this.#tell(rating, previous)
+      if (!isSame && (previous ?? hasSupport(rating))) this.#emit(rating, previous)
     }
-    for (const gone of before.values()) this.#tell({ ...gone, sixtieths: 0, status: 'unverified' }, gone)
+    for (const gone of before.values()) this.#emit({ ...gone, sixtieths: 0, status: 'unverified' }, gone)
   }
 
-  #tell(rating: Rating, previous: Rating | undefined): void {
+  #emit(rating: Rating, previous: Rating | undefined): void {
     this.context.events.emit({ event: 'binding', ...toBinding(rating), previous: previous?.status ?? null })
   }
 }

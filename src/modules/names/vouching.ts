@@ -34,6 +34,7 @@ export interface PeerStates {
   forget(key: KeyId): Promise<unknown>
 }
 
+/** What a local vouch is filed under. */
 export const localKey = (name: string, key: KeyId): string => `${name} ${key}`
 
 export interface VouchingDeps {
@@ -74,7 +75,10 @@ export class Vouching {
     return this.#bindings(name, keys)
   }
 
-  /** Makes local vouches in one write, from what `choose` makes of the keyring as it then stands. */
+  /**
+   * Makes local vouches in one write. `choose` picks them once it is this change's turn, so it sees a current
+   * keyring.
+   */
   addLocal<T extends { vouches: readonly Vouch[] }>(choose: (keyring: Keyring) => T): Promise<T> {
     return this.deps.author.change(async () => {
       const chosen = choose(this.deps.ledger.keyring)
@@ -89,14 +93,17 @@ export class Vouching {
     return this.deps.author.change(async (signer) => {
       const { facts, me } = this.deps.ledger.keyring
       const vouched = [...new Set(this.#myVouches(name).map(({ content }) => content.key))]
-      // A successor's key stands for the vouches that it inherited.
-      const heirs = vouched.flatMap((key) => facts.lineage.line(key))
-      const named = input === undefined ? heirs : matchKeys(input, heirs, source)
-      const keys = vouched.filter((key) => facts.lineage.line(key).some((heir) => named.includes(heir)))
+      // A vouch passes to a key's successor, so giving the successor withdraws the vouch for the old key.
+      const withSuccessors = vouched.flatMap((key) => facts.lineage.line(key))
+      const named = input === undefined ? withSuccessors : matchKeys(input, withSuccessors, source)
+      const keys = vouched.filter((key) =>
+        facts.lineage.line(key).some((successor) => named.includes(successor)),
+      )
       if (keys.length === 0)
         throw nothingToWithdraw(name, this.deps.author.profile?.name === name, input !== undefined)
 
-      // A withdrawal of a local vouch would tell the world what the vouch did not.
+      // Only published vouches get a withdrawal. One for a local vouch would reveal that the vouch had
+      // existed.
       const published = this.#published(name).filter((key) => keys.includes(key))
       const statements = published.map((key) =>
         this.deps.author.sign(signer, { type: 'withdrawal', name, key }),
@@ -105,8 +112,10 @@ export class Vouching {
       await this.deps.ledger.commit(statements, 'self', { local })
 
       const stillMine = (key: KeyId): boolean => facts.vouchesFor(key).some(({ issuer }) => issuer === me)
-      const lapsed = keys.filter((key) => this.deps.trust.stateOf(key) === 'verified' && !stillMine(key))
-      await Promise.all(lapsed.map((key) => this.deps.trust.forget(key)))
+      const noLongerVerified = keys.filter(
+        (key) => this.deps.trust.stateOf(key) === 'verified' && !stillMine(key),
+      )
+      await Promise.all(noLongerVerified.map((key) => this.deps.trust.forget(key)))
       return keys.map(keyText)
     })
   }
@@ -114,10 +123,10 @@ export class Vouching {
   async addOwnKeys(input: KeyInput, choice: KeyChoice = {}): Promise<Binding[]> {
     const added = chooseKeys(input, this.#profile().name, choice)
     const keys = added.map(({ key }) => key)
-    const unfit = keys.find((key) => typeOf(key) !== 'ssh' && typeOf(key) !== 'age')
-    if (unfit) {
+    const unusable = keys.find((key) => typeOf(key) !== 'ssh' && typeOf(key) !== 'age')
+    if (unusable) {
       throw new KithError('KEY_NOT_USABLE', {
-        message: `a profile lists SSH and age keys, and ${fingerprintOf(unfit)} is a ${typeOf(unfit)} key`,
+        message: `a profile lists SSH and age keys, and ${fingerprintOf(unusable)} is a ${typeOf(unusable)} key`,
         hint: 'vouch for it with "kith add NAME KEY" instead',
       })
     }
@@ -179,8 +188,8 @@ export class Vouching {
 
   #myVouches(name: string): { content: Vouch; local?: boolean }[] {
     const { facts, me } = this.deps.ledger.keyring
-    return [...facts.wordsByName.get(name)].flatMap((word) =>
-      word.issuer === me && says(word, 'vouch') ? [word] : [],
+    return [...facts.wordsByName.get(name)].flatMap((fact) =>
+      fact.issuer === me && says(fact, 'vouch') ? [fact] : [],
     )
   }
 
@@ -206,13 +215,13 @@ export class Vouching {
     }
     const bar = facts.lineage.barOf(key)
     if (bar === undefined) return
-    const heir = facts.lineage.line(identityFormOf(key) ?? key).at(-1) ?? key
+    const successor = facts.lineage.line(identityFormOf(key) ?? key).at(-1) ?? key
     const hints = {
       revoked: 'ask its owner for their new key',
       blocked: facts.lineage.isBanned(key)
         ? 'your team has removed it; an admin can let it back in'
         : 'run "kith unblock" on it first',
-      retired: `check its successor with its owner${facts.lineage.barOf(heir) ? '' : `: ${keyText(heir)}`}`,
+      retired: `check its successor with its owner${facts.lineage.barOf(successor) ? '' : `: ${keyText(successor)}`}`,
     }
     throw new KithError('KEY_NOT_USABLE', {
       message: `the key ${fingerprintOf(key)} is ${bar}`,

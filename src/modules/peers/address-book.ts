@@ -6,7 +6,14 @@ import type { Contact } from '../../store/record-schemas.js'
 import { Records } from '../../store/records.js'
 import type { Context } from '../../kernel/context.js'
 
-/** Kith's own address book: libp2p's forgets an address after an hour. */
+/**
+ * Where peers can be found. Kith keeps its own book because libp2p's forgets an address after an hour.
+ *
+ * A contact is one of three sorts:
+ * - chosen: the user gave its address, which is its id in the book;
+ * - met: it has been connected and said where it listens, and is filed by peer id;
+ * - hearsay: someone else said where it is, and it is filed by peer id.
+ */
 export class AddressBook {
   readonly #records: Records<'addresses'>
 
@@ -27,9 +34,11 @@ export class AddressBook {
   }
 
   /**
-   * Whether the user asked for this peer. That covers only an identity that `continues` the one that
-   * first answered, or a blocked peer could come back under a new key. Redialling does not renew it,
-   * or trust on first use would never end.
+   * Whether the user asked for this peer recently enough for it to be trusted on first use. Redialling does
+   * not count as asking again, or that trust would never expire.
+   *
+   * The request covers only the identity that first answered, and its successors: `continues` says whether
+   * the present identity is one of those. Otherwise a blocked peer could come back under a new key.
    */
   isChosenByUser(peerId: string, continues: (first: KeyId) => boolean): boolean {
     const nowMs = this.context.clock.now()
@@ -53,19 +62,23 @@ export class AddressBook {
     return id
   }
 
+  /**
+   * Files the addresses in the settings, and drops those that were filed only because earlier settings had
+   * them.
+   */
   async configure(addresses: readonly Address[]): Promise<void> {
     const ids = addresses.map(formatAddress)
     await this.#records.deleteWhere(({ configured = false }, id) => configured && !ids.includes(id))
     await Promise.all(addresses.map((address) => this.choose(address, true)))
   }
 
-  /** Notes who answered at a chosen address. */
+  /** Records which node answered at a chosen address. */
   async notePeerId(id: string, peerId: string): Promise<void> {
     const contact = this.#records.get(id)
     if (contact && contact.peerId !== peerId) await this.#records.set(id, { ...contact, peerId })
   }
 
-  /** Notes the identity that was admitted on a node, at each chosen address of that node. */
+  /** Records the identity that a node was admitted with, at each chosen address of that node. */
   async noteIdentity(peerId: string, key: KeyId): Promise<void> {
     const stale = this.entries().filter(
       ([, contact]) => contact.chosenMs !== undefined && contact.peerId === peerId && contact.key !== key,
@@ -79,7 +92,7 @@ export class AddressBook {
     await this.#records.set(peerId, { addresses, peerId, key, seenMs: this.context.clock.now() })
   }
 
-  /** Notes what someone else says of a peer. Says whether it was news. */
+  /** Records where someone else says that a peer is. Returns whether any address was added. */
   async noteHearsay(peerId: string, addresses: readonly string[]): Promise<boolean> {
     const before = this.#records.get(peerId)
     const heard = addresses.filter((address) => !before?.addresses.includes(address))
@@ -94,7 +107,10 @@ export class AddressBook {
     return (await this.#records.deleteWhere(matches)).length > 0
   }
 
-  /** Drops the peer seen longest ago. Hearsay displaces only hearsay, and nothing displaces a choice. */
+  /**
+   * If the book is full, drops the contact seen longest ago. Returns whether there is room. Hearsay may push
+   * out only other hearsay, and nothing pushes out a chosen address.
+   */
   async #makeRoom(peerId: string, forHearsay = false): Promise<boolean> {
     if (this.#records.get(peerId) || this.#records.size < LIMITS.addressBookEntries) return true
     const [oldest] = this.entries()

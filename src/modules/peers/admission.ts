@@ -17,8 +17,13 @@ export interface AdmissionDeps {
   readonly teamState: TeamState
 }
 
-/** Who may talk to me. */
+/**
+ * Decides which identities may be connected to this node. First, nothing may speak against the key
+ * (`objectionTo`). Then something must speak for it: it is in the team, is a guest, has been vouched for, or
+ * has a state in the trust store, such as trusted on first use.
+ */
 export class Admission {
+  /** When each guest was let in. */
   readonly #guests = new Map<KeyId, number>()
 
   constructor(
@@ -26,29 +31,39 @@ export class Admission {
     private readonly deps: AdmissionDeps,
   ) {}
 
-  /** Lets a key stay for a while, because it has shown a seat's spare. */
+  /**
+   * Admits an unknown key for a short while. It is for an admin who has lost their key, and has proved that
+   * they have their seat's spare key.
+   */
   receiveGuest(key: KeyId): void {
     for (const guest of this.#guests.keys()) if (!this.#isGuest(guest)) this.#guests.delete(guest)
     this.#guests.set(key, this.context.clock.now())
   }
 
-  /** Whether bad news must be exchanged with a key, whatever else is thought of it. */
+  /**
+   * A present or former teammate is worth dialling even if it will be refused, to exchange revocations and
+   * bans.
+   */
   wasEverInTeam(key: KeyId): boolean {
     return this.deps.teamState.membership.wasEverInTeam(key)
   }
 
-  /** Decides on a peer that has just shown who it is. Gives the reason if it may not stay. */
-  async admit(key: KeyId, name: string | undefined, onPurpose: boolean): Promise<string | undefined> {
+  /**
+   * Decides on a peer that has just proved its identity, trusting it on first use if that is allowed. Returns
+   * the reason if it is refused.
+   * @param isChosen The user asked for a connection to this peer.
+   */
+  async admit(key: KeyId, name: string | undefined, isChosen: boolean): Promise<string | undefined> {
     const objection = this.objectionTo(key)
     if (objection !== undefined) return objection
     if (name !== undefined) this.#watchForImpostor(key, name)
-    if (this.#mayTrustOnFirstUse(key, onPurpose)) await this.deps.trust.setState(key, 'tofu', name)
+    if (this.#mayTrustOnFirstUse(key, isChosen)) await this.deps.trust.setState(key, 'tofu', name)
     const refusal = this.refusalOf(key)
     if (refusal === undefined) await this.deps.trust.see(key, name)
     return refusal
   }
 
-  /** Why a peer may not stay, as things stand. */
+  /** Why a peer may not be connected now, or undefined if it may. Unlike `admit`, this changes nothing. */
   refusalOf(key: KeyId): string | undefined {
     const objection = this.objectionTo(key)
     if (objection !== undefined) return objection
@@ -63,14 +78,15 @@ export class Admission {
   objectionTo(key: KeyId): string | undefined {
     const { me, facts } = this.deps.ledger.keyring
     if (key === me) return 'it has the same identity as this node'
-    const bar = this.deps.trust.stateOf(key) === 'blocked' ? 'blocked' : facts.lineage.barOf(key)
-    if (bar)
+    const barred = this.deps.trust.stateOf(key) === 'blocked' ? 'blocked' : facts.lineage.barOf(key)
+    if (barred)
       return facts.lineage.isBanned(key) && this.deps.trust.stateOf(key) !== 'blocked'
         ? 'it has been removed from the team'
-        : `its key is ${bar}`
+        : `its key is ${barred}`
     return this.deps.reputations.isMalicious(key) ? 'its reputation is malicious' : undefined
   }
 
+  /** Whether the key has any confidence at all under some name, even too little to be trusted. */
   hasConfidence(key: KeyId): boolean {
     return this.deps.ledger.keyring
       .rateKey(key)
@@ -81,22 +97,23 @@ export class Admission {
     return Math.abs(this.context.clock.now() - (this.#guests.get(key) ?? -Infinity)) < LIMITS.guestMs
   }
 
-  #mayTrustOnFirstUse(key: KeyId, onPurpose: boolean): boolean {
+  #mayTrustOnFirstUse(key: KeyId, isChosen: boolean): boolean {
     if (this.deps.trust.stateOf(key) !== 'unknown' || this.deps.trust.get(key)?.wasBlocked) return false
-    if (onPurpose) return true
+    if (isChosen) return true
     if (this.context.settings.admission !== 'open') return false
     return this.deps.trust.entries().filter(([, { state }]) => state === 'tofu').length < LIMITS.tofuPeers
   }
 
+  /** Raises an alarm if a peer gives itself a name that this node knows as that of another key. */
   #watchForImpostor(key: KeyId, name: string): void {
     const { keyring } = this.deps.ledger
-    const holders = keyring.rate(name).filter((rating) => isIdentity(rating.key) && isTrusted(rating))
-    if (holders.some((rating) => rating.key === key)) return
+    const trusted = keyring.rate(name).filter((rating) => isIdentity(rating.key) && isTrusted(rating))
+    if (trusted.some((rating) => rating.key === key)) return
     const met = this.deps.trust
       .entries()
       .filter(([, record]) => record.name === name && record.state !== 'unknown')
     const [first] = met.sort(([, a], [, b]) => (a.firstSeenMs ?? 0) - (b.firstSeenMs ?? 0))
-    const known = holders[0]?.key ?? first?.[0]
+    const known = trusted[0]?.key ?? first?.[0]
     if (known === undefined || keyring.facts.lineage.line(known).includes(key)) return
     const message = `a peer calls itself ${name} but has the key ${keyText(key)}; you know that name as ${keyText(known)}`
     this.deps.alarms.raise(name, key, message)

@@ -1,4 +1,4 @@
-// What this node thinks of other nodes: admission, trust on first use and reputation.
+// What this node thinks of other nodes: who may connect, where they are, and how they have behaved.
 export { AddressBook } from './address-book.js'
 export { Admission } from './admission.js'
 export { Alarms } from './alarms.js'

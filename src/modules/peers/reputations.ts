@@ -11,7 +11,10 @@ import type { Context } from '../../kernel/context.js'
 import { Signal } from '../../kernel/events.js'
 import type { TrustStore } from './trust-store.js'
 
-/** Twice the age at which a claim is refused, so one that has been dropped can never be replayed. */
+/**
+ * How long a claim is kept: twice the age at which a new one is refused. So by the time that one is
+ * forgotten, it is too old to be replayed.
+ */
 const CLAIM_KEPT_MS = 2 * LIMITS.claimAgeMs
 /** Closer to neutral than this, a score rounds to neutral wherever it is used. */
 const NEGLIGIBLE = 0.0005
@@ -22,11 +25,17 @@ export interface ReputationsDeps {
   readonly isCredible: (issuer: KeyId) => boolean
 }
 
-/** What this node has seen each peer do, and the latest that each verified peer claims of it. */
+/**
+ * How well each peer behaves, from 0 to 1. A reputation blends two things:
+ * - the own score, from what this node has seen the peer do, which fades back to neutral with time;
+ * - claims, also called hearsay: the own scores that other nodes report for that peer. Only the latest claim
+ *   of each verified or pinned issuer counts.
+ */
 export class Reputations {
   readonly changed: Signal<KeyId>
   readonly #scores: Records<'scores'>
   readonly #claims: Records<'claims'>
+  /** For each subject, the issuers that have made a claim about it. */
   readonly #claimants = new MultiMap<KeyId, KeyId>()
 
   constructor(
@@ -60,6 +69,7 @@ export class Reputations {
     return this.#scores.get(key)
   }
 
+  /** The score from what this node has seen for itself. */
   own(key: KeyId): number {
     const record = this.#scores.get(key)
     return record ? aged(record.own, this.context.clock.now() - record.atMs) : NEUTRAL_REPUTATION
@@ -68,7 +78,7 @@ export class Reputations {
   claimsAbout(subject: KeyId): StoredClaim[] {
     return [...this.#claimants.get(subject)]
       .flatMap((issuer) => this.latestClaim(issuer, subject) ?? [])
-      .filter((claim) => !this.#isSpent(claim) && this.acceptsClaimsBy(claim.issuer))
+      .filter((claim) => !this.#isExpired(claim) && this.acceptsClaimsBy(claim.issuer))
   }
 
   acceptsClaimsBy(issuer: KeyId): boolean {
@@ -79,6 +89,7 @@ export class Reputations {
     return this.#claims.get(`${issuer} ${subject}`)
   }
 
+  /** The own score, blended with the claims. */
   score(key: KeyId): number {
     const claims = this.claimsAbout(key).map(({ score }) => score)
     return withHearsay(this.own(key), claims, this.context.settings.hearsayWeight)
@@ -92,11 +103,12 @@ export class Reputations {
     const nowMs = this.context.clock.now()
     const { events = 0, lastSuccessMs } = this.#scores.get(key) ?? {}
     const isSuccess = behaviour === 'success'
-    // Otherwise a peer could bury any amount of harm under chatter.
+    // At most one success a minute counts, or a peer could cancel any misbehaviour with a stream of harmless
+    // requests.
     if (isSuccess && Math.abs(nowMs - (lastSuccessMs ?? -Infinity)) < MINUTE_MS) return
     const own = afterEvent(this.own(key), behaviour)
     const record = { own, events: events + 1, atMs: nowMs, lastSuccessMs: isSuccess ? nowMs : lastSuccessMs }
-    await this.#telling([key], this.#scores.set(key, record))
+    await this.#announceDuring([key], this.#scores.set(key, record))
   }
 
   /** As `record`, for callers that do not wait. */
@@ -107,11 +119,12 @@ export class Reputations {
   async storeClaim(claim: StoredClaim): Promise<void> {
     const { issuer, subject } = claim
     this.#claimants.add(subject, issuer)
-    await this.#telling([subject], this.#claims.set(`${issuer} ${subject}`, claim))
+    await this.#announceDuring([subject], this.#claims.set(`${issuer} ${subject}`, claim))
   }
 
+  /** Sets imported scores, in one write. */
   async adopt(records: readonly (readonly [KeyId, ScoreRecord])[]): Promise<void> {
-    await this.#telling(
+    await this.#announceDuring(
       records.map(([key]) => key),
       this.#scores.setMany(records),
     )
@@ -119,23 +132,24 @@ export class Reputations {
 
   async forget(key: KeyId): Promise<boolean> {
     const existed = this.#scores.get(key) !== undefined
-    if (existed) await this.#telling([key], this.#scores.set(key, undefined))
+    if (existed) await this.#announceDuring([key], this.#scores.set(key, undefined))
     return existed
   }
 
+  /** Emits `changed` for every subject of an issuer's claims, which may have begun or ceased to count. */
   reconsiderClaimsBy(issuer: KeyId): void {
     for (const subject of this.#claimants.keys()) {
       if (this.#claimants.get(subject).has(issuer)) this.changed.emit(subject)
     }
   }
 
-  // Told before the write has ended, so that a peer that turns malicious is cut off at once.
-  async #telling(keys: readonly KeyId[], write: Promise<void>): Promise<void> {
+  // Emits `changed` without waiting for the write, so that a peer that turns malicious is cut off at once.
+  async #announceDuring(keys: readonly KeyId[], write: Promise<void>): Promise<void> {
     for (const key of keys) this.changed.emit(key)
     await write
   }
 
-  #isSpent({ atMs }: StoredClaim): boolean {
+  #isExpired({ atMs }: StoredClaim): boolean {
     return Math.abs(this.context.clock.now() - atMs) >= CLAIM_KEPT_MS
   }
 
@@ -143,11 +157,11 @@ export class Reputations {
     const nowMs = this.context.clock.now()
     const faded = ({ atMs }: ScoreRecord, key: KeyId): boolean =>
       nowMs - atMs > CLAIM_KEPT_MS && Math.abs(this.own(key) - NEUTRAL_REPUTATION) < NEGLIGIBLE
-    await this.#telling(this.keys(), this.#scores.deleteWhere(faded).then())
+    await this.#announceDuring(this.keys(), this.#scores.deleteWhere(faded).then())
   }
 
   async #pruneClaims(): Promise<void> {
-    for (const [, { subject, issuer }] of await this.#claims.deleteWhere((claim) => this.#isSpent(claim))) {
+    for (const [, { subject, issuer }] of await this.#claims.deleteWhere((claim) => this.#isExpired(claim))) {
       if (!this.latestClaim(issuer, subject)) this.#claimants.delete(subject, issuer)
       this.changed.emit(subject)
     }

@@ -22,14 +22,20 @@ export interface PeerStandingsDeps {
   readonly source: ReputationSource | undefined
 }
 
-/** How much each key may carry, from pins, reputation and the program's own source. */
+/**
+ * A key's standing limits how much confidence its vouches can pass on. A pinned key has full standing. Any
+ * other key's follows its reputation, or the score from the program's `ReputationSource` if that gives one.
+ */
 export class PeerStandings implements Standings {
   readonly changed: Signal<KeyId>
-  /** Keys whose standing hearsay changes. */
-  readonly #swayed = new Set<KeyId>()
-  /** The standings of keys that have a pin or a reputation, to tell a change from a repeat. */
+  /** Keys whose standing would be different without other nodes' claims. */
+  readonly #changedByHearsay = new Set<KeyId>()
+  /**
+   * Each key's standings at its last `review`, to tell whether they have changed. With no source, a key that
+   * is absent has full standing.
+   */
   readonly #last = new Map<KeyId, string>()
-  readonly #sourced = new Map<KeyId, number | undefined>()
+  readonly #sourceScores = new Map<KeyId, number | undefined>()
 
   constructor(
     private readonly context: Context,
@@ -49,19 +55,21 @@ export class PeerStandings implements Standings {
     return this.#standing(key, this.deps.reputations.score(key))
   }
 
+  /** The standing that the key would have without other nodes' claims. */
   firstHandOf(key: KeyId): number {
     return this.#standing(key, this.deps.reputations.own(key))
   }
 
   hearsayMatters(): boolean {
-    return this.#swayed.size > 0
+    return this.#changedByHearsay.size > 0
   }
 
+  /** Works a key's standing out again, and emits `changed` if it differs. */
   review(key: KeyId): void {
     const [standing, firstHand] = [this.of(key), this.firstHandOf(key)]
     const [now, usual] = [`${standing} ${firstHand}`, `${FULL} ${FULL}`]
     const before = this.#last.get(key) ?? (this.deps.source ? undefined : usual)
-    toggle(this.#swayed, key, standing !== firstHand)
+    toggle(this.#changedByHearsay, key, standing !== firstHand)
     if (now === usual && !this.deps.source) this.#last.delete(key)
     else this.#last.set(key, now)
     if (now !== before) this.changed.emit(key)
@@ -69,19 +77,22 @@ export class PeerStandings implements Standings {
 
   #standing(key: KeyId, reputation: number): number {
     if (this.deps.trust.stateOf(key) === 'pinned') return FULL
-    if (this.deps.source && !this.#sourced.has(key)) this.#sourced.set(key, this.#ask(key))
-    return standingFor(this.#sourced.get(key) ?? reputation)
+    if (this.deps.source && !this.#sourceScores.has(key)) this.#sourceScores.set(key, this.#ask(key))
+    return standingFor(this.#sourceScores.get(key) ?? reputation)
   }
 
   #askAgain(): void {
-    for (const [key, before] of this.#sourced) {
+    for (const [key, before] of this.#sourceScores) {
       const score = this.#ask(key)
-      this.#sourced.set(key, score)
+      this.#sourceScores.set(key, score)
       if (score !== before) this.review(key)
     }
   }
 
-  /** A source that fails keeps its last answer. With none, the key carries nothing until it answers. */
+  /**
+   * If the source fails, its last answer stands. If it has never answered for this key, the score is 0 until
+   * it does.
+   */
   #ask(key: KeyId): number | undefined {
     try {
       const score: unknown = this.deps.source?.(keyText(key))
@@ -92,7 +103,7 @@ export class PeerStandings implements Standings {
         { key: keyText(key), error: messageOf(error) },
         'the reputation source failed',
       )
-      return this.#sourced.has(key) ? this.#sourced.get(key) : 0
+      return this.#sourceScores.has(key) ? this.#sourceScores.get(key) : 0
     }
   }
 }

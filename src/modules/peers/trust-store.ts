@@ -13,8 +13,13 @@ const NEXT_STEP: Partial<Record<PeerState, string>> = {
   blocked: 'run "kith unblock" on it first',
 }
 
-/** This node's own view of each peer. It is never gossiped, and gives no confidence. */
+/**
+ * The state that this node gives each peer: unknown, trusted on first use (`tofu`), verified, pinned or
+ * blocked. It is never gossiped. A state gives the peer's own name no confidence: only vouches and the team
+ * do that.
+ */
 export class TrustStore {
+  /** A key's state may have changed. */
   readonly changed: Signal<KeyId>
   readonly #records: Records<'peers'>
 
@@ -34,7 +39,7 @@ export class TrustStore {
   /** Trust on first use that has run out reads as absent, whether or not it has been pruned. */
   get(key: KeyId): PeerRecord | undefined {
     const record = this.#records.get(key)
-    return record && this.#isExpired(record) ? residueOf(record) : record
+    return record && this.#isExpired(record) ? whatOutlivesForgetting(record) : record
   }
 
   stateOf(key: KeyId): PeerState {
@@ -73,7 +78,7 @@ export class TrustStore {
     })
   }
 
-  /** Notes that an admitted peer is here. */
+  /** Records that an admitted peer is connected now. It writes at most once a minute. */
   async see(key: KeyId, name: string | undefined): Promise<void> {
     const record = this.get(key)
     const nowMs = this.context.clock.now()
@@ -95,7 +100,7 @@ export class TrustStore {
   /** Says whether there was anything to forget. */
   async forget(key: KeyId): Promise<boolean> {
     const record = this.get(key)
-    if (record) await this.#put(key, residueOf(record))
+    if (record) await this.#put(key, whatOutlivesForgetting(record))
     return record !== undefined
   }
 
@@ -111,6 +116,7 @@ export class TrustStore {
     try {
       await this.#records.set(key, record)
     } catch (error) {
+      // Listeners may have read the new state while it was being written, so have them look again.
       this.changed.emit(key)
       throw error
     }
@@ -135,10 +141,11 @@ export class TrustStore {
       !wasBlocked &&
       lastSeenMs + TOFU_MS <= this.context.clock.now()
     const stale = this.#records.entries().filter(([, record]) => this.#isExpired(record) || isStale(record))
-    await Promise.all(stale.map(([key, record]) => this.#put(key, residueOf(record))))
+    await Promise.all(stale.map(([key, record]) => this.#put(key, whatOutlivesForgetting(record))))
   }
 }
 
-function residueOf({ wasBlocked }: PeerRecord): PeerRecord | undefined {
+/** When a record is forgotten or expires, only the fact of a past block stays. */
+function whatOutlivesForgetting({ wasBlocked }: PeerRecord): PeerRecord | undefined {
   return wasBlocked ? { state: 'unknown', wasBlocked } : undefined
 }

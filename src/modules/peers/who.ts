@@ -7,7 +7,7 @@ import { keyText, parseIdentity } from '../../formats/keys/key-text.js'
 import { hasSupport, isTrusted } from '../names/index.js'
 import type { TrustStore } from './trust-store.js'
 
-/** Long enough to be a key with a slip in it, rather than a name. */
+/** Whether text is meant as an identity key, even if mistyped. It is too long to be taken for a name. */
 export function looksLikeIdentity(text: string): boolean {
   return /^kith1[a-z0-9]{40,}$/i.test(text.trim())
 }
@@ -15,11 +15,14 @@ export function looksLikeIdentity(text: string): boolean {
 export interface Search {
   /** Keys to choose before any other that goes by the name. */
   prefer?: (key: KeyId) => boolean
-  /** Take no name that a key merely gives itself. */
+  /** Accept only a trusted name or an alias, and not a name that a key merely claims. */
   checkedOnly?: boolean
 }
 
-/** The identity that a key, a name or an alias stands for. It never picks one of two. */
+/**
+ * The identity that a key, a name or an alias stands for. Trusted names come first, then aliases, then names
+ * that are not trusted. If two keys match equally well, it throws rather than guess.
+ */
 export function resolveWho(who: string, keyring: Keyring, trust: TrustStore, search: Search = {}): KeyId {
   if (looksLikeIdentity(who)) return parseIdentity(who)
   const name = who.trim().toLowerCase()

@@ -4,83 +4,90 @@ import type { Finding, Query, Request, Response } from './frames.js'
 import { classOf, prefixOfClass } from './nibbles.js'
 import { SlotIndex, type SlotHeader } from './slot-index.js'
 
+/** What a peer may pull from this node. */
 export interface AnswerOptions {
   index: SlotIndex<SlotHeader>
   /** The statements in these slots, in the same order. */
   read(keys: string[]): Promise<(Uint8Array | undefined)[]>
-  /** Only keys below this class byte (default: all). The rest look as if they were not there. */
+  /** Only classes below this one are served (default: all). To the peer, the others look empty. */
   classes?: number
 }
 
 const ROOM_BYTES = LIMITS.syncResponseBytes - FRAME_OVERHEAD_BYTES
-/** Upper bounds on encoded sizes. A row is a header or a part. */
+/** Upper bounds on encoded sizes, to fill a response without encoding it. A row is a header or a subrange. */
 const ROW_BYTES = 120
 const FINDING_BYTES = 170
 const WIRE_HEAD_BYTES = 5
 
-/** Statements read at once. Their sizes are unknown until then, so this bounds what is read in vain. */
+/**
+ * Statements read from the store at once. Their sizes are unknown until then, so some may not fit in the
+ * response. This bounds how many are read for nothing.
+ */
 const READ_BATCH = 64
 
-const NOTHING = new SlotIndex<SlotHeader>()
+const EMPTY_INDEX = new SlotIndex<SlotHeader>()
 
 /** Answers one request of a peer's pull. Keeps nothing between requests. */
-export async function answer(request: Uint8Array, source: AnswerOptions): Promise<Uint8Array> {
-  return encodeFrame(await respond(decodeRequest(request), source))
+export async function answer(request: Uint8Array, local: AnswerOptions): Promise<Uint8Array> {
+  return encodeFrame(await respond(decodeRequest(request), local))
 }
 
-async function respond(request: Request, source: AnswerOptions): Promise<Response> {
+async function respond(request: Request, local: AnswerOptions): Promise<Response> {
   switch (request.type) {
     case 'survey':
-      return survey(request.classes, source)
+      return survey(request.classes, local)
     case 'compare':
-      return compare(request.queries, source)
+      return compare(request.queries, local)
     case 'fetch':
-      return { type: 'statements', wires: await readWhatFits(request.keys, source) }
+      return { type: 'statements', wires: await readWhatFits(request.keys, local) }
     case 'scan':
-      return scan(request, source)
+      return scan(request, local)
   }
 }
 
-function shows(source: AnswerOptions, keyClass: number): boolean {
-  return keyClass < (source.classes ?? ALL_CLASSES)
+function isVisible(local: AnswerOptions, keyClass: number): boolean {
+  return keyClass < (local.classes ?? ALL_CLASSES)
 }
 
-function survey(classes: number, source: AnswerOptions): Response {
+function survey(classes: number, local: AnswerOptions): Response {
   const summaries = []
-  for (let keyClass = 0; keyClass < classes && shows(source, keyClass); keyClass++) {
+  for (let keyClass = 0; keyClass < classes && isVisible(local, keyClass); keyClass++) {
     const prefix = prefixOfClass(keyClass)
-    if (source.index.count(prefix) > 0) summaries.push(source.index.summarize(prefix))
+    if (local.index.count(prefix) > 0) summaries.push(local.index.summarize(prefix))
   }
   return { type: 'classes', summaries }
 }
 
-function compare(queries: readonly Query[], source: AnswerOptions): Response {
+function compare(queries: readonly Query[], local: AnswerOptions): Response {
   const findings: Finding[] = []
   let room = ROOM_BYTES
   for (const query of queries) {
-    const finding = examine(query, shows(source, classOf(query.prefix)) ? source.index : NOTHING)
-    room -= FINDING_BYTES + ROW_BYTES * ('headers' in finding ? finding.headers : finding.parts).length
+    const finding = examine(query, isVisible(local, classOf(query.prefix)) ? local.index : EMPTY_INDEX)
+    room -= FINDING_BYTES + ROW_BYTES * ('headers' in finding ? finding.headers : finding.subranges).length
     if (room < 0) break
     findings.push(finding)
   }
   return { type: 'findings', findings }
 }
 
+/** Lists a range if it is as small as the query allows, and otherwise splits it. */
 function examine({ prefix, listUpTo }: Query, index: SlotIndex<SlotHeader>): Finding {
   const { count, fingerprint } = index.summarize(prefix)
   if (count <= listUpTo) return { fingerprint, headers: index.list([prefix], count) }
-  const parts = index.split(prefix).map((part) => ({ ...part, prefix: part.prefix.slice(prefix.length) }))
-  return { fingerprint, parts }
+  const subranges = index
+    .split(prefix)
+    .map((subrange) => ({ ...subrange, prefix: subrange.prefix.slice(prefix.length) }))
+  return { fingerprint, subranges }
 }
 
 async function scan(
   { prefixes, after, limit }: Request & { type: 'scan' },
-  source: AnswerOptions,
+  local: AnswerOptions,
 ): Promise<Response> {
-  const shown = prefixes.filter((prefix) => shows(source, classOf(prefix)))
+  const visible = prefixes.filter((prefix) => isVisible(local, classOf(prefix)))
   // One more than the limit tells whether there is a next page.
-  const keys = source.index.list(shown, limit + 1, after).map(({ key }) => key)
-  const wires = await readWhatFits(keys.slice(0, limit), source)
+  const keys = local.index.list(visible, limit + 1, after).map(({ key }) => key)
+  const wires = await readWhatFits(keys.slice(0, limit), local)
   const next = wires.length < keys.length ? keys[wires.length - 1] : undefined
   return { type: 'page', wires: wires.filter((wire) => wire !== undefined), next }
 }
@@ -88,12 +95,12 @@ async function scan(
 /** The statements of as many leading keys as fit in a response, which is at least one. */
 async function readWhatFits(
   keys: readonly string[],
-  source: AnswerOptions,
+  local: AnswerOptions,
 ): Promise<(Uint8Array | undefined)[]> {
   const wires: (Uint8Array | undefined)[] = []
   let room = ROOM_BYTES
   for (let start = 0; start < keys.length; start += READ_BATCH) {
-    for (const wire of await readShown(keys.slice(start, start + READ_BATCH), source)) {
+    for (const wire of await readVisible(keys.slice(start, start + READ_BATCH), local)) {
       room -= WIRE_HEAD_BYTES + (wire?.length ?? 0)
       if (room < 0) return wires
       wires.push(wire)
@@ -102,10 +109,12 @@ async function readWhatFits(
   return wires
 }
 
-/** The store is asked only for slots in the index, so a peer cannot name whatever else it holds. */
-async function readShown(keys: string[], source: AnswerOptions): Promise<(Uint8Array | undefined)[]> {
-  const shown = keys.filter((key) => shows(source, key.charCodeAt(0)) && source.index.get(key))
-  const wires = shown.length > 0 ? await source.read(shown) : []
-  const found = new Map(shown.map((key, position) => [key, wires[position]]))
+/**
+ * The store is asked only for keys that are in the index, so that a peer cannot read anything else from it.
+ */
+async function readVisible(keys: string[], local: AnswerOptions): Promise<(Uint8Array | undefined)[]> {
+  const visible = keys.filter((key) => isVisible(local, key.charCodeAt(0)) && local.index.get(key))
+  const wires = visible.length > 0 ? await local.read(visible) : []
+  const found = new Map(visible.map((key, position) => [key, wires[position]]))
   return keys.map((key) => found.get(key))
 }

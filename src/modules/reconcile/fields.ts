@@ -1,3 +1,4 @@
+// Readers for the fields of a frame. Each throws PROTOCOL_VIOLATION unless the value is well formed.
 import { toBinary } from '../../base/bytes.js'
 import { KithError } from '../../base/errors.js'
 import { LIMITS } from '../../base/limits.js'
@@ -18,7 +19,7 @@ export function check(condition: boolean, fault: string): asserts condition {
   if (!condition) throw violation(fault)
 }
 
-/** Each range or key lies wholly above the one before. */
+/** Checks that keys or prefixes are in ascending order, and that no range contains the next. */
 export function checkAscending(items: readonly string[]): void {
   let previous: string | undefined
   for (const item of items) {
@@ -62,7 +63,7 @@ export function readWire(value: unknown): Uint8Array {
   return readBytes(value, 1, LIMITS.statementBytes)
 }
 
-/** A whole prefix has at least the two nibbles of a class, so no range spans classes. */
+/** The default length is the two hex digits of a class, so that no range spans two classes. */
 export function readPrefix(value: unknown, minLength = 2): Prefix {
   check(
     typeof value === 'string' &&

@@ -10,13 +10,13 @@ const VERSION = 1
 const ID_BYTES = 32
 
 export const ALL_CLASSES = 256
-/** Headers in the listing of one range. */
+/** The most headers that one range may be listed with. */
 export const MAX_LISTED = 64
-/** Statements in one page. */
+/** The most statements in one page. */
 export const MAX_PAGED = 4096
 /** Room for all of a frame but the items of its list. */
 export const FRAME_OVERHEAD_BYTES = 128
-/** Keys in one fetch: as many of the longest as fit. */
+/** The most keys in one fetch: as many as fit in a request if each is as long as a key can be. */
 export const MAX_FETCHED = Math.floor((LIMITS.syncRequestBytes - FRAME_OVERHEAD_BYTES) / (MAX_KEY_BYTES + 2))
 
 export interface Query {
@@ -26,12 +26,13 @@ export interface Query {
 }
 
 /**
- * What a range holds, with its fingerprint at that moment. In a frame, the prefix of a part leaves out
- * that of the range, so no part can lie outside it.
+ * The answer to one query: the range's fingerprint at that moment, and either its headers or its subranges.
+ * In a frame, a subrange's prefix leaves out the prefix of the range, so a peer has no way to name a subrange
+ * that lies outside it.
  */
 export type Finding =
   | { readonly fingerprint: string; readonly headers: readonly SlotHeader[] }
-  | { readonly fingerprint: string; readonly parts: readonly Summary[] }
+  | { readonly fingerprint: string; readonly subranges: readonly Summary[] }
 
 export type Request =
   | { type: 'survey'; classes: number }
@@ -89,12 +90,17 @@ function findingBody(finding: Finding): unknown {
     ])
     return [fingerprint, fromBinary(shared), headers]
   }
-  const stem = finding.parts[0]?.prefix.slice(0, -1) ?? ''
-  const parts = finding.parts.map((part) => summaryBody(nibbleOfPrefix(part.prefix, stem.length), part))
-  return [fingerprint, stem, parts]
+  const stem = finding.subranges[0]?.prefix.slice(0, -1) ?? ''
+  const subranges = finding.subranges.map((subrange) =>
+    summaryBody(nibbleOfPrefix(subrange.prefix, stem.length), subrange),
+  )
+  return [fingerprint, stem, subranges]
 }
 
-/** The bytes that all these sorted keys start with: often the issuer, which is half of each. */
+/**
+ * The bytes that all these sorted keys start with, which are sent once. They often include the issuer, which
+ * is half of each key.
+ */
 function sharedStart(headers: readonly SlotHeader[]): string {
   const first = headers[0]?.key ?? ''
   const last = headers.at(-1)?.key ?? ''
@@ -133,7 +139,7 @@ export function decodeRequest(bytes: Uint8Array): Request {
   }
 }
 
-/** Checks the frame by itself. Whether it answers the request is for `Peer` to check. */
+/** Checks that the frame is well formed. `RemoteIndex` checks that it answers the request. */
 export function decodeResponse(bytes: Uint8Array): Response {
   const { type, body } = open(bytes, LIMITS.syncResponseBytes)
   switch (type) {
@@ -191,7 +197,7 @@ function readFinding(value: unknown): Finding {
     return { fingerprint, headers }
   }
   const shared = readPrefix(stem, 0)
-  return { fingerprint, parts: readSummaries(items, 2, 16, (nibble) => shared + nibble.toString(16)) }
+  return { fingerprint, subranges: readSummaries(items, 2, 16, (nibble) => shared + nibble.toString(16)) }
 }
 
 function readHeader(value: unknown, start: string): SlotHeader {

@@ -1,3 +1,5 @@
+// A nibble is half a byte: one hex digit. Keys are strings with one character a byte, and prefixes are hex.
+
 /** A range: every key whose lower-case hex starts with this text. Prefixes sort as their keys do. */
 export type Prefix = string
 

@@ -5,17 +5,30 @@ import type { Page, RemoteIndex } from './remote-index.js'
 import type { SettledRanges } from './settled-ranges.js'
 import type { SlotHeader, SlotIndex, Summary } from './slot-index.js'
 
-/** Smaller ranges are cheap to list, which lets `wants` decide. */
+/**
+ * Smaller ranges are listed instead. That is cheap, and lets the node turn statements down before it
+ * downloads them.
+ */
 const MIN_PAGED_RANGE = 16
-/** My range is nearly empty while it holds at most this share of the peer's count. */
+/**
+ * A range is paged only if this node has at most this fraction of the number of statements that the peer has
+ * in it.
+ */
 const NEARLY_EMPTY = 1 / 8
-/** The first page is a trial, and all that a node with no room downloads in vain. */
+/**
+ * The size of the first page. It is small because pages arrive unfiltered: if the node turns out to have no
+ * room for them, paging stops, and only this many were downloaded for nothing.
+ */
 const TRIAL_STATEMENTS = 32
 const PAGE_GROWTH = 4
-/** Pages grow while the next would come in half of the time allowed, since a timeout ends the link. */
+/**
+ * Pages grow only while the last took less than this. The next should then take under half of the time
+ * allowed for a request, which matters because a timeout closes the connection.
+ */
 const GROWING_MS = LIMITS.requestTimeoutMs / (2 * PAGE_GROWTH)
-/** Paging goes on while this share of a page is in the index afterwards, and this share is new to it. */
+/** Paging stops, and is not tried again for the class, unless this fraction of a page ends up stored. */
 const KEPT_SHARE = 3 / 4
+/** Paging also stops unless this fraction of a page was new to this node. */
 const NEW_SHARE = 1 / 2
 
 export interface PagerOptions {
@@ -26,8 +39,11 @@ export interface PagerOptions {
 }
 
 /**
- * Takes ranges of one class without listing them. It is only a short cut: the ranges are compared
- * afterwards like any others, so it may stop anywhere and nothing rests on what pages claim.
+ * Downloads whole ranges of one class, a page at a time, without comparing them first. That is much faster
+ * for a new node, which wants nearly everything.
+ *
+ * It is only a short cut. The ranges are still compared afterwards, so paging may stop anywhere, and a peer
+ * that leaves statements out of its pages hides nothing.
  */
 export class Pager {
   readonly #keyClass: number
@@ -40,13 +56,18 @@ export class Pager {
     this.#options = options
   }
 
+  /** Whether paging is likely to beat comparing, for this range of the peer. */
   suits({ prefix, count }: Summary): boolean {
     const { index, settled } = this.#options
-    if (count < MIN_PAGED_RANGE || settled.isFlooded(this.#keyClass)) return false
+    if (count < MIN_PAGED_RANGE || settled.hasUnkeptPages(this.#keyClass)) return false
     return index.count(prefix) <= count * NEARLY_EMPTY
   }
 
-  /** Asks for each page while the last is delivered. Pages of full size are also delivered two at a time. */
+  /**
+   * Pages through these ranges until they end, or until it is no longer worthwhile. After the first page,
+   * each is requested while the one before is being stored. Once pages have reached full size, two are stored
+   * at once.
+   */
   async take(prefixes: readonly Prefix[]): Promise<void> {
     let after: string | undefined
     let page = await this.#scan(prefixes, after)
@@ -58,15 +79,15 @@ export class Pager {
         if (this.#lastScanMs < GROWING_MS) this.#limit = Math.min(this.#limit * PAGE_GROWTH, MAX_PAGED)
         const earlier = latest
         latest = both(earlier, this.#deliver(page, prefixes, after)).then((all) => all.every(Boolean))
-        // A failure is thrown when its turn comes.
+        // The failure is thrown where `latest` is awaited. Until then it must not count as unhandled.
         latest.catch(() => undefined)
-        const [early, worthwhile] = await both(
+        const [prefetched, isWorthGoingOn] = await both(
           next === undefined || onTrial ? undefined : this.#scan(prefixes, next),
           isFull ? earlier : latest,
         )
-        if (!worthwhile || next === undefined) break
+        if (!isWorthGoingOn || next === undefined) break
         after = next
-        page = early ?? (await this.#scan(prefixes, after))
+        page = prefetched ?? (await this.#scan(prefixes, after))
       }
     } finally {
       if (!(await latest)) this.#limit = TRIAL_STATEMENTS
@@ -80,20 +101,23 @@ export class Pager {
     return page
   }
 
-  /** Tells whether the page was worth taking, by what the index holds between its ends before and after. */
+  /**
+   * Delivers a page, and says whether it was worth downloading. It judges that by counting the statements
+   * stored in the span of keys that the page covers, before and after.
+   */
   async #deliver({ wires, next }: Page, prefixes: readonly Prefix[], after?: string): Promise<boolean> {
     const { index, settled, deliver } = this.#options
     const sent = wires.length
-    const countHeld = (): number =>
+    const countStored = (): number =>
       index.list(prefixes, sent * 2, after).filter(({ key }) => next === undefined || key <= next).length
-    const before = countHeld()
+    const before = countStored()
     await deliver(wires)
-    const held = countHeld()
-    if (held < sent * KEPT_SHARE) {
-      settled.markFlooded(this.#keyClass)
+    const stored = countStored()
+    if (stored < sent * KEPT_SHARE) {
+      settled.noteUnkeptPage(this.#keyClass)
       return false
     }
-    return held - before >= sent * NEW_SHARE
+    return stored - before >= sent * NEW_SHARE
   }
 }
 

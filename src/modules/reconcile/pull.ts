@@ -8,31 +8,40 @@ import type { SlotHeader, SlotIndex, Summary } from './slot-index.js'
 
 export interface PullOptions {
   index: SlotIndex<SlotHeader>
-  /** One round trip, with its own deadline. Never called again before it has settled. */
+  /** Sends one request and returns the response. It must have its own deadline. Calls never overlap. */
   ask(request: Uint8Array): Promise<Uint8Array>
-  /** Whether I want a statement that I lack or that beats mine. */
+  /** Whether to fetch a statement that this node lacks, or that supersedes the one in its slot. */
   wants(key: string, sequence: number): boolean
   /**
-   * Verifies, stores and applies; the index is up to date when it resolves. A throw ends the pull. The
-   * bytes are whatever the peer chose to send. Those that came in pages have not passed `wants`, and
-   * two pages may be under way at once.
+   * Verifies and stores statements, and resolves once `index` has them. A throw ends the pull.
+   *
+   * The bytes are whatever the peer chose to send. Statements that came in pages have not been through
+   * `wants`, and two pages may be delivered at once.
    */
   deliver(wires: Uint8Array[]): Promise<void>
-  /** Kept per peer between pulls. Clear it whenever `wants` may have grown, even during a pull. */
+  /**
+   * Keep one for each peer, from pull to pull. Clear it whenever `wants` may accept something that it turned
+   * down before, even during a pull.
+   */
   settled: SettledRanges
-  /** Only keys below this class byte (default: all). */
+  /** Only classes below this one are pulled (default: all). */
   classes?: number
 }
 
 export interface PullResult {
+  /** Requests made. */
   rounds: number
   /** Statements handed to `deliver`, kept or not. */
   fetched: number
-  /** False if the rounds ran out, or the peer did not send something that it had listed. */
+  /**
+   * False if the pull reached its limit of requests, or the peer did not send something that it had listed.
+   */
   complete: boolean
 }
 
-/** Where differences are rare, a split costs about as much as listing this many headers. */
+/**
+ * Where differences are rare, only ranges this small are listed. For larger ones, a split costs fewer bytes.
+ */
 const SPARSE_LISTING = 4
 
 interface Listed {
@@ -40,7 +49,7 @@ interface Listed {
   readonly examination: Examination
 }
 
-/** Fetches everything that the peer has and I want, lower classes first. */
+/** Fetches everything that the peer has and this node wants, lower classes first. */
 export function pull(options: PullOptions): Promise<PullResult> {
   return new Pull(options).run()
 }
@@ -95,10 +104,10 @@ class Pull {
       const finding = findings[position]
       if (!finding) {
         stillOpen.push(range)
-      } else if ('parts' in finding) {
-        const count = finding.parts.reduce((sum, part) => sum + part.count, 0)
+      } else if ('subranges' in finding) {
+        const count = finding.subranges.reduce((sum, subrange) => sum + subrange.count, 0)
         const examination = frontier.begin(range, { count, fingerprint: finding.fingerprint })
-        stillOpen.push(...frontier.divide(examination, finding.parts))
+        stillOpen.push(...frontier.divide(examination, finding.subranges))
       } else {
         const count = finding.headers.length
         const examination = frontier.begin(range, { count, fingerprint: finding.fingerprint })
@@ -112,12 +121,16 @@ class Pull {
     for (const examination of listings) frontier.close(examination)
   }
 
-  #queryFor({ theirs: { prefix, count }, amidDifferences }: OpenRange): Query {
-    const dense = amidDifferences || this.#options.index.count(prefix) * 2 <= count
+  /** Where much of a range is likely to differ, a split would rule little out, so long lists are allowed. */
+  #queryFor({ theirs: { prefix, count }, siblingsDiffer }: OpenRange): Query {
+    const dense = siblingsDiffer || this.#options.index.count(prefix) * 2 <= count
     return { prefix, listUpTo: dense ? MAX_LISTED : SPARSE_LISTING }
   }
 
-  /** Judges each header just before asking for it, since a delivery can use up the room for the rest. */
+  /**
+   * Asks `wants` about each header just before fetching it, since an earlier delivery may have used up the
+   * room.
+   */
   async #fetchWanted(listed: readonly Listed[]): Promise<void> {
     let waiting = listed
     while (waiting.length > 0) {
@@ -139,14 +152,16 @@ class Pull {
     )
   }
 
-  /** Gives those that did not fit in the response. */
+  /**
+   * Fetches and delivers statements. Returns those that did not fit in the response, to be asked for again.
+   */
   async #fetch(asked: readonly Listed[]): Promise<Listed[]> {
     if (asked.length === 0) return []
     const wires = await this.#peer.fetch(asked.map(({ header }) => header.key))
     for (const [position, { examination }] of asked.slice(0, wires.length).entries()) {
       if (wires[position]) continue
       // An honest peer does this too, when it evicts a statement between listing and sending it.
-      examination.thorough = false
+      examination.sawEverything = false
       this.#complete = false
     }
     await this.#deliver(wires.filter((wire) => wire !== undefined))

@@ -7,10 +7,13 @@ import type { Summary } from './slot-index.js'
 
 export type Page = Response & { type: 'page' }
 
-/** Unwinds a pull that has made all the requests that it may. */
+/** Thrown to end a pull that has made as many requests as one pull may. */
 export class OutOfRounds extends Error {}
 
-/** The other side of one pull. Counts requests, and lets through only responses that answer them. */
+/**
+ * The peer's index, seen through requests. It counts them, and throws if a response does not answer its
+ * request.
+ */
 export class RemoteIndex {
   readonly #ask: (request: Uint8Array) => Promise<Uint8Array>
   #rounds = 0
@@ -32,13 +35,19 @@ export class RemoteIndex {
     return summaries
   }
 
-  /** Findings for the leading queries: at least one. Their parts have whole prefixes. */
+  /**
+   * Findings for the first queries, as many as fit in a response, and at least one. Subranges have full
+   * prefixes.
+   */
   async compare(queries: readonly Query[]): Promise<readonly Finding[]> {
     const { findings } = await this.#exchange({ type: 'compare', queries }, 'findings')
-    return findings.map((finding, position) => resolve(finding, queries[position]))
+    return findings.map((finding, position) => checkFinding(finding, queries[position]))
   }
 
-  /** Statements for the leading keys: at least one, though it may be missing. */
+  /**
+   * Statements for the first keys, as many as fit in a response, and at least one. Undefined where the peer
+   * has none.
+   */
   async fetch(keys: readonly string[]): Promise<readonly (Uint8Array | undefined)[]> {
     const { wires } = await this.#exchange({ type: 'fetch', keys }, 'statements')
     check(wires.length <= keys.length, 'it sent more statements than were asked for')
@@ -67,7 +76,7 @@ export class RemoteIndex {
   }
 }
 
-function resolve(finding: Finding, query: Query | undefined): Finding {
+function checkFinding(finding: Finding, query: Query | undefined): Finding {
   check(query !== undefined, 'it described more ranges than were asked for')
   if ('headers' in finding) {
     check(finding.headers.length <= query.listUpTo, 'it listed more headers than were asked for')
@@ -77,13 +86,16 @@ function resolve(finding: Finding, query: Query | undefined): Finding {
     )
     return finding
   }
-  const parts = finding.parts.map((part) => ({ ...part, prefix: query.prefix + part.prefix }))
-  // Every part is narrower than the range, so this is where splitting must end.
+  const subranges = finding.subranges.map((subrange) => ({
+    ...subrange,
+    prefix: query.prefix + subrange.prefix,
+  }))
+  // Each split makes the prefix longer, so bounding its length stops a peer from splitting for ever.
   check(
-    parts.every(({ prefix }) => prefix.length <= MAX_KEY_BYTES * 2),
+    subranges.every(({ prefix }) => prefix.length <= MAX_KEY_BYTES * 2),
     'it split a range beyond the longest key',
   )
-  const count = parts.reduce((sum, part) => sum + part.count, 0)
+  const count = subranges.reduce((sum, subrange) => sum + subrange.count, 0)
   check(count > query.listUpTo, 'it split a range that it should have listed')
-  return { fingerprint: finding.fingerprint, parts }
+  return { fingerprint: finding.fingerprint, subranges }
 }

@@ -2,24 +2,33 @@ import { LIMITS } from '../../base/limits.js'
 import type { Prefix } from './nibbles.js'
 import type { Summary } from './slot-index.js'
 
-/** What past pulls have learnt about one peer: the ranges in which it holds nothing more that I want. */
+/**
+ * The ranges of one peer in which this node has fetched or turned down everything, each with the fingerprint
+ * that it had then. A pull skips such a range until its fingerprint changes.
+ *
+ * Without this, two nodes that keep different statements, say because one is full, would compare the same
+ * ranges in every pull.
+ */
 export class SettledRanges {
   #ranges = new Map<Prefix, Summary>()
-  readonly #floodedClasses = new Set<number>()
+  readonly #unkeptClasses = new Set<number>()
   #generation = 0
 
   get size(): number {
     return this.#ranges.size
   }
 
-  /** Changes at every `clear`, so that a pull under way cannot settle what it judged by older wants. */
+  /**
+   * Rises at every `clear`. A pull under way may have turned down statements that are wanted after the
+   * `clear`, so `add` ignores a range whose examination began before it.
+   */
   get generation(): number {
     return this.#generation
   }
 
   clear(): void {
     this.#ranges.clear()
-    this.#floodedClasses.clear()
+    this.#unkeptClasses.clear()
     this.#generation++
   }
 
@@ -34,13 +43,16 @@ export class SettledRanges {
     if (this.#ranges.size > LIMITS.syncSettledRanges) this.#forgetSmallest()
   }
 
-  /** Whether pages of this class have brought statements that I did not keep. */
-  isFlooded(keyClass: number): boolean {
-    return this.#floodedClasses.has(keyClass)
+  /**
+   * Whether a page of this class brought many statements that were not kept. If so, paging it again would be
+   * a waste.
+   */
+  hasUnkeptPages(keyClass: number): boolean {
+    return this.#unkeptClasses.has(keyClass)
   }
 
-  markFlooded(keyClass: number): void {
-    this.#floodedClasses.add(keyClass)
+  noteUnkeptPage(keyClass: number): void {
+    this.#unkeptClasses.add(keyClass)
   }
 
   /** Small ranges are the cheapest to examine again. A quarter go at once, to spread the cost of sorting. */

@@ -11,7 +11,7 @@ export const FINGERPRINT_BYTES = 24
 
 const ITERATION_BATCH = 256
 
-/** What one node holds in a range. */
+/** What one node has in a range. */
 export interface Summary {
   readonly prefix: Prefix
   readonly count: number
@@ -22,7 +22,7 @@ function summaryOf(prefix: Prefix, node: Trie<SlotHeader>): Summary {
   return { prefix, count: node.count, fingerprint: hashOf(node).slice(0, FINGERPRINT_BYTES) }
 }
 
-/** One entry a slot, in key order, with a fingerprint for every range. */
+/** A sorted map from slot keys to entries, which can give the fingerprint of any range cheaply. */
 export class SlotIndex<E extends SlotHeader> {
   #root: Trie<E> = new Bucket<E>([])
 
@@ -43,12 +43,15 @@ export class SlotIndex<E extends SlotHeader> {
     if (this.get(key)) this.#root = remove(this.#root, key)
   }
 
-  /** Equal exactly when two indexes hold the same keys, sequences and ids. */
+  /** A hash of the whole index. Two digests are equal exactly when the keys, sequences and ids are. */
   digest(): string {
     return toHex(fromBinary(hashOf(this.#root)))
   }
 
-  /** Works out in slices the hashes that the next digest or summary would work out without a pause. */
+  /**
+   * Computes missing hashes a little at a time, so that the next digest or summary does not block the event
+   * loop.
+   */
   warm(signal?: AbortSignal): Promise<void> {
     return inSlices(unhashed(this.#root), hashOf, signal)
   }

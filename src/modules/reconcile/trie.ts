@@ -1,6 +1,9 @@
+// The tree behind SlotIndex: a Merkle trie that branches on one hex digit of the key at a time. Each node
+// caches its hash, and a change clears the hashes on its path.
 import { binaryHash } from '../../base/bytes.js'
 import { firstDifference, isWithin, nibbleOfKey, nibbleOfPrefix, type Prefix } from './nibbles.js'
 
+/** All that reconciliation knows of a statement: its slot, and enough to tell which of two wins that slot. */
 export interface SlotHeader {
   /** Class ‖ issuer ‖ kind ‖ slot length ‖ slot, one character a byte. No key is a prefix of another. */
   readonly key: string
@@ -10,11 +13,13 @@ export interface SlotHeader {
 }
 
 /**
- * A set of at most this many entries is always a bucket, and a larger one always a branch. So the shape,
- * and with it every hash, depends on the set alone. Nodes must agree on it.
+ * A set of at most this many entries is always a bucket, and a larger one always a branch. So the shape of
+ * the trie, and every hash in it, depends on the entries and not on the order that they came in. This number
+ * is part of the protocol.
  */
 const BUCKET_ENTRIES = 32
 
+/** A leaf. */
 export class Bucket<E extends SlotHeader> {
   hash: string | undefined = undefined
 
@@ -79,7 +84,10 @@ export function branchOf<E extends SlotHeader>(entries: readonly E[]): Branch<E>
   return branch
 }
 
-/** Gives the node that takes the place of `node`, whose keys agree with the entry's up to `agreed`. */
+/**
+ * Adds or replaces an entry. Returns the node that takes the place of `node`.
+ * @param agreed How many leading nibbles the key is already known to share with those under `node`.
+ */
 export function insert<E extends SlotHeader>(node: Trie<E> | undefined, entry: E, agreed: number): Trie<E> {
   if (!node) return new Bucket([entry])
   if (node instanceof Bucket) return insertInBucket(node, entry)
@@ -108,7 +116,7 @@ function insertInBucket<E extends SlotHeader>(bucket: Bucket<E>, entry: E): Trie
   return bucket.count > BUCKET_ENTRIES ? branchOf(bucket.entries) : bucket
 }
 
-/** Gives the node that takes the place of `node`, which must hold `key`. */
+/** Removes `key`, which must be under `node`. Returns the node that takes the place of `node`. */
 export function remove<E extends SlotHeader>(node: Trie<E>, key: string): Trie<E> {
   node.hash = undefined
   if (node instanceof Bucket) {

@@ -17,11 +17,22 @@ import type { Sessions } from './sessions.js'
 const VERSION = 1
 const CLAIM = z.tuple([z.literal(VERSION), identityField, identityField, z.int(), z.int().nonnegative()])
 
-/** Fewer than peers accept, so that a slow network bunching them up is not taken for spam. */
-const BAD_NEWS_PER_MINUTE = 8
-/** Good news stops short of that, and so never delays a warning. */
-const GOOD_NEWS_PER_MINUTE = 3
-const WORTH_TELLING = 0.04
+/**
+ * The most claims published in a minute. It is fewer than peers accept, so that a slow network that bunches
+ * them up does not make this node look like a spammer.
+ */
+const LOW_SCORES_PER_MINUTE = 8
+/**
+ * Scores of neutral or better are published only up to this many, which leaves room for a warning at any
+ * time.
+ */
+const HIGH_SCORES_PER_MINUTE = 3
+/**
+ * A score is published when it is this far from what peers last heard, or from neutral if they have heard
+ * nothing lately.
+ */
+const MIN_CHANGE = 0.04
+/** Claims expire, so one that is still true is published again after this long. */
 const REPEAT_MS = LIMITS.claimAgeMs / 2
 
 export type ClaimRefusal =
@@ -75,14 +86,18 @@ export interface ClaimsDeps {
   readonly reputations: Reputations
 }
 
-/** Tells peers what this node has seen others do, and hears the same from those that are verified here. */
+/**
+ * Gossips reputation. A claim says that its issuer gives some subject a certain score. This publishes the
+ * node's own scores as claims, and takes in and relays those of verified and pinned peers.
+ */
 export class Claims {
   /** When each issuer's claims of the last minute came, my own included, and whether from the issuer itself. */
   readonly #recent = new Map<KeyId, Arrival[]>()
-  readonly #told = new Map<KeyId, { score: number; atMs: number }>()
+  /** The last claim that this node published about each subject. */
+  readonly #published = new Map<KeyId, { score: number; atMs: number }>()
   readonly #job: Job
-  /** When a peer last connected. It has missed whatever was told before. */
-  #newcomerMs = -Infinity
+  /** When a peer last connected. It has missed every claim published before then. */
+  #lastConnectionMs = -Infinity
 
   constructor(
     private readonly context: Context,
@@ -97,20 +112,24 @@ export class Claims {
     this.#job.start()
     reputations.changed.listen(() => this.#job.soon(SECOND_MS / 2))
     sessions.opened.listen(() => {
-      this.#newcomerMs = this.context.clock.now()
+      this.#lastConnectionMs = this.context.clock.now()
       this.#job.soon(SECOND_MS)
     })
     gossip.subscribe('claims', async (peerId, wire) => {
       const sender = sessions.get(peerId)?.key
-      return sender !== undefined && (await this.#hear(wire, sender))
+      return sender !== undefined && (await this.#receive(wire, sender))
     })
   }
 
-  async #hear(wire: Uint8Array, sender: KeyId): Promise<boolean> {
+  /**
+   * Takes in a claim from gossip, and returns whether to relay it. `sender` may be relaying it for its
+   * issuer.
+   */
+  async #receive(wire: Uint8Array, sender: KeyId): Promise<boolean> {
     const { ledger, reputations } = this.deps
     const { claim, refusal } = this.#examine(wire)
     if (claim && !refusal) {
-      this.#countRecent(claim.issuer).push({
+      this.#recentArrivals(claim.issuer).push({
         atMs: this.context.clock.now(),
         direct: claim.issuer === sender,
       })
@@ -118,12 +137,14 @@ export class Claims {
       return true
     }
     ledger.drop(`claim-${refusal ?? 'malformed'}`)
-    // One who relays may know the issuer by an older node key, or count its minute differently.
+    // A peer that only relayed the claim is blamed only if it is malformed. It may honestly have judged the
+    // rest differently: it may know an older node key of the issuer, or have counted a different minute.
     if (refusal === 'malformed') reputations.observe(sender, 'protocol_violation')
     else if (claim?.issuer !== sender) return false
     else if (refusal === 'bad-signature') reputations.observe(sender, 'invalid_signature')
-    // Someone else could use up an honest issuer's minute, by passing on its older claims all at once.
-    else if (refusal === 'too-many' && this.#countRecent(sender).every(({ direct }) => direct))
+    // The issuer is blamed only if it sent all of the recent claims itself. Otherwise a third party could use
+    // up its allowance, by relaying its older claims all at once.
+    else if (refusal === 'too-many' && this.#recentArrivals(sender).every(({ direct }) => direct))
       reputations.observe(sender, 'spam')
     else if (refusal === 'about-itself' || refusal === 'out-of-range')
       reputations.observe(sender, 'protocol_violation')
@@ -150,10 +171,10 @@ export class Claims {
     if (ageMs < -LIMITS.clockSkewMs) return 'from-the-future'
     if (atMs <= (reputations.latestClaim(issuer, subject)?.atMs ?? -1)) return 'repeat'
     if (!isSignedBy(node.nodeKey)) return 'bad-signature'
-    return this.#countRecent(issuer).length >= LIMITS.claimsPerMinute ? 'too-many' : undefined
+    return this.#recentArrivals(issuer).length >= LIMITS.claimsPerMinute ? 'too-many' : undefined
   }
 
-  #countRecent(issuer: KeyId): Arrival[] {
+  #recentArrivals(issuer: KeyId): Arrival[] {
     const nowMs = this.context.clock.now()
     const times = (this.#recent.get(issuer) ?? []).filter(({ atMs }) => Math.abs(nowMs - atMs) < MINUTE_MS)
     this.#recent.set(issuer, times)
@@ -164,24 +185,28 @@ export class Claims {
     const { ledger, reputations, gossip, nodeKey, sessions } = this.deps
     const { me } = ledger.keyring
     const nowMs = this.context.clock.now()
-    for (const [subject, { atMs }] of this.#told) if (nowMs - atMs > 4 * REPEAT_MS) this.#told.delete(subject)
+    for (const [subject, { atMs }] of this.#published)
+      if (nowMs - atMs > 4 * REPEAT_MS) this.#published.delete(subject)
     if (sessions.all().length === 0) return
 
-    // Only the own score is told. Passing on hearsay would let one lie echo.
+    // Only scores from what this node has seen itself are published. If they included claims, one lie would
+    // be repeated by every node that heard it.
     const scores = reputations.keys().map((subject) => ({ subject, score: reputations.own(subject) }))
     for (const { subject, score } of scores.sort((a, b) => a.score - b.score)) {
-      const told = this.#told.get(subject)
-      const isBadNews = score < NEUTRAL_REPUTATION
-      const isFading = !told || nowMs - told.atMs >= REPEAT_MS
-      const isNews = Math.abs(score - (isFading ? NEUTRAL_REPUTATION : told.score)) >= WORTH_TELLING
-      const wasMissed = told && told.atMs < this.#newcomerMs + SECOND_MS && reputations.isMalicious(subject)
-      const isRepeat = wasMissed === true && nowMs - told.atMs > 10 * SECOND_MS
-      const sent = this.#countRecent(me)
-      if (!(isNews || isRepeat) || subject === me) continue
-      if (sent.length >= (isBadNews ? BAD_NEWS_PER_MINUTE : GOOD_NEWS_PER_MINUTE)) return
-      const atMs = Math.max(Math.floor(nowMs), (told?.atMs ?? 0) + 1)
+      const published = this.#published.get(subject)
+      const isLow = score < NEUTRAL_REPUTATION
+      const isDueAgain = !published || nowMs - published.atMs >= REPEAT_MS
+      const hasChanged = Math.abs(score - (isDueAgain ? NEUTRAL_REPUTATION : published.score)) >= MIN_CHANGE
+      // A warning about a malicious peer is repeated for those that have connected since.
+      const wasMissed =
+        published && published.atMs < this.#lastConnectionMs + SECOND_MS && reputations.isMalicious(subject)
+      const isRepeat = wasMissed === true && nowMs - published.atMs > 10 * SECOND_MS
+      const sent = this.#recentArrivals(me)
+      if (!(hasChanged || isRepeat) || subject === me) continue
+      if (sent.length >= (isLow ? LOW_SCORES_PER_MINUTE : HIGH_SCORES_PER_MINUTE)) return
+      const atMs = Math.max(Math.floor(nowMs), (published?.atMs ?? 0) + 1)
       sent.push({ atMs: nowMs, direct: true })
-      this.#told.set(subject, { score, atMs })
+      this.#published.set(subject, { score, atMs })
       await gossip.publish('claims', signClaim(nodeKey, { issuer: me, subject, score, atMs }))
     }
   }

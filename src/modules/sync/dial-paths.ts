@@ -9,7 +9,10 @@ import { resolveHeard } from '../../net/names.js'
 import type { AddressBook } from '../peers/index.js'
 import type { Sessions } from './sessions.js'
 
-/** A firewall may drop a dial without a word, so with a relay to fall back on a direct one gets this long. */
+/**
+ * A firewall may drop a dial silently. So when there is a relay to fall back on, a direct dial gets only this
+ * long.
+ */
 const DIRECT_MS = 3 * SECOND_MS
 
 export interface DialPathsDeps {
@@ -20,9 +23,12 @@ export interface DialPathsDeps {
   onChange(): void
 }
 
-/** The ways between this node and others: directly, and through relays. */
+/**
+ * How this node reaches others, directly or through a relay. It also keeps a reservation on each of its own
+ * relays, so that others can reach it.
+ */
 export class DialPaths {
-  /** Why each of my relays does not serve me, by its address. */
+  /** Why each of this node's relays cannot be used at present, by its address. */
   readonly faults = new Map<string, string>()
   readonly #job: Job
 
@@ -38,19 +44,23 @@ export class DialPaths {
     this.deps.sessions.opened.listen(() => this.#job.soon())
   }
 
-  /** Where others can reach me through my relays. One that is down for now stays in the list. */
+  /** This node's addresses through its relays. A relay that is down for now stays in the list. */
   circuits(): string[] {
     return this.#relays().flatMap(({ id, peerId }) =>
       peerId === undefined ? [] : [formatAddress({ ...parseAddress(id), relay: peerId, peerId: undefined })],
     )
   }
 
-  /** Dials a peer directly if it can, and otherwise through a relay. `heard`: the addresses are not the user's. */
-  async reach(texts: readonly string[], heard: boolean): Promise<Link> {
+  /**
+   * Dials a peer directly if it can, and otherwise through a relay.
+   * @param isHearsay The addresses did not come from the user, so each is resolved first, and left out if it
+   * leads somewhere that may not be dialled.
+   */
+  async reach(texts: readonly string[], isHearsay: boolean): Promise<Link> {
     const { host, sessions } = this.deps
     const { stopping } = this.context
     const usable = (some: string[]): Promise<string[]> =>
-      heard ? resolveHeard(some, host.confined) : Promise.resolve(some)
+      isHearsay ? resolveHeard(some, host.confined) : Promise.resolve(some)
     const circuits = texts.flatMap((text) => addressOf(text) ?? []).filter(({ relay }) => relay !== undefined)
     const direct = await usable(texts.filter((text) => addressOf(text)?.relay === undefined))
     const attempts = [

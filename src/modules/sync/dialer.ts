@@ -31,21 +31,32 @@ interface Attempts {
 }
 
 const FIRST_WAIT_MS = 250
-/** The longest wait between attempts: on a peer that the user chose, one that I have met, and one only heard of. */
+/** The longest wait between attempts, for each sort of contact in the address book. */
 const LONGEST_WAIT_MS = { chosen: 10 * SECOND_MS, met: 30 * SECOND_MS, heard: 10 * MINUTE_MS }
-/** A session shorter than this counts as a failure, so that a peer that drops me is not hammered. */
+/**
+ * A session shorter than this counts as a failure, so that a peer that keeps hanging up is not redialled at
+ * full speed.
+ */
 const STEADY_MS = 5 * SECOND_MS
 const PARALLEL_DIALS = 4
-const GREETINGS_WHEN_ASKED = 3
+/** How often "kith connect" tries before it reports a failure. */
+const TRIES_FOR_USER = 3
 
-/** The redial loop. It backs off and never gives up, where libp2p's own stops after half a minute. */
+/**
+ * Keeps the node connected: to every address that the user chose, and to enough other peers. It backs off
+ * after a failure but never gives up, whereas libp2p's own redialling stops after half a minute.
+ */
 export class Dialer {
+  /** By the id of a contact in the address book, as is `#dialling`. */
   readonly #attempts = new Map<string, Attempts>()
   readonly #dialling = new Map<string, Promise<Session>>()
-  /** Peers that something is waiting for, whatever the number connected. */
+  /**
+   * Peer ids that are dialled even when enough peers are connected, for instance because a message waits for
+   * them.
+   */
   readonly #sought = new Set<string>()
   readonly #job: Job
-  #exploreAfterMs = 0
+  #lastExtraDialMs = 0
 
   constructor(
     private readonly context: Context,
@@ -101,7 +112,10 @@ export class Dialer {
     return this.#attempts.get(id)?.error
   }
 
-  /** Notes where someone says that a peer is. */
+  /**
+   * Records where someone says that a peer is. `toldLocally`: that came from this machine, so loopback
+   * addresses may be dialled.
+   */
   async noteHearsay(peerId: string, addresses: readonly string[], toldLocally: boolean): Promise<void> {
     if (peerId === this.deps.peerId) return
     const { book, host } = this.deps
@@ -111,7 +125,7 @@ export class Dialer {
     this.#job.soon()
   }
 
-  /** Notes the addresses in a key's node statement. Returns its peer id. */
+  /** Records the addresses in an identity's node statement, and returns that node's peer id. */
   async lookUp(key: KeyId): Promise<string | undefined> {
     const node = this.deps.ledger.keyring.facts.nodes.get(key)
     const peerId = node && peerIdOf(node.nodeKey)
@@ -135,7 +149,8 @@ export class Dialer {
       const { lastMs = -Infinity, waitMs = 0 } = this.#attempts.get(id) ?? {}
       if (this.#dialling.has(id) || Math.abs(nowMs - lastMs) < waitMs) return false
       if (addresses.length + heard.length === 0 || (peerId && sessions.get(peerId))) return false
-      // A retired key is dialled all the same: its node will answer as the successor.
+      // A retired key is dialled all the same, since its node will answer as the successor. So is a former
+      // teammate, to exchange revocations and bans (see `News`).
       const retired = key && this.deps.ledger.keyring.facts.lineage.barOf(key) === 'retired'
       return (
         key === undefined ||
@@ -152,24 +167,27 @@ export class Dialer {
     }
   }
 
-  /** How many more peers to dial. Now and then one extra, or two islands of full nodes would never meet. */
+  /**
+   * How many more peers to dial. A node that has enough still dials one more each minute, up to twice its
+   * target. Otherwise two groups of nodes that each had enough would never find each other.
+   */
   #shortfall(nowMs: number): number {
     const { targetPeers } = this.context.settings
     const connected = this.deps.sessions.all().length
     if (connected < targetPeers) return targetPeers - connected
-    if (connected >= 2 * targetPeers || Math.abs(nowMs - this.#exploreAfterMs) < MINUTE_MS) return 0
-    this.#exploreAfterMs = nowMs
+    if (connected >= 2 * targetPeers || Math.abs(nowMs - this.#lastExtraDialMs) < MINUTE_MS) return 0
+    this.#lastExtraDialMs = nowMs
     return 1
   }
 
-  #dial(id: string, asked = false): Promise<Session> {
+  #dial(id: string, byUser = false): Promise<Session> {
     const attempt =
-      this.#dialling.get(id) ?? this.#attempt(id, asked).finally(() => this.#dialling.delete(id))
+      this.#dialling.get(id) ?? this.#attempt(id, byUser).finally(() => this.#dialling.delete(id))
     this.#dialling.set(id, attempt)
     return attempt
   }
 
-  async #attempt(id: string, asked: boolean): Promise<Session> {
+  async #attempt(id: string, byUser: boolean): Promise<Session> {
     const { book, paths, sessions } = this.deps
     const contact = book.get(id) ?? { addresses: [] }
     const isChosen = contact.chosenMs !== undefined
@@ -180,19 +198,20 @@ export class Dialer {
       if (isChosen) await book.notePeerId(id, link.peerId)
       return link
     }
-    const meet = async (tries: number): Promise<Session> => {
+    const connect = async (tries: number): Promise<Session> => {
       const link = await reach()
       const isShared = sessions.isGreeted(link)
       try {
-        return await sessions.greet(link, asked)
+        return await sessions.greet(link, byUser)
       } catch (error) {
-        // The link may have lost to another made at the same moment, or have been refused before the user asked.
+        // Two failures are worth another try. If both nodes dialled at once, this link may have been closed
+        // as the duplicate. And a greeting that was already under way did not know that the user had asked.
         if (tries === 1 || !(isShared || codeOf(error) === 'UNREACHABLE')) throw error
-        return meet(tries - 1)
+        return connect(tries - 1)
       }
     }
     try {
-      const session = await meet(asked ? GREETINGS_WHEN_ASKED : 1)
+      const session = await connect(byUser ? TRIES_FOR_USER : 1)
       await book.noteIdentity(session.link.peerId, session.key)
       const attempts = this.#attempts.get(id)
       if (attempts) attempts.error = undefined

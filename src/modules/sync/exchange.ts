@@ -25,7 +25,10 @@ export interface PeerExchangeDeps {
   readonly dialer: Dialer
 }
 
-/** Learns where other nodes are, so that a swarm outlives its first contact. */
+/**
+ * Asks peers for the addresses of their peers, so that this node stays connected when its first contact goes
+ * away.
+ */
 export class PeerExchange {
   constructor(
     private readonly context: Context,
@@ -77,7 +80,8 @@ export class PeerExchange {
     const [someone] = shuffled(connected)
     if (someone) this.context.tasks.add(this.#ask(someone))
     if (connected.length >= this.context.settings.targetPeers) return
-    // Node statements outlast every connection, so they are the way back when nobody is left to ask.
+    // With too few peers, also try the addresses in stored node statements. They are there even when no peer
+    // is left to ask.
     const { keyring } = this.deps.ledger
     const known = [...keyring.facts.nodes.keys()].filter((key) => keyring.isInWeb(key))
     const some = shuffled(known).slice(0, LIMITS.exchangedPeers)

@@ -32,21 +32,30 @@ export const REFUSAL = encodeCbor([])
 const HELLO_FRAME = z.tuple([identityField, addressesField, z.array(bytesField())])
 const ADDRESS_ROOM_BYTES = LIMITS.nodeAddresses * (LIMITS.addressLength + 3) + 64
 
-/** Who a peer has shown itself to be. */
+/**
+ * What a peer's hello says. A hello is the first message in each direction on a link: an identity, and
+ * statements that show why the other side should admit it.
+ */
 export interface PeerHello {
   readonly key: KeyId
   /** The name that it gives itself. */
   readonly name: string | undefined
   readonly addresses: string[]
-  /** Its node statement, which names the key that it proved in Noise. */
+  /**
+   * Its node statement: the identity's signed assurance that the node key, which the Noise handshake proved,
+   * is its own.
+   */
   readonly node: Verified
-  /** Its profile, if it showed one, and its node statement. */
+  /** Its node statement and, if it sent one, its profile. Both are verified. */
   readonly own: Verified[]
-  /** The rest of what it showed, not yet verified. */
+  /** Every statement in the hello, decoded but not verified. */
   readonly proof: Decoded[]
 }
 
-/** My key and addresses, my profile and node statement, and as much of what proves them as fits. */
+/**
+ * This node's hello: its identity and addresses, and as many statements as fit. Its own come first, then
+ * `ofTeam`, then (unless `withVouches` is false) the vouches that lead to it.
+ */
 export async function writeHello(
   ledger: Ledger,
   addresses: readonly string[],
@@ -56,31 +65,36 @@ export async function writeHello(
   const { me } = ledger.keyring
   const shown: StoredStatement[] = []
   let room = LIMITS.helloBytes - ADDRESS_ROOM_BYTES
-  for (const held of inOrder(proofOf(ledger, [me]), me, ofTeam)) {
-    if (shown.includes(held) || !(withVouches || held.issuer === me || ofTeam.includes(held))) continue
-    const size = held.units * LIMITS.statementUnitBytes + 5
-    if (size <= room) shown.push(held)
+  for (const statement of inOrder(proofOf(ledger, [me]), me, ofTeam)) {
+    if (shown.includes(statement) || !(withVouches || statement.issuer === me || ofTeam.includes(statement)))
+      continue
+    const size = statement.units * LIMITS.statementUnitBytes + 5
+    if (size <= room) shown.push(statement)
     if (size <= room) room -= size
     if (shown.length === LIMITS.helloStatements || room < LIMITS.statementUnitBytes + 5) break
   }
   return encodeCbor([keyOf(me).bytes, addresses, await ledger.wiresOf(shown)])
 }
 
+/** Yields the proof, with `ofTeam` inserted before the first statement that someone else issued. */
 function* inOrder(
   proof: Iterable<StoredStatement>,
   me: KeyId,
   ofTeam: readonly StoredStatement[],
 ): Generator<StoredStatement> {
   let team = ofTeam
-  for (const held of proof) {
-    if (held.issuer !== me) yield* team
-    if (held.issuer !== me) team = []
-    yield held
+  for (const statement of proof) {
+    if (statement.issuer !== me) yield* team
+    if (statement.issuer !== me) team = []
+    yield statement
   }
   yield* team
 }
 
-/** The charters in a proof. A node shows only those that it has adopted. */
+/**
+ * The ids of the charters in a proof. A node sends only charters that it has adopted, so they show which
+ * branch it is on.
+ */
 export function chartersIn(proof: readonly Decoded[]): Set<string> {
   return new Set(proof.flatMap(({ content }) => (content.type === 'charter' ? [bodyId(content)] : [])))
 }
@@ -88,10 +102,10 @@ export function chartersIn(proof: readonly Decoded[]): Set<string> {
 /** Checks that the identity in a hello has named the node key at the other end of the connection. */
 export function readHello(bytes: Uint8Array, nodeKey: Uint8Array): PeerHello {
   const [key, addresses, wires] = readFrame(HELLO_FRAME, bytes, 'hello')
-  const shown = wires.map((wire) => sound(decodeStatement(wire)))
+  const shown = wires.map((wire) => orViolation(decodeStatement(wire)))
   const ownOf = (type: 'node' | 'profile'): Verified | undefined => {
     const found = shown.find(({ issuer, content }) => issuer === key && content.type === type)
-    return found && sound(verifyDecoded(found))
+    return found && orViolation(verifyDecoded(found))
   }
   const [node, profile] = [ownOf('node'), ownOf('profile')]
   if (!says(node, 'node') || !equalBytes(node.content.nodeKey, nodeKey)) {
@@ -102,9 +116,11 @@ export function readHello(bytes: Uint8Array, nodeKey: Uint8Array): PeerHello {
 }
 
 /**
- * Takes in those statements of a proof that come from my web, or come to through the others. A
- * stranger can store none of its own this way. A forgery ends the proof without an error, which
- * would tell the forger that the issuer it named is in my web.
+ * Stores those statements of a hello that matter here: by an issuer in this node's web, or by one that the
+ * other statements bring into it. So a stranger cannot use a hello to store statements of its own.
+ *
+ * At a forged statement it stops without an error. An error would tell the forger that the issuer it named is
+ * in the web.
  */
 export async function takeProof(
   { ledger, teamState }: { ledger: Ledger; teamState: TeamState },
@@ -112,14 +128,16 @@ export async function takeProof(
 ): Promise<void> {
   let waiting = proof
   for (;;) {
-    const ours = waiting.filter(({ key, issuer }) => ledger.concernsMe(key, issuer))
-    // Charters first: a signer may have been revoked since, and a rival may be waiting in the sync.
-    const charters = ours.filter(({ content }) => content.type === 'charter')
-    const counts = new Set(charters.length > 0 ? charters : ours)
-    if (counts.size === 0) return
-    waiting = waiting.filter((statement) => !counts.has(statement))
+    const relevant = waiting.filter(({ key, issuer }) => ledger.concernsMe(key, issuer))
+    // Charters go first, in a write of their own. A revocation in the same hello could otherwise void a
+    // signature on a charter that the peer adopted in good time. They also go in before the first sync, which
+    // may bring a rival charter.
+    const charters = relevant.filter(({ content }) => content.type === 'charter')
+    const batch = new Set(charters.length > 0 ? charters : relevant)
+    if (batch.size === 0) return
+    waiting = waiting.filter((statement) => !batch.has(statement))
     const verified: Verified[] = []
-    for (const { wire } of counts) {
+    for (const { wire } of batch) {
       const checked = ledger.check(wire)
       if (typeof checked !== 'string') verified.push(checked)
       else if (checked !== 'known') return
@@ -132,14 +150,16 @@ export async function takeProof(
   }
 }
 
-/** Whether the identity has since named another node key: this one may have been stolen. */
+/**
+ * Whether the identity has since named another node key. If so, the key on this link may have been stolen.
+ */
 export function isStale(ledger: Ledger, { key, node }: Pick<PeerHello, 'key' | 'node'>): boolean {
   if (!ledger.isOutdated(node) || !says(node, 'node')) return false
   const latest = ledger.keyring.facts.nodes.get(key)
   return latest === undefined || !equalBytes(latest.nodeKey, node.content.nodeKey)
 }
 
-function sound<T extends object>(result: T | string): T {
+function orViolation<T extends object>(result: T | string): T {
   if (typeof result === 'string') throw violation(`a statement in its hello is ${result}`)
   return result
 }

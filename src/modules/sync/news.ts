@@ -12,10 +12,13 @@ import { answer, pull, SettledRanges } from '../reconcile/index.js'
 import { HELLO, readHello, takeProof, writeHello } from './hello.js'
 import { SYNC } from './sync.js'
 
-/** Reconciliation of charters, revocations, rotations and bans alone. */
+/** Reconciliation of news only: charters, revocations, rotations and bans. */
 export const NEWS: Protocol = { ...SYNC, name: '/kith/news/1', timeoutMs: LIMITS.helloTimeoutMs }
 
-/** Swaps the lines of charters that the two are on, and has the listener fetch the dialler's news. */
+/**
+ * Swaps hellos, which show the charters that each side has adopted. The listener pulls news from the dialler
+ * before it replies.
+ */
 export const NEWS_TURN: Protocol = { ...HELLO, name: '/kith/news-turn/1' }
 
 export interface NewsDeps {
@@ -27,9 +30,11 @@ export interface NewsDeps {
 }
 
 /**
- * Bad news always travels. Present and former members exchange it even when one refuses the other,
- * in the few seconds that a link may stay open unadmitted. Without this, a rogue admin who banned
- * every host would also have cut them off from the charter that undoes it.
+ * Exchanges news (charters, revocations, rotations and bans) between present and former teammates, even when
+ * one refuses the other. It uses the few seconds that a link may stay open without being admitted.
+ *
+ * Without this, a rogue admin who banned every host would also cut them off from the charter that undoes the
+ * bans.
  */
 export class News {
   constructor(
@@ -51,7 +56,7 @@ export class News {
       host.serve(protocol, {
         beforeAdmission: true,
         answer: (link, request) =>
-          this.#wasEverInTeam(link) ? respond(link, request) : Promise.reject(new Error('not of the team')),
+          this.#isTeammate(link) ? respond(link, request) : Promise.reject(new Error('not of the team')),
         onError: (link, error) => link.close(messageOf(error)),
       })
     await serve(NEWS, (_link, request) => answer(request, source))
@@ -61,9 +66,9 @@ export class News {
     })
   }
 
-  /** On a link that I dialled, and that one side has refused. */
+  /** Exchanges news both ways, on a link that this node dialled and that one side has refused. */
   async exchange(link: Link): Promise<void> {
-    if (!link.isOpen || !this.#wasEverInTeam(link)) return
+    if (!link.isOpen || !this.#isTeammate(link)) return
     try {
       await this.#fetch(link, await link.request(NEWS_TURN, await this.#hello()))
     } catch (error) {
@@ -74,11 +79,14 @@ export class News {
     }
   }
 
-  #wasEverInTeam({ nodeKey }: Link): boolean {
+  #isTeammate({ nodeKey }: Link): boolean {
     return this.deps.teamState.membership.nodeWasEverInTeam(nodeKey)
   }
 
-  /** It has no addresses and no vouches: only who I am, and the news in it. */
+  /**
+   * A hello with no addresses and no vouches from others: only this node's own statements, and the news in
+   * its team proof.
+   */
   #hello(): Promise<Uint8Array> {
     const { ledger, teamState } = this.deps
     const news = teamProof(teamState, ledger).filter(({ key }) => key.charCodeAt(0) < CLASS.rest)

@@ -33,7 +33,7 @@ export interface PeersDeps {
 const timeOrNull = (timeMs: number | undefined): string | null =>
   timeMs === undefined ? null : formatTime(timeMs)
 
-/** What a user can ask and say about peers. */
+/** The commands about peers: listing, pinning, blocking and reporting them. */
 export class Peers {
   constructor(private readonly deps: PeersDeps) {}
 
@@ -47,12 +47,12 @@ export class Peers {
     // A node that has rotated is listed once, under its successor.
     const isReplaced = (key: KeyId): boolean => keys.has(ledger.keyring.facts.lineage.line(key)[1] ?? 'kith:')
     const contacts = book.entries()
-    const unanswered = contacts.filter(
+    const unansweredAddresses = contacts.filter(
       ([, { chosenMs, key }]) => chosenMs !== undefined && !(key && keys.has(key)),
     )
     return [
       ...[...keys].filter((key) => !isReplaced(key)).map((key) => this.describe(key, contacts)),
-      ...unanswered.map((entry) => this.#describeAddress(entry)),
+      ...unansweredAddresses.map((entry) => this.#describeAddress(entry)),
     ].sort((a, b) => Number(b.connected) - Number(a.connected) || compareText(a.name ?? '~', b.name ?? '~'))
   }
 
@@ -79,23 +79,25 @@ export class Peers {
   }
 
   async pin(who: string): Promise<Peer> {
-    return this.#become(this.#resolve(who, { checkedOnly: true }), 'pinned')
+    return this.#setState(this.#resolve(who, { checkedOnly: true }), 'pinned')
   }
 
   async block(who: string): Promise<Peer> {
-    return this.#become(this.#resolve(who), 'blocked')
+    return this.#setState(this.#resolve(who), 'blocked')
   }
 
   async unblock(who: string): Promise<Peer> {
     const key = this.#resolve(who, { prefer: (candidate) => this.#isBlocked(candidate) })
-    if (this.#isBlocked(key)) return this.#become(key, 'unknown')
+    if (this.#isBlocked(key)) return this.#setState(key, 'unknown')
     throw new KithError('BAD_TRANSITION', {
       message: `${quote(who)} is not blocked`,
       hint: 'see "kith peers"',
     })
   }
 
-  /** Drops a peer's state, score and addresses. Vouches stay, and so does the mark of a past block. */
+  /**
+   * Drops a peer's state, score and addresses. Vouches stay, and so does the fact that it was once blocked.
+   */
   async forget(who: string): Promise<Peer> {
     const { trust, reputations, book } = this.deps
     const key = this.#resolve(who)
@@ -172,7 +174,7 @@ export class Peers {
     return this.deps.trust.stateOf(key) === 'blocked'
   }
 
-  async #become(key: KeyId, state: 'pinned' | 'blocked' | 'unknown'): Promise<Peer> {
+  async #setState(key: KeyId, state: 'pinned' | 'blocked' | 'unknown'): Promise<Peer> {
     await this.deps.trust.setState(key, state, this.#namesOf(key).name ?? undefined)
     return this.describe(key)
   }

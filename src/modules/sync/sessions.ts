@@ -48,7 +48,10 @@ const BEHAVIOUR_OF_ERROR: Partial<Record<string, Behaviour>> = {
   UNREACHABLE: 'error',
 }
 
-/** Opens each connection with the exchange of hellos, and ends it when the peer may no longer stay. */
+/**
+ * Turns links into sessions. The two sides exchange hellos, and each decides whether to admit the other. A
+ * session is closed as soon as its peer would no longer be admitted.
+ */
 export class Sessions {
   readonly opened: Signal<Session>
   readonly closed: Signal<Session>
@@ -69,7 +72,7 @@ export class Sessions {
   start(): void {
     const { ledger, trust, reputations } = this.deps
     this.#job.start()
-    // A moment's grace lets a peer's own revocation be relayed before the peer is dropped for it.
+    // The short delay lets a peer's own revocation be relayed before the peer is dropped for it.
     ledger.changed.listen(() => this.#job.soon(250))
     for (const { changed } of [trust, reputations]) changed.listen((key) => this.#reconsider(key))
   }
@@ -112,7 +115,7 @@ export class Sessions {
     })
   }
 
-  /** Scores what went wrong with a peer. Going offline is no event. */
+  /** Counts a failed exchange against a peer's reputation, unless it failed because the peer went offline. */
   blame({ key, link }: Session, error: unknown): void {
     const behaviour = BEHAVIOUR_OF_ERROR[codeOf(error) ?? '']
     this.context.logger.debug(
@@ -122,11 +125,12 @@ export class Sessions {
     if (!behaviour) return
     const score = (): void => this.deps.reputations.observe(key, behaviour)
     if (behaviour === 'protocol_violation') return score()
-    // A peer that stops resets its streams a moment before its connection closes.
+    // A peer that shuts down resets its streams just before its connection closes. Wait, to tell that from a
+    // fault.
     setTimeout(() => {
       if (!link.isOpen) return
       score()
-      // One that stalls would keep the place of a peer that answers.
+      // A peer that stalls takes up a connection that a working peer could use.
       if (behaviour === 'timeout') link.close('it took too long')
     }, SECOND_MS).unref()
   }
@@ -135,9 +139,14 @@ export class Sessions {
     return this.#greetings.has(link)
   }
 
-  /** Greets the peer on a link that I dialled, or waits for the greeting under way. `asked`: by the user, just now. */
-  async greet(link: Link, asked: boolean): Promise<Session> {
-    if (link.dialledByMe && !this.#greetings.has(link)) this.#greetings.set(link, this.#call(link, asked))
+  /**
+   * Returns the session on a link. If this node dialled, it sends the hello, or waits for the one already
+   * sent. Otherwise it waits for the peer's.
+   * @param byUser The user has just asked for this connection.
+   */
+  async greet(link: Link, byUser: boolean): Promise<Session> {
+    if (link.dialledByMe && !this.#greetings.has(link))
+      this.#greetings.set(link, this.#sayHello(link, byUser))
     try {
       await (link.dialledByMe ? this.#greetings.get(link) : link.admitted)
     } catch (error) {
@@ -150,7 +159,7 @@ export class Sessions {
     throw new KithError('UNREACHABLE', { message: 'the peer closed the connection', hint: 'try again' })
   }
 
-  async #call(link: Link, asked: boolean): Promise<void> {
+  async #sayHello(link: Link, byUser: boolean): Promise<void> {
     const { ledger, peerId } = this.deps
     const { me, facts } = ledger.keyring
     const named = facts.nodes.get(me)
@@ -168,15 +177,15 @@ export class Sessions {
         hint: `ask its owner to run "kith add ${facts.profiles.get(me)?.name ?? 'NAME'} ${keyText(me)}"`,
       })
     }
-    const visitor = readHello(reply, link.nodeKey)
-    const refusal = await this.#judge(link, visitor, asked)
+    const peer = readHello(reply, link.nodeKey)
+    const refusal = await this.#refusalOf(link, peer, byUser)
     if (refusal === undefined) {
-      this.#begin(link, visitor)
+      this.#begin(link, peer)
       return
     }
     throw new KithError('REFUSED', {
-      message: `this node does not admit ${visitor.name ?? 'the peer'}: ${refusal}`,
-      hint: `if you know it, see "kith peers", or vouch for it with "kith add ${visitor.name ?? 'NAME'} ${keyText(visitor.key)}"`,
+      message: `this node does not admit ${peer.name ?? 'the peer'}: ${refusal}`,
+      hint: `if you know it, see "kith peers", or vouch for it with "kith add ${peer.name ?? 'NAME'} ${keyText(peer.key)}"`,
     })
   }
 
@@ -184,20 +193,20 @@ export class Sessions {
     const { ledger } = this.deps
     if (link.dialledByMe || this.#greetings.has(link)) throw new Error('a hello out of turn')
     this.#greetings.set(link, link.admitted)
-    const visitor = readHello(request, link.nodeKey)
-    const refusal = await this.#judge(link, visitor, false)
+    const peer = readHello(request, link.nodeKey)
+    const refusal = await this.#refusalOf(link, peer, false)
     if (refusal !== undefined) {
       ledger.drop('refused-peer')
-      this.context.logger.debug({ peer: visitor.name, key: keyText(visitor.key), refusal }, 'refused a peer')
+      this.context.logger.debug({ peer: peer.name, key: keyText(peer.key), refusal }, 'refused a peer')
       // The dialler hangs up when it reads this, and the host does if it will not.
       return REFUSAL
     }
     const reply = await this.#helloFor(link)
-    this.#begin(link, visitor)
+    this.#begin(link, peer)
     return reply
   }
 
-  /** The team's charters are shown only to its own. */
+  /** The team's charters are shown only to present and former teammates. */
   #helloFor({ nodeKey }: Link): Promise<Uint8Array> {
     const { ledger, host, teamState } = this.deps
     return writeHello(
@@ -207,44 +216,46 @@ export class Sessions {
     )
   }
 
-  async #judge(link: Link, visitor: PeerHello, asked: boolean): Promise<string | undefined> {
+  /** Stores what matters from a hello, and decides on the peer. Returns the reason if it is refused. */
+  async #refusalOf(link: Link, peer: PeerHello, byUser: boolean): Promise<string | undefined> {
     const { ledger, admission, book } = this.deps
-    await takeProof(this.deps, visitor.proof)
-    const continues = (first: KeyId): boolean =>
-      ledger.keyring.facts.lineage.line(first).includes(visitor.key)
-    const onPurpose = asked || book.isChosenByUser(link.peerId, continues)
-    if (isStale(ledger, visitor)) return 'its identity has since named another node key'
+    await takeProof(this.deps, peer.proof)
+    const continues = (first: KeyId): boolean => ledger.keyring.facts.lineage.line(first).includes(peer.key)
+    const isChosen = byUser || book.isChosenByUser(link.peerId, continues)
+    if (isStale(ledger, peer)) return 'its identity has since named another node key'
     const hasRoom = this.#byPeerId.size < LIMITS.connections || this.#byPeerId.has(link.peerId)
-    if (!hasRoom && !onPurpose) return 'there are too many peers already'
-    // A key that shows its own revocation is believed, even if it is a stranger's.
-    const isOwnEnd = ({ issuer, content }: PeerHello['proof'][number]): boolean =>
-      issuer === visitor.key && (content.type === 'revoke' || content.type === 'rotate')
-    const refusal = await admission.admit(visitor.key, visitor.name, onPurpose)
+    if (!hasRoom && !isChosen) return 'there are too many peers already'
+    // If the peer's hello has its own revocation or rotation, that is stored too, even if the peer is a
+    // stranger.
+    const endsOwnKey = ({ issuer, content }: PeerHello['proof'][number]): boolean =>
+      issuer === peer.key && (content.type === 'revoke' || content.type === 'rotate')
+    const refusal = await admission.admit(peer.key, peer.name, isChosen)
     if (refusal !== undefined) return refusal
-    await ledger.commit(visitor.own, 'hello')
+    await ledger.commit(peer.own, 'hello')
     await ledger.submit(
-      visitor.proof.filter(isOwnEnd).map(({ wire }) => wire),
+      peer.proof.filter(endsOwnKey).map(({ wire }) => wire),
       'hello',
     )
-    return admission.refusalOf(visitor.key)
+    return admission.refusalOf(peer.key)
   }
 
   #begin(link: Link, { key, name, addresses, node }: PeerHello): void {
     if (!link.isOpen) return
-    const rival = this.get(link.peerId)?.link
-    if (rival) {
-      // Two nodes that dial each other at once must keep the same one: that which the lower id dialled.
-      const keepsRival =
-        rival.dialledByMe !== link.dialledByMe && rival.dialledByMe === this.deps.peerId < link.peerId
-      ;(keepsRival ? link : rival).close('a second connection')
-      if (keepsRival) return
+    const other = this.get(link.peerId)?.link
+    if (other) {
+      // When two nodes dial each other at once, both must keep the same link: the one that the lower peer id
+      // dialled.
+      const keepsOther =
+        other.dialledByMe !== link.dialledByMe && other.dialledByMe === this.deps.peerId < link.peerId
+      ;(keepsOther ? link : other).close('a second connection')
+      if (keepsOther) return
     }
     const session: Session = { link, key, name, addresses, node, startedMs: performance.now() }
     this.#byPeerId.set(link.peerId, session)
     this.deps.host.gossip.join(link)
     link.admit()
     void link.closed.then((reason) => this.#end(session, reason))
-    if (!rival) this.#announce(session)
+    if (!other) this.#announce(session)
     this.opened.emit(session)
     this.#job.soon(200)
   }
@@ -284,11 +295,13 @@ export class Sessions {
   #dropIfRefused(session: Session): void {
     const { ledger, admission } = this.deps
     const { facts, me } = ledger.keyring
-    // When my own key is revoked my web falls with it, but the news must still get out.
-    const judged = facts.lineage.barOf(me)
+    // Once this node's own key is revoked or otherwise barred, its vouches count for nothing, so most peers
+    // would be refused. They are kept unless something speaks against them, so that the revocation can still
+    // reach them.
+    const reason = facts.lineage.barOf(me)
       ? admission.objectionTo(session.key)
       : admission.refusalOf(session.key)
-    const refusal = isStale(ledger, session) ? 'its identity has named another node key' : judged
+    const refusal = isStale(ledger, session) ? 'its identity has named another node key' : reason
     if (refusal === undefined) return
     this.context.logger.info({ peer: session.name, refusal }, 'dropped a peer')
     session.link.close(refusal)

@@ -43,11 +43,13 @@ export function spreadStatements({ tasks }: Context, deps: SpreadDeps): void {
   })
 
   ledger.added.listen(({ statements, source }) => {
+    // Sync nudges the other peers itself, when its pull ends.
     if (source === 'sync') return
-    // A burst of publishes would overrun peers' buffers, so they are told to come and fetch it.
+    // Publishing many statements at once would overrun peers' buffers, so they are nudged to pull instead.
     if (source !== 'gossip' && statements.length > LIMITS.gossipBurst) return sync.nudge(() => true)
     if (source !== 'gossip') for (const { wire } of statements) tasks.add(gossip.publish('statements', wire))
-    // Gossip holds nothing back for a peer whose subscription has not arrived yet.
+    // Gossip does not queue messages for a peer whose subscription has not arrived yet, so nudge any such
+    // peer.
     sync.nudge(({ gossipSeenMs }) => gossipSeenMs === undefined)
   })
 }

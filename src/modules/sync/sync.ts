@@ -21,21 +21,26 @@ export const SYNC: Protocol = {
 export const NUDGE: Protocol = { name: '/kith/nudge/1', requestBytes: 16, responseBytes: 16 }
 
 const NOTHING = encodeCbor([])
-/** The least rest between two reconciliations with one peer, however often it nudges. */
+/** The shortest pause between two pulls from one peer, however often it nudges. */
 const REST_MS = 100
-const HAND_OVER_MS = 5 * SECOND_MS
-/** Enough faults from one delivery to make any peer malicious. */
+const REPLICATION_TIMEOUT_MS = 5 * SECOND_MS
+/**
+ * The most invalid statements in one delivery that count against a peer. This many make any peer malicious.
+ */
 const SCORED_FAULTS = 25
 
+/** The state of reconciliation with one peer. */
 interface Progress {
   readonly settled: SettledRanges
-  /** The ledger's roomVersion when `settled` was last cleared. */
+  /** `Ledger.roomVersion` when `settled` was last cleared. */
   roomVersion: number
   pulling: boolean
   /** A reconciliation has been asked for since the last one began. */
   wanted: boolean
   nudge: 'none' | 'due' | 'sending' | 'sending, and due'
+  /** When the last pull ended. */
   lastMs: number
+  /** The shortest pause before the next pull: as long as the last one took. */
   restMs: number
 }
 
@@ -51,11 +56,15 @@ export interface SyncDeps {
   readonly onSynced: (session: Session) => Promise<void>
 }
 
-/** Reconciles with each peer: on connecting, on a timer, and when nudged. Gossip is only for speed. */
+/**
+ * Pulls from each peer: on connecting, on a timer, and when the peer nudges. This is what makes sure that
+ * every statement arrives. Gossip only makes it faster.
+ */
 export class Sync {
   readonly #progress = new Map<Session, Progress>()
   readonly #intervalMs: number
   readonly #job: Job
+  /** The slots of the statements that this node signed last. */
   #lastSigned: readonly string[] = []
 
   constructor(
@@ -80,7 +89,8 @@ export class Sync {
     })
     sessions.closed.listen((session) => this.#progress.delete(session))
     ledger.changed.listen(() => {
-      if ([...this.#progress.values()].some((progress) => this.#isHungry(progress))) this.#job.soon(REST_MS)
+      if ([...this.#progress.values()].some((progress) => this.#mayHaveNewRoom(progress)))
+        this.#job.soon(REST_MS)
     })
   }
 
@@ -112,22 +122,26 @@ export class Sync {
     }
   }
 
-  /** Waits until some peer holds what this node last signed, so that a command can go offline again. */
+  /**
+   * Waits until some peer has what this node last signed, so that a command can go offline again. Returns
+   * false if none has it after a few seconds.
+   */
   waitUntilReplicated(): Promise<boolean> {
-    const holdsAll = async ({ link }: Session): Promise<boolean> => {
+    const hasAll = async ({ link }: Session): Promise<boolean> => {
       const peer = new RemoteIndex((request) => link.request(SYNC, request))
       for (const key of this.#lastSigned) if (!(await peer.fetch([key]))[0]) return false
       return true
     }
-    const isHeld = async (): Promise<boolean> =>
+    const isReplicated = async (): Promise<boolean> =>
       this.#lastSigned.length === 0 ||
-      (await Promise.all(this.deps.sessions.all().map((one) => holdsAll(one).catch(() => false)))).includes(
+      (await Promise.all(this.deps.sessions.all().map((one) => hasAll(one).catch(() => false)))).includes(
         true,
       )
-    return eventually(isHeld, { timeoutMs: HAND_OVER_MS, everyMs: REST_MS })
+    return eventually(isReplicated, { timeoutMs: REPLICATION_TIMEOUT_MS, everyMs: REST_MS })
   }
 
-  #isHungry({ roomVersion }: Progress): boolean {
+  /** Whether statements that were turned down in earlier pulls from this peer may now be wanted. */
+  #mayHaveNewRoom({ roomVersion }: Progress): boolean {
     return roomVersion !== this.deps.ledger.roomVersion
   }
 
@@ -136,7 +150,7 @@ export class Sync {
     for (const [session, progress] of this.#progress) {
       if (progress.nudge === 'due') tasks.add(this.#sendNudge(session, progress))
       if (progress.pulling) continue
-      const gapMs = progress.wanted || this.#isHungry(progress) ? progress.restMs : this.#intervalMs
+      const gapMs = progress.wanted || this.#mayHaveNewRoom(progress) ? progress.restMs : this.#intervalMs
       const leftMs = gapMs - Math.abs(clock.now() - progress.lastMs)
       if (leftMs > 0) this.#job.soon(leftMs)
       else tasks.add(this.#pull(session, progress))
@@ -155,7 +169,7 @@ export class Sync {
   async #pull(session: Session, progress: Progress): Promise<void> {
     const { context } = this
     const { ledger } = this.deps
-    if (this.#isHungry(progress)) progress.settled.clear()
+    if (this.#mayHaveNewRoom(progress)) progress.settled.clear()
     progress.roomVersion = ledger.roomVersion
     Object.assign(progress, { pulling: true, wanted: false })
     const startMs = performance.now()
@@ -169,7 +183,7 @@ export class Sync {
         wants: (key, sequence) => ledger.wants(key, sequence),
         deliver: async (wires) => {
           const outcomes = await ledger.submit(wires, 'sync')
-          added += this.#take(session, outcomes)
+          added += this.#scoreAndCount(session, outcomes)
           await ledger.index.bySlot.warm(context.stopping)
         },
       })
@@ -186,7 +200,8 @@ export class Sync {
     this.#job.soon(restMs)
   }
 
-  #take({ key }: Session, outcomes: readonly Outcome[]): number {
+  /** Counts invalid statements against the peer, and returns how many statements were added. */
+  #scoreAndCount({ key }: Session, outcomes: readonly Outcome[]): number {
     for (const fault of outcomes.filter(isFault).slice(0, SCORED_FAULTS)) {
       this.deps.reputations.observe(key, behaviourOf(fault))
     }
