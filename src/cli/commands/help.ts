@@ -95,7 +95,7 @@ function printHelp(group: Command, words: readonly string[]): void {
 export function addHelpCommands(group: KithCommand): void {
   const [first] = visibleIn(group)
   if (!first) return
-  for (const command of group.commands) addHelpCommands(command as KithCommand)
+  for (const command of group.commands) addHelpCommands(command)
   const help = group
     .helpCommand(false)
     .command('help [command...]')

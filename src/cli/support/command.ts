@@ -2,6 +2,7 @@ import { Command, type HelpContext } from 'commander'
 
 /** A commander command whose help ends with examples. Every command has at least one. */
 export class KithCommand extends Command {
+  declare readonly commands: readonly KithCommand[]
   readonly examples: string[] = []
 
   /** Adds a whole line for a shell, such as `kith get ben`. A test checks that it parses as this command. */
