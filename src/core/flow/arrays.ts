@@ -3,7 +3,7 @@ export const NOBODY = -1
 
 type NumberArray = Uint8Array | Uint8ClampedArray | Int32Array | Float64Array
 
-/** The same array if it holds `length` items, or else a copy with room to spare, padded with zeros. */
+/** The same array if it has room for `length` items, or else a larger copy, padded with zeros. */
 export function withRoom<A extends NumberArray>(array: A, length: number): A {
   if (array.length >= length) return array
   const Kind = array.constructor as new (length: number) => A

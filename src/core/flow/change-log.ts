@@ -1,8 +1,9 @@
 import { NOBODY, withRoom } from './arrays.js'
 
 /**
- * Which issuers' edges changed, latest first. Each issuer is listed once, so the log is never longer than
- * the graph, and any number of readers can catch up from any point without being known to it.
+ * Which issuers' edges have changed, latest first. Each issuer is listed once, so the log is never longer
+ * than the graph. A reader keeps the `version` that it last saw and asks what has changed since, so the log
+ * need not know its readers.
  */
 export class ChangeLog {
   /** Counts changes. */

@@ -1,14 +1,17 @@
 import { FULL } from '../trust.js'
 import { withRoom } from './arrays.js'
 
-/** One for each bit of a key's entry in `behind`. */
+/** How many cuts are kept. Each key has one bit for each in `behind`, set if it lies behind that cut. */
 const SLOTS = 32
 
 /**
- * Bottlenecks that earlier queries ran into. No more than a cut's capacity gets to the keys behind it, and
- * no more than its weight to any other voucher, so a flow of that sum is a maximum with no search to prove
- * it. Leaving a key out only lowers a flow, so a cut of the whole network bounds every query. A wrong
- * ceiling could only end a query early: it can never raise an answer.
+ * Bottlenecks that earlier queries ran into. Say that the only way to some thousands of keys is one `low`
+ * vouch, worth 20. Once 20 has been sent to vouchers among them, the query can stop without searching for
+ * more.
+ *
+ * In general a flow is at most a cut's capacity, plus the weights of the vouchers that are not behind that
+ * cut. Leaving a key out can only lower a flow, so a cut of the whole network serves every query. A wrong cut
+ * could end a query early, but could never raise an answer.
  */
 export class Cuts {
   private behind = new Int32Array(0)

@@ -30,7 +30,7 @@ export class EdgeLists {
     this.room = withRoom(this.room, keys)
   }
 
-  /** A view that holds until the next change to any list. */
+  /** One key's entries, as a view that is valid until the next change to any list. */
   of(owner: number): Int32Array {
     return this.entries.subarray(this.start[owner], this.endOf(owner))
   }
@@ -41,14 +41,14 @@ export class EdgeLists {
 
   find(owner: number, farEnd: number): number {
     const at = this.placeOf(owner, farEnd)
-    return this.holds(owner, at, farEnd) ? this.entries[at]! : NO_ENTRY
+    return this.isAt(owner, at, farEnd) ? this.entries[at]! : NO_ENTRY
   }
 
   /** Adds an entry, or replaces the one with the same far end. */
   put(owner: number, entry: number): void {
     if (this.count[owner] === this.room[owner]) this.enlarge(owner)
     const at = this.placeOf(owner, farEndOf(entry))
-    if (!this.holds(owner, at, farEndOf(entry))) {
+    if (!this.isAt(owner, at, farEndOf(entry))) {
       const end = this.endOf(owner)
       if (at < end) this.entries.copyWithin(at + 1, at, end)
       this.count[owner]!++
@@ -58,12 +58,12 @@ export class EdgeLists {
 
   remove(owner: number, farEnd: number): void {
     const at = this.placeOf(owner, farEnd)
-    if (!this.holds(owner, at, farEnd)) return
+    if (!this.isAt(owner, at, farEnd)) return
     this.entries.copyWithin(at, at + 1, this.endOf(owner))
     this.count[owner]!--
   }
 
-  private holds(owner: number, at: number, farEnd: number): boolean {
+  private isAt(owner: number, at: number, farEnd: number): boolean {
     return at < this.endOf(owner) && farEndOf(this.entries[at]!) === farEnd
   }
 
@@ -95,7 +95,8 @@ export class EdgeLists {
       room[owner] = Math.min(room[owner]!, 2 * count[owner]!)
       needed += room[owner]!
     }
-    // A spare place for each key pays for the next pass over the keys, however few edges there are.
+    // Compacting takes a pass over every key. One extra place for each key makes it rare enough, even with
+    // few edges.
     this.entries = new Int32Array(2 * needed + count.length)
     this.used = 0
     for (let owner = 0; owner < count.length; owner++) {

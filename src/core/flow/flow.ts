@@ -1,6 +1,7 @@
 import { withRoom } from './arrays.js'
 import { isExit, keyAt } from './steps.js'
 
+/** What one edge carries. It is in two linked lists: the edges out of its issuer, and those into its subject. */
 export interface EdgeFlow {
   readonly issuer: number
   readonly subject: number
@@ -49,7 +50,10 @@ export class Flow {
     return this.find(issuer, subject)?.amount ?? 0
   }
 
-  /** Sends `amount` along a route. A step from an entrance to another key takes back what that key sent. */
+  /**
+   * Sends `amount` along a route. A step from one key's entrance to another key goes against an edge, and
+   * takes back what was sent along it.
+   */
   send(gates: readonly number[], amount: number): void {
     for (let i = 1; i < gates.length; i++) {
       const from = keyAt(gates[i - 1]!)

@@ -1,11 +1,14 @@
 import { withRoom } from './arrays.js'
 
-/** Ranks are the bits of one 32-bit number. */
+/**
+ * A rank is a gate's priority, from 0 (first) to 31, so that one 32-bit number can say which ranks have gates
+ * waiting.
+ */
 const LAST_RANK = 31
 
 /** The gates that one end of a search has found. Those still waiting are taken lowest rank first, then oldest first. */
 export class Frontier {
-  /** What this end writes on the gates that it finds. */
+  /** The number that this end puts in `Search.marks` for each gate that it finds. */
   mark = 0
   /** How many edges and gates this end has looked at. */
   effort = 0

@@ -4,8 +4,9 @@ import { ChangeLog } from './change-log.js'
 import { capacityOf, EdgeLists, entryFor, farEndOf } from './edge-lists.js'
 
 /**
- * Who relies on whom, and how far, from nobody's point of view. Keys are numbered for as long as an edge
- * mentions them. Only `setEdgesInto` and `raiseEdge` are meant for use outside this folder.
+ * Who relies on whom, and how far. It is the same whoever looks at it. Each key has a number, its id, for as
+ * long as an edge mentions it, and after that the number is reused. Only `setEdgesInto` and `raiseEdge` are
+ * meant for use outside this folder.
  */
 export class Graph<K extends string> {
   readonly outgoing = new EdgeLists()
@@ -19,20 +20,20 @@ export class Graph<K extends string> {
 
   /** Replaces every edge into `subject`, given the highest trust of each issuer. Self-made edges are ignored. */
   setEdgesInto(subject: K, edges: ReadonlyMap<K, Trust>): void {
-    const id = this.enrol(subject)
+    const id = this.numberFor(subject)
     for (const entry of this.incoming.of(id).slice().reverse()) {
       if (!edges.has(this.keyOf(farEndOf(entry)))) this.removeEdge(entry, id)
     }
     for (const [issuer, trust] of edges) {
-      if (issuer !== subject) this.putEdge(this.enrol(issuer), id, trust)
+      if (issuer !== subject) this.putEdge(this.numberFor(issuer), id, trust)
     }
     this.releaseIfUnused(id)
   }
 
   /** Gives the edge between two different keys at least this trust. */
   raiseEdge(issuer: K, subject: K, trust: Trust): void {
-    const [from, to] = [this.enrol(issuer), this.enrol(subject)]
-    // Entries with one far end are ordered as their trust is.
+    const [from, to] = [this.numberFor(issuer), this.numberFor(subject)]
+    // Of two entries for the same key, the one with more trust is the larger number.
     if (entryFor(from, trust) > this.incoming.find(to, from)) this.putEdge(from, to, trust)
   }
 
@@ -49,7 +50,10 @@ export class Graph<K extends string> {
     return this.keys[id]!
   }
 
-  /** Never zero, and new each time that the number goes to a key, so that caches can tell its holders apart. */
+  /**
+   * Changes each time that this id is given to a key, so that a cache can tell when an id has been reused.
+   * Never zero.
+   */
   serialOf(id: number): number {
     return this.serials[id]!
   }
@@ -71,7 +75,7 @@ export class Graph<K extends string> {
     this.releaseIfUnused(issuer)
   }
 
-  private enrol(key: K): number {
+  private numberFor(key: K): number {
     const known = this.ids.get(key)
     if (known !== undefined) return known
     const id = this.freeIds.pop() ?? this.keys.length
@@ -79,7 +83,7 @@ export class Graph<K extends string> {
     this.keys[id] = key
     if (id >= this.serials.length) {
       this.serials = withRoom(this.serials, id + 1)
-      for (const part of [this.outgoing, this.incoming, this.changes]) part.makeRoomFor(this.serials.length)
+      for (const table of [this.outgoing, this.incoming, this.changes]) table.makeRoomFor(this.serials.length)
     }
     this.serials[id] = ++this.lastSerial
     return id

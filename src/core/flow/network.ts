@@ -1,44 +1,72 @@
+// How much confidence reaches a set of vouchers from me, worked out as a maximum flow. The rest of Kith uses
+// `Graph` and `Network`; the other files of this folder serve those two.
+//
+// The problem, with every amount in whole sixtieths:
+//   edge      A vouch, from its issuer to its subject. Its trust limits how much it can carry.
+//   standing  The most that a key's reputation lets it carry.
+//   distance  The fewest edges from me to a key, not counting `ultimate` ones.
+//   weight    The most that can pass through a key: 60 divided by its distance, and at most its standing.
+//   reach     The keys that have any weight. A survey is the pass that finds them. The root is me.
+//   voucher   A key that vouches for what is being rated. Flow starts at me and ends at the vouchers.
+//
+// The method is to find a route that can take more, send as much as fits, and repeat:
+//   gate      Half of a key. Edges arrive at its entrance and leave from its exit, and the way from the one
+//             to the other is limited by the key's weight.
+//   step      A move from one gate to another: along an edge, through a key, or backwards to undo flow.
+//   room      How much more a step can take.
+//   route     Steps with room, from my exit to a voucher's.
+//   path      A piece of the finished flow, as a list of keys, for showing to the user.
+//
+// Two things are remembered between queries, only to save time:
+//   cut       A bottleneck. It shows that a flow is at its maximum, with no search to prove it.
+//   trail     The edges of a flow that was hard to find. A search for nearby vouchers tries them first.
+//
+// I trust Ana `low` (20) and Ben `medium` (30), and both trust Cy `high`. Together they could bring 50 to Cy,
+// but he is at distance 2 and so weighs 30. What Cy alone vouches for has a confidence of 30.
 import { FULL } from '../trust.js'
 import { NOBODY } from './arrays.js'
 import type { Path } from './decompose.js'
 import type { Graph } from './graph.js'
 import { Reach } from './reach.js'
 import { Solver } from './solver.js'
-import { Standings } from './standings.js'
+import { StandingCache } from './standing-cache.js'
 
 export type { Path }
 
-/** A graph as one key sees it. Changes cost nothing here until the next question, `generation` included. */
+/** The graph as one key sees it. A change to the graph costs nothing here until the next question is asked. */
 export class Network<K extends string> {
-  private readonly standings: Standings<K>
+  private readonly standings: StandingCache<K>
   private readonly reach: Reach<K>
   private readonly solver: Solver<K>
   /** Keys whose standing may have changed. */
-  private readonly doubted = new Set<number>()
+  private readonly recheck = new Set<number>()
   private seenVersion = 0
-  private stale = true
+  private needsSurvey = true
   private surveys = 0
 
-  /** `standingOf` gives 0 to 60, where 0 drops the key. It must not change the graph or use this network. */
+  /**
+   * `standingOf` gives 0 to 60, and a key at 0 carries nothing. It must not change the graph or use this
+   * network.
+   */
   constructor(
     private readonly graph: Graph<K>,
     private readonly me: K,
     standingOf: (key: K) => number,
   ) {
-    this.standings = new Standings(graph, standingOf)
+    this.standings = new StandingCache(graph, standingOf)
     this.reach = new Reach(graph, this.standings)
     this.solver = new Solver(this.reach)
   }
 
-  /** Has the key's standing asked for again, when it is next needed. */
+  /** Makes the network ask for this key's standing again, when it next needs it. */
   standingChanged(key: K): void {
     const id = this.graph.idOf(key)
     if (id === NOBODY) return
     this.standings.forget(id)
-    this.doubted.add(id)
+    this.recheck.add(id)
   }
 
-  /** Rises whenever any answer may have changed, and never for what keys out of reach say. */
+  /** A number that rises whenever any answer may have changed. Vouches by keys out of reach never raise it. */
   get generation(): number {
     this.catchUp()
     return this.surveys
@@ -49,7 +77,7 @@ export class Network<K extends string> {
     return this.solver.effort
   }
 
-  /** Undefined for a key that is dropped or too far. */
+  /** Undefined for a key that is out of reach: too far away, or with a standing of 0. */
   distanceOf(key: K): number | undefined {
     this.catchUp()
     return key === this.me ? 0 : this.reach.distanceOf(this.graph.idOf(key))
@@ -69,7 +97,10 @@ export class Network<K extends string> {
     return contact === NOBODY ? undefined : this.graph.keyOf(contact)
   }
 
-  /** The maximum flow from me to the vouchers, in sixtieths, with `without` left out after distances are fixed. */
+  /**
+   * The maximum flow from me to the vouchers, in sixtieths. No flow passes through `without`, which is the
+   * key being rated, but the distances are those of the whole graph.
+   */
   flowTo(vouchers: Iterable<K>, without?: K): number {
     const query = this.queryFor(vouchers, without)
     return query === 'mine' ? FULL : this.solver.flowTo(query.vouchers, query.without)
@@ -100,20 +131,21 @@ export class Network<K extends string> {
     return { vouchers: ids, without: leftOut }
   }
 
+  /** Surveys the graph again, if anything that can affect an answer has changed since the last survey. */
   private catchUp(): void {
-    const { graph, reach, doubted } = this
-    if (this.seenVersion !== graph.changes.version || doubted.size > 0) {
-      for (const part of [this.standings, reach, this.solver]) part.makeRoomFor(graph.idLimit)
-      this.stale ||= this.edgesChanged() || [...doubted].some((id) => reach.weightIsStale(id))
+    const { graph, reach, recheck } = this
+    if (this.seenVersion !== graph.changes.version || recheck.size > 0) {
+      for (const table of [this.standings, reach, this.solver]) table.makeRoomFor(graph.idLimit)
+      this.needsSurvey ||= this.edgesChanged() || [...recheck].some((id) => reach.weightIsStale(id))
       this.seenVersion = graph.changes.version
-      doubted.clear()
+      recheck.clear()
     }
-    if (!this.stale) return
-    // If `standingOf` throws, `stale` stays set and half a survey is never used.
+    if (!this.needsSurvey) return
+    // If `standingOf` throws, `needsSurvey` stays set, so that half a survey is never used.
     reach.survey(this.rootId())
     this.solver.forget()
     this.surveys++
-    this.stale = false
+    this.needsSurvey = false
   }
 
   private edgesChanged(): boolean {
@@ -125,7 +157,10 @@ export class Network<K extends string> {
     return changes.flowChangedSince(this.seenVersion, (issuer) => this.reach.includes(issuer))
   }
 
-  /** Others' edges into me give me a number and take it away again, which must not look like a change. */
+  /**
+   * My number, or NOBODY if I vouch for no key. The graph also numbers me while someone merely vouches for
+   * me, and that number coming and going must not cause a survey.
+   */
   private rootId(): number {
     const id = this.graph.idOf(this.me)
     return id !== NOBODY && this.graph.outgoing.count[id]! > 0 ? id : NOBODY

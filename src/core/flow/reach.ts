@@ -2,7 +2,7 @@ import { FULL, MAX_DISTANCE } from '../trust.js'
 import { NOBODY, withRoom } from './arrays.js'
 import { capacityOf, farEndOf, lengthOf } from './edge-lists.js'
 import type { Graph } from './graph.js'
-import type { Standings } from './standings.js'
+import type { StandingCache } from './standing-cache.js'
 
 const UNSEEN = 255
 
@@ -14,11 +14,11 @@ function weightAt(distance: number, standing: number): number {
 export class Reach<K extends string> {
   /** My number, or NOBODY while I vouch for no key. */
   root = NOBODY
-  /** Zero for every key that is dropped or out of reach. */
+  /** Zero for every key that is out of reach. */
   weight = new Uint8Array(0)
-  /** Set for me and the keys that I vouched for: others' edges into these are dropped. */
+  /** 1 for me and the keys that I have vouched for. Nobody else's edges into these count. */
   mine = new Uint8Array(0)
-  /** The edges, `ultimate` ones too, on the way by which the survey came to each key. Only a guide for searches. */
+  /** How many edges the survey followed to reach each key, `ultimate` ones included. It only guides searches. */
   hops = new Uint8ClampedArray(0)
   /** How many keys have a weight, and how many edges leave those keys. */
   keyCount = 0
@@ -28,7 +28,7 @@ export class Reach<K extends string> {
 
   constructor(
     readonly graph: Graph<K>,
-    private readonly standings: Standings<K>,
+    private readonly standings: StandingCache<K>,
   ) {}
 
   makeRoomFor(keys: number): void {
@@ -52,10 +52,13 @@ export class Reach<K extends string> {
     this.mine[root] = 1
     for (const entry of this.graph.outgoing.of(root)) this.mine[farEndOf(entry)] = 1
     this.distance[root] = this.hops[root] = 0
-    for (let distance = 0; distance <= MAX_DISTANCE; distance++) this.settle(distance)
+    for (let distance = 0; distance <= MAX_DISTANCE; distance++) this.weighKeysAt(distance)
   }
 
-  /** Whether the key's standing now gives it another weight than it has. Asks only if the survey came to it. */
+  /**
+   * Whether a change in the key's standing has changed its weight. A key that the survey never came to is not
+   * asked about.
+   */
   weightIsStale(id: number): boolean {
     const distance = this.distance[id]!
     if (distance === UNSEEN || id === this.root) return false
@@ -77,9 +80,13 @@ export class Reach<K extends string> {
     return this.contacts[id]!
   }
 
-  /** Weighs the keys at one distance, with those that `ultimate` edges add. */
-  private settle(distance: number): void {
-    // Going by number, not by order of discovery, reads the edge lists nearly in the order that they lie.
+  /**
+   * Gives a weight to each key at this distance, and a distance to those that it vouches for. A key behind an
+   * `ultimate` edge is at the same distance, and is weighed in the same pass.
+   */
+  private weighKeysAt(distance: number): void {
+    // Taking the keys in the order of their ids reads the edge lists nearly in the order that they lie in
+    // memory.
     const level: number[] = []
     const distances = this.distance
     for (let id = 0; id < distances.length; id++) if (distances[id] === distance) level.push(id)

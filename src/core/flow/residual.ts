@@ -4,7 +4,7 @@ import { Flow } from './flow.js'
 import type { Reach } from './reach.js'
 import { entranceOf, exitOf, isExit, keyAt, stepTo } from './steps.js'
 
-/** The steps by which more flow can still go, given what has been sent. */
+/** The steps by which more flow can still go, given what has been sent: in textbooks, the residual graph. */
 export class Residual<K extends string> {
   readonly flow = new Flow()
   /** Where the `list` methods write. */
@@ -22,8 +22,9 @@ export class Residual<K extends string> {
   }
 
   /**
-   * Starts again with no flow. The entrance of a key that carries nothing leads only to its exit: skipping
-   * it halves a search, but then the number of steps no longer tells which of two routes is shorter.
+   * Starts again with no flow. An entrance is idle if its key carries nothing, and then it leads only to that
+   * key's exit. Skipping idle entrances halves a search, but the number of steps then no longer tells which
+   * of two routes is shorter.
    */
   reset(without: number, { skipIdleEntrances }: { skipIdleEntrances: boolean }): void {
     this.flow.clear()
@@ -63,15 +64,15 @@ export class Residual<K extends string> {
     const { flow } = this
     const key = keyAt(gate)
     const carried = flow.through[key]!
-    const spare = this.reach.weight[key]! - carried
+    const unused = this.reach.weight[key]! - carried
     this.count = 0
     if (!isExit(gate)) {
       this.offer(exitOf(key), carried)
       this.listEdgesInto(key, this.reach.weight[key]!)
     } else if (carried === 0 && this.skipIdleEntrances) {
-      this.listEdgesInto(key, spare)
+      this.listEdgesInto(key, unused)
     } else {
-      this.offer(entranceOf(key), spare)
+      this.offer(entranceOf(key), unused)
       for (let edge = flow.firstOutOf(key); edge; edge = edge.nextOut) {
         this.offer(entranceOf(edge.subject), edge.amount)
       }

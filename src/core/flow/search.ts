@@ -6,20 +6,25 @@ import type { Trail } from './trails.js'
 
 const LAST_MARK = 2 ** 31 - 1
 
-// The ranks of my end. It spreads from where a trail ends before it spreads from anywhere else.
+// The near end takes gates in this order: first those where a trail ends and what lies beyond them, then the
+// rest.
 const PAST_TRAIL = 0
 const ELSEWHERE = 1
 
 /**
- * Looks for any route with room, from me and from the vouchers at once. It always works at the end that has
- * cost less, so a search that fails costs about twice the smaller side of the cut that stopped it. My end
- * spreads evenly. The vouchers' end takes the keys fewest hops from me first, so it mostly walks straight home.
+ * Looks for any route with room, from two ends at once: the near end starts at me, and the far end at the
+ * vouchers. It always works at the end that has cost less so far, so a search that fails costs about twice
+ * the smaller side of the bottleneck that stopped it.
+ *
+ * The near end spreads evenly. The far end takes first the keys that are fewest hops from me, so it mostly
+ * heads straight for me.
  */
 export class Search<K extends string> {
   private readonly near = new Frontier()
   private readonly far = new Frontier()
   /** Which end found each gate. Every search takes new marks, so nothing has to be cleared. */
   private marks = new Int32Array(0)
+  /** For each gate, the step by which it was found. */
   private links = new Int32Array(0)
 
   constructor(private readonly residual: Residual<K>) {}
@@ -46,11 +51,12 @@ export class Search<K extends string> {
     const { graph, hops } = this.residual.reach
     const { outgoing, incoming } = graph
     this.restart()
-    for (const voucher of vouchers) this.claim(far, exitOf(voucher), 0, hops[voucher]!)
+    for (const voucher of vouchers) this.visit(far, exitOf(voucher), 0, hops[voucher]!)
     let route = trail && this.follow(trail)
 
     while (!route && !near.isEmpty && !far.isEmpty) {
-      // Counting the next gate's edges in advance puts off a hub for as long as the other end is cheaper.
+      // The next gate's edges are counted in advance, so that a key with very many waits while the other end
+      // is cheaper.
       const nearEffort = near.effort + 1 + outgoing.count[keyAt(near.peek())]!
       const farEffort = far.effort + 1 + incoming.count[keyAt(far.peek())]!
       if (nearEffort < farEffort) {
@@ -64,7 +70,7 @@ export class Search<K extends string> {
     return route
   }
 
-  /** Finds every gate that more flow could get to from me. The answer holds until the next search. */
+  /** Finds every gate that more flow could get to from me. The answer is valid until the next search. */
   flood(): (gate: number) => boolean {
     const { near, far } = this
     this.restart()
@@ -79,12 +85,13 @@ export class Search<K extends string> {
     }
     this.near.restart(this.far.mark + 1)
     this.far.restart(this.far.mark + 2)
-    this.claim(this.near, exitOf(this.residual.reach.root), 0, ELSEWHERE)
+    this.visit(this.near, exitOf(this.residual.reach.root), 0, ELSEWHERE)
   }
 
   /**
-   * Finds all that the trail's edges and the undoing of flow lead to. While less has been sent than the trail
-   * carried, and none of its keys is left out, that includes one of its ends, whatever now lies in the way.
+   * Spreads the near end along the trail's edges, and along steps that undo flow. That is sure to reach one
+   * of the trail's ends, provided that less has been sent than the trail carried and that none of its keys is
+   * left out.
    */
   private follow({ subjects }: Trail): Route | undefined {
     const { residual, marks, near, far } = this
@@ -97,7 +104,7 @@ export class Search<K extends string> {
         const room = roomOf(residual.steps[i]!)
         if (marks[next] === far.mark) return this.join(gate, next, room)
         if (marks[next] === near.mark) continue
-        this.claim(
+        this.visit(
           near,
           next,
           stepTo(gate, room),
@@ -109,6 +116,7 @@ export class Search<K extends string> {
     return undefined
   }
 
+  /** Takes the next gate of one end and visits its neighbours. Returns a route if it meets the other end. */
   private expand(end: Frontier, other: Frontier): Route | undefined {
     const { residual, marks } = this
     const { steps } = residual
@@ -122,12 +130,12 @@ export class Search<K extends string> {
       const room = roomOf(steps[i]!)
       const mark = marks[next]
       if (mark === other.mark) return ahead ? this.join(gate, next, room) : this.join(next, gate, room)
-      if (mark !== end.mark) this.claim(end, next, stepTo(gate, room), ahead ? rank : hops[keyAt(next)]!)
+      if (mark !== end.mark) this.visit(end, next, stepTo(gate, room), ahead ? rank : hops[keyAt(next)]!)
     }
     return undefined
   }
 
-  private claim(end: Frontier, gate: number, link: number, rank: number): void {
+  private visit(end: Frontier, gate: number, link: number, rank: number): void {
     this.marks[gate] = end.mark
     this.links[gate] = link
     end.add(gate, rank)

@@ -1,6 +1,7 @@
 import type { Residual } from './residual.js'
 import { exitOf, gateOf, joinRoute, keyAt, roomOf, stepTo, type Route } from './steps.js'
 
+/** One end of the search: the gates to look at next, and the step by which each gate was found. */
 interface End {
   level: number[]
   readonly links: Map<number, number>

@@ -9,12 +9,16 @@ import { shortestRoute } from './shortest-route.js'
 import { exitOf } from './steps.js'
 import { Trails } from './trails.js'
 
-/** In an evenly mixed web of n keys, the two ends of a search meet after a small multiple of √n edges. */
+/**
+ * A search is costly if it looks at more than this many times √n edges, where n keys are in reach. In an
+ * evenly mixed web, its two ends meet after a small multiple of √n.
+ */
 const COSTLY_PER_ROOT_OF_KEYS = 3
 
 /**
- * Maximum flows by augmenting routes. Vouchers are distinct keys within reach, other than me and `without`.
- * Every answer is a flow that was really sent; what is kept from other queries only saves searching.
+ * Finds maximum flows, by sending flow along one route after another. The vouchers must be distinct keys
+ * within reach, other than me and `without`. Every answer is a flow that was really sent: cuts and trails
+ * only save searching.
  */
 export class Solver<K extends string> {
   private readonly residual: Residual<K>
@@ -36,7 +40,7 @@ export class Solver<K extends string> {
     for (const part of [this.residual, this.search, this.cuts, this.trails]) part.makeRoomFor(keys)
   }
 
-  /** Must follow every change to the network. */
+  /** Forgets the cuts and trails. It must be called after every survey. */
   forget(): void {
     this.cuts.clear()
     this.trails.clear()
@@ -45,12 +49,16 @@ export class Solver<K extends string> {
 
   flowTo(vouchers: readonly number[], without: number): number {
     const total = this.saturate(vouchers, without)
-    // Finding a cut takes a pass over the network. Waiting until as much has been lost for want of one
-    // keeps the cost in proportion even when no cut is ever of use again.
+    // Finding a cut takes a pass over the whole network, so it waits until failed searches have cost as much.
+    // The extra work then stays in proportion, even if no cut is ever of use.
     if (this.wasted > this.reach.edgeCount) this.learnCut(vouchers)
     return total
   }
 
+  /**
+   * Sends the maximum flow a second time, by routes that do not depend on earlier queries, and splits it into
+   * paths.
+   */
   pathsTo(vouchers: readonly number[], without: number): Path<number>[] {
     const { residual } = this
     const { flow } = residual
@@ -63,6 +71,7 @@ export class Solver<K extends string> {
     return decompose(flow, this.reach.root, vouchers)
   }
 
+  /** Sends flow until no route is left or a known limit is reached, and returns the total. */
   private saturate(vouchers: readonly number[], without: number): number {
     const { residual, search, reach } = this
     const { flow } = residual
@@ -90,7 +99,10 @@ export class Solver<K extends string> {
     return flow.total
   }
 
-  /** Once a flow below my weight is a maximum, the gates that more flow cannot get to lie behind a cut of its size. */
+  /**
+   * Remembers the bottleneck that keeps the flow to these vouchers below 60. Once that flow is at its
+   * maximum, the keys that no more can get to lie behind a cut, whose capacity is the size of the flow.
+   */
   private learnCut(vouchers: readonly number[]): void {
     const capacity = this.saturate(vouchers, NOBODY)
     this.wasted = 0

@@ -1,7 +1,6 @@
-/**
- * A weight limits a key as trust limits an edge, so a search sees each key as two gates: edges arrive at
- * its entrance and leave from its exit, and the way between the two carries the weight.
- */
+// Gates and steps, each packed into one number. network.ts defines these words.
+
+// The key with the id n has the entrance 2n and the exit 2n + 1.
 export const entranceOf = (key: number): number => key << 1
 export const exitOf = (key: number): number => (key << 1) | 1
 export const keyAt = (gate: number): number => gate >> 1
@@ -21,7 +20,11 @@ export interface Route {
   room: number
 }
 
-/** Joins the halves of a two-ended search. `linkOf` leads toward either end, and has no room at the end. */
+/**
+ * Makes one route of the two halves of a search, which met at a step from the gate `near` to the gate `far`.
+ * `linkOf` gives the step by which a gate was found. At the gates where the search began, that step has no
+ * room.
+ */
 export function joinRoute(near: number, far: number, room: number, linkOf: (gate: number) => number): Route {
   const route: Route = { gates: [], room }
   const follow = (from: number): void => {

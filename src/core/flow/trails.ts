@@ -2,21 +2,27 @@ import { withRoom } from './arrays.js'
 import type { Flow } from './flow.js'
 import { keyAt } from './steps.js'
 
-/** One for each value of a byte but zero, which means that a key has no trail. */
+/** How many trails are kept. Each key notes its trail's slot in one byte, where zero means none. */
 const SLOTS = 255
 
 /** The edges of an earlier flow. */
 export interface Trail {
-  /** For each of its keys, the keys that it sent to: none, at its ends. */
+  /** For each key on the trail, the keys that it sent flow to. The list is empty where the flow ended. */
   readonly subjects: ReadonlyMap<number, readonly number[]>
-  /** What it cost to find, less the costly searches that it failed to prevent. With none left it is given up. */
+  /**
+   * The effort that it took to find, less that of each costly search since that it failed to spare. At zero
+   * the trail is no longer used.
+   */
   credit: number
 }
 
 /**
- * Flows that were hard to find, filed under the keys around their ends. The two ends of a search meet late
- * when a few edges are all that joins two large webs; a trail takes the near end straight across. Trails
- * are only hints: the search checks each step, so a stale or misfiled one costs a little time and no more.
+ * Flows that were hard to find, each filed under the keys near its vouchers. When only a few edges join two
+ * large webs, a search explores much of both before its two ends meet. A trail remembers those edges, so that
+ * the next search into the far web goes straight across.
+ *
+ * Trails are only hints. The search checks each step, so a wrong one costs a little time and changes no
+ * answer.
  */
 export class Trails {
   private slotOf = new Uint8Array(0)
@@ -48,6 +54,7 @@ export class Trails {
     this.nextSlot = (this.nextSlot % SLOTS) + 1
   }
 
+  /** A trail that is filed under one of these vouchers, and is still worth trying. */
   toward(vouchers: readonly number[]): Trail | undefined {
     for (const voucher of vouchers) {
       const trail = this.slots[this.slotOf[voucher]!]

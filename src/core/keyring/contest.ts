@@ -1,7 +1,9 @@
+// Which key gets a name, when several are put forward for it. Confidence is in whole sixtieths.
 import { LIMITS } from '../../base/limits.js'
 import { isIdentity, type KeyId } from '../keys.js'
 import { FULL } from '../trust.js'
 
+/** From best to worst. Only a `trusted` key is served. */
 export const STATUSES = [
   'trusted',
   'conflict',
@@ -18,7 +20,7 @@ export type Status = (typeof STATUSES)[number]
 export interface Candidate {
   readonly key: KeyId
   readonly vouchers: ReadonlySet<KeyId>
-  /** Bound by me: by my own vouch, or as my own name. */
+  /** I have vouched for it under this name, or it is my own key under my own name. */
   readonly mine: boolean
   /** Given this name by a quorum of my team. */
   readonly granted: boolean
@@ -30,14 +32,17 @@ export interface Outcome {
 }
 
 /** The maximum flow from me to these vouchers, with one key left out of the network. */
-export type Flow = (vouchers: Iterable<KeyId>, without?: KeyId) => number
+export type FlowTo = (vouchers: Iterable<KeyId>, without?: KeyId) => number
 
 type Scored = Candidate & { readonly sixtieths: number }
 
-/** Decides which of the keys put forward for one name hold it. */
+/**
+ * Decides which of the keys put forward for one name are trusted under it. My own choice comes first, then my
+ * team's. Failing both, the keys that reach the threshold are compared.
+ */
 export function contest(
   candidates: readonly Candidate[],
-  flow: Flow,
+  flow: FlowTo,
   threshold: number,
 ): Map<KeyId, Outcome> {
   const scored = candidates.map((candidate) => ({
@@ -61,7 +66,11 @@ export function contest(
   )
 }
 
-function compare(entrants: readonly Scored[], flow: Flow): Map<KeyId, Status> {
+/**
+ * A key is trusted if it has more confidence than its strongest rival. Ana and Ben, both trusted `high`, each
+ * vouch for a different identity as `cy`. Neither leads, so both are in conflict.
+ */
+function compare(entrants: readonly Scored[], flow: FlowTo): Map<KeyId, Status> {
   if (entrants.length < 2) return new Map(entrants.map(({ key }) => [key, 'trusted']))
   const qualified = withoutStrangers(entrants, flow)
   const rivalOf = strongestRival(qualified, flow)
@@ -77,12 +86,15 @@ function compare(entrants: readonly Scored[], flow: Flow): Map<KeyId, Status> {
   return verdicts
 }
 
-/** Vouchers who carry nothing must not count toward the limit on groups, or they could force a conflict. */
-function withoutStrangers(candidates: readonly Scored[], flow: Flow): Scored[] {
-  const counting = new Set(vouchersOf(candidates).filter((voucher) => flow([voucher]) > 0))
+/**
+ * Drops the vouchers that no flow reaches. Otherwise strangers could force a conflict, by vouching in so many
+ * different combinations that `LIMITS.rivalGroups` is passed.
+ */
+function withoutStrangers(candidates: readonly Scored[], flow: FlowTo): Scored[] {
+  const inReach = new Set(vouchersOf(candidates).filter((voucher) => flow([voucher]) > 0))
   return candidates.map((candidate) => ({
     ...candidate,
-    vouchers: new Set([...candidate.vouchers].filter((voucher) => counting.has(voucher))),
+    vouchers: new Set([...candidate.vouchers].filter((voucher) => inReach.has(voucher))),
   }))
 }
 
@@ -91,11 +103,15 @@ function vouchersOf(candidates: readonly Scored[]): KeyId[] {
 }
 
 /**
- * One name has one identity, so identities are always rivals. But a person has many SSH and age keys,
- * so such a key is a rival only through vouchers who name it and not the other. If it never were, an
- * impostor could avoid a conflict by bringing an SSH key in place of an identity.
+ * The confidence that a candidate has to beat. One name has one identity, so two identities are always
+ * rivals.
+ *
+ * A person has many plain (SSH or age) keys, so where a plain key is involved, only the vouchers who name the
+ * other key and not this one count against it. Ana vouches for Cy's laptop and phone keys: they are no
+ * rivals. Ben vouches for a third key alone: he counts against both of Ana's, and she against his. Without
+ * this, an impostor could avoid a conflict by bringing an SSH key in place of an identity.
  */
-function strongestRival(qualified: readonly Scored[], flow: Flow): (candidate: Scored) => number {
+function strongestRival(qualified: readonly Scored[], flow: FlowTo): (candidate: Scored) => number {
   const groups = new Set(qualified.map(({ vouchers }) => [...vouchers].sort().join()))
   const [first, second] = qualified
     .filter(({ key }) => isIdentity(key))
@@ -103,6 +119,7 @@ function strongestRival(qualified: readonly Scored[], flow: Flow): (candidate: S
   const ofAll = vouchersOf(qualified)
   const ofPlainKeys = vouchersOf(qualified.filter(({ key }) => !isIdentity(key)))
   return (candidate) => {
+    // There are too many different sets of vouchers to compare, so no key wins.
     if (groups.size > LIMITS.rivalGroups && ofPlainKeys.length > 0) return Infinity
     const { key, vouchers } = candidate
     const dissenters = (isIdentity(key) ? ofPlainKeys : ofAll).filter((voucher) => !vouchers.has(voucher))
@@ -111,21 +128,25 @@ function strongestRival(qualified: readonly Scored[], flow: Flow): (candidate: S
   }
 }
 
-/** Hearsay may lower a confidence, but a name that is in dispute without it stays in dispute. */
-export function withoutSettlingByHearsay(
+/**
+ * Hearsay, which is what peers say of each other, may lower a confidence but may not pick a winner. Ana's and
+ * Ben's keys for `cy` tie on what I have seen for myself, and then peers speak ill of Ben. Ana's key now
+ * leads, but both stay in conflict. This changes `outcomes` in place.
+ */
+export function keepDisputesOpen(
   outcomes: Map<KeyId, Outcome>,
   firstHand: ReadonlyMap<KeyId, Outcome>,
 ): void {
   const statusOf = (key: KeyId): Status | undefined => firstHand.get(key)?.status
-  const favoured = [...outcomes].filter(
+  const wonByHearsay = [...outcomes].filter(
     ([key, { status }]) =>
       status === 'trusted' && (statusOf(key) === 'conflict' || statusOf(key) === 'outranked'),
   )
-  if (favoured.length === 0) return
+  if (wonByHearsay.length === 0) return
   for (const [key, outcome] of outcomes) {
-    const slighted =
+    const lostByHearsay =
       outcome.status !== 'trusted' && (statusOf(key) === 'conflict' || statusOf(key) === 'trusted')
-    if (slighted) outcome.status = 'conflict'
+    if (lostByHearsay) outcome.status = 'conflict'
   }
-  for (const [, outcome] of favoured) outcome.status = 'conflict'
+  for (const [, outcome] of wonByHearsay) outcome.status = 'conflict'
 }

@@ -11,7 +11,7 @@ import {
 import type { KeyId, Use } from '../keys.js'
 import { Lineage } from './lineage.js'
 
-/** An issuer's word on one name and key: a vouch, or its withdrawal. */
+/** A vouch or the withdrawal of one: what an issuer last said about one name and key. */
 export type Word = Fact<Vouch | Withdrawal>
 
 /** A name that a quorum of my team has given to a key. */
@@ -22,10 +22,13 @@ export interface GrantedName {
   readonly expiresAt: number | undefined
 }
 
-/** A word that bears on a key, and the number of rotations that it came across to do so. */
-type Bearing = [word: Word, steps: number]
+/** A word that applies to a key, and how many rotations ago it was said: 0 if it names that very key. */
+type AppliedWord = [word: Word, rotations: number]
 
-/** The winner of every slot, indexed, and which vouches are live at one time on the clock. */
+/**
+ * The current statements about names and keys, indexed. A vouch is live if it has not expired by `nowMs`, is
+ * not for its own issuer, and its issuer is not barred.
+ */
 export class Facts {
   readonly lineage = new Lineage()
   readonly wordsByName = new Groups<string, Word>()
@@ -64,25 +67,25 @@ export class Facts {
     }
   }
 
-  /** The vouches that speak for a key, its own and inherited. Whether the key is barred is not asked. */
+  /** The live vouches for a key, including those that it inherits by rotation. The key itself may be barred. */
   vouchesFor(key: KeyId): Fact<Vouch>[] {
     const own = [...this.wordsByKey.get(key)]
     const isPlain = !this.lineage.isSuccessor(key) && own.every(({ local }) => !local)
     return this.#live(key, isPlain ? own : nearest(this.#wordsOn(key)))
   }
 
-  /** Every key vouched for under a name, with the vouches that speak for it there. */
+  /** Every key that has live vouches under a name, with those vouches. */
   vouchesUnder(name: string): Map<KeyId, Fact<Vouch>[]> {
-    const bearings = new Map<KeyId, Bearing[]>()
+    const applied = new Map<KeyId, AppliedWord[]>()
     for (const word of this.wordsByName.get(name)) {
-      this.lineage.line(word.content.key).forEach((key, steps) => {
-        const list = bearings.get(key)
-        if (list) list.push([word, steps])
-        else bearings.set(key, [[word, steps]])
+      this.lineage.line(word.content.key).forEach((key, rotations) => {
+        const list = applied.get(key)
+        if (list) list.push([word, rotations])
+        else applied.set(key, [[word, rotations]])
       })
     }
     const vouches = new Map<KeyId, Fact<Vouch>[]>()
-    for (const [key, list] of bearings) {
+    for (const [key, list] of applied) {
       const live = this.#live(key, nearest(list))
       if (live.length > 0) vouches.set(key, live)
     }
@@ -101,12 +104,12 @@ export class Facts {
     return expiresAt !== undefined && expiresAt <= this.nowMs
   }
 
-  #wordsOn(key: KeyId): Bearing[] {
-    const bearings: Bearing[] = []
-    for (const [ancestor, steps] of this.lineage.ancestry(key)) {
-      for (const word of this.wordsByKey.get(ancestor)) bearings.push([word, steps])
+  #wordsOn(key: KeyId): AppliedWord[] {
+    const applied: AppliedWord[] = []
+    for (const [ancestor, rotations] of this.lineage.ancestry(key)) {
+      for (const word of this.wordsByKey.get(ancestor)) applied.push([word, rotations])
     }
-    return bearings
+    return applied
   }
 
   #live(key: KeyId, words: Word[]): Fact<Vouch>[] {
@@ -121,18 +124,20 @@ export class Facts {
 }
 
 /**
- * An issuer's word on a successor, a withdrawal included, replaces what the successor inherited from
- * that issuer under that name. A local vouch replaces the published one in the same way.
+ * Of one issuer's words under one name, keeps those that are fewest rotations away. Ana vouched for Ben's old
+ * key, and withdraws her vouch for his new one: the new key inherits nothing from her. A local vouch, which
+ * is one of mine that is never published, replaces my published one for the same key.
  */
-function nearest(bearings: Bearing[]): Word[] {
-  if (bearings.every(([word, steps]) => steps === 0 && !word.local)) return bearings.map(([word]) => word)
-  const rankOf = ([word, steps]: Bearing): number => 2 * steps + (word.local ? 0 : 1)
-  const topicOf = ([word]: Bearing): string => `${word.issuer} ${word.content.name}`
+function nearest(applied: AppliedWord[]): Word[] {
+  if (applied.every(([word, rotations]) => rotations === 0 && !word.local))
+    return applied.map(([word]) => word)
+  const rankOf = ([word, rotations]: AppliedWord): number => 2 * rotations + (word.local ? 0 : 1)
+  const topicOf = ([word]: AppliedWord): string => `${word.issuer} ${word.content.name}`
   const best = new Map<string, number>()
-  for (const bearing of bearings) {
-    best.set(topicOf(bearing), Math.min(rankOf(bearing), best.get(topicOf(bearing)) ?? Infinity))
+  for (const one of applied) {
+    best.set(topicOf(one), Math.min(rankOf(one), best.get(topicOf(one)) ?? Infinity))
   }
-  return bearings.filter((bearing) => rankOf(bearing) === best.get(topicOf(bearing))).map(([word]) => word)
+  return applied.filter((one) => rankOf(one) === best.get(topicOf(one))).map(([word]) => word)
 }
 
 export function toggle<T>(set: Set<T>, value: T, present: boolean): void {

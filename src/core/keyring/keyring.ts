@@ -3,12 +3,12 @@ import { Graph } from '../flow/graph.js'
 import { Network, type Path } from '../flow/network.js'
 import { identityFormOf, isIdentity, sshFormOf, type KeyId } from '../keys.js'
 import { FULL, higherTrust, type Trust } from '../trust.js'
-import type { Flow } from './contest.js'
+import type { FlowTo } from './contest.js'
 import { Facts, toggle, type GrantedName, type Word } from './facts.js'
 import { byMerit, claimsOn, rateName, type Rating, type RatingContext } from './rating.js'
 import { disputeOver, type KeyDispute } from './shared-keys.js'
 
-/** The most that each key may carry, from 0 to 60. */
+/** The most that each key's reputation lets it carry, from 0 to 60. */
 export interface Standings {
   of(key: KeyId): number
   /** The same, from what I have seen for myself. */
@@ -17,7 +17,7 @@ export interface Standings {
   hearsayMatters(): boolean
 }
 
-/** Standings that rest on no hearsay. */
+/** Standings that owe nothing to hearsay, which is what peers say of each other. */
 export function firstHandStandings(of: (key: KeyId) => number): Standings {
   return { of, firstHandOf: of, hearsayMatters: () => false }
 }
@@ -30,8 +30,8 @@ export interface KeyringOptions {
 }
 
 /**
- * Whose key is whose. It takes the winner of each slot, in any order, and answers on demand. An
- * answer is cached until a change can touch it, so it is never older than the last change applied.
+ * Whose key is whose. It is given the current statements, in any order, and rates a name when asked. A rating
+ * is cached until a change could affect it, so it always reflects the last change.
  */
 export class Keyring {
   readonly me: KeyId
@@ -46,13 +46,16 @@ export class Keyring {
   /** Keys whose incoming edges must be worked out again before the next answer. */
   readonly #stale = new Set<KeyId>()
   readonly #granted = new Map<string, GrantedName>()
-  /** Until the first answer every key is stale, so a load of many words need not note each. */
+  /**
+   * False until the first question, when every key's edges are worked out. Loading the store need not track
+   * them.
+   */
   #isStarted = false
   #generation = -1
   #firstHandGeneration: number | undefined
   #revision = 0
-  /** No vouch expires, or comes back for a clock set back, while the time stays in this span. */
-  #calm = { fromMs: -Infinity, untilMs: Infinity }
+  /** The time from the last expiry of a vouch to the next. While the clock stays within it, no vouch changes. */
+  #unchangingSpan = { fromMs: -Infinity, untilMs: Infinity }
 
   constructor({ me, threshold, standings }: KeyringOptions) {
     this.me = me
@@ -65,16 +68,16 @@ export class Keyring {
 
   /** Rises whenever an answer may have changed. */
   get revision(): number {
-    this.#settle()
+    this.#catchUp()
     return this.#revision
   }
 
   /** When the next vouch runs out. */
   get nextExpiryMs(): number {
-    return this.#calm.untilMs
+    return this.#unchangingSpan.untilMs
   }
 
-  /** Puts `next` in the slot that `previous` held. */
+  /** Replaces a statement with the one that supersedes it. Either may be absent, to add or to remove one. */
   replace(previous: Fact | undefined, next: Fact | undefined): void {
     if (previous) this.#set(previous, false)
     if (next) this.#set(next, true)
@@ -91,7 +94,7 @@ export class Keyring {
     const place = (grant: GrantedName, present: boolean): void => {
       grantsByName.toggle(grant.name, grant, present)
       grantsByKey.toggle(grant.key, grant, present)
-      this.#touchName(grant.name)
+      this.#invalidateName(grant.name)
     }
     for (const [id, grant] of this.#granted)
       if (!next.has(id) && this.#granted.delete(id)) place(grant, false)
@@ -117,15 +120,19 @@ export class Keyring {
     const { facts } = this
     const beforeMs = facts.nowMs
     facts.nowMs = nowMs
-    if (nowMs >= this.#calm.fromMs && nowMs < this.#calm.untilMs) return
-    this.#calm = { fromMs: -Infinity, untilMs: Infinity }
+    if (nowMs >= this.#unchangingSpan.fromMs && nowMs < this.#unchangingSpan.untilMs) return
+    this.#unchangingSpan = { fromMs: -Infinity, untilMs: Infinity }
     for (const { content } of facts.expiring) {
       this.#noteExpiry(content)
-      if (facts.isExpired(content) !== (content.expiresAt ?? Infinity) <= beforeMs) this.#touchWord(content)
+      if (facts.isExpired(content) !== (content.expiresAt ?? Infinity) <= beforeMs)
+        this.#invalidateWord(content)
     }
   }
 
-  /** Every name that anyone has given to any key. A change meanwhile may make one come twice, or not at all. */
+  /**
+   * Every name that anyone has given to any key. If the keyring changes during the loop, a name may come
+   * twice or be missed.
+   */
   *names(): Generator<string> {
     const { wordsByName, claimants, grantsByName } = this.facts
     yield* wordsByName.keys()
@@ -144,11 +151,14 @@ export class Keyring {
     return settled.sort(byMerit)
   }
 
-  /** Every name put forward for a key, the best first. An SSH key that is an identity has its names too. */
+  /**
+   * Every name put forward for a key, the best first. An SSH key with the same bytes as an identity has that
+   * identity's names too.
+   */
   rateKey(key: KeyId): Rating[] {
     const forms = new Set([key, identityFormOf(key) ?? key])
-    const holders = [...forms, ...this.facts.listers.get(key)]
-    const names = new Set(holders.flatMap((holder) => [...this.facts.namesOf(holder)]))
+    const claimants = [...forms, ...this.facts.listers.get(key)]
+    const names = new Set(claimants.flatMap((one) => [...this.facts.namesOf(one)]))
     return [...names]
       .flatMap((name) => this.rate(name).filter((rating) => forms.has(rating.key)))
       .sort(byMerit)
@@ -162,18 +172,18 @@ export class Keyring {
 
   /** The paths of a maximum flow behind a rating. */
   pathsTo({ name, source, sixtieths }: Rating): Path<KeyId>[] {
-    this.#settle()
+    this.#catchUp()
     const claim = sixtieths > 0 && claimsOn(name, this).find(({ key }) => key === source)
     return claim ? this.#network.pathsTo(claim.vouchers, source) : []
   }
 
   /** Who is how far from me, and what they weigh. */
   get network(): Pick<Network<KeyId>, 'distanceOf' | 'weightOf' | 'contactOf' | 'flowTo'> {
-    this.#settle()
+    this.#catchUp()
     return this.#network
   }
 
-  /** Whether a key is me, or vouched for by someone whose word counts. Statements by others are pending. */
+  /** Whether a key is in my web of trust: it is me, or is vouched for by someone whose word counts. */
   isInWeb(key: KeyId): boolean {
     const { network } = this
     if (network.distanceOf(key) !== undefined) return true
@@ -195,8 +205,9 @@ export class Keyring {
     return disputeOver(rating, this.facts, (name) => this.#rateAlone(name))
   }
 
+  /** The ratings under a name, before any dispute with another name over an SSH key. */
   #rateAlone(name: string): readonly Rating[] {
-    this.#settle()
+    this.#catchUp()
     let ratings = this.#ratings.get(name)
     if (ratings === undefined) {
       ratings = rateName(name, this.#ratingContext())
@@ -207,7 +218,7 @@ export class Keyring {
 
   #ratingContext(): RatingContext {
     const { me, facts, threshold } = this
-    const flowIn = (network: Network<KeyId>): Flow => network.flowTo.bind(network)
+    const flowIn = (network: Network<KeyId>): FlowTo => network.flowTo.bind(network)
     const firstHandFlow = this.#firstHandGeneration === undefined ? undefined : flowIn(this.#firstHand)
     return { me, facts, threshold, flow: flowIn(this.#network), firstHandFlow }
   }
@@ -219,14 +230,17 @@ export class Keyring {
     if (says(fact, 'vouch', 'withdrawal')) {
       if (present && fact.content.type === 'vouch') this.#noteExpiry(fact.content)
       if (present && this.#addsEdgeAlone(fact)) this.#addEdge(fact)
-      else this.#touchWord(fact.content)
+      else this.#invalidateWord(fact.content)
     } else if (says(fact, 'profile')) {
-      this.#touchName(fact.content.name)
-      this.#touchNamesOf(fact.issuer)
+      this.#invalidateName(fact.content.name)
+      this.#invalidateNamesOf(fact.issuer)
     }
   }
 
-  /** Whether a new word is a live vouch that neither replaces another, nor is replaced, nor is handed on. */
+  /**
+   * Whether all that a new word does is add one edge: it is a live vouch between two unbarred keys other than
+   * mine, and no rotation is involved.
+   */
   #addsEdgeAlone(word: Word): word is Fact<Vouch> {
     const { issuer, content } = word
     const { lineage } = this.facts
@@ -238,51 +252,55 @@ export class Keyring {
 
   /** Quicker than working out all the edges into the key again. */
   #addEdge({ issuer, content }: Fact<Vouch>): void {
-    this.#touchName(content.name)
+    this.#invalidateName(content.name)
     this.#graph.raiseEdge(issuer, content.key, content.trust)
   }
 
-  /** Makes a change to whether a key is barred or hands on its vouches, and forgets all that rested on it. */
+  /**
+   * Applies a revocation, rotation, block or ban of a key, and drops every edge and cached rating that it
+   * could affect.
+   */
   #changeKey(key: KeyId, change: () => void): void {
     const { facts } = this
     const [wasBarred, heirsBefore] = [facts.lineage.barOf(key) !== undefined, facts.lineage.line(key)]
     change()
     for (const heir of [...heirsBefore, ...facts.lineage.line(key)]) this.#stale.add(heir)
     if (wasBarred !== (facts.lineage.barOf(key) !== undefined)) {
-      for (const { content } of facts.wordsByIssuer.get(key)) this.#touchWord(content)
+      for (const { content } of facts.wordsByIssuer.get(key)) this.#invalidateWord(content)
     }
     const sshForm = isIdentity(key) ? sshFormOf(key) : key
-    for (const holder of [key, sshForm, ...facts.listers.get(sshForm)]) this.#touchNamesOf(holder)
+    for (const affected of [key, sshForm, ...facts.listers.get(sshForm)]) this.#invalidateNamesOf(affected)
     this.#revision++
   }
 
-  #touchWord({ name, key }: Pick<Vouch, 'name' | 'key'>): void {
-    this.#touchName(name)
-    if (this.#isStarted) this.#touchLine(key)
+  #invalidateWord({ name, key }: Pick<Vouch, 'name' | 'key'>): void {
+    this.#invalidateName(name)
+    if (this.#isStarted) this.#invalidateLine(key)
   }
 
-  #touchLine(key: KeyId): void {
+  #invalidateLine(key: KeyId): void {
     if (isIdentity(key)) for (const heir of this.facts.lineage.line(key)) this.#stale.add(heir)
   }
 
-  #touchNamesOf(key: KeyId): void {
-    if (this.#ratings.size > 0) for (const name of this.facts.namesOf(key)) this.#touchName(name)
+  #invalidateNamesOf(key: KeyId): void {
+    if (this.#ratings.size > 0) for (const name of this.facts.namesOf(key)) this.#invalidateName(name)
   }
 
-  #touchName(name: string): void {
+  #invalidateName(name: string): void {
     this.#ratings.delete(name)
     this.#revision++
   }
 
   #noteExpiry(vouch: Vouch): void {
     if (vouch.expiresAt === undefined) return
-    const calm = this.#calm
-    if (this.facts.isExpired(vouch)) calm.fromMs = Math.max(calm.fromMs, vouch.expiresAt)
-    else calm.untilMs = Math.min(calm.untilMs, vouch.expiresAt)
+    const span = this.#unchangingSpan
+    if (this.facts.isExpired(vouch)) span.fromMs = Math.max(span.fromMs, vouch.expiresAt)
+    else span.untilMs = Math.min(span.untilMs, vouch.expiresAt)
   }
 
-  #settle(): void {
-    if (!this.#isStarted) for (const key of this.facts.wordsByKey.keys()) this.#touchLine(key)
+  /** Brings the graph's edges up to date, and drops every cached rating if any flow may have changed. */
+  #catchUp(): void {
+    if (!this.#isStarted) for (const key of this.facts.wordsByKey.keys()) this.#invalidateLine(key)
     this.#isStarted = true
     for (const key of this.#stale) this.#graph.setEdgesInto(key, this.#edgesInto(key))
     if (this.#stale.size > 0) this.#stale.clear()
@@ -297,7 +315,8 @@ export class Keyring {
 
   #edgesInto(key: KeyId): Map<KeyId, Trust> {
     const edges = new Map<KeyId, Trust>()
-    // No flow comes back to me, so being vouched for need not have every key rated again.
+    // Edges into me are left out. They could carry no flow, and each would cause every name to be rated
+    // again.
     if (key === this.me || this.facts.lineage.barOf(key) !== undefined) return edges
     for (const { issuer, content } of this.facts.vouchesFor(key)) {
       edges.set(issuer, higherTrust(content.trust, edges.get(issuer) ?? 'none'))

@@ -6,11 +6,14 @@ import { identityFormOf, type KeyId } from '../keys.js'
 /** Why a key counts for nothing, whoever vouches for it. */
 export type Bar = 'revoked' | 'blocked' | 'retired'
 
-/** Which keys are revoked, blocked or retired, and who inherits from the retired. */
+/**
+ * Which keys are revoked, blocked or retired. A key is retired by rotating to a successor, which inherits the
+ * vouches that were made for it.
+ */
 export class Lineage {
   readonly revoked = new Set<KeyId>()
   readonly blocked = new Set<KeyId>()
-  /** By my team. It bars a key as a block does. */
+  /** Keys that my team has banned. They count as blocked. */
   readonly banned = new Set<KeyId>()
   readonly #rotationsFrom = new MultiMap<KeyId, Fact<Rotation>>()
   readonly #rotationsTo = new MultiMap<KeyId, Fact<Rotation>>()
@@ -28,7 +31,10 @@ export class Lineage {
     return this.#rotationsTo.has(key)
   }
 
-  /** An identity cannot shed a bar by being named as the `ssh-ed25519` key with the same bytes. */
+  /**
+   * Why a key counts for nothing, if it does. An identity can also be written as an `ssh-ed25519` key with
+   * the same bytes, and is barred in that form too.
+   */
   barOf(key: KeyId): Bar | undefined {
     const identity = identityFormOf(key) ?? key
     if (this.revoked.has(identity)) return 'revoked'
@@ -36,13 +42,16 @@ export class Lineage {
     return this.#rotationsFrom.has(identity) ? 'retired' : undefined
   }
 
-  /** Whether a ban is all that blocks a key. */
+  /** Whether a key counts as blocked only because my team has banned it. */
   isBanned(key: KeyId): boolean {
     const identity = identityFormOf(key) ?? key
     return this.barOf(key) === 'blocked' && !this.blocked.has(identity)
   }
 
-  /** The rotation by which a key hands on its vouches. A fork, a revocation or a block means there is none. */
+  /**
+   * The rotation by which a key's successor inherits its vouches. There is none if the key has named two
+   * successors, is revoked or blocked, or lacks its successor's consent.
+   */
   handover(key: KeyId): Fact<Rotation> | undefined {
     const rotations = this.#rotationsFrom.get(key)
     if (rotations.size !== 1 || this.barOf(key) !== 'retired') return undefined
@@ -50,7 +59,10 @@ export class Lineage {
     return rotation?.content.consent ? rotation : undefined
   }
 
-  /** The key, then each key that inherits from it in turn. Every key on a cycle is itself retired. */
+  /**
+   * The key, then each key that inherits from it in turn. If the rotations go round in a circle the list
+   * stops short of a repeat, and nobody gains, since every key on it is retired.
+   */
   line(key: KeyId): KeyId[] {
     const line = [key]
     let next = this.handover(key)?.content.successor

@@ -2,14 +2,7 @@ import { compareText } from '../../base/text.js'
 import type { Fact, Vouch } from '../kinds/content.js'
 import { KEY_TYPES, typeOf, USES, type KeyId, type Use } from '../keys.js'
 import { FULL } from '../trust.js'
-import {
-  contest,
-  STATUSES,
-  withoutSettlingByHearsay,
-  type Candidate,
-  type Flow,
-  type Status,
-} from './contest.js'
+import { contest, STATUSES, keepDisputesOpen, type Candidate, type FlowTo, type Status } from './contest.js'
 import type { Facts, GrantedName } from './facts.js'
 
 /** What this node makes of one name and key. */
@@ -18,19 +11,22 @@ export interface Rating {
   readonly key: KeyId
   /** Confidence. Zero for a key that is revoked, blocked or retired. */
   readonly sixtieths: number
-  /** What the confidence would be if the key were not. */
+  /** The confidence that its vouches would give it, were it not revoked, blocked or retired. */
   readonly support: number
   readonly status: Status
   readonly uses: readonly Use[]
   /** The key whose vouches the confidence comes from: this one, or an identity whose profile lists it. */
   readonly source: KeyId
-  /** Bound by my own vouch, or my own name. */
+  /** I have vouched for it under this name, or it is my own key under my own name. */
   readonly mine: boolean
   /** Given this name by a quorum of my team. */
   readonly granted: boolean
-  /** When my own vouch for it runs out, or my team's grants. */
+  /**
+   * When the last of my own vouches and my team's grants for it expires. Undefined if there are none, or one
+   * never does.
+   */
   readonly until: number | undefined
-  /** Trusted, or would be but for hearsay. */
+  /** It is trusted, or would be if what peers say of each other were ignored. */
   readonly contends: boolean
 }
 
@@ -39,13 +35,14 @@ export interface RatingContext {
   readonly facts: Facts
   /** In sixtieths. */
   readonly threshold: number
-  readonly flow: Flow
-  /** The flow with reputation as I saw it for myself, if hearsay makes any difference. */
-  readonly firstHandFlow: Flow | undefined
+  readonly flow: FlowTo
+  /** The flow by the reputations that I have seen for myself. Undefined if what peers say changes no standing. */
+  readonly firstHandFlow: FlowTo | undefined
 }
 
 type Claim = Candidate & { readonly vouches: readonly Fact<Vouch>[]; readonly grants: readonly GrantedName[] }
 
+/** Every key put forward for a name: by a vouch, by its own profile or by my team. */
 export function claimsOn(name: string, { me, facts }: Pick<RatingContext, 'me' | 'facts'>): Claim[] {
   const vouchesByKey = facts.vouchesUnder(name)
   const claimants = facts.claimants.get(name)
@@ -60,7 +57,10 @@ export function claimsOn(name: string, { me, facts }: Pick<RatingContext, 'me' |
   })
 }
 
-/** Rates every key put forward for a name, the best first, without regard to other names. */
+/**
+ * Rates every key put forward for a name, the best first, without regard to other names. The keys that an
+ * identity lists in its profile share that identity's rating.
+ */
 export function rateName(name: string, context: RatingContext): Rating[] {
   const vouched = rateClaims(name, context)
   const best = new Map(vouched.map((rating) => [rating.key, rating]))
@@ -82,7 +82,7 @@ function rateClaims(name: string, context: RatingContext): Rating[] {
   const open = claims.filter(({ key }) => facts.lineage.barOf(key) === undefined)
   const outcomes = contest(open, flow, threshold)
   const firstHand = firstHandFlow && contest(open, firstHandFlow, threshold)
-  if (firstHand) withoutSettlingByHearsay(outcomes, firstHand)
+  if (firstHand) keepDisputesOpen(outcomes, firstHand)
 
   return claims.map((claim) => {
     const { key, vouchers, mine, granted } = claim
@@ -107,7 +107,11 @@ function rateClaims(name: string, context: RatingContext): Rating[] {
   })
 }
 
-/** A use needs enough vouchers of its own, or any stranger could turn a login key into a host key. */
+/**
+ * What an SSH key may be used for. My own vouch decides, or else my team's grants. Otherwise a use must be
+ * named by all of the key's vouchers, or by enough to reach the threshold. Ana vouches for Cy's key for
+ * logins, and a stranger vouches for it as a host key. It stays a login key.
+ */
 function usesOf({ key, vouches, mine, grants }: Claim, { me, flow, threshold }: RatingContext): Use[] {
   if (typeOf(key) !== 'ssh') return []
   if (!mine && grants.length > 0) return USES.filter((use) => grants.some(({ uses }) => uses.includes(use)))
@@ -118,7 +122,11 @@ function usesOf({ key, vouches, mine, grants }: Claim, { me, flow, threshold }: 
   })
 }
 
-/** Two grounds for one key under one name. The better one stands, and on a tie the first. */
+/**
+ * One rating for a key that has two under the same name, such as by a vouch and by a profile that lists it.
+ * My own vouch stands. If both are trusted their uses add up. Otherwise the better stands, or on a tie the
+ * first.
+ */
 function merge(first: Rating, second: Rating): Rating {
   if (first.mine) return first
   const contends = first.contends || second.contends
@@ -126,7 +134,8 @@ function merge(first: Rating, second: Rating): Rating {
     const uses = USES.filter((use) => first.uses.includes(use) || second.uses.includes(use))
     return { ...first, uses, sixtieths: Math.max(first.sixtieths, second.sixtieths) }
   }
-  // A stranger's word must not hide that a key I did believe in has been revoked.
+  // `support` is compared before status. A revoked identity that I believed in then outweighs a stranger's
+  // vouch for one of its keys, and that key shows as revoked, not as unverified.
   const weigh = (rating: Rating): number => (rating.status === 'trusted' ? Infinity : rating.support)
   const lead = weigh(first) - weigh(second) || rankOf(second) - rankOf(first)
   return { ...(lead >= 0 ? first : second), contends }

@@ -11,19 +11,20 @@ export interface KeyDispute {
 }
 
 /**
- * Anyone can list anyone's public key in a profile. So where two trusted names claim one SSH key, a
- * vouch beats a profile, and two profiles are a conflict. One identity under two names is no dispute.
+ * Anyone can list anyone's public key in a profile. So where two trusted names claim one SSH key, a vouch
+ * beats a profile, and two profiles are a conflict. Ana and Ben both list the same key, and it is served for
+ * neither. I vouch for it as Ana's, and it is hers. One identity under two names is no dispute.
  */
 export function disputeOver(rating: Rating, facts: Facts, ratingsOf: RatingsOf): KeyDispute | undefined {
   const { name, key, source, status } = rating
   if (status !== 'trusted' || source === key || typeOf(key) !== 'ssh') return undefined
 
-  const holds = (other: string, holder: KeyId): boolean =>
-    ratingsOf(other).some((rival) => rival.key === holder && rival.source === holder && rival.contends)
-  const otherNameOf = (holder: KeyId): string | undefined =>
-    [...facts.namesOf(holder)]
+  const isTrustedAs = (other: string, claimant: KeyId): boolean =>
+    ratingsOf(other).some((rival) => rival.key === claimant && rival.source === claimant && rival.contends)
+  const otherNameOf = (claimant: KeyId): string | undefined =>
+    [...facts.namesOf(claimant)]
       .sort()
-      .find((other) => other !== name && holds(other, holder) && !holds(other, source))
+      .find((other) => other !== name && isTrustedAs(other, claimant) && !isTrustedAs(other, source))
 
   for (const form of [key, identityFormOf(key)]) {
     const other = form && otherNameOf(form)

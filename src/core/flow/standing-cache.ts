@@ -3,7 +3,7 @@ import { withRoom } from './arrays.js'
 import type { Graph } from './graph.js'
 
 /** Asks for each key's standing once, until told to forget it. */
-export class Standings<K extends string> {
+export class StandingCache<K extends string> {
   private values = new Uint8Array(0)
   private serials = new Float64Array(0)
 
