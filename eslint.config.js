@@ -48,6 +48,8 @@ const BEYOND_THE_CORE = {
   message: 'access/plan/ is pure, so it may import only from core/ and base/.',
 }
 
+const THE_TEAM = { regex: '/core/team/', message: 'The ledger knows no team: see follower.ts.' }
+
 // Only dist/web is served, so anything else would be missing in the browser.
 const BEYOND_THE_PAGE = {
   regex: '^(?!\\./)',
@@ -104,6 +106,7 @@ function moduleRules(name, place) {
       message: `${name}/ may import only the modules after it in eslint.config.js. Declare an interface for what it needs.`,
     },
     ...(below.length > 0 ? [pastTheIndex('', below)] : []),
+    ...(name === 'ledger' ? [THE_TEAM] : []),
   ])
 }
 
@@ -138,6 +141,19 @@ export default defineConfig(
         ...['Date', 'performance', 'process', 'fetch', 'setTimeout', 'setInterval', 'setImmediate'],
       ],
       'no-restricted-properties': ['error', { object: 'Math', property: 'random' }],
+    },
+  },
+  {
+    // The ways in ask the table of operations, so that none can answer what the others refuse.
+    files: ['src/api/page/**/*.ts', 'src/api/{dispatch,local,routes,server}.ts', 'src/node/library.ts'],
+    rules: {
+      'no-restricted-properties': [
+        'error',
+        ...['ledger', 'directory', 'teamState', 'inbox'].map((property) => ({
+          property,
+          message: 'Call an operation instead.',
+        })),
+      ],
     },
   },
   // Inner loops over typed arrays, whose indices are in range by construction.

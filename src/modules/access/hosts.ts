@@ -9,10 +9,13 @@ import type { Team } from '../../core/team/team.js'
 import { sha256 } from '../../crypto/signature.js'
 import { fingerprintOf } from '../../formats/keys/key-text.js'
 import type { Ledger } from '../ledger/index.js'
-import { stateDigest } from './logins.js'
+import { planOf } from './plan-cache.js'
 import type { Confirmations, TeamHost } from './views.js'
 
-/** How a receipt names an SSH key: the hash that its fingerprint spells. */
+/**
+ * A stray is a removed key that a host still finds outside its block. A receipt names it by its SHA-256,
+ * which is also what its fingerprint shows.
+ */
 export const strayIdOf = (key: KeyId): string => toHex(sha256(keyOf(key).bytes))
 
 const fingerprintFor = (strayId: string): string =>
@@ -33,13 +36,13 @@ export function receiptOf(
   )
 }
 
-/** The members that keep an authorized-keys file, silent ones included. */
+/** The members whose latest receipt says that they keep an authorized-keys file, however old it is. */
 export function hostsOf(
   team: Team,
   ledger: Ledger,
   lastSeenOf: (key: KeyId) => number | undefined,
 ): TeamHost[] {
-  const digest = stateDigest(team.roster, team.world)
+  const { digest } = planOf(team)
   const names = new Map(
     [...team.charter.seats, ...team.roster.assignments]
       .filter(({ key }) => isIdentity(key))
@@ -73,7 +76,7 @@ export function removedUnder({ roster }: Team, name: string): Set<string> {
   )
 }
 
-/** `fingerprints` are those of the keys just removed: another stray is not this removal's concern. */
+/** Which hosts have confirmed the removal of the keys with these fingerprints. Other strays do not count. */
 export function confirmationsOf(
   hosts: readonly TeamHost[],
   fingerprints: ReadonlySet<string>,
@@ -81,7 +84,7 @@ export function confirmationsOf(
   const stillSees = hosts
     .map(({ name, stillSees: seen }) => ({ name, fingerprints: seen.filter((one) => fingerprints.has(one)) }))
     .filter((host) => host.fingerprints.length > 0)
-  // A full list may have been cut short of the very key in question.
+  // A receipt lists only so many strays. If its list is full, the removed key may be one that did not fit.
   const isClear = ({ name, current, stillSees: seen }: TeamHost): boolean =>
     current && seen.length < LIMITS.receiptStrays && !stillSees.some((host) => host.name === name)
   return {

@@ -10,21 +10,22 @@ import type { Exported } from '../../kernel/views.js'
 import type { Ledger } from '../ledger/index.js'
 import type { TeamState } from '../membership/index.js'
 import { isTrusted, unknownName, type Directory } from '../names/index.js'
-import { exportAge, exportAllowedSigners, exportKnownHosts, type Selection } from './key-exports.js'
-import { givesRole } from './logins.js'
 import {
   exportAuthorizedKeys,
   exportRevokedKeys,
   hostnamesOf,
   type AuthorizedKeys,
   type LoginChoice,
-} from './team-exports.js'
+} from './login-lines.js'
+import { exportAge, exportAllowedSigners, exportKnownHosts, type Selection } from './name-lines.js'
+import { planOf } from './plan-cache.js'
+import { givesRole } from './plan/covered-keys.js'
 import type { OutputFormat } from './views.js'
 
 export const formatTakesNo = (format: string, what: string): KithError =>
   new KithError('BAD_USAGE', { message: `${format} takes no ${what}`, hint: 'leave that out' })
 
-export interface KeyFileSources {
+export interface KeyFilesDeps {
   readonly settings: Settings
   readonly ledger: Ledger
   readonly directory: Directory
@@ -34,7 +35,7 @@ export interface KeyFileSources {
 
 /** Works out the lines of the files that sshd, ssh, git and age read, for an export or a managed file. */
 export class KeyFiles {
-  constructor(private readonly parts: KeyFileSources) {}
+  constructor(private readonly deps: KeyFilesDeps) {}
 
   /** The lines of a file that sshd, git or age reads. */
   async render(format: OutputFormat, choice: LoginChoice): Promise<Exported | AuthorizedKeys> {
@@ -42,10 +43,14 @@ export class KeyFiles {
     this.requireSound()
     switch (format) {
       case 'authorized-keys':
-        return exportAuthorizedKeys(this.parts.teamState.require(), choice)
+        return exportAuthorizedKeys(planOf(this.deps.teamState.require()), choice)
       case 'revoked-keys':
         if (role !== undefined || named.length > 0) throw formatTakesNo(format, 'names or --role')
-        return exportRevokedKeys(this.parts.teamState.require(), this.parts.settings.breakGlass, dialect)
+        return exportRevokedKeys(
+          planOf(this.deps.teamState.require()),
+          this.deps.settings.breakGlass,
+          dialect,
+        )
       case 'known-hosts':
         return exportKnownHosts(await this.select(named, role))
       case 'allowed-signers':
@@ -55,9 +60,12 @@ export class KeyFiles {
     }
   }
 
-  /** A store that is empty, old or half there must never be read as "no keys", or as the keys of long ago. */
+  /**
+   * Refuses while the store may be out of date or incomplete. A file written from it could lock everyone
+   * out, or let back in someone who has been removed.
+   */
   requireSound(): void {
-    const { recoveryGate, teamState, ledger } = this.parts
+    const { recoveryGate, teamState, ledger } = this.deps
     recoveryGate.requireReleased('key files')
     if (teamState.id !== undefined) teamState.require()
     if (ledger.keyring.facts.profiles.has(ledger.keyring.me)) return
@@ -69,7 +77,7 @@ export class KeyFiles {
 
   /** The ratings of these names, or of all, and with a role only those of people who hold it. */
   async select(names: readonly string[], role: string | undefined): Promise<Selection> {
-    const { ledger, directory, teamState } = this.parts
+    const { ledger, directory, teamState } = this.deps
     const named = this.knownNames(names)
     const all =
       named.length > 0 ? named.flatMap((name) => ledger.keyring.rate(name)) : await directory.rateAll()
@@ -78,17 +86,17 @@ export class KeyFiles {
     if (!team) return { keyring, ratings: all, named }
 
     const holders = team.roster.assignments.filter(isInForceAt(team.nowMs)).filter(givesRole(role ?? MEMBER))
-    const held = new Set(holders.map(({ name, key }) => `${name} ${key}`))
+    const hasRole = new Set(holders.map(({ name, key }) => `${name} ${key}`))
     // A revoked host key is news to everyone, whatever their role.
     const ratings = all.filter(
       ({ name, source, status }) =>
-        role === undefined || status === 'revoked' || held.has(`${name} ${source}`),
+        role === undefined || status === 'revoked' || hasRole.has(`${name} ${source}`),
     )
-    // My own word on a name stands, and so does a block.
+    // If I have vouched for another key under a name myself, the team cannot give that name to a host.
     const isOverruled = (name: string, key: KeyId): boolean =>
       keyring.rate(name).some((rating) => rating.mine && isTrusted(rating)) &&
       !keyring.rate(name).some((rating) => rating.key === key && isTrusted(rating))
-    const hostnames = hostnamesOf(team, role)
+    const hostnames = hostnamesOf(planOf(team), role)
       .filter(({ owner, key }) =>
         ratings.some((rating) => rating.name === owner && rating.key === key && isTrusted(rating)),
       )
@@ -105,7 +113,7 @@ export class KeyFiles {
 
   /** The names in their usual form. One that this node has never heard of is an error. */
   knownNames(names: readonly string[]): string[] {
-    const { facts } = this.parts.ledger.keyring
+    const { facts } = this.deps.ledger.keyring
     return [...new Set(names.map(parseName))].map((name) => {
       if (
         facts.wordsByName.has(name) ||
@@ -119,7 +127,7 @@ export class KeyFiles {
   }
 
   #hasLeft(name: string): boolean {
-    const { team } = this.parts.teamState
+    const { team } = this.deps.teamState
     return (
       team !== undefined &&
       leaversOf(team.roster, team.world, team.nowMs).some((leaver) => leaver.name === name)

@@ -19,21 +19,21 @@ import type { Ledger } from '../ledger/index.js'
 import type { TeamState } from '../membership/index.js'
 import { firstWrite, type FirstWrite } from './adopting.js'
 import type { KeyFiles } from './key-files.js'
-import { stateDigest } from './logins.js'
+import { planOf } from './plan-cache.js'
 import { issueReceipt, type Written } from './receipts.js'
 import {
   exposedIn,
   isTeamFormat,
   progressOf,
-  released,
   rewritten,
   straysIn,
+  withoutHeading,
   type Rendering,
 } from './rendering.js'
 import { parseOptions, parseRole } from './role-input.js'
 import { OUTPUT_FORMATS, type Output, type OutputChange, type OutputOptions } from './views.js'
 
-export interface OutputsParts {
+export interface ManagedFilesDeps {
   readonly nodeKey: Signer
   readonly ledger: Ledger
   readonly author: Author
@@ -45,7 +45,7 @@ interface Outcome {
   readonly error?: string
   readonly warnings: readonly string[]
   readonly strays?: readonly KeyId[]
-  /** Warnings for any revoked-keys file. */
+  /** Keys outside this file's block that a member could get revoked. Shown with each revoked-keys file. */
   readonly exposed?: readonly string[]
 }
 
@@ -56,7 +56,8 @@ const CHECK_MS = 5 * SECOND_MS
 export class ManagedFiles {
   readonly #records: Records<'outputs'>
   readonly #outcomes = new Map<string, Outcome>()
-  readonly #renderings = new WeakMap<OutputRecord, { grounds: readonly unknown[]; rendering: Rendering }>()
+  /** The last text for each file, and what it was made from. */
+  readonly #renderings = new WeakMap<OutputRecord, { inputs: readonly unknown[]; rendering: Rendering }>()
   /** Logins must not wait for every name in a large web to be rated, so the two kinds take separate turns. */
   readonly #turns = { team: new Mutex(), names: new Mutex() }
   readonly #dialects = { sshd: new DialectWatch('sshd'), ssh: new DialectWatch('ssh') }
@@ -64,7 +65,7 @@ export class ManagedFiles {
 
   constructor(
     private readonly context: Context,
-    private readonly parts: OutputsParts,
+    private readonly deps: ManagedFilesDeps,
   ) {
     const { store, scheduler } = context
     this.#records = new Records(store, 'outputs')
@@ -72,7 +73,7 @@ export class ManagedFiles {
       scheduler.add('login-files', CHECK_MS, () => this.#refreshLogins()),
       scheduler.add('name-files', CHECK_MS, () => this.#refreshNames()),
     ]
-    parts.ledger.changed.listen(() => {
+    deps.ledger.changed.listen(() => {
       this.#isStale = true
       for (const job of jobs) job.soon(10)
     })
@@ -156,7 +157,7 @@ export class ManagedFiles {
       await this.#records.set(keyFor(path), undefined)
       this.#outcomes.delete(path)
       try {
-        if (await readManaged(path)) await updateManaged(path, (old) => released(old, path))
+        if (await readManaged(path)) await updateManaged(path, (old) => withoutHeading(old, path))
         return []
       } catch (error) {
         return [`the markers are still in the file: ${asKithError(error).message}`]
@@ -173,12 +174,12 @@ export class ManagedFiles {
 
   #refreshLogins(): Promise<void> {
     return this.#turns.team.run(async () => {
-      const { teamState } = this.parts
+      const { teamState } = this.deps
       const entries = this.#entries().filter(([, { format }]) => isTeamFormat(format))
       const { team, membership } = teamState
-      const state = team && entries.length > 0 ? stateDigest(team.roster, team.world) : ''
+      const state = team && entries.length > 0 ? planOf(team).digest : ''
       for (const [path, record] of entries) await this.#write(path, record)
-      // The receipt must name what was written. If the team has moved on, so will the next run.
+      // A receipt must say what was written. If the team changed meanwhile, the next run writes and reports that.
       if (!team || teamState.membership !== membership || !membership.wasEverInTeam(team.me)) return
       const ours = entries.filter(([, record]) => record.team === team.charter.team)
       const outcomes = ours.map(([path]) => this.#outcomes.get(path))
@@ -187,7 +188,7 @@ export class ManagedFiles {
         : outcomes.some((outcome) => outcome?.error !== undefined)
           ? { status: 'failing' }
           : { status: 'written', state, strays: outcomes.flatMap((outcome) => outcome?.strays ?? []) }
-      await issueReceipt(team, written, this.parts)
+      await issueReceipt(team, written, this.deps)
     })
   }
 
@@ -204,8 +205,9 @@ export class ManagedFiles {
       const rendering = await this.#render(record)
       let file: Buffer = Buffer.alloc(0)
       const changed = await updateManaged(path, (old) => (file = rewritten(old, path, rendering)))
-      const { team } = this.parts.teamState
-      const strays = team && rendering.logins ? straysIn(file, path, team, record, rendering.logins) : []
+      const { team } = this.deps.teamState
+      const strays =
+        team && rendering.logins ? straysIn(file, path, planOf(team), record, rendering.logins) : []
       const notes = strays.map(
         ({ key, line }) =>
           `line ${line} of ${path}, outside the block, still lets in the removed key ${fingerprintOf(key)}`,
@@ -234,7 +236,7 @@ export class ManagedFiles {
   }
 
   async #render(record: OutputRecord): Promise<Rendering> {
-    const { teamState, ledger, keyFiles } = this.parts
+    const { teamState, ledger, keyFiles } = this.deps
     const dialect = await this.#dialectFor(record)
     keyFiles.requireSound()
     if (record.team !== undefined && record.team !== teamState.id) {
@@ -244,18 +246,20 @@ export class ManagedFiles {
       })
     }
     const { keyring } = ledger
-    const grounds = isTeamFormat(record.format)
-      ? [dialect, teamState.membership, this.context.settings.breakGlass]
-      : [dialect, teamState.membership, keyring, keyring.revision]
-    const last = this.#renderings.get(record)
-    if (last?.grounds.every((ground, i) => ground === grounds[i])) return last.rendering
     const { team } = teamState
+    const plan = team && planOf(team)
+    // Files of logins come from the plan alone. The others list whoever is trusted, in the team or not.
+    const inputs = isTeamFormat(record.format)
+      ? [dialect, plan, this.context.settings.breakGlass]
+      : [dialect, plan, keyring, keyring.revision]
+    const last = this.#renderings.get(record)
+    if (last?.inputs.every((input, i) => input === inputs[i])) return last.rendering
     const rendering = {
       ...(await keyFiles.render(record.format, { ...record, dialect })),
       dialect,
       progress: team && progressOf(team),
     }
-    this.#renderings.set(record, { grounds, rendering })
+    this.#renderings.set(record, { inputs, rendering })
     return rendering
   }
 
@@ -277,7 +281,7 @@ export class ManagedFiles {
     if (options !== undefined && format !== 'authorized-keys')
       throw refuse('only authorized-keys has options', 'leave out --options')
     const team =
-      isTeamFormat(format) || role !== undefined ? this.parts.teamState.require().charter.team : undefined
+      isTeamFormat(format) || role !== undefined ? this.deps.teamState.require().charter.team : undefined
     return {
       format,
       team,

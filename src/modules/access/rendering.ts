@@ -9,9 +9,13 @@ import type { Exported } from '../../kernel/views.js'
 import type { Dialect } from '../../openssh/dialect.js'
 import { keysOutside } from '../../openssh/outside.js'
 import type { OutputRecord } from '../../store/record-schemas.js'
-import { removalsOf, type Login } from './logins.js'
+import type { CoveredKey } from './plan/covered-keys.js'
+import type { AccessPlan } from './plan/plan.js'
 
-/** How far a team has come. It only ever rises, so a file shows when this node knows less than it once did. */
+/**
+ * The charter's number and the count of bans, which head each block. They only ever rise. So if a file has
+ * higher ones than this node, the node has gone back in time, as after a restore, and must not write it.
+ */
 export interface Progress {
   readonly team: string
   readonly charter: number
@@ -21,7 +25,7 @@ export interface Progress {
 export interface Rendering extends Exported {
   readonly progress: Progress | undefined
   readonly dialect?: Dialect | undefined
-  readonly logins?: readonly Login[]
+  readonly logins?: readonly CoveredKey[]
   readonly clashes?: readonly string[]
 }
 
@@ -29,7 +33,7 @@ export const isTeamFormat = (format: string): boolean =>
   format === 'authorized-keys' || format === 'revoked-keys'
 
 export function progressOf({ charter, roster }: Team): Progress {
-  // A resignation stops counting if its author's roles fall, so resignations are left out.
+  // A member's ban on themselves can drop out of the roster again, which would make the count fall.
   const bans = roster.bans.all.filter(({ by, details }) => by !== details?.target.key).length
   return { team: charter.team, charter: charter.number, bans }
 }
@@ -62,27 +66,23 @@ export function rewritten(
 }
 
 /** The file with its keys, and without the markers and the heading that say that it is kept. */
-export function released(old: Buffer | undefined, path: string): Buffer {
+export function withoutHeading(old: Buffer | undefined, path: string): Buffer {
   const [heading = '', ...lines] = splitBlock(old, path).inside ?? []
   return withoutMarkers(PROGRESS_LINE.test(heading) ? withBlock(old, lines, path) : old, path)
 }
 
-/** Removed keys that a line outside the block still lets in. */
+/** The strays: removed keys that a line outside the block still lets in. */
 export function straysIn(
   file: Buffer,
   path: string,
-  { roster, world }: Team,
+  plan: AccessPlan,
   { role = MEMBER }: OutputRecord,
-  logins: readonly Login[],
+  logins: readonly CoveredKey[],
 ): { key: KeyId; line: number }[] {
   const entitled = new Set(logins.map(({ sshKey }) => sshKey))
   const bearsOnFile = (removal: { role: string | undefined }): boolean =>
     role === MEMBER || (removal.role ?? role) === role
-  const removed = new Set(
-    removalsOf(roster, world)
-      .filter(bearsOnFile)
-      .map(({ sshKey }) => sshKey),
-  )
+  const removed = new Set(plan.removed.filter(bearsOnFile).map(({ sshKey }) => sshKey))
   return removed.size === 0
     ? []
     : keysOutside(file, path).filter(({ key }) => removed.has(key) && !entitled.has(key))

@@ -37,7 +37,7 @@ export function parseExportFormat(text: string): ExportFormat {
 
 const BUNDLE_PAGE = 1000
 
-export interface ExportsParts {
+export interface ExportsDeps {
   readonly ledger: Ledger
   readonly keyFiles: KeyFiles
   readonly trust: TrustStore
@@ -52,7 +52,7 @@ export interface ExportOptions {
 export class Exports {
   constructor(
     private readonly context: Context,
-    private readonly parts: ExportsParts,
+    private readonly deps: ExportsDeps,
   ) {}
 
   async export(
@@ -72,20 +72,20 @@ export class Exports {
         return plain(text)
       }
       case 'dot':
-        return plain(toDot(graphOf(await this.parts.keyFiles.select(names, role)), this.context.clock.now()))
+        return plain(toDot(graphOf(await this.deps.keyFiles.select(names, role)), this.context.clock.now()))
       case 'graph':
-        return plain(`${JSON.stringify(graphOf(await this.parts.keyFiles.select(names, role)))}\n`)
+        return plain(`${JSON.stringify(graphOf(await this.deps.keyFiles.select(names, role)))}\n`)
       case 'peers':
-        return plain(writePeers(this.#only(names, this.parts.trust.entries())))
+        return plain(writePeers(this.#only(names, this.deps.trust.entries())))
       case 'reputation': {
-        const scores = this.parts.reputations.keys().flatMap((key) => {
-          const record = this.parts.reputations.recordOf(key)
+        const scores = this.deps.reputations.keys().flatMap((key) => {
+          const record = this.deps.reputations.recordOf(key)
           return record ? [[key, record] as const] : []
         })
         return plain(writeScores(this.#only(names, scores)))
       }
       default: {
-        const { text, warnings } = await this.parts.keyFiles.render(format, {
+        const { text, warnings } = await this.deps.keyFiles.render(format, {
           role,
           named: names.map(parseName),
         })
@@ -96,9 +96,9 @@ export class Exports {
 
   /** Every published statement, or those that bear on some names, in parts: all of them may not fit in a string. */
   bundle(names: readonly string[] = []): AsyncIterable<string> {
-    const { ledger } = this.parts
+    const { ledger } = this.deps
     const { keyring, index } = ledger
-    const keys = this.parts.keyFiles
+    const keys = this.deps.keyFiles
       .knownNames(names)
       .flatMap((name) => [
         ...keyring.rate(name).map(({ source }) => source),
@@ -115,7 +115,7 @@ export class Exports {
 
   #only<T extends readonly [string, unknown]>(names: readonly string[], entries: T[]): T[] {
     const keys = new Set<string>(
-      names.map((who) => resolveWho(who, this.parts.ledger.keyring, this.parts.trust)),
+      names.map((who) => resolveWho(who, this.deps.ledger.keyring, this.deps.trust)),
     )
     return names.length > 0 ? entries.filter(([key]) => keys.has(key)) : entries
   }

@@ -3,7 +3,7 @@ import { plural } from '../../base/text.js'
 import type { Team } from '../../core/team/team.js'
 import { readManaged } from '../../files/safe-file.js'
 import { keysOutside } from '../../openssh/outside.js'
-import { removalsOf, type ManagedFiles, type Output } from '../access/index.js'
+import { planOf, type ManagedFiles, type Output } from '../access/index.js'
 import { error, ok, unless, warning } from './checks.js'
 import type { Check } from './views.js'
 
@@ -43,7 +43,7 @@ function checkStrays({ path, warnings, error: fault }: Output): Check[] {
 }
 
 async function checkBreakGlass(path: string, team: Team | undefined): Promise<Check> {
-  const removed = new Set(team ? removalsOf(team.roster, team.world).map(({ sshKey }) => sshKey) : [])
+  const removed = new Set(team ? planOf(team).removed.map(({ sshKey }) => sshKey) : [])
   try {
     const keys = keysOutside(await readManaged(path), path).filter(({ key }) => !removed.has(key))
     if (keys.length > 0)

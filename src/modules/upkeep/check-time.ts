@@ -4,7 +4,7 @@ import type { KeyId } from '../../core/keys.js'
 import { receiptOf } from '../access/index.js'
 import { keyLabel } from '../teams/index.js'
 import { error, ok, unless, warning } from './checks.js'
-import type { DoctorParts } from './doctor.js'
+import type { DoctorDeps } from './doctor.js'
 import type { Check } from './views.js'
 
 const STALE_SYNC_MS = HOUR_MS
@@ -13,7 +13,7 @@ const EXPIRY_NOTICE_MS = 14 * DAY_MS
 const OLDEST_RECEIPT_MS = 2 * HOUR_MS
 
 /** No time server is asked, so this can show only that two clocks differ, and not which is right. */
-export function checkClock({ context, ledger, teamState, meta, synced }: DoctorParts): Check[] {
+export function checkClock({ context, ledger, teamState, meta, synced }: DoctorDeps): Check[] {
   const nowMs = context.clock.now()
   const { me } = ledger.keyring
   const { team, membership } = teamState
@@ -49,7 +49,7 @@ export function checkClock({ context, ledger, teamState, meta, synced }: DoctorP
   )
 }
 
-export function checkSync({ context, meta, book, teamState, outputs, synced }: DoctorParts): Check[] {
+export function checkSync({ context, meta, book, teamState, outputs, synced }: DoctorDeps): Check[] {
   const lastSync = meta.get('lastSync')
   const hasPeers =
     book.entries().length + context.settings.connect.length > 0 || teamState.membership.members.size > 1
@@ -65,7 +65,7 @@ export function checkSync({ context, meta, book, teamState, outputs, synced }: D
   return [warning('sync', `${message}, and ${cause}, so no removal can reach the managed files`, hint)]
 }
 
-export function checkExpiry({ context, ledger, teamState }: DoctorParts): Check[] {
+export function checkExpiry({ context, ledger, teamState }: DoctorDeps): Check[] {
   const nowMs = context.expiryClock.now()
   const { facts, me } = ledger.keyring
   const { team } = teamState

@@ -18,7 +18,7 @@ import { checkClock, checkExpiry, checkSync } from './check-time.js'
 import { error, ok, unless, warning } from './checks.js'
 import type { Check } from './views.js'
 
-export interface DoctorParts {
+export interface DoctorDeps {
   readonly context: Context
   readonly home: Home
   readonly nodeKey: Signer
@@ -32,15 +32,15 @@ export interface DoctorParts {
   readonly synced: readonly KeyId[] | undefined
 }
 
-export async function examine(parts: DoctorParts): Promise<Check[]> {
-  const { home, recoveryGate, outputs, teamState } = parts
+export async function examine(deps: DoctorDeps): Promise<Check[]> {
+  const { home, recoveryGate, outputs, teamState } = deps
   return [
     ...(await checkPermissions(home)),
     ...(await checkOfflineFiles(home)),
-    checkStore(parts),
-    checkIdentity(parts),
-    ...checkClock(parts),
-    ...checkSync(parts),
+    checkStore(deps),
+    checkIdentity(deps),
+    ...checkClock(deps),
+    ...checkSync(deps),
     recoveryGate.isOn
       ? warning(
           'hold',
@@ -48,23 +48,23 @@ export async function examine(parts: DoctorParts): Promise<Check[]> {
           'run the daemon until it reaches an admin or a host; if there is none, run "kith resume"',
         )
       : ok('hold', 'nothing is held'),
-    ...checkExpiry(parts),
+    ...checkExpiry(deps),
     ...(await checkFiles(outputs, teamState.team)),
-    ...checkTeam(parts),
+    ...checkTeam(deps),
     hasUnlockedMemory()
       ? warning('memory', 'keys could not be kept out of swap', 'raise the limit shown by "ulimit -l"')
       : ok('memory', 'keys are in locked memory'),
   ]
 }
 
-function checkStore({ context }: DoctorParts): Check {
+function checkStore({ context }: DoctorDeps): Check {
   const { fault } = context.store
   return fault
     ? error('store', fault.message, fault.hint)
     : ok('store', 'it added up when it was opened, and its last write succeeded')
 }
 
-function checkIdentity({ ledger, nodeKey }: DoctorParts): Check {
+function checkIdentity({ ledger, nodeKey }: DoctorDeps): Check {
   const { facts, me } = ledger.keyring
   const [bar, named] = [facts.lineage.barOf(me), facts.nodes.get(me)?.nodeKey]
   if (bar)
@@ -74,7 +74,7 @@ function checkIdentity({ ledger, nodeKey }: DoctorParts): Check {
   return error('identity', message, 'start the daemon, and run "kith unlock"')
 }
 
-function checkTeam({ teamState, ledger }: DoctorParts): Check[] {
+function checkTeam({ teamState, ledger }: DoctorDeps): Check[] {
   const { team, membership, id } = teamState
   if (id === undefined) return []
   if (!team)

@@ -3,10 +3,10 @@ import { flag, passphrase, text } from '../../kernel/operations/fields.js'
 import { operationsOn } from '../../kernel/operations/operation.js'
 import type { Sessions } from '../sync/index.js'
 import { backUp, type BackupParts } from './backup.js'
-import { examine, type DoctorParts } from './doctor.js'
+import { examine, type DoctorDeps } from './doctor.js'
 import { logOf } from './log.js'
 
-export interface UpkeepDeps extends Omit<DoctorParts, 'synced'>, BackupParts {
+export interface UpkeepDeps extends Omit<DoctorDeps, 'synced'>, BackupParts {
   readonly online: { readonly sessions: Sessions } | undefined
 }
 

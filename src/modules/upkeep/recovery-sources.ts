@@ -5,14 +5,14 @@ import { hostsOf, receiptOf } from '../access/index.js'
 import type { Ledger } from '../ledger/index.js'
 import type { TeamState } from '../membership/index.js'
 
-interface HoldParts {
+interface RecoveryDeps {
   readonly recoveryGate: RecoveryGate
   readonly teamState: TeamState
   readonly ledger: Ledger
 }
 
 /** The admins and hosts that this node knows of now. Undefined outside a team. */
-export function knownSources({ teamState, ledger }: HoldParts): KeyId[] | undefined {
+export function knownSources({ teamState, ledger }: RecoveryDeps): KeyId[] | undefined {
   const { id, team, membership } = teamState
   if (!team) return id === undefined ? undefined : []
   const hosts = [...membership.members.keys()].filter(
@@ -25,7 +25,7 @@ export function knownSources({ teamState, ledger }: HoldParts): KeyId[] | undefi
  * Whether a sync with this peer is enough to end the hold. Any member could be one who has since been
  * removed, and would keep quiet about it, so it takes an admin or a host if there is one.
  */
-export function endsHold(key: KeyId, { recoveryGate, teamState, ledger }: HoldParts): boolean {
+export function endsHold(key: KeyId, { recoveryGate, teamState, ledger }: RecoveryDeps): boolean {
   const { id, team, membership } = teamState
   if (!team) return id === undefined
   const isKnown = recoveryGate.believes(ledger.keyring.facts.lineage.ancestry(key).keys())

@@ -7,7 +7,7 @@ import { bodyId, enrolmentId, invitationId } from '../../../src/core/kinds/ids.j
 import type { Charter, Terms } from '../../../src/core/kinds/team-content.js'
 import { isInForceAt } from '../../../src/core/team/roles.js'
 import type { Verified } from '../../../src/crypto/statements.js'
-import { stateDigest } from '../../../src/modules/access/logins.js'
+import { accessPlan } from '../../../src/modules/access/plan/plan.js'
 import { grantOf } from '../../../src/modules/teams/admin/granting.js'
 import { banOf } from '../../../src/modules/teams/admin/removing.js'
 import { Person } from '../../support/people.js'
@@ -269,7 +269,7 @@ function answersOf({ team: { roster, world } }: Site) {
   return {
     roles,
     invitations: roster.invitations.map(({ id, usesLeft }) => [id, usesLeft]),
-    digest: stateDigest(roster, world),
+    digest: accessPlan({ roster, world, nowMs: 0 }).digest,
   }
 }
 

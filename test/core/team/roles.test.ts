@@ -1,10 +1,10 @@
 import { describe, expect, test } from 'vitest'
-import { writeBody } from '../../../src/core/statements/body.js'
 import { encodeCbor } from '../../../src/core/cbor.js'
-import { KIND } from '../../../src/core/statements/slot.js'
-import { loginsFor, revokedKeysOf } from '../../../src/modules/access/logins.js'
 import { banSlot, enrolmentId, invitationId } from '../../../src/core/kinds/ids.js'
+import { writeBody } from '../../../src/core/statements/body.js'
+import { KIND } from '../../../src/core/statements/slot.js'
 import { signParts, signStatement, verifyStatement } from '../../../src/crypto/statements.js'
+import { accessPlan, loginsWithRole } from '../../../src/modules/access/plan/plan.js'
 import { mustVerify } from '../../../src/modules/identity/author.js'
 import { draftCharter } from '../../../src/modules/teams/admin/chartering.js'
 import { draftGrants, grantOf } from '../../../src/modules/teams/admin/granting.js'
@@ -16,7 +16,9 @@ const { ana, ben, cy, dee, eve, fay } = cast
 const token = new Person('token')
 const twoOfThree = () => Site.founded([ana, ben, cy], 2)
 const logins = (site: Site, role: string) =>
-  loginsFor(site.team.roster, site.world, site.nowMs, role).map((one) => [one.sshKey, one.options])
+  loginsWithRole(accessPlan({ roster: site.team.roster, world: site.world, nowMs: site.nowMs }), role).map(
+    (one) => [one.sshKey, one.options],
+  )
 
 describe('grants', () => {
   test('at quorum 2 one admin cannot grant, alone or with their spare, but can ban', () => {
@@ -142,7 +144,7 @@ describe('bans', () => {
     for (const one of [dee, eve]) site.grants([ana, ben], roleFor(one, 'prod'))
     site.bans(ana, { key: eve.key })
     expect(logins(site, 'prod')).toEqual([[hers, '']])
-    expect(revokedKeysOf(site.team.roster, site.world, NOW)).toEqual([his])
+    expect(accessPlan({ roster: site.team.roster, world: site.world, nowMs: NOW }).refused).toEqual([his])
   })
 
   test('no ban touches a seat', () => {

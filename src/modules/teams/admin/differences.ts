@@ -8,7 +8,7 @@ import { isOpen, type LiveInvitation } from '../../../core/team/invitations.js'
 import { leaversOf } from '../../../core/team/leavers.js'
 import { isInForceAt } from '../../../core/team/roles.js'
 import type { Roster } from '../../../core/team/roster.js'
-import { coveredKeys } from '../../access/index.js'
+import { planOf } from '../../access/index.js'
 
 /** One thing that a team has before a step and not after, or after and not before. */
 export type Difference = {
@@ -47,7 +47,7 @@ function invitationItem(one: LiveInvitation, world: World, nowMs: number): Item 
 function itemsOf(roster: Roster, world: World, nowMs: number): Map<string, Item> {
   const items = new Map<string, Item>()
   const logins = new Map<string, KeyId[]>()
-  for (const login of coveredKeys(roster, world, nowMs, 'login')) {
+  for (const login of planOf({ roster, world, nowMs }).logins) {
     logins.set(idOf(login), [...(logins.get(idOf(login)) ?? []), login.sshKey])
     items.set(`2 ${idOf(login)} ${login.sshKey}`, { of: 'login', role: login, sshKey: login.sshKey })
   }

@@ -3,7 +3,7 @@ import { MEMBER, type BanDetails } from '../../../core/kinds/team-content.js'
 import { isInForceAt } from '../../../core/team/roles.js'
 import type { Team } from '../../../core/team/team.js'
 import { fingerprintOf } from '../../../formats/keys/key-text.js'
-import { coveredKeys, givesRole } from '../../access/index.js'
+import { givesRole, planOf } from '../../access/index.js'
 import type { Draft } from './steps.js'
 
 /** Adds to a removal a warning for each way in that it leaves open, though every host would confirm it. */
@@ -15,8 +15,8 @@ export function withLeftovers(team: Team, draft: Draft): Draft {
 
 /** A ban on an identity never affects another member, even one who lists the same SSH key. */
 function sharedKeys({ roster, world, nowMs }: Team, { name, target, sshKeys }: BanDetails): string[] {
-  return coveredKeys(roster, world, nowMs, 'login')
-    .filter(givesRole(target.role ?? MEMBER))
+  return planOf({ roster, world, nowMs })
+    .logins.filter(givesRole(target.role ?? MEMBER))
     .filter((login) => login.name !== name && sshKeys.includes(login.sshKey))
     .map(({ name: other, sshKey }) => {
       const key = fingerprintOf(sshKey)

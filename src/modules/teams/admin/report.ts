@@ -12,7 +12,7 @@ import { leaversOf } from '../../../core/team/leavers.js'
 import { isInForceAt, type Lapse, type RoleAssignment } from '../../../core/team/roles.js'
 import type { Team } from '../../../core/team/team.js'
 import { fingerprintOf, keyText } from '../../../formats/keys/key-text.js'
-import { coveredKeys, type TeamHost } from '../../access/index.js'
+import { planOf, type TeamHost } from '../../access/index.js'
 import { quorumWarnings } from './chartering.js'
 import { keyLabel, roleText, termsText } from './effects.js'
 import { waitingIn } from './pending.js'
@@ -175,8 +175,8 @@ function causeOf(team: Team, lapse: Lapse): string {
 function loginNotes(team: Team, identity: KeyId): string[] {
   const { roster, world, nowMs } = team
   const covered = new Set(
-    coveredKeys(roster, world, nowMs, 'login')
-      .filter(({ key }) => key === identity)
+    planOf({ roster, world, nowMs })
+      .logins.filter(({ key }) => key === identity)
       .map(({ sshKey }) => sshKey),
   )
   const listed = world.profileOf(identity)?.keys.filter(({ uses }) => uses.includes('login')) ?? []

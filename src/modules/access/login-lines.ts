@@ -1,38 +1,36 @@
 import { KithError } from '../../base/errors.js'
 import { quote } from '../../base/text.js'
+import { clashBetween } from '../../core/key-options.js'
 import type { KeyId } from '../../core/keys.js'
 import { MEMBER } from '../../core/kinds/team-content.js'
-import { clashBetween } from '../../core/key-options.js'
-import type { Team } from '../../core/team/team.js'
 import { fingerprintOf, keyText } from '../../formats/keys/key-text.js'
 import { fingerprintNamedBy } from '../../kernel/settings/schema.js'
 import type { Exported } from '../../kernel/views.js'
 import type { Dialect } from '../../openssh/dialect.js'
 import { authorizedKeyLine, joinLines } from '../../openssh/key-lines.js'
-import { coveredKeys, givesRole, loginsFor, revokedKeysOf, type Login } from './logins.js'
+import { givesRole, type CoveredKey } from './plan/covered-keys.js'
+import { loginsWithRole, type AccessPlan } from './plan/plan.js'
 
 export interface LoginChoice {
   readonly role?: string | undefined
   /** This host's own options, for every line. */
   readonly options?: string | undefined
   readonly named?: readonly string[]
-  /** Left out for a file that may go to another machine. */
+  /** What this machine's OpenSSH can read. Leave it out for a file that may go to another machine. */
   readonly dialect?: Dialect | undefined
 }
 
 export interface AuthorizedKeys extends Exported {
-  readonly logins: readonly Login[]
+  readonly logins: readonly CoveredKey[]
   /** Left out, because their options and this host's cannot be joined. */
   readonly clashes: readonly string[]
 }
 
 export function exportAuthorizedKeys(
-  { roster, world, nowMs }: Team,
+  plan: AccessPlan,
   { role = MEMBER, options = '', named = [], dialect }: LoginChoice,
 ): AuthorizedKeys {
-  const all = loginsFor(roster, world, nowMs, role).filter(
-    ({ name }) => named.length === 0 || named.includes(name),
-  )
+  const all = loginsWithRole(plan, role).filter(({ name }) => named.length === 0 || named.includes(name))
   const absent = named.find((name) => !all.some((login) => login.name === name))
   if (absent !== undefined) {
     throw new KithError('NOT_FOUND', {
@@ -64,20 +62,20 @@ export function exportAuthorizedKeys(
 }
 
 export function exportRevokedKeys(
-  { roster, world, nowMs }: Team,
+  plan: AccessPlan,
   breakGlass: readonly string[],
   dialect: Dialect = {},
 ): Exported {
   const spared = new Set(breakGlass.map(fingerprintNamedBy))
   const whyLeftOut = (key: KeyId): string | undefined => {
     if (spared.has(fingerprintOf(key))) return 'break_glass names it'
-    // Whatever this sshd knows, the next upgrade may take DSA away.
+    // Left out even if this sshd still reads DSA keys, since the next upgrade may not.
     if (keyText(key).startsWith('ssh-dss ')) return 'a DSA key there makes OpenSSH 10 refuse everyone'
     if (dialect.lacksTokenKeys && keyText(key).startsWith('sk-'))
       return 'a FIDO key there makes an OpenSSH before 8.2 refuse everyone'
     return undefined
   }
-  const keys = revokedKeysOf(roster, world, nowMs).map((key) => ({ key, why: whyLeftOut(key) }))
+  const keys = plan.refused.map((key) => ({ key, why: whyLeftOut(key) }))
   return {
     text: joinLines(keys.filter(({ why }) => why === undefined).map(({ key }) => keyText(key))),
     warnings: keys.flatMap(({ key, why }) =>
@@ -89,11 +87,8 @@ export function exportRevokedKeys(
 }
 
 /** The further names that grants give to host keys. */
-export function hostnamesOf(
-  { roster, world, nowMs }: Team,
-  role = MEMBER,
-): { owner: string; name: string; key: KeyId }[] {
-  const hostKeys = coveredKeys(roster, world, nowMs, 'host')
+export function hostnamesOf(plan: AccessPlan, role = MEMBER): { owner: string; name: string; key: KeyId }[] {
+  const { hostKeys } = plan
   const holders = new Set(hostKeys.filter(givesRole(role)).map(({ key }) => key))
   return hostKeys
     .filter(({ key }) => holders.has(key))
