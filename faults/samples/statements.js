@@ -1,7 +1,7 @@
 // One statement of each kind.
 import { decodeCbor } from '../../dist/core/cbor.js'
 import { keyId } from '../../dist/core/keys.js'
-import { enrolmentBytes } from '../../dist/core/kinds/ids.js'
+import { enrolmentBytes } from '../../dist/core/kinds/enrolment.js'
 import { signRotation, signStatement } from '../../dist/crypto/statements.js'
 import { agePoint, ana, anaNode, ben, cy, noise, OPTIONS, SPKI, sshId } from './keys.js'
 import { cbor } from './layers.js'

@@ -11,6 +11,11 @@ export function isName(text: string): boolean {
   return text.length <= LIMITS.nameLength && NAME.test(text) && !IDENTITY_KEY.test(text)
 }
 
+/** A name in which `*` may stand for any run of characters, such as `web-*`. */
+export const isNamePattern = (text: string): boolean => isName(text.replaceAll('*', 'x'))
+
+export const isRoleName = (text: string): boolean => /^[a-z0-9][a-z0-9._-]{0,63}$/.test(text)
+
 /** Reads a name as a person typed it. Only ASCII is lower-cased: the Kelvin sign must not become `k`. */
 export function parseName(text: string): string {
   const name = text.trim().replace(/[A-Z]/g, (letter) => letter.toLowerCase())

@@ -2,13 +2,15 @@ import { inSlices } from '../base/async.js'
 import { binaryHash } from '../base/bytes.js'
 import { KithError } from '../base/errors.js'
 import { LIMITS } from '../base/limits.js'
-import { writeBody } from '../core/statements/body.js'
 import { encodeCbor } from '../core/cbor.js'
-import type { Content, Readable } from '../core/kinds/content.js'
 import { identityId, keyOf, type KeyId } from '../core/keys.js'
-import { issuerBytesOfSlot, kindOf, slotOf } from '../core/statements/slot.js'
+import type { Readable } from '../core/kinds/content.js'
+import type { Cosignature } from '../core/kinds/kind.js'
+import { consentBytes } from '../core/kinds/rotate.js'
+import { handlingOf, kindOf } from '../core/kinds/table.js'
+import { writeBody } from '../core/statements/body.js'
+import { issuerBytesOfSlot, slotOf } from '../core/statements/slot.js'
 import {
-  consentBytes,
   decodeStatement,
   encodeUnsigned,
   signatureOf,
@@ -18,9 +20,6 @@ import {
   type Fault,
   type Unsigned,
 } from '../core/statements/statement.js'
-import { keysOf } from '../core/team/charters.js'
-import type { Ban } from '../core/kinds/team-content.js'
-import { enrolmentBytes } from '../core/kinds/ids.js'
 import { isUsableKey } from './points.js'
 import type { Signer } from './signature.js'
 import { verifyAll } from './verify-pool.js'
@@ -28,7 +27,7 @@ import { verifySignature, type Signed } from './verify.js'
 
 declare const verified: unique symbol
 
-/** A statement whose signature holds. Only this file makes one. */
+/** A statement whose signature has been checked. Only this file makes one. */
 export interface Verified extends Decoded {
   /** The SHA-256 of its wire form, one character a byte. */
   readonly id: string
@@ -52,62 +51,37 @@ export function isUsable(key: KeyId): boolean {
   return true
 }
 
-// One bad key in a RevokedKeys file would make sshd refuse everybody.
-const keysBannedBy = ({ details }: Pick<Ban, 'details'>): KeyId[] =>
-  [details?.target.key ?? [], details?.sshKeys ?? []].flat()
-
-function keysNamedBy(content: Content): KeyId[] {
-  if (content.type === 'vouch' || content.type === 'grant' || content.type === 'enrolment')
-    return [content.key]
-  if (content.type === 'charter') return content.seats.flatMap(keysOf)
-  if (content.type === 'ban') return keysBannedBy(content)
-  if (content.type === 'part') {
-    return [
-      ...[...content.roles, ...content.leavers].map(({ key }) => key),
-      ...content.bans.flatMap(keysBannedBy),
-    ]
-  }
-  if (content.type === 'node') return [identityId(content.nodeKey)]
-  return content.type === 'profile' ? content.keys.map(({ key }) => key) : []
-}
-
-function hasConsent({ issuer, sequence, content }: Decoded): boolean {
-  if (content.type === 'enrolment') {
-    return verifySignature(
-      content.proof,
-      enrolmentBytes(content.token, content.key),
-      keyOf(content.token).bytes,
-    )
-  }
-  if (content.type !== 'rotate' || content.consent === undefined) return true
-  const { successor, consent } = content
-  return verifySignature(consent, consentBytes(issuer, successor, sequence), keyOf(successor).bytes)
-}
-
 function withId({ key, issuer, sequence, content, wire }: Decoded, id: string): Verified {
   return { key, issuer, sequence, content, wire, id } as Verified
 }
 
-const signedPartOf = ({ wire, key }: Decoded): Signed => [
+const signedFormOf = ({ wire, key }: Decoded): Signed => [
   signatureOf(wire),
   signedBytes(wire),
   issuerBytesOfSlot(key),
 ]
 
+/** Makes the checks that remain once the issuer's own signature has been checked. */
 function judge(statement: Decoded, id: string, isSigned: boolean): Verified | Fault {
-  if (!isSigned || !hasConsent(statement)) return 'bad-signature'
-  return keysNamedBy(statement.content).every(isUsable) ? withId(statement, id) : 'malformed'
+  const { issuer, sequence, content } = statement
+  const { cosignatures, keysToCheck } = handlingOf(content)
+  if (!isSigned || !cosignatures(content, issuer, sequence).every(isValid)) return 'bad-signature'
+  return keysToCheck(content).every(isUsable) ? withId(statement, id) : 'malformed'
+}
+
+function isValid({ signature, message, by }: Cosignature): boolean {
+  return verifySignature(signature, message, keyOf(by).bytes)
 }
 
 export function verifyDecoded(statement: Decoded, id = statementId(statement.wire)): Verified | Fault {
-  return judge(statement, id, verifySignature(...signedPartOf(statement)))
+  return judge(statement, id, verifySignature(...signedFormOf(statement)))
 }
 
-/** As `verifyDecoded` for each, on every core. */
+/** As `verifyDecoded` for each, with the signatures checked on all of the processor's cores. */
 export async function verifyMany(
   all: readonly (readonly [Decoded, id: string])[],
 ): Promise<(Verified | Fault)[]> {
-  const verdicts = await verifyAll(all.map(([statement]) => signedPartOf(statement)))
+  const verdicts = await verifyAll(all.map(([statement]) => signedFormOf(statement)))
   const results: (Verified | Fault)[] = []
   await inSlices(all, ([statement, id]) =>
     results.push(judge(statement, id, verdicts[results.length] === true)),
@@ -115,13 +89,13 @@ export async function verifyMany(
   return results
 }
 
-/** Bound, decode, verify. */
+/** Checks bytes from outside: first their size, then their form, then their signatures. */
 export function verifyStatement(wire: Uint8Array): Verified | Fault {
   const statement = decodeStatement(wire)
   return typeof statement === 'string' ? statement : verifyDecoded(statement)
 }
 
-/** Reads back a statement that was verified before it was stored. */
+/** Reads back a statement that was verified before it was stored, without checking its signature again. */
 export function recallStatement(wire: Uint8Array, id: string): Verified | undefined {
   const statement = decodeStatement(wire, true)
   return typeof statement === 'string' ? undefined : withId(statement, id)
@@ -135,8 +109,8 @@ export function signParts(signer: Signer, parts: Omit<Unsigned, 'issuer'>): Uint
 
 export function signStatement(signer: Signer, content: Readable, sequence: number): Uint8Array {
   const body = encodeCbor(writeBody(content))
-  const parts = { version: STATEMENT_VERSION, kind: kindOf(content), slot: slotOf(content), sequence, body }
-  const wire = signParts(signer, parts)
+  const [kind, slot] = [kindOf(content).code, slotOf(content)]
+  const wire = signParts(signer, { version: STATEMENT_VERSION, kind, slot, sequence, body })
   if (wire.length <= LIMITS.statementBytes) return wire
   throw new KithError('TOO_LARGE', {
     message: `the ${content.type} would be ${wire.length} bytes, and the limit is ${LIMITS.statementBytes}`,

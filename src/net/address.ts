@@ -5,7 +5,7 @@ import { base58 } from '@scure/base'
 import { KithError } from '../base/errors.js'
 import { LIMITS } from '../base/limits.js'
 import { quote } from '../base/text.js'
-import { isAddress } from '../core/statements/body.js'
+import { isAddress } from '../core/kinds/node.js'
 
 export interface Address {
   readonly family: string

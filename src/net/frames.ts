@@ -1,9 +1,9 @@
 import * as z from 'zod'
 import { KithError } from '../base/errors.js'
 import { LIMITS } from '../base/limits.js'
-import { isAddress } from '../core/statements/body.js'
 import { decodeCbor, isBytes } from '../core/cbor.js'
 import { identityId } from '../core/keys.js'
+import { isAddress } from '../core/kinds/node.js'
 
 /** A protocol of one request and one response on a stream, each of bounded size. Its name has its version. */
 export interface Protocol {

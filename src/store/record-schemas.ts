@@ -5,8 +5,8 @@
 // Titles and labels are what docs/api-record.txt calls these types.
 import * as z from 'zod'
 import { KEY_TYPES, USES } from '../core/keys.js'
-import type { Vouch } from '../core/kinds/content.js'
-import type { Terms } from '../core/kinds/team-content.js'
+import type { Terms } from '../core/kinds/invitation.js'
+import type { Vouch } from '../core/kinds/vouch.js'
 import { PEER_STATES } from '../core/peer-state.js'
 import { TRUST_LEVELS } from '../core/trust.js'
 import type { RecordTable } from './tables.js'

@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest'
 import { LIMITS } from '../../src/base/limits.js'
 import { HOUR_MS } from '../../src/base/time.js'
-import { KIND } from '../../src/core/statements/slot.js'
+import { KIND } from '../../src/core/kinds/table.js'
 import { signParts } from '../../src/crypto/statements.js'
 import { MovableClock, until } from '../support/swarm.js'
 import { eventsOf, forged, statusOf, storyOf, stranger, vouchBy } from './support.js'

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest'
-import { KIND } from '../../src/core/statements/slot.js'
 import { sshFormOf } from '../../src/core/keys.js'
+import { KIND } from '../../src/core/kinds/table.js'
 import type { LocalSwarm } from '../../src/sim/swarm.js'
 import { swarmOf, until } from '../support/swarm.js'
 import { countFetched, crowd, ledgerOf, LIMIT, Person, quiet, ROOMY, stored, times } from './support.js'

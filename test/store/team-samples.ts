@@ -1,6 +1,9 @@
 // What the statements in test/fixtures/formats/team-v1 say. The ids in them pin how ids are made.
-import type { TeamContent } from '../../src/core/kinds/team-content.js'
-import { banSlot, bodyId, enrolmentId, invitationId } from '../../src/core/kinds/ids.js'
+import { banSlot } from '../../src/core/kinds/ban.js'
+import { bodyId } from '../../src/core/kinds/body-id.js'
+import type { TeamContent } from '../../src/core/kinds/content.js'
+import { enrolmentId } from '../../src/core/kinds/enrolment.js'
+import { invitationId } from '../../src/core/kinds/invitation.js'
 import { cast, roleFor, seatFor, TEAM as team, termsFor, useOf } from '../core/team/support.js'
 import { Person, sshKey } from '../support/people.js'
 

@@ -1,7 +1,8 @@
 // People who sign real statements and hold them as a node does, without a disk or a network.
 import { DEFAULT_USES, identityId, sshFormOf, typeOf, type KeyId, type Use } from '../../src/core/keys.js'
-import type { Readable, Vouch } from '../../src/core/kinds/content.js'
-import { isTeamContent } from '../../src/core/kinds/team-content.js'
+import type { Readable } from '../../src/core/kinds/content.js'
+import { isTeamContent } from '../../src/core/kinds/table.js'
+import type { Vouch } from '../../src/core/kinds/vouch.js'
 import { supersedes } from '../../src/core/statements/slot.js'
 import { TeamFacts } from '../../src/core/team/facts.js'
 import type { Trust } from '../../src/core/trust.js'

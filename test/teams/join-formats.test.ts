@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs'
 import { expect, test } from 'vitest'
 import { identityId, keyOf } from '../../src/core/keys.js'
-import { enrolmentBytes } from '../../src/core/kinds/ids.js'
+import { enrolmentBytes } from '../../src/core/kinds/enrolment.js'
 import { throwawaySigner, verifySignature } from '../../src/crypto/signature.js'
 import { readToken, writeToken } from '../../src/formats/exchange/invite-token.js'
 import { readHello } from '../../src/modules/sync/hello.js'

@@ -1,14 +1,10 @@
 import { Groups } from '../../base/groups.js'
 import { MultiMap } from '../../base/multimap.js'
-import {
-  says,
-  type Fact,
-  type NodeRecord,
-  type Profile,
-  type Vouch,
-  type Withdrawal,
-} from '../kinds/content.js'
 import type { KeyId, Use } from '../keys.js'
+import { says, type Fact } from '../kinds/content.js'
+import type { NodeRecord } from '../kinds/node.js'
+import type { Profile } from '../kinds/profile.js'
+import type { Vouch, Withdrawal } from '../kinds/vouch.js'
 import { Lineage } from './lineage.js'
 
 /** A vouch or the withdrawal of one: what an issuer last said about one name and key. */

@@ -1,7 +1,8 @@
 import { LIMITS } from '../../base/limits.js'
 import { MultiMap } from '../../base/multimap.js'
-import type { Fact, Rotation } from '../kinds/content.js'
 import { identityFormOf, type KeyId } from '../keys.js'
+import type { Fact } from '../kinds/content.js'
+import type { Rotation } from '../kinds/rotate.js'
 
 /** Why a key counts for nothing, whoever vouches for it. */
 export type Bar = 'revoked' | 'blocked' | 'retired'

@@ -1,8 +1,9 @@
 import { compareText } from '../../base/text.js'
-import type { Fact, Vouch } from '../kinds/content.js'
 import { KEY_TYPES, typeOf, USES, type KeyId, type Use } from '../keys.js'
+import type { Fact } from '../kinds/content.js'
+import type { Vouch } from '../kinds/vouch.js'
 import { FULL } from '../trust.js'
-import { contest, STATUSES, keepDisputesOpen, type Candidate, type FlowTo, type Status } from './contest.js'
+import { contest, keepDisputesOpen, STATUSES, type Candidate, type FlowTo, type Status } from './contest.js'
 import type { Facts, GrantedName } from './facts.js'
 
 /** What this node makes of one name and key. */

@@ -1,75 +1,38 @@
-import type { KeyId, Use } from '../keys.js'
-import type { TeamContent } from './team-content.js'
-import type { Trust } from '../trust.js'
+// What statements can say, derived from the list of kinds. Team ids and hashes in content are lower-case hex.
+import type { KeyId } from '../keys.js'
+import type { Body } from './kind.js'
+import type { Opaque } from './opaque.js'
+import type * as all from './all.js'
 
-/** This key belongs to this name, and I rely on its own vouches this far. */
-export interface Vouch {
-  readonly type: 'vouch'
-  readonly name: string
-  readonly key: KeyId
-  readonly trust: Trust
-  /** Empty unless the key is an SSH key. */
-  readonly uses: readonly Use[]
-  readonly expiresAt?: number | undefined
-}
+type ListedKind = (typeof all)[keyof typeof all]
+type ContentOf<K> = K extends { readonly body: Body<infer C> } ? C : never
 
-/** Takes the slot of a vouch, so that a replay of the vouch revives nothing. */
-export interface Withdrawal {
-  readonly type: 'withdrawal'
-  readonly name: string
-  readonly key: KeyId
-}
-
-export interface ProfileKey {
-  readonly key: KeyId
-  readonly uses: readonly Use[]
-}
-
-/** My name, and my SSH and age keys. */
-export interface Profile {
-  readonly type: 'profile'
-  readonly name: string
-  readonly keys: readonly ProfileKey[]
-}
-
-/** My node's libp2p key, and where it listens. */
-export interface NodeRecord {
-  readonly type: 'node'
-  readonly nodeKey: Uint8Array
-  readonly addresses: readonly string[]
-}
-
-/** This key is compromised. */
-export interface Revocation {
-  readonly type: 'revoke'
-}
-
-/** This key retires in favour of that one. */
-export interface Rotation {
-  readonly type: 'rotate'
-  readonly successor: KeyId
-  /** The successor's signature. Absent if the statement is too new to read: it retires, and hands on nothing. */
-  readonly consent?: Uint8Array | undefined
-}
-
-/** Of a version, kind or field that this release does not know. It keeps its slot and gives nothing. */
-export interface Opaque {
-  readonly type: 'opaque'
-}
-
-export type Readable = Vouch | Withdrawal | Profile | NodeRecord | Revocation | Rotation | TeamContent
+export type PersonalContent = ContentOf<Extract<ListedKind, { scope: 'personal' }>>
+export type TeamContent = ContentOf<Extract<ListedKind, { scope: 'team' }>>
+/** Content of a kind that this release knows. */
+export type Readable = PersonalContent | TeamContent
 export type Content = Readable | Opaque
+export type ContentType = Content['type']
 
 /** Something that a key says, once its signature has been checked. */
 export interface Fact<C extends Content = Content> {
   readonly issuer: KeyId
   readonly sequence: number
   readonly content: C
-  /** My own vouch that is told to nobody. */
+  /** True for a vouch of my own that is never published. */
   readonly local?: boolean
 }
 
-export function says<T extends Content['type']>(
+/** A team statement whose signature has been checked. */
+export interface TeamFact<C extends TeamContent = TeamContent> {
+  /** Its hash, one character a byte. */
+  readonly id: string
+  readonly issuer: KeyId
+  readonly sequence: number
+  readonly content: C
+}
+
+export function says<T extends ContentType>(
   fact: Fact | undefined,
   ...types: T[]
 ): fact is Fact<Extract<Content, { type: T }>> {

@@ -1,12 +1,14 @@
 import { fromBinary, toBinary, view } from '../../base/bytes.js'
 import { LATEST_TIME_MS } from '../../base/time.js'
 import { encodeCbor } from '../cbor.js'
-import type { Fact, Vouch, Withdrawal } from '../kinds/content.js'
 import { isWellFormedKey } from '../key-encoding.js'
 import { KEY_TYPES, NO_USES, USES, type KeyId, type Use } from '../keys.js'
+import type { Fact } from '../kinds/content.js'
+import { KIND } from '../kinds/table.js'
+import type { Vouch, Withdrawal } from '../kinds/vouch.js'
 import { isName } from '../names.js'
-import { issuerOfSlot, KIND, slotKey } from './slot.js'
 import { TRUST_LEVELS } from '../trust.js'
+import { issuerOfSlot, slotKey } from './slot.js'
 
 export interface QuickWord extends Fact<Vouch | Withdrawal> {
   /** Its slot, as the wire form gives it. */

@@ -1,19 +1,22 @@
 import { sha256 } from '@noble/hashes/sha2.js'
 import { equalBytes } from '../../base/bytes.js'
 import { LIMITS } from '../../base/limits.js'
-import { isKnownKind, readBody, unreadableContent } from './body.js'
 import { decodeCbor, encodeCbor, isBytes, isCanonical, isCount, isList } from '../cbor.js'
+import { identityId } from '../keys.js'
 import type { Content, Fact } from '../kinds/content.js'
-import { identityId, type KeyId } from '../keys.js'
+import { kindWithCode } from '../kinds/table.js'
+import { vouchSlotOf } from '../kinds/vouch.js'
+import { readBody, unreadableContent } from './body.js'
 import { matchWord } from './quick-word.js'
-import { isPermanent, SLOT_BYTES, slotKey, slotOf, vouchSlotOf } from './slot.js'
+import { slotKey, slotOf } from './slot.js'
 
 export const STATEMENT_VERSION = 1
 
-/** The parts of a statement that its issuer signs. Their shape is the same in every version. */
+/** What the issuer of a statement signs. This outer shape is the same in every version: only `body` may change. */
 export interface Unsigned {
   readonly version: number
   readonly issuer: Uint8Array
+  /** The code of its kind. */
   readonly kind: number
   readonly slot: Uint8Array
   readonly sequence: number
@@ -22,7 +25,7 @@ export interface Unsigned {
 
 /** A statement that is well formed. Its signature has not been checked. */
 export interface Decoded extends Fact {
-  /** Its slot: see `slotKey`. */
+  /** The key that it is stored under: see `slotKey`. */
   readonly key: string
   readonly wire: Uint8Array
 }
@@ -32,7 +35,6 @@ export const FAULTS = ['oversized', 'malformed', 'non-canonical', 'bad-signature
 export type Fault = (typeof FAULTS)[number]
 
 const STATEMENT_TAG = Buffer.from('kith/statement\0')
-const CONSENT_TAG = Buffer.from('kith/rotate\0')
 const SIGNATURE_BYTES = 64
 /** The signature with its two-byte CBOR head. */
 const TRAILER_BYTES = SIGNATURE_BYTES + 2
@@ -51,22 +53,18 @@ export function signatureOf(wire: Uint8Array): Uint8Array {
   return wire.subarray(wire.length - SIGNATURE_BYTES)
 }
 
-/** What a successor signs to accept a rotation. */
-export function consentBytes(issuer: KeyId, successor: KeyId, sequence: number): Uint8Array {
-  return Buffer.concat([CONSENT_TAG, encodeCbor([issuer, successor, sequence])])
-}
-
-function readParts(value: unknown): Unsigned | undefined {
+function readEnvelope(value: unknown): Unsigned | undefined {
   if (!isList(value, 7)) return undefined
   const [version, issuer, kind, slot, sequence, body, signature] = value
   if (!isCount(version) || !isBytes(issuer, 32) || !isCount(kind) || kind > 0xff) return undefined
-  if (!isBytes(slot, SLOT_BYTES[kind]) || slot.length > LIMITS.slotBytes) return undefined
+  if (!isBytes(slot, kindWithCode(kind)?.slot.length) || slot.length > LIMITS.slotBytes) return undefined
   if (!isCount(sequence) || !isBytes(body) || !isBytes(signature, SIGNATURE_BYTES)) return undefined
   return { version, issuer, kind, slot, sequence, body }
 }
 
-function readContent({ version, kind, slot, body }: Unsigned, checked: boolean): Content | Fault {
-  if (version !== STATEMENT_VERSION || !isKnownKind(kind)) return unreadableContent(kind, slot)
+function readContent({ version, kind: code, slot, body }: Unsigned, checked: boolean): Content | Fault {
+  const kind = kindWithCode(code)
+  if (version !== STATEMENT_VERSION || kind === undefined) return unreadableContent(kind, slot)
   const fields = decodeCbor(body)
   if (!(fields instanceof Map)) return 'malformed'
   if (!checked && !isCanonical(fields, body)) return 'non-canonical'
@@ -86,17 +84,17 @@ export function decodeStatement(wire: Uint8Array, checked = false): Decoded | Fa
   return checked || word.key.endsWith(vouchSlotOf(word.content)) ? word : 'malformed'
 }
 
-/** The general decoder, which has the last word on what is a statement. */
+/** The general decoder. It defines what a statement is: the quick path for vouches must give the same answers. */
 export function decodeAnyKind(wire: Uint8Array, checked = false): Decoded | Fault {
   const value = decodeCbor(wire)
-  const parts = readParts(value)
-  if (parts === undefined) return 'malformed'
+  const envelope = readEnvelope(value)
+  if (envelope === undefined) return 'malformed'
   if (!checked && !isCanonical(value, wire)) return 'non-canonical'
-  const content = readContent(parts, checked)
+  const content = readContent(envelope, checked)
   if (typeof content === 'string') return content
-  const { issuer, kind, slot, sequence } = parts
+  const { issuer, kind, slot, sequence } = envelope
   return {
-    key: slotKey(issuer, kind, isPermanent(kind) ? sha256(wire) : slot),
+    key: slotKey(issuer, kind, kindWithCode(kind)?.filedBy === 'hash' ? sha256(wire) : slot),
     issuer: identityId(issuer),
     sequence,
     content,

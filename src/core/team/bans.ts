@@ -5,19 +5,11 @@ import { LIMITS } from '../../base/limits.js'
 import { MultiMap } from '../../base/multimap.js'
 import { compareText } from '../../base/text.js'
 import { keyOf, type KeyId } from '../keys.js'
-import { banSlot } from '../kinds/ids.js'
-import type {
-  Ban,
-  BanDetails,
-  BanTarget,
-  Charter,
-  Checkpoint,
-  Grant,
-  KeptBan,
-  Role,
-  TeamFact,
-} from '../kinds/team-content.js'
-import { keysOf } from './charters.js'
+import { banSlot, type Ban, type BanDetails, type BanTarget } from '../kinds/ban.js'
+import { keysOf, type Charter } from '../kinds/charter.js'
+import type { TeamFact } from '../kinds/content.js'
+import type { Grant, Role } from '../kinds/grant.js'
+import type { Checkpoint, KeptBan } from '../kinds/part.js'
 import type { TeamFacts } from './facts.js'
 import type { Vote } from './votes.js'
 

@@ -2,12 +2,9 @@
 // follows, its parents. Two charters with the same parent make a fork, and each begins a branch.
 import { compareText } from '../../base/text.js'
 import type { KeyId } from '../keys.js'
-import type { Charter, Seat } from '../kinds/team-content.js'
+import { bodyId } from '../kinds/body-id.js'
+import { keysOf, type Charter, type Seat } from '../kinds/charter.js'
 import type { TeamFacts, World } from './facts.js'
-import { bodyId } from '../kinds/ids.js'
-
-/** A seat's key, and its spare if it has one. */
-export const keysOf = ({ key, spare }: Seat): KeyId[] => (spare ? [key, spare] : [key])
 
 /** The seat whose key or spare this is. */
 export function seatOf(charter: Charter, key: KeyId): Seat | undefined {

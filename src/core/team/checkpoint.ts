@@ -1,8 +1,9 @@
 import { LIMITS } from '../../base/limits.js'
 import { encodeCbor } from '../cbor.js'
-import { enrolmentId } from '../kinds/ids.js'
-import { writeTeamBody } from '../kinds/team-codec.js'
-import type { Checkpoint, KeptInvitation, Part, Role } from '../kinds/team-content.js'
+import { enrolmentId } from '../kinds/enrolment.js'
+import type { Role } from '../kinds/grant.js'
+import type { Checkpoint, KeptInvitation, Part } from '../kinds/part.js'
+import { writeBody } from '../statements/body.js'
 import type { World } from './facts.js'
 import { isOpen } from './invitations.js'
 import { leaversOf } from './leavers.js'
@@ -52,7 +53,7 @@ const PART_BYTES = LIMITS.statementBytes - 256
 /** Cuts a checkpoint into parts that each fit in a statement. */
 export function partsOf(team: string, checkpoint: Checkpoint): Part[] {
   const partWith = (some: Partial<Checkpoint>): Part => ({ type: 'part', team, ...NOTHING, ...some })
-  const sizeOf = (part: Part): number => encodeCbor(writeTeamBody(part)).length
+  const sizeOf = (part: Part): number => encodeCbor(writeBody(part)).length
   const emptyBytes = sizeOf(partWith({}))
   const groups: Record<keyof Checkpoint, unknown[]>[] = []
   let room = 0

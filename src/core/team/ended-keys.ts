@@ -1,7 +1,7 @@
 // How a key loses its roles without being banned: its owner revokes it, or rotates to a new one.
 import { LIMITS } from '../../base/limits.js'
 import type { KeyId } from '../keys.js'
-import type { Role } from '../kinds/team-content.js'
+import type { Role } from '../kinds/grant.js'
 import type { World } from './facts.js'
 
 export type KeyEnding = 'revoked' | 'moved'

@@ -1,8 +1,11 @@
 import { MultiMap } from '../../base/multimap.js'
-import type { Profile } from '../kinds/content.js'
 import type { KeyId } from '../keys.js'
-import type { Charter, Checkpoint, Part, TeamContent, TeamFact } from '../kinds/team-content.js'
-import { bodyId } from '../kinds/ids.js'
+import { bodyId, hasBodyId } from '../kinds/body-id.js'
+import type { Charter } from '../kinds/charter.js'
+import type { TeamContent, TeamFact } from '../kinds/content.js'
+import type { Checkpoint, Part } from '../kinds/part.js'
+import type { Profile } from '../kinds/profile.js'
+import { typesWithCode } from '../kinds/table.js'
 
 /** What the team's rules need to know of keys. It is the same on every node: no blocks, no reputation. */
 export interface World {
@@ -38,7 +41,7 @@ export class TeamFacts {
   set(fact: TeamFact, present: boolean): void {
     this.#byIssuerAndType.toggle(`${fact.issuer} ${fact.content.type}`, fact, present)
     const { content } = fact
-    if (content.type === 'charter' || content.type === 'part') {
+    if (hasBodyId(content)) {
       this.#bodies.toggle(bodyId(content), fact as TeamFact<Charter | Part>, present)
     }
   }
@@ -50,8 +53,12 @@ export class TeamFacts {
     return [...(this.base?.by(issuer, type) ?? []), ...own]
   }
 
-  countBy(issuer: KeyId, type: TeamContent['type']): number {
-    return this.#byIssuerAndType.get(`${issuer} ${type}`).size
+  /** How many statements an issuer has of the kind with this code. Those of `base` are not counted. */
+  countBy(issuer: KeyId, code: number): number {
+    return typesWithCode(code).reduce(
+      (sum, type) => sum + this.#byIssuerAndType.get(`${issuer} ${type}`).size,
+      0,
+    )
   }
 
   /** The statements with this body. */

@@ -2,8 +2,10 @@
 // newcomer shows the token, the witness's node signs an enrolment, which is one use of the invitation.
 import { compareText } from '../../base/text.js'
 import { LATEST_TIME_MS } from '../../base/time.js'
-import { enrolmentId, invitationId } from '../kinds/ids.js'
-import type { Checkpoint, Enrolment, KeptBan, KeptInvitation, Role, Terms } from '../kinds/team-content.js'
+import { enrolmentId, type Enrolment } from '../kinds/enrolment.js'
+import type { Role } from '../kinds/grant.js'
+import { invitationId, type Terms } from '../kinds/invitation.js'
+import type { Checkpoint, KeptBan, KeptInvitation } from '../kinds/part.js'
 import type { Bans } from './bans.js'
 import type { TeamFacts, World } from './facts.js'
 import { mayTakeName, type NameOwners } from './name-owners.js'

@@ -2,7 +2,7 @@
 import { compareText } from '../../base/text.js'
 import { LATEST_TIME_MS } from '../../base/time.js'
 import type { KeyId } from '../keys.js'
-import type { Leaver } from '../kinds/team-content.js'
+import type { Leaver } from '../kinds/part.js'
 import type { Bans } from './bans.js'
 import type { World } from './facts.js'
 import { endOf, isInForceAt } from './roles.js'

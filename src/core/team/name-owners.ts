@@ -1,7 +1,10 @@
 // Which names an invitation may not give to a newcomer.
 import { MultiMap } from '../../base/multimap.js'
 import { isIdentity } from '../keys.js'
-import type { Charter, Checkpoint, Enrolment, Role } from '../kinds/team-content.js'
+import type { Charter } from '../kinds/charter.js'
+import type { Enrolment } from '../kinds/enrolment.js'
+import type { Role } from '../kinds/grant.js'
+import type { Checkpoint } from '../kinds/part.js'
 import { rolesCitingAllBans, type Bans } from './bans.js'
 import type { World } from './facts.js'
 

@@ -1,6 +1,5 @@
 import { compareText } from '../../base/text.js'
-import { roleTopic } from '../kinds/ids.js'
-import type { Role } from '../kinds/team-content.js'
+import { roleTopic, type Role } from '../kinds/grant.js'
 import type { EndingOf, KeyEnding } from './ended-keys.js'
 
 /** A role, and how its key came by it. */

@@ -1,7 +1,10 @@
 // Who has which role. `rosterOf` only puts the rules in order: each is in the file of its subject, with an
 // example. Unless an example says otherwise, Ana, Ben and Cy are the admins, and the quorum is two.
 import { compareText } from '../../base/text.js'
-import type { Charter, Checkpoint, KeptBan, Role, Terms } from '../kinds/team-content.js'
+import type { Charter } from '../kinds/charter.js'
+import type { Role } from '../kinds/grant.js'
+import type { Terms } from '../kinds/invitation.js'
+import type { Checkpoint, KeptBan } from '../kinds/part.js'
 import { bansInForce, rolesCitingAllBans, votesCitingAllBans, type Bans } from './bans.js'
 import { keyEndings } from './ended-keys.js'
 import type { TeamFacts, World } from './facts.js'

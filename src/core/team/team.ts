@@ -1,6 +1,6 @@
 import type { KeyId } from '../keys.js'
+import type { Charter } from '../kinds/charter.js'
 import type { Charters } from './charters.js'
-import type { Charter } from '../kinds/team-content.js'
 import type { TeamFacts, World } from './facts.js'
 import type { Roster } from './roster.js'
 

@@ -1,8 +1,9 @@
 // Counting the admins' votes for roles and for invitations.
 import type { KeyId } from '../keys.js'
-import { bodyId, invitationId, roleTopic } from '../kinds/ids.js'
-import type { Charter, Grant, Invitation, Role, Seat, Terms } from '../kinds/team-content.js'
-import { keysOf } from './charters.js'
+import { bodyId } from '../kinds/body-id.js'
+import { keysOf, type Charter, type Seat } from '../kinds/charter.js'
+import { roleTopic, type Grant, type Role } from '../kinds/grant.js'
+import { invitationId, type Invitation, type Terms } from '../kinds/invitation.js'
 import type { EndingOf } from './ended-keys.js'
 import type { TeamFacts, World } from './facts.js'
 import { endOf } from './roles.js'

@@ -1,6 +1,6 @@
 import { KithError } from '../../base/errors.js'
 import type { KeyId } from '../../core/keys.js'
-import { MEMBER } from '../../core/kinds/team-content.js'
+import { MEMBER } from '../../core/kinds/grant.js'
 import { parseName } from '../../core/names.js'
 import { leaversOf } from '../../core/team/leavers.js'
 import { isInForceAt } from '../../core/team/roles.js'

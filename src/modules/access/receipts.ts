@@ -1,7 +1,7 @@
 import { LIMITS } from '../../base/limits.js'
 import { HOUR_MS } from '../../base/time.js'
 import { identityId, type KeyId } from '../../core/keys.js'
-import type { Receipt } from '../../core/kinds/team-content.js'
+import type { Receipt } from '../../core/kinds/receipt.js'
 import type { Team } from '../../core/team/team.js'
 import type { Signer } from '../../crypto/signature.js'
 import type { Author } from '../identity/index.js'

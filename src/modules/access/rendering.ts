@@ -1,6 +1,6 @@
 import { KithError } from '../../base/errors.js'
 import type { KeyId } from '../../core/keys.js'
-import { MEMBER } from '../../core/kinds/team-content.js'
+import { MEMBER } from '../../core/kinds/grant.js'
 import type { Team } from '../../core/team/team.js'
 import { splitBlock, withBlock, withoutMarkers } from '../../files/block.js'
 import { fingerprintOf } from '../../formats/keys/key-text.js'

@@ -1,8 +1,8 @@
 import { KithError } from '../../base/errors.js'
 import { quote } from '../../base/text.js'
-import { isRoleName } from '../../core/kinds/team-codec.js'
-import { MEMBER } from '../../core/kinds/team-content.js'
 import { areOptions } from '../../core/key-options.js'
+import { MEMBER } from '../../core/kinds/grant.js'
+import { isRoleName } from '../../core/names.js'
 import { voidingOption } from '../../openssh/option-values.js'
 
 export function parseRole(text: string): string {

@@ -2,8 +2,9 @@ import { Mutex } from '../../base/async.js'
 import { MINUTE_MS, SECOND_MS } from '../../base/time.js'
 import type { Keyring } from '../../core/keyring/keyring.js'
 import type { KeyId } from '../../core/keys.js'
-import type { Vouch } from '../../core/kinds/content.js'
-import { CLASS, supersedes } from '../../core/statements/slot.js'
+import { handlingOf } from '../../core/kinds/table.js'
+import type { Vouch } from '../../core/kinds/vouch.js'
+import { supersedes } from '../../core/statements/slot.js'
 import { FAULTS, type Fault } from '../../core/statements/statement.js'
 import type { Verified } from '../../crypto/statements.js'
 import type { Context } from '../../kernel/context.js'
@@ -327,8 +328,7 @@ export class Ledger {
   #heed(unwritten: readonly Verified[]): void {
     const heeded = unwritten.filter(
       (one) =>
-        (one.key.charCodeAt(0) === CLASS.badNews || one.content.type === 'withdrawal') &&
-        this.context.store.owe(storing(one)),
+        handlingOf(one.content).isHeededOnFullDisk(one.content) && this.context.store.owe(storing(one)),
     )
     for (const statement of heeded) this.#put(statement.key, asStored(statement))
     if (heeded.length > 0) this.webChanged()

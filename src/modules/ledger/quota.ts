@@ -2,7 +2,8 @@ import type { ExpiryClock } from '../../base/clock.js'
 import { evictBehindContacts, placeKeys } from '../../core/keyring/eviction.js'
 import type { Keyring } from '../../core/keyring/keyring.js'
 import { sshFormOf, type KeyId } from '../../core/keys.js'
-import { issuerOfSlot, KIND, kindOfSlot } from '../../core/statements/slot.js'
+import { KIND } from '../../core/kinds/table.js'
+import { issuerOfSlot, kindOfSlot } from '../../core/statements/slot.js'
 import type { Context } from '../../kernel/context.js'
 import type { Change } from '../../store/store.js'
 import { Crowding } from './crowding.js'
@@ -18,7 +19,7 @@ const LOW_WATER = 0.9
 /** Evicts up to so many units of one issuer's statements, and says how many it did. */
 type Shed = (issuer: KeyId, most: number, spare?: (key: string) => boolean) => number
 
-const isEnding = (key: string): boolean => kindOfSlot(key) === KIND.revoke || kindOfSlot(key) === KIND.rotate
+const isEnding = (key: string): boolean => kindOfSlot(key)?.endsSigner === true
 
 export interface QuotaDeps {
   readonly index: StatementIndex
@@ -108,7 +109,7 @@ export class Quota {
     const growth = units - (bySlot.get(key)?.units ?? 0)
     this.#promisedUnits += growth
     // Two rotations are protected, but one write could hold any number that each look like the first.
-    const isExempt = kindOfSlot(key) !== KIND.rotate && this.#isProtected(key, issuer)
+    const isExempt = kindOfSlot(key)?.code !== KIND.rotate && this.#isProtected(key, issuer)
     if (!keyring.isInWeb(issuer) && !isExempt) this.#pending = this.#pendingUnits + growth
   }
 
@@ -140,7 +141,7 @@ export class Quota {
     if (!isEnding(key)) return false
     const [keyring, { bySlot }] = [this.deps.keyring(), this.deps.index]
     const others = keyring.facts.lineage.rotationsFrom(issuer).size - (bySlot.get(key) ? 1 : 0)
-    const isNeeded = kindOfSlot(key) === KIND.revoke || others < 2
+    const isNeeded = kindOfSlot(key)?.code === KIND.revoke || others < 2
     return isNeeded && (this.#isNamed(issuer) || this.deps.isAcquainted(issuer))
   }
 

@@ -1,10 +1,11 @@
 import { LIMITS } from '../../base/limits.js'
 import type { GrantedName } from '../../core/keyring/facts.js'
 import { identityFormOf, identityId, isIdentity, type KeyId } from '../../core/keys.js'
-import { bodyId } from '../../core/kinds/ids.js'
-import type { Charter } from '../../core/kinds/team-content.js'
-import { KIND, kindOfSlot } from '../../core/statements/slot.js'
-import { keysOf, type Charters } from '../../core/team/charters.js'
+import { bodyId, hasBodyId } from '../../core/kinds/body-id.js'
+import { keysOf, type Charter } from '../../core/kinds/charter.js'
+import type { TeamKind, TeamSigner } from '../../core/kinds/kind.js'
+import { kindOfSlot } from '../../core/statements/slot.js'
+import type { Charters } from '../../core/team/charters.js'
 import { heirOf, type TeamFacts, type World } from '../../core/team/facts.js'
 import { endOf, isInForceAt } from '../../core/team/roles.js'
 import type { Roster } from '../../core/team/roster.js'
@@ -32,9 +33,6 @@ interface Grounds {
   readonly world: World
   readonly nowMs: number
 }
-
-const PERSONAL_KINDS: readonly number[] = [KIND.profile, KIND.node, KIND.revoke]
-const SEAT_KINDS: readonly number[] = [KIND.charter, KIND.part, KIND.grant, KIND.ban, KIND.invitation]
 
 /** Who belongs to the team, or once did, as the keyring, admission and storage need to know it. */
 export class Membership implements Retention {
@@ -104,20 +102,48 @@ export class Membership implements Retention {
 
   /** Whether a slot holds one of the team's statements, which no storage limit keeps out or evicts. */
   protects(key: string, issuer: KeyId): boolean {
-    if (!this.#grounds || !this.includes(issuer)) return false
+    const kind = kindOfSlot(key)
+    if (!this.#grounds || !kind || !this.includes(issuer)) return false
     const { index, facts } = this.#grounds
-    const [kind, held] = [kindOfSlot(key), index.bySlot.get(key)?.content]
-    if (PERSONAL_KINDS.includes(kind)) return this.#kin.has(issuer)
-    if (kind === KIND.rotate) return index.facts.lineage.rotationsFrom(issuer).size - (held ? 1 : 0) < 2
-    if ((held?.type === 'charter' || held?.type === 'part') && this.#line.has(bodyId(held))) return true
-    // Even an admin's or a witness's statements are bounded, and a member has use for only a few.
-    const count = (index.byIssuer.get(issuer)?.count ?? 0) - (held ? 1 : 0)
-    if (SEAT_KINDS.includes(kind) && this.#seated.has(issuer)) return count < LIMITS.teamStatements
-    if (kind === KIND.enrolment) return this.#witnesses.has(issuer) && count < LIMITS.teamStatements
-    if (kind !== KIND.ban && kind !== KIND.receipt) return false
-    return (
-      facts.countBy(issuer, kind === KIND.ban ? 'ban' : 'receipt') - (held ? 1 : 0) < LIMITS.memberStatements
-    )
+    const stored = index.bySlot.get(key)?.content
+    // Each limit counts the signer's other statements, so that the answer is the same before and after storing.
+    const self = stored ? 1 : 0
+    switch (kind.teamProtects) {
+      case 'none':
+        return false
+      case 'all':
+        return this.#kin.has(issuer)
+      case 'two-rotations':
+        return index.facts.lineage.rotationsFrom(issuer).size - self < 2
+      case 'allowance':
+        return this.#allowanceLeft(kind, issuer, index, facts) + self > 0
+      case 'allowance-and-adopted':
+        if (stored && hasBodyId(stored) && this.#line.has(bodyId(stored))) return true
+        return this.#allowanceLeft(kind, issuer, index, facts) + self > 0
+    }
+  }
+
+  /** An admin or a witness may have many statements in all. A member has use for only a few of each kind. */
+  #allowanceLeft(
+    { signedBy, code }: Pick<TeamKind<unknown>, 'signedBy' | 'code'>,
+    issuer: KeyId,
+    index: StatementIndex,
+    facts: TeamFacts,
+  ): number {
+    const is: Record<TeamSigner, boolean> = {
+      admin: this.#seated.has(issuer),
+      witness: this.#witnesses.has(issuer),
+      member: this.includes(issuer),
+    }
+    switch (signedBy.find((signer) => is[signer])) {
+      case 'admin':
+      case 'witness':
+        return LIMITS.teamStatements - (index.byIssuer.get(issuer)?.count ?? 0)
+      case 'member':
+        return LIMITS.memberStatements - facts.countBy(issuer, code)
+      case undefined:
+        return -Infinity
+    }
   }
 
   #takeSeats({ charter, charters }: Grounds): void {

@@ -1,5 +1,5 @@
 import { KithError } from '../../base/errors.js'
-import type { Charter } from '../../core/kinds/team-content.js'
+import type { Charter } from '../../core/kinds/charter.js'
 import { Charters, seatOf } from '../../core/team/charters.js'
 import type { TeamFacts } from '../../core/team/facts.js'
 import type { Team } from '../../core/team/team.js'

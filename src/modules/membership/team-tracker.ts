@@ -1,7 +1,10 @@
 import type { Keyring } from '../../core/keyring/keyring.js'
 import type { KeyId } from '../../core/keys.js'
-import { bodyId } from '../../core/kinds/ids.js'
-import { isTeamContent, type Charter, type TeamContent } from '../../core/kinds/team-content.js'
+import { bodyId } from '../../core/kinds/body-id.js'
+import type { Charter } from '../../core/kinds/charter.js'
+import type { TeamContent } from '../../core/kinds/content.js'
+import type { StalesTeam } from '../../core/kinds/kind.js'
+import { handlingOf, isTeamContent, kindOf } from '../../core/kinds/table.js'
 import { Charters } from '../../core/team/charters.js'
 import { TeamFacts, type World } from '../../core/team/facts.js'
 import { rosterOf, type Roster } from '../../core/team/roster.js'
@@ -76,15 +79,12 @@ export class TeamTracker implements Follower {
   }
 
   notice(statement: StoredStatement, isPresent: boolean): void {
-    const { issuer, content } = statement
+    const { content } = statement
     if (isTeamContent(content)) this.facts.set(statement as StoredStatement<TeamContent>, isPresent)
-    const { type } = content
-    if (type === 'vouch' || type === 'withdrawal' || type === 'receipt' || type === 'opaque') return
-    if (this.id === undefined || ('team' in content && content.team !== this.id)) return
-    if (type === 'charter' || type === 'part') this.#mayAdvance = true
-    // A stranger's profile, node or rotation can change nothing, and a flood of them must cost nothing.
-    const isPersonal = type === 'profile' || type === 'node' || type === 'rotate'
-    if (!isPersonal || this.#snapshot?.membership.includes(issuer)) this.#snapshot = undefined
+    const { stalesTeam } = handlingOf(content)
+    if (stalesTeam === 'never' || this.id === undefined || !this.#isAffected(stalesTeam, statement)) return
+    if (stalesTeam === 'if-for-my-team-and-may-advance') this.#mayAdvance = true
+    this.#snapshot = undefined
   }
 
   /** Gives the keyring the names that the team has granted, and the keys that it has banned. */
@@ -130,6 +130,18 @@ export class TeamTracker implements Follower {
       this.context.logger.info({ team: next.name, charter }, 'adopted a charter')
     }
     this.#mayAdvance = false
+  }
+
+  #isAffected(when: Exclude<StalesTeam, 'never'>, { issuer, content }: StoredStatement): boolean {
+    switch (when) {
+      case 'always':
+        return true
+      case 'if-signer-belongs':
+        return this.#snapshot?.membership.includes(issuer) === true
+      case 'if-for-my-team':
+      case 'if-for-my-team-and-may-advance':
+        return isTeamContent(content) && kindOf(content).teamOf(content) === this.id
+    }
   }
 
   #snapshotAt(nowMs: number): Snapshot {

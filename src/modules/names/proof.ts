@@ -1,6 +1,7 @@
-import type { Fact } from '../../core/kinds/content.js'
 import { isIdentity, keyOf, type KeyId } from '../../core/keys.js'
-import { KIND, slotKey } from '../../core/statements/slot.js'
+import type { Fact } from '../../core/kinds/content.js'
+import { KIND } from '../../core/kinds/table.js'
+import { slotKey } from '../../core/statements/slot.js'
 import { MAX_DISTANCE } from '../../core/trust.js'
 import type { Ledger, StoredStatement } from '../ledger/index.js'
 

@@ -1,4 +1,5 @@
 import type { KeyId } from '../../core/keys.js'
+import { handlingOf } from '../../core/kinds/table.js'
 import type { Ledger } from '../ledger/index.js'
 import type { Reputations } from './reputations.js'
 import type { PeerStandings } from './standings.js'
@@ -30,7 +31,7 @@ export function feedKeyring({ trust, reputations, standings, ledger }: KeyringFe
   })
   ledger.added.listen(({ statements }) => {
     for (const { issuer, content } of statements) {
-      const endsKey = content.type === 'revoke' || content.type === 'rotate'
+      const endsKey = handlingOf(content).endsSigner
       if (endsKey && trust.stateOf(issuer) !== 'unknown') reputations.reconsiderClaimsBy(issuer)
     }
   })

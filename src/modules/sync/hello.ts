@@ -2,10 +2,10 @@ import * as z from 'zod'
 import { equalBytes } from '../../base/bytes.js'
 import { LIMITS } from '../../base/limits.js'
 import { encodeCbor } from '../../core/cbor.js'
-import { says } from '../../core/kinds/content.js'
 import { keyOf, type KeyId } from '../../core/keys.js'
+import { bodyId } from '../../core/kinds/body-id.js'
+import { says } from '../../core/kinds/content.js'
 import { decodeStatement, type Decoded } from '../../core/statements/statement.js'
-import { bodyId } from '../../core/kinds/ids.js'
 import { verifyDecoded, type Verified } from '../../crypto/statements.js'
 import {
   addressesField,

@@ -1,6 +1,6 @@
 import { messageOf } from '../../base/errors.js'
 import { LIMITS } from '../../base/limits.js'
-import { CLASS } from '../../core/statements/slot.js'
+import { SYNC_CLASS } from '../../core/kinds/kind.js'
 import { decodeStatement } from '../../core/statements/statement.js'
 import type { Context } from '../../kernel/context.js'
 import type { Protocol } from '../../net/frames.js'
@@ -47,7 +47,7 @@ export class News {
     const source = {
       index: ledger.index.bySlot,
       read: (keys: string[]) => ledger.read(keys),
-      classes: CLASS.rest,
+      classes: SYNC_CLASS.rest,
     }
     const serve = (
       protocol: Protocol,
@@ -89,18 +89,18 @@ export class News {
    */
   #hello(): Promise<Uint8Array> {
     const { ledger, teamState } = this.deps
-    const news = teamProof(teamState, ledger).filter(({ key }) => key.charCodeAt(0) < CLASS.rest)
+    const news = teamProof(teamState, ledger).filter(({ key }) => key.charCodeAt(0) < SYNC_CLASS.rest)
     return writeHello(ledger, [], news, false)
   }
 
   async #fetch(link: Link, hello: Uint8Array): Promise<void> {
     const { ledger } = this.deps
-    const isNews = ({ key }: { key: string }): boolean => key.charCodeAt(0) < CLASS.rest
+    const isNews = ({ key }: { key: string }): boolean => key.charCodeAt(0) < SYNC_CLASS.rest
     await takeProof(this.deps, readHello(hello, link.nodeKey).proof.filter(isNews))
     await pull({
       index: ledger.index.bySlot,
       settled: new SettledRanges(),
-      classes: CLASS.rest,
+      classes: SYNC_CLASS.rest,
       ask: (request) => link.request(NEWS, request),
       wants: (key, sequence) => ledger.wants(key, sequence),
       deliver: async (wires) => {

@@ -3,6 +3,7 @@ import { codeOf, KithError, messageOf } from '../../base/errors.js'
 import { LIMITS } from '../../base/limits.js'
 import { SECOND_MS } from '../../base/time.js'
 import type { KeyId } from '../../core/keys.js'
+import { handlingOf } from '../../core/kinds/table.js'
 import type { Behaviour } from '../../core/reputation.js'
 import { keyText } from '../../formats/keys/key-text.js'
 import type { Context } from '../../kernel/context.js'
@@ -228,7 +229,7 @@ export class Sessions {
     // If the peer's hello has its own revocation or rotation, that is stored too, even if the peer is a
     // stranger.
     const endsOwnKey = ({ issuer, content }: PeerHello['proof'][number]): boolean =>
-      issuer === peer.key && (content.type === 'revoke' || content.type === 'rotate')
+      issuer === peer.key && handlingOf(content).endsSigner
     const refusal = await admission.admit(peer.key, peer.name, isChosen)
     if (refusal !== undefined) return refusal
     await ledger.commit(peer.own, 'hello')

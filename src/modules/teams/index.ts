@@ -1,6 +1,6 @@
 // Changing a team: what admins sign (admin/), and how newcomers get in (join/).
 export type { CharterOptions } from './admin/chartering.js'
-export { keyLabel, roleText, termsText } from './admin/effects.js'
+export { keyLabel } from './admin/effects.js'
 export type { GrantOptions } from './admin/granting.js'
 export type { ImportOptions } from './admin/importing.js'
 export { parsePattern } from './admin/name-pattern.js'

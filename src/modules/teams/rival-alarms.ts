@@ -1,5 +1,5 @@
 import { MINUTE_MS } from '../../base/time.js'
-import { bodyId } from '../../core/kinds/ids.js'
+import { bodyId } from '../../core/kinds/body-id.js'
 import type { Context } from '../../kernel/context.js'
 import type { Ledger } from '../ledger/index.js'
 import type { TeamState } from '../membership/index.js'

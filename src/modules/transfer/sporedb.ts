@@ -1,11 +1,11 @@
 import { KithError } from '../../base/errors.js'
 import { listOf } from '../../base/text.js'
-import type { Vouch } from '../../core/kinds/content.js'
 import type { Keyring } from '../../core/keyring/keyring.js'
+import type { Vouch } from '../../core/kinds/vouch.js'
 import { isName } from '../../core/names.js'
 import type { Trust } from '../../core/trust.js'
-import { keyText } from '../../formats/keys/key-text.js'
 import { readSporeRing, SPORE_THRESHOLD, type SporeKey } from '../../formats/exchange/sporedb.js'
+import { keyText } from '../../formats/keys/key-text.js'
 import type { ImportResult } from '../../kernel/views.js'
 
 const WARNED_LINES = 20

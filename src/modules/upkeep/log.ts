@@ -5,19 +5,24 @@ import { LIMITS } from '../../base/limits.js'
 import { compareText, printable } from '../../base/text.js'
 import { formatTime } from '../../base/time.js'
 import type { KeyId } from '../../core/keys.js'
+import type { Labels, Subject } from '../../core/kinds/kind.js'
+import { handlingOf } from '../../core/kinds/table.js'
 import { parseName } from '../../core/names.js'
+import { judgeOf } from '../../core/rules/by-kind.js'
 import { keyText, parseIdentity } from '../../formats/keys/key-text.js'
 import type { Context } from '../../kernel/context.js'
+import { peerIdOf } from '../../net/address.js'
+import { receiptOf } from '../access/index.js'
 import type { Ledger, StoredStatement } from '../ledger/index.js'
 import type { TeamState } from '../membership/index.js'
+import { keyLabel } from '../teams/index.js'
 import { Signers } from './signers.js'
-import { judgeOf } from './standing.js'
 import type { LogEntry, LogOptions } from './views.js'
-import { deedOf, subjectOf } from './wording.js'
 
 const DEFAULT_LIMIT = 100
+const LABELS: Labels = { keyLabel, peerIdOf }
 
-export interface LogParts {
+export interface LogDeps {
   readonly context: Context
   readonly ledger: Ledger
   readonly teamState: TeamState
@@ -28,7 +33,7 @@ const newestFirst = (a: StoredStatement, b: StoredStatement): number =>
 
 /** Who signed what and when, newest first. A slot keeps only its latest statement, so this is no full history. */
 export async function logOf(
-  { context, ledger, teamState }: LogParts,
+  { context, ledger, teamState }: LogDeps,
   { name, limit = DEFAULT_LIMIT, all = false }: LogOptions = {},
 ): Promise<LogEntry[]> {
   if (!Number.isInteger(limit) || limit < 1 || limit > LIMITS.logEntries) {
@@ -55,48 +60,62 @@ export async function logOf(
   // Trimmed as it grows, so that a store of millions is never sorted whole.
   let newest: StoredStatement[] = []
   let floor = -Infinity
-  const consider = (held: StoredStatement): void => {
-    if (held.sequence < floor || !(all || isKnown(held.issuer)) || !matches(held)) return
-    if (newest.push(held) < 2 * limit) return
+  const consider = (statement: StoredStatement): void => {
+    if (statement.sequence < floor || !(all || isKnown(statement.issuer)) || !matches(statement)) return
+    if (newest.push(statement) < 2 * limit) return
     newest = newest.sort(newestFirst).slice(0, limit)
     floor = newest.at(-1)?.sequence ?? floor
   }
   await inSlices([...index.bySlot.entries()], consider, context.stopping)
 
-  const faultOf = judgeOf(ledger, teamState)
+  const whyNotCounted = judgeOf({
+    keyring: ledger.keyring,
+    teamId: teamState.id,
+    team: teamState.team,
+    belongsToTeam: (key) => teamState.membership.includes(key),
+    receiptIdOf: (ours, host) => receiptOf(ours, ledger, host)?.id,
+  })
   const nowMs = context.expiryClock.now()
   const entries: LogEntry[] = []
-  const describe = (held: StoredStatement): void => {
-    const { issuer, content, sequence, id } = held
-    const fault = faultOf(held)
+  const describe = (statement: StoredStatement): void => {
+    const { issuer, content, sequence, id } = statement
+    const reason = whyNotCounted(statement)
     const text = [
-      deedOf(issuer, content),
+      handlingOf(content).deed(content, LABELS, issuer),
       ...(sequence > nowMs + LIMITS.clockSkewMs ? ['it is dated in the future'] : []),
-      ...(fault === undefined ? [] : [`does not count: ${fault}`]),
+      ...(reason === undefined ? [] : [`does not count: ${reason}`]),
     ]
     entries.push({
       at: formatTime(sequence),
       signer: signers.nameOf(issuer) ?? null,
       key: keyText(issuer),
       kind: content.type,
-      subject: subjectOf(held, (key) => signers.nameOf(key)).name ?? null,
+      subject: subjectOf(statement, (key) => signers.nameOf(key)).name ?? null,
       text: printable(text.join('; ')),
       id: toHex(fromBinary(id)),
-      counts: fault === undefined,
+      counts: reason === undefined,
     })
   }
   await inSlices(newest.sort(newestFirst).slice(0, limit), describe, context.stopping)
   return entries
 }
 
-function matcherFor(text: string, signers: Signers): (held: StoredStatement) => boolean {
+function matcherFor(text: string, signers: Signers): (statement: StoredStatement) => boolean {
   if (/^\s*kith1[a-z0-9]{50,}\s*$/i.test(text)) {
     const key = parseIdentity(text)
-    return (held) => held.issuer === key || subjectOf(held, () => undefined).key === key
+    return (statement) => statement.issuer === key || subjectOf(statement, () => undefined).key === key
   }
   const name = parseName(text)
-  return (held) =>
-    signers.belongsTo(held.issuer, name) ||
-    subjectOf(held, (key) => signers.nameOf(key)).name === name ||
-    (held.content.type === 'charter' && held.content.seats.some((seat) => seat.name === name))
+  return (statement) => {
+    if (signers.belongsTo(statement.issuer, name)) return true
+    const subject = subjectOf(statement, (key) => signers.nameOf(key))
+    return subject.name === name || subject.otherNames?.includes(name) === true
+  }
+}
+
+function subjectOf(
+  { issuer, content }: StoredStatement,
+  nameOf: (key: KeyId) => string | undefined,
+): Subject {
+  return handlingOf(content).subject(content, issuer, nameOf)
 }

@@ -1,4 +1,5 @@
 // What a node says to its users about its upkeep. Fields may be added; none is ever changed.
+import type { ContentType } from '../../core/kinds/content.js'
 
 export interface LogOptions {
   /** Only what this name or `kith1…` key signed, and what is about it. */
@@ -15,21 +16,7 @@ export interface LogEntry {
   /** Null if no name for the key counts here. */
   signer: string | null
   key: string
-  kind:
-    | 'vouch'
-    | 'withdrawal'
-    | 'profile'
-    | 'node'
-    | 'revoke'
-    | 'rotate'
-    | 'charter'
-    | 'part'
-    | 'grant'
-    | 'ban'
-    | 'invitation'
-    | 'enrolment'
-    | 'receipt'
-    | 'opaque'
+  kind: ContentType
   /** The name that it is about. */
   subject: string | null
   text: string

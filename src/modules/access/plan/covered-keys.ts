@@ -1,5 +1,5 @@
 import { isIdentity, type KeyId, type Use } from '../../../core/keys.js'
-import { MEMBER, type Role } from '../../../core/kinds/team-content.js'
+import { MEMBER, type Role } from '../../../core/kinds/grant.js'
 import type { Bans } from '../../../core/team/bans.js'
 import type { World } from '../../../core/team/facts.js'
 import type { RoleAssignment } from '../../../core/team/roles.js'

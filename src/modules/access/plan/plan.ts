@@ -1,7 +1,8 @@
 // The one answer to who may log in. Files, receipts, previews and "team why" all read it.
 import { compareText } from '../../../base/text.js'
 import type { KeyId, Use } from '../../../core/keys.js'
-import { bodyId, hashOf } from '../../../core/kinds/ids.js'
+import { bodyId } from '../../../core/kinds/body-id.js'
+import { hashOf } from '../../../core/kinds/hash.js'
 import type { World } from '../../../core/team/facts.js'
 import { endOf, isInForceAt } from '../../../core/team/roles.js'
 import type { Roster } from '../../../core/team/roster.js'

@@ -3,17 +3,10 @@ import { KithError } from '../../../base/errors.js'
 import { LIMITS } from '../../../base/limits.js'
 import { listOf, plural } from '../../../base/text.js'
 import type { KeyId } from '../../../core/keys.js'
-import { bodyId } from '../../../core/kinds/ids.js'
-import {
-  MEMBER,
-  type Charter,
-  type Checkpoint,
-  type KeptBan,
-  type Part,
-  type Role,
-  type Seat,
-} from '../../../core/kinds/team-content.js'
-import { keysOf } from '../../../core/team/charters.js'
+import { bodyId } from '../../../core/kinds/body-id.js'
+import { keysOf, type Charter, type Seat } from '../../../core/kinds/charter.js'
+import { MEMBER, type Role } from '../../../core/kinds/grant.js'
+import type { Checkpoint, KeptBan, Part } from '../../../core/kinds/part.js'
 import { checkpointOf, partsOf } from '../../../core/team/checkpoint.js'
 import { rosterOf } from '../../../core/team/roster.js'
 import type { Team } from '../../../core/team/team.js'

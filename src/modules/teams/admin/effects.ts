@@ -1,8 +1,8 @@
-import { listOf, plural, printable } from '../../../base/text.js'
+import { listOf } from '../../../base/text.js'
 import { formatTime } from '../../../base/time.js'
 import { isIdentity, type KeyId } from '../../../core/keys.js'
-import { roleTopic } from '../../../core/kinds/ids.js'
-import type { Role, Terms } from '../../../core/kinds/team-content.js'
+import { describeRole, roleTopic, type Role } from '../../../core/kinds/grant.js'
+import { describeTerms, type Terms } from '../../../core/kinds/invitation.js'
 import { endOf } from '../../../core/team/roles.js'
 import { fingerprintOf, keyText } from '../../../formats/keys/key-text.js'
 import type { Difference } from './differences.js'
@@ -10,24 +10,8 @@ import type { TeamEffect } from './views.js'
 
 export const keyLabel = (key: KeyId): string => (isIdentity(key) ? keyText(key) : fingerprintOf(key))
 
-export function roleText({ role, key, options, uses, hostnames, expiresAt }: Role): string {
-  return [
-    `the role ${role} for ${keyLabel(key)}`,
-    uses.length > 0 ? ` (${uses.join(', ')})` : '',
-    options === '' ? '' : `, with the options ${printable(options)}`,
-    hostnames.length > 0 ? `, as the host ${listOf(hostnames, 'and')}` : '',
-    expiresAt === undefined ? '' : `, until ${formatTime(expiresAt)}`,
-  ].join('')
-}
-
-export function termsText({ name, roles, uses, expiresAt, accessMs, accessUntil, witness }: Terms): string {
-  const access = [
-    accessMs === undefined ? '' : `, access for ${plural(Math.round(accessMs / 1000), 'second')}`,
-    accessUntil === undefined ? '' : `, access until ${formatTime(accessUntil)}`,
-  ].join('')
-  const limits = `${plural(uses, 'use')} until ${formatTime(expiresAt)}${access}`
-  return `an invitation for ${name} as ${listOf(roles, 'and')} (${limits}; witness ${keyLabel(witness)})`
-}
+export const roleText = (role: Role): string => describeRole(role, keyLabel)
+export const termsText = (terms: Terms): string => describeTerms(terms, keyLabel)
 
 /** Says what differs in plain words. A role that only lasts longer, or a seat with a new spare, is no loss. */
 export function effectsOf(all: readonly Difference[]): TeamEffect[] {

@@ -1,5 +1,6 @@
 import { listOf } from '../../../base/text.js'
-import { MEMBER, type BanDetails } from '../../../core/kinds/team-content.js'
+import type { BanDetails } from '../../../core/kinds/ban.js'
+import { MEMBER } from '../../../core/kinds/grant.js'
 import { isInForceAt } from '../../../core/team/roles.js'
 import type { Team } from '../../../core/team/team.js'
 import { fingerprintOf } from '../../../formats/keys/key-text.js'

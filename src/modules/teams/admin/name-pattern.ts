@@ -1,7 +1,6 @@
 import { KithError } from '../../../base/errors.js'
 import { quote } from '../../../base/text.js'
-import { parseName } from '../../../core/names.js'
-import { isNamePattern } from '../../../core/kinds/team-codec.js'
+import { isNamePattern, parseName } from '../../../core/names.js'
 
 export function parsePattern(text: string): string {
   if (!text.includes('*')) return parseName(text)

@@ -2,11 +2,13 @@ import { randomBytes } from 'node:crypto'
 import { toBinary } from '../../../base/bytes.js'
 import { KithError } from '../../../base/errors.js'
 import { identityId, type KeyId } from '../../../core/keys.js'
-import { bodyId, hashOf, invitationId, roleTopic } from '../../../core/kinds/ids.js'
-import type { Charter, TeamContent } from '../../../core/kinds/team-content.js'
+import type { Charter } from '../../../core/kinds/charter.js'
+import type { TeamContent } from '../../../core/kinds/content.js'
+import { hashOf } from '../../../core/kinds/hash.js'
+import { kindOf } from '../../../core/kinds/table.js'
+import { isInForce } from '../../../core/rules/by-kind.js'
 import { seatOf } from '../../../core/team/charters.js'
 import { TeamFacts, type World } from '../../../core/team/facts.js'
-import { endOf } from '../../../core/team/roles.js'
 import { rosterOf } from '../../../core/team/roster.js'
 import type { Team } from '../../../core/team/team.js'
 import type { Signer } from '../../../crypto/signature.js'
@@ -49,7 +51,7 @@ export function effectsOfSigning(
   const trial = new TeamFacts(team.facts)
   const everySeat = team.charter.seats.map(({ key, spare }) => (world.isRevoked(key) && spare ? spare : key))
   for (const content of contents) {
-    for (const issuer of content.type === 'grant' || content.type === 'invitation' ? everySeat : [signer]) {
+    for (const issuer of kindOf(content).isVote ? everySeat : [signer]) {
       trial.set({ id: toBinary(randomBytes(32)), issuer, sequence: team.nowMs, content }, true)
     }
   }
@@ -94,7 +96,10 @@ export class Steps {
       const charter = draft.contents.find((content) => content.type === 'charter')
       const shown = charter && new Set(this.deps.teamState.charters.ancestry(charter).keys())
       await this.deps.ledger.commit(statements, 'self', shown && this.deps.teamState.preferring(shown))
-      return { ...change, done: draft.contents.every((content) => this.#isInForce(content)) }
+      return {
+        ...change,
+        done: draft.contents.every((content) => isInForce(content, this.deps.teamState.require())),
+      }
     }, options.spare)
   }
 
@@ -106,8 +111,7 @@ export class Steps {
     const signer = options.spare ? identityId(options.spare.publicKey) : team.me
     if (!options.withoutSeat) requireSeat(team, signer, options.spare !== undefined)
     const draft = build(team, signer)
-    // Taking access away is safe on an old view of the team. Giving or carrying it is not.
-    if (draft.contents.some(({ type }) => type !== 'ban'))
+    if (draft.contents.some((content) => !kindOf(content).mayBeSignedWhileHeld))
       this.deps.recoveryGate.requireReleased('changes to the team')
     const effects = effectsOfSigning(team, signer, draft.contents)
     const shown = withoutSpare(effects, draft.newSpare)
@@ -123,18 +127,6 @@ export class Steps {
       draft,
       change: { effects: options.dryRun ? shown : effects, needsConfirmation, preview, warnings },
     }
-  }
-
-  #isInForce(content: TeamContent): boolean {
-    const { roster, charter, charters } = this.deps.teamState.require()
-    if (content.type === 'charter') return charters.ancestry(charter).has(bodyId(content))
-    if (content.type === 'invitation')
-      return roster.invitations.some(({ id }) => id === invitationId(content))
-    if (content.type !== 'grant') return true
-    return roster.assignments.some(
-      (held) =>
-        held.key === content.key && roleTopic(held) === roleTopic(content) && endOf(held) >= endOf(content),
-    )
   }
 }
 

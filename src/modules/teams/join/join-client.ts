@@ -4,8 +4,8 @@ import { LIMITS } from '../../../base/limits.js'
 import { formatTime, SECOND_MS } from '../../../base/time.js'
 import { encodeCbor } from '../../../core/cbor.js'
 import { identityId, keyOf } from '../../../core/keys.js'
+import { enrolmentBytes } from '../../../core/kinds/enrolment.js'
 import { isChecked } from '../../../core/peer-state.js'
-import { enrolmentBytes } from '../../../core/kinds/ids.js'
 import { SigningKey, type Signer } from '../../../crypto/signature.js'
 import { readToken, type InviteToken } from '../../../formats/exchange/invite-token.js'
 import { keyText } from '../../../formats/keys/key-text.js'
@@ -25,9 +25,9 @@ import {
   readHello,
   writeHello,
   type Dialer,
+  type PeerHello,
   type Session,
   type Sessions,
-  type PeerHello,
 } from '../../sync/index.js'
 import { membersOf } from '../admin/report.js'
 import type { Joined } from '../admin/views.js'

@@ -1,0 +1,13 @@
+// Every kind of statement, under each `type` that its content can have. A new kind adds one line here.
+export { vouch, vouch as withdrawal } from './vouch.js'
+export { profile } from './profile.js'
+export { node } from './node.js'
+export { revoke } from './revoke.js'
+export { rotate } from './rotate.js'
+export { charter } from './charter.js'
+export { part } from './part.js'
+export { grant } from './grant.js'
+export { ban } from './ban.js'
+export { invitation } from './invitation.js'
+export { enrolment } from './enrolment.js'
+export { receipt } from './receipt.js'
