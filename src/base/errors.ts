@@ -93,7 +93,8 @@ export class KithError extends Error {
   readonly code: ErrorCode
   readonly hint: string
 
-  constructor(code: ErrorCode, { message, hint, cause }: ErrorDetails) {
+  constructor(code: ErrorCode, details: ErrorDetails) {
+    const { message, hint, cause } = checkedDetails(code, details)
     super(message, cause === undefined ? undefined : { cause })
     this.code = code
     this.hint = hint
@@ -102,6 +103,15 @@ export class KithError extends Error {
   toJSON(): { code: ErrorCode; message: string; hint: string } {
     return { code: this.code, message: this.message, hint: this.hint }
   }
+}
+
+/** A program may make a KithError from plain JavaScript. Any code will do, since a newer daemon may send its own. */
+function checkedDetails(code: unknown, details: ErrorDetails): ErrorDetails {
+  const { message, hint = '' } = Object(details) as Record<string, unknown>
+  const texts = { code, 'details.message': message, 'details.hint': hint }
+  const [name] = Object.entries(texts).find(([, text]) => typeof text !== 'string') ?? []
+  if (name === undefined) return details
+  throw new KithError('BAD_USAGE', { message: `the argument "${name}" is not valid`, hint: 'give a string' })
 }
 
 export function exitStatusOf(code: ErrorCode): number {

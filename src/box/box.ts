@@ -1,3 +1,4 @@
+import { badArgument, checkOptions, hasMethods } from '../base/bad-argument.js'
 import { systemClock, type Clock } from '../base/clock.js'
 import { LIMITS } from '../base/limits.js'
 import { whole } from './errors.js'
@@ -30,9 +31,12 @@ export class Box extends Files {
   readonly os: Files
   readonly #tree: Tree
 
-  constructor({ quotaBytes = LIMITS.boxBytes, umask = 0o022, clock = systemClock }: BoxOptions = {}) {
+  constructor(options: BoxOptions = {}) {
+    checkOptions('options', options)
+    const { quotaBytes = LIMITS.boxBytes, umask = 0o022, clock = systemClock } = options
+    if (!hasMethods(clock, 'now')) throw badArgument('clock', 'an object with the method now')
     whole('umask', umask, 0, 0o777)
-    const tree = new Tree(whole('quota', quotaBytes), clock)
+    const tree = new Tree(whole('quotaBytes', quotaBytes), clock)
     const side = new VirtualSide(tree, umask)
     super(new Router('either', side))
     this.vfs = new Files(new Router('virtual', side))

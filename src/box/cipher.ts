@@ -20,7 +20,7 @@ const TEXT = Buffer.from('text')
 /** Which chunk of which file. */
 export type Place = readonly [file: number, index: number]
 
-/** What can be done while the keys are out. Nothing in it may be kept. */
+/** The tools that `withBench` lends while the box's keys are decrypted. None may be kept. */
 export interface Bench {
   readonly scratch: Buffer
   /** Decrypts to the start of `scratch`, and gives that part of it. */
@@ -74,7 +74,7 @@ export class Cipher {
     })
   }
 
-  /** What a folder files a name under: a keyed hash, which differs from folder to folder. */
+  /** What a folder looks a name up by: a keyed hash, which differs from folder to folder. */
   tagOf(folder: number, name: string): string {
     return this.#lend(TEXT_BYTES, (_, nameKey, space) => {
       space.set(nameKey)

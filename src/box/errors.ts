@@ -1,5 +1,6 @@
 import { constants } from 'node:os'
 import { getSystemErrorMap } from 'node:util'
+import { badArgument } from '../base/bad-argument.js'
 import { codeOf, KithError } from '../base/errors.js'
 import { quote } from '../base/text.js'
 
@@ -19,10 +20,7 @@ export function withCall(error: unknown, syscall: string, path: string, dest?: s
   return Object.assign(error, { syscall, path }, dest === undefined ? {} : { dest })
 }
 
-export function badArgument(name: string, wanted: string): KithError {
-  return new KithError('BAD_USAGE', { message: `the ${name} is not valid`, hint: `give ${wanted}` })
-}
-
+/** Gives the argument `name` back, if it is a whole number in this range. */
 export function whole(name: string, value: unknown, least = 0, most = Number.MAX_SAFE_INTEGER): number {
   if (typeof value === 'number' && Number.isInteger(value) && value >= least && value <= most) return value
   throw badArgument(name, `a whole number from ${least} to ${most}`)

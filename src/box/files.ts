@@ -1,10 +1,11 @@
 import { randomBytes } from 'node:crypto'
 import { constants } from 'node:fs'
 import type { Readable, Writable } from 'node:stream'
+import { checkFlag, checkOptions, checkString } from '../base/bad-argument.js'
 import { compareText } from '../base/text.js'
 import { isExist, systemError, withCall } from './errors.js'
 import { FileHandle, using } from './handle.js'
-import { flagBits, modeBits, optionsOf, piecesOf } from './options.js'
+import { copyModeOf, flagBits, modeBits, optionsOf, piecesOf } from './options.js'
 import type { AsBytes, AsText, Data, FileOptions, Flags, Mode } from './options.js'
 import { badPath, checkedText, childOf, path as paths, type PathLike } from './paths.js'
 import type { Router } from './router.js'
@@ -22,7 +23,7 @@ export interface WalkEntry {
   skip(): void
 }
 
-/** The calls of node:fs/promises, and a few more, on whichever side each path belongs to. */
+/** The calls of node:fs/promises, and a few more, on whichever side each path belongs to: the disk or the box. */
 export class Files {
   readonly #router: Router
 
@@ -45,7 +46,7 @@ export class Files {
 
   readFile(path: PathLike, options?: AsBytes): Promise<Buffer>
   readFile(path: PathLike, options: AsText): Promise<string>
-  readFile(path: PathLike, options?: FileOptions | BufferEncoding | null): Promise<Buffer | string> {
+  async readFile(path: PathLike, options?: FileOptions | BufferEncoding | null): Promise<Buffer | string> {
     return using(this.open(path, optionsOf(options).flag), (file) => file.readFile(options))
   }
 
@@ -57,7 +58,7 @@ export class Files {
     await using(this.open(path, flag, mode), (file) => file.writeFile(data, options))
   }
 
-  appendFile(path: PathLike, data: Data, options?: FileOptions | BufferEncoding | null): Promise<void> {
+  async appendFile(path: PathLike, data: Data, options?: FileOptions | BufferEncoding | null): Promise<void> {
     const given = optionsOf(options)
     return this.writeFile(path, data, { ...given, flag: given.flag ?? 'a' })
   }
@@ -78,8 +79,13 @@ export class Files {
     return using(this.open(path, 'r+'), (file) => file.truncate(size))
   }
 
-  mkdir(path: PathLike, options?: Mode | { recursive?: boolean; mode?: Mode }): Promise<string | undefined> {
-    const { recursive = false, mode = 0o777 } = typeof options === 'object' ? options : { mode: options }
+  async mkdir(
+    path: PathLike,
+    options?: Mode | { recursive?: boolean; mode?: Mode },
+  ): Promise<string | undefined> {
+    const given = typeof options === 'object' ? options : { mode: options }
+    checkOptions('options', given)
+    const { recursive = false, mode = 0o777 } = given
     return this.#router.run('mkdir', path, (side, text) =>
       side.mkdir(text, { recursive, mode: modeBits(mode) }),
     )
@@ -87,10 +93,13 @@ export class Files {
 
   readdir(path: PathLike, options?: { withFileTypes?: false; recursive?: boolean }): Promise<string[]>
   readdir(path: PathLike, options: { withFileTypes: true; recursive?: boolean }): Promise<Dirent[]>
-  readdir(
+  async readdir(
     path: PathLike,
-    { withFileTypes = false, recursive = false }: { withFileTypes?: boolean; recursive?: boolean } = {},
+    options?: { withFileTypes?: boolean; recursive?: boolean },
   ): Promise<(string | Dirent)[]> {
+    const { withFileTypes, recursive } = optionsOf<FileOptions & NonNullable<typeof options>>(options)
+    checkFlag('withFileTypes', withFileTypes)
+    checkFlag('recursive', recursive)
     return this.#router.run('scandir', path, async (side, text) => {
       const [found, folders]: [(string | Dirent)[], string[]] = [[], ['']]
       for (const folder of folders) {
@@ -120,7 +129,12 @@ export class Files {
     }
   }
 
-  rm(path: PathLike, { recursive = false, force = false } = {}): Promise<void> {
+  async rm(
+    path: PathLike,
+    options: { recursive?: boolean | undefined; force?: boolean | undefined } = {},
+  ): Promise<void> {
+    checkOptions('options', options)
+    const { recursive = false, force = false } = options
     return this.#router.run('rm', path, (side, text) => side.rm(text, { recursive, force }))
   }
 
@@ -148,10 +162,11 @@ export class Files {
   async copyFile(from: PathLike, to: PathLike, mode = 0): Promise<void> {
     if (this.#router.place(from)[0] === this.#router.place(to)[0])
       return this.#router.runOnBoth('copyfile', from, to, (side, a, b) => side.copyFile(a, b, mode))
+    const keepsExisting = copyModeOf(mode) & constants.COPYFILE_EXCL
     await using(this.open(from), async (source) => {
       const stats = await source.stat()
       if (stats.isDirectory()) throw withCall(systemError('EISDIR'), 'copyfile', source.path)
-      await using(this.open(to, mode & constants.COPYFILE_EXCL ? 'wx' : 'w', 0o600), async (copy) => {
+      await using(this.open(to, keepsExisting ? 'wx' : 'w', 0o600), async (copy) => {
         if ((await copy.stat()).isFile()) await copy.chmod(stats.mode & 0o777)
         await copy.writeFile(lentPieces(source))
       })
@@ -210,7 +225,7 @@ export class Files {
 
   /** Makes and opens a file for its owner alone. Random characters replace the last `*`, or are added. */
   async tempFile(folder: PathLike = this.tmpdir(), pattern = ''): Promise<FileHandle> {
-    if (pattern.includes('/'))
+    if (checkString('pattern', pattern).includes('/'))
       throw badPath(pattern, 'is not a plain name', 'leave the slash out of the pattern')
     const [, text] = this.#router.place(folder)
     const star = pattern.includes('*') ? pattern.lastIndexOf('*') : pattern.length
@@ -239,10 +254,10 @@ export class Files {
   }
 
   /** As `path.resolve`, from the working folder. */
-  resolve(...parts: string[]): string {
-    const first = parts.map(checkedText).findLastIndex(paths.isAbsolute)
-    const start = first < 0 ? this.cwd() : this.#router.place(parts[first] ?? '')[1]
-    return paths.join(start, ...parts.slice(first + 1), '.')
+  resolve(...segments: string[]): string {
+    const first = segments.map(checkedText).findLastIndex(paths.isAbsolute)
+    const start = first < 0 ? this.cwd() : this.#router.place(segments[first] ?? '')[1]
+    return paths.join(start, ...segments.slice(first + 1), '.')
   }
 
   /** A stream opens its file a moment later, by when `chdir` may have changed what a relative path means. */

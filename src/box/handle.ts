@@ -1,8 +1,9 @@
 import { constants } from 'node:fs'
 import type { Readable, Writable } from 'node:stream'
+import { badArgument, checkOptions, isOptions } from '../base/bad-argument.js'
 import { tooLarge } from '../base/files.js'
-import { badArgument, systemError, whole, withCall } from './errors.js'
-import { bytesOf, modeBits, optionsOf, piecesOf, withBytes } from './options.js'
+import { systemError, whole, withCall } from './errors.js'
+import { bytesOf, checkEncoding, modeBits, optionsOf, piecesOf, withBytes } from './options.js'
 import type { AsBytes, AsText, Data, FileOptions, Mode } from './options.js'
 import type { Opened, Soon, Time } from './side.js'
 import type { Dirent, Stats } from './stats.js'
@@ -50,9 +51,10 @@ export class FileHandle {
     length?: number | null,
     position?: Position,
   ): Promise<{ bytesRead: number; buffer: View }> {
-    if (!ArrayBuffer.isView(first)) return this.read(first.buffer ?? Buffer.alloc(16_384), first)
-    const [into, at] = partOf(first, offset, length, position)
-    return { bytesRead: await this.#move('read', into, at), buffer: first }
+    const hasOnlyOptions = !ArrayBuffer.isView(first) && isOptions(first)
+    const buffer = (hasOnlyOptions ? (first.buffer ?? Buffer.alloc(16_384)) : first) as View
+    const [into, at] = rangeOf(buffer, hasOnlyOptions ? first : offset, length, position)
+    return { bytesRead: await this.#move('read', into, at), buffer }
   }
 
   write<T extends View>(
@@ -72,11 +74,12 @@ export class FileHandle {
     third?: number | BufferEncoding | null,
     position?: Position,
   ): Promise<{ bytesWritten: number; buffer: View | string }> {
+    if (typeof buffer === 'string') checkEncoding(third)
     const bytesWritten = await (typeof buffer === 'string'
       ? withBytes(buffer, third as BufferEncoding, (bytes) =>
           this.#move('write', bytes, positionOf(second as Position)),
         )
-      : this.#move('write', ...partOf(buffer, second, third as number, position)))
+      : this.#move('write', ...rangeOf(buffer, second, third as number, position)))
     return { bytesWritten, buffer }
   }
 
@@ -98,7 +101,7 @@ export class FileHandle {
   seek(offset: number, from: 'start' | 'current' | 'end' = 'start'): Promise<number> {
     return this.#run('lseek', async (opened) => {
       if (!['start', 'current', 'end'].includes(from))
-        throw badArgument('origin', '"start", "current" or "end"')
+        throw badArgument('from', '"start", "current" or "end"')
       const base = from === 'start' ? 0 : from === 'current' ? this.#position : (await opened.stat()).size
       const position = base + whole('offset', offset, Number.MIN_SAFE_INTEGER)
       if (position < 0 || !Number.isSafeInteger(position)) throw systemError('EINVAL')
@@ -141,9 +144,10 @@ export class FileHandle {
 
   /** The next `count` entries of a folder, or all that are left. `seek(0)` starts again. */
   readdir(count = Number.MAX_SAFE_INTEGER): Promise<Dirent[]> {
-    return this.#run('scandir', async (opened) =>
-      (this.#unlisted ??= await opened.list()).splice(0, whole('count', count)),
-    )
+    return this.#run('scandir', async (opened) => {
+      whole('count', count)
+      return (this.#unlisted ??= await opened.list()).splice(0, count)
+    })
   }
 
   async readdirNames(count?: number): Promise<string[]> {
@@ -163,7 +167,9 @@ export class FileHandle {
   }
 
   truncate(size = 0): Promise<void> {
-    return this.#run('ftruncate', (opened) => opened.truncate(whole('size', Math.max(0, size))))
+    return this.#run('ftruncate', (opened) =>
+      opened.truncate(Math.max(0, whole('size', size, Number.MIN_SAFE_INTEGER))),
+    )
   }
 
   chmod(mode: Mode): Promise<void> {
@@ -226,8 +232,9 @@ export class FileHandle {
   #moveEach(way: 'read' | 'write', views: readonly View[], position: Position): Promise<number> {
     return this.#run(way, async (opened) => {
       const start = positionOf(position)
+      if (!Array.isArray(views)) throw badArgument('buffers', 'an array of Buffers')
       let total = 0
-      for (const bytes of views.map(bytesOf)) {
+      for (const bytes of views.map((view) => bytesOf('buffers', view))) {
         const count = await this.#transfer(opened, way, bytes, start === null ? null : start + total)
         total += count
         if (count < bytes.length) break
@@ -267,27 +274,28 @@ export class FileHandle {
 
   #inTurn<T>(work: () => Soon<T>): Promise<T> {
     const result = this.#queue.then(work)
-    // Holds on to no result, which may be a file's contents.
+    // The queue keeps no result, which may be a file's contents.
     const forget = (): undefined => undefined
     this.#queue = result.then(forget, forget)
     return result
   }
 }
 
+/** Null means the handle's own position, which node:fs also lets a caller give as -1. */
 function positionOf(position: Position): number | null {
-  return position === null || position === undefined || Number(position) === -1
-    ? null
-    : whole('position', Number(position))
+  const at = typeof position === 'bigint' ? Number(position) : (position ?? -1)
+  return at === -1 ? null : whole('position', at)
 }
 
-function partOf(
+function rangeOf(
   view: View,
   offset: number | Range | null | undefined,
   length: number | null | undefined,
   position: Position,
 ): [Uint8Array, number | null] {
   const range = typeof offset === 'object' && offset !== null ? offset : { offset, length, position }
-  const bytes = bytesOf(view)
+  const bytes = bytesOf('buffer', view)
+  checkOptions('offset', range)
   const start = whole('offset', range.offset ?? 0, 0, bytes.length)
   const count = whole('length', range.length ?? bytes.length - start, 0, bytes.length - start)
   return [bytes.subarray(start, start + count), positionOf(range.position)]

@@ -1,13 +1,14 @@
 import { posix } from 'node:path'
 import { fileURLToPath } from 'node:url'
+import { badArgument, checkString } from '../base/bad-argument.js'
 import { KithError } from '../base/errors.js'
 import { quote } from '../base/text.js'
-import { badArgument } from './errors.js'
 
 export type PathLike = string | Uint8Array | URL
 
 export const PREFIX = 'vfs://'
 
+/** Likely misspellings of the prefix. Taken for a real path, one would put a secret on the disk. */
 const NEAR_MISSES = [
   // Also what path.join, path.resolve and a pasted folder leave of the prefix.
   /(^|[/\\])['"]?vfs:|vfs:[/\\]/,
@@ -60,12 +61,19 @@ export function badPath(path: string, fault: string, hint: string): KithError {
 
 /** `/a` or `a` as `vfs://a`. */
 export function toVirtualPath(path: string): string {
-  return isVirtualPath(checkedText(path)) ? path : PREFIX + path.replace(/^\/+/, '')
+  return isVirtualPath(checkedText(checkString('path', path))) ? path : PREFIX + path.replace(/^\/+/, '')
 }
 
 /** `vfs://a` as `/a`. Any other path is left as it is. */
-export const fromVirtualPath = (path: string): string =>
-  isVirtualPath(path) ? `/${path.slice(PREFIX.length)}` : path
+export const fromVirtualPath = (path: string): string => {
+  if (!isPathLike(path)) throw badArgument('path', 'a string')
+  return isVirtualPath(path) ? `/${path.slice(PREFIX.length)}` : path
+}
+
+const isPathLike = (path: unknown): boolean =>
+  typeof path === 'string' || path instanceof Uint8Array || path instanceof URL
+
+const withoutPrefix = (text: string): string => fromVirtualPath(checkString('text', text))
 
 /** Does not normalise, since `link/..` need not be the folder that holds the link. */
 export const childOf = (folder: string, name: string): string =>
@@ -82,25 +90,29 @@ export const path = Object.freeze({
   sep: posix.sep,
   /** A list of virtual paths cannot be split on it, since the prefix has one too. */
   delimiter: posix.delimiter,
-  isSeparator: (char: string): boolean => char === posix.sep,
-  isAbsolute: (text: string): boolean => posix.isAbsolute(fromVirtualPath(text)),
+  isSeparator: (char: string): boolean => checkString('char', char) === posix.sep,
+  isAbsolute: (text: string): boolean => posix.isAbsolute(withoutPrefix(text)),
   normalize: (text: string): string => onItsSide(text, (plain) => posix.normalize(plain)),
   dirname: (text: string): string => onItsSide(text, (plain) => posix.dirname(plain)),
-  basename: (text: string, suffix?: string): string => posix.basename(fromVirtualPath(text), suffix),
-  extname: (text: string): string => posix.extname(fromVirtualPath(text)),
+  basename: (text: string, suffix?: string): string =>
+    posix.basename(withoutPrefix(text), suffix === undefined ? undefined : checkString('suffix', suffix)),
+  extname: (text: string): string => posix.extname(withoutPrefix(text)),
   /** The folder, with its last slash, and the name. */
   split(text: string): [folder: string, name: string] {
-    const at = text.lastIndexOf('/') + 1
+    const at = checkString('text', text).lastIndexOf('/') + 1
     return [text.slice(0, at), text.slice(at)]
   },
-  join(...parts: string[]): string {
-    const [first = '', ...rest] = parts.filter((part) => part !== '').map(checkedText)
+  join(...segments: string[]): string {
+    const [first = '', ...rest] = segments.filter((segment) => segment !== '').map(checkedText)
     const stray = rest.find(isVirtualPath)
     if (stray !== undefined) throw badPath(stray, 'cannot follow another', 'put the virtual path first')
     return onItsSide(first, (plain) => posix.join(plain, ...rest))
   },
   relative(from: string, to: string): string {
-    if (isVirtualPath(checkedText(from)) !== isVirtualPath(checkedText(to)))
+    if (
+      isVirtualPath(checkedText(checkString('from', from))) !==
+      isVirtualPath(checkedText(checkString('to', to)))
+    )
       throw badPath(
         to,
         `is not on the same side as ${quote(from)}`,
@@ -109,6 +121,6 @@ export const path = Object.freeze({
     return posix.relative(fromVirtualPath(from), fromVirtualPath(to))
   },
   /** The separator is a slash on every system that Kith runs on, so these two change nothing. */
-  toSlash: (text: string): string => text,
-  fromSlash: (text: string): string => text,
+  toSlash: (text: string): string => checkString('text', text),
+  fromSlash: (text: string): string => checkString('text', text),
 })

@@ -7,7 +7,7 @@ import type { Side, Soon } from './side.js'
 /** Which side a set of calls works on: that which each path names, or always the same. */
 export type Form = 'either' | 'real' | 'virtual'
 
-/** Decides the side of every path. Nothing reaches the disk but through `place`. */
+/** Decides whether each path is on the disk or in the box. Nothing reaches the disk but through `place`. */
 export class Router {
   /** The side of relative paths. It follows `chdir`, or a name meant for the box would go to the disk. */
   current: Side

@@ -20,7 +20,7 @@ export interface Opened {
   close(): Soon<void>
 }
 
-/** The calls from which `Files` makes all the rest, for the disk and for a box. */
+/** A side is where a path leads: to the disk or into a box. `Files` makes all its calls from these. */
 export interface Side {
   open(path: string, flags: number, mode: number): Soon<Opened>
   list(path: string): Soon<Dirent[]>

@@ -1,4 +1,5 @@
 import { constants, type Stats as NodeStats } from 'node:fs'
+import { badArgument } from '../base/bad-argument.js'
 import { CHUNK_BYTES, textBytes } from './cipher.js'
 import type { Node } from './nodes.js'
 
@@ -57,6 +58,13 @@ export function statsOf(node: Node, dev: number): Stats {
   })
 }
 
+function checked(name: string, stats: Stats): Stats {
+  const { dev, ino } = Object(stats) as Record<string, unknown>
+  if ([dev, ino].every((value) => typeof value === 'number' || typeof value === 'bigint')) return stats
+  throw badArgument(name, 'what stat or lstat resolves with')
+}
+
 /** Boxes take negative device numbers, which no disk has. */
-export const isVirtualFile = ({ dev }: Stats): boolean => dev < 0
-export const isSameFile = (a: Stats, b: Stats): boolean => a.dev === b.dev && a.ino === b.ino
+export const isVirtualFile = (stats: Stats): boolean => checked('stats', stats).dev < 0
+export const isSameFile = (a: Stats, b: Stats): boolean =>
+  checked('a', a).dev === checked('b', b).dev && a.ino === b.ino

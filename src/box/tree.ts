@@ -20,7 +20,7 @@ export interface Spot {
   readonly endsInSlash: boolean
 }
 
-/** One resolution, which counts the links followed along the whole way. */
+/** The state of resolving one path. It counts every link followed, so that a loop of links ends. */
 interface Journey {
   hops: number
   readonly user: User
@@ -113,7 +113,7 @@ export class Tree {
     return PREFIX + names.reverse().join('/')
   }
 
-  /** Gives a node a name that is free. A node's first name pays for the node too. */
+  /** Gives a node a name that is free. With its first name, the node itself is charged to the quota too. */
   add(spot: Spot, node: Node): void {
     requireCreatable(spot.folder)
     this.quota.take(nameCost(spot) + (node.nlink === 0 ? nodeCost(node) : 0), 1)

@@ -1,11 +1,14 @@
 import { constants } from 'node:fs'
+import { isDate } from 'node:util/types'
+import { badArgument, checkFlag } from '../base/bad-argument.js'
 import { KithError } from '../base/errors.js'
 import { LIMITS } from '../base/limits.js'
 import { compareText } from '../base/text.js'
-import { badArgument, isNotExist, systemError, whole } from './errors.js'
+import { isNotExist, systemError, whole } from './errors.js'
 import * as names from './names.js'
 import { READ, realUser, requireAccess, requireChown, requireOwner, SEARCH, WRITE } from './nodes.js'
 import type { File, Folder, Node } from './nodes.js'
+import { copyModeOf } from './options.js'
 import { PREFIX } from './paths.js'
 import type { Opened, Side, Time } from './side.js'
 import { direntOf, statsOf, type Dirent, type Stats } from './stats.js'
@@ -71,6 +74,7 @@ export class VirtualSide implements Side {
   }
 
   mkdir(path: string, { recursive, mode }: { recursive: boolean; mode: number }): string | undefined {
+    checkFlag('recursive', recursive)
     const bits = mode & 0o1777 & ~this.umask
     if (recursive) return names.mkdirAll(this.#tree, path, bits)
     names.mkdir(this.#tree, path, bits)
@@ -78,6 +82,8 @@ export class VirtualSide implements Side {
   }
 
   rm(path: string, { recursive, force }: { recursive: boolean; force: boolean }): void {
+    checkFlag('recursive', recursive)
+    checkFlag('force', force)
     try {
       if (this.#tree.find(path, false).kind !== 'folder') names.unlink(this.#tree, path)
       else if (recursive) names.removeAll(this.#tree, path)
@@ -109,7 +115,7 @@ export class VirtualSide implements Side {
 
   copyFile(from: string, to: string, mode: number): void {
     const source = asFile(this.#openNode(from, O_RDONLY, 0))
-    const flags = O_WRONLY | O_CREAT | (mode & constants.COPYFILE_EXCL ? O_EXCL : 0)
+    const flags = O_WRONLY | O_CREAT | (copyModeOf(mode) & constants.COPYFILE_EXCL ? O_EXCL : 0)
     const copy = asFile(this.#openNode(to, flags, source.mode))
     if (copy === source) return
     this.#chmod(copy, source.mode)
@@ -234,13 +240,13 @@ export class VirtualSide implements Side {
   }
 
   #chown(node: Node, uid: number, gid: number): void {
-    requireChown(node, whole('user id', uid, -1, 2 ** 32 - 1), whole('group id', gid, -1, 2 ** 32 - 1))
+    requireChown(node, whole('uid', uid, -1, 2 ** 32 - 1), whole('gid', gid, -1, 2 ** 32 - 1))
     this.#change(node, { uid: uid === -1 ? node.uid : uid, gid: gid === -1 ? node.gid : gid })
   }
 
   #utimes(node: Node, atime: Time, mtime: Time): void {
     requireOwner(node)
-    this.#change(node, { atimeMs: millisecondsOf(atime), mtimeMs: millisecondsOf(mtime) })
+    this.#change(node, { atimeMs: millisecondsOf('atime', atime), mtimeMs: millisecondsOf('mtime', mtime) })
   }
 
   #change(node: Node, attributes: Partial<Node>): void {
@@ -267,8 +273,9 @@ function asFolder(node: Node): Folder {
   return node
 }
 
-function millisecondsOf(time: Time): number {
-  const milliseconds = time instanceof Date ? time.getTime() : Number(time) * 1000
-  if (!Number.isFinite(milliseconds)) throw badArgument('time', 'a Date, or seconds since 1970')
+function millisecondsOf(name: string, time: Time): number {
+  const isSeconds = typeof time === 'number' || typeof time === 'string'
+  const milliseconds = isDate(time) ? time.getTime() : isSeconds ? Number(time) * 1000 : NaN
+  if (!Number.isFinite(milliseconds)) throw badArgument(name, 'a Date, or seconds since 1970')
   return milliseconds
 }

@@ -1,3 +1,4 @@
+import { badArgument, checkFunction } from '../base/bad-argument.js'
 import { KithError } from '../base/errors.js'
 import { checkWritable, equal, scramble, wipe } from './bytes.js'
 import { checkBytes, checkCount, emptySecret, frozen, tooSmall, usedAfterWipe } from './errors.js'
@@ -9,7 +10,7 @@ export { withScratch, withScratchAsync } from './scratch.js'
 
 /**
  * Memory for a secret: off the JavaScript heap, between guard pages, kept out of swap and core dumps,
- * and unreadable except while it is lent. Each takes four mappings, so keep few and keep them long.
+ * and unreadable except while it is lent. Each takes four of the kernel's memory mappings, so keep few and keep them long.
  */
 export class GuardedBuffer {
   readonly #region: Region
@@ -23,6 +24,7 @@ export class GuardedBuffer {
 
   /** Makes a buffer and lets `fill` write it. If that throws, nothing is left behind. */
   static filled(length: number, fill: (bytes: Buffer) => void): GuardedBuffer {
+    checkFunction('fill', fill)
     const buffer = new GuardedBuffer(length)
     try {
       buffer.lend(fill)
@@ -35,7 +37,7 @@ export class GuardedBuffer {
 
   /** Takes the secret into a frozen buffer, and wipes `bytes`. */
   static from(bytes: Uint8Array): GuardedBuffer {
-    checkWritable(bytes)
+    checkWritable('bytes', bytes)
     try {
       return GuardedBuffer.filled(bytes.length, (target) => target.set(bytes)).freeze()
     } finally {
@@ -79,6 +81,7 @@ export class GuardedBuffer {
     return this
   }
 
+  /** Undoes `freeze`. */
   melt(): this {
     if (!this.alive) throw usedAfterWipe()
     this.#frozen = false
@@ -87,11 +90,15 @@ export class GuardedBuffer {
 
   /** Lends the bytes themselves for one synchronous call. */
   lend<T>(use: (bytes: Buffer) => T): T {
+    checkFunction('use', use)
     return this.#during((loan) => use(loan.view(this.#region.bytes)))
   }
 
   /** As `lend`, as a typed array. Bytes that do not fill an element are left out. */
   lendAs<A extends ArrayBufferView, T>(type: TypedArrayType<A>, use: (view: A) => T): T {
+    if (typeof type !== 'function' || !(type.BYTES_PER_ELEMENT > 0))
+      throw badArgument('type', 'a class such as Uint32Array')
+    checkFunction('use', use)
     return this.#during((loan) => {
       if (this.length < type.BYTES_PER_ELEMENT) throw tooSmall(this.length, type.BYTES_PER_ELEMENT)
       return use(loan.typedView(this.#region.bytes, type))
@@ -100,6 +107,7 @@ export class GuardedBuffer {
 
   /** As `lend`, for work that the kernel or libsodium does on another thread. */
   async lendAsync<T>(use: (bytes: Buffer) => Promise<T>): Promise<T> {
+    checkFunction('use', use)
     const loan = this.#region.open(this.#frozen)
     try {
       return await use(loan.view(this.#region.bytes))
@@ -111,8 +119,8 @@ export class GuardedBuffer {
   /** Copies as much of `source` as fits from `offset` on, and returns how much that was. */
   copyFrom(source: Uint8Array | GuardedBuffer, offset = 0): number {
     if (source instanceof GuardedBuffer) return source.lend((bytes) => this.copyFrom(bytes, offset))
-    checkBytes(source)
-    checkCount(offset, 'offset')
+    checkBytes('source', source)
+    checkCount('offset', offset)
     return this.#change((bytes) => {
       if (offset > bytes.length) throw tooSmall(bytes.length, offset)
       const room = bytes.length - offset
@@ -124,8 +132,8 @@ export class GuardedBuffer {
 
   /** As `copyFrom`, and then wipes all of `source`. */
   moveFrom(source: Uint8Array | GuardedBuffer, offset = 0): number {
-    if (!(source instanceof GuardedBuffer)) checkWritable(source)
-    // The offset comes first because asking a small array for its buffer would leave a copy of it.
+    if (!(source instanceof GuardedBuffer)) checkWritable('source', source)
+    // `byteOffset` is tested first, because asking a small array for its buffer would leave a copy of it.
     const isMine =
       source instanceof Uint8Array && source.byteOffset > 0 && source.buffer === this.#region.bytes.buffer
     if (source === this || isMine) {
@@ -143,6 +151,7 @@ export class GuardedBuffer {
   /** Takes a time that depends only on the lengths. */
   equals(other: Uint8Array | GuardedBuffer): boolean {
     if (other instanceof GuardedBuffer) return other.lend((bytes) => this.equals(bytes))
+    checkBytes('other', other)
     return this.lend((bytes) => equal(bytes, other))
   }
 

@@ -1,4 +1,5 @@
 import sodium from 'sodium-native'
+import { checkFunction } from '../base/bad-argument.js'
 import { KithError } from '../base/errors.js'
 import { KEY_BYTES } from './bytes.js'
 import { Region } from './region.js'
@@ -61,6 +62,7 @@ export class Coffer {
 
   /** Lends a copy of the key for one synchronous call. */
   lend<T>(use: (key: Buffer) => T): T {
+    checkFunction('use', use)
     this.#check()
     return withScratch(KEY_BYTES, (key) => {
       sodium.crypto_generichash(key, this.#right.bytes)

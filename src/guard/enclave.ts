@@ -1,18 +1,23 @@
+import { badArgument, checkFunction } from '../base/bad-argument.js'
 import { GuardedBuffer } from './buffer.js'
 import { checkWritable, decrypt, encrypt, ON_HEAP_BYTES, OVERHEAD_BYTES, scramble, wipe } from './bytes.js'
 import { Coffer } from './coffer.js'
-import { emptySecret, usedAfterWipe } from './errors.js'
+import { checkBytes, emptySecret, usedAfterWipe } from './errors.js'
 import { checkLength } from './region.js'
 import { withScratch } from './scratch.js'
 
 let shared: Coffer | undefined
 
-/** A secret encrypted in ordinary memory, under the process's coffer. It takes no mapping, so keep any number. */
+/**
+ * A secret encrypted in ordinary memory, under one key that the process keeps in a `Coffer`. It takes no
+ * guarded memory of its own, so keep any number.
+ */
 export class Enclave {
   readonly #coffer: Coffer
   #sealed: Buffer | undefined
 
   private constructor(secret: Uint8Array) {
+    checkBytes('secret', secret)
     if (secret.length === 0) throw emptySecret()
     checkLength(secret.length)
     if (!shared?.alive) shared = new Coffer()
@@ -22,7 +27,7 @@ export class Enclave {
 
   /** Takes the secret, and wipes `bytes`. */
   static from(bytes: Uint8Array): Enclave {
-    checkWritable(bytes)
+    checkWritable('bytes', bytes)
     try {
       if (bytes.length > ON_HEAP_BYTES) return new Enclave(bytes)
       return withScratch(bytes.length, (copy) => {
@@ -43,6 +48,7 @@ export class Enclave {
 
   /** Takes the secret, and wipes `buffer`. */
   static seal(buffer: GuardedBuffer): Enclave {
+    if (!(buffer instanceof GuardedBuffer)) throw badArgument('buffer', 'a GuardedBuffer')
     const enclave = buffer.lend((bytes) => new Enclave(bytes))
     buffer.wipe()
     return enclave
@@ -59,6 +65,7 @@ export class Enclave {
 
   /** Lends a decrypted copy for one synchronous call. Changes to the copy are not kept. */
   lend<T>(use: (bytes: Buffer) => T): T {
+    checkFunction('use', use)
     const sealed = this.#sealed
     if (!sealed) throw usedAfterWipe()
     return withScratch(sealed.length - OVERHEAD_BYTES, (bytes) => {

@@ -1,4 +1,5 @@
 import { types } from 'node:util'
+import { badArgument } from '../base/bad-argument.js'
 import { KithError } from '../base/errors.js'
 
 export const usedAfterWipe = (): KithError =>
@@ -25,20 +26,14 @@ export const tooSmall = (has: number, needs: number): KithError =>
 export const emptySecret = (): KithError =>
   new KithError('EMPTY_SECRET', { message: 'the secret is empty', hint: 'give at least one byte' })
 
-export function checkCount(value: number, what: string): void {
-  if (Number.isSafeInteger(value) && value >= 0) return
-  throw new KithError('BAD_USAGE', {
-    message: `the ${what} is not a count of bytes`,
-    hint: 'give a whole number that is not negative',
-  })
+export function checkCount(name: string, value: number): void {
+  if (!Number.isSafeInteger(value) || value < 0)
+    throw badArgument(name, 'a whole number of bytes that is not negative')
 }
 
-/** A string would be taken for zeros by the methods of typed arrays, and could never be wiped. */
-export function checkBytes(value: unknown): asserts value is Uint8Array {
+/** A string is refused, since it could never be wiped. */
+export function checkBytes(name: string, value: unknown): asserts value is Uint8Array {
   // A view whose loan has ended passes only the second test, and gives its own error when it is used.
   if (value instanceof Uint8Array || types.isUint8Array(value)) return
-  throw new KithError('BAD_USAGE', {
-    message: 'a secret was given as something other than bytes',
-    hint: 'give a Buffer or a Uint8Array',
-  })
+  throw badArgument(name, 'a Buffer or a Uint8Array')
 }

@@ -1,5 +1,6 @@
 import { frozen, usedAfterLoan } from './errors.js'
 
+// A loan is the time during which a callback may use guarded memory, through the views that it is given.
 // A view of guarded memory cannot be detached without freeing the memory. So each loan gets views of its
 // own, and loses them by a change of prototype: every method and getter then throws, `byteLength`
 // included, which the binding reads before it calls libsodium. Only indexing cannot be intercepted.

@@ -1,6 +1,7 @@
 // What guarded memory asks of the process around it. This file must not load libsodium: every command
 // imports it, and most never hold a secret.
 import { isatty } from 'node:tty'
+import { checkFunction } from '../base/bad-argument.js'
 import type { KithError } from '../base/errors.js'
 
 const SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP', 'SIGQUIT'] as const
@@ -18,7 +19,10 @@ export function wipeOnExit(): void {
   listen()
 }
 
-/** Listening waits for the first secret, because a listener keeps a signal from ending a busy process. */
+/**
+ * Called when guarded memory is made. Signals are not listened for until then, because a process with a
+ * listener ends only once its event loop is free.
+ */
 export function noteSecrets(wipe: () => void): void {
   wipeEverything = wipe
   listen()
@@ -67,6 +71,7 @@ let lockFailureHandler = (error: KithError): void => {
  * any secret is put there; if it throws, the memory is given back and the call that wanted it throws.
  */
 export function onLockFailure(handler: (error: KithError) => void): void {
+  checkFunction('handler', handler)
   lockFailureHandler = handler
 }
 

@@ -2,13 +2,15 @@ import { read } from 'node:fs'
 import { finished, Readable } from 'node:stream'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { promisify } from 'node:util'
+import { isUint8Array } from 'node:util/types'
+import { badArgument, checkOptions } from '../base/bad-argument.js'
 import { codeOf, KithError, messageOf, type ErrorCode, type ErrorDetails } from '../base/errors.js'
 import { LIMITS } from '../base/limits.js'
 import { formatBytes } from '../base/text.js'
 import { GuardedBuffer } from './buffer.js'
 import { wipe } from './bytes.js'
 import { Enclave } from './enclave.js'
-import { checkBytes, emptySecret } from './errors.js'
+import { emptySecret } from './errors.js'
 import { checkLength } from './region.js'
 
 const FIRST_BYTES = 2048
@@ -29,6 +31,7 @@ export class ReadError extends KithError {
     readonly partial: Enclave | undefined,
   ) {
     super(code, details)
+    if (partial !== undefined && !(partial instanceof Enclave)) throw badArgument('partial', 'an Enclave')
   }
 }
 
@@ -47,15 +50,11 @@ export async function readExactly(source: Source, length: number): Promise<Guard
 export async function readUntil(
   source: Source,
   delimiter: number,
-  { maxBytes = LIMITS.guardedReadBytes }: ReadOptions = {},
+  options: ReadOptions = {},
 ): Promise<GuardedBuffer> {
-  checkLength(maxBytes)
-  if ((delimiter & 0xff) !== delimiter) {
-    throw new KithError('BAD_USAGE', {
-      message: 'the delimiter is not a byte',
-      hint: 'give a number from 0 to 255, such as 0x0a for the end of a line',
-    })
-  }
+  const maxBytes = maxBytesIn(options)
+  if (typeof delimiter !== 'number' || (delimiter & 0xff) !== delimiter)
+    throw badArgument('delimiter', 'a number from 0 to 255, such as 0x0a for the end of a line')
   return collect(source, async (intake) => {
     while (intake.length <= maxBytes) {
       // A byte at a time, since a descriptor cannot take back what comes after the delimiter.
@@ -67,18 +66,29 @@ export async function readUntil(
 }
 
 /** Reads to the end of the source. */
-export async function readAll(
-  source: Source,
-  { maxBytes = LIMITS.guardedReadBytes }: ReadOptions = {},
-): Promise<GuardedBuffer> {
-  checkLength(maxBytes)
+export async function readAll(source: Source, options: ReadOptions = {}): Promise<GuardedBuffer> {
+  const maxBytes = maxBytesIn(options)
   return collect(source, async (intake) => {
     while (intake.length <= maxBytes) if ((await intake.take(maxBytes + 1 - intake.length)) === 0) return
     throw tooLong(maxBytes)
   })
 }
 
+function maxBytesIn(options: ReadOptions): number {
+  checkOptions('options', options)
+  const { maxBytes = LIMITS.guardedReadBytes } = options
+  checkLength(maxBytes, 'options.maxBytes')
+  return maxBytes
+}
+
+function checkSource(source: unknown): void {
+  const fd = typeof source === 'number' ? source : (source as { fd?: unknown } | null | undefined)?.fd
+  if (source instanceof Readable || Number.isInteger(fd)) return
+  throw badArgument('source', 'a file descriptor, a file handle or a readable stream')
+}
+
 async function collect(source: Source, fill: (intake: Intake) => Promise<void>): Promise<GuardedBuffer> {
+  checkSource(source)
   const intake = new Intake(source)
   try {
     await fill(intake)
@@ -157,13 +167,13 @@ async function fromStream(stream: Readable, into: Buffer): Promise<number> {
     while (taken < into.length) {
       const chunk: unknown = stream.read(1)
       if (chunk === null) break
-      checkBytes(chunk)
-      const part = chunk.subarray(0, into.length - taken)
-      into.set(part, taken)
-      wipe(part)
-      taken += part.length
+      if (!isUint8Array(chunk)) throw badArgument('source', 'a stream of bytes, with no encoding set')
+      const piece = chunk.subarray(0, into.length - taken)
+      into.set(piece, taken)
+      wipe(piece)
+      taken += piece.length
       // A stream in object mode gives whole chunks.
-      if (part.length < chunk.length) stream.unshift(chunk.subarray(part.length))
+      if (piece.length < chunk.length) stream.unshift(chunk.subarray(piece.length))
     }
     if (taken > 0 || !(await hasMore(stream))) return taken
   }

@@ -8,11 +8,13 @@ import { checkCount, usedAfterWipe } from './errors.js'
 import { Loan } from './loan.js'
 import { noteSecrets, reportLockFailure } from './process.js'
 
-// libsodium has a canary too, further out, but answers damage to it by ending the process.
+// The canary is random bytes just before a secret. If they change, something wrote outside its buffer.
+// libsodium has one too, further out, but answers damage to it by ending the process.
 const CANARY = randomBytes(16)
+/** How many of the process's memory mappings one region takes. The kernel limits their number. */
 const MAPPINGS_EACH = 4
 
-// Holding every region here keeps the garbage collector from freeing one that is still in use.
+// Listing every region here keeps the garbage collector from freeing one that is still in use.
 const alive = new Set<Region>()
 /** Regions that are freed, but that the binding unmaps only on a later turn of the event loop. */
 let leaving = 0
@@ -27,6 +29,7 @@ export class Region {
   readonly #whole: Buffer
   readonly #loans: Loan[] = []
   #access: Access = 'readwrite'
+  /** `ending` and `purged` both wait for the last loan to end. A purged region has already been wiped. */
   #state: 'alive' | 'ending' | 'purged' | 'freed' = 'alive'
 
   /** A `sealed` region is unreadable between loans, at the cost of two system calls for each. */
@@ -129,12 +132,12 @@ export class Region {
   }
 }
 
-export function checkLength(length: number): void {
-  checkCount(length, 'length')
+export function checkLength(length: number, name = 'length'): void {
+  checkCount(name, length)
   if (length <= LIMITS.guardedBufferBytes) return
   throw new KithError('TOO_LARGE', {
     message: `a guarded buffer holds at most ${formatBytes(LIMITS.guardedBufferBytes)}`,
-    hint: 'work on the secret in parts',
+    hint: 'work on the secret in pieces',
   })
 }
 

@@ -1,4 +1,6 @@
+// Scratch is guarded memory for short work. It is wiped after each use and kept for the next.
 import sodium from 'sodium-native'
+import { checkFunction } from '../base/bad-argument.js'
 import { LIMITS } from '../base/limits.js'
 import type { Loan } from './loan.js'
 import { checkLength, Region } from './region.js'
@@ -48,6 +50,7 @@ function front({ bytes }: Region, length: number): Uint8Array {
 
 /** Lends zeroed guarded memory for one synchronous call, and wipes it afterwards. */
 export function withScratch<T>(length: number, use: (bytes: Buffer) => T): T {
+  checkFunction('use', use)
   const region = take(length)
   const [loan, used] = [region.open(), front(region, length)]
   try {
@@ -59,6 +62,7 @@ export function withScratch<T>(length: number, use: (bytes: Buffer) => T): T {
 
 /** As `withScratch`, until the promise settles. */
 export async function withScratchAsync<T>(length: number, use: (bytes: Buffer) => Promise<T>): Promise<T> {
+  checkFunction('use', use)
   const region = take(length)
   const [loan, used] = [region.open(), front(region, length)]
   try {
