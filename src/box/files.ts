@@ -254,10 +254,10 @@ export class Files {
   }
 
   /** As `path.resolve`, from the working folder. */
-  resolve(...segments: string[]): string {
-    const first = segments.map(checkedText).findLastIndex(paths.isAbsolute)
-    const start = first < 0 ? this.cwd() : this.#router.place(segments[first] ?? '')[1]
-    return paths.join(start, ...segments.slice(first + 1), '.')
+  resolve(...parts: string[]): string {
+    const first = parts.map(checkedText).findLastIndex(paths.isAbsolute)
+    const start = first < 0 ? this.cwd() : this.#router.place(parts[first] ?? '')[1]
+    return paths.join(start, ...parts.slice(first + 1), '.')
   }
 
   /** A stream opens its file a moment later, by when `chdir` may have changed what a relative path means. */

@@ -102,8 +102,8 @@ export const path = Object.freeze({
     const at = checkString('text', text).lastIndexOf('/') + 1
     return [text.slice(0, at), text.slice(at)]
   },
-  join(...segments: string[]): string {
-    const [first = '', ...rest] = segments.filter((segment) => segment !== '').map(checkedText)
+  join(...parts: string[]): string {
+    const [first = '', ...rest] = parts.filter((part) => part !== '').map(checkedText)
     const stray = rest.find(isVirtualPath)
     if (stray !== undefined) throw badPath(stray, 'cannot follow another', 'put the virtual path first')
     return onItsSide(first, (plain) => posix.join(plain, ...rest))

@@ -1,6 +1,7 @@
 #!/usr/bin/env node
 import { CommanderError, type Command } from 'commander'
 import { asKithError, codeOf, exitStatusOf, KithError } from '../base/errors.js'
+import { onWeakPassphrase } from '../crypto/weak-passphrase.js'
 import { onLockFailure, wipeOnExit } from '../guard/process.js'
 import { buildProgram } from './program.js'
 import { wordsOf } from './support/command.js'
@@ -35,6 +36,9 @@ async function main(args: string[]): Promise<void> {
     // The daemon's stderr is its log, so it reports memory that cannot be locked by itself.
     if (reached.name() !== 'daemon')
       new Terminal(args.includes('--json')).warn([`${error.message}; ${error.hint}`])
+  })
+  onWeakPassphrase((warning) => {
+    if (reached.name() !== 'daemon') new Terminal(args.includes('--json')).warn([warning])
   })
   const follow = (command: Command): void => {
     command.hook('preSubcommand', (_parent, next) => {

@@ -1,6 +1,7 @@
-// A stream of equal chunks, each `mark ‖ sealed`. The associated data binds a chunk to its stream, its
-// number and its mark, so none can be moved, dropped or passed off as the last. As no length is read
-// from the stream, a stream that was cut is never mistaken for one that was altered.
+// A stream of equal chunks, each `mark ‖ sealed`, where the mark says whether it is the last.
+// The associated data binds a chunk to its stream, its number and its mark, so none can be moved, dropped
+// or passed off as the last. As no length is read from the stream, a stream that was cut is never mistaken
+// for one that was altered.
 import type { GuardedBuffer } from '../guard/buffer.js'
 import { decryptInto, encrypt, OVERHEAD_BYTES } from './aead.js'
 

@@ -15,21 +15,21 @@ const [PAD_AT, INNER_AT, PRK_AT, BLOCK_AT] = [
 // Guarded memory ends at a page boundary, so a round size is what aligns the hash state at its start.
 const SCRATCH_BYTES = Math.ceil((BLOCK_AT + HASH) / 16) * 16
 
-function hash(scratch: Buffer, out: Uint8Array, parts: readonly Uint8Array[]): void {
+function hash(scratch: Buffer, out: Uint8Array, pieces: readonly Uint8Array[]): void {
   const state = scratch.subarray(0, STATE)
   sodium.crypto_hash_sha256_init(state)
-  for (const part of parts) sodium.crypto_hash_sha256_update(state, part)
+  for (const piece of pieces) sodium.crypto_hash_sha256_update(state, piece)
   sodium.crypto_hash_sha256_final(state, out)
 }
 
-function hmac(scratch: Buffer, out: Uint8Array, key: Uint8Array, parts: readonly Uint8Array[]): void {
+function hmac(scratch: Buffer, out: Uint8Array, key: Uint8Array, pieces: readonly Uint8Array[]): void {
   const [pad, inner] = [scratch.subarray(PAD_AT, INNER_AT), scratch.subarray(INNER_AT, PRK_AT)]
   const mask = (byte: number): void => pad.forEach((value, i) => (pad[i] = value ^ byte))
   pad.fill(0)
   if (key.length > BLOCK) hash(scratch, pad.subarray(0, HASH), [key])
   else pad.set(key)
   mask(0x36)
-  hash(scratch, inner, [pad, ...parts])
+  hash(scratch, inner, [pad, ...pieces])
   mask(0x36 ^ 0x5c)
   hash(scratch, out, [pad, inner])
 }

@@ -6,14 +6,17 @@ import { Mutex } from '../base/async.js'
 import { KithError } from '../base/errors.js'
 import { LIMITS } from '../base/limits.js'
 import { formatBytes } from '../base/text.js'
+import { isWellFormed, wipeableCopy } from '../base/utf8.js'
 import { GuardedBuffer } from '../guard/buffer.js'
 import { KEY_BYTES } from './aead.js'
+import { isWeak, weakBytesOf } from './weak-passphrase.js'
 
 export const SALT_BYTES = 16
 
 /** A string means its UTF-8. */
 export type Passphrase = Uint8Array | string
 
+/** What Argon2id needs besides the passphrase. A file's header has it. */
 export interface Stretching {
   readonly passes: number
   readonly memoryKiB: number
@@ -70,27 +73,97 @@ async function stretch(job: ArrayBuffer, { passes, memoryKiB, salt }: Stretching
   return new Uint8Array(done, 0, KEY_BYTES)
 }
 
+const fits = (length: number): boolean => length > 0 && length <= LIMITS.passphraseBytes
+
+const badLength = (length: number): KithError =>
+  new KithError('BAD_USAGE', {
+    message: `the passphrase is ${length === 0 ? 'empty' : 'too long'}`,
+    hint: `give one of up to ${formatBytes(LIMITS.passphraseBytes)}`,
+  })
+
+/** Lends a copy of the passphrase's bytes, and wipes it afterwards. */
+async function withCopy<T>(passphrase: Passphrase, use: (bytes: Uint8Array) => Promise<T>): Promise<T> {
+  const bytes = wipeableCopy(passphrase)
+  try {
+    return await use(bytes)
+  } finally {
+    bytes.fill(0)
+  }
+}
+
 /** A key that Argon2id made from a passphrase, in guarded memory. */
 export class PassphraseKey {
   private constructor(
     readonly stretching: Stretching,
     readonly secret: GuardedBuffer,
+    /** Whether it was made from weak bytes, which weak-passphrase.ts explains. */
+    readonly isWeak: boolean,
   ) {}
 
-  static async derive(passphrase: Passphrase, stretching = freshStretching()): Promise<PassphraseKey> {
-    const length = Buffer.byteLength(passphrase)
-    if (length === 0 || length > LIMITS.passphraseBytes) {
-      throw new KithError('BAD_USAGE', {
-        message: `the passphrase is ${length === 0 ? 'empty' : 'too long'}`,
-        hint: `give one of up to ${formatBytes(LIMITS.passphraseBytes)}`,
-      })
-    }
+  /** The key of exactly these bytes. To write a file use `choose`, and to open one use `find`. */
+  static async derive(passphrase: Uint8Array, stretching = freshStretching()): Promise<PassphraseKey> {
+    if (!fits(passphrase.length)) throw badLength(passphrase.length)
     // The key, then the passphrase. It is handed to the thread and back, never copied.
-    const job = new Uint8Array(new ArrayBuffer(KEY_BYTES + length))
-    if (typeof passphrase === 'string') new TextEncoder().encodeInto(passphrase, job.subarray(KEY_BYTES))
-    else job.set(passphrase, KEY_BYTES)
+    const job = new Uint8Array(new ArrayBuffer(KEY_BYTES + passphrase.length))
+    job.set(passphrase, KEY_BYTES)
+    const weak = isWeak(passphrase)
     const key = await oneAtATime.run(() => stretch(job.buffer, stretching))
-    return new PassphraseKey(stretching, GuardedBuffer.from(key))
+    return new PassphraseKey(stretching, GuardedBuffer.from(key), weak)
+  }
+
+  /** The key for a new passphrase. Weak bytes are refused, since `find` would let other passphrases open them. */
+  static choose(passphrase: Passphrase, stretching = freshStretching()): Promise<PassphraseKey> {
+    const refuse = (fault: string, hint: string): KithError =>
+      new KithError('BAD_USAGE', { message: `the new passphrase ${fault}`, hint })
+    return withCopy(passphrase, (bytes) => {
+      if (!fits(bytes.length)) throw badLength(bytes.length)
+      if (isWeak(bytes))
+        throw refuse(
+          'has only bytes from 0 to 9',
+          'choose another, and do not wipe it until the call is done',
+        )
+      if (typeof passphrase === 'string' && !isWellFormed(passphrase))
+        throw refuse('is not valid Unicode', 'give whole characters, or give bytes')
+      return PassphraseKey.derive(bytes, stretching)
+    })
+  }
+
+  /**
+   * The key that `opens` a file, or undefined if the passphrase is wrong. The passphrase's own bytes are
+   * tried first and then its weak ones, so a wrong passphrase costs two derivations.
+   */
+  static find(
+    passphrase: Passphrase,
+    stretching: Stretching,
+    opens: (key: PassphraseKey) => boolean,
+  ): Promise<PassphraseKey | undefined> {
+    const keptIfItOpens = (key: PassphraseKey | undefined): PassphraseKey | undefined => {
+      let kept: PassphraseKey | undefined
+      try {
+        return (kept = key && opens(key) ? key : undefined)
+      } finally {
+        if (!kept) key?.wipe()
+      }
+    }
+    return withCopy(passphrase, async (bytes) => {
+      // The first release counted UTF-16 units, so a string that it took may be too long as UTF-8.
+      const own = fits(bytes.length) ? await PassphraseKey.derive(bytes, stretching) : undefined
+      const key = keptIfItOpens(own) ?? keptIfItOpens(await PassphraseKey.deriveWeak(bytes, stretching))
+      if (!key && !own) throw badLength(bytes.length)
+      return key
+    })
+  }
+
+  /** The key that the first release made from this passphrase as a string, if it would have taken it. */
+  static deriveWeak(passphrase: Passphrase, stretching: Stretching): Promise<PassphraseKey | undefined> {
+    return withCopy(passphrase, async (bytes) => {
+      const weak = weakBytesOf(bytes)
+      try {
+        return weak && fits(weak.length) ? await PassphraseKey.derive(weak, stretching) : undefined
+      } finally {
+        weak?.fill(0)
+      }
+    })
   }
 
   wipe(): void {

@@ -45,8 +45,9 @@ function isSound(parts: KeyParts): boolean {
 }
 
 /**
- * Adding nothing throws for what is not on the curve, and gives a point's one true encoding. There is no
- * torsion check: it costs a full multiplication, and a key of mixed order still needs its secret.
+ * Adding the neutral point throws if the key is not on the curve, and otherwise gives its canonical encoding.
+ * Points of small order are refused. One of mixed order is not: finding it costs a full multiplication, and
+ * signing for it still needs its secret.
  */
 function isSoundEd25519(point: Uint8Array): boolean {
   const canonical = Buffer.alloc(point.length)

@@ -6,9 +6,9 @@ import { pack, verifySignature, type Signed } from './verify.js'
 
 /** The compiled file, even when this one runs from source. */
 const SCRIPT = packageFile('dist/crypto/verify-thread.js')
-/** The main thread can store what about four others verify. */
+/** More would not help: the main thread can store statements only as fast as about four threads verify them. */
 const THREADS = Math.min(availableParallelism(), 4)
-/** One message to a thread. Fewer than this in all are not worth starting one. */
+/** How many signatures a thread is sent at once. Fewer than this in all are not worth starting one. */
 const SHARE = 128
 /** Each thread holds some megabytes, so an idle node has none. */
 const IDLE_MS = 2_000
@@ -69,7 +69,7 @@ async function verifyShare(share: readonly Signed[]): Promise<boolean[]> {
   return verdicts ? Array.from(verdicts, Boolean) : here.run(() => verifyHere(share))
 }
 
-/** Whether each signature holds. Many are checked on other threads, or on this one where those cannot run. */
+/** Whether each signature is valid. Many are checked on other threads, or on this one where those cannot run. */
 export async function verifyAll(all: readonly Signed[]): Promise<boolean[]> {
   if (all.length < SHARE) return verifyHere(all)
   const shares: Promise<boolean[]>[] = []

@@ -34,7 +34,7 @@ export function pack(all: readonly Signed[]): Packed {
   return { bytes, ends }
 }
 
-/** A 1 for each signature that holds, and a 0 for each other. */
+/** A 1 for each signature that is valid, and a 0 for each other. */
 export function verifyPacked({ bytes, ends }: Packed): Uint8Array {
   const part = (number: number): Uint8Array => bytes.subarray(ends[number - 1] ?? 0, ends[number])
   return new Uint8Array(ends.length / 3).map((_, i) =>

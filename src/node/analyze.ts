@@ -1,3 +1,5 @@
+import * as z from 'zod'
+import { anyObject, bytesOrText, checkedArguments, optional, optionsObject } from '../base/arguments.js'
 import { KithError } from '../base/errors.js'
 import { compareText, quote } from '../base/text.js'
 import type { Status } from '../core/keyring/contest.js'
@@ -19,6 +21,20 @@ export interface AnalyzeOptions {
   /** What to call the list in messages. */
   source?: string | undefined
 }
+
+const OPTIONS = optionsObject({
+  root: z.string(),
+  reputation: optional(
+    anyObject<Record<string, number>>().refine(
+      (scores) => Object.values<unknown>(scores).every((score) => typeof score === 'number'),
+      'expected every score to be a number',
+    ),
+  ),
+  blocked: optional(z.array(z.string())),
+  pinned: optional(z.array(z.string())),
+  threshold: optional(z.number()),
+  source: optional(z.string()),
+})
 
 export interface AnalyzedBinding {
   name: string
@@ -60,6 +76,13 @@ export function readWeb(list: Uint8Array | string, source = 'the list'): ListedW
 
 /** Rates a list of `issuer,subject,trust[,name]` rows as a node would. It needs no home, and changes nothing. */
 export function analyze(list: Uint8Array | string, options: AnalyzeOptions): AnalyzedBinding[] {
+  return rateList(
+    list,
+    checkedArguments('analyze', { list: bytesOrText, options: OPTIONS }, { list, options }).options,
+  )
+}
+
+function rateList(list: Uint8Array | string, options: AnalyzeOptions): AnalyzedBinding[] {
   const web = readWeb(list, options.source)
   const keyFor = (text: string): KeyId => `kith:${web.idOf(text)}`
   const threshold = options.threshold ?? 1

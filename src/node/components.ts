@@ -58,7 +58,7 @@ export async function loadComponents(
   nodeKey: SigningKey,
   source: ReputationSource | undefined,
 ): Promise<Components> {
-  const identity = await Identity.load(context, home)
+  const identity = await Identity.load({ context, home })
   const trust = new TrustStore(context)
   const reputations = new Reputations(context, {
     trust,
@@ -74,8 +74,8 @@ export async function loadComponents(
   })
   const teamState = new TeamState(context, { ledger, tracker: teamTracker })
   const recoveryGate = new RecoveryGate(context.store)
-  const author = new Author(context, identity, ledger)
-  const succession = new Succession(context, home, identity, author, ledger)
+  const author = new Author({ context, identity, ledger })
+  const succession = new Succession({ context, home, identity, author, ledger })
   const directory = new Directory(context, { ledger })
   const vouching = new Vouching(context, { author, ledger, trust, recoveryGate })
   const book = new AddressBook(context)

@@ -1,16 +1,25 @@
+import { bytes as someBytes, checkedArguments } from '../base/arguments.js'
+import type { KeyExchangeMessage } from '../kernel/views.js'
+import { readKeyExchangeMessage as readMessage } from '../modules/names/index.js'
 import { facadeOf } from './library.js'
-import type { NodeOptions } from './options.js'
+import { NODE_OPTIONS, type NodeOptions } from './options.js'
 import { startRuntime } from './runtime.js'
 import type { KithNode } from './types.js'
 
 /** Opens a home, making an identity there if asked to, and starts the node. */
 export async function createNode(options: NodeOptions): Promise<KithNode> {
-  return facadeOf(await startRuntime(options))
+  const given = checkedArguments('createNode', { options: NODE_OPTIONS }, { options })
+  return facadeOf(await startRuntime(given.options))
+}
+
+/** Checks a vouch's form and signature. That says who signed it, not whether to believe them. */
+export function readKeyExchangeMessage(bytes: Uint8Array): KeyExchangeMessage {
+  checkedArguments('readKeyExchangeMessage', { bytes: someBytes }, { bytes })
+  return readMessage(bytes)
 }
 
 export { KithError, type ErrorCode } from '../base/errors.js'
 export {
-  readKeyExchangeMessage,
   type AddOptions,
   type KeyChoice,
   type KeyInput,

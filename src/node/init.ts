@@ -20,7 +20,7 @@ import { Store } from '../store/store.js'
 export interface InitOptions {
   name: string
   /** Null stores the key without one. */
-  passphrase: Uint8Array | null
+  passphrase: Uint8Array | string | null
   /** Written to the new config.toml. */
   settings: Partial<Settings>
   nowMs: number
@@ -49,7 +49,7 @@ export async function initHome(home: Home, options: InitOptions): Promise<Initia
   requireNoIdentity(home)
   const settings = await loadSettings(home.settings, options.settings)
   const identity = {
-    wrapping: options.passphrase ? await PassphraseKey.derive(options.passphrase) : undefined,
+    wrapping: options.passphrase === null ? undefined : await PassphraseKey.choose(options.passphrase),
     key: new SigningKey(),
   }
   let store: Store | undefined

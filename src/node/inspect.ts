@@ -1,3 +1,5 @@
+import * as z from 'zod'
+import { bytesOrText, checkedArguments, optional, optionsObject } from '../base/arguments.js'
 import { typeOf, type KeyType } from '../core/keys.js'
 import type { KeyDetails } from '../formats/keys/found-key.js'
 import { readKeys } from '../formats/keys/key-file.js'
@@ -15,11 +17,15 @@ export interface Inspection {
   warnings: string[]
 }
 
+const OPTIONS = optional(optionsObject({ source: optional(z.string()) }))
+
 /** Says which public keys a file holds. It needs no home, and changes nothing. */
 export function inspect(
   file: Uint8Array | string,
-  { source = 'the file' }: { source?: string | undefined } = {},
+  options: { source?: string | undefined } = {},
 ): Inspection {
+  const given = checkedArguments('inspect', { file: bytesOrText, options: OPTIONS }, { file, options })
+  const source = given.options?.source ?? 'the file'
   const { format, keys, warnings } = readKeys(typeof file === 'string' ? Buffer.from(file) : file, source)
   return {
     format,

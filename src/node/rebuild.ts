@@ -1,6 +1,7 @@
 import { existsSync } from 'node:fs'
 import { rename, rm } from 'node:fs/promises'
 import { join } from 'node:path'
+import { checkedArguments, filePath, optional, optionsObject, withMethods } from '../base/arguments.js'
 import { systemClock, type Clock } from '../base/clock.js'
 import { asKithError, codeOf } from '../base/errors.js'
 import { syncFolder } from '../base/files.js'
@@ -17,12 +18,19 @@ export interface RebuildOptions {
   clock?: Clock | undefined
 }
 
+const OPTIONS = optionsObject({ home: filePath, clock: optional(withMethods<Clock>('now')) })
+
 /** Sets a home's store aside, and makes a new one of what is sound in it. The keys are not touched. */
-export async function rebuild({ home: path, clock = systemClock }: RebuildOptions): Promise<Rebuilt> {
+export async function rebuild(options: RebuildOptions): Promise<Rebuilt> {
+  const { home: path, clock = systemClock } = checkedArguments(
+    'rebuild',
+    { options: OPTIONS },
+    { options },
+  ).options
   const home = homeAt(path)
   if (!hasIdentity(home)) throw noIdentity(home)
   const work = `${home.store}.rebuilding`
-  // The damaged store may not open, so an empty one keeps a second rebuild out.
+  // The damaged store may not open, so the lock of an empty one is what keeps a second rebuild out.
   const lock = await Store.open(join(work, 'lock'))
   try {
     const rebuilt = await rebuildIn(work, home, clock)
@@ -38,7 +46,8 @@ export async function rebuild({ home: path, clock = systemClock }: RebuildOption
 
 async function rebuildIn(work: string, home: Home, clock: Clock): Promise<Rebuilt> {
   const [scratch, staged, ready] = [join(work, 'old'), join(work, 'new'), join(work, 'ready')]
-  // A rebuild that was killed between its last two steps has the only store. Any start has left an empty folder.
+  // If a rebuild was killed between its last two renames, `ready` is the only store, so it is put in place.
+  // A node that started since has left only an empty folder there. Over a real store, the rename fails.
   if (existsSync(ready)) await rename(ready, home.store).catch(() => undefined)
   for (const folder of [scratch, staged, ready]) await rm(folder, { recursive: true, force: true })
 

@@ -1,6 +1,8 @@
 import { existsSync } from 'node:fs'
 import { chmod, link, mkdir, mkdtemp, readdir, realpath, rename, rm, rmdir } from 'node:fs/promises'
 import { basename, dirname, join, relative, sep } from 'node:path'
+import * as z from 'zod'
+import { bytesOrText, checkedArguments, filePath, optional, optionsObject } from '../base/arguments.js'
 import { equalBytes, fromBinary } from '../base/bytes.js'
 import { systemClock, type Clock } from '../base/clock.js'
 import { asKithError, codeOf, KithError } from '../base/errors.js'
@@ -16,19 +18,29 @@ import { refused, unpack } from '../store/archive.js'
 import { readBackupFile } from '../store/backup-file.js'
 import { Store } from '../store/store.js'
 import { hasIdentity } from './init.js'
+import { CLOCK } from './options.js'
 import { startRuntime } from './runtime.js'
 import { idOf } from './status.js'
 
 export interface RestoreOptions {
   home: string
   file: string
-  /** The backup's. It is tried on the identity too. The bytes are not kept, so wipe them afterwards. */
-  passphrase: Uint8Array
+  /** The backup's. It is tried on the identity too. A string means its UTF-8. Wipe bytes afterwards. */
+  passphrase: Uint8Array | string
   /** Replace a home that is there. It is kept beside the new one. */
   replace?: boolean | undefined
   clock?: Clock | undefined
 }
 
+const OPTIONS = optionsObject({
+  home: filePath,
+  file: filePath,
+  passphrase: bytesOrText,
+  replace: optional(z.boolean()),
+  clock: optional(CLOCK),
+})
+
+/** In the name of the folder in which the new home is built. */
 const STAGING = '.restoring-'
 const KITHS_OWN = /^(config\.toml|node\.key|store|vault|run|revocation-.*\.pem|spare-.*\.key)$/
 
@@ -46,10 +58,11 @@ export async function isOccupied(home: Home): Promise<boolean> {
 
 /** Builds a home from a backup in a folder of its own, and puts it in place only once it is known to work. */
 export async function restore(options: RestoreOptions): Promise<Restored> {
-  const { file, passphrase, clock = systemClock } = options
-  const given = homeAt(options.home)
+  const checked = checkedArguments('restore', { options: OPTIONS }, { options }).options
+  const { file, passphrase, replace, clock = systemClock } = checked
+  const given = homeAt(checked.home)
   const occupied = await isOccupied(given)
-  if (occupied && !options.replace) {
+  if (occupied && !replace) {
     throw new KithError('ALREADY_EXISTS', {
       message: `there is already a home in ${quote(given.path)}`,
       hint: 'give "replace: true" to move it aside, or restore into another folder',
@@ -60,16 +73,23 @@ export async function restore(options: RestoreOptions): Promise<Restored> {
   const old = await lockOut(home)
   let staged: Home | undefined
   try {
-    // An empty home is filled from within: it may be a mount point, or in a folder that I cannot write.
+    // An empty home is filled from within: it may be a mount point, or in a folder that is not writable.
     staged = homeAt(await mkdtemp(occupied ? home.path + STAGING : join(home.path, STAGING)))
     const { path } = staged
+    const backupWarnings: string[] = []
     const { createdMs } = await withStore(staged, async (store) => {
-      const contents = await readBackupFile(file, passphrase, (reader) => unpack(reader, path, store))
+      const contents = await readBackupFile(
+        file,
+        passphrase,
+        (reader) => unpack(reader, path, store),
+        (warning) => backupWarnings.push(warning),
+      )
       await store.write([START_HOLD])
       return contents
     })
     if (!hasIdentity(staged)) throw refused('no identity key')
     const { managed, ...node } = await renew(staged, passphrase, clock)
+    node.warnings.push(...backupWarnings)
     if (!node.held) await withStore(staged, (store) => store.write([END_HOLD]))
 
     let previousHome: string | null = null
@@ -91,7 +111,10 @@ export async function restore(options: RestoreOptions): Promise<Restored> {
   }
 }
 
-/** Holding the old store keeps a daemon out. One too damaged to open has no daemon, and is a reason to restore. */
+/**
+ * Opens the old store, whose lock keeps a daemon from starting meanwhile. A store that is too damaged to
+ * open is no obstacle: no daemon can be using it, and it may be the reason for the restore.
+ */
 async function lockOut(home: Home): Promise<Store | undefined> {
   if (!existsSync(home.store)) return undefined
   return Store.open(home.store).catch((error: unknown) => {
@@ -105,10 +128,10 @@ async function withStore<T>(home: Home, work: (store: Store) => Promise<T>): Pro
   return work(store).finally(() => store.close())
 }
 
-/** Starts the node once, held and offline. That checks every statement, and makes the new node key. */
+/** Starts the restored node once, offline. That checks every statement, and makes the new node key. */
 async function renew(
   home: Home,
-  passphrase: Uint8Array,
+  passphrase: Uint8Array | string,
   clock: Clock,
 ): Promise<Omit<Restored, 'createdAt' | 'previousHome'> & { managed: string[] }> {
   // A daemon may have been backed up after a bad edit to its settings. That must not cost the keys.
@@ -143,6 +166,7 @@ async function renew(
         ...(badSettings
           ? ['config.toml is as it was in the backup, and has a fault; "kith status" names it']
           : []),
+        ...(identity.passphraseWarning === undefined ? [] : [identity.passphraseWarning]),
         ...(bar ? [`this identity is ${bar}, so no peer will admit it`] : []),
         ...witnessed.map(
           ({ terms }) => `the invitation for ${terms.name} names the old node key; make a new one`,

@@ -138,7 +138,7 @@ async function ensureIdentity(
   if (passphrase === undefined) {
     throw new KithError('PASSPHRASE_NEEDED', {
       message: 'a new identity needs a passphrase',
-      hint: 'give "passphrase" as bytes, or as null to store the key without one',
+      hint: 'give "passphrase" as bytes or a string, or as null to store the key without one',
     })
   }
   await initHome(home, { name, passphrase, settings, nowMs: clock.now() })

@@ -45,7 +45,7 @@ export function statusOf(runtime: Runtime): NodeStatus {
 }
 
 function warningsOf({
-  components: { ledger, nodeKey, recoveryGate, outputs, teamState, meta, context },
+  components: { identity, ledger, nodeKey, recoveryGate, outputs, teamState, meta, context },
   online,
 }: Runtime): string[] {
   const { facts, me } = ledger.keyring
@@ -55,6 +55,7 @@ function warningsOf({
   else if (!named || !equalBytes(named, nodeKey.publicKey)) {
     warnings.push('your identity has not named this node key, so peers refuse it; "kith unlock" mends that')
   }
+  if (identity.passphraseWarning !== undefined) warnings.push(identity.passphraseWarning)
   if (recoveryGate.isOn) warnings.push(`${recoveryGate.reason}, so files and changes are held`)
   const { warning: jump } = context.expiryClock.status()
   if (jump !== null) warnings.push(jump)

@@ -1,3 +1,5 @@
+import * as z from 'zod'
+import { anyNumber, callback, checkedArguments } from '../base/arguments.js'
 import { systemClock, type Clock } from '../base/clock.js'
 
 interface Timer {
@@ -16,6 +18,7 @@ export class MovableClock implements Clock {
   }
 
   after(delayMs: number, task: () => void): () => void {
+    checkedArguments('clock.after', { delayMs: anyNumber, task: callback() }, { delayMs, task })
     const timer: Timer = { dueMs: this.now() + delayMs, task, cancel: () => undefined }
     this.#timers.add(timer)
     this.#arm(timer)
@@ -27,6 +30,7 @@ export class MovableClock implements Clock {
 
   /** Jumps ahead, and fires once each timer that is then due. A jump back leaves timers as they are. */
   advance(byMs: number): void {
+    checkedArguments('clock.advance', { byMs: z.number() }, { byMs })
     this.#offsetMs += byMs
     if (byMs > 0) for (const timer of this.#timers) this.#arm(timer)
   }

@@ -1,8 +1,9 @@
-import { LocalSwarm, type Swarm, type SwarmOptions } from './swarm.js'
+import { checkedArguments } from '../base/arguments.js'
+import { LocalSwarm, SWARM_OPTIONS, type Swarm, type SwarmOptions } from './swarm.js'
 
 /** Starts real nodes on loopback, and connects them. Call `close` when done. */
-export function createSwarm(options: SwarmOptions): Promise<Swarm> {
-  return LocalSwarm.create(options)
+export async function createSwarm(options: SwarmOptions): Promise<Swarm> {
+  return LocalSwarm.create(checkedArguments('createSwarm', { options: SWARM_OPTIONS }, { options }).options)
 }
 
 export { MovableClock } from './clock.js'

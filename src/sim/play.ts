@@ -9,15 +9,15 @@ import type { Scenario, Step } from './scenario.js'
 import type { Stage } from './stage.js'
 import { linksOf } from './swarm.js'
 
-/** Slower than the rate at which peers take claims for spam. */
+/** How often a slanderer repeats its claim. Any faster, and peers would drop it as spam. */
 const REPEAT_CLAIM_MS = 7 * SECOND_MS
 
-/** Whether something that no digest shows has arrived. */
+/** Whether an effect that is not a statement, such as a claim about reputation, has reached its nodes. */
 export type Arrival = () => boolean | Promise<boolean>
 
 /** Acts a scenario out. A node that is stopped when its turn comes does nothing. */
 export class Play {
-  /** The liars and their puppets. */
+  /** The liars, and their puppets: the extra identities that a liar makes to back its lies. */
   readonly dishonest: Set<string>
   readonly revoked = new Set<string>()
   /** Every name that a key other than its owner's has been put forward for. */

@@ -9,7 +9,7 @@ import { Wire } from './wire.js'
 
 const isLearnt = ({ chosenMs }: Contact): boolean => chosenMs === undefined
 
-/** A swarm whose every link runs through a wire. */
+/** The nodes of a simulation. Every link between two runs through a `Wire`, so it can be measured and cut. */
 export class Stage {
   readonly wires: Wire[] = []
   /** Each node's key, kept while it is stopped too. */

@@ -1,10 +1,12 @@
 import { mkdtemp, rm } from 'node:fs/promises'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
+import * as z from 'zod'
+import { anyNumber, checkedArguments, optional, optionsObject } from '../base/arguments.js'
 import { KithError } from '../base/errors.js'
 import { quote } from '../base/text.js'
 import { facadeOf } from '../node/library.js'
-import type { NodeOptions } from '../node/options.js'
+import { OPTIONS_BESIDES_HOME, type NodeOptions } from '../node/options.js'
 import { startRuntime, type Runtime } from '../node/runtime.js'
 import type { KithNode } from '../node/types.js'
 import { until } from './until.js'
@@ -29,11 +31,22 @@ export interface Swarm {
   start(label: string, options?: MemberOptions): Promise<KithNode>
   stop(label: string): Promise<void>
   connect(from: string, to: string): Promise<void>
-  /** Waits until every running node has one digest, and resolves with it. */
+  /** Waits until every running node has the same statements, and resolves with their digest. */
   converged(options?: { timeoutMs?: number }): Promise<string>
   /** Stops every node and deletes the homes. */
   close(): Promise<void>
 }
+
+/** @internal */
+export const SWARM_OPTIONS = optionsObject({
+  ...OPTIONS_BESIDES_HOME,
+  nodes: z.union([z.int().min(0), z.array(z.string())], 'expected a count, or an array of labels'),
+  topology: z.enum(['line', 'ring', 'star', 'mesh', 'none']).optional(),
+})
+
+const LABEL = z.string()
+const MEMBER_OPTIONS = optional(optionsObject(OPTIONS_BESIDES_HOME))
+const WAIT_OPTIONS = optional(optionsObject({ timeoutMs: anyNumber.optional() }))
 
 interface Member {
   readonly home: string
@@ -71,6 +84,7 @@ export class LocalSwarm implements Swarm {
   }
 
   node(label: string): KithNode {
+    checkedArguments('swarm.node', { label: LABEL }, { label })
     return this.#running(label).node
   }
 
@@ -80,14 +94,20 @@ export class LocalSwarm implements Swarm {
   }
 
   homeOf(label: string): string {
+    checkedArguments('swarm.homeOf', { label: LABEL }, { label })
     return this.#member(label).home
   }
 
   async start(label: string, options?: MemberOptions): Promise<KithNode> {
+    const given = checkedArguments(
+      'swarm.start',
+      { label: LABEL, options: MEMBER_OPTIONS },
+      { label, options },
+    )
     const home = join(this.folder, String(this.#members.size))
     const member = this.#members.get(label) ?? { home, options: {}, listen: ['/ip4/127.0.0.1/tcp/0'] }
     this.#members.set(label, member)
-    member.options = options ?? member.options
+    member.options = given.options ?? member.options
     const settings = {
       ...SWARM_SETTINGS,
       listen: member.listen,
@@ -108,6 +128,7 @@ export class LocalSwarm implements Swarm {
   }
 
   async stop(label: string): Promise<void> {
+    checkedArguments('swarm.stop', { label: LABEL }, { label })
     const member = this.#member(label)
     const { running } = member
     member.running = undefined
@@ -115,15 +136,21 @@ export class LocalSwarm implements Swarm {
   }
 
   async connect(from: string, to: string): Promise<void> {
+    checkedArguments('swarm.connect', { from: LABEL, to: LABEL }, { from, to })
     await this.node(from).connect(this.node(to).id().addresses[0] ?? '')
   }
 
-  converged(options?: { timeoutMs?: number }): Promise<string> {
+  async converged(options?: { timeoutMs?: number }): Promise<string> {
+    const timeoutMs = checkedArguments('swarm.converged', { options: WAIT_OPTIONS }, { options }).options
+      ?.timeoutMs
     const agreed = (): string | undefined => {
       const [digest, other] = new Set(this.nodes.map((node) => node.status().digest))
       return other === undefined ? digest : undefined
     }
-    return until(agreed, { ...options, what: 'every node to have one digest' })
+    return until(agreed, {
+      ...(timeoutMs !== undefined && { timeoutMs }),
+      what: 'every node to have one digest',
+    })
   }
 
   async close(): Promise<void> {

@@ -1,5 +1,5 @@
 import { lstat, open, rename, rm, type FileHandle } from 'node:fs/promises'
-import { basename, dirname } from 'node:path'
+import { basename, dirname, resolve } from 'node:path'
 import { equalBytes } from '../base/bytes.js'
 import { codeOf, KithError } from '../base/errors.js'
 import { draftOf, removeDrafts, syncFolder, unreadable } from '../base/files.js'
@@ -14,10 +14,12 @@ import {
   type Stretching,
 } from '../crypto/passphrase.js'
 import { sha256 } from '../crypto/signature.js'
+import { reportWeakPassphrase, weakPassphraseWarning } from '../crypto/weak-passphrase.js'
 import { withScratchAsync } from '../guard/buffer.js'
 
 // magic ‖ version ‖ passes ‖ memory ‖ salt ‖ an empty message sealed over those ‖ checksum, then chunks.
-// The checksum tells a damaged header from a wrong passphrase. It is the chunks that prove the header.
+// The empty message tests the passphrase, and the checksum tells a damaged header from a wrong passphrase.
+// Each chunk is encrypted with the header as associated data, so a header that was changed opens none.
 const MAGIC = Buffer.from('kith-backup\0')
 const VERSION = 1
 const PASSES_AT = MAGIC.length + 1
@@ -26,6 +28,9 @@ const PROOF_AT = SALT_AT + SALT_BYTES
 const SUM_AT = PROOF_AT + OVERHEAD_BYTES
 const HEADER_BYTES = SUM_AT + 8
 const NOTHING = new Uint8Array(0)
+
+const REPLACE_BACKUP =
+  'to change the passphrase, make a new backup with "kith backup FILE" or node.backup(file, passphrase), then destroy every copy of the old one'
 
 const sumOf = (header: Buffer): Uint8Array =>
   sha256(header.subarray(0, SUM_AT)).subarray(0, HEADER_BYTES - SUM_AT)
@@ -39,7 +44,7 @@ export async function writeBackupFile(
   await requireReplaceable(path)
   // A folder may let a backup be written without letting it be listed.
   await removeDrafts(dirname(path), (name) => name === basename(path)).catch(() => undefined)
-  const key = await PassphraseKey.derive(passphrase)
+  const key = await PassphraseKey.choose(passphrase)
   const temporary = draftOf(path)
   try {
     const file = await open(temporary, 'wx', 0o600)
@@ -72,6 +77,7 @@ export async function readBackupFile<T>(
   path: string,
   passphrase: Passphrase,
   take: (reader: ChunkReader) => Promise<T>,
+  onWarning?: (warning: string) => void,
 ): Promise<T> {
   const refuse = (error: unknown): never => {
     throw unreadable(path, error)
@@ -81,15 +87,22 @@ export async function readBackupFile<T>(
   let key: PassphraseKey | undefined
   try {
     const header = await next(HEADER_BYTES)
-    key = await PassphraseKey.derive(passphrase, stretchingIn(header, path))
-    const { secret } = key
     const [proof, proven] = [header.subarray(PROOF_AT, SUM_AT), header.subarray(0, PROOF_AT)]
-    if (!secret.lend((bytes) => decryptInto(NOTHING, bytes, proof, proven))) {
+    key = await PassphraseKey.find(passphrase, stretchingIn(header, path), ({ secret }) =>
+      secret.lend((bytes) => decryptInto(NOTHING, bytes, proof, proven)),
+    )
+    if (!key) {
       throw new KithError('WRONG_PASSPHRASE', {
         message: `wrong passphrase for the backup ${quote(path)}`,
         hint: "give the one that was chosen when the backup was made, which need not be the identity's",
       })
     }
+    if (key.isWeak) {
+      const warning = weakPassphraseWarning(`the backup ${quote(path)}`, REPLACE_BACKUP)
+      reportWeakPassphrase(resolve(path), warning)
+      onWarning?.(warning)
+    }
+    const { secret } = key
     return await withScratchAsync(CHUNK_BYTES, async (space) => {
       const reader = new ChunkReader({ secret, context: header }, space, next, (kind) => broken(path, kind))
       const result = await take(reader)

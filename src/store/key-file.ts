@@ -14,6 +14,7 @@ import {
 import { PUBLIC_KEY_BYTES, SEED_BYTES, SigningKey } from '../crypto/signature.js'
 import { withScratch, withScratchAsync } from '../guard/buffer.js'
 
+// The file that an identity's or a node's key is kept in:
 // magic ‖ version ‖ protection ‖ public key, then the seed, or
 // passes ‖ memory ‖ salt ‖ the seed encrypted with all that comes before it as associated data.
 const MAGIC = Buffer.from('kith-key')
@@ -34,7 +35,7 @@ export interface KeyFileInfo {
 
 export interface OpenKey {
   readonly key: SigningKey
-  /** Kept so that a successor can be stored under the same passphrase. */
+  /** The key that encrypts the file. It is kept so that a rotation can store the new key under the same passphrase. */
   readonly wrapping: PassphraseKey | undefined
 }
 
@@ -61,23 +62,28 @@ export function describeKeyFile(path: string): Promise<KeyFileInfo> {
 export function openKeyFile(path: string, passphrase?: Passphrase): Promise<OpenKey> {
   return withFile(path, async (file, { publicKey, stretching }) => {
     if (!stretching) return { key: keyFrom(file.subarray(BODY_AT), publicKey, path), wrapping: undefined }
-    if (!passphrase) {
+    if (passphrase === undefined || passphrase === '') {
       throw new KithError('PASSPHRASE_NEEDED', {
         message: 'the identity key has a passphrase, and none was given',
         hint: 'give it with --passphrase-file FILE',
       })
     }
-    const wrapping = await PassphraseKey.derive(passphrase, stretching)
+    const [header, sealed] = [file.subarray(0, SEALED_AT), file.subarray(SEALED_AT)]
+    const decrypt = (seed: Buffer, { secret }: PassphraseKey): boolean =>
+      secret.lend((bytes) => decryptInto(seed, bytes, sealed, header))
+    const wrapping = await PassphraseKey.find(passphrase, stretching, (key) =>
+      withScratch(SEED_BYTES, (seed) => decrypt(seed, key)),
+    )
+    if (!wrapping) {
+      throw new KithError('WRONG_PASSPHRASE', {
+        message: 'wrong passphrase',
+        hint: 'try again; if it is lost, publish your revocation certificate with "kith revoke --certificate FILE" and start a new home',
+      })
+    }
     try {
       return withScratch(SEED_BYTES, (seed) => {
-        const [header, sealed] = [file.subarray(0, SEALED_AT), file.subarray(SEALED_AT)]
-        if (wrapping.secret.lend((secret) => decryptInto(seed, secret, sealed, header))) {
-          return { key: keyFrom(seed, publicKey, path), wrapping }
-        }
-        throw new KithError('WRONG_PASSPHRASE', {
-          message: 'wrong passphrase',
-          hint: 'try again; if it is lost, publish your revocation certificate with "kith revoke --certificate FILE" and start a new home',
-        })
+        if (!decrypt(seed, wrapping)) throw damaged(path)
+        return { key: keyFrom(seed, publicKey, path), wrapping }
       })
     } catch (error) {
       wrapping.wipe()

@@ -1,15 +1,16 @@
-// A side's content is its entries end to end. Each is an id and six parts, each part after its length.
+// A side's content is its entries end to end. Each is an id and six values, each value after its length.
 import { isUtf8 } from 'node:buffer'
 import { randomBytes } from 'node:crypto'
 import { KithError } from '../base/errors.js'
 import { LIMITS } from '../base/limits.js'
 import { formatBytes, listOf, plural, quote } from '../base/text.js'
+import { isWellFormed } from '../base/utf8.js'
 import { jsonIn, type Field, type Login } from '../formats/passwords/login.js'
 import { damaged, requireRoom, withContent } from './envelope.js'
 
 const ID_BYTES = 6
 const LENGTH_BYTES = 4
-const PARTS = ['service', 'username', 'password', 'address', 'notes', 'fields'] as const
+const VALUES = ['service', 'username', 'password', 'address', 'notes', 'fields'] as const
 const CHOICES_SHOWN = 8
 
 export interface Entry extends Login {
@@ -24,9 +25,9 @@ export interface Selector {
 }
 
 const isPair = (value: unknown): value is [string, string] =>
-  Array.isArray(value) && value.length === 2 && value.every((part) => typeof part === 'string')
+  Array.isArray(value) && value.length === 2 && value.every((half) => typeof half === 'string')
 
-/** A view of guarded memory. A part becomes a string only if it is asked for, and the password never. */
+/** A view of guarded memory. A value becomes a string only if it is asked for, and the password never. */
 class StoredEntry implements Entry {
   readonly #content: Buffer
   readonly #start: number
@@ -40,28 +41,28 @@ class StoredEntry implements Entry {
     return this.#content.toString('hex', this.#start, this.#start + ID_BYTES)
   }
   get service(): string {
-    return this.part(0).toString()
+    return this.value(0).toString()
   }
   get username(): string {
-    return this.part(1).toString()
+    return this.value(1).toString()
   }
   get password(): Buffer {
-    return this.part(2)
+    return this.value(2)
   }
   get address(): string {
-    return this.part(3).toString()
+    return this.value(3).toString()
   }
   get notes(): string {
-    return this.part(4).toString()
+    return this.value(4).toString()
   }
   get fields(): Field[] {
-    const pairs = this.part(5).length === 0 ? [] : jsonIn(this.part(5), 'the store')
+    const pairs = this.value(5).length === 0 ? [] : jsonIn(this.value(5), 'the store')
     if (!Array.isArray(pairs) || !pairs.every(isPair))
       throw damaged('the store', 'has an entry with bad fields')
     return pairs.map(([name, value]) => ({ name, value }))
   }
 
-  part(index: number): Buffer {
+  value(index: number): Buffer {
     let at = this.#start + ID_BYTES
     for (let skipped = 0; skipped < index; skipped++) at += LENGTH_BYTES + this.#content.readUInt32BE(at)
     return this.#content.subarray(at + LENGTH_BYTES, at + LENGTH_BYTES + this.#content.readUInt32BE(at))
@@ -73,7 +74,7 @@ export function readEntries(content: Buffer, label: string): Entry[] {
   for (let at = 0; at < content.length;) {
     entries.push(new StoredEntry(content, at))
     at += ID_BYTES
-    for (let part = 0; part < PARTS.length; part++) {
+    for (let index = 0; index < VALUES.length; index++) {
       const length = at + LENGTH_BYTES <= content.length ? content.readUInt32BE(at) : Infinity
       at += LENGTH_BYTES + length
       if (at > content.length) throw damaged(label, 'has an entry that is cut short')
@@ -82,12 +83,12 @@ export function readEntries(content: Buffer, label: string): Entry[] {
   return entries
 }
 
-function partsOf(login: Login): Uint8Array[] {
-  if (login instanceof StoredEntry) return PARTS.map((_, index) => login.part(index))
+function valuesOf(login: Login): Uint8Array[] {
+  if (login instanceof StoredEntry) return VALUES.map((_, index) => login.value(index))
   const { service, username, password, address, notes, fields } = login
   const pairs = fields.length > 0 ? JSON.stringify(fields.map(({ name, value }) => [name, value])) : ''
-  return [service, username, password, address, notes, pairs].map((part) =>
-    typeof part === 'string' ? Buffer.from(part) : part,
+  return [service, username, password, address, notes, pairs].map((value) =>
+    typeof value === 'string' ? Buffer.from(value) : value,
   )
 }
 
@@ -95,18 +96,18 @@ export const newId = (): string => randomBytes(ID_BYTES).toString('hex')
 
 /** Lends the encoding of these entries, in guarded memory. */
 export function withEncoded<T>(entries: readonly Entry[], use: (content: Buffer) => T): T {
-  const encoded = entries.map((entry) => ({ id: entry.id, parts: partsOf(entry) }))
-  let length = entries.length * (ID_BYTES + PARTS.length * LENGTH_BYTES)
-  for (const { parts } of encoded) for (const part of parts) length += part.length
+  const encoded = entries.map((entry) => ({ id: entry.id, values: valuesOf(entry) }))
+  let length = entries.length * (ID_BYTES + VALUES.length * LENGTH_BYTES)
+  for (const { values } of encoded) for (const value of values) length += value.length
   requireRoom(length, entries.length)
   return withContent(length, (content) => {
     let at = 0
-    for (const { id, parts } of encoded) {
+    for (const { id, values } of encoded) {
       at += content.write(id, at, 'hex')
-      for (const part of parts) {
-        at = content.writeUInt32BE(part.length, at)
-        content.set(part, at)
-        at += part.length
+      for (const value of values) {
+        at = content.writeUInt32BE(value.length, at)
+        content.set(value, at)
+        at += value.length
       }
     }
     return use(content)
@@ -115,11 +116,11 @@ export function withEncoded<T>(entries: readonly Entry[], use: (content: Buffer)
 
 /** Why a login cannot be stored and given back exactly, if there is a reason. */
 export function faultOf(login: Login): string | undefined {
-  const long = partsOf(login).findIndex(({ length }) => length > LIMITS.vaultFieldBytes)
-  if (long >= 0) return `has over ${formatBytes(LIMITS.vaultFieldBytes)} in its ${PARTS[long] ?? ''}`
+  const long = valuesOf(login).findIndex(({ length }) => length > LIMITS.vaultFieldBytes)
+  if (long >= 0) return `has over ${formatBytes(LIMITS.vaultFieldBytes)} in its ${VALUES[long] ?? ''}`
   if (!isUtf8(login.password)) return 'has a password that is not UTF-8 text'
   const texts = [login.service, login.username, login.address, login.notes]
-  return texts.some((text) => /\p{Surrogate}/u.test(text)) ? 'has text that is not valid Unicode' : undefined
+  return texts.every(isWellFormed) ? undefined : 'has text that is not valid Unicode'
 }
 
 export const matching = (entries: readonly Entry[], { service, username, id }: Selector): Entry[] =>

@@ -1,5 +1,8 @@
-// A store's file is header ‖ side ‖ side ‖ seal, and a side is key box ‖ entries ‖ random filler.
-// A side that nobody uses is all filler. docs/formats.md has the layout and the reasons for it.
+// A store has two sides, each with its own passphrase and entries. A side that nobody uses is random
+// bytes, so the owner of one side cannot tell whether the other is in use.
+// The file is header ‖ side ‖ side ‖ seal, and a side is key box ‖ entries ‖ random filler. The seal
+// authenticates the whole file, under a key that is in each side's key box.
+// docs/formats.md has the layout and the reasons for it.
 import { randomFillSync, randomInt } from 'node:crypto'
 import { KithError } from '../base/errors.js'
 import { LIMITS } from '../base/limits.js'
@@ -15,7 +18,7 @@ const MAGIC = Buffer.from('kithvault')
 const VERSION = 1
 const [VERSION_AT, PASSES_AT, MEMORY_AT, SALT_AT] = [9, 10, 11, 15]
 const HEADER_BYTES = SALT_AT + SALT_BYTES
-/** The seal key, which both sides hold, and the length of this side's entries. */
+/** What a key box has in it: the seal's key, and the length of this side's entries. */
 const KEYS_BYTES = KEY_BYTES + 4
 const BOX_BYTES = KEYS_BYTES + OVERHEAD_BYTES
 const SIDE_OVERHEAD_BYTES = BOX_BYTES + OVERHEAD_BYTES
@@ -23,6 +26,7 @@ const NOTHING = new Uint8Array()
 
 export const MAX_FILE_BYTES = HEADER_BYTES + 2 * LIMITS.vaultContentBytes + OVERHEAD_BYTES
 
+/** A store's file, still encrypted. */
 export interface Envelope {
   readonly bytes: Buffer
   readonly stretching: Stretching
@@ -54,6 +58,12 @@ export function requireRoom(contentBytes: number, entries = 0): void {
 
 export const damaged = (label: string, how: string): KithError =>
   new KithError('DAMAGED', { message: `${label} ${how}`, hint: 'restore it from a copy' })
+
+export const wrongPassphrase = (label: string): KithError =>
+  new KithError('WRONG_PASSPHRASE', {
+    message: `the passphrase does not open ${label}`,
+    hint: "give the store's own passphrase; if it is right, the file is damaged",
+  })
 
 export function parseEnvelope(bytes: Buffer, label: string): Envelope {
   if (bytes.length < HEADER_BYTES || !bytes.subarray(0, VERSION_AT).equals(MAGIC))
@@ -107,12 +117,7 @@ export function withSide<T>(
 ): T {
   const { bytes, label } = file
   return withKeys(file, key, (index, keys) => {
-    if (index < 0) {
-      throw new KithError('WRONG_PASSPHRASE', {
-        message: `the passphrase does not open ${label}`,
-        hint: "give the store's own passphrase; if it is right, the file is damaged",
-      })
-    }
+    if (index < 0) throw wrongPassphrase(label)
     const [sealKey, length] = [keys.subarray(0, KEY_BYTES), keys.readUInt32BE(KEY_BYTES)]
     const [sealed, seal] = [bytes.subarray(0, -OVERHEAD_BYTES), bytes.subarray(-OVERHEAD_BYTES)]
     if (!decryptInto(NOTHING, sealKey, seal, sealed) && !salvage) {

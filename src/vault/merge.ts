@@ -5,19 +5,19 @@ import { newId, type Entry } from './entries.js'
 const detailsOf = ({ address, notes, fields }: Login): string =>
   JSON.stringify([address, notes, fields.map(({ name, value }) => [name, value])])
 
-/** Whether `held` has every detail that `login` has. */
-function covers(held: Login, { address, notes, fields }: Login): boolean {
-  const known = new Set(held.fields.map(({ name, value }) => JSON.stringify([name, value])))
+/** Whether `stored` has every detail that `login` has. */
+function covers(stored: Login, { address, notes, fields }: Login): boolean {
+  const known = new Set(stored.fields.map(({ name, value }) => JSON.stringify([name, value])))
   return (
-    (address === '' || address === held.address) &&
-    (notes === '' || notes === held.notes) &&
+    (address === '' || address === stored.address) &&
+    (notes === '' || notes === stored.notes) &&
     fields.every(({ name, value }) => known.has(JSON.stringify([name, value])))
   )
 }
 
 /** The logins that tell the store something new, and how many share a service and user with another. */
 export function newAmong(
-  held: readonly Entry[],
+  stored: readonly Entry[],
   logins: readonly Login[],
 ): { added: Entry[]; twins: number } {
   // Keyed, so that the strings left on the heap cannot be used to test guesses at a password.
@@ -28,13 +28,13 @@ export function newAmong(
 
   const alike = new Map<string, Entry[]>()
   const seen = new Set<string>()
-  for (const entry of held) {
+  for (const entry of stored) {
     const mark = markOf(entry)
     const group = alike.get(mark) ?? []
     group.push(entry)
     alike.set(mark, group)
   }
-  const accounts = new Set(held.map(accountOf))
+  const accounts = new Set(stored.map(accountOf))
   const added: Entry[] = []
   let twins = 0
   for (const login of logins) {

@@ -2,6 +2,7 @@ import { randomBytes } from 'node:crypto'
 import { link, mkdir, open, readdir, realpath, rename, rm, rmdir, stat } from 'node:fs/promises'
 import { basename, dirname, join } from 'node:path'
 import { setTimeout } from 'node:timers/promises'
+import { checkedArguments, filePath } from '../base/arguments.js'
 import { codeOf, KithError } from '../base/errors.js'
 import { syncFolder } from '../base/files.js'
 import { LIMITS } from '../base/limits.js'
@@ -32,7 +33,8 @@ const ifMissing =
   }
 
 export async function listStores(folder: string): Promise<string[]> {
-  const files = await readdir(folder).catch(ifMissing<string[]>([]))
+  const given = checkedArguments('listStores', { folder: filePath }, { folder })
+  const files = await readdir(given.folder).catch(ifMissing<string[]>([]))
   const names = files.filter((file) => file.endsWith(EXTENSION)).map((file) => basename(file, EXTENSION))
   return names.filter(isName).sort(compareText)
 }
@@ -104,7 +106,8 @@ export class StoreFile {
   }
 
   /**
-   * The lock only makes writers take turns: one that stalls may lose it. So each makes its draft,
+   * A draft is the temporary file that takes the store's place when it is complete. The lock is not enough
+   * to keep two writers apart, since one that stalls may lose it. So each makes its draft,
    * deletes every other draft, and only then reads. Of two that overlap, either the first has finished
    * before the second reads, or it finds its draft gone and starts again.
    */
@@ -155,7 +158,7 @@ export class StoreFile {
     })
   }
 
-  /** A store that is a link stays one. */
+  /** Writes go to the target of a symbolic link, so that the link stays a link. */
   async #realPath(): Promise<string> {
     const path = await realpath(this.path).catch(ifMissing(undefined))
     if (path === undefined) throw this.#missing()

@@ -1,14 +1,16 @@
+import * as z from 'zod'
+import { bytesOrText, checkedArguments } from '../base/arguments.js'
 import { KithError } from '../base/errors.js'
 import { LIMITS } from '../base/limits.js'
 import { formatBytes, listOf, plural } from '../base/text.js'
-import { hideInText, revealFromText } from '../formats/passwords/hidden-text.js'
+import { Utf8Copies } from '../base/utf8.js'
 import type { Found } from '../formats/passwords/login.js'
 import { writePasswordCsv } from '../formats/passwords/password-csv.js'
 import { readPasswordExport } from '../formats/passwords/password-export.js'
 import { loginAsJson } from '../formats/passwords/password-json.js'
+import { IMPORT } from './arguments.js'
 import { faultOf } from './entries.js'
-import { parseEnvelope } from './envelope.js'
-import { adoptVault, type OpenOptions, type Vault } from './vault.js'
+import { OPEN_VAULT, type Vault } from './vault.js'
 
 const PLACES_SHOWN = 10
 
@@ -18,8 +20,8 @@ export const SENT_ENTRY_FILE = 'kith-vault-entry.csv'
 export interface ImportOptions {
   /** What to call the file in messages. */
   readonly source?: string | undefined
-  /** The master password, if the file is from ghostpass. */
-  readonly ghostpassPassphrase?: Uint8Array | undefined
+  /** The master password, if the file is from ghostpass. A string means its UTF-8. */
+  readonly ghostpassPassphrase?: Uint8Array | string | undefined
 }
 
 export interface Imported {
@@ -53,10 +55,26 @@ function skipWarnings({ notLogins, unreadable }: Found, known: number): string[]
 /** Adds the logins in an export, in one write. It replaces nothing, and counts whatever it leaves out. */
 export async function importInto(
   vault: Vault,
-  file: Uint8Array,
+  file: Uint8Array | string,
   options: ImportOptions = {},
 ): Promise<Imported> {
-  const found = readPasswordExport(file, options.source ?? 'the file', options.ghostpassPassphrase)
+  const schemas = { vault: OPEN_VAULT, file: bytesOrText, options: IMPORT }
+  const given = checkedArguments('importInto', schemas, { vault, file, options })
+  const { source = 'the file', ghostpassPassphrase: master } = given.options ?? {}
+  const copies = new Utf8Copies()
+  try {
+    const found = readPasswordExport(
+      copies.of(file),
+      source,
+      master === undefined ? undefined : copies.of(master),
+    )
+    return await addFound(vault, found, source)
+  } finally {
+    copies.wipe()
+  }
+}
+
+async function addFound(vault: Vault, found: Found, source: string): Promise<Imported> {
   try {
     const logins = found.logins.flatMap(({ place, login }) => {
       const why = faultOf(login)
@@ -67,7 +85,7 @@ export async function importInto(
     const [first] = found.unreadable
     if (first && logins.length + notLogins === 0) {
       throw new KithError('BAD_FILE', {
-        message: `nothing in ${options.source ?? 'the file'} can be read: ${first.place} ${first.why}`,
+        message: `nothing in ${source} can be read: ${first.place} ${first.why}`,
         hint: 'check that it is the right file, or export it again',
       })
     }
@@ -95,10 +113,15 @@ function sizeWarnings({ length }: Buffer): string[] {
 }
 
 /** Every entry in the clear. The caller wipes `bytes`. JSON also leaves the passwords in strings. */
-export function exportFrom(
+export async function exportFrom(
   vault: Vault,
   format: 'csv' | 'json',
 ): Promise<{ bytes: Buffer; warnings: string[] }> {
+  checkedArguments(
+    'exportFrom',
+    { vault: OPEN_VAULT, format: z.enum(['csv', 'json']).optional() },
+    { vault, format },
+  )
   return vault.withEntries((entries) => {
     if (format === 'json') {
       const bytes = Buffer.from(`${JSON.stringify(entries.map(loginAsJson), null, 2)}\n`)
@@ -108,18 +131,4 @@ export function exportFrom(
     const warning = `a spreadsheet would run ${plural(formulas, 'cell')} as a formula (=, +, -, @ or a tab comes first): do not open this file in one`
     return { bytes, warnings: [...(formulas > 0 ? [warning] : []), ...sizeWarnings(bytes)] }
   })
-}
-
-/** The cover as UTF-8, with the encrypted store spread through it. */
-export async function hideVault(vault: Vault, cover: Uint8Array, source?: string): Promise<Buffer> {
-  return hideInText(cover, await vault.sealed(), source)
-}
-
-/** Makes a new store of the one hidden in `text`. It never replaces a store. */
-export async function revealVault(
-  text: Uint8Array,
-  options: Omit<OpenOptions, 'salvage'> & { readonly source?: string | undefined },
-): Promise<Vault> {
-  const { source = 'the text' } = options
-  return adoptVault(parseEnvelope(revealFromText(text, source), `the store hidden in ${source}`), options)
 }

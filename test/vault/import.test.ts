@@ -158,6 +158,13 @@ test.each([
   await expect(importing(file, 'wrong')).rejects.toMatchObject({ code: 'WRONG_PASSPHRASE' })
 })
 
+test("ghostpass's master password may be a string, and another of its length opens nothing", async () => {
+  const [{ vault }, file] = [await newStore(), ghost('Stationary', { mail: { authpair: PAIR } })]
+  const under = (ghostpassPassphrase: string) => importInto(vault, file, { ghostpassPassphrase })
+  await expect(under('xxxxxx')).rejects.toMatchObject({ code: 'WRONG_PASSPHRASE' })
+  expect(await under('master')).toMatchObject({ imported: 1 })
+})
+
 test('ghostpass marks that are cut, or that inflate past the limit, are refused', async () => {
   await expect(importing(`Hello${MARKS.slice(0, -45)}`)).rejects.toThrow('cut or changed')
   const bomb = `Hello${asMarks(Buffer.alloc(LIMITS.vaultContentBytes + 1))}`

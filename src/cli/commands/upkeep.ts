@@ -4,6 +4,7 @@ import { daemonAnswers } from '../../api/client.js'
 import { KithError } from '../../base/errors.js'
 import { unreadable } from '../../base/files.js'
 import { formatBytes, plural, printable, quote } from '../../base/text.js'
+import { isWeakPassphraseWarning } from '../../crypto/weak-passphrase.js'
 import type { Check, Restored } from '../../node/index.js'
 import { action, wholeNumber, type Cli } from '../support/cli.js'
 import type { KithCommand } from '../support/command.js'
@@ -124,7 +125,8 @@ async function restore(cli: Cli, file: string): Promise<void> {
     library.restore({ home: home.path, file, passphrase, replace }),
   )
   out.result(result, () => restoredLines(result))
-  if (!out.json) out.warn(result.warnings)
+  // Those about a weak passphrase were shown when it was used.
+  if (!out.json) out.warn(result.warnings.filter((warning) => !isWeakPassphraseWarning(warning)))
 }
 
 function restoredLines({ name, createdAt, previousHome, peerId, announced, held }: Restored): string[] {

@@ -73,12 +73,13 @@ export const storePassphrase = (cli: Cli, isNew = false): Promise<Uint8Array> =>
 
 /**
  * Checks that the store exists (or, with `toExist` false, that it does not), before anyone types a
- * passphrase.
+ * passphrase. Gives its path.
  */
-export async function requireStore(cli: Cli, options: StoreOptions, toExist = true): Promise<void> {
+export async function requireStore(cli: Cli, options: StoreOptions, toExist = true): Promise<string> {
   const { StoreFile } = await import('../../vault/store-file.js')
   const file = new StoreFile(locationOf(cli, options))
   await (toExist ? file.require() : file.refuseExisting())
+  return file.path
 }
 
 export async function withVault<T>(

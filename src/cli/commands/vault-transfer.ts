@@ -3,6 +3,7 @@ import { codeOf, KithError } from '../../base/errors.js'
 import { readBounded, writeAtomically } from '../../base/files.js'
 import { LIMITS } from '../../base/limits.js'
 import { formatBytes, listOf, plural, printable, quote } from '../../base/text.js'
+import { reportWeakPassphrase } from '../../crypto/weak-passphrase.js'
 import type { Message } from '../../node/index.js'
 import type { Imported } from '../../vault/index.js'
 import type { Cli } from '../support/cli.js'
@@ -98,11 +99,12 @@ export async function send(
   name: string,
   options: EntryOptions & { withFields?: boolean },
 ): Promise<void> {
-  await requireStore(cli, options)
+  const path = await requireStore(cli, options)
   const { store, user: username, id, withFields } = options
   const passphrase = await storePassphrase(cli)
   const input = { name, service, username, id, store, withFields }
   const sent = await cli.client.call('vault-send', input, { passphrase })
+  for (const warning of sent.warnings ?? []) reportWeakPassphrase(path, warning)
   cli.out.result(sent, () => [
     sent.delivered
       ? `Delivered to ${sent.to}.`

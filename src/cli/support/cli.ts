@@ -6,6 +6,7 @@ import { readFileBounded } from '../../base/files.js'
 import { defaultHomePath, homeAt, type Home } from '../../base/home.js'
 import { LIMITS } from '../../base/limits.js'
 import { printable, quote } from '../../base/text.js'
+import { isWeakPassphraseWarning, reportWeakPassphrase } from '../../crypto/weak-passphrase.js'
 import { hasEdgeSpace, passphraseIn } from '../../formats/passwords/passphrase-file.js'
 import { askSecret, askYesOrNo, hasTerminal } from './prompt.js'
 import { Terminal } from './terminal.js'
@@ -51,8 +52,18 @@ export class Cli {
     } catch (error) {
       const isLocked = codeOf(error) === 'LOCKED' || codeOf(error) === 'PASSPHRASE_NEEDED'
       if (!isLocked || !(await this.client.call('status', {})).hasPassphrase) throw error
-      return attempt({ passphrase: await this.passphrase() })
+      const result = await attempt({ passphrase: await this.passphrase() })
+      await this.#warnIfPassphraseIsWeak()
+      return result
     }
+  }
+
+  /** If it was the daemon that opened the key, its warning went to its own log. */
+  async #warnIfPassphraseIsWeak(): Promise<void> {
+    // The command has succeeded, and must not fail for want of a warning.
+    const status = await this.client.call('status', {}).catch(() => undefined)
+    const warning = status?.warnings.find(isWeakPassphraseWarning)
+    if (warning !== undefined) reportWeakPassphrase(this.home.identityKey, warning)
   }
 
   /** The identity key's passphrase: from the passphrase file, or else asked for, once. */

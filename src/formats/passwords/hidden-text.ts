@@ -1,4 +1,5 @@
-// The marks are U+2061 to U+2064, two bits each. Unlike the joiners, they neither attach to a character
+// Hides bytes in a text, the cover, as invisible characters between its words.
+// These marks are U+2061 to U+2064, two bits each. Unlike the joiners, they neither attach to a character
 // nor change how a script joins, and no tool takes one for a byte-order mark.
 import { createHash } from 'node:crypto'
 import { view } from '../../base/bytes.js'

@@ -17,7 +17,7 @@ export interface Login {
   readonly fields: readonly Field[]
 }
 
-/** What an export held. A `place` is a line or an item number: a message never repeats what stood there. */
+/** What was found in an export. A `place` is a line or an item number: a message never repeats what stood there. */
 export interface Found {
   readonly format: string
   readonly logins: { readonly place: string; readonly login: Login }[]
@@ -39,7 +39,7 @@ export function refuseManyItems(count: number, source: string): void {
   if (count > LIMITS.vaultImportItems) throw tooMany(source, LIMITS.vaultImportItems, 'rows or items')
 }
 
-/** What exporters call each part, best name first. */
+/** What exporters call each value of a login, best name first. */
 const NAMES = {
   service: ['service', 'name', 'title', 'account'],
   username: ['username', 'loginusername', 'user', 'loginname', 'login', 'email'],
@@ -52,7 +52,7 @@ const NAMES = {
   kithFields: ['kithfields'],
 } as const
 
-/** Where each part stands among a file's columns or keys, or -1. */
+/** Where each value stands among a file's columns or keys, or -1. */
 export type Columns = Record<keyof typeof NAMES, number>
 
 export const plainName = (heading: string): string => heading.toLowerCase().replace(/[\s_-]/g, '')
@@ -64,13 +64,13 @@ export function columnsOf(headings: readonly string[]): Columns | undefined {
     names.map((name) => plain.indexOf(name)).find((at) => at >= 0) ?? -1
   if (find(NAMES.password) < 0) return undefined
   const columns = Object.fromEntries(
-    Object.entries(NAMES).map(([part, names]) => [part, find(names)]),
+    Object.entries(NAMES).map(([value, names]) => [value, find(names)]),
   ) as Columns
   if (columns.service < 0) columns.service = columns.address
   return columns.service >= 0 ? columns : undefined
 }
 
-/** The name under which a column is kept as a field, or undefined if it has a part of its own. */
+/** The name under which a column is kept as a field, or undefined if a login has its own place for it. */
 export function fieldNameOf(columns: Columns, index: number, heading: string): string | undefined {
   const { service, username, password, address, notes, kithFields, folder, totp } = columns
   if ([service, username, password, address, notes, kithFields].includes(index)) return undefined

@@ -6,7 +6,7 @@ import { columnsOf, fieldNameOf, isFieldList, isRecord, nothingFound, refuseMany
 
 const BITWARDEN_LOGIN = 1
 
-type Parts = Record<'service' | 'username' | 'password' | 'address' | 'notes', unknown>
+type LoginValues = Record<'service' | 'username' | 'password' | 'address' | 'notes', unknown>
 
 const listIn = (value: unknown): unknown[] => (Array.isArray(value) ? value : [])
 
@@ -19,8 +19,8 @@ function fieldFor(name: string, value: unknown): Field[] {
 const fieldsFor = (record: Record<string, unknown>): Field[] =>
   Object.entries(record).flatMap(([name, value]) => fieldFor(name, value))
 
-function take(found: Found, place: string, parts: Parts, fields: Field[]): void {
-  const texts = [parts.service, parts.username, parts.password, parts.address, parts.notes].map(
+function take(found: Found, place: string, values: LoginValues, fields: Field[]): void {
+  const texts = [values.service, values.username, values.password, values.address, values.notes].map(
     (v) => v ?? '',
   )
   // A number has already lost its leading zeros or last digits, and half a character has no UTF-8.
@@ -47,8 +47,8 @@ function readList(items: unknown[]): Found {
     })
     const { service, username, password, address, notes } = columns
     const at = (column: number): unknown => pairs[column]?.[1]
-    const parts = { service: at(service), username: at(username), password: at(password) }
-    take(found, place, { ...parts, address: at(address), notes: at(notes) }, fields)
+    const values = { service: at(service), username: at(username), password: at(password) }
+    take(found, place, { ...values, address: at(address), notes: at(notes) }, fields)
   })
   return found
 }

@@ -11,64 +11,66 @@ import type { Context } from '../../kernel/context.js'
 import type { Ledger, StoredStatement } from '../ledger/index.js'
 import type { Identity } from './identity.js'
 
+export interface AuthorDeps {
+  readonly context: Context
+  readonly identity: Identity
+  readonly ledger: Ledger
+}
+
 /** Signs this identity's own statements. */
 export class Author {
   readonly #turn = new Mutex()
 
-  constructor(
-    private readonly context: Context,
-    private readonly identity: Identity,
-    private readonly ledger: Ledger,
-  ) {}
+  constructor(private readonly deps: AuthorDeps) {}
 
   get profile(): Profile | undefined {
-    return this.ledger.keyring.facts.profiles.get(this.identity.id)
+    return this.deps.ledger.keyring.facts.profiles.get(this.deps.identity.id)
   }
 
   /**
    * Lends the key for one change. Changes take turns, so that each sees the last one's statements:
    * two at once would otherwise both edit the same profile, and one edit would be lost.
+   * With `otherKey`, such as an admin's spare, that key is lent instead and the identity may be locked.
    */
-  change<T>(work: (key: Signer) => Promise<T>, inItsPlace?: Signer): Promise<T> {
+  change<T>(work: (key: Signer) => Promise<T>, otherKey?: Signer): Promise<T> {
     return this.#turn.run(() => {
-      if (inItsPlace) return work(inItsPlace)
+      if (otherKey) return work(otherKey)
       this.requireGoodStanding()
-      return this.identity.use(work)
+      return this.deps.identity.use(work)
     })
   }
 
-  /** Signs content with a sequence number that beats whatever is in its slot. */
+  /** Signs content with a sequence number high enough to replace this key's last statement on the same subject. */
   sign(key: Signer, content: Readable): Verified {
-    const previous = this.ledger.index.bySlot.get(slotKeyOf(identityId(key.publicKey), content))
+    const previous = this.deps.ledger.index.bySlot.get(slotKeyOf(identityId(key.publicKey), content))
     return mustVerify(
-      signStatement(key, content, nextSequence(this.context.expiryClock.now(), previous?.sequence)),
+      signStatement(key, content, nextSequence(this.deps.context.expiryClock.now(), previous?.sequence)),
     )
   }
 
-  /** All that I have published, as it stands, but for what I signed as an admin. */
+  /** This identity's current statements, leaving out those about a team and those that this release cannot read. */
   statements(): StoredStatement<Readable>[] {
-    return this.ledger.index
-      .issuedBy(this.identity.id)
-      .filter(
-        (held): held is StoredStatement<Readable> => !says(held, 'opaque') && !isTeamContent(held.content),
-      )
+    return this.deps.ledger.index
+      .issuedBy(this.deps.identity.id)
+      .filter((one): one is StoredStatement<Readable> => !says(one, 'opaque') && !isTeamContent(one.content))
   }
 
-  /** Names this node's key and addresses, if they are not what was last announced. */
+  /** Publishes this node's key and addresses if they have changed. It does nothing while the identity cannot sign. */
   async announce(nodeKey: Uint8Array, listening?: readonly string[]): Promise<void> {
-    const { facts } = this.ledger.keyring
-    const last = facts.nodes.get(this.identity.id)
+    const { facts } = this.deps.ledger.keyring
+    const last = facts.nodes.get(this.deps.identity.id)
     const addresses = listening ?? last?.addresses ?? []
     const isSame =
       last && identityId(last.nodeKey) === identityId(nodeKey) && last.addresses.join() === addresses.join()
-    if (isSame === true || this.identity.locked || facts.lineage.barOf(this.identity.id)) return
+    if (isSame === true || this.deps.identity.locked || facts.lineage.barOf(this.deps.identity.id)) return
     await this.change((key) =>
-      this.ledger.commit([this.sign(key, { type: 'node', nodeKey, addresses })], 'self'),
+      this.deps.ledger.commit([this.sign(key, { type: 'node', nodeKey, addresses })], 'self'),
     )
   }
 
+  /** Refuses an identity that has been revoked, retired or blocked. */
   requireGoodStanding(): void {
-    const bar = this.ledger.keyring.facts.lineage.barOf(this.identity.id)
+    const bar = this.deps.ledger.keyring.facts.lineage.barOf(this.deps.identity.id)
     if (bar === undefined) return
     throw new KithError('KEY_NOT_USABLE', {
       message: `this identity is ${bar}, so nothing that it signs would count`,
@@ -77,7 +79,7 @@ export class Author {
   }
 }
 
-/** My own statements take the same road as anyone's. */
+/** Checks a statement that this node has just signed, exactly as it would check one from a peer. */
 export function mustVerify(wire: Uint8Array): Verified {
   const statement = verifyStatement(wire)
   if (typeof statement !== 'string') return statement

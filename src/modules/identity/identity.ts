@@ -10,28 +10,43 @@ import { durationOf } from '../../base/time.js'
 import { identityId, type KeyId } from '../../core/keys.js'
 import { PassphraseKey, type Passphrase } from '../../crypto/passphrase.js'
 import { SigningKey } from '../../crypto/signature.js'
+import { reportWeakPassphrase, weakPassphraseWarning } from '../../crypto/weak-passphrase.js'
 import { describeKeyFile, openKeyFile, wipeKey, writeKeyFile, type OpenKey } from '../../store/key-file.js'
 import type { Context } from '../../kernel/context.js'
+
+const CHANGE_PASSPHRASE =
+  'change the passphrase with "kith passphrase" or node.changePassphrase(present, next), then destroy older copies of the key'
+
+const WEAK_PASSPHRASE = weakPassphraseWarning('the identity key', CHANGE_PASSPHRASE)
+
+/** The first release took an empty string to mean no passphrase, and stored the key unencrypted. */
+const EMPTY_PASSPHRASE = `the identity key is not encrypted, since an empty string is no passphrase; ${CHANGE_PASSPHRASE}`
+
+export interface IdentityDeps {
+  readonly context: Context
+  readonly home: Home
+}
 
 /** The identity key: on disk under its passphrase, and in guarded memory while it is unlocked. */
 export class Identity {
   #id: KeyId
   #hasPassphrase: boolean
+  #passphraseWarning: string | undefined
   #open: OpenKey | undefined
   /** Whether the user has unlocked it. It may also be open for the length of one command. */
   #unlocked = false
   /** Commands under way that came with the passphrase. */
   readonly #commands = new Set<symbol>()
-  /** Which of them is calling. Others, who gave no passphrase, find the key locked. */
+  /** Which of those commands the running code belongs to. Any other caller finds the key locked. */
   readonly #caller = new AsyncLocalStorage<symbol>()
-  /** Work that holds the key. It delays wiping, but lets nobody else in. */
+  /** How many calls of `use` are under way. The key is not wiped until they end, even if it is locked meanwhile. */
   #borrowers = 0
   #timeout: { atMs: number; cancel: () => void } | undefined
+  /** Reads and writes of the key file take turns. */
   readonly #file = new Mutex()
 
   private constructor(
-    private readonly context: Context,
-    private readonly home: Home,
+    private readonly deps: IdentityDeps,
     id: KeyId,
     hasPassphrase: boolean,
   ) {
@@ -39,9 +54,9 @@ export class Identity {
     this.#hasPassphrase = hasPassphrase
   }
 
-  static async load(context: Context, home: Home): Promise<Identity> {
-    const { publicKey, stretching } = await describeKeyFile(home.identityKey)
-    return new Identity(context, home, identityId(publicKey), stretching !== undefined)
+  static async load(deps: IdentityDeps): Promise<Identity> {
+    const { publicKey, stretching } = await describeKeyFile(deps.home.identityKey)
+    return new Identity(deps, identityId(publicKey), stretching !== undefined)
   }
 
   get id(): KeyId {
@@ -52,16 +67,21 @@ export class Identity {
     return this.#hasPassphrase
   }
 
+  /** Set if the key file is badly protected. That shows only once a passphrase has opened it. */
+  get passphraseWarning(): string | undefined {
+    return this.#passphraseWarning
+  }
+
   get locked(): boolean {
     // Timers stand still while a laptop sleeps, and the clock does not.
-    if (this.#timeout && this.context.clock.now() >= this.#timeout.atMs) this.lock()
+    if (this.#timeout && this.deps.context.clock.now() >= this.#timeout.atMs) this.lock()
     return !this.#unlocked
   }
 
   /** Unlocks for `forMs`, or for as long as the settings say. A wrong passphrase changes nothing. */
   async unlock(passphrase: Passphrase | undefined, forMs?: number): Promise<void> {
     await this.withPassphrase(passphrase, () => {
-      const { clock, settings, events } = this.context
+      const { clock, settings, events } = this.deps.context
       const timeoutMs = forMs ?? durationOf(settings.unlockTimeout)
       this.#timeout?.cancel()
       this.#timeout = undefined
@@ -80,7 +100,7 @@ export class Identity {
     const wasUnlocked = this.#unlocked
     this.#unlocked = false
     this.#wipeIfIdle()
-    if (wasUnlocked) this.context.events.emit({ event: 'lock', locked: true })
+    if (wasUnlocked) this.deps.context.events.emit({ event: 'lock', locked: true })
   }
 
   /** Opens the key for `work` alone, and leaves it as locked or unlocked as it was. */
@@ -88,16 +108,18 @@ export class Identity {
     const command = Symbol()
     await this.#file.run(async () => {
       const opened = await this.#openFile(passphrase)
+      if (opened.wrapping?.isWeak) this.#warn(WEAK_PASSPHRASE)
+      else if (passphrase === '') this.#warn(EMPTY_PASSPHRASE)
       if (this.#open) wipeKey(opened)
       else this.#open = opened
       this.#commands.add(command)
     })
     try {
-      this.context.stopping.throwIfAborted()
+      this.deps.context.stopping.throwIfAborted()
       return await this.#caller.run(command, work)
     } finally {
       this.#commands.delete(command)
-      // While it is on, every promise in the process pays for it.
+      // An AsyncLocalStorage that is enabled slows every promise in the process.
       if (this.#commands.size === 0) this.#caller.disable()
       this.#wipeIfIdle()
     }
@@ -122,10 +144,10 @@ export class Identity {
         const before = this.#require()
         const after = {
           key: before.key,
-          wrapping: next === undefined ? undefined : await PassphraseKey.derive(next),
+          wrapping: next === undefined ? undefined : await PassphraseKey.choose(next),
         }
         try {
-          await writeKeyFile(this.home.identityKey, after, false)
+          await writeKeyFile(this.deps.home.identityKey, after, false)
         } catch (error) {
           after.wrapping?.wipe()
           throw error
@@ -133,6 +155,7 @@ export class Identity {
         before.wrapping?.wipe()
         this.#open = after
         this.#hasPassphrase = next !== undefined
+        this.#passphraseWarning = undefined
       }),
     )
   }
@@ -147,7 +170,7 @@ export class Identity {
         const { key: old, wrapping } = this.#require()
         const next = new SigningKey()
         try {
-          await writeKeyFile(this.home.nextIdentityKey, { key: next, wrapping }, false)
+          await writeKeyFile(this.deps.home.nextIdentityKey, { key: next, wrapping }, false)
           await commit(old, next)
         } catch (error) {
           next.wipe()
@@ -161,12 +184,15 @@ export class Identity {
     )
   }
 
-  /** Returns the successor that was abandoned, if there was one. */
+  /**
+   * Deals with a successor's key file that a crash left behind. If the rotation reached the store, the
+   * successor becomes the identity. If not, its file is deleted and its id is returned.
+   */
   async finishRotation(wasStored: (successor: KeyId) => boolean): Promise<KeyId | undefined> {
-    if (!existsSync(this.home.nextIdentityKey)) return undefined
-    const successor = identityId((await describeKeyFile(this.home.nextIdentityKey)).publicKey)
+    if (!existsSync(this.deps.home.nextIdentityKey)) return undefined
+    const successor = identityId((await describeKeyFile(this.deps.home.nextIdentityKey)).publicKey)
     if (!wasStored(successor)) {
-      await rm(this.home.nextIdentityKey)
+      await rm(this.deps.home.nextIdentityKey)
       return successor
     }
     await this.#promoteSuccessor()
@@ -175,18 +201,25 @@ export class Identity {
   }
 
   async #openFile(passphrase: Passphrase | undefined): Promise<OpenKey> {
-    const opened = await openKeyFile(this.home.identityKey, passphrase)
+    const opened = await openKeyFile(this.deps.home.identityKey, passphrase)
     if (identityId(opened.key.publicKey) === this.#id) return opened
     wipeKey(opened)
     throw new KithError('DAMAGED', {
-      message: `${quote(this.home.identityKey)} does not hold the key that this node runs as`,
+      message: `${quote(this.deps.home.identityKey)} does not hold the key that this node runs as`,
       hint: 'put the right file back, or stop the daemon and start it again',
     })
   }
 
+  #warn(warning: string): void {
+    if (this.#passphraseWarning === warning) return
+    this.#passphraseWarning = warning
+    this.deps.context.logger.warn({ file: this.deps.home.identityKey }, warning)
+    reportWeakPassphrase(this.deps.home.identityKey, warning)
+  }
+
   async #promoteSuccessor(): Promise<void> {
-    await rename(this.home.nextIdentityKey, this.home.identityKey)
-    await syncFolder(this.home.path)
+    await rename(this.deps.home.nextIdentityKey, this.deps.home.identityKey)
+    await syncFolder(this.deps.home.path)
   }
 
   #require(): OpenKey {

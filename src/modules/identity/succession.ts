@@ -45,65 +45,76 @@ export function readCertificate(bytes: Uint8Array, source = 'the certificate'): 
   })
 }
 
-/** Runs `write` with the changes that move something from the old key to its successor. */
+/**
+ * Moves stored data from the old key to its successor, such as messages that are encrypted to it. It must
+ * call `write` with its changes, which are then stored in the same write as the rotation.
+ */
 export type Handover = (
   old: SigningKey,
   next: SigningKey,
   write: (changes: readonly Change[]) => Promise<void>,
 ) => Promise<void>
 
-/** The two ends of a key: revocation, and rotation to a successor. */
+export interface SuccessionDeps {
+  readonly context: Context
+  readonly home: Home
+  readonly identity: Identity
+  readonly author: Author
+  readonly ledger: Ledger
+}
+
+/** The two ways to stop using a key: revoke it, or rotate to a successor. */
 export class Succession {
-  constructor(
-    private readonly context: Context,
-    private readonly home: Home,
-    private readonly identity: Identity,
-    private readonly author: Author,
-    private readonly ledger: Ledger,
-  ) {}
+  constructor(private readonly deps: SuccessionDeps) {}
 
   /** Revokes this identity, or publishes a certificate, which needs no key. Returns the key revoked. */
   async revoke(certificate?: Uint8Array, source?: string): Promise<string> {
     const statement = certificate
       ? readCertificate(certificate, source)
-      : await this.identity.use((key) => this.author.sign(key, { type: 'revoke' }))
-    await this.ledger.commit([statement], 'self')
+      : await this.deps.identity.use((key) => this.deps.author.sign(key, { type: 'revoke' }))
+    await this.deps.ledger.commit([statement], 'self')
     return keyText(statement.issuer)
   }
 
-  /** Retires this key, and has its successor say again all that it said, in one write. `parting` is what it signs last. */
+  /**
+   * Retires this key, and has its successor sign its statements again, all in one write. `parting` gives
+   * any statements that the old key must sign before it retires.
+   */
   rotate(
     handover: Handover,
     parting: (successor: KeyId) => readonly Readable[] = () => [],
   ): Promise<{ previous: string; revocationFile: string }> {
-    return this.author.change(async () => {
-      const previous = keyText(this.identity.id)
-      await this.identity.rotate(async (old, next) => {
-        const nowMs = this.context.clock.now()
+    return this.deps.author.change(async () => {
+      const previous = keyText(this.deps.identity.id)
+      await this.deps.identity.rotate(async (old, next) => {
+        const nowMs = this.deps.context.clock.now()
         const lastWords = parting(identityId(next.publicKey))
-        await writeCertificate(this.home, next, nowMs)
+        await writeCertificate(this.deps.home, next, nowMs)
         const statements = [
-          ...lastWords.map((content) => this.author.sign(old, content)),
+          ...lastWords.map((content) => this.deps.author.sign(old, content)),
           mustVerify(signRotation(old, next, nextSequence(nowMs))),
-          ...this.author.statements().map(({ content }) => this.author.sign(next, content)),
+          ...this.deps.author.statements().map(({ content }) => this.deps.author.sign(next, content)),
         ]
         await handover(old, next, async (changes) => {
-          await this.ledger.commit(statements, 'self', { changes, successor: identityId(next.publicKey) })
+          await this.deps.ledger.commit(statements, 'self', {
+            changes,
+            successor: identityId(next.publicKey),
+          })
         })
       })
-      return { previous, revocationFile: certificatePath(this.home, this.identity.id) }
+      return { previous, revocationFile: certificatePath(this.deps.home, this.deps.identity.id) }
     })
   }
 
   /** Finishes, or undoes, a rotation that a crash cut short. */
   async recover(): Promise<void> {
-    const old = this.identity.id
-    const rotations = [...this.ledger.keyring.facts.lineage.rotationsFrom(old)]
-    const abandoned = await this.identity.finishRotation((key) =>
+    const old = this.deps.identity.id
+    const rotations = [...this.deps.ledger.keyring.facts.lineage.rotationsFrom(old)]
+    const abandoned = await this.deps.identity.finishRotation((key) =>
       rotations.some(({ content }) => content.successor === key),
     )
-    // Left there, it could be put away in place of the certificate that works.
-    if (abandoned && abandoned !== old) await rm(certificatePath(this.home, abandoned), { force: true })
-    if (this.identity.id !== old) this.ledger.index.becomeKey(this.identity.id)
+    // The abandoned key's certificate revokes nothing, and the user might keep it instead of the real one.
+    if (abandoned && abandoned !== old) await rm(certificatePath(this.deps.home, abandoned), { force: true })
+    if (this.deps.identity.id !== old) this.deps.ledger.index.becomeKey(this.deps.identity.id)
   }
 }

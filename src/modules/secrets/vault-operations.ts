@@ -43,7 +43,8 @@ export const VAULT_OPERATIONS = {
           text: COVER_NOTE,
           file: { name: SENT_ENTRY_FILE, bytes: csvBytes },
         })
-        return { ...sent, fieldsLeftOut }
+        const { warnings } = vault
+        return { ...sent, fieldsLeftOut, ...(warnings.length > 0 && { warnings }) }
       } finally {
         csvBytes.fill(0)
       }

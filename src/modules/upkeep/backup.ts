@@ -13,9 +13,10 @@ import type { ManagedFiles } from '../access/index.js'
 import type { Identity } from '../identity/index.js'
 import type { BackedUp } from './views.js'
 
+/** The folders that a rebuild leaves in the home, which are not backed up. */
 const OF_REBUILDS = /^store\.(rebuilding|damaged-\w+)$/
 
-export interface BackupParts {
+export interface BackupDeps {
   readonly context: Context
   readonly home: Home
   readonly identity: Identity
@@ -23,14 +24,15 @@ export interface BackupParts {
 }
 
 /** Writes the whole home to one encrypted file, while the node carries on. */
-export async function backUp(parts: BackupParts, given: string, passphrase: Passphrase): Promise<BackedUp> {
-  const { context, home, identity, outputs } = parts
+export async function backUp(deps: BackupDeps, given: string, passphrase: Passphrase): Promise<BackedUp> {
+  const { context, home, identity, outputs } = deps
   const [file, folder] = [resolve(given), await realpath(home.path)]
   const target = join(await folderOf(file), basename(file))
   // A managed file that came back from a backup would let in whoever has been removed since.
   const { names, warnings } = await filesIn(home, folder, [target, ...outputs.list().map(({ path }) => path)])
   if (target.startsWith(folder + sep))
     warnings.push('the backup is inside the home, and would be lost with it; copy it somewhere else')
+  if (identity.passphraseWarning !== undefined) warnings.push(identity.passphraseWarning)
 
   const key = identity.id
   // The key file and the store change one after the other in a rotation, and must be saved as a pair.

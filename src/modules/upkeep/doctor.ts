@@ -8,6 +8,7 @@ import type { Context } from '../../kernel/context.js'
 import type { RecoveryGate } from '../../kernel/recovery-gate.js'
 import type { Records } from '../../store/records.js'
 import { hostsOf, type ManagedFiles } from '../access/index.js'
+import type { Identity } from '../identity/index.js'
 import type { Ledger } from '../ledger/index.js'
 import type { TeamState } from '../membership/index.js'
 import type { AddressBook } from '../peers/index.js'
@@ -21,6 +22,7 @@ import type { Check } from './views.js'
 export interface DoctorDeps {
   readonly context: Context
   readonly home: Home
+  readonly identity: Identity
   readonly nodeKey: Signer
   readonly ledger: Ledger
   readonly teamState: TeamState
@@ -39,6 +41,7 @@ export async function examine(deps: DoctorDeps): Promise<Check[]> {
     ...(await checkOfflineFiles(home)),
     checkStore(deps),
     checkIdentity(deps),
+    ...checkPassphrase(deps.identity),
     ...checkClock(deps),
     ...checkSync(deps),
     recoveryGate.isOn
@@ -72,6 +75,11 @@ function checkIdentity({ ledger, nodeKey }: DoctorDeps): Check {
   if (named && equalBytes(named, nodeKey.publicKey)) return ok('identity', 'your identity names this node')
   const message = 'your identity has not named this node key, so peers refuse it'
   return error('identity', message, 'start the daemon, and run "kith unlock"')
+}
+
+function checkPassphrase({ passphraseWarning }: Identity): Check[] {
+  if (passphraseWarning === undefined) return []
+  return [warning('passphrase', passphraseWarning, 'run "kith passphrase"')]
 }
 
 function checkTeam({ teamState, ledger }: DoctorDeps): Check[] {

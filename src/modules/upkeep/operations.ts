@@ -2,11 +2,11 @@ import * as z from 'zod'
 import { flag, passphrase, text } from '../../kernel/operations/fields.js'
 import { operationsOn } from '../../kernel/operations/operation.js'
 import type { Sessions } from '../sync/index.js'
-import { backUp, type BackupParts } from './backup.js'
+import { backUp, type BackupDeps } from './backup.js'
 import { examine, type DoctorDeps } from './doctor.js'
 import { logOf } from './log.js'
 
-export interface UpkeepDeps extends Omit<DoctorDeps, 'synced'>, BackupParts {
+export interface UpkeepDeps extends Omit<DoctorDeps, 'synced'>, BackupDeps {
   readonly online: { readonly sessions: Sessions } | undefined
 }
 
