@@ -82,6 +82,7 @@ export async function loadComponents(
   const alarms = new Alarms(context)
   const admission = new Admission(context, { ledger, trust, reputations, alarms, teamState })
   const keyFiles = new KeyFiles({ settings: context.settings, ledger, directory, teamState, recoveryGate })
+  const outputs = new ManagedFiles(context, { nodeKey, ledger, author, teamState, keyFiles })
   const steps = new Steps({ teamState, author, ledger, recoveryGate })
   const introductions = new Introductions(context, { identity, author, ledger, trust })
   const envelopes = new Envelopes(context)
@@ -93,9 +94,8 @@ export async function loadComponents(
 
   // Listeners hear an event, and jobs first run, in this order. They start before anything is loaded,
   // because finishing an interrupted rotation writes to the ledger, and the managed files must hear of that.
-  for (const component of [trust, reputations, standings, ledger, introductions]) component.start()
-  const outputs = new ManagedFiles(context, { nodeKey, ledger, author, teamState, keyFiles })
-  envelopes.start()
+  for (const component of [trust, reputations, standings, ledger, introductions, outputs, envelopes])
+    component.start()
 
   const stored = [
     trust,

@@ -67,13 +67,16 @@ export class ManagedFiles {
     private readonly context: Context,
     private readonly deps: ManagedFilesDeps,
   ) {
-    const { store, scheduler } = context
-    this.#records = new Records(store, 'outputs')
+    this.#records = new Records(context.store, 'outputs')
+  }
+
+  start(): void {
+    const { scheduler } = this.context
     const jobs = [
       scheduler.add('login-files', CHECK_MS, () => this.#refreshLogins()),
       scheduler.add('name-files', CHECK_MS, () => this.#refreshNames()),
     ]
-    deps.ledger.changed.listen(() => {
+    this.deps.ledger.changed.listen(() => {
       this.#isStale = true
       for (const job of jobs) job.soon(10)
     })
