@@ -74,6 +74,25 @@ function refusing(files, patterns) {
   }
 }
 
+const LIBP2P = {
+  regex: '^(libp2p$|libp2p/|@libp2p/|@chainsafe/libp2p-)',
+  message: 'Only net/ may import libp2p.',
+}
+const LIBP2P_INTERNALS = {
+  regex: '^(@libp2p/utils|(libp2p|@libp2p|@chainsafe)/(.*/)?(dist|src)/)',
+  message: 'What leans on the internals of libp2p belongs in net/libp2p-patches/.',
+}
+const LEVELDB = {
+  regex: '^((classic-|abstract-)?level|snappyjs)($|/)',
+  message: 'Only store/leveldb/ may import LevelDB.',
+}
+
+/** Keeps packages out of these files. It is a rule of its own, so that it adds to those of `refusing`. */
+const withoutPackages = (files, patterns) => ({
+  files: [files],
+  rules: { '@typescript-eslint/no-restricted-imports': ['error', { patterns }] },
+})
+
 const anyOf = (folders) => `^(\\.\\./)+(${folders.join('|')})/`
 
 function notBelow(folder) {
@@ -132,6 +151,15 @@ export default defineConfig(
   },
   ROWS.flat().map(layerRules),
   MODULES.map(moduleRules),
+  withoutPackages('src/**/*.ts', [LIBP2P, LEVELDB]),
+  withoutPackages('src/store/leveldb/**/*.ts', [LIBP2P]),
+  withoutPackages('src/net/**/*.ts', [LIBP2P_INTERNALS, LEVELDB]),
+  withoutPackages('src/net/libp2p-patches/**/*.ts', [LEVELDB]),
+  // A cast is how a private member is reached, so in net/ only libp2p-patches/ may have one.
+  {
+    files: ['src/net/*.ts'],
+    rules: { '@typescript-eslint/consistent-type-assertions': ['error', { assertionStyle: 'never' }] },
+  },
   refusing('src/modules/access/plan/**/*.ts', [IMPURE_IMPORTS, BEYOND_THE_CORE]),
   {
     files: PURE,

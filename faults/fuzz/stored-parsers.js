@@ -10,7 +10,7 @@ import { stretchingIn } from '../../dist/store/backup-file.js'
 import { readHeader } from '../../dist/store/key-file.js'
 import { decodeLocalCopy } from '../../dist/store/local-copy.js'
 import { readSpare } from '../../dist/store/spare-file.js'
-import { Tally } from '../../dist/store/tally.js'
+import { StoreChecksums } from '../../dist/store/checksums.js'
 import { readEntries } from '../../dist/vault/entries.js'
 import { parseEnvelope, withSide } from '../../dist/vault/envelope.js'
 import { loginAsJson } from '../../dist/formats/passwords/password-json.js'
@@ -102,7 +102,7 @@ export default {
   },
   tally: {
     samples: [withCrc('kith-tally\0', one, uint(6, 9), noise('sums', 104))],
-    parse: (bytes) => unlessRefused(Tally.decode(bytes)),
+    parse: (bytes) => unlessRefused(StoreChecksums.decode(bytes)),
   },
   'local-copy': {
     samples: [localCopy({ writes: 9, tables: { peers: [['7061', '7b7d']], hold: [] } })],

@@ -87,6 +87,7 @@ export function isLoopback(address: Address): boolean {
   return inLoopback(address) || address.host === 'localhost'
 }
 
+/** Where this node stands, which decides the addresses that it may dial on a peer's word. */
 export interface Vantage {
   /** This node listens on loopback alone, so it reaches out no further unless its user says so. */
   readonly confined: boolean
@@ -94,7 +95,7 @@ export interface Vantage {
   readonly toldLocally: boolean
 }
 
-/** The addresses, among those that a peer gave, that this node may dial on that peer's word. Names go through `resolveHeard` too. */
+/** The addresses, among those that a peer gave, that this node may dial on that peer's word. DNS names go through `resolveHeard` too. */
 export function dialable(texts: readonly string[], { confined, toldLocally }: Vantage): string[] {
   return texts.flatMap((text) => {
     const address = addressOf(text)

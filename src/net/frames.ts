@@ -19,7 +19,7 @@ export const identityField = bytesField(32).transform(identityId)
 export const addressesField = z.array(z.custom<string>(isAddress)).max(LIMITS.nodeAddresses)
 
 export function readFrame<T>(schema: z.ZodType<T>, bytes: Uint8Array, what: string): T {
-  // Checked first as a whole, since a list of a million wrong items would make a million complaints.
+  // Lengths are checked first, since zod would make an error for each of a million wrong items.
   const value = decodeCbor(bytes)
   const result = isModest(value) ? schema.safeParse(value) : undefined
   if (result?.success) return result.data

@@ -1,16 +1,16 @@
 import type { Connection, Stream } from '@libp2p/interface'
 import { LIMITS } from '../base/limits.js'
 import { SECOND_MS } from '../base/time.js'
-import { tap, weightOf } from './buffers.js'
-import { overriding } from './gate.js'
+import { tap, weightOf } from './libp2p-patches/buffers.js'
+import { overriding } from './libp2p-patches/overriding.js'
 import type { Link } from './link.js'
 
 /** The two streams that carry one link's gossip. Gossipsub reopens neither, so the link ends with them. */
 export class GossipStreams {
   /**
    * The connection as gossipsub is to see it, or undefined if the peer took no stream. Gossipsub opens
-   * its streams one after another, so it is given one that is open already: or a peer that stalled
-   * would hold up the rest.
+   * its streams one after another, so a peer that stalled would delay the rest. It is therefore
+   * given a stream that is open already.
    */
   readonly connection: Promise<Connection | undefined>
   #outbound: Stream | undefined
@@ -64,7 +64,7 @@ export class GossipStreams {
   }
 
   #tieToLink(stream: Stream): void {
-    // Later, since this may be the link's own closing, which must not be entered twice.
+    // Deferred, since the stream may be closing because the link is, and that must not be started again from within.
     const close = (): void => queueMicrotask(() => this.link.close('a gossip stream ended'))
     if (stream.status === 'open') stream.addEventListener('close', close, { once: true })
     else close()

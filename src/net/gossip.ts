@@ -6,17 +6,12 @@ import {
   type GossipSub,
   type GossipSubComponents,
 } from '@libp2p/gossipsub'
-import {
-  serviceDependencies,
-  type Connection,
-  type PeerId,
-  type StreamHandler,
-  type Topology,
-} from '@libp2p/interface'
+import type { Connection, StreamHandler, Topology } from '@libp2p/interface'
 import { LIMITS } from '../base/limits.js'
 import { sha256 } from '../crypto/signature.js'
-import { gated, overriding } from './gate.js'
+import { gated, overriding } from './libp2p-patches/overriding.js'
 import { GossipStreams } from './gossip-streams.js'
+import { RouterInternals } from './libp2p-patches/router.js'
 import type { Link } from './link.js'
 
 export const TOPICS = { statements: 'kith/statements/1', claims: 'kith/claims/1' } as const
@@ -25,21 +20,16 @@ export type Topic = keyof typeof TOPICS
 /** Decides whether a message is passed on. Nothing is relayed before it has answered. */
 export type Validator = (peerId: string, message: Uint8Array) => Promise<boolean>
 
-/** The router's class has these public members, though its interface leaves them out. */
-interface Router extends GossipSub {
-  readonly protocols: string[]
-  readonly streamsOutbound: Map<string, unknown>
-  getMeshPeers(topic: string): string[]
-  handleReceivedRpc(from: PeerId, rpc: unknown): Promise<void>
-}
-
 /** Gossipsub, with only the links that have been admitted. */
 export class Gossip {
   readonly #joined = new Map<string, GossipStreams>()
+  /** Resolves once gossipsub has been told of the peer, with the connection that it was shown. */
   readonly #introduced = new WeakMap<GossipStreams, Promise<Connection | undefined>>()
   readonly #linkOf: (connection: Connection) => Link | undefined
   readonly #scoreOf: (peerId: string) => number
-  #router: Router | undefined
+  #router: GossipSub | undefined
+  #internals: RouterInternals | undefined
+  /** Gossipsub's callbacks for a peer that comes or goes. Kith calls them, in libp2p's place. */
   #topology: Topology | undefined
 
   constructor(linkOf: (connection: Connection) => Link | undefined, scoreOf: (peerId: string) => number) {
@@ -63,22 +53,17 @@ export class Gossip {
       tagMeshPeers: false,
       maxInboundDataLength: LIMITS.gossipFrameBytes,
       maxOutboundBufferSize: LIMITS.gossipBacklogBytes,
-      // Offices and test swarms share an address, and admission is what keeps out a crowd.
+      // No penalty for peers that share an IP address, as an office does: admission is what keeps out a crowd.
       scoreParams: { IPColocationFactorWeight: 0, appSpecificScore: this.#scoreOf, appSpecificWeight: 1 },
-    })({ privateKey, peerId, peerStore, connectionManager, logger, registrar }) as Router
-    const handleRpc = router.handleReceivedRpc.bind(router)
-    router.handleReceivedRpc = (from, rpc) => {
-      this.#joined.get(from.toString())?.noteWholeFrame()
-      return handleRpc(from, rpc)
-    }
+    })({ privateKey, peerId, peerStore, connectionManager, logger, registrar })
     this.#router = router
-    // It asks for identify only to learn which peers speak gossip. Here `join` tells it.
-    return Object.assign(router, { [serviceDependencies]: [] })
+    this.#internals = new RouterInternals(router, (from) => this.#joined.get(from)?.noteWholeFrame())
+    return router
   }
 
   subscribe(topic: Topic, validate: Validator): void {
     this.#router?.topicValidators.set(TOPICS[topic], async (from, { data }) =>
-      // Faults are scored by reputation. Rejecting here would mute a peer before that had counted them.
+      // Ignore, not Reject: gossipsub would mute the peer before Kith's own reputation had counted its faults.
       (await validate(from.toString(), data)) ? TopicValidatorResult.Accept : TopicValidatorResult.Ignore,
     )
     this.#router?.subscribe(TOPICS[topic])
@@ -88,10 +73,11 @@ export class Gossip {
     await this.#router?.publish(TOPICS[topic], message)
   }
 
+  /** Starts gossip over an admitted link, in place of any earlier link to the same peer. */
   join(link: Link): void {
     const previous = this.#joined.get(link.peerId)
     if (previous) this.#leave(previous)
-    const streams = new GossipStreams(link, this.#router?.protocols ?? [])
+    const streams = new GossipStreams(link, this.#internals?.protocols ?? [])
     this.#joined.set(link.peerId, streams)
     this.#introduced.set(streams, this.#introduce(streams))
     void link.closed.then(() => this.#leave(streams))
@@ -100,13 +86,13 @@ export class Gossip {
   /** The peers that gossip flows to and from. */
   reached(): Set<string> {
     const isFlowing = (peerId: string): boolean =>
-      this.#router?.streamsOutbound.has(peerId) === true && this.#joined.get(peerId)?.isFlowing === true
+      this.#internals?.hasStreamTo(peerId) === true && this.#joined.get(peerId)?.isFlowing === true
     return new Set(this.#router?.getSubscribers(TOPICS.statements).map(String).filter(isFlowing))
   }
 
   /** The peers that statements are relayed to as they arrive. The others are only offered them. */
   meshed(): Set<string> {
-    return new Set(this.#router?.getMeshPeers(TOPICS.statements))
+    return new Set(this.#internals?.meshPeers(TOPICS.statements))
   }
 
   // When a stream fails, gossipsub forgets its peer, whichever connection it was on. So the streams of
@@ -128,7 +114,7 @@ export class Gossip {
     void this.#topology?.onDisconnect?.(streams.link.connection.remotePeer)
   }
 
-  /** A registrar that tells gossipsub of a peer only when it joins, and holds its streams until then. */
+  /** A registrar that tells gossipsub of a peer only when it joins, and makes its streams wait until then. */
   #gate(registrar: GossipSubComponents['registrar']): GossipSubComponents['registrar'] {
     const guarded = gated(
       registrar,

@@ -13,6 +13,8 @@ import type { SigningKey } from '../crypto/signature.js'
 import { advertised, formatAddress, isLoopback, parseAddress } from './address.js'
 import { Gossip } from './gossip.js'
 import type { Protocol } from './frames.js'
+import { listenFailureOf } from './libp2p-patches/listen-failure.js'
+import { requirePatchableConnections } from './libp2p-patches/trial.js'
 import { Link, respond } from './link.js'
 import { Lobby } from './lobby.js'
 import { Relay } from './relay.js'
@@ -37,11 +39,11 @@ export interface HostOptions {
 export interface Service {
   answer(link: Link, request: Uint8Array): Promise<Uint8Array>
   onError(link: Link, error: unknown): void
-  /** Only the opening exchange is served before a link is admitted. */
+  /** Serve it to peers that have not been admitted. Only for the requests by which they ask to be. */
   beforeAdmission?: boolean
 }
 
-/** The libp2p host: TCP, Noise, Yamux and gossipsub. It has no identify, which would tell strangers its addresses. */
+/** The libp2p host: TCP, Noise, Yamux and gossipsub. It has no identify service, which would tell strangers its addresses. */
 export class Host {
   readonly gossip: Gossip
   readonly relay = new Relay(async (connection) => (await this.#linkOf(connection)?.mayServe()) === true)
@@ -66,6 +68,7 @@ export class Host {
   }
 
   static async create(options: HostOptions): Promise<Host> {
+    await requirePatchableConnections()
     const host = new Host(options)
     // libp2p keeps its key in ordinary memory, which is why this is not the identity key.
     const seed = options.nodeKey.lendSeed((bytes) => Uint8Array.from(bytes))
@@ -189,7 +192,7 @@ export class Host {
     return link
   }
 
-  /** Kith has its own address book. libp2p's keeps whoever called, was dialled in vain or spoke on mDNS. */
+  /** libp2p keeps a record of every peer that it has heard of, without limit. Kith has its own address book. */
   async #forgetAbsentPeers(): Promise<void> {
     const libp2p = this.#libp2p
     for (const { id } of await libp2p.peerStore.all()) {
@@ -199,10 +202,9 @@ export class Host {
   }
 }
 
-// libp2p reports each failed address only in the text of one error.
 function listenError(error: unknown, listen: readonly string[]): KithError {
   const text = messageOf(error)
-  const [, code, place = listen.join(', ')] = /listen (E[A-Z]+): [a-z ]+ (\S+)/.exec(text) ?? []
+  const { code, place = listen.join(', ') } = listenFailureOf(error)
   const change = 'set another with --listen, or as "listen" in config.toml'
   if (code === 'EADDRINUSE') {
     return new KithError('PORT_IN_USE', {

@@ -4,24 +4,24 @@ import { LIMITS } from '../base/limits.js'
 import { formatBytes } from '../base/text.js'
 import { addressOf, isLoopback } from './address.js'
 import { violation, type Protocol } from './frames.js'
-import { Meter } from './meter.js'
+import { Meter } from './libp2p-patches/meter.js'
 
-/** More streams than any peer has reason to open in the moment between its admitting me and my admitting it. */
+/** A peer may admit me a moment before I admit it, and open streams in that moment. None needs more than these. */
 const EARLY_STREAMS = 4 * LIMITS.streamsPerProtocol
 
-/** One encrypted connection to a peer. */
+/** One encrypted connection to a peer. It is admitted once the peer has shown an identity that this node accepts. */
 export class Link {
   readonly peerId: string
-  /** The key that the peer proved it holds, in Noise. */
+  /** The key that the peer proved to be its own, in the Noise handshake. */
   readonly nodeKey: Uint8Array
   readonly dialledByMe: boolean
   readonly isLocal: boolean
-  /** Gives the reason. */
+  /** Resolves with the reason, when it closes. */
   readonly closed: Promise<string>
   /** True once the link is admitted, or false if it closes first. */
   readonly admitted: Promise<boolean>
   readonly #settle: (admitted: boolean) => void
-  /** The streams that have waited for admission. Undefined once it is admitted. */
+  /** How many streams have waited for admission. Undefined once it is admitted. */
   #early: number | undefined = 0
 
   constructor(
@@ -54,14 +54,14 @@ export class Link {
     this.#settle(true)
   }
 
-  /** As `admitted`, for a stream that waits on it. */
+  /** As `admitted`, for one incoming stream. It closes a link on which too many wait. */
   mayServe(): Promise<boolean> {
     if (this.#early !== undefined && ++this.#early > EARLY_STREAMS)
       this.close('it does not wait to be admitted')
     return this.admitted
   }
 
-  /** Opens a stream that lasts. */
+  /** Opens a stream that stays open. Only the opening has a deadline. */
   open(protocols: string[]): Promise<Stream> {
     return withDeadline({}, (signal) => this.connection.newStream(protocols, { signal }))
   }
@@ -153,7 +153,8 @@ async function receive(stream: Stream, maxBytes: number): Promise<Uint8Array> {
   return buffer.subarray(0, size)
 }
 
-// One bounded write, which closing waits for. That avoids `onDrain`, which waits only the first time.
+// It writes everything at once, and lets `close` wait until that has gone. libp2p's `onDrain` is no use
+// for writing in steps, since it waits only the first time that it is called.
 async function send(stream: Stream, bytes: Uint8Array): Promise<void> {
   // Closing would go on waiting for room on a stream that is aborted meanwhile.
   const ended = new AbortController()

@@ -1,6 +1,6 @@
 /**
- * A bounded place to wait. When it is full, the oldest from the host that has the most there makes way,
- * so that those who stall cannot keep a newcomer out.
+ * Limits how many connections may be waiting at once, and for how long. When it is full, the machine with
+ * the most connections here loses its oldest, so one that opens many and stalls cannot keep others out.
  */
 export class Lobby {
   readonly #waiting = new Set<{ readonly host: string; readonly expel: (reason: string) => void }>()

@@ -4,7 +4,7 @@ import { addressOf, dialable, formatAddress } from './address.js'
 const FAMILY_OF: Partial<Record<string, number>> = { dns: 0, dns4: 4, dns6: 6 }
 
 /**
- * Looks up the names among addresses that a peer gave. A name could lead anywhere, so what it resolves
+ * Looks up the DNS names among addresses that a peer gave. A name could lead anywhere, so what it resolves
  * to is filtered as if the peer had given that, and it is those addresses that are dialled.
  */
 export async function resolveHeard(texts: readonly string[], confined: boolean): Promise<string[]> {

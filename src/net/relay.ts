@@ -1,19 +1,14 @@
 import { circuitRelayServer, circuitRelayTransport } from '@libp2p/circuit-relay-v2'
-import { serviceDependencies, type Connection, type PeerId } from '@libp2p/interface'
+import type { Connection, PeerId } from '@libp2p/interface'
 import { KithError, messageOf } from '../base/errors.js'
 import { LIMITS } from '../base/limits.js'
-import { CircuitBuffers } from './circuits.js'
-import { gated, overriding } from './gate.js'
+import { CircuitBuffers } from './libp2p-patches/circuits.js'
+import { gated, overriding } from './libp2p-patches/overriding.js'
+import { takeOverReservations, type Reservations } from './libp2p-patches/reservations.js'
 import type { Link } from './link.js'
 
 type MakeTransport = ReturnType<typeof circuitRelayTransport>
 type MakeServer = ReturnType<typeof circuitRelayServer>
-
-/** The transport's class has this public field, though its interface leaves it out. */
-interface Reservations {
-  hasReservation(peer: PeerId): boolean
-  addRelay(peer: PeerId, type: 'configured'): Promise<unknown>
-}
 
 /** Circuit relay, over admitted links only. A relayed connection has its own Noise, so the relay reads none of it. */
 export class Relay {
@@ -29,13 +24,8 @@ export class Relay {
     const transport = circuitRelayTransport()(
       overriding(components, { registrar: gated(components.registrar, isMyRelay) }),
     )
-    const { reservationStore } = transport as unknown as { reservationStore: Reservations }
-    // Its filter would write a relay off for good after one attempt made while that was not serving.
-    this.#reservations = Object.assign(reservationStore, {
-      relayFilter: { has: () => false, add: () => undefined },
-    })
-    // It asks for identify only to find relays by itself, which Kith never does.
-    return Object.defineProperty(transport, serviceDependencies, { value: [] })
+    this.#reservations = takeOverReservations(transport)
+    return transport
   }
 
   readonly server: MakeServer = (components) => {
@@ -46,7 +36,7 @@ export class Relay {
     const buffers = new CircuitBuffers()
     return circuitRelayServer({
       maxInboundHopStreams: LIMITS.connections,
-      // The default ends a circuit after two minutes or 128 KiB, and gossip will not use such a one.
+      // The default ends a circuit after two minutes or 128 KiB, and gossipsub will not use a limited circuit.
       reservations: { applyDefaultLimit: false, maxReservations: LIMITS.addressBookEntries },
     })(
       overriding(components, {

@@ -5,7 +5,7 @@ import type { Multiaddr } from '@multiformats/multiaddr'
 import type { Libp2pOptions } from 'libp2p'
 import { LIMITS } from '../base/limits.js'
 import { Lobby } from './lobby.js'
-import { Meter } from './meter.js'
+import { Meter } from './libp2p-patches/meter.js'
 
 type Stack = Pick<
   Libp2pOptions,
@@ -38,9 +38,9 @@ export function boundedStack(): Stack {
       },
     },
     connectionManager: {
-      // Kith's own loop redials, and greets.
+      // Kith redials by itself, since each new connection must begin with its hello.
       reconnectRetries: 0,
-      // At its limits libp2p turns the newcomer away, so they lie beyond those at which a lobby makes room.
+      // At its limits libp2p refuses a new connection. They are set above each Lobby's, which drops an old one instead.
       maxConnections: LIMITS.connections + 2 * LIMITS.pendingConnections,
       maxIncomingPendingConnections: 2 * LIMITS.pendingConnections,
       inboundConnectionThreshold: LIMITS.connectionsPerHostPerSecond,

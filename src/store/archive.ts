@@ -1,4 +1,4 @@
-// What a backup holds: the time it was made, then entries of `kind ‖ name length ‖ size ‖ name ‖ bytes`.
+// The contents of a backup: the time it was made, then entries of `kind ‖ name length ‖ size ‖ name ‖ bytes`.
 import { mkdir, open, type FileHandle } from 'node:fs/promises'
 import { dirname, join } from 'node:path'
 import { codeOf, KithError } from '../base/errors.js'
@@ -14,7 +14,7 @@ const HEAD_BYTES = 7
 /** Records are gathered up to this size for one write to the store. */
 const BATCH_BYTES = 4 * 2 ** 20
 
-/** The store goes in as records, the socket means nothing later, and a restored node gets a new key. */
+/** Not saved as files: the store goes in as records, the socket is of no use later, and a restored node gets a new key. */
 export const NOT_ARCHIVED: readonly string[] = ['store', 'run', 'node.key']
 
 export interface Contents {
@@ -23,13 +23,13 @@ export interface Contents {
   readonly records: number
 }
 
-/** A relative path that stays in the home, and out of what a restore makes for itself, on any file system. */
+/** Whether a path stays inside the home and out of `NOT_ARCHIVED`, even on a file system that ignores case. */
 export function isSafeName(name: string): boolean {
-  const parts = name.split('/')
+  const segments = name.split('/')
   return (
     !/[\p{Cc}\\\uFFFD]/u.test(name) &&
-    parts.every((part) => !['', '.', '..'].includes(part)) &&
-    !NOT_ARCHIVED.includes(parts[0]?.toLowerCase() ?? '')
+    segments.every((segment) => !['', '.', '..'].includes(segment)) &&
+    !NOT_ARCHIVED.includes(segments[0]?.toLowerCase() ?? '')
   )
 }
 
@@ -70,7 +70,7 @@ async function packFile(writer: ChunkWriter, name: string, file: FileHandle): Pr
   const { size } = await file.stat()
   if (size > LIMITS.backupEntryBytes) throw tooLarge(`${quote(name)} in the home`, LIMITS.backupEntryBytes)
   await writer.write(entryHead(ENTRY.file, Buffer.from(name), size))
-  // Guarded, since a key file without a passphrase holds the bare seed.
+  // It passes through guarded memory, since a key file without a passphrase is the bare secret.
   await withScratchAsync(CHUNK_BYTES, async (space) => {
     for (let at = 0; at < size;) {
       const { bytesRead } = await file.read(space, 0, Math.min(space.length, size - at), at)
@@ -86,7 +86,7 @@ async function packFile(writer: ChunkWriter, name: string, file: FileHandle): Pr
   })
 }
 
-/** Fills a new folder, and the new store in it. Everything is its owner's alone. */
+/** Fills a new folder, and the new store in it. Only their owner can read them. */
 export async function unpack(reader: ChunkReader, folder: string, store: Store): Promise<Contents> {
   const createdMs = Number((await reader.read(8)).readBigUInt64BE())
   const batch: RawRecord[] = []

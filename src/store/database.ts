@@ -1,39 +1,32 @@
-import { readdir, readFile } from 'node:fs/promises'
-import { join } from 'node:path'
-import { Level } from 'level'
-import { codeOf } from '../base/errors.js'
+import { readdir } from 'node:fs/promises'
 import { damagedStore } from './faults.js'
-import { isDamagedTable, isTableFile } from './table-file.js'
+import { findDamagedTableFile, isDataFile, requireKnownLayout } from './leveldb/folder.js'
+import { levelAt, requireLevelMembers, requireUnlocked, type LevelDb } from './leveldb/level.js'
 import { keyIn, letterOf, rangeOf, type RawRecord, type Table } from './tables.js'
-import { createTallyFile, readTallyFile, TALLY_FILE, TallyFile } from './tally-file.js'
-import { checksumOf, hashOfKey, Tally, TALLY_KEY } from './tally.js'
+import { createChecksumsFile, readChecksumsFile, CHECKSUMS_FILE, ChecksumsFile } from './checksums-file.js'
+import { checksumOf, hashOfKey, StoreChecksums, CHECKSUMS_KEY } from './checksums.js'
 
-/** Values by whole key, of one character a byte. Undefined deletes. */
+/** Values by key, the table's letter included. A key has one character a byte. Undefined deletes. */
 export type Batch = ReadonlyMap<string, Uint8Array | undefined>
 
 const PAGES = { highWaterMarkBytes: 2 ** 20 }
-/** LevelDB maps each table that it has open into memory. These are the least that it accepts: 64 of 1 MiB. */
-const OPEN_TABLES = { maxOpenFiles: 74, maxFileSize: 2 ** 20 }
 const STATEMENTS = letterOf('statements')
 const FILTER_BITS = 23
-const READERS = 3
 
-export function levelAt(folder: string, createIfMissing: boolean): Level<Buffer, Uint8Array> {
-  return new Level(folder, { keyEncoding: 'buffer', valueEncoding: 'view', createIfMissing, ...OPEN_TABLES })
-}
-
-/** LevelDB, held to its tally: whatever has been altered, lost or brought back is an error. */
+/** LevelDB, checked against the store's own checksums: a record that was altered, lost or brought back is an error. */
 export class Database {
-  readonly #db: Level<Buffer, Uint8Array>
-  readonly #file: TallyFile
-  #tally = new Tally()
-  /** The tally of the last write that failed, which may be on disk all the same. */
-  #attempted: Tally | undefined
+  readonly #db: LevelDb
+  readonly #file: ChecksumsFile
+  #checksums = new StoreChecksums()
+  /** The checksums of the last write that failed, which may be on disk all the same. */
+  #attempted: StoreChecksums | undefined
   /**
-   * A bit for each statement's key. A write must count out what it replaces, and this spares nearly
-   * every new statement that look-up, and the compactions that LevelDB starts after many misses.
+   * A bit for the hash of each statement's key. A write must subtract from the checksums whatever it
+   * replaces, and a clear bit proves that it replaces nothing. That spares nearly every new statement a
+   * look-up, and LevelDB the compactions that it starts after many look-ups that find nothing.
    */
   readonly #filter = new Uint8Array(2 ** (FILTER_BITS - 3))
+  /** Every stored statement has its bit set. Until then a clear bit proves nothing. */
   #isFilterWhole = false
 
   private constructor(
@@ -41,26 +34,25 @@ export class Database {
     mayCreate: boolean,
   ) {
     this.#db = levelAt(folder, mayCreate)
-    this.#file = new TallyFile(folder)
+    this.#file = new ChecksumsFile(folder)
   }
 
   static async open(folder: string, mustExist: boolean): Promise<Database> {
+    requireLevelMembers()
     const names = await readdir(folder)
-    // Without CURRENT, LevelDB would start afresh and delete every table that it found.
-    const isUsed = names.some((name) => name === TALLY_FILE || /\.(ldb|log)$/.test(name))
+    // If it may create, and has lost its list of files, LevelDB starts afresh and deletes all that it finds.
+    const isUsed = names.some((name) => name === CHECKSUMS_FILE || isDataFile(name))
     if (mustExist && !isUsed) throw damagedStore(folder, 'it is missing')
-    const tables = names.filter(isTableFile).values()
-    // They share one list, so that some files are being read while another is summed.
-    await Promise.all(Array.from({ length: READERS }, () => requireSoundTables(folder, tables))).catch(
-      async (error: unknown) => {
-        await requireUnlocked(folder)
-        throw error
-      },
-    )
+    await requireSoundFiles(folder, names).catch(async (error: unknown) => {
+      // A store in use must not be called damaged, or a rebuild would move it from under its process.
+      await requireUnlocked(folder)
+      throw error
+    })
     const database = new Database(folder, !isUsed)
     try {
       await database.#db.open()
-      database.#tally = await database.#checkedTally()
+      await requireKnownLayout(folder)
+      database.#checksums = await database.#checkedChecksums()
       return database
     } catch (error) {
       await database.close()
@@ -68,25 +60,25 @@ export class Database {
     }
   }
 
-  get tally(): Tally {
-    return this.#tally
+  get checksums(): StoreChecksums {
+    return this.#checksums
   }
 
-  /** False if another process has written meanwhile: the lock is let go in between. */
+  /** Closes and opens LevelDB. The lock is free in between, so this is false if another process has written. */
   async reopen(): Promise<boolean> {
     await this.#db.close()
     await this.#db.open({ createIfMissing: false })
-    const found = await this.#checkedTally()
-    const isOurs = [this.#tally, this.#attempted].some(
+    const found = await this.#checkedChecksums()
+    const isOurs = [this.#checksums, this.#attempted].some(
       (one) => one?.writes === found.writes && one.hasSumsOf(found),
     )
-    this.#tally = found
+    this.#checksums = found
     return isOurs
   }
 
   /** All or nothing, and on disk when it resolves. One at a time. */
   async commit(changes: Batch): Promise<void> {
-    const tally = this.#tally.next()
+    const checksums = this.#checksums.next()
     const replaced: Buffer[] = []
     const batch = this.#db.batch()
     try {
@@ -94,17 +86,17 @@ export class Database {
         const key = Buffer.from(name, 'latin1')
         const hash = hashOfKey(key)
         if (key[0] !== STATEMENTS || this.#mark(hash) || !this.#isFilterWhole) replaced.push(key)
-        if (value) tally.count(key, value, 1, hash)
+        if (value) checksums.count(key, value, 1, hash)
         if (value) batch.put(key, value)
         else batch.del(key)
       }
       const olds = await this.#db.getMany(replaced)
-      replaced.forEach((key, i) => olds[i] && tally.count(key, olds[i], -1))
-      const bytes = tally.encode()
-      this.#attempted = tally
-      await batch.put(TALLY_KEY, bytes).write({ sync: true })
+      replaced.forEach((key, i) => olds[i] && checksums.count(key, olds[i], -1))
+      const bytes = checksums.encode()
+      this.#attempted = checksums
+      await batch.put(CHECKSUMS_KEY, bytes).write({ sync: true })
       await this.#file.record(bytes)
-      this.#tally = tally
+      this.#checksums = checksums
     } finally {
       await batch.close()
     }
@@ -132,7 +124,7 @@ export class Database {
           visit(key.toString('latin1', 1), value)
         }
       }
-      if (sum !== this.#tallyIn(await this.#db.get(TALLY_KEY, { snapshot })).sumFor(letterOf(table)))
+      if (sum !== this.#checksumsIn(await this.#db.get(CHECKSUMS_KEY, { snapshot })).sumFor(letterOf(table)))
         throw damagedStore(this.folder, `its table of ${table} is not as it was written`)
       this.#isFilterWhole ||= isStatements
     } finally {
@@ -142,18 +134,18 @@ export class Database {
     }
   }
 
-  /** Every record but the tally, as of one moment. It ends in an error if they do not add up. */
+  /** Every record but the checksums, as of one moment. It ends in an error if they do not add up. */
   async *records(): AsyncGenerator<RawRecord> {
-    const counted = new Tally()
+    const counted = new StoreChecksums()
     let stored: Uint8Array | undefined
     for await (const record of this.#db.iterator(PAGES)) {
-      if (TALLY_KEY.equals(record[0])) stored = record[1]
+      if (CHECKSUMS_KEY.equals(record[0])) stored = record[1]
       else {
         counted.count(...record)
         yield record
       }
     }
-    if (!this.#tallyIn(stored).hasSumsOf(counted))
+    if (!this.#checksumsIn(stored).hasSumsOf(counted))
       throw damagedStore(this.folder, 'its records are not as they were written')
   }
 
@@ -169,57 +161,42 @@ export class Database {
     return (byte & bit) !== 0
   }
 
-  #tallyIn(stored: Uint8Array | undefined): Tally {
-    const tally = stored && Tally.decode(stored)
-    if (!tally) throw damagedStore(this.folder, 'its tally cannot be read')
-    return tally
+  #checksumsIn(stored: Uint8Array | undefined): StoreChecksums {
+    const checksums = stored && StoreChecksums.decode(stored)
+    if (!checksums) throw damagedStore(this.folder, 'its checksums cannot be read')
+    return checksums
   }
 
-  async #checkedTally(): Promise<Tally> {
+  async #checkedChecksums(): Promise<StoreChecksums> {
     const [stored, acknowledged] = await Promise.all([
-      this.#db.get(TALLY_KEY) as Promise<Uint8Array | undefined>,
-      readTallyFile(this.folder),
+      this.#db.get(CHECKSUMS_KEY) as Promise<Uint8Array | undefined>,
+      readChecksumsFile(this.folder),
     ])
-    if (!stored && acknowledged === 'missing') await createTallyFile(this.folder)
+    if (!stored && acknowledged === 'missing') await createChecksumsFile(this.folder)
     else if (typeof acknowledged === 'string')
-      throw damagedStore(this.folder, `its file ${TALLY_FILE} is ${acknowledged}`)
+      throw damagedStore(this.folder, `its file ${CHECKSUMS_FILE} is ${acknowledged}`)
     else if (stored || acknowledged.writes > 0) {
-      const tally = this.#tallyIn(stored)
-      if (tally.writes >= acknowledged.writes) return tally
+      const checksums = this.#checksumsIn(stored)
+      if (checksums.writes >= acknowledged.writes) return checksums
       throw damagedStore(
         this.folder,
-        `it has lost the last ${acknowledged.writes - tally.writes} of its writes`,
+        `it has lost the last ${acknowledged.writes - checksums.writes} of its writes`,
       )
     }
-    // A new store, or one that was filled from a list of records.
-    this.#tally = new Tally()
+    // It has no checksums yet: a new store, or one whose records were put straight into LevelDB.
+    this.#checksums = new StoreChecksums()
     let isEmpty = true
     for await (const record of this.#db.iterator(PAGES)) {
-      this.#tally.count(...record)
+      this.#checksums.count(...record)
       isEmpty = false
     }
     this.#isFilterWhole = isEmpty
     await this.commit(new Map())
-    return this.#tally
+    return this.#checksums
   }
 }
 
-async function requireSoundTables(folder: string, names: Iterable<string>): Promise<void> {
-  for (const name of names) {
-    // The lock is not held yet, so a process that does hold it may have compacted the file away.
-    const file = await readFile(join(folder, name)).catch((error: unknown) => {
-      if (codeOf(error) !== 'ENOENT') throw error
-    })
-    if (file && isDamagedTable(file))
-      throw damagedStore(folder, `its file ${name} does not match its checksums`)
-  }
-}
-
-/** A store in use must not be called damaged, or a rebuild would move it from under its process. */
-async function requireUnlocked(folder: string): Promise<void> {
-  // With these options every opening fails: after LevelDB has tried the lock, and before it reads a file.
-  const probe = new Level(folder, { createIfMissing: false, errorIfExists: true })
-  await probe.open().catch((error: unknown) => {
-    if (codeOf((error as Error).cause) === 'LEVEL_LOCKED') throw error
-  })
+async function requireSoundFiles(folder: string, names: readonly string[]): Promise<void> {
+  const name = await findDamagedTableFile(folder, names)
+  if (name !== undefined) throw damagedStore(folder, `its file ${name} does not match its checksums`)
 }

@@ -1,5 +1,7 @@
-import { codeOf, KithError, messageOf } from '../base/errors.js'
+import { KithError, messageOf } from '../base/errors.js'
 import { printable, quote } from '../base/text.js'
+import { failureOf } from './leveldb/failures.js'
+import type { Change } from './tables.js'
 
 export function stoppedError(): KithError {
   return new KithError('STOPPED', { message: 'the node has stopped', hint: 'start it again' })
@@ -20,24 +22,25 @@ export function damagedStore(path: string, what: string, cause?: unknown): KithE
   })
 }
 
-/** LevelDB gives the system's words and no number. */
-const NO_ROOM = /No space left|quota exceeded/i
-/** What it says of a file that it expects and that is not there, or that ends before a block does. */
-const LOST_FILE = /^IO error: .*(: No such file|: (Not|Is) a directory|\.ldb: Invalid argument)/
+export const recordName = ({ table, key }: Change): string =>
+  `the record ${quote(key, 80)} in its table of ${table}`
 
-/** Names whatever LevelDB, the system or a reader of records has thrown. */
+export function newerStore(what: string, known: number): KithError {
+  return new KithError('NEWER_FORMAT', {
+    message: `the store has ${what}, and this release reads format ${known}`,
+    hint: 'upgrade Kith; nothing has been changed',
+  })
+}
+
+/** Turns whatever LevelDB, the system or a reader of records has thrown into an error with a next step. */
 export function explain(path: string, error: unknown): KithError {
   if (error instanceof KithError) return error
-  const cause = (error as Error).cause ?? error
-  const [code, said] = [codeOf(cause), printable(messageOf(cause))]
-  if (code === 'LEVEL_LOCKED') return inUse(path, 'another process')
-  if (code === 'LEVEL_DATABASE_NOT_OPEN') return stoppedError()
-  const isOfSystem =
-    code === 'LEVEL_IO_ERROR' ||
-    code === 'LEVEL_ITERATOR_NOT_OPEN' ||
-    (cause instanceof Error && 'syscall' in cause)
-  if (!isOfSystem || LOST_FILE.test(said)) return damagedStore(path, said, cause)
-  if (NO_ROOM.test(said)) {
+  const { kind, cause } = failureOf(error)
+  const said = printable(messageOf(cause))
+  if (kind === 'locked') return inUse(path, 'another process')
+  if (kind === 'closed') return stoppedError()
+  if (kind === 'damaged') return damagedStore(path, said, cause)
+  if (kind === 'disk-full') {
     return new KithError('IO_FAILED', {
       message: `the store at ${quote(path)} cannot be written: its disk is full`,
       hint: 'free some space on it, then try again; a running daemon carries on by itself',

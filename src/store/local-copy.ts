@@ -1,4 +1,5 @@
-// No peer can give back a block, a pin or the choice of a team, so those tables are kept outside LevelDB too.
+// No peer can give back a block, a pin or the choice of a team, so those tables are also copied to
+// a file outside LevelDB, for a rebuild to fall back on.
 import { readFile } from 'node:fs/promises'
 import { join } from 'node:path'
 import { crc32 } from 'node:zlib'
@@ -9,7 +10,7 @@ import { writeAtomically } from '../base/files.js'
 import { SECOND_MS } from '../base/time.js'
 import type { Database } from './database.js'
 import { keyIn, letterOf, type RawRecord, type Table } from './tables.js'
-import { sumOf, type Tally } from './tally.js'
+import { sumOf, type StoreChecksums } from './checksums.js'
 
 export const LOCAL_FILE = 'LOCAL'
 export const LOCAL_TABLES: readonly Table[] = [
@@ -25,7 +26,7 @@ const VERSION = 1
 const GATHER_MS = SECOND_MS
 
 export interface Copied {
-  /** The store had taken at least so many writes. */
+  /** When the copy was made, the store had taken at least so many writes. */
   readonly writes: number
   readonly tables: ReadonlyMap<Table, readonly RawRecord[]>
 }
@@ -63,11 +64,13 @@ export function decodeLocalCopy(text: string): Copied | undefined {
   return { writes, tables: new Map(LOCAL_TABLES.map((table) => [table, recordsOf(table)])) }
 }
 
-const sumsIn = (tally: Tally): string => LOCAL_TABLES.map((table) => tally.sumFor(letterOf(table))).join()
+const sumsIn = (checksums: StoreChecksums): string =>
+  LOCAL_TABLES.map((table) => checksums.sumFor(letterOf(table))).join()
 
-/** Keeps the copy a moment behind the store, off the path of any write. The tally tells whether it is current. */
+/** Rewrites the copy a moment after one of its tables changes, so that no write waits for it. */
 export class LocalCopy {
   readonly #turn = new Mutex()
+  /** The checksums of the tables in the file. It is current if they are the store's. */
   #copiedSums: string | undefined
   #timer: NodeJS.Timeout | undefined
 
@@ -83,7 +86,7 @@ export class LocalCopy {
   }
 
   refreshSoon(): void {
-    if (sumsIn(this.database.tally) === this.#copiedSums) return
+    if (sumsIn(this.database.checksums) === this.#copiedSums) return
     this.#timer ??= setTimeout(() => void this.refresh(), GATHER_MS).unref()
   }
 
@@ -95,9 +98,9 @@ export class LocalCopy {
   }
 
   async #write(): Promise<void> {
-    const { tally } = this.database
-    if (this.#copiedSums === undefined || sumsIn(tally) === this.#copiedSums) return
-    const body: Body = { writes: tally.writes, tables: {} }
+    const { checksums } = this.database
+    if (this.#copiedSums === undefined || sumsIn(checksums) === this.#copiedSums) return
+    const body: Body = { writes: checksums.writes, tables: {} }
     const sums: number[] = []
     for (const table of LOCAL_TABLES) {
       const records: RawRecord[] = []

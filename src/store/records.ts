@@ -1,4 +1,4 @@
-import { quote } from '../base/text.js'
+import { recordName } from './faults.js'
 import { readRecord } from './read-record.js'
 import type { KeyIn, ValueIn } from './record-schemas.js'
 import type { Change, Store } from './store.js'
@@ -20,7 +20,7 @@ export class Records<T extends RecordTable> {
     return this.#store.scan(this.#table, (key, bytes) => {
       const read = readRecord(this.#table, key, bytes)
       if (read.fault !== undefined)
-        throw this.#store.damaged(`the record ${quote(key, 80)} in its table of ${this.#table} ${read.fault}`)
+        throw this.#store.damaged(`${recordName({ table: this.#table, key })} ${read.fault}`)
       this.#values.set(key as KeyIn<T>, read.value as ValueIn<T>)
     })
   }
@@ -37,7 +37,7 @@ export class Records<T extends RecordTable> {
     return [...this.#values]
   }
 
-  /** Sets a record, or deletes it. Readers see it at once; if the write fails, it is taken back. */
+  /** Sets a record, or deletes it. Readers see it at once; if the write fails, it is taken back. `also` goes in the same write. */
   set<K extends KeyIn<T>>(
     key: K,
     value: ValueIn<T, K> | undefined,
@@ -70,7 +70,7 @@ export class Records<T extends RecordTable> {
     return stale
   }
 
-  /** With `remember`, for a record that must reach the disk in one write with other things. */
+  /** For a record that must reach the disk in one write with other things. Once it has, call `remember`. */
   changeFor<K extends KeyIn<T>>(key: K, value: ValueIn<T, K> | undefined): Change {
     return {
       table: this.#table,
@@ -79,6 +79,7 @@ export class Records<T extends RecordTable> {
     }
   }
 
+  /** Sets or deletes a record in memory only. */
   remember<K extends KeyIn<T>>(key: K, value: ValueIn<T, K> | undefined): void {
     if (value === undefined) this.#values.delete(key)
     else this.#values.set(key, value)

@@ -16,7 +16,7 @@ const SUM_AT = CHARTER_AT + 32
 const SEED_AT = SUM_AT + 8
 const FILE_BYTES = SEED_AT + SEED_BYTES
 
-/** A seat's offline key, with what it takes to find the team again. */
+/** An admin's recovery key, which is kept offline, with what it takes to find the team again. */
 export interface Spare {
   readonly key: SigningKey
   readonly team: string

@@ -1,23 +1,27 @@
-import { mkdir, readdir, realpath, stat, statfs } from 'node:fs/promises'
-import { join } from 'node:path'
+import { mkdir, realpath } from 'node:fs/promises'
 import { KithError } from '../base/errors.js'
 import { removeDrafts } from '../base/files.js'
 import { LIMITS } from '../base/limits.js'
 import { quote } from '../base/text.js'
 import { Database, type Batch } from './database.js'
 import { damagedStore, explain, inUse, stoppedError } from './faults.js'
+import { hasRoomToOpen } from './leveldb/folder.js'
 import { LocalCopy } from './local-copy.js'
-import { TABLES, type Change, type RawRecord, type Table } from './tables.js'
-import { newerStore } from './tally.js'
+import { migrate } from './migrate.js'
+import { MIGRATIONS, type Migration } from './migrations.js'
+import { TABLES, type Change, type RawRecord, type StoredRecord, type Table } from './tables.js'
+import { versionAfter, versionIn, versionRecord } from './version.js'
 
 export { stoppedError, TABLES }
 export type { Change, RawRecord, Table }
 
-export const STORE_VERSION = 1
+export interface OpenOptions {
+  /** A store that has gone is then damage, and no empty one takes its place. */
+  readonly mustExist?: boolean
+  readonly migrations?: readonly Migration[]
+}
 
-/** What opening needs on the disk, besides room to turn the logs into tables. */
-const OPENING_BYTES = 256 * 2 ** 10
-
+/** Changes from any number of callers, which go to the disk in one write. */
 interface Group {
   readonly batch: Map<string, Uint8Array | undefined>
   readonly done: Promise<void>
@@ -27,9 +31,10 @@ interface Group {
 // through a link would succeed, so such attempts must never reach LevelDB.
 const openFolders = new Set<string>()
 
-/** The node's LevelDB. Holding it open is also what keeps a second process out of the home. */
+/** The node's LevelDB. Having it open is also what keeps a second process out of the home. */
 export class Store {
   readonly #copy: LocalCopy
+  /** See `owe`. */
   readonly #owed = new Map<string, Uint8Array | undefined>()
   #gathering: Group | undefined
   #lastWrite: Promise<unknown> = Promise.resolve()
@@ -44,8 +49,11 @@ export class Store {
     this.#copy = new LocalCopy(folder, database)
   }
 
-  /** With `mustExist`, a store that has gone is damage, and no empty one takes its place. */
-  static async open(path: string, { mustExist = false } = {}): Promise<Store> {
+  /** Opens or makes a store, and migrates one of an older format. */
+  static async open(
+    path: string,
+    { mustExist = false, migrations = MIGRATIONS }: OpenOptions = {},
+  ): Promise<Store> {
     await mkdir(path, { recursive: true, mode: 0o700 })
     const folder = await realpath(path)
     if (openFolders.has(folder)) throw inUse(path, 'another node in this process')
@@ -53,7 +61,7 @@ export class Store {
     let store: Store | undefined
     try {
       store = new Store(await Database.open(folder, mustExist), folder)
-      await store.#checkVersion()
+      await store.#bringUpToDate(migrations)
       await Promise.all([removeDrafts(folder), store.#copy.load()])
       return store
     } catch (error) {
@@ -119,7 +127,7 @@ export class Store {
     }
   }
 
-  /** Fills a new store from a snapshot. The snapshot's format version is checked when it is next opened. */
+  /** Fills a new store from a snapshot, its format version included. The next opening checks that, and migrates. */
   putRaw(records: readonly RawRecord[]): Promise<void> {
     const { batch, done } = this.#group()
     for (const [key, value] of records) batch.set(key.toString('latin1'), value)
@@ -174,7 +182,7 @@ export class Store {
    * are acknowledged and then dropped at the next start. Only opening it again mends that.
    */
   async #reopen(fault: { error: KithError; isFinal: boolean }): Promise<void> {
-    // An opening that fails would cost the lock, and reading too.
+    // If opening failed, the store would be left closed: unlocked, and unable even to read.
     if (fault.isFinal || !(await hasRoomToOpen(this.folder))) throw fault.error
     if (await this.database.reopen()) return
     fault.isFinal = true
@@ -187,7 +195,7 @@ export class Store {
 
   async #reading<T>(read: () => Promise<T>): Promise<T> {
     try {
-      // It may be being opened again.
+      // After a failed write LevelDB may be closed for a moment, while it is opened again.
       if (this.#fault) await this.#lastWrite
       return await read()
     } catch (error) {
@@ -200,24 +208,13 @@ export class Store {
     return error.code === 'STOPPED' ? (this.fault ?? error) : error
   }
 
-  async #checkVersion(): Promise<void> {
-    let version: string | undefined
-    // A scan, so that a flipped bit is not taken for a later release.
-    await this.scan('meta', (key, value) => {
-      if (key === 'version') version = Buffer.from(value).toString()
-    })
-    if (version === String(STORE_VERSION)) return
-    if (version !== undefined) throw newerStore(`format ${quote(version, 20)}`, STORE_VERSION)
-    if (!this.database.tally.isEmpty) throw this.damaged('it has no format version')
-    await this.write([{ table: 'meta', key: 'version', value: Buffer.from(String(STORE_VERSION)) }])
+  async #bringUpToDate(migrations: readonly Migration[]): Promise<void> {
+    const meta: StoredRecord[] = []
+    // A scan checks the table's checksum, so a flipped bit is not taken for another format.
+    await this.scan('meta', (key, value) => meta.push({ table: 'meta', key, value }))
+    const version = versionIn(meta, migrations)
+    if (version !== undefined) return migrate(this, version, migrations)
+    if (!this.database.checksums.isEmpty) throw this.damaged('it has no format version')
+    await this.write([versionRecord(versionAfter(migrations))])
   }
-}
-
-async function hasRoomToOpen(folder: string): Promise<boolean> {
-  const { blocks, bsize, bfree, bavail } = await statfs(folder)
-  let neededBytes = OPENING_BYTES
-  for (const name of await readdir(folder))
-    if (name.endsWith('.log')) neededBytes += (await stat(join(folder, name))).size
-  // Some file systems give no figures.
-  return blocks === 0 || (process.geteuid?.() === 0 ? bfree : bavail) * bsize >= neededBytes
 }

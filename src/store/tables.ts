@@ -1,25 +1,27 @@
-/** Each table's keys begin with its letter. */
+/** LevelDB has one space of keys, so each table's keys begin with its letter. A letter is never changed or reused. */
 export const TABLES = {
-  /** By a chosen address, or by peer id. */
+  /** Where peers can be found, by an address that the user chose or by peer id. */
   addresses: 'a',
-  /** By the issuer's and the subject's key ids. */
+  /** What peers say of each other's reputation, by the issuer's and the subject's key ids. */
   claims: 'c',
-  /** Each sender's latest message ids. */
+  /** Each sender's latest message ids, so that a message sent again is not received twice. */
   delivered: 'd',
-  /** The sequence and id of an evicted statement, under its key. */
+  /** The sequence and id of each statement that was dropped for lack of room, under the key that it had. */
   evicted: 'e',
-  /** For each issuer, the highest sequence among its folded `evicted` records. */
+  /** For an issuer with too many `evicted` records to keep, the highest sequence among them. */
   floors: 'f',
+  /** Whether the node waits for a sync after a restore or a rebuild, and with whom. */
   hold: 'h',
   inbox: 'i',
-  /** Those outside a team, by the token's key id. */
+  /** Invitations made outside a team, by the token's key id. */
   invitations: 'j',
   /** Sealed messages, as `in ID` or `out ID`. */
   letters: 'k',
-  /** By name and key id. */
+  /** My vouches that are told to nobody, by name and key id. */
   localVouches: 'l',
+  /** Single facts, each under its name: the store's format, the last sync, the time. */
   meta: 'm',
-  /** By the sender's key id and the nonce. */
+  /** When each recent envelope was seen, by the sender's key id and its nonce. */
   nonces: 'n',
   outbox: 'o',
   /** Managed files, by path. */
@@ -47,12 +49,22 @@ export interface Change {
   readonly value?: Uint8Array | undefined
 }
 
-/** A key with its table's letter, and its value. */
+export interface StoredRecord extends Change {
+  readonly value: Uint8Array
+}
+
+/** A record as LevelDB and a backup have it: its key begins with its table's letter. */
 export type RawRecord = readonly [key: Buffer, value: Uint8Array]
 
 export const letterOf = (table: Table): number => TABLES[table].charCodeAt(0)
 
 export const keyIn = (table: Table, key: string): Buffer => Buffer.from(TABLES[table] + key, 'latin1')
+
+export const recordIn = (table: Table, [key, value]: RawRecord): StoredRecord => ({
+  table,
+  key: key.toString('latin1', 1),
+  value,
+})
 
 export function rangeOf(table: Table): { gte: Buffer; lt: Buffer } {
   return { gte: Buffer.of(letterOf(table)), lt: Buffer.of(letterOf(table) + 1) }

@@ -4,7 +4,7 @@ import { expect, test } from 'vitest'
 import { sha256 } from '../../src/crypto/signature.js'
 import { Salvage } from '../../src/store/salvage.js'
 import { Store } from '../../src/store/store.js'
-import { isDamagedTable, isTableFile } from '../../src/store/table-file.js'
+import { isDamagedTable, isTableFile } from '../../src/store/leveldb/table-file.js'
 import { scratch } from '../support/cli.js'
 
 /** A store with one table file. Many records make several blocks, and an index that LevelDB compresses. */

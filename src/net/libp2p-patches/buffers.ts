@@ -1,18 +1,17 @@
-// libp2p bounds few of its buffers, and none by the number of pieces. These let Kith weigh them.
+// libp2p bounds few of its buffers, and none by the number of pieces. These let Kith weigh them: a
+// weight is the memory that something takes, counting a fixed cost for each piece besides its bytes.
 import type { MessageStream } from '@libp2p/interface'
-import { LIMITS } from '../base/limits.js'
-
-export type Piece = Parameters<MessageStream['send']>[0]
+import { LIMITS } from '../../base/limits.js'
+import { asReceiver, type Piece } from './members.js'
 
 export const weightOf = (piece: Piece): number => piece.byteLength + LIMITS.pieceBytes
 
 /**
  * Shows each piece that arrives to `see`, which gives what to pass on. A listener would not do: it
- * would take what the stream is holding for its real reader.
+ * would take what the stream has buffered for its real reader.
  */
 export function tap(stream: MessageStream, see: (piece: Piece) => Piece): void {
-  // The streams' base class has this public method, though their interface leaves it out.
-  const inner = stream as MessageStream & { onData(piece: Piece): void }
+  const inner = asReceiver(stream)
   const pass = inner.onData.bind(inner)
   inner.onData = (piece) => pass(see(piece))
 }
@@ -43,7 +42,7 @@ export class Backlog {
     return this.stream.writeBufferLength + this.#piecesLeft * LIMITS.pieceBytes
   }
 
-  /** Pieces are taken to leave in step with bytes. */
+  /** An estimate: when half of the bytes have left, half of the pieces are taken to have left. */
   get #piecesLeft(): number {
     return this.#bytes === 0 ? 0 : this.#pieces * Math.min(1, this.stream.writeBufferLength / this.#bytes)
   }

@@ -4,7 +4,7 @@ export interface Registrar {
   handle(protocol: string, handler: StreamHandler, options?: StreamHandlerOptions): Promise<void>
 }
 
-/** A view of an object with some members replaced. libp2p's parts take their collaborators from such objects. */
+/** A view of an object with some members replaced. A libp2p service that is given one uses Kith's members in their place. */
 export function overriding<T extends object>(target: T, members: Partial<T>): T {
   return new Proxy(target, {
     get: (original, name) => {

@@ -7,9 +7,10 @@ import type {
   StreamMuxer,
   StreamMuxerFactory,
 } from '@libp2p/interface'
-import { LIMITS } from '../base/limits.js'
+import { LIMITS } from '../../base/limits.js'
 import { Backlog, tap, weightOf } from './buffers.js'
-import { overriding } from './gate.js'
+import { asYamuxMuxer, rawStreamOf } from './members.js'
+import { overriding } from './overriding.js'
 import { updateWindowSparingly } from './window.js'
 
 /** A smaller piece is copied, or it would keep alive the whole read from the socket that it came in. */
@@ -17,10 +18,11 @@ const COPIED_BELOW_BYTES = 4096
 
 const meters = new WeakMap<MessageStream, Meter>()
 
-/** Bounds the memory that one connection holds in TCP, Noise and Yamux, from its first byte. */
+/** Bounds the memory that one connection takes in TCP, Noise and Yamux, from its first byte. */
 export class Meter {
   readonly #raw: MessageStream
   readonly #backlogs: Backlog[] = []
+  /** The weight of what has come on each stream that nothing reads yet. */
   readonly #unread = new Map<Stream, number>()
   #backlogLimit: number = LIMITS.strangerBacklogBytes
   /** What has come since the last whole Yamux frame. Yamux would wait for all of a frame of 4 GiB. */
@@ -37,11 +39,9 @@ export class Meter {
     return meters.get(stream) ?? new Meter(stream)
   }
 
-  /** Gives a connection the room of an admitted peer. */
+  /** Raises a connection's limit on unsent data from a stranger's to an admitted peer's. */
   static widen(connection: Connection): void {
-    // The class has this field, though it is private.
-    Meter.of((connection as Connection & { maConn: MessageStream }).maConn).#backlogLimit =
-      LIMITS.connectionBacklogBytes
+    Meter.of(rawStreamOf(connection)).#backlogLimit = LIMITS.connectionBacklogBytes
   }
 
   static encrypter<E extends ConnectionEncrypter>(encrypter: E): E {
@@ -72,12 +72,12 @@ export class Meter {
   #weighLayer(layer: MessageStream, weigh: typeof weightOf): void {
     meters.set(layer, this)
     tap(layer, (piece) => {
-      // Judged without this piece, which may end the frame and hold others.
+      // Judged before this piece is added, since it may end the frame and carry further ones.
       if (this.#partial > this.#partialLimit) this.#raw.abort(new Error('a frame without end'))
       this.#partial += weigh(piece)
       return piece
     })
-    // Neither Noise nor TCP bounds its own, and Yamux writes its acknowledgements however full they are.
+    // Neither Noise nor TCP bounds its unsent data, and Yamux writes its acknowledgements however full they are.
     const check = (): void => {
       const unsent = this.#backlogs.reduce((sum, { weight }) => sum + weight, 0)
       if (unsent > this.#backlogLimit) this.#raw.abort(new Error('the peer does not read'))
@@ -86,14 +86,14 @@ export class Meter {
   }
 
   #weighMuxer(muxer: StreamMuxer): StreamMuxer {
-    // Yamux has these methods, though they are private. A listener for streams would take the early ones.
-    const yamux = muxer as StreamMuxer & Record<'handleFrame' | '_newStream', (...args: unknown[]) => unknown>
+    // A listener for streams would not do: it would take those that come before libp2p adds its own.
+    const yamux = asYamuxMuxer(muxer)
     const [handleFrame, newStream] = [yamux.handleFrame.bind(yamux), yamux._newStream.bind(yamux)]
     yamux.handleFrame = (frame) => {
       this.#partial = 0
       return handleFrame(frame)
     }
-    yamux._newStream = (...args) => this.#weighStream(newStream(...args) as Stream)
+    yamux._newStream = (...args) => this.#weighStream(newStream(...args))
     this.#partialLimit = LIMITS.partialFrameBytes
     this.#onMuxed?.()
     return muxer
@@ -110,7 +110,8 @@ export class Meter {
       // A stream that the peer resets keeps what was not read, until it is aborted here too.
       if (this.#unread.delete(stream) && error) stream.abort(error)
     })
-    // By then the muxer has it in its list, from which aborting takes it.
+    // A new stream costs memory even when empty. It is charged a moment later, once the muxer has listed
+    // it: one that was aborted before that would never leave the list.
     if (stream.direction === 'inbound')
       queueMicrotask(() => this.#chargeUnread(stream, LIMITS.unreadStreamBytes))
     return stream
@@ -120,9 +121,9 @@ export class Meter {
     if (stream.status !== 'open') return
     this.#unread.set(stream, (this.#unread.get(stream) ?? 0) + weight)
     let total = 0
-    for (const [other, held] of this.#unread) {
+    for (const [other, unread] of this.#unread) {
       if (isBeingRead(other)) this.#unread.delete(other)
-      else total += held
+      else total += unread
     }
     if (total > LIMITS.unreadBytes) stream.abort(new Error('too much that nothing reads'))
   }

@@ -5,7 +5,7 @@ import { expect, onTestFinished, test, vi } from 'vitest'
 import { readLocalCopy } from '../../src/store/local-copy.js'
 import { Store } from '../../src/store/store.js'
 import { TABLE_NAMES } from '../../src/store/tables.js'
-import { readTallyFile } from '../../src/store/tally-file.js'
+import { readChecksumsFile } from '../../src/store/checksums-file.js'
 import { lowerLimits } from '../messages/support.js'
 import { scratch } from '../support/cli.js'
 
@@ -109,7 +109,7 @@ test('after a failed write, LevelDB is opened again, and what was owed goes with
 })
 
 test('a version 1 tally and local copy are read, and are what is written today', async () => {
-  expect(await readTallyFile(FIXTURE)).toMatchObject({ writes: 4 })
+  expect(await readChecksumsFile(FIXTURE)).toMatchObject({ writes: 4 })
   expect((await readLocalCopy(FIXTURE))?.tables.get('peers')?.map(String)).toEqual([
     'pben,blocked',
     'pcy,verified',

@@ -1,16 +1,17 @@
 import type { Connection, PeerId, Stream } from '@libp2p/interface'
-import { LIMITS } from '../base/limits.js'
+import { LIMITS } from '../../base/limits.js'
 import { Backlog, tap, weightOf } from './buffers.js'
-import { overriding, type Registrar } from './gate.js'
+import { overriding, type Registrar } from './overriding.js'
 
 /**
- * Bounds what a relay holds for its circuits. While one end does not read, libp2p goes on taking from
- * the other into a queue without limit. So it is never told to wait, and what it writes is weighed.
+ * Bounds the memory of a relay's circuits, each of which joins two peers' streams. When one end is slow
+ * and says "wait", libp2p goes on reading the other into a queue without limit. So a stream here never
+ * says "wait". Its unsent data is weighed, and when a connection has too much its heaviest stream is ended.
  */
 export class CircuitBuffers {
   readonly #backlogs = new WeakMap<Stream, Backlog>()
 
-  /** A registrar whose handlers get the streams of those who ask for circuits. */
+  /** Weighs the streams of the peers that ask for circuits. The relay gets those through its registrar. */
   sources<R extends Registrar>(registrar: R): R {
     const handle: Registrar['handle'] = (protocol, handler, options) =>
       registrar.handle(
@@ -21,7 +22,7 @@ export class CircuitBuffers {
     return overriding(registrar, { handle } as Partial<R>)
   }
 
-  /** A connection manager whose connections open the streams to those who are asked for. */
+  /** Weighs the streams to the peers that are asked for. The relay opens those through its connection manager. */
   targets<M extends { getConnections(peer?: PeerId): Connection[] }>(manager: M): M {
     const weighed = (connection: Connection): Connection =>
       overriding(connection, {
@@ -45,7 +46,7 @@ export class CircuitBuffers {
   }
 }
 
-/** What follows a request before its answer would be held for as long as the other end stalls. */
+/** Ends a stream that sends more than a request before the relay has answered. That would pile up while the other end stalls. */
 function mustAwaitAnswer(stream: Stream): Stream {
   const send = stream.send.bind(stream)
   let room: number = LIMITS.circuitRequestBytes

@@ -1,15 +1,12 @@
 import type { Stream } from '@libp2p/interface'
+import { asYamuxStream } from './members.js'
 
-/** Yamux's streams have these members, though two are private. */
-interface Windowed {
-  readonly recvWindow: number
-  readonly recvWindowCapacity: number
-  sendWindowUpdate(): void
-}
-
-/** Yamux answers every frame with a window update, which doubles the packets of gossip. This waits for half a window. */
+/**
+ * Yamux answers every frame with a window update, which tells the peer that it may send more. That
+ * doubles the packets of gossip, so this sends one only when the peer has used half of its window.
+ */
 export function updateWindowSparingly(stream: Stream): void {
-  const yamux = stream as Stream & Windowed
+  const yamux = asYamuxStream(stream)
   const update = yamux.sendWindowUpdate.bind(yamux)
   // The first opens or acknowledges the stream.
   let isFirst = true

@@ -1,8 +1,8 @@
 // LevelDB, as classic-level builds it, checks no table block on reading and drops a bad log record in
-// silence. A lost revocation would bring trust back, so the store keeps its own account of what it holds.
+// silence. A lost revocation would bring trust back, so the store keeps checksums of its own.
 import { crc32 } from 'node:zlib'
 import { equalBytes, view } from '../base/bytes.js'
-import { KithError } from '../base/errors.js'
+import { newerStore } from './faults.js'
 
 // magic ‖ version ‖ count of writes ‖ a sum for each letter from a to z ‖ CRC-32 of those
 const MAGIC = Buffer.from('kith-tally\0')
@@ -13,10 +13,10 @@ const WRITES_AT = MAGIC.length + 1
 const WRITES_BYTES = 6
 const SUMS_AT = WRITES_AT + WRITES_BYTES
 const CHECK_AT = SUMS_AT + 4 * LETTERS
-const TALLY_BYTES = CHECK_AT + 4
+const ENCODED_BYTES = CHECK_AT + 4
 
-/** The tally's key in LevelDB, which is in no table. */
-export const TALLY_KEY = Buffer.from('#')
+/** Their key in LevelDB. It is in no table, and every write sets it. */
+export const CHECKSUMS_KEY = Buffer.from('#')
 
 /** FNV-1a. For so few bytes it costs a fraction of a call into zlib. */
 export function hashOfKey(key: Uint8Array): number {
@@ -36,27 +36,30 @@ export function sumOf(records: Iterable<readonly [key: Uint8Array, value: Uint8A
   return sum
 }
 
-/** How many writes a store has taken, and for each table the sum of its records' checksums, modulo 2³². */
-export class Tally {
+/**
+ * How many writes a store has taken, and for each table the sum of its records' checksums, modulo 2³².
+ * A sum can be kept current without reading the table: a write subtracts the old record and adds the new.
+ */
+export class StoreChecksums {
   constructor(
     readonly writes = 0,
     private readonly sums = new Uint32Array(LETTERS),
   ) {}
 
   /** Undefined if the bytes are damaged. */
-  static decode(given: Uint8Array): Tally | undefined {
+  static decode(given: Uint8Array): StoreChecksums | undefined {
     const bytes = view(given)
     if (bytes.length < SUMS_AT || !equalBytes(bytes.subarray(0, MAGIC.length), MAGIC)) return undefined
     if (crc32(bytes.subarray(0, -4)) !== bytes.readUInt32BE(bytes.length - 4)) return undefined
     const version = bytes.readUInt8(MAGIC.length)
-    if (version > VERSION) throw newerStore(`a tally of format ${version}`, VERSION)
-    if (bytes.length !== TALLY_BYTES) return undefined
+    if (version > VERSION) throw newerStore(`checksums of format ${version}`, VERSION)
+    if (bytes.length !== ENCODED_BYTES) return undefined
     const sums = Uint32Array.from({ length: LETTERS }, (_, i) => bytes.readUInt32BE(SUMS_AT + 4 * i))
-    return new Tally(bytes.readUIntBE(WRITES_AT, WRITES_BYTES), sums)
+    return new StoreChecksums(bytes.readUIntBE(WRITES_AT, WRITES_BYTES), sums)
   }
 
   encode(): Buffer {
-    const bytes = Buffer.alloc(TALLY_BYTES)
+    const bytes = Buffer.alloc(ENCODED_BYTES)
     bytes.set(MAGIC)
     bytes[MAGIC.length] = VERSION
     bytes.writeUIntBE(this.writes, WRITES_AT, WRITES_BYTES)
@@ -66,8 +69,8 @@ export class Tally {
   }
 
   /** A copy, to count one more write in. */
-  next(): Tally {
-    return new Tally(this.writes + 1, this.sums.slice())
+  next(): StoreChecksums {
+    return new StoreChecksums(this.writes + 1, this.sums.slice())
   }
 
   get isEmpty(): boolean {
@@ -78,20 +81,13 @@ export class Tally {
     return this.sums[letter - FIRST_LETTER] ?? 0
   }
 
-  /** Counts a record in, or with a sign of -1 out. */
+  /** Adds a record to its table's sum, or with a sign of -1 subtracts it. */
   count(key: Uint8Array, value: Uint8Array, sign: 1 | -1 = 1, keyHash = hashOfKey(key)): void {
     const letter = key[0] ?? 0
     this.sums[letter - FIRST_LETTER] = this.sumFor(letter) + sign * checksumOf(keyHash, value)
   }
 
-  hasSumsOf(other: Tally): boolean {
+  hasSumsOf(other: StoreChecksums): boolean {
     return this.sums.every((sum, i) => sum === other.sums[i])
   }
-}
-
-export function newerStore(what: string, known: number): KithError {
-  return new KithError('NEWER_FORMAT', {
-    message: `the store has ${what}, and this release reads format ${known}`,
-    hint: 'upgrade Kith; nothing has been changed',
-  })
 }

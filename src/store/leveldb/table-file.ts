@@ -19,7 +19,7 @@ interface Block {
 
 export const isTableFile = (name: string): boolean => /^\d+\.ldb$/.test(name)
 
-/** One without a footer is left to LevelDB, which knows whether it is in use or was never finished. */
+/** A file without a footer is left to LevelDB, which knows whether it is in use or was never finished. */
 export function isDamagedTable(file: Buffer): boolean {
   return hasFooter(file) && !(blocksOf(file)?.every((block) => isSound(file, block)) ?? false)
 }
@@ -41,7 +41,7 @@ function isSound(file: Buffer, { start, end }: Block): boolean {
   return (((sum >>> 15) | (sum << 17)) + 0xa282ead8) >>> 0 === file.readUInt32LE(end + 1)
 }
 
-/** The blocks of records, and the filter. Undefined if the blocks that list them are damaged. */
+/** The blocks of records, and the block of the Bloom filter. Undefined if the blocks that list them are damaged. */
 function blocksOf(file: Buffer): Block[] | undefined {
   const footer = new Numbers(file.subarray(-FOOTER_BYTES))
   const lists = [footer.block(), footer.block()]
@@ -63,7 +63,7 @@ function listedIn(list: Buffer): Block[] {
   return blocks
 }
 
-/** Reads numbers of seven bits a byte. */
+/** Reads LevelDB's varints: seven bits a byte, lowest first. */
 class Numbers {
   at = 0
 
