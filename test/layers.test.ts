@@ -11,7 +11,7 @@ const eslint = new ESLint({ overrideConfig: ts.configs.disableTypeChecked })
 async function refusals(file: string, code: string) {
   const [{ messages, fatalErrorCount }] = await eslint.lintText(`${code}\n`, { filePath: `src/${file}` })
   expect(fatalErrorCount).toBe(0)
-  return messages.filter(({ ruleId }) => ruleId?.startsWith('no-restricted'))
+  return messages.filter(({ ruleId }) => /no-restricted|type-assertions/.test(ruleId ?? ''))
 }
 
 test.each([
@@ -19,6 +19,10 @@ test.each([
   ['store/x.ts', `export * from '../net/host.js'`],
   ['store/x.ts', `await import('../node/index.js')`],
   ['core/keyring/x.ts', `import type { Signer } from '../../crypto/signature.js'`],
+  ['store/x.ts', `import 'level'`],
+  ['node/x.ts', `import '@libp2p/interface'`],
+  ['net/x.ts', `import '@libp2p/utils'`],
+  ['net/x.ts', `export const x = {} as { maConn: object }`],
   ['core/x.ts', `import 'node:fs'`],
   ['core/x.ts', `import '../base/clock.js'`],
   ['core/x.ts', 'Date.now()'],

@@ -2,7 +2,7 @@
 // so a schema must accept all that any release has written. It checks shapes, and leaves ranges and
 // spellings to the code that takes the input. Fields that it does not list are kept as they are.
 //
-// Titles and labels are what docs/api-record.txt calls these types.
+// `title`, `label` and `meant` are for docs/api-record.txt: the names of types, and the type that a lenient field stands for.
 import * as z from 'zod'
 import { KEY_TYPES, USES } from '../core/keys.js'
 import type { Terms } from '../core/kinds/invitation.js'
@@ -18,13 +18,11 @@ import type { RecordTable } from './tables.js'
 const unchecked = <T>(meant: z.ZodType<T>): z.ZodType<T> =>
   z.unknown().optional().meta({ meant }) as z.ZodType<T>
 
-/**
- * A number read from the clock, or worked out from one. A program may supply the clock, and JSON turns
- * its NaN or Infinity into null and its Date into a string.
- */
-const FROM_CLOCK = z
-  .custom<number>((value) => typeof value === 'number' || typeof value === 'string' || value === null)
-  .meta({ meant: z.number() })
+/** A reading of the clock. A program may supply the clock, and one that gives a Date works well enough. */
+const FROM_CLOCK = unchecked(z.number())
+
+/** A number worked out from a reading of the clock. It may have been NaN or Infinity, which JSON writes as null. */
+const COMPUTED = z.number().nullable().meta({ meant: z.number() }) as z.ZodType<number>
 
 const record = <Shape extends z.ZodRawShape>(
   title: string,
@@ -46,7 +44,7 @@ const VOUCH = recordOf<Vouch>('Vouch', {
   key: KEY_ID,
   trust: z.enum(TRUST_LEVELS).meta({ title: 'Trust' }),
   uses: z.array(z.enum(USES).meta({ title: 'Use' })).readonly(),
-  expiresAt: FROM_CLOCK.optional(),
+  expiresAt: COMPUTED.optional(),
 })
 
 const TERMS = recordOf<Terms>('Terms', {
@@ -109,7 +107,7 @@ export type Received = z.infer<typeof RECEIVED>
 const QUEUED = record('Queued', {
   to: KEY_ID,
   name: z.string(),
-  sentAtMs: FROM_CLOCK,
+  sentAtMs: COMPUTED,
   order: z.number(),
   charge: z.number(),
 })
@@ -131,7 +129,7 @@ const RECKONING = record('Reckoning', {
   boot: unchecked(z.string()),
   uptimeMs: unchecked(z.number()),
   /** For how long the system clock has disagreed. Absent while it agrees. */
-  apartMs: FROM_CLOCK.optional(),
+  apartMs: COMPUTED.optional(),
 })
 /** The last reading of the clock that expiry goes by. */
 export type Reckoning = z.infer<typeof RECKONING>
@@ -156,7 +154,7 @@ const PEER_RECORD = record('PeerRecord', {
   firstSeenMs: FROM_CLOCK.optional(),
   lastSeenMs: FROM_CLOCK.optional(),
   /** Only trust on first use expires. */
-  expiresAtMs: FROM_CLOCK.optional(),
+  expiresAtMs: COMPUTED.optional(),
   /** Outlives `unblock` and `forget`, so that such a key is never trusted on first use again. */
   wasBlocked: z.boolean().optional(),
 })
@@ -165,7 +163,7 @@ export type PeerRecord = z.infer<typeof PEER_RECORD>
 
 const SCORE_RECORD = record('ScoreRecord', {
   /** As it was at `atMs`. It fades with time. */
-  own: FROM_CLOCK,
+  own: COMPUTED,
   events: z.number(),
   atMs: FROM_CLOCK,
   lastSuccessMs: FROM_CLOCK.optional(),

@@ -157,7 +157,7 @@ test('a version 1 home opens with what each table held', async () => {
     quorum: 1,
     admins: [{ name: 'ana', hasSpare: true }],
   })
-  expect(runtime.components.hold.isOn).toBe(true)
+  expect(runtime.components.recoveryGate.isOn).toBe(true)
   expect(runtime.components.introductions.get(token)).toMatchObject({
     terms: { name: 'hal', uses: 1 },
     used: [],
