@@ -2,11 +2,13 @@ import type { Keyring } from '../../core/keyring/keyring.js'
 import type { KeyId } from '../../core/keys.js'
 import type { StoredStatement } from './stored-statement.js'
 
-/** Statements that are kept although their issuers may be strangers to my web of trust. */
+/**
+ * Which statements to keep although their issuers may be outside the web of trust. In practice, the team's.
+ */
 export interface Retention {
   /** Changes whenever more statements may have become worth keeping, so that they are fetched again. */
   readonly version: string
-  /** Whether this issuer is no stranger. */
+  /** Whether this issuer is not to be counted as a stranger. */
   includes(issuer: KeyId): boolean
   /** Whether the statement in this slot is exempt from the storage limits, and from eviction. */
   protects(slot: string, issuer: KeyId): boolean

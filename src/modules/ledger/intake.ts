@@ -10,7 +10,10 @@ const BATCH = 512
 /** Batches being verified while an earlier one is stored. */
 const AHEAD = 6
 
-/** Bounds, decodes and verifies. A copy of a statement that is held needs no second check. */
+/**
+ * Checks statements' size, form and signature. An exact copy of a stored one is `known`, and is not verified
+ * again.
+ */
 export class Intake {
   constructor(
     private readonly index: SlotIndex<SlotHeader>,
@@ -32,7 +35,7 @@ export class Intake {
         let next = 0
         return read.map((one) => (typeof one === 'string' ? one : (verified[next++] ?? 'bad-signature')))
       })
-      // A failure is reported when its turn comes, if the caller is still there.
+      // The failure is thrown when this batch is yielded. Until then it must not count as unhandled.
       batch.catch(() => undefined)
       if (begun.push(batch) > AHEAD) yield* begun.splice(0, 1)
     }

@@ -21,19 +21,22 @@ import { asStored, recall, storing, wireOf, type StoredStatement } from './store
 
 export type StatementSource = Extract<KithEvent, { event: 'statements' }>['source']
 
-/** `known`: this, or something that beats it, is held already. `no-room`: the storage limits kept it out. */
+/**
+ * What became of a statement. `known`: it is stored already, or one that supersedes it is or was. `no-room`:
+ * the storage limits kept it out. A `Fault` says why it is invalid.
+ */
 export type Outcome = 'added' | 'known' | 'no-room' | Fault
 
 export function isFault(outcome: Outcome): outcome is Fault {
   return (FAULTS as readonly string[]).includes(outcome)
 }
 
-/** What must reach the disk in one write with some statements. */
+/** Other changes, which must reach the disk in the same write as the statements of a commit. */
 export interface CommitOptions {
   /** Local vouches to set or delete, by name and key. */
   readonly local?: ReadonlyMap<string, Vouch | undefined>
   readonly changes?: readonly Change[]
-  /** From these statements on, I am this key. */
+  /** The statements rotate this node's identity to this key. */
   readonly successor?: KeyId
   /** Runs within the write, once its statements are in the index and before the follower settles. */
   readonly afterApplying?: () => Promise<void>
@@ -47,20 +50,33 @@ interface PendingCommit extends CommitOptions {
 export interface LedgerDeps {
   readonly index: StatementIndex
   readonly follower: Follower
-  /** Whether the user has dealings with a key, apart from any vouch. */
+  /**
+   * Whether a key is a known peer, such as one trusted on first use or blocked, whether or not anyone vouches
+   * for it.
+   */
   readonly isAcquainted: (key: KeyId) => boolean
 }
 
 /** More statements than this at once are a bulk load. */
-const BULK = 100
+const BULK_STATEMENTS = 100
 
-/** The one road that every statement takes: bound, decode, verify, admit, store, apply, tell. */
+/**
+ * Every statement comes in through here, in the same steps:
+ * 1. `Intake` checks its size, form and signature.
+ * 2. It must supersede what is in its slot, and `Quota` must have room for it.
+ * 3. It is written to disk.
+ * 4. It is applied to the `StatementIndex` and the `Follower`, and so begins to affect answers.
+ * 5. Listeners are told.
+ *
+ * `submit` takes bytes through all five steps. `commit` begins at the second, with verified statements.
+ */
 export class Ledger {
   readonly index: StatementIndex
   /** Statements that are now on disk and applied. */
   readonly added: Signal<{ statements: readonly Verified[]; source: StatementSource }>
-  /** Some answer may have changed. */
+  /** Something has changed that may affect a confidence, or who is in the team. */
   readonly changed: Signal
+  /** How many things have been refused or evicted, by reason, for `status`. */
   readonly dropped: Record<string, number> = {}
   readonly #follower: Follower
   readonly #intake: Intake
@@ -68,12 +84,16 @@ export class Ledger {
   readonly #local: Records<'localVouches'>
   readonly #writer = new Mutex()
   readonly #reviewJob: Job
-  #gathering: { entries: PendingCommit[]; outcomes: Promise<Outcome[][]> } | undefined
+  /** The commits that are waiting for the present write to end. They will share the next. */
+  #nextWrite: { commits: PendingCommit[]; outcomes: Promise<Outcome[][]> } | undefined
   #bulkLoads = 0
   #isReviewDue = false
-  /** A review walks the whole web without a pause, so a large one is reviewed less often. */
+  /**
+   * The delay before a review that a change calls for. A review blocks the event loop while it walks the
+   * whole web, so this grows with the time that the last one took.
+   */
   #reviewRestMs = SECOND_MS
-  #pending: { keyring: Keyring; revision: number; digest: string; count: number } | undefined
+  #pendingCache: { keyring: Keyring; revision: number; digest: string; count: number } | undefined
 
   constructor(
     private readonly context: Context,
@@ -88,7 +108,7 @@ export class Ledger {
       isAcquainted,
       keyring: () => this.keyring,
       retention: () => follower.retention,
-      evict: (key) => this.#put(key, undefined),
+      evict: (slot) => this.#put(slot, undefined),
     })
     this.#local = new Records(store, 'localVouches')
     this.added = new Signal(logger)
@@ -108,17 +128,23 @@ export class Ledger {
     return keyring
   }
 
-  /** Rises when there may be room for something that was turned away or evicted. */
+  /**
+   * Rises when there may be room for something that was turned away or evicted, so that it is worth pulling
+   * again.
+   */
   get roomVersion(): number {
     return this.#quota.roomVersion
   }
 
-  /** Work that each batch would undo can wait. `changed` is emitted when this ends. */
+  /**
+   * Whether many statements are being submitted. Costly work that each batch would make stale can wait:
+   * `changed` is emitted when the load ends.
+   */
   get isInBulkLoad(): boolean {
     return this.#bulkLoads > 0
   }
 
-  /** Headers kept for evicted statements. */
+  /** How many records are kept of evicted statements. See `EvictedHeaders`. */
   get evictedHeaders(): number {
     return this.#quota.headers.size
   }
@@ -126,19 +152,19 @@ export class Ledger {
   async load(): Promise<void> {
     const { store } = this.context
     await Promise.all([this.#local.load(), this.#quota.headers.load()])
-    for (const [key, vouch] of this.#local.entries()) this.index.putLocal(key, vouch)
-    await store.scan('statements', (key, stored) => {
-      const statement = recall(key, stored)
+    for (const [id, vouch] of this.#local.entries()) this.index.putLocal(id, vouch)
+    await store.scan('statements', (slot, stored) => {
+      const statement = recall(slot, stored)
       // Going on without it could turn a revoked key back into a trusted one.
       if (!statement) throw store.damaged('a statement does not match its checksum')
-      this.#put(key, asStored(statement))
+      this.#put(slot, asStored(statement))
     })
   }
 
   /** Resolves when whatever was added is on disk, with the outcome for each statement in turn. */
   async submit(wires: readonly Uint8Array[], source: StatementSource): Promise<Outcome[]> {
     const outcomes: Outcome[] = []
-    const isBulk = wires.length > BULK
+    const isBulk = wires.length > BULK_STATEMENTS
     if (isBulk) this.#bulkLoads++
     try {
       for await (const checked of this.#intake.checkAll(wires)) {
@@ -146,7 +172,7 @@ export class Ledger {
         const committed = (await this.commit(statements, source)).values()
         for (const result of checked) {
           outcomes.push(
-            typeof result === 'string' ? this.#counted(result) : (committed.next().value ?? 'known'),
+            typeof result === 'string' ? this.#countIfFault(result) : (committed.next().value ?? 'known'),
           )
         }
       }
@@ -156,74 +182,85 @@ export class Ledger {
     return outcomes
   }
 
+  /** Checks one statement without storing it, and counts it in `dropped` if it is invalid. */
   check(wire: Uint8Array): Checked {
     const checked = this.#intake.check(wire)
-    return typeof checked === 'string' ? this.#counted(checked) : checked
+    return typeof checked === 'string' ? this.#countIfFault(checked) : checked
   }
 
-  /** Admits, stores, applies and tells, in one write. Calls that wait for the disk share the next write. */
+  /**
+   * Stores and applies statements in one write, and gives the outcome for each. Commits that are made while a
+   * write is under way share the next one.
+   */
   async commit(
     statements: readonly Verified[],
     source: StatementSource,
-    extras?: CommitOptions,
+    options?: CommitOptions,
   ): Promise<Outcome[]> {
-    if (statements.length === 0 && !extras) return []
+    if (statements.length === 0 && !options) return []
     this.context.stopping.throwIfAborted()
-    if (this.#gathering === undefined) {
-      const entries: PendingCommit[] = []
+    if (this.#nextWrite === undefined) {
+      const commits: PendingCommit[] = []
       const outcomes = this.#writer.run(() => {
-        this.#gathering = undefined
-        return this.#write(entries)
+        this.#nextWrite = undefined
+        return this.#write(commits)
       })
-      this.#gathering = { entries, outcomes }
+      this.#nextWrite = { commits, outcomes }
     }
-    const position = this.#gathering.entries.push({ statements, source, ...extras }) - 1
-    return (await this.#gathering.outcomes)[position] ?? []
+    const position = this.#nextWrite.commits.push({ statements, source, ...options }) - 1
+    return (await this.#nextWrite.outcomes)[position] ?? []
   }
 
-  /** Whether there is room for a statement that a peer has listed. */
-  wants(key: string, sequence: number): boolean {
-    return !this.#quota.isOutdated(key, sequence) && this.#admits(key, sequence, false)
+  /**
+   * Whether a statement that a peer has listed is worth fetching: nothing newer was evicted, and there is
+   * room.
+   */
+  wants(slot: string, sequence: number): boolean {
+    return !this.#quota.isOutdated(slot, sequence) && this.#admits(slot, sequence, false)
   }
 
-  /** Whether a slot is one that counts here: its issuer is in my web, or it ends a key that I know of. */
-  concernsMe(key: string, issuer: KeyId): boolean {
-    return this.keyring.isInWeb(issuer) || this.#quota.isVital(key, issuer)
+  /**
+   * Whether a slot matters here: its issuer is in this node's web, or it is one that is always kept (see
+   * `Quota.isVital`).
+   */
+  concernsMe(slot: string, issuer: KeyId): boolean {
+    return this.keyring.isInWeb(issuer) || this.#quota.isVital(slot, issuer)
   }
 
-  /** Whether something newer than this statement is held, or was. */
+  /** Whether a statement that supersedes this one is stored, or was until it was evicted. */
   isOutdated(statement: Verified): boolean {
-    const { key, sequence, id } = statement
-    const held = this.index.bySlot.get(key)
-    return held ? supersedes(held, statement) : this.#quota.isOutdated(key, sequence, id)
+    const { key: slot, sequence, id } = statement
+    const stored = this.index.bySlot.get(slot)
+    return stored ? supersedes(stored, statement) : this.#quota.isOutdated(slot, sequence, id)
   }
 
-  async read(keys: readonly string[]): Promise<(Uint8Array | undefined)[]> {
-    return (await this.context.store.read('statements', keys)).map((stored) => stored && wireOf(stored))
+  async read(slots: readonly string[]): Promise<(Uint8Array | undefined)[]> {
+    return (await this.context.store.read('statements', slots)).map((stored) => stored && wireOf(stored))
   }
 
   async wiresOf(statements: readonly Pick<StoredStatement, 'key'>[]): Promise<Uint8Array[]> {
     return (await this.read(statements.map(({ key }) => key))).filter((wire) => wire !== undefined)
   }
 
-  /** How many statements are by keys outside my web, and not retained for another reason. */
+  /** How many stored statements are by strangers: keys outside the web and the team. */
   get pending(): number {
     const { keyring } = this
     const { byIssuer, bySlot } = this.index
-    const [revision, digest, last] = [keyring.revision, bySlot.digest(), this.#pending]
+    const [revision, digest, last] = [keyring.revision, bySlot.digest(), this.#pendingCache]
     if (last?.keyring === keyring && last.revision === revision && last.digest === digest) return last.count
     let count = 0
-    for (const [issuer, share] of byIssuer) if (!this.#counts(issuer)) count += share.count
-    this.#pending = { keyring, revision, digest, count }
+    for (const [issuer, share] of byIssuer) if (!this.#isKnownIssuer(issuer)) count += share.count
+    this.#pendingCache = { keyring, revision, digest, count }
     return count
   }
 
+  /** Counts one refusal for `status`, and returns its reason. */
   drop<T extends string>(reason: T): T {
     this.dropped[reason] = (this.dropped[reason] ?? 0) + 1
     return reason
   }
 
-  /** The web may have changed shape, by a statement or otherwise. */
+  /** Call this when who is trusted may have changed: by a statement, an expiry, a block or a reputation. */
   webChanged(): void {
     this.#isReviewDue = true
     if (this.#quota.hasTurnedAway) this.#reviewJob.soon(this.#reviewRestMs)
@@ -243,78 +280,80 @@ export class Ledger {
     return this.#writer.run(work)
   }
 
-  #put(key: string, statement: StoredStatement | undefined): void {
-    const [previous, next] = this.index.put(key, statement)
+  #put(slot: string, statement: StoredStatement | undefined): void {
+    const [previous, next] = this.index.put(slot, statement)
     if (previous) this.#follower.notice(previous, false)
     if (next) this.#follower.notice(next, true)
   }
 
-  #counted<T extends Fault | 'known'>(result: T): T {
+  #countIfFault<T extends Fault | 'known'>(result: T): T {
     return result === 'known' ? result : this.drop(result)
   }
 
-  #counts(issuer: KeyId): boolean {
+  #isKnownIssuer(issuer: KeyId): boolean {
     const { keyring } = this
     if (keyring.isInWeb(issuer) || this.#follower.retention.includes(issuer)) return true
-    // A key that I have rotated from is no stranger.
+    // A key that this node has rotated from is no stranger.
     return keyring.facts.lineage.line(issuer).includes(keyring.me)
   }
 
-  #admits(key: string, sequence: number, fresh: boolean, units?: number): boolean {
-    if (this.#quota.admits(key, sequence, fresh, units)) return true
-    // The pool may only seem full, if strangers have joined the web since it was counted.
+  #admits(slot: string, sequence: number, isFresh: boolean, units?: number): boolean {
+    if (this.#quota.admits(slot, sequence, isFresh, units)) return true
+    // The room for strangers may only seem full, if some have joined the web since they were counted.
     if (this.#isReviewDue) this.#reviewJob.soon(this.#reviewRestMs)
     return false
   }
 
-  async #write(entries: readonly PendingCommit[]): Promise<Outcome[][]> {
-    const winners = new Map<string, { statement: Verified; held: StoredStatement }>()
+  async #write(commits: readonly PendingCommit[]): Promise<Outcome[][]> {
+    const winners = new Map<string, { statement: Verified; stored: StoredStatement }>()
     this.#quota.beginWrite()
     let touchesWeb = false
     const admit = (statement: Verified, source: StatementSource): Outcome => {
-      const { key, sequence, issuer, id } = statement
-      if (!supersedes(statement, winners.get(key)?.held ?? this.index.bySlot.get(key))) return 'known'
-      if (source !== 'self' && this.#quota.isOutdated(key, sequence, id)) return 'known'
-      const held = asStored(statement)
-      if (source !== 'self' && !this.#admits(key, sequence, source !== 'sync', held.units)) {
+      const { key: slot, sequence, issuer, id } = statement
+      if (!supersedes(statement, winners.get(slot)?.stored ?? this.index.bySlot.get(slot))) return 'known'
+      if (source !== 'self' && this.#quota.isOutdated(slot, sequence, id)) return 'known'
+      const stored = asStored(statement)
+      if (source !== 'self' && !this.#admits(slot, sequence, source !== 'sync', stored.units)) {
         return this.drop('no-room')
       }
-      this.#quota.charge(held)
-      touchesWeb ||= source === 'self' || this.#counts(issuer)
-      winners.set(key, { statement, held })
+      this.#quota.charge(stored)
+      touchesWeb ||= source === 'self' || this.#isKnownIssuer(issuer)
+      winners.set(slot, { statement, stored })
       return 'added'
     }
-    const admitted = entries.map(({ statements, source }) => statements.map((one) => admit(one, source)))
+    const admitted = commits.map(({ statements, source }) => statements.map((one) => admit(one, source)))
 
-    const local = entries.flatMap((entry) => [...(entry.local ?? [])])
+    const local = commits.flatMap((commit) => [...(commit.local ?? [])])
     try {
       await this.context.store.write([
         ...Array.from(winners.values(), ({ statement }) => storing(statement)),
-        ...local.map(([key, vouch]) => this.#local.changeFor(key, vouch)),
-        ...entries.flatMap(({ changes }) => changes ?? []),
+        ...local.map(([id, vouch]) => this.#local.changeFor(id, vouch)),
+        ...commits.flatMap(({ changes }) => changes ?? []),
       ])
     } catch (error) {
-      const heard = entries.flatMap(({ statements, source }) => (source === 'self' ? [] : statements))
-      this.#heed(heard.filter((statement) => winners.get(statement.key)?.statement === statement))
+      const received = commits.flatMap(({ statements, source }) => (source === 'self' ? [] : statements))
+      this.#applyUnwritten(
+        received.filter((statement) => winners.get(statement.key)?.statement === statement),
+      )
       throw error
     }
 
-    for (const [key, { held }] of winners) this.#put(key, held)
-    for (const [key, vouch] of local) this.index.putLocal(key, vouch)
-    for (const { successor } of entries) if (successor) this.index.becomeKey(successor)
-    for (const { afterApplying } of entries) await afterApplying?.()
+    for (const [slot, { stored }] of winners) this.#put(slot, stored)
+    for (const [id, vouch] of local) this.index.putLocal(id, vouch)
+    for (const { successor } of commits) if (successor) this.index.becomeKey(successor)
+    for (const { afterApplying } of commits) await afterApplying?.()
     await this.#follower.settle()
     if (this.#quota.isExceeded) await this.#evict()
-    // What was evicted at once is not on disk, so nobody is told that it is.
-    const outcomes = entries.map(({ statements }, i) =>
-      statements.map(({ key }, j): Outcome => {
+    // A statement that was evicted straight away is not on disk, so it is not reported as added.
+    const outcomes = commits.map(({ statements }, i) =>
+      statements.map(({ key: slot }, j): Outcome => {
         const outcome = admitted[i]?.[j] ?? 'known'
-        return outcome === 'added' && !this.index.bySlot.get(key) ? 'no-room' : outcome
+        return outcome === 'added' && !this.index.bySlot.get(slot) ? 'no-room' : outcome
       }),
     )
 
-    for (const [i, { statements, source }] of entries.entries()) {
-      this.#tell(
+    for (const [i, { statements, source }] of commits.entries()) {
+      this.#announce(
         statements.filter((_, j) => outcomes[i]?.[j] === 'added'),
         source,
       )
@@ -324,14 +363,18 @@ export class Ledger {
     return outcomes
   }
 
-  /** A full disk must not keep a removed key in the files, so what takes away counts before it is stored. */
-  #heed(unwritten: readonly Verified[]): void {
-    const heeded = unwritten.filter(
+  /**
+   * After a failed write, applies in memory those statements that take trust away, such as revocations and
+   * bans, and has the store write them when it can. Otherwise a full disk would keep a removed key in the
+   * managed files.
+   */
+  #applyUnwritten(unwritten: readonly Verified[]): void {
+    const applied = unwritten.filter(
       (one) =>
         handlingOf(one.content).isHeededOnFullDisk(one.content) && this.context.store.owe(storing(one)),
     )
-    for (const statement of heeded) this.#put(statement.key, asStored(statement))
-    if (heeded.length > 0) this.webChanged()
+    for (const statement of applied) this.#put(statement.key, asStored(statement))
+    if (applied.length > 0) this.webChanged()
   }
 
   async #evict(): Promise<void> {
@@ -345,7 +388,7 @@ export class Ledger {
     await this.context.store.write(changes)
   }
 
-  #tell(statements: readonly Verified[], source: StatementSource): void {
+  #announce(statements: readonly Verified[], source: StatementSource): void {
     if (statements.length === 0) return
     this.added.emit({ statements, source })
     this.context.events.emit({ event: 'statements', added: statements.length, source })

@@ -7,6 +7,7 @@ import { slotPrefixesOf } from '../../core/statements/slot.js'
 import { SlotIndex } from '../reconcile/index.js'
 import { sharingText, type StoredStatement } from './stored-statement.js'
 
+/** How much of the store one issuer takes up. */
 export interface Share {
   count: number
   units: number
@@ -25,7 +26,7 @@ export class StatementIndex {
     this.#keyring = new Keyring(options)
   }
 
-  /** The keyring from the statements alone. For answers use `Ledger.keyring`, which is also amended. */
+  /** The keyring without the team's names and bans brought up to date. For answers, use `Ledger.keyring`. */
   keyringAt(nowMs: number): Keyring {
     this.#keyring.setTime(nowMs)
     return this.#keyring
@@ -44,15 +45,18 @@ export class StatementIndex {
     return this.#local.get(key)?.content
   }
 
-  /** Puts a statement in its slot, or without one empties the slot. Gives what left and what came. */
+  /**
+   * Puts a statement in its slot, or without one empties the slot. Returns the slot's contents before and
+   * after.
+   */
   put(
-    key: string,
+    slot: string,
     given: StoredStatement | undefined,
   ): [previous: StoredStatement | undefined, next: StoredStatement | undefined] {
     const next = given && sharingText(given, this.facts)
-    const previous = this.bySlot.get(key)
+    const previous = this.bySlot.get(slot)
     if (next) this.bySlot.set(next)
-    else this.bySlot.delete(key)
+    else this.bySlot.delete(slot)
     if (next) this.#charge(next, 1)
     if (previous) this.#charge(previous, -1)
     this.#keyring.replace(previous, next)
@@ -75,7 +79,9 @@ export class StatementIndex {
     this.becomeKey(this.me)
   }
 
-  /** Sees the same statements from another key, after a rotation. */
+  /**
+   * Rebuilds the keyring from the same statements, with another key as this node's own. It is for a rotation.
+   */
   becomeKey(me: KeyId): void {
     const { blocked } = this.#keyring.facts.lineage
     this.#keyring = new Keyring({ ...this.options, me })

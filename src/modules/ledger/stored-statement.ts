@@ -16,14 +16,17 @@ export function asStored({ key, id, sequence, issuer, content, wire }: Verified)
   return { key, id, sequence, issuer, content, units: Math.ceil(wire.length / LIMITS.statementUnitBytes) }
 }
 
-/** The same, with the copies of its keys and name that are held already. Those are most of its size. */
+/**
+ * An equal statement that reuses the strings, for its keys and name, that other vouches already have in
+ * memory. Those strings are most of the size of a vouch.
+ */
 export function sharingText(
-  held: StoredStatement,
+  stored: StoredStatement,
   { wordsByIssuer, wordsByKey, wordsByName }: Facts,
 ): StoredStatement {
-  const { key, id, sequence, content, units } = held
-  if (content.type !== 'vouch') return held
-  const issuer = wordsByIssuer.first(held.issuer)?.issuer ?? held.issuer
+  const { key, id, sequence, content, units } = stored
+  if (content.type !== 'vouch') return stored
+  const issuer = wordsByIssuer.first(stored.issuer)?.issuer ?? stored.issuer
   const like = wordsByKey.first(content.key)?.content ?? content
   const name =
     like.name === content.name ? like.name : (wordsByName.first(content.name)?.content ?? content).name
@@ -31,10 +34,11 @@ export function sharingText(
   return { key, id, sequence, issuer, content: { type, name, key: like.key, trust, uses, expiresAt }, units }
 }
 
-// Signatures are not checked again at each start, and LevelDB does not check its own sums on reads.
-// So each statement is stored with the start of its hash, and a damaged one is never believed.
+// Signatures are not checked again at each start, and LevelDB does not verify its checksums when it reads. So
+// each statement is stored with the first bytes of its hash, and a damaged one is noticed.
 const CHECK_BYTES = 8
 
+/** The change that writes a statement to the store. */
 export function storing({ key, id, wire }: Verified): Change {
   return { table: 'statements', key, value: Buffer.concat([wire, fromBinary(id.slice(0, CHECK_BYTES))]) }
 }
@@ -43,6 +47,7 @@ export function wireOf(stored: Uint8Array): Uint8Array {
   return stored.subarray(0, -CHECK_BYTES)
 }
 
+/** Reads a statement back from the store. Undefined if it is damaged, or filed in the wrong slot. */
 export function recall(key: string, stored: Uint8Array): Verified | undefined {
   const wire = wireOf(stored)
   const id = statementId(wire)

@@ -11,6 +11,7 @@ import { endOf, isInForceAt } from '../../core/team/roles.js'
 import type { Roster } from '../../core/team/roster.js'
 import type { Retention, StatementIndex } from '../ledger/index.js'
 
+/** What the team's rules need to know from outside the team: revocations, rotations, profiles and nodes. */
 export function worldOf(index: StatementIndex): World {
   return {
     isRevoked: (key) => index.facts.lineage.revoked.has(identityFormOf(key) ?? key),
@@ -24,7 +25,7 @@ export function worldOf(index: StatementIndex): World {
   }
 }
 
-interface Grounds {
+interface MembershipInputs {
   readonly charter: Charter
   readonly roster: Roster | undefined
   readonly charters: Charters
@@ -38,57 +39,69 @@ interface Grounds {
 export class Membership implements Retention {
   /** Identities with a role, and their names. */
   readonly members = new Map<KeyId, string>()
-  /** Who may stay connected: members, their successors, and those seated or proposed for a seat. */
+  /**
+   * Who is admitted as a peer: members, admins and those proposed as admins, and the successors of all of
+   * these.
+   */
   readonly mayConnect = new Set<KeyId>()
+  /** The names that the team gives to keys, which the keyring trusts. */
   readonly names: GrantedName[] = []
+  /** The keys that the team has removed, which the keyring treats as blocked. */
   readonly banned = new Set<KeyId>()
-  /** The adopted charter and its ancestors, and the parts of their checkpoints. */
-  readonly #line = new Set<string>()
+  /** The ids of the adopted charter and its ancestors, and of the parts of their checkpoints. */
+  readonly #adoptedBodies = new Set<string>()
+  /** The keys of the adopted charter's seats, spares included. */
   readonly #seated = new Set<KeyId>()
-  /** Present and former members and seats. */
-  readonly #kin = new Set<KeyId>()
+  /**
+   * Present and former members and admins, those proposed as admins, the targets of bans, and their
+   * successors.
+   */
+  readonly #everInTeam = new Set<KeyId>()
   /** Their node keys, each with the identity that named it. */
   readonly #nodes = new Map<KeyId, KeyId>()
+  /** The node keys that invitations name as their witness. */
   readonly #witnesses = new Set<KeyId>()
-  readonly #grounds: Grounds | undefined
-  #span = { fromMs: -Infinity, untilMs: Infinity }
+  readonly #inputs: MembershipInputs | undefined
+  /** The time between the last expiry of a role and the next. */
+  #validity = { fromMs: -Infinity, untilMs: Infinity }
 
-  constructor(grounds?: Grounds) {
-    this.#grounds = grounds
-    if (!grounds) return
-    this.#takeSeats(grounds)
-    if (grounds.roster) this.#takeRoster(grounds.roster, grounds)
-    const { facts } = grounds.index
-    for (const key of [...this.#kin]) {
+  constructor(inputs?: MembershipInputs) {
+    this.#inputs = inputs
+    if (!inputs) return
+    this.#addSeats(inputs)
+    if (inputs.roster) this.#addRoster(inputs.roster, inputs)
+    const { facts } = inputs.index
+    for (const key of [...this.#everInTeam]) {
       const line = new Set([key])
       for (const one of line) {
-        // Two are enough to show a fork, and a key can sign any number.
-        for (const next of grounds.world.successorsOf(one).sort().slice(0, 2))
+        // Follow at most two successors of a key. It can sign any number, and two are enough to show that
+        // they conflict.
+        for (const next of inputs.world.successorsOf(one).sort().slice(0, 2))
           if (line.size <= LIMITS.rotations) line.add(next)
-        this.#kin.add(one)
+        this.#everInTeam.add(one)
       }
     }
-    for (const key of this.#kin) {
+    for (const key of this.#everInTeam) {
       const node = facts.nodes.get(key)
       if (node) this.#nodes.set(identityId(node.nodeKey), key)
     }
-    for (const key of [...this.mayConnect]) this.mayConnect.add(heirOf(grounds, key) ?? key)
+    for (const key of [...this.mayConnect]) this.mayConnect.add(heirOf(inputs, key) ?? key)
   }
 
   /** Changes when more statements may have become the team's. */
   get version(): string {
-    return this.#grounds
-      ? `${this.#line.size} ${this.#kin.size} ${this.#nodes.size} ${this.#witnesses.size}`
+    return this.#inputs
+      ? `${this.#adoptedBodies.size} ${this.#everInTeam.size} ${this.#nodes.size} ${this.#witnesses.size}`
       : ''
   }
 
-  /** Whether no role has begun or ended between when this was worked out and then. */
+  /** Whether this is still right at another time, because no role expires between the two. */
   isValidAt(nowMs: number): boolean {
-    return nowMs >= this.#span.fromMs && nowMs < this.#span.untilMs
+    return nowMs >= this.#validity.fromMs && nowMs < this.#validity.untilMs
   }
 
   wasEverInTeam(key: KeyId): boolean {
-    return this.#kin.has(key)
+    return this.#everInTeam.has(key)
   }
 
   /** Whether a node key is that of a present or former member. */
@@ -97,28 +110,28 @@ export class Membership implements Retention {
   }
 
   includes(issuer: KeyId): boolean {
-    return this.#kin.has(issuer) || this.#nodes.has(issuer) || this.#witnesses.has(issuer)
+    return this.#everInTeam.has(issuer) || this.#nodes.has(issuer) || this.#witnesses.has(issuer)
   }
 
-  /** Whether a slot holds one of the team's statements, which no storage limit keeps out or evicts. */
-  protects(key: string, issuer: KeyId): boolean {
-    const kind = kindOfSlot(key)
-    if (!this.#grounds || !kind || !this.includes(issuer)) return false
-    const { index, facts } = this.#grounds
-    const stored = index.bySlot.get(key)?.content
+  /** Whether a slot is for one of the team's statements, which no storage limit keeps out or evicts. */
+  protects(slot: string, issuer: KeyId): boolean {
+    const kind = kindOfSlot(slot)
+    if (!this.#inputs || !kind || !this.includes(issuer)) return false
+    const { index, facts } = this.#inputs
+    const stored = index.bySlot.get(slot)?.content
     // Each limit counts the signer's other statements, so that the answer is the same before and after storing.
     const self = stored ? 1 : 0
     switch (kind.teamProtects) {
       case 'none':
         return false
       case 'all':
-        return this.#kin.has(issuer)
+        return this.#everInTeam.has(issuer)
       case 'two-rotations':
         return index.facts.lineage.rotationsFrom(issuer).size - self < 2
       case 'allowance':
         return this.#allowanceLeft(kind, issuer, index, facts) + self > 0
       case 'allowance-and-adopted':
-        if (stored && hasBodyId(stored) && this.#line.has(bodyId(stored))) return true
+        if (stored && hasBodyId(stored) && this.#adoptedBodies.has(bodyId(stored))) return true
         return this.#allowanceLeft(kind, issuer, index, facts) + self > 0
     }
   }
@@ -146,21 +159,21 @@ export class Membership implements Retention {
     }
   }
 
-  #takeSeats({ charter, charters }: Grounds): void {
+  #addSeats({ charter, charters }: MembershipInputs): void {
     for (const [id, ancestor] of charters.ancestry(charter)) {
-      for (const body of [id, ...ancestor.parts]) this.#line.add(body)
-      for (const key of ancestor.seats.flatMap(keysOf)) this.#kin.add(key)
+      for (const body of [id, ...ancestor.parts]) this.#adoptedBodies.add(body)
+      for (const key of ancestor.seats.flatMap(keysOf)) this.#everInTeam.add(key)
     }
     for (const key of charter.seats.flatMap(keysOf)) this.#seated.add(key)
     for (const { seats } of [charter, ...charters.proposalsAfter(charter)]) {
-      for (const { key } of seats) for (const set of [this.mayConnect, this.#kin]) set.add(key)
+      for (const { key } of seats) for (const set of [this.mayConnect, this.#everInTeam]) set.add(key)
     }
   }
 
-  #takeRoster(roster: Roster, { index, nowMs }: Grounds): void {
+  #addRoster(roster: Roster, { index, nowMs }: MembershipInputs): void {
     const { assignments: roles, lapses, bans, checkpoint, invitations } = roster
     const ends = roles.map(endOf)
-    this.#span = {
+    this.#validity = {
       fromMs: ends.reduce((latest, endMs) => (endMs <= nowMs ? Math.max(latest, endMs) : latest), -Infinity),
       untilMs: ends.reduce(
         (soonest, endMs) => (endMs > nowMs ? Math.min(soonest, endMs) : soonest),
@@ -176,20 +189,21 @@ export class Membership implements Retention {
     for (const { key, name, uses, expiresAt, basis } of present) {
       if (isIdentity(key)) this.members.set(key, name)
       if (isIdentity(key)) this.mayConnect.add(key)
-      // Two witnesses cannot see each other's uses at once, but none may take a name that a quorum gave.
+      // A witness may admit someone under a name without knowing that it has just been taken. A name that the
+      // admins granted to an identity always wins over one from an invitation.
       if (basis !== 'invitation' || (grantedIdentities.get(name) ?? key) === key)
         this.names.push({ name, key, uses, expiresAt })
     }
 
     const targets = bans.all.flatMap(({ details }) => details?.target.key ?? [])
     const named = [...roles, ...lapses, ...checkpoint.leavers].map(({ key }) => key)
-    const holders = new Set(roles.map(({ key }) => key))
+    const withRole = new Set(roles.map(({ key }) => key))
     for (const key of new Set([...named, ...targets])) {
-      if (isIdentity(key)) this.#kin.add(key)
-      const isSpared = [key, identityFormOf(key) ?? key].some(
-        (form) => holders.has(form) || this.#seated.has(form) || form === index.me,
+      if (isIdentity(key)) this.#everInTeam.add(key)
+      const isExempt = [key, identityFormOf(key) ?? key].some(
+        (form) => withRole.has(form) || this.#seated.has(form) || form === index.me,
       )
-      if (!isSpared && bans.on({ key }).length > 0) this.banned.add(key)
+      if (!isExempt && bans.on({ key }).length > 0) this.banned.add(key)
     }
     for (const { terms } of invitations) this.#witnesses.add(terms.witnessNode)
   }

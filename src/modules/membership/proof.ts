@@ -9,16 +9,19 @@ import type { Ledger, StoredStatement } from '../ledger/index.js'
 import type { TeamState } from './team-state.js'
 
 /**
- * What a node shows its teammates before any sync: the charters that it has adopted, the revocations
- * of their seats, and what makes it a member. One that has been away then follows the same line.
+ * What a node puts in its hello to a teammate: the charters that it has adopted, the revocations of their
+ * admins' keys, and the statements that make it a member. A teammate that has been away can then adopt the
+ * same charters, and admit this node, before any sync.
  */
 export function teamProof(state: TeamState, ledger: Ledger): StoredStatement[] {
   const { charter, charters, facts, team } = state
   if (!charter) return []
   const { bySlot, me } = ledger.index
-  const line = [...charters.ancestry(charter)]
-  const seated = new Set(line.flatMap(([, { seats }]) => seats.flatMap(keysOf)))
-  const signatures = line.flatMap(([id]) => facts.signaturesOf(id).filter(({ issuer }) => seated.has(issuer)))
+  const ancestry = [...charters.ancestry(charter)]
+  const seated = new Set(ancestry.flatMap(([, { seats }]) => seats.flatMap(keysOf)))
+  const signatures = ancestry.flatMap(([id]) =>
+    facts.signaturesOf(id).filter(({ issuer }) => seated.has(issuer)),
+  )
   const revocations = [...seated].flatMap((key) => bySlot.get(slotKey(keyOf(key).bytes, KIND.revoke)) ?? [])
 
   const enrolments = (team?.roster.invitations ?? [])
@@ -34,11 +37,12 @@ export function teamProof(state: TeamState, ledger: Ledger): StoredStatement[] {
     .flatMap(keysOf)
     .flatMap((key): TeamFact[] => [...facts.by(key, 'grant'), ...facts.by(key, 'invitation')])
 
-  // The newest charters, and no more than leaves room for the rest of the hello.
-  const some = <T>(statements: T[]): T[] => statements.slice(0, LIMITS.helloStatements / 4)
+  // Each group is capped, to leave room for the rest of the hello. The newest charters come first, so they
+  // are kept.
+  const capped = <T>(statements: T[]): T[] => statements.slice(0, LIMITS.helloStatements / 4)
   return [
-    ...some(revocations),
-    ...some(signatures),
-    ...some([...enrolments, ...votes.filter(isMine)]),
+    ...capped(revocations),
+    ...capped(signatures),
+    ...capped([...enrolments, ...votes.filter(isMine)]),
   ] as StoredStatement[]
 }

@@ -65,7 +65,7 @@ export class TeamState {
     })
   }
 
-  /** Refuses to take on another team while this node has a part in its present one. */
+  /** Throws if this node is a member or an admin of a team other than this one. */
   requireFreeFor(teamId: string | undefined): void {
     const { charter, id } = this
     const { me } = this.deps.ledger.index
@@ -83,8 +83,9 @@ export class TeamState {
   }
 
   /**
-   * Sets the charter to go on from, on the user's word, and follows the peer that the user chose from
-   * there. It never steps back to an ancestor.
+   * Starts from a charter that the user gave, as in an invitation, and advances from there. At a fork it
+   * follows `shown`, the charters of the peer that the user chose. It never steps back to an ancestor of the
+   * present charter.
    */
   anchorAt(team: string, charter: string, shown?: ReadonlySet<string>): Promise<void> {
     const { ledger, tracker } = this.deps
@@ -94,7 +95,10 @@ export class TeamState {
     })
   }
 
-  /** To commit with some charters: if they leave this node at a fork, it takes the branch that has these ids. */
+  /**
+   * Options for committing some charters: if they bring this node to a fork, it takes the branch with these
+   * ids.
+   */
   preferring(branch: ReadonlySet<string>): CommitOptions {
     return { afterApplying: () => this.deps.tracker.adopt(branch) }
   }

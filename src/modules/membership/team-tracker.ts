@@ -13,7 +13,7 @@ import { Records } from '../../store/records.js'
 import type { Follower, StatementIndex, StoredStatement } from '../ledger/index.js'
 import { Membership, NO_MEMBERSHIP, worldOf } from './membership.js'
 
-/** What the statements and the anchor come to, until a statement, a rotation or an expiry changes it. */
+/** The roster and membership, cached until a statement, a rotation or an expiry changes them. */
 interface Snapshot {
   readonly me: KeyId
   /** From the last charter whose checkpoint is complete, which may be older than the one adopted. */
@@ -99,7 +99,7 @@ export class TeamTracker implements Follower {
     if (this.#mayAdvance) await this.adopt(undefined)
   }
 
-  /** Starts from a charter on the user's word. It never steps back to an ancestor of the present one. */
+  /** See `TeamState.anchorAt`. The caller must keep the ledger from writing meanwhile. */
   async anchorAt(team: string, charter: string, shown: ReadonlySet<string> | undefined): Promise<void> {
     const present = this.id === team ? this.charter : undefined
     if (!present || !this.charters.ancestry(present).has(charter)) {
