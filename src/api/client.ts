@@ -30,7 +30,7 @@ export class Client {
 
   async stream<N extends RouteName>(name: N, input: InputOf<N>, parts: RawParts = {}): Promise<Stream> {
     const reply = await this.#send(name, input, parts)
-    return 'response' in reply ? whole(reply.response) : (reply.result as Stream)
+    return 'response' in reply ? bodyOf(reply.response) : (reply.result as Stream)
   }
 
   /** Sends `source` to the daemon as it is read. A piece is done with when the next is asked for. */
@@ -133,7 +133,7 @@ function post(
   })
 }
 
-async function* whole(response: IncomingMessage): AsyncGenerator<Buffer> {
+async function* bodyOf(response: IncomingMessage): AsyncGenerator<Buffer> {
   try {
     yield* response as AsyncIterable<Buffer>
   } catch (error) {
@@ -143,7 +143,7 @@ async function* whole(response: IncomingMessage): AsyncGenerator<Buffer> {
 
 async function readJson(response: IncomingMessage): Promise<unknown> {
   const chunks: Buffer[] = []
-  for await (const chunk of whole(response)) chunks.push(chunk)
+  for await (const chunk of bodyOf(response)) chunks.push(chunk)
   return JSON.parse(Buffer.concat(chunks).toString())
 }
 

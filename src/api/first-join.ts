@@ -4,7 +4,7 @@ import { SECOND_MS } from '../base/time.js'
 import type { RunningNode } from '../node/running-node.js'
 
 /** The witness may be down, or the invitation may still wait for an admin. */
-const MAY_PASS = ['UNREACHABLE', 'TIMED_OUT', 'TOKEN_NOT_READY', 'TEAM_NOT_READY']
+const TEMPORARY_FAULTS = ['UNREACHABLE', 'TIMED_OUT', 'TOKEN_NOT_READY', 'TEAM_NOT_READY']
 
 /**
  * Joins with a token, unless this home has joined before. It resolves after the first attempt, with
@@ -27,7 +27,7 @@ export async function joinOnFirstUse(
       return true
     } catch (error) {
       context.stopping.throwIfAborted()
-      if (!MAY_PASS.includes(codeOf(error) ?? '')) throw error
+      if (!TEMPORARY_FAULTS.includes(codeOf(error) ?? '')) throw error
       const { message, hint } = asKithError(error)
       if (message !== lastMessage)
         context.logger.warn({ hint }, `not joined yet, and will keep trying: ${message}`)

@@ -4,9 +4,9 @@ if (!('withResolvers' in Promise)) {
     configurable: true,
     writable: true,
     value: function withResolvers<T>(): PromiseWithResolvers<T> {
-      const parts = {} as PromiseWithResolvers<T>
-      parts.promise = new Promise<T>((resolve, reject) => Object.assign(parts, { resolve, reject }))
-      return parts
+      const resolvers = {} as PromiseWithResolvers<T>
+      resolvers.promise = new Promise<T>((resolve, reject) => Object.assign(resolvers, { resolve, reject }))
+      return resolvers
     },
   })
 }

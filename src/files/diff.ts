@@ -31,9 +31,9 @@ function wholeFile(from: string, to: string): StructuredPatchHunk {
     if (lines.at(-1) === sign) return { count: lines.length - 1, lines: lines.slice(0, -1) }
     return { count: lines.length, lines: [...lines, NO_FINAL_NEWLINE] }
   }
-  const [gone, come] = [side('-', from), side('+', to)]
-  const lines = [...gone.lines, ...come.lines]
-  return { oldStart: 1, oldLines: gone.count, newStart: 1, newLines: come.count, lines }
+  const [removed, added] = [side('-', from), side('+', to)]
+  const lines = [...removed.lines, ...added.lines]
+  return { oldStart: 1, oldLines: removed.count, newStart: 1, newLines: added.count, lines }
 }
 
 function shown(line: string): string {

@@ -33,7 +33,7 @@ interface Snapshot {
   stats: BigIntStats
 }
 
-interface Access {
+interface Permissions {
   mode: number
   owner?: { uid: number; gid: number }
   /** The file whose access control list and labels are to be kept. */
@@ -141,23 +141,23 @@ async function replace(
   next: Buffer,
   backup: Place | undefined,
 ): Promise<boolean> {
-  const access = old ? { ...accessOf(old.stats), like: file } : await accessForNewFile(folder)
+  const permissions = old ? { ...permissionsOf(old.stats), like: file } : await permissionsForNewFile(folder)
   await clearDrafts(folder, file)
   const draft = newDraft(folder, file)
   const made: Place[] = []
   try {
-    await create(draft, next, access, made)
-    if (old && backup && !(await holdsBackup(backup, old.bytes))) {
+    await create(draft, next, permissions, made)
+    if (old && backup && !(await hasBackup(backup, old.bytes))) {
       const copy = newDraft(folder, file)
-      await create(copy, old.bytes, access, made)
-      if (!publish(copy, backup)) return false
+      await create(copy, old.bytes, permissions, made)
+      if (!moveIntoPlace(copy, backup)) return false
       made.push(backup)
       await syncFolder(folder.entry('.'))
     }
     // File times are too coarse to show every write, so the bytes are compared too.
     if (old && !(await snapshotOf(file))?.bytes.equals(old.bytes)) return false
     // No system call renames on a condition. Not yielding between these two keeps the gap small.
-    if (!isSameVersion(old?.stats, statsOf(file)) || !publish(draft, file)) return false
+    if (!isSameVersion(old?.stats, statsOf(file)) || !moveIntoPlace(draft, file)) return false
     made.length = 0
   } finally {
     for (const { at } of made) await rm(at, { force: true })
@@ -184,7 +184,7 @@ async function clearDrafts(folder: Folder, file: Place): Promise<void> {
 }
 
 /** False if another writer has cleared the draft away. */
-function publish(draft: Place, file: Place): boolean {
+function moveIntoPlace(draft: Place, file: Place): boolean {
   try {
     renameSync(draft.at, file.at)
     return true
@@ -199,20 +199,20 @@ function isSameVersion(a: BigIntStats | undefined, b: BigIntStats | undefined): 
   return fields.every((field) => a?.[field] === b?.[field])
 }
 
-function accessOf({ mode, uid, gid }: BigIntStats): Access {
+function permissionsOf({ mode, uid, gid }: BigIntStats): Permissions {
   return { mode: Number(mode) & 0o7777, owner: { uid: Number(uid), gid: Number(gid) } }
 }
 
-async function accessForNewFile(folder: Folder): Promise<Access> {
+async function permissionsForNewFile(folder: Folder): Promise<Permissions> {
   if (process.geteuid?.() !== 0) return { mode: NEW_FILE_MODE }
   const { uid, gid } = await stat(folder.entry('.'))
   return { mode: NEW_FILE_MODE, owner: { uid, gid } }
 }
 
-async function holdsBackup(backup: Place, bytes: Buffer): Promise<boolean> {
-  const held = await snapshotOf(backup)
-  if (held === undefined) return false
-  if (held.bytes.equals(bytes)) return true
+async function hasBackup(backup: Place, bytes: Buffer): Promise<boolean> {
+  const existing = await snapshotOf(backup)
+  if (existing === undefined) return false
+  if (existing.bytes.equals(bytes)) return true
   throw new KithError('ALREADY_EXISTS', {
     message: `the backup ${quote(backup.path)} already exists, with other content`,
     hint: 'move it away, then try again',
@@ -223,7 +223,7 @@ async function holdsBackup(backup: Place, bytes: Buffer): Promise<boolean> {
 async function create(
   file: Place,
   bytes: Buffer,
-  { mode, owner, like }: Access,
+  { mode, owner, like }: Permissions,
   made: Place[],
 ): Promise<void> {
   const handle = await open(file.at, 'wx', 0o600)

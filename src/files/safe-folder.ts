@@ -29,13 +29,13 @@ export async function canonicalPath(path: string): Promise<string> {
     })
   }
   // Not path.resolve: ".." after a link means the parent of the link's target.
-  const ahead = partsOf(dirname(isAbsolute(path) ? path : `${process.cwd()}/${path}`))
+  const remaining = segmentsOf(dirname(isAbsolute(path) ? path : `${process.cwd()}/${path}`))
   let folder = '/'
   let links = 0
   try {
-    for (let part = ahead.shift(); part !== undefined; part = ahead.shift()) {
-      const next = join(folder, part)
-      const stats = await lstatPart(next, next)
+    for (let segment = remaining.shift(); segment !== undefined; segment = remaining.shift()) {
+      const next = join(folder, segment)
+      const stats = await lstatSegment(next, next)
       if (!stats.isSymbolicLink()) {
         requireFolder(stats, next)
         folder = next
@@ -45,7 +45,7 @@ export async function canonicalPath(path: string): Promise<string> {
       if (++links > LIMITS.pathLinks) throw linkLoop(path)
       const target = await readlink(next)
       if (isAbsolute(target)) folder = '/'
-      ahead.unshift(...partsOf(target))
+      remaining.unshift(...segmentsOf(target))
     }
   } catch (error) {
     throw unreadable(path, error)
@@ -56,15 +56,15 @@ export async function canonicalPath(path: string): Promise<string> {
 /** Opens an absolute path that has no link in it. */
 export async function openFolder(path: string): Promise<Folder> {
   const canPin = process.platform === 'linux' && existsSync(HANDLES)
-  const enter = canPin ? pinned : named
+  const enter = canPin ? folderByHandle : folderByPath
   let folder = await enter('/')
   let shown = '/'
-  for (const part of partsOf(path)) {
+  for (const segment of segmentsOf(path)) {
     const parent = folder
-    shown = join(shown, part)
+    shown = join(shown, segment)
     try {
-      requireFolder(await lstatPart(parent.entry(part), shown), shown)
-      folder = await enter(parent.entry(part))
+      requireFolder(await lstatSegment(parent.entry(segment), shown), shown)
+      folder = await enter(parent.entry(segment))
     } finally {
       await parent.close()
     }
@@ -72,20 +72,20 @@ export async function openFolder(path: string): Promise<Folder> {
   return folder
 }
 
-async function pinned(path: string): Promise<Folder> {
+async function folderByHandle(path: string): Promise<Folder> {
   const handle = await open(path, O_PATH | constants.O_NOFOLLOW | constants.O_DIRECTORY)
   return { entry: (name) => `${HANDLES}/${handle.fd}/${name}`, close: () => handle.close() }
 }
 
-function named(path: string): Promise<Folder> {
+function folderByPath(path: string): Promise<Folder> {
   return Promise.resolve({ entry: (name) => join(path, name), close: () => Promise.resolve() })
 }
 
-function partsOf(path: string): string[] {
-  return path.split('/').filter((part) => part !== '' && part !== '.')
+function segmentsOf(path: string): string[] {
+  return path.split('/').filter((segment) => segment !== '' && segment !== '.')
 }
 
-async function lstatPart(path: string, shown: string): Promise<Stats> {
+async function lstatSegment(path: string, shown: string): Promise<Stats> {
   try {
     return await lstat(path)
   } catch (error) {

@@ -38,22 +38,22 @@ export class RecoveryGate {
     return `this home ${past} and has not synced since`
   }
 
-  get awaitsAnyone(): boolean {
+  get needsSourceList(): boolean {
     return this.isOn && this.#record.get('sources') === undefined
   }
 
-  get knewNobody(): boolean {
+  get hasEmptySourceList(): boolean {
     const sources = this.#record.get('sources')
     return Array.isArray(sources) && sources.length === 0
   }
 
   /** Names the admins and hosts known before any sync. Any member can make itself a host, even after its removal. */
-  awaitWordFrom(keys: KeyId[] | undefined): Promise<void> {
+  recordSources(keys: KeyId[] | undefined): Promise<void> {
     return this.#record.set('sources', keys)
   }
 
   /** `keys` are a peer's, and those that it has rotated from. */
-  believes(keys: Iterable<KeyId>): boolean {
+  acceptsAsSource(keys: Iterable<KeyId>): boolean {
     const sources = this.#record.get('sources')
     return !Array.isArray(sources) || [...keys].some((key) => sources.includes(key))
   }

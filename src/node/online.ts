@@ -15,7 +15,7 @@ import {
   type Session,
 } from '../modules/sync/index.js'
 import { JoinClient, JoinServer, watchForRivals } from '../modules/teams/index.js'
-import { endsHold, knownSources } from '../modules/upkeep/index.js'
+import { isFitToRecoverFrom, knownAdminsAndHosts } from '../modules/upkeep/index.js'
 import { expectedAddresses, parseAddress, peerIdOf } from '../net/address.js'
 import { Host } from '../net/host.js'
 import type { Components } from './components.js'
@@ -146,7 +146,7 @@ export async function goOnline(
 
   // A held node waits to sync with an admin or host that it already knew. A rebuild does not record
   // who those are, so record them now, before a peer can add any.
-  if (recoveryGate.awaitsAnyone) await recoveryGate.awaitWordFrom(knownSources(components))
+  if (recoveryGate.needsSourceList) await recoveryGate.recordSources(knownAdminsAndHosts(components))
   await book.configure([...settings.connect, ...settings.relay].map(parseAddress))
   // Hashing every range now keeps that cost out of a peer's first request.
   ledger.index.bySlot.digest()
@@ -169,7 +169,7 @@ export async function goOnline(
 async function afterSync(session: Session, components: Components): Promise<void> {
   const { context, meta, recoveryGate, outputs } = components
   await meta.set('lastSync', formatTime(context.clock.now()))
-  if (!recoveryGate.isOn || !endsHold(session.key, components)) return
+  if (!recoveryGate.isOn || !isFitToRecoverFrom(session.key, components)) return
   await recoveryGate.release()
   await outputs.refresh()
 }

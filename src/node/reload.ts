@@ -3,7 +3,7 @@ import { SETTING_NAMES, snakeCase, type Settings } from '../kernel/settings/sche
 import type { Runtime } from './runtime.js'
 
 /** The rest are fixed when the node starts. */
-const LIVE: readonly (keyof Settings)[] = [
+const RELOADABLE: readonly (keyof Settings)[] = [
   'admission',
   'announce',
   'breakGlass',
@@ -27,7 +27,7 @@ export async function applySettings(
   const changed = SETTING_NAMES.filter(
     (name) => JSON.stringify(next[name]) !== JSON.stringify(settings[name]),
   )
-  const live = changed.filter((name) => LIVE.includes(name))
+  const live = changed.filter((name) => RELOADABLE.includes(name))
   for (const name of live) Object.assign(settings, { [name]: next[name] })
 
   if (live.includes('threshold'))
@@ -40,6 +40,6 @@ export async function applySettings(
   await outputs.refresh()
   return {
     applied: live.map(snakeCase),
-    needRestart: changed.filter((name) => !LIVE.includes(name)).map(snakeCase),
+    needRestart: changed.filter((name) => !RELOADABLE.includes(name)).map(snakeCase),
   }
 }

@@ -13,7 +13,7 @@ import { formatTime } from '../base/time.js'
 import { isOpen } from '../core/team/invitations.js'
 import { END_HOLD, START_HOLD } from '../kernel/recovery-gate.js'
 import { loadSettings } from '../kernel/settings/load.js'
-import { knownSources, type Restored } from '../modules/upkeep/index.js'
+import { knownAdminsAndHosts, type Restored } from '../modules/upkeep/index.js'
 import { refused, unpack } from '../store/archive.js'
 import { readBackupFile } from '../store/backup-file.js'
 import { Store } from '../store/store.js'
@@ -147,7 +147,7 @@ async function renew(
       })
     }
     await author.announce(nodeKey.publicKey)
-    await runtime.components.recoveryGate.awaitWordFrom(knownSources(runtime.components))
+    await runtime.components.recoveryGate.recordSources(knownAdminsAndHosts(runtime.components))
     const { facts, me } = ledger.keyring
     const [named, bar] = [facts.nodes.get(me)?.nodeKey, facts.lineage.barOf(me)]
     const witnessed = (teamState.team?.roster.invitations ?? []).filter(

@@ -84,10 +84,10 @@ export async function startRuntime(options: NodeOptions, dialOnly = false): Prom
       events: new Signal(logger),
       stopping: stopping.signal,
     }
-    const parts = await loadComponents(context, home, nodeKey, options.reputation)
+    const components = await loadComponents(context, home, nodeKey, options.reputation)
     const keepTime = (): unknown => store.fault ?? expiryClock.keep()
     scheduler.add('clock', TIMEKEEPING_MS, keepTime)
-    const { identity, ledger } = parts
+    const { identity, ledger } = components
     undo.push(
       keepTime,
       () => identity.lock(),
@@ -98,17 +98,19 @@ export async function startRuntime(options: NodeOptions, dialOnly = false): Prom
 
     const online = options.offline
       ? undefined
-      : await (await import('./online.js')).goOnline(parts, dialOnly, (host) => undo.push(() => host.stop()))
+      : await (
+          await import('./online.js')
+        ).goOnline(components, dialOnly, (host) => undo.push(() => host.stop()))
     if (online) recoverWrites(context, online)
     // With no daemon, or one that is stopping, nothing else would bring the last change to the files.
-    flush = async () => (parts.outputs.isStale ? parts.outputs.refresh() : undefined)
+    flush = async () => (components.outputs.isStale ? components.outputs.refresh() : undefined)
     let madeBox: Box | undefined
     undo.push(() => madeBox?.close())
     const box = (): Box => {
       stopping.signal.throwIfAborted()
       return (madeBox ??= new Box({ clock }))
     }
-    return { components: parts, online, box, stop }
+    return { components, online, box, stop }
   } catch (error) {
     await stop()
     throw error

@@ -17,8 +17,8 @@ const TIME =
 
 /** An address as a string of 32 or 128 binary digits. */
 function bitsOf(address: string): string {
-  const binary = (parts: string[], radix: number, width: number): string =>
-    parts.map((part) => parseInt(part, radix).toString(2).padStart(width, '0')).join('')
+  const binary = (groups: string[], radix: number, width: number): string =>
+    groups.map((group) => parseInt(group, radix).toString(2).padStart(width, '0')).join('')
   if (isIP(address) === 4) return binary(address.split('.'), 10, 8)
   const [head = '', tail = ''] = new URL(`http://[${address}]`).hostname
     .slice(1, -1)
@@ -28,7 +28,7 @@ function bitsOf(address: string): string {
 }
 
 /** Anything but a network is a pattern to sshd, and may be any text. */
-function isSource(entry: string): boolean {
+function isValidFromEntry(entry: string): boolean {
   const [, address = '', length] = /^!?([^%/]+)\/(\d+)$/.exec(entry) ?? []
   if (isIP(address) === 0) return entry !== '' && entry !== '!'
   const bits = bitsOf(address)
@@ -41,7 +41,7 @@ const RULES = new Map<string, readonly [isSound: (value: string) => boolean, for
   [
     'from',
     [
-      (value) => value.split(',').every(isSource),
+      (value) => value.split(',').every(isValidFromEntry),
       'no empty entry, and each network by its first address, as in 192.0.2.0/24',
     ],
   ],

@@ -21,15 +21,15 @@ function upFrom(path: string): string[] {
 export async function readFault(path: string, reader: Account): Promise<SshdVerdict | undefined> {
   if (reader.uid === 0) return undefined
   const groups = await groupIdsOf(reader)
-  for (const part of new Set([...upFrom(path), ...upFrom(await realpath(path))])) {
-    const stats = await stat(part)
+  for (const step of new Set([...upFrom(path), ...upFrom(await realpath(path))])) {
+    const stats = await stat(step)
     const shift = stats.uid === reader.uid ? 6 : groups.includes(stats.gid) ? 3 : 0
     const isFolder = stats.isDirectory()
     if ((stats.mode >> shift) & (isFolder ? ENTER : READ)) continue
     const verb = isFolder ? 'enter' : 'read'
     return {
       reads: 'no',
-      message: `sshd reads the keys as ${quote(reader.name)}, who may not ${verb} ${quote(part)}`,
+      message: `sshd reads the keys as ${quote(reader.name)}, who may not ${verb} ${quote(step)}`,
       hint: `let that account ${verb} it, with chmod or chown`,
     }
   }
@@ -44,27 +44,27 @@ export async function modesFault(
 ): Promise<SshdVerdict | undefined> {
   const top = home === undefined ? undefined : await realpath(home).catch(() => undefined)
   let doubt: SshdVerdict | undefined
-  for (const part of upFrom(await realpath(path))) {
-    const { uid, gid, mode } = await stat(part)
+  for (const step of upFrom(await realpath(path))) {
+    const { uid, gid, mode } = await stat(step)
     if (uid !== 0 && uid !== owner.uid) {
       const owners = owner.uid === 0 ? 'root' : `root or ${quote(owner.name)}`
-      const message = `${rule} refuses ${quote(path)}: ${quote(part)} belongs to user ${uid}, not to ${owners}`
+      const message = `${rule} refuses ${quote(path)}: ${quote(step)} belongs to user ${uid}, not to ${owners}`
       return { reads: 'no', message, hint: ownerHint }
     }
     if (mode & 0o022) {
-      const hint = `run "chmod go-w" on ${quote(part)}, or keep the file elsewhere`
+      const hint = `run "chmod go-w" on ${quote(step)}, or keep the file elsewhere`
       // Debian's sshd allows a group whose only member is the account. Others allow none.
       if (mode & 0o002 || !(await groupIdsOf(owner)).includes(gid)) {
         return {
           reads: 'no',
-          message: `${rule} refuses ${quote(path)}: others may write to ${quote(part)}`,
+          message: `${rule} refuses ${quote(path)}: others may write to ${quote(step)}`,
           hint,
         }
       }
-      const message = `${rule} may refuse ${quote(path)}: the group of ${quote(part)} may write to it`
+      const message = `${rule} may refuse ${quote(path)}: the group of ${quote(step)} may write to it`
       doubt ??= { reads: 'unknown', message, hint }
     }
-    if (part === top) break
+    if (step === top) break
   }
   return doubt
 }

@@ -30,10 +30,10 @@ export interface Directive {
   place: string
 }
 
-export interface Outlook {
+export interface EffectiveSettings {
   settings: Settings
   /** Directives that replace a setting for some connections only. */
-  maybe: Directive[]
+  conditional: Directive[]
 }
 
 function isKeyword(word: string): word is Keyword {
@@ -65,11 +65,11 @@ export async function readDirectives(path: string, outer: string[] = [], depth =
 }
 
 /** The settings for an account, or for anyone at all. */
-export async function outlookFor(
+export async function effectiveSettingsFor(
   configPath: string,
   directives: readonly Directive[],
   account?: Account,
-): Promise<Outlook> {
+): Promise<EffectiveSettings> {
   const needsGroups = directives.some(({ match }) => match.some((word) => word.toLowerCase() === 'group'))
   const groups = account && needsGroups ? await groupNamesOf(account) : undefined
   // The first value wins, and any under a Match that applies comes before those under none.
@@ -77,15 +77,15 @@ export async function outlookFor(
     directives.filter(({ match }) => match.length > 0 === under),
   )
   const read: Partial<Settings> = {}
-  const maybe: Directive[] = []
+  const conditional: Directive[] = []
   for (const directive of ranked) {
     if (directive.keyword in read) continue
     const applies = matches(directive.match, account?.name, groups)
     if (applies) read[directive.keyword] = directive.words
-    else if (applies === undefined) maybe.push(directive)
+    else if (applies === undefined) conditional.push(directive)
   }
   const settings = { ...DEFAULTS, ...read }
-  return { settings: { ...settings, ...(await askSshd(configPath, account, settings)) }, maybe }
+  return { settings: { ...settings, ...(await askSshd(configPath, account, settings)) }, conditional }
 }
 
 /** Empty if sshd cannot run, as when its host keys are closed to us. */

@@ -8,8 +8,8 @@ import { LIMITS } from '../base/limits.js'
 import { listOf, printable, quote } from '../base/text.js'
 import { dialectOf } from './dialect.js'
 import { modesFault, readFault, type SshdVerdict } from './sshd-access.js'
-import { fits, outlookFor, readDirectives } from './sshd-config.js'
-import type { Directive, Outlook, Settings } from './sshd-config.js'
+import { fits, effectiveSettingsFor, readDirectives } from './sshd-config.js'
+import type { Directive, EffectiveSettings, Settings } from './sshd-config.js'
 import { leadingKey } from './sshd-key.js'
 import { knownAccounts, type Account } from './system.js'
 
@@ -31,8 +31,8 @@ export async function checkSshd(
   const configPath = resolve(options.configPath)
   try {
     const check = format === 'authorized-keys' ? checkAuthorizedKeys : checkRevokedKeys
-    const verdict = await check(await realOf(path), configPath, await readDirectives(configPath))
-    return (format === 'authorized-keys' && verdict.reads === 'yes' && (await ageFault())) || verdict
+    const verdict = await check(await realPathOf(path), configPath, await readDirectives(configPath))
+    return (format === 'authorized-keys' && verdict.reads === 'yes' && (await expiryFault())) || verdict
   } catch (error) {
     const { message, hint } = asKithError(error)
     return {
@@ -43,7 +43,7 @@ export async function checkSshd(
   }
 }
 
-async function ageFault(): Promise<Finding> {
+async function expiryFault(): Promise<Finding> {
   const { version = '', lacksExpiry } = (await dialectOf('sshd', Date.now())) ?? {}
   if (!lacksExpiry) return undefined
   return {
@@ -64,8 +64,8 @@ async function checkAuthorizedKeys(
   const isPersonal = uid !== 0 && uid === process.geteuid?.()
   for (const account of await likelyAccounts(path, directives)) {
     if (isPersonal && account.uid !== uid) continue
-    const outlook = await outlookFor(configPath, directives, account)
-    const finding = await acrossConnections(path, outlook, (settings) => judgeKeys(path, account, settings))
+    const effective = await effectiveSettingsFor(configPath, directives, account)
+    const finding = await acrossConnections(path, effective, (settings) => judgeKeys(path, account, settings))
     if (finding) findings.set(account.name, finding)
   }
   const readers = [...findings].filter(([, { reads }]) => reads === 'yes').map(([name]) => quote(name))
@@ -92,9 +92,9 @@ async function checkRevokedKeys(
   configPath: string,
   directives: Directive[],
 ): Promise<SshdVerdict> {
-  const outlook = await outlookFor(configPath, directives)
+  const effective = await effectiveSettingsFor(configPath, directives)
   return (
-    (await acrossConnections(path, outlook, (settings) => judgeRevoked(path, settings))) ?? {
+    (await acrossConnections(path, effective, (settings) => judgeRevoked(path, settings))) ?? {
       reads: 'no',
       message: `no RevokedKeys in ${quote(configPath)} names ${quote(path)}`,
       hint: 'once the file exists, set RevokedKeys to it and reload sshd',
@@ -120,12 +120,12 @@ async function likelyAccounts(path: string, directives: readonly Directive[]): P
 /** The finding, if it is the same whichever of the uncertain Match blocks apply. */
 async function acrossConnections(
   path: string,
-  { settings, maybe }: Outlook,
+  { settings, conditional }: EffectiveSettings,
   judge: (settings: Settings) => Promise<Finding>,
 ): Promise<Finding> {
   const usual = await judge(settings)
-  for (const directive of maybe) {
-    const block = maybe.filter(({ match }) => match === directive.match && match.length > 0).reverse()
+  for (const directive of conditional) {
+    const block = conditional.filter(({ match }) => match === directive.match && match.length > 0).reverse()
     const changes = Object.fromEntries(block.map(({ keyword, words }) => [keyword, words]))
     const other = await judge({ ...settings, ...changes })
     if ((other?.reads ?? 'no') === (usual?.reads ?? 'no')) continue
@@ -141,7 +141,7 @@ async function acrossConnections(
 async function judgeKeys(path: string, account: Account, settings: Settings): Promise<Finding> {
   const findings = [await viaFile(path, account, settings), await viaCommand(path, account, settings)]
   const best = ['yes', 'unknown', 'no'].flatMap((reads) => findings.filter((one) => one?.reads === reads))[0]
-  if (best === undefined || !is(settings.pubkeyauthentication, 'no')) return best
+  if (best === undefined || !isSetTo(settings.pubkeyauthentication, 'no')) return best
   return {
     reads: 'no',
     message: `PubkeyAuthentication is off for ${quote(account.name)}, so sshd reads no keys`,
@@ -152,12 +152,14 @@ async function judgeKeys(path: string, account: Account, settings: Settings): Pr
 async function viaFile(path: string, account: Account, settings: Settings): Promise<Finding> {
   let doubt: Finding
   for (const template of settings.authorizedkeysfile) {
-    if (is([template], 'none')) continue
+    if (isSetTo([template], 'none')) continue
     const named = resolve(account.home, expand(template, account))
-    if ((await realOf(named)) === path) {
+    if ((await realPathOf(named)) === path) {
       const fault = (await absenceOf(path)) ?? (await readFault(named, account))
       return (
-        fault ?? (is(settings.strictmodes, 'no') ? undefined : await strictFault(path, account)) ?? yes(path)
+        fault ??
+        (isSetTo(settings.strictmodes, 'no') ? undefined : await strictFault(path, account)) ??
+        yes(path)
       )
     }
     // What "~" and wildcards mean here differs between versions of OpenSSH.
@@ -179,7 +181,7 @@ function strictFault(path: string, account: Account): Promise<Finding> {
 }
 
 async function viaCommand(path: string, account: Account, settings: Settings): Promise<Finding> {
-  if (is(settings.authorizedkeyscommand, 'none')) return undefined
+  if (isSetTo(settings.authorizedkeyscommand, 'none')) return undefined
   const [program = '', ...args] = settings.authorizedkeyscommand
   const [template = '', ...others] = args.filter((arg) => arg !== '--')
   const named = expand(template, account)
@@ -190,7 +192,7 @@ async function viaCommand(path: string, account: Account, settings: Settings): P
       hint: 'try a login with a key that is only in this file',
     }
   }
-  if ((await realOf(named)) !== path) return undefined
+  if ((await realPathOf(named)) !== path) return undefined
   const name = expand(settings.authorizedkeyscommanduser[0] ?? 'none', account)
   const reader = (await knownAccounts([name])).find((known) => known.name === name)
   if (reader === undefined) {
@@ -212,7 +214,7 @@ async function viaCommand(path: string, account: Account, settings: Settings): P
 
 /** sshd reads this file with its own rights, and applies neither StrictModes nor tokens to it. */
 async function judgeRevoked(path: string, { revokedkeys }: Settings): Promise<Finding> {
-  const named = await Promise.all(revokedkeys.filter(isAbsolute).map(realOf))
+  const named = await Promise.all(revokedkeys.filter(isAbsolute).map(realPathOf))
   if (!named.includes(path)) return undefined
   if (await absenceOf(path)) {
     const message = `sshd's RevokedKeys file ${quote(path)} is missing, ${LOCKOUT}`
@@ -256,7 +258,7 @@ function yes(path: string): SshdVerdict {
   return { reads: 'yes', message: `sshd reads ${quote(path)}` }
 }
 
-function is(words: readonly string[], value: string): boolean {
+function isSetTo(words: readonly string[], value: string): boolean {
   return words[0]?.toLowerCase() === value
 }
 
@@ -266,7 +268,7 @@ function expand(template: string, { name, uid, home }: Account): string {
 }
 
 /** The path with links resolved, as far as it exists and is open to us. */
-async function realOf(given: string): Promise<string> {
+async function realPathOf(given: string): Promise<string> {
   const path = resolve(given)
-  return realpath(path).catch(async () => join(await realOf(dirname(path)), basename(path)))
+  return realpath(path).catch(async () => join(await realPathOf(dirname(path)), basename(path)))
 }

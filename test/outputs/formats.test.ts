@@ -5,7 +5,7 @@ import { identityId, sshFormOf } from '../../src/core/keys.js'
 import { throwawaySigner } from '../../src/crypto/signature.js'
 import { readPeerFile } from '../../src/formats/exchange/peer-files.js'
 import { authorizedKeyLine } from '../../src/openssh/key-lines.js'
-import { rewritten } from '../../src/modules/access/rendering.js'
+import { withUpdatedBlock } from '../../src/modules/access/block-content.js'
 
 const fixture = (name: string) =>
   readFileSync(new URL(`../fixtures/formats/files-v1/${name}`, import.meta.url))
@@ -16,7 +16,11 @@ test('a version 1 block is still found, written the same, and not rolled back', 
   const file = fixture('authorized_keys')
   const text = `${authorizedKeyLine('ben', sshFormOf(ben), ['no-pty'], Date.UTC(2030, 0, 1))}\n`
   const after = (bans: number) =>
-    rewritten(file, 'keys', { text, warnings: [], progress: { team: 'aa'.repeat(16), charter: 2, bans } })
+    withUpdatedBlock(file, 'keys', {
+      text,
+      warnings: [],
+      teamVersion: { team: 'aa'.repeat(16), charter: 2, bans },
+    })
   expect(String(after(3))).toBe(String(file))
   expect(() => after(2)).toThrow(expect.objectContaining({ code: 'HELD' }))
 })

@@ -190,7 +190,7 @@ test('the version 1 records of a hold and of the time still read', async () => {
   const [hold, time] = [new RecoveryGate(store), new Timekeeper(clock, store, silentLogger)]
   await Promise.all([hold.load(), time.load()])
   const source = identityId(throwawaySigner(Buffer.alloc(32, 1)).publicKey)
-  expect([hold.isOn, hold.hasGaps, hold.believes([source]), hold.believes([ben.key])]).toEqual([
+  expect([hold.isOn, hold.hasGaps, hold.acceptsAsSource([source]), hold.acceptsAsSource([ben.key])]).toEqual([
     true,
     true,
     true,

@@ -19,14 +19,14 @@ export function pictureOf(
   ratings: readonly Rating[],
   mostKeys: number,
 ): Omit<WebView, 'version'> {
-  const standing = ratings.filter((rating) => rating.source === rating.key && hasSupport(rating))
+  const supported = ratings.filter((rating) => rating.source === rating.key && hasSupport(rating))
   const vouchedBy = new MultiMap<KeyId, KeyId>()
-  const keys = new Set([keyring.me, ...standing.map(({ key }) => key)])
+  const keys = new Set([keyring.me, ...supported.map(({ key }) => key)])
   for (const key of keys) {
     for (const { issuer } of keyring.facts.vouchesFor(key))
       if (keys.has(issuer) && issuer !== key) vouchedBy.add(issuer, key)
   }
-  const granted = standing.filter((rating) => rating.granted).map(({ key }) => key)
+  const granted = supported.filter((rating) => rating.granted).map(({ key }) => key)
   const drawn = [...placesOf(keyring, keys, vouchedBy, granted)].slice(0, mostKeys)
   const indices = new Map(drawn.map(([key], index) => [key, index]))
 

@@ -6,7 +6,7 @@ import { fingerprintOf, keyText } from '../../formats/keys/key-text.js'
 import { lineOptions } from '../../openssh/key-lines.js'
 import { adoptExactLines, adoptLines, keysOutside } from '../../openssh/outside.js'
 import type { OutputRecord } from '../../store/record-schemas.js'
-import { rewritten, type Rendering } from './rendering.js'
+import { withUpdatedBlock, type BlockContent } from './block-content.js'
 
 export interface FirstWrite {
   readonly file: Buffer
@@ -21,10 +21,10 @@ export function firstWrite(
   old: Buffer | undefined,
   path: string,
   record: OutputRecord,
-  rendering: Rendering,
+  content: BlockContent,
   adopt: boolean,
 ): FirstWrite {
-  const { logins, clashes = [] } = rendering
+  const { logins, clashes = [] } = content
   if (clashes.length > 0) {
     throw new KithError('OPTIONS_CLASH', {
       message: `${listOf(clashes.slice(0, 3), 'and')}; sshd would void the line, or one would undo the other`,
@@ -33,15 +33,20 @@ export function firstWrite(
   }
   if (!logins) {
     const { file, moved } = adopt
-      ? adoptExactLines(old, path, rendering.text.split('\n'))
+      ? adoptExactLines(old, path, content.text.split('\n'))
       : { file: old, moved: [] }
-    return { file: rewritten(file, path, rendering, true), moved: moved.length > 0, losing: [], warnings: [] }
+    return {
+      file: withUpdatedBlock(file, path, content, true),
+      moved: moved.length > 0,
+      losing: [],
+      warnings: [],
+    }
   }
 
   // A line that lacks only this host's options or the expiry may move too, once the user has been told.
   const forms = logins.map(({ sshKey: key, options, expiresAt }) => {
     const joined = [options, record.options ?? '']
-    const written = lineOptions(joined, expiresAt, rendering.dialect)
+    const written = lineOptions(joined, expiresAt, content.dialect)
     return { key, written, accepted: [written, lineOptions(joined), options] }
   })
   const adoption = adoptLines(
@@ -50,7 +55,7 @@ export function firstWrite(
     forms.flatMap(({ key, accepted }) => accepted.map((options) => ({ key, options }))),
   )
   const outside = keysOutside(old, path).filter(({ certAuthority }) => !certAuthority)
-  const optionsWere = new Map(outside.map(({ line, options }) => [line, options]))
+  const oldOptionsByLine = new Map(outside.map(({ line, options }) => [line, options]))
   // One line of the block may match while another, from a second role, lets the same key do more.
   const isWidened = ({ key }: { key: KeyId }): boolean => {
     const had = outside.filter((one) => one.key === key).map(({ options }) => options)
@@ -59,24 +64,24 @@ export function firstWrite(
     return !had.includes('') && forms.some(isNew)
   }
   const widened = [...adoption.clashes, ...adoption.moved.filter(isWidened)].sort((a, b) => a.line - b.line)
-  const lines = (some: readonly { line: number }[]): string =>
+  const lineNumbers = (some: readonly { line: number }[]): string =>
     `line${some.length === 1 ? '' : 's'} ${listOf(
       some.slice(0, 10).map(({ line }) => String(line)),
       'and',
     )}`
   if (adopt && widened.length > 0) {
     throw new KithError('OPTIONS_CLASH', {
-      message: `the keys on ${lines(widened)} of ${quote(path)} have other options there than the team gives them, so the block could widen their access`,
+      message: `the keys on ${lineNumbers(widened)} of ${quote(path)} have other options there than the team gives them, so the block could widen their access`,
       hint: 'grant them with those options, as "kith team import" does, and give that role as --role; or take those lines out yourself',
     })
   }
 
-  const file = rewritten(adopt ? adoption.file : old, path, rendering, true)
+  const file = withUpdatedBlock(adopt ? adoption.file : old, path, content, true)
   const warnings: string[] = []
   const repeated = [...adoption.moved, ...adoption.clashes]
   if (!adopt && repeated.length > 0)
     warnings.push(
-      `${lines(repeated)} of ${path} repeat keys of the block, and would outlive a removal; --adopt moves them in`,
+      `${lineNumbers(repeated)} of ${path} repeat keys of the block, and would outlive a removal; --adopt moves them in`,
     )
   if (keysOutside(file, path).length === 0)
     warnings.push(
@@ -84,9 +89,9 @@ export function firstWrite(
     )
 
   const restricted = (adopt ? adoption.moved : []).filter(
-    ({ key, line }) => !forms.some((one) => one.key === key && one.written === optionsWere.get(line)),
+    ({ key, line }) => !forms.some((one) => one.key === key && one.written === oldOptionsByLine.get(line)),
   )
-  const kept = new Set(rendering.text.split('\n'))
+  const kept = new Set(content.text.split('\n'))
   const dropped = (splitBlock(old, path).inside ?? []).filter(
     (line) => !line.startsWith('#') && line.trim() !== '' && !kept.has(line),
   )

@@ -8,7 +8,6 @@ import type { KeyId } from '../../core/keys.js'
 import type { Signer } from '../../crypto/signature.js'
 import { diffOf } from '../../files/diff.js'
 import { canonicalPath, readManaged, updateManaged } from '../../files/safe-file.js'
-import { fingerprintOf } from '../../formats/keys/key-text.js'
 import type { Context } from '../../kernel/context.js'
 import { DialectWatch, type Dialect } from '../../openssh/dialect.js'
 import { checkSshd, type SshdVerdict } from '../../openssh/sshd.js'
@@ -20,16 +19,17 @@ import type { TeamState } from '../membership/index.js'
 import { firstWrite, type FirstWrite } from './adopting.js'
 import type { KeyFiles } from './key-files.js'
 import { planOf } from './plan-cache.js'
-import { issueReceipt, type Written } from './receipts.js'
+import { issueReceipt, type WriteReport } from './receipts.js'
 import {
-  exposedIn,
+  revocableKeyWarnings,
   isTeamFormat,
-  progressOf,
-  rewritten,
+  teamVersionOf,
+  withUpdatedBlock,
   straysIn,
-  withoutHeading,
-  type Rendering,
-} from './rendering.js'
+  strayWarning,
+  asUnmanaged,
+  type BlockContent,
+} from './block-content.js'
 import { parseOptions, parseRole } from './role-input.js'
 import { OUTPUT_FORMATS, type Output, type OutputChange, type OutputOptions } from './views.js'
 
@@ -46,7 +46,7 @@ interface Outcome {
   readonly warnings: readonly string[]
   readonly strays?: readonly KeyId[]
   /** Keys outside this file's block that a member could get revoked. Shown with each revoked-keys file. */
-  readonly exposed?: readonly string[]
+  readonly revocable?: readonly string[]
 }
 
 /** Files are also looked at on a timer, to notice a line that has been added outside the block. */
@@ -57,9 +57,9 @@ export class ManagedFiles {
   readonly #records: Records<'outputs'>
   readonly #outcomes = new Map<string, Outcome>()
   /** The last text for each file, and what it was made from. */
-  readonly #renderings = new WeakMap<OutputRecord, { inputs: readonly unknown[]; rendering: Rendering }>()
+  readonly #lastContent = new WeakMap<OutputRecord, { inputs: readonly unknown[]; content: BlockContent }>()
   /** Logins must not wait for every name in a large web to be rated, so the two kinds take separate turns. */
-  readonly #turns = { team: new Mutex(), names: new Mutex() }
+  readonly #mutexes = { team: new Mutex(), names: new Mutex() }
   readonly #dialects = { sshd: new DialectWatch('sshd'), ssh: new DialectWatch('ssh') }
   #isStale = false
 
@@ -114,17 +114,17 @@ export class ManagedFiles {
         hint: 'choose another file',
       })
     }
-    const change = await this.#turnOf(record).run(async () => {
-      const rendering = await this.#render(record)
+    const change = await this.#mutexFor(record).run(async () => {
+      const content = await this.#render(record)
       const before = await readManaged(path)
-      const plan = (old: Buffer | undefined): FirstWrite => firstWrite(old, path, record, rendering, adopt)
-      const { file, moved, losing, warnings } = plan(before)
+      const preview = (old: Buffer | undefined): FirstWrite => firstWrite(old, path, record, content, adopt)
+      const { file, moved, losing, warnings } = preview(before)
       const stamp = formatTime(this.context.clock.now()).replace(/[-:.]/g, '')
       const backup = moved && !dryRun ? `${path}.before-kith-${stamp}` : null
       if (!dryRun) {
         await updateManaged(
           path,
-          (old) => plan(old).file,
+          (old) => preview(old).file,
           backup === null ? {} : { backupAs: basename(backup) },
         )
         await this.#records.set(keyFor(path), record)
@@ -133,7 +133,7 @@ export class ManagedFiles {
         diff: diffOf(before, file, path),
         losing,
         backup,
-        warnings: [...rendering.warnings, ...warnings],
+        warnings: [...content.warnings, ...warnings],
       }
     })
     if (!dryRun) await this.refresh()
@@ -156,11 +156,11 @@ export class ManagedFiles {
         hint: 'see them with "kith output list"',
       })
     }
-    const warnings = await this.#turnOf(record).run(async () => {
+    const warnings = await this.#mutexFor(record).run(async () => {
       await this.#records.set(keyFor(path), undefined)
       this.#outcomes.delete(path)
       try {
-        if (await readManaged(path)) await updateManaged(path, (old) => withoutHeading(old, path))
+        if (await readManaged(path)) await updateManaged(path, (old) => asUnmanaged(old, path))
         return []
       } catch (error) {
         return [`the markers are still in the file: ${asKithError(error).message}`]
@@ -176,7 +176,7 @@ export class ManagedFiles {
   }
 
   #refreshLogins(): Promise<void> {
-    return this.#turns.team.run(async () => {
+    return this.#mutexes.team.run(async () => {
       const { teamState } = this.deps
       const entries = this.#entries().filter(([, { format }]) => isTeamFormat(format))
       const { team, membership } = teamState
@@ -186,17 +186,17 @@ export class ManagedFiles {
       if (!team || teamState.membership !== membership || !membership.wasEverInTeam(team.me)) return
       const ours = entries.filter(([, record]) => record.team === team.charter.team)
       const outcomes = ours.map(([path]) => this.#outcomes.get(path))
-      const written: Written = !ours.some(([, { format }]) => format === 'authorized-keys')
+      const report: WriteReport = !ours.some(([, { format }]) => format === 'authorized-keys')
         ? { status: 'retired' }
         : outcomes.some((outcome) => outcome?.error !== undefined)
           ? { status: 'failing' }
           : { status: 'written', state, strays: outcomes.flatMap((outcome) => outcome?.strays ?? []) }
-      await issueReceipt(team, written, this.deps)
+      await issueReceipt(team, report, this.deps)
     })
   }
 
   #refreshNames(): Promise<void> {
-    return this.#turns.names.run(async () => {
+    return this.#mutexes.names.run(async () => {
       for (const [path, record] of this.#entries())
         if (!isTeamFormat(record.format)) await this.#write(path, record)
     })
@@ -205,20 +205,16 @@ export class ManagedFiles {
   async #write(path: string, record: OutputRecord): Promise<void> {
     const { logger, events, stopping } = this.context
     try {
-      const rendering = await this.#render(record)
+      const content = await this.#render(record)
       let file: Buffer = Buffer.alloc(0)
-      const changed = await updateManaged(path, (old) => (file = rewritten(old, path, rendering)))
+      const changed = await updateManaged(path, (old) => (file = withUpdatedBlock(old, path, content)))
       const { team } = this.deps.teamState
-      const strays =
-        team && rendering.logins ? straysIn(file, path, planOf(team), record, rendering.logins) : []
-      const notes = strays.map(
-        ({ key, line }) =>
-          `line ${line} of ${path}, outside the block, still lets in the removed key ${fingerprintOf(key)}`,
-      )
+      const strays = team && content.logins ? straysIn(file, path, planOf(team), record, content.logins) : []
+      const notes = strays.map((stray) => strayWarning(path, stray))
       this.#outcomes.set(path, {
-        warnings: [...rendering.warnings, ...notes],
+        warnings: [...content.warnings, ...notes],
         strays: strays.map(({ key }) => key),
-        exposed: this.#exposedIn(file, path, rendering, strays),
+        revocable: this.#revocableKeyWarnings(file, path, content, strays),
       })
       if (changed) events.emit({ event: 'output', path, error: null })
     } catch (cause) {
@@ -232,13 +228,18 @@ export class ManagedFiles {
     }
   }
 
-  #exposedIn(file: Buffer, path: string, { logins }: Rendering, strays: readonly { key: KeyId }[]): string[] {
+  #revocableKeyWarnings(
+    file: Buffer,
+    path: string,
+    { logins }: BlockContent,
+    strays: readonly { key: KeyId }[],
+  ): string[] {
     if (!logins || !this.#entries().some(([, { format }]) => format === 'revoked-keys')) return []
-    const accounted = [...logins.map(({ sshKey }) => sshKey), ...strays.map(({ key }) => key)]
-    return exposedIn(file, path, accounted, this.context.settings.breakGlass)
+    const alreadyKnown = [...logins.map(({ sshKey }) => sshKey), ...strays.map(({ key }) => key)]
+    return revocableKeyWarnings(file, path, alreadyKnown, this.context.settings.breakGlass)
   }
 
-  async #render(record: OutputRecord): Promise<Rendering> {
+  async #render(record: OutputRecord): Promise<BlockContent> {
     const { teamState, ledger, keyFiles } = this.deps
     const dialect = await this.#dialectFor(record)
     keyFiles.requireSound()
@@ -255,15 +256,15 @@ export class ManagedFiles {
     const inputs = isTeamFormat(record.format)
       ? [dialect, plan, this.context.settings.breakGlass]
       : [dialect, plan, keyring, keyring.revision]
-    const last = this.#renderings.get(record)
-    if (last?.inputs.every((input, i) => input === inputs[i])) return last.rendering
-    const rendering = {
+    const last = this.#lastContent.get(record)
+    if (last?.inputs.every((input, i) => input === inputs[i])) return last.content
+    const content = {
       ...(await keyFiles.render(record.format, { ...record, dialect })),
       dialect,
-      progress: team && progressOf(team),
+      teamVersion: team && teamVersionOf(team),
     }
-    this.#renderings.set(record, { inputs, rendering })
-    return rendering
+    this.#lastContent.set(record, { inputs, content })
+    return content
   }
 
   #dialectFor({ format }: OutputRecord): Promise<Dialect> | undefined {
@@ -297,21 +298,21 @@ export class ManagedFiles {
     return this.#records.entries().map(([key, record]) => [fromBinary(key).toString(), record])
   }
 
-  #turnOf({ format }: OutputRecord): Mutex {
-    return isTeamFormat(format) ? this.#turns.team : this.#turns.names
+  #mutexFor({ format }: OutputRecord): Mutex {
+    return isTeamFormat(format) ? this.#mutexes.team : this.#mutexes.names
   }
 
   #describe(path: string, { format, role, options }: OutputRecord): Output {
     const outcome = this.#outcomes.get(path)
-    const exposed =
-      format === 'revoked-keys' ? [...this.#outcomes.values()].flatMap((one) => one.exposed ?? []) : []
+    const revocable =
+      format === 'revoked-keys' ? [...this.#outcomes.values()].flatMap((one) => one.revocable ?? []) : []
     return {
       format,
       path,
       role: role ?? null,
       options: options ?? null,
       error: outcome?.error ?? null,
-      warnings: [...(outcome?.warnings ?? []), ...exposed],
+      warnings: [...(outcome?.warnings ?? []), ...revocable],
     }
   }
 }

@@ -8,13 +8,13 @@ import type { Author } from '../identity/index.js'
 import type { Ledger } from '../ledger/index.js'
 import { strayIdOf } from './hosts.js'
 
-export type Written =
+export type WriteReport =
   { status: 'written'; state: string; strays: readonly KeyId[] } | { status: 'failing' | 'retired' }
 
 /** Tells the team what this host has written, when that changes and once an hour besides. */
 export async function issueReceipt(
   team: Team,
-  written: Written,
+  report: WriteReport,
   { ledger, author, nodeKey }: { ledger: Ledger; author: Author; nodeKey: Signer },
 ): Promise<void> {
   const last = team.facts
@@ -24,11 +24,11 @@ export async function issueReceipt(
     type: 'receipt',
     team: team.charter.team,
     host: team.me,
-    status: written.status,
-    state: written.status === 'written' ? written.state : undefined,
+    status: report.status,
+    state: report.status === 'written' ? report.state : undefined,
     strays:
-      written.status === 'written'
-        ? [...new Set(written.strays.map(strayIdOf))].sort().slice(0, LIMITS.receiptStrays)
+      report.status === 'written'
+        ? [...new Set(report.strays.map(strayIdOf))].sort().slice(0, LIMITS.receiptStrays)
         : [],
   }
   const gist = ({ host, status, state, strays }: Receipt): string =>

@@ -68,7 +68,7 @@ export class Exports {
     switch (format) {
       case 'bundle': {
         let text = ''
-        for await (const part of this.bundle(names)) text += part
+        for await (const piece of this.bundle(names)) text += piece
         return plain(text)
       }
       case 'dot':

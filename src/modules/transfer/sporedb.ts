@@ -44,7 +44,7 @@ export function vouchesFromSporeRing(
     const mine = [...keyring.facts.wordsByName.get(name)].filter(({ issuer }) => issuer === keyring.me)
     const what = vouches.has(name)
       ? 'its identity differs from another only in letter case'
-      : whyNot(keyring, name, entry)
+      : whyRefused(keyring, name, entry)
     if (mine.some(({ content }) => content.key === key)) known++
     else if (what !== undefined) faults.push({ line, what })
     else {
@@ -71,7 +71,7 @@ export function vouchesFromSporeRing(
   }
 }
 
-function whyNot(keyring: Keyring, name: string, { key, level, effective }: SporeKey): string | undefined {
+function whyRefused(keyring: Keyring, name: string, { key, level, effective }: SporeKey): string | undefined {
   if (!isName(name)) return `its identity is not a valid name here; the key is ${keyText(key)}`
   const bar = key === keyring.me ? 'your own' : keyring.facts.lineage.barOf(key)
   if (bar) return `${name}'s key is ${bar}`

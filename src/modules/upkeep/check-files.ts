@@ -3,11 +3,9 @@ import { plural } from '../../base/text.js'
 import type { Team } from '../../core/team/team.js'
 import { readManaged } from '../../files/safe-file.js'
 import { keysOutside } from '../../openssh/outside.js'
-import { planOf, type ManagedFiles, type Output } from '../access/index.js'
-import { error, ok, unless, warning } from './checks.js'
+import { isStrayWarning, planOf, type ManagedFiles, type Output } from '../access/index.js'
+import { error, ok, faultsOrOk, warning } from './checks.js'
 import type { Check } from './views.js'
-
-const isOfStray = (text: string): boolean => text.includes('still lets in the removed key')
 
 /** Brings each managed file up to date, and says what is wrong with it or around it. */
 export async function checkFiles(outputs: ManagedFiles, team: Team | undefined): Promise<Check[]> {
@@ -24,7 +22,7 @@ export async function checkFiles(outputs: ManagedFiles, team: Team | undefined):
             'until that is mended, no change reaches it',
           ),
       ...warnings
-        .filter((text) => !isOfStray(text))
+        .filter((text) => !isStrayWarning(text))
         .map((text) => warning('file', `${path}: ${text}`, 'see "kith output list"')),
     )
     if (format === 'authorized-keys') checks.push(...checkStrays(output), await checkBreakGlass(path, team))
@@ -32,14 +30,16 @@ export async function checkFiles(outputs: ManagedFiles, team: Team | undefined):
     if (verdict?.reads === 'yes') checks.push(ok('sshd', verdict.message))
     else if (verdict) checks.push(warning('sshd', verdict.message, verdict.hint ?? 'check with "sshd -T"'))
   }
-  return unless(checks, 'file', 'no file is kept')
+  return faultsOrOk(checks, 'file', 'no file is kept')
 }
 
 /** A file that could not be written was not searched either, so nothing is said of it. */
 function checkStrays({ path, warnings, error: fault }: Output): Check[] {
   if (fault !== null) return []
-  const strays = warnings.filter(isOfStray).map((text) => error('removed-keys', text, 'delete that line'))
-  return unless(strays, 'removed-keys', `no line of ${path} outside the block lets in a removed key`)
+  const strays = warnings
+    .filter(isStrayWarning)
+    .map((text) => error('removed-keys', text, 'delete that line'))
+  return faultsOrOk(strays, 'removed-keys', `no line of ${path} outside the block lets in a removed key`)
 }
 
 async function checkBreakGlass(path: string, team: Team | undefined): Promise<Check> {

@@ -3,7 +3,7 @@ import { dirname, join } from 'node:path'
 import type { Home } from '../../base/home.js'
 import { quote } from '../../base/text.js'
 import { beginsWith } from '../../store/backup-file.js'
-import { error, unless, warning } from './checks.js'
+import { error, faultsOrOk, warning } from './checks.js'
 import type { Check } from './views.js'
 
 const SPARE_MAGIC = Buffer.from('kith-key spare\0')
@@ -30,7 +30,7 @@ export async function checkPermissions(home: Home): Promise<Check[]> {
       faults.push(error('permissions', message, `run: chown -R ${owner} ${quote(path, 4096)}`))
     }
   }
-  return unless(faults, 'permissions', "the home, its keys and its socket are their owner's alone")
+  return faultsOrOk(faults, 'permissions', "the home, its keys and its socket are their owner's alone")
 }
 
 /** What is meant for the day that the home is lost or stolen is no use, or worse, inside it. */
@@ -47,5 +47,5 @@ export async function checkOfflineFiles(home: Home): Promise<Check[]> {
     else if (await beginsWith(path, SPARE_MAGIC).catch(() => false))
       report("an admin's spare, which has no passphrase,")
   }
-  return unless(faults, 'offline-files', 'no revocation certificate or spare lies in the home')
+  return faultsOrOk(faults, 'offline-files', 'no revocation certificate or spare lies in the home')
 }

@@ -3,7 +3,7 @@ import { DAY_MS, formatTime, HOUR_MS, spanText } from '../../base/time.js'
 import type { KeyId } from '../../core/keys.js'
 import { receiptOf } from '../access/index.js'
 import { keyLabel } from '../teams/index.js'
-import { error, ok, unless, warning } from './checks.js'
+import { error, ok, faultsOrOk, warning } from './checks.js'
 import type { DoctorDeps } from './doctor.js'
 import type { Check } from './views.js'
 
@@ -18,13 +18,16 @@ export function checkClock({ context, ledger, teamState, meta, synced }: DoctorD
   const { me } = ledger.keyring
   const { team, membership } = teamState
   const hint = "check this machine's clock; expiry depends on it"
-  const leadOf = (key: KeyId): number =>
+  const latestSignatureLeadMs = (key: KeyId): number =>
     ledger.index.issuedBy(key).reduce((lead, { sequence }) => Math.max(lead, sequence - nowMs), 0)
   const { warning: jump } = context.expiryClock.status()
   const faults: Check[] = jump === null ? [] : [error('clock', jump, hint)]
 
   const lastSync = meta.get('lastSync')
-  const ownLeadMs = Math.max(leadOf(me), lastSync === undefined ? 0 : Date.parse(lastSync) - nowMs)
+  const ownLeadMs = Math.max(
+    latestSignatureLeadMs(me),
+    lastSync === undefined ? 0 : Date.parse(lastSync) - nowMs,
+  )
   if (ownLeadMs > LIMITS.clockSkewMs) {
     const message = `this node has signed or synced at a time ${spanText(ownLeadMs)} from now, so its clock is behind, or was once ahead`
     faults.push(error('clock', message, hint))
@@ -32,7 +35,7 @@ export function checkClock({ context, ledger, teamState, meta, synced }: DoctorD
   for (const [key, name] of membership.members) {
     if (key === me) continue
     const receipt = team && receiptOf(team, ledger, key)
-    const leadMs = Math.max(leadOf(key), (receipt?.sequence ?? 0) - nowMs)
+    const leadMs = Math.max(latestSignatureLeadMs(key), (receipt?.sequence ?? 0) - nowMs)
     const lagMs = receipt && receipt.content.status !== 'retired' ? nowMs - receipt.sequence : 0
     if (leadMs > LIMITS.clockSkewMs) {
       const message = `${name} has signed at a time ${spanText(leadMs)} from now, so this clock is behind or theirs is ahead`
@@ -42,7 +45,7 @@ export function checkClock({ context, ledger, teamState, meta, synced }: DoctorD
       faults.push(warning('clock', message, hint))
     }
   }
-  return unless(
+  return faultsOrOk(
     faults,
     'clock',
     `it is ${formatTime(nowMs)} here, and nothing that this node holds disagrees`,
@@ -69,7 +72,9 @@ export function checkExpiry({ context, ledger, teamState }: DoctorDeps): Check[]
   const nowMs = context.expiryClock.now()
   const { facts, me } = ledger.keyring
   const { team } = teamState
-  const soon = <T extends { expiresAt?: number | undefined }>(some: readonly T[]): (T & { when: string })[] =>
+  const expiringSoon = <T extends { expiresAt?: number | undefined }>(
+    some: readonly T[],
+  ): (T & { when: string })[] =>
     some.flatMap((one) => {
       const endMs = one.expiresAt ?? Infinity
       if (endMs <= nowMs || endMs > nowMs + EXPIRY_NOTICE_MS) return []
@@ -78,14 +83,14 @@ export function checkExpiry({ context, ledger, teamState }: DoctorDeps): Check[]
   const vouches = [...facts.wordsByIssuer.get(me)].flatMap(({ content }) =>
     content.type === 'vouch' ? [content] : [],
   )
-  const ofVouches = soon(vouches).map(({ name, key, when }) =>
+  const ofVouches = expiringSoon(vouches).map(({ name, key, when }) =>
     warning(
       'vouches',
       `your vouch for ${name} (${keyLabel(key)}) expires ${when}`,
       `renew it with "kith add ${name} KEY"`,
     ),
   )
-  const ofGrants = soon(team?.roster.assignments ?? []).map(({ name, role, key, when }) =>
+  const ofGrants = expiringSoon(team?.roster.assignments ?? []).map(({ name, role, key, when }) =>
     warning(
       'grants',
       `${name}'s role ${role} (${keyLabel(key)}) expires ${when}`,
@@ -94,7 +99,7 @@ export function checkExpiry({ context, ledger, teamState }: DoctorDeps): Check[]
   )
   const within = `within ${spanText(EXPIRY_NOTICE_MS)}`
   return [
-    ...(team ? unless(ofGrants, 'grants', `no grant expires ${within}`) : []),
-    ...unless(ofVouches, 'vouches', `none of your vouches expires ${within}`),
+    ...(team ? faultsOrOk(ofGrants, 'grants', `no grant expires ${within}`) : []),
+    ...faultsOrOk(ofVouches, 'vouches', `none of your vouches expires ${within}`),
   ]
 }

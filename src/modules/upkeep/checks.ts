@@ -17,5 +17,5 @@ export const error = (check: string, message: string, hint: string): Check => ({
 })
 
 /** The faults that a check found, or else what it found to be right. */
-export const unless = (faults: Check[], check: string, message: string): Check[] =>
+export const faultsOrOk = (faults: Check[], check: string, message: string): Check[] =>
   faults.length > 0 ? faults : [ok(check, message)]

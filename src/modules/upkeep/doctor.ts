@@ -16,7 +16,7 @@ import { teamWarnings } from '../teams/index.js'
 import { checkFiles } from './check-files.js'
 import { checkOfflineFiles, checkPermissions } from './check-home.js'
 import { checkClock, checkExpiry, checkSync } from './check-time.js'
-import { error, ok, unless, warning } from './checks.js'
+import { error, ok, faultsOrOk, warning } from './checks.js'
 import type { Check } from './views.js'
 
 export interface DoctorDeps {
@@ -102,7 +102,7 @@ function checkTeam({ teamState, ledger }: DoctorDeps): Check[] {
     ].map((fault) => warning('hosts', `${name} ${fault}`, `run "kith doctor" on ${name}`))
   })
   return [
-    ...unless(faults, 'team', `the charter of ${team.charter.name} has no known weakness`),
-    ...unless(behind, 'hosts', `${plural(hosts.length, 'host')}, and none is behind`),
+    ...faultsOrOk(faults, 'team', `the charter of ${team.charter.name} has no known weakness`),
+    ...faultsOrOk(behind, 'hosts', `${plural(hosts.length, 'host')}, and none is behind`),
   ]
 }

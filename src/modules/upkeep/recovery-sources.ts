@@ -12,7 +12,7 @@ interface RecoveryDeps {
 }
 
 /** The admins and hosts that this node knows of now. Undefined outside a team. */
-export function knownSources({ teamState, ledger }: RecoveryDeps): KeyId[] | undefined {
+export function knownAdminsAndHosts({ teamState, ledger }: RecoveryDeps): KeyId[] | undefined {
   const { id, team, membership } = teamState
   if (!team) return id === undefined ? undefined : []
   const hosts = [...membership.members.keys()].filter(
@@ -25,12 +25,12 @@ export function knownSources({ teamState, ledger }: RecoveryDeps): KeyId[] | und
  * Whether a sync with this peer is enough to end the hold. Any member could be one who has since been
  * removed, and would keep quiet about it, so it takes an admin or a host if there is one.
  */
-export function endsHold(key: KeyId, { recoveryGate, teamState, ledger }: RecoveryDeps): boolean {
+export function isFitToRecoverFrom(key: KeyId, { recoveryGate, teamState, ledger }: RecoveryDeps): boolean {
   const { id, team, membership } = teamState
   if (!team) return id === undefined
-  const isKnown = recoveryGate.believes(ledger.keyring.facts.lineage.ancestry(key).keys())
+  const isKnown = recoveryGate.acceptsAsSource(ledger.keyring.facts.lineage.ancestry(key).keys())
   // A store that has lost its charter knew no admin. It still names the charter by its hash.
-  if (seatOf(team.charter, key)) return isKnown || recoveryGate.knewNobody
+  if (seatOf(team.charter, key)) return isKnown || recoveryGate.hasEmptySourceList
   if (!isKnown) return false
   if (membership.members.has(key) && receiptOf(team, ledger, key)) return true
   const myName = membership.members.get(team.me)

@@ -16,14 +16,14 @@ import type { AccessPlan } from './plan/plan.js'
  * The charter's number and the count of bans, which head each block. They only ever rise. So if a file has
  * higher ones than this node, the node has gone back in time, as after a restore, and must not write it.
  */
-export interface Progress {
+export interface TeamVersion {
   readonly team: string
   readonly charter: number
   readonly bans: number
 }
 
-export interface Rendering extends Exported {
-  readonly progress: Progress | undefined
+export interface BlockContent extends Exported {
+  readonly teamVersion: TeamVersion | undefined
   readonly dialect?: Dialect | undefined
   readonly logins?: readonly CoveredKey[]
   readonly clashes?: readonly string[]
@@ -32,26 +32,27 @@ export interface Rendering extends Exported {
 export const isTeamFormat = (format: string): boolean =>
   format === 'authorized-keys' || format === 'revoked-keys'
 
-export function progressOf({ charter, roster }: Team): Progress {
+export function teamVersionOf({ charter, roster }: Team): TeamVersion {
   // A member's ban on themselves can drop out of the roster again, which would make the count fall.
   const bans = roster.bans.all.filter(({ by, details }) => by !== details?.target.key).length
   return { team: charter.team, charter: charter.number, bans }
 }
 
-const PROGRESS_LINE = /^# team ([0-9a-f]{32}), charter (\d+), bans (\d+)\s*$/
+const HEADING = /^# team ([0-9a-f]{32}), charter (\d+), bans (\d+)\s*$/
 
 /** The file with its block brought up to date. `force` is for a user who has asked for exactly this. */
-export function rewritten(
+export function withUpdatedBlock(
   old: Buffer | undefined,
   path: string,
-  { text, progress }: Rendering,
+  { text, teamVersion }: BlockContent,
   force = false,
 ): Buffer {
-  const [, team, charter, bans] = PROGRESS_LINE.exec(splitBlock(old, path).inside?.[0] ?? '') ?? []
+  const [, team, charter, bans] = HEADING.exec(splitBlock(old, path).inside?.[0] ?? '') ?? []
   const isBehind =
     team !== undefined &&
-    (!progress ||
-      (team === progress.team && (Number(charter) - progress.charter || Number(bans) - progress.bans) > 0))
+    (!teamVersion ||
+      (team === teamVersion.team &&
+        (Number(charter) - teamVersion.charter || Number(bans) - teamVersion.bans) > 0))
   if (isBehind && !force) {
     throw new KithError('HELD', {
       message:
@@ -59,16 +60,16 @@ export function rewritten(
       hint: 'let the daemon sync; if this node is right, run "kith output add" for the file again',
     })
   }
-  const heading = progress
-    ? [`# team ${progress.team}, charter ${progress.charter}, bans ${progress.bans}`]
+  const heading = teamVersion
+    ? [`# team ${teamVersion.team}, charter ${teamVersion.charter}, bans ${teamVersion.bans}`]
     : []
   return withBlock(old, [...heading, ...text.split('\n').slice(0, -1)], path)
 }
 
 /** The file with its keys, and without the markers and the heading that say that it is kept. */
-export function withoutHeading(old: Buffer | undefined, path: string): Buffer {
+export function asUnmanaged(old: Buffer | undefined, path: string): Buffer {
   const [heading = '', ...lines] = splitBlock(old, path).inside ?? []
-  return withoutMarkers(PROGRESS_LINE.test(heading) ? withBlock(old, lines, path) : old, path)
+  return withoutMarkers(HEADING.test(heading) ? withBlock(old, lines, path) : old, path)
 }
 
 /** The strays: removed keys that a line outside the block still lets in. */
@@ -80,25 +81,34 @@ export function straysIn(
   logins: readonly CoveredKey[],
 ): { key: KeyId; line: number }[] {
   const entitled = new Set(logins.map(({ sshKey }) => sshKey))
-  const bearsOnFile = (removal: { role: string | undefined }): boolean =>
+  const appliesToFile = (removal: { role: string | undefined }): boolean =>
     role === MEMBER || (removal.role ?? role) === role
-  const removed = new Set(plan.removed.filter(bearsOnFile).map(({ sshKey }) => sshKey))
+  const removed = new Set(plan.removed.filter(appliesToFile).map(({ sshKey }) => sshKey))
   return removed.size === 0
     ? []
     : keysOutside(file, path).filter(({ key }) => removed.has(key) && !entitled.has(key))
 }
 
+const STRAY_WORDS = 'still lets in the removed key'
+
+export function strayWarning(path: string, { key, line }: { key: KeyId; line: number }): string {
+  return `line ${line} of ${path}, outside the block, ${STRAY_WORDS} ${fingerprintOf(key)}`
+}
+
+/** Whether one of a managed file's warnings was made by `strayWarning`. */
+export const isStrayWarning = (text: string): boolean => text.includes(STRAY_WORDS)
+
 /**
  * Says which keys outside the block a member could get into a revoked-keys file. Nobody has to prove that
  * an SSH key is theirs, so listing one and then leaving is enough.
  */
-export function exposedIn(
+export function revocableKeyWarnings(
   file: Buffer,
   path: string,
-  accounted: readonly KeyId[],
+  alreadyKnown: readonly KeyId[],
   breakGlass: readonly string[],
 ): string[] {
-  const spared = new Set([...accounted.map(fingerprintOf), ...breakGlass.map(fingerprintNamedBy)])
+  const spared = new Set([...alreadyKnown.map(fingerprintOf), ...breakGlass.map(fingerprintNamedBy)])
   const exposed = keysOutside(file, path).filter(({ key }) => !spared.has(fingerprintOf(key)))
   const [first] = exposed
   if (!first) return []
