@@ -9,6 +9,9 @@ export const PARTS_HEADER = 'kith-parts'
 
 export type RawParts = Readonly<Partial<Record<string, Uint8Array>>>
 
+/**
+ * Builds a request: the value of the header, such as `passphrase=12,file=300`, and the chunks of the body.
+ */
 export function frameBody(input: unknown, parts: RawParts): { header: string; chunks: Uint8Array[] } {
   const present = Object.entries(parts).flatMap(([name, bytes]) => (bytes ? [{ name, bytes }] : []))
   return {
@@ -17,6 +20,7 @@ export function frameBody(input: unknown, parts: RawParts): { header: string; ch
   }
 }
 
+/** Reads the header that `frameBody` wrote. */
 export function partLengths(header = ''): [name: string, length: number][] {
   if (header.trim() === '') return []
   return header.split(',').map((item) => {
@@ -26,6 +30,7 @@ export function partLengths(header = ''): [name: string, length: number][] {
   })
 }
 
+/** Undoes `frameBody`. The parts share the body's memory, so wiping the body wipes them. */
 export function splitBody(
   body: Buffer,
   lengths: readonly [string, number][],
@@ -42,7 +47,7 @@ export function splitBody(
   }
 }
 
-/** Parts an upload into its first line, which is JSON, and the rest. */
+/** Splits an upload into its first line, which is JSON, and the stream of bytes after it. */
 export async function splitUpload(
   pieces: AsyncIterator<Buffer>,
 ): Promise<{ input: unknown; upload: AsyncIterable<Buffer> }> {
@@ -64,7 +69,7 @@ export async function splitUpload(
   return { input: splitBody(Buffer.concat(line), []).input, upload: upload(rest) }
 }
 
-/** Wipes each piece when the next is asked for. */
+/** Passes a stream on, and wipes each piece when the next is asked for. */
 export async function* wiping(source: AsyncIterable<Buffer>): AsyncGenerator<Buffer> {
   for await (const piece of source) {
     try {
@@ -75,7 +80,7 @@ export async function* wiping(source: AsyncIterable<Buffer>): AsyncGenerator<Buf
   }
 }
 
-/** Resolves when the stream has no more need of `piece`. */
+/** Writes one piece, and resolves once the stream is done with its memory, so that the caller may wipe it. */
 export function sendPiece(stream: Writable, piece: Uint8Array | string): Promise<void> {
   return new Promise((resolve, reject) => {
     // An HTTP message whose socket has gone may never call back.

@@ -33,7 +33,10 @@ export class Client {
     return 'response' in reply ? bodyOf(reply.response) : (reply.result as Stream)
   }
 
-  /** Sends `source` to the daemon as it is read. A piece is done with when the next is asked for. */
+  /**
+   * Streams `source` to the daemon. Each piece is sent before the next is asked for, so the source may reuse
+   * it.
+   */
   async upload<N extends RouteName>(name: N, input: InputOf<N>, source: Stream): Promise<OutputOf<N>> {
     const call = request({ socketPath: this.home.socket, method: 'POST', path: `/v1/${name}`, agent: false })
     const lost = (error: unknown): never => {
@@ -86,7 +89,10 @@ export class Client {
   }
 }
 
-/** Tries `attempt` again for as long as it finds the store locked, within reason. */
+/**
+ * Repeats `attempt` while another process has the store locked, until `PATIENCE_MS` is up or `giveUp` says
+ * so.
+ */
 export async function whenHomeIsFree<T>(
   attempt: () => Promise<T>,
   giveUp = () => Promise.resolve(false),
@@ -106,7 +112,7 @@ export async function daemonAnswers(home: Home): Promise<boolean> {
   return (await post(home, 'id', {}, {}))?.resume() !== undefined
 }
 
-/** Undefined if nothing listens on the socket. */
+/** Sends one request to the daemon. Resolves to undefined if nothing listens on the socket. */
 function post(
   home: Home,
   name: RouteName,
@@ -133,6 +139,7 @@ function post(
   })
 }
 
+/** The pieces of a response, with a broken connection reported as a `KithError`. */
 async function* bodyOf(response: IncomingMessage): AsyncGenerator<Buffer> {
   try {
     yield* response as AsyncIterable<Buffer>

@@ -3,12 +3,16 @@ import { asKithError, codeOf } from '../base/errors.js'
 import { SECOND_MS } from '../base/time.js'
 import type { RunningNode } from '../node/running-node.js'
 
-/** The witness may be down, or the invitation may still wait for an admin. */
+/**
+ * Errors worth trying again: the node that admits newcomers may be down, or the invitation may still need an
+ * admin.
+ */
 const TEMPORARY_FAULTS = ['UNREACHABLE', 'TIMED_OUT', 'TOKEN_NOT_READY', 'TEAM_NOT_READY']
 
 /**
- * Joins with a token, unless this home has joined before. It resolves after the first attempt, with
- * the attempts that may follow. Either rejects if the token can never work.
+ * Joins with a token when a daemon starts, unless this home has joined before. It resolves after the first
+ * attempt. If that met a temporary fault, attempts go on every second, and `joined` resolves when one works.
+ * Any other fault rejects this call or `joined`, whichever is still waiting.
  */
 export async function joinOnFirstUse(
   { node, runtime }: RunningNode,

@@ -1,3 +1,4 @@
+// Prometheus metrics and a health check, served over HTTP at the `metrics_listen` address.
 import { once } from 'node:events'
 import type { Server } from 'node:http'
 import { createAdaptorServer } from '@hono/node-server'
@@ -20,7 +21,7 @@ function faultsIn({ jobs, errors }: NodeStatus): string[] {
 
 const seconds = (time: string | null): number => (time === null ? 0 : Date.parse(time) / 1000)
 
-/** The node's own metrics, as of now. They hold counts alone: no name, key or address. */
+/** The node's own metrics, as of now. They are counts alone, with no name, key or address. */
 function measure({ node, runtime }: RunningNode): Registry {
   const registry = new Registry()
   const registers = [registry]

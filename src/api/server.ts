@@ -1,3 +1,4 @@
+// The daemon's API: HTTP on a Unix socket in the home, with a POST route for each operation.
 import type { Route } from './routes.js'
 import { once } from 'node:events'
 import { chmod, mkdir, readFile, rm } from 'node:fs/promises'
@@ -30,6 +31,7 @@ interface Target {
 }
 
 const OPENAPI = packageFile('docs/openapi.json')
+/** The HTTP status for an error, by its exit status on the command line. Any other gives 500. */
 const HTTP_STATUS: Partial<Record<number, 400 | 404>> = { 1: 404, 2: 400 }
 /** How long clients get, once the node has stopped, to read what they were last sent. */
 const LINGER_MS = 1000
@@ -114,7 +116,10 @@ async function answer(c: HttpCall, route: Route, target: Target): Promise<Respon
   return RESPONSE_ALREADY_SENT
 }
 
-/** One that is a stream already is not wrapped: its end would go unseen while the client reads nothing. */
+/**
+ * Makes a `Readable` of a result. One that already is must not be wrapped again: the wrapper would miss its
+ * end while the client is reading nothing.
+ */
 function readableOf(stream: Stream): Readable {
   return stream instanceof Readable ? stream : Readable.from(stream)
 }
@@ -131,11 +136,13 @@ function overwriteParserBuffer(socket: string): Promise<void> {
   })
 }
 
+/** Sends a stream whose pieces are valid only until the next is asked for, so each is written out first. */
 async function sendLent(stream: Stream, outgoing: ServerResponse): Promise<void> {
   for await (const piece of stream) await sendPiece(outgoing, piece)
   outgoing.end()
 }
 
+/** Answers a request whose body is streamed to the operation, and never all in memory. */
 async function answerUpload(c: HttpCall, route: Route, target: Target): Promise<Response> {
   const { incoming, outgoing } = c.env
   const gone = new AbortController()
@@ -151,7 +158,7 @@ async function answerUpload(c: HttpCall, route: Route, target: Target): Promise<
   outgoing
     .writeHead(status, { 'content-type': 'application/json', 'content-length': json.length })
     .write(json)
-  // Hanging up on a client that is still sending would lose it the answer, so it hangs up first.
+  // Discard the rest of the upload. A client that was cut off while still sending would lose the answer.
   await pipeline(pieces, new Writable({ write: (_piece, _encoding, done) => done() })).catch(() =>
     outgoing.destroy(),
   )

@@ -3,7 +3,10 @@ import type { Home } from '../base/home.js'
 import { LIMITS } from '../base/limits.js'
 import { quote } from '../base/text.js'
 
-/** A longer path would be cut short without a word, and name some other file. */
+/**
+ * Whether the socket's path is short enough. A longer one would be cut short silently, and name some other
+ * file.
+ */
 export function socketFits(home: Home): boolean {
   return Buffer.byteLength(home.socket) <= LIMITS.socketPathBytes
 }

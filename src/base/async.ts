@@ -11,7 +11,10 @@ export class Mutex {
   }
 }
 
-/** A request takes several turns of the event loop, and waits for a slice in each. */
+/**
+ * How long work may run without a break. It is short because one request needs several turns of the event
+ * loop, and waits this long in each.
+ */
 const SLICE_MS = 2
 
 /** Visits every item, letting sockets and timers run between slices of the work. */
@@ -30,7 +33,10 @@ export async function inSlices<T>(
   }
 }
 
-/** Asks until the answer is yes or the time is up, and says which. It runs by real time, as the network does. */
+/**
+ * Polls `isDone` until it is true, or resolves to false at the timeout. It uses real time, not a node's
+ * `Clock`.
+ */
 export async function eventually(
   isDone: () => boolean | Promise<boolean>,
   { timeoutMs, everyMs = 25, signal }: { timeoutMs: number; everyMs?: number; signal?: AbortSignal },

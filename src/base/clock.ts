@@ -9,8 +9,9 @@ export interface Clock {
   /** Calls `task` once after `delayMs`. The function returned cancels it. */
   after(delayMs: number, task: () => void): () => void
   /**
-   * Milliseconds that setting the clock does not move, since the moment that `boot` names. With it a node
-   * notices when `now` jumps. A clock without it is believed, whatever it says.
+   * The milliseconds since the machine started, and an id for that boot. Setting the time does not move
+   * this, so a node uses it to notice when `now` jumps. If a clock has no `uptime`, its `now` is always
+   * taken as right.
    */
   uptime?(): { boot: string; ms: number }
 }
@@ -26,12 +27,15 @@ export interface ExpiryClock {
   now(): number
 }
 
-// setTimeout fires at once for anything longer, which is under 25 days.
+// The longest delay that setTimeout takes, just under 25 days. With a longer one it fires at once.
 const LONGEST_TIMEOUT_MS = 2 ** 31 - 1
 
 let boot: string | undefined
 
-/** A container may have an uptime of its own. Where the system names no boot, each process counts as one. */
+/**
+ * An id that is the same for as long as uptimes can be compared. It includes the PID namespace, since a
+ * container may have an uptime of its own. Without /proc it is random, so each process counts as a new boot.
+ */
 function nameOfBoot(): string {
   try {
     return `${readFileSync('/proc/sys/kernel/random/boot_id', 'utf8').trim()} ${readlinkSync('/proc/self/ns/pid')}`

@@ -128,6 +128,9 @@ export function messageOf(error: unknown): string {
   return error instanceof Error ? error.message : String(error)
 }
 
+/**
+ * Wraps any error for showing to a user. A system error becomes IO_FAILED, and anything unexpected INTERNAL.
+ */
 export function asKithError(error: unknown): KithError {
   if (error instanceof KithError) return error
   if (error instanceof Error && 'syscall' in error) {

@@ -1,3 +1,4 @@
+// Writing files so that a crash leaves no half of one, and reading them up to a limit.
 import { randomBytes } from 'node:crypto'
 import { createReadStream } from 'node:fs'
 import { link, open, readdir, rename, rm } from 'node:fs/promises'
@@ -5,6 +6,7 @@ import { dirname, join } from 'node:path'
 import { codeOf, KithError, messageOf } from './errors.js'
 import { formatBytes, quote } from './text.js'
 
+/** Flushes a folder to disk, so that a file just created or renamed in it survives a crash. */
 export async function syncFolder(path: string): Promise<void> {
   const folder = await open(path, 'r')
   try {
@@ -14,10 +16,10 @@ export async function syncFolder(path: string): Promise<void> {
   }
 }
 
-/** A new name beside a file, for its next content. */
+/** A name for a "draft": a temporary file beside `path`, which takes its place once it is fully written. */
 export const draftOf = (path: string): string => `${path}.${randomBytes(6).toString('hex')}.tmp`
 
-/** Deletes the drafts that killed writers left in a folder, of the files that `isMine` names. */
+/** Deletes the drafts that killed processes left in a folder. `isMine` picks them by the real file's name. */
 export async function removeDrafts(
   folder: string,
   isMine: (name: string) => boolean = () => true,
@@ -35,7 +37,9 @@ export interface WriteOptions {
   keepExisting?: boolean
 }
 
-/** After a crash the file is either as it was or complete. It is on disk when this resolves. */
+/**
+ * Writes a file so that after a crash it is either as it was or complete. It is on disk when this resolves.
+ */
 export async function writeAtomically(
   path: string,
   data: Uint8Array | string,
@@ -102,6 +106,7 @@ const FILE_FAULTS: Partial<Record<string, string>> = {
   EACCES: 'permission was denied',
 }
 
+/** The error to show when reading `path` has failed. */
 export function unreadable(path: string, error: unknown): KithError {
   if (error instanceof KithError) return error
   return new KithError('BAD_FILE', {

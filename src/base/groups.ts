@@ -4,8 +4,9 @@ const NONE: readonly never[] = []
 const SHORT = 64
 
 /**
- * Objects grouped by key, in the order added. Each is added once. Mostly it keeps plain lists, which
- * take under half of the time and memory of a `MultiMap`'s sets.
+ * Objects grouped by key, in the order added. Unlike a `MultiMap` it does not look for repeats, so the
+ * caller must add each object only once. In return it mostly keeps plain lists, which take under half of the
+ * time and memory of sets.
  */
 export class Groups<K, V extends object> {
   readonly #groups = new Map<K, V[] | Set<V>>()
@@ -27,6 +28,7 @@ export class Groups<K, V extends object> {
     return this.#groups.keys()
   }
 
+  /** Adds the value to its group if `present`, and otherwise deletes it. */
   toggle(key: K, value: V, present: boolean): void {
     const group = this.#groups.get(key)
     if (!present) this.#delete(key, group ?? [], value)

@@ -6,13 +6,16 @@ export interface Home {
   readonly path: string
   readonly settings: string
   readonly identityKey: string
-  /** The successor's key, while a rotation is being written. */
+  /** The new identity key, kept here until a rotation is complete. */
   readonly nextIdentityKey: string
   readonly nodeKey: string
   readonly store: string
   /** The folder of the vault's stores. */
   readonly vault: string
-  /** In a folder of its own, which keeps others out whatever the umask was when it was bound. */
+  /**
+   * The API's socket. It has a folder of its own, whose mode keeps others out whatever the socket's own mode
+   * is.
+   */
   readonly socket: string
 }
 

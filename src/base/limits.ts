@@ -5,6 +5,7 @@ const MiB = 1024 * KiB
 export const LIMITS = {
   // Statements. Nodes must agree on these, so changing one needs a new statement version.
   statementBytes: 64 * KiB,
+  /** A statement's slot is the label by which a later statement from the same issuer replaces it. */
   slotBytes: 32,
   nameLength: 253,
   /** One public key. The largest that OpenSSH takes, 16,384-bit RSA, is about 2 KiB. */
@@ -14,11 +15,11 @@ export const LIMITS = {
   addressLength: 400,
   /** Arrays and maps inside one another, in anything that arrives as CBOR. */
   nesting: 8,
-  /** Rotations in a row across which vouches are inherited. */
+  /** How many times in a row an identity can change its key and still inherit the vouches for the first. */
   rotations: 100,
-  /** Groups of vouchers that name different keys for one name. Past it the name is a conflict. */
+  /** Different sets of vouchers that are compared when keys compete for one name. Past it no key wins. */
   rivalGroups: 256,
-  /** Public keys remembered as valid curve points. */
+  /** The size of the cache of public keys that have been checked as valid curve points. */
   checkedKeys: 200_000,
 
   // Files and arguments that users bring.
@@ -27,38 +28,44 @@ export const LIMITS = {
   bundleBytes: 512 * MiB,
   vouchListBytes: 128 * MiB,
   vouchListLineBytes: 64 * KiB,
-  /** Lines of one list that are not empty. A vouch takes far more memory than its line. */
+  /** Lines in one list of vouches, not counting empty ones. Each takes far more memory once parsed. */
   vouchListRows: 2_000_000,
-  /** Values in a JSON file, or cells in a table of passwords, counted before any is made. */
+  /** Values in a JSON file, or cells in a table of passwords. They are counted before the file is parsed. */
   fileValues: 5_000_000,
-  /** In one row of a table of passwords. */
+  /** Cells in one row of a table of passwords. */
   rowCells: 4_096,
-  /** Lines above a list's header that are passed over. */
+  /** Lines that may be skipped before a list's header row. */
   titleLines: 100,
   settingsFileBytes: 1 * MiB,
   passphraseBytes: 1 * KiB,
-  /** What a file may ask of Argon2id, so that a damaged one cannot take all of the memory or the day. */
+  /**
+   * The most work that a file may ask of Argon2id, so that a damaged one cannot use all memory or run for
+   * hours.
+   */
   stretchPasses: 32,
   stretchMemoryBytes: 2048 * MiB,
+  /** The namespace of an SSH signature, such as "git". */
   namespaceLength: 255,
   /** The shortest `sun_path` among supported systems, less its final zero. */
   socketPathBytes: process.platform === 'linux' ? 107 : 103,
 
   // The local API.
   apiJsonBytes: 32 * MiB,
-  /** Events that a slow `watch` client may fall behind by before it is cut off. */
+  /** Unsent events for a slow `watch` client. Past it the client is cut off. */
   watchBacklogBytes: 32 * MiB,
 
-  // Reconciliation.
+  // Reconciliation: two peers compare hashes of ranges of their statements, to find those that one lacks.
   syncRequestBytes: 64 * KiB,
   syncResponseBytes: 1 * MiB,
   /** Ranges in one request. */
   syncRanges: 128,
-  /** Requests in one reconciliation. The next one carries on. */
+  /** Requests in one reconciliation. What is left waits for the next reconciliation. */
   syncRounds: 20_000,
   /** Ranges that one reconciliation may have waiting to be compared. */
   syncOpenRanges: 65_536,
-  /** A peer's range fingerprints that are remembered as holding nothing that we want. */
+  /**
+   * A peer's ranges that are remembered as having nothing that this node wants, and are not compared again.
+   */
   syncSettledRanges: 8_192,
 
   // The network.
@@ -67,27 +74,33 @@ export const LIMITS = {
   connectionsPerHostPerSecond: 100,
   streamsPerProtocol: 8,
   requestTimeoutMs: 30_000,
-  /** How long a connection may take to say who it is. */
+  /** How long a new peer has to send its hello: the first message, which says and proves who it is. */
   helloTimeoutMs: 10_000,
   helloBytes: 256 * KiB,
   helloStatements: 512,
   gossipFrameBytes: 1 * MiB,
-  /** Unsent gossip held for one peer. Past it the peer is dropped, and catches up when it is redialled. */
+  /** Unsent gossip queued for one peer. Past it the peer is dropped, and catches up when it is redialled. */
   gossipBacklogBytes: 4 * MiB,
   /** Gossiped statements being checked at once. Past it they are left to reconciliation. */
   gossipInFlight: 1_024,
-  /** The most statements of one change that go by gossip. More go by reconciliation. */
+  /**
+   * The most statements of one change that go by gossip. If there are more, peers are told to reconcile
+   * instead.
+   */
   gossipBurst: 32,
-  /** What a buffer is charged for each piece in it, so that a trickle of single bytes is no way around a limit. */
+  /**
+   * Added to the size of each piece in a buffer, so that a trickle of single bytes is no way around a limit.
+   */
   pieceBytes: 256,
   /** The most that a peer may send on a stream before it is asked for more. */
   streamWindowBytes: 512 * KiB,
   /** What a peer may send before its connection is set up. */
   handshakeBytes: 32 * KiB,
-  /** On one connection: a frame that has not all come, and what has come that nothing reads yet. */
+  /** On one connection, the bytes of a frame that has not fully arrived. */
   partialFrameBytes: 1 * MiB,
+  /** On one connection, the bytes that have arrived and that nothing is reading yet. */
   unreadBytes: 1 * MiB,
-  /** What a stream that nothing reads yet is charged for itself. */
+  /** What an incoming stream counts for toward `unreadBytes`, even while it is empty. */
   unreadStreamBytes: 8 * KiB,
   /** Unsent bytes on one connection, before it is admitted and after. Past it the connection is closed. */
   strangerBacklogBytes: 3 * MiB,
@@ -102,49 +115,61 @@ export const LIMITS = {
   /** Clients of the metrics and the health check at once. */
   monitorConnections: 32,
   addressBookEntries: 1_000,
+  /** Peers that one node tells another about in one answer. */
   exchangedPeers: 32,
   exchangeBytes: 256 * KiB,
 
   // Storage. The sizes of the store and of the pending pool are settings, and these are their defaults.
   statements: 2_000_000,
   pendingStatements: 250_000,
-  /** A statement counts toward those sizes once for each this many bytes, or part. */
+  /**
+   * Those sizes are counted in units of this many bytes, rounded up: a statement of 600 bytes counts as two.
+   */
   statementUnitBytes: 512,
-  /** How long keys that lost statements to eviction get no new room, unless the web shrinks first. */
+  /**
+   * After statements are evicted, how long their issuers get no new room, unless the web of trust shrinks
+   * first.
+   */
   crowdedOutMs: 3_600_000,
 
   // Peers and reputation.
-  /** Strangers that open admission trusts on first use. */
+  /** Strangers that are trusted on first use, when `admission` is `open`. */
   tofuPeers: 1_000,
   aliasLength: 200,
   alarms: 100,
   peerFileBytes: 64 * MiB,
+  /** A claim is one node's signed report of another's reputation. */
   claimBytes: 512,
   claimsPerMinute: 10,
   claimAgeMs: 3_600_000,
+  /** How far two clocks may differ and still count as agreeing. */
   clockSkewMs: 120_000,
   /** After the system clock jumps, how long a node goes on counting the time by itself. */
   clockDoubtMs: 86_400_000,
 
   // Teams. Nodes must agree on the first six.
-  /** How much of a ban's lists of SSH keys and of uses counts. */
+  /** How much of a ban's list of SSH keys counts. The rest is ignored. */
   banKeyBytes: 16 * KiB,
+  /** The same for its list of the uses of an invitation that stay valid after the ban. */
   banKeeps: 2_000,
+  /** Admins in one team. */
   seats: 100,
   optionsLength: 8 * KiB,
   invitationUses: 1_000,
   invitationRoles: 32,
-  /** Statements by one admin or witness that no storage limit touches. */
+  /** Statements by one admin, or one witness of invitations, that are stored however full the store is. */
   teamStatements: 100_000,
   /** The same for a member's resignations, and for a host's receipts. */
   memberStatements: 8,
-  /** Removed keys that one receipt reports. */
+  /**
+   * Removed keys that a host can report, in one receipt, as still being in its files outside Kith's block.
+   */
   receiptStrays: 1_000,
   tokenBytes: 64 * KiB,
   tokenLines: 100,
   tokenAddresses: 4,
   spareFileBytes: 1 * KiB,
-  /** How long a node that has shown a seat's spare may stay connected, to learn the team's state. */
+  /** How long a node that has shown an admin's spare key may stay connected, to learn the team's state. */
   guestMs: 600_000,
 
   // Backups, and the log.
@@ -166,7 +191,7 @@ export const LIMITS = {
   pageViewers: 32,
   /** Keys drawn at once. The rest are found by search. */
   pageKeys: 5_000,
-  /** More lines than this hide the keys, so then each key gets one. */
+  /** More vouches than this would hide the keys in the drawing, so past it each key gets only one line. */
   pageLinks: 300,
   pageNames: 100,
   pageKeysPerName: 20,
@@ -188,7 +213,10 @@ export const LIMITS = {
   /** Rows or items of an export, those that are skipped included. */
   vaultImportItems: 200_000,
   generatedPasswordLength: 1_024,
-  /** Each byte takes twelve of UTF-8, and with its cover the text has to be read back whole. */
+  /**
+   * A store that is hidden in text. Each byte becomes twelve of UTF-8, and the result must fit in
+   * `hiddenTextBytes`.
+   */
   hiddenStoreBytes: 9 * MiB,
   coverTextBytes: 16 * MiB,
   hiddenTextBytes: 256 * MiB,
@@ -207,12 +235,16 @@ export const LIMITS = {
   /** The text or file of one message, which leaves room for the envelope around it. */
   messageBytes: 1 * MiB - 2 * KiB,
   fileNameBytes: 255,
-  /** Envelopes taken from one peer, and from all, within the five minutes that a nonce is kept. */
+  /**
+   * Envelopes accepted from one peer (and below, from all) within the five minutes that a nonce is
+   * remembered.
+   */
   noncesPerPeer: 10_000,
   nonces: 200_000,
+  /** The key that two peers share for messages is replaced after this many of them, or at the age below. */
   pairKeyMessages: 1_000,
   pairKeyAgeMs: 3_600_000,
-  /** In these three, a message counts as at least `messageUnitBytes`. */
+  /** Toward this and the next two, a message counts as at least `messageUnitBytes`. */
   inboxBytes: 256 * MiB,
   /** The inbox's room for one sender, and for all strangers together. */
   inboxSenderBytes: 32 * MiB,
@@ -225,7 +257,7 @@ export const LIMITS = {
   managedFileBytes: 64 * MiB,
   /** Tries at replacing a file that another program keeps changing. */
   managedFileTries: 5,
-  /** Links followed in one path, as on Linux. */
+  /** Symbolic links followed in one path, as on Linux. */
   pathLinks: 40,
   /** Lines added and removed, past which a diff stops looking for the shortest form. */
   diffEdits: 2_000,

@@ -1,4 +1,7 @@
-/** A file of this package, whether this runs from `src/base`, `dist/base` or the bundle in `dist/cli`. */
+/**
+ * Locates a file by its path from the package's root, whether this runs from `src/base`, `dist/base` or
+ * `dist/cli`.
+ */
 export function packageFile(path: string): URL {
   return new URL(`../../${path}`, import.meta.url)
 }

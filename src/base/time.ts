@@ -21,7 +21,9 @@ const UNIT_MS: Partial<Record<string, number>> = {
 const DURATION_PART = /(\d{1,15}(?:\.\d{1,9})?) ?(ms|[smhdwy]) ?/gy
 const DATE = /^(\d{4}-\d\d-\d\d)(?:[T ](\d\d:\d\d(?::\d\d(?:\.\d{1,9})?)?) ?(Z|[+-]\d\d:?\d\d)?)?$/
 
-/** Reads `90s`, `15m` or `1h30m`. Undefined for anything else, a bare number and zero included. */
+/**
+ * The milliseconds in `90s`, `15m` or `1h30m`. Undefined for anything else, a bare number and zero included.
+ */
 export function durationOf(text: string): number | undefined {
   // Lower case only: `6M` is as likely to mean months as minutes.
   const source = text.trim()
@@ -36,6 +38,7 @@ export function durationOf(text: string): number | undefined {
     : undefined
 }
 
+/** As `durationOf`, but throws if the text is not a duration. */
 export function parseDuration(text: string): number {
   const durationMs = durationOf(text)
   if (durationMs !== undefined) return durationMs
@@ -79,7 +82,7 @@ export function formatTime(timeMs: number): string {
   return new Date(Math.min(timeMs, LATEST_TIME_MS)).toISOString()
 }
 
-/** A length of time, roughly. */
+/** A length of time in rounded words, such as "3 days". */
 export function spanText(spanMs: number): string {
   if (spanMs >= 2 * DAY_MS) return plural(Math.round(spanMs / DAY_MS), 'day')
   if (spanMs >= 2 * HOUR_MS) return plural(Math.round(spanMs / HOUR_MS), 'hour')

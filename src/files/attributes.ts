@@ -1,4 +1,5 @@
-// Node has no call for access control lists, extended attributes or SELinux labels, and GNU cp has all three.
+// Keeps a file's access control list, extended attributes and SELinux label when the file is replaced. Node
+// has no call for any of them, so this runs GNU cp.
 import { spawn } from 'node:child_process'
 import { once } from 'node:events'
 import { LIMITS } from '../base/limits.js'
@@ -6,8 +7,9 @@ import { LIMITS } from '../base/limits.js'
 const FLAGS = ['--attributes-only', '--preserve=all', '--no-preserve=timestamps,ownership,links']
 
 /**
- * Copies them between open files, so that no path can be swapped meanwhile. It copies what it can, and
- * nothing without GNU cp: a removal must be written all the same.
+ * Copies those attributes from one open file to another. It takes descriptors so that nobody can swap a path
+ * meanwhile. It never fails, and without GNU cp copies nothing: taking away a removed key matters more than
+ * keeping a label.
  */
 export async function copyAttributes(fromFd: number, toFd: number): Promise<void> {
   if (process.platform !== 'linux') return

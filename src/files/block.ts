@@ -1,4 +1,6 @@
-// The marked block of a managed file. Works on bytes, so the rest of the file keeps its encoding.
+// A managed file, such as authorized_keys, is shared between Kith and its owner. Kith writes only the
+// "block": the lines between a BEGIN and an END marker. This file finds and replaces the block. It works on
+// bytes, so the rest of the file keeps its encoding.
 import { KithError } from '../base/errors.js'
 import { quote } from '../base/text.js'
 
@@ -16,18 +18,20 @@ export interface Line {
   number: number
   /** One character a byte, without the line's ending or the file's byte-order mark. */
   text: string
+  /** The byte offset at which the line starts. */
   start: number
-  /** Where the next line starts. */
+  /** The byte offset at which the next line starts. */
   end: number
 }
 
 export interface SplitFile {
   before: Buffer
-  /** Undefined if there is no block, and then `before` is the whole file. */
+  /** The lines between the markers. Undefined if there is no block, and then `before` is the whole file. */
   inside: string[] | undefined
   after: Buffer
 }
 
+/** Cuts a file around its block. Here and below, undefined means a missing file, and `path` is for errors. */
 export function splitBlock(file: Buffer | undefined, path: string): SplitFile {
   const bytes = requireText(file, path)
   const markers = findMarkers(bytes, path)
@@ -40,7 +44,7 @@ export function splitBlock(file: Buffer | undefined, path: string): SplitFile {
   }
 }
 
-/** Replaces the block, or appends one. Its lines end in LF, whatever the others do. */
+/** The file with `lines` as its block, which is appended if there was none. The block's lines end in LF. */
 export function withBlock(file: Buffer | undefined, lines: readonly string[], path: string): Buffer {
   const bad = lines.findIndex((line) => CONTROL.test(line) || LIKE_A_MARKER.test(line))
   if (bad >= 0) {
@@ -61,7 +65,10 @@ export function withoutMarkers(file: Buffer | undefined, path: string): Buffer {
   return withoutLines(bytes, findMarkers(bytes, path) ?? [])
 }
 
-/** Takes any bytes, since sshd reads on past junk. Throws only at damaged markers. */
+/**
+ * The lines that are outside the block. It accepts even a binary file, since sshd skips junk and uses the
+ * keys after it. It throws only if the markers are damaged.
+ */
 export function* linesOutside(file: Buffer | undefined, path: string): Generator<Line> {
   const bytes = file ?? EMPTY
   const markers = findMarkers(bytes, path)
@@ -70,12 +77,16 @@ export function* linesOutside(file: Buffer | undefined, path: string): Generator
   }
 }
 
-/** `lines` are in order. A byte-order mark goes with the first line, as it would void a key that moved up. */
+/**
+ * The file without these lines, which must be in order. Removing the first line removes a byte-order mark
+ * too: sshd would not read the key that moved up behind the mark.
+ */
 export function withoutLines(file: Buffer, lines: readonly Line[]): Buffer {
   const kept = lines.map(({ start }, at) => file.subarray(lines[at - 1]?.end ?? 0, start))
   return Buffer.concat([...kept, file.subarray(lines.at(-1)?.end ?? 0)])
 }
 
+/** The file's bytes, or none if it is missing. Throws if it is binary or UTF-16. */
 export function requireText(file: Buffer | undefined, path: string): Buffer {
   if (file === undefined) return EMPTY
   const isUtf16 = ['fffe', 'feff'].includes(file.toString('hex', 0, 2))
@@ -106,6 +117,7 @@ function* linesOf(file: Buffer): Generator<Line> {
   }
 }
 
+/** The two marker lines, or undefined if there are none. Throws if one is missing, repeated or altered. */
 function findMarkers(file: Buffer, path: string): [begin: Line, end: Line] | undefined {
   let begin: Line | undefined
   let end: Line | undefined

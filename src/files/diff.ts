@@ -20,11 +20,12 @@ export function diffOf(old: Buffer | undefined, next: Buffer, path: string): str
   return `${[`--- ${old ? name : '/dev/null'}`, `+++ ${name}`, ...lines].join('\n')}\n`
 }
 
-/** An empty range is written as the line before it. */
+/** A range as a hunk's header gives it. By diff's convention, an empty one starts at the line before it. */
 function range(start: number, count: number): string {
   return `${count === 0 ? start - 1 : start},${count}`
 }
 
+/** One hunk that replaces everything, for when the files differ too much to compare line by line. */
 function wholeFile(from: string, to: string): StructuredPatchHunk {
   const side = (sign: string, text: string): { count: number; lines: string[] } => {
     const lines = text.split('\n').map((line) => sign + line)
@@ -36,6 +37,7 @@ function wholeFile(from: string, to: string): StructuredPatchHunk {
   return { oldStart: 1, oldLines: removed.count, newStart: 1, newLines: added.count, lines }
 }
 
+/** Turns a line of one character a byte into text that is safe to print. Tabs are kept. */
 function shown(line: string): string {
   const bytes = Buffer.from(line, 'latin1')
   const text = isUtf8(bytes)

@@ -1,4 +1,6 @@
-// Reads and replaces files that grant access, often as root in a folder that someone else controls.
+// Reads and replaces files that grant access, often as root in a folder that someone else controls. New
+// content goes into a "draft", a temporary file in the same folder, which is then renamed over the real one.
+// So sshd never sees half a file.
 import { createHash, randomBytes } from 'node:crypto'
 import { constants, lstatSync, renameSync, type BigIntStats } from 'node:fs'
 import { open, readdir, rm, stat, type FileHandle } from 'node:fs/promises'
@@ -12,19 +14,22 @@ import { linkInTheWay, openFolder, type Folder } from './safe-folder.js'
 
 export { canonicalPath } from './safe-folder.js'
 
-/** Without O_NONBLOCK, a FIFO swapped in after the check would hold the open for ever. */
+/** Without O_NONBLOCK, a FIFO swapped in after the check would make the open wait for ever. */
 const READ_FLAGS = constants.O_RDONLY | constants.O_NOFOLLOW | constants.O_NONBLOCK | constants.O_NOCTTY
 const NEW_FILE_MODE = 0o644
 
 export interface UpdateOptions {
-  /** A name in the same folder for a copy of the old file. If it is taken by other content, nothing changes. */
+  /**
+   * Keeps a copy of the old file under this name, in the same folder. If a different file has that name, the
+   * update fails.
+   */
   backupAs?: string
 }
 
 interface Place {
-  /** The path to use. */
+  /** The path for system calls, from `Folder.entry`. */
   at: string
-  /** The path to show. */
+  /** The ordinary path, for messages. */
   path: string
 }
 
@@ -45,7 +50,10 @@ export function readManaged(path: string): Promise<Buffer | undefined> {
   return inFolderOf(path, 'read', async (_, file) => (await snapshotOf(file))?.bytes)
 }
 
-/** Resolves to whether the file changed. `edit` runs again if another program writes meanwhile. */
+/**
+ * Replaces a file with what `edit` makes of its content, keeping its owner and mode. Resolves to whether it
+ * changed. If another program writes the file meanwhile, `edit` runs again on the new content.
+ */
 export function updateManaged(
   path: string,
   edit: (old: Buffer | undefined) => Buffer,
@@ -68,6 +76,7 @@ export function updateManaged(
   })
 }
 
+/** Opens a file's folder safely for `use`, and turns system errors into ones with a hint. */
 async function inFolderOf<T>(
   given: string,
   verb: 'read' | 'write',
@@ -99,6 +108,7 @@ function statsOf({ at }: Place): BigIntStats | undefined {
   return lstatSync(at, { bigint: true, throwIfNoEntry: false })
 }
 
+/** Reads a plain file together with its stats. Undefined if it does not exist. */
 async function snapshotOf(file: Place): Promise<Snapshot | undefined> {
   // Checked before opening as well as after, since opening a device can have effects.
   const seen = statsOf(file)
@@ -123,7 +133,8 @@ function requirePlainFile(stats: BigIntStats, path: string): void {
       hint: 'move it away, or give another path',
     })
   }
-  // It may be someone else's file, linked here. If not, its other names would keep the old keys.
+  // A hard link may be someone else's file, planted here to make Kith read it. Even if it is honest, its
+  // other names would keep the old keys after a replacement.
   if (stats.nlink > 1n) {
     throw new KithError('UNSAFE_PATH', {
       message: `${quote(path)} is a hard link: the same file has another name`,
@@ -133,7 +144,10 @@ function requirePlainFile(stats: BigIntStats, path: string): void {
   if (stats.size > LIMITS.managedFileBytes) throw tooLarge(quote(path), LIMITS.managedFileBytes)
 }
 
-/** False if the file is no longer `old`. Unless it is replaced, the folder is left as it was. */
+/**
+ * One attempt at putting `next` in the file's place. Returns false if the file has changed since `old` was
+ * read. If it returns false, or fails before the rename, it deletes the drafts and the backup that it made.
+ */
 async function replace(
   folder: Folder,
   file: Place,
@@ -156,7 +170,8 @@ async function replace(
     }
     // File times are too coarse to show every write, so the bytes are compared too.
     if (old && !(await snapshotOf(file))?.bytes.equals(old.bytes)) return false
-    // No system call renames on a condition. Not yielding between these two keeps the gap small.
+    // No system call means "rename only if unchanged". With no await between check and rename, the gap is
+    // small.
     if (!isSameVersion(old?.stats, statsOf(file)) || !moveIntoPlace(draft, file)) return false
     made.length = 0
   } finally {
@@ -166,7 +181,10 @@ async function replace(
   return true
 }
 
-/** It stands for the file's name, which may be too long to add to. */
+/**
+ * How the names of this file's drafts begin. It is a hash, since the file's own name may be too long to add
+ * to.
+ */
 function draftPrefix({ path }: Place): string {
   return `.kith-${createHash('sha256').update(basename(path)).digest('hex').slice(0, 8)}`
 }
@@ -175,7 +193,9 @@ function newDraft(folder: Folder, file: Place): Place {
   return { at: folder.entry(`${draftPrefix(file)}${randomBytes(4).toString('hex')}.tmp`), path: file.path }
 }
 
-/** Removes what a killed writer left. Failing to must not hold back a removal. */
+/**
+ * Deletes drafts that a killed process left. Errors are ignored, so that they cannot delay a key's removal.
+ */
 async function clearDrafts(folder: Folder, file: Place): Promise<void> {
   const prefix = draftPrefix(file)
   const names = await readdir(folder.entry('.')).catch(() => [])
@@ -183,7 +203,7 @@ async function clearDrafts(folder: Folder, file: Place): Promise<void> {
     await rm(folder.entry(name)).catch(() => undefined)
 }
 
-/** False if another writer has cleared the draft away. */
+/** Renames a draft to its final name. False if another process has deleted the draft, in `clearDrafts`. */
 function moveIntoPlace(draft: Place, file: Place): boolean {
   try {
     renameSync(draft.at, file.at)
@@ -203,12 +223,14 @@ function permissionsOf({ mode, uid, gid }: BigIntStats): Permissions {
   return { mode: Number(mode) & 0o7777, owner: { uid: Number(uid), gid: Number(gid) } }
 }
 
+/** When Kith runs as root, a new file goes to the owner of its folder. */
 async function permissionsForNewFile(folder: Folder): Promise<Permissions> {
   if (process.geteuid?.() !== 0) return { mode: NEW_FILE_MODE }
   const { uid, gid } = await stat(folder.entry('.'))
   return { mode: NEW_FILE_MODE, owner: { uid, gid } }
 }
 
+/** Whether the backup exists already with these bytes. Throws if it exists with others. */
 async function hasBackup(backup: Place, bytes: Buffer): Promise<boolean> {
   const existing = await snapshotOf(backup)
   if (existing === undefined) return false
@@ -219,7 +241,10 @@ async function hasBackup(backup: Place, bytes: Buffer): Promise<boolean> {
   })
 }
 
-/** Adds the file to `made` as soon as it exists, so that the caller can clear up half of one. */
+/**
+ * Writes a new file to disk. It is added to `made` as soon as it exists, so the caller can delete half of
+ * one.
+ */
 async function create(
   file: Place,
   bytes: Buffer,
@@ -242,7 +267,7 @@ async function create(
 }
 
 async function keepAttributes(like: Place, handle: FileHandle): Promise<void> {
-  // If it is gone or no plain file any more, the draft is given up anyway.
+  // If the old file is gone or no longer a plain file, `replace` notices and drops the draft.
   const source = await open(like.at, READ_FLAGS).catch(() => undefined)
   try {
     const stats = await source?.stat()

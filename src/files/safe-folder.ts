@@ -13,13 +13,20 @@ const HANDLES = '/proc/self/fd'
 const WRITABLE_BY_OTHERS = 0o022
 const STICKY = 0o1000
 
+/** An open folder. */
 export interface Folder {
-  /** A path to an entry. On Linux it leads into this very folder, whatever is renamed or planted above it. */
+  /**
+   * A path to a name in the folder. On Linux it leads into this very folder, even if one above it is
+   * swapped.
+   */
   entry(name: string): string
   close(): Promise<void>
 }
 
-/** The absolute path with no link among its folders. The last part is left as it is, link or not. */
+/**
+ * Makes a file's path absolute and resolves the symbolic links among its folders. It refuses a link that
+ * another user could have made. The file's own name is left as it is, even if that is a link.
+ */
 export async function canonicalPath(path: string): Promise<string> {
   const name = basename(path)
   if (['', '.', '..'].includes(name) || path.endsWith('/') || path.includes('\0')) {
@@ -53,7 +60,7 @@ export async function canonicalPath(path: string): Promise<string> {
   return join(folder, name)
 }
 
-/** Opens an absolute path that has no link in it. */
+/** Opens the folder at an absolute path one level at a time, and refuses any symbolic link on the way. */
 export async function openFolder(path: string): Promise<Folder> {
   const canPin = process.platform === 'linux' && existsSync(HANDLES)
   const enter = canPin ? folderByHandle : folderByPath
@@ -72,11 +79,13 @@ export async function openFolder(path: string): Promise<Folder> {
   return folder
 }
 
+/** Keeps the folder open and reaches its entries through /proc, so that renaming it redirects nothing. */
 async function folderByHandle(path: string): Promise<Folder> {
   const handle = await open(path, O_PATH | constants.O_NOFOLLOW | constants.O_DIRECTORY)
   return { entry: (name) => `${HANDLES}/${handle.fd}/${name}`, close: () => handle.close() }
 }
 
+/** The fallback without /proc. It cannot stop a folder from being swapped after it was checked. */
 function folderByPath(path: string): Promise<Folder> {
   return Promise.resolve({ entry: (name) => join(path, name), close: () => Promise.resolve() })
 }
@@ -104,6 +113,7 @@ function requireFolder(stats: Stats, path: string): void {
   throw new KithError('BAD_FILE', { message: `${quote(path)} is not a folder`, hint: 'check the path' })
 }
 
+/** Whether only root or this user could have put the link in its folder. */
 function isTrustedLink(link: Stats, folder: Stats): boolean {
   const isOurs = ({ uid }: Stats): boolean => uid === 0 || uid === process.geteuid?.()
   const isGuarded = (folder.mode & WRITABLE_BY_OTHERS) === 0 || (folder.mode & STICKY) !== 0

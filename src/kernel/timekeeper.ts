@@ -7,14 +7,19 @@ import { Records } from '../store/records.js'
 import type { Store } from '../store/store.js'
 import type { ClockStatus } from './views.js'
 
-/** Asking for the uptime costs a file read, and the time is asked for at every rating. */
+/**
+ * The count is updated at most this often: reading the uptime costs a file read, and every rating asks the
+ * time.
+ */
 const RECKON_MS = 250
 
 /**
- * The time that expiry goes by: the later of the system clock and the node's own count, which runs by
- * the machine's uptime and never goes back. So a clock set back revives nothing, and one set forward
- * does no lasting harm. Nothing shows which of the two is right, so after a day the system clock wins:
- * a count that is behind takes its time, and one that is ahead stands still until it is caught up.
+ * The clock that decides what has expired. The node keeps its own count of the time, which advances with the
+ * machine's uptime and never goes back, and `now` is the later of that count and the system clock. So
+ * setting the system clock back revives no expired grant, and setting it forward does no lasting harm.
+ *
+ * Nothing shows which of the two is right, so after they have disagreed for a day the system clock wins. A
+ * count that is behind jumps to it. A count that is ahead stands still until the system clock catches up.
  */
 export class Timekeeper implements ExpiryClock {
   readonly purpose = 'expiry'
@@ -47,17 +52,20 @@ export class Timekeeper implements ExpiryClock {
     return { system: formatTime(systemMs), expiry: formatTime(this.now()), warning: this.#warning(systemMs) }
   }
 
-  /** Takes the user's word that the system clock is right. */
+  /** Resets the count to the system clock, because the user says that it is right. */
   async accept(): Promise<void> {
     this.#last = undefined
     await this.#save(0)
   }
 
-  /** Stores the count about once a minute. Until the next boot, the uptime makes up the rest. */
+  /**
+   * Saves the count if it has moved by a minute. That is enough: within one boot, the uptime gives the rest.
+   */
   keep(): Promise<void> {
     return this.#save(MINUTE_MS)
   }
 
+  /** Saves the count, unless the saved one is within `slackMs` of it and otherwise says the same. */
   async #save(slackMs: number): Promise<void> {
     this.#reckon(this.clock.now())
     const [stored, last] = [this.#record.get('time'), this.#last]
@@ -68,6 +76,7 @@ export class Timekeeper implements ExpiryClock {
     if (last && !isClose) await this.#record.set('time', last)
   }
 
+  /** Brings the count up to date, and logs a warning when the system clock first disagrees with it. */
   #reckon(systemMs: number): void {
     this.#reckonedAtMs = systemMs
     const uptime = this.clock.uptime?.()
@@ -89,6 +98,10 @@ export class Timekeeper implements ExpiryClock {
   }
 }
 
+/**
+ * The next value of the count (`ownMs`), and for how long the system clock has disagreed with it
+ * (`apartMs`).
+ */
 function reckon(
   last: Reckoning | undefined,
   systemMs: number,

@@ -5,7 +5,7 @@ import type { KeyType, Use } from '../core/keys.js'
 import type { PeerState } from '../core/peer-state.js'
 import type { Trust } from '../core/trust.js'
 
-/** A name, a key, and what this node makes of the pair. */
+/** A name, a key, and how confident this node is that the key belongs to the name. */
 export interface Binding {
   name: string
   key: string
@@ -27,12 +27,13 @@ export interface TrustPath {
   amount: number
 }
 
+/** Someone who has vouched for a binding. */
 export interface Voucher {
   name: string
   key: string
   /** How far they rely on the vouches of the key that they vouch for. */
   trust: Trust
-  /** The most that their word can count for here, from 0 to 1. */
+  /** The most confidence that their vouch can give at this node, from 0 to 1. */
   weight: number
   expires: string | null
   local: boolean
@@ -40,9 +41,9 @@ export interface Voucher {
 
 export interface ExplainedBinding extends Binding {
   paths: TrustPath[]
-  /** Those who vouch for it and whose word counts here. */
+  /** Those who vouch for it and whose vouches count at this node. */
   vouchers: Voucher[]
-  /** How many others vouch for it. */
+  /** How many others vouch for it, whose vouches do not count. */
   strangers: number
   /** The identity whose profile lists this key, if that is where its confidence comes from. */
   listedBy: string | null
@@ -92,9 +93,9 @@ export interface NodeStatus {
   hasPassphrase: boolean
   /** Peers connected. */
   peers: number
-  /** Statements held, the pending ones included. */
+  /** Statements stored, the pending ones included. */
   statements: number
-  /** Statements by keys outside my web. */
+  /** Statements by keys outside this node's web of trust. */
   pending: number
   digest: string
   lastSync: string | null
@@ -133,9 +134,9 @@ export interface Peer {
 export interface Reputation {
   name: string | null
   key: string
-  /** With others' claims. */
+  /** The reputation with other nodes' claims counted in. */
   score: number
-  /** From what this node saw for itself. */
+  /** The reputation from only what this node saw for itself. */
   own: number
   events: number
   claims: number
@@ -143,7 +144,7 @@ export interface Reputation {
 }
 
 export interface Verification {
-  /** The signature holds for this file and namespace. */
+  /** The signature is correct for this file and namespace. */
   valid: boolean
   /** It is valid, and its key is trusted to sign under `name`. */
   trusted: boolean

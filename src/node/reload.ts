@@ -2,7 +2,7 @@ import { parseAddress } from '../net/address.js'
 import { SETTING_NAMES, snakeCase, type Settings } from '../kernel/settings/schema.js'
 import type { Runtime } from './runtime.js'
 
-/** The rest are fixed when the node starts. */
+/** The settings that can change while the node runs. The rest need a restart. */
 const RELOADABLE: readonly (keyof Settings)[] = [
   'admission',
   'announce',

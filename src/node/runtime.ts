@@ -1,3 +1,4 @@
+// Starts a node: opens its store and keys, builds its components and goes online. Stopping undoes each step.
 import { setMaxListeners } from 'node:events'
 import { Tasks } from '../base/async.js'
 import { systemClock, type Clock } from '../base/clock.js'
@@ -22,19 +23,27 @@ import { loadComponents, type Components } from './components.js'
 
 const TIMEKEEPING_MS = 5 * SECOND_MS
 const RECOVERY_MS = 2 * SECOND_MS
-/** The draft of a key may hold it under an old passphrase, or none. */
+/**
+ * The files whose leftover drafts (temporary copies) are deleted at start. The draft of a key file may have
+ * the key under an old passphrase, or under none.
+ */
 const WRITTEN_IN_HOME = /^(config\.toml|(identity|identity\.next|node|spare-.*)\.key|revocation-.*\.pem)$/
 
-/** One node from start to stop. */
+/** One running node. */
 export interface Runtime {
   readonly components: Components
+  /** The network's components. Undefined if the node was started offline. */
   readonly online: Online | undefined
-  /** The node's files in memory: made on first use, and wiped when it stops. */
+  /** The box, a file system in guarded memory. It is made on first use, and wiped when the node stops. */
   box(): Box
   stop(): Promise<void>
 }
 
-/** `dialOnly` is for a command that needs the network for a moment, while no daemon runs. */
+/**
+ * Starts the node in a home, making its identity first if it has none and a name is given. With `dialOnly`
+ * it connects to peers but does not listen: that is for one command that needs the network while no daemon
+ * runs.
+ */
 export async function startRuntime(options: NodeOptions, dialOnly = false): Promise<Runtime> {
   const { clock = systemClock, logger = silentLogger } = options
   const home = homeAt(options.home)
@@ -47,7 +56,7 @@ export async function startRuntime(options: NodeOptions, dialOnly = false): Prom
     if (!stopping.signal.aborted) logger.error({ error: messageOf(error) }, 'background work failed')
   })
   const scheduler = new Scheduler(clock, logger, tasks)
-  /** Run in reverse, so that each part stops before what it rests on. */
+  /** The steps of stopping. They run in reverse, so that each component stops before those that it uses. */
   const undo: (() => unknown)[] = []
   let flush: (() => Promise<void>) | undefined
   let stopped: Promise<void> | undefined
@@ -117,7 +126,10 @@ export async function startRuntime(options: NodeOptions, dialOnly = false): Prom
   }
 }
 
-/** Writes again as soon as the disk allows, and then fetches what peers sent meanwhile. */
+/**
+ * After a write to the store has failed, retries until the disk allows it, then fetches from peers what was
+ * missed.
+ */
 function recoverWrites({ store, scheduler }: Context, { sessions, sync }: Online): void {
   let caughtUpAt = 0
   scheduler.add('store', RECOVERY_MS, async () => {

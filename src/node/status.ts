@@ -1,3 +1,4 @@
+// The answers to `kith id` and `kith status`.
 import { equalBytes } from '../base/bytes.js'
 import { plural } from '../base/text.js'
 import { MINUTE_MS } from '../base/time.js'

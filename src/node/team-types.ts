@@ -23,15 +23,18 @@ import type {
 
 /** The `kith team` commands. Nothing here asks first: to do that, call with `dryRun` and then with `expect`. */
 export interface TeamApi {
-  /** The spare goes into `recoveryDir`, or else the home. */
+  /**
+   * Founds a team. My spare, a key that can take over my seat as an admin, is written to `recoveryDir` or
+   * else the home.
+   */
   create(
     name: string,
     options?: { recoveryDir?: string | undefined },
   ): Promise<{ id: string; name: string; recoveryFiles: string[] }>
   add(name: string, options?: GrantOptions & Signing): Promise<TeamChange>
-  /** Grants what an authorized_keys file holds. */
+  /** Grants access to the keys in an authorized_keys file. */
   import(file: KeyInput, options: ImportOptions & Signing): Promise<TeamChange>
-  /** With `waitMs`, it resolves when every host has answered, or at the end of that time. */
+  /** Removes a member. With `waitMs`, it resolves when every host has answered, or when that time is up. */
   remove(
     name: string,
     options?: RemoveOptions & Signing & { waitMs?: number | undefined },
@@ -39,14 +42,14 @@ export interface TeamApi {
   addAdmin(name: string, options?: Pick<CharterOptions, 'quorum'> & Signing): Promise<TeamChange>
   removeAdmin(name: string, options?: CharterOptions & Signing): Promise<TeamChange>
   setQuorum(quorum: number, options?: Signing): Promise<TeamChange>
-  /** Writes a new spare for my seat to `file`. */
+  /** Writes a new spare key for my seat as an admin to `file`. */
   spare(file: string, options?: Signing): Promise<TeamChange>
-  /** Puts this identity in the seat of the spare whose file's contents are given. */
+  /** Takes over an admin's seat with its spare key. `recovery` is the content of the spare's file. */
   recover(recovery: Uint8Array, options?: RecoverOptions): Promise<TeamChange>
-  /** Proposes a charter that ends a split. */
+  /** Proposes a charter (the list of admins and their quorum) that ends a split between rival charters. */
   heal(options?: Signing): Promise<TeamChange>
   leave(options?: StepOptions): Promise<TeamChange>
-  /** Signs what waits under a name or id. */
+  /** Adds my approval to a pending change, given by its name or id. */
   approve(what: string, options?: Signing): Promise<TeamChange>
   pending(): PendingItem[]
   why(name: string): Why
@@ -59,6 +62,6 @@ export interface TeamApi {
 export interface OutputsApi {
   add(format: OutputFormat, path: string, options?: OutputOptions): Promise<OutputChange>
   remove(path: string): Promise<Output>
-  /** Brings each file up to date first. */
+  /** Brings each managed file up to date, and lists them. */
   list(): Promise<Output[]>
 }

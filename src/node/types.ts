@@ -35,8 +35,8 @@ export interface Sourced {
 }
 
 /**
- * One Kith node. Its methods mirror the commands, and fail with a `KithError`. One that changes
- * something resolves when the change is on disk. WHO is a name, an alias or a `kith1…` key.
+ * One Kith node. Its methods mirror the commands, and fail with a `KithError`. One that changes something
+ * resolves when the change is on disk. A `who` is a name, an alias or a `kith1…` key.
  */
 export interface KithNode {
   id(): NodeId
@@ -48,7 +48,7 @@ export interface KithNode {
 
   lock(): void
   unlock(passphrase?: Uint8Array | string, options?: { forMs?: number | undefined }): Promise<void>
-  /** Opens the key for `work` alone, and leaves the node as locked or unlocked as it was. */
+  /** Unlocks the identity key for `work` alone, and leaves the node as locked or unlocked as it was. */
   withPassphrase<T>(passphrase: Uint8Array | string, work: () => Promise<T>): Promise<T>
   /** Null for either means no passphrase. */
   changePassphrase(present: Uint8Array | string | null, next: Uint8Array | string | null): Promise<void>
@@ -61,12 +61,12 @@ export interface KithNode {
   remove(name: string, keys?: KeyInput, options?: Sourced): Promise<string[]>
   addKey(keys: KeyInput, options?: KeyChoice): Promise<Binding[]>
   removeKey(keys: KeyInput, options?: Sourced): Promise<string[]>
-  /** Trusted keys only. */
+  /** The trusted keys of a name. */
   get(name: string): Binding[]
   /** Every key put forward for the name, the best first. */
   show(name: string): ExplainedBinding[]
   list(options?: { all?: boolean | undefined }): Promise<Binding[]>
-  /** The signed vouches and withdrawals under a name, by keys whose word counts here. */
+  /** The signed vouches and withdrawals under a name, by keys whose vouches count at this node. */
   vouches(name: string): Promise<KeyExchangeMessage[]>
 
   /** Signs in OpenSSH's SSHSIG format. */
@@ -96,7 +96,10 @@ export interface KithNode {
   attachment(id: string): Promise<Attachment>
   deleteMessages(ids: readonly string[]): Promise<void>
 
-  /** In a team, an invitation to it. Otherwise, one to vouch for each other. NAME may be a pattern. */
+  /**
+   * Makes a token for `join`. In a team it admits someone to the team; otherwise the two vouch for each
+   * other. `name` may be a pattern.
+   */
   invite(name: string, options?: InviteOptions): Promise<Invited>
   join(token: string | Uint8Array, options?: JoinOptions): Promise<Joined>
 
@@ -104,11 +107,16 @@ export interface KithNode {
   log(options?: LogOptions): Promise<LogEntry[]>
   /** Checks the set-up. It brings the managed files up to date first, and changes nothing else. */
   doctor(): Promise<Check[]>
-  /** Writes the whole home to one file under this passphrase. It replaces only an earlier backup. */
+  /**
+   * Writes the whole home to one file under this passphrase. It overwrites a file only if that is a backup.
+   */
   backup(file: string, passphrase: Uint8Array | string): Promise<BackedUp>
   /** The time that expiry goes by. With `accept`, the system clock is taken as right after a jump. */
   clock(options?: { accept?: boolean | undefined }): Promise<ClockStatus>
-  /** Ends the hold after a restore or a rebuild, where there is no peer to sync with. */
+  /**
+   * Lets a restored or rebuilt node write files and sign changes again, where there is no peer to sync with
+   * first.
+   */
   resume(): Promise<void>
   readonly team: TeamApi
   readonly outputs: OutputsApi

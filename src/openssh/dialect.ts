@@ -1,18 +1,30 @@
-// What this machine's OpenSSH can read. It passes over a line that it cannot, which shuts that key out,
-// and in a RevokedKeys file it then refuses every key.
+// Finds out which "dialect" this machine's OpenSSH reads: the options and key types that its version knows.
+// Writing one that it does not know locks people out. In authorized_keys sshd skips such a line, and in a
+// RevokedKeys file it then refuses every key.
 import { isDeepStrictEqual } from 'node:util'
 import { MINUTE_MS } from '../base/time.js'
 import { ask } from './system.js'
 
+/** How an OpenSSH differs from a current one. An empty object means that it does not. */
 export interface Dialect {
   readonly version?: string
-  /** Undefined if a time can be written in UTC, or in no way. Otherwise, the local zone's offset. */
+  /**
+   * Set for an OpenSSH before 9.1, which reads times only in the local zone: what to add to UTC to get that
+   * zone's time. Undefined if it reads UTC, or if the zone is unknown, in which case `lacksExpiry` is true.
+   */
   readonly zoneOffsetMs?: number | undefined
+  /**
+   * Kith cannot write an `expiry-time` that it reads: it is older than 7.7, or needs a zone that is unknown.
+   */
   readonly lacksExpiry?: boolean
+  /** It is older than 8.2, and does not know FIDO keys (`sk-…`). */
   readonly lacksTokenKeys?: boolean
 }
 
-/** Undefined if the program is not here. An sshd that lacks `-V` prints its version with its usage. */
+/**
+ * Works out a program's dialect from the version that it prints. Undefined if it is missing or prints none.
+ * An sshd too old for `-V` still prints its version, with its usage.
+ */
 export async function dialectOf(program: 'sshd' | 'ssh', nowMs: number): Promise<Dialect | undefined> {
   const { stdout, stderr } = await ask(program, ['-V'])
   const [, major, minor] = /OpenSSH_(\d+)\.(\d+)/.exec(stdout + stderr) ?? []
@@ -29,8 +41,9 @@ export async function dialectOf(program: 'sshd' | 'ssh', nowMs: number): Promise
 }
 
 /**
- * OpenSSH reads a time without a zone as standard time, even in summer. The lesser of the year's two offsets
- * never ends an access late. `date` gives the system's zone, where Node would give this process's own.
+ * The system zone's offset from UTC in standard time, or undefined if `date` cannot tell. OpenSSH reads a
+ * time without a zone as standard time, even in summer. This takes the lesser of January's and July's
+ * offsets, which never ends an access late. It asks `date` because Node would follow this process's TZ.
  */
 async function standardOffsetMs(nowMs: number): Promise<number | undefined> {
   const offsets: number[] = []
@@ -47,7 +60,10 @@ async function standardOffsetMs(nowMs: number): Promise<number | undefined> {
 /** Often enough to follow an upgrade or a change of zone. */
 const ASK_AGAIN_MS = 10 * MINUTE_MS
 
-/** One program's dialect, asked for now and then. It is the same object for as long as nothing changes. */
+/**
+ * Caches one program's dialect. `at` returns the same object until it changes, so callers can compare with
+ * `===`.
+ */
 export class DialectWatch {
   #known: Dialect = {}
   #askedAtMs = -Infinity

@@ -5,13 +5,13 @@ import { isIdentity, sshFormOf, type KeyId } from '../core/keys.js'
 import { keyText } from '../formats/keys/key-text.js'
 import type { Dialect } from './dialect.js'
 
-/** OpenSSH reads a time in the reader's own zone unless it ends in Z. */
+/** A time as OpenSSH's options take it: YYYYMMDDHHMMSSZ, or local time with no Z for an older OpenSSH. */
 function sshTime(timeMs: number, { zoneOffsetMs }: Dialect = {}): string {
   const digits = formatTime(timeMs + (zoneOffsetMs ?? 0)).replace(/\D/g, '')
   return `${digits.slice(0, 14)}${zoneOffsetMs === undefined ? 'Z' : ''}`
 }
 
-/** `host:port` never matches in known_hosts: it must be `[host]:port`, or bare for port 22. */
+/** A host's name as known_hosts needs it. `host:2222` becomes `[host]:2222`, and `host:22` becomes `host`. */
 function hostPattern(name: string): string {
   const [, host, port] = /^([^:]+):(\d{1,5})$/.exec(name) ?? []
   if (host === undefined) return name
@@ -22,7 +22,7 @@ export function knownHostLine(name: string, key: KeyId): string {
   return `${hostPattern(name)} ${keyText(key)}`
 }
 
-/** For every host, since a stolen key can be shown under any name. */
+/** A known_hosts line that refuses a key for every host, since a stolen key can be shown under any name. */
 export function revokedHostLine(key: KeyId): string {
   return `@revoked * ${keyText(key)}`
 }
@@ -37,7 +37,10 @@ export function allowedSignerLine(
   return `${name}${options} ${keyText(isIdentity(key) ? sshFormOf(key) : key)}`
 }
 
-/** `expiry-time` lets sshd end the access by itself, with the daemon dead. */
+/**
+ * The options field of an authorized_keys line. With `expiry-time`, sshd ends the access even if Kith is not
+ * running.
+ */
 export function lineOptions(options: readonly string[], expiresAtMs?: number, dialect?: Dialect): string {
   const all = [...options, expiresAtMs === undefined ? '' : `expiry-time="${sshTime(expiresAtMs, dialect)}"`]
   return all.filter(Boolean).join(',')
@@ -57,6 +60,7 @@ export function ageRecipientLines(name: string, key: KeyId): string {
   return `# ${name}\n${keyText(key)}`
 }
 
+/** The text of a file with these lines, leaving out repeats. */
 export function joinLines(lines: Iterable<string>): string {
   return Array.from(new Set(lines), (line) => `${line}\n`).join('')
 }

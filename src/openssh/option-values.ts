@@ -1,4 +1,5 @@
-// sshd says nothing of an option whose value it cannot read. It passes over the line, and that key is shut out.
+// Checks the values of authorized_keys options before Kith accepts them. If sshd cannot read a value, it
+// skips the whole line without a word, and that key is locked out.
 import { isIP } from 'node:net'
 import { splitOptions } from '../formats/keys/key-prefix.js'
 
@@ -27,7 +28,10 @@ function bitsOf(address: string): string {
   return head + tail.padStart(128 - head.length, '0')
 }
 
-/** Anything but a network is a pattern to sshd, and may be any text. */
+/**
+ * Whether sshd accepts one entry of a `from=` list. A network must have no bits set past its prefix, so
+ * 10.0.0.1/8 is refused. Any other text that is not empty counts as a pattern, and passes.
+ */
 function isValidFromEntry(entry: string): boolean {
   const [, address = '', length] = /^!?([^%/]+)\/(\d+)$/.exec(entry) ?? []
   if (isIP(address) === 0) return entry !== '' && entry !== '!'
@@ -53,7 +57,7 @@ const RULES = new Map<string, readonly [isSound: (value: string) => boolean, for
   ['tunnel', [(value) => /^(?:any|\d{1,9})$/i.test(value), "the device's number"]],
 ])
 
-/** The first option whose value would void its line, and the form that it should have. */
+/** The first option whose value would make sshd skip its line, and the form that the value should have. */
 export function voidingOption(options: string): { option: string; form: string } | undefined {
   for (const option of splitOptions(options)) {
     const [, name = '', value = ''] = /^([^=]+)="(.*)"$/s.exec(option) ?? []

@@ -1,4 +1,6 @@
-// The lines of a managed file that lie outside its block. Line numbers are those of the file as given.
+// Reads the lines of a managed file that lie outside Kith's block, and "adopts" them. To adopt a line is to
+// delete it because the block gives the same key, so that a later removal from the block really ends its
+// access. Line numbers are those of the file as given.
 import { isIdentity, sshFormOf, type KeyId } from '../core/keys.js'
 import { splitOptions, unquotedIndexOf } from '../formats/keys/key-prefix.js'
 import { linesOutside, requireText, withoutLines, type Line } from '../files/block.js'
@@ -6,7 +8,10 @@ import { leadingKey } from './sshd-key.js'
 
 const SPACES = ' \t'
 
-/** A marker and hosts, or principals and options. */
+/**
+ * The most fields before a key: a marker and hosts in known_hosts, or principals and options in
+ * allowed_signers.
+ */
 const FIELDS_BEFORE_KEY = 2
 
 export interface OutsideKey {
@@ -18,10 +23,11 @@ export interface OutsideKey {
 }
 
 export interface Adoption {
+  /** The file without the adopted lines. */
   file: Buffer
-  /** `narrowed`: the line had no options, and the block's line has some. */
+  /** The adopted lines. `narrowed` means that the line had no options, and the block's line has some. */
   moved: { key: KeyId; line: number; narrowed: boolean }[]
-  /** Managed keys that stay outside, with options other than the block's. */
+  /** Lines that stay although the block has their key, because their options differ from the block's. */
   clashes: { key: KeyId; line: number }[]
 }
 
@@ -33,7 +39,10 @@ interface Entry {
   certAuthority: boolean
 }
 
-/** The keys outside the block of an authorized_keys file. Options are not judged: another sshd may know them. */
+/**
+ * The keys outside the block of an authorized_keys file. A line counts even if its options look invalid,
+ * since some version of sshd may accept them.
+ */
 export function keysOutside(file: Buffer | undefined, path: string): OutsideKey[] {
   return Array.from(entriesOutside(file, path), ({ key, line, options, certAuthority }) => ({
     key,
@@ -43,7 +52,11 @@ export function keysOutside(file: Buffer | undefined, path: string): OutsideKey[
   }))
 }
 
-/** Takes out the authorized_keys lines that the block can stand in for without widening their access. */
+/**
+ * Adopts the authorized_keys lines whose key is in `managed`, where that cannot widen the key's access: the
+ * line has the same options, or none. For example, a line with `from="10.0.0.0/8"` stays if the block gives
+ * its key no options. A `cert-authority` line always stays.
+ */
 export function adoptLines(
   file: Buffer | undefined,
   path: string,
@@ -69,7 +82,10 @@ export function adoptLines(
   return { file: withoutLines(bytes, taken), moved, clashes }
 }
 
-/** For the other formats: takes out the lines that say what one of `lines` says. Comment lines stay. */
+/**
+ * Adopts lines in the other formats: those that equal one of `lines`, apart from spacing and what follows
+ * the key.
+ */
 export function adoptExactLines(
   file: Buffer | undefined,
   path: string,
@@ -93,7 +109,10 @@ function* entriesOutside(file: Buffer | undefined, path: string): Generator<Entr
   }
 }
 
-/** A line's fields up to and with its key, or undefined if it has no key. */
+/**
+ * What two lines must share to count as the same: their fields up to and including the key. Undefined with
+ * no key.
+ */
 function meaningOf(line: string): string | undefined {
   let text = contentOf(line)
   const recipient = /^age1[a-z0-9]{58}(?=[ \t]|$)/.exec(text)?.[0]
@@ -108,7 +127,7 @@ function meaningOf(line: string): string | undefined {
   return recipient
 }
 
-/** Empty for a comment. */
+/** A line without its indent. Empty if the line is a comment. */
 function contentOf(line: string): string {
   const text = withoutIndent(line)
   return text.startsWith('#') ? '' : text
@@ -123,6 +142,7 @@ function withoutIndent(text: string): string {
   return text.replace(/^[ \t]+/, '')
 }
 
+/** Text as one character for each byte of its UTF-8, which is how `Line.text` has it. */
 function asBytes(text: string): string {
   return Buffer.from(text).toString('latin1')
 }

@@ -4,6 +4,7 @@ import { dirname } from 'node:path'
 import { quote } from '../base/text.js'
 import { groupIdsOf, type Account } from './system.js'
 
+/** Whether sshd would read a file, and why or why not. */
 export interface SshdVerdict {
   reads: 'yes' | 'no' | 'unknown'
   message: string
@@ -18,6 +19,7 @@ function upFrom(path: string): string[] {
   return dirname(path) === path ? [path] : [path, ...upFrom(dirname(path))]
 }
 
+/** Why an account may not read a file or enter a folder above it. Undefined if it may. */
 export async function readFault(path: string, reader: Account): Promise<SshdVerdict | undefined> {
   if (reader.uid === 0) return undefined
   const groups = await groupIdsOf(reader)
@@ -36,7 +38,11 @@ export async function readFault(path: string, reader: Account): Promise<SshdVerd
   return undefined
 }
 
-/** OpenSSH's rule: the real file and its folders, up to `home`, are root's or the owner's alone to write. */
+/**
+ * Why sshd would distrust a file for its owners or modes. Undefined if it would not. OpenSSH's rule is that
+ * only root and `owner` may be able to write the file and each folder above it, up to `home`. `rule` names
+ * the setting that asks for this, for the message.
+ */
 export async function modesFault(
   path: string,
   owner: Account,

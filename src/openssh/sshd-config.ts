@@ -1,4 +1,5 @@
-// The settings that decide which key files sshd reads: from sshd itself, or else from its files.
+// Reads the settings that decide which key files sshd uses. It parses sshd's files, and prefers the answer
+// of `sshd -T` where that can run.
 import { readdir, stat } from 'node:fs/promises'
 import { join, resolve } from 'node:path'
 import { codeOf, KithError } from '../base/errors.js'
@@ -22,17 +23,19 @@ const SSH_FOLDER = '/etc/ssh'
 type Keyword = keyof typeof DEFAULTS
 export type Settings = Record<Keyword, string[]>
 
+/** One line of sshd's settings. */
 export interface Directive {
   keyword: Keyword
   words: string[]
   /** The criteria and patterns of the Match lines that it stands under. */
   match: string[]
+  /** The file and line, for messages. */
   place: string
 }
 
 export interface EffectiveSettings {
   settings: Settings
-  /** Directives that replace a setting for some connections only. */
+  /** Directives that override `settings` for some connections only, such as those from one address. */
   conditional: Directive[]
 }
 
@@ -40,7 +43,10 @@ function isKeyword(word: string): word is Keyword {
   return Object.hasOwn(DEFAULTS, word)
 }
 
-/** The directives of interest in a file and all that it includes, in sshd's order. */
+/**
+ * The directives for the keywords above, from a file and all that it includes, in the order that sshd reads
+ * them.
+ */
 export async function readDirectives(path: string, outer: string[] = [], depth = 0): Promise<Directive[]> {
   if (depth > LIMITS.sshdIncludeDepth) throw badConfig(`${quote(path)} is included too deeply`)
   if ((await stat(path).catch(() => undefined))?.isFIFO()) throw badConfig(`${quote(path)} is a pipe`)
@@ -64,7 +70,7 @@ export async function readDirectives(path: string, outer: string[] = [], depth =
   return directives
 }
 
-/** The settings for an account, or for anyone at all. */
+/** The settings that apply to logins as an account. With no account, those that apply whoever logs in. */
 export async function effectiveSettingsFor(
   configPath: string,
   directives: readonly Directive[],
@@ -88,7 +94,10 @@ export async function effectiveSettingsFor(
   return { settings: { ...settings, ...(await askSshd(configPath, account, settings)) }, conditional }
 }
 
-/** Empty if sshd cannot run, as when its host keys are closed to us. */
+/**
+ * The settings for which `sshd -T` prints other values than Kith `read` from the files. Empty if sshd cannot
+ * run, as when this user may not read the host keys. Throws if sshd rejects its settings.
+ */
 async function askSshd(
   path: string,
   account: Account | undefined,
@@ -125,7 +134,7 @@ export function wordsOf(text: string): string[] {
     )
 }
 
-/** Pairs of a criterion and its patterns. */
+/** The words of a Match line, as criterion, patterns, criterion, patterns. `all` becomes `all`, `*`. */
 export function criteriaOf(words: readonly string[]): string[] {
   return words
     .flatMap((word) => word.split('='))
@@ -135,7 +144,10 @@ export function criteriaOf(words: readonly string[]): string[] {
     })
 }
 
-/** Undefined if it hangs on something not known here, such as the client's address. */
+/**
+ * Whether a Match applies to a user. Undefined if that depends on something unknown, such as the client's
+ * address.
+ */
 export function matches(match: readonly string[], user?: string, groups?: string[]): boolean | undefined {
   const subjects = new Map([
     ['all', ['']],
@@ -151,6 +163,10 @@ export function matches(match: readonly string[], user?: string, groups?: string
   return result
 }
 
+/**
+ * Whether a list such as `dev*,!deploy` matches: some pattern fits one of the names, and no negated one
+ * does.
+ */
 function listMatches(list: string, names: readonly string[]): boolean {
   const hits = list.split(',').filter((item) => names.some((name) => fits(item.replace(/^!/, ''), name)))
   return hits.length > 0 && !hits.some((item) => item.startsWith('!'))

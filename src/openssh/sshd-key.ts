@@ -4,7 +4,10 @@ import { isWellFormedKey, SSH_KEY_TYPES } from '../core/key-encoding.js'
 import { keyId, type KeyId } from '../core/keys.js'
 import { SshReader, sshStrings } from '../core/ssh-wire.js'
 
-/** Other names that OpenSSH takes for a type. The short ones count only inside the blob, in any case. */
+/**
+ * Other names that OpenSSH accepts for a key type. It takes the short ones only inside the key's bytes, in
+ * either letter case.
+ */
 const ALIASES = new Map([
   ['rsa-sha2-256', 'ssh-rsa'],
   ['rsa-sha2-512', 'ssh-rsa'],
@@ -16,7 +19,10 @@ const ALIASES = new Map([
   ['ecdsa-sk', 'sk-ecdsa-sha2-nistp256@openssh.com'],
 ])
 
-/** The plain key that text starts with, as `TYPE BASE64`. A certificate there lets nobody in. */
+/**
+ * The key that text starts with, as `TYPE BASE64`. Undefined if there is none. A certificate counts as none,
+ * since one in that place lets nobody in.
+ */
 export function leadingKey(text: string): KeyId | undefined {
   const [, name = '', data = ''] = /^([^ \t]+)[ \t]+([^ \t\r\0]+)/.exec(text) ?? []
   const type = typeNamed(name)
@@ -36,6 +42,7 @@ function typeNamed(name: string): string | undefined {
   return SSH_KEY_TYPES.includes(name) ? name : ALIASES.get(name.toLowerCase())
 }
 
+/** Re-encodes a key's bytes in the one form that Kith compares. Throws a RangeError if they are malformed. */
 function canonicalBlob(type: string, blob: Buffer): Buffer {
   const reader = new SshReader(blob)
   const text = (): Buffer => withoutFinalZero(reader.string())

@@ -19,10 +19,16 @@ const ROOT: Account = { name: 'root', uid: 0, gid: 0, home: '/' }
 const CAT = ['/usr/bin/cat', '/bin/cat']
 const LOCKOUT = 'so it refuses every key of every account'
 
-/** Undefined: these settings do not name the file. */
+/**
+ * A verdict, or undefined if a check has nothing to say: it found no fault, or the settings do not name the
+ * file.
+ */
 type Finding = SshdVerdict | undefined
 
-/** For authorized keys, `yes` names the accounts; none that was tried is refused the file. Never throws. */
+/**
+ * Says whether sshd would read the file at `path`. It never throws: a failure gives `unknown`. For
+ * authorized keys, `yes` means that sshd reads it for some account, and refuses it for none that was tried.
+ */
 export async function checkSshd(
   path: string,
   format: 'authorized-keys' | 'revoked-keys',
@@ -43,6 +49,7 @@ export async function checkSshd(
   }
 }
 
+/** A warning if this sshd cannot read the expiry that Kith writes on a line. */
 async function expiryFault(): Promise<Finding> {
   const { version = '', lacksExpiry } = (await dialectOf('sshd', Date.now())) ?? {}
   if (!lacksExpiry) return undefined
@@ -59,7 +66,7 @@ async function checkAuthorizedKeys(
   directives: Directive[],
 ): Promise<SshdVerdict> {
   const findings = new Map<string, SshdVerdict>()
-  // Settings of my own are for an sshd of my own, which can let in no other account.
+  // If this user owns the settings and is not root, they are for an sshd that can let in only this user.
   const { uid } = await stat(configPath)
   const isPersonal = uid !== 0 && uid === process.geteuid?.()
   for (const account of await likelyAccounts(path, directives)) {
@@ -72,7 +79,8 @@ async function checkAuthorizedKeys(
   const faults = [...findings.values()].filter(({ reads }) => reads !== 'yes')
   if (readers.length > 0) {
     const logins = `logins as ${listOf(readers, 'and')}`
-    // A daemon's own file passes StrictModes for the daemon's account, which nobody logs in as.
+    // A refusal for any account wins. A file that the daemon owns passes StrictModes for the daemon's own
+    // account, but nobody logs in as that.
     const refusal = faults.find(({ reads }) => reads === 'no')
     if (refusal) return { ...refusal, message: `${refusal.message} (it is read for ${logins})` }
     return { reads: 'yes', message: `sshd reads ${quote(path)} for ${logins}` }
@@ -102,7 +110,10 @@ async function checkRevokedKeys(
   )
 }
 
-/** The accounts that the path points to, then those that Match lines name, then its owner, me and root. */
+/**
+ * The accounts that the file is probably meant for, likeliest first: those whose home, name or id is in its
+ * path, those that Match lines name, and then its owner, this user and root.
+ */
 async function likelyAccounts(path: string, directives: readonly Directive[]): Promise<Account[]> {
   const owner = (await stat(path).catch(() => undefined))?.uid
   const inPath = [...path.split('/'), ...path.split(/[/._-]/)].filter(Boolean)
@@ -117,7 +128,10 @@ async function likelyAccounts(path: string, directives: readonly Directive[]): P
   return [...new Set(clues.flatMap((clue) => accounts.filter(clue)))].slice(0, LIMITS.sshdAccounts)
 }
 
-/** The finding, if it is the same whichever of the uncertain Match blocks apply. */
+/**
+ * Judges the settings with and without each Match block that may apply. If the answers differ, it is
+ * `unknown`.
+ */
 async function acrossConnections(
   path: string,
   { settings, conditional }: EffectiveSettings,
@@ -138,6 +152,10 @@ async function acrossConnections(
   return usual
 }
 
+/**
+ * Whether sshd gets an account's keys from the file, directly or through a command. The better answer
+ * counts.
+ */
 async function judgeKeys(path: string, account: Account, settings: Settings): Promise<Finding> {
   const findings = [await viaFile(path, account, settings), await viaCommand(path, account, settings)]
   const best = ['yes', 'unknown', 'no'].flatMap((reads) => findings.filter((one) => one?.reads === reads))[0]
@@ -149,6 +167,7 @@ async function judgeKeys(path: string, account: Account, settings: Settings): Pr
   }
 }
 
+/** Whether AuthorizedKeysFile leads to the file, and sshd would accept it. */
 async function viaFile(path: string, account: Account, settings: Settings): Promise<Finding> {
   let doubt: Finding
   for (const template of settings.authorizedkeysfile) {
@@ -180,6 +199,9 @@ function strictFault(path: string, account: Account): Promise<Finding> {
   return modesFault(path, account, { rule: 'StrictModes', home: account.home, ownerHint })
 }
 
+/**
+ * Whether AuthorizedKeysCommand prints the file. Kith can tell only if the command is `cat` with one path.
+ */
 async function viaCommand(path: string, account: Account, settings: Settings): Promise<Finding> {
   if (isSetTo(settings.authorizedkeyscommand, 'none')) return undefined
   const [program = '', ...args] = settings.authorizedkeyscommand
@@ -212,7 +234,10 @@ async function viaCommand(path: string, account: Account, settings: Settings): P
   )
 }
 
-/** sshd reads this file with its own rights, and applies neither StrictModes nor tokens to it. */
+/**
+ * Whether RevokedKeys names the file, and sshd can parse it. sshd reads this one with its own rights,
+ * without StrictModes, and does not expand `%u` or the like in its path.
+ */
 async function judgeRevoked(path: string, { revokedkeys }: Settings): Promise<Finding> {
   const named = await Promise.all(revokedkeys.filter(isAbsolute).map(realPathOf))
   if (!named.includes(path)) return undefined
@@ -241,6 +266,7 @@ function isRevokedLine(line: string): boolean {
   return /^(?:#|$|\S+-cert-v01@openssh\.com[ \t]+AAAA)/.test(text) || leadingKey(text) !== undefined
 }
 
+/** A `no` if there is no file at the path. */
 async function absenceOf(path: string): Promise<Finding> {
   try {
     if ((await stat(path)).isFile()) return undefined
@@ -262,12 +288,13 @@ function isSetTo(words: readonly string[], value: string): boolean {
   return words[0]?.toLowerCase() === value
 }
 
+/** Fills in sshd's tokens for an account's home (`%h`), name (`%u`) and id (`%U`). */
 function expand(template: string, { name, uid, home }: Account): string {
   const values: Partial<Record<string, string>> = { '%%': '%', '%h': home, '%u': name, '%U': String(uid) }
   return template.replace(/%./g, (token) => values[token] ?? token)
 }
 
-/** The path with links resolved, as far as it exists and is open to us. */
+/** The path with its links resolved, as far down as it exists and this user may look. */
 async function realPathOf(given: string): Promise<string> {
   const path = resolve(given)
   return realpath(path).catch(async () => join(await realPathOf(dirname(path)), basename(path)))

@@ -1,4 +1,4 @@
-// What this machine says about its accounts, for judging sshd's settings.
+// Asks this machine's own programs about its accounts and its OpenSSH, for judging sshd's settings.
 import { execFile } from 'node:child_process'
 import { readFile } from 'node:fs/promises'
 import { userInfo } from 'node:os'
@@ -18,7 +18,10 @@ export interface Answer {
   stderr: string
 }
 
-/** Runs a program that only prints. One that is missing, fails or overruns is not `ok`. */
+/**
+ * Runs a program for its output. It never rejects: `ok` is false if the program is missing, fails or times
+ * out.
+ */
 export function ask(program: string, args: readonly string[]): Promise<Answer> {
   const folders = [...(process.env.PATH ?? '').split(delimiter).filter(isAbsolute), '/usr/sbin', '/usr/bin']
   const env = { PATH: folders.join(delimiter), LC_ALL: 'C' }
@@ -33,7 +36,10 @@ export function ask(program: string, args: readonly string[]): Promise<Answer> {
   return answer.catch(() => ({ ok: false, stdout: '', stderr: '' }))
 }
 
-/** The local accounts and mine, with any that a directory service knows by one of these names or ids. */
+/**
+ * The accounts in /etc/passwd and this process's own, plus any that `getent` finds by these names or ids, as
+ * from LDAP.
+ */
 export async function knownAccounts(keys: readonly string[]): Promise<Account[]> {
   const local = await readFile('/etc/passwd', 'utf8').catch(() => '')
   const { stdout } = await ask('getent', ['passwd', '--', '0', ...keys])

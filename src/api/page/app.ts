@@ -10,7 +10,10 @@ import { bearsToken, HEADERS, isLoopbackHost, isOwnOrigin } from './guards.js'
 import { Reader } from './reader.js'
 import type { Viewers } from './viewers.js'
 
-/** By way of the package's root, so that it is the built page whether this file runs from src or dist. */
+/**
+ * The built page. The path starts at the package's root, so it is the same whether this runs from src or
+ * dist.
+ */
 const ASSETS = packageFile('dist/web/')
 
 const MEDIA_TYPES: Partial<Record<string, string>> = {
@@ -22,7 +25,7 @@ const MEDIA_TYPES: Partial<Record<string, string>> = {
 
 type Assets = Map<string, { type: string; text: string }>
 
-/** Read once, so that no request ever names a file. */
+/** Reads the page's files into memory, so that no path from a request ever reaches the file system. */
 export async function loadAssets(): Promise<Assets> {
   const assets: Assets = new Map()
   for (const file of await readdir(ASSETS)) {
@@ -39,7 +42,7 @@ const json = (value: object): Response => respond(JSON.stringify(value), 'applic
 const refuse = (status: number, text: string, headers = {}): Response =>
   respond(`${text}\n`, 'text/plain; charset=utf-8', status, headers)
 
-/** The page's files, which hold no data, and behind the token its views. */
+/** The page's routes. Its static files have no data in them and need no token. Everything under /api does. */
 export function appFor(
   runtime: Runtime,
   { token, assets, viewers }: { token: string; assets: Assets; viewers: Viewers },

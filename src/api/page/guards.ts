@@ -1,3 +1,4 @@
+// The checks and headers that keep other web sites and other users away from the page.
 import { createHash, timingSafeEqual } from 'node:crypto'
 
 const LOOPBACK_HOST = /^(localhost|127(\.(25[0-5]|2[0-4]\d|1?\d?\d)){3}|\[::1\])(:\d{1,5})?$/i
@@ -26,13 +27,20 @@ export const HEADERS = {
   'cache-control': 'no-store',
 }
 
-/** Any other name could be one that a web site has pointed at this machine. A mapped port may be any. */
+/**
+ * Whether a Host header names loopback. Any other name could be one that a web site has pointed at this
+ * machine (DNS rebinding). Any port is allowed, since a tunnel or a container may map it to another.
+ */
 export const isLoopbackHost = (host: string | undefined): boolean => LOOPBACK_HOST.test(host ?? '')
 
+/** Whether a request's Origin header, if it has one, is the page's own. */
 export function isOwnOrigin(origin: string | undefined, host: string | undefined): boolean {
   return origin === undefined || origin.toLowerCase() === `http://${host ?? ''}`.toLowerCase()
 }
 
+/**
+ * Checks the Authorization header in constant time. Both sides are hashed so that their lengths are equal.
+ */
 export function bearsToken(authorization: string | undefined, token: string): boolean {
   const digest = (text: string): Buffer => createHash('sha256').update(text).digest()
   return timingSafeEqual(digest(authorization ?? ''), digest(`Bearer ${token}`))

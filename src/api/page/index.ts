@@ -1,3 +1,4 @@
+// Opens and closes "the page": the read-only view of a node that `kith ui` serves to a browser.
 import { Mutex } from '../../base/async.js'
 import { KithError } from '../../base/errors.js'
 import type { Runtime } from '../../node/runtime.js'
@@ -26,7 +27,7 @@ export async function openPage({ runtime }: { runtime: Runtime }): Promise<{ url
   })
 }
 
-/** Closes the page, which ends its token. */
+/** Stops serving the page. Its link never works again, since the next page gets a new token. */
 export async function closePage({ runtime }: { runtime: Runtime }): Promise<{ stopped: boolean }> {
   const page = pages.get(runtime)
   if (!page) return { stopped: false }

@@ -1,3 +1,4 @@
+// Lays out the web of trust for the page: my key in the middle, and the others in rings by their distance.
 import { LIMITS } from '../../base/limits.js'
 import { MultiMap } from '../../base/multimap.js'
 import type { Keyring } from '../../core/keyring/keyring.js'
@@ -8,12 +9,16 @@ import { keyText } from '../../formats/keys/key-text.js'
 import { bestRating, hasSupport } from '../../modules/names/index.js'
 import type { KeyView, LinkView, WebView } from './views.js'
 
+/** A key's ring, and the key on the ring inside it through which it was reached. */
 interface Place {
   readonly ring: number
   readonly from?: { key: KeyId; kind: LinkView[2] }
 }
 
-/** Me and the `mostKeys` nearest keys that have any standing, with the vouches worth drawing. */
+/**
+ * The `mostKeys` keys nearest to me that have any support, mine included, and the links to draw between
+ * them.
+ */
 export function pictureOf(
   keyring: Keyring,
   ratings: readonly Rating[],
@@ -59,7 +64,10 @@ export function pictureOf(
   return { keys: views, links, totals, thinned }
 }
 
-/** Walks outward from me, through keys whose word counts. The nearest come first. */
+/**
+ * Gives each key its ring by walking outward from me, through keys whose vouches count. The nearest come
+ * first.
+ */
 function placesOf(
   { me, network }: Keyring,
   keys: ReadonlySet<KeyId>,
@@ -74,7 +82,8 @@ function placesOf(
       places.set(key, { ring, from: { key: from, kind } })
       outer.push(key)
     }
-    // Vouchers take turns, or the first few would lead to the whole ring and their lines would cross it.
+    // Vouchers take turns to place one key each. Otherwise the first few would be the parents of the whole
+    // ring, and their lines would cross the drawing.
     const turns = new Map(
       inner
         .filter((key) => network.distanceOf(key) !== undefined)
@@ -91,7 +100,8 @@ function placesOf(
     if (ring === 1) for (const key of granted) if (!places.has(key)) place(key, me, 'grant')
     inner = outer
   }
-  // Standing can also be inherited, by routes that no vouch spells out.
+  // A key that the walk missed goes on the outermost ring. It may have inherited its support, as by a
+  // rotation.
   for (const key of keys) if (!places.has(key)) places.set(key, { ring: ring - 1 })
   return places
 }

@@ -10,7 +10,7 @@ import type { Runtime } from '../../node/runtime.js'
 import { pictureOf } from './picture.js'
 import type { NamesView, NameView, Overview, ShowView, TeamView, WebView } from './views.js'
 
-/** Shorter text would match some key by chance. */
+/** A search looks at keys and fingerprints only from this length. Shorter text would match some by chance. */
 const SHORTEST_KEY_QUERY = 8
 
 interface Snapshot {
@@ -19,7 +19,7 @@ interface Snapshot {
   readonly ratings: readonly Rating[]
 }
 
-/** Everything that the page can learn of a node. */
+/** Answers the page's requests. It may call only operations with the `read` permission. */
 export class Reader {
   readonly #mutex = new Mutex()
   #seen: { revision: string; version: number } | undefined
@@ -52,7 +52,9 @@ export class Reader {
     return (await this.#current()).web
   }
 
-  /** Names that hold the text, or whose key or fingerprint does. Without text, those with any standing. */
+  /**
+   * Searches names, keys and fingerprints for the text. With no text, lists the names that have any support.
+   */
   async names(query: string): Promise<NamesView> {
     const text = query.trim()
     const lower = text.toLowerCase()
@@ -102,7 +104,9 @@ export class Reader {
     return this.#seen.version
   }
 
-  /** Worked out once for each change, however many are looking. */
+  /**
+   * The ratings and the drawing of the web. They are worked out once for each change, however many tabs ask.
+   */
   #current(): Promise<Snapshot> {
     return this.#mutex.run(async () => {
       const news = await this.#node.call('ratings', { unlessRevision: this.#snapshot?.revision })

@@ -15,7 +15,7 @@ import { Viewers } from './viewers.js'
 const TOKEN_BYTES = 32
 /** As many as a browser opens to one server. */
 const CONNECTIONS_PER_VIEWER = 6
-/** How long open pages get to read that this one has closed. */
+/** How long open tabs get to read the `closed` notice before their connections are cut. */
 const LINGER_MS = 250
 
 export interface PageServer {
@@ -23,7 +23,10 @@ export interface PageServer {
   close(): Promise<void>
 }
 
-/** Where to listen, and the host to put in the link. Every address at once is for containers. */
+/**
+ * Reads the `uiListen` setting: where to listen, and the host to put in the link (`shown`). It must be
+ * loopback, or else every address (`isWide`), which a container needs for its port to be mapped.
+ */
 export function endpointOf(setting: string): { host: string; port: number; shown: string; isWide: boolean } {
   const { family, host, port } = parseAddress(setting)
   const bracketed = family === 'ip6' ? `[${host}]` : host

@@ -4,15 +4,24 @@ import type { KithEvent } from '../../kernel/views.js'
 import { HEADERS } from './guards.js'
 import type { Notice } from './views.js'
 
-/** Events that come this close together make one notice. */
+/** Events within this time of the first are announced by one notice. */
 const GATHER_MS = 100
-/** A tick shows that the daemon lives, and brings what changes with no event: aliases and reputation. */
+/**
+ * How often a tick is sent. It shows that the daemon is alive, and lets the page catch what changes with no
+ * event: aliases and reputation.
+ */
 const TICK_MS = 3000
 
-/** Not even the time of a message is the page's business. */
+/**
+ * The events that cause a notice. Messages are left out, so that the page does not learn even when one
+ * arrives.
+ */
 const SHOWN: readonly KithEvent['event'][] = ['binding', 'statements', 'peer', 'trust', 'output', 'alarm']
 
-/** The open pages. They hear that something has changed, never what. */
+/**
+ * The event streams of the browser tabs that have the page open. They are told that something changed, never
+ * what.
+ */
 export class Viewers {
   readonly #responses = new Set<ServerResponse>()
   readonly #ticker = setInterval(() => this.#tell('tick'), TICK_MS).unref()
@@ -44,7 +53,7 @@ export class Viewers {
   }
 
   #tell(notice: Notice): void {
-    // One that has unread notices needs no more.
+    // A tab that has not read its earlier notices needs no more.
     for (const response of this.#responses) if (!response.writableNeedDrain) response.write(`${notice}\n`)
   }
 }

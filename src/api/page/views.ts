@@ -1,14 +1,15 @@
-// What the page is told. It imports nothing, so that the browser's code can share it without Node's types.
+// The JSON that the daemon sends to the page. This file imports nothing, so that the browser's code can
+// share it without Node's types.
 
 export type Status =
   'trusted' | 'conflict' | 'partial' | 'outranked' | 'unverified' | 'retired' | 'blocked' | 'revoked'
 
-/** A name, with the standing of its best key. */
+/** A name, with the status and confidence of its best key. */
 export interface NameView {
   name: string
   status: Status
   confidence: number
-  /** Some key is in conflict here, if not the best one. */
+  /** Some key under this name is in conflict, even if the best one is not. */
   conflict: boolean
 }
 
@@ -25,13 +26,14 @@ export interface KeyView extends NameView {
 export type LinkView = [from: number, to: number, kind: 'vouch' | 'grant']
 
 export interface WebView {
+  /** Equal to `Overview.version` for as long as this drawing is current. */
   version: number
   /** The nearest first. Index 0 is me. */
   keys: KeyView[]
   links: LinkView[]
-  /** These count what is not drawn too. */
+  /** Counts for the whole web, including what is not drawn. */
   totals: { keys: number; vouches: number; conflicts: number }
-  /** The links are only those from each key's parent. */
+  /** There were too many vouches to draw, so each key has only the link from its parent. */
   thinned: boolean
 }
 
@@ -87,7 +89,7 @@ export interface TeamView {
 
 export interface Overview {
   name: string
-  /** Changes when the web may have. */
+  /** Rises whenever the web of trust may have changed, so that the page fetches it again. */
   version: number
   peers: PeerView[]
   team: TeamView | null

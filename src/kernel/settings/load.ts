@@ -1,3 +1,4 @@
+// Reads settings from config.toml, the environment and callers, and checks each by the rules in schema.ts.
 import { readFile } from 'node:fs/promises'
 import { parse, TomlError } from 'smol-toml'
 import { codeOf, KithError } from '../../base/errors.js'
@@ -37,6 +38,7 @@ export function checkSettings(given: Partial<Settings>): Partial<Settings> {
   return settings
 }
 
+/** The settings given by variables such as KITH_SYNC_INTERVAL. */
 export function settingsFromEnv(env: NodeJS.ProcessEnv): Partial<Settings> {
   const settings: Partial<Settings> = {}
   for (const name of SETTING_NAMES) {
@@ -47,6 +49,11 @@ export function settingsFromEnv(env: NodeJS.ProcessEnv): Partial<Settings> {
   return settings
 }
 
+/**
+ * Converts a variable's text to the type of `like`, which is the setting's default. A list is split at
+ * commas and newlines, and at a space only before an address or a fingerprint, since an SSH key has spaces
+ * in it.
+ */
 function valueFromText(text: string, like: unknown): unknown {
   if (Array.isArray(like)) {
     const items = text.split(/[,\n]|\s(?=\/|SHA256:|\S+:\d+(?:[\s,]|$))/)
@@ -57,6 +64,7 @@ function valueFromText(text: string, like: unknown): unknown {
   return /^(true|yes|on|1)$/i.test(text) || (/^(false|no|off|0)$/i.test(text) ? false : text)
 }
 
+/** Reads the text of config.toml. Names match whatever their letter case, underscores and hyphens. */
 export function parseSettings(bytes: Uint8Array, path: string): Partial<Settings> {
   const text = decodeText(bytes, path)
   const lines = text.split('\n')
@@ -73,6 +81,7 @@ export function parseSettings(bytes: Uint8Array, path: string): Partial<Settings
   return settings
 }
 
+/** The name that a line of TOML sets, so that an error can give the line's number without quoting it. */
 function keyOnLine(line: string): string | undefined {
   const [, bare, quoted] = /^[\s[]*(?:([\w-]+)|["']([^"']*)["'])\s*[=.\]]/.exec(line) ?? []
   return bare ?? quoted

@@ -1,3 +1,4 @@
+// The settings, their defaults, and the values that each may have.
 import * as z from 'zod'
 import { LIMITS } from '../../base/limits.js'
 import { durationOf } from '../../base/time.js'
@@ -24,7 +25,7 @@ export interface Settings {
   maxPending: number
   /** A duration, or `never`. */
   unlockTimeout: string
-  /** Keys or fingerprints. */
+  /** SSH keys that must always work, and so never go into a revoked-keys file. Whole keys or fingerprints. */
   breakGlass: string[]
   sshdConfig: string
   /** `HOST:PORT`. */
@@ -59,7 +60,10 @@ export const DEFAULT_SETTINGS: Readonly<Settings> = {
 
 const asList = (value: unknown): unknown => (typeof value === 'string' ? [value] : value)
 
-/** The fingerprint of an SSH key that a setting gives whole, or by its fingerprint. */
+/**
+ * The fingerprint of the SSH key in a `break_glass` entry, which is a key or a fingerprint. Undefined if it
+ * is neither.
+ */
 export function fingerprintNamedBy(text: string): string | undefined {
   if (/^SHA256:[A-Za-z0-9+/]{43}$/.test(text.trim())) return text.trim()
   try {
@@ -70,6 +74,9 @@ export function fingerprintNamedBy(text: string): string | undefined {
   }
 }
 
+/**
+ * Whether an address is one that could be listened on: an IP address and a port, with no peer id or relay.
+ */
 const isOwnPort = ({ family, peerId, relay }: Address): boolean =>
   family.startsWith('ip') && (peerId ?? relay) === undefined
 
@@ -121,7 +128,7 @@ export const RULES: { [K in keyof Settings]: { schema: z.ZodType<Settings[K]>; e
     expected: 'a duration of at least 100ms, such as "30s"',
   },
   threshold: { schema: z.number().gt(0).max(1), expected: 'a number above 0 and up to 1' },
-  // Above 0.7, hearsay alone could make a neutral peer malicious.
+  // Above 0.7, other nodes' claims alone could make a neutral peer count as malicious.
   hearsayWeight: { schema: z.number().min(0).max(0.7), expected: 'a number from 0 to 0.7' },
   maxStatements: { schema: z.int().min(100), expected: 'a whole number of at least 100' },
   maxPending: { schema: z.int().min(0), expected: 'a whole number' },

@@ -1,3 +1,5 @@
+// Works out the first write to a file that Kith is asked to manage. With `--adopt`, lines outside Kith's
+// block that repeat its keys are deleted, so that removing someone from the team really ends their access.
 import { KithError } from '../../base/errors.js'
 import { listOf, quote } from '../../base/text.js'
 import type { KeyId } from '../../core/keys.js'
@@ -10,13 +12,17 @@ import { withUpdatedBlock, type BlockContent } from './block-content.js'
 
 export interface FirstWrite {
   readonly file: Buffer
-  /** Lines have been moved, so the old file is worth a backup. */
+  /** Lines were adopted, so the old file is worth a backup. */
   readonly moved: boolean
+  /** A sentence for each key that would lose access or be restricted. */
   readonly losing: string[]
   readonly warnings: string[]
 }
 
-/** What a file becomes when an output is added to it, and who would be the worse for that. */
+/**
+ * What a file becomes at `kith output add`, and who would lose access by that. It writes nothing. It throws
+ * if a grant's options clash with this host's, or if adopting could let a key do more than its old line did.
+ */
 export function firstWrite(
   old: Buffer | undefined,
   path: string,
@@ -43,7 +49,9 @@ export function firstWrite(
     }
   }
 
-  // A line that lacks only this host's options or the expiry may move too, once the user has been told.
+  // `written` is the options that each login gets in the block. An old line can be adopted with any of
+  // `accepted`: those, or those less the expiry, or the grant's alone. The last two narrow its access, which
+  // `losing` reports.
   const forms = logins.map(({ sshKey: key, options, expiresAt }) => {
     const joined = [options, record.options ?? '']
     const written = lineOptions(joined, expiresAt, content.dialect)
@@ -56,7 +64,7 @@ export function firstWrite(
   )
   const outside = keysOutside(old, path).filter(({ certAuthority }) => !certAuthority)
   const oldOptionsByLine = new Map(outside.map(({ line, options }) => [line, options]))
-  // One line of the block may match while another, from a second role, lets the same key do more.
+  // A key with two roles has two lines in the block. One may match its old line while the other allows more.
   const isWidened = ({ key }: { key: KeyId }): boolean => {
     const had = outside.filter((one) => one.key === key).map(({ options }) => options)
     const isNew = (form: (typeof forms)[number]): boolean =>

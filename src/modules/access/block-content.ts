@@ -1,3 +1,5 @@
+// What goes into the block of a managed file (the lines between Kith's markers), and the warnings about keys
+// that are outside it.
 import { KithError } from '../../base/errors.js'
 import type { KeyId } from '../../core/keys.js'
 import { MEMBER } from '../../core/kinds/grant.js'
@@ -13,8 +15,9 @@ import type { CoveredKey } from './plan/covered-keys.js'
 import type { AccessPlan } from './plan/plan.js'
 
 /**
- * The charter's number and the count of bans, which head each block. They only ever rise. So if a file has
- * higher ones than this node, the node has gone back in time, as after a restore, and must not write it.
+ * How recent a view of the team is: its charter's number, then its count of bans. The first line of each
+ * block records this. It only ever rises, so a file with a higher version than the node's shows that the
+ * node has gone back in time, as after a restore. Writing the file then could let a removed member back in.
  */
 export interface TeamVersion {
   readonly team: string
@@ -22,13 +25,19 @@ export interface TeamVersion {
   readonly bans: number
 }
 
+/** The text for a block, and what it was made from. */
 export interface BlockContent extends Exported {
+  /** Undefined outside a team. */
   readonly teamVersion: TeamVersion | undefined
   readonly dialect?: Dialect | undefined
+  /** Only for authorized-keys, as is `clashes`. */
   readonly logins?: readonly CoveredKey[]
   readonly clashes?: readonly string[]
 }
 
+/**
+ * Whether a format decides logins. Those come from the team alone, and the others from every trusted name.
+ */
 export const isTeamFormat = (format: string): boolean =>
   format === 'authorized-keys' || format === 'revoked-keys'
 
@@ -40,7 +49,10 @@ export function teamVersionOf({ charter, roster }: Team): TeamVersion {
 
 const HEADING = /^# team ([0-9a-f]{32}), charter (\d+), bans (\d+)\s*$/
 
-/** The file with its block brought up to date. `force` is for a user who has asked for exactly this. */
+/**
+ * The file with its block brought up to date. Throws if the file has a later `TeamVersion` than the content,
+ * unless `force` is set, as it is when the user runs `kith output add`.
+ */
 export function withUpdatedBlock(
   old: Buffer | undefined,
   path: string,
@@ -66,13 +78,17 @@ export function withUpdatedBlock(
   return withBlock(old, [...heading, ...text.split('\n').slice(0, -1)], path)
 }
 
-/** The file with its keys, and without the markers and the heading that say that it is kept. */
+/** The file with the block's keys kept, but without Kith's markers and heading. */
 export function asUnmanaged(old: Buffer | undefined, path: string): Buffer {
   const [heading = '', ...lines] = splitBlock(old, path).inside ?? []
   return withoutMarkers(HEADING.test(heading) ? withBlock(old, lines, path) : old, path)
 }
 
-/** The strays: removed keys that a line outside the block still lets in. */
+/**
+ * Finds the "strays" in an authorized_keys file: removed keys that a line outside the block still lets in. A
+ * key that the block itself lets in is not one, and nor is a key that lost only a role that this file is not
+ * for.
+ */
 export function straysIn(
   file: Buffer,
   path: string,
@@ -99,8 +115,9 @@ export function strayWarning(path: string, { key, line }: { key: KeyId; line: nu
 export const isStrayWarning = (text: string): boolean => text.includes(STRAY_WORDS)
 
 /**
- * Says which keys outside the block a member could get into a revoked-keys file. Nobody has to prove that
- * an SSH key is theirs, so listing one and then leaving is enough.
+ * Warns of keys outside the block that a member could lock out. Nobody has to prove that an SSH key is
+ * theirs. So Ben could list the owner's emergency key in his profile and leave, which would put it in the
+ * revoked-keys file. Keys in `alreadyKnown` or named by `break_glass` get no warning.
  */
 export function revocableKeyWarnings(
   file: Buffer,

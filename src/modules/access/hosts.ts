@@ -1,3 +1,5 @@
+// Reads receipts. A host is a member that keeps an authorized-keys file, and a receipt is its signed report
+// of what it has written there. From them an admin learns whether a removal has reached every host.
 import { toHex } from '../../base/bytes.js'
 import { LIMITS } from '../../base/limits.js'
 import { compareText } from '../../base/text.js'
@@ -14,15 +16,17 @@ import { planOf } from './plan-cache.js'
 import type { Confirmations, TeamHost } from './views.js'
 
 /**
- * A stray is a removed key that a host still finds outside its block. A receipt names it by its SHA-256,
- * which is also what its fingerprint shows.
+ * How a receipt names a stray: a removed key that a line outside Kith's block still lets in. The id is the
+ * key's SHA-256 in hex, which is the same hash that its fingerprint shows.
  */
 export const strayIdOf = (key: KeyId): string => toHex(sha256(keyOf(key).bytes))
 
 const fingerprintFor = (strayId: string): string =>
   `SHA256:${Buffer.from(strayId, 'hex').toString('base64').replace(/=+$/, '')}`
 
-/** The latest receipt from the node that an identity has named. */
+/**
+ * A host's latest receipt for this team. Receipts are signed by the node key that the host's identity names.
+ */
 export function receiptOf(
   { facts, charter }: Team,
   ledger: Ledger,
@@ -37,7 +41,9 @@ export function receiptOf(
   )
 }
 
-/** The members whose latest receipt says that they keep an authorized-keys file, however old it is. */
+/**
+ * The team's hosts: members whose latest receipt, however old, says that they keep an authorized-keys file.
+ */
 export function hostsOf(
   team: Team,
   ledger: Ledger,

@@ -75,7 +75,10 @@ export class KeyFiles {
     })
   }
 
-  /** The ratings of these names, or of all, and with a role only those of people who hold it. */
+  /**
+   * Gathers what the formats that list names are made from: the ratings of these names, or of all if none is
+   * given. With a role, it keeps only people who have that role, and revoked keys.
+   */
   async select(names: readonly string[], role: string | undefined): Promise<Selection> {
     const { ledger, directory, teamState } = this.deps
     const named = this.knownNames(names)
@@ -87,7 +90,7 @@ export class KeyFiles {
 
     const holders = team.roster.assignments.filter(isInForceAt(team.nowMs)).filter(givesRole(role ?? MEMBER))
     const hasRole = new Set(holders.map(({ name, key }) => `${name} ${key}`))
-    // A revoked host key is news to everyone, whatever their role.
+    // Revoked keys stay whatever the role, so that known_hosts can refuse them.
     const ratings = all.filter(
       ({ name, source, status }) =>
         role === undefined || status === 'revoked' || hasRole.has(`${name} ${source}`),

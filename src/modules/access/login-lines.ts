@@ -1,3 +1,4 @@
+// The lines of the two files that decide logins, authorized_keys and RevokedKeys, from the access plan.
 import { KithError } from '../../base/errors.js'
 import { quote } from '../../base/text.js'
 import { clashBetween } from '../../core/key-options.js'
@@ -11,10 +12,12 @@ import { authorizedKeyLine, joinLines } from '../../openssh/key-lines.js'
 import { givesRole, type CoveredKey } from './plan/covered-keys.js'
 import { loginsWithRole, type AccessPlan } from './plan/plan.js'
 
+/** Whose keys go into a file, and how their lines are written. */
 export interface LoginChoice {
   readonly role?: string | undefined
   /** This host's own options, for every line. */
   readonly options?: string | undefined
+  /** Only these names. If there are none, everyone. */
   readonly named?: readonly string[]
   /** What this machine's OpenSSH can read. Leave it out for a file that may go to another machine. */
   readonly dialect?: Dialect | undefined
@@ -22,7 +25,9 @@ export interface LoginChoice {
 
 export interface AuthorizedKeys extends Exported {
   readonly logins: readonly CoveredKey[]
-  /** Left out, because their options and this host's cannot be joined. */
+  /**
+   * A sentence for each key that is left out because its grant's options and this host's cannot be joined.
+   */
   readonly clashes: readonly string[]
 }
 
@@ -61,6 +66,7 @@ export function exportAuthorizedKeys(
   }
 }
 
+/** The text of sshd's RevokedKeys file. It leaves out, with a warning, keys that could cause a lockout. */
 export function exportRevokedKeys(
   plan: AccessPlan,
   breakGlass: readonly string[],
@@ -86,7 +92,7 @@ export function exportRevokedKeys(
   }
 }
 
-/** The further names that grants give to host keys. */
+/** The extra host names that grants give to host keys, for known_hosts. `owner` is the member's own name. */
 export function hostnamesOf(plan: AccessPlan, role = MEMBER): { owner: string; name: string; key: KeyId }[] {
   const { hostKeys } = plan
   const holders = new Set(hostKeys.filter(givesRole(role)).map(({ key }) => key))

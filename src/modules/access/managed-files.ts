@@ -41,24 +41,32 @@ export interface ManagedFilesDeps {
   readonly keyFiles: KeyFiles
 }
 
+/** How the last attempt to write one file went. */
 interface Outcome {
   readonly error?: string
   readonly warnings: readonly string[]
+  /** Removed keys that a line outside the block still lets in. */
   readonly strays?: readonly KeyId[]
-  /** Keys outside this file's block that a member could get revoked. Shown with each revoked-keys file. */
+  /** Warnings from `revocableKeyWarnings` about this file. They are shown with each revoked-keys file. */
   readonly revocable?: readonly string[]
 }
 
 /** Files are also looked at on a timer, to notice a line that has been added outside the block. */
 const CHECK_MS = 5 * SECOND_MS
 
-/** Keeps managed files current. A file that cannot be written stays as it was, and `status` says so. */
+/**
+ * Keeps the managed files current: those added with `kith output add`, in each of which Kith rewrites one
+ * marked block of lines. A file that cannot be written stays as it was, and `status` says so.
+ */
 export class ManagedFiles {
   readonly #records: Records<'outputs'>
   readonly #outcomes = new Map<string, Outcome>()
   /** The last text for each file, and what it was made from. */
   readonly #lastContent = new WeakMap<OutputRecord, { inputs: readonly unknown[]; content: BlockContent }>()
-  /** Logins must not wait for every name in a large web to be rated, so the two kinds take separate turns. */
+  /**
+   * Login files have their own mutex, so that a removal never waits while every name in a large web is
+   * rated.
+   */
   readonly #mutexes = { team: new Mutex(), names: new Mutex() }
   readonly #dialects = { sshd: new DialectWatch('sshd'), ssh: new DialectWatch('ssh') }
   #isStale = false
@@ -100,6 +108,9 @@ export class ManagedFiles {
     await Promise.all([this.#refreshLogins(), this.#refreshNames()])
   }
 
+  /**
+   * Starts managing a file, and writes it for the first time. With `dryRun` it only says what would change.
+   */
   async add(
     formatText: string,
     given: string,
@@ -146,7 +157,7 @@ export class ManagedFiles {
     }
   }
 
-  /** Stops keeping a file. Its lines stay, and only the markers go. */
+  /** Stops managing a file. Its keys stay, and only Kith's markers and heading go. */
   async remove(given: string): Promise<Output> {
     const paths = [resolve(given), await canonicalPath(resolve(given)).catch(() => '')]
     const [path, record] = this.#entries().find(([kept]) => paths.includes(kept)) ?? []
@@ -170,11 +181,13 @@ export class ManagedFiles {
     return { ...this.#describe(path, record), warnings }
   }
 
+  /** Whether sshd would read a managed file. Null for formats that are not sshd's. */
   async sshdVerdict({ format, path }: Pick<Output, 'format' | 'path'>): Promise<SshdVerdict | null> {
     if (format !== 'authorized-keys' && format !== 'revoked-keys') return null
     return checkSshd(path, format, { configPath: this.context.settings.sshdConfig })
   }
 
+  /** Writes the authorized-keys and revoked-keys files, then tells the team the result in a receipt. */
   #refreshLogins(): Promise<void> {
     return this.#mutexes.team.run(async () => {
       const { teamState } = this.deps
@@ -195,6 +208,7 @@ export class ManagedFiles {
     })
   }
 
+  /** Writes the known-hosts, allowed-signers and age files. */
   #refreshNames(): Promise<void> {
     return this.#mutexes.names.run(async () => {
       for (const [path, record] of this.#entries())
@@ -202,6 +216,7 @@ export class ManagedFiles {
     })
   }
 
+  /** Updates one file and records the outcome. A failure is logged once, not at every try. */
   async #write(path: string, record: OutputRecord): Promise<void> {
     const { logger, events, stopping } = this.context
     try {
@@ -239,6 +254,7 @@ export class ManagedFiles {
     return revocableKeyWarnings(file, path, alreadyKnown, this.context.settings.breakGlass)
   }
 
+  /** What a file's block should say now. The last result is reused while its inputs are the same objects. */
   async #render(record: OutputRecord): Promise<BlockContent> {
     const { teamState, ledger, keyFiles } = this.deps
     const dialect = await this.#dialectFor(record)
@@ -267,11 +283,13 @@ export class ManagedFiles {
     return content
   }
 
+  /** What the program that reads this format can understand, where that affects the lines. */
   #dialectFor({ format }: OutputRecord): Promise<Dialect> | undefined {
     const program = isTeamFormat(format) ? 'sshd' : format === 'allowed-signers' ? 'ssh' : undefined
     return program && this.#dialects[program].at(this.context.clock.now())
   }
 
+  /** Checks the user's choices for a file, and makes the record that is stored for it. */
   #recordFor(formatText: string, { role, options }: Pick<OutputOptions, 'role' | 'options'>): OutputRecord {
     const format = OUTPUT_FORMATS.find(
       (known) => known === formatText.trim().toLowerCase().replaceAll('_', '-'),

@@ -1,3 +1,4 @@
+// The lines of the files that tie names to trusted keys: known_hosts, allowed_signers and age's recipients.
 import { listOf } from '../../base/text.js'
 import type { Keyring } from '../../core/keyring/keyring.js'
 import type { Rating } from '../../core/keyring/rating.js'
@@ -21,11 +22,11 @@ export interface Selection {
   readonly keyring: Keyring
   readonly ratings: readonly Rating[]
   readonly named: readonly string[]
-  /** Further names that my team has given to host keys. */
+  /** Extra host names that my team's grants give to host keys. */
   readonly hostnames?: readonly { name: string; key: KeyId }[]
-  /** Keys that left my team in good order. */
+  /** Former members' keys, each with the time until which its signatures still count. */
   readonly leavers?: readonly Leaver[]
-  /** Only those with a role are wanted, so nobody who has left is. */
+  /** The user asked for one role, so former members and expired vouches are left out. */
   readonly byRole?: boolean
 }
 
@@ -47,8 +48,8 @@ function namedButAbsent({ named }: Selection, present: readonly Rating[], what: 
 export function exportKnownHosts(selection: Selection): Exported {
   const { keyring, ratings } = selection
   const hosts = ratings.filter(({ uses }) => uses.includes('host'))
-  // Only a key that would otherwise be trusted, or anyone could lock me out of any host by listing
-  // its key in a profile and then revoking themselves.
+  // A revoked key is listed only if it would otherwise have been trusted. If not, anyone could lock me out
+  // of a host by listing its key in their profile and then revoking their own identity.
   const revoked = hosts.filter(
     ({ key, status, support }) =>
       status === 'revoked' && support >= keyring.threshold && !isTrustedAnywhere(keyring, key),
@@ -62,9 +63,10 @@ export function exportKnownHosts(selection: Selection): Exported {
 }
 
 /**
- * A key that left in good order keeps a line with `valid-before`, so that its old commits still verify.
- * A revoked key gets none, since signers choose their own dates. Nor does one whose vouch was
- * withdrawn, which may mean that it never was that person's.
+ * The text of an allowed_signers file, by which git checks signatures. A key that was rotated, expired or
+ * left the team keeps a line with `valid-before`, so that its old commits still verify. A revoked or lost
+ * key gets none, since a thief could backdate a commit. Nor does a key whose vouch was withdrawn, which may
+ * mean that it never was that person's.
  */
 export function exportAllowedSigners(selection: Selection, dialect?: Dialect): Exported {
   const { keyring, ratings } = selection
@@ -77,6 +79,10 @@ export function exportAllowedSigners(selection: Selection, dialect?: Dialect): E
   return { text: joinLines(lines), warnings: namedButAbsent(selection, trusted, 'signing key') }
 }
 
+/**
+ * A line for a key that was rotated, valid until the rotation, if the latest key is trusted under the same
+ * name.
+ */
 function retiredSigner(
   keyring: Keyring,
   { name, key, status, support }: Rating,
@@ -89,7 +95,7 @@ function retiredSigner(
   return [allowedSignerLine(name, key, rotation.sequence, dialect)]
 }
 
-/** The signing keys of those who have left my team, and of my own vouches that have run out. */
+/** Lines for those who have left my team and for my own expired vouches, each valid until it ended. */
 function lapsedSigners({ keyring, named, leavers = [], byRole }: Selection, dialect?: Dialect): string[] {
   const { facts, me } = keyring
   const { lineage } = facts
@@ -114,6 +120,7 @@ function lapsedSigners({ keyring, named, leavers = [], byRole }: Selection, dial
     .sort()
 }
 
+/** The text of a recipients file for age. Throws if someone who was named has no key that age can use. */
 export function exportAge({ keyring, ratings, named }: Selection): Exported {
   const trusted = ratings.filter(isTrusted)
   const offered = trusted.filter(({ key, uses }) => typeOf(key) === 'age' || uses.includes('login'))

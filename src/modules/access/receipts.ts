@@ -8,10 +8,18 @@ import type { Author } from '../identity/index.js'
 import type { Ledger } from '../ledger/index.js'
 import { strayIdOf } from './hosts.js'
 
+/**
+ * What a host has to report. `written`: its files have the access plan whose digest is `state`, and `strays`
+ * are removed keys still outside their blocks. `failing`: it cannot write one. `retired`: it keeps no
+ * authorized-keys file.
+ */
 export type WriteReport =
   { status: 'written'; state: string; strays: readonly KeyId[] } | { status: 'failing' | 'retired' }
 
-/** Tells the team what this host has written, when that changes and once an hour besides. */
+/**
+ * Signs a receipt that tells the team what this host has written: when that changes, and once an hour
+ * besides.
+ */
 export async function issueReceipt(
   team: Team,
   report: WriteReport,

@@ -1,3 +1,4 @@
+// Checks the roles and authorized_keys options that a user types.
 import { KithError } from '../../base/errors.js'
 import { quote } from '../../base/text.js'
 import { areOptions } from '../../core/key-options.js'
@@ -14,6 +15,7 @@ export function parseRole(text: string): string {
   })
 }
 
+/** The roles, sorted and without repeats. With none given, it is `member`. */
 export const parseRoles = (texts: readonly string[] = []): string[] =>
   texts.length > 0 ? [...new Set(texts.map(parseRole))].sort() : [MEMBER]
 

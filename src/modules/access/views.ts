@@ -1,3 +1,5 @@
+// What a node says to its users about managed files and hosts. The "block" is the lines of a file that Kith
+// writes.
 import type { SshdVerdict } from '../../openssh/sshd.js'
 
 export const OUTPUT_FORMATS = [
@@ -15,7 +17,7 @@ export interface Output {
   path: string
   role: string | null
   options: string | null
-  /** Why the file is not current. It is then as it last was. */
+  /** Why the file could not be updated. It then keeps its last content. */
   error: string | null
   warnings: string[]
 }
@@ -24,7 +26,7 @@ export interface OutputOptions {
   role?: string | undefined
   /** For authorized-keys: options that this host adds to every line. */
   options?: string | undefined
-  /** Move lines that the block would repeat from outside it, keeping a backup of the file. */
+  /** Delete lines outside Kith's block that repeat keys in it, keeping a backup of the file. */
   adopt?: boolean | undefined
   dryRun?: boolean | undefined
 }
@@ -32,13 +34,14 @@ export interface OutputOptions {
 export interface OutputChange extends Output {
   /** A unified diff from the file as it was. */
   diff: string
-  /** Those who can log in by the file as it was, and would lose that or be restricted. */
+  /** Those who could log in through the old file, and would lose that or be restricted. */
   losing: string[]
   backup: string | null
   /** Whether sshd would read the file. Null for formats that it does not read, and in a dry run. */
   sshd: SshdVerdict | null
 }
 
+/** A member that keeps an authorized-keys file, as its latest receipt describes it. */
 export interface TeamHost {
   name: string
   /** It has written the team's state as this node knows it. */
@@ -50,9 +53,10 @@ export interface TeamHost {
   stillSees: string[]
 }
 
+/** Which hosts have confirmed a removal. */
 export interface Confirmations {
   confirmed: string[]
-  /** Hosts that have not written it, and those that still see a key that was removed. */
+  /** Hosts that have not written the removal, and those where a removed key is still outside Kith's block. */
   waiting: string[]
   stillSees: { name: string; fingerprints: string[] }[]
 }

@@ -1,3 +1,4 @@
+// The `kith box` commands. The box is a file system in the daemon's guarded memory, emptied when it stops.
 import * as z from 'zod'
 import { codeOf, KithError, type ErrorCode } from '../../base/errors.js'
 import { formatBytes, quote } from '../../base/text.js'
@@ -18,6 +19,7 @@ export interface BoxDeps {
 const operation = operationsOn<BoxDeps>()
 
 const LOOK = 'see what is there with "kith box ls"'
+/** What to tell the user for each error code of the box's file system. */
 const EXPLANATIONS: Partial<Record<string, [ErrorCode, fault: string, hint: string]>> = {
   ENOENT: ['NOT_FOUND', 'is not in the box', `${LOOK}; the box is emptied when the daemon stops`],
   EISDIR: ['BAD_PATH', 'is a folder', `name a file; ${LOOK}`],
@@ -30,7 +32,9 @@ const EXPLANATIONS: Partial<Record<string, [ErrorCode, fault: string, hint: stri
   ENOTEMPTY: ['BAD_PATH', 'does not end in a name', `name a file or folder; ${LOOK}`],
 }
 
-/** Runs `work` on the daemon's box, with virtual paths only, and puts its failures in Kith's terms. */
+/**
+ * Runs `work` on the daemon's box. It refuses a path outside the box, and turns failures into `KithError`s.
+ */
 async function inBox<T>(
   deps: BoxDeps,
   given: string,
@@ -55,7 +59,10 @@ async function inBox<T>(
   }
 }
 
-/** The file takes its name only once it is whole, so a failure leaves what was there. */
+/**
+ * Stores an upload. It is written under a temporary name and renamed once whole, so a failure leaves the old
+ * file.
+ */
 async function put({ vfs }: Box, path: string, upload: Stream): Promise<{ path: string; size: number }> {
   const existing = await vfs.stat(path).catch((error: unknown) => {
     if (codeOf(error) !== 'ENOENT') throw error

@@ -1,3 +1,4 @@
+// `kith vault send`, which sends one entry of the password vault to someone as a message.
 import { bytes } from '../../base/arguments.js'
 import type { Home } from '../../base/home.js'
 import { LIMITS } from '../../base/limits.js'
@@ -32,7 +33,8 @@ export const VAULT_OPERATIONS = {
       const vault = await openVault({ folder, name: input.store, passphrase: input.passphrase })
       const { csvBytes, fieldsLeftOut } = await vault
         .get(input, ({ service, username, password, address, notes, fields: all }) => {
-          // Fields may hold a second factor and old passwords, which the sender may have forgotten.
+          // Extra fields go only if asked for: they may have a second factor or old passwords that the
+          // sender forgot.
           const fields = input.withFields ? all : []
           const csv = writePasswordCsv([{ service, username, password, address, notes, fields }])
           return { csvBytes: csv.bytes, fieldsLeftOut: all.length - fields.length }

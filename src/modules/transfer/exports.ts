@@ -35,6 +35,7 @@ export function parseExportFormat(text: string): ExportFormat {
   })
 }
 
+/** Statements read from the store at a time. */
 const BUNDLE_PAGE = 1000
 
 export interface ExportsDeps {
@@ -49,6 +50,7 @@ export interface ExportOptions {
   role?: string | undefined
 }
 
+/** Writes what this node knows in each format of `kith export`. */
 export class Exports {
   constructor(
     private readonly context: Context,
@@ -94,7 +96,11 @@ export class Exports {
     }
   }
 
-  /** Every published statement, or those that bear on some names, in parts: all of them may not fit in a string. */
+  /**
+   * A bundle, which is signed statements as text that another node can import. It has every published
+   * statement, or those that bear on some names. It comes in pieces, since the whole may not fit in a
+   * string.
+   */
   bundle(names: readonly string[] = []): AsyncIterable<string> {
     const { ledger } = this.deps
     const { keyring, index } = ledger
@@ -113,6 +119,7 @@ export class Exports {
     })()
   }
 
+  /** The entries of the peers with these names, or all of them if no name is given. */
   #only<T extends readonly [string, unknown]>(names: readonly string[], entries: T[]): T[] {
     const keys = new Set<string>(
       names.map((who) => resolveWho(who, this.deps.ledger.keyring, this.deps.trust)),

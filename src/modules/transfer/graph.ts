@@ -8,7 +8,10 @@ import { fingerprintOf } from '../../formats/keys/key-text.js'
 import type { Selection } from '../access/index.js'
 import { bestRating, hasSupport } from '../names/index.js'
 
-/** The keys that have any standing and the vouches between them; given names, only the paths to those. */
+/**
+ * The web of trust as a graph: the keys that have any support, and the vouches between them. If names were
+ * asked for, it has only their keys and those on the paths to them.
+ */
 export function graphOf({ keyring, ratings, named }: Selection): WebGraph {
   const vouched = ratings.filter(
     (rating) => rating.source === rating.key && (named.length > 0 || hasSupport(rating)),
@@ -40,6 +43,7 @@ export function graphOf({ keyring, ratings, named }: Selection): WebGraph {
   return { Nodes: [...nodes.values()], Links: links }
 }
 
+/** A node for each key. Links refer to nodes by name, so a repeated name gets the key's fingerprint added. */
 function nodesOf(keyring: Keyring, keys: Iterable<KeyId>): Map<KeyId, WebGraph['Nodes'][number]> {
   const nodes = new Map<KeyId, WebGraph['Nodes'][number]>()
   const taken = new Set<string>()

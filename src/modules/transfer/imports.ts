@@ -41,7 +41,8 @@ export class Imports {
       ...block,
       outcome: 'no-room',
     }))
-    // A statement may be turned away as a stranger's before the vouch for its issuer has been read.
+    // A statement may be refused for lack of room because its issuer is a stranger, and a vouch later in the
+    // bundle may change that. So the refused ones are offered again for as long as that lets more in.
     for (let waiting = results, before = Infinity; waiting.length > 0 && waiting.length < before;) {
       const outcomes = await this.ledger.submit(
         waiting.map(({ wire }) => wire),
@@ -70,10 +71,11 @@ export class Imports {
     return { added: count('added'), known: count('known'), rejected: faults.length + crowded, warnings }
   }
 
+  /** Throws at a revocation certificate for my own identity, which an import must not publish by accident. */
   #refuseOwn(wire: Uint8Array, source: string): void {
     const statement = decodeStatement(wire)
     const { facts, me } = this.ledger.keyring
-    // The certificate of a key that I rotated from takes away all that my present key inherits.
+    // My earlier keys count too: revoking one takes away all that my present key inherits from it.
     if (typeof statement === 'string' || !facts.lineage.line(statement.issuer).includes(me)) return
     throw new KithError('BAD_FILE', {
       message: `${source} is a revocation certificate of your own, and publishing it cannot be undone`,

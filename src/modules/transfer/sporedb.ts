@@ -16,8 +16,9 @@ function trustFor(level: number): Trust {
 }
 
 /**
- * The local vouches that a SporeDB keyring comes to. A vouch of mine makes a key trusted, so there is
- * none for a key that its owner gave no level and that its signatures do not lift to the threshold.
+ * Converts a SporeDB keyring to local vouches, which this node keeps to itself. My vouch makes a key
+ * trusted, so a key gets none if the ring's owner gave it no trust level and its signatures fall short of
+ * SporeDB's threshold.
  */
 export function vouchesFromSporeRing(
   keyring: Keyring,
@@ -71,6 +72,7 @@ export function vouchesFromSporeRing(
   }
 }
 
+/** Why a key of the ring gets no vouch. Undefined if it gets one. */
 function whyRefused(keyring: Keyring, name: string, { key, level, effective }: SporeKey): string | undefined {
   if (!isName(name)) return `its identity is not a valid name here; the key is ${keyText(key)}`
   const bar = key === keyring.me ? 'your own' : keyring.facts.lineage.barOf(key)

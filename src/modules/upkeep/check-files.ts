@@ -1,3 +1,4 @@
+// The doctor's checks of managed files. The "block" is the lines of such a file that Kith writes.
 import { asKithError } from '../../base/errors.js'
 import { plural } from '../../base/text.js'
 import type { Team } from '../../core/team/team.js'
@@ -33,7 +34,10 @@ export async function checkFiles(outputs: ManagedFiles, team: Team | undefined):
   return faultsOrOk(checks, 'file', 'no file is kept')
 }
 
-/** A file that could not be written was not searched either, so nothing is said of it. */
+/**
+ * Reports removed keys that are still outside the block. A file that could not be written was not searched
+ * for them.
+ */
 function checkStrays({ path, warnings, error: fault }: Output): Check[] {
   if (fault !== null) return []
   const strays = warnings
@@ -42,6 +46,9 @@ function checkStrays({ path, warnings, error: fault }: Output): Check[] {
   return faultsOrOk(strays, 'removed-keys', `no line of ${path} outside the block lets in a removed key`)
 }
 
+/**
+ * Checks for a "break-glass" key: one outside the block, which still works if the team locks everyone out.
+ */
 async function checkBreakGlass(path: string, team: Team | undefined): Promise<Check> {
   const removed = new Set(team ? planOf(team).removed.map(({ sshKey }) => sshKey) : [])
   try {

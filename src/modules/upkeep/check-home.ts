@@ -1,3 +1,4 @@
+// The doctor's checks of the files in a node's home.
 import { readdir, stat } from 'node:fs/promises'
 import { dirname, join } from 'node:path'
 import type { Home } from '../../base/home.js'
@@ -33,7 +34,10 @@ export async function checkPermissions(home: Home): Promise<Check[]> {
   return faultsOrOk(faults, 'permissions', "the home, its keys and its socket are their owner's alone")
 }
 
-/** What is meant for the day that the home is lost or stolen is no use, or worse, inside it. */
+/**
+ * Warns of revocation certificates and admins' spare keys in the home. They are for the day when the home is
+ * lost or stolen, and would be lost or stolen with it.
+ */
 export async function checkOfflineFiles(home: Home): Promise<Check[]> {
   const faults: Check[] = []
   for (const entry of await readdir(home.path, { withFileTypes: true })) {

@@ -1,3 +1,4 @@
+// The doctor's checks that involve time: the clock, the last sync, and what expires soon.
 import { LIMITS } from '../../base/limits.js'
 import { DAY_MS, formatTime, HOUR_MS, spanText } from '../../base/time.js'
 import type { KeyId } from '../../core/keys.js'
@@ -9,10 +10,15 @@ import type { Check } from './views.js'
 
 const STALE_SYNC_MS = HOUR_MS
 const EXPIRY_NOTICE_MS = 14 * DAY_MS
-/** A host signs a receipt every hour. */
+/**
+ * A host signs a receipt every hour, so if a connected host's is older than this, a clock is probably wrong.
+ */
 const OLDEST_RECEIPT_MS = 2 * HOUR_MS
 
-/** No time server is asked, so this can show only that two clocks differ, and not which is right. */
+/**
+ * Compares this machine's clock with the dates on what the node and its team have signed. No time server is
+ * asked, so this can show only that two clocks differ, and not which is right.
+ */
 export function checkClock({ context, ledger, teamState, meta, synced }: DoctorDeps): Check[] {
   const nowMs = context.clock.now()
   const { me } = ledger.keyring

@@ -1,3 +1,4 @@
+// `kith doctor`: checks a node's set-up, and says what to do about each fault.
 import { equalBytes } from '../../base/bytes.js'
 import type { Home } from '../../base/home.js'
 import { plural } from '../../base/text.js'

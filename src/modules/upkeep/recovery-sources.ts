@@ -1,3 +1,4 @@
+// Decides which peers a restored or rebuilt node may catch up from. See `RecoveryGate` for the hold itself.
 import type { KeyId } from '../../core/keys.js'
 import { seatOf } from '../../core/team/charters.js'
 import type { RecoveryGate } from '../../kernel/recovery-gate.js'
@@ -11,7 +12,10 @@ interface RecoveryDeps {
   readonly ledger: Ledger
 }
 
-/** The admins and hosts that this node knows of now. Undefined outside a team. */
+/**
+ * The admins and hosts that this node knows of now. Undefined outside a team, and empty if it lacks the
+ * charter.
+ */
 export function knownAdminsAndHosts({ teamState, ledger }: RecoveryDeps): KeyId[] | undefined {
   const { id, team, membership } = teamState
   if (!team) return id === undefined ? undefined : []
@@ -22,17 +26,21 @@ export function knownAdminsAndHosts({ teamState, ledger }: RecoveryDeps): KeyId[
 }
 
 /**
- * Whether a sync with this peer is enough to end the hold. Any member could be one who has since been
- * removed, and would keep quiet about it, so it takes an admin or a host if there is one.
+ * Whether a complete sync with this peer may end the hold. Outside a team, any peer will do. In a team it
+ * must be an admin or a host that this node knew beforehand: an ordinary member may have been removed since,
+ * and could simply leave the ban out of the sync.
  */
 export function isFitToRecoverFrom(key: KeyId, { recoveryGate, teamState, ledger }: RecoveryDeps): boolean {
   const { id, team, membership } = teamState
   if (!team) return id === undefined
   const isKnown = recoveryGate.acceptsAsSource(ledger.keyring.facts.lineage.ancestry(key).keys())
-  // A store that has lost its charter knew no admin. It still names the charter by its hash.
+  // A store that had lost its charter knew no admin. Any admin will then do, since the store still had the
+  // hash by which to check the charter that has arrived.
   if (seatOf(team.charter, key)) return isKnown || recoveryGate.hasEmptySourceList
   if (!isKnown) return false
   if (membership.members.has(key) && receiptOf(team, ledger, key)) return true
+  // The peer passed the list of sources, but is neither admin nor host. That will do only if nobody but me
+  // is.
   const myName = membership.members.get(team.me)
   return (
     team.charter.seats.every((seat) => seat.key === team.me) &&

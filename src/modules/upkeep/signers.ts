@@ -4,10 +4,16 @@ import type { Team } from '../../core/team/team.js'
 import { bestRating, trustedNameOf } from '../names/index.js'
 import { adminName } from '../teams/index.js'
 
-/** What to call the keys that sign things. A name that a key only gives itself is never used. */
+/**
+ * Finds the name to show in the log for a key that signed something. A name that a stranger only gives
+ * itself is never used.
+ */
 export class Signers {
   readonly #names = new Map<KeyId, string | undefined>()
-  /** Node keys sign receipts and enrolments. Null where two identities have named the same one. */
+  /**
+   * The identity behind each node key, which signs its receipts and enrolments. Null if two identities claim
+   * one.
+   */
   readonly #owners = new Map<KeyId, KeyId | null>()
   readonly #formerMembers = new Map<KeyId, string>()
 
@@ -33,7 +39,7 @@ export class Signers {
     return this.#names.get(key)
   }
 
-  /** Whether a key is that of a name, or of its node or spare. */
+  /** Whether a key is that person's own, or that of their node or spare ("ana", "ana's node"). */
   belongsTo(key: KeyId, name: string): boolean {
     return this.nameOf(key)?.split("'")[0] === name
   }
@@ -43,7 +49,7 @@ export class Signers {
     const name = trustedNameOf(keyring, key) ?? (team && adminName(team, key)) ?? this.#formerMembers.get(key)
     if (name !== undefined) return name
     if (keyring.facts.lineage.line(key).includes(keyring.me)) return keyring.facts.profiles.get(key)?.name
-    // A key that has ended keeps the name that it would otherwise be trusted under.
+    // A key that is barred, as by a revocation, keeps the name that it would otherwise be trusted under.
     const best = keyring.facts.lineage.barOf(key) && bestRating(keyring, key)
     return best && best.support >= keyring.threshold ? best.name : undefined
   }

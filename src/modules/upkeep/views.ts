@@ -11,9 +11,9 @@ export interface LogOptions {
 }
 
 export interface LogEntry {
-  /** The signer's own claim. */
+  /** When it was signed, by the signer's own claim. */
   at: string
-  /** Null if no name for the key counts here. */
+  /** The signer's name. Null if this node has no name for the key that it can rely on. */
   signer: string | null
   key: string
   kind: ContentType
@@ -21,10 +21,11 @@ export interface LogEntry {
   subject: string | null
   text: string
   id: string
-  /** If not, `text` ends with the reason. */
+  /** Whether the statement has any effect at this node. If not, `text` ends with the reason. */
   counts: boolean
 }
 
+/** One finding of `kith doctor`. */
 export interface Check {
   check: string
   status: 'ok' | 'warning' | 'error'
@@ -57,7 +58,7 @@ export interface Restored {
 export interface Rebuilt {
   /** How many statements were sound, and are kept. */
   statements: number
-  /** Whether those are provably all that the store held. */
+  /** Whether those are provably all that the store had. */
   complete: boolean
   held: boolean
   /** Where the damaged store now is. */
