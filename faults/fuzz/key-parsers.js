@@ -6,7 +6,7 @@ import { isWellFormedKey } from '../../dist/core/key-encoding.js'
 import { isUsableKey } from '../../dist/crypto/points.js'
 import { knownHostMatches, readKeys } from '../../dist/formats/keys/key-file.js'
 import { keyText, parseIdentity } from '../../dist/formats/keys/key-text.js'
-import { readSshsig, sshsigHolds } from '../../dist/formats/signatures/sshsig.js'
+import { readSshsig, verifySshsig } from '../../dist/formats/signatures/sshsig.js'
 import { BEGIN_MARKER, END_MARKER, splitBlock, withBlock } from '../../dist/files/block.js'
 import { adoptExactLines, keysOutside } from '../../dist/openssh/outside.js'
 import { criteriaOf, matches, readDirectives, wordsOf } from '../../dist/openssh/sshd-config.js'
@@ -109,7 +109,7 @@ export default {
     holdsSecrets: true,
     parse(bytes, dice) {
       const read = readSshsig(bytes, 'signature')
-      if (dice.oneIn(10)) assert.equal(sshsigHolds(read, DIGEST, 'file'), false)
+      if (dice.oneIn(10)) assert.equal(verifySshsig(read, DIGEST, 'file'), false)
     },
   },
   'managed-file': {

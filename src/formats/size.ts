@@ -22,7 +22,7 @@ export function tooMany(source: string, most: number, things: string): KithError
 const QUOTE = 0x22
 const BACKSLASH = 0x5c
 
-/** A parser makes a hundred bytes of each separator, so a file within its size could still take all memory. */
+/** A parser spends about a hundred bytes on each value, so even a file of an allowed size could take all memory. */
 function hasTooManyValues(text: Uint8Array, separators: string, escape?: number): boolean {
   if (text.length <= LIMITS.fileValues) return false
   const counts = new Uint8Array(256)

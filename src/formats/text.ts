@@ -26,13 +26,13 @@ const NOT_TEXT = (
   ] as const
 ).map(([hex, kind, hint]) => ({ magic: Buffer.from(hex, 'hex'), kind, hint }))
 
-/** Names what a file is, if it is one of those. It makes no string of the input, which may be a secret. */
+/** Refuses a file of one of those kinds, by name. It makes no string of the input, which may be a secret. */
 export function refuseNotText(bytes: Uint8Array, source: string): void {
   const known = NOT_TEXT.find(({ magic }) => magic.every((byte, at) => bytes[at] === byte))
   if (known) throw new KithError('BAD_FILE', { message: `${source} is ${known.kind}`, hint: known.hint })
 }
 
-/** A text file however it was saved, with no byte-order mark and with LF ending its lines. */
+/** The text of a file, in whatever encoding it was saved, with no byte-order mark and with LF ending its lines. */
 export function decodeText(bytes: Uint8Array, source: string): string {
   const utf8 = normalizeText(bytes, source)
   refuseOversize(utf8, constants.MAX_STRING_LENGTH, source, 'text')
@@ -72,7 +72,8 @@ function fromUtf16(bytes: Buffer, source: string): Buffer | undefined {
 function utf16OrderOf(bytes: Buffer): 'little' | 'big' | undefined {
   if (bytes[0] === 0xff && bytes[1] === 0xfe) return 'little'
   if (bytes[0] === 0xfe && bytes[1] === 0xff) return 'big'
-  // With no mark, go by ASCII, whose other byte is zero. Every file that Kith reads is mostly ASCII.
+  // With no byte-order mark, look at where the zeros are: in UTF-16, one byte of each ASCII character is
+  // zero, and every file that Kith reads is mostly ASCII.
   const units = Math.min(bytes.length, SAMPLE_BYTES) >> 1
   let lean = 0
   for (let unit = 0; unit < units; unit++) {
@@ -89,7 +90,7 @@ function isBinary(bytes: Buffer): boolean {
     const byte = bytes[at] ?? 0
     if (byte < 0x09 || (byte > CR && byte < 0x20 && byte !== 0x1b)) controls++
   }
-  // One random byte in ten is such a control. A stray one in a comment is no reason to refuse a file.
+  // In random data about one byte in ten is such a control character. Text may have a stray one in a comment.
   return bytes.includes(0) || controls > sampled / 32
 }
 

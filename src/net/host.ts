@@ -39,7 +39,7 @@ export interface HostOptions {
 export interface Service {
   answer(link: Link, request: Uint8Array): Promise<Uint8Array>
   onError(link: Link, error: unknown): void
-  /** Serve it to peers that have not been admitted. Only for the requests by which they ask to be. */
+  /** Serve it even to peers that have not been admitted. */
   beforeAdmission?: boolean
 }
 

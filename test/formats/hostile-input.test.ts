@@ -8,7 +8,7 @@ import { isUsableKey } from '../../src/crypto/points.js'
 import { readBundle, writeBlock } from '../../src/formats/exchange/bundle.js'
 import { readKeys } from '../../src/formats/keys/key-file.js'
 import { keyText } from '../../src/formats/keys/key-text.js'
-import { readSshsig, signSshsig, sshsigHolds } from '../../src/formats/signatures/sshsig.js'
+import { readSshsig, signSshsig, verifySshsig } from '../../src/formats/signatures/sshsig.js'
 import { readVouchList } from '../../src/formats/exchange/vouch-list.js'
 import { fixture, keysIn, refusal } from './support.js'
 
@@ -59,7 +59,7 @@ const READERS: [string, number, (bytes: Uint8Array) => void][] = [
     'readSshsig',
     LIMITS.signatureFileBytes,
     (bytes) => {
-      expect(sshsigHolds(readSshsig(bytes, 'f'), DIGEST, 'file')).toBe(false)
+      expect(verifySshsig(readSshsig(bytes, 'f'), DIGEST, 'file')).toBe(false)
     },
   ],
   [

@@ -2,7 +2,7 @@ import { generateKeyPairSync, sign } from 'node:crypto'
 import { expect, test } from 'vitest'
 import { keyId, sshFormOf } from '../../src/core/keys.js'
 import { armor } from '../../src/formats/armor.js'
-import { readSshsig, signSshsig, sshsigHolds } from '../../src/formats/signatures/sshsig.js'
+import { readSshsig, signSshsig, verifySshsig } from '../../src/formats/signatures/sshsig.js'
 import { ecdsaSigner, hash, rsaSigner, sshsigBy, tokenSigner } from './signers.js'
 import { jwkField, newSshKey, refusal, SAVINGS } from './support.js'
 
@@ -21,15 +21,15 @@ test.each(SAVINGS)('an identity’s signature holds when saved with %s', (_, sav
     hashAlgorithm: 'sha512',
     certificate: false,
   })
-  expect(sshsigHolds(signature, digest, 'file')).toBe(true)
+  expect(verifySshsig(signature, digest, 'file')).toBe(true)
 })
 
 test('a signature cannot be moved to another file, namespace or signer', () => {
   const signature = readSshsig(Buffer.from(ARMORED), 'f.sig')
-  expect(sshsigHolds(signature, hash('sha512', 'other'), 'file')).toBe(false)
-  expect(sshsigHolds(signature, digest, 'git')).toBe(false)
-  expect(sshsigHolds({ ...signature, namespace: 'git' }, digest, 'git')).toBe(false)
-  expect(sshsigHolds({ ...signature, signer: newSshKey() }, digest, 'file')).toBe(false)
+  expect(verifySshsig(signature, hash('sha512', 'other'), 'file')).toBe(false)
+  expect(verifySshsig(signature, digest, 'git')).toBe(false)
+  expect(verifySshsig({ ...signature, namespace: 'git' }, digest, 'git')).toBe(false)
+  expect(verifySshsig({ ...signature, signer: newSshKey() }, digest, 'file')).toBe(false)
 })
 
 test.each([
@@ -43,7 +43,7 @@ test.each([
 ])('%s holds, but not with any byte changed or added', (_, signer) => {
   const read = readSshsig(sshsigBy(signer, 'release', 'sha256'), 'f.sig')
   const holds = (signature: Uint8Array): boolean =>
-    sshsigHolds({ ...read, signature }, hash('sha256', 'release'), 'file')
+    verifySshsig({ ...read, signature }, hash('sha256', 'release'), 'file')
   expect(read.hashAlgorithm).toBe('sha256')
   expect(holds(read.signature)).toBe(true)
   expect(holds(Buffer.concat([read.signature, Buffer.of(0)]))).toBe(false)
@@ -56,7 +56,7 @@ test.each([
 
 test('RSA with SHA-1 never holds', () => {
   const signature = readSshsig(sshsigBy(rsaSigner('ssh-rsa', 'sha1'), 'release'), 'f.sig')
-  expect(sshsigHolds(signature, digest, 'file')).toBe(false)
+  expect(verifySshsig(signature, digest, 'file')).toBe(false)
 })
 
 test.each([

@@ -9,7 +9,7 @@ import { sshStrings, sshUint32 } from '../../src/core/ssh-wire.js'
 import { armor } from '../../src/formats/armor.js'
 import { ageAccepts, knownHostMatches, readKeys, type KeyFile } from '../../src/formats/keys/key-file.js'
 import { fingerprintOf, keyText } from '../../src/formats/keys/key-text.js'
-import { readSshsig, signSshsig, sshsigHolds } from '../../src/formats/signatures/sshsig.js'
+import { readSshsig, signSshsig, verifySshsig } from '../../src/formats/signatures/sshsig.js'
 import { hash, sshsigBy, tokenSigner } from '../formats/signers.js'
 import { jwkField, keysIn, newSshKey, refusal, rsaBlob } from '../formats/support.js'
 
@@ -99,8 +99,8 @@ describe.each([
       hashAlgorithm,
       certificate: suffix !== '',
     })
-    expect(sshsigHolds(signature, hash(hashAlgorithm, MESSAGE), 'git')).toBe(true)
-    expect(sshsigHolds(signature, hash(hashAlgorithm, 'another'), 'git')).toBe(false)
+    expect(verifySshsig(signature, hash(hashAlgorithm, MESSAGE), 'git')).toBe(true)
+    expect(verifySshsig(signature, hash(hashAlgorithm, 'another'), 'git')).toBe(false)
   })
 
   test('is taken by age exactly when Kith says so', () => {
@@ -149,7 +149,7 @@ test.each(['ed25519', 'ecdsa'] as const)(
   (algorithm) => {
     const armored = sshsigBy(tokenSigner(algorithm), MESSAGE)
     const signature = readSshsig(armored, 'signature')
-    expect(sshsigHolds(signature, hash('sha512', MESSAGE), 'file')).toBe(true)
+    expect(verifySshsig(signature, hash('sha512', MESSAGE), 'file')).toBe(true)
     expect(keygenVerifies(signature.signer, armored)).toBe(true)
     write('token.pub', keyText(signature.signer))
     keygen('-s', 'ca', '-I', 'ana', 'token.pub')

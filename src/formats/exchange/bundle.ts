@@ -12,11 +12,11 @@ export type BlockLabel = (typeof LABELS)[number]
 
 export interface Bundle {
   blocks: { label: BlockLabel; wire: Uint8Array; line: number }[]
-  /** The first line of each block that could not be read; its END line, if that is all that marks it. */
+  /** The first line of each block that could not be read, or its END line if it has no BEGIN. */
   damaged: number[]
 }
 
-/** In every BEGIN and END line, and in no base64. */
+/** What is searched for: it is in every BEGIN and END line, and in no base64. */
 const ANCHOR = Buffer.from(' KITH ')
 const BEGIN = Buffer.from('-----BEGIN')
 const END = Buffer.from('-----END')

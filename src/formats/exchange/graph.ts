@@ -2,13 +2,13 @@ import { formatTime } from '../../base/time.js'
 import type { Status } from '../../core/keyring/contest.js'
 import type { Trust } from '../../core/trust.js'
 
-/** The web as a picture. It holds no keys and no signatures. Index 0 is this node. */
+/** The web as a picture. It has no keys and no signatures. Index 0 is this node. */
 export interface WebGraph {
   Nodes: {
     Index: number
-    /** Unique: a second key under one name has part of its fingerprint added. */
+    /** Unique: a second key under one name has the start of its fingerprint added. */
     Name: string
-    /** The most that its word counts for. */
+    /** The most weight that a vouch by this key can have. */
     Probability: number
     Confidence: number
     Status: Status

@@ -13,13 +13,14 @@ import { decodeText } from '../text.js'
 const PREFIX = 'kithinvite'
 const VERSION = 1
 
-/** What an invited person is given. Whoever holds it can use it. */
+/** What an invited person is given. Whoever has it can use it. */
 export interface InviteToken {
-  /** The seed of the key that proves that one holds the token. */
+  /** The seed of a signing key. A signature by that key proves that one has the token. */
   readonly secret: Uint8Array
   /** The name, or pattern of names, that it is for. */
   readonly name: string
   readonly expiresAt: number
+  /** The member whose node takes the newcomer in. */
   readonly witness: KeyId
   readonly witnessName: string
   readonly witnessNode: KeyId

@@ -44,7 +44,7 @@ const time = z
     return timeMs !== undefined && timeMs > 0 ? timeMs : undefined
   })
 
-/** Unlike the other times it decides something, so one that cannot be read must not pass for "never". */
+/** This time ends trust on first use, so one that cannot be read is refused, not taken for "never". */
 const expiry = z
   .string()
   .nullish()
@@ -163,7 +163,7 @@ function parseObject(bytes: Uint8Array, source: string): object {
   try {
     value = JSON.parse(text)
   } catch (error) {
-    // The parser's own message quotes the file.
+    // Only the position is taken from the parser's message, since the rest quotes the file.
     const position = /at position (\d+)/.exec(String(error))?.[1]
     const line = position === undefined ? '' : ` at line ${lineAt(text, Number(position))}`
     throw badFile(`${source} is not valid JSON${line}`)

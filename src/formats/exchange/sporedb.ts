@@ -31,7 +31,7 @@ export interface SporeKey {
   readonly line: number
   /** What the ring's owner set. */
   readonly level: number
-  /** With the signatures that hold, by keys that are themselves accepted. */
+  /** The level once valid signatures are added, from keys that are themselves accepted. */
   readonly effective: number
 }
 
@@ -53,7 +53,7 @@ export function looksLikeSporeRing(bytes: Uint8Array): boolean {
 export function readSporeRing(bytes: Uint8Array, source: string): SporeRing {
   refuseOversize(bytes, LIMITS.keyFileBytes, source, 'a SporeDB keyring')
   const text = normalizeText(bytes, source)
-  // A bundle is safe to take from anyone and a keyring is not, so one must not ride in on the other.
+  // A bundle is safe to import from anyone, but a keyring's keys become my own vouches. So a file with both is refused.
   if (text.includes('-----BEGIN KITH ')) {
     throw new KithError('BAD_FILE', {
       message: `${source} mixes Kith statements with a SporeDB keyring, whose keys would become your own vouches`,
@@ -135,7 +135,7 @@ function requireUnambiguous(blocks: readonly Block[], damaged: number, source: s
   }
 }
 
-/** Checks every signature, and adds up levels as SporeDB does, but to the same result in any order. */
+/** Checks every signature, and adds up levels as SporeDB does, except that the order of the blocks does not matter. */
 function withEffectiveLevels(blocks: readonly Block[], faults: SporeRing['faults']): SporeKey[] {
   const byIdentity = new Map(blocks.map((block) => [block.identity ?? '', block]))
   const signed = new Map(

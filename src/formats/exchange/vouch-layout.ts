@@ -37,7 +37,7 @@ export function badRow(source: string, line: number, fault: string, hint: string
 /** Finds the first line that is a header or a vouch, with whichever delimiter makes it one. */
 export function findLayout(text: Buffer, source: string): Layout {
   let delimiters = DELIMITERS
-  /** The first line above the table that has several cells. Only a header shows that it was a title. */
+  /** The first line above the table that has several cells. It is a title if a header follows, and else a bad row. */
   let doubtful: { line: number; cells: string[] } | undefined
   let offset = 0
   for (let line = 1; line <= LIMITS.titleLines + 1 && offset < text.length; line++) {

@@ -37,7 +37,7 @@ export function readVouchList(bytes: Uint8Array, source: string): ListedVouch[] 
   return vouches
 }
 
-/** Ids that differ only in width, invisible characters or a final stop would split one key in two without a word. */
+/** Refuses ids such as `ana` and `ana.`, or ones that differ only in width or invisible characters. They would count as two keys. */
 function refuseLookAlikes(vouches: readonly ListedVouch[], source: string): void {
   const seen = new Set<string>()
   const firstByLook = new Map<string, { id: string; line: number }>()
@@ -60,7 +60,7 @@ function refuseLookAlikes(vouches: readonly ListedVouch[], source: string): void
   }
 }
 
-/** Too long a line, or too many that are not empty. Counting them takes a moment, where reading them would not. */
+/** Refuses too long a line, or too many rows, before the parser spends time and memory on them. */
 function refuseExcess(text: Buffer, source: string): void {
   for (let at = 0, start = 0, line = 1, rows = 0; at < text.length; at++) {
     if (text[at] === 0x0a) {
@@ -86,7 +86,7 @@ function forEachRow(
 ): void {
   let linesRead = 0
   let blanksRead = 0
-  // The parser tells where a row ends, and a quoted cell may hold several lines.
+  // The parser tells where a row ends, and a quoted cell may span several lines.
   const nextRowLine = (blanks: number): number => layout.line + linesRead + blanks - blanksRead
   try {
     parse(text.subarray(layout.offset), {

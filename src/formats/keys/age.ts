@@ -9,9 +9,9 @@ const MAX_EXPONENT_BYTES = 3
 export function ageAccepts(id: KeyId): boolean {
   const key = keyOf(id)
   if (key.type !== 'ssh') return key.type === 'age'
-  const parts = partsOf(key)
-  if (parts?.algorithm === 'rsa') {
-    return parts.modulus.length >= MIN_MODULUS_BYTES && parts.exponent.length <= MAX_EXPONENT_BYTES
+  const fields = partsOf(key)
+  if (fields?.algorithm === 'rsa') {
+    return fields.modulus.length >= MIN_MODULUS_BYTES && fields.exponent.length <= MAX_EXPONENT_BYTES
   }
-  return parts?.algorithm === 'ed25519' && parts.application === undefined
+  return fields?.algorithm === 'ed25519' && fields.application === undefined
 }

@@ -15,7 +15,7 @@ export interface KeyDetails {
   /** The patterns of a known_hosts line. A hashed name stays hashed. */
   hosts?: string[]
   principals?: string[]
-  /** The file held a certificate, and this is the key inside it. */
+  /** The file had a certificate, and this is the key inside it. */
   certificate?: boolean
 }
 

@@ -50,7 +50,7 @@ function lineAt(lines: readonly string[], index: number): string {
   return (lines[index] ?? '').replaceAll('\u00a0', ' ')
 }
 
-/** A block's lines less its markers, which share a line with the body when a shell has joined them. */
+/** A block's lines without BEGIN and END. Those may be on the body's line, if a shell has joined the lines. */
 function linesInside(lines: readonly string[], place: Place, begin: string, label: string): string[] {
   const inside: string[] = []
   for (let index = place.line - 1; index < lines.length; index++) {
@@ -119,7 +119,7 @@ function isOneElement(der: Buffer): boolean {
   return der.length === (first === 0x81 ? 3 + second : 2 + first)
 }
 
-/** By way of a JWK, which forgets a compressed point and a spelled-out curve. */
+/** The one encoding that Kith gives a key. Going through a JWK undoes a compressed point and a spelled-out curve. */
 function canonicalSpki(key: KeyObject): Buffer | undefined {
   try {
     const jwk = key.export({ format: 'jwk' })

@@ -26,7 +26,7 @@ export interface KeyFile {
   warnings: string[]
 }
 
-/** A file that mixes several is called by the first of them here. */
+/** A file that mixes several formats is named after the one that comes first here. */
 const FORMATS = [
   'allowed_signers',
   'known_hosts',
@@ -45,7 +45,7 @@ const SKIPPED_LINES_NAMED = 20
 const WANTED = 'a list of keys'
 
 interface Entry extends KeyLine {
-  /** Present for a block. A line's format follows from what it holds. */
+  /** Present for a block. A line's format follows from what is on it. */
   format?: Format
 }
 
@@ -99,7 +99,7 @@ function readEntries(text: string, source: string): { entries: Entry[]; skipped:
 
 type Meaning = 'hosts' | 'principals' | 'options'
 
-/** `backup KEY` could name a host, a signer or a mistyped option. The other lines decide, then the file's name. */
+/** In the line `backup KEY`, `backup` could be a host, a signer or a mistyped option. The other lines decide, then the file's name. */
 function meaningOfNames(entries: readonly Entry[], source: string): Meaning {
   const kinds = new Set(entries.map(({ prefix }) => prefix.kind))
   if (kinds.has('hosts')) return 'hosts'

@@ -10,7 +10,7 @@ import { isSshType, readSshBlob } from './ssh-blob.js'
 /** Text copied from a web page has no-break spaces for spaces. */
 const SPACES = ' \t\u00a0'
 
-/** A marker, hosts, a type and a key, with room to spare so that text before a key is named as such. */
+/** A line needs four: a marker, hosts, a type and a key. More are read so that stray text before a key gets its own error. */
 const FIELDS_READ = 16
 
 /** Every SSH blob starts with the length of its type, which is `AAAA` in base64. */
@@ -41,7 +41,7 @@ export function readKeyLine(line: string, nextLine: string, place: Place): KeyLi
   // A host may be called "ssh-rsa", so a type counts only if no other follows it.
   const typeAt = fields.findIndex(({ text }, at) => isSshType(text) && !isSshType(fields[at + 1]?.text ?? ''))
   const data = fields[typeAt + 1]
-  // One may be called "age1", too.
+  // A host may be called "age1", too.
   const isBech32 =
     /^(?:Public key: )?(?:kith|age)1/i.test(line) && (typeAt < 0 || BECH32_KEY.test(line.slice(0, 40)))
   if (isBech32) return readBech32Line(line, nextLine, place)
@@ -97,11 +97,11 @@ function readSshLine(line: string, fields: Field[], typeAt: number, nextLine: st
 }
 
 function readBech32Line(line: string, nextLine: string, place: Place): KeyLine {
-  // The label is how age-keygen reports a new key.
+  // age-keygen prints a new key after this label.
   const text = line.replace(/^Public key: /i, '')
   const [word = ''] = text.split(/\s/, 1)
   const type = /^kith1/i.test(word) ? 'kith' : 'age'
-  // Bech32 has no 1 among its digits, so a second one ends a longer prefix. Only those make a key longer.
+  // A plugin's recipient looks like age1yubikey1…. Bech32 has no 1 among its digits, so a second 1 marks one.
   if (/^age1[a-z0-9.+-]{1,32}1[a-z0-9]{58}/i.test(word)) throw unknownType(place, 'a kind of age recipient')
   const missing = type.length + 59 - word.length
   if (missing > 0 && word === text && nextLine.split(/\s/, 1)[0]?.length === missing) throw splitKey(place)

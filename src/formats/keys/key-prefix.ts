@@ -13,7 +13,7 @@ const SIGNER_OPTION = new RegExp(`^(?:cert-authority$|(?:${SIGNER_SETTINGS})=)`,
 const ANY_SETTING = new RegExp(`(?:^|[\\s,])(?:${LOGIN_SETTINGS}|${SIGNER_SETTINGS})=`, 'i')
 const ANY_MARKER = /^@(?:cert-authority|revoked)\b/
 
-/** What stands before an SSH key. A bare list of `names` takes its meaning from the rest of the file. */
+/** What stands before an SSH key on its line. `names` is a bare list that could be hosts, signers or options. */
 export type Prefix =
   | { kind: 'none' }
   | { kind: 'options'; options: string }
@@ -34,20 +34,23 @@ export function unquotedIndexOf(text: string, separators: string, start: number)
 }
 
 export function splitOptions(options: string): string[] {
-  const parts: string[] = []
+  const pieces: string[] = []
   for (let start = 0; start <= options.length;) {
     const end = unquotedIndexOf(options, ',', start)
-    parts.push(options.slice(start, end))
+    pieces.push(options.slice(start, end))
     start = end + 1
   }
-  return parts
+  return pieces
 }
 
 export function sshdKnowsOptions(options: string): boolean {
   return splitOptions(options).every((option) => LOGIN_OPTION.test(option))
 }
 
-/** Whether a line with no key is the front of one. Skipping it would lift the limits on the key below. */
+/**
+ * Whether a line with no key is the front half of a key's line that has been wrapped, such as
+ * `from="10.0.0.1"`. To skip it would take the key on the next line without its limits.
+ */
 export function isStrayPrefix(line: string): boolean {
   if (ANY_SETTING.test(line) || ANY_MARKER.test(line) || line.startsWith('|1|')) return true
   if (/\scert-authority$/i.test(line)) return true
@@ -88,11 +91,12 @@ function twoFields(first: string, second: string): Prefix | undefined {
   if (first === '@cert-authority' || first === '@revoked') {
     return { kind: 'hosts', list: second, marker: first.slice(1) }
   }
-  const isSignerLine = isPrincipals(first) && splitOptions(second).every((part) => SIGNER_OPTION.test(part))
+  const isSignerLine =
+    isPrincipals(first) && splitOptions(second).every((option) => SIGNER_OPTION.test(option))
   return isSignerLine ? { kind: 'principals', list: first, options: second } : undefined
 }
 
-/** Rules out what comes with pasted text: a `>`, a bullet, `1.`, a label such as `Key:`. */
+/** Whether a field could be a list of names, and is not what comes with pasted text: a `>`, a bullet, `1.`, a label such as `Key:`. */
 function isNames(field: string): boolean {
   if (/^(?:@|\d+[.)]$)|["<>]|[^:]:$/.test(field)) return false
   return /[\p{L}\p{N}*?]/u.test(field)

@@ -6,7 +6,7 @@ const DEFAULT_PORT = 22
 
 /**
  * Whether a known_hosts line is for a name, `host` or `host:port`. The port is part of the name, so a line
- * for the bare host is for port 22 alone. The line's marker is for the caller to weigh.
+ * for the bare host is for port 22 alone. It ignores the line's marker, such as `@revoked`.
  */
 export function knownHostMatches(key: FoundKey, name: string): boolean {
   const spellings = spellingsOf(name.toLowerCase())

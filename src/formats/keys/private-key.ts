@@ -41,7 +41,7 @@ const MARKS: readonly (readonly [string, Kind])[] = [
   ['PRIVATE KEY--', OTHER],
 ]
 
-/** Each mark as ASCII and as UTF-16. Less its last byte, the little-endian form occurs in both byte orders. */
+/** Each mark as ASCII and as UTF-16. Without its last byte, the little-endian form matches both byte orders. */
 const NEEDLES = MARKS.flatMap(([mark, kind]) => [
   { needle: Buffer.from(mark), kind },
   { needle: Buffer.from(mark, 'utf16le').subarray(0, -1), kind },
@@ -56,7 +56,7 @@ const PRIVATE_DER = new RegExp(
 /** A Secret-Key packet in any of its header forms, then its version (RFC 9580, sections 4.2 and 5.5). */
 const PGP_SECRET_PACKET = /^(?:94..|95....|c5..|c5[cd]...)0[456]/
 
-/** Throws if the input holds a private key. It looks at the bytes, as a string could never be wiped. */
+/** Throws if there is a private key in the input. It looks at the bytes, as a string could never be wiped. */
 export function refusePrivateKey(input: Uint8Array, source: string): void {
   const bytes = view(input)
   const needles = bytes.includes(0) ? NEEDLES : NEEDLES_WITHOUT_ZERO

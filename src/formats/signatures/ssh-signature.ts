@@ -18,46 +18,46 @@ const ECDSA: Partial<Record<Curve, { crv: string; hash: string }>> = {
   nistp521: { crv: 'P-521', hash: 'sha512' },
 }
 
-/** A byte of flags and a 32-bit counter. */
+/** What a FIDO token adds to a signature: a byte of flags and a 32-bit counter. */
 const TOKEN_STATE_BYTES = 5
 
 /** Whether an SSH signature blob is this key's over `message`. DSA signatures never are. */
-export function sshSignatureHolds(key: PublicKey, blob: Uint8Array, message: Uint8Array): boolean {
+export function verifySshSignature(key: PublicKey, blob: Uint8Array, message: Uint8Array): boolean {
   try {
-    return holds(key, new SshReader(blob), message)
+    return verifyBlob(key, new SshReader(blob), message)
   } catch {
     // The reader and node:crypto both throw at a malformed signature.
     return false
   }
 }
 
-function holds(key: PublicKey, reader: SshReader, message: Uint8Array): boolean {
-  const parts = partsOf(key)
-  if (parts === undefined) return false
+function verifyBlob(key: PublicKey, reader: SshReader, message: Uint8Array): boolean {
+  const fields = partsOf(key)
+  if (fields === undefined) return false
   const type = reader.text()
   const signature = reader.string()
   // A FIDO token signs its application and its own state along with the message (PROTOCOL.u2f).
-  const signed = parts.application
-    ? Buffer.concat([sha256(parts.application), reader.take(TOKEN_STATE_BYTES), sha256(message)])
+  const signed = fields.application
+    ? Buffer.concat([sha256(fields.application), reader.take(TOKEN_STATE_BYTES), sha256(message)])
     : message
   reader.end()
 
-  if (parts.algorithm === 'rsa') {
+  if (fields.algorithm === 'rsa') {
     const hash = RSA_HASHES.get(type)
     const jwk = {
       kty: 'RSA',
-      n: parts.modulus.toString('base64url'),
-      e: parts.exponent.toString('base64url'),
+      n: fields.modulus.toString('base64url'),
+      e: fields.exponent.toString('base64url'),
     }
     // Some signers drop leading zeros, and OpenSSH puts them back.
-    return hash !== undefined && verifyWith(jwk, hash, signed, padded(signature, parts.modulus.length))
+    return hash !== undefined && verifyWith(jwk, hash, signed, padded(signature, fields.modulus.length))
   }
   if (type !== sshTypeOf(key.bytes)) return false
-  if (parts.algorithm === 'ecdsa') return ecdsaHolds(parts.curve, parts.point, signature, signed)
-  return parts.algorithm === 'ed25519' && verifySignature(signature, signed, parts.point)
+  if (fields.algorithm === 'ecdsa') return verifyEcdsa(fields.curve, fields.point, signature, signed)
+  return fields.algorithm === 'ed25519' && verifySignature(signature, signed, fields.point)
 }
 
-function ecdsaHolds(curve: Curve, point: Buffer, signature: Buffer, message: Uint8Array): boolean {
+function verifyEcdsa(curve: Curve, point: Buffer, signature: Buffer, message: Uint8Array): boolean {
   const scheme = ECDSA[curve]
   if (scheme === undefined) return false
   const size = CURVE_BYTES[curve]

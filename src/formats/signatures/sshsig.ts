@@ -6,7 +6,7 @@ import { armor, decodeBase64 } from '../armor.js'
 import { refusePrivateKey } from '../keys/private-key.js'
 import { refuseOversize } from '../size.js'
 import { readSshBlob } from '../keys/ssh-blob.js'
-import { sshSignatureHolds } from './ssh-signature.js'
+import { verifySshSignature } from './ssh-signature.js'
 import { decodeText, refuseNotText } from '../text.js'
 
 // The format is in OpenSSH's PROTOCOL.sshsig.
@@ -17,7 +17,7 @@ const BEGIN = `-----BEGIN ${LABEL}-----`
 const END = `-----END ${LABEL}-----`
 const LINE_LENGTH = 70
 
-/** What a signature file claims. None of it is proven until `sshsigHolds` says so. */
+/** What a signature file claims. None of it is proven until `verifySshsig` says so. */
 export interface Sshsig {
   /** An `ssh` key. For a certificate, the key inside it. */
   signer: KeyId
@@ -60,10 +60,10 @@ export function readSshsig(bytes: Uint8Array, source: string): Sshsig {
 }
 
 /** Whether the signer signed `digest`, made with the signature's `hashAlgorithm`, for this namespace. */
-export function sshsigHolds(signature: Sshsig, digest: Uint8Array, namespace: string): boolean {
+export function verifySshsig(signature: Sshsig, digest: Uint8Array, namespace: string): boolean {
   if (signature.namespace !== namespace) return false
   const message = signedData(namespace, signature.hashAlgorithm, digest)
-  return sshSignatureHolds(keyOf(signature.signer), signature.signature, message)
+  return verifySshSignature(keyOf(signature.signer), signature.signature, message)
 }
 
 function signedData(namespace: string, hashAlgorithm: string, digest: Uint8Array): Buffer {

@@ -8,7 +8,7 @@ import { parseName } from '../../core/names.js'
 import { FULL } from '../../core/trust.js'
 import type { Signer } from '../../crypto/signature.js'
 import { fingerprintOf, keyText } from '../../formats/keys/key-text.js'
-import { readSshsig, signSshsig, sshsigHolds, type Sshsig } from '../../formats/signatures/sshsig.js'
+import { readSshsig, signSshsig, verifySshsig, type Sshsig } from '../../formats/signatures/sshsig.js'
 import type { Verification } from '../../kernel/views.js'
 import { hasSupport, isTrusted, maySign, share } from './bindings.js'
 
@@ -59,7 +59,7 @@ export function verifyData(
     return { ...INVALID, key: null, fingerprint: null, reason: messageOf(error) }
   }
   const signer = { key: keyText(signature.signer), fingerprint: fingerprintOf(signature.signer) }
-  if (!sshsigHolds(signature, digestOf(data, signature.hashAlgorithm), namespace)) {
+  if (!verifySshsig(signature, digestOf(data, signature.hashAlgorithm), namespace)) {
     const reason =
       signature.namespace === namespace
         ? 'the signature does not match the file'
