@@ -5,7 +5,7 @@ export type { GrantOptions } from './admin/granting.js'
 export type { ImportOptions } from './admin/importing.js'
 export { parsePattern } from './admin/name-pattern.js'
 export type { RemoveOptions } from './admin/removing.js'
-export { adminName, teamWarnings } from './admin/report.js'
+export { teamWarnings } from './admin/status.js'
 export { Steps } from './admin/steps.js'
 export type {
   HeldRole,
@@ -18,6 +18,7 @@ export type {
   TeamStatus,
   Why,
 } from './admin/views.js'
+export { adminName } from './admin/why.js'
 export { Introductions } from './join/introductions.js'
 export { Inviting, type Invited, type InviteOptions } from './join/inviting.js'
 export { JoinClient, type JoinOptions } from './join/join-client.js'

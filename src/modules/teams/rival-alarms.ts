@@ -5,7 +5,10 @@ import type { Ledger } from '../ledger/index.js'
 import type { TeamState } from '../membership/index.js'
 import type { Alarms } from '../peers/index.js'
 
-/** Raises an alarm for each rival charter. */
+/**
+ * Starts a job that raises an alarm for each rival charter: one that a quorum once signed, on a branch that
+ * this node does not follow.
+ */
 export function watchForRivals(
   { scheduler }: Context,
   { ledger, teamState, alarms }: { ledger: Ledger; teamState: TeamState; alarms: Alarms },

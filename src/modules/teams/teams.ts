@@ -1,21 +1,17 @@
-import { mkdir } from 'node:fs/promises'
-import { join, resolve } from 'node:path'
+import { resolve } from 'node:path'
 import { eventually } from '../../base/async.js'
-import { KithError } from '../../base/errors.js'
 import type { Home } from '../../base/home.js'
-import { formatTime } from '../../base/time.js'
 import { identityId, type KeyId } from '../../core/keys.js'
 import { bodyId } from '../../core/kinds/body-id.js'
 import type { Readable } from '../../core/kinds/content.js'
 import { parseName } from '../../core/names.js'
 import { seatOf } from '../../core/team/charters.js'
 import type { Team } from '../../core/team/team.js'
-import { SigningKey } from '../../crypto/signature.js'
 import { parseIdentity } from '../../formats/keys/key-text.js'
 import type { Context } from '../../kernel/context.js'
 import type { RecoveryGate } from '../../kernel/recovery-gate.js'
 import { formatAddress, parseAddress } from '../../net/address.js'
-import { readSpare, writeSpare, type Spare } from '../../store/spare-file.js'
+import { readSpare, writeSpare } from '../../store/spare-file.js'
 import {
   confirmationsOf,
   hostsOf,
@@ -29,16 +25,20 @@ import type { Ledger } from '../ledger/index.js'
 import type { TeamState } from '../membership/index.js'
 import type { TrustStore } from '../peers/index.js'
 import type { Sessions, Sync } from '../sync/index.js'
-import { firstCharter, type CharterOptions } from './admin/chartering.js'
-import { withLeftovers } from './admin/leftovers.js'
+import type { CharterOptions } from './admin/chartering.js'
+import { withLeftoverWarnings } from './admin/leftovers.js'
 import { parsePattern } from './admin/name-pattern.js'
 import { describeWaiting, waitingIn } from './admin/pending.js'
+import { effectsOfSigning } from './admin/preview.js'
 import { draftRemoval, type RemoveOptions } from './admin/removing.js'
-import { teamStatus, why } from './admin/report.js'
-import { draftNewSpare, draftSuccession } from './admin/seats.js'
-import { effectsOfSigning, type Draft, type Steps, type TakeOptions } from './admin/steps.js'
+import { draftNewSpare, draftSuccession, requireSeatOf } from './admin/seats.js'
+import { teamStatus } from './admin/status.js'
+import type { Draft, Steps, TakeOptions } from './admin/steps.js'
 import type { PendingItem, StepOptions, TeamChange, TeamEffect, TeamStatus, Why } from './admin/views.js'
+import { why } from './admin/why.js'
+import { foundTeam } from './founding.js'
 import type { JoinClient } from './join/join-client.js'
+import { catchUpToRecover, withNewSpare } from './spares.js'
 
 export interface TeamsDeps {
   readonly home: Home
@@ -63,7 +63,7 @@ export interface RecoverOptions extends StepOptions, CharterOptions {
   connect?: readonly string[] | undefined
 }
 
-/** What a user can ask and say about the team. */
+/** What a user can ask about the team, and the changes to it that take more than signing a draft. */
 export class Teams {
   constructor(
     private readonly context: Context,
@@ -74,41 +74,26 @@ export class Teams {
     nameText: string,
     { recoveryDir }: { recoveryDir?: string | undefined } = {},
   ): Promise<{ id: string; name: string; recoveryFiles: string[] }> {
-    const { author, ledger, teamState, home } = this.deps
-    const name = parseName(nameText)
-    return author.change((key) =>
-      withNewSpare(async (spare) => {
-        teamState.requireFreeFor(undefined)
-        const seat = {
-          name: author.profile?.name ?? 'admin',
-          key: identityId(key.publicKey),
-          spare: identityId(spare.publicKey),
-        }
-        const { contents, charter } = firstCharter(name, seat)
-        const folder = resolve(recoveryDir ?? home.path)
-        const path = join(folder, `spare-${charter.team.slice(0, 8)}.key`)
-        await mkdir(folder, { recursive: true, mode: 0o700 })
-        await writeSpare(path, { key: spare, team: charter.team, charter: bodyId(charter) })
-        await ledger.commit(
-          contents.map((content) => author.sign(key, content)),
-          'self',
-        )
-        await teamState.anchorAt(charter.team, bodyId(charter))
-        return { id: charter.team, name, recoveryFiles: [path] }
-      }),
-    )
+    return foundTeam(this.deps, parseName(nameText), recoveryDir)
   }
 
-  /** With `waitMs`, it resolves when every host has confirmed, or at the end of that time. */
+  /**
+   * Removes a name, or one role or key of it. With `waitMs`, it then waits up to that long for every host to
+   * answer.
+   */
   async remove(
     name: string,
     options: RemoveOptions & Signing & { waitMs?: number | undefined } = {},
   ): Promise<TeamChange & Confirmations> {
-    const change = await this.step((team) => withLeftovers(team, draftRemoval(team, name, options)), options)
+    const change = await this.step(
+      (team) => withLeftoverWarnings(team, draftRemoval(team, name, options)),
+      options,
+    )
     if (options.dryRun) return { ...change, confirmed: [], waiting: [], stillSees: [] }
     const fingerprints = removedUnder(this.deps.teamState.require(), parsePattern(name))
     if (options.waitMs !== undefined) {
-      // A host that has written the removal and still sees the key will not stop seeing it by waiting.
+      // An answer is enough. If a host still finds the key outside Kith's block, more waiting will not change
+      // that.
       const haveAnswered = (): boolean =>
         this.deps.teamState.team !== undefined && this.#hosts().every(({ current }) => current)
       await eventually(haveAnswered, { timeoutMs: options.waitMs, signal: this.context.stopping })
@@ -121,7 +106,7 @@ export class Teams {
     return withNewSpare((key) =>
       this.step((team, signer) => {
         const { charter } = team
-        const draft = draftNewSpare(team, seatFor(team, signer), identityId(key.publicKey))
+        const draft = draftNewSpare(team, requireSeatOf(team, signer), identityId(key.publicKey))
         return {
           ...draft,
           prepare: () => writeSpare(resolve(file), { key, team: charter.team, charter: bodyId(charter) }),
@@ -130,18 +115,21 @@ export class Teams {
     )
   }
 
-  /** Puts this identity in a spare's seat. */
+  /** Gives this identity the seat whose spare file is `recovery`, and bans the seat's old key as lost. */
   async recover(recovery: Uint8Array, options: RecoverOptions = {}): Promise<TeamChange> {
     const spare = readSpare(recovery)
     try {
-      this.deps.author.requireGoodStanding()
-      const warnings = await this.#learnTeam(
+      const { author, teamState, ledger } = this.deps
+      author.requireGoodStanding()
+      const addresses = options.connect?.map((text) => formatAddress(parseAddress(text))) ?? []
+      const warnings = await catchUpToRecover(
+        { teamState, ledger, joining: this.deps.network()?.joining },
         spare,
-        options.connect?.map((text) => formatAddress(parseAddress(text))) ?? [],
+        addresses,
       )
       return await this.step(
         (team, signer) => {
-          const draft = draftSuccession(team, seatFor(team, signer), team.me, {
+          const draft = draftSuccession(team, requireSeatOf(team, signer), team.me, {
             ...options,
             lost: true,
           })
@@ -179,17 +167,23 @@ export class Teams {
     }
   }
 
-  /** What an admin's key signs as it retires: a charter that gives its seat to its successor. */
+  /**
+   * What my key signs as it is rotated. If I am an admin, that is a charter which gives my seat to the new
+   * key.
+   */
   readonly seatHandover = (successor: KeyId): readonly Readable[] => {
     const { teamState, ledger, recoveryGate } = this.deps
     recoveryGate.requireReleased('rotations')
     const seat = teamState.charter?.seats.find(({ key }) => key === ledger.keyring.me)
     if (!seat) return []
     const team = teamState.require()
-    return draftSuccession(team, seatFor(team, seat.key), successor, { lost: false }).contents
+    return draftSuccession(team, requireSeatOf(team, seat.key), successor, { lost: false }).contents
   }
 
-  /** Drafts a change, signs it unless this is a dry run, and passes it on to other nodes and to the managed files. */
+  /**
+   * Drafts a change and, unless this is a dry run, signs it and brings this node's managed files up to date.
+   * It warns if no other node will hear of the change yet.
+   */
   async step(
     build: (team: Team, signer: KeyId) => Draft,
     { recovery, ...options }: Signing & TakeOptions,
@@ -199,10 +193,10 @@ export class Teams {
       const change = await this.deps.steps.take(build, { spare, ...options })
       if (options.dryRun) return change
       const network = this.deps.network()
-      const isOut = network && (!network.dialOnly || (await network.sync.waitUntilReplicated()))
+      const isPassedOn = network && (!network.dialOnly || (await network.sync.waitUntilReplicated()))
       await this.deps.outputs.refresh()
       const unheard = 'no daemon is running, so no other node has this yet; "kith daemon" passes it on'
-      return isOut ? change : { ...change, warnings: [...change.warnings, unheard] }
+      return isPassedOn ? change : { ...change, warnings: [...change.warnings, unheard] }
     } finally {
       spare?.wipe()
     }
@@ -215,47 +209,5 @@ export class Teams {
     return hostsOf(teamState.require(), ledger, (key) =>
       isHere(key) ? this.context.clock.now() : trust.get(key)?.lastSeenMs,
     )
-  }
-
-  /** A charter made on an old view of the team would drop everyone who has joined since. */
-  async #learnTeam(spare: Spare, addresses: readonly string[]): Promise<string[]> {
-    const { teamState, ledger } = this.deps
-    teamState.requireFreeFor(spare.team)
-    if (await this.deps.network()?.joining.learnTeam(spare, addresses)) return []
-    if (teamState.facts.charter(spare.charter)) await teamState.anchorAt(spare.team, spare.charter)
-    const team = teamState.id === spare.team ? teamState.team : undefined
-    if (
-      team &&
-      (teamState.membership.members.has(team.me) || team.charters.rivalsOf(team.charter).length === 0)
-    ) {
-      const newest = team.charter.seats
-        .flatMap(({ key }) => ledger.index.issuedBy(key))
-        .reduce((last, { sequence }) => Math.max(last, sequence), 0)
-      return [
-        `no node of the team confirmed the spare, so this rests on what is stored here; the last word from an admin is from ${formatTime(newest)}`,
-      ]
-    }
-    throw new KithError('UNREACHABLE', {
-      message: 'no node of the team took the spare: none could be reached, or the spare no longer has a seat',
-      hint: 'give the address of a host with --connect ADDRESS, or "kith import" a bundle that one has exported',
-    })
-  }
-}
-
-function seatFor({ charter }: Team, key: KeyId): Team['charter']['seats'][number] {
-  const seat = seatOf(charter, key)
-  if (seat) return seat
-  throw new KithError('NOT_ADMIN', {
-    message: 'that key has no seat',
-    hint: 'see the admins with "kith team status"',
-  })
-}
-
-async function withNewSpare<T>(work: (key: SigningKey) => Promise<T>): Promise<T> {
-  const key = new SigningKey()
-  try {
-    return await work(key)
-  } finally {
-    key.wipe()
   }
 }

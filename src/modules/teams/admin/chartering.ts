@@ -1,3 +1,4 @@
+// Drafting a charter, with the checkpoint that carries the team over to it.
 import { randomBytes } from 'node:crypto'
 import { KithError } from '../../../base/errors.js'
 import { LIMITS } from '../../../base/limits.js'
@@ -21,7 +22,9 @@ export interface CharterOptions {
 
 interface Amendment extends CharterOptions {
   seats?: readonly Seat[]
+  /** Further parents, besides the present charter. */
   alsoAfter?: readonly Charter[]
+  /** Changes the checkpoint before it is cut into parts. */
   edit?: (checkpoint: Checkpoint) => Checkpoint
 }
 
@@ -36,6 +39,7 @@ export const memberRole = (key: KeyId, name: string): Role => ({
   cites: [],
 })
 
+/** The statements of a charter: the parts of its checkpoint, and last the charter itself. */
 function assemble(body: Omit<Charter, 'type' | 'parts'>, checkpoint: Checkpoint): [...Part[], Charter] {
   const parts = partsOf(body.team, checkpoint)
   return [...parts, { type: 'charter', ...body, parts: parts.map(bodyId) }]
@@ -59,7 +63,7 @@ export function firstCharter(name: string, seat: Seat): { contents: [...Part[], 
   return { contents, charter: contents.at(-1) as Charter }
 }
 
-/** The next charter, carrying all that is finished under this one. */
+/** The next charter. It carries what a quorum has decided under this one, as far as this node knows. */
 export function draftCharter(
   team: Team,
   { seats = team.charter.seats, quorum = team.charter.quorum, ...change }: Amendment,
@@ -67,10 +71,10 @@ export function draftCharter(
   const { charter, roster, world, facts, nowMs } = team
   const staying = new Set(seats.flatMap(keysOf))
   const departing = new Set(charter.seats.flatMap(keysOf).filter((key) => !staying.has(key)))
-  const isTheirs = ({ by }: KeptBan): boolean => departing.has(by)
-  const basis = (change.undoBans ? rosterOf(charter, facts, world, isTheirs) : undefined) ?? roster
+  const isByDepartingKey = ({ by }: KeptBan): boolean => departing.has(by)
+  const basis = (change.undoBans ? rosterOf(charter, facts, world, isByDepartingKey) : undefined) ?? roster
   const whole = checkpointOf(basis, world, nowMs)
-  // A witness can enrol whom it likes, which must end with its seat.
+  // A witness can enrol whom it likes, so an admin who loses their seat must not stay one.
   const checkpoint = {
     ...whole,
     invitations: whole.invitations.filter(({ terms }) => !departing.has(terms.witness)),
@@ -85,16 +89,30 @@ export function draftCharter(
     quorum,
   }
 
-  const warnings = quorumWarnings(team, seats, quorum)
+  const warnings = [
+    ...quorumWarnings(team, seats, quorum),
+    ...carryOverWarnings(team, departing, checkpoint, change),
+  ]
+  return { contents: assemble(body, change.edit?.(checkpoint) ?? checkpoint), warnings }
+}
+
+/** Says which waiting votes a new charter drops, and which of a departing key's bans and grants it keeps. */
+function carryOverWarnings(
+  { charter, roster, facts }: Team,
+  departing: ReadonlySet<KeyId>,
+  checkpoint: Checkpoint,
+  { undoBans }: CharterOptions,
+): string[] {
+  const warnings: string[] = []
   const open = roster.openGrants.length + roster.openInvitations.length
   if (open > 0) warnings.push(`${plural(open, 'vote')} still waiting for a quorum will lapse`)
   const carried = new Set(roster.checkpoint.bans.map(({ id }) => id))
   const banned = new Set(
     roster.bans.all
-      .filter((ban) => isTheirs(ban) && !carried.has(ban.id))
+      .filter((ban) => departing.has(ban.by) && !carried.has(ban.id))
       .map(({ details }) => details?.name ?? 'an unknown key'),
   )
-  if (banned.size > 0 && !change.undoBans)
+  if (banned.size > 0 && !undoBans)
     warnings.push(
       `the departing key's bans on ${listOf([...banned], 'and')} are kept; --undo-bans leaves them out`,
     )
@@ -104,14 +122,15 @@ export function draftCharter(
       .filter(({ content }) => content.charter === bodyId(charter))
       .map(({ content }) => content.key),
   )
-  const resting = new Set(checkpoint.roles.filter(({ key }) => granted.has(key)).map(({ name }) => name))
-  if (resting.size > 0)
+  const letIn = new Set(checkpoint.roles.filter(({ key }) => granted.has(key)).map(({ name }) => name))
+  if (letIn.size > 0)
     warnings.push(
-      `the departing key helped to let in ${listOf([...resting], 'and')}, who stay; remove any that should not`,
+      `the departing key helped to let in ${listOf([...letIn], 'and')}, who stay; remove any that should not`,
     )
-  return { contents: assemble(body, change.edit?.(checkpoint) ?? checkpoint), warnings }
+  return warnings
 }
 
+/** Warns of a quorum that is risky. One that the seats could not reach is an error, unless `refuse` is false. */
 export function quorumWarnings(
   { world }: Pick<Team, 'world'>,
   seats: readonly Seat[],
@@ -134,7 +153,10 @@ export function quorumWarnings(
     : []
 }
 
-/** Keeps my branch as it is, and names the others as parents, so that their nodes can adopt it too. */
+/**
+ * Mends a fork. The charter keeps my branch's seats and roles, and names each rival as a parent too, so that
+ * nodes on those branches can adopt it.
+ */
 export function draftHealing(team: Team): Draft {
   const rivals = team.charters.rivalsOf(team.charter)
   if (rivals.length === 0)

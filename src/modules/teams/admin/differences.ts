@@ -16,7 +16,7 @@ import { planOf } from '../../access/index.js'
 /** One thing that a team has before a step and not after, or after and not before. */
 export type Difference = {
   readonly gained: boolean
-  /** A charter carries it, though it gives nothing as things stand. */
+  /** The new charter's checkpoint carries it, though it gives nothing at present. */
   readonly dormant?: boolean
 } & (
   | { readonly of: 'role'; readonly role: Role; readonly logins: readonly KeyId[] }
@@ -46,7 +46,11 @@ function invitationItem(one: LiveInvitation, world: World, nowMs: number): Item 
   return { of: 'invitation', terms, open: isOpen(one, nowMs), ended, isWitnessNode }
 }
 
-/** Everything in a roster that gives anyone anything, so that nothing can ride along in a charter unseen. */
+/**
+ * Everything in a roster that gives anyone anything, so that a proposed charter can hide nothing from those
+ * who approve it. Each item's key begins with a digit that sorts it: seats, roles, logins, invitations, bans,
+ * leavers.
+ */
 function itemsOf(roster: Roster, world: World, nowMs: number): Map<string, Item> {
   const items = new Map<string, Item>()
   const logins = new Map<string, KeyId[]>()
@@ -60,7 +64,7 @@ function itemsOf(roster: Roster, world: World, nowMs: number): Map<string, Item>
     items.set(`0 ${seat.name} ${seat.key} ${seat.spare ?? ''}`, { of: 'seat', seat })
   items.set(`0~${roster.charter.quorum}`, { of: 'quorum', quorum: roster.charter.quorum })
   for (const one of roster.invitations) {
-    // One that has expired counts too, since its witness chooses the dates of its uses.
+    // An expired invitation is listed too, since its witness could still backdate a use.
     items.set(`3 ${one.id} ${String(one.ended)} ${one.usesLeft}`, invitationItem(one, world, nowMs))
   }
   for (const { id, slot, by, at, details } of roster.bans.all) {
@@ -71,7 +75,10 @@ function itemsOf(roster: Roster, world: World, nowMs: number): Map<string, Item>
   return items
 }
 
-/** What a checkpoint holds that is not in force, and could come to be once it has been signed. */
+/**
+ * What a checkpoint carries that gives nothing at present, and could later. One example is a role for Eve
+ * together with a ban on her: she gets the role if that ban is ever dropped.
+ */
 function dormantIn(
   [roster, world]: [Roster, World],
   isListed: (id: string) => boolean,
@@ -104,14 +111,15 @@ export function differences(before: [Roster, World], after: [Roster, World], now
   const changed = new Set(all.flatMap((one) => (one.of === 'role' ? [roleTopic(one.role)] : [])))
   const moved = new Set(all.flatMap((one) => (one.of === 'role' ? [`${one.role.name} ${one.role.key}`] : [])))
   const invited = new Set(before[0].invitations.map(({ id }) => id))
-  // A role's own entry says already which keys it covers, and that its holder has left or come back.
-  const telling = all.filter((one) => {
+  // Leave out what another line says already. A role's line names the login keys that it covers, and implies
+  // that its key has left or come back.
+  const worthShowing = all.filter((one) => {
     if (one.of === 'invitation')
       return one.gained ? !(one.ended && invited.has(invitationId(one.terms))) : one.open
     if (one.of === 'login') return !changed.has(roleTopic(one.role))
     if (one.of !== 'leaver' || !moved.has(`${one.leaver.name} ${one.leaver.key}`)) return true
     return one.gained && one.leaver.until > nowMs + LIMITS.clockSkewMs
   })
-  if (bodyId(before[0].charter) === bodyId(after[0].charter)) return telling
-  return [...telling, ...dormantIn(after, (id) => old.has(id) || next.has(id), nowMs)]
+  if (bodyId(before[0].charter) === bodyId(after[0].charter)) return worthShowing
+  return [...worthShowing, ...dormantIn(after, (id) => old.has(id) || next.has(id), nowMs)]
 }

@@ -1,3 +1,4 @@
+// Puts the differences between two rosters into words.
 import { listOf } from '../../../base/text.js'
 import { formatTime } from '../../../base/time.js'
 import { isIdentity, type KeyId } from '../../../core/keys.js'
@@ -13,19 +14,22 @@ export const keyLabel = (key: KeyId): string => (isIdentity(key) ? keyText(key) 
 export const roleText = (role: Role): string => describeRole(role, keyLabel)
 export const termsText = (terms: Terms): string => describeTerms(terms, keyLabel)
 
-/** Says what differs in plain words. A role that only lasts longer, or a seat with a new spare, is no loss. */
+/**
+ * One line for each difference. A role that is replaced by a longer one is shown as a gain and no loss, and
+ * so is a seat that gets a new spare.
+ */
 export function effectsOf(all: readonly Difference[]): TeamEffect[] {
   const gains = all.filter(({ gained, dormant }) => gained && !dormant)
-  const lasting = new Map(
+  const gainedUntil = new Map(
     gains.flatMap((one) => (one.of === 'role' ? [[roleTopic(one.role), endOf(one.role)] as const] : [])),
   )
-  const reseated = (gained: boolean): Set<KeyId> =>
+  const seatKeys = (gained: boolean): Set<KeyId> =>
     new Set(all.flatMap((one) => (one.of === 'seat' && one.gained === gained ? [one.seat.key] : [])))
-  const [unseated, seated] = [reseated(false), reseated(true)]
+  const [unseated, seated] = [seatKeys(false), seatKeys(true)]
   return all
     .filter((one) => {
       if (one.gained) return true
-      if (one.of === 'role') return (lasting.get(roleTopic(one.role)) ?? -1) < endOf(one.role)
+      if (one.of === 'role') return (gainedUntil.get(roleTopic(one.role)) ?? -1) < endOf(one.role)
       return one.of === 'seat' ? !seated.has(one.seat.key) : one.of !== 'quorum'
     })
     .map((one) => {

@@ -1,13 +1,13 @@
+// Drafting votes for roles.
 import { KithError } from '../../../base/errors.js'
-import { listOf } from '../../../base/text.js'
-import { formatTime, parseExpiry } from '../../../base/time.js'
+import { parseExpiry } from '../../../base/time.js'
 import type { Keyring } from '../../../core/keyring/keyring.js'
-import { isIdentity, typeOf, type KeyId, type Use } from '../../../core/keys.js'
+import { typeOf, type KeyId, type Use } from '../../../core/keys.js'
 import { bodyId } from '../../../core/kinds/body-id.js'
-import { MEMBER, type Grant, type Role } from '../../../core/kinds/grant.js'
+import type { Grant, Role } from '../../../core/kinds/grant.js'
 import { parseName } from '../../../core/names.js'
 import { leaversOf } from '../../../core/team/leavers.js'
-import { endOf, isInForceAt } from '../../../core/team/roles.js'
+import { isInForceAt } from '../../../core/team/roles.js'
 import type { Team } from '../../../core/team/team.js'
 import { parseOptions, parseRoles } from '../../access/index.js'
 import {
@@ -18,7 +18,7 @@ import {
   type ChosenKey,
   type KeyInput,
 } from '../../names/index.js'
-import { keyLabel } from './effects.js'
+import { namesByKey, requireGrantable } from './grant-checks.js'
 import type { Draft } from './steps.js'
 
 export interface GrantOptions {
@@ -68,7 +68,7 @@ export function draftGrants(team: Team, keyring: Keyring, nameText: string, give
   }
   const { keys, onHearsay = false } =
     given.keys === undefined
-      ? keysGoingBy(team, keyring, name, given.uses?.map(parseUse))
+      ? keysKnownAs(team, keyring, name, given.uses?.map(parseUse))
       : {
           keys: chooseKeys(given.keys, name, {
             ...given,
@@ -95,7 +95,12 @@ export function draftGrants(team: Team, keyring: Keyring, nameText: string, give
   return { contents: grants, warnings, needsConfirmation: onHearsay }
 }
 
-function keysGoingBy(
+/**
+ * The keys to grant to when the user gives only a name. It takes the first of these that has any: the name's
+ * keys in the team, its trusted keys if I have vouched for one, the keys that it had when it last left, and
+ * keys trusted on others' word. `onHearsay` means that the user should confirm them.
+ */
+function keysKnownAs(
   team: Team,
   keyring: Keyring,
   name: string,
@@ -111,11 +116,15 @@ function keysGoingBy(
   ]
   const isCurrent = (one: { name: string; key: KeyId }): boolean =>
     one.name === name && team.world.successorsOf(one.key).length === 0
-  const held = team.roster.assignments.filter(isInForceAt(team.nowMs)).filter(isCurrent)
-  // A witness could have enrolled a key under the name of someone who has only SSH keys.
-  const given = new Set(held.filter(({ basis }) => basis !== 'invitation').map(({ key }) => key))
-  if (held.length > 0)
-    return { keys: usable(held), onHearsay: given.size > 0 && held.some(({ key }) => !given.has(key)) }
+  const assigned = team.roster.assignments.filter(isInForceAt(team.nowMs)).filter(isCurrent)
+  // If the name has both granted and enrolled keys, ask first: a witness could have enrolled a key of its own
+  // under the name of someone who has only SSH keys.
+  const granted = new Set(assigned.filter(({ basis }) => basis !== 'invitation').map(({ key }) => key))
+  if (assigned.length > 0)
+    return {
+      keys: usable(assigned),
+      onHearsay: granted.size > 0 && assigned.some(({ key }) => !granted.has(key)),
+    }
   const trusted = keyring
     .rate(name)
     .filter((rating) => isTrusted(rating) && rating.source === rating.key && typeOf(rating.key) !== 'spki')
@@ -129,71 +138,5 @@ function keysGoingBy(
   throw new KithError(code, {
     message,
     hint: `give the key too, as "kith team add ${name} KEY", or use "kith invite ${name}"`,
-  })
-}
-
-/** The names under which each key is granted, or listed in a member's profile. */
-export function namesByKey({ roster, world, nowMs }: Team): Map<KeyId, { name: string; granted: boolean }[]> {
-  const names = new Map<KeyId, { name: string; granted: boolean }[]>()
-  const note = (key: KeyId, name: string, granted: boolean): unknown =>
-    names.set(key, [...(names.get(key) ?? []), { name, granted }])
-  for (const { key, name } of roster.assignments.filter(isInForceAt(nowMs))) {
-    note(key, name, true)
-    for (const listed of world.profileOf(key)?.keys ?? []) note(listed.key, name, false)
-  }
-  return names
-}
-
-export function requireGrantable(
-  { roster, world, nowMs }: Team,
-  grant: Grant,
-  names: ReturnType<typeof namesByKey>,
-): void {
-  const { key, name, role } = grant
-  const refuse = (message: string, hint: string): KithError =>
-    new KithError('KEY_NOT_USABLE', { message, hint })
-  if (world.isRevoked(key))
-    throw refuse(`the key ${keyLabel(key)} is revoked`, 'ask its owner for their new key')
-  if (world.successorsOf(key).length > 0)
-    throw refuse(`the key ${keyLabel(key)} is retired`, 'ask its owner for their new key')
-  const others = [
-    ...new Set(names.get(key)?.flatMap((one) => (one.granted && one.name !== name ? [one.name] : []))),
-  ]
-  if (others.length > 0) {
-    throw refuse(
-      `the key ${keyLabel(key)} is held under the name ${listOf(others, 'and')}`,
-      'use that name, or take the key from it first with "kith team remove"',
-    )
-  }
-
-  const present = roster.assignments.filter(isInForceAt(nowMs)).filter((held) => held.name === name)
-  const rival = present.find(
-    (held) =>
-      isIdentity(key) &&
-      isIdentity(held.key) &&
-      held.key !== key &&
-      world.successorsOf(held.key).length === 0,
-  )
-  if (rival)
-    throw refuse(
-      `${name} is already the identity ${keyLabel(rival.key)}`,
-      `choose another name, or run "kith team remove ${name}" first`,
-    )
-
-  // A grant only ever adds, so a narrower one would leave the wider in force and look as if it had not.
-  const same = present.filter(
-    (held) => held.key === key && held.role === role && held.hostnames.join() === grant.hostnames.join(),
-  )
-  const wider = same.find(
-    (held) =>
-      held.options !== grant.options ||
-      endOf(held) > endOf(grant) ||
-      held.uses.some((use) => !grant.uses.includes(use)),
-  )
-  if (!wider) return
-  const until = wider.expiresAt === undefined ? 'with no expiry' : `until ${formatTime(wider.expiresAt)}`
-  throw new KithError('ALREADY_EXISTS', {
-    message: `${name} has the role ${role} already, ${wider.options === grant.options ? until : 'with other options'}, and a grant cannot narrow that`,
-    hint: `run "kith team remove ${name}${role === MEMBER ? '' : ` --role ${role}`}" first, then grant it again`,
   })
 }

@@ -11,7 +11,8 @@ import { decodeText } from '../../../formats/text.js'
 import { keysOutside } from '../../../openssh/outside.js'
 import { parseRole } from '../../access/index.js'
 import { keysIn, type KeyInput } from '../../names/index.js'
-import { grantOf, namesByKey, requireGrantable } from './granting.js'
+import { namesByKey, requireGrantable } from './grant-checks.js'
+import { grantOf } from './granting.js'
 import type { Draft } from './steps.js'
 
 export interface ImportOptions {
@@ -21,7 +22,7 @@ export interface ImportOptions {
   source?: string | undefined
 }
 
-/** Grants what an authorized_keys file holds, and no more: each key for logins alone, with its options. */
+/** Grants what an authorized_keys file allows, and no more: each key for logins alone, with its options. */
 export function draftImport(
   team: Team,
   input: KeyInput,
@@ -52,7 +53,7 @@ export function draftImport(
     warnings.push(
       `${source} begins with a byte-order mark; if sshd's copy does too, line 1 lets nobody in today`,
     )
-  const holders = namesByKey(team)
+  const knownNames = namesByKey(team)
   const grants = new Map<KeyId, Grant>()
   for (const found of file.keys) {
     const { id: key, line, options = '' } = found
@@ -62,7 +63,8 @@ export function draftImport(
       warnings.push(`${place} was left out: ${reason}`)
       continue
     }
-    // sshd takes the first line that fits, and the block cannot keep that order.
+    // sshd takes the first line that fits, and Kith does not keep the file's order, so it could pick the
+    // other line.
     if ((grants.get(key)?.options ?? options) !== options) {
       throw refuse(`${place} repeats a key with other options`, 'keep one line for that key, or join the two')
     }
@@ -70,16 +72,16 @@ export function draftImport(
     const name =
       grants.get(key)?.name ??
       (mapped === undefined
-        ? nameFor(found, holders.get(key)?.[0]?.name, place, warnings)
+        ? nameFor(found, knownNames.get(key)?.[0]?.name, place, warnings)
         : parseName(mapped))
-    const other = holders.get(key)?.find((holder) => holder.name !== name)
-    if (other && !holders.get(key)?.some((holder) => holder.name === name)) {
+    const other = knownNames.get(key)?.find((known) => known.name !== name)
+    if (other && !knownNames.get(key)?.some((known) => known.name === name)) {
       throw refuse(
         `the key on ${place} is held under the name ${other.name}, not ${name}`,
         `if they are one person, add --map ${fingerprint}=${other.name}`,
       )
     }
-    const held = team.roster.assignments.find(
+    const existing = team.roster.assignments.find(
       (one) => one.key === key && one.role === role && one.uses.includes('login'),
     )
     const grant = grantOf(team, {
@@ -87,15 +89,15 @@ export function draftImport(
       name,
       role,
       options,
-      uses: held?.uses ?? ['login'],
+      uses: existing?.uses ?? ['login'],
       hostnames: [],
       expiresAt: undefined,
     })
-    if (held?.expiresAt !== undefined) {
+    if (existing?.expiresAt !== undefined) {
       warnings.push(`${place} was left out: ${name} has that role with an expiry, which stays`)
       continue
     }
-    requireGrantable(team, grant, holders)
+    requireGrantable(team, grant, knownNames)
     grants.set(key, grant)
   }
   if (grants.size === 0)
@@ -106,9 +108,12 @@ export function draftImport(
   return { contents: [...grants.values()], warnings }
 }
 
-/** Each key with its options as sshd reads them, which is stricter than Kith's reader of pasted keys. */
+/**
+ * The keys, each with its options, that sshd would accept from this file. sshd is stricter than Kith's reader
+ * of pasted keys.
+ */
 function workingLines(bytes: Buffer, source: string): Set<string> {
-  // Without its comments the file has no markers, so the lines of a block count too.
+  // The markers of Kith's block are comments. With comments removed, keys inside a block are read too.
   const text = decodeText(bytes, source).replace(/(?<=^|\n)[ \t]*#[^\n]*/g, '')
   return new Set(keysOutside(Buffer.from(text), source).map(({ key, options }) => `${key} ${options}`))
 }
@@ -133,21 +138,25 @@ function whyLeftOut(
     roster.bans.all.some(
       ({ details }) => details?.sshKeys.includes(id) && (details.target.role ?? role) === role,
     )
-  const isBack = roster.assignments.some(({ key, role: held }) => key === id && held === role)
+  const isBack = roster.assignments.some(({ key, role: assigned }) => key === id && assigned === role)
   return wasRemoved && !isBack
     ? 'the key has been removed from the team; "kith team add" lets it back in'
     : undefined
 }
 
+/**
+ * The first word of a key's comment, or else the name that the team knows it by, or else one made from its
+ * fingerprint.
+ */
 function nameFor(
   { id, comment = '' }: FoundKey,
-  held: string | undefined,
+  knownName: string | undefined,
   place: string,
   warnings: string[],
 ): string {
   const word = (comment.trim().split(/\s/, 1)[0] ?? '').replace(/[A-Z]/g, (letter) => letter.toLowerCase())
   if (isName(word)) return word
-  if (held !== undefined) return held
+  if (knownName !== undefined) return knownName
   const fingerprint = fingerprintOf(id)
   const name = `key-${Buffer.from(fingerprint.slice('SHA256:'.length), 'base64').toString('hex', 0, 4)}`
   warnings.push(

@@ -7,14 +7,17 @@ import { fingerprintOf } from '../../../formats/keys/key-text.js'
 import { givesRole, planOf } from '../../access/index.js'
 import type { Draft } from './steps.js'
 
-/** Adds to a removal a warning for each way in that it leaves open, though every host would confirm it. */
-export function withLeftovers(team: Team, draft: Draft): Draft {
+/**
+ * Warns of two ways in which a removed person may still log in: by a key that another member also has, and
+ * under a similar name.
+ */
+export function withLeftoverWarnings(team: Team, draft: Draft): Draft {
   const bans = draft.contents.flatMap((one) => (one.type === 'ban' && one.details ? [one.details] : []))
   const warnings = bans.flatMap((ban) => [...sharedKeys(team, ban), ...namesakes(team, ban)])
   return { ...draft, warnings: [...new Set([...(draft.warnings ?? []), ...warnings])] }
 }
 
-/** A ban on an identity never affects another member, even one who lists the same SSH key. */
+/** Ana and Ben both list one SSH key. Removing Ben leaves that key working, as Ana's. */
 function sharedKeys({ roster, world, nowMs }: Team, { name, target, sshKeys }: BanDetails): string[] {
   return planOf({ roster, world, nowMs })
     .logins.filter(givesRole(target.role ?? MEMBER))
@@ -33,8 +36,8 @@ function namesakes({ roster, nowMs }: Team, { name, target, lost }: BanDetails):
     roster.assignments
       .filter(isInForceAt(nowMs))
       .filter(givesRole(target.role ?? MEMBER))
-      .filter((held) => held.name !== name && person(held.name) === person(name))
-      .map((held) => held.name),
+      .filter((role) => role.name !== name && person(role.name) === person(name))
+      .map((role) => role.name),
   )
   if (others.size === 0) return []
   return [

@@ -2,6 +2,7 @@ import { KithError } from '../../../base/errors.js'
 import { quote } from '../../../base/text.js'
 import { isNamePattern, parseName } from '../../../core/names.js'
 
+/** Reads a name, or a pattern of names such as `web-*`. */
 export function parsePattern(text: string): string {
   if (!text.includes('*')) return parseName(text)
   const pattern = text.trim().replace(/[A-Z]/g, (letter) => letter.toLowerCase())

@@ -1,3 +1,4 @@
+// What waits for an admin's approval, as `team pending` lists it and `team approve` signs it.
 import { KithError } from '../../../base/errors.js'
 import { MultiMap } from '../../../base/multimap.js'
 import { compareText, listOf, quote } from '../../../base/text.js'
@@ -13,8 +14,9 @@ import { isInForceAt } from '../../../core/team/roles.js'
 import type { Team } from '../../../core/team/team.js'
 import type { VoteCount } from '../../../core/team/votes.js'
 import { grantOf } from './granting.js'
+import { effectsOfSigning } from './preview.js'
 import { draftSuccession } from './seats.js'
-import { effectsOfSigning, type Draft } from './steps.js'
+import type { Draft } from './steps.js'
 import type { PendingItem } from './views.js'
 
 /** Something that waits for admins, and what approving it would sign. */
@@ -40,17 +42,17 @@ export function waitingIn(team: Team): Waiting[] {
 /** The roles that the same seats have voted for under one name are approved together. */
 function proposedGrants(team: Team): Waiting[] {
   const groups = new MultiMap<string, VoteCount<Role>>()
-  for (const tally of team.roster.openGrants.filter(({ subject }) => isInForceAt(team.nowMs)(subject))) {
-    groups.add(JSON.stringify([tally.subject.name, tally.voters.map(({ key }) => key).sort()]), tally)
+  for (const count of team.roster.openGrants.filter(({ subject }) => isInForceAt(team.nowMs)(subject))) {
+    groups.add(JSON.stringify([count.subject.name, count.voters.map(({ key }) => key).sort()]), count)
   }
   return [...groups.keys()].flatMap((group): Waiting[] => {
-    const tallies = [...groups.get(group)]
-    const roles = tallies.map(({ subject }) => subject)
+    const counts = [...groups.get(group)]
+    const roles = counts.map(({ subject }) => subject)
     const id = shortId(
       hashOf('pending', roles.map((role) => `${roleTopic(role)} ${role.expiresAt ?? ''}`).sort()),
     )
     const draft = (): Draft => ({ contents: roles.map((role) => grantOf(team, role)) })
-    return tallies
+    return counts
       .slice(0, 1)
       .map(({ subject, voters }) => ({ id, kind: 'grant', name: subject.name, voters, draft }))
   })
@@ -108,8 +110,9 @@ function proposedCharters({ charter, charters, facts, world }: Team): Waiting[] 
 }
 
 /**
- * A healing charter that another branch has adopted, and that no seat here has signed. A removed
- * admin can make one, so it answers to none of the names in it, and always asks first.
+ * A charter from `team heal` on another branch, which no seat of this branch has signed. A removed admin can
+ * make one. So it is listed as `rival`, never under a name that its author chose, and approving it always
+ * asks first.
  */
 function offersToHeal({ charter, charters, facts }: Team): Waiting[] {
   const warnings = [
@@ -128,12 +131,15 @@ function offersToHeal({ charter, charters, facts }: Team): Waiting[] {
     }))
 }
 
-/** Roles and seats never follow a rotation by themselves: a thief can rotate a stolen key too. */
+/**
+ * Offers to move roles or a seat to the key that their owner has rotated to. They never move by themselves,
+ * since a thief can rotate a stolen key too.
+ */
 function rotations(team: Team): Waiting[] {
   const { charter, charters, roster, nowMs } = team
-  const held = roster.assignments.filter(isInForceAt(nowMs))
+  const inForce = roster.assignments.filter(isInForceAt(nowMs))
   const names = new Map(
-    [...held, ...charter.seats].filter(({ key }) => isIdentity(key)).map(({ key, name }) => [key, name]),
+    [...inForce, ...charter.seats].filter(({ key }) => isIdentity(key)).map(({ key, name }) => [key, name]),
   )
   const proposed = new Set(
     [
@@ -146,7 +152,9 @@ function rotations(team: Team): Waiting[] {
     if (!heir || proposed.has(heir) || seatOf(charter, heir)) return []
     const seat = seatOf(charter, key)
     const moveRoles = (): Draft => ({
-      contents: held.filter((role) => role.key === key).map((role) => grantOf(team, { ...role, key: heir })),
+      contents: inForce
+        .filter((role) => role.key === key)
+        .map((role) => grantOf(team, { ...role, key: heir })),
     })
     const draft = seat ? () => draftSuccession(team, seat, heir, { lost: false }) : moveRoles
     return [{ id: shortId(hashOf('rotation', [key, heir])), kind: 'rotation', name, voters: [], draft }]
@@ -166,7 +174,10 @@ export function describeWaiting(team: Team, waiting: Waiting): PendingItem {
   }
 }
 
-/** It never picks one of two: another admin could have filed a second under the same name. */
+/**
+ * Drafts my vote for the waiting item that `what` names. If two match it refuses to choose, since another
+ * admin could have proposed a second under the same name.
+ */
 export function draftApproval(team: Team, signer: KeyId, what: string): Draft {
   const word = what.trim().toLowerCase()
   const all = waitingIn(team).filter(

@@ -1,3 +1,4 @@
+// Drafting bans: on a member, on one role or key, and on invitations.
 import { KithError } from '../../../base/errors.js'
 import { quote } from '../../../base/text.js'
 import { typeOf, type KeyId } from '../../../core/keys.js'
@@ -22,9 +23,13 @@ export interface RemoveOptions {
   keepInvitation?: boolean | undefined
 }
 
-const standing = (invitations: readonly LiveInvitation[]): string[] =>
+const usesSoFar = (invitations: readonly LiveInvitation[]): string[] =>
   invitations.flatMap(({ enrolments }) => enrolments.map(enrolmentId))
 
+/**
+ * A ban, with what this node knows at present: the target's SSH keys, for `revoked-keys`, and the uses so far
+ * of any invitation that it ends, which stay valid. `lost` says that the key may be in other hands.
+ */
 export function banOf(
   { charter: { team }, roster, world }: Team,
   target: BanTarget,
@@ -43,11 +48,14 @@ export function banOf(
   return {
     type: 'ban',
     slot: banSlot(team, target),
-    details: trimmedToFit({ team, target, name, lost, sshKeys, keeps: standing(ended) }),
+    details: trimmedToFit({ team, target, name, lost, sshKeys, keeps: usesSoFar(ended) }),
   }
 }
 
-/** Every key that has, or is about to have, a role under a name. */
+/**
+ * The keys under a name that a removal should ban: those with a role or a vote for one, and those that are
+ * revoked or rotated.
+ */
 export function keysUnder({ roster }: Team, name: string, role?: string): KeyId[] {
   const roles = [
     ...roster.assignments,
@@ -57,10 +65,10 @@ export function keysUnder({ roster }: Team, name: string, role?: string): KeyId[
   const keys = roles
     .filter((one) => one.name === name && (role ?? one.role) === one.role)
     .map(({ key }) => key)
-  // A key that has lapsed keeps its place in the list after it is banned.
+  // A revoked or rotated key stays among the lapses even after it is banned, and needs no second ban.
   const isEnded = (key: KeyId): boolean =>
     roster.bans.on({ key }).length > 0 &&
-    !roster.assignments.some((held) => held.key === key) &&
+    !roster.assignments.some((one) => one.key === key) &&
     !roster.openGrants.some(({ subject }) => subject.key === key)
   return [...new Set(keys)].filter((key) => !isEnded(key))
 }
@@ -82,7 +90,7 @@ export function draftRemoval(team: Team, nameText: string, options: RemoveOption
         : memberBans(team, name, options.keepInvitation ?? false)
   if (contents.length > 0) return { contents, needsConfirmation: true }
 
-  // Running it again is how one asks which hosts have confirmed.
+  // Removing someone again is no error, since that is how one asks which hosts have confirmed.
   const isDone = team.roster.bans.all.some(
     ({ details }) => details?.name === name && (details.target.role ?? role) === role,
   )
@@ -95,18 +103,24 @@ export function draftRemoval(team: Team, nameText: string, options: RemoveOption
   })
 }
 
+/** Bans one key of a name, as lost. It may be a granted key, or one that the member lists in a profile. */
 function keyBans(team: Team, name: string, wanted: string): Ban[] {
-  const held = keysUnder(team, name)
-  const listed = held.flatMap((key) => team.world.profileOf(key)?.keys.map((one) => one.key) ?? [])
+  const current = keysUnder(team, name)
+  const listed = current.flatMap((key) => team.world.profileOf(key)?.keys.map((one) => one.key) ?? [])
   const ended = team.roster.lapses.filter((lapse) => lapse.name === name).map(({ key }) => key)
-  const keys = matchKeys(wanted, [...new Set([...held, ...listed, ...ended])])
+  const keys = matchKeys(wanted, [...new Set([...current, ...listed, ...ended])])
   for (const key of keys) refuseSeat(team, (seat) => seat.key === key)
   return keys.map((key) => banOf(team, { key }, name, true))
 }
 
+/**
+ * Bans the keys under a name, the invitations for that name, and the open invitations that those keys joined
+ * by.
+ */
 function memberBans(team: Team, name: string, keepInvitation: boolean): Ban[] {
   const { roster, facts, nowMs } = team
-  // A resignation is its author's to sign again, with another date or more uses, so it is no substitute.
+  // Someone who has resigned is banned as well. They could otherwise sign the resignation again, with another
+  // date or with more uses to keep.
   const resigned = [...roster.lapses, ...roster.checkpoint.leavers]
     .filter((one) => one.name === name && !roster.assignments.some(({ key }) => key === one.key))
     .map(({ key }) => key)

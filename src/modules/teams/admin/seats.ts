@@ -1,3 +1,4 @@
+// Drafts that change who has an admin's seat, or which keys a seat has.
 import { randomBytes } from 'node:crypto'
 import { KithError } from '../../../base/errors.js'
 import { quote } from '../../../base/text.js'
@@ -13,13 +14,14 @@ import { draftCharter, memberRole, type CharterOptions } from './chartering.js'
 import { banOf } from './removing.js'
 import type { Draft } from './steps.js'
 
+/** Gives a seat to a member, who must have exactly one current Kith identity under that name. */
 export function draftNewAdmin(team: Team, nameText: string, options: CharterOptions): Draft {
   const name = parseName(nameText)
   const { charter, roster, world, nowMs } = team
-  const held = roster.assignments
+  const identities = roster.assignments
     .filter(isInForceAt(nowMs))
     .filter((role) => role.name === name && isIdentity(role.key) && world.successorsOf(role.key).length === 0)
-  const [key, other] = new Set(held.map((role) => role.key))
+  const [key, other] = new Set(identities.map((role) => role.key))
   if (!key || other) {
     throw new KithError(key ? 'BAD_USAGE' : 'UNKNOWN_NAME', {
       message: `${quote(name)} is not one member with a Kith identity`,
@@ -41,6 +43,7 @@ export function draftNewAdmin(team: Team, nameText: string, options: CharterOpti
   }
 }
 
+/** Takes away a seat. Its admin stays a member. */
 export function draftAdminRemoval(team: Team, nameText: string, options: CharterOptions): Draft {
   const name = parseName(nameText)
   const seats = team.charter.seats.filter((seat) => seat.name !== name)
@@ -57,14 +60,17 @@ export function draftAdminRemoval(team: Team, nameText: string, options: Charter
   }
 }
 
-const replacing = ({ seats }: Charter, seat: Seat, change: Partial<Seat>): Seat[] =>
+const seatsWithChange = ({ seats }: Charter, seat: Seat, change: Partial<Seat>): Seat[] =>
   seats.map((one) => (one === seat ? { ...one, ...change } : one))
 
 export function draftNewSpare(team: Team, seat: Seat, spare: KeyId): Draft {
-  return { ...draftCharter(team, { seats: replacing(team.charter, seat, { spare }) }), newSpare: spare }
+  return { ...draftCharter(team, { seats: seatsWithChange(team.charter, seat, { spare }) }), newSpare: spare }
 }
 
-/** Moves a seat, and its key's roles, to another key. A key that was lost is banned in the same step. */
+/**
+ * Moves a seat to another key. The old key's roles move with it, unless the new key has roles of its own. If
+ * the old key was lost, the same charter carries a ban on it.
+ */
 export function draftSuccession(
   team: Team,
   seat: Seat,
@@ -81,7 +87,7 @@ export function draftSuccession(
   const edit = (checkpoint: Checkpoint): Checkpoint => {
     const carried = new Bans(team.charter.team, checkpoint.bans)
     const cites = (role: string): string[] => carried.bearingOn(key, role).map(({ id }) => id)
-    // Whatever a thief's key may have lost by being revoked, the seat's holder stays a member.
+    // If the old key has no roles left, as when it was revoked, the new key is still made a member.
     const own = checkpoint.roles.filter((role) => role.key === seat.key)
     const moved = memberName === undefined ? (own.length > 0 ? own : [memberRole(key, seat.name)]) : []
     const { slot, details } = banOf(team, { key: seat.key }, seat.name, true)
@@ -103,7 +109,7 @@ export function draftSuccession(
   }
   return draftCharter(team, {
     ...options,
-    seats: replacing(team.charter, seat, { key, name: memberName ?? seat.name }),
+    seats: seatsWithChange(team.charter, seat, { key, name: memberName ?? seat.name }),
     edit,
   })
 }
@@ -129,4 +135,13 @@ export function draftLeaving(team: Team): Draft {
   }
   const draft = draftCharter(team, { seats })
   return { ...draft, contents: [...draft.contents, ban] }
+}
+
+export function requireSeatOf({ charter }: Team, key: KeyId): Seat {
+  const seat = seatOf(charter, key)
+  if (seat) return seat
+  throw new KithError('NOT_ADMIN', {
+    message: 'that key has no seat',
+    hint: 'see the admins with "kith team status"',
+  })
 }

@@ -1,34 +1,30 @@
-import { randomBytes } from 'node:crypto'
-import { toBinary } from '../../../base/bytes.js'
+// A step is one change to the team, such as a grant, a removal or a new charter.
 import { KithError } from '../../../base/errors.js'
 import { identityId, type KeyId } from '../../../core/keys.js'
-import type { Charter } from '../../../core/kinds/charter.js'
 import type { TeamContent } from '../../../core/kinds/content.js'
 import { hashOf } from '../../../core/kinds/hash.js'
 import { kindOf } from '../../../core/kinds/table.js'
 import { isInForce } from '../../../core/rules/by-kind.js'
 import { seatOf } from '../../../core/team/charters.js'
-import { TeamFacts, type World } from '../../../core/team/facts.js'
-import { rosterOf } from '../../../core/team/roster.js'
 import type { Team } from '../../../core/team/team.js'
 import type { Signer } from '../../../crypto/signature.js'
 import type { RecoveryGate } from '../../../kernel/recovery-gate.js'
 import type { Author } from '../../identity/index.js'
 import type { Ledger } from '../../ledger/index.js'
 import type { TeamState } from '../../membership/index.js'
-import { differences } from './differences.js'
-import { effectsOf, keyLabel } from './effects.js'
+import { keyLabel } from './effects.js'
+import { effectsOfSigning } from './preview.js'
 import type { StepOptions, TeamChange, TeamEffect } from './views.js'
 
 /** What one command would sign. */
 export interface Draft {
   readonly contents: readonly TeamContent[]
   readonly warnings?: readonly string[]
-  /** It should be looked at, even though it takes nothing away. */
+  /** Asks the user to confirm, even if the step takes nothing away. */
   readonly needsConfirmation?: boolean
-  /** Its times are someone else's, so they are part of what was shown. */
+  /** Its times were set by whoever proposed it, so they cannot drift and count in the preview's hash. */
   readonly hasFixedTimes?: boolean
-  /** A spare that is made afresh at each call, so that no preview can name it. */
+  /** A spare that the step creates. A dry run makes a different one, so the preview leaves its key out. */
   readonly newSpare?: KeyId
   /** Runs just before signing, such as to write a spare's file. */
   readonly prepare?: () => Promise<void>
@@ -37,36 +33,8 @@ export interface Draft {
 export interface TakeOptions extends StepOptions {
   /** Signs in place of the identity. */
   readonly spare?: Signer | undefined
-  /** Any member may take it. */
+  /** The step needs no admin's seat, as when a member leaves. */
   readonly withoutSeat?: boolean
-}
-
-/** What some statements would do once they had a quorum. `world` may suppose a revocation. */
-export function effectsOfSigning(
-  team: Team,
-  signer: KeyId,
-  contents: readonly TeamContent[],
-  world: World = team.world,
-): TeamEffect[] {
-  const trial = new TeamFacts(team.facts)
-  const everySeat = team.charter.seats.map(({ key, spare }) => (world.isRevoked(key) && spare ? spare : key))
-  for (const content of contents) {
-    for (const issuer of kindOf(content).isVote ? everySeat : [signer]) {
-      trial.set({ id: toBinary(randomBytes(32)), issuer, sequence: team.nowMs, content }, true)
-    }
-  }
-  const charter = contents.find((content): content is Charter => content.type === 'charter') ?? team.charter
-  const roster = rosterOf(charter, trial, world)
-  if (!roster) {
-    throw new KithError('TEAM_NOT_READY', {
-      message: 'the checkpoint of the proposed charter has not all arrived',
-      hint: 'keep the daemon connected to the admin who proposed it, and try again',
-    })
-  }
-  const effects = effectsOf(differences([team.roster, team.world], [roster, world], team.nowMs))
-  // A ban's other effects say what it does, unless it has none.
-  const telling = effects.filter(({ of, effect }) => of !== 'ban' || effect === 'loses')
-  return telling.length > 0 && charter === team.charter ? telling : effects
 }
 
 export interface StepsDeps {
@@ -92,7 +60,7 @@ export class Steps {
       }
       const statements = draft.contents.map((content) => this.deps.author.sign(key, content))
       await draft.prepare?.()
-      // Signing a charter chooses its branch, should this node be waiting at a fork.
+      // If this node is waiting at a fork, signing a charter chooses that charter's branch.
       const charter = draft.contents.find((content) => content.type === 'charter')
       const shown = charter && new Set(this.deps.teamState.charters.ancestry(charter).keys())
       await this.deps.ledger.commit(statements, 'self', shown && this.deps.teamState.preferring(shown))
@@ -115,7 +83,7 @@ export class Steps {
       this.deps.recoveryGate.requireReleased('changes to the team')
     const effects = effectsOfSigning(team, signer, draft.contents)
     const shown = withoutSpare(effects, draft.newSpare)
-    // Times are left out: one given as "90d" moves between the preview and the step.
+    // The hash leaves out times, since an expiry given as "90d" moves between the dry run and the real one.
     const preview = hashOf(
       'preview',
       shown.map(({ text }) => (draft.hasFixedTimes ? text : text.replace(/\d{4}-\d\d-\d\dT[\d:.]+Z/g, ''))),

@@ -13,7 +13,7 @@ export interface TeamEffect {
 
 /** What a step does, or with `dryRun` would do. */
 export interface TeamChange {
-  /** Once it has its quorum. */
+  /** What the step changes once a quorum has signed it. */
   effects: TeamEffect[]
   /** It takes access away, lifts a ban, or rests on others' word for a key. */
   needsConfirmation: boolean
@@ -27,6 +27,7 @@ export interface TeamChange {
 export interface StepOptions {
   /** Work out the effects, and sign nothing. */
   dryRun?: boolean | undefined
+  /** The `preview` from a dry run. The step is refused if its effects have changed since. */
   expect?: string | undefined
 }
 
@@ -79,6 +80,6 @@ export interface Joined {
   /** Null after an invitation between two people. */
   team: string | null
   roles: string[]
-  /** Who took me in. */
+  /** The name of the witness or inviter who took this node in. */
   via: string
 }

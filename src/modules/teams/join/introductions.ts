@@ -12,7 +12,14 @@ import type { Ledger } from '../../ledger/index.js'
 import { isTrusted, localKey } from '../../names/index.js'
 import type { TrustStore } from '../../peers/index.js'
 
-/** Kept this long after its end, to tell a late user that it was used or has expired. */
+export interface IntroductionsDeps {
+  readonly identity: Identity
+  readonly author: Author
+  readonly ledger: Ledger
+  readonly trust: TrustStore
+}
+
+/** An invitation is kept this long after it expires, so that a latecomer can be told why it fails. */
 const KEPT_MS = 30 * DAY_MS
 
 /** Invitations between two people, with no team. They stay on the inviter's node. */
@@ -21,7 +28,7 @@ export class Introductions {
 
   constructor(
     private readonly context: Context,
-    private readonly deps: { identity: Identity; author: Author; ledger: Ledger; trust: TrustStore },
+    private readonly deps: IntroductionsDeps,
   ) {
     this.#records = new Records(context.store, 'invitations')
   }
@@ -41,10 +48,12 @@ export class Introductions {
     return this.#records.get(token)
   }
 
+  /** Records a new invitation, so that its token is recognised when it is shown. */
   expect(terms: Terms): Promise<void> {
     return this.#records.set(terms.token, { terms, used: [] })
   }
 
+  /** Whether I trust other keys under this name, and not this one. */
   isTaken(name: string, key: KeyId): boolean {
     const trusted = this.deps.ledger.keyring.rate(name).filter(isTrusted)
     return trusted.length > 0 && !trusted.some((rating) => rating.key === key)
@@ -65,6 +74,7 @@ export class Introductions {
     await this.#tidy()
   }
 
+  /** Publishes the vouches that had to wait for the key to be unlocked, and forgets old invitations. */
   async #tidy(): Promise<void> {
     const { identity, author, ledger } = this.deps
     for (const [token, { terms, used }] of this.#records.entries()) {

@@ -1,13 +1,12 @@
 import { randomBytes } from 'node:crypto'
 import { KithError } from '../../../base/errors.js'
 import { LIMITS } from '../../../base/limits.js'
-import { quote } from '../../../base/text.js'
 import { durationOf, formatTime, parseExpiry } from '../../../base/time.js'
-import { identityId, isIdentity, type KeyId } from '../../../core/keys.js'
+import { identityId, isIdentity } from '../../../core/keys.js'
 import { bodyId } from '../../../core/kinds/body-id.js'
 import type { Terms } from '../../../core/kinds/invitation.js'
-import { parseName } from '../../../core/names.js'
 import { isInForceAt } from '../../../core/team/roles.js'
+import type { Team } from '../../../core/team/team.js'
 import { SigningKey } from '../../../crypto/signature.js'
 import { writeToken } from '../../../formats/exchange/invite-token.js'
 import type { Context } from '../../../kernel/context.js'
@@ -17,8 +16,9 @@ import type { Ledger } from '../../ledger/index.js'
 import type { TeamState } from '../../membership/index.js'
 import type { AddressBook } from '../../peers/index.js'
 import { parsePattern } from '../admin/name-pattern.js'
-import type { Steps } from '../admin/steps.js'
+import type { Draft, Steps } from '../admin/steps.js'
 import type { Introductions } from './introductions.js'
+import { chooseWitness } from './witness.js'
 
 export interface InviteOptions {
   roles?: readonly string[] | undefined
@@ -51,6 +51,7 @@ export interface InvitingDeps {
   addresses(): string[]
 }
 
+/** Makes invitations: to the team if this node is in one, or else between two people. */
 export class Inviting {
   constructor(
     private readonly context: Context,
@@ -69,12 +70,12 @@ export class Inviting {
         hint: 'make one with "kith team create NAME", or leave out --role and --via',
       })
     }
-    const witness = this.#witness(options.via)
+    const witness = chooseWitness(this.deps, options.via)
     const secret = randomBytes(32)
     const key = new SigningKey(secret)
     key.wipe()
     const terms = {
-      ...this.#limits(nameText, options),
+      ...this.#parseTerms(nameText, options),
       token: identityId(key.publicKey),
       witness: witness.key,
       witnessNode: witness.node,
@@ -93,32 +94,11 @@ export class Inviting {
       return { token, expires: formatTime(terms.expiresAt), done: true, warnings: [] }
     }
 
-    const { done, warnings } = await steps.take(({ charter, roster, nowMs }) => {
-      // It lets back in someone who is invited by name. A pattern lets back nobody.
-      const bans = roster.bans.all.filter(
-        ({ details }) =>
-          details?.name === terms.name &&
-          details.target.key &&
-          isIdentity(details.target.key) &&
-          !details.lost,
-      )
-      const cites = [...new Set([...bans, ...roster.bans.on({ key: witness.key })].map(({ id }) => id))]
-      const isTaken = roster.assignments.filter(isInForceAt(nowMs)).some(({ name }) => name === terms.name)
-      return {
-        contents: [{ type: 'invitation', team: charter.team, charter: bodyId(charter), ...terms, cites }],
-        warnings: isTaken
-          ? [`${terms.name} is a member already, so only that member's own identity can use this token`]
-          : bans.length > 0
-            ? [
-                `${terms.name} was removed before; this token lets their old identity back in, with these roles only`,
-              ]
-            : [],
-      }
-    }, {})
+    const { done, warnings } = await steps.take((present) => draftInvitation(present, terms), {})
     return { token, expires: formatTime(terms.expiresAt), done, warnings }
   }
 
-  #limits(
+  #parseTerms(
     nameText: string,
     { roles, expires = '7d', accessExpires, uses = 1 }: InviteOptions,
   ): Omit<Terms, 'token' | 'witness' | 'witnessNode' | 'cites'> {
@@ -146,47 +126,25 @@ export class Inviting {
       expiresAt: parseExpiry(expires, nowMs) ?? nowMs,
     }
   }
+}
 
-  #witness(via: string | undefined): { key: KeyId; name: string; node: KeyId; addresses: string[] } {
-    const { teamState, ledger, book, author } = this.deps
-    const { me, facts } = ledger.keyring
-    const name =
-      via === undefined
-        ? (teamState.membership.members.get(me) ?? author.profile?.name ?? 'inviter')
-        : parseName(via)
-    const key =
-      via === undefined
-        ? me
-        : [...teamState.membership.members].find(
-            ([one, held]) => held === name && !facts.lineage.barOf(one),
-          )?.[0]
-    const node = key && facts.nodes.get(key)
-    if (!key || !node) {
-      throw new KithError('UNKNOWN_NAME', {
-        message: `${quote(name)} is not a member with a node`,
-        hint: 'give --via a host from "kith team status"',
-      })
-    }
-    const met = book
-      .entries()
-      .flatMap(([id, contact]) =>
-        contact.key === key ? contact.addresses.map((address) => ({ id, address })) : [],
-      )
-    const all = key === me ? this.deps.addresses() : [...met.map(({ address }) => address), ...node.addresses]
-    // A relay serves only those whom it has admitted, and the newcomer is not one yet.
-    const known = all
-      .filter((address) => !address.includes('/p2p-circuit'))
-      .map((address) => address.replace(/\/p2p\/.*/, ''))
-    if (known.length > 0)
-      return {
-        key,
-        name,
-        node: identityId(node.nodeKey),
-        addresses: [...new Set(known)].slice(0, LIMITS.tokenAddresses),
-      }
-    throw new KithError(key === me ? 'DAEMON_NOT_RUNNING' : 'UNREACHABLE', {
-      message: `no address is known at which the newcomer could reach ${key === me ? 'this node' : name}`,
-      hint: `start ${key === me ? 'the' : 'its'} daemon with an address to listen on, or name another witness with --via`,
-    })
+/** My vote for an invitation. It cites the bans on its witness, and on the identities that had its name. */
+function draftInvitation({ charter, roster, nowMs }: Team, terms: Terms): Draft {
+  // An invitation for `ben` lets a removed Ben back in, unless his key was lost. One for `b*` does not.
+  const bans = roster.bans.all.filter(
+    ({ details }) =>
+      details?.name === terms.name && details.target.key && isIdentity(details.target.key) && !details.lost,
+  )
+  const cites = [...new Set([...bans, ...roster.bans.on({ key: terms.witness })].map(({ id }) => id))]
+  const isTaken = roster.assignments.filter(isInForceAt(nowMs)).some(({ name }) => name === terms.name)
+  return {
+    contents: [{ type: 'invitation', team: charter.team, charter: bodyId(charter), ...terms, cites }],
+    warnings: isTaken
+      ? [`${terms.name} is a member already, so only that member's own identity can use this token`]
+      : bans.length > 0
+        ? [
+            `${terms.name} was removed before; this token lets their old identity back in, with these roles only`,
+          ]
+        : [],
   }
 }

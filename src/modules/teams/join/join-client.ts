@@ -1,7 +1,7 @@
 import { eventually } from '../../../base/async.js'
-import { asKithError, codeOf, KithError, type ErrorCode } from '../../../base/errors.js'
+import { asKithError, codeOf, KithError } from '../../../base/errors.js'
 import { LIMITS } from '../../../base/limits.js'
-import { formatTime, SECOND_MS } from '../../../base/time.js'
+import { SECOND_MS } from '../../../base/time.js'
 import { encodeCbor } from '../../../core/cbor.js'
 import { identityId, keyOf } from '../../../core/keys.js'
 import { enrolmentBytes } from '../../../core/kinds/enrolment.js'
@@ -29,10 +29,11 @@ import {
   type Session,
   type Sessions,
 } from '../../sync/index.js'
-import { membersOf } from '../admin/report.js'
+import { membersOf } from '../admin/status.js'
 import type { Joined } from '../admin/views.js'
 import type { Introductions } from './introductions.js'
 import { JOIN, JOIN_ANSWER, type Verdict } from './protocol.js'
+import { refusal } from './refusals.js'
 
 export interface JoinOptions {
   /** Follow the token's charter even if this node is on another branch of the same team. */
@@ -54,13 +55,16 @@ export interface JoinClientDeps {
   pullSoon(session: Session): void
 }
 
-interface Knocked {
+interface JoinAnswer {
   readonly verdict: Verdict
   readonly link: Link
   readonly witness: PeerHello | undefined
 }
 
-/** How long an invitation that was made elsewhere gets to reach its witness. */
+/**
+ * How long to keep asking, since an invitation that was made on another node may still be on its way to the
+ * witness.
+ */
 const GOSSIP_MS = 3 * SECOND_MS
 
 /** The newcomer's side of an invitation, and of a recovery. */
@@ -82,9 +86,10 @@ export class JoinClient {
           hint: "run it on the newcomer's machine",
         })
       }
-      // The key is asked for first, so that a locked node does not use up the token and then fail.
-      if (!token.team) return await this.deps.identity.use(() => this.#meet(token, key))
-      return await this.#enrol(token, token.team, key, reanchor)
+      // Joining a person ends with signing a vouch. The identity is unlocked first, so that a locked node
+      // fails before it has used up the token.
+      if (!token.team) return await this.deps.identity.use(() => this.#joinPerson(token, key))
+      return await this.#joinTeam(token, token.team, key, reanchor)
     } finally {
       key.wipe()
     }
@@ -97,17 +102,17 @@ export class JoinClient {
       .entries()
       .flatMap(([, contact]) => (contact.chosenMs === undefined ? [] : contact.addresses))
     const attempts = [
-      ...[...addresses, ...chosen].map((address) => () => this.#knock([address], key)),
+      ...[...addresses, ...chosen].map((address) => () => this.#dialAndAsk([address], key)),
       ...sessions.all().map(
         ({ link }) =>
           () =>
-            this.#knockOn(link, key),
+            this.#askOver(link, key),
       ),
     ]
     for (const attempt of attempts) {
       const { link, witness } = (await attempt().catch(() => undefined)) ?? {}
       if (!link || !witness) continue
-      await this.#takeShown(witness)
+      await this.#storeProof(witness)
       await teamState.anchorAt(team, charter, chartersIn(witness.proof))
       if (!sessions.get(link.peerId)) await dialer.connect(link.connection.remoteAddr.toString())
       await this.#catchUp(link)
@@ -116,7 +121,8 @@ export class JoinClient {
     return false
   }
 
-  async #meet(token: InviteToken, key: Signer): Promise<Joined> {
+  /** Accepts an invitation between two people: each ends up vouching for the other. */
+  async #joinPerson(token: InviteToken, key: Signer): Promise<Joined> {
     const { introductions, vouching, trust, dialer, author } = this.deps
     const { witness, witnessName } = token
     if (introductions.isTaken(witnessName, witness)) {
@@ -125,7 +131,7 @@ export class JoinClient {
         hint: `check with them which is right, and run "kith remove ${witnessName}" if the old one is not`,
       })
     }
-    const { link } = await this.#beWelcomed(token, key)
+    const { link } = await this.#askUntilWelcome(token, key)
     await vouching.add(witnessName, keyText(witness), { trust: 'high' })
     if (isChecked(trust.stateOf(witness))) await trust.setState(witness, 'pinned')
     await dialer.connect(link.connection.remoteAddr.toString())
@@ -138,7 +144,7 @@ export class JoinClient {
     }
   }
 
-  async #enrol(
+  async #joinTeam(
     token: InviteToken,
     team: { id: string; charter: string },
     key: Signer,
@@ -153,8 +159,8 @@ export class JoinClient {
         hint: 'if you have checked that with them, confirm it with --yes',
       })
     }
-    const { link, witness } = await this.#beWelcomed(token, key)
-    await this.#takeShown(witness)
+    const { link, witness } = await this.#askUntilWelcome(token, key)
+    await this.#storeProof(witness)
     await teamState.anchorAt(team.id, team.charter, chartersIn(witness.proof))
     await dialer.connect(link.connection.remoteAddr.toString())
     await this.#catchUp(link)
@@ -169,15 +175,19 @@ export class JoinClient {
     })
   }
 
-  async #beWelcomed(token: InviteToken, key: Signer): Promise<{ link: Link; witness: PeerHello }> {
+  /**
+   * Asks the witness, and asks again for a short while if it is unreachable or does not know the token yet.
+   * Throws unless it is welcomed.
+   */
+  async #askUntilWelcome(token: InviteToken, key: Signer): Promise<{ link: Link; witness: PeerHello }> {
     const peerId = peerIdOf(keyOf(token.witnessNode).bytes)
     const addresses = token.addresses
       .flatMap((text) => addressOf(text) ?? [])
       .map((address) => formatAddress({ ...address, peerId }))
     const isLate = this.context.clock.now() >= token.expiresAt
-    let last: Knocked | KithError | undefined
+    let last: JoinAnswer | KithError | undefined
     const isSettled = async (): Promise<boolean> => {
-      last = await this.#knock(addresses, key).catch(asKithError)
+      last = await this.#dialAndAsk(addresses, key).catch(asKithError)
       return last instanceof KithError
         ? isLate || codeOf(last) !== 'UNREACHABLE'
         : last.verdict !== 'unknown' || isLate
@@ -191,11 +201,11 @@ export class JoinClient {
     return { link, witness }
   }
 
-  async #knock(addresses: readonly string[], key: Signer): Promise<Knocked> {
-    return this.#knockOn(await this.deps.host.dial(addresses, this.context.stopping), key)
+  async #dialAndAsk(addresses: readonly string[], key: Signer): Promise<JoinAnswer> {
+    return this.#askOver(await this.deps.host.dial(addresses, this.context.stopping), key)
   }
 
-  async #knockOn(link: Link, key: Signer): Promise<Knocked> {
+  async #askOver(link: Link, key: Signer): Promise<JoinAnswer> {
     const { ledger, host, identity } = this.deps
     const proof = key.sign(enrolmentBytes(identityId(key.publicKey), identity.id))
     const request = encodeCbor([await writeHello(ledger, host.addresses, [], false), key.publicKey, proof])
@@ -203,7 +213,8 @@ export class JoinClient {
     return { verdict, link, witness: verdict === 'welcome' ? readHello(hello, link.nodeKey) : undefined }
   }
 
-  async #takeShown({ proof }: PeerHello): Promise<void> {
+  /** Stores the team's statements that came with the witness's hello. */
+  async #storeProof({ proof }: PeerHello): Promise<void> {
     await this.deps.ledger.submit(
       proof.map(({ wire }) => wire),
       'hello',
@@ -229,54 +240,4 @@ export class JoinClient {
       hint: 'keep the daemon running, and see "kith status"',
     })
   }
-}
-
-function refusal(verdict: Verdict, { name, expiresAt, witnessName }: InviteToken): KithError {
-  const another = 'ask for a new one with "kith invite"'
-  const [code, message, hint] = (
-    {
-      used: [
-        'TOKEN_USED',
-        'the token has been used already',
-        `${another}; if you did not use it, tell an admin`,
-      ],
-      expired: [
-        'TOKEN_EXPIRED',
-        `the token has expired; it was good until ${formatTime(expiresAt)}`,
-        another,
-      ],
-      withdrawn: [
-        'TOKEN_WITHDRAWN',
-        'the invitation has been withdrawn, or has lapsed with a change of admins',
-        another,
-      ],
-      waiting: [
-        'TOKEN_NOT_READY',
-        `the invitation still waits for approval, or for ${witnessName} to sync`,
-        `ask another admin to run "kith team approve '${name}'", then try again`,
-      ],
-      unknown: [
-        'TOKEN_NOT_READY',
-        `${witnessName} does not know this invitation: it has not arrived there, or has been dropped`,
-        `try again in a moment, or ${another}`,
-      ],
-      'wrong-name': [
-        'REFUSED',
-        `the invitation is for ${name}, which is not this identity's name`,
-        `use an identity whose name fits, or ${another}`,
-      ],
-      'name-taken': [
-        'REFUSED',
-        'that name belongs to another key already, and an invitation cannot take it',
-        `use another name, or ${another}`,
-      ],
-      refused: [
-        'REFUSED',
-        `${witnessName} refuses this identity: it has been removed, blocked or retired`,
-        'ask an admin for an invitation in your own name',
-      ],
-      welcome: ['INTERNAL', 'the witness sent no hello', 'try again'],
-    } satisfies Record<Verdict, [ErrorCode, string, string]>
-  )[verdict]
-  return new KithError(code, { message, hint })
 }

@@ -1,13 +1,10 @@
-import * as z from 'zod'
 import { Mutex } from '../../../base/async.js'
 import { messageOf } from '../../../base/errors.js'
 import { encodeCbor } from '../../../core/cbor.js'
 import { identityId, keyOf, type KeyId } from '../../../core/keys.js'
-import { bodyId } from '../../../core/kinds/body-id.js'
-import { keysOf } from '../../../core/kinds/charter.js'
 import { enrolmentBytes } from '../../../core/kinds/enrolment.js'
-import { invitationId, type Terms } from '../../../core/kinds/invitation.js'
-import { matchesPattern, rolesFrom } from '../../../core/team/invitations.js'
+import type { Terms } from '../../../core/kinds/invitation.js'
+import { rolesFrom } from '../../../core/team/invitations.js'
 import { isInForceAt } from '../../../core/team/roles.js'
 import type { Team } from '../../../core/team/team.js'
 import { verifySignature, type Signer } from '../../../crypto/signature.js'
@@ -24,6 +21,7 @@ import type { Admission } from '../../peers/index.js'
 import { isStale, readHello, writeHello, type PeerHello } from '../../sync/index.js'
 import type { Introductions } from './introductions.js'
 import { JOIN, JOIN_REQUEST, type Verdict } from './protocol.js'
+import { endedTerms, isNameTaken, nameUnder } from './token-checks.js'
 
 export interface JoinServerDeps {
   readonly host: Host
@@ -38,8 +36,8 @@ export interface JoinServerDeps {
 
 /** The witness's side of an invitation. It signs with the node key, so it works while locked. */
 export class JoinServer {
-  /** One at a time, or two newcomers could both take the last use. */
-  readonly #turn = new Mutex()
+  /** Requests are decided one at a time, or two newcomers could both take the last use. */
+  readonly #deciding = new Mutex()
 
   constructor(
     private readonly context: Context,
@@ -57,35 +55,39 @@ export class JoinServer {
   async #answer(link: Link, request: Uint8Array): Promise<Uint8Array> {
     const { ledger, host, teamState } = this.deps
     const [hello, token, proof] = readFrame(JOIN_REQUEST, request, 'request to join')
-    const visitor = readHello(hello, link.nodeKey)
-    if (!verifySignature(proof, enrolmentBytes(token, visitor.key), keyOf(token).bytes))
+    const newcomer = readHello(hello, link.nodeKey)
+    if (!verifySignature(proof, enrolmentBytes(token, newcomer.key), keyOf(token).bytes))
       throw violation('it does not hold its token')
-    const verdict = await this.#turn.run(() => this.#decide(visitor, token, proof))
+    const verdict = await this.#deciding.run(() => this.#decide(newcomer, token, proof))
     if (verdict !== 'welcome') return encodeCbor([verdict, new Uint8Array()])
-    await ledger.commit(visitor.own, 'hello')
+    await ledger.commit(newcomer.own, 'hello')
     const ofTeam = this.deps.introductions.get(token) ? [] : teamProof(teamState, ledger)
     return encodeCbor([verdict, await writeHello(ledger, host.addresses, ofTeam)])
   }
 
-  async #decide(visitor: PeerHello, token: KeyId, proof: Uint8Array): Promise<Verdict> {
+  async #decide(newcomer: PeerHello, token: KeyId, proof: Uint8Array): Promise<Verdict> {
     const { teamState, introductions, admission, ledger } = this.deps
     const { lineage } = ledger.keyring.facts
-    // A ban is for the invitation to answer: it may have been made to let this very key back in.
+    // A ban is no reason to refuse yet, since the invitation may have been made to let this very key back in.
+    // `#enrol` checks that.
     const isRefused =
-      isStale(ledger, visitor) ||
-      (admission.objectionTo(visitor.key) !== undefined && !lineage.isBanned(visitor.key))
+      isStale(ledger, newcomer) ||
+      (admission.objectionTo(newcomer.key) !== undefined && !lineage.isBanned(newcomer.key))
     const introduction = introductions.get(token)
     if (introduction)
-      return isRefused || lineage.barOf(visitor.key) ? 'refused' : this.#introduce(introduction, visitor)
+      return isRefused || lineage.barOf(newcomer.key) ? 'refused' : this.#introduce(introduction, newcomer)
     const { team } = teamState
     if (!team) return 'unknown'
     if (!team.charter.seats.some(({ spare }) => spare === token))
-      return this.#enrol(team, visitor, { token, proof, isRefused })
+      return this.#enrol(team, newcomer, { token, proof, isRefused })
+    // The token is a seat's spare, so this is an admin who is recovering. They may connect, to learn the
+    // team's state.
     if (isRefused) return 'refused'
-    admission.receiveGuest(visitor.key)
+    admission.receiveGuest(newcomer.key)
     return 'welcome'
   }
 
+  /** Answers a token for an invitation between two people. */
   async #introduce(introduction: Introduction, { key, name: ownName }: PeerHello): Promise<Verdict> {
     const { terms, used } = introduction
     const { introductions, recoveryGate } = this.deps
@@ -100,14 +102,15 @@ export class JoinServer {
     return 'welcome'
   }
 
+  /** Answers a token for an invitation to the team, and signs the enrolment if all is well. */
   async #enrol(
     team: Team,
-    visitor: PeerHello,
+    newcomer: PeerHello,
     { token, proof, isRefused }: { token: KeyId; proof: Uint8Array; isRefused: boolean },
   ): Promise<Verdict> {
     const { nodeKey, ledger, author, recoveryGate } = this.deps
     const { charter, roster, facts, nowMs } = team
-    const { key } = visitor
+    const { key } = newcomer
     const myNode = identityId(nodeKey.publicKey)
     const present = roster.assignments.filter(isInForceAt(nowMs))
     const uses = facts.by(myNode, 'enrolment').filter(({ content }) => content.token === token)
@@ -115,7 +118,7 @@ export class JoinServer {
       ({ terms }) => terms.token === token && terms.witnessNode === myNode,
     )
     const isMember = present.some((role) => role.key === key)
-    // The answer to the first attempt may have been lost.
+    // A newcomer who is enrolled already is welcome again, since the first answer may have been lost.
     if (isMember && !isRefused && uses.some(({ content }) => content.key === key)) return 'welcome'
     if (!invitation) {
       if (roster.openInvitations.some(({ subject }) => subject.token === token)) return 'waiting'
@@ -128,19 +131,12 @@ export class JoinServer {
     if (uses.length >= terms.uses || invitation.usesLeft <= 0) return 'used'
     if (invitation.ended) return 'withdrawn'
     if (this.#hasRunOut(terms)) return 'expired'
-    // A restored node may have forgotten uses.
+    // A node that was restored from a backup may have forgotten uses, so it signs none until it has caught up.
     if (recoveryGate.isOn) return 'waiting'
-    const name = nameUnder(terms, present.find((role) => role.key === key)?.name ?? visitor.name)
+    const name = nameUnder(terms, present.find((role) => role.key === key)?.name ?? newcomer.name)
     if (name === undefined || present.some((role) => role.key === key && role.name !== name))
       return 'wrong-name'
-    const isTakenBy = (other: { name: string; key: KeyId; hostnames?: readonly string[] }): boolean =>
-      other.key !== key && (other.name === name || other.hostnames?.includes(name) === true)
-    const isOwnName = present.some((role) => role.key === key)
-    if (
-      !isOwnName &&
-      [...present, ...charter.seats, ...roster.openGrants.map(({ subject }) => subject)].some(isTakenBy)
-    )
-      return 'name-taken'
+    if (!isMember && isNameTaken(team, name, key)) return 'name-taken'
 
     const enrolment = {
       type: 'enrolment',
@@ -161,24 +157,4 @@ export class JoinServer {
   #hasRunOut({ expiresAt, accessUntil = Infinity }: Terms): boolean {
     return this.context.expiryClock.now() >= Math.min(expiresAt, accessUntil)
   }
-}
-
-/** An invitation that can never come into force: it has been banned, or a later charter did not carry it. */
-function endedTerms({ charter, charters, facts, roster }: Team, token: KeyId): Terms | undefined {
-  const line = charters.ancestry(charter)
-  const signers = new Set([...line.values()].flatMap(({ seats }) => seats.flatMap(keysOf)))
-  const votes = [...signers]
-    .flatMap((key) => facts.by(key, 'invitation'))
-    .map(({ content }) => content)
-    .filter((vote) => vote.token === token && line.has(vote.charter))
-  return votes.find(
-    (vote) =>
-      vote.charter !== bodyId(charter) || roster.bans.on({ invitation: invitationId(vote) }).length > 0,
-  )
-}
-
-/** An invitation by name gives that name. One by pattern takes the newcomer's own, if it fits. */
-function nameUnder({ name: pattern }: Terms, ownName: string | undefined): string | undefined {
-  if (!pattern.includes('*')) return pattern
-  return ownName !== undefined && matchesPattern(pattern, ownName) ? ownName : undefined
 }

@@ -1,3 +1,5 @@
+// The one exchange by which a newcomer asks a witness to take it in. A node that is recovering a seat uses it
+// too, with its spare in place of a token.
 import * as z from 'zod'
 import { LIMITS } from '../../../base/limits.js'
 import { bytesField, identityField, type Protocol } from '../../../net/frames.js'
@@ -9,6 +11,7 @@ export const JOIN: Protocol = {
   timeoutMs: LIMITS.helloTimeoutMs,
 }
 
+/** The witness's answer. refusals.ts says what each but `welcome` means. */
 export const VERDICTS = [
   'welcome',
   'unknown',
@@ -23,6 +26,8 @@ export const VERDICTS = [
 
 export type Verdict = (typeof VERDICTS)[number]
 
+/** The newcomer's hello, the token's public key, and the token's signature over the newcomer's identity. */
 export const JOIN_REQUEST = z.tuple([bytesField(), identityField, bytesField(64)])
 
+/** The verdict, and the witness's hello if that is `welcome`. */
 export const JOIN_ANSWER = z.tuple([z.enum(VERDICTS), bytesField()])

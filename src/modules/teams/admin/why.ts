@@ -1,10 +1,10 @@
-import { MultiMap } from '../../../base/multimap.js'
-import { compareText, listOf } from '../../../base/text.js'
+// The sentences of `team why`.
+import { listOf } from '../../../base/text.js'
 import { formatTime } from '../../../base/time.js'
 import { isIdentity, type KeyId } from '../../../core/keys.js'
 import { bodyId } from '../../../core/kinds/body-id.js'
 import { keysOf } from '../../../core/kinds/charter.js'
-import { MEMBER, roleTopic, type Role } from '../../../core/kinds/grant.js'
+import { roleTopic } from '../../../core/kinds/grant.js'
 import type { KeptBan } from '../../../core/kinds/part.js'
 import { parseName } from '../../../core/names.js'
 import { seatOf } from '../../../core/team/charters.js'
@@ -13,78 +13,10 @@ import { isOpen, matchesPattern } from '../../../core/team/invitations.js'
 import { leaversOf } from '../../../core/team/leavers.js'
 import { isInForceAt, type Lapse, type RoleAssignment } from '../../../core/team/roles.js'
 import type { Team } from '../../../core/team/team.js'
-import { fingerprintOf, keyText } from '../../../formats/keys/key-text.js'
-import { planOf, type TeamHost } from '../../access/index.js'
-import { quorumWarnings } from './chartering.js'
+import { planOf } from '../../access/index.js'
 import { keyLabel, roleText, termsText } from './effects.js'
-import { waitingIn } from './pending.js'
-import type { TeamMember, TeamStatus, Why } from './views.js'
-
-const rolesIn = (held: readonly Role[]): string[] =>
-  held.length > 0 ? [...new Set([MEMBER, ...held.map(({ role }) => role)])].sort() : []
-
-export function membersOf({ roster, charter, nowMs }: Team): TeamMember[] {
-  const byName = new MultiMap<string, RoleAssignment>()
-  for (const assignment of roster.assignments.filter(isInForceAt(nowMs)))
-    byName.add(assignment.name, assignment)
-  return [...byName.keys()].sort(compareText).map((name) => {
-    const held = [...byName.get(name)]
-    return {
-      name,
-      roles: rolesIn(held),
-      admin: held.some(({ key }) => seatOf(charter, key)),
-      grants: held.map(({ role, key, options, expiresAt }) => ({
-        role,
-        key: keyText(key),
-        fingerprint: fingerprintOf(key),
-        options,
-        expires: expiresAt === undefined ? null : formatTime(expiresAt),
-      })),
-    }
-  })
-}
-
-export function teamStatus(team: Team, hosts: TeamHost[]): TeamStatus {
-  const { charter, roster, nowMs } = team
-  return {
-    id: charter.team,
-    name: charter.name,
-    charter: bodyId(charter),
-    quorum: charter.quorum,
-    admins: charter.seats.map(({ name, key, spare }) => ({
-      name,
-      key: keyText(key),
-      hasSpare: spare !== undefined,
-    })),
-    members: membersOf(team),
-    hosts,
-    invitations: roster.invitations
-      .filter((one) => isOpen(one, nowMs))
-      .map(({ terms, usesLeft }) => ({
-        name: terms.name,
-        roles: [...terms.roles],
-        usesLeft,
-        expires: formatTime(terms.expiresAt),
-      })),
-    pending: waitingIn(team).length,
-    warnings: teamWarnings(team),
-  }
-}
-
-export function teamWarnings(team: Team): string[] {
-  const { charter, charters, world } = team
-  return [
-    ...charters
-      .rivalsOf(charter)
-      .map((rival) => `a rival charter ${bodyId(rival).slice(0, 16)} exists, and is not followed here`),
-    ...quorumWarnings(team, charter.seats, charter.quorum, false),
-    ...charter.seats.flatMap(({ name, key, spare }) => {
-      if (world.isRevoked(key))
-        return [`${name}'s admin key is revoked; replace it with "kith team recover", or remove the seat`]
-      return spare ? [] : [`${name} has no spare; they can make one with "kith team spare --out FILE"`]
-    }),
-  ]
-}
+import { rolesIn } from './status.js'
+import type { Why } from './views.js'
 
 /** Why a name has, or lacks, each role. */
 export function why(team: Team, nameText: string): Why {
@@ -92,11 +24,11 @@ export function why(team: Team, nameText: string): Why {
   const name = parseName(nameText)
   const named = <T extends { name: string }>(some: readonly T[]): T[] =>
     some.filter((one) => one.name === name)
-  const held = named(roster.assignments).filter(isInForceAt(nowMs))
+  const inForce = named(roster.assignments).filter(isInForceAt(nowMs))
   const reasons = [
     ...named(charter.seats).map(({ key }) => `${name} is an admin, with the key ${keyLabel(key)}.`),
-    ...held.map((assignment) => `${name} has ${roleText(assignment)}: ${basisOf(team, assignment)}.`),
-    ...[...new Set(held.map(({ key }) => key))].filter(isIdentity).flatMap((key) => loginNotes(team, key)),
+    ...inForce.map((assignment) => `${name} has ${roleText(assignment)}: ${basisOf(team, assignment)}.`),
+    ...[...new Set(inForce.map(({ key }) => key))].filter(isIdentity).flatMap((key) => loginNotes(team, key)),
     ...named(roster.assignments)
       .filter((role) => !isInForceAt(nowMs)(role))
       .map((role) => `${name} had ${roleText(role)}, which has expired.`),
@@ -110,12 +42,12 @@ export function why(team: Team, nameText: string): Why {
           'and',
         )}. Another admin can run "kith team approve ${name}".`
       }),
-    ...fallenVotes(team, name),
+    ...votesThatDoNotCount(team, name),
     ...roster.invitations
-      .filter((one) => held.length === 0 && isOpen(one, nowMs) && matchesPattern(one.terms.name, name))
+      .filter((one) => inForce.length === 0 && isOpen(one, nowMs) && matchesPattern(one.terms.name, name))
       .map(({ terms }) => `${name} could join by ${termsText(terms)}.`),
   ]
-  if (named(roster.lapses).length === 0 && held.length === 0) {
+  if (named(roster.lapses).length === 0 && inForce.length === 0) {
     const bans = roster.bans.all.filter(({ details }) => details?.name === name)
     reasons.push(...bans.map((ban) => `${name} was ${banText(team, ban)}.`))
     if (bans.length === 0)
@@ -129,7 +61,7 @@ export function why(team: Team, nameText: string): Why {
     reasons.push(
       `No admin has granted anything to ${name}. Vouches never give a role; "kith team add ${name} KEY --role ROLE" does.`,
     )
-  return { name, roles: rolesIn(held), reasons: [...new Set(reasons)] }
+  return { name, roles: rolesIn(inForce), reasons: [...new Set(reasons)] }
 }
 
 /** The name of the admin that a key is, or once was. */
@@ -198,8 +130,11 @@ function loginNotes(team: Team, identity: KeyId): string[] {
     : notes
 }
 
-/** Votes that look as if they should count, and do not. */
-function fallenVotes(team: Team, name: string): string[] {
+/**
+ * Explains the votes for a name that were cast under another charter, by a revoked key, or by a key with no
+ * seat.
+ */
+function votesThatDoNotCount(team: Team, name: string): string[] {
   const { charter, charters, facts, world, roster } = team
   const known = new Set([...roster.assignments, ...roster.lapses].map(roleTopic))
   const signers = new Set(

@@ -1,0 +1,77 @@
+// What a command refuses to grant. These checks catch an admin's slips; who has a role is decided in core/team.
+import { KithError } from '../../../base/errors.js'
+import { listOf } from '../../../base/text.js'
+import { formatTime } from '../../../base/time.js'
+import { isIdentity, type KeyId } from '../../../core/keys.js'
+import { MEMBER, type Grant } from '../../../core/kinds/grant.js'
+import { endOf, isInForceAt } from '../../../core/team/roles.js'
+import type { Team } from '../../../core/team/team.js'
+import { keyLabel } from './effects.js'
+
+/** The names under which each key is granted, or listed in a member's profile. */
+export function namesByKey({ roster, world, nowMs }: Team): Map<KeyId, { name: string; granted: boolean }[]> {
+  const names = new Map<KeyId, { name: string; granted: boolean }[]>()
+  const note = (key: KeyId, name: string, granted: boolean): unknown =>
+    names.set(key, [...(names.get(key) ?? []), { name, granted }])
+  for (const { key, name } of roster.assignments.filter(isInForceAt(nowMs))) {
+    note(key, name, true)
+    for (const listed of world.profileOf(key)?.keys ?? []) note(listed.key, name, false)
+  }
+  return names
+}
+
+/**
+ * Refuses a grant to a key that is revoked, retired or granted under another name, a second identity under
+ * one name, and a grant that is narrower than a role which the key has already.
+ */
+export function requireGrantable(
+  { roster, world, nowMs }: Team,
+  grant: Grant,
+  names: ReturnType<typeof namesByKey>,
+): void {
+  const { key, name, role } = grant
+  const refuse = (message: string, hint: string): KithError =>
+    new KithError('KEY_NOT_USABLE', { message, hint })
+  if (world.isRevoked(key))
+    throw refuse(`the key ${keyLabel(key)} is revoked`, 'ask its owner for their new key')
+  if (world.successorsOf(key).length > 0)
+    throw refuse(`the key ${keyLabel(key)} is retired`, 'ask its owner for their new key')
+  const others = [
+    ...new Set(names.get(key)?.flatMap((one) => (one.granted && one.name !== name ? [one.name] : []))),
+  ]
+  if (others.length > 0) {
+    throw refuse(
+      `the key ${keyLabel(key)} is held under the name ${listOf(others, 'and')}`,
+      'use that name, or take the key from it first with "kith team remove"',
+    )
+  }
+
+  const present = roster.assignments.filter(isInForceAt(nowMs)).filter((one) => one.name === name)
+  const rival = present.find(
+    (one) =>
+      isIdentity(key) && isIdentity(one.key) && one.key !== key && world.successorsOf(one.key).length === 0,
+  )
+  if (rival)
+    throw refuse(
+      `${name} is already the identity ${keyLabel(rival.key)}`,
+      `choose another name, or run "kith team remove ${name}" first`,
+    )
+
+  // A grant only adds. If Dee has `prod` with no expiry, granting it until Friday would seem to limit her,
+  // and would not.
+  const same = present.filter(
+    (one) => one.key === key && one.role === role && one.hostnames.join() === grant.hostnames.join(),
+  )
+  const wider = same.find(
+    (one) =>
+      one.options !== grant.options ||
+      endOf(one) > endOf(grant) ||
+      one.uses.some((use) => !grant.uses.includes(use)),
+  )
+  if (!wider) return
+  const until = wider.expiresAt === undefined ? 'with no expiry' : `until ${formatTime(wider.expiresAt)}`
+  throw new KithError('ALREADY_EXISTS', {
+    message: `${name} has the role ${role} already, ${wider.options === grant.options ? until : 'with other options'}, and a grant cannot narrow that`,
+    hint: `run "kith team remove ${name}${role === MEMBER ? '' : ` --role ${role}`}" first, then grant it again`,
+  })
+}

@@ -1,0 +1,82 @@
+// What `team status` shows.
+import { MultiMap } from '../../../base/multimap.js'
+import { compareText } from '../../../base/text.js'
+import { formatTime } from '../../../base/time.js'
+import { bodyId } from '../../../core/kinds/body-id.js'
+import { MEMBER, type Role } from '../../../core/kinds/grant.js'
+import { seatOf } from '../../../core/team/charters.js'
+import { isOpen } from '../../../core/team/invitations.js'
+import { isInForceAt, type RoleAssignment } from '../../../core/team/roles.js'
+import type { Team } from '../../../core/team/team.js'
+import { fingerprintOf, keyText } from '../../../formats/keys/key-text.js'
+import type { TeamHost } from '../../access/index.js'
+import { quorumWarnings } from './chartering.js'
+import { waitingIn } from './pending.js'
+import type { TeamMember, TeamStatus } from './views.js'
+
+/** The names of these roles, with `member`, which everyone who has a role has too. */
+export const rolesIn = (inForce: readonly Role[]): string[] =>
+  inForce.length > 0 ? [...new Set([MEMBER, ...inForce.map(({ role }) => role)])].sort() : []
+
+export function membersOf({ roster, charter, nowMs }: Team): TeamMember[] {
+  const byName = new MultiMap<string, RoleAssignment>()
+  for (const assignment of roster.assignments.filter(isInForceAt(nowMs)))
+    byName.add(assignment.name, assignment)
+  return [...byName.keys()].sort(compareText).map((name) => {
+    const inForce = [...byName.get(name)]
+    return {
+      name,
+      roles: rolesIn(inForce),
+      admin: inForce.some(({ key }) => seatOf(charter, key)),
+      grants: inForce.map(({ role, key, options, expiresAt }) => ({
+        role,
+        key: keyText(key),
+        fingerprint: fingerprintOf(key),
+        options,
+        expires: expiresAt === undefined ? null : formatTime(expiresAt),
+      })),
+    }
+  })
+}
+
+export function teamStatus(team: Team, hosts: TeamHost[]): TeamStatus {
+  const { charter, roster, nowMs } = team
+  return {
+    id: charter.team,
+    name: charter.name,
+    charter: bodyId(charter),
+    quorum: charter.quorum,
+    admins: charter.seats.map(({ name, key, spare }) => ({
+      name,
+      key: keyText(key),
+      hasSpare: spare !== undefined,
+    })),
+    members: membersOf(team),
+    hosts,
+    invitations: roster.invitations
+      .filter((one) => isOpen(one, nowMs))
+      .map(({ terms, usesLeft }) => ({
+        name: terms.name,
+        roles: [...terms.roles],
+        usesLeft,
+        expires: formatTime(terms.expiresAt),
+      })),
+    pending: waitingIn(team).length,
+    warnings: teamWarnings(team),
+  }
+}
+
+export function teamWarnings(team: Team): string[] {
+  const { charter, charters, world } = team
+  return [
+    ...charters
+      .rivalsOf(charter)
+      .map((rival) => `a rival charter ${bodyId(rival).slice(0, 16)} exists, and is not followed here`),
+    ...quorumWarnings(team, charter.seats, charter.quorum, false),
+    ...charter.seats.flatMap(({ name, key, spare }) => {
+      if (world.isRevoked(key))
+        return [`${name}'s admin key is revoked; replace it with "kith team recover", or remove the seat`]
+      return spare ? [] : [`${name} has no spare; they can make one with "kith team spare --out FILE"`]
+    }),
+  ]
+}

@@ -1,0 +1,55 @@
+// What the newcomer is told when the witness says no.
+import { KithError, type ErrorCode } from '../../../base/errors.js'
+import { formatTime } from '../../../base/time.js'
+import type { InviteToken } from '../../../formats/exchange/invite-token.js'
+import type { Verdict } from './protocol.js'
+
+export function refusal(verdict: Verdict, { name, expiresAt, witnessName }: InviteToken): KithError {
+  const another = 'ask for a new one with "kith invite"'
+  const [code, message, hint] = (
+    {
+      used: [
+        'TOKEN_USED',
+        'the token has been used already',
+        `${another}; if you did not use it, tell an admin`,
+      ],
+      expired: [
+        'TOKEN_EXPIRED',
+        `the token has expired; it was good until ${formatTime(expiresAt)}`,
+        another,
+      ],
+      withdrawn: [
+        'TOKEN_WITHDRAWN',
+        'the invitation has been withdrawn, or has lapsed with a change of admins',
+        another,
+      ],
+      waiting: [
+        'TOKEN_NOT_READY',
+        `the invitation still waits for approval, or for ${witnessName} to sync`,
+        `ask another admin to run "kith team approve '${name}'", then try again`,
+      ],
+      unknown: [
+        'TOKEN_NOT_READY',
+        `${witnessName} does not know this invitation: it has not arrived there, or has been dropped`,
+        `try again in a moment, or ${another}`,
+      ],
+      'wrong-name': [
+        'REFUSED',
+        `the invitation is for ${name}, which is not this identity's name`,
+        `use an identity whose name fits, or ${another}`,
+      ],
+      'name-taken': [
+        'REFUSED',
+        'that name belongs to another key already, and an invitation cannot take it',
+        `use another name, or ${another}`,
+      ],
+      refused: [
+        'REFUSED',
+        `${witnessName} refuses this identity: it has been removed, blocked or retired`,
+        'ask an admin for an invitation in your own name',
+      ],
+      welcome: ['INTERNAL', 'the witness sent no hello', 'try again'],
+    } satisfies Record<Verdict, [ErrorCode, string, string]>
+  )[verdict]
+  return new KithError(code, { message, hint })
+}

@@ -1,0 +1,43 @@
+// What a witness looks up before it answers a token.
+import type { KeyId } from '../../../core/keys.js'
+import { bodyId } from '../../../core/kinds/body-id.js'
+import { keysOf } from '../../../core/kinds/charter.js'
+import { invitationId, type Terms } from '../../../core/kinds/invitation.js'
+import { matchesPattern } from '../../../core/team/invitations.js'
+import { isInForceAt } from '../../../core/team/roles.js'
+import type { Team } from '../../../core/team/team.js'
+
+/**
+ * The terms of a token's invitation, if it was banned or was voted for under an earlier charter. For a token
+ * that the roster does not list, this tells "withdrawn" from "never heard of".
+ */
+export function endedTerms({ charter, charters, facts, roster }: Team, token: KeyId): Terms | undefined {
+  const line = charters.ancestry(charter)
+  const signers = new Set([...line.values()].flatMap(({ seats }) => seats.flatMap(keysOf)))
+  const votes = [...signers]
+    .flatMap((key) => facts.by(key, 'invitation'))
+    .map(({ content }) => content)
+    .filter((vote) => vote.token === token && line.has(vote.charter))
+  return votes.find(
+    (vote) =>
+      vote.charter !== bodyId(charter) || roster.bans.on({ invitation: invitationId(vote) }).length > 0,
+  )
+}
+
+/** An invitation by name gives that name. One by pattern takes the newcomer's own, if it fits. */
+export function nameUnder({ name: pattern }: Terms, ownName: string | undefined): string | undefined {
+  if (!pattern.includes('*')) return pattern
+  return ownName !== undefined && matchesPattern(pattern, ownName) ? ownName : undefined
+}
+
+/** Whether another key has this name or host name: by a role, a seat, or a vote that still lacks a quorum. */
+export function isNameTaken({ charter, roster, nowMs }: Team, name: string, key: KeyId): boolean {
+  const others: { name: string; key: KeyId; hostnames?: readonly string[] }[] = [
+    ...roster.assignments.filter(isInForceAt(nowMs)),
+    ...charter.seats,
+    ...roster.openGrants.map(({ subject }) => subject),
+  ]
+  return others.some(
+    (other) => other.key !== key && (other.name === name || other.hostnames?.includes(name) === true),
+  )
+}
