@@ -3,7 +3,7 @@ import assert from 'node:assert/strict'
 import { decodeCbor } from '../../dist/core/cbor.js'
 import { decodeStatement } from '../../dist/core/statements/statement.js'
 import { signFrame } from '../../dist/crypto/signed-frame.js'
-import { signParts, verifyStatement } from '../../dist/crypto/statements.js'
+import { signRaw, verifyStatement } from '../../dist/crypto/statements.js'
 import { REPLY } from '../../dist/modules/messages/channel.js'
 import { readLetter } from '../../dist/modules/messages/letter.js'
 import { answer } from '../../dist/modules/reconcile/answer.js'
@@ -30,7 +30,7 @@ function readStatement(wire, dice) {
   unlessRefused(decodeStatement(wire))
   if (!dice.oneIn(50)) return
   const [version, , kind, slot, sequence, body] = decodeCbor(wire)
-  unlessRefused(verifyStatement(signParts(ana, { version, kind, slot, sequence, body })))
+  unlessRefused(verifyStatement(signRaw(ana, { version, kind, slot, sequence, body })))
 }
 
 const held = [...PERSONAL, ...OF_TEAMS].map(({ value }) => verifyStatement(value))

@@ -14,7 +14,7 @@ import { isWellFormedKey } from '../../dist/core/key-encoding.js'
 import { parseName } from '../../dist/core/names.js'
 import { decodeStatement } from '../../dist/core/statements/statement.js'
 import { PassphraseKey } from '../../dist/crypto/passphrase.js'
-import { signParts, signStatement } from '../../dist/crypto/statements.js'
+import { signRaw, signStatement } from '../../dist/crypto/statements.js'
 import { readManaged } from '../../dist/files/safe-file.js'
 import { canonicalPath } from '../../dist/files/safe-folder.js'
 import { readToken } from '../../dist/formats/exchange/invite-token.js'
@@ -68,7 +68,7 @@ function sized(bytes, make) {
 }
 
 const received = (content) => unlessRefused(decodeStatement(signStatement(ana, content, 1)))
-const ofUnknownKind = (slot, body) => signParts(ana, { version: 1, kind: 99, slot, sequence: 1, body })
+const ofUnknownKind = (slot, body) => signRaw(ana, { version: 1, kind: 99, slot, sequence: 1, body })
 const scenario = (fields) => readScenario(bytesOf(JSON.stringify(fields)), 'scenario')
 const keyFile = (passes, memoryKiB) =>
   readHeader(

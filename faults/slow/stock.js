@@ -3,7 +3,7 @@ import { encodeCbor } from '../../dist/core/cbor.js'
 import { slotKey } from '../../dist/core/statements/slot.js'
 import { STATEMENT_VERSION } from '../../dist/core/statements/statement.js'
 import { throwawaySigner } from '../../dist/crypto/signature.js'
-import { signParts } from '../../dist/crypto/statements.js'
+import { signRaw } from '../../dist/crypto/statements.js'
 import { writeBlock } from '../../dist/formats/exchange/bundle.js'
 import { encodeFrame, MAX_PAGED } from '../../dist/modules/reconcile/frames.js'
 import { prefixOfClass } from '../../dist/modules/reconcile/nibbles.js'
@@ -36,7 +36,7 @@ export class Stock {
 
   async #add() {
     const parts = { version: STATEMENT_VERSION, kind: KIND, slot: new Uint8Array(), sequence: 1, body: BODY }
-    const blocks = Array.from({ length: PER_MEBIBYTE }, () => writeBlock(signParts(throwawaySigner(), parts)))
+    const blocks = Array.from({ length: PER_MEBIBYTE }, () => writeBlock(signRaw(throwawaySigner(), parts)))
     const held = async () => (await this.api.call('status', {})).statements
     const before = await held()
     await this.api.call('import', {}, { file: Buffer.from(blocks.join('\n')) })

@@ -23,7 +23,8 @@ class ShallowTokenizer extends Tokenizer {
     const token = super.next()
     const open = this.#open
     while (open.at(-1) === 0) open.pop()
-    // cborg cannot order other keys, and says so on the console for each pair when they are encoded again.
+    // Only text and whole numbers may be map keys. cborg cannot sort others, and would print a warning for each
+    // pair when `isCanonical` encodes them again.
     const isKey = this.#isMap[open.length - 1] === true && (open.at(-1) ?? 0) % 2 === 0
     if (isKey && token.type !== Type.string && token.type !== Type.uint) throw new TypeError('a complex key')
     if (open.length > 0) open.push((open.pop() ?? 0) - 1)

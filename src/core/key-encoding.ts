@@ -1,15 +1,15 @@
 import { view } from '../base/bytes.js'
 import { LIMITS } from '../base/limits.js'
-import { hasRightSizes, type Curve, type KeyParts } from './key-parts.js'
+import { hasRightSizes, type Curve, type KeyComponents } from './key-components.js'
 import type { PublicKey } from './keys.js'
 import { readSpki } from './spki.js'
 import { SshReader } from './ssh-wire.js'
 
-/** An SSH key's parts. `application` is present for a key held by a FIDO token. */
-export type SshKeyParts = KeyParts & { application?: Buffer }
+/** An SSH key's components. `application` is present for a key that lives on a FIDO token. */
+export type SshKeyComponents = KeyComponents & { application?: Buffer }
 
 /** Every plain key type of OpenSSH, with the fields that follow its name (RFC 4253, 5656, 8709; PROTOCOL.u2f). */
-const SSH_FIELDS = new Map<string, (reader: SshReader) => SshKeyParts>([
+const SSH_FIELDS = new Map<string, (reader: SshReader) => SshKeyComponents>([
   ['ssh-ed25519', readEd25519],
   ['ssh-rsa', (reader) => ({ algorithm: 'rsa', exponent: reader.mpint(), modulus: reader.mpint() })],
   ['ssh-dss', readDsa],
@@ -22,17 +22,17 @@ const SSH_FIELDS = new Map<string, (reader: SshReader) => SshKeyParts>([
 
 export const SSH_KEY_TYPES: readonly string[] = [...SSH_FIELDS.keys()]
 
-/** Whether these bytes are the one encoding of a key. Whether the key is sound is for `isUsableKey`. */
+/** Whether these bytes are the one encoding of a key. Whether its numbers are sound is for `isUsableKey` to say. */
 export function isWellFormedKey(key: PublicKey): boolean {
-  return partsOf(key) !== undefined
+  return componentsOf(key) !== undefined
 }
 
 /** What a key is made of, as views of its bytes, or undefined if it is not well-formed. */
-export function partsOf(key: PublicKey): SshKeyParts | undefined {
+export function componentsOf(key: PublicKey): SshKeyComponents | undefined {
   if (key.bytes.length > LIMITS.keyBytes) return undefined
   try {
-    const parts = readParts(key)
-    return hasRightSizes(parts) ? parts : undefined
+    const components = readComponents(key)
+    return hasRightSizes(components) ? components : undefined
   } catch {
     return undefined
   }
@@ -48,13 +48,13 @@ export function sshTypeOf(blob: Uint8Array): string {
 }
 
 /** Reads the fields that follow the name of a plain key type. Throws a RangeError if they are not there. */
-export function readSshFields(type: string, reader: SshReader): SshKeyParts {
+export function readSshFields(type: string, reader: SshReader): SshKeyComponents {
   const read = SSH_FIELDS.get(type)
   if (read === undefined) throw new RangeError('unknown key type')
   return read(reader)
 }
 
-function readParts({ type, bytes }: PublicKey): SshKeyParts {
+function readComponents({ type, bytes }: PublicKey): SshKeyComponents {
   switch (type) {
     case 'kith':
       return { algorithm: 'ed25519', point: view(bytes) }
@@ -64,31 +64,31 @@ function readParts({ type, bytes }: PublicKey): SshKeyParts {
       return readSpki(bytes)
     case 'ssh': {
       const reader = new SshReader(bytes)
-      const parts = readSshFields(reader.text(), reader)
+      const components = readSshFields(reader.text(), reader)
       reader.end()
-      return parts
+      return components
     }
   }
 }
 
-function readEd25519(reader: SshReader): KeyParts {
+function readEd25519(reader: SshReader): KeyComponents {
   return { algorithm: 'ed25519', point: reader.string() }
 }
 
-function readEcdsa(reader: SshReader, curve: Curve): KeyParts {
+function readEcdsa(reader: SshReader, curve: Curve): KeyComponents {
   if (reader.text() !== curve) throw new RangeError('the curve is not that of the key type')
   return { algorithm: 'ecdsa', curve, point: reader.string() }
 }
 
-function readDsa(reader: SshReader): KeyParts {
+function readDsa(reader: SshReader): KeyComponents {
   // p, q, g and y.
   for (let field = 0; field < 4; field++) reader.mpint()
   return { algorithm: 'dsa' }
 }
 
-function onToken(parts: KeyParts, reader: SshReader): SshKeyParts {
+function onToken(components: KeyComponents, reader: SshReader): SshKeyComponents {
   const application = reader.string()
   // OpenSSH drops a final zero byte, which would give one key two encodings, and refuses any other.
   if (application.includes(0)) throw new RangeError('the application holds a zero byte')
-  return { ...parts, application }
+  return { ...components, application }
 }

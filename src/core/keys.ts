@@ -3,7 +3,7 @@ import { toHex } from '../base/bytes.js'
 export const KEY_TYPES = ['kith', 'ssh', 'age', 'spki'] as const
 export type KeyType = (typeof KEY_TYPES)[number]
 
-/** What an SSH key is for. Each output takes only the keys of its own use. */
+/** What an SSH key is for: `host` keys go in known_hosts, `login` in authorized_keys, `sign` in allowed_signers. */
 export const USES = ['host', 'login', 'sign'] as const
 export type Use = (typeof USES)[number]
 export const NO_USES: readonly Use[] = []

@@ -4,7 +4,7 @@ import { quote } from '../base/text.js'
 
 // ASCII without `*?!,`, so a name is never a look-alike in another script or a pattern in an SSH file.
 const NAME = /^[a-z0-9][a-z0-9._@+:-]*$/
-// A key stands in for a name that is not known, so no name may pass for one.
+// Where a key has no name, the key itself is shown. So no name may look like a key.
 const IDENTITY_KEY = /^kith1[a-z0-9]{58}$/
 
 export function isName(text: string): boolean {

@@ -1,6 +1,9 @@
 import { DAY_MS } from '../base/time.js'
 
-/** In the order of the levels 0 to 4 of the exported form. The order ranks nothing: blocked is 3. */
+/**
+ * What this node has decided about a peer's key. `tofu` is trust on first use. An export writes each state as
+ * its position here, from 0 to 4, so the order is fixed. It is not a ranking: `blocked` comes after `verified`.
+ */
 export const PEER_STATES = ['unknown', 'tofu', 'verified', 'blocked', 'pinned'] as const
 export type PeerState = (typeof PEER_STATES)[number]
 
@@ -18,7 +21,7 @@ export function mayBecome(from: PeerState, to: PeerState): boolean {
   return from === to || TRANSITIONS[from].includes(to)
 }
 
-/** Whether a person here has checked the key. */
+/** Whether this node's user has checked the key. */
 export function isChecked(state: PeerState): boolean {
   return state === 'verified' || state === 'pinned'
 }

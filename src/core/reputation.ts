@@ -25,7 +25,10 @@ export function aged(score: number, elapsedMs: number): number {
   return NEUTRAL_REPUTATION + (score - NEUTRAL_REPUTATION) * 0.5 ** (Math.max(0, elapsedMs) / HALF_LIFE_MS)
 }
 
-/** Claims count by their mean, so that many of them, or one made often, weigh no more than one. */
+/**
+ * Blends my own score for a peer with the scores that others claim for it. Only the mean of the claims counts,
+ * so a hundred of them weigh no more than one.
+ */
 export function withHearsay(own: number, claims: readonly number[], weight: number): number {
   if (claims.length === 0) return own
   return (1 - weight) * own + (weight * claims.reduce((sum, claim) => sum + claim, 0)) / claims.length

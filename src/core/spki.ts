@@ -1,5 +1,5 @@
 import { toHex, view } from '../base/bytes.js'
-import type { Curve, KeyParts } from './key-parts.js'
+import type { Curve, KeyComponents } from './key-components.js'
 import { positiveInteger } from './ssh-wire.js'
 
 const INTEGER = 0x02
@@ -19,7 +19,7 @@ const CURVES = new Map<string, Curve>([
 ])
 
 /** Takes a SubjectPublicKeyInfo apart. Throws a RangeError unless it is strict DER of a known algorithm. */
-export function readSpki(der: Uint8Array): KeyParts {
+export function readSpki(der: Uint8Array): KeyComponents {
   const [identifier, bits] = pair(view(der), SEQUENCE, BIT_STRING)
   if (bits[0] !== 0) throw new RangeError('the key is not a whole number of bytes')
   const key = bits.subarray(1)

@@ -8,6 +8,7 @@ export type Trust = (typeof TRUST_LEVELS)[number]
 /** Confidence is counted in whole sixtieths, so that every node agrees exactly. */
 export const FULL = 60
 
+/** How much confidence can pass through a vouch at each level of trust. */
 export const CAPACITY: Readonly<Record<Trust, number>> = {
   none: 0,
   low: 20,
@@ -24,7 +25,7 @@ export function higherTrust(a: Trust, b: Trust): Trust {
   return TRUST_LEVELS.indexOf(a) >= TRUST_LEVELS.indexOf(b) ? a : b
 }
 
-/** The most that a key of this reputation may carry: nothing up to 0.15, everything from 0.40. */
+/** The most confidence that may pass through a key of this reputation: none up to 0.15, rising to all of it at 0.40. */
 export function standingFor(reputation: number): number {
   const thousandths = Math.round(reputation * 1000)
   return Math.max(0, Math.min(FULL, Math.floor(((thousandths - 150) * FULL) / 250)))

@@ -5,8 +5,8 @@ import { secp256k1 } from '@noble/curves/secp256k1.js'
 import { bitLen, bytesToNumberLE } from '@noble/curves/utils.js'
 import sodium from 'sodium-native'
 import { equalBytes, toHex, view } from '../base/bytes.js'
-import { partsOf } from '../core/key-encoding.js'
-import type { Curve, KeyParts } from '../core/key-parts.js'
+import type { Curve, KeyComponents } from '../core/key-components.js'
+import { componentsOf } from '../core/key-encoding.js'
 import type { PublicKey } from '../core/keys.js'
 
 const CURVES = { nistp256: p256, nistp384: p384, nistp521: p521, secp256k1 }
@@ -18,27 +18,31 @@ const ANY_SCALAR = new Uint8Array(32).fill(1)
 
 /** Whether a key is well-formed and could be someone's: not a value that anyone can sign or decrypt for. */
 export function isUsableKey(key: PublicKey): boolean {
-  const parts = partsOf(key)
-  if (parts === undefined) return false
+  const components = componentsOf(key)
+  if (components === undefined) return false
   try {
-    return isSound(parts) && (key.type !== 'spki' || survivesReexport(key.bytes))
+    return isSound(components) && (key.type !== 'spki' || survivesReexport(key.bytes))
   } catch {
     // The libraries refuse a key by throwing.
     return false
   }
 }
 
-function isSound(parts: KeyParts): boolean {
-  switch (parts.algorithm) {
+function isSound(components: KeyComponents): boolean {
+  switch (components.algorithm) {
     case 'ed25519':
-      return isSoundEd25519(parts.point)
+      return isSoundEd25519(components.point)
     case 'x25519':
-      return isSoundX25519(parts.point)
+      return isSoundX25519(components.point)
     case 'ecdsa':
-      return isSoundEcdsa(parts.curve, parts.point)
+      return isSoundEcdsa(components.curve, components.point)
     case 'rsa':
       // With an exponent of 1 every message is its own signature.
-      return isOdd(parts.modulus) && isOdd(parts.exponent) && !equalBytes(parts.exponent, Uint8Array.of(1))
+      return (
+        isOdd(components.modulus) &&
+        isOdd(components.exponent) &&
+        !equalBytes(components.exponent, Uint8Array.of(1))
+      )
     case 'dsa':
       return true
   }

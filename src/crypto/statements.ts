@@ -38,7 +38,7 @@ export function statementId(wire: Uint8Array): string {
   return binaryHash(wire)
 }
 
-// Checking a point costs several signatures' worth of time, and most keys are named many times over.
+// Keys already found sound. The check takes as long as several signatures, and most keys are named many times.
 const usableKeys = new Set<KeyId>()
 
 export function isUsable(key: KeyId): boolean {
@@ -101,8 +101,9 @@ export function recallStatement(wire: Uint8Array, id: string): Verified | undefi
   return typeof statement === 'string' ? undefined : withId(statement, id)
 }
 
-export function signParts(signer: Signer, parts: Omit<Unsigned, 'issuer'>): Uint8Array {
-  const wire = encodeUnsigned({ ...parts, issuer: signer.publicKey })
+/** Signs a version, code, slot and body as they are given, whether or not they make sense together. */
+export function signRaw(signer: Signer, unsigned: Omit<Unsigned, 'issuer'>): Uint8Array {
+  const wire = encodeUnsigned({ ...unsigned, issuer: signer.publicKey })
   signatureOf(wire).set(signer.sign(signedBytes(wire)))
   return wire
 }
@@ -110,7 +111,7 @@ export function signParts(signer: Signer, parts: Omit<Unsigned, 'issuer'>): Uint
 export function signStatement(signer: Signer, content: Readable, sequence: number): Uint8Array {
   const body = encodeCbor(writeBody(content))
   const [kind, slot] = [kindOf(content).code, slotOf(content)]
-  const wire = signParts(signer, { version: STATEMENT_VERSION, kind, slot, sequence, body })
+  const wire = signRaw(signer, { version: STATEMENT_VERSION, kind, slot, sequence, body })
   if (wire.length <= LIMITS.statementBytes) return wire
   throw new KithError('TOO_LARGE', {
     message: `the ${content.type} would be ${wire.length} bytes, and the limit is ${LIMITS.statementBytes}`,

@@ -12,7 +12,7 @@ import { writeBody } from '../../src/core/statements/body.js'
 import { nextSequence, slotOf } from '../../src/core/statements/slot.js'
 import type { Unsigned } from '../../src/core/statements/statement.js'
 import { verifySignature } from '../../src/crypto/signature.js'
-import { signParts, signRotation, signStatement, verifyStatement } from '../../src/crypto/statements.js'
+import { signRaw, signRotation, signStatement, verifyStatement } from '../../src/crypto/statements.js'
 import { mustVerify } from '../../src/modules/identity/author.js'
 import { people, sshKey, vouchFor } from '../support/people.js'
 
@@ -32,7 +32,7 @@ const NO_SLOT = new Uint8Array()
 
 /** Ben's vouch for Cy, rightly signed, with some parts or fields changed. */
 const forged = (parts: Partial<Unsigned>, fields: object = {}) =>
-  signParts(ben.signer, {
+  signRaw(ben.signer, {
     version: 1,
     kind: KIND.vouch,
     slot: slotOf(VOUCH),

@@ -2,7 +2,7 @@ import { expect, test } from 'vitest'
 import { LIMITS } from '../../src/base/limits.js'
 import { HOUR_MS } from '../../src/base/time.js'
 import { KIND } from '../../src/core/kinds/table.js'
-import { signParts } from '../../src/crypto/statements.js'
+import { signRaw } from '../../src/crypto/statements.js'
 import { MovableClock, until } from '../support/swarm.js'
 import { eventsOf, forged, statusOf, storyOf, stranger, vouchBy } from './support.js'
 
@@ -48,7 +48,7 @@ test('a bad statement is dropped, counted and not relayed, and the next good one
   // A body whose two keys are out of order.
   const body = Uint8Array.of(0xa2, 0x61, 0x62, 0, 0x61, 0x61, 0)
   const header = { version: 1, kind: KIND.profile, slot: new Uint8Array(), sequence: 1 }
-  const unsorted = signParts(stranger().signer, { ...header, body })
+  const unsorted = signRaw(stranger().signer, { ...header, body })
   for (const wire of [
     Buffer.from('junk'),
     new Uint8Array(LIMITS.statementBytes + 1),

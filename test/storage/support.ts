@@ -4,7 +4,7 @@ import type { Readable } from '../../src/core/kinds/content.js'
 import { KIND } from '../../src/core/kinds/table.js'
 import type { Trust } from '../../src/core/trust.js'
 import { sha256, throwawaySigner, type Signer } from '../../src/crypto/signature.js'
-import { signParts, signStatement } from '../../src/crypto/statements.js'
+import { signRaw, signStatement } from '../../src/crypto/statements.js'
 import { keyText } from '../../src/formats/keys/key-text.js'
 import type { Ledger } from '../../src/modules/ledger/ledger.js'
 import type { LocalSwarm } from '../../src/sim/swarm.js'
@@ -50,7 +50,7 @@ export class Person {
   /** A statement of a later version that counts for so many units. */
   pads(units: number, kind: number = KIND.profile): Uint8Array {
     const body = encodeCbor(new Uint8Array(units * 512 - 200))
-    return signParts(this.signer, { version: 2, kind, slot: new Uint8Array(), sequence: ++sequence, body })
+    return signRaw(this.signer, { version: 2, kind, slot: new Uint8Array(), sequence: ++sequence, body })
   }
 }
 

@@ -1,7 +1,10 @@
+// Whose statements to evict when my web of trust outgrows the store. Each key's storage is charged to one of my
+// contacts (the keys that I vouch for myself), and the contacts charged the most are cut first. So a contact
+// who brings in a flood of made-up keys loses those, and my other contacts lose nothing.
 import { compareText } from '../../base/text.js'
+import { identityFormOf, isIdentity, type KeyId } from '../keys.js'
 import type { Word } from './facts.js'
 import type { Keyring } from './keyring.js'
-import { identityFormOf, isIdentity, type KeyId } from '../keys.js'
 
 /** How a key is reached: how far it is, and up to two of my direct contacts that lead to it. */
 export interface Place {
@@ -10,8 +13,9 @@ export interface Place {
 }
 
 /**
- * Places every identity that my web names, by its strongest tie: an introduction, else a live vouch,
- * else any mention. So a contact who has withdrawn a vouch never pays for what another one lets in.
+ * Finds the contacts that lead to each identity in my web. Only the strongest kind of tie is used: a vouch that
+ * passes on trust, or else any live vouch, or else any mention. If Ben has withdrawn his vouch for Eve and Cy
+ * still vouches for her, her statements are charged to Cy alone.
  */
 export function placeKeys(keyring: Keyring): Map<KeyId, Place> {
   const { facts } = keyring
@@ -51,7 +55,7 @@ function placeIntroduced(keyring: Keyring): Map<KeyId, Place> {
       const introduces = word.content.type === 'vouch' && word.content.trust !== 'none'
       for (const key of vouchedBy(keyring, word)) {
         const isInReach = network.distanceOf(key) !== undefined
-        // My own contacts answer for themselves, whoever else names them.
+        // A contact of mine is charged to itself, whoever else vouches for it.
         if (key === me || places.get(key)?.contacts[0] === key) continue
         if (issuer !== me && !(introduces && isInReach)) continue
         const contact = through ?? key
@@ -62,7 +66,7 @@ function placeIntroduced(keyring: Keyring): Map<KeyId, Place> {
   return places
 }
 
-/** Adds the keys that have no place yet behind the contacts of those who name them. */
+/** Places the keys that have no place yet. Each gets the contacts of the issuers that name it. */
 function placeBehind(
   { network, me }: Keyring,
   places: Map<KeyId, Place>,
@@ -81,7 +85,7 @@ function placeBehind(
   for (const [key, place] of added) places.set(key, place)
 }
 
-/** Notes that a contact leads to a key. True if that is news, and there was room for it. */
+/** Notes that a contact leads to a key. False if that was known, or the key has two contacts already. */
 function lead(places: Map<KeyId, Place>, key: KeyId, distance: number, contact: KeyId): boolean {
   const place = places.get(key) ?? { distance, contacts: [] }
   places.set(key, place)
@@ -97,17 +101,17 @@ interface Account {
 }
 
 /**
- * Frees `excess` units from the farthest keys behind the contacts that hold the most. `shed` evicts
+ * Frees `excess` units from the farthest keys behind the contacts that are charged the most. `shed` evicts
  * up to so many units of one issuer's statements, and says how many it did. Returns, for each contact
  * that lost any, the nearest distance at which it did.
  */
 export function evictBehindContacts(
   places: ReadonlyMap<KeyId, Place>,
-  holdings: ReadonlyMap<KeyId, number>,
+  unitsByIssuer: ReadonlyMap<KeyId, number>,
   excess: number,
   shed: (issuer: KeyId, units: number) => number,
 ): Map<KeyId, number> {
-  const accounts = chargeToContacts(places, holdings)
+  const accounts = chargeToContacts(places, unitsByIssuer)
   const level = levelThatFrees(
     Array.from(accounts.values(), ({ total }) => total),
     excess,
@@ -116,7 +120,7 @@ export function evictBehindContacts(
   for (const [contact, { total, members }] of accounts) {
     let over = total - level
     if (over <= 0) continue
-    // The contact itself goes last: `ultimate` can put its puppets at its own distance.
+    // The contact itself goes last. Distance alone would not ensure that, since `ultimate` trust adds none.
     const rank = ({ key, distance }: Account['members'][number]): number => (key === contact ? 0 : distance)
     members.sort((a, b) => rank(b) - rank(a) || b.units - a.units || compareText(a.key, b.key))
     for (const member of members) {
@@ -129,18 +133,18 @@ export function evictBehindContacts(
 }
 
 /**
- * A key that two contacts lead to is charged to the one that holds less. Otherwise a flooder could
- * have an honest key evicted with its puppets, just by vouching for it.
+ * A key that two contacts lead to is charged to the one with the smaller total. Otherwise a contact who floods
+ * the store could have an honest key evicted along with the flood, just by vouching for it.
  */
 function chargeToContacts(
   places: ReadonlyMap<KeyId, Place>,
-  holdings: ReadonlyMap<KeyId, number>,
+  unitsByIssuer: ReadonlyMap<KeyId, number>,
 ): Map<KeyId, Account> {
   const accounts = new Map<KeyId, Account>()
   const totalOf = (contact: KeyId): number => accounts.get(contact)?.total ?? 0
   for (const count of [1, 2]) {
     for (const [key, { distance, contacts }] of places) {
-      const units = holdings.get(key)
+      const units = unitsByIssuer.get(key)
       if (contacts.length !== count || units === undefined) continue
       const contact = contacts.reduce((least, other) => (totalOf(other) < totalOf(least) ? other : least))
       const account = accounts.get(contact) ?? { total: 0, members: [] }

@@ -37,7 +37,7 @@ export const SYNC_CLASS = { charters: 0, badNews: 1, rest: 2 } as const
  */
 export const EVICTION_RANKS = [
   'no-effect',
-  // A vouch for a key that has rotated. The signer's word on the new key may be overriding it, so that must outlast it.
+  // A vouch for a key that has rotated. If the signer's later word on the new key went first, this would apply again.
   'inherited-vouch',
   'vouch',
   // A vouch for a name that several keys claim. It may be what keeps another key from the name.
@@ -94,7 +94,7 @@ export interface Handling<C> {
   readonly evictionRank: (content: C, facts: EvictionFacts) => EvictionRank
   /** Whether it takes effect although it could not be stored. A full disk must not keep a removed key trusted. */
   readonly isHeededOnFullDisk: (content: C) => boolean
-  /** Whether it ends the key that signed it, as a revocation does. Such news is kept even from a stranger. */
+  /** Whether it ends the key that signed it, as a revocation does. Among strangers' statements, these are evicted last. */
   readonly endsSigner: boolean
   readonly stalesTeam: StalesTeam
   readonly subject: (content: C, issuer: KeyId, nameOf: (key: KeyId) => string | undefined) => Subject
@@ -134,7 +134,10 @@ export interface PersonalKind<C> extends Format<C>, Handling<C> {
   readonly stalesTeam: 'never' | 'if-signer-belongs' | 'always'
 }
 
-/** `member` takes in former members, and the node keys of both. A `witness` is the node that an invitation names. */
+/**
+ * An `admin` is a key or spare in the adopted charter, and a `witness` the node key that an invitation names.
+ * A `member` is either of those, any present or former member, or such a member's node key.
+ */
 export type TeamSigner = 'admin' | 'witness' | 'member'
 
 /** It is signed for a team, and means nothing outside that team. */
@@ -144,7 +147,7 @@ export interface TeamKind<C> extends Format<C>, Handling<C> {
   readonly teamOf: (content: C) => string | undefined
   /**
    * Who may sign it. Each has an allowance of storage, and the first of these that a key is decides which.
-   * Anyone else's statement is stored like a stranger's. It is for the kind's rules to give it no effect.
+   * Anyone else's statement gets no allowance, but may still be stored: the kind's rules must give it no effect.
    */
   readonly signedBy: readonly TeamSigner[]
   /**

@@ -34,7 +34,7 @@ export const vouch = defineKind({
   slot: { length: SLOT_BYTES, of: (content) => fromBinary(vouchSlotOf(content)) },
   filedBy: 'slot',
   syncClass: 'rest',
-  // statements/quick-word.ts reads the same form faster, and must agree with this.
+  // statements/quick-vouch.ts reads the same form faster, and must agree with this.
   body: { fieldNames: ['name', 'key', 'trust', 'uses', 'expires', 'withdrawn'], read, write },
   // An unreadable withdrawal still replaces the vouch in its slot, which is all that it needs to do.
   whenUnreadable: 'says-nothing',

@@ -7,7 +7,7 @@ import type { Content, Fact } from '../kinds/content.js'
 import { kindWithCode } from '../kinds/table.js'
 import { vouchSlotOf } from '../kinds/vouch.js'
 import { readBody, unreadableContent } from './body.js'
-import { matchWord } from './quick-word.js'
+import { matchVouch } from './quick-vouch.js'
 import { slotKey, slotOf } from './slot.js'
 
 export const STATEMENT_VERSION = 1
@@ -74,14 +74,14 @@ function readContent({ version, kind: code, slot, body }: Unsigned, checked: boo
 }
 
 /**
- * Bounds and decodes a statement. `checked` skips the tests of canonical form, for bytes that this
- * node has verified before.
+ * Decodes a statement, or says why it is refused. `checked` is for bytes that this node has verified
+ * before: it skips the tests that the encoding is canonical and that the slot matches the body.
  */
 export function decodeStatement(wire: Uint8Array, checked = false): Decoded | Fault {
   if (wire.length > LIMITS.statementBytes) return 'oversized'
-  const word = matchWord(wire)
-  if (word === undefined) return decodeAnyKind(wire, checked)
-  return checked || word.key.endsWith(vouchSlotOf(word.content)) ? word : 'malformed'
+  const quick = matchVouch(wire)
+  if (quick === undefined) return decodeAnyKind(wire, checked)
+  return checked || quick.key.endsWith(vouchSlotOf(quick.content)) ? quick : 'malformed'
 }
 
 /** The general decoder. It defines what a statement is: the quick path for vouches must give the same answers. */

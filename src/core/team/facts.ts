@@ -7,7 +7,10 @@ import type { Checkpoint, Part } from '../kinds/part.js'
 import type { Profile } from '../kinds/profile.js'
 import { typesWithCode } from '../kinds/table.js'
 
-/** What the team's rules need to know of keys. It is the same on every node: no blocks, no reputation. */
+/**
+ * What keys have said about themselves, as far as the team's rules need it. It leaves out this node's own blocks
+ * and reputations, so that every node with the same statements works out the same roster.
+ */
 export interface World {
   isRevoked(key: KeyId): boolean
   /** Every key that this one has rotated to, directly. */
@@ -17,7 +20,10 @@ export interface World {
   nodeOf(key: KeyId): KeyId | undefined
 }
 
-/** The key that a retired one has come to, if its rotations neither fork nor loop. */
+/**
+ * The key at the end of a chain of rotations: if A rotated to B and B to C, the heir of A is C. Undefined if the
+ * key has not rotated, or if the chain forks, loops or has a revoked key in it.
+ */
 export function heirOf({ world }: { world: World }, key: KeyId): KeyId | undefined {
   const line = new Set([key])
   for (const one of line) {
@@ -29,13 +35,13 @@ export function heirOf({ world }: { world: World }, key: KeyId): KeyId | undefin
   return undefined
 }
 
-/** Team statements, indexed so that those of strangers cost the rules nothing. */
+/** Team statements by signer and type. The rules look up only signers that matter, so a stranger's flood cannot slow them. */
 export class TeamFacts {
   /** Charters and parts by the hash of their body. */
   readonly #bodies = new MultiMap<string, TeamFact<Charter | Part>>()
   readonly #byIssuerAndType = new MultiMap<string, TeamFact>()
 
-  /** `base` lends its statements too, so that a change can be tried without being made. */
+  /** Lookups find the statements of `base` as well, so that a change can be previewed on top of it without altering it. */
   constructor(private readonly base?: TeamFacts) {}
 
   set(fact: TeamFact, present: boolean): void {
@@ -71,7 +77,7 @@ export class TeamFacts {
     return content?.type === 'charter' ? content : undefined
   }
 
-  /** Undefined until every part has arrived: some of a checkpoint would cut the rest of the team off. */
+  /** Undefined until every part has arrived. Acting on some of them would lock out the members listed in the rest. */
   checkpointOf(charter: Charter): Checkpoint | undefined {
     const parts = charter.parts.map((id) => this.#body(id)).filter((part) => part?.type === 'part')
     if (parts.length < charter.parts.length) return undefined

@@ -1,4 +1,4 @@
-import { partsOf } from '../../core/key-encoding.js'
+import { componentsOf } from '../../core/key-encoding.js'
 import { keyOf, type KeyId } from '../../core/keys.js'
 
 // age counts a modulus in whole bytes, and its SSH library reads no exponent past 24 bits.
@@ -9,7 +9,7 @@ const MAX_EXPONENT_BYTES = 3
 export function ageAccepts(id: KeyId): boolean {
   const key = keyOf(id)
   if (key.type !== 'ssh') return key.type === 'age'
-  const fields = partsOf(key)
+  const fields = componentsOf(key)
   if (fields?.algorithm === 'rsa') {
     return fields.modulus.length >= MIN_MODULUS_BYTES && fields.exponent.length <= MAX_EXPONENT_BYTES
   }

@@ -1,5 +1,5 @@
 import { KithError } from '../../base/errors.js'
-import { RSA_BITS } from '../../core/key-parts.js'
+import { RSA_BITS } from '../../core/key-components.js'
 import type { KeyId } from '../../core/keys.js'
 import type { BlobFault } from './ssh-blob.js'
 

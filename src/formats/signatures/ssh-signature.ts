@@ -1,6 +1,6 @@
 import { createHash, createPublicKey, verify, type JsonWebKey } from 'node:crypto'
-import { partsOf, sshTypeOf } from '../../core/key-encoding.js'
-import { CURVE_BYTES, type Curve } from '../../core/key-parts.js'
+import { componentsOf, sshTypeOf } from '../../core/key-encoding.js'
+import { CURVE_BYTES, type Curve } from '../../core/key-components.js'
 import type { PublicKey } from '../../core/keys.js'
 import { SshReader } from '../../core/ssh-wire.js'
 import { verifySignature } from '../../crypto/signature.js'
@@ -32,7 +32,7 @@ export function verifySshSignature(key: PublicKey, blob: Uint8Array, message: Ui
 }
 
 function verifyBlob(key: PublicKey, reader: SshReader, message: Uint8Array): boolean {
-  const fields = partsOf(key)
+  const fields = componentsOf(key)
   if (fields === undefined) return false
   const type = reader.text()
   const signature = reader.string()

@@ -57,7 +57,7 @@ export async function logOf(
     return answer
   }
 
-  // Trimmed as it grows, so that a store of millions is never sorted whole.
+  // Cut back to `limit` whenever it doubles, so that a store of millions is never sorted whole.
   let newest: StoredStatement[] = []
   let floor = -Infinity
   const consider = (statement: StoredStatement): void => {

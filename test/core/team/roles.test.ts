@@ -5,7 +5,7 @@ import { enrolmentId } from '../../../src/core/kinds/enrolment.js'
 import { invitationId } from '../../../src/core/kinds/invitation.js'
 import { KIND } from '../../../src/core/kinds/table.js'
 import { writeBody } from '../../../src/core/statements/body.js'
-import { signParts, signStatement, verifyStatement } from '../../../src/crypto/statements.js'
+import { signRaw, signStatement, verifyStatement } from '../../../src/crypto/statements.js'
 import { accessPlan, loginsWithRole } from '../../../src/modules/access/plan/plan.js'
 import { mustVerify } from '../../../src/modules/identity/author.js'
 import { draftCharter } from '../../../src/modules/teams/admin/chartering.js'
@@ -164,7 +164,7 @@ describe('bans', () => {
     site.grants([ana, ben], roleFor(dee, 'prod'))
     const slot = Buffer.from(banSlot(TEAM, { key: dee.key }), 'hex')
     const parts = { version: 2, kind: KIND.ban, slot, sequence: 1, body: encodeCbor('new') }
-    site.hears([mustVerify(signParts(cy.signer, parts))])
+    site.hears([mustVerify(signRaw(cy.signer, parts))])
     expect(site.rolesOf(dee)).toEqual([])
     site.signs([ana, ben], site.amended({ seats: site.charter.seats.slice(0, 2) }))
     expect(site.team.roster.bans.on({ key: dee.key })).toHaveLength(1)

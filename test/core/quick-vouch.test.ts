@@ -2,9 +2,9 @@ import { decode, encode } from 'cborg'
 import fc from 'fast-check'
 import { expect, test } from 'vitest'
 import { LATEST_TIME_MS } from '../../src/base/time.js'
-import type { Readable } from '../../src/core/kinds/content.js'
 import { USES } from '../../src/core/keys.js'
-import { matchWord } from '../../src/core/statements/quick-word.js'
+import type { Readable } from '../../src/core/kinds/content.js'
+import { matchVouch } from '../../src/core/statements/quick-vouch.js'
 import { decodeAnyKind, decodeStatement } from '../../src/core/statements/statement.js'
 import { TRUST_LEVELS } from '../../src/core/trust.js'
 import { signStatement } from '../../src/crypto/statements.js'
@@ -39,7 +39,7 @@ function expectSameAnswer(wire: Uint8Array): void {
 
 test('every vouch and withdrawal takes the quick way, to the same result', () => {
   const property = fc.property(wires, (wire) => {
-    expect(matchWord(wire)).toBeDefined()
+    expect(matchVouch(wire)).toBeDefined()
     expectSameAnswer(wire)
   })
   fc.assert(property, { seed: 1, numRuns: 300 })
@@ -54,7 +54,7 @@ test('no changed, added or missing byte makes the two decoders differ', () => {
         before,
         ...swaps.map((bytes) => Buffer.concat([before, Buffer.from(bytes), after])),
       ])
-        if (matchWord(changed)) expectSameAnswer(changed)
+        if (matchVouch(changed)) expectSameAnswer(changed)
     }
   }
 })
@@ -80,6 +80,6 @@ test.each([
   ] as const) {
     const parts = decode(signStatement(unsigned, { type: 'vouch', name: 'cy', key, trust: 'low', uses }, 5))
     parts[5] = encode({ ...decode(parts[5]), ...fields })
-    expect(matchWord(encode(parts))).toBeUndefined()
+    expect(matchVouch(encode(parts))).toBeUndefined()
   }
 })

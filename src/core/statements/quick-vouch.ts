@@ -1,3 +1,4 @@
+// A fast reader for vouches and withdrawals, which matches their bytes directly and builds no CBOR values.
 import { fromBinary, toBinary, view } from '../../base/bytes.js'
 import { LATEST_TIME_MS } from '../../base/time.js'
 import { encodeCbor } from '../cbor.js'
@@ -10,20 +11,22 @@ import { isName } from '../names.js'
 import { TRUST_LEVELS } from '../trust.js'
 import { issuerOfSlot, slotKey } from './slot.js'
 
-export interface QuickWord extends Fact<Vouch | Withdrawal> {
-  /** Its slot, as the wire form gives it. */
+export interface QuickVouch extends Fact<Vouch | Withdrawal> {
+  /** The key that it is stored under. The caller checks that the slot in it matches the content. */
   readonly key: string
   readonly wire: Uint8Array
 }
 
+/** CBOR's major types. Each item begins with a head: its major type, and a number that is its value or its length. */
 const MAJOR = { count: 0, bytes: 2, text: 3, map: 5 }
-/** The least number that may be written with 1, 2, 4 and 8 more bytes. */
+/** The least number that a head may write in 1, 2, 4 and 8 further bytes. Anything less has a shorter form. */
 const LEAST = [24, 2 ** 8, 2 ** 16, 2 ** 32]
 
 const joined = (...values: unknown[]): Buffer => Buffer.concat(values.map(encodeCbor))
 const choices = <T>(values: readonly T[]): [T, Uint8Array][] =>
   values.map((value) => [value, encodeCbor(value)])
 
+/** A list of seven items, of which the first is the version, 1. */
 const OPENING = Buffer.of(0x87, 1)
 const VOUCH_KIND = joined(KIND.vouch)
 const KEY_PAIR = Buffer.concat([joined('key'), Buffer.of(0x82)])
@@ -36,11 +39,12 @@ const [NAME, USES_FIELD, TRUST, EXPIRES] = [
 const WITHDRAWN = joined('withdrawn', true)
 const TYPES = choices(KEY_TYPES)
 const LEVELS = choices(TRUST_LEVELS)
+/** Every list of uses that is in order and not empty. */
 const USE_LISTS = choices(
   USES.reduce<Use[][]>((lists, use) => [...lists, ...lists.map((list) => [...list, use])], [[]]).slice(1),
 )
 
-/** Each vouch's slot is put together here. */
+/** One buffer in which every vouch's storage key is put together, to save allocating a million of them. */
 const slot = fromBinary(slotKey(new Uint8Array(32), KIND.vouch, new Uint8Array(16)))
 
 /** Steps through bytes. After a mismatch `at` is NaN, so nothing matches again. */
@@ -92,7 +96,7 @@ class Cursor {
  * Vouches and withdrawals come by the million, and matching their one canonical form is many times
  * faster than decoding and encoding again. Whatever does not match is left to the general decoder.
  */
-export function matchWord(wire: Uint8Array): QuickWord | undefined {
+export function matchVouch(wire: Uint8Array): QuickVouch | undefined {
   const cursor = new Cursor(view(wire))
   const issuerAt = cursor.takes(OPENING) ? cursor.fixed(32) : NaN
   const slotAt = cursor.takes(VOUCH_KIND) ? cursor.fixed(16) : NaN

@@ -14,22 +14,22 @@ export const CURVE_BYTES: Readonly<Record<Curve, number>> = {
 export const RSA_BITS = { min: 1024, max: 16_384 } as const
 
 /** What a public key is made of, whichever way it is written. */
-export type KeyParts =
+export type KeyComponents =
   | { algorithm: 'ed25519' | 'x25519'; point: Buffer }
   | { algorithm: 'ecdsa'; curve: Curve; point: Buffer }
   | { algorithm: 'rsa'; modulus: Buffer; exponent: Buffer }
   | { algorithm: 'dsa' }
 
-export function hasRightSizes(parts: KeyParts): boolean {
-  switch (parts.algorithm) {
+export function hasRightSizes(components: KeyComponents): boolean {
+  switch (components.algorithm) {
     case 'ed25519':
     case 'x25519':
-      return parts.point.length === 32
+      return components.point.length === 32
     case 'ecdsa':
       // 4 marks an uncompressed point (SEC 1, section 2.3.3). Any other form would be a second encoding.
-      return parts.point[0] === 4 && parts.point.length === 1 + 2 * CURVE_BYTES[parts.curve]
+      return components.point[0] === 4 && components.point.length === 1 + 2 * CURVE_BYTES[components.curve]
     case 'rsa':
-      return bitLength(parts.modulus) >= RSA_BITS.min && bitLength(parts.modulus) <= RSA_BITS.max
+      return bitLength(components.modulus) >= RSA_BITS.min && bitLength(components.modulus) <= RSA_BITS.max
     case 'dsa':
       return true
   }
