@@ -1,6 +1,6 @@
 import { createHash, createPublicKey, verify, type JsonWebKey } from 'node:crypto'
-import { componentsOf, sshTypeOf } from '../../core/key-encoding.js'
 import { CURVE_BYTES, type Curve } from '../../core/key-components.js'
+import { componentsOf, sshTypeOf } from '../../core/key-encoding.js'
 import type { PublicKey } from '../../core/keys.js'
 import { SshReader } from '../../core/ssh-wire.js'
 import { verifySignature } from '../../crypto/signature.js'

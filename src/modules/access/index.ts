@@ -1,4 +1,5 @@
 // Who may log in, the files that say so, and the receipts with which hosts confirm them.
+export { isStrayWarning, isTeamFormat } from './block-content.js'
 export { confirmationsOf, hostsOf, receiptOf, removedUnder } from './hosts.js'
 export { formatTakesNo, KeyFiles } from './key-files.js'
 export { ManagedFiles } from './managed-files.js'
@@ -6,6 +7,5 @@ export type { Selection } from './name-lines.js'
 export { ACCESS_OPERATIONS } from './operations.js'
 export { planOf } from './plan-cache.js'
 export { givesRole } from './plan/covered-keys.js'
-export { isStrayWarning, isTeamFormat } from './block-content.js'
 export { parseOptions, parseRole, parseRoles } from './role-input.js'
 export type { Confirmations, Output, OutputChange, OutputFormat, OutputOptions, TeamHost } from './views.js'
