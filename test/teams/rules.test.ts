@@ -176,6 +176,21 @@ test("a rival raises an alarm, a host that was away follows its peer's branch, a
   expect(adminsAt(swarm, 'ben')).toBe('ana')
 })
 
+test('at a fork, a choice of branch counts although an earlier commit in the same write made none', async () => {
+  const { swarm, ana, ben } = await split()
+  const [anas, bens] = [await ana.export('bundle'), await ben.export('bundle')]
+  const branch = new Set([ben.team.status().charter])
+  for (const label of ['ana', 'ben']) await swarm.stop(label)
+  await (await swarm.start('host')).import(anas.text + bens.text)
+  expect(swarm.node('host').team.status().admins).toHaveLength(2)
+
+  const { ledger, teamState } = swarm.runtimeOf('host').components
+  await Promise.all(
+    [new Set(), branch].map((shown) => ledger.commit([], 'hello', teamState.preferring(shown))),
+  )
+  expect(adminsAt(swarm, 'host')).toBe('ben')
+})
+
 test('a join moves a node to another branch only when it is told to', async () => {
   const { swarm, ana, ben } = await split()
   const { token } = await ana.invite('ben')
