@@ -89,7 +89,7 @@ export async function loadComponents(
   const inbox = new Inbox(context, { identity, ledger })
   const outbox = new Outbox(context, { ledger })
   const exports = new Exports(context, { ledger, keyFiles, trust, reputations })
-  const imports = new Imports(context, ledger, trust, reputations, vouching)
+  const imports = new Imports(context, { ledger, trust, reputations, vouching })
   const meta = new Records(context.store, 'meta')
 
   // Listeners hear an event, and jobs first run, in this order. They start before anything is loaded,

@@ -15,20 +15,25 @@ import { vouchesFromSporeRing } from './sporedb.js'
 
 const WARNED_LINES = 10
 
+export interface ImportsDeps {
+  readonly ledger: Ledger
+  readonly trust: TrustStore
+  readonly reputations: Reputations
+  readonly vouching: Vouching
+}
+
 /** Takes in a bundle, a file of peers or reputation, or a SporeDB keyring. It never overwrites what is here. */
 export class Imports {
   constructor(
     private readonly context: Context,
-    private readonly ledger: Ledger,
-    private readonly trust: TrustStore,
-    private readonly reputations: Reputations,
-    private readonly vouching: Vouching,
+    private readonly deps: ImportsDeps,
   ) {}
 
   async import(input: Uint8Array | string, source = 'the file'): Promise<ImportResult> {
     const bytes = typeof input === 'string' ? Buffer.from(input) : input
     if (looksLikeSporeRing(bytes))
-      return (await this.vouching.addLocal((keyring) => vouchesFromSporeRing(keyring, bytes, source))).result
+      return (await this.deps.vouching.addLocal((keyring) => vouchesFromSporeRing(keyring, bytes, source)))
+        .result
     return looksLikeJson(bytes) ? this.#importPeers(bytes, source) : this.#importBundle(bytes, source)
   }
 
@@ -44,14 +49,14 @@ export class Imports {
     // A statement may be refused for lack of room because its issuer is a stranger, and a vouch later in the
     // bundle may change that. So the refused ones are offered again for as long as that lets more in.
     for (let waiting = results, before = Infinity; waiting.length > 0 && waiting.length < before;) {
-      const outcomes = await this.ledger.submit(
+      const outcomes = await this.deps.ledger.submit(
         waiting.map(({ wire }) => wire),
         'import',
       )
       waiting.forEach((result, i) => (result.outcome = outcomes[i] ?? 'no-room'))
       before = waiting.length
       waiting = waiting.filter(({ outcome }) => outcome === 'no-room')
-      if (waiting.length > 0) await this.ledger.review()
+      if (waiting.length > 0) await this.deps.ledger.review()
     }
 
     const count = (outcome: Outcome): number => results.filter((result) => result.outcome === outcome).length
@@ -74,7 +79,7 @@ export class Imports {
   /** Throws at a revocation certificate for my own identity, which an import must not publish by accident. */
   #refuseOwn(wire: Uint8Array, source: string): void {
     const statement = decodeStatement(wire)
-    const { facts, me } = this.ledger.keyring
+    const { facts, me } = this.deps.ledger.keyring
     // My earlier keys count too: revoking one takes away all that my present key inherits from it.
     if (typeof statement === 'string' || !facts.lineage.line(statement.issuer).includes(me)) return
     throw new KithError('BAD_FILE', {
@@ -84,10 +89,10 @@ export class Imports {
   }
 
   async #importPeers(bytes: Uint8Array, source: string): Promise<ImportResult> {
-    const { trust, reputations } = this
+    const { trust, reputations } = this.deps
     const { peers, scores, notKeys } = readPeerFile(bytes, source)
     const nowMs = this.context.clock.now()
-    const { me } = this.ledger.keyring
+    const { me } = this.deps.ledger.keyring
     const fresh = peers.filter(([key]) => key !== me && !trust.get(key))
     // Trust on first use always ends, even where the file says that it does not.
     const bounded = ([key, entry]: [KeyId, PeerEntry]): [KeyId, PeerEntry] =>
