@@ -69,11 +69,15 @@ export class Declarations {
   }
 }
 
+/** The compiler writes these in double quotes, in whatever order it first met their words elsewhere. */
+const INFERRED_UNION = /"[^"\n]*"( \| "[^"\n]*")+/g
+
 function textOf(statement) {
   return printer
     .printNode(ts.EmitHint.Unspecified, statement, statement.getSourceFile())
     .replace(/^(export )?(declare )?/, '')
     .replace(/^ *(#private|private (?!constructor).*);\n/gm, '')
+    .replace(INFERRED_UNION, (union) => union.split(' | ').sort().reverse().join(' | '))
     .replace(/^( {4})+/gm, (indent) => indent.slice(indent.length / 2))
 }
 

@@ -9,7 +9,7 @@ import { formatBytes } from '../base/text.js'
 import { isWellFormed, wipeableCopy } from '../base/utf8.js'
 import { GuardedBuffer } from '../guard/buffer.js'
 import { KEY_BYTES } from './aead.js'
-import { isWeak, weakBytesOf } from './weak-passphrase.js'
+import { isWeak, reportWeakChoice, weakBytesOf } from './weak-passphrase.js'
 
 export const SALT_BYTES = 16
 
@@ -111,19 +111,17 @@ export class PassphraseKey {
     return new PassphraseKey(stretching, GuardedBuffer.from(key), weak)
   }
 
-  /** The key for a new passphrase. Weak bytes are refused, since `find` would let other passphrases open them. */
+  /** The key for a new passphrase. Weak bytes get a warning, since `find` lets other passphrases open them. */
   static choose(passphrase: Passphrase, stretching = freshStretching()): Promise<PassphraseKey> {
-    const refuse = (fault: string, hint: string): KithError =>
-      new KithError('BAD_USAGE', { message: `the new passphrase ${fault}`, hint })
     return withCopy(passphrase, (bytes) => {
       if (!fits(bytes.length)) throw badLength(bytes.length)
-      if (isWeak(bytes))
-        throw refuse(
-          'has only bytes from 0 to 9',
-          'choose another, and do not wipe it until the call is done',
-        )
-      if (typeof passphrase === 'string' && !isWellFormed(passphrase))
-        throw refuse('is not valid Unicode', 'give whole characters, or give bytes')
+      if (typeof passphrase === 'string' && !isWellFormed(passphrase)) {
+        throw new KithError('BAD_USAGE', {
+          message: 'the new passphrase is not valid Unicode',
+          hint: 'give whole characters, or give bytes',
+        })
+      }
+      if (isWeak(bytes)) reportWeakChoice()
       return PassphraseKey.derive(bytes, stretching)
     })
   }

@@ -1,6 +1,6 @@
 // The first release copied a passphrase that was a string as if it were a list of numbers. Each digit
 // became its value and any other UTF-16 unit became zero, so "pin 42" was stored as 0 0 0 0 4 2.
-// Such bytes are called weak here. Files under them still open, with a warning, and no new one is made.
+// Such bytes are called weak here. Files under them still open, with a warning.
 // Every command imports this file, so it must not load libsodium.
 import { isUtf8 } from 'node:buffer'
 
@@ -47,4 +47,11 @@ export function reportWeakPassphrase(path: string, warning: string): void {
   if (reportedFiles.has(path)) return
   reportedFiles.add(path)
   show(warning)
+}
+
+/** A program may choose such bytes on purpose, so they are not refused. More likely it wiped them too early. */
+export function reportWeakChoice(): void {
+  show(
+    'the new passphrase has only bytes from 0 to 9, so a string of that length with those digits opens it too; choose another, and do not wipe it until the call is done',
+  )
 }

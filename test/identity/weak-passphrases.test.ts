@@ -114,6 +114,18 @@ describe('a new file', () => {
     ['wiped bytes', new Uint8Array(8)],
     ['the bytes of digits', Uint8Array.of(1, 2, 9)],
     ['tabs, which are what nines became', '\t\t'],
+  ])('may be stored under %s, as in the first release, but with a warning', async (_, passphrase) => {
+    const warnings = watchWarnings()
+    const node = await start({ home: scratch(), name: 'ana', passphrase })
+    expect(await warnings()).toContainEqual(expect.stringContaining('only bytes from 0 to 9'))
+    expect(node.status()).toMatchObject({ locked: false, warnings: expect.arrayContaining([WEAK]) })
+    await node.backup(join(scratch(), 'backup'), passphrase)
+    const folder = scratch()
+    closing(await createVault({ folder, passphrase, cost }))
+    expect(closing(await openVault({ folder, passphrase })).warnings).toHaveLength(1)
+  })
+
+  test.each([
     ['half of a character', 'abc\ud83d'],
     ['an empty string', ''],
   ])('is never stored under %s', async (_, passphrase) => {

@@ -5,11 +5,10 @@ import { describe, expect, onTestFinished, test } from 'vitest'
 import { serveMonitor } from '../../src/api/monitor.js'
 import { serveApi } from '../../src/api/server.js'
 import { LIMITS } from '../../src/base/limits.js'
+import { SYNC } from '../../src/modules/sync/sync.js'
 import { parseAddress } from '../../src/net/address.js'
 import type { Link } from '../../src/net/link.js'
 import { Lobby } from '../../src/net/lobby.js'
-import type { KithNode } from '../../src/node/index.js'
-import { SYNC } from '../../src/modules/sync/sync.js'
 import { lowerLimits } from '../messages/support.js'
 import { socketOf } from '../support/api.js'
 import { until } from '../support/swarm.js'
@@ -262,14 +261,16 @@ describe('a node with all the connections that it takes', () => {
 
 test('a client that watches and never reads is cut off', async () => {
   lowerLimits({ watchBacklogBytes: MiB })
-  const { swarm, node, components } = await storyOf({ nodes: ['ana'] })
+  const { swarm, components } = await storyOf({ nodes: ['ana'] })
   let watchers = 0
-  const watch: KithNode['watch'] = (listener) => {
-    const unwatch = node('ana').watch(listener)
+  const { events } = components('ana').context
+  const listen = events.listen.bind(events)
+  events.listen = (listener) => {
+    const unwatch = listen(listener)
     watchers++
     return () => (watchers--, unwatch())
   }
-  await serveApi({ node: { ...node('ana'), watch }, runtime: swarm.runtimeOf('ana') })
+  await serveApi({ runtime: swarm.runtimeOf('ana') })
   const client = connect(socketOf(swarm.homeOf('ana'))).on('error', () => undefined)
   onTestFinished(() => void client.destroy())
   client.write('POST /v1/watch HTTP/1.1\r\nhost: kith\r\ncontent-length: 2\r\n\r\n{}')
