@@ -3,6 +3,10 @@ import { Caller } from './caller.js'
 import type { Runtime } from './runtime.js'
 import type { KithNode } from './types.js'
 
+async function withoutResult(work: Promise<unknown>): Promise<void> {
+  await work
+}
+
 /**
  * The library's face of a node. A method only names its arguments and picks its result: the operation
  * checks them, and says what the node must be fit for. One that is `async` rejects, and never throws.
@@ -13,7 +17,7 @@ export function facadeOf(runtime: Runtime): KithNode {
     id: () => node.call('id'),
     status: () => node.call('status'),
     watch: (listener) => node.call('watch', { listener }),
-    stop: async () => void (await node.call('stop')),
+    stop: async () => withoutResult(node.call('stop')),
 
     lock: () => void node.call('lock'),
     unlock: async (passphrase, options) => node.call('unlock', { passphrase }, options),
@@ -39,7 +43,7 @@ export function facadeOf(runtime: Runtime): KithNode {
     import: async (file, options) => node.call('import', { file }, options),
 
     connect: async (address) => node.call('connect', { address }),
-    disconnect: async (address) => void (await node.call('disconnect', { address })),
+    disconnect: async (address) => withoutResult(node.call('disconnect', { address })),
     peers: () => node.call('peers'),
     pin: async (who) => node.call('pin', { who }),
     block: async (who) => node.call('block', { who }),
@@ -51,10 +55,10 @@ export function facadeOf(runtime: Runtime): KithNode {
 
     send: async (name, draft) => node.call('send', { name }, draft),
     outbox: () => node.call('outbox'),
-    cancelMessages: async (ids) => void (await node.call('outbox-cancel', { ids })),
+    cancelMessages: async (ids) => withoutResult(node.call('outbox-cancel', { ids })),
     inbox: async () => node.call('inbox'),
     attachment: async (id) => node.call('inbox-file', { id }),
-    deleteMessages: async (ids) => void (await node.call('inbox-delete', { ids })),
+    deleteMessages: async (ids) => withoutResult(node.call('inbox-delete', { ids })),
 
     invite: async (name, options) => node.call('invite', { name }, options),
     join: async (token, options) => node.call('join', { token }, options),
@@ -63,7 +67,7 @@ export function facadeOf(runtime: Runtime): KithNode {
     doctor: async () => node.call('doctor'),
     backup: async (file, passphrase) => node.call('backup', { file, passphrase }),
     clock: async (options) => node.call('clock', {}, options),
-    resume: async () => void (await node.call('resume')),
+    resume: async () => withoutResult(node.call('resume')),
     team: {
       create: async (name, options) => node.call('team-create', { name }, options),
       add: async (name, options) => node.call('team-add', { name }, options),
