@@ -82,7 +82,7 @@ export class RecoveryGate {
     if (!this.isOn) return
     throw new KithError('HELD', {
       message: `${this.reason}, so ${what} are held`,
-      hint: 'run the daemon until it has reached an admin, or a host that it knew; if there is none, run "kith resume"',
+      hint: 'run the daemon, unlocked, until it has reached an admin, or a host that it knew; if there is none, run "kith resume"',
     })
   }
 }

@@ -105,9 +105,10 @@ export const OWN_OPERATIONS = {
     permission: 'change',
     signs: true,
     input: {},
-    run: async ({ runtime, succession, inbox, teams }) => ({
-      ...(await succession.rotate(inbox.handOver, teams.seatHandover)),
-      ...idOf(runtime),
-    }),
+    run: async ({ runtime, recoveryGate, succession, inbox, teams }) => {
+      // Asked before the new key is written, since a leftover one would stop every backup.
+      recoveryGate.requireReleased('rotations')
+      return { ...(await succession.rotate(inbox.handOver, teams.seatHandover)), ...idOf(runtime) }
+    },
   }),
 }

@@ -78,7 +78,7 @@ test('a connection that the user asks for is made though a redial is being refus
   // A refused link stays open for a last exchange, which here lasts until the user's greeting has begun.
   const [refused, begun] = [Promise.withResolvers<void>(), Promise.withResolvers<void>()]
   const greet = sessions.greet.bind(sessions)
-  sessions['parts'].onRefused = () => (refused.resolve(), begun.promise)
+  sessions['deps'].onRefused = () => (refused.resolve(), begun.promise)
   sessions.greet = (link, asked) => (asked && begun.resolve(), greet(link, asked))
 
   const link = await host.dial(node('ben').id().addresses, components('ana').context.stopping)

@@ -28,6 +28,7 @@ test('a restored host writes nothing on the word of a banned member, and catches
     await expect(restored.export(format)).rejects.toMatchObject(HELD)
   await expect(restored.addKey(sshKey())).rejects.toMatchObject(HELD)
   await expect(restored.rotate()).rejects.toMatchObject(HELD)
+  await expect(backupOf(restored)).resolves.toMatch(/backup\.kith$/)
   expect(await restored.doctor()).toContainEqual(
     expect.objectContaining({ check: 'hold', status: 'warning' }),
   )

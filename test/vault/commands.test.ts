@@ -3,6 +3,8 @@ import { existsSync, lstatSync, readdirSync, readFileSync, symlinkSync, writeFil
 import { join } from 'node:path'
 import { expect, test } from 'vitest'
 import { LIMITS } from '../../src/base/limits.js'
+import { GAPS, START_HOLD } from '../../src/kernel/recovery-gate.js'
+import { Store } from '../../src/store/store.js'
 import { hideVault, revealFromText } from '../../src/vault/index.js'
 import { failure, fileWith } from '../cli/support.js'
 import { bytesUnder, friends } from '../messages/support.js'
@@ -138,6 +140,10 @@ test('one entry goes to a trusted name and into their store, and is never on dis
 
   expect((await failure(ben.kith, ['vault', 'receive'])).hint).toContain('--identity-passphrase-file')
   const receive = ['vault', 'receive', '--identity-passphrase-file', fileWith('identity')]
+  const store = await Store.open(join(benHome, 'store'))
+  await store.write([START_HOLD, GAPS]).finally(() => store.close())
+  expect(await failure(ben.kith, receive)).toMatchObject({ exit: 3, code: 'HELD' })
+  await ben.kith.json('resume', '--yes')
   expect(await ben.kith.json(...receive)).toMatchObject({ imported: 1, from: 'ana' })
   expect(await contents(ben.vault)).toMatchObject([
     { service: 'wifi', password: 'otter "lamp" nine', fields: [] },

@@ -120,7 +120,7 @@ async function restore(cli: Cli, file: string): Promise<void> {
     const consequence = `this replaces the home in ${quote(home.path)}, with its keys and secrets; the present one is kept beside it`
     await cli.confirm(consequence, 'Restore?')
   }
-  const passphrase = await cli.passphrase().catch(forBackup)
+  const passphrase = await cli.passphrase("The backup's passphrase: ").catch(forBackup)
   const result = await out.progress('Restoring', () =>
     library.restore({ home: home.path, file, passphrase, replace }),
   )

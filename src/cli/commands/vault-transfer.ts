@@ -155,6 +155,8 @@ export async function receive(
       return cli.client.call('inbox', {}, secret)
     })
     const waiting = inbox.filter(({ file }) => file?.name === SENT_ENTRY_FILE)
+    // A node that may lack a revocation calls no sender trusted. A lookup then fails with the real reason.
+    if (waiting.some(({ trusted }) => !trusted)) await cli.client.call('list', {})
     const message = chooseMessage(waiting, id)
     const stream = await cli.client.stream('inbox-file', { id: message.id }, secret)
     const bytes = cli.keep(

@@ -67,7 +67,7 @@ export class Cli {
   }
 
   /** The identity key's passphrase: from the passphrase file, or else asked for, once. */
-  async passphrase(): Promise<Uint8Array> {
+  async passphrase(prompt = 'Passphrase: '): Promise<Uint8Array> {
     const file = this.passphraseFile
     if (file !== undefined) return (this.#passphrase ??= await this.#readPassphrase(file))
     await this.#beforePrompt(
@@ -76,7 +76,7 @@ export class Cli {
         hint: 'give it with --passphrase-file FILE; "kith unlock" keeps a daemon unlocked',
       }),
     )
-    return (this.#passphrase ??= this.keep(await askSecret('Passphrase: ')))
+    return (this.#passphrase ??= this.keep(await askSecret(prompt)))
   }
 
   /**
