@@ -64,6 +64,7 @@ export type {
 } from '../modules/teams/index.js'
 export type {
   Confirmations,
+  SurvivingLogin,
   Output,
   OutputChange,
   OutputFormat,

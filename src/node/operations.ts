@@ -48,6 +48,7 @@ export function operationDepsOf(runtime: Runtime): OperationDeps {
   const { context, home, ledger, author, trust, reputations, book } = components
   const { teamState, steps, introductions, outputs, recoveryGate } = components
   const network = (): Online | undefined => online
+  const isOnline = online !== undefined && !online.dialOnly
   const addresses = (): string[] => online?.host.addresses ?? expectedAddresses(context.settings)
   return {
     ...components,
@@ -65,7 +66,16 @@ export function operationDepsOf(runtime: Runtime): OperationDeps {
       recoveryGate,
       network,
     }),
-    inviting: new Inviting(context, { ledger, author, book, teamState, steps, introductions, addresses }),
+    inviting: new Inviting(context, {
+      ledger,
+      author,
+      book,
+      teamState,
+      steps,
+      introductions,
+      addresses,
+      isOnline,
+    }),
     box: () => runtime.box(),
   }
 }

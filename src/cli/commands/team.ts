@@ -2,7 +2,7 @@ import { resolve } from 'node:path'
 import { KithError } from '../../base/errors.js'
 import { LIMITS } from '../../base/limits.js'
 import { listOf, printable, quote } from '../../base/text.js'
-import type { Confirmations, TeamStatus } from '../../node/index.js'
+import type { Confirmations, SurvivingLogin, TeamStatus } from '../../node/index.js'
 import { action, collect, type Cli } from '../support/cli.js'
 import type { KithCommand } from '../support/command.js'
 import { readInput, readKeyArgument } from '../support/input.js'
@@ -185,25 +185,37 @@ async function remove(cli: Cli, name: string, flags: RemoveFlags): Promise<void>
   const { role, wait, keepInvitation } = flags
   const key = flags.key === undefined ? undefined : (await readKeyArgument([flags.key])).bytes.toString()
   cli.client.dialOut = wait !== undefined && !flags.dryRun
-  const { waiting } = await takeStep(cli, {
+  const result = await takeStep(cli, {
     flags,
     call: (step, parts) =>
       cli.out.progress('Waiting for hosts', () =>
         cli.client.call('team-remove', { name, role, key, wait, keepInvitation, ...step }, parts),
       ),
-    after: (result) => confirmationLines(result, wait !== undefined),
+    after: (signed) => confirmationLines(signed, wait !== undefined),
   })
-  if (wait !== undefined && !flags.dryRun && waiting.length > 0) process.exitCode = 1
+  const isConfirmed = result.waiting.length + survivorsIn(result).length === 0
+  if (wait !== undefined && !flags.dryRun && !isConfirmed) process.exitCode = 1
 }
 
-function confirmationLines({ confirmed, waiting, stillSees }: Confirmations, waited: boolean): string[] {
+/** A daemon of the first release does not send the field. */
+const survivorsIn = ({ stillLogsIn = [] }: Partial<Confirmations>): SurvivingLogin[] => stillLogsIn
+
+function confirmationLines(result: Confirmations, waited: boolean): string[] {
+  const { confirmed, waiting, stillSees } = result
+  const survivors = survivorsIn(result).map(
+    ({ name, fingerprint }) =>
+      `${colour.red('Not confirmed')}: the key ${fingerprint} still logs in as ${name}. "kith team remove ${name} --key ${fingerprint}" ends that.`,
+  )
   const silent = waiting.filter((name) => !stillSees.some((host) => host.name === name))
   const later = waited
     ? 'They apply it when they next sync.'
     : 'Run it again with --wait 30s, or see "kith team status".'
   return [
     ...(confirmed.length > 0 ? [`${colour.green('Confirmed')} by ${listOf(confirmed, 'and')}.`] : []),
-    ...(silent.length > 0 ? [`${colour.yellow('Waiting')} for ${listOf(silent, 'and')}. ${later}`] : []),
+    ...survivors,
+    ...(silent.length > 0 && survivors.length === 0
+      ? [`${colour.yellow('Waiting')} for ${listOf(silent, 'and')}. ${later}`]
+      : []),
     ...stillSees.map(
       ({ name, fingerprints }) =>
         `${colour.red('Still let in')} on ${name}, by a line outside Kith's block: ${fingerprints.join(', ')}`,

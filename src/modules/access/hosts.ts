@@ -13,7 +13,7 @@ import { sha256 } from '../../crypto/signature.js'
 import { fingerprintOf } from '../../formats/keys/key-text.js'
 import type { Ledger } from '../ledger/index.js'
 import { planOf } from './plan-cache.js'
-import type { Confirmations, TeamHost } from './views.js'
+import type { Confirmations, SurvivingLogin, TeamHost } from './views.js'
 
 /**
  * How a receipt names a stray: a removed key that a line outside Kith's block still lets in. The id is the
@@ -87,16 +87,21 @@ export function removedUnder({ roster }: Team, name: string): Set<string> {
 export function confirmationsOf(
   hosts: readonly TeamHost[],
   fingerprints: ReadonlySet<string>,
+  stillLogsIn: SurvivingLogin[] = [],
 ): Confirmations {
   const stillSees = hosts
     .map(({ name, stillSees: seen }) => ({ name, fingerprints: seen.filter((one) => fingerprints.has(one)) }))
     .filter((host) => host.fingerprints.length > 0)
   // A receipt lists only so many strays. If its list is full, the removed key may be one that did not fit.
   const isClear = ({ name, current, stillSees: seen }: TeamHost): boolean =>
-    current && seen.length < LIMITS.receiptStrays && !stillSees.some((host) => host.name === name)
+    stillLogsIn.length === 0 &&
+    current &&
+    seen.length < LIMITS.receiptStrays &&
+    !stillSees.some((host) => host.name === name)
   return {
     confirmed: hosts.filter(isClear).map(({ name }) => name),
     waiting: hosts.filter((host) => !isClear(host)).map(({ name }) => name),
     stillSees,
+    stillLogsIn,
   }
 }

@@ -8,4 +8,12 @@ export { ACCESS_OPERATIONS } from './operations.js'
 export { planOf } from './plan-cache.js'
 export { givesRole } from './plan/covered-keys.js'
 export { parseOptions, parseRole, parseRoles } from './role-input.js'
-export type { Confirmations, Output, OutputChange, OutputFormat, OutputOptions, TeamHost } from './views.js'
+export type {
+  Confirmations,
+  Output,
+  OutputChange,
+  OutputFormat,
+  OutputOptions,
+  SurvivingLogin,
+  TeamHost,
+} from './views.js'

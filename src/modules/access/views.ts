@@ -53,10 +53,18 @@ export interface TeamHost {
   stillSees: string[]
 }
 
+/** A key that logs in under this name, although a removal was meant to end it. */
+export interface SurvivingLogin {
+  name: string
+  fingerprint: string
+}
+
 /** Which hosts have confirmed a removal. */
 export interface Confirmations {
   confirmed: string[]
   /** Hosts that have not written the removal, and those where a removed key is still outside Kith's block. */
   waiting: string[]
   stillSees: { name: string; fingerprints: string[] }[]
+  /** Logins that the team itself still allows. While there is one, every host counts as waiting. */
+  stillLogsIn: SurvivingLogin[]
 }

@@ -26,7 +26,7 @@ import type { TeamState } from '../membership/index.js'
 import type { TrustStore } from '../peers/index.js'
 import type { Sessions, Sync } from '../sync/index.js'
 import type { CharterOptions } from './admin/chartering.js'
-import { withLeftoverWarnings } from './admin/leftovers.js'
+import { keysLeftToSeat, withLeftoverWarnings } from './admin/leftovers.js'
 import { parsePattern } from './admin/name-pattern.js'
 import { describeWaiting, waitingIn } from './admin/pending.js'
 import { effectsOfSigning } from './admin/preview.js'
@@ -34,6 +34,7 @@ import { draftRemoval, type RemoveOptions } from './admin/removing.js'
 import { draftNewSpare, draftSuccession, requireSeatOf } from './admin/seats.js'
 import { teamStatus } from './admin/status.js'
 import type { Draft, Steps, TakeOptions } from './admin/steps.js'
+import { survivingLogins } from './admin/surviving-logins.js'
 import type { PendingItem, StepOptions, TeamChange, TeamEffect, TeamStatus, Why } from './admin/views.js'
 import { why } from './admin/why.js'
 import { foundTeam } from './founding.js'
@@ -89,8 +90,7 @@ export class Teams {
       (team) => withLeftoverWarnings(team, draftRemoval(team, name, options)),
       options,
     )
-    if (options.dryRun) return { ...change, confirmed: [], waiting: [], stillSees: [] }
-    const fingerprints = removedUnder(this.deps.teamState.require(), parsePattern(name))
+    if (options.dryRun) return { ...change, confirmed: [], waiting: [], stillSees: [], stillLogsIn: [] }
     if (options.waitMs !== undefined) {
       // An answer is enough. If a host still finds the key outside Kith's block, more waiting will not change
       // that.
@@ -98,7 +98,10 @@ export class Teams {
         this.deps.teamState.team !== undefined && this.#hosts().every(({ current }) => current)
       await eventually(haveAnswered, { timeoutMs: options.waitMs, signal: this.context.stopping })
     }
-    return { ...change, ...confirmationsOf(this.#hosts(), fingerprints) }
+    // Read after the wait, during which this node may have heard of keys that it had missed.
+    const [team, removed] = [this.deps.teamState.require(), parsePattern(name)]
+    const surviving = survivingLogins(team, removed, options)
+    return { ...change, ...confirmationsOf(this.#hosts(), removedUnder(team, removed), surviving) }
   }
 
   /** Gives my seat a new spare, in place of any that it had. */
@@ -129,11 +132,12 @@ export class Teams {
       )
       return await this.step(
         (team, signer) => {
-          const draft = draftSuccession(team, requireSeatOf(team, signer), team.me, {
-            ...options,
-            lost: true,
-          })
-          return { ...draft, warnings: [...warnings, ...(draft.warnings ?? [])] }
+          const seat = requireSeatOf(team, signer)
+          const draft = draftSuccession(team, seat, team.me, { ...options, lost: true })
+          return {
+            ...draft,
+            warnings: [...warnings, ...(draft.warnings ?? []), ...keysLeftToSeat(team, seat)],
+          }
         },
         { ...options, spare: spare.key },
       )

@@ -1,6 +1,7 @@
 import { KithError } from '../../base/errors.js'
 import { plural } from '../../base/text.js'
 import type { KeyId } from '../../core/keys.js'
+import { SYNC_CLASS } from '../../core/kinds/kind.js'
 import { TOFU_MS } from '../../core/peer-state.js'
 import { decodeStatement } from '../../core/statements/statement.js'
 import { readBundle } from '../../formats/exchange/bundle.js'
@@ -46,18 +47,11 @@ export class Imports {
       ...block,
       outcome: 'no-room',
     }))
-    // A statement may be refused for lack of room because its issuer is a stranger, and a vouch later in the
-    // bundle may change that. So the refused ones are offered again for as long as that lets more in.
-    for (let waiting = results, before = Infinity; waiting.length > 0 && waiting.length < before;) {
-      const outcomes = await this.deps.ledger.submit(
-        waiting.map(({ wire }) => wire),
-        'import',
-      )
-      waiting.forEach((result, i) => (result.outcome = outcomes[i] ?? 'no-room'))
-      before = waiting.length
-      waiting = waiting.filter(({ outcome }) => outcome === 'no-room')
-      if (waiting.length > 0) await this.deps.ledger.review()
-    }
+    // Charters go first, as they do from a peer. An admin may hand over and then revoke her key, and her
+    // signature on the hand-over would be void if the revocation were taken in with it.
+    const charters = new Set(results.filter(({ wire }) => syncClassOf(wire) === SYNC_CLASS.charters))
+    await this.#offer([...charters])
+    await this.#offer(results.filter((result) => !charters.has(result) || result.outcome === 'no-room'))
 
     const count = (outcome: Outcome): number => results.filter((result) => result.outcome === outcome).length
     const faults = [
@@ -77,6 +71,24 @@ export class Imports {
   }
 
   /** Throws at a revocation certificate for my own identity, which an import must not publish by accident. */
+  /**
+   * Submits statements, and notes each one's outcome. One may be refused for lack of room because its issuer
+   * is a stranger, and a later vouch may change that. So those are offered again while that lets more in.
+   */
+  async #offer(statements: readonly { wire: Uint8Array; outcome: Outcome }[]): Promise<void> {
+    const { ledger } = this.deps
+    for (let waiting = statements, before = Infinity; waiting.length > 0 && waiting.length < before;) {
+      const outcomes = await ledger.submit(
+        waiting.map(({ wire }) => wire),
+        'import',
+      )
+      waiting.forEach((result, i) => (result.outcome = outcomes[i] ?? 'no-room'))
+      before = waiting.length
+      waiting = waiting.filter(({ outcome }) => outcome === 'no-room')
+      if (waiting.length > 0) await ledger.review()
+    }
+  }
+
   #refuseOwn(wire: Uint8Array, source: string): void {
     const statement = decodeStatement(wire)
     const { facts, me } = this.deps.ledger.keyring
@@ -123,4 +135,10 @@ export class Imports {
       warnings,
     }
   }
+}
+
+/** Undefined for bytes that are no statement. The ledger checks them in full later, so this skips what it can. */
+function syncClassOf(wire: Uint8Array): number | undefined {
+  const statement = decodeStatement(wire, true)
+  return typeof statement === 'string' ? undefined : statement.key.charCodeAt(0)
 }

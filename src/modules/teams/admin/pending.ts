@@ -185,7 +185,11 @@ export function draftApproval(team: Team, signer: KeyId, what: string): Draft {
   )
   const seat = seatOf(team.charter, signer)
   const [waiting, other] = all.filter(({ voters }) => !seat || !voters.includes(seat))
-  if (waiting && !other) return { ...waiting.draft(), hasFixedTimes: waiting.kind !== 'rotation' }
+  if (waiting && !other) {
+    const draft = waiting.draft()
+    for (const content of draft.contents) if (content.type === 'charter') refuseSeatForRemoved(team, content)
+    return { ...draft, hasFixedTimes: waiting.kind !== 'rotation' }
+  }
   if (waiting) {
     throw new KithError('BAD_USAGE', {
       message: `more than one thing waits under ${quote(what)}`,
@@ -201,5 +205,20 @@ export function draftApproval(team: Team, signer: KeyId, what: string): Draft {
         ? 'your seat has signed that already, and its key and spare share one vote'
         : `nothing waits under ${quote(what)}`,
     hint: all.length > 0 ? 'another admin must approve it' : 'see what does with "kith team pending"',
+  })
+}
+
+/**
+ * No ban touches a seat, so a proposal must not outlive the removal of the person that it would seat. Ana
+ * proposes Eve as an admin, and Cy removes Eve. Ben cannot approve it, unless a quorum has let Eve back in.
+ */
+function refuseSeatForRemoved({ charter, roster }: Team, next: Charter): void {
+  const isRemoved = (key: KeyId): boolean =>
+    roster.bans.on({ key }).length > 0 && !roster.assignments.some((role) => role.key === key)
+  const seat = next.seats.find(({ key }) => !seatOf(charter, key) && isRemoved(key))
+  if (!seat) return
+  throw new KithError('REFUSED', {
+    message: `${seat.name} has been removed from the team, and this proposal would make them an admin`,
+    hint: `leave it unsigned; if they are to come back, grant them a role, and then run "kith team admin add ${seat.name}"`,
   })
 }

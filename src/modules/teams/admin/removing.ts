@@ -3,11 +3,12 @@ import { KithError } from '../../../base/errors.js'
 import { quote } from '../../../base/text.js'
 import { typeOf, type KeyId } from '../../../core/keys.js'
 import { banSlot, type Ban, type BanDetails, type BanTarget } from '../../../core/kinds/ban.js'
+import { keysOf } from '../../../core/kinds/charter.js'
 import { enrolmentId } from '../../../core/kinds/enrolment.js'
 import { MEMBER } from '../../../core/kinds/grant.js'
 import { invitationId } from '../../../core/kinds/invitation.js'
 import { trimmedToFit } from '../../../core/team/bans.js'
-import { isOpen, type LiveInvitation } from '../../../core/team/invitations.js'
+import { claimedUses, isOpen, type LiveInvitation } from '../../../core/team/invitations.js'
 import type { Team } from '../../../core/team/team.js'
 import { parseRole } from '../../access/index.js'
 import { matchKeys } from '../../names/index.js'
@@ -114,21 +115,33 @@ function keyBans(team: Team, name: string, wanted: string): Ban[] {
 }
 
 /**
- * Bans the keys under a name, the invitations for that name, and the open invitations that those keys joined
- * by.
+ * The keys that have had a name, have no role under any name, and that no admin has banned. None can log in,
+ * but each could come back, and its SSH keys are not in `revoked-keys`.
+ *
+ * - Dee's last role was taken, or has expired. She may still have the token that she joined by.
+ * - Dee joined by a token, and has rotated. Her first key would get its roles back once her second is banned.
+ * - Dee has resigned. She could sign the resignation again, with another date or with more uses to keep.
+ */
+function formerKeysUnder({ charter, roster, facts }: Team, name: string): KeyId[] {
+  const enrolled = roster.invitations.flatMap(({ terms }) => claimedUses(terms, facts))
+  // A witness can enrol any key under any name, so a key that is in use is never taken on its word.
+  const inUse = new Set([
+    ...charter.seats.flatMap(keysOf),
+    ...[...roster.assignments, ...roster.openGrants.map(({ subject }) => subject)].map(({ key }) => key),
+  ])
+  return [...roster.lapses, ...roster.checkpoint.leavers, ...enrolled]
+    .filter((one) => one.name === name && !inUse.has(one.key))
+    .map(({ key }) => key)
+    .filter((key) => roster.bans.on({ key }).every(({ by }) => by === key))
+}
+
+/**
+ * Bans the keys under a name, present and former, the invitations for that name, and the open invitations
+ * that those keys joined by.
  */
 function memberBans(team: Team, name: string, keepInvitation: boolean): Ban[] {
   const { roster, facts, nowMs } = team
-  // Someone who has resigned is banned as well. They could otherwise sign the resignation again, with another
-  // date or with more uses to keep.
-  const resigned = [...roster.lapses, ...roster.checkpoint.leavers]
-    .filter((one) => one.name === name && !roster.assignments.some(({ key }) => key === one.key))
-    .map(({ key }) => key)
-    .filter((key) => {
-      const bans = roster.bans.on({ key })
-      return bans.length > 0 && bans.every(({ by }) => by === key)
-    })
-  const keys = [...new Set([...keysUnder(team, name), ...resigned])]
+  const keys = [...new Set([...keysUnder(team, name), ...formerKeysUnder(team, name)])]
   refuseSeat(team, (seat) => seat.name === name || keys.includes(seat.key))
   // Whoever came in by a token with uses left could come in again with a new key.
   const wasUsedByThem = ({ terms }: LiveInvitation): boolean =>

@@ -108,19 +108,23 @@ function causeOf(team: Team, lapse: Lapse): string {
 
 function loginNotes(team: Team, identity: KeyId): string[] {
   const { roster, world, nowMs } = team
-  const covered = new Set(
-    planOf({ roster, world, nowMs })
-      .logins.filter(({ key }) => key === identity)
-      .map(({ sshKey }) => sshKey),
-  )
+  const { logins } = planOf(team)
+  const covered = new Set(logins.filter(({ key }) => key === identity).map(({ sshKey }) => sshKey))
   const listed = world.profileOf(identity)?.keys.filter(({ uses }) => uses.includes('login')) ?? []
   const notes = listed.map(({ key }) => {
     if (covered.has(key)) return `The key ${keyLabel(key)} in their profile logs in with those roles.`
     const isGranted = roster.assignments.some((role) => role.key === key && isInForceAt(nowMs)(role))
     return `The key ${keyLabel(key)} in their profile does not share those roles: it has been ${isGranted ? 'granted' : 'removed'} by itself.`
   })
-  if (listed.length === 0)
-    notes.push('Their profile lists no login key, so they cannot log in until they run "kith key add FILE".')
+  const name = roster.assignments.find(({ key }) => key === identity)?.name
+  const hasOtherKey = logins.some((login) => login.name === name && login.key !== identity)
+  if (listed.length === 0) {
+    notes.push(
+      hasOtherKey
+        ? 'Their profile lists no login key, but they log in with another key that has a role under this name.'
+        : 'Their profile lists no login key, so they cannot log in until they run "kith key add FILE".',
+    )
+  }
   const heir = heirOf(team, identity)
   return heir
     ? [

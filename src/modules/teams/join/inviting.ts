@@ -47,6 +47,8 @@ export interface InvitingDeps {
   readonly teamState: TeamState
   readonly steps: Steps
   readonly introductions: Introductions
+  /** Whether a daemon is running, to pass on what is signed. */
+  readonly isOnline: boolean
   /** Where this node listens. */
   addresses(): string[]
 }
@@ -95,6 +97,10 @@ export class Inviting {
     }
 
     const { done, warnings } = await steps.take((present) => draftInvitation(present, terms), {})
+    if (!this.deps.isOnline && witness.key !== team.me)
+      warnings.push(
+        `no daemon is running, so ${witness.name} does not know this token yet; "kith daemon" passes it on`,
+      )
     return { token, expires: formatTime(terms.expiresAt), done, warnings }
   }
 

@@ -21,7 +21,7 @@ import type { Admission } from '../../peers/index.js'
 import { isStale, readHello, writeHello, type PeerHello } from '../../sync/index.js'
 import type { Introductions } from './introductions.js'
 import { JOIN, JOIN_REQUEST, type Verdict } from './protocol.js'
-import { endedTerms, isNameTaken, nameUnder } from './token-checks.js'
+import { endedTerms, isNameTaken, namesClaimed, nameUnder } from './token-checks.js'
 
 export interface JoinServerDeps {
   readonly host: Host
@@ -97,7 +97,7 @@ export class JoinServer {
     if (this.#hasRunOut(terms)) return 'expired'
     if (recoveryGate.isOn) return 'waiting'
     if (name === undefined) return 'wrong-name'
-    if (introductions.isTaken(name, key)) return 'name-taken'
+    if (namesClaimed(terms, name).some((one) => introductions.isTaken(one, key))) return 'name-taken'
     await introductions.welcome(introduction, key, name)
     return 'welcome'
   }
@@ -136,7 +136,7 @@ export class JoinServer {
     const name = nameUnder(terms, present.find((role) => role.key === key)?.name ?? newcomer.name)
     if (name === undefined || present.some((role) => role.key === key && role.name !== name))
       return 'wrong-name'
-    if (!isMember && isNameTaken(team, name, key)) return 'name-taken'
+    if (!isMember && namesClaimed(terms, name).some((one) => isNameTaken(team, one, key))) return 'name-taken'
 
     const enrolment = {
       type: 'enrolment',

@@ -24,10 +24,28 @@ export function endedTerms({ charter, charters, facts, roster }: Team, token: Ke
   )
 }
 
-/** An invitation by name gives that name. One by pattern takes the newcomer's own, if it fits. */
+/** A name that ends in a port, such as `web-1:2222`, as its host and that port. */
+function splitPort(name: string): [host: string, port?: number] {
+  const [, host = name, port] = /^([^:]+):(\d+)$/.exec(name) ?? []
+  return port === undefined ? [name] : [host, Number(port)]
+}
+
+/**
+ * An invitation by name gives that name. One by pattern takes the newcomer's own, if it fits. `web-1:22`
+ * never does, since known_hosts would list its host key as that of `web-1`.
+ */
 export function nameUnder({ name: pattern }: Terms, ownName: string | undefined): string | undefined {
   if (!pattern.includes('*')) return pattern
-  return ownName !== undefined && matchesPattern(pattern, ownName) ? ownName : undefined
+  if (ownName === undefined || splitPort(ownName)[1] === 22) return undefined
+  return matchesPattern(pattern, ownName) ? ownName : undefined
+}
+
+/**
+ * The names that must be free for a newcomer to take `name`. One that it chose for itself must not be a
+ * port of another host either: `web-1:2222` is for the admins to give, once there is a `web-1`.
+ */
+export function namesClaimed({ name: pattern }: Terms, name: string): string[] {
+  return pattern.includes('*') ? [name, splitPort(name)[0]] : [name]
 }
 
 /** Whether another key has this name or host name: by a role, a seat, or a vote that still lacks a quorum. */
