@@ -9,6 +9,7 @@ import { facadeOf } from '../node/library.js'
 import { OPTIONS_BESIDES_HOME, type NodeOptions } from '../node/options.js'
 import { startRuntime, type Runtime } from '../node/runtime.js'
 import type { KithNode } from '../node/types.js'
+import { reservePort } from './reserve-port.js'
 import { until } from './until.js'
 
 /** How one node of a swarm differs from the defaults. `name` is what it calls itself, if not its label. */
@@ -53,6 +54,8 @@ interface Member {
   options: MemberOptions
   listen: string[]
   running?: { node: KithNode; runtime: Runtime } | undefined
+  /** While it is stopped, its port is kept for it. These free it. */
+  readonly reservations: (() => void)[]
 }
 
 /** Nodes admit anyone and dial only whom they are told to, so that the topology is the one asked for. */
@@ -105,7 +108,12 @@ export class LocalSwarm implements Swarm {
       { label, options },
     )
     const home = join(this.folder, String(this.#members.size))
-    const member = this.#members.get(label) ?? { home, options: {}, listen: ['/ip4/127.0.0.1/tcp/0'] }
+    const member: Member = this.#members.get(label) ?? {
+      home,
+      options: {},
+      listen: ['/ip4/127.0.0.1/tcp/0'],
+      reservations: [],
+    }
     this.#members.set(label, member)
     member.options = given.options ?? member.options
     const settings = {
@@ -122,6 +130,7 @@ export class LocalSwarm implements Swarm {
       settings,
       home: member.home,
     })
+    freePorts(member)
     member.listen = runtime.online?.host.addresses ?? []
     member.running = { node: facadeOf(runtime), runtime }
     return member.running.node
@@ -132,7 +141,12 @@ export class LocalSwarm implements Swarm {
     const member = this.#member(label)
     const { running } = member
     member.running = undefined
-    await running?.node.stop()
+    if (!running) return
+    await running.node.stop()
+    for (const address of member.listen) {
+      const [, port] = /^\/ip4\/127\.0\.0\.1\/tcp\/(\d+)$/.exec(address) ?? []
+      if (port) member.reservations.push(await reservePort(Number(port)))
+    }
   }
 
   async connect(from: string, to: string): Promise<void> {
@@ -155,6 +169,7 @@ export class LocalSwarm implements Swarm {
 
   async close(): Promise<void> {
     await Promise.all([...this.#members.keys()].map((label) => this.stop(label)))
+    for (const member of this.#members.values()) freePorts(member)
     await rm(this.folder, { recursive: true, force: true })
   }
 
@@ -188,4 +203,8 @@ export function linksOf(
     }[topology]
     return targets.map((target): [string, string] => [label, target])
   })
+}
+
+function freePorts({ reservations }: Member): void {
+  for (const free of reservations.splice(0)) free()
 }
