@@ -4,7 +4,7 @@ import { join } from 'node:path'
 import { expect, test, vi } from 'vitest'
 import { publicKey, textOf } from '../support/ssh-team.js'
 import { until } from '../support/swarm.js'
-import { Guide } from './guide.js'
+import { Guide } from '../docs/guide.js'
 
 vi.setConfig({ testTimeout: 300_000 })
 
