@@ -70,7 +70,6 @@ export class Imports {
     return { added: count('added'), known: count('known'), rejected: faults.length + crowded, warnings }
   }
 
-  /** Throws at a revocation certificate for my own identity, which an import must not publish by accident. */
   /**
    * Submits statements, and notes each one's outcome. One may be refused for lack of room because its issuer
    * is a stranger, and a later vouch may change that. So those are offered again while that lets more in.
@@ -89,6 +88,7 @@ export class Imports {
     }
   }
 
+  /** Throws at a revocation certificate for my own identity, which an import must not publish by accident. */
   #refuseOwn(wire: Uint8Array, source: string): void {
     const statement = decodeStatement(wire)
     const { facts, me } = this.deps.ledger.keyring
