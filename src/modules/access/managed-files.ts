@@ -18,6 +18,7 @@ import type { Ledger } from '../ledger/index.js'
 import type { TeamState } from '../membership/index.js'
 import { firstWrite, type FirstWrite } from './adopting.js'
 import type { KeyFiles } from './key-files.js'
+import type { KeySources, Stray } from './key-sources.js'
 import { planOf } from './plan-cache.js'
 import { issueReceipt, type WriteReport } from './receipts.js'
 import {
@@ -46,7 +47,7 @@ interface Outcome {
   readonly error?: string
   readonly warnings: readonly string[]
   /** Removed keys that a line outside the block still lets in. */
-  readonly strays?: readonly KeyId[]
+  readonly strays?: readonly Stray[]
   /** Warnings from `revocableKeyWarnings` about this file. They are shown with each revoked-keys file. */
   readonly revocable?: readonly string[]
 }
@@ -199,11 +200,25 @@ export class ManagedFiles {
       if (!team || teamState.membership !== membership || !membership.wasEverInTeam(team.me)) return
       const ours = entries.filter(([, record]) => record.team === team.charter.team)
       const outcomes = ours.map(([path]) => this.#outcomes.get(path))
+      const sources = ours
+        .filter(([, { format }]) => format === 'authorized-keys')
+        .map(([path]): KeySources => ({
+          account: null,
+          path,
+          strays: this.#outcomes.get(path)?.strays ?? [],
+          unseen: [],
+          warnings: [],
+        }))
       const report: WriteReport = !ours.some(([, { format }]) => format === 'authorized-keys')
         ? { status: 'retired' }
         : outcomes.some((outcome) => outcome?.error !== undefined)
           ? { status: 'failing' }
-          : { status: 'written', state, strays: outcomes.flatMap((outcome) => outcome?.strays ?? []) }
+          : {
+              status: 'written',
+              state,
+              strays: sources.flatMap(({ strays }) => strays.map(({ key }) => key)),
+              sources,
+            }
       await issueReceipt(team, report, this.deps)
     })
   }
@@ -228,7 +243,7 @@ export class ManagedFiles {
       const notes = strays.map((stray) => strayWarning(path, stray))
       this.#outcomes.set(path, {
         warnings: [...content.warnings, ...notes],
-        strays: strays.map(({ key }) => key),
+        strays: strays.map(({ key, line }) => ({ key, file: path, line })),
         revocable: this.#revocableKeyWarnings(file, path, content, strays),
       })
       if (changed) events.emit({ event: 'output', path, error: null })

@@ -7,14 +7,16 @@ import type { Signer } from '../../crypto/signature.js'
 import type { Author } from '../identity/index.js'
 import type { Ledger } from '../ledger/index.js'
 import { strayIdOf } from './hosts.js'
+import type { KeySources } from './key-sources.js'
 
 /**
  * What a host has to report. `written`: its files have the access plan whose digest is `state`, and `strays`
- * are removed keys still outside their blocks. `failing`: it cannot write one. `retired`: it keeps no
+ * are removed keys that `sources` still let in. `failing`: it cannot write one. `retired`: it keeps no
  * authorized-keys file.
  */
 export type WriteReport =
-  { status: 'written'; state: string; strays: readonly KeyId[] } | { status: 'failing' | 'retired' }
+  | { status: 'written'; state: string; strays: readonly KeyId[]; sources: readonly KeySources[] }
+  | { status: 'failing' | 'retired' }
 
 /**
  * Signs a receipt that tells the team what this host has written: when that changes, and once an hour
