@@ -16,6 +16,14 @@ export const isNamePattern = (text: string): boolean => isName(text.replaceAll('
 
 export const isRoleName = (text: string): boolean => /^[a-z0-9][a-z0-9._-]{0,63}$/.test(text)
 
+export const SSH_PORT = 22
+
+/** A name that ends in a port, such as `web-1:2222`, as its host and that port. */
+export function splitPort(name: string): [host: string, port?: number] {
+  const [, host = name, port] = /^([^:]+):(\d+)$/.exec(name) ?? []
+  return port === undefined ? [name] : [host, Number(port)]
+}
+
 /** Reads a name as a person typed it. Only ASCII is lower-cased: the Kelvin sign must not become `k`. */
 export function parseName(text: string): string {
   const name = text.trim().replace(/[A-Z]/g, (letter) => letter.toLowerCase())

@@ -42,7 +42,7 @@ export interface Part extends Checkpoint {
   readonly team: string
 }
 
-const keptBan = field.record<KeptBan>({
+export const keptBanField = field.record<KeptBan>({
   id: field.hash,
   slot: field.shortHash,
   by: field.identity,
@@ -66,7 +66,7 @@ export const part = defineKind({
   body: field.bodyOf<Part>('part', {
     team: field.shortHash,
     roles: field.list(field.record(ROLE_FIELDS, hasFittingUses)),
-    bans: field.list(keptBan),
+    bans: field.list(keptBanField),
     invitations: field.list(keptInvitation),
     leavers: field.list(leaver),
   }),

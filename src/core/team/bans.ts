@@ -11,26 +11,45 @@ import type { TeamFact } from '../kinds/content.js'
 import type { Grant, Role } from '../kinds/grant.js'
 import type { Checkpoint, KeptBan } from '../kinds/part.js'
 import type { TeamFacts } from './facts.js'
+import { citeOfRemoval, keyForName, markOf, removalOf, type Mark } from './removals.js'
 import type { Vote } from './votes.js'
+
+/** Which release's rules to follow. The first knows no marks, and no bans on names: see removals.ts. */
+export type Rules = 'present' | 'first-release'
+
+/**
+ * What tells one ban from another. The id alone will not do. A checkpoint can give its ban on Eve the id of a
+ * real ban on Fay, and that statement would then displace the ban on Eve when it arrived.
+ */
+export const idAndSlot = ({ id, slot }: KeptBan): string => id + slot
 
 /** A set of bans, looked up by what they ban. */
 export class Bans {
   readonly all: readonly KeptBan[]
   /** A ban's slot is a hash of its target, and can be matched even if the rest of the ban is too new to read. */
   readonly #bySlot = new MultiMap<string, KeptBan>()
+  readonly #byRemoval = new MultiMap<string, KeptBan>()
+  /** The names that the bans give, with `undefined` for an unreadable one. No other name need be hashed. */
+  readonly #names: ReadonlySet<string | undefined>
   /** The slots of the targets that have been asked about, so that each is hashed once. */
   readonly #slotCache = new Map<string, string>()
   readonly #team: string
 
   /** Of two entries for one ban, the later is kept. */
-  constructor(team: string, bans: readonly KeptBan[]) {
+  constructor(
+    team: string,
+    bans: readonly KeptBan[],
+    readonly rules: Rules = 'present',
+  ) {
     this.#team = team
-    // The id alone will not do. A checkpoint can give its ban on Eve the id of a real ban on Fay, and that
-    // statement would then displace the ban on Eve when it arrived.
-    this.all = [...new Map(bans.map((ban) => [ban.id + ban.slot, ban]))]
+    this.all = [...new Map(bans.map((ban) => [idAndSlot(ban), ban]))]
       .sort(([a], [b]) => compareText(a, b))
       .map(([, ban]) => ban)
-    for (const ban of this.all) this.#bySlot.add(ban.slot, ban)
+    this.#names = new Set(this.all.map(({ details }) => details?.name))
+    for (const ban of this.all) {
+      this.#bySlot.add(ban.slot, ban)
+      this.#byRemoval.add(removalOf(ban), ban)
+    }
   }
 
   /** The bans on exactly this target. Those on a key do not include those on one of its roles. */
@@ -42,15 +61,74 @@ export class Bans {
     return [...this.#bySlot.get(slot)]
   }
 
-  /** The bans that a grant of this role to this key must cite: those on the key, and those on that role of it. */
+  /** The bans on a whole name and, if a role is given, those on that role of it. */
+  onName(name: string, role?: string): KeptBan[] {
+    if (this.rules === 'first-release' || !(this.#names.has(name) || this.#names.has(undefined))) return []
+    const key = keyForName(this.#team, name)
+    const bans = role === undefined ? this.on({ key }) : this.bearingOn(key, role)
+    return bans.filter(({ details }) => (details?.name ?? name) === name)
+  }
+
+  /** The bans on a key, and those on that role of it. */
   bearingOn(key: KeyId, role: string): KeptBan[] {
     return [...this.on({ key }), ...this.on({ key, role })]
   }
 
-  /** The bans that end a role: those that bear on it, and that it does not cite. */
-  against({ key, role, cites }: Role): KeptBan[] {
-    return this.bearingOn(key, role).filter(({ id }) => !cites.includes(id))
+  /** The bans that a grant of this role must cite: those on its key, and those on its name. */
+  toBeCitedBy({ key, name, role }: Pick<Role, 'key' | 'name' | 'role'>): KeptBan[] {
+    return [...this.bearingOn(key, role), ...this.onName(name, role)]
   }
+
+  /**
+   * The bans that end a role: those that it must cite, and does not. An echo only repeats a ban on a name, so
+   * it ends nothing under another. A witness enrols Cy's key as `ben`, who has been removed, and an admin's
+   * node that has not heard of Cy echoes that. Cy keeps her roles.
+   */
+  against(role: Role): KeptBan[] {
+    return this.toBeCitedBy(role)
+      .filter((ban) => this.markOf(ban)?.purpose !== 'echo' || ban.details?.name === role.name)
+      .filter((ban) => !this.isCitedIn(role.cites, ban))
+  }
+
+  /**
+   * Citing one ban of a removal cites the others. Ana removes Ben, which bans his name and his key. An admin
+   * on the first release grants that key a role again, and cites only the ban on it. He is back.
+   */
+  isCitedIn(cites: readonly string[], ban: KeptBan): boolean {
+    if (cites.includes(ban.id)) return true
+    if (this.rules === 'first-release' || !ban.details || cites.length === 0) return false
+    const [removal, { name, target }] = [removalOf(ban), ban.details]
+    const asWide = [undefined, target.role]
+    return (
+      asWide.some((role) => cites.includes(citeOfRemoval(removal, name, role))) ||
+      [...this.#byRemoval.get(removal)].some(
+        ({ id, details }) =>
+          cites.includes(id) && details?.name === name && asWide.includes(details.target.role),
+      )
+    )
+  }
+
+  /** A ban's mark, if these rules read marks. */
+  markOf(ban: KeptBan): Mark | undefined {
+    return this.rules === 'present' ? markOf(ban) : undefined
+  }
+}
+
+/** What a grant or invitation lists to lift these bans, on nodes of every release. */
+export function citesOf(bans: readonly KeptBan[]): string[] {
+  const cites = bans.flatMap((ban) =>
+    ban.details
+      ? [ban.id, citeOfRemoval(removalOf(ban), ban.details.name, ban.details.target.role)]
+      : [ban.id],
+  )
+  return [...new Set(cites)]
+}
+
+/** Gives a test of whether one of `bans` is the same removal's ban on the same target, as an admin's copy is. */
+export function isCopiedIn(bans: readonly KeptBan[]): (ban: KeptBan) => boolean {
+  const gist = (ban: KeptBan): string => `${ban.slot} ${removalOf(ban)} ${ban.details?.name ?? ''}`
+  const known = new Set(bans.map(gist))
+  return (ban) => known.has(gist(ban))
 }
 
 interface BanSources {
@@ -59,34 +137,31 @@ interface BanSources {
   readonly facts: TeamFacts
   /** Whoever has been given a role, or is named in a use of an approved invitation. */
   readonly mayResign: readonly { readonly key: KeyId }[]
-  /** Picks bans by admins to leave out. It has no say over those that the checkpoint carries. */
-  readonly isUndone: ((ban: KeptBan) => boolean) | undefined
 }
 
 /**
  * The bans under a charter are those that its checkpoint carries, members' resignations, and the bans by
- * its admins. Where a ban is both carried and at hand as a statement, the statement is believed. Ben bans an
- * invitation, and a checkpoint carries that ban with Eve's use added to those that it keeps. While Ben has
- * a seat his own words count, and Eve gets no role.
- */
-export function bansInForce({ charter, checkpoint, facts, mayResign, isUndone }: BanSources): Bans {
-  return new Bans(charter.team, [
-    ...checkpoint.bans,
-    ...resignationsOf(new Set(mayResign.map(({ key }) => key)), charter.team, facts),
-    ...bansBySeats(charter, facts).filter((ban) => !isUndone?.(ban)),
-  ])
-}
-
-/**
+ * its admins. Where a ban is both carried and at hand as a statement, the statement comes later in the list,
+ * and is believed. Ben bans an invitation, and a checkpoint carries that ban with Eve's use added to those that
+ * it keeps. While Ben has a seat his own words count, and Eve gets no role.
+ *
  * A ban counts if its signer has a seat in this charter, whenever it was signed, and even if that key has
  * since been revoked. Cy bans Dee and then revokes his key: Dee stays out. Eve has no seat, so her ban on
- * Dee does nothing. Once Cy loses his seat, his ban lasts only if the checkpoint carries it.
+ * Dee does nothing.
  */
-function bansBySeats(charter: Charter, facts: TeamFacts): KeptBan[] {
-  return charter.seats
-    .flatMap(keysOf)
+export function bansUnder({ charter, checkpoint, facts, mayResign }: BanSources): KeptBan[] {
+  return [
+    ...checkpoint.bans,
+    ...resignationsOf(new Set(mayResign.map(({ key }) => key)), charter.team, facts),
+    ...bansSignedBy(charter.seats.flatMap(keysOf), charter.team, facts),
+  ]
+}
+
+/** An unreadable ban does not name its team, and is taken to be for this one. */
+export function bansSignedBy(keys: readonly KeyId[], team: string, facts: TeamFacts): KeptBan[] {
+  return keys
     .flatMap((key) => facts.by(key, 'ban'))
-    .filter(({ content: { details } }) => details === undefined || details.team === charter.team)
+    .filter(({ content: { details } }) => details === undefined || details.team === team)
     .map(asKeptBan)
 }
 
@@ -132,7 +207,7 @@ export function trimmedToFit(details: BanDetails): BanDetails {
   return { ...details, sshKeys, keeps: details.keeps.slice(0, LIMITS.banKeeps) }
 }
 
-function asKeptBan({ id, issuer, sequence, content }: TeamFact<Ban>): KeptBan {
+export function asKeptBan({ id, issuer, sequence, content }: TeamFact<Ban>): KeptBan {
   return {
     id: toHex(fromBinary(id)),
     by: issuer,

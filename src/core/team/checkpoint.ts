@@ -1,5 +1,6 @@
 import { LIMITS } from '../../base/limits.js'
 import { encodeCbor } from '../cbor.js'
+import { typeOf } from '../keys.js'
 import { enrolmentId } from '../kinds/enrolment.js'
 import type { Role } from '../kinds/grant.js'
 import type { Checkpoint, KeptInvitation, Part } from '../kinds/part.js'
@@ -28,11 +29,17 @@ export function checkpointOf(roster: Roster, world: World, nowMs: number): Check
  * Roles are carried unless they have expired. Each cites the bans that bear on it, since those are carried
  * too. Dee was banned and then granted `db` again. The checkpoint has both the ban and the role, and she
  * keeps `db`.
+ *
+ * An SSH key's role with options is carried even when it has expired, so that nobody gets the key in without
+ * them by listing it in a profile.
  */
 function rolesToCarry({ assignments, bans }: Roster, nowMs: number): Role[] {
   return assignments
-    .filter(isInForceAt(nowMs))
-    .map((role) => ({ ...role, cites: bans.bearingOn(role.key, role.role).map(({ id }) => id) }))
+    .filter((role) => isInForceAt(nowMs)(role) || (typeOf(role.key) === 'ssh' && role.options !== ''))
+    .map((role) => ({
+      ...role,
+      cites: [...new Set([...role.cites, ...bans.toBeCitedBy(role).map(({ id }) => id)])],
+    }))
 }
 
 /**

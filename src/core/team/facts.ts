@@ -41,8 +41,14 @@ export class TeamFacts {
   readonly #bodies = new MultiMap<string, TeamFact<Charter | Part>>()
   readonly #byIssuerAndType = new MultiMap<string, TeamFact>()
 
-  /** Lookups find the statements of `base` as well, so that a change can be previewed on top of it without altering it. */
-  constructor(private readonly base?: TeamFacts) {}
+  /**
+   * Lookups find the statements of `base` as well, so that a change can be previewed on top of it without
+   * altering it. `by` leaves out those of them that `isHidden` picks.
+   */
+  constructor(
+    private readonly base?: TeamFacts,
+    private readonly isHidden: (fact: TeamFact) => boolean = () => false,
+  ) {}
 
   set(fact: TeamFact, present: boolean): void {
     this.#byIssuerAndType.toggle(`${fact.issuer} ${fact.content.type}`, fact, present)
@@ -56,7 +62,7 @@ export class TeamFacts {
     const own = this.#byIssuerAndType.get(`${issuer} ${type}`) as ReadonlySet<
       TeamFact<Extract<TeamContent, { type: T }>>
     >
-    return [...(this.base?.by(issuer, type) ?? []), ...own]
+    return [...(this.base?.by(issuer, type).filter((fact) => !this.isHidden(fact)) ?? []), ...own]
   }
 
   /** How many statements an issuer has of the kind with this code. Those of `base` are not counted. */

@@ -6,9 +6,12 @@ import { enrolmentId, type Enrolment } from '../kinds/enrolment.js'
 import type { Role } from '../kinds/grant.js'
 import { invitationId, type Terms } from '../kinds/invitation.js'
 import type { Checkpoint, KeptBan, KeptInvitation } from '../kinds/part.js'
-import type { Bans } from './bans.js'
+import { splitPort, SSH_PORT } from '../names.js'
+import type { Bans, Rules } from './bans.js'
+import { bansEnding, lists, outlastsBans, removalsClosing } from './ending-invitations.js'
 import type { TeamFacts, World } from './facts.js'
 import { mayTakeName, type NameOwners } from './name-owners.js'
+import { dateOf } from './removals.js'
 import type { VoteCount } from './votes.js'
 
 /** An invitation that a quorum has approved, and what has become of it. */
@@ -17,8 +20,10 @@ export interface LiveInvitation extends KeptInvitation {
   /** The uses that count, apart from those that the checkpoint lists as `spent`. */
   readonly enrolments: readonly Enrolment[]
   readonly usesLeft: number
-  /** It or its witness has been banned, or its witness's key has been revoked. */
+  /** It or its witness has been banned, its witness's key has been revoked, or a removal has closed it. */
   readonly ended: boolean
+  /** The bans on the names of those who joined by it, which close it. */
+  readonly closedBy: readonly KeptBan[]
 }
 
 /**
@@ -54,22 +59,20 @@ export function invitationsAwaitingVotes(
   })
 }
 
-/**
- * Works out which uses of an approved invitation count.
- *
- * If the witness's key is revoked, none does. Eve joins with Dee as her witness, and Dee revokes her key.
- * Eve loses her role, unless a checkpoint has carried it by then.
- */
+/** Works out which uses of an approved invitation count. */
 export function withUses(
   { terms, spent }: KeptInvitation,
   { team, facts, world, bans }: { team: string; facts: TeamFacts; world: World; bans: Bans },
 ): LiveInvitation {
-  const endingBans = bansEnding(terms, bans)
   const isWitnessRevoked = world.isRevoked(terms.witness)
-  const valid = (isWitnessRevoked ? [] : claimedUses(terms, facts))
-    .filter((use) => isWithinTerms(use, terms, team))
+  const endingBans = bansEnding(terms, bans)
+  const standing = claimedUses(terms, facts)
+    .filter((use) => isWithinTerms(use, terms, team, bans.rules))
+    .filter((use) => outlastsBans(use, endingBans, { terms, bans, isWitnessRevoked }))
+  const closedBy = removalsClosing(terms, standing, bans)
+  const valid = standing
     .filter((use) => !spent.includes(enrolmentId(use)))
-    .filter((use) => isKeptByAll(use, endingBans))
+    .filter((use) => closedBy.every((ban) => use.at <= dateOf(ban)) || endingBans.some(lists(use)))
   const enrolments = earliestUses(valid, terms.uses - spent.length)
   return {
     id: invitationId(terms),
@@ -77,7 +80,8 @@ export function withUses(
     spent,
     enrolments,
     usesLeft: terms.uses - spent.length - enrolments.length,
-    ended: isWitnessRevoked || endingBans.length > 0,
+    ended: isWitnessRevoked || endingBans.length + closedBy.length > 0,
+    closedBy,
   }
 }
 
@@ -94,39 +98,19 @@ export function claimedUses(terms: Terms, facts: TeamFacts): Enrolment[] {
 
 /**
  * A use must be for this team, be dated before the invitation expires, and have a name that fits. Under an
- * invitation for `web-*`, Dee enrols a key as `eve`: it gets no role. The date is the witness's own word.
+ * invitation for `web-*`, Dee enrols a key as `eve`: it gets no role. Nor does one as `web-1:22`, which
+ * known_hosts would take for `web-1`. The date is the witness's own word.
  */
-function isWithinTerms(use: Enrolment, terms: Terms, team: string): boolean {
-  return use.team === team && use.at < terms.expiresAt && matchesPattern(terms.name, use.name)
-}
-
-/**
- * An invitation is ended by a ban on it, and by a ban on its witness that it does not cite. Cy bans Dee,
- * which ends the invitations that she is witness to. Ana and Ben then approve a new one that names her and
- * cites the ban, and that one works.
- */
-function bansEnding(terms: Terms, bans: Bans): KeptBan[] {
-  return [
-    ...bans.on({ invitation: invitationId(terms) }),
-    ...bans.on({ key: terms.witness }).filter(({ id }) => !terms.cites.includes(id)),
-  ]
-}
-
-/**
- * Once an invitation is ended, a use counts only if every ban that ends it lists that use. Dates cannot
- * settle it, since the witness chooses them. Eve joins, Cy bans the invitation, and the witness then enrols
- * Fay with a date before the ban. Eve stays and Fay gets nothing. An honest use that Cy had not yet heard of
- * would be lost in the same way.
- */
-function isKeptByAll(use: Enrolment, endingBans: readonly KeptBan[]): boolean {
-  return endingBans.every(({ details }) => details?.keeps.includes(enrolmentId(use)))
+export function isWithinTerms(use: Enrolment, terms: Terms, team: string, rules: Rules): boolean {
+  const isAlias = rules === 'present' && use.name !== terms.name && splitPort(use.name)[1] === SSH_PORT
+  return use.team === team && use.at < terms.expiresAt && matchesPattern(terms.name, use.name) && !isAlias
 }
 
 /**
  * If the witness has signed more uses than are allowed, the earliest count. An invitation has one use, and
  * Dee enrols Fay and, a moment later, Eve. Only Fay gets a role.
  */
-function earliestUses(uses: readonly Enrolment[], allowed: number): Enrolment[] {
+export function earliestUses(uses: readonly Enrolment[], allowed: number): Enrolment[] {
   return [...new Map(uses.map((use) => [enrolmentId(use), use]))]
     .sort(([idA, a], [idB, b]) => a.at - b.at || compareText(idA, idB))
     .slice(0, Math.max(0, allowed))

@@ -2,7 +2,8 @@
 import { compareText } from '../../base/text.js'
 import { LATEST_TIME_MS } from '../../base/time.js'
 import type { KeyId } from '../keys.js'
-import type { Leaver } from '../kinds/part.js'
+import type { Role } from '../kinds/grant.js'
+import type { KeptBan, Leaver } from '../kinds/part.js'
 import type { Bans } from './bans.js'
 import type { World } from './facts.js'
 import { endOf, isInForceAt } from './roles.js'
@@ -36,9 +37,15 @@ function endsOfRoles({ assignments, lapses, bans, checkpoint }: Roster): Leaver[
       .filter(({ cause }) => cause === 'banned')
       .map((role) => ({
         ...role,
-        until: Math.min(endOf(role), ...bans.bearingOn(role.key, role.role).map(({ at }) => at)),
+        until: Math.min(endOf(role), ...bansEnding(role, bans).map(({ at }) => at)),
       })),
   ]
+}
+
+/** A ban on the name that the role cites is from before it was granted, and so tells nothing of its end. */
+function bansEnding(role: Role, bans: Bans): KeptBan[] {
+  const ending = [...bans.bearingOn(role.key, role.role), ...bans.against(role)]
+  return ending.length > 0 ? ending : bans.toBeCitedBy(role)
 }
 
 /**

@@ -4,7 +4,6 @@ import { isIdentity } from '../keys.js'
 import type { Charter } from '../kinds/charter.js'
 import type { Enrolment } from '../kinds/enrolment.js'
 import type { Role } from '../kinds/grant.js'
-import type { Checkpoint } from '../kinds/part.js'
 import { rolesCitingAllBans, type Bans } from './bans.js'
 import type { World } from './facts.js'
 
@@ -15,7 +14,8 @@ export type NameOwners = MultiMap<string, Owner>
 
 interface NameSources {
   readonly charter: Charter
-  readonly checkpoint: Checkpoint
+  /** The roles that its checkpoint carries. */
+  readonly carried: readonly Role[]
   /** The roles granted under this charter. */
   readonly granted: readonly Role[]
   readonly bans: Bans
@@ -30,11 +30,8 @@ interface NameSources {
  * An SSH key granted under this charter owns no name. Eve joins by invitation, and Ana and Ben then grant
  * an SSH key under the name `eve`. If that key owned the name, Eve's own enrolment would stop counting.
  */
-export function nameOwners({ charter, checkpoint, granted, bans, world }: NameSources): NameOwners {
-  const roles = rolesCitingAllBans(
-    [...checkpoint.roles, ...granted.filter(({ key }) => isIdentity(key))],
-    bans,
-  )
+export function nameOwners({ charter, carried, granted, bans, world }: NameSources): NameOwners {
+  const roles = rolesCitingAllBans([...carried, ...granted.filter(({ key }) => isIdentity(key))], bans)
   const owners: Owner[] = [...charter.seats, ...roles.filter(({ key }) => !world.isRevoked(key))]
   const byName: NameOwners = new MultiMap()
   for (const owner of owners)

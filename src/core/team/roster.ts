@@ -5,7 +5,8 @@ import type { Charter } from '../kinds/charter.js'
 import type { Role } from '../kinds/grant.js'
 import type { Terms } from '../kinds/invitation.js'
 import type { Checkpoint, KeptBan } from '../kinds/part.js'
-import { bansInForce, rolesCitingAllBans, votesCitingAllBans, type Bans } from './bans.js'
+import { Bans, bansUnder, isCopiedIn, rolesCitingAllBans, votesCitingAllBans, type Rules } from './bans.js'
+import { carriedRoles } from './carried-roles.js'
 import { keyEndings } from './ended-keys.js'
 import type { TeamFacts, World } from './facts.js'
 import {
@@ -28,6 +29,7 @@ import {
 
 /** A team under one charter, worked out from the statements alone. The time plays no part. */
 export interface Roster {
+  readonly rules: Rules
   readonly charter: Charter
   readonly checkpoint: Checkpoint
   /** Who has which role. Expired roles are here too: filter with `isInForceAt`. */
@@ -35,6 +37,8 @@ export interface Roster {
   /** Roles that were given, and that a ban, a revocation or a rotation has ended. */
   readonly lapses: readonly Lapse[]
   readonly bans: Bans
+  /** Those of `bans` that count only because this node has kept them: see kept-bans.ts. */
+  readonly keptBans: readonly KeptBan[]
   /** The invitations that a quorum has approved, including those that are used up or ended. */
   readonly invitations: readonly LiveInvitation[]
   /** Roles that have some votes, and lack a quorum. */
@@ -43,15 +47,20 @@ export interface Roster {
   readonly openInvitations: readonly VoteCount<Terms>[]
 }
 
-/**
- * The roster under a charter, or undefined while any part of the charter's checkpoint is missing.
- * `isUndone` picks bans by admins to leave out, for drafting a charter with `--undo-bans`.
- */
+export interface RosterOptions {
+  readonly rules?: Rules
+  /** The bans that this node has kept from earlier charters. */
+  readonly kept?: readonly KeptBan[]
+  /** Picks bans to leave out, for drafting a charter that pardons their signer. */
+  readonly isUndone?: (ban: KeptBan) => boolean
+}
+
+/** The roster under a charter, or undefined while any part of the charter's checkpoint is missing. */
 export function rosterOf(
   charter: Charter,
   facts: TeamFacts,
   world: World,
-  isUndone?: (ban: KeptBan) => boolean,
+  { rules = 'present', kept = [], isUndone }: RosterOptions = {},
 ): Roster | undefined {
   const checkpoint = facts.checkpointOf(charter)
   if (!checkpoint) return undefined
@@ -68,14 +77,21 @@ export function rosterOf(
     ...everGranted,
     ...approved.flatMap(({ terms }) => claimedUses(terms, facts)),
   ]
-  const bans = bansInForce({ charter, checkpoint, facts, mayResign, isUndone })
+  const stands = (ban: KeptBan): boolean => !isUndone?.(ban)
+  const shared = bansUnder({ charter, checkpoint, facts, mayResign }).filter(stands)
+  const hasCopy = isCopiedIn(shared)
+  const keptBans = kept.filter((ban) => stands(ban) && !hasCopy(ban))
+  const bans = new Bans(charter.team, [...keptBans, ...shared], rules)
   const { granted, open } = countGrantVotes(votesCitingAllBans(votes.grants, bans), charter.quorum)
   const invitations = approved.map((one) => withUses(one, { team: charter.team, facts, world, bans }))
 
   // A role is carried by the checkpoint, gained by an invitation, or granted under this charter.
-  const owners = nameOwners({ charter, checkpoint, granted, bans, world })
+  const carried = carriedRoles({ charter, checkpoint, facts, bans }, (parent) =>
+    rosterOf(parent, facts, world),
+  )
+  const owners = nameOwners({ charter, carried, granted, bans, world })
   const carriedOrEnrolled = [
-    ...basedOn('checkpoint', checkpoint.roles),
+    ...basedOn('checkpoint', carried),
     ...basedOn('invitation', enrolledRoles(invitations, owners)),
   ]
   const everGiven = longestOfEach([...carriedOrEnrolled, ...basedOn('grant', everGranted)])
@@ -89,11 +105,13 @@ export function rosterOf(
   const assignments = unbanned.filter(({ key }) => endingOf(key) === undefined)
 
   return {
+    rules,
     charter,
     checkpoint,
     assignments,
     lapses: lapsesOf(everGiven, assignments, endingOf),
     bans,
+    keptBans,
     invitations: invitations.toSorted((a, b) => compareText(a.id, b.id)),
     openGrants: grantsAwaitingVotes(open, assignments, endingOf),
     openInvitations: invitationsAwaitingVotes(invitationVotes, invitations, bans),

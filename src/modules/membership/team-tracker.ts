@@ -4,13 +4,16 @@ import { bodyId } from '../../core/kinds/body-id.js'
 import type { Charter } from '../../core/kinds/charter.js'
 import type { TeamContent } from '../../core/kinds/content.js'
 import type { StalesTeam } from '../../core/kinds/kind.js'
+import type { KeptBan } from '../../core/kinds/part.js'
 import { handlingOf, isTeamContent, kindOf } from '../../core/kinds/table.js'
 import { Charters } from '../../core/team/charters.js'
 import { TeamFacts, type World } from '../../core/team/facts.js'
+import { bansToKeep } from '../../core/team/kept-bans.js'
 import { rosterOf, type Roster } from '../../core/team/roster.js'
 import type { Context } from '../../kernel/context.js'
 import { Records } from '../../store/records.js'
 import type { Follower, StatementIndex, StoredStatement } from '../ledger/index.js'
+import { readKeptBans, writeKeptBans } from './kept-ban-records.js'
 import { Membership, NO_MEMBERSHIP, worldOf } from './membership.js'
 
 /** The roster and membership, cached until a statement, a rotation or an expiry changes them. */
@@ -103,8 +106,8 @@ export class TeamTracker implements Follower {
   async anchorAt(team: string, charter: string, shown: ReadonlySet<string> | undefined): Promise<void> {
     const present = this.id === team ? this.charter : undefined
     if (!present || !this.charters.ancestry(present).has(charter)) {
-      const complete = present && this.#anchor.get('anchor')?.complete
-      await this.#anchor.set('anchor', { team, charter, complete })
+      const { complete, keptBans } = (present && this.#anchor.get('anchor')) ?? {}
+      await this.#anchor.set('anchor', { team, charter, complete, keptBans })
       this.#snapshot = undefined
     }
     this.#mayAdvance = true
@@ -123,13 +126,32 @@ export class TeamTracker implements Follower {
     const charter = bodyId(next)
     const complete = this.facts.checkpointOf(next) ? charter : anchor.complete
     if (charter !== anchor.charter || complete !== anchor.complete) {
-      const adopted = { team: anchor.team, charter, complete }
+      const keptBans =
+        complete === anchor.complete ? anchor.keptBans : writeKeptBans(this.#bansToKeepUnder(next))
+      const adopted = { team: anchor.team, charter, complete, keptBans }
       await this.context.store.write([this.#anchor.changeFor('anchor', adopted)])
       this.#anchor.remember('anchor', adopted)
       this.#snapshot = undefined
       this.context.logger.info({ team: next.name, charter }, 'adopted a charter')
     }
     this.#mayAdvance = false
+  }
+
+  /**
+   * The bans in force here that `next` would drop. None is kept if the user has moved this node to another
+   * branch, since those may be the bans of the admins that they are getting away from.
+   */
+  #bansToKeepUnder(next: Charter): KeptBan[] {
+    const before = this.#lastCompleteRoster()
+    const after = before && rosterOf(next, this.facts, this.world)
+    if (!after || !this.charters.descends(next, before.charter)) return []
+    return bansToKeep(before, readKeptBans(this.#anchor.get('anchor')?.keptBans), after)
+  }
+
+  #lastCompleteRoster(): Roster | undefined {
+    const { complete = '', keptBans } = this.#anchor.get('anchor') ?? {}
+    const charter = this.facts.charter(complete)
+    return charter && rosterOf(charter, this.facts, this.world, { kept: readKeptBans(keptBans) })
   }
 
   #isAffected(when: Exclude<StalesTeam, 'never'>, { issuer, content }: StoredStatement): boolean {
@@ -149,8 +171,7 @@ export class TeamTracker implements Follower {
     const { index } = this.deps
     if (this.#snapshot?.me === index.me && this.#snapshot.membership.isValidAt(nowMs)) return this.#snapshot
     const { charter } = this
-    const complete = facts.charter(this.#anchor.get('anchor')?.complete ?? '')
-    const roster = complete && rosterOf(complete, facts, world)
+    const roster = this.#lastCompleteRoster()
     const membership = charter
       ? new Membership({ charter, roster, charters, index, facts, world, nowMs })
       : NO_MEMBERSHIP

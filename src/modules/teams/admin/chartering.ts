@@ -72,7 +72,8 @@ export function draftCharter(
   const staying = new Set(seats.flatMap(keysOf))
   const departing = new Set(charter.seats.flatMap(keysOf).filter((key) => !staying.has(key)))
   const isByDepartingKey = ({ by }: KeptBan): boolean => departing.has(by)
-  const basis = (change.undoBans ? rosterOf(charter, facts, world, isByDepartingKey) : undefined) ?? roster
+  const basis =
+    (change.undoBans ? rosterOf(charter, facts, world, { isUndone: isByDepartingKey }) : undefined) ?? roster
   const whole = checkpointOf(basis, world, nowMs)
   // A witness can enrol whom it likes, so an admin who loses their seat must not stay one.
   const checkpoint = {

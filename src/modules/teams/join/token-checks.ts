@@ -3,6 +3,7 @@ import type { KeyId } from '../../../core/keys.js'
 import { bodyId } from '../../../core/kinds/body-id.js'
 import { keysOf } from '../../../core/kinds/charter.js'
 import { invitationId, type Terms } from '../../../core/kinds/invitation.js'
+import { splitPort, SSH_PORT } from '../../../core/names.js'
 import { matchesPattern } from '../../../core/team/invitations.js'
 import { isInForceAt } from '../../../core/team/roles.js'
 import type { Team } from '../../../core/team/team.js'
@@ -24,19 +25,13 @@ export function endedTerms({ charter, charters, facts, roster }: Team, token: Ke
   )
 }
 
-/** A name that ends in a port, such as `web-1:2222`, as its host and that port. */
-function splitPort(name: string): [host: string, port?: number] {
-  const [, host = name, port] = /^([^:]+):(\d+)$/.exec(name) ?? []
-  return port === undefined ? [name] : [host, Number(port)]
-}
-
 /**
  * An invitation by name gives that name. One by pattern takes the newcomer's own, if it fits. `web-1:22`
  * never does, since known_hosts would list its host key as that of `web-1`.
  */
 export function nameUnder({ name: pattern }: Terms, ownName: string | undefined): string | undefined {
   if (!pattern.includes('*')) return pattern
-  if (ownName === undefined || splitPort(ownName)[1] === 22) return undefined
+  if (ownName === undefined || splitPort(ownName)[1] === SSH_PORT) return undefined
   return matchesPattern(pattern, ownName) ? ownName : undefined
 }
 

@@ -1,0 +1,52 @@
+// Bans that a change of charter would drop. A ban counts while its signer has a seat, or a checkpoint carries
+// it. So a charter whose author had not heard of a ban, and which unseats its signer, leaves it out.
+import { keysOf } from '../kinds/charter.js'
+import type { KeptBan } from '../kinds/part.js'
+import { bansSignedBy, idAndSlot, isCopiedIn } from './bans.js'
+import { isPardon, pardonsSince } from './pardons.js'
+import { isResignation } from './removals.js'
+import type { Roster } from './roster.js'
+import type { Team } from './team.js'
+
+/**
+ * What a node must keep for itself as it goes from one charter to a later one: every ban that it had, and
+ * would lose. Dee removes Ben, and Ana, who has not heard, unseats Dee. A host that had Dee's ban keeps it.
+ * If Ana's charter pardons Dee's key, it does not.
+ *
+ * @param kept What it kept already.
+ * @param after The roster under the later charter, with no kept bans.
+ */
+export function bansToKeep(before: Roster, kept: readonly KeptBan[], after: Roster): KeptBan[] {
+  const pardoned = new Set(pardonsSince(before.checkpoint, after.checkpoint).map(({ by }) => by))
+  const staying = new Set(after.bans.all.map(idAndSlot))
+  return eachOnce([...kept, ...before.bans.all]).filter(
+    (ban) => !staying.has(idAndSlot(ban)) && !pardoned.has(ban.by) && isAdminsBan(after.charter.team, ban),
+  )
+}
+
+/**
+ * The bans that counted under an earlier charter, or would have, and that the present one leaves out. Some
+ * nodes keep such a ban, and others heard of it too late to tell it from one that was backdated. It stays
+ * unsettled until an admin signs a copy, or a quorum pardons its signer.
+ */
+export function unsettledBans({ charter, charters, facts, roster }: Team): KeptBan[] {
+  const line = [...charters.ancestry(charter).values()]
+  const seated = new Set(charter.seats.flatMap(keysOf))
+  const unseated = new Set(
+    line.flatMap(({ seats }) => seats.flatMap(keysOf)).filter((key) => !seated.has(key)),
+  )
+  const pardoned = new Set(roster.checkpoint.bans.filter(isPardon).map(({ by }) => by))
+  const inForce = new Set(roster.bans.all.map(idAndSlot))
+  const hasCopy = isCopiedIn(roster.bans.all)
+  const dropped = [
+    ...line.slice(1).flatMap((earlier) => facts.checkpointOf(earlier)?.bans ?? []),
+    ...bansSignedBy([...unseated], charter.team, facts),
+  ].filter((ban) => !inForce.has(idAndSlot(ban)) && !pardoned.has(ban.by) && !hasCopy(ban))
+  return [...roster.keptBans, ...eachOnce(dropped).filter((ban) => isAdminsBan(charter.team, ban))]
+}
+
+const isAdminsBan = (team: string, ban: KeptBan): boolean => !isPardon(ban) && !isResignation(team, ban)
+
+const eachOnce = (bans: readonly KeptBan[]): KeptBan[] => [
+  ...new Map(bans.map((ban) => [idAndSlot(ban), ban])).values(),
+]
