@@ -165,6 +165,17 @@ export const LIMITS = {
    * Removed keys that a host can report, in one receipt, as still being in its files outside Kith's block.
    */
   receiptStrays: 1_000,
+  /** In a host's report: one path, reason or warning; all of its accounts; the bans that it keeps; its runs. */
+  reportText: 1_000,
+  reportAccountBytes: 32 * KiB,
+  reportBans: 800,
+  reportRuns: 16,
+  /** The node keys, present and former, that are followed for one host. */
+  hostNodes: 8,
+  /** The copied homes, and the replaced nodes, that one node remembers. Past it the oldest are dropped. */
+  sightings: 500,
+  /** The abilities that a node can state. */
+  abilities: 256,
   tokenBytes: 64 * KiB,
   tokenLines: 100,
   tokenAddresses: 4,

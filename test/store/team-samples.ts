@@ -4,6 +4,7 @@ import { bodyId } from '../../src/core/kinds/body-id.js'
 import type { TeamContent } from '../../src/core/kinds/content.js'
 import { enrolmentId } from '../../src/core/kinds/enrolment.js'
 import { invitationId } from '../../src/core/kinds/invitation.js'
+import { signStatement } from '../../src/crypto/statements.js'
 import { cast, roleFor, seatFor, TEAM as team, termsFor, useOf } from '../core/team/support.js'
 import { Person, sshKey } from '../support/people.js'
 
@@ -40,5 +41,26 @@ export function teamSamples() {
     invitation: { type: 'invitation', team, charter: bodyId(charter), ...terms },
     enrolment,
     receipt: { type: 'receipt', team, host: cy.key, status: 'written', state: hash, strays: [hash] },
+    release: {
+      ...{ type: 'release', team, identity: cy.key, version: '0.2.0', abilities: ['reports'], since: 5 },
+      naming: Uint8Array.from(
+        signStatement(cy.signer, { type: 'node', nodeKey: ben.signer.publicKey, addresses: [] }, 5),
+      ),
+    },
+    report: {
+      ...{ type: 'report', team, host: cy.key, status: 'written', state: hash, keptBans: [hash] },
+      ...{ isAtFork: false, isCut: false, keptSince: 5, receipt: 251, runs: [{ id: team, reports: 2 }] },
+      accounts: [
+        {
+          ...{ account: 'deploy', path: '/etc/ssh/keys/deploy', role: 'prod', warnings: ['a warning'] },
+          strays: [{ id: hash, file: '/home/deploy/.ssh/authorized_keys2', line: 3 }],
+          unseen: [{ source: 'AuthorizedKeysCommand /bin/keys', reason: 'is a program' }],
+        },
+      ],
+    },
+    sightings: {
+      ...{ type: 'sightings', team, copies: [{ node: dee.key, at: 5 }] },
+      formerNodes: [{ identity: cy.key, node: eve.key }],
+    },
   } satisfies Record<string, TeamContent>
 }

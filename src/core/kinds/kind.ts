@@ -81,9 +81,15 @@ export interface Labels {
  * - `if-signer-belongs`: it is by a present or former member. A flood from strangers then costs nothing.
  * - `if-for-my-team`: it names this node's team.
  * - `if-for-my-team-and-may-advance`: the same, and a newer charter may be ready to adopt as well.
+ * - `if-hosts-may-change`: it is a host's word on its files, and may put that host on the list or take it off.
  */
 export type StalesTeam =
-  'never' | 'if-signer-belongs' | 'if-for-my-team' | 'if-for-my-team-and-may-advance' | 'always'
+  | 'never'
+  | 'if-signer-belongs'
+  | 'if-for-my-team'
+  | 'if-for-my-team-and-may-advance'
+  | 'if-hosts-may-change'
+  | 'always'
 
 /** How a node checks a statement, and what it then does with it. Even one that it cannot read needs these. */
 export interface Handling<C> {

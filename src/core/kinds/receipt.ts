@@ -43,7 +43,7 @@ export const receipt = defineKind({
   evictionRank: () => 'no-effect',
   isHeededOnFullDisk: () => false,
   endsSigner: false,
-  stalesTeam: 'never',
+  stalesTeam: 'if-hosts-may-change',
 
   subject: ({ host }, _, nameOf) => ({ name: nameOf(host), key: host }),
   deed({ status, state, strays }) {

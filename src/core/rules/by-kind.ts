@@ -32,7 +32,7 @@ export interface Grounds {
 }
 
 /** The team, with lookups that are built once for all of the statements to be judged. */
-interface TeamGrounds extends Team, Pick<Grounds, 'receiptIdOf'> {
+interface TeamGrounds extends Team, Pick<Grounds, 'receiptIdOf' | 'belongsToTeam'> {
   /** The adopted charter and its ancestors, by id. */
   readonly line: ReadonlyMap<string, Charter>
   readonly proposalIds: ReadonlySet<string>
@@ -55,6 +55,7 @@ interface TeamRules<C extends TeamContent> {
 }
 
 const NO_QUORUM = 'it waits for more admins to approve it'
+const NOT_A_MEMBERS_NODE = "it is not from a member's present node"
 const needsNoQuorum = (): boolean => true
 
 const PERSONAL_RULES: { readonly [C in PersonalContent as C['type']]: PersonalRules<C> } = {
@@ -136,9 +137,19 @@ const TEAM_RULES: { readonly [C in TeamContent as C['type']]: TeamRules<C> } = {
   },
   receipt: {
     whyNotCounted: ({ id, content: { host } }, team) =>
-      team.receiptIdOf(team, host) === id && hasRole(team.roster, host)
-        ? undefined
-        : "it is not from a member's present node",
+      team.receiptIdOf(team, host) === id && team.belongsToTeam(host) ? undefined : NOT_A_MEMBERS_NODE,
+    isInForce: needsNoQuorum,
+  },
+  report: {
+    whyNotCounted: ({ issuer, content }, team) => whyNotFromNode(issuer, content.host, team),
+    isInForce: needsNoQuorum,
+  },
+  release: {
+    whyNotCounted: ({ issuer, content }, team) => whyNotFromNode(issuer, content.identity, team),
+    isInForce: needsNoQuorum,
+  },
+  sightings: {
+    whyNotCounted: ({ issuer }, team) => (team.belongsToTeam(issuer) ? undefined : NOT_A_MEMBERS_NODE),
     isInForce: needsNoQuorum,
   },
 }
@@ -175,6 +186,7 @@ function teamGroundsOf(team: Team, grounds: Grounds): TeamGrounds {
   return {
     ...team,
     receiptIdOf: (...args) => grounds.receiptIdOf(...args),
+    belongsToTeam: (key) => grounds.belongsToTeam(key),
     line: charters.ancestry(charter),
     proposalIds: new Set(charters.proposalsAfter(charter).map(bodyId)),
     assignments: new Map(roster.assignments.map((role) => [roleTopic(role), role])),
@@ -215,6 +227,12 @@ function whyNoVote(issuer: KeyId, vote: Grant | Invitation, isCarried: boolean, 
   }
   if (team.world.isRevoked(issuer)) return 'the signer is revoked'
   return seatOf(team.charter, issuer) ? undefined : 'the signer is not an admin'
+}
+
+function whyNotFromNode(issuer: KeyId, identity: KeyId, team: TeamGrounds): Reason {
+  return team.belongsToTeam(identity) && team.world.nodeOf(identity) === issuer
+    ? undefined
+    : NOT_A_MEMBERS_NODE
 }
 
 function hasRole({ assignments }: Roster, key: KeyId): boolean {

@@ -6,9 +6,12 @@ import { identityId } from '../keys.js'
 import type { Content, Fact } from '../kinds/content.js'
 import { kindWithCode } from '../kinds/table.js'
 import { vouchSlotOf } from '../kinds/vouch.js'
+import { SIGNATURE_BYTES } from '../signed-bytes.js'
 import { readBody, unreadableContent } from './body.js'
 import { matchVouch } from './quick-vouch.js'
 import { slotKey, slotOf } from './slot.js'
+
+export { signatureOf, signedBytes } from '../signed-bytes.js'
 
 export const STATEMENT_VERSION = 1
 
@@ -34,23 +37,9 @@ export const FAULTS = ['oversized', 'malformed', 'non-canonical', 'bad-signature
 /** Why a statement was dropped. */
 export type Fault = (typeof FAULTS)[number]
 
-const STATEMENT_TAG = Buffer.from('kith/statement\0')
-const SIGNATURE_BYTES = 64
-/** The signature with its two-byte CBOR head. */
-const TRAILER_BYTES = SIGNATURE_BYTES + 2
-
 /** The wire form, with zeros where the signature goes. */
 export function encodeUnsigned({ version, issuer, kind, slot, sequence, body }: Unsigned): Uint8Array {
   return encodeCbor([version, issuer, kind, slot, sequence, body, new Uint8Array(SIGNATURE_BYTES)])
-}
-
-/** What the issuer signs: a domain tag, then all of the wire form that comes before the signature. */
-export function signedBytes(wire: Uint8Array): Uint8Array {
-  return Buffer.concat([STATEMENT_TAG, wire.subarray(0, wire.length - TRAILER_BYTES)])
-}
-
-export function signatureOf(wire: Uint8Array): Uint8Array {
-  return wire.subarray(wire.length - SIGNATURE_BYTES)
 }
 
 function readEnvelope(value: unknown): Unsigned | undefined {

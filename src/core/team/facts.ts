@@ -5,6 +5,7 @@ import type { Charter } from '../kinds/charter.js'
 import type { TeamContent, TeamFact } from '../kinds/content.js'
 import type { Checkpoint, Part } from '../kinds/part.js'
 import type { Profile } from '../kinds/profile.js'
+import type { Release } from '../kinds/release.js'
 import { typesWithCode } from '../kinds/table.js'
 
 /**
@@ -40,6 +41,7 @@ export class TeamFacts {
   /** Charters and parts by the hash of their body. */
   readonly #bodies = new MultiMap<string, TeamFact<Charter | Part>>()
   readonly #byIssuerAndType = new MultiMap<string, TeamFact>()
+  readonly #releases = new MultiMap<KeyId, TeamFact<Release>>()
 
   /**
    * Lookups find the statements of `base` as well, so that a change can be previewed on top of it without
@@ -53,6 +55,8 @@ export class TeamFacts {
   set(fact: TeamFact, present: boolean): void {
     this.#byIssuerAndType.toggle(`${fact.issuer} ${fact.content.type}`, fact, present)
     const { content } = fact
+    if (content.type === 'release')
+      this.#releases.toggle(content.identity, fact as TeamFact<Release>, present)
     if (hasBodyId(content)) {
       this.#bodies.toggle(bodyId(content), fact as TeamFact<Charter | Part>, present)
     }
@@ -63,6 +67,11 @@ export class TeamFacts {
       TeamFact<Extract<TeamContent, { type: T }>>
     >
     return [...(this.base?.by(issuer, type).filter((fact) => !this.isHidden(fact)) ?? []), ...own]
+  }
+
+  /** What an identity's nodes, present and former, have stated of their releases. Each has its signature. */
+  releasesOf(identity: KeyId): TeamFact<Release>[] {
+    return [...(this.base?.releasesOf(identity) ?? []), ...this.#releases.get(identity)]
   }
 
   /** How many statements an issuer has of the kind with this code. Those of `base` are not counted. */

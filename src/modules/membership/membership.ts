@@ -7,6 +7,7 @@ import type { TeamKind, TeamSigner } from '../../core/kinds/kind.js'
 import { kindOfSlot } from '../../core/statements/slot.js'
 import type { Charters } from '../../core/team/charters.js'
 import { heirOf, type TeamFacts, type World } from '../../core/team/facts.js'
+import { listedHosts, NO_HOSTS, type HostList } from '../../core/team/listed-hosts.js'
 import { endOf, isInForceAt } from '../../core/team/roles.js'
 import type { Roster } from '../../core/team/roster.js'
 import type { Retention, StatementIndex } from '../ledger/index.js'
@@ -48,6 +49,8 @@ export class Membership implements Retention {
   readonly names: GrantedName[] = []
   /** The keys that the team has removed, which the keyring treats as blocked. */
   readonly banned = new Set<KeyId>()
+  /** The hosts, whatever has become of their membership. */
+  readonly hostList: HostList = NO_HOSTS
   /** The ids of the adopted charter and its ancestors, and of the parts of their checkpoints. */
   readonly #adoptedBodies = new Set<string>()
   /** The keys of the adopted charter's seats, spares included. */
@@ -71,6 +74,15 @@ export class Membership implements Retention {
     this.#addSeats(inputs)
     if (inputs.roster) this.#addRoster(inputs.roster, inputs)
     const { facts } = inputs.index
+    const agreedSuccessorsOf = (key: KeyId): KeyId[] =>
+      [...facts.lineage.rotationsFrom(key)].flatMap(({ content }) =>
+        content.consent ? [content.successor] : [],
+      )
+    if (inputs.roster) this.hostList = listedHosts({ ...inputs, roster: inputs.roster, agreedSuccessorsOf })
+    for (const { identity, identities, nodeKeys } of this.hostList.hosts) {
+      for (const key of identities) this.#everInTeam.add(key)
+      for (const key of nodeKeys) this.#nodes.set(key, identity)
+    }
     for (const key of [...this.#everInTeam]) {
       const line = new Set([key])
       for (const one of line) {

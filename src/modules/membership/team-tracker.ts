@@ -160,6 +160,10 @@ export class TeamTracker implements Follower {
         return true
       case 'if-signer-belongs':
         return this.#snapshot?.membership.includes(issuer) === true
+      case 'if-hosts-may-change':
+        if (content.type === 'receipt' && content.status === 'retired') return content.team === this.id
+        if (this.#snapshot?.membership.hostList.keys.has(issuer) === true) return false
+        return isTeamContent(content) && kindOf(content).teamOf(content) === this.id
       case 'if-for-my-team':
       case 'if-for-my-team-and-may-advance':
         return isTeamContent(content) && kindOf(content).teamOf(content) === this.id

@@ -1,0 +1,136 @@
+// Who has ever joined a team, under the adopted charter or any before it. A charter can leave a server out,
+// as when its author had not heard of it, and that server still has a file of logins to keep current.
+import { MultiMap } from '../../base/multimap.js'
+import { isIdentity, type KeyId } from '../keys.js'
+import { bodyId } from '../kinds/body-id.js'
+import { keysOf, type Charter } from '../kinds/charter.js'
+import type { Enrolment } from '../kinds/enrolment.js'
+import type { Grant } from '../kinds/grant.js'
+import { isForHosts } from '../kinds/host-marks.js'
+import { invitationId, type Invitation, type Terms } from '../kinds/invitation.js'
+import type { Charters } from './charters.js'
+import type { TeamFacts, World } from './facts.js'
+import { matchesPattern } from './invitations.js'
+import type { Roster } from './roster.js'
+import { countGrantVotes, countInvitationVotes, type Vote } from './votes.js'
+
+export interface History {
+  readonly charters: Charters
+  readonly facts: TeamFacts
+  readonly world: World
+  readonly roster: Roster
+}
+
+export interface EverJoined {
+  /** Each identity, with the name that it had last. */
+  readonly names: ReadonlyMap<KeyId, string>
+  /** Those that used a token for hosts, each with the date of its latest use. */
+  readonly asHosts: ReadonlyMap<KeyId, number>
+  /** Every token for hosts that a quorum has approved, whether or not it is still open. */
+  readonly hostTokens: readonly Terms[]
+}
+
+/** What a quorum agreed to under one charter. */
+interface Agreed {
+  readonly holders: readonly { readonly key: KeyId; readonly name: string }[]
+  readonly invitations: readonly Terms[]
+}
+
+/**
+ * A thief can backdate a vote to a charter in which the stolen key had a seat. So under earlier charters,
+ * votes by a key that is revoked or banned as lost bring nobody in, unless an honest witness signed the use.
+ * Ana's laptop is stolen, and she recovers her seat. A server that the hub enrolled by her token has joined.
+ * A key that the thief enrols with a witness of their own has not.
+ */
+export function everJoined(history: History): EverJoined {
+  const { charters, facts, world, roster } = history
+  const line = [...charters.ancestry(roster.charter).values()].reverse()
+  const isLost = (key: KeyId): boolean =>
+    world.isRevoked(key) || roster.bans.on({ key }).some(({ details }) => details?.lost ?? true)
+  const agreedUnder = agreements(line, facts)
+
+  const names = new Map<KeyId, string>()
+  const invitations = new Map<string, Terms>()
+  const beyondDoubt = new Set<string>()
+  for (const charter of line) {
+    const checkpoint = facts.checkpointOf(charter)
+    const carried = checkpoint?.invitations.map(({ terms }) => terms) ?? []
+    const all = agreedUnder(charter, () => true)
+    const isSound = charter === roster.charter || !charter.seats.flatMap(keysOf).some(isLost)
+    const sound = isSound ? all : agreedUnder(charter, (key) => !isLost(key))
+    const holders = [checkpoint?.leavers ?? [], checkpoint?.roles ?? [], sound.holders, charter.seats].flat()
+    for (const { key, name } of holders) if (isIdentity(key)) names.set(key, name)
+    for (const terms of [...carried, ...all.invitations]) invitations.set(invitationId(terms), terms)
+    for (const terms of [...carried, ...sound.invitations]) beyondDoubt.add(invitationId(terms))
+  }
+
+  const asHosts = new Map<KeyId, number>()
+  const hostTokens: Terms[] = []
+  const usesOf = usesByToken(roster.charter.team, facts)
+  const hasHonestWitness = ({ witness, witnessNode }: Terms): boolean =>
+    names.has(witness) && !isLost(witness) && world.nodeOf(witness) === witnessNode
+  for (const [id, terms] of invitations) {
+    const isBelieved = beyondDoubt.has(id) || hasHonestWitness(terms)
+    if (isBelieved && isForHosts(terms)) hostTokens.push(terms)
+    for (const { key, name, at } of usesOf(terms)) {
+      if (!isBelieved && !names.has(key)) continue
+      if (!names.has(key)) names.set(key, name)
+      if (isForHosts(terms)) asHosts.set(key, Math.max(at, asHosts.get(key) ?? 0))
+    }
+  }
+  for (const { key, name } of [...roster.lapses, ...roster.assignments])
+    if (isIdentity(key)) names.set(key, name)
+  return { names, asHosts, hostTokens }
+}
+
+/** Sorts the admins' votes by charter once. The function returned counts those by the keys that it is told to. */
+function agreements(
+  line: readonly Charter[],
+  facts: TeamFacts,
+): (charter: Charter, counts: (key: KeyId) => boolean) => Agreed {
+  const grants = new MultiMap<string, Grant>()
+  const invitations = new MultiMap<string, Invitation>()
+  for (const key of new Set(line.flatMap(({ seats }) => seats.flatMap(keysOf)))) {
+    for (const { content } of facts.by(key, 'grant'))
+      if (isIdentity(content.key)) grants.add(`${key} ${content.charter}`, content)
+    for (const { content } of facts.by(key, 'invitation'))
+      invitations.add(`${key} ${content.charter}`, content)
+  }
+  return (charter, counts) => {
+    const votesIn = <T extends Grant | Invitation>(all: MultiMap<string, T>): Vote<T>[] =>
+      charter.seats.flatMap((seat) =>
+        keysOf(seat)
+          .filter(counts)
+          .flatMap((key) => [...all.get(`${key} ${bodyId(charter)}`)])
+          .filter(({ team }) => team === charter.team)
+          .map((content): Vote<T> => [seat, content]),
+      )
+    return {
+      holders: countGrantVotes(votesIn(grants), charter.quorum).granted,
+      invitations: countInvitationVotes(votesIn(invitations))
+        .filter(({ voters }) => voters.length >= charter.quorum)
+        .map(({ subject }) => subject),
+    }
+  }
+}
+
+/**
+ * Gives a function that lists the uses of an invitation, earliest first, and no more than its terms allow. A
+ * use counts here even if the token had been closed: a witness that was behind still told that server yes.
+ */
+function usesByToken(team: string, facts: TeamFacts): (terms: Terms) => Enrolment[] {
+  const uses = new MultiMap<string, Enrolment>()
+  const witnesses = new Set<KeyId>()
+  return (terms) => {
+    const { witnessNode, token } = terms
+    if (!witnesses.has(witnessNode)) {
+      witnesses.add(witnessNode)
+      for (const { content } of facts.by(witnessNode, 'enrolment'))
+        if (content.team === team) uses.add(`${witnessNode} ${content.token}`, content)
+    }
+    return [...uses.get(`${witnessNode} ${token}`)]
+      .filter(({ at, name }) => at < terms.expiresAt && matchesPattern(terms.name, name))
+      .sort((a, b) => a.at - b.at || (a.key < b.key ? -1 : 1))
+      .slice(0, terms.uses)
+  }
+}

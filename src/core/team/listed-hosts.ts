@@ -1,0 +1,149 @@
+// The list of hosts: every node that joined by a token for hosts, or has ever reported a file of logins, and
+// that no admin has retired. What becomes of its membership makes no difference.
+import { LIMITS } from '../../base/limits.js'
+import { MultiMap } from '../../base/multimap.js'
+import { compareText } from '../../base/text.js'
+import type { KeyId } from '../keys.js'
+import { keysOf } from '../kinds/charter.js'
+import { retirementOf } from '../kinds/host-marks.js'
+import type { Terms } from '../kinds/invitation.js'
+import { seatOf } from './charters.js'
+import { everJoined, type History } from './ever-joined.js'
+
+export interface ListedHost {
+  readonly name: string
+  /** Its identity, after any rotations. */
+  readonly identity: KeyId
+  /** That identity first, and then those that it has rotated from. */
+  readonly identities: readonly KeyId[]
+  /** The node key that it names first, and then those that it had before a restore. Empty if none is known. */
+  readonly nodeKeys: readonly KeyId[]
+}
+
+export interface HostList {
+  readonly hosts: readonly ListedHost[]
+  /** The identities, rotated ones included, and the node keys of all of them. */
+  readonly keys: ReadonlySet<KeyId>
+  /** The identities of those that would be listed if an admin had not retired them. */
+  readonly retired: ReadonlySet<KeyId>
+  /** Every token for hosts that a quorum has approved, whether or not it is still open. */
+  readonly tokens: readonly Terms[]
+}
+
+export const NO_HOSTS: HostList = { hosts: [], keys: new Set(), retired: new Set(), tokens: [] }
+
+export interface HostSources extends History {
+  /** The keys that this one has rotated to with their consent. Anyone can name a host as their successor. */
+  readonly agreedSuccessorsOf: (key: KeyId) => KeyId[]
+}
+
+/** Only those who have joined the team are looked at, so a stranger's receipts neither list it nor cost time. */
+export function listedHosts(sources: HostSources): HostList {
+  const { roster } = sources
+  const { names, asHosts, hostTokens } = everJoined(sources)
+  const { formerNodes, upgradedAt } = adminsKnowledge(sources)
+  const withRole = new Set([...roster.assignments, ...roster.charter.seats].map(({ key }) => key))
+  const hosts: ListedHost[] = []
+  const retired = new Set<KeyId>()
+  for (const identities of linesOf(names.keys(), sources)) {
+    const [identity] = identities
+    const name = identities.map((key) => names.get(key)).find((one) => one !== undefined)
+    if (identity === undefined || name === undefined) continue
+    const host = { name, identity, identities, nodeKeys: nodeKeysOf(identities, formerNodes, sources) }
+    const joinedAt = Math.max(...identities.map((key) => asHosts.get(key) ?? -Infinity))
+    const since = Math.max(joinedAt, keepsFileSince(host, upgradedAt, sources))
+    if (since === -Infinity) continue
+    // A member that becomes a host again after it was retired is listed again. A former member is not: it
+    // chooses the date itself, and could come back for ever.
+    const retirements = identities.flatMap((key) => roster.bans.on(retirementOf(key)))
+    const mayReturn = identities.some((key) => withRole.has(key))
+    if (retirements.every(({ at }) => mayReturn && at < since)) hosts.push(host)
+    else for (const key of identities) retired.add(key)
+  }
+  return {
+    hosts: hosts.sort((a, b) => compareText(a.name, b.name) || compareText(a.identity, b.identity)),
+    keys: new Set(hosts.flatMap(({ identities, nodeKeys }) => [...identities, ...nodeKeys])),
+    retired,
+    tokens: hostTokens,
+  }
+}
+
+/**
+ * Groups keys by rotation. If A rotated to B and B to C, there is one line: C, B, A. If a thief rotated B to D
+ * as well, D, B, A is another, since nobody can tell which of the two is the server.
+ */
+function linesOf(keys: Iterable<KeyId>, { agreedSuccessorsOf }: HostSources): KeyId[][] {
+  const lines = new Map<KeyId, KeyId[]>()
+  for (const key of keys) {
+    const reached = new Map([[key, [key]]])
+    for (const [one, line] of reached) {
+      const room = reached.size <= LIMITS.rotations ? 2 : 0
+      const next = agreedSuccessorsOf(one)
+        .filter((successor) => !reached.has(successor))
+        .sort()
+        .slice(0, room)
+      for (const successor of next) reached.set(successor, [successor, ...line])
+      if (next.length === 0) lines.set(one, [...new Set([...(lines.get(one) ?? []), ...line])])
+    }
+  }
+  return [...lines.values()]
+}
+
+function nodeKeysOf(
+  identities: readonly KeyId[],
+  formerNodes: MultiMap<KeyId, KeyId>,
+  { facts, world, roster }: History,
+): KeyId[] {
+  const named = identities.flatMap((key) => world.nodeOf(key) ?? [])
+  const stated = identities
+    .flatMap((key) => facts.releasesOf(key))
+    .filter(({ content }) => content.team === roster.charter.team)
+    .sort((a, b) => b.sequence - a.sequence || compareText(a.issuer, b.issuer))
+    .map(({ issuer }) => issuer)
+  const seen = identities.flatMap((key) => [...formerNodes.get(key)]).sort()
+  return [...new Set([...named, ...stated, ...seen])].slice(0, LIMITS.hostNodes)
+}
+
+/**
+ * What the nodes of admins have stated: the node keys that present admins saw replaced, and when any admin
+ * first ran a release that has this list.
+ */
+function adminsKnowledge({ charters, facts, roster }: History): {
+  formerNodes: MultiMap<KeyId, KeyId>
+  upgradedAt: number
+} {
+  const { charter } = roster
+  const seated = [...charters.ancestry(charter).values()].flatMap(({ seats }) => seats.flatMap(keysOf))
+  const formerNodes = new MultiMap<KeyId, KeyId>()
+  let upgradedAt = Infinity
+  for (const { issuer, content } of [...new Set(seated)].flatMap((key) => facts.releasesOf(key))) {
+    if (content.team !== charter.team) continue
+    upgradedAt = Math.min(upgradedAt, content.since)
+    if (!seatOf(charter, content.identity)) continue
+    const sightings = facts.by(issuer, 'sightings').find((one) => one.content.team === charter.team)
+    for (const { identity, node } of sightings?.content.formerNodes ?? []) formerNodes.add(identity, node)
+  }
+  return { formerNodes, upgradedAt }
+}
+
+/**
+ * Since when a node has been a host by its own reports: 0 if it does not say, and -Infinity if it never was.
+ *
+ * The first release took a host off the list when it reported that it kept no file. One that did so before any
+ * admin had upgraded stays off.
+ */
+function keepsFileSince(
+  { identities, nodeKeys }: ListedHost,
+  upgradedAt: number,
+  { facts, roster }: History,
+): number {
+  const isOwn = ({ content }: { content: { team: string; host: KeyId } }): boolean =>
+    content.team === roster.charter.team && identities.includes(content.host)
+  const reports = nodeKeys.flatMap((key) => facts.by(key, 'report')).filter(isOwn)
+  if (reports.length > 0) return Math.max(...reports.map(({ content }) => content.keptSince))
+  const receipts = nodeKeys.flatMap((key) => facts.by(key, 'receipt')).filter(isOwn)
+  const hasReported = receipts.some(
+    ({ content, sequence }) => content.status !== 'retired' || sequence >= upgradedAt,
+  )
+  return hasReported ? 0 : -Infinity
+}
