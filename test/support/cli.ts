@@ -64,9 +64,9 @@ export async function mustRun(program: string, args: string[], options?: RunOpti
   return stdout
 }
 
-/** The real `kith` command, on one home. */
-export function kithAt(home: string, defaults: RunOptions = {}) {
-  const kith = defaults.uid === undefined ? KITH : kithReadableBy(defaults.uid)
+/** The real `kith` command, on one home. `command` is the path of another build's. */
+export function kithAt(home: string, defaults: RunOptions = {}, command?: string) {
+  const kith = command ?? (defaults.uid === undefined ? KITH : kithReadableBy(defaults.uid))
   const argsFor = (args: string[]) => [kith, '--home', home, ...args]
   return {
     home,
