@@ -16,7 +16,12 @@ const PATIENCE_MS = 20_000
 export class Client {
   /** Set before a call that needs peers. Without a daemon, the node in this process then dials out. */
   dialOut = false
+  /** Set before a change to the team. It does the same, unless the team has no other node. */
+  reachTeam = false
   #local: LocalNode | undefined
+  /** The `#reach` that `#local` was opened with. */
+  #openedWith = ''
+  readonly #silences = new Map<string, number>()
 
   constructor(
     private readonly home: Home,
@@ -68,18 +73,24 @@ export class Client {
     await local?.close()
   }
 
+  get #reach(): 'peers' | 'team' | 'nobody' {
+    return this.dialOut ? 'peers' : this.reachTeam ? 'team' : 'nobody'
+  }
+
   async #send(
     name: RouteName,
     input: unknown,
     parts: RawParts,
   ): Promise<{ response: IncomingMessage } | { result: unknown }> {
+    const reach = this.#reach
+    if (reach !== this.#openedWith) await this.close()
     if (!this.#local) {
+      const visit = reach === 'nobody' ? undefined : { isForTeam: reach === 'team', silences: this.#silences }
+      this.#openedWith = reach
       const response = await whenHomeIsFree(async () => {
         const answered = await post(this.home, name, input, parts)
         if (!answered)
-          this.#local = await (
-            await import('./local.js')
-          ).openLocalNode(this.home.path, this.env, this.dialOut)
+          this.#local = await (await import('./local.js')).openLocalNode(this.home.path, this.env, visit)
         return answered
       })
       if (response?.statusCode === 200) return { response }

@@ -2,6 +2,7 @@
 import { PERMISSIONS } from '../kernel/operations/operation.js'
 import { settingsFromEnv } from '../kernel/settings/load.js'
 import { Caller } from '../node/caller.js'
+import type { Visit } from '../node/online.js'
 import { startRuntime } from '../node/runtime.js'
 import type { RawParts } from './body.js'
 import { checkParts, dispatch } from './dispatch.js'
@@ -15,9 +16,9 @@ export interface LocalNode {
 export async function openLocalNode(
   home: string,
   env: NodeJS.ProcessEnv,
-  dialOut: boolean,
+  visit: Visit | undefined,
 ): Promise<LocalNode> {
-  const runtime = await startRuntime({ home, settings: settingsFromEnv(env), offline: !dialOut }, dialOut)
+  const runtime = await startRuntime({ home, settings: settingsFromEnv(env), offline: !visit }, visit)
   const caller = new Caller(runtime, PERMISSIONS)
   return {
     run: (name, input, parts) => {

@@ -182,6 +182,14 @@ export const LIMITS = {
   spareFileBytes: 1 * KiB,
   /** How long a node that has shown an admin's spare key may stay connected, to learn the team's state. */
   guestMs: 600_000,
+  /** How long a change to the team waits for peers before it is drafted. */
+  catchUpMs: 5_000,
+  /** Once one peer has answered, how much longer it waits for the others. Witnesses get the whole time. */
+  catchUpGraceMs: 2_000,
+  /** The members that a command with no daemon dials, besides admins and witnesses. */
+  catchUpPeers: 32,
+  /** How long such a command then waits for its peers to take what it has signed. */
+  handOverMs: 5_000,
 
   // Backups, and the log.
   /** Revocations and the like that count from memory while the store cannot be written. */

@@ -13,12 +13,21 @@ import {
   spreadStatements,
   Sync,
   type Session,
+  type Silences,
 } from '../modules/sync/index.js'
 import { JoinClient, JoinServer, watchForRivals } from '../modules/teams/index.js'
 import { isFitToRecoverFrom, knownAdminsAndHosts } from '../modules/upkeep/index.js'
 import { expectedAddresses, parseAddress, peerIdOf } from '../net/address.js'
 import { Host } from '../net/host.js'
 import type { Components } from './components.js'
+
+/** Going online for one command while no daemon runs: the node dials, but does not listen. */
+export interface Visit {
+  /** Stay offline unless the team has another node to dial. */
+  readonly isForTeam: boolean
+  /** They outlast the node, since a command closes it at each prompt. */
+  readonly silences: Silences
+}
 
 export interface Online {
   readonly host: Host
@@ -33,6 +42,7 @@ export interface Online {
   announce(): Promise<void>
   /** The node dials but does not listen: it is online for the length of one command. */
   readonly dialOnly: boolean
+  readonly silences: Silences
 }
 
 /**
@@ -42,18 +52,19 @@ export interface Online {
 const gossipScoreFor = (reputation: number): number => (reputation - 0.35) * 100
 
 /**
- * Starts the host, the components that need it, and the scheduler. With `dialOnly` it does not listen.
+ * Starts the host, the components that need it, and the scheduler. On a `visit` it does not listen.
  * `onHost` gets the host as soon as it exists, so that the caller can stop it even if a later step fails.
  */
 export async function goOnline(
   components: Components,
-  dialOnly: boolean,
+  visit: Visit | undefined,
   onHost: (host: Host) => void,
 ): Promise<Online> {
   const { context, nodeKey, identity, author, ledger, teamState, recoveryGate, vouching } = components
   const { trust, reputations, admission, book, alarms, introductions, envelopes, inbox, outbox } = components
   const { settings, logger, scheduler, tasks, events } = context
   const peerId = peerIdOf(nodeKey.publicKey)
+  const dialOnly = visit !== undefined
 
   // Some callbacks below name a component that is made later. None runs before the host has started.
   const host: Host = await Host.create({
@@ -65,7 +76,8 @@ export async function goOnline(
       ? (id, addresses) => tasks.add(dialer.noteHearsay(id, addresses, false))
       : undefined,
     advertise: (listening): string[] => [
-      ...(settings.announce.length > 0 ? expectedAddresses(settings) : listening).slice(
+      // Peers keep what they are told, so a visit tells them where the daemon will listen.
+      ...(dialOnly || settings.announce.length > 0 ? expectedAddresses(settings) : listening).slice(
         0,
         LIMITS.nodeAddresses / 2,
       ),
@@ -162,7 +174,20 @@ export async function goOnline(
   // These let peers in, so they come last, when all that a peer may ask for is ready.
   await Promise.all([sessions.listen(), news.listen(), joinServer.listen()])
   scheduler.start()
-  return { host, sessions, dialer, channel, courier, joining, sync, routes: paths, announce, dialOnly }
+  const silences = visit?.silences ?? new Map<string, number>()
+  return {
+    host,
+    sessions,
+    dialer,
+    channel,
+    courier,
+    joining,
+    sync,
+    routes: paths,
+    announce,
+    dialOnly,
+    silences,
+  }
 }
 
 /** Records a complete sync, and releases a held node if this peer is one that it was waiting for. */

@@ -5,7 +5,7 @@ import { IDENTITY_OPERATIONS } from '../modules/identity/index.js'
 import { MESSAGE_OPERATIONS } from '../modules/messages/index.js'
 import { NAME_OPERATIONS } from '../modules/names/index.js'
 import { BOX_OPERATIONS, VAULT_OPERATIONS } from '../modules/secrets/index.js'
-import { PEER_OPERATIONS, Peers } from '../modules/sync/index.js'
+import { CatchUp, PEER_OPERATIONS, Peers } from '../modules/sync/index.js'
 import { Inviting, TEAM_OPERATIONS, Teams } from '../modules/teams/index.js'
 import { TRANSFER_OPERATIONS } from '../modules/transfer/index.js'
 import { UPKEEP_OPERATIONS } from '../modules/upkeep/index.js'
@@ -38,6 +38,7 @@ export interface OperationDeps extends Components {
   readonly runtime: Runtime
   readonly online: Online | undefined
   readonly peers: Peers
+  readonly catchUp: CatchUp
   readonly teams: Teams
   readonly inviting: Inviting
   box(): Box
@@ -48,12 +49,13 @@ export function operationDepsOf(runtime: Runtime): OperationDeps {
   const { context, home, ledger, author, trust, reputations, book } = components
   const { teamState, steps, introductions, outputs, recoveryGate } = components
   const network = (): Online | undefined => online
-  const isOnline = online !== undefined && !online.dialOnly
+  const catchUp = new CatchUp(context, { ledger, book, teamState, network })
   const addresses = (): string[] => online?.host.addresses ?? expectedAddresses(context.settings)
   return {
     ...components,
     runtime,
     online,
+    catchUp,
     peers: new Peers({ ledger, trust, reputations, book, network }),
     teams: new Teams(context, {
       home,
@@ -64,6 +66,7 @@ export function operationDepsOf(runtime: Runtime): OperationDeps {
       steps,
       outputs,
       recoveryGate,
+      catchUp,
       network,
     }),
     inviting: new Inviting(context, {
@@ -74,7 +77,7 @@ export function operationDepsOf(runtime: Runtime): OperationDeps {
       steps,
       introductions,
       addresses,
-      isOnline,
+      catchUp,
     }),
     box: () => runtime.box(),
   }

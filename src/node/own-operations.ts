@@ -9,6 +9,7 @@ import { operationsOn, type Stream } from '../kernel/operations/operation.js'
 import type { KithEvent } from '../kernel/views.js'
 import { readCertificate } from '../modules/identity/index.js'
 import { trustedNameOf } from '../modules/names/index.js'
+import type { CatchUp } from '../modules/sync/index.js'
 import type { Teams } from '../modules/teams/index.js'
 import type { Components } from './components.js'
 import type { Runtime } from './runtime.js'
@@ -17,6 +18,7 @@ import { idOf, statusOf } from './status.js'
 export interface OwnDeps extends NodeCondition, Components {
   readonly runtime: Runtime
   readonly teams: Teams
+  readonly catchUp: CatchUp
 }
 
 const operation = operationsOn<OwnDeps>()
@@ -105,10 +107,14 @@ export const OWN_OPERATIONS = {
     permission: 'change',
     signs: true,
     input: {},
-    run: async ({ runtime, recoveryGate, succession, inbox, teams }) => {
+    run: async ({ runtime, recoveryGate, succession, inbox, teams, teamState, catchUp }) => {
+      // An admin's rotation signs a charter.
+      const behind = await catchUp.pull()
       // Asked before the new key is written, since a leftover one would stop every backup.
       recoveryGate.requireReleased('rotations')
-      return { ...(await succession.rotate(inbox.handOver, teams.seatHandover)), ...idOf(runtime) }
+      const signed = await catchUp.handingOver(() => succession.rotate(inbox.handOver, teams.seatHandover))
+      const warnings = teamState.id === undefined ? [] : [...behind, ...signed.warnings]
+      return { ...signed.result, ...idOf(runtime), ...(warnings.length > 0 && { warnings }) }
     },
   }),
 }

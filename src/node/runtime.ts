@@ -15,9 +15,10 @@ import { Signal } from '../kernel/events.js'
 import { Scheduler } from '../kernel/scheduler.js'
 import { loadSettings } from '../kernel/settings/load.js'
 import { Timekeeper } from '../kernel/timekeeper.js'
+import { hasTeamPeers } from '../modules/sync/index.js'
 import { stoppedError, Store } from '../store/store.js'
 import { hasIdentity, initHome, loadNodeKey } from './init.js'
-import type { Online } from './online.js'
+import type { Online, Visit } from './online.js'
 import type { NodeOptions } from './options.js'
 import { loadComponents, type Components } from './components.js'
 
@@ -39,12 +40,8 @@ export interface Runtime {
   stop(): Promise<void>
 }
 
-/**
- * Starts the node in a home, making its identity first if it has none and a name is given. With `dialOnly`
- * it connects to peers but does not listen: that is for one command that needs the network while no daemon
- * runs.
- */
-export async function startRuntime(options: NodeOptions, dialOnly = false): Promise<Runtime> {
+/** Starts the node in a home, making its identity first if it has none and a name is given. */
+export async function startRuntime(options: NodeOptions, visit?: Visit): Promise<Runtime> {
   const { clock = systemClock, logger = silentLogger } = options
   const home = homeAt(options.home)
   await ensureIdentity(home, options, clock)
@@ -105,11 +102,12 @@ export async function startRuntime(options: NodeOptions, dialOnly = false): Prom
     )
     if (options.passphrase || !identity.hasPassphrase) await identity.unlock(options.passphrase ?? undefined)
 
-    const online = options.offline
+    const staysOffline = options.offline === true || (visit?.isForTeam && !hasTeamPeers(components, settings))
+    const online = staysOffline
       ? undefined
       : await (
           await import('./online.js')
-        ).goOnline(components, dialOnly, (host) => undo.push(() => host.stop()))
+        ).goOnline(components, visit, (host) => undo.push(() => host.stop()))
     if (online) recoverWrites(context, online)
     // With no daemon, or one that is stopping, nothing else would bring the last change to the files.
     flush = async () => (components.outputs.isStale ? components.outputs.refresh() : undefined)

@@ -54,7 +54,7 @@ export interface KithNode {
   changePassphrase(present: Uint8Array | string | null, next: Uint8Array | string | null): Promise<void>
   /** Revokes this identity for good, or publishes the certificate given. Resolves with the key revoked. */
   revoke(options?: Sourced & { certificate?: Uint8Array | undefined }): Promise<{ key: string }>
-  rotate(): Promise<NodeId & { previous: string; revocationFile: string }>
+  rotate(): Promise<NodeId & { previous: string; revocationFile: string; warnings?: string[] }>
 
   add(name: string, keys: KeyInput, options?: AddOptions): Promise<Binding[]>
   /** Withdraws my vouches under a name. `keys` may also be a fingerprint. Resolves with the keys. */

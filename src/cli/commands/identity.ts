@@ -60,7 +60,9 @@ export function addIdentityCommands(program: KithCommand): void {
       action(async (cli) => {
         const { name, key } = await cli.client.call('id', {})
         await cli.confirm(`this retires ${name}'s key ${key} for good, and makes a new one`, 'Rotate it?')
+        cli.client.reachTeam = true
         const result = await cli.unlocking((secret) => cli.client.call('rotate', {}, secret))
+        if (!cli.out.json) cli.out.warn(result.warnings ?? [])
         cli.out.result(result, () => [
           ...idLines(result),
           '',

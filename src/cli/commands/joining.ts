@@ -37,6 +37,7 @@ export function addJoiningCommands(program: KithCommand): void {
     .option('--via <name>', 'the member whose node takes the newcomer in (default: this one)')
     .action(
       action(async (cli, name: string, { role, ...flags }: InviteFlags) => {
+        cli.client.reachTeam = true
         const result = await cli.unlocking((secret) =>
           cli.client.call('invite', { name, roles: role, ...flags }, secret),
         )

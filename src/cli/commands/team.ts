@@ -129,6 +129,7 @@ export function addTeamCommands(program: KithCommand): void {
     .example('kith team pending')
     .action(
       action(async (cli) => {
+        cli.client.reachTeam = true
         const items = await cli.client.call('team-pending', {})
         const lines = items.flatMap(({ id, kind, name, signedBy, needed, effects }) => [
           '',

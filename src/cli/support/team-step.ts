@@ -46,6 +46,7 @@ export async function takeStep<T extends TeamChange>(cli: Cli, step: Step<T>): P
   const { dryRun, recovery: path } = step.flags
   const recovery =
     path === undefined ? undefined : cli.keep((await readInput(path, LIMITS.spareFileBytes)).bytes)
+  cli.client.reachTeam = true
   const preview = await step.call({ dryRun: true }, { recovery })
   if (!out.json) out.warn(preview.warnings)
   if (dryRun) {

@@ -140,6 +140,25 @@ export class Dialer {
     this.#job.soon()
   }
 
+  /** The session with a key's node. If there is none, it dials now, wherever that node may be. */
+  async reach(key: KeyId): Promise<Session> {
+    const { sessions, book } = this.deps
+    const session = sessions.with(key)
+    if (session) return session
+    const peerId = await this.lookUp(key)
+    const contacts = book.entries().filter(([, contact]) => peerId !== undefined && contact.peerId === peerId)
+    return Promise.any(contacts.map(([id]) => this.reachContact(id)))
+  }
+
+  /** The same for one contact in the address book. */
+  reachContact(id: string): Promise<Session> {
+    const session = this.deps.sessions.get(this.deps.book.get(id)?.peerId ?? '')
+    if (session) return Promise.resolve(session)
+    const attempt = this.#dial(id)
+    this.context.tasks.add(attempt.catch(() => undefined))
+    return attempt
+  }
+
   #redial(): void {
     const { book, sessions, admission } = this.deps
     const nowMs = this.context.clock.now()

@@ -1,6 +1,7 @@
 // Connections to other nodes. The Dialer opens a link. Sessions exchanges hellos on it, and if both sides
 // admit each other the link becomes a session. Over a session, gossip spreads new statements quickly
 // (spread.ts), and Sync reconciles to make sure that none was missed.
+export { CatchUp, hasTeamPeers, type Silences } from './catch-up.js'
 export { Claims, signClaim } from './claims.js'
 export { DialPaths } from './dial-paths.js'
 export { Dialer } from './dialer.js'

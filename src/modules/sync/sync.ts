@@ -1,4 +1,4 @@
-import { eventually } from '../../base/async.js'
+import { equalBytes } from '../../base/bytes.js'
 import { LIMITS } from '../../base/limits.js'
 import { durationOf, SECOND_MS } from '../../base/time.js'
 import { encodeCbor } from '../../core/cbor.js'
@@ -8,7 +8,7 @@ import type { Job } from '../../kernel/scheduler.js'
 import type { Protocol } from '../../net/frames.js'
 import { isFault, type Ledger, type Outcome } from '../ledger/index.js'
 import type { Reputations } from '../peers/index.js'
-import { answer, pull, RemoteIndex, SettledRanges } from '../reconcile/index.js'
+import { answer, MAX_FETCHED, pull, RemoteIndex, SettledRanges } from '../reconcile/index.js'
 import type { Session, Sessions } from './sessions.js'
 
 export const SYNC: Protocol = {
@@ -23,7 +23,6 @@ export const NUDGE: Protocol = { name: '/kith/nudge/1', requestBytes: 16, respon
 const NOTHING = encodeCbor([])
 /** The shortest pause between two pulls from one peer, however often it nudges. */
 const REST_MS = 100
-const REPLICATION_TIMEOUT_MS = 5 * SECOND_MS
 /**
  * The most invalid statements in one delivery that count against a peer. This many make any peer malicious.
  */
@@ -34,7 +33,8 @@ interface Progress {
   readonly settled: SettledRanges
   /** `Ledger.roomVersion` when `settled` was last cleared. */
   roomVersion: number
-  pulling: boolean
+  /** The pull that is under way. */
+  pulling: Promise<void> | undefined
   /** A reconciliation has been asked for since the last one began. */
   wanted: boolean
   nudge: 'none' | 'due' | 'sending' | 'sending, and due'
@@ -64,8 +64,6 @@ export class Sync {
   readonly #progress = new Map<Session, Progress>()
   readonly #intervalMs: number
   readonly #job: Job
-  /** The slots of the statements that this node signed last. */
-  #lastSigned: readonly string[] = []
 
   constructor(
     private readonly context: Context,
@@ -80,12 +78,9 @@ export class Sync {
     this.#job.start()
     sessions.opened.listen((session) => {
       const { roomVersion } = ledger
-      const idle = { pulling: false, nudge: 'none', lastMs: -Infinity, restMs: 0 } as const
+      const idle = { pulling: undefined, nudge: 'none', lastMs: -Infinity, restMs: 0 } as const
       this.#progress.set(session, { ...idle, settled: new SettledRanges(), roomVersion, wanted: true })
       this.#job.soon()
-    })
-    ledger.added.listen(({ statements, source }) => {
-      if (source === 'self') this.#lastSigned = statements.map(({ key }) => key)
     })
     sessions.closed.listen((session) => this.#progress.delete(session))
     ledger.changed.listen(() => {
@@ -123,21 +118,26 @@ export class Sync {
   }
 
   /**
-   * Waits until some peer has what this node last signed, so that a command can go offline again. Returns
-   * false if none has it after a few seconds.
+   * Pulls now, unless a complete pull has begun since `sinceMs`, which is by `performance.now()`. Says
+   * whether one has by the end.
    */
-  waitUntilReplicated(): Promise<boolean> {
-    const hasAll = async ({ link }: Session): Promise<boolean> => {
-      const peer = new RemoteIndex((request) => link.request(SYNC, request))
-      for (const key of this.#lastSigned) if (!(await peer.fetch([key]))[0]) return false
-      return true
+  async pullSince(session: Session, sinceMs: number): Promise<boolean> {
+    const progress = this.#progress.get(session)
+    const isFresh = (): boolean => (session.syncedFromMs ?? -Infinity) >= sinceMs
+    await progress?.pulling
+    if (progress && !isFresh() && session.link.isOpen) await this.#startPull(session, progress)
+    return isFresh()
+  }
+
+  /** Whether a peer has the very statements that this node has in these slots. */
+  async isHeldBy({ link }: Session, slots: readonly string[]): Promise<boolean> {
+    const peer = new RemoteIndex((request) => link.request(SYNC, request))
+    for (let at = 0; at < slots.length;) {
+      const theirs = await peer.fetch(slots.slice(at, at + MAX_FETCHED))
+      const mine = await this.deps.ledger.read(slots.slice(at, (at += theirs.length)))
+      if (!mine.every((wire, i) => !wire || equalBytes(wire, theirs[i] ?? NOTHING))) return false
     }
-    const isReplicated = async (): Promise<boolean> =>
-      this.#lastSigned.length === 0 ||
-      (await Promise.all(this.deps.sessions.all().map((one) => hasAll(one).catch(() => false)))).includes(
-        true,
-      )
-    return eventually(isReplicated, { timeoutMs: REPLICATION_TIMEOUT_MS, everyMs: REST_MS })
+    return true
   }
 
   /** Whether statements that were turned down in earlier pulls from this peer may now be wanted. */
@@ -153,7 +153,7 @@ export class Sync {
       const gapMs = progress.wanted || this.#mayHaveNewRoom(progress) ? progress.restMs : this.#intervalMs
       const leftMs = gapMs - Math.abs(clock.now() - progress.lastMs)
       if (leftMs > 0) this.#job.soon(leftMs)
-      else tasks.add(this.#pull(session, progress))
+      else void this.#startPull(session, progress)
     }
   }
 
@@ -166,12 +166,19 @@ export class Sync {
     if (progress.nudge === 'due') this.#job.soon(REST_MS)
   }
 
+  #startPull(session: Session, progress: Progress): Promise<void> {
+    if (progress.pulling) return progress.pulling
+    progress.pulling = this.#pull(session, progress)
+    this.context.tasks.add(progress.pulling)
+    return progress.pulling
+  }
+
   async #pull(session: Session, progress: Progress): Promise<void> {
     const { context } = this
     const { ledger } = this.deps
     if (this.#mayHaveNewRoom(progress)) progress.settled.clear()
     progress.roomVersion = ledger.roomVersion
-    Object.assign(progress, { pulling: true, wanted: false })
+    progress.wanted = false
     const startMs = performance.now()
     let added = 0
     try {
@@ -195,7 +202,7 @@ export class Sync {
       this.deps.sessions.blame(session, error)
     }
     const restMs = Math.max(REST_MS, performance.now() - startMs)
-    Object.assign(progress, { pulling: false, lastMs: context.clock.now(), restMs })
+    Object.assign(progress, { pulling: undefined, lastMs: context.clock.now(), restMs })
     if (added > 0) this.nudge((other) => other !== session)
     this.#job.soon(restMs)
   }

@@ -19,6 +19,7 @@ import { hasCompleteStore, requireOnline, type NodeCondition } from '../../kerne
 import { operationsOn } from '../../kernel/operations/operation.js'
 import type { Ledger } from '../ledger/index.js'
 import { parseUse } from '../names/index.js'
+import type { CatchUp } from '../sync/index.js'
 import { draftCharter, draftHealing } from './admin/chartering.js'
 import { draftGrants } from './admin/granting.js'
 import { draftImport } from './admin/importing.js'
@@ -31,6 +32,7 @@ import type { Teams } from './teams.js'
 export interface TeamDeps extends NodeCondition {
   readonly ledger: Ledger
   readonly teams: Teams
+  readonly catchUp: CatchUp
   readonly inviting: Inviting
   readonly online: { readonly joining: JoinClient } | undefined
 }
@@ -154,6 +156,10 @@ export const TEAM_OPERATIONS = {
     permission: 'read',
     input: {},
     run: ({ teams }) => teams.pending(),
+    serve: async ({ catchUp }, request, { run }) => {
+      await catchUp.pull()
+      return run(request)
+    },
   }),
   'team-why': operation({
     needs: 'complete-store',

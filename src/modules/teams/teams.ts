@@ -24,7 +24,7 @@ import type { Author } from '../identity/index.js'
 import type { Ledger } from '../ledger/index.js'
 import type { TeamState } from '../membership/index.js'
 import type { TrustStore } from '../peers/index.js'
-import type { Sessions, Sync } from '../sync/index.js'
+import type { CatchUp, Sessions, Sync } from '../sync/index.js'
 import type { CharterOptions } from './admin/chartering.js'
 import { keysLeftToSeat, withLeftoverWarnings } from './admin/leftovers.js'
 import { parsePattern } from './admin/name-pattern.js'
@@ -50,6 +50,7 @@ export interface TeamsDeps {
   readonly steps: Steps
   readonly outputs: ManagedFiles
   readonly recoveryGate: RecoveryGate
+  readonly catchUp: CatchUp
   /** Absent while the node is offline. */
   network(): { sessions: Sessions; joining: JoinClient; sync: Sync; dialOnly: boolean } | undefined
 }
@@ -185,8 +186,8 @@ export class Teams {
   }
 
   /**
-   * Drafts a change and, unless this is a dry run, signs it and brings this node's managed files up to date.
-   * It warns if no other node will hear of the change yet.
+   * Catches up with the team and drafts a change. Unless this is a dry run, it then signs it, hands it over, and
+   * brings this node's managed files up to date. It warns if no other node could be reached.
    */
   async step(
     build: (team: Team, signer: KeyId) => Draft,
@@ -194,13 +195,16 @@ export class Teams {
   ): Promise<TeamChange> {
     const spare = recovery && readSpare(recovery).key
     try {
-      const change = await this.deps.steps.take(build, { spare, ...options })
-      if (options.dryRun) return change
-      const network = this.deps.network()
-      const isPassedOn = network && (!network.dialOnly || (await network.sync.waitUntilReplicated()))
-      await this.deps.outputs.refresh()
-      const unheard = 'no daemon is running, so no other node has this yet; "kith daemon" passes it on'
-      return isPassedOn ? change : { ...change, warnings: [...change.warnings, unheard] }
+      const { steps, catchUp, outputs } = this.deps
+      const behind = await catchUp.pull()
+      const take = async (): Promise<TeamChange> => {
+        const change = await steps.take(build, { spare, ...options })
+        return { ...change, warnings: [...behind, ...change.warnings] }
+      }
+      if (options.dryRun) return await take()
+      const { result, warnings } = await catchUp.handingOver(take)
+      await outputs.refresh()
+      return { ...result, warnings: [...result.warnings, ...warnings] }
     } finally {
       spare?.wipe()
     }

@@ -15,10 +15,11 @@ import type { Author } from '../../identity/index.js'
 import type { Ledger } from '../../ledger/index.js'
 import type { TeamState } from '../../membership/index.js'
 import type { AddressBook } from '../../peers/index.js'
+import type { CatchUp } from '../../sync/index.js'
 import { parsePattern } from '../admin/name-pattern.js'
 import type { Draft, Steps } from '../admin/steps.js'
 import type { Introductions } from './introductions.js'
-import { chooseWitness } from './witness.js'
+import { chooseWitness, membersNamed } from './witness.js'
 
 export interface InviteOptions {
   roles?: readonly string[] | undefined
@@ -47,8 +48,7 @@ export interface InvitingDeps {
   readonly teamState: TeamState
   readonly steps: Steps
   readonly introductions: Introductions
-  /** Whether a daemon is running, to pass on what is signed. */
-  readonly isOnline: boolean
+  readonly catchUp: CatchUp
   /** Where this node listens. */
   addresses(): string[]
 }
@@ -61,7 +61,8 @@ export class Inviting {
   ) {}
 
   async invite(nameText: string, options: InviteOptions): Promise<Invited> {
-    const { teamState, ledger, steps, introductions, author } = this.deps
+    const { teamState, ledger, steps, introductions, author, catchUp } = this.deps
+    const behind = await catchUp.pull(membersNamed(teamState, options.via))
     const team =
       teamState.id !== undefined && teamState.membership.mayConnect.has(ledger.keyring.me)
         ? teamState.require()
@@ -96,11 +97,15 @@ export class Inviting {
       return { token, expires: formatTime(terms.expiresAt), done: true, warnings: [] }
     }
 
-    const { done, warnings } = await steps.take((present) => draftInvitation(present, terms), {})
-    if (!this.deps.isOnline && witness.key !== team.me)
+    const signed = await catchUp.handingOver(() =>
+      steps.take((present) => draftInvitation(present, terms), {}),
+    )
+    const { done, warnings } = signed.result
+    if (witness.key !== team.me && !signed.isWith(witness.key))
       warnings.push(
         `no daemon is running, so ${witness.name} does not know this token yet; "kith daemon" passes it on`,
       )
+    else warnings.push(...behind)
     return { token, expires: formatTime(terms.expiresAt), done, warnings }
   }
 

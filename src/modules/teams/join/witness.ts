@@ -26,6 +26,12 @@ interface Witness {
   readonly addresses: string[]
 }
 
+/** The identities of the member that `via` names, if it is given. */
+export function membersNamed({ membership }: TeamState, via: string | undefined): KeyId[] {
+  const wanted = via === undefined ? undefined : parseName(via)
+  return [...membership.members].flatMap(([key, name]) => (name === wanted ? [key] : []))
+}
+
 /** The member that `via` names, or else me, with the addresses to put in the token. */
 export function chooseWitness(deps: WitnessDeps, via: string | undefined): Witness {
   const { teamState, ledger, book, author } = deps
@@ -34,12 +40,7 @@ export function chooseWitness(deps: WitnessDeps, via: string | undefined): Witne
     via === undefined
       ? (teamState.membership.members.get(me) ?? author.profile?.name ?? 'inviter')
       : parseName(via)
-  const key =
-    via === undefined
-      ? me
-      : [...teamState.membership.members].find(
-          ([one, memberName]) => memberName === name && !facts.lineage.barOf(one),
-        )?.[0]
+  const key = via === undefined ? me : membersNamed(teamState, via).find((one) => !facts.lineage.barOf(one))
   const node = key && facts.nodes.get(key)
   if (!key || !node) {
     throw new KithError('UNKNOWN_NAME', {
