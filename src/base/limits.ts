@@ -285,4 +285,10 @@ export const LIMITS = {
   /** Accounts for which sshd's settings are looked up in one check. */
   sshdAccounts: 8,
   sshdTimeoutMs: 10_000,
+  /** Files that one pattern in sshd's settings may fit. */
+  sshdGlobFiles: 10_000,
+  /** A file of keys that sshd reads and Kith does not manage: about 20,000 large RSA keys. */
+  keySourceBytes: 16 * MiB,
+  /** How long one search of all those files may take. */
+  keySearchMs: 30_000,
 } as const

@@ -108,7 +108,7 @@ function bomLength(file: Buffer): number {
 }
 
 /** Only LF ends a line, as in sshd. */
-function* linesOf(file: Buffer): Generator<Line> {
+export function* linesOf(file: Buffer): Generator<Line> {
   for (let start = 0, number = 1; start < file.length; number++) {
     const end = file.indexOf(LF, start) + 1 || file.length
     const text = file.toString('latin1', start === 0 ? bomLength(file) : start, end).replace(/\r?\n$/, '')

@@ -67,6 +67,7 @@ export type {
   SurvivingLogin,
   Output,
   OutputChange,
+  StrayLine,
   OutputFormat,
   OutputOptions,
   TeamHost,

@@ -1,6 +1,7 @@
 // Reads the lines of a managed file that lie outside Kith's block, and "adopts" them. To adopt a line is to
 // delete it because the block gives the same key, so that a later removal from the block really ends its
 // access. Line numbers are those of the file as given.
+import { HOUR_MS, SECOND_MS } from '../base/time.js'
 import { isIdentity, sshFormOf, type KeyId } from '../core/keys.js'
 import { splitOptions, unquotedIndexOf } from '../formats/keys/key-prefix.js'
 import { linesOutside, requireText, withoutLines, type Line } from '../files/block.js'
@@ -44,12 +45,22 @@ interface Entry {
  * since some version of sshd may accept them.
  */
 export function keysOutside(file: Buffer | undefined, path: string): OutsideKey[] {
-  return Array.from(entriesOutside(file, path), ({ key, line, options, certAuthority }) => ({
-    key,
-    line: line.number,
-    options: Buffer.from(options, 'latin1').toString(),
-    certAuthority,
-  }))
+  return [...linesOutside(file, path)].flatMap((line) => keyLineOf(line) ?? [])
+}
+
+/** One line of an authorized_keys file. Undefined if it has no key. */
+export function keyLineOf(line: Line): OutsideKey | undefined {
+  const entry = entryOf(line)
+  return entry && { ...entry, line: line.number, options: Buffer.from(entry.options, 'latin1').toString() }
+}
+
+/** Whether a line's `expiry-time` has passed. A time with no zone counts once it has passed in every zone. */
+export function hasExpired(options: string, nowMs: number): boolean {
+  return splitOptions(options).some((option) => {
+    const [, digits, zone] = /^expiry-time="(\d{8}|\d{12}|\d{14})(Z|UTC)?"$/i.exec(option) ?? []
+    const time = digits?.padEnd(14, '0').replace(/(....)(..)(..)(..)(..)(..)/, '$1-$2-$3T$4:$5:$6Z')
+    return Date.parse(time ?? '') + (zone === undefined ? 12 * HOUR_MS : 0) + SECOND_MS <= nowMs
+  })
 }
 
 /**
@@ -100,13 +111,18 @@ export function adoptExactLines(
 
 function* entriesOutside(file: Buffer | undefined, path: string): Generator<Entry> {
   for (const line of linesOutside(file, path)) {
-    const text = contentOf(line.text)
-    const [options, rest] = leadingKey(text) ? ['', text] : firstField(text)
-    const key = leadingKey(rest)
-    if (key === undefined) continue
-    const certAuthority = splitOptions(options).some((option) => option.toLowerCase() === 'cert-authority')
-    yield { key, line, options, certAuthority }
+    const entry = entryOf(line)
+    if (entry) yield entry
   }
+}
+
+function entryOf(line: Line): Entry | undefined {
+  const text = contentOf(line.text)
+  const [options, rest] = leadingKey(text) ? ['', text] : firstField(text)
+  const key = leadingKey(rest)
+  if (key === undefined) return undefined
+  const certAuthority = splitOptions(options).some((option) => option.toLowerCase() === 'cert-authority')
+  return { key, line, options, certAuthority }
 }
 
 /**

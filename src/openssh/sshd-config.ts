@@ -1,21 +1,27 @@
 // Reads the settings that decide which key files sshd uses. It parses sshd's files, and prefers the answer
 // of `sshd -T` where that can run.
-import { readdir, stat } from 'node:fs/promises'
-import { join, resolve } from 'node:path'
-import { codeOf, KithError } from '../base/errors.js'
-import { readFileBounded, unreadable } from '../base/files.js'
+import { stat } from 'node:fs/promises'
+import { resolve } from 'node:path'
+import { KithError } from '../base/errors.js'
+import { readFileBounded } from '../base/files.js'
 import { LIMITS } from '../base/limits.js'
 import { quote } from '../base/text.js'
+import { filesMatching } from './glob.js'
 import { ask, groupNamesOf, type Account } from './system.js'
 
 const DEFAULTS = {
   authorizedkeysfile: ['.ssh/authorized_keys', '.ssh/authorized_keys2'],
   authorizedkeyscommand: ['none'],
   authorizedkeyscommanduser: ['none'],
+  hostkey: ['rsa', 'ecdsa', 'ed25519'].map((type) => `/etc/ssh/ssh_host_${type}_key`),
   pubkeyauthentication: ['yes'],
   revokedkeys: ['none'],
   strictmodes: ['yes'],
+  trustedusercakeys: ['none'],
 }
+
+/** The value of the `sshd_config` setting for a machine with no OpenSSH to ask. */
+export const NO_SSHD = '/dev/null'
 
 /** A relative Include starts here, wherever the file that names it is. */
 const SSH_FOLDER = '/etc/ssh'
@@ -43,30 +49,55 @@ function isKeyword(word: string): word is Keyword {
   return Object.hasOwn(DEFAULTS, word)
 }
 
-/**
- * The directives for the keywords above, from a file and all that it includes, in the order that sshd reads
- * them.
- */
-export async function readDirectives(path: string, outer: string[] = [], depth = 0): Promise<Directive[]> {
-  if (depth > LIMITS.sshdIncludeDepth) throw badConfig(`${quote(path)} is included too deeply`)
-  if ((await stat(path).catch(() => undefined))?.isFIFO()) throw badConfig(`${quote(path)} is a pipe`)
-  const lines = (await readFileBounded(path, LIMITS.settingsFileBytes)).toString().split('\n')
-  const directives: Directive[] = []
-  let match = outer
-  for (const [at, line] of lines.entries()) {
-    const [, name = '', rest = ''] = /^"?(\w+)"?\s*=?(.*)$/s.exec(line.trim()) ?? []
-    const [keyword, words] = [name.toLowerCase(), wordsOf(rest)]
-    if (keyword === 'match') match = [...outer, ...criteriaOf(words)]
-    else if (keyword === 'include') {
-      for (const pattern of words) {
-        for (const file of await filesMatching(resolve(SSH_FOLDER, pattern))) {
-          directives.push(...(await readDirectives(file, match, depth + 1)))
-        }
+/** What could be read of sshd's settings. */
+export interface Config {
+  /** Those for the keywords above, in the order that sshd reads them. */
+  directives: Directive[]
+  /** The content of each file. */
+  texts: string[]
+  /** The files and Include patterns that could not be read. */
+  faults: { path: string; error: unknown }[]
+}
+
+/** Reads a file of settings and all that it includes. It never throws. */
+export async function readConfig(path: string): Promise<Config> {
+  const config: Config = { directives: [], texts: [], faults: [] }
+  const noting = (source: string, work: Promise<void>): Promise<unknown> =>
+    work.catch((error: unknown) => config.faults.push({ path: source, error }))
+
+  async function include(pattern: string, match: string[], depth: number): Promise<void> {
+    if (pattern.startsWith('~')) throw badConfig(`Kith cannot expand the Include pattern ${quote(pattern)}`)
+    for (const file of await filesMatching(resolve(SSH_FOLDER, pattern)))
+      await noting(file, read(file, match, depth))
+  }
+
+  async function read(file: string, outer: string[], depth: number): Promise<void> {
+    if (depth > LIMITS.sshdIncludeDepth || config.texts.length >= LIMITS.sshdGlobFiles)
+      throw badConfig(`${quote(file)} is included too deeply`)
+    if ((await stat(file).catch(() => undefined))?.isFIFO()) throw badConfig(`${quote(file)} is a pipe`)
+    const text = (await readFileBounded(file, LIMITS.settingsFileBytes)).toString()
+    config.texts.push(text)
+    let match = outer
+    for (const [at, line] of text.split('\n').entries()) {
+      const [, name = '', rest = ''] = /^"?(\w+)"?\s*=?(.*)$/s.exec(line.trim()) ?? []
+      const [keyword, words] = [name.toLowerCase(), wordsOf(rest)]
+      if (keyword === 'match') match = [...outer, ...criteriaOf(words)]
+      else if (keyword === 'include') {
+        for (const pattern of words) await noting(pattern, include(pattern, match, depth + 1))
+      } else if (isKeyword(keyword)) {
+        config.directives.push({ keyword, words, match, place: `line ${at + 1} of ${quote(file)}` })
       }
-    } else if (isKeyword(keyword)) {
-      directives.push({ keyword, words, match, place: `line ${at + 1} of ${quote(path)}` })
     }
   }
+
+  await noting(path, read(path, [], 0))
+  return config
+}
+
+/** The directives of `readConfig`. Throws unless all of the settings could be read. */
+export async function readDirectives(path: string): Promise<Directive[]> {
+  const { directives, faults } = await readConfig(path)
+  if (faults[0]) throw faults[0].error
   return directives
 }
 
@@ -78,6 +109,16 @@ export async function effectiveSettingsFor(
 ): Promise<EffectiveSettings> {
   const needsGroups = directives.some(({ match }) => match.some((word) => word.toLowerCase() === 'group'))
   const groups = account && needsGroups ? await groupNamesOf(account) : undefined
+  const { settings, conditional } = settingsInFiles(directives, account?.name, groups)
+  return { settings: { ...settings, ...(await askSshd(configPath, account, settings)) }, conditional }
+}
+
+/** As `effectiveSettingsFor`, but from the directives alone, so it runs no program. */
+export function settingsInFiles(
+  directives: readonly Directive[],
+  user?: string,
+  groups?: string[],
+): EffectiveSettings {
   // The first value wins, and any under a Match that applies comes before those under none.
   const ranked = [true, false].flatMap((under) =>
     directives.filter(({ match }) => match.length > 0 === under),
@@ -86,12 +127,21 @@ export async function effectiveSettingsFor(
   const conditional: Directive[] = []
   for (const directive of ranked) {
     if (directive.keyword in read) continue
-    const applies = matches(directive.match, account?.name, groups)
+    const applies = matches(directive.match, user, groups)
     if (applies) read[directive.keyword] = directive.words
     else if (applies === undefined) conditional.push(directive)
   }
-  const settings = { ...DEFAULTS, ...read }
-  return { settings: { ...settings, ...(await askSshd(configPath, account, settings)) }, conditional }
+  return { settings: { ...DEFAULTS, ...read }, conditional }
+}
+
+/** The paths of the private keys by which sshd is known. Unlike other settings, each HostKey line adds one. */
+export function hostKeyPathsIn(directives: readonly Directive[]): string[] {
+  const named = directives.filter(({ keyword }) => keyword === 'hostkey').flatMap(({ words }) => words)
+  return named.length > 0 ? named : DEFAULTS.hostkey
+}
+
+export function isSetTo(words: readonly string[], value: string): boolean {
+  return words[0]?.toLowerCase() === value
 }
 
 /**
@@ -106,7 +156,9 @@ async function askSshd(
   const connection = account ? ['-C', `user=${account.name}`] : []
   const { ok, stdout, stderr } = await ask('sshd', ['-T', '-f', path, ...connection])
   if (!ok) {
-    const [complaint] = /^.*(?: line \d+:|bad configuration|set without).*$/im.exec(stderr) ?? []
+    // sshd only remarks on an option that it has dropped, and goes on.
+    const faults = stderr.replace(/^.*(?:Deprecated|Unsupported) option.*$/gm, '')
+    const [complaint] = /^.*(?: line \d+:|bad configuration|set without).*$/im.exec(faults) ?? []
     if (complaint !== undefined) throw badConfig(`sshd refuses its settings: ${quote(complaint.trim())}`)
     return {}
   }
@@ -157,7 +209,8 @@ export function matches(match: readonly string[], user?: string, groups?: string
   let result: true | undefined = true
   for (let at = 0; at < match.length; at += 2) {
     const names = subjects.get(match[at]?.toLowerCase() ?? '')
-    if (names === undefined) result = undefined
+    // `id` does not show where a group's name with a space in it ends.
+    if (names === undefined || match[at + 1]?.includes(' ')) result = undefined
     else if (!listMatches(match[at + 1] ?? '', names)) return false
   }
   return result
@@ -179,27 +232,6 @@ export function fits(pattern: string, text: string): boolean {
     .replace(/\*+/g, '.*')
     .replaceAll('?', '.')
   return new RegExp(`^${source}$`, 's').test(text)
-}
-
-async function filesMatching(pattern: string): Promise<string[]> {
-  if (/[[~]/.test(pattern)) throw badConfig(`Kith cannot expand the Include pattern ${quote(pattern)}`)
-  let paths = ['/']
-  for (const part of pattern.split('/').filter(Boolean)) {
-    const found = await Promise.all(paths.map((folder) => entriesMatching(folder, part)))
-    paths = found.flat()
-  }
-  return paths.sort()
-}
-
-async function entriesMatching(folder: string, part: string): Promise<string[]> {
-  try {
-    if (!/[*?]/.test(part)) return await stat(join(folder, part)).then(() => [join(folder, part)])
-    const names = (await readdir(folder)).filter((name) => part.startsWith('.') || !name.startsWith('.'))
-    return names.filter((name) => fits(part, name)).map((name) => join(folder, name))
-  } catch (error) {
-    if (codeOf(error) === 'ENOENT' || codeOf(error) === 'ENOTDIR') return []
-    throw unreadable(folder, error)
-  }
 }
 
 function badConfig(message: string): KithError {

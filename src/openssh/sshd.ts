@@ -1,14 +1,15 @@
 // Whether sshd would read a managed file, going by its settings on disk. Whether it then lets an account
 // in (AllowUsers, PermitRootLogin, a locked password) is another matter.
-import { realpath, stat } from 'node:fs/promises'
-import { basename, dirname, isAbsolute, join, resolve } from 'node:path'
+import { stat } from 'node:fs/promises'
+import { isAbsolute, resolve } from 'node:path'
 import { asKithError, codeOf } from '../base/errors.js'
 import { readFileBounded } from '../base/files.js'
 import { LIMITS } from '../base/limits.js'
 import { listOf, printable, quote } from '../base/text.js'
+import { accountsFor, expand, filesPrintedBy, realPathOf, soleUserOf } from './accounts.js'
 import { dialectOf } from './dialect.js'
 import { modesFault, readFault, type SshdVerdict } from './sshd-access.js'
-import { fits, effectiveSettingsFor, readDirectives } from './sshd-config.js'
+import { fits, effectiveSettingsFor, isSetTo, NO_SSHD, readDirectives } from './sshd-config.js'
 import type { Directive, EffectiveSettings, Settings } from './sshd-config.js'
 import { leadingKey } from './sshd-key.js'
 import { knownAccounts, type Account } from './system.js'
@@ -16,7 +17,6 @@ import { knownAccounts, type Account } from './system.js'
 export type { SshdVerdict }
 
 const ROOT: Account = { name: 'root', uid: 0, gid: 0, home: '/' }
-const CAT = ['/usr/bin/cat', '/bin/cat']
 const LOCKOUT = 'so it refuses every key of every account'
 
 /**
@@ -35,6 +35,10 @@ export async function checkSshd(
   options: { configPath: string },
 ): Promise<SshdVerdict> {
   const configPath = resolve(options.configPath)
+  if (configPath === NO_SSHD) {
+    const hint = "set sshd_config to the path of sshd's settings"
+    return { reads: 'unknown', message: `cannot tell whether sshd reads ${quote(path)}`, hint }
+  }
   try {
     const check = format === 'authorized-keys' ? checkAuthorizedKeys : checkRevokedKeys
     const verdict = await check(await realPathOf(path), configPath, await readDirectives(configPath))
@@ -66,11 +70,9 @@ async function checkAuthorizedKeys(
   directives: Directive[],
 ): Promise<SshdVerdict> {
   const findings = new Map<string, SshdVerdict>()
-  // If this user owns the settings and is not root, they are for an sshd that can let in only this user.
-  const { uid } = await stat(configPath)
-  const isPersonal = uid !== 0 && uid === process.geteuid?.()
-  for (const account of await likelyAccounts(path, directives)) {
-    if (isPersonal && account.uid !== uid) continue
+  const soleUser = await soleUserOf(configPath)
+  for (const account of (await accountsFor(path, directives)).likely) {
+    if (soleUser !== undefined && account.uid !== soleUser) continue
     const effective = await effectiveSettingsFor(configPath, directives, account)
     const finding = await acrossConnections(path, effective, (settings) => judgeKeys(path, account, settings))
     if (finding) findings.set(account.name, finding)
@@ -108,24 +110,6 @@ async function checkRevokedKeys(
       hint: 'once the file exists, set RevokedKeys to it and reload sshd',
     }
   )
-}
-
-/**
- * The accounts that the file is probably meant for, likeliest first: those whose home, name or id is in its
- * path, those that Match lines name, and then its owner, this user and root.
- */
-async function likelyAccounts(path: string, directives: readonly Directive[]): Promise<Account[]> {
-  const owner = (await stat(path).catch(() => undefined))?.uid
-  const inPath = [...path.split('/'), ...path.split(/[/._-]/)].filter(Boolean)
-  const inMatches = directives.flatMap(({ match }) => match.flatMap((word) => word.split(',')))
-  const clues: ((account: Account) => boolean)[] = [
-    ({ home }) => home.length > 1 && path.startsWith(join(home, '/')),
-    ({ name, uid }) => inPath.includes(name) || inPath.includes(String(uid)),
-    ({ name }) => inMatches.some((pattern) => pattern !== '*' && fits(pattern, name)),
-    ({ uid }) => uid === owner || uid === process.geteuid?.() || uid === 0,
-  ]
-  const accounts = await knownAccounts([...new Set([...inPath, ...inMatches, String(owner ?? 0)])])
-  return [...new Set(clues.flatMap((clue) => accounts.filter(clue)))].slice(0, LIMITS.sshdAccounts)
 }
 
 /**
@@ -204,10 +188,9 @@ function strictFault(path: string, account: Account): Promise<Finding> {
  */
 async function viaCommand(path: string, account: Account, settings: Settings): Promise<Finding> {
   if (isSetTo(settings.authorizedkeyscommand, 'none')) return undefined
-  const [program = '', ...args] = settings.authorizedkeyscommand
-  const [template = '', ...others] = args.filter((arg) => arg !== '--')
-  const named = expand(template, account)
-  if (!CAT.includes(program) || others.length > 0 || !isAbsolute(named)) {
+  const [program = ''] = settings.authorizedkeyscommand
+  const [named, ...others] = filesPrintedBy(settings.authorizedkeyscommand, account) ?? []
+  if (named === undefined || others.length > 0) {
     return {
       reads: 'unknown',
       message: `sshd gets keys from ${quote(program)}, and Kith cannot tell whether that prints ${quote(path)}`,
@@ -282,20 +265,4 @@ async function absenceOf(path: string): Promise<Finding> {
 
 function yes(path: string): SshdVerdict {
   return { reads: 'yes', message: `sshd reads ${quote(path)}` }
-}
-
-function isSetTo(words: readonly string[], value: string): boolean {
-  return words[0]?.toLowerCase() === value
-}
-
-/** Fills in sshd's tokens for an account's home (`%h`), name (`%u`) and id (`%U`). */
-function expand(template: string, { name, uid, home }: Account): string {
-  const values: Partial<Record<string, string>> = { '%%': '%', '%h': home, '%u': name, '%U': String(uid) }
-  return template.replace(/%./g, (token) => values[token] ?? token)
-}
-
-/** The path with its links resolved, as far down as it exists and this user may look. */
-async function realPathOf(given: string): Promise<string> {
-  const path = resolve(given)
-  return realpath(path).catch(async () => join(await realPathOf(dirname(path)), basename(path)))
 }

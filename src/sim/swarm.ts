@@ -58,8 +58,16 @@ interface Member {
   readonly reservations: (() => void)[]
 }
 
-/** Nodes admit anyone and dial only whom they are told to, so that the topology is the one asked for. */
-const SWARM_SETTINGS = { admission: 'open', peerExchange: false, targetPeers: 0 } as const
+/**
+ * Nodes admit anyone and dial only whom they are told to, so that the topology is the one asked for. They do
+ * not read this machine's sshd settings.
+ */
+const SWARM_SETTINGS = {
+  admission: 'open',
+  peerExchange: false,
+  targetPeers: 0,
+  sshdConfig: '/nonexistent/sshd_config',
+} as const
 
 export class LocalSwarm implements Swarm {
   readonly #members = new Map<string, Member>()

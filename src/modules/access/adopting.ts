@@ -19,6 +19,9 @@ export interface FirstWrite {
   readonly warnings: string[]
 }
 
+export const noWayBackIn = (path: string): string =>
+  `${path} has no key outside the block; keep a break-glass key there, since one admin can ban everyone`
+
 /**
  * What a file becomes at `kith output add`, and who would lose access by that. It writes nothing. It throws
  * if a grant's options clash with this host's, or if adopting could let a key do more than its old line did.
@@ -91,10 +94,7 @@ export function firstWrite(
     warnings.push(
       `${lineNumbers(repeated)} of ${path} repeat keys of the block, and would outlive a removal; --adopt moves them in`,
     )
-  if (keysOutside(file, path).length === 0)
-    warnings.push(
-      `${path} has no key outside the block; keep a break-glass key there, since one admin can ban everyone`,
-    )
+  if (keysOutside(file, path).length === 0) warnings.push(noWayBackIn(path))
 
   const restricted = (adopt ? adoption.moved : []).filter(
     ({ key, line }) => !forms.some((one) => one.key === key && one.written === oldOptionsByLine.get(line)),

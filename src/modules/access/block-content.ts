@@ -9,8 +9,8 @@ import { fingerprintOf } from '../../formats/keys/key-text.js'
 import { fingerprintNamedBy } from '../../kernel/settings/schema.js'
 import type { Exported } from '../../kernel/views.js'
 import type { Dialect } from '../../openssh/dialect.js'
-import { keysOutside } from '../../openssh/outside.js'
 import type { OutputRecord } from '../../store/record-schemas.js'
+import type { WrittenLogins } from './key-search.js'
 import type { CoveredKey } from './plan/covered-keys.js'
 import type { AccessPlan } from './plan/plan.js'
 
@@ -85,48 +85,34 @@ export function asUnmanaged(old: Buffer | undefined, path: string): Buffer {
 }
 
 /**
- * Finds the "strays" in an authorized_keys file: removed keys that a line outside the block still lets in. A
- * key that the block itself lets in is not one, and nor is a key that lost only a role that this file is not
- * for.
+ * The removed keys that must not log in where an authorized_keys file is read. A key that the block itself
+ * lets in is not one, and nor is a key that lost only a role that this file is not for.
  */
-export function straysIn(
-  file: Buffer,
-  path: string,
-  plan: AccessPlan,
+export function removedFrom(
   { role = MEMBER }: OutputRecord,
-  logins: readonly CoveredKey[],
-): { key: KeyId; line: number }[] {
-  const entitled = new Set(logins.map(({ sshKey }) => sshKey))
+  plan: AccessPlan,
+  entitled: ReadonlySet<KeyId>,
+): Set<KeyId> {
   const appliesToFile = (removal: { role: string | undefined }): boolean =>
     role === MEMBER || (removal.role ?? role) === role
-  const removed = new Set(plan.removed.filter(appliesToFile).map(({ sshKey }) => sshKey))
-  return removed.size === 0
-    ? []
-    : keysOutside(file, path).filter(({ key }) => removed.has(key) && !entitled.has(key))
+  const removed = plan.removed.filter(appliesToFile).map(({ sshKey }) => sshKey)
+  return new Set(removed.filter((key) => !entitled.has(key)))
 }
-
-const STRAY_WORDS = 'still lets in the removed key'
-
-export function strayWarning(path: string, { key, line }: { key: KeyId; line: number }): string {
-  return `line ${line} of ${path}, outside the block, ${STRAY_WORDS} ${fingerprintOf(key)}`
-}
-
-/** Whether one of a managed file's warnings was made by `strayWarning`. */
-export const isStrayWarning = (text: string): boolean => text.includes(STRAY_WORDS)
 
 /**
  * Warns of keys outside the block that a member could lock out. Nobody has to prove that an SSH key is
  * theirs. So Ben could list the owner's emergency key in his profile and leave, which would put it in the
- * revoked-keys file. Keys in `alreadyKnown` or named by `break_glass` get no warning.
+ * revoked-keys file. Keys that the team knows, or that are named by `break_glass`, get no warning.
  */
 export function revocableKeyWarnings(
-  file: Buffer,
-  path: string,
-  alreadyKnown: readonly KeyId[],
+  { path, outside, entitled, removed }: WrittenLogins,
   breakGlass: readonly string[],
 ): string[] {
-  const spared = new Set([...alreadyKnown.map(fingerprintOf), ...breakGlass.map(fingerprintNamedBy)])
-  const exposed = keysOutside(file, path).filter(({ key }) => !spared.has(fingerprintOf(key)))
+  const spared = new Set([
+    ...[...entitled, ...removed].map(fingerprintOf),
+    ...breakGlass.map(fingerprintNamedBy),
+  ])
+  const exposed = outside.filter(({ key }) => !spared.has(fingerprintOf(key)))
   const [first] = exposed
   if (!first) return []
   const more = exposed.length > 1 ? `, and ${exposed.length - 1} more there` : ''

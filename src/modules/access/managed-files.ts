@@ -3,35 +3,35 @@ import { Mutex } from '../../base/async.js'
 import { fromBinary, toBinary } from '../../base/bytes.js'
 import { asKithError, KithError } from '../../base/errors.js'
 import { listOf, quote } from '../../base/text.js'
-import { formatTime, SECOND_MS } from '../../base/time.js'
-import type { KeyId } from '../../core/keys.js'
+import { formatTime, MINUTE_MS, SECOND_MS } from '../../base/time.js'
+import type { Team } from '../../core/team/team.js'
 import type { Signer } from '../../crypto/signature.js'
 import { diffOf } from '../../files/diff.js'
 import { canonicalPath, readManaged, updateManaged } from '../../files/safe-file.js'
 import type { Context } from '../../kernel/context.js'
-import { DialectWatch, type Dialect } from '../../openssh/dialect.js'
+import { keysOutside } from '../../openssh/outside.js'
 import { checkSshd, type SshdVerdict } from '../../openssh/sshd.js'
 import type { OutputRecord } from '../../store/record-schemas.js'
 import { Records } from '../../store/records.js'
 import type { Author } from '../identity/index.js'
 import type { Ledger } from '../ledger/index.js'
 import type { TeamState } from '../membership/index.js'
-import { firstWrite, type FirstWrite } from './adopting.js'
+import { firstWrite, noWayBackIn, type FirstWrite } from './adopting.js'
 import type { KeyFiles } from './key-files.js'
-import type { KeySources, Stray } from './key-sources.js'
+import { KeySearch, type Findings, type WrittenLogins } from './key-search.js'
 import { planOf } from './plan-cache.js'
 import { issueReceipt, type WriteReport } from './receipts.js'
 import {
   revocableKeyWarnings,
   isTeamFormat,
-  teamVersionOf,
   withUpdatedBlock,
-  straysIn,
-  strayWarning,
+  removedFrom,
   asUnmanaged,
   type BlockContent,
 } from './block-content.js'
+import { BlockRenderer } from './block-renderer.js'
 import { parseOptions, parseRole } from './role-input.js'
+import { describeStray, unseenWarning } from './strays.js'
 import { OUTPUT_FORMATS, type Output, type OutputChange, type OutputOptions } from './views.js'
 
 export interface ManagedFilesDeps {
@@ -46,10 +46,15 @@ export interface ManagedFilesDeps {
 interface Outcome {
   readonly error?: string
   readonly warnings: readonly string[]
-  /** Removed keys that a line outside the block still lets in. */
-  readonly strays?: readonly Stray[]
-  /** Warnings from `revocableKeyWarnings` about this file. They are shown with each revoked-keys file. */
-  readonly revocable?: readonly string[]
+  /** For authorized-keys. */
+  readonly logins?: WrittenLogins | undefined
+}
+
+interface Written {
+  readonly team: Team
+  readonly membership: TeamState['membership']
+  /** The digest of the plan. */
+  readonly state: string
 }
 
 /** Files are also looked at on a timer, to notice a line that has been added outside the block. */
@@ -62,14 +67,17 @@ const CHECK_MS = 5 * SECOND_MS
 export class ManagedFiles {
   readonly #records: Records<'outputs'>
   readonly #outcomes = new Map<string, Outcome>()
-  /** The last text for each file, and what it was made from. */
-  readonly #lastContent = new WeakMap<OutputRecord, { inputs: readonly unknown[]; content: BlockContent }>()
+  readonly #renderer: BlockRenderer
+  readonly #search: KeySearch
+  /** The team for which the login files were last written. Undefined if there is nothing to tell it. */
+  #written: Written | undefined
+  /** What the last search found, for each authorized-keys file. */
+  #findings: readonly Findings[] = []
   /**
    * Login files have their own mutex, so that a removal never waits while every name in a large web is
-   * rated.
+   * rated. Nor does it wait for the search that a report needs.
    */
-  readonly #mutexes = { team: new Mutex(), names: new Mutex() }
-  readonly #dialects = { sshd: new DialectWatch('sshd'), ssh: new DialectWatch('ssh') }
+  readonly #mutexes = { team: new Mutex(), names: new Mutex(), report: new Mutex() }
   #isStale = false
 
   constructor(
@@ -77,12 +85,15 @@ export class ManagedFiles {
     private readonly deps: ManagedFilesDeps,
   ) {
     this.#records = new Records(context.store, 'outputs')
+    this.#renderer = new BlockRenderer(context, deps)
+    this.#search = new KeySearch(context)
   }
 
   start(): void {
     const { scheduler } = this.context
+    const report = scheduler.add('host-report', MINUTE_MS, () => this.#report())
     const jobs = [
-      scheduler.add('login-files', CHECK_MS, () => this.#refreshLogins()),
+      scheduler.add('login-files', CHECK_MS, () => this.#refreshLogins().then(() => report.soon())),
       scheduler.add('name-files', CHECK_MS, () => this.#refreshNames()),
     ]
     this.deps.ledger.changed.listen(() => {
@@ -106,7 +117,7 @@ export class ManagedFiles {
 
   async refresh(): Promise<void> {
     this.#isStale = false
-    await Promise.all([this.#refreshLogins(), this.#refreshNames()])
+    await Promise.all([this.#refreshLogins().then(() => this.#report()), this.#refreshNames()])
   }
 
   /**
@@ -127,7 +138,7 @@ export class ManagedFiles {
       })
     }
     const change = await this.#mutexFor(record).run(async () => {
-      const content = await this.#render(record)
+      const content = await this.#renderer.render(record)
       const before = await readManaged(path)
       const preview = (old: Buffer | undefined): FirstWrite => firstWrite(old, path, record, content, adopt)
       const { file, moved, losing, warnings } = preview(before)
@@ -140,6 +151,7 @@ export class ManagedFiles {
           backup === null ? {} : { backupAs: basename(backup) },
         )
         await this.#records.set(keyFor(path), record)
+        this.#outcomes.delete(path)
       }
       return {
         diff: diffOf(before, file, path),
@@ -150,10 +162,12 @@ export class ManagedFiles {
     })
     if (!dryRun) await this.refresh()
     const output = this.#describe(path, record)
+    const hasWayIn = this.spareKeysFor(path).length > 0
+    const warnings = change.warnings.filter((text) => !hasWayIn || text !== noWayBackIn(path))
     return {
       ...output,
       ...change,
-      warnings: [...new Set([...change.warnings, ...output.warnings])],
+      warnings: [...new Set([...warnings, ...output.warnings])],
       sshd: dryRun ? null : await this.sshdVerdict(output),
     }
   }
@@ -182,36 +196,56 @@ export class ManagedFiles {
     return { ...this.#describe(path, record), warnings }
   }
 
+  /** The file of each key that the team does not manage, and that logs in where a managed file is read. */
+  spareKeysFor(path: string): string[] {
+    return [...(this.#findings.find((one) => one.path === path)?.spareKeysIn ?? [])]
+  }
+
   /** Whether sshd would read a managed file. Null for formats that are not sshd's. */
   async sshdVerdict({ format, path }: Pick<Output, 'format' | 'path'>): Promise<SshdVerdict | null> {
     if (format !== 'authorized-keys' && format !== 'revoked-keys') return null
     return checkSshd(path, format, { configPath: this.context.settings.sshdConfig })
   }
 
-  /** Writes the authorized-keys and revoked-keys files, then tells the team the result in a receipt. */
+  /** Writes the authorized-keys and revoked-keys files. */
   #refreshLogins(): Promise<void> {
     return this.#mutexes.team.run(async () => {
-      const { teamState } = this.deps
       const entries = this.#entries().filter(([, { format }]) => isTeamFormat(format))
-      const { team, membership } = teamState
+      const { team, membership } = this.deps.teamState
       const state = team && entries.length > 0 ? planOf(team).digest : ''
       for (const [path, record] of entries) await this.#write(path, record)
+      this.#written = team && { team, membership, state }
+    })
+  }
+
+  /** Searches all else that sshd reads with the files as last written, and tells the team in a receipt. */
+  #report(): Promise<void> {
+    return this.#mutexes.report.run(async () => {
+      const { written, entries } = await this.#mutexes.team.run(() => ({
+        written: this.#written,
+        entries: this.#entries()
+          .filter(([, { format }]) => isTeamFormat(format))
+          .map(([path, record]) => ({ record, outcome: this.#outcomes.get(path) })),
+      }))
+      const findings = await this.#search.run(entries.flatMap(({ outcome }) => outcome?.logins ?? []))
+      this.#findings = findings
+      if (!written) return
+      const { team, membership, state } = written
       // A receipt must say what was written. If the team changed meanwhile, the next run writes and reports that.
-      if (!team || teamState.membership !== membership || !membership.wasEverInTeam(team.me)) return
-      const ours = entries.filter(([, record]) => record.team === team.charter.team)
-      const outcomes = ours.map(([path]) => this.#outcomes.get(path))
-      const sources = ours
-        .filter(([, { format }]) => format === 'authorized-keys')
-        .map(([path]): KeySources => ({
-          account: null,
-          path,
-          strays: this.#outcomes.get(path)?.strays ?? [],
-          unseen: [],
-          warnings: [],
-        }))
-      const report: WriteReport = !ours.some(([, { format }]) => format === 'authorized-keys')
+      if (this.deps.teamState.membership !== membership || !membership.wasEverInTeam(team.me)) return
+      const ours = entries.filter(({ record }) => record.team === team.charter.team)
+      // A file that has just been added has not been searched. `add` reports next.
+      if (ours.some(({ outcome }) => !outcome)) return
+      const sources = findings.map(({ account, path, strays, unseen, warnings }) => ({
+        account,
+        path,
+        strays,
+        unseen,
+        warnings,
+      }))
+      const report: WriteReport = !ours.some(({ record }) => record.format === 'authorized-keys')
         ? { status: 'retired' }
-        : outcomes.some((outcome) => outcome?.error !== undefined)
+        : ours.some(({ outcome }) => outcome?.error !== undefined)
           ? { status: 'failing' }
           : {
               status: 'written',
@@ -235,17 +269,11 @@ export class ManagedFiles {
   async #write(path: string, record: OutputRecord): Promise<void> {
     const { logger, events, stopping } = this.context
     try {
-      const content = await this.#render(record)
+      const content = await this.#renderer.render(record)
       let file: Buffer = Buffer.alloc(0)
       const changed = await updateManaged(path, (old) => (file = withUpdatedBlock(old, path, content)))
-      const { team } = this.deps.teamState
-      const strays = team && content.logins ? straysIn(file, path, planOf(team), record, content.logins) : []
-      const notes = strays.map((stray) => strayWarning(path, stray))
-      this.#outcomes.set(path, {
-        warnings: [...content.warnings, ...notes],
-        strays: strays.map(({ key, line }) => ({ key, file: path, line })),
-        revocable: this.#revocableKeyWarnings(file, path, content, strays),
-      })
+      const logins = this.#loginsIn(file, path, record, content)
+      this.#outcomes.set(path, { warnings: content.warnings, logins })
       if (changed) events.emit({ event: 'output', path, error: null })
     } catch (cause) {
       stopping.throwIfAborted()
@@ -258,50 +286,21 @@ export class ManagedFiles {
     }
   }
 
-  #revocableKeyWarnings(
+  #loginsIn(
     file: Buffer,
     path: string,
-    { logins }: BlockContent,
-    strays: readonly { key: KeyId }[],
-  ): string[] {
-    if (!logins || !this.#entries().some(([, { format }]) => format === 'revoked-keys')) return []
-    const alreadyKnown = [...logins.map(({ sshKey }) => sshKey), ...strays.map(({ key }) => key)]
-    return revocableKeyWarnings(file, path, alreadyKnown, this.context.settings.breakGlass)
-  }
-
-  /** What a file's block should say now. The last result is reused while its inputs are the same objects. */
-  async #render(record: OutputRecord): Promise<BlockContent> {
-    const { teamState, ledger, keyFiles } = this.deps
-    const dialect = await this.#dialectFor(record)
-    keyFiles.requireSound()
-    if (record.team !== undefined && record.team !== teamState.id) {
-      throw new KithError('HELD', {
-        message: 'the file was added for another team than this node is now in',
-        hint: 'run "kith output add" for it again to hand it to this one, or "kith output remove"',
-      })
+    record: OutputRecord,
+    content: BlockContent,
+  ): WrittenLogins | undefined {
+    const { team } = this.deps.teamState
+    if (!team || !content.logins) return undefined
+    const entitled = new Set(content.logins.map(({ sshKey }) => sshKey))
+    return {
+      path,
+      entitled,
+      removed: removedFrom(record, planOf(team), entitled),
+      outside: keysOutside(file, path),
     }
-    const { keyring } = ledger
-    const { team } = teamState
-    const plan = team && planOf(team)
-    // Files of logins come from the plan alone. The others list whoever is trusted, in the team or not.
-    const inputs = isTeamFormat(record.format)
-      ? [dialect, plan, this.context.settings.breakGlass]
-      : [dialect, plan, keyring, keyring.revision]
-    const last = this.#lastContent.get(record)
-    if (last?.inputs.every((input, i) => input === inputs[i])) return last.content
-    const content = {
-      ...(await keyFiles.render(record.format, { ...record, dialect })),
-      dialect,
-      teamVersion: team && teamVersionOf(team),
-    }
-    this.#lastContent.set(record, { inputs, content })
-    return content
-  }
-
-  /** What the program that reads this format can understand, where that affects the lines. */
-  #dialectFor({ format }: OutputRecord): Promise<Dialect> | undefined {
-    const program = isTeamFormat(format) ? 'sshd' : format === 'allowed-signers' ? 'ssh' : undefined
-    return program && this.#dialects[program].at(this.context.clock.now())
   }
 
   /** Checks the user's choices for a file, and makes the record that is stored for it. */
@@ -337,16 +336,30 @@ export class ManagedFiles {
 
   #describe(path: string, { format, role, options }: OutputRecord): Output {
     const outcome = this.#outcomes.get(path)
-    const revocable =
-      format === 'revoked-keys' ? [...this.#outcomes.values()].flatMap((one) => one.revocable ?? []) : []
+    const findings = this.#findings.filter((one) => one.path === path && outcome?.logins)
+    const strays = findings.flatMap((one) => one.strays).map((stray) => describeStray(format, path, stray))
+    const unseen = findings.flatMap((one) => one.unseen)
     return {
       format,
       path,
       role: role ?? null,
       options: options ?? null,
       error: outcome?.error ?? null,
-      warnings: [...(outcome?.warnings ?? []), ...revocable],
+      warnings: [
+        ...(outcome?.warnings ?? []),
+        ...strays.map(({ message }) => message),
+        ...unseen.map(unseenWarning),
+        ...(format === 'revoked-keys' ? this.#revocableKeyWarnings() : []),
+      ],
+      strays,
+      unseen,
     }
+  }
+
+  #revocableKeyWarnings(): string[] {
+    return [...this.#outcomes.values()].flatMap(({ logins }) =>
+      logins ? revocableKeyWarnings(logins, this.context.settings.breakGlass) : [],
+    )
   }
 }
 

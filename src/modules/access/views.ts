@@ -19,7 +19,19 @@ export interface Output {
   options: string | null
   /** Why the file could not be updated. It then keeps its last content. */
   error: string | null
+  /** They include a sentence for each of `strays` and `unseen`. */
   warnings: string[]
+  /** Lines that still trust a removed key: outside the block, or in another file that sshd reads with it. */
+  strays: StrayLine[]
+  /** For authorized-keys: where else sshd takes keys from for the same account, which Kith cannot search. */
+  unseen: { source: string; reason: string }[]
+}
+
+export interface StrayLine {
+  fingerprint: string
+  file: string
+  line: number
+  message: string
 }
 
 export interface OutputOptions {

@@ -1,19 +1,16 @@
 // The doctor's checks of managed files. The "block" is the lines of such a file that Kith writes.
-import { asKithError } from '../../base/errors.js'
-import { plural } from '../../base/text.js'
-import type { Team } from '../../core/team/team.js'
-import { readManaged } from '../../files/safe-file.js'
-import { keysOutside } from '../../openssh/outside.js'
-import { isStrayWarning, planOf, type ManagedFiles, type Output } from '../access/index.js'
+import { plural, printable } from '../../base/text.js'
+import { unseenWarning, type ManagedFiles, type Output } from '../access/index.js'
 import { error, ok, faultsOrOk, warning } from './checks.js'
 import type { Check } from './views.js'
 
 /** Brings each managed file up to date, and says what is wrong with it or around it. */
-export async function checkFiles(outputs: ManagedFiles, team: Team | undefined): Promise<Check[]> {
+export async function checkFiles(outputs: ManagedFiles): Promise<Check[]> {
   await outputs.refresh()
   const checks: Check[] = []
   for (const output of outputs.list()) {
-    const { path, format, warnings } = output
+    const { path, format, warnings, strays, unseen } = output
+    const toldBelow = new Set([...strays.map(({ message }) => message), ...unseen.map(unseenWarning)])
     checks.push(
       output.error === null
         ? ok('file', `${path} is current`)
@@ -23,10 +20,11 @@ export async function checkFiles(outputs: ManagedFiles, team: Team | undefined):
             'until that is mended, no change reaches it',
           ),
       ...warnings
-        .filter((text) => !isStrayWarning(text))
+        .filter((text) => !toldBelow.has(text))
         .map((text) => warning('file', `${path}: ${text}`, 'see "kith output list"')),
+      ...checkStrays(output),
     )
-    if (format === 'authorized-keys') checks.push(...checkStrays(output), await checkBreakGlass(path, team))
+    if (format === 'authorized-keys') checks.push(checkBreakGlass(output, outputs.spareKeysFor(path)))
     const verdict = await outputs.sshdVerdict(output)
     if (verdict?.reads === 'yes') checks.push(ok('sshd', verdict.message))
     else if (verdict) checks.push(warning('sshd', verdict.message, verdict.hint ?? 'check with "sshd -T"'))
@@ -34,30 +32,29 @@ export async function checkFiles(outputs: ManagedFiles, team: Team | undefined):
   return faultsOrOk(checks, 'file', 'no file is kept')
 }
 
-/**
- * Reports removed keys that are still outside the block. A file that could not be written was not searched
- * for them.
- */
-function checkStrays({ path, warnings, error: fault }: Output): Check[] {
-  if (fault !== null) return []
-  const strays = warnings
-    .filter(isStrayWarning)
-    .map((text) => error('removed-keys', text, 'delete that line'))
-  return faultsOrOk(strays, 'removed-keys', `no line of ${path} outside the block lets in a removed key`)
+/** Reports what may still trust a removed key. A file that could not be written was not searched. */
+function checkStrays({ format, path, strays, unseen, error: fault }: Output): Check[] {
+  const hint =
+    "let the daemon read it, or take it out of sshd's settings; until then this host confirms no removal"
+  const faults = [
+    ...strays.map(({ message }) => error('removed-keys', message, 'delete that line')),
+    ...unseen.map((source) => warning('removed-keys', unseenWarning(source), hint)),
+  ]
+  if (format !== 'authorized-keys' || fault !== null) return faults
+  return faultsOrOk(faults, 'removed-keys', `no line of ${path} outside the block lets in a removed key`)
 }
 
 /**
  * Checks for a "break-glass" key: one outside the block, which still works if the team locks everyone out.
+ * `files` has the file of each.
  */
-async function checkBreakGlass(path: string, team: Team | undefined): Promise<Check> {
-  const removed = new Set(team ? planOf(team).removed.map(({ sshKey }) => sshKey) : [])
-  try {
-    const keys = keysOutside(await readManaged(path), path).filter(({ key }) => !removed.has(key))
-    if (keys.length > 0)
-      return ok('break-glass', `${path} has ${plural(keys.length, 'key')} outside the block`)
-  } catch (cause) {
-    const { message, hint } = asKithError(cause)
-    return warning('break-glass', `no break-glass key could be looked for: ${message}`, hint)
+function checkBreakGlass({ path, error: fault }: Output, files: readonly string[]): Check {
+  if (fault !== null)
+    return warning('break-glass', `no break-glass key could be looked for in ${path}`, 'mend the file first')
+  const [first] = files
+  if (first !== undefined) {
+    const count = files.filter((file) => file === first).length
+    return ok('break-glass', `${printable(first)} has ${plural(count, 'key')} outside the block`)
   }
   return warning(
     'break-glass',

@@ -36,7 +36,7 @@ export interface DoctorDeps {
 }
 
 export async function examine(deps: DoctorDeps): Promise<Check[]> {
-  const { home, recoveryGate, outputs, teamState } = deps
+  const { home, recoveryGate, outputs } = deps
   return [
     ...(await checkPermissions(home)),
     ...(await checkOfflineFiles(home)),
@@ -53,7 +53,7 @@ export async function examine(deps: DoctorDeps): Promise<Check[]> {
         )
       : ok('hold', 'nothing is held'),
     ...checkExpiry(deps),
-    ...(await checkFiles(outputs, teamState.team)),
+    ...(await checkFiles(outputs)),
     ...checkTeam(deps),
     hasUnlockedMemory()
       ? warning('memory', 'keys could not be kept out of swap', 'raise the limit shown by "ulimit -l"')

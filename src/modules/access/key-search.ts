@@ -1,0 +1,194 @@
+import { asKithError } from '../../base/errors.js'
+import { LIMITS } from '../../base/limits.js'
+import { printable } from '../../base/text.js'
+import type { KeyId } from '../../core/keys.js'
+import { fingerprintOf } from '../../formats/keys/key-text.js'
+import type { Context } from '../../kernel/context.js'
+import { filesAt, type AccountSources } from '../../openssh/account-sources.js'
+import { realPathOf } from '../../openssh/accounts.js'
+import { hasExpired, type OutsideKey } from '../../openssh/outside.js'
+import { SourceFiles, type SourceFile } from '../../openssh/source-files.js'
+import { SshdWatch } from '../../openssh/sshd-watch.js'
+import type { KeySources, Stray, UnseenSource } from './key-sources.js'
+
+/** An authorized-keys file as Kith has just written it. */
+export interface WrittenLogins {
+  readonly path: string
+  /** The keys that its block lets in. */
+  readonly entitled: ReadonlySet<KeyId>
+  /** The keys that must no longer log in where this file is read. */
+  readonly removed: ReadonlySet<KeyId>
+  readonly outside: readonly OutsideKey[]
+}
+
+export interface Findings extends KeySources {
+  /** The files with a key that works and that no removal has ended, once for each key: the ways back in. */
+  readonly spareKeysIn: readonly string[]
+}
+
+/** The lines that sshd reads from one file. */
+interface KeyLines {
+  readonly file: string
+  readonly keys: readonly OutsideKey[]
+  /** It is a TrustedUserCAKeys file, so each key is an authority's. */
+  readonly ofAuthorities?: boolean
+}
+
+/** Searches all that sshd reads for the accounts of the managed files, for keys that have been removed. */
+export class KeySearch {
+  readonly #sshd = new SshdWatch()
+  readonly #files = new SourceFiles()
+  /** What the search in progress is reading. Undefined if there is none. */
+  #reading: string | undefined
+
+  constructor(private readonly context: Pick<Context, 'clock' | 'settings'>) {}
+
+  /**
+   * Calls must not overlap. A file on a dead network share can keep the system from answering, so a search
+   * is given up on after a while, and no other starts until it has ended.
+   */
+  async run(written: readonly WrittenLogins[]): Promise<Findings[]> {
+    let timer: NodeJS.Timeout | undefined
+    const timeout = new Promise<undefined>((resolve) => {
+      timer = setTimeout(resolve, LIMITS.keySearchMs, undefined)
+    })
+    try {
+      const found = this.#reading === undefined && (await Promise.race([this.#search(written), timeout]))
+      const stuck = { source: this.#reading ?? '', reason: 'takes too long to read' }
+      return found || written.map((output) => this.#inFileAlone(output, [stuck], []))
+    } finally {
+      clearTimeout(timer)
+    }
+  }
+
+  async #search(written: readonly WrittenLogins[]): Promise<Findings[]> {
+    if (written.length === 0) return []
+    const { clock, settings } = this.context
+    const configPath = settings.sshdConfig
+    this.#reading = configPath
+    try {
+      const paths = written.map(({ path }) => path)
+      const occasion = JSON.stringify(written.map(({ removed }) => [...removed]))
+      const sshd = await this.#sshd.at(configPath, paths, { nowMs: clock.now(), occasion })
+      const findings: Findings[] = []
+      for (const output of written) {
+        const { accounts = [], hasUnlisted = false, refusal } = sshd?.readers.get(output.path) ?? {}
+        const unseen = [...(sshd?.faults ?? []), ...(hasUnlisted ? [unlistedAccounts(output.path)] : [])]
+        if (accounts.length === 0) {
+          const why = sshd ? `sshd does not read ${output.path}` : `no sshd settings are at ${configPath}`
+          const warnings = unseen.length > 0 ? [] : [`${why}, so only ${output.path} was searched`]
+          findings.push(this.#inFileAlone(output, unseen, warnings))
+        }
+        const each: Findings[] = []
+        for (const sources of accounts) each.push(await this.#forAccount(output, sources, written, unseen))
+        const notes = refusal === undefined ? [] : [refusal]
+        findings.push(
+          ...withoutRepeats(each).map((one) => ({ ...one, warnings: [...notes, ...one.warnings] })),
+        )
+      }
+      this.#files.sweep()
+      return findings
+    } finally {
+      this.#reading = undefined
+    }
+  }
+
+  #inFileAlone(output: WrittenLogins, unseen: readonly UnseenSource[], warnings: string[]): Findings {
+    const { path, outside } = output
+    const found = judge(output, [{ file: path, keys: outside }], () => false, this.context.clock.now())
+    return { account: null, path, ...found, unseen: [...unseen, ...found.unseen], warnings }
+  }
+
+  async #forAccount(
+    output: WrittenLogins,
+    { account, files, opaque, authorities, revoked }: AccountSources,
+    written: readonly WrittenLogins[],
+    faults: readonly UnseenSource[],
+  ): Promise<Findings> {
+    const unseen = [
+      ...faults,
+      ...opaque.map((source) => ({ source, reason: 'gives keys that Kith cannot list' })),
+    ]
+    const warnings: string[] = []
+    const lines = new Map<string, KeyLines>([[output.path, { file: output.path, keys: output.outside }]])
+    const keysIn = async (file: string): Promise<readonly OutsideKey[]> => {
+      const { keys, fault } = await this.#read(file)
+      if (fault !== undefined) unseen.push({ source: file, reason: fault })
+      return keys
+    }
+    for (const named of files) {
+      this.#reading = named
+      const matched = await filesAt(named).catch((error: unknown) => {
+        unseen.push({ source: named, reason: `cannot be listed: ${printable(asKithError(error).message)}` })
+        return []
+      })
+      for (const file of matched) {
+        const real = await realPathOf(file)
+        const other = written.find(({ path }) => path === real)
+        if (other === output) continue
+        lines.set(other ? real : file, { file, keys: other?.outside ?? (await keysIn(file)) })
+        // The team itself lets such a key in, as when Ben loses the role ops and keeps dev.
+        for (const key of output.removed)
+          if (other?.entitled.has(key))
+            warnings.push(`${fingerprintOf(key)} still logs in as ${account}, by its role in ${other.path}`)
+      }
+    }
+    const ofAuthorities: KeyLines[] = []
+    for (const file of authorities)
+      ofAuthorities.push({ file, keys: await keysIn(file), ofAuthorities: true })
+    const lists = new Map<string, SourceFile>()
+    for (const file of revoked.flat()) lists.set(file, await this.#read(file))
+    const isRefused = (key: KeyId): boolean =>
+      revoked.every((some) => some.some((file) => lists.get(file)?.revokes(key)))
+
+    const found = judge(output, [...lines.values(), ...ofAuthorities], isRefused, this.context.clock.now())
+    return { account, path: output.path, ...found, unseen: [...unseen, ...found.unseen], warnings }
+  }
+
+  #read(file: string): Promise<SourceFile> {
+    this.#reading = file
+    return this.#files.read(file)
+  }
+}
+
+/**
+ * Sorts the lines that sshd would accept. A removed key is a stray even as an authority, since its holder
+ * can certify any key. Any other authority is an unseen source: nothing lists what it has certified.
+ */
+function judge(
+  { removed }: WrittenLogins,
+  sources: readonly KeyLines[],
+  isRefused: (key: KeyId) => boolean,
+  nowMs: number,
+): Pick<Findings, 'strays' | 'unseen' | 'spareKeysIn'> {
+  const strays: Stray[] = []
+  const authorities = new Set<string>()
+  const spareKeysIn: string[] = []
+  for (const { file, keys, ofAuthorities } of sources) {
+    for (const { key, line, options, certAuthority } of keys) {
+      if (isRefused(key) || hasExpired(options, nowMs)) continue
+      if (removed.has(key)) strays.push({ key, file, line })
+      else if (ofAuthorities) authorities.add(`TrustedUserCAKeys ${file}`)
+      else if (certAuthority) authorities.add(`cert-authority ${fingerprintOf(key)} in ${file}`)
+      else spareKeysIn.push(file)
+    }
+  }
+  const reason = 'lets in certificates, which Kith cannot list'
+  return { strays, unseen: Array.from(authorities, (source) => ({ source, reason })), spareKeysIn }
+}
+
+/** One file may serve every account. Each finding is told once, under the first account that has it. */
+function withoutRepeats(each: readonly Findings[]): Findings[] {
+  const told = new Set<string>()
+  const isNew = (finding: unknown): boolean => told.size < told.add(JSON.stringify(finding)).size
+  return each
+    .map((one) => ({ ...one, strays: one.strays.filter(isNew), unseen: one.unseen.filter(isNew) }))
+    .filter(({ strays, unseen }, at) => at === 0 || strays.length + unseen.length > 0)
+}
+
+function unlistedAccounts(path: string): UnseenSource {
+  return {
+    source: '/etc/nsswitch.conf',
+    reason: `adds accounts that Kith cannot list, and sshd reads ${path} for them too`,
+  }
+}

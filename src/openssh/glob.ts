@@ -1,0 +1,53 @@
+// Expands the wildcards that sshd takes in Include and, from OpenSSH 10, in AuthorizedKeysFile.
+import { readdir, stat } from 'node:fs/promises'
+import { join } from 'node:path'
+import { codeOf, KithError } from '../base/errors.js'
+import { unreadable } from '../base/files.js'
+import { LIMITS } from '../base/limits.js'
+import { quote } from '../base/text.js'
+
+export const hasWildcard = (pattern: string): boolean => /[*?[]/.test(pattern)
+
+/** Whether an error means only that nothing is at the path. */
+export const isAbsence = (error: unknown): boolean => ['ENOENT', 'ENOTDIR'].includes(codeOf(error) ?? '')
+
+/** The paths that fit an absolute pattern, in order. Throws if a folder on the way cannot be listed. */
+export async function filesMatching(pattern: string): Promise<string[]> {
+  let paths = ['/']
+  for (const part of pattern.split('/').filter(Boolean)) {
+    const found: string[][] = []
+    for (const folder of paths) found.push(await entriesMatching(folder, part))
+    paths = found.flat()
+    if (paths.length > LIMITS.sshdGlobFiles) throw badPattern(pattern, 'fits too many files')
+  }
+  return paths.sort()
+}
+
+async function entriesMatching(folder: string, part: string): Promise<string[]> {
+  try {
+    if (!hasWildcard(part)) return await stat(join(folder, part)).then(() => [join(folder, part)])
+    const shape = shapeOf(part)
+    const names = (await readdir(folder)).filter((name) => part.startsWith('.') || !name.startsWith('.'))
+    return names.filter((name) => shape.test(name)).map((name) => join(folder, name))
+  } catch (error) {
+    if (isAbsence(error)) return []
+    throw unreadable(folder, error)
+  }
+}
+
+/** One part of a path as a regular expression. It takes `*`, `?`, and sets such as `[0-9]` and `[!a]`. */
+function shapeOf(part: string): RegExp {
+  const source = part.replace(/\[!?[\w.-]+\]|\*+|[^\w]/g, (piece) => {
+    if (piece === '[' || piece === '\\') throw badPattern(part, 'has a form that Kith cannot expand')
+    if (piece.startsWith('[')) return piece.replace('[!', '[^')
+    return piece.startsWith('*') ? '.*' : piece === '?' ? '.' : `\\${piece}`
+  })
+  return new RegExp(`^${source}$`, 's')
+}
+
+function badPattern(pattern: string, fault: string): KithError {
+  return new KithError('BAD_SETTING', {
+    message: `the pattern ${quote(pattern)} ${fault}`,
+    hint: "name the files in full in sshd's settings",
+  })
+}
