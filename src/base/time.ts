@@ -67,6 +67,17 @@ export function parseWhen(text: string, nowMs: number): number {
   })
 }
 
+/** Reads a moment that has passed, given as a date, a time, or a duration before now. */
+export function parsePast(when: Date | string, nowMs: number): number {
+  const timeMs =
+    typeof when === 'string' ? (timeOf(when) ?? nowMs - (durationOf(when) ?? NaN)) : when.getTime()
+  if (timeMs <= nowMs) return Math.max(0, Math.floor(timeMs))
+  throw new KithError('BAD_USAGE', {
+    message: `${quote(String(when), 40)} is neither a duration nor a time before the present, ${formatTime(nowMs)}`,
+    hint: 'give a duration such as 3d, a date such as 2031-06-30, or a time such as 2031-06-30T17:00Z',
+  })
+}
+
 /** Reads an expiry, which must lie ahead. */
 export function parseExpiry(expires: Date | string | undefined, nowMs: number): number | undefined {
   if (expires === undefined) return undefined

@@ -18,7 +18,7 @@ import {
   TrustStore,
   type ReputationSource,
 } from '../modules/peers/index.js'
-import { Introductions, Steps } from '../modules/teams/index.js'
+import { Echoes, Introductions, Steps } from '../modules/teams/index.js'
 import { Exports, Imports } from '../modules/transfer/index.js'
 import { Records } from '../store/records.js'
 
@@ -46,6 +46,7 @@ export interface Components {
   readonly recoveryGate: RecoveryGate
   readonly teamState: TeamState
   readonly steps: Steps
+  readonly echoes: Echoes
   readonly introductions: Introductions
   readonly outputs: ManagedFiles
   readonly meta: Records<'meta'>
@@ -84,6 +85,7 @@ export async function loadComponents(
   const keyFiles = new KeyFiles({ settings: context.settings, ledger, directory, teamState, recoveryGate })
   const outputs = new ManagedFiles(context, { nodeKey, ledger, author, teamState, keyFiles })
   const steps = new Steps({ teamState, author, ledger, recoveryGate })
+  const echoes = new Echoes(context, { identity, ledger, teamState, steps, recoveryGate })
   const introductions = new Introductions(context, { identity, author, ledger, trust })
   const envelopes = new Envelopes(context)
   const inbox = new Inbox(context, { identity, ledger })
@@ -94,7 +96,7 @@ export async function loadComponents(
 
   // Listeners hear an event, and jobs first run, in this order. They start before anything is loaded,
   // because finishing an interrupted rotation writes to the ledger, and the managed files must hear of that.
-  for (const component of [trust, reputations, standings, ledger, introductions, outputs, envelopes])
+  for (const component of [trust, reputations, standings, ledger, introductions, outputs, envelopes, echoes])
     component.start()
 
   const stored = [
@@ -138,6 +140,7 @@ export async function loadComponents(
     recoveryGate,
     teamState,
     steps,
+    echoes,
     introductions,
     outputs,
     meta,

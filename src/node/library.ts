@@ -75,6 +75,7 @@ export function facadeOf(runtime: Runtime): KithNode {
       remove: async (name, options) => node.call('team-remove', { name }, options),
       addAdmin: async (name, options) => node.call('team-admin-add', { name }, options),
       removeAdmin: async (name, options) => node.call('team-admin-remove', { name }, options),
+      pardon: async (name, options) => node.call('team-pardon', { name }, options),
       setQuorum: async (quorum, options) => node.call('team-quorum', { quorum }, options),
       spare: async (file, options) => node.call('team-spare', { file }, options),
       recover: async (recovery, options) => node.call('team-recover', { recovery }, options),

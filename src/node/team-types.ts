@@ -41,6 +41,8 @@ export interface TeamApi {
   ): Promise<TeamChange & Confirmations>
   addAdmin(name: string, options?: Pick<CharterOptions, 'quorum'> & Signing): Promise<TeamChange>
   removeAdmin(name: string, options?: CharterOptions & Signing): Promise<TeamChange>
+  /** Undoes the bans of a former admin, which nodes keep when a charter merely leaves them out. */
+  pardon(name: string, options?: Pick<CharterOptions, 'since' | 'keepBans'> & Signing): Promise<TeamChange>
   setQuorum(quorum: number, options?: Signing): Promise<TeamChange>
   /** Writes a new spare key for my seat as an admin to `file`. */
   spare(file: string, options?: Signing): Promise<TeamChange>

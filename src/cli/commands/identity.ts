@@ -108,14 +108,18 @@ async function revoke(cli: Cli, options: { certificate?: string }): Promise<void
   const losses = effects.map(({ text }) => text)
   if (isAdmin)
     losses.push(
-      'to keep what this admin has granted, first run "kith team recover --recovery SPARE" on a new identity',
+      'to keep what this admin has granted, first run "kith team recover --recovery SPARE --since WHEN" on a new identity',
     )
   await cli.confirm(`this revokes ${whose} ${key} for good: ${effect}`, 'Revoke it?', losses)
   const result = await cli.unlocking((secret) => cli.client.call('revoke', input, { ...parts, ...secret }))
   cli.out.result({ ...result, effects }, () => [
     `Revoked ${result.key}.`,
     ...effectLines(effects, ''),
-    ...(isAdmin ? ['Its seat stays until "kith team recover" or "kith team admin remove" replaces it.'] : []),
+    ...(isAdmin
+      ? [
+          'Its seat stays until "kith team recover" or "kith team admin remove" replaces it. With --since WHEN, either brings back what it granted before then.',
+        ]
+      : []),
     result.peers > 0
       ? `The revocation is on its way to ${plural(result.peers, 'peer')}.`
       : 'No peer is connected, so nobody knows yet. Run the daemon until it has connected to one.',

@@ -7,11 +7,29 @@ import { takeStep, withDryRun, withStepFlags, type StepFlags } from '../support/
 interface CharterFlags extends StepFlags {
   quorum?: number
   undoBans?: boolean
+  since?: string
+  keepBan?: string[]
 }
 
 const QUORUM_HELP = 'also set how many admins it takes to grant access'
 const UNDO_HELP =
-  'leave out the bans that the departing key has made since the admins or the quorum last changed'
+  "undo the departing key's bans since the admins or the quorum last changed, whoever made them"
+
+const withUndoFlags = (command: KithCommand): KithCommand =>
+  command
+    .option(
+      '--since <when>',
+      'the key was stolen then: undo its later bans and grants, and keep earlier ones',
+    )
+    .option('--keep-ban <name>', 'keep this removal, although it would be undone; may be repeated', collect)
+
+const undoing = ({
+  since,
+  keepBan,
+}: CharterFlags): { since: string | undefined; keepBans: string[] | undefined } => ({
+  since,
+  keepBans: keepBan,
+})
 
 export const spareAdvice = (path: string): string =>
   `Move your seat's spare, ${printable(path)}, somewhere safe and offline.\nIt has no passphrase, and it is how you get your seat back if your key is lost.`
@@ -41,22 +59,43 @@ export function addCharterCommands(team: KithCommand): void {
     )
 
   withStepFlags(
-    admin
-      .command('remove <name>')
-      .description("end an admin's powers, and those of their offline recovery key")
-      .example('kith team admin remove ben --quorum 1'),
+    withUndoFlags(
+      admin
+        .command('remove <name>')
+        .description("end an admin's powers, and those of their offline recovery key")
+        .example('kith team admin remove ben --quorum 1'),
+    ),
   )
     .option('--quorum <n>', QUORUM_HELP, wholeNumber)
     .option('--undo-bans', UNDO_HELP)
     .action(
       action(async (cli, name: string, flags: CharterFlags) => {
-        const input = { name, quorum: flags.quorum, undoBans: flags.undoBans }
+        const input = { name, quorum: flags.quorum, undoBans: flags.undoBans, ...undoing(flags) }
         await takeStep(cli, {
           flags,
           call: (step, parts) => cli.client.call('team-admin-remove', { ...input, ...step }, parts),
         })
       }),
     )
+
+  withStepFlags(
+    withUndoFlags(
+      team
+        .command('pardon <former-admin>')
+        .summary('undo the removals that a former admin made')
+        .description(
+          'Undo the removals that a former admin made, and that the present admins have not taken over. Hosts that had such a removal keep it until then.',
+        )
+        .example('kith team pardon mal --keep-ban ben'),
+    ),
+  ).action(
+    action(async (cli, name: string, flags: CharterFlags) => {
+      await takeStep(cli, {
+        flags,
+        call: (step, parts) => cli.client.call('team-pardon', { name, ...undoing(flags), ...step }, parts),
+      })
+    }),
+  )
 
   withStepFlags(
     team
@@ -95,20 +134,23 @@ export function addCharterCommands(team: KithCommand): void {
     )
 
   withDryRun(
-    team
-      .command('recover')
-      .summary('become an admin again, after my key was lost or stolen')
-      .description(
-        'Make this identity an admin in place of a lost or stolen key. It takes that admin\'s spare: the offline recovery key from "team create" or "team spare".',
-      )
-      .example('kith team recover --recovery spare.key --connect web-1.example.org:7470'),
+    withUndoFlags(
+      team
+        .command('recover')
+        .summary('become an admin again, after my key was lost or stolen')
+        .description(
+          'Make this identity an admin in place of a lost or stolen key. It takes that admin\'s spare: the offline recovery key from "team create" or "team spare".',
+        )
+        .example('kith team recover --recovery spare.key --connect web-1.example.org:7470')
+        .example('kith team recover --recovery spare.key --since 3d'),
+    ),
   )
     .requiredOption('--recovery <file>', "the admin's spare (offline recovery key)")
     .option('--connect <address>', 'a node of the team to learn its state from; may be repeated', collect)
     .option('--undo-bans', UNDO_HELP)
     .action(
       action(async (cli, flags: CharterFlags & { connect?: string[] }) => {
-        const input = { connect: flags.connect, undoBans: flags.undoBans }
+        const input = { connect: flags.connect, undoBans: flags.undoBans, ...undoing(flags) }
         cli.client.dialOut = true
         await takeStep(cli, {
           flags,

@@ -131,9 +131,10 @@ export function addTeamCommands(program: KithCommand): void {
       action(async (cli) => {
         cli.client.reachTeam = true
         const items = await cli.client.call('team-pending', {})
-        const lines = items.flatMap(({ id, kind, name, signedBy, needed, effects }) => [
+        const lines = items.flatMap(({ id, kind, name, signedBy, needed, effects, note }) => [
           '',
           `${colour.bold(id)} ${kind} for ${name}: ${signedBy.length} of ${needed} signed${signedBy.length > 0 ? ` (${signedBy.join(', ')})` : ''}`,
+          ...(note ? wrap(`Offered again: ${printable(note)}.`, '  ') : []),
           ...effectLines(effects),
         ])
         cli.out.result(items, () => (lines.length > 0 ? lines.slice(1) : 'Nothing is waiting.'))

@@ -5,7 +5,7 @@ import * as field from './fields.js'
 import { hashOf } from './hash.js'
 import { defineKind, type RawBody } from './kind.js'
 
-/** What a ban ends: all of a key's roles, one of its roles, or an invitation. */
+/** What a ban ends: all of a key's roles, one of its roles, or an invitation. A key may stand for a name. */
 export type BanTarget =
   | { readonly key: KeyId; readonly role?: string | undefined; readonly invitation?: undefined }
   | { readonly invitation: string; readonly key?: undefined; readonly role?: undefined }
@@ -13,7 +13,7 @@ export type BanTarget =
 export interface BanDetails {
   readonly team: string
   readonly target: BanTarget
-  /** For people to read. No rule depends on it. */
+  /** Whose it is. A ban on a name also has `keyForName` as its target. */
   readonly name: string
   /** True if the key may be in the wrong hands, and false if its owner is merely leaving. */
   readonly lost: boolean
@@ -21,7 +21,7 @@ export interface BanDetails {
   readonly sshKeys: readonly KeyId[]
   /**
    * When an invitation or its witness is banned: the ids of the enrolments made so far, which stay valid.
-   * They are listed because a witness could backdate a new one.
+   * They are listed because a witness could backdate a new one. A mark may come first: see team/removals.ts.
    */
   readonly keeps: readonly string[]
 }
@@ -83,12 +83,19 @@ export const ban = defineKind({
   // An unreadable ban does not say which team it is for.
   stalesTeam: 'always',
 
-  subject: ({ details }) => ({ name: details?.name, key: details?.target.key }),
+  subject: ({ details }) => ({
+    name: details?.name,
+    key: isBanOnName({ details }) ? undefined : details?.target.key,
+  }),
   deed({ details }, { keyLabel }, issuer) {
     if (!details) return 'signed a ban that needs a later release to read'
     const { name, lost } = details
     const { key, role } = details.target
     if (key === undefined) return `ended the invitation for ${name}`
+    if (isBanOnName({ details }))
+      return role === undefined
+        ? `removed ${name}, with any key`
+        : `took the role ${role} from ${name}, with any key`
     if (role !== undefined) return `took the role ${role} from ${name} (${keyLabel(key)})`
     if (key === issuer) return 'left the team'
     return `removed ${name}'s key ${keyLabel(key)}${lost ? ', as lost' : ''}`
@@ -98,6 +105,15 @@ export const ban = defineKind({
 /** A hash of the team and the target. Any release can work it out, and so tell what a ban ends without reading its body. */
 export function banSlot(team: string, { key, role, invitation }: BanTarget): string {
   return hashOf('ban', [team, key ?? null, role ?? null, invitation ?? null]).slice(0, 32)
+}
+
+/** The key that stands for a name in a ban. It is an age key, since nearly any 255 bits are a sound one. */
+export function keyForName(team: string, name: string): KeyId {
+  return `age:${hashOf('name', [team, name]).slice(0, 62)}00`
+}
+
+export function isBanOnName({ details }: Pick<Ban, 'details'>): boolean {
+  return details !== undefined && details.target.key === keyForName(details.team, details.name)
 }
 
 export function keysBannedBy({ details }: Pick<Ban, 'details'>): KeyId[] {

@@ -44,7 +44,7 @@ export function outlastsBans(
   { terms, bans, isWitnessRevoked }: { terms: Terms; bans: Bans; isWitnessRevoked: boolean },
 ): boolean {
   const isOnWitness = ({ details }: KeptBan): boolean => details?.target.key !== undefined
-  const isRemoval = (ban: KeptBan): boolean => bans.markOf(ban) !== undefined
+  const isRemoval = (ban: KeptBan): boolean => (bans.markOf(ban)?.purpose ?? 'copy') !== 'copy'
   const byAdmins = endingBans.filter(({ by }) => by !== terms.witness)
   const isWitnessRemoved = byAdmins.some((ban) => isOnWitness(ban) && isRemoval(ban))
   if (isWitnessRevoked && !isWitnessRemoved) return false

@@ -4,9 +4,9 @@ import { keysOf } from '../kinds/charter.js'
 import type { KeptBan } from '../kinds/part.js'
 import { bansSignedBy, idAndSlot, isCopiedIn } from './bans.js'
 import { isPardon, pardonsSince } from './pardons.js'
+import { perRoster } from './per-roster.js'
 import { isResignation } from './removals.js'
 import type { Roster } from './roster.js'
-import type { Team } from './team.js'
 
 /**
  * What a node must keep for itself as it goes from one charter to a later one: every ban that it had, and
@@ -29,7 +29,7 @@ export function bansToKeep(before: Roster, kept: readonly KeptBan[], after: Rost
  * nodes keep such a ban, and others heard of it too late to tell it from one that was backdated. It stays
  * unsettled until an admin signs a copy, or a quorum pardons its signer.
  */
-export function unsettledBans({ charter, charters, facts, roster }: Team): KeptBan[] {
+export const unsettledBans = perRoster(({ charter, charters, facts, roster }): readonly KeptBan[] => {
   const line = [...charters.ancestry(charter).values()]
   const seated = new Set(charter.seats.flatMap(keysOf))
   const unseated = new Set(
@@ -43,7 +43,7 @@ export function unsettledBans({ charter, charters, facts, roster }: Team): KeptB
     ...bansSignedBy([...unseated], charter.team, facts),
   ].filter((ban) => !inForce.has(idAndSlot(ban)) && !pardoned.has(ban.by) && !hasCopy(ban))
   return [...roster.keptBans, ...eachOnce(dropped).filter((ban) => isAdminsBan(charter.team, ban))]
-}
+})
 
 const isAdminsBan = (team: string, ban: KeptBan): boolean => !isPardon(ban) && !isResignation(team, ban)
 

@@ -5,7 +5,6 @@
 // the bans together is a mark at the head of `keeps`, where the first release sees two unknown enrolments.
 import { toHex } from '../../base/bytes.js'
 import { LATEST_TIME_MS } from '../../base/time.js'
-import type { KeyId } from '../keys.js'
 import { banSlot, type Ban, type BanDetails } from '../kinds/ban.js'
 import { hashOf } from '../kinds/hash.js'
 import type { KeptBan } from '../kinds/part.js'
@@ -15,6 +14,7 @@ import type { KeptBan } from '../kinds/part.js'
  * - `removal`: by `team remove`.
  * - `removal-keeping-tokens`: the same, with `--keep-invitation`.
  * - `echo`: to tell nodes of the first release what a ban on a name has ended already.
+ * - `copy`: to stand in for a ban with no mark, whose signer has lost their seat.
  * - `changed-vote`: to cancel a vote that its admin has replaced with another.
  */
 export type Purpose = keyof typeof TAGS
@@ -24,6 +24,7 @@ const TAGS = {
   removal: 'kith:removal:1:r',
   'removal-keeping-tokens': 'kith:removal:1:k',
   echo: 'kith:removal:1:e',
+  copy: 'kith:removal:1:c',
   'changed-vote': 'kith:removal:1:v',
 } as const
 
@@ -55,6 +56,10 @@ export function withMark(details: BanDetails, { purpose, removal }: Mark): BanDe
   return { ...details, keeps: [tagOf(purpose), removal, ...details.keeps] }
 }
 
+export function withoutMark(details: BanDetails): BanDetails {
+  return markOf({ details }) ? { ...details, keeps: details.keeps.slice(2) } : details
+}
+
 /** A ban with no mark is a removal by itself. */
 export const removalOf = (ban: KeptBan): string => markOf(ban)?.removal ?? removalId(ban.at, ban.id)
 
@@ -67,15 +72,6 @@ export const dateOf = (ban: KeptBan): number => Number.parseInt(removalOf(ban).s
  */
 export function citeOfRemoval(removal: string, name: string, role: string | undefined): string {
   return hashOf('removal', [removal, name, role ?? null])
-}
-
-/** The key that stands for a name in a ban. It is an age key, since nearly any 255 bits are a sound one. */
-export function keyForName(team: string, name: string): KeyId {
-  return `age:${hashOf('name', [team, name]).slice(0, 62)}00`
-}
-
-export function isBanOnName({ details }: Pick<Ban, 'details'>): boolean {
-  return details !== undefined && details.target.key === keyForName(details.team, details.name)
 }
 
 /** Whether it is a member's ban on their own key. The slot tells, even if the rest is unreadable. */

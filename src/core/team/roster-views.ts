@@ -1,20 +1,16 @@
 // The roster as other nodes have it, from the same statements. An admin needs it to judge a host's report.
 import { unsettledBans } from './kept-bans.js'
+import { perRoster } from './per-roster.js'
 import { rosterOf, type Roster, type RosterOptions } from './roster.js'
 import type { Team } from './team.js'
 
-/** A node makes a new roster whenever any of its inputs changes, so each one's views are worked out once. */
-const views = new WeakMap<Roster, Map<string, Roster>>()
+const viewsOf = perRoster(() => new Map<string, Roster>())
 
-function viewOf(
-  { charter, facts, world, roster }: Team,
-  label: string,
-  options: () => RosterOptions,
-): Roster {
-  const known = views.get(roster) ?? new Map<string, Roster>()
+function viewOf(team: Team, label: string, options: () => RosterOptions): Roster {
+  const views = viewsOf(team)
   // The checkpoint is complete, since there is a roster, so `rosterOf` gives one.
-  const view = known.get(label) ?? rosterOf(charter, facts, world, options()) ?? roster
-  views.set(roster, known.set(label, view))
+  const view = views.get(label) ?? rosterOf(team.charter, team.facts, team.world, options()) ?? team.roster
+  views.set(label, view)
   return view
 }
 

@@ -3,6 +3,7 @@
 import { KithError } from '../../base/errors.js'
 import type { KeyId } from '../../core/keys.js'
 import { MEMBER } from '../../core/kinds/grant.js'
+import { isResignation } from '../../core/team/removals.js'
 import type { Team } from '../../core/team/team.js'
 import { splitBlock, withBlock, withoutMarkers } from '../../files/block.js'
 import { fingerprintOf } from '../../formats/keys/key-text.js'
@@ -23,6 +24,8 @@ export interface TeamVersion {
   readonly team: string
   readonly charter: number
   readonly bans: number
+  /** How many more bans the first release may have counted: it takes an unreadable resignation for one. */
+  readonly leeway: number
 }
 
 /** The text for a block, and what it was made from. */
@@ -41,10 +44,18 @@ export interface BlockContent extends Exported {
 export const isTeamFormat = (format: string): boolean =>
   format === 'authorized-keys' || format === 'revoked-keys'
 
-export function teamVersionOf({ charter, roster }: Team): TeamVersion {
-  // A member's ban on themselves can drop out of the roster again, which would make the count fall.
-  const bans = roster.bans.all.filter(({ by, details }) => by !== details?.target.key).length
-  return { team: charter.team, charter: charter.number, bans }
+export function teamVersionOf({ charter, roster, facts }: Team): TeamVersion {
+  // A resignation can be replaced, or drop out of the roster again, which would make the count fall.
+  const resignations = roster.bans.all.filter((ban) => isResignation(charter.team, ban))
+  const unreadable = resignations.filter(({ by }) =>
+    facts.by(by, 'ban').some(({ content }) => !content.details),
+  )
+  return {
+    team: charter.team,
+    charter: charter.number,
+    bans: roster.bans.all.length - resignations.length,
+    leeway: unreadable.length,
+  }
 }
 
 const HEADING = /^# team ([0-9a-f]{32}), charter (\d+), bans (\d+)\s*$/
@@ -64,7 +75,7 @@ export function withUpdatedBlock(
     team !== undefined &&
     (!teamVersion ||
       (team === teamVersion.team &&
-        (Number(charter) - teamVersion.charter || Number(bans) - teamVersion.bans) > 0))
+        (Number(charter) - teamVersion.charter || Number(bans) - teamVersion.bans - teamVersion.leeway) > 0))
   if (isBehind && !force) {
     throw new KithError('HELD', {
       message:

@@ -18,7 +18,8 @@ export type {
   TeamStatus,
   Why,
 } from './admin/views.js'
-export { adminName } from './admin/why.js'
+export { adminName } from './admin/admin-names.js'
+export { Echoes } from './echoes.js'
 export { Introductions } from './join/introductions.js'
 export { Inviting, type Invited, type InviteOptions } from './join/inviting.js'
 export { JoinClient, type JoinOptions } from './join/join-client.js'

@@ -20,11 +20,12 @@ import { operationsOn } from '../../kernel/operations/operation.js'
 import type { Ledger } from '../ledger/index.js'
 import { parseUse } from '../names/index.js'
 import type { CatchUp } from '../sync/index.js'
+import { withVotesReplaced } from './admin/changed-votes.js'
 import { draftCharter, draftHealing } from './admin/chartering.js'
 import { draftGrants } from './admin/granting.js'
 import { draftImport } from './admin/importing.js'
 import { draftApproval } from './admin/pending.js'
-import { draftAdminRemoval, draftLeaving, draftNewAdmin } from './admin/seats.js'
+import { draftAdminRemoval, draftLeaving, draftNewAdmin, draftPardon } from './admin/seats.js'
 import type { Inviting } from './join/inviting.js'
 import type { JoinClient } from './join/join-client.js'
 import type { Teams } from './teams.js'
@@ -45,7 +46,8 @@ const CHANGE = { needs: 'running', permission: 'change-team', signs: true } as c
 const preview = { dryRun: flag, expect: text.optional() }
 /** A change may be signed by a seat's spare, the contents of whose file are in `recovery`. */
 const signing = { ...preview, recovery: raw(nullMeansAbsent(bytes.optional()), LIMITS.spareFileBytes) }
-const amendment = { quorum: z.number().optional(), undoBans: flag }
+const undoing = { since: moment.optional(), keepBans: nullMeansAbsent(texts.optional()) }
+const amendment = { quorum: z.number().optional(), undoBans: flag, ...undoing }
 const removal = { ...signing, name: text, role: text.optional(), key: text.optional(), keepInvitation: flag }
 
 export const TEAM_OPERATIONS = {
@@ -89,13 +91,21 @@ export const TEAM_OPERATIONS = {
     },
     run: ({ teams, ledger }, input) => {
       const grant = { ...input, uses: input.uses?.map(parseUse) }
-      return teams.step((team) => draftGrants(team, ledger.keyring, input.name, grant), input)
+      return teams.step(
+        (team, signer) =>
+          withVotesReplaced(team, signer, draftGrants(team, ledger.keyring, input.name, grant)),
+        input,
+      )
     },
   }),
   'team-import': operation({
     ...CHANGE,
     input: { ...signing, keys, role: text, names: z.record(text, text).optional(), source },
-    run: ({ teams }, input) => teams.step((team) => draftImport(team, input.keys, input), input),
+    run: ({ teams }, input) =>
+      teams.step(
+        (team, signer) => withVotesReplaced(team, signer, draftImport(team, input.keys, input)),
+        input,
+      ),
   }),
   'team-remove': operation({
     ...CHANGE,
@@ -114,6 +124,11 @@ export const TEAM_OPERATIONS = {
     ...CHANGE,
     input: { ...signing, ...amendment, name: text },
     run: ({ teams }, input) => teams.step((team) => draftAdminRemoval(team, input.name, input), input),
+  }),
+  'team-pardon': operation({
+    ...CHANGE,
+    input: { ...signing, ...undoing, name: text },
+    run: ({ teams }, input) => teams.step((team) => draftPardon(team, input.name, input), input),
   }),
   'team-quorum': operation({
     ...CHANGE,

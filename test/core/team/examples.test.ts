@@ -6,7 +6,7 @@ import { enrolmentId } from '../../../src/core/kinds/enrolment.js'
 import { invitationId, type Terms } from '../../../src/core/kinds/invitation.js'
 import { matchesPattern } from '../../../src/core/team/invitations.js'
 import { leaversOf } from '../../../src/core/team/leavers.js'
-import { banOf } from '../../../src/modules/teams/admin/removing.js'
+import { banOf } from '../../../src/modules/teams/admin/ban-drafts.js'
 import { Person } from '../../support/people.js'
 import { cast, nodeOf, NOW, roleFor, seatFor, Site, spareOf, termsFor, useOf } from './support.js'
 

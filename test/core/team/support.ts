@@ -16,7 +16,7 @@ import type { Verified } from '../../../src/crypto/statements.js'
 import { worldOf } from '../../../src/modules/membership/membership.js'
 import { grantOf } from '../../../src/modules/teams/admin/granting.js'
 import { describeWaiting, waitingIn } from '../../../src/modules/teams/admin/pending.js'
-import { banOf } from '../../../src/modules/teams/admin/removing.js'
+import { banOf } from '../../../src/modules/teams/admin/ban-drafts.js'
 import type { Draft } from '../../../src/modules/teams/admin/steps.js'
 import { people, Person } from '../../support/people.js'
 

@@ -2,26 +2,26 @@
 import { randomBytes } from 'node:crypto'
 import { KithError } from '../../../base/errors.js'
 import { LIMITS } from '../../../base/limits.js'
-import { listOf, plural } from '../../../base/text.js'
+import { plural } from '../../../base/text.js'
 import type { KeyId } from '../../../core/keys.js'
 import { bodyId } from '../../../core/kinds/body-id.js'
 import { keysOf, type Charter, type Seat } from '../../../core/kinds/charter.js'
 import { MEMBER, type Role } from '../../../core/kinds/grant.js'
-import type { Checkpoint, KeptBan, Part } from '../../../core/kinds/part.js'
-import { checkpointOf, partsOf } from '../../../core/team/checkpoint.js'
-import { rosterOf } from '../../../core/team/roster.js'
+import type { Checkpoint, Part } from '../../../core/kinds/part.js'
+import { partsOf } from '../../../core/team/checkpoint.js'
 import type { Team } from '../../../core/team/team.js'
+import { handoverFrom, type UndoOptions } from './handover.js'
 import type { Draft } from './steps.js'
 
-export interface CharterOptions {
+export interface CharterOptions extends UndoOptions {
   /** Change the quorum in the same step. */
   quorum?: number | undefined
-  /** Leave out the bans that the departing keys have made since the last charter. */
-  undoBans?: boolean | undefined
 }
 
 interface Amendment extends CharterOptions {
   seats?: readonly Seat[]
+  /** The keys that `undoBans` and `since` are about. By default, those that lose their seat. */
+  doubted?: readonly KeyId[]
   /** Further parents, besides the present charter. */
   alsoAfter?: readonly Charter[]
   /** Changes the checkpoint before it is cut into parts. */
@@ -68,13 +68,11 @@ export function draftCharter(
   team: Team,
   { seats = team.charter.seats, quorum = team.charter.quorum, ...change }: Amendment,
 ): Draft {
-  const { charter, roster, world, facts, nowMs } = team
+  const { charter } = team
   const staying = new Set(seats.flatMap(keysOf))
   const departing = new Set(charter.seats.flatMap(keysOf).filter((key) => !staying.has(key)))
-  const isByDepartingKey = ({ by }: KeptBan): boolean => departing.has(by)
-  const basis =
-    (change.undoBans ? rosterOf(charter, facts, world, { isUndone: isByDepartingKey }) : undefined) ?? roster
-  const whole = checkpointOf(basis, world, nowMs)
+  const handover = handoverFrom(team, change.doubted ?? [...departing], change)
+  const whole = handover.checkpoint
   // A witness can enrol whom it likes, so an admin who loses their seat must not stay one.
   const checkpoint = {
     ...whole,
@@ -90,45 +88,8 @@ export function draftCharter(
     quorum,
   }
 
-  const warnings = [
-    ...quorumWarnings(team, seats, quorum),
-    ...carryOverWarnings(team, departing, checkpoint, change),
-  ]
+  const warnings = [...quorumWarnings(team, seats, quorum), ...handover.warnings]
   return { contents: assemble(body, change.edit?.(checkpoint) ?? checkpoint), warnings }
-}
-
-/** Says which waiting votes a new charter drops, and which of a departing key's bans and grants it keeps. */
-function carryOverWarnings(
-  { charter, roster, facts }: Team,
-  departing: ReadonlySet<KeyId>,
-  checkpoint: Checkpoint,
-  { undoBans }: CharterOptions,
-): string[] {
-  const warnings: string[] = []
-  const open = roster.openGrants.length + roster.openInvitations.length
-  if (open > 0) warnings.push(`${plural(open, 'vote')} still waiting for a quorum will lapse`)
-  const carried = new Set(roster.checkpoint.bans.map(({ id }) => id))
-  const banned = new Set(
-    roster.bans.all
-      .filter((ban) => departing.has(ban.by) && !carried.has(ban.id))
-      .map(({ details }) => details?.name ?? 'an unknown key'),
-  )
-  if (banned.size > 0 && !undoBans)
-    warnings.push(
-      `the departing key's bans on ${listOf([...banned], 'and')} are kept; --undo-bans leaves them out`,
-    )
-  const granted = new Set(
-    [...departing]
-      .flatMap((key) => facts.by(key, 'grant'))
-      .filter(({ content }) => content.charter === bodyId(charter))
-      .map(({ content }) => content.key),
-  )
-  const letIn = new Set(checkpoint.roles.filter(({ key }) => granted.has(key)).map(({ name }) => name))
-  if (letIn.size > 0)
-    warnings.push(
-      `the departing key helped to let in ${listOf([...letIn], 'and')}, who stay; remove any that should not`,
-    )
-  return warnings
 }
 
 /** Warns of a quorum that is risky. One that the seats could not reach is an error, unless `refuse` is false. */
@@ -167,6 +128,6 @@ export function draftHealing(team: Team): Draft {
     })
   const draft = draftCharter(team, { alsoAfter: rivals })
   const warning =
-    'what was decided only on the other branch is dropped; its nodes follow once a quorum of its own admins has approved this'
+    'what was decided only on the other branch is then offered again in "kith team pending"; its nodes follow once a quorum of its own admins has approved this'
   return { ...draft, needsConfirmation: true, warnings: [...(draft.warnings ?? []), warning] }
 }

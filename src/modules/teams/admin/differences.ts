@@ -9,6 +9,7 @@ import type { Leaver } from '../../../core/kinds/part.js'
 import type { World } from '../../../core/team/facts.js'
 import { isOpen, type LiveInvitation } from '../../../core/team/invitations.js'
 import { leaversOf } from '../../../core/team/leavers.js'
+import { isPardon } from '../../../core/team/pardons.js'
 import { isInForceAt } from '../../../core/team/roles.js'
 import type { Roster } from '../../../core/team/roster.js'
 import { planOf } from '../../access/index.js'
@@ -67,7 +68,7 @@ function itemsOf(roster: Roster, world: World, nowMs: number): Map<string, Item>
     // An expired invitation is listed too, since its witness could still backdate a use.
     items.set(`3 ${one.id} ${String(one.ended)} ${one.usesLeft}`, invitationItem(one, world, nowMs))
   }
-  for (const { id, slot, by, at, details } of roster.bans.all) {
+  for (const { id, slot, by, at, details } of roster.bans.all.filter((ban) => !isPardon(ban))) {
     const name = details?.name ?? 'an unknown key'
     items.set(`4 ${JSON.stringify([id, slot, by, at, details])}`, { of: 'ban', id, name })
   }

@@ -3,7 +3,7 @@ import { KithError } from '../../../base/errors.js'
 import { listOf } from '../../../base/text.js'
 import { formatTime } from '../../../base/time.js'
 import { isIdentity, type KeyId } from '../../../core/keys.js'
-import { MEMBER, type Grant } from '../../../core/kinds/grant.js'
+import { MEMBER, type Grant, type Role } from '../../../core/kinds/grant.js'
 import { endOf, isInForceAt } from '../../../core/team/roles.js'
 import type { Team } from '../../../core/team/team.js'
 import { keyLabel } from './effects.js'
@@ -19,6 +19,17 @@ export function namesByKey({ roster, world, nowMs }: Team): Map<KeyId, { name: s
   }
   return names
 }
+
+/** A filter for the same key's same role, where it allows anything that this grant does not. */
+export const isWiderThan =
+  (grant: Role) =>
+  (other: Role): boolean =>
+    other.key === grant.key &&
+    other.role === grant.role &&
+    other.hostnames.join() === grant.hostnames.join() &&
+    (other.options !== grant.options ||
+      endOf(other) > endOf(grant) ||
+      other.uses.some((use) => !grant.uses.includes(use)))
 
 /**
  * Refuses a grant to a key that is revoked, retired or granted under another name, a second identity under
@@ -59,15 +70,7 @@ export function requireGrantable(
 
   // A grant only adds. If Dee has `prod` with no expiry, granting it until Friday would seem to limit her,
   // and would not.
-  const same = present.filter(
-    (one) => one.key === key && one.role === role && one.hostnames.join() === grant.hostnames.join(),
-  )
-  const wider = same.find(
-    (one) =>
-      one.options !== grant.options ||
-      endOf(one) > endOf(grant) ||
-      one.uses.some((use) => !grant.uses.includes(use)),
-  )
+  const wider = present.find(isWiderThan(grant))
   if (!wider) return
   const until = wider.expiresAt === undefined ? 'with no expiry' : `until ${formatTime(wider.expiresAt)}`
   throw new KithError('ALREADY_EXISTS', {

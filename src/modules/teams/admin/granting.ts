@@ -6,6 +6,7 @@ import { typeOf, type KeyId, type Use } from '../../../core/keys.js'
 import { bodyId } from '../../../core/kinds/body-id.js'
 import type { Grant, Role } from '../../../core/kinds/grant.js'
 import { parseName } from '../../../core/names.js'
+import { citesOf } from '../../../core/team/bans.js'
 import { leaversOf } from '../../../core/team/leavers.js'
 import { isInForceAt } from '../../../core/team/roles.js'
 import type { Team } from '../../../core/team/team.js'
@@ -19,6 +20,7 @@ import {
   type KeyInput,
 } from '../../names/index.js'
 import { namesByKey, requireGrantable } from './grant-checks.js'
+import { everyBanKnown, removalsLiftedBy } from './readmissions.js'
 import type { Draft } from './steps.js'
 
 export interface GrantOptions {
@@ -35,14 +37,23 @@ export interface GrantOptions {
   source?: string | undefined
 }
 
-/** A vote for a role. It cites every ban on it, which is how someone is let back in. */
-export function grantOf({ charter, roster }: Team, role: Omit<Role, 'cites'>): Grant {
+/** A vote for a role that cites every ban on it, which is how someone is let back in. */
+export function grantOf(team: Team, role: Omit<Role, 'cites'>): Grant {
+  return voteFor(team, { ...role, cites: citesOf(everyBanKnown(team).toBeCitedBy(role)) })
+}
+
+/**
+ * A vote for a role that lifts no more than the role cites already. It adds the ids of the copies and echoes of
+ * those bans, since the first release goes by ids alone.
+ */
+export function voteFor(team: Team, role: Role): Grant {
   const { key, name, options, uses, hostnames, expiresAt } = role
-  const cites = roster.bans.bearingOn(key, role.role).map(({ id }) => id)
+  const bans = everyBanKnown(team)
+  const lifted = bans.toBeCitedBy(role).filter((ban) => bans.isCitedIn(role.cites, ban))
   return {
     type: 'grant',
-    team: charter.team,
-    charter: bodyId(charter),
+    team: team.charter.team,
+    charter: bodyId(team.charter),
     key,
     name,
     role: role.role,
@@ -50,7 +61,7 @@ export function grantOf({ charter, roster }: Team, role: Omit<Role, 'cites'>): G
     uses,
     hostnames,
     expiresAt,
-    cites,
+    cites: [...new Set([...role.cites, ...citesOf(lifted)])],
   }
 }
 
@@ -83,7 +94,7 @@ export function draftGrants(team: Team, keyring: Keyring, nameText: string, give
   )
   const names = namesByKey(team)
   for (const grant of grants) requireGrantable(team, grant, names)
-  if (grants.some(({ cites }) => cites.length > 0))
+  if (removalsLiftedBy(team, grants).length > 0)
     warnings.push(`${name} was removed before, and gets back only what is granted now`)
   const hasKeyFor = (use: Use): boolean =>
     keys.some(

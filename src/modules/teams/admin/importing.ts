@@ -11,8 +11,11 @@ import { decodeText } from '../../../formats/text.js'
 import { keysOutside } from '../../../openssh/outside.js'
 import { parseRole } from '../../access/index.js'
 import { keysIn, type KeyInput } from '../../names/index.js'
+import { banText } from './admin-names.js'
+import { memberRole } from './chartering.js'
 import { namesByKey, requireGrantable } from './grant-checks.js'
 import { grantOf } from './granting.js'
+import { removalsLiftedBy } from './readmissions.js'
 import type { Draft } from './steps.js'
 
 export interface ImportOptions {
@@ -80,6 +83,13 @@ export function draftImport(
         `the key on ${place} is held under the name ${other.name}, not ${name}`,
         `if they are one person, add --map ${fingerprint}=${other.name}`,
       )
+    }
+    const [removal] = removalsLiftedBy(team, [grantOf(team, { ...memberRole(key, name), role })])
+    if (removal) {
+      warnings.push(
+        `${place} was left out: ${name} was ${banText(team, removal)}; "kith team add" lets them back in`,
+      )
+      continue
     }
     const existing = team.roster.assignments.find(
       (one) => one.key === key && one.role === role && one.uses.includes('login'),

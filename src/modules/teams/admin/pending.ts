@@ -13,21 +13,14 @@ import { heirOf } from '../../../core/team/facts.js'
 import { isInForceAt } from '../../../core/team/roles.js'
 import type { Team } from '../../../core/team/team.js'
 import type { VoteCount } from '../../../core/team/votes.js'
-import { grantOf } from './granting.js'
+import { voteFor } from './granting.js'
+import { offersIn } from './offers.js'
 import { effectsOfSigning } from './preview.js'
+import { changeBetween, namesIn } from './seat-changes.js'
 import { draftSuccession } from './seats.js'
 import type { Draft } from './steps.js'
 import type { PendingItem } from './views.js'
-
-/** Something that waits for admins, and what approving it would sign. */
-export interface Waiting extends Pick<PendingItem, 'id' | 'kind' | 'name'> {
-  /** Other words that `approve` takes for it. */
-  readonly aliases?: readonly string[]
-  readonly voters: readonly Seat[]
-  draft(): Draft
-}
-
-const shortId = (id: string): string => id.slice(0, 16)
+import { shortId, type Waiting } from './waiting.js'
 
 export function waitingIn(team: Team): Waiting[] {
   return [
@@ -36,6 +29,7 @@ export function waitingIn(team: Team): Waiting[] {
     ...proposedGrants(team),
     ...proposedInvitations(team),
     ...rotations(team),
+    ...offersIn(team),
   ].sort((a, b) => compareText(a.name, b.name) || compareText(a.id, b.id))
 }
 
@@ -51,7 +45,7 @@ function proposedGrants(team: Team): Waiting[] {
     const id = shortId(
       hashOf('pending', roles.map((role) => `${roleTopic(role)} ${role.expiresAt ?? ''}`).sort()),
     )
-    const draft = (): Draft => ({ contents: roles.map((role) => grantOf(team, role)) })
+    const draft = (): Draft => ({ contents: roles.map((role) => voteFor(team, role)) })
     return counts
       .slice(0, 1)
       .map(({ subject, voters }) => ({ id, kind: 'grant', name: subject.name, voters, draft }))
@@ -73,16 +67,6 @@ function proposedInvitations({ roster, charter, nowMs }: Team): Waiting[] {
 }
 
 function proposedCharters({ charter, charters, facts, world }: Team): Waiting[] {
-  const changedSeats = (next: Charter): string[] => {
-    const text = (seats: readonly Seat[]): string[] =>
-      seats.map(({ name, key, spare }) => `${name} ${key} ${spare ?? ''}`)
-    const [before, after] = [text(charter.seats), text(next.seats)]
-    const changed = [
-      ...before.filter((seat) => !after.includes(seat)),
-      ...after.filter((seat) => !before.includes(seat)),
-    ]
-    return [...new Set(changed.map((seat) => seat.slice(0, seat.indexOf(' '))))]
-  }
   return charters
     .proposalsAfter(charter)
     .filter((next) => facts.checkpointOf(next))
@@ -90,12 +74,7 @@ function proposedCharters({ charter, charters, facts, world }: Team): Waiting[] 
       const newcomers = next.seats.flatMap(({ key }) =>
         seatOf(charter, key) ? [] : (world.profileOf(key)?.name ?? []),
       )
-      const names = [
-        ...changedSeats(next),
-        ...(next.quorum === charter.quorum ? [] : ['quorum']),
-        'charter',
-        ...newcomers,
-      ]
+      const names = [...namesIn(changeBetween(charter, next)), 'charter', ...newcomers]
       const voters = charters.votersFor(next, charter)
       return {
         id: shortId(bodyId(next)),
@@ -149,12 +128,13 @@ function rotations(team: Team): Waiting[] {
   )
   return [...names].flatMap(([key, name]): Waiting[] => {
     const heir = heirOf(team, key)
-    if (!heir || proposed.has(heir) || seatOf(charter, heir)) return []
+    if (!heir || proposed.has(heir) || seatOf(charter, heir) || roster.bans.on({ key: heir }).length > 0)
+      return []
     const seat = seatOf(charter, key)
     const moveRoles = (): Draft => ({
       contents: inForce
         .filter((role) => role.key === key)
-        .map((role) => grantOf(team, { ...role, key: heir })),
+        .map((role) => voteFor(team, { ...role, key: heir })),
     })
     const draft = seat ? () => draftSuccession(team, seat, heir, { lost: false }) : moveRoles
     return [{ id: shortId(hashOf('rotation', [key, heir])), kind: 'rotation', name, voters: [], draft }]
@@ -162,15 +142,17 @@ function rotations(team: Team): Waiting[] {
 }
 
 export function describeWaiting(team: Team, waiting: Waiting): PendingItem {
-  const { id, kind, name, voters } = waiting
+  const { id, kind, name, voters, whyAgain } = waiting
   const effects = effectsOfSigning(team, team.me, waiting.draft().contents)
   return {
     id,
     kind,
     name,
     signedBy: voters.map((seat) => seat.name).sort(),
-    needed: team.charter.quorum,
+    needed: kind === 'ban' ? 1 : team.charter.quorum,
     effects,
+    again: whyAgain !== undefined,
+    note: whyAgain ?? null,
   }
 }
 
@@ -184,11 +166,18 @@ export function draftApproval(team: Team, signer: KeyId, what: string): Draft {
     ({ id, name, aliases }) => id === word || name === word || aliases?.includes(word),
   )
   const seat = seatOf(team.charter, signer)
-  const [waiting, other] = all.filter(({ voters }) => !seat || !voters.includes(seat))
+  // What waits under this charter comes before what an earlier one left behind.
+  const live = all.filter(({ whyAgain }) => whyAgain === undefined)
+  const [waiting, other] = (live.length > 0 ? live : all).filter(
+    ({ voters }) => !seat || !voters.includes(seat),
+  )
   if (waiting && !other) {
+    waiting.check?.()
     const draft = waiting.draft()
     for (const content of draft.contents) if (content.type === 'charter') refuseSeatForRemoved(team, content)
-    return { ...draft, hasFixedTimes: waiting.kind !== 'rotation' }
+    if (waiting.whyAgain === undefined) return { ...draft, hasFixedTimes: waiting.kind !== 'rotation' }
+    const notes = waiting.kind === 'ban' ? [] : [waiting.whyAgain]
+    return { ...draft, needsConfirmation: true, warnings: [...notes, ...(draft.warnings ?? [])] }
   }
   if (waiting) {
     throw new KithError('BAD_USAGE', {
@@ -213,9 +202,11 @@ export function draftApproval(team: Team, signer: KeyId, what: string): Draft {
  * proposes Eve as an admin, and Cy removes Eve. Ben cannot approve it, unless a quorum has let Eve back in.
  */
 function refuseSeatForRemoved({ charter, roster }: Team, next: Charter): void {
-  const isRemoved = (key: KeyId): boolean =>
-    roster.bans.on({ key }).length > 0 && !roster.assignments.some((role) => role.key === key)
-  const seat = next.seats.find(({ key }) => !seatOf(charter, key) && isRemoved(key))
+  const isRemoved = ({ key, name }: Seat): boolean =>
+    !roster.assignments.some((role) => role.key === key) &&
+    (roster.bans.on({ key }).length > 0 ||
+      (roster.bans.onName(name).length > 0 && !charter.seats.some((seat) => seat.name === name)))
+  const seat = next.seats.find((one) => !seatOf(charter, one.key) && isRemoved(one))
   if (!seat) return
   throw new KithError('REFUSED', {
     message: `${seat.name} has been removed from the team, and this proposal would make them an admin`,

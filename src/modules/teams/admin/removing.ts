@@ -1,17 +1,20 @@
-// Drafting bans: on a member, on one role or key, and on invitations.
+// Drafting removals: of a member, of one role or key, and of invitations.
 import { KithError } from '../../../base/errors.js'
 import { quote } from '../../../base/text.js'
-import { typeOf, type KeyId } from '../../../core/keys.js'
-import { banSlot, type Ban, type BanDetails, type BanTarget } from '../../../core/kinds/ban.js'
+import type { KeyId } from '../../../core/keys.js'
+import { isBanOnName } from '../../../core/kinds/ban.js'
 import { keysOf } from '../../../core/kinds/charter.js'
-import { enrolmentId } from '../../../core/kinds/enrolment.js'
-import { MEMBER } from '../../../core/kinds/grant.js'
+import { MEMBER, type Role } from '../../../core/kinds/grant.js'
 import { invitationId } from '../../../core/kinds/invitation.js'
-import { trimmedToFit } from '../../../core/team/bans.js'
+import { isName } from '../../../core/names.js'
 import { claimedUses, isOpen, type LiveInvitation } from '../../../core/team/invitations.js'
+import { isPardon } from '../../../core/team/pardons.js'
+import { isResignation, markOf, withoutMark } from '../../../core/team/removals.js'
 import type { Team } from '../../../core/team/team.js'
 import { parseRole } from '../../access/index.js'
 import { matchKeys } from '../../names/index.js'
+import { banOf, banOnName, marked, newMark, type NewBan } from './ban-drafts.js'
+import { invitationsLeftBehind, rolesLeftBehind } from './left-behind.js'
 import { parsePattern } from './name-pattern.js'
 import type { Draft } from './steps.js'
 
@@ -24,44 +27,34 @@ export interface RemoveOptions {
   keepInvitation?: boolean | undefined
 }
 
-const usesSoFar = (invitations: readonly LiveInvitation[]): string[] =>
-  invitations.flatMap(({ enrolments }) => enrolments.map(enrolmentId))
-
 /**
- * A ban, with what this node knows at present: the target's SSH keys, for `revoked-keys`, and the uses so far
- * of any invitation that it ends, which stay valid. `lost` says that the key may be in other hands.
+ * The keys with a seat, a role or a vote for one. A witness can enrol any key under any name, so none of these
+ * is banned just because it has turned up under a name that is being removed.
  */
-export function banOf(
-  { charter: { team }, roster, world }: Team,
-  target: BanTarget,
-  name: string,
-  lost = false,
-): Ban & { details: BanDetails } {
-  const profile = target.key && world.profileOf(target.key)
-  const sshKeys =
-    profile?.keys
-      .filter(({ key, uses }) => typeOf(key) === 'ssh' && uses.some((use) => use !== 'host'))
-      .map(({ key }) => key) ?? []
-  const ended = roster.invitations.filter(
-    ({ id, terms }) =>
-      id === target.invitation || (terms.witness === target.key && target.role === undefined),
-  )
-  return {
-    type: 'ban',
-    slot: banSlot(team, target),
-    details: trimmedToFit({ team, target, name, lost, sshKeys, keeps: usesSoFar(ended) }),
-  }
+export function keysInUse({ charter, roster }: Team): Set<KeyId> {
+  const roles = [...roster.assignments, ...roster.openGrants.map(({ subject }) => subject)]
+  return new Set([...charter.seats.flatMap(keysOf), ...roles.map(({ key }) => key)])
 }
+
+const isSameHolder =
+  (one: Role) =>
+  ({ key, name }: Role): boolean =>
+    key === one.key && name === one.name
 
 /**
  * The keys under a name that a removal should ban: those with a role or a vote for one, and those that are
- * revoked or rotated.
+ * revoked or rotated, or whose role a change of charter has left behind.
  */
-export function keysUnder({ roster }: Team, name: string, role?: string): KeyId[] {
+export function keysUnder(team: Team, name: string, role?: string): KeyId[] {
+  const { roster } = team
+  const inUse = keysInUse(team)
   const roles = [
     ...roster.assignments,
     ...roster.lapses.filter(({ cause }) => cause !== 'banned'),
     ...roster.openGrants.map(({ subject }) => subject),
+    ...rolesLeftBehind(team)
+      .map((offer) => offer.role)
+      .filter((one) => !inUse.has(one.key) || roster.assignments.some(isSameHolder(one))),
   ]
   const keys = roles
     .filter((one) => one.name === name && (role ?? one.role) === one.role)
@@ -74,38 +67,108 @@ export function keysUnder({ roster }: Team, name: string, role?: string): KeyId[
   return [...new Set(keys)].filter((key) => !isEnded(key))
 }
 
+/**
+ * Every removal but that of one key bans the name as well, and so ends keys that this node has not heard of. It
+ * does so again when it is run again, since others may have let the name back in meanwhile.
+ */
 export function draftRemoval(team: Team, nameText: string, options: RemoveOptions): Draft {
   const name = parsePattern(nameText)
-  const role = options.role === undefined ? undefined : parseRole(options.role)
-  if (role !== undefined && options.key !== undefined) {
+  const given = options.role === undefined ? undefined : parseRole(options.role)
+  if (given !== undefined && options.key !== undefined) {
     throw new KithError('BAD_USAGE', {
       message: '--role and --key were both given',
       hint: 'remove a role or a key, one at a time',
     })
   }
-  const contents =
+  const role = given === MEMBER ? undefined : given
+  const bans =
     options.key !== undefined
       ? keyBans(team, name, options.key)
-      : role !== undefined && role !== MEMBER
-        ? keysUnder(team, name, role).map((key) => banOf(team, { key, role }, name))
+      : role !== undefined
+        ? roleBans(team, name, role)
         : memberBans(team, name, options.keepInvitation ?? false)
-  if (contents.length > 0) return { contents, needsConfirmation: true }
-
   // Removing someone again is no error, since that is how one asks which hosts have confirmed.
-  const isDone = team.roster.bans.all.some(
-    ({ details }) => details?.name === name && (details.target.role ?? role) === role,
+  const isRepeat = bans.length === 0 && options.key === undefined && wasRemoved(team, name, role)
+  if (bans.length === 0 && !isRepeat) {
+    const lacks =
+      options.key !== undefined ? 'no such key' : role === undefined ? 'no role' : `no role ${role}`
+    throw new KithError('UNKNOWN_NAME', {
+      message: `${quote(name)} has ${lacks} in the team`,
+      hint: 'see who has what with "kith team status"',
+    })
+  }
+  const warnings = isRepeat ? [`${name} had been removed already`] : []
+  // With no mark, only the uses that a ban lists stand. Whoever withdraws a token may doubt its witness.
+  if (!isName(name)) return { contents: bans, warnings, needsConfirmation: !isRepeat }
+
+  const closedTokens = team.roster.bans.onName(name).some((ban) => markOf(ban)?.purpose === 'removal')
+  const keepsTokens = options.keepInvitation === true || (isRepeat && !closedTokens)
+  const mark = newMark(team, keepsTokens ? 'removal-keeping-tokens' : 'removal')
+  const all =
+    options.key === undefined
+      ? [banOnName(team, name, role), ...bans, ...earlierBans(team, name, role, bans)]
+      : bans
+  if (options.key === undefined && role === undefined) warnings.push(...proposalsToSeat(team, name))
+  return { contents: all.map((ban) => marked(ban, mark)), warnings, needsConfirmation: !isRepeat }
+}
+
+/**
+ * The bans of earlier removals on this name's keys, to be signed again. A node of the first release goes by
+ * keys alone: its hosts need them if the earlier signer loses their seat, and its admins lift a removal by
+ * citing one. They are copied, since a removed person can list any key in their profile.
+ */
+function earlierBans(team: Team, name: string, role: string | undefined, fresh: readonly NewBan[]): NewBan[] {
+  const { charter, roster } = team
+  const inUse = keysInUse(team)
+  const isFree = (key: KeyId): boolean =>
+    role === undefined
+      ? !inUse.has(key)
+      : !roster.assignments.some((one) => one.key === key && one.role === role)
+  const bySlot = new Map<string, NewBan>()
+  for (const ban of roster.bans.all.toSorted((a, b) => a.at - b.at)) {
+    const { slot, details } = ban
+    if (details?.name !== name || details.target.role !== role || details.lost) continue
+    if (
+      !details.target.key ||
+      !isFree(details.target.key) ||
+      isBanOnName(ban) ||
+      isResignation(charter.team, ban)
+    )
+      continue
+    bySlot.set(slot, { type: 'ban', slot, details: withoutMark(details) })
+  }
+  for (const { slot } of fresh) bySlot.delete(slot)
+  return [...bySlot.values()]
+}
+
+function wasRemoved({ roster }: Team, name: string, role: string | undefined): boolean {
+  return roster.bans.all.some(
+    (ban) => !isPardon(ban) && ban.details?.name === name && (ban.details.target.role ?? role) === role,
   )
-  if (isDone && options.key === undefined) return { contents, warnings: [`${name} had been removed already`] }
-  const lacks =
-    options.key === undefined ? (role === undefined ? 'no role' : `no role ${role}`) : 'no such key'
-  throw new KithError('UNKNOWN_NAME', {
-    message: `${quote(name)} has ${lacks} in the team`,
-    hint: 'see who has what with "kith team status"',
-  })
+}
+
+/** No ban touches a seat, and an admin who has not heard of the removal could still approve one. */
+function proposalsToSeat({ charter, charters }: Team, name: string): string[] {
+  return charters
+    .proposalsAfter(charter)
+    .filter(({ seats }) => seats.some((seat) => seat.name === name))
+    .slice(0, 1)
+    .map(() => `a proposal to make ${name} an admin still waits; tell the other admins not to approve it`)
+}
+
+/** Bans one role of the keys under a name, including a key that so far only a ban on the name keeps out. */
+function roleBans(team: Team, name: string, role: string): NewBan[] {
+  const { bans, lapses } = team.roster
+  const unlisted = lapses
+    .filter((one) => one.name === name && one.role === role && bans.bearingOn(one.key, role).length === 0)
+    .map(({ key }) => key)
+  return [...new Set([...keysUnder(team, name, role), ...unlisted])].map((key) =>
+    banOf(team, { key, role }, name),
+  )
 }
 
 /** Bans one key of a name, as lost. It may be a granted key, or one that the member lists in a profile. */
-function keyBans(team: Team, name: string, wanted: string): Ban[] {
+function keyBans(team: Team, name: string, wanted: string): NewBan[] {
   const current = keysUnder(team, name)
   const listed = current.flatMap((key) => team.world.profileOf(key)?.keys.map((one) => one.key) ?? [])
   const ended = team.roster.lapses.filter((lapse) => lapse.name === name).map(({ key }) => key)
@@ -122,13 +185,10 @@ function keyBans(team: Team, name: string, wanted: string): Ban[] {
  * - Dee joined by a token, and has rotated. Her first key would get its roles back once her second is banned.
  * - Dee has resigned. She could sign the resignation again, with another date or with more uses to keep.
  */
-function formerKeysUnder({ charter, roster, facts }: Team, name: string): KeyId[] {
+function formerKeysUnder(team: Team, name: string): KeyId[] {
+  const { roster, facts } = team
   const enrolled = roster.invitations.flatMap(({ terms }) => claimedUses(terms, facts))
-  // A witness can enrol any key under any name, so a key that is in use is never taken on its word.
-  const inUse = new Set([
-    ...charter.seats.flatMap(keysOf),
-    ...[...roster.assignments, ...roster.openGrants.map(({ subject }) => subject)].map(({ key }) => key),
-  ])
+  const inUse = keysInUse(team)
   return [...roster.lapses, ...roster.checkpoint.leavers, ...enrolled]
     .filter((one) => one.name === name && !inUse.has(one.key))
     .map(({ key }) => key)
@@ -139,7 +199,7 @@ function formerKeysUnder({ charter, roster, facts }: Team, name: string): KeyId[
  * Bans the keys under a name, present and former, the invitations for that name, and the open invitations
  * that those keys joined by.
  */
-function memberBans(team: Team, name: string, keepInvitation: boolean): Ban[] {
+function memberBans(team: Team, name: string, keepInvitation: boolean): NewBan[] {
   const { roster, facts, nowMs } = team
   const keys = [...new Set([...keysUnder(team, name), ...formerKeysUnder(team, name)])]
   refuseSeat(team, (seat) => seat.name === name || keys.includes(seat.key))
@@ -149,10 +209,20 @@ function memberBans(team: Team, name: string, keepInvitation: boolean): Ban[] {
     facts
       .by(terms.witnessNode, 'enrolment')
       .some(({ content }) => content.token === terms.token && keys.includes(content.key))
+  // A token that a removal has closed takes any use that is dated before. Withdrawing it fixes the list.
+  const isUnsealed = ({ id, terms, ended, usesLeft }: LiveInvitation): boolean =>
+    terms.name === name &&
+    !isName(name) &&
+    ended &&
+    usesLeft > 0 &&
+    roster.bans.on({ invitation: id }).every(markOf)
   const invitations = [
     ...roster.invitations
-      .filter((one) => isOpen(one, nowMs) && (one.terms.name === name || wasUsedByThem(one)))
+      .filter((one) => (isOpen(one, nowMs) ? one.terms.name === name || wasUsedByThem(one) : isUnsealed(one)))
       .map(({ terms }) => terms),
+    ...invitationsLeftBehind(team)
+      .map(({ terms }) => terms)
+      .filter((terms) => terms.name === name),
     ...roster.openInvitations.map(({ subject }) => subject).filter((terms) => terms.name === name),
   ]
   return [

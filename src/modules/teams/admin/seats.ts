@@ -3,15 +3,18 @@ import { randomBytes } from 'node:crypto'
 import { KithError } from '../../../base/errors.js'
 import { quote } from '../../../base/text.js'
 import { isIdentity, type KeyId } from '../../../core/keys.js'
-import type { Charter, Seat } from '../../../core/kinds/charter.js'
+import { keysOf, type Charter, type Seat } from '../../../core/kinds/charter.js'
+import type { Role } from '../../../core/kinds/grant.js'
 import type { Checkpoint } from '../../../core/kinds/part.js'
 import { parseName } from '../../../core/names.js'
 import { Bans } from '../../../core/team/bans.js'
 import { seatOf } from '../../../core/team/charters.js'
+import { isPardon } from '../../../core/team/pardons.js'
 import { isInForceAt } from '../../../core/team/roles.js'
 import type { Team } from '../../../core/team/team.js'
+import { banOf } from './ban-drafts.js'
 import { draftCharter, memberRole, type CharterOptions } from './chartering.js'
-import { banOf } from './removing.js'
+import type { UndoOptions } from './handover.js'
 import type { Draft } from './steps.js'
 
 /** Gives a seat to a member, who must have exactly one current Kith identity under that name. */
@@ -36,6 +39,13 @@ export function draftNewAdmin(team: Team, nameText: string, options: CharterOpti
       hint: 'see "kith team status"',
     })
   }
+  // A seated key's bans count whenever it signed them, so a seat would bring back those that were undone.
+  if (roster.checkpoint.bans.some((ban) => isPardon(ban) && ban.by === key)) {
+    throw new KithError('KEY_NOT_USABLE', {
+      message: `${name}'s key has had its bans undone, and a seat would bring them back`,
+      hint: `have ${name} run "kith rotate", approve that, and then try again`,
+    })
+  }
   const draft = draftCharter(team, { ...options, seats: [...charter.seats, { name, key, spare: undefined }] })
   return {
     ...draft,
@@ -50,7 +60,7 @@ export function draftAdminRemoval(team: Team, nameText: string, options: Charter
   if (seats.length === team.charter.seats.length) {
     throw new KithError('UNKNOWN_NAME', {
       message: `${quote(name)} is not an admin`,
-      hint: 'see the admins with "kith team status"',
+      hint: `see the admins with "kith team status"${formerKeysOf(team, name).length > 0 ? `; "kith team pardon ${name}" undoes a former admin's bans` : ''}`,
     })
   }
   const draft = draftCharter(team, { ...options, seats })
@@ -58,6 +68,25 @@ export function draftAdminRemoval(team: Team, nameText: string, options: Charter
     ...draft,
     warnings: [...(draft.warnings ?? []), `${name} stays a member; "kith team remove ${name}" ends that`],
   }
+}
+
+/** The keys and spares that have had a seat under this name, and have none now. */
+function formerKeysOf({ charter, charters }: Team, name: string): KeyId[] {
+  const seats = [...charters.ancestry(charter).values()].flatMap((one) => one.seats)
+  const keys = seats.filter((seat) => seat.name === name).flatMap(keysOf)
+  return [...new Set(keys)].filter((key) => !seatOf(charter, key))
+}
+
+/** A charter with the same seats, which undoes the bans of a former admin that some nodes may be keeping. */
+export function draftPardon(team: Team, nameText: string, options: UndoOptions): Draft {
+  const name = parseName(nameText)
+  const doubted = formerKeysOf(team, name)
+  if (doubted.length > 0)
+    return { ...draftCharter(team, { ...options, undoBans: true, doubted }), needsConfirmation: true }
+  throw new KithError('UNKNOWN_NAME', {
+    message: `${quote(name)} has no key that has lost an admin's seat`,
+    hint: `a pardon undoes what a former admin signed; to let someone back in, run "kith team add ${name}"`,
+  })
 }
 
 const seatsWithChange = ({ seats }: Charter, seat: Seat, change: Partial<Seat>): Seat[] =>
@@ -86,7 +115,10 @@ export function draftSuccession(
   const memberName = team.roster.assignments.find((role) => role.key === key)?.name
   const edit = (checkpoint: Checkpoint): Checkpoint => {
     const carried = new Bans(team.charter.team, checkpoint.bans)
-    const cites = (role: string): string[] => carried.bearingOn(key, role).map(({ id }) => id)
+    const cites = (role: Role): string[] => [
+      ...role.cites,
+      ...carried.bearingOn(key, role.role).map(({ id }) => id),
+    ]
     // If the old key has no roles left, as when it was revoked, the new key is still made a member.
     const own = checkpoint.roles.filter((role) => role.key === seat.key)
     const moved = memberName === undefined ? (own.length > 0 ? own : [memberRole(key, seat.name)]) : []
@@ -102,7 +134,7 @@ export function draftSuccession(
       ...checkpoint,
       roles: [
         ...checkpoint.roles.filter((role) => role.key !== seat.key),
-        ...moved.map((role) => ({ ...role, key, cites: cites(role.role) })),
+        ...moved.map((role) => ({ ...role, key, cites: cites(role) })),
       ],
       bans: lost ? [...checkpoint.bans, ban] : checkpoint.bans,
     }

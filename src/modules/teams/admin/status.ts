@@ -1,6 +1,6 @@
 // What `team status` shows.
 import { MultiMap } from '../../../base/multimap.js'
-import { compareText } from '../../../base/text.js'
+import { compareText, listOf } from '../../../base/text.js'
 import { formatTime } from '../../../base/time.js'
 import { bodyId } from '../../../core/kinds/body-id.js'
 import { MEMBER, type Role } from '../../../core/kinds/grant.js'
@@ -11,6 +11,7 @@ import type { Team } from '../../../core/team/team.js'
 import { fingerprintOf, keyText } from '../../../formats/keys/key-text.js'
 import type { TeamHost } from '../../access/index.js'
 import { quorumWarnings } from './chartering.js'
+import { offersIn } from './offers.js'
 import { waitingIn } from './pending.js'
 import type { TeamMember, TeamStatus } from './views.js'
 
@@ -72,6 +73,8 @@ export function teamWarnings(team: Team): string[] {
     ...charters
       .rivalsOf(charter)
       .map((rival) => `a rival charter ${bodyId(rival).slice(0, 16)} exists, and is not followed here`),
+    ...leftBehindWarnings(team),
+    ...seatedThoughRemoved(team),
     ...quorumWarnings(team, charter.seats, charter.quorum, false),
     ...charter.seats.flatMap(({ name, key, spare }) => {
       if (world.isRevoked(key))
@@ -79,4 +82,32 @@ export function teamWarnings(team: Team): string[] {
       return spare ? [] : [`${name} has no spare; they can make one with "kith team spare --out FILE"`]
     }),
   ]
+}
+
+function leftBehindWarnings(team: Team): string[] {
+  const offers = offersIn(team)
+  const namesOf = (isBan: boolean): string =>
+    listOf(
+      [...new Set(offers.flatMap(({ kind, name }) => ((kind === 'ban') === isBan ? name : [])))].sort(),
+      'and',
+    )
+  const [removed, others] = [namesOf(true), namesOf(false)]
+  return [
+    removed &&
+      `the charter leaves out the removal of ${removed}, so it holds on some hosts at most; see "kith team pending"`,
+    others && `what was signed for ${others} counts no longer, and is offered again in "kith team pending"`,
+  ].filter((warning) => warning !== '')
+}
+
+/** No ban touches a seat. An admin who has not heard of a removal can approve a proposal to seat that person. */
+function seatedThoughRemoved({ charter, roster }: Team): string[] {
+  return charter.seats
+    .filter(
+      ({ name, key }) =>
+        roster.bans.onName(name).length > 0 && !roster.assignments.some((role) => role.key === key),
+    )
+    .map(
+      ({ name }) =>
+        `${name} has been removed, but has an admin's seat; run "kith team admin remove ${name}", or "kith team add ${name}"`,
+    )
 }

@@ -3,17 +3,20 @@ import { KithError } from '../../../base/errors.js'
 import { identityId, type KeyId } from '../../../core/keys.js'
 import type { TeamContent } from '../../../core/kinds/content.js'
 import { hashOf } from '../../../core/kinds/hash.js'
+import type { KeptBan } from '../../../core/kinds/part.js'
 import { kindOf } from '../../../core/kinds/table.js'
 import { isInForce } from '../../../core/rules/by-kind.js'
+import { asKeptBan, Bans } from '../../../core/team/bans.js'
 import { seatOf } from '../../../core/team/charters.js'
 import type { Team } from '../../../core/team/team.js'
 import type { Signer } from '../../../crypto/signature.js'
+import type { Verified } from '../../../crypto/statements.js'
 import type { RecoveryGate } from '../../../kernel/recovery-gate.js'
 import type { Author } from '../../identity/index.js'
 import type { Ledger } from '../../ledger/index.js'
 import type { TeamState } from '../../membership/index.js'
 import { keyLabel } from './effects.js'
-import { effectsOfSigning } from './preview.js'
+import { previewOf } from './preview.js'
 import type { StepOptions, TeamChange, TeamEffect } from './views.js'
 
 /** What one command would sign. */
@@ -58,7 +61,7 @@ export class Steps {
           hint: 'run the command again',
         })
       }
-      const statements = draft.contents.map((content) => this.deps.author.sign(key, content))
+      const statements = signedInTurn(draft.contents, (content) => this.deps.author.sign(key, content))
       await draft.prepare?.()
       // If this node is waiting at a fork, signing a charter chooses that charter's branch.
       const charter = draft.contents.find((content) => content.type === 'charter')
@@ -81,7 +84,7 @@ export class Steps {
     const draft = build(team, signer)
     if (draft.contents.some((content) => !kindOf(content).mayBeSignedWhileHeld))
       this.deps.recoveryGate.requireReleased('changes to the team')
-    const effects = effectsOfSigning(team, signer, draft.contents)
+    const { effects, overrulesOthers, warnings: leftBehind } = previewOf(team, signer, draft.contents)
     const shown = withoutSpare(effects, draft.newSpare)
     // The hash leaves out times, since an expiry given as "90d" moves between the dry run and the real one.
     const preview = hashOf(
@@ -89,13 +92,35 @@ export class Steps {
       shown.map(({ text }) => (draft.hasFixedTimes ? text : text.replace(/\d{4}-\d\d-\d\dT[\d:.]+Z/g, ''))),
     )
     const needsConfirmation =
-      draft.needsConfirmation === true || effects.some(({ effect }) => effect === 'loses')
-    const warnings = [...(draft.warnings ?? [])]
+      draft.needsConfirmation === true || overrulesOthers || effects.some(({ effect }) => effect === 'loses')
+    const warnings = [...(draft.warnings ?? []), ...leftBehind]
     return {
       draft,
       change: { effects: options.dryRun ? shown : effects, needsConfirmation, preview, warnings },
     }
   }
+}
+
+/**
+ * Signs a draft's statements. A grant that lifts a ban of the same draft gets that ban's id in its `cites`,
+ * which is not known until the ban is signed, and which the first release goes by.
+ */
+function signedInTurn(
+  contents: readonly TeamContent[],
+  sign: (content: TeamContent) => Verified,
+): Verified[] {
+  const own: KeptBan[] = []
+  let bans: Bans | undefined
+  return contents.map((content) => {
+    if (content.type === 'grant' && own.length > 0) {
+      const known = (bans ??= new Bans(content.team, own))
+      const lifted = known.toBeCitedBy(content).filter((ban) => known.isCitedIn(content.cites, ban))
+      return sign({ ...content, cites: [...content.cites, ...lifted.map(({ id }) => id)] })
+    }
+    const statement = sign(content)
+    if (content.type === 'ban') own.push(asKeptBan({ ...statement, content }))
+    return statement
+  })
 }
 
 function withoutSpare(effects: TeamEffect[], spare: KeyId | undefined): TeamEffect[] {

@@ -4,7 +4,7 @@ import type { TeamHost } from '../../access/index.js'
 /** One thing that a step does to someone. */
 export interface TeamEffect {
   effect: 'loses' | 'gains'
-  of: 'role' | 'login' | 'seat' | 'quorum' | 'invitation' | 'ban' | 'leaver'
+  of: 'role' | 'login' | 'seat' | 'quorum' | 'invitation' | 'ban' | 'leaver' | 'readmission' | 'pardon'
   name: string
   role: string | null
   fingerprint: string | null
@@ -61,12 +61,15 @@ export interface TeamStatus {
 
 export interface PendingItem {
   id: string
-  kind: 'grant' | 'invitation' | 'charter' | 'rotation'
+  kind: 'grant' | 'invitation' | 'charter' | 'rotation' | 'ban'
   name: string
   /** The admins who have signed it. */
   signedBy: string[]
   needed: number
   effects: TeamEffect[]
+  /** A change of charter left it behind, so it needs fresh signatures. `note` says where it comes from. */
+  again: boolean
+  note: string | null
 }
 
 export interface Why {

@@ -5,16 +5,18 @@ import { isIdentity, type KeyId } from '../../../core/keys.js'
 import { bodyId } from '../../../core/kinds/body-id.js'
 import { keysOf } from '../../../core/kinds/charter.js'
 import { roleTopic } from '../../../core/kinds/grant.js'
-import type { KeptBan } from '../../../core/kinds/part.js'
 import { parseName } from '../../../core/names.js'
 import { seatOf } from '../../../core/team/charters.js'
 import { heirOf } from '../../../core/team/facts.js'
 import { isOpen, matchesPattern } from '../../../core/team/invitations.js'
 import { leaversOf } from '../../../core/team/leavers.js'
+import { isPardon } from '../../../core/team/pardons.js'
 import { isInForceAt, type Lapse, type RoleAssignment } from '../../../core/team/roles.js'
 import type { Team } from '../../../core/team/team.js'
 import { planOf } from '../../access/index.js'
+import { adminName, banText } from './admin-names.js'
 import { keyLabel, roleText, termsText } from './effects.js'
+import { offersIn } from './offers.js'
 import { rolesIn } from './status.js'
 import type { Why } from './views.js'
 
@@ -43,12 +45,15 @@ export function why(team: Team, nameText: string): Why {
         )}. Another admin can run "kith team approve ${name}".`
       }),
     ...votesThatDoNotCount(team, name),
+    ...named(offersIn(team)).map(
+      ({ whyAgain = '' }) => `Something waits in "kith team pending": ${whyAgain}.`,
+    ),
     ...roster.invitations
       .filter((one) => inForce.length === 0 && isOpen(one, nowMs) && matchesPattern(one.terms.name, name))
       .map(({ terms }) => `${name} could join by ${termsText(terms)}.`),
   ]
   if (named(roster.lapses).length === 0 && inForce.length === 0) {
-    const bans = roster.bans.all.filter(({ details }) => details?.name === name)
+    const bans = roster.bans.all.filter((ban) => ban.details?.name === name && !isPardon(ban))
     reasons.push(...bans.map((ban) => `${name} was ${banText(team, ban)}.`))
     if (bans.length === 0)
       reasons.push(
@@ -62,18 +67,6 @@ export function why(team: Team, nameText: string): Why {
       `No admin has granted anything to ${name}. Vouches never give a role; "kith team add ${name} KEY --role ROLE" does.`,
     )
   return { name, roles: rolesIn(inForce), reasons: [...new Set(reasons)] }
-}
-
-/** The name of the admin that a key is, or once was. */
-export function adminName(
-  { charter, charters }: Pick<Team, 'charter' | 'charters'>,
-  key: KeyId,
-): string | undefined {
-  for (const past of charters.ancestry(charter).values()) {
-    const seat = seatOf(past, key)
-    if (seat) return seat.key === key ? seat.name : `${seat.name}'s spare`
-  }
-  return undefined
 }
 
 function basisOf(team: Team, assignment: RoleAssignment): string {
@@ -94,15 +87,10 @@ function basisOf(team: Team, assignment: RoleAssignment): string {
   return `granted by ${listOf(voters, 'and')}, at quorum ${charter.quorum}`
 }
 
-function banText(team: Team, { by, at, details }: KeptBan): string {
-  const who = by === details?.target.key ? 'their own choice' : (adminName(team, by) ?? keyLabel(by))
-  return `removed by ${who} at ${formatTime(at)}`
-}
-
 function causeOf(team: Team, lapse: Lapse): string {
   if (lapse.cause === 'revoked') return 'the key has been revoked'
   if (lapse.cause === 'moved') return 'the key has been retired, and its successor has taken over'
-  const bans = team.roster.bans.bearingOn(lapse.key, lapse.role).sort((a, b) => b.at - a.at)
+  const bans = team.roster.bans.toBeCitedBy(lapse).sort((a, b) => b.at - a.at)
   return `it was ${bans[0] ? banText(team, bans[0]) : 'removed'}; only a new grant brings it back`
 }
 

@@ -2,9 +2,10 @@ import { randomBytes } from 'node:crypto'
 import { KithError } from '../../../base/errors.js'
 import { LIMITS } from '../../../base/limits.js'
 import { durationOf, formatTime, parseExpiry } from '../../../base/time.js'
-import { identityId, isIdentity } from '../../../core/keys.js'
+import { identityId } from '../../../core/keys.js'
 import { bodyId } from '../../../core/kinds/body-id.js'
 import type { Terms } from '../../../core/kinds/invitation.js'
+import { citesOf } from '../../../core/team/bans.js'
 import { isInForceAt } from '../../../core/team/roles.js'
 import type { Team } from '../../../core/team/team.js'
 import { SigningKey } from '../../../crypto/signature.js'
@@ -16,7 +17,9 @@ import type { Ledger } from '../../ledger/index.js'
 import type { TeamState } from '../../membership/index.js'
 import type { AddressBook } from '../../peers/index.js'
 import type { CatchUp } from '../../sync/index.js'
+import { banText } from '../admin/admin-names.js'
 import { parsePattern } from '../admin/name-pattern.js'
+import { bansToInviteBack, removalsLiftedByTerms } from '../admin/readmissions.js'
 import type { Draft, Steps } from '../admin/steps.js'
 import type { Introductions } from './introductions.js'
 import { chooseWitness, membersNamed } from './witness.js'
@@ -139,23 +142,20 @@ export class Inviting {
   }
 }
 
-/** My vote for an invitation. It cites the bans on its witness, and on the identities that had its name. */
-function draftInvitation({ charter, roster, nowMs }: Team, terms: Terms): Draft {
-  // An invitation for `ben` lets a removed Ben back in, unless his key was lost. One for `b*` does not.
-  const bans = roster.bans.all.filter(
-    ({ details }) =>
-      details?.name === terms.name && details.target.key && isIdentity(details.target.key) && !details.lost,
-  )
-  const cites = [...new Set([...bans, ...roster.bans.on({ key: terms.witness })].map(({ id }) => id))]
+/** My vote for an invitation. It cites the bans on its witness, and those that keep its name out. */
+function draftInvitation(team: Team, terms: Terms): Draft {
+  const { charter, roster, nowMs } = team
+  const onWitness = roster.bans.on({ key: terms.witness }).map(({ id }) => id)
+  const cites = [...new Set([...terms.cites, ...citesOf(bansToInviteBack(team, terms)), ...onWitness])]
+  const lifted = removalsLiftedByTerms(team, { ...terms, cites })
   const isTaken = roster.assignments.filter(isInForceAt(nowMs)).some(({ name }) => name === terms.name)
   return {
     contents: [{ type: 'invitation', team: charter.team, charter: bodyId(charter), ...terms, cites }],
     warnings: isTaken
       ? [`${terms.name} is a member already, so only that member's own identity can use this token`]
-      : bans.length > 0
-        ? [
-            `${terms.name} was removed before; this token lets their old identity back in, with these roles only`,
-          ]
-        : [],
+      : lifted.map(
+          (ban) =>
+            `${terms.name} was removed before: ${banText(team, ban)}; this token lets them back in, with these roles only`,
+        ),
   }
 }

@@ -1,0 +1,51 @@
+// Making one ban.
+import { randomBytes } from 'node:crypto'
+import { typeOf } from '../../../core/keys.js'
+import { banSlot, keyForName, type Ban, type BanDetails, type BanTarget } from '../../../core/kinds/ban.js'
+import { enrolmentId } from '../../../core/kinds/enrolment.js'
+import { trimmedToFit } from '../../../core/team/bans.js'
+import { removalId, withMark, type Mark, type Purpose } from '../../../core/team/removals.js'
+import type { Team } from '../../../core/team/team.js'
+
+export type NewBan = Ban & { readonly details: BanDetails }
+
+/**
+ * A ban, with what this node knows at present: the target's SSH keys, for `revoked-keys`, and the uses so far
+ * of any invitation that it ends, which stay valid. `lost` says that the key may be in other hands.
+ */
+export function banOf(
+  { charter: { team }, roster, world }: Team,
+  target: BanTarget,
+  name: string,
+  lost = false,
+): NewBan {
+  const profile = target.key && world.profileOf(target.key)
+  const sshKeys =
+    profile?.keys
+      .filter(({ key, uses }) => typeOf(key) === 'ssh' && uses.some((use) => use !== 'host'))
+      .map(({ key }) => key) ?? []
+  const keeps = roster.invitations
+    .filter(
+      ({ id, terms }) =>
+        id === target.invitation || (terms.witness === target.key && target.role === undefined),
+    )
+    .flatMap(({ enrolments }) => enrolments.map(enrolmentId))
+  return {
+    type: 'ban',
+    slot: banSlot(team, target),
+    details: trimmedToFit({ team, target, name, lost, sshKeys, keeps }),
+  }
+}
+
+/** A ban on a name, or on one role of it, whichever keys it has. */
+export function banOnName(team: Team, name: string, role?: string): NewBan {
+  return banOf(team, { key: keyForName(team.charter.team, name), role }, name)
+}
+
+export function newMark({ nowMs }: Team, purpose: Purpose): Mark {
+  return { purpose, removal: removalId(nowMs, randomBytes(16).toString('hex')) }
+}
+
+export function marked(ban: NewBan, mark: Mark): NewBan {
+  return { ...ban, details: trimmedToFit(withMark(ban.details, mark)) }
+}

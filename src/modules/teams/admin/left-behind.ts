@@ -1,0 +1,155 @@
+// What a change of charter has left behind. Votes count only under the charter that they name, and a checkpoint
+// has only what its author had heard of. None of this gives anything until a quorum signs it afresh.
+import { MultiMap } from '../../../base/multimap.js'
+import { isIdentity, type KeyId } from '../../../core/keys.js'
+import { bodyId } from '../../../core/kinds/body-id.js'
+import { keysOf, type Charter } from '../../../core/kinds/charter.js'
+import type { TeamFact } from '../../../core/kinds/content.js'
+import { roleTopic, type Grant, type Role } from '../../../core/kinds/grant.js'
+import { invitationId, type Invitation, type Terms } from '../../../core/kinds/invitation.js'
+import { seatOf } from '../../../core/team/charters.js'
+import { bansEnding } from '../../../core/team/ending-invitations.js'
+import { claimedUses, earliestUses, isWithinTerms, rolesFrom } from '../../../core/team/invitations.js'
+import { disownedBy } from '../../../core/team/pardons.js'
+import { perRoster } from '../../../core/team/per-roster.js'
+import { endOf, isInForceAt } from '../../../core/team/roles.js'
+import type { Team } from '../../../core/team/team.js'
+import { everyBanKnown } from './readmissions.js'
+
+export interface RoleLeftBehind {
+  readonly role: Role
+  readonly origin: 'grant' | 'checkpoint' | 'enrolment'
+  /** The admin who voted for it, or the witness who enrolled it. */
+  readonly signer: KeyId | undefined
+}
+
+export interface InvitationLeftBehind {
+  readonly terms: Terms
+  readonly signer: KeyId | undefined
+}
+
+const earlierCharters = ({ charter, charters }: Team): Charter[] =>
+  [...charters.ancestry(charter).values()].slice(1)
+
+/** The votes that a charter's seats cast under it, apart from those of a key that was stolen by then. */
+function votesCastUnder(team: Team, charter: Charter): TeamFact<Grant | Invitation>[] {
+  const isDisowned = disownedBy(team.roster.checkpoint)
+  return charter.seats
+    .flatMap(keysOf)
+    .flatMap((key): TeamFact<Grant | Invitation>[] => [
+      ...team.facts.by(key, 'grant'),
+      ...team.facts.by(key, 'invitation'),
+    ])
+    .filter(
+      ({ issuer, sequence, content }) => content.charter === bodyId(charter) && !isDisowned(issuer, sequence),
+    )
+}
+
+/** Each invitation that was voted for or carried under an earlier charter, and whether it ever had a quorum. */
+const earlierInvitations = perRoster((team): (InvitationLeftBehind & { wasApproved: boolean })[] => {
+  const all = earlierCharters(team).flatMap((charter) => {
+    const votes = new MultiMap<string, TeamFact<Invitation>>()
+    for (const vote of votesCastUnder(team, charter))
+      if (vote.content.type === 'invitation')
+        votes.add(invitationId(vote.content), vote as TeamFact<Invitation>)
+    const voted = [...votes.keys()].flatMap((id) => {
+      const same = [...votes.get(id)]
+      const wasApproved = new Set(same.map(({ issuer }) => seatOf(charter, issuer))).size >= charter.quorum
+      return same.slice(0, 1).map(({ issuer, content }) => ({ terms: content, signer: issuer, wasApproved }))
+    })
+    const carried = team.facts.checkpointOf(charter)?.invitations ?? []
+    return [...carried.map(({ terms }) => ({ terms, signer: undefined, wasApproved: true })), ...voted]
+  })
+  // Of two entries for one invitation the later is kept, so those that were approved come last.
+  const inOrder = all.toSorted((a, b) => Number(a.wasApproved) - Number(b.wasApproved))
+  return [...new Map(inOrder.map((one) => [invitationId(one.terms), one])).values()]
+})
+
+/** The roles that the uses of every approved invitation would give, however it has ended since. */
+function enrolledEver(team: Team): RoleLeftBehind[] {
+  const { charter, roster, facts } = team
+  const isDisowned = disownedBy(roster.checkpoint)
+  const approved = [
+    ...earlierInvitations(team).filter(({ wasApproved }) => wasApproved),
+    ...roster.invitations,
+  ]
+  return approved.flatMap(({ terms }) => {
+    const uses = claimedUses(terms, facts).filter(
+      (use) => isWithinTerms(use, terms, charter.team, 'present') && !isDisowned(terms.witness, use.at),
+    )
+    return earliestUses(uses, terms.uses)
+      .flatMap((use) => rolesFrom(terms, use))
+      .map((role) => ({ role, origin: 'enrolment', signer: terms.witness }))
+  })
+}
+
+const rolesNoLongerGiven = perRoster((team): RoleLeftBehind[] => {
+  const { charter, roster, facts, world } = team
+  const everGiven = [
+    ...enrolledEver(team),
+    ...earlierCharters(team).flatMap((earlier): RoleLeftBehind[] => [
+      ...votesCastUnder(team, earlier).flatMap(({ issuer, content }): RoleLeftBehind[] =>
+        content.type === 'grant' ? [{ role: content, origin: 'grant', signer: issuer }] : [],
+      ),
+      ...(facts.checkpointOf(earlier)?.roles ?? []).map((role): RoleLeftBehind => ({
+        role,
+        origin: 'checkpoint',
+        signer: undefined,
+      })),
+    ]),
+  ]
+  // When each role ends, if it is in force, has a vote under this charter, or is in the result already.
+  const ends = new Map<string, number>()
+  for (const role of [...roster.assignments, ...roster.openGrants.map(({ subject }) => subject)])
+    ends.set(roleTopic(role), Math.max(endOf(role), ends.get(roleTopic(role)) ?? -1))
+  const identities = new MultiMap<string, KeyId>()
+  for (const { name, key } of [...charter.seats, ...roster.assignments])
+    if (isIdentity(key)) identities.add(name, key)
+
+  const left = new Map<string, RoleLeftBehind>()
+  for (const one of everGiven) {
+    const { role } = one
+    const topic = roleTopic(role)
+    if (endOf(role) <= (ends.get(topic) ?? -1)) continue
+    const hasEnded = world.isRevoked(role.key) || world.successorsOf(role.key).length > 0
+    const isTaken =
+      one.origin === 'enrolment' && identities.has(role.name) && !identities.get(role.name).has(role.key)
+    if (hasEnded || isTaken || everyBanKnown(team).against(role).length > 0) continue
+    ends.set(topic, endOf(role))
+    left.set(topic, one)
+  }
+  return [...left.values()]
+})
+
+/**
+ * The roles that were voted for, carried or enrolled, and that count no longer though nobody has ended them.
+ * That includes a use of an invitation which the admin who ended it had not heard of.
+ */
+export function rolesLeftBehind(team: Team): RoleLeftBehind[] {
+  return rolesNoLongerGiven(team).filter(({ role }) => isInForceAt(team.nowMs)(role))
+}
+
+/** The invitations of earlier charters that the present one lacks, and that someone could still join by. */
+export function invitationsLeftBehind(team: Team): InvitationLeftBehind[] {
+  const { charter, roster, facts, world, nowMs } = team
+  const present = new Set([
+    ...roster.invitations.map(({ id }) => id),
+    ...roster.openInvitations.map(({ subject }) => invitationId(subject)),
+  ])
+  const bans = everyBanKnown(team)
+  const isMember = (key: KeyId): boolean =>
+    seatOf(charter, key) !== undefined || roster.assignments.some((role) => role.key === key)
+  return earlierInvitations(team).filter(({ terms }) => {
+    if (present.has(invitationId(terms)) || terms.expiresAt <= nowMs) return false
+    const uses = claimedUses(terms, facts)
+    const isRemoved = (name: string): boolean =>
+      bans.onName(name).some((ban) => !bans.isCitedIn(terms.cites, ban))
+    return (
+      uses.length < terms.uses &&
+      isMember(terms.witness) &&
+      !world.isRevoked(terms.witness) &&
+      bansEnding(terms, bans).length === 0 &&
+      ![terms, ...uses].some(({ name }) => isRemoved(name))
+    )
+  })
+}

@@ -1,0 +1,119 @@
+// Changes of admins, spares or quorum that another charter overtook, and how to propose them again.
+import { LIMITS } from '../../../base/limits.js'
+import type { KeyId } from '../../../core/keys.js'
+import { bodyId } from '../../../core/kinds/body-id.js'
+import { keysOf, type Charter, type Seat } from '../../../core/kinds/charter.js'
+import { disownedBy } from '../../../core/team/pardons.js'
+import type { Team } from '../../../core/team/team.js'
+import { draftCharter } from './chartering.js'
+import { draftSuccession } from './seats.js'
+import type { Draft } from './steps.js'
+
+/** How a proposed charter differs from the one that it was to follow. */
+export interface SeatChange {
+  readonly proposal: Charter
+  readonly gone: readonly Seat[]
+  readonly come: readonly Seat[]
+  readonly quorum: { readonly from: number; readonly to: number } | undefined
+}
+
+const isIn =
+  (seats: readonly Seat[]) =>
+  ({ name, key, spare }: Seat): boolean =>
+    seats.some((seat) => seat.name === name && seat.key === key && seat.spare === spare)
+
+export function changeBetween(parent: Charter, proposal: Charter): SeatChange {
+  return {
+    proposal,
+    gone: parent.seats.filter((seat) => !isIn(proposal.seats)(seat)),
+    come: proposal.seats.filter((seat) => !isIn(parent.seats)(seat)),
+    quorum: parent.quorum === proposal.quorum ? undefined : { from: parent.quorum, to: proposal.quorum },
+  }
+}
+
+/** The words that `team approve` takes for a change: the names of the seats that it touches, and `quorum`. */
+export function namesIn({ gone, come, quorum }: SeatChange): string[] {
+  return [...new Set([...gone, ...come].map(({ name }) => name)), ...(quorum ? ['quorum'] : [])]
+}
+
+const seatsAfter = ({ seats }: Charter, { gone, come }: SeatChange): Seat[] => [
+  ...seats.filter((seat) => !isIn(gone)(seat)),
+  ...come,
+]
+
+/** Whether a charter still has what a change would replace, and nothing in the way of what it would add. */
+function appliesTo(charter: Charter, change: SeatChange): boolean {
+  const seats = seatsAfter(charter, change)
+  const [keys, names] = [seats.flatMap(keysOf), seats.map(({ name }) => name)]
+  return (
+    change.gone.every(isIn(charter.seats)) &&
+    new Set(keys).size === keys.length &&
+    new Set(names).size === names.length &&
+    (namesIn(change).some((name) => name !== 'quorum') || charter.quorum === change.quorum?.from)
+  )
+}
+
+/** The present charter and those that it replaced one by one, the newest first. A healed branch is not among them. */
+function ownLine({ charter, charters }: Team): Charter[] {
+  const [line, ancestry] = [[charter], charters.ancestry(charter)]
+  for (const later of line) {
+    const parent = ancestry.get(later.parents[0] ?? '')
+    if (parent) line.push(parent)
+  }
+  return line
+}
+
+/**
+ * The proposals that lacked a quorum when another charter was adopted, and the charters of a healed branch,
+ * if no charter since has decided the same matter. Dee proposes a new spare, and Ana and Cy then change the
+ * quorum: Dee's spare is left behind. Once Dee has any new spare, it is not.
+ */
+export function seatChangesLeftBehind(team: Team): (SeatChange & { signer: KeyId })[] {
+  const { charter, charters, facts, world, roster } = team
+  const [line, ancestry] = [ownLine(team), charters.ancestry(charter)]
+  const isDisowned = disownedBy(roster.checkpoint)
+  const waiting = charters.proposalsAfter(charter).map((next) => changeBetween(charter, next))
+  const gist = ({ gone, come, quorum }: SeatChange): string => JSON.stringify([gone, come, quorum?.to])
+  const changes = [...ancestry.values()].slice(1).flatMap((parent) => {
+    const since = line.slice(0, Math.max(1, line.indexOf(parent)))
+    return charters.proposalsAfter(parent).flatMap((proposal) => {
+      const id = bodyId(proposal)
+      if (proposal.parents[0] !== bodyId(parent) || line.some((one) => bodyId(one) === id)) return []
+      // One with a quorum is a rival, until `team heal` has made it an ancestor.
+      if (!ancestry.has(id) && charters.votersFor(proposal, parent, true).length >= parent.quorum) return []
+      const change = changeBetween(parent, proposal)
+      const signature = facts
+        .signaturesOf(id)
+        .find(
+          ({ issuer, sequence }) =>
+            parent.seats.flatMap(keysOf).includes(issuer) && !isDisowned(issuer, sequence),
+        )
+      const isOpen = namesIn(change).length > 0 && since.every((later) => appliesTo(later, change))
+      return signature && isOpen ? [{ ...change, signer: signature.issuer }] : []
+    })
+  })
+  const isPossible = (change: SeatChange): boolean => {
+    const seats = seatsAfter(charter, change)
+    const able = seats.filter((seat) => keysOf(seat).some((key) => !world.isRevoked(key)))
+    return able.length >= (change.quorum?.to ?? charter.quorum) && seats.length <= LIMITS.seats
+  }
+  const distinct = new Map(changes.filter(isPossible).map((change) => [gist(change), change]))
+  for (const change of waiting) distinct.delete(gist(change))
+  return [...distinct.values()]
+}
+
+/** The same change, with today's checkpoint. It pardons nobody, even if the proposal did. */
+export function draftSeatChange(team: Team, change: SeatChange): Draft {
+  const { proposal, gone, come, quorum } = change
+  const [[old], [next]] = [gone, come]
+  const movesSeat =
+    gone.length === 1 && come.length === 1 && old?.key !== next?.key && old?.spare === next?.spare
+  if (old && next && movesSeat && !team.charter.seats.flatMap(keysOf).includes(next.key)) {
+    const lost = team.facts
+      .checkpointOf(proposal)
+      ?.bans.some(({ details }) => details?.target.key === old.key && details.lost)
+    const seat = team.charter.seats.find(({ key }) => key === old.key) ?? old
+    return draftSuccession(team, seat, next.key, { lost: lost ?? true, quorum: quorum?.to })
+  }
+  return draftCharter(team, { seats: seatsAfter(team.charter, change), quorum: quorum?.to })
+}
