@@ -46,7 +46,10 @@ export interface Service {
 /** The libp2p host: TCP, Noise, Yamux and gossipsub. It has no identify service, which would tell strangers its addresses. */
 export class Host {
   readonly gossip: Gossip
-  readonly relay = new Relay(async (connection) => (await this.#linkOf(connection)?.mayServe()) === true)
+  readonly relay = new Relay(async (connection) => {
+    const link = this.#linkOf(connection)
+    return link !== undefined && (await link.mayServe()) && link.mayRelay
+  })
   /** It listens on loopback alone. */
   readonly confined: boolean
   readonly #options: HostOptions

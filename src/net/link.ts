@@ -20,6 +20,8 @@ export class Link {
   readonly closed: Promise<string>
   /** True once the link is admitted, or false if it closes first. */
   readonly admitted: Promise<boolean>
+  /** Whether relayed connections may pass over it. It is set on admission. */
+  mayRelay = false
   readonly #settle: (admitted: boolean) => void
   /** How many streams have waited for admission. Undefined once it is admitted. */
   #early: number | undefined = 0
@@ -48,7 +50,8 @@ export class Link {
     return this.connection.status === 'open'
   }
 
-  admit(): void {
+  admit(mayRelay = true): void {
+    this.mayRelay = mayRelay
     Meter.widen(this.connection)
     this.#early = undefined
     this.#settle(true)

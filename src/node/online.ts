@@ -6,6 +6,7 @@ import { Sweep } from '../modules/names/index.js'
 import {
   Claims,
   Dialer,
+  keepTeamLinks,
   News,
   PeerExchange,
   DialPaths,
@@ -50,6 +51,8 @@ export interface Online {
  * gossiping to it below -10. Other peers' claims alone cannot bring a reputation low enough for either.
  */
 const gossipScoreFor = (reputation: number): number => (reputation - 0.35) * 100
+/** Below -50 a peer is sent no message, even one that it asks for. Below -80 its own would be ignored too. */
+const NO_GOSSIP_SCORE = -60
 
 /**
  * Starts the host, the components that need it, and the scheduler. On a `visit` it does not listen.
@@ -85,8 +88,9 @@ export async function goOnline(
     ],
     logger,
     scoreOf: (id) => {
-      const key = sessions.get(id)?.key
-      return key ? gossipScoreFor(reputations.score(key)) : 0
+      const session = sessions.find(id)
+      if (session?.footing === 'former') return NO_GOSSIP_SCORE
+      return session ? gossipScoreFor(reputations.score(session.key)) : 0
     },
   })
   onHost(host)
@@ -153,6 +157,7 @@ export async function goOnline(
 
   // Listeners hear an event, and jobs first run, in this order.
   for (const component of [sessions, paths, dialer, sync]) component.start()
+  keepTeamLinks(context, { ledger, teamState, sessions, dialer, news })
   watchForRivals(context, { ledger, teamState, alarms })
   for (const component of [exchange, channel, courier, sweep]) component.start()
 
@@ -193,6 +198,8 @@ export async function goOnline(
 /** Records a complete sync, and releases a held node if this peer is one that it was waiting for. */
 async function afterSync(session: Session, components: Components): Promise<void> {
   const { context, meta, recoveryGate, outputs } = components
+  // A host that has been removed could leave out whatever it liked.
+  if (session.footing === 'host') return
   await meta.set('lastSync', formatTime(context.clock.now()))
   if (!recoveryGate.isOn || !isFitToRecoverFrom(session.key, components)) return
   await recoveryGate.release()

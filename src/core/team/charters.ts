@@ -84,6 +84,19 @@ export class Charters {
     return tipFrom(present)
   }
 
+  /** Whether two charters, neither of which descends from the other, each have a quorum of this one's seats. */
+  isFork(present: Charter): boolean {
+    return this.#withoutLeaps(this.#readyAfter(present)).length > 1
+  }
+
+  /** Every charter that a node on `present` could come to, by any branch, with a quorum at each step. */
+  reachableFrom(present: Charter): Charter[] {
+    const reached = new Map([[bodyId(present), present]])
+    for (const at of reached.values())
+      for (const next of this.#withoutLeaps(this.#readyAfter(at))) reached.set(bodyId(next), next)
+    return [...reached.values()].slice(1)
+  }
+
   /**
    * The last charter of each rival branch: one that a quorum once signed, and that this node did not take. At
    * quorum 1, Ana removes Ben, and Ben then signs a different successor to the old charter. It changes nothing

@@ -1,4 +1,5 @@
 import { LIMITS } from '../../base/limits.js'
+import { MultiMap } from '../../base/multimap.js'
 import type { GrantedName } from '../../core/keyring/facts.js'
 import { identityFormOf, identityId, isIdentity, type KeyId } from '../../core/keys.js'
 import { bodyId, hasBodyId } from '../../core/kinds/body-id.js'
@@ -11,6 +12,7 @@ import { listedHosts, NO_HOSTS, type HostList } from '../../core/team/listed-hos
 import { endOf, isInForceAt } from '../../core/team/roles.js'
 import type { Roster } from '../../core/team/roster.js'
 import type { Retention, StatementIndex } from '../ledger/index.js'
+import { shownToFormerMember, type Shows } from './former-members.js'
 
 /** What the team's rules need to know from outside the team: revocations, rotations, profiles and nodes. */
 export function worldOf(index: StatementIndex): World {
@@ -51,6 +53,8 @@ export class Membership implements Retention {
   readonly banned = new Set<KeyId>()
   /** The hosts, whatever has become of their membership. */
   readonly hostList: HostList = NO_HOSTS
+  /** The present identities of those hosts that are neither members nor admins. */
+  readonly outsideHosts = new Set<KeyId>()
   /** The ids of the adopted charter and its ancestors, and of the parts of their checkpoints. */
   readonly #adoptedBodies = new Set<string>()
   /** The keys of the adopted charter's seats, spares included. */
@@ -62,6 +66,10 @@ export class Membership implements Retention {
   readonly #everInTeam = new Set<KeyId>()
   /** Their node keys, each with the identity that named it. */
   readonly #nodes = new Map<KeyId, KeyId>()
+  /** Those of them that name each node key now. After a rotation, two identities name the same. */
+  readonly #namedBy = new MultiMap<KeyId, KeyId>()
+  /** What each former member's node may be given. */
+  readonly #shown = new Map<KeyId, Shows>()
   /** The node keys that invitations name as their witness. */
   readonly #witnesses = new Set<KeyId>()
   readonly #inputs: MembershipInputs | undefined
@@ -96,8 +104,11 @@ export class Membership implements Retention {
     for (const key of this.#everInTeam) {
       const node = facts.nodes.get(key)
       if (node) this.#nodes.set(identityId(node.nodeKey), key)
+      if (node) this.#namedBy.add(identityId(node.nodeKey), key)
     }
     for (const key of [...this.mayConnect]) this.mayConnect.add(heirOf(inputs, key) ?? key)
+    for (const { identity } of this.hostList.hosts)
+      if (!this.#isPresent(identity)) this.outsideHosts.add(identity)
   }
 
   /** Changes when more statements may have become the team's. */
@@ -116,9 +127,26 @@ export class Membership implements Retention {
     return this.#everInTeam.has(key)
   }
 
-  /** Whether a node key is that of a present or former member. */
+  /** Whether a node key is that of a present or former member, or a witness's from before a restore. */
   nodeWasEverInTeam(nodeKey: Uint8Array): boolean {
-    return this.#nodes.has(identityId(nodeKey))
+    return this.#nodes.has(identityId(nodeKey)) || this.#witnesses.has(identityId(nodeKey))
+  }
+
+  /** Whether a key has been in the team, and is now neither a member, an admin nor a listed host. */
+  isFormer(key: KeyId): boolean {
+    if (!this.#inputs?.roster || !this.#everInTeam.has(key)) return false
+    return !this.#isPresent(key) && !this.outsideHosts.has(key)
+  }
+
+  /** What a former member's node may be given. Undefined for any other, from which nothing is held back. */
+  shownTo(nodeKey: Uint8Array): Shows | undefined {
+    const node = identityId(nodeKey)
+    const own = this.#namedBy.get(node)
+    if (!this.#inputs || !this.nodeWasEverInTeam(nodeKey)) return undefined
+    if ([...own].some((key) => !this.isFormer(key))) return undefined
+    const shows = this.#shown.get(node) ?? shownToFormerMember(this.#inputs, own)
+    this.#shown.set(node, shows)
+    return shows
   }
 
   includes(issuer: KeyId): boolean {
@@ -146,6 +174,11 @@ export class Membership implements Retention {
         if (stored && hasBodyId(stored) && this.#adoptedBodies.has(bodyId(stored))) return true
         return this.#allowanceLeft(kind, issuer, index, facts) + self > 0
     }
+  }
+
+  /** A seat or a proposal for one can outlast its key, and a proposal can outlast a removal. */
+  #isPresent(key: KeyId): boolean {
+    return this.mayConnect.has(key) && !this.banned.has(key) && this.#inputs?.world.isRevoked(key) === false
   }
 
   /** An admin or a witness may have many statements in all. A member has use for only a few of each kind. */

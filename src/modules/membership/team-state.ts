@@ -1,7 +1,8 @@
 import { KithError } from '../../base/errors.js'
+import type { KeyId } from '../../core/keys.js'
 import type { Charter } from '../../core/kinds/charter.js'
 import { Charters, seatOf } from '../../core/team/charters.js'
-import type { TeamFacts } from '../../core/team/facts.js'
+import { heirOf, type TeamFacts } from '../../core/team/facts.js'
 import type { Team } from '../../core/team/team.js'
 import type { Context } from '../../kernel/context.js'
 import type { CommitOptions, Ledger } from '../ledger/index.js'
@@ -48,6 +49,24 @@ export class TeamState {
     const nowMs = this.context.expiryClock.now()
     const roster = tracker.rosterAt(nowMs)
     return roster && { charter: roster.charter, roster, world, facts, charters, me: ledger.index.me, nowMs }
+  }
+
+  /** Whether rival charters follow the adopted one, and this node has taken none of them. */
+  get isAtFork(): boolean {
+    const { charter, charters } = this
+    return charter !== undefined && charters.isFork(charter)
+  }
+
+  /**
+   * Whether this node would follow a peer out of a fork. The peer must be an admin whichever branch is the
+   * honest one. Ana removes Ben, and Ben removes Ana. Cy, who has a seat before and after both, may choose.
+   */
+  maySettleFork(peer: KeyId): boolean {
+    const { charter, charters, world } = this.deps.tracker
+    if (!charter || world.isRevoked(peer)) return false
+    const seatsPeer = ({ seats }: Charter): boolean =>
+      seats.some(({ key }) => (heirOf({ world }, key) ?? key) === peer)
+    return [charter, ...charters.reachableFrom(charter)].every(seatsPeer)
   }
 
   require(): Team {
@@ -101,5 +120,16 @@ export class TeamState {
    */
   preferring(branch: ReadonlySet<string>): CommitOptions {
     return { afterApplying: () => this.deps.tracker.adopt(branch) }
+  }
+
+  /**
+   * The same for the charters that a peer shows in its hello. A node that is waiting at a fork heeds only a peer
+   * that may settle it. One that knows of no fork heeds any, since the peer could as well have shown it one
+   * branch alone. So a host that was off while a fork was healed can learn of both from another host.
+   */
+  shownBy(peer: KeyId | undefined, branch: ReadonlySet<string>): CommitOptions {
+    const wasAtFork = this.isAtFork
+    const isHeeded = (): boolean => !wasAtFork || (peer !== undefined && this.maySettleFork(peer))
+    return { afterApplying: () => this.deps.tracker.adopt(isHeeded() ? branch : undefined) }
   }
 }

@@ -75,9 +75,13 @@ export class TeamTracker implements Follower {
     return this.#snapshotAt(nowMs).membership
   }
 
-  /** The roster under the adopted charter. Undefined while that charter's checkpoint is incomplete. */
+  /**
+   * The roster under the adopted charter. Undefined while that charter's checkpoint is incomplete. But a former
+   * member will never be given the rest, so its node goes on by the last complete roster, which has its removal.
+   */
   rosterAt(nowMs: number): Roster | undefined {
-    const { roster } = this.#snapshotAt(nowMs)
+    const { roster, membership, me } = this.#snapshotAt(nowMs)
+    if (membership.isFormer(me)) return roster
     return roster && bodyId(roster.charter) === this.#anchor.get('anchor')?.charter ? roster : undefined
   }
 

@@ -1,5 +1,6 @@
 import { LIMITS } from '../../base/limits.js'
 import { isIdentity, type KeyId } from '../../core/keys.js'
+import { isChecked } from '../../core/peer-state.js'
 import { keyText } from '../../formats/keys/key-text.js'
 import type { Context } from '../../kernel/context.js'
 import type { Ledger } from '../ledger/index.js'
@@ -8,6 +9,16 @@ import { isTrusted } from '../names/index.js'
 import type { Alarms } from './alarms.js'
 import type { Reputations } from './reputations.js'
 import type { TrustStore } from './trust-store.js'
+
+/**
+ * The terms on which a peer is connected.
+ * - `full`: it is served everything.
+ * - `former`: it has left the team, and is admitted for some other reason, such as my own vouch. It is not given
+ *   the team's later roster.
+ * - `host`: it would be refused, but is on the team's list of hosts. It only swaps statements, which speak for
+ *   themselves, so that it gets each removal and can report. It sends no messages or claims, and is not relayed.
+ */
+export type Footing = 'full' | 'former' | 'host'
 
 export interface AdmissionDeps {
   readonly ledger: Ledger
@@ -68,10 +79,22 @@ export class Admission {
     const objection = this.objectionTo(key)
     if (objection !== undefined) return objection
     if (this.deps.teamState.membership.mayConnect.has(key) || this.#isGuest(key)) return undefined
-    if (this.deps.trust.stateOf(key) !== 'unknown' || this.hasConfidence(key)) return undefined
+    const [state, isFormer] = [this.deps.trust.stateOf(key), this.#isFormer(key)]
+    if ((isFormer ? isChecked(state) : state !== 'unknown') || this.hasConfidence(key)) return undefined
+    if (isFormer) return 'it is no longer in the team, and nobody whose word counts here vouches for it'
     return this.deps.trust.get(key)?.wasBlocked
       ? 'it was once blocked, so it is not trusted on first use'
       : 'nobody whose word counts here vouches for it'
+  }
+
+  /** The terms on which a peer may be connected now. Undefined if on none. */
+  footingOf(key: KeyId): Footing | undefined {
+    if (this.refusalOf(key) === undefined) return this.#isFormer(key) ? 'former' : 'full'
+    const { ledger, teamState, reputations } = this.deps
+    if (!teamState.membership.outsideHosts.has(key) || reputations.isMalicious(key)) return undefined
+    return this.objectionTo(key) === undefined || ledger.keyring.facts.lineage.isBanned(key)
+      ? 'host'
+      : undefined
   }
 
   /** What keeps a peer out, whoever vouches for it. */
@@ -93,12 +116,17 @@ export class Admission {
       .some(({ source, sixtieths }) => source === key && sixtieths > 0)
   }
 
+  #isFormer(key: KeyId): boolean {
+    return this.deps.teamState.membership.isFormer(key) && !this.#isGuest(key)
+  }
+
   #isGuest(key: KeyId): boolean {
     return Math.abs(this.context.clock.now() - (this.#guests.get(key) ?? -Infinity)) < LIMITS.guestMs
   }
 
   #mayTrustOnFirstUse(key: KeyId, isChosen: boolean): boolean {
     if (this.deps.trust.stateOf(key) !== 'unknown' || this.deps.trust.get(key)?.wasBlocked) return false
+    if (this.#isFormer(key)) return false
     if (isChosen) return true
     if (this.context.settings.admission !== 'open') return false
     return this.deps.trust.entries().filter(([, { state }]) => state === 'tofu').length < LIMITS.tofuPeers

@@ -1,6 +1,6 @@
 // What this node thinks of other nodes: who may connect, where they are, and how they have behaved.
 export { AddressBook } from './address-book.js'
-export { Admission } from './admission.js'
+export { Admission, type Footing } from './admission.js'
 export { Alarms } from './alarms.js'
 export { feedKeyring } from './keyring-feed.js'
 export { Reputations } from './reputations.js'

@@ -5,13 +5,20 @@ import { classOf, prefixOfClass } from './nibbles.js'
 import { SlotIndex, type SlotHeader } from './slot-index.js'
 
 /** What a peer may pull from this node. */
-export interface AnswerOptions {
-  index: SlotIndex<SlotHeader>
+export interface AnswerOptions<E extends SlotHeader = SlotHeader> {
+  index: SlotIndex<E>
   /** The statements in these slots, in the same order. */
   read(keys: string[]): Promise<(Uint8Array | undefined)[]>
   /** Only classes below this one are served (default: all). To the peer, the others look empty. */
   classes?: number
+  /**
+   * Only entries that pass are listed or sent (default: all). The others still count in fingerprints, which the
+   * peer then settles as having nothing that it wants.
+   */
+  shows?: ((entry: E) => boolean) | undefined
 }
+
+type Source = Omit<AnswerOptions, 'shows'> & { isShown: (key: string) => boolean }
 
 const ROOM_BYTES = LIMITS.syncResponseBytes - FRAME_OVERHEAD_BYTES
 /** Upper bounds on encoded sizes, to fill a response without encoding it. A row is a header or a subrange. */
@@ -28,11 +35,19 @@ const READ_BATCH = 64
 const EMPTY_INDEX = new SlotIndex<SlotHeader>()
 
 /** Answers one request of a peer's pull. Keeps nothing between requests. */
-export async function answer(request: Uint8Array, local: AnswerOptions): Promise<Uint8Array> {
-  return encodeFrame(await respond(decodeRequest(request), local))
+export async function answer<E extends SlotHeader>(
+  request: Uint8Array,
+  options: AnswerOptions<E>,
+): Promise<Uint8Array> {
+  const { index, shows } = options
+  const isShown = (key: string): boolean => {
+    const entry = index.get(key)
+    return entry !== undefined && (shows?.(entry) ?? true)
+  }
+  return encodeFrame(await respond(decodeRequest(request), { ...options, isShown }))
 }
 
-async function respond(request: Request, local: AnswerOptions): Promise<Response> {
+async function respond(request: Request, local: Source): Promise<Response> {
   switch (request.type) {
     case 'survey':
       return survey(request.classes, local)
@@ -45,11 +60,11 @@ async function respond(request: Request, local: AnswerOptions): Promise<Response
   }
 }
 
-function isVisible(local: AnswerOptions, keyClass: number): boolean {
+function isVisible(local: Source, keyClass: number): boolean {
   return keyClass < (local.classes ?? ALL_CLASSES)
 }
 
-function survey(classes: number, local: AnswerOptions): Response {
+function survey(classes: number, local: Source): Response {
   const summaries = []
   for (let keyClass = 0; keyClass < classes && isVisible(local, keyClass); keyClass++) {
     const prefix = prefixOfClass(keyClass)
@@ -58,11 +73,11 @@ function survey(classes: number, local: AnswerOptions): Response {
   return { type: 'classes', summaries }
 }
 
-function compare(queries: readonly Query[], local: AnswerOptions): Response {
+function compare(queries: readonly Query[], local: Source): Response {
   const findings: Finding[] = []
   let room = ROOM_BYTES
   for (const query of queries) {
-    const finding = examine(query, isVisible(local, classOf(query.prefix)) ? local.index : EMPTY_INDEX)
+    const finding = examine(query, isVisible(local, classOf(query.prefix)) ? local.index : EMPTY_INDEX, local)
     room -= FINDING_BYTES + ROW_BYTES * ('headers' in finding ? finding.headers : finding.subranges).length
     if (room < 0) break
     findings.push(finding)
@@ -71,9 +86,10 @@ function compare(queries: readonly Query[], local: AnswerOptions): Response {
 }
 
 /** Lists a range if it is as small as the query allows, and otherwise splits it. */
-function examine({ prefix, listUpTo }: Query, index: SlotIndex<SlotHeader>): Finding {
+function examine({ prefix, listUpTo }: Query, index: SlotIndex<SlotHeader>, { isShown }: Source): Finding {
   const { count, fingerprint } = index.summarize(prefix)
-  if (count <= listUpTo) return { fingerprint, headers: index.list([prefix], count) }
+  if (count <= listUpTo)
+    return { fingerprint, headers: index.list([prefix], count).filter(({ key }) => isShown(key)) }
   const subranges = index
     .split(prefix)
     .map((subrange) => ({ ...subrange, prefix: subrange.prefix.slice(prefix.length) }))
@@ -82,7 +98,7 @@ function examine({ prefix, listUpTo }: Query, index: SlotIndex<SlotHeader>): Fin
 
 async function scan(
   { prefixes, after, limit }: Request & { type: 'scan' },
-  local: AnswerOptions,
+  local: Source,
 ): Promise<Response> {
   const visible = prefixes.filter((prefix) => isVisible(local, classOf(prefix)))
   // One more than the limit tells whether there is a next page.
@@ -93,10 +109,7 @@ async function scan(
 }
 
 /** The statements of as many leading keys as fit in a response, which is at least one. */
-async function readWhatFits(
-  keys: readonly string[],
-  local: AnswerOptions,
-): Promise<(Uint8Array | undefined)[]> {
+async function readWhatFits(keys: readonly string[], local: Source): Promise<(Uint8Array | undefined)[]> {
   const wires: (Uint8Array | undefined)[] = []
   let room = ROOM_BYTES
   for (let start = 0; start < keys.length; start += READ_BATCH) {
@@ -112,8 +125,8 @@ async function readWhatFits(
 /**
  * The store is asked only for keys that are in the index, so that a peer cannot read anything else from it.
  */
-async function readVisible(keys: string[], local: AnswerOptions): Promise<(Uint8Array | undefined)[]> {
-  const visible = keys.filter((key) => isVisible(local, key.charCodeAt(0)) && local.index.get(key))
+async function readVisible(keys: string[], local: Source): Promise<(Uint8Array | undefined)[]> {
+  const visible = keys.filter((key) => isVisible(local, key.charCodeAt(0)) && local.isShown(key))
   const wires = visible.length > 0 ? await local.read(visible) : []
   const found = new Map(visible.map((key, position) => [key, wires[position]]))
   return keys.map((key) => found.get(key))

@@ -56,9 +56,9 @@ const NOT_PASSED_ON = 'no daemon is running, so no other node has this yet; "kit
 /** The other identities of the team that are known to run a node. */
 function teammatesOf({ ledger, teamState }: TeamView): KeyId[] {
   const { me, facts } = ledger.keyring
-  return [...teamState.membership.mayConnect].filter(
-    (key) => key !== me && facts.nodes.has(key) && facts.lineage.barOf(key) === undefined,
-  )
+  const { mayConnect, outsideHosts } = teamState.membership
+  const present = [...mayConnect].filter((key) => facts.lineage.barOf(key) === undefined)
+  return [...present, ...outsideHosts].filter((key) => key !== me && facts.nodes.has(key))
 }
 
 /** Whether a command that changes the team has anyone to dial. If not, it need not load the network. */
@@ -132,7 +132,7 @@ export class CatchUp {
     }
     await eventually(isOver, { timeoutMs: LIMITS.catchUpMs, everyMs: POLL_MS, signal: this.context.stopping })
     // One that is connected is not silent: it has much to send, and the next step should wait for the rest.
-    const connected = new Set<string>(network.sessions.all().map(({ key }) => key))
+    const connected = new Set<string>(network.sessions.withHosts().map(({ key }) => key))
     for (const { id } of awaited) if (!connected.has(id)) silences.set(id, performance.now())
     return firstAnswerMs !== Infinity
   }
@@ -141,7 +141,7 @@ export class CatchUp {
     const session = await reach()
     if (await sync.pullSince(session, sinceMs)) return true
     // If both nodes dialled at once, that session may have given way to the other.
-    const other = sessions.get(session.link.peerId)
+    const other = sessions.find(session.link.peerId)
     return other !== undefined && other !== session && sync.pullSince(other, sinceMs)
   }
 
@@ -154,11 +154,14 @@ export class CatchUp {
       .filter((invitation) => team && isOpen(invitation, team.nowMs))
       .map(({ terms }) => (team && heirOf(team, terms.witness)) ?? terms.witness)
     const admins = charter?.seats.map(({ key }) => key) ?? []
+    const outside = others
+      .filter((key) => teamState.membership.outsideHosts.has(key))
+      .slice(0, LIMITS.catchUpPeers)
     const connected = sessions.all().map(({ key }) => key)
     // A daemon has its peers already, and keeps each connection that it makes.
     const room = dialOnly ? LIMITS.catchUpPeers : Math.max(0, targetPeers - connected.length)
     // With `target_peers = 0`, the user has asked that only the addresses given be dialled.
-    const dialled = targetPeers === 0 ? [] : [...witnesses, ...admins, ...others.slice(0, room)]
+    const dialled = targetPeers === 0 ? [] : [...witnesses, ...admins, ...outside, ...others.slice(0, room)]
     const vital = new Set([...also, ...witnesses])
     const chosen = book.entries().filter(([, { chosenMs }]) => chosenMs !== undefined)
     return [
@@ -173,8 +176,7 @@ export class CatchUp {
   async #handOver({ sessions, sync }: Network, slots: readonly string[]): Promise<Set<KeyId>> {
     const holders = new Set<KeyId>()
     // Someone who has just been removed may be connected for a moment longer, and would pass nothing on.
-    const { banned } = this.deps.teamState.membership
-    const peers = (): Session[] => sessions.all().filter(({ key }) => !banned.has(key))
+    const peers = (): Session[] => sessions.withHosts().filter((session) => !sessions.shownTo(session))
     if (peers().length === 0) return holders
     const asking = new Set<Session>()
     const ask = async (session: Session): Promise<void> => {

@@ -143,7 +143,7 @@ export class Dialer {
   /** The session with a key's node. If there is none, it dials now, wherever that node may be. */
   async reach(key: KeyId): Promise<Session> {
     const { sessions, book } = this.deps
-    const session = sessions.with(key)
+    const session = sessions.withHosts().find((one) => one.key === key)
     if (session) return session
     const peerId = await this.lookUp(key)
     const contacts = book.entries().filter(([, contact]) => peerId !== undefined && contact.peerId === peerId)
@@ -152,7 +152,7 @@ export class Dialer {
 
   /** The same for one contact in the address book. */
   reachContact(id: string): Promise<Session> {
-    const session = this.deps.sessions.get(this.deps.book.get(id)?.peerId ?? '')
+    const session = this.deps.sessions.find(this.deps.book.get(id)?.peerId ?? '')
     if (session) return Promise.resolve(session)
     const attempt = this.#dial(id)
     this.context.tasks.add(attempt.catch(() => undefined))
@@ -167,7 +167,7 @@ export class Dialer {
     const due = book.entries().filter(([id, { peerId, key, addresses, heard = [] }]) => {
       const { lastMs = -Infinity, waitMs = 0 } = this.#attempts.get(id) ?? {}
       if (this.#dialling.has(id) || Math.abs(nowMs - lastMs) < waitMs) return false
-      if (addresses.length + heard.length === 0 || (peerId && sessions.get(peerId))) return false
+      if (addresses.length + heard.length === 0 || (peerId && sessions.find(peerId))) return false
       // A retired key is dialled all the same, since its node will answer as the successor. So is a former
       // teammate, to exchange revocations and bans (see `News`).
       const retired = key && this.deps.ledger.keyring.facts.lineage.barOf(key) === 'retired'

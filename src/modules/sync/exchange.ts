@@ -40,12 +40,16 @@ export class PeerExchange {
     const { sessions } = this.deps
     if (!context.settings.peerExchange) return
     const job = context.scheduler.add('peer-exchange', 30 * SECOND_MS, () => this.#lookAround())
-    sessions.opened.listen((session) => context.tasks.add(this.#ask(session)))
+    sessions.opened.listen((session) => {
+      if (session.footing !== 'host') context.tasks.add(this.#ask(session))
+    })
     sessions.closed.listen(() => job.soon(SECOND_MS))
   }
 
   listen(): Promise<void> {
-    return this.deps.sessions.serve(EXCHANGE, (asker) => Promise.resolve(encodeCbor(this.#peersFor(asker))))
+    return this.deps.sessions.serve(EXCHANGE, (asker) => Promise.resolve(encodeCbor(this.#peersFor(asker))), {
+      toHosts: true,
+    })
   }
 
   #peersFor(asker: Session): [string, string[]][] {

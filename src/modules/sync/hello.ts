@@ -124,9 +124,11 @@ export function readHello(bytes: Uint8Array, nodeKey: Uint8Array): PeerHello {
  */
 export async function takeProof(
   { ledger, teamState }: { ledger: Ledger; teamState: TeamState },
-  proof: readonly Decoded[],
+  peer: PeerHello,
 ): Promise<void> {
-  let waiting = proof
+  const { proof } = peer
+  const sender = isStale(ledger, peer) ? undefined : peer.key
+  let waiting: readonly Decoded[] = proof
   for (;;) {
     const relevant = waiting.filter(({ key, issuer }) => ledger.concernsMe(key, issuer))
     // Charters go first, in a write of their own. A revocation in the same hello could otherwise void a
@@ -145,7 +147,7 @@ export async function takeProof(
     await ledger.commit(
       verified,
       'hello',
-      charters.length > 0 ? teamState.preferring(chartersIn(proof)) : undefined,
+      charters.length > 0 ? teamState.shownBy(sender, chartersIn(proof)) : undefined,
     )
   }
 }

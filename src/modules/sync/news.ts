@@ -7,7 +7,7 @@ import type { Protocol } from '../../net/frames.js'
 import type { Host } from '../../net/host.js'
 import type { Link } from '../../net/link.js'
 import type { Ledger } from '../ledger/index.js'
-import { teamProof, type TeamState } from '../membership/index.js'
+import { teamProof, type Shows, type TeamState } from '../membership/index.js'
 import { answer, pull, SettledRanges } from '../reconcile/index.js'
 import { HELLO, readHello, takeProof, writeHello } from './hello.js'
 import { SYNC } from './sync.js'
@@ -34,7 +34,7 @@ export interface NewsDeps {
  * one refuses the other. It uses the few seconds that a link may stay open without being admitted.
  *
  * Without this, a rogue admin who banned every host would also cut them off from the charter that undoes the
- * bans.
+ * bans. A former member that is not a host gets no charter from after its time: see `shownToFormerMember`.
  */
 export class News {
   constructor(
@@ -59,24 +59,28 @@ export class News {
           this.#isTeammate(link) ? respond(link, request) : Promise.reject(new Error('not of the team')),
         onError: (link, error) => link.close(messageOf(error)),
       })
-    await serve(NEWS, (_link, request) => answer(request, source))
+    await serve(NEWS, (link, request) => answer(request, { ...source, shows: this.#shownOn(link) }))
     await serve(NEWS_TURN, async (link, hello) => {
       await this.#fetch(link, hello)
-      return this.#hello()
+      return this.#hello(link)
     })
   }
 
-  /** Exchanges news both ways, on a link that this node dialled and that one side has refused. */
+  /** Exchanges news both ways, on any link: one side may have refused it. */
   async exchange(link: Link): Promise<void> {
     if (!link.isOpen || !this.#isTeammate(link)) return
     try {
-      await this.#fetch(link, await link.request(NEWS_TURN, await this.#hello()))
+      await this.#fetch(link, await link.request(NEWS_TURN, await this.#hello(link)))
     } catch (error) {
       this.context.logger.debug(
         { peerId: link.peerId, error: messageOf(error) },
         'no news could be exchanged',
       )
     }
+  }
+
+  #shownOn({ nodeKey }: Link): Shows | undefined {
+    return this.deps.teamState.membership.shownTo(nodeKey)
   }
 
   #isTeammate({ nodeKey }: Link): boolean {
@@ -87,16 +91,17 @@ export class News {
    * A hello with no addresses and no vouches from others: only this node's own statements, and the news in
    * its team proof.
    */
-  #hello(): Promise<Uint8Array> {
+  #hello(link: Link): Promise<Uint8Array> {
     const { ledger, teamState } = this.deps
     const news = teamProof(teamState, ledger).filter(({ key }) => key.charCodeAt(0) < SYNC_CLASS.rest)
-    return writeHello(ledger, [], news, false)
+    return writeHello(ledger, [], news.filter(this.#shownOn(link) ?? (() => true)), false)
   }
 
   async #fetch(link: Link, hello: Uint8Array): Promise<void> {
     const { ledger } = this.deps
     const isNews = ({ key }: { key: string }): boolean => key.charCodeAt(0) < SYNC_CLASS.rest
-    await takeProof(this.deps, readHello(hello, link.nodeKey).proof.filter(isNews))
+    const peer = readHello(hello, link.nodeKey)
+    await takeProof(this.deps, { ...peer, proof: peer.proof.filter(isNews) })
     await pull({
       index: ledger.index.bySlot,
       settled: new SettledRanges(),

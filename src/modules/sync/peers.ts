@@ -140,7 +140,7 @@ export class Peers {
     const peerIds = chosen.flatMap(([, { peerId }]) => peerId ?? [])
     await book.forget((_contact, id) => peerIds.includes(id) || chosen.some(([other]) => other === id))
     for (const peerId of peerIds)
-      this.deps.network()?.sessions.get(peerId)?.link.close('disconnected by the user')
+      this.deps.network()?.sessions.find(peerId)?.link.close('disconnected by the user')
   }
 
   reputation(who?: string): Reputation[] {

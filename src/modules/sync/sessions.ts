@@ -14,14 +14,16 @@ import type { Protocol } from '../../net/frames.js'
 import type { Host } from '../../net/host.js'
 import type { Link } from '../../net/link.js'
 import type { Ledger } from '../ledger/index.js'
-import { teamProof, type TeamState } from '../membership/index.js'
+import { teamProof, type Shows, type TeamState } from '../membership/index.js'
 import { trustedNameOf } from '../names/index.js'
-import type { AddressBook, Admission, Reputations, TrustStore } from '../peers/index.js'
+import type { AddressBook, Admission, Footing, Reputations, TrustStore } from '../peers/index.js'
 import { HELLO, isStale, readHello, REFUSAL, takeProof, writeHello, type PeerHello } from './hello.js'
 
 /** An admitted peer, for as long as one connection lasts. */
 export interface Session extends Pick<PeerHello, 'key' | 'name' | 'addresses' | 'node'> {
   readonly link: Link
+  /** If it would change, the session is closed, and the next begins on the new terms. */
+  readonly footing: Footing
   /** By `performance.now()`. */
   readonly startedMs: number
   /** When gossip was last seen to flow both ways. Undefined until it has. */
@@ -52,6 +54,9 @@ const BEHAVIOUR_OF_ERROR: Partial<Record<string, Behaviour>> = {
 /**
  * Turns links into sessions. The two sides exchange hellos, and each decides whether to admit the other. A
  * session is closed as soon as its peer would no longer be admitted.
+ *
+ * Sessions on a host's footing are left out of `all`, `get`, `with` and `serve`, so that they get only what is
+ * meant for them.
  */
 export class Sessions {
   readonly opened: Signal<Session>
@@ -87,12 +92,32 @@ export class Sessions {
   }
 
   all(): Session[] {
+    return this.withHosts().filter(({ footing }) => footing !== 'host')
+  }
+
+  /** Every session, on any footing. */
+  withHosts(): Session[] {
     return [...this.#byPeerId.values()].filter(({ link }) => link.isOpen)
   }
 
   get(peerId: string): Session | undefined {
+    const session = this.find(peerId)
+    return session?.footing === 'host' ? undefined : session
+  }
+
+  /** The session with a peer, on any footing. */
+  find(peerId: string): Session | undefined {
     const session = this.#byPeerId.get(peerId)
     return session?.link.isOpen ? session : undefined
+  }
+
+  /**
+   * What a peer may be given, if some statements are held back from it. That begins the moment it leaves the
+   * team, before its session is closed.
+   */
+  shownTo({ key, link }: Pick<Session, 'key' | 'link'>): Shows | undefined {
+    const shows = this.deps.teamState.membership.shownTo(link.nodeKey)
+    return shows && this.deps.admission.footingOf(key) !== 'full' ? shows : undefined
   }
 
   with(key: KeyId): Session | undefined {
@@ -103,14 +128,15 @@ export class Sessions {
   serve(
     protocol: Protocol,
     answer: (session: Session, request: Uint8Array) => Promise<Uint8Array>,
+    { toHosts = false } = {},
   ): Promise<void> {
     return this.deps.host.serve(protocol, {
       answer: (link, request) => {
-        const session = this.get(link.peerId)
+        const session = toHosts ? this.find(link.peerId) : this.get(link.peerId)
         return session?.link === link ? answer(session, request) : Promise.reject(new Error('not admitted'))
       },
       onError: (link, error) => {
-        const session = this.get(link.peerId)
+        const session = this.find(link.peerId)
         if (session?.link === link) this.blame(session, error)
       },
     })
@@ -153,15 +179,15 @@ export class Sessions {
     } catch (error) {
       if (codeOf(error) === 'REFUSED') await this.deps.onRefused(link)
       link.close(messageOf(error))
-      if (!this.get(link.peerId)) throw error
+      if (!this.find(link.peerId)) throw error
     }
-    const session = this.get(link.peerId)
+    const session = this.find(link.peerId)
     if (session) return session
     throw new KithError('UNREACHABLE', { message: 'the peer closed the connection', hint: 'try again' })
   }
 
   async #sayHello(link: Link, byUser: boolean): Promise<void> {
-    const { ledger, peerId } = this.deps
+    const { ledger, peerId, teamState } = this.deps
     const { me, facts } = ledger.keyring
     const named = facts.nodes.get(me)
     // The peer would only hang up, and that would look like a fault in the network.
@@ -171,7 +197,10 @@ export class Sessions {
         hint: 'stop any other daemon that has this identity, then run "kith lock" and "kith unlock" here',
       })
     }
-    const reply = await link.request(HELLO, await this.#helloFor(link))
+    const reply = await link.request(
+      HELLO,
+      await this.#helloFor(link, teamState.membership.shownTo(link.nodeKey)),
+    )
     if (equalBytes(reply, REFUSAL)) {
       throw new KithError('REFUSED', {
         message: 'the peer does not admit this node',
@@ -202,25 +231,25 @@ export class Sessions {
       // The dialler hangs up when it reads this, and the host does if it will not.
       return REFUSAL
     }
-    const reply = await this.#helloFor(link)
+    const reply = await this.#helloFor(link, this.shownTo({ key: peer.key, link }))
     this.#begin(link, peer)
     return reply
   }
 
   /** The team's charters are shown only to present and former teammates. */
-  #helloFor({ nodeKey }: Link): Promise<Uint8Array> {
+  #helloFor({ nodeKey }: Link, shows: Shows = () => true): Promise<Uint8Array> {
     const { ledger, host, teamState } = this.deps
     return writeHello(
       ledger,
       host.addresses,
-      teamState.membership.nodeWasEverInTeam(nodeKey) ? teamProof(teamState, ledger) : [],
+      teamState.membership.nodeWasEverInTeam(nodeKey) ? teamProof(teamState, ledger).filter(shows) : [],
     )
   }
 
   /** Stores what matters from a hello, and decides on the peer. Returns the reason if it is refused. */
   async #refusalOf(link: Link, peer: PeerHello, byUser: boolean): Promise<string | undefined> {
     const { ledger, admission, book } = this.deps
-    await takeProof(this.deps, peer.proof)
+    await takeProof(this.deps, peer)
     const continues = (first: KeyId): boolean => ledger.keyring.facts.lineage.line(first).includes(peer.key)
     const isChosen = byUser || book.isChosenByUser(link.peerId, continues)
     if (isStale(ledger, peer)) return 'its identity has since named another node key'
@@ -231,18 +260,20 @@ export class Sessions {
     const endsOwnKey = ({ issuer, content }: PeerHello['proof'][number]): boolean =>
       issuer === peer.key && handlingOf(content).endsSigner
     const refusal = await admission.admit(peer.key, peer.name, isChosen)
-    if (refusal !== undefined) return refusal
+    if (refusal !== undefined && admission.footingOf(peer.key) !== 'host') return refusal
     await ledger.commit(peer.own, 'hello')
     await ledger.submit(
       peer.proof.filter(endsOwnKey).map(({ wire }) => wire),
       'hello',
     )
-    return admission.refusalOf(peer.key)
+    return admission.footingOf(peer.key) ? undefined : admission.refusalOf(peer.key)
   }
 
   #begin(link: Link, { key, name, addresses, node }: PeerHello): void {
-    if (!link.isOpen) return
-    const other = this.get(link.peerId)?.link
+    const footing = this.deps.admission.footingOf(key)
+    if (!footing) link.close('it is no longer admitted')
+    if (!link.isOpen || !footing) return
+    const other = this.find(link.peerId)?.link
     if (other) {
       // When two nodes dial each other at once, both must keep the same link: the one that the lower peer id
       // dialled.
@@ -251,10 +282,10 @@ export class Sessions {
       ;(keepsOther ? link : other).close('a second connection')
       if (keepsOther) return
     }
-    const session: Session = { link, key, name, addresses, node, startedMs: performance.now() }
+    const session: Session = { link, footing, key, name, addresses, node, startedMs: performance.now() }
     this.#byPeerId.set(link.peerId, session)
     this.deps.host.gossip.join(link)
-    link.admit()
+    link.admit(footing !== 'host')
     void link.closed.then((reason) => this.#end(session, reason))
     if (!other) this.#announce(session)
     this.opened.emit(session)
@@ -269,20 +300,21 @@ export class Sessions {
     this.closed.emit(session)
   }
 
-  #announce({ key, name: claimed, link: { peerId } }: Session, reason?: string): void {
+  #announce({ key, footing, name: claimed, link: { peerId } }: Session, reason?: string): void {
     const connected = reason === undefined
     const name = trustedNameOf(this.deps.ledger.keyring, key) ?? claimed ?? null
     this.context.logger.info({ peer: name, peerId, reason }, connected ? 'connected' : 'disconnected')
-    this.context.events.emit({ event: 'peer', name, key: keyText(key), peerId, connected })
+    if (footing !== 'host')
+      this.context.events.emit({ event: 'peer', name, key: keyText(key), peerId, connected })
   }
 
   #reconsider(key: KeyId): void {
-    for (const session of this.all()) if (session.key === key) this.#dropIfRefused(session)
+    for (const session of this.withHosts()) if (session.key === key) this.#dropIfRefused(session)
   }
 
   #review(): void {
     const [nowMs, reached] = [performance.now(), this.deps.host.gossip.reached()]
-    for (const session of this.all()) {
+    for (const session of this.withHosts()) {
       this.#dropIfRefused(session)
       if (!session.link.isOpen) continue
       this.context.tasks.add(this.deps.trust.see(session.key, session.name))
@@ -299,9 +331,12 @@ export class Sessions {
     // Once this node's own key is revoked or otherwise barred, its vouches count for nothing, so most peers
     // would be refused. They are kept unless something speaks against them, so that the revocation can still
     // reach them.
-    const reason = facts.lineage.barOf(me)
-      ? admission.objectionTo(session.key)
-      : admission.refusalOf(session.key)
+    const isKept = facts.lineage.barOf(me) !== undefined && admission.objectionTo(session.key) === undefined
+    const footing = admission.footingOf(session.key) ?? (isKept ? session.footing : undefined)
+    const reason =
+      footing === session.footing
+        ? undefined
+        : (admission.refusalOf(session.key) ?? 'its place in the team has changed')
     const refusal = isStale(ledger, session) ? 'its identity has named another node key' : reason
     if (refusal === undefined) return
     this.context.logger.info({ peer: session.name, refusal }, 'dropped a peer')

@@ -1,4 +1,5 @@
 import { LIMITS } from '../../base/limits.js'
+import type { Verified } from '../../crypto/statements.js'
 import type { Context } from '../../kernel/context.js'
 import type { Gossip } from '../../net/gossip.js'
 import { isFault, type Ledger } from '../ledger/index.js'
@@ -18,9 +19,15 @@ export interface SpreadDeps {
 export function spreadStatements({ tasks }: Context, deps: SpreadDeps): void {
   const { gossip, ledger, sessions, sync, reputations } = deps
   let inFlight = 0
+  // Gossip goes to every peer. So what a connected former member must not get, the others are nudged to pull.
+  const isHeldBack = (statements: readonly Verified[]): boolean =>
+    sessions.all().some((session) => {
+      const shows = sessions.shownTo(session)
+      return shows !== undefined && !statements.every(shows)
+    })
 
   gossip.subscribe('statements', async (peerId, wire) => {
-    const session = sessions.get(peerId)
+    const session = sessions.find(peerId)
     if (!session) return false
     if (inFlight >= LIMITS.gossipInFlight) {
       ledger.drop('busy')
@@ -36,7 +43,7 @@ export function spreadStatements({ tasks }: Context, deps: SpreadDeps): void {
       }
       const [outcome] = await ledger.commit([checked], 'gossip')
       if (outcome === 'added') reputations.observe(session.key, 'success')
-      return outcome === 'added'
+      return outcome === 'added' && !isHeldBack([checked])
     } finally {
       inFlight--
     }
@@ -45,11 +52,12 @@ export function spreadStatements({ tasks }: Context, deps: SpreadDeps): void {
   ledger.added.listen(({ statements, source }) => {
     // Sync nudges the other peers itself, when its pull ends.
     if (source === 'sync') return
+    if (isHeldBack(statements)) return sync.nudge(() => true)
     // Publishing many statements at once would overrun peers' buffers, so they are nudged to pull instead.
     if (source !== 'gossip' && statements.length > LIMITS.gossipBurst) return sync.nudge(() => true)
     if (source !== 'gossip') for (const { wire } of statements) tasks.add(gossip.publish('statements', wire))
     // Gossip does not queue messages for a peer whose subscription has not arrived yet, so nudge any such
-    // peer.
-    sync.nudge(({ gossipSeenMs }) => gossipSeenMs === undefined)
+    // peer. A former member gets no gossip at all.
+    sync.nudge(({ gossipSeenMs, footing }) => gossipSeenMs === undefined || footing === 'former')
   })
 }

@@ -90,16 +90,18 @@ export class Sync {
   }
 
   async listen(): Promise<void> {
-    const { ledger } = this.deps
+    const { ledger, sessions } = this.deps
     const source = { index: ledger.index.bySlot, read: (keys: string[]) => ledger.read(keys) }
-    await this.deps.sessions.serve(SYNC, async (_session, request) => {
+    const answerPull = async (session: Session, request: Uint8Array): Promise<Uint8Array> => {
       await source.index.warm(this.context.stopping)
-      return answer(request, source)
-    })
-    await this.deps.sessions.serve(NUDGE, (session) => {
+      return answer(request, { ...source, shows: sessions.shownTo(session) })
+    }
+    const answerNudge = (session: Session): Promise<Uint8Array> => {
       this.pullSoon(session)
       return Promise.resolve(NOTHING)
-    })
+    }
+    await sessions.serve(SYNC, answerPull, { toHosts: true })
+    await sessions.serve(NUDGE, answerNudge, { toHosts: true })
   }
 
   pullSoon(session: Session): void {
