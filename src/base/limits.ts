@@ -174,6 +174,8 @@ export const LIMITS = {
   hostNodes: 8,
   /** The copied homes, and the replaced nodes, that one node remembers. Past it the oldest are dropped. */
   sightings: 500,
+  /** How long after its expiry a token for hosts can still make a removal wait for its witness. */
+  closedTokenMs: 30 * 86_400_000,
   /** The abilities that a node can state. */
   abilities: 256,
   tokenBytes: 64 * KiB,

@@ -1,9 +1,9 @@
-import { readFileSync } from 'node:fs'
-import { packageFile } from '../base/package.js'
+import { packageVersion } from '../base/package.js'
 import { addBoxCommands } from './commands/box.js'
 import { addCompletionCommand } from './commands/completion.js'
 import { addFileCommands } from './commands/files.js'
 import { addHelpCommands, shortHelp } from './commands/help.js'
+import { addHostCommands } from './commands/hosts.js'
 import { addIdentityCommands } from './commands/identity.js'
 import { addJoiningCommands } from './commands/joining.js'
 import { addMessageCommands } from './commands/messages.js'
@@ -21,7 +21,7 @@ import { KithCommand } from './support/command.js'
 /** The headings of `kith help all`, each with the functions that declare its commands. */
 const SECTIONS = {
   'This node:': [addNodeCommands],
-  'Teams and SSH logins:': [addJoiningCommands, addTeamCommands, addOutputCommands],
+  'Teams and SSH logins:': [addJoiningCommands, addTeamCommands, addHostCommands, addOutputCommands],
   'Names and their keys:': [addNameCommands],
   'My identity:': [addIdentityCommands],
   'Files:': [addFileCommands],
@@ -40,12 +40,9 @@ class Program extends KithCommand {
 }
 
 export function buildProgram(): KithCommand {
-  const { version } = JSON.parse(readFileSync(packageFile('package.json'), 'utf8')) as {
-    version: string
-  }
   const program = new Program('kith')
     .example('kith team remove ben --wait 30s')
-    .version(version)
+    .version(packageVersion())
     .option('--home <dir>', 'the folder with the keys, settings and store (or KITH_HOME)')
     .option('--json', 'print JSON')
     .option('--yes', 'confirm without asking')

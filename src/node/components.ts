@@ -2,7 +2,7 @@ import type { Home } from '../base/home.js'
 import type { SigningKey } from '../crypto/signature.js'
 import type { Context } from '../kernel/context.js'
 import { RecoveryGate } from '../kernel/recovery-gate.js'
-import { KeyFiles, ManagedFiles } from '../modules/access/index.js'
+import { HostWatch, KeyFiles, ManagedFiles, Reporter } from '../modules/access/index.js'
 import { Author, Identity, Succession } from '../modules/identity/index.js'
 import { Ledger, StatementIndex } from '../modules/ledger/index.js'
 import { TeamState, TeamTracker } from '../modules/membership/index.js'
@@ -49,6 +49,7 @@ export interface Components {
   readonly echoes: Echoes
   readonly introductions: Introductions
   readonly outputs: ManagedFiles
+  readonly hostWatch: HostWatch
   readonly meta: Records<'meta'>
 }
 
@@ -83,7 +84,9 @@ export async function loadComponents(
   const alarms = new Alarms(context)
   const admission = new Admission(context, { ledger, trust, reputations, alarms, teamState })
   const keyFiles = new KeyFiles({ settings: context.settings, ledger, directory, teamState, recoveryGate })
-  const outputs = new ManagedFiles(context, { nodeKey, ledger, author, teamState, keyFiles })
+  const reporter = new Reporter(context, { nodeKey, ledger, author, teamState, recoveryGate })
+  const hostWatch = new HostWatch(context, { nodeKey, ledger, author, teamState, alarms })
+  const outputs = new ManagedFiles(context, { ledger, reporter, teamState, keyFiles })
   const steps = new Steps({ teamState, author, ledger, recoveryGate })
   const echoes = new Echoes(context, { identity, ledger, teamState, steps, recoveryGate })
   const introductions = new Introductions(context, { identity, author, ledger, trust })
@@ -114,6 +117,7 @@ export async function loadComponents(
     outputs,
   ]
   for (const component of stored) await component.load()
+  hostWatch.start()
   await succession.recover()
   feedKeyring({ trust, reputations, standings, ledger })
 
@@ -143,6 +147,7 @@ export async function loadComponents(
     echoes,
     introductions,
     outputs,
+    hostWatch,
     meta,
   }
 }

@@ -64,6 +64,8 @@ export type {
 } from '../modules/teams/index.js'
 export type {
   Confirmations,
+  HostProblem,
+  HostStray,
   SurvivingLogin,
   Output,
   OutputChange,
@@ -72,7 +74,7 @@ export type {
   OutputOptions,
   TeamHost,
 } from '../modules/access/index.js'
-export type { OutputsApi, TeamApi } from './team-types.js'
+export type { HostsApi, OutputsApi, TeamApi } from './team-types.js'
 export type { ExportFormat, ExportOptions } from '../modules/transfer/index.js'
 export type { BackedUp, Check, LogEntry, LogOptions, Rebuilt, Restored } from '../modules/upkeep/index.js'
 export type * from '../kernel/views.js'

@@ -87,6 +87,11 @@ export function facadeOf(runtime: Runtime): KithNode {
       status: () => node.call('team-status'),
       ifRevoked: (key) => node.call('team-if-revoked', { key }),
     },
+    hosts: {
+      list: () => node.call('host-list'),
+      retire: async (name, options) => node.call('host-retire', { name }, options),
+      acknowledge: async (name, source, options) => node.call('host-acknowledge', { name, source }, options),
+    },
     outputs: {
       add: async (format, path, options) => node.call('output-add', { format, path }, options),
       remove: async (path) => node.call('output-remove', { path }),

@@ -6,7 +6,7 @@ import { MESSAGE_OPERATIONS } from '../modules/messages/index.js'
 import { NAME_OPERATIONS } from '../modules/names/index.js'
 import { BOX_OPERATIONS, VAULT_OPERATIONS } from '../modules/secrets/index.js'
 import { CatchUp, PEER_OPERATIONS, Peers } from '../modules/sync/index.js'
-import { Inviting, TEAM_OPERATIONS, Teams } from '../modules/teams/index.js'
+import { Hosts, Inviting, TEAM_OPERATIONS, Teams } from '../modules/teams/index.js'
 import { TRANSFER_OPERATIONS } from '../modules/transfer/index.js'
 import { UPKEEP_OPERATIONS } from '../modules/upkeep/index.js'
 import { expectedAddresses } from '../net/address.js'
@@ -40,6 +40,7 @@ export interface OperationDeps extends Components {
   readonly peers: Peers
   readonly catchUp: CatchUp
   readonly teams: Teams
+  readonly hosts: Hosts
   readonly inviting: Inviting
   box(): Box
 }
@@ -50,18 +51,20 @@ export function operationDepsOf(runtime: Runtime): OperationDeps {
   const { teamState, steps, introductions, outputs, recoveryGate } = components
   const network = (): Online | undefined => online
   const catchUp = new CatchUp(context, { ledger, book, teamState, network })
+  const hosts = new Hosts(context, { ...components, network })
   const addresses = (): string[] => online?.host.addresses ?? expectedAddresses(context.settings)
   return {
     ...components,
     runtime,
     online,
     catchUp,
+    hosts,
     peers: new Peers({ ledger, trust, reputations, book, network }),
-    teams: new Teams(context, {
+    teams: new Teams({
       home,
       ledger,
       author,
-      trust,
+      hosts,
       teamState,
       steps,
       outputs,

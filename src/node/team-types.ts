@@ -4,6 +4,7 @@ import type {
   OutputChange,
   OutputFormat,
   OutputOptions,
+  TeamHost,
 } from '../modules/access/index.js'
 import type { KeyInput } from '../modules/names/index.js'
 import type {
@@ -58,6 +59,15 @@ export interface TeamApi {
   status(): TeamStatus
   /** What the team would lose if a `kith1…` key, by default mine, were revoked. */
   ifRevoked(key?: string): { effects: TeamEffect[]; isAdmin: boolean }
+}
+
+/** The `kith host` commands. */
+export interface HostsApi {
+  list(): TeamHost[]
+  /** Takes a host, given by its name or key, off the list. Its membership stays as it is. */
+  retire(name: string, options?: Signing): Promise<TeamChange>
+  /** Lets a host confirm despite the `source` of one of its problems or, with `copy`, a copied home. */
+  acknowledge(name: string, source: string, options?: Signing): Promise<TeamChange>
 }
 
 /** The `kith output` commands. */

@@ -28,25 +28,42 @@ function list<T>(items: readonly T[], row: (item: T) => HTMLElement): HTMLElemen
 
 function hostsOf({ hosts }: TeamView): HTMLElement {
   const behind = hosts.filter(({ current }) => !current).length
+  const stuck = hosts.filter((host) => faultsOf(host).length > 0).length
   const summary =
-    behind > 0
-      ? el('span', 'verdict warn', `${behind} of ${hosts.length} behind`)
-      : el('span', 'verdict', count(hosts.length, 'host'))
-  const isFine = ({ current, stillSees }: HostView): number => Number(current && stillSees.length === 0)
+    stuck > 0
+      ? el('span', 'verdict bad', `${stuck} of ${hosts.length} cannot confirm`)
+      : behind > 0
+        ? el('span', 'verdict warn', `${behind} of ${hosts.length} behind`)
+        : el('span', 'verdict', count(hosts.length, 'host'))
+  const isFine = ({ problems, stillSees }: HostView): number =>
+    Number(problems.length + stillSees.length === 0)
   const sorted = hosts.toSorted((a, b) => isFine(a) - isFine(b))
   return section('hosts', 'Hosts', summary, [
     hosts.length === 0 ? el('p', 'note', 'No member keeps an authorized-keys file.') : list(sorted, hostRow),
   ])
 }
 
-function hostRow({ name, current, failing, lastSeen, stillSees }: HostView): HTMLElement {
-  const [tone, state] = failing ? ['bad', 'cannot write'] : current ? ['good', 'current'] : ['warn', 'behind']
+/** The problems that a host's state does not already name. */
+const faultsOf = ({ problems }: HostView): HostView['problems'] =>
+  problems.filter(({ reason }) => !['behind', 'silent', 'failing'].includes(reason))
+
+function stateOf(host: HostView): [tone: string, state: string] {
+  if (host.failing) return ['bad', 'cannot write']
+  if (faultsOf(host).length > 0) return ['bad', 'cannot confirm']
+  if (!host.current) return ['warn', 'behind']
+  return [host.stillSees.length > 0 ? 'warn' : 'good', 'current']
+}
+
+function hostRow(host: HostView): HTMLElement {
+  const { name, current, lastSeen, stillSees } = host
+  const [tone, state] = stateOf(host)
   const when = new Date(lastSeen).toLocaleString(undefined, { dateStyle: 'medium', timeStyle: 'short' })
   return el(
     'li',
     '',
     el('div', 'row', nameButton(name), el('span', `verdict ${tone}`, state)),
     !current && el('p', 'note', `last seen ${when}`),
+    ...faultsOf(host).map(({ text }) => el('p', 'note warning', text)),
     stillSees.length > 0 && el('p', 'verdict bad', `still lists ${count(stillSees.length, 'removed key')}`),
   )
 }

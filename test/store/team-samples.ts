@@ -49,7 +49,15 @@ export function teamSamples() {
     },
     report: {
       ...{ type: 'report', team, host: cy.key, status: 'written', state: hash, keptBans: [hash] },
-      ...{ isAtFork: false, isCut: false, keptSince: 5, receipt: 251, runs: [{ id: team, reports: 2 }] },
+      ...{
+        isAtFork: false,
+        isWitnessing: true,
+        enrolments: 3,
+        isCut: false,
+        keptSince: 5,
+        receipt: 251,
+        runs: [{ id: team, reports: 2 }],
+      },
       accounts: [
         {
           ...{ account: 'deploy', path: '/etc/ssh/keys/deploy', role: 'prod', warnings: ['a warning'] },

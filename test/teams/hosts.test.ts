@@ -1,8 +1,6 @@
 import fs from 'node:fs'
 import { join } from 'node:path'
 import { expect, test } from 'vitest'
-import { LIMITS } from '../../src/base/limits.js'
-import { confirmationsOf } from '../../src/modules/access/hosts.js'
 import { acme, publicKey, textOf } from '../support/ssh-team.js'
 import { until } from '../support/swarm.js'
 
@@ -91,10 +89,4 @@ test('a removal warns of the ways in that it leaves: a shared key, and a namesak
     expect.stringContaining('this leaves ben@laptop'),
   ])
   expect(confirmed).toEqual([])
-})
-
-test('a host whose list of removed keys is full confirms nothing', () => {
-  const stillSees = Array.from({ length: LIMITS.receiptStrays }, (_, i) => `SHA256:${i}`)
-  const host = { name: 'web', current: true, failing: false, lastSeen: '', stillSees }
-  expect(confirmationsOf([host], new Set(['SHA256:dee']))).toMatchObject({ confirmed: [], waiting: ['web'] })
 })

@@ -78,6 +78,8 @@ export interface HostView {
   failing: boolean
   lastSeen: string
   stillSees: string[]
+  /** What keeps it from confirming a removal. */
+  problems: { reason: string; text: string }[]
 }
 
 export interface TeamView {

@@ -15,6 +15,7 @@ interface InviteFlags {
   accessExpires?: string
   uses?: number
   via?: string
+  host?: boolean
 }
 
 export function addJoiningCommands(program: KithCommand): void {
@@ -25,7 +26,7 @@ export function addJoiningCommands(program: KithCommand): void {
       'Make a token that lets a person or a host join my team. If I have no team, whoever uses it and I vouch for each other instead.',
     )
     .example('kith invite dee --role ops > dee.token')
-    .example("kith invite 'web-*' --uses 20 --via web-1")
+    .example("kith invite 'web-*' --host --uses 20 --via web-1")
     .option('--role <role>', 'a role to grant; may be repeated (default: member)', collect)
     .option('--expires <when>', 'when the token ends (default: 7d)')
     .option('--access-expires <when>', 'when the access ends: a date, or a duration from joining')
@@ -34,6 +35,7 @@ export function addJoiningCommands(program: KithCommand): void {
       'how many may use it, with a pattern such as "web-*" for NAME (default: 1)',
       wholeNumber,
     )
+    .option('--host', 'it is for a server: list it as a host from the moment that it joins')
     .option('--via <name>', 'the member whose node takes the newcomer in (default: this one)')
     .action(
       action(async (cli, name: string, { role, ...flags }: InviteFlags) => {

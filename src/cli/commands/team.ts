@@ -1,10 +1,11 @@
 import { resolve } from 'node:path'
 import { KithError } from '../../base/errors.js'
 import { LIMITS } from '../../base/limits.js'
-import { listOf, printable, quote } from '../../base/text.js'
-import type { Confirmations, SurvivingLogin, TeamStatus } from '../../node/index.js'
+import { printable, quote } from '../../base/text.js'
+import type { TeamStatus } from '../../node/index.js'
 import { action, collect, type Cli } from '../support/cli.js'
 import type { KithCommand } from '../support/command.js'
+import { confirmationLines, hostLines, isConfirmed } from '../support/host-lines.js'
 import { readInput, readKeyArgument } from '../support/input.js'
 import { fields, shortTime, table, wrap } from '../support/layout.js'
 import { effectLines, takeStep, withStepFlags, type StepFlags } from '../support/team-step.js'
@@ -195,38 +196,7 @@ async function remove(cli: Cli, name: string, flags: RemoveFlags): Promise<void>
       ),
     after: (signed) => confirmationLines(signed, wait !== undefined),
   })
-  const isConfirmed = result.waiting.length + survivorsIn(result).length === 0
-  if (wait !== undefined && !flags.dryRun && !isConfirmed) process.exitCode = 1
-}
-
-/** A daemon of the first release does not send the field. */
-const survivorsIn = ({ stillLogsIn = [] }: Partial<Confirmations>): SurvivingLogin[] => stillLogsIn
-
-function confirmationLines(result: Confirmations, waited: boolean): string[] {
-  const { confirmed, waiting, stillSees } = result
-  const survivors = survivorsIn(result).map(
-    ({ name, fingerprint }) =>
-      `${colour.red('Not confirmed')}: the key ${fingerprint} still logs in as ${name}. "kith team remove ${name} --key ${fingerprint}" ends that.`,
-  )
-  const silent = waiting.filter((name) => !stillSees.some((host) => host.name === name))
-  const later = waited
-    ? 'They apply it when they next sync.'
-    : 'Run it again with --wait 30s, or see "kith team status".'
-  return [
-    ...(confirmed.length > 0 ? [`${colour.green('Confirmed')} by ${listOf(confirmed, 'and')}.`] : []),
-    ...survivors,
-    ...(silent.length > 0 && survivors.length === 0
-      ? [`${colour.yellow('Waiting')} for ${listOf(silent, 'and')}. ${later}`]
-      : []),
-    ...stillSees.map(
-      ({ name, fingerprints }) =>
-        `${colour.red('Still let in')} on ${name}, by a line outside Kith's block: ${fingerprints.join(', ')}`,
-    ),
-    ...(confirmed.length + waiting.length === 0
-      ? ['The team has no hosts yet, so no file has changed.']
-      : []),
-    'SSH connections that are open now stay open: end them on each host if that matters.',
-  ]
+  if (wait !== undefined && !flags.dryRun && !isConfirmed(result)) process.exitCode = 1
 }
 
 function parseMapping(text: string): [string, string] {
@@ -248,21 +218,21 @@ function statusLines({
   pending,
   warnings,
 }: TeamStatus): string[] {
+  // A daemon of the first release does not send abilities, and so says nothing of anyone's.
+  const isOnFirstRelease = (who: string): boolean =>
+    admins.some(
+      (admin: Partial<TeamStatus['admins'][number]>) => admin.name === who && admin.abilities?.length === 0,
+    )
   const memberRows = members.map((member) => {
     const [soonest] = member.grants.flatMap(({ expires }) => expires ?? []).sort()
     const notes = [
       member.admin && 'admin',
+      isOnFirstRelease(member.name) && 'on the first release',
       member.grants.some(({ options }) => options !== '') && 'has options',
       soonest && `expires ${shortTime(soonest)}`,
     ]
     return [member.name, member.roles.join(', '), notes.filter(Boolean).join('; ')]
   })
-  const hostRows = hosts.map(({ name: host, current, failing, lastSeen, stillSees }) => [
-    host,
-    failing ? colour.red('cannot write') : current ? colour.green('current') : colour.yellow('behind'),
-    shortTime(lastSeen),
-    stillSees.length > 0 ? colour.red(`removed keys outside the block: ${stillSees.join(', ')}`) : '',
-  ])
   const invitationRows = invitations.map((one) => [
     one.name,
     one.roles.join(', '),
@@ -277,7 +247,7 @@ function statusLines({
     ]),
     '',
     ...table(['MEMBER', 'ROLES', 'NOTES'], memberRows),
-    ...(hostRows.length > 0 ? ['', ...table(['HOST', 'FILES', 'LAST SEEN', 'NOTES'], hostRows)] : []),
+    ...(hosts.length > 0 ? ['', ...hostLines(hosts)] : []),
     ...(invitationRows.length > 0
       ? ['', ...table(['INVITED', 'ROLES', 'USES LEFT', 'UNTIL'], invitationRows)]
       : []),

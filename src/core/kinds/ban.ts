@@ -3,6 +3,7 @@ import { toHex } from '../../base/bytes.js'
 import type { KeyId } from '../keys.js'
 import * as field from './fields.js'
 import { hashOf } from './hash.js'
+import { deedOfMark, hostMarkOf } from './host-marks.js'
 import { defineKind, type RawBody } from './kind.js'
 
 /** What a ban ends: all of a key's roles, one of its roles, or an invitation. A key may stand for a name. */
@@ -91,6 +92,8 @@ export const ban = defineKind({
     if (!details) return 'signed a ban that needs a later release to read'
     const { name, lost } = details
     const { key, role } = details.target
+    const hostMark = hostMarkOf(details.target)
+    if (hostMark) return deedOfMark(hostMark, name)
     if (key === undefined) return `ended the invitation for ${name}`
     if (isBanOnName({ details }))
       return role === undefined

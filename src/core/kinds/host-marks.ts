@@ -28,6 +28,21 @@ export const retirementOf = (host: KeyId): { invitation: string } => targetOf('r
 export const acknowledgementOf = (host: KeyId, source: string): { invitation: string } =>
   targetOf('acknowledged', [host, source])
 
+/** The same for a copied home. The ban's `keeps` give the date of the latest sighting that it covers. */
+export const copyOf = (host: KeyId): { invitation: string } => targetOf('acknowledged', [host])
+
+export const keepsForCopy = (atMs: number): string[] => [atMs.toString(16).padStart(32, '0')]
+
+export const copyAcknowledgedIn = ([date = '0']: readonly string[]): number => Number.parseInt(date, 16)
+
+const DEEDS: Record<HostMark, (name: string) => string> = {
+  retired: (name) => `retired the host ${name}`,
+  acknowledged: (name) => `acknowledged something that kept ${name} from confirming`,
+}
+
+/** What the signer of a mark did, as the rest of a sentence. */
+export const deedOfMark = (mark: HostMark, name: string): string => DEEDS[mark](name)
+
 /** Which mark a ban's target is, if it is one. */
 export const hostMarkOf = (target: { readonly invitation?: string | undefined }): HostMark | undefined =>
   MARKS.find((mark) => target.invitation?.startsWith(PREFIXES[mark]))

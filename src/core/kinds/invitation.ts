@@ -5,6 +5,7 @@ import { formatTime } from '../../base/time.js'
 import type { KeyId } from '../keys.js'
 import * as field from './fields.js'
 import { hashOf, remembered } from './hash.js'
+import { isForHosts } from './host-marks.js'
 import { defineKind, EMPTY_SLOT, type Labels } from './kind.js'
 
 /** What an invitation allows. */
@@ -87,7 +88,7 @@ export const invitation = defineKind({
 export const invitationId = remembered((terms: Terms) => hashOf('invitation', termsField.write(terms)))
 
 export function describeTerms(
-  { name, roles, uses, expiresAt, accessMs, accessUntil, witness }: Terms,
+  { name, roles, uses, expiresAt, accessMs, accessUntil, witness, cites }: Terms,
   keyLabel: Labels['keyLabel'],
 ): string {
   const access = [
@@ -95,5 +96,5 @@ export function describeTerms(
     accessUntil === undefined ? '' : `, access until ${formatTime(accessUntil)}`,
   ].join('')
   const limits = `${plural(uses, 'use')} until ${formatTime(expiresAt)}${access}`
-  return `an invitation for ${name} as ${listOf(roles, 'and')} (${limits}; witness ${keyLabel(witness)})`
+  return `an invitation for ${isForHosts({ cites }) ? 'the host ' : ''}${name} as ${listOf(roles, 'and')} (${limits}; witness ${keyLabel(witness)})`
 }

@@ -41,13 +41,20 @@ export interface Report {
   readonly type: 'report'
   readonly team: string
   readonly host: KeyId
-  /** `failing`: it cannot write a file. `no-file`: it keeps no authorized-keys file. */
-  readonly status: 'written' | 'failing' | 'no-file'
-  /** The digest of the team's state, if it has been written. */
-  readonly state: string | undefined
+  /**
+   * `failing`: it cannot write a file. `no-file`: it keeps no authorized-keys file. `witness`: it has never been
+   * a host, and reports because it is the witness of a token for hosts.
+   */
+  readonly status: 'written' | 'failing' | 'no-file' | 'witness'
+  /** The digest of the team's state as it knows it. */
+  readonly state: string
   /** The ids of the bans that it keeps although its charter leaves them out. */
   readonly keptBans: readonly string[]
   readonly isAtFork: boolean
+  /** It is the witness of a token that is open. */
+  readonly isWitnessing: boolean
+  /** How many enrolments it has signed, so that a reader can tell when all have arrived. */
+  readonly enrolments: number
   readonly accounts: readonly ReportedAccount[]
   /** There was more to say than fits. */
   readonly isCut: boolean
@@ -82,10 +89,12 @@ export const report = defineKind({
     {
       team: field.shortHash,
       host: field.identity,
-      status: field.plain(z.enum(['written', 'failing', 'no-file'])),
-      state: field.optional(field.hash),
+      status: field.plain(z.enum(['written', 'failing', 'no-file', 'witness'])),
+      state: field.hash,
       keptBans: field.list(field.hash),
       isAtFork: flag,
+      isWitnessing: flag,
+      enrolments: field.count,
       accounts: field.list(accountField),
       isCut: flag,
       keptSince: field.time,
@@ -112,6 +121,7 @@ export const report = defineKind({
   subject: ({ host }, _, nameOf) => ({ name: nameOf(host), key: host }),
   deed({ status, accounts }) {
     if (status === 'failing') return 'reported that it cannot enforce the team'
+    if (status === 'witness') return 'reported whom it has taken in as a witness'
     if (status === 'no-file') return 'reported that it keeps no authorized-keys file'
     return `reported what sshd reads for ${plural(accounts.length, 'account')}`
   },

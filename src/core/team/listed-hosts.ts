@@ -18,6 +18,8 @@ export interface ListedHost {
   readonly identities: readonly KeyId[]
   /** The node key that it names first, and then those that it had before a restore. Empty if none is known. */
   readonly nodeKeys: readonly KeyId[]
+  /** When it last used a token for hosts, or 0. */
+  readonly joinedAt: number
 }
 
 export interface HostList {
@@ -57,7 +59,8 @@ export function listedHosts(sources: HostSources): HostList {
     // chooses the date itself, and could come back for ever.
     const retirements = identities.flatMap((key) => roster.bans.on(retirementOf(key)))
     const mayReturn = identities.some((key) => withRole.has(key))
-    if (retirements.every(({ at }) => mayReturn && at < since)) hosts.push(host)
+    if (retirements.every(({ at }) => mayReturn && at < since))
+      hosts.push({ ...host, joinedAt: Math.max(0, joinedAt) })
     else for (const key of identities) retired.add(key)
   }
   return {
@@ -133,13 +136,15 @@ function adminsKnowledge({ charters, facts, roster }: History): {
  * admin had upgraded stays off.
  */
 function keepsFileSince(
-  { identities, nodeKeys }: ListedHost,
+  { identities, nodeKeys }: Pick<ListedHost, 'identities' | 'nodeKeys'>,
   upgradedAt: number,
   { facts, roster }: History,
 ): number {
   const isOwn = ({ content }: { content: { team: string; host: KeyId } }): boolean =>
     content.team === roster.charter.team && identities.includes(content.host)
-  const reports = nodeKeys.flatMap((key) => facts.by(key, 'report')).filter(isOwn)
+  const reports = nodeKeys
+    .flatMap((key) => facts.by(key, 'report'))
+    .filter((one) => isOwn(one) && one.content.status !== 'witness')
   if (reports.length > 0) return Math.max(...reports.map(({ content }) => content.keptSince))
   const receipts = nodeKeys.flatMap((key) => facts.by(key, 'receipt')).filter(isOwn)
   const hasReported = receipts.some(

@@ -1,107 +1,91 @@
-// Reads receipts. A host is a member that keeps an authorized-keys file, and a receipt is its signed report
-// of what it has written there. From them an admin learns whether a removal has reached every host.
-import { toHex } from '../../base/bytes.js'
-import { LIMITS } from '../../base/limits.js'
-import { compareText } from '../../base/text.js'
+// What users are told of the team's hosts, and of the releases that hosts and admins run.
+import { listOf } from '../../base/text.js'
 import { formatTime } from '../../base/time.js'
-import { identityId, isIdentity, keyOf, type KeyId } from '../../core/keys.js'
+import type { KeyId } from '../../core/keys.js'
 import type { TeamFact } from '../../core/kinds/content.js'
 import type { Receipt } from '../../core/kinds/receipt.js'
-import { heirOf } from '../../core/team/facts.js'
+import type { HostList } from '../../core/team/listed-hosts.js'
+import { FIRST_RELEASE, releaseOf, wordsOf, type Ability } from '../../core/team/node-words.js'
+import { isInForceAt } from '../../core/team/roles.js'
 import type { Team } from '../../core/team/team.js'
-import { sha256 } from '../../crypto/signature.js'
-import { fingerprintOf } from '../../formats/keys/key-text.js'
+import { keyText } from '../../formats/keys/key-text.js'
 import type { Ledger } from '../ledger/index.js'
-import { planOf } from './plan-cache.js'
-import type { Confirmations, SurvivingLogin, TeamHost } from './views.js'
+import { standingsOf } from './host-standing.js'
+import type { TeamHost } from './views.js'
 
-/**
- * How a receipt names a stray: a removed key that a line outside Kith's block still lets in. The id is the
- * key's SHA-256 in hex, which is the same hash that its fingerprint shows.
- */
-export const strayIdOf = (key: KeyId): string => toHex(sha256(keyOf(key).bytes))
-
-const fingerprintFor = (strayId: string): string =>
-  `SHA256:${Buffer.from(strayId, 'hex').toString('base64').replace(/=+$/, '')}`
-
-/**
- * A host's latest receipt for this team. Receipts are signed by the node key that the host's identity names.
- */
-export function receiptOf(
-  { facts, charter }: Team,
-  ledger: Ledger,
-  host: KeyId,
-): TeamFact<Receipt> | undefined {
-  const { nodes, lineage } = ledger.keyring.facts
-  const nodeKey = nodes.get(host)?.nodeKey
-  const receipts = nodeKey ? facts.by(identityId(nodeKey), 'receipt') : []
+/** The latest receipt for this team from the node that a host's identity names. */
+export function receiptOf(team: Team, ledger: Ledger, host: KeyId): TeamFact<Receipt> | undefined {
   // After a rotation the same node's last receipt still names the old key.
-  return receipts.find(
-    ({ content }) => content.team === charter.team && lineage.ancestry(host).has(content.host),
-  )
+  const identities = [...ledger.keyring.facts.lineage.ancestry(host).keys()]
+  return wordsOf(team, team.world.nodeOf(host), identities).receipt
 }
 
-/**
- * The team's hosts: members whose latest receipt, however old, says that they keep an authorized-keys file.
- */
 export function hostsOf(
   team: Team,
-  ledger: Ledger,
-  lastSeenOf: (key: KeyId) => number | undefined,
+  list: HostList,
+  lastSeenOf: (key: KeyId) => number | undefined = () => undefined,
 ): TeamHost[] {
-  const { digest } = planOf(team)
-  const names = new Map(
-    [...team.charter.seats, ...team.roster.assignments]
-      .filter(({ key }) => isIdentity(key))
-      .map(({ key, name }) => [heirOf(team, key) ?? key, name]),
+  const { roster, charter, nowMs } = team
+  const members = new Set(
+    [...roster.assignments.filter(isInForceAt(nowMs)), ...charter.seats].map(({ key }) => key),
   )
-  const hosts = [...names].flatMap(([key, name]): TeamHost[] => {
-    const receipt = receiptOf(team, ledger, key)
-    if (!receipt || receipt.content.status === 'retired') return []
-    const { status, state, strays } = receipt.content
-    const lastSeen = formatTime(Math.max(Math.min(receipt.sequence, team.nowMs), lastSeenOf(key) ?? 0))
-    return [
-      {
-        name,
-        current: status === 'written' && state === digest,
-        failing: status === 'failing',
-        lastSeen,
-        stillSees: strays.map(fingerprintFor),
-      },
-    ]
+  return standingsOf(team, list).map((standing) => {
+    const { host, receipt, report, release, problems, strays } = standing
+    const { version, abilities } = release?.content ?? FIRST_RELEASE
+    const signedAt = Math.max(...[receipt, report, release].map((word) => word?.sequence ?? host.joinedAt))
+    const files = report?.content.accounts ?? []
+    return {
+      name: host.name,
+      key: keyText(host.identity),
+      version,
+      abilities: [...abilities],
+      accounts: [...new Set(files.flatMap(({ account }) => account ?? []))].sort(),
+      files: files.map(({ account, path, role }) => ({ account: account ?? null, path, role })),
+      member: host.identities.some((key) => members.has(key)),
+      current: standing.isCurrent,
+      failing: problems.some(({ reason }) => reason === 'failing'),
+      lastSeen: formatTime(Math.max(Math.min(signedAt, nowMs), lastSeenOf(host.identity) ?? 0)),
+      stillSees: [...new Set(strays.map(({ fingerprint }) => fingerprint))],
+      strays: [...strays],
+      problems: [...problems],
+      warnings: [...standing.warnings],
+    }
   })
-  return hosts.sort((a, b) => compareText(a.name, b.name))
 }
 
-/** The fingerprints of the keys that the bans on a name take away. */
-export function removedUnder({ roster }: Team, name: string): Set<string> {
-  const bans = roster.bans.all.flatMap(({ details }) => (details?.name === name ? [details] : []))
-  return new Set(
-    bans
-      .flatMap(({ target, sshKeys }) => [...(target.key ? [target.key] : []), ...sshKeys])
-      .map(fingerprintOf),
-  )
-}
-
-/** Which hosts have confirmed the removal of the keys with these fingerprints. Other strays do not count. */
-export function confirmationsOf(
-  hosts: readonly TeamHost[],
-  fingerprints: ReadonlySet<string>,
-  stillLogsIn: SurvivingLogin[] = [],
-): Confirmations {
-  const stillSees = hosts
-    .map(({ name, stillSees: seen }) => ({ name, fingerprints: seen.filter((one) => fingerprints.has(one)) }))
-    .filter((host) => host.fingerprints.length > 0)
-  // A receipt lists only so many strays. If its list is full, the removed key may be one that did not fit.
-  const isClear = ({ name, current, stillSees: seen }: TeamHost): boolean =>
-    stillLogsIn.length === 0 &&
-    current &&
-    seen.length < LIMITS.receiptStrays &&
-    !stillSees.some((host) => host.name === name)
+/** The names of the admins and hosts whose nodes have not stated an ability. This node is never among them. */
+export function lackingAbility(
+  team: Team,
+  { hosts }: HostList,
+  ability: Ability,
+): { admins: string[]; hosts: string[] } {
+  const lacks = (key: KeyId): boolean => key !== team.me && !releaseOf(team, key).abilities.includes(ability)
   return {
-    confirmed: hosts.filter(isClear).map(({ name }) => name),
-    waiting: hosts.filter((host) => !isClear(host)).map(({ name }) => name),
-    stillSees,
-    stillLogsIn,
+    admins: team.charter.seats.filter(({ key }) => lacks(key)).map(({ name }) => name),
+    hosts: hosts.filter(({ identity }) => lacks(identity)).map(({ name }) => name),
   }
+}
+
+/** What follows on a node that lacks each ability. */
+const WITHOUT: Record<Ability, string> = {
+  'name-bans': 'a removal ends only the keys that an admin has seen',
+  'kept-bans': 'a new charter can drop a removal',
+  pardons: 'the charter alone says which removals stand',
+  'proved-keys': "a proved key is not safe from another member's listing of it",
+  reports: 'only the files that Kith keeps are searched for removed keys',
+}
+
+const MOST_NAMED = 10
+
+/** A warning for a step that needs an ability, if any admin or host lacks it. */
+export function abilityWarnings(team: Team, list: HostList, ability: Ability): string[] {
+  const { admins, hosts } = lackingAbility(team, list, ability)
+  const named = (noun: string, names: string[]): string[] => {
+    const more = names.length > MOST_NAMED ? [`${names.length - MOST_NAMED} more`] : []
+    const words = listOf([...names.slice(0, MOST_NAMED), ...more], 'and')
+    return names.length > 0 ? [`the ${noun}${names.length > 1 ? 's' : ''} ${words}`] : []
+  }
+  const who = [...named('admin', admins), ...named('host', hosts)]
+  if (who.length === 0) return []
+  return [`${who.join(', and ')} may be on an earlier release, where ${WITHOUT[ability]}; upgrade Kith there`]
 }

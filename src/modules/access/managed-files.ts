@@ -5,7 +5,6 @@ import { asKithError, KithError } from '../../base/errors.js'
 import { listOf, quote } from '../../base/text.js'
 import { formatTime, MINUTE_MS, SECOND_MS } from '../../base/time.js'
 import type { Team } from '../../core/team/team.js'
-import type { Signer } from '../../crypto/signature.js'
 import { diffOf } from '../../files/diff.js'
 import { canonicalPath, readManaged, updateManaged } from '../../files/safe-file.js'
 import type { Context } from '../../kernel/context.js'
@@ -13,14 +12,14 @@ import { keysOutside } from '../../openssh/outside.js'
 import { checkSshd, type SshdVerdict } from '../../openssh/sshd.js'
 import type { OutputRecord } from '../../store/record-schemas.js'
 import { Records } from '../../store/records.js'
-import type { Author } from '../identity/index.js'
 import type { Ledger } from '../ledger/index.js'
 import type { TeamState } from '../membership/index.js'
 import { firstWrite, noWayBackIn, type FirstWrite } from './adopting.js'
 import type { KeyFiles } from './key-files.js'
 import { KeySearch, type Findings, type WrittenLogins } from './key-search.js'
 import { planOf } from './plan-cache.js'
-import { issueReceipt, type WriteReport } from './receipts.js'
+import type { WriteReport } from './receipts.js'
+import type { Reporter } from './reporter.js'
 import {
   revocableKeyWarnings,
   isTeamFormat,
@@ -35,9 +34,8 @@ import { describeStray, unseenWarning } from './strays.js'
 import { OUTPUT_FORMATS, type Output, type OutputChange, type OutputOptions } from './views.js'
 
 export interface ManagedFilesDeps {
-  readonly nodeKey: Signer
   readonly ledger: Ledger
-  readonly author: Author
+  readonly reporter: Reporter
   readonly teamState: TeamState
   readonly keyFiles: KeyFiles
 }
@@ -253,7 +251,7 @@ export class ManagedFiles {
               strays: sources.flatMap(({ strays }) => strays.map(({ key }) => key)),
               sources,
             }
-      await issueReceipt(team, report, this.deps)
+      await this.deps.reporter.report(team, report, this.list())
     })
   }
 

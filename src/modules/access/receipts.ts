@@ -1,13 +1,19 @@
+// The two statements in which a host says what it has written: a report, and the receipt that nodes of the
+// first release read.
+import { toHex } from '../../base/bytes.js'
 import { LIMITS } from '../../base/limits.js'
-import { HOUR_MS } from '../../base/time.js'
-import { identityId, type KeyId } from '../../core/keys.js'
+import { printable } from '../../base/text.js'
+import { encodeCbor } from '../../core/cbor.js'
+import { keyOf, type KeyId } from '../../core/keys.js'
+import { MEMBER } from '../../core/kinds/grant.js'
 import type { Receipt } from '../../core/kinds/receipt.js'
+import { accountField, type Report, type ReportedAccount } from '../../core/kinds/report.js'
+import { rosterByFirstRelease } from '../../core/team/roster-views.js'
 import type { Team } from '../../core/team/team.js'
-import type { Signer } from '../../crypto/signature.js'
-import type { Author } from '../identity/index.js'
-import type { Ledger } from '../ledger/index.js'
-import { strayIdOf } from './hosts.js'
+import { sha256 } from '../../crypto/signature.js'
 import type { KeySources } from './key-sources.js'
+import { planOf } from './plan-cache.js'
+import type { Output } from './views.js'
 
 /**
  * What a host has to report. `written`: its files have the access plan whose digest is `state`, and `strays`
@@ -19,31 +25,50 @@ export type WriteReport =
   | { status: 'failing' | 'retired' }
 
 /**
- * Signs a receipt that tells the team what this host has written: when that changes, and once an hour
- * besides.
+ * How a host names a stray: a removed key that a line outside Kith's block still lets in. The id is the key's
+ * SHA-256 in hex, which is the same hash that its fingerprint shows.
  */
-export async function issueReceipt(
-  team: Team,
-  report: WriteReport,
-  { ledger, author, nodeKey }: { ledger: Ledger; author: Author; nodeKey: Signer },
-): Promise<void> {
-  const last = team.facts
-    .by(identityId(nodeKey.publicKey), 'receipt')
-    .find(({ content }) => content.team === team.charter.team)
-  const receipt: Receipt = {
-    type: 'receipt',
-    team: team.charter.team,
-    host: team.me,
-    status: report.status,
-    state: report.status === 'written' ? report.state : undefined,
-    strays:
-      report.status === 'written'
-        ? [...new Set(report.strays.map(strayIdOf))].sort().slice(0, LIMITS.receiptStrays)
-        : [],
+export const strayIdOf = (key: KeyId): string => toHex(sha256(keyOf(key).bytes))
+
+export const fingerprintOfStray = (strayId: string): string =>
+  `SHA256:${Buffer.from(strayId, 'hex').toString('base64').replace(/=+$/, '')}`
+
+/** Its digest is the one that a node of the first release works out from the same statements. */
+export function receiptFor(team: Team, written: WriteReport): Receipt {
+  const receipt = { type: 'receipt', team: team.charter.team, host: team.me, status: written.status } as const
+  if (written.status !== 'written') return { ...receipt, state: undefined, strays: [] }
+  return {
+    ...receipt,
+    state: planOf({ ...team, roster: rosterByFirstRelease(team) }).digest,
+    strays: [...new Set(written.strays.map(strayIdOf))].sort().slice(0, LIMITS.receiptStrays),
   }
-  const gist = ({ host, status, state, strays }: Receipt): string =>
-    JSON.stringify([host, status, state, strays])
-  const isNews = last ? gist(last.content) !== gist(receipt) : receipt.status !== 'retired'
-  const isDue = last && receipt.status !== 'retired' && team.nowMs - last.sequence >= HOUR_MS
-  if (isNews || isDue) await ledger.commit([author.sign(nodeKey, receipt)], 'self')
+}
+
+/**
+ * As many of the accounts as fit in a report. Warnings go first, since they hold no confirmation back. If
+ * more has to go, `isCut` says so.
+ */
+export function accountsFor(
+  sources: readonly KeySources[],
+  outputs: readonly Output[],
+): Pick<Report, 'accounts' | 'isCut'> {
+  const short = (text: string): string =>
+    printable(text)
+      .slice(0, LIMITS.reportText)
+      .replace(/\p{Cs}/gu, '?')
+  const all = sources.map(({ account, path, strays, unseen, warnings }): ReportedAccount => ({
+    account: account === null ? undefined : short(account),
+    path: short(path),
+    role: outputs.find((output) => output.path === path)?.role ?? MEMBER,
+    strays: strays.map(({ key, file, line }) => ({ id: strayIdOf(key), file: short(file), line })),
+    unseen: unseen.map(({ source, reason }) => ({ source: short(source), reason: short(reason) })),
+    warnings: warnings.map(short),
+  }))
+  const fitting = (accounts: ReportedAccount[]): ReportedAccount[] => {
+    let room = LIMITS.reportAccountBytes
+    return accounts.filter((one) => (room -= encodeCbor(accountField.write(one)).length) >= 0)
+  }
+  if (fitting(all).length === all.length) return { accounts: all, isCut: false }
+  const accounts = fitting(all.map((one) => ({ ...one, warnings: [] })))
+  return { accounts, isCut: accounts.length < all.length }
 }

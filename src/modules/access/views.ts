@@ -53,16 +53,59 @@ export interface OutputChange extends Output {
   sshd: SshdVerdict | null
 }
 
-/** A member that keeps an authorized-keys file, as its latest receipt describes it. */
+/** Why a host, or a witness of a token for hosts, does not confirm. */
+export interface HostProblem {
+  /** Only a removal gives `stray`, `logs-in` or `witness`. More may be added. */
+  reason:
+    | 'silent'
+    | 'behind'
+    | 'failing'
+    | 'no-file'
+    | 'copied'
+    | 'fork'
+    | 'unseen-source'
+    | 'too-much'
+    | 'stray'
+    | 'logs-in'
+    | 'witness'
+  /** The rest of a sentence that begins with its name. */
+  text: string
+  /** For `unseen-source`: what to give to `host acknowledge`. */
+  source?: string
+}
+
+/** A removed key that a host still lets in. A host of the first release does not say where. */
+export interface HostStray {
+  fingerprint: string
+  file: string | null
+  line: number | null
+}
+
+/** A node on the list of hosts, as its latest report describes it. */
 export interface TeamHost {
   name: string
-  /** It has written the team's state as this node knows it. */
+  key: string
+  /** Its release. A node that has not said is taken to run the first, and has no abilities. */
+  version: string
+  abilities: string[]
+  /** The accounts that its sshd reads its authorized-keys files for, as far as it can tell. */
+  accounts: string[]
+  /** Those files, once for each account, with the role that each lets in. */
+  files: { account: string | null; path: string; role: string }[]
+  /** False once its roles have ended. It gets removals all the same. */
+  member: boolean
+  /** It has written the team's state as this node knows it, and runs on one machine. */
   current: boolean
   /** It says that it cannot write its files. */
   failing: boolean
   lastSeen: string
-  /** The fingerprints of removed keys that it sees outside its block. */
+  /** The fingerprints of `strays`. */
   stillSees: string[]
+  strays: HostStray[]
+  /** While there is one, it confirms no removal. */
+  problems: HostProblem[]
+  /** These hold no confirmation back. */
+  warnings: string[]
 }
 
 /** A key that logs in under this name, although a removal was meant to end it. */
@@ -74,9 +117,13 @@ export interface SurvivingLogin {
 /** Which hosts have confirmed a removal. */
 export interface Confirmations {
   confirmed: string[]
-  /** Hosts that have not written the removal, and those where a removed key is still outside Kith's block. */
+  /** The hosts that have not confirmed, and the witnesses that have not been heard. */
   waiting: string[]
   stillSees: { name: string; fingerprints: string[] }[]
   /** Logins that the team itself still allows. While there is one, every host counts as waiting. */
   stillLogsIn: SurvivingLogin[]
+  /** Why each of `waiting` has not confirmed, apart from `stillLogsIn`. One name may have several. */
+  reasons: (HostProblem & { name: string })[]
+  /** What to know about a host, although it holds no confirmation back. */
+  notes: { name: string; text: string }[]
 }

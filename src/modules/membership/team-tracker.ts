@@ -166,6 +166,7 @@ export class TeamTracker implements Follower {
         return this.#snapshot?.membership.includes(issuer) === true
       case 'if-hosts-may-change':
         if (content.type === 'receipt' && content.status === 'retired') return content.team === this.id
+        if (content.type === 'report' && content.status === 'witness') return false
         if (this.#snapshot?.membership.hostList.keys.has(issuer) === true) return false
         return isTeamContent(content) && kindOf(content).teamOf(content) === this.id
       case 'if-for-my-team':

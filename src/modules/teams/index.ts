@@ -20,6 +20,7 @@ export type {
 } from './admin/views.js'
 export { adminName } from './admin/admin-names.js'
 export { Echoes } from './echoes.js'
+export { Hosts } from './hosts/hosts.js'
 export { Introductions } from './join/introductions.js'
 export { Inviting, type Invited, type InviteOptions } from './join/inviting.js'
 export { JoinClient, type JoinOptions } from './join/join-client.js'

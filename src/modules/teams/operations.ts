@@ -18,6 +18,7 @@ import {
 import { hasCompleteStore, requireOnline, type NodeCondition } from '../../kernel/operations/needs.js'
 import { operationsOn } from '../../kernel/operations/operation.js'
 import type { Ledger } from '../ledger/index.js'
+import type { TeamState } from '../membership/index.js'
 import { parseUse } from '../names/index.js'
 import type { CatchUp } from '../sync/index.js'
 import { withVotesReplaced } from './admin/changed-votes.js'
@@ -26,6 +27,8 @@ import { draftGrants } from './admin/granting.js'
 import { draftImport } from './admin/importing.js'
 import { draftApproval } from './admin/pending.js'
 import { draftAdminRemoval, draftLeaving, draftNewAdmin, draftPardon } from './admin/seats.js'
+import type { Hosts } from './hosts/hosts.js'
+import { draftAcknowledgement, draftRetirement } from './hosts/marking.js'
 import type { Inviting } from './join/inviting.js'
 import type { JoinClient } from './join/join-client.js'
 import type { Teams } from './teams.js'
@@ -33,6 +36,8 @@ import type { Teams } from './teams.js'
 export interface TeamDeps extends NodeCondition {
   readonly ledger: Ledger
   readonly teams: Teams
+  readonly teamState: TeamState
+  readonly hosts: Hosts
   readonly catchUp: CatchUp
   readonly inviting: Inviting
   readonly online: { readonly joining: JoinClient } | undefined
@@ -60,6 +65,7 @@ export const TEAM_OPERATIONS = {
       accessExpires: moment.optional(),
       uses: z.number().optional(),
       via: text.optional(),
+      host: flag,
     },
     run: ({ inviting }, input) => inviting.invite(input.name, input),
   }),
@@ -164,6 +170,25 @@ export const TEAM_OPERATIONS = {
     ...CHANGE,
     input: { ...signing, what: text },
     run: ({ teams }, input) => teams.step((team, signer) => draftApproval(team, signer, input.what), input),
+  }),
+
+  'host-retire': operation({
+    ...CHANGE,
+    input: { ...signing, name: text },
+    run: ({ teams, teamState }, input) =>
+      teams.step((team) => draftRetirement(team, teamState.membership.hostList, input.name), input),
+  }),
+  'host-acknowledge': operation({
+    ...CHANGE,
+    input: { ...signing, name: text, source: text },
+    run: ({ teams, teamState }, { name, source: what, ...options }) =>
+      teams.step((team) => draftAcknowledgement(team, teamState.membership.hostList, name, what), options),
+  }),
+  'host-list': operation({
+    needs: 'running',
+    permission: 'read',
+    input: {},
+    run: ({ hosts }) => hosts.list(),
   }),
 
   'team-pending': operation({

@@ -1,5 +1,4 @@
 import { resolve } from 'node:path'
-import { eventually } from '../../base/async.js'
 import type { Home } from '../../base/home.js'
 import { identityId, type KeyId } from '../../core/keys.js'
 import { bodyId } from '../../core/kinds/body-id.js'
@@ -8,22 +7,13 @@ import { parseName } from '../../core/names.js'
 import { seatOf } from '../../core/team/charters.js'
 import type { Team } from '../../core/team/team.js'
 import { parseIdentity } from '../../formats/keys/key-text.js'
-import type { Context } from '../../kernel/context.js'
 import type { RecoveryGate } from '../../kernel/recovery-gate.js'
 import { formatAddress, parseAddress } from '../../net/address.js'
 import { readSpare, writeSpare } from '../../store/spare-file.js'
-import {
-  confirmationsOf,
-  hostsOf,
-  removedUnder,
-  type Confirmations,
-  type ManagedFiles,
-  type TeamHost,
-} from '../access/index.js'
+import { abilityWarnings, type Confirmations, type ManagedFiles } from '../access/index.js'
 import type { Author } from '../identity/index.js'
 import type { Ledger } from '../ledger/index.js'
 import type { TeamState } from '../membership/index.js'
-import type { TrustStore } from '../peers/index.js'
 import type { CatchUp, Sessions, Sync } from '../sync/index.js'
 import type { CharterOptions } from './admin/chartering.js'
 import { keysLeftToSeat, withLeftoverWarnings } from './admin/leftovers.js'
@@ -34,10 +24,11 @@ import { draftRemoval, type RemoveOptions } from './admin/removing.js'
 import { draftNewSpare, draftSuccession, requireSeatOf } from './admin/seats.js'
 import { teamStatus } from './admin/status.js'
 import type { Draft, Steps, TakeOptions } from './admin/steps.js'
-import { survivingLogins } from './admin/surviving-logins.js'
+import { removedBy } from './admin/surviving-logins.js'
 import type { PendingItem, StepOptions, TeamChange, TeamEffect, TeamStatus, Why } from './admin/views.js'
 import { why } from './admin/why.js'
 import { foundTeam } from './founding.js'
+import type { Hosts } from './hosts/hosts.js'
 import type { JoinClient } from './join/join-client.js'
 import { catchUpToRecover, withNewSpare } from './spares.js'
 
@@ -45,7 +36,7 @@ export interface TeamsDeps {
   readonly home: Home
   readonly ledger: Ledger
   readonly author: Author
-  readonly trust: TrustStore
+  readonly hosts: Hosts
   readonly teamState: TeamState
   readonly steps: Steps
   readonly outputs: ManagedFiles
@@ -67,10 +58,7 @@ export interface RecoverOptions extends StepOptions, CharterOptions {
 
 /** What a user can ask about the team, and the changes to it that take more than signing a draft. */
 export class Teams {
-  constructor(
-    private readonly context: Context,
-    private readonly deps: TeamsDeps,
-  ) {}
+  constructor(private readonly deps: TeamsDeps) {}
 
   async create(
     nameText: string,
@@ -81,28 +69,33 @@ export class Teams {
 
   /**
    * Removes a name, or one role or key of it. With `waitMs`, it then waits up to that long for every host to
-   * answer.
+   * answer. Each run signs a ban of its own, which changes the digest, so no earlier answer counts.
    */
   async remove(
-    name: string,
+    nameText: string,
     options: RemoveOptions & Signing & { waitMs?: number | undefined } = {},
   ): Promise<TeamChange & Confirmations> {
-    const change = await this.step(
-      (team) => withLeftoverWarnings(team, draftRemoval(team, name, options)),
-      options,
-    )
-    if (options.dryRun) return { ...change, confirmed: [], waiting: [], stillSees: [], stillLogsIn: [] }
-    if (options.waitMs !== undefined) {
-      // An answer is enough. If a host still finds the key outside Kith's block, more waiting will not change
-      // that.
-      const haveAnswered = (): boolean =>
-        this.deps.teamState.team !== undefined && this.#hosts().every(({ current }) => current)
-      await eventually(haveAnswered, { timeoutMs: options.waitMs, signal: this.context.stopping })
+    const { teamState, hosts, outputs } = this.deps
+    const name = parsePattern(nameText)
+    const change = await this.step((team) => {
+      const draft = withLeftoverWarnings(team, draftRemoval(team, name, options), name, options)
+      const lacking =
+        options.key === undefined ? abilityWarnings(team, teamState.membership.hostList, 'name-bans') : []
+      return { ...draft, warnings: [...(draft.warnings ?? []), ...lacking] }
+    }, options)
+    if (options.dryRun)
+      return { ...change, confirmed: [], waiting: [], stillSees: [], stillLogsIn: [], reasons: [], notes: [] }
+    const confirmations = await hosts.confirmations(name, options)
+    const { fingerprints } = removedBy(teamState.require(), name, options)
+    const stillTrusted = outputs
+      .list()
+      .flatMap(({ format, strays }) => (format === 'authorized-keys' ? [] : strays))
+      .filter(({ fingerprint }) => fingerprints.has(fingerprint))
+    return {
+      ...change,
+      ...confirmations,
+      warnings: [...change.warnings, ...stillTrusted.map(({ message }) => message)],
     }
-    // Read after the wait, during which this node may have heard of keys that it had missed.
-    const [team, removed] = [this.deps.teamState.require(), parsePattern(name)]
-    const surviving = survivingLogins(team, removed, options)
-    return { ...change, ...confirmationsOf(this.#hosts(), removedUnder(team, removed), surviving) }
   }
 
   /** Gives my seat a new spare, in place of any that it had. */
@@ -157,7 +150,7 @@ export class Teams {
   }
 
   status(): TeamStatus {
-    return teamStatus(this.deps.teamState.require(), this.#hosts())
+    return teamStatus(this.deps.teamState.require(), this.deps.hosts.list())
   }
 
   /** What the team would lose if a key, by default mine, were revoked. */
@@ -208,14 +201,5 @@ export class Teams {
     } finally {
       spare?.wipe()
     }
-  }
-
-  #hosts(): TeamHost[] {
-    const { teamState, ledger, trust } = this.deps
-    const isHere = (key: KeyId): boolean =>
-      key === ledger.keyring.me || this.deps.network()?.sessions.with(key) !== undefined
-    return hostsOf(teamState.require(), ledger, (key) =>
-      isHere(key) ? this.context.clock.now() : trust.get(key)?.lastSeenMs,
-    )
   }
 }

@@ -83,7 +83,7 @@ function checkPassphrase({ passphraseWarning }: Identity): Check[] {
   return [warning('passphrase', passphraseWarning, 'run "kith passphrase"')]
 }
 
-function checkTeam({ teamState, ledger }: DoctorDeps): Check[] {
+function checkTeam({ teamState }: DoctorDeps): Check[] {
   const { team, membership, id } = teamState
   if (id === undefined) return []
   if (!team)
@@ -94,13 +94,12 @@ function checkTeam({ teamState, ledger }: DoctorDeps): Check[] {
     faults.push(
       warning('team', `this identity has no role in ${team.charter.name}`, 'see "kith team why NAME"'),
     )
-  const hosts = hostsOf(team, ledger, () => undefined)
-  const behind = hosts.flatMap(({ name, current, failing, stillSees }) => {
+  const hosts = hostsOf(team, membership.hostList)
+  const behind = hosts.flatMap(({ name, problems, stillSees }) => {
     const strays = `still lets in ${plural(stillSees.length, 'removed key')} outside its block`
-    return [
-      ...(current ? [] : [failing ? 'cannot write its files' : "has not confirmed the team's present state"]),
-      ...(stillSees.length > 0 ? [strays] : []),
-    ].map((fault) => warning('hosts', `${name} ${fault}`, `run "kith doctor" on ${name}`))
+    return [...problems.map(({ text }) => text), ...(stillSees.length > 0 ? [strays] : [])].map((fault) =>
+      warning('hosts', `${name} ${fault}`, `run "kith doctor" on ${name}`),
+    )
   })
   return [
     ...faultsOrOk(faults, 'team', `the charter of ${team.charter.name} has no known weakness`),

@@ -1,8 +1,9 @@
 // Decides which peers a restored or rebuilt node may catch up from. See `RecoveryGate` for the hold itself.
 import type { KeyId } from '../../core/keys.js'
 import { seatOf } from '../../core/team/charters.js'
+import type { Team } from '../../core/team/team.js'
 import type { RecoveryGate } from '../../kernel/recovery-gate.js'
-import { hostsOf, receiptOf } from '../access/index.js'
+import { receiptOf } from '../access/index.js'
 import type { Ledger } from '../ledger/index.js'
 import type { TeamState } from '../membership/index.js'
 
@@ -12,6 +13,9 @@ interface RecoveryDeps {
   readonly ledger: Ledger
 }
 
+const keepsFile = (team: Team, ledger: Ledger, key: KeyId): boolean =>
+  (receiptOf(team, ledger, key)?.content.status ?? 'retired') !== 'retired'
+
 /**
  * The admins and hosts that this node knows of now. Undefined outside a team, and empty if it lacks the
  * charter.
@@ -19,9 +23,7 @@ interface RecoveryDeps {
 export function knownAdminsAndHosts({ teamState, ledger }: RecoveryDeps): KeyId[] | undefined {
   const { id, team, membership } = teamState
   if (!team) return id === undefined ? undefined : []
-  const hosts = [...membership.members.keys()].filter(
-    (one) => (receiptOf(team, ledger, one)?.content.status ?? 'retired') !== 'retired',
-  )
+  const hosts = [...membership.members.keys()].filter((one) => keepsFile(team, ledger, one))
   return [...team.charter.seats.map((seat) => seat.key), ...hosts]
 }
 
@@ -44,6 +46,6 @@ export function isFitToRecoverFrom(key: KeyId, { recoveryGate, teamState, ledger
   const myName = membership.members.get(team.me)
   return (
     team.charter.seats.every((seat) => seat.key === team.me) &&
-    hostsOf(team, ledger, () => undefined).every(({ name }) => name === myName)
+    [...membership.members].every(([one, name]) => name === myName || !keepsFile(team, ledger, one))
   )
 }

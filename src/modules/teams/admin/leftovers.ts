@@ -5,28 +5,29 @@ import { MEMBER } from '../../../core/kinds/grant.js'
 import { isInForceAt } from '../../../core/team/roles.js'
 import type { Team } from '../../../core/team/team.js'
 import { fingerprintOf } from '../../../formats/keys/key-text.js'
-import { givesRole, planOf } from '../../access/index.js'
+import { givesRole, planOf, type SurvivingLogin } from '../../access/index.js'
+import type { RemoveOptions } from './removing.js'
 import type { Draft } from './steps.js'
+import { removedBy } from './surviving-logins.js'
 
 /**
  * Warns of two ways in which a removed person may still log in: by a key that another member also has, and
  * under a similar name.
  */
-export function withLeftoverWarnings(team: Team, draft: Draft): Draft {
+export function withLeftoverWarnings(team: Team, draft: Draft, name: string, options: RemoveOptions): Draft {
   const bans = draft.contents.flatMap((one) => (one.type === 'ban' && one.details ? [one.details] : []))
-  const warnings = bans.flatMap((ban) => [...sharedKeys(team, ban), ...namesakes(team, ban)])
+  // A ban on an SSH key itself ends it under every name.
+  const isBanned = ({ fingerprint }: SurvivingLogin): boolean =>
+    bans.some(({ target }) => target.key !== undefined && fingerprintOf(target.key) === fingerprint)
+  const shared = removedBy(team, name, options, bans)
+    .survivorsUnder(team.roster)
+    .filter((login) => login.name !== name && !isBanned(login))
+    .map(
+      ({ name: other, fingerprint: key }) =>
+        `${name}'s key ${key} still logs in as ${other}'s; "kith team remove ${other} --key ${key}" ends that`,
+    )
+  const warnings = [...shared, ...bans.flatMap((ban) => namesakes(team, ban))]
   return { ...draft, warnings: [...new Set([...(draft.warnings ?? []), ...warnings])] }
-}
-
-/** Ana and Ben both list one SSH key. Removing Ben leaves that key working, as Ana's. */
-function sharedKeys({ roster, world, nowMs }: Team, { name, target, sshKeys }: BanDetails): string[] {
-  return planOf({ roster, world, nowMs })
-    .logins.filter(givesRole(target.role ?? MEMBER))
-    .filter((login) => login.name !== name && sshKeys.includes(login.sshKey))
-    .map(({ name: other, sshKey }) => {
-      const key = fingerprintOf(sshKey)
-      return `${name}'s key ${key} still logs in as ${other}'s; "kith team remove ${other} --key ${key}" ends that`
-    })
 }
 
 /** `team import` names keys by their comments, so one person may be both ben and ben@laptop. */

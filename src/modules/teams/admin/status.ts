@@ -6,6 +6,7 @@ import { bodyId } from '../../../core/kinds/body-id.js'
 import { MEMBER, type Role } from '../../../core/kinds/grant.js'
 import { seatOf } from '../../../core/team/charters.js'
 import { isOpen } from '../../../core/team/invitations.js'
+import { releaseOf } from '../../../core/team/node-words.js'
 import { isInForceAt, type RoleAssignment } from '../../../core/team/roles.js'
 import type { Team } from '../../../core/team/team.js'
 import { fingerprintOf, keyText } from '../../../formats/keys/key-text.js'
@@ -51,6 +52,7 @@ export function teamStatus(team: Team, hosts: TeamHost[]): TeamStatus {
       name,
       key: keyText(key),
       hasSpare: spare !== undefined,
+      ...releaseOf(team, key),
     })),
     members: membersOf(team),
     hosts,

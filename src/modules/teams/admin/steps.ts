@@ -23,6 +23,8 @@ import type { StepOptions, TeamChange, TeamEffect } from './views.js'
 export interface Draft {
   readonly contents: readonly TeamContent[]
   readonly warnings?: readonly string[]
+  /** What it does, for a step whose effect is not on the roster. */
+  readonly effects?: TeamEffect[]
   /** Asks the user to confirm, even if the step takes nothing away. */
   readonly needsConfirmation?: boolean
   /** Its times were set by whoever proposed it, so they cannot drift and count in the preview's hash. */
@@ -84,7 +86,9 @@ export class Steps {
     const draft = build(team, signer)
     if (draft.contents.some((content) => !kindOf(content).mayBeSignedWhileHeld))
       this.deps.recoveryGate.requireReleased('changes to the team')
-    const { effects, overrulesOthers, warnings: leftBehind } = previewOf(team, signer, draft.contents)
+    const trial = previewOf(team, signer, draft.contents)
+    const { overrulesOthers, warnings: leftBehind } = trial
+    const effects = draft.effects ?? trial.effects
     const shown = withoutSpare(effects, draft.newSpare)
     // The hash leaves out times, since an expiry given as "90d" moves between the dry run and the real one.
     const preview = hashOf(

@@ -1,35 +1,62 @@
+import { type KeyId } from '../../../core/keys.js'
+import type { BanDetails } from '../../../core/kinds/ban.js'
 import { MEMBER } from '../../../core/kinds/grant.js'
+import type { Roster } from '../../../core/team/roster.js'
 import type { Team } from '../../../core/team/team.js'
 import { fingerprintOf } from '../../../formats/keys/key-text.js'
 import { givesRole, parseRole, planOf, type SurvivingLogin } from '../../access/index.js'
 import { matchKeys } from '../../names/index.js'
 import type { RemoveOptions } from './removing.js'
 
+/** What a removal was meant to end. */
+export interface Removed {
+  /** The fingerprints of its keys, whatever they are for. */
+  readonly fingerprints: ReadonlySet<string>
+  /**
+   * The logins that a node with this roster still allows. No such host can confirm, however current its files.
+   * - Ben and Cy list the same SSH key, and Ben is removed. That key still logs in, as Cy.
+   * - Dee gave Ben a second key, which Ana had not heard of when she removed him. On a host of the first
+   *   release it still logs in, as Ben.
+   */
+  survivorsUnder(roster: Roster): SurvivingLogin[]
+}
+
 /**
- * The logins that a removal was meant to end, and that the team still allows. No host can confirm the
- * removal while there is one, however current its files are.
- *
- * - Ben and Cy list the same SSH key, and Ben is removed. That key still logs in, as Cy.
- * - Dee gave Ben a second key, which Ana had not heard of when she removed him. It still logs in, as Ben.
+ * A removal's keys are those that its bans name, those that only the ban on the name has ended, and whatever
+ * the identities among them list by now. `drafted` are bans that have yet to be signed.
  */
-export function survivingLogins(team: Team, name: string, options: RemoveOptions): SurvivingLogin[] {
+export function removedBy(
+  team: Team,
+  name: string,
+  options: RemoveOptions,
+  drafted: readonly BanDetails[] = [],
+): Removed {
+  const { roster, world } = team
   const role = options.role === undefined ? MEMBER : parseRole(options.role)
-  const all = team.roster.bans.all.flatMap(({ details }) => (details?.name === name ? [details] : []))
-  const wanted =
-    options.key === undefined
-      ? undefined
-      : matchKeys(
-          options.key,
-          all.flatMap(({ target }) => target.key ?? []),
-        )
-  const removed = new Set(
-    all.flatMap(({ target: { key }, sshKeys }) =>
-      key && (wanted?.includes(key) ?? true) ? [key, ...sshKeys] : [],
-    ),
+  const bans = [...roster.bans.all.flatMap(({ details }) => details ?? []), ...drafted].filter(
+    (ban) => ban.name === name && (role === MEMBER || (ban.target.role ?? role) === role),
   )
-  const surviving = planOf(team)
-    .logins.filter(givesRole(role))
-    .filter((login) => removed.has(login.sshKey) || (!wanted && login.name === name))
-    .map((login) => ({ name: login.name, fingerprint: fingerprintOf(login.sshKey) }))
-  return [...new Map(surviving.map((one) => [`${one.name} ${one.fingerprint}`, one])).values()]
+  const ended = roster.lapses.filter((lapse) => lapse.name === name && givesRole(role)(lapse))
+  const all = [...bans.flatMap(({ target }) => target.key ?? []), ...ended.map(({ key }) => key)]
+  const targets = new Set(options.key === undefined ? all : matchKeys(options.key, all))
+  const allListedBy = (key: KeyId): KeyId[] => world.profileOf(key)?.keys.map((one) => one.key) ?? []
+  const listedBy = (key: KeyId): KeyId[] =>
+    world.profileOf(key)?.keys.flatMap((one) => (one.uses.includes('login') ? [one.key] : [])) ?? []
+  const keys = new Set([
+    ...[...targets].flatMap((key) => [key, ...listedBy(key)]),
+    ...bans.flatMap(({ target: { key }, sshKeys }) => (key && targets.has(key) ? sshKeys : [])),
+  ])
+
+  const known = new Map<Roster, SurvivingLogin[]>()
+  const survivorsUnder = (view: Roster): SurvivingLogin[] => {
+    const surviving = planOf({ ...team, roster: view })
+      .logins.filter(givesRole(role))
+      .filter((login) => keys.has(login.sshKey) || (options.key === undefined && login.name === name))
+      .map((login) => ({ name: login.name, fingerprint: fingerprintOf(login.sshKey) }))
+    return [...new Map(surviving.map((one) => [`${one.name} ${one.fingerprint}`, one])).values()]
+  }
+  return {
+    fingerprints: new Set([...keys, ...[...targets].flatMap(allListedBy)].map(fingerprintOf)),
+    survivorsUnder: (view) => known.get(view) ?? known.set(view, survivorsUnder(view)).get(view) ?? [],
+  }
 }

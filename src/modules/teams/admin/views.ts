@@ -51,7 +51,7 @@ export interface TeamStatus {
   name: string
   charter: string
   quorum: number
-  admins: { name: string; key: string; hasSpare: boolean }[]
+  admins: { name: string; key: string; hasSpare: boolean; version: string; abilities: string[] }[]
   members: TeamMember[]
   hosts: TeamHost[]
   invitations: { name: string; roles: string[]; usesLeft: number; expires: string }[]

@@ -4,6 +4,7 @@ import { LIMITS } from '../../../base/limits.js'
 import { durationOf, formatTime, parseExpiry } from '../../../base/time.js'
 import { identityId } from '../../../core/keys.js'
 import { bodyId } from '../../../core/kinds/body-id.js'
+import { FOR_HOSTS } from '../../../core/kinds/host-marks.js'
 import type { Terms } from '../../../core/kinds/invitation.js'
 import { citesOf } from '../../../core/team/bans.js'
 import { isInForceAt } from '../../../core/team/roles.js'
@@ -34,6 +35,8 @@ export interface InviteOptions {
   uses?: number | undefined
   /** The member whose node takes the newcomer in. This one by default. */
   via?: string | undefined
+  /** Whoever joins by it is a host from then on, so that a removal waits for it. */
+  host?: boolean | undefined
 }
 
 export interface Invited {
@@ -70,10 +73,10 @@ export class Inviting {
       teamState.id !== undefined && teamState.membership.mayConnect.has(ledger.keyring.me)
         ? teamState.require()
         : undefined
-    if (!team && ((options.roles?.length ?? 0) > 0 || options.via !== undefined)) {
+    if (!team && ((options.roles?.length ?? 0) > 0 || options.via !== undefined || options.host === true)) {
       throw new KithError('NO_TEAM', {
-        message: 'roles and witnesses need a team, and this node is in none',
-        hint: 'make one with "kith team create NAME", or leave out --role and --via',
+        message: 'roles, witnesses and hosts need a team, and this node is in none',
+        hint: 'make one with "kith team create NAME", or leave out --role, --via and --host',
       })
     }
     const witness = chooseWitness(this.deps, options.via)
@@ -85,7 +88,7 @@ export class Inviting {
       token: identityId(key.publicKey),
       witness: witness.key,
       witnessNode: witness.node,
-      cites: [],
+      cites: options.host ? [FOR_HOSTS] : [],
     }
     const token = writeToken({
       ...terms,

@@ -1,0 +1,73 @@
+// How hosts, and their answers to a removal, are printed. A daemon of the first release sends fewer fields.
+import { listOf, printable } from '../../base/text.js'
+import type { Confirmations, HostProblem, TeamHost } from '../../node/index.js'
+import { shortTime, table } from './layout.js'
+import { colour } from './terminal.js'
+
+type FromAnyDaemon<T, Always extends keyof T> = Pick<T, Always> & Partial<T>
+type AnyHost = FromAnyDaemon<TeamHost, 'name' | 'current' | 'failing' | 'lastSeen' | 'stillSees'>
+type AnyConfirmations = FromAnyDaemon<Confirmations, 'confirmed' | 'waiting' | 'stillSees'>
+
+/** Time alone mends these, so they need no explanation. */
+const isLate = ({ reason }: HostProblem): boolean => reason === 'behind' || reason === 'silent'
+
+function stateOf({ current, failing, stillSees, problems = [] }: AnyHost): string {
+  if (failing) return colour.red('cannot write')
+  if (!problems.every(isLate)) return colour.red('cannot confirm')
+  if (!current) return colour.yellow(problems[0]?.reason ?? 'behind')
+  return stillSees.length > 0 ? colour.yellow('current') : colour.green('current')
+}
+
+/** A table of the hosts, and below it what is wrong with any of them. */
+export function hostLines(hosts: readonly AnyHost[]): string[] {
+  const rows = hosts.map((host) => {
+    const { name, lastSeen, stillSees, version = '-', accounts = [], member = true } = host
+    const notes = [
+      !member && 'no longer a member',
+      accounts.length > 0 && `for ${printable(listOf(accounts, 'and'))}`,
+      stillSees.length > 0 && colour.red(`removed keys outside the block: ${stillSees.join(', ')}`),
+    ]
+    return [name, stateOf(host), version, shortTime(lastSeen), notes.filter(Boolean).join('; ')]
+  })
+  const problems = hosts.flatMap(({ name, problems: all = [] }) =>
+    all.filter((one) => !isLate(one) && one.reason !== 'failing').map(({ text }) => `${name} ${text}.`),
+  )
+  return [
+    ...table(['HOST', 'FILES', 'RELEASE', 'LAST SEEN', 'NOTES'], rows),
+    ...(problems.length > 0 ? ['', ...problems] : []),
+  ]
+}
+
+export const isConfirmed = ({ waiting, stillLogsIn = [] }: AnyConfirmations): boolean =>
+  waiting.length + stillLogsIn.length === 0
+
+export function confirmationLines(result: AnyConfirmations, waited: boolean): string[] {
+  const { confirmed, waiting, stillSees, stillLogsIn = [], notes = [] } = result
+  const reasons =
+    result.reasons ??
+    stillSees.map(({ name, fingerprints }) => ({
+      ...{ name, reason: 'stray' as const },
+      text: `still lets in ${fingerprints.join(', ')}, by a line outside Kith's block`,
+    }))
+  const faults = reasons.filter((one) => !isLate(one))
+  const late =
+    stillLogsIn.length > 0 ? [] : waiting.filter((name) => !faults.some((one) => one.name === name))
+  const later = waited
+    ? 'They apply it when they next sync.'
+    : 'Run it again with --wait 30s, or see "kith team status".'
+  const no = colour.red('Not confirmed')
+  return [
+    ...(confirmed.length > 0 ? [`${colour.green('Confirmed')} by ${listOf(confirmed, 'and')}.`] : []),
+    ...stillLogsIn.map(
+      ({ name, fingerprint }) =>
+        `${no}: the key ${fingerprint} still logs in as ${name}. "kith team remove ${name} --key ${fingerprint}" ends that.`,
+    ),
+    ...(late.length > 0 ? [`${colour.yellow('Waiting')} for ${listOf(late, 'and')}. ${later}`] : []),
+    ...faults.map(({ name, text }) => `${no}: ${name} ${text}.`),
+    ...notes.map(({ name, text }) => `${colour.yellow('Note')} on ${name}: ${text}.`),
+    ...(confirmed.length + waiting.length === 0
+      ? ['The team has no hosts yet, so no file has changed.']
+      : []),
+    'SSH connections that are open now stay open: end them on each host if that matters.',
+  ]
+}

@@ -1,0 +1,130 @@
+// How one host stands: which state it has written, and what keeps it from confirming any removal.
+import { LIMITS } from '../../base/limits.js'
+import { printable } from '../../base/text.js'
+import { acknowledgementOf } from '../../core/kinds/host-marks.js'
+import type { Report, ReportedSource } from '../../core/kinds/report.js'
+import { copiesIn } from '../../core/team/copies.js'
+import { enrolmentsBy } from '../../core/team/host-witnesses.js'
+import type { HostList, ListedHost } from '../../core/team/listed-hosts.js'
+import { wordsOf, type NodeWords } from '../../core/team/node-words.js'
+import { rosterByFirstRelease, rosterKeeping } from '../../core/team/roster-views.js'
+import type { Roster } from '../../core/team/roster.js'
+import type { Team } from '../../core/team/team.js'
+import { planOf } from './plan-cache.js'
+import { fingerprintOfStray } from './receipts.js'
+import type { HostProblem, HostStray } from './views.js'
+
+export interface Standing extends NodeWords {
+  readonly host: ListedHost
+  /** The roster that it has if it is current: by its own release's rules, and with the bans that it keeps. */
+  readonly roster: Roster
+  readonly isCurrent: boolean
+  /** When it last showed as two machines, unless an admin has acknowledged that. */
+  readonly copiedAt: number | undefined
+  readonly problems: readonly HostProblem[]
+  readonly strays: readonly HostStray[]
+  /** The sources that it cannot see, and that no admin has acknowledged. */
+  readonly unseen: readonly ReportedSource[]
+  /** What an admin should know, but which holds no confirmation back. */
+  readonly warnings: readonly string[]
+}
+
+export const copyAdvice = (name: string): string =>
+  `runs on two machines, or its home was put back from an old copy; give each other machine a new home, then run "kith host acknowledge ${name} copy"`
+
+export function standingsOf(team: Team, list: HostList): Standing[] {
+  const copiedAt = copiesIn(team, list)
+  const amAtFork = team.charters.isFork(team.charter)
+  const witnesses = new Set(team.roster.invitations.map(({ terms }) => terms.witnessNode))
+  return list.hosts.map((host) => {
+    const { name, identities, nodeKeys } = host
+    const [node] = nodeKeys
+    const words = wordsOf(team, node, identities)
+    const report = words.report?.content
+    const roster = report ? rosterKeeping(team, report.keptBans) : rosterByFirstRelease(team)
+    const lacksEnrolments =
+      node !== undefined && witnesses.has(node) && enrolmentsBy(team, node) < (report?.enrolments ?? 0)
+    const lag =
+      lagOf(name, words, planOf({ ...team, roster }).digest) ?? (lacksEnrolments ? ON_THEIR_WAY : undefined)
+    const { unseen, acknowledged } = sourcesOf(team, host, report)
+    const isCut = report?.isCut ?? (words.receipt?.content.strays.length ?? 0) >= LIMITS.receiptStrays
+    const copied = copiedAt(host)
+    const problems: (HostProblem | false | undefined)[] = [
+      copied !== undefined && { reason: 'copied', text: copyAdvice(name) },
+      // The first release does not say. If it has my state, it is at the same fork.
+      (report?.isAtFork ?? (amAtFork && !lag)) && AT_FORK,
+      lag,
+      ...unseen.map((one) => unseenProblem(name, one)),
+      isCut && TOO_MUCH,
+    ]
+    return {
+      ...{ ...words, host, roster, unseen, copiedAt: copied },
+      isCurrent: !lag && copied === undefined,
+      problems: problems.filter((one) => one !== undefined && one !== false),
+      strays: straysOf(words),
+      warnings: [
+        ...new Set(report?.accounts.flatMap(({ warnings }) => warnings.map(printable))),
+        ...acknowledged.map((one) => `${sourceText(one)}; an admin has acknowledged that`),
+      ],
+    }
+  })
+}
+
+const BEHIND: HostProblem = { reason: 'behind', text: "has not confirmed the team's present state" }
+const ON_THEIR_WAY: HostProblem = {
+  reason: 'behind',
+  text: 'has taken in members that this node has yet to hear of',
+}
+const AT_FORK: HostProblem = {
+  reason: 'fork',
+  text: 'waits at a fork between two charters; run "kith join" there with a new token, to choose one',
+}
+const TOO_MUCH: HostProblem = {
+  reason: 'too-much',
+  text: 'has more to report than fits, so a removed key may be left out; run "kith doctor" there',
+}
+
+/** Why a host's last word is not that it has written the state with this digest. */
+function lagOf(
+  name: string,
+  { receipt, report, release }: NodeWords,
+  digest: string,
+): HostProblem | undefined {
+  const said = report?.content ?? (release ? undefined : receipt?.content)
+  if (!said || said.status === 'witness')
+    return { reason: 'silent', text: 'has not reported from its present node' }
+  if (said.status === 'failing') return { reason: 'failing', text: 'cannot write its files' }
+  if (said.status !== 'written') {
+    const text = `keeps no authorized-keys file, so no removal reaches its sshd; run "kith output add" there, or "kith host retire ${name}"`
+    return { reason: 'no-file', text }
+  }
+  const isOutrun = report && receipt && receipt.sequence > (report.content.receipt ?? -1)
+  return said.state === digest && !isOutrun ? undefined : BEHIND
+}
+
+function sourcesOf(
+  { roster }: Team,
+  { identities }: ListedHost,
+  report: Report | undefined,
+): { unseen: ReportedSource[]; acknowledged: ReportedSource[] } {
+  const bySource = new Map(report?.accounts.flatMap(({ unseen }) => unseen.map((one) => [one.source, one])))
+  const isAcknowledged = ({ source }: ReportedSource): boolean =>
+    identities.some((key) => roster.bans.on(acknowledgementOf(key, source)).length > 0)
+  const all = [...bySource.values()]
+  return { unseen: all.filter((one) => !isAcknowledged(one)), acknowledged: all.filter(isAcknowledged) }
+}
+
+const sourceText = ({ source, reason }: ReportedSource): string => printable(`${source} ${reason}`)
+
+function unseenProblem(name: string, one: ReportedSource): HostProblem {
+  const text = `cannot see all that its sshd reads: ${sourceText(one)}; if no removed key can be there, run "kith host acknowledge ${name} SOURCE"`
+  return { reason: 'unseen-source', text, source: one.source }
+}
+
+function straysOf({ receipt, report }: NodeWords): HostStray[] {
+  const strays = report
+    ? report.content.accounts.flatMap((one) => one.strays)
+    : (receipt?.content.strays.map((id) => ({ id, file: null, line: null })) ?? [])
+  const all = strays.map(({ id, file, line }) => ({ fingerprint: fingerprintOfStray(id), file, line }))
+  return [...new Map(all.map((one) => [JSON.stringify(one), one])).values()]
+}

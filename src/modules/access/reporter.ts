@@ -1,0 +1,150 @@
+import { randomBytes } from 'node:crypto'
+import { LIMITS } from '../../base/limits.js'
+import { packageVersion } from '../../base/package.js'
+import { HOUR_MS } from '../../base/time.js'
+import { encodeCbor } from '../../core/cbor.js'
+import { identityId, keyOf, type KeyId } from '../../core/keys.js'
+import type { Receipt } from '../../core/kinds/receipt.js'
+import type { Report } from '../../core/kinds/report.js'
+import { KIND } from '../../core/kinds/table.js'
+import { writeBody } from '../../core/statements/body.js'
+import { slotKey } from '../../core/statements/slot.js'
+import { enrolmentsBy, isWitnessing, tokensInPlay } from '../../core/team/host-witnesses.js'
+import type { HostList } from '../../core/team/listed-hosts.js'
+import {
+  ABILITIES,
+  isOvertaken,
+  promisesReport,
+  receiptSequence,
+  wordBy,
+} from '../../core/team/node-words.js'
+import { nextRuns } from '../../core/team/report-chain.js'
+import type { Team } from '../../core/team/team.js'
+import type { Signer } from '../../crypto/signature.js'
+import { signStatement, type Verified } from '../../crypto/statements.js'
+import type { Context } from '../../kernel/context.js'
+import type { RecoveryGate } from '../../kernel/recovery-gate.js'
+import { mustVerify, type Author } from '../identity/index.js'
+import type { Ledger } from '../ledger/index.js'
+import type { TeamState } from '../membership/index.js'
+import { planOf } from './plan-cache.js'
+import { accountsFor, receiptFor, type WriteReport } from './receipts.js'
+import type { Output } from './views.js'
+
+export interface ReporterDeps {
+  readonly nodeKey: Signer
+  readonly ledger: Ledger
+  readonly author: Author
+  readonly teamState: TeamState
+  readonly recoveryGate: RecoveryGate
+}
+
+const sayTheSame = <T extends Receipt | Report>(a: T, b: T): boolean =>
+  Buffer.compare(encodeCbor(writeBody(a)), encodeCbor(writeBody(b))) === 0
+
+/**
+ * Tells the team about this node: its release and, on a host, what it has written. It signs when that changes,
+ * and a host signs once an hour besides. The node key signs, so it works while the identity is locked.
+ */
+export class Reporter {
+  /** See report-chain.ts. */
+  readonly #run = randomBytes(16).toString('hex')
+  #hasReported = false
+
+  constructor(
+    private readonly context: Context,
+    private readonly deps: ReporterDeps,
+  ) {}
+
+  get #node(): KeyId {
+    return identityId(this.deps.nodeKey.publicKey)
+  }
+
+  /** `written` must be what the files say for this very `team`. */
+  async report(team: Team, written: WriteReport, outputs: readonly Output[]): Promise<void> {
+    const { ledger, teamState } = this.deps
+    const receipt = this.#receipt(team, written)
+    const report = this.#report(team, teamState.membership.hostList, { written, outputs, receipt })
+    const statements = [await this.#release(team), report, receipt].filter((one) => one !== undefined)
+    await ledger.commit(statements, 'self')
+    this.#hasReported ||= report !== undefined
+  }
+
+  async #release(team: Team): Promise<Verified | undefined> {
+    const { ledger, author, nodeKey } = this.deps
+    const { me, charter, world, facts, nowMs } = team
+    const last = wordBy(team, this.#node, 'release')
+    const said = { identity: me, version: packageVersion(), abilities: ABILITIES }
+    const isSaid =
+      last?.content.identity === me &&
+      last.content.version === said.version &&
+      last.content.abilities.join() === said.abilities.join()
+    if (isSaid && !isOvertaken(team, last)) return undefined
+    const [naming] = await ledger.read([slotKey(keyOf(me).bytes, KIND.node)])
+    if (!naming || world.nodeOf(me) !== this.#node) return undefined
+    const earlier = [...facts.releasesOf(me), ...(last ? [last] : [])]
+    const since = Math.min(Math.floor(nowMs), ...earlier.map(({ content }) => content.since))
+    return author.sign(nodeKey, { type: 'release', team: charter.team, ...said, naming, since })
+  }
+
+  #receipt(team: Team, written: WriteReport): Verified | undefined {
+    const last = wordBy(team, this.#node, 'receipt')
+    if (!last && written.status === 'retired') return undefined
+    const receipt = receiptFor(team, written)
+    const isSaid = last !== undefined && sayTheSame(last.content, receipt)
+    // A node that had retired itself on the first release must not sign again, or it would be listed.
+    if (isSaid && receipt.status === 'retired') return undefined
+    if (isSaid && promisesReport(last.sequence) && team.nowMs - last.sequence < HOUR_MS) return undefined
+    return mustVerify(signStatement(this.deps.nodeKey, receipt, receiptSequence(team.nowMs, last?.sequence)))
+  }
+
+  #report(
+    team: Team,
+    hostList: HostList,
+    news: { written: WriteReport; outputs: readonly Output[]; receipt: Verified | undefined },
+  ): Verified | undefined {
+    const { author, nodeKey, recoveryGate } = this.deps
+    const { written, outputs, receipt } = news
+    const last = wordBy(team, this.#node, 'report')
+    const status = this.#statusOf(team, hostList, written)
+    if (status === undefined) return undefined
+    const { accounts, isCut } = accountsFor(written.status === 'written' ? written.sources : [], outputs)
+    const keptBans = team.roster.keptBans.map(({ id }) => id).sort()
+    const report: Report = {
+      ...{ type: 'report', team: team.charter.team, host: team.me, status, accounts },
+      state: written.status === 'written' ? written.state : planOf(team).digest,
+      keptBans: keptBans.slice(0, LIMITS.reportBans),
+      isCut: isCut || keptBans.length > LIMITS.reportBans,
+      isAtFork: team.charters.isFork(team.charter),
+      isWitnessing: isWitnessing(team, this.#node),
+      enrolments: enrolmentsBy(team, this.#node),
+      keptSince: this.#keptSince(team, status),
+      receipt: (receipt ?? wordBy(team, this.#node, 'receipt'))?.sequence,
+      runs: last?.content.runs ?? [],
+    }
+    // Each daemon signs as it starts, so that a copy shows as soon as it connects.
+    const isStarting = !this.#hasReported && this.context.scheduler.isRunning && status !== 'witness'
+    if (last && !isStarting && sayTheSame(last.content, report)) return undefined
+    // A rebuilt store may have lost the latest report, and to go on from an older one would look like a copy.
+    const past = !this.#hasReported && recoveryGate.isOn ? [] : report.runs
+    return author.sign(nodeKey, { ...report, runs: nextRuns(this.#run, past) })
+  }
+
+  /** Undefined if this node has nothing to report, being neither a host nor a witness of one. */
+  #statusOf(team: Team, hostList: HostList, { status }: WriteReport): Report['status'] | undefined {
+    if (status !== 'retired') return status
+    const last = wordBy(team, this.#node, 'report')?.content.status ?? 'witness'
+    if (last !== 'witness' || hostList.keys.has(team.me)) return 'no-file'
+    const isMine = ({ witness, witnessNode }: { witness: KeyId; witnessNode: KeyId }): boolean =>
+      witness === team.me || witnessNode === this.#node
+    const mine = { ...hostList, tokens: hostList.tokens.filter(isMine) }
+    return tokensInPlay(team, mine).length > 0 ? 'witness' : undefined
+  }
+
+  #keptSince(team: Team, status: Report['status']): number {
+    const keepsFile = (one: string | undefined): boolean => one === 'written' || one === 'failing'
+    const wasKept = keepsFile(wordBy(team, this.#node, 'receipt')?.content.status)
+    const last = wordBy(team, this.#node, 'report')?.content.keptSince ?? 0
+    return keepsFile(status) && !wasKept ? Math.floor(team.nowMs) : last
+  }
+}

@@ -1,0 +1,81 @@
+import { eventually } from '../../../base/async.js'
+import type { KeyId } from '../../../core/keys.js'
+import type { Context } from '../../../kernel/context.js'
+import { hostsOf, type Confirmations, type HostWatch, type TeamHost } from '../../access/index.js'
+import type { TeamState } from '../../membership/index.js'
+import type { TrustStore } from '../../peers/index.js'
+import type { Dialer, Sessions, Sync } from '../../sync/index.js'
+import type { RemoveOptions } from '../admin/removing.js'
+import { removedBy } from '../admin/surviving-logins.js'
+import { verdictOn, type Verdict } from './confirmations.js'
+
+export interface HostsDeps {
+  readonly trust: TrustStore
+  readonly teamState: TeamState
+  readonly hostWatch: HostWatch
+  /** Absent while the node is offline. */
+  network(): { sessions: Sessions; sync: Sync; dialer: Dialer } | undefined
+}
+
+/** What this node hears from the team's hosts. */
+export class Hosts {
+  constructor(
+    private readonly context: Context,
+    private readonly deps: HostsDeps,
+  ) {}
+
+  list(): TeamHost[] {
+    const { teamState, trust } = this.deps
+    const team = teamState.require()
+    const isHere = (key: KeyId): boolean =>
+      key === team.me || this.deps.network()?.sessions.with(key) !== undefined
+    return hostsOf(team, teamState.membership.hostList, (key) =>
+      isHere(key) ? this.context.clock.now() : trust.get(key)?.lastSeenMs,
+    )
+  }
+
+  /** Who has confirmed a removal. With `waitMs`, it first waits up to that long for all of them to answer. */
+  async confirmations(
+    name: string,
+    options: RemoveOptions & { waitMs?: number | undefined },
+  ): Promise<Confirmations> {
+    const { teamState, hostWatch } = this.deps
+    const askedMs = performance.now()
+    // Each verdict starts afresh, since this node may hear of more keys and more hosts while it waits.
+    const verdict = async (): Promise<Verdict> => {
+      await hostWatch.settled()
+      const team = teamState.require()
+      const { hostList, members } = teamState.membership
+      const hasSyncedWith = (key?: KeyId): boolean => this.#hasSynced(key, askedMs)
+      return verdictOn(removedBy(team, name, options), team, { hostList, members, hasSyncedWith })
+    }
+    if (options.waitMs !== undefined) {
+      const sought = new Set<KeyId>()
+      const isOver = async (): Promise<boolean> => {
+        if (!teamState.team) return false
+        const { unheard, isPending } = await verdict()
+        for (const key of unheard.filter((one) => !sought.has(one))) this.#seek(key)
+        for (const key of unheard) sought.add(key)
+        return !isPending
+      }
+      const everyMs = 25 + teamState.membership.hostList.hosts.length / 4
+      await eventually(isOver, { timeoutMs: options.waitMs, everyMs, signal: this.context.stopping })
+    }
+    const { confirmed, waiting, stillSees, stillLogsIn, reasons, notes } = await verdict()
+    return { confirmed, waiting, stillSees, stillLogsIn, reasons, notes }
+  }
+
+  #hasSynced(key: KeyId | undefined, sinceMs: number): boolean {
+    const sessions = this.deps.network()?.sessions.all() ?? []
+    return sessions.some((one) => (key ?? one.key) === one.key && (one.syncedFromMs ?? -Infinity) >= sinceMs)
+  }
+
+  /** A witness of the first release signs no report, so this node goes to it, and to whoever has heard it. */
+  #seek(key: KeyId): void {
+    const network = this.deps.network()
+    if (!network) return
+    const { sessions, sync, dialer } = network
+    for (const session of sessions.all()) sync.pullSoon(session)
+    this.context.tasks.add(dialer.seek(key))
+  }
+}
