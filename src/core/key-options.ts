@@ -34,6 +34,14 @@ export function areOptions(options: string): boolean {
   return optionNames(options) !== undefined
 }
 
+/** The options that decide what a login runs, where the others only limit it. Empty if there are none. */
+export function imposedBy(options: string): string {
+  return [...options.matchAll(OPTION)]
+    .map(([, name = '', value = '']) => name.toLowerCase() + value)
+    .filter((option) => /^(command|environment)=/.test(option))
+    .join()
+}
+
 /** An option that a grant and a host's own settings may not both give, if they both do. */
 export function clashBetween(granted: string, local: string): string | undefined {
   const theirs = optionNames(local) ?? []

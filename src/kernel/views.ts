@@ -18,6 +18,22 @@ export interface Binding {
   uses: Use[]
 }
 
+/** A key that my own profile lists. */
+export interface OwnKey extends Binding {
+  /** I have proved that I hold it. */
+  proved: boolean
+  /** Another name that claims it, and so keeps it from being trusted as mine. */
+  contestedBy: string | null
+}
+
+/** What an SSH key signs, with `ssh-keygen -Y sign`, to prove that it belongs to this identity. */
+export interface KeyChallenge {
+  key: string
+  fingerprint: string
+  namespace: string
+  message: string
+}
+
 /** One route by which confidence reaches a binding. */
 export interface TrustPath {
   /** From my own contact to the one who vouches. Empty for my own vouch. */

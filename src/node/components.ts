@@ -7,7 +7,7 @@ import { Author, Identity, Succession } from '../modules/identity/index.js'
 import { Ledger, StatementIndex } from '../modules/ledger/index.js'
 import { TeamState, TeamTracker } from '../modules/membership/index.js'
 import { Envelopes, Inbox, Outbox } from '../modules/messages/index.js'
-import { Directory, Vouching } from '../modules/names/index.js'
+import { Directory, OwnKeys, Vouching } from '../modules/names/index.js'
 import {
   AddressBook,
   Admission,
@@ -36,6 +36,7 @@ export interface Components {
   readonly admission: Admission
   readonly author: Author
   readonly vouching: Vouching
+  readonly ownKeys: OwnKeys
   readonly succession: Succession
   readonly directory: Directory
   readonly exports: Exports
@@ -79,7 +80,8 @@ export async function loadComponents(
   const author = new Author({ context, identity, ledger })
   const succession = new Succession({ context, home, identity, author, ledger })
   const directory = new Directory(context, { ledger })
-  const vouching = new Vouching(context, { author, ledger, trust, recoveryGate })
+  const vouching = new Vouching(context, { author, ledger, trust })
+  const ownKeys = new OwnKeys({ author, ledger, recoveryGate })
   const book = new AddressBook(context)
   const alarms = new Alarms(context)
   const admission = new Admission(context, { ledger, trust, reputations, alarms, teamState })
@@ -134,6 +136,7 @@ export async function loadComponents(
     admission,
     author,
     vouching,
+    ownKeys,
     succession,
     directory,
     exports,

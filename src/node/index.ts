@@ -23,6 +23,7 @@ export {
   type AddOptions,
   type KeyChoice,
   type KeyInput,
+  type OwnKeyOptions,
   type Signable,
   type SignOptions,
   type VerifyOptions,

@@ -31,6 +31,8 @@ export function facadeOf(runtime: Runtime): KithNode {
     add: async (name, keys, options) => node.call('add', { name, keys }, options),
     remove: async (name, keys, options) => (await node.call('remove', { name, keys }, options)).removed,
     addKey: async (keys, options) => node.call('key-add', { keys }, options),
+    keyChallenges: (keys, options) => node.call('key-challenges', { keys }, options),
+    listKeys: () => node.call('key-list'),
     removeKey: async (keys, options) => (await node.call('key-remove', { keys }, options)).removed,
     get: (name) => node.call('get', { name }),
     show: (name) => node.call('show', { name }),

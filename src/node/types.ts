@@ -5,12 +5,14 @@ import type {
   ExplainedBinding,
   Exported,
   ImportResult,
+  KeyChallenge,
   KeyExchangeMessage,
   KithEvent,
   Message,
   NodeId,
   NodeStatus,
   OutgoingMessage,
+  OwnKey,
   Peer,
   Reputation,
   Verification,
@@ -18,8 +20,8 @@ import type {
 import type { Attachment, Draft } from '../modules/messages/index.js'
 import type {
   AddOptions,
-  KeyChoice,
   KeyInput,
+  OwnKeyOptions,
   Signable,
   SignOptions,
   VerifyOptions,
@@ -59,7 +61,11 @@ export interface KithNode {
   add(name: string, keys: KeyInput, options?: AddOptions): Promise<Binding[]>
   /** Withdraws my vouches under a name. `keys` may also be a fingerprint. Resolves with the keys. */
   remove(name: string, keys?: KeyInput, options?: Sourced): Promise<string[]>
-  addKey(keys: KeyInput, options?: KeyChoice): Promise<Binding[]>
+  addKey(keys: KeyInput, options?: OwnKeyOptions): Promise<Binding[]>
+  /** What each SSH key must sign, for the `proofs` of `addKey`. */
+  keyChallenges(keys: KeyInput, options?: Sourced): KeyChallenge[]
+  /** The keys in my profile. */
+  listKeys(): OwnKey[]
   removeKey(keys: KeyInput, options?: Sourced): Promise<string[]>
   /** The trusted keys of a name. */
   get(name: string): Binding[]

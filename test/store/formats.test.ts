@@ -24,7 +24,7 @@ import { Store } from '../../src/store/store.js'
 import type { Table } from '../../src/store/tables.js'
 import { scratch } from '../support/cli.js'
 import { ManualClock } from '../support/manual-clock.js'
-import { people, Person, signerOf, sshKey } from '../support/people.js'
+import { people, Person, proofBy, signerOf, sshKey } from '../support/people.js'
 import { teamSamples } from './team-samples.js'
 
 const pathOf = (name: string) => fileURLToPath(new URL(`../fixtures/formats/${name}`, import.meta.url))
@@ -64,6 +64,15 @@ test.each(STATEMENTS)('a version 1 %s is read, and written again byte for byte',
   expect(
     Buffer.from(signStatement(issuer.signer, statement.content as Readable, statement.sequence)),
   ).toEqual(wire)
+})
+
+test('a version 1 proof of possession is read, holds, and is written again byte for byte', () => {
+  const wire = read('statements-v1/possession.cbor')
+  const [statement, reader] = [mustVerify(wire), new Person('reader')]
+  const content = { type: 'possession', proofs: [proofBy('laptop', ben.key)] } as const
+  expect(Buffer.from(signStatement(ben.signer, content, statement.sequence))).toEqual(wire)
+  reader.hears(statement, mustVerify(read('statements-v1/profile.cbor')))
+  expect(reader.keyring.facts.provedKeysOf(ben.key)).toEqual([sshKey('laptop')])
 })
 
 test.each(Object.entries(teamSamples()))(

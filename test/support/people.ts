@@ -1,6 +1,8 @@
 // People who sign real statements and hold them as a node does, without a disk or a network.
+import { createHash } from 'node:crypto'
 import { DEFAULT_USES, identityId, sshFormOf, typeOf, type KeyId, type Use } from '../../src/core/keys.js'
 import type { Readable } from '../../src/core/kinds/content.js'
+import { POSSESSION_NAMESPACE, possessionText } from '../../src/core/kinds/possession.js'
 import { isTeamContent } from '../../src/core/kinds/table.js'
 import type { Vouch } from '../../src/core/kinds/vouch.js'
 import { supersedes } from '../../src/core/statements/slot.js'
@@ -8,6 +10,7 @@ import { TeamFacts } from '../../src/core/team/facts.js'
 import type { Trust } from '../../src/core/trust.js'
 import { sha256, throwawaySigner } from '../../src/crypto/signature.js'
 import { signRotation, signStatement, type Verified } from '../../src/crypto/statements.js'
+import { readSshsig, signSshsig } from '../../src/formats/signatures/sshsig.js'
 import { mustVerify } from '../../src/modules/identity/author.js'
 import { StatementIndex } from '../../src/modules/ledger/statement-index.js'
 import { asStored } from '../../src/modules/ledger/stored-statement.js'
@@ -15,6 +18,14 @@ import { explain } from '../../src/modules/names/explain.js'
 
 export const signerOf = (label: string) => throwawaySigner(sha256(Buffer.from(label)))
 export const sshKey = (label: string) => sshFormOf(identityId(signerOf(`ssh ${label}`).publicKey))
+
+/** The proof that `sshKey(label)` would give for an identity. */
+export function proofBy(label: string, identity: KeyId, namespace = POSSESSION_NAMESPACE) {
+  const [signer, key] = [signerOf(`ssh ${label}`), sshKey(label)]
+  const digest = createHash('sha512').update(possessionText({ key, identity })).digest()
+  const armored = signSshsig(digest, namespace, identityId(signer.publicKey), (bytes) => signer.sign(bytes))
+  return { key, identity, signature: Uint8Array.from(readSshsig(Buffer.from(armored), label).signature) }
+}
 
 export interface Terms {
   /** The subject's own name by default. */
@@ -103,6 +114,11 @@ export class Person {
 
   lists(keys: KeyId[], { name = this.name, uses = DEFAULT_USES, sequence }: Terms = {}) {
     return this.says({ type: 'profile', name, keys: keys.map((key) => ({ key, uses })) }, sequence)
+  }
+
+  /** Proves that it holds `sshKey(label)` for each label. */
+  proves(labels: string[]) {
+    return this.says({ type: 'possession', proofs: labels.map((label) => proofBy(label, this.key)) })
   }
 
   revokes(sequence?: number) {

@@ -15,8 +15,8 @@ import {
   wrap,
 } from '../support/layout.js'
 import { colour } from '../support/terminal.js'
+import { addOwnKeyCommands, USE_HELP } from './own-keys.js'
 
-const USE_HELP = 'what an SSH key is for: login, sign or host; may be repeated (default: login and sign)'
 const SHOWN_VOUCHERS = 12
 
 export function addNameCommands(program: KithCommand): void {
@@ -79,12 +79,7 @@ export function addNameCommands(program: KithCommand): void {
       }),
     )
 
-  addOwnKeyCommands(
-    program
-      .command('key')
-      .description('add or remove my own SSH and age keys')
-      .example('kith key add ~/.ssh/id_ed25519.pub'),
-  )
+  addOwnKeyCommands(program)
 
   program
     .command('get <name>')
@@ -117,39 +112,6 @@ export function addNameCommands(program: KithCommand): void {
       action(async (cli, { all }: { all?: boolean }) => {
         const bindings = await cli.out.progress('Rating keys', () => cli.client.call('list', { all }))
         cli.out.result(bindings, () => (bindings.length > 0 ? bindingTable(bindings) : 'No key is trusted.'))
-      }),
-    )
-}
-
-function addOwnKeyCommands(key: KithCommand): void {
-  key
-    .command('add <key...>')
-    .description('list a key as mine, so that it is trusted wherever I am')
-    .example('kith key add ~/.ssh/id_ed25519.pub')
-    .example('kith key add /etc/ssh/ssh_host_ed25519_key.pub --use host')
-    .option('--use <use>', USE_HELP, collect)
-    .action(
-      action(async (cli, words: string[], flags: { use?: string[] }) => {
-        const { bytes, source } = await readKeyArgument(words)
-        const input = { source, uses: flags.use }
-        showAdded(
-          cli,
-          await cli.unlocking((secret) => cli.client.call('key-add', input, { keys: bytes, ...secret })),
-        )
-      }),
-    )
-
-  key
-    .command('remove <key...>')
-    .description('stop listing a key as mine; give it whole or by fingerprint')
-    .example('kith key remove ~/.ssh/id_ed25519.pub')
-    .action(
-      action(async (cli, words: string[]) => {
-        const { bytes, source } = await readKeyArgument(words)
-        const result = await cli.unlocking((secret) =>
-          cli.client.call('key-remove', { source }, { keys: bytes, ...secret }),
-        )
-        cli.out.result(result, () => `Removed ${plural(result.removed.length, 'key')} from your profile.`)
       }),
     )
 }

@@ -6,6 +6,7 @@ import type { NodeRecord } from '../kinds/node.js'
 import type { Profile } from '../kinds/profile.js'
 import type { Vouch, Withdrawal } from '../kinds/vouch.js'
 import { Lineage } from './lineage.js'
+import { Possessions, type ProofCheck } from './possessions.js'
 
 /** A vouch or the withdrawal of one: what an issuer last said about one name and key. */
 export type Word = Fact<Vouch | Withdrawal>
@@ -16,6 +17,14 @@ export interface GrantedName {
   readonly key: KeyId
   readonly uses: readonly Use[]
   readonly expiresAt: number | undefined
+}
+
+/** Those who have left my team. */
+export interface EndedNames {
+  /** Each key whose role has ended, for whatever reason, with the name that it had. */
+  readonly keys: readonly Pick<GrantedName, 'name' | 'key'>[]
+  /** The names that were removed or resigned, and that nobody has a role under. */
+  readonly removedNames: ReadonlySet<string>
 }
 
 /** A word that applies to a key, and how many rotations ago it was said: 0 if it names that very key. */
@@ -39,7 +48,15 @@ export class Facts {
   readonly nodes = new Map<KeyId, NodeRecord>()
   readonly grantsByName = new MultiMap<string, GrantedName>()
   readonly grantsByKey = new MultiMap<KeyId, GrantedName>()
+  /** See `EndedNames`. */
+  formerNames = new MultiMap<KeyId, string>()
+  removedNames: ReadonlySet<string> = new Set()
+  readonly possessions: Possessions
   nowMs = 0
+
+  constructor(checkProof?: ProofCheck) {
+    this.possessions = new Possessions(this.lineage, checkProof)
+  }
 
   set(fact: Fact, present: boolean): void {
     const { issuer } = fact
@@ -53,6 +70,8 @@ export class Facts {
       else this.profiles.delete(issuer)
       this.claimants.toggle(fact.content.name, issuer, present)
       for (const { key } of fact.content.keys) this.listers.toggle(key, issuer, present)
+    } else if (says(fact, 'possession')) {
+      this.possessions.set(issuer, fact.content, present)
     } else if (says(fact, 'node')) {
       if (present) this.nodes.set(issuer, fact.content)
       else this.nodes.delete(issuer)
@@ -94,6 +113,12 @@ export class Facts {
     for (const { name } of this.grantsByKey.get(key)) names.add(name)
     const profile = this.profiles.get(key)
     return profile ? names.add(profile.name) : names
+  }
+
+  /** The keys that an identity both lists and has proved to hold. */
+  provedKeysOf(identity: KeyId): KeyId[] {
+    const listed = this.profiles.get(identity)?.keys ?? []
+    return listed.map(({ key }) => key).filter((key) => this.possessions.proofOf(identity, key))
   }
 
   isExpired({ expiresAt }: Vouch): boolean {

@@ -1,3 +1,4 @@
+import { MultiMap } from '../../base/multimap.js'
 import { Graph } from '../flow/graph.js'
 import { Network, type Path } from '../flow/network.js'
 import { identityFormOf, isIdentity, sshFormOf, type KeyId } from '../keys.js'
@@ -5,7 +6,8 @@ import { says, type Fact } from '../kinds/content.js'
 import type { Vouch } from '../kinds/vouch.js'
 import { FULL, higherTrust, type Trust } from '../trust.js'
 import type { FlowTo } from './contest.js'
-import { Facts, toggle, type GrantedName, type Word } from './facts.js'
+import { Facts, toggle, type EndedNames, type GrantedName, type Word } from './facts.js'
+import type { ProofCheck } from './possessions.js'
 import { byMerit, claimsOn, rateName, type Rating, type RatingContext } from './rating.js'
 import { disputeOver, type KeyDispute } from './shared-keys.js'
 
@@ -28,6 +30,8 @@ export interface KeyringOptions {
   /** The confidence at which a binding is trusted, above 0 and up to 1. */
   threshold: number
   standings: Standings
+  /** Without it, no proof of possession counts. */
+  checkProof?: ProofCheck
 }
 
 /**
@@ -38,7 +42,7 @@ export class Keyring {
   readonly me: KeyId
   /** In sixtieths. */
   readonly threshold: number
-  readonly facts = new Facts()
+  readonly facts: Facts
   readonly #graph = new Graph<KeyId>()
   readonly #network: Network<KeyId>
   readonly #firstHand: Network<KeyId>
@@ -47,6 +51,8 @@ export class Keyring {
   /** Keys whose incoming edges must be worked out again before the next answer. */
   readonly #stale = new Set<KeyId>()
   readonly #granted = new Map<string, GrantedName>()
+  /** The former members' keys as text, by which to tell whether they have changed. */
+  #formerSummary = '[]'
   /**
    * False until the first question, when every key's edges are worked out. Loading the store need not track
    * them.
@@ -58,7 +64,8 @@ export class Keyring {
   /** The time from the last expiry of a vouch to the next. While the clock stays within it, no vouch changes. */
   #unchangingSpan = { fromMs: -Infinity, untilMs: Infinity }
 
-  constructor({ me, threshold, standings }: KeyringOptions) {
+  constructor({ me, threshold, standings, checkProof }: KeyringOptions) {
+    this.facts = new Facts(checkProof)
     this.me = me
     // The margin keeps a product such as 0.35 × 60 from being rounded up past its true value.
     this.threshold = Math.max(1, Math.ceil(threshold * FULL - 1e-9))
@@ -88,8 +95,9 @@ export class Keyring {
     this.#changeKey(key, () => toggle(this.facts.lineage.blocked, key, blocked))
   }
 
-  /** Sets the names that my team has granted, and the keys that it has banned. */
-  setTeam(names: readonly GrantedName[], bannedKeys: ReadonlySet<KeyId>): void {
+  /** Sets the names that my team has granted, the keys that it has banned, and who has left it. */
+  setTeam(names: readonly GrantedName[], bannedKeys: ReadonlySet<KeyId>, former?: EndedNames): void {
+    this.#setFormer(former ?? { keys: [], removedNames: new Set() })
     const { grantsByName, grantsByKey, lineage } = this.facts
     const next = new Map(names.map((grant) => [JSON.stringify(grant), grant]))
     const place = (grant: GrantedName, present: boolean): void => {
@@ -147,7 +155,8 @@ export class Keyring {
     if (ratings.every(({ key, source }) => key === source)) return ratings
     const settled = ratings.map((rating): Rating => {
       const dispute = this.#disputeOver(rating)
-      return dispute ? { ...rating, status: dispute.by === 'vouch' ? 'outranked' : 'conflict' } : rating
+      if (dispute?.by === 'profile') return { ...rating, status: 'conflict', isContested: true }
+      return dispute ? { ...rating, status: 'outranked' } : rating
     })
     return settled.sort(byMerit)
   }
@@ -224,6 +233,19 @@ export class Keyring {
     return { me, facts, threshold, flow: flowIn(this.#network), firstHandFlow }
   }
 
+  #setFormer({ keys, removedNames }: EndedNames): void {
+    const { facts } = this
+    for (const name of [...facts.removedNames, ...removedNames])
+      if (facts.removedNames.has(name) !== removedNames.has(name)) this.#invalidateName(name)
+    facts.removedNames = removedNames
+    const summary = JSON.stringify(keys)
+    if (summary === this.#formerSummary) return
+    this.#formerSummary = summary
+    facts.formerNames = new MultiMap()
+    for (const { key, name } of keys) facts.formerNames.add(key, name)
+    this.#revision++
+  }
+
   #set(fact: Fact, present: boolean): void {
     const apply = (): void => this.facts.set(fact, present)
     if (says(fact, 'revoke', 'rotate')) return this.#changeKey(fact.issuer, apply)
@@ -235,6 +257,9 @@ export class Keyring {
     } else if (says(fact, 'profile')) {
       this.#invalidateName(fact.content.name)
       this.#invalidateNamesOf(fact.issuer)
+    } else if (says(fact, 'possession')) {
+      // Proofs only settle disputes, which are never cached.
+      this.#revision++
     }
   }
 

@@ -29,6 +29,8 @@ export interface Rating {
   readonly until: number | undefined
   /** It is trusted, or would be if what peers say of each other were ignored. */
   readonly contends: boolean
+  /** It is in conflict only because another trusted name lists it too, and neither has proved it. */
+  readonly isContested?: true
 }
 
 export interface RatingContext {
@@ -88,14 +90,17 @@ function rateClaims(name: string, context: RatingContext): Rating[] {
   return claims.map((claim) => {
     const { key, vouchers, mine, granted } = claim
     const outcome = outcomes.get(key)
-    const status = outcome?.status ?? facts.lineage.barOf(key) ?? 'unverified'
+    // While Ben was a member, my team's word outranked any other key that someone vouched for as his. His
+    // removal must not be what makes that key trusted.
+    const isRemoved = facts.removedNames.has(name) && !mine && (outcome?.sixtieths ?? 0) > 0
+    const status = isRemoved ? 'blocked' : (outcome?.status ?? facts.lineage.barOf(key) ?? 'unverified')
     const own = claim.vouches.filter(({ issuer }) => issuer === me).map(({ content }) => content)
     const expiries = [...own, ...claim.grants].map(({ expiresAt }) => expiresAt)
     const until = expiries.length > 0 ? Math.max(...expiries.map((expiry) => expiry ?? Infinity)) : Infinity
     return {
       name,
       key,
-      sixtieths: outcome?.sixtieths ?? 0,
+      sixtieths: isRemoved ? 0 : (outcome?.sixtieths ?? 0),
       support: outcome?.sixtieths ?? (granted ? FULL : flow(vouchers, key)),
       status,
       uses: usesOf(claim, context),
@@ -103,7 +108,7 @@ function rateClaims(name: string, context: RatingContext): Rating[] {
       mine,
       granted,
       until: until === Infinity ? undefined : until,
-      contends: status === 'trusted' || firstHand?.get(key)?.status === 'trusted',
+      contends: status === 'trusted' || (!isRemoved && firstHand?.get(key)?.status === 'trusted'),
     }
   })
 }

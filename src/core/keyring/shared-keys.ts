@@ -4,16 +4,17 @@ import type { Rating } from './rating.js'
 
 type RatingsOf = (name: string) => readonly Rating[]
 
-/** Another trusted name that claims the same SSH key. */
+/** Another name that claims the same SSH key. `grant` is one of my team's that has since ended. */
 export interface KeyDispute {
   readonly name: string
-  readonly by: 'vouch' | 'profile'
+  readonly by: 'vouch' | 'grant' | 'proof' | 'profile'
 }
 
 /**
- * Anyone can list anyone's public key in a profile. So where two trusted names claim one SSH key, a vouch
- * beats a profile, and two profiles are a conflict. Ana and Ben both list the same key, and it is served for
- * neither. I vouch for it as Ana's, and it is hers. One identity under two names is no dispute.
+ * Anyone can list anyone's public key in a profile. So where two names claim one SSH key, a vouch or a grant
+ * beats a profile, a profile with a proof beats one without, and two without are a conflict. Ana and Ben both
+ * list the same key, and it is trusted as neither's. Ana proves it, and it is hers, even once she has left my
+ * team. One identity under two names is no dispute.
  */
 export function disputeOver(rating: Rating, facts: Facts, ratingsOf: RatingsOf): KeyDispute | undefined {
   const { name, key, source, status } = rating
@@ -25,13 +26,24 @@ export function disputeOver(rating: Rating, facts: Facts, ratingsOf: RatingsOf):
     [...facts.namesOf(claimant)]
       .sort()
       .find((other) => other !== name && isTrustedAs(other, claimant) && !isTrustedAs(other, source))
+  const formerNameOf = (claimant: KeyId): string | undefined =>
+    [...facts.formerNames.get(claimant)].sort().find((other) => other !== name && !isTrustedAs(other, source))
 
   for (const form of [key, identityFormOf(key)]) {
     const other = form && otherNameOf(form)
     if (other !== undefined) return { name: other, by: 'vouch' }
   }
-  for (const lister of [...facts.listers.get(key)].sort()) {
-    const other = lister === source ? undefined : otherNameOf(lister)
+  const grantee = formerNameOf(key)
+  if (grantee !== undefined) return { name: grantee, by: 'grant' }
+
+  const rivals = [...facts.listers.get(key)].filter((lister) => lister !== source).sort()
+  if (rivals.length === 0 || facts.possessions.proofOf(source, key)) return undefined
+  for (const rival of rivals) {
+    const other = otherNameOf(rival) ?? formerNameOf(rival)
+    if (other !== undefined && facts.possessions.proofOf(rival, key)) return { name: other, by: 'proof' }
+  }
+  for (const rival of rivals) {
+    const other = otherNameOf(rival)
     if (other !== undefined) return { name: other, by: 'profile' }
   }
   return undefined

@@ -2,6 +2,7 @@
 export { vouch, vouch as withdrawal } from './vouch.js'
 export { profile } from './profile.js'
 export { node } from './node.js'
+export { possession } from './possession.js'
 export { revoke } from './revoke.js'
 export { rotate } from './rotate.js'
 export { charter } from './charter.js'

@@ -65,6 +65,7 @@ const PERSONAL_RULES: { readonly [C in PersonalContent as C['type']]: PersonalRu
   },
   withdrawal: { whyNotCounted: ({ issuer }, { keyring }) => whyWeightless(issuer, keyring) },
   profile: { whyNotCounted: whyUnknown },
+  possession: { whyNotCounted: whyUnknown },
   node: { whyNotCounted: whyUnknown },
   // Any key may end itself, whoever does or does not trust it.
   revoke: { whyNotCounted: () => undefined },

@@ -14,6 +14,7 @@ import { slotKey, slotOf } from './slot.js'
 export { signatureOf, signedBytes } from '../signed-bytes.js'
 
 export const STATEMENT_VERSION = 1
+const LAST_CODE_OF_FIRST_RELEASE = 12
 
 /** What the issuer of a statement signs. This outer shape is the same in every version: only `body` may change. */
 export interface Unsigned {
@@ -46,7 +47,8 @@ function readEnvelope(value: unknown): Unsigned | undefined {
   if (!isList(value, 7)) return undefined
   const [version, issuer, kind, slot, sequence, body, signature] = value
   if (!isCount(version) || !isBytes(issuer, 32) || !isCount(kind) || kind > 0xff) return undefined
-  if (!isBytes(slot, kindWithCode(kind)?.slot.length) || slot.length > LIMITS.slotBytes) return undefined
+  const slotLength = kind > LAST_CODE_OF_FIRST_RELEASE ? undefined : kindWithCode(kind)?.slot.length
+  if (!isBytes(slot, slotLength) || slot.length > LIMITS.slotBytes) return undefined
   if (!isCount(sequence) || !isBytes(body) || !isBytes(signature, SIGNATURE_BYTES)) return undefined
   return { version, issuer, kind, slot, sequence, body }
 }
@@ -60,6 +62,15 @@ function readContent({ version, kind: code, slot, body }: Unsigned, checked: boo
   const content = readBody(kind, slot, fields)
   if (content === undefined) return 'malformed'
   return checked || content.type === 'opaque' || equalBytes(slotOf(content), slot) ? content : 'malformed'
+}
+
+/**
+ * The first release stores and passes on a later kind without reading it. So a malformed one may be in a home
+ * that is upgraded, or come from an honest peer. It says nothing, and is neither damage nor that peer's fault.
+ */
+function readLaterKind(envelope: Unsigned): Content {
+  const content = readContent(envelope, false)
+  return typeof content === 'string' ? { type: 'opaque' } : content
 }
 
 /**
@@ -79,7 +90,8 @@ export function decodeAnyKind(wire: Uint8Array, checked = false): Decoded | Faul
   const envelope = readEnvelope(value)
   if (envelope === undefined) return 'malformed'
   if (!checked && !isCanonical(value, wire)) return 'non-canonical'
-  const content = readContent(envelope, checked)
+  const isLater = envelope.kind > LAST_CODE_OF_FIRST_RELEASE
+  const content = isLater ? readLaterKind(envelope) : readContent(envelope, checked)
   if (typeof content === 'string') return content
   const { issuer, kind, slot, sequence } = envelope
   return {

@@ -17,6 +17,8 @@ export interface World {
   /** Every key that this one has rotated to, directly. */
   successorsOf(key: KeyId): KeyId[]
   profileOf(key: KeyId): Profile | undefined
+  /** The keys in an identity's profile that it has proved to hold. */
+  provedKeysOf(key: KeyId): KeyId[]
   /** The node key that an identity has named. */
   nodeOf(key: KeyId): KeyId | undefined
 }

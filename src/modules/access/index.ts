@@ -10,6 +10,7 @@ export { ACCESS_OPERATIONS } from './operations.js'
 export { planOf } from './plan-cache.js'
 export { givesRole } from './plan/covered-keys.js'
 export { Reporter } from './reporter.js'
+export { KeyOwners, type Objection } from './plan/key-owners.js'
 export { parseOptions, parseRole, parseRoles } from './role-input.js'
 export { unseenWarning } from './strays.js'
 export type {

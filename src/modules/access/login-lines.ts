@@ -9,6 +9,7 @@ import { fingerprintNamedBy } from '../../kernel/settings/schema.js'
 import type { Exported } from '../../kernel/views.js'
 import type { Dialect } from '../../openssh/dialect.js'
 import { authorizedKeyLine, joinLines } from '../../openssh/key-lines.js'
+import { contestWarning } from './key-warnings.js'
 import { givesRole, type CoveredKey } from './plan/covered-keys.js'
 import { loginsWithRole, type AccessPlan } from './plan/plan.js'
 
@@ -31,12 +32,17 @@ export interface AuthorizedKeys extends Exported {
   readonly clashes: readonly string[]
 }
 
+const keysOf = (logins: readonly CoveredKey[]): Set<KeyId> => new Set(logins.map(({ sshKey }) => sshKey))
+
 export function exportAuthorizedKeys(
   plan: AccessPlan,
   { role = MEMBER, options = '', named = [], dialect }: LoginChoice,
 ): AuthorizedKeys {
-  const all = loginsWithRole(plan, role).filter(({ name }) => named.length === 0 || named.includes(name))
-  const absent = named.find((name) => !all.some((login) => login.name === name))
+  const all = loginsWithRole(plan, role, named)
+  const entitled = plan.logins.filter(givesRole(role))
+  const absent = named.find((name) => !entitled.some((login) => login.name === name))
+  const wanted = entitled.filter(({ name }) => named.length === 0 || named.includes(name))
+  const [wantedKeys, writtenKeys] = [keysOf(wanted), keysOf(all)]
   if (absent !== undefined) {
     throw new KithError('NOT_FOUND', {
       message: `${quote(absent)} has no login key with the role ${role}`,
@@ -59,6 +65,14 @@ export function exportAuthorizedKeys(
     ),
     warnings: [
       ...clashes.map((clash) => `${clash}, so that key is left out`),
+      ...plan.contested
+        .filter(({ sshKey }) => wantedKeys.has(sshKey))
+        .map((one) =>
+          contestWarning(
+            one,
+            writtenKeys.has(one.sshKey) ? '' : 'their forced commands differ, so it is left out',
+          ),
+        ),
       ...(all.length === 0 ? [`nobody has a login key with the role ${role}`] : []),
     ],
     logins,
@@ -84,11 +98,16 @@ export function exportRevokedKeys(
   const keys = plan.refused.map((key) => ({ key, why: whyLeftOut(key) }))
   return {
     text: joinLines(keys.filter(({ why }) => why === undefined).map(({ key }) => keyText(key))),
-    warnings: keys.flatMap(({ key, why }) =>
-      why === undefined
-        ? []
-        : `${fingerprintOf(key)} has been removed from the team, but ${why}, so it is not listed`,
-    ),
+    warnings: [
+      ...keys.flatMap(({ key, why }) =>
+        why === undefined
+          ? []
+          : `${fingerprintOf(key)} has been removed from the team, but ${why}, so it is not listed`,
+      ),
+      ...plan.contested
+        .filter(({ removedNames }) => removedNames.length > 0)
+        .map((one) => contestWarning(one, 'so sshd is not told to refuse it')),
+    ],
   }
 }
 

@@ -4,6 +4,7 @@ import type { KeyId } from '../../core/keys.js'
 import type { Fact } from '../../core/kinds/content.js'
 import type { Vouch } from '../../core/kinds/vouch.js'
 import { slotPrefixesOf } from '../../core/statements/slot.js'
+import { isSignedByItsKey } from '../../formats/signatures/key-proof.js'
 import { SlotIndex } from '../reconcile/index.js'
 import { sharingText, type StoredStatement } from './stored-statement.js'
 
@@ -23,7 +24,7 @@ export class StatementIndex {
   #keyring: Keyring
 
   constructor(private options: KeyringOptions) {
-    this.#keyring = new Keyring(options)
+    this.#keyring = new Keyring({ ...options, checkProof: isSignedByItsKey })
   }
 
   /** The keyring without the team's names and bans brought up to date. For answers, use `Ledger.keyring`. */
@@ -84,7 +85,7 @@ export class StatementIndex {
    */
   becomeKey(me: KeyId): void {
     const { blocked } = this.#keyring.facts.lineage
-    this.#keyring = new Keyring({ ...this.options, me })
+    this.#keyring = new Keyring({ ...this.options, me, checkProof: isSignedByItsKey })
     for (const key of blocked) this.#keyring.setBlocked(key, true)
     for (const stored of this.bySlot.entries()) this.#keyring.replace(undefined, stored)
     const local = [...this.#local]

@@ -1,6 +1,6 @@
 import { LIMITS } from '../../base/limits.js'
 import { MultiMap } from '../../base/multimap.js'
-import type { GrantedName } from '../../core/keyring/facts.js'
+import type { EndedNames, GrantedName } from '../../core/keyring/facts.js'
 import { identityFormOf, identityId, isIdentity, type KeyId } from '../../core/keys.js'
 import { bodyId, hasBodyId } from '../../core/kinds/body-id.js'
 import { keysOf, type Charter } from '../../core/kinds/charter.js'
@@ -12,6 +12,7 @@ import { listedHosts, NO_HOSTS, type HostList } from '../../core/team/listed-hos
 import { endOf, isInForceAt } from '../../core/team/roles.js'
 import type { Roster } from '../../core/team/roster.js'
 import type { Retention, StatementIndex } from '../ledger/index.js'
+import { endedNamesOf } from './ended-names.js'
 import { shownToFormerMember, type Shows } from './former-members.js'
 
 /** What the team's rules need to know from outside the team: revocations, rotations, profiles and nodes. */
@@ -21,6 +22,7 @@ export function worldOf(index: StatementIndex): World {
     successorsOf: (key) =>
       Array.from(index.facts.lineage.rotationsFrom(key), ({ content }) => content.successor),
     profileOf: (key) => index.facts.profiles.get(key),
+    provedKeysOf: (key) => index.facts.provedKeysOf(key),
     nodeOf: (key) => {
       const node = index.facts.nodes.get(key)
       return node && identityId(node.nodeKey)
@@ -51,6 +53,7 @@ export class Membership implements Retention {
   readonly names: GrantedName[] = []
   /** The keys that the team has removed, which the keyring treats as blocked. */
   readonly banned = new Set<KeyId>()
+  readonly ended: EndedNames | undefined
   /** The hosts, whatever has become of their membership. */
   readonly hostList: HostList = NO_HOSTS
   /** The present identities of those hosts that are neither members nor admins. */
@@ -78,6 +81,7 @@ export class Membership implements Retention {
 
   constructor(inputs?: MembershipInputs) {
     this.#inputs = inputs
+    this.ended = inputs?.roster && endedNamesOf(inputs.roster, inputs.nowMs)
     if (!inputs) return
     this.#addSeats(inputs)
     if (inputs.roster) this.#addRoster(inputs.roster, inputs)

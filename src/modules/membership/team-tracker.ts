@@ -98,7 +98,7 @@ export class TeamTracker implements Follower {
   amend(keyring: Keyring, nowMs: number): void {
     const membership = this.membershipAt(nowMs)
     if (this.#amended?.keyring === keyring && this.#amended.membership === membership) return
-    keyring.setTeam(membership.names, membership.banned)
+    keyring.setTeam(membership.names, membership.banned, membership.ended)
     this.#amended = { keyring, membership }
   }
 

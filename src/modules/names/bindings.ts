@@ -27,6 +27,14 @@ export function isTrusted({ status }: Rating): boolean {
 }
 
 /**
+ * Whether a key goes into known_hosts, allowed_signers and age files. A contested one does, under each name that
+ * lists it. Otherwise Ben could drop Ana's key from them all, just by listing it.
+ */
+export function isWritten(rating: Rating): boolean {
+  return isTrusted(rating) || rating.isContested === true
+}
+
+/**
  * Whether someone that this node relies on has vouched for the key under this name, even if the key has since
  * been revoked or retired.
  */

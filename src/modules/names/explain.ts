@@ -59,6 +59,13 @@ interface Circumstances {
   strangers: number
 }
 
+const DISPUTES = {
+  vouch: 'it is vouched for as a key of',
+  grant: 'your team once granted it to',
+  proof: 'it has been proved to be a key of',
+  profile: 'it is also in the profile of',
+}
+
 function reasonFor(rating: Rating, { keyring, trustedBy, vouchers, strangers }: Circumstances): string {
   const { name, key, source, sixtieths, status } = rating
   const how = `the key with its owner and run "kith add ${name} KEY".`
@@ -66,8 +73,10 @@ function reasonFor(rating: Rating, { keyring, trustedBy, vouchers, strangers }: 
   const listed = source === key ? '' : `It is listed in the profile of ${keyText(source)}. `
   const dispute = keyring.disputeOver(rating)
   if (dispute) {
-    const other = dispute.by === 'vouch' ? 'it is vouched for as a key of' : 'it is also in the profile of'
-    return `${listed}But ${other} ${dispute.name}, and anyone can list anyone's key. ${check}`
+    const advice = ['proof', 'profile'].includes(dispute.by)
+      ? `Whoever holds it can run "kith key add KEY --prove". Or check ${how}`
+      : check
+    return `${listed}But ${DISPUTES[dispute.by]} ${dispute.name}, and anyone can list anyone's key. ${advice}`
   }
 
   switch (status) {
@@ -99,6 +108,8 @@ function reasonFor(rating: Rating, { keyring, trustedBy, vouchers, strangers }: 
     case 'blocked':
       if ([key, source].some((one) => keyring.facts.lineage.isBanned(one)))
         return `${listed}Your team has removed it. "kith team why ${name}" says more.`
+      if ([key, source].every((one) => !keyring.facts.lineage.barOf(one)))
+        return `${listed}Your team has removed ${name}, so only your own vouch can give a key that name. ${check}`
       return `${listed}You have blocked it. "kith unblock" undoes that.`
   }
 }

@@ -3,6 +3,7 @@ export {
   bestRating,
   hasSupport,
   isTrusted,
+  isWritten,
   maySign,
   notTrusted,
   toBinding,
@@ -20,6 +21,7 @@ export {
   type KeyInput,
 } from './key-input.js'
 export { NAME_OPERATIONS } from './operations.js'
+export { OwnKeys, type OwnKeyOptions } from './own-keys.js'
 export { proofOf } from './proof.js'
 export type { Signable, SignOptions, VerifyOptions } from './signatures.js'
 export { Sweep } from './sweep.js'

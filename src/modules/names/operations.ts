@@ -15,6 +15,7 @@ import {
   raw,
   source,
   text,
+  texts,
   uses,
 } from '../../kernel/operations/fields.js'
 import { inProcessOnly, operationsOn } from '../../kernel/operations/operation.js'
@@ -24,6 +25,7 @@ import type { Ledger } from '../ledger/index.js'
 import { notTrusted, unknownName } from './bindings.js'
 import type { Directory } from './directory.js'
 import { parseUse } from './key-input.js'
+import type { OwnKeys } from './own-keys.js'
 import { signData, verifyData } from './signatures.js'
 import type { Vouching } from './vouching.js'
 
@@ -32,6 +34,7 @@ export interface NameDeps {
   readonly author: Author
   readonly directory: Directory
   readonly vouching: Vouching
+  readonly ownKeys: OwnKeys
 }
 
 const operation = operationsOn<NameDeps>()
@@ -45,7 +48,7 @@ const vouchFields = {
   local: flag,
   source,
 }
-const ownKeyFields = { keys, uses, source }
+const ownKeyFields = { keys, uses, source, proofs: texts.optional() }
 
 const digests = { sha512: digest(64), sha256: raw(bytes.optional(), 32) }
 const data = z.union([bytes, z.object(digests)], 'expected a Uint8Array, or its digests')
@@ -104,8 +107,7 @@ export const NAME_OPERATIONS = {
     permission: 'change',
     signs: true,
     input: { ...ownKeyFields, onWarning },
-    run: ({ vouching }, input) =>
-      vouching.addOwnKeys(input.keys, { ...input, uses: input.uses?.map(parseUse) }),
+    run: ({ ownKeys }, input) => ownKeys.add(input.keys, { ...input, uses: input.uses?.map(parseUse) }),
     request: ownKeyFields,
     serve: (_deps, request, { run }) => withWarnings((onWarning) => run({ ...request, onWarning })),
   }),
@@ -114,7 +116,19 @@ export const NAME_OPERATIONS = {
     permission: 'change',
     signs: true,
     input: { keys, source },
-    run: async ({ vouching }, input) => ({ removed: await vouching.removeOwnKeys(input.keys, input.source) }),
+    run: async ({ ownKeys }, input) => ({ removed: await ownKeys.remove(input.keys, input.source) }),
+  }),
+  'key-challenges': operation({
+    needs: 'running',
+    permission: 'read',
+    input: { keys, source },
+    run: ({ ownKeys }, input) => ownKeys.challenges(input.keys, input.source),
+  }),
+  'key-list': operation({
+    needs: 'complete-store',
+    permission: 'read',
+    input: {},
+    run: ({ ownKeys }) => ownKeys.list(),
   }),
 
   // For these two the library gives an empty list, where the socket says why there is nothing.

@@ -25,7 +25,7 @@ export function* proofOf(
       if (seen.has(form)) continue
       seen.add(form)
       if (isIdentity(form)) {
-        const kinds = distance === 0 ? [KIND.revoke, KIND.node, KIND.profile] : [KIND.revoke]
+        const kinds = distance === 0 ? [KIND.revoke, KIND.node, KIND.profile, KIND.possession] : [KIND.revoke]
         yield* kinds.flatMap((kind) => bySlot.get(slotKey(keyOf(form).bytes, kind)) ?? [])
         yield* published(facts.lineage.rotationsFrom(form))
       }

@@ -1,11 +1,9 @@
 import { KithError } from '../../base/errors.js'
-import { LIMITS } from '../../base/limits.js'
 import { quote } from '../../base/text.js'
 import { parseExpiry } from '../../base/time.js'
 import type { Keyring } from '../../core/keyring/keyring.js'
-import { identityFormOf, isIdentity, typeOf, type KeyId } from '../../core/keys.js'
+import { identityFormOf, isIdentity, type KeyId } from '../../core/keys.js'
 import { says } from '../../core/kinds/content.js'
-import type { Profile, ProfileKey } from '../../core/kinds/profile.js'
 import type { Vouch } from '../../core/kinds/vouch.js'
 import { parseName } from '../../core/names.js'
 import { isChecked, type PeerState } from '../../core/peer-state.js'
@@ -13,7 +11,6 @@ import { parseTrust, type Trust } from '../../core/trust.js'
 import type { Signer } from '../../crypto/signature.js'
 import { fingerprintOf, keyText } from '../../formats/keys/key-text.js'
 import type { Context } from '../../kernel/context.js'
-import type { RecoveryGate } from '../../kernel/recovery-gate.js'
 import type { Binding } from '../../kernel/views.js'
 import type { Author } from '../identity/index.js'
 import type { Ledger } from '../ledger/index.js'
@@ -43,10 +40,9 @@ export interface VouchingDeps {
   readonly author: Author
   readonly ledger: Ledger
   readonly trust: PeerStates
-  readonly recoveryGate: RecoveryGate
 }
 
-/** Makes and withdraws my vouches, and edits my profile. */
+/** Makes and withdraws my vouches. */
 export class Vouching {
   constructor(
     private readonly context: Context,
@@ -122,37 +118,6 @@ export class Vouching {
     })
   }
 
-  async addOwnKeys(input: KeyInput, choice: KeyChoice = {}): Promise<Binding[]> {
-    const added = chooseKeys(input, this.#profile().name, choice)
-    const keys = added.map(({ key }) => key)
-    const unusable = keys.find((key) => typeOf(key) !== 'ssh' && typeOf(key) !== 'age')
-    if (unusable) {
-      throw new KithError('KEY_NOT_USABLE', {
-        message: `a profile lists SSH and age keys, and ${fingerprintOf(unusable)} is a ${typeOf(unusable)} key`,
-        hint: 'vouch for it with "kith add NAME KEY" instead',
-      })
-    }
-    await this.#editProfile((listed) => [...listed.filter(({ key }) => !keys.includes(key)), ...added])
-    return this.#bindings(this.#profile().name, keys)
-  }
-
-  async removeOwnKeys(input: KeyInput, source?: string): Promise<string[]> {
-    let removed: KeyId[] = []
-    await this.#editProfile((listed) => {
-      removed = matchKeys(
-        input,
-        listed.map(({ key }) => key),
-        source,
-      )
-      if (removed.length > 0) return listed.filter(({ key }) => !removed.includes(key))
-      throw new KithError('NOT_FOUND', {
-        message: 'your profile does not list that key',
-        hint: `see your keys with "kith show ${this.#profile().name}"`,
-      })
-    })
-    return removed.map(keyText)
-  }
-
   /** Without a signer the vouches stay local. */
   async #commit(vouches: readonly Vouch[], signer: Signer | undefined): Promise<void> {
     const statements = signer ? vouches.map((vouch) => this.deps.author.sign(signer, vouch)) : []
@@ -162,30 +127,6 @@ export class Vouching {
     await this.deps.ledger.commit(statements, 'self', { local })
     const unchecked = vouches.filter(({ key }) => isIdentity(key) && !isChecked(this.deps.trust.stateOf(key)))
     await Promise.all(unchecked.map(({ key, name }) => this.deps.trust.setState(key, 'verified', name)))
-  }
-
-  #editProfile(edit: (listed: readonly ProfileKey[]) => ProfileKey[]): Promise<unknown> {
-    return this.deps.author.change((signer) => {
-      this.deps.recoveryGate.requireReleased('changes to your profile')
-      const profile = this.#profile()
-      const keys = edit(profile.keys)
-      if (keys.length > LIMITS.profileKeys) {
-        throw new KithError('TOO_LARGE', {
-          message: `your profile would list ${keys.length} keys, and the limit is ${LIMITS.profileKeys}`,
-          hint: 'drop those that you no longer use with "kith key remove"',
-        })
-      }
-      return this.deps.ledger.commit([this.deps.author.sign(signer, { ...profile, keys })], 'self')
-    })
-  }
-
-  #profile(): Profile {
-    const { profile } = this.deps.author
-    if (profile) return profile
-    throw new KithError('DAMAGED', {
-      message: 'the store does not hold your profile',
-      hint: 'start the daemon and connect to a peer that has it',
-    })
   }
 
   #myVouches(name: string): { content: Vouch; local?: boolean }[] {

@@ -1,12 +1,14 @@
 import { isIdentity, type KeyId, type Use } from '../../../core/keys.js'
 import { MEMBER, type Role } from '../../../core/kinds/grant.js'
-import type { Bans } from '../../../core/team/bans.js'
 import type { World } from '../../../core/team/facts.js'
-import type { RoleAssignment } from '../../../core/team/roles.js'
+import { isInForceAt, type RoleAssignment } from '../../../core/team/roles.js'
+import type { KeyOwners } from './key-owners.js'
 
 /** An SSH key, together with the role assignment that gives it access. */
 export interface CoveredKey extends RoleAssignment {
   readonly sshKey: KeyId
+  /** It has the role itself, or is in the profile of the identity that has, with a proof or without. */
+  readonly claim: 'granted' | 'proved' | 'listed'
 }
 
 /** Every role counts as `member` too: a file for `member` lets in someone whose only role is `ops`. */
@@ -16,26 +18,38 @@ export const givesRole =
     role === MEMBER || assignment.role === role
 
 /**
- * The SSH keys of one use that these assignments cover. A role given to an SSH key covers that key. A role
- * given to an identity covers the keys that its profile lists, so Ben can change laptops with no admin.
- *
- * Anyone can list any key, so a listed key is left out if it is revoked, banned, or has a role of its own.
- * For example, an admin grants a deploy key with a forced command, and Ben lists it. It still gets only
- * that command, and not Ben's shell.
+ * The SSH keys of one use that these assignments could cover, at one time or another. A role given to an SSH
+ * key covers that key. A role given to an identity covers the keys that its profile lists, so Ben can change
+ * laptops with no admin.
  */
-export function coveredKeys(
+export function coverableKeys(
   assignments: readonly RoleAssignment[],
-  bans: Bans,
+  owners: KeyOwners,
   world: World,
   use: Use,
 ): CoveredKey[] {
-  const granted = new Set(assignments.filter(({ uses }) => uses.includes(use)).map(({ key }) => key))
-  return assignments.flatMap((assignment) => {
-    if (!isIdentity(assignment.key))
-      return assignment.uses.includes(use) ? [{ ...assignment, sshKey: assignment.key }] : []
+  return assignments.flatMap((assignment): CoveredKey[] => {
+    if (!isIdentity(assignment.key)) {
+      return assignment.uses.includes(use)
+        ? [{ ...assignment, sshKey: assignment.key, claim: 'granted' }]
+        : []
+    }
     return (world.profileOf(assignment.key)?.keys ?? [])
-      .filter(({ key, uses }) => uses.includes(use) && !granted.has(key) && !world.isRevoked(key))
-      .filter(({ key }) => bans.bearingOn(key, assignment.role).length === 0)
-      .map(({ key }) => ({ ...assignment, sshKey: key }))
+      .filter(({ key, uses }) => uses.includes(use) && !owners.objectionTo(assignment, key, use))
+      .map(({ key }) => ({
+        ...assignment,
+        sshKey: key,
+        claim: owners.hasProved(assignment.key, key) ? 'proved' : 'listed',
+      }))
   })
+}
+
+/**
+ * Those that are covered at one moment. A key with a role of its own has only that. Ben is in `prod` and lists
+ * his key, and an admin grants the key `db` until Friday. It is in `db` until Friday, and then in `prod`.
+ */
+export function coveredAt(coverable: readonly CoveredKey[], nowMs: number): CoveredKey[] {
+  const inForce = coverable.filter(isInForceAt(nowMs))
+  const withOwnRole = new Set(inForce.map(({ key }) => key))
+  return inForce.filter(({ sshKey, claim }) => claim === 'granted' || !withOwnRole.has(sshKey))
 }

@@ -1,4 +1,6 @@
 import { typeOf, type KeyId } from '../../../core/keys.js'
+import type { Role } from '../../../core/kinds/grant.js'
+import type { KeptBan } from '../../../core/kinds/part.js'
 import type { World } from '../../../core/team/facts.js'
 import type { Roster } from '../../../core/team/roster.js'
 import type { CoveredKey } from './covered-keys.js'
@@ -6,34 +8,81 @@ import type { CoveredKey } from './covered-keys.js'
 /** An SSH key that has been taken away: from one role, or with no role given, from all. */
 export interface RemovedKey {
   readonly sshKey: KeyId
+  /** Whom it was taken from. */
+  readonly name: string
   readonly role: string | undefined
+  /**
+   * More than the leaver's own word says that it was theirs: an admin's ban, a grant or a proof. Otherwise it
+   * may be anyone's, since Ben can list the owner's emergency key and resign, or list it once he is removed.
+   */
+  readonly isCertain: boolean
 }
 
+/** A key that had a role under a name, and which role it lost. */
+type Ended = Pick<Role, 'key' | 'name'> & Pick<RemovedKey, 'role'>
+
 /**
- * The SSH keys that bans name, and the login keys of members whose identity is revoked. For example, an
- * admin removes Ben. The ban names his identity, and the keys that the admin could see in his profile.
+ * The SSH keys that bans name, and those of whoever has lost a role to a ban or a revocation. An admin removes
+ * Ben. Her ban names his identity, and the keys that she could see in his profile. A key that she had not seen
+ * is removed as well, whether Ben lists it or another admin granted it.
  */
-export function removedKeys({ bans, lapses }: Roster, world: World): RemovedKey[] {
-  const banned = bans.all.flatMap(({ details }) =>
-    details?.target.key
-      ? [details.target.key, ...details.sshKeys].map((sshKey) => ({ sshKey, role: details.target.role }))
-      : [],
-  )
-  const loginKeysOf = (identity: KeyId): KeyId[] =>
-    (world.profileOf(identity)?.keys ?? []).filter(({ uses }) => uses.includes('login')).map(({ key }) => key)
-  const stolen = lapses
-    .filter(({ cause }) => cause === 'revoked')
-    .flatMap(({ key }) => [key, ...loginKeysOf(key)])
-    .map((sshKey) => ({ sshKey, role: undefined }))
-  return [...banned, ...stolen].filter(({ sshKey }) => typeOf(sshKey) === 'ssh')
+export function removedKeys(roster: Roster, world: World): RemovedKey[] {
+  return [
+    ...roster.bans.all.flatMap((ban) => keysNamedBy(ban, world)),
+    ...endedIn(roster).flatMap((ended) => keysOf(ended, world)),
+  ].filter(({ sshKey }) => typeOf(sshKey) === 'ssh')
+}
+
+function keysNamedBy({ by, details }: KeptBan, world: World): RemovedKey[] {
+  if (!details?.target.key) return []
+  const { name, target, sshKeys } = details
+  return [details.target.key, ...sshKeys].map((sshKey) => ({
+    sshKey,
+    name,
+    role: target.role,
+    isCertain: by !== target.key || world.provedKeysOf(by).includes(sshKey),
+  }))
+}
+
+function endedIn({ assignments, lapses, checkpoint, bans }: Roster): Ended[] {
+  // Whoever has been let back in has lost only the roles that they were not given again.
+  const withRole = new Set(assignments.map(({ key }) => key))
+  const bansOnAllOf = ({ key, name }: Pick<Role, 'key' | 'name'>): KeptBan[] =>
+    withRole.has(key) ? [] : [...bans.on({ key }), ...bans.onName(name)]
+  return [
+    ...lapses.flatMap((lapse): Ended[] => {
+      if (lapse.cause === 'revoked' || bans.against(lapse).some((ban) => bansOnAllOf(lapse).includes(ban)))
+        return [{ ...lapse, role: undefined }]
+      return lapse.cause === 'banned' ? [lapse] : []
+    }),
+    // A ban from before a leaver's last role ended is one that the role was granted in spite of.
+    ...checkpoint.leavers
+      .filter((leaver) => bansOnAllOf(leaver).some(({ at }) => at >= leaver.until))
+      .map((leaver) => ({ ...leaver, role: undefined })),
+  ]
+}
+
+/** The key itself, and the keys in its profile, but for those that only identify a server. */
+function keysOf({ key, name, role }: Ended, world: World): RemovedKey[] {
+  const proved = world.provedKeysOf(key)
+  const listed = (world.profileOf(key)?.keys ?? []).filter(({ uses }) => uses.some((use) => use !== 'host'))
+  return [
+    { sshKey: key, name, role, isCertain: true },
+    ...listed.map(({ key: sshKey }) => ({ sshKey, name, role, isCertain: proved.includes(sshKey) })),
+  ]
+}
+
+/** The keys that were certainly a leaver's, and that were taken from every role. They are sorted. */
+export function refusableKeys(removed: readonly RemovedKey[]): KeyId[] {
+  const refusable = removed.filter(({ role, isCertain }) => role === undefined && isCertain)
+  return [...new Set(refusable.map(({ sshKey }) => sshKey))].sort()
 }
 
 /**
- * The removed keys that sshd may refuse on every account. A key that a present member has is never one:
- * otherwise Ben could list Ana's key in his profile, leave, and lock her out.
+ * The removed keys that sshd may refuse on every account. A key that a present member's role covers is never
+ * one: otherwise Ben could list Ana's key, get himself removed, and so lock her out.
  */
 export function keysToRefuse(removed: readonly RemovedKey[], inUse: readonly CoveredKey[]): KeyId[] {
   const spared = new Set(inUse.map(({ sshKey }) => sshKey))
-  const refused = removed.filter(({ sshKey, role }) => role === undefined && !spared.has(sshKey))
-  return [...new Set(refused.map(({ sshKey }) => sshKey))].sort()
+  return refusableKeys(removed).filter((sshKey) => !spared.has(sshKey))
 }

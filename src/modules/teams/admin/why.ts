@@ -17,6 +17,7 @@ import { planOf } from '../../access/index.js'
 import { adminName, banText } from './admin-names.js'
 import { keyLabel, roleText, termsText } from './effects.js'
 import { offersIn } from './offers.js'
+import { listingNote } from './listing-notes.js'
 import { rolesIn } from './status.js'
 import type { Why } from './views.js'
 
@@ -95,15 +96,10 @@ function causeOf(team: Team, lapse: Lapse): string {
 }
 
 function loginNotes(team: Team, identity: KeyId): string[] {
-  const { roster, world, nowMs } = team
+  const { roster, world } = team
   const { logins } = planOf(team)
-  const covered = new Set(logins.filter(({ key }) => key === identity).map(({ sshKey }) => sshKey))
   const listed = world.profileOf(identity)?.keys.filter(({ uses }) => uses.includes('login')) ?? []
-  const notes = listed.map(({ key }) => {
-    if (covered.has(key)) return `The key ${keyLabel(key)} in their profile logs in with those roles.`
-    const isGranted = roster.assignments.some((role) => role.key === key && isInForceAt(nowMs)(role))
-    return `The key ${keyLabel(key)} in their profile does not share those roles: it has been ${isGranted ? 'granted' : 'removed'} by itself.`
-  })
+  const notes = listed.map(({ key }) => listingNote(team, identity, key))
   const name = roster.assignments.find(({ key }) => key === identity)?.name
   const hasOtherKey = logins.some((login) => login.name === name && login.key !== identity)
   if (listed.length === 0) {

@@ -1,0 +1,126 @@
+import { existsSync } from 'node:fs'
+import { KithError } from '../../base/errors.js'
+import { LIMITS } from '../../base/limits.js'
+import { plural } from '../../base/text.js'
+import type { Binding, OwnKey } from '../../node/index.js'
+import { action, collect, type Cli } from '../support/cli.js'
+import type { KithCommand } from '../support/command.js'
+import { readInput, readKeyArgument, requireStdinOnce, type Input } from '../support/input.js'
+import { bindingTable, keyLabel, statusText, table, typeLabel } from '../support/layout.js'
+
+export const USE_HELP =
+  'what an SSH key is for: login, sign or host; may be repeated (default: login and sign)'
+
+export function addOwnKeyCommands(program: KithCommand): void {
+  const key = program
+    .command('key')
+    .description('add, list or remove my own SSH and age keys')
+    .example('kith key add ~/.ssh/id_ed25519.pub')
+
+  key
+    .command('add <key...>')
+    .description('list keys as mine, so that they are trusted wherever I am')
+    .example('kith key add ~/.ssh/id_ed25519.pub')
+    .example('kith key add laptop.pub token.pub --prove')
+    .example('kith key add /etc/ssh/ssh_host_ed25519_key.pub --use host')
+    .option('--use <use>', USE_HELP, collect)
+    .option('--prove', "sign with each SSH key, so that nobody else's listing of it counts")
+    .action(action(addKeys))
+
+  key
+    .command('list')
+    .description('show the keys that I list, and which of them I have proved')
+    .example('kith key list')
+    .action(
+      action(async (cli) => {
+        const keys = await cli.client.call('key-list', {})
+        cli.out.result(keys, () => (keys.length > 0 ? keyTable(keys) : 'Your profile lists no key.'))
+        if (keys.some(({ proved, contestedBy }) => contestedBy !== null && !proved))
+          cli.out.note('If you hold a contested key, prove it with "kith key add FILE --prove".')
+      }),
+    )
+
+  key
+    .command('remove <key...>')
+    .description('stop listing a key as mine; give it whole or by fingerprint')
+    .example('kith key remove ~/.ssh/id_ed25519.pub')
+    .action(
+      action(async (cli, words: string[]) => {
+        const { bytes, source } = await readKeyArgument(words)
+        const result = await cli.unlocking((secret) =>
+          cli.client.call('key-remove', { source }, { keys: bytes, ...secret }),
+        )
+        cli.out.result(result, () => `Removed ${plural(result.removed.length, 'key')} from your profile.`)
+      }),
+    )
+}
+
+/** `path` is where the keys were read from, if that was a file. */
+type KeySource = Input & { readonly path: string | undefined }
+
+async function addKeys(cli: Cli, words: string[], flags: { use?: string[]; prove?: boolean }): Promise<void> {
+  const sources = await readSources(words)
+  // Every signature is made first, so that a key that cannot be proved leaves the profile as it was.
+  const proofs = flags.prove ? await proofsFor(cli, sources) : []
+  const bindings = new Map<string, Binding>()
+  for (const [i, { bytes, source }] of sources.entries()) {
+    const input = { source, uses: flags.use, proofs: proofs[i] }
+    const added = await cli.unlocking((secret) =>
+      cli.client.call('key-add', input, { keys: bytes, ...secret }),
+    )
+    cli.out.warn(added.warnings)
+    for (const binding of added.bindings) bindings.set(binding.key, binding)
+  }
+  cli.out.result([...bindings.values()], () => bindingTable([...bindings.values()]))
+  if (flags.prove) cli.out.note(`Proved that you hold ${plural(proofs.flat().length, 'SSH key')}.`)
+}
+
+/** Several files, or else one key or file that the shell may have split into words. */
+async function readSources(words: readonly string[]): Promise<KeySource[]> {
+  const isFile = (word: string): boolean => word !== '-' && existsSync(word)
+  const [whole, first = ''] = [words.join(' '), words[0]]
+  if (words.length === 1 || isFile(whole) || !(first === '-' || isFile(first)))
+    return [{ ...(await readKeyArgument(words)), path: isFile(whole) ? whole : undefined }]
+
+  requireStdinOnce(...words)
+  const { readKeys } = await import('../../formats/keys/key-file.js')
+  const sources: KeySource[] = []
+  for (const word of words) {
+    const input = isFile(word) ? await readInput(word, LIMITS.keyFileBytes) : await readKeyArgument([word])
+    // This throws for a file with no usable key, before any other file's keys are added.
+    readKeys(input.bytes, input.source)
+    sources.push({ ...input, path: isFile(word) ? word : undefined })
+  }
+  return sources
+}
+
+/** For each source, the signatures that prove its SSH keys. */
+async function proofsFor(cli: Cli, sources: readonly KeySource[]): Promise<string[][]> {
+  const { signWithSshKey } = await import('../../openssh/signing.js')
+  const proofs: string[][] = []
+  for (const { bytes, source, path } of sources) {
+    const challenges = await cli.client.call('key-challenges', { source }, { keys: bytes })
+    const signatures: string[] = []
+    // ssh-keygen reads only the first key of a file, so the keys of a longer one must be in the agent.
+    for (const challenge of challenges)
+      signatures.push(await signWithSshKey(challenge, challenges.length === 1 ? path : undefined))
+    proofs.push(signatures)
+  }
+  if (proofs.flat().length > 0) return proofs
+  throw new KithError('BAD_USAGE', {
+    message: 'only SSH keys can be proved, and none was given',
+    hint: 'leave out --prove',
+  })
+}
+
+function keyTable(keys: readonly OwnKey[]): string[] {
+  return table(
+    ['STATUS', 'PROVED', 'TYPE', 'KEY'],
+    keys.map((one) => [
+      statusText(one.status),
+      one.type !== 'ssh' ? '-' : one.proved ? 'yes' : 'no',
+      typeLabel(one),
+      one.contestedBy === null ? keyLabel(one) : `${keyLabel(one)}, contested by ${one.contestedBy}`,
+    ]),
+  )
+}
