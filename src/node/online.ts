@@ -20,6 +20,7 @@ import { JoinClient, JoinServer, watchForRivals } from '../modules/teams/index.j
 import { isFitToRecoverFrom, knownAdminsAndHosts } from '../modules/upkeep/index.js'
 import { expectedAddresses, parseAddress, peerIdOf } from '../net/address.js'
 import { Host } from '../net/host.js'
+import { announceNode } from './announce.js'
 import type { Components } from './components.js'
 
 /** Going online for one command while no daemon runs: the node dials, but does not listen. */
@@ -95,8 +96,7 @@ export async function goOnline(
   })
   onHost(host)
   const { gossip } = host
-  const announce = (): Promise<void> =>
-    author.announce(nodeKey.publicKey, dialOnly ? undefined : host.addresses)
+  const announce = (): Promise<void> => announceNode(components, dialOnly ? undefined : host.addresses)
 
   const sessions: Sessions = new Sessions(context, {
     host,

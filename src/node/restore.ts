@@ -17,6 +17,7 @@ import { knownAdminsAndHosts, type Restored } from '../modules/upkeep/index.js'
 import { refused, unpack } from '../store/archive.js'
 import { readBackupFile } from '../store/backup-file.js'
 import { Store } from '../store/store.js'
+import { announceNode } from './announce.js'
 import { hasIdentity } from './init.js'
 import { CLOCK } from './options.js'
 import { startRuntime } from './runtime.js'
@@ -140,19 +141,19 @@ async function renew(
   if (badSettings) await rename(home.settings, aside)
   const runtime = await startRuntime({ home: home.path, offline: true, clock })
   try {
-    const { identity, author, nodeKey, ledger, teamState, book, trust, outputs, context } = runtime.components
+    const { identity, nodeKey, ledger, teamState, book, trust, outputs, context } = runtime.components
     if (identity.locked) {
       await identity.unlock(passphrase).catch((error: unknown) => {
         if (codeOf(error) !== 'WRONG_PASSPHRASE') throw error
       })
     }
-    await author.announce(nodeKey.publicKey)
+    const witnessed = (teamState.team?.roster.invitations ?? []).filter(
+      (one) => one.terms.witness === identity.id && isOpen(one, clock.now()),
+    )
+    await announceNode(runtime.components)
     await runtime.components.recoveryGate.recordSources(knownAdminsAndHosts(runtime.components))
     const { facts, me } = ledger.keyring
     const [named, bar] = [facts.nodes.get(me)?.nodeKey, facts.lineage.barOf(me)]
-    const witnessed = (teamState.team?.roster.invitations ?? []).filter(
-      (one) => one.terms.witness === me && isOpen(one, clock.now()),
-    )
     const { name, key, peerId } = idOf(runtime)
     return {
       ...{ name, key, peerId },
@@ -169,7 +170,8 @@ async function renew(
         ...(identity.passphraseWarning === undefined ? [] : [identity.passphraseWarning]),
         ...(bar ? [`this identity is ${bar}, so no peer will admit it`] : []),
         ...witnessed.map(
-          ({ terms }) => `the invitation for ${terms.name} names the old node key; make a new one`,
+          ({ terms }) =>
+            `the invitation for ${terms.name} names the old node key, so it ends once the team hears from this node; whoever has joined by it stays, and others need a new one`,
         ),
       ],
     }

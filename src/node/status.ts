@@ -6,6 +6,7 @@ import { fingerprintOf, keyText } from '../formats/keys/key-text.js'
 import { hasUnlockedMemory } from '../guard/buffer.js'
 import type { NodeId, NodeStatus } from '../kernel/views.js'
 import { isTeamFormat } from '../modules/access/index.js'
+import { AT_FORK } from '../modules/teams/index.js'
 import { expectedAddresses, peerIdOf } from '../net/address.js'
 import type { Runtime } from './runtime.js'
 
@@ -58,6 +59,7 @@ function warningsOf({
   }
   if (identity.passphraseWarning !== undefined) warnings.push(identity.passphraseWarning)
   if (recoveryGate.isOn) warnings.push(`${recoveryGate.reason}, so files and changes are held`)
+  if (teamState.isAtFork) warnings.push(AT_FORK)
   const { warning: jump } = context.expiryClock.status()
   if (jump !== null) warnings.push(jump)
   const lastSync = meta.get('lastSync')

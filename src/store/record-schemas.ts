@@ -179,6 +179,8 @@ const ANCHOR = record('Anchor', {
   complete: z.string().optional(),
   /** Bans that a charter left out, and that this node had in force. Each is as in a checkpoint, in base64. */
   keptBans: z.array(z.string()).optional(),
+  /** Only while the node waits at a fork: the statements that gave access before it heard of the fork. */
+  beforeFork: z.array(z.string()).optional(),
 })
 
 /** A `z.record` is a table of many records of one type. A `z.object` is a table of a few, each with its name. */

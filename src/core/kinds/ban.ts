@@ -2,6 +2,7 @@ import * as z from 'zod'
 import { toHex } from '../../base/bytes.js'
 import type { KeyId } from '../keys.js'
 import * as field from './fields.js'
+import { isFormerNode } from './former-node.js'
 import { hashOf } from './hash.js'
 import { deedOfMark, hostMarkOf } from './host-marks.js'
 import { defineKind, type RawBody } from './kind.js'
@@ -92,6 +93,7 @@ export const ban = defineKind({
     if (!details) return 'signed a ban that needs a later release to read'
     const { name, lost } = details
     const { key, role } = details.target
+    if (isFormerNode(details.target)) return 'gave up an earlier node key, which ends the tokens that name it'
     const hostMark = hostMarkOf(details.target)
     if (hostMark) return deedOfMark(hostMark, name)
     if (key === undefined) return `ended the invitation for ${name}`

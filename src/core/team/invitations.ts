@@ -10,6 +10,7 @@ import { splitPort, SSH_PORT } from '../names.js'
 import type { Bans, Rules } from './bans.js'
 import { bansEnding, lists, outlastsBans, removalsClosing } from './ending-invitations.js'
 import type { TeamFacts, World } from './facts.js'
+import { witnessMovedAt } from './moved-witnesses.js'
 import { mayTakeName, type NameOwners } from './name-owners.js'
 import { dateOf } from './removals.js'
 import type { VoteCount } from './votes.js'
@@ -20,7 +21,7 @@ export interface LiveInvitation extends KeptInvitation {
   /** The uses that count, apart from those that the checkpoint lists as `spent`. */
   readonly enrolments: readonly Enrolment[]
   readonly usesLeft: number
-  /** It or its witness has been banned, its witness's key has been revoked, or a removal has closed it. */
+  /** It or its witness has been banned, its witness has been revoked or restored, or a removal has closed it. */
   readonly ended: boolean
   /** The bans on the names of those who joined by it, which close it. */
   readonly closedBy: readonly KeptBan[]
@@ -66,7 +67,11 @@ export function withUses(
 ): LiveInvitation {
   const isWitnessRevoked = world.isRevoked(terms.witness)
   const endingBans = bansEnding(terms, bans)
+  const movedAt = bans.rules === 'present' ? witnessMovedAt(terms, { team, facts, world }) : undefined
+  // Once another admin has listed a use, nothing that the witness says of its node takes it back.
+  const byOthers = endingBans.filter(({ by }) => by !== terms.witness)
   const standing = claimedUses(terms, facts)
+    .filter((use) => use.at <= (movedAt ?? Infinity) || byOthers.some(lists(use)))
     .filter((use) => isWithinTerms(use, terms, team, bans.rules))
     .filter((use) => outlastsBans(use, endingBans, { terms, bans, isWitnessRevoked }))
   const closedBy = removalsClosing(terms, standing, bans)
@@ -80,7 +85,7 @@ export function withUses(
     spent,
     enrolments,
     usesLeft: terms.uses - spent.length - enrolments.length,
-    ended: isWitnessRevoked || endingBans.length + closedBy.length > 0,
+    ended: isWitnessRevoked || movedAt !== undefined || endingBans.length + closedBy.length > 0,
     closedBy,
   }
 }

@@ -1,7 +1,7 @@
 import type { Keyring } from '../../core/keyring/keyring.js'
 import type { KeyId } from '../../core/keys.js'
 import { bodyId } from '../../core/kinds/body-id.js'
-import type { Charter } from '../../core/kinds/charter.js'
+import { keysOf, type Charter } from '../../core/kinds/charter.js'
 import type { TeamContent } from '../../core/kinds/content.js'
 import type { StalesTeam } from '../../core/kinds/kind.js'
 import type { KeptBan } from '../../core/kinds/part.js'
@@ -13,6 +13,7 @@ import { rosterOf, type Roster } from '../../core/team/roster.js'
 import type { Context } from '../../kernel/context.js'
 import { Records } from '../../store/records.js'
 import type { Follower, StatementIndex, StoredStatement } from '../ledger/index.js'
+import { givesAccess, isNewSince, shortIdOf } from './fork-hold.js'
 import { readKeptBans, writeKeptBans } from './kept-ban-records.js'
 import { Membership, NO_MEMBERSHIP, worldOf } from './membership.js'
 
@@ -35,10 +36,13 @@ export class TeamTracker implements Follower {
   readonly charters: Charters
   readonly #anchor: Records<'team'>
   #snapshot: Snapshot | undefined
+  #atFork: { before: readonly string[]; facts: TeamFacts } | undefined
   /** The keyring that was last amended, and with what. */
   #amended: { keyring: Keyring; membership: Membership } | undefined
   /** A charter or a part of one has arrived since the last look for a newer charter. */
   #mayAdvance = true
+  /** What gives access and has come in the present write. If a fork has come too, it counts as after the fork. */
+  readonly #justArrived = new Set<string>()
 
   constructor(
     private readonly context: Context,
@@ -51,6 +55,7 @@ export class TeamTracker implements Follower {
 
   async load(): Promise<void> {
     await this.#anchor.load()
+    this.#justArrived.clear()
     this.#mayAdvance = true
     this.#snapshot = undefined
     await this.settle()
@@ -65,6 +70,15 @@ export class TeamTracker implements Follower {
   get charter(): Charter | undefined {
     const anchor = this.#anchor.get('anchor')
     return anchor && this.facts.charter(anchor.charter)
+  }
+
+  /** The statements that the roster rests on: all of them, unless this node waits at a fork. See fork-hold.ts. */
+  get heededFacts(): TeamFacts {
+    const before = this.#anchor.get('anchor')?.beforeFork
+    if (!before) return this.facts
+    if (this.#atFork?.before !== before)
+      this.#atFork = { before, facts: new TeamFacts(this.facts, isNewSince(before)) }
+    return this.#atFork.facts
   }
 
   get retention(): Membership {
@@ -88,6 +102,9 @@ export class TeamTracker implements Follower {
   notice(statement: StoredStatement, isPresent: boolean): void {
     const { content } = statement
     if (isTeamContent(content)) this.facts.set(statement as StoredStatement<TeamContent>, isPresent)
+    if (isPresent && givesAccess(statement)) this.#justArrived.add(statement.id)
+    // A revocation can take the quorum from one branch of a fork.
+    if (content.type === 'revoke' && this.heededFacts !== this.facts) this.#mayAdvance = true
     const { stalesTeam } = handlingOf(content)
     if (stalesTeam === 'never' || this.id === undefined || !this.#isAffected(stalesTeam, statement)) return
     if (stalesTeam === 'if-for-my-team-and-may-advance') this.#mayAdvance = true
@@ -104,6 +121,7 @@ export class TeamTracker implements Follower {
 
   async settle(): Promise<void> {
     if (this.#mayAdvance) await this.adopt(undefined)
+    this.#justArrived.clear()
   }
 
   /** See `TeamState.anchorAt`. The caller must keep the ledger from writing meanwhile. */
@@ -129,14 +147,18 @@ export class TeamTracker implements Follower {
     const next = this.charters.advance(present, shown, onPeersWord)
     const charter = bodyId(next)
     const complete = this.facts.checkpointOf(next) ? charter : anchor.complete
-    if (charter !== anchor.charter || complete !== anchor.complete) {
+    const beforeFork = this.charters.isFork(next) ? (anchor.beforeFork ?? this.#givingSoFar(next)) : undefined
+    if (charter !== anchor.charter || complete !== anchor.complete || beforeFork !== anchor.beforeFork) {
       const keptBans =
         complete === anchor.complete ? anchor.keptBans : writeKeptBans(this.#bansToKeepUnder(next))
-      const adopted = { team: anchor.team, charter, complete, keptBans }
+      const adopted = { team: anchor.team, charter, complete, keptBans, beforeFork }
       await this.context.store.write([this.#anchor.changeFor('anchor', adopted)])
       this.#anchor.remember('anchor', adopted)
       this.#snapshot = undefined
-      this.context.logger.info({ team: next.name, charter }, 'adopted a charter')
+      this.context.logger.info(
+        { team: next.name, charter },
+        beforeFork ? 'waiting at a fork' : 'adopted a charter',
+      )
     }
     this.#mayAdvance = false
   }
@@ -152,10 +174,25 @@ export class TeamTracker implements Follower {
     return bansToKeep(before, readKeptBans(this.#anchor.get('anchor')?.keptBans), after)
   }
 
+  /** The votes of a charter's admins, and the uses of their invitations, apart from those that have just come. */
+  #givingSoFar(charter: Charter): string[] {
+    const { facts } = this
+    const admins = charter.seats.flatMap(keysOf)
+    const invitations = admins.flatMap((key) => facts.by(key, 'invitation'))
+    const carried = facts.checkpointOf(charter)?.invitations.map(({ terms }) => terms) ?? []
+    const witnesses = [...carried, ...invitations.map(({ content }) => content)].map(
+      ({ witnessNode }) => witnessNode,
+    )
+    const uses = [...new Set(witnesses)].flatMap((key) => facts.by(key, 'enrolment'))
+    return [...admins.flatMap((key) => facts.by(key, 'grant')), ...invitations, ...uses]
+      .filter(({ id }) => !this.#justArrived.has(id))
+      .map(shortIdOf)
+  }
+
   #lastCompleteRoster(): Roster | undefined {
     const { complete = '', keptBans } = this.#anchor.get('anchor') ?? {}
     const charter = this.facts.charter(complete)
-    return charter && rosterOf(charter, this.facts, this.world, { kept: readKeptBans(keptBans) })
+    return charter && rosterOf(charter, this.heededFacts, this.world, { kept: readKeptBans(keptBans) })
   }
 
   #isAffected(when: Exclude<StalesTeam, 'never'>, { issuer, content }: StoredStatement): boolean {

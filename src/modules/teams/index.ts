@@ -5,7 +5,7 @@ export type { GrantOptions } from './admin/granting.js'
 export type { ImportOptions } from './admin/importing.js'
 export { parsePattern } from './admin/name-pattern.js'
 export type { RemoveOptions } from './admin/removing.js'
-export { teamWarnings } from './admin/status.js'
+export { AT_FORK, teamWarnings } from './admin/status.js'
 export { Steps } from './admin/steps.js'
 export type {
   HeldRole,

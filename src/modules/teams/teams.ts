@@ -22,7 +22,7 @@ import { describeWaiting, waitingIn } from './admin/pending.js'
 import { effectsOfSigning } from './admin/preview.js'
 import { draftRemoval, type RemoveOptions } from './admin/removing.js'
 import { draftNewSpare, draftSuccession, requireSeatOf } from './admin/seats.js'
-import { teamStatus } from './admin/status.js'
+import { AT_FORK, teamStatus } from './admin/status.js'
 import type { Draft, Steps, TakeOptions } from './admin/steps.js'
 import { removedBy } from './admin/surviving-logins.js'
 import type { PendingItem, StepOptions, TeamChange, TeamEffect, TeamStatus, Why } from './admin/views.js'
@@ -190,6 +190,7 @@ export class Teams {
     try {
       const { steps, catchUp, outputs } = this.deps
       const behind = await catchUp.pull()
+      if (this.deps.teamState.isAtFork) behind.push(AT_FORK)
       const take = async (): Promise<TeamChange> => {
         const change = await steps.take(build, { spare, ...options })
         return { ...change, warnings: [...behind, ...change.warnings] }

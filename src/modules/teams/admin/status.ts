@@ -69,9 +69,13 @@ export function teamStatus(team: Team, hosts: TeamHost[]): TeamStatus {
   }
 }
 
+export const AT_FORK =
+  'this node waits at a fork between rival charters, so it takes removals but no new grants; "kith join" here, with a new token from an admin whom you trust, follows their branch'
+
 export function teamWarnings(team: Team): string[] {
   const { charter, charters, world } = team
   return [
+    ...(charters.isFork(charter) ? [AT_FORK] : []),
     ...charters
       .rivalsOf(charter)
       .map((rival) => `a rival charter ${bodyId(rival).slice(0, 16)} exists, and is not followed here`),

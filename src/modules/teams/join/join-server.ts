@@ -2,9 +2,13 @@ import { Mutex } from '../../../base/async.js'
 import { messageOf } from '../../../base/errors.js'
 import { encodeCbor } from '../../../core/cbor.js'
 import { identityId, keyOf, type KeyId } from '../../../core/keys.js'
+import { says } from '../../../core/kinds/content.js'
 import { enrolmentBytes } from '../../../core/kinds/enrolment.js'
 import type { Terms } from '../../../core/kinds/invitation.js'
+import { KIND } from '../../../core/kinds/table.js'
+import { slotKey } from '../../../core/statements/slot.js'
 import { rolesFrom } from '../../../core/team/invitations.js'
+import { givenUpAt } from '../../../core/team/moved-witnesses.js'
 import { isInForceAt } from '../../../core/team/roles.js'
 import type { Team } from '../../../core/team/team.js'
 import { verifySignature, type Signer } from '../../../crypto/signature.js'
@@ -73,6 +77,7 @@ export class JoinServer {
     const isRefused =
       isStale(ledger, newcomer) ||
       (admission.objectionTo(newcomer.key) !== undefined && !lineage.isBanned(newcomer.key))
+    if (this.#isReplaced()) return 'withdrawn'
     const introduction = introductions.get(token)
     if (introduction)
       return isRefused || lineage.barOf(newcomer.key) ? 'refused' : this.#introduce(introduction, newcomer)
@@ -133,6 +138,8 @@ export class JoinServer {
     if (this.#hasRunOut(terms)) return 'expired'
     // A node that was restored from a backup may have forgotten uses, so it signs none until it has caught up.
     if (recoveryGate.isOn) return 'waiting'
+    // At a fork it cannot tell whether the token still stands, and would not count the use itself.
+    if (this.deps.teamState.isAtFork) return 'waiting'
     const name = nameUnder(terms, present.find((role) => role.key === key)?.name ?? newcomer.name)
     if (name === undefined || present.some((role) => role.key === key && role.name !== name))
       return 'wrong-name'
@@ -152,6 +159,18 @@ export class JoinServer {
     await ledger.commit([author.sign(nodeKey, enrolment)], 'self')
     this.context.logger.info({ member: name }, 'enrolled a member')
     return 'welcome'
+  }
+
+  /** Whether this identity has moved to another node, as by a restore. */
+  #isReplaced(): boolean {
+    const { ledger, nodeKey, teamState } = this.deps
+    const [{ me, bySlot }, myNode] = [ledger.index, identityId(nodeKey.publicKey)]
+    const named = bySlot.get(slotKey(keyOf(me).bytes, KIND.node))
+    if (!says(named, 'node')) return false
+    if (identityId(named.content.nodeKey) !== myNode) return true
+    // Peers refuse this node, so it may never get the new node statement. But it gets bans, as news.
+    const { id: team, facts } = teamState
+    return team !== undefined && (givenUpAt(myNode, [me], { team, facts }) ?? 0) > named.sequence
   }
 
   #hasRunOut({ expiresAt, accessUntil = Infinity }: Terms): boolean {

@@ -20,7 +20,7 @@ export function refusal(verdict: Verdict, { name, expiresAt, witnessName }: Invi
       ],
       withdrawn: [
         'TOKEN_WITHDRAWN',
-        'the invitation has been withdrawn, or has lapsed with a change of admins',
+        'the invitation has been withdrawn, or has lapsed with a change of admins or a restore of its witness',
         another,
       ],
       waiting: [
