@@ -1,39 +1,9 @@
 // Ways in which a removed person could keep a login, each judged by a real sshd.
 import { readFileSync } from 'node:fs'
-import { join } from 'node:path'
 import { expect, test } from 'vitest'
-import { serveApi } from '../../src/api/server.js'
-import { kithAt } from '../support/cli.js'
-import { acme, textOf } from '../support/ssh-team.js'
-import { newSshKey, startSshd, strictFolder } from '../support/sshd.js'
+import { textOf } from '../support/ssh-team.js'
+import { IN, OUT, teamWithSshd, WAIT } from '../support/sshd-team.js'
 import { until } from '../support/swarm.js'
-
-const [IN, OUT] = [0, 255]
-const WAIT = { waitMs: 60_000 }
-
-/** The team acme with the host web-1, whose sshd lets in the role ops and refuses the team's revoked keys. */
-async function teamWithSshd() {
-  const [team, folder] = [await acme(), strictFolder()]
-  const [path, revoked] = [join(folder, 'authorized_keys'), join(folder, 'revoked_keys')]
-  const { node: web } = await team.host('web-1', path)
-  await web.outputs.add('revoked-keys', revoked)
-  const sshd = await startSshd({ folder, settings: { AuthorizedKeysFile: path, RevokedKeys: revoked } })
-  return {
-    ...{ ...team, web, path, revoked },
-    newKey: (name: string) => newSshKey(folder, name),
-    /** sshd's answer, once the host has written all that the running nodes know. */
-    async login(key: { path: string }) {
-      await team.swarm.converged()
-      await team.swarm.node('web-1').outputs.list()
-      return (await sshd.login(key.path)).code
-    },
-    /** The command, served by a node of the swarm. */
-    async commandOn(label: string) {
-      await serveApi({ runtime: team.swarm.runtimeOf(label) })
-      return kithAt(team.swarm.homeOf(label))
-    },
-  }
-}
 
 test.each([
   ['', false],
@@ -100,29 +70,6 @@ test('a removal is never confirmed while its key logs in under another name', as
   await kith.json('--yes', ...advice.split(' '))
   expect(await remove()).toMatchObject({ code: 0, stdout: expect.stringContaining('Confirmed by web-1') })
   expect(await login(key)).toBe(OUT)
-})
-
-test('an admin who was behind is not told "confirmed" while a key that she had not seen logs in', async () => {
-  const { swarm, ana, enrol, newKey, login } = await teamWithSshd()
-  const [first, second] = [await newKey('first'), await newKey('second')]
-  const dee = await enrol('dee')
-  await ana.team.addAdmin('dee')
-  await ana.team.add('ben', { keys: first.line, roles: ['ops'] })
-  await swarm.connect('dee', 'web-1')
-  expect(await login(first)).toBe(IN)
-  await swarm.stop('ana')
-  await dee.team.add('ben', { keys: second.line, roles: ['ops'] })
-  expect(await login(second)).toBe(IN)
-  await swarm.stop('dee')
-  await swarm.stop('web-1')
-
-  const behind = await swarm.start('ana')
-  const removing = behind.team.remove('ben', WAIT)
-  await until(() => behind.team.why('ben').roles.length === 0)
-  await swarm.start('web-1')
-  expect(await removing).toMatchObject({ confirmed: [], stillLogsIn: [{ name: 'ben' }] })
-  expect(await behind.team.remove('ben', WAIT)).toMatchObject({ confirmed: ['web-1'], stillLogsIn: [] })
-  expect([await login(first), await login(second)]).toEqual([OUT, OUT])
 })
 
 test("recovering a seat names the SSH keys that were imported under the admin's name", async () => {

@@ -96,7 +96,7 @@ describe('bans', () => {
     expect(site.rolesOf(dee)).toEqual([])
   })
 
-  test('the ban of an admin who loses their seat lasts if the checkpoint carries it', () => {
+  test('the ban of an admin who loses their seat is shared if the checkpoint carries it, and else only kept', () => {
     const site = withDeeInProd()
     site.bans(cy, { key: dee.key })
     const [carrying, omitting] = [site, site.copy()]
@@ -106,7 +106,8 @@ describe('bans', () => {
       [ana, ben],
       omitting.amended({ seats }, () => ({ bans: [] })),
     )
-    expect([carrying, omitting].map(({ team }) => team.roster.bans.all.length)).toEqual([1, 0])
+    expect([carrying, omitting].map(({ team }) => team.roster.bans.all.length)).toEqual([1, 1])
+    expect([carrying, omitting].map(({ team }) => team.roster.keptBans.length)).toEqual([0, 1])
   })
 
   test("only a member's latest resignation is taken, and never a stranger's", () => {

@@ -44,6 +44,7 @@ class History {
     private readonly seen: Set<string>,
   ) {
     this.#origin = Site.founded(members.slice(0, 3), 1 + below(2))
+    this.#origin.keepsBans = false
     const { charter } = this.#origin
     const roles = members
       .slice(0, 3)
@@ -148,7 +149,8 @@ class History {
       const expiresAt = this.#pick([undefined, site.nowMs + 100, site.nowMs + 300])
       const honest = grantOf(site.team, roleFor(who, role, { options, expiresAt }))
       const charter = this.below(8) > 0 ? honest.charter : this.#pick([...this.#charters.keys()])
-      const cites = honest.cites.filter(() => this.below(6) > 0)
+      const ids = site.team.roster.bans.bearingOn(who.key, role).map(({ id }) => id)
+      const cites = ids.filter(() => this.below(6) > 0)
       const plain = { who: who.name, role, options, until: expiresAt ?? Infinity, cites }
       this.#say(site, signer, [{ ...honest, charter, cites }], () => ({
         is: 'grant',

@@ -10,7 +10,8 @@ import { accessPlan, loginsWithRole } from '../../../src/modules/access/plan/pla
 import { mustVerify } from '../../../src/modules/identity/author.js'
 import { draftCharter } from '../../../src/modules/teams/admin/chartering.js'
 import { draftGrants, grantOf } from '../../../src/modules/teams/admin/granting.js'
-import { banOf, draftRemoval } from '../../../src/modules/teams/admin/ban-drafts.js'
+import { banOf } from '../../../src/modules/teams/admin/ban-drafts.js'
+import { draftRemoval } from '../../../src/modules/teams/admin/removing.js'
 import { Person, sshKey } from '../../support/people.js'
 import { cast, nodeOf, NOW, roleFor, Site, spareOf, TEAM, termsFor, useOf } from './support.js'
 

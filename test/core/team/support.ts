@@ -6,9 +6,10 @@ import type { Charter } from '../../../src/core/kinds/charter.js'
 import { enrolmentBytes } from '../../../src/core/kinds/enrolment.js'
 import type { Role } from '../../../src/core/kinds/grant.js'
 import type { Terms } from '../../../src/core/kinds/invitation.js'
-import type { Checkpoint } from '../../../src/core/kinds/part.js'
+import type { Checkpoint, KeptBan } from '../../../src/core/kinds/part.js'
 import { Charters } from '../../../src/core/team/charters.js'
 import { checkpointOf, partsOf } from '../../../src/core/team/checkpoint.js'
+import { bansToKeep } from '../../../src/core/team/kept-bans.js'
 import { isInForceAt } from '../../../src/core/team/roles.js'
 import { rosterOf } from '../../../src/core/team/roster.js'
 import type { Team } from '../../../src/core/team/team.js'
@@ -54,6 +55,9 @@ export class Site {
   readonly facts = this.#store.teamFacts
   readonly charters = new Charters(this.facts, this.world)
   nowMs = NOW
+  kept: KeptBan[] = []
+  /** Set it to false for a node that has only the statements to go by, as one that has just joined. */
+  keepsBans = true
 
   constructor(public charter: Charter) {}
 
@@ -70,7 +74,7 @@ export class Site {
 
   get team(): Team {
     const { charter, facts, world, charters, nowMs } = this
-    const roster = rosterOf(charter, facts, world)
+    const roster = rosterOf(charter, facts, world, { kept: this.kept })
     if (!roster) throw new Error('the checkpoint is incomplete')
     return { charter, roster, facts, world, charters, nowMs, me: this.#store.key }
   }
@@ -82,14 +86,22 @@ export class Site {
   /** Another node, that has heard the same so far. */
   copy() {
     const site = new Site(this.charter)
+    site.keepsBans = this.keepsBans
     site.hears(this.heard)
+    site.kept = this.kept
     return site
   }
 
   hears(statements: readonly Verified[], shown?: readonly Charter[]) {
     this.heard.push(...statements)
     this.#store.hears(...statements)
-    this.charter = this.charters.advance(this.charter, shown && new Set(shown.map(bodyId)))
+    const next = this.charters.advance(this.charter, shown && new Set(shown.map(bodyId)))
+    if (next !== this.charter) {
+      const before = rosterOf(this.charter, this.facts, this.world, { kept: this.kept })
+      const after = rosterOf(next, this.facts, this.world)
+      if (before && after && this.keepsBans) this.kept = bansToKeep(before, this.kept, after)
+    }
+    this.charter = next
     return [...statements]
   }
 
