@@ -77,6 +77,13 @@ export function* linesOutside(file: Buffer | undefined, path: string): Generator
   }
 }
 
+/** The lines between the markers. */
+export function* linesInside(file: Buffer | undefined, path: string): Generator<Line> {
+  const [begin, end] = findMarkers(file ?? EMPTY, path) ?? []
+  if (!file || !begin || !end) return
+  for (const line of linesOf(file)) if (line.number > begin.number && line.number < end.number) yield line
+}
+
 /**
  * The file without these lines, which must be in order. Removing the first line removes a byte-order mark
  * too: sshd would not read the key that moved up behind the mark.

@@ -12,7 +12,7 @@ function sshTime(timeMs: number, { zoneOffsetMs }: Dialect = {}): string {
 }
 
 /** A host's name as known_hosts needs it. `host:2222` becomes `[host]:2222`, and `host:22` becomes `host`. */
-function hostPattern(name: string): string {
+export function hostPattern(name: string): string {
   const [, host, port] = /^([^:]+):(\d{1,5})$/.exec(name) ?? []
   if (host === undefined) return name
   return Number(port) === 22 ? host : `[${host}]:${Number(port)}`
@@ -22,9 +22,9 @@ export function knownHostLine(name: string, key: KeyId): string {
   return `${hostPattern(name)} ${keyText(key)}`
 }
 
-/** A known_hosts line that refuses a key for every host, since a stolen key can be shown under any name. */
-export function revokedHostLine(key: KeyId): string {
-  return `@revoked * ${keyText(key)}`
+/** A known_hosts line that refuses a key under one name, or with `*` under any. */
+export function revokedHostLine(name: string, key: KeyId): string {
+  return `@revoked ${knownHostLine(name, key)}`
 }
 
 export function allowedSignerLine(

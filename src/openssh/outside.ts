@@ -6,14 +6,9 @@ import { isIdentity, sshFormOf, type KeyId } from '../core/keys.js'
 import { splitOptions, unquotedIndexOf } from '../formats/keys/key-prefix.js'
 import { linesOutside, requireText, withoutLines, type Line } from '../files/block.js'
 import { leadingKey } from './sshd-key.js'
+import { fieldsOf } from './trust-lines.js'
 
 const SPACES = ' \t'
-
-/**
- * The most fields before a key: a marker and hosts in known_hosts, or principals and options in
- * allowed_signers.
- */
-const FIELDS_BEFORE_KEY = 2
 
 export interface OutsideKey {
   key: KeyId
@@ -130,17 +125,8 @@ function entryOf(line: Line): Entry | undefined {
  * no key.
  */
 function meaningOf(line: string): string | undefined {
-  let text = contentOf(line)
-  const recipient = /^age1[a-z0-9]{58}(?=[ \t]|$)/.exec(text)?.[0]
-  const fields: string[] = []
-  while (fields.length <= FIELDS_BEFORE_KEY) {
-    const key = leadingKey(text)
-    if (key !== undefined) return [...fields, key].join(' ')
-    const [field, rest] = firstField(text)
-    fields.push(field)
-    text = rest
-  }
-  return recipient
+  const found = fieldsOf(line)
+  return found && [...found.fields, found.key].join(' ')
 }
 
 /** A line without its indent. Empty if the line is a comment. */

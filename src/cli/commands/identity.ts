@@ -5,6 +5,7 @@ import { action, type Cli } from '../support/cli.js'
 import type { KithCommand } from '../support/command.js'
 import { readInput } from '../support/input.js'
 import { certificateAdvice, idLines } from '../support/layout.js'
+import { warnOfStrays } from '../support/strays.js'
 import { effectLines } from '../support/team-step.js'
 
 export function addIdentityCommands(program: KithCommand): void {
@@ -124,4 +125,5 @@ async function revoke(cli: Cli, options: { certificate?: string }): Promise<void
       ? `The revocation is on its way to ${plural(result.peers, 'peer')}.`
       : 'No peer is connected, so nobody knows yet. Run the daemon until it has connected to one.',
   ])
+  await warnOfStrays(cli)
 }

@@ -14,6 +14,7 @@ import {
   typeLabel,
   wrap,
 } from '../support/layout.js'
+import { warnOfStrays } from '../support/strays.js'
 import { colour } from '../support/terminal.js'
 import { addOwnKeyCommands, USE_HELP } from './own-keys.js'
 
@@ -76,6 +77,7 @@ export function addNameCommands(program: KithCommand): void {
             ? ['These are still trusted:', ...bindingTable(result.stillTrusted)]
             : []),
         ])
+        await warnOfStrays(cli)
       }),
     )
 

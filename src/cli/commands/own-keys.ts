@@ -7,6 +7,7 @@ import { action, collect, type Cli } from '../support/cli.js'
 import type { KithCommand } from '../support/command.js'
 import { readInput, readKeyArgument, requireStdinOnce, type Input } from '../support/input.js'
 import { bindingTable, keyLabel, statusText, table, typeLabel } from '../support/layout.js'
+import { warnOfStrays } from '../support/strays.js'
 
 export const USE_HELP =
   'what an SSH key is for: login, sign or host; may be repeated (default: login and sign)'
@@ -51,6 +52,7 @@ export function addOwnKeyCommands(program: KithCommand): void {
           cli.client.call('key-remove', { source }, { keys: bytes, ...secret }),
         )
         cli.out.result(result, () => `Removed ${plural(result.removed.length, 'key')} from your profile.`)
+        await warnOfStrays(cli)
       }),
     )
 }

@@ -3,6 +3,7 @@ import type { Peer, Reputation } from '../../node/index.js'
 import { action } from '../support/cli.js'
 import type { KithCommand } from '../support/command.js'
 import { share, shortTime, table } from '../support/layout.js'
+import { warnOfStrays } from '../support/strays.js'
 import { colour } from '../support/terminal.js'
 
 /** For each command: its description, and what it prints after the peer's name. */
@@ -74,6 +75,7 @@ export function addPeerCommands(program: KithCommand): void {
         action(async (cli, who: string) => {
           const peer = await cli.client.call(name, { who })
           cli.out.result(peer, () => `${label(peer)} ${outcome}`)
+          if (name === 'block') await warnOfStrays(cli)
         }),
       )
   }

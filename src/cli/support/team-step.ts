@@ -6,6 +6,7 @@ import type { Cli } from './cli.js'
 import type { KithCommand } from './command.js'
 import { readInput } from './input.js'
 import { hasTerminal } from './prompt.js'
+import { warnOfStrays } from './strays.js'
 import { colour } from './terminal.js'
 
 export interface StepFlags {
@@ -77,5 +78,6 @@ export async function takeStep<T extends TeamChange>(cli: Cli, step: Step<T>): P
   const effects =
     result.effects.length > 0 ? effectLines(result.effects, '') : ['Nothing changes for anyone.']
   out.result(result, () => [...(asks ? ['Signed.'] : effects), ...outcome, ...(step.after?.(result) ?? [])])
+  if (step.after || result.effects.some(({ effect }) => effect === 'loses')) await warnOfStrays(cli)
   return result
 }

@@ -20,6 +20,12 @@ export function knownHostMatches(key: FoundKey, name: string): boolean {
   return matched
 }
 
+/** Whether one entry of a line's hosts is this very host, plainly or hashed. `host` is as the file spells it. */
+export function hostEntryIs(entry: string, host: string): boolean {
+  const name = host.toLowerCase()
+  return entry.startsWith('|1|') ? patternMatches(entry, name) : entry.toLowerCase() === name
+}
+
 function spellingsOf(name: string): string[] {
   // A name with more than one colon is an IPv6 address.
   const [, host, port] = /^([^:]+):(\d{1,5})$/.exec(name) ?? []

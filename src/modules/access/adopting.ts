@@ -3,12 +3,13 @@
 import { KithError } from '../../base/errors.js'
 import { listOf, quote } from '../../base/text.js'
 import type { KeyId } from '../../core/keys.js'
-import { splitBlock } from '../../files/block.js'
+import { requireText, splitBlock, withoutLines } from '../../files/block.js'
 import { fingerprintOf, keyText } from '../../formats/keys/key-text.js'
 import { lineOptions } from '../../openssh/key-lines.js'
 import { adoptExactLines, adoptLines, keysOutside } from '../../openssh/outside.js'
 import type { OutputRecord } from '../../store/record-schemas.js'
 import { withUpdatedBlock, type BlockContent } from './block-content.js'
+import { repeatedLines } from './outside-trust.js'
 
 export interface FirstWrite {
   readonly file: Buffer
@@ -40,17 +41,7 @@ export function firstWrite(
       hint: 'leave that option out of --options, or out of the grant',
     })
   }
-  if (!logins) {
-    const { file, moved } = adopt
-      ? adoptExactLines(old, path, content.text.split('\n'))
-      : { file: old, moved: [] }
-    return {
-      file: withUpdatedBlock(file, path, content, true),
-      moved: moved.length > 0,
-      losing: [],
-      warnings: [],
-    }
-  }
+  if (!logins) return firstWriteOfNames(old, path, content, adopt)
 
   // `written` is the options that each login gets in the block. An old line can be adopted with any of
   // `accepted`: those, or those less the expiry, or the grant's alone. The last two narrow its access, which
@@ -75,11 +66,6 @@ export function firstWrite(
     return !had.includes('') && forms.some(isNew)
   }
   const widened = [...adoption.clashes, ...adoption.moved.filter(isWidened)].sort((a, b) => a.line - b.line)
-  const lineNumbers = (some: readonly { line: number }[]): string =>
-    `line${some.length === 1 ? '' : 's'} ${listOf(
-      some.slice(0, 10).map(({ line }) => String(line)),
-      'and',
-    )}`
   if (adopt && widened.length > 0) {
     throw new KithError('OPTIONS_CLASH', {
       message: `the keys on ${lineNumbers(widened)} of ${quote(path)} have other options there than the team gives them, so the block could widen their access`,
@@ -90,10 +76,7 @@ export function firstWrite(
   const file = withUpdatedBlock(adopt ? adoption.file : old, path, content, true)
   const warnings: string[] = []
   const repeated = [...adoption.moved, ...adoption.clashes]
-  if (!adopt && repeated.length > 0)
-    warnings.push(
-      `${lineNumbers(repeated)} of ${path} repeat keys of the block, and would outlive a removal; --adopt moves them in`,
-    )
+  if (!adopt && repeated.length > 0) warnings.push(repeatWarning(repeated, path))
   if (keysOutside(file, path).length === 0) warnings.push(noWayBackIn(path))
 
   const restricted = (adopt ? adoption.moved : []).filter(
@@ -116,4 +99,54 @@ export function firstWrite(
     ),
   ]
   return { file, moved: adopt && adoption.moved.length > 0, losing, warnings }
+}
+
+/**
+ * The same for known_hosts, allowed_signers and age. The block trusts its keys whatever stands outside, so
+ * adopting cannot widen anything. But a signer may lose a principal: `ana@example.org` becomes `ana`.
+ */
+function firstWriteOfNames(
+  old: Buffer | undefined,
+  path: string,
+  content: BlockContent,
+  adopt: boolean,
+): FirstWrite {
+  const { text, trust } = content
+  const repeats = trust ? repeatedLines(old, path, text, trust) : []
+  const lines = repeats.map(({ repeated }) => repeated.line)
+  if (!adopt) {
+    const warnings =
+      lines.length > 0
+        ? [
+            repeatWarning(
+              lines.map(({ number }) => ({ line: number })),
+              path,
+            ),
+          ]
+        : []
+    return { file: withUpdatedBlock(old, path, content, true), moved: false, losing: [], warnings }
+  }
+  const { file, moved } = adoptExactLines(withoutLines(requireText(old, path), lines), path, text.split('\n'))
+  const warnings = (trust?.format === 'allowed-signers' ? repeats : []).flatMap(({ repeated, inBlock }) => {
+    const names = inBlock.flatMap((one) => one.names)
+    const before = [repeated.names.join(), ...repeated.options].join(' ')
+    return names.includes(before)
+      ? []
+      : `line ${repeated.line.number} of ${path} had ${quote(before)}; the block has its key as ${listOf(names, 'and')}`
+  })
+  return {
+    file: withUpdatedBlock(file, path, content, true),
+    moved: lines.length + moved.length > 0,
+    losing: [],
+    warnings,
+  }
+}
+
+function repeatWarning(repeated: readonly { line: number }[], path: string): string {
+  return `${lineNumbers(repeated)} of ${path} repeat keys of the block, and would outlive a removal; --adopt moves them in`
+}
+
+function lineNumbers(some: readonly { line: number }[]): string {
+  const numbers = some.slice(0, 10).map(({ line }) => String(line))
+  return `line${some.length === 1 ? '' : 's'} ${listOf(numbers, 'and')}`
 }

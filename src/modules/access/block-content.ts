@@ -12,6 +12,7 @@ import type { Exported } from '../../kernel/views.js'
 import type { Dialect } from '../../openssh/dialect.js'
 import type { OutputRecord } from '../../store/record-schemas.js'
 import type { WrittenLogins } from './key-search.js'
+import { carriedLines, type NameTrust } from './outside-trust.js'
 import type { CoveredKey } from './plan/covered-keys.js'
 import type { AccessPlan } from './plan/plan.js'
 
@@ -30,12 +31,15 @@ export interface TeamVersion {
 
 /** The text for a block, and what it was made from. */
 export interface BlockContent extends Exported {
-  /** Undefined outside a team. */
+  /** Undefined outside a team, as is `plan`. */
   readonly teamVersion: TeamVersion | undefined
+  readonly plan: AccessPlan | undefined
   readonly dialect?: Dialect | undefined
   /** Only for authorized-keys, as is `clashes`. */
   readonly logins?: readonly CoveredKey[]
   readonly clashes?: readonly string[]
+  /** Only for known-hosts, allowed-signers and age. */
+  readonly trust?: NameTrust
 }
 
 /**
@@ -67,7 +71,7 @@ const HEADING = /^# team ([0-9a-f]{32}), charter (\d+), bans (\d+)\s*$/
 export function withUpdatedBlock(
   old: Buffer | undefined,
   path: string,
-  { text, teamVersion }: BlockContent,
+  { text, teamVersion, trust }: BlockContent,
   force = false,
 ): Buffer {
   const [, team, charter, bans] = HEADING.exec(splitBlock(old, path).inside?.[0] ?? '') ?? []
@@ -86,7 +90,8 @@ export function withUpdatedBlock(
   const heading = teamVersion
     ? [`# team ${teamVersion.team}, charter ${teamVersion.charter}, bans ${teamVersion.bans}`]
     : []
-  return withBlock(old, [...heading, ...text.split('\n').slice(0, -1)], path)
+  const carried = trust ? carriedLines(old, path, text, trust) : []
+  return withBlock(old, [...heading, ...carried, ...text.split('\n').slice(0, -1)], path)
 }
 
 /** The file with the block's keys kept, but without Kith's markers and heading. */

@@ -43,6 +43,7 @@ export class BlockRenderer {
     const content = {
       ...(await keyFiles.render(record.format, { ...record, dialect })),
       dialect,
+      plan,
       teamVersion: team && teamVersionOf(team),
     }
     this.#lastContent.set(record, { inputs, content })

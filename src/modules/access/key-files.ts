@@ -10,6 +10,7 @@ import type { Exported } from '../../kernel/views.js'
 import type { Ledger } from '../ledger/index.js'
 import type { TeamState } from '../membership/index.js'
 import { isTrusted, unknownName, type Directory } from '../names/index.js'
+import { formerKeysOf } from './former-keys.js'
 import {
   exportAuthorizedKeys,
   exportRevokedKeys,
@@ -86,11 +87,12 @@ export class KeyFiles {
       named.length > 0 ? named.flatMap((name) => ledger.keyring.rate(name)) : await directory.rateAll()
     const { keyring } = ledger
     const team = role === undefined ? teamState.team : teamState.require()
-    if (!team) return { keyring, ratings: all, named }
+    const former = formerKeysOf(keyring, all, team, role)
+    if (!team) return { keyring, ratings: all, named, former }
 
     const holders = team.roster.assignments.filter(isInForceAt(team.nowMs)).filter(givesRole(role ?? MEMBER))
     const hasRole = new Set(holders.map(({ name, key }) => `${name} ${key}`))
-    // Revoked keys stay whatever the role, so that known_hosts can refuse them.
+    // Revoked keys stay whatever the role, so that a drawing of the web shows them.
     const ratings = all.filter(
       ({ name, source, status }) =>
         role === undefined || status === 'revoked' || hasRole.has(`${name} ${source}`),
@@ -108,6 +110,7 @@ export class KeyFiles {
       keyring,
       ratings,
       named,
+      former,
       hostnames,
       leavers: leaversOf(team.roster, team.world, team.nowMs),
       byRole: role !== undefined,

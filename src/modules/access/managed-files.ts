@@ -2,13 +2,12 @@ import { basename, resolve } from 'node:path'
 import { Mutex } from '../../base/async.js'
 import { fromBinary, toBinary } from '../../base/bytes.js'
 import { asKithError, KithError } from '../../base/errors.js'
-import { listOf, quote } from '../../base/text.js'
+import { quote } from '../../base/text.js'
 import { formatTime, MINUTE_MS, SECOND_MS } from '../../base/time.js'
 import type { Team } from '../../core/team/team.js'
 import { diffOf } from '../../files/diff.js'
 import { canonicalPath, readManaged, updateManaged } from '../../files/safe-file.js'
 import type { Context } from '../../kernel/context.js'
-import { keysOutside } from '../../openssh/outside.js'
 import { checkSshd, type SshdVerdict } from '../../openssh/sshd.js'
 import type { OutputRecord } from '../../store/record-schemas.js'
 import { Records } from '../../store/records.js'
@@ -16,36 +15,22 @@ import type { Ledger } from '../ledger/index.js'
 import type { TeamState } from '../membership/index.js'
 import { firstWrite, noWayBackIn, type FirstWrite } from './adopting.js'
 import type { KeyFiles } from './key-files.js'
-import { KeySearch, type Findings, type WrittenLogins } from './key-search.js'
+import { KeySearch, type Findings } from './key-search.js'
 import { planOf } from './plan-cache.js'
 import type { WriteReport } from './receipts.js'
 import type { Reporter } from './reporter.js'
-import {
-  revocableKeyWarnings,
-  isTeamFormat,
-  withUpdatedBlock,
-  removedFrom,
-  asUnmanaged,
-  type BlockContent,
-} from './block-content.js'
+import { asUnmanaged, isTeamFormat, revocableKeyWarnings } from './block-content.js'
 import { BlockRenderer } from './block-renderer.js'
-import { parseOptions, parseRole } from './role-input.js'
-import { describeStray, unseenWarning } from './strays.js'
-import { OUTPUT_FORMATS, type Output, type OutputChange, type OutputOptions } from './views.js'
+import { recordFor } from './output-record.js'
+import { describeLogin, unseenWarning } from './strays.js'
+import type { Output, OutputChange, OutputOptions } from './views.js'
+import { writeBlock, type Outcome } from './write-block.js'
 
 export interface ManagedFilesDeps {
   readonly ledger: Ledger
   readonly reporter: Reporter
   readonly teamState: TeamState
   readonly keyFiles: KeyFiles
-}
-
-/** How the last attempt to write one file went. */
-interface Outcome {
-  readonly error?: string
-  readonly warnings: readonly string[]
-  /** For authorized-keys. */
-  readonly logins?: WrittenLogins | undefined
 }
 
 interface Written {
@@ -126,7 +111,7 @@ export class ManagedFiles {
     given: string,
     { adopt = false, dryRun = false, ...choice }: OutputOptions = {},
   ): Promise<OutputChange> {
-    const record = this.#recordFor(formatText, choice)
+    const record = recordFor(formatText, choice, this.deps.teamState)
     const path = await canonicalPath(resolve(given))
     const other = this.#records.get(keyFor(path))
     if (other && other.format !== record.format) {
@@ -268,10 +253,8 @@ export class ManagedFiles {
     const { logger, events, stopping } = this.context
     try {
       const content = await this.#renderer.render(record)
-      let file: Buffer = Buffer.alloc(0)
-      const changed = await updateManaged(path, (old) => (file = withUpdatedBlock(old, path, content)))
-      const logins = this.#loginsIn(file, path, record, content)
-      this.#outcomes.set(path, { warnings: content.warnings, logins })
+      const { outcome, changed } = await writeBlock(path, record, content, this.#outcomes.get(path))
+      this.#outcomes.set(path, outcome)
       if (changed) events.emit({ event: 'output', path, error: null })
     } catch (cause) {
       stopping.throwIfAborted()
@@ -281,46 +264,6 @@ export class ManagedFiles {
       this.#outcomes.set(path, { error, warnings: [] })
       logger.error({ path, hint }, message)
       events.emit({ event: 'output', path, error })
-    }
-  }
-
-  #loginsIn(
-    file: Buffer,
-    path: string,
-    record: OutputRecord,
-    content: BlockContent,
-  ): WrittenLogins | undefined {
-    const { team } = this.deps.teamState
-    if (!team || !content.logins) return undefined
-    const entitled = new Set(content.logins.map(({ sshKey }) => sshKey))
-    return {
-      path,
-      entitled,
-      removed: removedFrom(record, planOf(team), entitled),
-      outside: keysOutside(file, path),
-    }
-  }
-
-  /** Checks the user's choices for a file, and makes the record that is stored for it. */
-  #recordFor(formatText: string, { role, options }: Pick<OutputOptions, 'role' | 'options'>): OutputRecord {
-    const format = OUTPUT_FORMATS.find(
-      (known) => known === formatText.trim().toLowerCase().replaceAll('_', '-'),
-    )
-    const refuse = (message: string, hint: string): KithError => new KithError('BAD_USAGE', { message, hint })
-    if (!format)
-      throw refuse(
-        `${quote(formatText, 40)} is not a format that can be kept current`,
-        `use ${listOf(OUTPUT_FORMATS, 'or')}`,
-      )
-    if (options !== undefined && format !== 'authorized-keys')
-      throw refuse('only authorized-keys has options', 'leave out --options')
-    const team =
-      isTeamFormat(format) || role !== undefined ? this.deps.teamState.require().charter.team : undefined
-    return {
-      format,
-      team,
-      role: role === undefined ? undefined : parseRole(role),
-      options: options === undefined ? undefined : parseOptions(options),
     }
   }
 
@@ -335,7 +278,10 @@ export class ManagedFiles {
   #describe(path: string, { format, role, options }: OutputRecord): Output {
     const outcome = this.#outcomes.get(path)
     const findings = this.#findings.filter((one) => one.path === path && outcome?.logins)
-    const strays = findings.flatMap((one) => one.strays).map((stray) => describeStray(format, path, stray))
+    const strays = [
+      ...(outcome?.strays ?? []),
+      ...findings.flatMap((one) => one.strays).map((stray) => describeLogin(path, stray)),
+    ]
     const unseen = findings.flatMap((one) => one.unseen)
     return {
       format,

@@ -2,26 +2,32 @@
 import { listOf } from '../../base/text.js'
 import type { Keyring } from '../../core/keyring/keyring.js'
 import type { Rating } from '../../core/keyring/rating.js'
-import { isIdentity, typeOf, type KeyId } from '../../core/keys.js'
+import { isIdentity, sshFormOf, typeOf, type KeyId } from '../../core/keys.js'
 import type { Leaver } from '../../core/kinds/part.js'
 import { ageAccepts } from '../../formats/keys/key-file.js'
-import { fingerprintOf } from '../../formats/keys/key-text.js'
+import { fingerprintOf, keyText } from '../../formats/keys/key-text.js'
 import type { Exported } from '../../kernel/views.js'
 import type { Dialect } from '../../openssh/dialect.js'
 import {
   ageRecipientLines,
   allowedSignerLine,
+  hostPattern,
   joinLines,
   knownHostLine,
   revokedHostLine,
 } from '../../openssh/key-lines.js'
+import { leadingKey } from '../../openssh/sshd-key.js'
+import type { NameFormat } from '../../openssh/trust-lines.js'
 import { isTrusted, maySign, notTrusted } from '../names/index.js'
+import { isEnded, isTrustedAnywhere, type FormerKeys } from './former-keys.js'
+import type { NameTrust } from './outside-trust.js'
 
 /** The ratings to export from, and the names that the user asked for, if any. */
 export interface Selection {
   readonly keyring: Keyring
   readonly ratings: readonly Rating[]
   readonly named: readonly string[]
+  readonly former: FormerKeys
   /** Extra host names that my team's grants give to host keys. */
   readonly hostnames?: readonly { name: string; key: KeyId }[]
   /** Former members' keys, each with the time until which its signatures still count. */
@@ -30,7 +36,18 @@ export interface Selection {
   readonly byRole?: boolean
 }
 
-const isTrustedAnywhere = (keyring: Keyring, key: KeyId): boolean => keyring.rateKey(key).some(isTrusted)
+export interface NameLines extends Exported {
+  readonly trust: NameTrust
+}
+
+function trustOf(format: NameFormat, current: readonly { key: KeyId }[], { former }: Selection): NameTrust {
+  return {
+    format,
+    current: new Set(current.map(({ key }) => keyText(isIdentity(key) ? sshFormOf(key) : key))),
+    ended: new Set(former.keys.map(keyText)),
+    formerHosts: [],
+  }
+}
 
 function leftOut(names: Iterable<string>, what: string): string[] {
   const all = [...names]
@@ -45,21 +62,35 @@ function namedButAbsent({ named }: Selection, present: readonly Rating[], what: 
   )
 }
 
-export function exportKnownHosts(selection: Selection): Exported {
-  const { keyring, ratings } = selection
-  const hosts = ratings.filter(({ uses }) => uses.includes('host'))
-  // A revoked key is listed only if it would otherwise have been trusted. If not, anyone could lock me out
-  // of a host by listing its key in their profile and then revoking their own identity.
-  const revoked = hosts.filter(
-    ({ key, status, support }) =>
-      status === 'revoked' && support >= keyring.threshold && !isTrustedAnywhere(keyring, key),
-  )
-  const trusted = hosts.filter(isTrusted)
+/**
+ * The text of a known_hosts file. A server that was removed or revoked has its keys refused under its own
+ * names. Only a key that is surely its own is refused under every name: otherwise Ben could list another
+ * host's key in his profile, revoke himself, and lock everyone out of that host.
+ */
+export function exportKnownHosts(selection: Selection): NameLines {
+  const { keyring, ratings, named, former } = selection
+  const trusted = ratings.filter(({ uses }) => uses.includes('host')).filter(isTrusted)
+  const servers = former.servers.filter(({ names }) => named.length === 0 || named.includes(names[0] ?? ''))
+  const revoked = servers.flatMap(({ names, hostKeys, stolen }) => [
+    ...stolen.map((key) => revokedHostLine('*', key)),
+    ...names.flatMap((name) => hostKeys.map((key) => revokedHostLine(name, key))),
+  ])
   const lines = [
-    ...revoked.map(({ key }) => revokedHostLine(key)),
+    ...revoked.sort(),
     ...[...trusted, ...(selection.hostnames ?? [])].map(({ name, key }) => knownHostLine(name, key)),
   ]
-  return { text: joinLines(lines), warnings: namedButAbsent(selection, trusted, 'host key') }
+  const formerHosts = servers.flatMap(({ names }) => names.map(hostPattern))
+  const wasEnded = (text: string, hosts: readonly string[]): boolean => {
+    const key = leadingKey(text)
+    if (hosts.some((host) => keyring.rate(host).some(isTrusted))) return false
+    const holders = key === undefined ? [] : [key, ...keyring.facts.listers.get(key)]
+    return hosts.some((host) => former.names.has(host)) || holders.some((one) => isEnded(keyring, one))
+  }
+  return {
+    text: joinLines(lines),
+    warnings: namedButAbsent(selection, trusted, 'host key'),
+    trust: { ...trustOf('known-hosts', trusted, selection), formerHosts, wasEnded },
+  }
 }
 
 /**
@@ -68,7 +99,7 @@ export function exportKnownHosts(selection: Selection): Exported {
  * key gets none, since a thief could backdate a commit. Nor does a key whose vouch was withdrawn, which may
  * mean that it never was that person's.
  */
-export function exportAllowedSigners(selection: Selection, dialect?: Dialect): Exported {
+export function exportAllowedSigners(selection: Selection, dialect?: Dialect): NameLines {
   const { keyring, ratings } = selection
   const trusted = ratings.filter((rating) => isTrusted(rating) && maySign(rating))
   const lines = [
@@ -76,7 +107,11 @@ export function exportAllowedSigners(selection: Selection, dialect?: Dialect): E
     ...ratings.flatMap((rating) => retiredSigner(keyring, rating, dialect)),
     ...lapsedSigners(selection, dialect),
   ]
-  return { text: joinLines(lines), warnings: namedButAbsent(selection, trusted, 'signing key') }
+  return {
+    text: joinLines(lines),
+    warnings: namedButAbsent(selection, trusted, 'signing key'),
+    trust: trustOf('allowed-signers', trusted, selection),
+  }
 }
 
 /**
@@ -121,7 +156,8 @@ function lapsedSigners({ keyring, named, leavers = [], byRole }: Selection, dial
 }
 
 /** The text of a recipients file for age. Throws if someone who was named has no key that age can use. */
-export function exportAge({ keyring, ratings, named }: Selection): Exported {
+export function exportAge(selection: Selection): NameLines {
+  const { keyring, ratings, named } = selection
   const trusted = ratings.filter(isTrusted)
   const offered = trusted.filter(({ key, uses }) => typeOf(key) === 'age' || uses.includes('login'))
   const usable = offered.filter(({ key }) => ageAccepts(key))
@@ -136,5 +172,6 @@ export function exportAge({ keyring, ratings, named }: Selection): Exported {
   return {
     text: joinLines(usable.map(({ name, key }) => ageRecipientLines(name, key))),
     warnings: [...skipped, ...leftOut(unable, 'key that age can encrypt to')],
+    trust: trustOf('age', usable, selection),
   }
 }

@@ -16,6 +16,7 @@ import type { AddressBook } from '../peers/index.js'
 import { teamWarnings } from '../teams/index.js'
 import { checkFiles } from './check-files.js'
 import { checkOfflineFiles, checkPermissions } from './check-home.js'
+import { checkHostKeys } from './check-host-keys.js'
 import { checkClock, checkExpiry, checkSync } from './check-time.js'
 import { error, ok, faultsOrOk, warning } from './checks.js'
 import type { Check } from './views.js'
@@ -54,6 +55,7 @@ export async function examine(deps: DoctorDeps): Promise<Check[]> {
       : ok('hold', 'nothing is held'),
     ...checkExpiry(deps),
     ...(await checkFiles(outputs)),
+    ...(await checkHostKeys(deps.ledger.keyring, deps.context.settings.sshdConfig)),
     ...checkTeam(deps),
     hasUnlockedMemory()
       ? warning('memory', 'keys could not be kept out of swap', 'raise the limit shown by "ulimit -l"')

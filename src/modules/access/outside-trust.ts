@@ -1,0 +1,145 @@
+// Lines outside the block of a known_hosts, allowed_signers or age file that trust a key which Kith does not
+// trust any more. In known_hosts the block overrules them where it safely can. The rest are reported.
+//
+// A removal does not always leave a trace in the store: a local vouch is simply deleted, and a new charter
+// forgets a server's host names. So the block itself remembers, for as long as a line outside needs it.
+import { linesInside, linesOf, linesOutside, type Line } from '../../files/block.js'
+import { isOnlyUnder, isUnder, trustLinesIn, validBeforeOf } from '../../openssh/trust-lines.js'
+import type { NameFormat, TrustLine } from '../../openssh/trust-lines.js'
+
+/** What the node trusts, for one file. Keys are as `keyText` writes them, and hosts as known_hosts does. */
+export interface NameTrust {
+  readonly format: NameFormat
+  /** The keys that the file should trust. */
+  readonly current: ReadonlySet<string>
+  /** Keys that were taken away. */
+  readonly ended: ReadonlySet<string>
+  /** For known_hosts: the names of servers that were removed or revoked. */
+  readonly formerHosts: readonly string[]
+  /** For known_hosts: whether a key that the block gave these names has left it because its server was ended. */
+  readonly wasEnded?: (key: string, hosts: readonly string[]) => boolean
+}
+
+const REMEMBERED = '# no longer trusted: '
+
+interface HostKey {
+  readonly host: string
+  readonly key: string
+}
+
+const pairsIn = (lines: readonly TrustLine[], marker: TrustLine['marker']): HostKey[] =>
+  lines
+    .filter((one) => one.marker === marker)
+    .flatMap(({ names, key }) => names.map((host) => ({ host, key })))
+
+const has = (pairs: readonly HostKey[], { host, key }: HostKey): boolean =>
+  pairs.some((pair) => pair.key === key && pair.host === host)
+
+const hostsWith = (pairs: readonly HostKey[], key: string): string[] =>
+  pairs.filter((pair) => pair.key === key).map(({ host }) => host)
+
+/** The lines that a block needs besides `text`, given the file as it was. */
+export function carriedLines(
+  old: Buffer | undefined,
+  path: string,
+  text: string,
+  trust: NameTrust,
+): string[] {
+  const { format, current, ended } = trust
+  const inside = [...linesInside(old, path)]
+  const before = trustLinesIn(inside, format)
+  const after = trustLinesIn(linesOf(Buffer.from(text)), format)
+  const outside = trustLinesIn(linesOutside(old, path), format).filter(({ marker }) => marker !== 'revoked')
+  const revoked = format === 'known-hosts' ? revocations(before, after, outside, trust) : []
+
+  const isOutside = new Set(outside.map(({ key }) => key))
+  const remembered = [...before.map(({ key }) => key), ...rememberedIn(inside)].filter(
+    (key) =>
+      isOutside.has(key) && !current.has(key) && !ended.has(key) && !revoked.some((one) => one.key === key),
+  )
+  const lines = [
+    ...revoked.map(({ host, key }) => `@revoked ${host} ${key}`),
+    ...remembered.map((key) => `${REMEMBERED}${key}`),
+  ]
+  const written = new Set(text.split('\n'))
+  return [...new Set(lines)].filter((line) => !written.has(line)).sort()
+}
+
+/**
+ * When a server's keys leave the block because it was removed or revoked, every key that a line outside
+ * gives one of its names is refused under that name. ssh's UpdateHostKeys makes such lines, for keys that
+ * the server never published. A line that comes later is only reported, since a new machine may have the name.
+ */
+function revocations(
+  before: readonly TrustLine[],
+  after: readonly TrustLine[],
+  outside: readonly TrustLine[],
+  { wasEnded }: NameTrust,
+): HostKey[] {
+  const [trustedBefore, revokedBefore] = [pairsIn(before, undefined), pairsIn(before, 'revoked')]
+  const trusted = pairsIn(after, undefined)
+  const inUse = new Set(trusted.map(({ host }) => host))
+  const left = trustedBefore.filter(({ host }) => !inUse.has(host))
+  const ended = left.filter(({ key }) => wasEnded?.(key, hostsWith(left, key)))
+  const copies = [...new Set(ended.map(({ host }) => host))].flatMap((host) =>
+    outside.filter((line) => !line.marker && isUnder(line, host)).map(({ key }) => ({ host, key })),
+  )
+  // A server that is let back in has all of its keys back.
+  const isBack = new Set(revokedBefore.filter((pair) => has(trusted, pair)).map(({ host }) => host))
+  const stillRevoked = pairsIn(after, 'revoked')
+  const kept = [...ended, ...revokedBefore].filter(
+    ({ host, key }) =>
+      host !== '*' && !isBack.has(host) && [...outside, ...stillRevoked].some((one) => one.key === key),
+  )
+  return [...copies, ...kept]
+}
+
+function rememberedIn(inside: readonly Line[]): string[] {
+  return inside.flatMap(({ text }) => (text.startsWith(REMEMBERED) ? text.slice(REMEMBERED.length) : []))
+}
+
+/** The lines outside the block of a file that has just been written, which still trust what was taken away. */
+export function straysOutside(file: Buffer, path: string, trust: NameTrust): TrustLine[] {
+  const { format, current, ended, formerHosts } = trust
+  const inside = [...linesInside(file, path)]
+  const block = trustLinesIn(inside, format)
+  const gone = new Set([...ended, ...block.map(({ key }) => key), ...rememberedIn(inside)])
+  const isGone = ({ key }: TrustLine): boolean => gone.has(key) && !current.has(key)
+  const outside = trustLinesIn(linesOutside(file, path), format)
+  if (format !== 'known-hosts') return outside.filter((line) => isGone(line) && !endsInTime(line, block))
+
+  const [trusted, revoked] = [pairsIn(block, undefined), pairsIn([...block, ...outside], 'revoked')]
+  const former = new Set([...formerHosts, ...pairsIn(block, 'revoked').map(({ host }) => host)])
+  return outside.filter((line) => {
+    const refusedAs = hostsWith(revoked, line.key)
+    if (line.marker === 'revoked' || refusedAs.includes('*')) return false
+    if (isGone(line)) return !isOnlyUnder(line, refusedAs)
+    const settled = [...refusedAs, ...hostsWith(trusted, line.key)]
+    return !line.marker && [...former].some((host) => !settled.includes(host) && isUnder(line, host))
+  })
+}
+
+/** Whether a signer's line ends no later than the block's own line for a key that has lapsed. */
+function endsInTime(line: TrustLine, block: readonly TrustLine[]): boolean {
+  const end = validBeforeOf(line)
+  return end !== undefined && block.some((one) => one.key === line.key && end <= (validBeforeOf(one) ?? ''))
+}
+
+/**
+ * The lines outside the block whose key the block trusts too. Each would outlive a removal. In known_hosts,
+ * one that is also for another host than the block's is not among them: taking it out would lose that host.
+ */
+export function repeatedLines(
+  file: Buffer | undefined,
+  path: string,
+  text: string,
+  { format, current }: NameTrust,
+): { repeated: TrustLine; inBlock: TrustLine[] }[] {
+  const block = trustLinesIn(linesOf(Buffer.from(text)), format).filter(({ marker }) => !marker)
+  return trustLinesIn(linesOutside(file, path), format).flatMap((repeated) => {
+    if (repeated.marker || !current.has(repeated.key)) return []
+    const inBlock = block.filter(({ key }) => key === repeated.key)
+    const hosts = inBlock.flatMap(({ names }) => names)
+    return format !== 'known-hosts' || isOnlyUnder(repeated, hosts) ? [{ repeated, inBlock }] : []
+  })
+}
