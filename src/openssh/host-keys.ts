@@ -14,10 +14,14 @@ const HOST_KEY_FILE = /^ssh_host_(?!dsa_)\w+_key\.pub$/
 export async function siblingHostKeys(path: string): Promise<string[]> {
   if (!HOST_KEY_FILE.test(basename(path))) return []
   const names = await readdir(dirname(path)).catch(() => [])
-  return names
-    .filter((name) => HOST_KEY_FILE.test(name) && name !== basename(path))
-    .sort()
-    .map((name) => join(dirname(path), name))
+  const files = new SourceFiles()
+  const siblings: string[] = []
+  for (const name of names.filter((one) => HOST_KEY_FILE.test(one) && one !== basename(path)).sort()) {
+    const sibling = join(dirname(path), name)
+    // One of a type that Kith does not know must not keep the others from being published.
+    if ((await files.read(sibling)).keys.length === 1) siblings.push(sibling)
+  }
+  return siblings
 }
 
 /** The host keys that sshd's settings name, each with its public file. One with no such file is left out. */

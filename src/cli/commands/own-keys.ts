@@ -1,7 +1,8 @@
 import { existsSync } from 'node:fs'
+import { basename, resolve } from 'node:path'
 import { KithError } from '../../base/errors.js'
 import { LIMITS } from '../../base/limits.js'
-import { plural } from '../../base/text.js'
+import { listOf, plural } from '../../base/text.js'
 import type { Binding, OwnKey } from '../../node/index.js'
 import { action, collect, type Cli } from '../support/cli.js'
 import type { KithCommand } from '../support/command.js'
@@ -61,7 +62,8 @@ export function addOwnKeyCommands(program: KithCommand): void {
 type KeySource = Input & { readonly path: string | undefined }
 
 async function addKeys(cli: Cli, words: string[], flags: { use?: string[]; prove?: boolean }): Promise<void> {
-  const sources = await readSources(words)
+  const given = await readSources(words)
+  const sources = [...given, ...(flags.use?.includes('host') ? await otherHostKeys(cli, given) : [])]
   // Every signature is made first, so that a key that cannot be proved leaves the profile as it was.
   const proofs = flags.prove ? await proofsFor(cli, sources) : []
   const bindings = new Map<string, Binding>()
@@ -94,6 +96,17 @@ async function readSources(words: readonly string[]): Promise<KeySource[]> {
     sources.push({ ...input, path: isFile(word) ? word : undefined })
   }
   return sources
+}
+
+/** ssh learns every host key of a server, so those beside the ones that were given are published too. */
+async function otherHostKeys(cli: Cli, given: readonly KeySource[]): Promise<KeySource[]> {
+  const { siblingHostKeys } = await import('../../openssh/host-keys.js')
+  const paths = given.flatMap(({ path }) => (path === undefined ? [] : resolve(path)))
+  const siblings = new Set((await Promise.all(paths.map(siblingHostKeys))).flat())
+  const others = [...siblings].filter((path) => !paths.includes(path))
+  const names = others.map((path) => basename(path))
+  if (others.length > 0) cli.out.note(`Also taking this server's ${listOf(names, 'and')}.`)
+  return Promise.all(others.map(async (path) => ({ ...(await readInput(path, LIMITS.keyFileBytes)), path })))
 }
 
 /** For each source, the signatures that prove its SSH keys. */

@@ -69,7 +69,9 @@ export function formerKeysOf(
     const published = [{ key, uses }, ...listedBy(key)].filter((one) => one.uses.includes('host'))
     const hostKeys = published.map((one) => one.key).filter((one) => !isIdentity(one) && isUntrusted(one))
     const isRevoked = facts.lineage.barOf(key) === 'revoked'
-    const stolen = hostKeys.filter((one) => isRevoked && one === (isIdentity(key) ? sshFormOf(key) : key))
+    const isItsOwn = (one: KeyId): boolean =>
+      one === (isIdentity(key) ? sshFormOf(key) : key) || facts.possessions.proofOf(key, one) !== undefined
+    const stolen = isRevoked ? hostKeys.filter(isItsOwn) : []
     return hostKeys.length > 0 || names.length > 1 ? [{ names, hostKeys, stolen }] : []
   })
   return {

@@ -35,7 +35,7 @@ export async function checkFiles(outputs: ManagedFiles): Promise<Check[]> {
 /** Reports what may still trust a removed key. A file that could not be written was not searched. */
 function checkStrays({ format, path, strays, unseen, error: fault }: Output): Check[] {
   const hint =
-    "let the daemon read it, or take it out of sshd's settings; until then this host confirms no removal"
+    'this host confirms no removal until the daemon can read it, sshd stops using it, or an admin runs "kith host acknowledge"'
   const faults = [
     ...strays.map(({ message }) => error('removed-keys', message, 'delete that line')),
     ...unseen.map((source) => warning('removed-keys', unseenWarning(source), hint)),
