@@ -6,7 +6,7 @@ import type { Report, ReportedSource } from '../../core/kinds/report.js'
 import { copiesIn } from '../../core/team/copies.js'
 import { enrolmentsBy } from '../../core/team/host-witnesses.js'
 import type { HostList, ListedHost } from '../../core/team/listed-hosts.js'
-import { wordsOf, type NodeWords } from '../../core/team/node-words.js'
+import { wordBy, wordsOf, type NodeWords } from '../../core/team/node-words.js'
 import { rosterByFirstRelease, rosterKeeping } from '../../core/team/roster-views.js'
 import type { Roster } from '../../core/team/roster.js'
 import type { Team } from '../../core/team/team.js'
@@ -103,15 +103,33 @@ function lagOf(
 }
 
 function sourcesOf(
-  { roster }: Team,
-  { identities }: ListedHost,
+  team: Team,
+  host: ListedHost,
   report: Report | undefined,
 ): { unseen: ReportedSource[]; acknowledged: ReportedSource[] } {
-  const bySource = new Map(report?.accounts.flatMap(({ unseen }) => unseen.map((one) => [one.source, one])))
+  const [{ roster }, { identities }] = [team, host]
+  const reported = report?.accounts.flatMap(({ unseen }) => unseen) ?? []
+  const bySource = new Map(
+    [...forgottenFiles(team, host, report), ...reported].map((one) => [one.source, one]),
+  )
   const isAcknowledged = ({ source }: ReportedSource): boolean =>
     identities.some((key) => roster.bans.on(acknowledgementOf(key, source)).length > 0)
   const all = [...bySource.values()]
   return { unseen: all.filter((one) => !isAcknowledged(one)), acknowledged: all.filter(isAcknowledged) }
+}
+
+/** A backup may be older than one of a host's files. sshd goes on reading that file, and nothing updates it. */
+function forgottenFiles(team: Team, { nodeKeys }: ListedHost, report: Report | undefined): ReportedSource[] {
+  if (report?.status !== 'written') return []
+  const kept = new Set(report.accounts.map(({ path }) => path))
+  return nodeKeys
+    .slice(1)
+    .flatMap((node) => wordBy(team, node, 'report')?.content.accounts ?? [])
+    .filter(({ path }) => !kept.has(path))
+    .map(({ path }) => ({
+      source: path,
+      reason: 'was kept current before the host was restored, and is not now',
+    }))
 }
 
 const sourceText = ({ source, reason }: ReportedSource): string => printable(`${source} ${reason}`)

@@ -1,4 +1,4 @@
-// Changing a team: what admins sign (admin/), and how newcomers get in (join/).
+// Changing a team: what admins sign (admin/), how newcomers get in (join/), and which hosts confirm (hosts/).
 export type { CharterOptions } from './admin/chartering.js'
 export { keyLabel } from './admin/effects.js'
 export type { GrantOptions } from './admin/granting.js'

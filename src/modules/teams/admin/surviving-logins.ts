@@ -1,6 +1,7 @@
 import { type KeyId } from '../../../core/keys.js'
 import type { BanDetails } from '../../../core/kinds/ban.js'
 import { MEMBER } from '../../../core/kinds/grant.js'
+import { isPardon } from '../../../core/team/pardons.js'
 import type { Roster } from '../../../core/team/roster.js'
 import type { Team } from '../../../core/team/team.js'
 import { fingerprintOf } from '../../../formats/keys/key-text.js'
@@ -33,10 +34,14 @@ export function removedBy(
 ): Removed {
   const { roster, world } = team
   const role = options.role === undefined ? MEMBER : parseRole(options.role)
-  const bans = [...roster.bans.all.flatMap(({ details }) => details ?? []), ...drafted].filter(
-    (ban) => ban.name === name && (role === MEMBER || (ban.target.role ?? role) === role),
-  )
-  const ended = roster.lapses.filter((lapse) => lapse.name === name && givesRole(role)(lapse))
+  const bans = [
+    ...roster.bans.all.flatMap((ban) => (isPardon(ban) ? [] : (ban.details ?? []))),
+    ...drafted,
+  ].filter((ban) => ban.name === name && (role === MEMBER || (ban.target.role ?? role) === role))
+  const ended = [
+    ...roster.lapses.filter(givesRole(role)),
+    ...(role === MEMBER ? roster.checkpoint.leavers : []),
+  ].filter((one) => one.name === name)
   const all = [...bans.flatMap(({ target }) => target.key ?? []), ...ended.map(({ key }) => key)]
   const targets = new Set(options.key === undefined ? all : matchKeys(options.key, all))
   const allListedBy = (key: KeyId): KeyId[] => world.profileOf(key)?.keys.map((one) => one.key) ?? []
