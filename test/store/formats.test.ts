@@ -25,6 +25,7 @@ import type { Table } from '../../src/store/tables.js'
 import { scratch } from '../support/cli.js'
 import { ManualClock } from '../support/manual-clock.js'
 import { people, Person, proofBy, signerOf, sshKey } from '../support/people.js'
+import { readKeptBans, writeKeptBans } from '../../src/modules/membership/kept-ban-records.js'
 import { teamSamples } from './team-samples.js'
 
 const pathOf = (name: string) => fileURLToPath(new URL(`../fixtures/formats/${name}`, import.meta.url))
@@ -87,6 +88,12 @@ test.each(Object.entries(teamSamples()))(
     expect(Buffer.from(signStatement(ben.signer, content, statement.sequence))).toEqual(wire)
   },
 )
+
+test("version 1 of a node's kept bans is read, and written again the same", () => {
+  const records = JSON.parse(read('team-v1/kept-bans.json').toString())
+  expect(readKeptBans(records)).toEqual(teamSamples().part.bans)
+  expect(writeKeptBans(teamSamples().part.bans)).toEqual(records)
+})
 
 test('a version 1 spare is read', () => {
   const { key, ...rest } = readSpare(read('team-v1/spare.key'))

@@ -1,9 +1,11 @@
 // What the statements in test/fixtures/formats/team-v1 say. The ids in them pin how ids are made.
-import { banSlot } from '../../src/core/kinds/ban.js'
+import { banSlot, keyForName } from '../../src/core/kinds/ban.js'
 import { bodyId } from '../../src/core/kinds/body-id.js'
 import type { TeamContent } from '../../src/core/kinds/content.js'
 import { enrolmentId } from '../../src/core/kinds/enrolment.js'
 import { invitationId } from '../../src/core/kinds/invitation.js'
+import { pardonOf } from '../../src/core/team/pardons.js'
+import { citeOfRemoval, removalId, withMark } from '../../src/core/team/removals.js'
 import { signStatement } from '../../src/crypto/statements.js'
 import { cast, roleFor, seatFor, TEAM as team, termsFor, useOf } from '../core/team/support.js'
 import { Person, sshKey } from '../support/people.js'
@@ -20,6 +22,11 @@ export function teamSamples() {
   const keeps = [enrolmentId(enrolment)]
   const target = { key: eve.key, role: 'prod' }
   const details = { team, target, name: 'eve', lost: false, sshKeys: [sshKey('eve')], keeps: [] }
+  const removal = removalId(5, hash)
+  const onName = withMark(
+    { ...details, target: { key: keyForName(team, 'eve') }, sshKeys: [] },
+    { purpose: 'removal', removal },
+  )
   const ended = { invitation: invitationId(terms) }
   const kept = { id: hash, slot: banSlot(team, ended), by: ben.key, at: 5 }
   const part = {
@@ -38,6 +45,12 @@ export function teamSamples() {
     part,
     grant: { type: 'grant', team, charter: bodyId(charter), ...role },
     ban: { type: 'ban', slot: banSlot(team, target), details },
+    'ban-on-name': { type: 'ban', slot: banSlot(team, onName.target), details: onName },
+    'part-with-pardon': {
+      ...part,
+      roles: [{ ...role, cites: [citeOfRemoval(removal, 'eve', undefined)] }],
+      bans: [pardonOf(team, cy.key, hash, 5)],
+    },
     invitation: { type: 'invitation', team, charter: bodyId(charter), ...terms },
     enrolment,
     receipt: { type: 'receipt', team, host: cy.key, status: 'written', state: hash, strays: [hash] },

@@ -7,6 +7,7 @@ import { LATEST_TIME_MS } from '../../base/time.js'
 import type { KeyId } from '../keys.js'
 import { banSlot } from '../kinds/ban.js'
 import { hashOf } from '../kinds/hash.js'
+import { hostMarkOf } from '../kinds/host-marks.js'
 import type { Checkpoint, KeptBan } from '../kinds/part.js'
 
 const NAME = 'pardon'
@@ -31,6 +32,10 @@ export function pardonOf(team: string, key: KeyId, parent: string, stolenAtMs = 
  * admin signs can pass for a pardon once it is carried.
  */
 export const isPardon = ({ id, details }: KeptBan): boolean => details?.target.invitation === id
+
+/** Whether a ban ends anyone's access. A pardon does not, and nor does a mark on a host. */
+export const endsAccess = (ban: KeptBan): boolean =>
+  !isPardon(ban) && !(ban.details && hostMarkOf(ban.details.target))
 
 /** The pardons that `later` has, and `earlier` does not. */
 export function pardonsSince(earlier: Checkpoint, later: Checkpoint): KeptBan[] {

@@ -174,7 +174,8 @@ function keptOnTheirDates(team: Team, keys: readonly KeyId[], basis: Roster): st
   const ownCharters = team.facts
     .signaturesOf(bodyId(team.charter))
     .filter(({ issuer }) => keys.includes(issuer))
-  const carried = ownCharters
+  // The first charter is from before any theft, since the spare names it or a later one.
+  const carried = (team.charter.number > 1 ? ownCharters : [])
     .slice(0, 1)
     .map(
       ({ sequence }) =>

@@ -11,6 +11,7 @@ import type { KeptBan } from '../../../core/kinds/part.js'
 import { Bans } from '../../../core/team/bans.js'
 import { seatOf } from '../../../core/team/charters.js'
 import { unsettledBans } from '../../../core/team/kept-bans.js'
+import { endsAccess } from '../../../core/team/pardons.js'
 import { markOf, removalOf } from '../../../core/team/removals.js'
 import type { Team } from '../../../core/team/team.js'
 import { adminName, banText } from './admin-names.js'
@@ -105,11 +106,12 @@ function charterOffers(team: Team): Waiting[] {
 
 /**
  * The unsettled bans that still matter. One does not if a quorum has knowingly lifted it, or another ban has
- * the same target, and no role remains that it would end.
+ * the same target, and no role remains that it would end. Nor does a mark on a host: without it, the host list
+ * names that host again.
  */
 export function bansToSettle(team: Team): KeptBan[] {
   const { charter, roster } = team
-  const unsettled = new Bans(charter.team, unsettledBans(team))
+  const unsettled = new Bans(charter.team, unsettledBans(team).filter(endsAccess))
   if (unsettled.all.length === 0) return []
   const roles = [...roster.assignments, ...roster.openGrants.map(({ subject }) => subject)]
   const ending = new Set(roles.flatMap((role) => unsettled.against(role)))

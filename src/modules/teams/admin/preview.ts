@@ -12,7 +12,7 @@ import { kindOf } from '../../../core/kinds/table.js'
 import { seatOf } from '../../../core/team/charters.js'
 import { TeamFacts, type World } from '../../../core/team/facts.js'
 import { bansToKeep, unsettledBans } from '../../../core/team/kept-bans.js'
-import { isPardon, pardonsSince } from '../../../core/team/pardons.js'
+import { endsAccess, pardonsSince } from '../../../core/team/pardons.js'
 import { isInForceAt } from '../../../core/team/roles.js'
 import { rosterKeeping } from '../../../core/team/roster-views.js'
 import { rosterOf, type Roster } from '../../../core/team/roster.js'
@@ -122,7 +122,7 @@ function readmissionEffect(team: Team, ban: KeptBan): TeamEffect {
 function pardonEffect(team: Team, { by }: KeptBan, { bans }: Roster): TeamEffect {
   const name = adminName(team, by) ?? keyLabel(by)
   const staying = bans.all.flatMap((ban) =>
-    ban.by === by && !isPardon(ban) ? (ban.details?.name ?? []) : [],
+    ban.by === by && endsAccess(ban) ? (ban.details?.name ?? []) : [],
   )
   const except = staying.length > 0 ? `, except those on ${listOf([...new Set(staying)].sort(), 'and')}` : ''
   const text = `every ban by ${name} (${keyLabel(by)}) is undone, even one not yet heard of${except}`
@@ -143,7 +143,7 @@ function leftBehindWarnings({ charter, charters, roster, nowMs }: Team, after: R
       next.seats.filter((seat) => !isSeatIn(charter, seat)).map(({ name }) => name),
     ),
   ])
-  const removed = new Set(after.keptBans.flatMap(({ details }) => details?.name ?? []))
+  const removed = new Set(after.keptBans.filter(endsAccess).flatMap(({ details }) => details?.name ?? []))
   return [
     ...(waiting.size > 0
       ? [

@@ -8,7 +8,7 @@ import { MEMBER, type Role } from '../../../core/kinds/grant.js'
 import { invitationId } from '../../../core/kinds/invitation.js'
 import { isName } from '../../../core/names.js'
 import { claimedUses, isOpen, type LiveInvitation } from '../../../core/team/invitations.js'
-import { isPardon } from '../../../core/team/pardons.js'
+import { endsAccess } from '../../../core/team/pardons.js'
 import { isResignation, markOf, withoutMark } from '../../../core/team/removals.js'
 import type { Team } from '../../../core/team/team.js'
 import { parseRole } from '../../access/index.js'
@@ -143,7 +143,7 @@ function earlierBans(team: Team, name: string, role: string | undefined, fresh: 
 
 function wasRemoved({ roster }: Team, name: string, role: string | undefined): boolean {
   return roster.bans.all.some(
-    (ban) => !isPardon(ban) && ban.details?.name === name && (ban.details.target.role ?? role) === role,
+    (ban) => endsAccess(ban) && ban.details?.name === name && (ban.details.target.role ?? role) === role,
   )
 }
 

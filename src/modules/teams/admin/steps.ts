@@ -12,6 +12,7 @@ import type { Team } from '../../../core/team/team.js'
 import type { Signer } from '../../../crypto/signature.js'
 import type { Verified } from '../../../crypto/statements.js'
 import type { RecoveryGate } from '../../../kernel/recovery-gate.js'
+import { abilityWarnings } from '../../access/index.js'
 import type { Author } from '../../identity/index.js'
 import type { Ledger } from '../../ledger/index.js'
 import type { TeamState } from '../../membership/index.js'
@@ -97,7 +98,11 @@ export class Steps {
     )
     const needsConfirmation =
       draft.needsConfirmation === true || overrulesOthers || effects.some(({ effect }) => effect === 'loses')
-    const warnings = [...(draft.warnings ?? []), ...leftBehind]
+    const { hostList } = this.deps.teamState.membership
+    const lacking = effects.some(({ of }) => of === 'pardon')
+      ? abilityWarnings(team, hostList, 'pardons')
+      : []
+    const warnings = [...(draft.warnings ?? []), ...leftBehind, ...lacking]
     return {
       draft,
       change: { effects: options.dryRun ? shown : effects, needsConfirmation, preview, warnings },

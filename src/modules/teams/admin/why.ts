@@ -10,7 +10,7 @@ import { seatOf } from '../../../core/team/charters.js'
 import { heirOf } from '../../../core/team/facts.js'
 import { isOpen, matchesPattern } from '../../../core/team/invitations.js'
 import { leaversOf } from '../../../core/team/leavers.js'
-import { isPardon } from '../../../core/team/pardons.js'
+import { endsAccess } from '../../../core/team/pardons.js'
 import { isInForceAt, type Lapse, type RoleAssignment } from '../../../core/team/roles.js'
 import type { Team } from '../../../core/team/team.js'
 import { planOf } from '../../access/index.js'
@@ -54,7 +54,7 @@ export function why(team: Team, nameText: string): Why {
       .map(({ terms }) => `${name} could join by ${termsText(terms)}.`),
   ]
   if (named(roster.lapses).length === 0 && inForce.length === 0) {
-    const bans = roster.bans.all.filter((ban) => ban.details?.name === name && !isPardon(ban))
+    const bans = roster.bans.all.filter((ban) => ban.details?.name === name && endsAccess(ban))
     reasons.push(...bans.map((ban) => `${name} was ${banText(team, ban)}.`))
     if (bans.length === 0)
       reasons.push(
