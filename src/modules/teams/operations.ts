@@ -25,6 +25,7 @@ import { withVotesReplaced } from './admin/changed-votes.js'
 import { draftCharter, draftHealing } from './admin/chartering.js'
 import { draftGrants } from './admin/granting.js'
 import { draftImport } from './admin/importing.js'
+import { withBansForOldApprovers } from './admin/old-approvers.js'
 import { draftApproval } from './admin/pending.js'
 import { draftAdminRemoval, draftLeaving, draftNewAdmin, draftPardon } from './admin/seats.js'
 import type { Hosts } from './hosts/hosts.js'
@@ -97,11 +98,10 @@ export const TEAM_OPERATIONS = {
     },
     run: ({ teams, ledger }, input) => {
       const grant = { ...input, uses: input.uses?.map(parseUse) }
-      return teams.step(
-        (team, signer) =>
-          withVotesReplaced(team, signer, draftGrants(team, ledger.keyring, input.name, grant)),
-        input,
-      )
+      return teams.step((team, signer) => {
+        const draft = draftGrants(team, ledger.keyring, input.name, grant)
+        return withBansForOldApprovers(team, withVotesReplaced(team, signer, draft))
+      }, input)
     },
   }),
   'team-import': operation({
