@@ -169,6 +169,13 @@ async function errorIn(response: IncomingMessage): Promise<KithError> {
   const { error } = (await readJson(response)) as {
     error: { code: ErrorCode; message: string; hint: string }
   }
+  // The command sends only fields that its own release knows.
+  if (error.code === 'BAD_USAGE' && /^bad request at .*Unrecognized key/.test(error.message)) {
+    return new KithError('BAD_USAGE', {
+      message: `the daemon is of an earlier release, and lacks an option that was given: ${error.message}`,
+      hint: 'restart the daemon, and run the command again',
+    })
+  }
   return new KithError(error.code, error)
 }
 

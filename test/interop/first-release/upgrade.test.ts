@@ -57,8 +57,8 @@ test('the homes of a team with a long history open with the same members and fil
     return {
       errors: outputs.map(({ error }) => error),
       files: files.map((path) => readFileSync(path, 'latin1')),
-      teams: teams.map(({ charter, quorum, admins, members, invitations, pending }) => {
-        return { charter, quorum, admins, members, invitations, pending }
+      teams: teams.map(({ charter, quorum, admins, members, invitations }) => {
+        return { charter, quorum, admins, members, invitations }
       }),
     }
   }
@@ -74,9 +74,13 @@ test('the homes of a team with a long history open with the same members and fil
   await untilEqual(() => currentHosts(ana), ['web-1'])
   expect(await state()).toMatchObject(before)
 
-  // The team goes on: its token still enrols, a new charter carries everyone, and a removal is confirmed.
+  // The first release left no record of --undo-bans, so that ban is offered again until a pardon settles it.
+  expect(await ana.ask('team-pending')).toMatchObject([{ kind: 'ban', name: 'eve', again: true }])
+
+  // The team goes on: its token still enrols, the pardon's charter carries everyone, and a removal is confirmed.
   await member('web-2', 'new', servers)
-  await ana.do('team', 'quorum', '1')
+  await ana.do('team', 'pardon', 'dee')
+  expect(await ana.ask('team-pending')).toEqual([])
   expect(await ana.do('team', 'remove', 'gil', ...WAIT)).toMatchObject({ confirmed: ['web-1'] })
   expect(await web.letsIn(...everyone)).toEqual(allowed.filter((label) => label !== 'gil'))
 })
@@ -109,4 +113,12 @@ test('the new command works while the old daemons still run', async () => {
     expect(stdout, `${args.join(' ')}: ${stderr}`).toMatch(expected)
     expect(stdout).not.toContain('undefined')
   }
+
+  // What the old daemon cannot do is refused, never half done.
+  for (const args of [
+    ['invite', 'web-2', '--host'],
+    ['host', 'list'],
+  ])
+    expect((await ana.attempt(...args)).error.hint).toContain('restart the daemon')
+  expect((await ana.ask('team-status')).invitations).toMatchObject([{ name: 'dee' }])
 })
