@@ -49,7 +49,7 @@ export class SshdWatch {
         readers.set(path, { ...found, refusal: verdict?.reads === 'no' ? verdict.message : undefined })
       }
     } catch (error) {
-      if (faults.length === 0) faults.push(faultIn(configPath, error))
+      faults.push(faultIn(configPath, error))
     }
     this.#last = { inputs, atMs: nowMs, view: { readers, faults } }
     return this.#last.view

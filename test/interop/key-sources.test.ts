@@ -309,10 +309,10 @@ test("another managed file's block is a stray only if Kith could not bring it up
   })
 })
 
-test('a search that takes too long names what it was reading', async () => {
+test('a search that takes too long is given up, and says so', async () => {
   const { search } = onPaper('AuthorizedKeysFile DIR/keys')
   lowerLimits({ keySearchMs: 1 })
-  expect((await search()).unseen).toEqual(['DIR/sshd_config'])
+  expect((await search()).unseen).toEqual(['the search for keys'])
 })
 
 test('a number in a path is an account only where %U puts one', async () => {

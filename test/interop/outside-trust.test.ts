@@ -87,6 +87,17 @@ test("a member who lists another host's keys and is revoked locks nobody out of 
   expect(await ssh('ben')).toBe(OUT)
 })
 
+test('a stolen host key that its server had proved is refused under any name', async () => {
+  const { swarm, ana, web, first, knownHosts, ssh } = await teamWithServer()
+  await (await commandOn(swarm, 'web')).text('key', 'add', first.publicPath, '--use', 'host', '--prove')
+  await swarm.converged()
+  appendFileSync(knownHosts, `192.0.2.7 ${first.line}\n`)
+  expect(await ssh('192.0.2.7')).toBe(IN)
+  await web.revoke()
+  await until(() => ana.get('web').length === 0)
+  expect([await ssh('192.0.2.7'), await strayLines(ana)]).toEqual([OUT, []])
+})
+
 test('a machine that takes the name of a removed server is named, but not refused', async () => {
   const { ana, web, first, knownHosts, ssh } = await teamWithServer()
   await web.addKey(publicKey().line, { uses: ['host'] })

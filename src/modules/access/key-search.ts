@@ -54,7 +54,8 @@ export class KeySearch {
     })
     try {
       const found = this.#reading === undefined && (await Promise.race([this.#search(written), timeout]))
-      const stuck = { source: this.#reading ?? '', reason: 'takes too long to read' }
+      // Not under the file's own name, which an admin may have acknowledged: the others were not searched either.
+      const stuck = { source: 'the search for keys', reason: `is stuck at ${printable(this.#reading ?? '')}` }
       return found || written.map((output) => this.#inFileAlone(output, [stuck], []))
     } finally {
       clearTimeout(timer)
