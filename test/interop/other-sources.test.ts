@@ -70,7 +70,11 @@ test("a daemon with an account of its own confirms only if it can read the accou
       AuthorizedKeysCommandUser: ME.uid === 0 ? 'nobody' : ME.username,
     },
   })
-  const web = kithAt(join(state, 'home'), { ...account, cwd: state, env: { KITH_SSHD_CONFIG: sshd.configPath } })
+  const web = kithAt(join(state, 'home'), {
+    ...account,
+    cwd: state,
+    env: { KITH_SSHD_CONFIG: sshd.configPath },
+  })
   await web.daemon('--join-file', token, '--name', 'web', '--no-passphrase', '--listen', LOOPBACK)
   const added = await web.json('output', 'add', 'authorized-keys', join(kept, ME.username), '--role', 'ops')
   expect(added.unseen).toEqual([{ source: own, reason: 'cannot be read: permission was denied' }])
@@ -78,7 +82,10 @@ test("a daemon with an account of its own confirms only if it can read the accou
   expect(await removeUntil(own)).toMatchObject({ code: 1, stdout: expect.stringContaining(own) })
   chmodSync(own, 0o644)
   expect((await sshd.login(key.path)).code).toBe(IN)
-  expect((await web.json('output', 'list'))[0]).toMatchObject({ strays: [{ file: own, line: 1 }], unseen: [] })
+  expect((await web.json('output', 'list'))[0]).toMatchObject({
+    strays: [{ file: own, line: 1 }],
+    unseen: [],
+  })
 
   writeFileSync(own, `${publicKey().line} break-glass\n`)
   const checks = JSON.parse((await web.run(['--json', 'doctor'])).stdout)

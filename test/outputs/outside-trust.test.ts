@@ -41,8 +41,11 @@ test("an ended server's copies are refused under its name alone, and other hosts
   const old = fileOf(outside, [`web ${OLD}`])
   const ended = trustOf('known-hosts', [], { wasEnded: () => true })
   expect(update(old, [], ended)).toEqual({ block: [`@revoked web ${COPY}`], strays: [2] })
-  // A server that has only stopped publishing its key is not ended.
-  expect(update(old, [], { ...ended, wasEnded: () => false })).toEqual({ block: [], strays: [] })
+  // If it has left for another reason, such as a withdrawn vouch, they are only reported.
+  expect(update(old, [], { ...ended, wasEnded: () => false })).toEqual({
+    block: [`# no longer trusted: ${COPY}`],
+    strays: [1, 2],
+  })
 })
 
 test('a refused copy stays refused when another server takes the name, but not when the same one is back', () => {

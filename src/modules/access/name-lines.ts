@@ -71,14 +71,14 @@ export function exportKnownHosts(selection: Selection): NameLines {
   const { keyring, ratings, named, former } = selection
   const trusted = ratings.filter(({ uses }) => uses.includes('host')).filter(isTrusted)
   const servers = former.servers.filter(({ names }) => named.length === 0 || named.includes(names[0] ?? ''))
+  const present = [...trusted, ...(selection.hostnames ?? [])]
+  // Whoever has a former server's identity could list the keys of the server that has taken its name.
+  const isFree = (name: string): boolean => !present.some((one) => one.name === name)
   const revoked = servers.flatMap(({ names, hostKeys, stolen }) => [
     ...stolen.map((key) => revokedHostLine('*', key)),
-    ...names.flatMap((name) => hostKeys.map((key) => revokedHostLine(name, key))),
+    ...names.filter(isFree).flatMap((name) => hostKeys.map((key) => revokedHostLine(name, key))),
   ])
-  const lines = [
-    ...revoked.sort(),
-    ...[...trusted, ...(selection.hostnames ?? [])].map(({ name, key }) => knownHostLine(name, key)),
-  ]
+  const lines = [...revoked.sort(), ...present.map(({ name, key }) => knownHostLine(name, key))]
   const formerHosts = servers.flatMap(({ names }) => names.map(hostPattern))
   const wasEnded = (text: string, hosts: readonly string[]): boolean => {
     const key = leadingKey(text)

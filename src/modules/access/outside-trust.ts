@@ -53,7 +53,11 @@ export function carriedLines(
   const revoked = format === 'known-hosts' ? revocations(before, after, outside, trust) : []
 
   const isOutside = new Set(outside.map(({ key }) => key))
-  const remembered = [...before.map(({ key }) => key), ...rememberedIn(inside)].filter(
+  const hosts = format === 'known-hosts' ? leftHosts(before, after).map(({ host }) => host) : []
+  const once = [...before.filter(({ marker }) => !marker), ...copiesUnder(hosts, outside)].map(
+    ({ key }) => key,
+  )
+  const remembered = [...once, ...rememberedIn(inside)].filter(
     (key) =>
       isOutside.has(key) && !current.has(key) && !ended.has(key) && !revoked.some((one) => one.key === key),
   )
@@ -76,13 +80,12 @@ function revocations(
   outside: readonly TrustLine[],
   { wasEnded }: NameTrust,
 ): HostKey[] {
-  const [trustedBefore, revokedBefore] = [pairsIn(before, undefined), pairsIn(before, 'revoked')]
-  const trusted = pairsIn(after, undefined)
-  const inUse = new Set(trusted.map(({ host }) => host))
-  const left = trustedBefore.filter(({ host }) => !inUse.has(host))
+  const [trusted, revokedBefore] = [pairsIn(after, undefined), pairsIn(before, 'revoked')]
+  const left = leftHosts(before, after)
   const ended = left.filter(({ key }) => wasEnded?.(key, hostsWith(left, key)))
-  const copies = [...new Set(ended.map(({ host }) => host))].flatMap((host) =>
-    outside.filter((line) => !line.marker && isUnder(line, host)).map(({ key }) => ({ host, key })),
+  const copies = copiesUnder(
+    ended.map(({ host }) => host),
+    outside,
   )
   // A server that is let back in has all of its keys back.
   const isBack = new Set(revokedBefore.filter((pair) => has(trusted, pair)).map(({ host }) => host))
@@ -92,6 +95,18 @@ function revocations(
       host !== '*' && !isBack.has(host) && [...outside, ...stillRevoked].some((one) => one.key === key),
   )
   return [...copies, ...kept]
+}
+
+/** The hosts that the block had and no longer has, with the keys that it gave them. */
+function leftHosts(before: readonly TrustLine[], after: readonly TrustLine[]): HostKey[] {
+  const inUse = new Set(pairsIn(after, undefined).map(({ host }) => host))
+  return pairsIn(before, undefined).filter(({ host }) => !inUse.has(host))
+}
+
+function copiesUnder(hosts: readonly string[], outside: readonly TrustLine[]): HostKey[] {
+  return [...new Set(hosts)].flatMap((host) =>
+    outside.filter((line) => !line.marker && isUnder(line, host)).map(({ key }) => ({ host, key })),
+  )
 }
 
 function rememberedIn(inside: readonly Line[]): string[] {
