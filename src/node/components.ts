@@ -2,7 +2,7 @@ import type { Home } from '../base/home.js'
 import type { SigningKey } from '../crypto/signature.js'
 import type { Context } from '../kernel/context.js'
 import { RecoveryGate } from '../kernel/recovery-gate.js'
-import { HostWatch, KeyFiles, ManagedFiles, Reporter } from '../modules/access/index.js'
+import { abilityWarnings, HostWatch, KeyFiles, ManagedFiles, Reporter } from '../modules/access/index.js'
 import { Author, Identity, Succession } from '../modules/identity/index.js'
 import { Ledger, StatementIndex } from '../modules/ledger/index.js'
 import { TeamState, TeamTracker } from '../modules/membership/index.js'
@@ -81,7 +81,7 @@ export async function loadComponents(
   const succession = new Succession({ context, home, identity, author, ledger })
   const directory = new Directory(context, { ledger })
   const vouching = new Vouching(context, { author, ledger, trust })
-  const ownKeys = new OwnKeys({ author, ledger, recoveryGate })
+  const ownKeys = new OwnKeys({ author, ledger, recoveryGate, proofWarnings: () => teamState.team ? abilityWarnings(teamState.team, teamState.membership.hostList, 'proved-keys') : [] })
   const book = new AddressBook(context)
   const alarms = new Alarms(context)
   const admission = new Admission(context, { ledger, trust, reputations, alarms, teamState })

@@ -18,7 +18,7 @@ import type { Roster } from './roster.js'
  */
 export function checkpointOf(roster: Roster, world: World, nowMs: number): Checkpoint {
   return {
-    roles: rolesToCarry(roster, nowMs),
+    roles: [...rolesToCarry(roster, nowMs), ...restrictionsToCarry(roster)],
     bans: roster.bans.all,
     invitations: invitationsToCarry(roster, nowMs),
     leavers: leaversOf(roster, world, nowMs),
@@ -35,11 +35,23 @@ export function checkpointOf(roster: Roster, world: World, nowMs: number): Check
  */
 function rolesToCarry({ assignments, bans }: Roster, nowMs: number): Role[] {
   return assignments
-    .filter((role) => isInForceAt(nowMs)(role) || (typeOf(role.key) === 'ssh' && role.options !== ''))
+    .filter((role) => isInForceAt(nowMs)(role) || restrictsSshKey(role))
     .map((role) => ({
       ...role,
       cites: [...new Set([...role.cites, ...bans.toBeCitedBy(role).map(({ id }) => id)])],
     }))
+}
+
+const restrictsSshKey = ({ key, options }: Role): boolean => typeOf(key) === 'ssh' && options !== ''
+
+/**
+ * For the same reason such a role is carried when a ban has ended it, unless the key itself is banned. It is
+ * carried as expired, so it gives nothing even where that ban is unknown or is later lifted.
+ */
+function restrictionsToCarry({ lapses, bans }: Roster): Role[] {
+  return lapses
+    .filter((lapse) => restrictsSshKey(lapse) && bans.on({ key: lapse.key }).length === 0)
+    .map((lapse) => ({ ...lapse, expiresAt: 0 }))
 }
 
 /**

@@ -21,6 +21,8 @@ export interface OwnKeysDeps {
   readonly author: Author
   readonly ledger: Ledger
   readonly recoveryGate: RecoveryGate
+  /** Names the admins and hosts of my team whose release takes no notice of a proof. */
+  readonly proofWarnings: () => string[]
 }
 
 /** Edits my profile, which lists my SSH and age keys, and my proofs that I hold them. */
@@ -69,6 +71,7 @@ export class OwnKeys {
       return [...new Map(edited.map((one) => [one.key, one])).values()]
     })
 
+    if (proofs.length > 0) for (const warning of this.deps.proofWarnings()) options.onWarning?.(warning)
     const { keyring } = this.deps.ledger
     const ratings = keyring.rate(this.#profile().name).filter(({ key }) => keys.includes(key))
     for (const rating of ratings) {

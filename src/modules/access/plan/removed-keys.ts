@@ -62,14 +62,33 @@ function endedIn({ assignments, lapses, checkpoint, bans }: Roster): Ended[] {
   ]
 }
 
-/** The key itself, and the keys in its profile, but for those that only identify a server. */
+/** The SSH keys in a profile, but for those that only identify a server. */
+function listedBy(identity: KeyId, world: World): KeyId[] {
+  return (world.profileOf(identity)?.keys ?? [])
+    .filter(({ uses }) => uses.some((use) => use !== 'host'))
+    .map(({ key }) => key)
+}
+
 function keysOf({ key, name, role }: Ended, world: World): RemovedKey[] {
   const proved = world.provedKeysOf(key)
-  const listed = (world.profileOf(key)?.keys ?? []).filter(({ uses }) => uses.some((use) => use !== 'host'))
   return [
     { sshKey: key, name, role, isCertain: true },
-    ...listed.map(({ key: sshKey }) => ({ sshKey, name, role, isCertain: proved.includes(sshKey) })),
+    ...listedBy(key, world).map((sshKey) => ({ sshKey, name, role, isCertain: proved.includes(sshKey) })),
   ]
+}
+
+/**
+ * The SSH keys that a new ban on an identity should name. Once an admin has removed it, its word adds none: Ben
+ * is removed, and then lists the owner's emergency key. A second `team remove ben` does not revoke that key.
+ */
+export function keysToBanWith(identity: KeyId, { assignments, lapses, bans }: Roster, world: World): KeyId[] {
+  const ended = lapses.filter(({ key }) => key === identity)
+  const ending = ended.length > 0 ? ended.flatMap((lapse) => bans.against(lapse)) : bans.on({ key: identity })
+  const removals = ending.filter(({ by, details }) => by !== identity && details?.target.role === undefined)
+  const listed = listedBy(identity, world)
+  if (removals.length === 0 || assignments.some(({ key }) => key === identity)) return listed
+  const known = [...removals.flatMap(({ details }) => details?.sshKeys ?? []), ...world.provedKeysOf(identity)]
+  return listed.filter((key) => known.includes(key))
 }
 
 /** The keys that were certainly a leaver's, and that were taken from every role. They are sorted. */

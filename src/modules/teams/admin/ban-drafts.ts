@@ -1,11 +1,11 @@
 // Making one ban.
 import { randomBytes } from 'node:crypto'
-import { typeOf } from '../../../core/keys.js'
 import { banSlot, keyForName, type Ban, type BanDetails, type BanTarget } from '../../../core/kinds/ban.js'
 import { enrolmentId } from '../../../core/kinds/enrolment.js'
 import { trimmedToFit } from '../../../core/team/bans.js'
 import { removalId, withMark, type Mark, type Purpose } from '../../../core/team/removals.js'
 import type { Team } from '../../../core/team/team.js'
+import { keysToBanWith } from '../../access/index.js'
 
 export type NewBan = Ban & { readonly details: BanDetails }
 
@@ -19,11 +19,7 @@ export function banOf(
   name: string,
   lost = false,
 ): NewBan {
-  const profile = target.key && world.profileOf(target.key)
-  const sshKeys =
-    profile?.keys
-      .filter(({ key, uses }) => typeOf(key) === 'ssh' && uses.some((use) => use !== 'host'))
-      .map(({ key }) => key) ?? []
+  const sshKeys = target.key ? keysToBanWith(target.key, roster, world) : []
   const keeps = roster.invitations
     .filter(
       ({ id, terms }) =>
