@@ -81,7 +81,13 @@ export async function loadComponents(
   const succession = new Succession({ context, home, identity, author, ledger })
   const directory = new Directory(context, { ledger })
   const vouching = new Vouching(context, { author, ledger, trust })
-  const ownKeys = new OwnKeys({ author, ledger, recoveryGate, proofWarnings: () => teamState.team ? abilityWarnings(teamState.team, teamState.membership.hostList, 'proved-keys') : [] })
+  const ownKeys = new OwnKeys({
+    author,
+    ledger,
+    recoveryGate,
+    proofWarnings: () =>
+      teamState.team ? abilityWarnings(teamState.team, teamState.membership.hostList, 'proved-keys') : [],
+  })
   const book = new AddressBook(context)
   const alarms = new Alarms(context)
   const admission = new Admission(context, { ledger, trust, reputations, alarms, teamState })

@@ -35,6 +35,7 @@ export function disputeOver(rating: Rating, facts: Facts, ratingsOf: RatingsOf):
   }
   const grantee = formerNameOf(key)
   if (grantee !== undefined) return { name: grantee, by: 'grant' }
+  if (facts.formerNames.get(key).has(name)) return undefined
 
   const rivals = [...facts.listers.get(key)].filter((lister) => lister !== source).sort()
   if (rivals.length === 0 || facts.possessions.proofOf(source, key)) return undefined

@@ -5,7 +5,7 @@ import type { Keyring } from '../../core/keyring/keyring.js'
 import type { Rating } from '../../core/keyring/rating.js'
 import { isIdentity, sshFormOf, type KeyId, type Use } from '../../core/keys.js'
 import type { Team } from '../../core/team/team.js'
-import { isTrusted } from '../names/index.js'
+import { isWritten } from '../names/index.js'
 
 /** A key or identity that is revoked, blocked or banned, and the names under which it was trusted. */
 interface Owner {
@@ -30,7 +30,7 @@ export interface FormerKeys {
 }
 
 export const isTrustedAnywhere = (keyring: Keyring, key: KeyId): boolean =>
-  keyring.rateKey(key).some(isTrusted)
+  keyring.rateKey(key).some(isWritten)
 
 /** Whether a key is revoked, blocked or banned. One that was only rotated is not. */
 export function isEnded({ facts }: Keyring, key: KeyId): boolean {

@@ -9,7 +9,7 @@ import type { Settings } from '../../kernel/settings/schema.js'
 import type { Exported } from '../../kernel/views.js'
 import type { Ledger } from '../ledger/index.js'
 import type { TeamState } from '../membership/index.js'
-import { isTrusted, unknownName, type Directory } from '../names/index.js'
+import { isTrusted, isWritten, unknownName, type Directory } from '../names/index.js'
 import { formerKeysOf } from './former-keys.js'
 import {
   exportAuthorizedKeys,
@@ -100,10 +100,10 @@ export class KeyFiles {
     // If I have vouched for another key under a name myself, the team cannot give that name to a host.
     const isOverruled = (name: string, key: KeyId): boolean =>
       keyring.rate(name).some((rating) => rating.mine && isTrusted(rating)) &&
-      !keyring.rate(name).some((rating) => rating.key === key && isTrusted(rating))
+      !keyring.rate(name).some((rating) => rating.key === key && isWritten(rating))
     const hostnames = hostnamesOf(planOf(team), role)
       .filter(({ owner, key }) =>
-        ratings.some((rating) => rating.name === owner && rating.key === key && isTrusted(rating)),
+        ratings.some((rating) => rating.name === owner && rating.key === key && isWritten(rating)),
       )
       .filter(({ name, key }) => !isOverruled(name, key))
     return {
@@ -112,6 +112,7 @@ export class KeyFiles {
       named,
       former,
       hostnames,
+      removed: planOf(team).removed,
       leavers: leaversOf(team.roster, team.world, team.nowMs),
       byRole: role !== undefined,
     }

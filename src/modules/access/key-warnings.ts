@@ -25,8 +25,7 @@ export function contestWarning({ sshKey, names, removedNames }: ContestedKey, ef
  */
 export function doubtsAbout(
   written: readonly Rating[],
-  keyring: Keyring,
-  removed: readonly RemovedKey[] = [],
+  { keyring, removed = [] }: { keyring: Keyring; removed?: readonly RemovedKey[] },
 ): string[] {
   const { facts } = keyring
   const leavers = new MultiMap<KeyId, string>()

@@ -18,9 +18,11 @@ import {
 } from '../../openssh/key-lines.js'
 import { leadingKey } from '../../openssh/sshd-key.js'
 import type { NameFormat } from '../../openssh/trust-lines.js'
-import { isTrusted, maySign, notTrusted } from '../names/index.js'
+import { isTrusted, isWritten, maySign, notTrusted } from '../names/index.js'
 import { isEnded, isTrustedAnywhere, type FormerKeys } from './former-keys.js'
+import { doubtsAbout } from './key-warnings.js'
 import type { NameTrust } from './outside-trust.js'
+import type { RemovedKey } from './plan/removed-keys.js'
 
 /** The ratings to export from, and the names that the user asked for, if any. */
 export interface Selection {
@@ -30,6 +32,7 @@ export interface Selection {
   readonly former: FormerKeys
   /** Extra host names that my team's grants give to host keys. */
   readonly hostnames?: readonly { name: string; key: KeyId }[]
+  readonly removed?: readonly RemovedKey[]
   /** Former members' keys, each with the time until which its signatures still count. */
   readonly leavers?: readonly Leaver[]
   /** The user asked for one role, so former members and expired vouches are left out. */
@@ -69,7 +72,7 @@ function namedButAbsent({ named }: Selection, present: readonly Rating[], what: 
  */
 export function exportKnownHosts(selection: Selection): NameLines {
   const { keyring, ratings, named, former } = selection
-  const trusted = ratings.filter(({ uses }) => uses.includes('host')).filter(isTrusted)
+  const trusted = ratings.filter(({ uses }) => uses.includes('host')).filter(isWritten)
   const servers = former.servers.filter(({ names }) => named.length === 0 || named.includes(names[0] ?? ''))
   const present = [...trusted, ...(selection.hostnames ?? [])]
   // Whoever has a former server's identity could list the keys of the server that has taken its name.
@@ -88,7 +91,7 @@ export function exportKnownHosts(selection: Selection): NameLines {
   }
   return {
     text: joinLines(lines),
-    warnings: namedButAbsent(selection, trusted, 'host key'),
+    warnings: [...namedButAbsent(selection, trusted, 'host key'), ...doubtsAbout(trusted, selection)],
     trust: { ...trustOf('known-hosts', trusted, selection), formerHosts, wasEnded },
   }
 }
@@ -101,7 +104,7 @@ export function exportKnownHosts(selection: Selection): NameLines {
  */
 export function exportAllowedSigners(selection: Selection, dialect?: Dialect): NameLines {
   const { keyring, ratings } = selection
-  const trusted = ratings.filter((rating) => isTrusted(rating) && maySign(rating))
+  const trusted = ratings.filter((rating) => isWritten(rating) && maySign(rating))
   const lines = [
     ...trusted.map(({ name, key, until }) => allowedSignerLine(name, key, until, dialect)),
     ...ratings.flatMap((rating) => retiredSigner(keyring, rating, dialect)),
@@ -109,7 +112,7 @@ export function exportAllowedSigners(selection: Selection, dialect?: Dialect): N
   ]
   return {
     text: joinLines(lines),
-    warnings: namedButAbsent(selection, trusted, 'signing key'),
+    warnings: [...namedButAbsent(selection, trusted, 'signing key'), ...doubtsAbout(trusted, selection)],
     trust: trustOf('allowed-signers', trusted, selection),
   }
 }
@@ -158,7 +161,7 @@ function lapsedSigners({ keyring, named, leavers = [], byRole }: Selection, dial
 /** The text of a recipients file for age. Throws if someone who was named has no key that age can use. */
 export function exportAge(selection: Selection): NameLines {
   const { keyring, ratings, named } = selection
-  const trusted = ratings.filter(isTrusted)
+  const trusted = ratings.filter(isWritten)
   const offered = trusted.filter(({ key, uses }) => typeOf(key) === 'age' || uses.includes('login'))
   const usable = offered.filter(({ key }) => ageAccepts(key))
   const readers = new Set(usable.map(({ name }) => name))
@@ -171,7 +174,11 @@ export function exportAge(selection: Selection): NameLines {
   const unable = new Set(trusted.map(({ name }) => name).filter((name) => !readers.has(name)))
   return {
     text: joinLines(usable.map(({ name, key }) => ageRecipientLines(name, key))),
-    warnings: [...skipped, ...leftOut(unable, 'key that age can encrypt to')],
+    warnings: [
+      ...skipped,
+      ...leftOut(unable, 'key that age can encrypt to'),
+      ...doubtsAbout(usable, selection),
+    ],
     trust: trustOf('age', usable, selection),
   }
 }

@@ -87,7 +87,10 @@ export function keysToBanWith(identity: KeyId, { assignments, lapses, bans }: Ro
   const removals = ending.filter(({ by, details }) => by !== identity && details?.target.role === undefined)
   const listed = listedBy(identity, world)
   if (removals.length === 0 || assignments.some(({ key }) => key === identity)) return listed
-  const known = [...removals.flatMap(({ details }) => details?.sshKeys ?? []), ...world.provedKeysOf(identity)]
+  const known = [
+    ...removals.flatMap(({ details }) => details?.sshKeys ?? []),
+    ...world.provedKeysOf(identity),
+  ]
   return listed.filter((key) => known.includes(key))
 }
 
