@@ -8,11 +8,19 @@ function wholeNumber(text) {
   throw new InvalidArgumentError('Give a whole number of up to nine digits.')
 }
 
+function range(text) {
+  const [from, to = from] = text.split('-', 2).map(wholeNumber)
+  if (from <= to) return [from, to]
+  throw new InvalidArgumentError('Give the lower seed first.')
+}
+
 const { cases, options } = await chooseCases(new URL('cases/', import.meta.url), (program) =>
   program
     .name('npm run faults --')
     .option('--short', 'the form that CI runs')
-    .option('--seed <number>', 'picks the inputs and the order of events', wholeNumber, 1),
+    .option('--seed <number>', 'picks the inputs and the order of events', wholeNumber, 1)
+    .option('--seeds <from-to>', 'the histories to play, such as 1-500 or 42', range)
+    .option('--commit <id>', 'play the histories on an earlier commit'),
 )
 
 for (const [name, run] of cases) {

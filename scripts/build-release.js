@@ -29,7 +29,7 @@ async function run(cwd, program, ...args) {
   return stdout.trim()
 }
 
-async function fullIdOf(commit, clone) {
+export async function fullIdOf(commit, clone) {
   const git = (...args) => run(clone, 'git', 'rev-parse', ...args)
   const isShallow = await git('--is-shallow-repository').catch((cause) => {
     throw new Error(`cannot build ${commit} without git and a clone's history: ${cause.message}`, { cause })

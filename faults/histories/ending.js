@@ -1,0 +1,92 @@
+// How every history ends. The partitions are over, and one admin does what the commands ask of her: she heals
+// a fork, and signs the removals that are offered again. Then nothing may be missing anywhere.
+import { hasRival, judgeFollowing, removalsDue } from './oracle/following.js'
+import { judgeLockouts, judgeLosses } from './oracle/losses.js'
+import { observe } from './oracle/observe.js'
+import { skip } from './stand-ins/time.js'
+import { heal } from './steps/chartering.js'
+import { pendingOn } from './steps/commands.js'
+import { approves } from './steps/granting.js'
+
+/** How often everyone meets before what is still missing counts as a fault, and how long in between. */
+const ROUNDS = 3
+const BETWEEN_ROUNDS_MS = 11 * 60 * 1000
+
+/** An admin whose seat nobody has tried to take or to give up. */
+function isSteady(story, { role }) {
+  const doubts = story.all('unseating', 'resignation', 'revocation', 'recovery', 'restore')
+  return (
+    role.isAdmin &&
+    !doubts.some(({ name, on, kind }) => name === role.person && !(kind === 'recovery' && on === role.id))
+  )
+}
+
+export async function end(world) {
+  const { story } = world
+  const present = [...world.machines.values()].filter(({ role }) => !role.isGone && !role.isRogue)
+  const admin = present.find((machine) => isSteady(story, machine))
+  if (!admin) return story.count('endings without an admin') ?? []
+  const others = present.filter((machine) => machine !== admin && matters(story, admin, machine))
+  story.told.push(`in the end, everyone is in reach of ${admin.id}`)
+  for (let round = 1; ; round++) {
+    await world.gather([admin, ...others], { throughFirst: true })
+    const broken = await observe(world)
+    if (broken.length === 0 && admin.role.isAdmin) broken.push(...(await tidyUp(world, admin, others)))
+    if (broken.length > 0) return broken
+    const status = world.statusOn(admin)
+    if (!status || !admin.role.isAdmin) return story.count('endings without an admin') ?? []
+    const faults = await judge(world, admin, status, others)
+    if (faults.length === 0 || round === ROUNDS) return faults
+    world.disperse()
+    skip(BETWEEN_ROUNDS_MS)
+  }
+}
+
+/** Hosts and admins do, and a member who has something to tell. */
+const matters = (story, admin, { id, role }) =>
+  role.isHost || role.isAdmin || story.events.some((event) => event.on === id && !story.has(admin, event))
+
+async function tidyUp(world, admin, others) {
+  const { story } = world
+  const before = story.events.length
+  const status = world.statusOn(admin)
+  const isSplit = others.some(
+    (one) => (one.role.isHost || one.role.isAdmin) && world.statusOn(one)?.charter !== status.charter,
+  )
+  if (hasRival(status) && isSplit && !story.all('healing').some(({ isFinal }) => isFinal)) {
+    await heal.play(world, admin)
+    for (const event of story.events.slice(before)) event.isFinal = true
+    await world.settle()
+    for (const other of others.filter(({ role }) => role.isAdmin)) {
+      const { ids = [] } = story.events[before] ?? {}
+      const item = (await pendingOn(world, other)).find(
+        ({ id, name }) => name === 'rival' || ids.includes(id),
+      )
+      if (item) await approves(world, other, item)
+      await world.settle()
+    }
+  }
+  const due = removalsDue(story, admin).map(({ name }) => name)
+  for (const item of due.length > 0 ? await pendingOn(world, admin) : []) {
+    if (!['ban', 'removal'].includes(item.kind) || !due.includes(item.name)) continue
+    story.count('promise 3, bans offered')
+    await approves(world, admin, item)
+  }
+  if (story.events.length === before) return []
+  await world.settle()
+  return observe(world)
+}
+
+async function judge(world, admin, status, others) {
+  const { story } = world
+  const pending = await pendingOn(world, admin)
+  const retired = story.all('retirement').map(({ name }) => name)
+  const hosts = others.filter(({ role }) => role.letsIn && !retired.includes(role.person))
+  // Until a fork is healed, what the other branch has decided is not left behind, but in dispute.
+  const faults = hasRival(status) ? [] : judgeLosses(story, admin, status, pending)
+  for (const host of hosts) {
+    faults.push(...(await judgeFollowing(world, admin, status, host)))
+    if (!hasRival(status)) faults.push(...judgeLockouts(story, host, pending))
+  }
+  return faults
+}

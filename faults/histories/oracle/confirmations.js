@@ -1,0 +1,51 @@
+// Promise 5: what "team remove --wait" says of the hosts, against what their files say.
+import { loginsOn } from './logins.js'
+import { hostsKnownTo } from './observe.js'
+import { describe, isLifted, loginsEndedBy } from './removals.js'
+
+/** As the command decides its exit code. */
+const exitsWithZero = ({ waiting, stillLogsIn = [] }) => waiting.length + stillLogsIn.length === 0
+
+/** Whether the admin could know of a host: by its own word, or by a token for hosts that it joined with. */
+function isKnown(story, admin, { role: { person } }) {
+  if (story.all('retirement').some(({ name }) => name === person)) return false
+  return (
+    hostsKnownTo(story, admin).includes(person) ||
+    story
+      .all('enrolment')
+      .filter(({ name, isForHosts, isHonest }) => name === person && isForHosts && isHonest)
+      .some(({ invitation }) => story.hasWhole(admin, story.events[invitation]))
+  )
+}
+
+/** Nobody can know of a copied disk until both machines have connected since. */
+function isHiddenCopy(story, admin, { role }) {
+  const clones = story.all('clone').filter(({ name }) => name === role.person)
+  return clones.some(({ number, on, copy }) =>
+    [on, copy].some((id) => !(story.machines.get(id).metAt.get(admin.id) > number)),
+  )
+}
+
+export function judgeConfirmation(world, admin, removal, result) {
+  const { story } = world
+  const isConfirmed = exitsWithZero(result)
+  story.told.push(
+    `it exits with ${isConfirmed ? 0 : 1}, confirmed by ${result.confirmed.join(', ') || 'no host'}`,
+  )
+  if (admin.role.isRogue || isLifted(story, removal)) return []
+  story.count(isConfirmed ? 'promise 5, exit 0' : 'promise 5, exit 1')
+  return [...world.machines.values()].flatMap((host) => {
+    const { person, letsIn, isRogue, isOld } = host.role
+    const isVouchedFor = result.confirmed.includes(person) || (isConfirmed && isKnown(story, admin, host))
+    if (!letsIn || !isVouchedFor || isRogue || isHiddenCopy(story, admin, host)) return []
+    if (isOld) story.count('promise 6, confirmations')
+    const [login] = loginsEndedBy(removal, host, loginsOn(host))
+    if (!login) return []
+    return [
+      {
+        promise: isOld ? 6 : 5,
+        text: `${describe(removal)} is confirmed, and ${login.key} logs in on ${host.id}`,
+      },
+    ]
+  })
+}

@@ -1,0 +1,49 @@
+// Promises 4 and 6: once everyone has caught up, each host has the admins' removals, charter and grants.
+import { ownerOf } from '../ssh-keys.js'
+import { loginsIn, loginsOn } from './logins.js'
+import { wasEnded } from './losses.js'
+import { describe, isBorrowed, isLifted, linesEndedBy } from './removals.js'
+
+/** The removals by honest admins that have reached this one, and that nobody has lifted. */
+export const removalsDue = (story, admin) =>
+  story.all('removal').filter((one) => one.isHonest && story.has(admin, one) && !isLifted(story, one))
+
+export const hasRival = (status) => status.warnings.some((warning) => warning.includes('rival'))
+
+/** @param status What `team status` says on the admin's machine. */
+export async function judgeFollowing(world, admin, status, host) {
+  const { story } = world
+  const { isOld, letsIn, person } = host.role
+  const promise = isOld ? 6 : 4
+  const own = world.statusOn(host)
+  if (own?.charter !== status.charter) {
+    // At a fork a host waits, or has been led down the other branch. It says so.
+    if (hasRival(status) || (own && hasRival(own))) return story.count('hosts left at a fork') ?? []
+    return [{ promise, text: `${host.id} is not on ${admin.id}'s charter` }]
+  }
+  const exported = await world.run(admin, (node) => node.export('authorized-keys', [], { role: letsIn }))
+  if (!exported.result) return []
+  const [wanted, logins] = [loginsIn(exported.result.text), loginsOn(host)]
+  story.count(isOld ? 'promise 6, following' : 'promise 4, following')
+
+  const faults = removalsDue(story, admin).flatMap((removal) => {
+    story.count(isOld ? 'promise 6, removals' : 'promise 4, removals')
+    const [[here], [there]] = [wanted, logins].map((some) => linesEndedBy(removal, host, some))
+    if (!here)
+      return there
+        ? [{ promise, text: `${there.key} logs in on ${host.id}, after ${describe(removal)}` }]
+        : []
+    return admin.role.taken.has(removal.number)
+      ? [{ promise: 2, text: `${admin.id} lets ${here.key} in, though it had taken ${describe(removal)}` }]
+      : [{ promise: 3, text: `${describe(removal)} came late, and ${admin.id} is not offered it` }]
+  })
+  // A host that is no longer a member is promised removals, but not grants.
+  const isMember = !wasEnded(story, person) && status.members.some(({ name }) => name === person)
+  const missing = wanted
+    .filter(({ key }) => isMember && !isBorrowed(story, key) && !wasEnded(story, ownerOf(key)))
+    .filter(({ key }) => !logins.some((login) => login.key === key))
+  return [
+    ...faults,
+    ...missing.map(({ key }) => ({ promise, text: `${admin.id} lets ${key} in, and ${host.id} does not` })),
+  ]
+}

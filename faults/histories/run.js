@@ -1,0 +1,85 @@
+// Plays the histories of a range of seeds, on several processes.
+import { fork } from 'node:child_process'
+import { once } from 'node:events'
+import { existsSync, mkdtempSync, rmSync } from 'node:fs'
+import { availableParallelism, tmpdir } from 'node:os'
+import { join } from 'node:path'
+import { FIRST_RELEASE } from '../../scripts/build-release.js'
+import { buildInto } from './build.js'
+
+/** Files in memory are several times quicker to write. */
+const SCRATCH = existsSync('/dev/shm') ? '/dev/shm' : tmpdir()
+
+/** Starts a worker. `ask` sends it a job, and gives its answer. */
+async function startWorker(folder, builds) {
+  const child = fork(new URL('worker.js', import.meta.url), [folder, ...builds], {
+    execArgv: ['--max-semi-space-size=64', '--single-threaded-gc'],
+    serialization: 'advanced',
+  })
+  const died = new AbortController()
+  const exited = once(child, 'exit').then(([code, signal]) =>
+    died.abort(`a worker ended with ${code ?? signal}`),
+  )
+  const answer = async () => (await once(child, 'message', { signal: died.signal }))[0]
+  await answer()
+  return {
+    ask: (job) => (child.send(job), answer()),
+    stop: () => (child.kill(), exited),
+  }
+}
+
+/**
+ * Gives the `tally` of what was tested, and the `failures`, each with its `seed`, its `faults` and the story as
+ * it was `told`. The first few that break each promise are shrunk.
+ * @param commit The Kith to test. By default, the working tree.
+ */
+export async function runHistories({
+  from,
+  to,
+  commit,
+  shrinks = 3,
+  processes = availableParallelism(),
+  onProgress,
+}) {
+  const [built, scratch] = [tmpdir(), SCRATCH].map((place) => mkdtempSync(join(place, 'kith-histories-')))
+  const workers = []
+  try {
+    const builds = [
+      await buildInto(join(built, 'tested'), commit),
+      await buildInto(join(built, 'old'), FIRST_RELEASE),
+    ]
+    for (let count = 0; count < Math.min(processes, to - from + 1); count++)
+      workers.push(await startWorker(join(scratch, String(count)), builds))
+    const shareOut = (items, work) => {
+      const waiting = items.values()
+      return Promise.all(
+        workers.map(async (worker) => {
+          for (const item of waiting) await work(worker, item)
+        }),
+      )
+    }
+
+    const [tally, failures] = [{}, []]
+    const seeds = Array.from({ length: to - from + 1 }, (_, at) => from + at)
+    let played = 0
+    await shareOut(seeds, async (worker, seed) => {
+      const history = await worker.ask({ seed }).catch((cause) => {
+        throw new Error(`the history of seed ${seed} ended its process`, { cause })
+      })
+      for (const [what, count] of Object.entries({ ...history.tally, steps: history.steps.length }))
+        tally[what] = (tally[what] ?? 0) + count
+      if (history.faults.length > 0) failures.push({ seed, promise: history.faults[0].promise, ...history })
+      onProgress?.(++played, failures.length)
+    })
+    failures.sort((a, b) => a.seed - b.seed)
+    const isAmongFirst = (failure) =>
+      failures.filter(({ promise }) => promise === failure.promise).indexOf(failure) < shrinks
+    await shareOut(failures.filter(isAmongFirst), async (worker, failure) => {
+      Object.assign(failure, await worker.ask({ toShrink: failure }), { isShrunk: true })
+    })
+    return { tally, failures }
+  } finally {
+    await Promise.all(workers.map((worker) => worker.stop()))
+    for (const folder of [built, scratch]) rmSync(folder, { recursive: true, force: true })
+  }
+}

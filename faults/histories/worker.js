@@ -1,0 +1,14 @@
+// A process that plays the histories that it is sent, one at a time. See run.js.
+import { pathToFileURL } from 'node:url'
+import './quick-flat-map.js'
+import { Player } from './play.js'
+import { shrink } from './shrink.js'
+
+const [folder, ...files] = process.argv.slice(2)
+const [tested, old] = await Promise.all(files.map((file) => import(pathToFileURL(file))))
+const player = new Player({ folder, builds: { tested, old } })
+
+process.on('message', async ({ seed, toShrink }) => {
+  process.send(await (toShrink ? shrink(player, toShrink) : player.playSeed(seed)))
+})
+process.send('ready')
