@@ -18,9 +18,11 @@ import type { Roster } from './roster.js'
  */
 export function bansToKeep(before: Roster, kept: readonly KeptBan[], after: Roster): KeptBan[] {
   const pardoned = new Set(pardonsSince(before.checkpoint, after.checkpoint).map(({ by }) => by))
-  const staying = new Set(after.bans.all.map(idAndSlot))
+  // The id is not enough, since a checkpoint could give it to a ban that says something else.
+  const [ids, hasCopy] = [new Set(after.bans.all.map(idAndSlot)), isCopiedIn(after.bans.all)]
+  const stays = (ban: KeptBan): boolean => ids.has(idAndSlot(ban)) && hasCopy(ban)
   return eachOnce([...kept, ...before.bans.all]).filter(
-    (ban) => !staying.has(idAndSlot(ban)) && !pardoned.has(ban.by) && isAdminsBan(after.charter.team, ban),
+    (ban) => !stays(ban) && !pardoned.has(ban.by) && isAdminsBan(after.charter.team, ban),
   )
 }
 

@@ -81,7 +81,7 @@ export function rosterOf(
   const shared = bansUnder({ charter, checkpoint, facts, mayResign }).filter(stands)
   const hasCopy = isCopiedIn(shared)
   const keptBans = kept.filter((ban) => stands(ban) && !hasCopy(ban))
-  const bans = new Bans(charter.team, [...keptBans, ...shared], rules)
+  const bans = new Bans(charter.team, [...shared, ...keptBans], rules)
   const { granted, open } = countGrantVotes(votesCitingAllBans(votes.grants, bans), charter.quorum)
   const invitations = approved.map((one) => withUses(one, { team: charter.team, facts, world, bans }))
 

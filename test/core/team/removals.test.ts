@@ -1,6 +1,7 @@
 // Removals by admins who are behind, and what does and does not lift them.
 import { describe, expect, test } from 'vitest'
 import { invitationId } from '../../../src/core/kinds/invitation.js'
+import { citesOf } from '../../../src/core/team/bans.js'
 import { checkpointOf } from '../../../src/core/team/checkpoint.js'
 import { unsettledBans } from '../../../src/core/team/kept-bans.js'
 import { pardonOf } from '../../../src/core/team/pardons.js'
@@ -143,6 +144,56 @@ describe('a ban on a name', () => {
     site.hears(behind.signs([ana], draftAdminRemoval(behind.team, 'dee', {})))
     site.hears(former.grants([dee], roleFor(ben2, 'ops')))
     expect([site.admins, site.rolesOf(ben2)]).toEqual(['ana', []])
+  })
+})
+
+describe('an approver who has not heard of a removal, and a dishonest admin who has', () => {
+  /** At quorum 2, Ana has removed Ben. Dee knows, and Cy does not. */
+  function sites() {
+    const informed = Site.founded([ana, cy, dee], 2)
+    informed.grants([ana, cy], roleFor(ben, 'ops'))
+    const behind = informed.copy()
+    removes(informed, ana, 'ben')
+    return { informed, behind, cites: citesOf(informed.team.roster.bans.all) }
+  }
+
+  test('approving a grant lifts nothing', () => {
+    const { informed, behind } = sites()
+    behind.hears(informed.grants([dee], roleFor(ben, 'dev')))
+    informed.hears(approves(behind, cy, 'ben'))
+    expect([behind.rolesOf(ben), informed.rolesOf(ben)]).toEqual([['dev', 'ops'], []])
+  })
+
+  test('an invitation or a charter that cites it is refused', () => {
+    const { informed, behind, cites } = sites()
+    behind.hears(informed.invites([dee], termsFor(token, ana, { name: 'b*', cites })))
+    const hiding = behind.amended({}, ({ roles }) => ({
+      roles: roles.map((role) => (role.name === 'ben' ? { ...role, cites } : role)),
+    }))
+    behind.signs([dee], hiding)
+    for (const what of ['b*', 'charter']) expect(() => approves(behind, cy, what)).toThrow('has not heard of')
+  })
+
+  test('a charter that carries it, and a role that cites it, shows that', () => {
+    const { informed, behind, cites } = sites()
+    behind.signs(
+      [dee],
+      informed.amended({}, ({ roles }) => ({ roles: [...roles, roleFor(ben, 'ops', { cites })] })),
+    )
+    expect(behind.pending()).toContainEqual(
+      expect.stringMatching(/^ben is let back in, after being removed by ana/),
+    )
+  })
+
+  test('a charter that carries another ban under its id does not lift it', () => {
+    const { informed } = sites()
+    const seats = informed.charter.seats.slice(1)
+    const forged = informed.amended({ seats }, ({ roles, bans }) => ({
+      roles: [...roles, roleFor(ben2, 'ops')],
+      bans: bans.map((ban) => ({ ...ban, details: { ...ban.details, name: 'zed' } })),
+    }))
+    informed.signs([cy, dee], forged)
+    expect([informed.admins, informed.rolesOf(ben2)]).toEqual(['cy dee', []])
   })
 })
 

@@ -43,8 +43,8 @@ export function grantOf(team: Team, role: Omit<Role, 'cites'>): Grant {
 }
 
 /**
- * A vote for a role that lifts no more than the role cites already. It adds the ids of the copies and echoes of
- * those bans, since the first release goes by ids alone.
+ * A vote for a role that lifts no more than the role cites already, and no ban that this node has not heard of
+ * and so cannot show. It names each copy and echo too, since the first release goes by ids alone.
  */
 export function voteFor(team: Team, role: Role): Grant {
   const { key, name, options, uses, hostnames, expiresAt } = role
@@ -61,7 +61,7 @@ export function voteFor(team: Team, role: Role): Grant {
     uses,
     hostnames,
     expiresAt,
-    cites: [...new Set([...role.cites, ...citesOf(lifted)])],
+    cites: citesOf(lifted),
   }
 }
 

@@ -19,6 +19,7 @@ import { effectsOfSigning } from './preview.js'
 import { changeBetween, namesIn } from './seat-changes.js'
 import { draftSuccession } from './seats.js'
 import type { Draft } from './steps.js'
+import { refuseUnknownCites } from './unknown-cites.js'
 import type { PendingItem } from './views.js'
 import { shortId, type Waiting } from './waiting.js'
 
@@ -175,6 +176,7 @@ export function draftApproval(team: Team, signer: KeyId, what: string): Draft {
     waiting.check?.()
     const draft = waiting.draft()
     for (const content of draft.contents) if (content.type === 'charter') refuseSeatForRemoved(team, content)
+    for (const content of draft.contents) refuseUnknownCites(team, content)
     if (waiting.whyAgain === undefined) return { ...draft, hasFixedTimes: waiting.kind !== 'rotation' }
     const notes = waiting.kind === 'ban' ? [] : [waiting.whyAgain]
     return { ...draft, needsConfirmation: true, warnings: [...notes, ...(draft.warnings ?? [])] }

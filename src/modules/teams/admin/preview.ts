@@ -7,7 +7,7 @@ import type { KeyId } from '../../../core/keys.js'
 import { bodyId } from '../../../core/kinds/body-id.js'
 import type { Charter, Seat } from '../../../core/kinds/charter.js'
 import type { TeamContent } from '../../../core/kinds/content.js'
-import type { KeptBan } from '../../../core/kinds/part.js'
+import type { Checkpoint, KeptBan } from '../../../core/kinds/part.js'
 import { kindOf } from '../../../core/kinds/table.js'
 import { seatOf } from '../../../core/team/charters.js'
 import { TeamFacts, type World } from '../../../core/team/facts.js'
@@ -21,7 +21,7 @@ import { fingerprintOf } from '../../../formats/keys/key-text.js'
 import { adminName, banText } from './admin-names.js'
 import { differences, type Difference } from './differences.js'
 import { effectsOf, keyLabel } from './effects.js'
-import { removalsLiftedBy, removalsLiftedByTerms } from './readmissions.js'
+import { removalsLiftedBy, removalsLiftedByTerms, withBansOf } from './readmissions.js'
 import type { TeamEffect } from './views.js'
 
 export interface Preview {
@@ -48,7 +48,7 @@ export function previewOf(
   // nothing else to list, or the charter changes.
   const all = effectsOf(changes)
   const besidesNewBans = all.filter(({ of, effect }) => of !== 'ban' || effect === 'loses')
-  const lifted = removalsLiftedIn(team, changes)
+  const lifted = removalsLiftedIn(team, changes, isNewCharter ? after.checkpoint : undefined)
   const effects = [
     ...(besidesNewBans.length > 0 && !isNewCharter ? besidesNewBans : all),
     ...lifted.map((ban) => readmissionEffect(team, ban)),
@@ -101,14 +101,17 @@ function rostersAround(
   ]
 }
 
-function removalsLiftedIn(team: Team, changes: readonly Difference[]): KeptBan[] {
-  const gains = changes.filter(({ gained }) => gained)
+/** A checkpoint can lift a removal with no change to show, by carrying both the ban and a role that cites it. */
+function removalsLiftedIn(
+  team: Team,
+  changes: readonly Difference[],
+  carried: Checkpoint | undefined,
+): KeptBan[] {
+  const [gains, bans] = [changes.filter(({ gained }) => gained), withBansOf(team, carried)]
+  const roles = carried?.roles ?? gains.flatMap((one) => (one.of === 'role' ? [one.role] : []))
   return [
-    ...removalsLiftedBy(
-      team,
-      gains.flatMap((one) => (one.of === 'role' ? [one.role] : [])),
-    ),
-    ...gains.flatMap((one) => (one.of === 'invitation' ? removalsLiftedByTerms(team, one.terms) : [])),
+    ...removalsLiftedBy(team, roles, bans),
+    ...gains.flatMap((one) => (one.of === 'invitation' ? removalsLiftedByTerms(team, one.terms, bans) : [])),
   ]
 }
 

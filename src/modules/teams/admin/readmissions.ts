@@ -1,9 +1,9 @@
 // Which removals a step would lift. Whoever signs it is shown each of them.
 import type { Role } from '../../../core/kinds/grant.js'
 import type { Terms } from '../../../core/kinds/invitation.js'
-import type { KeptBan } from '../../../core/kinds/part.js'
+import type { Checkpoint, KeptBan } from '../../../core/kinds/part.js'
 import { isIdentity } from '../../../core/keys.js'
-import { Bans } from '../../../core/team/bans.js'
+import { Bans, idAndSlot } from '../../../core/team/bans.js'
 import { unsettledBans } from '../../../core/team/kept-bans.js'
 import { perRoster } from '../../../core/team/per-roster.js'
 import { isResignation, markOf, removalOf } from '../../../core/team/removals.js'
@@ -17,21 +17,28 @@ export const everyBanKnown = perRoster((team) => {
     : new Bans(team.charter.team, [...unsettled, ...team.roster.bans.all])
 })
 
-/** The bans that a role in force has lifted already. */
-const liftedAlready = perRoster((team) => {
-  const bans = everyBanKnown(team)
-  return new Set(
-    team.roster.assignments
-      .filter(({ cites }) => cites.length > 0)
-      .flatMap((role) => bans.toBeCitedBy(role).filter((ban) => bans.isCitedIn(role.cites, ban))),
-  )
-})
+const liftedBy = (roles: readonly Role[], bans: Bans): KeptBan[] =>
+  roles
+    .filter(({ cites }) => cites.length > 0)
+    .flatMap((role) => bans.toBeCitedBy(role).filter((ban) => bans.isCitedIn(role.cites, ban)))
+
+/** The bans that a role in force has lifted already, by `idAndSlot`. */
+const liftedAlready = perRoster(
+  (team) =>
+    new Map(liftedBy(team.roster.assignments, everyBanKnown(team)).map((ban) => [idAndSlot(ban), ban])),
+)
+
+/** The bans known here, and any more that a proposed checkpoint carries. */
+export function withBansOf(team: Team, checkpoint: Checkpoint | undefined): Bans {
+  const known = everyBanKnown(team)
+  return checkpoint ? new Bans(team.charter.team, [...checkpoint.bans, ...known.all]) : known
+}
 
 /** One ban for each removal. A resignation is none, and nor is a ban that only cancels a vote. */
 function asRemovals(team: Team, bans: readonly KeptBan[]): KeptBan[] {
   const removals = bans.filter(
     (ban) =>
-      !liftedAlready(team).has(ban) &&
+      !liftedAlready(team).has(idAndSlot(ban)) &&
       !isResignation(team.charter.team, ban) &&
       markOf(ban)?.purpose !== 'changed-vote',
   )
@@ -42,20 +49,14 @@ function asRemovals(team: Team, bans: readonly KeptBan[]): KeptBan[] {
   return [...new Map(inOrder.map((ban) => [`${removalOf(ban)} ${ban.details?.name ?? ''}`, ban])).values()]
 }
 
-export function removalsLiftedBy(team: Team, roles: readonly Role[]): KeptBan[] {
-  const bans = everyBanKnown(team)
-  const citing = roles.filter(({ cites }) => cites.length > 0)
-  return asRemovals(
-    team,
-    citing.flatMap((role) => bans.toBeCitedBy(role).filter((ban) => bans.isCitedIn(role.cites, ban))),
-  )
+export function removalsLiftedBy(team: Team, roles: readonly Role[], bans = everyBanKnown(team)): KeptBan[] {
+  return asRemovals(team, liftedBy(roles, bans))
 }
 
 /** Any ban that an invitation cites counts, since any key may use it. That on its witness is lifted already. */
-export function removalsLiftedByTerms(team: Team, { cites }: Terms): KeptBan[] {
-  const bans = everyBanKnown(team)
+export function removalsLiftedByTerms(team: Team, { cites }: Terms, bans = everyBanKnown(team)): KeptBan[] {
   const cited = cites.length === 0 ? [] : bans.all.filter((ban) => bans.isCitedIn(cites, ban))
-  const back = new Set([...liftedAlready(team)].map(removalOf))
+  const back = new Set([...liftedAlready(team).values()].map(removalOf))
   return asRemovals(team, cited).filter((ban) => !back.has(removalOf(ban)))
 }
 
