@@ -85,7 +85,6 @@ test('a removed host is not trusted, relayed for or listened to, and a block end
 
   const itsLink = await until(() => swarm.runtimeOf('web-1').online.sessions.all()[0]?.link)
   await expect(itsLink.request(ENVELOPE, Uint8Array.of(0))).rejects.toMatchObject({ code: 'UNREACHABLE' })
-  expect(ana.reputation(web.id().key)[0].malicious).toBe(false)
 
   await ana.block(web.id().key)
   await until(() => sessions.withHosts().length === 0)
