@@ -1,8 +1,12 @@
 import { printable } from '../../base/text.js'
+import type { TeamHost } from '../../node/index.js'
 import { action } from '../support/cli.js'
 import type { KithCommand } from '../support/command.js'
 import { hostLines } from '../support/host-lines.js'
 import { takeStep, withStepFlags, type StepFlags } from '../support/team-step.js'
+
+const fileText = ({ account, path, role }: TeamHost['files'][number]): string =>
+  `${path} lets in the role ${role}${account === null ? '' : ` as ${account}`}`
 
 export function addHostCommands(program: KithCommand): void {
   const host = program
@@ -19,12 +23,12 @@ export function addHostCommands(program: KithCommand): void {
       action(async (cli) => {
         const hosts = await cli.client.call('host-list', {})
         cli.out.result(hosts, () => {
-          const warnings = hosts.flatMap(({ name, warnings: all }) =>
-            all.map((text) => `${name}: ${printable(text)}`),
+          const details = hosts.flatMap(({ name, files, warnings }) =>
+            [...files.map(fileText), ...warnings].map((text) => `${name}: ${printable(text)}`),
           )
           return hosts.length === 0
             ? 'The team has no hosts. Invite one with "kith invite NAME --host".'
-            : [...hostLines(hosts), ...(warnings.length > 0 ? ['', ...warnings] : [])]
+            : [...hostLines(hosts), ...(details.length > 0 ? ['', ...details] : [])]
         })
       }),
     )

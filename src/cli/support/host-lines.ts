@@ -1,5 +1,5 @@
 // How hosts, and their answers to a removal, are printed. A daemon of the first release sends fewer fields.
-import { listOf, printable } from '../../base/text.js'
+import { listOf } from '../../base/text.js'
 import type { Confirmations, HostProblem, TeamHost } from '../../node/index.js'
 import { shortTime, table } from './layout.js'
 import { colour } from './terminal.js'
@@ -21,10 +21,9 @@ function stateOf({ current, failing, stillSees, problems = [] }: AnyHost): strin
 /** A table of the hosts, and below it what is wrong with any of them. */
 export function hostLines(hosts: readonly AnyHost[]): string[] {
   const rows = hosts.map((host) => {
-    const { name, lastSeen, stillSees, version = '-', accounts = [], member = true } = host
+    const { name, lastSeen, stillSees, version = '-', member = true } = host
     const notes = [
       !member && 'no longer a member',
-      accounts.length > 0 && `for ${printable(listOf(accounts, 'and'))}`,
       stillSees.length > 0 && colour.red(`removed keys outside the block: ${stillSees.join(', ')}`),
     ]
     return [name, stateOf(host), version, shortTime(lastSeen), notes.filter(Boolean).join('; ')]

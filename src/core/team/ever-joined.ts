@@ -26,7 +26,7 @@ export interface EverJoined {
   readonly names: ReadonlyMap<KeyId, string>
   /** Those that used a token for hosts, each with the date of its latest use. */
   readonly asHosts: ReadonlyMap<KeyId, number>
-  /** Every token for hosts that a quorum has approved, whether or not it is still open. */
+  /** The tokens for hosts that have uses left, whether or not they are still open. */
   readonly hostTokens: readonly Terms[]
 }
 
@@ -71,8 +71,9 @@ export function everJoined(history: History): EverJoined {
     names.has(witness) && !isLost(witness) && world.nodeOf(witness) === witnessNode
   for (const [id, terms] of invitations) {
     const isBelieved = beyondDoubt.has(id) || hasHonestWitness(terms)
-    if (isBelieved && isForHosts(terms)) hostTokens.push(terms)
-    for (const { key, name, at } of usesOf(terms)) {
+    const uses = usesOf(terms)
+    if (isBelieved && isForHosts(terms) && uses.length < terms.uses) hostTokens.push(terms)
+    for (const { key, name, at } of uses) {
       if (!isBelieved && !names.has(key)) continue
       if (!names.has(key)) names.set(key, name)
       if (isForHosts(terms)) asHosts.set(key, Math.max(at, asHosts.get(key) ?? 0))

@@ -5,7 +5,7 @@ import type { KeyId } from '../keys.js'
 import { retirementOf } from '../kinds/host-marks.js'
 import { invitationId, type Terms } from '../kinds/invitation.js'
 import { bansEnding } from './ending-invitations.js'
-import { claimedUses, isOpen } from './invitations.js'
+import { isOpen } from './invitations.js'
 import type { HostList } from './listed-hosts.js'
 import { wordBy } from './node-words.js'
 import type { Team } from './team.js'
@@ -19,11 +19,8 @@ export const isWitnessing = ({ roster, nowMs }: Team, node: KeyId): boolean =>
   roster.invitations.some((one) => one.terms.witnessNode === node && isOpen(one, nowMs))
 
 /** The tokens for hosts that have uses left, and are open or ran out not long ago. */
-export function tokensInPlay({ facts, nowMs }: Team, { tokens }: HostList): Terms[] {
-  return tokens.filter(
-    (terms) =>
-      nowMs < terms.expiresAt + LIMITS.closedTokenMs && claimedUses(terms, facts).length < terms.uses,
-  )
+export function tokensInPlay({ nowMs }: Team, { tokens }: HostList): Terms[] {
+  return tokens.filter(({ expiresAt }) => nowMs < expiresAt + LIMITS.closedTokenMs)
 }
 
 /**

@@ -28,7 +28,7 @@ export interface HostList {
   readonly keys: ReadonlySet<KeyId>
   /** The identities of those that would be listed if an admin had not retired them. */
   readonly retired: ReadonlySet<KeyId>
-  /** Every token for hosts that a quorum has approved, whether or not it is still open. */
+  /** The tokens for hosts that have uses left, whether or not they are still open. */
   readonly tokens: readonly Terms[]
 }
 

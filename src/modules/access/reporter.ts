@@ -4,6 +4,7 @@ import { packageVersion } from '../../base/package.js'
 import { HOUR_MS } from '../../base/time.js'
 import { encodeCbor } from '../../core/cbor.js'
 import { identityId, keyOf, type KeyId } from '../../core/keys.js'
+import type { TeamFact } from '../../core/kinds/content.js'
 import type { Receipt } from '../../core/kinds/receipt.js'
 import type { Report } from '../../core/kinds/report.js'
 import { KIND } from '../../core/kinds/table.js'
@@ -49,7 +50,8 @@ const sayTheSame = <T extends Receipt | Report>(a: T, b: T): boolean =>
 export class Reporter {
   /** See report-chain.ts. */
   readonly #run = randomBytes(16).toString('hex')
-  #hasReported = false
+  /** What this run has signed last, by type and team. */
+  readonly #signed = new Map<string, TeamFact>()
 
   constructor(
     private readonly context: Context,
@@ -67,13 +69,23 @@ export class Reporter {
     const report = this.#report(team, teamState.membership.hostList, { written, outputs, receipt })
     const statements = [await this.#release(team), report, receipt].filter((one) => one !== undefined)
     await ledger.commit(statements, 'self')
-    this.#hasReported ||= report !== undefined
+    for (const one of statements)
+      this.#signed.set(`${one.content.type} ${team.charter.team}`, one as TeamFact)
+  }
+
+  /**
+   * This node's last word. What is stored may be the word of a copy of this home, and if each of the two
+   * answered the other, they would never stop.
+   */
+  #last<T extends 'release' | 'receipt' | 'report'>(team: Team, type: T): ReturnType<typeof wordBy<T>> {
+    const signed = this.#signed.get(`${type} ${team.charter.team}`) as ReturnType<typeof wordBy<T>>
+    return signed ?? wordBy(team, this.#node, type)
   }
 
   async #release(team: Team): Promise<Verified | undefined> {
     const { ledger, author, nodeKey } = this.deps
     const { me, charter, world, facts, nowMs } = team
-    const last = wordBy(team, this.#node, 'release')
+    const last = this.#last(team, 'release')
     const said = { identity: me, version: packageVersion(), abilities: ABILITIES }
     const isSaid =
       last?.content.identity === me &&
@@ -88,14 +100,15 @@ export class Reporter {
   }
 
   #receipt(team: Team, written: WriteReport): Verified | undefined {
-    const last = wordBy(team, this.#node, 'receipt')
+    const last = this.#last(team, 'receipt')
     if (!last && written.status === 'retired') return undefined
     const receipt = receiptFor(team, written)
     const isSaid = last !== undefined && sayTheSame(last.content, receipt)
     // A node that had retired itself on the first release must not sign again, or it would be listed.
     if (isSaid && receipt.status === 'retired') return undefined
     if (isSaid && promisesReport(last.sequence) && team.nowMs - last.sequence < HOUR_MS) return undefined
-    return mustVerify(signStatement(this.deps.nodeKey, receipt, receiptSequence(team.nowMs, last?.sequence)))
+    const sequence = receiptSequence(team.nowMs, wordBy(team, this.#node, 'receipt')?.sequence)
+    return mustVerify(signStatement(this.deps.nodeKey, receipt, sequence))
   }
 
   #report(
@@ -105,7 +118,8 @@ export class Reporter {
   ): Verified | undefined {
     const { author, nodeKey, recoveryGate } = this.deps
     const { written, outputs, receipt } = news
-    const last = wordBy(team, this.#node, 'report')
+    const last = this.#last(team, 'report')
+    const isFirst = !this.#signed.has(`report ${team.charter.team}`)
     const status = this.#statusOf(team, hostList, written)
     if (status === undefined) return undefined
     const { accounts, isCut } = accountsFor(written.status === 'written' ? written.sources : [], outputs)
@@ -119,32 +133,31 @@ export class Reporter {
       isWitnessing: isWitnessing(team, this.#node),
       enrolments: enrolmentsBy(team, this.#node),
       keptSince: this.#keptSince(team, status),
-      receipt: (receipt ?? wordBy(team, this.#node, 'receipt'))?.sequence,
+      receipt: (receipt ?? this.#last(team, 'receipt'))?.sequence,
       runs: last?.content.runs ?? [],
     }
     // Each daemon signs as it starts, so that a copy shows as soon as it connects.
-    const isStarting = !this.#hasReported && this.context.scheduler.isRunning && status !== 'witness'
+    const isStarting = isFirst && this.context.scheduler.isRunning && status !== 'witness'
     if (last && !isStarting && sayTheSame(last.content, report)) return undefined
     // A rebuilt store may have lost the latest report, and to go on from an older one would look like a copy.
-    const past = !this.#hasReported && recoveryGate.isOn ? [] : report.runs
+    const past = isFirst && recoveryGate.isOn ? [] : report.runs
     return author.sign(nodeKey, { ...report, runs: nextRuns(this.#run, past) })
   }
 
   /** Undefined if this node has nothing to report, being neither a host nor a witness of one. */
   #statusOf(team: Team, hostList: HostList, { status }: WriteReport): Report['status'] | undefined {
     if (status !== 'retired') return status
-    const last = wordBy(team, this.#node, 'report')?.content.status ?? 'witness'
+    const last = this.#last(team, 'report')?.content.status ?? 'witness'
     if (last !== 'witness' || hostList.keys.has(team.me)) return 'no-file'
     const isMine = ({ witness, witnessNode }: { witness: KeyId; witnessNode: KeyId }): boolean =>
       witness === team.me || witnessNode === this.#node
-    const mine = { ...hostList, tokens: hostList.tokens.filter(isMine) }
-    return tokensInPlay(team, mine).length > 0 ? 'witness' : undefined
+    return tokensInPlay(team, hostList).some(isMine) ? 'witness' : undefined
   }
 
   #keptSince(team: Team, status: Report['status']): number {
     const keepsFile = (one: string | undefined): boolean => one === 'written' || one === 'failing'
-    const wasKept = keepsFile(wordBy(team, this.#node, 'receipt')?.content.status)
-    const last = wordBy(team, this.#node, 'report')?.content.keptSince ?? 0
+    const wasKept = keepsFile(this.#last(team, 'receipt')?.content.status)
+    const last = this.#last(team, 'report')?.content.keptSince ?? 0
     return keepsFile(status) && !wasKept ? Math.floor(team.nowMs) : last
   }
 }

@@ -1,4 +1,4 @@
-import { type KeyId } from '../../../core/keys.js'
+import type { KeyId } from '../../../core/keys.js'
 import type { BanDetails } from '../../../core/kinds/ban.js'
 import { MEMBER } from '../../../core/kinds/grant.js'
 import { isPardon } from '../../../core/team/pardons.js'

@@ -4,7 +4,7 @@ import type { Context } from '../../../kernel/context.js'
 import { hostsOf, type Confirmations, type HostWatch, type TeamHost } from '../../access/index.js'
 import type { TeamState } from '../../membership/index.js'
 import type { TrustStore } from '../../peers/index.js'
-import type { Dialer, Sessions, Sync } from '../../sync/index.js'
+import type { Dialer, Session, Sessions, Sync } from '../../sync/index.js'
 import type { RemoveOptions } from '../admin/removing.js'
 import { removedBy } from '../admin/surviving-logins.js'
 import { verdictOn, type Verdict } from './confirmations.js'
@@ -50,13 +50,25 @@ export class Hosts {
       return verdictOn(removedBy(team, name, options), team, { hostList, members, hasSyncedWith })
     }
     if (options.waitMs !== undefined) {
-      const sought = new Set<KeyId>()
+      const [sought, pulled] = [new Set<KeyId>(), new WeakSet<Session>()]
       const isOver = async (): Promise<boolean> => {
         if (!teamState.team) return false
+        // A report can arrive ahead of the statements that would add a host to the list, so a pull must end too.
+        const network = this.deps.network()
+        const sessions = network?.sessions.all() ?? []
+        const hasPulled = sessions.length === 0 || this.#hasSynced(undefined, askedMs)
         const { unheard, isPending } = await verdict()
-        for (const key of unheard.filter((one) => !sought.has(one))) this.#seek(key)
-        for (const key of unheard) sought.add(key)
-        return !isPending
+        if (!network) return !isPending
+        for (const session of sessions) {
+          if (pulled.has(session) || (hasPulled && !unheard.includes(session.key))) continue
+          pulled.add(session)
+          this.context.tasks.add(network.sync.pullSince(session, askedMs))
+        }
+        for (const key of unheard.filter((one) => !sought.has(one))) {
+          sought.add(key)
+          this.context.tasks.add(network.dialer.seek(key))
+        }
+        return hasPulled && !isPending
       }
       const everyMs = 25 + teamState.membership.hostList.hosts.length / 4
       await eventually(isOver, { timeoutMs: options.waitMs, everyMs, signal: this.context.stopping })
@@ -68,14 +80,5 @@ export class Hosts {
   #hasSynced(key: KeyId | undefined, sinceMs: number): boolean {
     const sessions = this.deps.network()?.sessions.all() ?? []
     return sessions.some((one) => (key ?? one.key) === one.key && (one.syncedFromMs ?? -Infinity) >= sinceMs)
-  }
-
-  /** A witness of the first release signs no report, so this node goes to it, and to whoever has heard it. */
-  #seek(key: KeyId): void {
-    const network = this.deps.network()
-    if (!network) return
-    const { sessions, sync, dialer } = network
-    for (const session of sessions.all()) sync.pullSoon(session)
-    this.context.tasks.add(dialer.seek(key))
   }
 }

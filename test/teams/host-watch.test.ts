@@ -1,0 +1,44 @@
+import { expect, test } from 'vitest'
+import { identityId } from '../../src/core/keys.js'
+import { wordBy } from '../../src/core/team/node-words.js'
+import { nextRuns } from '../../src/core/team/report-chain.js'
+import { keyText } from '../../src/formats/keys/key-text.js'
+import { Person } from '../support/people.js'
+import { acme } from '../support/ssh-team.js'
+
+test('an admin remembers a first-release host that comes back with a new node key and no file', async () => {
+  const { swarm, ana } = await acme()
+  const [web, node, restored] = ['web', 'its node', 'its next node'].map((name) => new Person(name))
+  const naming = ({ signer }: Person) => web.says({ type: 'node', nodeKey: signer.publicKey, addresses: [] })
+  await ana.team.add('web', { keys: keyText(web.key) })
+  const { ledger, hostWatch } = swarm.runtimeOf('ana').components
+  const receipt = { team: ana.team.status().id, host: web.key, state: undefined, strays: [] }
+  await ledger.commit([naming(node), node.says({ type: 'receipt', status: 'failing', ...receipt })], 'sync')
+  await ana.outputs.list()
+  expect(ana.hosts.list()).toMatchObject([{ name: 'web', failing: true, abilities: [] }])
+
+  await ledger.commit([naming(restored)], 'sync')
+  await hostWatch.settled()
+  await swarm.stop('ana')
+  expect((await swarm.start('ana')).hosts.list()).toMatchObject([
+    { name: 'web', problems: [{ reason: 'silent' }] },
+  ])
+})
+
+test('a host does not answer the report of its copy, or the two would never stop', async () => {
+  const { swarm, ana, folder } = await acme()
+  await ana.outputs.add('authorized-keys', `${folder}/keys`)
+  const { ledger, author, nodeKey, teamState, hostWatch } = swarm.runtimeOf('ana').components
+  const latest = () => wordBy(teamState.require(), identityId(nodeKey.publicKey), 'report')
+  const { content } = latest()
+  const twins = author.sign(nodeKey, {
+    ...content,
+    status: 'failing',
+    runs: nextRuns('ab'.repeat(16), content.runs),
+  })
+  await ledger.commit([twins], 'sync')
+  await hostWatch.settled()
+  await ana.outputs.list()
+  expect(latest().id).toBe(twins.id)
+  expect(ana.status().alarms).toMatchObject([{ message: expect.stringContaining('two machines') }])
+})
