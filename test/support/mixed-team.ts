@@ -14,7 +14,8 @@ import { newSshKey, startSshd, strictFolder } from './sshd.js'
 
 export type Release = 'old' | 'new'
 
-const COMMANDS = { old: join(await buildRelease(FIRST_RELEASE), 'dist/cli/main.js'), new: KITH }
+const OLD_BUILD = await buildRelease(FIRST_RELEASE)
+const COMMANDS = { old: join(OLD_BUILD, 'dist/cli/main.js'), new: KITH }
 
 /** The kinds of statement that decide who logs in, and that both releases can read. */
 const DECIDING = ['charter', 'part', 'grant', 'ban', 'invitation', 'enrolment', 'profile', 'rotate', 'revoke']
@@ -53,7 +54,13 @@ export class Machine {
   }
 
   get kith() {
-    const env = { KITH_LISTEN: this.#listen, KITH_SSHD_CONFIG: this.#sshdConfig, KITH_SYNC_INTERVAL: '2s' }
+    const env = {
+      KITH_LISTEN: this.#listen,
+      KITH_SSHD_CONFIG: this.#sshdConfig,
+      KITH_SYNC_INTERVAL: '2s',
+      // From Node 22, this shortens each start.
+      NODE_COMPILE_CACHE: join(OLD_BUILD, '../compile-cache'),
+    }
     return kithAt(this.home, { env }, COMMANDS[this.release])
   }
 
@@ -89,6 +96,13 @@ export class Machine {
     this.#daemon = undefined
     daemon.child.kill('SIGTERM')
     await daemon.exited
+  }
+
+  /** Upgrades or downgrades. */
+  async restartOn(release: Release) {
+    await this.stop()
+    this.release = release
+    await this.start()
   }
 
   /** Starts an sshd that reads this machine's files. Call it before `start`, so that Kith finds its settings. */

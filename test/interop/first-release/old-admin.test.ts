@@ -81,6 +81,32 @@ test("an old admin's charter does not lock out those who were let back", async (
   }
   expect(await olga.attempt('team', 'remove', 'cy', ...WAIT)).toMatchObject(CONFIRMED)
   expect(await web.letsIn(...everyone)).toEqual(['ben', 'dee-new'])
+
+  // Her vote for a rotation does not name the removal, so the successor needs a grant from a new admin.
+  const { key: successor } = await dee.ask('rotate')
+  await untilEqual(async () => (await olga.ask('team-pending')).length, 1)
+  await olga.ask('team-approve', { what: 'dee' })
+  await settled(olga, ana, web)
+  expect(await web.letsIn('dee-new')).toEqual([])
+  await ana.do('team', 'add', 'dee', successor, '--role', 'ops')
+  await untilEqual(() => web.letsIn('dee-new'), ['dee-new'])
+})
+
+test("an old admin's --undo-bans reaches a new host once she has upgraded, and signed a pardon", async () => {
+  const { ana, olga, web, settled, grant } = await teamWithOlga()
+  await grant(ana, 'ben')
+  await ana.ask('team-remove', { name: 'ben' })
+  await settled()
+  await ana.stop()
+  await olga.do('team', 'admin', 'remove', 'ana', '--undo-bans')
+  await settled()
+  expect((await olga.ask('team-why', { name: 'ben' })).roles).toContain('ops')
+  expect(await web.letsIn('ben')).toEqual([])
+
+  await olga.restartOn('new')
+  await olga.do('team', 'pardon', 'ana')
+  await settled()
+  expect(await web.letsIn('ben')).toEqual(['ben'])
 })
 
 test("old and new admins approve each other's grants, invitations and charters", async () => {

@@ -98,14 +98,20 @@ test('a key that the remover had not seen ends on an old host once an admin is u
 
   // Ana's daemon is locked, and her command unlocks the key only to sign.
   await ana.start()
-  const removing = ana.attempt('--passphrase-file', passphraseFile, 'team', 'remove', 'ben', ...WAIT)
+  const unlocking = ['--passphrase-file', passphraseFile]
+  const removing = ana.kith.launch(...unlocking, '--yes', 'team', 'remove', 'ben', '--wait', '4m')
   await untilEqual(async () => (await ana.ask('team-why', { name: 'ben' })).roles, [])
   await web.start()
-  expect(await removing).toMatchObject({ code: 1, confirmed: [] })
   await settled()
+  // The host has written all that it can understand, and has said so. That is not enough.
+  await untilEqual(() => currentHosts(ana), ['web-1'])
   expect(await web.letsIn('ben', 'ben-unseen')).toEqual(['ben-unseen'])
+  expect([removing.child.exitCode, removing.output.stdout]).toEqual([null, ''])
 
-  await ana.do('--passphrase-file', passphraseFile, 'unlock')
-  await untilEqual(() => web.letsIn('ben', 'ben-unseen'), [])
-  expect(await ana.attempt('team', 'remove', 'ben', ...WAIT)).toMatchObject(CONFIRMED)
+  await ana.do(...unlocking, 'unlock')
+  expect(await removing.exited).toMatchObject({
+    code: 0,
+    stdout: expect.stringContaining('Confirmed by web-1'),
+  })
+  expect(await web.letsIn('ben', 'ben-unseen')).toEqual([])
 })

@@ -82,7 +82,13 @@ test('the homes of a team with a long history open with the same members and fil
   await ana.do('team', 'pardon', 'dee')
   expect(await ana.ask('team-pending')).toEqual([])
   expect(await ana.do('team', 'remove', 'gil', ...WAIT)).toMatchObject({ confirmed: ['web-1'] })
-  expect(await web.letsIn(...everyone)).toEqual(allowed.filter((label) => label !== 'gil'))
+  expect(await web.letsIn(...everyone)).toEqual(['cy-new', 'dee', 'eve', 'ida-new'])
+
+  // A host can go back.
+  await web.restartOn('old')
+  expect(await ana.do('team', 'remove', 'ida', ...WAIT)).toMatchObject({ confirmed: ['web-1'] })
+  expect(await web.letsIn(...everyone)).toEqual(['cy-new', 'dee', 'eve'])
+  expect(await ana.ask('host-list')).toMatchObject([{ name: 'web-1', abilities: [] }])
 })
 
 test('the new command works while the old daemons still run', async () => {
