@@ -130,7 +130,7 @@ function moduleRules(name, place) {
 }
 
 export default defineConfig(
-  { ignores: ['dist/', '.build-*/', '.releases/', 'coverage/'] },
+  { ignores: ['dist/', '.build-*/', '.releases/', '.mutation/', 'coverage/'] },
   js.configs.recommended,
   { languageOptions: { globals: globals.node } },
   { files: ['test/**/*.ts', 'bench/**/*.ts'], extends: [ts.configs.recommended] },

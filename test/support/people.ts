@@ -54,6 +54,8 @@ export function vouchFor(subject: Subject, { name, trust = 'none', uses, expires
 }
 
 export class Person {
+  /** Mutation testing runs each test very often, and sets this so that each statement is signed only once. */
+  static signed: Map<string, Verified> | undefined
   readonly signer
   readonly key: KeyId
   readonly index: StatementIndex
@@ -90,7 +92,10 @@ export class Person {
   }
 
   says(content: Readable, sequence = ++this.#sequence) {
-    return this.#keep(signStatement(this.signer, content, sequence))
+    const gist = Person.signed && JSON.stringify([this.name, sequence, content])
+    const statement = Person.signed?.get(gist) ?? mustVerify(signStatement(this.signer, content, sequence))
+    Person.signed?.set(gist, statement)
+    return this.#keep(statement)
   }
 
   vouchesFor(subject: Subject, terms: Terms = {}) {
@@ -126,7 +131,7 @@ export class Person {
   }
 
   rotatesTo(next: Person, sequence = ++this.#sequence) {
-    return this.#keep(signRotation(this.signer, next.signer, sequence))
+    return this.#keep(mustVerify(signRotation(this.signer, next.signer, sequence)))
   }
 
   blocks(other: Person, blocked = true) {
@@ -155,8 +160,7 @@ export class Person {
     return explain(this.keyring, name)[position]
   }
 
-  #keep(wire: Uint8Array) {
-    const statement = mustVerify(wire)
+  #keep(statement: Verified) {
     this.hears(statement)
     return statement
   }
