@@ -7,10 +7,14 @@ import { bundleTests } from './suite.js'
 /** The instrumented code reads its active mutant here, and counts what each test reaches. */
 const stryker = (globalThis.__stryker__ ??= {})
 
+const RECENT = 4
+
 class Runner {
   #load
-  /** The ids of the tests that have caught a mutant, the latest first. Neighbouring mutants often fail alike. */
+  /** The ids of the tests that last caught a mutant. Neighbouring mutants often fail alike. */
   #catchers = []
+  /** How long each test took with no mutant. The quickest are tried first. */
+  #times = new Map()
 
   capabilities() {
     return { reloadEnvironment: true }
@@ -24,6 +28,7 @@ class Runner {
       tests.push(await resultOf(test))
     }
     stryker.currentTestId = undefined
+    this.#times = new Map(tests.map(({ id, timeSpentMs }) => [id, timeSpentMs]))
     return { status: 'complete', tests, mutantCoverage: stryker.mutantCoverage }
   }
 
@@ -39,12 +44,13 @@ class Runner {
     }
     stryker.activeMutant = activeMutant.id
 
-    const rank = ({ id }) => (this.#catchers.includes(id) ? this.#catchers.indexOf(id) : all.length)
+    const rank = ({ id }) =>
+      this.#catchers.includes(id) ? this.#catchers.indexOf(id) - RECENT : (this.#times.get(id) ?? 0)
     const tests = []
     for (const test of all.filter(({ id }) => testFilter?.includes(id) ?? true).sort((a, b) => rank(a) - rank(b))) {
       tests.push(await resultOf(test))
       if (tests.at(-1).status === TestStatus.Success) continue
-      this.#catchers = [...new Set([test.id, ...this.#catchers])]
+      this.#catchers = [...new Set([test.id, ...this.#catchers])].slice(0, RECENT)
       break
     }
     return toMutantRunResult(determineHitLimitReached(stryker.hitCount, hitLimit) ?? { status: 'complete', tests })

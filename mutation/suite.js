@@ -6,7 +6,7 @@ import { compileFunction } from 'node:vm'
 import { build } from 'rolldown'
 import { expect } from 'vitest'
 
-const FOLDERS = ['test/access', 'test/core/team']
+const FOLDERS = ['test/access', 'test/core/team', 'test/core/team/rules']
 /** These generate histories, which is slow, and would make the score depend on a seed. */
 const LEFT_OUT = /histories/
 const MOST_SIGNED = 20_000

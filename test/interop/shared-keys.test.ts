@@ -2,11 +2,12 @@
 import { existsSync, renameSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { expect, test } from 'vitest'
-import { until } from '../../src/sim/until.js'
+import { MINUTE_MS } from '../../src/base/time.js'
 import { launch, mustRun, newPerson, run, scratch } from '../support/cli.js'
 import { acme, textOf } from '../support/ssh-team.js'
 import { IN, OUT, teamWithSshd } from '../support/sshd-team.js'
 import { newSshKey, startSshd, strictFolder } from '../support/sshd.js'
+import { MovableClock, until } from '../support/swarm.js'
 
 /** Whether ssh-keygen takes a fresh signature by the key for the name's, as git would ask it. */
 async function signsAs(name: string, key: { path: string }, allowedSigners: string) {
@@ -22,16 +23,16 @@ async function signsAs(name: string, key: { path: string }, allowedSigners: stri
 }
 
 test('a restricted key that members list does not log in once its grant has expired', async () => {
-  const { ana, path, enrol, newKey, login } = await teamWithSshd()
+  const clock = new MovableClock()
+  const { ana, enrol, newKey, login } = await teamWithSshd({ clock })
   const [contractors, bens, own] = await Promise.all(['contractor', 'ben', 'own'].map(newKey))
   const ben = await enrol('ben', { roles: ['ops'] })
   await ben.addKey([contractors, bens, own].map(({ line }) => line).join('\n'))
-  expect([await login(contractors), await login(bens)]).toEqual([IN, IN])
-
-  const terms = { roles: ['ops'], options: 'restrict,command="true"', expires: new Date(Date.now() + 5000) }
+  const terms = { roles: ['ops'], options: 'restrict,command="true"', expires: '2m' }
   await ana.team.add('contractor', { keys: contractors.line, ...terms })
   await ana.team.add('ben', { keys: bens.line, ...terms })
-  await until(() => Date.now() > terms.expires.getTime() && !textOf(path).includes('restrict'))
+  expect([await login(contractors), await login(bens)]).toEqual([IN, IN])
+  clock.advance(2 * MINUTE_MS)
   for (const withCharter of [false, true]) {
     if (withCharter) await ana.team.setQuorum(1)
     expect([await login(contractors), await login(bens), await login(own)]).toEqual([OUT, OUT, IN])

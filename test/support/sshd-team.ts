@@ -8,8 +8,8 @@ export const [IN, OUT] = [0, 255]
 export const WAIT = { waitMs: 60_000 }
 
 /** The team acme with the host web-1, whose sshd lets in the role ops and refuses the team's revoked keys. */
-export async function teamWithSshd() {
-  const [team, folder] = [await acme(), strictFolder()]
+export async function teamWithSshd(options?: Parameters<typeof acme>[0]) {
+  const [team, folder] = [await acme(options), strictFolder()]
   const [path, revoked] = [join(folder, 'authorized_keys'), join(folder, 'revoked_keys')]
   const { node: web } = await team.host('web-1', path)
   await web.outputs.add('revoked-keys', revoked)
