@@ -47,13 +47,17 @@ class Runner {
     const rank = ({ id }) =>
       this.#catchers.includes(id) ? this.#catchers.indexOf(id) - RECENT : (this.#times.get(id) ?? 0)
     const tests = []
-    for (const test of all.filter(({ id }) => testFilter?.includes(id) ?? true).sort((a, b) => rank(a) - rank(b))) {
+    for (const test of all
+      .filter(({ id }) => testFilter?.includes(id) ?? true)
+      .sort((a, b) => rank(a) - rank(b))) {
       tests.push(await resultOf(test))
       if (tests.at(-1).status === TestStatus.Success) continue
       this.#catchers = [...new Set([test.id, ...this.#catchers])].slice(0, RECENT)
       break
     }
-    return toMutantRunResult(determineHitLimitReached(stryker.hitCount, hitLimit) ?? { status: 'complete', tests })
+    return toMutantRunResult(
+      determineHitLimitReached(stryker.hitCount, hitLimit) ?? { status: 'complete', tests },
+    )
   }
 }
 
