@@ -165,6 +165,8 @@ export const LIMITS = {
    * Removed keys that a host can report, in one receipt, as still being in its files outside Kith's block.
    */
   receiptStrays: 1_000,
+  /** The latest removals that the heading of a file of logins names, to guard it against a restore. */
+  headingRemovals: 64,
   /** In a host's report: one path, reason or warning; all of its accounts; the bans that it keeps; its runs. */
   reportText: 1_000,
   reportAccountBytes: 32 * KiB,

@@ -6,7 +6,7 @@ import { encodeCbor } from '../../src/core/cbor.js'
 import { banSlot } from '../../src/core/kinds/ban.js'
 import { KIND } from '../../src/core/kinds/table.js'
 import { signRaw } from '../../src/crypto/statements.js'
-import type { KithNode } from '../../src/node/index.js'
+import { restore, type KithNode } from '../../src/node/index.js'
 import { facadeOf } from '../../src/node/library.js'
 import { startRuntime } from '../../src/node/runtime.js'
 import { textOf } from '../support/ssh-team.js'
@@ -67,6 +67,25 @@ test.each(['runs', 'approves'])(
     expect([await login(key), offersOn(behind), behind.team.why('ben').roles]).toEqual([OUT, [], []])
   },
 )
+
+test('a restored host does not let a removed person back for an admin who is behind', async () => {
+  const { swarm, web, dee, key, folder, login, alone } = await twoAdmins()
+  const passphrase = Buffer.from('correct horse')
+  const { file } = await web.backup(join(folder, 'backup'), passphrase)
+  await swarm.stop('ana')
+  expect(await dee.team.remove('ben', WAIT)).toMatchObject({ confirmed: ['web-1'] })
+  await alone('ana', async ({ team }) => {
+    await restore({ home: swarm.homeOf('web-1'), file, passphrase, replace: true })
+    await team.setQuorum(1)
+  })
+  const errors = async () => (await swarm.node('web-1').outputs.list()).map(({ error }) => error).join('')
+  await until(async () => (await errors()).includes('later state'))
+  expect(await login(key)).toBe(OUT)
+
+  await swarm.start('dee')
+  await until(async () => (await errors()) === '')
+  expect(await login(key)).toBe(OUT)
+})
 
 test('a removal ends a key that its admin had not seen, the first time', async () => {
   const { swarm, dee, key, newKey, login, revoked } = await twoAdmins()

@@ -239,7 +239,7 @@ test('what a removed admin dates before the removal neither grants, bans nor cha
   for (const node of swarm.nodes) await node.import(Buffer.from(held))
   expect(await ana.team.add('eve', { keys: eve.line, roles })).toMatchObject({ done: false })
   expect(await ana.team.setQuorum(1)).toMatchObject({ done: false })
-  await until(() => web.team.pending().length === 2)
+  await until(() => web.team.pending().filter(({ again }) => !again).length === 2)
   await web.outputs.list()
   expect(await logins(dee, eve)).toEqual([IN, OUT])
   expect(web.team.status().quorum).toBe(2)

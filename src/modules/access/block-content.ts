@@ -3,31 +3,17 @@
 import { KithError } from '../../base/errors.js'
 import type { KeyId } from '../../core/keys.js'
 import { MEMBER } from '../../core/kinds/grant.js'
-import { isResignation } from '../../core/team/removals.js'
-import type { Team } from '../../core/team/team.js'
 import { splitBlock, withBlock, withoutMarkers } from '../../files/block.js'
 import { fingerprintOf } from '../../formats/keys/key-text.js'
 import { fingerprintNamedBy } from '../../kernel/settings/schema.js'
 import type { Exported } from '../../kernel/views.js'
 import type { Dialect } from '../../openssh/dialect.js'
 import type { OutputRecord } from '../../store/record-schemas.js'
+import { headingOf, isAhead, withoutHeading, type TeamVersion } from './block-heading.js'
 import type { WrittenLogins } from './key-search.js'
 import { carriedLines, type NameTrust } from './outside-trust.js'
 import type { CoveredKey } from './plan/covered-keys.js'
 import type { AccessPlan } from './plan/plan.js'
-
-/**
- * How recent a view of the team is: its charter's number, then its count of bans. The first line of each
- * block records this. It only ever rises, so a file with a higher version than the node's shows that the
- * node has gone back in time, as after a restore. Writing the file then could let a removed member back in.
- */
-export interface TeamVersion {
-  readonly team: string
-  readonly charter: number
-  readonly bans: number
-  /** How many more bans the first release may have counted: it takes an unreadable resignation for one. */
-  readonly leeway: number
-}
 
 /** The text for a block, and what it was made from. */
 export interface BlockContent extends Exported {
@@ -48,22 +34,6 @@ export interface BlockContent extends Exported {
 export const isTeamFormat = (format: string): boolean =>
   format === 'authorized-keys' || format === 'revoked-keys'
 
-export function teamVersionOf({ charter, roster, facts }: Team): TeamVersion {
-  // A resignation can be replaced, or drop out of the roster again, which would make the count fall.
-  const resignations = roster.bans.all.filter((ban) => isResignation(charter.team, ban))
-  const unreadable = resignations.filter(({ by }) =>
-    facts.by(by, 'ban').some(({ content }) => !content.details),
-  )
-  return {
-    team: charter.team,
-    charter: charter.number,
-    bans: roster.bans.all.length - resignations.length,
-    leeway: unreadable.length,
-  }
-}
-
-const HEADING = /^# team ([0-9a-f]{32}), charter (\d+), bans (\d+)\s*$/
-
 /**
  * The file with its block brought up to date. Throws if the file has a later `TeamVersion` than the content,
  * unless `force` is set, as it is when the user runs `kith output add`.
@@ -74,30 +44,23 @@ export function withUpdatedBlock(
   { text, teamVersion, trust }: BlockContent,
   force = false,
 ): Buffer {
-  const [, team, charter, bans] = HEADING.exec(splitBlock(old, path).inside?.[0] ?? '') ?? []
-  const isBehind =
-    team !== undefined &&
-    (!teamVersion ||
-      (team === teamVersion.team &&
-        (Number(charter) - teamVersion.charter || Number(bans) - teamVersion.bans - teamVersion.leeway) > 0))
-  if (isBehind && !force) {
+  if (!force && isAhead(splitBlock(old, path).inside ?? [], teamVersion)) {
     throw new KithError('HELD', {
       message:
         'the file was written from a later state of the team than this node knows, as after going back to an old copy of the home',
-      hint: 'let the daemon sync; if this node is right, run "kith output add" for the file again',
+      hint: 'let the daemon sync, and settle any removal in "kith team pending"; if this node is right, run "kith output add" for the file again',
     })
   }
-  const heading = teamVersion
-    ? [`# team ${teamVersion.team}, charter ${teamVersion.charter}, bans ${teamVersion.bans}`]
-    : []
+  const heading = teamVersion ? headingOf(teamVersion) : []
   const carried = trust ? carriedLines(old, path, text, trust) : []
   return withBlock(old, [...heading, ...carried, ...text.split('\n').slice(0, -1)], path)
 }
 
 /** The file with the block's keys kept, but without Kith's markers and heading. */
 export function asUnmanaged(old: Buffer | undefined, path: string): Buffer {
-  const [heading = '', ...lines] = splitBlock(old, path).inside ?? []
-  return withoutMarkers(HEADING.test(heading) ? withBlock(old, lines, path) : old, path)
+  const inside = splitBlock(old, path).inside ?? []
+  const lines = withoutHeading(inside)
+  return withoutMarkers(lines.length < inside.length ? withBlock(old, lines, path) : old, path)
 }
 
 /**

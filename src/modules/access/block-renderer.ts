@@ -5,7 +5,8 @@ import { NO_SSHD } from '../../openssh/sshd-config.js'
 import type { OutputRecord } from '../../store/record-schemas.js'
 import type { Ledger } from '../ledger/index.js'
 import type { TeamState } from '../membership/index.js'
-import { isTeamFormat, teamVersionOf, type BlockContent } from './block-content.js'
+import { isTeamFormat, type BlockContent } from './block-content.js'
+import { teamVersionOf } from './block-heading.js'
 import type { KeyFiles } from './key-files.js'
 import { planOf } from './plan-cache.js'
 
@@ -44,7 +45,7 @@ export class BlockRenderer {
       ...(await keyFiles.render(record.format, { ...record, dialect })),
       dialect,
       plan,
-      teamVersion: team && teamVersionOf(team),
+      teamVersion: team && teamVersionOf(team, isTeamFormat(record.format)),
     }
     this.#lastContent.set(record, { inputs, content })
     return content

@@ -415,6 +415,15 @@ describe('what a charter leaves behind', () => {
     expect(() => draftApproval(site.team, ana.key, 'ben')).toThrow('lifts no removal')
   })
 
+  test('a proposal to unseat an admin outlasts her new spare', () => {
+    const site = twoOfThree()
+    site.signs([dee], draftAdminRemoval(site.team, 'ana', {}))
+    const seats = site.charter.seats.map((seat) => (seat.name === 'ana' ? { ...seat, spare: fay.key } : seat))
+    site.signs([ana, cy], draftCharter(site.team, { seats }))
+    for (const admin of [dee, cy]) approves(site, admin, 'ana')
+    expect([site.admins, offers(site)]).toEqual(['cy dee', []])
+  })
+
   test('stops being offered once a later charter has decided the same seat', () => {
     const site = twoOfThree()
     const withSpare = (label: string) =>

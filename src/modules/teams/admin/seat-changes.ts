@@ -36,21 +36,34 @@ export function namesIn({ gone, come, quorum }: SeatChange): string[] {
   return [...new Set([...gone, ...come].map(({ name }) => name)), ...(quorum ? ['quorum'] : [])]
 }
 
-const seatsAfter = ({ seats }: Charter, { gone, come }: SeatChange): Seat[] => [
-  ...seats.filter((seat) => !isIn(gone)(seat)),
-  ...come,
-]
+/** The seat that takes the place of one that is gone, if the change only alters it. */
+const replacementOf = ({ come }: SeatChange, old: Seat): Seat | undefined =>
+  come.find(({ name, key, spare }) => name === old.name || key === old.key || (spare && spare === old.spare))
 
-/** Whether a charter still has what a change would replace, and nothing in the way of what it would add. */
+/**
+ * A charter's seats with a change applied, or undefined if it has decided the same matter otherwise. A seat is
+ * known by its name, so that its admin cannot shake off a proposal to unseat them by getting a new key or spare.
+ */
+function seatsAfter({ seats }: Charter, change: SeatChange): Seat[] | undefined {
+  const result = [...seats]
+  for (const old of change.gone) {
+    const at = result.findIndex(({ name, key }) => name === old.name || key === old.key)
+    const [present, next] = [result[at], replacementOf(change, old)]
+    if (!present) return undefined
+    const altered = (['name', 'key', 'spare'] as const).filter((field) => next && next[field] !== old[field])
+    if (altered.some((field) => present[field] !== old[field])) return undefined
+    const edits = Object.fromEntries(altered.map((field) => [field, next?.[field]]))
+    result.splice(at, 1, ...(next ? [{ ...present, ...edits }] : []))
+  }
+  const replacements = change.gone.map((old) => replacementOf(change, old))
+  result.push(...change.come.filter((seat) => !replacements.includes(seat)))
+  const [keys, names] = [result.flatMap(keysOf), result.map(({ name }) => name)]
+  return new Set(keys).size === keys.length && new Set(names).size === names.length ? result : undefined
+}
+
 function appliesTo(charter: Charter, change: SeatChange): boolean {
-  const seats = seatsAfter(charter, change)
-  const [keys, names] = [seats.flatMap(keysOf), seats.map(({ name }) => name)]
-  return (
-    change.gone.every(isIn(charter.seats)) &&
-    new Set(keys).size === keys.length &&
-    new Set(names).size === names.length &&
-    (namesIn(change).some((name) => name !== 'quorum') || charter.quorum === change.quorum?.from)
-  )
+  const touchesSeats = change.gone.length + change.come.length > 0
+  return touchesSeats ? seatsAfter(charter, change) !== undefined : charter.quorum === change.quorum?.from
 }
 
 /** The present charter and those that it replaced one by one, the newest first. A healed branch is not among them. */
@@ -93,7 +106,7 @@ export function seatChangesLeftBehind(team: Team): (SeatChange & { signer: KeyId
     })
   })
   const isPossible = (change: SeatChange): boolean => {
-    const seats = seatsAfter(charter, change)
+    const seats = seatsAfter(charter, change) ?? []
     const able = seats.filter((seat) => keysOf(seat).some((key) => !world.isRevoked(key)))
     return able.length >= (change.quorum?.to ?? charter.quorum) && seats.length <= LIMITS.seats
   }
@@ -115,5 +128,8 @@ export function draftSeatChange(team: Team, change: SeatChange): Draft {
     const seat = team.charter.seats.find(({ key }) => key === old.key) ?? old
     return draftSuccession(team, seat, next.key, { lost: lost ?? true, quorum: quorum?.to })
   }
-  return draftCharter(team, { seats: seatsAfter(team.charter, change), quorum: quorum?.to })
+  return draftCharter(team, {
+    seats: seatsAfter(team.charter, change) ?? team.charter.seats,
+    quorum: quorum?.to,
+  })
 }

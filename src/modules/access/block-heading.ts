@@ -1,0 +1,81 @@
+// The comments at the head of a block, which say what state of the team it was written from. A file outlives a
+// restore of its node. If its heading is ahead of the node, writing it could let a removed member back in.
+import { LIMITS } from '../../base/limits.js'
+import { keysOf } from '../../core/kinds/charter.js'
+import type { KeptBan } from '../../core/kinds/part.js'
+import { bansSignedBy } from '../../core/team/bans.js'
+import { isPardon } from '../../core/team/pardons.js'
+import { isResignation, markOf, removalOf } from '../../core/team/removals.js'
+import type { Team } from '../../core/team/team.js'
+
+export interface TeamVersion {
+  readonly team: string
+  /** The charter's number, and then its count of bans, only ever rise. */
+  readonly charter: number
+  readonly bans: number
+  /** How many more bans the first release may have counted: it takes an unreadable resignation for one. */
+  readonly leeway: number
+  /**
+   * The latest removals that no charter has carried yet. The numbers do not show that one is missing if the node
+   * has since heard of another, or of a new charter by an admin who was behind.
+   */
+  readonly removals: readonly string[]
+  /** Whether a removal that a file names is in force here, or was undone on purpose. */
+  accountsFor(removal: string): boolean
+}
+
+/** The random end of a removal's id. */
+const shortIdOf = (ban: KeptBan): string => removalOf(ban).slice(-8)
+
+export function teamVersionOf(team: Team, listsRemovals: boolean): TeamVersion {
+  const { charter, charters, roster, facts } = team
+  // A resignation can be replaced, or drop out of the roster again, which would make the count fall.
+  const resignations = new Set(roster.bans.all.filter((ban) => isResignation(charter.team, ban)))
+  const bans = roster.bans.all.filter((ban) => !resignations.has(ban))
+  const carried = new Set(roster.checkpoint.bans.map(shortIdOf))
+  const uncarried = bans
+    .filter((ban) => listsRemovals && markOf(ban) && !carried.has(shortIdOf(ban)))
+    .sort((a, b) => a.at - b.at)
+  const inForce = new Set(bans.map(shortIdOf))
+  // A pardon undoes a key's bans, and so does moving the node away from that key's branch.
+  const undoneKeys = (): KeptBan['by'][] => [
+    ...roster.checkpoint.bans.filter(isPardon).map(({ by }) => by),
+    ...charters.rivalsOf(charter).flatMap(({ seats }) => seats.flatMap(keysOf)),
+  ]
+  return {
+    team: charter.team,
+    charter: charter.number,
+    bans: bans.length,
+    leeway: [...resignations].filter(({ by }) => facts.by(by, 'ban').some(({ content }) => !content.details))
+      .length,
+    removals: [...new Set(uncarried.map(shortIdOf))].slice(-LIMITS.headingRemovals),
+    accountsFor: (id) =>
+      inForce.has(id) || bansSignedBy(undoneKeys(), charter.team, facts).some((ban) => shortIdOf(ban) === id),
+  }
+}
+
+const VERSION_LINE = /^# team ([0-9a-f]{32}), charter (\d+), bans (\d+)\s*$/
+const REMOVALS_LINE = /^# removals((?: [0-9a-f]{8})+)\s*$/
+
+export function headingOf({ team, charter, bans, removals }: TeamVersion): string[] {
+  const version = `# team ${team}, charter ${charter}, bans ${bans}`
+  return removals.length > 0 ? [version, `# removals ${removals.join(' ')}`] : [version]
+}
+
+export function withoutHeading(lines: readonly string[]): string[] {
+  if (!VERSION_LINE.test(lines[0] ?? '')) return [...lines]
+  return lines.slice(REMOVALS_LINE.test(lines[1] ?? '') ? 2 : 1)
+}
+
+/** Whether a block was written from a state that this node, which may be in no team, has not reached. */
+export function isAhead(
+  [first = '', second = '']: readonly string[],
+  mine: TeamVersion | undefined,
+): boolean {
+  const [, team, charter, bans] = VERSION_LINE.exec(first) ?? []
+  if (team === undefined || !mine) return team !== undefined
+  if (team !== mine.team) return false
+  const removals = REMOVALS_LINE.exec(second)?.[1]?.trim().split(' ') ?? []
+  const lead = Number(charter) - mine.charter || Number(bans) - mine.bans - mine.leeway
+  return lead > 0 || !removals.every((id) => mine.accountsFor(id))
+}
