@@ -118,7 +118,7 @@ export async function goOnline(
     onSynced: (session) => afterSync(session, components),
   })
   const news = new News(context, { host, ledger, teamState, onNews: () => sync.nudge(() => true) })
-  const exchange = new PeerExchange(context, { ledger, sessions, dialer })
+  const exchange = new PeerExchange(context, { ledger, teamState, sessions, dialer })
   const claims = new Claims(context, { gossip, nodeKey, ledger, sessions, reputations })
   const joinServer = new JoinServer(context, {
     host,

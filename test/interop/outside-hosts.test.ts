@@ -146,3 +146,17 @@ test('hosts that a rogue admin has removed hear of the charter that undoes it, f
   await until(() => textOf(server.path).includes(ben.line))
   expect(await server.letsIn(ben)).toBe(true)
 })
+
+test('an admin finds a server that she has only heard of, once its witness is gone', async () => {
+  const { swarm, ana, enrol } = await acme()
+  await enrol('hub')
+  const { token } = await ana.invite('web-1', { via: 'hub' })
+  await swarm.converged()
+  const web = await swarm.start('web-1')
+  await web.join(token)
+  await swarm.converged()
+  for (const label of ['hub', 'ana']) await swarm.stop(label)
+  const back = await swarm.start('ana', { settings: { peerExchange: true, targetPeers: 8 } })
+  await until(() => back.status().peers > 0)
+  expect(back.peers().filter(({ connected }) => connected)).toMatchObject([{ name: 'web-1' }])
+})

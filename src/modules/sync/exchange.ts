@@ -6,6 +6,7 @@ import type { Context } from '../../kernel/context.js'
 import { dialable, isPeerId } from '../../net/address.js'
 import { addressesField, readFrame, type Protocol } from '../../net/frames.js'
 import type { Ledger } from '../ledger/index.js'
+import type { TeamState } from '../membership/index.js'
 import { shuffled, type Dialer } from './dialer.js'
 import type { Session, Sessions } from './sessions.js'
 
@@ -21,6 +22,7 @@ export const PEERS_FRAME = z
 
 export interface PeerExchangeDeps {
   readonly ledger: Ledger
+  readonly teamState: TeamState
   readonly sessions: Sessions
   readonly dialer: Dialer
 }
@@ -87,7 +89,11 @@ export class PeerExchange {
     // With too few peers, also try the addresses in stored node statements. They are there even when no peer
     // is left to ask.
     const { keyring } = this.deps.ledger
-    const known = [...keyring.facts.nodes.keys()].filter((key) => keyring.isInWeb(key))
+    const { mayConnect, outsideHosts } = this.deps.teamState.membership
+    // A teammate need not be in my web, since a role is no vouch.
+    const known = [...keyring.facts.nodes.keys()].filter(
+      (key) => keyring.isInWeb(key) || mayConnect.has(key) || outsideHosts.has(key),
+    )
     const some = shuffled(known).slice(0, LIMITS.exchangedPeers)
     await Promise.all(some.map((key) => this.deps.dialer.lookUp(key)))
   }
