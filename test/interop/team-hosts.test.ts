@@ -42,7 +42,7 @@ test('a removal ends logins, names the hosts that confirmed, and reaches one tha
     const { code, stdout } = await ana.run(['--json', '--yes', 'team', 'remove', 'ben', '--wait', wait])
     return { code, ...JSON.parse(stdout) }
   }
-  const first = await until(() => remove('1s').then((result) => result.confirmed.length > 0 && result))
+  const first = await until(() => remove('3s').then((result) => result.confirmed.length > 0 && result))
   expect(first).toMatchObject({ code: 1, confirmed: ['web-1'], waiting: ['web-2'] })
   expect([await one.login(), await one.login(keeper), await two.login()]).toEqual([OUT, IN, IN])
 
@@ -54,7 +54,8 @@ test('a removal ends logins, names the hosts that confirmed, and reaches one tha
   expect(await two.login()).toBe(IN)
 
   fs.writeFileSync(two.path, textOf(two.path).replace(`${key.line} copy\n`, ''))
-  expect(await until(() => remove('1s').then((result) => result.code === 0 && result))).toMatchObject({
+  expect(await remove('60s')).toMatchObject({
+    code: 0,
     confirmed: ['web-1', 'web-2'],
     waiting: [],
   })
