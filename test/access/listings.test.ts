@@ -3,6 +3,7 @@ import { describe, expect, test } from 'vitest'
 import { identityFormOf } from '../../src/core/keys.js'
 import { rosterByFirstRelease } from '../../src/core/team/roster-views.js'
 import { loginsWithRole } from '../../src/modules/access/plan/plan.js'
+import { listingNote } from '../../src/modules/teams/admin/listing-notes.js'
 import { NOW } from '../core/team/support.js'
 import { Person, proofBy, sshKey } from '../support/people.js'
 import { labelOf, smallTeam } from './support.js'
@@ -56,6 +57,37 @@ describe('a listing', () => {
     expect(lines()).toEqual([])
   })
 
+  test("gives a key none of the lister's roles while it has a role of its own", () => {
+    const { site, ben, member, grantKey, lines } = smallTeam()
+    member(ben, ['laptop'])
+    grantKey('laptop', 'ben', { role: 'db', expiresAt: NOW + 10 })
+    expect([lines('ops'), lines('db')]).toEqual([[], ['laptop ben']])
+    site.nowMs = NOW + 10
+    expect([lines('ops'), lines('db')]).toEqual([['laptop ben'], []])
+  })
+
+  test('that does not count is explained by "team why"', () => {
+    const { site, ana, ben, cy, member, grantKey, proves } = smallTeam()
+    const labels = ['laptop', 'phone', 'deploy', 'spare', 'revoked']
+    member(ben, labels)
+    member(cy, ['laptop'])
+    proves(cy, 'laptop')
+    grantKey('phone', 'ben', { options: FORCED })
+    grantKey('deploy', 'ci')
+    site.bans(ana, { key: sshKey('spare') })
+    site.hears([new Person('ssh revoked').revokes()])
+    const reasons = [
+      'cy has proved',
+      'with options',
+      'granted to ci',
+      'removed by itself',
+      'removed by itself',
+    ]
+    expect(labels.map((label) => listingNote(site.team, ben.key, sshKey(label)))).toEqual(
+      reasons.map((reason) => expect.stringContaining(reason)),
+    )
+  })
+
   test('is held back by options only where they were for logins', () => {
     const { site, ben, grant, lists, grantKey, lines, plan } = smallTeam()
     grant(ben)
@@ -92,8 +124,9 @@ describe('a proved key', () => {
     proves(ben, 'laptop')
     proves(cy, 'phone')
     expect([holders(), plan().contested]).toEqual([[BENS], []])
-    proves(cy, 'laptop')
+    proves(cy, 'laptop', 'phone')
     expect([holders(), plan().contested]).toEqual([[CYS, BENS], []])
+    expect(new Set(plan().logins.map(({ claim }) => claim))).toEqual(new Set(['proved']))
   })
 
   test('is not proved by a signature for another identity, key or purpose', () => {

@@ -41,6 +41,18 @@ test('lines without options come first, and the rest go by name, key and options
   ])
 })
 
+test('the order of lines does not follow that of the keys', () => {
+  for (const [first, second] of [
+    ['laptop', 'phone'],
+    ['phone', 'laptop'],
+  ]) {
+    const { grantKey, lines } = smallTeam()
+    grantKey(first, 'ben', { options: 'no-pty' })
+    grantKey(second, 'cy')
+    expect(lines()).toEqual([`${second} cy`, `${first} ben no-pty`])
+  }
+})
+
 describe('the digest', () => {
   test('changes with whatever decides a login', () => {
     const { site, ana, ben, cy, dee, plan, ...team } = smallTeam()
@@ -54,9 +66,10 @@ describe('the digest', () => {
       () => team.newCharter(),
       () => team.member(cy, ['spare']),
       () => site.hears([cy.revokes()]),
-      // These two only move the key into RevokedKeys, and out again.
+      // These only move the key into RevokedKeys, or keep it out.
       () => team.proves(cy, 'spare'),
       () => team.grantKey('spare', 'db', { uses: ['host'] }),
+      () => team.grantKey('spare', 'db', { uses: ['sign'] }),
     ]
     let last = plan().digest
     for (const step of steps) {

@@ -1,8 +1,12 @@
 // Which keys hosts look for after a removal, and which of those sshd is told to refuse on every account.
 import { expect, test } from 'vitest'
+import { banSlot } from '../../src/core/kinds/ban.js'
+import { KIND } from '../../src/core/kinds/table.js'
+import { signRaw } from '../../src/crypto/statements.js'
+import { mustVerify } from '../../src/modules/identity/author.js'
 import { banOnName } from '../../src/modules/teams/admin/ban-drafts.js'
 import { grantOf } from '../../src/modules/teams/admin/granting.js'
-import { NOW, roleFor } from '../core/team/support.js'
+import { NOW, roleFor, TEAM } from '../core/team/support.js'
 import { Person, sshKey } from '../support/people.js'
 import { smallTeam } from './support.js'
 
@@ -14,6 +18,11 @@ function withBen() {
   const banName = (role?: string) =>
     team.site.signs([team.ana], { contents: [banOnName(team.site.team, 'ben', role)] })
   return { ...team, banName }
+}
+/** One that names none of its signer's keys. */
+function resignation({ key, name }: Person) {
+  const details = { team: TEAM, target: { key }, name, lost: false, sshKeys: [], keeps: [] }
+  return { type: 'ban', slot: banSlot(TEAM, { key }), details } as const
 }
 const BOTH = ['laptop ben', 'phone ben']
 
@@ -90,6 +99,43 @@ test.each([0, 1])('what a removed member lists afterwards is never refused, %d c
     ['laptop', 'phone'],
   ])
   expect(again.content.details.sshKeys).toEqual([sshKey('laptop'), sshKey('phone')].sort())
+})
+
+test("someone else's removal takes no key out of a ban on one who has resigned", () => {
+  const { site, ana, ben, cy, member, remove, refused } = withBen()
+  member(cy, [])
+  remove('cy')
+  site.signs([ben], { contents: [resignation(ben)] })
+  site.bans(ana, { key: ben.key }, 'ben')
+  expect(refused()).toEqual(['laptop', 'phone'])
+})
+
+test('a ban that follows an unreadable one takes only proved keys', () => {
+  const { site, ana, ben } = withBen()
+  const slot = Buffer.from(banSlot(TEAM, { key: ben.key }), 'hex')
+  site.hears([mustVerify(signRaw(ana.signer, { version: 2, kind: KIND.ban, slot, sequence: 1, body: slot }))])
+  expect(site.bans(ana, { key: ben.key }, 'ben')[0].content.details.sshKeys).toEqual([sshKey('laptop')])
+})
+
+test('a second removal of a name is remembered after a charter, though the first came before the role', () => {
+  const { ben2, member, banName, newCharter, removed, site, ana } = withBen()
+  site.hears([ana.says(banOnName(site.team, 'ben'), 1)])
+  member(ben2, ['spare'], { name: 'ben' })
+  banName()
+  newCharter()
+  expect(removed()).toContain('spare ben')
+})
+
+test('the refused keys are in one order, whichever was removed first', () => {
+  for (const labels of [
+    ['laptop', 'phone'],
+    ['phone', 'laptop'],
+  ]) {
+    const { site, grantKey, plan } = smallTeam()
+    labels.forEach((label, i) => grantKey(label, `name-${i}`))
+    site.hears(labels.map((label) => new Person(`ssh ${label}`).revokes()))
+    expect(plan().refused).toEqual(labels.map(sshKey).sort())
+  }
 })
 
 test('a ban that follows one on the name alone takes only proved keys', () => {

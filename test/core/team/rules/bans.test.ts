@@ -2,6 +2,7 @@ import { describe, expect, test } from 'vitest'
 import { LIMITS } from '../../../../src/base/limits.js'
 import { LATEST_TIME_MS } from '../../../../src/base/time.js'
 import { retirementOf } from '../../../../src/core/kinds/host-marks.js'
+import type { KeptBan } from '../../../../src/core/kinds/part.js'
 import { Bans, citesOf, isCopiedIn, trimmedToFit } from '../../../../src/core/team/bans.js'
 import { bansToKeep, unsettledBans } from '../../../../src/core/team/kept-bans.js'
 import {
@@ -179,6 +180,13 @@ describe('whose bans count', () => {
     expect([desk.roster.bans.all, desk.members]).toEqual([resignations, []])
   })
 
+  test('none that a draft undoes', () => {
+    const desk = new Desk()
+    const [undone, standing] = [BEN, CY].map((target) => desk.bans('ana', target))
+    desk.options = { isUndone: ({ id }) => id === undone.id }
+    expect(desk.roster.bans.all).toEqual([standing])
+  })
+
   test('a ban is cut down to what fits', () => {
     const sizes = [LIMITS.banKeyBytes - 8 - 9, 1, 1]
     const sshKeys = sizes.map((bytes) => `ssh:${'00'.repeat(bytes)}` as const)
@@ -212,7 +220,7 @@ describe('pardons', () => {
 
 describe('a ban that a charter leaves out', () => {
   /** Dee bans Ben, and loses her seat to a charter that carries these bans. */
-  function unseated(carried = (_) => []) {
+  function unseated(carried: (dees: KeptBan) => KeptBan[] = () => []) {
     const desk = new Desk(['ana', 'dee'], 1, { roles: [role('ben'), role('cy')] })
     const dees = desk.bans('dee', BEN, REMOVAL)
     desk.bans('cy', CY)

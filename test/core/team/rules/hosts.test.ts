@@ -200,6 +200,14 @@ describe('the list of hosts', () => {
     expect([...keys].map(labelOf).sort()).toEqual(['b', 'c', 'd', 'web', 'web-node'])
   })
 
+  test('keeps a host that joined by a token, has rotated, and has never reported', () => {
+    const desk = new Desk()
+    desk.invites('ana', forHosts())
+    desk.enrols('web')
+    desk.rotates('web', 'web2')
+    expect(listed(desk)).toEqual(['web2'])
+  })
+
   test('goes once round a loop of rotations', () => {
     const desk = withWeb()
     word(desk, 'web-node', 'receipt')
@@ -276,7 +284,7 @@ describe('a token for hosts', () => {
   test('has a witness while it is open, and that witness has signed so many uses for this team', () => {
     const { desk } = invited()
     desk.invites('ana', terms({ expiresAt: 1 }))
-    for (const team of [TEAM, OTHER_TEAM]) desk.enrols('web', NOW, { team })
+    for (const team of [TEAM, OTHER_TEAM, OTHER_TEAM]) desk.enrols('web', NOW, { team })
     const witnesses = () => ['hub-node', 'ana-node'].map((node) => isWitnessing(desk.team, key(node)))
     expect([witnesses(), enrolmentsBy(desk.team, key('hub-node'))]).toEqual([[true, false], 1])
     desk.nowMs += 1000

@@ -7,6 +7,7 @@ import { enrolmentId } from '../../../../src/core/kinds/enrolment.js'
 import { invitationId } from '../../../../src/core/kinds/invitation.js'
 import { writeBody } from '../../../../src/core/statements/body.js'
 import { checkpointOf, partsOf } from '../../../../src/core/team/checkpoint.js'
+import { unsettledBans } from '../../../../src/core/team/kept-bans.js'
 import { leaversOf } from '../../../../src/core/team/leavers.js'
 import {
   ban,
@@ -172,6 +173,13 @@ describe('a role that the first release carried, forgetting that it cites the ba
     expect(carried([newKey, { ...newKey, role: 'db' }], [removal], ['ana', 'ben2'])).toEqual(['ben2 ops 1'])
   })
 
+  test("does not stand while the earlier charter's checkpoint is missing", () => {
+    const desk = new Desk()
+    desk.charter = desk.signs(['ana'], [desk.charter], { parts: [idOf('missing')] })
+    desk.adopts({ roles: [role('ben')], bans: [removal] })
+    expect([desk.members, unsettledBans(desk.team)]).toEqual([[], []])
+  })
+
   test('does not stand if the checkpoint lacks the ban, or there was no charter before', () => {
     expect(carried([role('ben')], [])).toEqual([])
     expect(new Desk(['ana'], 1, { roles: [role('ben')], bans: [removal] }).members).toEqual([])
@@ -196,6 +204,11 @@ describe('leavers', () => {
       leavers: [leaver('eve', 0), leaver('ben', 10), leaver('cy', 1), { ...leaver('ben', 7), name: 'bea' }],
     })
     expect(leavers(desk)).toEqual(['bea 7', 'ben 30', `dee ${NOW}`, 'eve 0'])
+  })
+
+  test('keep their latest date, in whatever order the dates come', () => {
+    const desk = new Desk(['ana'], 1, { leavers: [leaver('ben', 20), leaver('ben', 10)] })
+    expect(leavers(desk)).toEqual(['ben 20'])
   })
 
   test('left at the earliest ban that ended their role, or at its expiry', () => {
@@ -275,6 +288,13 @@ describe('a checkpoint', () => {
     desk.enrols('dee', NOW + 1)
     desk.enrols('eve', NOW + 2)
     expect([desk.members, checkpoint(desk).invitations]).toEqual([['ben', 'cy', 'dee'], []])
+  })
+
+  test('leaves room in each part for a header and a signature', () => {
+    const leavers = Array(1400).fill({ ...BEN, name: 'ben', uses: [], until: 1 })
+    const [full] = partsOf(TEAM, { roles: [], bans: [], invitations: [], leavers })
+    expect(full.leavers.length).toBeLessThan(leavers.length)
+    expect(encodeCbor(writeBody(full)).length).toBeLessThanOrEqual(LIMITS.statementBytes - 250)
   })
 
   test('is cut into as few parts as fit in statements', () => {
