@@ -1,7 +1,7 @@
 // What must not follow from a removal, or from joining, where no login is at stake yet.
 import { expect, onTestFinished, test } from 'vitest'
 import { createNode, type KithNode } from '../../src/node/index.js'
-import { acme } from '../support/ssh-team.js'
+import { acme, publicKey } from '../support/ssh-team.js'
 import { until } from '../support/swarm.js'
 
 const adminsOf = (node: KithNode) => node.team.status().admins.map(({ name }) => name)
@@ -79,4 +79,26 @@ test('an invitation through another witness warns when no daemon is there to pas
   await swarm.stop('ana')
   const { warnings } = await (await offline(swarm.homeOf('ana'))).invite('cy', { via: 'web-1' })
   expect(warnings).toEqual([expect.stringMatching(/web-1 does not know.*"kith daemon"/)])
+})
+
+test('an admin who knows of no host, and reaches nobody, is not told that a removal is done', async () => {
+  const { swarm, ana, enrol } = await acme()
+  await enrol('dee')
+  await ana.team.addAdmin('dee')
+  await ana.team.add('ben', { keys: publicKey().line })
+  await swarm.converged()
+  await swarm.stop('dee')
+  expect(await ana.team.remove('ben', { waitMs: 0 })).toMatchObject({ waiting: ['dee'] })
+  await swarm.start('dee')
+  expect(await ana.team.remove('ben', { waitMs: 60_000 })).toMatchObject({ waiting: [] })
+})
+
+test('a program can ask who has confirmed by removing again, even once the host is down', async () => {
+  const { swarm, ana, host } = await acme()
+  await host('web-1')
+  await ana.team.add('ben', { keys: publicKey().line, roles: ['ops'] })
+  await ana.team.remove('ben', { waitMs: 60_000 })
+  await swarm.stop('web-1')
+  expect(await ana.team.remove('ben')).toMatchObject({ confirmed: ['web-1'], needsConfirmation: false })
+  expect(await ana.team.remove('ben', { waitMs: 0 })).toMatchObject({ confirmed: [], waiting: ['web-1'] })
 })

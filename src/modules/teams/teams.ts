@@ -69,7 +69,8 @@ export class Teams {
 
   /**
    * Removes a name, or one role or key of it. With `waitMs`, it then waits up to that long for every host to
-   * answer. Each run signs a ban of its own, which changes the digest, so no earlier answer counts.
+   * answer. Each run signs a ban of its own, which changes the digest, so no earlier answer counts. But to
+   * remove someone again without waiting is to ask what the hosts have said so far, and gives that.
    */
   async remove(
     nameText: string,
@@ -77,15 +78,18 @@ export class Teams {
   ): Promise<TeamChange & Confirmations> {
     const { teamState, hosts, outputs } = this.deps
     const name = parsePattern(nameText)
+    let heard: Confirmations | undefined
     const change = await this.step((team) => {
       const draft = withLeftoverWarnings(team, draftRemoval(team, name, options), name, options)
+      const isRepeat = draft.needsConfirmation === false
+      heard = isRepeat && options.waitMs === undefined ? hosts.lastHeard(name, options) : undefined
       const lacking =
         options.key === undefined ? abilityWarnings(team, teamState.membership.hostList, 'name-bans') : []
       return { ...draft, warnings: [...(draft.warnings ?? []), ...lacking] }
     }, options)
     if (options.dryRun)
       return { ...change, confirmed: [], waiting: [], stillSees: [], stillLogsIn: [], reasons: [], notes: [] }
-    const confirmations = await hosts.confirmations(name, options)
+    const confirmations = heard ?? (await hosts.confirmations(name, options))
     const { fingerprints } = removedBy(teamState.require(), name, options)
     const stillTrusted = outputs
       .list()

@@ -1,6 +1,7 @@
 // Whether a removal is confirmed: by the team's own rules, by each host, and by the witnesses that may know of more.
 import { printable } from '../../../base/text.js'
 import type { KeyId } from '../../../core/keys.js'
+import type { Seat } from '../../../core/kinds/charter.js'
 import type { Terms } from '../../../core/kinds/invitation.js'
 import { heirOf } from '../../../core/team/facts.js'
 import { enrolmentsBy, unsettledTokens } from '../../../core/team/host-witnesses.js'
@@ -23,6 +24,8 @@ export interface Hearing {
   readonly members: ReadonlyMap<KeyId, string>
   /** Whether this node has fetched all that a member's node has, or with no key some peer's, since the removal was signed. */
   hasSyncedWith(key?: KeyId): boolean
+  /** The user has asked to wait for an answer. */
+  readonly isWaiting?: boolean
 }
 
 export interface Verdict extends Confirmations {
@@ -54,13 +57,15 @@ export function verdictOn(removed: Removed, team: Team, hearing: Hearing): Verdi
   const { unheard, gone } = witnessesOf(team, hearing)
   // A witness that is a host, and has not answered as one, is named once.
   const owing = new Set(hosts.flatMap((one) => (one.problems.some(isUnanswered) ? one.identities : [])))
+  const admins = unheardAdmins(team, hearing)
   const reasons = [
+    ...admins.map(({ name }) => ({ name, ...MAY_KNOW_HOSTS })),
     ...hosts.flatMap(({ name, problems }) => problems.map((problem) => ({ name, ...problem }))),
     ...unheard.filter(({ key }) => !owing.has(key)).map(witnessProblem),
   ]
   const isClear = ({ identity, problems }: (typeof hosts)[number]): boolean =>
     stillLogsIn.length + problems.length === 0 && !unheard.some(({ key }) => key === identity)
-  const waiting = [...hosts.filter((host) => !isClear(host)), ...unheard].map(({ name }) => name)
+  const waiting = [...hosts.filter((host) => !isClear(host)), ...unheard, ...admins].map(({ name }) => name)
   return {
     confirmed: hosts.filter(isClear).map(({ name }) => name),
     waiting: [...new Set(waiting)],
@@ -73,9 +78,20 @@ export function verdictOn(removed: Removed, team: Team, hearing: Hearing): Verdi
     stillLogsIn,
     reasons,
     notes: [...hosts.flatMap(({ name, warnings }) => warnings.map((text) => ({ name, text }))), ...gone],
-    unheard: unheard.map(({ key }) => key),
-    isPending: unheard.length > 0 || reasons.some(isUnanswered),
+    unheard: [...unheard, ...admins].map(({ key }) => key),
+    isPending: unheard.length + admins.length > 0 || reasons.some(isUnanswered),
   }
+}
+
+const MAY_KNOW_HOSTS: HostProblem = {
+  reason: 'witness',
+  text: 'has not answered, nor has any other node, so the team may have hosts that this node has not heard of',
+}
+
+/** An empty list of hosts proves nothing on a node that has heard from nobody, if other admins can add hosts. */
+function unheardAdmins({ charter, me }: Team, hearing: Hearing): Seat[] {
+  if (!hearing.isWaiting || hearing.hostList.hosts.length > 0 || hearing.hasSyncedWith()) return []
+  return charter.seats.filter(({ key }) => key !== me)
 }
 
 const isUnanswered = ({ reason }: HostProblem): boolean => UNANSWERED.has(reason)

@@ -17,6 +17,17 @@ export interface HostsDeps {
   network(): { sessions: Sessions; sync: Sync; dialer: Dialer } | undefined
 }
 
+const answerIn = ({
+  confirmed,
+  waiting,
+  stillSees,
+  stillLogsIn,
+  reasons,
+  notes,
+}: Verdict): Confirmations => ({
+  ...{ confirmed, waiting, stillSees, stillLogsIn, reasons, notes },
+})
+
 /** What this node hears from the team's hosts. */
 export class Hosts {
   constructor(
@@ -44,10 +55,7 @@ export class Hosts {
     // Each verdict starts afresh, since this node may hear of more keys and more hosts while it waits.
     const verdict = async (): Promise<Verdict> => {
       await hostWatch.settled()
-      const team = teamState.require()
-      const { hostList, members } = teamState.membership
-      const hasSyncedWith = (key?: KeyId): boolean => this.#hasSynced(key, askedMs)
-      return verdictOn(removedBy(team, name, options), team, { hostList, members, hasSyncedWith })
+      return this.#verdict(name, options, askedMs)
     }
     if (options.waitMs !== undefined) {
       const [sought, pulled] = [new Set<KeyId>(), new WeakSet<Session>()]
@@ -73,8 +81,20 @@ export class Hosts {
       const everyMs = 25 + teamState.membership.hostList.hosts.length / 4
       await eventually(isOver, { timeoutMs: options.waitMs, everyMs, signal: this.context.stopping })
     }
-    const { confirmed, waiting, stillSees, stillLogsIn, reasons, notes } = await verdict()
-    return { confirmed, waiting, stillSees, stillLogsIn, reasons, notes }
+    return answerIn(await verdict())
+  }
+
+  /** Who had confirmed a removal when this node last heard from them. */
+  lastHeard(name: string, options: RemoveOptions): Confirmations {
+    return answerIn(this.#verdict(name, options, 0))
+  }
+
+  #verdict(name: string, options: RemoveOptions & { waitMs?: number | undefined }, askedMs: number): Verdict {
+    const team = this.deps.teamState.require()
+    const { hostList, members } = this.deps.teamState.membership
+    const hasSyncedWith = (key?: KeyId): boolean => this.#hasSynced(key, askedMs)
+    const isWaiting = options.waitMs !== undefined
+    return verdictOn(removedBy(team, name, options), team, { hostList, members, hasSyncedWith, isWaiting })
   }
 
   #hasSynced(key: KeyId | undefined, sinceMs: number): boolean {
