@@ -32,8 +32,8 @@ test('an old host follows grants, a change of charter and removals, and confirms
   await host('web-2', 'new')
   await untilEqual(() => currentHosts(ana), ['web-1', 'web-2'])
   expect(await ana.do('host', 'list')).toMatchObject([
-    { name: 'web-1', abilities: [], current: true },
-    { name: 'web-2', abilities: expect.arrayContaining(['name-bans']), current: true },
+    { name: 'web-1', version: '0.1.0', abilities: [], current: true },
+    { name: 'web-2', version: expect.not.stringMatching(/^0\.1\./), current: true },
   ])
 })
 
