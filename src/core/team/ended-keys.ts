@@ -29,10 +29,13 @@ export function keyEndings(everGiven: readonly Role[], world: World): EndingOf {
  * rotating it a second time, to a key of their own.
  */
 function hasMoved(key: KeyId, givenKeys: ReadonlySet<KeyId>, world: World): boolean {
+  return laterKeysOf(key, world).some((later) => givenKeys.has(later))
+}
+
+/** Every other key that this one has rotated to, directly or not, on any branch. */
+export function laterKeysOf(key: KeyId, world: World): KeyId[] {
   const later = new Set(world.successorsOf(key))
-  for (const successor of later) {
-    if (successor !== key && givenKeys.has(successor)) return true
+  for (const successor of later)
     if (later.size < LIMITS.rotations) for (const next of world.successorsOf(successor)) later.add(next)
-  }
-  return false
+  return [...later].filter((successor) => successor !== key)
 }

@@ -1,19 +1,22 @@
 // Who has which role. `rosterOf` only puts the rules in order: each is in the file of its subject, with an
 // example. Unless an example says otherwise, Ana, Ben and Cy are the admins, and the quorum is two.
 import { compareText } from '../../base/text.js'
+import type { KeyId } from '../keys.js'
 import type { Charter } from '../kinds/charter.js'
-import type { Role } from '../kinds/grant.js'
+import type { Grant, Role } from '../kinds/grant.js'
 import type { Terms } from '../kinds/invitation.js'
 import type { Checkpoint, KeptBan } from '../kinds/part.js'
 import { Bans, bansUnder, isCopiedIn, rolesCitingAllBans, votesCitingAllBans, type Rules } from './bans.js'
 import { carriedRoles } from './carried-roles.js'
 import { keyEndings } from './ended-keys.js'
 import type { TeamFacts, World } from './facts.js'
+import { withInheritedCites } from './inherited-cites.js'
 import {
   approvedInvitations,
   claimedUses,
   enrolledRoles,
   invitationsAwaitingVotes,
+  rolesFrom,
   withUses,
   type LiveInvitation,
 } from './invitations.js'
@@ -24,6 +27,7 @@ import {
   countInvitationVotes,
   grantsAwaitingVotes,
   votesUnder,
+  type Vote,
   type VoteCount,
 } from './votes.js'
 
@@ -82,13 +86,23 @@ export function rosterOf(
   const hasCopy = isCopiedIn(shared)
   const keptBans = kept.filter((ban) => stands(ban) && !hasCopy(ban))
   const bans = new Bans(charter.team, [...shared, ...keptBans], rules)
-  const { granted, open } = countGrantVotes(votesCitingAllBans(votes.grants, bans), charter.quorum)
   const invitations = approved.map((one) => withUses(one, { team: charter.team, facts, world, bans }))
 
   // A role is carried by the checkpoint, gained by an invitation, or granted under this charter.
   const carried = carriedRoles({ charter, checkpoint, facts, bans }, (parent) =>
     rosterOf(parent, facts, world),
   )
+  const count = (some: readonly Vote<Grant>[]): ReturnType<typeof countGrantVotes> =>
+    countGrantVotes(votesCitingAllBans(some, bans), charter.quorum)
+  const hasRotated = ({ key }: { key: KeyId }): boolean => world.successorsOf(key).length > 0
+  const given = [
+    ...carried.filter(hasRotated),
+    ...count(votes.grants.filter(([, grant]) => hasRotated(grant))).granted,
+    ...invitations.flatMap(({ terms, enrolments }) =>
+      enrolments.filter(hasRotated).flatMap((use) => rolesFrom(terms, use)),
+    ),
+  ]
+  const { granted, open } = count(withInheritedCites(votes.grants, given, { bans, world }))
   const owners = nameOwners({ charter, carried, granted, bans, world })
   const carriedOrEnrolled = [
     ...basedOn('checkpoint', carried),

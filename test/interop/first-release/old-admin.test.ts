@@ -82,14 +82,14 @@ test("an old admin's charter does not lock out those who were let back", async (
   expect(await olga.attempt('team', 'remove', 'cy', ...WAIT)).toMatchObject(CONFIRMED)
   expect(await web.letsIn(...everyone)).toEqual(['ben', 'dee-new'])
 
-  // Her vote for a rotation does not name the removal, so the successor needs a grant from a new admin.
+  // Her vote for a rotation does not name the removal, and need not.
   const { key: successor } = await dee.ask('rotate')
   await untilEqual(async () => (await olga.ask('team-pending')).length, 1)
   await olga.ask('team-approve', { what: 'dee' })
   await settled(olga, ana, web)
-  expect(await web.letsIn('dee-new')).toEqual([])
-  await ana.do('team', 'add', 'dee', successor, '--role', 'ops')
-  await untilEqual(() => web.letsIn('dee-new'), ['dee-new'])
+  expect(await web.letsIn('dee-new')).toEqual(['dee-new'])
+  const { members } = await web.ask('team-status')
+  expect(members.find(({ name }) => name === 'dee').grants).toMatchObject([{ key: successor }])
 })
 
 test("an old admin's --undo-bans reaches a new host once she has upgraded, and signed a pardon", async () => {
