@@ -51,3 +51,19 @@ test('it does not reach another name, whose removal it happens to cite', () => {
 test('one vote for a re-admission hands nothing on', () => {
   expect(membersAfter(letBack(['ana']), heir('ben2'))).toEqual([])
 })
+
+test('it lifts no later removal, which the vote itself must cite', () => {
+  const desk = letBack(['ana', 'cy'])
+  desk.adopts({ roles: desk.roster.assignments })
+  const cites = [desk.bans('ana', onName('ben'), {}, 2).id]
+  expect(membersAfter(desk, heir('ben2'))).toEqual([])
+  expect(membersAfter(desk, heir('ben2', { cites }))).toEqual(['ben2'])
+})
+
+test('a role under a name that was never removed hands on nothing that it cites', () => {
+  const desk = new Desk(['ana', 'cy'], 2)
+  const cites = [desk.bans('ana', { key: key('ben2') }).id]
+  desk.rotates('ben', 'ben2')
+  membersAfter(desk, role('ben', { cites }))
+  expect(membersAfter(desk, heir('ben2'))).not.toContain('ben2')
+})
