@@ -74,7 +74,7 @@ export function parsePast(when: Date | string, nowMs: number): number {
   if (timeMs <= nowMs) return Math.max(0, Math.floor(timeMs))
   throw new KithError('BAD_USAGE', {
     message: `${quote(String(when), 40)} is neither a duration nor a time before the present, ${formatTime(nowMs)}`,
-    hint: 'give a duration such as 3d, a date such as 2031-06-30, or a time such as 2031-06-30T17:00Z',
+    hint: `give a duration such as 3d, a date such as ${formatTime(nowMs).slice(0, 10)}, or a time such as ${formatTime(nowMs).slice(0, 16)}Z`,
   })
 }
 

@@ -17,6 +17,7 @@ import { addTryingCommands } from './commands/trying.js'
 import { addUpkeepCommands } from './commands/upkeep.js'
 import { addVaultCommands } from './commands/vault.js'
 import { KithCommand } from './support/command.js'
+import { refuseRepeatedFlags } from './support/repeats.js'
 
 /** The headings of `kith help all`, each with the functions that declare its commands. */
 const SECTIONS = {
@@ -53,6 +54,8 @@ export function buildProgram(): KithCommand {
     .exitOverride()
   for (const [heading, adders] of Object.entries(SECTIONS))
     for (const addCommands of adders) addCommands(program.commandsGroup(heading))
+  for (const command of program.commands)
+    if (['team', 'host', 'invite'].includes(command.name())) refuseRepeatedFlags(command)
   addHelpCommands(program)
   return program
 }

@@ -102,3 +102,17 @@ test('a program can ask who has confirmed by removing again, even once the host 
   expect(await ana.team.remove('ben')).toMatchObject({ confirmed: ['web-1'], needsConfirmation: false })
   expect(await ana.team.remove('ben', { waitMs: 0 })).toMatchObject({ confirmed: [], waiting: ['web-1'] })
 })
+
+test('retiring a name a second time does not retire the server that has replaced the first', async () => {
+  const { swarm, ana, enrol } = await acme()
+  await enrol('web-1', { host: true })
+  await swarm.stop('web-1')
+  await ana.team.remove('web-1')
+  const replacement = await swarm.start('new', { name: 'web-1' })
+  await replacement.join((await ana.invite('web-1', { host: true })).token)
+  await ana.hosts.retire('web-1')
+  await expect(ana.hosts.retire('web-1')).rejects.toMatchObject({ code: 'AMBIGUOUS' })
+  expect(ana.hosts.list()).toMatchObject([{ key: replacement.id().key }])
+  await ana.hosts.retire(replacement.id().key)
+  expect(ana.hosts.list()).toEqual([])
+})

@@ -9,6 +9,9 @@ import type { World } from './facts.js'
 import { endOf, isInForceAt } from './roles.js'
 import type { Roster } from './roster.js'
 
+/** The `until` of a key that is on record only as a host. It is in 1970, but later than 0, which ssh-keygen refuses. */
+export const NEVER_A_SIGNER = 86_400_000
+
 /**
  * The keys that had a role and have none at `nowMs`, each with the time when its last role ended. Dee's
  * `db` expires on Monday and her `prod` on Friday. From Friday on she is a leaver, until Friday.

@@ -1,9 +1,12 @@
 // Removals by admins who are behind, and what does and does not lift them.
 import { describe, expect, test } from 'vitest'
+import { bodyId } from '../../../src/core/kinds/body-id.js'
+import { FOR_HOSTS } from '../../../src/core/kinds/host-marks.js'
 import { invitationId } from '../../../src/core/kinds/invitation.js'
 import { citesOf } from '../../../src/core/team/bans.js'
 import { checkpointOf } from '../../../src/core/team/checkpoint.js'
 import { unsettledBans } from '../../../src/core/team/kept-bans.js'
+import { listedHosts } from '../../../src/core/team/listed-hosts.js'
 import { pardonOf } from '../../../src/core/team/pardons.js'
 import { markOf } from '../../../src/core/team/removals.js'
 import { rosterByFirstRelease, rosterKeeping } from '../../../src/core/team/roster-views.js'
@@ -441,5 +444,50 @@ describe('what a charter leaves behind', () => {
       new Person('second').key,
       [],
     ])
+  })
+})
+
+describe('a stolen key', () => {
+  const server = { key: new Person('server').key, name: 'web-1' }
+  /** After time 5,000, Dee's key grants Eve a role and Ben his again, removes Cy, and enrols a server. */
+  function stolen() {
+    const site = withBen()
+    site.grants([ana], roleFor(cy, 'ops'))
+    const vote = {
+      type: 'invitation',
+      team: TEAM,
+      charter: bodyId(site.charter),
+      ...termsFor(token, dee, { uses: 5, cites: [FOR_HOSTS] }),
+    }
+    const contents = [
+      grantOf(site.team, roleFor(eve, 'ops')),
+      grantOf(site.team, roleFor(ben, 'ops')),
+      vote,
+      ...draftRemoval(site.team, 'cy', {}).contents,
+    ]
+    site.hears([
+      ...contents.map((content) => dee.says(content, 6000)),
+      nodeOf(dee).says(useOf(token, server)),
+    ])
+    return site
+  }
+  const since = new Date(5000)
+  const hostsOf = (site: Site) =>
+    listedHosts({ ...site.team, agreedSuccessorsOf: () => [] }).hosts.map(({ name }) => name)
+
+  test('loses its later work, and a server that it enrolled stays on the list of hosts', () => {
+    const site = stolen()
+    site.signs([ana], draftAdminRemoval(site.team, 'dee', { since }))
+    site.hears([dee.revokes(), nodeOf(dee).says(useOf(token, { key: fay.key, name: 'planted' }))])
+    expect([ben, cy, eve, server].map((one) => site.rolesOf(one))).toEqual([['ops'], ['ops'], [], []])
+    expect([hostsOf(site), offers(site)]).toEqual([['web-1'], []])
+  })
+
+  test('loses it by a pardon too, although a charter has carried it', () => {
+    const site = stolen()
+    site.signs([ana], draftAdminRemoval(site.team, 'dee', {}))
+    site.signs([ana], draftPardon(site.team, 'dee', { since }))
+    expect([ben, eve, server].map((one) => site.rolesOf(one))).toEqual([['ops'], [], []])
+    expect([hostsOf(site), offers(site)]).toEqual([['web-1'], ['grant cy']])
   })
 })

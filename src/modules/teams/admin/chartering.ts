@@ -7,9 +7,12 @@ import type { KeyId } from '../../../core/keys.js'
 import { bodyId } from '../../../core/kinds/body-id.js'
 import { keysOf, type Charter, type Seat } from '../../../core/kinds/charter.js'
 import { MEMBER, type Role } from '../../../core/kinds/grant.js'
-import type { Checkpoint, Part } from '../../../core/kinds/part.js'
+import type { Checkpoint, Leaver, Part } from '../../../core/kinds/part.js'
 import { partsOf } from '../../../core/team/checkpoint.js'
+import { NEVER_A_SIGNER } from '../../../core/team/leavers.js'
+import { listedHosts } from '../../../core/team/listed-hosts.js'
 import type { Team } from '../../../core/team/team.js'
+import { keyLabel } from './effects.js'
 import { handoverFrom, type UndoOptions } from './handover.js'
 import type { Draft } from './steps.js'
 
@@ -73,9 +76,11 @@ export function draftCharter(
   const departing = new Set(charter.seats.flatMap(keysOf).filter((key) => !staying.has(key)))
   const handover = handoverFrom(team, change.doubted ?? [...departing], change)
   const whole = handover.checkpoint
+  const unlisted = departing.size > 0 || change.doubted ? hostsToPin(team, whole) : []
   // A witness can enrol whom it likes, so an admin who loses their seat must not stay one.
   const checkpoint = {
     ...whole,
+    leavers: [...whole.leavers, ...unlisted],
     invitations: whole.invitations.filter(({ terms }) => !departing.has(terms.witness)),
   }
   const parents = [charter, ...(change.alsoAfter ?? [])]
@@ -88,8 +93,31 @@ export function draftCharter(
     quorum,
   }
 
-  const warnings = [...quorumWarnings(team, seats, quorum), ...handover.warnings]
+  const warnings = [
+    ...quorumWarnings(team, seats, quorum),
+    ...handover.warnings,
+    ...unlisted.map(
+      ({ name, key }) =>
+        `the server ${name} has no role under this charter, and stays on the list of hosts; if it is yours, run "kith team add ${name} ${keyLabel(key)}", and if not, "kith host retire ${name}"`,
+    ),
+  ]
   return { contents: assemble(body, change.edit?.(checkpoint) ?? checkpoint), warnings }
+}
+
+/**
+ * The hosts that a checkpoint does not mention, as entries for it. Once a key is known to be stolen, the servers
+ * that it alone let in cannot be told from ones that the thief makes up later. So those known now are recorded.
+ */
+function hostsToPin(team: Team, { roles, leavers }: Checkpoint): Leaver[] {
+  const mentioned = new Set([...roles, ...leavers, ...team.charter.seats].map(({ key }) => key))
+  return listedHosts({ ...team, agreedSuccessorsOf: (key) => team.world.successorsOf(key) })
+    .hosts.filter(({ identities }) => !identities.some((key) => mentioned.has(key)))
+    .map(({ name, identity, identities }) => ({
+      key: identities.at(-1) ?? identity,
+      name,
+      uses: [],
+      until: NEVER_A_SIGNER,
+    }))
 }
 
 /** Warns of a quorum that is risky. One that the seats could not reach is an error, unless `refuse` is false. */

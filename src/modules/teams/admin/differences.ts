@@ -1,6 +1,7 @@
 import { LIMITS } from '../../../base/limits.js'
 import { compareText } from '../../../base/text.js'
-import type { KeyId } from '../../../core/keys.js'
+import { isIdentity, type KeyId } from '../../../core/keys.js'
+import type { BanDetails } from '../../../core/kinds/ban.js'
 import { bodyId } from '../../../core/kinds/body-id.js'
 import type { Seat } from '../../../core/kinds/charter.js'
 import { roleTopic, type Role } from '../../../core/kinds/grant.js'
@@ -12,6 +13,7 @@ import { leaversOf } from '../../../core/team/leavers.js'
 import { isPardon } from '../../../core/team/pardons.js'
 import { isInForceAt } from '../../../core/team/roles.js'
 import type { Roster } from '../../../core/team/roster.js'
+import { fingerprintOf } from '../../../formats/keys/key-text.js'
 import { planOf } from '../../access/index.js'
 
 /** One thing that a team has before a step and not after, or after and not before. */
@@ -31,7 +33,7 @@ export type Difference = {
       readonly ended: boolean
       readonly isWitnessNode: boolean
     }
-  | { readonly of: 'ban'; readonly name: string; readonly id: string }
+  | { readonly of: 'ban'; readonly name: string; readonly id: string; readonly part: string }
   | { readonly of: 'leaver'; readonly leaver: Leaver }
 )
 
@@ -40,6 +42,14 @@ type Item = Difference extends infer D ? (D extends Difference ? Omit<D, 'gained
 const idOf = (role: Role): string => `${roleTopic(role)} ${role.expiresAt ?? ''}`
 const leaverId = ({ key, name, uses, until }: Leaver): string =>
   `5 ${JSON.stringify([name, key, uses, until])}`
+
+/** Words for after a name, if a ban ends less than all of it. */
+function partBannedBy(details: BanDetails | undefined): string {
+  if (details?.target.role !== undefined) return `'s role ${details.target.role}`
+  return details?.lost && details.target.key && !isIdentity(details.target.key)
+    ? `'s key ${fingerprintOf(details.target.key)}`
+    : ''
+}
 
 function invitationItem(one: LiveInvitation, world: World, nowMs: number): Item {
   const { terms, ended } = one
@@ -70,7 +80,12 @@ function itemsOf(roster: Roster, world: World, nowMs: number): Map<string, Item>
   }
   for (const { id, slot, by, at, details } of roster.bans.all.filter((ban) => !isPardon(ban))) {
     const name = details?.name ?? 'an unknown key'
-    items.set(`4 ${JSON.stringify([id, slot, by, at, details])}`, { of: 'ban', id, name })
+    items.set(`4 ${JSON.stringify([id, slot, by, at, details])}`, {
+      of: 'ban',
+      id,
+      name,
+      part: partBannedBy(details),
+    })
   }
   for (const leaver of leaversOf(roster, world, nowMs)) items.set(leaverId(leaver), { of: 'leaver', leaver })
   return items

@@ -4,6 +4,7 @@ import { formatTime } from '../../../base/time.js'
 import { isIdentity, type KeyId } from '../../../core/keys.js'
 import { describeRole, roleTopic, type Role } from '../../../core/kinds/grant.js'
 import { describeTerms, type Terms } from '../../../core/kinds/invitation.js'
+import { NEVER_A_SIGNER } from '../../../core/team/leavers.js'
 import { endOf } from '../../../core/team/roles.js'
 import { fingerprintOf, keyText } from '../../../formats/keys/key-text.js'
 import type { Difference } from './differences.js'
@@ -91,11 +92,14 @@ function describe(
       return { name: terms.name, text: `${termsText(terms)} ${gained ? `is made${doubt}` : 'ends'}` }
     }
     case 'ban':
-      return { name: one.name, text: `a ban on ${one.name} is ${one.gained ? 'made' : 'lifted'}` }
+      return { name: one.name, text: `a ban on ${one.name}${one.part} is ${one.gained ? 'made' : 'lifted'}` }
     case 'leaver': {
       const { name, key, until } = one.leaver
+      const fingerprint = fingerprintOf(key)
+      if (until === NEVER_A_SIGNER && one.gained)
+        return { name, fingerprint, text: `${name} (${keyLabel(key)}) stays on the list of hosts` }
       const text = `signatures by ${keyLabel(key)} from before ${formatTime(until)} ${one.gained ? '' : 'no longer '}verify as ${name}'s`
-      return { name, fingerprint: fingerprintOf(key), text }
+      return { name, fingerprint, text }
     }
   }
 }

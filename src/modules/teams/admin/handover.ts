@@ -1,21 +1,21 @@
 // What a new charter keeps of the work of an admin key that loses its seat, and what it undoes.
 import { KithError } from '../../../base/errors.js'
-import { listOf, quote } from '../../../base/text.js'
-import { formatTime, parsePast } from '../../../base/time.js'
+import { quote } from '../../../base/text.js'
+import { parsePast } from '../../../base/time.js'
 import type { KeyId } from '../../../core/keys.js'
 import { bodyId } from '../../../core/kinds/body-id.js'
 import type { TeamFact } from '../../../core/kinds/content.js'
 import type { Checkpoint, KeptBan } from '../../../core/kinds/part.js'
 import { checkpointOf } from '../../../core/team/checkpoint.js'
-import { TeamFacts, type World } from '../../../core/team/facts.js'
+import { TeamFacts } from '../../../core/team/facts.js'
 import { unsettledBans } from '../../../core/team/kept-bans.js'
 import { isPardon, pardonOf } from '../../../core/team/pardons.js'
 import { dateOf, isResignation, markOf, removalOf } from '../../../core/team/removals.js'
-import { isInForceAt } from '../../../core/team/roles.js'
 import { rosterOf, type Roster } from '../../../core/team/roster.js'
 import type { Team } from '../../../core/team/team.js'
-import { roleText } from './effects.js'
+import { keptOnTheirDates, lettersIn, namesOn, undoneWhateverTheDate } from './handover-warnings.js'
 import { parsePattern } from './name-pattern.js'
+import { stolenWork, unrevoked } from './stolen-work.js'
 
 export interface UndoOptions {
   /** Undo the bans that the key has made since the last charter. */
@@ -41,7 +41,7 @@ export function handoverFrom(team: Team, keys: readonly KeyId[], options: UndoOp
   if (!options.undoBans && sinceMs === undefined && (options.keepBans ?? []).length === 0) {
     const carried = new Set(roster.checkpoint.bans.map(({ id }) => id))
     const bans = roster.bans.all.filter(({ id, by }) => keys.includes(by) && !carried.has(id))
-    const kept = `the departing key's bans on ${namesOn(bans)} are kept; if it was stolen, --since WHEN undoes those from then on`
+    const kept = `the departing key's bans on ${namesOn(bans)} are kept; if it was stolen, sign with --since WHEN to undo those from then on`
     const warnings = [...(bans.length > 0 ? [kept] : []), ...lettersIn(team, keys, roster)]
     return { checkpoint: checkpointOf(roster, world, nowMs), warnings }
   }
@@ -52,26 +52,32 @@ export function handoverFrom(team: Team, keys: readonly KeyId[], options: UndoOp
   const undone = bansToUndo(team, theirs, sinceMs, options.keepBans ?? [])
   const basis = rosterUndoing(team, keys, undone, sinceMs)
   const whole = checkpointOf(basis, sinceMs === undefined ? world : unrevoked(world, keys), nowMs)
-  // Another admin's echo of an undone ban goes on counting, so each role that comes back must cite it.
-  const roles = whole.roles.map((role) => {
-    const echoes = roster.bans.toBeCitedBy(role).filter((ban) => markOf(ban)?.purpose === 'echo')
-    return { ...role, cites: [...new Set([...role.cites, ...echoes.map(({ id }) => id)])] }
-  })
+  const stolen = stolenWork(team, (key, atMs) => keys.includes(key) && atMs >= (sinceMs ?? Infinity))
+  const invitations = whole.invitations.filter(({ terms }) => !stolen.hasInvitation(terms))
+  const roles = whole.roles
+    .filter((role) => !stolen.hasRole(role))
+    .map((role) => {
+      // Another admin's echo of an undone ban goes on counting, so each role that comes back must cite it.
+      const echoes = roster.bans.toBeCitedBy(role).filter((ban) => markOf(ban)?.purpose === 'echo')
+      return { ...role, cites: [...new Set([...role.cites, ...echoes.map(({ id }) => id)])] }
+    })
   const pardons = keys.map((key) => pardonOf(charter.team, key, bodyId(charter), sinceMs))
+  const carried = [...undone].filter(({ id }) => roster.checkpoint.bans.some((ban) => ban.id === id))
+  const offered =
+    carried.length > 0
+      ? [
+          `a charter has dropped the roles of ${namesOn(carried)} since; "kith team pending" will offer them again`,
+        ]
+      : []
   const warnings =
     sinceMs === undefined
       ? [...undoneWhateverTheDate([...undone]), ...lettersIn(team, keys, basis)]
       : keptOnTheirDates(team, keys, basis)
-  return { checkpoint: { ...whole, roles, bans: [...whole.bans, ...pardons] }, warnings }
+  return {
+    checkpoint: { ...whole, roles, invitations, bans: [...whole.bans, ...pardons] },
+    warnings: [...warnings, ...offered],
+  }
 }
-
-const namesOn = (bans: readonly KeptBan[]): string =>
-  listOf([...new Set(bans.map(({ details }) => details?.name ?? 'an unknown key'))].sort(), 'and')
-
-const unrevoked = (world: World, keys: readonly KeyId[]): World => ({
-  ...world,
-  isRevoked: (key) => !keys.includes(key) && world.isRevoked(key),
-})
 
 function bansToUndo(
   { roster }: Team,
@@ -122,66 +128,4 @@ function rosterUndoing(
         keys.includes(issuer) &&
         sequence >= sinceMs
   return rosterOf(charter, new TeamFacts(facts, isThiefs), world, options) ?? roster
-}
-
-function undoneWhateverTheDate(undone: readonly KeptBan[]): string[] {
-  if (undone.length === 0) return []
-  return [
-    `this undoes the removal of ${namesOn(undone)}, even where the key's owner made it; --since WHEN keeps earlier removals, and --keep-ban NAME keeps one`,
-  ]
-}
-
-/** The keys' votes for roles under the present charter. */
-const grantsBy = ({ charter, facts }: Team, keys: readonly KeyId[]) =>
-  keys.flatMap((key) => facts.by(key, 'grant')).filter(({ content }) => content.charter === bodyId(charter))
-
-/** Names those who stay by the keys' votes, and those who are left out because one of the keys is revoked. */
-function lettersIn(team: Team, keys: readonly KeyId[], basis: Roster): string[] {
-  const { charter, facts, world, roster, nowMs } = team
-  const namesIn = ({ assignments }: Roster, which: (key: KeyId) => boolean): string[] => [
-    ...new Set(assignments.filter(isInForceAt(nowMs)).flatMap(({ key, name }) => (which(key) ? name : []))),
-  ]
-  const granted = new Set(grantsBy(team, keys).map(({ content }) => content.key))
-  const staying = namesIn(basis, (key) => granted.has(key))
-  const ifUnrevoked = keys.some((key) => world.isRevoked(key))
-    ? rosterOf(charter, facts, unrevoked(world, keys), { kept: roster.keptBans })
-    : undefined
-  const present = new Set([...keys, ...basis.assignments.map(({ key }) => key)])
-  const lost = ifUnrevoked ? namesIn(ifUnrevoked, (key) => !present.has(key)) : []
-  return [
-    ...(staying.length > 0
-      ? [`the departing key helped to let in ${listOf(staying, 'and')}, who stay; remove any that should not`]
-      : []),
-    ...(lost.length > 0
-      ? [
-          `${listOf(lost, 'and')} lost access when the key was revoked, and stay out; --since WHEN brings back those it let in before then`,
-        ]
-      : []),
-  ]
-}
-
-/** A thief can give a statement any date, so each role that stays on the strength of its date is listed. */
-function keptOnTheirDates(team: Team, keys: readonly KeyId[], basis: Roster): string[] {
-  const dates = new Map(
-    grantsBy(team, keys).map(({ sequence, content }) => [`${content.key} ${content.role}`, sequence]),
-  )
-  for (const { terms, enrolments } of basis.invitations)
-    for (const { key, at } of enrolments) for (const role of terms.roles) dates.set(`${key} ${role}`, at)
-  const roles = basis.assignments.filter(isInForceAt(team.nowMs)).flatMap((role) => {
-    const atMs = role.basis === 'checkpoint' ? undefined : dates.get(`${role.key} ${role.role}`)
-    return atMs === undefined ? [] : [`${role.name} keeps ${roleText(role)}, dated ${formatTime(atMs)}`]
-  })
-  const ownCharters = team.facts
-    .signaturesOf(bodyId(team.charter))
-    .filter(({ issuer }) => keys.includes(issuer))
-  // The first charter is from before any theft, since the spare names it or a later one.
-  const carried = (team.charter.number > 1 ? ownCharters : [])
-    .slice(0, 1)
-    .map(
-      ({ sequence }) =>
-        `the key signed the present charter at ${formatTime(sequence)}; the roles that it carries stay, so read "kith team status" too`,
-    )
-  const advice =
-    'a thief can backdate a grant, so check these, and end any that is wrong with "kith team remove"'
-  return [...(roles.length > 0 ? [advice, ...roles] : []), ...carried]
 }

@@ -15,6 +15,7 @@ import { perRoster } from '../../../core/team/per-roster.js'
 import { endOf, isInForceAt } from '../../../core/team/roles.js'
 import type { Team } from '../../../core/team/team.js'
 import { everyBanKnown } from './readmissions.js'
+import { stolenWork } from './stolen-work.js'
 
 export interface RoleLeftBehind {
   readonly role: Role
@@ -30,6 +31,8 @@ export interface InvitationLeftBehind {
 
 const earlierCharters = ({ charter, charters }: Team): Charter[] =>
   [...charters.ancestry(charter).values()].slice(1)
+
+const stolenWorkIn = perRoster((team) => stolenWork(team, disownedBy(team.roster.checkpoint)))
 
 /** The votes that a charter's seats cast under it, apart from those of a key that was stolen by then. */
 function votesCastUnder(team: Team, charter: Charter): TeamFact<Grant | Invitation>[] {
@@ -57,7 +60,9 @@ const earlierInvitations = perRoster((team): (InvitationLeftBehind & { wasApprov
       const wasApproved = new Set(same.map(({ issuer }) => seatOf(charter, issuer))).size >= charter.quorum
       return same.slice(0, 1).map(({ issuer, content }) => ({ terms: content, signer: issuer, wasApproved }))
     })
-    const carried = team.facts.checkpointOf(charter)?.invitations ?? []
+    const carried = (team.facts.checkpointOf(charter)?.invitations ?? []).filter(
+      ({ terms }) => !stolenWorkIn(team).hasInvitation(terms),
+    )
     return [...carried.map(({ terms }) => ({ terms, signer: undefined, wasApproved: true })), ...voted]
   })
   // Of two entries for one invitation the later is kept, so those that were approved come last.
@@ -91,11 +96,13 @@ const rolesNoLongerGiven = perRoster((team): RoleLeftBehind[] => {
       ...votesCastUnder(team, earlier).flatMap(({ issuer, content }): RoleLeftBehind[] =>
         content.type === 'grant' ? [{ role: content, origin: 'grant', signer: issuer }] : [],
       ),
-      ...(facts.checkpointOf(earlier)?.roles ?? []).map((role): RoleLeftBehind => ({
-        role,
-        origin: 'checkpoint',
-        signer: undefined,
-      })),
+      ...(facts.checkpointOf(earlier)?.roles ?? [])
+        .filter((role) => !stolenWorkIn(team).hasRole(role))
+        .map((role): RoleLeftBehind => ({
+          role,
+          origin: 'checkpoint',
+          signer: undefined,
+        })),
     ]),
   ]
   // When each role ends, if it is in force, has a vote under this charter, or is in the result already.

@@ -109,7 +109,7 @@ export function draftSuccession(
   if (seatOf(team.charter, key)) {
     throw new KithError('ALREADY_EXISTS', {
       message: 'this identity has a seat already',
-      hint: 'run it on the new identity that is to take the seat',
+      hint: `run it on the new identity that is to take the seat; after a recovery, "kith team pardon ${seat.name} --since WHEN" undoes what a thief signed`,
     })
   }
   const memberName = team.roster.assignments.find((role) => role.key === key)?.name

@@ -3,7 +3,14 @@ import { KithError } from '../../../base/errors.js'
 import { listOf, printable, quote } from '../../../base/text.js'
 import type { KeyId } from '../../../core/keys.js'
 import { banSlot, type Ban } from '../../../core/kinds/ban.js'
-import { acknowledgementOf, copyOf, keepsForCopy, retirementOf } from '../../../core/kinds/host-marks.js'
+import {
+  acknowledgementOf,
+  copyOf,
+  hostMarkOf,
+  keepsForCopy,
+  retirementOf,
+} from '../../../core/kinds/host-marks.js'
+import type { KeptBan } from '../../../core/kinds/part.js'
 import { unsettledTokens } from '../../../core/team/host-witnesses.js'
 import type { HostList, ListedHost } from '../../../core/team/listed-hosts.js'
 import { isInForceAt } from '../../../core/team/roles.js'
@@ -71,6 +78,17 @@ export function draftRetirement(team: Team, list: HostList, wanted: string): Dra
   const host = findHost([...list.hosts, ...witnessesOnly(team, list)], wanted, (one) => !hasRole(team, one))
   const { name, identity } = host
   const isMember = hasRole(team, host)
+  const hadName = ({ details }: KeptBan): boolean =>
+    details?.name === name &&
+    hostMarkOf(details.target) === 'retired' &&
+    details.target.invitation !== retirementOf(identity).invitation
+  // Running the command a second time must not retire the server that has replaced the first.
+  if (isMember && wanted.trim().toLowerCase() === name && team.roster.bans.all.some(hadName)) {
+    throw new KithError('AMBIGUOUS', {
+      message: `a host named ${name} has been retired already, and the one on the list is another, which is a member`,
+      hint: `to retire that one too, run "kith host retire ${keyText(identity)}"`,
+    })
+  }
   const text = `${name} (${keyText(identity)}) leaves the list of hosts: no removal waits for it${isMember ? '' : ', and no more removals reach it'}`
   const membership = `${name} stays a member; "kith team remove ${name} --keep-invitation" ends that, and then no more removals reach it`
   return {
