@@ -25,6 +25,7 @@ const FILES = {
     import { databaseWith } from '${standIn('database')}'
     export const Database = databaseWith(TABLES)
     export const levelAt = undefined`,
+  'files/safe-folder.ts': `export * from '${standIn('folders')}'`,
   'store/local-copy.ts': `
     export { LocalCopy } from '${standIn('database')}'
     export const readLocalCopy = undefined`,

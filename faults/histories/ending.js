@@ -1,6 +1,7 @@
 // How every history ends. The partitions are over, and one admin does what the commands ask of her: she heals
 // a fork, and signs the removals that are offered again. Then nothing may be missing anywhere.
 import { hasRival, judgeFollowing, removalsDue } from './oracle/following.js'
+import { judgeHostList } from './oracle/host-list.js'
 import { judgeLockouts, judgeLosses } from './oracle/losses.js'
 import { observe } from './oracle/observe.js'
 import { skip } from './stand-ins/time.js'
@@ -26,10 +27,14 @@ export async function end(world) {
   const present = [...world.machines.values()].filter(({ role }) => !role.isGone && !role.isRogue)
   const admin = present.find((machine) => isSteady(story, machine))
   if (!admin) return story.count('endings without an admin') ?? []
-  const others = present.filter((machine) => machine !== admin && matters(story, admin, machine))
+  const others = present.filter(
+    (machine) => machine !== admin && !machine.role.isCopy && matters(story, admin, machine),
+  )
   story.told.push(`in the end, everyone is in reach of ${admin.id}`)
   for (let round = 1; ; round++) {
-    await world.gather([admin, ...others], { throughFirst: true })
+    // Nobody has to be up but the admin. Only a host that has never heard of her machine needs the others.
+    const onlyToFirst = others.filter((one) => !one.role.isHost || knowsOf(story, one, admin))
+    await world.gather([admin, ...others], { onlyToFirst })
     const broken = await observe(world)
     if (broken.length === 0 && admin.role.isAdmin) broken.push(...(await tidyUp(world, admin, others)))
     if (broken.length > 0) return broken
@@ -41,6 +46,9 @@ export async function end(world) {
     skip(BETWEEN_ROUNDS_MS)
   }
 }
+
+const knowsOf = (story, host, admin) =>
+  story.events.some((event) => event.on === admin.id && story.hasWhole(host, event))
 
 /** Hosts and admins do, and a member who has something to tell. */
 const matters = (story, admin, { id, role }) =>
@@ -83,7 +91,11 @@ async function judge(world, admin, status, others) {
   const retired = story.all('retirement').map(({ name }) => name)
   const hosts = others.filter(({ role }) => role.letsIn && !retired.includes(role.person))
   // Until a fork is healed, what the other branch has decided is not left behind, but in dispute.
-  const faults = hasRival(status) ? [] : judgeLosses(story, admin, status, pending)
+  const sameBranch =
+    hasRival(status) && [admin, ...others].filter((one) => world.statusOn(one)?.charter === status.charter)
+  const isInDispute = ({ on }) => sameBranch && !sameBranch.some(({ id }) => id === on)
+  const faults = judgeLosses(story, admin, { status, pending }, isInDispute)
+  faults.push(...judgeHostList(story, admin, status))
   for (const host of hosts) {
     faults.push(...(await judgeFollowing(world, admin, status, host)))
     if (!hasRival(status)) faults.push(...judgeLockouts(story, host, pending))

@@ -3,11 +3,12 @@ import { Dice } from '../fuzz/dice.js'
 import * as STEPS from './steps/all.js'
 import { Choices } from './steps/choices.js'
 
-const LENGTH = 22
+/** How many steps a history has, besides those that finish what it has begun. */
+const LENGTH = 20
 /** Every history has these. Of the others it has about half, so that a rare sort of step is common in some. */
 const ALWAYS = ['add', 'remove', 'meet', 'approve']
 
-export function* stepsFor(seed, story) {
+export function* stepsFor(seed, story, length = LENGTH) {
   const dice = new Dice(seed, 3)
   const choices = new Choices(story, dice)
   const sorts = Object.entries(STEPS).filter(
@@ -18,12 +19,12 @@ export function* stepsFor(seed, story) {
   )
   /** Lists of steps that belong together, such as an invitation and its use. Others may come in between. */
   let plots = []
-  for (let count = 0; count < LENGTH || plots.length > 0;) {
-    const ready = plots.filter(([{ delay = 0 }]) => delay <= 0 || count >= LENGTH)
-    const isNew = count < LENGTH && (ready.length === 0 || dice.oneIn(4))
+  for (let count = 0; count < length || plots.length > 0;) {
+    const ready = plots.filter(([{ delay = 0 }]) => delay <= 0 || count >= length)
+    const isNew = count < length && (ready.length === 0 || dice.oneIn(4))
     const plot = isNew ? dice.pick(lots).choose(choices) : dice.pick(ready)
     const step = plot.shift()
-    plots = [...plots, ...(isNew ? [plot] : [])].filter(({ length }) => length > 0)
+    plots = [...plots, ...(isNew ? [plot] : [])].filter((steps) => steps.length > 0)
     for (const [next] of plots) if (next.delay) next.delay--
     if (step?.on === undefined) continue
     count++

@@ -22,8 +22,6 @@ export class Machine {
   node
   /** What its store holds. */
   records = new Map()
-  /** What its store held when its status was last looked at. */
-  lastLook
   /** A copy that is put on its disk when that is first needed. */
   #image
 

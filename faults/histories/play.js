@@ -26,9 +26,15 @@ async function playStep(world, step) {
   if (!machine) return []
   if (near.length > 0) {
     const cut = step.requests === undefined ? '' : ', until the link fails half-way'
-    world.story.told.push(`${machine.id} is in reach of ${near.map(({ id }) => id).join(', ')}${cut}`)
+    world.story.told.push(
+      `${machine.id} is in reach of ${near.map(({ id }) => id).join(', ')}${cut}${step.late ? ', but only once it has signed' : ''}`,
+    )
   }
-  await world.gather([machine, ...near], { requests: step.requests, isStranger: sort.stage !== undefined })
+  await world.gather([machine, ...near], {
+    requests: step.requests,
+    late: step.late,
+    isStranger: sort.stage !== undefined,
+  })
   const faults = await observe(world)
   if (faults.length === 0) faults.push(...((await sort.play(world, machine, step)) ?? []))
   await world.settle()
@@ -47,15 +53,16 @@ export class Player {
   }
 
   /** Makes up a history, and plays it. */
-  playSeed(seed) {
-    return this.play(seed % OPENINGS.length, (story) => stepsFor(seed, story))
+  playSeed(seed, length) {
+    return this.play(seed % OPENINGS.length, (story) => stepsFor(seed, story, length))
   }
 
   /** Gives the `faults`, each with a `promise` and a `text`, and what it takes to play or tell it again. */
-  async play(opening, stepsOf) {
+  async play(opening, stepsOf, { hasEnding = true } = {}) {
     const world = new World(this.#setting, await this.#opened(opening))
     const { story } = world
     const [steps, faults] = [[], []]
+    let isAtEnding = false
     try {
       for (const step of stepsOf(story)) {
         steps.push(step)
@@ -64,13 +71,14 @@ export class Player {
       }
       skip(BETWEEN_STEPS_MS)
       reseed(0)
-      if (faults.length === 0) faults.push(...(await end(world)))
+      isAtEnding = hasEnding && faults.length === 0
+      if (isAtEnding) faults.push(...(await end(world)))
     } catch (error) {
       faults.push({ promise: 'crash', text: error.stack })
     }
     await world.close()
     faults.push(...world.crashes.map((text) => ({ promise: 'crash', text })))
-    return { opening, steps, faults, told: story.told, tally: story.tally }
+    return { opening, steps, faults, isAtEnding, told: story.told, tally: story.tally }
   }
 
   async #opened(number) {

@@ -3,6 +3,7 @@
 /** What the oracle counts, and what each count is of. */
 const CHECKS = {
   'promise 1': 'times a host took a removal',
+  'promise 1, tokens': "looks for someone who then used the removed person's token",
   'promise 2': 'later looks at such a host',
   'promise 3': 'grants, enrolments and proposals followed to the end',
   'promise 3, offered': 'of them left behind and offered again',
@@ -15,6 +16,7 @@ const CHECKS = {
   'promise 6, following': 'old hosts compared with an admin in the end',
   'promise 6, removals': 'removals looked for on them',
   'promise 6, confirmations': 'confirmations by old hosts',
+  quorums: 'looks at who signed for a key that logs in',
   lockouts: 'logins of people whom nobody removed',
 }
 

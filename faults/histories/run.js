@@ -10,6 +10,8 @@ import { buildInto } from './build.js'
 /** Files in memory are several times quicker to write. */
 const SCRATCH = existsSync('/dev/shm') ? '/dev/shm' : tmpdir()
 
+export const range = (from, to) => Array.from({ length: to - from + 1 }, (_, at) => from + at)
+
 /** Starts a worker. `ask` sends it a job, and gives its answer. */
 async function startWorker(folder, builds) {
   const child = fork(new URL('worker.js', import.meta.url), [folder, ...builds], {
@@ -32,23 +34,29 @@ async function startWorker(folder, builds) {
  * Gives the `tally` of what was tested, and the `failures`, each with its `seed`, its `faults` and the story as
  * it was `told`. The first few that break each promise are shrunk.
  * @param commit The Kith to test. By default, the working tree.
+ * @param hasOldHosts Some hosts run the first release, which takes git and the clone's history.
  */
 export async function runHistories({
-  from,
-  to,
+  seeds,
+  length,
   commit,
+  hasOldHosts = true,
   shrinks = 3,
-  processes = availableParallelism(),
-  onProgress,
+  processes = Math.min(availableParallelism(), 8),
+  onPlayed,
 }) {
   const [built, scratch] = [tmpdir(), SCRATCH].map((place) => mkdtempSync(join(place, 'kith-histories-')))
   const workers = []
+  const tidy = () =>
+    [built, scratch].forEach((folder) => rmSync(folder, { recursive: true, force: true, maxRetries: 3 }))
+  // As on Ctrl-C. A worker ends by itself once this process has gone.
+  process.once('exit', tidy)
   try {
     const builds = [
       await buildInto(join(built, 'tested'), commit),
-      await buildInto(join(built, 'old'), FIRST_RELEASE),
+      ...(hasOldHosts ? [await buildInto(join(built, 'old'), FIRST_RELEASE)] : []),
     ]
-    for (let count = 0; count < Math.min(processes, to - from + 1); count++)
+    for (let count = 0; count < Math.min(processes, seeds.length); count++)
       workers.push(await startWorker(join(scratch, String(count)), builds))
     const shareOut = (items, work) => {
       const waiting = items.values()
@@ -60,16 +68,15 @@ export async function runHistories({
     }
 
     const [tally, failures] = [{}, []]
-    const seeds = Array.from({ length: to - from + 1 }, (_, at) => from + at)
     let played = 0
     await shareOut(seeds, async (worker, seed) => {
-      const history = await worker.ask({ seed }).catch((cause) => {
+      const history = await worker.ask({ seed, length }).catch((cause) => {
         throw new Error(`the history of seed ${seed} ended its process`, { cause })
       })
       for (const [what, count] of Object.entries({ ...history.tally, steps: history.steps.length }))
         tally[what] = (tally[what] ?? 0) + count
       if (history.faults.length > 0) failures.push({ seed, promise: history.faults[0].promise, ...history })
-      onProgress?.(++played, failures.length)
+      onPlayed?.(history, ++played, failures.length)
     })
     failures.sort((a, b) => a.seed - b.seed)
     const isAmongFirst = (failure) =>
@@ -80,6 +87,7 @@ export async function runHistories({
     return { tally, failures }
   } finally {
     await Promise.all(workers.map((worker) => worker.stop()))
-    for (const folder of [built, scratch]) rmSync(folder, { recursive: true, force: true })
+    process.off('exit', tidy)
+    tidy()
   }
 }

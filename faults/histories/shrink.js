@@ -5,7 +5,7 @@ function plainer(step) {
   const near = (step.near ?? []).filter(Boolean)
   return [
     ...near.map((id) => ({ ...step, near: near.filter((other) => other !== id) })),
-    ...['requests', 'part', 'days', 'wait', 'undoBans', 'since', 'prove', 'isOld']
+    ...['requests', 'part', 'days', 'wait', 'late', 'undoBans', 'since', 'prove', 'isOld']
       .filter((detail) => step[detail] && step.does !== 'wait')
       .map((detail) => ({ ...step, [detail]: undefined })),
   ]
@@ -15,7 +15,7 @@ export async function shrink(player, history) {
   const [{ promise }] = history.faults
   let best = history
   const isBetter = async (steps) => {
-    const played = await player.play(best.opening, () => steps)
+    const played = await player.play(best.opening, () => steps, { hasEnding: history.isAtEnding })
     if (played.faults[0]?.promise === promise) best = played
     return best === played
   }

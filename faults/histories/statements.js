@@ -44,13 +44,6 @@ export class Statements {
       .map(([key, value]) => ({ key, serial: this.#serialOf(value) }))
   }
 
-  /** Changes whenever a machine gains or loses a statement. */
-  stampOf({ records }) {
-    let stamp = 0
-    records.forEach((value, key) => key[0] === STATEMENTS && (stamp += 1 + this.#serialOf(value)))
-    return stamp
-  }
-
   /** Whether a machine has this statement, or one that has replaced it. */
   isOn({ records }, { key, serial }) {
     return records.has(key) && this.#serialOf(records.get(key)) >= serial

@@ -44,6 +44,8 @@ export class Story {
       isRogue: false,
       /** It is lost, and is never heard of again. */
       isGone: false,
+      /** It was made from another's disk. A peer keeps a link with only one of the two. */
+      isCopy: false,
       offsetMs: 0,
       /** For a host: the role whose keys it keeps in authorized_keys. */
       letsIn: undefined,

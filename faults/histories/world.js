@@ -11,6 +11,7 @@ const START_MS = Date.UTC(2030, 0, 1)
 const QUIET_MS = 130
 /** How long nodes that are in reach get to find each other. A node dials only a few addresses at a time. */
 const DIALLING_MS = 1_100
+const LATE_MS = 100
 /** Nodes that still talk after this long never stop. */
 const ENDLESS_MS = 4_000
 
@@ -47,24 +48,28 @@ export class World {
   }
 
   add(description, image) {
-    return this.#install(this.story.addMachine(description), image)
+    const isOld = description.isOld === true && this.#builds.old !== undefined
+    return this.#install(this.story.addMachine({ ...description, isOld }), image)
   }
 
   /**
    * Wakes these machines, and lets them find each other and talk until they have nothing more to say.
    * @param requests The network fails after so many.
    * @param isStranger The first knows none of the others yet, so there is no waiting for it to dial.
-   * @param throughFirst The others reach only the first.
+   * @param late They come in reach only after a moment, by when the first has signed what it is about to.
+   * @param onlyToFirst Machines that do not reach each other.
    */
-  async gather(machines, { requests = Infinity, isStranger = false, throughFirst = false } = {}) {
+  async gather(machines, { requests = Infinity, isStranger = false, late = false, onlyToFirst = [] } = {}) {
     for (const machine of machines) {
       await machine.start()
       machine.clock.run()
       this.awake.add(machine)
     }
     const ports = machines.map(({ role }) => role.port)
+    const apart = onlyToFirst.map(({ role }) => role.port)
+    const fromMs = now() + (late ? LATE_MS : 0)
     network.canReach = (a, b) =>
-      ports.includes(a) && ports.includes(b) && (!throughFirst || a === ports[0] || b === ports[0])
+      now() >= fromMs && ports.includes(a) && ports.includes(b) && !(apart.includes(a) && apart.includes(b))
     network.requestsLeft = requests
     const [first] = ports
     const unmet = new Set(isStranger ? [] : ports.slice(1))
@@ -73,6 +78,7 @@ export class World {
       if (mine && theirs) theirs.role.metAt.set(mine.id, this.story.events.length)
       if (a === first) unmet.delete(b)
     }
+    if (late) return
     const latestMs = now() + DIALLING_MS
     while (unmet.size > 0 && network.requestsLeft >= 0 && (await tick(latestMs)));
     if (machines.length > 1) await this.settle()

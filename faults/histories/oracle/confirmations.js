@@ -1,6 +1,6 @@
 // Promise 5: what "team remove --wait" says of the hosts, against what their files say.
 import { loginsOn } from './logins.js'
-import { hostsKnownTo } from './observe.js'
+import { hostsKnownTo } from './host-list.js'
 import { describe, isLifted, loginsEndedBy } from './removals.js'
 
 /** As the command decides its exit code. */

@@ -1,8 +1,9 @@
 // Promises 4 and 6: once everyone has caught up, each host has the admins' removals, charter and grants.
 import { ownerOf } from '../ssh-keys.js'
+import { hostsKnownTo } from './host-list.js'
 import { loginsIn, loginsOn } from './logins.js'
-import { wasEnded } from './losses.js'
 import { describe, isBorrowed, isLifted, linesEndedBy } from './removals.js'
+import { cameByClosedToken, wasEnded } from './tokens.js'
 
 /** The removals by honest admins that have reached this one, and that nobody has lifted. */
 export const removalsDue = (story, admin) =>
@@ -15,6 +16,9 @@ export async function judgeFollowing(world, admin, status, host) {
   const { story } = world
   const { isOld, letsIn, person } = host.role
   const promise = isOld ? 6 : 4
+  const isMember = !wasEnded(story, person) && status.members.some(({ name }) => name === person)
+  // The first release dials only those whom it has met, so it is for the admin to dial.
+  if (isOld && !hostsKnownTo(story, admin).includes(person) && !isMember) return []
   const own = world.statusOn(host)
   if (own?.charter !== status.charter) {
     // At a fork a host waits, or has been led down the other branch. It says so.
@@ -38,9 +42,10 @@ export async function judgeFollowing(world, admin, status, host) {
       : [{ promise: 3, text: `${describe(removal)} came late, and ${admin.id} is not offered it` }]
   })
   // A host that is no longer a member is promised removals, but not grants.
-  const isMember = !wasEnded(story, person) && status.members.some(({ name }) => name === person)
   const missing = wanted
     .filter(({ key }) => isMember && !isBorrowed(story, key) && !wasEnded(story, ownerOf(key)))
+    // By the first release's rules, a token that ends keeps only the uses that its ban lists.
+    .filter(({ name }) => !isOld || !cameByClosedToken(story, name))
     .filter(({ key }) => !logins.some((login) => login.key === key))
   return [
     ...faults,

@@ -3,14 +3,7 @@ import { ownerOf, sshKey } from '../ssh-keys.js'
 import { now } from '../stand-ins/time.js'
 import { loginsOn } from './logins.js'
 import { isBorrowed, isOwned } from './removals.js'
-
-const ENDINGS = ['removal', 'resignation', 'revocation', 'recovery']
-
-/** Whether anyone who could has set out to end a name's access, in whole or in part. */
-export const wasEnded = (story, name) =>
-  story
-    .all(...ENDINGS)
-    .some((event) => event.name === name && (event.isHonest || event.wasInTime || event.kind !== 'removal'))
+import { cameByClosedToken, cameTooLate, usesOf, wasClosed, wasEnded } from './tokens.js'
 
 /** Whether a command told its user that a name would lose something by it. */
 const wasShownLosing = (story, name) =>
@@ -20,31 +13,6 @@ const wasShownLosing = (story, name) =>
 
 const isOffered = (pending, name) =>
   pending.some((item) => item.name === name || item.effects.some((effect) => effect.name === name))
-
-/** A removal closes the tokens that the name has used or is the witness of. So does a witness's loss of its seat. */
-function wasClosed(story, invitation) {
-  const users = story.all('enrolment').filter((use) => use.invitation === invitation.number)
-  return (
-    [invitation.witness, invitation.name, ...users.map(({ name }) => name)].some((name) =>
-      wasEnded(story, name),
-    ) || story.all('unseating', 'rotation').some(({ name }) => name === invitation.witness)
-  )
-}
-
-/** Whether someone got in only by a token that had been closed, at a witness that had not heard yet. */
-const cameTooLate = (story, name) =>
-  story
-    .all('enrolment')
-    .some(
-      (use) =>
-        use.name === name &&
-        (!use.isHonest ||
-          !story.events[use.invitation].isHonest ||
-          wasClosed(
-            { events: story.events.slice(0, use.number + 1), all: story.all },
-            story.events[use.invitation],
-          )),
-    )
 
 const laterOn = (story, { name, number }, ...kinds) =>
   story.all(...kinds).some((other) => other.name === name && other.number !== number)
@@ -63,23 +31,31 @@ const IS_SETTLED = {
     members.some((one) => one.name === name) || cameTooLate(story, name),
   invitation: (event, { invitations }, story) =>
     invitations.some(({ name }) => name === event.name) ||
-    story.all('enrolment').some((use) => use.invitation === event.number) ||
-    wasClosed(story, event),
+    usesOf(story, event).length > 0 ||
+    wasClosed(story, event) ||
+    wasShownLosing(story, event.name) ||
+    // A token names its witness's keys.
+    story.all('rotation', 'restore').some(({ name }) => name === event.witness),
   seating: (event, { admins }, story) =>
     admins.some(({ name }) => name === event.name) || laterOn(story, event, 'unseating'),
   unseating: (event, { admins }, story) =>
     admins.every(({ name }) => name !== event.name) ||
     story.all('seating').some(({ name, number }) => name === event.name && number > event.number),
   quorum: (event, { quorum }, story) =>
-    quorum === event.to || story.all('quorum').some(({ number }) => number > event.number),
+    quorum === event.to ||
+    event.quorum === event.to ||
+    story.all('quorum').some(({ number }) => number > event.number),
 }
 
-/** @param pending What `team pending` lists on the admin's machine. */
-export function judgeLosses(story, admin, status, pending) {
+/**
+ * @param status What `team status` says on the admin's machine, and `pending` what waits there.
+ * @param isInDispute Whether an event may be on another branch of a fork that has not been healed.
+ */
+export function judgeLosses(story, admin, { status, pending }, isInDispute) {
   return story
     .all(...Object.keys(IS_SETTLED))
     .filter((event) => event.isHonest && story.has(admin, event) && !(event.endMs <= now()))
-    .filter(({ name }) => !wasEnded(story, name))
+    .filter((event) => !wasEnded(story, event.name) && !isInDispute(event))
     .flatMap((event) => {
       story.count('promise 3')
       if (IS_SETTLED[event.kind](event, status, story)) return []
@@ -100,6 +76,12 @@ export function judgeLockouts(story, host, pending) {
     const wasWithdrawn = story.all('withdrawal').some((event) => event.key === key)
     if (endMs <= now() || !isOwn || wasWithdrawn || wasEnded(story, name)) return []
     if (isBorrowed(story, key) && !isOwned(story, key)) return []
+    if (host.role.isOld && cameByClosedToken(story, name)) return []
+    // A key that is granted by itself has that grant's role, in place of those of the identity that lists it.
+    const given = story.events
+      .filter((event) => event.key === key)
+      .map(({ kind, role }) => (kind === 'grant' ? role : kind))
+    if (given.includes('listing') && given.includes('dev') && host.role.letsIn === 'ops') return []
     story.count('lockouts')
     if (
       present.includes(key) ||

@@ -4,7 +4,7 @@ import { ownerOf } from '../ssh-keys.js'
 const saysRemoved = ({ warnings, effects }) =>
   [...warnings, ...effects.map(({ text }) => text)].some((text) => /\b(removed|removal|bans?)\b/.test(text))
 
-const isQuorum = (signings) =>
+export const isQuorum = (signings) =>
   signings.length > 0 &&
   new Set(signings.map(({ by }) => by)).size >= Math.min(...signings.map(({ quorum }) => quorum))
 

@@ -9,5 +9,14 @@ export { leave, remove, revoke } from './removing.js'
 export { found, heal, pardon, recover, seat, setQuorum, spare, unseat } from './chartering.js'
 export { listKey, rotate, withdrawKey } from './members.js'
 export { backUp, clone, keepFile, paste, restore, retire } from './hosts.js'
+export { grantAcrossRemoval, removalAcrossUnseating } from './crossing.js'
 export { bundle, meet, wait } from './news.js'
-export { backdate, borrowKey, lyingWitness, resignUnreadably, rogueAdmin, turnRogue } from './cheating.js'
+export {
+  backdate,
+  borrowKey,
+  lyingWitness,
+  resignUnreadably,
+  reuseToken,
+  rogueAdmin,
+  turnRogue,
+} from './cheating.js'

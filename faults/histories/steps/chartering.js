@@ -5,9 +5,13 @@ import { flags, pendingOn, runs } from './commands.js'
 /** Runs a command that proposes a charter, and notes the id by which others approve it. */
 export async function proposes(world, machine, words, what, command) {
   const idsOn = async () => (await pendingOn(world, machine)).map(({ id }) => id)
-  const before = machine.role.quorum > 1 ? await idsOn() : []
+  // Only a pardon and a healing are followed by their ids.
+  const isFollowed = what.pardoned !== undefined || what.kind === 'healing'
+  const before = isFollowed && machine.role.quorum > 1 ? await idsOn() : []
   const { event, result } = await runs(world, machine, words, what, command)
-  if (event) event.ids = result.done ? [] : (await idsOn()).filter((id) => !before.includes(id))
+  if (event) event.isDone = result.done
+  if (event)
+    event.ids = result.done || !isFollowed ? [] : (await idsOn()).filter((id) => !before.includes(id))
   return event
 }
 
@@ -142,7 +146,7 @@ export const recover = {
       ({ team }) => team.recover(recovery, { connect, ...options }),
     )
     if (!event) return void (machine.role.isGone = true)
-    event.quorum = event.ids.length > 0 ? 2 : 1
+    event.quorum = event.isDone ? 1 : 2
     for (const { role } of world.machines.values())
       if (role.person === name && role !== machine.role && !role.isRogue) role.isGone = true
   },

@@ -93,6 +93,22 @@ export const lyingWitness = {
   },
 }
 
+/** Someone is removed, and their token is used again at a witness that has not heard. */
+export const reuseToken = {
+  weight: 2,
+  choose(choices) {
+    const on = choices.admin()
+    const removal = { does: 'remove', on, name: 'cy' }
+    const uses = joining(choices, 'token-cy', choices.dice.pick(['cy', 'cal']))
+    return [
+      removal,
+      ...uses,
+      { does: 'meet', on: uses[0].on, near: ['web-1'] },
+      { does: 'meet', on, near: ['web-1'] },
+    ]
+  },
+}
+
 /** A member lists a key that is someone else's. */
 export const borrowKey = {
   weight: 2,

@@ -102,7 +102,7 @@ export const clone = {
     ]
   },
   async play(world, machine, { copy }) {
-    world.add({ ...structuredClone(machine.role), id: copy }, machine.image())
+    world.add({ ...structuredClone(machine.role), id: copy, isCopy: true }, machine.image())
     world.story.record(machine, { statements: [] }, { kind: 'clone', name: machine.role.person, copy })
     world.story.count('ran clone')
     world.story.told.push(`${machine.id}'s disk is copied to ${copy}`)

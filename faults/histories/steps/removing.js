@@ -1,9 +1,11 @@
 // Taking access away.
 import { judgeConfirmation } from '../oracle/confirmations.js'
+import { judgeHostList } from '../oracle/host-list.js'
 import { sshKey } from '../ssh-keys.js'
 import { flags, runs } from './commands.js'
 
-const WAIT_MS = 400
+/** Hosts that come in reach late need time to dial. */
+const WAIT_MS = { usual: 400, late: 1_200 }
 
 export const remove = {
   weight: 14,
@@ -13,10 +15,14 @@ export const remove = {
     const scope = dice.pick([{}, {}, {}, {}, { role: 'ops' }, { key: choices.keyOf(name) }])
     const wait = dice.oneIn(2)
     const near = wait ? choices.hosts().filter(() => !dice.oneIn(5)) : choices.near(on)
-    return [{ does: 'remove', on, near, name, ...scope, wait }]
+    return [{ does: 'remove', on, near, name, ...scope, wait, late: wait && dice.oneIn(2) }]
   },
-  async play(world, machine, { name, role, key, wait }) {
-    const options = { role, key: key && sshKey(key).fingerprint, waitMs: wait ? WAIT_MS : undefined }
+  async play(world, machine, { name, role, key, wait, late }) {
+    const options = {
+      role,
+      key: key && sshKey(key).fingerprint,
+      waitMs: wait ? WAIT_MS[late ? 'late' : 'usual'] : undefined,
+    }
     const { event, result } = await runs(
       world,
       machine,
@@ -24,7 +30,10 @@ export const remove = {
       { kind: 'removal', name, role, key },
       ({ team }) => team.remove(name, options),
     )
-    return event && wait ? judgeConfirmation(world, machine, event, result) : []
+    if (!event || !wait) return []
+    const faults = judgeConfirmation(world, machine, event, result)
+    const status = event.isHonest && world.statusOn(machine)
+    return status ? [...faults, ...judgeHostList(world.story, machine, status)] : faults
   },
 }
 
