@@ -32,10 +32,11 @@ test("the log tells a team's story, newest first, and says what no longer counts
   expect(await textsOf('cy')).toEqual([
     expect.stringMatching(/^granted cy the role deploy.*old charter, though/),
   ])
-  expect(await textsOf('di')).toEqual([
+  expect((await textsOf('di')).filter((text) => text !== 'removed di, with any key')).toEqual([
     expect.stringMatching(/^removed di's key SHA256:\S+$/),
     expect.stringMatching(/does not count: a ban has ended it$/),
   ])
+  expect(await textsOf('di')).toContain('removed di, with any key')
   expect(gist(await ana.log({ name: 'bob' }))).toContain('bob profile bob false')
   await swarm.converged()
   const all = await ana.log()
