@@ -58,7 +58,7 @@ export class Story {
       taken: new Map(),
       /** Each key that has logged in there, with the time at which its line was to expire. */
       everLetIn: new Map(),
-      /** For each machine that it has been linked with, how many events there had been by the last time. */
+      /** For each machine that has admitted it, the times at which it did. */
       metAt: new Map(),
       ...description,
       port: FIRST_PORT + this.machines.size,

@@ -75,7 +75,7 @@ export class World {
     const unmet = new Set(isStranger ? [] : ports.slice(1))
     network.onAdmitted = (a, b) => {
       const [mine, theirs] = [a, b].map((port) => machines[ports.indexOf(port)])
-      if (mine && theirs) theirs.role.metAt.set(mine.id, this.story.events.length)
+      if (mine && theirs) theirs.role.metAt.set(mine.id, [...(theirs.role.metAt.get(mine.id) ?? []), now()])
       if (a === first) unmet.delete(b)
     }
     if (late) return

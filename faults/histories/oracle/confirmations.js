@@ -18,13 +18,27 @@ function isKnown(story, admin, { role: { person } }) {
   )
 }
 
-/** Nobody can know of a copied disk until both machines have connected since. */
+/**
+ * Whether a host is one of two copies, and has not connected to the admin since the other first did. Nothing
+ * then tells the copying from a move to a new machine.
+ */
 function isHiddenCopy(story, admin, { role }) {
-  const clones = story.all('clone').filter(({ name }) => name === role.person)
-  return clones.some(({ number, on, copy }) =>
-    [on, copy].some((id) => !(story.machines.get(id).metAt.get(admin.id) > number)),
-  )
+  const meetings = (id) => story.machines.get(id).metAt.get(admin.id) ?? []
+  return story
+    .all('clone')
+    .filter(({ name }) => name === role.person)
+    .some(({ atMs, on, copy }) => {
+      const twinsMs = [on, copy]
+        .filter((id) => id !== role.id)
+        .map((id) => meetings(id).find((ms) => ms > atMs))
+      return !twinsMs.every((ms) => meetings(role.id).at(-1) >= ms)
+    })
 }
+
+/** A key under another name, or under none, is known as a person's only if the admin has heard that it is. */
+const isKnownAsTheirs = (story, admin, { name }, login) =>
+  login.name === name ||
+  story.events.some((event) => event.key === login.key && event.name === name && story.has(admin, event))
 
 export function judgeConfirmation(world, admin, removal, result) {
   const { story } = world
@@ -39,7 +53,9 @@ export function judgeConfirmation(world, admin, removal, result) {
     const isVouchedFor = result.confirmed.includes(person) || (isConfirmed && isKnown(story, admin, host))
     if (!letsIn || !isVouchedFor || isRogue || isHiddenCopy(story, admin, host)) return []
     if (isOld) story.count('promise 6, confirmations')
-    const [login] = loginsEndedBy(removal, host, loginsOn(host))
+    const login = loginsEndedBy(removal, host, loginsOn(host)).find((one) =>
+      isKnownAsTheirs(story, admin, removal, one),
+    )
     if (!login) return []
     return [
       {
