@@ -18,6 +18,9 @@ function isKnown(story, admin, { role: { person } }) {
   )
 }
 
+/** Two connections this close together are in the same step. */
+const AT_ONCE_MS = 60_000
+
 /**
  * Whether a host is one of two copies, and has not connected to the admin since the other first did. Nothing
  * then tells the copying from a move to a new machine.
@@ -31,7 +34,7 @@ function isHiddenCopy(story, admin, { role }) {
       const twinsMs = [on, copy]
         .filter((id) => id !== role.id)
         .map((id) => meetings(id).find((ms) => ms > atMs))
-      return !twinsMs.every((ms) => meetings(role.id).at(-1) >= ms)
+      return !twinsMs.every((ms) => meetings(role.id).at(-1) >= ms - AT_ONCE_MS)
     })
 }
 
