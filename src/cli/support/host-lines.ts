@@ -52,17 +52,20 @@ export function confirmationLines(result: AnyConfirmations, waited: boolean): st
   const late =
     stillLogsIn.length > 0 ? [] : waiting.filter((name) => !faults.some((one) => one.name === name))
   const later = waited
-    ? 'They apply it when they next sync.'
+    ? 'Until a host syncs, the key may still log in there. Check its daemon, and run this again.'
     : 'Run it again with --wait 30s, or see "kith team status".'
   const no = colour.red('Not confirmed')
   return [
     ...(confirmed.length > 0 ? [`${colour.green('Confirmed')} by ${listOf(confirmed, 'and')}.`] : []),
     ...stillLogsIn.map(
       ({ name, fingerprint }) =>
-        `${no}: the key ${fingerprint} still logs in as ${name}. "kith team remove ${name} --key ${fingerprint}" ends that.`,
+        `${no}: the key ${fingerprint} still logs in as ${name}. "kith team remove ${name} --key ${fingerprint}" ends that. If it is ${name}'s own key, they need a new one first.`,
     ),
     ...(late.length > 0 ? [`${colour.yellow('Waiting')} for ${listOf(late, 'and')}. ${later}`] : []),
     ...faults.map(({ name, text }) => `${no}: ${name} ${text}.`),
+    ...(faults.some(({ reason }) => reason === 'stray')
+      ? ['Delete each such line, and run this again.']
+      : []),
     ...notes.map(({ name, text }) => `${colour.yellow('Note')} on ${name}: ${text}.`),
     ...(confirmed.length + waiting.length === 0
       ? ['The team has no hosts yet, so no file has changed.']

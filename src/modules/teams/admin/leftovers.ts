@@ -24,7 +24,7 @@ export function withLeftoverWarnings(team: Team, draft: Draft, name: string, opt
     .filter((login) => login.name !== name && !isBanned(login))
     .map(
       ({ name: other, fingerprint: key }) =>
-        `${name}'s key ${key} still logs in as ${other}'s; "kith team remove ${other} --key ${key}" ends that`,
+        `${name} lists or had the key ${key}, which still logs in as ${other}'s; "kith team remove ${other} --key ${key}" ends that, but anyone can list any key, so ask ${other} first`,
     )
   const warnings = [...shared, ...bans.flatMap((ban) => namesakes(team, ban))]
   return { ...draft, warnings: [...new Set([...(draft.warnings ?? []), ...warnings])] }

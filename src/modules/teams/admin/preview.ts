@@ -2,6 +2,7 @@
 import { randomBytes } from 'node:crypto'
 import { toBinary } from '../../../base/bytes.js'
 import { KithError } from '../../../base/errors.js'
+import { MultiMap } from '../../../base/multimap.js'
 import { listOf } from '../../../base/text.js'
 import type { KeyId } from '../../../core/keys.js'
 import { bodyId } from '../../../core/kinds/body-id.js'
@@ -51,7 +52,7 @@ export function previewOf(
   const lifted = removalsLiftedIn(team, changes, isNewCharter ? after.checkpoint : undefined)
   const effects = [
     ...(besidesNewBans.length > 0 && !isNewCharter ? besidesNewBans : all),
-    ...lifted.map((ban) => readmissionEffect(team, ban)),
+    ...readmissionEffects(team, lifted),
     ...pardonsSince(before.checkpoint, after.checkpoint).map((pardon) => pardonEffect(team, pardon, after)),
   ]
   const mySeat = seatOf(team.charter, signer)
@@ -115,11 +116,21 @@ function removalsLiftedIn(
   ]
 }
 
-function readmissionEffect(team: Team, ban: KeptBan): TeamEffect {
-  const { name = 'an unknown key', target } = ban.details ?? {}
-  const role = target?.role ?? null
-  const text = `${name} is let back in${role === null ? '' : ` as ${role}`}, after being ${banText(team, ban)}`
-  return { effect: 'gains', of: 'readmission', name, role, fingerprint: null, text }
+/** One line for each admin's removal of a name, however often it was run. */
+function readmissionEffects(team: Team, lifted: readonly KeptBan[]): TeamEffect[] {
+  const runs = new MultiMap<string, KeptBan>()
+  for (const ban of lifted.toSorted((a, b) => b.at - a.at))
+    runs.add(JSON.stringify([ban.by, ban.details?.name, ban.details?.target.role]), ban)
+  return [...runs.keys()].flatMap((group) => {
+    const all = [...runs.get(group)]
+    return all.slice(0, 1).map((latest): TeamEffect => {
+      const { name = 'an unknown key', target } = latest.details ?? {}
+      const role = target?.role ?? null
+      const times = all.length > 1 ? `, the last of ${all.length} times` : ''
+      const text = `${name} is let back in${role === null ? '' : ` as ${role}`}, after being ${banText(team, latest)}${times}`
+      return { effect: 'gains', of: 'readmission', name, role, fingerprint: null, text }
+    })
+  })
 }
 
 function pardonEffect(team: Team, { by }: KeptBan, { bans }: Roster): TeamEffect {

@@ -82,10 +82,11 @@ function basisOf(team: Team, assignment: RoleAssignment): string {
         ({ content }) =>
           content.charter === bodyId(charter) &&
           content.key === assignment.key &&
-          roleTopic(content) === roleTopic(assignment),
+          roleTopic(content) === roleTopic(assignment) &&
+          team.roster.bans.against(content).length === 0,
       )
   const voters = charter.seats.filter((seat) => keysOf(seat).some(votedFor)).map(({ name }) => name)
-  return `granted by ${listOf(voters, 'and')}, at quorum ${charter.quorum}`
+  return `granted by ${listOf(voters, 'and') || 'the admins, after a rotation'}, at quorum ${charter.quorum}`
 }
 
 function causeOf(team: Team, lapse: Lapse): string {
