@@ -11,6 +11,7 @@ import { invitationId, type Invitation, type Terms } from '../kinds/invitation.j
 import type { Charters } from './charters.js'
 import type { TeamFacts, World } from './facts.js'
 import { matchesPattern } from './invitations.js'
+import { isPardon } from './pardons.js'
 import type { Roster } from './roster.js'
 import { countGrantVotes, countInvitationVotes, type Vote } from './votes.js'
 
@@ -37,16 +38,21 @@ interface Agreed {
 }
 
 /**
- * A thief can backdate a vote to a charter in which the stolen key had a seat. So under earlier charters,
- * votes by a key that is revoked or banned as lost bring nobody in, unless an honest witness signed the use.
- * Ana's laptop is stolen, and she recovers her seat. A server that the hub enrolled by her token has joined.
+ * A thief can backdate a vote to a charter in which the stolen key had a seat, and so make up hosts. But a real
+ * host that is left off the list is worse, so a lost key is believed until a quorum pardons it. From then on
+ * its votes under earlier charters bring nobody in, unless an honest witness signed the use. Ana's laptop is
+ * stolen, and she recovers her seat with `--since`. A server that the hub enrolled by her token has joined.
  * A key that the thief enrols with a witness of their own has not.
  */
 export function everJoined(history: History): EverJoined {
   const { charters, facts, world, roster } = history
   const line = [...charters.ancestry(roster.charter).values()].reverse()
+  const pardoned = new Set(roster.checkpoint.bans.filter(isPardon).map(({ by }) => by))
+  const isPardoned = (key: KeyId): boolean => pardoned.has(key)
   const isLost = (key: KeyId): boolean =>
-    world.isRevoked(key) || roster.bans.on({ key }).some(({ details }) => details?.lost ?? true)
+    isPardoned(key) ||
+    world.isRevoked(key) ||
+    roster.bans.on({ key }).some(({ details }) => details?.lost ?? true)
   const agreedUnder = agreements(line, facts)
 
   const names = new Map<KeyId, string>()
@@ -56,8 +62,8 @@ export function everJoined(history: History): EverJoined {
     const checkpoint = facts.checkpointOf(charter)
     const carried = checkpoint?.invitations.map(({ terms }) => terms) ?? []
     const all = agreedUnder(charter, () => true)
-    const isSound = charter === roster.charter || !charter.seats.flatMap(keysOf).some(isLost)
-    const sound = isSound ? all : agreedUnder(charter, (key) => !isLost(key))
+    const isSound = charter === roster.charter || !charter.seats.flatMap(keysOf).some(isPardoned)
+    const sound = isSound ? all : agreedUnder(charter, (key) => !isPardoned(key))
     const holders = [checkpoint?.leavers ?? [], checkpoint?.roles ?? [], sound.holders, charter.seats].flat()
     for (const { key, name } of holders) if (isIdentity(key)) names.set(key, name)
     for (const terms of [...carried, ...all.invitations]) invitations.set(invitationId(terms), terms)

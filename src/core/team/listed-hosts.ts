@@ -40,9 +40,9 @@ export interface HostSources extends History {
 }
 
 /** Only those who have joined the team are looked at, so a stranger's receipts neither list it nor cost time. */
-export function listedHosts(sources: HostSources): HostList {
+export function listedHosts(sources: HostSources, joined = everJoined(sources)): HostList {
   const { roster } = sources
-  const { names, asHosts, hostTokens } = everJoined(sources)
+  const { names, asHosts, hostTokens } = joined
   const { formerNodes, upgradedAt } = adminsKnowledge(sources)
   const withRole = new Set([...roster.assignments, ...roster.charter.seats].map(({ key }) => key))
   const hosts: ListedHost[] = []

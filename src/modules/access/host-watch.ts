@@ -59,6 +59,20 @@ export class HostWatch {
     })
   }
 
+  /** Compares the report that a host shows as its latest with the stored one, which a copy may have signed later. */
+  compare({ issuer, sequence, content }: Verified): void {
+    const last = this.#runs.get(issuer)
+    if (
+      content.type !== 'report' ||
+      content.team !== this.deps.teamState.id ||
+      !last ||
+      !diverge(last, content.runs)
+    )
+      return
+    const at = Math.max(sequence, Math.floor(this.context.expiryClock.now()))
+    this.context.tasks.add(this.#signing.run(() => this.#sign([{ node: issuer, at }], [])))
+  }
+
   /** Resolves once all that has been noticed is in the ledger. */
   settled(): Promise<void> {
     return this.#signing.run(() => undefined)

@@ -7,6 +7,7 @@ import { keysOf, type Charter } from '../../core/kinds/charter.js'
 import type { TeamKind, TeamSigner } from '../../core/kinds/kind.js'
 import { kindOfSlot } from '../../core/statements/slot.js'
 import type { Charters } from '../../core/team/charters.js'
+import { everJoined } from '../../core/team/ever-joined.js'
 import { heirOf, type TeamFacts, type World } from '../../core/team/facts.js'
 import { listedHosts, NO_HOSTS, type HostList } from '../../core/team/listed-hosts.js'
 import { endOf, isInForceAt } from '../../core/team/roles.js'
@@ -90,7 +91,13 @@ export class Membership implements Retention {
       [...facts.lineage.rotationsFrom(key)].flatMap(({ content }) =>
         content.consent ? [content.successor] : [],
       )
-    if (inputs.roster) this.hostList = listedHosts({ ...inputs, roster: inputs.roster, agreedSuccessorsOf })
+    if (inputs.roster) {
+      const sources = { ...inputs, roster: inputs.roster, agreedSuccessorsOf }
+      const joined = everJoined(sources)
+      this.hostList = listedHosts(sources, joined)
+      // One that a charter left out may keep a file of logins, and its report must be able to get in.
+      for (const key of joined.names.keys()) this.#everInTeam.add(key)
+    }
     for (const { identity, identities, nodeKeys } of this.hostList.hosts) {
       for (const key of identities) this.#everInTeam.add(key)
       for (const key of nodeKeys) this.#nodes.set(key, identity)

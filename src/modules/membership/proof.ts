@@ -5,13 +5,15 @@ import { keysOf } from '../../core/kinds/charter.js'
 import type { TeamFact } from '../../core/kinds/content.js'
 import { KIND } from '../../core/kinds/table.js'
 import { slotKey } from '../../core/statements/slot.js'
+import { wordBy } from '../../core/team/node-words.js'
 import type { Ledger, StoredStatement } from '../ledger/index.js'
 import type { TeamState } from './team-state.js'
 
 /**
  * What a node puts in its hello to a teammate: the charters that it has adopted, the revocations of their
  * admins' keys, and the statements that make it a member. A teammate that has been away can then adopt the
- * same charters, and admit this node, before any sync.
+ * same charters, and admit this node, before any sync. A host adds its report, which puts it on the list even
+ * if it is no longer a member, and which gives a copy of its home away however short the connection.
  */
 export function teamProof(state: TeamState, ledger: Ledger): StoredStatement[] {
   const { charter, charters, facts, team } = state
@@ -37,6 +39,9 @@ export function teamProof(state: TeamState, ledger: Ledger): StoredStatement[] {
     .flatMap(keysOf)
     .flatMap((key): TeamFact[] => [...facts.by(key, 'grant'), ...facts.by(key, 'invitation')])
 
+  const myNode = team?.world.nodeOf(me)
+  const [report, release] = team ? [wordBy(team, myNode, 'report'), wordBy(team, myNode, 'release')] : []
+
   // Each group is capped, to leave room for the rest of the hello. The newest charters come first, so they
   // are kept.
   const capped = <T>(statements: T[]): T[] => statements.slice(0, LIMITS.helloStatements / 4)
@@ -44,5 +49,6 @@ export function teamProof(state: TeamState, ledger: Ledger): StoredStatement[] {
     ...capped(revocations),
     ...capped(signatures),
     ...capped([...enrolments, ...votes.filter(isMine)]),
+    ...(report && release ? [release, report] : []),
   ] as StoredStatement[]
 }

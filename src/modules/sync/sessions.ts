@@ -2,9 +2,10 @@ import { equalBytes } from '../../base/bytes.js'
 import { codeOf, KithError, messageOf } from '../../base/errors.js'
 import { LIMITS } from '../../base/limits.js'
 import { SECOND_MS } from '../../base/time.js'
-import type { KeyId } from '../../core/keys.js'
+import { identityId, type KeyId } from '../../core/keys.js'
 import { handlingOf } from '../../core/kinds/table.js'
 import type { Behaviour } from '../../core/reputation.js'
+import { verifyDecoded, type Verified } from '../../crypto/statements.js'
 import { keyText } from '../../formats/keys/key-text.js'
 import type { Context } from '../../kernel/context.js'
 import { Signal } from '../../kernel/events.js'
@@ -61,6 +62,8 @@ const BEHAVIOUR_OF_ERROR: Partial<Record<string, Behaviour>> = {
 export class Sessions {
   readonly opened: Signal<Session>
   readonly closed: Signal<Session>
+  /** A peer's own report, from its hello. It may be older than the one that is stored. */
+  readonly reportShown: Signal<Verified>
   readonly #byPeerId = new Map<string, Session>()
   readonly #greetings = new WeakMap<Link, Promise<unknown>>()
   readonly #job: Job
@@ -72,6 +75,7 @@ export class Sessions {
     const { logger, scheduler } = context
     this.opened = new Signal(logger)
     this.closed = new Signal(logger)
+    this.reportShown = new Signal(logger)
     this.#job = scheduler.define('admission', 2 * SECOND_MS, () => this.#review())
   }
 
@@ -250,6 +254,11 @@ export class Sessions {
   async #refusalOf(link: Link, peer: PeerHello, byUser: boolean): Promise<string | undefined> {
     const { ledger, admission, book } = this.deps
     await takeProof(this.deps, peer)
+    const shown = peer.proof.find(
+      ({ issuer, content }) => content.type === 'report' && issuer === identityId(link.nodeKey),
+    )
+    const report = shown && verifyDecoded(shown)
+    if (typeof report === 'object') this.reportShown.emit(report)
     const continues = (first: KeyId): boolean => ledger.keyring.facts.lineage.line(first).includes(peer.key)
     const isChosen = byUser || book.isChosenByUser(link.peerId, continues)
     if (isStale(ledger, peer)) return 'its identity has since named another node key'

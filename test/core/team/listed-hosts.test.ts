@@ -2,6 +2,7 @@ import { expect, test } from 'vitest'
 import { FOR_HOSTS } from '../../../src/core/kinds/host-marks.js'
 import { diverge, nextRuns } from '../../../src/core/team/report-chain.js'
 import { signStatement, verifyStatement } from '../../../src/crypto/statements.js'
+import { pardonOf } from '../../../src/core/team/pardons.js'
 import { banOf } from '../../../src/modules/teams/admin/ban-drafts.js'
 import { draftRemoval } from '../../../src/modules/teams/admin/removing.js'
 import { draftRetirement } from '../../../src/modules/teams/hosts/marking.js'
@@ -76,7 +77,7 @@ test('a stranger lists neither itself nor a member, whatever it signs', () => {
   expect(signed(web.node, web.naming)).toMatchObject({ issuer: web.node.key })
 })
 
-test("a lost admin key's backdated token lists only those whom an honest witness took in", () => {
+test("a lost admin key's token lists anyone, and after a pardon only those whom an honest witness took in", () => {
   const site = Site.founded([ana, ben], 1)
   new Machine(site, ben)
   const before = site.copy()
@@ -85,6 +86,12 @@ test("a lost admin key's backdated token lists only those whom an honest witness
   new Machine(before, 'planted').joins(ana)
   new Machine(before, 'honest').joins(ana, {}, ben)
   site.hears(before.heard)
+  expect(namesListed(site)).toEqual(['honest', 'planted'])
+  const pardon = pardonOf(site.charter.team, ana.key, 'ab'.repeat(32))
+  site.signs(
+    [ben],
+    site.amended({}, ({ bans }) => ({ bans: [...bans, pardon] })),
+  )
   expect(namesListed(site)).toEqual(['honest'])
 })
 

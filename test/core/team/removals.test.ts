@@ -427,6 +427,15 @@ describe('what a charter leaves behind', () => {
     expect([site.admins, offers(site)]).toEqual(['cy dee', []])
   })
 
+  test('a proposal that would now leave too few admins is shown, and cannot be approved', () => {
+    const site = twoOfThree()
+    site.signs([ana], draftAdminRemoval(site.team, 'dee', {}))
+    site.signs([cy, dee], draftAdminRemoval(site.team, 'ana', {}))
+    expect(waitingIn(site.team)).toMatchObject([{ whyAgain: expect.stringContaining('to unseat dee') }])
+    expect(site.pending()).toEqual([])
+    expect(() => approves(site, cy, 'dee')).toThrow('too few admins')
+  })
+
   test('stops being offered once a later charter has decided the same seat', () => {
     const site = twoOfThree()
     const withSpare = (label: string) =>

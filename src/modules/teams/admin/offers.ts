@@ -21,7 +21,13 @@ import { namesByKey, requireGrantable } from './grant-checks.js'
 import { voteFor } from './granting.js'
 import { invitationsLeftBehind, rolesLeftBehind, type RoleLeftBehind } from './left-behind.js'
 import { removalsLiftedBy, removalsLiftedByTerms } from './readmissions.js'
-import { draftSeatChange, namesIn, seatChangesLeftBehind } from './seat-changes.js'
+import {
+  draftSeatChange,
+  isPossible,
+  namesIn,
+  seatChangesLeftBehind,
+  type SeatChange,
+} from './seat-changes.js'
 import { shortId, type Waiting } from './waiting.js'
 
 export function offersIn(team: Team): Waiting[] {
@@ -92,6 +98,15 @@ function invitationOffers(team: Team): Waiting[] {
   }))
 }
 
+function wordsFor({ gone, come, quorum }: SeatChange): string {
+  const unseated = gone.filter(({ name }) => !come.some((seat) => seat.name === name)).map(({ name }) => name)
+  return unseated.length > 0
+    ? `to unseat ${listOf(unseated, 'and')}`
+    : quorum
+      ? `a quorum of ${quorum.to}`
+      : 'a change of seats'
+}
+
 function charterOffers(team: Team): Waiting[] {
   return seatChangesLeftBehind(team).map((change) => ({
     id: shortId(bodyId(change.proposal)),
@@ -99,8 +114,15 @@ function charterOffers(team: Team): Waiting[] {
     name: namesIn(change)[0] ?? '',
     aliases: [...namesIn(change), 'charter'],
     voters: [],
-    whyAgain: `${signerText(team, change.signer)} proposed this under an earlier charter`,
-    draft: () => draftSeatChange(team, change),
+    whyAgain: `${signerText(team, change.signer)} proposed ${isPossible(team, change) ? 'this' : `${wordsFor(change)}, which would now leave too few admins for the quorum,`} under an earlier charter`,
+    draft: () => (isPossible(team, change) ? draftSeatChange(team, change) : { contents: [] }),
+    check() {
+      if (isPossible(team, change)) return
+      throw new KithError('REFUSED', {
+        message: 'this change would leave too few admins for the quorum',
+        hint: 'first run "kith team admin add NAME", or lower it with "kith team quorum N"',
+      })
+    },
   }))
 }
 

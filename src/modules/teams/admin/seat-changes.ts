@@ -82,7 +82,7 @@ function ownLine({ charter, charters }: Team): Charter[] {
  * quorum: Dee's spare is left behind. Once Dee has any new spare, it is not.
  */
 export function seatChangesLeftBehind(team: Team): (SeatChange & { signer: KeyId })[] {
-  const { charter, charters, facts, world, roster } = team
+  const { charter, charters, facts, roster } = team
   const [line, ancestry] = [ownLine(team), charters.ancestry(charter)]
   const isDisowned = disownedBy(roster.checkpoint)
   const waiting = charters.proposalsAfter(charter).map((next) => changeBetween(charter, next))
@@ -105,14 +105,16 @@ export function seatChangesLeftBehind(team: Team): (SeatChange & { signer: KeyId
       return signature && isOpen ? [{ ...change, signer: signature.issuer }] : []
     })
   })
-  const isPossible = (change: SeatChange): boolean => {
-    const seats = seatsAfter(charter, change) ?? []
-    const able = seats.filter((seat) => keysOf(seat).some((key) => !world.isRevoked(key)))
-    return able.length >= (change.quorum?.to ?? charter.quorum) && seats.length <= LIMITS.seats
-  }
-  const distinct = new Map(changes.filter(isPossible).map((change) => [gist(change), change]))
+  const distinct = new Map(changes.map((change) => [gist(change), change]))
   for (const change of waiting) distinct.delete(gist(change))
   return [...distinct.values()]
+}
+
+/** Whether the seats that a change would leave could still reach the quorum. */
+export function isPossible({ charter, world }: Team, change: SeatChange): boolean {
+  const seats = seatsAfter(charter, change) ?? []
+  const able = seats.filter((seat) => keysOf(seat).some((key) => !world.isRevoked(key)))
+  return able.length >= (change.quorum?.to ?? charter.quorum) && seats.length <= LIMITS.seats
 }
 
 /** The same change, with today's checkpoint. It pardons nobody, even if the proposal did. */

@@ -8,6 +8,7 @@ import { copiesIn } from '../../../../src/core/team/copies.js'
 import { everJoined } from '../../../../src/core/team/ever-joined.js'
 import { enrolmentsBy, isWitnessing, unsettledTokens } from '../../../../src/core/team/host-witnesses.js'
 import { listedHosts, NO_HOSTS } from '../../../../src/core/team/listed-hosts.js'
+import { pardonOf } from '../../../../src/core/team/pardons.js'
 import {
   ABILITIES,
   promisesReport,
@@ -110,7 +111,7 @@ describe('who has ever joined', () => {
   }
 
   test.each(Object.keys(LOSSES))(
-    'believes an earlier vote by a key that is %s only with an honest witness',
+    'believes an earlier vote by a pardoned key only with a witness that is not %s',
     (how) => {
       const desk = new Desk(['ana', 'ben'], 1, { roles: [role('known')] })
       desk.grants('ana', role('planted'))
@@ -121,6 +122,8 @@ describe('who has ever joined', () => {
       LOSSES[how](desk, 'ana')
       expect(listed(desk)).toEqual(['known', 'web'])
       desk.adopts({}, ['ben'])
+      expect(listed(desk)).toEqual(['known', 'web'])
+      desk.adopts({ bans: [pardonOf(TEAM, key('ana'), 'ab'.repeat(32))] })
       const state = () => [listed(desk), listOf(desk).tokens.length]
       expect([joined(desk), state()]).toEqual([
         ['ana', 'ben', 'known', 'sound'],
