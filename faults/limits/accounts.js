@@ -4,14 +4,16 @@ import { LIMITS } from '../../dist/base/limits.js'
 
 const NOT_TRIED = {
   'they size a cache, a batch or a view, and refuse nothing': `checkedKeys gossipBurst streamWindowBytes
-    tokenAddresses sshdAccounts pageKeys pageLinks pageNames pageKeysPerName`,
+    tokenAddresses sshdAccounts pageKeys pageLinks pageNames pageKeysPerName catchUpPeers sightings`,
   'they are units in which another limit is counted': 'pieceBytes unreadStreamBytes statementUnitBytes',
   'they are the defaults of settings, which test/storage sets lower': 'statements pendingStatements',
-  'they are lengths of time, not of input': 'requestTimeoutMs pingEveryMs sshdTimeoutMs guestMs',
+  'they are lengths of time, not of input':
+    'requestTimeoutMs pingEveryMs sshdTimeoutMs guestMs catchUpGraceMs handOverMs',
   'tests reach them without naming them':
     'claimsPerMinute claimAgeMs pairKeyAgeMs guardedBuffers managedFileTries',
   'they bound what a peer can hold, and the case slow-peers measures that':
     'partialFrameBytes unreadBytes strangerBacklogBytes circuitBacklogBytes',
+  'past them a host refuses no input, but reports that it cannot confirm': 'reportBans sshdGlobFiles',
   'libp2p enforces it': 'connectionsPerHostPerSecond',
   'they only end an exemption from other limits': 'teamStatements memberStatements',
 }
