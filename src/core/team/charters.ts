@@ -44,6 +44,11 @@ export class Charters {
     return known
   }
 
+  /** Every key and spare that has a seat in this charter, or had one in an ancestor. */
+  everSeated(charter: Charter): Set<KeyId> {
+    return new Set([...this.ancestry(charter).values()].flatMap(({ seats }) => seats.flatMap(keysOf)))
+  }
+
   descends(later: Charter, earlier: Charter): boolean {
     return later.number > earlier.number && this.ancestry(later).has(bodyId(earlier))
   }

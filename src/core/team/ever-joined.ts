@@ -11,7 +11,7 @@ import { invitationId, type Invitation, type Terms } from '../kinds/invitation.j
 import type { Charters } from './charters.js'
 import type { TeamFacts, World } from './facts.js'
 import { matchesPattern } from './invitations.js'
-import { isPardon } from './pardons.js'
+import { pardonedKeys } from './pardons.js'
 import type { Roster } from './roster.js'
 import { countGrantVotes, countInvitationVotes, type Vote } from './votes.js'
 
@@ -47,7 +47,7 @@ interface Agreed {
 export function everJoined(history: History): EverJoined {
   const { charters, facts, world, roster } = history
   const line = [...charters.ancestry(roster.charter).values()].reverse()
-  const pardoned = new Set(roster.checkpoint.bans.filter(isPardon).map(({ by }) => by))
+  const pardoned = pardonedKeys(roster.checkpoint)
   const isPardoned = (key: KeyId): boolean => pardoned.has(key)
   const isLost = (key: KeyId): boolean =>
     isPardoned(key) ||

@@ -3,7 +3,7 @@
 import { keysOf } from '../kinds/charter.js'
 import type { KeptBan } from '../kinds/part.js'
 import { bansSignedBy, idAndSlot, isCopiedIn } from './bans.js'
-import { isPardon, pardonsSince } from './pardons.js'
+import { isPardon, pardonedKeys, pardonsSince } from './pardons.js'
 import { perRoster } from './per-roster.js'
 import { isResignation } from './removals.js'
 import type { Roster } from './roster.js'
@@ -34,15 +34,13 @@ export function bansToKeep(before: Roster, kept: readonly KeptBan[], after: Rost
 export const unsettledBans = perRoster(({ charter, charters, facts, roster }): readonly KeptBan[] => {
   const line = [...charters.ancestry(charter).values()]
   const seated = new Set(charter.seats.flatMap(keysOf))
-  const unseated = new Set(
-    line.flatMap(({ seats }) => seats.flatMap(keysOf)).filter((key) => !seated.has(key)),
-  )
-  const pardoned = new Set(roster.checkpoint.bans.filter(isPardon).map(({ by }) => by))
+  const unseated = [...charters.everSeated(charter)].filter((key) => !seated.has(key))
+  const pardoned = pardonedKeys(roster.checkpoint)
   const inForce = new Set(roster.bans.all.map(idAndSlot))
   const hasCopy = isCopiedIn(roster.bans.all)
   const dropped = [
     ...line.slice(1).flatMap((earlier) => facts.checkpointOf(earlier)?.bans ?? []),
-    ...bansSignedBy([...unseated], charter.team, facts),
+    ...bansSignedBy(unseated, charter.team, facts),
   ].filter((ban) => !inForce.has(idAndSlot(ban)) && !pardoned.has(ban.by) && !hasCopy(ban))
   return [...roster.keptBans, ...eachOnce(dropped).filter((ban) => isAdminsBan(charter.team, ban))]
 })

@@ -4,7 +4,6 @@ import { LIMITS } from '../../base/limits.js'
 import { MultiMap } from '../../base/multimap.js'
 import { compareText } from '../../base/text.js'
 import type { KeyId } from '../keys.js'
-import { keysOf } from '../kinds/charter.js'
 import { retirementOf } from '../kinds/host-marks.js'
 import type { Terms } from '../kinds/invitation.js'
 import { seatOf } from './charters.js'
@@ -116,10 +115,11 @@ function adminsKnowledge({ charters, facts, roster }: History): {
   upgradedAt: number
 } {
   const { charter } = roster
-  const seated = [...charters.ancestry(charter).values()].flatMap(({ seats }) => seats.flatMap(keysOf))
   const formerNodes = new MultiMap<KeyId, KeyId>()
   let upgradedAt = Infinity
-  for (const { issuer, content } of [...new Set(seated)].flatMap((key) => facts.releasesOf(key))) {
+  for (const { issuer, content } of [...charters.everSeated(charter)].flatMap((key) =>
+    facts.releasesOf(key),
+  )) {
     if (content.team !== charter.team) continue
     upgradedAt = Math.min(upgradedAt, content.since)
     if (!seatOf(charter, content.identity)) continue

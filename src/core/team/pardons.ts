@@ -37,6 +37,10 @@ export const isPardon = ({ id, details }: KeptBan): boolean => details?.target.i
 export const endsAccess = (ban: KeptBan): boolean =>
   !isPardon(ban) && !(ban.details && hostMarkOf(ban.details.target))
 
+export function pardonedKeys({ bans }: Checkpoint): Set<KeyId> {
+  return new Set(bans.filter(isPardon).map(({ by }) => by))
+}
+
 /** The pardons that `later` has, and `earlier` does not. */
 export function pardonsSince(earlier: Checkpoint, later: Checkpoint): KeptBan[] {
   const known = new Set(earlier.bans.filter(isPardon).map(({ id }) => id))

@@ -4,7 +4,7 @@ import { LIMITS } from '../../base/limits.js'
 import { keysOf } from '../../core/kinds/charter.js'
 import type { KeptBan } from '../../core/kinds/part.js'
 import { bansSignedBy } from '../../core/team/bans.js'
-import { isPardon } from '../../core/team/pardons.js'
+import { pardonedKeys } from '../../core/team/pardons.js'
 import { isResignation, markOf, removalOf } from '../../core/team/removals.js'
 import type { Team } from '../../core/team/team.js'
 
@@ -39,7 +39,7 @@ export function teamVersionOf(team: Team, listsRemovals: boolean): TeamVersion {
   const inForce = new Set(bans.map(shortIdOf))
   // A pardon undoes a key's bans, and so does moving the node away from that key's branch.
   const undoneKeys = (): KeptBan['by'][] => [
-    ...roster.checkpoint.bans.filter(isPardon).map(({ by }) => by),
+    ...pardonedKeys(roster.checkpoint),
     ...charters.rivalsOf(charter).flatMap(({ seats }) => seats.flatMap(keysOf)),
   ]
   return {

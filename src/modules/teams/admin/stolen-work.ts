@@ -1,6 +1,5 @@
 // What an admin's key signed while it was in other hands, and a charter has carried since.
 import type { KeyId } from '../../../core/keys.js'
-import { keysOf } from '../../../core/kinds/charter.js'
 import { roleTopic, type Role } from '../../../core/kinds/grant.js'
 import { invitationId, type Terms } from '../../../core/kinds/invitation.js'
 import type { World } from '../../../core/team/facts.js'
@@ -28,8 +27,7 @@ export function stolenWork(
 ): StolenWork {
   const [stolen, sound] = [new Set<string>(), new Set<string>()]
   const note = (topic: string, isStolen: boolean): unknown => (isStolen ? stolen : sound).add(topic)
-  const line = [...charters.ancestry(charter).values()]
-  for (const key of new Set(line.flatMap(({ seats }) => seats.flatMap(keysOf)))) {
+  for (const key of charters.everSeated(charter)) {
     for (const { sequence, content } of facts.by(key, 'grant'))
       note(roleTopic(content), wasStolen(key, sequence))
     for (const { sequence, content } of facts.by(key, 'invitation')) {

@@ -126,10 +126,7 @@ function loginNotes(team: Team, identity: KeyId): string[] {
 function votesThatDoNotCount(team: Team, name: string): string[] {
   const { charter, charters, facts, world, roster } = team
   const known = new Set([...roster.assignments, ...roster.lapses].map(roleTopic))
-  const signers = new Set(
-    [...charters.ancestry(charter).values()].flatMap(({ seats }) => seats.flatMap(keysOf)),
-  )
-  return [...signers].flatMap((key) =>
+  return [...charters.everSeated(charter)].flatMap((key) =>
     facts.by(key, 'grant').flatMap(({ content }) => {
       if (content.team !== charter.team || content.name !== name || known.has(roleTopic(content))) return []
       const isCurrent = content.charter === bodyId(charter)

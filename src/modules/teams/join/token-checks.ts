@@ -1,7 +1,6 @@
 // What a witness looks up before it answers a token.
 import type { KeyId } from '../../../core/keys.js'
 import { bodyId } from '../../../core/kinds/body-id.js'
-import { keysOf } from '../../../core/kinds/charter.js'
 import { invitationId, type Terms } from '../../../core/kinds/invitation.js'
 import { splitPort, SSH_PORT } from '../../../core/names.js'
 import { matchesPattern } from '../../../core/team/invitations.js'
@@ -14,8 +13,7 @@ import type { Team } from '../../../core/team/team.js'
  */
 export function endedTerms({ charter, charters, facts, roster }: Team, token: KeyId): Terms | undefined {
   const line = charters.ancestry(charter)
-  const signers = new Set([...line.values()].flatMap(({ seats }) => seats.flatMap(keysOf)))
-  const votes = [...signers]
+  const votes = [...charters.everSeated(charter)]
     .flatMap((key) => facts.by(key, 'invitation'))
     .map(({ content }) => content)
     .filter((vote) => vote.token === token && line.has(vote.charter))
