@@ -1,4 +1,5 @@
 import { packageVersion } from '../base/package.js'
+import { addAccessCommands } from './commands/access.js'
 import { addBoxCommands } from './commands/box.js'
 import { addCompletionCommand } from './commands/completion.js'
 import { addFileCommands } from './commands/files.js'
@@ -22,7 +23,13 @@ import { refuseRepeatedFlags } from './support/repeats.js'
 /** The headings of `kith help all`, each with the functions that declare its commands. */
 const SECTIONS = {
   'This node:': [addNodeCommands],
-  'Teams and SSH logins:': [addJoiningCommands, addTeamCommands, addHostCommands, addOutputCommands],
+  'Teams and SSH logins:': [
+    addJoiningCommands,
+    addTeamCommands,
+    addAccessCommands,
+    addHostCommands,
+    addOutputCommands,
+  ],
   'Names and their keys:': [addNameCommands],
   'My identity:': [addIdentityCommands],
   'Files:': [addFileCommands],
@@ -55,7 +62,7 @@ export function buildProgram(): KithCommand {
   for (const [heading, adders] of Object.entries(SECTIONS))
     for (const addCommands of adders) addCommands(program.commandsGroup(heading))
   for (const command of program.commands)
-    if (['team', 'host', 'invite'].includes(command.name())) refuseRepeatedFlags(command)
+    if (['team', 'access', 'host', 'invite'].includes(command.name())) refuseRepeatedFlags(command)
   addHelpCommands(program)
   return program
 }

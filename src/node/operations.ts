@@ -4,6 +4,7 @@ import { ACCESS_OPERATIONS } from '../modules/access/index.js'
 import { IDENTITY_OPERATIONS } from '../modules/identity/index.js'
 import { MESSAGE_OPERATIONS } from '../modules/messages/index.js'
 import { NAME_OPERATIONS } from '../modules/names/index.js'
+import { POLICY_OPERATIONS } from '../modules/policy/index.js'
 import { BOX_OPERATIONS, VAULT_OPERATIONS } from '../modules/secrets/index.js'
 import { CatchUp, PEER_OPERATIONS, Peers } from '../modules/sync/index.js'
 import { Hosts, Inviting, TEAM_OPERATIONS, Teams } from '../modules/teams/index.js'
@@ -23,6 +24,7 @@ export const OPERATIONS = {
   ...PEER_OPERATIONS,
   ...ACCESS_OPERATIONS,
   ...TEAM_OPERATIONS,
+  ...POLICY_OPERATIONS,
   ...MESSAGE_OPERATIONS,
   ...VAULT_OPERATIONS,
   ...BOX_OPERATIONS,

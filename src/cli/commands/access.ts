@@ -1,0 +1,12 @@
+import type { KithCommand } from '../support/command.js'
+
+/** The functions that declare the commands of the group, in the order of its help. */
+const SUBCOMMANDS: readonly ((access: KithCommand) => void)[] = []
+
+export function addAccessCommands(program: KithCommand): void {
+  const access = program
+    .command('access')
+    .description('say and see who logs in where')
+    .example('kith access --help')
+  for (const addCommands of SUBCOMMANDS) addCommands(access)
+}
