@@ -1,0 +1,87 @@
+// A team's policy: who logs in as which account on which host. This is the form that admins sign, in which every
+// word has been resolved. A file's `who = ["ops", "ben"]` is one role and one person here, so that a newcomer who
+// takes the name `ops` gains nothing.
+
+/** In a rule's `accounts`: the account that has the person's own name. */
+export const SELF = '@self'
+
+export interface HostGroup {
+  readonly name: string
+  /** Names, and patterns in which `*` stands for any run of characters. */
+  readonly hosts: readonly string[]
+}
+
+/** Lets the holders of `roles`, and `people`, log in as `accounts` on the hosts of `groups`, and on `hosts`. */
+export interface AllowRule {
+  readonly roles: readonly string[]
+  readonly people: readonly string[]
+  readonly groups: readonly string[]
+  /** Names and patterns. */
+  readonly hosts: readonly string[]
+  /** Names of accounts, and `SELF`. */
+  readonly accounts: readonly string[]
+  /** For authorized_keys. Empty if there are none. */
+  readonly options: string
+  /** Its lines end this long after the host last heard from an admin. */
+  readonly leaseMs: number | undefined
+}
+
+/** Who may ask for a role for a while, and who decides. */
+export interface RequestTerms {
+  /** The roles whose holders may ask. */
+  readonly by: readonly string[]
+  /** The roles whose holders may approve. */
+  readonly approvers: readonly string[]
+  readonly approvals: number
+  readonly longestMs: number
+}
+
+/** What a key must be to log in by a role. */
+export interface RoleSettings {
+  readonly role: string
+  /** Only `sk-` keys. */
+  readonly hardware: boolean
+  /** A key that a member lists waits for a quorum. */
+  readonly approveKeys: boolean
+  readonly request: RequestTerms | undefined
+}
+
+/** What every key must be. */
+export interface KeyRules {
+  readonly minRsaBits: number | undefined
+}
+
+/** Something that must be true of the team, or the policy is not proposed. Hosts pay checks no heed. */
+export interface Check {
+  /** A person. */
+  readonly who: string
+  /** A host's name. */
+  readonly on: string
+  /** An account. */
+  readonly as: string
+  readonly can: boolean
+}
+
+export interface Policy {
+  readonly groups: readonly HostGroup[]
+  /** Rules only allow, so their order decides nothing. People are told of a rule by its place here, from 1. */
+  readonly rules: readonly AllowRule[]
+  readonly roles: readonly RoleSettings[]
+  readonly keys: KeyRules
+  readonly checks: readonly Check[]
+}
+
+export const EMPTY_POLICY: Policy = {
+  groups: [],
+  rules: [],
+  roles: [],
+  keys: { minRsaBits: undefined },
+  checks: [],
+}
+
+// No `/`, `%`, `*` or space, and no `.` or `-` at the start: so it is never a path, a pattern, an option or one of
+// sshd's tokens. Case counts, as it does to the system.
+const ACCOUNT = /^[A-Za-z0-9_][A-Za-z0-9_.@-]{0,63}$/
+
+/** Whether it can name an account. Digits alone cannot, since some programs would take them for a user id. */
+export const isAccountName = (text: string): boolean => ACCOUNT.test(text) && !/^\d+$/.test(text)
