@@ -180,6 +180,8 @@ export const LIMITS = {
   closedTokenMs: 30 * 86_400_000,
   /** The abilities that a node can state. */
   abilities: 256,
+  /** The text of a `--reason`. */
+  reasonLength: 500,
   tokenBytes: 64 * KiB,
   tokenLines: 100,
   tokenAddresses: 4,

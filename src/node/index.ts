@@ -52,6 +52,7 @@ export type {
   InviteOptions,
   Joined,
   JoinOptions,
+  GivenReason,
   PendingItem,
   RecoverOptions,
   RemoveOptions as TeamRemoveOptions,

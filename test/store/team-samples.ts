@@ -79,6 +79,7 @@ export function teamSamples() {
         },
       ],
     },
+    reason: { type: 'reason', team, about: [hash.slice(0, 32)], text: 'on call in März' },
     sightings: {
       ...{ type: 'sightings', team, copies: [{ node: dee.key, at: 5 }] },
       formerNodes: [{ identity: cy.key, node: eve.key }],

@@ -7,6 +7,7 @@ import type { KithCommand } from '../support/command.js'
 import { readInput } from '../support/input.js'
 import { certificateAdvice, shortTime } from '../support/layout.js'
 import type { InitFlags } from '../support/setup.js'
+import { REASON_HELP } from '../support/team-step.js'
 import { withInitFlags } from './node.js'
 
 interface InviteFlags {
@@ -16,6 +17,7 @@ interface InviteFlags {
   uses?: number
   via?: string
   host?: boolean
+  reason?: string
 }
 
 export function addJoiningCommands(program: KithCommand): void {
@@ -37,6 +39,7 @@ export function addJoiningCommands(program: KithCommand): void {
     )
     .option('--host', 'it is for a server: list it as a host from the moment that it joins')
     .option('--via <name>', 'the member whose node takes the newcomer in (default: this one)')
+    .option('--reason <text>', REASON_HELP)
     .action(
       action(async (cli, name: string, { role, ...flags }: InviteFlags) => {
         cli.client.reachTeam = true

@@ -8,7 +8,7 @@ import type { KithCommand } from '../support/command.js'
 import { confirmationLines, hostLines, isConfirmed } from '../support/host-lines.js'
 import { readInput, readKeyArgument } from '../support/input.js'
 import { fields, shortTime, table, wrap } from '../support/layout.js'
-import { effectLines, takeStep, withStepFlags, type StepFlags } from '../support/team-step.js'
+import { effectLines, reasonLines, takeStep, withStepFlags, type StepFlags } from '../support/team-step.js'
 import { colour } from '../support/terminal.js'
 import { addCharterCommands, spareAdvice } from './team-charter.js'
 
@@ -132,10 +132,11 @@ export function addTeamCommands(program: KithCommand): void {
       action(async (cli) => {
         cli.client.reachTeam = true
         const items = await cli.client.call('team-pending', {})
-        const lines = items.flatMap(({ id, kind, name, signedBy, needed, effects, note }) => [
+        const lines = items.flatMap(({ id, kind, name, signedBy, needed, effects, note, reasons }) => [
           '',
           `${colour.bold(id)} ${kind} for ${name}: ${signedBy.length} of ${needed} signed${signedBy.length > 0 ? ` (${signedBy.join(', ')})` : ''}`,
           ...(note ? wrap(`Offered again: ${printable(note)}.`, '  ') : []),
+          ...reasonLines({ reasons }),
           ...effectLines(effects),
         ])
         cli.out.result(items, () => (lines.length > 0 ? lines.slice(1) : 'Nothing is waiting.'))

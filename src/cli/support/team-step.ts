@@ -1,10 +1,11 @@
 import type { RawParts } from '../../api/body.js'
 import { LIMITS } from '../../base/limits.js'
-import { printable } from '../../base/text.js'
-import type { StepOptions, TeamChange, TeamEffect } from '../../node/index.js'
+import { printable, quote } from '../../base/text.js'
+import type { PendingItem, StepOptions, TeamChange, TeamEffect } from '../../node/index.js'
 import type { Cli } from './cli.js'
 import type { KithCommand } from './command.js'
 import { readInput } from './input.js'
+import { wrap } from './layout.js'
 import { hasTerminal } from './prompt.js'
 import { warnOfStrays } from './strays.js'
 import { colour } from './terminal.js'
@@ -12,10 +13,15 @@ import { colour } from './terminal.js'
 export interface StepFlags {
   dryRun?: boolean
   recovery?: string
+  reason?: string
 }
 
+export const REASON_HELP = "why, for approvers, the log and hosts' journals; the whole team can read it"
+
 export const withDryRun = (command: KithCommand): KithCommand =>
-  command.option('--dry-run', 'show who would be affected, and sign nothing')
+  command
+    .option('--dry-run', 'show who would be affected, and sign nothing')
+    .option('--reason <text>', REASON_HELP)
 
 export const withStepFlags = (command: KithCommand): KithCommand =>
   withDryRun(command).option(
@@ -28,6 +34,11 @@ export function effectLines(effects: readonly TeamEffect[], indent = '  '): stri
     ({ effect, text }) =>
       `${indent}${effect === 'loses' ? colour.red('-') : colour.green('+')} ${printable(text)}`,
   )
+}
+
+/** What the signers of a waiting item said. A daemon of the first release sends no reasons. */
+export function reasonLines({ reasons = [] }: Partial<Pick<PendingItem, 'reasons'>>): string[] {
+  return reasons.flatMap(({ by, text }) => wrap(`${by}'s reason: ${quote(text, LIMITS.reasonLength)}`, '  '))
 }
 
 /** One change to the team, such as a grant or a removal. */
@@ -44,11 +55,11 @@ export interface Step<T extends TeamChange> {
 /** Shows who is affected, asks if anyone loses by it, and only then signs exactly what was shown. */
 export async function takeStep<T extends TeamChange>(cli: Cli, step: Step<T>): Promise<T> {
   const { out, options } = cli
-  const { dryRun, recovery: path } = step.flags
+  const { dryRun, reason, recovery: path } = step.flags
   const recovery =
     path === undefined ? undefined : cli.keep((await readInput(path, LIMITS.spareFileBytes)).bytes)
   cli.client.reachTeam = true
-  const preview = await step.call({ dryRun: true }, { recovery })
+  const preview = await step.call({ dryRun: true, reason }, { recovery })
   if (!out.json) out.warn(preview.warnings)
   if (dryRun) {
     out.result(preview, () => [
@@ -67,7 +78,7 @@ export async function takeStep<T extends TeamChange>(cli: Cli, step: Step<T>): P
       preview.effects.map(({ text }) => text),
     )
   const result = await cli.unlocking((secret) =>
-    step.call({ expect: preview.preview }, { recovery, ...secret }),
+    step.call({ expect: preview.preview, reason }, { recovery, ...secret }),
   )
   if (!out.json) out.warn(result.warnings.filter((warning) => !preview.warnings.includes(warning)))
   const outcome = result.done

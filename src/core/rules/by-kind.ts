@@ -149,6 +149,11 @@ const TEAM_RULES: { readonly [C in TeamContent as C['type']]: TeamRules<C> } = {
     whyNotCounted: ({ issuer, content }, team) => whyNotFromNode(issuer, content.identity, team),
     isInForce: needsNoQuorum,
   },
+  reason: {
+    whyNotCounted: ({ issuer }, team) =>
+      team.belongsToTeam(issuer) ? undefined : 'the signer is not in the team',
+    isInForce: needsNoQuorum,
+  },
   sightings: {
     whyNotCounted: ({ issuer }, team) => (team.belongsToTeam(issuer) ? undefined : NOT_A_MEMBERS_NODE),
     isInForce: needsNoQuorum,

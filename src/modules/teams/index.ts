@@ -10,6 +10,7 @@ export { Steps } from './admin/steps.js'
 export type {
   HeldRole,
   Joined,
+  GivenReason,
   PendingItem,
   StepOptions,
   TeamChange,

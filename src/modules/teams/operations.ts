@@ -49,7 +49,7 @@ const operation = operationsOn<TeamDeps>()
 /** What every change to the team says of itself. */
 const CHANGE = { needs: 'running', permission: 'change-team', signs: true } as const
 
-const preview = { dryRun: flag, expect: text.optional() }
+const preview = { dryRun: flag, expect: text.optional(), reason: text.optional() }
 /** A change may be signed by a seat's spare, the contents of whose file are in `recovery`. */
 const signing = { ...preview, recovery: raw(nullMeansAbsent(bytes.optional()), LIMITS.spareFileBytes) }
 const undoing = { since: moment.optional(), keepBans: nullMeansAbsent(texts.optional()) }
@@ -67,6 +67,7 @@ export const TEAM_OPERATIONS = {
       uses: z.number().optional(),
       via: text.optional(),
       host: flag,
+      reason: preview.reason,
     },
     run: ({ inviting }, input) => inviting.invite(input.name, input),
   }),

@@ -1,14 +1,14 @@
 import { inSlices } from '../../base/async.js'
-import { fromBinary, toHex } from '../../base/bytes.js'
 import { KithError } from '../../base/errors.js'
 import { LIMITS } from '../../base/limits.js'
-import { compareText, printable } from '../../base/text.js'
+import { compareText, printable, quote } from '../../base/text.js'
 import { formatTime } from '../../base/time.js'
 import type { KeyId } from '../../core/keys.js'
 import type { Labels, Subject } from '../../core/kinds/kind.js'
 import { handlingOf } from '../../core/kinds/table.js'
 import { parseName } from '../../core/names.js'
 import { judgeOf } from '../../core/rules/by-kind.js'
+import { hexIdOf, reasonsIn } from '../../core/team/reasons.js'
 import { keyText, parseIdentity } from '../../formats/keys/key-text.js'
 import type { Context } from '../../kernel/context.js'
 import { peerIdOf } from '../../net/address.js'
@@ -62,6 +62,8 @@ export async function logOf(
   let floor = -Infinity
   const consider = (statement: StoredStatement): void => {
     if (statement.sequence < floor || !(all || isKnown(statement.issuer)) || !matches(statement)) return
+    // A reason is shown with the statements that it is about.
+    if (statement.content.type === 'reason' && !all) return
     if (newest.push(statement) < 2 * limit) return
     newest = newest.sort(newestFirst).slice(0, limit)
     floor = newest.at(-1)?.sequence ?? floor
@@ -76,12 +78,15 @@ export async function logOf(
     receiptIdOf: (ours, host) => receiptOf(ours, ledger, host)?.id,
   })
   const nowMs = context.expiryClock.now()
+  const reasonFor = team && reasonsIn(team)
   const entries: LogEntry[] = []
   const describe = (statement: StoredStatement): void => {
-    const { issuer, content, sequence, id } = statement
+    const { issuer, content, sequence } = statement
     const reason = whyNotCounted(statement)
+    const given = reasonFor?.(issuer, hexIdOf(statement))
     const text = [
       handlingOf(content).deed(content, LABELS, issuer),
+      ...(given === undefined ? [] : [`reason: ${quote(given, LIMITS.reasonLength)}`]),
       ...(sequence > nowMs + LIMITS.clockSkewMs ? ['it is dated in the future'] : []),
       ...(reason === undefined ? [] : [`does not count: ${reason}`]),
     ]
@@ -92,8 +97,9 @@ export async function logOf(
       kind: content.type,
       subject: subjectOf(statement, (key) => signers.nameOf(key)).name ?? null,
       text: printable(text.join('; ')),
-      id: toHex(fromBinary(id)),
+      id: hexIdOf(statement),
       counts: reason === undefined,
+      reason: given ?? null,
     })
   }
   await inSlices(newest.sort(newestFirst).slice(0, limit), describe, context.stopping)

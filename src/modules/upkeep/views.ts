@@ -6,7 +6,7 @@ export interface LogOptions {
   name?: string | undefined
   /** 100 by default. */
   limit?: number | undefined
-  /** Strangers' statements too. */
+  /** Strangers' statements too, and each reason as a statement of its own. */
   all?: boolean | undefined
 }
 
@@ -23,6 +23,8 @@ export interface LogEntry {
   id: string
   /** Whether the statement has any effect at this node. If not, `text` ends with the reason. */
   counts: boolean
+  /** What the signer gave as `--reason`. */
+  reason: string | null
 }
 
 /** One finding of `kith doctor`. */

@@ -21,6 +21,7 @@ import { draftSuccession } from './seats.js'
 import type { Draft } from './steps.js'
 import { refuseUnknownCites } from './unknown-cites.js'
 import type { PendingItem } from './views.js'
+import { reasonsOfVoters } from './vote-reasons.js'
 import { shortId, type Waiting } from './waiting.js'
 
 export function waitingIn(team: Team): Waiting[] {
@@ -144,7 +145,8 @@ function rotations(team: Team): Waiting[] {
 
 export function describeWaiting(team: Team, waiting: Waiting): PendingItem {
   const { id, kind, name, voters, whyAgain } = waiting
-  const effects = effectsOfSigning(team, team.me, waiting.draft().contents)
+  const { contents } = waiting.draft()
+  const effects = effectsOfSigning(team, team.me, contents)
   return {
     id,
     kind,
@@ -154,6 +156,7 @@ export function describeWaiting(team: Team, waiting: Waiting): PendingItem {
     effects,
     again: whyAgain !== undefined,
     note: whyAgain ?? null,
+    reasons: reasonsOfVoters(team, voters, contents),
   }
 }
 

@@ -8,6 +8,7 @@ import { kindOf } from '../../../core/kinds/table.js'
 import { isInForce } from '../../../core/rules/by-kind.js'
 import { asKeptBan, Bans } from '../../../core/team/bans.js'
 import { seatOf } from '../../../core/team/charters.js'
+import { parseReason, reasonsAbout } from '../../../core/team/reasons.js'
 import type { Team } from '../../../core/team/team.js'
 import type { Signer } from '../../../crypto/signature.js'
 import type { Verified } from '../../../crypto/statements.js'
@@ -55,6 +56,7 @@ export class Steps {
   constructor(private readonly deps: StepsDeps) {}
 
   async take(build: (team: Team, signer: KeyId) => Draft, options: TakeOptions): Promise<TeamChange> {
+    const reason = parseReason(options.reason)
     if (options.dryRun) return { ...this.#plan(build, options).change, done: false }
     return this.deps.author.change(async (key) => {
       const { draft, change } = this.#plan(build, options)
@@ -65,6 +67,9 @@ export class Steps {
         })
       }
       const statements = signedInTurn(draft.contents, (content) => this.deps.author.sign(key, content))
+      // A reason is sent first, so that a host has it at hand when it notes the change in its journal.
+      const reasons = reasonsAbout(this.deps.teamState.require().charter.team, statements, reason)
+      statements.unshift(...reasons.map((content) => this.deps.author.sign(key, content)))
       await draft.prepare?.()
       // If this node is waiting at a fork, signing a charter chooses that charter's branch.
       const charter = draft.contents.find((content) => content.type === 'charter')

@@ -29,6 +29,8 @@ export interface StepOptions {
   dryRun?: boolean | undefined
   /** The `preview` from a dry run. The step is refused if its effects have changed since. */
   expect?: string | undefined
+  /** Why, in a few words. The whole team can read it, and hosts' journals keep it. */
+  reason?: string | undefined
 }
 
 export interface HeldRole {
@@ -59,6 +61,12 @@ export interface TeamStatus {
   warnings: string[]
 }
 
+/** An admin's `reason` for a vote. */
+export interface GivenReason {
+  by: string
+  text: string
+}
+
 export interface PendingItem {
   id: string
   kind: 'grant' | 'invitation' | 'charter' | 'rotation' | 'ban'
@@ -70,6 +78,7 @@ export interface PendingItem {
   /** A change of charter left it behind, so it needs fresh signatures. `note` says where it comes from. */
   again: boolean
   note: string | null
+  reasons: GivenReason[]
 }
 
 export interface Why {

@@ -37,6 +37,8 @@ export interface InviteOptions {
   via?: string | undefined
   /** Whoever joins by it is a host from then on, so that a removal waits for it. */
   host?: boolean | undefined
+  /** Why, in a few words. Only an invitation to a team has one. */
+  reason?: string | undefined
 }
 
 export interface Invited {
@@ -73,7 +75,14 @@ export class Inviting {
       teamState.id !== undefined && teamState.membership.mayConnect.has(ledger.keyring.me)
         ? teamState.require()
         : undefined
-    if (!team && ((options.roles?.length ?? 0) > 0 || options.via !== undefined || options.host === true)) {
+    const { roles = [], via, host, reason } = options
+    if (!team && reason !== undefined) {
+      throw new KithError('NO_TEAM', {
+        message: 'a reason is kept by a team, and this node is in none',
+        hint: 'leave out --reason',
+      })
+    }
+    if (!team && (roles.length > 0 || via !== undefined || host === true)) {
       throw new KithError('NO_TEAM', {
         message: 'roles, witnesses and hosts need a team, and this node is in none',
         hint: 'make one with "kith team create NAME", or leave out --role, --via and --host',
@@ -104,7 +113,7 @@ export class Inviting {
     }
 
     const signed = await catchUp.handingOver(() =>
-      steps.take((present) => draftInvitation(present, terms), {}),
+      steps.take((present) => draftInvitation(present, terms), { reason }),
     )
     const { done, warnings } = signed.result
     if (witness.key !== team.me && !signed.isWith(witness.key))
