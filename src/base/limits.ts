@@ -182,6 +182,10 @@ export const LIMITS = {
   abilities: 256,
   /** The text of a `--reason`. */
   reasonLength: 500,
+  /** The votes that one statement of a batch or a rejection lists. A longer list takes several. */
+  listedVotes: 3_000,
+  /** How long an admin is warned that something which they rejected has been granted all the same. */
+  overruledMs: 14 * 86_400_000,
   tokenBytes: 64 * KiB,
   tokenLines: 100,
   tokenAddresses: 4,

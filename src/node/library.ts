@@ -84,6 +84,8 @@ export function facadeOf(runtime: Runtime): KithNode {
       heal: async (options) => node.call('team-heal', {}, options),
       leave: async (options) => node.call('team-leave', {}, options),
       approve: async (what, options) => node.call('team-approve', { what }, options),
+      approveAll: async (options) => node.call('team-approve-all', {}, options),
+      reject: async (what, options) => node.call('team-reject', { what }, options),
       pending: () => node.call('team-pending'),
       why: (name) => node.call('team-why', { name }),
       status: () => node.call('team-status'),

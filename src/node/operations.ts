@@ -72,6 +72,7 @@ export function operationDepsOf(runtime: Runtime): OperationDeps {
       outputs,
       recoveryGate,
       catchUp,
+      sources: [],
       network,
     }),
     inviting: new Inviting(context, {

@@ -52,8 +52,12 @@ export interface TeamApi {
   /** Proposes a charter (the list of admins and their quorum) that ends a split between rival charters. */
   heal(options?: Signing): Promise<TeamChange>
   leave(options?: StepOptions): Promise<TeamChange>
-  /** Adds my approval to a pending change, given by its name or id. */
-  approve(what: string, options?: Signing): Promise<TeamChange>
+  /** Adds my approval to a pending change, given by its name or id, and in the same step to any `others`. */
+  approve(what: string, options?: Signing & { others?: readonly string[] | undefined }): Promise<TeamChange>
+  /** Approves everything routine that waits for me. Its `warnings` name what it leaves out, and why. */
+  approveAll(options?: Signing): Promise<TeamChange>
+  /** Turns down a pending change, withdraws my own, or dismisses one that is offered again. */
+  reject(what: string, options?: Signing): Promise<TeamChange>
   pending(): PendingItem[]
   why(name: string): Why
   status(): TeamStatus

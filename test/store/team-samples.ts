@@ -6,6 +6,7 @@ import { enrolmentId } from '../../src/core/kinds/enrolment.js'
 import { invitationId } from '../../src/core/kinds/invitation.js'
 import { pardonOf } from '../../src/core/team/pardons.js'
 import { citeOfRemoval, removalId, withMark } from '../../src/core/team/removals.js'
+import { roleVoteId, termsVoteId } from '../../src/core/team/vote-ids.js'
 import { signStatement } from '../../src/crypto/statements.js'
 import { cast, roleFor, seatFor, TEAM as team, termsFor, useOf } from '../core/team/support.js'
 import { Person, sshKey } from '../support/people.js'
@@ -80,6 +81,11 @@ export function teamSamples() {
       ],
     },
     reason: { type: 'reason', team, about: [hash.slice(0, 32)], text: 'on call in März' },
+    batch: {
+      ...{ type: 'batch', team, charter: bodyId(charter), id: team, purpose: 'import', total: 2 },
+      votes: [roleVoteId(role), termsVoteId(terms)],
+    },
+    rejection: { type: 'rejection', team, name: 'db', subjects: [roleVoteId(role)], upTo: 5 },
     sightings: {
       ...{ type: 'sightings', team, copies: [{ node: dee.key, at: 5 }] },
       formerNodes: [{ identity: cy.key, node: eve.key }],

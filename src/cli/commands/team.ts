@@ -8,8 +8,9 @@ import type { KithCommand } from '../support/command.js'
 import { confirmationLines, hostLines, isConfirmed } from '../support/host-lines.js'
 import { readInput, readKeyArgument } from '../support/input.js'
 import { fields, shortTime, table, wrap } from '../support/layout.js'
-import { effectLines, reasonLines, takeStep, withStepFlags, type StepFlags } from '../support/team-step.js'
+import { takeStep, withStepFlags, type StepFlags } from '../support/team-step.js'
 import { colour } from '../support/terminal.js'
+import { addApprovalCommands } from './team-approvals.js'
 import { addCharterCommands, spareAdvice } from './team-charter.js'
 
 interface AddFlags extends StepFlags {
@@ -123,40 +124,7 @@ export function addTeamCommands(program: KithCommand): void {
     .action(action(remove))
 
   addCharterCommands(team)
-
-  team
-    .command('pending')
-    .description('list what waits for admins to approve it')
-    .example('kith team pending')
-    .action(
-      action(async (cli) => {
-        cli.client.reachTeam = true
-        const items = await cli.client.call('team-pending', {})
-        const lines = items.flatMap(({ id, kind, name, signedBy, needed, effects, note, reasons }) => [
-          '',
-          `${colour.bold(id)} ${kind} for ${name}: ${signedBy.length} of ${needed} signed${signedBy.length > 0 ? ` (${signedBy.join(', ')})` : ''}`,
-          ...(note ? wrap(`Offered again: ${printable(note)}.`, '  ') : []),
-          ...reasonLines({ reasons }),
-          ...effectLines(effects),
-        ])
-        cli.out.result(items, () => (lines.length > 0 ? lines.slice(1) : 'Nothing is waiting.'))
-      }),
-    )
-
-  withStepFlags(
-    team
-      .command('approve <name-or-id>')
-      .description('add my vote, as an admin, to a change that waits')
-      .example('kith team approve cy'),
-  ).action(
-    action(async (cli, what: string, flags: StepFlags) => {
-      await takeStep(cli, {
-        flags,
-        alwaysShow: true,
-        call: (step, parts) => cli.client.call('team-approve', { what, ...step }, parts),
-      })
-    }),
-  )
+  addApprovalCommands(team)
 
   team
     .command('why <name>')

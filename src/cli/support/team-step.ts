@@ -70,7 +70,9 @@ export async function takeStep<T extends TeamChange>(cli: Cli, step: Step<T>): P
     return preview
   }
 
-  const asks = !options.yes && (preview.needsConfirmation || (step.alwaysShow === true && hasTerminal()))
+  const asks =
+    !options.yes &&
+    (preview.needsConfirmation || (step.alwaysShow === true && preview.effects.length > 0 && hasTerminal()))
   if (asks)
     await cli.confirm(
       'this changes who has access',

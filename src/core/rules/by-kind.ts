@@ -154,6 +154,14 @@ const TEAM_RULES: { readonly [C in TeamContent as C['type']]: TeamRules<C> } = {
       team.belongsToTeam(issuer) ? undefined : 'the signer is not in the team',
     isInForce: needsNoQuorum,
   },
+  batch: {
+    whyNotCounted: ({ issuer, content }, team) =>
+      content.charter === bodyId(team.charter)
+        ? whyNoSeat(issuer, team)
+        : 'it was made under another charter',
+    isInForce: needsNoQuorum,
+  },
+  rejection: { whyNotCounted: ({ issuer }, team) => whyNoSeat(issuer, team), isInForce: needsNoQuorum },
   sightings: {
     whyNotCounted: ({ issuer }, team) => (team.belongsToTeam(issuer) ? undefined : NOT_A_MEMBERS_NODE),
     isInForce: needsNoQuorum,
@@ -231,6 +239,10 @@ function whyNoVote(issuer: KeyId, vote: Grant | Invitation, isCarried: boolean, 
     if (!team.line.has(vote.charter)) return 'it was made under a charter that is not followed here'
     return `it was made under an old charter${isCarried ? ', though the present one carries what it gave' : ''}`
   }
+  return whyNoSeat(issuer, team)
+}
+
+function whyNoSeat(issuer: KeyId, team: Team): Reason {
   if (team.world.isRevoked(issuer)) return 'the signer is revoked'
   return seatOf(team.charter, issuer) ? undefined : 'the signer is not an admin'
 }

@@ -1,4 +1,5 @@
 // Changing a team: what admins sign (admin/), how newcomers get in (join/), and which hosts confirm (hosts/).
+export { asBatch } from './admin/batches.js'
 export type { CharterOptions } from './admin/chartering.js'
 export { keyLabel } from './admin/effects.js'
 export type { GrantOptions } from './admin/granting.js'
@@ -19,6 +20,7 @@ export type {
   TeamStatus,
   Why,
 } from './admin/views.js'
+export { shortId, type Panel, type Waiting, type WaitingSource } from './admin/waiting.js'
 export { adminName } from './admin/admin-names.js'
 export { Echoes } from './echoes.js'
 export { Hosts } from './hosts/hosts.js'

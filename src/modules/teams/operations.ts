@@ -21,12 +21,12 @@ import type { Ledger } from '../ledger/index.js'
 import type { TeamState } from '../membership/index.js'
 import { parseUse } from '../names/index.js'
 import type { CatchUp } from '../sync/index.js'
+import { asBatch } from './admin/batches.js'
 import { withVotesReplaced } from './admin/changed-votes.js'
 import { draftCharter, draftHealing } from './admin/chartering.js'
 import { draftGrants } from './admin/granting.js'
 import { draftImport } from './admin/importing.js'
 import { withBansForOldApprovers } from './admin/old-approvers.js'
-import { draftApproval } from './admin/pending.js'
 import { draftAdminRemoval, draftLeaving, draftNewAdmin, draftPardon } from './admin/seats.js'
 import type { Hosts } from './hosts/hosts.js'
 import { draftAcknowledgement, draftRetirement } from './hosts/marking.js'
@@ -109,10 +109,10 @@ export const TEAM_OPERATIONS = {
     ...CHANGE,
     input: { ...signing, keys, role: text, names: z.record(text, text).optional(), source },
     run: ({ teams }, input) =>
-      teams.step(
-        (team, signer) => withVotesReplaced(team, signer, draftImport(team, input.keys, input)),
-        input,
-      ),
+      teams.step((team, signer) => {
+        const draft = withVotesReplaced(team, signer, draftImport(team, input.keys, input))
+        return asBatch(team, draft, 'import')
+      }, input),
   }),
   'team-remove': operation({
     ...CHANGE,
@@ -169,8 +169,18 @@ export const TEAM_OPERATIONS = {
   }),
   'team-approve': operation({
     ...CHANGE,
+    input: { ...signing, what: text, others: nullMeansAbsent(texts.optional()) },
+    run: ({ teams }, { what, others = [], ...options }) => teams.approve([what, ...others], options),
+  }),
+  'team-approve-all': operation({
+    ...CHANGE,
+    input: signing,
+    run: ({ teams }, input) => teams.approve('all', input),
+  }),
+  'team-reject': operation({
+    ...CHANGE,
     input: { ...signing, what: text },
-    run: ({ teams }, input) => teams.step((team, signer) => draftApproval(team, signer, input.what), input),
+    run: ({ teams }, { what, ...options }) => teams.reject(what, options),
   }),
 
   'host-retire': operation({

@@ -15,17 +15,20 @@ import type { Author } from '../identity/index.js'
 import type { Ledger } from '../ledger/index.js'
 import type { TeamState } from '../membership/index.js'
 import type { CatchUp, Sessions, Sync } from '../sync/index.js'
+import { draftApprovalOfAll, draftApprovals } from './admin/approving.js'
 import type { CharterOptions } from './admin/chartering.js'
 import { keysLeftToSeat, withLeftoverWarnings } from './admin/leftovers.js'
 import { parsePattern } from './admin/name-pattern.js'
-import { describeWaiting, waitingIn } from './admin/pending.js'
+import { describeWaiting, mineAmong, sortedOut } from './admin/pending.js'
 import { effectsOfSigning } from './admin/preview.js'
+import { draftRejection } from './admin/rejecting.js'
 import { draftRemoval, type RemoveOptions } from './admin/removing.js'
 import { draftNewSpare, draftSuccession, requireSeatOf } from './admin/seats.js'
 import { AT_FORK, teamStatus } from './admin/status.js'
 import type { Draft, Steps, TakeOptions } from './admin/steps.js'
 import { removedBy } from './admin/surviving-logins.js'
 import type { PendingItem, StepOptions, TeamChange, TeamEffect, TeamStatus, Why } from './admin/views.js'
+import type { WaitingSource } from './admin/waiting.js'
 import { why } from './admin/why.js'
 import { foundTeam } from './founding.js'
 import type { Hosts } from './hosts/hosts.js'
@@ -42,6 +45,8 @@ export interface TeamsDeps {
   readonly outputs: ManagedFiles
   readonly recoveryGate: RecoveryGate
   readonly catchUp: CatchUp
+  /** What waits in other modules. */
+  readonly sources: readonly WaitingSource[]
   /** Absent while the node is offline. */
   network(): { sessions: Sessions; joining: JoinClient; sync: Sync; dialOnly: boolean } | undefined
 }
@@ -146,7 +151,28 @@ export class Teams {
 
   pending(): PendingItem[] {
     const team = this.deps.teamState.require()
-    return waitingIn(team).map((waiting) => describeWaiting(team, waiting))
+    const { open, rejected } = sortedOut(team, this.deps.sources)
+    return [...open, ...mineAmong(team, rejected)].map((waiting) => describeWaiting(team, waiting))
+  }
+
+  /** Approves the items with these names or ids, or everything routine. Each item decides who may sign it. */
+  approve(words: readonly string[] | 'all', options: Signing): Promise<TeamChange> {
+    const { sources } = this.deps
+    return this.step(
+      (team, signer) =>
+        words === 'all'
+          ? draftApprovalOfAll(team, signer, sources)
+          : draftApprovals(team, signer, words, sources),
+      { ...options, withoutSeat: true },
+    )
+  }
+
+  reject(what: string, options: Signing): Promise<TeamChange> {
+    const [{ sources }, { reason }] = [this.deps, options]
+    return this.step((team, signer) => draftRejection(team, signer, what, { reason, sources }), {
+      ...options,
+      withoutSeat: true,
+    })
   }
 
   why(name: string): Why {
@@ -154,7 +180,7 @@ export class Teams {
   }
 
   status(): TeamStatus {
-    return teamStatus(this.deps.teamState.require(), this.deps.hosts.list())
+    return teamStatus(this.deps.teamState.require(), this.deps.hosts.list(), this.deps.sources)
   }
 
   /** What the team would lose if a key, by default mine, were revoked. */

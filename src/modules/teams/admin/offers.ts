@@ -14,6 +14,7 @@ import { unsettledBans } from '../../../core/team/kept-bans.js'
 import { endsAccess } from '../../../core/team/pardons.js'
 import { markOf, removalOf } from '../../../core/team/removals.js'
 import type { Team } from '../../../core/team/team.js'
+import { roleVoteId, termsVoteId, voteId } from '../../../core/team/vote-ids.js'
 import { adminName, banText } from './admin-names.js'
 import { marked, type NewBan } from './ban-drafts.js'
 import { keyLabel } from './effects.js'
@@ -63,6 +64,8 @@ function roleOffers(team: Team): Waiting[] {
       kind: 'grant',
       name: first.role.name,
       voters: [],
+      subjects: roles.map(roleVoteId),
+      votedBy: first.origin === 'grant' ? first.signer : undefined,
       whyAgain: whyLeft(team, first),
       draft: () => ({ contents: roles.map((role) => voteFor(team, role)) }),
       check() {
@@ -88,6 +91,8 @@ function invitationOffers(team: Team): Waiting[] {
     kind: 'invitation',
     name: terms.name,
     voters: [],
+    subjects: [termsVoteId(terms)],
+    votedBy: signer,
     whyAgain: signer
       ? `${signerText(team, signer)} made this under an earlier charter`
       : 'an earlier charter carried this, and the present one does not',
@@ -114,6 +119,8 @@ function charterOffers(team: Team): Waiting[] {
     name: namesIn(change)[0] ?? '',
     aliases: [...namesIn(change), 'charter'],
     voters: [],
+    subjects: [voteId(change.proposal)],
+    votedBy: change.signer,
     whyAgain: `${signerText(team, change.signer)} proposed ${isPossible(team, change) ? 'this' : `${wordsFor(change)}, which would now leave too few admins for the quorum,`} under an earlier charter`,
     draft: () => (isPossible(team, change) ? draftSeatChange(team, change) : { contents: [] }),
     check() {

@@ -1,7 +1,8 @@
 // What waits for an admin's approval, as `team pending` lists it and `team approve` signs it.
 import { KithError } from '../../../base/errors.js'
 import { MultiMap } from '../../../base/multimap.js'
-import { compareText, listOf, quote } from '../../../base/text.js'
+import { compareText } from '../../../base/text.js'
+import { formatTime } from '../../../base/time.js'
 import { isIdentity, type KeyId } from '../../../core/keys.js'
 import { bodyId } from '../../../core/kinds/body-id.js'
 import type { Charter, Seat } from '../../../core/kinds/charter.js'
@@ -10,21 +11,27 @@ import { hashOf } from '../../../core/kinds/hash.js'
 import { invitationId } from '../../../core/kinds/invitation.js'
 import { seatOf } from '../../../core/team/charters.js'
 import { heirOf } from '../../../core/team/facts.js'
+import { standingRejections } from '../../../core/team/rejections.js'
 import { isInForceAt } from '../../../core/team/roles.js'
 import type { Team } from '../../../core/team/team.js'
+import { asVoteId, roleVoteId, termsVoteId, voteId } from '../../../core/team/vote-ids.js'
 import type { VoteCount } from '../../../core/team/votes.js'
+import { batched, batchesListing } from './batches.js'
+import { itemsCalled, nothingCalled, tooMany } from './choosing.js'
 import { voteFor } from './granting.js'
 import { offersIn } from './offers.js'
 import { effectsOfSigning } from './preview.js'
 import { changeBetween, namesIn } from './seat-changes.js'
 import { draftSuccession } from './seats.js'
-import type { Draft } from './steps.js'
+import { requireSeat, type Draft } from './steps.js'
 import { refuseUnknownCites } from './unknown-cites.js'
+import { isClosed, isOpenToMe, isRejectedByMe, rejectersText, rejectionsOf } from './verdicts.js'
 import type { PendingItem } from './views.js'
 import { reasonsOfVoters } from './vote-reasons.js'
-import { shortId, type Waiting } from './waiting.js'
+import { shortId, type Waiting, type WaitingSource } from './waiting.js'
 
-export function waitingIn(team: Team): Waiting[] {
+/** Everything that has not taken effect, one by one, whether or not it has been rejected. */
+function everythingIn(team: Team, sources: readonly WaitingSource[]): Waiting[] {
   return [
     ...proposedCharters(team),
     ...offersToHeal(team),
@@ -32,14 +39,41 @@ export function waitingIn(team: Team): Waiting[] {
     ...proposedInvitations(team),
     ...rotations(team),
     ...offersIn(team),
-  ].sort((a, b) => compareText(a.name, b.name) || compareText(a.id, b.id))
+    ...sources.flatMap((source) => source(team)),
+  ]
 }
 
-/** The roles that the same seats have voted for under one name are approved together. */
+/** What is open, and what is not because of a rejection: by this node's admin, or by enough others. */
+export function sortedOut(
+  team: Team,
+  sources: readonly WaitingSource[] = [],
+): { open: Waiting[]; rejected: Waiting[] } {
+  const [open, rejected]: [Waiting[], Waiting[]] = [[], []]
+  for (const item of everythingIn(team, sources)) (isOpenToMe(team, item) ? open : rejected).push(item)
+  const listed = (items: Waiting[]): Waiting[] =>
+    batched(team, items).sort((a, b) => compareText(a.name, b.name) || compareText(a.id, b.id))
+  return { open: listed(open), rejected: listed(rejected) }
+}
+
+export const waitingIn = (team: Team, sources?: readonly WaitingSource[]): Waiting[] =>
+  sortedOut(team, sources).open
+
+/** Those of the rejected items that I had signed. I am shown each until I withdraw it too. */
+export function mineAmong(team: Team, rejected: readonly Waiting[]): Waiting[] {
+  const seat = seatOf(team.charter, team.me)
+  return rejected.filter((item) => seat && item.voters.includes(seat) && !isRejectedByMe(team, item))
+}
+
+/**
+ * The roles that the same seats have voted for under one name are approved together, unless only some of them are
+ * in a batch, or have been rejected.
+ */
 function proposedGrants(team: Team): Waiting[] {
   const groups = new MultiMap<string, VoteCount<Role>>()
   for (const count of team.roster.openGrants.filter(({ subject }) => isInForceAt(team.nowMs)(subject))) {
-    groups.add(JSON.stringify([count.subject.name, count.voters.map(({ key }) => key).sort()]), count)
+    const vote = roleVoteId(count.subject)
+    const apart = [batchesListing(team, vote), standingRejections(team, vote).length > 0]
+    groups.add(JSON.stringify([count.subject.name, count.voters.map(({ key }) => key).sort(), apart]), count)
   }
   return [...groups.keys()].flatMap((group): Waiting[] => {
     const counts = [...groups.get(group)]
@@ -48,9 +82,18 @@ function proposedGrants(team: Team): Waiting[] {
       hashOf('pending', roles.map((role) => `${roleTopic(role)} ${role.expiresAt ?? ''}`).sort()),
     )
     const draft = (): Draft => ({ contents: roles.map((role) => voteFor(team, role)) })
+    const subjects = roles.map(roleVoteId)
     return counts
       .slice(0, 1)
-      .map(({ subject, voters }) => ({ id, kind: 'grant', name: subject.name, voters, draft }))
+      .map(({ subject, voters }) => ({
+        id,
+        kind: 'grant',
+        name: subject.name,
+        voters,
+        subjects,
+        roles,
+        draft,
+      }))
   })
 }
 
@@ -62,6 +105,7 @@ function proposedInvitations({ roster, charter, nowMs }: Team): Waiting[] {
       kind: 'invitation',
       name: subject.name,
       voters,
+      subjects: [termsVoteId(subject)],
       draft: () => ({
         contents: [{ ...subject, type: 'invitation', team: charter.team, charter: bodyId(charter) }],
       }),
@@ -84,6 +128,7 @@ function proposedCharters({ charter, charters, facts, world }: Team): Waiting[] 
         name: names[0] ?? '',
         aliases: names,
         voters,
+        subjects: [voteId(next)],
         draft: () => ({ contents: [next] }),
       }
     })
@@ -108,6 +153,7 @@ function offersToHeal({ charter, charters, facts }: Team): Waiting[] {
       kind: 'charter',
       name: 'rival',
       voters: [],
+      subjects: [voteId(next)],
       draft: () => ({ contents: [next], needsConfirmation: true, warnings }),
     }))
 }
@@ -139,67 +185,97 @@ function rotations(team: Team): Waiting[] {
         .map((role) => voteFor(team, { ...role, key: heir })),
     })
     const draft = seat ? () => draftSuccession(team, seat, heir, { lost: false }) : moveRoles
-    return [{ id: shortId(hashOf('rotation', [key, heir])), kind: 'rotation', name, voters: [], draft }]
+    const hash = hashOf('rotation', [key, heir])
+    const [id, subjects, movesSeat] = [shortId(hash), [asVoteId(hash)], seat !== undefined]
+    return [{ id, kind: 'rotation', name, voters: [], subjects, movesSeat, draft }]
   })
 }
 
 export function describeWaiting(team: Team, waiting: Waiting): PendingItem {
-  const { id, kind, name, voters, whyAgain } = waiting
-  const { contents } = waiting.draft()
-  const effects = effectsOfSigning(team, team.me, contents)
+  const { id, kind, name, voters, whyAgain, panel } = waiting
+  const draft = waiting.draft(team.me)
   return {
     id,
     kind,
     name,
-    signedBy: voters.map((seat) => seat.name).sort(),
-    needed: kind === 'ban' ? 1 : team.charter.quorum,
-    effects,
+    signedBy: (panel ? [...panel.signedBy] : voters.map((seat) => seat.name)).sort(),
+    needed: panel?.needed ?? (kind === 'ban' ? 1 : team.charter.quorum),
+    effects: draft.effects ?? effectsOfSigning(team, team.me, draft.contents),
     again: whyAgain !== undefined,
-    note: whyAgain ?? null,
-    reasons: reasonsOfVoters(team, voters, contents),
+    note: whyAgain ?? panel?.note ?? null,
+    reasons: reasonsOfVoters(team, voters, draft.contents),
+    rejections: rejectionsOf(team, waiting).map(({ seat, statement, reason }) => ({
+      by: seat.name,
+      reason: reason ?? null,
+      at: formatTime(statement.sequence),
+    })),
+    closed: isClosed(team, waiting),
   }
 }
 
-/**
- * Drafts my vote for the waiting item that `what` names. If two match it refuses to choose, since another
- * admin could have proposed a second under the same name.
- */
-export function draftApproval(team: Team, signer: KeyId, what: string): Draft {
-  const word = what.trim().toLowerCase()
-  const all = waitingIn(team).filter(
-    ({ id, name, aliases }) => id === word || name === word || aliases?.includes(word),
-  )
-  const seat = seatOf(team.charter, signer)
-  // What waits under this charter comes before what an earlier one left behind.
-  const live = all.filter(({ whyAgain }) => whyAgain === undefined)
-  const [waiting, other] = (live.length > 0 ? live : all).filter(
-    ({ voters }) => !seat || !voters.includes(seat),
-  )
-  if (waiting && !other) {
-    waiting.check?.()
-    const draft = waiting.draft()
-    for (const content of draft.contents) if (content.type === 'charter') refuseSeatForRemoved(team, content)
-    for (const content of draft.contents) refuseUnknownCites(team, content)
-    if (waiting.whyAgain === undefined) return { ...draft, hasFixedTimes: waiting.kind !== 'rotation' }
-    const notes = waiting.kind === 'ban' ? [] : [waiting.whyAgain]
-    return { ...draft, needsConfirmation: true, warnings: [...notes, ...(draft.warnings ?? [])] }
-  }
-  if (waiting) {
-    throw new KithError('BAD_USAGE', {
-      message: `more than one thing waits under ${quote(what)}`,
-      hint: `look at "kith team pending", and approve ${listOf(
-        all.map(({ id }) => id),
-        'or',
-      )} by its id`,
+/** Whether this key could add its approval. */
+export function waitsFor({ charter, world }: Team, signer: KeyId, { panel, voters }: Waiting): boolean {
+  if (panel) return panel.whyNot(signer) === undefined
+  const seat = seatOf(charter, signer)
+  return seat !== undefined && !world.isRevoked(signer) && !voters.includes(seat)
+}
+
+/** The one item that `what` names, and that this key could approve. */
+export function itemToApprove(
+  team: Team,
+  signer: KeyId,
+  what: string,
+  { open, rejected }: ReturnType<typeof sortedOut>,
+): Waiting {
+  const all = itemsCalled(open, what)
+  const [waiting, other] = all.filter((item) => waitsFor(team, signer, item))
+  if (waiting && other) throw tooMany(all, what, 'approve')
+  if (waiting) return waiting
+  const whyNot = all.map(({ panel }) => panel?.whyNot(signer)).find(Boolean)
+  if (whyNot)
+    throw new KithError('REFUSED', { message: whyNot, hint: '"kith team pending" shows who has signed' })
+  requireSeat(team, signer)
+  if (all.length > 0) {
+    throw new KithError('NOT_FOUND', {
+      message: 'your seat has signed that already, and its key and spare share one vote',
+      hint: 'another admin must approve it',
     })
   }
-  throw new KithError('NOT_FOUND', {
-    message:
-      all.length > 0
-        ? 'your seat has signed that already, and its key and spare share one vote'
-        : `nothing waits under ${quote(what)}`,
-    hint: all.length > 0 ? 'another admin must approve it' : 'see what does with "kith team pending"',
+  const [closed] = itemsCalled(rejected, what)
+  if (!closed) throw nothingCalled(open, what)
+  const rejections = rejectionsOf(team, closed)
+  const isUpToMe =
+    !isClosed(team, closed) || rejections.every(({ seat }) => seat === seatOf(team.charter, signer))
+  const mayChangeMind = isUpToMe && waitsFor(team, signer, closed)
+  if (mayChangeMind && closed.id === what.trim().toLowerCase()) return closed
+  throw new KithError('REFUSED', {
+    message: `the ${closed.kind} for ${closed.name} was rejected by ${rejectersText(rejections)}`,
+    hint: mayChangeMind
+      ? `if you have changed your mind, run "kith team approve ${closed.id}"`
+      : 'if it is wanted after all, run the command that proposed it again',
   })
+}
+
+/** Drafts my vote for one item. */
+export function approvalOf(team: Team, signer: KeyId, waiting: Waiting): Draft {
+  const { kind, name, whyAgain, panel } = waiting
+  waiting.check?.()
+  const draft = waiting.draft(signer)
+  if (panel) return draft
+  for (const content of draft.contents) if (content.type === 'charter') refuseSeatForRemoved(team, content)
+  for (const content of draft.contents) refuseUnknownCites(team, content)
+  const rejections = rejectionsOf(team, waiting)
+  const notes = [
+    ...(rejections.length > 0 ? [`${rejectersText(rejections)} rejected the ${kind} for ${name}`] : []),
+    ...(whyAgain === undefined || kind === 'ban' ? [] : [whyAgain]),
+  ]
+  if (whyAgain === undefined && notes.length === 0) return { ...draft, hasFixedTimes: kind !== 'rotation' }
+  return { ...draft, needsConfirmation: true, warnings: [...notes, ...(draft.warnings ?? [])] }
+}
+
+/** Drafts my vote for the waiting item that `what` names. */
+export function draftApproval(team: Team, signer: KeyId, what: string): Draft {
+  return approvalOf(team, signer, itemToApprove(team, signer, what, sortedOut(team)))
 }
 
 /**

@@ -13,8 +13,11 @@ import { fingerprintOf, keyText } from '../../../formats/keys/key-text.js'
 import type { TeamHost } from '../../access/index.js'
 import { quorumWarnings } from './chartering.js'
 import { offersIn } from './offers.js'
-import { waitingIn } from './pending.js'
+import { sortedOut } from './pending.js'
+import { rejectionWarnings } from './rejecting.js'
+import { isOpenToMe } from './verdicts.js'
 import type { TeamMember, TeamStatus } from './views.js'
+import type { WaitingSource } from './waiting.js'
 
 /** The names of these roles, with `member`, which everyone who has a role has too. */
 export const rolesIn = (inForce: readonly Role[]): string[] =>
@@ -41,8 +44,9 @@ export function membersOf({ roster, charter, nowMs }: Team): TeamMember[] {
   })
 }
 
-export function teamStatus(team: Team, hosts: TeamHost[]): TeamStatus {
+export function teamStatus(team: Team, hosts: TeamHost[], sources?: readonly WaitingSource[]): TeamStatus {
   const { charter, roster, nowMs } = team
+  const { open, rejected } = sortedOut(team, sources)
   return {
     id: charter.team,
     name: charter.name,
@@ -64,8 +68,8 @@ export function teamStatus(team: Team, hosts: TeamHost[]): TeamStatus {
         usesLeft,
         expires: formatTime(terms.expiresAt),
       })),
-    pending: waitingIn(team).length,
-    warnings: teamWarnings(team),
+    pending: open.length,
+    warnings: [...teamWarnings(team), ...rejectionWarnings(team, rejected)],
   }
 }
 
@@ -91,7 +95,7 @@ export function teamWarnings(team: Team): string[] {
 }
 
 function leftBehindWarnings(team: Team): string[] {
-  const offers = offersIn(team)
+  const offers = offersIn(team).filter((offer) => isOpenToMe(team, offer))
   const namesOf = (isBan: boolean): string =>
     listOf(
       [...new Set(offers.flatMap(({ kind, name }) => ((kind === 'ban') === isBan ? name : [])))].sort(),

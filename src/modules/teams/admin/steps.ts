@@ -29,6 +29,10 @@ export interface Draft {
   readonly effects?: TeamEffect[]
   /** Asks the user to confirm, even if the step takes nothing away. */
   readonly needsConfirmation?: boolean
+  /** What it ends is nobody's access, so a loss among its effects needs no confirmation. */
+  readonly takesNoAccess?: boolean
+  /** The ids of the waiting items that it approves. They count in the preview's hash. */
+  readonly decides?: readonly string[]
   /** Its times were set by whoever proposed it, so they cannot drift and count in the preview's hash. */
   readonly hasFixedTimes?: boolean
   /** A spare that the step creates. A dry run makes a different one, so the preview leaves its key out. */
@@ -97,12 +101,14 @@ export class Steps {
     const effects = draft.effects ?? trial.effects
     const shown = withoutSpare(effects, draft.newSpare)
     // The hash leaves out times, since an expiry given as "90d" moves between the dry run and the real one.
-    const preview = hashOf(
-      'preview',
-      shown.map(({ text }) => (draft.hasFixedTimes ? text : text.replace(/\d{4}-\d\d-\d\dT[\d:.]+Z/g, ''))),
-    )
-    const needsConfirmation =
-      draft.needsConfirmation === true || overrulesOthers || effects.some(({ effect }) => effect === 'loses')
+    const preview = hashOf('preview', [
+      ...shown.map(({ text }) =>
+        draft.hasFixedTimes ? text : text.replace(/\d{4}-\d\d-\d\dT[\d:.]+Z/g, ''),
+      ),
+      ...(draft.decides ?? []),
+    ])
+    const takesAccess = !draft.takesNoAccess && effects.some(({ effect }) => effect === 'loses')
+    const needsConfirmation = draft.needsConfirmation === true || overrulesOthers || takesAccess
     const { hostList } = this.deps.teamState.membership
     const lacking = effects.some(({ of }) => of === 'pardon')
       ? abilityWarnings(team, hostList, 'pardons')
@@ -143,7 +149,7 @@ function withoutSpare(effects: TeamEffect[], spare: KeyId | undefined): TeamEffe
   return effects.map((effect) => ({ ...effect, text: effect.text.replace(named, 'a new spare') }))
 }
 
-function requireSeat({ charter, world }: Team, signer: KeyId, isSpare: boolean): void {
+export function requireSeat({ charter, world, me }: Team, signer: KeyId, isSpare = signer !== me): void {
   if (seatOf(charter, signer) && !world.isRevoked(signer)) return
   const admins = charter.seats.map(({ name }) => name).join(', ')
   throw new KithError('NOT_ADMIN', {

@@ -4,7 +4,17 @@ import type { TeamHost } from '../../access/index.js'
 /** One thing that a step does to someone. */
 export interface TeamEffect {
   effect: 'loses' | 'gains'
-  of: 'role' | 'login' | 'seat' | 'quorum' | 'invitation' | 'ban' | 'leaver' | 'readmission' | 'pardon'
+  of:
+    | 'role'
+    | 'login'
+    | 'seat'
+    | 'quorum'
+    | 'invitation'
+    | 'ban'
+    | 'leaver'
+    | 'readmission'
+    | 'pardon'
+    | 'proposal'
   name: string
   role: string | null
   fingerprint: string | null
@@ -69,7 +79,17 @@ export interface GivenReason {
 
 export interface PendingItem {
   id: string
-  kind: 'grant' | 'invitation' | 'charter' | 'rotation' | 'ban'
+  kind:
+    | 'grant'
+    | 'invitation'
+    | 'charter'
+    | 'rotation'
+    | 'ban'
+    | 'import'
+    | 'policy'
+    | 'rename'
+    | 'request'
+    | 'key'
   name: string
   /** The admins who have signed it. */
   signedBy: string[]
@@ -78,6 +98,10 @@ export interface PendingItem {
   /** A change of charter left it behind, so it needs fresh signatures. `note` says where it comes from. */
   again: boolean
   note: string | null
+  /** The admins who have rejected it, even if it has been proposed again since. */
+  rejections: { by: string; reason: string | null; at: string }[]
+  /** It has been rejected, and waits no longer. Only those who had signed it are shown it. */
+  closed: boolean
   reasons: GivenReason[]
 }
 

@@ -19,6 +19,7 @@ import { keyLabel, roleText, termsText } from './effects.js'
 import { offersIn } from './offers.js'
 import { listingNote } from './listing-notes.js'
 import { rolesIn } from './status.js'
+import { isOpenToMe } from './verdicts.js'
 import type { Why } from './views.js'
 
 /** Why a name has, or lacks, each role. */
@@ -46,7 +47,7 @@ export function why(team: Team, nameText: string): Why {
         )}. Another admin can run "kith team approve ${name}".`
       }),
     ...votesThatDoNotCount(team, name),
-    ...named(offersIn(team)).map(
+    ...named(offersIn(team).filter((offer) => isOpenToMe(team, offer))).map(
       ({ whyAgain = '' }) => `Something waits in "kith team pending": ${whyAgain}.`,
     ),
     ...roster.invitations
