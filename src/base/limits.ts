@@ -201,6 +201,15 @@ export const LIMITS = {
   /** How long such a command then waits for its peers to take what it has signed. */
   handOverMs: 5_000,
 
+  // Policies. Nodes must agree on the first four.
+  /** A policy as it is signed, without its people. One of 1,000 hosts and 500 rules takes about 50 KiB. */
+  policyBytes: 2 * MiB,
+  policyRules: 5_000,
+  policyGroups: 5_000,
+  policyChecks: 10_000,
+  /** The list of the grants and bans that go with one policy. */
+  policyPeopleBytes: 16 * MiB,
+
   // Backups, and the log.
   /** Revocations and the like that count from memory while the store cannot be written. */
   owedChanges: 10_000,

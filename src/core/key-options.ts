@@ -49,3 +49,53 @@ export function clashBetween(granted: string, local: string): string | undefined
     (name) => theirs.includes(name) && [...SINGLE, ...ADDITIVE].includes(name),
   )
 }
+
+/** Each option as it is written. */
+const eachOption = (options: string): string[] =>
+  [...options.matchAll(OPTION)].map(([, name = '', value = '']) => name.toLowerCase() + value)
+
+const nameOf = (option: string): string => option.split('=', 1)[0] ?? ''
+
+const FEATURES = ['agent-forwarding', 'port-forwarding', 'pty', 'user-rc', 'x11-forwarding']
+/** These allow something that a line with no options does not. */
+const BEYOND_NONE = ['environment', 'no-touch-required', 'no-verify-required']
+
+/**
+ * How much a line holds back from someone whom it lets in. `from` and `expiry-time` count for nothing: where they
+ * do not hold, sshd goes on to the next line.
+ */
+export function strictnessOf(options: string): number {
+  const limits = new Set<string>()
+  for (const name of eachOption(options).map(nameOf)) {
+    if (name === 'restrict') for (const feature of FEATURES) limits.add(`no-${feature}`)
+    else if (FEATURES.includes(name)) limits.delete(`no-${name}`)
+    else if (![...BEYOND_NONE, 'from', 'expiry-time'].includes(name)) limits.add(name)
+  }
+  const forwardsNothing = limits.has('no-port-forwarding')
+  // A forced command holds back more than all of the rest.
+  return limits.size + (forwardsNothing ? 2 : 0) + (limits.has('command') ? 100 : 0)
+}
+
+/**
+ * Options that allow nothing which either of these forbids. With `no-pty` and `from="10.*"` it is both. With two
+ * different commands, or two lists of addresses, there are none that Kith can write, and it is undefined.
+ */
+export function commonOptions(a: string, b: string): string | undefined {
+  if (a === b) return a
+  const [ofA, ofB] = [eachOption(a), eachOption(b)]
+  const isAmong = (names: readonly string[], option: string): boolean => names.includes(nameOf(option))
+  if (a === '' || b === '') return [...ofA, ...ofB].filter((one) => !isAmong(BEYOND_NONE, one)).join()
+
+  const [shared, sharedInB] = [ofA.filter((one) => ofB.includes(one)), ofB.filter((one) => ofA.includes(one))]
+  const inBoth = [...SINGLE, ...ADDITIVE].filter((name) =>
+    [ofA, ofB].every((some) => some.map(nameOf).includes(name)),
+  )
+  if (inBoth.some((name) => !shared.map(nameOf).includes(name))) return undefined
+  const giving = [...FEATURES, ...BEYOND_NONE]
+  const more = [...ofA, ...ofB].filter(
+    (one) => !shared.includes(one) && !isAmong([...giving, ...inBoth], one),
+  )
+  // `restrict,pty` allows a terminal, and `pty,restrict` does not.
+  const kept = shared.join() === sharedInB.join() ? shared : shared.filter((one) => !isAmong(giving, one))
+  return [...kept, ...more].join()
+}

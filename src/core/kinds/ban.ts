@@ -1,6 +1,7 @@
 import * as z from 'zod'
 import { toHex } from '../../base/bytes.js'
 import type { KeyId } from '../keys.js'
+import { deedOfBallot, isDecisionMark } from './decision-marks.js'
 import * as field from './fields.js'
 import { isFormerNode } from './former-node.js'
 import { hashOf } from './hash.js'
@@ -94,6 +95,7 @@ export const ban = defineKind({
     const { name, lost } = details
     const { key, role } = details.target
     if (isFormerNode(details.target)) return 'gave up an earlier node key, which ends the tokens that name it'
+    if (isDecisionMark(details)) return deedOfBallot(details)
     const hostMark = hostMarkOf(details.target)
     if (hostMark) return deedOfMark(hostMark, name)
     if (key === undefined) return `ended the invitation for ${name}`

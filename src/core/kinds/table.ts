@@ -1,6 +1,7 @@
 // Finds the kind of a statement, by its content or by its code.
 import * as all from './all.js'
 import type { Content, Readable, TeamContent } from './content.js'
+import { isDecisionMark } from './decision-marks.js'
 import type { Handling, Kind, TeamKind } from './kind.js'
 import { opaque } from './opaque.js'
 
@@ -41,4 +42,9 @@ export function handlingOf(content: Content): Handling<Content> {
 
 export function isTeamContent(content: Content): content is TeamContent {
   return content.type !== 'opaque' && kindOf(content).scope === 'team'
+}
+
+/** Whether it is one admin's vote. Some bans are: see decision-marks.ts. */
+export function isVote(content: TeamContent): boolean {
+  return content.type === 'ban' ? isDecisionMark(content.details) : kindOf(content).isVote
 }

@@ -6,11 +6,14 @@ import type { KeyId } from '../keys.js'
 import { bodyId } from '../kinds/body-id.js'
 import type { Charter } from '../kinds/charter.js'
 import type { Fact, PersonalContent, TeamContent, TeamFact } from '../kinds/content.js'
+import { ballotIn } from '../kinds/decision-marks.js'
 import { enrolmentId } from '../kinds/enrolment.js'
 import { roleTopic, type Grant } from '../kinds/grant.js'
 import { invitationId, type Invitation } from '../kinds/invitation.js'
 import { isTeamContent, kindOf } from '../kinds/table.js'
+import { policyOf } from '../policy/state.js'
 import { seatOf } from '../team/charters.js'
+import { decisionsIn } from '../team/decisions.js'
 import { isOpen } from '../team/invitations.js'
 import { endOf, isInForceAt, type RoleAssignment } from '../team/roles.js'
 import type { Roster } from '../team/roster.js'
@@ -116,6 +119,19 @@ const TEAM_RULES: { readonly [C in TeamContent as C['type']]: TeamRules<C> } = {
       banIds.has(toHex(fromBinary(id)))
         ? undefined
         : 'the signer is not an admin, and the charter does not carry it',
+    isInForce({ details }, team) {
+      const ballot = ballotIn(details)
+      return (
+        !ballot || decisionsIn(team).some(({ id, standing }) => id === ballot.id && standing === 'agreed')
+      )
+    },
+  },
+  'policy-text': {
+    whyNotCounted: ({ content }, team) =>
+      policyOf(team).heads.some(({ matter }) => [...matter.text, ...matter.people].includes(bodyId(content)))
+        ? undefined
+        : 'it is not of the policy in force',
+    // It is the vote that waits for a quorum.
     isInForce: needsNoQuorum,
   },
   invitation: {

@@ -91,7 +91,7 @@ export function everJoined(history: History): EverJoined {
 }
 
 /** Sorts the admins' votes by charter once. The function returned counts those by the keys that it is told to. */
-function agreements(
+export function agreements(
   line: readonly Charter[],
   facts: TeamFacts,
 ): (charter: Charter, counts: (key: KeyId) => boolean) => Agreed {
@@ -125,7 +125,7 @@ function agreements(
  * Gives a function that lists the uses of an invitation, earliest first, and no more than its terms allow. A
  * use counts here even if the token had been closed: a witness that was behind still told that server yes.
  */
-function usesByToken(team: string, facts: TeamFacts): (terms: Terms) => Enrolment[] {
+export function usesByToken(team: string, facts: TeamFacts): (terms: Terms) => Enrolment[] {
   const uses = new MultiMap<string, Enrolment>()
   const witnesses = new Set<KeyId>()
   return (terms) => {

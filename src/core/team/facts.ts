@@ -1,9 +1,10 @@
 import { MultiMap } from '../../base/multimap.js'
 import type { KeyId } from '../keys.js'
-import { bodyId, hasBodyId } from '../kinds/body-id.js'
+import { bodyId, hasBodyId, type SharedBody } from '../kinds/body-id.js'
 import type { Charter } from '../kinds/charter.js'
 import type { TeamContent, TeamFact } from '../kinds/content.js'
-import type { Checkpoint, Part } from '../kinds/part.js'
+import type { Checkpoint } from '../kinds/part.js'
+import type { PolicyText } from '../kinds/policy-text.js'
 import type { Profile } from '../kinds/profile.js'
 import type { Release } from '../kinds/release.js'
 import { typesWithCode } from '../kinds/table.js'
@@ -40,18 +41,20 @@ export function heirOf({ world }: { world: World }, key: KeyId): KeyId | undefin
 
 /** Team statements by signer and type. The rules look up only signers that matter, so a stranger's flood cannot slow them. */
 export class TeamFacts {
-  /** Charters and parts by the hash of their body. */
-  readonly #bodies = new MultiMap<string, TeamFact<Charter | Part>>()
+  /** Charters, parts and pieces of policies by the hash of their body. */
+  readonly #bodies = new MultiMap<string, TeamFact<SharedBody>>()
   readonly #byIssuerAndType = new MultiMap<string, TeamFact>()
   readonly #releases = new MultiMap<KeyId, TeamFact<Release>>()
 
   /**
    * Lookups find the statements of `base` as well, so that a change can be previewed on top of it without
-   * altering it. `by` leaves out those of them that `isHidden` picks.
+   * altering it. `by` leaves out those of them that `isHidden` picks. `holdsBack` picks, by its id, a ban
+   * that is a vote, and that may take access away but give none: see decisions.ts.
    */
   constructor(
     private readonly base?: TeamFacts,
     private readonly isHidden: (fact: TeamFact) => boolean = () => false,
+    readonly holdsBack: (banId: string) => boolean = base?.holdsBack ?? (() => false),
   ) {}
 
   set(fact: TeamFact, present: boolean): void {
@@ -60,7 +63,7 @@ export class TeamFacts {
     if (content.type === 'release')
       this.#releases.toggle(content.identity, fact as TeamFact<Release>, present)
     if (hasBodyId(content)) {
-      this.#bodies.toggle(bodyId(content), fact as TeamFact<Charter | Part>, present)
+      this.#bodies.toggle(bodyId(content), fact as TeamFact<SharedBody>, present)
     }
   }
 
@@ -85,13 +88,19 @@ export class TeamFacts {
   }
 
   /** The statements with this body. */
-  signaturesOf(id: string): TeamFact<Charter | Part>[] {
+  signaturesOf(id: string): TeamFact<SharedBody>[] {
     return [...(this.base?.signaturesOf(id) ?? []), ...this.#bodies.get(id)]
   }
 
   charter(id: string): Charter | undefined {
     const content = this.#body(id)
     return content?.type === 'charter' ? content : undefined
+  }
+
+  /** Undefined until every piece has arrived. */
+  pieces(ids: readonly string[]): PolicyText[] | undefined {
+    const pieces = ids.map((id) => this.#body(id)).filter((piece) => piece?.type === 'policy-text')
+    return pieces.length === ids.length ? pieces : undefined
   }
 
   /** Undefined until every part has arrived. Acting on some of them would lock out the members listed in the rest. */
@@ -106,7 +115,7 @@ export class TeamFacts {
     }
   }
 
-  #body(id: string): Charter | Part | undefined {
+  #body(id: string): SharedBody | undefined {
     const [first] = this.#bodies.get(id)
     return first?.content ?? (this.base && this.base.#body(id))
   }

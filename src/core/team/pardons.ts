@@ -6,6 +6,7 @@
 import { LATEST_TIME_MS } from '../../base/time.js'
 import type { KeyId } from '../keys.js'
 import { banSlot } from '../kinds/ban.js'
+import { isDecisionMark } from '../kinds/decision-marks.js'
 import { hashOf } from '../kinds/hash.js'
 import { hostMarkOf } from '../kinds/host-marks.js'
 import type { Checkpoint, KeptBan } from '../kinds/part.js'
@@ -33,9 +34,9 @@ export function pardonOf(team: string, key: KeyId, parent: string, stolenAtMs = 
  */
 export const isPardon = ({ id, details }: KeptBan): boolean => details?.target.invitation === id
 
-/** Whether a ban ends anyone's access. A pardon does not, and nor does a mark on a host. */
+/** Whether a ban ends anyone's access. A pardon does not, and nor does a mark on a host or a vote. */
 export const endsAccess = (ban: KeptBan): boolean =>
-  !isPardon(ban) && !(ban.details && hostMarkOf(ban.details.target))
+  !isPardon(ban) && !isDecisionMark(ban.details) && !(ban.details && hostMarkOf(ban.details.target))
 
 export function pardonedKeys({ bans }: Checkpoint): Set<KeyId> {
   return new Set(bans.filter(isPardon).map(({ by }) => by))

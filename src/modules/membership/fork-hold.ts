@@ -3,12 +3,13 @@
 // signer chooses it. The node lists what it had before the fork, and ignores the rest.
 import { fromBinary, toHex } from '../../base/bytes.js'
 import type { TeamFact } from '../../core/kinds/content.js'
+import { isDecisionMark } from '../../core/kinds/decision-marks.js'
 import type { StoredStatement } from '../ledger/index.js'
 
 const GIVING = new Set(['grant', 'invitation', 'enrolment'])
 
 export const givesAccess = ({ content }: Pick<StoredStatement, 'content'>): boolean =>
-  GIVING.has(content.type)
+  GIVING.has(content.type) || (content.type === 'ban' && isDecisionMark(content.details))
 
 /** How the list names a statement: half of its hash, in hex. */
 export const shortIdOf = ({ id }: { id: string }): string => toHex(fromBinary(id.slice(0, 16)))
@@ -16,5 +17,11 @@ export const shortIdOf = ({ id }: { id: string }): string => toHex(fromBinary(id
 /** Picks the statements that give access and are not in the list. */
 export function isNewSince(before: readonly string[]): (fact: TeamFact) => boolean {
   const known = new Set(before)
-  return (fact) => givesAccess(fact) && !known.has(shortIdOf(fact))
+  return (fact) => GIVING.has(fact.content.type) && !known.has(shortIdOf(fact))
+}
+
+/** A vote for a policy is not hidden, since it takes access away too. This picks, by id, those that may give none. */
+export function isNewVoteSince(before: readonly string[]): (banId: string) => boolean {
+  const known = new Set(before)
+  return (banId) => !known.has(banId.slice(0, 32))
 }

@@ -5,6 +5,7 @@ import { identityFormOf, identityId, isIdentity, type KeyId } from '../../core/k
 import { bodyId, hasBodyId } from '../../core/kinds/body-id.js'
 import { keysOf, type Charter } from '../../core/kinds/charter.js'
 import type { TeamKind, TeamSigner } from '../../core/kinds/kind.js'
+import { policyOf } from '../../core/policy/state.js'
 import { kindOfSlot } from '../../core/statements/slot.js'
 import type { Charters } from '../../core/team/charters.js'
 import { everJoined } from '../../core/team/ever-joined.js'
@@ -59,7 +60,7 @@ export class Membership implements Retention {
   readonly hostList: HostList = NO_HOSTS
   /** The present identities of those hosts that are neither members nor admins. */
   readonly outsideHosts = new Set<KeyId>()
-  /** The ids of the adopted charter and its ancestors, and of the parts of their checkpoints. */
+  /** The ids of the adopted charter and its ancestors, of the parts of their checkpoints, and of the policy's pieces. */
   readonly #adoptedBodies = new Set<string>()
   /** The keys of the adopted charter's seats, spares included. */
   readonly #seated = new Set<KeyId>()
@@ -226,7 +227,7 @@ export class Membership implements Retention {
     }
   }
 
-  #addRoster(roster: Roster, { index, nowMs }: MembershipInputs): void {
+  #addRoster(roster: Roster, { index, facts, world, nowMs }: MembershipInputs): void {
     const { assignments: roles, lapses, bans, checkpoint, invitations } = roster
     const ends = roles.map(endOf)
     this.#validity = {
@@ -262,6 +263,8 @@ export class Membership implements Retention {
       if (!isExempt && bans.on({ key }).length > 0) this.banned.add(key)
     }
     for (const { terms } of invitations) this.#witnesses.add(terms.witnessNode)
+    for (const { matter } of policyOf({ roster, facts, world }).heads)
+      for (const id of matter.text) this.#adoptedBodies.add(id)
   }
 }
 

@@ -13,7 +13,7 @@ import { rosterOf, type Roster } from '../../core/team/roster.js'
 import type { Context } from '../../kernel/context.js'
 import { Records } from '../../store/records.js'
 import type { Follower, StatementIndex, StoredStatement } from '../ledger/index.js'
-import { givesAccess, isNewSince, shortIdOf } from './fork-hold.js'
+import { givesAccess, isNewSince, isNewVoteSince, shortIdOf } from './fork-hold.js'
 import { readKeptBans, writeKeptBans } from './kept-ban-records.js'
 import { Membership, NO_MEMBERSHIP, worldOf } from './membership.js'
 
@@ -77,7 +77,7 @@ export class TeamTracker implements Follower {
     const before = this.#anchor.get('anchor')?.beforeFork
     if (!before) return this.facts
     if (this.#atFork?.before !== before)
-      this.#atFork = { before, facts: new TeamFacts(this.facts, isNewSince(before)) }
+      this.#atFork = { before, facts: new TeamFacts(this.facts, isNewSince(before), isNewVoteSince(before)) }
     return this.#atFork.facts
   }
 
@@ -184,7 +184,8 @@ export class TeamTracker implements Follower {
       ({ witnessNode }) => witnessNode,
     )
     const uses = [...new Set(witnesses)].flatMap((key) => facts.by(key, 'enrolment'))
-    return [...admins.flatMap((key) => facts.by(key, 'grant')), ...invitations, ...uses]
+    const ballots = admins.flatMap((key) => facts.by(key, 'ban')).filter(givesAccess)
+    return [...admins.flatMap((key) => facts.by(key, 'grant')), ...ballots, ...invitations, ...uses]
       .filter(({ id }) => !this.#justArrived.has(id))
       .map(shortIdOf)
   }

@@ -34,7 +34,7 @@ export function contestedKeys(inUse: readonly CoveredKey[], removed: readonly Re
  * Ana's role has `no-pty`, Ben's has a forced command, and both list one key. It gets Ana's line alone. If each
  * has a forced command, and the two differ, it gets no line until one of them proves it.
  */
-export function withoutImposedLines(logins: readonly CoveredKey[]): CoveredKey[] {
+export function withoutImposedLines<L extends CoveredKey>(logins: readonly L[]): L[] {
   const listings = new MultiMap<KeyId, CoveredKey>()
   for (const login of logins) if (login.claim === 'listed') listings.add(login.sshKey, login)
   return logins.filter(({ sshKey, options }) => {

@@ -7,6 +7,7 @@ import { bodyId } from '../../../core/kinds/body-id.js'
 import type { TeamFact } from '../../../core/kinds/content.js'
 import type { Checkpoint, KeptBan } from '../../../core/kinds/part.js'
 import { checkpointOf } from '../../../core/team/checkpoint.js'
+import { withSeals } from '../../../core/team/decisions.js'
 import { TeamFacts } from '../../../core/team/facts.js'
 import { unsettledBans } from '../../../core/team/kept-bans.js'
 import { isPardon, pardonOf } from '../../../core/team/pardons.js'
@@ -43,7 +44,7 @@ export function handoverFrom(team: Team, keys: readonly KeyId[], options: UndoOp
     const bans = roster.bans.all.filter(({ id, by }) => keys.includes(by) && !carried.has(id))
     const kept = `the departing key's bans on ${namesOn(bans)} are kept; if it was stolen, sign with --since WHEN to undo those from then on`
     const warnings = [...(bans.length > 0 ? [kept] : []), ...lettersIn(team, keys, roster)]
-    return { checkpoint: checkpointOf(roster, world, nowMs), warnings }
+    return { checkpoint: withSeals(checkpointOf(roster, world, nowMs), team), warnings }
   }
 
   const theirs = [...roster.bans.all, ...unsettledBans(team)].filter(
@@ -51,7 +52,8 @@ export function handoverFrom(team: Team, keys: readonly KeyId[], options: UndoOp
   )
   const undone = bansToUndo(team, theirs, sinceMs, options.keepBans ?? [])
   const basis = rosterUndoing(team, keys, undone, sinceMs)
-  const whole = checkpointOf(basis, sinceMs === undefined ? world : unrevoked(world, keys), nowMs)
+  const asThen = sinceMs === undefined ? world : unrevoked(world, keys)
+  const whole = withSeals(checkpointOf(basis, asThen, nowMs), { ...team, roster: basis, world: asThen })
   const stolen = stolenWork(team, (key, atMs) => keys.includes(key) && atMs >= (sinceMs ?? Infinity))
   const invitations = whole.invitations.filter(({ terms }) => !stolen.hasInvitation(terms))
   const roles = whole.roles

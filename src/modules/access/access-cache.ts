@@ -1,0 +1,40 @@
+import { approvalOf, matterId } from '../../core/kinds/decision-marks.js'
+import type { Policy } from '../../core/policy/policy.js'
+import { policyOf } from '../../core/policy/state.js'
+import { decisionsIn } from '../../core/team/decisions.js'
+import { isNameSigned } from '../../core/team/given-names.js'
+import { isInForceAt } from '../../core/team/roles.js'
+import type { Team } from '../../core/team/team.js'
+import { fingerprintOf } from '../../formats/keys/key-text.js'
+import { planOf } from './plan-cache.js'
+import type { AccessPlan } from './plan/plan.js'
+import { PolicyAccess } from './plan/policy-access.js'
+import type { People } from './plan/rulebook.js'
+
+const known = new WeakMap<AccessPlan, PolicyAccess>()
+
+/**
+ * Who logs in where by the policy in force, worked out once for each plan. With `policy`, as if that one alone
+ * were in force. Unless `policyOf(team)` is `in-force`, hosts may let in fewer than this says.
+ */
+export function accessOf(team: Team, policy?: Policy): PolicyAccess {
+  const plan = planOf(team)
+  const access = known.get(plan) ?? new PolicyAccess(policyOf(team).policies, peopleOf(team, plan))
+  known.set(plan, access)
+  return policy ? new PolicyAccess([policy], access.people) : access
+}
+
+function peopleOf(team: Team, { logins }: AccessPlan): People {
+  const agreed = new Set(decisionsIn(team).flatMap(({ id, standing }) => (standing === 'agreed' ? [id] : [])))
+  const signed = new WeakMap<object, boolean>()
+  return {
+    holders: team.roster.assignments.filter(isInForceAt(team.nowMs)),
+    logins,
+    fingerprintOf,
+    isNameSigned(holder) {
+      if (!signed.has(holder)) signed.set(holder, isNameSigned(team, holder))
+      return signed.get(holder) === true
+    },
+    isApproved: ({ name, sshKey }) => agreed.has(matterId(team.charter.team, approvalOf(name, sshKey))),
+  }
+}
