@@ -75,6 +75,7 @@ export function facadeOf(runtime: Runtime): KithNode {
       add: async (name, options) => node.call('team-add', { name }, options),
       import: async (keys, options) => node.call('team-import', { keys }, options),
       remove: async (name, options) => node.call('team-remove', { name }, options),
+      rename: async (from, to, options) => node.call('team-rename', { from, to }, options),
       addAdmin: async (name, options) => node.call('team-admin-add', { name }, options),
       removeAdmin: async (name, options) => node.call('team-admin-remove', { name }, options),
       pardon: async (name, options) => node.call('team-pardon', { name }, options),

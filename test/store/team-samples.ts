@@ -6,6 +6,7 @@ import { enrolmentId } from '../../src/core/kinds/enrolment.js'
 import { invitationId } from '../../src/core/kinds/invitation.js'
 import { pardonOf } from '../../src/core/team/pardons.js'
 import { citeOfRemoval, removalId, withMark } from '../../src/core/team/removals.js'
+import { recordOf } from '../../src/core/team/renames.js'
 import { roleVoteId, termsVoteId } from '../../src/core/team/vote-ids.js'
 import { signStatement } from '../../src/crypto/statements.js'
 import { cast, roleFor, seatFor, TEAM as team, termsFor, useOf } from '../core/team/support.js'
@@ -52,6 +53,7 @@ export function teamSamples() {
       roles: [{ ...role, cites: [citeOfRemoval(removal, 'eve', undefined)] }],
       bans: [pardonOf(team, cy.key, hash, 5)],
     },
+    'part-with-rename': { ...part, bans: [recordOf(team, { from: 'eve', to: 'evelyn@example.org', at: 5 })] },
     invitation: { type: 'invitation', team, charter: bodyId(charter), ...terms },
     enrolment,
     receipt: { type: 'receipt', team, host: cy.key, status: 'written', state: hash, strays: [hash] },

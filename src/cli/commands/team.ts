@@ -2,12 +2,12 @@ import { resolve } from 'node:path'
 import { KithError } from '../../base/errors.js'
 import { LIMITS } from '../../base/limits.js'
 import { printable, quote } from '../../base/text.js'
-import type { TeamStatus } from '../../node/index.js'
 import { action, collect, type Cli } from '../support/cli.js'
 import type { KithCommand } from '../support/command.js'
-import { confirmationLines, hostLines, isConfirmed } from '../support/host-lines.js'
+import { confirmationLines, isConfirmed } from '../support/host-lines.js'
 import { readInput, readKeyArgument } from '../support/input.js'
-import { fields, shortTime, table, wrap } from '../support/layout.js'
+import { wrap } from '../support/layout.js'
+import { statusLines } from '../support/team-status.js'
 import { takeStep, withStepFlags, type StepFlags } from '../support/team-step.js'
 import { colour } from '../support/terminal.js'
 import { addApprovalCommands } from './team-approvals.js'
@@ -123,6 +123,20 @@ export function addTeamCommands(program: KithCommand): void {
     .option('--keep-invitation', 'leave open a token with uses left that they came in by')
     .action(action(remove))
 
+  withStepFlags(
+    team
+      .command('rename <old> <new>')
+      .description('give a person or a host another name, with the same keys and roles')
+      .example('kith team rename ben@laptop ben'),
+  ).action(
+    action(async (cli, from: string, to: string, flags: StepFlags) => {
+      await takeStep(cli, {
+        flags,
+        call: (step, parts) => cli.client.call('team-rename', { from, to, ...step }, parts),
+      })
+    }),
+  )
+
   addCharterCommands(team)
   addApprovalCommands(team)
 
@@ -175,51 +189,4 @@ function parseMapping(text: string): [string, string] {
     message: `${quote(text, 80)} is not FINGERPRINT=NAME`,
     hint: 'write it like --map SHA256:…=ana',
   })
-}
-
-function statusLines({
-  name,
-  quorum,
-  admins,
-  members,
-  hosts,
-  invitations,
-  pending,
-  warnings,
-}: TeamStatus): string[] {
-  // A daemon of the first release does not send abilities, and so says nothing of anyone's.
-  const isOnFirstRelease = (who: string): boolean =>
-    admins.some(
-      (admin: Partial<TeamStatus['admins'][number]>) => admin.name === who && admin.abilities?.length === 0,
-    )
-  const memberRows = members.map((member) => {
-    const [soonest] = member.grants.flatMap(({ expires }) => expires ?? []).sort()
-    const notes = [
-      member.admin && 'admin',
-      isOnFirstRelease(member.name) && 'on the first release',
-      member.grants.some(({ options }) => options !== '') && 'has options',
-      soonest && `expires ${shortTime(soonest)}`,
-    ]
-    return [member.name, member.roles.join(', '), notes.filter(Boolean).join('; ')]
-  })
-  const invitationRows = invitations.map((one) => [
-    one.name,
-    one.roles.join(', '),
-    String(one.usesLeft),
-    shortTime(one.expires),
-  ])
-  return [
-    ...fields([
-      ['team', colour.bold(name)],
-      ['quorum', `${quorum} of ${admins.length}: ${admins.map((admin) => admin.name).join(', ')}`],
-      ['pending', pending > 0 ? `${pending}; see "kith team pending"` : 'nothing'],
-    ]),
-    '',
-    ...table(['MEMBER', 'ROLES', 'NOTES'], memberRows),
-    ...(hosts.length > 0 ? ['', ...hostLines(hosts)] : []),
-    ...(invitationRows.length > 0
-      ? ['', ...table(['INVITED', 'ROLES', 'USES LEFT', 'UNTIL'], invitationRows)]
-      : []),
-    ...warnings.map((warning) => `\n${colour.yellow('warning:')} ${warning}`),
-  ]
 }

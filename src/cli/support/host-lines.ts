@@ -18,21 +18,43 @@ function stateOf({ current, failing, stillSees, problems = [] }: AnyHost): strin
   return stillSees.length > 0 ? colour.yellow('current') : colour.green('current')
 }
 
-/** A table of the hosts, and below it what is wrong with any of them. */
-export function hostLines(hosts: readonly AnyHost[]): string[] {
+export type MemberRow = [name: string, roles: string, notes: string]
+
+/**
+ * A table of the hosts, and below it what is wrong with any of them. With `members` it has their roles too, and a
+ * row for each server that is not on the list of hosts.
+ */
+export function hostLines(hosts: readonly AnyHost[], members?: readonly MemberRow[]): string[] {
+  const byName = new Map(members?.map((row) => [row[0], row]))
+  const listed = new Set(hosts.map(({ name }) => name))
+  const unlisted = [...byName.values()].flatMap(([name, roles, notes]) =>
+    listed.has(name) ? [] : [[name, '-', '-', '-', roles, notes]],
+  )
   const rows = hosts.map((host) => {
     const { name, lastSeen, stillSees, version = '-', member = true } = host
+    const [, roles = '-', asMember] = byName.get(name) ?? []
     const notes = [
+      asMember,
       !member && 'no longer a member',
       stillSees.length > 0 && colour.red(`removed keys outside the block: ${stillSees.join(', ')}`),
     ]
-    return [name, stateOf(host), version, shortTime(lastSeen), notes.filter(Boolean).join('; ')]
+    return [
+      name,
+      stateOf(host),
+      version,
+      shortTime(lastSeen),
+      ...(members ? [roles] : []),
+      notes.filter(Boolean).join('; '),
+    ]
   })
   const problems = hosts.flatMap(({ name, problems: all = [] }) =>
     all.filter((one) => !isLate(one) && one.reason !== 'failing').map(({ text }) => `${name} ${text}.`),
   )
   return [
-    ...table(['HOST', 'FILES', 'RELEASE', 'LAST SEEN', 'NOTES'], rows),
+    ...table(
+      ['HOST', 'FILES', 'RELEASE', 'LAST SEEN', ...(members ? ['ROLES'] : []), 'NOTES'],
+      [...rows, ...unlisted],
+    ),
     ...(problems.length > 0 ? ['', ...problems] : []),
   ]
 }

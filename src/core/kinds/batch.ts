@@ -4,7 +4,7 @@ import * as field from './fields.js'
 import { hashOf } from './hash.js'
 import { defineKind } from './kind.js'
 
-export const BATCH_PURPOSES = ['import', 'policy', 'rename'] as const
+export const BATCH_PURPOSES = ['import', 'policy'] as const
 export type BatchPurpose = (typeof BATCH_PURPOSES)[number]
 
 /**

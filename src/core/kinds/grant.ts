@@ -87,12 +87,14 @@ export function roleTopic({ key, name, role, options, uses, hostnames }: Role): 
   return JSON.stringify([name, role, key, options, uses, hostnames])
 }
 
+/** With no `keyLabel`, it leaves the key out. */
 export function describeRole(
   { role, key, options, uses, hostnames, expiresAt }: Role,
-  keyLabel: Labels['keyLabel'],
+  keyLabel: Labels['keyLabel'] | undefined,
 ): string {
   return [
-    `the role ${role} for ${keyLabel(key)}`,
+    `the role ${role}`,
+    keyLabel ? ` for ${keyLabel(key)}` : '',
     uses.length > 0 ? ` (${uses.join(', ')})` : '',
     options === '' ? '' : `, with the options ${printable(options)}`,
     hostnames.length > 0 ? `, as the host ${listOf(hostnames, 'and')}` : '',

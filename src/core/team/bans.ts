@@ -12,6 +12,7 @@ import type { Grant, Role } from '../kinds/grant.js'
 import type { Checkpoint, KeptBan } from '../kinds/part.js'
 import type { TeamFacts } from './facts.js'
 import { citeOfRemoval, markOf, removalOf, type Mark } from './removals.js'
+import { renamesIn, renamesLeadingTo, spares, type Rename } from './renames.js'
 import type { Vote } from './votes.js'
 
 /** Which release's rules to follow. The first knows no marks, and no bans on names: see removals.ts. */
@@ -26,6 +27,9 @@ export const idAndSlot = ({ id, slot }: KeptBan): string => id + slot
 /** A set of bans, looked up by what they ban. */
 export class Bans {
   readonly all: readonly KeptBan[]
+  /** Those that are on record among the bans, the oldest first. */
+  readonly renames: readonly Rename[]
+  readonly #newNames: ReadonlySet<string>
   /** A ban's slot is a hash of its target, and can be matched even if the rest of the ban is too new to read. */
   readonly #bySlot = new MultiMap<string, KeptBan>()
   readonly #byRemoval = new MultiMap<string, KeptBan>()
@@ -45,6 +49,8 @@ export class Bans {
     this.all = [...new Map(bans.map((ban) => [idAndSlot(ban), ban]))]
       .sort(([a], [b]) => compareText(a, b))
       .map(([, ban]) => ban)
+    this.renames = renamesIn(this.all)
+    this.#newNames = new Set(this.renames.map(({ to }) => to))
     this.#names = new Set(this.all.map(({ details }) => details?.name))
     for (const ban of this.all) {
       this.#bySlot.add(ban.slot, ban)
@@ -61,8 +67,20 @@ export class Bans {
     return [...this.#bySlot.get(slot)]
   }
 
-  /** The bans on a whole name and, if a role is given, those on that role of it. */
+  /**
+   * The bans on a whole name and, if a role is given, those on that role of it. That includes its former names.
+   * Dee renames Ben `benjamin`, and Ana, who has not heard, removes `ben`. Benjamin is out.
+   */
   onName(name: string, role?: string): KeptBan[] {
+    const own = this.#onVeryName(name, role)
+    if (!this.#newNames.has(name)) return own
+    const inherited = renamesLeadingTo(name, this.renames).flatMap((rename) =>
+      this.#onVeryName(rename.from, role).filter((ban) => !spares(ban, rename)),
+    )
+    return [...new Set([...own, ...inherited])]
+  }
+
+  #onVeryName(name: string, role: string | undefined): KeptBan[] {
     if (this.rules === 'first-release' || !(this.#names.has(name) || this.#names.has(undefined))) return []
     const key = keyForName(this.#team, name)
     const bans = role === undefined ? this.on({ key }) : this.bearingOn(key, role)

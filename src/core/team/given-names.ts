@@ -3,12 +3,15 @@
 // charter. A name counts as signed only on their evidence: while they are on their way, it does not.
 import { MultiMap } from '../../base/multimap.js'
 import { isIdentity, type KeyId } from '../keys.js'
+import type { Charter } from '../kinds/charter.js'
 import { isForHosts } from '../kinds/host-marks.js'
 import { invitationId, type Terms } from '../kinds/invitation.js'
 import { isName } from '../names.js'
 import { agreements, everJoined, usesByToken } from './ever-joined.js'
+import type { TeamFacts } from './facts.js'
 import { pardonedKeys } from './pardons.js'
 import { perRoster } from './per-roster.js'
+import { renamesSince } from './renames.js'
 import type { Team } from './team.js'
 
 interface Named {
@@ -25,7 +28,7 @@ interface Evidence {
 }
 
 /**
- * A quorum signs a name by a seat, a grant, or a token for that very name. A stolen key can backdate a grant. So
+ * A quorum signs a name by a seat, a grant, a rename, or a token for that very name. A stolen key can backdate a grant. So
  * once a key is pardoned, its earlier votes no longer make up for a name's having been chosen.
  */
 const evidenceIn = perRoster(({ charter, charters, facts, roster, world }): Evidence => {
@@ -39,7 +42,7 @@ const evidenceIn = perRoster(({ charter, charters, facts, roster, world }): Evid
     for (const one of line) {
       const agreed = agreedUnder(one, one === charter ? (key) => !world.isRevoked(key) : countsEarlier)
       const carried = facts.checkpointOf(one)?.invitations.map(({ terms }) => terms) ?? []
-      named.push(one.seats, agreed.holders)
+      named.push(one.seats, agreed.holders, renamedBy(one, facts))
       for (const terms of [...carried, ...agreed.invitations]) tokens.set(invitationId(terms), terms)
     }
     const chosenBy = new MultiMap<string, Terms>()
@@ -54,6 +57,15 @@ const evidenceIn = perRoster(({ charter, charters, facts, roster, world }): Evid
   const sound = gather((key) => !pardoned.has(key)).signed
   return { ...all, signed: new Set([...all.signed].filter((id) => sound.has(id) || !all.chosenBy.has(id))) }
 })
+
+/** Those to whom a charter gives a new name. */
+function renamedBy(charter: Charter, facts: TeamFacts): Named[] {
+  const parent = facts.charter(charter.parents[0] ?? '')
+  const [earlier, later] = [parent && facts.checkpointOf(parent), facts.checkpointOf(charter)]
+  if (!earlier || !later) return []
+  const names = new Set(renamesSince(earlier, later).map(({ to }) => to))
+  return later.roles.filter(({ name }) => names.has(name))
+}
 
 /** Whether a quorum signed this very name for this key. An SSH key gets a name in no other way. */
 export function isNameSigned(team: Team, holder: Named): boolean {

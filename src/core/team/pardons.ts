@@ -10,6 +10,7 @@ import { isDecisionMark } from '../kinds/decision-marks.js'
 import { hashOf } from '../kinds/hash.js'
 import { hostMarkOf } from '../kinds/host-marks.js'
 import type { Checkpoint, KeptBan } from '../kinds/part.js'
+import { renameIn } from './renames.js'
 
 const NAME = 'pardon'
 
@@ -34,9 +35,12 @@ export function pardonOf(team: string, key: KeyId, parent: string, stolenAtMs = 
  */
 export const isPardon = ({ id, details }: KeptBan): boolean => details?.target.invitation === id
 
-/** Whether a ban ends anyone's access. A pardon does not, and nor does a mark on a host or a vote. */
+/** Whether a ban ends anyone's access. A pardon does not, and nor does a rename, a mark on a host or a vote. */
 export const endsAccess = (ban: KeptBan): boolean =>
-  !isPardon(ban) && !isDecisionMark(ban.details) && !(ban.details && hostMarkOf(ban.details.target))
+  !isPardon(ban) &&
+  !renameIn(ban) &&
+  !isDecisionMark(ban.details) &&
+  !(ban.details && hostMarkOf(ban.details.target))
 
 export function pardonedKeys({ bans }: Checkpoint): Set<KeyId> {
   return new Set(bans.filter(isPardon).map(({ by }) => by))

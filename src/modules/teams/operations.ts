@@ -27,6 +27,7 @@ import { draftCharter, draftHealing } from './admin/chartering.js'
 import { draftGrants } from './admin/granting.js'
 import { draftImport } from './admin/importing.js'
 import { withBansForOldApprovers } from './admin/old-approvers.js'
+import { draftRename } from './admin/renaming.js'
 import { draftAdminRemoval, draftLeaving, draftNewAdmin, draftPardon } from './admin/seats.js'
 import type { Hosts } from './hosts/hosts.js'
 import { draftAcknowledgement, draftRetirement } from './hosts/marking.js'
@@ -121,6 +122,11 @@ export const TEAM_OPERATIONS = {
     request: { ...removal, wait: text.optional() },
     serve: (_deps, { wait, ...request }, { run }) =>
       run({ ...request, waitMs: wait === undefined ? undefined : parseDuration(wait) }),
+  }),
+  'team-rename': operation({
+    ...CHANGE,
+    input: { ...signing, from: text, to: text },
+    run: ({ teams }, input) => teams.step((team) => draftRename(team, input.from, input.to), input),
   }),
   'team-admin-add': operation({
     ...CHANGE,

@@ -17,6 +17,7 @@ import type { TeamState } from '../membership/index.js'
 import type { CatchUp, Sessions, Sync } from '../sync/index.js'
 import { draftApprovalOfAll, draftApprovals } from './admin/approving.js'
 import type { CharterOptions } from './admin/chartering.js'
+import { nameToRemove } from './admin/former-names.js'
 import { keysLeftToSeat, withLeftoverWarnings } from './admin/leftovers.js'
 import { parsePattern } from './admin/name-pattern.js'
 import { describeWaiting, mineAmong, sortedOut } from './admin/pending.js'
@@ -82,16 +83,21 @@ export class Teams {
     options: RemoveOptions & Signing & { waitMs?: number | undefined } = {},
   ): Promise<TeamChange & Confirmations> {
     const { teamState, hosts, outputs } = this.deps
-    const name = parsePattern(nameText)
+    const given = parsePattern(nameText)
+    let [name, isRepeat] = [given, false]
     let heard: Confirmations | undefined
-    const change = await this.step((team) => {
+    const taken = await this.step((team) => {
+      const about = nameToRemove(team, given)
+      name = about.name
       const draft = withLeftoverWarnings(team, draftRemoval(team, name, options), name, options)
-      const isRepeat = draft.needsConfirmation === false
+      isRepeat = draft.needsConfirmation === false
       heard = isRepeat && options.waitMs === undefined ? hosts.lastHeard(name, options) : undefined
       const lacking =
         options.key === undefined ? abilityWarnings(team, teamState.membership.hostList, 'name-bans') : []
-      return { ...draft, warnings: [...(draft.warnings ?? []), ...lacking] }
+      return { ...draft, warnings: [...about.warnings, ...(draft.warnings ?? []), ...lacking] }
     }, options)
+    // One more ban on someone who is out already is no news.
+    const change = { ...taken, effects: taken.effects.filter(({ of }) => !isRepeat || of !== 'ban') }
     if (options.dryRun)
       return { ...change, confirmed: [], waiting: [], stillSees: [], stillLogsIn: [], reasons: [], notes: [] }
     const confirmations = heard ?? (await hosts.confirmations(name, options))

@@ -24,7 +24,7 @@ export function draftApprovals(
   const charter = items.find(changesSeats)
   if (charter && items.length > 1) {
     throw new KithError('BAD_USAGE', {
-      message: `${charter.id} changes the admins or the quorum, and would leave behind what is signed with it`,
+      message: `${charter.id} is a new charter, and would leave behind what is signed with it`,
       hint: 'approve the others first, and then that one by itself',
     })
   }
@@ -55,6 +55,7 @@ export function draftApprovalOfAll(team: Team, signer: KeyId, sources?: readonly
 function whyNotRoutine(team: Team, item: Waiting): string | undefined {
   const { kind, whyAgain, votedBy, notInBulk } = item
   if (notInBulk !== undefined) return notInBulk
+  if (kind === 'rename') return 'a rename is a new charter'
   if (changesSeats(item)) return 'it changes the admins or the quorum'
   if (kind === 'rotation') return 'a thief can rotate a stolen key too, so ask its owner first'
   const rejections = rejectionsOf(team, item)

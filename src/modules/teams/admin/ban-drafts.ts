@@ -4,6 +4,7 @@ import { banSlot, keyForName, type Ban, type BanDetails, type BanTarget } from '
 import { enrolmentId } from '../../../core/kinds/enrolment.js'
 import { trimmedToFit } from '../../../core/team/bans.js'
 import { removalId, withMark, type Mark, type Purpose } from '../../../core/team/removals.js'
+import { renamesIn } from '../../../core/team/renames.js'
 import type { Team } from '../../../core/team/team.js'
 import { keysToBanWith } from '../../access/index.js'
 
@@ -33,9 +34,11 @@ export function banOf(
   }
 }
 
-/** A ban on a name, or on one role of it, whichever keys it has. */
+/** A ban on a name, or on one role of it, whichever keys it has. It spares those known to have given the name up. */
 export function banOnName(team: Team, name: string, role?: string): NewBan {
-  return banOf(team, { key: keyForName(team.charter.team, name), role }, name)
+  const ban = banOf(team, { key: keyForName(team.charter.team, name), role }, name)
+  const keeps = renamesIn(team.roster.checkpoint.bans).flatMap(({ id, from }) => (from === name ? id : []))
+  return { ...ban, details: { ...ban.details, keeps } }
 }
 
 export function newMark({ nowMs }: Team, purpose: Purpose): Mark {

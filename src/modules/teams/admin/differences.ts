@@ -11,6 +11,7 @@ import type { World } from '../../../core/team/facts.js'
 import { isOpen, type LiveInvitation } from '../../../core/team/invitations.js'
 import { leaversOf } from '../../../core/team/leavers.js'
 import { isPardon } from '../../../core/team/pardons.js'
+import { renameIn } from '../../../core/team/renames.js'
 import { isInForceAt } from '../../../core/team/roles.js'
 import type { Roster } from '../../../core/team/roster.js'
 import { fingerprintOf } from '../../../formats/keys/key-text.js'
@@ -33,7 +34,13 @@ export type Difference = {
       readonly ended: boolean
       readonly isWitnessNode: boolean
     }
-  | { readonly of: 'ban'; readonly name: string; readonly id: string; readonly part: string }
+  | {
+      readonly of: 'ban'
+      readonly name: string
+      readonly id: string
+      readonly part: string
+      readonly isRename: boolean
+    }
   | { readonly of: 'leaver'; readonly leaver: Leaver }
 )
 
@@ -78,13 +85,15 @@ function itemsOf(roster: Roster, world: World, nowMs: number): Map<string, Item>
     // An expired invitation is listed too, since its witness could still backdate a use.
     items.set(`3 ${one.id} ${String(one.ended)} ${one.usesLeft}`, invitationItem(one, world, nowMs))
   }
-  for (const { id, slot, by, at, details } of roster.bans.all.filter((ban) => !isPardon(ban))) {
-    const name = details?.name ?? 'an unknown key'
+  for (const ban of roster.bans.all.filter((one) => !isPardon(one))) {
+    const [{ id, slot, by, at, details }, rename] = [ban, renameIn(ban)]
+    const name = rename?.to ?? details?.name ?? 'an unknown key'
     items.set(`4 ${JSON.stringify([id, slot, by, at, details])}`, {
       of: 'ban',
       id,
       name,
       part: partBannedBy(details),
+      isRename: rename !== undefined,
     })
   }
   for (const leaver of leaversOf(roster, world, nowMs)) items.set(leaverId(leaver), { of: 'leaver', leaver })

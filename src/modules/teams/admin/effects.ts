@@ -18,8 +18,10 @@ export const termsText = (terms: Terms): string => describeTerms(terms, keyLabel
 /**
  * One line for each difference. A role that is replaced by a longer one is shown as a gain and no loss, and
  * so is a seat that gets a new spare.
+ *
+ * @param names The keys that need not be shown, since a name says as much.
  */
-export function effectsOf(all: readonly Difference[]): TeamEffect[] {
+export function effectsOf(all: readonly Difference[], names: ReadonlyMap<KeyId, string>): TeamEffect[] {
   const gains = all.filter(({ gained, dormant }) => gained && !dormant)
   const gainedUntil = new Map(
     gains.flatMap((one) => (one.of === 'role' ? [[roleTopic(one.role), endOf(one.role)] as const] : [])),
@@ -34,7 +36,7 @@ export function effectsOf(all: readonly Difference[]): TeamEffect[] {
       return one.of === 'seat' ? !seated.has(one.seat.key) : one.of !== 'quorum'
     })
     .map((one) => {
-      const said = describe(one, unseated)
+      const said = describe(one, unseated, names)
       const text = one.dormant ? `carried, though not in force now: ${said.text}` : said.text
       return {
         effect: one.gained ? 'gains' : 'loses',
@@ -50,6 +52,7 @@ export function effectsOf(all: readonly Difference[]): TeamEffect[] {
 function describe(
   one: Difference,
   unseated: ReadonlySet<KeyId>,
+  names: ReadonlyMap<KeyId, string>,
 ): Pick<TeamEffect, 'name' | 'text'> & Partial<TeamEffect> {
   const verb = one.gained ? 'gains' : 'loses'
   switch (one.of) {
@@ -63,7 +66,7 @@ function describe(
         name,
         role,
         fingerprint: fingerprintOf(key),
-        text: `${name} ${verb} ${roleText(one.role)}${logins}`,
+        text: `${name} ${verb} ${describeRole(one.role, names.has(key) ? undefined : keyLabel)}${logins}`,
       }
     }
     case 'login': {
@@ -77,10 +80,13 @@ function describe(
     }
     case 'seat': {
       const { name, key, spare } = one.seat
-      const what =
-        one.gained && unseated.has(key) ? `keeps the admin's seat of` : `${verb} an admin's seat for`
+      const isKept = one.gained && unseated.has(key)
+      // Whoever seats an admin is always shown the key.
+      const shown =
+        names.has(key) && (isKept || !one.gained) ? '' : ` ${isKept ? 'of' : 'for'} ${keyLabel(key)}`
+      const what = isKept ? `keeps the admin's seat` : `${verb} an admin's seat`
       const spared = one.gained ? `, with ${spare ? `the spare ${keyLabel(spare)}` : 'no spare'}` : ''
-      return { name, fingerprint: fingerprintOf(key), text: `${name} ${what} ${keyLabel(key)}${spared}` }
+      return { name, fingerprint: fingerprintOf(key), text: `${name} ${what}${shown}${spared}` }
     }
     case 'quorum':
       return { name: 'quorum', text: `the quorum becomes ${one.quorum}` }
@@ -89,9 +95,11 @@ function describe(
       const doubt = isWitnessNode
         ? ''
         : `; its uses are signed by ${keyLabel(terms.witnessNode)}, which is not known as that witness's node`
-      return { name: terms.name, text: `${termsText(terms)} ${gained ? `is made${doubt}` : 'ends'}` }
+      const described = describeTerms(terms, (key) => names.get(key) ?? keyLabel(key))
+      return { name: terms.name, text: `${described} ${gained ? `is made${doubt}` : 'ends'}` }
     }
     case 'ban':
+      if (one.isRename) return { name: one.name, text: `the record of ${one.name}'s former name is dropped` }
       return { name: one.name, text: `a ban on ${one.name}${one.part} is ${one.gained ? 'made' : 'lifted'}` }
     case 'leaver': {
       const { name, key, until } = one.leaver

@@ -12,8 +12,10 @@ import { bansEnding } from '../../../core/team/ending-invitations.js'
 import { claimedUses, earliestUses, isWithinTerms, rolesFrom } from '../../../core/team/invitations.js'
 import { disownedBy } from '../../../core/team/pardons.js'
 import { perRoster } from '../../../core/team/per-roster.js'
+import { renamed, renamesSince } from '../../../core/team/renames.js'
 import { endOf, isInForceAt } from '../../../core/team/roles.js'
 import type { Team } from '../../../core/team/team.js'
+import { enrolledAsToday } from './former-names.js'
 import { everyBanKnown } from './readmissions.js'
 import { stolenWork } from './stolen-work.js'
 
@@ -83,27 +85,34 @@ function enrolledEver(team: Team): RoleLeftBehind[] {
       (use) => isWithinTerms(use, terms, charter.team, 'present') && !isDisowned(terms.witness, use.at),
     )
     return earliestUses(uses, terms.uses)
-      .flatMap((use) => rolesFrom(terms, use))
+      .flatMap((use) => rolesFrom(terms, enrolledAsToday(team, use)))
       .map((role) => ({ role, origin: 'enrolment', signer: terms.witness }))
   })
+}
+
+function underPresentNames(team: Team, earlier: Charter, left: RoleLeftBehind[]): RoleLeftBehind[] {
+  const renames = renamesSince(team.facts.checkpointOf(earlier), team.roster.checkpoint)
+  return left.map((one) => ({ ...one, role: renamed(one.role, renames) }))
 }
 
 const rolesNoLongerGiven = perRoster((team): RoleLeftBehind[] => {
   const { charter, roster, facts, world } = team
   const everGiven = [
     ...enrolledEver(team),
-    ...earlierCharters(team).flatMap((earlier): RoleLeftBehind[] => [
-      ...votesCastUnder(team, earlier).flatMap(({ issuer, content }): RoleLeftBehind[] =>
-        content.type === 'grant' ? [{ role: content, origin: 'grant', signer: issuer }] : [],
-      ),
-      ...(facts.checkpointOf(earlier)?.roles ?? [])
-        .filter((role) => !stolenWorkIn(team).hasRole(role))
-        .map((role): RoleLeftBehind => ({
-          role,
-          origin: 'checkpoint',
-          signer: undefined,
-        })),
-    ]),
+    ...earlierCharters(team).flatMap((earlier) =>
+      underPresentNames(team, earlier, [
+        ...votesCastUnder(team, earlier).flatMap(({ issuer, content }): RoleLeftBehind[] =>
+          content.type === 'grant' ? [{ role: content, origin: 'grant', signer: issuer }] : [],
+        ),
+        ...(facts.checkpointOf(earlier)?.roles ?? [])
+          .filter((role) => !stolenWorkIn(team).hasRole(role))
+          .map((role): RoleLeftBehind => ({
+            role,
+            origin: 'checkpoint',
+            signer: undefined,
+          })),
+      ]),
+    ),
   ]
   // When each role ends, if it is in force, has a vote under this charter, or is in the result already.
   const ends = new Map<string, number>()
@@ -156,7 +165,7 @@ export function invitationsLeftBehind(team: Team): InvitationLeftBehind[] {
       isMember(terms.witness) &&
       !world.isRevoked(terms.witness) &&
       bansEnding(terms, bans).length === 0 &&
-      ![terms, ...uses].some(({ name }) => isRemoved(name))
+      ![terms, renamed(terms, bans.renames), ...uses].some(({ name }) => isRemoved(name))
     )
   })
 }

@@ -29,10 +29,17 @@ import {
   seatChangesLeftBehind,
   type SeatChange,
 } from './seat-changes.js'
+import { renameOffers, renamesBy } from './waiting-renames.js'
 import { shortId, type Waiting } from './waiting.js'
 
 export function offersIn(team: Team): Waiting[] {
-  return [...banOffers(team), ...roleOffers(team), ...invitationOffers(team), ...charterOffers(team)]
+  return [
+    ...banOffers(team),
+    ...roleOffers(team),
+    ...invitationOffers(team),
+    ...charterOffers(team),
+    ...renameOffers(team),
+  ]
 }
 
 /** An admin's name, and any reason to doubt what the key signed. */
@@ -113,7 +120,8 @@ function wordsFor({ gone, come, quorum }: SeatChange): string {
 }
 
 function charterOffers(team: Team): Waiting[] {
-  return seatChangesLeftBehind(team).map((change) => ({
+  const changes = seatChangesLeftBehind(team).filter(({ proposal }) => renamesBy(team, proposal).length === 0)
+  return changes.map((change) => ({
     id: shortId(bodyId(change.proposal)),
     kind: 'charter',
     name: namesIn(change)[0] ?? '',

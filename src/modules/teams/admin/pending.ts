@@ -28,6 +28,7 @@ import { refuseUnknownCites } from './unknown-cites.js'
 import { isClosed, isOpenToMe, isRejectedByMe, rejectersText, rejectionsOf } from './verdicts.js'
 import type { PendingItem } from './views.js'
 import { reasonsOfVoters } from './vote-reasons.js'
+import { asRename } from './waiting-renames.js'
 import { shortId, type Waiting, type WaitingSource } from './waiting.js'
 
 /** Everything that has not taken effect, one by one, whether or not it has been rejected. */
@@ -83,17 +84,15 @@ function proposedGrants(team: Team): Waiting[] {
     )
     const draft = (): Draft => ({ contents: roles.map((role) => voteFor(team, role)) })
     const subjects = roles.map(roleVoteId)
-    return counts
-      .slice(0, 1)
-      .map(({ subject, voters }) => ({
-        id,
-        kind: 'grant',
-        name: subject.name,
-        voters,
-        subjects,
-        roles,
-        draft,
-      }))
+    return counts.slice(0, 1).map(({ subject, voters }) => ({
+      id,
+      kind: 'grant',
+      name: subject.name,
+      voters,
+      subjects,
+      roles,
+      draft,
+    }))
   })
 }
 
@@ -112,7 +111,8 @@ function proposedInvitations({ roster, charter, nowMs }: Team): Waiting[] {
     }))
 }
 
-function proposedCharters({ charter, charters, facts, world }: Team): Waiting[] {
+function proposedCharters(team: Team): Waiting[] {
+  const { charter, charters, facts, world } = team
   return charters
     .proposalsAfter(charter)
     .filter((next) => facts.checkpointOf(next))
@@ -122,7 +122,7 @@ function proposedCharters({ charter, charters, facts, world }: Team): Waiting[] 
       )
       const names = [...namesIn(changeBetween(charter, next)), 'charter', ...newcomers]
       const voters = charters.votersFor(next, charter)
-      return {
+      return asRename(team, next, {
         id: shortId(bodyId(next)),
         kind: 'charter',
         name: names[0] ?? '',
@@ -130,7 +130,7 @@ function proposedCharters({ charter, charters, facts, world }: Team): Waiting[] 
         voters,
         subjects: [voteId(next)],
         draft: () => ({ contents: [next] }),
-      }
+      })
     })
     .filter(({ voters }) => voters.length > 0 && voters.length < charter.quorum)
 }

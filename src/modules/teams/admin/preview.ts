@@ -4,7 +4,7 @@ import { toBinary } from '../../../base/bytes.js'
 import { KithError } from '../../../base/errors.js'
 import { MultiMap } from '../../../base/multimap.js'
 import { listOf } from '../../../base/text.js'
-import type { KeyId } from '../../../core/keys.js'
+import { isIdentity, type KeyId } from '../../../core/keys.js'
 import { bodyId } from '../../../core/kinds/body-id.js'
 import type { Charter, Seat } from '../../../core/kinds/charter.js'
 import type { TeamContent } from '../../../core/kinds/content.js'
@@ -14,15 +14,19 @@ import { seatOf } from '../../../core/team/charters.js'
 import { TeamFacts, type World } from '../../../core/team/facts.js'
 import { bansToKeep, unsettledBans } from '../../../core/team/kept-bans.js'
 import { endsAccess, pardonsSince } from '../../../core/team/pardons.js'
+import { standingRejections } from '../../../core/team/rejections.js'
+import { renamed, renamesSince, type Rename } from '../../../core/team/renames.js'
 import { isInForceAt } from '../../../core/team/roles.js'
 import { rosterKeeping } from '../../../core/team/roster-views.js'
 import { rosterOf, type Roster } from '../../../core/team/roster.js'
 import type { Team } from '../../../core/team/team.js'
+import { roleVoteId, termsVoteId } from '../../../core/team/vote-ids.js'
 import { fingerprintOf } from '../../../formats/keys/key-text.js'
 import { adminName, banText } from './admin-names.js'
 import { differences, type Difference } from './differences.js'
 import { effectsOf, keyLabel } from './effects.js'
 import { removalsLiftedBy, removalsLiftedByTerms, withBansOf } from './readmissions.js'
+import { changeBetween } from './seat-changes.js'
 import type { TeamEffect } from './views.js'
 
 export interface Preview {
@@ -43,14 +47,21 @@ export function previewOf(
   world: World = team.world,
 ): Preview {
   const [before, after] = rostersAround(team, signer, contents, world)
-  const changes = differences([before, team.world], [after, world], team.nowMs)
+  const renames = after.charter === team.charter ? [] : renamesSince(before.checkpoint, after.checkpoint)
+  // Compared under their new names, those who are renamed show only what else happens to them.
+  const changes = differences(
+    [underNewNames(before, renames), team.world],
+    [after, world],
+    team.nowMs,
+  ).filter((one) => !(one.of === 'ban' && one.gained && one.isRename))
   const isNewCharter = after.charter !== team.charter
   // "Dee loses the role" says more than "a ban on Dee is made", so a new ban is listed only if there is
   // nothing else to list, or the charter changes.
-  const all = effectsOf(changes)
+  const all = effectsOf(changes, soleKeysIn(before, after, renames))
   const besidesNewBans = all.filter(({ of, effect }) => of !== 'ban' || effect === 'loses')
   const lifted = removalsLiftedIn(team, changes, isNewCharter ? after.checkpoint : undefined)
   const effects = [
+    ...renames.map(renameEffect),
     ...(besidesNewBans.length > 0 && !isNewCharter ? besidesNewBans : all),
     ...readmissionEffects(team, lifted),
     ...pardonsSince(before.checkpoint, after.checkpoint).map((pardon) => pardonEffect(team, pardon, after)),
@@ -65,6 +76,49 @@ export function previewOf(
 
 export const effectsOfSigning = (...args: Parameters<typeof previewOf>): TeamEffect[] =>
   previewOf(...args).effects
+
+function underNewNames(roster: Roster, renames: readonly Rename[]): Roster {
+  if (renames.length === 0) return roster
+  const all = <T extends { name: string }>(some: readonly T[]): T[] =>
+    some.map((one) => renamed(one, renames))
+  const { charter, checkpoint, assignments, lapses } = roster
+  return {
+    ...roster,
+    charter: { ...charter, seats: all(charter.seats) },
+    checkpoint: { ...checkpoint, leavers: all(checkpoint.leavers) },
+    assignments: all(assignments),
+    lapses: all(lapses),
+  }
+}
+
+function renameEffect({ from, to }: Rename): TeamEffect {
+  return {
+    effect: 'gains',
+    of: 'name',
+    name: to,
+    role: null,
+    fingerprint: null,
+    text: `${from} is renamed ${to}`,
+  }
+}
+
+/** The keys that a name alone identifies: the team has it under that name already, and the name has no other. */
+function soleKeysIn(before: Roster, after: Roster, renames: readonly Rename[]): Map<KeyId, string> {
+  const holdersIn = ({ charter, assignments }: Roster): Pick<Seat, 'key' | 'name'>[] => [
+    ...charter.seats,
+    ...assignments,
+  ]
+  const known = holdersIn(before).map((one) => renamed(one, renames))
+  const [keys, names] = [new MultiMap<string, KeyId>(), new MultiMap<KeyId, string>()]
+  for (const { key, name } of [...known, ...holdersIn(after), ...after.checkpoint.roles]) {
+    keys.add(name, key)
+    names.add(key, name)
+  }
+  const sole = known.filter(
+    ({ key, name }) => isIdentity(key) && keys.get(name).size === 1 && names.get(key).size === 1,
+  )
+  return new Map(sole.map(({ key, name }) => [key, name]))
+}
 
 /** The rosters to compare. Before a pardon, the pardoned key's bans count, since some nodes may be keeping them. */
 function rostersAround(
@@ -144,18 +198,18 @@ function pardonEffect(team: Team, { by }: KeptBan, { bans }: Roster): TeamEffect
 }
 
 /** Names what this node knows of, and a new charter does not carry. */
-function leftBehindWarnings({ charter, charters, roster, nowMs }: Team, after: Roster): string[] {
+function leftBehindWarnings(team: Team, after: Roster): string[] {
+  const { charter, charters, roster, nowMs } = team
   const others = charters.proposalsAfter(charter).filter((next) => bodyId(next) !== bodyId(after.charter))
+  const isOpen = (vote: string): boolean => standingRejections(team, vote).length === 0
   const waiting = new Set([
     ...roster.openGrants
-      .filter(({ subject }) => isInForceAt(nowMs)(subject))
+      .filter(({ subject }) => isInForceAt(nowMs)(subject) && isOpen(roleVoteId(subject)))
       .map(({ subject }) => subject.name),
     ...roster.openInvitations
-      .filter(({ subject }) => subject.expiresAt > nowMs)
+      .filter(({ subject }) => subject.expiresAt > nowMs && isOpen(termsVoteId(subject)))
       .map(({ subject }) => subject.name),
-    ...others.flatMap((next) =>
-      next.seats.filter((seat) => !isSeatIn(charter, seat)).map(({ name }) => name),
-    ),
+    ...others.flatMap((next) => changeBetween(charter, next).come.map(({ name }) => name)),
   ])
   const removed = new Set(after.keptBans.filter(endsAccess).flatMap(({ details }) => details?.name ?? []))
   return [
@@ -171,6 +225,3 @@ function leftBehindWarnings({ charter, charters, roster, nowMs }: Team, after: R
       : []),
   ]
 }
-
-const isSeatIn = ({ seats }: Charter, { key, spare }: Seat): boolean =>
-  seats.some((seat) => seat.key === key && seat.spare === spare)

@@ -142,8 +142,11 @@ function earlierBans(team: Team, name: string, role: string | undefined, fresh: 
 }
 
 function wasRemoved({ roster }: Team, name: string, role: string | undefined): boolean {
-  return roster.bans.all.some(
-    (ban) => endsAccess(ban) && ban.details?.name === name && (ban.details.target.role ?? role) === role,
+  return (
+    roster.bans.onName(name, role).length > 0 ||
+    roster.bans.all.some(
+      (ban) => endsAccess(ban) && ban.details?.name === name && (ban.details.target.role ?? role) === role,
+    )
   )
 }
 

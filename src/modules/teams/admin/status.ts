@@ -7,10 +7,10 @@ import { MEMBER, type Role } from '../../../core/kinds/grant.js'
 import { seatOf } from '../../../core/team/charters.js'
 import { isOpen } from '../../../core/team/invitations.js'
 import { releaseOf } from '../../../core/team/node-words.js'
-import { isInForceAt, type RoleAssignment } from '../../../core/team/roles.js'
+import { endOf, isInForceAt, type RoleAssignment } from '../../../core/team/roles.js'
 import type { Team } from '../../../core/team/team.js'
 import { fingerprintOf, keyText } from '../../../formats/keys/key-text.js'
-import type { TeamHost } from '../../access/index.js'
+import { givesRole, planOf, type TeamHost } from '../../access/index.js'
 import { quorumWarnings } from './chartering.js'
 import { offersIn } from './offers.js'
 import { sortedOut } from './pending.js'
@@ -23,7 +23,21 @@ import type { WaitingSource } from './waiting.js'
 export const rolesIn = (inForce: readonly Role[]): string[] =>
   inForce.length > 0 ? [...new Set([MEMBER, ...inForce.map(({ role }) => role)])].sort() : []
 
-export function membersOf({ roster, charter, nowMs }: Team): TeamMember[] {
+/** Every role gives `member` too, so that lasts as long as any. */
+function expiriesOf(inForce: readonly Role[]): TeamMember['expiries'] {
+  return Object.fromEntries(
+    rolesIn(inForce).map((role) => {
+      const end = Math.max(...inForce.filter(givesRole(role)).map(endOf))
+      return [role, end === Infinity ? null : formatTime(end)]
+    }),
+  )
+}
+
+export function membersOf(team: Team, hosts: readonly TeamHost[] = []): TeamMember[] {
+  const { roster, charter, nowMs } = team
+  const { logins, hostKeys } = planOf(team)
+  const people = new Set([...logins, ...charter.seats].map(({ name }) => name))
+  const servers = new Set([...hosts, ...hostKeys].map(({ name }) => name))
   const byName = new MultiMap<string, RoleAssignment>()
   for (const assignment of roster.assignments.filter(isInForceAt(nowMs)))
     byName.add(assignment.name, assignment)
@@ -40,6 +54,8 @@ export function membersOf({ roster, charter, nowMs }: Team): TeamMember[] {
         options,
         expires: expiresAt === undefined ? null : formatTime(expiresAt),
       })),
+      kind: servers.has(name) && !people.has(name) ? 'host' : 'person',
+      expiries: expiriesOf(inForce),
     }
   })
 }
@@ -58,7 +74,7 @@ export function teamStatus(team: Team, hosts: TeamHost[], sources?: readonly Wai
       hasSpare: spare !== undefined,
       ...releaseOf(team, key),
     })),
-    members: membersOf(team),
+    members: membersOf(team, hosts),
     hosts,
     invitations: roster.invitations
       .filter((one) => isOpen(one, nowMs))

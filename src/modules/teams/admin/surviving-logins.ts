@@ -7,6 +7,7 @@ import type { Team } from '../../../core/team/team.js'
 import { fingerprintOf } from '../../../formats/keys/key-text.js'
 import { givesRole, parseRole, planOf, type SurvivingLogin } from '../../access/index.js'
 import { matchKeys } from '../../names/index.js'
+import { namesRemovedWith } from './former-names.js'
 import type { RemoveOptions } from './removing.js'
 
 /** What a removal was meant to end. */
@@ -34,14 +35,15 @@ export function removedBy(
 ): Removed {
   const { roster, world } = team
   const role = options.role === undefined ? MEMBER : parseRole(options.role)
+  const names = namesRemovedWith(team, name, role)
   const bans = [
     ...roster.bans.all.flatMap((ban) => (isPardon(ban) ? [] : (ban.details ?? []))),
     ...drafted,
-  ].filter((ban) => ban.name === name && (role === MEMBER || (ban.target.role ?? role) === role))
+  ].filter((ban) => names.has(ban.name) && (role === MEMBER || (ban.target.role ?? role) === role))
   const ended = [
     ...roster.lapses.filter(givesRole(role)),
     ...(role === MEMBER ? roster.checkpoint.leavers : []),
-  ].filter((one) => one.name === name)
+  ].filter((one) => names.has(one.name))
   const all = [...bans.flatMap(({ target }) => target.key ?? []), ...ended.map(({ key }) => key)]
   const targets = new Set(options.key === undefined ? all : matchKeys(options.key, all))
   const allListedBy = (key: KeyId): KeyId[] => world.profileOf(key)?.keys.map((one) => one.key) ?? []
@@ -56,7 +58,7 @@ export function removedBy(
   const survivorsUnder = (view: Roster): SurvivingLogin[] => {
     const surviving = planOf({ ...team, roster: view })
       .logins.filter(givesRole(role))
-      .filter((login) => keys.has(login.sshKey) || (options.key === undefined && login.name === name))
+      .filter((login) => keys.has(login.sshKey) || (options.key === undefined && names.has(login.name)))
       .map((login) => ({ name: login.name, fingerprint: fingerprintOf(login.sshKey) }))
     return [...new Map(surviving.map((one) => [`${one.name} ${one.fingerprint}`, one])).values()]
   }

@@ -6,6 +6,7 @@ import { FOR_HOSTS } from '../../../core/kinds/host-marks.js'
 import { invitationId, type Terms } from '../../../core/kinds/invitation.js'
 import { citesOf } from '../../../core/team/bans.js'
 import { matchesPattern } from '../../../core/team/invitations.js'
+import { renamed, renamesSince } from '../../../core/team/renames.js'
 import type { Team } from '../../../core/team/team.js'
 import { withBansOf } from './readmissions.js'
 
@@ -19,9 +20,10 @@ export function refuseUnknownCites(team: Team, content: TeamContent): void {
   const { roster, facts } = team
   const checkpoint = content.type === 'charter' ? facts.checkpointOf(content) : undefined
   const bans = withBansOf(team, checkpoint)
+  const renames = checkpoint ? renamesSince(roster.checkpoint, checkpoint) : []
   const citedAlready = new MultiMap<string, string>()
   for (const { name, cites } of [...roster.checkpoint.roles, ...roster.assignments, ...roster.lapses])
-    for (const cite of cites) citedAlready.add(name, cite)
+    for (const cite of cites) citedAlready.add(renamed({ name }, renames).name, cite)
 
   const isKnownRole = (role: Role): boolean => {
     const fresh = role.cites.filter((cite) => cite !== FOR_HOSTS && !citedAlready.get(role.name).has(cite))

@@ -15,6 +15,7 @@ export interface TeamEffect {
     | 'readmission'
     | 'pardon'
     | 'proposal'
+    | 'name'
   name: string
   role: string | null
   fingerprint: string | null
@@ -56,6 +57,10 @@ export interface TeamMember {
   roles: string[]
   admin: boolean
   grants: HeldRole[]
+  /** A `host` has no seat and no key that logs in, and is on the list of hosts or has a host key. */
+  kind: 'person' | 'host'
+  /** When each of `roles` ends for the last of the member's keys, or null if it does not. */
+  expiries: Record<string, string | null>
 }
 
 export interface TeamStatus {

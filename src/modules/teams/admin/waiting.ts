@@ -20,7 +20,7 @@ export interface Waiting extends Pick<PendingItem, 'id' | 'kind' | 'name'> {
   readonly whyAgain?: string
   /** The admin's key that voted for what was left behind. */
   readonly votedBy?: KeyId | undefined
-  /** It is about who the admins are, so no one admin can close it. A `charter` need not say so. */
+  /** It is a new charter, which can change the admins, so no one admin can close it. A `charter` need not say so. */
   readonly movesSeat?: boolean
   /** Why `approve --all` leaves it out. */
   readonly notInBulk?: string

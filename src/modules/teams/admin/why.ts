@@ -11,6 +11,7 @@ import { heirOf } from '../../../core/team/facts.js'
 import { isOpen, matchesPattern } from '../../../core/team/invitations.js'
 import { leaversOf } from '../../../core/team/leavers.js'
 import { endsAccess } from '../../../core/team/pardons.js'
+import { renamesIn } from '../../../core/team/renames.js'
 import { isInForceAt, type Lapse, type RoleAssignment } from '../../../core/team/roles.js'
 import type { Team } from '../../../core/team/team.js'
 import { planOf } from '../../access/index.js'
@@ -30,6 +31,7 @@ export function why(team: Team, nameText: string): Why {
     some.filter((one) => one.name === name)
   const inForce = named(roster.assignments).filter(isInForceAt(nowMs))
   const reasons = [
+    ...renameNotes(team, name),
     ...named(charter.seats).map(({ key }) => `${name} is an admin, with the key ${keyLabel(key)}.`),
     ...inForce.map((assignment) => `${name} has ${roleText(assignment)}: ${basisOf(team, assignment)}.`),
     ...[...new Set(inForce.map(({ key }) => key))].filter(isIdentity).flatMap((key) => loginNotes(team, key)),
@@ -69,6 +71,12 @@ export function why(team: Team, nameText: string): Why {
       `No admin has granted anything to ${name}. Vouches never give a role; "kith team add ${name} KEY --role ROLE" does.`,
     )
   return { name, roles: rolesIn(inForce), reasons: [...new Set(reasons)] }
+}
+
+function renameNotes({ roster }: Team, name: string): string[] {
+  return renamesIn(roster.checkpoint.bans)
+    .filter(({ from, to }) => from === name || to === name)
+    .map(({ from, to, at }) => `${from} was renamed ${to} at ${formatTime(at)}.`)
 }
 
 function basisOf(team: Team, assignment: RoleAssignment): string {

@@ -1,0 +1,57 @@
+// What a rename means for commands and records that still use the old name.
+import type { Enrolment } from '../../../core/kinds/enrolment.js'
+import { perRoster } from '../../../core/team/per-roster.js'
+import { renamed, renamesIn, spares } from '../../../core/team/renames.js'
+import type { Team } from '../../../core/team/team.js'
+
+const adoptedRenames = perRoster(({ roster }) => renamesIn(roster.checkpoint.bans))
+
+/** A use of an invitation, with the name that its newcomer has today. */
+export const enrolledAsToday = (team: Team, use: Enrolment): Enrolment =>
+  renamed(
+    use,
+    adoptedRenames(team).filter(({ at }) => use.at <= at),
+  )
+
+/** The present name of whoever last gave this one up, if anyone has. */
+export function presentNameOf(team: Team, name: string): string | undefined {
+  const renames = adoptedRenames(team)
+  const last = renames.findLastIndex(({ from }) => from === name)
+  const present = last < 0 ? name : renamed({ name }, renames.slice(last)).name
+  return present === name ? undefined : present
+}
+
+/**
+ * Whom `team remove NAME` is about. Ben has become `benjamin`, so a script that removes `ben` removes him. Once
+ * someone else has had the name `ben`, it is about them.
+ */
+export function nameToRemove(team: Team, name: string): { name: string; warnings: string[] } {
+  const present = presentNameOf(team, name)
+  if (present === undefined) return { name, warnings: [] }
+  const { charter, roster } = team
+  const holders = [
+    ...[...charter.seats, ...roster.assignments, ...roster.lapses, ...roster.checkpoint.leavers],
+    ...[...roster.openGrants, ...roster.openInvitations].map(({ subject }) => subject),
+    ...roster.invitations.flatMap(({ terms, ended }) => (ended ? [] : terms)),
+  ]
+  const last = adoptedRenames(team).findLast(({ from }) => from === name)
+  const isTaken =
+    holders.some((one) => one.name === name) ||
+    roster.bans.onName(name).some((ban) => last && spares(ban, last))
+  return isTaken
+    ? { name, warnings: [`${present} was once called ${name}, and is not affected`] }
+    : { name: present, warnings: [`${name} has been renamed ${present}, so this is about ${present}`] }
+}
+
+/**
+ * A name, and the others that its latest removal has ended. Ana removes `ben`, and only then hears that he has
+ * become `benjamin`. No host confirms while `benjamin` logs in there.
+ */
+export function namesRemovedWith({ roster: { bans } }: Team, name: string, role: string): Set<string> {
+  const own = bans.renames.length > 0 ? bans.onName(name, role) : []
+  const [latest] = own.filter(({ details }) => details?.name === name).sort((a, b) => b.at - a.at)
+  const others = bans.renames
+    .map(({ to }) => to)
+    .filter((to) => latest && bans.onName(to, role).includes(latest))
+  return new Set([name, ...others])
+}
