@@ -24,6 +24,16 @@ export interface WrittenLogins {
 export interface Findings extends KeySources {
   /** The files with a key that works and that no removal has ended, once for each key: the ways back in. */
   readonly spareKeysIn: readonly string[]
+  /** Every account that these findings stand for, even one that has nothing new to tell, with its keys. */
+  readonly byAccount: readonly AccountKeys[]
+  /** The search gave up, so nothing is known of accounts or of other files. */
+  readonly isStuck?: true
+}
+
+/** The lines outside Kith's blocks that sshd would accept for one account. */
+export interface AccountKeys {
+  readonly account: string | null
+  readonly outside: readonly (OutsideKey & { readonly file: string })[]
 }
 
 /** The lines that sshd reads from one file. */
@@ -56,7 +66,7 @@ export class KeySearch {
       const found = this.#reading === undefined && (await Promise.race([this.#search(written), timeout]))
       // Not under the file's own name, which an admin may have acknowledged: the others were not searched either.
       const stuck = { source: 'the search for keys', reason: `is stuck at ${printable(this.#reading ?? '')}` }
-      return found || written.map((output) => this.#inFileAlone(output, [stuck], []))
+      return found || written.map((output) => ({ ...this.#inFileAlone(output, [stuck], []), isStuck: true }))
     } finally {
       clearTimeout(timer)
     }
@@ -96,8 +106,14 @@ export class KeySearch {
 
   #inFileAlone(output: WrittenLogins, unseen: readonly UnseenSource[], warnings: string[]): Findings {
     const { path, outside } = output
-    const found = judge(output, [{ file: path, keys: outside }], () => false, this.context.clock.now())
-    return { account: null, path, ...found, unseen: [...unseen, ...found.unseen], warnings }
+    const { usable, ...found } = judge(
+      output,
+      [{ file: path, keys: outside }],
+      () => false,
+      this.context.clock.now(),
+    )
+    const byAccount = [{ account: null, outside: usable }]
+    return { account: null, path, ...found, unseen: [...unseen, ...found.unseen], warnings, byAccount }
   }
 
   async #forAccount(
@@ -142,8 +158,10 @@ export class KeySearch {
     const isRefused = (key: KeyId): boolean =>
       revoked.every((some) => some.some((file) => lists.get(file)?.revokes(key)))
 
-    const found = judge(output, [...lines.values(), ...ofAuthorities], isRefused, this.context.clock.now())
-    return { account, path: output.path, ...found, unseen: [...unseen, ...found.unseen], warnings }
+    const sources = [...lines.values(), ...ofAuthorities]
+    const { usable, ...found } = judge(output, sources, isRefused, this.context.clock.now())
+    const byAccount = [{ account, outside: usable }]
+    return { account, path: output.path, ...found, unseen: [...unseen, ...found.unseen], warnings, byAccount }
   }
 
   #read(file: string): Promise<SourceFile> {
@@ -161,13 +179,15 @@ function judge(
   sources: readonly KeyLines[],
   isRefused: (key: KeyId) => boolean,
   nowMs: number,
-): Pick<Findings, 'strays' | 'unseen' | 'spareKeysIn'> {
+): Pick<Findings, 'strays' | 'unseen' | 'spareKeysIn'> & { usable: AccountKeys['outside'] } {
+  const usable: AccountKeys['outside'][number][] = []
   const strays: Stray[] = []
   const authorities = new Set<string>()
   const spareKeysIn: string[] = []
   for (const { file, keys, ofAuthorities } of sources) {
     for (const { key, line, options, certAuthority } of keys) {
       if (isRefused(key) || hasExpired(options, nowMs)) continue
+      if (!ofAuthorities) usable.push({ key, line, options, certAuthority, file })
       if (removed.has(key)) strays.push({ key, file, line })
       else if (ofAuthorities) authorities.add(`TrustedUserCAKeys ${file}`)
       else if (certAuthority) authorities.add(`cert-authority ${fingerprintOf(key)} in ${file}`)
@@ -175,7 +195,7 @@ function judge(
     }
   }
   const reason = 'lets in certificates, which Kith cannot list'
-  return { strays, unseen: Array.from(authorities, (source) => ({ source, reason })), spareKeysIn }
+  return { strays, unseen: Array.from(authorities, (source) => ({ source, reason })), spareKeysIn, usable }
 }
 
 /** One file may serve every account. Each finding is told once, under the first account that has it. */
@@ -185,6 +205,7 @@ function withoutRepeats(each: readonly Findings[]): Findings[] {
   return each
     .map((one) => ({ ...one, strays: one.strays.filter(isNew), unseen: one.unseen.filter(isNew) }))
     .filter(({ strays, unseen }, at) => at === 0 || strays.length + unseen.length > 0)
+    .map((one, at) => ({ ...one, byAccount: at === 0 ? each.flatMap(({ byAccount }) => byAccount) : [] }))
 }
 
 function unlistedAccounts(path: string): UnseenSource {
