@@ -207,7 +207,7 @@ export const LIMITS = {
   policyRules: 5_000,
   policyGroups: 5_000,
   policyChecks: 10_000,
-  /** The list of the grants and bans that go with one policy. */
+  /** The list of the grants that go with one policy, and that of the removals. */
   policyPeopleBytes: 16 * MiB,
 
   // Backups, and the log.

@@ -15,8 +15,9 @@ export interface Revision {
   readonly parents: readonly string[]
   /** The ids of the pieces of the policy's text. */
   readonly text: readonly string[]
-  /** The same for the list of grants and bans that go with it. Empty if there are none. */
-  readonly people: readonly string[]
+  /** The same for the lists of the grants and the removals that go with it: see policy/people.ts. */
+  readonly grants: readonly string[]
+  readonly removals: readonly string[]
 }
 
 /** That a key which a member lists may log in where the policy has `approve_keys`. */
@@ -45,7 +46,12 @@ export const approvalOf = (name: string, sshKey: KeyId): KeyApproval => ({
 })
 
 const hashes = field.list(field.hash)
-const revision = field.record<Omit<Revision, 'of'>>({ parents: hashes, text: hashes, people: hashes })
+const revision = field.record<Omit<Revision, 'of'>>({
+  parents: hashes,
+  text: hashes,
+  grants: hashes,
+  removals: hashes,
+})
 const keyApproval = field.record<Omit<KeyApproval, 'of'>>({ name: field.name, key: field.hash })
 
 const writeMatter = (matter: Matter): unknown[] => [

@@ -8,8 +8,9 @@ import { hashOf } from '../kinds/hash.js'
 import type { PolicyText } from '../kinds/policy-text.js'
 import { decisionsIn, type Decision, type DecisionSources } from '../team/decisions.js'
 import type { TeamFacts } from '../team/facts.js'
+import { areRemovalsSigned, removalsOf, type Removals } from './people.js'
 import type { Policy, RoleSettings } from './policy.js'
-import { joinPieces, readPolicy, type ReadPolicy } from './text.js'
+import { joinPieces, readPolicy, type ReadPolicy, type Unread } from './text.js'
 
 export type PolicyDecision = Decision<Revision>
 
@@ -30,6 +31,11 @@ export interface PolicyState {
   readonly policies: readonly Policy[]
   /** The ids of the revisions that an agreed one has replaced, directly or not. */
   readonly replaced: ReadonlySet<string>
+  /**
+   * The removals of agreed heads that no admin has signed yet, as when two approved at once and neither saw the
+   * quorum. The rules were checked with those people gone, so they let none of them in meanwhile.
+   */
+  readonly due: readonly (Removals & { readonly id: string })[]
 }
 
 export const isOfPolicy = (decision: Decision): decision is PolicyDecision => decision.matter.of === 'policy'
@@ -38,12 +44,12 @@ const known = new WeakMap<readonly Decision[], PolicyState>()
 
 export function policyOf(sources: DecisionSources): PolicyState {
   const decisions = decisionsIn(sources)
-  const state = known.get(decisions) ?? stateOf(decisions.filter(isOfPolicy), sources.facts)
+  const state = known.get(decisions) ?? stateOf(decisions.filter(isOfPolicy), sources)
   known.set(decisions, state)
   return state
 }
 
-function stateOf(revisions: readonly PolicyDecision[], facts: TeamFacts): PolicyState {
+function stateOf(revisions: readonly PolicyDecision[], { facts, roster }: DecisionSources): PolicyState {
   const byId = new Map(revisions.map((one) => [one.id, one]))
   const agreed = revisions.filter(({ standing }) => standing === 'agreed')
   const replaced = new Set(agreed.flatMap(({ matter }) => matter.parents))
@@ -59,7 +65,13 @@ function stateOf(revisions: readonly PolicyDecision[], facts: TeamFacts): Policy
     if (typeof text !== 'string') policies.add(text.policy)
     else for (const parent of matter.parents.flatMap((id) => byId.get(id) ?? [])) reached.add(parent)
   }
-  const texts = heads.map(({ matter }) => textOf(facts, matter))
+  const unsigned = heads
+    .filter(
+      ({ id, standing, matter }) =>
+        standing === 'agreed' && matter.removals.length > 0 && !areRemovalsSigned(roster.bans, id),
+    )
+    .map(({ id, matter }) => ({ id, list: removalsOf(facts, matter) }))
+  const texts = [...heads.map(({ matter }) => textOf(facts, matter)), ...unsigned.map(({ list }) => list)]
   const fault = (['incomplete', 'unreadable'] as const).find((one) => texts.includes(one))
   const ids = heads.map(({ id }) => id)
   return {
@@ -68,6 +80,7 @@ function stateOf(revisions: readonly PolicyDecision[], facts: TeamFacts): Policy
     heads,
     policies: [...policies],
     replaced,
+    due: unsigned.flatMap(({ id, list }) => (typeof list === 'string' ? [] : [{ id, ...list }])),
   }
 }
 
@@ -75,7 +88,7 @@ function stateOf(revisions: readonly PolicyDecision[], facts: TeamFacts): Policy
 const texts = new WeakMap<PolicyText, { ids: string; text: ReadPolicy | undefined }>()
 
 /** A revision's policy, or why this node cannot have it. */
-export function textOf(facts: TeamFacts, revision: Revision): ReadPolicy | 'incomplete' | 'unreadable' {
+export function textOf(facts: TeamFacts, revision: Revision): ReadPolicy | Unread {
   const pieces = facts.pieces(revision.text)
   if (!pieces) return 'incomplete'
   const [last, ids] = [pieces.at(-1), revision.text.join()]

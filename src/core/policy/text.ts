@@ -64,6 +64,9 @@ const FIELDS: field.Fields<Policy> = {
 export const writePolicy = (policy: Policy): Uint8Array =>
   encodeCbor({ version: VERSION, ...field.writeFields(FIELDS, policy) })
 
+/** Why a node cannot have a text: it has not all arrived, or needs a later release. */
+export type Unread = 'incomplete' | 'unreadable'
+
 export interface ReadPolicy {
   readonly policy: Policy
   /** A later release has added something, which a policy made here would lose. */

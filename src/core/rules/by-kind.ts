@@ -128,7 +128,9 @@ const TEAM_RULES: { readonly [C in TeamContent as C['type']]: TeamRules<C> } = {
   },
   'policy-text': {
     whyNotCounted: ({ content }, team) =>
-      policyOf(team).heads.some(({ matter }) => [...matter.text, ...matter.people].includes(bodyId(content)))
+      policyOf(team).heads.some(({ matter }) =>
+        [...matter.text, ...matter.grants, ...matter.removals].includes(bodyId(content)),
+      )
         ? undefined
         : 'it is not of the policy in force',
     // It is the vote that waits for a quorum.

@@ -16,6 +16,7 @@ import type { KeptBan } from '../kinds/part.js'
  * - `echo`: to tell nodes of the first release what a ban on a name has ended already.
  * - `copy`: to stand in for a ban with no mark, whose signer has lost their seat.
  * - `changed-vote`: to cancel a vote that its admin has replaced with another.
+ * - `policy`: by `access apply`, for a role or a key that the file no longer gives to someone who stays.
  */
 export type Purpose = keyof typeof TAGS
 
@@ -26,6 +27,7 @@ const TAGS = {
   echo: 'kith:removal:1:e',
   copy: 'kith:removal:1:c',
   'changed-vote': 'kith:removal:1:v',
+  policy: 'kith:removal:1:p',
 } as const
 
 const tagOf = (purpose: Purpose): string => toHex(new TextEncoder().encode(TAGS[purpose]))

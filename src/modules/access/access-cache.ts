@@ -1,4 +1,7 @@
+import { Groups } from '../../base/groups.js'
 import { approvalOf, matterId } from '../../core/kinds/decision-marks.js'
+import type { Role } from '../../core/kinds/grant.js'
+import { ends, type Removal } from '../../core/policy/people.js'
 import type { Policy } from '../../core/policy/policy.js'
 import { policyOf } from '../../core/policy/state.js'
 import { decisionsIn } from '../../core/team/decisions.js'
@@ -27,9 +30,13 @@ export function accessOf(team: Team, policy?: Policy): PolicyAccess {
 function peopleOf(team: Team, { logins }: AccessPlan): People {
   const agreed = new Set(decisionsIn(team).flatMap(({ id, standing }) => (standing === 'agreed' ? [id] : [])))
   const signed = new WeakMap<object, boolean>()
+  const leaving = new Groups<string, Removal>()
+  for (const removal of policyOf(team).due.flatMap(({ removals }) => removals))
+    if (!removal.isReplaced) leaving.toggle(removal.name, removal, true)
+  const stays = (role: Role): boolean => ![...leaving.get(role.name)].some((removal) => ends(removal, role))
   return {
-    holders: team.roster.assignments.filter(isInForceAt(team.nowMs)),
-    logins,
+    holders: team.roster.assignments.filter(isInForceAt(team.nowMs)).filter(stays),
+    logins: logins.filter(stays),
     fingerprintOf,
     isNameSigned(holder) {
       if (!signed.has(holder)) signed.set(holder, isNameSigned(team, holder))

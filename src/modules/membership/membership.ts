@@ -264,7 +264,7 @@ export class Membership implements Retention {
     }
     for (const { terms } of invitations) this.#witnesses.add(terms.witnessNode)
     for (const { matter } of policyOf({ roster, facts, world }).heads)
-      for (const id of matter.text) this.#adoptedBodies.add(id)
+      for (const id of [...matter.text, ...matter.removals]) this.#adoptedBodies.add(id)
   }
 }
 

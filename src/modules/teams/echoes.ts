@@ -17,6 +17,7 @@ import type { TeamState } from '../membership/index.js'
 import { banOf, marked, type NewBan } from './admin/ban-drafts.js'
 import { keysInUse } from './admin/removing.js'
 import type { Steps } from './admin/steps.js'
+import { policyChoresDue } from './policy-chores.js'
 
 /**
  * Bans on the keys and tokens that a ban on a name has ended, and that the first release still honours. A ban
@@ -62,7 +63,7 @@ export interface EchoesDeps {
 /** The pause after a change, so that the rest of a sync, with any re-admission in it, comes first. */
 const SETTLE_MS = 500
 
-/** Signs the echoes that are due, whenever this node is an admin's and is unlocked. */
+/** Signs the echoes that are due, and the policy's chores, whenever this node is an admin's and is unlocked. */
 export class Echoes {
   constructor(
     private readonly context: Context,
@@ -83,6 +84,7 @@ export class Echoes {
     if (!charter || !seatOf(charter, identity.id) || identity.locked || recoveryGate.isOn) return
     const { team } = teamState
     if (!team || ledger.isInBulkLoad || ledger.keyring.facts.lineage.barOf(team.me)) return
-    if (echoesDue(team).length > 0) await steps.take((present) => ({ contents: echoesDue(present) }), {})
+    for (const due of [echoesDue, policyChoresDue])
+      if (due(team).length > 0) await steps.take((present) => ({ contents: due(present) }), {})
   }
 }

@@ -1,5 +1,6 @@
 // Changing a team: what admins sign (admin/), how newcomers get in (join/), and which hosts confirm (hosts/).
 export { asBatch } from './admin/batches.js'
+export { draftApply, removalsToReadmit, type Application, type ApplyDraft } from './admin/applying.js'
 export type { CharterOptions } from './admin/chartering.js'
 export { keyLabel } from './admin/effects.js'
 export type { GrantOptions } from './admin/granting.js'

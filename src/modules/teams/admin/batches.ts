@@ -6,7 +6,7 @@ import type { Batch, BatchPurpose } from '../../../core/kinds/batch.js'
 import { bodyId } from '../../../core/kinds/body-id.js'
 import { keysOf, type Seat } from '../../../core/kinds/charter.js'
 import { hashOf } from '../../../core/kinds/hash.js'
-import { kindOf } from '../../../core/kinds/table.js'
+import { isVote } from '../../../core/kinds/table.js'
 import { perRoster } from '../../../core/team/per-roster.js'
 import type { Team } from '../../../core/team/team.js'
 import { asVoteId, voteId, votesBy } from '../../../core/team/vote-ids.js'
@@ -22,7 +22,7 @@ export const piecesOf = (ids: readonly string[]): string[][] =>
 
 /** Makes a draft's votes one proposal. Where one admin is a quorum nothing waits, so nothing is added. */
 export function asBatch({ charter }: Team, draft: Draft, purpose: BatchPurpose): Draft {
-  const all = [...new Set(draft.contents.filter((content) => kindOf(content).isVote).map(voteId))]
+  const all = [...new Set(draft.contents.filter(isVote).map(voteId))]
   if (charter.quorum === 1 || all.length < 2) return draft
   const id = asVoteId(hashOf('batch', [bodyId(charter), purpose, all]))
   const common = { team: charter.team, charter: bodyId(charter), id, purpose, total: all.length }

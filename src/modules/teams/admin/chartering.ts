@@ -14,6 +14,7 @@ import { listedHosts } from '../../../core/team/listed-hosts.js'
 import type { Team } from '../../../core/team/team.js'
 import { keyLabel } from './effects.js'
 import { handoverFrom, type UndoOptions } from './handover.js'
+import { piecesToKeep } from './policy-pieces.js'
 import type { Draft } from './steps.js'
 
 export interface CharterOptions extends UndoOptions {
@@ -101,7 +102,8 @@ export function draftCharter(
         `the server ${name} has no role under this charter, and stays on the list of hosts; if it is yours, run "kith team add ${name} ${keyLabel(key)}", and if not, "kith host retire ${name}"`,
     ),
   ]
-  return { contents: assemble(body, change.edit?.(checkpoint) ?? checkpoint), warnings }
+  const statements = assemble(body, change.edit?.(checkpoint) ?? checkpoint)
+  return { contents: [...piecesToKeep(team, seats), ...statements], warnings }
 }
 
 /**

@@ -4,6 +4,7 @@ import { isIdentity, type KeyId } from '../../../core/keys.js'
 import type { BanDetails } from '../../../core/kinds/ban.js'
 import { bodyId } from '../../../core/kinds/body-id.js'
 import type { Seat } from '../../../core/kinds/charter.js'
+import { isDecisionMark } from '../../../core/kinds/decision-marks.js'
 import { roleTopic, type Role } from '../../../core/kinds/grant.js'
 import { invitationId, type Terms } from '../../../core/kinds/invitation.js'
 import type { Leaver } from '../../../core/kinds/part.js'
@@ -85,7 +86,8 @@ function itemsOf(roster: Roster, world: World, nowMs: number): Map<string, Item>
     // An expired invitation is listed too, since its witness could still backdate a use.
     items.set(`3 ${one.id} ${String(one.ended)} ${one.usesLeft}`, invitationItem(one, world, nowMs))
   }
-  for (const ban of roster.bans.all.filter((one) => !isPardon(one))) {
+  // Votes for a policy are told of in policy-effects.ts.
+  for (const ban of roster.bans.all.filter((one) => !isPardon(one) && !isDecisionMark(one.details))) {
     const [{ id, slot, by, at, details }, rename] = [ban, renameIn(ban)]
     const name = rename?.to ?? details?.name ?? 'an unknown key'
     items.set(`4 ${JSON.stringify([id, slot, by, at, details])}`, {

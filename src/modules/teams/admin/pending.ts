@@ -20,6 +20,7 @@ import { batched, batchesListing } from './batches.js'
 import { itemsCalled, nothingCalled, tooMany } from './choosing.js'
 import { voteFor } from './granting.js'
 import { offersIn } from './offers.js'
+import { policyItemsIn } from './policy-proposals.js'
 import { effectsOfSigning } from './preview.js'
 import { changeBetween, namesIn } from './seat-changes.js'
 import { draftSuccession } from './seats.js'
@@ -40,6 +41,7 @@ function everythingIn(team: Team, sources: readonly WaitingSource[]): Waiting[] 
     ...proposedInvitations(team),
     ...rotations(team),
     ...offersIn(team),
+    ...policyItemsIn(team),
     ...sources.flatMap((source) => source(team)),
   ]
 }

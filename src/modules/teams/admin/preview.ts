@@ -9,7 +9,7 @@ import { bodyId } from '../../../core/kinds/body-id.js'
 import type { Charter, Seat } from '../../../core/kinds/charter.js'
 import type { TeamContent } from '../../../core/kinds/content.js'
 import type { Checkpoint, KeptBan } from '../../../core/kinds/part.js'
-import { kindOf } from '../../../core/kinds/table.js'
+import { isVote } from '../../../core/kinds/table.js'
 import { seatOf } from '../../../core/team/charters.js'
 import { TeamFacts, type World } from '../../../core/team/facts.js'
 import { bansToKeep, unsettledBans } from '../../../core/team/kept-bans.js'
@@ -25,6 +25,7 @@ import { fingerprintOf } from '../../../formats/keys/key-text.js'
 import { adminName, banText } from './admin-names.js'
 import { differences, type Difference } from './differences.js'
 import { effectsOf, keyLabel } from './effects.js'
+import { policyEffects } from './policy-effects.js'
 import { removalsLiftedBy, removalsLiftedByTerms, withBansOf } from './readmissions.js'
 import { changeBetween } from './seat-changes.js'
 import type { TeamEffect } from './views.js'
@@ -46,7 +47,7 @@ export function previewOf(
   contents: readonly TeamContent[],
   world: World = team.world,
 ): Preview {
-  const [before, after] = rostersAround(team, signer, contents, world)
+  const [before, after, facts] = rostersAround(team, signer, contents, world)
   const renames = after.charter === team.charter ? [] : renamesSince(before.checkpoint, after.checkpoint)
   // Compared under their new names, those who are renamed show only what else happens to them.
   const changes = differences(
@@ -63,6 +64,10 @@ export function previewOf(
   const effects = [
     ...renames.map(renameEffect),
     ...(besidesNewBans.length > 0 && !isNewCharter ? besidesNewBans : all),
+    ...policyEffects(
+      { ...team, roster: before },
+      { ...team, charter: after.charter, roster: after, facts, world },
+    ),
     ...readmissionEffects(team, lifted),
     ...pardonsSince(before.checkpoint, after.checkpoint).map((pardon) => pardonEffect(team, pardon, after)),
   ]
@@ -120,17 +125,23 @@ function soleKeysIn(before: Roster, after: Roster, renames: readonly Rename[]): 
   return new Map(sole.map(({ key, name }) => [key, name]))
 }
 
+/** The team as it would be if a quorum signed these statements, none of which is a charter. */
+export function teamAfter(team: Team, signer: KeyId, contents: readonly TeamContent[]): Team {
+  const [, roster, facts] = rostersAround(team, signer, contents, team.world)
+  return { ...team, roster, facts }
+}
+
 /** The rosters to compare. Before a pardon, the pardoned key's bans count, since some nodes may be keeping them. */
 function rostersAround(
   team: Team,
   signer: KeyId,
   contents: readonly TeamContent[],
   world: World,
-): [before: Roster, after: Roster] {
+): [before: Roster, after: Roster, factsAfter: TeamFacts] {
   const trial = new TeamFacts(team.facts)
   const everySeat = team.charter.seats.map(({ key, spare }) => (world.isRevoked(key) && spare ? spare : key))
   for (const content of contents) {
-    for (const issuer of kindOf(content).isVote ? everySeat : [signer]) {
+    for (const issuer of isVote(content) ? everySeat : [signer]) {
       trial.set({ id: toBinary(randomBytes(32)), issuer, sequence: team.nowMs, content }, true)
     }
   }
@@ -143,7 +154,7 @@ function rostersAround(
       hint: 'keep the daemon connected to the admin who proposed it, and try again',
     })
   }
-  if (charter === team.charter) return [team.roster, roster]
+  if (charter === team.charter) return [team.roster, roster, trial]
   const pardoned = new Set(pardonsSince(team.roster.checkpoint, roster.checkpoint).map(({ by }) => by))
   const keptElsewhere = unsettledBans(team).filter(({ by }) => pardoned.has(by))
   const kept = bansToKeep(team.roster, keptBans, roster)
@@ -153,6 +164,7 @@ function rostersAround(
       [...keptBans, ...keptElsewhere].map(({ id }) => id),
     ),
     (kept.length > 0 ? rosterOf(charter, trial, world, { kept }) : undefined) ?? roster,
+    trial,
   ]
 }
 

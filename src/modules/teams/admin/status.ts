@@ -14,6 +14,7 @@ import { givesRole, planOf, type TeamHost } from '../../access/index.js'
 import { quorumWarnings } from './chartering.js'
 import { offersIn } from './offers.js'
 import { sortedOut } from './pending.js'
+import { policyWarnings } from './policy-proposals.js'
 import { rejectionWarnings } from './rejecting.js'
 import { isOpenToMe } from './verdicts.js'
 import type { TeamMember, TeamStatus } from './views.js'
@@ -100,6 +101,7 @@ export function teamWarnings(team: Team): string[] {
       .rivalsOf(charter)
       .map((rival) => `a rival charter ${bodyId(rival).slice(0, 16)} exists, and is not followed here`),
     ...leftBehindWarnings(team),
+    ...policyWarnings(team),
     ...seatedThoughRemoved(team),
     ...quorumWarnings(team, charter.seats, charter.quorum, false),
     ...charter.seats.flatMap(({ name, key, spare }) => {

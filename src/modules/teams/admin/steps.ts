@@ -4,7 +4,7 @@ import { identityId, type KeyId } from '../../../core/keys.js'
 import type { TeamContent } from '../../../core/kinds/content.js'
 import { hashOf } from '../../../core/kinds/hash.js'
 import type { KeptBan } from '../../../core/kinds/part.js'
-import { kindOf } from '../../../core/kinds/table.js'
+import { isVote, kindOf } from '../../../core/kinds/table.js'
 import { isInForce } from '../../../core/rules/by-kind.js'
 import { asKeptBan, Bans } from '../../../core/team/bans.js'
 import { seatOf } from '../../../core/team/charters.js'
@@ -94,7 +94,7 @@ export class Steps {
     const signer = options.spare ? identityId(options.spare.publicKey) : team.me
     if (!options.withoutSeat) requireSeat(team, signer, options.spare !== undefined)
     const draft = build(team, signer)
-    if (draft.contents.some((content) => !kindOf(content).mayBeSignedWhileHeld))
+    if (draft.contents.some((content) => isVote(content) || !kindOf(content).mayBeSignedWhileHeld))
       this.deps.recoveryGate.requireReleased('changes to the team')
     const trial = previewOf(team, signer, draft.contents)
     const { overrulesOthers, warnings: leftBehind } = trial

@@ -14,6 +14,9 @@ export interface TeamEffect {
     | 'leaver'
     | 'readmission'
     | 'pardon'
+    | 'policy'
+    | 'access'
+    | 'key'
     | 'proposal'
     | 'name'
   name: string

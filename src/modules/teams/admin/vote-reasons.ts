@@ -6,7 +6,7 @@ import { keysOf, type Seat } from '../../../core/kinds/charter.js'
 import type { TeamContent } from '../../../core/kinds/content.js'
 import { roleTopic } from '../../../core/kinds/grant.js'
 import { hashOf, remembered } from '../../../core/kinds/hash.js'
-import { kindOf } from '../../../core/kinds/table.js'
+import { isVote, kindOf } from '../../../core/kinds/table.js'
 import { hexIdOf, reasonsIn } from '../../../core/team/reasons.js'
 import { endOf } from '../../../core/team/roles.js'
 import type { Team } from '../../../core/team/team.js'
@@ -31,7 +31,7 @@ export function reasonsOfVoters(
 ): GivenReason[] {
   const reasonFor = reasonsIn(team)
   const proposed = new MultiMap<string, TeamContent>()
-  const votes = contents.filter((content) => kindOf(content).isVote)
+  const votes = contents.filter(isVote)
   const textsBy = (key: KeyId): string[] => {
     if (team.facts.by(key, 'reason').length === 0) return []
     for (const content of votes) proposed.add(topicOf(content), content)
