@@ -25,6 +25,7 @@ const MODULES = [
   'secrets',
   'messages',
   'policy',
+  'requests',
   'teams',
   'access',
   'sync',

@@ -178,6 +178,14 @@ export const LIMITS = {
   sightings: 500,
   /** How long after its expiry a token for hosts can still make a removal wait for its witness. */
   closedTokenMs: 30 * 86_400_000,
+  /** How long a request can wait for its approvals, and still last its full time. */
+  requestWaitMs: 86_400_000,
+  /** One member's answers to requests that may still matter. The last tenth is kept for ending requests. */
+  answers: 1_000,
+  /** How many of those keep their reasons: the newest that have one. */
+  answerReasons: 5,
+  /** The bans that a heartbeat lists. With more since the last charter, it counts only where they are all the same. */
+  heartbeatBans: 2_000,
   /** The abilities that a node can state. */
   abilities: 256,
   /** The text of a `--reason`. */

@@ -93,6 +93,17 @@ export function formatTime(timeMs: number): string {
   return new Date(Math.min(timeMs, LATEST_TIME_MS)).toISOString()
 }
 
+/** A duration exactly, as `durationOf` reads it, such as "1h30m". */
+export function durationText(durationMs: number): string {
+  let restMs = durationMs
+  const parts = (['d', 'h', 'm', 's', 'ms'] as const).map((unit) => {
+    const count = Math.floor(restMs / (UNIT_MS[unit] ?? 1))
+    restMs %= UNIT_MS[unit] ?? 1
+    return count > 0 ? `${count}${unit}` : ''
+  })
+  return parts.join('') || '0s'
+}
+
 /** A length of time in rounded words, such as "3 days". */
 export function spanText(spanMs: number): string {
   if (spanMs >= 2 * DAY_MS) return plural(Math.round(spanMs / DAY_MS), 'day')

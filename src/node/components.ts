@@ -2,7 +2,14 @@ import type { Home } from '../base/home.js'
 import type { SigningKey } from '../crypto/signature.js'
 import type { Context } from '../kernel/context.js'
 import { RecoveryGate } from '../kernel/recovery-gate.js'
-import { abilityWarnings, HostWatch, KeyFiles, ManagedFiles, Reporter } from '../modules/access/index.js'
+import {
+  abilityWarnings,
+  Deadlines,
+  HostWatch,
+  KeyFiles,
+  ManagedFiles,
+  Reporter,
+} from '../modules/access/index.js'
 import { Author, Identity, Succession } from '../modules/identity/index.js'
 import { Ledger, StatementIndex } from '../modules/ledger/index.js'
 import { TeamState, TeamTracker } from '../modules/membership/index.js'
@@ -50,6 +57,7 @@ export interface Components {
   readonly echoes: Echoes
   readonly introductions: Introductions
   readonly outputs: ManagedFiles
+  readonly deadlines: Deadlines
   readonly hostWatch: HostWatch
   readonly meta: Records<'meta'>
 }
@@ -94,7 +102,8 @@ export async function loadComponents(
   const keyFiles = new KeyFiles({ settings: context.settings, ledger, directory, teamState, recoveryGate })
   const reporter = new Reporter(context, { nodeKey, ledger, author, teamState, recoveryGate })
   const hostWatch = new HostWatch(context, { nodeKey, ledger, author, teamState, alarms })
-  const outputs = new ManagedFiles(context, { ledger, reporter, teamState, keyFiles })
+  const deadlines = new Deadlines(context, { nodeKey, ledger, author, teamState, recoveryGate })
+  const outputs = new ManagedFiles(context, { ledger, deadlines, reporter, teamState, keyFiles })
   const steps = new Steps({ teamState, author, ledger, recoveryGate })
   const echoes = new Echoes(context, { identity, ledger, teamState, steps, recoveryGate })
   const introductions = new Introductions(context, { identity, author, ledger, trust })
@@ -122,6 +131,7 @@ export async function loadComponents(
     outbox,
     meta,
     introductions,
+    deadlines,
     outputs,
   ]
   for (const component of stored) await component.load()
@@ -156,6 +166,7 @@ export async function loadComponents(
     echoes,
     introductions,
     outputs,
+    deadlines,
     hostWatch,
     meta,
   }

@@ -76,6 +76,7 @@ export type {
   OutputOptions,
   TeamHost,
 } from '../modules/access/index.js'
+export type { AccessRequest, RequestOptions } from '../modules/requests/index.js'
 export type { HostsApi, OutputsApi, TeamApi } from './team-types.js'
 export type { ExportFormat, ExportOptions } from '../modules/transfer/index.js'
 export type { BackedUp, Check, LogEntry, LogOptions, Rebuilt, Restored } from '../modules/upkeep/index.js'

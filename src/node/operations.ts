@@ -5,6 +5,7 @@ import { IDENTITY_OPERATIONS } from '../modules/identity/index.js'
 import { MESSAGE_OPERATIONS } from '../modules/messages/index.js'
 import { NAME_OPERATIONS } from '../modules/names/index.js'
 import { POLICY_OPERATIONS } from '../modules/policy/index.js'
+import { REQUEST_OPERATIONS, waitingRequests } from '../modules/requests/index.js'
 import { BOX_OPERATIONS, VAULT_OPERATIONS } from '../modules/secrets/index.js'
 import { CatchUp, PEER_OPERATIONS, Peers } from '../modules/sync/index.js'
 import { Hosts, Inviting, TEAM_OPERATIONS, Teams } from '../modules/teams/index.js'
@@ -24,6 +25,7 @@ export const OPERATIONS = {
   ...PEER_OPERATIONS,
   ...ACCESS_OPERATIONS,
   ...TEAM_OPERATIONS,
+  ...REQUEST_OPERATIONS,
   ...POLICY_OPERATIONS,
   ...MESSAGE_OPERATIONS,
   ...VAULT_OPERATIONS,
@@ -70,9 +72,10 @@ export function operationDepsOf(runtime: Runtime): OperationDeps {
       teamState,
       steps,
       outputs,
+      deadlines: components.deadlines,
       recoveryGate,
       catchUp,
-      sources: [],
+      sources: [waitingRequests],
       network,
     }),
     inviting: new Inviting(context, {

@@ -8,6 +8,7 @@ import { KEY_TYPES, USES } from '../core/keys.js'
 import type { Terms } from '../core/kinds/invitation.js'
 import type { Vouch } from '../core/kinds/vouch.js'
 import { PEER_STATES } from '../core/peer-state.js'
+import type { LeaseCount } from '../core/policy/leases.js'
 import { TRUST_LEVELS } from '../core/trust.js'
 import type { RecordTable } from './tables.js'
 
@@ -183,10 +184,20 @@ const ANCHOR = record('Anchor', {
   beforeFork: z.array(z.string()).optional(),
 })
 
+const LEASE_COUNT = recordOf<LeaseCount>('LeaseCount', {
+  team: z.string(),
+  fromMs: z.number(),
+  shortestMs: z.number().optional(),
+  dates: z.record(z.string(), z.number()),
+})
+
+const REQUEST_END = record('RequestEnd', { endsAt: z.number(), until: z.number() })
+
 /** A `z.record` is a table of many records of one type. A `z.object` is a table of a few, each with its name. */
 export const RECORD_SCHEMAS = {
   addresses: z.record(z.string(), CONTACT),
   claims: z.record(z.string(), STORED_CLAIM),
+  deadlines: z.object({ lease: LEASE_COUNT, requests: z.record(z.string(), REQUEST_END).readonly() }),
   delivered: z.record(KEY_ID, z.array(z.string())),
   evicted: z.record(z.string(), HEADER),
   floors: z.record(KEY_ID, z.number()),

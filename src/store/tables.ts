@@ -4,6 +4,8 @@ export const TABLES = {
   addresses: 'a',
   /** What peers say of each other's reputation, by the issuer's and the subject's key ids. */
   claims: 'c',
+  /** This node's own count of when leases and requests end. */
+  deadlines: 'u',
   /** Each sender's latest message ids, so that a message sent again is not received twice. */
   delivered: 'd',
   /** The sequence and id of each statement that was dropped for lack of room, under the key that it had. */

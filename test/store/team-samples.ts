@@ -88,6 +88,18 @@ export function teamSamples() {
       votes: [roleVoteId(role), termsVoteId(terms)],
     },
     rejection: { type: 'rejection', team, name: 'db', subjects: [roleVoteId(role)], upTo: 5 },
+    request: {
+      ...{ type: 'request', team, place: 3, name: 'cy', role: 'oncall', reason: 'db-1 is full' },
+      ...{ at: 5, forMs: 3_600_000, latestEnd: 90_000_005, policies: [hash], cites: [hash] },
+    },
+    answers: {
+      ...{ type: 'answers', team },
+      answers: [
+        { request: team, verdict: 'yes', at: 5, until: 90_000_005, reason: '' },
+        { request: hash.slice(0, 32), verdict: 'no', at: 6, until: 90_000_005, reason: 'not needed' },
+      ],
+    },
+    heartbeat: { type: 'heartbeat', team, at: 5, charter: hash, policy: hash, bans: [team], bansHash: hash },
     sightings: {
       ...{ type: 'sightings', team, copies: [{ node: dee.key, at: 5 }] },
       formerNodes: [{ identity: cy.key, node: eve.key }],

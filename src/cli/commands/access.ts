@@ -1,7 +1,8 @@
 import type { KithCommand } from '../support/command.js'
+import { addRequestCommands } from './access-request.js'
 
 /** The functions that declare the commands of the group, in the order of its help. */
-const SUBCOMMANDS: readonly ((access: KithCommand) => void)[] = []
+const SUBCOMMANDS: readonly ((access: KithCommand) => void)[] = [addRequestCommands]
 
 export function addAccessCommands(program: KithCommand): void {
   const access = program

@@ -83,10 +83,11 @@ export async function takeStep<T extends TeamChange>(cli: Cli, step: Step<T>): P
     step.call({ expect: preview.preview, reason }, { recovery, ...secret }),
   )
   if (!out.json) out.warn(result.warnings.filter((warning) => !preview.warnings.includes(warning)))
+  const who = result.effects.some(({ of }) => of === 'request') ? 'approvals from others' : 'admins'
   const outcome = result.done
     ? []
     : [
-        'It is signed, but needs more admins: they see it with "kith team pending", and run "kith team approve".',
+        `It is signed, but needs more ${who}: they see it with "kith team pending", and run "kith team approve".`,
       ]
   const effects =
     result.effects.length > 0 ? effectLines(result.effects, '') : ['Nothing changes for anyone.']

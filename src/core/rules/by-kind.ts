@@ -12,6 +12,8 @@ import { roleTopic, type Grant } from '../kinds/grant.js'
 import { invitationId, type Invitation } from '../kinds/invitation.js'
 import { isTeamContent, kindOf } from '../kinds/table.js'
 import { policyOf } from '../policy/state.js'
+import { adminNodesOf } from '../policy/leases.js'
+import { requestId, requestsOf, type StandingRequest } from '../policy/requests.js'
 import { seatOf } from '../team/charters.js'
 import { decisionsIn } from '../team/decisions.js'
 import { isOpen } from '../team/invitations.js'
@@ -44,6 +46,7 @@ interface TeamGrounds extends Team, Pick<Grounds, 'receiptIdOf' | 'belongsToTeam
   readonly lapses: ReadonlyMap<string, Roster['lapses'][number]>
   readonly banIds: ReadonlySet<string>
   readonly enrolmentIds: ReadonlySet<string>
+  readonly standingRequests: ReadonlyMap<string, StandingRequest>
 }
 
 interface PersonalRules<C extends PersonalContent> {
@@ -180,6 +183,32 @@ const TEAM_RULES: { readonly [C in TeamContent as C['type']]: TeamRules<C> } = {
     isInForce: needsNoQuorum,
   },
   rejection: { whyNotCounted: ({ issuer }, team) => whyNoSeat(issuer, team), isInForce: needsNoQuorum },
+  request: {
+    whyNotCounted(fact, { standingRequests, nowMs }) {
+      const request = standingRequests.get(requestId(fact))
+      if (!request || request.stop) return 'it has been ended, or is not allowed'
+      if (request.endsAt <= nowMs) return 'it has expired'
+      return request.startsAt === undefined ? 'it waits for approval' : undefined
+    },
+    isInForce: () => false,
+  },
+  answers: {
+    whyNotCounted: ({ issuer }, team) =>
+      team.belongsToTeam(issuer) ? undefined : 'the signer is not a member',
+    isInForce: ({ answers }, team) =>
+      answers
+        .slice(-1)
+        .every(({ request, verdict }) =>
+          requestsOf(team).some(
+            ({ id, startsAt }) => id === request && (verdict === 'no' || startsAt !== undefined),
+          ),
+        ),
+  },
+  heartbeat: {
+    whyNotCounted: ({ issuer }, team) =>
+      adminNodesOf(team).includes(issuer) ? undefined : "it is not from a present admin's node",
+    isInForce: needsNoQuorum,
+  },
   sightings: {
     whyNotCounted: ({ issuer }, team) => (team.belongsToTeam(issuer) ? undefined : NOT_A_MEMBERS_NODE),
     isInForce: needsNoQuorum,
@@ -224,6 +253,7 @@ function teamGroundsOf(team: Team, grounds: Grounds): TeamGrounds {
     assignments: new Map(roster.assignments.map((role) => [roleTopic(role), role])),
     lapses: new Map(roster.lapses.map((role) => [roleTopic(role), role])),
     banIds: new Set(roster.bans.all.map(({ id }) => id)),
+    standingRequests: new Map(requestsOf(team).map((one) => [one.id, one])),
     enrolmentIds: new Set([
       ...roster.invitations.flatMap(({ enrolments }) => enrolments.map(enrolmentId)),
       ...roster.checkpoint.invitations.flatMap(({ spent }) => spent),

@@ -14,6 +14,7 @@ import { Records } from '../../store/records.js'
 import type { Ledger } from '../ledger/index.js'
 import type { TeamState } from '../membership/index.js'
 import { firstWrite, noWayBackIn, type FirstWrite } from './adopting.js'
+import type { Deadlines } from './deadlines.js'
 import type { KeyFiles } from './key-files.js'
 import { KeySearch, type Findings } from './key-search.js'
 import { planOf } from './plan-cache.js'
@@ -28,6 +29,7 @@ import { writeBlock, type Outcome } from './write-block.js'
 
 export interface ManagedFilesDeps {
   readonly ledger: Ledger
+  readonly deadlines: Deadlines
   readonly reporter: Reporter
   readonly teamState: TeamState
   readonly keyFiles: KeyFiles
@@ -195,6 +197,7 @@ export class ManagedFiles {
     return this.#mutexes.team.run(async () => {
       const entries = this.#entries().filter(([, { format }]) => isTeamFormat(format))
       const { team, membership } = this.deps.teamState
+      if (team) await this.deps.deadlines.observe(team)
       const state = team && entries.length > 0 ? planOf(team).digest : ''
       for (const [path, record] of entries) await this.#write(path, record)
       this.#written = team && { team, membership, state }

@@ -8,7 +8,7 @@ export type { ImportOptions } from './admin/importing.js'
 export { parsePattern } from './admin/name-pattern.js'
 export type { RemoveOptions } from './admin/removing.js'
 export { AT_FORK, teamWarnings } from './admin/status.js'
-export { Steps } from './admin/steps.js'
+export { Steps, type Draft } from './admin/steps.js'
 export type {
   HeldRole,
   Joined,

@@ -10,7 +10,7 @@ import { parseIdentity } from '../../formats/keys/key-text.js'
 import type { RecoveryGate } from '../../kernel/recovery-gate.js'
 import { formatAddress, parseAddress } from '../../net/address.js'
 import { readSpare, writeSpare } from '../../store/spare-file.js'
-import { abilityWarnings, type Confirmations, type ManagedFiles } from '../access/index.js'
+import { abilityWarnings, type Confirmations, type Deadlines, type ManagedFiles } from '../access/index.js'
 import type { Author } from '../identity/index.js'
 import type { Ledger } from '../ledger/index.js'
 import type { TeamState } from '../membership/index.js'
@@ -44,6 +44,7 @@ export interface TeamsDeps {
   readonly teamState: TeamState
   readonly steps: Steps
   readonly outputs: ManagedFiles
+  readonly deadlines: Deadlines
   readonly recoveryGate: RecoveryGate
   readonly catchUp: CatchUp
   /** What waits in other modules. */
@@ -229,6 +230,8 @@ export class Teams {
       if (this.deps.teamState.isAtFork) behind.push(AT_FORK)
       const take = async (): Promise<TeamChange> => {
         const change = await steps.take(build, { spare, ...options })
+        // With no daemon, this is an admin's only chance to renew the leases.
+        if (!options.dryRun) await this.deps.deadlines.beat()
         return { ...change, warnings: [...behind, ...change.warnings] }
       }
       if (options.dryRun) return await take()

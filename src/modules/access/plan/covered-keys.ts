@@ -9,6 +9,8 @@ export interface CoveredKey extends RoleAssignment {
   readonly sshKey: KeyId
   /** It has the role itself, or is in the profile of the identity that has, with a proof or without. */
   readonly claim: 'granted' | 'proved' | 'listed'
+  /** The id of the request that gives the role, if one does. A plan's own logins never have one. */
+  readonly request?: string
 }
 
 /** Every role counts as `member` too: a file for `member` lets in someone whose only role is `ops`. */

@@ -5,6 +5,7 @@ import { compareText } from '../../../base/text.js'
 import { LATEST_TIME_MS } from '../../../base/time.js'
 import { commonOptions, strictnessOf } from '../../../core/key-options.js'
 import { SELF, type Policy } from '../../../core/policy/policy.js'
+import type { RequestEnds } from '../../../core/policy/request-ends.js'
 import type { HostName } from '../../../core/team/given-names.js'
 import { endOf } from '../../../core/team/roles.js'
 import { withoutImposedLines } from './contested-keys.js'
@@ -23,8 +24,12 @@ export interface AccountLogin extends CoveredKey {
 export interface HostTerms {
   /** It is a person's own account there, and not the system's. By default any is but root. */
   readonly isPersonal?: boolean | undefined
-  /** When its leases began, and the present time. Without it, a leased login ends when its role does. */
-  readonly lease?: { readonly fromMs: number; readonly nowMs: number } | undefined
+  /**
+   * When its leases began, the present time, and the earliest end that it has seen for each request. Without it, a
+   * login ends when its role does.
+   */
+  readonly lease?:
+    { readonly fromMs: number; readonly nowMs: number; readonly requestEnds?: RequestEnds } | undefined
 }
 
 export class PolicyAccess {
@@ -66,10 +71,12 @@ export class PolicyAccess {
       const all = others.reduce(inCommon, first)
       this.#known.set(label, (known = { all, lines: asLines(all, account) }))
     }
-    if (!lease || known.all.every(({ leaseMs }) => leaseMs === undefined)) return known.lines
+    if (!lease || known.all.every(({ leaseMs, request }) => (leaseMs ?? request) === undefined))
+      return known.lines
     const leased = known.all.map((login) => {
-      if (login.leaseMs === undefined) return login
-      return { ...login, expiresAt: Math.min(endOf(login), lease.fromMs + login.leaseMs, LATEST_TIME_MS) }
+      const { leaseMs = Infinity, request = '' } = login
+      const endsAt = Math.min(lease.fromMs + leaseMs, lease.requestEnds?.[request]?.endsAt ?? Infinity)
+      return endsAt < endOf(login) ? { ...login, expiresAt: Math.min(endsAt, LATEST_TIME_MS) } : login
     })
     return asLines(
       leased.filter((login) => endOf(login) > lease.nowMs),
@@ -108,7 +115,14 @@ function inCommon(some: readonly AccountLogin[], others: readonly AccountLogin[]
         least(login.leaseMs, other.leaseMs),
       ]
       const id = JSON.stringify([login.name, login.sshKey, login.rules, options, expiresAt, leaseMs])
-      if (!common.has(id)) common.set(id, { ...login, options, expiresAt, leaseMs })
+      if (!common.has(id))
+        common.set(id, {
+          ...(other.request && { request: other.request }),
+          ...login,
+          options,
+          expiresAt,
+          leaseMs,
+        })
     }
   }
   return [...common.values()]

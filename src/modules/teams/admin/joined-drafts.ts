@@ -1,4 +1,5 @@
 import type { KeyId } from '../../../core/keys.js'
+import { withAnswersJoined } from '../../../core/policy/answering.js'
 import type { Team } from '../../../core/team/team.js'
 import { effectsOfSigning } from './preview.js'
 import type { Draft } from './steps.js'
@@ -10,7 +11,11 @@ export function joinDrafts(team: Team, signer: KeyId, drafts: readonly Draft[]):
   const plain = drafts.flatMap(({ effects, contents }) => (effects ? [] : contents))
   const stated = drafts.flatMap(({ effects }) => effects ?? [])
   return {
-    contents: drafts.flatMap(({ contents }) => contents),
+    contents: withAnswersJoined(
+      team,
+      signer,
+      drafts.flatMap(({ contents }) => contents),
+    ),
     warnings: [...new Set(drafts.flatMap(({ warnings }) => warnings ?? []))],
     needsConfirmation: drafts.some(({ needsConfirmation }) => needsConfirmation === true),
     async prepare() {

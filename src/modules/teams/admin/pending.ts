@@ -42,7 +42,7 @@ function everythingIn(team: Team, sources: readonly WaitingSource[]): Waiting[] 
     ...rotations(team),
     ...offersIn(team),
     ...policyItemsIn(team),
-    ...sources.flatMap((source) => source(team)),
+    ...sources.flatMap((source) => source(team)).filter(({ isInForce }) => !isInForce),
   ]
 }
 

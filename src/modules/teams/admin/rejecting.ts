@@ -23,7 +23,8 @@ export function draftRejection(
   { reason = '', sources }: { reason?: string | undefined; sources?: readonly WaitingSource[] } = {},
 ): Draft {
   const { open, rejected } = sortedOut(team, sources)
-  const listed = [...open, ...mineAmong(team, rejected)]
+  const inForce = sources?.flatMap((source) => source(team)).filter(({ isInForce }) => isInForce) ?? []
+  const listed = [...open, ...mineAmong(team, rejected), ...inForce]
   const all = itemsCalled(listed, what)
   const [item, other] = all
   if (other) throw tooMany(all, what, 'reject')

@@ -7,6 +7,7 @@ import { keysOf } from '../../../core/kinds/charter.js'
 import { MEMBER, type Role } from '../../../core/kinds/grant.js'
 import { invitationId } from '../../../core/kinds/invitation.js'
 import { isName } from '../../../core/names.js'
+import { isLiveAt, requestsOf } from '../../../core/policy/requests.js'
 import { claimedUses, isOpen, type LiveInvitation } from '../../../core/team/invitations.js'
 import { endsAccess } from '../../../core/team/pardons.js'
 import { isResignation, markOf, withoutMark } from '../../../core/team/removals.js'
@@ -159,13 +160,21 @@ function proposalsToSeat({ charter, charters }: Team, name: string): string[] {
     .map(() => `a proposal to make ${name} an admin still waits; tell the other admins not to approve it`)
 }
 
-/** Bans one role of the keys under a name, including a key that so far only a ban on the name keeps out. */
+/**
+ * Bans one role of the keys under a name, including a key that so far only a ban on the name keeps out, and one that
+ * has asked for the role.
+ */
 function roleBans(team: Team, name: string, role: string): NewBan[] {
   const { bans, lapses } = team.roster
   const unlisted = lapses
     .filter((one) => one.name === name && one.role === role && bans.bearingOn(one.key, role).length === 0)
     .map(({ key }) => key)
-  return [...new Set([...keysUnder(team, name, role), ...unlisted])].map((key) =>
+  const requesters = requestsOf(team)
+    .filter(isLiveAt(team.nowMs))
+    .flatMap(({ fact: { issuer, content } }) =>
+      content.name === name && content.role === role ? [issuer] : [],
+    )
+  return [...new Set([...keysUnder(team, name, role), ...unlisted, ...requesters])].map((key) =>
     banOf(team, { key, role }, name),
   )
 }

@@ -5,7 +5,7 @@ import { isPardon } from '../../../core/team/pardons.js'
 import type { Roster } from '../../../core/team/roster.js'
 import type { Team } from '../../../core/team/team.js'
 import { fingerprintOf } from '../../../formats/keys/key-text.js'
-import { givesRole, parseRole, planOf, type SurvivingLogin } from '../../access/index.js'
+import { givesRole, parseRole, planOf, requestedLogins, type SurvivingLogin } from '../../access/index.js'
 import { matchKeys } from '../../names/index.js'
 import { namesRemovedWith } from './former-names.js'
 import type { RemoveOptions } from './removing.js'
@@ -56,8 +56,9 @@ export function removedBy(
 
   const known = new Map<Roster, SurvivingLogin[]>()
   const survivorsUnder = (view: Roster): SurvivingLogin[] => {
-    const surviving = planOf({ ...team, roster: view })
-      .logins.filter(givesRole(role))
+    const requested = view.rules === 'present' ? requestedLogins({ ...team, roster: view }) : []
+    const surviving = [...planOf({ ...team, roster: view }).logins, ...requested]
+      .filter(givesRole(role))
       .filter((login) => keys.has(login.sshKey) || (options.key === undefined && names.has(login.name)))
       .map((login) => ({ name: login.name, fingerprint: fingerprintOf(login.sshKey) }))
     return [...new Map(surviving.map((one) => [`${one.name} ${one.fingerprint}`, one])).values()]

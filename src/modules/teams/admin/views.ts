@@ -19,6 +19,7 @@ export interface TeamEffect {
     | 'key'
     | 'proposal'
     | 'name'
+    | 'request'
   name: string
   role: string | null
   fingerprint: string | null

@@ -24,6 +24,8 @@ export interface Waiting extends Pick<PendingItem, 'id' | 'kind' | 'name'> {
   readonly movesSeat?: boolean
   /** Why `approve --all` leaves it out. */
   readonly notInBulk?: string
+  /** It waits no longer and is not listed, but `team reject` can still end it. */
+  readonly isInForce?: boolean
   /** Who decides it, if it is not the admins' votes. */
   readonly panel?: Panel
   draft(signer: KeyId): Draft
