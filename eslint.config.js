@@ -25,6 +25,7 @@ const MODULES = [
   'secrets',
   'messages',
   'policy',
+  'journal',
   'requests',
   'teams',
   'access',

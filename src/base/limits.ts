@@ -218,6 +218,32 @@ export const LIMITS = {
   /** The list of the grants that go with one policy, and that of the removals. */
   policyPeopleBytes: 16 * MiB,
 
+  // Hosts' journals.
+  /** A host's own journals together. A reader keeps twice this for each host, and the next for all of them. */
+  journalBytes: 256 * MiB,
+  allJournalBytes: 8192 * MiB,
+  journalEntryBytes: 256 * KiB,
+  /** The journals that one host keeps, as after restores, and the copies of them that one reader does. */
+  hostJournals: 16,
+  journalCopies: 64,
+  /** The snapshots of one journal that a reader can begin at. */
+  journalSnapshots: 500,
+  /** The entries that wait in memory while the store cannot be written. Past it they are lost, and leave a gap. */
+  journalUnwrittenBytes: 64 * MiB,
+  /** The statements that are noted for one change, the accounts for one file, and the unseen sources for one host. */
+  journalCauses: 32,
+  journalAccounts: 1_000,
+  journalUnseen: 32,
+  /** From one reader to one host. */
+  journalRequestsPerMinute: 600,
+  /** The hosts that a reader dials in one minute for their journals, unasked. */
+  journalDials: 20,
+  /** How long a question waits for journals to be fetched. */
+  journalFetchMs: 60_000,
+  /** The rows of one answer from journals. */
+  journalRows: 200_000,
+  whoisKeys: 100,
+
   // Backups, and the log.
   /** Revocations and the like that count from memory while the store cannot be written. */
   owedChanges: 10_000,

@@ -11,6 +11,7 @@ import {
   Reporter,
 } from '../modules/access/index.js'
 import { Author, Identity, Succession } from '../modules/identity/index.js'
+import { Pruner, Recorder, Shelf } from '../modules/journal/index.js'
 import { Ledger, StatementIndex } from '../modules/ledger/index.js'
 import { TeamState, TeamTracker } from '../modules/membership/index.js'
 import { Envelopes, Inbox, Outbox } from '../modules/messages/index.js'
@@ -59,6 +60,9 @@ export interface Components {
   readonly outputs: ManagedFiles
   readonly deadlines: Deadlines
   readonly hostWatch: HostWatch
+  readonly shelf: Shelf
+  readonly pruner: Pruner
+  readonly recorder: Recorder
   readonly meta: Records<'meta'>
 }
 
@@ -103,7 +107,17 @@ export async function loadComponents(
   const reporter = new Reporter(context, { nodeKey, ledger, author, teamState, recoveryGate })
   const hostWatch = new HostWatch(context, { nodeKey, ledger, author, teamState, alarms })
   const deadlines = new Deadlines(context, { nodeKey, ledger, author, teamState, recoveryGate })
-  const outputs = new ManagedFiles(context, { ledger, deadlines, reporter, teamState, keyFiles })
+  const shelf = new Shelf(context.store)
+  const pruner = new Pruner(context, shelf)
+  const recorder = new Recorder(context, { nodeKey, ledger, teamState, shelf, pruner })
+  const outputs = new ManagedFiles(context, {
+    ledger,
+    deadlines,
+    reporter,
+    teamState,
+    keyFiles,
+    witness: recorder,
+  })
   const steps = new Steps({ teamState, author, ledger, recoveryGate })
   const echoes = new Echoes(context, { identity, ledger, teamState, steps, recoveryGate })
   const introductions = new Introductions(context, { identity, author, ledger, trust })
@@ -132,10 +146,12 @@ export async function loadComponents(
     meta,
     introductions,
     deadlines,
+    shelf,
     outputs,
   ]
   for (const component of stored) await component.load()
   hostWatch.start()
+  pruner.wake()
   await succession.recover()
   feedKeyring({ trust, reputations, standings, ledger })
 
@@ -168,6 +184,9 @@ export async function loadComponents(
     outputs,
     deadlines,
     hostWatch,
+    shelf,
+    pruner,
+    recorder,
     meta,
   }
 }

@@ -77,7 +77,17 @@ export type {
   TeamHost,
 } from '../modules/access/index.js'
 export type { AccessRequest, RequestOptions } from '../modules/requests/index.js'
-export type { HostsApi, OutputsApi, TeamApi } from './team-types.js'
+export type { AccessApi, HostsApi, OutputsApi, TeamApi } from './team-types.js'
+export type {
+  AccessHistory,
+  ChangeCause,
+  HistoryOptions,
+  JournalGap,
+  KeyOwner,
+  KeySighting,
+  PastLogin,
+  Whois,
+} from '../modules/journal/index.js'
 export type { ExportFormat, ExportOptions } from '../modules/transfer/index.js'
 export type { BackedUp, Check, LogEntry, LogOptions, Rebuilt, Restored } from '../modules/upkeep/index.js'
 export type * from '../kernel/views.js'

@@ -92,6 +92,10 @@ export function facadeOf(runtime: Runtime): KithNode {
       status: () => node.call('team-status'),
       ifRevoked: (key) => node.call('team-if-revoked', { key }),
     },
+    access: {
+      history: async (options) => node.call('access-history', {}, options),
+      whois: async (keys) => node.call('access-whois', { keys }),
+    },
     hosts: {
       list: () => node.call('host-list'),
       retire: async (name, options) => node.call('host-retire', { name }, options),

@@ -1,6 +1,7 @@
 // Loaded only by a node that goes online: libp2p takes longer to import than most commands take to run.
 import { LIMITS } from '../base/limits.js'
 import { formatTime } from '../base/time.js'
+import { Fetcher, JournalServer } from '../modules/journal/index.js'
 import { Channel, Courier } from '../modules/messages/index.js'
 import { Sweep } from '../modules/names/index.js'
 import {
@@ -40,6 +41,7 @@ export interface Online {
   readonly joining: JoinClient
   readonly sync: Sync
   readonly routes: DialPaths
+  readonly fetcher: Fetcher
   /** Publishes this node's addresses, if they have changed and the identity is unlocked. */
   announce(): Promise<void>
   /** The node dials but does not listen: it is online for the length of one command. */
@@ -154,6 +156,8 @@ export async function goOnline(
   })
   const courier = new Courier(context, { outbox, sessions, dialer, channel })
   const sweep = new Sweep(context, { ledger })
+  const fetcher = new Fetcher(context, { ...components, sessions, dialer })
+  const journalServer = new JournalServer(context, { ...components, sessions })
 
   // Listeners hear an event, and jobs first run, in this order.
   for (const component of [sessions, paths, dialer, sync]) component.start()
@@ -161,6 +165,7 @@ export async function goOnline(
   sessions.reportShown.listen((report) => components.hostWatch.compare(report))
   watchForRivals(context, { ledger, teamState, alarms })
   for (const component of [exchange, channel, courier, sweep]) component.start()
+  if (!dialOnly) fetcher.start()
 
   // A held node waits to sync with an admin or host that it already knew. A rebuild does not record
   // who those are, so record them now, before a peer can add any.
@@ -168,7 +173,7 @@ export async function goOnline(
   await book.configure([...settings.connect, ...settings.relay].map(parseAddress))
   // Hashing every range now keeps that cost out of a peer's first request.
   ledger.index.bySlot.digest()
-  await Promise.all([sync.listen(), exchange.listen(), channel.listen()])
+  await Promise.all([sync.listen(), exchange.listen(), channel.listen(), journalServer.listen()])
   await host.start()
   spreadStatements(context, { gossip, ledger, sessions, sync, reputations })
   claims.start()
@@ -190,6 +195,7 @@ export async function goOnline(
     joining,
     sync,
     routes: paths,
+    fetcher,
     announce,
     dialOnly,
     silences,

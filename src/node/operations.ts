@@ -2,6 +2,7 @@ import type { Box } from '../box/box.js'
 import type { AnyOperation } from '../kernel/operations/operation.js'
 import { ACCESS_OPERATIONS } from '../modules/access/index.js'
 import { IDENTITY_OPERATIONS } from '../modules/identity/index.js'
+import { JOURNAL_OPERATIONS } from '../modules/journal/index.js'
 import { MESSAGE_OPERATIONS } from '../modules/messages/index.js'
 import { NAME_OPERATIONS } from '../modules/names/index.js'
 import { POLICY_OPERATIONS } from '../modules/policy/index.js'
@@ -27,6 +28,7 @@ export const OPERATIONS = {
   ...TEAM_OPERATIONS,
   ...REQUEST_OPERATIONS,
   ...POLICY_OPERATIONS,
+  ...JOURNAL_OPERATIONS,
   ...MESSAGE_OPERATIONS,
   ...VAULT_OPERATIONS,
   ...BOX_OPERATIONS,

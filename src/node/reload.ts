@@ -9,6 +9,7 @@ const RELOADABLE: readonly (keyof Settings)[] = [
   'breakGlass',
   'connect',
   'hearsayWeight',
+  'journalKeep',
   'logLevel',
   'relay',
   'sshdConfig',

@@ -6,6 +6,7 @@ import type {
   OutputOptions,
   TeamHost,
 } from '../modules/access/index.js'
+import type { AccessHistory, HistoryOptions, Whois } from '../modules/journal/index.js'
 import type { KeyInput } from '../modules/names/index.js'
 import type {
   CharterOptions,
@@ -65,6 +66,14 @@ export interface TeamApi {
   status(): TeamStatus
   /** What the team would lose if a `kith1…` key, by default mine, were revoked. */
   ifRevoked(key?: string): { effects: TeamEffect[]; isAdmin: boolean }
+}
+
+/** The `kith access` commands. */
+export interface AccessApi {
+  /** Who could log in at a moment or during a span, by hosts' journals. It first fetches what it lacks. */
+  history(options: HistoryOptions): Promise<AccessHistory>
+  /** Whose a key is or was. Give public keys, or any text that has their fingerprints. */
+  whois(keys: KeyInput): Promise<Whois>
 }
 
 /** The `kith host` commands. */

@@ -193,6 +193,42 @@ const LEASE_COUNT = recordOf<LeaseCount>('LeaseCount', {
 
 const REQUEST_END = record('RequestEnd', { endsAt: z.number(), until: z.number() })
 
+const VOLUME = record('Volume', {
+  id: z.string(),
+  /** The identity that the host had at the first entry. */
+  host: KEY_ID,
+  /** This node is that host, and it is still adding to it. */
+  isOwn: z.boolean(),
+  isOpen: z.boolean().optional(),
+  /** The number of the first entry that has not been deleted. */
+  first: z.number(),
+  last: z
+    .object({
+      team: z.string(),
+      node: KEY_ID,
+      journal: z.string(),
+      number: z.number(),
+      at: z.number(),
+      hash: z.string(),
+    })
+    .readonly(),
+  /** The entries at which reading can begin. `offset` is what `bytes` was before each. */
+  snapshots: z
+    .array(z.object({ number: z.number(), at: z.number(), offset: z.number() }).readonly())
+    .readonly(),
+  /** The size of all the entries that it has ever had. */
+  bytes: z.number(),
+  /** When the host last said that this was all, by this node's clock and by its own. */
+  heard: z.object({ at: z.number(), hostAt: z.number() }).readonly().optional(),
+  /** What has been found wrong with it, at which entry, and when. */
+  faults: z
+    .array(z.object({ why: z.string(), number: z.number(), at: z.number() }).readonly())
+    .readonly()
+    .optional(),
+})
+/** An unbroken run of the entries of one host's journal. */
+export type Volume = z.infer<typeof VOLUME>
+
 /** A `z.record` is a table of many records of one type. A `z.object` is a table of a few, each with its name. */
 export const RECORD_SCHEMAS = {
   addresses: z.record(z.string(), CONTACT),
@@ -204,6 +240,7 @@ export const RECORD_SCHEMAS = {
   hold: z.object({ restored: z.literal(true), gaps: z.literal(true), sources: z.array(KEY_ID) }),
   inbox: z.record(z.string(), RECEIVED),
   invitations: z.record(KEY_ID, INTRODUCTION),
+  journals: z.record(z.string(), VOLUME),
   localVouches: z.record(z.string(), VOUCH),
   // The store keeps its format version here too, and reads that for itself.
   meta: z.object({ lastSync: z.string(), joined: z.string(), time: RECKONING }),

@@ -17,6 +17,10 @@ export const TABLES = {
   inbox: 'i',
   /** Invitations made outside a team, by the token's key id. */
   invitations: 'j',
+  /** The journals that this node holds, its own and others', by a count in hex. Each record is one `Volume`. */
+  journals: 'g',
+  /** Their entries, by that count and the entry's number. */
+  entries: 'q',
   /** Sealed messages, as `in ID` or `out ID`. */
   letters: 'k',
   /** My vouches that are told to nobody, by name and key id. */
@@ -37,7 +41,7 @@ export const TABLES = {
 export type Table = keyof typeof TABLES
 
 /** The tables of bytes. Every other has JSON records, and needs a schema in record-schemas.ts. */
-const BYTE_TABLES = ['letters', 'statements'] as const satisfies Table[]
+const BYTE_TABLES = ['entries', 'letters', 'statements'] as const satisfies Table[]
 export type RecordTable = Exclude<Table, (typeof BYTE_TABLES)[number]>
 
 export const isRecordTable = (table: Table): table is RecordTable => !BYTE_TABLES.some((one) => one === table)

@@ -1,8 +1,9 @@
 import type { KithCommand } from '../support/command.js'
 import { addRequestCommands } from './access-request.js'
+import { addAccessWhoisCommand } from './access-history.js'
 
 /** The functions that declare the commands of the group, in the order of its help. */
-const SUBCOMMANDS: readonly ((access: KithCommand) => void)[] = [addRequestCommands]
+const SUBCOMMANDS: readonly ((access: KithCommand) => void)[] = [addAccessWhoisCommand, addRequestCommands]
 
 export function addAccessCommands(program: KithCommand): void {
   const access = program

@@ -1,7 +1,7 @@
 // The settings, their defaults, and the values that each may have.
 import * as z from 'zod'
 import { LIMITS } from '../../base/limits.js'
-import { durationOf } from '../../base/time.js'
+import { DAY_MS, durationOf } from '../../base/time.js'
 import { readKeys } from '../../formats/keys/key-file.js'
 import { fingerprintOf } from '../../formats/keys/key-text.js'
 import { parseAddress, type Address } from '../../net/address.js'
@@ -28,6 +28,8 @@ export interface Settings {
   /** SSH keys that must always work, and so never go into a revoked-keys file. Whole keys or fingerprints. */
   breakGlass: string[]
   sshdConfig: string
+  /** A duration: for how long hosts' journals are kept, this node's own and its copies. */
+  journalKeep: string
   /** `HOST:PORT`. */
   uiListen: string
   /** `HOST:PORT`, or `off`. */
@@ -53,6 +55,7 @@ export const DEFAULT_SETTINGS: Readonly<Settings> = {
   unlockTimeout: 'never',
   breakGlass: [],
   sshdConfig: '/etc/ssh/sshd_config',
+  journalKeep: '400d',
   uiListen: '127.0.0.1:0',
   metricsListen: 'off',
   logLevel: 'info',
@@ -146,6 +149,10 @@ export const RULES: { [K in keyof Settings]: { schema: z.ZodType<Settings[K]>; e
   sshdConfig: {
     schema: z.string().startsWith('/'),
     expected: 'an absolute path, such as "/etc/ssh/sshd_config"',
+  },
+  journalKeep: {
+    schema: z.string().refine((text) => (durationOf(text) ?? 0) >= DAY_MS),
+    expected: 'a duration of at least a day, such as "400d"',
   },
   uiListen: { schema: endpoint, expected: 'an IP address and a port, such as "127.0.0.1:7471"' },
   metricsListen: {

@@ -73,6 +73,7 @@ const WITHOUT: Record<Ability, string> = {
   pardons: 'the charter alone says which removals stand',
   'proved-keys': "a proved key is not safe from another member's listing of it",
   reports: 'only the files that Kith keeps are searched for removed keys',
+  journal: 'no journal is kept of who could log in',
 }
 
 const MOST_NAMED = 10

@@ -17,10 +17,11 @@ import { firstWrite, noWayBackIn, type FirstWrite } from './adopting.js'
 import type { Deadlines } from './deadlines.js'
 import type { KeyFiles } from './key-files.js'
 import { KeySearch, type Findings } from './key-search.js'
+import type { LoginFile, LoginWitness } from './login-witness.js'
 import { planOf } from './plan-cache.js'
 import type { WriteReport } from './receipts.js'
 import type { Reporter } from './reporter.js'
-import { asUnmanaged, isTeamFormat, revocableKeyWarnings } from './block-content.js'
+import { asUnmanaged, isTeamFormat, revocableKeyWarnings, type BlockContent } from './block-content.js'
 import { BlockRenderer } from './block-renderer.js'
 import { recordFor } from './output-record.js'
 import { describeLogin, unseenWarning } from './strays.js'
@@ -33,6 +34,7 @@ export interface ManagedFilesDeps {
   readonly reporter: Reporter
   readonly teamState: TeamState
   readonly keyFiles: KeyFiles
+  readonly witness: LoginWitness
 }
 
 interface Written {
@@ -130,6 +132,7 @@ export class ManagedFiles {
       const stamp = formatTime(this.context.clock.now()).replace(/[-:.]/g, '')
       const backup = moved && !dryRun ? `${path}.before-kith-${stamp}` : null
       if (!dryRun) {
+        if (other) await this.#show([this.#asFound(path, other)])
         await updateManaged(
           path,
           (old) => preview(old).file,
@@ -137,6 +140,7 @@ export class ManagedFiles {
         )
         await this.#records.set(keyFor(path), record)
         this.#outcomes.delete(path)
+        await this.#show([{ path, record, how: 'added', content: () => Promise.resolve(content) }])
       }
       return {
         diff: diffOf(before, file, path),
@@ -196,12 +200,35 @@ export class ManagedFiles {
   #refreshLogins(): Promise<void> {
     return this.#mutexes.team.run(async () => {
       const entries = this.#entries().filter(([, { format }]) => isTeamFormat(format))
+      await this.#show(entries.map(([path, record]) => this.#asFound(path, record)))
       const { team, membership } = this.deps.teamState
       if (team) await this.deps.deadlines.observe(team)
       const state = team && entries.length > 0 ? planOf(team).digest : ''
-      for (const [path, record] of entries) await this.#write(path, record)
+      const changed: LoginFile[] = []
+      for (const [path, record] of entries) {
+        const content = await this.#write(path, record)
+        if (content) changed.push({ path, record, how: 'written', content: () => Promise.resolve(content) })
+      }
       this.#written = team && { team, membership, state }
+      if (changed.length > 0) await this.#show(changed)
     })
+  }
+
+  #asFound(path: string, record: OutputRecord): LoginFile {
+    return { path, record, how: 'found', content: () => this.#renderer.render(record) }
+  }
+
+  #isJournalled({ format, team }: OutputRecord): boolean {
+    return format === 'authorized-keys' && team === this.deps.teamState.id
+  }
+
+  /** Shows files to the journal. The caller holds the mutex of login files, so that none is written meanwhile. */
+  async #show(files: readonly LoginFile[]): Promise<void> {
+    const kept = this.#entries().flatMap(([path, record]) => (this.#isJournalled(record) ? [path] : []))
+    await this.deps.witness.look(
+      files.filter(({ record }) => this.#isJournalled(record)),
+      kept,
+    )
   }
 
   /** Searches all else that sshd reads with the files as last written, and tells the team in a receipt. */
@@ -211,10 +238,14 @@ export class ManagedFiles {
         written: this.#written,
         entries: this.#entries()
           .filter(([, { format }]) => isTeamFormat(format))
-          .map(([path, record]) => ({ record, outcome: this.#outcomes.get(path) })),
+          .map(([path, record]) => ({ path, record, outcome: this.#outcomes.get(path) })),
       }))
       const findings = await this.#search.run(entries.flatMap(({ outcome }) => outcome?.logins ?? []))
       this.#findings = findings
+      await this.deps.witness.searched(
+        entries.filter(({ record }) => this.#isJournalled(record)),
+        findings,
+      )
       if (!written) return
       const { team, membership, state } = written
       // A receipt must say what was written. If the team changed meanwhile, the next run writes and reports that.
@@ -251,22 +282,24 @@ export class ManagedFiles {
     })
   }
 
-  /** Updates one file and records the outcome. A failure is logged once, not at every try. */
-  async #write(path: string, record: OutputRecord): Promise<void> {
+  /** Updates one file and records the outcome. A failure is logged once, not at every try. Gives what it wrote, if the file changed. */
+  async #write(path: string, record: OutputRecord): Promise<BlockContent | undefined> {
     const { logger, events, stopping } = this.context
     try {
       const content = await this.#renderer.render(record)
       const { outcome, changed } = await writeBlock(path, record, content, this.#outcomes.get(path))
       this.#outcomes.set(path, outcome)
       if (changed) events.emit({ event: 'output', path, error: null })
+      return changed ? content : undefined
     } catch (cause) {
       stopping.throwIfAborted()
       const { message, hint } = asKithError(cause)
       const error = `${message}; ${hint}`
-      if (this.#outcomes.get(path)?.error === error) return
+      if (this.#outcomes.get(path)?.error === error) return undefined
       this.#outcomes.set(path, { error, warnings: [] })
       logger.error({ path, hint }, message)
       events.emit({ event: 'output', path, error })
+      return undefined
     }
   }
 

@@ -10,6 +10,7 @@ import { RecordSieve } from '../../store/sieve.js'
 import type { Change, Store } from '../../store/store.js'
 import { isRecordTable, TABLE_NAMES, type StoredRecord, type Table } from '../../store/tables.js'
 import { FIRST_VERSION, versionIn } from '../../store/version.js'
+import { refillJournals } from '../journal/index.js'
 import { storing, wireOf } from '../ledger/index.js'
 
 const BATCH_STATEMENTS = 2000
@@ -60,8 +61,13 @@ export async function refill(store: Store, salvage: Salvage): Promise<Refilled> 
   // A local vouch that has since been removed would come back, and no peer could say so.
   if (!wasWhole('localVouches')) tables.delete('localVouches')
   // What is not whole comes from a copy, which may have been made before a migration.
-  for (const { records, isWhole } of tables.values())
-    await store.write(sieve.pass(records, isWhole ? version : FIRST_VERSION))
+  for (const [table, { records, isWhole }] of tables)
+    if (table !== 'journals') await store.write(sieve.pass(records, isWhole ? version : FIRST_VERSION))
+  const hasJournals = await refillJournals(
+    store,
+    salvage,
+    sieve.pass(tables.get('journals')?.records ?? [], version),
+  )
   const blocked = await blockUnreadablePeers(store, sieve)
 
   // A letter is kept only with its entry in the inbox or outbox. It is sealed, so damage shows when it is opened.
@@ -87,6 +93,10 @@ export async function refill(store: Store, salvage: Salvage): Promise<Refilled> 
         `${keyText(key)} is now blocked, since its record may have been a block; if not, run "kith unblock" on it`,
     ),
   ]
+  if (!hasJournals)
+    warnings.push(
+      'part of a journal may be lost; "kith access list --since" fetches what it can, and names the gaps',
+    )
   if (!hasLetters) warnings.push('some messages may be unreadable')
   if (!complete)
     warnings.push(

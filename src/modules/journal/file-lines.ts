@@ -1,0 +1,73 @@
+// Reads the lines of key files as the journal keeps them. It goes by the files themselves, as sshd does, and
+// not by what Kith meant to write.
+import { toHex } from '../../base/bytes.js'
+import { LIMITS } from '../../base/limits.js'
+import { LATEST_TIME_MS } from '../../base/time.js'
+import { isIdentity, keyOf, sshFormOf, type KeyId } from '../../core/keys.js'
+import { sha256 } from '../../crypto/signature.js'
+import { splitOptions } from '../../formats/keys/key-prefix.js'
+import { keyLineOf, type OutsideKey } from '../../openssh/outside.js'
+import type { LineId, Place } from './notes.js'
+import { lineKey } from './standing.js'
+
+export interface SeenLine extends LineId {
+  readonly expiresAt: number | undefined
+}
+
+/** The hash that a key's fingerprint spells. */
+export const hashOfKey = (key: KeyId): string =>
+  toHex(sha256(keyOf(isIdentity(key) ? sshFormOf(key) : key).bytes))
+
+export const fingerprintOfHash = (hash: string): string =>
+  `SHA256:${Buffer.from(hash, 'hex').toString('base64').replace('=', '')}`
+
+/** With no zone it is local time, as sshd takes it. */
+function expiryIn(option: string): number | undefined {
+  const [, digits, zone] = /^expiry-time="(\d{8}|\d{12}|\d{14})(Z|UTC)?"$/i.exec(option) ?? []
+  const time = digits?.padEnd(14, '0').replace(/(....)(..)(..)(..)(..)(..)/, '$1-$2-$3T$4:$5:$6')
+  const timeMs = Date.parse(`${time ?? ''}${zone === undefined ? '' : 'Z'}`)
+  return time === undefined || Number.isNaN(timeMs)
+    ? undefined
+    : Math.min(Math.max(0, timeMs), LATEST_TIME_MS)
+}
+
+export function seenLine(
+  { key, options }: Pick<OutsideKey, 'key' | 'options'>,
+  name: string | undefined,
+): SeenLine {
+  const all = options === '' ? [] : splitOptions(options)
+  const ends = all.flatMap((option) => expiryIn(option) ?? [])
+  const others = all.filter((option) => expiryIn(option) === undefined).join(',')
+  return {
+    name,
+    key: hashOfKey(key),
+    options: wellFormed(others.slice(0, 2 * LIMITS.optionsLength)),
+    expiresAt: ends.length > 0 ? ends.reduce((a, b) => Math.min(a, b)) : undefined,
+  }
+}
+
+/** Text as it will be read back, even if it was cut in the middle of a character. */
+export const wellFormed = (text: string): string => Buffer.from(text).toString()
+
+/** A line of a block ends with its owner's name. */
+export function blockLine(text: string): SeenLine | undefined {
+  const found = keyLineOf({ text: Buffer.from(text).toString('latin1'), number: 0, start: 0, end: 0 })
+  const afterOptions = found && text.trim().slice(found.options.length).trim()
+  const name = afterOptions
+    ?.split(/[ \t]+/)
+    .slice(2)
+    .join(' ')
+    .slice(0, LIMITS.nameLength)
+  return found && seenLine(found, name ? wellFormed(name) : undefined)
+}
+
+/** Of two lines that differ only in their expiry, sshd accepts the one that lasts longer. */
+export function byLineKey(place: Place, lines: Iterable<SeenLine>): Map<string, SeenLine> {
+  const longest = new Map<string, SeenLine>()
+  for (const line of lines) {
+    const key = lineKey(place, line)
+    const other = longest.get(key)
+    if (!other || (line.expiresAt ?? Infinity) > (other.expiresAt ?? Infinity)) longest.set(key, line)
+  }
+  return longest
+}

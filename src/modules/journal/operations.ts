@@ -1,0 +1,30 @@
+import { keys, moment, source, text } from '../../kernel/operations/fields.js'
+import { operationsOn } from '../../kernel/operations/operation.js'
+import { historyOf } from './history.js'
+import { Reading, type ReadingDeps } from './reading.js'
+import { whois } from './whois.js'
+
+const operation = operationsOn<ReadingDeps>()
+
+/** Journals are not for every member, so they are not for the page either. */
+export const JOURNAL_OPERATIONS = {
+  'access-history': operation({
+    needs: 'running',
+    permission: 'read-private',
+    input: {
+      at: moment.optional(),
+      since: moment.optional(),
+      until: moment.optional(),
+      name: text.optional(),
+      host: text.optional(),
+      account: text.optional(),
+    },
+    run: (deps, input) => historyOf(new Reading(deps), input),
+  }),
+  'access-whois': operation({
+    needs: 'complete-store',
+    permission: 'read-private',
+    input: { keys, source },
+    run: (deps, input) => whois(new Reading(deps), input.keys, input.source),
+  }),
+}
