@@ -24,6 +24,7 @@ const MODULES = [
   'transfer',
   'secrets',
   'messages',
+  'alerts',
   'policy',
   'journal',
   'requests',

@@ -44,6 +44,21 @@ function measure({ node, runtime }: RunningNode): Registry {
     registers,
   })
   for (const [reason, count] of Object.entries(status.dropped)) dropped.inc({ reason }, count)
+  const { counts } = runtime.components.alerts
+  const alerts = new Counter({
+    name: 'kith_alerts_total',
+    help: 'Alerts since the start, by event.',
+    labelNames: ['event'],
+    registers,
+  })
+  for (const [event, count] of Object.entries(counts.events)) alerts.inc({ event }, count)
+  const runs = new Counter({
+    name: 'kith_alert_command_total',
+    help: 'Alerts for alert_command, by what became of each.',
+    labelNames: ['result'],
+    registers,
+  })
+  for (const [result, count] of Object.entries(counts.hook)) runs.inc({ result }, count)
   const perJob = (name: string, help: string): Gauge =>
     new Gauge({ name: `kith_job_${name}`, help, labelNames: ['task'], registers })
   const [lastRun, failing] = [
@@ -103,6 +118,7 @@ export async function serveMonitor(target: RunningNode, listen: string): Promise
   target.runtime.components.context.stopping.addEventListener('abort', () =>
     server.close().closeAllConnections(),
   )
+  target.runtime.components.alerts.attend()
   const bound = server.address()
   return `http://${host.includes(':') ? `[${host}]` : host}:${typeof bound === 'object' && bound ? bound.port : port}`
 }

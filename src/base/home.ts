@@ -10,6 +10,8 @@ export interface Home {
   readonly nextIdentityKey: string
   readonly nodeKey: string
   readonly store: string
+  /** What the program of `alert_command` has been told. */
+  readonly alerts: string
   /** The folder of the vault's stores. */
   readonly vault: string
   /**
@@ -28,6 +30,7 @@ export function homeAt(folder: string): Home {
     nextIdentityKey: join(path, 'identity.next.key'),
     nodeKey: join(path, 'node.key'),
     store: join(path, 'store'),
+    alerts: join(path, 'alerts.json'),
     vault: join(path, 'vault'),
     socket: join(path, 'run', 'api.sock'),
   }

@@ -244,6 +244,17 @@ export const LIMITS = {
   journalRows: 200_000,
   whoisKeys: 100,
 
+  // Alerts.
+  /** How long the program of `alert_command` may take over one alert. */
+  alertProgramMs: 30_000,
+  /** How many characters of what it writes to stderr go into the log. */
+  alertProgramWords: 500,
+  /** The alerts that may wait for it, and their size in all. */
+  alertQueue: 10_000,
+  alertQueueBytes: 16 * MiB,
+  /** The file that records what it has been told. */
+  alertMemoryBytes: 256 * MiB,
+
   // Backups, and the log.
   /** Revocations and the like that count from memory while the store cannot be written. */
   owedChanges: 10_000,

@@ -209,7 +209,35 @@ export interface OutgoingMessage {
   error: string | null
 }
 
+/** Each of `names` gains or loses the login as `account` on each of `hosts`. */
+export interface AccessAlert {
+  event: 'access-gained' | 'access-lost'
+  names: string[]
+  /** Empty if it is by a role for which no host has reported a file. */
+  hosts: string[]
+  /** Null if no host has said. `@self` is each person's own. */
+  account: string | null
+  /** The role of the hosts' `--role` files, or null if it is by the policy. */
+  role: string | null
+  /** They log in that way both before and after. What comes or goes is a key, or a set of options. */
+  partial: boolean
+}
+
+/** What an alert says, besides what all have. */
+export type AlertDetails =
+  | AccessAlert
+  | { event: 'approval-needed'; item: string; kind: string; name: string; signedBy: string[] }
+  | { event: 'proposal-rejected'; item: string; kind: string; name: string; rejectedBy: string[] }
+  | { event: 'host-behind'; hosts: string[]; reason: string }
+  | { event: 'host-current'; hosts: string[] }
+  | { event: 'grant-ending'; names: string[]; role: string; endsAt: string }
+  | { event: 'lease-ending'; hosts: string[]; endsAt: string }
+
+/** Something about the team that a person should hear of. `text` says it in a sentence. */
+export type Alert = AlertDetails & { id: string; at: string; team: string; text: string }
+
 export type KithEvent =
+  | Alert
   | ({ event: 'binding'; previous: Status | null } & Binding)
   | { event: 'statements'; added: number; source: 'self' | 'gossip' | 'sync' | 'hello' | 'import' }
   | { event: 'peer'; name: string | null; key: string; peerId: string; connected: boolean }

@@ -10,6 +10,7 @@ import {
   ManagedFiles,
   Reporter,
 } from '../modules/access/index.js'
+import { Alerts } from '../modules/alerts/index.js'
 import { Author, Identity, Succession } from '../modules/identity/index.js'
 import { Pruner, Recorder, Shelf } from '../modules/journal/index.js'
 import { Ledger, StatementIndex } from '../modules/ledger/index.js'
@@ -26,9 +27,13 @@ import {
   TrustStore,
   type ReputationSource,
 } from '../modules/peers/index.js'
-import { Echoes, Introductions, Steps } from '../modules/teams/index.js'
+import { waitingRequests } from '../modules/requests/index.js'
+import { Echoes, Introductions, Steps, type WaitingSource } from '../modules/teams/index.js'
 import { Exports, Imports } from '../modules/transfer/index.js'
 import { Records } from '../store/records.js'
+
+/** What waits for approval outside the module of teams. */
+export const WAITING_SOURCES: readonly WaitingSource[] = [waitingRequests]
 
 /** Everything in a node that works with or without the network. */
 export interface Components {
@@ -41,6 +46,7 @@ export interface Components {
   readonly ledger: Ledger
   readonly book: AddressBook
   readonly alarms: Alarms
+  readonly alerts: Alerts
   readonly admission: Admission
   readonly author: Author
   readonly vouching: Vouching
@@ -126,6 +132,7 @@ export async function loadComponents(
   const outbox = new Outbox(context, { ledger })
   const exports = new Exports(context, { ledger, keyFiles, trust, reputations })
   const imports = new Imports(context, { ledger, trust, reputations, vouching })
+  const alerts = new Alerts(context, { home, ledger, teamState, recoveryGate, sources: WAITING_SOURCES })
   const meta = new Records(context.store, 'meta')
 
   // Listeners hear an event, and jobs first run, in this order. They start before anything is loaded,
@@ -165,6 +172,7 @@ export async function loadComponents(
     ledger,
     book,
     alarms,
+    alerts,
     admission,
     author,
     vouching,

@@ -181,6 +181,7 @@ export async function goOnline(
   events.listen((event) => {
     if (event.event === 'lock' && !event.locked) tasks.add(announce())
   })
+  if (!dialOnly) await components.alerts.start()
   await announce()
   // These let peers in, so they come last, when all that a peer may ask for is ready.
   await Promise.all([sessions.listen(), news.listen(), joinServer.listen()])

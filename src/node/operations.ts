@@ -6,14 +6,14 @@ import { JOURNAL_OPERATIONS } from '../modules/journal/index.js'
 import { MESSAGE_OPERATIONS } from '../modules/messages/index.js'
 import { NAME_OPERATIONS } from '../modules/names/index.js'
 import { POLICY_OPERATIONS } from '../modules/policy/index.js'
-import { REQUEST_OPERATIONS, waitingRequests } from '../modules/requests/index.js'
+import { REQUEST_OPERATIONS } from '../modules/requests/index.js'
 import { BOX_OPERATIONS, VAULT_OPERATIONS } from '../modules/secrets/index.js'
 import { CatchUp, PEER_OPERATIONS, Peers } from '../modules/sync/index.js'
 import { Hosts, Inviting, TEAM_OPERATIONS, Teams } from '../modules/teams/index.js'
 import { TRANSFER_OPERATIONS } from '../modules/transfer/index.js'
 import { UPKEEP_OPERATIONS } from '../modules/upkeep/index.js'
 import { expectedAddresses } from '../net/address.js'
-import type { Components } from './components.js'
+import { WAITING_SOURCES, type Components } from './components.js'
 import type { Online } from './online.js'
 import { OWN_OPERATIONS } from './own-operations.js'
 import type { Runtime } from './runtime.js'
@@ -77,7 +77,7 @@ export function operationDepsOf(runtime: Runtime): OperationDeps {
       deadlines: components.deadlines,
       recoveryGate,
       catchUp,
-      sources: [waitingRequests],
+      sources: WAITING_SOURCES,
       network,
     }),
     inviting: new Inviting(context, {

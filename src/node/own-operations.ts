@@ -59,7 +59,10 @@ export const OWN_OPERATIONS = {
     // It tells who has sent a message.
     permission: 'read-private',
     input: { listener: callback<(event: KithEvent) => void>() },
-    run: ({ context }, { listener }) => context.events.listen(listener),
+    run: ({ context, alerts }, { listener }) => {
+      const stops = [alerts.attend(), context.events.listen(listener)]
+      return () => stops.forEach((stop) => stop())
+    },
     request: {},
     streams: 'application/x-ndjson',
     serve: (deps, _request, { run, signal }) => {

@@ -5,6 +5,9 @@ import type { Runtime } from './runtime.js'
 /** The settings that can change while the node runs. The rest need a restart. */
 const RELOADABLE: readonly (keyof Settings)[] = [
   'admission',
+  'alertBehindAfter',
+  'alertCommand',
+  'alertEndingWithin',
   'announce',
   'breakGlass',
   'connect',
@@ -23,7 +26,7 @@ export async function applySettings(
   { components, online }: Runtime,
   next: Settings,
 ): Promise<{ applied: string[]; needRestart: string[] }> {
-  const { context, ledger, reputations, book, outputs } = components
+  const { context, ledger, reputations, book, outputs, alerts } = components
   const { settings } = context
   const changed = SETTING_NAMES.filter(
     (name) => JSON.stringify(next[name]) !== JSON.stringify(settings[name]),
@@ -36,6 +39,7 @@ export async function applySettings(
   if (live.includes('hearsayWeight')) for (const key of reputations.keys()) reputations.changed.emit(key)
   if (live.includes('connect') || live.includes('relay'))
     await book.configure([...settings.connect, ...settings.relay].map(parseAddress))
+  await alerts.followSettings()
   await online?.announce()
   ledger.webChanged()
   await outputs.refresh()

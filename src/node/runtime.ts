@@ -28,7 +28,8 @@ const RECOVERY_MS = 2 * SECOND_MS
  * The files whose leftover drafts (temporary copies) are deleted at start. The draft of a key file may have
  * the key under an old passphrase, or under none.
  */
-const WRITTEN_IN_HOME = /^(config\.toml|(identity|identity\.next|node|spare-.*)\.key|revocation-.*\.pem)$/
+const WRITTEN_IN_HOME =
+  /^(config\.toml|alerts\.json|(identity|identity\.next|node|spare-.*)\.key|revocation-.*\.pem)$/
 
 /** One running node. */
 export interface Runtime {

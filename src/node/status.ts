@@ -42,7 +42,7 @@ export function statusOf(runtime: Runtime): NodeStatus {
       ...(fault ? [`${fault.message}; ${fault.hint}`] : []),
       ...outputs.list().flatMap(({ path, error }) => (error === null ? [] : [`${path}: ${error}`])),
     ],
-    warnings: warningsOf(runtime),
+    warnings: [...warningsOf(runtime), ...runtime.components.alerts.warnings],
   }
 }
 

@@ -3,11 +3,11 @@
 
 /**
  * The jobs that are never run. They look after messages, relays, reputations, other files than those of logins,
- * a store that is full or failing, and the fetching and pruning of journals. No history has any of those.
+ * alerts, a store that is full or failing, and the fetching and pruning of journals. No history has any of those.
  */
 export const IDLE_JOBS = [
   ...['outbox', 'pair-keys', 'nonces', 'relays', 'claims', 'seen-claims', 'ageing', 'confidence'],
-  ...['name-files', 'storage', 'store', 'clock', 'journals', 'journal-pruning', 'left-files'],
+  ...['name-files', 'storage', 'store', 'clock', 'journals', 'journal-pruning', 'left-files', 'alerts'],
 ]
 
 /** How many answers each function keeps. */

@@ -168,6 +168,6 @@ function eventText(event: KithEvent | { event: 'watching' }): string[] {
     case 'delivered':
       return [`a message reached ${event.to}`]
     default:
-      return []
+      return 'text' in event ? [`${colour.bold(event.event)}: ${printable(event.text)}`] : []
   }
 }

@@ -30,6 +30,11 @@ export interface Settings {
   sshdConfig: string
   /** A duration: for how long hosts' journals are kept, this node's own and its copies. */
   journalKeep: string
+  /** A program's absolute path, and its arguments. Empty for none. */
+  alertCommand: string[]
+  /** Two durations. */
+  alertBehindAfter: string
+  alertEndingWithin: string
   /** `HOST:PORT`. */
   uiListen: string
   /** `HOST:PORT`, or `off`. */
@@ -56,6 +61,9 @@ export const DEFAULT_SETTINGS: Readonly<Settings> = {
   breakGlass: [],
   sshdConfig: '/etc/ssh/sshd_config',
   journalKeep: '400d',
+  alertCommand: [],
+  alertBehindAfter: '5m',
+  alertEndingWithin: '7d',
   uiListen: '127.0.0.1:0',
   metricsListen: 'off',
   logLevel: 'info',
@@ -95,6 +103,8 @@ function addresses(fits: (address: Address) => boolean): z.ZodType<string[]> {
 }
 
 const endpoint = z.string().refine((text) => addresses(isOwnPort).safeParse(text).success)
+
+const duration = z.string().refine((text) => durationOf(text) !== undefined)
 
 function word<const T extends readonly [string, ...string[]]>(...words: T): z.ZodType<T[number]> {
   return z.string().trim().toLowerCase().pipe(z.enum(words))
@@ -154,6 +164,18 @@ export const RULES: { [K in keyof Settings]: { schema: z.ZodType<Settings[K]>; e
     schema: z.string().refine((text) => (durationOf(text) ?? 0) >= DAY_MS),
     expected: 'a duration of at least a day, such as "400d"',
   },
+  alertCommand: {
+    schema: z.preprocess(
+      asList,
+      z
+        .array(z.string().refine((text) => !text.includes('\0')))
+        .refine(([path = '/']) => path.startsWith('/')),
+    ),
+    expected:
+      'a list of a program\'s absolute path and its arguments, such as ["/usr/local/bin/page", "ops"]',
+  },
+  alertBehindAfter: { schema: duration, expected: 'a duration, such as "5m"' },
+  alertEndingWithin: { schema: duration, expected: 'a duration, such as "7d"' },
   uiListen: { schema: endpoint, expected: 'an IP address and a port, such as "127.0.0.1:7471"' },
   metricsListen: {
     schema: endpoint.or(z.literal('off')),

@@ -7,6 +7,7 @@ import { requestedRoles, type RequestedRole } from '../../core/policy/requests.j
 import { policyOf } from '../../core/policy/state.js'
 import { decisionsIn } from '../../core/team/decisions.js'
 import { isNameSigned } from '../../core/team/given-names.js'
+import { renamed, renamesIn, renamesLeadingTo } from '../../core/team/renames.js'
 import { isInForceAt } from '../../core/team/roles.js'
 import type { Team } from '../../core/team/team.js'
 import { fingerprintOf } from '../../formats/keys/key-text.js'
@@ -38,8 +39,12 @@ function peopleOf(team: Team, { logins }: AccessPlan, requested: readonly Reques
   const agreed = new Set(decisionsIn(team).flatMap(({ id, standing }) => (standing === 'agreed' ? [id] : [])))
   const signed = new WeakMap<object, boolean>()
   const leaving = new Groups<string, Removal>()
-  for (const removal of policyOf(team).due.flatMap(({ removals }) => removals))
-    if (!removal.isReplaced) leaving.toggle(removal.name, removal, true)
+  const renames = renamesIn(team.roster.checkpoint.bans)
+  for (const { at, removals } of policyOf(team).due) {
+    const since = renames.filter((rename) => rename.at > at)
+    for (const removal of removals.map((one) => renamed(one, since)))
+      if (!removal.isReplaced) leaving.toggle(removal.name, removal, true)
+  }
   const stays = (role: Role): boolean => ![...leaving.get(role.name)].some((removal) => ends(removal, role))
   return {
     holders: [...team.roster.assignments.filter(isInForceAt(team.nowMs)), ...requested].filter(stays),
@@ -49,6 +54,9 @@ function peopleOf(team: Team, { logins }: AccessPlan, requested: readonly Reques
       if (!signed.has(holder)) signed.set(holder, isNameSigned(team, holder))
       return signed.get(holder) === true
     },
-    isApproved: ({ name, sshKey }) => agreed.has(matterId(team.charter.team, approvalOf(name, sshKey))),
+    isApproved: ({ name, sshKey }) =>
+      [name, ...renamesLeadingTo(name, renames).map(({ from }) => from)].some((one) =>
+        agreed.has(matterId(team.charter.team, approvalOf(one, sshKey))),
+      ),
   }
 }

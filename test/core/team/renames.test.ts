@@ -1,8 +1,11 @@
 // Renames, and removals that cross them.
 import { describe, expect, test } from 'vitest'
+import { FOR_HOSTS } from '../../../src/core/kinds/host-marks.js'
+import { EMPTY_POLICY } from '../../../src/core/policy/policy.js'
 import { recordOf, renameIn, renamesLeadingTo } from '../../../src/core/team/renames.js'
 import { rosterByFirstRelease } from '../../../src/core/team/roster-views.js'
 import { planOf } from '../../../src/modules/access/index.js'
+import { draftApply } from '../../../src/modules/teams/admin/applying.js'
 import { draftApprovalOfAll } from '../../../src/modules/teams/admin/approving.js'
 import { draftCharter } from '../../../src/modules/teams/admin/chartering.js'
 import { nameToRemove } from '../../../src/modules/teams/admin/former-names.js'
@@ -10,6 +13,7 @@ import { draftApproval, waitingIn } from '../../../src/modules/teams/admin/pendi
 import { previewOf } from '../../../src/modules/teams/admin/preview.js'
 import { draftRemoval } from '../../../src/modules/teams/admin/removing.js'
 import { draftRename } from '../../../src/modules/teams/admin/renaming.js'
+import { bansFor } from '../../../src/modules/teams/admin/revisions.js'
 import { draftAdminRemoval } from '../../../src/modules/teams/admin/seats.js'
 import { teamStatus } from '../../../src/modules/teams/admin/status.js'
 import { removedBy } from '../../../src/modules/teams/admin/surviving-logins.js'
@@ -182,6 +186,86 @@ describe('a removal that crosses a rename', () => {
     renames(site, [dee], 'ben', 'bo')
     site.signs([ana], draftAdminRemoval(site.team, 'dee', { undoBans: true }))
     site.hears(removes(behind, cy, 'ben'))
+    expect(logins(site)).toEqual([])
+  })
+})
+
+describe('under a policy', () => {
+  const rule = (more) => ({
+    roles: [],
+    people: [],
+    groups: [],
+    hosts: ['*'],
+    options: '',
+    leaseMs: undefined,
+    ...more,
+  })
+  const applies = (site: Site, rules, more = {}) =>
+    site.signs(
+      [ana],
+      draftApply(site.team, ana.key, {
+        policy: { ...EMPTY_POLICY, rules, ...more },
+        grants: [],
+        removals: [],
+        readmit: [],
+      }),
+    )
+
+  function withHost() {
+    const [site, token] = [withBen(), new Person('token')]
+    site.invites([ana], termsFor(token, ana, { name: 'web-*', cites: [FOR_HOSTS] }))
+    site.hears([nodeOf(ana).says(useOf(token, { key: eve.key, name: 'web-1' }))])
+    return site
+  }
+
+  test('a rename shows only the logins that it changes, and warns that the policy has the old name', () => {
+    const site = withHost()
+    applies(site, [
+      rule({ roles: ['ops'], accounts: ['deploy', '@self'] }),
+      rule({ people: ['ben'], accounts: ['root'] }),
+      rule({ people: ['bo'], accounts: ['db'] }),
+    ])
+    const draft = draftRename(site.team, 'ben', 'bo')
+    expect(shown(site, draft)).toEqual([
+      'ben is renamed bo',
+      'ben loses the login as their own account on web-1',
+      'ben loses the login as root on web-1',
+      'bo gains the login as their own account on web-1',
+      'bo gains the login as db on web-1',
+    ])
+    expect(draft.warnings).toEqual([expect.stringContaining('the policy names ben')])
+  })
+
+  test("a host's new name is one that a quorum signed, so it moves the host between rules", () => {
+    const site = withHost()
+    applies(site, [
+      rule({ roles: ['ops'], hosts: ['web-*'], accounts: ['deploy'] }),
+      rule({ roles: ['ops'], hosts: ['db-1'], accounts: ['db'] }),
+    ])
+    expect(shown(site, draftRename(site.team, 'web-1', 'db-1'))).toEqual([
+      'web-1 is renamed db-1',
+      'ben loses the login as deploy on web-1',
+      'ben gains the login as db on db-1',
+    ])
+  })
+
+  test('a key that was approved stays so', () => {
+    const site = withHost()
+    site.grants([ana], roleFor(cy, 'db'))
+    site.hears([cy.lists([sshKey('cy')])])
+    applies(site, [rule({ roles: ['db'], accounts: ['db'] })], {
+      roles: [{ role: 'db', hardware: false, approveKeys: true, request: undefined }],
+    })
+    approves(site, ana, 'cy')
+    expect(shown(site, draftRename(site.team, 'cy', 'cyrus'))).toEqual(['cy is renamed cyrus'])
+  })
+
+  test('a removal that was proposed before a rename, and is signed after it, ends the new name', () => {
+    const site = withBen()
+    renames(site, [dee], 'ben', 'bo')
+    site.signs([ana], {
+      contents: bansFor(site.team, TEAM, { at: NOW - 1, removals: [{ name: 'ben', isReplaced: false }] }),
+    })
     expect(logins(site)).toEqual([])
   })
 })

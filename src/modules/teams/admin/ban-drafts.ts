@@ -34,10 +34,15 @@ export function banOf(
   }
 }
 
-/** A ban on a name, or on one role of it, whichever keys it has. It spares those known to have given the name up. */
-export function banOnName(team: Team, name: string, role?: string): NewBan {
+/**
+ * A ban on a name, or on one role of it, whichever keys it has. It spares those known to have given the name up,
+ * unless they did so after `decidedAtMs`.
+ */
+export function banOnName(team: Team, name: string, role?: string, decidedAtMs = Infinity): NewBan {
   const ban = banOf(team, { key: keyForName(team.charter.team, name), role }, name)
-  const keeps = renamesIn(team.roster.checkpoint.bans).flatMap(({ id, from }) => (from === name ? id : []))
+  const keeps = renamesIn(team.roster.checkpoint.bans).flatMap(({ id, from, at }) =>
+    from === name && at <= decidedAtMs ? id : [],
+  )
   return { ...ban, details: { ...ban.details, keeps } }
 }
 

@@ -1,8 +1,10 @@
 // What a rename means for commands and records that still use the old name.
 import type { Enrolment } from '../../../core/kinds/enrolment.js'
+import { SELF } from '../../../core/policy/policy.js'
 import { perRoster } from '../../../core/team/per-roster.js'
-import { renamed, renamesIn, spares } from '../../../core/team/renames.js'
+import { renamed, renamesIn, spares, type Rename } from '../../../core/team/renames.js'
 import type { Team } from '../../../core/team/team.js'
+import type { AccessChange } from '../../access/index.js'
 
 const adoptedRenames = perRoster(({ roster }) => renamesIn(roster.checkpoint.bans))
 
@@ -54,4 +56,31 @@ export function namesRemovedWith({ roster: { bans } }: Team, name: string, role:
     .map(({ to }) => to)
     .filter((to) => latest && bans.onName(to, role).includes(latest))
   return new Set([name, ...others])
+}
+
+/** Leaves out each login that someone loses under an old name, and gains under the new. Their own account differs. */
+export function netOfRenames(
+  changes: readonly AccessChange[],
+  renames: readonly Rename[],
+): readonly AccessChange[] {
+  if (renames.length === 0) return changes
+  const loginOf = ({ change, names, account }: AccessChange, host: string): string => {
+    const today = (name: string): string => (change === 'loses' ? renamed({ name }, renames).name : name)
+    return JSON.stringify([names.map(today), account, today(host)])
+  }
+  const loginsThat = (change: AccessChange['change']): Set<string> =>
+    new Set(
+      changes.flatMap((one) =>
+        one.change === change && !one.isPartial && one.account !== SELF
+          ? one.hosts.map((host) => loginOf(one, host))
+          : [],
+      ),
+    )
+  const opposite = { loses: loginsThat('gains'), gains: loginsThat('loses') }
+  return changes
+    .map((one) => ({
+      ...one,
+      hosts: one.hosts.filter((host) => one.isPartial || !opposite[one.change].has(loginOf(one, host))),
+    }))
+    .filter(({ hosts }) => hosts.length > 0)
 }

@@ -12,12 +12,14 @@ import { SELF, type AllowRule, type Policy, type RoleSettings } from '../../../c
 import { policyOf, textOf } from '../../../core/policy/state.js'
 import { decisionsIn, isSeal } from '../../../core/team/decisions.js'
 import { listedHosts } from '../../../core/team/listed-hosts.js'
+import { renamesSince } from '../../../core/team/renames.js'
 import type { Team } from '../../../core/team/team.js'
 import { fingerprintOf } from '../../../formats/keys/key-text.js'
 import { accessChanges, accessOf, hostNameOf, type AccessChange, type HostName } from '../../access/index.js'
 import { adminName } from './admin-names.js'
 import { keyLabel } from './effects.js'
 import { everyBanKnown } from './readmissions.js'
+import { netOfRenames } from './former-names.js'
 import type { TeamEffect } from './views.js'
 import { shortId } from './waiting.js'
 
@@ -182,7 +184,10 @@ export function hostsIn(first: Team, ...later: Team[]): HostName[][] {
 
 function accessEffects(before: Team, after: Team): TeamEffect[] {
   const [hosts = [], hostsAfter] = hostsIn(before, after)
-  const changes = accessChanges(accessOf(before), accessOf(after), hosts, hostsAfter)
+  const changes = netOfRenames(
+    accessChanges(accessOf(before), accessOf(after), hosts, hostsAfter),
+    renamesSince(before.roster.checkpoint, after.roster.checkpoint),
+  )
   const rest = changes.slice(MOST_LINES)
   const more = `and ${plural(rest.length, 'more change')} to who logs in where`
   return [

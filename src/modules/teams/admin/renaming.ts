@@ -4,6 +4,7 @@ import { LIMITS } from '../../../base/limits.js'
 import { quote } from '../../../base/text.js'
 import { invitationId } from '../../../core/kinds/invitation.js'
 import { parseName, splitPort, SSH_PORT } from '../../../core/names.js'
+import { policyOf } from '../../../core/policy/state.js'
 import { claimedUses, isOpen } from '../../../core/team/invitations.js'
 import { recordOf, renamed, type Rename } from '../../../core/team/renames.js'
 import { isInForceAt } from '../../../core/team/roles.js'
@@ -109,9 +110,17 @@ function warningsFor(team: Team, { from, to }: Names): string[] {
   const hasHostKey = planOf(team).hostKeys.some(
     ({ name, hostnames }) => name === from && !hostnames.includes(from),
   )
-  return hasHostKey
-    ? [
-        `known_hosts will have its keys under ${to}; to keep ${from} there too, run "kith team add ${to} --hostname ${from}"`,
-      ]
-    : []
+  const isInPolicy = policyOf(team).policies.some(({ rules, groups, checks }) =>
+    [
+      ...rules.flatMap(({ people, hosts }) => [...people, ...hosts]),
+      ...groups.flatMap(({ hosts }) => hosts),
+      ...checks.flatMap(({ who, on }) => [who, on]),
+    ].includes(from),
+  )
+  return [
+    hasHostKey &&
+      `known_hosts will have its keys under ${to}; to keep ${from} there too, run "kith team add ${to} --hostname ${from}"`,
+    isInPolicy &&
+      `the policy names ${from}, which will mean whoever gets that name next; change it in the file, and apply that`,
+  ].filter((warning) => warning !== false)
 }

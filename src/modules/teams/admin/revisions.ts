@@ -52,7 +52,7 @@ export function bansFor(team: Team, revisionId: string, { at, removals }: Remova
     const mark = isWholeName(removal)
       ? ({ purpose: 'removal', removal: removalId(nowMs, revisionId) } as const)
       : ({ purpose: 'policy', removal: removalId(at, revisionId) } as const)
-    return [...(key ? [] : [banOnName(team, name, role)]), ...onKeys].map((ban) => marked(ban, mark))
+    return [...(key ? [] : [banOnName(team, name, role, at)]), ...onKeys].map((ban) => marked(ban, mark))
   })
 }
 
