@@ -6,8 +6,7 @@ import { isOfPolicy, policyOf, roleSettingsOf, textOf } from './state.js'
 
 /** Undefined unless the policy in force lets anyone ask for the role. */
 export function termsOf(team: Team, role: string): RequestTerms | undefined {
-  const { status, policies } = policyOf(team)
-  return status === 'in-force' ? roleSettingsOf(policies, role).request : undefined
+  return roleSettingsOf(policyOf(team).policies, role).request
 }
 
 /**

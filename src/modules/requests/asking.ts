@@ -44,6 +44,12 @@ export function gainText({ name, role, forMs, latestEnd }: Request, endsAt = lat
 }
 
 function requireTerms(team: Team, role: string, forMs: number): RequestTerms {
+  if (!['none', 'in-force'].includes(policyOf(team).status)) {
+    throw new KithError('TEAM_NOT_READY', {
+      message: 'the policy is not in force on this node, so no host is likely to let anyone new in',
+      hint: '"kith team status" says why',
+    })
+  }
   const terms = termsOf(team, role)
   if (!terms) {
     const roles = new Set(policyOf(team).policies.flatMap((policy) => policy.roles.map((one) => one.role)))
