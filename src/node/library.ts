@@ -95,6 +95,8 @@ export function facadeOf(runtime: Runtime): KithNode {
     access: {
       history: async (options) => node.call('access-history', {}, options),
       whois: async (keys) => node.call('access-whois', { keys }),
+      request: async (role, options) => node.call('access-request', { role }, options),
+      requests: () => node.call('access-requests'),
     },
     hosts: {
       list: () => node.call('host-list'),

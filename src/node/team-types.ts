@@ -8,6 +8,7 @@ import type {
 } from '../modules/access/index.js'
 import type { AccessHistory, HistoryOptions, Whois } from '../modules/journal/index.js'
 import type { KeyInput } from '../modules/names/index.js'
+import type { AccessRequest, RequestOptions } from '../modules/requests/index.js'
 import type {
   CharterOptions,
   GrantOptions,
@@ -74,6 +75,10 @@ export interface AccessApi {
   history(options: HistoryOptions): Promise<AccessHistory>
   /** Whose a key is or was. Give public keys, or any text that has their fingerprints. */
   whois(keys: KeyInput): Promise<Whois>
+  /** Asks for a role for a while. Others answer with `team.approve` or `team.reject`. A dry run has no `id`. */
+  request(role: string, options: RequestOptions): Promise<TeamChange & { id: string | null }>
+  /** The requests of the last days, and what has become of each. */
+  requests(): AccessRequest[]
 }
 
 /** The `kith host` commands. */

@@ -10,6 +10,7 @@ import type { Enrolment } from '../../core/kinds/enrolment.js'
 import { roleTopic, type Grant } from '../../core/kinds/grant.js'
 import type { Invitation } from '../../core/kinds/invitation.js'
 import type { KeptBan } from '../../core/kinds/part.js'
+import type { StandingRequest } from '../../core/policy/requests.js'
 import { policyOf } from '../../core/policy/state.js'
 import { seatOf } from '../../core/team/charters.js'
 import { everJoined } from '../../core/team/ever-joined.js'
@@ -17,11 +18,12 @@ import { hexIdOf, reasonsIn, type ReasonLookup } from '../../core/team/reasons.j
 import { dateOf, markOf, removalOf } from '../../core/team/removals.js'
 import { endOf, type RoleAssignment } from '../../core/team/roles.js'
 import type { Team } from '../../core/team/team.js'
-import type { CoveredKey } from '../access/index.js'
+import { requestBehind, type CoveredKey } from '../access/index.js'
 import type { Ledger } from '../ledger/index.js'
 import { adminName } from '../teams/index.js'
 import { hashOfKey } from './file-lines.js'
 import { happened, type Cause, type Line } from './notes.js'
+import { answerCause, requestCauses, requestOfLine } from './request-causes.js'
 
 type Statement = Pick<TeamFact, 'id' | 'issuer' | 'sequence'> & {
   readonly content: { readonly type: string }
@@ -72,7 +74,8 @@ export class Causes {
   /** The votes for the role, or for the token that gave it, and the profile that lists the key. */
   ofGain(login: CoveredKey): Cause[] {
     const granted = login.basis === 'invitation' ? [] : this.#grantsOf(login)
-    const given = granted.length > 0 ? granted : this.#enrolmentOf(login)
+    const request = requestBehind(this.team, login)
+    const given = request ? requestCauses(request) : granted.length > 0 ? granted : this.#enrolmentOf(login)
     const listed = login.claim === 'granted' ? [] : this.#ownWords(login.key, 'profile')
     return [...listed, ...(given.length > 0 ? given : this.#charter())].slice(0, LIMITS.journalCauses)
   }
@@ -86,7 +89,9 @@ export class Causes {
     if (bans.length > 0) return bans.slice(0, LIMITS.journalCauses)
     const revoked = identity ? this.#ownWords(identity, 'revoke') : []
     if (revoked.length > 0) return revoked
-    if (![...this.#assignments().get(name)].some(isHolder)) {
+    const request = requestOfLine(this.team, line)
+    if (request?.roles.length === 0) return this.#ofEndedRequest(request)
+    if (!request && ![...this.#assignments().get(name)].some(isHolder)) {
       const rotated = identity ? this.#ownWords(identity, 'rotate') : []
       // The votes of a revoked key are void.
       const voided = line.causes.flatMap(({ by }) => (by ? this.#ownWords(by, 'revoke') : []))
@@ -95,6 +100,19 @@ export class Causes {
     const keys = (identity && this.team.world.profileOf(identity)?.keys) ?? []
     const isListed = keys.some((one) => one.uses.includes('login') && hashOfKey(one.key) === key)
     return identity && !isListed ? this.#ownWords(identity, 'profile') : undefined
+  }
+
+  /** A request that was not stopped by an answer or a policy has lost a role: its requester's, or an approver's. */
+  #ofEndedRequest({ fact, stop, lostApprovals }: StandingRequest): Cause[] {
+    if (stop?.cause === 'answer') return [answerCause(stop.answer)]
+    if (stop?.cause === 'policy') return this.ofPolicy()
+    const names = stop ? [fact.content.name] : lostApprovals.map(({ name }) => name)
+    const bans = names
+      .flatMap((name) => [...this.#lapses().get(name)])
+      .flatMap((lapse) => this.team.roster.bans.against(lapse))
+    const each = new Map(bans.map((ban) => [ban.by + removalOf(ban), ban]))
+    const causes = Array.from(each.values(), ({ id, by, at }) => this.#signed('ban', id, by, at))
+    return causes.length > 0 ? causes.slice(0, LIMITS.journalCauses) : [happened('other')]
   }
 
   /** The votes for the policy in force. */
@@ -200,7 +218,7 @@ export class Causes {
   }
 }
 
-const GIVING = ['grant', 'enrolment']
+const GIVING = ['grant', 'enrolment', 'request']
 
 /** Whether two lines rest on the same grants, so that only a lease can have moved their expiry. */
 export function restOnTheSame(a: readonly Cause[], b: readonly Cause[]): boolean {

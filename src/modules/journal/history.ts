@@ -118,6 +118,9 @@ const inOrder = (a: PastLogin, b: PastLogin): number =>
 
 /** What the signer of each kind of statement did. */
 const DEEDS: Record<string, string> = {
+  request: 'requested',
+  approval: 'approved',
+  'request-end': 'request ended',
   grant: 'granted',
   invitation: 'invited',
   enrolment: 'taken in',
