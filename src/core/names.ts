@@ -16,6 +16,13 @@ export const isNamePattern = (text: string): boolean => isName(text.replaceAll('
 
 export const isRoleName = (text: string): boolean => /^[a-z0-9][a-z0-9._-]{0,63}$/.test(text)
 
+// No `/`, `%`, `*` or space, and no `.` or `-` at the start: so it is never a path, a pattern, an option or one of
+// sshd's tokens. Case counts, as it does to the system.
+const ACCOUNT = /^[A-Za-z0-9_][A-Za-z0-9_.@-]{0,63}$/
+
+/** Whether it can name an account. Digits alone cannot, since some programs would take them for a user id. */
+export const isAccountName = (text: string): boolean => ACCOUNT.test(text) && !/^\d+$/.test(text)
+
 export const SSH_PORT = 22
 
 /** A name that ends in a port, such as `web-1:2222`, as its host and that port. */

@@ -143,6 +143,11 @@ const OUTPUT_RECORD = record('OutputRecord', {
   options: z.string().optional(),
   /** The team that it was added for. Another team's keys never go into it. */
   team: z.string().optional(),
+  /**
+   * The account whose logins it has by the policy, and the team. `team` is then no team's id. The first release
+   * ignores this field, and would let every member in; as it is, it leaves the file alone and says so.
+   */
+  follows: record('FollowedAccount', { account: z.string(), team: z.string() }).optional(),
 })
 /** How a managed file is to be written. */
 export type OutputRecord = z.infer<typeof OUTPUT_RECORD>

@@ -2,8 +2,11 @@
 import { banSlot, keyForName } from '../../src/core/kinds/ban.js'
 import { bodyId } from '../../src/core/kinds/body-id.js'
 import type { TeamContent } from '../../src/core/kinds/content.js'
+import { approvalOf, ballotDetails, type Matter } from '../../src/core/kinds/decision-marks.js'
 import { enrolmentId } from '../../src/core/kinds/enrolment.js'
 import { invitationId } from '../../src/core/kinds/invitation.js'
+import { writeGrants, writeRemovals } from '../../src/core/policy/people.js'
+import { piecesOf, writePolicy } from '../../src/core/policy/text.js'
 import { pardonOf } from '../../src/core/team/pardons.js'
 import { citeOfRemoval, removalId, withMark } from '../../src/core/team/removals.js'
 import { recordOf } from '../../src/core/team/renames.js'
@@ -11,6 +14,24 @@ import { roleVoteId, termsVoteId } from '../../src/core/team/vote-ids.js'
 import { signStatement } from '../../src/crypto/statements.js'
 import { cast, roleFor, seatFor, TEAM as team, termsFor, useOf } from '../core/team/support.js'
 import { Person, sshKey } from '../support/people.js'
+
+export const SAMPLE_POLICY = {
+  groups: [{ name: 'prod', hosts: ['web-*', 'db-1'] }],
+  rules: [
+    {
+      ...{ roles: ['ops'], people: ['eve'], groups: ['prod'], hosts: ['ci'] },
+      ...{ accounts: ['deploy', '@self'], options: 'no-pty', leaseMs: 1000 },
+    },
+  ],
+  roles: [
+    {
+      ...{ role: 'oncall', hardware: true, approveKeys: false },
+      request: { by: ['dev'], approvers: ['ops'], approvals: 1, longestMs: 5 },
+    },
+  ],
+  keys: { minRsaBits: 3072 },
+  checks: [{ who: 'eve', on: 'db-1', as: 'root', can: false }],
+}
 
 export function teamSamples() {
   const { ben, cy, dee, eve } = cast
@@ -42,6 +63,15 @@ export function teamSamples() {
   const seats = [seatFor(ben), { ...seatFor(cy), spare: undefined }]
   const body = { team, name: 'acme', number: 2, parents: [hash], seats, quorum: 2, parts: [bodyId(part)] }
   const charter = { type: 'charter', ...body } satisfies TeamContent
+  const [[text], [grants], [removals]] = [
+    writePolicy(SAMPLE_POLICY),
+    writeGrants([role]),
+    writeRemovals({ at: 5, removals: [{ name: 'eve', key: eve.key, role: 'prod', isReplaced: true }] }),
+  ].map((bytes) => piecesOf(team, bytes))
+  const voteFor = (matter: Matter) => {
+    const mark = ballotDetails(team, bodyId(charter), matter)
+    return { type: 'ban', slot: banSlot(team, mark.target), details: mark } as const
+  }
   return {
     charter,
     part,
@@ -81,7 +111,27 @@ export function teamSamples() {
           unseen: [{ source: 'AuthorizedKeysCommand /bin/keys', reason: 'is a program' }],
         },
       ],
+      files: [
+        {
+          ...{ path: '/etc/ssh/keys/deploy', follows: undefined, role: 'prod', options: 'no-pty' },
+          ...{ accountIs: 'unknown', readFor: ['deploy'], isCut: false },
+          outside: [{ id: hash, file: '/home/deploy/.ssh/authorized_keys2', line: 3, account: 'deploy' }],
+        },
+        {
+          ...{ path: '/etc/ssh/keys/root', follows: 'root', role: undefined, options: '' },
+          ...{ accountIs: 'system', readFor: [], outside: [], isCut: true },
+        },
+      ],
+      policy: { id: hash, status: 'in-force', digest: hash },
     },
+    'policy-text': text,
+    'policy-grants': grants,
+    'policy-removals': removals,
+    'vote-for-policy': voteFor({
+      ...{ of: 'policy', parents: [hash], text: [bodyId(text)] },
+      ...{ grants: [bodyId(grants)], removals: [bodyId(removals)] },
+    }),
+    'vote-for-key': voteFor(approvalOf('eve', sshKey('eve'))),
     reason: { type: 'reason', team, about: [hash.slice(0, 32)], text: 'on call in März' },
     batch: {
       ...{ type: 'batch', team, charter: bodyId(charter), id: team, purpose: 'import', total: 2 },

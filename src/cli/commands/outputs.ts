@@ -1,4 +1,5 @@
 import { resolve } from 'node:path'
+import { KithError } from '../../base/errors.js'
 import { printable } from '../../base/text.js'
 import type { OutputChange } from '../../node/index.js'
 import { action, type Cli } from '../support/cli.js'
@@ -8,6 +9,7 @@ import { colour } from '../support/terminal.js'
 
 interface AddFlags {
   role?: string
+  account?: string
   options?: string
   adopt?: boolean
   dryRun?: boolean
@@ -27,8 +29,10 @@ export function addOutputCommands(program: KithCommand): void {
       'Keep a marked block of keys current in a file. The format is authorized-keys, revoked-keys, known-hosts, allowed-signers or age.',
     )
     .example('kith output add authorized-keys ~/.ssh/authorized_keys --role ops --dry-run')
+    .example('kith output add authorized-keys /etc/ssh/kith/deploy --account deploy')
     .example('kith output add allowed-signers ~/.ssh/allowed_signers')
     .option('--role <role>', 'only those with this role (authorized-keys: every member by default)')
+    .option('--account <name>', "authorized-keys: those whom the team's policy lets in as this account here")
     .option('--options <text>', 'authorized_keys options that this host adds to every line')
     .option('--adopt', 'move lines that the block would repeat into it, and keep a backup')
     .option('--dry-run', 'show the change as a diff, and write nothing')
@@ -41,9 +45,9 @@ export function addOutputCommands(program: KithCommand): void {
     .action(
       action(async (cli) => {
         const outputs = await cli.client.call('output-list', {})
-        const rows = outputs.map(({ format, path, role, error }) => [
+        const rows = outputs.map(({ format, path, role, account, error }) => [
           format,
-          role ?? '-',
+          account ? `@policy as ${printable(account)}` : (role ?? '-'),
           printable(path),
           error === null ? colour.green('current') : colour.red(printable(error)),
         ])
@@ -77,6 +81,13 @@ async function add(cli: Cli, format: string, path: string, flags: AddFlags): Pro
   const call = (dryRun: boolean): Promise<OutputChange> =>
     cli.client.call('output-add', { ...flags, format, path: resolve(path), dryRun })
   const preview = await call(true)
+  // A daemon that ignored the account would let every member in.
+  if (flags.account !== undefined && preview.account !== flags.account) {
+    throw new KithError('REFUSED', {
+      message: 'the daemon runs an earlier release, which has no --account',
+      hint: 'restart the daemon, and run this again',
+    })
+  }
   if (!flags.dryRun && preview.losing.length > 0)
     await cli.confirm('this takes access away on this host', 'Write it?', preview.losing)
   const result = flags.dryRun ? preview : await call(false)

@@ -1,7 +1,9 @@
 import * as z from 'zod'
 import { LIMITS } from '../../base/limits.js'
 import { plural } from '../../base/text.js'
+import { areOptions } from '../key-options.js'
 import type { KeyId } from '../keys.js'
+import { isAccountName } from '../names.js'
 import * as field from './fields.js'
 import { defineKind } from './kind.js'
 
@@ -30,6 +32,37 @@ export interface ReportedAccount {
   readonly warnings: readonly string[]
 }
 
+/** A key that sshd takes from outside Kith's blocks. `id` is its SHA-256. */
+export interface ReportedKey extends ReportedStray {
+  /** Undefined if it is for every account that the managed file is read for. */
+  readonly account: string | undefined
+}
+
+/** How one authorized-keys file is kept, and what stands beside it. */
+export interface ReportedFile {
+  readonly path: string
+  /** The account whose logins it has by the policy. Undefined if it has those of `role`. */
+  readonly follows: string | undefined
+  readonly role: string | undefined
+  /** The host's own, for every line. */
+  readonly options: string
+  /** What the account that it follows is there. */
+  readonly accountIs: 'personal' | 'system' | 'missing' | 'unknown'
+  /** The accounts that sshd reads it for. */
+  readonly readFor: readonly string[]
+  readonly outside: readonly ReportedKey[]
+  /** There were more of those accounts or keys than fit. */
+  readonly isCut: boolean
+}
+
+/** The policy as a host has it. */
+export interface ReportedPolicy {
+  readonly id: string
+  readonly status: 'in-force' | 'incomplete' | 'unreadable' | 'lapsed'
+  /** A hash of all that its accounts' lines depend on, besides the report's `state`. */
+  readonly digest: string
+}
+
 /** One run of a host's process, and how many reports it signed. */
 export interface Run {
   readonly id: string
@@ -56,6 +89,10 @@ export interface Report {
   /** How many enrolments it has signed, so that a reader can tell when all have arrived. */
   readonly enrolments: number
   readonly accounts: readonly ReportedAccount[]
+  /** Undefined if it keeps no authorized-keys file. */
+  readonly files: readonly ReportedFile[] | undefined
+  /** Undefined if it knows of none. */
+  readonly policy: ReportedPolicy | undefined
   /** There was more to say than fits. */
   readonly isCut: boolean
   /** When it last went from keeping no authorized-keys file to keeping one. 0 if that is not known. */
@@ -78,6 +115,30 @@ export const accountField = field.record<ReportedAccount>({
   warnings: field.list(text),
 })
 
+export const keyField = field.record<ReportedKey>({
+  id: field.hash,
+  file: text,
+  line: field.count,
+  account: field.optional(text),
+})
+
+export const fileField = field.record<ReportedFile>({
+  path: text,
+  follows: field.optional(field.plain(z.string().refine(isAccountName))),
+  role: field.optional(field.roleName),
+  options: field.plain(z.string().refine(areOptions)),
+  accountIs: field.plain(z.enum(['personal', 'system', 'missing', 'unknown'])),
+  readFor: field.list(text),
+  outside: field.list(keyField),
+  isCut: flag,
+})
+
+const policyField = field.record<ReportedPolicy>({
+  id: field.hash,
+  status: field.plain(z.enum(['in-force', 'incomplete', 'unreadable', 'lapsed'])),
+  digest: field.hash,
+})
+
 export const report = defineKind({
   scope: 'team',
   code: 15,
@@ -96,6 +157,8 @@ export const report = defineKind({
       isWitnessing: flag,
       enrolments: field.count,
       accounts: field.list(accountField),
+      files: field.optional(field.list(fileField)),
+      policy: field.optional(policyField),
       isCut: flag,
       keptSince: field.time,
       receipt: field.optional(field.count),

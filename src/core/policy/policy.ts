@@ -79,9 +79,4 @@ export const EMPTY_POLICY: Policy = {
   checks: [],
 }
 
-// No `/`, `%`, `*` or space, and no `.` or `-` at the start: so it is never a path, a pattern, an option or one of
-// sshd's tokens. Case counts, as it does to the system.
-const ACCOUNT = /^[A-Za-z0-9_][A-Za-z0-9_.@-]{0,63}$/
-
-/** Whether it can name an account. Digits alone cannot, since some programs would take them for a user id. */
-export const isAccountName = (text: string): boolean => ACCOUNT.test(text) && !/^\d+$/.test(text)
+export { isAccountName } from '../names.js'

@@ -8,7 +8,15 @@ import type { Report } from '../kinds/report.js'
 import type { Team } from './team.js'
 
 /** What this release can do, and the first cannot. */
-export const ABILITIES = ['name-bans', 'kept-bans', 'pardons', 'proved-keys', 'reports', 'journal'] as const
+export const ABILITIES = [
+  'name-bans',
+  'kept-bans',
+  'pardons',
+  'proved-keys',
+  'reports',
+  'journal',
+  'policy',
+] as const
 export type Ability = (typeof ABILITIES)[number]
 
 /** The first release says nothing of itself, so a node that says nothing is taken to run it. */

@@ -3,11 +3,14 @@
 import { KithError } from '../../base/errors.js'
 import { listOf, quote } from '../../base/text.js'
 import type { KeyId } from '../../core/keys.js'
-import { requireText, splitBlock, withoutLines } from '../../files/block.js'
+import { policyOf } from '../../core/policy/state.js'
+import type { Team } from '../../core/team/team.js'
+import { linesInside, requireText, splitBlock, withoutLines } from '../../files/block.js'
 import { fingerprintOf, keyText } from '../../formats/keys/key-text.js'
 import { lineOptions } from '../../openssh/key-lines.js'
-import { adoptExactLines, adoptLines, keysOutside } from '../../openssh/outside.js'
+import { adoptExactLines, adoptLines, keyLineOf, keysOutside } from '../../openssh/outside.js'
 import type { OutputRecord } from '../../store/record-schemas.js'
+import { whyOnlyNarrowing } from './account-lines.js'
 import { withUpdatedBlock, type BlockContent } from './block-content.js'
 import { repeatedLines } from './outside-trust.js'
 
@@ -22,6 +25,15 @@ export interface FirstWrite {
 
 export const noWayBackIn = (path: string): string =>
   `${path} has no key outside the block; keep a break-glass key there, since one admin can ban everyone`
+
+/** Refuses to hand a block that lets people in to a policy that is not there to replace it. */
+export function requirePolicyToReplace(team: Team, old: Buffer | undefined, path: string): void {
+  if (policyOf(team).status === 'in-force' || ![...linesInside(old, path)].some(keyLineOf)) return
+  throw new KithError('REFUSED', {
+    message: `${whyOnlyNarrowing(team) ?? 'the team has no policy yet'}, so --account would shut out everyone in the block of ${quote(path)}`,
+    hint: 'have an admin run "kith access export" and "kith access apply" first, and let this node sync',
+  })
+}
 
 /**
  * What a file becomes at `kith output add`, and who would lose access by that. It writes nothing. It throws
@@ -69,7 +81,7 @@ export function firstWrite(
   if (adopt && widened.length > 0) {
     throw new KithError('OPTIONS_CLASH', {
       message: `the keys on ${lineNumbers(widened)} of ${quote(path)} have other options there than the team gives them, so the block could widen their access`,
-      hint: 'grant them with those options, as "kith team import" does, and give that role as --role; or take those lines out yourself',
+      hint: `${record.follows ? 'give them those options in the policy' : 'grant them with those options, as "kith team import" does, and give that role as --role'}; or take those lines out yourself`,
     })
   }
 

@@ -7,6 +7,7 @@ import { splitBlock, withBlock, withoutMarkers } from '../../files/block.js'
 import { fingerprintOf } from '../../formats/keys/key-text.js'
 import { fingerprintNamedBy } from '../../kernel/settings/schema.js'
 import type { Exported } from '../../kernel/views.js'
+import type { AccountKind } from '../../openssh/account-kinds.js'
 import type { Dialect } from '../../openssh/dialect.js'
 import type { OutputRecord } from '../../store/record-schemas.js'
 import { headingOf, isAhead, withoutHeading, type TeamVersion } from './block-heading.js'
@@ -14,6 +15,7 @@ import type { WrittenLogins } from './key-search.js'
 import { carriedLines, type NameTrust } from './outside-trust.js'
 import type { CoveredKey } from './plan/covered-keys.js'
 import type { AccessPlan } from './plan/plan.js'
+import type { RemovedKey } from './plan/removed-keys.js'
 
 /** The text for a block, and what it was made from. */
 export interface BlockContent extends Exported {
@@ -24,6 +26,9 @@ export interface BlockContent extends Exported {
   /** Only for authorized-keys, as is `clashes`. */
   readonly logins?: readonly CoveredKey[]
   readonly clashes?: readonly string[]
+  /** Only for a file that follows an account, as is `accountIs`. */
+  readonly isReachedBy?: (removal: RemovedKey) => boolean
+  readonly accountIs?: AccountKind
   /** Only for known-hosts, allowed-signers and age. */
   readonly trust?: NameTrust
 }
@@ -71,10 +76,11 @@ export function removedFrom(
   { role = MEMBER }: OutputRecord,
   plan: AccessPlan,
   entitled: ReadonlySet<KeyId>,
+  isReachedBy?: (removal: RemovedKey) => boolean,
 ): Set<KeyId> {
   const appliesToFile = (removal: { role: string | undefined }): boolean =>
     role === MEMBER || (removal.role ?? role) === role
-  const removed = plan.removed.filter(appliesToFile).map(({ sshKey }) => sshKey)
+  const removed = plan.removed.filter(isReachedBy ?? appliesToFile).map(({ sshKey }) => sshKey)
   return new Set(removed.filter((key) => !entitled.has(key)))
 }
 

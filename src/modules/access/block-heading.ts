@@ -2,7 +2,9 @@
 // restore of its node. If its heading is ahead of the node, writing it could let a removed member back in.
 import { LIMITS } from '../../base/limits.js'
 import { keysOf } from '../../core/kinds/charter.js'
+import { ballotIn } from '../../core/kinds/decision-marks.js'
 import type { KeptBan } from '../../core/kinds/part.js'
+import { policyOf } from '../../core/policy/state.js'
 import { bansSignedBy } from '../../core/team/bans.js'
 import { pardonedKeys } from '../../core/team/pardons.js'
 import { isResignation, markOf, removalOf } from '../../core/team/removals.js'
@@ -22,12 +24,16 @@ export interface TeamVersion {
   readonly removals: readonly string[]
   /** Whether a removal that a file names is in force here, or was undone on purpose. */
   accountsFor(removal: string): boolean
+  /** For a file that follows an account: the heads of the policy. */
+  readonly policies?: readonly string[]
+  /** Whether a policy that a file names binds this node, has been replaced, or was undone on purpose. */
+  accountsForPolicy?(id: string): boolean
 }
 
 /** The random end of a removal's id. */
 const shortIdOf = (ban: KeptBan): string => removalOf(ban).slice(-8)
 
-export function teamVersionOf(team: Team, listsRemovals: boolean): TeamVersion {
+export function teamVersionOf(team: Team, listsRemovals: boolean, listsPolicies = false): TeamVersion {
   const { charter, charters, roster, facts } = team
   // A resignation can be replaced, or drop out of the roster again, which would make the count fall.
   const resignations = new Set(roster.bans.all.filter((ban) => isResignation(charter.team, ban)))
@@ -51,25 +57,40 @@ export function teamVersionOf(team: Team, listsRemovals: boolean): TeamVersion {
     removals: [...new Set(uncarried.map(shortIdOf))].slice(-LIMITS.headingRemovals),
     accountsFor: (id) =>
       inForce.has(id) || bansSignedBy(undoneKeys(), charter.team, facts).some((ban) => shortIdOf(ban) === id),
+    ...(listsPolicies && {
+      policies: policyOf(team).heads.map(({ id }) => id.slice(0, 16)),
+      accountsForPolicy(id: string) {
+        const { heads, replaced } = policyOf(team)
+        const isIt = (whole: string | undefined): boolean => whole?.startsWith(id) === true
+        return (
+          [...heads.map((head) => head.id), ...replaced].some(isIt) ||
+          bansSignedBy(undoneKeys(), charter.team, facts).some(({ details }) => isIt(ballotIn(details)?.id))
+        )
+      },
+    }),
   }
 }
 
 const VERSION_LINE = /^# team ([0-9a-f]{32}), charter (\d+), bans (\d+)\s*$/
 const REMOVALS_LINE = /^# removals((?: [0-9a-f]{8})+)\s*$/
+const POLICY_LINE = /^# policy((?: [0-9a-f]{16})+)\s*$/
 
-export function headingOf({ team, charter, bans, removals }: TeamVersion): string[] {
+export function headingOf({ team, charter, bans, removals, policies = [] }: TeamVersion): string[] {
   const version = `# team ${team}, charter ${charter}, bans ${bans}`
-  return removals.length > 0 ? [version, `# removals ${removals.join(' ')}`] : [version]
+  const listing = (word: string, ids: readonly string[]): string[] =>
+    ids.length > 0 ? [`# ${word} ${ids.join(' ')}`] : []
+  return [version, ...listing('removals', removals), ...listing('policy', policies)]
 }
 
 export function withoutHeading(lines: readonly string[]): string[] {
   if (!VERSION_LINE.test(lines[0] ?? '')) return [...lines]
-  return lines.slice(REMOVALS_LINE.test(lines[1] ?? '') ? 2 : 1)
+  const rest = lines.slice(REMOVALS_LINE.test(lines[1] ?? '') ? 2 : 1)
+  return rest.slice(POLICY_LINE.test(rest[0] ?? '') ? 1 : 0)
 }
 
 /** Whether a block was written from a state that this node, which may be in no team, has not reached. */
 export function isAhead(
-  [first = '', second = '']: readonly string[],
+  [first = '', second = '', third = '']: readonly string[],
   mine: TeamVersion | undefined,
 ): boolean {
   const [, team, charter, bans] = VERSION_LINE.exec(first) ?? []
@@ -77,5 +98,10 @@ export function isAhead(
   if (team !== mine.team) return false
   const removals = REMOVALS_LINE.exec(second)?.[1]?.trim().split(' ') ?? []
   const lead = Number(charter) - mine.charter || Number(bans) - mine.bans - mine.leeway
-  return lead > 0 || !removals.every((id) => mine.accountsFor(id))
+  const policies = (POLICY_LINE.exec(second) ?? POLICY_LINE.exec(third))?.[1]?.trim().split(' ') ?? []
+  return (
+    lead > 0 ||
+    !removals.every((id) => mine.accountsFor(id)) ||
+    !policies.every((id) => mine.accountsForPolicy?.(id) === true)
+  )
 }

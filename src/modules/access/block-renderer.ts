@@ -1,19 +1,28 @@
 import { KithError } from '../../base/errors.js'
+import { hostNameOf } from '../../core/team/given-names.js'
+import { linesInside } from '../../files/block.js'
+import { readManaged } from '../../files/safe-file.js'
 import type { Context } from '../../kernel/context.js'
+import { AccountWatch } from '../../openssh/account-kinds.js'
 import { DialectWatch, type Dialect } from '../../openssh/dialect.js'
 import { NO_SSHD } from '../../openssh/sshd-config.js'
 import type { OutputRecord } from '../../store/record-schemas.js'
 import type { Ledger } from '../ledger/index.js'
 import type { TeamState } from '../membership/index.js'
+import { accessOf } from './access-cache.js'
+import { exportAccountLines, whyOnlyNarrowing } from './account-lines.js'
 import { isTeamFormat, type BlockContent } from './block-content.js'
 import { teamVersionOf } from './block-heading.js'
 import type { KeyFiles } from './key-files.js'
+import { teamOf } from './output-record.js'
 import { planOf } from './plan-cache.js'
+import { identitiesOf } from './policy-report.js'
 
 /** Works out what the block of each managed file should say on this machine. */
 export class BlockRenderer {
   /** The last text for each file, and what it was made from. */
   readonly #lastContent = new WeakMap<OutputRecord, { inputs: readonly unknown[]; content: BlockContent }>()
+  readonly #accounts = new AccountWatch()
   readonly #dialects = { sshd: new DialectWatch('sshd'), ssh: new DialectWatch('ssh') }
 
   constructor(
@@ -22,16 +31,17 @@ export class BlockRenderer {
   ) {}
 
   /** What a file's block should say now. The last result is reused while its inputs are the same objects. */
-  async render(record: OutputRecord): Promise<BlockContent> {
+  async render(record: OutputRecord, path: string): Promise<BlockContent> {
     const { teamState, ledger, keyFiles } = this.deps
     const dialect = await this.#dialectFor(record)
     keyFiles.requireSound()
-    if (record.team !== undefined && record.team !== teamState.id) {
+    if (teamOf(record) !== undefined && teamOf(record) !== teamState.id) {
       throw new KithError('HELD', {
         message: 'the file was added for another team than this node is now in',
         hint: 'run "kith output add" for it again to hand it to this one, or "kith output remove"',
       })
     }
+    if (record.follows) return this.#renderAccount(record, record.follows.account, path, dialect)
     const { keyring } = ledger
     const { team } = teamState
     const plan = team && planOf(team)
@@ -46,6 +56,31 @@ export class BlockRenderer {
       dialect,
       plan,
       teamVersion: team && teamVersionOf(team, isTeamFormat(record.format)),
+    }
+    this.#lastContent.set(record, { inputs, content })
+    return content
+  }
+
+  async #renderAccount(
+    record: OutputRecord,
+    account: string,
+    path: string,
+    dialect: Dialect | undefined,
+  ): Promise<BlockContent> {
+    const { teamState, ledger } = this.deps
+    const accountIs = await this.#accounts.kindOf(account, this.context.clock.now())
+    const team = teamState.require()
+    // Lines that are kept from the file depend on it, so then nothing is reused.
+    const isNarrowing = whyOnlyNarrowing(team) !== undefined
+    const present = isNarrowing ? [...linesInside(await readManaged(path), path)] : undefined
+    const inputs = [dialect, accessOf(team), accountIs, team.me, present]
+    const last = this.#lastContent.get(record)
+    if (last?.inputs.every((input, i) => input === inputs[i])) return last.content
+    const host = hostNameOf(team, identitiesOf(ledger))
+    const lease = { fromMs: -Infinity, nowMs: team.nowMs }
+    const content = {
+      ...exportAccountLines(team, { host, account, accountIs, lease, dialect, present }),
+      ...{ dialect, accountIs, plan: planOf(team), teamVersion: teamVersionOf(team, true, true) },
     }
     this.#lastContent.set(record, { inputs, content })
     return content

@@ -71,6 +71,7 @@ export function standingsOf(team: Team, list: HostList): Standing[] {
 }
 
 const BEHIND: HostProblem = { reason: 'behind', text: "has not confirmed the team's present state" }
+const LACKS_POLICY: HostProblem = { reason: 'behind', text: "has yet to get the policy's text" }
 const ON_THEIR_WAY: HostProblem = {
   reason: 'behind',
   text: 'has taken in members that this node has yet to hear of',
@@ -99,7 +100,9 @@ function lagOf(
     return { reason: 'no-file', text }
   }
   const isOutrun = report && receipt && receipt.sequence > (report.content.receipt ?? -1)
-  return said.state === digest && !isOutrun ? undefined : BEHIND
+  if (said.state !== digest || isOutrun) return BEHIND
+  const { policy, files = [] } = report?.content ?? {}
+  return policy?.status === 'incomplete' && files.some(({ follows }) => follows) ? LACKS_POLICY : undefined
 }
 
 function sourcesOf(

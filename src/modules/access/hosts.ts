@@ -40,7 +40,10 @@ export function hostsOf(
       version,
       abilities: [...abilities],
       accounts: [...new Set(files.flatMap(({ account }) => account ?? []))].sort(),
-      files: files.map(({ account, path, role }) => ({ account: account ?? null, path, role })),
+      files: files.map(({ account, path, role }) => {
+        const follows = report?.content.files?.find((file) => file.path === path)?.follows
+        return { account: account ?? follows ?? null, path, role: follows === undefined ? role : '@policy' }
+      }),
       member: host.identities.some((key) => members.has(key)),
       current: standing.isCurrent,
       failing: problems.some(({ reason }) => reason === 'failing'),
@@ -74,6 +77,7 @@ const WITHOUT: Record<Ability, string> = {
   'proved-keys': "a proved key is not safe from another member's listing of it",
   reports: 'only the files that Kith keeps are searched for removed keys',
   journal: 'no journal is kept of who could log in',
+  policy: 'the policy is neither enforced nor offered for approval',
 }
 
 const MOST_NAMED = 10

@@ -20,6 +20,7 @@ export { PolicyAccess, type AccountLogin, type HostTerms } from './plan/policy-a
 export type { Refusal } from './plan/refusals.js'
 export { keysToBanWith } from './plan/removed-keys.js'
 export { requestBehind, requestedLogins } from './requested-logins.js'
+export { policyStandingsOf, type HostFile, type HostPolicy } from './policy-standing.js'
 export { Reporter } from './reporter.js'
 export { parseOptions, parseRole, parseRoles } from './role-input.js'
 export { unseenWarning } from './strays.js'

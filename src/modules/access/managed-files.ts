@@ -13,17 +13,18 @@ import type { OutputRecord } from '../../store/record-schemas.js'
 import { Records } from '../../store/records.js'
 import type { Ledger } from '../ledger/index.js'
 import type { TeamState } from '../membership/index.js'
-import { firstWrite, noWayBackIn, type FirstWrite } from './adopting.js'
+import { firstWrite, noWayBackIn, requirePolicyToReplace, type FirstWrite } from './adopting.js'
 import type { Deadlines } from './deadlines.js'
 import type { KeyFiles } from './key-files.js'
 import { KeySearch, type Findings } from './key-search.js'
 import type { LoginFile, LoginWitness } from './login-witness.js'
 import { planOf } from './plan-cache.js'
+import { filesFor, sharedFileWarnings } from './policy-report.js'
 import type { WriteReport } from './receipts.js'
 import type { Reporter } from './reporter.js'
 import { asUnmanaged, isTeamFormat, revocableKeyWarnings, type BlockContent } from './block-content.js'
 import { BlockRenderer } from './block-renderer.js'
-import { recordFor } from './output-record.js'
+import { recordFor, teamOf } from './output-record.js'
 import { describeLogin, unseenWarning } from './strays.js'
 import type { Output, OutputChange, OutputOptions } from './views.js'
 import { writeBlock, type Outcome } from './write-block.js'
@@ -125,8 +126,10 @@ export class ManagedFiles {
       })
     }
     const change = await this.#mutexFor(record).run(async () => {
-      const content = await this.#renderer.render(record)
+      const content = await this.#renderer.render(record, path)
       const before = await readManaged(path)
+      if (record.follows && record.follows.account !== other?.follows?.account)
+        requirePolicyToReplace(this.deps.teamState.require(), before, path)
       const preview = (old: Buffer | undefined): FirstWrite => firstWrite(old, path, record, content, adopt)
       const { file, moved, losing, warnings } = preview(before)
       const stamp = formatTime(this.context.clock.now()).replace(/[-:.]/g, '')
@@ -215,7 +218,7 @@ export class ManagedFiles {
   }
 
   #asFound(path: string, record: OutputRecord): LoginFile {
-    return { path, record, how: 'found', content: () => this.#renderer.render(record) }
+    return { path, record, how: 'found', content: () => this.#renderer.render(record, path) }
   }
 
   #isJournalled({ format, team }: OutputRecord): boolean {
@@ -250,7 +253,7 @@ export class ManagedFiles {
       const { team, membership, state } = written
       // A receipt must say what was written. If the team changed meanwhile, the next run writes and reports that.
       if (this.deps.teamState.membership !== membership || !membership.wasEverInTeam(team.me)) return
-      const ours = entries.filter(({ record }) => record.team === team.charter.team)
+      const ours = entries.filter(({ record }) => teamOf(record) === team.charter.team)
       // A file that has just been added has not been searched. `add` reports next.
       if (ours.some(({ outcome }) => !outcome)) return
       const sources = findings.map(({ account, path, strays, unseen, warnings }) => ({
@@ -270,7 +273,7 @@ export class ManagedFiles {
               strays: sources.flatMap(({ strays }) => strays.map(({ key }) => key)),
               sources,
             }
-      await this.deps.reporter.report(team, report, this.list())
+      await this.deps.reporter.report(team, report, this.list(), filesFor(ours, findings))
     })
   }
 
@@ -286,7 +289,7 @@ export class ManagedFiles {
   async #write(path: string, record: OutputRecord): Promise<BlockContent | undefined> {
     const { logger, events, stopping } = this.context
     try {
-      const content = await this.#renderer.render(record)
+      const content = await this.#renderer.render(record, path)
       const { outcome, changed } = await writeBlock(path, record, content, this.#outcomes.get(path))
       this.#outcomes.set(path, outcome)
       if (changed) events.emit({ event: 'output', path, error: null })
@@ -311,7 +314,7 @@ export class ManagedFiles {
     return isTeamFormat(format) ? this.#mutexes.team : this.#mutexes.names
   }
 
-  #describe(path: string, { format, role, options }: OutputRecord): Output {
+  #describe(path: string, { format, role, options, follows }: OutputRecord): Output {
     const outcome = this.#outcomes.get(path)
     const findings = this.#findings.filter((one) => one.path === path && outcome?.logins)
     const strays = [
@@ -324,11 +327,13 @@ export class ManagedFiles {
       path,
       role: role ?? null,
       options: options ?? null,
+      account: follows?.account ?? null,
       error: outcome?.error ?? null,
       warnings: [
         ...(outcome?.warnings ?? []),
         ...strays.map(({ message }) => message),
         ...unseen.map(unseenWarning),
+        ...(follows ? sharedFileWarnings(path, follows.account, findings) : []),
         ...(format === 'revoked-keys' ? this.#revocableKeyWarnings() : []),
       ],
       strays,

@@ -12,6 +12,7 @@ export const ACCESS_OPERATIONS = {
       format: text,
       path: text,
       role: text.optional(),
+      account: text.optional(),
       options: text.optional(),
       adopt: flag,
       dryRun: flag,

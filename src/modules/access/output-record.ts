@@ -1,5 +1,6 @@
 import { KithError } from '../../base/errors.js'
 import { listOf, quote } from '../../base/text.js'
+import { isAccountName, SELF } from '../../core/policy/policy.js'
 import type { OutputRecord } from '../../store/record-schemas.js'
 import type { TeamState } from '../membership/index.js'
 import { isTeamFormat } from './block-content.js'
@@ -9,7 +10,7 @@ import { OUTPUT_FORMATS, type OutputOptions } from './views.js'
 /** Checks the user's choices for a file, and makes the record that is stored for it. */
 export function recordFor(
   formatText: string,
-  { role, options }: Pick<OutputOptions, 'role' | 'options'>,
+  { role, options, account }: Pick<OutputOptions, 'role' | 'options' | 'account'>,
   teamState: TeamState,
 ): OutputRecord {
   const format = OUTPUT_FORMATS.find(
@@ -23,6 +24,30 @@ export function recordFor(
     )
   if (options !== undefined && format !== 'authorized-keys')
     throw refuse('only authorized-keys has options', 'leave out --options')
+  if (account !== undefined) {
+    if (format !== 'authorized-keys')
+      throw refuse('only authorized-keys follows an account', 'leave out --account')
+    if (role !== undefined || options !== undefined)
+      throw refuse(
+        'with --account, the policy says who logs in and with which options',
+        'leave out --role and --options, and put them in the policy file',
+      )
+    if (account === SELF)
+      throw refuse(
+        `${SELF} is not one account`,
+        "add a file for each person's account, as with --account ben",
+      )
+    if (!isAccountName(account))
+      throw refuse(
+        `${quote(account, 70)} is not a valid account`,
+        'use up to 64 ASCII letters, digits and _.@- and start with a letter, a digit or _',
+      )
+    return {
+      format,
+      team: 'follows-an-account',
+      follows: { account, team: teamState.require().charter.team },
+    }
+  }
   const team = isTeamFormat(format) || role !== undefined ? teamState.require().charter.team : undefined
   return {
     format,
@@ -31,3 +56,6 @@ export function recordFor(
     options: options === undefined ? undefined : parseOptions(options),
   }
 }
+
+/** The team that a file was added for, if any. */
+export const teamOf = ({ follows, team }: OutputRecord): string | undefined => follows?.team ?? team

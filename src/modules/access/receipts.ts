@@ -44,6 +44,12 @@ export function receiptFor(team: Team, written: WriteReport): Receipt {
   }
 }
 
+/** Text as a report can have it. */
+export const short = (text: string): string =>
+  printable(text)
+    .slice(0, LIMITS.reportText)
+    .replace(/\p{Cs}/gu, '?')
+
 /**
  * As many of the accounts as fit in a report. Warnings go first, since they hold no confirmation back. If
  * more has to go, `isCut` says so.
@@ -52,10 +58,6 @@ export function accountsFor(
   sources: readonly KeySources[],
   outputs: readonly Output[],
 ): Pick<Report, 'accounts' | 'isCut'> {
-  const short = (text: string): string =>
-    printable(text)
-      .slice(0, LIMITS.reportText)
-      .replace(/\p{Cs}/gu, '?')
   const all = sources.map(({ account, path, strays, unseen, warnings }): ReportedAccount => ({
     account: account === null ? undefined : short(account),
     path: short(path),

@@ -6,10 +6,11 @@ import { encodeCbor } from '../../core/cbor.js'
 import { identityId, keyOf, type KeyId } from '../../core/keys.js'
 import type { TeamFact } from '../../core/kinds/content.js'
 import type { Receipt } from '../../core/kinds/receipt.js'
-import type { Report } from '../../core/kinds/report.js'
+import type { Report, ReportedFile } from '../../core/kinds/report.js'
 import { KIND } from '../../core/kinds/table.js'
 import { writeBody } from '../../core/statements/body.js'
 import { slotKey } from '../../core/statements/slot.js'
+import { hostNameOf } from '../../core/team/given-names.js'
 import { enrolmentsBy, isWitnessing, tokensInPlay } from '../../core/team/host-witnesses.js'
 import type { HostList } from '../../core/team/listed-hosts.js'
 import {
@@ -29,6 +30,7 @@ import { mustVerify, type Author } from '../identity/index.js'
 import type { Ledger } from '../ledger/index.js'
 import type { TeamState } from '../membership/index.js'
 import { planOf } from './plan-cache.js'
+import { fittingFiles, identitiesOf, policyReportFor } from './policy-report.js'
 import { accountsFor, receiptFor, type WriteReport } from './receipts.js'
 import type { Output } from './views.js'
 
@@ -63,10 +65,15 @@ export class Reporter {
   }
 
   /** `written` must be what the files say for this very `team`. */
-  async report(team: Team, written: WriteReport, outputs: readonly Output[]): Promise<void> {
+  async report(
+    team: Team,
+    written: WriteReport,
+    outputs: readonly Output[],
+    files: readonly ReportedFile[] = [],
+  ): Promise<void> {
     const { ledger, teamState } = this.deps
     const receipt = this.#receipt(team, written)
-    const report = this.#report(team, teamState.membership.hostList, { written, outputs, receipt })
+    const report = this.#report(team, teamState.membership.hostList, { written, outputs, files, receipt })
     const statements = [await this.#release(team), report, receipt].filter((one) => one !== undefined)
     await ledger.commit(statements, 'self')
     for (const one of statements)
@@ -114,17 +121,22 @@ export class Reporter {
   #report(
     team: Team,
     hostList: HostList,
-    news: { written: WriteReport; outputs: readonly Output[]; receipt: Verified | undefined },
+    news: {
+      written: WriteReport
+      outputs: readonly Output[]
+      files: readonly ReportedFile[]
+      receipt: Verified | undefined
+    },
   ): Verified | undefined {
-    const { author, nodeKey, recoveryGate } = this.deps
-    const { written, outputs, receipt } = news
+    const { author, ledger, nodeKey, recoveryGate } = this.deps
+    const { written, outputs, files, receipt } = news
     const last = this.#last(team, 'report')
     const isFirst = !this.#signed.has(`report ${team.charter.team}`)
     const status = this.#statusOf(team, hostList, written)
     if (status === undefined) return undefined
     const { accounts, isCut } = accountsFor(written.status === 'written' ? written.sources : [], outputs)
     const keptBans = team.roster.keptBans.map(({ id }) => id).sort()
-    const report: Report = {
+    const bare: Report = {
       ...{ type: 'report', team: team.charter.team, host: team.me, status, accounts },
       state: written.status === 'written' ? written.state : planOf(team).digest,
       keptBans: keptBans.slice(0, LIMITS.reportBans),
@@ -135,7 +147,13 @@ export class Reporter {
       keptSince: this.#keptSince(team, status),
       receipt: (receipt ?? this.#last(team, 'receipt'))?.sequence,
       runs: last?.content.runs ?? [],
+      files: undefined,
+      policy: policyReportFor(team, () => hostNameOf(team, identitiesOf(ledger))),
     }
+    // The files get the room that the rest leaves, less some for the envelope and for more runs.
+    const fitting = fittingFiles(files, LIMITS.statementBytes - 2048 - encodeCbor(writeBody(bare)).length)
+    const isShort = bare.isCut || fitting.length < files.length
+    const report = files.length > 0 ? { ...bare, files: fitting, isCut: isShort } : bare
     // Each daemon signs as it starts, so that a copy shows as soon as it connects.
     const isStarting = isFirst && this.context.scheduler.isRunning && status !== 'witness'
     if (last && !isStarting && sayTheSame(last.content, report)) return undefined

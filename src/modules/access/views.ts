@@ -17,6 +17,8 @@ export interface Output {
   path: string
   role: string | null
   options: string | null
+  /** The account whose logins it has by the policy, if it follows one. */
+  account: string | null
   /** Why the file could not be updated. It then keeps its last content. */
   error: string | null
   /** They include a sentence for each of `strays` and `unseen`. */
@@ -36,6 +38,8 @@ export interface StrayLine {
 
 export interface OutputOptions {
   role?: string | undefined
+  /** For authorized-keys: keep it as the policy says for this account. Then give no `role` or `options`. */
+  account?: string | undefined
   /** For authorized-keys: options that this host adds to every line. */
   options?: string | undefined
   /** Delete lines outside Kith's block that repeat keys in it, keeping a backup of the file. */
@@ -68,6 +72,7 @@ export interface HostProblem {
     | 'stray'
     | 'logs-in'
     | 'witness'
+    | 'policy'
   /** The rest of a sentence that begins with its name. */
   text: string
   /** For `unseen-source`: what to give to `host acknowledge`. */
@@ -90,7 +95,7 @@ export interface TeamHost {
   abilities: string[]
   /** The accounts that its sshd reads its authorized-keys files for, as far as it can tell. */
   accounts: string[]
-  /** Those files, once for each account, with the role that each lets in. */
+  /** Those files, once for each account, with the role that each lets in: `@policy` if it follows an account. */
   files: { account: string | null; path: string; role: string }[]
   /** False once its roles have ended. It gets removals all the same. */
   member: boolean

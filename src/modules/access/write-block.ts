@@ -43,9 +43,14 @@ function loginsIn(
   file: Buffer,
   path: string,
   record: OutputRecord,
-  { plan, logins }: BlockContent,
+  { plan, logins, isReachedBy }: BlockContent,
 ): WrittenLogins | undefined {
   if (!plan || !logins) return undefined
   const entitled = new Set(logins.map(({ sshKey }) => sshKey))
-  return { path, entitled, removed: removedFrom(record, plan, entitled), outside: keysOutside(file, path) }
+  return {
+    path,
+    entitled,
+    removed: removedFrom(record, plan, entitled, isReachedBy),
+    outside: keysOutside(file, path),
+  }
 }

@@ -26,6 +26,7 @@ export { shortId, type Panel, type Waiting, type WaitingSource } from './admin/w
 export { adminName } from './admin/admin-names.js'
 export { Echoes } from './echoes.js'
 export { Hosts } from './hosts/hosts.js'
+export type { PolicyConfirmations } from './hosts/policy-confirmations.js'
 export { Introductions } from './join/introductions.js'
 export { Inviting, type Invited, type InviteOptions } from './join/inviting.js'
 export { JoinClient, type JoinOptions } from './join/join-client.js'

@@ -45,6 +45,18 @@ export class PolicyAccess {
     this.books = policies.map((policy) => new Rulebook(policy, people))
   }
 
+  /** The same, for a team that has only this person. It is quicker to ask about every host. */
+  narrowedTo(name: string): PolicyAccess {
+    const { people } = this
+    const theirs = <T extends { name: string }>(all: readonly T[]): T[] =>
+      all.filter((one) => one.name === name)
+    return new PolicyAccess(this.policies, {
+      ...people,
+      holders: theirs(people.holders),
+      logins: theirs(people.logins),
+    })
+  }
+
   /** The accounts that any rule names for a host, sorted. One may be `SELF`. */
   accountsOn(host: HostName): string[] {
     return [...new Set(this.books.flatMap((book) => [...book.rulesOn(host).keys()]))].sort()

@@ -30,7 +30,7 @@ import { namesByKey, requireGrantable } from './grant-checks.js'
 import { grantOf } from './granting.js'
 import { proposalOf, removalsLiftedByGrant, revisionsUndecided, unreadError } from './policy-proposals.js'
 import { teamAfter } from './preview.js'
-import { bansFor, draftRevisionVote, isWholeName, type Proposal } from './revisions.js'
+import { anAdmin, bansFor, draftRevisionVote, isWholeName, type Proposal } from './revisions.js'
 import type { Draft } from './steps.js'
 import { shortId } from './waiting.js'
 
@@ -94,7 +94,7 @@ export function draftApply(team: Team, signer: KeyId, application: Application):
   const same = open.find((one) => gistOf(proposalOf(team, one)) === gistOf(fresh))
   const known = same && proposalOf(team, same)
   const vote = draftRevisionVote(team, signer, typeof known === 'object' ? known : fresh)
-  const after = teamAfter(team, signer, [...owed, ...vote.whole])
+  const after = teamAfter(team, anAdmin(team, signer), [...owed, ...vote.whole])
   const seat = seatOf(charter, signer)
   if (seat && same?.voters.includes(seat) && standingRejections(team, asVoteId(same.id)).length === 0)
     return { contents: [], after, warnings: [WAITS] }
@@ -151,7 +151,7 @@ function draftOfPeopleAlone(
   )
   const unsigned = grants.filter((grant) => !mine.has(roleVoteId(grant)))
   const all = [...owed, ...grants]
-  const after = all.length > 0 ? teamAfter(team, signer, all) : team
+  const after = all.length > 0 ? teamAfter(team, anAdmin(team, signer), all) : team
   if (unsigned.length === 0) return { contents: owed, after, warnings: grants.length > 0 ? [WAITS] : [] }
   const draft = withVotesReplaced(team, signer, { contents: [...owed, ...unsigned], hasFixedTimes: true })
   return { ...asBatch(team, draft, 'policy'), after }

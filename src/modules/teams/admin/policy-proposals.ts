@@ -18,7 +18,7 @@ import { standingRejections } from '../../../core/team/rejections.js'
 import { markOf } from '../../../core/team/removals.js'
 import type { Team } from '../../../core/team/team.js'
 import { asVoteId } from '../../../core/team/vote-ids.js'
-import { accessOf } from '../../access/index.js'
+import { accessOf, givesRole } from '../../access/index.js'
 import { adminName } from './admin-names.js'
 import { keyLabel } from './effects.js'
 import { everyBanKnown, removalsLiftedBy } from './readmissions.js'
@@ -159,11 +159,17 @@ function removalsDue(team: Team): Waiting[] {
   }))
 }
 
-/** The keys that a role with `approve_keys` keeps out. One person's are approved together. */
+/** The keys that a role with `approve_keys` keeps out, or would once it was requested. One person's are approved together. */
 function keysAwaitingApproval(team: Team): Waiting[] {
   if (!policyOf(team).policies.some(({ roles }) => roles.some(({ approveKeys }) => approveKeys))) return []
   const { books, people } = accessOf(team)
-  const waiting = people.logins.filter((login) =>
+  const requestable = policyOf(team).policies.flatMap(({ roles }) => roles.filter(({ request }) => request))
+  const asIfRequested = people.logins.flatMap((login) =>
+    requestable
+      .filter(({ request }) => request?.by.some((role) => givesRole(role)(login)))
+      .map(({ role }) => ({ ...login, role })),
+  )
+  const waiting = [...people.logins, ...asIfRequested].filter((login) =>
     books.some((book) => book.faultOf(login)?.fault === 'not-approved'),
   )
   const approvals = waiting.map(({ name, sshKey }) => approvalOf(name, sshKey))

@@ -32,6 +32,10 @@ export function ballotFor({ charter }: Team, matter: Matter): NewBan {
   return { type: 'ban', slot: banSlot(charter.team, details.target), details }
 }
 
+/** A key whose bans count, so that someone with no seat can see what a proposal would do. */
+export const anAdmin = ({ charter }: Team, signer: KeyId): KeyId =>
+  seatOf(charter, signer) ? signer : (charter.seats[0]?.key ?? signer)
+
 export const isWholeName = ({ key, role }: Removal): boolean => key === undefined && role === undefined
 
 /**
@@ -82,11 +86,12 @@ export function draftRevisionVote(team: Team, signer: KeyId, proposal: Proposal)
   const { charter, roster } = team
   const id = matterId(charter.team, proposal.revision)
   const voters = decisionsIn(team).find((one) => one.id === id)?.voters ?? []
-  const makesQuorum = new Set([...voters, seatOf(charter, signer)]).size >= charter.quorum
+  const seat = seatOf(charter, signer)
+  const makesQuorum = seat !== undefined && new Set([...voters, seat]).size >= charter.quorum
   const bans = areRemovalsSigned(roster.bans, id) ? [] : bansFor(team, id, proposal.removals)
   const votes = [ballotFor(team, proposal.revision), ...grantsFor(team, id, proposal)]
   const whole = [...proposal.pieces, ...bans, ...votes]
   if (makesQuorum || bans.length === 0) return { contents: whole, whole, hasFixedTimes: true }
-  const effects = effectsOfSigning(team, signer, whole)
+  const effects = effectsOfSigning(team, anAdmin(team, signer), whole)
   return { contents: [...proposal.pieces, ...votes], whole, effects, hasFixedTimes: true }
 }

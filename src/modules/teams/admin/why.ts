@@ -19,6 +19,7 @@ import { adminName, banText } from './admin-names.js'
 import { keyLabel, roleText, termsText } from './effects.js'
 import { offersIn } from './offers.js'
 import { listingNote } from './listing-notes.js'
+import { policyNotes } from './policy-notes.js'
 import { rolesIn } from './status.js'
 import { isOpenToMe } from './verdicts.js'
 import type { Why } from './views.js'
@@ -48,6 +49,7 @@ export function why(team: Team, nameText: string): Why {
           'and',
         )}. Another admin can run "kith team approve ${name}".`
       }),
+    ...policyNotes(team, name),
     ...votesThatDoNotCount(team, name),
     ...named(offersIn(team).filter((offer) => isOpenToMe(team, offer))).map(
       ({ whyAgain = '' }) => `Something waits in "kith team pending": ${whyAgain}.`,

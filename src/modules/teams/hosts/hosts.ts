@@ -1,5 +1,6 @@
 import { eventually } from '../../../base/async.js'
 import type { KeyId } from '../../../core/keys.js'
+import type { Team } from '../../../core/team/team.js'
 import type { Context } from '../../../kernel/context.js'
 import { hostsOf, type Confirmations, type HostWatch, type TeamHost } from '../../access/index.js'
 import type { TeamState } from '../../membership/index.js'
@@ -7,7 +8,8 @@ import type { TrustStore } from '../../peers/index.js'
 import type { Dialer, Session, Sessions, Sync } from '../../sync/index.js'
 import type { RemoveOptions } from '../admin/removing.js'
 import { removedBy } from '../admin/surviving-logins.js'
-import { verdictOn, type Verdict } from './confirmations.js'
+import { verdictOn, type Hearing, type Verdict } from './confirmations.js'
+import { policyVerdict, type PolicyConfirmations } from './policy-confirmations.js'
 
 export interface HostsDeps {
   readonly trust: TrustStore
@@ -50,14 +52,31 @@ export class Hosts {
     name: string,
     options: RemoveOptions & { waitMs?: number | undefined },
   ): Promise<Confirmations> {
+    const { waitMs } = options
+    return answerIn(await this.#awaitVerdict(waitMs, (askedMs) => this.#verdict(name, options, askedMs)))
+  }
+
+  /** The same for the policy in force. With `before`, what has been taken away since must be gone too. */
+  async policyConfirmations(waitMs?: number, before?: Team): Promise<PolicyConfirmations> {
+    const verdict = await this.#awaitVerdict(waitMs, (askedMs) => {
+      const team = this.deps.teamState.require()
+      return policyVerdict(team, before ?? team, this.#hearing(askedMs, waitMs))
+    })
+    return { ...answerIn(verdict), outside: verdict.outside }
+  }
+
+  async #awaitVerdict<V extends Verdict>(
+    waitMs: number | undefined,
+    judge: (askedMs: number) => V,
+  ): Promise<V> {
     const { teamState, hostWatch } = this.deps
     const askedMs = performance.now()
     // Each verdict starts afresh, since this node may hear of more keys and more hosts while it waits.
-    const verdict = async (): Promise<Verdict> => {
+    const verdict = async (): Promise<V> => {
       await hostWatch.settled()
-      return this.#verdict(name, options, askedMs)
+      return judge(askedMs)
     }
-    if (options.waitMs !== undefined) {
+    if (waitMs !== undefined) {
       const [sought, pulled] = [new Set<KeyId>(), new WeakSet<Session>()]
       const isOver = async (): Promise<boolean> => {
         if (!teamState.team) return false
@@ -79,9 +98,9 @@ export class Hosts {
         return hasPulled && !isPending
       }
       const everyMs = 25 + teamState.membership.hostList.hosts.length / 4
-      await eventually(isOver, { timeoutMs: options.waitMs, everyMs, signal: this.context.stopping })
+      await eventually(isOver, { timeoutMs: waitMs, everyMs, signal: this.context.stopping })
     }
-    return answerIn(await verdict())
+    return verdict()
   }
 
   /** Who had confirmed a removal when this node last heard from them. */
@@ -91,10 +110,13 @@ export class Hosts {
 
   #verdict(name: string, options: RemoveOptions & { waitMs?: number | undefined }, askedMs: number): Verdict {
     const team = this.deps.teamState.require()
+    return verdictOn(removedBy(team, name, options), team, this.#hearing(askedMs, options.waitMs))
+  }
+
+  #hearing(askedMs: number, waitMs: number | undefined): Hearing {
     const { hostList, members } = this.deps.teamState.membership
     const hasSyncedWith = (key?: KeyId): boolean => this.#hasSynced(key, askedMs)
-    const isWaiting = options.waitMs !== undefined
-    return verdictOn(removedBy(team, name, options), team, { hostList, members, hasSyncedWith, isWaiting })
+    return { hostList, members, hasSyncedWith, isWaiting: waitMs !== undefined }
   }
 
   #hasSynced(key: KeyId | undefined, sinceMs: number): boolean {
