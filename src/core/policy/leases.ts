@@ -73,7 +73,7 @@ const bansBeyondCharter = perRoster(({ charter, roster }) => {
 function holds(team: Team, { charter, policy, bans, bansHash }: Heartbeat): boolean {
   const [{ id, status }, held] = [policyOf(team), bansBeyondCharter(team)]
   if (charter !== bodyId(team.charter) || team.charters.isFork(team.charter)) return false
-  if (policy !== id || status === 'incomplete' || status === 'unreadable') return false
+  if (policy !== id || status !== 'in-force') return false
   return bans ? bans.every((ban) => held.ids.has(ban)) : bansHash === held.hash
 }
 
@@ -114,15 +114,15 @@ export function countAfter(earlier: LeaseCount | undefined, team: Team): LeaseCo
 }
 
 /**
- * What an admin's node would sign now, and when that is due. Undefined if the policy has no lease. Any admin's
- * heartbeat will do if it says the same, so a team of ten admins sends no more of them than a team of one.
+ * What an admin's node would sign now, and when that is due. Undefined unless a policy with a lease is in force.
+ * Any admin's heartbeat will do if it says the same, so a team of ten admins sends no more of them than a team of one.
  */
 export function nextHeartbeat(
   team: Team,
   count: LeaseCount,
 ): { heartbeat: Heartbeat; dueMs: number } | undefined {
-  const [{ id: policy }, { ids, hash }] = [policyOf(team), bansBeyondCharter(team)]
-  if (policy === undefined || count.shortestMs === undefined) return undefined
+  const [{ id: policy, status }, { ids, hash }] = [policyOf(team), bansBeyondCharter(team)]
+  if (policy === undefined || status !== 'in-force' || count.shortestMs === undefined) return undefined
   const heartbeat: Heartbeat = {
     ...{ type: 'heartbeat', team: team.charter.team, at: Math.floor(team.nowMs) },
     ...{ charter: bodyId(team.charter), policy, bansHash: hash },

@@ -11,10 +11,10 @@ import type { Dialect } from '../../openssh/dialect.js'
 import { authorizedKeyLine, joinLines, lineOptions } from '../../openssh/key-lines.js'
 import { keyLineOf } from '../../openssh/outside.js'
 import { accessOf } from './access-cache.js'
+import { leaseAt, leaseWarning, type LeaseTerms } from './account-lease.js'
 import type { AuthorizedKeys } from './login-lines.js'
 import { planOf } from './plan-cache.js'
 import type { CoveredKey } from './plan/covered-keys.js'
-import type { HostTerms } from './plan/policy-access.js'
 import type { RemovedKey } from './plan/removed-keys.js'
 
 export interface AccountChoice {
@@ -22,7 +22,7 @@ export interface AccountChoice {
   readonly host: HostName | undefined
   readonly account: string
   readonly accountIs: AccountKind
-  readonly lease: NonNullable<HostTerms['lease']>
+  readonly lease: LeaseTerms
   readonly dialect?: Dialect | undefined
   /** The block as it is. It is needed only if `whyOnlyNarrowing` gives a reason. */
   readonly present?: readonly Line[] | undefined
@@ -31,6 +31,8 @@ export interface AccountChoice {
 export interface AccountLines extends AuthorizedKeys {
   /** Whether a key that was taken from a role could have logged in here by that role. */
   readonly isReachedBy: (removal: RemovedKey) => boolean
+  /** When the account's shortest lease runs out, if it has one. */
+  readonly leaseEndsAt: number | undefined
 }
 
 const WHY_NARROWING: Partial<Record<PolicyStatus, string>> = {
@@ -55,7 +57,7 @@ export function exportAccountLines(team: Team, choice: AccountChoice): AccountLi
       : linesThatStay(
           team,
           choice,
-          access.books.length > 0 ? access.loginsAt(host, account, { isPersonal }) : undefined,
+          access.books.length > 0 ? access.loginsAt(host, account, { isPersonal, lease }) : undefined,
         )
   const rules = access.books.flatMap((book) =>
     [account, SELF].flatMap((one) => book.rulesOn(host).get(one) ?? []),
@@ -65,9 +67,12 @@ export function exportAccountLines(team: Team, choice: AccountChoice): AccountLi
     new Set(rules.flatMap((one) => one.people)),
   ]
   const isOwnRefused = !isPersonal && access.loginsAt(host, SELF).some(({ name }) => name === account)
+  const leaseMs = leaseAt(access, host, account, isPersonal)
+  const runningOut = leaseMs === undefined ? undefined : leaseWarning(account, leaseMs, lease)
   const warnings = [
+    runningOut !== undefined && runningOut,
     why !== undefined && `${why}, so nobody new is let in as ${account}; removals still apply`,
-    why === undefined && lines.length === 0 && whyNobody(team, host, account),
+    (why ?? runningOut) === undefined && lines.length === 0 && whyNobody(team, host, account),
     accountIs === 'missing' && `this machine has no account ${account}`,
     accountIs === 'system' &&
       isOwnRefused &&
@@ -78,6 +83,7 @@ export function exportAccountLines(team: Team, choice: AccountChoice): AccountLi
     warnings: warnings.filter((warning) => warning !== false),
     logins: lines.map(({ login }) => login),
     clashes: [],
+    leaseEndsAt: leaseMs === undefined ? undefined : lease.fromMs + leaseMs,
     isReachedBy: ({ name, role }) =>
       role === undefined || why !== undefined || roles.has(MEMBER) || roles.has(role) || people.has(name),
   }

@@ -29,6 +29,7 @@ export interface BlockContent extends Exported {
   /** Only for a file that follows an account, as is `accountIs`. */
   readonly isReachedBy?: (removal: RemovedKey) => boolean
   readonly accountIs?: AccountKind
+  readonly leaseEndsAt?: number | undefined
   /** Only for known-hosts, allowed-signers and age. */
   readonly trust?: NameTrust
 }

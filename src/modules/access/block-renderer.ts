@@ -10,9 +10,11 @@ import type { OutputRecord } from '../../store/record-schemas.js'
 import type { Ledger } from '../ledger/index.js'
 import type { TeamState } from '../membership/index.js'
 import { accessOf } from './access-cache.js'
+import { gistOf } from './account-lease.js'
 import { exportAccountLines, whyOnlyNarrowing } from './account-lines.js'
 import { isTeamFormat, type BlockContent } from './block-content.js'
 import { teamVersionOf } from './block-heading.js'
+import type { Deadlines } from './deadlines.js'
 import type { KeyFiles } from './key-files.js'
 import { teamOf } from './output-record.js'
 import { planOf } from './plan-cache.js'
@@ -27,7 +29,7 @@ export class BlockRenderer {
 
   constructor(
     private readonly context: Context,
-    private readonly deps: { ledger: Ledger; teamState: TeamState; keyFiles: KeyFiles },
+    private readonly deps: { ledger: Ledger; teamState: TeamState; keyFiles: KeyFiles; deadlines: Deadlines },
   ) {}
 
   /** What a file's block should say now. The last result is reused while its inputs are the same objects. */
@@ -73,11 +75,11 @@ export class BlockRenderer {
     // Lines that are kept from the file depend on it, so then nothing is reused.
     const isNarrowing = whyOnlyNarrowing(team) !== undefined
     const present = isNarrowing ? [...linesInside(await readManaged(path), path)] : undefined
-    const inputs = [dialect, accessOf(team), accountIs, team.me, present]
+    const [access, lease] = [accessOf(team), this.deps.deadlines.termsFor(team)]
+    const inputs = [dialect, access, accountIs, team.me, present, gistOf(access, lease)]
     const last = this.#lastContent.get(record)
     if (last?.inputs.every((input, i) => input === inputs[i])) return last.content
     const host = hostNameOf(team, identitiesOf(ledger))
-    const lease = { fromMs: -Infinity, nowMs: team.nowMs }
     const content = {
       ...exportAccountLines(team, { host, account, accountIs, lease, dialect, present }),
       ...{ dialect, accountIs, plan: planOf(team), teamVersion: teamVersionOf(team, true, true) },

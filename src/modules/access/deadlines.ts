@@ -15,7 +15,7 @@ import { Records } from '../../store/records.js'
 import type { Author } from '../identity/index.js'
 import type { Ledger } from '../ledger/index.js'
 import type { TeamState } from '../membership/index.js'
-import type { HostTerms } from './plan/policy-access.js'
+import type { LeaseTerms } from './account-lease.js'
 
 export interface DeadlinesDeps {
   readonly nodeKey: Signer
@@ -58,7 +58,7 @@ export class Deadlines {
   }
 
   /** What this host's lines are cut short by. */
-  termsFor(team: Team): NonNullable<HostTerms['lease']> {
+  termsFor(team: Team): LeaseTerms {
     return {
       fromMs: countAfter(this.#records.get('lease'), team)?.fromMs ?? 0,
       nowMs: team.nowMs,

@@ -9,6 +9,13 @@ export { abilityWarnings, hostsOf, lackingAbility, receiptOf } from './hosts.js'
 export { formatTakesNo, KeyFiles } from './key-files.js'
 export type { Findings } from './key-search.js'
 export type { LoginFile, LoginWitness } from './login-witness.js'
+export {
+  breakGlassWarnings,
+  leaseEnds,
+  leaseStartOn,
+  leaseWarnings,
+  type LeaseEnd,
+} from './lease-standing.js'
 export { ManagedFiles } from './managed-files.js'
 export type { Selection } from './name-lines.js'
 export { ACCESS_OPERATIONS } from './operations.js'

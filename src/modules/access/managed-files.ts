@@ -322,12 +322,14 @@ export class ManagedFiles {
       ...findings.flatMap((one) => one.strays).map((stray) => describeLogin(path, stray)),
     ]
     const unseen = findings.flatMap((one) => one.unseen)
+    const leaseEndsAt = outcome?.made?.content.leaseEndsAt
     return {
       format,
       path,
       role: role ?? null,
       options: options ?? null,
       account: follows?.account ?? null,
+      leaseEndsAt: leaseEndsAt === undefined ? null : formatTime(leaseEndsAt),
       error: outcome?.error ?? null,
       warnings: [
         ...(outcome?.warnings ?? []),

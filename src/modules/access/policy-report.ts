@@ -11,6 +11,7 @@ import {
   type ReportedKey,
   type ReportedPolicy,
 } from '../../core/kinds/report.js'
+import { requestsOf } from '../../core/policy/requests.js'
 import { policyOf } from '../../core/policy/state.js'
 import { decisionsIn } from '../../core/team/decisions.js'
 import { isNameSigned, type HostName } from '../../core/team/given-names.js'
@@ -38,6 +39,9 @@ const teamDigestOf = perRoster((team) => {
     decisionsIn(team)
       .flatMap(({ id: key, matter, standing }) => (matter.of === 'key' && standing === 'agreed' ? [key] : []))
       .sort(),
+    requestsOf(team).flatMap(({ id: request, roles, startsAt, endsAt }) =>
+      roles.length > 0 ? [[request, startsAt, endsAt]] : [],
+    ),
   ])
 })
 

@@ -19,6 +19,8 @@ export interface Output {
   options: string | null
   /** The account whose logins it has by the policy, if it follows one. */
   account: string | null
+  /** When that account's shortest lease runs out, unless it is renewed. Null if it has none. */
+  leaseEndsAt: string | null
   /** Why the file could not be updated. It then keeps its last content. */
   error: string | null
   /** They include a sentence for each of `strays` and `unseen`. */

@@ -23,7 +23,7 @@ import type { Ledger } from '../ledger/index.js'
 import { adminName } from '../teams/index.js'
 import { hashOfKey } from './file-lines.js'
 import { happened, type Cause, type Line } from './notes.js'
-import { answerCause, requestCauses, requestOfLine } from './request-causes.js'
+import { answerCause, isRequested, requestCauses, requestOfLine } from './request-causes.js'
 
 type Statement = Pick<TeamFact, 'id' | 'issuer' | 'sequence'> & {
   readonly content: { readonly type: string }
@@ -91,7 +91,7 @@ export class Causes {
     if (revoked.length > 0) return revoked
     const request = requestOfLine(this.team, line)
     if (request?.roles.length === 0) return this.#ofEndedRequest(request)
-    if (!request && ![...this.#assignments().get(name)].some(isHolder)) {
+    if (!request && !isRequested(line) && ![...this.#assignments().get(name)].some(isHolder)) {
       const rotated = identity ? this.#ownWords(identity, 'rotate') : []
       // The votes of a revoked key are void.
       const voided = line.causes.flatMap(({ by }) => (by ? this.#ownWords(by, 'revoke') : []))

@@ -19,6 +19,8 @@ export function requestCauses({ fact, approvals }: StandingRequest): Cause[] {
   ]
 }
 
+export const isRequested = ({ causes }: Line): boolean => causes.some(({ kind }) => kind === 'request')
+
 /** The request that gave a line, if one did and it has not been replaced since. */
 export function requestOfLine(team: Team, { causes }: Line): StandingRequest | undefined {
   const id = causes.find(({ kind }) => kind === 'request')?.id

@@ -10,7 +10,13 @@ import { parseIdentity } from '../../formats/keys/key-text.js'
 import type { RecoveryGate } from '../../kernel/recovery-gate.js'
 import { formatAddress, parseAddress } from '../../net/address.js'
 import { readSpare, writeSpare } from '../../store/spare-file.js'
-import { abilityWarnings, type Confirmations, type Deadlines, type ManagedFiles } from '../access/index.js'
+import {
+  abilityWarnings,
+  leaseWarnings,
+  type Confirmations,
+  type Deadlines,
+  type ManagedFiles,
+} from '../access/index.js'
 import type { Author } from '../identity/index.js'
 import type { Ledger } from '../ledger/index.js'
 import type { TeamState } from '../membership/index.js'
@@ -187,7 +193,13 @@ export class Teams {
   }
 
   status(): TeamStatus {
-    return teamStatus(this.deps.teamState.require(), this.deps.hosts.list(), this.deps.sources)
+    const { teamState, hosts, sources } = this.deps
+    const team = teamState.require()
+    const status = teamStatus(team, hosts.list(), sources)
+    return {
+      ...status,
+      warnings: [...status.warnings, ...leaseWarnings(team, teamState.membership.hostList)],
+    }
   }
 
   /** What the team would lose if a key, by default mine, were revoked. */

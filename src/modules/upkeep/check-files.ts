@@ -48,13 +48,20 @@ function checkStrays({ format, path, strays, unseen, error: fault }: Output): Ch
  * Checks for a "break-glass" key: one outside the block, which still works if the team locks everyone out.
  * `files` has the file of each.
  */
-function checkBreakGlass({ path, error: fault }: Output, files: readonly string[]): Check {
+function checkBreakGlass({ path, leaseEndsAt, error: fault }: Output, files: readonly string[]): Check {
   if (fault !== null)
     return warning('break-glass', `no break-glass key could be looked for in ${path}`, 'mend the file first')
   const [first] = files
   if (first !== undefined) {
     const count = files.filter((file) => file === first).length
     return ok('break-glass', `${printable(first)} has ${plural(count, 'key')} outside the block`)
+  }
+  if (leaseEndsAt !== null) {
+    return warning(
+      'break-glass',
+      `${path} has no key outside the block, and its lease runs out if no admin is heard from`,
+      'put a key that is kept offline outside the block',
+    )
   }
   return warning(
     'break-glass',

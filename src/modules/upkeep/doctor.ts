@@ -8,7 +8,7 @@ import { hasUnlockedMemory } from '../../guard/buffer.js'
 import type { Context } from '../../kernel/context.js'
 import type { RecoveryGate } from '../../kernel/recovery-gate.js'
 import type { Records } from '../../store/records.js'
-import { hostsOf, type ManagedFiles } from '../access/index.js'
+import { hostsOf, leaseWarnings, type ManagedFiles } from '../access/index.js'
 import type { Identity } from '../identity/index.js'
 import type { Ledger } from '../ledger/index.js'
 import type { TeamState } from '../membership/index.js'
@@ -106,5 +106,6 @@ function checkTeam({ teamState }: DoctorDeps): Check[] {
   return [
     ...faultsOrOk(faults, 'team', `the charter of ${team.charter.name} has no known weakness`),
     ...faultsOrOk(behind, 'hosts', `${plural(hosts.length, 'host')}, and none is behind`),
+    ...leaseWarnings(team, membership.hostList).map((text) => warning('lease', text, 'see "kith host list"')),
   ]
 }
