@@ -221,8 +221,8 @@ export class ManagedFiles {
     return { path, record, how: 'found', content: () => this.#renderer.render(record, path) }
   }
 
-  #isJournalled({ format, team }: OutputRecord): boolean {
-    return format === 'authorized-keys' && team === this.deps.teamState.id
+  #isJournalled(record: OutputRecord): boolean {
+    return record.format === 'authorized-keys' && teamOf(record) === this.deps.teamState.id
   }
 
   /** Shows files to the journal. The caller holds the mutex of login files, so that none is written meanwhile. */
