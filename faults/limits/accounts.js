@@ -4,11 +4,12 @@ import { LIMITS } from '../../dist/base/limits.js'
 
 const NOT_TRIED = {
   'they size a cache, a batch or a view, and refuse nothing': `checkedKeys gossipBurst streamWindowBytes
-    tokenAddresses sshdAccounts pageKeys pageLinks pageNames pageKeysPerName catchUpPeers sightings`,
+    tokenAddresses sshdAccounts pageKeys pageLinks pageNames pageKeysPerName catchUpPeers sightings
+    journalSnapshots journalDials`,
   'they are units in which another limit is counted': 'pieceBytes unreadStreamBytes statementUnitBytes',
   'they are the defaults of settings, which test/storage sets lower': 'statements pendingStatements',
   'they are lengths of time, not of input':
-    'requestTimeoutMs pingEveryMs sshdTimeoutMs guestMs catchUpGraceMs handOverMs',
+    'requestTimeoutMs pingEveryMs sshdTimeoutMs guestMs catchUpGraceMs handOverMs journalFetchMs',
   'tests reach them without naming them':
     'claimsPerMinute claimAgeMs pairKeyAgeMs guardedBuffers managedFileTries',
   'they bound what a peer can hold, and the case slow-peers measures that':

@@ -213,3 +213,56 @@ test('pruning leaves every moment of the kept span answerable, on the host and a
     expect([first > 0, stored]).toEqual([true, last.number - first + 1])
   }
 })
+
+test('a question that is unclear, or too large, is refused', async () => {
+  const { ana, grant } = await withHost()
+  const keys = [publicKey(), publicKey()]
+  for (const [i, key] of keys.entries()) await grant(`p${i}`, key)
+  const codeOf = (asking: Promise<unknown>) =>
+    asking.then(
+      () => 'answered',
+      ({ code }) => code,
+    )
+  const unclear = [
+    {},
+    { at: 'soon' },
+    { at: '2999-01-01' },
+    { at: '1h', since: '2h' },
+    { until: '1h' },
+    { since: '1h', until: '2h' },
+  ]
+  for (const options of unclear) expect(await codeOf(ana.access.history(options))).toBe('BAD_USAGE')
+  expect(await codeOf(ana.access.history({ at: '1h', host: 'db-*' }))).toBe('NOT_FOUND')
+  for (const text of ['MD5:aa:bb', keys[0].fingerprint.slice(0, -1), 'ben'])
+    expect(await codeOf(ana.access.whois(text))).toBe('BAD_KEY')
+
+  lowerLimits({ journalRows: 1, whoisKeys: 1 })
+  expect(await codeOf(ana.access.history({ since: '1h' }))).toBe('TOO_LARGE')
+  expect(await codeOf(ana.access.history({ since: '1h', name: 'p1' }))).toBe('answered')
+  expect(await codeOf(ana.access.whois(keys.map(({ line }) => line).join('\n')))).toBe('BAD_KEY')
+})
+
+test('a line that outlasts the role it was written for is put down to the role that keeps it', async () => {
+  const { ana, web, folder, pass, swarm } = await withHost()
+  const [path, key] = [join(folder, 'everyone'), publicKey()]
+  await web().outputs.add('authorized-keys', path)
+  const since = pass(MINUTE_MS)
+  const step = async (change: Promise<unknown>) => {
+    await change
+    await swarm.converged()
+    await web().outputs.list()
+  }
+  await step(ana.team.add('cy', { keys: key.line, roles: ['dev'], reason: 'first' }))
+  await step(ana.team.add('cy', { keys: key.line, roles: ['db'], reason: 'second' }))
+  await step(ana.team.remove('cy', { role: 'dev', reason: 'third' }))
+  await step(ana.team.rename('cy', 'cyd'))
+  await step(ana.team.remove('cyd', { role: 'db', reason: 'fourth' }))
+  const { logins } = await ana.access.history({ since, name: 'cyd' })
+  expect(
+    logins.map(({ name, role, causes, endedBy }) => [name, role, ...texts(causes), ...texts(endedBy)]),
+  ).toEqual([
+    ['cy', 'dev', 'granted by ana ("first")', 'given again on new terms'],
+    ['cy', 'db', 'granted by ana ("second")', 'charter signed by ana'],
+    ['cyd', 'db', 'charter signed by ana', 'removed by ana ("fourth")'],
+  ])
+})

@@ -3,8 +3,13 @@ import type { BlockContent, CoveredKey, LoginFile } from '../access/index.js'
 import { grouped, lazily, type Causes } from './causes.js'
 import type { Explainer } from './differences.js'
 import { hashOfKey } from './file-lines.js'
-import { happened, type Cause, type LineId } from './notes.js'
-import { accountOf } from './search-notes.js'
+import { happened, type Cause, type Line, type LineId } from './notes.js'
+import type { PolicyCauses } from './policy-causes.js'
+
+export interface TeamCauses {
+  readonly ofRoles: Causes
+  readonly ofPolicy: PolicyCauses
+}
 
 const whose = ({ name, key }: Pick<LineId, 'name' | 'key'>): string => `${name ?? ''} ${key}`
 
@@ -15,7 +20,7 @@ const whose = ({ name, key }: Pick<LineId, 'name' | 'key'>): string => `${name ?
 export function blockExplainer(
   { how, record }: Pick<LoginFile, 'how' | 'record'>,
   content: BlockContent | undefined,
-  causes: Causes | undefined,
+  causes: TeamCauses | undefined,
   isMeant: (line: LineId) => boolean,
 ): Explainer {
   const logins = lazily(() =>
@@ -28,20 +33,30 @@ export function blockExplainer(
         Number(line.options.startsWith(b.options)) - Number(line.options.startsWith(a.options)) ||
         b.options.length - a.options.length,
     )[0]
-  const policy = lazily(() => (accountOf(record) === undefined ? [] : (causes?.ofPolicy() ?? [])))
+  const rules = record.follows ? causes?.ofPolicy : causes?.ofRoles
   const added: Cause[] = how === 'added' ? [happened('output-added')] : []
+  const groundsOf = (login: CoveredKey): Pick<Line, 'role' | 'identity'> => ({
+    role: login.role,
+    identity: isIdentity(login.key) ? login.key : undefined,
+  })
   return {
     gained(line) {
       const login = isMeant(line) ? loginFor(line) : undefined
-      if (!login || !causes) return { role: undefined, identity: undefined, causes: [happened('found')] }
-      const identity = isIdentity(login.key) ? login.key : undefined
-      return { role: login.role, identity, causes: [...causes.ofGain(login), ...policy(), ...added] }
+      if (!login || !rules) return { role: undefined, identity: undefined, causes: [happened('found')] }
+      return { ...groundsOf(login), causes: [...rules.ofGain(login), ...added] }
     },
     lost(line) {
-      if (!content || !causes || isMeant(line)) return [happened('found')]
+      if (!content || !rules || isMeant(line)) return [happened('found')]
       if (line.role === undefined) return [happened(how === 'found' ? 'found' : 'rewrite')]
-      const isNewPolicy = policy().some(({ id }) => !line.causes.some((cause) => cause.id === id))
-      return causes.ofLoss(line) ?? (how === 'added' ? added : isNewPolicy ? policy() : [happened('other')])
+      return rules.ofLoss(line) ?? (how === 'added' ? added : [happened('other')])
+    },
+    hasNewGrounds(line) {
+      const login = loginFor(line)
+      if (!login || !causes) return false
+      const { role, identity } = groundsOf(login)
+      return (
+        (role !== line.role || identity !== line.identity) && !causes.ofRoles.isHeld(line) && isMeant(line)
+      )
     },
   }
 }

@@ -10,20 +10,17 @@ import type { Enrolment } from '../../core/kinds/enrolment.js'
 import { roleTopic, type Grant } from '../../core/kinds/grant.js'
 import type { Invitation } from '../../core/kinds/invitation.js'
 import type { KeptBan } from '../../core/kinds/part.js'
-import type { StandingRequest } from '../../core/policy/requests.js'
-import { policyOf } from '../../core/policy/state.js'
 import { seatOf } from '../../core/team/charters.js'
 import { everJoined } from '../../core/team/ever-joined.js'
 import { hexIdOf, reasonsIn, type ReasonLookup } from '../../core/team/reasons.js'
 import { dateOf, markOf, removalOf } from '../../core/team/removals.js'
 import { endOf, type RoleAssignment } from '../../core/team/roles.js'
 import type { Team } from '../../core/team/team.js'
-import { requestBehind, type CoveredKey } from '../access/index.js'
+import type { CoveredKey } from '../access/index.js'
 import type { Ledger } from '../ledger/index.js'
 import { adminName } from '../teams/index.js'
 import { hashOfKey } from './file-lines.js'
 import { happened, type Cause, type Line } from './notes.js'
-import { answerCause, isRequested, requestCauses, requestOfLine } from './request-causes.js'
 
 type Statement = Pick<TeamFact, 'id' | 'issuer' | 'sequence'> & {
   readonly content: { readonly type: string }
@@ -74,60 +71,56 @@ export class Causes {
   /** The votes for the role, or for the token that gave it, and the profile that lists the key. */
   ofGain(login: CoveredKey): Cause[] {
     const granted = login.basis === 'invitation' ? [] : this.#grantsOf(login)
-    const request = requestBehind(this.team, login)
-    const given = request ? requestCauses(request) : granted.length > 0 ? granted : this.#enrolmentOf(login)
-    const listed = login.claim === 'granted' ? [] : this.#ownWords(login.key, 'profile')
-    return [...listed, ...(given.length > 0 ? given : this.#charter())].slice(0, LIMITS.journalCauses)
+    const given = granted.length > 0 ? granted : this.#enrolmentOf(login)
+    return [...this.ofListing(login), ...(given.length > 0 ? given : this.#charter())].slice(
+      0,
+      LIMITS.journalCauses,
+    )
+  }
+
+  ofListing({ claim, key }: CoveredKey): Cause[] {
+    return claim === 'granted' ? [] : this.#ownWords(key, 'profile')
+  }
+
+  /** Whether whoever a line was written for has its role yet. */
+  isHeld(line: Line): boolean {
+    return [...this.#assignments().get(line.name ?? '')].some(holds(line))
   }
 
   /** Undefined if the line's holder still has its role and lists its key, so that something else must have ended it. */
   ofLoss(line: Line): Cause[] | undefined {
-    const { identity, role, key, name = '' } = line
-    const isHolder = (one: RoleAssignment): boolean =>
-      one.role === role && (identity ? one.key === identity : hashOfKey(one.key) === key)
-    const bans = this.#bansOn(line, [...this.#lapses().get(name)].filter(isHolder))
-    if (bans.length > 0) return bans.slice(0, LIMITS.journalCauses)
-    const revoked = identity ? this.#ownWords(identity, 'revoke') : []
-    if (revoked.length > 0) return revoked
-    const request = requestOfLine(this.team, line)
-    if (request?.roles.length === 0) return this.#ofEndedRequest(request)
-    if (!request && !isRequested(line) && ![...this.#assignments().get(name)].some(isHolder)) {
-      const rotated = identity ? this.#ownWords(identity, 'rotate') : []
-      // The votes of a revoked key are void.
-      const voided = line.causes.flatMap(({ by }) => (by ? this.#ownWords(by, 'revoke') : []))
-      return [rotated, voided].find(({ length }) => length > 0) ?? this.#charter()
-    }
-    const keys = (identity && this.team.world.profileOf(identity)?.keys) ?? []
+    const { identity, name = '' } = line
+    const bans = this.#bansOn(line, [...this.#lapses().get(name)].filter(holds(line)))
+    if (bans.length > 0) return bans
+    if (this.isHeld(line)) return this.#byHolder(line)
+    const ended = identity ? [this.#ownWords(identity, 'revoke'), this.#ownWords(identity, 'rotate')] : []
+    // The votes of a revoked key are void.
+    const voided = line.causes.flatMap(({ by }) => (by ? this.#ownWords(by, 'revoke') : []))
+    return [...ended, voided].find(({ length }) => length > 0) ?? this.#charter()
+  }
+
+  /** The same for a role by request. `names` are those whose loss of some role has ended the request. */
+  ofRequestedLoss(line: Line, names: readonly string[]): Cause[] | undefined {
+    const bans = this.#bansOn(
+      line,
+      names.flatMap((name) => [...this.#lapses().get(name)]),
+    )
+    return bans.length > 0 ? bans : this.#byHolder(line)
+  }
+
+  #byHolder({ identity, key }: Line): Cause[] | undefined {
+    if (!identity) return undefined
+    if (this.team.world.isRevoked(identity)) return this.#ownWords(identity, 'revoke')
+    const keys = this.team.world.profileOf(identity)?.keys ?? []
     const isListed = keys.some((one) => one.uses.includes('login') && hashOfKey(one.key) === key)
-    return identity && !isListed ? this.#ownWords(identity, 'profile') : undefined
-  }
-
-  /** A request that was not stopped by an answer or a policy has lost a role: its requester's, or an approver's. */
-  #ofEndedRequest({ fact, stop, lostApprovals }: StandingRequest): Cause[] {
-    if (stop?.cause === 'answer') return [answerCause(stop.answer)]
-    if (stop?.cause === 'policy') return this.ofPolicy()
-    const names = stop ? [fact.content.name] : lostApprovals.map(({ name }) => name)
-    const bans = names
-      .flatMap((name) => [...this.#lapses().get(name)])
-      .flatMap((lapse) => this.team.roster.bans.against(lapse))
-    const each = new Map(bans.map((ban) => [ban.by + removalOf(ban), ban]))
-    const causes = Array.from(each.values(), ({ id, by, at }) => this.#signed('ban', id, by, at))
-    return causes.length > 0 ? causes.slice(0, LIMITS.journalCauses) : [happened('other')]
-  }
-
-  /** The votes for the policy in force. */
-  ofPolicy(): Cause[] {
-    const votes = policyOf(this.team).heads.flatMap((head) => head.votes)
-    return votes
-      .slice(0, LIMITS.journalCauses)
-      .map(({ ban }) => this.#signed('policy', ban.id, ban.by, ban.at))
+    return isListed ? undefined : this.#ownWords(identity, 'profile')
   }
 
   of({ id, issuer, sequence, content }: Statement, signer = this.#nameOf(issuer)): Cause {
-    return this.#signed(content.type, hexIdOf({ id }), issuer, sequence, signer)
+    return this.signed(content.type, hexIdOf({ id }), issuer, sequence, signer)
   }
 
-  #signed(kind: string, id: string, by: KeyId, at: number, signer = this.#nameOf(by)): Cause {
+  signed(kind: string, id: string, by: KeyId, at: number, signer = this.#nameOf(by)): Cause {
     return { kind, id, by, signer, at, reason: this.#reasonFor(by, id) }
   }
 
@@ -198,7 +191,10 @@ export class Causes {
     const each = new Map(
       (firstHand.length > 0 ? firstHand : found).map((ban) => [ban.by + removalOf(ban), ban]),
     )
-    return Array.from(each.values(), ({ id, by, at }) => this.#signed('ban', id, by, at))
+    return Array.from(each.values(), ({ id, by, at }) => this.signed('ban', id, by, at)).slice(
+      0,
+      LIMITS.journalCauses,
+    )
   }
 
   #ownWords(key: KeyId, type: 'profile' | 'revoke' | 'rotate'): Cause[] {
@@ -219,6 +215,11 @@ export class Causes {
 }
 
 const GIVING = ['grant', 'enrolment', 'request']
+
+const holds =
+  ({ role, identity, key }: Line) =>
+  (one: RoleAssignment): boolean =>
+    one.role === role && (identity ? one.key === identity : hashOfKey(one.key) === key)
 
 /** Whether two lines rest on the same grants, so that only a lease can have moved their expiry. */
 export function restOnTheSame(a: readonly Cause[], b: readonly Cause[]): boolean {

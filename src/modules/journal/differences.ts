@@ -8,6 +8,8 @@ import type { Followed } from './standing.js'
 export interface Explainer {
   gained(line: SeenLine): Pick<Line, 'role' | 'identity' | 'causes'>
   lost(line: Line): readonly Cause[]
+  /** The line is as it was, but not for the same reason: Ben has lost the role ops, and his role dev lets him in too. */
+  hasNewGrounds(line: Line): boolean
 }
 
 /** A lease moves the expiry of thousands of lines at once. Past this many lengths of lease, lines are listed. */
@@ -35,14 +37,14 @@ export function lineNotes(
   for (const [key, line] of seen) {
     const old = before.get(key)
     const next =
-      old && old.expiresAt === line.expiresAt ? undefined : { ...line, ...explain.gained(line), since: at }
+      old && old.expiresAt === line.expiresAt && !explain.hasNewGrounds(old)
+        ? undefined
+        : { ...line, ...explain.gained(line), since: at }
     if (next) gained.set(key, next)
     if (old?.expiresAt === undefined) continue
-    const to = next && restOnTheSame(old.causes, next.causes) ? (next.expiresAt ?? null) : null
-    moves.set(
-      old.expiresAt,
-      (moves.get(old.expiresAt) ?? to) === to && moves.get(old.expiresAt) !== null ? to : null,
-    )
+    const isRenewed = next && next.expiresAt !== old.expiresAt && restOnTheSame(old.causes, next.causes)
+    const to = (isRenewed ? next.expiresAt : undefined) ?? null
+    moves.set(old.expiresAt, moves.has(old.expiresAt) && moves.get(old.expiresAt) !== to ? null : to)
   }
   const ends = [...moves]
     .flatMap(([from, to]) => (from === undefined || to === null ? [] : [{ from, to }]))

@@ -6,6 +6,7 @@ import { releaseOf } from '../../core/team/node-words.js'
 import type { Team } from '../../core/team/team.js'
 import type { Volume } from '../../store/record-schemas.js'
 import type { Fault } from './copying.js'
+import type { Unseen } from './notes.js'
 import { startOf } from './shelf.js'
 import type { JournalGap } from './views.js'
 
@@ -90,4 +91,13 @@ export function gapsIn(
     gaps.push(gap('clock', text))
   }
   return gaps
+}
+
+export function unseenGap(
+  host: string,
+  { source, reason, from, to }: Unseen & Span,
+  asked: Span,
+): JournalGap {
+  const when = from > asked.from || to < asked.to ? ` between ${formatTime(from)} and ${formatTime(to)}` : ''
+  return { host, reason: 'unseen-source', text: `${host} may have let in others${when}: ${source} ${reason}` }
 }

@@ -118,9 +118,6 @@ const inOrder = (a: PastLogin, b: PastLogin): number =>
 
 /** What the signer of each kind of statement did. */
 const DEEDS: Record<string, string> = {
-  request: 'requested',
-  approval: 'approved',
-  'request-end': 'request ended',
   grant: 'granted',
   invitation: 'invited',
   enrolment: 'taken in',
@@ -130,6 +127,10 @@ const DEEDS: Record<string, string> = {
   rotate: 'identity rotated',
   charter: 'charter signed',
   policy: 'policy signed',
+  'key-approval': 'key approved',
+  request: 'requested',
+  approval: 'approved',
+  'request-end': 'request ended',
 }
 
 /** A removal is fetched ahead of its reason, so a host may have noted it without. This node's own store fills that in. */

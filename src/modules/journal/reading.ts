@@ -16,7 +16,7 @@ import type { TeamState } from '../membership/index.js'
 import type { CatchUp } from '../sync/index.js'
 import { lazily } from './causes.js'
 import type { Fetcher } from './fetcher.js'
-import { gapsIn, keepsJournal, type Cover, type Failure } from './gaps.js'
+import { gapsIn, keepsJournal, unseenGap, type Cover, type Failure } from './gaps.js'
 import { mayReadJournals } from './protocol.js'
 import type { Recorder } from './recorder.js'
 import { replay, type Question } from './replay.js'
@@ -134,12 +134,7 @@ export class Reading {
           { ...asked, stopping: context.stopping },
           addStay,
         )
-        for (const { source, reason } of unseen)
-          addGap({
-            host: name,
-            reason: 'unseen-source',
-            text: `${name} may have let in others: ${source} ${reason}`,
-          })
+        for (const one of unseen) addGap(unseenGap(name, one, asked))
         if (isDamaged) {
           const text = `part of ${name}'s journal cannot be read here; run "kith doctor", and "kith rebuild" if the store is damaged`
           addGap({ host: name, reason: 'damaged', text })

@@ -7,15 +7,22 @@ import { splitBlock } from '../../files/block.js'
 import { readManaged } from '../../files/safe-file.js'
 import type { Context } from '../../kernel/context.js'
 import type { Job } from '../../kernel/scheduler.js'
-import { planOf, type Findings, type LoginFile, type LoginWitness } from '../access/index.js'
+import {
+  planOf,
+  type BlockContent,
+  type Findings,
+  type LoginFile,
+  type LoginWitness,
+} from '../access/index.js'
 import type { Ledger } from '../ledger/index.js'
 import type { TeamState } from '../membership/index.js'
-import { blockExplainer } from './block-explainer.js'
+import { blockExplainer, type TeamCauses } from './block-explainer.js'
 import { Causes, lazily } from './causes.js'
 import { closingNotes, lineNotes } from './differences.js'
 import { blockLine, byLineKey, hashOfKey, type SeenLine } from './file-lines.js'
 import { happened, type Note, type Place } from './notes.js'
 import { OwnJournal, type OwnJournalDeps } from './own-journal.js'
+import { PolicyCauses } from './policy-causes.js'
 import { LEFT, searchNotes, unseenNotes } from './search-notes.js'
 import { lineKey, placeKey, type Standing } from './standing.js'
 
@@ -31,7 +38,10 @@ export class Recorder implements LoginWitness {
   readonly #leftFiles: Job
   #journal: OwnJournal | undefined
   /** Each file as it was at the last look, and its block's lines by their text, so that each is parsed once. */
-  readonly #seen = new Map<string, { file: Buffer; lines: Map<string, SeenLine | undefined> }>()
+  readonly #seen = new Map<
+    string,
+    { file: Buffer; wasHeld: boolean; lines: Map<string, SeenLine | undefined> }
+  >()
   /** The files that could not be read at the last look. */
   readonly #unread = new Set<string>()
   #hasLooked = false
@@ -60,7 +70,8 @@ export class Recorder implements LoginWitness {
   look(files: readonly LoginFile[], kept: readonly string[]): Promise<void> {
     return this.#withJournal(files.length > 0, async (journal) => {
       const { team } = this.deps.teamState
-      const causes = team && new Causes(team, this.deps.ledger)
+      const ofRoles = team && new Causes(team, this.deps.ledger)
+      const causes = ofRoles && { ofRoles, ofPolicy: new PolicyCauses(team, ofRoles) }
       this.#add(journal, removalNotes(journal.standing, kept))
       for (const path of [...this.#seen.keys(), ...this.#unread]) {
         if (kept.includes(path)) continue
@@ -94,14 +105,14 @@ export class Recorder implements LoginWitness {
     })
   }
 
-  async #lookAt(journal: OwnJournal, given: LoginFile, causes: Causes | undefined): Promise<void> {
+  async #lookAt(journal: OwnJournal, given: LoginFile, causes: TeamCauses | undefined): Promise<void> {
     const { path, how } = given
     const last = this.#seen.get(path)
     let file: Buffer, block: readonly string[]
     try {
       file = (await readManaged(path)) ?? NO_FILE
       this.#unread.delete(path)
-      if (last?.file.equals(file)) return
+      if (last?.file.equals(file) && (!last.wasHeld || !(await contentOf(given)))) return
       block = splitBlock(file, path).inside ?? []
     } catch {
       // The output's own error says why. What the file said last stands, and the journal does not claim to be current.
@@ -118,7 +129,7 @@ export class Recorder implements LoginWitness {
         texts.flatMap((text) => parse(text) ?? []),
       )
 
-    const content = await given.content().catch(() => undefined)
+    const content = await contentOf(given)
     const meant = lazily(() => linesIn(content?.text.split('\n') ?? []))
     const explain = blockExplainer(given, content, causes, (line) => meant().has(lineKey(place, line)))
     const changedMs = how === 'found' ? await changeTimeOf(path) : undefined
@@ -128,7 +139,7 @@ export class Recorder implements LoginWitness {
       lineNotes(place, journal.standing.places.get(placeKey(place)), linesIn(block), explain, at),
       at,
     )
-    this.#seen.set(path, { file, lines: parsed })
+    this.#seen.set(path, { file, wasHeld: !content, lines: parsed })
   }
 
   /** A change that is found, as after a crash, is dated by the file, if that date can be right. */
@@ -194,6 +205,10 @@ export class Recorder implements LoginWitness {
     })
   }
 }
+
+/** Undefined while the file is held. Its lines are then only found, and get their causes afterwards. */
+const contentOf = (file: LoginFile): Promise<BlockContent | undefined> =>
+  file.content().catch(() => undefined)
 
 /** The time of a file's last change. Unlike its modification time, its owner cannot set it. */
 function changeTimeOf(path: string): Promise<number | undefined> {

@@ -14,8 +14,8 @@ export interface Question extends Span {
 }
 
 export interface Replayed {
-  /** Those that stood at any time in the span. */
-  readonly unseen: readonly Unseen[]
+  /** Each with the first and the last time in the span that it stood. */
+  readonly unseen: readonly (Unseen & Span)[]
   readonly isDamaged: boolean
 }
 
@@ -29,9 +29,20 @@ export async function replay(
   const standing = new Standing((stay) => {
     if (stay.since <= to && (stay.until > from || stay.since >= from)) onStay(stay)
   }, isWanted)
-  const unseen = new Map<string, Unseen>()
-  const noteUnseen = (): void =>
-    standing.unseen.forEach((one) => unseen.set(`${one.source} ${one.reason}`, one))
+  const unseen = new Map<string, Unseen & Span>()
+  let unseenSince = 0
+  /** Call it as the sources that are unseen give way to others. */
+  const noteUnseen = (until: number): void => {
+    for (const one of until > from ? standing.unseen : []) {
+      const key = `${one.source} ${one.reason}`
+      unseen.set(key, {
+        ...one,
+        from: unseen.get(key)?.from ?? Math.max(from, unseenSince),
+        to: Math.min(to, until),
+      })
+    }
+    unseenSince = until
+  }
   let isDamaged = false
 
   await shelf.reading(id, async () => {
@@ -49,7 +60,7 @@ export async function replay(
         const note = readNote(entry)
         if (note === 'malformed') isDamaged = true
         if (typeof note === 'string') continue
-        if (note.sort === 'unseen' && entry.at > from) noteUnseen()
+        if (note.sort === 'unseen') noteUnseen(entry.at)
         if (isPast) standing.nameFirstReaders(note)
         else standing.apply(note, entry.at)
       }
@@ -57,7 +68,7 @@ export async function replay(
       if (!(error instanceof DamagedVolume)) throw error
       isDamaged = true
     }
-    noteUnseen()
+    noteUnseen(tailEnd)
     standing.endAll(tailEnd > to ? Infinity : tailEnd, [happened('journal-end')])
   })
   return { unseen: [...unseen.values()], isDamaged }

@@ -16,6 +16,7 @@ export const LEFT = 'is no longer kept by Kith, and had keys left in it'
 const FOUND: Explainer = {
   gained: () => ({ role: undefined, identity: undefined, causes: [happened('found')] }),
   lost: () => [happened('found')],
+  hasNewGrounds: () => false,
 }
 
 export interface Search {
@@ -42,15 +43,15 @@ export function searchNotes(standing: Standing, { files, findings, nameOf }: Sea
   for (const { path, record } of files) {
     const found = findings.filter((one) => one.path === path && !one.isStuck).flatMap((one) => one.byAccount)
     const place = { path, isBlock: true }
-    const named = (account: string | null): string | undefined => account ?? accountOf(record)
+    const named = (account: string | null): string | undefined => account ?? record.follows?.account
     if (found.length > 0) noteReaders(place, new Set(found.map(({ account }) => named(account))))
     else {
       isWhole = false
       unseen.push({
         source: path,
-        reason: 'cannot be kept up or searched, so keys outside its block may be missed',
+        reason: 'was held, failing or not searched, so keys outside its block may be missed',
       })
-      const declared = accountOf(record)
+      const declared = record.follows?.account
       if (declared !== undefined && !standing.places.get(placeKey(place))?.readers)
         noteReaders(place, new Set([declared]))
     }
@@ -89,9 +90,6 @@ export function searchNotes(standing: Standing, { files, findings, nameOf }: Sea
 }
 
 const cut = (text: string, length: number = LIMITS.reportText): string => wellFormed(text.slice(0, length))
-
-export const accountOf = (record: LoginFile['record']): string | undefined =>
-  (record as { account?: string }).account
 
 export function unseenNotes(standing: Standing, all: readonly Unseen[]): Note[] {
   const each = new Map(

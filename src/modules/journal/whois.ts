@@ -165,7 +165,10 @@ function reportedBy(
   { listed, name: host }: JournalHost,
 ): (Pick<KeySighting, 'host' | 'account' | 'file'> & { key: string })[] {
   const report = listed && wordsOf(team, listed.nodeKeys[0], listed.identities).report
-  return (report?.content.accounts ?? []).flatMap(({ account = null, strays }) =>
-    strays.map(({ id, file }) => ({ key: id, host, account, file })),
+  const { accounts = [], files = [] } = report?.content ?? {}
+  const outside = files.flatMap(({ outside: keys, readFor, follows }) =>
+    keys.map((one) => ({ ...one, account: one.account ?? readFor[0] ?? follows })),
   )
+  const strays = accounts.flatMap(({ account, strays: keys }) => keys.map((one) => ({ ...one, account })))
+  return [...outside, ...strays].map(({ id, file, account = null }) => ({ key: id, host, account, file }))
 }
