@@ -120,7 +120,7 @@ test('a way in with only the permission to read is refused every other operation
   for (const name of Object.keys(OPERATIONS))
     if ((await codeFrom(() => page.call(name))) !== 'REFUSED') allowed.push(name)
   expect(allowed.sort().join(' ')).toBe(
-    'access-requests bundle certificate doctor export get hold host-list id key-challenges key-list list log output-list ' +
+    'access-can access-export access-list access-plan access-requests bundle certificate doctor export get hold host-list id key-challenges key-list list log output-list ' +
       'peers ratings ratings-revision ' +
       'reputation show status team-if-revoked team-pending team-status team-why verify vouches',
   )

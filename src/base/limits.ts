@@ -217,6 +217,13 @@ export const LIMITS = {
   policyChecks: 10_000,
   /** The list of the grants that go with one policy, and that of the removals. */
   policyPeopleBytes: 16 * MiB,
+  /** A policy file. One of 5,000 people, each with an RSA key, takes 3 MiB. */
+  policyFileBytes: 16 * MiB,
+  /** All of the key files that it names, together. */
+  policyKeyFilesBytes: 16 * MiB,
+  policyPeople: 20_000,
+  /** The marks `=,.[{#` in a TOML file, which are counted before it is parsed. A person takes about ten. */
+  tomlMarks: 400_000,
 
   // Hosts' journals.
   /** A host's own journals together. A reader keeps twice this for each host, and the next for all of them. */

@@ -23,6 +23,17 @@ export function listOf(words: readonly string[], conjunction: 'and' | 'or'): str
   return `${words.slice(0, -1).join(', ')} ${conjunction} ${words.at(-1) ?? ''}`
 }
 
+const MOST_NAMED = 10
+
+/** "a, b and c", or of many, "a, b and 98 more". */
+export function someOf(words: readonly string[]): string {
+  const more = words.length - MOST_NAMED
+  return listOf(
+    more > 1 ? [...words.slice(0, MOST_NAMED), `${more.toLocaleString('en-US')} more`] : words,
+    'and',
+  )
+}
+
 export function formatBytes(bytes: number): string {
   if (bytes >= 2 ** 20) return `${+(bytes / 2 ** 20).toFixed(1)} MiB`
   return bytes >= 2 ** 10 ? `${+(bytes / 2 ** 10).toFixed(1)} KiB` : plural(bytes, 'byte')

@@ -88,6 +88,19 @@ export type {
   PastLogin,
   Whois,
 } from '../modules/journal/index.js'
+export type {
+  ApplyOptions,
+  CheckResult,
+  Login,
+  LoginAnswer,
+  LoginChange,
+  LoginFilter,
+  LoginList,
+  OutsideHost,
+  PolicyApplied,
+  PolicyFileOptions,
+  PolicyPlan,
+} from '../modules/policy/index.js'
 export type { ExportFormat, ExportOptions } from '../modules/transfer/index.js'
 export type { BackedUp, Check, LogEntry, LogOptions, Rebuilt, Restored } from '../modules/upkeep/index.js'
 export type * from '../kernel/views.js'

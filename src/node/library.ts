@@ -93,6 +93,11 @@ export function facadeOf(runtime: Runtime): KithNode {
       ifRevoked: (key) => node.call('team-if-revoked', { key }),
     },
     access: {
+      plan: async (file, options) => node.call('access-plan', { file }, options),
+      apply: async (file, options) => node.call('access-apply', { file }, options),
+      export: async () => node.call('access-export'),
+      list: async (filter) => node.call('access-list', {}, filter),
+      can: async (name, place) => node.call('access-can', { name, place }),
       history: async (options) => node.call('access-history', {}, options),
       whois: async (keys) => node.call('access-whois', { keys }),
       request: async (role, options) => node.call('access-request', { role }, options),

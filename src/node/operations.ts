@@ -5,7 +5,7 @@ import { IDENTITY_OPERATIONS } from '../modules/identity/index.js'
 import { JOURNAL_OPERATIONS } from '../modules/journal/index.js'
 import { MESSAGE_OPERATIONS } from '../modules/messages/index.js'
 import { NAME_OPERATIONS } from '../modules/names/index.js'
-import { POLICY_OPERATIONS } from '../modules/policy/index.js'
+import { Policies, POLICY_OPERATIONS } from '../modules/policy/index.js'
 import { REQUEST_OPERATIONS } from '../modules/requests/index.js'
 import { BOX_OPERATIONS, VAULT_OPERATIONS } from '../modules/secrets/index.js'
 import { CatchUp, PEER_OPERATIONS, Peers } from '../modules/sync/index.js'
@@ -46,6 +46,7 @@ export interface OperationDeps extends Components {
   readonly peers: Peers
   readonly catchUp: CatchUp
   readonly teams: Teams
+  readonly policies: Policies
   readonly hosts: Hosts
   readonly inviting: Inviting
   box(): Box
@@ -59,6 +60,20 @@ export function operationDepsOf(runtime: Runtime): OperationDeps {
   const catchUp = new CatchUp(context, { ledger, book, teamState, network })
   const hosts = new Hosts(context, { ...components, network })
   const addresses = (): string[] => online?.host.addresses ?? expectedAddresses(context.settings)
+  const teams = new Teams({
+    home,
+    ledger,
+    author,
+    hosts,
+    teamState,
+    steps,
+    outputs,
+    deadlines: components.deadlines,
+    recoveryGate,
+    catchUp,
+    sources: WAITING_SOURCES,
+    network,
+  })
   return {
     ...components,
     runtime,
@@ -66,20 +81,8 @@ export function operationDepsOf(runtime: Runtime): OperationDeps {
     catchUp,
     hosts,
     peers: new Peers({ ledger, trust, reputations, book, network }),
-    teams: new Teams({
-      home,
-      ledger,
-      author,
-      hosts,
-      teamState,
-      steps,
-      outputs,
-      deadlines: components.deadlines,
-      recoveryGate,
-      catchUp,
-      sources: WAITING_SOURCES,
-      network,
-    }),
+    teams,
+    policies: new Policies({ teamState, teams, hosts, catchUp }),
     inviting: new Inviting(context, {
       ledger,
       author,

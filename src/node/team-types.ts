@@ -1,3 +1,4 @@
+import type { Exported } from '../kernel/views.js'
 import type {
   Confirmations,
   Output,
@@ -8,6 +9,15 @@ import type {
 } from '../modules/access/index.js'
 import type { AccessHistory, HistoryOptions, Whois } from '../modules/journal/index.js'
 import type { KeyInput } from '../modules/names/index.js'
+import type {
+  ApplyOptions,
+  LoginAnswer,
+  LoginFilter,
+  LoginList,
+  PolicyApplied,
+  PolicyFileOptions,
+  PolicyPlan,
+} from '../modules/policy/index.js'
 import type { AccessRequest, RequestOptions } from '../modules/requests/index.js'
 import type {
   CharterOptions,
@@ -71,6 +81,16 @@ export interface TeamApi {
 
 /** The `kith access` commands. */
 export interface AccessApi {
+  /** What a policy file, given as its contents, would change. It signs nothing, and needs no seat. */
+  plan(file: Uint8Array | string, options?: PolicyFileOptions): Promise<PolicyPlan>
+  /** Proposes a policy file. Unless it is a dry run, it rejects if a check fails. */
+  apply(file: Uint8Array | string, options?: ApplyOptions): Promise<PolicyApplied>
+  /** The team as a policy file. */
+  export(): Promise<Exported>
+  /** Who can log in where. For a large team, ask for one name or host at a time. */
+  list(filter?: LoginFilter): Promise<LoginList>
+  /** `place` is `ACCOUNT@HOST`. */
+  can(name: string, place: string): Promise<LoginAnswer>
   /** Who could log in at a moment or during a span, by hosts' journals. It first fetches what it lacks. */
   history(options: HistoryOptions): Promise<AccessHistory>
   /** Whose a key is or was. Give public keys, or any text that has their fingerprints. */

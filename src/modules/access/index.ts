@@ -16,6 +16,7 @@ export {
   leaseWarnings,
   type LeaseEnd,
 } from './lease-standing.js'
+export { exportAuthorizedKeys } from './login-lines.js'
 export { ManagedFiles } from './managed-files.js'
 export type { Selection } from './name-lines.js'
 export { ACCESS_OPERATIONS } from './operations.js'

@@ -1,5 +1,6 @@
+import { someOf } from '../../base/text.js'
 import type { AccessAlert, AlertDetails } from '../../kernel/views.js'
-import { accountText, someOf } from '../teams/index.js'
+import { accountText } from '../teams/index.js'
 
 const isOrAre = (some: readonly string[]): string => `${someOf(some)} ${some.length === 1 ? 'is' : 'are'}`
 

@@ -138,7 +138,7 @@ export class Imports {
 }
 
 /** Undefined for bytes that are no statement. The ledger checks them in full later, so this skips what it can. */
-function syncClassOf(wire: Uint8Array): number | undefined {
+export function syncClassOf(wire: Uint8Array): number | undefined {
   const statement = decodeStatement(wire, true)
   return typeof statement === 'string' ? undefined : statement.key.charCodeAt(0)
 }

@@ -46,6 +46,8 @@ export interface Application {
 export interface ApplyDraft extends Draft {
   /** The team once a quorum has signed it, and its bans are signed too. */
   readonly after: Team
+  /** This seat has signed it before, and it lacks its quorum. */
+  readonly waits?: boolean
 }
 
 /** The removals that stand in the way of a grant. */
@@ -97,7 +99,7 @@ export function draftApply(team: Team, signer: KeyId, application: Application):
   const after = teamAfter(team, anAdmin(team, signer), [...owed, ...vote.whole])
   const seat = seatOf(charter, signer)
   if (seat && same?.voters.includes(seat) && standingRejections(team, asVoteId(same.id)).length === 0)
-    return { contents: [], after, warnings: [WAITS] }
+    return { contents: [], after, waits: true, warnings: [WAITS] }
 
   const losses = parents.flatMap((one) => whatIsLost(team, one))
   const others = open.filter((one) => one !== same && !parents.includes(one)).map(({ id }) => shortId(id))
@@ -151,8 +153,9 @@ function draftOfPeopleAlone(
   )
   const unsigned = grants.filter((grant) => !mine.has(roleVoteId(grant)))
   const all = [...owed, ...grants]
+  const waits = grants.length > 0
   const after = all.length > 0 ? teamAfter(team, anAdmin(team, signer), all) : team
-  if (unsigned.length === 0) return { contents: owed, after, warnings: grants.length > 0 ? [WAITS] : [] }
+  if (unsigned.length === 0) return { contents: owed, after, waits, warnings: waits ? [WAITS] : [] }
   const draft = withVotesReplaced(team, signer, { contents: [...owed, ...unsigned], hasFixedTimes: true })
   return { ...asBatch(team, draft, 'policy'), after }
 }

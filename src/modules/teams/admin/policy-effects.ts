@@ -1,5 +1,5 @@
 // What a step does to the policy, and to who logs in where by it, in words.
-import { listOf, plural, printable } from '../../../base/text.js'
+import { listOf, plural, printable, someOf } from '../../../base/text.js'
 import {
   approvalOf,
   ballotIn,
@@ -23,17 +23,7 @@ import { netOfRenames } from './former-names.js'
 import type { TeamEffect } from './views.js'
 import { shortId } from './waiting.js'
 
-const MOST_NAMED = 10
 const MOST_LINES = 200
-
-/** "a, b and c", or of many, "a, b and 98 more". */
-export function someOf(words: readonly string[]): string {
-  const more = words.length - MOST_NAMED
-  return listOf(
-    more > 1 ? [...words.slice(0, MOST_NAMED), `${more.toLocaleString('en-US')} more`] : words,
-    'and',
-  )
-}
 
 export const accountText = (account: string): string => (account === SELF ? 'their own account' : account)
 

@@ -1,11 +1,11 @@
 // The sentences of `team why` about the policy.
 import { Groups } from '../../../base/groups.js'
-import { listOf } from '../../../base/text.js'
+import { listOf, someOf } from '../../../base/text.js'
 import { SELF } from '../../../core/policy/policy.js'
 import { policyOf } from '../../../core/policy/state.js'
 import type { Team } from '../../../core/team/team.js'
 import { accessOf, type HostName } from '../../access/index.js'
-import { accountText, hostsIn, someOf } from './policy-effects.js'
+import { accountText, hostsIn } from './policy-effects.js'
 
 /** Where the policy lets someone in. Empty if they have no role, or the team no policy. */
 export function policyNotes(team: Team, name: string): string[] {

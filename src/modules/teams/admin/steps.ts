@@ -31,7 +31,7 @@ export interface Draft {
   readonly needsConfirmation?: boolean
   /** What it ends is nobody's access, so a loss among its effects needs no confirmation. */
   readonly takesNoAccess?: boolean
-  /** The ids of the waiting items that it approves. They count in the preview's hash. */
+  /** The ids of the waiting items that it approves, or of the plan that was shown. They count in the preview's hash. */
   readonly decides?: readonly string[]
   /** Its times were set by whoever proposed it, so they cannot drift and count in the preview's hash. */
   readonly hasFixedTimes?: boolean

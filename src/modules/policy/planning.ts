@@ -1,0 +1,117 @@
+// Works out all that a policy file would do to the team, without signing any of it.
+import { slipFor } from '../../base/nearest.js'
+import { someOf } from '../../base/text.js'
+import type { KeyId } from '../../core/keys.js'
+import type { Policy } from '../../core/policy/policy.js'
+import type { HostList } from '../../core/team/listed-hosts.js'
+import type { Team } from '../../core/team/team.js'
+import { PolicyDocument } from '../../formats/policy/document.js'
+import { draftApply, effectsOfSigning, type ApplyDraft, type TeamEffect } from '../teams/index.js'
+import { runChecks } from './checks.js'
+import { loginChanges, nameIn, stateOf } from './login-changes.js'
+import { Members } from './members.js'
+import { outsideOf } from './notes.js'
+import { PeopleComparer } from './people-changes.js'
+import { readPeople, type Person } from './people.js'
+import { resolvePolicy } from './resolving.js'
+import { lockouts, reachOfGrants } from './risks.js'
+import { sitesOf, type Site } from './sites.js'
+import type { PolicyFileOptions, PolicyPlan } from './views.js'
+import { rolesInTeam, Words } from './words.js'
+
+/** A file, as far as it can be read without the team. */
+export interface ReadFile {
+  readonly file: PolicyDocument
+  readonly people: ReadonlyMap<string, Person>
+  readonly prune: boolean
+  readonly warnings: readonly string[]
+}
+
+export function readPolicyFile(input: Uint8Array | string, options: PolicyFileOptions): ReadFile {
+  const { source = 'the policy', keyFiles = {}, prune = false } = options
+  const file = new PolicyDocument(typeof input === 'string' ? Buffer.from(input) : input, source)
+  const warnings: string[] = []
+  return { file, people: readPeople(file, keyFiles, warnings), prune, warnings }
+}
+
+export interface Planned {
+  readonly draft: ApplyDraft
+  readonly plan: Omit<PolicyPlan, 'effects'>
+}
+
+export function planFor(read: ReadFile, team: Team, hostList: HostList, signer: KeyId): Planned {
+  const { file, people, prune } = read
+  const warnings = [...read.warnings]
+  const [members, sites] = [new Members(team, hostList), sitesOf(team, hostList)]
+  const policy = resolvePolicy(file, new Words(file, { team, hostList, members, people }, warnings))
+  const { missing, ...changes } = new PeopleComparer(file, team, members, warnings).compare(people, prune)
+  warnings.push(
+    ...unusedRoles(read, policy, rolesInTeam(team, members)),
+    ...(prune ? unpruned(sites, members) : []),
+  )
+
+  const draft = draftApply(team, signer, { policy, ...changes })
+  const [before, after] = [stateOf(team), stateOf(draft.after)]
+  const logins = loginChanges(before, after, sites)
+  const me = team.roster.assignments.find(({ key }) => key === team.me)?.name
+  return {
+    draft,
+    plan: {
+      logins,
+      checks: runChecks(file, policy, after, sites, warnings),
+      missing,
+      outside: sites.flatMap((site) => outsideOf(site, after.access, nameIn(after, site)) ?? []),
+      risks: [...lockouts(after, sites, logins, me), ...reachOfGrants(changes.grants, sites)],
+      warnings,
+    },
+  }
+}
+
+/** `logins` says the rest, and says it of hosts' files for a role too. */
+export const withoutLogins = (effects: readonly TeamEffect[]): TeamEffect[] =>
+  effects.filter(({ of }) => of !== 'access')
+
+/** For any node of the team. One without a seat sees what an admin would. */
+export function planOnly(read: ReadFile, team: Team, hostList: HostList): PolicyPlan {
+  const seat = team.charter.seats.find(({ key }) => key === team.me) ?? team.charter.seats[0]
+  const signer = seat?.key ?? team.me
+  const { draft, plan } = planFor(read, team, hostList, signer)
+  const effects =
+    draft.effects ?? (draft.contents.length > 0 ? effectsOfSigning(team, signer, draft.contents) : [])
+  const own = signer === team.me ? (draft.warnings ?? []) : []
+  return { effects: withoutLogins(effects), ...plan, warnings: [...plan.warnings, ...own] }
+}
+
+/** To give someone a role defines it, so a slip there is no fault. It shows as a new role that nothing uses. */
+function unusedRoles(
+  { file, people }: ReadFile,
+  { rules, roles }: Policy,
+  inTeam: ReadonlySet<string>,
+): string[] {
+  const used = new Set([
+    ...inTeam,
+    ...Object.keys(file.settings.roles ?? {}),
+    ...rules.flatMap((rule) => rule.roles),
+    ...roles.flatMap(({ request }) => [...(request?.by ?? []), ...(request?.approvers ?? [])]),
+  ])
+  const given = [...people.values()].flatMap(({ entries }) => entries.flatMap((entry) => entry.roles))
+  return Array.from(new Map(given.filter(([role]) => !used.has(role)).reverse()), ([role, path]) => {
+    const slip = slipFor(role, used)
+    return file.about(
+      path,
+      `the role ${role} is new, and no rule names it${slip ? `; there is ${slip}` : ''}`,
+    )
+  })
+}
+
+/** Only a token for hosts shows that a node is a server. Any other may be a person's, with no key listed for now. */
+function unpruned(sites: readonly Site[], { servers }: Members): string[] {
+  const names = sites
+    .filter(({ host }) => host.joinedAt === 0 && servers.has(host.name))
+    .map(({ host }) => host.name)
+  return names.length > 0
+    ? [
+        `--prune takes these for servers and leaves them, though they joined by no token for hosts: ${someOf(names)}`,
+      ]
+    : []
+}

@@ -1,0 +1,108 @@
+// Answers about a team from a bundle alone, for a machine that has no home and no key, such as a CI job.
+import { mkdtemp, rm } from 'node:fs/promises'
+import { tmpdir } from 'node:os'
+import { join } from 'node:path'
+import { KithError } from '../base/errors.js'
+import { plural, quote } from '../base/text.js'
+import { formatTime } from '../base/time.js'
+import type { KeyId } from '../core/keys.js'
+import { bodyId } from '../core/kinds/body-id.js'
+import type { Charter } from '../core/kinds/charter.js'
+import { SYNC_CLASS } from '../core/kinds/kind.js'
+import { seatOf } from '../core/team/charters.js'
+import { readBundle } from '../formats/exchange/bundle.js'
+import { planOnly, readPolicyFile, type PolicyFileOptions, type PolicyPlan } from '../modules/policy/index.js'
+import { AT_FORK } from '../modules/teams/index.js'
+import { syncClassOf } from '../modules/transfer/index.js'
+import type { Components } from './components.js'
+import { startRuntime } from './runtime.js'
+
+export interface TeamBundle {
+  readonly bytes: Uint8Array
+  /** What to call it in messages. */
+  readonly source: string
+  /** The id of the team, or of any of its charters. It may be left out if the bundle has one team. */
+  readonly team: string | undefined
+}
+
+export async function planFromBundle(
+  bundle: TeamBundle,
+  file: Uint8Array,
+  options: PolicyFileOptions,
+): Promise<PolicyPlan> {
+  const read = readPolicyFile(file, options)
+  return withTeamOf(bundle, ({ teamState }, warnings) => {
+    const plan = planOnly(read, teamState.require(), teamState.membership.hostList)
+    return { ...plan, warnings: [...warnings, ...plan.warnings] }
+  })
+}
+
+/** Runs `work` on a throwaway node that has taken in the bundle. The node never goes online. */
+async function withTeamOf<T>(
+  bundle: TeamBundle,
+  work: (node: Components, warnings: string[]) => T,
+): Promise<T> {
+  const folder = await mkdtemp(join(tmpdir(), 'kith-'))
+  try {
+    const runtime = await startRuntime({ home: folder, name: 'reader', passphrase: null, offline: true })
+    try {
+      return work(runtime.components, await takeIn(runtime.components, bundle))
+    } finally {
+      await runtime.stop()
+    }
+  } finally {
+    await rm(folder, { recursive: true, force: true })
+  }
+}
+
+/** Gives the warnings. The charters come first, since a node has room for a team's statements only once it is in it. */
+async function takeIn({ ledger, teamState, imports }: Components, bundle: TeamBundle): Promise<string[]> {
+  const { bytes, source } = bundle
+  const wires = readBundle(bytes, source).blocks.map(({ wire }) => wire)
+  await ledger.submit(
+    wires.filter((wire) => syncClassOf(wire) === SYNC_CLASS.charters),
+    'import',
+  )
+  const signed = Array.from(ledger.index.bySlot.entries()).flatMap(({ issuer, content }) =>
+    content.type === 'charter' ? { issuer, charter: content } : [],
+  )
+  const anchor = anchorAmong(signed, bundle)
+  await teamState.anchorAt(anchor.team, bodyId(anchor))
+  const { rejected, warnings } = await imports.import(bytes, source)
+  // What is lost may be a removal.
+  if (rejected > 0) {
+    throw new KithError('BAD_FILE', {
+      message: `${plural(rejected, 'statement')} of ${source} could not be taken in: ${warnings[0] ?? ''}`,
+      hint: 'make the bundle again with "kith export bundle"',
+    })
+  }
+  const { charter, world, nowMs } = teamState.require()
+  const newest = charter.seats
+    .flatMap(({ key }) => [key, world.nodeOf(key) ?? key].flatMap((one) => ledger.index.issuedBy(one)))
+    .reduce((last, { sequence }) => Math.max(last, sequence), 0)
+  return [
+    `this rests on ${source}, whose last word from an admin is from ${formatTime(Math.min(newest, nowMs))}`,
+    ...(teamState.isAtFork ? [AT_FORK] : []),
+  ]
+}
+
+/** Anyone can sign a first charter with a team's id, so where there are two, only a charter's id tells them apart. */
+function anchorAmong(
+  signed: readonly { issuer: KeyId; charter: Charter }[],
+  { source, team }: TeamBundle,
+): Charter {
+  const id = team?.trim().toLowerCase()
+  const fitting = signed.filter(
+    ({ issuer, charter }) =>
+      bodyId(charter) === id ||
+      (charter.parents.length === 0 && (id ?? charter.team) === charter.team && seatOf(charter, issuer)),
+  )
+  const [anchor, other] = new Map(fitting.map(({ charter }) => [bodyId(charter), charter])).values()
+  if (anchor && !other) return anchor
+  const hint = 'give --team the "charter" that "kith team status --json" prints on a node of the team'
+  if (other) throw new KithError('AMBIGUOUS', { message: `${source} has more than one team that fits`, hint })
+  throw new KithError('NO_TEAM', {
+    message: `${source} has no team${id === undefined ? '' : ` with the id ${quote(id, 70)}`}`,
+    hint: `make it with "kith export bundle", with no names, and ${hint}`,
+  })
+}
