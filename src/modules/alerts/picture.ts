@@ -32,7 +32,17 @@ export type Picture = z.infer<typeof PICTURE>
 
 export const NOBODY: Picture = { roles: [], policies: [], logins: [], hosts: [] }
 
+const known = new WeakMap<PolicyAccess, { hostList: HostList; picture: Picture }>()
+
+/** Worked out once for each state of the team, since most changes are only hosts' reports. */
 export function pictureOf(team: Team, hostList: HostList): Picture {
+  const last = known.get(accessOf(team))
+  const picture = last?.hostList === hostList ? last.picture : draw(team, hostList)
+  known.set(accessOf(team), { hostList, picture })
+  return picture
+}
+
+function draw(team: Team, hostList: HostList): Picture {
   const roles = planOf(team).logins.map(({ name, role, sshKey, options }): Picture['roles'][number] => [
     name,
     role,

@@ -23,7 +23,7 @@ import type { TeamState } from '../membership/index.js'
 import type { CatchUp, Sessions, Sync } from '../sync/index.js'
 import { draftApprovalOfAll, draftApprovals } from './admin/approving.js'
 import type { CharterOptions } from './admin/chartering.js'
-import { nameToRemove } from './admin/former-names.js'
+import { nameToRemove, withBanOnFormerName } from './admin/former-names.js'
 import { keysLeftToSeat, withLeftoverWarnings } from './admin/leftovers.js'
 import { parsePattern } from './admin/name-pattern.js'
 import { describeWaiting, mineAmong, sortedOut } from './admin/pending.js'
@@ -96,7 +96,8 @@ export class Teams {
     const taken = await this.step((team) => {
       const about = nameToRemove(team, given)
       name = about.name
-      const draft = withLeftoverWarnings(team, draftRemoval(team, name, options), name, options)
+      const removal = withLeftoverWarnings(team, draftRemoval(team, name, options), name, options)
+      const draft = withBanOnFormerName(team, removal, given)
       isRepeat = draft.needsConfirmation === false
       heard = isRepeat && options.waitMs === undefined ? hosts.lastHeard(name, options) : undefined
       const lacking =
@@ -107,6 +108,8 @@ export class Teams {
     const change = { ...taken, effects: taken.effects.filter(({ of }) => !isRepeat || of !== 'ban') }
     if (options.dryRun)
       return { ...change, confirmed: [], waiting: [], stillSees: [], stillLogsIn: [], reasons: [], notes: [] }
+    // A ban on a former name covers the present one too. The removal of one key bans no name.
+    if (options.key === undefined) name = given
     const confirmations = heard ?? (await hosts.confirmations(name, options))
     const { fingerprints } = removedBy(teamState.require(), name, options)
     const stillTrusted = outputs

@@ -8,7 +8,7 @@ import { planOf } from '../../../src/modules/access/index.js'
 import { draftApply } from '../../../src/modules/teams/admin/applying.js'
 import { draftApprovalOfAll } from '../../../src/modules/teams/admin/approving.js'
 import { draftCharter } from '../../../src/modules/teams/admin/chartering.js'
-import { nameToRemove } from '../../../src/modules/teams/admin/former-names.js'
+import { nameToRemove, withBanOnFormerName } from '../../../src/modules/teams/admin/former-names.js'
 import { draftApproval, waitingIn } from '../../../src/modules/teams/admin/pending.js'
 import { previewOf } from '../../../src/modules/teams/admin/preview.js'
 import { draftRemoval } from '../../../src/modules/teams/admin/removing.js'
@@ -27,7 +27,14 @@ const login = (label: string, name: string, role = 'ops', more = {}) =>
 const renames = (site: Site, admins: Person[], from: string, to: string) =>
   site.signs(admins, draftRename(site.team, from, to))
 const removes = (site: Site, admin: Person, name: string, options = {}) =>
-  site.signs([admin], draftRemoval(site.team, nameToRemove(site.team, name).name, options))
+  site.signs(
+    [admin],
+    withBanOnFormerName(
+      site.team,
+      draftRemoval(site.team, nameToRemove(site.team, name).name, options),
+      name,
+    ),
+  )
 const approves = (site: Site, admin: Person, what: string) =>
   site.signs([admin], draftApproval(site.team, admin.key, what))
 const logins = (site: Site, roster = site.team.roster) =>
@@ -177,6 +184,17 @@ describe('a removal that crosses a rename', () => {
     for (let run = 0; run < 2; run++) removes(site, ana, 'ben')
     expect(logins(site)).toEqual(['bo ops'])
     expect(removedBy(site.team, 'ben', {}).survivorsUnder(site.team.roster)).toEqual([])
+  })
+
+  test('of the old name also ends a new holder whom its admin had not heard of, and waits for both', () => {
+    const site = withBen()
+    renames(site, [ana], 'ben', 'bo')
+    const behind = site.copy()
+    site.grants([dee], login('another', 'ben'))
+    site.grants([dee], login('desk', 'bo'))
+    site.hears(removes(behind, ana, 'ben'))
+    const survivors = removedBy(site.team, 'ben', {}).survivorsUnder(rosterByFirstRelease(site.team))
+    expect([logins(site), survivors.map(({ name }) => name)]).toEqual([[], ['ben', 'bo']])
   })
 
   test("holds after the renamer's bans are pardoned", () => {

@@ -1,10 +1,14 @@
 // What a rename means for commands and records that still use the old name.
+import { isBanOnName } from '../../../core/kinds/ban.js'
 import type { Enrolment } from '../../../core/kinds/enrolment.js'
 import { SELF } from '../../../core/policy/policy.js'
 import { perRoster } from '../../../core/team/per-roster.js'
+import { markOf } from '../../../core/team/removals.js'
 import { renamed, renamesIn, spares, type Rename } from '../../../core/team/renames.js'
 import type { Team } from '../../../core/team/team.js'
 import type { AccessChange } from '../../access/index.js'
+import { banOnName, marked } from './ban-drafts.js'
+import type { Draft } from './steps.js'
 
 const adoptedRenames = perRoster(({ roster }) => renamesIn(roster.checkpoint.bans))
 
@@ -43,6 +47,18 @@ export function nameToRemove(team: Team, name: string): { name: string; warnings
   return isTaken
     ? { name, warnings: [`${present} was once called ${name}, and is not affected`] }
     : { name: present, warnings: [`${name} has been renamed ${present}, so this is about ${present}`] }
+}
+
+/**
+ * Adds a ban on the name that was typed to the removal of its former holder. Someone whom this node has not heard
+ * of may have that name by now.
+ */
+export function withBanOnFormerName(team: Team, draft: Draft, former: string): Draft {
+  const ban = draft.contents.find((content) => content.type === 'ban')
+  const mark = ban && isBanOnName(ban) ? markOf(ban) : undefined
+  if (!mark || ban?.details?.name === former) return draft
+  const onFormer = banOnName(team, former, ban?.details?.target.role, -Infinity)
+  return { ...draft, contents: [...draft.contents, marked(onFormer, mark)] }
 }
 
 /**
