@@ -15,6 +15,7 @@ const NOT_TRIED = {
   'they bound what a peer can hold, and the case slow-peers measures that':
     'partialFrameBytes unreadBytes strangerBacklogBytes circuitBacklogBytes',
   'past them a host refuses no input, but reports that it cannot confirm': 'reportBans sshdGlobFiles',
+  'past it a record that the node wrote itself is ignored, as a damaged one is': 'alertMemoryBytes',
   'libp2p enforces it': 'connectionsPerHostPerSecond',
   'they only end an exemption from other limits': 'teamStatements memberStatements',
 }

@@ -7,12 +7,15 @@ import { json } from 'node:stream/consumers'
 import { describe, expect, onTestFinished, test } from 'vitest'
 import { LIMITS } from '../../src/base/limits.js'
 import { silentLogger } from '../../src/base/logger.js'
+import { EMPTY_POLICY } from '../../src/core/policy/policy.js'
 import { DEFAULT_SETTINGS } from '../../src/kernel/settings/schema.js'
 import { checkSettings } from '../../src/kernel/settings/load.js'
 import { Hook } from '../../src/modules/alerts/hook.js'
 import { readMemory } from '../../src/modules/alerts/memory.js'
 import { runProgram } from '../../src/modules/alerts/program.js'
+import { draftApply } from '../../src/modules/teams/admin/applying.js'
 import { applySettings } from '../../src/node/reload.js'
+import { ruleFor } from '../core/policy/on-call.js'
 import { kithAt, newPerson, scratch } from '../support/cli.js'
 import { ManualClock } from '../support/manual-clock.js'
 import { acme, publicKey } from '../support/ssh-team.js'
@@ -51,6 +54,30 @@ describe('a node that is watched', () => {
       { event: 'host-current', hosts: ['web-1'] },
       { event: 'access-lost', names: ['ben'], hosts: ['web-1'] },
     ])
+  })
+
+  test('tells on a host that is cut off that its lease will end', async () => {
+    const { swarm, ana, enrol, folder } = await acme()
+    const web = await enrol('web-1', { host: true })
+    const { next, alerts } = alertsOf(web)
+    await grants(ana, 'ben')
+    const policy = { ...EMPTY_POLICY, rules: [ruleFor('ops', 'deploy', 4000)] }
+    await swarm
+      .runtimeOf('ana')
+      .components.steps.take(
+        (team, signer) => draftApply(team, signer, { policy, grants: [], removals: [], readmit: [] }),
+        {},
+      )
+    await until(() => alerts.some(({ account }) => account === 'deploy'))
+    await web.outputs.add('authorized-keys', join(folder, 'deploy'), { account: 'deploy' })
+    await grants(ana, 'cy')
+    await until(() => alerts.some(({ names }) => names?.includes('cy')))
+    await swarm.stop('ana')
+    await next('lease-ending')
+    expect(alerts.filter(({ names }) => names?.includes('cy'))).toMatchObject([
+      { account: 'deploy', role: null },
+    ])
+    expect(alerts.find(({ event }) => event === 'lease-ending')).toMatchObject({ hosts: ['web-1'] })
   })
 
   test('tells an admin of an import once, and its proposer of the rejection', async () => {

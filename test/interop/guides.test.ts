@@ -44,6 +44,8 @@ test('the guide for admins seats two, replaces a lost key and removes one', asyn
     await guide.prepare('ana', `kith invite ${name} --role ops > token`)
     await guide.prepare(name, 'kith join token', 'kith daemon')
   }
+  const keys = ['fay', 'gus', 'hal@laptop'].map((name) => `${publicKey().line} ${name}\n`)
+  writeFileSync(join(guide.cwd, 'web-2.keys'), keys.join(''))
   guide.words.ANA_ADDRESS = await guide.addressOf('ana')
   /** Each admin has heard the others before she acts. */
   async function takeTurns(admins: string[], ...turns: string[]) {
@@ -59,6 +61,8 @@ test('the guide for admins seats two, replaces a lost key and removes one', asyn
     'dee$ kith team spare',
     'ana$ kith team pending',
     'eve$ kith team pending',
+    'eve$ kith team reject',
+    'ana$ kith team approve hal',
     'dee-new$ kith init',
   )
   await guide.prepare('dee', 'kith stop')

@@ -4,6 +4,7 @@ import { Mutex } from '../../base/async.js'
 import { messageOf } from '../../base/errors.js'
 import type { Home } from '../../base/home.js'
 import { durationOf, formatTime, MINUTE_MS } from '../../base/time.js'
+import { shortestLeaseOf } from '../../core/policy/leases.js'
 import type { Team } from '../../core/team/team.js'
 import type { Context } from '../../kernel/context.js'
 import type { RecoveryGate } from '../../kernel/recovery-gate.js'
@@ -14,7 +15,14 @@ import type { Ledger } from '../ledger/index.js'
 import type { TeamState } from '../membership/index.js'
 import type { WaitingSource } from '../teams/index.js'
 import { accessAlerts } from './access-alerts.js'
-import { approvalConcerns, behindKey, gathered, grantConcerns, hostConcern } from './concerns.js'
+import {
+  approvalConcerns,
+  behindKey,
+  gathered,
+  grantConcerns,
+  hostConcern,
+  leaseConcerns,
+} from './concerns.js'
 import { Hook } from './hook.js'
 import { readMemory, writeMemory } from './memory.js'
 import { NOBODY, pictureOf, type Picture } from './picture.js'
@@ -158,14 +166,16 @@ export class Alerts {
     const concerns = [
       ...approvalConcerns(team, this.deps.sources),
       ...this.#longBehind(hosts, known.told, team.nowMs).map(hostConcern),
+      ...leaseConcerns(team, hostList),
       ...grantConcerns(team, durationOf(this.context.settings.alertEndingWithin) ?? 0),
     ]
     const caughtUp = hosts.filter((host) => host.current && known.told.has(behindKey(host)))
     const told = new Set(concerns.map(({ key }) => key))
     this.#known = { team: team.charter.team, picture, told }
     this.#isUnsaved ||= !isSame || last.team !== team.charter.team || !isDeepStrictEqual(told, known.told)
-    const untilExpiryMs = planOf(team).untilMs - team.nowMs
-    if (untilExpiryMs < MINUTE_MS) this.#job.soon(untilExpiryMs + this.#restMs)
+    // Time alone ends a role and runs a lease down, and either may come before the next regular look.
+    const quietMs = Math.min(planOf(team).untilMs - team.nowMs, (shortestLeaseOf(team) ?? Infinity) / 4)
+    if (quietMs < MINUTE_MS) this.#job.soon(quietMs + this.#restMs)
     return [
       ...(isSame ? [] : accessAlerts(known.picture, picture, hosts)),
       ...gathered([

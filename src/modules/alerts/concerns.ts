@@ -1,10 +1,11 @@
 // What needs attention at present. Each concern is told of once, when it begins.
 import { MultiMap } from '../../base/multimap.js'
 import { formatTime } from '../../base/time.js'
+import type { HostList } from '../../core/team/listed-hosts.js'
 import { isInForceAt } from '../../core/team/roles.js'
 import type { Team } from '../../core/team/team.js'
 import type { AlertDetails } from '../../kernel/views.js'
-import type { TeamHost } from '../access/index.js'
+import { leaseEnds, type TeamHost } from '../access/index.js'
 import { noticesFor, type WaitingSource } from '../teams/index.js'
 
 export interface Concern {
@@ -28,18 +29,25 @@ export function approvalConcerns(team: Team, sources: readonly WaitingSource[]):
 }
 
 export function grantConcerns({ roster, nowMs }: Team, withinMs: number): Concern[] {
-  return roster.assignments
-    .filter(isInForceAt(nowMs))
-    .flatMap(({ name, role, expiresAt }): Concern[] =>
-      expiresAt === undefined || expiresAt > nowMs + withinMs
-        ? []
-        : [
-            {
-              key: `grant ${name} ${role} ${expiresAt}`,
-              alert: { event: 'grant-ending', names: [name], role, endsAt: formatTime(expiresAt) },
-            },
-          ],
-    )
+  return roster.assignments.filter(isInForceAt(nowMs)).flatMap(({ name, role, expiresAt }): Concern[] =>
+    expiresAt === undefined || expiresAt > nowMs + withinMs
+      ? []
+      : [
+          {
+            key: `grant ${name} ${role} ${expiresAt}`,
+            alert: { event: 'grant-ending', names: [name], role, endsAt: formatTime(expiresAt) },
+          },
+        ],
+  )
+}
+
+export function leaseConcerns(team: Team, hostList: HostList): Concern[] {
+  return leaseEnds(team, hostList)
+    .filter(({ isDue }) => isDue)
+    .map(({ host, endsAt }) => ({
+      key: `lease ${host}`,
+      alert: { event: 'lease-ending', hosts: [host], endsAt: formatTime(endsAt) },
+    }))
 }
 
 export const behindKey = ({ key }: Pick<TeamHost, 'key'>): string => `behind ${key}`
