@@ -6,12 +6,16 @@ import { EMPTY_POLICY } from '../../src/core/policy/policy.js'
 import { listedHosts } from '../../src/core/team/listed-hosts.js'
 import { FOR_HOSTS } from '../../src/core/kinds/host-marks.js'
 import { accessAlerts } from '../../src/modules/alerts/access-alerts.js'
-import { gathered, grantConcerns } from '../../src/modules/alerts/concerns.js'
+import { approvalConcerns, gathered, grantConcerns } from '../../src/modules/alerts/concerns.js'
 import { readMemory } from '../../src/modules/alerts/memory.js'
 import { PICTURE, pictureOf } from '../../src/modules/alerts/picture.js'
 import { sentenceOf } from '../../src/modules/alerts/sentences.js'
+import { draftRequest } from '../../src/modules/requests/asking.js'
+import { waitingRequests } from '../../src/modules/requests/waiting.js'
 import { draftApply } from '../../src/modules/teams/admin/applying.js'
+import { draftApprovals } from '../../src/modules/teams/admin/approving.js'
 import { draftRemoval } from '../../src/modules/teams/admin/removing.js'
+import { onCallTeam } from '../core/policy/on-call.js'
 import { cast, nodeOf, NOW, roleFor, Site, termsFor, useOf } from '../core/team/support.js'
 import { Person, sshKey } from '../support/people.js'
 
@@ -99,6 +103,22 @@ test('a policy is told of as it changes, as people and hosts come, and as a role
     ),
   ).toEqual(['ben lost access as deploy on db-1', 'ben gained access as their own account on web-1'])
   expect(toldOf(site, () => undefined)).toEqual([])
+})
+
+test('a request waits for its approvers alone, and is told of as it begins and ends', () => {
+  const site = onCallTeam()
+  joins(site, 'db-1')
+  const { ben, cy } = cast
+  site.signs(
+    [cy],
+    draftRequest({ ...site.team, me: cy.key }, { role: 'oncall', forMs: 1000, reason: 'disk full' }),
+  )
+  const waitsFor = ({ key }) =>
+    approvalConcerns({ ...site.team, me: key }, [waitingRequests]).map(({ alert }) => alert)
+  expect([ana, ben, cy].map(waitsFor)).toMatchObject([[], [{ kind: 'request', name: 'cy' }], []])
+  const approves = () => site.signs([ben], draftApprovals(site.team, ben.key, ['cy'], [waitingRequests]))
+  expect(toldOf(site, approves)).toEqual(['cy gained access as root on db-1'])
+  expect(toldOf(site, () => (site.nowMs += 1000))).toEqual(['cy lost access as root on db-1'])
 })
 
 test('roles that end together within the notice are one alert', () => {

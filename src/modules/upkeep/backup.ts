@@ -15,6 +15,8 @@ import type { BackedUp } from './views.js'
 
 /** The folders that a rebuild leaves in the home, which are not backed up. */
 const OF_REBUILDS = /^store\.(rebuilding|damaged-\w+)$/
+/** Nor is the record of alerts, or a draft of it: a restored node would repeat what waited in it. */
+const OF_ALERTS = /^alerts\.json(\.\w+\.tmp)?$/
 
 export interface BackupDeps {
   readonly context: Context
@@ -75,7 +77,12 @@ async function filesIn(
   const visit = async (prefix: string): Promise<void> => {
     for (const entry of await readdir(join(folder, prefix), { withFileTypes: true })) {
       const name = prefix + entry.name
-      if (NOT_ARCHIVED.includes(name) || OF_REBUILDS.test(name) || leftOut.includes(join(folder, name)))
+      if (
+        NOT_ARCHIVED.includes(name) ||
+        OF_ALERTS.test(name) ||
+        OF_REBUILDS.test(name) ||
+        leftOut.includes(join(folder, name))
+      )
         continue
       const kind = followed.includes(name) ? await stat(join(folder, name)).catch(() => entry) : entry
       if (!isSafeName(name)) warnings.push(`${quote(name)} was left out: its name could not be restored`)
