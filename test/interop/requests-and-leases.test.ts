@@ -13,7 +13,8 @@ import { ME, newSshKey, startSshd, strictFolder } from '../support/sshd.js'
 import { MovableClock, until } from '../support/swarm.js'
 
 const PLACE = `${ME.username}@web-1`
-const allow = (role: string, more = '') => `[[allow]]\nwho = ["${role}"]\non = ["*"]\nas = ["${ME.username}"]\n${more}\n`
+const allow = (role: string, more = '') =>
+  `[[allow]]\nwho = ["${role}"]\non = ["*"]\nas = ["${ME.username}"]\n${more}\n`
 const ON_CALL = `[roles.oncall]
 request = { by = ["dev", "ops"], approvers = ["ops"], approvals = 1, longest = "4h" }
 ${allow('oncall')}`
@@ -74,7 +75,7 @@ test('a request lets Cy in from its approval until its end, with no admin awake,
     ...{ allowed: true, certain: true },
     reasons: expect.arrayContaining([expect.stringMatching(/by the request \w+, approved by ben .*disk/)]),
   })
-  expect((await cy.node.access.list()).logins).toMatchObject([
+  expect((await cy.node.access.list({ account: ME.username })).logins).toMatchObject([
     { name: 'cy', role: 'oncall', request: { id, approvedBy: ['ben'], reason: 'disk \x1b[2Jfull' } },
   ])
 
@@ -103,13 +104,19 @@ test('sshd ends a request by itself, and an approver or a removal ends one early
   await ana.team.spare(join(strictFolder(), 'spare'))
   await written()
   expect(await logins(cy.key)).toEqual([IN])
-  expect(await ana.team.remove('cy', { role: 'oncall', ...WAIT })).toMatchObject({ confirmed: ['web-1'], waiting: [] })
+  expect(await ana.team.remove('cy', { role: 'oncall', ...WAIT })).toMatchObject({
+    confirmed: ['web-1'],
+    waiting: [],
+  })
   expect(await logins(cy.key)).toEqual([OUT])
 
-  const { logins: past } = await ana.access.history({ since: '1h', name: 'cy' })
+  const { logins: past } = await ana.access.history({ since: '1h', name: 'cy', account: ME.username })
   const told = (causes: { text: string }[]) => causes.map(({ text }) => text).join('; ')
   expect(past.map(({ causes, endedBy }) => [told(causes), told(endedBy)])).toEqual([
-    [expect.stringContaining('requested by cy ("for 2h"); approved by ben'), 'request ended by ben ("mended")'],
+    [
+      expect.stringContaining('requested by cy ("for 2h"); approved by ben'),
+      'request ended by ben ("mended")',
+    ],
     [expect.stringContaining('requested by cy ("for 3h"); approved by ben'), 'removed by ana'],
   ])
 

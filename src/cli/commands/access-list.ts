@@ -1,7 +1,8 @@
 import { createInterface } from 'node:readline'
 import { Readable } from 'node:stream'
 import { KithError } from '../../base/errors.js'
-import { printable } from '../../base/text.js'
+import { LIMITS } from '../../base/limits.js'
+import { listOf, printable, quote } from '../../base/text.js'
 import type { Login, LoginAnswer, LoginList } from '../../node/index.js'
 import { action, type Cli } from '../support/cli.js'
 import type { KithCommand } from '../support/command.js'
@@ -15,6 +16,7 @@ const TABLE_ROWS = 20_000
 const COLUMNS = [
   ...(['name', 'host', 'account', 'fingerprint', 'expiresAt'] as const),
   ...(['via', 'role', 'options', 'rules', 'file', 'line', 'confirmed', 'accountMissing'] as const),
+  ...(['request', 'leaseEndsAt'] as const),
 ]
 
 export function addLoginCommands(access: KithCommand): void {
@@ -87,9 +89,9 @@ async function writeCsv(out: Terminal, byHost: AsyncIterable<Login[]>): Promise<
   const header = csvOf(COLUMNS, [])
   await out.raw(header)
   for await (const logins of byHost) {
-    const rows = logins.map((one) =>
-      COLUMNS.map((column) => (column === 'rules' ? one.rules.join(' ') : one[column])),
-    )
+    const rows = logins
+      .map((one) => ({ ...one, rules: one.rules.join(' '), request: requestText(one) }))
+      .map((one) => COLUMNS.map((column) => one[column]))
     await out.raw(csvOf(COLUMNS, rows).slice(header.length))
   }
 }
@@ -111,6 +113,11 @@ async function writeTables(out: Terminal, byHost: AsyncIterable<Login[]>): Promi
   if (isEmpty) await out.raw('Kith knows of no such login.\n')
 }
 
+function requestText({ role, request }: Login): string | null {
+  if (!request) return null
+  return `requested ${role ?? ''} (${quote(request.reason, LIMITS.reasonLength)}), approved by ${listOf(request.approvedBy, 'and')}`
+}
+
 function rowOf(login: Login): string[] {
   const { host, account, name, fingerprint, via, role, rules, file, line, options, expiresAt, confirmed } =
     login
@@ -124,6 +131,8 @@ function rowOf(login: Login): string[] {
     login.accountMissing && colour.yellow('no such account'),
     via === 'outside' && 'outside the block',
     expiresAt && `until ${shortTime(expiresAt)}`,
+    login.leaseEndsAt && `leased until about ${shortTime(login.leaseEndsAt)}`,
+    requestText(login),
     options && printable(options),
   ]
   return [

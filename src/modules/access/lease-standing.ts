@@ -1,16 +1,9 @@
 // How the hosts' leases stand, as far as another node can tell. A host does not report each renewal, so this goes by
 // the heartbeats that this node holds, and by when it last heard from each host.
 import { LIMITS } from '../../base/limits.js'
-import { listOf } from '../../base/text.js'
+import { someOf } from '../../base/text.js'
 import { formatTime, HOUR_MS } from '../../base/time.js'
-import {
-  heartbeatsIn,
-  isRunningOut,
-  policyDateOf,
-  shortestLeaseIn,
-  shortestLeaseOf,
-} from '../../core/policy/leases.js'
-import type { Policy } from '../../core/policy/policy.js'
+import { heartbeatsIn, isRunningOut, policyDateOf, shortestLeaseOf } from '../../core/policy/leases.js'
 import { policyOf } from '../../core/policy/state.js'
 import type { HostList, ListedHost } from '../../core/team/listed-hosts.js'
 import { wordBy } from '../../core/team/node-words.js'
@@ -32,7 +25,6 @@ export interface LeaseEnd {
 
 /** A host signs a receipt every hour. */
 const SILENCE_MS = 2 * HOUR_MS
-const MOST_NAMED = 10
 
 /** The shortest lease among the accounts that a host has handed to the policy. */
 function leaseOn(access: PolicyAccess, { name, files }: HostPolicy): number | undefined {
@@ -68,11 +60,6 @@ export function leaseEnds(team: Team, list: HostList): LeaseEnd[] {
   })
 }
 
-function hostsText(names: readonly string[]): string {
-  const more = names.length > MOST_NAMED ? [`${names.length - MOST_NAMED} more`] : []
-  return listOf([...names.slice(0, MOST_NAMED), ...more], 'and')
-}
-
 /** What `team status` and `doctor` say of the leases in force. */
 export function leaseWarnings(team: Team, list: HostList): string[] {
   if (shortestLeaseOf(team) === undefined) return []
@@ -82,7 +69,7 @@ export function leaseWarnings(team: Team, list: HostList): string[] {
     const soonest = Math.min(...some.map(({ endsAt }) => endsAt))
     const verb = soonest > team.nowMs ? 'start to end' : 'started to end'
     return [
-      `leased logins on ${hostsText(some.map(({ host }) => host))} ${verb} at about ${formatTime(soonest)}, ${cause}`,
+      `leased logins on ${someOf(some.map(({ host }) => host))} ${verb} at about ${formatTime(soonest)}, ${cause}`,
     ]
   }
   return [
@@ -100,10 +87,10 @@ export function leaseWarnings(team: Team, list: HostList): string[] {
   ]
 }
 
-/** Names the hosts where a lease could run out with no other way in, by the policy in force or by the one given. */
-export function breakGlassWarnings(team: Team, list: HostList, policy?: Policy): string[] {
-  if ((policy ? shortestLeaseIn(policy.rules) : shortestLeaseOf(team)) === undefined) return []
-  const access = accessOf(team, policy)
+/** Names the hosts where a lease could run out with no other way in. */
+export function breakGlassWarnings(team: Team, list: HostList): string[] {
+  if (shortestLeaseOf(team) === undefined) return []
+  const access = accessOf(team)
   const names = policyStandingsOf(team, list)
     .filter(
       (one) => leaseOn(access, one) !== undefined && one.files.every(({ outside }) => outside.length === 0),
@@ -111,6 +98,6 @@ export function breakGlassWarnings(team: Team, list: HostList, policy?: Policy):
     .map(({ host }) => host.name)
   if (names.length === 0) return []
   return [
-    `no break-glass key is known on ${hostsText(names)}, where a lease that runs out can lock everyone out; put a key that is kept offline outside Kith's block there`,
+    `no break-glass key is known on ${someOf(names)}, where a lease that runs out can lock everyone out; put a key that is kept offline outside Kith's block there`,
   ]
 }

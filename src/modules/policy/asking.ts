@@ -8,7 +8,15 @@ import { SELF } from '../../core/policy/policy.js'
 import type { HostList } from '../../core/team/listed-hosts.js'
 import { isInForceAt } from '../../core/team/roles.js'
 import type { Team } from '../../core/team/team.js'
-import { accessOf, assumedHost, givesRole, planOf, type CoveredKey } from '../access/index.js'
+import {
+  accessOf,
+  assumedHost,
+  givesRole,
+  planOf,
+  type AccountLogin,
+  type CoveredKey,
+} from '../access/index.js'
+import { deadlineTexts, leaseEndOn } from './deadlines.js'
 import { namesByFingerprint } from './key-names.js'
 import { Members } from './members.js'
 import { firstReleaseText, isSettled, statusWarnings } from './notes.js'
@@ -97,7 +105,11 @@ function answerOn(site: Site, question: Question): LoginAnswer {
   const policySays = byPolicy
     ? lines.map(ruleText)
     : access.whyNot(name, site.name, account, terms).map(({ text }) => text)
-  const granting = files.filter((file) => linesOfPolicyFile(access, site, file).some(isTheirs))
+  const leaseEndOf = leaseEndOn(site)
+  const isLeaseOver = (line: AccountLogin): boolean => leaseEndOf(line) <= site.team.nowMs
+  const granting = files.filter((file) =>
+    linesOfPolicyFile(access, site, file).some((line) => isTheirs(line) && !isLeaseOver(line)),
+  )
   const findings: Finding[] = [
     ...granting.map(({ path, handedAs }) => ({
       letsIn: true,
@@ -121,11 +133,12 @@ function answerOn(site: Site, question: Question): LoginAnswer {
   const standing = `${host} ${site.whyBehind ?? "has confirmed the team's present state"}`
   return {
     allowed,
-    certain: site.whyBehind === undefined && doubts.length === 0,
+    certain: site.whyBehind === undefined && doubts.length === 0 && (allowed || !lines.some(isLeaseOver)),
     byPolicy,
     reasons: [
       ...(isMissing ? [`${host} has no account ${account}`] : []),
       ...policySays,
+      ...deadlineTexts(site, name, lines),
       ...findings.flatMap(({ reasons }) => reasons),
       ...doubts,
       ...(site.isFirstRelease || site.files.length === 0 ? [] : [standing]),

@@ -11,6 +11,7 @@ import type { HostList } from '../../core/team/listed-hosts.js'
 import type { Team } from '../../core/team/team.js'
 import { fingerprintOf } from '../../formats/keys/key-text.js'
 import { accessOf, givesRole, PolicyAccess, type CoveredKey } from '../access/index.js'
+import { leaseEndOn, requestFor } from './deadlines.js'
 import { namesByFingerprint } from './key-names.js'
 import { Members } from './members.js'
 import { outsideOf, outsideTexts, statusWarnings } from './notes.js'
@@ -137,9 +138,12 @@ export class Listing {
       ? linesOfRoleFile(site.team, file)
       : linesOfPolicyFile(this.#accessFor(site.team), site, file)
     const isShown = (name: string | null): boolean => this.#name === undefined || name === this.#name
+    const leaseEndOf = leaseEndOn(site)
     const inBlock = lines
       .filter(({ name }) => isShown(name))
-      .map(({ name, sshKey, expiresAt, role, options, rules = [] }): Login => {
+      .map((line): Login => {
+        const { name, sshKey, expiresAt, role, options, rules = [] } = line
+        const leaseEnd = leaseEndOf(line)
         const fingerprint = this.#fingerprints.get(sshKey) ?? fingerprintOf(sshKey)
         this.#fingerprints.set(sshKey, fingerprint)
         const until = expiresAt === undefined ? null : formatTime(expiresAt)
@@ -157,13 +161,15 @@ export class Listing {
           line: null,
           confirmed,
           accountMissing,
+          request: requestFor(site.team, line),
+          leaseEndsAt: leaseEnd === Infinity ? null : formatTime(leaseEnd),
         }
       })
     const outside = file.outside.flatMap(({ fingerprint, file: path, line }) => {
       const owners = [...(this.#owners ??= namesByFingerprint(this.team)).get(fingerprint)]
       return (owners.length > 0 ? owners : [null]).filter(isShown).map((name): Login => ({
         ...{ name, host, account, fingerprint, expiresAt: null, via: 'outside', role: null, options: null },
-        ...{ rules: [], file: path, line, confirmed, accountMissing },
+        ...{ rules: [], file: path, line, confirmed, accountMissing, request: null, leaseEndsAt: null },
       }))
     })
     return [...inBlock, ...outside]

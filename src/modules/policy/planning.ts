@@ -6,6 +6,7 @@ import type { Policy } from '../../core/policy/policy.js'
 import type { HostList } from '../../core/team/listed-hosts.js'
 import type { Team } from '../../core/team/team.js'
 import { PolicyDocument } from '../../formats/policy/document.js'
+import { breakGlassWarnings } from '../access/index.js'
 import { draftApply, effectsOfSigning, type ApplyDraft, type TeamEffect } from '../teams/index.js'
 import { runChecks } from './checks.js'
 import { loginChanges, nameIn, stateOf } from './login-changes.js'
@@ -52,6 +53,7 @@ export function planFor(read: ReadFile, team: Team, hostList: HostList, signer: 
 
   const draft = draftApply(team, signer, { policy, ...changes })
   const [before, after] = [stateOf(team), stateOf(draft.after)]
+  warnings.push(...breakGlassWarnings(draft.after, hostList))
   const logins = loginChanges(before, after, sites)
   const me = team.roster.assignments.find(({ key }) => key === team.me)?.name
   return {

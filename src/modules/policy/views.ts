@@ -94,6 +94,10 @@ export interface Login {
   confirmed: boolean
   /** The host has the line, but no such account. It lets in as soon as the account is made. */
   accountMissing: boolean
+  /** The request that gives the role, if one does. */
+  request: { id: string; reason: string; approvedBy: string[] } | null
+  /** When its lease runs out unless it is renewed, as far as this node can tell. It may be past. */
+  leaseEndsAt: string | null
 }
 
 export interface LoginList {
