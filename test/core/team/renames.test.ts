@@ -17,6 +17,7 @@ import { bansFor } from '../../../src/modules/teams/admin/revisions.js'
 import { draftAdminRemoval } from '../../../src/modules/teams/admin/seats.js'
 import { teamStatus } from '../../../src/modules/teams/admin/status.js'
 import { removedBy } from '../../../src/modules/teams/admin/surviving-logins.js'
+import { why } from '../../../src/modules/teams/admin/why.js'
 import { echoesDue } from '../../../src/modules/teams/echoes.js'
 import { Person, sshKey } from '../../support/people.js'
 import { cast, nodeOf, NOW, roleFor, Site, TEAM, termsFor, useOf } from './support.js'
@@ -57,6 +58,7 @@ describe('a rename', () => {
     const seen = statements.flatMap((one) => (site.hears([one]), [logins(site), onOldHost(site)]))
     expect(seen).toEqual([['ben ops'], ['ben ops'], ['bo ops'], ['bo ops']])
     expect(offers(site)).toEqual([])
+    expect(why(site.team, 'ben').reasons).toEqual([expect.stringContaining('ben was renamed bo')])
   })
 
   test('is shown as one line, and waits as one item, which approving all leaves out', () => {

@@ -11,7 +11,7 @@ import { heirOf } from '../../../core/team/facts.js'
 import { isOpen, matchesPattern } from '../../../core/team/invitations.js'
 import { leaversOf } from '../../../core/team/leavers.js'
 import { endsAccess } from '../../../core/team/pardons.js'
-import { renamesIn } from '../../../core/team/renames.js'
+import { renamed, renamesIn } from '../../../core/team/renames.js'
 import { isInForceAt, type Lapse, type RoleAssignment } from '../../../core/team/roles.js'
 import type { Team } from '../../../core/team/team.js'
 import { planOf } from '../../access/index.js'
@@ -139,7 +139,9 @@ function votesThatDoNotCount(team: Team, name: string): string[] {
   const known = new Set([...roster.assignments, ...roster.lapses].map(roleTopic))
   return [...charters.everSeated(charter)].flatMap((key) =>
     facts.by(key, 'grant').flatMap(({ content }) => {
-      if (content.team !== charter.team || content.name !== name || known.has(roleTopic(content))) return []
+      if (content.team !== charter.team || content.name !== name) return []
+      if ([content, renamed(content, roster.bans.renames)].some((role) => known.has(roleTopic(role))))
+        return []
       const isCurrent = content.charter === bodyId(charter)
       const fault = !isCurrent
         ? 'it was made under another charter, and not carried'
