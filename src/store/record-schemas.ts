@@ -223,6 +223,8 @@ const VOLUME = record('Volume', {
     .readonly(),
   /** The size of all the entries that it has ever had. */
   bytes: z.number(),
+  /** By this node's clock, a time by which all of its entries had been written, whatever their dates say. */
+  seenAt: z.number().optional(),
   /** When the host last said that this was all, by this node's clock and by its own. */
   heard: z.object({ at: z.number(), hostAt: z.number() }).readonly().optional(),
   /** What has been found wrong with it, at which entry, and when. */

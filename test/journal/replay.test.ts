@@ -216,3 +216,12 @@ test('entries wait while the store cannot be written, but not without limit, nor
   await live(3)
   expect(await namesIn(shelf, host.volume(), 0, 4)).toEqual(['d1', 'd2', 'd3'])
 })
+
+test('entries that a wrong clock has dated ahead do not make a copy speak for the future', async () => {
+  const [{ host, live }, reader] = [await busyHost(), await newShelf()]
+  await live(1, 900)
+  await host.copyTo(reader, 2)
+  const covers = reader.volumes().map((volume) => ({ volume, end: endOf(volume) }))
+  const gaps = gapsIn('web', covers, { from: DAY_MS, to: 5 * DAY_MS }, 'unreachable')
+  expect(gaps.map(({ reason }) => reason)).toEqual(['ends-earlier', 'clock'])
+})

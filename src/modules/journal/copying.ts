@@ -11,7 +11,7 @@ import { bytesOf, type Shelf } from './shelf.js'
 /**
  * - `rewritten`: the host's journal no longer has the copy's last entry.
  * - `backdated`: it has gained a change for a time in which the host had said that there was none.
- * - `broken`: the entry after the copy's last is missing, or is not sound.
+ * - `broken`: the entry after the copy's last is not sound.
  */
 type Why = 'rewritten' | 'backdated' | 'broken'
 export type Fault = NonNullable<Volume['faults']>[number]
@@ -91,6 +91,8 @@ export class Copying {
     if (copy.last.number + 1 < (head.snapshots[0] ?? Infinity)) return 'apart'
     for (let volume = copy; volume.last.number < head.number;) {
       const page = await this.#page(head, volume.last.number + 1)
+      // The host may have pruned since it gave its head. If entries are missing for good, a gap will show.
+      if (!page) return 'apart'
       const [first] = page
       if (volume === copy && first && first.previous !== copy.last.hash) return 'differs'
       const entries = chained(page, volume.last)
@@ -100,7 +102,7 @@ export class Copying {
       if (entries.some(({ at, sort }) => at < saidAt && CHANGING.includes(sort)))
         await this.#mark(volume, 'backdated')
       this.#requireRoom(entries, 0)
-      volume = await this.shelf.append(copy.id, entries)
+      volume = await this.shelf.append(copy.id, entries, { seenAt: this.source.nowMs })
     }
     return 'agrees'
   }
@@ -116,7 +118,9 @@ export class Copying {
 
   async #begin(head: protocol.Head, number: number): Promise<Volume | undefined> {
     const { host, nowMs, onFault } = this.source
-    const [first, ...rest] = await this.#page(head, number)
+    const page = await this.#page(head, number)
+    if (!page) return undefined
+    const [first, ...rest] = page
     const note = first && readNote(first)
     if (
       !first ||
@@ -127,14 +131,15 @@ export class Copying {
       return void onFault({ why: 'broken', number, at: nowMs })
     const entries = [first, ...chained(rest, first)] as const
     this.#requireRoom(entries, 1)
-    return this.shelf.begin(note.host, entries)
+    return this.shelf.begin(note.host, entries, { seenAt: nowMs })
   }
 
-  /** The entries from `from` to the head, as far as one page has them and they are signed for this journal. */
-  async #page(head: protocol.Head, from: number): Promise<Entry[]> {
+  /** The entries from `from` to the head, as far as one page has them and they are signed for this journal. Undefined if the host gives none. */
+  async #page(head: protocol.Head, from: number): Promise<Entry[] | undefined> {
     const { request, team } = this.source
     const wires = protocol.readEntries(await request(protocol.askForEntries(head.journal, from)))
     if (typeof wires === 'string') throw new Stopped(wires)
+    if (wires.length === 0) return undefined
     const entries: Entry[] = []
     for (const wire of wires.slice(0, Math.max(0, head.number - from + 1))) {
       const entry = readEntry(wire)

@@ -25,7 +25,7 @@ const FAILURES = {
   unstored: 'this node cannot write to its store',
   broken: 'the host gave entries that are not sound',
   /** It gave all that it has. */
-  silent: 'the host keeps no authorized-keys file, or cannot read it or write its journal',
+  silent: 'the host has no more to give; it may keep no authorized-keys file, or need "kith doctor"',
 } as const
 export type Failure = keyof typeof FAILURES
 
@@ -85,6 +85,12 @@ export function gapsIn(
     gaps.push(
       gap('ends-earlier', `${host}'s journal ends at ${formatTime(reached.end)}: ${FAILURES[failure]}`),
     )
+  for (const { last, seenAt = Infinity } of covers.map(({ volume }) => volume)) {
+    if (last.at > Math.max(to, seenAt + LIMITS.clockSkewMs) && seenAt >= from)
+      gaps.push(
+        gap('clock', `${host} has dated changes ahead, up to ${formatTime(last.at)}, so they are left out`),
+      )
+  }
   const { at = 0, hostAt = 0 } = reached.volume.heard ?? {}
   if (Math.abs(hostAt - at) > LIMITS.clockSkewMs) {
     const text = `${host}'s clock was ${spanText(Math.abs(hostAt - at))} ${hostAt > at ? 'ahead of' : 'behind'} this node's, and its journal goes by it`

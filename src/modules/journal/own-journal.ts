@@ -104,7 +104,7 @@ export class OwnJournal {
       if (this.#volume !== undefined) await shelf.append(this.#volume, this.#unwritten)
       else {
         for (const { id, isOpen } of shelf.volumes())
-          if (isOpen) await shelf.append(id, [], { isOpen: false })
+          if (isOpen) await shelf.append(id, [], { isOpen: false, seenAt: first.at })
         this.#volume = (await shelf.begin(host, [first, ...rest], { isOwn: true, isOpen: true })).id
       }
     } catch (error) {

@@ -31,7 +31,12 @@ export async function refillJournals(
     if (isAtEnd && was.snapshots[0]?.number === volume.first) whole++
     run = undefined
     const kept = isAtEnd
-      ? { isOpen: was.isOpen && salvage.knowsLastWrite, heard: was.heard, faults: was.faults }
+      ? {
+          isOpen: was.isOpen && salvage.knowsLastWrite,
+          seenAt: was.seenAt,
+          heard: was.heard,
+          faults: was.faults,
+        }
       : {}
     return [records.changeFor(volume.id, { ...volume, ...kept })]
   }

@@ -19,7 +19,8 @@ export const startOf = ({ snapshots, last }: Volume): number => snapshots[0]?.at
 export const bytesOf = ({ snapshots, bytes }: Volume): number => bytes - (snapshots[0]?.offset ?? bytes)
 
 /** The last moment that a volume speaks for. More entries with the time of its last may have been on their way. */
-export const endOf = ({ heard, last }: Volume): number => Math.max(heard?.at ?? 0, last.at - 1)
+export const endOf = ({ heard, last, seenAt = Infinity }: Volume): number =>
+  Math.max(heard?.at ?? 0, Math.min(last.at - 1, seenAt))
 
 /** The latest snapshot from before a time that has all arrived, or else the first. */
 export function snapshotBefore(volume: Volume, at: number): Volume['snapshots'][number] | undefined {
