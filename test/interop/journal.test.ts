@@ -3,7 +3,11 @@ import { appendFileSync, rmSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { expect, test } from 'vitest'
 import { DAY_MS, formatTime, HOUR_MS, MINUTE_MS } from '../../src/base/time.js'
+import type { Policy } from '../../src/core/policy/policy.js'
 import { askForHeads, JOURNAL, readHeads } from '../../src/modules/journal/protocol.js'
+import { draftApply } from '../../src/modules/teams/index.js'
+import { operationDepsOf } from '../../src/node/operations.js'
+import { onCallPolicy, ruleFor } from '../core/policy/on-call.js'
 import { reasonsOf, texts, withHost } from '../journal/support.js'
 import { lowerLimits } from '../messages/support.js'
 import { acme, publicKey, textOf } from '../support/ssh-team.js'
@@ -265,4 +269,63 @@ test('a line that outlasts the role it was written for is put down to the role t
     ['cy', 'db', 'granted by ana ("second")', 'charter signed by ana'],
     ['cyd', 'db', 'charter signed by ana', 'removed by ana ("fourth")'],
   ])
+})
+
+test('a file that follows an account has the policy, requests and a lapsed lease among its causes', async () => {
+  const { swarm, ana, web, enrol, folder, pass } = await withHost()
+  const settle = async () => {
+    await swarm.converged()
+    await web().outputs.list()
+  }
+  const apply = async (policy: Policy, reason: string) => {
+    const application = { policy, grants: [], removals: [], readmit: [] }
+    const { teams } = operationDepsOf(swarm.runtimeOf('ana'))
+    await teams.step((team, signer) => draftApply(team, signer, application), { reason })
+    await settle()
+  }
+  const [ben, cy] = [await enrol('ben', { roles: ['ops'] }), await enrol('cy', { roles: ['dev'] })]
+  const [path, olga] = [join(folder, 'root'), publicKey()]
+  await ana.team.add('olga', { keys: olga.line, roles: ['db'] })
+  await cy.addKey(publicKey().line)
+  await apply(onCallPolicy(), 'first')
+  await web().outputs.add('authorized-keys', path, { account: 'root' })
+  const since = pass(MINUTE_MS)
+
+  const { id } = await cy.access.request('oncall', { for: '1h', reason: 'the disk is full' })
+  await swarm.converged()
+  await ben.team.approve(id, { reason: 'go ahead' })
+  await settle()
+  await ben.team.reject(id, { reason: 'done' })
+  await settle()
+
+  await apply(onCallPolicy({}, [ruleFor('db', 'root', DAY_MS)]), 'second')
+  const leaseEnd = () => /expiry-time="(\d+)/.exec(textOf(path))?.[1]
+  const firstEnd = await until(leaseEnd)
+  pass(DAY_MS / 2)
+  await until(() => leaseEnd() > firstEnd)
+  await settle()
+  await swarm.stop('ana')
+  const lapsed = pass(4 * DAY_MS)
+  await until(() => !leaseEnd())
+  await swarm.start('ana')
+  await until(leaseEnd)
+  await apply(onCallPolicy(), 'third')
+
+  const { logins } = await swarm.node('ana').access.history({ since, account: 'root' })
+  const second = ['granted by ana', 'policy signed by ana ("second")']
+  expect(logins.map(({ name, causes, endedBy }) => [name, texts(causes), texts(endedBy)])).toEqual([
+    [
+      'cy',
+      [
+        'keys listed by cy',
+        'requested by cy ("the disk is full")',
+        'approved by ben ("go ahead")',
+        'policy signed by ana ("first")',
+      ],
+      ['request ended by ben ("done")'],
+    ],
+    ['olga', second, ['it expired']],
+    ['olga', second, ['policy signed by ana ("third")']],
+  ])
+  expect((await swarm.node('ana').access.history({ at: lapsed, account: 'root' })).logins).toEqual([])
 })

@@ -36,7 +36,7 @@ export function faultText(host: string, { why, number, at }: Fault): string {
   const found = `(found at ${formatTime(at)})`
   const advice = 'unless it was copied or put back to an older state, treat the host as broken into'
   if (why === 'broken')
-    return `${host}'s journal is not sound after entry ${number} ${found}; run "kith doctor" there`
+    return `${host}'s journal is not sound after entry ${number} ${found}; stop its daemon, and run "kith rebuild" there`
   if (why === 'backdated')
     return `${host} has added entries for a time that it had accounted for already ${found}; ${advice}`
   return `${host} has rewritten its journal at or before entry ${number} ${found}, and both versions count here; ${advice}`

@@ -136,7 +136,7 @@ export class Reading {
         )
         for (const one of unseen) addGap(unseenGap(name, one, asked))
         if (isDamaged) {
-          const text = `part of ${name}'s journal cannot be read here; run "kith doctor", and "kith rebuild" if the store is damaged`
+          const text = `part of ${name}'s journal cannot be read here; stop the daemon, and run "kith rebuild"`
           addGap({ host: name, reason: 'damaged', text })
         }
       }
