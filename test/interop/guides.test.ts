@@ -1,6 +1,7 @@
 // The guides that need nothing but Node. Those that need sshd, git or age are in test/interop.
 import { appendFileSync, mkdirSync, readdirSync, statSync, truncateSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
+import { parse } from 'csv-parse/sync'
 import { expect, test, vi } from 'vitest'
 import { publicKey, textOf } from '../support/ssh-team.js'
 import { until } from '../support/swarm.js'
@@ -93,6 +94,25 @@ test('the guide to backups restores a laptop and rebuilds a host', async () => {
   await guide.confirmed('web-1', 'web-1')
   await guide.runToEnd()
   expect(holdsCy()).toBe(true)
+})
+
+test('the guide to the journal looks back at someone who has left', async () => {
+  const { guide, holdsCy } = await acmeWithHost('docs/journal.md')
+  await guide.runUpTo('ana$ kith team remove')
+  await until(holdsCy)
+  await guide.ask('web-1', 'output-list')
+  guide.words.THAT_TIME = new Date().toISOString()
+  await guide.runToEnd()
+  expect(parse(textOf(join(guide.cwd, 'review.csv')), { columns: true })).toMatchObject([
+    { name: 'cy', outside: 'false', endedBy: 'removed by ana ("contract ended")' },
+    { name: '', outside: 'true', until: '' },
+  ])
+
+  const rows = JSON.parse(await guide.prepare('ana', 'kith access list cy --at THAT_TIME --json'))
+  expect(rows).toMatchObject([{ name: 'cy', host: 'web-1', account: null, expiresAt: null }])
+  const whois = (text: string) => guide.prepare('ana', `kith access whois ${text} --json; echo $?`)
+  expect(await whois(`256 ${rows[0].fingerprint} cy@laptop '(ED25519)'`)).toMatch(/^\[\{"name":"cy".*\n0\n$/)
+  expect(await whois(publicKey().fingerprint)).toBe('[]\n1\n')
 })
 
 test('the guide to running a server checks on one', async () => {

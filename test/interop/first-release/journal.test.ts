@@ -1,11 +1,12 @@
 // Journals and reasons, where a host runs the first release for a while.
 import { expect, test } from 'vitest'
 import { mixedTeam, untilEqual, WAIT } from '../../support/mixed-team.js'
+import { ME } from '../../support/sshd.js'
 
 test('an old host is named as having no journal, and takes up its journal again after a downgrade', async () => {
   const { ana, settled, host, grant } = await mixedTeam('new')
   const web = await host('web-1', 'old')
-  const history = () => ana.ask('access-history', { since: '1h' })
+  const history = () => ana.ask('access-history', { since: '1h', account: ME.username })
   const names = async () => (await history()).logins.map(({ name, causes }) => `${name} ${causes[0].reason}`)
   await grant(ana, 'ben', 'ben', { reason: 'first' })
   await settled()
