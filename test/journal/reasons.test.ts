@@ -26,6 +26,14 @@ test('approvers see the reason for what waits, and the log shows each signer’s
     ['ben', 'checked\nby phone', expect.stringMatching(/; reason: "checked\\u000aby phone"$/)],
   ])
 
+  await until(() => ana.team.why('dee').roles.includes('ops'))
+  await ana.access.apply('[[allow]]\nwho = ["ops"]\non = ["*"]\nas = ["deploy"]\n', {
+    reason: 'pull request 12',
+  })
+  expect(ana.team.pending().find(({ kind }) => kind === 'policy').reasons).toEqual([
+    { by: 'ana', text: 'pull request 12' },
+  ])
+
   await ana.team.add('dee', { keys, roles: ['ops'], expires: '9d' })
   expect(ana.team.pending().find(({ name }) => name === 'dee').reasons).toEqual([])
 })

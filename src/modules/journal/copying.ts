@@ -127,8 +127,10 @@ export class Copying {
       typeof note !== 'object' ||
       note.sort !== 'snapshot' ||
       !host.identities.includes(note.host)
-    )
-      return void onFault({ why: 'broken', number, at: nowMs })
+    ) {
+      onFault({ why: 'broken', number, at: nowMs })
+      return undefined
+    }
     const entries = [first, ...chained(rest, first)] as const
     this.#requireRoom(entries, 1)
     return this.shelf.begin(note.host, entries, { seenAt: nowMs })

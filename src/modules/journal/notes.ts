@@ -131,7 +131,7 @@ const SORTS = {
 } satisfies Record<Note['sort'], object>
 
 type Values = Record<string, unknown>
-const fieldsOf = (sort: Note['sort']): field.Fields<Values> => SORTS[sort] as field.Fields<Values>
+const fieldsOf = (sort: Note['sort']): field.Fields<Values> => SORTS[sort]
 const encode = (sort: Note['sort'], values: object): Uint8Array =>
   encodeCbor(field.writeFields(fieldsOf(sort), values as Values))
 

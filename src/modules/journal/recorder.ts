@@ -2,7 +2,7 @@
 import { stat } from 'node:fs/promises'
 import { Mutex } from '../../base/async.js'
 import { codeOf, messageOf } from '../../base/errors.js'
-import { HOUR_MS } from '../../base/time.js'
+import { HOUR_MS, SECOND_MS } from '../../base/time.js'
 import { splitBlock } from '../../files/block.js'
 import { readManaged } from '../../files/safe-file.js'
 import type { Context } from '../../kernel/context.js'
@@ -44,7 +44,8 @@ export class Recorder implements LoginWitness {
   >()
   /** The files that could not be read at the last look. */
   readonly #unread = new Set<string>()
-  #hasLooked = false
+  /** When the last look began. Undefined until one has ended. */
+  #lookedAt: number | undefined
   #watchesLeftFiles = false
   #fault: string | undefined
 
@@ -56,19 +57,20 @@ export class Recorder implements LoginWitness {
   }
 
   get hasLooked(): boolean {
-    return this.#hasLooked
+    return this.#lookedAt !== undefined
   }
 
   /** The volume that has every change so far, once the look in progress has ended. Undefined if none has. */
   currentVolume(): Promise<string | undefined> {
     return this.#turn.run(() => {
-      const isCurrent = this.#hasLooked && this.#journal?.isWritten && this.#unread.size === 0 && !this.#fault
+      const isCurrent = this.hasLooked && this.#journal?.isWritten && this.#unread.size === 0 && !this.#fault
       return isCurrent ? this.#journal?.volume : undefined
     })
   }
 
   look(files: readonly LoginFile[], kept: readonly string[]): Promise<void> {
     return this.#withJournal(files.length > 0, async (journal) => {
+      const startMs = Math.floor(this.context.expiryClock.now())
       const { team } = this.deps.teamState
       const ofRoles = team && new Causes(team, this.deps.ledger)
       const causes = ofRoles && { ofRoles, ofPolicy: new PolicyCauses(team, ofRoles) }
@@ -79,7 +81,7 @@ export class Recorder implements LoginWitness {
         this.#unread.delete(path)
       }
       for (const file of files) await this.#lookAt(journal, file, causes)
-      this.#hasLooked = true
+      this.#lookedAt = startMs
     })
   }
 
@@ -142,12 +144,15 @@ export class Recorder implements LoginWitness {
     this.#seen.set(path, { file, wasHeld: !content, lines: parsed })
   }
 
-  /** A change that is found, as after a crash, is dated by the file, if that date can be right. */
+  /**
+   * A change that is found, as after a crash, is dated by the file, if that date lies between the last look and now.
+   * A file system's clock may be a little behind the system's.
+   */
   #timeFor({ lastAt }: OwnJournal, changedMs?: number): number {
     const nowMs = Math.floor(this.context.expiryClock.now())
-    const isPlausible =
-      changedMs !== undefined && lastAt !== undefined && changedMs >= lastAt && changedMs <= nowMs
-    return isPlausible ? changedMs : Math.max(nowMs, lastAt ?? 0)
+    const earliest = Math.max(lastAt ?? nowMs, this.#lookedAt ?? 0)
+    const isPlausible = changedMs !== undefined && changedMs >= earliest - SECOND_MS && changedMs <= nowMs
+    return Math.max(isPlausible ? Math.max(changedMs, Math.min(earliest, nowMs)) : nowMs, lastAt ?? 0)
   }
 
   #add(journal: OwnJournal, notes: readonly Note[], at = this.#timeFor(journal)): void {
@@ -184,7 +189,7 @@ export class Recorder implements LoginWitness {
     if (journal.mustEnd(nowMs)) journal = await OwnJournal.open(this.context, this.deps, team, false)
     this.#seen.clear()
     this.#unread.clear()
-    this.#hasLooked = false
+    this.#lookedAt = undefined
     return (this.#journal = journal)
   }
 

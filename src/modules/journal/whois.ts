@@ -28,12 +28,13 @@ interface Holder {
 export function holdersIn(team: Team): MultiMap<string, Holder> {
   const { roster, world, charter, nowMs } = team
   const holders = new MultiMap<string, Holder>()
-  const add = (key: KeyId, name: string, how: string, isCurrent = false): void =>
-    void holders.add(hashOfKey(key), {
+  const add = (key: KeyId, name: string, how: string, isCurrent = false): void => {
+    holders.add(hashOfKey(key), {
       name,
       how: isIdentity(key) && how === 'granted' ? 'identity' : how,
       isCurrent,
     })
+  }
   const { logins, hostKeys } = planOf(team)
   for (const { sshKey, name, claim } of [...logins, ...hostKeys]) add(sshKey, name, claim, true)
   const present = [...roster.assignments.filter(isInForceAt(nowMs)), ...charter.seats]
