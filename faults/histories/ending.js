@@ -4,6 +4,7 @@ import { hasRival, judgeFollowing, removalsDue } from './oracle/following.js'
 import { judgeHostList } from './oracle/host-list.js'
 import { judgeLockouts, judgeLosses } from './oracle/losses.js'
 import { observe } from './oracle/observe.js'
+import { judgePoliciesInTheEnd } from './oracle/policies.js'
 import { skip } from './stand-ins/time.js'
 import { heal } from './steps/chartering.js'
 import { pendingOn } from './steps/commands.js'
@@ -96,6 +97,7 @@ async function judge(world, admin, status, others) {
   const isInDispute = ({ on }) => sameBranch && !sameBranch.some(({ id }) => id === on)
   const faults = judgeLosses(story, admin, { status, pending }, isInDispute)
   faults.push(...judgeHostList(story, admin, status))
+  faults.push(...(await judgePoliciesInTheEnd(world, admin, { status, pending }, hosts)))
   for (const host of hosts) {
     faults.push(...(await judgeFollowing(world, admin, status, host)))
     if (!hasRival(status)) faults.push(...judgeLockouts(story, host, pending))

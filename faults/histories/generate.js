@@ -1,6 +1,5 @@
 // Makes up the steps of a history, one at a time, from a seed and the story so far.
 import { Dice } from '../fuzz/dice.js'
-import * as STEPS from './steps/all.js'
 import { Choices } from './steps/choices.js'
 
 /** How many steps a history has, besides those that finish what it has begun. */
@@ -8,14 +7,15 @@ const LENGTH = 20
 /** Every history has these. Of the others it has about half, so that a rare sort of step is common in some. */
 const ALWAYS = ['add', 'remove', 'meet', 'approve']
 
-export function* stepsFor(seed, story, length = LENGTH) {
+export function* stepsFor(seed, story, family, length = LENGTH) {
+  const always = [...ALWAYS, ...family.always]
   const dice = new Dice(seed, 3)
   const choices = new Choices(story, dice)
-  const sorts = Object.entries(STEPS).filter(
-    ([name, { choose }]) => choose && (ALWAYS.includes(name) || dice.oneIn(2)),
+  const sorts = Object.entries(family.sorts).filter(
+    ([name, { choose }]) => choose && (always.includes(name) || dice.oneIn(2)),
   )
   const lots = sorts.flatMap(([name, sort]) =>
-    Array(sort.weight * (ALWAYS.includes(name) ? 1 : 2)).fill(sort),
+    Array(sort.weight * (always.includes(name) ? 1 : 2)).fill(sort),
   )
   /** Lists of steps that belong together, such as an invitation and its use. Others may come in between. */
   let plots = []

@@ -1,11 +1,10 @@
 // Plays a history: an opening, some steps, and an ending. It stops at the first step that breaks a promise.
 import { end } from './ending.js'
+import { ALL_OPENINGS, FAMILIES, STEPS } from './families.js'
 import { stepsFor } from './generate.js'
-import { OPENINGS } from './openings.js'
 import { observe } from './oracle/observe.js'
 import { reseed } from './stand-ins/chance.js'
 import { skip } from './stand-ins/time.js'
-import * as STEPS from './steps/all.js'
 import { World } from './world.js'
 
 /** Long enough for a node to dial again any peer that it has given up on for a while. */
@@ -53,8 +52,9 @@ export class Player {
   }
 
   /** Makes up a history, and plays it. */
-  playSeed(seed, length) {
-    return this.play(seed % OPENINGS.length, (story) => stepsFor(seed, story, length))
+  playSeed(seed, length, name = 'roles') {
+    const family = FAMILIES[name]
+    return this.play(family.first + (seed % family.count), (story) => stepsFor(seed, story, family, length))
   }
 
   /** Gives the `faults`, each with a `promise` and a `text`, and what it takes to play or tell it again. */
@@ -84,7 +84,7 @@ export class Player {
   async #opened(number) {
     if (!this.#openings.has(number)) {
       const world = new World(this.#setting)
-      const { steps, words } = OPENINGS[number]
+      const { steps, words } = ALL_OPENINGS[number]
       const faults = []
       for (const step of steps) faults.push(...(await playStep(world, step)))
       await world.close()

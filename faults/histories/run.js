@@ -33,12 +33,14 @@ async function startWorker(folder, builds) {
 /**
  * Gives the `tally` of what was tested, and the `failures`, each with its `seed`, its `faults` and the story as
  * it was `told`. The first few that break each promise are shrunk.
+ * @param family See families.js.
  * @param commit The Kith to test. By default, the working tree.
  * @param hasOldHosts Some hosts run the first release, which takes git and the clone's history.
  */
 export async function runHistories({
   seeds,
   length,
+  family,
   commit,
   hasOldHosts = true,
   shrinks = 3,
@@ -70,7 +72,7 @@ export async function runHistories({
     const [tally, failures] = [{}, []]
     let played = 0
     await shareOut(seeds, async (worker, seed) => {
-      const history = await worker.ask({ seed, length }).catch((cause) => {
+      const history = await worker.ask({ seed, length, family }).catch((cause) => {
         throw new Error(`the history of seed ${seed} ended its process`, { cause })
       })
       for (const [what, count] of Object.entries({ ...history.tally, steps: history.steps.length }))

@@ -8,7 +8,7 @@ const [folder, ...files] = process.argv.slice(2)
 const [tested, old] = await Promise.all(files.map((file) => import(pathToFileURL(file))))
 const player = new Player({ folder, builds: { tested, old } })
 
-process.on('message', async ({ seed, length, toShrink }) => {
-  process.send(await (toShrink ? shrink(player, toShrink) : player.playSeed(seed, length)))
+process.on('message', async ({ seed, length, family, toShrink }) => {
+  process.send(await (toShrink ? shrink(player, toShrink) : player.playSeed(seed, length, family)))
 })
 process.send('ready')

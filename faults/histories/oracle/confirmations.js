@@ -1,6 +1,7 @@
 // Promise 5: what "team remove --wait" says of the hosts, against what their files say.
 import { loginsOn } from './logins.js'
 import { hostsKnownTo } from './host-list.js'
+import { accountLoginsEndedBy } from './policy-story.js'
 import { describe, isLifted, loginsEndedBy } from './removals.js'
 
 /** As the command decides its exit code. */
@@ -56,9 +57,11 @@ export function judgeConfirmation(world, admin, removal, result) {
     const isVouchedFor = result.confirmed.includes(person) || (isConfirmed && isKnown(story, admin, host))
     if (!letsIn || !isVouchedFor || isRogue || isHiddenCopy(story, admin, host)) return []
     if (isOld) story.count('promise 6, confirmations')
-    const login = loginsEndedBy(removal, host, loginsOn(host)).find((one) =>
-      isKnownAsTheirs(story, admin, removal, one),
-    )
+    const ended = [
+      ...loginsEndedBy(removal, host, loginsOn(host)),
+      ...accountLoginsEndedBy(story, removal, host),
+    ]
+    const login = ended.find((one) => isKnownAsTheirs(story, admin, removal, one))
     if (!login) return []
     return [
       {

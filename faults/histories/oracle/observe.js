@@ -2,6 +2,8 @@
 import { finish } from '../stand-ins/time.js'
 import { judgeGrants } from './grants.js'
 import { loginsOn } from './logins.js'
+import { judgeAccount } from './policies.js'
+import { noteIda } from './policy-story.js'
 import { describe, isLifted, linesEndedBy } from './removals.js'
 import { returnersAfter } from './tokens.js'
 
@@ -10,9 +12,11 @@ const ANCHOR = 'tanchor'
 
 export async function observe(world) {
   const { story, awake } = world
+  noteIda(story)
   for (const machine of awake) noteNews(world, machine)
   const faults = []
   for (const machine of awake) if (machine.role.letsIn) faults.push(...(await judgeFiles(story, machine)))
+  for (const machine of awake) faults.push(...(await judgeAccount(world, machine)))
   return faults
 }
 

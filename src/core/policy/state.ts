@@ -26,6 +26,7 @@ export interface PolicyState {
   /** The id of the head, or a hash of the heads. Undefined if there is none. */
   readonly id: string | undefined
   readonly status: PolicyStatus
+  /** The agreed ones come first. */
   readonly heads: readonly PolicyDecision[]
   /** The heads' policies. For a head that cannot be read, the nearest that it follows and that can. */
   readonly policies: readonly Policy[]
@@ -56,7 +57,7 @@ function stateOf(revisions: readonly PolicyDecision[], { facts, roster }: Decisi
   for (const id of replaced) for (const parent of byId.get(id)?.matter.parents ?? []) replaced.add(parent)
   const heads = revisions
     .filter(({ id, standing }) => standing !== 'short' && !replaced.has(id))
-    .sort((a, b) => compareText(a.id, b.id))
+    .sort((a, b) => compareText(a.standing, b.standing) || compareText(a.id, b.id))
 
   const policies = new Set<Policy>()
   const reached = new Set(heads)
@@ -73,7 +74,7 @@ function stateOf(revisions: readonly PolicyDecision[], { facts, roster }: Decisi
     .map(({ id, matter }) => ({ id, list: removalsOf(facts, matter) }))
   const texts = [...heads.map(({ matter }) => textOf(facts, matter)), ...unsigned.map(({ list }) => list)]
   const fault = (['incomplete', 'unreadable'] as const).find((one) => texts.includes(one))
-  const ids = heads.map(({ id }) => id)
+  const ids = heads.map(({ id }) => id).sort()
   return {
     id: ids.length > 1 ? hashOf('policies', ids) : ids[0],
     status: ids.length === 0 ? 'none' : (fault ?? (agreed.length > 0 ? 'in-force' : 'lapsed')),

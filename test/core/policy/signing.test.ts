@@ -326,6 +326,7 @@ describe('a change of charter', () => {
     applies(site, ana, letting('ops', 'qa'))
     site.hears(recharters(behind, [ben]))
     expect([whoIsIn(site), waiting(site)]).toEqual(['olga', ['policy policy']])
+    expect(site.pending()).toContain('the policy adds a rule that lets the role qa log in as deploy on *')
     approves(site, ben)
     expect([whoIsIn(site), waiting(site)]).toEqual(['olga quin', []])
   })
@@ -359,6 +360,14 @@ describe('a change of charter', () => {
     expect(statusOf(site)).toBe('none')
     approves(site, ana)
     expect([whoIsIn(site), waiting(site)]).toEqual(['nia olga', []])
+  })
+
+  test('goes on offering a waiting policy after another is agreed, though not to approve --all', () => {
+    const site = staffed([ana, ben], 2)
+    applies(site, ana, letting('qa'))
+    recharters(site, [ana, ben])
+    for (const admin of [ana, ben]) applies(site, admin, letting('ops'))
+    expect([waiting(site), draftApprovalOfAll(site.team, ben.key).contents]).toEqual([['policy policy'], []])
   })
 
   test('that lowers the quorum does not put a waiting policy in force', () => {

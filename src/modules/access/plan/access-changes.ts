@@ -25,50 +25,64 @@ type Door = ReadonlyMap<string, bigint>
 
 const wayOf = ({ name, sshKey, options }: CoveredKey): string => `${name} ${sshKey} ${options}`
 
-/** Numbers the ways in, and turns lists of them into sets of bits and back. */
+const setBit = (bytes: Buffer, bit: number): void => {
+  bytes[bit >> 3] = (bytes[bit >> 3] ?? 0) | (1 << (bit & 7))
+}
+
+/** The lowest bits come first. */
+const bitsOf = (bytes: Buffer): bigint => BigInt(`0x${Buffer.from(bytes).reverse().toString('hex')}`)
+
+function forEachBit(bits: bigint, visit: (bit: number) => void): void {
+  const digits = bits.toString(16)
+  const bytes = Buffer.from(digits.length % 2 === 0 ? digits : `0${digits}`, 'hex').reverse()
+  for (let at = 0; at < bytes.length; at++)
+    for (let rest = bytes[at] ?? 0; rest !== 0; rest &= rest - 1)
+      visit(8 * at + 31 - Math.clz32(rest & -rest))
+}
+
+/** Numbers the ways in and the people, and turns lists of them into sets of bits and back. */
 class Ways {
   readonly #bitOf = new Map<CoveredKey, number>()
   readonly #names: readonly string[]
+  /** For each way, its owner's place in `#names`. */
+  readonly #owners: number[] = []
   readonly #bitsByRule = { named: new Map<NumberedRule, bigint>(), own: new Map<NumberedRule, bigint>() }
 
   constructor(logins: readonly CoveredKey[]) {
-    const ways = [...new Map(logins.map((login) => [wayOf(login), login.name]))].sort(([, a], [, b]) =>
-      compareText(a, b),
-    )
-    const numbers = new Map(ways.map(([way], bit) => [way, bit]))
-    for (const login of logins) this.#bitOf.set(login, numbers.get(wayOf(login)) ?? 0)
-    this.#names = ways.map(([, name]) => name)
+    this.#names = [...new Set(logins.map(({ name }) => name))].sort()
+    const places = new Map(this.#names.map((name, at) => [name, at]))
+    const numbers = new Map<string, number>()
+    for (const login of logins) {
+      const bit = numbers.get(wayOf(login)) ?? numbers.size
+      numbers.set(wayOf(login), bit)
+      this.#bitOf.set(login, bit)
+      this.#owners[bit] = places.get(login.name) ?? 0
+    }
   }
 
   ofRule(book: Rulebook, rule: NumberedRule, account: string): bigint {
     const known = this.#bitsByRule[account === SELF ? 'own' : 'named']
     let bits = known.get(rule)
     if (bits === undefined) {
-      const bytes = Buffer.alloc((this.#names.length >> 3) + 1)
-      for (const login of book.keysOf(rule, account)) {
-        const bit = this.#bitOf.get(login) ?? 0
-        bytes[bit >> 3] = (bytes[bit >> 3] ?? 0) | (1 << (bit & 7))
-      }
-      known.set(rule, (bits = BigInt(`0x${bytes.reverse().toString('hex')}`)))
+      const bytes = Buffer.alloc((this.#owners.length >> 3) + 1)
+      for (const login of book.keysOf(rule, account)) setBit(bytes, this.#bitOf.get(login) ?? 0)
+      known.set(rule, (bits = bitsOf(bytes)))
     }
     return bits
   }
 
-  /** The names that have a way in `bits`, sorted: those that have none in `others`, and those that have. */
-  split(bits: bigint, others: bigint): [without: string[], also: string[]] {
-    const [mine, theirs] = [bits, others].map((some) => some.toString(2)) as [string, string]
-    const has = (digits: string, bit: number): boolean => digits[digits.length - 1 - bit] === '1'
-    const lists: [string[], string[]] = [[], []]
-    for (let bit = 0; bit < mine.length;) {
-      const name = this.#names[bit] ?? ''
-      let [isMine, isTheirs] = [false, false]
-      do {
-        isMine ||= has(mine, bit)
-        isTheirs ||= has(theirs, bit)
-      } while (this.#names[++bit] === name)
-      if (isMine) lists[isTheirs ? 1 : 0].push(name)
-    }
-    return lists
+  /** The people who have any of these ways. */
+  ownersOf(ways: bigint): bigint {
+    if (ways === 0n) return 0n
+    const bytes = Buffer.alloc((this.#names.length >> 3) + 1)
+    forEachBit(ways, (bit) => setBit(bytes, this.#owners[bit] ?? 0))
+    return bitsOf(bytes)
+  }
+
+  namesOf(people: bigint): string[] {
+    const names: string[] = []
+    forEachBit(people, (bit) => names.push(this.#names[bit] ?? ''))
+    return names
   }
 }
 
@@ -110,9 +124,6 @@ export function accessChanges(
 ): AccessChange[] {
   if (before.books.length + after.books.length === 0) return []
   const ways = new Ways([...before.people.logins, ...after.people.logins])
-  const namesOf = new Map<string, [string[], string[]]>()
-  const listIds = new Map<string, number>()
-  const idOfList = new Map<string[], number>()
   const changes = new Map<string, AccessChange & { hosts: string[] }>()
   const note = (
     change: AccessChange['change'],
@@ -121,21 +132,14 @@ export function accessChanges(
     host: string,
     account: string,
   ): void => {
-    const bits = onlyIn(from, to)
-    if (bits === 0n) return
-    const others = unionOf(to.values())
-    const label = `${bits.toString(32)} ${others.toString(32)}`
-    const lists = namesOf.get(label) ?? ways.split(bits, others)
-    namesOf.set(label, lists)
-    for (const [at, names] of lists.entries()) {
-      if (names.length === 0) continue
-      if (!idOfList.has(names)) {
-        const text = names.join()
-        if (!listIds.has(text)) listIds.set(text, listIds.size)
-        idOfList.set(names, listIds.get(text) ?? 0)
-      }
-      const id = `${change} ${at} ${account} ${idOfList.get(names) ?? 0}`
-      const entry = changes.get(id) ?? { change, isPartial: at === 1, names, hosts: [], account }
+    const affected = ways.ownersOf(onlyIn(from, to))
+    if (affected === 0n) return
+    const staying = ways.ownersOf(unionOf(to.values()))
+    for (const isPartial of [false, true]) {
+      const people = affected & (isPartial ? staying : ~staying)
+      if (people === 0n) continue
+      const id = `${change} ${String(isPartial)} ${account} ${people.toString(16)}`
+      const entry = changes.get(id) ?? { change, isPartial, names: ways.namesOf(people), hosts: [], account }
       changes.set(id, entry)
       entry.hosts.push(host)
     }

@@ -74,15 +74,26 @@ function revisionEffects(before: Team, after: Team): TeamEffect[] {
         return [id, `the policy ${shortId(id)} ${how}${unread}`]
       }),
     )
-  const partsOf = (team: Team): Set<string> => new Set(policyOf(team).policies.flatMap(describePolicy))
   const [heads, nextHeads] = [headsOf(before), headsOf(after)]
   const come = [...nextHeads].filter(([id, text]) => heads.get(id) !== text)
   const gone = [...heads.keys()].filter((id) => !nextHeads.has(id) && !policyOf(after).replaced.has(id))
   if (come.length + gone.length === 0 && heads.size === nextHeads.size) return []
-  const [parts, nextParts] = [partsOf(before), partsOf(after)]
   // With two heads, a part counts only if both have it.
-  const inAll = policyOf(after).policies.map((policy) => new Set(describePolicy(policy)))
-  const isKept = (part: string): boolean => inAll.length > 0 && inAll.every((some) => some.has(part))
+  const [was, is] = [partsOf(before), partsOf(after)]
+  const dropped = [...was.inAny].filter(
+    (part) => !is.inAny.has(part) || (was.inAll.has(part) && !is.inAll.has(part)),
+  )
+  const ofNewHeads = new Set(
+    policyOf(after).heads.flatMap(({ id, matter }) => {
+      const text = textOf(after.facts, matter)
+      return heads.get(id) === nextHeads.get(id) || typeof text === 'string'
+        ? []
+        : describePolicy(text.policy)
+    }),
+  )
+  const added = [...is.inAny].filter(
+    (part) => !was.inAll.has(part) && (is.inAll.has(part) || ofNewHeads.has(part)),
+  )
   const effect = (kind: TeamEffect['effect'], text: string): TeamEffect =>
     effectOn('policy', kind, 'policy', text)
   return [
@@ -96,11 +107,17 @@ function revisionEffects(before: Team, after: Team): TeamEffect[] {
           : text.replace(`the policy ${shortId(id)}`, 'a new policy'),
       ),
     ),
-    ...[...parts].filter((part) => !isKept(part)).map((part) => effect('loses', `the policy drops ${part}`)),
-    ...[...nextParts]
-      .filter((part) => !parts.has(part))
-      .map((part) => effect('gains', `the policy adds ${part}`)),
+    ...dropped.map((part) => effect('loses', `the policy drops ${part}`)),
+    ...added.map((part) =>
+      effect('gains', `${is.inAll.has(part) ? 'the policy' : 'one policy of several'} adds ${part}`),
+    ),
   ]
+}
+
+function partsOf(team: Team): { inAny: Set<string>; inAll: Set<string> } {
+  const each = policyOf(team).policies.map((policy) => new Set(describePolicy(policy)))
+  const inAny = new Set(each.flatMap((parts) => [...parts]))
+  return { inAny, inAll: new Set([...inAny].filter((part) => each.every((parts) => parts.has(part)))) }
 }
 
 function describePolicy({ groups, rules, roles, keys, checks }: Policy): string[] {

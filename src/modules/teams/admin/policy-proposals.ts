@@ -73,6 +73,7 @@ export function unreadError(unread: Unread, what: string): KithError {
 
 function itemFor(team: Team, decision: PolicyDecision): Waiting {
   const { id, matter, voters, votes } = decision
+  const isOvertaken = policyOf(team).heads.some((head) => head.id !== id && !matter.parents.includes(head.id))
   const draft = (signer: KeyId): Draft => {
     const proposal = proposalOf(team, decision)
     if (typeof proposal === 'string') return { contents: [] }
@@ -81,9 +82,6 @@ function itemFor(team: Team, decision: PolicyDecision): Waiting {
       voters.length > 0 ? [] : proposal.grants.filter((one) => removalsLiftedByGrant(team, one).length > 0),
     )
     const names = [...new Set([...lifting].map(({ name }) => name))]
-    const isOvertaken = policyOf(team).heads.some(
-      (head) => head.id !== id && !matter.parents.includes(head.id),
-    )
     return {
       ...draftRevisionVote(team, signer, {
         ...proposal,
@@ -108,6 +106,7 @@ function itemFor(team: Team, decision: PolicyDecision): Waiting {
         team,
         votes.map(({ ban }) => ban.by),
       )),
+    ...(isOvertaken && { notInBulk: 'it was proposed without knowing of the policy in force' }),
     draft,
     draftWith: (_, signer) => draft(signer),
     check() {
@@ -134,18 +133,17 @@ function whyAgain(team: Team, keys: readonly KeyId[]): Pick<Waiting, 'whyAgain' 
   }
 }
 
-/** One that never had a quorum is offered again until a policy is agreed under a later charter than its own. */
+/** One that never had a quorum is not offered again if a later apply has put the same rules in force. */
 function proposedRevisions(team: Team): Waiting[] {
-  const numberOf = ({ votes }: PolicyDecision): number =>
-    Math.max(...votes.map(({ charter }) => team.facts.charter(charter)?.number ?? 0))
-  const latest = Math.max(
-    0,
-    ...policyOf(team)
-      .heads.filter(({ standing }) => standing === 'agreed')
-      .map(numberOf),
-  )
+  const inForce = policyOf(team).heads.filter(({ standing }) => standing === 'agreed')
+  const isMoot = ({ standing, voters, matter }: PolicyDecision): boolean =>
+    standing === 'short' &&
+    voters.length === 0 &&
+    inForce.some(
+      (head) => !matter.parents.includes(head.id) && head.matter.text.join() === matter.text.join(),
+    )
   return revisionsUndecided(team)
-    .filter((one) => one.standing === 'binding' || numberOf(one) >= latest)
+    .filter((one) => !isMoot(one))
     .map((one) => itemFor(team, one))
 }
 

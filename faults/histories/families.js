@@ -1,0 +1,18 @@
+// The families of histories. Each has its own openings and sorts of step, so that a seed of one goes on telling
+// the same story when another gains a step.
+import { OPENINGS } from './openings.js'
+import { withPolicy } from './policy-openings.js'
+import * as ROLE_STEPS from './steps/all.js'
+import * as POLICY_STEPS from './steps/all-policies.js'
+
+/** Every sort of step, of any family. */
+export const STEPS = { ...ROLE_STEPS, ...POLICY_STEPS }
+
+/** Every opening. A family takes a run of them, from `first`. */
+export const ALL_OPENINGS = [...OPENINGS, ...OPENINGS.map(withPolicy)]
+
+/** `always` are the sorts that every one of its histories has, besides the usual ones. */
+export const FAMILIES = {
+  roles: { first: 0, count: OPENINGS.length, sorts: ROLE_STEPS, always: [] },
+  policies: { first: OPENINGS.length, count: OPENINGS.length, sorts: STEPS, always: ['apply'] },
+}
