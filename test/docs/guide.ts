@@ -3,7 +3,7 @@ import { delimiter, join } from 'node:path'
 import { fileURLToPath } from 'node:url'
 import { expect } from 'vitest'
 import { ask } from '../support/api.js'
-import { KITH, launch, LOOPBACK, run, scratch } from '../support/cli.js'
+import { KITH, launch, LOOPBACK, scratch } from '../support/cli.js'
 import { until } from '../support/swarm.js'
 import { agrees, examplesOf, steady, type Example } from './transcript.js'
 
@@ -17,6 +17,8 @@ interface GuideOptions {
   env?: (machine: string) => Record<string, string>
   /** Machines whose identity has no passphrase. */
   servers?: string[]
+  /** Wraps a machine's commands, as for a namespace. */
+  within?: (machine: string, command: string[]) => string[] | undefined
 }
 
 /**
@@ -139,19 +141,25 @@ export class Guide {
   }
 
   async #runToExit(machine: string, command: string, exitCode: number) {
-    const { code, stdout } = await run('sh', ['-c', `exec 2>&1; ${command}`], this.#optionsOn(machine))
+    const { code, stdout } = await this.#launch(machine, `exec 2>&1; ${command}`).exited
     expect(code, `${command}\n${stdout}`).toBe(exitCode)
     return stdout
   }
 
   /** Gives its stdout. The page leaves out the log, which goes to stderr. */
   async #startDaemon(machine: string, command: string) {
-    const daemon = launch('sh', ['-c', `exec ${command}`], this.#optionsOn(machine))
+    const daemon = this.#launch(machine, `exec ${command}`)
     this.#daemons.set(machine, daemon)
     const { child, output } = daemon
     await until(() => output.stdout.includes('daemon is running') || child.exitCode !== null, PATIENCE)
     expect(child.exitCode, output.stderr).toBeNull()
     return output.stdout
+  }
+
+  #launch(machine: string, script: string) {
+    const command = ['sh', '-c', script]
+    const [program, ...args] = this.#options.within?.(machine, command) ?? command
+    return launch(program, args, this.#optionsOn(machine))
   }
 
   #optionsOn(machine: string) {

@@ -121,11 +121,30 @@ test('an entry gives nothing to whoever chose its name, until the file has their
   expect(rolesOf(ana, 'dee')).toContain('ops')
 })
 
-test("a list of keys that leaves out someone's Kith key is refused", async () => {
+test('a Kith key that an entry leaves out loses its roles, and stays a member', async () => {
+  const { ana, enrol } = await acme()
+  const ben = await enrol('ben', { roles: ['ops'] })
+  const file = person('ana', ['ops'], [A.line]) + person('ben', ['ops'], [B.line])
+  await ana.access.apply(file)
+  expect(
+    grantsOf(ana, 'ben')
+      .map(({ role, key }) => [role, key])
+      .sort(),
+  ).toEqual([
+    ['member', ben.id().key],
+    ['ops', B.line],
+  ])
+  const { text } = await ana.access.export()
+  expect(text).not.toContain('kith1')
+  expect(await ana.access.apply(text)).toMatchObject({ signed: false })
+})
+
+test("limits that cannot bind an admin's membership are pointed out", async () => {
   const ana = await alone()
-  expect((await faultOf(ana.access.plan(person('ana', ['ops'], [A.line])))).message).toContain(
-    'which "keys" leaves out',
-  )
+  expect(await ana.access.apply(person('ana', [], undefined, 'options = "no-pty"'))).toMatchObject({
+    signed: false,
+    warnings: expect.arrayContaining([expect.stringContaining('ana is an admin, so keeps the role member')]),
+  })
 })
 
 test('a slip that defines a new role or person is pointed out', async () => {

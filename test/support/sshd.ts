@@ -56,10 +56,13 @@ export async function startSshd({
   folder,
   settings = {},
   env = {},
+  within = (command) => command,
 }: {
   folder: string
   settings?: Record<string, string>
   env?: Record<string, string>
+  /** Wraps the command, as for a namespace. */
+  within?: (command: string[]) => string[]
 }) {
   if (ME.uid === 0) mkdirSync('/run/sshd', { recursive: true, mode: 0o755 })
   const own = mkdtempSync(join(folder, 'sshd-'))
@@ -85,7 +88,8 @@ export async function startSshd({
   for (let tries = 1; ; tries++) {
     const port = await freePort()
     writeFileSync(configPath, configOf(settings, { Port: String(port), ...defaults }), { mode: 0o644 })
-    const { child, output, exited } = launch(SSHD, ['-D', '-e', '-f', configPath], { env })
+    const [program, ...args] = within([SSHD, '-D', '-e', '-f', configPath])
+    const { child, output, exited } = launch(program, args, { env })
     await until(() => output.stderr.includes('Server listening on') || child.exitCode !== null, {
       timeoutMs: 60_000,
     })

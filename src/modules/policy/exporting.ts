@@ -78,6 +78,16 @@ function personTables(name: string, held: readonly RoleAssignment[]): string[][]
     const id = `${roles.join()} ${termsOf(one)}`
     tables.set(id, { first: one, roles, keys: (tables.get(id)?.keys ?? new Set<KeyId>()).add(one.key) })
   }
+  // A Kith key that is left out keeps the role member on the entry's terms, so a table of only that can go.
+  const [own, ...rest] = [...tables].filter(([, { keys }]) => [...keys].some(isIdentity))
+  if (
+    own &&
+    rest.length === 0 &&
+    tables.size === 2 &&
+    own[1].keys.size === 1 &&
+    own[1].roles.join() === MEMBER
+  )
+    if (said.every((one) => termsOf(one) === termsOf(own[1].first))) tables.delete(own[0])
   const allKeys = [...new Set(held.map(({ key }) => key))]
   const listsOwnKeys = allKeys.length === 1 && allKeys.every(isIdentity)
   return Array.from(tables.values(), ({ first: { options, expiresAt }, roles, keys }) => {

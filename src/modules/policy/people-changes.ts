@@ -83,17 +83,14 @@ export class PeopleComparer {
     const held = this.members.rolesOf(name)
     const isDefault = entries.some(({ keys }) => keys === undefined)
     const known: readonly Holder[] = held.length > 0 || !isDefault ? held : this.#lastKeysOf(name)
-    const all = entries.flatMap((entry) => wantedBy(entry, name, known, held))
+    const written = entries.flatMap((entry) => wantedBy(entry, name, known, held))
+    // To leave out someone's Kith key takes its roles, and does not put their node out of the team.
+    const unlisted = held.filter(({ key }) => isIdentity(key) && !written.some((one) => one.key === key))
+    const asMember = ({ path, ...entry }: Entry): Wanted[] =>
+      wantedBy({ ...entry, path, roles: [[MEMBER, path]], keys: undefined }, name, unlisted, held)
+    const all = [...written, ...entries.flatMap(asMember)]
     const keys = new Set(all.map(({ key }) => key))
     const wanted = all.filter(isInForceAt(team.nowMs))
-    const identity = held.find(({ key }) => isIdentity(key) && !keys.has(key))
-    if (identity) {
-      throw file.fault(
-        person.path,
-        `${name} has the Kith key ${keyLabel(identity.key)}, which "keys" leaves out`,
-        `add it, or leave "keys" out; if it is lost, run "kith team remove ${name} --key KEY" first`,
-      )
-    }
     for (const { expiresAt = Infinity, path } of entries)
       if (expiresAt <= team.nowMs) this.#warn([...path, 'expires'], `this entry of ${name} has expired`)
     if (all.length === 0) return this.#noteKeyless(person, absent)
@@ -106,13 +103,24 @@ export class PeopleComparer {
       wanted.toSorted((a, b) => endOf(a) - endOf(b) || 0).map((one) => [roleTopic(one), one]),
     )
     for (const one of longest.values()) {
-      if (one.isListed || held.length > 0) this.#claim(one, held)
+      this.#claim(one, held)
+      if (
+        staying.some(
+          (other) => other.key === one.key && this.#isAdminsMembership(other) && one.role === MEMBER,
+        )
+      )
+        continue
       if (staying.some((other) => outlasts(other, one)) && !(isUnsigned && one.isListed)) continue
       this.#requireMeant(one, person)
       this.#granted.push(one)
       const { key, role, options, uses, hostnames, expiresAt } = one
       this.#changes.grants.push({ name, key, role, options, uses, hostnames, expiresAt, cites: [] })
     }
+    if (staying.some((one) => this.#isAdminsMembership(one) && !wanted.some(makesUpForMember(one))))
+      this.#warn(
+        person.path,
+        `${name} is an admin, so keeps the role member with no expiry or options from here`,
+      )
     for (const [removal] of person.readmit) this.#changes.readmit.push({ name, removal })
   }
 
@@ -121,10 +129,9 @@ export class PeopleComparer {
     const removals = new Map<string, Removal>()
     for (const one of this.members.rolesOf(name)) {
       const { key, role } = one
-      const isSeats = this.team.charter.seats.some((seat) => seat.key === key)
       const isMeant =
         role === MEMBER
-          ? isSeats || wanted.some(makesUpForMember(one))
+          ? this.#isAdminsMembership(one) || wanted.some(makesUpForMember(one))
           : wanted.some((other) => outlasts(other, one))
       if (isMeant) continue
       if (!keys.has(key)) removals.set(key, { name, key })
@@ -134,6 +141,10 @@ export class PeopleComparer {
     }
     this.#changes.removals.push(...removals.values())
     return [...removals.values()]
+  }
+
+  #isAdminsMembership({ key, role }: Role): boolean {
+    return role === MEMBER && this.team.charter.seats.some((seat) => seat.key === key)
   }
 
   /** The keys that a name had when its last role ended. */
@@ -208,7 +219,11 @@ export class PeopleComparer {
     const rival = this.members
       .rolesOf(name)
       .find((one) => isIdentity(one.key) && one.key !== key && !isRetired(one.key))
-    if (rival && isIdentity(key)) throw refuse('would be their second Kith key', 'give each person one')
+    if (rival && isIdentity(key))
+      throw refuse(
+        'would be their second Kith key',
+        `if the first is lost, run "kith team remove ${name} --key KEY" first`,
+      )
   }
 
   #warn(path: TomlPath, text: string): void {

@@ -3,10 +3,10 @@ import { slipFor } from '../../base/nearest.js'
 import { someOf } from '../../base/text.js'
 import type { KeyId } from '../../core/keys.js'
 import type { Policy } from '../../core/policy/policy.js'
-import type { HostList } from '../../core/team/listed-hosts.js'
+import { NO_HOSTS, type HostList } from '../../core/team/listed-hosts.js'
 import type { Team } from '../../core/team/team.js'
 import { PolicyDocument } from '../../formats/policy/document.js'
-import { breakGlassWarnings } from '../access/index.js'
+import { abilityWarnings, breakGlassWarnings } from '../access/index.js'
 import { draftApply, effectsOfSigning, type ApplyDraft, type TeamEffect } from '../teams/index.js'
 import { runChecks } from './checks.js'
 import { loginChanges, nameIn, stateOf } from './login-changes.js'
@@ -55,6 +55,7 @@ export function planFor(read: ReadFile, team: Team, hostList: HostList, signer: 
   const [before, after] = [stateOf(team), stateOf(draft.after)]
   warnings.push(...breakGlassWarnings(draft.after, hostList))
   const logins = loginChanges(before, after, sites)
+  if (draft.contents.length > 0) warnings.push(...abilityWarnings(team, NO_HOSTS, 'policy'))
   const me = team.roster.assignments.find(({ key }) => key === team.me)?.name
   return {
     draft,

@@ -46,7 +46,7 @@ export function sitesOf(team: Team, hostList: HostList): Site[] {
       return {
         ...{ host, isFirstRelease },
         name: name ?? { name: host.name, covering: [] },
-        team: roster === team.roster || isFirstRelease ? team : { ...team, roster },
+        team: roster === team.roster || !report ? team : { ...team, roster },
         whyBehind: state === 'waiting' ? why : isCurrent ? undefined : problems[0]?.text,
         files: files.flatMap(forEachAccount),
         blindSpots: [

@@ -1,5 +1,6 @@
 // What a step does to the policy, and to who logs in where by it, in words.
 import { listOf, plural, printable, someOf } from '../../../base/text.js'
+import { durationText } from '../../../base/time.js'
 import {
   approvalOf,
   ballotIn,
@@ -132,15 +133,13 @@ function describePolicy({ groups, rules, roles, keys, checks }: Policy): string[
   ]
 }
 
-const secondsOf = (ms: number): string => plural(Math.round(ms / 1000), 'second')
-
 function describeRule({ roles, people, groups, hosts, accounts, options, leaseMs }: AllowRule): string {
   const who = listOf([...roles.map((role) => `the role ${role}`), ...people], 'and')
   const where = listOf([...groups.map((group) => `the group ${group}`), ...hosts], 'and')
   return [
     `a rule that lets ${who} log in as ${listOf(accounts.map(accountText), 'or')} on ${where}`,
     options === '' ? '' : `, with the options ${printable(options)}`,
-    leaseMs === undefined ? '' : `, on a lease of ${secondsOf(leaseMs)}`,
+    leaseMs === undefined ? '' : `, on a lease of ${durationText(leaseMs)}`,
   ].join('')
 }
 
@@ -149,7 +148,7 @@ function describeSettings({ role, hardware, approveKeys, request }: RoleSettings
     hardware && `that the role ${role} needs a hardware key`,
     approveKeys && `that keys for the role ${role} need approval`,
     request !== undefined &&
-      `that ${listOf(request.by, 'or')} may ask for the role ${role} for up to ${secondsOf(request.longestMs)}, with ${plural(request.approvals, 'approval')} from ${listOf(request.approvers, 'or')}`,
+      `that ${listOf(request.by, 'or')} may ask for the role ${role} for up to ${durationText(request.longestMs)}, with ${plural(request.approvals, 'approval')} from ${listOf(request.approvers, 'or')}`,
   ].filter((part) => part !== false)
 }
 
