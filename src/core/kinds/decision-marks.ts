@@ -4,7 +4,7 @@
 import { toHex } from '../../base/bytes.js'
 import { decodeCbor, encodeCbor, isBytes, isList } from '../cbor.js'
 import type { KeyId } from '../keys.js'
-import type { BanDetails } from './ban.js'
+import type { BanDetails, BanTarget } from './ban.js'
 import * as field from './fields.js'
 import { hashOf } from './hash.js'
 
@@ -95,9 +95,19 @@ export function ballotDetails(team: string, charter: string, matter: Matter): Ba
   }
 }
 
+/** Each roster has its own copy of a ban's details, but they share the target. So a vote is read only once. */
+const known = new WeakMap<BanTarget, { said: string; ballot: Ballot | undefined }>()
+
 /** Undefined unless the ban is a vote that this release can read. */
 export function ballotIn(details: BanDetails | undefined): Ballot | undefined {
   if (!details || !isDecisionMark(details) || details.keeps[0] !== TAG) return undefined
+  const said = details.team + details.keeps.join('')
+  if (known.get(details.target)?.said !== said)
+    known.set(details.target, { said, ballot: readBallot(details) })
+  return known.get(details.target)?.ballot
+}
+
+function readBallot(details: BanDetails): Ballot | undefined {
   const hex = details.keeps.slice(1).join('')
   const length = Number.parseInt(hex.slice(0, LENGTH_DIGITS), 16)
   const raw = decodeCbor(Buffer.from(hex.slice(LENGTH_DIGITS, LENGTH_DIGITS + 2 * length), 'hex'))

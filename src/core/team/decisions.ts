@@ -59,7 +59,7 @@ export function decisionsAmong(bans: readonly KeptBan[], sources: DecisionSource
   const { roster, facts, world } = sources
   const cast = bans.flatMap((ban) => {
     const ballot = ban.details?.team === roster.charter.team ? ballotIn(ban.details) : undefined
-    return ballot && ban.id !== sealId(ballot.id) ? [{ ...ballot, ban }] : []
+    return ballot && !isSeal(ban) ? [{ ...ballot, ban }] : []
   })
   if (cast.length === 0) return []
   const line = new Charters(facts, world).ancestry(roster.charter)
@@ -126,7 +126,7 @@ function carriedVotes({
 }
 
 export function isSeal(ban: KeptBan): boolean {
-  const ballot = ballotIn(ban.details)
+  const ballot = ban.at === 0 ? ballotIn(ban.details) : undefined
   return ballot !== undefined && ban.id === sealId(ballot.id)
 }
 

@@ -11,7 +11,8 @@ import { agreements, everJoined, usesByToken } from './ever-joined.js'
 import type { TeamFacts } from './facts.js'
 import { pardonedKeys } from './pardons.js'
 import { perRoster } from './per-roster.js'
-import { renamesSince } from './renames.js'
+import { renamesIn, renamesSince } from './renames.js'
+import { endOf } from './roles.js'
 import type { Team } from './team.js'
 
 interface Named {
@@ -23,6 +24,10 @@ const idOf = ({ key, name }: Named): string => `${key} ${name}`
 
 interface Evidence {
   readonly signed: ReadonlySet<string>
+  /** Those of them that a quorum signed together with the key, and not by way of a token. */
+  readonly granted: ReadonlySet<string>
+  /** Every name that each key has been given, in any way. */
+  readonly names: MultiMap<KeyId, string>
   /** The tokens for patterns by which each key has taken each name. */
   readonly chosenBy: MultiMap<string, Terms>
 }
@@ -45,12 +50,15 @@ const evidenceIn = perRoster(({ charter, charters, facts, roster, world }): Evid
       named.push(one.seats, agreed.holders, renamedBy(one, facts))
       for (const terms of [...carried, ...agreed.invitations]) tokens.set(invitationId(terms), terms)
     }
-    const chosenBy = new MultiMap<string, Terms>()
+    const granted = new Set(named.flat().map(idOf))
+    const [chosenBy, names] = [new MultiMap<string, Terms>(), new MultiMap<KeyId, string>()]
     for (const terms of tokens.values()) {
       if (isName(terms.name)) named.push(usesOf(terms))
       else for (const use of usesOf(terms)) chosenBy.add(idOf(use), terms)
     }
-    return { signed: new Set(named.flat().map(idOf)), chosenBy }
+    for (const { key, name } of [...named.flat(), ...[...tokens.values()].flatMap(usesOf)])
+      names.add(key, name)
+    return { signed: new Set(named.flat().map(idOf)), granted, names, chosenBy }
   }
   const all = gather(() => true)
   if (pardoned.size === 0) return all
@@ -79,6 +87,8 @@ export interface HostName {
    * and otherwise the pattern of the token for hosts that it joined by. Empty if it joined by any other token.
    */
   readonly covering: readonly string[]
+  /** Tokens have given it these names, and nothing shows which is its own. No rule is for it then. */
+  readonly rivals?: readonly string[]
 }
 
 /** A host that need not exist, as if a quorum had signed its name. */
@@ -92,9 +102,51 @@ const lastNamesIn = perRoster((team) => everJoined(team).names)
  * @param identities Its identity first, and then those that it has rotated from.
  */
 export function hostNameOf(team: Team, identities: readonly KeyId[]): HostName | undefined {
-  const name = identities.map((key) => lastNamesIn(team).get(key)).find((one) => one !== undefined)
-  if (name === undefined) return undefined
+  const last = identities.map((key) => lastNamesIn(team).get(key)).find((one) => one !== undefined)
+  if (last === undefined) return undefined
+  const rivals = namesInPlay(team, identities)
+  const name = rivals.length > 1 ? ownNameAmong(team, identities, rivals) : (rivals[0] ?? last)
+  if (name === undefined) return { name: last, covering: [], rivals }
   if (identities.some((key) => isNameSigned(team, { key, name }))) return assumedHost(name)
   const tokens = identities.flatMap((key) => [...evidenceIn(team).chosenBy.get(idOf({ key, name }))])
   return { name, covering: [...new Set(tokens.filter(isForHosts).map((terms) => terms.name))].sort() }
+}
+
+/** The names that a host has been given, less those that admins have removed or replaced. */
+function namesInPlay(team: Team, identities: readonly KeyId[]): string[] {
+  const { assignments, bans } = team.roster
+  const all = [...new Set(identities.flatMap((key) => [...evidenceIn(team).names.get(key)]))].sort()
+  if (all.length < 2) return all
+  const ended = new Set([
+    ...renamesIn(bans.all).map(({ from }) => from),
+    ...identities.flatMap((key) => bans.on({ key })).map(({ details }) => details?.name),
+  ])
+  return all.filter(
+    (name) =>
+      assignments.some((role) => role.name === name && identities.includes(role.key)) ||
+      !(ended.has(name) || bans.onName(name).length > 0),
+  )
+}
+
+/**
+ * A witness needs no consent to enrol a key. So one that has a token for `web-*` could enrol db-1 as web-9, and
+ * db-1 would let in whom the web servers do. Of several names, the host's is the one that a quorum granted to its
+ * key, or else the one in its own profile. But not if another lasts longer, as after joining again.
+ */
+function ownNameAmong(
+  team: Team,
+  identities: readonly KeyId[],
+  names: readonly string[],
+): string | undefined {
+  const roles = team.roster.assignments.filter(({ key }) => identities.includes(key))
+  const latest = Math.max(...roles.map(endOf))
+  const lasting = names.filter(
+    (name) => roles.length === 0 || roles.some((role) => role.name === name && endOf(role) === latest),
+  )
+  const granted = lasting.filter((name) =>
+    identities.some((key) => evidenceIn(team).granted.has(idOf({ key, name }))),
+  )
+  if (granted.length === 1) return granted[0]
+  const own = identities.map((key) => team.world.profileOf(key)?.name)
+  return lasting.find((name) => own.includes(name))
 }

@@ -165,6 +165,31 @@ describe('nobody chooses their way in', () => {
   })
 })
 
+describe('a host that a witness enrols again, as web-9,', () => {
+  function enrolledTwice(pattern: string, profileName: string) {
+    const site = staffed([ana])
+    const [db, token] = [joins(site, 'db-1', pattern, [FOR_HOSTS]), new Person('token for web')]
+    site.invites([ana], termsFor(token, ana, { name: 'web-*', cites: [FOR_HOSTS] }))
+    site.hears([
+      db.lists([], { name: profileName }),
+      nodeOf(ana).says(useOf(token, { key: db.key, name: 'web-9' })),
+    ])
+    return { site, db, covering: () => hostNameOf(site.team, [db.key]).covering }
+  }
+
+  test.each(['db-1', 'db-*'])('keeps the name that it took by a token for %s', (pattern) => {
+    expect(enrolledTwice(pattern, 'db-1').covering()).toEqual([pattern])
+  })
+
+  test('has no rule if its profile has neither name, unless admins remove one or have granted one', () => {
+    const [one, other] = [enrolledTwice('db-1', 'localhost'), enrolledTwice('db-1', 'localhost')]
+    expect(one.covering()).toEqual([])
+    one.site.signs([ana], draftRemoval(one.site.team, 'web-9', {}))
+    other.site.grants([ana], roleFor(other.db, 'member'))
+    expect([one.covering(), other.covering()]).toEqual([['db-1'], ['db-1']])
+  })
+})
+
 describe('key rules', () => {
   const rsaKey = (modulusLength: number) => {
     const { n, e } = generateKeyPairSync('rsa', { modulusLength }).publicKey.export({ format: 'jwk' })

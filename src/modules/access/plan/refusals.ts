@@ -76,7 +76,11 @@ function refusalsUnder(book: Rulebook, people: People, question: Question): Refu
   return each.some((some) => some.length === 0) ? [] : each.flat()
 }
 
-function hostRefusal({ number }: NumberedRule, { name, covering }: HostName): Refusal {
+function hostRefusal({ number }: NumberedRule, { name, covering, rivals }: HostName): Refusal {
+  if (rivals) {
+    const text = `tokens have given one host the names ${listOf(rivals, 'and')}, so no rule is for it; end the wrong one with "kith team remove"`
+    return { reason: 'host-name-chosen', text }
+  }
   const how =
     covering.length === 0
       ? 'and not by a token for hosts'
