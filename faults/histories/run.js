@@ -76,7 +76,7 @@ export async function runHistories({
       for (const [what, count] of Object.entries({ ...history.tally, steps: history.steps.length }))
         tally[what] = (tally[what] ?? 0) + count
       if (history.faults.length > 0) failures.push({ seed, promise: history.faults[0].promise, ...history })
-      onPlayed?.(history, ++played, failures.length)
+      onPlayed?.({ seed, ...history }, ++played, failures.length)
     })
     failures.sort((a, b) => a.seed - b.seed)
     const isAmongFirst = (failure) =>
