@@ -2,7 +2,7 @@
 // a fork, and signs the removals that are offered again. Then nothing may be missing anywhere.
 import { hasRival, judgeFollowing, removalsDue } from './oracle/following.js'
 import { judgeHostList } from './oracle/host-list.js'
-import { judgeLockouts, judgeLosses } from './oracle/losses.js'
+import { judgeLockouts, judgeLosses, wasRestoredAfter } from './oracle/losses.js'
 import { observe } from './oracle/observe.js'
 import { skip } from './stand-ins/time.js'
 import { heal } from './steps/chartering.js'
@@ -85,20 +85,32 @@ async function tidyUp(world, admin, others) {
   return observe(world)
 }
 
+/**
+ * Whether a host's copy may have taken its place: by naming the node key that a restore had replaced or, since
+ * the first release dials only those whom it has met, by leaving the admin with the copy's address.
+ */
+function mayBeDisplaced(story, { person, isOld }) {
+  const befell = (kind) => story.all(kind).some(({ name }) => name === person)
+  return befell('clone') && (isOld || befell('restore'))
+}
+
 async function judge(world, admin, status, others) {
   const { story } = world
   const pending = await pendingOn(world, admin)
   const retired = story.all('retirement').map(({ name }) => name)
-  const hosts = others.filter(({ role }) => role.letsIn && !retired.includes(role.person))
+  const hosts = others.filter(
+    ({ role }) => role.letsIn && !retired.includes(role.person) && !mayBeDisplaced(story, role),
+  )
   // Until a fork is healed, what the other branch has decided is not left behind, but in dispute.
   const sameBranch =
     hasRival(status) && [admin, ...others].filter((one) => world.statusOn(one)?.charter === status.charter)
-  const isInDispute = ({ on }) => sameBranch && !sameBranch.some(({ id }) => id === on)
+  const isInDispute = (event) =>
+    sameBranch && (!sameBranch.some(({ id }) => id === event.on) || wasRestoredAfter(story, event))
   const faults = judgeLosses(story, admin, { status, pending }, isInDispute)
   faults.push(...judgeHostList(story, admin, status))
   for (const host of hosts) {
     faults.push(...(await judgeFollowing(world, admin, status, host)))
-    if (!hasRival(status)) faults.push(...judgeLockouts(story, host, pending))
+    if (!hasRival(status)) faults.push(...judgeLockouts(story, admin, host, pending))
   }
   return faults
 }

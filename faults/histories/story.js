@@ -46,6 +46,8 @@ export class Story {
       isGone: false,
       /** It was made from another's disk. A peer keeps a link with only one of the two. */
       isCopy: false,
+      /** It has been handed a statement that it cannot read. */
+      hadUnreadable: false,
       offsetMs: 0,
       /** For a host: the role whose keys it keeps in authorized_keys. */
       letsIn: undefined,
@@ -85,7 +87,9 @@ export class Story {
       /** What the command printed. */
       effects: result?.effects ?? [],
       warnings: result?.warnings ?? [],
-      /** Another machine has had it while its signer was an admin there. */
+      /** It said that it waits for approval. */
+      isWaiting: result?.done === false,
+      /** A host or another machine has had it while its signer was an admin there. */
       wasInTime: false,
       ...what,
     }

@@ -88,7 +88,11 @@ export class World {
     const latestMs = now() + ENDLESS_MS
     network.lastTrafficMs = now()
     while (await tick(network.lastTrafficMs + QUIET_MS))
-      if (now() > latestMs) throw new Error('the nodes never stop talking')
+      if (now() > latestMs) {
+        // On the first release, a host and its copy answer each other's receipts for as long as both are up.
+        if ([...this.awake].some(({ role }) => role.isOld && role.isCopy)) return
+        throw new Error('the nodes never stop talking')
+      }
   }
 
   /** Puts every machine to sleep. */

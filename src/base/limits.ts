@@ -159,6 +159,8 @@ export const LIMITS = {
   invitationRoles: 32,
   /** Statements by one admin, or one witness of invitations, that are stored however full the store is. */
   teamStatements: 100_000,
+  /** The same for a former admin's grants, and for their invitations. */
+  formerAdminStatements: 1_000,
   /** The same for a member's resignations, and for a host's receipts. */
   memberStatements: 8,
   /**

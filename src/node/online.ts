@@ -107,6 +107,7 @@ export async function goOnline(
     reputations,
     book,
     teamState,
+    recoveryGate,
     onRefused: (link) => news.exchange(link),
   })
   const paths = new DialPaths(context, { host, book, sessions, onChange: () => tasks.add(announce()) })

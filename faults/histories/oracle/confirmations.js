@@ -23,7 +23,7 @@ const AT_ONCE_MS = 60_000
 
 /**
  * Whether a host is one of two copies, and has not connected to the admin since the other first did. Nothing
- * then tells the copying from a move to a new machine.
+ * then tells the copying from a move to a new machine. On the first release nothing ever does.
  */
 function isHiddenCopy(story, admin, { role }) {
   const meetings = (id) => story.machines.get(id).metAt.get(admin.id) ?? []
@@ -31,6 +31,7 @@ function isHiddenCopy(story, admin, { role }) {
     .all('clone')
     .filter(({ name }) => name === role.person)
     .some(({ atMs, on, copy }) => {
+      if (role.isOld) return true
       const twinsMs = [on, copy]
         .filter((id) => id !== role.id)
         .map((id) => meetings(id).find((ms) => ms > atMs))

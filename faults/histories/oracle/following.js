@@ -1,7 +1,7 @@
 // Promises 4 and 6: once everyone has caught up, each host has the admins' removals, charter and grants.
 import { ownerOf } from '../ssh-keys.js'
 import { hostsKnownTo } from './host-list.js'
-import { loginsIn, loginsOn } from './logins.js'
+import { isFailing, loginsIn, loginsOn } from './logins.js'
 import { describe, isBorrowed, isLifted, linesEndedBy } from './removals.js'
 import { cameByClosedToken, wasEnded } from './tokens.js'
 
@@ -42,7 +42,9 @@ export async function judgeFollowing(world, admin, status, host) {
       : [{ promise: 3, text: `${describe(removal)} came late, and ${admin.id} is not offered it` }]
   })
   // A host that is no longer a member is promised removals, but not grants.
-  const missing = wanted
+  // The first release holds its file for a while after a resignation that it could not read, and says so.
+  const isHeld = isOld && host.role.hadUnreadable && (await isFailing(host))
+  const missing = (isHeld ? [] : wanted)
     .filter(({ key }) => isMember && !isBorrowed(story, key) && !wasEnded(story, ownerOf(key)))
     // By the first release's rules, a token that ends keeps only the uses that its ban lists.
     .filter(({ name }) => !isOld || !cameByClosedToken(story, name))

@@ -1,6 +1,6 @@
 // Who can log in on a host, read from its files as sshd would read them.
 import { labelOf } from '../ssh-keys.js'
-import { now } from '../stand-ins/time.js'
+import { finish, now } from '../stand-ins/time.js'
 
 export const AUTHORIZED = 'authorized_keys'
 export const REVOKED = 'revoked_keys'
@@ -25,3 +25,7 @@ export function loginsIn(text, revoked = '') {
 /** A line that was pasted in by hand has no name. */
 export const loginsOn = (host) =>
   host.role.letsIn ? loginsIn(host.read(AUTHORIZED), host.read(REVOKED)) : []
+
+/** Whether a host says that it cannot write a file. */
+export const isFailing = async ({ node }) =>
+  (await finish(node.outputs.list())).some(({ error }) => error !== null)

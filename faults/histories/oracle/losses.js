@@ -17,6 +17,9 @@ const isOffered = (pending, name) =>
 const laterOn = (story, { name, number }, ...kinds) =>
   story.all(...kinds).some((other) => other.name === name && other.number !== number)
 
+export const wasRestoredAfter = (story, { on, number }) =>
+  story.all('restore').some((restore) => restore.on === on && restore.number > number)
+
 /** For each kind of event, whether `team status` shows it in force, or the story has overtaken it. */
 const IS_SETTLED = {
   grant: ({ name, role, key }, { members }) =>
@@ -62,17 +65,22 @@ export function judgeLosses(story, admin, { status, pending }, isInDispute) {
       if (isOffered(pending, event.name)) return story.count('promise 3, offered') ?? []
       // Revoking a key says whom that shuts out.
       if (story.all('revocation').length > 0 && wasShownLosing(story, event.name)) return []
+      // A vote that had yet to find its quorum ends with the key that cast it.
+      if (event.isWaiting && story.all('revocation').some(({ signer }) => signer === event.signer)) return []
       const text = `${event.by}'s ${event.kind} of ${event.key ?? event.name} is not in force, and ${admin.id} is not offered it`
       return [{ promise: 3, text }]
     })
 }
 
 /** Someone whom nobody removed has lost a login, and nothing showed that or offers it back. */
-export function judgeLockouts(story, host, pending) {
+export function judgeLockouts(story, admin, host, pending) {
   const present = loginsOn(host).map(({ key }) => key)
   return [...host.role.everLetIn].flatMap(([key, endMs]) => {
     const name = ownerOf(key)
-    const isOwn = story.events.some((event) => event.key === key && event.isHonest && event.name === name)
+    const isOwn = story.events
+      .filter((event) => event.key === key && event.isHonest && event.name === name)
+      // A restore loses what has never left the machine.
+      .some((event) => story.has(admin, event) || !wasRestoredAfter(story, event))
     const wasWithdrawn = story.all('withdrawal').some((event) => event.key === key)
     if (endMs <= now() || !isOwn || wasWithdrawn || wasEnded(story, name)) return []
     if (isBorrowed(story, key) && !isOwned(story, key)) return []

@@ -1,7 +1,6 @@
 // Looks at each machine that is awake, notes what it has been told, and judges promises 1 and 2 there.
-import { finish } from '../stand-ins/time.js'
 import { judgeGrants } from './grants.js'
-import { loginsOn } from './logins.js'
+import { isFailing, loginsOn } from './logins.js'
 import { describe, isLifted, linesEndedBy } from './removals.js'
 import { returnersAfter } from './tokens.js'
 
@@ -38,8 +37,9 @@ function noteNews(world, machine) {
   if (!noteAdmins(world, machine)) return
   for (const event of story.events) {
     const isSeated = role.admins.includes(event.signer)
-    const couldBeInTime =
-      !event.wasInTime && event.on !== role.id && (isSeated || earlier.includes(event.signer))
+    // What is signed on a host takes effect there at once.
+    const isWitness = event.on !== role.id || role.letsIn !== undefined
+    const couldBeInTime = !event.wasInTime && isWitness && (isSeated || earlier.includes(event.signer))
     // A charter carries what its author did before.
     if (couldBeInTime && story.has(machine, event))
       for (const one of story.events) one.wasInTime ||= one.on === event.on && one.number <= event.number
@@ -47,9 +47,6 @@ function noteNews(world, machine) {
       role.taken.set(event.number, false)
   }
 }
-
-/** A host that says that it cannot write its files has not taken what it has yet to write. */
-const isFailing = async ({ node }) => (await finish(node.outputs.list())).some(({ error }) => error !== null)
 
 async function judgeFiles(story, host) {
   const { taken, everLetIn, isOld } = host.role
@@ -71,6 +68,7 @@ async function judgeFiles(story, host) {
         promise: 2,
         text: `${login.key} logs in on ${host.id} again, though nobody lifted ${describe(removal)}`,
       })
+    // A host that says that it cannot write its files has not taken what it has yet to write.
     else if (wasEnforced || !(await isFailing(host)))
       faults.push({
         promise: 1,

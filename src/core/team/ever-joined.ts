@@ -11,7 +11,7 @@ import { invitationId, type Invitation, type Terms } from '../kinds/invitation.j
 import type { Charters } from './charters.js'
 import type { TeamFacts, World } from './facts.js'
 import { matchesPattern } from './invitations.js'
-import { pardonedKeys } from './pardons.js'
+import { stolenKeys } from './pardons.js'
 import type { Roster } from './roster.js'
 import { countGrantVotes, countInvitationVotes, type Vote } from './votes.js'
 
@@ -29,6 +29,8 @@ export interface EverJoined {
   readonly asHosts: ReadonlyMap<KeyId, number>
   /** The tokens for hosts that have uses left, whether or not they are still open. */
   readonly hostTokens: readonly Terms[]
+  /** The node keys that have been the witness of any token, whether or not it is still open. */
+  readonly witnessNodes: ReadonlySet<KeyId>
 }
 
 /** What a quorum agreed to under one charter. */
@@ -39,18 +41,18 @@ interface Agreed {
 
 /**
  * A thief can backdate a vote to a charter in which the stolen key had a seat, and so make up hosts. But a real
- * host that is left off the list is worse, so a lost key is believed until a quorum pardons it. From then on
- * its votes under earlier charters bring nobody in, unless an honest witness signed the use. Ana's laptop is
- * stolen, and she recovers her seat with `--since`. A server that the hub enrolled by her token has joined.
- * A key that the thief enrols with a witness of their own has not.
+ * host that is left off the list is worse, so a lost key is believed until a quorum says since when it has
+ * been stolen. From then on its votes under earlier charters bring nobody in, unless an honest witness signed the
+ * use. Ana's laptop is stolen, and she recovers her seat with `--since`. A server that the hub enrolled by her
+ * token has joined. A key that the thief enrols with a witness of their own has not.
  */
 export function everJoined(history: History): EverJoined {
   const { charters, facts, world, roster } = history
   const line = [...charters.ancestry(roster.charter).values()].reverse()
-  const pardoned = pardonedKeys(roster.checkpoint)
-  const isPardoned = (key: KeyId): boolean => pardoned.has(key)
+  const stolen = stolenKeys(roster.checkpoint)
+  const isStolen = (key: KeyId): boolean => stolen.has(key)
   const isLost = (key: KeyId): boolean =>
-    isPardoned(key) ||
+    isStolen(key) ||
     world.isRevoked(key) ||
     roster.bans.on({ key }).some(({ details }) => details?.lost ?? true)
   const agreedUnder = agreements(line, facts)
@@ -62,8 +64,8 @@ export function everJoined(history: History): EverJoined {
     const checkpoint = facts.checkpointOf(charter)
     const carried = checkpoint?.invitations.map(({ terms }) => terms) ?? []
     const all = agreedUnder(charter, () => true)
-    const isSound = charter === roster.charter || !charter.seats.flatMap(keysOf).some(isPardoned)
-    const sound = isSound ? all : agreedUnder(charter, (key) => !isPardoned(key))
+    const isSound = charter === roster.charter || !charter.seats.flatMap(keysOf).some(isStolen)
+    const sound = isSound ? all : agreedUnder(charter, (key) => !isStolen(key))
     const holders = [checkpoint?.leavers ?? [], checkpoint?.roles ?? [], sound.holders, charter.seats].flat()
     for (const { key, name } of holders) if (isIdentity(key)) names.set(key, name)
     for (const terms of [...carried, ...all.invitations]) invitations.set(invitationId(terms), terms)
@@ -72,12 +74,14 @@ export function everJoined(history: History): EverJoined {
 
   const asHosts = new Map<KeyId, number>()
   const hostTokens: Terms[] = []
+  const witnessNodes = new Set<KeyId>()
   const usesOf = usesByToken(roster.charter.team, facts)
   const hasHonestWitness = ({ witness, witnessNode }: Terms): boolean =>
     names.has(witness) && !isLost(witness) && world.nodeOf(witness) === witnessNode
   for (const [id, terms] of invitations) {
     const isBelieved = beyondDoubt.has(id) || hasHonestWitness(terms)
     const uses = usesOf(terms)
+    if (isBelieved) witnessNodes.add(terms.witnessNode)
     if (isBelieved && isForHosts(terms) && uses.length < terms.uses) hostTokens.push(terms)
     for (const { key, name, at } of uses) {
       if (!isBelieved && !names.has(key)) continue
@@ -87,7 +91,7 @@ export function everJoined(history: History): EverJoined {
   }
   for (const { key, name } of [...roster.lapses, ...roster.assignments])
     if (isIdentity(key)) names.set(key, name)
-  return { names, asHosts, hostTokens }
+  return { names, asHosts, hostTokens, witnessNodes }
 }
 
 /** Sorts the admins' votes by charter once. The function returned counts those by the keys that it is told to. */

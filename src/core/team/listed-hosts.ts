@@ -6,8 +6,8 @@ import { compareText } from '../../base/text.js'
 import type { KeyId } from '../keys.js'
 import { retirementOf } from '../kinds/host-marks.js'
 import type { Terms } from '../kinds/invitation.js'
-import { seatOf } from './charters.js'
 import { everJoined, type History } from './ever-joined.js'
+import { wordBy } from './node-words.js'
 
 export interface ListedHost {
   readonly name: string
@@ -42,7 +42,7 @@ export interface HostSources extends History {
 export function listedHosts(sources: HostSources, joined = everJoined(sources)): HostList {
   const { roster } = sources
   const { names, asHosts, hostTokens } = joined
-  const { formerNodes, upgradedAt } = adminsKnowledge(sources)
+  const [formerNodes, upgradedAt] = [formerNodesSeen(sources), firstUpgrade(sources)]
   const withRole = new Set([...roster.assignments, ...roster.charter.seats].map(({ key }) => key))
   const hosts: ListedHost[] = []
   const retired = new Set<KeyId>()
@@ -107,26 +107,23 @@ function nodeKeysOf(
 }
 
 /**
- * What the nodes of admins have stated: the node keys that present admins saw replaced, and when any admin
- * first ran a release that has this list.
+ * The node keys that present admins and members saw replaced, by identity. A member who lies can only put someone
+ * on the list, which any member can do for itself.
  */
-function adminsKnowledge({ charters, facts, roster }: History): {
-  formerNodes: MultiMap<KeyId, KeyId>
-  upgradedAt: number
-} {
-  const { charter } = roster
+function formerNodesSeen({ facts, world, roster }: History): MultiMap<KeyId, KeyId> {
+  const { charter, assignments } = roster
   const formerNodes = new MultiMap<KeyId, KeyId>()
-  let upgradedAt = Infinity
-  for (const { issuer, content } of [...charters.everSeated(charter)].flatMap((key) =>
-    facts.releasesOf(key),
-  )) {
-    if (content.team !== charter.team) continue
-    upgradedAt = Math.min(upgradedAt, content.since)
-    if (!seatOf(charter, content.identity)) continue
-    const sightings = facts.by(issuer, 'sightings').find((one) => one.content.team === charter.team)
+  for (const key of new Set([...charter.seats, ...assignments].map((one) => one.key))) {
+    const sightings = wordBy({ facts, charter }, world.nodeOf(key), 'sightings')
     for (const { identity, node } of sightings?.content.formerNodes ?? []) formerNodes.add(identity, node)
   }
-  return { formerNodes, upgradedAt }
+  return formerNodes
+}
+
+/** When any admin first ran a release that has this list. */
+function firstUpgrade({ charters, facts, roster: { charter } }: History): number {
+  const releases = [...charters.everSeated(charter)].flatMap((key) => facts.releasesOf(key))
+  return Math.min(...releases.flatMap(({ content }) => (content.team === charter.team ? content.since : [])))
 }
 
 /**

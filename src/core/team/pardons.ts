@@ -41,6 +41,11 @@ export function pardonedKeys({ bans }: Checkpoint): Set<KeyId> {
   return new Set(bans.filter(isPardon).map(({ by }) => by))
 }
 
+/** The keys that a pardon says were in other hands from some date. */
+export function stolenKeys({ bans }: Checkpoint): Set<KeyId> {
+  return new Set(bans.filter((ban) => isPardon(ban) && ban.at < LATEST_TIME_MS).map(({ by }) => by))
+}
+
 /** The pardons that `later` has, and `earlier` does not. */
 export function pardonsSince(earlier: Checkpoint, later: Checkpoint): KeptBan[] {
   const known = new Set(earlier.bans.filter(isPardon).map(({ id }) => id))

@@ -24,3 +24,7 @@ export function diverge(a: readonly Run[], b: readonly Run[]): boolean {
     later.some(({ id, reports }) => id === head?.id && reports >= head.reports)
   return shareARun(a, b) && !follows(a, b) && !follows(b, a)
 }
+
+/** Whether a report was signed by a run that another report has in its past. */
+export const isFromEarlierRun = ([head]: readonly Run[], [, ...past]: readonly Run[]): boolean =>
+  past.some(({ id }) => id === head?.id)

@@ -20,6 +20,7 @@ import {
   withUses,
   type LiveInvitation,
 } from './invitations.js'
+import { withoutLateUses } from './late-uses.js'
 import { nameOwners } from './name-owners.js'
 import { basedOn, lapsesOf, longestOfEach, type Lapse, type RoleAssignment } from './roles.js'
 import {
@@ -89,9 +90,10 @@ export function rosterOf(
   const invitations = approved.map((one) => withUses(one, { team: charter.team, facts, world, bans }))
 
   // A role is carried by the checkpoint, gained by an invitation, or granted under this charter.
-  const carried = carriedRoles({ charter, checkpoint, facts, bans }, (parent) =>
+  const inCheckpoint = carriedRoles({ charter, checkpoint, facts, bans }, (parent) =>
     rosterOf(parent, facts, world),
   )
+  const carried = withoutLateUses(inCheckpoint, { charter, checkpoint, facts, bans })
   const count = (some: readonly Vote<Grant>[]): ReturnType<typeof countGrantVotes> =>
     countGrantVotes(votesCitingAllBans(some, bans), charter.quorum)
   const hasRotated = ({ key }: { key: KeyId }): boolean => world.successorsOf(key).length > 0

@@ -50,6 +50,7 @@ export function standingsOf(team: Team, list: HostList): Standing[] {
     const isCut = report?.isCut ?? (words.receipt?.content.strays.length ?? 0) >= LIMITS.receiptStrays
     const copied = copiedAt(host)
     const problems: (HostProblem | false | undefined)[] = [
+      team.world.isRevoked(host.identity) && revokedProblem(name),
       copied !== undefined && { reason: 'copied', text: copyAdvice(name) },
       // The first release does not say. If it has my state, it is at the same fork.
       (report?.isAtFork ?? (amAtFork && !lag)) && AT_FORK,
@@ -83,6 +84,11 @@ const TOO_MUCH: HostProblem = {
   reason: 'too-much',
   text: 'has more to report than fits, so a removed key may be left out; run "kith doctor" there',
 }
+
+const revokedProblem = (name: string): HostProblem => ({
+  reason: 'revoked',
+  text: `has a revoked key, so a thief could speak for it; join the server again with a new home, and run "kith host retire ${name}"`,
+})
 
 /** Why a host's last word is not that it has written the state with this digest. */
 function lagOf(

@@ -7,7 +7,7 @@ import { seatOf } from '../../core/team/charters.js'
 import { copiesIn } from '../../core/team/copies.js'
 import { NO_HOSTS, type HostList } from '../../core/team/listed-hosts.js'
 import { wordBy } from '../../core/team/node-words.js'
-import { diverge, shareARun } from '../../core/team/report-chain.js'
+import { diverge, isFromEarlierRun, shareARun } from '../../core/team/report-chain.js'
 import type { Team } from '../../core/team/team.js'
 import type { Signer } from '../../crypto/signature.js'
 import type { Verified } from '../../crypto/statements.js'
@@ -34,6 +34,8 @@ export interface HostWatchDeps {
 export class HostWatch {
   /** The runs of each host's latest report, by node key. */
   readonly #runs = new Map<KeyId, readonly Run[]>()
+  /** When each host's latest run was first heard of, by `performance.now()`. Absent if that was before this start. */
+  readonly #runHeardMs = new Map<KeyId, number>()
   readonly #signing = new Mutex()
   /** The list as it was before the statements that have just come. */
   #list: HostList = NO_HOSTS
@@ -59,16 +61,16 @@ export class HostWatch {
     })
   }
 
-  /** Compares the report that a host shows as its latest with the stored one, which a copy may have signed later. */
+  /**
+   * Compares the report that a host shows as its latest with the stored one, which a copy may have signed later.
+   * A machine that shows an earlier run is not the one that signed the later, unless its hello was overtaken.
+   */
   compare({ issuer, sequence, content }: Verified): void {
     const last = this.#runs.get(issuer)
-    if (
-      content.type !== 'report' ||
-      content.team !== this.deps.teamState.id ||
-      !last ||
-      !diverge(last, content.runs)
-    )
-      return
+    if (content.type !== 'report' || content.team !== this.deps.teamState.id || !last) return
+    const mayBeOvertaken =
+      performance.now() - (this.#runHeardMs.get(issuer) ?? -Infinity) < LIMITS.helloTimeoutMs
+    if (!diverge(last, content.runs) && (mayBeOvertaken || !isFromEarlierRun(content.runs, last))) return
     const at = Math.max(sequence, Math.floor(this.context.expiryClock.now()))
     this.context.tasks.add(this.#signing.run(() => this.#sign([{ node: issuer, at }], [])))
   }
@@ -83,6 +85,7 @@ export class HostWatch {
     const last = this.#runs.get(issuer)
     if (!last) return []
     this.#runs.set(issuer, content.runs)
+    if (content.runs[0]?.id !== last[0]?.id) this.#runHeardMs.set(issuer, performance.now())
     // A report by my own node key that reaches me from outside was signed on another machine.
     const isFromTwin = !isMine && issuer === identityId(this.deps.nodeKey.publicKey)
     const isCopy = isFromTwin ? shareARun(last, content.runs) : diverge(last, content.runs)
@@ -127,9 +130,8 @@ export class HostWatch {
     const copiedAt = copiesIn(team, hostList)
     const isNews = ({ node }: SeenCopy): boolean =>
       hostList.hosts.some((host) => host.nodeKeys[0] === node && copiedAt(host) === undefined)
-    const newCopies = isAdmin || hostList.keys.has(team.me) ? copies.filter(isNews) : []
-    const newNodes = isAdmin ? formerNodes : []
-    if (newCopies.length + newNodes.length === 0) return
+    const newCopies = copies.filter(isNews)
+    if (!(isAdmin || hostList.keys.has(team.me)) || newCopies.length + formerNodes.length === 0) return
     const last = wordBy(team, identityId(nodeKey.publicKey), 'sightings')?.content
     const latestOfEach = <T extends { node: KeyId }>(all: T[]): T[] =>
       [...new Map(all.map((one) => [one.node, one])).values()].slice(-LIMITS.sightings)
@@ -137,7 +139,7 @@ export class HostWatch {
       type: 'sightings',
       team: team.charter.team,
       copies: latestOfEach([...(last?.copies ?? []), ...newCopies]),
-      formerNodes: latestOfEach([...(last?.formerNodes ?? []), ...newNodes]),
+      formerNodes: latestOfEach([...(last?.formerNodes ?? []), ...formerNodes]),
     } as const
     await ledger.commit([author.sign(nodeKey, sightings)], 'self')
   }

@@ -62,6 +62,7 @@ export interface HostProblem {
     | 'failing'
     | 'no-file'
     | 'copied'
+    | 'revoked'
     | 'fork'
     | 'unseen-source'
     | 'too-much'

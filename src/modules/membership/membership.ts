@@ -63,6 +63,8 @@ export class Membership implements Retention {
   readonly #adoptedBodies = new Set<string>()
   /** The keys of the adopted charter's seats, spares included. */
   readonly #seated = new Set<KeyId>()
+  /** The same for it and its ancestors. */
+  readonly #everSeated = new Set<KeyId>()
   /**
    * Present and former members and admins, those proposed as admins, the targets of bans, and their
    * successors.
@@ -76,6 +78,10 @@ export class Membership implements Retention {
   readonly #shown = new Map<KeyId, Shows>()
   /** The node keys that invitations name as their witness. */
   readonly #witnesses = new Set<KeyId>()
+  /** The same for invitations under any charter of the line, the other branch of a healed fork included. */
+  readonly #everWitnesses: ReadonlySet<KeyId> = new Set()
+  /** Every identity that a listed host has had. */
+  readonly #hostIdentities = new Set<KeyId>()
   readonly #inputs: MembershipInputs | undefined
   /** The time between the last expiry of a role and the next. */
   #validity = { fromMs: -Infinity, untilMs: Infinity }
@@ -95,11 +101,12 @@ export class Membership implements Retention {
       const sources = { ...inputs, roster: inputs.roster, agreedSuccessorsOf }
       const joined = everJoined(sources)
       this.hostList = listedHosts(sources, joined)
+      this.#everWitnesses = joined.witnessNodes
       // One that a charter left out may keep a file of logins, and its report must be able to get in.
       for (const key of joined.names.keys()) this.#everInTeam.add(key)
     }
     for (const { identity, identities, nodeKeys } of this.hostList.hosts) {
-      for (const key of identities) this.#everInTeam.add(key)
+      for (const key of identities) for (const set of [this.#everInTeam, this.#hostIdentities]) set.add(key)
       for (const key of nodeKeys) this.#nodes.set(key, identity)
     }
     for (const key of [...this.#everInTeam]) {
@@ -124,9 +131,8 @@ export class Membership implements Retention {
 
   /** Changes when more statements may have become the team's. */
   get version(): string {
-    return this.#inputs
-      ? `${this.#adoptedBodies.size} ${this.#everInTeam.size} ${this.#nodes.size} ${this.#witnesses.size}`
-      : ''
+    const sets = [this.#adoptedBodies, this.#everInTeam, this.#nodes, this.#witnesses, this.#everWitnesses]
+    return this.#inputs ? sets.map(({ size }) => size).join(' ') : ''
   }
 
   /** Whether this is still right at another time, because no role expires between the two. */
@@ -143,10 +149,15 @@ export class Membership implements Retention {
     return this.#nodes.has(identityId(nodeKey)) || this.#witnesses.has(identityId(nodeKey))
   }
 
+  /** Whether a key is a listed host's identity, or was before a rotation. A backup may bring that one back. */
+  isHost(key: KeyId): boolean {
+    return this.#hostIdentities.has(key)
+  }
+
   /** Whether a key has been in the team, and is now neither a member, an admin nor a listed host. */
   isFormer(key: KeyId): boolean {
     if (!this.#inputs?.roster || !this.#everInTeam.has(key)) return false
-    return !this.#isPresent(key) && !this.outsideHosts.has(key)
+    return !this.#isPresent(key) && !this.isHost(key)
   }
 
   /** What a former member's node may be given. Undefined for any other, from which nothing is held back. */
@@ -161,7 +172,9 @@ export class Membership implements Retention {
   }
 
   includes(issuer: KeyId): boolean {
-    return this.#everInTeam.has(issuer) || this.#nodes.has(issuer) || this.#witnesses.has(issuer)
+    return [this.#everInTeam, this.#nodes, this.#witnesses, this.#everWitnesses].some((set) =>
+      set.has(issuer),
+    )
   }
 
   /** Whether a slot is for one of the team's statements, which no storage limit keeps out or evicts. */
@@ -211,14 +224,26 @@ export class Membership implements Retention {
       case 'member':
         return LIMITS.memberStatements - facts.countBy(issuer, code)
       case undefined:
-        return -Infinity
+        return this.#formerAllowance(signedBy, issuer) - facts.countBy(issuer, code)
     }
+  }
+
+  /**
+   * A server may have nothing to show but a former admin's token, and its witness's enrolment. A former witness
+   * gets little room, since a former admin can name any key as one.
+   */
+  #formerAllowance(signedBy: readonly TeamSigner[], issuer: KeyId): number {
+    if (signedBy.includes('admin') && this.#everSeated.has(issuer)) return LIMITS.formerAdminStatements
+    return signedBy.includes('witness') && this.#everWitnesses.has(issuer)
+      ? LIMITS.memberStatements
+      : -Infinity
   }
 
   #addSeats({ charter, charters }: MembershipInputs): void {
     for (const [id, ancestor] of charters.ancestry(charter)) {
       for (const body of [id, ...ancestor.parts]) this.#adoptedBodies.add(body)
-      for (const key of ancestor.seats.flatMap(keysOf)) this.#everInTeam.add(key)
+      for (const key of ancestor.seats.flatMap(keysOf))
+        for (const set of [this.#everSeated, this.#everInTeam]) set.add(key)
     }
     for (const key of charter.seats.flatMap(keysOf)) this.#seated.add(key)
     for (const { seats } of [charter, ...charters.proposalsAfter(charter)]) {

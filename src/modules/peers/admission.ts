@@ -90,9 +90,11 @@ export class Admission {
   /** The terms on which a peer may be connected now. Undefined if on none. */
   footingOf(key: KeyId): Footing | undefined {
     if (this.refusalOf(key) === undefined) return this.#isFormer(key) ? 'former' : 'full'
-    const { ledger, teamState, reputations } = this.deps
-    if (!teamState.membership.outsideHosts.has(key) || reputations.isMalicious(key)) return undefined
-    return this.objectionTo(key) === undefined || ledger.keyring.facts.lineage.isBanned(key)
+    const { ledger, teamState, reputations, trust } = this.deps
+    const { me, facts } = ledger.keyring
+    // A key that is banned, revoked or retired may still be all that a running server has.
+    const isShutOut = key === me || trust.stateOf(key) === 'blocked' || facts.lineage.blocked.has(key)
+    return teamState.membership.isHost(key) && !isShutOut && !reputations.isMalicious(key)
       ? 'host'
       : undefined
   }

@@ -2,7 +2,7 @@ import * as z from 'zod'
 import { equalBytes } from '../../base/bytes.js'
 import { LIMITS } from '../../base/limits.js'
 import { encodeCbor } from '../../core/cbor.js'
-import { keyOf, type KeyId } from '../../core/keys.js'
+import { identityId, keyOf, type KeyId } from '../../core/keys.js'
 import { bodyId } from '../../core/kinds/body-id.js'
 import { says } from '../../core/kinds/content.js'
 import { decodeStatement, type Decoded } from '../../core/statements/statement.js'
@@ -97,6 +97,15 @@ function* inOrder(
  */
 export function chartersIn(proof: readonly Decoded[]): Set<string> {
   return new Set(proof.flatMap(({ content }) => (content.type === 'charter' ? [bodyId(content)] : [])))
+}
+
+/** The report that a host shows as its own latest, if its node key has signed it. */
+export function reportIn({ proof }: PeerHello, nodeKey: Uint8Array): Verified | undefined {
+  const shown = proof.find(
+    ({ issuer, content }) => content.type === 'report' && issuer === identityId(nodeKey),
+  )
+  const report = shown && verifyDecoded(shown)
+  return typeof report === 'object' ? report : undefined
 }
 
 /** Checks that the identity in a hello has named the node key at the other end of the connection. */

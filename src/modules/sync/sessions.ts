@@ -2,23 +2,33 @@ import { equalBytes } from '../../base/bytes.js'
 import { codeOf, KithError, messageOf } from '../../base/errors.js'
 import { LIMITS } from '../../base/limits.js'
 import { SECOND_MS } from '../../base/time.js'
-import { identityId, type KeyId } from '../../core/keys.js'
+import type { KeyId } from '../../core/keys.js'
 import { handlingOf } from '../../core/kinds/table.js'
 import type { Behaviour } from '../../core/reputation.js'
-import { verifyDecoded, type Verified } from '../../crypto/statements.js'
+import type { Verified } from '../../crypto/statements.js'
 import { keyText } from '../../formats/keys/key-text.js'
 import type { Context } from '../../kernel/context.js'
 import { Signal } from '../../kernel/events.js'
+import type { RecoveryGate } from '../../kernel/recovery-gate.js'
 import type { Job } from '../../kernel/scheduler.js'
 import { peerIdOf } from '../../net/address.js'
 import type { Protocol } from '../../net/frames.js'
 import type { Host } from '../../net/host.js'
 import type { Link } from '../../net/link.js'
-import type { Ledger } from '../ledger/index.js'
+import type { Ledger, StoredStatement } from '../ledger/index.js'
 import { teamProof, type Shows, type TeamState } from '../membership/index.js'
 import { trustedNameOf } from '../names/index.js'
 import type { AddressBook, Admission, Footing, Reputations, TrustStore } from '../peers/index.js'
-import { HELLO, isStale, readHello, REFUSAL, takeProof, writeHello, type PeerHello } from './hello.js'
+import {
+  HELLO,
+  isStale,
+  readHello,
+  REFUSAL,
+  reportIn,
+  takeProof,
+  writeHello,
+  type PeerHello,
+} from './hello.js'
 
 /** An admitted peer, for as long as one connection lasts. */
 export interface Session extends Pick<PeerHello, 'key' | 'name' | 'addresses' | 'node'> {
@@ -42,6 +52,7 @@ export interface SessionsDeps {
   readonly reputations: Reputations
   readonly book: AddressBook
   readonly teamState: TeamState
+  readonly recoveryGate: RecoveryGate
   /** Runs on a link that I dialled and one side refused, before it is closed. */
   onRefused(link: Link): Promise<void>
 }
@@ -242,11 +253,15 @@ export class Sessions {
 
   /** The team's charters are shown only to present and former teammates. */
   #helloFor({ nodeKey }: Link, shows: Shows = () => true): Promise<Uint8Array> {
-    const { ledger, host, teamState } = this.deps
+    const { ledger, host, teamState, recoveryGate } = this.deps
+    const proof = teamState.membership.nodeWasEverInTeam(nodeKey) ? teamProof(teamState, ledger) : []
+    // A store with gaps may have lost its latest report, and to show an earlier one would look like a copy.
+    const mayBeOld = ({ content }: StoredStatement): boolean =>
+      recoveryGate.hasGaps && content.type === 'report'
     return writeHello(
       ledger,
       host.addresses,
-      teamState.membership.nodeWasEverInTeam(nodeKey) ? teamProof(teamState, ledger).filter(shows) : [],
+      proof.filter((one) => shows(one) && !mayBeOld(one)),
     )
   }
 
@@ -254,11 +269,8 @@ export class Sessions {
   async #refusalOf(link: Link, peer: PeerHello, byUser: boolean): Promise<string | undefined> {
     const { ledger, admission, book } = this.deps
     await takeProof(this.deps, peer)
-    const shown = peer.proof.find(
-      ({ issuer, content }) => content.type === 'report' && issuer === identityId(link.nodeKey),
-    )
-    const report = shown && verifyDecoded(shown)
-    if (typeof report === 'object') this.reportShown.emit(report)
+    const report = reportIn(peer, link.nodeKey)
+    if (report) this.reportShown.emit(report)
     const continues = (first: KeyId): boolean => ledger.keyring.facts.lineage.line(first).includes(peer.key)
     const isChosen = byUser || book.isChosenByUser(link.peerId, continues)
     if (isStale(ledger, peer)) return 'its identity has since named another node key'

@@ -9,6 +9,7 @@ import { roleTopic, type Grant, type Role } from '../../../core/kinds/grant.js'
 import { invitationId, type Invitation, type Terms } from '../../../core/kinds/invitation.js'
 import { seatOf } from '../../../core/team/charters.js'
 import { bansEnding } from '../../../core/team/ending-invitations.js'
+import { heirOf } from '../../../core/team/facts.js'
 import { claimedUses, earliestUses, isWithinTerms, rolesFrom } from '../../../core/team/invitations.js'
 import { disownedBy } from '../../../core/team/pardons.js'
 import { perRoster } from '../../../core/team/per-roster.js'
@@ -114,7 +115,13 @@ const rolesNoLongerGiven = perRoster((team): RoleLeftBehind[] => {
     if (isIdentity(key)) identities.add(name, key)
 
   const left = new Map<string, RoleLeftBehind>()
-  for (const one of everGiven) {
+  for (const given of everGiven) {
+    // Dee rotates, and Ana, who has not heard, grants the old key a role. It is offered for the key that the
+    // team has taken in its place.
+    const heir = heirOf(team, given.role.key)
+    const hasMoved = heir !== undefined && identities.get(given.role.name).has(heir)
+    if (hasMoved && everyBanKnown(team).against(given.role).length > 0) continue
+    const one = hasMoved ? { ...given, role: { ...given.role, key: heir } } : given
     const { role } = one
     const topic = roleTopic(role)
     if (endOf(role) <= (ends.get(topic) ?? -1)) continue
@@ -146,6 +153,7 @@ export function invitationsLeftBehind(team: Team): InvitationLeftBehind[] {
   const bans = everyBanKnown(team)
   const isMember = (key: KeyId): boolean =>
     seatOf(charter, key) !== undefined || roster.assignments.some((role) => role.key === key)
+  const isOfferedToo = (key: KeyId): boolean => rolesLeftBehind(team).some(({ role }) => role.key === key)
   return earlierInvitations(team).filter(({ terms }) => {
     if (present.has(invitationId(terms)) || terms.expiresAt <= nowMs) return false
     const uses = claimedUses(terms, facts)
@@ -153,7 +161,7 @@ export function invitationsLeftBehind(team: Team): InvitationLeftBehind[] {
       bans.onName(name).some((ban) => !bans.isCitedIn(terms.cites, ban))
     return (
       uses.length < terms.uses &&
-      isMember(terms.witness) &&
+      (isMember(terms.witness) || isOfferedToo(terms.witness)) &&
       !world.isRevoked(terms.witness) &&
       bansEnding(terms, bans).length === 0 &&
       ![terms, ...uses].some(({ name }) => isRemoved(name))
