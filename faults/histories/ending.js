@@ -1,9 +1,10 @@
 // How every history ends. The partitions are over, and one admin does what the commands ask of her: she heals
 // a fork, and signs the removals that are offered again. Then nothing may be missing anywhere.
-import { hasRival, judgeFollowing, removalsDue } from './oracle/following.js'
+import { hasRival, isHeldByResignation, judgeFollowing, removalsDue } from './oracle/following.js'
 import { judgeHostList } from './oracle/host-list.js'
 import { judgeLockouts, judgeLosses, wasRestoredAfter } from './oracle/losses.js'
 import { observe } from './oracle/observe.js'
+import { cameByStolenKey } from './oracle/tokens.js'
 import { skip } from './stand-ins/time.js'
 import { heal } from './steps/chartering.js'
 import { pendingOn } from './steps/commands.js'
@@ -99,7 +100,11 @@ async function judge(world, admin, status, others) {
   const pending = await pendingOn(world, admin)
   const retired = story.all('retirement').map(({ name }) => name)
   const hosts = others.filter(
-    ({ role }) => role.letsIn && !retired.includes(role.person) && !mayBeDisplaced(story, role),
+    ({ role }) =>
+      role.letsIn &&
+      !retired.includes(role.person) &&
+      !mayBeDisplaced(story, role) &&
+      !cameByStolenKey(story, role.person),
   )
   // Until a fork is healed, what the other branch has decided is not left behind, but in dispute.
   const sameBranch =
@@ -110,7 +115,8 @@ async function judge(world, admin, status, others) {
   faults.push(...judgeHostList(story, admin, status))
   for (const host of hosts) {
     faults.push(...(await judgeFollowing(world, admin, status, host)))
-    if (!hasRival(status)) faults.push(...judgeLockouts(story, admin, host, pending))
+    if (!hasRival(status) && !(await isHeldByResignation(story, host)))
+      faults.push(...judgeLockouts(story, admin, host, pending))
   }
   return faults
 }

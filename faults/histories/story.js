@@ -46,8 +46,6 @@ export class Story {
       isGone: false,
       /** It was made from another's disk. A peer keeps a link with only one of the two. */
       isCopy: false,
-      /** It has been handed a statement that it cannot read. */
-      hadUnreadable: false,
       offsetMs: 0,
       /** For a host: the role whose keys it keeps in authorized_keys. */
       letsIn: undefined,

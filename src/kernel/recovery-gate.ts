@@ -16,8 +16,8 @@ export const GAPS: Change = { ...START_HOLD, key: 'gaps' }
  * file, and signs nothing that is based on its old state. A store that was rebuilt with gaps may have a
  * vouch and lack its revocation, so it answers no lookup either.
  *
- * In a team, the peers to rely on are the "sources": the admins and hosts that the node knew before it first
- * synced. The list is fixed then because any member can make itself a host, even after its removal.
+ * In a team, the peers to rely on are its admins, and the "sources": those that the node knew as admins or hosts
+ * before it first synced. The list is fixed then because any member can make itself a host, even after its removal.
  */
 export class RecoveryGate {
   readonly #record: Records<'hold'>
@@ -49,12 +49,6 @@ export class RecoveryGate {
   /** Whether it is held and has no list of sources, as after a rebuild or outside a team. */
   get needsSourceList(): boolean {
     return this.isOn && this.#record.get('sources') === undefined
-  }
-
-  /** Whether it was in a team but knew no admin or host, as when the store has lost the team's charter. */
-  get hasEmptySourceList(): boolean {
-    const sources = this.#record.get('sources')
-    return Array.isArray(sources) && sources.length === 0
   }
 
   /** Stores the list of sources. Undefined, for a node outside a team, means that any peer will do. */

@@ -2,13 +2,15 @@
 import { loginsOn } from './logins.js'
 import { hostsKnownTo } from './host-list.js'
 import { describe, isLifted, loginsEndedBy } from './removals.js'
+import { cameByStolenKey } from './tokens.js'
 
 /** As the command decides its exit code. */
 const exitsWithZero = ({ waiting, stillLogsIn = [] }) => waiting.length + stillLogsIn.length === 0
 
 /** Whether the admin could know of a host: by its own word, or by a token for hosts that it joined with. */
 function isKnown(story, admin, { role: { person } }) {
-  if (story.all('retirement').some(({ name }) => name === person)) return false
+  if (story.all('retirement').some(({ name }) => name === person) || cameByStolenKey(story, person))
+    return false
   return (
     hostsKnownTo(story, admin).includes(person) ||
     story
@@ -39,10 +41,20 @@ function isHiddenCopy(story, admin, { role }) {
     })
 }
 
-/** A key under another name, or under none, is known as a person's only if the admin has heard that it is. */
-const isKnownAsTheirs = (story, admin, { name }, login) =>
-  login.name === name ||
-  story.events.some((event) => event.key === login.key && event.name === name && story.has(admin, event))
+/**
+ * A key under another name, or under none, is known as a person's only if the admin has heard that it is, and
+ * has not heard that they have withdrawn it.
+ */
+function isKnownAsTheirs(story, admin, { name }, login) {
+  const news = story.events.filter(
+    (one) => one.key === login.key && one.name === name && story.has(admin, one),
+  )
+  return (
+    login.name === name ||
+    news.some(({ kind }) => kind === 'grant') ||
+    (news.at(-1)?.kind ?? 'withdrawal') !== 'withdrawal'
+  )
+}
 
 export function judgeConfirmation(world, admin, removal, result) {
   const { story } = world

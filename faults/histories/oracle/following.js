@@ -11,6 +11,10 @@ export const removalsDue = (story, admin) =>
 
 export const hasRival = (status) => status.warnings.some((warning) => warning.includes('rival'))
 
+/** After a resignation that it could not read, the first release holds its file until the next ban, and says so. */
+export const isHeldByResignation = async (story, host) =>
+  host.role.isOld && story.tally['ran resignUnreadably'] > 0 && (await isFailing(host))
+
 /** @param status What `team status` says on the admin's machine. */
 export async function judgeFollowing(world, admin, status, host) {
   const { story } = world
@@ -22,7 +26,10 @@ export async function judgeFollowing(world, admin, status, host) {
   const own = world.statusOn(host)
   if (own?.charter !== status.charter) {
     // At a fork a host waits, or has been led down the other branch. It says so.
-    if (hasRival(status) || (own && hasRival(own))) return story.count('hosts left at a fork') ?? []
+    const saysSo = own
+      ? hasRival(own)
+      : host.node.status().alarms.some(({ message }) => message.includes('rival'))
+    if (hasRival(status) || saysSo) return story.count('hosts left at a fork') ?? []
     return [{ promise, text: `${host.id} is not on ${admin.id}'s charter` }]
   }
   const exported = await world.run(admin, (node) => node.export('authorized-keys', [], { role: letsIn }))
@@ -42,9 +49,7 @@ export async function judgeFollowing(world, admin, status, host) {
       : [{ promise: 3, text: `${describe(removal)} came late, and ${admin.id} is not offered it` }]
   })
   // A host that is no longer a member is promised removals, but not grants.
-  // The first release holds its file for a while after a resignation that it could not read, and says so.
-  const isHeld = isOld && host.role.hadUnreadable && (await isFailing(host))
-  const missing = (isHeld ? [] : wanted)
+  const missing = ((await isHeldByResignation(story, host)) ? [] : wanted)
     .filter(({ key }) => isMember && !isBorrowed(story, key) && !wasEnded(story, ownerOf(key)))
     // By the first release's rules, a token that ends keeps only the uses that its ban lists.
     .filter(({ name }) => !isOld || !cameByClosedToken(story, name))

@@ -77,12 +77,12 @@ export function judgeLockouts(story, admin, host, pending) {
   const present = loginsOn(host).map(({ key }) => key)
   return [...host.role.everLetIn].flatMap(([key, endMs]) => {
     const name = ownerOf(key)
-    const isOwn = story.events
-      .filter((event) => event.key === key && event.isHonest && event.name === name)
-      // A restore loses what has never left the machine.
-      .some((event) => story.has(admin, event) || !wasRestoredAfter(story, event))
+    const isOwn = story.events.some((event) => event.key === key && event.isHonest && event.name === name)
     const wasWithdrawn = story.all('withdrawal').some((event) => event.key === key)
     if (endMs <= now() || !isOwn || wasWithdrawn || wasEnded(story, name)) return []
+    // A restore loses what only that host had.
+    const isLost = (event) => !story.has(admin, event) && wasRestoredAfter(story, { ...event, on: host.id })
+    if (story.all('listing', 'grant').some((event) => event.name === name && isLost(event))) return []
     if (isBorrowed(story, key) && !isOwned(story, key)) return []
     if (host.role.isOld && cameByClosedToken(story, name)) return []
     // A key that is granted by itself has that grant's role, in place of those of the identity that lists it.

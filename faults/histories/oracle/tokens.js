@@ -28,8 +28,33 @@ const joinings = (story, name) =>
 export const cameTooLate = (story, name) =>
   joinings(story, name).some(
     ({ use, invitation }) =>
-      !use.isHonest || !invitation.isHonest || wasClosed(story, invitation, use.number),
+      !use.isHonest ||
+      !invitation.isHonest ||
+      wasClosed(story, invitation, use.number) ||
+      wasRevokedUnder(story, invitation, use.number),
   )
+
+/** Whether a key that signed for a token was revoked before the event `until`. */
+const wasRevokedUnder = (story, invitation, until) =>
+  story
+    .all('revocation')
+    .filter(({ number }) => number < until)
+    .some(({ signer }) =>
+      [invitation, ...story.all('approval').filter(({ name }) => name === invitation.name)].some(
+        (one) => one.signer === signer,
+      ),
+    )
+
+/** Whether someone joined only by the word of a key that was then declared stolen, by an admin who had not heard. */
+export function cameByStolenKey(story, name) {
+  const isDoubted = ({ use, invitation }) =>
+    (!use.isHonest || invitation.witness === invitation.by) &&
+    story.events.some(
+      ({ pardoned, sinceMs, knew }) =>
+        sinceMs && pardoned.includes(invitation.signer) && !knew.has(use.number),
+    )
+  return joinings(story, name).length > 0 && joinings(story, name).every(isDoubted)
+}
 
 /** Whether someone got in by a token that has been closed, before or since. */
 export const cameByClosedToken = (story, name) =>

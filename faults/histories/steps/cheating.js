@@ -156,7 +156,6 @@ export const resignUnreadably = {
     await world.gather([target])
     const { refusal } = await world.run(target, (node) => node.import(blocks.join('')))
     if (refusal) return
-    target.role.hadUnreadable = true
     story.count('ran resignUnreadably')
     story.told.push(`${host} is given that resignation in a version that it cannot read`)
   },

@@ -5,6 +5,7 @@ import { identityFormOf, identityId, isIdentity, type KeyId } from '../../core/k
 import { bodyId, hasBodyId } from '../../core/kinds/body-id.js'
 import { keysOf, type Charter } from '../../core/kinds/charter.js'
 import type { TeamKind, TeamSigner } from '../../core/kinds/kind.js'
+import { KIND } from '../../core/kinds/table.js'
 import { kindOfSlot } from '../../core/statements/slot.js'
 import type { Charters } from '../../core/team/charters.js'
 import { everJoined } from '../../core/team/ever-joined.js'
@@ -224,7 +225,7 @@ export class Membership implements Retention {
       case 'member':
         return LIMITS.memberStatements - facts.countBy(issuer, code)
       case undefined:
-        return this.#formerAllowance(signedBy, issuer) - facts.countBy(issuer, code)
+        return this.#formerAllowance(code, issuer) - facts.countBy(issuer, code)
     }
   }
 
@@ -232,11 +233,10 @@ export class Membership implements Retention {
    * A server may have nothing to show but a former admin's token, and its witness's enrolment. A former witness
    * gets little room, since a former admin can name any key as one.
    */
-  #formerAllowance(signedBy: readonly TeamSigner[], issuer: KeyId): number {
-    if (signedBy.includes('admin') && this.#everSeated.has(issuer)) return LIMITS.formerAdminStatements
-    return signedBy.includes('witness') && this.#everWitnesses.has(issuer)
-      ? LIMITS.memberStatements
-      : -Infinity
+  #formerAllowance(code: number, issuer: KeyId): number {
+    if ((code === KIND.grant || code === KIND.invitation) && this.#everSeated.has(issuer))
+      return LIMITS.formerAdminStatements
+    return code === KIND.enrolment && this.#everWitnesses.has(issuer) ? LIMITS.memberStatements : -Infinity
   }
 
   #addSeats({ charter, charters }: MembershipInputs): void {

@@ -29,17 +29,15 @@ export function knownAdminsAndHosts({ teamState, ledger }: RecoveryDeps): KeyId[
 
 /**
  * Whether a complete sync with this peer may end the hold. Outside a team, any peer will do. In a team it
- * must be an admin or a host that this node knew beforehand: an ordinary member may have been removed since,
- * and could simply leave the ban out of the sync.
+ * must be a present admin, or a host that this node knew beforehand: an ordinary member may have been removed
+ * since, and could simply leave the ban out of the sync. An admin who is new to this node got the seat from those
+ * that it knew, so is no less fit than they are.
  */
 export function isFitToRecoverFrom(key: KeyId, { recoveryGate, teamState, ledger }: RecoveryDeps): boolean {
   const { id, team, membership } = teamState
   if (!team) return id === undefined
-  const isKnown = recoveryGate.acceptsAsSource(ledger.keyring.facts.lineage.ancestry(key).keys())
-  // A store that had lost its charter knew no admin. Any admin will then do, since the store still had the
-  // hash by which to check the charter that has arrived.
-  if (seatOf(team.charter, key)) return isKnown || recoveryGate.hasEmptySourceList
-  if (!isKnown) return false
+  if (seatOf(team.charter, key)) return true
+  if (!recoveryGate.acceptsAsSource(ledger.keyring.facts.lineage.ancestry(key).keys())) return false
   if (membership.members.has(key) && receiptOf(team, ledger, key)) return true
   // The peer passed the list of sources, but is neither admin nor host. That will do only if nobody but me
   // is.

@@ -5,7 +5,7 @@ import { isIdentity, type KeyId } from '../../../core/keys.js'
 import { bodyId } from '../../../core/kinds/body-id.js'
 import { keysOf, type Charter } from '../../../core/kinds/charter.js'
 import type { TeamFact } from '../../../core/kinds/content.js'
-import { roleTopic, type Grant, type Role } from '../../../core/kinds/grant.js'
+import { MEMBER, roleTopic, type Grant, type Role } from '../../../core/kinds/grant.js'
 import { invitationId, type Invitation, type Terms } from '../../../core/kinds/invitation.js'
 import { seatOf } from '../../../core/team/charters.js'
 import { bansEnding } from '../../../core/team/ending-invitations.js'
@@ -20,7 +20,7 @@ import { stolenWork } from './stolen-work.js'
 
 export interface RoleLeftBehind {
   readonly role: Role
-  readonly origin: 'grant' | 'checkpoint' | 'enrolment'
+  readonly origin: 'grant' | 'checkpoint' | 'enrolment' | 'rotation'
   /** The admin who voted for it, or the witness who enrolled it. */
   readonly signer: KeyId | undefined
 }
@@ -89,10 +89,34 @@ function enrolledEver(team: Team): RoleLeftBehind[] {
   })
 }
 
+/**
+ * A role of a rotated key is offered for the key that the team has taken in its place, unless that key has the
+ * role in some form. Dee rotates and her roles move. Ana, who has not heard, grants the old key one more.
+ */
+function followingRotation(
+  team: Team,
+  given: RoleLeftBehind,
+  identities: MultiMap<string, KeyId>,
+): RoleLeftBehind[] {
+  const { role } = given
+  const heir = heirOf(team, role.key)
+  if (heir === undefined || !identities.get(role.name).has(heir)) return [given]
+  const isSettled =
+    everyBanKnown(team).against(role).length > 0 ||
+    team.roster.assignments.some(
+      (one) => one.key === heir && (role.role === MEMBER || one.role === role.role),
+    )
+  return isSettled ? [] : [{ role: { ...role, key: heir }, origin: 'rotation', signer: undefined }]
+}
+
 const rolesNoLongerGiven = perRoster((team): RoleLeftBehind[] => {
   const { charter, roster, facts, world } = team
+  const enrolled = enrolledEver(team)
   const everGiven = [
-    ...enrolledEver(team),
+    ...enrolled,
+    ...roster.lapses
+      .filter(({ cause }) => cause === 'moved')
+      .map((role): RoleLeftBehind => ({ role, origin: 'rotation', signer: undefined })),
     ...earlierCharters(team).flatMap((earlier): RoleLeftBehind[] => [
       ...votesCastUnder(team, earlier).flatMap(({ issuer, content }): RoleLeftBehind[] =>
         content.type === 'grant' ? [{ role: content, origin: 'grant', signer: issuer }] : [],
@@ -114,20 +138,18 @@ const rolesNoLongerGiven = perRoster((team): RoleLeftBehind[] => {
   for (const { name, key } of [...charter.seats, ...roster.assignments])
     if (isIdentity(key)) identities.add(name, key)
 
+  // A use of a token never counted under a name that admins gave. But of two that took one name, both did.
+  const enrolledKeys = new Set(enrolled.map(({ role }) => role.key))
+  const isOwned = ({ name, key }: Role): boolean =>
+    !identities.get(name).has(key) && [...identities.get(name)].some((owner) => !enrolledKeys.has(owner))
+
   const left = new Map<string, RoleLeftBehind>()
-  for (const given of everGiven) {
-    // Dee rotates, and Ana, who has not heard, grants the old key a role. It is offered for the key that the
-    // team has taken in its place.
-    const heir = heirOf(team, given.role.key)
-    const hasMoved = heir !== undefined && identities.get(given.role.name).has(heir)
-    if (hasMoved && everyBanKnown(team).against(given.role).length > 0) continue
-    const one = hasMoved ? { ...given, role: { ...given.role, key: heir } } : given
+  for (const one of everGiven.flatMap((given) => followingRotation(team, given, identities))) {
     const { role } = one
     const topic = roleTopic(role)
     if (endOf(role) <= (ends.get(topic) ?? -1)) continue
     const hasEnded = world.isRevoked(role.key) || world.successorsOf(role.key).length > 0
-    const isTaken =
-      one.origin === 'enrolment' && identities.has(role.name) && !identities.get(role.name).has(role.key)
+    const isTaken = one.origin === 'enrolment' && isOwned(role)
     if (hasEnded || isTaken || everyBanKnown(team).against(role).length > 0) continue
     ends.set(topic, endOf(role))
     left.set(topic, one)
