@@ -53,6 +53,7 @@ export type {
   Joined,
   JoinOptions,
   PendingItem,
+  Recovered,
   RecoverOptions,
   RemoveOptions as TeamRemoveOptions,
   Signing,

@@ -12,6 +12,7 @@ import type {
   GrantOptions,
   ImportOptions,
   PendingItem,
+  Recovered,
   RecoverOptions,
   RemoveOptions,
   Signing,
@@ -48,7 +49,7 @@ export interface TeamApi {
   /** Writes a new spare key for my seat as an admin to `file`. */
   spare(file: string, options?: Signing): Promise<TeamChange>
   /** Takes over an admin's seat with its spare key. `recovery` is the content of the spare's file. */
-  recover(recovery: Uint8Array, options?: RecoverOptions): Promise<TeamChange>
+  recover(recovery: Uint8Array, options?: RecoverOptions): Promise<Recovered>
   /** Proposes a charter (the list of admins and their quorum) that ends a split between rival charters. */
   heal(options?: Signing): Promise<TeamChange>
   leave(options?: StepOptions): Promise<TeamChange>

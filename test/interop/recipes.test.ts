@@ -61,15 +61,16 @@ test('the recipes deal with a leaver, a stolen laptop, a stolen admin key and a 
   await guide.prepare('dee-new', 'kith stop')
 
   guide.words.STOLEN_AT = new Date().toISOString()
+  await guide.prepare('ana', 'kith invite mal > token')
+  await guide.prepare('mal', 'kith join token')
   await guide.prepare(
     'ana',
     `kith team add mal ${keys[4].publicPath} --role ops`,
+    'kith team admin add mal',
     'kith team remove cy --wait 60s',
     'kith stop',
   )
   expect(await admitted()).toEqual(['dee-new', 'mal'])
-  await guide.runUpTo('ana-new$ kith host list')
-  for (const host of ['web-1', 'web-2']) await guide.confirmed('ana-new', host)
   await guide.runUpTo('ana-new$ kith team remove web-2')
   expect(await admitted()).toEqual(['cy', 'dee-new'])
 

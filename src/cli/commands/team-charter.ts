@@ -19,7 +19,7 @@ const withUndoFlags = (command: KithCommand): KithCommand =>
   command
     .option(
       '--since <when>',
-      'the key was stolen then: undo its later bans and grants, and keep earlier ones',
+      'the key was stolen then: undo its later bans, grants and seats, and keep earlier ones',
     )
     .option('--keep-ban <name>', 'keep this removal, although it would be undone; may be repeated', collect)
 
@@ -155,8 +155,10 @@ export function addCharterCommands(team: KithCommand): void {
         await takeStep(cli, {
           flags,
           call: (step, parts) => cli.client.call('team-recover', { ...input, ...step }, parts),
-          after: () => [
-            'Put the spare back offline. Once this is in force, publish the old key\'s certificate with "kith revoke --certificate FILE".',
+          after: ({ oldKeyRevoked }) => [
+            oldKeyRevoked
+              ? 'Put the spare back offline.'
+              : 'Put the spare back offline. Once this is in force, publish the old key\'s certificate with "kith revoke --certificate FILE".',
           ],
         })
       }),

@@ -2,7 +2,7 @@ import { resolve } from 'node:path'
 import { KithError } from '../../base/errors.js'
 import { LIMITS } from '../../base/limits.js'
 import { printable, quote } from '../../base/text.js'
-import type { TeamStatus } from '../../node/index.js'
+import type { PendingItem, TeamStatus } from '../../node/index.js'
 import { action, collect, type Cli } from '../support/cli.js'
 import type { KithCommand } from '../support/command.js'
 import { confirmationLines, hostLines, isConfirmed } from '../support/host-lines.js'
@@ -131,12 +131,17 @@ export function addTeamCommands(program: KithCommand): void {
     .action(
       action(async (cli) => {
         cli.client.reachTeam = true
-        const items = await cli.client.call('team-pending', {})
-        const lines = items.flatMap(({ id, kind, name, signedBy, needed, effects, note }) => [
+        // A daemon of the first release sends no warnings.
+        const items: (Omit<PendingItem, 'warnings'> & Partial<PendingItem>)[] = await cli.client.call(
+          'team-pending',
+          {},
+        )
+        const lines = items.flatMap(({ id, kind, name, signedBy, needed, effects, note, warnings = [] }) => [
           '',
           `${colour.bold(id)} ${kind} for ${name}: ${signedBy.length} of ${needed} signed${signedBy.length > 0 ? ` (${signedBy.join(', ')})` : ''}`,
           ...(note ? wrap(`Offered again: ${printable(note)}.`, '  ') : []),
           ...effectLines(effects),
+          ...warnings.map((warning) => `  ${colour.yellow('warning:')} ${printable(warning)}`),
         ])
         cli.out.result(items, () => (lines.length > 0 ? lines.slice(1) : 'Nothing is waiting.'))
       }),

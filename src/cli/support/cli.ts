@@ -103,12 +103,16 @@ export class Cli {
   /** Says what is about to happen, and goes on only if the user agrees. */
   async confirm(consequence: string, question: string, details: readonly string[] = []): Promise<void> {
     if (this.options.yes) return
-    const message = details.length > 0 ? `${consequence}: ${details.join('; ')}` : consequence
-    await this.#beforePrompt(new KithError('CONFIRMATION_NEEDED', { message, hint: 'confirm it with --yes' }))
     const heading = `${consequence.charAt(0).toUpperCase()}${consequence.slice(1)}${details.length > 0 ? ':' : '.'}`
-    process.stderr.write(
-      [heading, ...details.map((detail) => `  ${detail}`)].map((line) => `${printable(line)}\n`).join(''),
-    )
+    const text = [heading, ...details.map((detail) => `  ${detail}`)]
+      .map((line) => `${printable(line)}\n`)
+      .join('')
+    // An error is one line, so a person gets a list ahead of it. A program gets it all in the message.
+    const listsFirst = !hasTerminal() && !this.out.json && details.length > 1
+    if (listsFirst) process.stderr.write(text)
+    const message = details.length > 0 && !listsFirst ? `${consequence}: ${details.join('; ')}` : consequence
+    await this.#beforePrompt(new KithError('CONFIRMATION_NEEDED', { message, hint: 'confirm it with --yes' }))
+    process.stderr.write(text)
     await askYesOrNo(question)
   }
 

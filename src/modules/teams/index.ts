@@ -11,6 +11,7 @@ export type {
   HeldRole,
   Joined,
   PendingItem,
+  Recovered,
   StepOptions,
   TeamChange,
   TeamEffect,

@@ -16,7 +16,7 @@ import type { Ledger } from '../ledger/index.js'
 import type { TeamState } from '../membership/index.js'
 import type { CatchUp, Sessions, Sync } from '../sync/index.js'
 import type { CharterOptions } from './admin/chartering.js'
-import { keysLeftToSeat, withLeftoverWarnings } from './admin/leftovers.js'
+import { withLeftoverWarnings } from './admin/leftovers.js'
 import { parsePattern } from './admin/name-pattern.js'
 import { describeWaiting, waitingIn } from './admin/pending.js'
 import { effectsOfSigning } from './admin/preview.js'
@@ -25,7 +25,15 @@ import { draftNewSpare, draftSuccession, requireSeatOf } from './admin/seats.js'
 import { AT_FORK, teamStatus } from './admin/status.js'
 import type { Draft, Steps, TakeOptions } from './admin/steps.js'
 import { removedBy } from './admin/surviving-logins.js'
-import type { PendingItem, StepOptions, TeamChange, TeamEffect, TeamStatus, Why } from './admin/views.js'
+import type {
+  PendingItem,
+  Recovered,
+  StepOptions,
+  TeamChange,
+  TeamEffect,
+  TeamStatus,
+  Why,
+} from './admin/views.js'
 import { why } from './admin/why.js'
 import { foundTeam } from './founding.js'
 import type { Hosts } from './hosts/hosts.js'
@@ -117,7 +125,7 @@ export class Teams {
   }
 
   /** Gives this identity the seat whose spare file is `recovery`, and bans the seat's old key as lost. */
-  async recover(recovery: Uint8Array, options: RecoverOptions = {}): Promise<TeamChange> {
+  async recover(recovery: Uint8Array, options: RecoverOptions = {}): Promise<Recovered> {
     const spare = readSpare(recovery)
     try {
       const { author, teamState, ledger } = this.deps
@@ -128,17 +136,17 @@ export class Teams {
         spare,
         addresses,
       )
-      return await this.step(
+      let oldKeyRevoked = false
+      const change = await this.step(
         (team, signer) => {
           const seat = requireSeatOf(team, signer)
+          oldKeyRevoked = team.world.isRevoked(seat.key)
           const draft = draftSuccession(team, seat, team.me, { ...options, lost: true })
-          return {
-            ...draft,
-            warnings: [...warnings, ...(draft.warnings ?? []), ...keysLeftToSeat(team, seat)],
-          }
+          return { ...draft, warnings: [...warnings, ...(draft.warnings ?? [])] }
         },
         { ...options, spare: spare.key },
       )
+      return { ...change, oldKeyRevoked }
     } finally {
       spare.key.wipe()
     }

@@ -3,6 +3,7 @@ import { randomBytes } from 'node:crypto'
 import { KithError } from '../../../base/errors.js'
 import { LIMITS } from '../../../base/limits.js'
 import { plural } from '../../../base/text.js'
+import { parsePast } from '../../../base/time.js'
 import type { KeyId } from '../../../core/keys.js'
 import { bodyId } from '../../../core/kinds/body-id.js'
 import { keysOf, type Charter, type Seat } from '../../../core/kinds/charter.js'
@@ -15,6 +16,7 @@ import type { Team } from '../../../core/team/team.js'
 import { keyLabel } from './effects.js'
 import { handoverFrom, type UndoOptions } from './handover.js'
 import type { Draft } from './steps.js'
+import { withoutStolenSeats, type Seating } from './stolen-seats.js'
 
 export interface CharterOptions extends UndoOptions {
   /** Change the quorum in the same step. */
@@ -25,6 +27,8 @@ interface Amendment extends CharterOptions {
   seats?: readonly Seat[]
   /** The keys that `undoBans` and `since` are about. By default, those that lose their seat. */
   doubted?: readonly KeyId[]
+  /** The spare that signs a recovery. It stays, even if it was made after `since`. */
+  signingSpare?: KeyId | undefined
   /** Further parents, besides the present charter. */
   alsoAfter?: readonly Charter[]
   /** Changes the checkpoint before it is cut into parts. */
@@ -67,14 +71,11 @@ export function firstCharter(name: string, seat: Seat): { contents: [...Part[], 
 }
 
 /** The next charter. It carries what a quorum has decided under this one, as far as this node knows. */
-export function draftCharter(
-  team: Team,
-  { seats = team.charter.seats, quorum = team.charter.quorum, ...change }: Amendment,
-): Draft {
+export function draftCharter(team: Team, change: Amendment): Draft {
   const { charter } = team
-  const staying = new Set(seats.flatMap(keysOf))
-  const departing = new Set(charter.seats.flatMap(keysOf).filter((key) => !staying.has(key)))
-  const handover = handoverFrom(team, change.doubted ?? [...departing], change)
+  const { seats, quorum, ...seating } = seatingFor(team, change)
+  const departing = new Set(keysLeaving(team, seats))
+  const handover = handoverFrom(team, seating.doubt, change)
   const whole = handover.checkpoint
   const unlisted = departing.size > 0 || change.doubted ? hostsToPin(team, whole) : []
   // A witness can enrol whom it likes, so an admin who loses their seat must not stay one.
@@ -95,6 +96,7 @@ export function draftCharter(
 
   const warnings = [
     ...quorumWarnings(team, seats, quorum),
+    ...seating.warnings,
     ...handover.warnings,
     ...unlisted.map(
       ({ name, key }) =>
@@ -102,6 +104,30 @@ export function draftCharter(
     ),
   ]
   return { contents: assemble(body, change.edit?.(checkpoint) ?? checkpoint), warnings }
+}
+
+function keysLeaving({ charter }: Team, seats: readonly Seat[]): KeyId[] {
+  const staying = new Set(seats.flatMap(keysOf))
+  return charter.seats.flatMap(keysOf).filter((key) => !staying.has(key))
+}
+
+/** The next charter's seats and quorum, and the keys whose work it may undo. */
+function seatingFor(team: Team, change: Amendment): Seating & { quorum: number } {
+  const { seats = team.charter.seats, quorum = team.charter.quorum, since, signingSpare } = change
+  const keys = change.doubted ?? keysLeaving(team, seats)
+  if (since === undefined) return { seats, quorum, doubt: { keys }, warnings: [] }
+  const trusted = signingSpare ? [team.me, signingSpare] : [team.me]
+  const seating = withoutStolenSeats(team, seats, { keys, sinceMs: parsePast(since, team.nowMs), trusted })
+  const usable = usableSeats(team, seating.seats)
+  if (
+    change.quorum !== undefined ||
+    seating.seats.length === seats.length ||
+    usable >= quorum ||
+    usable === 0
+  )
+    return { ...seating, quorum }
+  const lowered = `the seats that are left could not reach a quorum of ${quorum}, so it falls to ${usable}`
+  return { ...seating, quorum: usable, warnings: [...seating.warnings, lowered] }
 }
 
 /**
@@ -120,6 +146,9 @@ function hostsToPin(team: Team, { roles, leavers }: Checkpoint): Leaver[] {
     }))
 }
 
+const usableSeats = ({ world }: Pick<Team, 'world'>, seats: readonly Seat[]): number =>
+  seats.filter((seat) => keysOf(seat).some((key) => !world.isRevoked(key))).length
+
 /** Warns of a quorum that is risky. One that the seats could not reach is an error, unless `refuse` is false. */
 export function quorumWarnings(
   { world }: Pick<Team, 'world'>,
@@ -127,7 +156,7 @@ export function quorumWarnings(
   quorum: number,
   refuse = true,
 ): string[] {
-  const able = seats.filter((seat) => keysOf(seat).some((key) => !world.isRevoked(key))).length
+  const able = usableSeats({ world }, seats)
   if (refuse && (!Number.isInteger(quorum) || quorum < 1 || quorum > able || seats.length > LIMITS.seats)) {
     throw new KithError('BAD_USAGE', {
       message: `a charter with ${plural(able, 'usable seat')} could not reach a quorum of ${quorum}`,

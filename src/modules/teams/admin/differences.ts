@@ -13,7 +13,7 @@ import { leaversOf } from '../../../core/team/leavers.js'
 import { isPardon } from '../../../core/team/pardons.js'
 import { isInForceAt } from '../../../core/team/roles.js'
 import type { Roster } from '../../../core/team/roster.js'
-import { fingerprintOf } from '../../../formats/keys/key-text.js'
+import { fingerprintOf, keyText } from '../../../formats/keys/key-text.js'
 import { planOf } from '../../access/index.js'
 
 /** One thing that a team has before a step and not after, or after and not before. */
@@ -46,9 +46,9 @@ const leaverId = ({ key, name, uses, until }: Leaver): string =>
 /** Words for after a name, if a ban ends less than all of it. */
 function partBannedBy(details: BanDetails | undefined): string {
   if (details?.target.role !== undefined) return `'s role ${details.target.role}`
-  return details?.lost && details.target.key && !isIdentity(details.target.key)
-    ? `'s key ${fingerprintOf(details.target.key)}`
-    : ''
+  if (!details?.lost || !details.target.key) return ''
+  const { key } = details.target
+  return isIdentity(key) ? `'s old key ${keyText(key)}` : `'s key ${fingerprintOf(key)}`
 }
 
 function invitationItem(one: LiveInvitation, world: World, nowMs: number): Item {

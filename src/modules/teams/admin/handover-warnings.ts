@@ -4,12 +4,13 @@ import { formatTime } from '../../../base/time.js'
 import type { KeyId } from '../../../core/keys.js'
 import { bodyId } from '../../../core/kinds/body-id.js'
 import type { TeamFact } from '../../../core/kinds/content.js'
-import type { Grant } from '../../../core/kinds/grant.js'
+import { roleTopic, type Grant, type Role } from '../../../core/kinds/grant.js'
 import type { KeptBan } from '../../../core/kinds/part.js'
 import { isInForceAt } from '../../../core/team/roles.js'
 import { rosterOf, type Roster } from '../../../core/team/roster.js'
 import type { Team } from '../../../core/team/team.js'
 import { roleText } from './effects.js'
+import type { Doubt } from './stolen-seats.js'
 import { unrevoked } from './stolen-work.js'
 
 export const namesOn = (bans: readonly KeptBan[]): string =>
@@ -52,14 +53,37 @@ export function lettersIn(team: Team, keys: readonly KeyId[], basis: Roster): st
 }
 
 /** A thief can give a statement any date, so each role that stays on the strength of its date is listed. */
-export function keptOnTheirDates(team: Team, keys: readonly KeyId[], basis: Roster): string[] {
+export function keptOnTheirDates(
+  team: Team,
+  { keys, lastSound }: Doubt,
+  basis: Roster,
+  isUndone: (role: Role) => boolean,
+): string[] {
   const dates = new Map(
     grantsBy(team, keys).map(({ sequence, content }) => [`${content.key} ${content.role}`, sequence]),
   )
   for (const { terms, enrolments } of basis.invitations)
     for (const { key, at } of enrolments) for (const role of terms.roles) dates.set(`${key} ${role}`, at)
+  // The thief's charters carry whatever the thief liked, so what they add to the last sound one is listed too.
+  const firstGranted = new Map(
+    keys
+      .flatMap((key) => team.facts.by(key, 'grant'))
+      .sort((a, b) => b.sequence - a.sequence)
+      .map(({ sequence, content }) => [roleTopic(content), sequence]),
+  )
+  const earlier = lastSound && new Set(team.facts.checkpointOf(lastSound)?.roles.map(roleTopic))
   const roles = basis.assignments.filter(isInForceAt(team.nowMs)).flatMap((role) => {
-    const atMs = role.basis === 'checkpoint' ? undefined : dates.get(`${role.key} ${role.role}`)
+    if (isUndone(role)) return []
+    if (role.basis === 'checkpoint') {
+      if (!earlier || earlier.has(roleTopic(role))) return []
+      const grantedMs = firstGranted.get(roleTopic(role))
+      const why =
+        grantedMs === undefined
+          ? 'which no charter from before the theft carries'
+          : `dated ${formatTime(grantedMs)}`
+      return [`${role.name} keeps ${roleText(role)}, ${why}`]
+    }
+    const atMs = dates.get(`${role.key} ${role.role}`)
     return atMs === undefined ? [] : [`${role.name} keeps ${roleText(role)}, dated ${formatTime(atMs)}`]
   })
   const ownCharters = team.facts

@@ -2,12 +2,11 @@
 import { KithError } from '../../../base/errors.js'
 import { quote } from '../../../base/text.js'
 import { parsePast } from '../../../base/time.js'
-import type { KeyId } from '../../../core/keys.js'
 import { bodyId } from '../../../core/kinds/body-id.js'
 import type { TeamFact } from '../../../core/kinds/content.js'
 import type { Checkpoint, KeptBan } from '../../../core/kinds/part.js'
 import { checkpointOf } from '../../../core/team/checkpoint.js'
-import { TeamFacts } from '../../../core/team/facts.js'
+import { TeamFacts, type World } from '../../../core/team/facts.js'
 import { unsettledBans } from '../../../core/team/kept-bans.js'
 import { isPardon, pardonOf } from '../../../core/team/pardons.js'
 import { dateOf, isResignation, markOf, removalOf } from '../../../core/team/removals.js'
@@ -15,14 +14,15 @@ import { rosterOf, type Roster } from '../../../core/team/roster.js'
 import type { Team } from '../../../core/team/team.js'
 import { keptOnTheirDates, lettersIn, namesOn, undoneWhateverTheDate } from './handover-warnings.js'
 import { parsePattern } from './name-pattern.js'
+import type { Doubt } from './stolen-seats.js'
 import { stolenWork, unrevoked } from './stolen-work.js'
 
 export interface UndoOptions {
   /** Undo the bans that the key has made since the last charter. */
   undoBans?: boolean | undefined
   /**
-   * When the key may first have been in other hands: a date, or a duration before now. Its bans, grants and
-   * invitations from then on are undone. Earlier ones stay, even if the key has been revoked.
+   * When the key may first have been in other hands: a date, or a duration before now. Its bans, grants,
+   * invitations and seats from then on are undone. Earlier ones stay, even if the key has been revoked.
    */
   since?: Date | string | undefined
   /** Names whose removal stays, although it would be undone. */
@@ -35,7 +35,8 @@ interface Handover {
 }
 
 /** The checkpoint for the next charter, and warnings of what stays that these keys had a hand in. */
-export function handoverFrom(team: Team, keys: readonly KeyId[], options: UndoOptions): Handover {
+export function handoverFrom(team: Team, doubt: Doubt, options: UndoOptions): Handover {
+  const { keys, planted } = doubt
   const { charter, roster, world, nowMs } = team
   const sinceMs = options.since === undefined ? undefined : parsePast(options.since, nowMs)
   if (!options.undoBans && sinceMs === undefined && (options.keepBans ?? []).length === 0) {
@@ -49,10 +50,10 @@ export function handoverFrom(team: Team, keys: readonly KeyId[], options: UndoOp
   const theirs = [...roster.bans.all, ...unsettledBans(team)].filter(
     (ban) => keys.includes(ban.by) && !isPardon(ban) && !isResignation(charter.team, ban),
   )
-  const undone = bansToUndo(team, theirs, sinceMs, options.keepBans ?? [])
-  const basis = rosterUndoing(team, keys, undone, sinceMs)
-  const whole = checkpointOf(basis, sinceMs === undefined ? world : unrevoked(world, keys), nowMs)
-  const stolen = stolenWork(team, (key, atMs) => keys.includes(key) && atMs >= (sinceMs ?? Infinity))
+  const undone = bansToUndo(team, theirs, { ...doubt, sinceMs }, options.keepBans ?? [])
+  const basis = rosterUndoing(team, doubt, undone, sinceMs)
+  const whole = checkpointOf(basis, sinceMs === undefined ? world : beforeTheft(team, doubt), nowMs)
+  const stolen = stolenWork(team, (key, atMs) => keys.includes(key) && atMs >= (sinceMs ?? Infinity), planted)
   const invitations = whole.invitations.filter(({ terms }) => !stolen.hasInvitation(terms))
   const roles = whole.roles
     .filter((role) => !stolen.hasRole(role))
@@ -72,17 +73,24 @@ export function handoverFrom(team: Team, keys: readonly KeyId[], options: UndoOp
   const warnings =
     sinceMs === undefined
       ? [...undoneWhateverTheDate([...undone]), ...lettersIn(team, keys, basis)]
-      : keptOnTheirDates(team, keys, basis)
+      : keptOnTheirDates(team, doubt, basis, stolen.hasRole)
   return {
     checkpoint: { ...whole, roles, invitations, bans: [...whole.bans, ...pardons] },
     warnings: [...warnings, ...offered],
   }
 }
 
+/** What a stolen key signed before the theft stays, even if it has been revoked since. */
+const beforeTheft = ({ world }: Team, { keys, planted }: Doubt): World =>
+  unrevoked(
+    world,
+    keys.filter((key) => !planted?.has(key)),
+  )
+
 function bansToUndo(
   { roster }: Team,
   theirs: readonly KeptBan[],
-  sinceMs: number | undefined,
+  { sinceMs, planted }: Doubt & { sinceMs: number | undefined },
   keepTexts: readonly string[],
 ): Set<KeptBan> {
   const staying = new Set(
@@ -97,18 +105,19 @@ function bansToUndo(
   )
   const carried = new Set(roster.checkpoint.bans.map(({ id }) => id))
   const isInDoubt = (ban: KeptBan): boolean =>
-    sinceMs === undefined ? !carried.has(ban.id) : dateOf(ban) >= sinceMs
+    sinceMs === undefined ? !carried.has(ban.id) : dateOf(ban) >= sinceMs || planted?.has(ban.by) === true
   return new Set(theirs.filter((ban) => isInDoubt(ban) && !staying.has(removalOf(ban))))
 }
 
 /** The roster without the undone bans and their echoes and, given a date, without the keys' later votes. */
 function rosterUndoing(
   team: Team,
-  keys: readonly KeyId[],
+  doubt: Doubt,
   undone: ReadonlySet<KeptBan>,
   sinceMs: number | undefined,
 ): Roster {
   const { charter, roster, facts } = team
+  const { keys, planted } = doubt
   const [ids, removals] = [new Set([...undone].map(({ id }) => id)), new Set([...undone].map(removalOf))]
   const options = {
     kept: [...roster.keptBans, ...unsettledBans(team).filter(({ by }) => keys.includes(by))],
@@ -118,7 +127,7 @@ function rosterUndoing(
   if (sinceMs === undefined) return rosterOf(charter, facts, team.world, options) ?? roster
 
   // Whoever has an admin's laptop has its node key too, and so can enrol people as a witness.
-  const world = unrevoked(team.world, keys)
+  const world = beforeTheft(team, doubt)
   const invitations = rosterOf(charter, facts, world, options)?.invitations ?? []
   const nodes = invitations.flatMap(({ terms }) => (keys.includes(terms.witness) ? terms.witnessNode : []))
   const isThiefs = ({ issuer, sequence, content }: TeamFact): boolean =>
@@ -126,6 +135,6 @@ function rosterUndoing(
       ? nodes.includes(issuer) && content.at >= sinceMs
       : (content.type === 'grant' || content.type === 'invitation') &&
         keys.includes(issuer) &&
-        sequence >= sinceMs
+        (sequence >= sinceMs || planted?.has(issuer) === true)
   return rosterOf(charter, new TeamFacts(facts, isThiefs), world, options) ?? roster
 }

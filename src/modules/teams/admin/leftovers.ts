@@ -1,11 +1,10 @@
 import { listOf } from '../../../base/text.js'
 import type { BanDetails } from '../../../core/kinds/ban.js'
-import type { Seat } from '../../../core/kinds/charter.js'
 import { MEMBER } from '../../../core/kinds/grant.js'
 import { isInForceAt } from '../../../core/team/roles.js'
 import type { Team } from '../../../core/team/team.js'
 import { fingerprintOf } from '../../../formats/keys/key-text.js'
-import { givesRole, planOf, type SurvivingLogin } from '../../access/index.js'
+import { givesRole, type SurvivingLogin } from '../../access/index.js'
 import type { RemoveOptions } from './removing.js'
 import type { Draft } from './steps.js'
 import { removedBy } from './surviving-logins.js'
@@ -45,16 +44,4 @@ function namesakes({ roster, nowMs }: Team, { name, target, lost }: BanDetails):
   return [
     `this leaves ${listOf([...others].sort().slice(0, 10), 'and')}; remove them too if that is the same person`,
   ]
-}
-
-/**
- * Recovering a seat bans the lost identity, and so the SSH keys in its profile. A key that was granted or
- * imported under the admin's name stays. It may have been on the lost laptop, or on one that is safe.
- */
-export function keysLeftToSeat(team: Team, { name }: Seat): string[] {
-  const granted = planOf(team).logins.filter((login) => login.name === name && login.key === login.sshKey)
-  return [...new Set(granted.map(({ sshKey }) => fingerprintOf(sshKey)))].map(
-    (key) =>
-      `the key ${key} was granted to ${name} by itself, and still logs in; if it was lost too, run "kith team remove ${name} --key ${key}"`,
-  )
 }

@@ -1,6 +1,7 @@
-// The sentence of `team why` about one key in a member's profile.
+// What `team why` says about the keys in a member's profile.
 import { listOf } from '../../../base/text.js'
-import type { KeyId } from '../../../core/keys.js'
+import { isIdentity, type KeyId } from '../../../core/keys.js'
+import { MEMBER } from '../../../core/kinds/grant.js'
 import { isInForceAt } from '../../../core/team/roles.js'
 import type { Team } from '../../../core/team/team.js'
 import { KeyOwners, planOf, type Objection } from '../../access/index.js'
@@ -17,11 +18,29 @@ export function listingNote(team: Team, identity: KeyId, sshKey: KeyId): string 
     const { names = [], removedNames = [] } = contested.find((one) => one.sshKey === sshKey) ?? {}
     const others = [...names, ...removedNames].filter((name) => name !== login.name)
     const doubt = others.length > 0 ? ` It is also known as a key of ${listOf(others, 'and')}. ${PROVE}` : ''
-    return `${subject} logs in with those roles.${doubt}`
+    const own = logins.filter((one) => one.name === login.name && one.sshKey === sshKey)
+    const roles = [...new Set(own.map(({ role }) => role))].sort()
+    return `${subject} logs in with the ${roles.length > 1 ? 'roles' : 'role'} ${listOf(roles, 'and')}.${doubt}`
   }
   const role = roster.assignments.find((one) => one.key === identity && isInForceAt(nowMs)(one))
   const objection = role && new KeyOwners(roster, world).objectionTo(role, sshKey, 'login')
   return `${subject} does not share those roles: ${reasonFor(objection)}`
+}
+
+/** Names each role that a person has only for an SSH key, so that `kith key add` does not pass it on. */
+export function rolesNotShared(
+  { roster, nowMs }: Team,
+  { name, key }: { name: string; key: KeyId },
+): string[] {
+  const held = roster.assignments.filter((one) => one.name === name && isInForceAt(nowMs)(one))
+  const shared = new Set([MEMBER, ...held.flatMap((one) => (one.key === key ? one.role : []))])
+  const others = held.filter(
+    (one) => !isIdentity(one.key) && one.uses.includes('login') && !shared.has(one.role),
+  )
+  return [...new Map(others.map((one) => [one.role, one])).values()].map(
+    ({ role, options }) =>
+      `${name}'s identity lacks the role ${role}, so a key from "kith key add" does not get it; "kith team add ${name} ${keyLabel(key)} --role ${role}" grants it${options === '' ? '' : ', and needs --options to keep its limits'}`,
+  )
 }
 
 function reasonFor(objection: Objection | undefined): string {

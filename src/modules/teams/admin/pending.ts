@@ -15,7 +15,7 @@ import type { Team } from '../../../core/team/team.js'
 import type { VoteCount } from '../../../core/team/votes.js'
 import { voteFor } from './granting.js'
 import { offersIn } from './offers.js'
-import { effectsOfSigning } from './preview.js'
+import { previewOf } from './preview.js'
 import { changeBetween, namesIn } from './seat-changes.js'
 import { draftSuccession } from './seats.js'
 import type { Draft } from './steps.js'
@@ -144,7 +144,7 @@ function rotations(team: Team): Waiting[] {
 
 export function describeWaiting(team: Team, waiting: Waiting): PendingItem {
   const { id, kind, name, voters, whyAgain } = waiting
-  const effects = effectsOfSigning(team, team.me, waiting.draft().contents)
+  const { effects, lostKeyWarnings } = previewOf(team, team.me, waiting.draft().contents)
   return {
     id,
     kind,
@@ -154,6 +154,7 @@ export function describeWaiting(team: Team, waiting: Waiting): PendingItem {
     effects,
     again: whyAgain !== undefined,
     note: whyAgain ?? null,
+    warnings: lostKeyWarnings,
   }
 }
 

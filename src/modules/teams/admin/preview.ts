@@ -23,6 +23,7 @@ import { adminName, banText } from './admin-names.js'
 import { differences, type Difference } from './differences.js'
 import { effectsOf, keyLabel } from './effects.js'
 import { removalsLiftedBy, removalsLiftedByTerms, withBansOf } from './readmissions.js'
+import { loginsLeftToThief } from './thief-logins.js'
 import type { TeamEffect } from './views.js'
 
 export interface Preview {
@@ -30,6 +31,8 @@ export interface Preview {
   /** It lets back in someone whom another admin removed, which the signer may not have known of. */
   readonly overrulesOthers: boolean
   readonly warnings: string[]
+  /** Those of `warnings` that are about an admin's lost or stolen keys. */
+  readonly lostKeyWarnings: string[]
 }
 
 /**
@@ -56,10 +59,12 @@ export function previewOf(
     ...pardonsSince(before.checkpoint, after.checkpoint).map((pardon) => pardonEffect(team, pardon, after)),
   ]
   const mySeat = seatOf(team.charter, signer)
+  const lostKeyWarnings = isNewCharter ? loginsLeftToThief(team, after) : []
   return {
     effects: [...new Map(effects.map((effect) => [effect.text, effect])).values()],
     overrulesOthers: lifted.some(({ by }) => seatOf(team.charter, by) !== mySeat),
-    warnings: isNewCharter ? leftBehindWarnings(team, after) : [],
+    warnings: isNewCharter ? [...leftBehindWarnings(team, after), ...lostKeyWarnings] : [],
+    lostKeyWarnings,
   }
 }
 

@@ -14,6 +14,7 @@ import type { Team } from '../../../core/team/team.js'
 import { parseRole } from '../../access/index.js'
 import { matchKeys } from '../../names/index.js'
 import { banOf, banOnName, marked, newMark, type NewBan } from './ban-drafts.js'
+import { keysEverNamed } from './ever-named.js'
 import { invitationsLeftBehind, rolesLeftBehind } from './left-behind.js'
 import { parsePattern } from './name-pattern.js'
 import type { Draft } from './steps.js'
@@ -89,7 +90,12 @@ export function draftRemoval(team: Team, nameText: string, options: RemoveOption
         : memberBans(team, name, options.keepInvitation ?? false)
   // Removing someone again is no error, since that is how one asks which hosts have confirmed.
   const isRepeat = bans.length === 0 && options.key === undefined && wasRemoved(team, name, role)
-  if (bans.length === 0 && !isRepeat) {
+  // Nor is removing a name that a recovery has left with nothing, for the same reason.
+  const isWhole = options.key === undefined && role === undefined
+  const past = bans.length === 0 && !isRepeat && isWhole ? keysEverNamed(team, name) : []
+  const inUse = keysInUse(team)
+  bans.push(...past.filter((key) => !inUse.has(key)).map((key) => banOf(team, { key }, name)))
+  if (bans.length === 0 && past.length === 0 && !isRepeat) {
     const lacks =
       options.key !== undefined ? 'no such key' : role === undefined ? 'no role' : `no role ${role}`
     throw new KithError('UNKNOWN_NAME', {
@@ -108,7 +114,7 @@ export function draftRemoval(team: Team, nameText: string, options: RemoveOption
     options.key === undefined
       ? [banOnName(team, name, role), ...bans, ...earlierBans(team, name, role, bans)]
       : bans
-  if (options.key === undefined && role === undefined) warnings.push(...proposalsToSeat(team, name))
+  if (isWhole) warnings.push(...proposalsToSeat(team, name))
   return { contents: all.map((ban) => marked(ban, mark)), warnings, needsConfirmation: !isRepeat }
 }
 

@@ -64,6 +64,9 @@ export function draftAdminRemoval(team: Team, nameText: string, options: Charter
     })
   }
   const draft = draftCharter(team, { ...options, seats })
+  // With `since` there is more to say, and the preview says it.
+  const isMember = team.roster.assignments.filter(isInForceAt(team.nowMs)).some((role) => role.name === name)
+  if (options.since !== undefined || !isMember) return draft
   return {
     ...draft,
     warnings: [...(draft.warnings ?? []), `${name} stays a member; "kith team remove ${name}" ends that`],
@@ -142,6 +145,7 @@ export function draftSuccession(
   return draftCharter(team, {
     ...options,
     seats: seatsWithChange(team.charter, seat, { key, name: memberName ?? seat.name }),
+    signingSpare: seat.spare,
     edit,
   })
 }

@@ -80,7 +80,7 @@ export function teamWarnings(team: Team): string[] {
       .rivalsOf(charter)
       .map((rival) => `a rival charter ${bodyId(rival).slice(0, 16)} exists, and is not followed here`),
     ...leftBehindWarnings(team),
-    ...seatedThoughRemoved(team),
+    ...seatedWithoutRole(team),
     ...quorumWarnings(team, charter.seats, charter.quorum, false),
     ...charter.seats.flatMap(({ name, key, spare }) => {
       if (world.isRevoked(key))
@@ -105,15 +105,17 @@ function leftBehindWarnings(team: Team): string[] {
   ].filter((warning) => warning !== '')
 }
 
-/** No ban touches a seat. An admin who has not heard of a removal can approve a proposal to seat that person. */
-function seatedThoughRemoved({ charter, roster }: Team): string[] {
-  return charter.seats
-    .filter(
-      ({ name, key }) =>
-        roster.bans.onName(name).length > 0 && !roster.assignments.some((role) => role.key === key),
-    )
-    .map(
-      ({ name }) =>
-        `${name} has been removed, but has an admin's seat; run "kith team admin remove ${name}", or "kith team add ${name}"`,
-    )
+/**
+ * No ban touches a seat, and an admin with no role is in no list of members. An admin who has not heard of a
+ * removal can approve a proposal to seat that person, and a recovery can undo the roles of one whom a thief seated.
+ */
+function seatedWithoutRole({ charter, roster, world, nowMs }: Team): string[] {
+  const members = new Set(roster.assignments.filter(isInForceAt(nowMs)).map(({ key }) => key))
+  return charter.seats.flatMap(({ name, key }) => {
+    if (members.has(key)) return []
+    if (roster.bans.onName(name).length > 0 && !roster.assignments.some((role) => role.key === key))
+      return `${name} has been removed, but has an admin's seat; run "kith team admin remove ${name}", or "kith team add ${name}"`
+    if (world.isRevoked(key)) return []
+    return `${name} has no role, but has an admin's seat; run "kith team admin remove ${name}", or "kith team add ${name} ${keyText(key)}"`
+  })
 }

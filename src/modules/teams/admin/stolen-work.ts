@@ -12,29 +12,32 @@ export const unrevoked = (world: World, keys: readonly KeyId[]): World => ({
 })
 
 interface StolenWork {
-  hasRole(role: Role): boolean
-  hasInvitation(terms: Terms): boolean
+  readonly hasRole: (role: Role) => boolean
+  readonly hasInvitation: (terms: Terms) => boolean
 }
 
 /**
  * The roles and invitations that rest on a stolen key alone: it voted for them or enrolled them, and nobody
  * else has. A thief grants Mal a role, and changes the charter, which carries it. That role is stolen work.
  * One that Ana had granted Ben before is not, even if the thief grants it again.
+ *
+ * @param planted Keys that the thief seated, whose votes are stolen work whatever their dates.
  */
 export function stolenWork(
   { charter, charters, facts }: Team,
   wasStolen: (key: KeyId, atMs: number) => boolean,
+  planted: ReadonlySet<KeyId> = new Set(),
 ): StolenWork {
   const [stolen, sound] = [new Set<string>(), new Set<string>()]
   const note = (topic: string, isStolen: boolean): unknown => (isStolen ? stolen : sound).add(topic)
   for (const key of charters.everSeated(charter)) {
-    for (const { sequence, content } of facts.by(key, 'grant'))
-      note(roleTopic(content), wasStolen(key, sequence))
+    const isStolenAt = (atMs: number): boolean => planted.has(key) || wasStolen(key, atMs)
+    for (const { sequence, content } of facts.by(key, 'grant')) note(roleTopic(content), isStolenAt(sequence))
     for (const { sequence, content } of facts.by(key, 'invitation')) {
-      note(invitationId(content), wasStolen(key, sequence))
+      note(invitationId(content), isStolenAt(sequence))
       for (const use of claimedUses(content, facts))
         for (const role of rolesFrom(content, use))
-          note(roleTopic(role), wasStolen(key, sequence) || wasStolen(content.witness, use.at))
+          note(roleTopic(role), isStolenAt(sequence) || wasStolen(content.witness, use.at))
     }
   }
   const has = (topic: string): boolean => stolen.has(topic) && !sound.has(topic)

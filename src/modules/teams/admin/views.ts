@@ -24,6 +24,11 @@ export interface TeamChange {
   warnings: string[]
 }
 
+export interface Recovered extends TeamChange {
+  /** Whether the key that loses the seat has been revoked already. */
+  oldKeyRevoked: boolean
+}
+
 export interface StepOptions {
   /** Work out the effects, and sign nothing. */
   dryRun?: boolean | undefined
@@ -70,6 +75,8 @@ export interface PendingItem {
   /** A change of charter left it behind, so it needs fresh signatures. `note` says where it comes from. */
   again: boolean
   note: string | null
+  /** What is left to do about an admin's lost or stolen keys, once it is in force. */
+  warnings: string[]
 }
 
 export interface Why {

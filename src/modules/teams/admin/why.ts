@@ -17,7 +17,7 @@ import { planOf } from '../../access/index.js'
 import { adminName, banText } from './admin-names.js'
 import { keyLabel, roleText, termsText } from './effects.js'
 import { offersIn } from './offers.js'
-import { listingNote } from './listing-notes.js'
+import { listingNote, rolesNotShared } from './listing-notes.js'
 import { rolesIn } from './status.js'
 import type { Why } from './views.js'
 
@@ -110,6 +110,8 @@ function loginNotes(team: Team, identity: KeyId): string[] {
         : 'Their profile lists no login key, so they cannot log in until they run "kith key add FILE".',
     )
   }
+  if (name !== undefined)
+    notes.push(...rolesNotShared(team, { name, key: identity }).map((note) => `${note}.`))
   const heir = heirOf(team, identity)
   return heir
     ? [
