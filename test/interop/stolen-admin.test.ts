@@ -62,7 +62,7 @@ test('a recovery after a revocation names the SSH key that comes back, and the s
 })
 
 test('whoever unseats a stolen key, or approves that, is given the command that ends its logins', async () => {
-  const { swarm, ana, twoOfThree, newKey, login, commandOn } = await teamWithSshd()
+  const { swarm, ana, web, twoOfThree, newKey, login, commandOn } = await teamWithSshd()
   const key = await newKey('ana')
   await ana.addKey(key.line)
   await ana.team.add('ana', { roles: ['ops'] })
@@ -78,7 +78,8 @@ test('whoever unseats a stolen key, or approves that, is given the command that 
   expect(await cy.text('team', 'pending')).toMatch(warning)
   expect((await cy.run(['--yes', 'team', 'approve', 'ana'])).stderr).toMatch(warning)
   expect(await login(key)).toBe(IN)
-  await swarm.stop('ana')
+  await cy.text('connect', web.id().addresses[0])
+  for (const label of ['ana', 'ben']) await swarm.stop(label)
   await cy.text('--yes', 'team', 'remove', 'ana', '--wait', '60s')
   expect(await login(key)).toBe(OUT)
 })
