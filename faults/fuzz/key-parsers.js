@@ -9,7 +9,8 @@ import { keyText, parseIdentity } from '../../dist/formats/keys/key-text.js'
 import { readSshsig, verifySshsig } from '../../dist/formats/signatures/sshsig.js'
 import { BEGIN_MARKER, END_MARKER, splitBlock, withBlock } from '../../dist/files/block.js'
 import { adoptExactLines, keysOutside } from '../../dist/openssh/outside.js'
-import { criteriaOf, matches, readDirectives, wordsOf } from '../../dist/openssh/sshd-config.js'
+import { criteriaOf, settingOn } from '../../dist/openssh/config-words.js'
+import { matches, readConfig } from '../../dist/openssh/sshd-config.js'
 import { DIGEST } from '../samples/files.js'
 import { blobOf, certificateBlob, der, dsa, KEY_FILES, noise, OPTIONS, pkcs1 } from '../samples/keys.js'
 import { ana, bech32Key, rsa, SPKI, SSH_TYPES, sshKey } from '../samples/keys.js'
@@ -139,10 +140,10 @@ export default {
     acceptsAll: true,
     // An Include would read files that the case did not make.
     async parse(bytes, dice, folder) {
-      matches(criteriaOf(wordsOf(bytes.toString()).slice(1)), 'ana', ['staff'])
+      matches(criteriaOf(settingOn(bytes.toString())?.value ?? ''), 'ana', ['staff'])
       if (!dice.oneIn(100) || /include/i.test(bytes.toString())) return
       writeFileSync(join(folder, 'sshd_config'), bytes)
-      await readDirectives(join(folder, 'sshd_config'))
+      await readConfig(join(folder, 'sshd_config'))
     },
   },
 }

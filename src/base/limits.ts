@@ -297,4 +297,8 @@ export const LIMITS = {
   keySourceBytes: 16 * MiB,
   /** How long one search of all those files may take. */
   keySearchMs: 30_000,
+  /** Authorized-keys files that a host has stopped keeping, and that still have Kith's lines. */
+  droppedFiles: 256,
+  /** The keys that are remembered for one of them. Past it, any key in the file counts as Kith's. */
+  droppedFileKeys: 5_000,
 } as const

@@ -18,6 +18,8 @@ export interface Line {
   number: number
   /** One character a byte, without the line's ending or the file's byte-order mark. */
   text: string
+  /** The file's byte-order mark stands before `text`. OpenSSH takes it for a part of the first word. */
+  hasMark?: true
   /** The byte offset at which the line starts. */
   start: number
   /** The byte offset at which the next line starts. */
@@ -119,7 +121,7 @@ export function* linesOf(file: Buffer): Generator<Line> {
   for (let start = 0, number = 1; start < file.length; number++) {
     const end = file.indexOf(LF, start) + 1 || file.length
     const text = file.toString('latin1', start === 0 ? bomLength(file) : start, end).replace(/\r?\n$/, '')
-    yield { number, text, start, end }
+    yield { number, text, start, end, ...(start === 0 && bomLength(file) > 0 && { hasMark: true }) }
     start = end
   }
 }

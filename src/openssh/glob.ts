@@ -5,6 +5,7 @@ import { codeOf, KithError } from '../base/errors.js'
 import { unreadable } from '../base/files.js'
 import { LIMITS } from '../base/limits.js'
 import { quote } from '../base/text.js'
+import { asBytes, isGarbled } from './config-words.js'
 
 export const hasWildcard = (pattern: string): boolean => /[*?[]/.test(pattern)
 
@@ -18,6 +19,7 @@ export async function filesMatching(pattern: string): Promise<string[]> {
     const found: string[][] = []
     for (const folder of paths) found.push(await entriesMatching(folder, part))
     paths = found.flat()
+    if (paths.some(isGarbled)) throw badPattern(pattern, 'fits a name that is not UTF-8')
     if (paths.length > LIMITS.sshdGlobFiles) throw badPattern(pattern, 'fits too many files')
   }
   return paths.sort()
@@ -26,9 +28,13 @@ export async function filesMatching(pattern: string): Promise<string[]> {
 async function entriesMatching(folder: string, part: string): Promise<string[]> {
   try {
     if (!hasWildcard(part)) return await stat(join(folder, part)).then(() => [join(folder, part)])
-    const shape = shapeOf(part)
-    const names = (await readdir(folder)).filter((name) => part.startsWith('.') || !name.startsWith('.'))
-    return names.filter((name) => shape.test(name)).map((name) => join(folder, name))
+    const shape = shapeOf(asBytes(part))
+    const names = (await readdir(folder, 'latin1')).filter(
+      (name) => part.startsWith('.') || !name.startsWith('.'),
+    )
+    return names
+      .filter((name) => shape.test(name))
+      .map((name) => join(folder, Buffer.from(name, 'latin1').toString()))
   } catch (error) {
     if (isAbsence(error)) return []
     throw unreadable(folder, error)

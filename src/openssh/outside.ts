@@ -5,6 +5,7 @@ import { HOUR_MS, SECOND_MS } from '../base/time.js'
 import { isIdentity, sshFormOf, type KeyId } from '../core/keys.js'
 import { splitOptions, unquotedIndexOf } from '../formats/keys/key-prefix.js'
 import { linesOutside, requireText, withoutLines, type Line } from '../files/block.js'
+import { asBytes } from './config-words.js'
 import { leadingKey } from './sshd-key.js'
 import { fieldsOf } from './trust-lines.js'
 
@@ -142,9 +143,4 @@ function firstField(text: string): [field: string, rest: string] {
 
 function withoutIndent(text: string): string {
   return text.replace(/^[ \t]+/, '')
-}
-
-/** Text as one character for each byte of its UTF-8, which is how `Line.text` has it. */
-function asBytes(text: string): string {
-  return Buffer.from(text).toString('latin1')
 }

@@ -2,10 +2,12 @@
 // as they do for ssh, and no private key passes through Kith.
 import { spawn } from 'node:child_process'
 import { once } from 'node:events'
-import { mkdtemp, readFile, rm, writeFile } from 'node:fs/promises'
+import { mkdtemp, readFile, rm, stat, symlink, writeFile } from 'node:fs/promises'
 import { tmpdir } from 'node:os'
 import { join, resolve } from 'node:path'
 import { KithError } from '../base/errors.js'
+import { quote } from '../base/text.js'
+import { privateFileFault } from './private-file.js'
 
 export interface SigningRequest {
   /** The public key, as a line of text. */
@@ -22,9 +24,17 @@ export interface SigningRequest {
 export async function signWithSshKey(request: SigningRequest, publicFile?: string): Promise<string> {
   const folder = await mkdtemp(join(tmpdir(), 'kith-'))
   try {
-    const [messageFile, keyFile] = [join(folder, 'message'), resolve(publicFile ?? join(folder, 'key.pub'))]
+    const messageFile = join(folder, 'message')
     await writeFile(messageFile, request.message)
-    if (publicFile === undefined) await writeFile(keyFile, `${request.key}\n`)
+    const given = publicFile === undefined ? undefined : resolve(publicFile)
+    const privateFile = given?.endsWith('.pub') ? given.replace(/(?:-cert)?\.pub$/, '') : undefined
+    const isPlain = given !== undefined && (await startsWithKey(given, request.key))
+    const keyFile = isPlain ? given : join(folder, 'key.pub')
+    if (!isPlain) {
+      // Kith reads forms of a key that ssh-keygen does not, such as UTF-16. So it gets a plain copy.
+      await writeFile(keyFile, `${request.key}\n`)
+      if (privateFile !== undefined) await symlink(privateFile, join(folder, 'key'))
+    }
     const args = ['-q', '-Y', 'sign', '-n', request.namespace, '-f', keyFile, messageFile]
     const child = spawn('ssh-keygen', args, { stdio: ['inherit', 'ignore', 'inherit'] })
     const [status] = (await once(child, 'close').catch((cause: unknown) => {
@@ -35,11 +45,21 @@ export async function signWithSshKey(request: SigningRequest, publicFile?: strin
       })
     })) as [number | null]
     if (status === 0) return await readFile(`${messageFile}.sig`, 'utf8')
+    const message = `ssh-keygen could not sign with the key ${request.fingerprint}`
+    const found = privateFile === undefined ? undefined : await privateFileFault(privateFile)
     throw new KithError('KEY_NOT_USABLE', {
-      message: `ssh-keygen could not sign with the key ${request.fingerprint}`,
-      hint: 'give the ".pub" file that lies beside its private key, or load the key with "ssh-add"',
+      message: found ? `${message}: ${quote(privateFile ?? '')} ${found.fault}` : message,
+      hint:
+        found?.hint ??
+        'give the ".pub" file that lies beside its private key, or load the key with "ssh-add"',
     })
   } finally {
     await rm(folder, { recursive: true, force: true })
   }
+}
+
+async function startsWithKey(path: string, key: string): Promise<boolean> {
+  if (!(await stat(path)).isFile()) return false
+  const text = await readFile(path, 'latin1')
+  return text.startsWith(key) && /^(?:[ \t\n]|$)/.test(text.slice(key.length))
 }

@@ -10,6 +10,7 @@ import { SECOND_MS } from '../base/time.js'
 import type { KeyId } from '../core/keys.js'
 import { linesOf } from '../files/block.js'
 import { fingerprintOf } from '../formats/keys/key-text.js'
+import { isGarbled } from './config-words.js'
 import { isAbsence } from './glob.js'
 import { keyLineOf, type OutsideKey } from './outside.js'
 import { ask } from './system.js'
@@ -56,6 +57,7 @@ export class SourceFiles {
       if (isSettled) this.#known.set(path, { stamp: stampOf(stats), file })
       return file
     } catch (error) {
+      if (isAbsence(error) && isGarbled(path)) return unseen('has a name that is not UTF-8')
       if (isAbsence(error)) return (await isMasked(path)) ? unseen('is hidden from the daemon') : NOTHING
       const cause = codeOf(error) === 'EACCES' ? 'permission was denied' : printable(messageOf(error))
       return unseen(`cannot be read: ${cause}`)

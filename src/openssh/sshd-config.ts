@@ -6,6 +6,7 @@ import { KithError } from '../base/errors.js'
 import { readFileBounded } from '../base/files.js'
 import { LIMITS } from '../base/limits.js'
 import { quote } from '../base/text.js'
+import { asBytes, criteriaOf, isGarbled, settingOn, wordsOf } from './config-words.js'
 import { filesMatching } from './glob.js'
 import { ask, groupNamesOf, type Account } from './system.js'
 
@@ -55,7 +56,7 @@ export interface Config {
   directives: Directive[]
   /** The content of each file. */
   texts: string[]
-  /** The files and Include patterns that could not be read. */
+  /** The files and Include patterns that could not be read, or not surely as sshd reads them. */
   faults: { path: string; error: unknown }[]
 }
 
@@ -66,7 +67,8 @@ export async function readConfig(path: string): Promise<Config> {
     work.catch((error: unknown) => config.faults.push({ path: source, error }))
 
   async function include(pattern: string, match: string[], depth: number): Promise<void> {
-    if (pattern.startsWith('~')) throw badConfig(`Kith cannot expand the Include pattern ${quote(pattern)}`)
+    if (pattern.startsWith('~') || pattern.includes('\\'))
+      throw badConfig(`Kith cannot expand the Include pattern ${quote(pattern)}`)
     for (const file of await filesMatching(resolve(SSH_FOLDER, pattern)))
       await noting(file, read(file, match, depth))
   }
@@ -77,17 +79,25 @@ export async function readConfig(path: string): Promise<Config> {
     if ((await stat(file).catch(() => undefined))?.isFIFO()) throw badConfig(`${quote(file)} is a pipe`)
     const text = (await readFileBounded(file, LIMITS.settingsFileBytes)).toString()
     config.texts.push(text)
+    // sshd drops the rest of a line after a zero byte, with its ending, and so joins it to the next.
+    if (text.includes('\0')) throw notAsSshd(`${quote(file)} is UTF-16, or has a zero byte`)
     let match = outer
+    let doubt: string | undefined
     for (const [at, line] of text.split('\n').entries()) {
-      const [, name = '', rest = ''] = /^"?(\w+)"?\s*=?(.*)$/s.exec(line.trim()) ?? []
-      const [keyword, words] = [name.toLowerCase(), wordsOf(rest)]
-      if (keyword === 'match') match = [...outer, ...criteriaOf(words)]
+      const { keyword, value = '' } = settingOn(line) ?? {}
+      const place = `line ${at + 1} of ${quote(file)}`
+      if (keyword === '') doubt ??= `${place} does not start with a plain keyword`
+      if (keyword === undefined || !(keyword === 'match' || keyword === 'include' || isKeyword(keyword)))
+        continue
+      const words = valueOf(keyword, value) ?? []
+      if (words.length === 0) doubt ??= `${place} has no value, or an open quote`
+      if (words.some(isGarbled)) doubt ??= `${place} is not UTF-8`
+      if (keyword === 'match') match = [...outer, ...criteriaOf(value)]
       else if (keyword === 'include') {
         for (const pattern of words) await noting(pattern, include(pattern, match, depth + 1))
-      } else if (isKeyword(keyword)) {
-        config.directives.push({ keyword, words, match, place: `line ${at + 1} of ${quote(file)}` })
-      }
+      } else if (words.length > 0) config.directives.push({ keyword, words, match, place })
     }
+    if (doubt !== undefined) throw notAsSshd(doubt)
   }
 
   await noting(path, read(path, [], 0))
@@ -167,33 +177,15 @@ async function askSshd(
     const [, name = '', value = ''] = /^(\w+) (.*)$/.exec(line) ?? []
     const keyword = name.toLowerCase()
     // sshd prints paths without their quotes, so only the file shows where one with a space in it ends.
-    if (isKeyword(keyword) && value !== read[keyword].join(' ')) printed[keyword] = wordsOf(value)
+    if (isKeyword(keyword) && value !== read[keyword].join(' '))
+      printed[keyword] = valueOf(keyword, value) ?? value.split(' ')
   }
   return printed
 }
 
-/** Splits at spaces outside quotes, up to a comment. */
-export function wordsOf(text: string): string[] {
-  const words = text.match(/(?:\\.|"(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*'|[^\s\\])+/g) ?? []
-  const comment = words.findIndex((word) => word.startsWith('#'))
-  const unescape = (part: string): string => part.replace(/\\(["'\\ ])/g, '$1')
-  return words
-    .slice(0, comment < 0 ? undefined : comment)
-    .map((word) =>
-      word.replace(/\\.|"(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*'/g, (part) =>
-        unescape(part.startsWith('\\') ? part : part.slice(1, -1)),
-      ),
-    )
-}
-
-/** The words of a Match line, as criterion, patterns, criterion, patterns. `all` becomes `all`, `*`. */
-export function criteriaOf(words: readonly string[]): string[] {
-  return words
-    .flatMap((word) => word.split('='))
-    .filter(Boolean)
-    .flatMap((word, at) => {
-      return at === 0 && word.toLowerCase() === 'all' ? ['all', '*'] : [word]
-    })
+/** sshd hands a command all of its line, so there a `#` starts no comment. */
+function valueOf(keyword: string, value: string): string[] | undefined {
+  return wordsOf(value, { hasComments: keyword !== 'authorizedkeyscommand' })
 }
 
 /**
@@ -225,13 +217,18 @@ function listMatches(list: string, names: readonly string[]): boolean {
   return hits.length > 0 && !hits.some((item) => item.startsWith('!'))
 }
 
-/** Whether text fits a pattern with `*` and `?`. */
+/** Whether text fits a pattern with `*`, and `?` for one byte. */
 export function fits(pattern: string, text: string): boolean {
-  const source = pattern
+  const source = asBytes(pattern)
     .replace(/[$()+.[\\\]^{|}]/g, '\\$&')
     .replace(/\*+/g, '.*')
     .replaceAll('?', '.')
-  return new RegExp(`^${source}$`, 's').test(text)
+  return new RegExp(`^${source}$`, 's').test(asBytes(text))
+}
+
+function notAsSshd(message: string): KithError {
+  const hint = 'save the settings as plain UTF-8, with no byte-order mark, and check them with "sshd -t"'
+  return new KithError('BAD_SETTING', { message, hint })
 }
 
 function badConfig(message: string): KithError {

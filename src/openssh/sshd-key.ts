@@ -24,10 +24,14 @@ const ALIASES = new Map([
  * since one in that place lets nobody in.
  */
 export function leadingKey(text: string): KeyId | undefined {
-  const [, name = '', data = ''] = /^([^ \t]+)[ \t]+([^ \t\r\0]+)/.exec(text) ?? []
+  const [, name = '', data = ''] = /^([^ \t]+)[ \t]+([^ \t\0]+)/.exec(text) ?? []
   const type = typeNamed(name)
-  // OpenSSH's base64 decoder skips these two.
-  const base64 = data.replace(/[\v\f]/g, '')
+  // OpenSSH's base64 decoder skips a CR, as it does other white space. Other readers end the key there.
+  return keyFrom(type, data) ?? (data.includes('\r') ? keyFrom(type, data.replace(/\r.*/s, '')) : undefined)
+}
+
+function keyFrom(type: string | undefined, data: string): KeyId | undefined {
+  const base64 = data.replace(/[\r\v\f]/g, '')
   if (type === undefined || !/^[A-Za-z0-9+/]+={0,2}$/.test(base64)) return undefined
   try {
     const key = { type: 'ssh', bytes: canonicalBlob(type, Buffer.from(base64, 'base64')) } as const

@@ -146,6 +146,21 @@ const OUTPUT_RECORD = record('OutputRecord', {
 /** How a managed file is to be written. */
 export type OutputRecord = z.infer<typeof OUTPUT_RECORD>
 
+const DROPPED_FILE = record('DroppedFile', {
+  path: z.string(),
+  /** The role that it was kept for. Absent if that is not known. */
+  role: z.string().optional(),
+  /** The first 4 bytes, in hex, of the SHA-256 of each key that its block had. If absent, any key counts. */
+  keys: STRINGS.optional(),
+})
+/** An authorized-keys file that this node has stopped keeping. */
+export type DroppedFile = z.infer<typeof DROPPED_FILE>
+
+const DROPPED_FILES = record('DroppedFiles', {
+  version: z.literal(1),
+  files: z.array(DROPPED_FILE).readonly(),
+})
+
 const PEER_RECORD = record('PeerRecord', {
   state: z.enum(PEER_STATES).meta({ title: 'PeerState' }),
   /** The name that the peer first gave itself, or that I gave it. */
@@ -201,7 +216,7 @@ export const RECORD_SCHEMAS = {
   outputs: z.record(z.string(), OUTPUT_RECORD),
   peers: z.record(KEY_ID, PEER_RECORD),
   scores: z.record(KEY_ID, SCORE_RECORD),
-  team: z.object({ anchor: ANCHOR }),
+  team: z.object({ anchor: ANCHOR, droppedFiles: DROPPED_FILES }),
 } satisfies Record<RecordTable, z.ZodRecord | z.ZodObject>
 
 type Contents = { [T in RecordTable]: z.infer<(typeof RECORD_SCHEMAS)[T]> }

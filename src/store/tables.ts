@@ -29,7 +29,7 @@ export const TABLES = {
   peers: 'p',
   scores: 'r',
   statements: 's',
-  /** The team, the charter adopted, and the last one whose checkpoint is complete. */
+  /** The team, the charter adopted, and the last one whose checkpoint is complete. Also the dropped files. */
   team: 't',
 } as const
 export type Table = keyof typeof TABLES

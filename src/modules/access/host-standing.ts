@@ -99,7 +99,8 @@ function lagOf(
   const said = report?.content ?? (release ? undefined : receipt?.content)
   if (!said || said.status === 'witness')
     return { reason: 'silent', text: 'has not reported from its present node' }
-  if (said.status === 'failing') return { reason: 'failing', text: 'cannot write its files' }
+  if (said.status === 'failing')
+    return { reason: 'failing', text: 'cannot write its files; run "kith doctor" there to see why' }
   if (said.status !== 'written') {
     const text = `keeps no authorized-keys file, so no removal reaches its sshd; run "kith output add" there, or "kith host retire ${name}"`
     return { reason: 'no-file', text }

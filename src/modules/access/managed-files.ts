@@ -14,8 +14,10 @@ import { Records } from '../../store/records.js'
 import type { Ledger } from '../ledger/index.js'
 import type { TeamState } from '../membership/index.js'
 import { firstWrite, noWayBackIn, type FirstWrite } from './adopting.js'
+import { DroppedFiles } from './dropped-files.js'
 import type { KeyFiles } from './key-files.js'
 import { KeySearch, type Findings } from './key-search.js'
+import type { UnseenSource } from './key-sources.js'
 import { planOf } from './plan-cache.js'
 import type { WriteReport } from './receipts.js'
 import type { Reporter } from './reporter.js'
@@ -52,6 +54,8 @@ export class ManagedFiles {
   readonly #outcomes = new Map<string, Outcome>()
   readonly #renderer: BlockRenderer
   readonly #search: KeySearch
+  readonly #dropped: DroppedFiles
+  #leftBehind: readonly UnseenSource[] = []
   /** The team for which the login files were last written. Undefined if there is nothing to tell it. */
   #written: Written | undefined
   /** What the last search found, for each authorized-keys file. */
@@ -70,6 +74,7 @@ export class ManagedFiles {
     this.#records = new Records(context.store, 'outputs')
     this.#renderer = new BlockRenderer(context, deps)
     this.#search = new KeySearch(context)
+    this.#dropped = new DroppedFiles(context, deps.teamState)
   }
 
   start(): void {
@@ -85,8 +90,14 @@ export class ManagedFiles {
     })
   }
 
-  load(): Promise<void> {
-    return this.#records.load()
+  async load(): Promise<void> {
+    await this.#records.load()
+    await this.#dropped.load()
+  }
+
+  /** The authorized-keys files that are no longer kept and still have Kith's lines, as of the last refresh. */
+  get leftBehind(): readonly UnseenSource[] {
+    return this.#leftBehind
   }
 
   /** Something has changed since the files were last all written. */
@@ -166,13 +177,14 @@ export class ManagedFiles {
       })
     }
     const warnings = await this.#mutexFor(record).run(async () => {
+      const notes = await this.#dropped.remember(path, record)
       await this.#records.set(keyFor(path), undefined)
       this.#outcomes.delete(path)
       try {
         if (await readManaged(path)) await updateManaged(path, (old) => asUnmanaged(old, path))
-        return []
+        return notes
       } catch (error) {
-        return [`the markers are still in the file: ${asKithError(error).message}`]
+        return [...notes, `the markers are still in the file: ${asKithError(error).message}`]
       }
     })
     await this.refresh()
@@ -212,6 +224,7 @@ export class ManagedFiles {
       }))
       const findings = await this.#search.run(entries.flatMap(({ outcome }) => outcome?.logins ?? []))
       this.#findings = findings
+      this.#leftBehind = await this.#dropped.sources(entries)
       if (!written) return
       const { team, membership, state } = written
       // A receipt must say what was written. If the team changed meanwhile, the next run writes and reports that.
@@ -219,11 +232,11 @@ export class ManagedFiles {
       const ours = entries.filter(({ record }) => record.team === team.charter.team)
       // A file that has just been added has not been searched. `add` reports next.
       if (ours.some(({ outcome }) => !outcome)) return
-      const sources = findings.map(({ account, path, strays, unseen, warnings }) => ({
+      const sources = findings.map(({ account, path, strays, unseen, warnings }, at) => ({
         account,
         path,
         strays,
-        unseen,
+        unseen: at === 0 ? [...unseen, ...this.#leftBehind] : unseen,
         warnings,
       }))
       const report: WriteReport = !ours.some(({ record }) => record.format === 'authorized-keys')

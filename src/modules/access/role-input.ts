@@ -6,18 +6,23 @@ import { MEMBER } from '../../core/kinds/grant.js'
 import { isRoleName } from '../../core/names.js'
 import { voidingOption } from '../../openssh/option-values.js'
 
-export function parseRole(text: string): string {
+/** For a command that takes one role. */
+export const parseRole = (text: string): string => roleFrom(text, 'name one role at a time')
+
+function roleFrom(text: string, forSeveral: string): string {
   const role = text.trim().replace(/[A-Z]/g, (letter) => letter.toLowerCase())
   if (isRoleName(role)) return role
   throw new KithError('BAD_USAGE', {
     message: `${quote(text, 70)} is not a valid role`,
-    hint: 'use up to 64 ASCII letters, digits and ._- and give --role once for each role',
+    hint: `use up to 64 ASCII letters, digits and ._- and ${forSeveral}`,
   })
 }
 
 /** The roles, sorted and without repeats. With none given, it is `member`. */
 export const parseRoles = (texts: readonly string[] = []): string[] =>
-  texts.length > 0 ? [...new Set(texts.map(parseRole))].sort() : [MEMBER]
+  texts.length > 0
+    ? [...new Set(texts.map((text) => roleFrom(text, 'give --role once for each role')))].sort()
+    : [MEMBER]
 
 export function parseOptions(text = ''): string {
   if (!areOptions(text)) {

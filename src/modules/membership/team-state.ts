@@ -1,6 +1,6 @@
 import { KithError } from '../../base/errors.js'
 import type { KeyId } from '../../core/keys.js'
-import type { Charter } from '../../core/kinds/charter.js'
+import type { Charter, Seat } from '../../core/kinds/charter.js'
 import { Charters, seatOf } from '../../core/team/charters.js'
 import { heirOf, type TeamFacts } from '../../core/team/facts.js'
 import type { Team } from '../../core/team/team.js'
@@ -78,10 +78,30 @@ export class TeamState {
         hint: 'make one with "kith team create NAME", or use an invitation with "kith join TOKEN"',
       })
     }
-    throw new KithError('TEAM_NOT_READY', {
-      message: "the team's charter has not all arrived yet",
-      hint: 'keep the daemon connected to a member, and try again',
-    })
+    throw new KithError(
+      'TEAM_NOT_READY',
+      this.movedSeat ?? {
+        message: "the team's charter has not all arrived yet",
+        hint: 'keep the daemon connected to a member, and try again',
+      },
+    )
+  }
+
+  /**
+   * What to say if a recovery has given this node's seat to another key. The node gets that charter but never
+   * its checkpoint, so waiting does not help.
+   */
+  get movedSeat(): { message: string; hint: string } | undefined {
+    const { charter, charters, world } = this.deps.tracker
+    const { me } = this.deps.ledger.index
+    const isMine = ({ key }: Seat): boolean => key === me || heirOf({ world }, key) === me
+    if (!charter || charter.seats.some(isMine)) return undefined
+    const had = [...charters.ancestry(charter).values()].flatMap(({ seats }) => seats).find(isMine)
+    if (!had || !charter.seats.some(({ name }) => name === had.name)) return undefined
+    return {
+      message: `the seat of ${had.name} in ${charter.name} has moved to another key`,
+      hint: 'use the home where "kith team recover" was run; if that was not you, tell the other admins at once',
+    }
   }
 
   /** Throws if this node is a member or an admin of a team other than this one. */

@@ -29,7 +29,12 @@ export async function checkFiles(outputs: ManagedFiles): Promise<Check[]> {
     if (verdict?.reads === 'yes') checks.push(ok('sshd', verdict.message))
     else if (verdict) checks.push(warning('sshd', verdict.message, verdict.hint ?? 'check with "sshd -T"'))
   }
-  return faultsOrOk(checks, 'file', 'no file is kept')
+  const hint =
+    'until that is mended, this host confirms no removal, unless an admin runs "kith host acknowledge"'
+  return [
+    ...faultsOrOk(checks, 'file', 'no file is kept'),
+    ...outputs.leftBehind.map((source) => warning('removed-keys', unseenWarning(source), hint)),
+  ]
 }
 
 /** Reports what may still trust a removed key. A file that could not be written was not searched. */

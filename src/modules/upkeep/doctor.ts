@@ -88,6 +88,8 @@ function checkPassphrase({ passphraseWarning }: Identity): Check[] {
 function checkTeam({ teamState }: DoctorDeps): Check[] {
   const { team, membership, id } = teamState
   if (id === undefined) return []
+  const moved = team ? undefined : teamState.movedSeat
+  if (moved) return [error('team', moved.message, moved.hint)]
   if (!team)
     return [error('team', "the team's charter has not all arrived", 'keep the daemon connected to a member')]
   const hint = 'see "kith team status"'
