@@ -33,8 +33,10 @@ export async function end(world) {
   )
   story.told.push(`in the end, everyone is in reach of ${admin.id}`)
   for (let round = 1; ; round++) {
-    // Nobody has to be up but the admin. Only a host that has never heard of her machine needs the others.
-    const onlyToFirst = others.filter((one) => !one.role.isHost || knowsOf(story, one, admin))
+    // Nobody has to be up but the admin. Only a host that cannot find her machine needs the others.
+    const onlyToFirst = others.filter(
+      (one) => !one.role.isHost || (knowsOf(story, one, admin) && !isOldAndRestored(story, one)),
+    )
     await world.gather([admin, ...others], { onlyToFirst })
     const broken = await observe(world)
     if (broken.length === 0 && admin.role.isAdmin) broken.push(...(await tidyUp(world, admin, others)))
@@ -50,6 +52,10 @@ export async function end(world) {
 
 const knowsOf = (story, host, admin) =>
   story.events.some((event) => event.on === admin.id && story.hasWhole(host, event))
+
+/** The first release dials only those whom it has met, and after a restore nobody knows its node key. */
+const isOldAndRestored = (story, { id, role }) =>
+  role.isOld && story.all('restore').some(({ on }) => on === id)
 
 /** Hosts and admins do, and a member who has something to tell. */
 const matters = (story, admin, { id, role }) =>

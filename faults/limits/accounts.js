@@ -15,7 +15,7 @@ const NOT_TRIED = {
     'partialFrameBytes unreadBytes strangerBacklogBytes circuitBacklogBytes',
   'past them a host refuses no input, but reports that it cannot confirm': 'reportBans sshdGlobFiles',
   'libp2p enforces it': 'connectionsPerHostPerSecond',
-  'they only end an exemption from other limits': 'teamStatements memberStatements',
+  'they only end an exemption from other limits': 'teamStatements formerAdminStatements memberStatements',
 }
 
 function textUnder(folder, ending) {

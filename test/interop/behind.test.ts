@@ -245,3 +245,18 @@ test.each(['recovers', 'revokes first'])(
     expect([await logins(), swarm.node('ana-new').team.pending()]).toEqual([['cy', 'eve'], []])
   },
 )
+
+test('someone who is removed while a proposal would seat her gets neither the seat nor a login', async () => {
+  const { swarm, ana, enrol, twoOfThree, newKey, login } = await teamWithSshd()
+  const key = await newKey('eve')
+  await (await enrol('eve', { roles: ['ops'] })).addKey(key.line)
+  const { cy } = await twoOfThree()
+  await ana.team.addAdmin('eve')
+  expect(await login(key)).toBe(IN)
+  for (const label of ['eve', 'ben']) await swarm.stop(label)
+  await cy.team.remove('eve', WAIT)
+
+  const behind = await swarm.start('ben')
+  await expect(behind.team.approve('eve')).rejects.toThrow('eve has been removed')
+  expect([behind.team.status().admins.length, await login(key)]).toEqual([3, OUT])
+})

@@ -1,7 +1,9 @@
 // A host keeps getting removals and keeps reporting, whatever has become of its membership.
+import { join } from 'node:path'
 import { describe, expect, test } from 'vitest'
 import { DAY_MS } from '../../src/base/time.js'
 import { ENVELOPE } from '../../src/modules/messages/channel.js'
+import { restore } from '../../src/node/restore.js'
 import { kithAt } from '../support/cli.js'
 import { serveLogins, sshKey } from '../support/servers.js'
 import { acme, textOf } from '../support/ssh-team.js'
@@ -159,4 +161,45 @@ test('an admin finds a server that she has only heard of, once its witness is go
   const back = await swarm.start('ana', { settings: { peerExchange: true, targetPeers: 8 } })
   await until(() => back.status().peers > 0)
   expect(back.peers().filter(({ connected }) => connected)).toMatchObject([{ name: 'web-1' }])
+})
+
+test.each(['revoked', 'rotated'])(
+  'a host that has %s its key, and is restored from before that, takes removals and confirms none',
+  async (manner) => {
+    const { swarm, ana, folder, web, server, ben } = await teamWithServer()
+    const [file, passphrase] = [join(folder, 'backup'), 'a long enough passphrase']
+    await web.backup(file, passphrase)
+    if (manner === 'revoked') {
+      await web.revoke()
+      await until(() => ana.hosts.list()[0].problems.some(({ reason }) => reason === 'revoked'))
+    } else {
+      await web.rotate()
+      await until(() => ana.team.pending().length > 0)
+      await ana.team.approve('web-1')
+    }
+    await swarm.stop('web-1')
+    await ana.team.setQuorum(1)
+    await ana.team.remove('ben')
+    await restore({ home: swarm.homeOf('web-1'), file, passphrase, replace: true })
+    await swarm.start('web-1')
+    await until(() => !textOf(server.path).includes(ben.line))
+    expect(await server.letsIn(ben)).toBe(false)
+    expect(await ana.team.remove('ben', { waitMs: 500 })).toMatchObject({ confirmed: [], waiting: ['web-1'] })
+  },
+)
+
+test('a restored host catches up from an admin who was seated after its backup', async () => {
+  const { swarm, ana, enrol, folder, web, server, ben } = await teamWithServer()
+  const [file, passphrase] = [join(folder, 'backup'), 'a long enough passphrase']
+  await web.backup(file, passphrase)
+  await swarm.stop('web-1')
+  const dee = await enrol('dee')
+  await ana.team.addAdmin('dee')
+  await swarm.converged()
+  await swarm.stop('ana')
+  await restore({ home: swarm.homeOf('web-1'), file, passphrase, replace: true })
+  await swarm.start('web-1')
+  await swarm.connect('web-1', 'dee')
+  expect(await dee.team.remove('ben', WAIT)).toMatchObject({ confirmed: ['web-1'] })
+  expect(await server.letsIn(ben)).toBe(false)
 })

@@ -3,8 +3,10 @@ import { identityId } from '../../src/core/keys.js'
 import { wordBy } from '../../src/core/team/node-words.js'
 import { nextRuns } from '../../src/core/team/report-chain.js'
 import { keyText } from '../../src/formats/keys/key-text.js'
+import { createNode } from '../../src/node/index.js'
 import { Person } from '../support/people.js'
 import { acme } from '../support/ssh-team.js'
+import { until } from '../support/swarm.js'
 
 test('an admin remembers a first-release host that comes back with a new node key and no file', async () => {
   const { swarm, ana } = await acme()
@@ -41,4 +43,30 @@ test('a host does not answer the report of its copy, or the two would never stop
   await ana.outputs.list()
   expect(latest().id).toBe(twins.id)
   expect(ana.status().alarms).toMatchObject([{ message: expect.stringContaining('two machines') }])
+})
+
+test("a hello that shows an earlier run than the host's stored report gives a copy away", async () => {
+  const { swarm, host } = await acme()
+  await host('web')
+  await swarm.converged()
+  await swarm.stop('ana')
+  const wordOf = (label: string) => {
+    const { teamState, nodeKey } = swarm.runtimeOf(label).components
+    return (type) => wordBy(teamState.require(), identityId(nodeKey.publicKey), type)
+  }
+  const { author, nodeKey } = swarm.runtimeOf('web').components
+  const { content } = wordOf('web')('report')
+  // What a copy of the running host signs as it starts: to the admin, that alone looks like a restart.
+  const twins = author.sign(nodeKey, { ...content, runs: nextRuns('ab'.repeat(16), content.runs) })
+  const shut = await createNode({ home: swarm.homeOf('ana'), offline: true })
+  await shut.import(
+    `-----BEGIN KITH STATEMENT-----\n${Buffer.from(twins.wire).toString('base64')}\n-----END KITH STATEMENT-----\n`,
+  )
+  expect(shut.hosts.list()[0].problems).toEqual([])
+  await shut.stop()
+
+  await swarm.start('ana')
+  await swarm.connect('web', 'ana')
+  await until(() => wordOf('ana')('sightings'))
+  expect(wordOf('ana')('sightings').content.copies).toMatchObject([{ node: identityId(nodeKey.publicKey) }])
 })

@@ -77,7 +77,7 @@ test('a stranger lists neither itself nor a member, whatever it signs', () => {
   expect(signed(web.node, web.naming)).toMatchObject({ issuer: web.node.key })
 })
 
-test("a lost admin key's token lists anyone, and after a pardon only those whom an honest witness took in", () => {
+test("a lost admin key's token lists anyone, and once it is known as stolen only those whom an honest witness took in", () => {
   const site = Site.founded([ana, ben], 1)
   new Machine(site, ben)
   const before = site.copy()
@@ -87,7 +87,7 @@ test("a lost admin key's token lists anyone, and after a pardon only those whom 
   new Machine(before, 'honest').joins(ana, {}, ben)
   site.hears(before.heard)
   expect(namesListed(site)).toEqual(['honest', 'planted'])
-  const pardon = pardonOf(site.charter.team, ana.key, 'ab'.repeat(32))
+  const pardon = pardonOf(site.charter.team, ana.key, 'ab'.repeat(32), NOW)
   site.signs(
     [ben],
     site.amended({}, ({ bans }) => ({ bans: [...bans, pardon] })),

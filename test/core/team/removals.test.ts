@@ -320,6 +320,48 @@ describe('tokens', () => {
     expect([2, 4].map((n) => site.rolesOf(web(n)))).toEqual([['web'], []])
   })
 
+  test.each([
+    ['is still open', 20, true],
+    ['is used up', 3, true],
+    ['is open, and the remover had not seen it', 20, false],
+  ])(
+    'a charter that missed the removal does not make a later use good, if the token %s',
+    (_, uses, isSeen) => {
+      const site = withBen()
+      site.grants([ana], roleFor({ ...web(1), key: fay.key }, 'ops'))
+      const unaware = site.copy()
+      site.invites([dee], termsFor(token, eve, { uses }))
+      enrols(site, web(1))
+      const removal = removes(isSeen ? site.copy() : unaware, ana, 'web-1')
+      enrols(site, web(2), NOW)
+      enrols(site, web(3), NOW + 1)
+      site.grants([dee], roleFor(web(3), 'dev'))
+      for (const at of [NOW + 5, NOW + 6])
+        site.hears(site.amended({}).contents.map((one) => dee.says(one, at)))
+      expect(site.rolesOf(web(3))).toEqual(['dev', 'web'])
+
+      site.hears(removal)
+      expect([1, 2, 3].map((n) => site.rolesOf(web(n)))).toEqual([[], ['web'], ['dev']])
+      expect(offers(site)).toEqual(['grant web-3'])
+      approves(site, ana, 'web-3')
+      site.hears(site.amended({}).contents.map((one) => ana.says(one, NOW + 7)))
+      expect(site.rolesOf(web(3))).toEqual(['dev', 'web'])
+    },
+  )
+
+  test("a former admin's made-up token takes no carried role away", () => {
+    const site = Site.founded([ana, dee], 1)
+    for (const n of [1, 3]) site.grants([ana], roleFor(web(n), 'web'))
+    const [removal, past] = [removes(site.copy(), ana, 'web-1'), site.copy()]
+    site.hears(
+      site.amended({ seats: site.charter.seats.slice(0, 1) }).contents.map((one) => ana.says(one, NOW + 5)),
+    )
+    site.hears([...removal, ...past.invites([dee], termsFor(token, eve, { uses: 20 }))])
+    enrols(site, web(1))
+    enrols(site, web(3), NOW + 1)
+    expect(site.rolesOf(web(3))).toEqual(['web'])
+  })
+
   test('a use that the admin had seen stands, although her clock is behind the date on it', () => {
     const { site } = invited()
     enrols(site, web(2), NOW + 500)
@@ -406,6 +448,48 @@ describe('what a charter leaves behind', () => {
     for (const name of ['ben', 'fay']) removes(site, ana, name)
     site.nowMs += 10
     expect(offers(site)).toEqual([])
+  })
+
+  test.each(['with', 'without'])(
+    'a role of a rotated key is offered for its heir, %s a charter between',
+    (how) => {
+      const [site, heir] = [withBen(), new Person('heir')]
+      const behind = site.copy()
+      site.hears([ben.rotatesTo(heir)])
+      approves(site, ana, 'ben')
+      if (how === 'with') site.signs([ana], draftCharter(site.team, {}))
+      expect(offers(site)).toEqual([])
+      site.hears(behind.grants([dee], roleFor(ben, 'dev')))
+      expect([site.rolesOf(heir), offers(site)]).toEqual([['ops'], ['grant ben']])
+      approves(site, ana, 'ben')
+      expect([site.rolesOf(heir).sort(), offers(site)]).toEqual([['dev', 'ops'], []])
+      removes(site, ana, 'ben', { role: 'dev' })
+      expect([site.rolesOf(heir), offers(site)]).toEqual([['ops'], []])
+    },
+  )
+
+  test('an invitation is offered together with its witness', () => {
+    const site = withBen()
+    const behind = site.copy()
+    site.signs([ana], draftCharter(site.team, {}))
+    site.hears(behind.invites([dee], termsFor(token, eve, { name: 'fay' })))
+    expect(offers(site)).toEqual([])
+    site.hears(behind.grants([dee], roleFor(eve, 'hub')))
+    expect(offers(site)).toEqual(['grant eve', 'invitation fay'])
+  })
+
+  test('of two who joined under one name, the one that is left behind is shown', () => {
+    const [site, other] = [withBen(), new Person('other token')]
+    const behind = site.copy()
+    const joins = (at: Site, by: Person, { key }: Person) => [
+      ...at.invites([dee], termsFor(by, ben, { name: 'cal' })),
+      ...at.signs([nodeOf(ben)], { contents: [useOf(by, { key, name: 'cal' })] }),
+    ]
+    joins(site, token, eve)
+    site.signs([ana], draftCharter(site.team, {}))
+    site.hears(joins(behind, other, fay))
+    expect([site.rolesOf(fay), offers(site)]).toEqual([[], ['grant cal']])
+    expect(() => draftApproval(site.team, ana.key, 'cal')).toThrow('cal is already the identity')
   })
 
   test('lifts no removal when it is offered again', () => {

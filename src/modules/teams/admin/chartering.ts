@@ -4,7 +4,7 @@ import { KithError } from '../../../base/errors.js'
 import { LIMITS } from '../../../base/limits.js'
 import { plural } from '../../../base/text.js'
 import { parsePast } from '../../../base/time.js'
-import type { KeyId } from '../../../core/keys.js'
+import { isIdentity, type KeyId } from '../../../core/keys.js'
 import { bodyId } from '../../../core/kinds/body-id.js'
 import { keysOf, type Charter, type Seat } from '../../../core/kinds/charter.js'
 import { MEMBER, type Role } from '../../../core/kinds/grant.js'
@@ -98,10 +98,7 @@ export function draftCharter(team: Team, change: Amendment): Draft {
     ...quorumWarnings(team, seats, quorum),
     ...seating.warnings,
     ...handover.warnings,
-    ...unlisted.map(
-      ({ name, key }) =>
-        `the server ${name} has no role under this charter, and stays on the list of hosts; if it is yours, run "kith team add ${name} ${keyLabel(key)}", and if not, "kith host retire ${name}"`,
-    ),
+    ...unlisted.map((host) => adviceOn(host, whole)),
   ]
   return { contents: assemble(body, change.edit?.(checkpoint) ?? checkpoint), warnings }
 }
@@ -144,6 +141,16 @@ function hostsToPin(team: Team, { roles, leavers }: Checkpoint): Leaver[] {
       uses: [],
       until: NEVER_A_SIGNER,
     }))
+}
+
+/** If the charter brings back the server that this one had replaced, only a key tells the two apart. */
+function adviceOn({ name, key }: Leaver, { roles }: Checkpoint): string {
+  const earlier = roles.find((role) => role.name === name && isIdentity(role.key))?.key
+  const add = `"kith team add ${name} ${keyLabel(key)}"`
+  const steps = earlier
+    ? `"kith team remove ${name} --key ${keyLabel(earlier)}" and "kith host retire ${keyLabel(earlier)}" for the earlier ${name}, which is back, and then ${add}`
+    : add
+  return `the server ${name} has no role under this charter, and stays on the list of hosts; if it is yours, run ${steps}, and if not, "kith host retire ${earlier ? keyLabel(key) : name}"`
 }
 
 const usableSeats = ({ world }: Pick<Team, 'world'>, seats: readonly Seat[]): number =>

@@ -143,7 +143,10 @@ function pardonEffect(team: Team, { by }: KeptBan, { bans }: Roster): TeamEffect
   const staying = bans.all.flatMap((ban) =>
     ban.by === by && endsAccess(ban) ? (ban.details?.name ?? []) : [],
   )
-  const except = staying.length > 0 ? `, except those on ${listOf([...new Set(staying)].sort(), 'and')}` : ''
+  const except =
+    staying.length > 0
+      ? `, except those that this charter keeps, on ${listOf([...new Set(staying)].sort(), 'and')}`
+      : ''
   const text = `every ban by ${name} (${keyLabel(by)}) is undone, even one not yet heard of${except}`
   return { effect: 'loses', of: 'pardon', name, role: null, fingerprint: fingerprintOf(by), text }
 }

@@ -16,7 +16,7 @@ import {
   releaseOf,
   wordsOf,
 } from '../../../../src/core/team/node-words.js'
-import { diverge, nextRuns } from '../../../../src/core/team/report-chain.js'
+import { diverge, isFromEarlierRun, nextRuns } from '../../../../src/core/team/report-chain.js'
 import { ban, Desk, key, labelOf, NOW, OTHER_TEAM, role, TEAM, terms, unreadable } from './desk.js'
 
 const forHosts = (more = {}) => terms({ cites: [FOR_HOSTS], ...more })
@@ -111,7 +111,7 @@ describe('who has ever joined', () => {
   }
 
   test.each(Object.keys(LOSSES))(
-    'believes an earlier vote by a pardoned key only with a witness that is not %s',
+    'believes an earlier vote by a stolen key only with a witness that is not %s',
     (how) => {
       const desk = new Desk(['ana', 'ben'], 1, { roles: [role('known')] })
       desk.grants('ana', role('planted'))
@@ -124,6 +124,10 @@ describe('who has ever joined', () => {
       desk.adopts({}, ['ben'])
       expect(listed(desk)).toEqual(['known', 'web'])
       desk.adopts({ bans: [pardonOf(TEAM, key('ana'), 'ab'.repeat(32))] })
+      expect(listed(desk)).toEqual(['known', 'web'])
+      expect([...everJoined(desk.team).witnessNodes].map(labelOf)).toEqual(['hub-node'])
+      desk.adopts({ bans: [pardonOf(TEAM, key('ana'), 'ab'.repeat(32), NOW)] })
+      expect(everJoined(desk.team).witnessNodes.size).toBe(0)
       const state = () => [listed(desk), listOf(desk).tokens.length]
       expect([joined(desk), state()]).toEqual([
         ['ana', 'ben', 'known', 'sound'],
@@ -246,6 +250,11 @@ describe('the list of hosts', () => {
     expect(nodes()).toEqual(['web-node', 'tie-a', 'tie-b', 'old', 'seen-a', 'seen-b'])
     desk.adopts({}, ['ben'])
     expect(nodes()).toHaveLength(4)
+    desk.names('hub')
+    word(desk, 'hub-node', 'sightings', saw('seen-c'))
+    expect(nodes()).toHaveLength(4)
+    desk.grants('ben', role('hub'))
+    expect(nodes().at(-1)).toBe('seen-c')
     for (let i = 0; i < LIMITS.hostNodes; i++) word(desk, `node ${i}`, 'release', {}, 0)
     expect(nodes()).toHaveLength(LIMITS.hostNodes)
   })
@@ -372,6 +381,10 @@ describe('a host shows as copied', () => {
     const runs = (text: string) => text.split(' ').map(([id, reports]) => ({ id, reports: Number(reports) }))
     expect([nextRuns('a', runs('b1 a2')), nextRuns('c', runs('b1'))]).toEqual([runs('a3 b1'), runs('c1 b1')])
     expect(nextRuns('new', Array(LIMITS.reportRuns).fill(runs('a1')[0]))).toHaveLength(LIMITS.reportRuns)
+    const earlier = ['a2|b1 a2', 'a1|c1 b1 a2', 'a2|a3', 'b1 a2|a2', 'c1|b1 a2'].filter((pair) =>
+      isFromEarlierRun(...pair.split('|').map(runs)),
+    )
+    expect(earlier).toEqual(['a2|b1 a2', 'a1|c1 b1 a2'])
     const pairs = ['b1 a2|c1 a2', 'b1 a2|a3', 'b1 a2|a2', 'a2|b1 a2', 'a2|a1', 'b1 a2|c1 d1']
     expect(pairs.map((pair) => diverge(...pair.split('|').map(runs)))).toEqual([
       true,
