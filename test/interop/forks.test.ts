@@ -98,6 +98,7 @@ test('a server that joined on the other branch of a healed fork is listed, and t
   const [dee] = [await enrol('dee'), await enrol('eve')]
   await ana.team.addAdmin('dee')
   await swarm.converged()
+  await swarm.connect('eve', 'dee')
   await swarm.stop('ana')
   await dee.team.addAdmin('eve')
   await swarm.converged()

@@ -55,7 +55,8 @@ export function everJoined(history: History): EverJoined {
     isStolen(key) ||
     world.isRevoked(key) ||
     roster.bans.on({ key }).some(({ details }) => details?.lost ?? true)
-  const agreedUnder = agreements(line, facts)
+  const rivals = onRivalBranches(history, line, isStolen)
+  const agreedUnder = agreements([...line, ...rivals], facts)
 
   const names = new Map<KeyId, string>()
   const invitations = new Map<string, Terms>()
@@ -70,6 +71,13 @@ export function everJoined(history: History): EverJoined {
     for (const { key, name } of holders) if (isIdentity(key)) names.set(key, name)
     for (const terms of [...carried, ...all.invitations]) invitations.set(invitationId(terms), terms)
     for (const terms of [...carried, ...sound.invitations]) beyondDoubt.add(invitationId(terms))
+  }
+
+  for (const terms of rivals.flatMap(
+    (charter) => agreedUnder(charter, (key) => !isStolen(key)).invitations,
+  )) {
+    invitations.set(invitationId(terms), terms)
+    beyondDoubt.add(invitationId(terms))
   }
 
   const asHosts = new Map<KeyId, number>()
@@ -92,6 +100,29 @@ export function everJoined(history: History): EverJoined {
   for (const { key, name } of [...roster.lapses, ...roster.assignments])
     if (isIdentity(key)) names.set(key, name)
   return { names, asHosts, hostTokens, witnessNodes }
+}
+
+/**
+ * The charters of each branch that this node did not take, unless a stolen key has signed one of them. A server
+ * that joined there lets in the same people, and no removal from this branch counts on it until the fork is healed.
+ */
+function onRivalBranches(
+  { charters, facts, roster }: History,
+  line: readonly Charter[],
+  isStolen: (key: KeyId) => boolean,
+): Charter[] {
+  const ids = new Set(line.map(bodyId))
+  const isOffLine = (charter: Charter): boolean => !ids.has(bodyId(charter))
+  const signed = [...charters.everSeated(roster.charter)].flatMap((key) => facts.by(key, 'charter'))
+  // Looking for rivals is slow in a long line, and usually there is no other charter at all.
+  if (!signed.some(({ content }) => isOffLine(content))) return []
+  const isThiefs = (charter: Charter): boolean =>
+    facts.signaturesOf(bodyId(charter)).some(({ issuer }) => isStolen(issuer))
+  return charters
+    .rivalsOf(roster.charter)
+    .map((tip) => [...charters.ancestry(tip).values()].filter(isOffLine))
+    .filter((branch) => !branch.some(isThiefs))
+    .flat()
 }
 
 /** Sorts the admins' votes by charter once. The function returned counts those by the keys that it is told to. */

@@ -143,6 +143,19 @@ describe('who has ever joined', () => {
     },
   )
 
+  test('includes whoever used a token on a rival branch, unless a stolen key made that branch', () => {
+    const desk = new Desk(['ana', 'ben'])
+    const first = desk.charter
+    desk.adopts({}, ['ana', 'eve'])
+    desk.invites('eve', forHosts())
+    desk.grants('eve', role('cy'))
+    desk.enrols('web')
+    desk.charter = desk.signs(['ben'], [first], { seats: first.seats.slice(1) })
+    expect([listed(desk), joined(desk)]).toEqual([['web'], ['ana', 'ben', 'web']])
+    desk.adopts({ bans: [pardonOf(TEAM, key('ana'), 'ab'.repeat(32), NOW)] })
+    expect(listed(desk)).toEqual([])
+  })
+
   test('believes an admin who was merely removed, and copes with a checkpoint that has not arrived', () => {
     const desk = new Desk(['ana', 'ben'])
     desk.charter = desk.signs(['ana'], [desk.charter], { parts: [TEAM + TEAM] })
