@@ -14,11 +14,12 @@ import { approves } from './steps/granting.js'
 const ROUNDS = 3
 const BETWEEN_ROUNDS_MS = 11 * 60 * 1000
 
-/** An admin whose seat nobody has tried to take or to give up. */
+/** An admin on the release under test, whose seat nobody has tried to take or to give up. */
 function isSteady(story, { role }) {
   const doubts = story.all('unseating', 'resignation', 'revocation', 'recovery', 'restore')
   return (
     role.isAdmin &&
+    !role.isOld &&
     !doubts.some(({ name, on, kind }) => name === role.person && !(kind === 'recovery' && on === role.id))
   )
 }
