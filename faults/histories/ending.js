@@ -1,10 +1,11 @@
 // How every history ends. The partitions are over, and one admin does what the commands ask of her: she heals
 // a fork, and signs the removals that are offered again. Then nothing may be missing anywhere.
-import { hasRival, judgeFollowing, removalsDue } from './oracle/following.js'
+import { hasRival, isHeldByResignation, judgeFollowing, removalsDue } from './oracle/following.js'
 import { judgeHostList } from './oracle/host-list.js'
-import { judgeLockouts, judgeLosses } from './oracle/losses.js'
+import { judgeLockouts, judgeLosses, wasRestoredAfter } from './oracle/losses.js'
 import { observe } from './oracle/observe.js'
 import { judgePoliciesInTheEnd } from './oracle/policies.js'
+import { cameByStolenKey } from './oracle/tokens.js'
 import { skip } from './stand-ins/time.js'
 import { heal } from './steps/chartering.js'
 import { pendingOn } from './steps/commands.js'
@@ -14,11 +15,12 @@ import { approves } from './steps/granting.js'
 const ROUNDS = 3
 const BETWEEN_ROUNDS_MS = 11 * 60 * 1000
 
-/** An admin whose seat nobody has tried to take or to give up. */
+/** An admin on the release under test, whose seat nobody has tried to take or to give up. */
 function isSteady(story, { role }) {
   const doubts = story.all('unseating', 'resignation', 'revocation', 'recovery', 'restore')
   return (
     role.isAdmin &&
+    !role.isOld &&
     !doubts.some(({ name, on, kind }) => name === role.person && !(kind === 'recovery' && on === role.id))
   )
 }
@@ -33,8 +35,10 @@ export async function end(world) {
   )
   story.told.push(`in the end, everyone is in reach of ${admin.id}`)
   for (let round = 1; ; round++) {
-    // Nobody has to be up but the admin. Only a host that has never heard of her machine needs the others.
-    const onlyToFirst = others.filter((one) => !one.role.isHost || knowsOf(story, one, admin))
+    // Nobody has to be up but the admin. Only a host that cannot find her machine needs the others.
+    const onlyToFirst = others.filter(
+      (one) => !one.role.isHost || (knowsOf(story, one, admin) && !isOldAndRestored(story, one)),
+    )
     await world.gather([admin, ...others], { onlyToFirst })
     const broken = await observe(world)
     if (broken.length === 0 && admin.role.isAdmin) broken.push(...(await tidyUp(world, admin, others)))
@@ -50,6 +54,10 @@ export async function end(world) {
 
 const knowsOf = (story, host, admin) =>
   story.events.some((event) => event.on === admin.id && story.hasWhole(host, event))
+
+/** The first release dials only those whom it has met, and after a restore nobody knows its node key. */
+const isOldAndRestored = (story, { id, role }) =>
+  role.isOld && story.all('restore').some(({ on }) => on === id)
 
 /** Hosts and admins do, and a member who has something to tell. */
 const matters = (story, admin, { id, role }) =>
@@ -86,21 +94,38 @@ async function tidyUp(world, admin, others) {
   return observe(world)
 }
 
+/**
+ * Whether a host's copy may have taken its place: by naming the node key that a restore had replaced or, since
+ * the first release dials only those whom it has met, by leaving the admin with the copy's address.
+ */
+function mayBeDisplaced(story, { person, isOld }) {
+  const befell = (kind) => story.all(kind).some(({ name }) => name === person)
+  return befell('clone') && (isOld || befell('restore'))
+}
+
 async function judge(world, admin, status, others) {
   const { story } = world
   const pending = await pendingOn(world, admin)
   const retired = story.all('retirement').map(({ name }) => name)
-  const hosts = others.filter(({ role }) => role.letsIn && !retired.includes(role.person))
+  const hosts = others.filter(
+    ({ role }) =>
+      role.letsIn &&
+      !retired.includes(role.person) &&
+      !mayBeDisplaced(story, role) &&
+      !cameByStolenKey(story, role.person),
+  )
   // Until a fork is healed, what the other branch has decided is not left behind, but in dispute.
   const sameBranch =
     hasRival(status) && [admin, ...others].filter((one) => world.statusOn(one)?.charter === status.charter)
-  const isInDispute = ({ on }) => sameBranch && !sameBranch.some(({ id }) => id === on)
+  const isInDispute = (event) =>
+    sameBranch && (!sameBranch.some(({ id }) => id === event.on) || wasRestoredAfter(story, event))
   const faults = judgeLosses(story, admin, { status, pending }, isInDispute)
   faults.push(...judgeHostList(story, admin, status))
   faults.push(...(await judgePoliciesInTheEnd(world, admin, { status, pending }, hosts)))
   for (const host of hosts) {
     faults.push(...(await judgeFollowing(world, admin, status, host)))
-    if (!hasRival(status)) faults.push(...judgeLockouts(story, host, pending))
+    if (!hasRival(status) && !(await isHeldByResignation(story, host)))
+      faults.push(...judgeLockouts(story, admin, host, pending))
   }
   return faults
 }

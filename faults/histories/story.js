@@ -85,7 +85,9 @@ export class Story {
       /** What the command printed. */
       effects: result?.effects ?? [],
       warnings: result?.warnings ?? [],
-      /** Another machine has had it while its signer was an admin there. */
+      /** It said that it waits for approval. */
+      isWaiting: result?.done === false,
+      /** A host or another machine has had it while its signer was an admin there. */
       wasInTime: false,
       ...what,
     }

@@ -17,7 +17,7 @@ const NOT_TRIED = {
   'past them a host refuses no input, but reports that it cannot confirm': 'reportBans sshdGlobFiles',
   'past it a record that the node wrote itself is ignored, as a damaged one is': 'alertMemoryBytes',
   'libp2p enforces it': 'connectionsPerHostPerSecond',
-  'they only end an exemption from other limits': 'teamStatements memberStatements',
+  'they only end an exemption from other limits': 'teamStatements formerAdminStatements memberStatements',
 }
 
 function textUnder(folder, ending) {

@@ -159,6 +159,8 @@ export const LIMITS = {
   invitationRoles: 32,
   /** Statements by one admin, or one witness of invitations, that are stored however full the store is. */
   teamStatements: 100_000,
+  /** The same for a former admin's grants, and for their invitations. */
+  formerAdminStatements: 1_000,
   /** The same for a member's resignations, and for a host's receipts. */
   memberStatements: 8,
   /**
@@ -362,4 +364,8 @@ export const LIMITS = {
   keySourceBytes: 16 * MiB,
   /** How long one search of all those files may take. */
   keySearchMs: 30_000,
+  /** Authorized-keys files that a host has stopped keeping, and that still have Kith's lines. */
+  droppedFiles: 256,
+  /** The keys that are remembered for one of them. Past it, any key in the file counts as Kith's. */
+  droppedFileKeys: 5_000,
 } as const

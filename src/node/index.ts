@@ -54,6 +54,7 @@ export type {
   JoinOptions,
   GivenReason,
   PendingItem,
+  Recovered,
   RecoverOptions,
   RemoveOptions as TeamRemoveOptions,
   Signing,

@@ -69,11 +69,23 @@ async function approve(
   })
 }
 
-/** A daemon of the first release says nothing of rejections. */
-type Listed = Omit<PendingItem, 'rejections'> & Partial<PendingItem>
+/** A daemon of the first release says nothing of rejections or warnings. */
+type Listed = Omit<PendingItem, 'rejections' | 'warnings'> & Partial<PendingItem>
 
 function pendingLines(item: Listed): string[] {
-  const { id, kind, name, signedBy, needed, effects, again, note, closed, rejections = [] } = item
+  const {
+    id,
+    kind,
+    name,
+    signedBy,
+    needed,
+    effects,
+    again,
+    note,
+    closed,
+    rejections = [],
+    warnings = [],
+  } = item
   const signed = `${signedBy.length} of ${needed} signed${signedBy.length > 0 ? ` (${signedBy.join(', ')})` : ''}`
   return [
     `${colour.bold(id)} ${kind === name ? kind : `${kind} for ${name}`}: ${closed ? 'rejected' : signed}`,
@@ -85,5 +97,6 @@ function pendingLines(item: Listed): string[] {
     ...(closed
       ? [`  It waits no longer. "kith team reject ${id}" takes it off this list.`]
       : effectLines(effects)),
+    ...warnings.map((warning) => `  ${colour.yellow('warning:')} ${printable(warning)}`),
   ]
 }

@@ -15,8 +15,10 @@ import type { Ledger } from '../ledger/index.js'
 import type { TeamState } from '../membership/index.js'
 import { firstWrite, noWayBackIn, requirePolicyToReplace, type FirstWrite } from './adopting.js'
 import type { Deadlines } from './deadlines.js'
+import { DroppedFiles } from './dropped-files.js'
 import type { KeyFiles } from './key-files.js'
 import { KeySearch, type Findings } from './key-search.js'
+import type { UnseenSource } from './key-sources.js'
 import type { LoginFile, LoginWitness } from './login-witness.js'
 import { planOf } from './plan-cache.js'
 import { filesFor, sharedFileWarnings } from './policy-report.js'
@@ -57,6 +59,8 @@ export class ManagedFiles {
   readonly #outcomes = new Map<string, Outcome>()
   readonly #renderer: BlockRenderer
   readonly #search: KeySearch
+  readonly #dropped: DroppedFiles
+  #leftBehind: readonly UnseenSource[] = []
   /** The team for which the login files were last written. Undefined if there is nothing to tell it. */
   #written: Written | undefined
   /** What the last search found, for each authorized-keys file. */
@@ -75,6 +79,7 @@ export class ManagedFiles {
     this.#records = new Records(context.store, 'outputs')
     this.#renderer = new BlockRenderer(context, deps)
     this.#search = new KeySearch(context)
+    this.#dropped = new DroppedFiles(context, deps.teamState)
   }
 
   start(): void {
@@ -90,8 +95,14 @@ export class ManagedFiles {
     })
   }
 
-  load(): Promise<void> {
-    return this.#records.load()
+  async load(): Promise<void> {
+    await this.#records.load()
+    await this.#dropped.load()
+  }
+
+  /** The authorized-keys files that are no longer kept and still have Kith's lines, as of the last refresh. */
+  get leftBehind(): readonly UnseenSource[] {
+    return this.#leftBehind
   }
 
   /** Something has changed since the files were last all written. */
@@ -175,13 +186,14 @@ export class ManagedFiles {
       })
     }
     const warnings = await this.#mutexFor(record).run(async () => {
+      const notes = await this.#dropped.remember(path, record)
       await this.#records.set(keyFor(path), undefined)
       this.#outcomes.delete(path)
       try {
         if (await readManaged(path)) await updateManaged(path, (old) => asUnmanaged(old, path))
-        return []
+        return notes
       } catch (error) {
-        return [`the markers are still in the file: ${asKithError(error).message}`]
+        return [...notes, `the markers are still in the file: ${asKithError(error).message}`]
       }
     })
     await this.refresh()
@@ -249,6 +261,7 @@ export class ManagedFiles {
         entries.filter(({ record }) => this.#isJournalled(record)),
         findings,
       )
+      this.#leftBehind = await this.#dropped.sources(entries)
       if (!written) return
       const { team, membership, state } = written
       // A receipt must say what was written. If the team changed meanwhile, the next run writes and reports that.
@@ -256,11 +269,11 @@ export class ManagedFiles {
       const ours = entries.filter(({ record }) => teamOf(record) === team.charter.team)
       // A file that has just been added has not been searched. `add` reports next.
       if (ours.some(({ outcome }) => !outcome)) return
-      const sources = findings.map(({ account, path, strays, unseen, warnings }) => ({
+      const sources = findings.map(({ account, path, strays, unseen, warnings }, at) => ({
         account,
         path,
         strays,
-        unseen,
+        unseen: at === 0 ? [...unseen, ...this.#leftBehind] : unseen,
         warnings,
       }))
       const report: WriteReport = !ours.some(({ record }) => record.format === 'authorized-keys')

@@ -68,6 +68,7 @@ export interface HostProblem {
     | 'failing'
     | 'no-file'
     | 'copied'
+    | 'revoked'
     | 'fork'
     | 'unseen-source'
     | 'too-much'

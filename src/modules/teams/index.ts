@@ -16,6 +16,7 @@ export type {
   Joined,
   GivenReason,
   PendingItem,
+  Recovered,
   StepOptions,
   TeamChange,
   TeamEffect,

@@ -3,7 +3,8 @@ import { randomBytes } from 'node:crypto'
 import { KithError } from '../../../base/errors.js'
 import { LIMITS } from '../../../base/limits.js'
 import { plural } from '../../../base/text.js'
-import type { KeyId } from '../../../core/keys.js'
+import { parsePast } from '../../../base/time.js'
+import { isIdentity, type KeyId } from '../../../core/keys.js'
 import { bodyId } from '../../../core/kinds/body-id.js'
 import { keysOf, type Charter, type Seat } from '../../../core/kinds/charter.js'
 import { MEMBER, type Role } from '../../../core/kinds/grant.js'
@@ -16,6 +17,7 @@ import { keyLabel } from './effects.js'
 import { handoverFrom, type UndoOptions } from './handover.js'
 import { piecesToKeep } from './policy-pieces.js'
 import type { Draft } from './steps.js'
+import { withoutStolenSeats, type Seating } from './stolen-seats.js'
 
 export interface CharterOptions extends UndoOptions {
   /** Change the quorum in the same step. */
@@ -26,6 +28,8 @@ interface Amendment extends CharterOptions {
   seats?: readonly Seat[]
   /** The keys that `undoBans` and `since` are about. By default, those that lose their seat. */
   doubted?: readonly KeyId[]
+  /** The spare that signs a recovery. It stays, even if it was made after `since`. */
+  signingSpare?: KeyId | undefined
   /** Further parents, besides the present charter. */
   alsoAfter?: readonly Charter[]
   /** Changes the checkpoint before it is cut into parts. */
@@ -68,14 +72,11 @@ export function firstCharter(name: string, seat: Seat): { contents: [...Part[], 
 }
 
 /** The next charter. It carries what a quorum has decided under this one, as far as this node knows. */
-export function draftCharter(
-  team: Team,
-  { seats = team.charter.seats, quorum = team.charter.quorum, ...change }: Amendment,
-): Draft {
+export function draftCharter(team: Team, change: Amendment): Draft {
   const { charter } = team
-  const staying = new Set(seats.flatMap(keysOf))
-  const departing = new Set(charter.seats.flatMap(keysOf).filter((key) => !staying.has(key)))
-  const handover = handoverFrom(team, change.doubted ?? [...departing], change)
+  const { seats, quorum, ...seating } = seatingFor(team, change)
+  const departing = new Set(keysLeaving(team, seats))
+  const handover = handoverFrom(team, seating.doubt, change)
   const whole = handover.checkpoint
   const unlisted = departing.size > 0 || change.doubted ? hostsToPin(team, whole) : []
   // A witness can enrol whom it likes, so an admin who loses their seat must not stay one.
@@ -96,14 +97,36 @@ export function draftCharter(
 
   const warnings = [
     ...quorumWarnings(team, seats, quorum),
+    ...seating.warnings,
     ...handover.warnings,
-    ...unlisted.map(
-      ({ name, key }) =>
-        `the server ${name} has no role under this charter, and stays on the list of hosts; if it is yours, run "kith team add ${name} ${keyLabel(key)}", and if not, "kith host retire ${name}"`,
-    ),
+    ...unlisted.map((host) => adviceOn(host, whole)),
   ]
   const statements = assemble(body, change.edit?.(checkpoint) ?? checkpoint)
   return { contents: [...piecesToKeep(team, seats), ...statements], warnings }
+}
+
+function keysLeaving({ charter }: Team, seats: readonly Seat[]): KeyId[] {
+  const staying = new Set(seats.flatMap(keysOf))
+  return charter.seats.flatMap(keysOf).filter((key) => !staying.has(key))
+}
+
+/** The next charter's seats and quorum, and the keys whose work it may undo. */
+function seatingFor(team: Team, change: Amendment): Seating & { quorum: number } {
+  const { seats = team.charter.seats, quorum = team.charter.quorum, since, signingSpare } = change
+  const keys = change.doubted ?? keysLeaving(team, seats)
+  if (since === undefined) return { seats, quorum, doubt: { keys }, warnings: [] }
+  const trusted = signingSpare ? [team.me, signingSpare] : [team.me]
+  const seating = withoutStolenSeats(team, seats, { keys, sinceMs: parsePast(since, team.nowMs), trusted })
+  const usable = usableSeats(team, seating.seats)
+  if (
+    change.quorum !== undefined ||
+    seating.seats.length === seats.length ||
+    usable >= quorum ||
+    usable === 0
+  )
+    return { ...seating, quorum }
+  const lowered = `the seats that are left could not reach a quorum of ${quorum}, so it falls to ${usable}`
+  return { ...seating, quorum: usable, warnings: [...seating.warnings, lowered] }
 }
 
 /**
@@ -122,6 +145,19 @@ function hostsToPin(team: Team, { roles, leavers }: Checkpoint): Leaver[] {
     }))
 }
 
+/** If the charter brings back the server that this one had replaced, only a key tells the two apart. */
+function adviceOn({ name, key }: Leaver, { roles }: Checkpoint): string {
+  const earlier = roles.find((role) => role.name === name && isIdentity(role.key))?.key
+  const add = `"kith team add ${name} ${keyLabel(key)}"`
+  const steps = earlier
+    ? `"kith team remove ${name} --key ${keyLabel(earlier)}" and "kith host retire ${keyLabel(earlier)}" for the earlier ${name}, which is back, and then ${add}`
+    : add
+  return `the server ${name} has no role under this charter, and stays on the list of hosts; if it is yours, run ${steps}, and if not, "kith host retire ${earlier ? keyLabel(key) : name}"`
+}
+
+const usableSeats = ({ world }: Pick<Team, 'world'>, seats: readonly Seat[]): number =>
+  seats.filter((seat) => keysOf(seat).some((key) => !world.isRevoked(key))).length
+
 /** Warns of a quorum that is risky. One that the seats could not reach is an error, unless `refuse` is false. */
 export function quorumWarnings(
   { world }: Pick<Team, 'world'>,
@@ -129,7 +165,7 @@ export function quorumWarnings(
   quorum: number,
   refuse = true,
 ): string[] {
-  const able = seats.filter((seat) => keysOf(seat).some((key) => !world.isRevoked(key))).length
+  const able = usableSeats({ world }, seats)
   if (refuse && (!Number.isInteger(quorum) || quorum < 1 || quorum > able || seats.length > LIMITS.seats)) {
     throw new KithError('BAD_USAGE', {
       message: `a charter with ${plural(able, 'usable seat')} could not reach a quorum of ${quorum}`,

@@ -21,7 +21,7 @@ import { itemsCalled, nothingCalled, tooMany } from './choosing.js'
 import { voteFor } from './granting.js'
 import { offersIn } from './offers.js'
 import { policyItemsIn } from './policy-proposals.js'
-import { effectsOfSigning } from './preview.js'
+import { previewOf } from './preview.js'
 import { changeBetween, namesIn } from './seat-changes.js'
 import { draftSuccession } from './seats.js'
 import { requireSeat, type Draft } from './steps.js'
@@ -196,13 +196,16 @@ function rotations(team: Team): Waiting[] {
 export function describeWaiting(team: Team, waiting: Waiting): PendingItem {
   const { id, kind, name, voters, whyAgain, panel } = waiting
   const draft = waiting.draft(team.me)
+  const { effects, lostKeyWarnings } = draft.effects
+    ? { effects: draft.effects, lostKeyWarnings: [] }
+    : previewOf(team, team.me, draft.contents)
   return {
     id,
     kind,
     name,
     signedBy: (panel ? [...panel.signedBy] : voters.map((seat) => seat.name)).sort(),
     needed: panel?.needed ?? (kind === 'ban' ? 1 : team.charter.quorum),
-    effects: draft.effects ?? effectsOfSigning(team, team.me, draft.contents),
+    effects,
     again: whyAgain !== undefined,
     note: whyAgain ?? panel?.note ?? null,
     reasons: reasonsOfVoters(team, voters, draft.contents),
@@ -212,6 +215,7 @@ export function describeWaiting(team: Team, waiting: Waiting): PendingItem {
       at: formatTime(statement.sequence),
     })),
     closed: isClosed(team, waiting),
+    warnings: lostKeyWarnings,
   }
 }
 

@@ -28,6 +28,7 @@ import { effectsOf, keyLabel } from './effects.js'
 import { policyEffects } from './policy-effects.js'
 import { removalsLiftedBy, removalsLiftedByTerms, withBansOf } from './readmissions.js'
 import { changeBetween } from './seat-changes.js'
+import { loginsLeftToThief } from './thief-logins.js'
 import type { TeamEffect } from './views.js'
 
 export interface Preview {
@@ -35,6 +36,8 @@ export interface Preview {
   /** It lets back in someone whom another admin removed, which the signer may not have known of. */
   readonly overrulesOthers: boolean
   readonly warnings: string[]
+  /** Those of `warnings` that are about an admin's lost or stolen keys. */
+  readonly lostKeyWarnings: string[]
 }
 
 /**
@@ -72,10 +75,12 @@ export function previewOf(
     ...pardonsSince(before.checkpoint, after.checkpoint).map((pardon) => pardonEffect(team, pardon, after)),
   ]
   const mySeat = seatOf(team.charter, signer)
+  const lostKeyWarnings = isNewCharter ? loginsLeftToThief(team, after) : []
   return {
     effects: [...new Map(effects.map((effect) => [effect.text, effect])).values()],
     overrulesOthers: lifted.some(({ by }) => seatOf(team.charter, by) !== mySeat),
-    warnings: isNewCharter ? leftBehindWarnings(team, after) : [],
+    warnings: isNewCharter ? [...leftBehindWarnings(team, after), ...lostKeyWarnings] : [],
+    lostKeyWarnings,
   }
 }
 
@@ -204,7 +209,10 @@ function pardonEffect(team: Team, { by }: KeptBan, { bans }: Roster): TeamEffect
   const staying = bans.all.flatMap((ban) =>
     ban.by === by && endsAccess(ban) ? (ban.details?.name ?? []) : [],
   )
-  const except = staying.length > 0 ? `, except those on ${listOf([...new Set(staying)].sort(), 'and')}` : ''
+  const except =
+    staying.length > 0
+      ? `, except those that this charter keeps, on ${listOf([...new Set(staying)].sort(), 'and')}`
+      : ''
   const text = `every ban by ${name} (${keyLabel(by)}) is undone, even one not yet heard of${except}`
   return { effect: 'loses', of: 'pardon', name, role: null, fingerprint: fingerprintOf(by), text }
 }

@@ -39,6 +39,11 @@ export interface TeamChange {
   warnings: string[]
 }
 
+export interface Recovered extends TeamChange {
+  /** Whether the key that loses the seat has been revoked already. */
+  oldKeyRevoked: boolean
+}
+
 export interface StepOptions {
   /** Work out the effects, and sign nothing. */
   dryRun?: boolean | undefined
@@ -112,6 +117,8 @@ export interface PendingItem {
   /** It has been rejected, and waits no longer. Only those who had signed it are shown it. */
   closed: boolean
   reasons: GivenReason[]
+  /** What is left to do about an admin's lost or stolen keys, once it is in force. */
+  warnings: string[]
 }
 
 export interface Why {
