@@ -24,11 +24,7 @@ function asWaiting(team: Team, request: StandingRequest, terms: RequestTerms): W
   const { id, fact, approvals, endsAt } = request
   const { name, role, reason } = fact.content
   const removal = removalText(team, request)
-  const notes = [
-    `${name}'s reason: ${quote(reason, LIMITS.reasonLength)}`,
-    lostApprovalText(request),
-    removal,
-  ]
+  const note = [lostApprovalText(request), removal].filter(Boolean).join('; ')
   return {
     ...{ id: shortId(id), kind: 'request', name, voters: [] },
     isInForce: hasStarted(team, request),
@@ -47,7 +43,7 @@ function asWaiting(team: Team, request: StandingRequest, terms: RequestTerms): W
     panel: {
       needed: terms.approvals,
       signedBy: approvals.map((approval) => approval.name),
-      note: notes.filter(Boolean).join('; '),
+      ...(note !== '' && { note }),
       whyNot: (signer) => whyNotApprove(team, signer, request, terms),
       reject(signer, why): Draft {
         requireMayEnd(team, signer, request, terms)
