@@ -17,6 +17,8 @@ export class Story {
   spares = new Map()
   /** The labels of the SSH keys that anyone has used. */
   keys = new Set()
+  /** Text that each policy file has, besides what its step gives it. */
+  inEveryPolicy = ''
   /** How often each thing was put to the test. */
   tally = {}
 

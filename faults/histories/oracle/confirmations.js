@@ -3,6 +3,7 @@ import { loginsOn } from './logins.js'
 import { hostsKnownTo } from './host-list.js'
 import { accountLoginsEndedBy } from './policy-story.js'
 import { describe, isLifted, loginsEndedBy } from './removals.js'
+import { rootLoginsEndedBy } from './requests.js'
 
 /** As the command decides its exit code. */
 const exitsWithZero = ({ waiting, stillLogsIn = [] }) => waiting.length + stillLogsIn.length === 0
@@ -60,6 +61,7 @@ export function judgeConfirmation(world, admin, removal, result) {
     const ended = [
       ...loginsEndedBy(removal, host, loginsOn(host)),
       ...accountLoginsEndedBy(story, removal, host),
+      ...rootLoginsEndedBy(removal, host),
     ]
     const login = ended.find((one) => isKnownAsTheirs(story, admin, removal, one))
     if (!login) return []

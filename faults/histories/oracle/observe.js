@@ -5,6 +5,7 @@ import { loginsOn } from './logins.js'
 import { judgeAccount } from './policies.js'
 import { noteIda } from './policy-story.js'
 import { describe, isLifted, linesEndedBy } from './removals.js'
+import { judgeRequests } from './requests.js'
 import { returnersAfter } from './tokens.js'
 
 /** The record of which charter a node is on. A peer's word can change it, with no new statement. */
@@ -17,6 +18,7 @@ export async function observe(world) {
   const faults = []
   for (const machine of awake) if (machine.role.letsIn) faults.push(...(await judgeFiles(story, machine)))
   for (const machine of awake) faults.push(...(await judgeAccount(world, machine)))
+  for (const machine of awake) faults.push(...(await judgeRequests(world, machine)))
   return faults
 }
 

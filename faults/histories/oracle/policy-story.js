@@ -30,7 +30,7 @@ export const isInDoubt = (story, application) =>
   )
 
 /** Whether admins have signed for this very name, or only for a pattern that it fits. */
-function wasNamed(story, name) {
+export function wasNamed(story, name) {
   const byToken = ({ invitation }) => story.events[invitation].name === name
   return story.events.some(
     (one) =>

@@ -26,7 +26,8 @@ export async function runs(world, machine, words, what, command) {
   return { event, result: outcome.result }
 }
 
-/** What `kith team pending` lists on a machine. */
+/** What `kith team pending` lists on a machine, of what admins decide. */
 export async function pendingOn(world, machine) {
-  return (await world.run(machine, ({ team }) => team.pending())).result ?? []
+  const { result = [] } = await world.run(machine, ({ team }) => team.pending())
+  return result.filter(({ kind }) => kind !== 'request')
 }

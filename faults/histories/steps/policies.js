@@ -96,7 +96,8 @@ export const apply = {
         readmits: readmit !== undefined,
         charter: status.charter,
       },
-      ({ access }) => access.apply(fileFor({ ...step, readmit }, others), options),
+      ({ access }) =>
+        access.apply(fileFor({ ...step, readmit }, `${others}\n${world.story.inEveryPolicy}`), options),
     )
     if (event && ida === 'in') world.story.keys.add(IDA.key)
     return event && wait ? judgeApplied(world, machine, event, result) : []
