@@ -121,7 +121,7 @@ async function judge(world, admin, status, others) {
   const faults = judgeLosses(story, admin, { status, pending }, isInDispute)
   faults.push(...judgeHostList(story, admin, status))
   for (const host of hosts) {
-    faults.push(...(await judgeFollowing(world, admin, status, host)))
+    faults.push(...(await judgeFollowing(world, admin, status, host, isInDispute)))
     if (!hasRival(status) && !(await isHeldByResignation(story, host)))
       faults.push(...judgeLockouts(story, admin, host, pending))
   }

@@ -15,8 +15,11 @@ export const hasRival = (status) => status.warnings.some((warning) => warning.in
 export const isHeldByResignation = async (story, host) =>
   host.role.isOld && story.tally['ran resignUnreadably'] > 0 && (await isFailing(host))
 
-/** @param status What `team status` says on the admin's machine. */
-export async function judgeFollowing(world, admin, status, host) {
+/**
+ * @param status What `team status` says on the admin's machine.
+ * @param isInDispute Whether an event may be on another branch of a fork that has not been healed.
+ */
+export async function judgeFollowing(world, admin, status, host, isInDispute) {
   const { story } = world
   const { isOld, letsIn, person } = host.role
   const promise = isOld ? 6 : 4
@@ -44,6 +47,7 @@ export async function judgeFollowing(world, admin, status, host) {
       return there
         ? [{ promise, text: `${there.key} logs in on ${host.id}, after ${describe(removal)}` }]
         : []
+    if (!admin.role.taken.has(removal.number) && isInDispute(removal)) return []
     return admin.role.taken.has(removal.number)
       ? [{ promise: 2, text: `${admin.id} lets ${here.key} in, though it had taken ${describe(removal)}` }]
       : [{ promise: 3, text: `${describe(removal)} came late, and ${admin.id} is not offered it` }]
