@@ -123,7 +123,7 @@ async function judge(world, admin, status, others) {
   faults.push(...judgeHostList(story, admin, status))
   faults.push(...(await judgePoliciesInTheEnd(world, admin, { status, pending }, hosts)))
   for (const host of hosts) {
-    faults.push(...(await judgeFollowing(world, admin, status, host)))
+    faults.push(...(await judgeFollowing(world, admin, status, host, isInDispute)))
     if (!hasRival(status) && !(await isHeldByResignation(story, host)))
       faults.push(...judgeLockouts(story, admin, host, pending))
   }
