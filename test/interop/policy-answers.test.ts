@@ -105,6 +105,36 @@ test('a file for a role is exported as a rule, and counts in plans, checks and a
   ])
 })
 
+test('the exported rule and the same command hand a file for a role over to the policy, line for line', async () => {
+  const { ana, withSshd, pathOf, handOver, settled } = await acmeWith()
+  const web = await withSshd('web-1')
+  await ana.team.add('ben', { keys: BEN.line, roles: ['ops'], options: 'no-pty' })
+  await web.outputs.add('authorized-keys', pathOf('web-1', ME), { role: 'ops' })
+  await settled()
+  const lines = () => textOf(pathOf('web-1', ME)).match(/^[^#].*/gm)
+  const before = lines()
+  await ana.access.apply((await ana.access.export()).text)
+  await settled()
+  expect(await handOver('web-1', ME)).toMatchObject({ losing: [], account: ME })
+  expect(lines()).toEqual(before)
+  expect(before).toHaveLength(1)
+})
+
+test('a check pays no heed to a role that someone has by request', async () => {
+  const { ana, enrol, swarm } = await acmeWith('db-1')
+  const dee = await enrol('dee', { roles: ['dev'] })
+  await dee.addKey(SPARE.line)
+  const request = '[roles.oncall]\nrequest = { by = "dev", approvers = "ops", longest = "1h" }\n'
+  const file = PEOPLE + allow('oncall', '*', 'root') + request + check('dee', 'root@db-1', false)
+  await ana.access.apply(file)
+  await swarm.converged()
+  const { id } = await dee.access.request('oncall', { for: '1h', reason: 'a fault' })
+  await swarm.converged()
+  await ana.team.approve(id)
+  expect(await ana.access.can('dee', 'root@db-1')).toMatchObject({ byPolicy: true })
+  expect((await ana.access.plan(file)).checks).toMatchObject([{ holds: true }])
+})
+
 test('answers tell what the policy says from what a host has confirmed', async () => {
   const { ana, swarm, withSshd, handOver, settled } = await acmeWith()
   await withSshd('web-1')

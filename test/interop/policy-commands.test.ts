@@ -124,3 +124,15 @@ test('a long plan is cut short, losses and gains apart, unless all of it is aske
   expect(lines.at(-1)).toBe('500,000 logins gained, 500,000 lost.')
   expect(planLines(plan, true).filter((line) => line.includes('p4999'))).toHaveLength(200)
 })
+
+test('where a few people lose much, the plan has a line for each of them', () => {
+  const logins = Array.from({ length: 100 }, (_, i) => ({
+    ...{ change: 'loses' as const, partial: false, hosts: [`h${i}`] },
+    ...(i === 0 ? { names: ['ben'], account: 'root' } : { names: ['ben', 'cy'], account: 'deploy' }),
+  }))
+  const plan = { effects: [], logins, checks: [], missing: [], outside: [], risks: [], warnings: [] }
+  expect(planLines(plan, false).slice(1, 3)).toEqual([
+    '  - ben: root on h0 and deploy on 99 hosts',
+    '  - cy: deploy on 99 hosts',
+  ])
+})

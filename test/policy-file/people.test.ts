@@ -109,6 +109,28 @@ test.each([
   },
 )
 
+test('a file that still has someone who left asks before it takes them back', async () => {
+  const { ana, enrol, swarm } = await acme()
+  const ben = await enrol('ben', { roles: ['ops'] })
+  await ben.team.leave()
+  await until(() => rolesOf(ana, 'ben').length === 0)
+  await swarm.stop('ben')
+  expect(await ana.access.apply(person('ben', ['ops']), { dryRun: true })).toMatchObject({
+    needsConfirmation: true,
+    risks: ['ben left the team, and would be back in it'],
+  })
+})
+
+test('a file from before a rename points to the new name', async () => {
+  const ana = await alone()
+  await ana.team.add('cy', { keys: A.line })
+  await ana.team.rename('cy', 'cyril')
+  expect((await ana.access.plan(person('cy', []))).warnings.join()).toContain('the team has cyril')
+  expect((await faultOf(ana.access.plan(person('cy', [], [A.line]) + person('cyril', [])))).message).toMatch(
+    /^line 3 .* belongs to cyril/,
+  )
+})
+
 test('an entry gives nothing to whoever chose its name, until the file has their key', async () => {
   const { ana, swarm } = await acme()
   const file = person('dee', ['ops'])

@@ -238,3 +238,19 @@ test('the example applies, and exports as a file that changes nothing', async ()
       effects: [],
     })
 })
+
+test('a file of version 1, with every setting, means what it did', async () => {
+  const ana = await alone()
+  await ana.access.apply(readFileSync('test/fixtures/formats/policy-file-v1/policy.toml'))
+  const { text } = await ana.access.export()
+  for (const part of [
+    `options = 'from="10.0.0.0/8"'`,
+    'expires = 2099-03-31T15:00:00Z',
+    'prod = ["db-1", "web-*"]',
+    'who = [{ role = "ci" }, "dev", "ana", { person = "ci" }]\non = ["prod", "db-*"]\nas = ["@self", "deploy"]\noptions = "no-pty"\nlease = "1h30m"',
+    'hardware = true\napprove_keys = true\nrequest = { by = ["dev"], approvers = ["ops"], approvals = 2, longest = "4h" }',
+    'min_rsa_bits = 3072',
+    'who = "ci"\non = "db-1"\nas = "deploy"\ncan = true',
+  ])
+    expect(text).toContain(part)
+})

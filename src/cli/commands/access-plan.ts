@@ -47,7 +47,7 @@ export function addPolicyFileCommands(access: KithCommand): void {
       .example('kith access plan policy.toml --bundle team.bundle'),
   )
     .option('--bundle <file>', 'take the team from what "kith export bundle" wrote, and use no home')
-    .option('--team <id>', 'which team of that bundle: its id, or that of one of its charters')
+    .option('--team <id>', 'which team, if that bundle has several')
     .action(action(plan))
 
   withStepFlags(

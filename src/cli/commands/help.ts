@@ -18,6 +18,7 @@ Let people and hosts in, and take them out:
   join TOKEN              join a team with that token
   key add KEY             list an SSH key as mine
   team remove NAME        end someone's access on every host
+  access apply FILE       say who logs in where, in one policy file
 Check:
   team status             show who has which role, and which hosts are behind
   doctor                  check the set-up on this machine

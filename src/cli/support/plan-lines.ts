@@ -1,6 +1,6 @@
 // How the plan of a policy file is printed. A large team's must still fit a few screens, so lists are cut short.
 import { MultiMap } from '../../base/multimap.js'
-import { plural, printable, someOf } from '../../base/text.js'
+import { compareText, plural, printable, someOf } from '../../base/text.js'
 import { SELF } from '../../core/policy/policy.js'
 import type { CheckResult, LoginChange, OutsideHost, PolicyPlan } from '../../node/index.js'
 import { colour, toJson, type Terminal } from './terminal.js'
@@ -38,21 +38,25 @@ export function planLines(plan: PolicyPlan, showsAll: boolean): string[] {
   const diff = (lines: readonly Line[]): string[] =>
     (['loses', 'gains'] as const).flatMap((change) => {
       const sign = change === 'loses' ? colour.red('-') : colour.green('+')
-      return cut(lines.filter((line) => line.change === change).map(({ text }) => `${sign} ${textOf(text)}`))
+      return cut(lines.filter((line) => line.change === change).map(({ text }) => `${sign} ${text}`))
     })
   const loginLine = ({ change, partial, names, hosts, account }: LoginChange): Line => ({
     change,
     text: `${account} on ${named(hosts)}: ${partial ? 'a key or options of ' : ''}${named(names)}`,
   })
+  const loginLines = (change: Line['change']): Line[] => {
+    const some = logins.filter((one) => one.change === change)
+    return (some.length > MOST_LINES && !showsAll ? linesByPerson(some) : undefined) ?? some.map(loginLine)
+  }
   const ofEffects = (isOfPolicy: boolean): Line[] =>
     effects
       .filter(({ of }) => (of === 'policy') === isOfPolicy)
-      .map(({ effect, text }) => ({ change: effect, text }))
+      .map(({ effect, text }) => ({ change: effect, text: textOf(text) }))
   const failed = checks.filter(({ holds }) => !holds)
   const sections: [string, string[]][] = [
     ['People', diff(ofEffects(false))],
     ['Policy', diff(ofEffects(true))],
-    ['Logins', diff(logins.map(loginLine))],
+    ['Logins', diff((['loses', 'gains'] as const).flatMap(loginLines))],
     ['Not in the file, and staying', missing.length > 0 ? [`  ${named(missing)}`] : []],
     ['Outside the policy', cut(outsideLines(outside, named))],
     ['Take care', cut(risks.map((risk) => `${colour.yellow('!')} ${printable(risk)}`))],
@@ -62,6 +66,30 @@ export function planLines(plan: PolicyPlan, showsAll: boolean): string[] {
     ...sections.flatMap(([heading, lines]) => (lines.length > 0 ? [colour.bold(heading), ...lines, ''] : [])),
     summaryOf(plan, failed.length),
   ]
+}
+
+/** Ten leavers of a large team fall into hundreds of groups. Undefined unless one line for each person is shorter. */
+function linesByPerson(changes: readonly LoginChange[]): Line[] | undefined {
+  const byName = new Map<string, Map<string, { hosts: number; first: LoginChange }>>()
+  for (const one of changes) {
+    for (const name of one.names) {
+      const accounts = byName.get(name) ?? new Map<string, { hosts: number; first: LoginChange }>()
+      const what = `${one.partial ? 'a key or options for ' : ''}${one.account}`
+      const { hosts = 0, first = one } = accounts.get(what) ?? {}
+      byName.set(name, accounts.set(what, { hosts: hosts + one.hosts.length, first }))
+    }
+    if (byName.size >= changes.length) return undefined
+  }
+  return [...byName]
+    .sort(([a], [b]) => compareText(a, b))
+    .map(([name, accounts]) => {
+      const places = Array.from(
+        accounts,
+        ([what, { hosts, first }]) =>
+          `${what} on ${hosts === 1 ? first.hosts.join() : plural(hosts, 'host')}`,
+      )
+      return { change: changes[0]?.change ?? 'loses', text: `${name}: ${someOf(places)}` }
+    })
 }
 
 function outsideLines(

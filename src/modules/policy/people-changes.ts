@@ -7,6 +7,8 @@ import { MEMBER, roleTopic, type Role } from '../../core/kinds/grant.js'
 import { ends, type Removal } from '../../core/policy/people.js'
 import { isNameSigned } from '../../core/team/given-names.js'
 import { leaversOf } from '../../core/team/leavers.js'
+import { isResignation } from '../../core/team/removals.js'
+import { renamed } from '../../core/team/renames.js'
 import { endOf, isInForceAt } from '../../core/team/roles.js'
 import type { Team } from '../../core/team/team.js'
 import type { Placed, PolicyDocument } from '../../formats/policy/document.js'
@@ -21,6 +23,8 @@ export interface PeopleChanges {
   readonly readmit: { name: string; removal: string }[]
   /** The people whom the file leaves out, and who stay. */
   readonly missing: string[]
+  /** Those who left of their own accord, and whom it takes back. */
+  readonly returning: string[]
 }
 
 /** A role that the file asks for. `isListed` if it names the key too. */
@@ -40,8 +44,8 @@ export const makesUpForMember =
 const outlasts = (a: Role, b: Role): boolean => roleTopic(a) === roleTopic(b) && endOf(a) >= endOf(b)
 
 export class PeopleComparer {
-  readonly #changes: PeopleChanges = { grants: [], removals: [], readmit: [], missing: [] }
-  /** The name that each key is to have. */
+  readonly #changes: PeopleChanges = { grants: [], removals: [], readmit: [], missing: [], returning: [] }
+  /** The name that each key has, or is to have. */
   readonly #owners = new Map<KeyId, string>()
   readonly #granted: Wanted[] = []
   #leavers: Groups<string, Holder & { until: number }> | undefined
@@ -56,9 +60,8 @@ export class PeopleComparer {
   compare(people: ReadonlyMap<string, Person>, prune: boolean): PeopleChanges {
     const { members, team } = this
     const absent = [...members.people].filter((name) => !people.has(name))
-    for (const name of members.servers)
+    for (const name of [...members.people, ...members.servers])
       for (const { key } of members.rolesOf(name)) this.#owners.set(key, name)
-    for (const name of absent) for (const { key } of members.rolesOf(name)) this.#owners.set(key, name)
     for (const person of people.values()) this.#comparePerson(person, absent)
     for (const grant of this.#granted) this.#requireUsable(grant)
     if (!prune) return { ...this.#changes, missing: absent }
@@ -78,7 +81,7 @@ export class PeopleComparer {
   }
 
   #comparePerson(person: Person, absent: readonly string[]): void {
-    const { file, team } = this
+    const { team } = this
     const { name, entries } = person
     const held = this.members.rolesOf(name)
     const isDefault = entries.some(({ keys }) => keys === undefined)
@@ -121,6 +124,9 @@ export class PeopleComparer {
         person.path,
         `${name} is an admin, so keeps the role member with no expiry or options from here`,
       )
+    const hasLeft = ({ key }: Role): boolean =>
+      team.roster.bans.on({ key }).some((ban) => isResignation(team.charter.team, ban))
+    if (held.length === 0 && wanted.some(hasLeft)) this.#changes.returning.push(name)
     for (const [removal] of person.readmit) this.#changes.readmit.push({ name, removal })
   }
 
@@ -168,7 +174,8 @@ export class PeopleComparer {
         'REFUSED',
       )
     }
-    const slip = absent.length < MOST_COMPARED ? slipFor(name, absent) : undefined
+    const { name: now } = renamed({ name }, this.team.roster.bans.renames)
+    const slip = now !== name ? now : absent.length < MOST_COMPARED ? slipFor(name, absent) : undefined
     const next = slip
       ? `the team has ${slip}`
       : `give "keys", or run "kith invite ${name}" and apply again once they have joined`

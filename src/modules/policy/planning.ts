@@ -7,7 +7,7 @@ import { NO_HOSTS, type HostList } from '../../core/team/listed-hosts.js'
 import type { Team } from '../../core/team/team.js'
 import { PolicyDocument } from '../../formats/policy/document.js'
 import { abilityWarnings, breakGlassWarnings } from '../access/index.js'
-import { draftApply, effectsOfSigning, type ApplyDraft, type TeamEffect } from '../teams/index.js'
+import { draftApply, previewOfPeopleAndRules, type ApplyDraft } from '../teams/index.js'
 import { runChecks } from './checks.js'
 import { loginChanges, nameIn, stateOf } from './login-changes.js'
 import { Members } from './members.js'
@@ -37,7 +37,7 @@ export function readPolicyFile(input: Uint8Array | string, options: PolicyFileOp
 
 export interface Planned {
   readonly draft: ApplyDraft
-  readonly plan: Omit<PolicyPlan, 'effects'>
+  readonly plan: PolicyPlan
 }
 
 export function planFor(read: ReadFile, team: Team, hostList: HostList, signer: KeyId): Planned {
@@ -45,7 +45,10 @@ export function planFor(read: ReadFile, team: Team, hostList: HostList, signer: 
   const warnings = [...read.warnings]
   const [members, sites] = [new Members(team, hostList), sitesOf(team, hostList)]
   const policy = resolvePolicy(file, new Words(file, { team, hostList, members, people }, warnings))
-  const { missing, ...changes } = new PeopleComparer(file, team, members, warnings).compare(people, prune)
+  const { missing, returning, ...changes } = new PeopleComparer(file, team, members, warnings).compare(
+    people,
+    prune,
+  )
   warnings.push(
     ...unusedRoles(read, policy, rolesInTeam(team, members)),
     ...(prune ? unpruned(sites, members) : []),
@@ -57,32 +60,32 @@ export function planFor(read: ReadFile, team: Team, hostList: HostList, signer: 
   const logins = loginChanges(before, after, sites)
   if (draft.contents.length > 0) warnings.push(...abilityWarnings(team, NO_HOSTS, 'policy'))
   const me = team.roster.assignments.find(({ key }) => key === team.me)?.name
+  const trial = previewOfPeopleAndRules(team, signer, draft.after)
   return {
-    draft,
+    draft: { ...draft, trial, effects: trial.effects },
     plan: {
+      effects: trial.effects,
       logins,
       checks: runChecks(file, policy, after, sites, warnings),
       missing,
       outside: sites.flatMap((site) => outsideOf(site, after.access, nameIn(after, site)) ?? []),
-      risks: [...lockouts(after, sites, logins, me), ...reachOfGrants(changes.grants, sites)],
+      risks: [
+        ...lockouts(after, sites, logins, me),
+        ...reachOfGrants(changes.grants, sites),
+        ...(returning.length > 0 ? [`${someOf(returning)} left the team, and would be back in it`] : []),
+      ],
       warnings,
     },
   }
 }
-
-/** `logins` says the rest, and says it of hosts' files for a role too. */
-export const withoutLogins = (effects: readonly TeamEffect[]): TeamEffect[] =>
-  effects.filter(({ of }) => of !== 'access')
 
 /** For any node of the team. One without a seat sees what an admin would. */
 export function planOnly(read: ReadFile, team: Team, hostList: HostList): PolicyPlan {
   const seat = team.charter.seats.find(({ key }) => key === team.me) ?? team.charter.seats[0]
   const signer = seat?.key ?? team.me
   const { draft, plan } = planFor(read, team, hostList, signer)
-  const effects =
-    draft.effects ?? (draft.contents.length > 0 ? effectsOfSigning(team, signer, draft.contents) : [])
   const own = signer === team.me ? (draft.warnings ?? []) : []
-  return { effects: withoutLogins(effects), ...plan, warnings: [...plan.warnings, ...own] }
+  return { ...plan, warnings: [...plan.warnings, ...own] }
 }
 
 /** To give someone a role defines it, so a slip there is no fault. It shows as a new role that nothing uses. */

@@ -9,7 +9,7 @@ import { AT_FORK, type Draft, type Hosts, type Signing, type Teams } from '../te
 import { answerFor } from './asking.js'
 import { exportPolicy } from './exporting.js'
 import { Listing } from './listing.js'
-import { planFor, planOnly, readPolicyFile, withoutLogins, type Planned } from './planning.js'
+import { planFor, planOnly, readPolicyFile, type Planned } from './planning.js'
 import type {
   Login,
   LoginAnswer,
@@ -55,14 +55,15 @@ export class Policies {
     const [{ plan, draft, before }] = drafted as [(typeof drafted)[number]]
     // A run that signs nothing may find the file waiting for other admins.
     const done = change.done && !draft.waits
+    const signed = draft.contents.length > 0
     const listed = teamState.membership.hostList.hosts.map(({ name }) => name)
     const { confirmed, waiting, reasons } = done
       ? await hosts.policyConfirmations(options.waitMs, before)
       : { confirmed: [], waiting: options.dryRun ? [] : listed, reasons: [] }
     return {
       ...{ ...plan, ...change, done, confirmed, waiting, reasons },
-      effects: withoutLogins(change.effects),
-      signed: draft.contents.length > 0,
+      signed,
+      needsConfirmation: signed && change.needsConfirmation,
       warnings: [...change.warnings, ...plan.warnings],
     }
   }
@@ -108,13 +109,12 @@ function requireChecks({ plan }: Planned, source: string): void {
   })
 }
 
-/** A step's effects are cut short for a large team, so the whole plan goes into the hash of what was shown. */
+/** A host that joins changes the plan and not the effects, so the plan goes into the hash of what was shown. */
 function asShown({ draft, plan: { logins, risks } }: Planned): Draft {
-  const isSigned = draft.contents.length > 0
   const asks = risks.length > 0 || logins.some(({ change }) => change === 'loses')
   return {
     ...draft,
-    needsConfirmation: isSigned && (draft.needsConfirmation === true || asks),
+    needsConfirmation: draft.needsConfirmation === true || asks,
     decides: [...(draft.decides ?? []), hashOf('plan', JSON.stringify([logins, risks]))],
   }
 }

@@ -42,7 +42,7 @@ export interface OutsideHost {
 
 /** What a policy file would change. */
 export interface PolicyPlan {
-  /** To people's roles and keys, and to the policy itself. If there are none, nothing would be signed. */
+  /** To people's roles and keys, and to the policy itself. */
   effects: TeamEffect[]
   /** By the policy, and by the files that hosts keep for a role. Losses come first. */
   logins: LoginChange[]

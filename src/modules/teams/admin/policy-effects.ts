@@ -37,12 +37,12 @@ const effectOn = (
   ...{ effect, of, name, role: null, fingerprint: null, text },
 })
 
-export function policyEffects(before: Team, after: Team): TeamEffect[] {
+export function policyEffects(before: Team, after: Team, withLogins = true): TeamEffect[] {
   if (decisionsIn(before).length + decisionsIn(after).length === 0) return unknownVotes(before, after)
   return [
     ...revisionEffects(before, after),
     ...keyEffects(before, after),
-    ...accessEffects(before, after),
+    ...(withLogins ? accessEffects(before, after) : []),
     ...unknownVotes(before, after),
   ]
 }

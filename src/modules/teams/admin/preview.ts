@@ -50,7 +50,20 @@ export function previewOf(
   contents: readonly TeamContent[],
   world: World = team.world,
 ): Preview {
-  const [before, after, facts] = rostersAround(team, signer, contents, world)
+  return compare(team, signer, rostersAround(team, signer, contents, world), world)
+}
+
+/** The same from what `teamAfter` gave, less who logs in where. For a large team it saves much time. */
+export const previewOfPeopleAndRules = (team: Team, signer: KeyId, after: Team): Preview =>
+  compare(team, signer, [team.roster, after.roster, after.facts], team.world, false)
+
+function compare(
+  team: Team,
+  signer: KeyId,
+  [before, after, facts]: ReturnType<typeof rostersAround>,
+  world: World,
+  withLogins = true,
+): Preview {
   const renames = after.charter === team.charter ? [] : renamesSince(before.checkpoint, after.checkpoint)
   // Compared under their new names, those who are renamed show only what else happens to them.
   const changes = differences(
@@ -70,6 +83,7 @@ export function previewOf(
     ...policyEffects(
       { ...team, roster: before },
       { ...team, charter: after.charter, roster: after, facts, world },
+      withLogins,
     ),
     ...readmissionEffects(team, lifted),
     ...pardonsSince(before.checkpoint, after.checkpoint).map((pardon) => pardonEffect(team, pardon, after)),

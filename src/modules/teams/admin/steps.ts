@@ -18,7 +18,7 @@ import type { Author } from '../../identity/index.js'
 import type { Ledger } from '../../ledger/index.js'
 import type { TeamState } from '../../membership/index.js'
 import { keyLabel } from './effects.js'
-import { previewOf } from './preview.js'
+import { previewOf, type Preview } from './preview.js'
 import type { StepOptions, TeamChange, TeamEffect } from './views.js'
 
 /** What one command would sign. */
@@ -27,6 +27,8 @@ export interface Draft {
   readonly warnings?: readonly string[]
   /** What it does, for a step whose effect is not on the roster. */
   readonly effects?: TeamEffect[]
+  /** Its preview, if whoever drafted it has worked that out. */
+  readonly trial?: Preview
   /** Asks the user to confirm, even if the step takes nothing away. */
   readonly needsConfirmation?: boolean
   /** What it ends is nobody's access, so a loss among its effects needs no confirmation. */
@@ -96,7 +98,7 @@ export class Steps {
     const draft = build(team, signer)
     if (draft.contents.some((content) => isVote(content) || !kindOf(content).mayBeSignedWhileHeld))
       this.deps.recoveryGate.requireReleased('changes to the team')
-    const trial = previewOf(team, signer, draft.contents)
+    const trial = draft.trial ?? previewOf(team, signer, draft.contents)
     const { overrulesOthers, warnings: leftBehind } = trial
     const effects = draft.effects ?? trial.effects
     const shown = withoutSpare(effects, draft.newSpare)
