@@ -73,6 +73,14 @@ export function accountLoginsEndedBy(story, removal, host) {
   return loginsEndedBy({ ...removal, role: undefined }, host, logins)
 }
 
+/** The signature that makes a policy's quorum is the one that signs its removals. */
+function madeQuorum(story, application, signing) {
+  const known = signingsOf(story, application).filter(
+    (one) => one === signing || signing.knew.has(one.number),
+  )
+  return isQuorum(known) && known.every(({ item }) => !item?.again)
+}
+
 /**
  * A command about a policy may be Ida's grant or removal too. This adds those to the story, for the judges of
  * roles. Only a file with `readmit` counts as knowing of her removal.
@@ -93,7 +101,7 @@ export function noteIda(story) {
         knew: application.readmits ? signing.knew : new Set(),
       }
       if (application.ida === 'in') story.events.push({ ...twin, ...grant })
-      else if (isShown('loses') && !signing.isWaiting && !signing.item?.again)
+      else if (isShown('loses') && madeQuorum(story, application, signing))
         story.events.push({ ...twin, kind: 'removal' })
     }
   }
