@@ -11,6 +11,7 @@ import { IN, OUT, WAIT } from '../support/sshd-team.js'
 import { acme, textOf } from '../support/ssh-team.js'
 import { ME, newSshKey, startSshd, strictFolder } from '../support/sshd.js'
 import { MovableClock, until } from '../support/swarm.js'
+import { PASSPHRASE } from '../upkeep/support.js'
 
 const PLACE = `${ME.username}@web-1`
 const allow = (role: string, more = '') =>
@@ -155,7 +156,7 @@ test('a host that is cut off, with its daemon dead, refuses a leased login once 
   expect(await ana.access.can('ben', PLACE)).toMatchObject({ allowed: true })
 })
 
-test('heartbeats come only with a lease, make no host report, and are missed in good time', async () => {
+test('heartbeats come only with a lease, even from a locked node, make no host report, and are missed in good time', async () => {
   const { swarm, ana, ben, clock, path, logins, written } = await teamBehindBy(0)
   const { teamState } = swarm.runtimeOf('web-1').components
   const beats = () => heartbeatsIn(teamState.require()).map(({ content }) => content.at)
@@ -168,15 +169,17 @@ test('heartbeats come only with a lease, make no host report, and are missed in 
   expect(ana.status().jobs.map(({ name }) => name)).not.toContain('heartbeat')
 
   await ana.access.apply(allow('ops', 'lease = "30m"'))
+  expect(await ana.team.remove('cy', WAIT)).toMatchObject({ confirmed: ['web-1'], waiting: [] })
+  await swarm.stop('cy')
+  await ana.changePassphrase(null, PASSPHRASE)
+  ana.lock()
   await written()
   const [[first], said] = [beats(), words()]
   clock.advance(4 * MINUTE_MS)
   await until(() => beats()[0] > first)
   expect((await written()).leaseEndsAt).toBe(new Date(beats()[0] + 30 * MINUTE_MS).toISOString())
   expect(words()).toEqual(said)
-  expect(await ana.team.remove('cy', WAIT)).toMatchObject({ confirmed: ['web-1'], waiting: [] })
 
-  await swarm.stop('cy')
   await swarm.connect('ben', 'web-1')
   await swarm.converged()
   await swarm.stop('ana')

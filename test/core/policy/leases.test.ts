@@ -1,12 +1,15 @@
+import { readFileSync } from 'node:fs'
 import { expect, test } from 'vitest'
 import { LIMITS } from '../../../src/base/limits.js'
 import type { Readable } from '../../../src/core/kinds/content.js'
 import type { Heartbeat } from '../../../src/core/kinds/heartbeat.js'
 import { countAfter, nextHeartbeat, type LeaseCount } from '../../../src/core/policy/leases.js'
 import { EMPTY_POLICY } from '../../../src/core/policy/policy.js'
+import { requestEndsAfter } from '../../../src/core/policy/request-ends.js'
 import { planOf } from '../../../src/modules/access/index.js'
 import { banOf } from '../../../src/modules/teams/admin/ban-drafts.js'
 import { draftLeaving } from '../../../src/modules/teams/admin/seats.js'
+import { readRecord } from '../../../src/store/read-record.js'
 import type { Person } from '../../support/people.js'
 import { cast, nodeOf, NOW, type Site } from '../team/support.js'
 import { applies, HOUR, linesFor, onCallTeam, removes, ruleFor } from './on-call.js'
@@ -142,4 +145,14 @@ test("the next heartbeat is due an hour after any admin's, or at once when there
 
 test('a team with no lease keeps no count', () => {
   expect(countAfter(undefined, onCallTeam().team)).toBeUndefined()
+})
+
+test("version 1 of a node's own count is read, and gone on from", () => {
+  const path = new URL('../../fixtures/formats/team-v1/deadlines.json', import.meta.url)
+  const records = JSON.parse(readFileSync(path, 'utf8'))
+  for (const [key, value] of Object.entries(records))
+    expect(readRecord('deadlines', key, Buffer.from(JSON.stringify(value)))).toEqual({ value })
+  const { team } = leasedTeam().host
+  expect(countAfter(records.lease, team)?.fromMs).toBe(4_000_000)
+  expect(requestEndsAfter(records.requests, team)).toEqual(records.requests)
 })
