@@ -34,11 +34,14 @@ export async function end(world) {
   )
   story.told.push(`in the end, everyone is in reach of ${admin.id}`)
   for (let round = 1; ; round++) {
-    // Nobody has to be up but the admin. Only a host that cannot find her machine needs the others.
+    // Nobody has to be up but the admin. Only a host that cannot find her machine needs the others: the first
+    // release dials only those whom it has met.
     const onlyToFirst = others.filter(
-      (one) => !one.role.isHost || (knowsOf(story, one, admin) && !isOldAndRestored(story, one)),
+      (one) =>
+        !one.role.isHost || (knowsOf(story, one, admin) && !(one.role.isOld && wasRestored(story, one))),
     )
     await world.gather([admin, ...others], { onlyToFirst })
+    if (round === ROUNDS) await connectStranded(world, admin, others)
     const broken = await observe(world)
     if (broken.length === 0 && admin.role.isAdmin) broken.push(...(await tidyUp(world, admin, others)))
     if (broken.length > 0) return broken
@@ -54,9 +57,20 @@ export async function end(world) {
 const knowsOf = (story, host, admin) =>
   story.events.some((event) => event.on === admin.id && story.hasWhole(host, event))
 
-/** The first release dials only those whom it has met, and after a restore nobody knows its node key. */
-const isOldAndRestored = (story, { id, role }) =>
-  role.isOld && story.all('restore').some(({ on }) => on === id)
+const wasRestored = (story, { id }) => story.all('restore').some(({ on }) => on === id)
+
+/** After a restore nobody knows a host's node key. If it knows no machine that is left, someone must tell it of one. */
+async function connectStranded(world, admin, others) {
+  const { story } = world
+  const stranded = others.filter(
+    (one) => one.role.isHost && wasRestored(story, one) && !knowsOf(story, one, admin),
+  )
+  for (const host of stranded) {
+    await world.run(host, (node) => node.connect(admin.address))
+    story.count('hosts connected by hand')
+    await world.settle()
+  }
+}
 
 /** Hosts and admins do, and a member who has something to tell. */
 const matters = (story, admin, { id, role }) =>
@@ -122,7 +136,8 @@ async function judge(world, admin, status, others) {
   faults.push(...judgeHostList(story, admin, status))
   for (const host of hosts) {
     faults.push(...(await judgeFollowing(world, admin, status, host, isInDispute)))
-    if (!hasRival(status) && !(await isHeldByResignation(story, host)))
+    const isOnBranch = !hasRival(status) && world.statusOn(host)?.charter === status.charter
+    if (isOnBranch && !(await isHeldByResignation(story, host)))
       faults.push(...judgeLockouts(story, admin, host, pending))
   }
   return faults

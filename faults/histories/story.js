@@ -105,6 +105,11 @@ export class Story {
     return statements.length > 0 && statements.every((one) => this.statements.isOn(machine, one))
   }
 
+  /** Whether it has any of that, as from part of a bundle. */
+  hasPart(machine, { statements }) {
+    return statements.some((one) => this.statements.isOn(machine, one))
+  }
+
   /** Whether it also has all that the signer had. */
   hasWhole(machine, { background }) {
     return background.every((one) => this.statements.isOn(machine, one))
@@ -113,9 +118,7 @@ export class Story {
   /** Whether a machine has any of what a command signed, or any word from someone who had heard of it. */
   hasHeardOf(machine, event) {
     return this.events.some(
-      (one) =>
-        (one === event || one.knew.has(event.number)) &&
-        one.statements.some((statement) => this.statements.isOn(machine, statement)),
+      (one) => (one === event || one.knew.has(event.number)) && this.hasPart(machine, one),
     )
   }
 }

@@ -41,7 +41,7 @@ function noteNews(world, machine) {
     const isWitness = event.on !== role.id || role.letsIn !== undefined
     const couldBeInTime = !event.wasInTime && isWitness && (isSeated || earlier.includes(event.signer))
     // A charter carries what its author did before.
-    if (couldBeInTime && story.has(machine, event))
+    if (couldBeInTime && story.hasPart(machine, event))
       for (const one of story.events) one.wasInTime ||= one.on === event.on && one.number <= event.number
     if (event.kind === 'removal' && isSeated && !role.taken.has(event.number) && story.has(machine, event))
       role.taken.set(event.number, false)

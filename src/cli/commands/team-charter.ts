@@ -19,7 +19,7 @@ const withUndoFlags = (command: KithCommand): KithCommand =>
   command
     .option(
       '--since <when>',
-      'the key was stolen then: undo its later bans, grants and seats, and keep earlier ones',
+      'the key was stolen then: undo its later bans, grants and new admins, and keep earlier ones',
     )
     .option('--keep-ban <name>', 'keep this removal, although it would be undone; may be repeated', collect)
 

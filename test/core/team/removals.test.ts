@@ -468,6 +468,15 @@ describe('what a charter leaves behind', () => {
     },
   )
 
+  test('a newcomer who has rotated since is offered under the new key', () => {
+    const [site, heir] = [withBen(), new Person('heir')]
+    const behind = site.copy()
+    site.signs([ana], draftCharter(site.team, {}))
+    site.hears([...behind.grants([dee], roleFor(eve, 'ops')), eve.rotatesTo(heir)])
+    approves(site, ana, 'eve')
+    expect([site.rolesOf(eve), site.rolesOf(heir), offers(site)]).toEqual([[], ['ops'], []])
+  })
+
   test('an invitation is offered together with its witness', () => {
     const site = withBen()
     const behind = site.copy()

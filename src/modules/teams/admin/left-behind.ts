@@ -90,8 +90,9 @@ function enrolledEver(team: Team): RoleLeftBehind[] {
 }
 
 /**
- * A role of a rotated key is offered for the key that the team has taken in its place, unless that key has the
- * role in some form. Dee rotates and her roles move. Ana, who has not heard, grants the old key one more.
+ * A role of a rotated key is offered for its heir, unless the heir has the role in some form. Dee rotates and her
+ * roles move. Ana, who has not heard, grants the old key one more. While the old key still has roles, their move
+ * comes first.
  */
 function followingRotation(
   team: Team,
@@ -100,7 +101,8 @@ function followingRotation(
 ): RoleLeftBehind[] {
   const { role } = given
   const heir = heirOf(team, role.key)
-  if (heir === undefined || !identities.get(role.name).has(heir)) return [given]
+  if (heir === undefined || (identities.has(role.name) && !identities.get(role.name).has(heir)))
+    return [given]
   const isSettled =
     everyBanKnown(team).against(role).length > 0 ||
     team.roster.assignments.some(

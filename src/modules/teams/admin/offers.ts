@@ -76,7 +76,7 @@ function roleOffers(team: Team): Waiting[] {
 
 function whyLeft(team: Team, { origin, signer }: RoleLeftBehind): string {
   if (origin === 'rotation')
-    return 'their earlier key had this, or a vote for it, and it did not move to the new one'
+    return 'a key that has been rotated to this one had this, or a vote for it; check that the new key is theirs'
   if (signer === undefined) return 'an earlier charter carried this, and the present one does not'
   if (origin === 'grant') return `${signerText(team, signer)} voted for this under an earlier charter`
   const witness = [...team.roster.assignments, ...team.roster.lapses].find(({ key }) => key === signer)?.name
