@@ -196,6 +196,8 @@ const ANCHOR = record('Anchor', {
   keptBans: z.array(z.string()).optional(),
   /** Only while the node waits at a fork: the statements that gave access before it heard of the fork. */
   beforeFork: z.array(z.string()).optional(),
+  /** The charter that the node was on when its user last chose another, as by `join`. */
+  movedFrom: z.string().optional(),
 })
 
 /** A `z.record` is a table of many records of one type. A `z.object` is a table of a few, each with its name. */

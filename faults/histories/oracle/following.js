@@ -3,7 +3,7 @@ import { ownerOf } from '../ssh-keys.js'
 import { hostsKnownTo } from './host-list.js'
 import { isFailing, loginsIn, loginsOn } from './logins.js'
 import { describe, isBorrowed, isLifted, linesEndedBy } from './removals.js'
-import { cameByClosedToken, wasEnded } from './tokens.js'
+import { cameByClosedToken, cameTooLate, wasEnded } from './tokens.js'
 
 /** The removals by honest admins that have reached this one, and that nobody has lifted. */
 export const removalsDue = (story, admin) =>
@@ -55,6 +55,8 @@ export async function judgeFollowing(world, admin, status, host, isInDispute) {
   // A host that is no longer a member is promised removals, but not grants.
   const missing = ((await isHeldByResignation(story, host)) ? [] : wanted)
     .filter(({ key }) => isMember && !isBorrowed(story, key) && !wasEnded(story, ownerOf(key)))
+    // A host may keep a removal that closed the token sooner than the admin's did.
+    .filter(({ name }) => !cameTooLate(story, name))
     // By the first release's rules, a token that ends keeps only the uses that its ban lists.
     .filter(({ name }) => !isOld || !cameByClosedToken(story, name))
     .filter(({ key }) => !logins.some((login) => login.key === key))

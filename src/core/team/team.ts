@@ -11,6 +11,8 @@ export interface Team {
   readonly world: World
   readonly facts: TeamFacts
   readonly charters: Charters
+  /** The charter that this node was on when its user last chose another, as by `join`. */
+  readonly movedFrom?: Charter | undefined
   /** This node's identity. */
   readonly me: KeyId
   readonly nowMs: number

@@ -28,7 +28,7 @@ export interface TeamVersion {
 const shortIdOf = (ban: KeptBan): string => removalOf(ban).slice(-8)
 
 export function teamVersionOf(team: Team, listsRemovals: boolean): TeamVersion {
-  const { charter, charters, roster, facts } = team
+  const { charter, charters, roster, facts, movedFrom } = team
   // A resignation can be replaced, or drop out of the roster again, which would make the count fall.
   const resignations = new Set(roster.bans.all.filter((ban) => isResignation(charter.team, ban)))
   const bans = roster.bans.all.filter((ban) => !resignations.has(ban))
@@ -37,10 +37,10 @@ export function teamVersionOf(team: Team, listsRemovals: boolean): TeamVersion {
     .filter((ban) => listsRemovals && markOf(ban) && !carried.has(shortIdOf(ban)))
     .sort((a, b) => a.at - b.at)
   const inForce = new Set(bans.map(shortIdOf))
-  // A pardon undoes a key's bans, and so does moving the node away from that key's branch.
+  // A pardon undoes a key's bans, and so does the user who moves the node away from that key's branch.
   const undoneKeys = (): KeptBan['by'][] => [
     ...pardonedKeys(roster.checkpoint),
-    ...charters.rivalsOf(charter).flatMap(({ seats }) => seats.flatMap(keysOf)),
+    ...(movedFrom && !charters.descends(charter, movedFrom) ? movedFrom.seats.flatMap(keysOf) : []),
   ]
   return {
     team: charter.team,

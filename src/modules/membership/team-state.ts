@@ -45,10 +45,21 @@ export class TeamState {
   /** Undefined outside a team, and while the adopted charter's checkpoint is incomplete. */
   get team(): Team | undefined {
     const { ledger, tracker } = this.deps
-    const { world, heededFacts: facts, charters } = tracker
+    const { world, heededFacts: facts, charters, movedFrom } = tracker
     const nowMs = this.context.expiryClock.now()
     const roster = tracker.rosterAt(nowMs)
-    return roster && { charter: roster.charter, roster, world, facts, charters, me: ledger.index.me, nowMs }
+    return (
+      roster && {
+        charter: roster.charter,
+        roster,
+        world,
+        facts,
+        charters,
+        movedFrom,
+        me: ledger.index.me,
+        nowMs,
+      }
+    )
   }
 
   /** Whether rival charters follow the adopted one, and this node has taken none of them. */

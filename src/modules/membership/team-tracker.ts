@@ -72,6 +72,11 @@ export class TeamTracker implements Follower {
     return anchor && this.facts.charter(anchor.charter)
   }
 
+  /** See `Team.movedFrom`. */
+  get movedFrom(): Charter | undefined {
+    return this.facts.charter(this.#anchor.get('anchor')?.movedFrom ?? '')
+  }
+
   /** The statements that the roster rests on: all of them, unless this node waits at a fork. See fork-hold.ts. */
   get heededFacts(): TeamFacts {
     const before = this.#anchor.get('anchor')?.beforeFork
@@ -129,7 +134,13 @@ export class TeamTracker implements Follower {
     const present = this.id === team ? this.charter : undefined
     if (!present || !this.charters.ancestry(present).has(charter)) {
       const { complete, keptBans } = (present && this.#anchor.get('anchor')) ?? {}
-      await this.#anchor.set('anchor', { team, charter, complete, keptBans })
+      await this.#anchor.set('anchor', {
+        team,
+        charter,
+        complete,
+        keptBans,
+        movedFrom: present && bodyId(present),
+      })
       this.#snapshot = undefined
     }
     this.#mayAdvance = true
@@ -151,7 +162,7 @@ export class TeamTracker implements Follower {
     if (charter !== anchor.charter || complete !== anchor.complete || beforeFork !== anchor.beforeFork) {
       const keptBans =
         complete === anchor.complete ? anchor.keptBans : writeKeptBans(this.#bansToKeepUnder(next))
-      const adopted = { team: anchor.team, charter, complete, keptBans, beforeFork }
+      const adopted = { ...anchor, charter, complete, keptBans, beforeFork }
       await this.context.store.write([this.#anchor.changeFor('anchor', adopted)])
       this.#anchor.remember('anchor', adopted)
       this.#snapshot = undefined
