@@ -1,5 +1,5 @@
 // Admins whose laptops were shut, and who sign with no other node in reach. Logins are judged by a real sshd.
-import { cpSync, readFileSync, renameSync, rmSync } from 'node:fs'
+import { readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { expect, test } from 'vitest'
 import { encodeCbor } from '../../src/core/cbor.js'
@@ -261,17 +261,15 @@ test('someone who is removed while a proposal would seat her gets neither the se
   expect([behind.team.status().admins.length, await login(key)]).toEqual([3, OUT])
 })
 
-test('a restored host does not take a fork for the undoing of a removal, but a join to the other branch is one', async () => {
+test('a restored host does not take a fork for the undoing of a removal', async () => {
   const { swarm, web, dee, key, folder, login, alone } = await twoAdmins()
   const passphrase = Buffer.from('correct horse')
   const { file } = await web.backup(join(folder, 'backup'), passphrase)
   await swarm.stop('ana')
   await dee.team.setQuorum(1)
   expect(await dee.team.remove('ben', WAIT)).toMatchObject({ confirmed: ['web-1'] })
-  const [rival, moved] = [await dee.export('bundle'), join(folder, 'moved')]
-  await swarm.stop('web-1')
-  cpSync(swarm.homeOf('web-1'), moved, { recursive: true })
-  const ana = await alone('ana', async ({ team }) => {
+  const rival = await dee.export('bundle')
+  await alone('ana', async ({ team }) => {
     await restore({ home: swarm.homeOf('web-1'), file, passphrase, replace: true })
     await team.removeAdmin('dee')
   })
@@ -279,11 +277,17 @@ test('a restored host does not take a fork for the undoing of a removal, but a j
   await until(async () => (await errors()).includes('later state'))
   await swarm.node('web-1').import(rival.text)
   expect([await errors(), await login(key)]).toEqual([expect.stringContaining('later state'), OUT])
+})
 
-  await swarm.stop('web-1')
-  rmSync(swarm.homeOf('web-1'), { recursive: true })
-  renameSync(moved, swarm.homeOf('web-1'))
-  await (await swarm.start('web-1')).join((await ana.invite('web-1')).token, { reanchor: true })
-  await until(async () => (await errors()) === '')
+test("a join to the other branch of a fork undoes the first branch's removals", async () => {
+  const { swarm, dee, key, login } = await twoAdmins()
+  await swarm.stop('ana')
+  await dee.team.setQuorum(1)
+  expect(await dee.team.remove('ben', WAIT)).toMatchObject({ confirmed: ['web-1'] })
+  for (const label of ['dee', 'web-1']) await swarm.stop(label)
+  const ana = await swarm.start('ana')
+  await ana.team.removeAdmin('dee')
+  const { token } = await ana.invite('web-1')
+  await (await swarm.start('web-1')).join(token, { reanchor: true })
   expect(await login(key)).toBe(IN)
 })
