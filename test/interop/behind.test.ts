@@ -287,6 +287,8 @@ test("a join to the other branch of a fork undoes the first branch's removals", 
   for (const label of ['dee', 'web-1']) await swarm.stop(label)
   const ana = await swarm.start('ana')
   await ana.team.removeAdmin('dee')
+  // A file is never written from a charter with a lower number, or the same number and fewer bans.
+  await ana.team.setQuorum(1)
   const { token } = await ana.invite('web-1')
   await (await swarm.start('web-1')).join(token, { reanchor: true })
   expect(await login(key)).toBe(IN)

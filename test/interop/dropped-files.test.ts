@@ -133,7 +133,7 @@ test("any key counts in a dropped file whose own keys are not known, and a host'
 test('version 1 of the record of dropped files can be read', async () => {
   const { swarm } = await acme()
   const { store } = swarm.runtimeOf('ana').components.context
-  const value = readFileSync(join(import.meta.dirname, '../fixtures/formats/dropped-files-v1/record.json'))
+  const value = readFileSync(join(import.meta.dirname, '../fixtures/formats/dropped-v1/record.json'))
   await store.write([{ table: 'team', key: 'droppedFiles', value }])
   const records = new Records(store, 'team')
   await records.load()

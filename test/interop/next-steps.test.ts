@@ -32,7 +32,8 @@ test('after a recovery, the old laptop says that its seat has moved', async () =
   await fresh.team.recover(readFileSync(spare), { connect: web.id().addresses })
   await until(() => web.team.status().admins[0].key === fresh.id().key)
   const old = await swarm.start('ana')
-  await swarm.connect('ana', 'web')
+  // It is refused if it is known by then as the lost key, and gets the charter either way.
+  await swarm.connect('ana', 'web').catch(() => undefined)
   await until(() => swarm.runtimeOf('ana').components.teamState.charter?.parents.length > 0)
   const moved = 'the seat of ana in acme has moved to another key'
   expect(() => old.team.status()).toThrow(moved)

@@ -164,6 +164,8 @@ export class JoinClient {
     await teamState.anchorAt(team.id, team.charter, chartersIn(witness.proof))
     await dialer.connect(link.connection.remoteAddr.toString())
     await this.#catchUp(link)
+    // A former member's first pull may run on its old session, or pass over what only the rest of it makes good.
+    if (!teamState.membership.members.has(identity.id)) await this.#catchUp(link)
     const joined = teamState.require()
     const name = teamState.membership.members.get(identity.id)
     const member = membersOf(joined).find((one) => one.name === name)
