@@ -156,6 +156,27 @@ describe('who has ever joined', () => {
     expect(listed(desk)).toEqual([])
   })
 
+  test('doubts a rival branch for any signature of a stolen key on it, and for none before the fork', () => {
+    const desk = new Desk(['ana', 'ben', 'eve'])
+    const first = desk.charter
+    const rival = desk.signs(['eve'], [first], { seats: first.seats.slice(2) })
+    desk.charter = desk.signs(['eve'], [rival])
+    desk.invites('eve', forHosts())
+    desk.enrols('web')
+    const bans = [pardonOf(TEAM, key('ana'), 'ab'.repeat(32), NOW)]
+    desk.charter = desk.signs(['ben'], [first], { seats: first.seats.slice(1) }, { bans })
+    expect(listed(desk)).toEqual(['web'])
+    desk.says('ana', rival)
+    expect(listed(desk)).toEqual([])
+  })
+
+  test('believes a stolen key under the present charter, if that has seated it again', () => {
+    const desk = new Desk(['ana'], 1, { bans: [pardonOf(TEAM, key('ana'), 'ab'.repeat(32), NOW)] })
+    desk.invites('ana', forHosts())
+    desk.enrols('web')
+    expect(listed(desk)).toEqual(['web'])
+  })
+
   test('believes an admin who was merely removed, and copes with a checkpoint that has not arrived', () => {
     const desk = new Desk(['ana', 'ben'])
     desk.charter = desk.signs(['ana'], [desk.charter], { parts: [TEAM + TEAM] })
