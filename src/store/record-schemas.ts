@@ -202,6 +202,8 @@ const ANCHOR = record('Anchor', {
   keptBans: z.array(z.string()).optional(),
   /** Only while the node waits at a fork: the statements that gave access before it heard of the fork. */
   beforeFork: z.array(z.string()).optional(),
+  /** The charter that the node was on when its user last chose another, as by `join`. */
+  movedFrom: z.string().optional(),
 })
 
 const LEASE_COUNT = recordOf<LeaseCount>('LeaseCount', {

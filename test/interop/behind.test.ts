@@ -260,3 +260,36 @@ test('someone who is removed while a proposal would seat her gets neither the se
   await expect(behind.team.approve('eve')).rejects.toThrow('eve has been removed')
   expect([behind.team.status().admins.length, await login(key)]).toEqual([3, OUT])
 })
+
+test('a restored host does not take a fork for the undoing of a removal', async () => {
+  const { swarm, web, dee, key, folder, login, alone } = await twoAdmins()
+  const passphrase = Buffer.from('correct horse')
+  const { file } = await web.backup(join(folder, 'backup'), passphrase)
+  await swarm.stop('ana')
+  await dee.team.setQuorum(1)
+  expect(await dee.team.remove('ben', WAIT)).toMatchObject({ confirmed: ['web-1'] })
+  const rival = await dee.export('bundle')
+  await alone('ana', async ({ team }) => {
+    await restore({ home: swarm.homeOf('web-1'), file, passphrase, replace: true })
+    await team.removeAdmin('dee')
+  })
+  const errors = async () => (await swarm.node('web-1').outputs.list()).map(({ error }) => error).join('')
+  await until(async () => (await errors()).includes('later state'))
+  await swarm.node('web-1').import(rival.text)
+  expect([await errors(), await login(key)]).toEqual([expect.stringContaining('later state'), OUT])
+})
+
+test("a join to the other branch of a fork undoes the first branch's removals", async () => {
+  const { swarm, dee, key, login } = await twoAdmins()
+  await swarm.stop('ana')
+  await dee.team.setQuorum(1)
+  expect(await dee.team.remove('ben', WAIT)).toMatchObject({ confirmed: ['web-1'] })
+  for (const label of ['dee', 'web-1']) await swarm.stop(label)
+  const ana = await swarm.start('ana')
+  await ana.team.removeAdmin('dee')
+  // A file is never written from a charter with a lower number, or the same number and fewer bans.
+  await ana.team.setQuorum(1)
+  const { token } = await ana.invite('web-1')
+  await (await swarm.start('web-1')).join(token, { reanchor: true })
+  expect(await login(key)).toBe(IN)
+})
