@@ -116,17 +116,25 @@ function mayBeDisplaced(story, { person, isOld }) {
   return befell('clone') && (isOld || befell('restore'))
 }
 
+/** Whether a host and the admin have never heard of each other, and a sleeping copy's address may be all that it has. */
+const mayBeMisdirected = (story, host, admin) =>
+  story.all('clone').length > 0 &&
+  !knowsOf(story, host, admin) &&
+  !story.all('enrolment').some((use) => use.on === host.id && story.has(admin, use))
+
 async function judge(world, admin, status, others) {
   const { story } = world
   const pending = await pendingOn(world, admin)
   const retired = story.all('retirement').map(({ name }) => name)
-  const hosts = others.filter(
-    ({ role }) =>
-      role.letsIn &&
-      !retired.includes(role.person) &&
-      !mayBeDisplaced(story, role) &&
-      !cameByStolenKey(story, role.person),
-  )
+  const hosts = others
+    .filter((host) => !mayBeMisdirected(story, host, admin))
+    .filter(
+      ({ role }) =>
+        role.letsIn &&
+        !retired.includes(role.person) &&
+        !mayBeDisplaced(story, role) &&
+        !cameByStolenKey(story, role.person),
+    )
   // Until a fork is healed, what the other branch has decided is not left behind, but in dispute.
   const sameBranch =
     hasRival(status) && [admin, ...others].filter((one) => world.statusOn(one)?.charter === status.charter)
