@@ -134,7 +134,7 @@ function moduleRules(name, place) {
 }
 
 export default defineConfig(
-  { ignores: ['dist/', '.build-*/', '.releases/', '.mutation/', 'coverage/'] },
+  { ignores: ['dist/', '.build-*/', '.releases/', '.machines/', 'release/', '.mutation/', 'coverage/'] },
   js.configs.recommended,
   { languageOptions: { globals: globals.node } },
   { files: ['test/**/*.ts', 'bench/**/*.ts'], extends: [ts.configs.recommended] },

@@ -7,7 +7,12 @@ import { build } from 'rolldown'
 /** These load native code or files of their own by path. */
 const EXTERNAL = ['level', 'pino', 'prom-client', 'proper-lockfile', 'sodium-native']
 
-function noticeFor(folder) {
+/** The folders of the packages that these files are part of. */
+export const packagesOf = (files) => [
+  ...new Set(files.flatMap((file) => /^.*\/node_modules\/(?:@[^/]+\/)?[^/]+/.exec(file) ?? [])),
+]
+
+export function noticeFor(folder) {
   const { name, version, license } = JSON.parse(readFileSync(join(folder, 'package.json'), 'utf8'))
   const files = readdirSync(folder).filter((file) => /^(licen[cs]e|notice)/i.test(file))
   const texts = files.map((file) => readFileSync(join(folder, file), 'utf8'))
@@ -25,6 +30,5 @@ export async function bundleCommand(root) {
     output: { dir: folder, chunkFileNames: 'part-[name].js', keepNames: true, comments: false },
   })
   const modules = output.flatMap(({ moduleIds = [] }) => moduleIds)
-  const packages = new Set(modules.flatMap((id) => /^.*\/node_modules\/(?:@[^/]+\/)?[^/]+/.exec(id) ?? []))
-  writeFileSync(join(folder, 'LICENSES.txt'), Array.from(packages, noticeFor).sort().join('\n\n\n'))
+  writeFileSync(join(folder, 'LICENSES.txt'), packagesOf(modules).map(noticeFor).sort().join('\n\n\n'))
 }
