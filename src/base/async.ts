@@ -11,6 +11,25 @@ export class Mutex {
   }
 }
 
+/** Runs up to `room` tasks at once, in the order given. */
+export class Turns {
+  readonly #waiting: (() => void)[] = []
+
+  constructor(private room: number) {}
+
+  async run<T>(task: () => Promise<T>): Promise<T> {
+    if (this.room > 0) this.room--
+    else await new Promise<void>((resolve) => this.#waiting.push(resolve))
+    try {
+      return await task()
+    } finally {
+      const next = this.#waiting.shift()
+      if (next) next()
+      else this.room++
+    }
+  }
+}
+
 /**
  * How long work may run without a break. It is short because one request needs several turns of the event
  * loop, and waits this long in each.

@@ -210,6 +210,14 @@ export const LIMITS = {
   catchUpPeers: 32,
   /** How long such a command then waits for its peers to take what it has signed. */
   handOverMs: 5_000,
+  /** The longest that `sync` waits for a peer that is still fetching. */
+  syncOnceMs: 600_000,
+  /** How many `ssh` may be logging in at once. The rest wait their turn. */
+  sshLogins: 8,
+  /** What a login shell may print before Kith's own output, and how much of ssh's own is kept. */
+  sshOutputBytes: 256 * 1024,
+  /** How long a shared login, or a port that `host add` opened, lasts unused if its command was killed. */
+  sshIdleMs: 600_000,
 
   // Policies. Nodes must agree on the first four.
   /** A policy as it is signed, without its people. One of 1,000 hosts and 500 rules takes about 50 KiB. */

@@ -6,6 +6,7 @@ import { KithError } from '../base/errors.js'
 import { LIMITS } from '../base/limits.js'
 import { quote } from '../base/text.js'
 import { isAddress } from '../core/kinds/node.js'
+import { formatSshAddress, isSshAddress, parseSshAddress } from './ssh-address.js'
 
 export interface Address {
   readonly family: string
@@ -66,6 +67,11 @@ export function parseAddress(text: string): Address {
     message: `${quote(text, 120)} is not a TCP address`,
     hint: 'give HOST:PORT, or a multiaddr such as /ip4/192.0.2.7/tcp/7470, as "kith id" prints it',
   })
+}
+
+/** An address that the user wants dialled, by TCP or through ssh, in the form in which it is filed. */
+export function chosenAddress(text: string): string {
+  return isSshAddress(text) ? formatSshAddress(parseSshAddress(text)) : formatAddress(parseAddress(text))
 }
 
 function subnets(...cidrs: string[]): (address: Address) => boolean {

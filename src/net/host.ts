@@ -13,6 +13,7 @@ import type { SigningKey } from '../crypto/signature.js'
 import { advertised, formatAddress, isLoopback, parseAddress } from './address.js'
 import { Gossip } from './gossip.js'
 import type { Protocol } from './frames.js'
+import { carrying, type Carrier, type Carrying } from './libp2p-patches/carried.js'
 import { listenFailureOf } from './libp2p-patches/listen-failure.js'
 import { requirePatchableConnections } from './libp2p-patches/trial.js'
 import { Link, respond } from './link.js'
@@ -57,7 +58,7 @@ export class Host {
   /** Links that have not been admitted yet. */
   readonly #waiting = new Lobby(LIMITS.pendingConnections, LIMITS.helloTimeoutMs)
   readonly #tasks: Tasks
-  #libp2p!: Libp2p
+  #libp2p!: Libp2p<{ carrying: Carrying }>
   #sweeper: NodeJS.Timeout | undefined
 
   private constructor(options: HostOptions) {
@@ -87,7 +88,11 @@ export class Host {
       transports: [tcp(), host.relay.transport],
       peerDiscovery: mdns ? [mdns({ serviceTag: '_kith._udp.local' })] : [],
       ...boundedStack(),
-      services: { gossip: host.gossip.service, ...(serveRelay && !dialOnly && { relay: host.relay.server }) },
+      services: {
+        carrying,
+        gossip: host.gossip.service,
+        ...(serveRelay && !dialOnly && { relay: host.relay.server }),
+      },
     })
     host.#libp2p.addEventListener('connection:open', ({ detail }) => host.#linkOf(detail))
     if (mdns) {
@@ -177,6 +182,18 @@ export class Host {
       clearTimeout(timer)
       signal.removeEventListener('abort', abort)
     }
+  }
+
+  /** Opens a link over two streams, such as ssh's. */
+  async dialOver(carrier: Carrier, signal: AbortSignal): Promise<Link> {
+    const link = this.#linkOf(await this.#libp2p.services.carrying.dial(carrier, signal))
+    if (link) return link
+    throw new Error('it has no Ed25519 key')
+  }
+
+  /** Answers a peer that dials over two streams. */
+  acceptOver(carrier: Carrier, signal: AbortSignal): Promise<void> {
+    return this.#libp2p.services.carrying.accept(carrier, signal)
   }
 
   #linkOf(connection: Connection): Link | undefined {

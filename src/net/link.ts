@@ -22,6 +22,8 @@ export class Link {
   readonly admitted: Promise<boolean>
   /** Whether relayed connections may pass over it. It is set on admission. */
   mayRelay = false
+  /** Where to dial this peer again: the ssh address that carries the link, or else its TCP address. */
+  address: string
   readonly #settle: (admitted: boolean) => void
   /** How many streams have waited for admission. Undefined once it is admitted. */
   #early: number | undefined = 0
@@ -33,7 +35,8 @@ export class Link {
     this.peerId = connection.remotePeer.toString()
     this.nodeKey = nodeKey
     this.dialledByMe = connection.direction === 'outbound'
-    const remote = addressOf(connection.remoteAddr.toString())
+    this.address = connection.remoteAddr.toString()
+    const remote = addressOf(this.address)
     this.isLocal = remote !== undefined && isLoopback(remote)
     this.closed = new Promise((resolve) => {
       const end = ({ error }: { error?: Error }): void => resolve(error?.message ?? 'the peer hung up')

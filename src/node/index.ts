@@ -42,6 +42,7 @@ export type { Behaviour } from '../core/reputation.js'
 export type { Trust } from '../core/trust.js'
 export type { Attachment, Draft } from '../modules/messages/index.js'
 export type { ReputationSource } from '../modules/peers/index.js'
+export type { Synced } from '../modules/sync/index.js'
 export type { Settings } from '../kernel/settings/schema.js'
 export type {
   CharterOptions,

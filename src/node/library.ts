@@ -45,6 +45,7 @@ export function facadeOf(runtime: Runtime): KithNode {
     import: async (file, options) => node.call('import', { file }, options),
 
     connect: async (address) => node.call('connect', { address }),
+    sync: async (address) => node.call('sync', { address }),
     disconnect: async (address) => withoutResult(node.call('disconnect', { address })),
     peers: () => node.call('peers'),
     pin: async (who) => node.call('pin', { who }),

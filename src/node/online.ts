@@ -13,6 +13,7 @@ import {
   DialPaths,
   Sessions,
   spreadStatements,
+  SshPaths,
   Sync,
   type Session,
   type Silences,
@@ -41,6 +42,7 @@ export interface Online {
   readonly joining: JoinClient
   readonly sync: Sync
   readonly routes: DialPaths
+  readonly ssh: SshPaths
   readonly fetcher: Fetcher
   /** Publishes this node's addresses, if they have changed and the identity is unlocked. */
   announce(): Promise<void>
@@ -112,7 +114,8 @@ export async function goOnline(
     recoveryGate,
     onRefused: (link) => news.exchange(link),
   })
-  const paths = new DialPaths(context, { host, book, sessions, onChange: () => tasks.add(announce()) })
+  const ssh = new SshPaths(context, { host, home: components.home })
+  const paths = new DialPaths(context, { host, book, sessions, ssh, onChange: () => tasks.add(announce()) })
   const dialer = new Dialer(context, { host, peerId, ledger, book, sessions, paths, admission, trust })
   const sync = new Sync(context, {
     ledger,
@@ -143,6 +146,7 @@ export async function goOnline(
     book,
     sessions,
     dialer,
+    paths,
     teamState,
     introductions,
     pullSoon: (session) => sync.pullSoon(session),
@@ -197,6 +201,7 @@ export async function goOnline(
     joining,
     sync,
     routes: paths,
+    ssh,
     fetcher,
     announce,
     dialOnly,

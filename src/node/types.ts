@@ -26,6 +26,7 @@ import type {
   SignOptions,
   VerifyOptions,
 } from '../modules/names/index.js'
+import type { Synced } from '../modules/sync/index.js'
 import type { Invited, InviteOptions, Joined, JoinOptions } from '../modules/teams/index.js'
 import type { ExportFormat, ExportOptions } from '../modules/transfer/index.js'
 import type { BackedUp, Check, LogEntry, LogOptions } from '../modules/upkeep/index.js'
@@ -82,8 +83,10 @@ export interface KithNode {
   /** Takes a bundle, or a file of peers or reputation. */
   import(file: Uint8Array | string, options?: Sourced): Promise<ImportResult>
 
-  /** Dials, and keeps dialling across restarts, even if this first attempt fails. */
+  /** Dials, and keeps dialling across restarts. A new ssh address is kept only if this first attempt works. */
   connect(address: string): Promise<Peer>
+  /** Exchanges statements with every node in reach, once. It first connects to `address`, if one is given. */
+  sync(address?: string): Promise<Synced>
   disconnect(address: string): Promise<void>
   peers(): Peer[]
   pin(who: string): Promise<Peer>

@@ -9,6 +9,7 @@ import { readInput, requireStdinOnce } from '../support/input.js'
 import { planLines, writePlanJson } from '../support/plan-lines.js'
 import type { PolicyInput } from '../support/policy-input.js'
 import { hasTerminal } from '../support/prompt.js'
+import { withLogins } from '../support/ssh-logins.js'
 import { warnOfStrays } from '../support/strays.js'
 import { withStepFlags, type StepFlags } from '../support/team-step.js'
 import { colour } from '../support/terminal.js'
@@ -128,7 +129,9 @@ async function apply(cli: Cli, path: string, flags: ApplyFlags): Promise<void> {
   const input = { source, keyFiles, prune, reason }
   client.reachTeam = true
   client.dialOut = wait !== undefined && !dryRun
-  const preview = await client.call('access-apply', { ...input, dryRun: true }, { file, recovery })
+  const preview = await withLogins(cli, dryRun, () =>
+    client.call('access-apply', { ...input, dryRun: true }, { file, recovery }),
+  )
   const stops = dryRun === true || !holdsAll(preview)
   if (stops || !out.json) await show(cli, preview, flags)
   if (stops) {

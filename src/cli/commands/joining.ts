@@ -7,6 +7,7 @@ import type { KithCommand } from '../support/command.js'
 import { readInput } from '../support/input.js'
 import { certificateAdvice, shortTime } from '../support/layout.js'
 import type { InitFlags } from '../support/setup.js'
+import { reaching } from '../support/ssh-logins.js'
 import { REASON_HELP } from '../support/team-step.js'
 import { withInitFlags } from './node.js'
 
@@ -60,13 +61,22 @@ export function addJoiningCommands(program: KithCommand): void {
     program
       .command('join <token...>')
       .description('use an invitation, given as a token, a file or -; makes an identity if there is none')
-      .example('kith join dee.token'),
+      .example('kith join dee.token')
+      .example('kith join dee.token --connect ssh://dee@web-1'),
   )
     .option('--name <name>', "the new identity's name (default: the one invited)")
+    .option('--connect <address>', "where the token's witness is: HOST:PORT, or ssh://[USER@]HOST[:PORT]")
     .action(action(join))
 }
 
-async function join(cli: Cli, words: string[], flags: InitFlags & { name?: string }): Promise<void> {
+async function join(
+  cli: Cli,
+  words: string[],
+  flags: InitFlags & { name?: string; connect?: string },
+): Promise<void> {
+  const { connect } = flags
+  // A bad address is refused before an identity is made.
+  if (connect !== undefined) (await import('../../net/address.js')).chosenAddress(connect)
   const text = words.join(' ')
   const isFile = text === '-' || (!/kithinvite/i.test(text) && existsSync(text))
   const token = cli.keep(isFile ? (await readInput(text, LIMITS.tokenBytes)).bytes : Buffer.from(text))
@@ -78,7 +88,11 @@ async function join(cli: Cli, words: string[], flags: InitFlags & { name?: strin
   cli.client.dialOut = true
   const attempt = (reanchor: boolean): ReturnType<typeof cli.client.call<'join'>> =>
     cli.unlocking((secret) =>
-      cli.out.progress('Joining', () => cli.client.call('join', { reanchor }, { token, ...secret })),
+      reaching(cli, connect, () =>
+        cli.out.progress('Joining', () =>
+          cli.client.call('join', { reanchor, connect }, { token, ...secret }),
+        ),
+      ),
     )
   const result = await attempt(false).catch(async (error: unknown) => {
     if (codeOf(error) !== 'CONFIRMATION_NEEDED') throw error

@@ -1,8 +1,10 @@
-import { printable } from '../../base/text.js'
+import { listOf, printable } from '../../base/text.js'
+import { isSshAddress } from '../../net/ssh-address.js'
 import type { Peer, Reputation } from '../../node/index.js'
-import { action } from '../support/cli.js'
+import { action, type Cli } from '../support/cli.js'
 import type { KithCommand } from '../support/command.js'
 import { share, shortTime, table } from '../support/layout.js'
+import { logInWhereAsked, reaching } from '../support/ssh-logins.js'
 import { warnOfStrays } from '../support/strays.js'
 import { colour } from '../support/terminal.js'
 
@@ -25,9 +27,13 @@ export function addPeerCommands(program: KithCommand): void {
     .command('connect <address>')
     .description('dial a peer, and keep dialling it across restarts')
     .example('kith connect web-1.example.org:7470')
+    .example('kith connect ssh://ana@web-1')
     .action(
       action(async (cli, address: string) => {
-        const peer = await cli.out.progress('Connecting', () => cli.client.call('connect', { address }))
+        cli.client.dialOut = isSshAddress(address)
+        const peer = await reaching(cli, address, () =>
+          cli.out.progress('Connecting', () => cli.client.call('connect', { address })),
+        )
         cli.out.result(peer, () => [
           `Connected to ${label(peer)}.`,
           ...(peer.trusted
@@ -37,6 +43,25 @@ export function addPeerCommands(program: KithCommand): void {
               ]),
         ])
       }),
+    )
+
+  program
+    .command('sync [address]')
+    .description('catch up with every node in reach, pass on what this one has, and exit')
+    .example('kith sync')
+    .example('kith sync ssh://ana@web-1')
+    .action(action(sync))
+
+  program
+    .command('pipe [address]')
+    .summary("join stdin and stdout to this machine's node; ssh:// runs it")
+    .description(
+      "Join stdin and stdout to this machine's node. A connection to ssh://HOST runs this on HOST if its sshd does not forward.",
+    )
+    .example('kith pipe 127.0.0.1:7470')
+    .option('--listen', 'join them to the first connection to a new loopback port, as "host add" needs')
+    .action(async (address: string | undefined, flags: { listen?: boolean }) =>
+      (await import('./pipe.js')).runPipe(address, flags),
     )
 
   program
@@ -115,6 +140,25 @@ export function addPeerCommands(program: KithCommand): void {
         cli.out.result(scores, () => scoreTable(scores))
       }),
     )
+}
+
+async function sync(cli: Cli, address: string | undefined): Promise<void> {
+  cli.client.dialOut = true
+  const once = (): ReturnType<typeof cli.client.call<'sync'>> =>
+    cli.out.progress('Syncing', () => cli.client.call('sync', { address }))
+  const first = reaching(cli, address, once)
+  await first.catch(() => undefined)
+  const result = await (address === undefined && (await logInWhereAsked(cli)) ? once() : first)
+  const names = (current: boolean): string[] =>
+    result.peers.filter((peer) => peer.current === current).map(({ name, key }) => name ?? key ?? '')
+  const [current, others] = [names(true), names(false)]
+  cli.out.result(result, () => [
+    ...(current.length > 0 ? [`In step with ${listOf(current, 'and')}.`] : []),
+    ...(others.length > 0
+      ? [`Caught up with ${listOf(others, 'and')}, which did not take all that this node has.`]
+      : []),
+  ])
+  if (!cli.out.json) cli.out.warn(result.warnings)
 }
 
 function peerTable(peers: readonly Peer[]): string[] {

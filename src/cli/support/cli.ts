@@ -8,6 +8,7 @@ import { LIMITS } from '../../base/limits.js'
 import { printable, quote } from '../../base/text.js'
 import { isWeakPassphraseWarning, reportWeakPassphrase } from '../../crypto/weak-passphrase.js'
 import { hasEdgeSpace, passphraseIn } from '../../formats/passwords/passphrase-file.js'
+import { lendAgent } from '../../net/ssh.js'
 import { askSecret, askYesOrNo, hasTerminal } from './prompt.js'
 import { Terminal } from './terminal.js'
 
@@ -24,6 +25,7 @@ export class Cli {
   readonly client: Client
   readonly out: Terminal
   readonly #secrets: Uint8Array[] = []
+  readonly #lastSteps: (() => Promise<unknown>)[] = []
   #passphrase: Uint8Array | undefined
 
   constructor(readonly options: GlobalOptions) {
@@ -121,6 +123,17 @@ export class Cli {
     this.#passphrase = passphrase
   }
 
+  /** Runs `step` when the command ends, however it does. */
+  atEnd(step: () => Promise<unknown>): void {
+    this.#lastSteps.push(step)
+  }
+
+  async end(): Promise<void> {
+    this.wipeSecrets()
+    await this.client.close()
+    for (const step of this.#lastSteps.splice(0)) await step()
+  }
+
   wipeSecrets(): void {
     for (const secret of this.#secrets.splice(0)) secret.fill(0)
     this.#passphrase = undefined
@@ -158,10 +171,10 @@ export function action<Args extends unknown[]>(
   return async function (...args) {
     const cli = new Cli(this.optsWithGlobals<GlobalOptions>())
     try {
+      await lendAgent(cli.home)
       await handler(cli, ...args)
     } finally {
-      cli.wipeSecrets()
-      await cli.client.close()
+      await cli.end()
     }
   }
 }

@@ -7,6 +7,7 @@ import type { KithCommand } from './command.js'
 import { readInput } from './input.js'
 import { wrap } from './layout.js'
 import { hasTerminal } from './prompt.js'
+import { withLogins } from './ssh-logins.js'
 import { warnOfStrays } from './strays.js'
 import { colour } from './terminal.js'
 
@@ -59,7 +60,7 @@ export async function takeStep<T extends TeamChange>(cli: Cli, step: Step<T>): P
   const recovery =
     path === undefined ? undefined : cli.keep((await readInput(path, LIMITS.spareFileBytes)).bytes)
   cli.client.reachTeam = true
-  const preview = await step.call({ dryRun: true, reason }, { recovery })
+  const preview = await withLogins(cli, dryRun, () => step.call({ dryRun: true, reason }, { recovery }))
   if (!out.json) out.warn(preview.warnings)
   if (dryRun) {
     out.result(preview, () => [

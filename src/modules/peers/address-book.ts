@@ -1,7 +1,7 @@
 import { LIMITS } from '../../base/limits.js'
 import type { KeyId } from '../../core/keys.js'
 import { TOFU_MS } from '../../core/peer-state.js'
-import { formatAddress, type Address } from '../../net/address.js'
+import { addressOf, formatAddress, type Address } from '../../net/address.js'
 import type { Contact } from '../../store/record-schemas.js'
 import { Records } from '../../store/records.js'
 import type { Context } from '../../kernel/context.js'
@@ -48,18 +48,16 @@ export class AddressBook {
     )
   }
 
-  /** Files an address that the user wants a connection to. Returns what it is filed under. */
-  async choose(address: Address, configured = false): Promise<string> {
-    const id = formatAddress(address)
+  /** Files an address that the user wants a connection to. `id` is as `chosenAddress` gives it. */
+  async choose(id: string, configured = false): Promise<void> {
     const before = this.#records.get(id)
     await this.#records.set(id, {
       ...before,
       addresses: [id],
-      peerId: address.peerId ?? before?.peerId,
+      peerId: addressOf(id)?.peerId ?? before?.peerId,
       chosenMs: this.context.clock.now(),
       configured: configured && (before?.configured ?? true),
     })
-    return id
   }
 
   /**
@@ -69,7 +67,7 @@ export class AddressBook {
   async configure(addresses: readonly Address[]): Promise<void> {
     const ids = addresses.map(formatAddress)
     await this.#records.deleteWhere(({ configured = false }, id) => configured && !ids.includes(id))
-    await Promise.all(addresses.map((address) => this.choose(address, true)))
+    await Promise.all(ids.map((id) => this.choose(id, true)))
   }
 
   /** Records which node answered at a chosen address. */

@@ -20,7 +20,7 @@
 //
 // A pull only ever downloads, so each of two nodes runs its own. docs/protocol.md specifies the frames.
 export { answer } from './answer.js'
-export { MAX_FETCHED } from './frames.js'
+export { ALL_CLASSES, MAX_FETCHED } from './frames.js'
 export { pull } from './pull.js'
 export { RemoteIndex } from './remote-index.js'
 export { SettledRanges } from './settled-ranges.js'

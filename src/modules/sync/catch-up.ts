@@ -7,6 +7,7 @@ import type { KeyId } from '../../core/keys.js'
 import { heirOf } from '../../core/team/facts.js'
 import { isOpen } from '../../core/team/invitations.js'
 import type { Context } from '../../kernel/context.js'
+import { isSshAddress } from '../../net/ssh-address.js'
 import type { Ledger } from '../ledger/index.js'
 import type { TeamState } from '../membership/index.js'
 import type { AddressBook } from '../peers/index.js'
@@ -75,13 +76,14 @@ export class CatchUp {
 
   /**
    * Pulls from the team's nodes, for a few seconds at most. Gives a warning if there are some and none has
-   * answered. `also` are members to reach in any case.
+   * answered, and one for each ssh address that fails. `also` are members to reach in any case.
    */
   async pull(also: readonly KeyId[] = []): Promise<string[]> {
     if (this.deps.teamState.id === undefined) return []
     const network = this.deps.network()
-    if (network && (await this.#pullFromAll(network, also))) return []
-    return teammatesOf(this.deps).length > 0 ? [NOT_CAUGHT_UP] : []
+    const isAnswered = network !== undefined && (await this.#pullFromAll(network, also))
+    const logins = network?.dialer.faults(isSshAddress) ?? []
+    return !isAnswered && teammatesOf(this.deps).length > 0 ? [...logins, NOT_CAUGHT_UP] : logins
   }
 
   /**
@@ -168,7 +170,8 @@ export class CatchUp {
       ...[...new Set([...also, ...connected, ...dialled])]
         .filter((key) => key !== ledger.keyring.me)
         .map((key) => ({ id: key, isVital: vital.has(key), reach: () => dialer.reach(key) })),
-      ...chosen.map(([id]) => ({ id, isVital: false, reach: () => dialer.reachContact(id) })),
+      // A login takes a while, and a server that is reached by one may hear from nobody else.
+      ...chosen.map(([id]) => ({ id, isVital: isSshAddress(id), reach: () => dialer.reachContact(id) })),
     ]
   }
 

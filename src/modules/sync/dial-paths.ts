@@ -6,8 +6,10 @@ import { addressOf, formatAddress, parseAddress } from '../../net/address.js'
 import type { Host } from '../../net/host.js'
 import type { Link } from '../../net/link.js'
 import { resolveHeard } from '../../net/names.js'
+import { isSshAddress, parseSshAddress } from '../../net/ssh-address.js'
 import type { AddressBook } from '../peers/index.js'
 import type { Sessions } from './sessions.js'
+import type { SshPaths } from './ssh-paths.js'
 
 /**
  * A firewall may drop a dial silently. So when there is a relay to fall back on, a direct dial gets only this
@@ -19,6 +21,7 @@ export interface DialPathsDeps {
   readonly host: Host
   readonly book: AddressBook
   readonly sessions: Sessions
+  readonly ssh: SshPaths
   /** Runs after each check of this node's relays, since its addresses may have changed. */
   onChange(): void
 }
@@ -49,6 +52,11 @@ export class DialPaths {
     return this.#relays().flatMap(({ id, peerId }) =>
       peerId === undefined ? [] : [formatAddress({ ...parseAddress(id), relay: peerId, peerId: undefined })],
     )
+  }
+
+  /** Dials an address that the user gave. No other may be passed here, since an ssh address runs ssh. */
+  reachChosen(address: string): Promise<Link> {
+    return isSshAddress(address) ? this.deps.ssh.dial(parseSshAddress(address)) : this.reach([address], false)
   }
 
   /**

@@ -1,11 +1,13 @@
 import { asKithError, codeOf, KithError } from '../../base/errors.js'
-import { MINUTE_MS, SECOND_MS } from '../../base/time.js'
+import { HOUR_MS, MINUTE_MS, SECOND_MS } from '../../base/time.js'
 import type { KeyId } from '../../core/keys.js'
 import type { Context } from '../../kernel/context.js'
 import type { Job } from '../../kernel/scheduler.js'
-import { dialable, parseAddress, peerIdOf } from '../../net/address.js'
+import { addressOf, chosenAddress, dialable, peerIdOf } from '../../net/address.js'
 import type { Host } from '../../net/host.js'
 import type { Link } from '../../net/link.js'
+import { isSshAddress } from '../../net/ssh-address.js'
+import { CANNOT_LOG_IN } from '../../net/ssh.js'
 import type { Contact } from '../../store/record-schemas.js'
 import type { Ledger } from '../ledger/index.js'
 import type { AddressBook, Admission, TrustStore } from '../peers/index.js'
@@ -33,6 +35,11 @@ interface Attempts {
 const FIRST_WAIT_MS = 250
 /** The longest wait between attempts, for each sort of contact in the address book. */
 const LONGEST_WAIT_MS = { chosen: 10 * SECOND_MS, met: 30 * SECOND_MS, heard: 10 * MINUTE_MS }
+/**
+ * Each attempt by ssh is a login. A server may shut out an address after a few that it refuses, so after one of
+ * those only a command tries again soon.
+ */
+const SSH_WAIT_MS = { first: 2 * SECOND_MS, longest: 5 * MINUTE_MS, refused: 2 * HOUR_MS }
 /**
  * A session shorter than this counts as a failure, so that a peer that keeps hanging up is not redialled at
  * full speed.
@@ -89,20 +96,26 @@ export class Dialer {
 
   /** Dials now, and from then on whenever the connection is lost. */
   async connect(text: string): Promise<Session> {
-    const address = parseAddress(text)
-    if (address.port === 0 || address.peerId === this.deps.peerId) {
+    const { book } = this.deps
+    const id = chosenAddress(text)
+    const address = addressOf(id)
+    if (address && (address.port === 0 || address.peerId === this.deps.peerId)) {
       throw new KithError('BAD_ADDRESS', {
         message: address.port === 0 ? 'port 0 cannot be dialled' : 'that is the address of this node',
         hint: 'give an address that "kith id" prints on the other node',
       })
     }
-    const id = await this.deps.book.choose(address)
+    const isNewLogin = isSshAddress(id) && !book.get(id)
+    await book.choose(id)
     try {
       await this.#dialling.get(id)?.catch(() => undefined)
       const session = await this.#dial(id, true)
       await this.deps.admission.admit(session.key, session.name, true)
       return session
     } catch (error) {
+      // A mistyped login is not worth trying for ever.
+      if (isNewLogin) await book.forget((_contact, other) => other === id)
+      if (isNewLogin) throw error
       const { code, message, hint } = asKithError(error)
       throw new KithError(code, { message, hint: `${hint}; Kith keeps trying until "kith disconnect ${id}"` })
     }
@@ -110,6 +123,17 @@ export class Dialer {
 
   errorOf(id: string): string | undefined {
     return this.#attempts.get(id)?.error
+  }
+
+  /** Why each node that the user chose is not connected, where an attempt has failed. */
+  faults(which: (id: string) => boolean = () => true): string[] {
+    const { book, sessions } = this.deps
+    return book
+      .entries()
+      .filter(
+        ([id, { chosenMs, peerId }]) => chosenMs !== undefined && which(id) && !sessions.find(peerId ?? ''),
+      )
+      .flatMap(([id]) => this.errorOf(id) ?? [])
   }
 
   /**
@@ -154,6 +178,8 @@ export class Dialer {
   reachContact(id: string): Promise<Session> {
     const session = this.deps.sessions.find(this.deps.book.get(id)?.peerId ?? '')
     if (session) return Promise.resolve(session)
+    // A command is waiting, so the waits between logins start afresh.
+    if (isSshAddress(id)) this.#attempts.delete(id)
     const attempt = this.#dial(id)
     this.context.tasks.add(attempt.catch(() => undefined))
     return attempt
@@ -212,8 +238,8 @@ export class Dialer {
     const isChosen = contact.chosenMs !== undefined
     const known = [...contact.addresses, ...(contact.heard ?? [])]
     const reach = async (): Promise<Link> => {
-      const addresses = isChosen ? known : known.map((address) => `${address}/p2p/${id}`)
-      const link = await paths.reach(addresses, !isChosen)
+      const addresses = known.map((address) => `${address}/p2p/${id}`)
+      const link = await (isChosen ? paths.reachChosen(id) : paths.reach(addresses, true))
       if (isChosen) await book.notePeerId(id, link.peerId)
       return link
     }
@@ -240,17 +266,20 @@ export class Dialer {
       if (isChosen && this.errorOf(id) === undefined && !this.context.stopping.aborted) {
         this.context.logger.warn({ address: id, hint }, message)
       }
-      this.#backOff(id, contact).error = `${message}; ${hint}`
+      this.#backOff(id, contact, message.startsWith(CANNOT_LOG_IN)).error = `${message}; ${hint}`
       throw error
     }
   }
 
-  #backOff(id: string, { chosenMs, seenMs }: Contact): Attempts {
+  #backOff(id: string, { chosenMs, seenMs }: Contact, isRefused = false): Attempts {
     const failures = (this.#attempts.get(id)?.failures ?? 0) + 1
-    const longestMs =
-      LONGEST_WAIT_MS[chosenMs !== undefined ? 'chosen' : seenMs !== undefined ? 'met' : 'heard']
+    const sort = chosenMs !== undefined ? 'chosen' : seenMs !== undefined ? 'met' : 'heard'
+    const { first, longest } = isSshAddress(id)
+      ? SSH_WAIT_MS
+      : { first: FIRST_WAIT_MS, longest: LONGEST_WAIT_MS[sort] }
+    const fullMs = isRefused ? SSH_WAIT_MS.refused : Math.min(first * 2 ** (failures - 1), longest)
     // With jitter, so that a swarm that lost one node does not come back to it all at once.
-    const waitMs = Math.min(FIRST_WAIT_MS * 2 ** (failures - 1), longestMs) * (0.5 + Math.random() / 2)
+    const waitMs = fullMs * (0.5 + Math.random() / 2)
     const attempts = { failures, lastMs: this.context.clock.now(), waitMs }
     this.#attempts.set(id, attempts)
     this.#job.soon(waitMs + 1)

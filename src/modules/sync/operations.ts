@@ -2,12 +2,11 @@ import { text } from '../../kernel/operations/fields.js'
 import { hasCompleteStore, requireOnline, type NodeCondition } from '../../kernel/operations/needs.js'
 import { operationsOn, type Operation } from '../../kernel/operations/operation.js'
 import type { Peer } from '../../kernel/views.js'
-import type { Dialer } from './dialer.js'
 import type { Peers } from './peers.js'
+import { syncOnce, type Network, type SyncOnceDeps } from './sync-once.js'
 
-export interface PeerDeps extends NodeCondition {
-  readonly peers: Peers
-  readonly online: { readonly dialer: Dialer } | undefined
+export interface PeerDeps extends NodeCondition, SyncOnceDeps {
+  readonly online: Network | undefined
 }
 
 const operation = operationsOn<PeerDeps>()
@@ -35,6 +34,12 @@ export const PEER_OPERATIONS = {
       const { key } = await requireOnline(deps).dialer.connect(address)
       return cautiously(deps, deps.peers.describe(key))
     },
+  }),
+  sync: operation({
+    needs: 'network',
+    permission: 'change',
+    input: { address: text.optional() },
+    run: (deps, { address }) => syncOnce(deps, requireOnline(deps), address),
   }),
   disconnect: operation({
     needs: 'running',

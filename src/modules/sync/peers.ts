@@ -7,7 +7,8 @@ import { BEHAVIOURS, type Behaviour } from '../../core/reputation.js'
 import { NEUTRAL_REPUTATION } from '../../core/trust.js'
 import { keyText } from '../../formats/keys/key-text.js'
 import type { Peer, Reputation } from '../../kernel/views.js'
-import { formatAddress, parseAddress, peerIdOf } from '../../net/address.js'
+import { chosenAddress, peerIdOf } from '../../net/address.js'
+import { isSshAddress } from '../../net/ssh-address.js'
 import type { Contact } from '../../store/record-schemas.js'
 import type { Ledger } from '../ledger/index.js'
 import { trustedNameOf } from '../names/index.js'
@@ -62,6 +63,7 @@ export class Peers {
     const [record, session] = [trust.get(key), network?.sessions.with(key)]
     const nodeKey = ledger.keyring.facts.nodes.get(key)?.nodeKey
     const own = contacts.filter(([, contact]) => contact.key === key)
+    const sshFirst = own.toSorted(([a], [b]) => Number(isSshAddress(b)) - Number(isSshAddress(a)))
     return {
       ...this.#namesOf(key),
       key: keyText(key),
@@ -74,7 +76,7 @@ export class Peers {
       lastSeen: timeOrNull(record?.lastSeenMs),
       expires: timeOrNull(record?.expiresAtMs),
       addresses: [...new Set(own.flatMap(([, { addresses }]) => addresses))],
-      error: session ? null : (own.map(([id]) => network?.dialer.errorOf(id)).find(Boolean) ?? null),
+      error: session ? null : (sshFirst.map(([id]) => network?.dialer.errorOf(id)).find(Boolean) ?? null),
     }
   }
 
@@ -129,7 +131,7 @@ export class Peers {
   /** Stops dialling an address that `connect` was given, and ends the connection to it. */
   async disconnect(address: string): Promise<void> {
     const { book } = this.deps
-    const given = formatAddress(parseAddress(address))
+    const given = chosenAddress(address)
     const chosen = book.entries().filter(([id]) => id === given || id.startsWith(`${given}/p2p/`))
     if (chosen.length === 0) {
       throw new KithError('NOT_FOUND', {

@@ -8,7 +8,7 @@ import type { Job } from '../../kernel/scheduler.js'
 import type { Protocol } from '../../net/frames.js'
 import { isFault, type Ledger, type Outcome } from '../ledger/index.js'
 import type { Reputations } from '../peers/index.js'
-import { answer, MAX_FETCHED, pull, RemoteIndex, SettledRanges } from '../reconcile/index.js'
+import { ALL_CLASSES, answer, MAX_FETCHED, pull, RemoteIndex, SettledRanges } from '../reconcile/index.js'
 import type { Session, Sessions } from './sessions.js'
 
 export const SYNC: Protocol = {
@@ -140,6 +140,17 @@ export class Sync {
       if (!mine.every((wire, i) => !wire || equalBytes(wire, theirs[i] ?? NOTHING))) return false
     }
     return true
+  }
+
+  /** Whether a peer has just what this node has. `state` changes whenever it takes something. */
+  async compareWith({ link }: Session): Promise<{ state: string; isSame: boolean }> {
+    const { bySlot } = this.deps.ledger.index
+    const theirs = await new RemoteIndex((request) => link.request(SYNC, request)).survey(ALL_CLASSES)
+    await bySlot.warm(this.context.stopping)
+    const isSame =
+      theirs.reduce((sum, { count }) => sum + count, 0) === bySlot.size &&
+      theirs.every(({ prefix, fingerprint }) => bySlot.summarize(prefix).fingerprint === fingerprint)
+    return { state: theirs.map(({ fingerprint }) => fingerprint).join(), isSame }
   }
 
   /** Whether statements that were turned down in earlier pulls from this peer may now be wanted. */

@@ -76,7 +76,7 @@ export const TEAM_OPERATIONS = {
     needs: 'network',
     permission: 'change',
     signs: true,
-    input: { token: raw(bytesOrText, LIMITS.tokenBytes), reanchor: flag },
+    input: { token: raw(bytesOrText, LIMITS.tokenBytes), reanchor: flag, connect: text.optional() },
     run: (deps, input) => requireOnline(deps).joining.join(input.token, input),
   }),
 

@@ -10,10 +10,11 @@ import { SigningKey, type Signer } from '../../../crypto/signature.js'
 import { readToken, type InviteToken } from '../../../formats/exchange/invite-token.js'
 import { keyText } from '../../../formats/keys/key-text.js'
 import type { Context } from '../../../kernel/context.js'
-import { addressOf, formatAddress, peerIdOf } from '../../../net/address.js'
+import { addressOf, chosenAddress, formatAddress, peerIdOf } from '../../../net/address.js'
 import { readFrame, violation } from '../../../net/frames.js'
 import type { Host } from '../../../net/host.js'
 import type { Link } from '../../../net/link.js'
+import { isSshAddress } from '../../../net/ssh-address.js'
 import type { Spare } from '../../../store/spare-file.js'
 import type { Author, Identity } from '../../identity/index.js'
 import type { Ledger } from '../../ledger/index.js'
@@ -25,6 +26,7 @@ import {
   readHello,
   writeHello,
   type Dialer,
+  type DialPaths,
   type PeerHello,
   type Session,
   type Sessions,
@@ -38,6 +40,8 @@ import { refusal } from './refusals.js'
 export interface JoinOptions {
   /** Follow the token's charter even if this node is on another branch of the same team. */
   reanchor?: boolean | undefined
+  /** Where the token's witness is, in place of the token's own addresses. It may be an ssh address. */
+  connect?: string | undefined
 }
 
 export interface JoinClientDeps {
@@ -50,6 +54,7 @@ export interface JoinClientDeps {
   readonly book: AddressBook
   readonly sessions: Sessions
   readonly dialer: Dialer
+  readonly paths: DialPaths
   readonly teamState: TeamState
   readonly introductions: Introductions
   pullSoon(session: Session): void
@@ -74,7 +79,8 @@ export class JoinClient {
     private readonly deps: JoinClientDeps,
   ) {}
 
-  async join(input: Uint8Array | string, { reanchor = false }: JoinOptions = {}): Promise<Joined> {
+  async join(input: Uint8Array | string, { reanchor = false, connect }: JoinOptions = {}): Promise<Joined> {
+    const chosen = connect === undefined ? undefined : chosenAddress(connect)
     const token = readToken(input)
     const key = new SigningKey(token.secret)
     token.secret.fill(0)
@@ -88,8 +94,8 @@ export class JoinClient {
       }
       // Joining a person ends with signing a vouch. The identity is unlocked first, so that a locked node
       // fails before it has used up the token.
-      if (!token.team) return await this.deps.identity.use(() => this.#joinPerson(token, key))
-      return await this.#joinTeam(token, token.team, key, reanchor)
+      if (!token.team) return await this.deps.identity.use(() => this.#joinPerson(token, key, chosen))
+      return await this.#joinTeam(token, token.team, key, { reanchor, chosen })
     } finally {
       key.wipe()
     }
@@ -97,24 +103,25 @@ export class JoinClient {
 
   /** Shows a spare to the peers that this node knows, and learns the team's state from one that has it. */
   async learnTeam({ key, team, charter }: Spare, addresses: readonly string[]): Promise<boolean> {
-    const { book, sessions, teamState, dialer } = this.deps
+    const { book, sessions, teamState, dialer, paths } = this.deps
     const chosen = book
       .entries()
       .flatMap(([, contact]) => (contact.chosenMs === undefined ? [] : contact.addresses))
     const attempts = [
-      ...[...addresses, ...chosen].map((address) => () => this.#dialAndAsk([address], key)),
+      ...[...addresses, ...chosen].map((address) => () => paths.reachChosen(address)),
       ...sessions.all().map(
         ({ link }) =>
           () =>
-            this.#askOver(link, key),
+            Promise.resolve(link),
       ),
     ]
-    for (const attempt of attempts) {
-      const { link, witness } = (await attempt().catch(() => undefined)) ?? {}
+    for (const reach of attempts) {
+      const answer = reach().then((link) => this.#askOver(link, key))
+      const { link, witness } = (await answer.catch(() => undefined)) ?? {}
       if (!link || !witness) continue
       await this.#storeProof(witness)
       await teamState.anchorAt(team, charter, chartersIn(witness.proof))
-      if (!sessions.get(link.peerId)) await dialer.connect(link.connection.remoteAddr.toString())
+      if (!sessions.get(link.peerId)) await dialer.connect(link.address)
       await this.#catchUp(link)
       return true
     }
@@ -122,7 +129,7 @@ export class JoinClient {
   }
 
   /** Accepts an invitation between two people: each ends up vouching for the other. */
-  async #joinPerson(token: InviteToken, key: Signer): Promise<Joined> {
+  async #joinPerson(token: InviteToken, key: Signer, chosen: string | undefined): Promise<Joined> {
     const { introductions, vouching, trust, dialer, author } = this.deps
     const { witness, witnessName } = token
     if (introductions.isTaken(witnessName, witness)) {
@@ -131,10 +138,10 @@ export class JoinClient {
         hint: `check with them which is right, and run "kith remove ${witnessName}" if the old one is not`,
       })
     }
-    const { link } = await this.#askUntilWelcome(token, key)
+    const { link } = await this.#askUntilWelcome(token, key, chosen)
     await vouching.add(witnessName, keyText(witness), { trust: 'high' })
     if (isChecked(trust.stateOf(witness))) await trust.setState(witness, 'pinned')
-    await dialer.connect(link.connection.remoteAddr.toString())
+    await dialer.connect(link.address)
     await this.#catchUp(link)
     return {
       name: token.name.includes('*') ? (author.profile?.name ?? '') : token.name,
@@ -148,7 +155,7 @@ export class JoinClient {
     token: InviteToken,
     team: { id: string; charter: string },
     key: Signer,
-    reanchor: boolean,
+    { reanchor, chosen }: { reanchor: boolean; chosen: string | undefined },
   ): Promise<Joined> {
     const { teamState, dialer, identity } = this.deps
     teamState.requireFreeFor(team.id)
@@ -159,10 +166,10 @@ export class JoinClient {
         hint: 'if you have checked that with them, confirm it with --yes',
       })
     }
-    const { link, witness } = await this.#askUntilWelcome(token, key)
+    const { link, witness } = await this.#askUntilWelcome(token, key, chosen)
     await this.#storeProof(witness)
     await teamState.anchorAt(team.id, team.charter, chartersIn(witness.proof))
-    await dialer.connect(link.connection.remoteAddr.toString())
+    await dialer.connect(link.address)
     await this.#catchUp(link)
     // A former member's first pull may run on its old session, or pass over what only the rest of it makes good.
     if (!teamState.membership.members.has(identity.id)) await this.#catchUp(link)
@@ -181,17 +188,20 @@ export class JoinClient {
    * Asks the witness, and asks again for a short while if it is unreachable or does not know the token yet.
    * Throws unless it is welcomed.
    */
-  async #askUntilWelcome(token: InviteToken, key: Signer): Promise<{ link: Link; witness: PeerHello }> {
-    const peerId = peerIdOf(keyOf(token.witnessNode).bytes)
-    const addresses = token.addresses
-      .flatMap((text) => addressOf(text) ?? [])
-      .map((address) => formatAddress({ ...address, peerId }))
+  async #askUntilWelcome(
+    token: InviteToken,
+    key: Signer,
+    chosen: string | undefined,
+  ): Promise<{ link: Link; witness: PeerHello }> {
+    const isLogin = chosen !== undefined && isSshAddress(chosen)
     const isLate = this.context.clock.now() >= token.expiresAt
     let last: JoinAnswer | KithError | undefined
     const isSettled = async (): Promise<boolean> => {
-      last = await this.#dialAndAsk(addresses, key).catch(asKithError)
+      last = await this.#dialWitness(token, chosen)
+        .then((link) => this.#askOver(link, key))
+        .catch(asKithError)
       return last instanceof KithError
-        ? isLate || codeOf(last) !== 'UNREACHABLE'
+        ? isLate || isLogin || codeOf(last) !== 'UNREACHABLE'
         : last.verdict !== 'unknown' || isLate
     }
     await eventually(isSettled, { timeoutMs: GOSSIP_MS, everyMs: 250, signal: this.context.stopping })
@@ -203,8 +213,23 @@ export class JoinClient {
     return { link, witness }
   }
 
-  async #dialAndAsk(addresses: readonly string[], key: Signer): Promise<JoinAnswer> {
-    return this.#askOver(await this.deps.host.dial(addresses, this.context.stopping), key)
+  /** Only the witness's own node may be shown the token. `chosen` is the user's word for where that is. */
+  async #dialWitness(token: InviteToken, chosen: string | undefined): Promise<Link> {
+    const { host, paths, sessions } = this.deps
+    const peerId = peerIdOf(keyOf(token.witnessNode).bytes)
+    if (chosen === undefined || !isSshAddress(chosen)) {
+      const addresses = (chosen === undefined ? token.addresses : [chosen])
+        .flatMap((text) => addressOf(text) ?? [])
+        .map((address) => formatAddress({ ...address, peerId }))
+      return host.dial(addresses, this.context.stopping)
+    }
+    const link = await paths.reachChosen(chosen)
+    if (link.peerId === peerId) return link
+    if (!sessions.isGreeted(link)) link.close('it is not the witness')
+    throw new KithError('REFUSED', {
+      message: `the node at ${chosen} is not ${token.witnessName}, which alone takes this token`,
+      hint: `give the address of ${token.witnessName}, or ask for a token made with "--via" and that server's name`,
+    })
   }
 
   async #askOver(link: Link, key: Signer): Promise<JoinAnswer> {

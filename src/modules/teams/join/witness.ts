@@ -4,6 +4,7 @@ import { LIMITS } from '../../../base/limits.js'
 import { quote } from '../../../base/text.js'
 import { identityId, type KeyId } from '../../../core/keys.js'
 import { parseName } from '../../../core/names.js'
+import { isSshAddress } from '../../../net/ssh-address.js'
 import type { Author } from '../../identity/index.js'
 import type { Ledger } from '../../ledger/index.js'
 import type { TeamState } from '../../membership/index.js'
@@ -54,9 +55,10 @@ export function chooseWitness(deps: WitnessDeps, via: string | undefined): Witne
       contact.key === key ? contact.addresses.map((address) => ({ id, address })) : [],
     )
   const all = key === me ? deps.addresses() : [...met.map(({ address }) => address), ...node.addresses]
-  // A relay serves only those whom it has admitted, and the newcomer is not one yet.
+  // A relay serves only those whom it has admitted, and the newcomer is not one yet. An ssh address is this
+  // user's own login.
   const known = all
-    .filter((address) => !address.includes('/p2p-circuit'))
+    .filter((address) => !address.includes('/p2p-circuit') && !isSshAddress(address))
     .map((address) => address.replace(/\/p2p\/.*/, ''))
   if (known.length > 0)
     return {
