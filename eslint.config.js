@@ -11,6 +11,7 @@ const ROWS = [
   ['node'],
   ['modules'],
   ['kernel'],
+  ['root'],
   ['net', 'store', 'openssh', 'vault'],
   ['files', 'formats', 'box'],
   ['crypto'],

@@ -353,6 +353,26 @@ export const LIMITS = {
   /** Senders whose latest messages are remembered, so that a repeat is ignored. */
   inboxSenders: 10_000,
 
+  // Connections and logins.
+  /** How long the daemon waits for the root service. */
+  rootAnswerMs: 10_000,
+  /** The root service's log of logins: about 60,000 connections in all. */
+  loginLogBytes: 4 * MiB,
+  loginLogFiles: 8,
+  /** The changes of blocks that it remembers, for logins that were under way during them. */
+  formerBlocks: 1_000,
+  /** The open connections that a journal follows, and the logins that wait for a full disk. */
+  openLogins: 2_000,
+  /** The connections that one report names, and the keys that it lists for one. */
+  reportConnections: 20,
+  reportConnectionKeys: 100,
+  /**
+   * The room for logins in a host's journal: what may be used at once, and what comes back over `journal_keep`.
+   * Together they leave over a third of `journalBytes` to changes of access.
+   */
+  loginBurstBytes: 16 * MiB,
+  loginBytes: 144 * MiB,
+
   // Managed outputs.
   managedFileBytes: 64 * MiB,
   /** Tries at replacing a file that another program keeps changing. */

@@ -99,3 +99,41 @@ export function commonOptions(a: string, b: string): string | undefined {
   const kept = shared.join() === sharedInB.join() ? shared : shared.filter((one) => !isAmong(giving, one))
   return [...kept, ...more].join()
 }
+
+function featuresOf(options: string): Set<string> {
+  const features = new Set(FEATURES)
+  for (const name of eachOption(options).map(nameOf)) {
+    if (name === 'restrict') features.clear()
+    else if (FEATURES.includes(name)) features.add(name)
+    else features.delete(name.replace(/^no-/, ''))
+  }
+  return features
+}
+
+/** What an option's values list. Only those of `from` are lists themselves. */
+const valuesOf = (options: string, name: string): string[] =>
+  eachOption(options)
+    .filter((option) => nameOf(option) === name)
+    .map((option) => option.slice(name.length + 2, -1))
+    .flatMap((value) => (name === 'from' ? value.split(',') : value))
+
+/**
+ * Whether a line with these options allows all that one with the `old` ones did. Lists are compared as they are
+ * written, so `from="10.*"` is not seen to cover `from="10.1.*"`. What only bears on signing in counts for nothing.
+ */
+export function allowsAllOf(options: string, old: string): boolean {
+  if (options === old) return true
+  const [features, oldFeatures] = [featuresOf(options), featuresOf(old)]
+  const covers = (name: string): boolean => {
+    const [values, oldValues] = [valuesOf(options, name), valuesOf(old, name)]
+    const shutsOut = (value: string): boolean => name === 'from' && value.startsWith('!')
+    return (
+      values.length === 0 ||
+      (oldValues.length > 0 &&
+        oldValues.every((value) => shutsOut(value) || values.includes(value)) &&
+        values.every((value) => !shutsOut(value) || oldValues.includes(value)))
+    )
+  }
+  const limits = oldFeatures.has('port-forwarding') ? [...SINGLE, ...ADDITIVE] : SINGLE
+  return [...oldFeatures].every((feature) => features.has(feature)) && limits.every(covers)
+}

@@ -12,7 +12,7 @@ import {
 } from '../modules/access/index.js'
 import { Alerts } from '../modules/alerts/index.js'
 import { Author, Identity, Succession } from '../modules/identity/index.js'
-import { Pruner, Recorder, Shelf } from '../modules/journal/index.js'
+import { LoginRecorder, Pruner, Recorder, Shelf } from '../modules/journal/index.js'
 import { Ledger, StatementIndex } from '../modules/ledger/index.js'
 import { TeamState, TeamTracker } from '../modules/membership/index.js'
 import { Envelopes, Inbox, Outbox } from '../modules/messages/index.js'
@@ -69,6 +69,7 @@ export interface Components {
   readonly shelf: Shelf
   readonly pruner: Pruner
   readonly recorder: Recorder
+  readonly loginRecorder: LoginRecorder
   readonly meta: Records<'meta'>
 }
 
@@ -116,6 +117,7 @@ export async function loadComponents(
   const shelf = new Shelf(context.store)
   const pruner = new Pruner(context, shelf)
   const recorder = new Recorder(context, { nodeKey, ledger, teamState, shelf, pruner })
+  const loginRecorder = new LoginRecorder(context, recorder)
   const outputs = new ManagedFiles(context, {
     ledger,
     deadlines,
@@ -158,6 +160,7 @@ export async function loadComponents(
   ]
   for (const component of stored) await component.load()
   hostWatch.start()
+  loginRecorder.start()
   pruner.wake()
   await succession.recover()
   feedKeyring({ trust, reputations, standings, ledger })
@@ -195,6 +198,7 @@ export async function loadComponents(
     shelf,
     pruner,
     recorder,
+    loginRecorder,
     meta,
   }
 }

@@ -83,7 +83,10 @@ export type { AccessApi, HostsApi, OutputsApi, TeamApi } from './team-types.js'
 export type {
   AccessHistory,
   ChangeCause,
+  ConnectionHistory,
+  ConnectionOptions,
   HistoryOptions,
+  HostConnection,
   JournalGap,
   KeyOwner,
   KeySighting,

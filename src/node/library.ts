@@ -100,6 +100,7 @@ export function facadeOf(runtime: Runtime): KithNode {
       list: async (filter) => node.call('access-list', {}, filter),
       can: async (name, place) => node.call('access-can', { name, place }),
       history: async (options) => node.call('access-history', {}, options),
+      logins: async (options) => node.call('access-logins', {}, options),
       whois: async (keys) => node.call('access-whois', { keys }),
       request: async (role, options) => node.call('access-request', { role }, options),
       requests: () => node.call('access-requests'),

@@ -11,6 +11,7 @@ const RELOADABLE: readonly (keyof Settings)[] = [
   'announce',
   'breakGlass',
   'connect',
+  'endConnections',
   'hearsayWeight',
   'journalKeep',
   'logLevel',

@@ -7,7 +7,13 @@ import type {
   OutputOptions,
   TeamHost,
 } from '../modules/access/index.js'
-import type { AccessHistory, HistoryOptions, Whois } from '../modules/journal/index.js'
+import type {
+  AccessHistory,
+  ConnectionHistory,
+  ConnectionOptions,
+  HistoryOptions,
+  Whois,
+} from '../modules/journal/index.js'
 import type { KeyInput } from '../modules/names/index.js'
 import type {
   ApplyOptions,
@@ -96,6 +102,8 @@ export interface AccessApi {
   history(options: HistoryOptions): Promise<AccessHistory>
   /** Whose a key is or was. Give public keys, or any text that has their fingerprints. */
   whois(keys: KeyInput): Promise<Whois>
+  /** Who did log in where, and who is in now, by hosts' journals. `gaps` names the hosts that it cannot speak for. */
+  logins(options?: ConnectionOptions): Promise<ConnectionHistory>
   /** Asks for a role for a while. Others answer with `team.approve` or `team.reject`. A dry run has no `id`. */
   request(role: string, options: RequestOptions): Promise<TeamChange & { id: string | null }>
   /** The requests of the last days, and what has become of each. */

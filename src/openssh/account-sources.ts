@@ -59,7 +59,7 @@ export async function readersOf(
   return { accounts, hasUnlisted: (await leadsTo(byFiles(STRANGER), path)) && (await hasDirectory()) }
 }
 
-function sourcesOf(
+export function sourcesOf(
   account: Account,
   { settings, conditional }: EffectiveSettings,
   all: readonly Account[],

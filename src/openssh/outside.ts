@@ -1,7 +1,7 @@
 // Reads the lines of a managed file that lie outside Kith's block, and "adopts" them. To adopt a line is to
 // delete it because the block gives the same key, so that a later removal from the block really ends its
 // access. Line numbers are those of the file as given.
-import { HOUR_MS, SECOND_MS } from '../base/time.js'
+import { HOUR_MS, LATEST_TIME_MS, SECOND_MS } from '../base/time.js'
 import { isIdentity, sshFormOf, type KeyId } from '../core/keys.js'
 import { splitOptions, unquotedIndexOf } from '../formats/keys/key-prefix.js'
 import { linesOutside, requireText, withoutLines, type Line } from '../files/block.js'
@@ -57,6 +57,26 @@ export function hasExpired(options: string, nowMs: number): boolean {
     const time = digits?.padEnd(14, '0').replace(/(....)(..)(..)(..)(..)(..)/, '$1-$2-$3T$4:$5:$6Z')
     return Date.parse(time ?? '') + (zone === undefined ? 12 * HOUR_MS : 0) + SECOND_MS <= nowMs
   })
+}
+
+/** With no zone it is local time, as sshd takes it. */
+function expiryIn(option: string): number | undefined {
+  const [, digits, zone] = /^expiry-time="(\d{8}|\d{12}|\d{14})(Z|UTC)?"$/i.exec(option) ?? []
+  const time = digits?.padEnd(14, '0').replace(/(....)(..)(..)(..)(..)(..)/, '$1-$2-$3T$4:$5:$6')
+  const timeMs = Date.parse(`${time ?? ''}${zone === undefined ? '' : 'Z'}`)
+  return time === undefined || Number.isNaN(timeMs)
+    ? undefined
+    : Math.min(Math.max(0, timeMs), LATEST_TIME_MS)
+}
+
+/** A line's options without `expiry-time`, and the time that this gave, if any. */
+export function withoutExpiry(options: string): { options: string; expiresAt?: number } {
+  const all = options === '' ? [] : splitOptions(options)
+  const ends = all.flatMap((option) => expiryIn(option) ?? [])
+  return {
+    options: all.filter((option) => expiryIn(option) === undefined).join(','),
+    ...(ends.length > 0 && { expiresAt: ends.reduce((a, b) => Math.min(a, b)) }),
+  }
 }
 
 /**

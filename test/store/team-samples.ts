@@ -20,7 +20,7 @@ export const SAMPLE_POLICY = {
   rules: [
     {
       ...{ roles: ['ops'], people: ['eve'], groups: ['prod'], hosts: ['ci'] },
-      ...{ accounts: ['deploy', '@self'], options: 'no-pty', leaseMs: 1000 },
+      ...{ accounts: ['deploy', '@self'], options: 'no-pty', leaseMs: 1000, keepsConnections: true },
     },
   ],
   roles: [
@@ -123,6 +123,13 @@ export function teamSamples() {
         },
       ],
       policy: { id: hash, status: 'in-force', digest: hash },
+      connections: {
+        ...{ status: 'ends', unwatched: '/etc/ssh/keys/root', isCut: false },
+        open: [
+          { id: '0123456789abcdef', pid: 812, account: 'deploy', keys: [hash], state: 'ending' },
+          { id: 'fedcba9876543210', pid: 90, account: 'root', keys: undefined, state: 'unrecorded' },
+        ],
+      },
     },
     'policy-text': text,
     'policy-grants': grants,

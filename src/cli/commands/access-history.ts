@@ -29,13 +29,17 @@ export const withHistoryFlags = (list: KithCommand): KithCommand =>
 export const asksForHistory = ({ at, since, until }: HistoryFlags): boolean =>
   (at ?? since ?? until) !== undefined
 
-export async function listHistory(cli: Cli, name: string | undefined, flags: HistoryFlags): Promise<void> {
-  const { at, since, until, host, account, csv } = flags
+export function refuseTwoForms(cli: Cli, csv: boolean | undefined): void {
   if (csv && cli.out.json)
     throw new KithError('BAD_USAGE', {
       message: '--csv and --json are two forms of one answer',
       hint: 'give one of them',
     })
+}
+
+export async function listHistory(cli: Cli, name: string | undefined, flags: HistoryFlags): Promise<void> {
+  const { at, since, until, host, account, csv } = flags
+  refuseTwoForms(cli, csv)
   cli.client.reachTeam = true
   const history = await cli.out.progress('Fetching journals', () =>
     cli.client.call('access-history', { at, since, until, name, host, account }),

@@ -5,6 +5,7 @@ import { parseDuration } from '../../base/time.js'
 import type { PolicyApplied, PolicyPlan } from '../../node/index.js'
 import { action, type Cli } from '../support/cli.js'
 import type { KithCommand } from '../support/command.js'
+import { stayOpenLines } from '../support/host-lines.js'
 import { readInput, requireStdinOnce } from '../support/input.js'
 import { planLines, writePlanJson } from '../support/plan-lines.js'
 import type { PolicyInput } from '../support/policy-input.js'
@@ -157,7 +158,7 @@ async function apply(cli: Cli, path: string, flags: ApplyFlags): Promise<void> {
 }
 
 function outcomeLines(
-  { signed, done, confirmed, waiting, reasons, logins }: PolicyApplied,
+  { signed, done, confirmed, waiting, reasons, logins, staysOpenOn }: PolicyApplied,
   waited: boolean,
 ): string[] {
   if (!done)
@@ -175,8 +176,6 @@ function outcomeLines(
     ...(confirmed.length > 0 ? [`${colour.green('Confirmed')} by ${someOf(confirmed)}.`] : []),
     ...(late.length > 0 ? [`${colour.yellow('Waiting')} for ${someOf(late)}. ${next}`] : []),
     ...faults.map(({ name, text }) => `${colour.red('Not confirmed')}: ${name} ${printable(text)}.`),
-    ...(logins.some(({ change }) => change === 'loses')
-      ? ['SSH connections that are open now stay open: end them on each host if that matters.']
-      : []),
+    ...(logins.some(({ change }) => change === 'loses') ? stayOpenLines(staysOpenOn) : []),
   ]
 }

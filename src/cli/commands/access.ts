@@ -1,5 +1,6 @@
 import type { KithCommand } from '../support/command.js'
 import { addLoginCommands } from './access-list.js'
+import { addAccessLoginsCommand } from './access-logins.js'
 import { addPolicyFileCommands } from './access-plan.js'
 import { addRequestCommands } from './access-request.js'
 import { addAccessWhoisCommand } from './access-history.js'
@@ -8,6 +9,7 @@ import { addAccessWhoisCommand } from './access-history.js'
 const SUBCOMMANDS: readonly ((access: KithCommand) => void)[] = [
   addPolicyFileCommands,
   addLoginCommands,
+  addAccessLoginsCommand,
   addAccessWhoisCommand,
   addRequestCommands,
 ]

@@ -1,5 +1,5 @@
 // How hosts, and their answers to a removal, are printed. A daemon of the first release sends fewer fields.
-import { listOf } from '../../base/text.js'
+import { listOf, someOf } from '../../base/text.js'
 import type { Confirmations, HostProblem, TeamHost } from '../../node/index.js'
 import { shortTime, table } from './layout.js'
 import { colour } from './terminal.js'
@@ -92,6 +92,14 @@ export function confirmationLines(result: AnyConfirmations, waited: boolean): st
     ...(confirmed.length + waiting.length === 0
       ? ['The team has no hosts yet, so no file has changed.']
       : []),
-    'SSH connections that are open now stay open: end them on each host if that matters.',
+    ...stayOpenLines(result.staysOpenOn),
   ]
+}
+
+/** With no list, no host is known to end connections. */
+export function stayOpenLines(hosts: readonly string[] | undefined): string[] {
+  if (!hosts) return ['SSH connections that are open now stay open: end them on each host if that matters.']
+  return hosts.length > 0
+    ? [`On ${someOf(hosts)}, SSH connections that are open now stay open: end them there if that matters.`]
+    : []
 }

@@ -63,6 +63,28 @@ export interface ReportedPolicy {
   readonly digest: string
 }
 
+/** An open SSH connection that may be, or is, a leaver's. */
+export interface ReportedConnection {
+  readonly id: string
+  readonly pid: number
+  readonly account: string
+  /** The SHA-256 of each of its keys, or of those that it may have come by. Undefined if that could be any. */
+  readonly keys: readonly string[] | undefined
+  /** `open`: its key has been removed, but it did not come by Kith's block. The rest are as in `root/status.ts`. */
+  readonly state: 'open' | 'ending' | 'kept' | 'unrecorded' | 'in-doubt'
+}
+
+/** What a host does about connections whose access has ended. */
+export interface ReportedConnections {
+  /** `off`: by its own setting. `stopped`: its root service does not answer. */
+  readonly status: 'ends' | 'off' | 'no-hook' | 'stopped'
+  /** A file that it keeps where that service does not look, if there is any. */
+  readonly unwatched: string | undefined
+  readonly open: readonly ReportedConnection[]
+  /** More of them hold a removal back than are listed. */
+  readonly isCut: boolean
+}
+
 /** One run of a host's process, and how many reports it signed. */
 export interface Run {
   readonly id: string
@@ -93,6 +115,8 @@ export interface Report {
   readonly files: readonly ReportedFile[] | undefined
   /** Undefined if it knows of none. */
   readonly policy: ReportedPolicy | undefined
+  /** Undefined if it has no root service. */
+  readonly connections: ReportedConnections | undefined
   /** There was more to say than fits. */
   readonly isCut: boolean
   /** When it last went from keeping no authorized-keys file to keeping one. 0 if that is not known. */
@@ -139,6 +163,21 @@ const policyField = field.record<ReportedPolicy>({
   digest: field.hash,
 })
 
+const connectionsField = field.record<ReportedConnections>({
+  status: field.plain(z.enum(['ends', 'off', 'no-hook', 'stopped'])),
+  unwatched: field.optional(text),
+  open: field.list(
+    field.record<ReportedConnection>({
+      id: text,
+      pid: field.count,
+      account: text,
+      keys: field.optional(field.list(field.hash)),
+      state: field.plain(z.enum(['open', 'ending', 'kept', 'unrecorded', 'in-doubt'])),
+    }),
+  ),
+  isCut: flag,
+})
+
 export const report = defineKind({
   scope: 'team',
   code: 15,
@@ -159,6 +198,7 @@ export const report = defineKind({
       accounts: field.list(accountField),
       files: field.optional(field.list(fileField)),
       policy: field.optional(policyField),
+      connections: field.optional(connectionsField),
       isCut: flag,
       keptSince: field.time,
       receipt: field.optional(field.count),

@@ -24,6 +24,8 @@ export interface AllowRule {
   readonly options: string
   /** Its lines end this long after the host last heard from an admin. */
   readonly leaseMs: number | undefined
+  /** Connections that came by its lines stay open when those lines go. */
+  readonly keepsConnections?: true | undefined
 }
 
 /** Who may ask for a role for a while, and who decides. */

@@ -40,6 +40,7 @@ const FIELDS: field.Fields<Policy> = {
       accounts: field.list(account),
       options: field.plain(z.string().refine(areOptions)),
       leaseMs: field.optional(field.time),
+      keepsConnections: field.optional(field.plain(z.literal(true))),
     }),
   ),
   roles: field.list(

@@ -62,6 +62,9 @@ const rule = table(
     as: texts.describe('Accounts. "@self" is the account with the person\'s name.'),
     options,
     lease: duration.describe('These logins end this long after a host last heard from an admin.').optional(),
+    end_connections: flag
+      .describe('With false, connections that came by this rule stay open when their access ends.')
+      .optional(),
   },
   'a table that starts with [[allow]]',
 )

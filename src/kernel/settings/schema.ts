@@ -30,6 +30,9 @@ export interface Settings {
   sshdConfig: string
   /** A duration: for how long hosts' journals are kept, this node's own and its copies. */
   journalKeep: string
+  /** Where the root service keeps its log of logins and its socket. Empty if there is no such service. */
+  loginsFolder: string
+  endConnections: boolean
   /** A program's absolute path, and its arguments. Empty for none. */
   alertCommand: string[]
   /** Two durations. */
@@ -61,6 +64,8 @@ export const DEFAULT_SETTINGS: Readonly<Settings> = {
   breakGlass: [],
   sshdConfig: '/etc/ssh/sshd_config',
   journalKeep: '400d',
+  loginsFolder: '',
+  endConnections: true,
   alertCommand: [],
   alertBehindAfter: '5m',
   alertEndingWithin: '7d',
@@ -164,6 +169,11 @@ export const RULES: { [K in keyof Settings]: { schema: z.ZodType<Settings[K]>; e
     schema: z.string().refine((text) => (durationOf(text) ?? 0) >= DAY_MS),
     expected: 'a duration of at least a day, such as "400d"',
   },
+  loginsFolder: {
+    schema: z.string().regex(/^(\/[^\0]*)?$/),
+    expected: 'an absolute path, such as "/var/lib/kith-logins", or ""',
+  },
+  endConnections: { schema: z.boolean(), expected: 'true or false' },
   alertCommand: {
     schema: z.preprocess(
       asList,

@@ -10,11 +10,13 @@ import type { AccountKind } from '../../openssh/account-kinds.js'
 import type { Dialect } from '../../openssh/dialect.js'
 import { authorizedKeyLine, joinLines, lineOptions } from '../../openssh/key-lines.js'
 import { keyLineOf } from '../../openssh/outside.js'
+import { stayOpenLine } from '../../root/blocks.js'
 import { accessOf } from './access-cache.js'
 import { leaseAt, leaseWarning, type LeaseTerms } from './account-lease.js'
 import type { AuthorizedKeys } from './login-lines.js'
 import { planOf } from './plan-cache.js'
 import type { CoveredKey } from './plan/covered-keys.js'
+import type { AccountLogin } from './plan/policy-access.js'
 import type { RemovedKey } from './plan/removed-keys.js'
 
 export interface AccountChoice {
@@ -79,7 +81,7 @@ export function exportAccountLines(team: Team, choice: AccountChoice): AccountLi
       `${account} is a system account here, so ${SELF} does not let ${account} in`,
   ]
   return {
-    text: joinLines(lines.map(({ text }) => text)),
+    text: joinLines([...lines.map(({ text }) => text), ...stayOpenLines(lines, choice.present)]),
     warnings: warnings.filter((warning) => warning !== false),
     logins: lines.map(({ login }) => login),
     clashes: [],
@@ -87,6 +89,18 @@ export function exportAccountLines(team: Team, choice: AccountChoice): AccountLi
     isReachedBy: ({ name, role }) =>
       role === undefined || why !== undefined || roles.has(MEMBER) || roles.has(role) || people.has(name),
   }
+}
+
+/** The comments that tell the root service which keys' connections to leave. While a file only narrows, it keeps those that it has. */
+function stayOpenLines(
+  lines: readonly { login: CoveredKey & Pick<AccountLogin, 'keepsConnections'> }[],
+  present: readonly Line[] | undefined,
+): string[] {
+  const written = new Set(present?.map(({ text }) => text))
+  const keeps = ({ login }: (typeof lines)[number]): boolean =>
+    present ? written.has(stayOpenLine(login.sshKey)) : login.keepsConnections === true
+  const ending = new Set(lines.filter((line) => !keeps(line)).map(({ login }) => login.sshKey))
+  return lines.flatMap(({ login }) => (ending.has(login.sshKey) ? [] : stayOpenLine(login.sshKey)))
 }
 
 const lineOf = ({ name, sshKey, options, expiresAt }: CoveredKey, dialect: Dialect | undefined): string =>

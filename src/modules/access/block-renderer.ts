@@ -6,6 +6,7 @@ import type { Context } from '../../kernel/context.js'
 import { AccountWatch } from '../../openssh/account-kinds.js'
 import { DialectWatch, type Dialect } from '../../openssh/dialect.js'
 import { NO_SSHD } from '../../openssh/sshd-config.js'
+import { STAY_OPEN } from '../../root/blocks.js'
 import type { OutputRecord } from '../../store/record-schemas.js'
 import type { Ledger } from '../ledger/index.js'
 import type { TeamState } from '../membership/index.js'
@@ -49,12 +50,12 @@ export class BlockRenderer {
     const plan = team && planOf(team)
     // Files of logins come from the plan alone. The others list whoever is trusted, in the team or not.
     const inputs = isTeamFormat(record.format)
-      ? [dialect, plan, this.context.settings.breakGlass]
+      ? [dialect, plan, this.context.settings.breakGlass, this.context.settings.endConnections]
       : [dialect, plan, keyring, keyring.revision]
     const last = this.#lastContent.get(record)
     if (last?.inputs.every((input, i) => input === inputs[i])) return last.content
     const content = {
-      ...(await keyFiles.render(record.format, { ...record, dialect })),
+      ...this.#withHostsChoice(record, await keyFiles.render(record.format, { ...record, dialect })),
       dialect,
       plan,
       teamVersion: team && teamVersionOf(team, isTeamFormat(record.format)),
@@ -76,16 +77,33 @@ export class BlockRenderer {
     const isNarrowing = whyOnlyNarrowing(team) !== undefined
     const present = isNarrowing ? [...linesInside(await readManaged(path), path)] : undefined
     const [access, lease] = [accessOf(team), this.deps.deadlines.termsFor(team)]
-    const inputs = [dialect, access, accountIs, team.me, present, gistOf(access, lease)]
+    const inputs = [
+      dialect,
+      access,
+      accountIs,
+      team.me,
+      present,
+      gistOf(access, lease),
+      this.context.settings.endConnections,
+    ]
     const last = this.#lastContent.get(record)
     if (last?.inputs.every((input, i) => input === inputs[i])) return last.content
     const host = hostNameOf(team, identitiesOf(ledger))
     const content = {
-      ...exportAccountLines(team, { host, account, accountIs, lease, dialect, present }),
+      ...this.#withHostsChoice(
+        record,
+        exportAccountLines(team, { host, account, accountIs, lease, dialect, present }),
+      ),
       ...{ dialect, accountIs, plan: planOf(team), teamVersion: teamVersionOf(team, true, true) },
     }
     this.#lastContent.set(record, { inputs, content })
     return content
+  }
+
+  /** The root service reads no settings of the daemon's, so the block says if connections are to stay open. */
+  #withHostsChoice<T extends { text: string }>({ format }: OutputRecord, lines: T): T {
+    if (format !== 'authorized-keys' || this.context.settings.endConnections) return lines
+    return { ...lines, text: `${lines.text}${STAY_OPEN}\n` }
   }
 
   /** What the program that reads this format can understand, where that affects the lines. */

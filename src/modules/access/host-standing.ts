@@ -10,6 +10,7 @@ import { wordBy, wordsOf, type NodeWords } from '../../core/team/node-words.js'
 import { rosterByFirstRelease, rosterKeeping } from '../../core/team/roster-views.js'
 import type { Roster } from '../../core/team/roster.js'
 import type { Team } from '../../core/team/team.js'
+import { connectionStanding, type ConnectionStanding } from './connection-standing.js'
 import { planOf } from './plan-cache.js'
 import { fingerprintOfStray } from './receipts.js'
 import type { HostProblem, HostStray } from './views.js'
@@ -27,6 +28,7 @@ export interface Standing extends NodeWords {
   readonly unseen: readonly ReportedSource[]
   /** What an admin should know, but which holds no confirmation back. */
   readonly warnings: readonly string[]
+  readonly connections: ConnectionStanding
 }
 
 export const copyAdvice = (name: string): string =>
@@ -49,6 +51,7 @@ export function standingsOf(team: Team, list: HostList): Standing[] {
     const { unseen, acknowledged } = sourcesOf(team, host, report)
     const isCut = report?.isCut ?? (words.receipt?.content.strays.length ?? 0) >= LIMITS.receiptStrays
     const copied = copiedAt(host)
+    const connections = connectionStanding(team, host, report?.connections)
     const problems: (HostProblem | false | undefined)[] = [
       team.world.isRevoked(host.identity) && revokedProblem(name),
       copied !== undefined && { reason: 'copied', text: copyAdvice(name) },
@@ -57,15 +60,17 @@ export function standingsOf(team: Team, list: HostList): Standing[] {
       lag,
       ...unseen.map((one) => unseenProblem(name, one)),
       isCut && TOO_MUCH,
+      connections.problem,
     ]
     return {
-      ...{ ...words, host, roster, unseen, copiedAt: copied },
+      ...{ ...words, host, roster, unseen, connections, copiedAt: copied },
       isCurrent: !lag && copied === undefined,
       problems: problems.filter((one) => one !== undefined && one !== false),
       strays: straysOf(words),
       warnings: [
         ...new Set(report?.accounts.flatMap(({ warnings }) => warnings.map(printable))),
         ...acknowledged.map((one) => `${sourceText(one)}; an admin has acknowledged that`),
+        ...connections.warnings,
       ],
     }
   })

@@ -47,6 +47,7 @@ export function hostsOf(
       member: host.identities.some((key) => members.has(key)),
       current: standing.isCurrent,
       failing: problems.some(({ reason }) => reason === 'failing'),
+      endsConnections: standing.connections.areEnded,
       lastSeen: formatTime(Math.max(Math.min(signedAt, nowMs), lastSeenOf(host.identity) ?? 0)),
       stillSees: [...new Set(strays.map(({ fingerprint }) => fingerprint))],
       strays: [...strays],

@@ -8,12 +8,14 @@ import type { Team } from '../../core/team/team.js'
 import { diffOf } from '../../files/diff.js'
 import { canonicalPath, readManaged, updateManaged } from '../../files/safe-file.js'
 import type { Context } from '../../kernel/context.js'
+import type { Job } from '../../kernel/scheduler.js'
 import { checkSshd, type SshdVerdict } from '../../openssh/sshd.js'
 import type { OutputRecord } from '../../store/record-schemas.js'
 import { Records } from '../../store/records.js'
 import type { Ledger } from '../ledger/index.js'
 import type { TeamState } from '../membership/index.js'
 import { firstWrite, noWayBackIn, requirePolicyToReplace, type FirstWrite } from './adopting.js'
+import { connectionsFor } from './connection-report.js'
 import type { Deadlines } from './deadlines.js'
 import { DroppedFiles } from './dropped-files.js'
 import type { KeyFiles } from './key-files.js'
@@ -71,6 +73,7 @@ export class ManagedFiles {
    */
   readonly #mutexes = { team: new Mutex(), names: new Mutex(), report: new Mutex() }
   #isStale = false
+  #reporting: Job | undefined
 
   constructor(
     private readonly context: Context,
@@ -85,6 +88,7 @@ export class ManagedFiles {
   start(): void {
     const { scheduler } = this.context
     const report = scheduler.add('host-report', MINUTE_MS, () => this.#report())
+    this.#reporting = report
     const jobs = [
       scheduler.add('login-files', CHECK_MS, () => this.#refreshLogins().then(() => report.soon())),
       scheduler.add('name-files', CHECK_MS, () => this.#refreshNames()),
@@ -285,7 +289,12 @@ export class ManagedFiles {
               state,
               strays: sources.flatMap(({ strays }) => strays.map(({ key }) => key)),
               sources,
+              connections: await connectionsFor(this.context.settings, team, ours, findings),
             }
+      if (report.status === 'written' && report.connections?.open.some(({ state }) => state === 'ending'))
+        this.#reporting?.soon(SECOND_MS / 4)
+      // The root service took a moment to answer.
+      if (this.deps.teamState.membership !== membership) return
       await this.deps.reporter.report(team, report, this.list(), filesFor(ours, findings))
     })
   }

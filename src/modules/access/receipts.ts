@@ -21,7 +21,13 @@ import type { Output } from './views.js'
  * authorized-keys file.
  */
 export type WriteReport =
-  | { status: 'written'; state: string; strays: readonly KeyId[]; sources: readonly KeySources[] }
+  | {
+      status: 'written'
+      state: string
+      strays: readonly KeyId[]
+      sources: readonly KeySources[]
+      connections?: Report['connections']
+    }
   | { status: 'failing' | 'retired' }
 
 /**

@@ -148,6 +148,7 @@ export class Reporter {
       receipt: (receipt ?? this.#last(team, 'receipt'))?.sequence,
       runs: last?.content.runs ?? [],
       files: undefined,
+      connections: written.status === 'written' ? written.connections : undefined,
       policy: policyReportFor(team, () => hostNameOf(team, identitiesOf(ledger))),
     }
     // The files get the room that the rest leaves, less some for the envelope and for more runs.

@@ -61,7 +61,7 @@ export interface OutputChange extends Output {
 
 /** Why a host, or a witness of a token for hosts, does not confirm. */
 export interface HostProblem {
-  /** Only a removal gives `stray`, `logs-in` or `witness`. More may be added. */
+  /** Only a removal gives `stray`, `logs-in`, `witness`, `ending` or `connection`. More may be added. */
   reason:
     | 'silent'
     | 'behind'
@@ -76,9 +76,12 @@ export interface HostProblem {
     | 'logs-in'
     | 'witness'
     | 'policy'
+    | 'root-service'
+    | 'ending'
+    | 'connection'
   /** The rest of a sentence that begins with its name. */
   text: string
-  /** For `unseen-source`: what to give to `host acknowledge`. */
+  /** For `unseen-source` and `connection`: what to give to `host acknowledge`. */
   source?: string
 }
 
@@ -106,6 +109,8 @@ export interface TeamHost {
   current: boolean
   /** It says that it cannot write its files. */
   failing: boolean
+  /** It ends an SSH connection when the access behind it ends. */
+  endsConnections: boolean
   lastSeen: string
   /** The fingerprints of `strays`. */
   stillSees: string[]
@@ -134,4 +139,6 @@ export interface Confirmations {
   reasons: (HostProblem & { name: string })[]
   /** What to know about a host, although it holds no confirmation back. */
   notes: { name: string; text: string }[]
+  /** The hosts that leave open connections as they are. It is left out if all do, or if there are no hosts. */
+  staysOpenOn?: string[]
 }

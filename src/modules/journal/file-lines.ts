@@ -2,11 +2,9 @@
 // not by what Kith meant to write.
 import { toHex } from '../../base/bytes.js'
 import { LIMITS } from '../../base/limits.js'
-import { LATEST_TIME_MS } from '../../base/time.js'
 import { isIdentity, keyOf, sshFormOf, type KeyId } from '../../core/keys.js'
 import { sha256 } from '../../crypto/signature.js'
-import { splitOptions } from '../../formats/keys/key-prefix.js'
-import { keyLineOf, type OutsideKey } from '../../openssh/outside.js'
+import { keyLineOf, withoutExpiry, type OutsideKey } from '../../openssh/outside.js'
 import type { LineId, Place } from './notes.js'
 import { lineKey } from './standing.js'
 
@@ -21,28 +19,16 @@ export const hashOfKey = (key: KeyId): string =>
 export const fingerprintOfHash = (hash: string): string =>
   `SHA256:${Buffer.from(hash, 'hex').toString('base64').replace('=', '')}`
 
-/** With no zone it is local time, as sshd takes it. */
-function expiryIn(option: string): number | undefined {
-  const [, digits, zone] = /^expiry-time="(\d{8}|\d{12}|\d{14})(Z|UTC)?"$/i.exec(option) ?? []
-  const time = digits?.padEnd(14, '0').replace(/(....)(..)(..)(..)(..)(..)/, '$1-$2-$3T$4:$5:$6')
-  const timeMs = Date.parse(`${time ?? ''}${zone === undefined ? '' : 'Z'}`)
-  return time === undefined || Number.isNaN(timeMs)
-    ? undefined
-    : Math.min(Math.max(0, timeMs), LATEST_TIME_MS)
-}
-
 export function seenLine(
   { key, options }: Pick<OutsideKey, 'key' | 'options'>,
   name: string | undefined,
 ): SeenLine {
-  const all = options === '' ? [] : splitOptions(options)
-  const ends = all.flatMap((option) => expiryIn(option) ?? [])
-  const others = all.filter((option) => expiryIn(option) === undefined).join(',')
+  const { options: others, expiresAt } = withoutExpiry(options)
   return {
     name,
     key: hashOfKey(key),
     options: wellFormed(others.slice(0, 2 * LIMITS.optionsLength)),
-    expiresAt: ends.length > 0 ? ends.reduce((a, b) => Math.min(a, b)) : undefined,
+    expiresAt,
   }
 }
 

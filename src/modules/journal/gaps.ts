@@ -107,3 +107,8 @@ export function unseenGap(
   const when = from > asked.from || to < asked.to ? ` between ${formatTime(from)} and ${formatTime(to)}` : ''
   return { host, reason: 'unseen-source', text: `${host} may have let in others${when}: ${source} ${reason}` }
 }
+
+export function damagedGap(host: string): JournalGap {
+  const text = `part of ${host}'s journal cannot be read here; stop the daemon, and run "kith rebuild"`
+  return { host, reason: 'damaged', text }
+}

@@ -14,27 +14,14 @@ import { fingerprintOfHash } from './file-lines.js'
 import type { Span } from './gaps.js'
 import { HAPPENINGS, type Cause, type Line } from './notes.js'
 import { mayReadJournals } from './protocol.js'
-import type { HostStay, Reading } from './reading.js'
+import type { HostStay, JournalHost, Reading } from './reading.js'
 import type { AccessHistory, ChangeCause, HistoryOptions, JournalGap, PastLogin } from './views.js'
 import { holdersIn } from './whois.js'
 
 export async function historyOf(reading: Reading, options: HistoryOptions): Promise<AccessHistory> {
   const span = spanOf(options, reading.now())
   const name = options.name === undefined ? undefined : parseName(options.name)
-  const pattern = options.host === undefined ? '*' : parsePattern(options.host)
-  const { team, warnings } = await reading.catchUp()
-  if (!mayReadJournals(team, team.me) && !reading.holdsAny(team)) {
-    throw new KithError('NOT_ADMIN', {
-      message: "only admins, and members with the role auditor, can read hosts' journals",
-      hint: 'ask one of them, or ask for that role',
-    })
-  }
-  const hosts = reading.hostsOf(team).filter((host) => matchesPattern(pattern, host.name))
-  if (hosts.length === 0 && options.host !== undefined)
-    throw new KithError('NOT_FOUND', {
-      message: `no host fits ${quote(pattern)}`,
-      hint: 'see them with "kith host list"',
-    })
+  const { team, hosts, warnings } = await hostsAskedAbout(reading, options.host)
 
   // A key that a host found outside its block may be one that only this node knows the owner of.
   const holders = lazily(() => holdersIn(team))
@@ -61,8 +48,29 @@ export async function historyOf(reading: Reading, options: HistoryOptions): Prom
   }
 }
 
+export async function hostsAskedAbout(
+  reading: Reading,
+  given: string | undefined,
+): Promise<{ team: Team; hosts: JournalHost[]; warnings: string[] }> {
+  const pattern = given === undefined ? '*' : parsePattern(given)
+  const { team, warnings } = await reading.catchUp()
+  if (!mayReadJournals(team, team.me) && !reading.holdsAny(team)) {
+    throw new KithError('NOT_ADMIN', {
+      message: "only admins, and members with the role auditor, can read hosts' journals",
+      hint: 'ask one of them, or ask for that role',
+    })
+  }
+  const hosts = reading.hostsOf(team).filter((host) => matchesPattern(pattern, host.name))
+  if (hosts.length === 0 && given !== undefined)
+    throw new KithError('NOT_FOUND', {
+      message: `no host fits ${quote(pattern)}`,
+      hint: 'see them with "kith host list"',
+    })
+  return { team, hosts, warnings }
+}
+
 /** The name on a line, and each that its holder has been given since. */
-function namesOf({ roster }: Team, name: string | undefined, since: number): (string | undefined)[] {
+export function namesOf({ roster }: Team, name: string | undefined, since: number): (string | undefined)[] {
   const names = [name]
   for (const { from, to, at } of roster.bans.renames) if (from === names.at(-1) && at >= since) names.push(to)
   return names

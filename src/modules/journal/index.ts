@@ -1,6 +1,7 @@
 // Hosts' journals: who each host let in, when, and why. A host keeps its own (recorder.ts) and serves it
 // (server.ts). Admins and auditors fetch copies (fetcher.ts), and answer from them (history.ts, whois.ts).
 export { Fetcher } from './fetcher.js'
+export { LoginRecorder } from './login-recorder.js'
 export { JOURNAL_OPERATIONS } from './operations.js'
 export { Pruner } from './pruning.js'
 export { Recorder } from './recorder.js'
@@ -10,7 +11,10 @@ export { Shelf } from './shelf.js'
 export type {
   AccessHistory,
   ChangeCause,
+  ConnectionHistory,
+  ConnectionOptions,
   HistoryOptions,
+  HostConnection,
   JournalGap,
   KeyOwner,
   KeySighting,

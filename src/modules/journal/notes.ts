@@ -4,6 +4,7 @@ import * as z from 'zod'
 import { decodeCbor, encodeCbor } from '../../core/cbor.js'
 import type { KeyId } from '../../core/keys.js'
 import * as field from '../../core/kinds/fields.js'
+import type { LogPlace, Visit } from '../../root/login-log.js'
 import type { Entry } from './entry.js'
 
 /** A statement that led to a change, or with no `id`, something that happened on the host. */
@@ -75,7 +76,23 @@ export interface Unseen {
   readonly reason: string
 }
 
+/** Connections that have opened or closed. One that does both between two entries is noted once. */
+export interface LoginsNote {
+  readonly sort: 'logins'
+  readonly visits: readonly Visit[]
+  /** How many more there were, which found no room in the journal. */
+  readonly skipped: number
+  /** Some were gone from the root service's log before they were read. */
+  readonly isLost: boolean
+  /** False while the root service does not answer, or sshd does not run its hook. */
+  readonly isRecording: boolean
+  /** The host's own bookkeeping: how far it has read that log, and how many bytes it may still spend on logins. */
+  readonly place: LogPlace
+  readonly room: number
+}
+
 export type Note =
+  | LoginsNote
   /** The entries that follow, with the same time, say all that stands. So a reader can begin here. */
   | { readonly sort: 'snapshot'; readonly host: KeyId }
   /** With no readers, the place is no longer followed. */
@@ -114,7 +131,27 @@ const LINE = field.record<Packed<Line>>({
 })
 const LOST_LINE = field.record<Packed<LostLine>>({ ...LINE_ID, causes: field.list(field.count) })
 
+const flag = field.plain(z.boolean())
+export const VISIT = field.record<Visit>({
+  id: text,
+  account: text,
+  name: field.optional(text),
+  key: field.optional(field.hash),
+  from: field.optional(text),
+  startedAt: field.time,
+  endedAt: field.optional(field.time),
+  wasEnded: field.optional(flag),
+})
+
 const SORTS = {
+  logins: {
+    visits: field.list(VISIT),
+    skipped: field.count,
+    isLost: flag,
+    isRecording: flag,
+    place: field.record<LogPlace>({ file: field.count, offset: field.count }),
+    room: field.plain(z.int()),
+  },
   snapshot: { host: field.identity },
   readers: {
     ...PLACE,
@@ -139,6 +176,7 @@ export const listsLines = (sort: string): boolean => ['held', 'gained', 'lost'].
 
 /** The bodies of the entries that say a note. Many lines take several, and none take none. */
 export function bodiesOf(note: Note): Uint8Array[] {
+  if (note.sort === 'logins') return loginBodies(note)
   if (!('lines' in note)) return [encode(note.sort, note)]
   const bodies: Uint8Array[] = []
   let chunk = { lines: [] as object[], causes: [] as Cause[], places: new Map<string, number>(), bytes: 0 }
@@ -162,6 +200,21 @@ export function bodiesOf(note: Note): Uint8Array[] {
   }
   close()
   return bodies
+}
+
+export const bytesOfVisit = (visit: Visit): number => encodeCbor(VISIT.write(visit)).length
+
+/** What was skipped or lost is said once, in the last. */
+function loginBodies(note: LoginsNote): Uint8Array[] {
+  const bodies: Uint8Array[] = []
+  let chunk = { visits: [] as Visit[], bytes: 0 }
+  for (const visit of note.visits) {
+    chunk.visits.push(visit)
+    if ((chunk.bytes += bytesOfVisit(visit)) <= CHUNK_BYTES) continue
+    bodies.push(encode(note.sort, { ...note, visits: chunk.visits, skipped: 0, isLost: false }))
+    chunk = { visits: [], bytes: 0 }
+  }
+  return [...bodies, encode(note.sort, { ...note, visits: chunk.visits })]
 }
 
 export function readNote({ sort, body }: Pick<Entry, 'sort' | 'body'>): Note | 'unknown' | 'malformed' {

@@ -1,6 +1,7 @@
-import { keys, moment, source, text } from '../../kernel/operations/fields.js'
+import { flag, keys, moment, source, text } from '../../kernel/operations/fields.js'
 import { operationsOn } from '../../kernel/operations/operation.js'
 import { historyOf } from './history.js'
+import { loginsOf } from './logins.js'
 import { Reading, type ReadingDeps } from './reading.js'
 import { whois } from './whois.js'
 
@@ -20,6 +21,18 @@ export const JOURNAL_OPERATIONS = {
       account: text.optional(),
     },
     run: (deps, input) => historyOf(new Reading(deps), input),
+  }),
+  'access-logins': operation({
+    needs: 'running',
+    permission: 'read-private',
+    input: {
+      name: text.optional(),
+      host: text.optional(),
+      account: text.optional(),
+      since: moment.optional(),
+      open: flag,
+    },
+    run: (deps, input) => loginsOf(new Reading(deps), deps, input),
   }),
   'access-whois': operation({
     needs: 'complete-store',

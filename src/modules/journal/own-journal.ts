@@ -41,7 +41,7 @@ export class OwnJournal {
 
   /**
    * Goes on with the journal that this node key was keeping for the team. A new one begins if there is none, as
-   * after a restore, or if that one cannot be read back. It knows no line yet, but takes over what was unseen.
+   * after a restore, or if that one cannot be read back. It knows no line yet, but takes over what was unseen, and the open connections.
    */
   static async open(
     context: Context,
@@ -60,6 +60,8 @@ export class OwnJournal {
     if (mayGoOn && isSound && latest.isOpen && latest.last.node === node) return old
     const fresh = new OwnJournal(context, deps, team)
     fresh.standing.unseen = old.standing.unseen
+    fresh.standing.logins = old.standing.logins
+    for (const [id, visit] of old.standing.open) fresh.standing.open.set(id, visit)
     return fresh
   }
 
@@ -139,7 +141,8 @@ export class OwnJournal {
         body,
       })
       this.#unwritten.push((this.#last = entry))
-      this.#stretch.bytes += entry.wire.length
+      // A flood of logins must not have the files restated over and over.
+      if (note.sort !== 'logins') this.#stretch.bytes += entry.wire.length
     }
   }
 
@@ -158,6 +161,7 @@ export class OwnJournal {
         const note = readNote(entry)
         if (note === 'malformed') return false
         if (note !== 'unknown') this.standing.apply(note, entry.at)
+        if (entry.sort === 'logins') this.#stretch.bytes -= entry.wire.length
         if (entry.sort === 'held') this.#stretch.snapshotBytes += entry.wire.length
       }
     } catch (error) {

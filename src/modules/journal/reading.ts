@@ -16,7 +16,8 @@ import type { TeamState } from '../membership/index.js'
 import type { CatchUp } from '../sync/index.js'
 import { lazily } from './causes.js'
 import type { Fetcher } from './fetcher.js'
-import { gapsIn, keepsJournal, unseenGap, type Cover, type Failure } from './gaps.js'
+import { damagedGap, gapsIn, keepsJournal, unseenGap, type Cover, type Failure, type Span } from './gaps.js'
+import type { LoginRecorder } from './login-recorder.js'
 import { mayReadJournals } from './protocol.js'
 import type { Recorder } from './recorder.js'
 import { replay, type Question } from './replay.js'
@@ -29,6 +30,7 @@ export interface ReadingDeps {
   readonly teamState: TeamState
   readonly outputs: ManagedFiles
   readonly recorder: Recorder
+  readonly loginRecorder: LoginRecorder
   readonly shelf: Shelf
   readonly catchUp: CatchUp
   readonly online: { readonly fetcher: Fetcher } | undefined
@@ -61,6 +63,7 @@ export class Reading {
     const warnings = await catchUp.pull()
     const team = teamState.require()
     await outputs.refresh()
+    await this.deps.loginRecorder.catchUp()
     return { team, warnings }
   }
 
@@ -90,27 +93,38 @@ export class Reading {
     return [...listed, ...unlisted].sort((a, b) => compareText(a.name, b.name))
   }
 
+  /** What this node holds of each host's journal, once it has tried to fetch the rest of a span. */
+  async covering(
+    team: Team,
+    hosts: readonly JournalHost[],
+    { from, to }: Span,
+  ): Promise<{ host: JournalHost; covers: Cover[]; failure: Failure }[]> {
+    const failures = await this.#fetchLacking(team, hosts, to)
+    const current = await this.deps.recorder.currentVolume()
+    const volumesOf = this.#volumesByHost(team)
+    return hosts.flatMap((host) => {
+      const covers = volumesOf(host).map((volume) => ({
+        volume,
+        end: volume.id === current ? Infinity : endOf(volume),
+      }))
+      const wasGone = host.retiredAt < from && covers.every(({ end }) => end < from)
+      return wasGone ? [] : { host, covers, failure: failures(host) }
+    })
+  }
+
   async stays(
     team: Team,
     hosts: readonly JournalHost[],
     asked: Omit<Question, 'stopping'>,
     isAsked: (stay: HostStay) => boolean = () => true,
   ): Promise<{ stays: HostStay[]; gaps: JournalGap[] }> {
-    const { shelf, context, recorder } = this.deps
-    const failures = await this.#fetchLacking(team, hosts, asked.to)
-    const current = await recorder.currentVolume()
-    const volumesOf = this.#volumesByHost(team)
+    const { shelf, context } = this.deps
     const [stays, gaps] = [new Map<string, HostStay>(), new Map<string, JournalGap>()]
     const addGap = (gap: JournalGap): unknown => gaps.set(gap.text, gap)
 
-    for (const host of hosts) {
+    for (const { host, covers, failure } of await this.covering(team, hosts, asked)) {
       const { name, retiredAt } = host
-      const covers = volumesOf(host).map((volume) => ({
-        volume,
-        end: volume.id === current ? Infinity : endOf(volume),
-      }))
-      if (retiredAt < asked.from && covers.every(({ end }) => end < asked.from)) continue
-      gapsIn(name, covers, asked, failures(host)).forEach(addGap)
+      gapsIn(name, covers, asked, failure).forEach(addGap)
       for (const cover of covers) {
         const addStay = (found: Stay): void => {
           const stay = { ...found, host: name, isKnown: Math.max(asked.from, found.since) <= cover.end }
@@ -135,10 +149,7 @@ export class Reading {
           addStay,
         )
         for (const one of unseen) addGap(unseenGap(name, one, asked))
-        if (isDamaged) {
-          const text = `part of ${name}'s journal cannot be read here; stop the daemon, and run "kith rebuild"`
-          addGap({ host: name, reason: 'damaged', text })
-        }
+        if (isDamaged) addGap(damagedGap(name))
       }
     }
     return { stays: [...stays.values()], gaps: [...gaps.values()] }
@@ -192,7 +203,7 @@ function tailEndOf(cover: Cover, covers: readonly Cover[], retiredAt: number): n
   return Math.max(cover.end + 1, Math.min(retiredAt, ...later))
 }
 
-const tooMany = (): KithError =>
+export const tooMany = (): KithError =>
   new KithError('TOO_LARGE', {
     message: `the answer has more than ${plural(LIMITS.journalRows, 'row')}`,
     hint: 'narrow it with a name, --host, --account or a shorter span',

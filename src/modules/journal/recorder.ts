@@ -60,6 +60,11 @@ export class Recorder implements LoginWitness {
     return this.#lookedAt !== undefined
   }
 
+  /** Undefined until the first look, and on a node that keeps no journal. */
+  get standing(): Standing | undefined {
+    return this.#journal?.standing
+  }
+
   /** The volume that has every change so far, once the look in progress has ended. Undefined if none has. */
   currentVolume(): Promise<string | undefined> {
     return this.#turn.run(() => {
@@ -104,6 +109,14 @@ export class Recorder implements LoginWitness {
         searchNotes(journal.standing, { files, findings, nameOf: (key) => owners().get(key) }, at),
         at,
       )
+    })
+  }
+
+  /** Notes what `compose` makes of the journal as it stands. It does nothing on a node that keeps no journal. */
+  note(compose: (standing: Standing, at: number) => readonly Note[]): Promise<void> {
+    return this.#withJournal(false, (journal) => {
+      const at = this.#timeFor(journal)
+      this.#add(journal, compose(journal.standing, at), at)
     })
   }
 

@@ -55,7 +55,7 @@ export async function replay(
         // A file's first accounts are noted a moment after its lines, and count from their beginning.
         const isPast = entry.at > to
         if (isPast && [...standing.places.values()].every(({ readers }) => readers)) break
-        if (isPast && entry.sort !== 'readers') continue
+        if (entry.sort === 'logins' || (isPast && entry.sort !== 'readers')) continue
         if (keys && listsLines(entry.sort) && !keys.some((key) => view(entry.body).includes(key))) continue
         const note = readNote(entry)
         if (note === 'malformed') isDamaged = true

@@ -7,6 +7,7 @@ import type { RecoveryGate } from '../../kernel/recovery-gate.js'
 import type { ManagedFiles } from '../access/index.js'
 import type { TeamState } from '../membership/index.js'
 import type { Sessions } from '../sync/index.js'
+import type { LoginRecorder } from './login-recorder.js'
 import * as protocol from './protocol.js'
 import type { Recorder } from './recorder.js'
 import type { Shelf } from './shelf.js'
@@ -18,6 +19,7 @@ export interface JournalServerDeps {
   readonly recoveryGate: RecoveryGate
   readonly outputs: ManagedFiles
   readonly recorder: Recorder
+  readonly loginRecorder: LoginRecorder
   readonly shelf: Shelf
 }
 
@@ -55,6 +57,7 @@ export class JournalServer {
       return protocol.writeEntries(volume ? await shelf.page(volume.id, from, entries, room) : [])
     }
     if (!recorder.hasLooked) await outputs.refresh()
+    await this.deps.loginRecorder.catchUp()
     const now = Math.floor(this.context.expiryClock.now())
     const current = await recorder.currentVolume()
     const heads = own().map(({ id, isOpen, last, snapshots }): protocol.Head => ({

@@ -1,10 +1,12 @@
 // Who a host lets in at one point of its journal. The host keeps one to compare its files with, and a reader
 // makes one to answer a question. Both come by it the same way, so they cannot disagree.
+import type { Visit } from '../../root/login-log.js'
 import {
   happened,
   type Cause,
   type Line,
   type LineId,
+  type LoginsNote,
   type Note,
   type Place,
   type Reader,
@@ -39,6 +41,9 @@ const UNNAMED: readonly Reader[] = [{ account: undefined, since: 0 }]
 export class Standing {
   readonly places = new Map<string, Followed>()
   unseen: readonly Unseen[] = []
+  /** The connections that are open, by id, and the last note of logins. Undefined if the host records none. */
+  readonly open = new Map<string, Visit>()
+  logins: (LoginsNote & { readonly at: number }) | undefined
 
   /** `onEnd` is told of each stay that a note ends. Lines that `isWanted` refuses are not kept. */
   constructor(
@@ -49,6 +54,7 @@ export class Standing {
   apply(note: Note, at: number): void {
     if (note.sort === 'snapshot') return
     if (note.sort === 'unseen') return void (this.unseen = note.sources)
+    if (note.sort === 'logins') return this.#takeLogins(note, at)
     const place = this.#followed(note)
     switch (note.sort) {
       case 'readers':
@@ -86,7 +92,20 @@ export class Standing {
       ...(readers ? [{ sort: 'readers', path, isBlock, readers } as const] : []),
       { sort: 'held', path, isBlock, lines: [...lines.values()] },
     ])
-    return this.unseen.length > 0 ? [...places, { sort: 'unseen', sources: this.unseen }] : places
+    const { unseen, logins, open } = this
+    return [
+      ...places,
+      ...(unseen.length > 0 ? [{ sort: 'unseen', sources: unseen } as const] : []),
+      ...(logins ? [{ ...logins, visits: [...open.values()], skipped: 0, isLost: false }] : []),
+    ]
+  }
+
+  #takeLogins(note: LoginsNote, at: number): void {
+    this.logins = { ...note, visits: [], at }
+    for (const visit of note.visits) {
+      if (visit.endedAt === undefined) this.open.set(visit.id, visit)
+      else this.open.delete(visit.id)
+    }
   }
 
   #followed({ path, isBlock }: Place): Followed {

@@ -64,6 +64,8 @@ export interface JournalGap {
     | 'clock'
     | 'unseen-source'
     | 'no-account'
+    | 'no-logins'
+    | 'logins-left-out'
   /** A whole sentence. */
   text: string
 }
@@ -104,6 +106,41 @@ export interface Whois {
   owners: KeyOwner[]
   /** The fingerprints asked about that this node has no trace of. */
   unknown: string[]
+  gaps: JournalGap[]
+  warnings: string[]
+}
+
+export interface ConnectionOptions {
+  name?: string | undefined
+  /** A host's name, or a pattern such as `web-*`. */
+  host?: string | undefined
+  account?: string | undefined
+  /** Only connections that were open at some time since then. By default, all that the journals have. */
+  since?: Date | string | undefined
+  /** Only those that are open now. */
+  open?: boolean | undefined
+}
+
+/** One SSH connection to a host. */
+export interface HostConnection {
+  /** Null if nobody in the team is known to have its key. */
+  name: string | null
+  host: string
+  account: string
+  /** Null for a password, or for a connection that the login hook did not see. */
+  fingerprint: string | null
+  /** The address that it came from. Null if the hook did not see it. */
+  from: string | null
+  startedAt: string
+  /** Null if it was open when the host was last heard. */
+  endedAt: string | null
+  /** Kith ended it, because its access had ended. */
+  endedByKith: boolean
+}
+
+export interface ConnectionHistory {
+  /** The oldest first. */
+  logins: HostConnection[]
   gaps: JournalGap[]
   warnings: string[]
 }

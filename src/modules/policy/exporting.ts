@@ -111,6 +111,7 @@ function ruleSettings(rule: AllowRule, isBoth: (word: string, isRole: boolean) =
     as: rule.accounts,
     options: rule.options || undefined,
     lease: rule.leaseMs === undefined ? undefined : durationText(rule.leaseMs),
+    end_connections: rule.keepsConnections ? false : undefined,
   }
 }
 

@@ -57,14 +57,15 @@ export class Policies {
     const done = change.done && !draft.waits
     const signed = draft.contents.length > 0
     const listed = teamState.membership.hostList.hosts.map(({ name }) => name)
-    const { confirmed, waiting, reasons } = done
-      ? await hosts.policyConfirmations(options.waitMs, before)
-      : { confirmed: [], waiting: options.dryRun ? [] : listed, reasons: [] }
+    const heard = done ? await hosts.policyConfirmations(options.waitMs, before) : undefined
+    const { confirmed = [], waiting = options.dryRun ? [] : listed, reasons = [], staysOpenOn } = heard ?? {}
+    const isLoss = plan.logins.some(({ change: one }) => one === 'loses')
     return {
       ...{ ...plan, ...change, done, confirmed, waiting, reasons },
+      ...(staysOpenOn && { staysOpenOn }),
       signed,
       needsConfirmation: signed && change.needsConfirmation,
-      warnings: [...change.warnings, ...plan.warnings],
+      warnings: [...change.warnings, ...plan.warnings, ...(heard && isLoss ? heard.connectionNotes : [])],
     }
   }
 

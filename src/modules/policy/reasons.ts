@@ -34,5 +34,6 @@ export function ruleText(login: AccountLogin): string {
   const which =
     rules.length > 1 ? `rules ${listOf(rules.map(String), 'and')} let` : `rule ${rules.join()} lets`
   const lease = leaseMs === undefined ? '' : `, on a lease of ${durationText(leaseMs)}`
-  return `${which} in ${name}, who has the role ${role}, ${termsText(login)}${lease}`
+  const stays = login.keepsConnections ? '; connections stay open when that ends' : ''
+  return `${which} in ${name}, who has the role ${role}, ${termsText(login)}${lease}${stays}`
 }

@@ -71,6 +71,7 @@ function ruleOf(file: PolicyDocument, words: Words, [rule, path]: Placed<RuleEnt
     accounts: sorted(entriesOf(rule.as, [...path, 'as']).map((one) => file.read(one, parseAccount))),
     options: file.read([rule.options, [...path, 'options']], parseOptions),
     leaseMs: rule.lease === undefined ? undefined : file.read([rule.lease, [...path, 'lease']], parseSpan),
+    keepsConnections: rule.end_connections === false || undefined,
   }
 }
 

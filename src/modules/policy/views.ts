@@ -62,6 +62,8 @@ export interface PolicyApplied extends PolicyPlan, TeamChange {
   confirmed: string[]
   waiting: string[]
   reasons: Confirmations['reasons']
+  /** As for a removal. */
+  staysOpenOn?: string[]
 }
 
 export interface LoginFilter {

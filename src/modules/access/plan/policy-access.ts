@@ -18,6 +18,8 @@ export interface AccountLogin extends CoveredKey {
   /** The places in the policy, from 1, of the rules that give this key these options. */
   readonly rules: readonly number[]
   readonly leaseMs: number | undefined
+  /** Every one of those rules leaves its connections open. */
+  readonly keepsConnections?: true | undefined
 }
 
 /** What only the host knows. */
@@ -107,8 +109,17 @@ export class PolicyAccess {
   }
 }
 
-function loginBy({ number, options, leaseMs }: NumberedRule, key: CoveredKey): AccountLogin {
-  return { ...key, options: [key.options, options].filter(Boolean).join(), rules: [number], leaseMs }
+function loginBy(
+  { number, options, leaseMs, keepsConnections }: NumberedRule,
+  key: CoveredKey,
+): AccountLogin {
+  return {
+    ...key,
+    options: [key.options, options].filter(Boolean).join(),
+    rules: [number],
+    leaseMs,
+    keepsConnections,
+  }
 }
 
 /** What two policies both allow, on the stricter terms. The rules are numbered as in the first. */
@@ -134,6 +145,7 @@ function inCommon(some: readonly AccountLogin[], others: readonly AccountLogin[]
           options,
           expiresAt,
           leaseMs,
+          keepsConnections: login.keepsConnections && other.keepsConnections,
         })
     }
   }
@@ -152,7 +164,8 @@ function asLines(logins: readonly AccountLogin[], account: string): AccountLogin
     const id = `${login.name} ${login.sshKey} ${login.options}`
     const other = lines.get(id)
     const rules = [...new Set([...(other?.rules ?? []), ...login.rules])].sort((a, b) => a - b)
-    lines.set(id, other ? { ...(outlasts(login, other) ? login : other), rules } : login)
+    const keepsConnections = login.keepsConnections && other?.keepsConnections
+    lines.set(id, other ? { ...(outlasts(login, other) ? login : other), rules, keepsConnections } : login)
   }
   const strictness = new Map(
     Array.from(new Set(logins.map(({ options }) => options)), (options) => [options, strictnessOf(options)]),

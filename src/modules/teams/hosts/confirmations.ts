@@ -33,6 +33,8 @@ export interface Verdict extends Confirmations {
   readonly unheard: readonly KeyId[]
   /** More waiting could change it. A host that has found the key in some other file has given its answer. */
   readonly isPending: boolean
+  /** Those of `notes` that are about connections, each as a sentence. */
+  readonly connectionNotes: readonly string[]
 }
 
 const UNANSWERED: ReadonlySet<HostProblem['reason']> = new Set([
@@ -41,6 +43,8 @@ const UNANSWERED: ReadonlySet<HostProblem['reason']> = new Set([
   'failing',
   'no-file',
   'logs-in',
+  'root-service',
+  'ending',
 ])
 
 export function verdictOn(removed: Removed, team: Team, hearing: Hearing): Verdict {
@@ -51,8 +55,15 @@ export function verdictOn(removed: Removed, team: Team, hearing: Hearing): Verdi
       ...standing.problems,
       ...(stillLogsIn.length === 0 && standing.isCurrent ? loginsOn(standing, removed) : []),
       ...strays.map(strayProblem),
+      ...(standing.isCurrent ? standing.connections.holding(removed.fingerprints) : []),
     ]
-    return { ...standing.host, strays, problems, warnings: standing.warnings }
+    return {
+      ...standing.host,
+      strays,
+      problems,
+      warnings: standing.warnings,
+      connections: standing.connections,
+    }
   })
   const { unheard, gone } = witnessesOf(team, hearing)
   // A witness that is a host, and has not answered as one, is named once.
@@ -66,7 +77,12 @@ export function verdictOn(removed: Removed, team: Team, hearing: Hearing): Verdi
   const isClear = ({ identity, problems }: (typeof hosts)[number]): boolean =>
     stillLogsIn.length + problems.length === 0 && !unheard.some(({ key }) => key === identity)
   const waiting = [...hosts.filter((host) => !isClear(host)), ...unheard, ...admins].map(({ name }) => name)
+  const staysOpenOn = hosts.filter(({ connections }) => !connections.areEnded).map(({ name }) => name)
   return {
+    ...(staysOpenOn.length < hosts.length && { staysOpenOn }),
+    connectionNotes: hosts.flatMap(({ name, connections }) =>
+      connections.warnings.map((text) => `on ${name}: ${text}`),
+    ),
     confirmed: hosts.filter(isClear).map(({ name }) => name),
     waiting: [...new Set(waiting)],
     stillSees: hosts

@@ -26,8 +26,10 @@ const answerIn = ({
   stillLogsIn,
   reasons,
   notes,
+  staysOpenOn,
 }: Verdict): Confirmations => ({
   ...{ confirmed, waiting, stillSees, stillLogsIn, reasons, notes },
+  ...(staysOpenOn && { staysOpenOn }),
 })
 
 /** What this node hears from the team's hosts. */
@@ -62,7 +64,7 @@ export class Hosts {
       const team = this.deps.teamState.require()
       return policyVerdict(team, before ?? team, this.#hearing(askedMs, waitMs))
     })
-    return { ...answerIn(verdict), outside: verdict.outside }
+    return { ...answerIn(verdict), outside: verdict.outside, connectionNotes: verdict.connectionNotes }
   }
 
   async #awaitVerdict<V extends Verdict>(

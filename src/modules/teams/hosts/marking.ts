@@ -112,7 +112,9 @@ function witnessesOnly(team: Team, list: HostList): Named[] {
 
 export function draftAcknowledgement(team: Team, list: HostList, wanted: string, source: string): Draft {
   const standings = standingsOf(team, list).map((standing) => ({ ...standing.host, ...standing }))
-  const { name, identity, unseen, copiedAt } = findHost(standings, wanted, (one) => hasRole(team, one))
+  const { name, identity, unseen, copiedAt, connections } = findHost(standings, wanted, (one) =>
+    hasRole(team, one),
+  )
   const draft = (mark: Ban, text: string): Draft => ({
     contents: [mark],
     effects: [effectOn(name, 'gains', text)],
@@ -126,7 +128,15 @@ export function draftAcknowledgement(team: Team, list: HostList, wanted: string,
     const text = `${name} confirms removals without seeing ${printable(source)}, which may let a removed key in`
     return draft(markOf(team, acknowledgementOf(identity, source), name), text)
   }
-  const open = [...(copiedAt === undefined ? [] : [COPY]), ...unseen.map((one) => one.source)]
+  const doubt = connections.doubts.find((one) => one.source === source)
+  if (doubt) {
+    const text = `${name} confirms removals while ${doubt.source} is open, which ${doubt.reason}`
+    return draft(markOf(team, acknowledgementOf(identity, source), name), text)
+  }
+  const open = [
+    ...(copiedAt === undefined ? [] : [COPY]),
+    ...[...unseen, ...connections.doubts].map((one) => one.source),
+  ]
   throw new KithError('NOT_FOUND', {
     message: `${quote(source)} is not among what keeps ${name} from confirming`,
     hint:

@@ -15,6 +15,7 @@ import { verdictOn, type Hearing, type Verdict } from './confirmations.js'
 export interface PolicyConfirmations extends Confirmations {
   /** The hosts that enforce only roles. They are never in `confirmed`, and are in `waiting` until they have those. */
   outside: string[]
+  connectionNotes: readonly string[]
 }
 
 /** @param before The team as it was before the change. */

@@ -1,0 +1,32 @@
+// Whether the access behind a connection has ended. It goes by blocks and the time alone.
+import { SECOND_MS } from '../base/time.js'
+import { allowsAllOf } from '../core/key-options.js'
+import type { Block, Terms } from './blocks.js'
+
+/** sshd still accepts a line during the second in which it expires. */
+const linesAt = (terms: Terms | undefined, atMs: number): Terms['lines'] =>
+  terms?.lines.filter(({ expiresAt = Infinity }) => atMs < expiresAt + SECOND_MS) ?? []
+
+/** The terms with only the lines that sshd accepted at some time. Undefined if there were none. */
+export function termsAt(terms: Terms | undefined, atMs: number): Terms | undefined {
+  const lines = linesAt(terms, atMs)
+  return terms && lines.length > 0 ? { ...terms, lines } : undefined
+}
+
+/**
+ * Whether a key may still do all that it could. Ben had a shell and a forced command, and keeps only the command:
+ * his key is still in the block, but the access behind his shell has ended.
+ */
+export function stillHas(had: Terms, present: Terms | undefined, nowMs: number): boolean {
+  const lines = linesAt(present, nowMs)
+  return had.lines.every((old) => lines.some(({ options }) => allowsAllOf(options, old.options)))
+}
+
+/** What the keys had whose lines are gone or have other options. A renewed lease is no such change. */
+export function changedKeys(before: Block, after: Block): Block['keys'] {
+  const optionsOf = (terms: Terms | undefined): string | undefined =>
+    terms?.lines.map(({ options }) => options).join('\n')
+  return Object.fromEntries(
+    Object.entries(before.keys).filter(([key, terms]) => optionsOf(terms) !== optionsOf(after.keys[key])),
+  )
+}

@@ -1,0 +1,33 @@
+// The program of kith-root.service: all of Kith that runs as root on a server. It loads neither libp2p nor the store.
+import { readFileSync } from 'node:fs'
+import { settingOn } from '../openssh/config-words.js'
+import { readConfig } from '../openssh/sshd-config.js'
+import { serveAnswers } from './answering.js'
+import { Connections } from './connections.js'
+import { repeat, say, type Job } from './job.js'
+import { PLACES } from './places.js'
+import { SYSTEM } from './processes.js'
+import { statusSocket } from './status.js'
+
+/** OpenSSH's own default is no. Where files disagree, the answer is no too. */
+async function usesPam(): Promise<boolean> {
+  const { texts } = await readConfig(PLACES.sshdConfig)
+  const values = texts
+    .flatMap((text) => text.split('\n').map(settingOn))
+    .flatMap((setting) => (setting?.keyword === 'usepam' ? setting.value : []))
+  return values.length > 0 && values.every((value) => /^"?yes\b/i.test(value))
+}
+
+const connections = new Connections({
+  places: PLACES,
+  processes: SYSTEM,
+  bootId: readFileSync('/proc/sys/kernel/random/boot_id', 'utf8'),
+  now: Date.now,
+  usesPam,
+  say,
+})
+
+const jobs: Job[] = [connections]
+
+await serveAnswers(statusSocket(PLACES.logins), () => connections.status())
+await Promise.all(jobs.map(repeat))
