@@ -13,7 +13,7 @@ import { LIMITS } from '../../base/limits.js'
 import { packageFile } from '../../base/package.js'
 import { listOf, quote } from '../../base/text.js'
 import { DAY_MS } from '../../base/time.js'
-import { readToken } from '../../formats/exchange/invite-token.js'
+import { readToken, writeToken } from '../../formats/exchange/invite-token.js'
 import { keyText } from '../../formats/keys/key-text.js'
 import type { NodeId } from '../../node/index.js'
 import { hasIdentity } from '../../node/init.js'
@@ -55,8 +55,7 @@ export async function playPart(cli: Cli, path: string, label: string, shared: st
   const name = part.name.replaceAll('*', hostname().toLowerCase())
 
   // The founder writes its invitations before its daemon starts. So by the time that it passes a health
-  // check,
-  // they exist and name its present address.
+  // check, they exist and name its present address.
   if (label === cast.founder) await found(player)
   const joinFile = part.roles && tokenFile(label)
   if (joinFile !== undefined && !existsSync(joinFile)) {
@@ -86,21 +85,26 @@ async function found(player: Player): Promise<void> {
   for (const [label, { name, roles, uses }] of cast.nodes) {
     const file = player.tokenFile(label)
     if (!roles || (existsSync(file) && team?.members.some((member) => member.name === name))) continue
-    if (await isCurrent(cli, file, me)) continue
-    await share(file, (await client.call('invite', { name, roles, uses })).token)
+    const earlier = await earlierToken(cli, file, me)
+    await share(file, earlier ?? (await client.call('invite', { name, roles, uses })).token)
   }
   await client.close()
 }
 
-/** Whether a token from an earlier run still leads to this node, and has over a day left. */
-async function isCurrent(cli: Cli, tokenFile: string, me: NodeId): Promise<boolean> {
-  if (!existsSync(tokenFile)) return false
-  const { secret, witness, addresses, expiresAt } = readToken(
-    cli.keep(await readFileBounded(tokenFile, LIMITS.tokenBytes)),
-  )
-  secret.fill(0)
-  const isHere = addresses.every((address) => me.addresses.includes(`${address}/p2p/${me.peerId}`))
-  return isHere && keyText(witness) === me.key && expiresAt > Date.now() + DAY_MS
+/**
+ * The token of an earlier run, with this node's present addresses, if it has over a day left. A container
+ * comes back at a new address, and a new invitation for that would leave the old one open too.
+ */
+async function earlierToken(cli: Cli, tokenFile: string, me: NodeId): Promise<string | undefined> {
+  if (!existsSync(tokenFile)) return undefined
+  const token = readToken(cli.keep(await readFileBounded(tokenFile, LIMITS.tokenBytes)))
+  try {
+    if (keyText(token.witness) !== me.key || token.expiresAt <= Date.now() + DAY_MS) return undefined
+    const addresses = me.addresses.map((address) => address.replace(`/p2p/${me.peerId}`, ''))
+    return writeToken({ ...token, addresses: addresses.slice(0, LIMITS.nodeAddresses) })
+  } finally {
+    token.secret.fill(0)
+  }
 }
 
 /** Once the daemon answers: shares its key, makes its vouches, and opens the page if the swarm file asks. */
