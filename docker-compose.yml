@@ -6,6 +6,8 @@ x-node: &node
   build: .
   init: true
   restart: on-failure
+  # Podman's Docker API otherwise gives a node no time at all to stop.
+  stop_grace_period: 30s
   read_only: true
   cap_drop: [ALL]
   security_opt: ['no-new-privileges:true']

@@ -77,6 +77,9 @@ const manPageOf = (program) =>
 export async function layOutHelp(prefix) {
   const { buildProgram } = await import(pathToFileURL(join(ROOT, 'dist/cli/program.js')))
   put(join(prefix, 'share/man/man1/kith.1.gz'), gzipSync(manPageOf(buildProgram()), { level: 9 }))
-  for (const [shell, path] of Object.entries(COMPLETIONS))
-    put(join(prefix, path), execFileSync(join(prefix, 'bin/kith'), ['completion', shell]))
+  for (const [shell, path] of Object.entries(COMPLETIONS)) {
+    const script = execFileSync(join(prefix, 'bin/kith'), ['completion', shell], { encoding: 'utf8' })
+    // zsh runs its file at the first Tab, and that one should complete too.
+    put(join(prefix, path), shell === 'zsh' ? `${script}_kith "$@"\n` : script)
+  }
 }

@@ -13,7 +13,8 @@ const ARCHITECTURES: Partial<Record<string, string>> = { x64: 'amd64', arm64: 'a
 const REPACK_DEB = `
   umask 022 && mkdir -p "$1.tree/DEBIAN" && cd "$1.tree"
   dpkg-query --listfiles kith | while read -r path; do
-    if [ -f "$path" ] || [ -L "$path" ] && [ ! -d "$path" ]; then echo ".$path"; fi
+    case $path in */kith/*) [ ! -L "$path" ] || { echo ".$path" && continue; } ;; esac
+    [ ! -f "$path" ] || echo ".$path"
   done | tar -cC / --files-from=- | tar -xo
   dpkg-query --status kith | sed '/^Status:/d; /^Config-Version:/d' >DEBIAN/control
   for name in preinst postinst prerm postrm; do

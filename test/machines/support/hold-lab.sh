@@ -6,9 +6,13 @@
 set -eu
 if [ $$ = 1 ]; then
   mount -t tmpfs -o mode=755 lab /run
+  mount -t tmpfs lab /dev/shm
   # The machines get the single hierarchy of a stock Debian, whatever this system mounts.
   mount -t tmpfs lab /sys/fs/cgroup
   mount -t cgroup2 lab /sys/fs/cgroup
+  # Containers inherit the name server, so it is an address on the bridge.
+  echo "nameserver 192.0.2.254" >/run/resolv.conf
+  [ ! -e /etc/resolv.conf ] || mount --bind /run/resolv.conf /etc/resolv.conf
   ip link set lo up
   ip link add name br0 up type bridge
   echo ready

@@ -38,6 +38,7 @@ const CREATE = `
   ip netns add $name
   ip link add name port$number up master br0 type veth peer name eth0 netns $name
   ip -n $name address add $address/24 dev eth0
+  ip -n $name link set lo up
   ip -n $name link set eth0 up`
 
 const BOOT = `

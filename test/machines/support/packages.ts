@@ -13,13 +13,14 @@ declare module 'vitest' {
 }
 
 export const ROOT = here('../../../')
+/** The Node that goes into packages and images. */
+export const NODE = process.env.PACKAGE_NODE ?? process.execPath
 
 /** The folder that the packaging script fills when given these flags. Test files share it. */
 async function built(name: string, flags: string[]) {
   const folder = join(inject('builds'), name)
-  const node = process.env.PACKAGE_NODE ?? process.execPath
   const once = '[ -e "$0" ] || { "$@" --out "$0.partial" && mv "$0.partial" "$0"; }'
-  const make = [process.execPath, join(ROOT, 'scripts/package.js'), '--node', node, ...flags]
+  const make = [process.execPath, join(ROOT, 'scripts/package.js'), '--node', NODE, ...flags]
   await promisify(execFile)('flock', [`${folder}.lock`, 'sh', '-c', once, folder, ...make])
   return folder
 }
