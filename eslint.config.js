@@ -6,6 +6,7 @@ import ts from 'typescript-eslint'
 // Imports point down this list, never along a row.
 const ROWS = [
   ['cli', 'web'],
+  ['host'],
   ['api'],
   ['sim'],
   ['node'],

@@ -23,9 +23,11 @@ export class Client {
   #openedWith = ''
   readonly #silences = new Map<string, number>()
 
+  /** @param beforeOpening Runs before this process opens the node itself. */
   constructor(
     private readonly home: Home,
     private readonly env: NodeJS.ProcessEnv,
+    private readonly beforeOpening?: () => void,
   ) {}
 
   async call<N extends RouteName>(name: N, input: InputOf<N>, parts: RawParts = {}): Promise<OutputOf<N>> {
@@ -89,9 +91,10 @@ export class Client {
       this.#openedWith = reach
       const response = await whenHomeIsFree(async () => {
         const answered = await post(this.home, name, input, parts)
-        if (!answered)
-          this.#local = await (await import('./local.js')).openLocalNode(this.home.path, this.env, visit)
-        return answered
+        if (answered) return answered
+        this.beforeOpening?.()
+        this.#local = await (await import('./local.js')).openLocalNode(this.home.path, this.env, visit)
+        return undefined
       })
       if (response?.statusCode === 200) return { response }
       if (response) throw await errorIn(response)

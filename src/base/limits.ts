@@ -385,6 +385,10 @@ export const LIMITS = {
   sshdIncludeDepth: 16,
   /** Accounts for which sshd's settings are looked up in one check. */
   sshdAccounts: 8,
+  /** In the setting `accounts`. */
+  accountPatterns: 200,
+  /** One program that `host setup` runs, such as systemctl, or its wait for the service to answer. */
+  setupStepMs: 120_000,
   sshdTimeoutMs: 10_000,
   /** Files that one pattern in sshd's settings may fit. */
   sshdGlobFiles: 10_000,

@@ -4,6 +4,7 @@ import type { Runtime } from './runtime.js'
 
 /** The settings that can change while the node runs. The rest need a restart. */
 const RELOADABLE: readonly (keyof Settings)[] = [
+  'accounts',
   'admission',
   'alertBehindAfter',
   'alertCommand',

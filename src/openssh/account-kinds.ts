@@ -2,7 +2,7 @@
 import { readFile, stat } from 'node:fs/promises'
 import { MINUTE_MS } from '../base/time.js'
 import { stampOf } from './source-files.js'
-import { knownAccounts } from './system.js'
+import { knownAccounts, type Account } from './system.js'
 
 export type AccountKind = 'personal' | 'system' | 'missing'
 
@@ -23,6 +23,22 @@ async function kindOfAccount(name: string): Promise<AccountKind> {
   const firstUid = /^[ \t]*UID_MIN[ \t]+([1-9]\d*)[ \t]*$/m.exec(settings)?.[1]
   const account = (await knownAccounts([name])).find((one) => one.name === name)
   return kindOfUid(account?.uid, firstUid === undefined ? undefined : Number(firstUid))
+}
+
+/** This machine's accounts. It asks again as `AccountWatch` does, but for many names at once. */
+export class AccountList {
+  #last: { inputs: string; atMs: number; accounts: Account[] } | undefined
+
+  /** Those in /etc/passwd, and those of `names` that a directory has. */
+  async with(names: readonly string[], nowMs: number): Promise<Account[]> {
+    const inputs = JSON.stringify([
+      await stat('/etc/passwd', { bigint: true }).then(stampOf, () => ''),
+      names,
+    ])
+    if (this.#last?.inputs !== inputs || Math.abs(nowMs - this.#last.atMs) >= MINUTE_MS)
+      this.#last = { inputs, atMs: nowMs, accounts: await knownAccounts(names) }
+    return this.#last.accounts
+  }
 }
 
 /** Asks the system again when /etc/passwd changes, and each minute for the sake of a directory such as LDAP. */

@@ -3,7 +3,15 @@
 import { readFile } from 'node:fs/promises'
 import { isAbsolute, join } from 'node:path'
 import { printable } from '../base/text.js'
-import { accountsFor, expand, filesPrintedBy, hasOtherToken, realPathOf, soleUserOf } from './accounts.js'
+import {
+  accountsFor,
+  commandsIn,
+  expand,
+  filesPrintedBy,
+  hasOtherToken,
+  realPathOf,
+  soleUserOf,
+} from './accounts.js'
 import { filesMatching, hasWildcard } from './glob.js'
 import { effectiveSettingsFor, isSetTo, settingsInFiles } from './sshd-config.js'
 import type { Directive, EffectiveSettings, Settings } from './sshd-config.js'
@@ -29,17 +37,21 @@ export interface Readers {
 }
 
 /** Stands for any account that no setting names. */
-const STRANGER: Account = { name: '?', uid: -1, gid: -1, home: '/nonexistent/?' }
+export const STRANGER: Account = { name: '?', uid: -1, gid: -1, home: '/nonexistent/?' }
 
-/** `path` has its links resolved. Throws if sshd rejects its settings. */
+/**
+ * `path` has its links resolved. Throws if sshd rejects its settings.
+ *
+ * @param reached The real paths that each source has been found to lead to. Calls for many files may share it.
+ */
 export async function readersOf(
   path: string,
   configPath: string,
   directives: readonly Directive[],
+  reached = new Map<string, readonly string[]>(),
 ): Promise<Readers> {
   const { likely, all } = await accountsFor(path, directives)
-  const byFiles = (account: Account): AccountSources =>
-    sourcesOf(account, settingsInFiles(directives, account.name), all)
+  const byFiles = (account: Account): AccountSources => sourcesInFiles(account, directives, all)
   const soleUser = await soleUserOf(configPath)
   const guesses: AccountSources[] = []
   const accounts: AccountSources[] = []
@@ -49,14 +61,26 @@ export async function readersOf(
     const sources = isLikely
       ? sourcesOf(account, await effectiveSettingsFor(configPath, directives, account), all)
       : byFiles(account)
-    if (await leadsTo(sources, path)) {
+    if (await leadsTo(sources, path, reached)) {
       if (account.uid === soleUser) return { accounts: [sources], hasUnlisted: false }
       accounts.push(sources)
     } else if (isLikely && sources.opaque.length > 0) guesses.push(sources)
   }
   // With no setting that names the file, a command may still print it.
   if (accounts.length === 0) return { accounts: guesses.slice(0, 1), hasUnlisted: false }
-  return { accounts, hasUnlisted: (await leadsTo(byFiles(STRANGER), path)) && (await hasDirectory()) }
+  return {
+    accounts,
+    hasUnlisted: (await leadsTo(byFiles(STRANGER), path, reached)) && (await hasDirectory()),
+  }
+}
+
+/** An account's sources by the directives alone. It runs no program, so every Match Group counts. */
+export function sourcesInFiles(
+  account: Account,
+  directives: readonly Directive[],
+  all: readonly Account[],
+): AccountSources {
+  return sourcesOf(account, settingsInFiles(directives, account.name), all)
 }
 
 export function sourcesOf(
@@ -82,7 +106,8 @@ export function sourcesOf(
     if (paths.length === 0) opaque.push(`AuthorizedKeysFile ${template}`)
     files.push(...paths)
   }
-  for (const command of valuesOf('authorizedkeyscommand').filter((words) => !isSetTo(words, 'none'))) {
+  const commands = valuesOf('authorizedkeyscommand').filter((words) => !isSetTo(words, 'none'))
+  for (const command of commands.flatMap(commandsIn)) {
     const paths = filesPrintedBy(command, account)
     if (!paths) opaque.push(`AuthorizedKeysCommand ${command.join(' ')}`)
     files.push(...(paths ?? []))
@@ -112,15 +137,23 @@ export async function filesAt(path: string): Promise<string[]> {
   return hasWildcard(path) ? [path, ...(await filesMatching(path))] : [path]
 }
 
-async function leadsTo({ files }: AccountSources, path: string): Promise<boolean> {
+async function leadsTo(
+  { files }: AccountSources,
+  path: string,
+  reached: Map<string, readonly string[]>,
+): Promise<boolean> {
   for (const named of files) {
-    for (const file of await filesAt(named).catch(() => [named]))
-      if (file === path || (await realPathOf(file)) === path) return true
+    if (!reached.has(named)) {
+      const found = await filesAt(named).catch(() => [named])
+      reached.set(named, [...found, ...(await Promise.all(found.map(realPathOf)))])
+    }
+    if (reached.get(named)?.includes(path)) return true
   }
   return false
 }
 
-async function hasDirectory(): Promise<boolean> {
+/** Whether accounts also come from a directory, such as LDAP. */
+export async function hasDirectory(): Promise<boolean> {
   const text = await readFile('/etc/nsswitch.conf', 'utf8').catch(() => '')
   return /^passwd:[^#\n]*\b(?:sss|ldap|winbind|nis)\b/m.test(text)
 }

@@ -50,6 +50,15 @@ export function expand(template: string, { name, uid, home }: Account): string {
 /** Whether a path has a token that does not come from the account, such as `%f` for the offered key. */
 export const hasOtherToken = (template: string): boolean => template.replace(/%[%huU]/g, '').includes('%')
 
+/** `BOTH_SOURCES FILE PROGRAM ARGS` prints Kith's file and what the program does. See config/authorized-keys. */
+export const BOTH_SOURCES = '/etc/kith/authorized-keys'
+
+/** The commands that an AuthorizedKeysCommand amounts to. Kith's own comes first. */
+export function commandsIn(words: readonly string[]): (readonly string[])[] {
+  const [program, file = '', ...theirs] = words
+  return program === BOTH_SOURCES && theirs.length > 0 ? [['/bin/cat', file], theirs] : [words]
+}
+
 /** The files that an AuthorizedKeysCommand prints. Undefined unless it is `cat` with nothing but full paths. */
 export function filesPrintedBy(
   [program = '', ...args]: readonly string[],

@@ -38,6 +38,8 @@ export interface Directive {
   match: string[]
   /** The file and line, for messages. */
   place: string
+  file: string
+  line: number
 }
 
 export interface EffectiveSettings {
@@ -56,13 +58,15 @@ export interface Config {
   directives: Directive[]
   /** The content of each file. */
   texts: string[]
+  /** The path of each. */
+  paths: string[]
   /** The files and Include patterns that could not be read, or not surely as sshd reads them. */
   faults: { path: string; error: unknown }[]
 }
 
 /** Reads a file of settings and all that it includes. It never throws. */
 export async function readConfig(path: string): Promise<Config> {
-  const config: Config = { directives: [], texts: [], faults: [] }
+  const config: Config = { directives: [], texts: [], paths: [], faults: [] }
   const noting = (source: string, work: Promise<void>): Promise<unknown> =>
     work.catch((error: unknown) => config.faults.push({ path: source, error }))
 
@@ -79,6 +83,7 @@ export async function readConfig(path: string): Promise<Config> {
     if ((await stat(file).catch(() => undefined))?.isFIFO()) throw badConfig(`${quote(file)} is a pipe`)
     const text = (await readFileBounded(file, LIMITS.settingsFileBytes)).toString()
     config.texts.push(text)
+    config.paths.push(file)
     // sshd drops the rest of a line after a zero byte, with its ending, and so joins it to the next.
     if (text.includes('\0')) throw notAsSshd(`${quote(file)} is UTF-16, or has a zero byte`)
     let match = outer
@@ -95,7 +100,8 @@ export async function readConfig(path: string): Promise<Config> {
       if (keyword === 'match') match = [...outer, ...criteriaOf(value)]
       else if (keyword === 'include') {
         for (const pattern of words) await noting(pattern, include(pattern, match, depth + 1))
-      } else if (words.length > 0) config.directives.push({ keyword, words, match, place })
+      } else if (words.length > 0)
+        config.directives.push({ keyword, words, match, place, file, line: at + 1 })
     }
     if (doubt !== undefined) throw notAsSshd(doubt)
   }
@@ -215,6 +221,12 @@ export function matches(match: readonly string[], user?: string, groups?: string
 function listMatches(list: string, names: readonly string[]): boolean {
   const hits = list.split(',').filter((item) => names.some((name) => fits(item.replace(/^!/, ''), name)))
   return hits.length > 0 && !hits.some((item) => item.startsWith('!'))
+}
+
+/** Whether a name is among patterns such as `['dev*', '!deploy']`. Negations alone leave every other name in. */
+export function isAmong(patterns: readonly string[], name: string): boolean {
+  const hasPositive = patterns.some((pattern) => !pattern.startsWith('!'))
+  return patterns.length > 0 && listMatches([...(hasPositive ? [] : ['*']), ...patterns].join(), [name])
 }
 
 /** Whether text fits a pattern with `*`, and `?` for one byte. */

@@ -4,8 +4,9 @@ import { printable } from '../base/text.js'
 import { MINUTE_MS } from '../base/time.js'
 import { readersOf, type Readers } from './account-sources.js'
 import { isAbsence } from './glob.js'
+import { readConfigWith, type Survey } from './key-survey.js'
 import { stampOf } from './source-files.js'
-import { NO_SSHD, readConfig } from './sshd-config.js'
+import { NO_SSHD } from './sshd-config.js'
 import { checkSshd } from './sshd.js'
 
 /** What sshd's settings say about some files of keys. */
@@ -28,10 +29,10 @@ export class SshdWatch {
   async at(
     configPath: string,
     paths: readonly string[],
-    { nowMs, occasion }: { nowMs: number; occasion: string },
+    { nowMs, occasion, survey }: { nowMs: number; occasion: string; survey?: Survey | undefined },
   ): Promise<SshdView | undefined> {
     if (configPath === NO_SSHD || (await stat(configPath).then(() => false, isAbsence))) return undefined
-    const { directives, texts, faults: unread } = await readConfig(configPath)
+    const { directives, texts, faults: unread } = await readConfigWith(configPath, survey)
     const faults = unread.map(({ path, error }) => faultIn(path, error))
     const stamps = await Promise.all(
       ACCOUNT_FILES.map((path) => stat(path, { bigint: true }).then(stampOf, () => '')),
@@ -41,11 +42,13 @@ export class SshdWatch {
       return this.#last.view
 
     const readers = new Map<string, Readers & { refusal: string | undefined }>()
+    const reached = new Map<string, readonly string[]>()
     try {
       for (const path of paths) {
-        const found = await readersOf(path, configPath, directives)
+        const found = await readersOf(path, configPath, directives, reached)
+        const settings = { configPath, directives: unread.length === 0 ? directives : undefined }
         const verdict =
-          found.accounts.length > 0 ? await checkSshd(path, 'authorized-keys', { configPath }) : undefined
+          found.accounts.length > 0 ? await checkSshd(path, 'authorized-keys', settings) : undefined
         readers.set(path, { ...found, refusal: verdict?.reads === 'no' ? verdict.message : undefined })
       }
     } catch (error) {

@@ -6,7 +6,7 @@ import { asKithError, codeOf } from '../base/errors.js'
 import { readFileBounded } from '../base/files.js'
 import { LIMITS } from '../base/limits.js'
 import { listOf, printable, quote } from '../base/text.js'
-import { accountsFor, expand, filesPrintedBy, realPathOf, soleUserOf } from './accounts.js'
+import { accountsFor, commandsIn, expand, filesPrintedBy, realPathOf, soleUserOf } from './accounts.js'
 import { dialectOf } from './dialect.js'
 import { modesFault, readFault, type SshdVerdict } from './sshd-access.js'
 import { fits, effectiveSettingsFor, isSetTo, NO_SSHD, readDirectives } from './sshd-config.js'
@@ -32,7 +32,7 @@ type Finding = SshdVerdict | undefined
 export async function checkSshd(
   path: string,
   format: 'authorized-keys' | 'revoked-keys',
-  options: { configPath: string },
+  options: { configPath: string; directives?: Directive[] | undefined },
 ): Promise<SshdVerdict> {
   const configPath = resolve(options.configPath)
   if (configPath === NO_SSHD) {
@@ -41,7 +41,8 @@ export async function checkSshd(
   }
   try {
     const check = format === 'authorized-keys' ? checkAuthorizedKeys : checkRevokedKeys
-    const verdict = await check(await realPathOf(path), configPath, await readDirectives(configPath))
+    const directives = options.directives ?? (await readDirectives(configPath))
+    const verdict = await check(await realPathOf(path), configPath, directives)
     return (format === 'authorized-keys' && verdict.reads === 'yes' && (await expiryFault())) || verdict
   } catch (error) {
     const { message, hint } = asKithError(error)
@@ -189,7 +190,8 @@ function strictFault(path: string, account: Account): Promise<Finding> {
 async function viaCommand(path: string, account: Account, settings: Settings): Promise<Finding> {
   if (isSetTo(settings.authorizedkeyscommand, 'none')) return undefined
   const [program = ''] = settings.authorizedkeyscommand
-  const [named, ...others] = filesPrintedBy(settings.authorizedkeyscommand, account) ?? []
+  const [named, ...others] =
+    filesPrintedBy(commandsIn(settings.authorizedkeyscommand)[0] ?? [], account) ?? []
   if (named === undefined || others.length > 0) {
     return {
       reads: 'unknown',

@@ -1,5 +1,6 @@
 // The program of kith-root.service: all of Kith that runs as root on a server. It loads neither libp2p nor the store.
 import { readFileSync } from 'node:fs'
+import { join } from 'node:path'
 import { settingOn } from '../openssh/config-words.js'
 import { readConfig } from '../openssh/sshd-config.js'
 import { serveAnswers } from './answering.js'
@@ -8,6 +9,7 @@ import { repeat, say, type Job } from './job.js'
 import { PLACES } from './places.js'
 import { SYSTEM } from './processes.js'
 import { statusSocket } from './status.js'
+import { SURVEY_SOCKET, surveysOf } from './surveying.js'
 
 /** OpenSSH's own default is no. Where files disagree, the answer is no too. */
 async function usesPam(): Promise<boolean> {
@@ -30,4 +32,5 @@ const connections = new Connections({
 const jobs: Job[] = [connections]
 
 await serveAnswers(statusSocket(PLACES.logins), () => connections.status())
+await serveAnswers(join(PLACES.logins, SURVEY_SOCKET), surveysOf(PLACES))
 await Promise.all(jobs.map(repeat))

@@ -111,6 +111,7 @@ export function teamSamples() {
           unseen: [{ source: 'AuthorizedKeysCommand /bin/keys', reason: 'is a program' }],
         },
       ],
+      handsOver: { patterns: ['*', '!root'], areSearched: true },
       files: [
         {
           ...{ path: '/etc/ssh/keys/deploy', follows: undefined, role: 'prod', options: 'no-pty' },

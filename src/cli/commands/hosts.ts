@@ -1,9 +1,10 @@
 import { printable } from '../../base/text.js'
 import type { TeamHost } from '../../node/index.js'
-import { action } from '../support/cli.js'
+import { action, collect } from '../support/cli.js'
 import type { KithCommand } from '../support/command.js'
 import { hostLines } from '../support/host-lines.js'
 import { takeStep, withStepFlags, type StepFlags } from '../support/team-step.js'
+import type { SetupFlags } from './host-setup.js'
 
 const fileText = ({ account, path, role }: TeamHost['files'][number]): string =>
   `${path} lets in the role ${role}${account === null ? '' : ` as ${account}`}`
@@ -11,9 +12,48 @@ const fileText = ({ account, path, role }: TeamHost['files'][number]): string =>
 export function addHostCommands(program: KithCommand): void {
   const host = program
     .command('host')
-    .description('see the servers that a removal must reach')
+    .description('set up servers, and see those that a removal must reach')
     .example('kith host list')
     .example('kith host retire web-1')
+
+  host
+    .command('setup [token...]')
+    .summary('as root on a server: join, and have sshd let in whom the policy says')
+    .description(
+      "Set this server up, as root: run Kith as a service, join with a token (or a file, or -), publish the host keys, and have sshd let in whom the policy says. It removes nobody's access. A second run needs no token, and does only what is left.",
+    )
+    .example('kith host setup web-1.token')
+    .example("kith host setup - --account '!root' --yes")
+    .example('kith host setup --adopt')
+    .option('--name <name>', "the name to take by a token for a pattern (default: the machine's)")
+    .option(
+      '--account <pattern>',
+      'hand over only these accounts, or with "!" not these; may be repeated',
+      collect,
+    )
+    .option('--keep-connections', 'end no open connection when its access ends')
+    .option('--adopt', "delete the lines of accounts' own files whose keys the policy lets in")
+    .option('--dry-run', 'show the plan, and change nothing')
+    .action(
+      action(
+        async (cli, words: string[], flags: SetupFlags) =>
+          (await import('./host-setup.js')).runSetup(cli, words, flags),
+        { staysRoot: true },
+      ),
+    )
+
+  host
+    .command('uninstall')
+    .description('undo "host setup", and leave the keys that log in now in plain authorized_keys files')
+    .example('kith host uninstall')
+    .option('--dry-run', 'show the plan, and change nothing')
+    .action(
+      action(
+        async (cli, flags: { dryRun?: boolean }) =>
+          (await import('./host-setup.js')).runUninstall(cli, flags),
+        { staysRoot: true },
+      ),
+    )
 
   host
     .command('list')

@@ -1,15 +1,17 @@
 import { timingSafeEqual } from 'node:crypto'
 import { InvalidArgumentError, type Command } from 'commander'
-import { Client } from '../../api/client.js'
+import { Client, daemonAnswers } from '../../api/client.js'
 import { codeOf, KithError } from '../../base/errors.js'
 import { readFileBounded } from '../../base/files.js'
-import { defaultHomePath, homeAt, type Home } from '../../base/home.js'
+import { homeAt, type Home } from '../../base/home.js'
 import { LIMITS } from '../../base/limits.js'
 import { printable, quote } from '../../base/text.js'
 import { isWeakPassphraseWarning, reportWeakPassphrase } from '../../crypto/weak-passphrase.js'
 import { hasEdgeSpace, passphraseIn } from '../../formats/passwords/passphrase-file.js'
 import { lendAgent } from '../../net/ssh.js'
+import { becomeOwnerOf, isRootInServiceHome, usualHomePath } from '../../host/service-home.js'
 import { askSecret, askYesOrNo, hasTerminal } from './prompt.js'
+import { wordsOf } from './command.js'
 import { Terminal } from './terminal.js'
 
 export interface GlobalOptions {
@@ -35,8 +37,8 @@ export class Cli {
         hint: 'give a folder, or leave the flag out',
       })
     }
-    this.home = homeAt(options.home ?? defaultHomePath(process.env))
-    this.client = new Client(this.home, process.env)
+    this.home = homeAt(options.home ?? usualHomePath(process.env))
+    this.client = new Client(this.home, process.env, () => becomeOwnerOf(this.home))
     this.out = new Terminal(options.json ?? false)
   }
 
@@ -167,11 +169,19 @@ export class Cli {
 /** Makes a commander action. The handler gets the command's arguments and then its options. */
 export function action<Args extends unknown[]>(
   handler: (cli: Cli, ...args: Args) => Promise<void>,
+  { staysRoot = false } = {},
 ): (this: Command, ...args: Args) => Promise<void> {
   return async function (...args) {
     const cli = new Cli(this.optsWithGlobals<GlobalOptions>())
+    // The daemon does a command's work in its home. With none, or for the vault, the command does that itself.
+    if (
+      !staysRoot &&
+      isRootInServiceHome(cli.home) &&
+      (wordsOf(this).includes('vault') || !(await daemonAnswers(cli.home)))
+    )
+      becomeOwnerOf(cli.home)
     try {
-      await lendAgent(cli.home)
+      if (!isRootInServiceHome(cli.home)) await lendAgent(cli.home)
       await handler(cli, ...args)
     } finally {
       await cli.end()

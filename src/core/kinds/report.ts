@@ -55,6 +55,14 @@ export interface ReportedFile {
   readonly isCut: boolean
 }
 
+/** The accounts that a host hands over unasked. It keeps a file for one as soon as it has a login or a key. */
+export interface ReportedAccounts {
+  /** Its setting `accounts`. */
+  readonly patterns: readonly string[]
+  /** It has searched them all, so one that has no file has no key either. */
+  readonly areSearched: boolean
+}
+
 /** The policy as a host has it. */
 export interface ReportedPolicy {
   readonly id: string
@@ -113,6 +121,8 @@ export interface Report {
   readonly accounts: readonly ReportedAccount[]
   /** Undefined if it keeps no authorized-keys file. */
   readonly files: readonly ReportedFile[] | undefined
+  /** Undefined if it keeps only the files that were added by hand. */
+  readonly handsOver?: ReportedAccounts | undefined
   /** Undefined if it knows of none. */
   readonly policy: ReportedPolicy | undefined
   /** Undefined if it has no root service. */
@@ -197,6 +207,9 @@ export const report = defineKind({
       enrolments: field.count,
       accounts: field.list(accountField),
       files: field.optional(field.list(fileField)),
+      handsOver: field.optional(
+        field.record<ReportedAccounts>({ patterns: field.list(text), areSearched: flag }),
+      ),
       policy: field.optional(policyField),
       connections: field.optional(connectionsField),
       isCut: flag,

@@ -28,6 +28,10 @@ export interface Settings {
   /** SSH keys that must always work, and so never go into a revoked-keys file. Whole keys or fingerprints. */
   breakGlass: string[]
   sshdConfig: string
+  /** Where to keep a file of logins for each account, unasked. Empty for nowhere. */
+  keysFolder: string
+  /** Patterns for the accounts that get such a file. */
+  accounts: string[]
   /** A duration: for how long hosts' journals are kept, this node's own and its copies. */
   journalKeep: string
   /** Where the root service keeps its log of logins and its socket. Empty if there is no such service. */
@@ -63,6 +67,8 @@ export const DEFAULT_SETTINGS: Readonly<Settings> = {
   unlockTimeout: 'never',
   breakGlass: [],
   sshdConfig: '/etc/ssh/sshd_config',
+  keysFolder: '',
+  accounts: ['*'],
   journalKeep: '400d',
   loginsFolder: '',
   endConnections: true,
@@ -164,6 +170,20 @@ export const RULES: { [K in keyof Settings]: { schema: z.ZodType<Settings[K]>; e
   sshdConfig: {
     schema: z.string().startsWith('/'),
     expected: 'an absolute path, such as "/etc/ssh/sshd_config"',
+  },
+  keysFolder: {
+    schema: z.string().regex(/^(?:\/(?!\.\.?(?:\/|$))[^/\0]+)*$/),
+    expected: '"", or an absolute path with no slash at its end, such as "/var/lib/kith-keys"',
+  },
+  accounts: {
+    schema: z.preprocess(
+      asList,
+      z
+        .array(z.string().regex(/^!?[\w*?][\w.@*?-]{0,63}$/))
+        .min(1)
+        .max(LIMITS.accountPatterns),
+    ),
+    expected: 'a list of accounts or patterns, with "!" before those to leave out, such as ["*", "!root"]',
   },
   journalKeep: {
     schema: z.string().refine((text) => (durationOf(text) ?? 0) >= DAY_MS),

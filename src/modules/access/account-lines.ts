@@ -113,6 +113,10 @@ function whyNobody(team: Team, host: HostName, account: string): string {
   return `the policy lets nobody log in as ${account} on ${host.name}${chosen}`
 }
 
+/** Whether a warning says no more than that an account has no logins. */
+export const isNobodyWarning = (text: string): boolean =>
+  /^(?:the team has no policy yet|the policy lets nobody log in)/.test(text)
+
 const EXPIRY = /(?:^|,)expiry-time="(\d{14})Z?"$/
 
 /**

@@ -6,6 +6,7 @@ import { fingerprintOf } from '../../formats/keys/key-text.js'
 import type { Context } from '../../kernel/context.js'
 import { filesAt, type AccountSources } from '../../openssh/account-sources.js'
 import { realPathOf } from '../../openssh/accounts.js'
+import type { Survey, SurveyedFile } from '../../openssh/key-survey.js'
 import { hasExpired, type OutsideKey } from '../../openssh/outside.js'
 import { SourceFiles, type SourceFile } from '../../openssh/source-files.js'
 import { SshdWatch } from '../../openssh/sshd-watch.js'
@@ -50,6 +51,8 @@ export class KeySearch {
   readonly #files = new SourceFiles()
   /** What the search in progress is reading. Undefined if there is none. */
   #reading: string | undefined
+  /** The files that root has read for the search in progress. */
+  #surveyed = new Map<string, SurveyedFile>()
 
   constructor(private readonly context: Pick<Context, 'clock' | 'settings'>) {}
 
@@ -57,13 +60,14 @@ export class KeySearch {
    * Calls must not overlap. A file on a dead network share can keep the system from answering, so a search
    * is given up on after a while, and no other starts until it has ended.
    */
-  async run(written: readonly WrittenLogins[]): Promise<Findings[]> {
+  async run(written: readonly WrittenLogins[], survey?: Survey): Promise<Findings[]> {
     let timer: NodeJS.Timeout | undefined
     const timeout = new Promise<undefined>((resolve) => {
       timer = setTimeout(resolve, LIMITS.keySearchMs, undefined)
     })
     try {
-      const found = this.#reading === undefined && (await Promise.race([this.#search(written), timeout]))
+      const found =
+        this.#reading === undefined && (await Promise.race([this.#search(written, survey), timeout]))
       // Not under the file's own name, which an admin may have acknowledged: the others were not searched either.
       const stuck = { source: 'the search for keys', reason: `is stuck at ${printable(this.#reading ?? '')}` }
       return found || written.map((output) => ({ ...this.#inFileAlone(output, [stuck], []), isStuck: true }))
@@ -72,15 +76,16 @@ export class KeySearch {
     }
   }
 
-  async #search(written: readonly WrittenLogins[]): Promise<Findings[]> {
+  async #search(written: readonly WrittenLogins[], survey: Survey | undefined): Promise<Findings[]> {
     if (written.length === 0) return []
     const { clock, settings } = this.context
     const configPath = settings.sshdConfig
     this.#reading = configPath
+    this.#surveyed = new Map(survey?.files.map((file) => [file.path, file]))
     try {
       const paths = written.map(({ path }) => path)
       const occasion = JSON.stringify(written.map(({ removed }) => [...removed]))
-      const sshd = await this.#sshd.at(configPath, paths, { nowMs: clock.now(), occasion })
+      const sshd = await this.#sshd.at(configPath, paths, { nowMs: clock.now(), occasion, survey })
       const findings: Findings[] = []
       for (const output of written) {
         const { accounts = [], hasUnlisted = false, refusal } = sshd?.readers.get(output.path) ?? {}
@@ -129,7 +134,7 @@ export class KeySearch {
     const warnings: string[] = []
     const lines = new Map<string, KeyLines>([[output.path, { file: output.path, keys: output.outside }]])
     const keysIn = async (file: string): Promise<readonly OutsideKey[]> => {
-      const { keys, fault } = await this.#read(file)
+      const { keys, fault } = this.#surveyed.get(file) ?? (await this.#read(file))
       if (fault !== undefined) unseen.push({ source: file, reason: fault })
       return keys
     }

@@ -9,11 +9,14 @@ import { diffOf } from '../../files/diff.js'
 import { canonicalPath, readManaged, updateManaged } from '../../files/safe-file.js'
 import type { Context } from '../../kernel/context.js'
 import type { Job } from '../../kernel/scheduler.js'
+import { readConfigWith, type Survey } from '../../openssh/key-survey.js'
 import { checkSshd, type SshdVerdict } from '../../openssh/sshd.js'
 import type { OutputRecord } from '../../store/record-schemas.js'
 import { Records } from '../../store/records.js'
 import type { Ledger } from '../ledger/index.js'
 import type { TeamState } from '../membership/index.js'
+import { AccountFolder, deleteIfEmpty, emptyBlock } from './account-folder.js'
+import { isNobodyWarning } from './account-lines.js'
 import { firstWrite, noWayBackIn, requirePolicyToReplace, type FirstWrite } from './adopting.js'
 import { connectionsFor } from './connection-report.js'
 import type { Deadlines } from './deadlines.js'
@@ -29,6 +32,7 @@ import type { Reporter } from './reporter.js'
 import { asUnmanaged, isTeamFormat, revocableKeyWarnings, type BlockContent } from './block-content.js'
 import { BlockRenderer } from './block-renderer.js'
 import { recordFor, teamOf } from './output-record.js'
+import { askForSurvey } from './root-survey.js'
 import { describeLogin, unseenWarning } from './strays.js'
 import type { Output, OutputChange, OutputOptions } from './views.js'
 import { writeBlock, type Outcome } from './write-block.js'
@@ -62,6 +66,10 @@ export class ManagedFiles {
   readonly #renderer: BlockRenderer
   readonly #search: KeySearch
   readonly #dropped: DroppedFiles
+  readonly #folder: AccountFolder
+  /** Why the files of `keys_folder` are not those that it should have. */
+  #folderFault: string | undefined
+  #survey: Survey | undefined
   #leftBehind: readonly UnseenSource[] = []
   /** The team for which the login files were last written. Undefined if there is nothing to tell it. */
   #written: Written | undefined
@@ -83,6 +91,7 @@ export class ManagedFiles {
     this.#renderer = new BlockRenderer(context, deps)
     this.#search = new KeySearch(context)
     this.#dropped = new DroppedFiles(context, deps.teamState)
+    this.#folder = new AccountFolder(context, deps.ledger)
   }
 
   start(): void {
@@ -111,7 +120,22 @@ export class ManagedFiles {
 
   /** Something has changed since the files were last all written. */
   get isStale(): boolean {
-    return this.#isStale && this.#records.size > 0
+    return this.#isStale && (this.#records.size > 0 || this.#folder.isOn)
+  }
+
+  get folderFault(): string | undefined {
+    return this.#folderFault
+  }
+
+  /** Whether a file is kept because it is in `keys_folder`. */
+  isUnasked(path: string): boolean {
+    const record = this.#records.get(keyFor(path))
+    return record !== undefined && this.#folder.has(path, record)
+  }
+
+  /** Whether this machine lacks the account that a file follows. */
+  lacksAccount(path: string): boolean {
+    return this.#outcomes.get(path)?.made?.content.accountIs === 'missing'
   }
 
   list(): Output[] {
@@ -189,6 +213,12 @@ export class ManagedFiles {
         hint: 'see them with "kith output list"',
       })
     }
+    if (this.#folder.has(path, record)) {
+      throw new KithError('REFUSED', {
+        message: `${quote(path)} is in keys_folder, so it would be kept again at once`,
+        hint: `leave the account out with "kith host setup --account '!${basename(path)}'", or run "kith host uninstall"`,
+      })
+    }
     const warnings = await this.#mutexFor(record).run(async () => {
       const notes = await this.#dropped.remember(path, record)
       await this.#records.set(keyFor(path), undefined)
@@ -212,12 +242,58 @@ export class ManagedFiles {
   /** Whether sshd would read a managed file. Null for formats that are not sshd's. */
   async sshdVerdict({ format, path }: Pick<Output, 'format' | 'path'>): Promise<SshdVerdict | null> {
     if (format !== 'authorized-keys' && format !== 'revoked-keys') return null
-    return checkSshd(path, format, { configPath: this.context.settings.sshdConfig })
+    const configPath = this.context.settings.sshdConfig
+    const config = this.#survey && (await readConfigWith(configPath, this.#survey))
+    return checkSshd(path, format, {
+      configPath,
+      directives: config?.faults.length === 0 ? config.directives : undefined,
+    })
+  }
+
+  /** Starts and stops keeping the files of `keys_folder`. A failure here must not keep a removal from the others. */
+  async #followAccounts(team: Team): Promise<void> {
+    const faults: string[] = []
+    const noting = (error: unknown): void => void faults.push(asKithError(error).message)
+    const recorded = this.#entries().flatMap(([path, record]) =>
+      this.#folder.has(path, record) ? [path] : [],
+    )
+    const { kept, closed } = await this.#folder.plan(team, recorded, this.#survey)
+    for (const [path, record] of kept)
+      if (!this.#records.get(keyFor(path))) await this.#records.set(keyFor(path), record).catch(noting)
+    for (const { path, hasAccount } of closed) await this.#close(path, hasAccount).catch(noting)
+    if (faults[0] !== undefined && faults[0] !== this.#folderFault) this.context.logger.error({}, faults[0])
+    this.#folderFault = faults[0]
+  }
+
+  async #close(path: string, hasAccount: boolean): Promise<void> {
+    const record = this.#records.get(keyFor(path))
+    if (record && !this.#folder.has(path, record)) return
+    await emptyBlock(path)
+    if (record) {
+      const content = async (): Promise<BlockContent> => ({
+        ...(await this.#renderer.render(record, path)),
+        ...{ text: '', logins: [] },
+      })
+      await this.#show([{ path, record, how: 'written', content }])
+      await this.#records.set(keyFor(path), undefined)
+      this.#outcomes.delete(path)
+    }
+    if (!hasAccount) await deleteIfEmpty(path)
+  }
+
+  /** Asks root what it can read. An account that turns out to have keys needs its file before the next report. */
+  async #takeSurvey(): Promise<void> {
+    const namesIn = (survey: Survey | undefined): string =>
+      survey?.accounts.map(({ name }) => name).join() ?? ''
+    const before = namesIn(this.#survey)
+    this.#survey = await askForSurvey(this.context.settings)
+    if (this.#folder.isOn && namesIn(this.#survey) !== before) await this.#refreshLogins()
   }
 
   /** Writes the authorized-keys and revoked-keys files. */
   #refreshLogins(): Promise<void> {
     return this.#mutexes.team.run(async () => {
+      if (this.#folder.isOn && this.deps.teamState.team) await this.#followAccounts(this.deps.teamState.team)
       const entries = this.#entries().filter(([, { format }]) => isTeamFormat(format))
       await this.#show(entries.map(([path, record]) => this.#asFound(path, record)))
       const { team, membership } = this.deps.teamState
@@ -253,13 +329,17 @@ export class ManagedFiles {
   /** Searches all else that sshd reads with the files as last written, and tells the team in a receipt. */
   #report(): Promise<void> {
     return this.#mutexes.report.run(async () => {
+      await this.#takeSurvey()
       const { written, entries } = await this.#mutexes.team.run(() => ({
         written: this.#written,
         entries: this.#entries()
           .filter(([, { format }]) => isTeamFormat(format))
           .map(([path, record]) => ({ path, record, outcome: this.#outcomes.get(path) })),
       }))
-      const findings = await this.#search.run(entries.flatMap(({ outcome }) => outcome?.logins ?? []))
+      const findings = await this.#search.run(
+        entries.flatMap(({ outcome }) => outcome?.logins ?? []),
+        this.#survey,
+      )
       this.#findings = findings
       await this.deps.witness.searched(
         entries.filter(({ record }) => this.#isJournalled(record)),
@@ -278,11 +358,11 @@ export class ManagedFiles {
         path,
         strays,
         unseen: at === 0 ? [...unseen, ...this.#leftBehind] : unseen,
-        warnings,
+        warnings: this.isUnasked(path) && this.lacksAccount(path) ? [] : warnings,
       }))
       const report: WriteReport = !ours.some(({ record }) => record.format === 'authorized-keys')
         ? { status: 'retired' }
-        : ours.some(({ outcome }) => outcome?.error !== undefined)
+        : ours.some(({ outcome }) => outcome?.error !== undefined) || this.#folderFault !== undefined
           ? { status: 'failing' }
           : {
               status: 'written',
@@ -290,6 +370,9 @@ export class ManagedFiles {
               strays: sources.flatMap(({ strays }) => strays.map(({ key }) => key)),
               sources,
               connections: await connectionsFor(this.context.settings, team, ours, findings),
+              handsOver: this.#folder.isOn
+                ? { patterns: this.context.settings.accounts, areSearched: this.#survey?.isWhole ?? false }
+                : undefined,
             }
       if (report.status === 'written' && report.connections?.open.some(({ state }) => state === 'ending'))
         this.#reporting?.soon(SECOND_MS / 4)
@@ -354,7 +437,8 @@ export class ManagedFiles {
       leaseEndsAt: leaseEndsAt === undefined ? null : formatTime(leaseEndsAt),
       error: outcome?.error ?? null,
       warnings: [
-        ...(outcome?.warnings ?? []),
+        // Some accounts have such a file only so that their other keys are searched.
+        ...(outcome?.warnings ?? []).filter((text) => !this.isUnasked(path) || !isNobodyWarning(text)),
         ...strays.map(({ message }) => message),
         ...unseen.map(unseenWarning),
         ...(follows ? sharedFileWarnings(path, follows.account, findings) : []),

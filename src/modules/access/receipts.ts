@@ -27,6 +27,7 @@ export type WriteReport =
       strays: readonly KeyId[]
       sources: readonly KeySources[]
       connections?: Report['connections']
+      handsOver?: Report['handsOver']
     }
   | { status: 'failing' | 'retired' }
 

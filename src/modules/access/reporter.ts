@@ -149,6 +149,7 @@ export class Reporter {
       runs: last?.content.runs ?? [],
       files: undefined,
       connections: written.status === 'written' ? written.connections : undefined,
+      handsOver: written.status === 'written' ? written.handsOver : undefined,
       policy: policyReportFor(team, () => hostNameOf(team, identitiesOf(ledger))),
     }
     // The files get the room that the rest leaves, less some for the envelope and for more runs.

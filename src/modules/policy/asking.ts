@@ -26,6 +26,7 @@ import {
   handsOver,
   isRoleFile,
   isUnread,
+  isUnused,
   lacksAccount,
   linesOfPolicyFile,
   linesOfRoleFile,
@@ -137,6 +138,9 @@ function answerOn(site: Site, question: Question): LoginAnswer {
     byPolicy,
     reasons: [
       ...(isMissing ? [`${host} has no account ${account}`] : []),
+      ...(byPolicy && isUnused(site, account) && site.whyBehind === undefined
+        ? [`${host} has no account ${account}`]
+        : []),
       ...policySays,
       ...deadlineTexts(site, name, lines),
       ...findings.flatMap(({ reasons }) => reasons),
@@ -184,12 +188,15 @@ function doubtsOn(site: Site, { name, account, host }: Question): string[] {
     ...(handsOver(site, account)
       ? []
       : [`${account} on ${host} is outside the policy, since the host has not handed it over`]),
+    ...(isUnused(site, account) && !site.unasked?.areSearched
+      ? [`${host} has not searched the keys of ${account}, if it has such an account`]
+      : []),
     ...unplaced.map(
       ({ path, role }) =>
         `${path} on ${host} lets in the role ${role}, which ${name} has, as an account that is not known`,
     ),
     ...site.blindSpots
-      .filter((one) => (one.account ?? account) === account)
+      .filter((one) => (one.account ?? account) === account || isUnused(site, account))
       .map(({ text }) => `other keys may log in on ${host}: ${text}`),
   ]
 }

@@ -43,9 +43,9 @@ export function outsideOf(
   access: PolicyAccess,
   name: HostName = site.name,
 ): OutsideHost | undefined {
-  const hasPersonal = site.files.some(
-    ({ follows, accountIs }) => follows === 'policy' && accountIs === 'personal',
-  )
+  const hasPersonal =
+    site.unasked !== undefined ||
+    site.files.some(({ follows, accountIs }) => follows === 'policy' && accountIs === 'personal')
   const accounts = access
     .accountsOn(name)
     .filter((account) => (account === SELF ? !hasPersonal : !handsOver(site, account)))
@@ -64,6 +64,6 @@ export function outsideTexts(outside: readonly OutsideHost[]): string[] {
     const [hosts, { accounts = [], firstRelease } = {}] = [alike.map(({ host }) => host), alike[0]]
     if (firstRelease) return firstReleaseText(hosts)
     const what = accounts.length > 0 ? someOf(accounts) : 'every account'
-    return `outside the policy: ${what} on ${someOf(hosts)}; a host hands an account over with "kith output add authorized-keys PATH --account NAME"`
+    return `outside the policy: ${what} on ${someOf(hosts)}; a host hands an account over with "kith output add authorized-keys PATH --account NAME", or with "kith host setup"`
   })
 }

@@ -1,7 +1,9 @@
 // Each host, with what it has said of its files of logins.
 import { printable } from '../../base/text.js'
+import type { ReportedAccounts } from '../../core/kinds/report.js'
 import type { HostList, ListedHost } from '../../core/team/listed-hosts.js'
 import type { Team } from '../../core/team/team.js'
+import { isAmong } from '../../openssh/sshd-config.js'
 import {
   exportAuthorizedKeys,
   planOf,
@@ -30,6 +32,8 @@ export interface Site {
   /** Unless it has written the team's present state: the rest of a sentence that begins with its name. */
   readonly whyBehind: string | undefined
   readonly files: readonly SiteFile[]
+  /** The accounts for which it makes a file by itself. */
+  readonly unasked: ReportedAccounts | undefined
   /** Why a key that is in none of its lists may log in as an account, or with null as any. */
   readonly blindSpots: readonly { account: string | null; text: string }[]
 }
@@ -49,6 +53,7 @@ export function sitesOf(team: Team, hostList: HostList): Site[] {
         team: roster === team.roster || !report ? team : { ...team, roster },
         whyBehind: state === 'waiting' ? why : isCurrent ? undefined : problems[0]?.text,
         files: files.flatMap(forEachAccount),
+        unasked: report?.content.handsOver,
         blindSpots: [
           ...unseen,
           ...(isCut ? [{ account: null, text: 'there is more to report than fits' }] : []),
@@ -71,8 +76,12 @@ export type RoleFile = SiteFile & { readonly role: string }
 
 export const isRoleFile = (file: SiteFile): file is RoleFile => file.follows === 'role' && file.role !== null
 
-export const handsOver = ({ files }: Site, account: string): boolean =>
-  files.some(({ handedAs }) => handedAs === account)
+export const handsOver = (site: Site, account: string): boolean =>
+  site.files.some(({ handedAs }) => handedAs === account) || isUnused(site, account)
+
+/** The host would keep a file for this account, but has seen no login or key that calls for one. */
+export const isUnused = ({ files, unasked }: Site, account: string): boolean =>
+  isAmong(unasked?.patterns ?? [], account) && !files.some((file) => file.account === account)
 
 export const lacksAccount = ({ account, handedAs, accountIs }: SiteFile): boolean =>
   account === handedAs && accountIs === 'missing'

@@ -1,5 +1,5 @@
 // The doctor's checks of managed files. The "block" is the lines of such a file that Kith writes.
-import { plural, printable } from '../../base/text.js'
+import { plural, printable, someOf } from '../../base/text.js'
 import { unseenWarning, type ManagedFiles, type Output } from '../access/index.js'
 import { error, ok, faultsOrOk, warning } from './checks.js'
 import type { Check } from './views.js'
@@ -21,10 +21,12 @@ export async function checkFiles(outputs: ManagedFiles): Promise<Check[]> {
           ),
       ...warnings
         .filter((text) => !toldBelow.has(text))
-        .map((text) => warning('file', `${path}: ${text}`, 'see "kith output list"')),
+        .map((text) => warning('file', `${path}: ${text}`, hintFor(text))),
       ...checkStrays(output),
     )
-    if (format === 'authorized-keys') checks.push(checkBreakGlass(output, outputs.spareKeysFor(path)))
+    if (outputs.isUnasked(path) && outputs.lacksAccount(path)) continue
+    if (format === 'authorized-keys' && !outputs.isUnasked(path))
+      checks.push(checkBreakGlass(output, outputs.spareKeysFor(path)))
     const verdict = await outputs.sshdVerdict(output)
     if (verdict?.reads === 'yes') checks.push(ok('sshd', verdict.message))
     else if (verdict) checks.push(warning('sshd', verdict.message, verdict.hint ?? 'check with "sshd -T"'))
@@ -33,7 +35,32 @@ export async function checkFiles(outputs: ManagedFiles): Promise<Check[]> {
     'until that is mended, this host confirms no removal, unless an admin runs "kith host acknowledge"'
   return [
     ...faultsOrOk(checks, 'file', 'no file is kept'),
+    ...checkFolder(outputs),
     ...outputs.leftBehind.map((source) => warning('removed-keys', unseenWarning(source), hint)),
+  ]
+}
+
+const hintFor = (text: string): string =>
+  text.startsWith('this machine has no account')
+    ? 'make it with useradd, or have an admin take it out of the policy'
+    : 'see "kith output list"'
+
+/** The files of `keys_folder` are checked as one: a host needs one way back in, and not one for each account. */
+function checkFolder(outputs: ManagedFiles): Check[] {
+  const paths = outputs.list().flatMap(({ path }) => (outputs.isUnasked(path) ? [path] : []))
+  const spares = [...new Set(paths.flatMap((path) => outputs.spareKeysFor(path)))]
+  const { folderFault } = outputs
+  const faults = folderFault === undefined ? [] : [error('file', folderFault, 'mend that in keys_folder')]
+  if (paths.length === 0) return faults
+  return [
+    ...faults,
+    spares.length > 0
+      ? ok('break-glass', `there are keys that Kith does not manage in ${printable(someOf(spares))}`)
+      : warning(
+          'break-glass',
+          'no account has a key outside Kith, and one admin can remove everyone inside it',
+          'put a key that is kept offline in /root/.ssh/authorized_keys, unless this host has another way in',
+        ),
   ]
 }
 

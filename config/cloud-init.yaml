@@ -1,0 +1,12 @@
+#cloud-config
+# Sets a new server up at its first boot. Change the URL, the checksum and the token. See docs/servers.md.
+write_files:
+  - path: /run/kith.token
+    permissions: '0600'
+    content: TOKEN
+runcmd:
+  - set -e
+  - /usr/lib/apt/apt-helper download-file https://example.org/kith.deb /var/tmp/kith.deb SHA256:CHECKSUM
+  - dpkg --install /var/tmp/kith.deb
+  - kith host setup /run/kith.token --yes
+  - rm /run/kith.token /var/tmp/kith.deb

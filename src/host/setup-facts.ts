@@ -1,0 +1,41 @@
+// Reads what only a setup must know of this machine. It changes nothing.
+import { existsSync } from 'node:fs'
+import { stat } from 'node:fs/promises'
+import { BOTH_SOURCES } from '../openssh/accounts.js'
+import { servedHostKeys } from '../openssh/host-keys.js'
+import { readMachine, requireRootsAlone, usesPam, type Install } from './machine.js'
+import { KEYS_FOLDER, SERVICE_ACCOUNT, SERVICE_HOME, SSHD_CONFIG } from './places.js'
+import { accountNamed, tryProgram } from './programs.js'
+import { certificatesInHome, HOME, type ServiceNode } from './service-node.js'
+import type { SetupFacts } from './setup-plan.js'
+import { editsToAdd } from './sshd-edits.js'
+
+export async function readSetupFacts(install: Install, service: ServiceNode): Promise<SetupFacts> {
+  const machine = await readMachine()
+  // sshd refuses to run a command that others can change. Behind Kith's script it would no longer check.
+  for (const { words } of editsToAdd(machine.sshd).shared) {
+    const program = words[words[0] === BOTH_SOURCES ? 2 : 0] ?? ''
+    if (existsSync(program))
+      await requireRootsAlone(
+        program,
+        'give the AuthorizedKeysCommand and its folders to root alone, as sshd demands',
+      )
+  }
+  const folders = new Map<string, { uid: number; mode: number }>()
+  for (const path of [SERVICE_HOME, KEYS_FOLDER].filter((one) => existsSync(one))) {
+    const { uid, mode } = await stat(path)
+    folders.set(path, { uid, mode: mode & 0o7777 })
+  }
+  const node = existsSync(HOME.identityKey) ? await service.facts() : undefined
+  return {
+    ...{ ...machine, install, folders, node },
+    account: await accountNamed(SERVICE_ACCOUNT),
+    hasGroup: (await tryProgram(['getent', 'group', SERVICE_ACCOUNT])).ok,
+    moveCopyTo: undefined,
+    hasCertificates: (await certificatesInHome()).length > 0,
+    unpublishedHostKeys: node
+      ? await service.unpublishedHostKeys()
+      : (await servedHostKeys(SSHD_CONFIG)).map(({ path }) => path),
+    usesPam: await usesPam(machine.sshd),
+  }
+}

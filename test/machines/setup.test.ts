@@ -1,0 +1,169 @@
+// One stock Debian server, from its setup to its uninstall. Each test goes on from the one before.
+import { beforeAll, expect, test } from 'vitest'
+import { until } from '../../src/sim/until.js'
+import { Admin, POLICY, setUp, stateOf } from './setup-support.js'
+import { labForFile, type Machine } from './support/lab.js'
+
+const lab = labForFile()
+const keys: Record<string, string> = {}
+const PEOPLE = `
+[people.ben]
+roles = ["ops"]
+keys = ["ben.pub"]
+
+[people.cy]
+roles = ["dev"]
+keys = ["cy.pub"]
+`
+const LATER = `
+[[allow]]
+who = ["dev"]
+on = ["*"]
+as = ["@self", "backup2"]
+`
+let ana: Admin, web: Machine, token: string, stock: string
+
+beforeAll(async () => {
+  ana = await Admin.boot(lab)
+  for (const name of ['ben', 'cy', 'dee', 'eve', 'glass']) keys[name] = await ana.key(name)
+  await ana.apply(PEOPLE + POLICY)
+  token = await ana.invite('web-*')
+  // cloud-init leaves such a file, which only root may read.
+  web = await lab.boot('web-1', { files: { '/root/.ssh/authorized_keys': `${keys.glass}\n` } })
+  await web.write('/etc/ssh/sshd_config.d/50-cloud.conf', 'PasswordAuthentication no\n', { mode: 0o600 })
+  await web.addKith()
+  await web.addUser('deploy', { authorizedKeys: [keys.dee, `from="203.0.113.1" ${keys.ben}`] })
+  await web.addUser('debian', { authorizedKeys: [keys.eve] })
+  stock = await stateOf(web)
+})
+
+test('it shows its plan and the keys that it finds, and changes nothing until that is confirmed', async () => {
+  const plan = await web.ok('kith host setup - --dry-run', { input: token })
+  expect(plan).toMatch(/make the account kith[^]*sshd -t[^]*join the team as web-1/)
+  expect(plan).toMatch(/deploy +\/home\/deploy\/.ssh\/authorized_keys:1 +SHA256:\S+ +no +dee/)
+  expect(await web.run('kith host setup -', { input: token })).toMatchObject({
+    code: 2,
+    stderr: expect.stringContaining('--yes'),
+  })
+  expect(await web.run('kith host setup --yes')).toMatchObject({
+    code: 2,
+    stderr: expect.stringContaining('needs a token'),
+  })
+  expect(await web.run('kith host setup - --yes', { input: token, user: 'deploy' })).toMatchObject({
+    code: 2,
+    stderr: expect.stringContaining('sudo'),
+  })
+  expect(await stateOf(web)).toBe(stock)
+})
+
+test('when its last step fails, it undoes all the others', async () => {
+  await ana.machine.ok('systemctl stop ana')
+  const failed = await web.run('kith host setup - --yes', { input: token })
+  await ana.start()
+  expect(failed).toMatchObject({
+    code: 3,
+    stderr: expect.stringMatching(/join the team[^]*all that this run did is undone/),
+  })
+  expect(await stateOf(web)).toBe(stock)
+  expect(await ana.loginsAt(web, ['glass:root', 'dee:deploy', 'ben:deploy'])).toEqual([
+    'glass:root',
+    'dee:deploy',
+  ])
+})
+
+test("one command gives logins by the policy, and takes nobody's away", async () => {
+  expect(await setUp(web, token)).toMatchObject({
+    done: true,
+    name: 'web-1',
+    team: 'acme',
+    accounts: ['debian', 'deploy', 'root'],
+    warnings: [],
+  })
+  const kept = ['ben:deploy', 'dee:deploy', 'eve:debian', 'glass:root']
+  expect(await ana.loginsAt(web, [...kept, 'ben:root', 'cy:deploy', 'ben:kith'])).toEqual(kept)
+  const published = JSON.parse(await web.ok('kith key list --json'))
+  expect(published).toEqual(Array(3).fill(expect.objectContaining({ uses: ['host'], proved: true })))
+  await until(async () => (await ana.kith('export known-hosts')).stdout.match(/^web-1 /gm)?.length === 3)
+})
+
+test('a second run changes nothing, and restarts nothing', async () => {
+  const look = async () =>
+    (await stateOf(web)) +
+    (await web.ok('systemctl show -p MainPID kith kith-root; cat /var/lib/kith/config.toml'))
+  const before = await look()
+  expect(await setUp(web, token)).toMatchObject({ done: true, changed: false, steps: [] })
+  expect(await look()).toBe(before)
+})
+
+test('the doctor finds nothing on the server, and an admin gets sure answers about it', async () => {
+  const doctor = JSON.parse(await web.ok('kith doctor --json'))
+  const faults = doctor.filter(({ status }) => status !== 'ok')
+  expect(faults).toEqual([])
+  await until(async () => (await ana.json('host list'))[0]?.current)
+  const can = async (words: string) => JSON.parse((await ana.kith(`--json access can ${words}`)).stdout)
+  expect(await can('ben deploy@web-1')).toMatchObject({ allowed: true, certain: true })
+  for (const account of ['root', 'www-data', 'nosuch'])
+    expect(await can(`ben ${account}@web-1`)).toMatchObject({ allowed: false, certain: true })
+  const listed = await ana.kith('access list')
+  expect(listed).toMatchObject({
+    stderr: expect.not.stringContaining('warning'),
+    stdout: expect.stringContaining('/home/debian/.ssh/authorized_keys'),
+  })
+})
+
+test('accounts that the policy names later, or that are made later, need no second run', async () => {
+  await ana.apply(PEOPLE + POLICY + LATER)
+  await web.ok('useradd -m cy && useradd -m backup2')
+  await ana.untilIn(web, 'cy:cy')
+  expect(await ana.loginsAt(web, ['cy:backup2', 'ben:cy', 'ben:backup2'])).toEqual(['cy:backup2'])
+})
+
+test("a host's own setting narrows the policy", async () => {
+  expect((await setUp(web, undefined, "--account '!backup2'")).accounts).not.toContain('backup2')
+  expect(await ana.loginsAt(web, ['cy:backup2', 'cy:cy'])).toEqual(['cy:cy'])
+})
+
+test('keys that were found are imported, and their old lines then go', async () => {
+  await ana.machine.ok(
+    'ssh -i glass root@web-1 cat /home/deploy/.ssh/authorized_keys | grep dee >deploy.keys',
+  )
+  await ana.machine.ok('kith team import deploy.keys --role ops --yes')
+  await until(async () => (await web.read('/var/lib/kith-keys/deploy')).includes(' dee\n'))
+  const { keys: left } = await setUp(web, undefined, '--adopt')
+  // Ben's old line is narrower than the policy's, and so is left for a person to judge.
+  expect(left.map(({ comment }) => comment).sort()).toEqual(['ben', 'eve', 'glass'])
+  expect(await web.ok('cat /home/deploy/.ssh/authorized_keys.before-kith-*')).toContain(keys.dee)
+  expect(await ana.loginsAt(web, ['dee:deploy'])).toEqual(['dee:deploy'])
+  expect(await ana.kith('team remove dee --yes --wait 60s')).toMatchObject({ code: 0 })
+  expect(await ana.loginsAt(web, ['dee:deploy'])).toEqual([])
+})
+
+test("a leaver's key is named in the file of an account that the policy never mentions", async () => {
+  await web.addUser('old', { authorizedKeys: [keys.cy] })
+  const { code, stdout, stderr } = await ana.kith('team remove cy --yes --wait 60s')
+  expect([code, stdout + stderr]).toEqual([1, expect.stringContaining('/home/old/.ssh/authorized_keys')])
+})
+
+test("with the daemon stopped, root's commands leave no file of root's in its home", async () => {
+  await web.ok('systemctl stop kith')
+  expect(JSON.parse(await web.ok('kith id --json')).name).toBe('web-1')
+  expect(await web.ok('find /var/lib/kith /var/lib/kith-keys ! -user kith')).toBe('')
+})
+
+test('uninstalling leaves plain files that let in the same people, and a setup brings it back', async () => {
+  await web.ok('rm -r /home/deploy/.ssh')
+  await web.ok('kith host uninstall --yes')
+  const system = (state: string) =>
+    state.split('\n').filter((line) => !/ (passwd|group)$|^\/var\/lib\/kith$/.test(line))
+  expect(system(await stateOf(web))).toEqual(system(stock))
+  expect(await web.read('/home/deploy/.ssh/authorized_keys')).toBe(`${keys.ben}\n`)
+  expect(await ana.loginsAt(web, ['ben:deploy', 'glass:root', 'dee:deploy'])).toEqual([
+    'ben:deploy',
+    'glass:root',
+  ])
+  expect(JSON.parse(await web.ok('kith host uninstall --yes --json'))).toMatchObject({ changed: false })
+  expect(await setUp(web)).toMatchObject({
+    name: 'web-1',
+    keys: expect.arrayContaining([expect.objectContaining({ comment: 'ben', inTeam: true })]),
+  })
+})
