@@ -1,14 +1,5 @@
 // Lays out Kith with its own Node under a prefix: bin/kith, and lib/kith with only what runs.
-import {
-  chmodSync,
-  cpSync,
-  existsSync,
-  mkdirSync,
-  readdirSync,
-  readFileSync,
-  symlinkSync,
-  writeFileSync,
-} from 'node:fs'
+import { chmodSync, cpSync, mkdirSync, readdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs'
 import { dirname, join, relative } from 'node:path'
 import { fileURLToPath } from 'node:url'
 import { build } from 'rolldown'
@@ -34,7 +25,7 @@ export function put(path, content, mode = 0o644) {
 function entryPoints() {
   const code = filesIn('dist/cli', /^(main|part-.*)\.js$/).map(read)
   const named = code.join('').matchAll(/packageFile\("(dist\/[^"]+\.js)"\)/g)
-  const programs = ['dist/cli/main.js', 'dist/root/main.js'].filter((path) => existsSync(join(ROOT, path)))
+  const programs = ['dist/cli/main.js', 'dist/root/main.js']
   return [...new Set([...programs, ...Array.from(named, ([, path]) => path)])]
 }
 

@@ -175,10 +175,10 @@ export class Machine {
     await this.ok('cp /usr/lib/kith/config/kith*.service /lib/systemd/system/ && systemctl daemon-reload')
   }
 
-  /** Installs a .deb: by default, the one that `npm run package` makes of the current build. */
+  /** Installs a .deb, by way of /var/tmp/kith.deb. By default it is the package of the current build. */
   async installPackage(deb?: string) {
     await this.copyIn(deb ?? (await builtPackages()).deb, '/var/tmp/kith.deb')
-    return this.ok('dpkg --install /var/tmp/kith.deb && rm /var/tmp/kith.deb')
+    return this.ok('dpkg --install /var/tmp/kith.deb')
   }
 
   #booted() {
