@@ -91,7 +91,7 @@ describe('the .deb', () => {
         'find /etc -type f -exec sha256sum {} + -o -print | sort; systemctl list-units --state=active --plain --no-legend "kith*"',
       )
     const before = await state()
-    await machine.ok(['dpkg', '--install', inSrv(packages.deb)])
+    await machine.ok(['apt-get', 'install', '--yes', inSrv(packages.deb)])
     expect(await state()).toBe(before)
     expect(await asAna('kith --version')).toBe(`${version}\n`)
     expect(
