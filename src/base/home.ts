@@ -12,6 +12,8 @@ export interface Home {
   readonly store: string
   /** What the program of `alert_command` has been told. */
   readonly alerts: string
+  /** On a host, which machine the home is on. */
+  readonly machine: string
   /** The folder of the vault's stores. */
   readonly vault: string
   /**
@@ -31,6 +33,7 @@ export function homeAt(folder: string): Home {
     nodeKey: join(path, 'node.key'),
     store: join(path, 'store'),
     alerts: join(path, 'alerts.json'),
+    machine: join(path, 'machine.json'),
     vault: join(path, 'vault'),
     socket: join(path, 'run', 'api.sock'),
   }

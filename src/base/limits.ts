@@ -70,6 +70,9 @@ export const LIMITS = {
 
   // The network.
   connections: 300,
+  /** How many more a full witness takes from those that it has just enrolled, and for how long. */
+  newcomerConnections: 64,
+  newcomerMs: 120_000,
   pendingConnections: 128,
   connectionsPerHostPerSecond: 100,
   streamsPerProtocol: 8,
@@ -188,6 +191,10 @@ export const LIMITS = {
   answerReasons: 5,
   /** The bans that a heartbeat lists. With more since the last charter, it counts only where they are all the same. */
   heartbeatBans: 2_000,
+  /** The same for a roll, which must also have room for every use of its token. */
+  rollBans: 1_500,
+  /** How long an ephemeral host can still come back after it has left the list. */
+  ephemeralGraceMs: 86_400_000,
   /** The abilities that a node can state. */
   abilities: 256,
   /** The text of a `--reason`. */

@@ -135,6 +135,8 @@ export async function goOnline(
     teamState,
     introductions,
     recoveryGate,
+    deadlines: components.deadlines,
+    sessions,
   })
   const joining = new JoinClient(context, {
     host,
@@ -149,6 +151,7 @@ export async function goOnline(
     paths,
     teamState,
     introductions,
+    deadlines: components.deadlines,
     pullSoon: (session) => sync.pullSoon(session),
   })
   const channel = new Channel(context, {

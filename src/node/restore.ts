@@ -43,7 +43,7 @@ const OPTIONS = optionsObject({
 
 /** In the name of the folder in which the new home is built. */
 const STAGING = '.restoring-'
-const KITHS_OWN = /^(config\.toml|node\.key|store|vault|run|revocation-.*\.pem|spare-.*\.key)$/
+const KITHS_OWN = /^(config\.toml|machine\.json|node\.key|store|vault|run|revocation-.*\.pem|spare-.*\.key)$/
 
 /** Whether a restore would replace something. It refuses to move a folder that is not a home. */
 export async function isOccupied(home: Home): Promise<boolean> {

@@ -18,6 +18,7 @@ import { Timekeeper } from '../kernel/timekeeper.js'
 import { hasTeamPeers } from '../modules/sync/index.js'
 import { stoppedError, Store } from '../store/store.js'
 import { hasIdentity, initHome, loadNodeKey } from './init.js'
+import { machineRecorder, refuseCopiedHome } from './machine.js'
 import type { Online, Visit } from './online.js'
 import type { NodeOptions } from './options.js'
 import { loadComponents, type Components } from './components.js'
@@ -29,7 +30,7 @@ const RECOVERY_MS = 2 * SECOND_MS
  * the key under an old passphrase, or under none.
  */
 const WRITTEN_IN_HOME =
-  /^(config\.toml|alerts\.json|(identity|identity\.next|node|spare-.*)\.key|revocation-.*\.pem)$/
+  /^(config\.toml|(alerts|machine)\.json|(identity|identity\.next|node|spare-.*)\.key|revocation-.*\.pem)$/
 
 /** One running node. */
 export interface Runtime {
@@ -46,6 +47,7 @@ export async function startRuntime(options: NodeOptions, visit?: Visit): Promise
   const { clock = systemClock, logger = silentLogger } = options
   const home = homeAt(options.home)
   await ensureIdentity(home, options, clock)
+  await refuseCopiedHome(home)
   const settings = await loadSettings(home.settings, options.settings ?? {})
 
   const stopping = new AbortController()
@@ -93,9 +95,17 @@ export async function startRuntime(options: NodeOptions, visit?: Visit): Promise
     }
     const components = await loadComponents(context, home, nodeKey, options.reputation)
     const keepTime = (): unknown => store.fault ?? expiryClock.keep()
+    const recordMachine = machineRecorder(components)
+    await recordMachine()
     scheduler.add('clock', TIMEKEEPING_MS, keepTime)
+    components.ledger.added.listen(({ statements, source }) => {
+      // A node that has become a host reports next.
+      if (source === 'self' && statements.some(({ content }) => content.type === 'report'))
+        tasks.add(recordMachine())
+    })
     const { identity, ledger } = components
     undo.push(
+      recordMachine,
       keepTime,
       () => identity.lock(),
       () => ledger.exclusively(() => undefined),

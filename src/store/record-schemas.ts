@@ -213,6 +213,8 @@ const LEASE_COUNT = recordOf<LeaseCount>('LeaseCount', {
   dates: z.record(z.string(), z.number()),
 })
 
+const OWN_LEASE = record('OwnLease', { team: z.string(), leaseMs: z.number(), endsAt: z.number() })
+
 const REQUEST_END = record('RequestEnd', { endsAt: z.number(), until: z.number() })
 
 const VOLUME = record('Volume', {
@@ -257,7 +259,11 @@ export type Volume = z.infer<typeof VOLUME>
 export const RECORD_SCHEMAS = {
   addresses: z.record(z.string(), CONTACT),
   claims: z.record(z.string(), STORED_CLAIM),
-  deadlines: z.object({ lease: LEASE_COUNT, requests: z.record(z.string(), REQUEST_END).readonly() }),
+  deadlines: z.object({
+    lease: LEASE_COUNT,
+    ephemeral: OWN_LEASE,
+    requests: z.record(z.string(), REQUEST_END).readonly(),
+  }),
   delivered: z.record(KEY_ID, z.array(z.string())),
   evicted: z.record(z.string(), HEADER),
   floors: z.record(KEY_ID, z.number()),

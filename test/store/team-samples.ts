@@ -4,6 +4,7 @@ import { bodyId } from '../../src/core/kinds/body-id.js'
 import type { TeamContent } from '../../src/core/kinds/content.js'
 import { approvalOf, ballotDetails, type Matter } from '../../src/core/kinds/decision-marks.js'
 import { enrolmentId } from '../../src/core/kinds/enrolment.js'
+import { ephemeralMark, FOR_HOSTS, replacementOf } from '../../src/core/kinds/host-marks.js'
 import { invitationId } from '../../src/core/kinds/invitation.js'
 import { writeGrants, writeRemovals } from '../../src/core/policy/people.js'
 import { piecesOf, writePolicy } from '../../src/core/policy/text.js'
@@ -158,6 +159,15 @@ export function teamSamples() {
       ],
     },
     heartbeat: { type: 'heartbeat', team, at: 5, charter: hash, policy: hash, bans: [team], bansHash: hash },
+    'invitation-for-fleets': {
+      ...{ type: 'invitation', team, charter: hash, ...termsFor(dee, eve, { name: 'web-1' }) },
+      cites: [FOR_HOSTS, ephemeralMark(3_600_000, cy.key, dee.key), replacementOf(cy.key)],
+    },
+    pulse: { type: 'pulse', team, at: 5 },
+    roll: {
+      ...{ type: 'roll', team, token: dee.key, at: 7, upTo: 3, charter: hash, bans: [team], bansHash: hash },
+      entries: [{ use: team, pulseAt: 5, heardAt: 6 }],
+    },
     sightings: {
       ...{ type: 'sightings', team, copies: [{ node: dee.key, at: 5 }] },
       formerNodes: [{ identity: cy.key, node: eve.key }],

@@ -17,6 +17,12 @@ const [ana, node, invitation] = [1, 2, 4].map((byte) => identityId(keyFrom(byte)
 const team = { id: 'aa'.repeat(16), charter: 'bb'.repeat(32) }
 const token = fixture('token.txt').toString().trim()
 
+test('a version 2 token, for ephemeral hosts, reads and is written again the same', () => {
+  const text = fixture('token-v2.txt').toString().trim()
+  expect(readToken(text)).toEqual({ ...readToken(token), ephemeralMs: 3_600_000 })
+  expect(writeToken(readToken(text))).toBe(text)
+})
+
 test('a version 1 token still reads', () => {
   const read = readToken(token)
   expect(read).toMatchObject({

@@ -73,6 +73,24 @@ export function addHostCommands(program: KithCommand): void {
       }),
     )
 
+  host
+    .command('moved')
+    .summary("let a host's home run on this machine, after it was moved here")
+    .description(
+      "Say that this host's home was moved to this machine, and runs nowhere else. Kith otherwise takes it for a copy, as in a machine image, and refuses to start.",
+    )
+    .example('kith host moved')
+    .action(
+      action(async (cli) => {
+        const changed = await (await import('../../node/machine.js')).acceptMove(cli.home)
+        cli.out.result({ changed }, () =>
+          changed
+            ? 'This home now belongs to this machine. Start its daemon, and delete the home on the old one.'
+            : 'Nothing keeps this home from running here.',
+        )
+      }),
+    )
+
   withStepFlags(
     host
       .command('retire <name>')

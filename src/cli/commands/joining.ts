@@ -18,6 +18,8 @@ interface InviteFlags {
   uses?: number
   via?: string
   host?: boolean
+  replace?: boolean
+  ephemeral?: string
   reason?: string
 }
 
@@ -30,6 +32,8 @@ export function addJoiningCommands(program: KithCommand): void {
     )
     .example('kith invite dee --role ops > dee.token')
     .example("kith invite 'web-*' --host --uses 20 --via web-1")
+    .example('kith invite web-1 --host --replace')
+    .example("kith invite 'ci-*' --host --ephemeral 1h --uses 500 --via web-1")
     .option('--role <role>', 'a role to grant; may be repeated (default: member)', collect)
     .option('--expires <when>', 'when the token ends (default: 7d)')
     .option('--access-expires <when>', 'when the access ends: a date, or a duration from joining')
@@ -39,6 +43,11 @@ export function addJoiningCommands(program: KithCommand): void {
       wholeNumber,
     )
     .option('--host', 'it is for a server: list it as a host from the moment that it joins')
+    .option('--replace', 'with --host: a rebuilt server takes back the name NAME when it uses the token')
+    .option(
+      '--ephemeral <duration>',
+      'with --host: after this long in silence, its logins end and it leaves the list',
+    )
     .option('--via <name>', 'the member whose node takes the newcomer in (default: this one)')
     .option('--reason <text>', REASON_HELP)
     .action(
@@ -52,6 +61,10 @@ export function addJoiningCommands(program: KithCommand): void {
         cli.out.note(
           `\nSend this privately: whoever has it can use it, until ${shortTime(result.expires)}. They run "kith join TOKEN".`,
         )
+        if (flags.replace)
+          cli.out.note(
+            `The old machine keeps the name until then, and is listed until you run "kith host retire ${name}".`,
+          )
         if (!result.done)
           cli.out.note(`It works once enough other admins have run "kith team approve '${name}'".`)
       }),

@@ -35,6 +35,7 @@ export function hostLines(hosts: readonly AnyHost[], members?: readonly MemberRo
     const [, roles = '-', asMember] = byName.get(name) ?? []
     const notes = [
       asMember,
+      host.leavesAt !== undefined && `ephemeral, until ${shortTime(host.leavesAt)}`,
       !member && 'no longer a member',
       stillSees.length > 0 && colour.red(`removed keys outside the block: ${stillSees.join(', ')}`),
     ]

@@ -46,3 +46,42 @@ export const deedOfMark = (mark: HostMark, name: string): string => DEEDS[mark](
 /** Which mark a ban's target is, if it is one. */
 export const hostMarkOf = (target: { readonly invitation?: string | undefined }): HostMark | undefined =>
   MARKS.find((mark) => target.invitation?.startsWith(PREFIXES[mark]))
+
+interface Citing {
+  readonly cites: readonly string[]
+}
+
+const REPLACES = hashOf('host-mark', 'replaces/1').slice(0, 32)
+
+/** In the `cites` of an invitation, and of the roles that it gives: they take the name over from this key. */
+export const replacementOf = (host: KeyId): string => REPLACES + hashOf('host-mark', [host]).slice(32)
+
+export const isReplacement = (cite: string): boolean => cite.startsWith(REPLACES)
+
+const EPHEMERAL = hashOf('host-mark', 'ephemeral/1').slice(0, 16)
+const LEASE_END = EPHEMERAL.length + 12
+
+/** Ties a roll to the one node and token that it may speak for: see roll.ts. */
+export const rollIdOf = (witnessNode: KeyId, token: KeyId): string =>
+  hashOf('roll', [witnessNode, token]).slice(LEASE_END)
+
+/** In those same places: whoever joins by it is an ephemeral host. It has the length of the lease, and the roll's id. */
+export const ephemeralMark = (leaseMs: number, witnessNode: KeyId, token: KeyId): string =>
+  (EPHEMERAL + leaseMs.toString(16).padStart(12, '0')).slice(0, LEASE_END) + rollIdOf(witnessNode, token)
+
+/** What the mark of an ephemeral host says, if there is one. */
+export function ephemeralIn({ cites }: Citing): { leaseMs: number; rollId: string } | undefined {
+  const mark = cites.find((cite) => cite.startsWith(EPHEMERAL))
+  if (mark === undefined) return undefined
+  return {
+    leaseMs: Number.parseInt(mark.slice(EPHEMERAL.length, LEASE_END), 16),
+    rollId: mark.slice(LEASE_END),
+  }
+}
+
+/** The length of the lease that an invitation gives. Undefined unless it is for ephemeral hosts. */
+export function leaseGivenBy(terms: Citing & { witnessNode: KeyId; token: KeyId }): number | undefined {
+  const mark = ephemeralIn(terms)
+  const isSound = mark && isForHosts(terms) && mark.rollId === rollIdOf(terms.witnessNode, terms.token)
+  return isSound ? mark.leaseMs : undefined
+}

@@ -1,11 +1,11 @@
 import * as z from 'zod'
 import { LIMITS } from '../../base/limits.js'
 import { listOf, plural } from '../../base/text.js'
-import { formatTime } from '../../base/time.js'
+import { durationText, formatTime } from '../../base/time.js'
 import type { KeyId } from '../keys.js'
 import * as field from './fields.js'
 import { hashOf, remembered } from './hash.js'
-import { isForHosts } from './host-marks.js'
+import { ephemeralIn, isForHosts, isReplacement } from './host-marks.js'
 import { defineKind, EMPTY_SLOT, type Labels } from './kind.js'
 
 /** What an invitation allows. */
@@ -91,9 +91,12 @@ export function describeTerms(
   { name, roles, uses, expiresAt, accessMs, accessUntil, witness, cites }: Terms,
   keyLabel: Labels['keyLabel'],
 ): string {
+  const leaseMs = ephemeralIn({ cites })?.leaseMs
   const access = [
     accessMs === undefined ? '' : `, access for ${plural(Math.round(accessMs / 1000), 'second')}`,
     accessUntil === undefined ? '' : `, access until ${formatTime(accessUntil)}`,
+    cites.some(isReplacement) ? ', in place of the machine that has that name' : '',
+    leaseMs === undefined ? '' : `, ephemeral after ${durationText(leaseMs)} of silence`,
   ].join('')
   const limits = `${plural(uses, 'use')} until ${formatTime(expiresAt)}${access}`
   return `an invitation for ${isForHosts({ cites }) ? 'the host ' : ''}${name} as ${listOf(roles, 'and')} (${limits}; witness ${keyLabel(witness)})`

@@ -108,6 +108,7 @@ const TEAM_RULES: { readonly [C in TeamContent as C['type']]: TeamRules<C> } = {
       if (roster.bans.against(content).length > 0) return 'a ban has ended it'
       if (!isInForceAt(nowMs)(content)) return 'it has expired'
       if (lapse?.cause === 'revoked') return 'the key granted is revoked'
+      if (lapse?.cause === 'replaced') return 'another machine has taken the name'
       if (lapse?.cause === 'moved') return 'the key granted is retired'
       return assignment && endOf(assignment) > nowMs ? undefined : NO_QUORUM
     },
@@ -207,6 +208,17 @@ const TEAM_RULES: { readonly [C in TeamContent as C['type']]: TeamRules<C> } = {
   heartbeat: {
     whyNotCounted: ({ issuer }, team) =>
       adminNodesOf(team).includes(issuer) ? undefined : "it is not from a present admin's node",
+    isInForce: needsNoQuorum,
+  },
+  pulse: {
+    whyNotCounted: ({ issuer }, team) => (team.belongsToTeam(issuer) ? undefined : NOT_A_MEMBERS_NODE),
+    isInForce: needsNoQuorum,
+  },
+  roll: {
+    whyNotCounted: ({ issuer, content }, { facts }) =>
+      facts.by(issuer, 'enrolment').some((use) => use.content.token === content.token)
+        ? undefined
+        : 'its signer has taken nobody in by that token',
     isInForce: needsNoQuorum,
   },
   sightings: {

@@ -5,8 +5,8 @@ import { isIdentity, type KeyId } from '../keys.js'
 import { bodyId } from '../kinds/body-id.js'
 import { keysOf, type Charter } from '../kinds/charter.js'
 import type { Enrolment } from '../kinds/enrolment.js'
-import type { Grant } from '../kinds/grant.js'
-import { isForHosts } from '../kinds/host-marks.js'
+import type { Grant, Role } from '../kinds/grant.js'
+import { ephemeralIn, isForHosts, leaseGivenBy } from '../kinds/host-marks.js'
 import { invitationId, type Invitation, type Terms } from '../kinds/invitation.js'
 import type { Charters } from './charters.js'
 import type { TeamFacts, World } from './facts.js'
@@ -31,11 +31,15 @@ export interface EverJoined {
   readonly hostTokens: readonly Terms[]
   /** The node keys that have been the witness of any token, whether or not it is still open. */
   readonly witnessNodes: ReadonlySet<KeyId>
+  /** The tokens for ephemeral hosts, with all of their uses. */
+  readonly ephemeralTokens: readonly { terms: Terms; leaseMs: number; uses: readonly Enrolment[] }[]
+  /** Those that have had a seat, a grant, or a use of any other token. */
+  readonly lasting: ReadonlySet<KeyId>
 }
 
 /** What a quorum agreed to under one charter. */
 interface Agreed {
-  readonly holders: readonly { readonly key: KeyId; readonly name: string }[]
+  readonly holders: readonly Role[]
   readonly invitations: readonly Terms[]
 }
 
@@ -61,6 +65,7 @@ export function everJoined(history: History): EverJoined {
   const names = new Map<KeyId, string>()
   const invitations = new Map<string, Terms>()
   const beyondDoubt = new Set<string>()
+  const lasting = new Set<KeyId>()
   for (const charter of line) {
     const checkpoint = facts.checkpointOf(charter)
     const carried = checkpoint?.invitations.map(({ terms }) => terms) ?? []
@@ -69,6 +74,8 @@ export function everJoined(history: History): EverJoined {
     const sound = isSound ? all : agreedUnder(charter, (key) => !isStolen(key))
     const holders = [checkpoint?.leavers ?? [], checkpoint?.roles ?? [], sound.holders, charter.seats].flat()
     for (const { key, name } of holders) if (isIdentity(key)) names.set(key, name)
+    for (const { key } of [...charter.seats, ...all.holders.filter((role) => !ephemeralIn(role))])
+      lasting.add(key)
     for (const terms of [...carried, ...all.invitations]) invitations.set(invitationId(terms), terms)
     for (const terms of [...carried, ...sound.invitations]) beyondDoubt.add(invitationId(terms))
   }
@@ -83,6 +90,7 @@ export function everJoined(history: History): EverJoined {
   const asHosts = new Map<KeyId, number>()
   const hostTokens: Terms[] = []
   const witnessNodes = new Set<KeyId>()
+  const ephemeralTokens: EverJoined['ephemeralTokens'][number][] = []
   const usesOf = usesByToken(roster.charter.team, facts)
   const hasHonestWitness = ({ witness, witnessNode }: Terms): boolean =>
     names.has(witness) && !isLost(witness) && world.nodeOf(witness) === witnessNode
@@ -91,7 +99,10 @@ export function everJoined(history: History): EverJoined {
     const uses = usesOf(terms)
     if (isBelieved) witnessNodes.add(terms.witnessNode)
     if (isBelieved && isForHosts(terms) && uses.length < terms.uses) hostTokens.push(terms)
+    const leaseMs = leaseGivenBy(terms)
+    if (isBelieved && leaseMs !== undefined) ephemeralTokens.push({ terms, leaseMs, uses })
     for (const { key, name, at } of uses) {
+      if (leaseMs === undefined) lasting.add(key)
       if (!isBelieved && !names.has(key)) continue
       if (!names.has(key)) names.set(key, name)
       if (isForHosts(terms)) asHosts.set(key, Math.max(at, asHosts.get(key) ?? 0))
@@ -99,7 +110,7 @@ export function everJoined(history: History): EverJoined {
   }
   for (const { key, name } of [...roster.lapses, ...roster.assignments])
     if (isIdentity(key)) names.set(key, name)
-  return { names, asHosts, hostTokens, witnessNodes }
+  return { names, asHosts, hostTokens, witnessNodes, ephemeralTokens, lasting }
 }
 
 /**

@@ -3,10 +3,12 @@ import type { KeyId } from '../keys.js'
 import { bodyId, hasBodyId, type SharedBody } from '../kinds/body-id.js'
 import type { Charter } from '../kinds/charter.js'
 import type { TeamContent, TeamFact } from '../kinds/content.js'
+import { rollIdOf } from '../kinds/host-marks.js'
 import type { Checkpoint } from '../kinds/part.js'
 import type { PolicyText } from '../kinds/policy-text.js'
 import type { Profile } from '../kinds/profile.js'
 import type { Release } from '../kinds/release.js'
+import type { Roll } from '../kinds/roll.js'
 import { typesWithCode } from '../kinds/table.js'
 
 /**
@@ -45,6 +47,7 @@ export class TeamFacts {
   readonly #bodies = new MultiMap<string, TeamFact<SharedBody>>()
   readonly #byIssuerAndType = new MultiMap<string, TeamFact>()
   readonly #releases = new MultiMap<KeyId, TeamFact<Release>>()
+  readonly #rolls = new MultiMap<string, TeamFact<Roll>>()
 
   /**
    * Lookups find the statements of `base` as well, so that a change can be previewed on top of it without
@@ -62,6 +65,8 @@ export class TeamFacts {
     const { content } = fact
     if (content.type === 'release')
       this.#releases.toggle(content.identity, fact as TeamFact<Release>, present)
+    if (content.type === 'roll')
+      this.#rolls.toggle(rollIdOf(fact.issuer, content.token), fact as TeamFact<Roll>, present)
     if (hasBodyId(content)) {
       this.#bodies.toggle(bodyId(content), fact as TeamFact<SharedBody>, present)
     }
@@ -77,6 +82,12 @@ export class TeamFacts {
   /** What an identity's nodes, present and former, have stated of their releases. Each has its signature. */
   releasesOf(identity: KeyId): TeamFact<Release>[] {
     return [...(this.base?.releasesOf(identity) ?? []), ...this.#releases.get(identity)]
+  }
+
+  /** The roll with this id: see `rollIdOf`. */
+  roll(id: string): TeamFact<Roll> | undefined {
+    const [own] = this.#rolls.get(id)
+    return own ?? this.base?.roll(id)
   }
 
   /** How many statements an issuer has of the kind with this code. Those of `base` are not counted. */

@@ -8,6 +8,7 @@ import { bansEnding } from './ending-invitations.js'
 import { isOpen } from './invitations.js'
 import type { HostList } from './listed-hosts.js'
 import { wordBy } from './node-words.js'
+import { endOfUse, hasAllOfMine } from './rolls.js'
 import type { Team } from './team.js'
 
 /** How many enrolments a node key has signed for this team, as far as this node knows. */
@@ -39,5 +40,23 @@ export function unsettledTokens(team: Team, list: HostList): Terms[] {
     if (open || !report || report.content.isWitnessing) return true
     const closedAt = Math.min(terms.expiresAt, ...bansEnding(terms, roster.bans).map(({ at }) => at))
     return report.sequence < closedAt || enrolmentsBy(team, terms.witnessNode) < report.content.enrolments
+  })
+}
+
+/**
+ * The tokens by which an ephemeral host that is off this node's list may be letting people in, now or when it comes
+ * back. One is settled by a roll that has all of this node's bans, and in which that host has run out by the witness's
+ * own clock. An admin settles those of a witness that is gone by retiring it.
+ */
+export function tokensAwaitingRolls(team: Team, list: HostList): Terms[] {
+  const current = new Set(list.ephemeralTokens.filter(({ roll }) => roll && hasAllOfMine(team, roll)))
+  const unsettled = [...list.left.values()]
+    .flatMap(({ uses }) => uses)
+    .filter(({ token, use }) => !current.has(token) || (token.roll?.at ?? 0) < endOfUse(token, use))
+    .map(({ token }) => token)
+  return [...new Set(unsettled)].flatMap(({ terms, roll }) => {
+    const retirements = list.keys.has(terms.witness) ? [] : team.roster.bans.on(retirementOf(terms.witness))
+    const lastHeard = roll?.at ?? 0
+    return retirements.some(({ at }) => at > lastHeard) ? [] : [terms]
   })
 }

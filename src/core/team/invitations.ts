@@ -123,9 +123,15 @@ export function earliestUses(uses: readonly Enrolment[], allowed: number): Enrol
 }
 
 /** The roles that the invitations' uses give, leaving out any use under a name that it may not take. */
-export function enrolledRoles(invitations: readonly LiveInvitation[], owners: NameOwners): Role[] {
+export function enrolledRoles(
+  invitations: readonly LiveInvitation[],
+  owners: NameOwners,
+  rules: Rules = 'present',
+): Role[] {
   return invitations.flatMap(({ terms, enrolments }) =>
-    enrolments.filter((use) => mayTakeName(use, owners)).flatMap((use) => rolesFrom(terms, use)),
+    enrolments
+      .filter((use) => mayTakeName(use, owners, rules === 'present' ? terms.cites : []))
+      .flatMap((use) => rolesFrom(terms, use)),
   )
 }
 

@@ -1,13 +1,16 @@
 // The list of hosts: every node that joined by a token for hosts, or has ever reported a file of logins, and
-// that no admin has retired. What becomes of its membership makes no difference.
+// that no admin has retired. What becomes of its membership makes no difference. An ephemeral host is on it only
+// while its lease lasts.
 import { LIMITS } from '../../base/limits.js'
 import { MultiMap } from '../../base/multimap.js'
 import { compareText } from '../../base/text.js'
 import type { KeyId } from '../keys.js'
 import { retirementOf } from '../kinds/host-marks.js'
 import type { Terms } from '../kinds/invitation.js'
+import { ephemeralsIn, type Stay } from './ephemeral-hosts.js'
 import { everJoined, type History } from './ever-joined.js'
 import { wordBy } from './node-words.js'
+import type { EphemeralToken } from './rolls.js'
 
 export interface ListedHost {
   readonly name: string
@@ -29,23 +32,41 @@ export interface HostList {
   readonly retired: ReadonlySet<KeyId>
   /** The tokens for hosts that have uses left, whether or not they are still open. */
   readonly tokens: readonly Terms[]
+  /** Every ephemeral host, by each of its identities. */
+  readonly stays: ReadonlyMap<KeyId, Stay>
+  /** Those of them that have run out of time, whether or not they can come back. */
+  readonly left: ReadonlyMap<KeyId, Stay>
+  /** The tokens by which an ephemeral host is listed, or can come back. */
+  readonly ephemeralTokens: readonly EphemeralToken[]
 }
 
-export const NO_HOSTS: HostList = { hosts: [], keys: new Set(), retired: new Set(), tokens: [] }
+export const NO_HOSTS: HostList = {
+  hosts: [],
+  keys: new Set(),
+  retired: new Set(),
+  tokens: [],
+  stays: new Map(),
+  left: new Map(),
+  ephemeralTokens: [],
+}
 
 export interface HostSources extends History {
   /** The keys that this one has rotated to with their consent. Anyone can name a host as their successor. */
   readonly agreedSuccessorsOf: (key: KeyId) => KeyId[]
+  /** Without it, no ephemeral host has run out of time. */
+  readonly nowMs?: number
 }
 
 /** Only those who have joined the team are looked at, so a stranger's receipts neither list it nor cost time. */
 export function listedHosts(sources: HostSources, joined = everJoined(sources)): HostList {
-  const { roster } = sources
+  const { roster, nowMs = 0 } = sources
   const { names, asHosts, hostTokens } = joined
   const [formerNodes, upgradedAt] = [formerNodesSeen(sources), firstUpgrade(sources)]
   const withRole = new Set([...roster.assignments, ...roster.charter.seats].map(({ key }) => key))
   const hosts: ListedHost[] = []
   const retired = new Set<KeyId>()
+  const ephemerals = ephemeralsIn(sources, joined)
+  const [stays, left] = [new Map<KeyId, Stay>(), new Map<KeyId, Stay>()]
   for (const identities of linesOf(names.keys(), sources)) {
     const [identity] = identities
     const name = identities.map((key) => names.get(key)).find((one) => one !== undefined)
@@ -58,7 +79,11 @@ export function listedHosts(sources: HostSources, joined = everJoined(sources)):
     // chooses the date itself, and could come back for ever.
     const retirements = identities.flatMap((key) => roster.bans.on(retirementOf(key)))
     const mayReturn = identities.some((key) => withRole.has(key))
-    if (retirements.every(({ at }) => mayReturn && at < since))
+    const stay = ephemerals.stayOf(host)
+    if (stay) for (const key of identities) stays.set(key, stay)
+    if (stay && (stay.uses.length === 0 || stay.endsAt <= nowMs))
+      for (const key of identities) left.set(key, stay)
+    else if (retirements.every(({ at }) => mayReturn && at < since))
       hosts.push({ ...host, joinedAt: Math.max(0, joinedAt) })
     else for (const key of identities) retired.add(key)
   }
@@ -67,6 +92,9 @@ export function listedHosts(sources: HostSources, joined = everJoined(sources)):
     keys: new Set(hosts.flatMap(({ identities, nodeKeys }) => [...identities, ...nodeKeys])),
     retired,
     tokens: hostTokens,
+    stays,
+    left,
+    ephemeralTokens: ephemerals.tokens,
   }
 }
 

@@ -6,8 +6,9 @@ import type { Enrolment } from '../kinds/enrolment.js'
 import type { Role } from '../kinds/grant.js'
 import { rolesCitingAllBans, type Bans } from './bans.js'
 import type { World } from './facts.js'
+import { replaces } from './replacements.js'
 
-type Owner = Pick<Role, 'key' | 'name'> & Partial<Pick<Role, 'hostnames' | 'expiresAt'>>
+type Owner = Pick<Role, 'key' | 'name'> & Partial<Pick<Role, 'role' | 'hostnames' | 'expiresAt'>>
 
 /** The seats and roles that own each name. */
 export type NameOwners = MultiMap<string, Owner>
@@ -43,8 +44,16 @@ export function nameOwners({ charter, carried, granted, bans, world }: NameSourc
  * A use of an invitation may take a name that has no owner on the date of the use, or that its own key
  * owns. An honest witness refuses any other, and this rule binds a dishonest one. Dee is the witness, and
  * enrols Eve's key as `ana`: it gets no role. Names are compared exactly as they are written.
+ *
+ * An invitation with these `cites` may take the name from the roles that it replaces, though never from a seat.
  */
-export function mayTakeName({ key, name, at }: Enrolment, owners: NameOwners): boolean {
-  const atThatDate = [...owners.get(name)].filter(({ expiresAt = Infinity }) => expiresAt > at)
+export function mayTakeName(
+  { key, name, at }: Enrolment,
+  owners: NameOwners,
+  cites: readonly string[] = [],
+): boolean {
+  const atThatDate = [...owners.get(name)]
+    .filter(({ expiresAt = Infinity }) => expiresAt > at)
+    .filter((owner) => owner.role === undefined || owner.key === key || !replaces({ name, cites }, owner))
   return atThatDate.length === 0 || atThatDate.some((owner) => owner.key === key)
 }

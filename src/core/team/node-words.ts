@@ -16,13 +16,14 @@ export const ABILITIES = [
   'reports',
   'journal',
   'policy',
+  'fleets',
 ] as const
 export type Ability = (typeof ABILITIES)[number]
 
 /** The first release says nothing of itself, so a node that says nothing is taken to run it. */
 export const FIRST_RELEASE: Pick<Release, 'version' | 'abilities'> = { version: '0.1.0', abilities: [] }
 
-type NodeWord = Extract<TeamContent, { type: 'receipt' | 'report' | 'release' | 'sightings' }>
+type NodeWord = Extract<TeamContent, { type: 'receipt' | 'report' | 'release' | 'sightings' | 'pulse' }>
 
 /** A node key has one statement of each of these kinds for a team. */
 export function wordBy<T extends NodeWord['type']>(
@@ -57,7 +58,11 @@ export interface NodeWords {
 }
 
 /** What a node has said for these identities, less what a downgrade has made untrue. */
-export function wordsOf(team: Team, node: KeyId | undefined, identities: readonly KeyId[]): NodeWords {
+export function wordsOf(
+  team: Pick<Team, 'facts' | 'charter'>,
+  node: KeyId | undefined,
+  identities: readonly KeyId[],
+): NodeWords {
   const own = <T extends TeamFact<Receipt | Report>>(word: T | undefined): T | undefined =>
     word && identities.includes(word.content.host) ? word : undefined
   const [receipt, report] = [own(wordBy(team, node, 'receipt')), own(wordBy(team, node, 'report'))]
@@ -72,7 +77,10 @@ export function wordsOf(team: Team, node: KeyId | undefined, identities: readonl
  * A node states its release again after its identity has signed a step. If it has not, it has been downgraded.
  * So an admin's downgrade shows at their next step, and a host's at its next receipt.
  */
-export function isOvertaken({ facts }: Team, { sequence, content }: TeamFact<Release>): boolean {
+export function isOvertaken(
+  { facts }: Pick<Team, 'facts'>,
+  { sequence, content }: TeamFact<Release>,
+): boolean {
   return (['ban', 'grant', 'invitation', 'charter'] as const).some((type) =>
     facts.by(content.identity, type).some((step) => step.sequence > sequence + MINUTE_MS),
   )

@@ -9,7 +9,7 @@ export interface RoleAssignment extends Role {
 
 /** A role that was given, and why it has ended. */
 export interface Lapse extends RoleAssignment {
-  readonly cause: KeyEnding | 'banned'
+  readonly cause: KeyEnding | 'banned' | 'replaced'
 }
 
 /** When a role expires, or Infinity if it never does. */
@@ -54,9 +54,10 @@ export function lapsesOf(
   everGiven: readonly RoleAssignment[],
   assignments: readonly RoleAssignment[],
   endingOf: EndingOf,
+  isOnlyReplaced: (role: Role) => boolean = () => false,
 ): Lapse[] {
   const assigned = new Set(assignments.map(roleTopic))
   return everGiven
     .filter((role) => !assigned.has(roleTopic(role)))
-    .map((role) => ({ ...role, cause: endingOf(role.key) ?? 'banned' }))
+    .map((role) => ({ ...role, cause: endingOf(role.key) ?? (isOnlyReplaced(role) ? 'replaced' : 'banned') }))
 }

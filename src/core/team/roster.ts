@@ -10,6 +10,7 @@ import { Bans, bansUnder, isCopiedIn, rolesCitingAllBans, votesCitingAllBans, ty
 import { carriedRoles } from './carried-roles.js'
 import { keyEndings } from './ended-keys.js'
 import type { TeamFacts, World } from './facts.js'
+import { isGoneIn } from './gone-hosts.js'
 import { withInheritedCites } from './inherited-cites.js'
 import {
   approvedInvitations,
@@ -22,6 +23,7 @@ import {
 } from './invitations.js'
 import { withoutLateUses } from './late-uses.js'
 import { nameOwners } from './name-owners.js'
+import { isReplacedBy } from './replacements.js'
 import { basedOn, lapsesOf, longestOfEach, type Lapse, type RoleAssignment } from './roles.js'
 import {
   countGrantVotes,
@@ -39,7 +41,7 @@ export interface Roster {
   readonly checkpoint: Checkpoint
   /** Who has which role. Expired roles are here too: filter with `isInForceAt`. */
   readonly assignments: readonly RoleAssignment[]
-  /** Roles that were given, and that a ban, a revocation or a rotation has ended. */
+  /** Roles that were given, and that a ban, a revocation, a rotation or a replacement has ended. */
   readonly lapses: readonly Lapse[]
   readonly bans: Bans
   /** Those of `bans` that count only because this node has kept them: see kept-bans.ts. */
@@ -105,27 +107,41 @@ export function rosterOf(
     ),
   ]
   const { granted, open } = count(withInheritedCites(votes.grants, given, { bans, world }))
-  const owners = nameOwners({ charter, carried, granted, bans, world })
+  const isGone = rules === 'present' ? isGoneIn(facts) : () => false
+  const remains = (role: Role): boolean => !isGone(role)
+  const owners = nameOwners({
+    charter,
+    carried: carried.filter(remains),
+    granted: granted.filter(remains),
+    bans,
+    world,
+  })
   const carriedOrEnrolled = [
     ...basedOn('checkpoint', carried),
-    ...basedOn('invitation', enrolledRoles(invitations, owners)),
+    ...basedOn('invitation', enrolledRoles(invitations, owners, rules)),
   ]
-  const everGiven = longestOfEach([...carriedOrEnrolled, ...basedOn('grant', everGranted)])
-  const unbanned = longestOfEach([
-    ...rolesCitingAllBans(carriedOrEnrolled, bans),
-    ...basedOn('grant', granted),
-  ])
+  const fromAnywhere = [...carriedOrEnrolled, ...basedOn('grant', everGranted)]
+  const everGiven = longestOfEach(fromAnywhere.filter(remains))
+  const unbanned = longestOfEach(
+    [...rolesCitingAllBans(carriedOrEnrolled, bans), ...basedOn('grant', granted)].filter(remains),
+  )
 
-  // A key that is revoked, or has been replaced by its successor, keeps nothing.
+  // A key that is revoked, or has been replaced by its successor, keeps nothing. A rebuilt host's old key loses its name.
   const endingOf = keyEndings(everGiven, world)
-  const assignments = unbanned.filter(({ key }) => endingOf(key) === undefined)
+  const isReplaced = isReplacedBy(rules === 'present' ? fromAnywhere : [])
+  const assignments = unbanned.filter((role) => endingOf(role.key) === undefined && !isReplaced(role))
 
   return {
     rules,
     charter,
     checkpoint,
     assignments,
-    lapses: lapsesOf(everGiven, assignments, endingOf),
+    lapses: lapsesOf(
+      everGiven,
+      assignments,
+      endingOf,
+      (role) => isReplaced(role) && bans.against(role).length === 0,
+    ),
     bans,
     keptBans,
     invitations: invitations.toSorted((a, b) => compareText(a.id, b.id)),

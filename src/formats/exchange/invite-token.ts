@@ -11,7 +11,8 @@ import { refuseOversize } from '../size.js'
 import { decodeText } from '../text.js'
 
 const PREFIX = 'kithinvite'
-const VERSION = 1
+/** Version 2 adds the length of a lease. The first release refuses it, as it must: it would write lines that do not expire. */
+const VERSION = 2
 
 /** What an invited person is given. Whoever has it can use it. */
 export interface InviteToken {
@@ -27,12 +28,14 @@ export interface InviteToken {
   readonly addresses: readonly string[]
   /** The team and its charter when the token was made. Absent in an invitation between two people. */
   readonly team: { readonly id: string; readonly charter: string } | undefined
+  /** Only in a token for ephemeral hosts: the length of their lease. */
+  readonly ephemeralMs?: number | undefined
 }
 
 const bytes = (length: number): z.ZodType<Uint8Array> =>
   z.custom<Uint8Array>((value) => isBytes(value, length))
 const FIELDS = z.tuple([
-  z.literal(VERSION),
+  z.literal([1, VERSION]),
   bytes(32),
   z.string().refine(isNamePattern),
   z.int().nonnegative(),
@@ -41,13 +44,14 @@ const FIELDS = z.tuple([
   bytes(32).transform(identityId),
   z.array(z.custom<string>(isAddress)).max(LIMITS.nodeAddresses),
   z.tuple([bytes(16).transform(toHex), bytes(32).transform(toHex)]).nullable(),
+  z.int().positive().optional(),
 ])
 
 export function writeToken(token: InviteToken): string {
-  const { secret, name, expiresAt, witness, witnessName, witnessNode, addresses, team } = token
+  const { secret, name, expiresAt, witness, witnessName, witnessNode, addresses, team, ephemeralMs } = token
   const anchor = team ? [team.id, team.charter].map((id) => Buffer.from(id, 'hex')) : null
   const fields = [
-    VERSION,
+    ephemeralMs === undefined ? 1 : VERSION,
     secret,
     name,
     expiresAt,
@@ -56,6 +60,7 @@ export function writeToken(token: InviteToken): string {
     keyOf(witnessNode).bytes,
     addresses,
     anchor,
+    ...(ephemeralMs === undefined ? [] : [ephemeralMs]),
   ]
   return bech32m.encode(PREFIX, bech32m.toWords(encodeCbor(fields)), false)
 }
@@ -84,11 +89,15 @@ export function readToken(input: Uint8Array | string): InviteToken {
       hint: 'upgrade Kith here',
     })
   }
-  const fields = Array.isArray(value) && value.length === 9 ? FIELDS.safeParse(value).data : undefined
+  const fields =
+    Array.isArray(value) && value.length === (value[0] === 1 ? 9 : 10)
+      ? FIELDS.safeParse(value).data
+      : undefined
   if (!fields) throw mistyped('it does not hold an invitation')
-  const [, secret, name, expiresAt, witness, witnessName, witnessNode, addresses, anchor] = fields
+  const [, secret, name, expiresAt, witness, witnessName, witnessNode, addresses, anchor, ephemeralMs] =
+    fields
   const team = anchor ? { id: anchor[0], charter: anchor[1] } : undefined
-  return { secret, name, expiresAt, witness, witnessName, witnessNode, addresses, team }
+  return { secret, name, expiresAt, witness, witnessName, witnessNode, addresses, team, ephemeralMs }
 }
 
 function mistyped(why: string): KithError {

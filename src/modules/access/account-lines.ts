@@ -13,7 +13,7 @@ import { keyLineOf } from '../../openssh/outside.js'
 import { stayOpenLine } from '../../root/blocks.js'
 import { accessOf } from './access-cache.js'
 import { leaseAt, leaseWarning, type LeaseTerms } from './account-lease.js'
-import type { AuthorizedKeys } from './login-lines.js'
+import { endingBy, type AuthorizedKeys } from './login-lines.js'
 import { planOf } from './plan-cache.js'
 import type { CoveredKey } from './plan/covered-keys.js'
 import type { AccountLogin } from './plan/policy-access.js'
@@ -25,6 +25,8 @@ export interface AccountChoice {
   readonly account: string
   readonly accountIs: AccountKind
   readonly lease: LeaseTerms
+  /** No line lasts beyond this, as on an ephemeral host. */
+  readonly until?: number | undefined
   readonly dialect?: Dialect | undefined
   /** The block as it is. It is needed only if `whyOnlyNarrowing` gives a reason. */
   readonly present?: readonly Line[] | undefined
@@ -51,16 +53,12 @@ export function exportAccountLines(team: Team, choice: AccountChoice): AccountLi
   const access = accessOf(team)
   const isPersonal = accountIs === 'personal'
   const why = whyOnlyNarrowing(team)
+  const allowed = (): CoveredKey[] =>
+    access.loginsAt(host, account, { isPersonal, lease }).map(endingBy(choice.until))
   const lines =
     why === undefined
-      ? access
-          .loginsAt(host, account, { isPersonal, lease })
-          .map((login) => ({ login, text: lineOf(login, dialect) }))
-      : linesThatStay(
-          team,
-          choice,
-          access.books.length > 0 ? access.loginsAt(host, account, { isPersonal, lease }) : undefined,
-        )
+      ? allowed().map((login) => ({ login, text: lineOf(login, dialect) }))
+      : linesThatStay(team, choice, access.books.length > 0 ? allowed() : undefined)
   const rules = access.books.flatMap((book) =>
     [account, SELF].flatMap((one) => book.rulesOn(host).get(one) ?? []),
   )

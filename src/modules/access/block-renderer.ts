@@ -3,6 +3,7 @@ import { hostNameOf } from '../../core/team/given-names.js'
 import { linesInside } from '../../files/block.js'
 import { readManaged } from '../../files/safe-file.js'
 import type { Context } from '../../kernel/context.js'
+import type { Exported } from '../../kernel/views.js'
 import { AccountWatch } from '../../openssh/account-kinds.js'
 import { DialectWatch, type Dialect } from '../../openssh/dialect.js'
 import { NO_SSHD } from '../../openssh/sshd-config.js'
@@ -18,6 +19,7 @@ import { teamVersionOf } from './block-heading.js'
 import type { Deadlines } from './deadlines.js'
 import type { KeyFiles } from './key-files.js'
 import { teamOf } from './output-record.js'
+import type { LinesEnd } from './own-lease.js'
 import { planOf } from './plan-cache.js'
 import { identitiesOf } from './policy-report.js'
 
@@ -47,15 +49,30 @@ export class BlockRenderer {
     if (record.follows) return this.#renderAccount(record, record.follows.account, path, dialect)
     const { keyring } = ledger
     const { team } = teamState
+    const end =
+      team && record.format === 'authorized-keys' ? this.deps.deadlines.ownLease.linesEnd(team) : undefined
     const plan = team && planOf(team)
     // Files of logins come from the plan alone. The others list whoever is trusted, in the team or not.
     const inputs = isTeamFormat(record.format)
-      ? [dialect, plan, this.context.settings.breakGlass, this.context.settings.endConnections]
+      ? [
+          dialect,
+          plan,
+          this.context.settings.breakGlass,
+          this.context.settings.endConnections,
+          end?.until,
+          end?.warning,
+        ]
       : [dialect, plan, keyring, keyring.revision]
     const last = this.#lastContent.get(record)
     if (last?.inputs.every((input, i) => input === inputs[i])) return last.content
     const content = {
-      ...this.#withHostsChoice(record, await keyFiles.render(record.format, { ...record, dialect })),
+      ...noting(
+        end,
+        this.#withHostsChoice(
+          record,
+          await keyFiles.render(record.format, { ...record, dialect, until: end?.until }),
+        ),
+      ),
       dialect,
       plan,
       teamVersion: team && teamVersionOf(team, isTeamFormat(record.format)),
@@ -77,6 +94,7 @@ export class BlockRenderer {
     const isNarrowing = whyOnlyNarrowing(team) !== undefined
     const present = isNarrowing ? [...linesInside(await readManaged(path), path)] : undefined
     const [access, lease] = [accessOf(team), this.deps.deadlines.termsFor(team)]
+    const end = this.deps.deadlines.ownLease.linesEnd(team)
     const inputs = [
       dialect,
       access,
@@ -85,6 +103,8 @@ export class BlockRenderer {
       present,
       gistOf(access, lease),
       this.context.settings.endConnections,
+      end?.until,
+      end?.warning,
     ]
     const last = this.#lastContent.get(record)
     if (last?.inputs.every((input, i) => input === inputs[i])) return last.content
@@ -92,7 +112,10 @@ export class BlockRenderer {
     const content = {
       ...this.#withHostsChoice(
         record,
-        exportAccountLines(team, { host, account, accountIs, lease, dialect, present }),
+        noting(
+          end,
+          exportAccountLines(team, { host, account, accountIs, lease, dialect, present, until: end?.until }),
+        ),
       ),
       ...{ dialect, accountIs, plan: planOf(team), teamVersion: teamVersionOf(team, true, true) },
     }
@@ -112,4 +135,14 @@ export class BlockRenderer {
     if (this.context.settings.sshdConfig === NO_SSHD) return undefined
     return program && this.#dialects[program].at(this.context.clock.now())
   }
+}
+
+/** Adds what there is to say of an ephemeral host's lease. */
+function noting<T extends Exported & { leaseEndsAt?: number | undefined }>(
+  end: LinesEnd | undefined,
+  lines: T,
+): T {
+  if (!end) return lines
+  const warnings = end.warning === undefined ? lines.warnings : [end.warning, ...lines.warnings]
+  return { ...lines, warnings, leaseEndsAt: Math.min(end.until, lines.leaseEndsAt ?? Infinity) }
 }

@@ -16,6 +16,8 @@ import type { Author } from '../identity/index.js'
 import type { Ledger } from '../ledger/index.js'
 import type { TeamState } from '../membership/index.js'
 import type { LeaseTerms } from './account-lease.js'
+import { OwnLease } from './own-lease.js'
+import { RollKeeper } from './roll-keeper.js'
 
 export interface DeadlinesDeps {
   readonly nodeKey: Signer
@@ -30,6 +32,9 @@ export interface DeadlinesDeps {
  * renew leases. In a team that has neither, it stores nothing and starts no job.
  */
 export class Deadlines {
+  /** The same for ephemeral hosts: on one of them, and on their witness. */
+  readonly ownLease: OwnLease
+  readonly rolls: RollKeeper
   readonly #records: Records<'deadlines'>
   #job: Job | undefined
 
@@ -38,6 +43,8 @@ export class Deadlines {
     private readonly deps: DeadlinesDeps,
   ) {
     this.#records = new Records(context.store, 'deadlines')
+    this.ownLease = new OwnLease(context, deps, this.#records)
+    this.rolls = new RollKeeper(context, deps)
   }
 
   load(): Promise<void> {
@@ -50,7 +57,9 @@ export class Deadlines {
     await Promise.all([
       this.#keep('lease', countAfter(this.#records.get('lease'), team)),
       this.#keep('requests', Object.keys(ends).length > 0 ? ends : undefined),
+      this.ownLease.observe(team),
     ])
+    this.rolls.observe()
     const next = this.#nextHeartbeat(team)
     if (!next) return
     this.#job ??= this.context.scheduler.add('heartbeat', HOUR_MS, () => this.beat())

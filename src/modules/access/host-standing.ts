@@ -7,6 +7,7 @@ import { copiesIn } from '../../core/team/copies.js'
 import { enrolmentsBy } from '../../core/team/host-witnesses.js'
 import type { HostList, ListedHost } from '../../core/team/listed-hosts.js'
 import { wordBy, wordsOf, type NodeWords } from '../../core/team/node-words.js'
+import { isReplacedIn } from '../../core/team/replacements.js'
 import { rosterByFirstRelease, rosterKeeping } from '../../core/team/roster-views.js'
 import type { Roster } from '../../core/team/roster.js'
 import type { Team } from '../../core/team/team.js'
@@ -34,10 +35,14 @@ export interface Standing extends NodeWords {
 export const copyAdvice = (name: string): string =>
   `runs on two machines, or its home was put back from an old copy; give each other machine a new home, then run "kith host acknowledge ${name} copy"`
 
+const replacedAdvice = (name: string): string =>
+  `the machine that had this name before is still listed; once it is gone, run "kith host retire ${name}"`
+
 export function standingsOf(team: Team, list: HostList): Standing[] {
   const copiedAt = copiesIn(team, list)
   const amAtFork = team.charters.isFork(team.charter)
   const witnesses = new Set(team.roster.invitations.map(({ terms }) => terms.witnessNode))
+  const isReplaced = isReplacedIn(team.roster)
   return list.hosts.map((host) => {
     const { name, identities, nodeKeys } = host
     const [node] = nodeKeys
@@ -68,6 +73,7 @@ export function standingsOf(team: Team, list: HostList): Standing[] {
       problems: problems.filter((one) => one !== undefined && one !== false),
       strays: straysOf(words),
       warnings: [
+        ...(identities.some((key) => isReplaced({ key, name })) ? [replacedAdvice(name)] : []),
         ...new Set(report?.accounts.flatMap(({ warnings }) => warnings.map(printable))),
         ...acknowledged.map((one) => `${sourceText(one)}; an admin has acknowledged that`),
         ...connections.warnings,

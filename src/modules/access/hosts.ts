@@ -33,6 +33,7 @@ export function hostsOf(
     const { host, receipt, report, release, problems, strays } = standing
     const { version, abilities } = release?.content ?? FIRST_RELEASE
     const signedAt = Math.max(...[receipt, report, release].map((word) => word?.sequence ?? host.joinedAt))
+    const stay = list.stays.get(host.identity)
     const files = report?.content.accounts ?? []
     return {
       name: host.name,
@@ -49,6 +50,7 @@ export function hostsOf(
       failing: problems.some(({ reason }) => reason === 'failing'),
       endsConnections: standing.connections.areEnded,
       lastSeen: formatTime(Math.max(Math.min(signedAt, nowMs), lastSeenOf(host.identity) ?? 0)),
+      ...(stay && { leavesAt: formatTime(stay.endsAt) }),
       stillSees: [...new Set(strays.map(({ fingerprint }) => fingerprint))],
       strays: [...strays],
       problems: [...problems],
@@ -79,6 +81,7 @@ const WITHOUT: Record<Ability, string> = {
   reports: 'only the files that Kith keeps are searched for removed keys',
   journal: 'no journal is kept of who could log in',
   policy: 'the policy is neither enforced nor offered for approval',
+  fleets: 'a rebuilt host cannot take back its name, and no host is ephemeral',
 }
 
 const MOST_NAMED = 10

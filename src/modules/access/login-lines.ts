@@ -4,6 +4,7 @@ import { quote } from '../../base/text.js'
 import { clashBetween } from '../../core/key-options.js'
 import type { KeyId } from '../../core/keys.js'
 import { MEMBER } from '../../core/kinds/grant.js'
+import { endOf } from '../../core/team/roles.js'
 import { fingerprintOf, keyText } from '../../formats/keys/key-text.js'
 import { fingerprintNamedBy } from '../../kernel/settings/schema.js'
 import type { Exported } from '../../kernel/views.js'
@@ -22,6 +23,8 @@ export interface LoginChoice {
   readonly named?: readonly string[]
   /** What this machine's OpenSSH can read. Leave it out for a file that may go to another machine. */
   readonly dialect?: Dialect | undefined
+  /** No line lasts beyond this, as on an ephemeral host. */
+  readonly until?: number | undefined
 }
 
 export interface AuthorizedKeys extends Exported {
@@ -34,9 +37,15 @@ export interface AuthorizedKeys extends Exported {
 
 const keysOf = (logins: readonly CoveredKey[]): Set<KeyId> => new Set(logins.map(({ sshKey }) => sshKey))
 
+/** Gives a function that cuts a login short, if it would last beyond `until`. */
+export const endingBy =
+  (until = Infinity) =>
+  (login: CoveredKey): CoveredKey =>
+    endOf(login) > until ? { ...login, expiresAt: until } : login
+
 export function exportAuthorizedKeys(
   plan: AccessPlan,
-  { role = MEMBER, options = '', named = [], dialect }: LoginChoice,
+  { role = MEMBER, options = '', named = [], dialect, until }: LoginChoice,
 ): AuthorizedKeys {
   const all = loginsWithRole(plan, role, named)
   const entitled = plan.logins.filter(givesRole(role))
@@ -55,7 +64,9 @@ export function exportAuthorizedKeys(
       ? []
       : [`${name}'s key ${fingerprintOf(sshKey)} and this host both have the option ${option}`]
   })
-  const logins = all.filter((login) => clashBetween(login.options, options) === undefined)
+  const logins = all
+    .filter((login) => clashBetween(login.options, options) === undefined)
+    .map(endingBy(until))
   return {
     // This host's options come last, where they overrule a grant's.
     text: joinLines(

@@ -112,6 +112,8 @@ export interface TeamHost {
   /** It ends an SSH connection when the access behind it ends. */
   endsConnections: boolean
   lastSeen: string
+  /** Only for an ephemeral host: when it leaves the list, unless its witness hears from it again. */
+  leavesAt?: string
   /** The fingerprints of `strays`. */
   stillSees: string[]
   strays: HostStray[]

@@ -81,6 +81,7 @@ export class Reading {
     const names = lazily(() => everJoined(team).names)
     const unlisted = Array.from(others, ([heir, identities]): JournalHost => {
       const dates = identities.flatMap((key) => team.roster.bans.on(retirementOf(key))).map(({ at }) => at)
+      dates.push(...identities.flatMap((key) => hostList.left.get(key)?.endsAt ?? []))
       const [name = keyText(heir)] = [heir, ...identities].flatMap((key) => names().get(key) ?? [])
       return {
         name,

@@ -54,7 +54,7 @@ export class Membership implements Retention {
   readonly mayConnect = new Set<KeyId>()
   /** The names that the team gives to keys, which the keyring trusts. */
   readonly names: GrantedName[] = []
-  /** The keys that the team has removed, which the keyring treats as blocked. */
+  /** The keys that the team has removed or replaced, which the keyring treats as blocked. */
   readonly banned = new Set<KeyId>()
   readonly ended: EndedNames | undefined
   /** The hosts, whatever has become of their membership. */
@@ -85,7 +85,7 @@ export class Membership implements Retention {
   /** Every identity that a listed host has had. */
   readonly #hostIdentities = new Set<KeyId>()
   readonly #inputs: MembershipInputs | undefined
-  /** The time between the last expiry of a role and the next. */
+  /** The time between the last expiry of a role, or of an ephemeral host's lease, and the next. */
   #validity = { fromMs: -Infinity, untilMs: Infinity }
 
   constructor(inputs?: MembershipInputs) {
@@ -105,7 +105,10 @@ export class Membership implements Retention {
       this.hostList = listedHosts(sources, joined)
       this.#everWitnesses = joined.witnessNodes
       // One that a charter left out may keep a file of logins, and its report must be able to get in.
-      for (const key of joined.names.keys()) this.#everInTeam.add(key)
+      // An ephemeral host that is gone is a stranger again, so what it signed can be evicted.
+      for (const key of joined.names.keys())
+        if (this.hostList.left.get(key)?.uses.length !== 0) this.#everInTeam.add(key)
+      this.#endValidityAtLeases()
     }
     for (const { identity, identities, nodeKeys } of this.hostList.hosts) {
       for (const key of identities) for (const set of [this.#everInTeam, this.#hostIdentities]) set.add(key)
@@ -237,7 +240,16 @@ export class Membership implements Retention {
   #formerAllowance(code: number, issuer: KeyId): number {
     if ((code === KIND.grant || code === KIND.invitation) && this.#everSeated.has(issuer))
       return LIMITS.formerAdminStatements
+    if (code === KIND.roll && this.#everWitnesses.has(issuer)) return LIMITS.formerAdminStatements
     return code === KIND.enrolment && this.#everWitnesses.has(issuer) ? LIMITS.memberStatements : -Infinity
+  }
+
+  #endValidityAtLeases(): void {
+    const [{ stays, left }, validity] = [this.hostList, this.#validity]
+    for (const [key, { uses, endsAt }] of stays) {
+      if (!left.has(key)) validity.untilMs = Math.min(validity.untilMs, endsAt)
+      else if (uses.length > 0) validity.fromMs = Math.max(validity.fromMs, endsAt)
+    }
   }
 
   #addSeats({ charter, charters }: MembershipInputs): void {
@@ -280,12 +292,13 @@ export class Membership implements Retention {
     const targets = bans.all.flatMap(({ details }) => details?.target.key ?? [])
     const named = [...roles, ...lapses, ...checkpoint.leavers].map(({ key }) => key)
     const withRole = new Set(roles.map(({ key }) => key))
+    const replaced = new Set(lapses.flatMap(({ key, cause }) => (cause === 'replaced' ? key : [])))
     for (const key of new Set([...named, ...targets])) {
       if (isIdentity(key)) this.#everInTeam.add(key)
       const isExempt = [key, identityFormOf(key) ?? key].some(
         (form) => withRole.has(form) || this.#seated.has(form) || form === index.me,
       )
-      if (!isExempt && bans.on({ key }).length > 0) this.banned.add(key)
+      if (!isExempt && (bans.on({ key }).length > 0 || replaced.has(key))) this.banned.add(key)
     }
     for (const { terms } of invitations) this.#witnesses.add(terms.witnessNode)
     for (const { matter } of policyOf({ roster, facts, world }).heads)

@@ -77,6 +77,10 @@ export class Sessions {
   readonly reportShown: Signal<Verified>
   readonly #byPeerId = new Map<string, Session>()
   readonly #greetings = new WeakMap<Link, Promise<unknown>>()
+  /** When each newcomer was enrolled here, by peer id, until its time is up. */
+  readonly #newcomers = new Map<string, number>()
+  /** The links that have a session only because their peer is a newcomer. */
+  readonly #beyondRoom = new WeakSet<Link>()
   readonly #job: Job
 
   constructor(
@@ -177,6 +181,14 @@ export class Sessions {
     }, SECOND_MS).unref()
   }
 
+  /**
+   * Lets a peer that has just been enrolled connect even if this node is full, for long enough to sync and to hear of
+   * other peers. Otherwise its token would be spent, and it would know nobody.
+   */
+  makeRoomFor(peerId: string): void {
+    this.#newcomers.set(peerId, this.context.clock.now())
+  }
+
   isGreeted(link: Link): boolean {
     return this.#greetings.has(link)
   }
@@ -275,7 +287,11 @@ export class Sessions {
     const isChosen = byUser || book.isChosenByUser(link.peerId, continues)
     if (isStale(ledger, peer)) return 'its identity has since named another node key'
     const hasRoom = this.#byPeerId.size < LIMITS.connections || this.#byPeerId.has(link.peerId)
-    if (!hasRoom && !isChosen) return 'there are too many peers already'
+    if (!hasRoom && !isChosen) {
+      const isSpare = this.#byPeerId.size < LIMITS.connections + LIMITS.newcomerConnections
+      if (!isSpare || !this.#newcomers.has(link.peerId)) return 'there are too many peers already'
+      this.#beyondRoom.add(link)
+    }
     // If the peer's hello has its own revocation or rotation, that is stored too, even if the peer is a
     // stranger.
     const endsOwnKey = ({ issuer, content }: PeerHello['proof'][number]): boolean =>
@@ -335,6 +351,7 @@ export class Sessions {
 
   #review(): void {
     const [nowMs, reached] = [performance.now(), this.deps.host.gossip.reached()]
+    this.#passNewcomersOn()
     for (const session of this.withHosts()) {
       this.#dropIfRefused(session)
       if (!session.link.isOpen) continue
@@ -343,6 +360,16 @@ export class Sessions {
       else if (nowMs - (session.gossipSeenMs ?? session.startedMs) > LIMITS.requestTimeoutMs) {
         session.link.close('gossip no longer reaches it')
       }
+    }
+  }
+
+  #passNewcomersOn(): void {
+    for (const [peerId, sinceMs] of this.#newcomers) {
+      if (Math.abs(this.context.clock.now() - sinceMs) < LIMITS.newcomerMs) continue
+      this.#newcomers.delete(peerId)
+      const link = this.find(peerId)?.link
+      if (link && this.#beyondRoom.has(link) && this.withHosts().length > LIMITS.connections)
+        link.close('this node is full, and the newcomer has heard of other peers')
     }
   }
 

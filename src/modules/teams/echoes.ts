@@ -1,11 +1,13 @@
 // A host on the first release does not know that a ban on a name ends keys which its admin had not seen. So
-// an admin's node bans each such key as it turns up. That ban is an echo of the removal.
+// an admin's node bans each such key as it turns up. That ban is an echo of the removal. Nor does it know that
+// a rebuilt host has taken a name over, so the old machine's key is banned in the same way.
 import { MINUTE_MS } from '../../base/time.js'
 import { isBanOnName } from '../../core/kinds/ban.js'
+import { hashOf } from '../../core/kinds/hash.js'
 import type { KeptBan } from '../../core/kinds/part.js'
 import { seatOf } from '../../core/team/charters.js'
 import { isOpen } from '../../core/team/invitations.js'
-import { removalOf } from '../../core/team/removals.js'
+import { removalId, removalOf } from '../../core/team/removals.js'
 import { isInForceAt } from '../../core/team/roles.js'
 import { rosterByFirstRelease } from '../../core/team/roster-views.js'
 import type { Team } from '../../core/team/team.js'
@@ -52,6 +54,22 @@ export function echoesDue(team: Team): NewBan[] {
   ]
 }
 
+/** Bans on the keys that have been replaced. They also keep an old machine out if a charter leaves its replacement behind. */
+export function replacementEchoesDue(team: Team): NewBan[] {
+  const replaced = team.roster.lapses.filter(({ cause }) => cause === 'replaced')
+  if (replaced.length === 0) return []
+  const inUse = keysInUse(team)
+  const bans = replaced
+    .filter(({ key }) => !inUse.has(key))
+    .map(({ key, name }) =>
+      marked(banOf(team, { key }, name), {
+        purpose: 'echo',
+        removal: removalId(team.nowMs, hashOf('replaced', key)),
+      }),
+    )
+  return [...new Map(bans.map((ban) => [`${ban.slot} ${ban.details.name}`, ban])).values()]
+}
+
 export interface EchoesDeps {
   readonly identity: Identity
   readonly ledger: Ledger
@@ -84,7 +102,7 @@ export class Echoes {
     if (!charter || !seatOf(charter, identity.id) || identity.locked || recoveryGate.isOn) return
     const { team } = teamState
     if (!team || ledger.isInBulkLoad || ledger.keyring.facts.lineage.barOf(team.me)) return
-    for (const due of [echoesDue, policyChoresDue])
+    for (const due of [echoesDue, replacementEchoesDue, policyChoresDue])
       if (due(team).length > 0) await steps.take((present) => ({ contents: due(present) }), {})
   }
 }

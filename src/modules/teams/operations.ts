@@ -68,6 +68,8 @@ export const TEAM_OPERATIONS = {
       uses: z.number().optional(),
       via: text.optional(),
       host: flag,
+      replace: flag,
+      ephemeral: text.optional(),
       reason: preview.reason,
     },
     run: ({ inviting }, input) => inviting.invite(input.name, input),

@@ -15,8 +15,8 @@ import type { BackedUp } from './views.js'
 
 /** The folders that a rebuild leaves in the home, which are not backed up. */
 const OF_REBUILDS = /^store\.(rebuilding|damaged-\w+)$/
-/** Nor is the record of alerts, or a draft of it: a restored node would repeat what waited in it. */
-const OF_ALERTS = /^alerts\.json(\.\w+\.tmp)?$/
+/** Nor are the records of alerts and of the machine, or their drafts: a restored node starts both afresh. */
+const OF_THIS_NODE = /^(alerts|machine)\.json(\.\w+\.tmp)?$/
 
 export interface BackupDeps {
   readonly context: Context
@@ -79,7 +79,7 @@ async function filesIn(
       const name = prefix + entry.name
       if (
         NOT_ARCHIVED.includes(name) ||
-        OF_ALERTS.test(name) ||
+        OF_THIS_NODE.test(name) ||
         OF_REBUILDS.test(name) ||
         leftOut.includes(join(folder, name))
       )

@@ -4,6 +4,7 @@ import { listOf } from '../../../base/text.js'
 import { formatTime } from '../../../base/time.js'
 import { isIdentity, type KeyId } from '../../../core/keys.js'
 import { MEMBER, type Grant, type Role } from '../../../core/kinds/grant.js'
+import { isReplacedIn, replaces } from '../../../core/team/replacements.js'
 import { endOf, isInForceAt } from '../../../core/team/roles.js'
 import type { Team } from '../../../core/team/team.js'
 import { keyLabel } from './effects.js'
@@ -47,6 +48,11 @@ export function requireGrantable(
     throw refuse(`the key ${keyLabel(key)} is revoked`, 'ask its owner for their new key')
   if (world.successorsOf(key).length > 0)
     throw refuse(`the key ${keyLabel(key)} is retired`, 'ask its owner for their new key')
+  if (isReplacedIn(roster)(grant))
+    throw refuse(
+      `the key ${keyLabel(key)} has been replaced as ${name}`,
+      'join that machine again with a new home',
+    )
   const others = [
     ...new Set(names.get(key)?.flatMap((one) => (one.granted && one.name !== name ? [one.name] : []))),
   ]
@@ -60,7 +66,11 @@ export function requireGrantable(
   const present = roster.assignments.filter(isInForceAt(nowMs)).filter((one) => one.name === name)
   const rival = present.find(
     (one) =>
-      isIdentity(key) && isIdentity(one.key) && one.key !== key && world.successorsOf(one.key).length === 0,
+      isIdentity(key) &&
+      isIdentity(one.key) &&
+      one.key !== key &&
+      world.successorsOf(one.key).length === 0 &&
+      !replaces(grant, one),
   )
   if (rival)
     throw refuse(

@@ -10,10 +10,12 @@ import { invitationId, type Invitation, type Terms } from '../../../core/kinds/i
 import { seatOf } from '../../../core/team/charters.js'
 import { bansEnding } from '../../../core/team/ending-invitations.js'
 import { heirOf } from '../../../core/team/facts.js'
+import { isGoneIn } from '../../../core/team/gone-hosts.js'
 import { claimedUses, earliestUses, isWithinTerms, rolesFrom } from '../../../core/team/invitations.js'
 import { disownedBy } from '../../../core/team/pardons.js'
 import { perRoster } from '../../../core/team/per-roster.js'
 import { renamed, renamesSince } from '../../../core/team/renames.js'
+import { isReplacedBy, replaces } from '../../../core/team/replacements.js'
 import { endOf, isInForceAt } from '../../../core/team/roles.js'
 import type { Team } from '../../../core/team/team.js'
 import { enrolledAsToday } from './former-names.js'
@@ -151,8 +153,14 @@ const rolesNoLongerGiven = perRoster((team): RoleLeftBehind[] => {
 
   // A use of a token never counted under a name that admins gave. But of two that took one name, both did.
   const enrolledKeys = new Set(enrolled.map(({ role }) => role.key))
-  const isOwned = ({ name, key }: Role): boolean =>
-    !identities.get(name).has(key) && [...identities.get(name)].some((owner) => !enrolledKeys.has(owner))
+  const isOwned = (role: Role): boolean =>
+    !identities.get(role.name).has(role.key) &&
+    [...identities.get(role.name)].some(
+      (key) => !enrolledKeys.has(key) && !replaces(role, { key, name: role.name }),
+    )
+
+  const isGone = isGoneIn(facts)
+  const isReplaced = isReplacedBy([...roster.assignments, ...enrolled.map(({ role }) => role)])
 
   const left = new Map<string, RoleLeftBehind>()
   for (const one of everGiven.flatMap((given) => followingRotation(team, given, identities))) {
@@ -161,6 +169,7 @@ const rolesNoLongerGiven = perRoster((team): RoleLeftBehind[] => {
     if (endOf(role) <= (ends.get(topic) ?? -1)) continue
     const hasEnded = world.isRevoked(role.key) || world.successorsOf(role.key).length > 0
     const isTaken = one.origin === 'enrolment' && isOwned(role)
+    if (isGone(role) || isReplaced(role)) continue
     if (hasEnded || isTaken || everyBanKnown(team).against(role).length > 0) continue
     ends.set(topic, endOf(role))
     left.set(topic, one)

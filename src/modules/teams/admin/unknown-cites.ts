@@ -2,13 +2,14 @@ import { KithError } from '../../../base/errors.js'
 import { MultiMap } from '../../../base/multimap.js'
 import type { TeamContent } from '../../../core/kinds/content.js'
 import type { Role } from '../../../core/kinds/grant.js'
-import { FOR_HOSTS } from '../../../core/kinds/host-marks.js'
+import { ephemeralMark, FOR_HOSTS, isReplacement, leaseGivenBy } from '../../../core/kinds/host-marks.js'
 import { invitationId, type Terms } from '../../../core/kinds/invitation.js'
 import { citesOf } from '../../../core/team/bans.js'
 import { matchesPattern } from '../../../core/team/invitations.js'
 import { renamed, renamesSince } from '../../../core/team/renames.js'
 import type { Team } from '../../../core/team/team.js'
 import { withBansOf } from './readmissions.js'
+import { requireReplaceable } from './replacing.js'
 
 /**
  * Refuses another admin's invitation or charter if it cites something that this node cannot show. Ana removes
@@ -38,7 +39,10 @@ export function refuseUnknownCites(team: Team, content: TeamContent): void {
     if (roster.invitations.some(({ id }) => id === invitationId(terms))) return true
     const named = bans.all.filter(({ details }) => details?.name === terms.name)
     const known = [FOR_HOSTS, ...citesOf([...named, ...bans.on({ key: terms.witness })])]
-    return terms.cites.every((cite) => known.includes(cite))
+    const leaseMs = leaseGivenBy(terms)
+    if (leaseMs !== undefined) known.push(ephemeralMark(leaseMs, terms.witnessNode, terms.token))
+    requireReplaceable(team, terms)
+    return terms.cites.every((cite) => known.includes(cite) || isReplacement(cite))
   }
   const invitations =
     content.type === 'invitation' ? [content] : (checkpoint?.invitations.map(({ terms }) => terms) ?? [])

@@ -12,6 +12,7 @@ import { isOpen, matchesPattern } from '../../../core/team/invitations.js'
 import { leaversOf } from '../../../core/team/leavers.js'
 import { endsAccess } from '../../../core/team/pardons.js'
 import { renamed, renamesIn } from '../../../core/team/renames.js'
+import { isReplacedIn } from '../../../core/team/replacements.js'
 import { isInForceAt, type Lapse, type RoleAssignment } from '../../../core/team/roles.js'
 import type { Team } from '../../../core/team/team.js'
 import { planOf } from '../../access/index.js'
@@ -102,6 +103,8 @@ function basisOf(team: Team, assignment: RoleAssignment): string {
 
 function causeOf(team: Team, lapse: Lapse): string {
   if (lapse.cause === 'revoked') return 'the key has been revoked'
+  if (isReplacedIn(team.roster)(lapse))
+    return 'another machine has taken the name, by a token made with --replace'
   if (lapse.cause === 'moved') return 'the key has been retired, and its successor has taken over'
   const bans = team.roster.bans.toBeCitedBy(lapse).sort((a, b) => b.at - a.at)
   return `it was ${bans[0] ? banText(team, bans[0]) : 'removed'}; only a new grant brings it back`

@@ -4,7 +4,7 @@ import type { KeyId } from '../../../core/keys.js'
 import type { Seat } from '../../../core/kinds/charter.js'
 import type { Terms } from '../../../core/kinds/invitation.js'
 import { heirOf } from '../../../core/team/facts.js'
-import { enrolmentsBy, unsettledTokens } from '../../../core/team/host-witnesses.js'
+import { enrolmentsBy, tokensAwaitingRolls, unsettledTokens } from '../../../core/team/host-witnesses.js'
 import type { HostList } from '../../../core/team/listed-hosts.js'
 import { wordsOf } from '../../../core/team/node-words.js'
 import { rosterByFirstRelease, rosterKeeping } from '../../../core/team/roster-views.js'
@@ -132,12 +132,12 @@ function strayProblem({ fingerprint, file, line }: Standing['strays'][number]): 
 interface Witness {
   readonly key: KeyId
   readonly name: string
-  readonly terms: Terms
+  /** What it alone may know. */
+  readonly doubt: string
 }
 
-function witnessProblem({ name, terms }: Witness): Confirmations['reasons'][number] {
-  const text = `has not answered, and a server may have joined through it by the token for ${terms.name}`
-  return { name, reason: 'witness', text }
+function witnessProblem({ name, doubt }: Witness): Confirmations['reasons'][number] {
+  return { name, reason: 'witness', text: `has not answered, and ${doubt}` }
 }
 
 /** A witness that is neither a member nor a host cannot connect. It is not waited for, and gets a note. */
@@ -145,12 +145,21 @@ function witnessesOf(team: Team, hearing: Hearing): { unheard: Witness[]; gone: 
   const { hostList, members } = hearing
   const unheard = new Map<KeyId, Witness>()
   const gone: Confirmations['notes'] = []
-  for (const terms of unsettledTokens(team, hostList)) {
-    const key = heirOf(team, terms.witness) ?? terms.witness
-    if (key === team.me || isHeard(team, key, terms, hearing)) continue
+  const witnessOf = (terms: Terms): KeyId => heirOf(team, terms.witness) ?? terms.witness
+  const doubts = new Map([
+    ...tokensAwaitingRolls(team, hostList).map(
+      (terms) => [terms, `it may still renew an ephemeral host of the token for ${terms.name}`] as const,
+    ),
+    ...unsettledTokens(team, hostList)
+      .filter((terms) => witnessOf(terms) !== team.me && !isHeard(team, witnessOf(terms), terms, hearing))
+      .map((terms) => [terms, `a server may have joined through it by the token for ${terms.name}`] as const),
+  ])
+  for (const [terms, doubt] of doubts) {
+    const key = witnessOf(terms)
+    if (key === team.me) continue
     const host = hostList.hosts.find(({ identity }) => identity === key)
     const name = host?.name ?? members.get(key) ?? members.get(terms.witness)
-    if (name !== undefined) unheard.set(key, { key, name, terms })
+    if (name !== undefined) unheard.set(key, { key, name, doubt })
     else {
       const text =
         'the witness of this token has left the team, so a server that joined by it may not be listed'

@@ -11,7 +11,7 @@ import {
   retirementOf,
 } from '../../../core/kinds/host-marks.js'
 import type { KeptBan } from '../../../core/kinds/part.js'
-import { unsettledTokens } from '../../../core/team/host-witnesses.js'
+import { tokensAwaitingRolls, unsettledTokens } from '../../../core/team/host-witnesses.js'
 import type { HostList, ListedHost } from '../../../core/team/listed-hosts.js'
 import { isInForceAt } from '../../../core/team/roles.js'
 import type { Team } from '../../../core/team/team.js'
@@ -103,7 +103,9 @@ export function draftRetirement(team: Team, list: HostList, wanted: string): Dra
 
 /** The members that a removal waits for as witnesses, though they are not hosts. */
 function witnessesOnly(team: Team, list: HostList): Named[] {
-  const keys = new Set<KeyId>(unsettledTokens(team, list).map(({ witness }) => witness))
+  const keys = new Set<KeyId>(
+    [...unsettledTokens(team, list), ...tokensAwaitingRolls(team, list)].map(({ witness }) => witness),
+  )
   const names = new Map(team.roster.assignments.map(({ key, name }) => [key, name]))
   return [...names]
     .filter(([key]) => keys.has(key) && !list.keys.has(key))

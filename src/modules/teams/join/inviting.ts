@@ -4,7 +4,7 @@ import { LIMITS } from '../../../base/limits.js'
 import { durationOf, formatTime, parseExpiry } from '../../../base/time.js'
 import { identityId } from '../../../core/keys.js'
 import { bodyId } from '../../../core/kinds/body-id.js'
-import { FOR_HOSTS } from '../../../core/kinds/host-marks.js'
+import { ephemeralMark, FOR_HOSTS, isForHosts } from '../../../core/kinds/host-marks.js'
 import type { Terms } from '../../../core/kinds/invitation.js'
 import { citesOf } from '../../../core/team/bans.js'
 import { isInForceAt } from '../../../core/team/roles.js'
@@ -21,11 +21,13 @@ import type { CatchUp } from '../../sync/index.js'
 import { banText } from '../admin/admin-names.js'
 import { parsePattern } from '../admin/name-pattern.js'
 import { bansToInviteBack, removalsLiftedByTerms } from '../admin/readmissions.js'
+import { replacing } from '../admin/replacing.js'
 import type { Draft, Steps } from '../admin/steps.js'
+import { checkFleetOptions, requireAbleWitness, type FleetOptions } from './fleet-options.js'
 import type { Introductions } from './introductions.js'
 import { chooseWitness, membersNamed } from './witness.js'
 
-export interface InviteOptions {
+export interface InviteOptions extends FleetOptions {
   roles?: readonly string[] | undefined
   /** When the token ends. `7d` by default. */
   expires?: Date | string | undefined
@@ -35,8 +37,6 @@ export interface InviteOptions {
   uses?: number | undefined
   /** The member whose node takes the newcomer in. This one by default. */
   via?: string | undefined
-  /** Whoever joins by it is a host from then on, so that a removal waits for it. */
-  host?: boolean | undefined
   /** Why, in a few words. Only an invitation to a team has one. */
   reason?: string | undefined
 }
@@ -89,19 +89,25 @@ export class Inviting {
       })
     }
     const witness = chooseWitness(this.deps, options.via)
+    const asked = this.#parseTerms(nameText, options)
+    const ephemeralMs = checkFleetOptions(asked, options)
+    if (team && (options.replace === true || ephemeralMs !== undefined)) requireAbleWitness(team, witness)
     const secret = randomBytes(32)
     const key = new SigningKey(secret)
     key.wipe()
+    const tokenKey = identityId(key.publicKey)
+    const marks = ephemeralMs === undefined ? [] : [ephemeralMark(ephemeralMs, witness.node, tokenKey)]
     const terms = {
-      ...this.#parseTerms(nameText, options),
-      token: identityId(key.publicKey),
+      ...asked,
+      token: tokenKey,
       witness: witness.key,
       witnessNode: witness.node,
-      cites: options.host ? [FOR_HOSTS] : [],
+      cites: options.host ? [FOR_HOSTS, ...marks] : [],
     }
     const token = writeToken({
       ...terms,
       secret,
+      ephemeralMs,
       witnessName: witness.name,
       addresses: witness.addresses,
       team: team && { id: team.charter.team, charter: bodyId(team.charter) },
@@ -113,7 +119,7 @@ export class Inviting {
     }
 
     const signed = await catchUp.handingOver(() =>
-      steps.take((present) => draftInvitation(present, terms), { reason }),
+      steps.take((present) => draftInvitation(present, terms, options), { reason }),
     )
     const { done, warnings } = signed.result
     if (witness.key !== team.me && !signed.isWith(witness.key))
@@ -121,6 +127,10 @@ export class Inviting {
         `no daemon is running, so ${witness.name} does not know this token yet; "kith daemon" passes it on`,
       )
     else warnings.push(...behind)
+    if (ephemeralMs !== undefined && via === undefined)
+      warnings.push(
+        'this node is the witness, so these hosts let nobody in once its daemon has been away for that long; on a laptop, name a server with --via',
+      )
     return { token, expires: formatTime(terms.expiresAt), done, warnings }
   }
 
@@ -155,19 +165,26 @@ export class Inviting {
 }
 
 /** My vote for an invitation. It cites the bans on its witness, and those that keep its name out. */
-function draftInvitation(team: Team, terms: Terms): Draft {
+function draftInvitation(team: Team, terms: Terms, { replace }: FleetOptions): Draft {
   const { charter, roster, nowMs } = team
   const onWitness = roster.bans.on({ key: terms.witness }).map(({ id }) => id)
-  const cites = [...new Set([...terms.cites, ...citesOf(bansToInviteBack(team, terms)), ...onWitness])]
+  const replacement = replace ? replacing(team, terms) : undefined
+  const onName = replacement?.cites ?? citesOf(bansToInviteBack(team, terms))
+  const cites = [...new Set([...terms.cites, ...onName, ...onWitness])]
+  const rebuilt = isForHosts(terms) ? '; for a rebuilt machine, add --replace' : ''
   const lifted = removalsLiftedByTerms(team, { ...terms, cites })
   const isTaken = roster.assignments.filter(isInForceAt(nowMs)).some(({ name }) => name === terms.name)
   return {
     contents: [{ type: 'invitation', team: charter.team, charter: bodyId(charter), ...terms, cites }],
-    warnings: isTaken
-      ? [`${terms.name} is a member already, so only that member's own identity can use this token`]
-      : lifted.map(
-          (ban) =>
-            `${terms.name} was removed before: ${banText(team, ban)}; this token lets them back in, with these roles only`,
-        ),
+    warnings:
+      replacement?.warnings ??
+      (isTaken
+        ? [
+            `${terms.name} is a member already, so only that member's own identity can use this token${rebuilt}`,
+          ]
+        : lifted.map(
+            (ban) =>
+              `${terms.name} was removed before: ${banText(team, ban)}; this token lets them back in, with these roles only`,
+          )),
   }
 }

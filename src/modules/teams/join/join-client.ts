@@ -16,6 +16,7 @@ import type { Host } from '../../../net/host.js'
 import type { Link } from '../../../net/link.js'
 import { isSshAddress } from '../../../net/ssh-address.js'
 import type { Spare } from '../../../store/spare-file.js'
+import type { Deadlines } from '../../access/index.js'
 import type { Author, Identity } from '../../identity/index.js'
 import type { Ledger } from '../../ledger/index.js'
 import type { TeamState } from '../../membership/index.js'
@@ -57,6 +58,7 @@ export interface JoinClientDeps {
   readonly paths: DialPaths
   readonly teamState: TeamState
   readonly introductions: Introductions
+  readonly deadlines: Deadlines
   pullSoon(session: Session): void
 }
 
@@ -166,7 +168,11 @@ export class JoinClient {
         hint: 'if you have checked that with them, confirm it with --yes',
       })
     }
+    this.#requireSameSort(token, team.id)
+    const askedMs = this.context.clock.now()
     const { link, witness } = await this.#askUntilWelcome(token, key, chosen)
+    if (token.ephemeralMs !== undefined)
+      await this.deps.deadlines.ownLease.begin(team.id, token.ephemeralMs, askedMs)
     await this.#storeProof(witness)
     await teamState.anchorAt(team.id, team.charter, chartersIn(witness.proof))
     await dialer.connect(link.address)
@@ -174,6 +180,7 @@ export class JoinClient {
     // A former member's first pull may run on its old session, or pass over what only the rest of it makes good.
     if (!teamState.membership.members.has(identity.id)) await this.#catchUp(link)
     const joined = teamState.require()
+    if (chosen === undefined) await this.#unpinInLargeTeam(link)
     const name = teamState.membership.members.get(identity.id)
     const member = membersOf(joined).find((one) => one.name === name)
     if (member)
@@ -182,6 +189,29 @@ export class JoinClient {
       message: "the witness took this node in, but the team's statements do not show it as a member",
       hint: 'see "kith team status" in a moment, and check the clock on this machine',
     })
+  }
+
+  /** Other nodes take a host for ephemeral or not by its whole past, so one home cannot be both. */
+  #requireSameSort({ ephemeralMs }: InviteToken, team: string): void {
+    const isEphemeral = this.deps.deadlines.ownLease.isIn(team)
+    if (this.deps.teamState.id !== team || isEphemeral === (ephemeralMs !== undefined)) return
+    throw new KithError('ALREADY_EXISTS', {
+      message: isEphemeral
+        ? 'this node is an ephemeral host, and the token is not for one'
+        : 'the token is for an ephemeral host, and this node has joined the team as something else',
+      hint: 'join with a new home, or ask for a token of the other sort',
+    })
+  }
+
+  /**
+   * No witness has room for all of a large team. So there the newcomer does not keep dialling its own, and finds peers
+   * as any node does: among those that the witness has named, and in the team's statements.
+   */
+  async #unpinInLargeTeam({ address }: Link): Promise<void> {
+    const { teamState, book } = this.deps
+    const others = teamState.membership.mayConnect.size - 1
+    if (others > LIMITS.connections && this.context.settings.targetPeers > 0)
+      await book.forget(({ configured }, id) => id === address && !configured)
   }
 
   /**

@@ -9,6 +9,7 @@ import { KIND } from '../../../core/kinds/table.js'
 import { slotKey } from '../../../core/statements/slot.js'
 import { rolesFrom } from '../../../core/team/invitations.js'
 import { givenUpAt } from '../../../core/team/moved-witnesses.js'
+import { isReplacedIn } from '../../../core/team/replacements.js'
 import { isInForceAt } from '../../../core/team/roles.js'
 import type { Team } from '../../../core/team/team.js'
 import { verifySignature, type Signer } from '../../../crypto/signature.js'
@@ -18,11 +19,12 @@ import { readFrame, violation } from '../../../net/frames.js'
 import type { Host } from '../../../net/host.js'
 import type { Link } from '../../../net/link.js'
 import type { Introduction } from '../../../store/record-schemas.js'
+import type { Deadlines } from '../../access/index.js'
 import type { Author } from '../../identity/index.js'
 import type { Ledger } from '../../ledger/index.js'
 import { teamProof, type TeamState } from '../../membership/index.js'
 import type { Admission } from '../../peers/index.js'
-import { isStale, readHello, writeHello, type PeerHello } from '../../sync/index.js'
+import { isStale, readHello, writeHello, type PeerHello, type Sessions } from '../../sync/index.js'
 import type { Introductions } from './introductions.js'
 import { JOIN, JOIN_REQUEST, type Verdict } from './protocol.js'
 import { endedTerms, isNameTaken, namesClaimed, nameUnder } from './token-checks.js'
@@ -36,6 +38,8 @@ export interface JoinServerDeps {
   readonly teamState: TeamState
   readonly introductions: Introductions
   readonly recoveryGate: RecoveryGate
+  readonly deadlines: Deadlines
+  readonly sessions: Sessions
 }
 
 /** The witness's side of an invitation. It signs with the node key, so it works while locked. */
@@ -64,6 +68,7 @@ export class JoinServer {
       throw violation('it does not hold its token')
     const verdict = await this.#deciding.run(() => this.#decide(newcomer, token, proof))
     if (verdict !== 'welcome') return encodeCbor([verdict, new Uint8Array()])
+    this.deps.sessions.makeRoomFor(link.peerId)
     await ledger.commit(newcomer.own, 'hello')
     const ofTeam = this.deps.introductions.get(token) ? [] : teamProof(teamState, ledger)
     return encodeCbor([verdict, await writeHello(ledger, host.addresses, ofTeam)])
@@ -143,7 +148,8 @@ export class JoinServer {
     const name = nameUnder(terms, present.find((role) => role.key === key)?.name ?? newcomer.name)
     if (name === undefined || present.some((role) => role.key === key && role.name !== name))
       return 'wrong-name'
-    if (!isMember && namesClaimed(terms, name).some((one) => isNameTaken(team, one, key))) return 'name-taken'
+    if (isReplacedIn(roster)({ key, name })) return 'refused'
+    if (!isMember && !(await this.#isFree(team, terms, name, key))) return 'name-taken'
 
     const enrolment = {
       type: 'enrolment',
@@ -159,6 +165,16 @@ export class JoinServer {
     await ledger.commit([author.sign(nodeKey, enrolment)], 'self')
     this.context.logger.info({ member: name }, 'enrolled a member')
     return 'welcome'
+  }
+
+  /** An ephemeral host that has left the list keeps its name only until a newcomer asks its witness for it. */
+  async #isFree(team: Team, terms: Terms, name: string, key: KeyId): Promise<boolean> {
+    const { deadlines, teamState } = this.deps
+    const isFreeIn = (present: Team): boolean =>
+      !namesClaimed(terms, name).some((one) => isNameTaken(present, one, key, terms.cites))
+    if (isFreeIn(team)) return true
+    await deadlines.rolls.release(name)
+    return isFreeIn(teamState.team ?? team)
   }
 
   /** Whether this identity has moved to another node, as by a restore. */

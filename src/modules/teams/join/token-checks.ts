@@ -1,9 +1,11 @@
 // What a witness looks up before it answers a token.
 import type { KeyId } from '../../../core/keys.js'
 import { bodyId } from '../../../core/kinds/body-id.js'
+import type { Role } from '../../../core/kinds/grant.js'
 import { invitationId, type Terms } from '../../../core/kinds/invitation.js'
 import { splitPort, SSH_PORT } from '../../../core/names.js'
 import { matchesPattern } from '../../../core/team/invitations.js'
+import { replaces } from '../../../core/team/replacements.js'
 import { isInForceAt } from '../../../core/team/roles.js'
 import type { Team } from '../../../core/team/team.js'
 
@@ -41,12 +43,21 @@ export function namesClaimed({ name: pattern }: Terms, name: string): string[] {
   return pattern.includes('*') ? [name, splitPort(name)[0]] : [name]
 }
 
-/** Whether another key has this name or host name: by a role, a seat, or a vote that still lacks a quorum. */
-export function isNameTaken({ charter, roster, nowMs }: Team, name: string, key: KeyId): boolean {
+/**
+ * Whether another key has this name or host name: by a role, a seat, or a vote that still lacks a quorum. A key
+ * that an invitation with these `cites` replaces does not count.
+ */
+export function isNameTaken(
+  { charter, roster, nowMs }: Team,
+  name: string,
+  key: KeyId,
+  cites: readonly string[] = [],
+): boolean {
+  const stays = (role: Role): boolean => !replaces({ name, cites }, role)
   const others: { name: string; key: KeyId; hostnames?: readonly string[] }[] = [
-    ...roster.assignments.filter(isInForceAt(nowMs)),
+    ...roster.assignments.filter(isInForceAt(nowMs)).filter(stays),
     ...charter.seats,
-    ...roster.openGrants.map(({ subject }) => subject),
+    ...roster.openGrants.map(({ subject }) => subject).filter(stays),
   ]
   return others.some(
     (other) => other.key !== key && (other.name === name || other.hostnames?.includes(name) === true),
