@@ -79,6 +79,9 @@ export function ephemeralIn({ cites }: Citing): { leaseMs: number; rollId: strin
   }
 }
 
+/** Whether a cite is either of those two marks. */
+export const isFleetMark = (cite: string): boolean => isReplacement(cite) || cite.startsWith(EPHEMERAL)
+
 /** The length of the lease that an invitation gives. Undefined unless it is for ephemeral hosts. */
 export function leaseGivenBy(terms: Citing & { witnessNode: KeyId; token: KeyId }): number | undefined {
   const mark = ephemeralIn(terms)

@@ -5,6 +5,7 @@ import type { Keyring } from '../../../core/keyring/keyring.js'
 import { typeOf, type KeyId, type Use } from '../../../core/keys.js'
 import { bodyId } from '../../../core/kinds/body-id.js'
 import type { Grant, Role } from '../../../core/kinds/grant.js'
+import { isFleetMark } from '../../../core/kinds/host-marks.js'
 import { parseName } from '../../../core/names.js'
 import { citesOf } from '../../../core/team/bans.js'
 import { leaversOf } from '../../../core/team/leavers.js'
@@ -44,7 +45,8 @@ export function grantOf(team: Team, role: Omit<Role, 'cites'>): Grant {
 
 /**
  * A vote for a role that lifts no more than the role cites already, and no ban that this node has not heard of
- * and so cannot show. It names each copy and echo too, since the first release goes by ids alone.
+ * and so cannot show. It names each copy and echo too, since the first release goes by ids alone. A host
+ * that replaces another, or is ephemeral, stays so.
  */
 export function voteFor(team: Team, role: Role): Grant {
   const { key, name, options, uses, hostnames, expiresAt } = role
@@ -61,7 +63,7 @@ export function voteFor(team: Team, role: Role): Grant {
     uses,
     hostnames,
     expiresAt,
-    cites: citesOf(lifted),
+    cites: [...citesOf(lifted), ...role.cites.filter(isFleetMark)],
   }
 }
 
