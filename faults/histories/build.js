@@ -25,6 +25,10 @@ const FILES = {
     import { databaseWith } from '${standIn('database')}'
     export const Database = databaseWith(TABLES)
     export const levelAt = undefined`,
+  // Every machine of a history is on this one computer, so none has an id.
+  'node/machine.ts': `
+    export const refuseCopiedHome = () => undefined
+    export const machineRecorder = () => () => undefined`,
   'files/safe-folder.ts': `export * from '${standIn('folders')}'`,
   'store/local-copy.ts': `
     export { LocalCopy } from '${standIn('database')}'

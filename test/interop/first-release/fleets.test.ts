@@ -7,7 +7,7 @@ test('an old host is replaced and still gets removals, and the first release tak
   const { ana, folder, machine, settled, invite, member, host, grant } = await mixedTeam('new')
   const old = await host('web-1', 'old')
   await grant(ana, 'ben')
-  await ana.do('team', 'spare', join(folder, 'another-spare'))
+  await ana.do('team', 'spare', '--out', join(folder, 'another-spare'))
   await expect(invite('ci-*', { host: true, ephemeral: '1h', via: 'web-1' })).rejects.toThrow(
     'earlier release',
   )
