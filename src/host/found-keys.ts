@@ -8,7 +8,7 @@ import { linesInside, linesOf, withoutLines } from '../files/block.js'
 import { canonicalPath } from '../files/safe-file.js'
 import { fingerprintOf, keyText } from '../formats/keys/key-text.js'
 import { fingerprintNamedBy } from '../kernel/settings/schema.js'
-import { hasExpired, keyLineOf, type OutsideKey } from '../openssh/outside.js'
+import { hasExpired, keyLineOf, withoutExpiry, type OutsideKey } from '../openssh/outside.js'
 import { effectiveSettingsFor, type Directive } from '../openssh/sshd-config.js'
 import type { Account } from '../openssh/system.js'
 import { PLACES } from '../root/places.js'
@@ -35,13 +35,14 @@ export interface FoundKeys {
   readonly warnings: readonly string[]
 }
 
-const withoutExpiry = (options: string): string => options.replace(/,?expiry-time="\d+Z?"$/, '')
-
 /** Whether deleting a line leaves its key a login, and none that the line had kept from it. */
 export function isTakenOver(old: OutsideKey, block: readonly OutsideKey[], nowMs: number): boolean {
   const lines = block.filter(({ key, options }) => key === old.key && !hasExpired(options, nowMs))
-  const isNoWider = ({ options }: OutsideKey): boolean =>
-    ['', options, withoutExpiry(options)].includes(old.options)
+  const had = withoutExpiry(old.options)
+  const isNoWider = (line: OutsideKey): boolean => {
+    const { options, expiresAt = Infinity } = withoutExpiry(line.options)
+    return (had.options === '' || had.options === options) && expiresAt <= (had.expiresAt ?? Infinity)
+  }
   return !old.certAuthority && lines.length > 0 && lines.every(isNoWider)
 }
 
@@ -60,7 +61,8 @@ export async function kithIsReadFor(
   return reads.every(Boolean) ? 'all' : reads.some(Boolean) ? 'some' : 'none'
 }
 
-async function blockOf(name: string, directives: readonly Directive[]): Promise<OutsideKey[]> {
+/** The keys that Kith lets in as an account, by every kind of connection. */
+export async function blockOf(name: string, directives: readonly Directive[]): Promise<OutsideKey[]> {
   const path = join(KEYS_FOLDER, name)
   const text = isAccountName(name) ? await textAt(path) : undefined
   const keys = [...linesInside(Buffer.from(text ?? '', 'latin1'), path)].flatMap(

@@ -43,7 +43,7 @@ export async function findHandbacks({ keyFiles, sshd: { directives } }: Machine)
         message: printable(
           `the keys of ${account.name} cannot go into a file of its own: ${asKithError(cause).message}`,
         ),
-        hint: `mend that; or, if those logins may end, run "kith host setup --account '!${account.name}'" first`,
+        hint: `mend that; or, if those logins may end, first leave ${account.name} out with "kith host setup --account"`,
         cause,
       })
     }

@@ -10,6 +10,7 @@ import type { Install, Machine, Unit } from './machine.js'
 import {
   KEYS_FOLDER,
   LOGINS_FOLDER,
+  ROOT_FOLDERS,
   SERVICE_ACCOUNT,
   SERVICE_HOME,
   SETUP_FOLDER,
@@ -153,7 +154,8 @@ function planAccount({ account, hasGroup, folders, moveCopyTo, daemon }: SetupFa
       ? []
       : step(
           `move ${SERVICE_HOME}, which is a copy of another machine's, to ${moveCopyTo}`,
-          daemon.isActive && run(['systemctl', 'stop', daemon.name]),
+          // It may be starting again and again.
+          daemon.isEnabled && run(['systemctl', 'stop', daemon.name]),
           run(['mv', '-T', SERVICE_HOME, moveCopyTo], ['mv', '-T', moveCopyTo, SERVICE_HOME]),
         )),
     ...step(
@@ -171,12 +173,23 @@ function settingsChange({ settings, install, moveCopyTo }: SetupFacts, wishes: W
   return write({ path, was: moveCopyTo === undefined ? settings : undefined, text })
 }
 
+function accountsText(patterns: readonly string[]): string {
+  const given = patterns.filter((one) => !one.startsWith('!') && one !== '*')
+  const barred = patterns.flatMap((one) => (one.startsWith('!') ? one.slice(1) : []))
+  const some = given.length > 0 && !patterns.includes('*') ? `only ${listOf(given, 'and')}` : 'every account'
+  return barred.length > 0 ? `${some} but ${listOf(barred, 'and')}` : some
+}
+
+/** A service is stopped before its files change. So one that runs is up to date, even after a run was killed. */
+const stopping = ({ name, isActive }: Unit): Action | false =>
+  isActive && run(['systemctl', 'stop', name], ['systemctl', 'start', name])
+
 function planNode(facts: SetupFacts, wishes: Wishes, joinAs: string | undefined): Step[] {
   const { node, install, hasCertificates, daemon } = facts
   const { accounts, endConnections } = wishes.settings
   const choices = [
     accounts
-      ? `hand over the accounts ${printable(accounts.join(' '))}`
+      ? `follow the policy for ${accountsText(accounts)}`
       : 'follow the policy for each account, now and later',
     ...(endConnections === undefined ? [] : [endConnections ? 'end connections' : 'end no connections']),
   ]
@@ -185,7 +198,7 @@ function planNode(facts: SetupFacts, wishes: Wishes, joinAs: string | undefined)
   return [
     ...step(
       `set ${SERVICE_HOME}/config.toml to ${listOf(choices, 'and')}`,
-      change && daemon.isActive && onUndo(['systemctl', 'restart', daemon.name]),
+      change && stopping(daemon),
       change,
     ),
     ...step('make an identity', !node && { do: 'run', command: init, as: SERVICE_ACCOUNT }),
@@ -211,13 +224,14 @@ function planServices(facts: SetupFacts, wishes: Wishes): Step[] {
       !isUsersOwn(unit) &&
       write({ path: `${UNIT_FOLDER}/${unit.name}`, was: unit.text, text: install.hasUnits ? undefined : own })
     const systemctl = (verb: string): Command => ['systemctl', verb, unit.name]
-    const mustStart = !unit.isActive || isChanged || isUnfinished || file !== false
+    const mustStart = !unit.isActive || isChanged || file !== false
     return [
+      file && stopping(unit),
       file && onUndo(['systemctl', 'daemon-reload']),
       file,
-      (file !== false || (isUnfinished && !install.hasUnits)) && run(['systemctl', 'daemon-reload']),
+      (file !== false || (isUnfinished && mustStart)) && run(['systemctl', 'daemon-reload']),
       !unit.isEnabled && run(systemctl('enable'), systemctl('disable')),
-      !unit.isActive && onUndo(systemctl('stop')),
+      mustStart && onUndo(systemctl('stop')),
       mustStart && run(systemctl('restart')),
     ]
   }
@@ -230,7 +244,7 @@ function planServices(facts: SetupFacts, wishes: Wishes): Step[] {
   return [
     ...step(
       `run ${rootService.name}, as root with no network, to end connections and search accounts' own keys`,
-      !facts.isSetUp && onUndo(['rm', '-rf', LOGINS_FOLDER]),
+      !facts.isSetUp && onUndo(['rm', '-rf', ...ROOT_FOLDERS]),
       ...plan(rootService, install.shipped.rootService, install.rootProgram, false),
     ),
     ...step(`run ${daemon.name}, the daemon`, ...starting, starting.some(Boolean) && { do: 'await-daemon' }),

@@ -3,7 +3,7 @@ import { dirname } from 'node:path'
 import { listOf, plural, printable } from '../base/text.js'
 import { PAM_FILE, withoutHook } from '../root/pam.js'
 import type { Machine } from './machine.js'
-import { KEYS_FOLDER, LOGINS_FOLDER, SERVICE_HOME, SETUP_FOLDER, UNFINISHED, UNIT_FOLDER } from './places.js'
+import { KEYS_FOLDER, ROOT_FOLDERS, SERVICE_HOME, SETUP_FOLDER, UNFINISHED, UNIT_FOLDER } from './places.js'
 import { withSettings } from './settings-edit.js'
 import { UNIT_HEADING } from './setup-plan.js'
 import { editsToRemove } from './sshd-edits.js'
@@ -42,13 +42,7 @@ export function planUninstall(machine: Machine, handbacks: readonly Handback[]):
     const left = changes.find((one) => one.path === path) ?? { text }
     return left.text?.split('\n').some((line) => !/^\s*#/.test(line) && line.includes(KEYS_FOLDER))
   })
-  const folders = [
-    ...(isFolderInUse ? [] : [KEYS_FOLDER]),
-    LOGINS_FOLDER,
-    '/run/kith-root',
-    '/run/kith-logins',
-    SETUP_FOLDER,
-  ]
+  const folders = [...(isFolderInUse ? [] : [KEYS_FOLDER]), ...ROOT_FOLDERS, SETUP_FOLDER]
   const steps = [
     ...step(
       `stop ${daemon.name} and ${rootService.name}`,

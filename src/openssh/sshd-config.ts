@@ -126,8 +126,13 @@ export async function effectiveSettingsFor(
   const needsGroups = directives.some(({ match }) => match.some((word) => word.toLowerCase() === 'group'))
   const groups = account && needsGroups ? await groupNamesOf(account) : undefined
   const { settings, conditional } = settingsInFiles(directives, account?.name, groups)
-  return { settings: { ...settings, ...(await askSshd(configPath, account, settings)) }, conditional }
+  const printed = unaskable.has(directives) ? {} : await askSshd(configPath, account, settings)
+  if (!printed) unaskable.add(directives)
+  return { settings: { ...settings, ...printed }, conditional }
 }
+
+/** The readings of settings for which this user may not run sshd. It is not tried again for each account. */
+const unaskable = new WeakSet<readonly Directive[]>()
 
 /** As `effectiveSettingsFor`, but from the directives alone, so it runs no program. */
 export function settingsInFiles(
@@ -162,13 +167,13 @@ export function isSetTo(words: readonly string[], value: string): boolean {
 
 /**
  * The settings for which `sshd -T` prints other values than Kith `read` from the files. Empty if sshd cannot
- * run, as when this user may not read the host keys. Throws if sshd rejects its settings.
+ * run, and undefined if that is because this user may not read its keys or settings. Throws if sshd rejects its settings.
  */
 async function askSshd(
   path: string,
   account: Account | undefined,
   read: Settings,
-): Promise<Partial<Settings>> {
+): Promise<Partial<Settings> | undefined> {
   const connection = account ? ['-C', `user=${account.name}`] : []
   const { ok, stdout, stderr } = await ask('sshd', ['-T', '-f', path, ...connection])
   if (!ok) {
@@ -176,7 +181,7 @@ async function askSshd(
     const faults = stderr.replace(/^.*(?:Deprecated|Unsupported) option.*$/gm, '')
     const [complaint] = /^.*(?: line \d+:|bad configuration|set without).*$/im.exec(faults) ?? []
     if (complaint !== undefined) throw badConfig(`sshd refuses its settings: ${quote(complaint.trim())}`)
-    return {}
+    return /no hostkeys available|Permission denied/.test(stderr) ? undefined : {}
   }
   const printed: Partial<Settings> = {}
   for (const line of stdout.split('\n')) {

@@ -62,6 +62,8 @@ describe('an old line', () => {
     ['', ['no-pty'], true],
     ['no-pty', ['no-pty,expiry-time="20990101000000Z"'], true],
     ['no-pty', [''], false],
+    ['expiry-time="20400101Z"', ['expiry-time="20400101000000Z"'], true],
+    ['expiry-time="20400101Z"', [''], false],
     ['no-pty', ['no-pty', ''], false],
     ['', ['expiry-time="20010101000000Z"'], false],
     ['cert-authority', ['cert-authority'], false],

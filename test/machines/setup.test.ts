@@ -84,6 +84,8 @@ test("one command gives logins by the policy, and takes nobody's away", async ()
   const published = JSON.parse(await web.ok('kith key list --json'))
   expect(published).toEqual(Array(3).fill(expect.objectContaining({ uses: ['host'], proved: true })))
   await until(async () => (await ana.kith('export known-hosts')).stdout.match(/^web-1 /gm)?.length === 3)
+  await ana.machine.ok('kith team add web-1 --hostname www.example.org --yes')
+  expect((await ana.kith('export known-hosts')).stdout.match(/www.example.org/g)).toHaveLength(3)
 })
 
 test('a second run changes nothing, and restarts nothing', async () => {

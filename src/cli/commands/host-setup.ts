@@ -3,26 +3,27 @@ import { existsSync } from 'node:fs'
 import { hostname } from 'node:os'
 import { KithError } from '../../base/errors.js'
 import { LIMITS } from '../../base/limits.js'
-import { printable, someOf } from '../../base/text.js'
+import { printable } from '../../base/text.js'
 import { isName, parseName } from '../../core/names.js'
 import { matchesPattern } from '../../core/team/invitations.js'
 import { readToken } from '../../formats/exchange/invite-token.js'
 import { apply, type Means } from '../../host/apply.js'
-import { findKeys, planAdoption, type FoundKey } from '../../host/found-keys.js'
+import { blockOf, findKeys, planAdoption } from '../../host/found-keys.js'
 import { findHandbacks } from '../../host/handbacks.js'
 import { readInstall, readMachine, requireServer } from '../../host/machine.js'
 import { oneAtATime } from '../../host/one-at-a-time.js'
-import { SERVICE_HOME } from '../../host/places.js'
+import { SERVICE_HOME, SSHD_CONFIG } from '../../host/places.js'
 import { HOME, ServiceNode } from '../../host/service-node.js'
 import { readSetupFacts } from '../../host/setup-facts.js'
 import { planSetup, type Wishes } from '../../host/setup-plan.js'
 import type { Plan } from '../../host/steps.js'
 import { planUninstall } from '../../host/uninstall-plan.js'
 import { checkSettings, parseSettings } from '../../kernel/settings/load.js'
+import { readDirectives } from '../../openssh/sshd-config.js'
 import { markOwnConnection } from '../../root/own-connection.js'
 import type { Cli } from '../support/cli.js'
 import { readInput } from '../support/input.js'
-import { table } from '../support/layout.js'
+import { planLines, setupLines, type SetupResult } from '../support/setup-lines.js'
 
 export interface SetupFlags {
   name?: string
@@ -42,61 +43,46 @@ export async function runSetup(cli: Cli, words: string[], flags: SetupFlags): Pr
   await oneAtATime(async () => {
     const install = await readInstall()
     const node = new ServiceNode(install.kith)
-    const facts = await readSetupFacts(install, node)
+    const facts = await readSetupFacts(install, node, token !== undefined)
     const invitation = token && invitationIn(token, flags.name ?? facts.node?.name)
-    if (
-      flags.name !== undefined &&
-      parseName(flags.name) !== (facts.node?.name ?? invitation?.name ?? parseName(flags.name))
-    )
+    const setup = planSetup(facts, { invitation, settings })
+    const ownName = facts.node?.team ? facts.node.name : invitation?.name
+    if (flags.name !== undefined && parseName(flags.name) !== ownName)
       throw new KithError('BAD_USAGE', {
-        message: `this server's name is ${facts.node?.name ?? invitation?.name ?? ''}`,
+        message: `this server's name is ${ownName ?? ''}`,
         hint: 'leave out --name',
       })
-    const setup = planSetup(facts, { invitation, settings })
-    if (flags.adopt && setup.steps.length > 0)
+    if (flags.adopt && setup.steps.length > 0) {
       throw new KithError('BAD_USAGE', {
         message: '--adopt needs a server that is set up',
         hint: 'run the command without it first',
       })
-    const before = await findKeys(facts.sshd.directives, Date.now())
-    const { breakGlass = [] } = parseSettings(Buffer.from(facts.settings ?? '', 'latin1'), HOME.settings)
-    const plan = flags.adopt ? planAdoption(before, breakGlass, Date.now()) : setup
-    const warnings = [...plan.warnings, ...before.warnings]
-    const changed = await carryOut(cli, { ...plan, warnings }, flags, { node, token }, markOwnConnection)
-
-    const isDone = changed || plan.steps.length === 0
-    const outputs = isDone ? await node.client.call('output-list', {}) : []
-    const { name = null, key = null, team } = (changed ? await node.facts() : facts.node) ?? {}
-    const { keys } = changed ? await findKeys((await readMachine()).sshd.directives, Date.now()) : before
-    const accounts = outputs.flatMap(({ account }) => account ?? [])
-    const hostnames = [hostname().toLowerCase()].filter((one) => isName(one) && one !== name)
-    const result = {
-      done: isDone,
-      changed,
-      steps: plan.steps.map(({ says }) => says),
-      name,
-      key,
-      team: team?.name ?? null,
     }
-    cli.out.result({ ...result, accounts, keys, hostnames, warnings }, () => [
-      ...(isDone
-        ? [
-            `This server is ${name ?? ''} in ${team?.name ?? ''}${changed ? '' : ', and nothing had to change'}.`,
-          ]
-        : planLines(plan)),
-      ...(accounts.length > 0
-        ? [
-            `The policy says who logs in as ${printable(someOf(accounts))}, and as any account that it names later.`,
-          ]
-        : []),
-      ...(isDone
-        ? hostnames.map(
-            (one) =>
-              `For ssh to know it as ${one} too, an admin runs "kith team add ${name ?? ''} --hostname ${one}".`,
-          )
-        : []),
-      ...keyLines(keys),
-    ])
+    const found = await findKeys(facts.sshd.directives, Date.now())
+    const { breakGlass = [] } = parseSettings(Buffer.from(facts.settings ?? '', 'latin1'), HOME.settings)
+    const { steps, warnings: planned } = flags.adopt ? planAdoption(found, breakGlass, Date.now()) : setup
+    const warnings = [...planned, ...found.warnings]
+    const changed = await carryOut(cli, { steps, warnings }, flags, { node, token })
+    if (changed) await markOwnConnection()
+
+    const done = changed || steps.length === 0
+    // This also has the daemon write its files, so that a login works as soon as the command ends.
+    const outputs = done ? await node.client.call('output-list', {}) : []
+    const { name = null, key = null, team } = (changed ? await node.facts() : facts.node) ?? {}
+    const directives = await readDirectives(SSHD_CONFIG)
+    const { keys } = changed ? await findKeys(directives, Date.now()) : found
+    const accounts = outputs.flatMap(({ account }) => account ?? [])
+    const open: string[] = []
+    for (const account of accounts)
+      if ((await blockOf(account, directives).catch(() => [])).length > 0) open.push(account)
+    const faults = outputs.flatMap(({ path, error }) => (error === null ? [] : [`${path}: ${error}`]))
+    if (!cli.out.json) cli.out.warn(faults)
+    const result: SetupResult = {
+      ...{ done, changed, steps: steps.map(({ says }) => says), name, key, team: team?.name ?? null },
+      ...{ accounts, keys, warnings: [...warnings, ...faults] },
+      hostnames: [hostname().toLowerCase()].filter((one) => isName(one) && one !== (name ?? ownName)),
+    }
+    cli.out.result(result, () => setupLines(result, open))
   })
 }
 
@@ -116,7 +102,7 @@ export async function runUninstall(cli: Cli, flags: { dryRun?: boolean }): Promi
           ]
         : steps.length === 0
           ? 'This server is not set up, so nothing had to change.'
-          : planLines(plan),
+          : planLines(steps),
     )
   })
 }
@@ -136,7 +122,6 @@ async function carryOut(
   { steps, warnings }: Plan,
   { dryRun }: { dryRun?: boolean },
   means: Omit<Means, 'onStep'>,
-  after?: () => Promise<void>,
 ): Promise<boolean> {
   if (!cli.out.json) cli.out.warn(warnings)
   if (dryRun || steps.length === 0) return false
@@ -150,7 +135,6 @@ async function carryOut(
     ...means,
     onStep: (says) => cli.out.note(`[${++count}/${steps.length}] ${printable(says)}`),
   })
-  await after?.()
   return true
 }
 
@@ -179,24 +163,4 @@ function invitationIn(token: Uint8Array, given: string | undefined): Wishes['inv
     message: `the invitation is for a name like ${invited}`,
     hint: 'give one that fits with --name NAME',
   })
-}
-
-const planLines = ({ steps }: Plan): string[] => [
-  'This would:',
-  ...steps.map(({ says }) => `  ${printable(says)}`),
-]
-
-function keyLines(keys: readonly FoundKey[]): string[] {
-  if (keys.length === 0) return []
-  const rows = keys.map(({ account, file, line, fingerprint, comment, inTeam }) =>
-    [account, `${file}:${line}`, fingerprint, inTeam ? 'yes' : 'no', comment].map(printable),
-  )
-  return [
-    '',
-    'These keys log in without Kith, and no removal ends them:',
-    ...table(['ACCOUNT', 'LINE', 'KEY', 'IN POLICY', 'COMMENT'], rows),
-    '',
-    'To take them over, an admin runs "kith team import FILE --role ROLE" on a copy of each file, and',
-    'gives the role that account in the policy. Then "kith host setup --adopt" here deletes their lines.',
-  ]
 }

@@ -216,7 +216,7 @@ export class ManagedFiles {
     if (this.#folder.has(path, record)) {
       throw new KithError('REFUSED', {
         message: `${quote(path)} is in keys_folder, so it would be kept again at once`,
-        hint: `leave the account out with "kith host setup --account '!${basename(path)}'", or run "kith host uninstall"`,
+        hint: 'leave the account out of the setting "accounts", or run "kith host uninstall"',
       })
     }
     const warnings = await this.#mutexFor(record).run(async () => {
