@@ -16,6 +16,7 @@ const NOT_TRIED = {
     'partialFrameBytes unreadBytes strangerBacklogBytes circuitBacklogBytes',
   'past them a host refuses no input, but reports that it cannot confirm': 'reportBans sshdGlobFiles',
   'past it a record that the node wrote itself is ignored, as a damaged one is': 'alertMemoryBytes',
+  'they pace ssh and `sync`, and bound how long each waits': 'sshLogins sshIdleMs syncOnceMs',
   'libp2p enforces it': 'connectionsPerHostPerSecond',
   'they only end an exemption from other limits': 'teamStatements formerAdminStatements memberStatements',
 }

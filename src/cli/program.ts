@@ -7,6 +7,7 @@ import { addHelpCommands, shortHelp } from './commands/help.js'
 import { addHostCommands } from './commands/hosts.js'
 import { addIdentityCommands } from './commands/identity.js'
 import { addJoiningCommands } from './commands/joining.js'
+import { addLaptopCommands } from './commands/laptop.js'
 import { addMessageCommands } from './commands/messages.js'
 import { addNameCommands } from './commands/names.js'
 import { addNodeCommands } from './commands/node.js'
@@ -22,7 +23,7 @@ import { refuseRepeatedFlags } from './support/repeats.js'
 
 /** The headings of `kith help all`, each with the functions that declare its commands. */
 const SECTIONS = {
-  'This node:': [addNodeCommands],
+  'This node:': [addNodeCommands, addLaptopCommands],
   'Teams and SSH logins:': [
     addJoiningCommands,
     addTeamCommands,

@@ -175,19 +175,19 @@ export class Ssh {
   }
 }
 
-export const isLoginFault = (said: string): boolean => LOGIN_FAULT.test(said)
-
-export function sshFault(address: SshAddress, said: string, hint?: string): KithError {
+function sshFault(address: SshAddress, said: string, hint?: string): KithError {
   const lines = said.split(/[\r\n]+/).filter((line) => line.trim() !== '')
   const why = printable(lines.slice(-2).join('; ').slice(-300)).replace(/\.$/, '') || 'nothing answered'
   const { user, host, port } = address
   const byHand = `ssh ${port === undefined ? '' : `-p ${port} `}${user === undefined ? '' : `${user}@`}${host}`
   return new KithError(
     'UNREACHABLE',
-    isLoginFault(said)
+    LOGIN_FAULT.test(said)
       ? {
           message: `${CANNOT_LOG_IN} to ${loginOf(address)}: ${why}`,
-          hint: `run "kith sync ${formatSshAddress(address)}" on a terminal, where ssh can ask, or make "${byHand}" ask nothing, as with "ssh-add"`,
+          hint:
+            hint ??
+            `run "kith sync ${formatSshAddress(address)}" on a terminal, where ssh can ask, or make "${byHand}" ask nothing, as with "ssh-add"`,
         }
       : {
           message: `cannot reach ${loginOf(address)} by ssh: ${why}`,

@@ -65,6 +65,8 @@ export type {
   TeamMember,
   TeamStatus,
   Why,
+  HostInvited,
+  HostInviteOptions,
 } from '../modules/teams/index.js'
 export type {
   Confirmations,

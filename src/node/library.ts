@@ -107,6 +107,7 @@ export function facadeOf(runtime: Runtime): KithNode {
     },
     hosts: {
       list: () => node.call('host-list'),
+      invite: async (name, options) => node.call('host-invite', { name }, options),
       retire: async (name, options) => node.call('host-retire', { name }, options),
       acknowledge: async (name, source, options) => node.call('host-acknowledge', { name, source }, options),
     },

@@ -39,6 +39,8 @@ import type {
   TeamEffect,
   TeamStatus,
   Why,
+  HostInvited,
+  HostInviteOptions,
 } from '../modules/teams/index.js'
 
 /** The `kith team` commands. Nothing here asks first: to do that, call with `dryRun` and then with `expect`. */
@@ -113,6 +115,8 @@ export interface AccessApi {
 /** The `kith host` commands. */
 export interface HostsApi {
   list(): TeamHost[]
+  /** This node's part in `kith host add`: a token for one server, which reaches this node back through ssh. */
+  invite(name: string, options?: HostInviteOptions): Promise<HostInvited>
   /** Takes a host, given by its name or key, off the list. Its membership stays as it is. */
   retire(name: string, options?: Signing): Promise<TeamChange>
   /** Lets a host confirm despite the `source` of one of its problems or, with `copy`, a copied home. */

@@ -31,14 +31,6 @@ async function acmeWithHost(page: string) {
   return { guide, holdsCy: () => textOf(path).includes(cy.line) }
 }
 
-test('the README lets Cy in, and out again', async () => {
-  const { guide, holdsCy } = await acmeWithHost('README.md')
-  await guide.runUpTo('ana$ kith team remove')
-  await until(holdsCy)
-  await guide.runToEnd()
-  expect(holdsCy()).toBe(false)
-})
-
 test('the guide for admins seats two, replaces a lost key and removes one', async () => {
   const { guide } = await acme('docs/admins.md')
   for (const name of ['dee', 'eve']) {

@@ -1,8 +1,11 @@
 // Connections that ssh carries, through a real sshd on loopback. Each address names the port of the test's own node.
 import { execFileSync } from 'node:child_process'
+import { once } from 'node:events'
 import { existsSync, mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs'
+import { createServer, type AddressInfo } from 'node:net'
 import { join } from 'node:path'
-import { expect, test } from 'vitest'
+import { expect, onTestFinished, test } from 'vitest'
+import { LIMITS } from '../../src/base/limits.js'
 import { readToken, writeToken } from '../../src/formats/exchange/invite-token.js'
 import { KITH, kithAt, launch, LOOPBACK, mustRun, scratch } from '../support/cli.js'
 import { ME, newSshKey, startSshd, strictFolder } from '../support/sshd.js'
@@ -189,11 +192,29 @@ test('no token or option-like name makes a node run ssh, and a token goes to its
   expect(readdirSync(join(dee.home, 'run', 'ssh'))).toEqual([])
 })
 
-test('a login that finds no node says so, and is not kept', async () => {
-  const { swarm, dee, address, nodePort } = await teamBehindSshd()
+test('a login that finds no node, or a shell that never stops printing, says so and is not kept', async () => {
+  const { swarm, dee, address, nodePort, folder, key } = await teamBehindSshd()
   await dee.text('init', 'dee', '--no-passphrase', '--listen', LOOPBACK)
   await swarm.stop('web-1')
   const { code, stderr } = await dee.run(['connect', address])
   expect([code, stderr]).toEqual([3, expect.stringContaining(`no node listens on 127.0.0.1:${nodePort}`)])
+
+  writeFileSync(join(folder, 'authorized_keys'), `no-port-forwarding ${key.line}\n`)
+  expect((await dee.run(['connect', address])).stderr).toContain(`no node listens on 127.0.0.1:${nodePort}`)
+  writeFileSync(join(folder, 'bin/shell'), `#!/bin/sh\nhead -c ${2 * LIMITS.sshOutputBytes} /dev/zero; cat\n`)
+  const flooded = await dee.run(['connect', address])
+  expect([flooded.code, flooded.stderr.includes('too long')]).toEqual([3, false])
   expect(await dee.json('peers')).toEqual([])
+})
+
+test('"kith pipe" greets as the first version did, and then passes bytes both ways', async () => {
+  const echo = createServer((socket) => socket.pipe(socket)).listen(0, '127.0.0.1')
+  onTestFinished(() => void echo.close())
+  await once(echo, 'listening')
+  const address = `127.0.0.1:${(echo.address() as AddressInfo).port}`
+  const input = 'x'.repeat(2 ** 20)
+  const greeting = readFileSync('test/fixtures/formats/pipe-v1/greeting.bin', 'utf8')
+  expect((await mustRun(process.execPath, [KITH, 'pipe', address], { input })) === greeting + input).toBe(
+    true,
+  )
 })

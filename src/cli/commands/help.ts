@@ -10,8 +10,8 @@ Usage: kith COMMAND [--home DIR] [--json] [--yes] [--passphrase-file FILE]
 Set up:
   init NAME               make my identity on this machine
   team create NAME        make a team, with me as its admin
+  host add SERVER         set up a server, over my own ssh
   daemon                  stay in sync with the team's other machines
-  output add FORMAT PATH  on a host, keep a file such as authorized_keys current
 Let people and hosts in, and take them out:
   team add NAME KEY       let in the owner of an SSH key, who needs no Kith
   invite NAME             make a token that lets a person or a host join

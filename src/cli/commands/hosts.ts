@@ -5,6 +5,7 @@ import type { KithCommand } from '../support/command.js'
 import { hostLines } from '../support/host-lines.js'
 import { takeStep, withStepFlags, type StepFlags } from '../support/team-step.js'
 import type { SetupFlags } from './host-setup.js'
+import type { HostAddFlags } from './host-add.js'
 
 const fileText = ({ account, path, role }: TeamHost['files'][number]): string =>
   `${path} lets in the role ${role}${account === null ? '' : ` as ${account}`}`
@@ -52,6 +53,22 @@ export function addHostCommands(program: KithCommand): void {
         async (cli, flags: { dryRun?: boolean }) =>
           (await import('./host-setup.js')).runUninstall(cli, flags),
         { staysRoot: true },
+      ),
+    )
+
+  host
+    .command('add <server>')
+    .summary('set up a server from here, over ssh')
+    .description(
+      'Set up [USER@]HOST as a host of the team, over my own ssh: bring the package if it is missing, invite the server, and run "kith host setup" there as root.',
+    )
+    .example('kith host add root@web-1')
+    .example('kith host add ana@203.0.113.7 --name web-2')
+    .option('--name <name>', "the host's name in the team (default: HOST)")
+    .option('--package <file>', 'the .deb or .tar.gz to install if the server has no Kith')
+    .action(
+      action(async (cli, server: string, flags: HostAddFlags) =>
+        (await import('./host-add.js')).addHost(cli, server, flags),
       ),
     )
 

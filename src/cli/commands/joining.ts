@@ -78,7 +78,10 @@ export function addJoiningCommands(program: KithCommand): void {
       .example('kith join dee.token --connect ssh://dee@web-1'),
   )
     .option('--name <name>', "the new identity's name (default: the one invited)")
-    .option('--connect <address>', "where the token's witness is: HOST:PORT, or ssh://[USER@]HOST[:PORT]")
+    .option(
+      '--connect <address>',
+      'where to reach the node that takes the token: HOST:PORT, or ssh://[USER@]HOST[:PORT]',
+    )
     .action(action(join))
 }
 

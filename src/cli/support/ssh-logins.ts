@@ -1,11 +1,13 @@
 // A node runs ssh where nobody can answer a prompt, and a daemon may have no agent. A command has both, so it
 // lends its agent, and where ssh must ask something, it logs in itself and shares that login with the node.
-import { spawn } from 'node:child_process'
+import { execFile, spawn } from 'node:child_process'
 import { once } from 'node:events'
 import { existsSync } from 'node:fs'
 import { mkdir, rm } from 'node:fs/promises'
-import { messageOf } from '../../base/errors.js'
+import { promisify } from 'node:util'
+import { KithError, messageOf } from '../../base/errors.js'
 import { LIMITS } from '../../base/limits.js'
+import { printable } from '../../base/text.js'
 import { isSshAddress, loginOf, parseSshAddress, type SshAddress } from '../../net/ssh-address.js'
 import { CANNOT_LOG_IN, lendAgent, sharedSocketOf, sshArguments, sshFolderOf } from '../../net/ssh.js'
 import type { Cli } from './cli.js'
@@ -92,4 +94,17 @@ async function succeeds(args: string[], stderr: 'inherit' | 'ignore'): Promise<b
   const child = spawn('ssh', args, { stdio: ['ignore', 'ignore', stderr] })
   const [status] = (await once(child, 'exit').catch(() => [])) as [number?]
   return status === 0
+}
+
+/** The settings that the user's ssh would use for an address, by their names in lower case. It connects to nothing. */
+export async function sshSettings(address: SshAddress): Promise<Map<string, string>> {
+  const { stdout } = await promisify(execFile)('ssh', sshArguments(address, ['-G'])).catch(
+    (error: unknown) => {
+      throw new KithError('IO_FAILED', {
+        message: `ssh cannot read its settings: ${printable(messageOf(error).trim().split('\n').at(-1) ?? '')}`,
+        hint: 'check that OpenSSH\'s ssh is installed, and that "ssh -G HOST" works',
+      })
+    },
+  )
+  return new Map([...stdout.matchAll(/^(\S+) (.*)$/gm)].map(([, name = '', value = '']) => [name, value]))
 }

@@ -20,7 +20,7 @@ import { operationsOn } from '../../kernel/operations/operation.js'
 import type { Ledger } from '../ledger/index.js'
 import type { TeamState } from '../membership/index.js'
 import { parseUse } from '../names/index.js'
-import type { CatchUp } from '../sync/index.js'
+import type { CatchUp, SshPaths } from '../sync/index.js'
 import { asBatch } from './admin/batches.js'
 import { withVotesReplaced } from './admin/changed-votes.js'
 import { draftCharter, draftHealing } from './admin/chartering.js'
@@ -31,18 +31,19 @@ import { draftRename } from './admin/renaming.js'
 import { draftAdminRemoval, draftLeaving, draftNewAdmin, draftPardon } from './admin/seats.js'
 import type { Hosts } from './hosts/hosts.js'
 import { draftAcknowledgement, draftRetirement } from './hosts/marking.js'
+import { inviteHost, type HostInvitingDeps } from './join/host-inviting.js'
 import type { Inviting } from './join/inviting.js'
 import type { JoinClient } from './join/join-client.js'
 import type { Teams } from './teams.js'
 
-export interface TeamDeps extends NodeCondition {
+export interface TeamDeps extends NodeCondition, HostInvitingDeps {
   readonly ledger: Ledger
   readonly teams: Teams
   readonly teamState: TeamState
   readonly hosts: Hosts
   readonly catchUp: CatchUp
   readonly inviting: Inviting
-  readonly online: { readonly joining: JoinClient } | undefined
+  readonly online: { readonly joining: JoinClient; readonly ssh: SshPaths } | undefined
 }
 
 const operation = operationsOn<TeamDeps>()
@@ -73,6 +74,12 @@ export const TEAM_OPERATIONS = {
       reason: preview.reason,
     },
     run: ({ inviting }, input) => inviting.invite(input.name, input),
+  }),
+  'host-invite': operation({
+    ...CHANGE,
+    needs: 'network',
+    input: { name: text, key: text.optional(), unjoined: flag, address: text.optional(), dryRun: flag },
+    run: (deps, input) => inviteHost(deps, requireOnline(deps).ssh, input.name, input),
   }),
   join: operation({
     needs: 'network',

@@ -68,7 +68,7 @@ export class Inviting {
     private readonly deps: InvitingDeps,
   ) {}
 
-  async invite(nameText: string, options: InviteOptions): Promise<Invited> {
+  async invite(nameText: string, options: InviteOptions, { isCarried = false } = {}): Promise<Invited> {
     const { teamState, ledger, steps, introductions, author, catchUp } = this.deps
     const behind = await catchUp.pull(membersNamed(teamState, options.via))
     const team =
@@ -88,7 +88,7 @@ export class Inviting {
         hint: 'make one with "kith team create NAME", or leave out --role, --via and --host',
       })
     }
-    const witness = chooseWitness(this.deps, options.via)
+    const witness = chooseWitness(this.deps, options.via, isCarried)
     const asked = this.#parseTerms(nameText, options)
     const ephemeralMs = checkFleetOptions(asked, options)
     if (team && (options.replace === true || ephemeralMs !== undefined)) requireAbleWitness(team, witness)

@@ -33,8 +33,11 @@ export function membersNamed({ membership }: TeamState, via: string | undefined)
   return [...membership.members].flatMap(([key, name]) => (name === wanted ? [key] : []))
 }
 
-/** The member that `via` names, or else me, with the addresses to put in the token. */
-export function chooseWitness(deps: WitnessDeps, via: string | undefined): Witness {
+/**
+ * The member that `via` names, or else me, with the addresses to put in the token.
+ * @param isCarried The newcomer will be given a way to this node, so it needs no address.
+ */
+export function chooseWitness(deps: WitnessDeps, via: string | undefined, isCarried = false): Witness {
   const { teamState, ledger, book, author } = deps
   const { me, facts } = ledger.keyring
   const name =
@@ -60,7 +63,7 @@ export function chooseWitness(deps: WitnessDeps, via: string | undefined): Witne
   const known = all
     .filter((address) => !address.includes('/p2p-circuit') && !isSshAddress(address))
     .map((address) => address.replace(/\/p2p\/.*/, ''))
-  if (known.length > 0)
+  if (known.length > 0 || isCarried)
     return {
       key,
       name,

@@ -1,0 +1,242 @@
+// "kith host add": all that a server needs, done from an admin's laptop. Every step looks first at what is
+// there, so a run after a failure, or after other admins have approved, goes on where the last one stopped.
+import { basename } from 'node:path'
+import { eventually } from '../../base/async.js'
+import { asKithError, KithError } from '../../base/errors.js'
+import { LIMITS } from '../../base/limits.js'
+import { printable } from '../../base/text.js'
+import { isName, parseName, SSH_PORT } from '../../core/names.js'
+import {
+  formatSshAddress,
+  isSshAddress,
+  loginOf,
+  parseSshAddress,
+  type SshAddress,
+} from '../../net/ssh-address.js'
+import type { HostInvited, HostInviteOptions, TeamStatus } from '../../node/index.js'
+import type { Cli } from '../support/cli.js'
+import { nodeOnServer, surveyServer, type ServerNode } from '../support/server-facts.js'
+import { choosePackage, installPackage, type Package } from '../support/server-package.js'
+import { lastLines, ServerShell } from '../support/server-shell.js'
+import { endLogin, prepareForSsh, reaching, shareLogin, sshSettings } from '../support/ssh-logins.js'
+
+export interface HostAddFlags {
+  name?: string
+  package?: string
+}
+
+interface Plan {
+  readonly address: SshAddress
+  readonly shell: ServerShell
+  readonly team: TeamStatus
+  readonly name: string
+  /** What the server says of its node. */
+  readonly claims: Pick<HostInviteOptions, 'key' | 'unjoined'>
+  readonly state: HostInvited['state']
+  readonly toInstall: Package | undefined
+  /** What ssh looks the server's host keys up by, if that is not its name. */
+  readonly hostname: string | undefined
+  readonly usesSudo: boolean
+}
+
+export async function addHost(cli: Cli, server: string, flags: HostAddFlags): Promise<void> {
+  const { out } = cli
+  const plan = await makePlan(cli, server, flags)
+  const { name, shell, team, toInstall } = plan
+  const [heading, steps] = [
+    `this makes ${loginOf(plan.address)} the host ${name} of ${team.name}`,
+    stepsOf(plan),
+  ]
+  if (cli.options.yes) out.note([`${heading.replace(/^t/, 'T')}:`, ...steps.map(printable)].join('\n  '))
+  await cli.confirm(heading, 'Go on?', steps)
+
+  // If other admins must approve, the server is left alone until they have.
+  if (team.quorum > 1 && (await invite(cli, plan)).state === 'waiting') return sayWaiting(cli, plan)
+  if (toInstall) await out.progress('Installing the package', () => installPackage(shell, toInstall))
+  const invited = await invite(cli, plan, formatSshAddress(plan.address))
+  if (invited.state === 'waiting') return sayWaiting(cli, plan)
+  await setUp(cli, plan, invited)
+  const node = await nodeOnServer(shell)
+  // It began before the server recorded logins, so it must not stay open under a daemon's connection.
+  await endLogin(cli, plan.address)
+
+  const address = await connectTo(cli, plan, node)
+  await giveHostname(cli, plan)
+  const isCurrent = async (): Promise<boolean> =>
+    (await cli.client.call('host-list', {})).some((host) => host.key === node?.key && host.current)
+  if (
+    !(await out.progress('Waiting for its report', () =>
+      eventually(isCurrent, { timeoutMs: LIMITS.requestTimeoutMs, everyMs: 200 }),
+    ))
+  )
+    out.warn([`${name} has not reported that its files are current; see "kith host list"`])
+  out.result(
+    { name, address, done: true, installed: toInstall !== undefined },
+    () => `${name} is a host of ${team.name}, and this machine reaches it at ${address}.`,
+  )
+}
+
+/** Looks at the team and the server, and changes neither. */
+async function makePlan(cli: Cli, server: string, flags: HostAddFlags): Promise<Plan> {
+  const { client, out } = cli
+  const address = parseSshAddress(isSshAddress(server) ? server : `ssh://${server}`)
+  const label = loginOf(address)
+  // The policy gives access by names, so the server has no say in its own.
+  const wanted = parseName(flags.name ?? address.host)
+  const [team, me] = [await client.call('team-status', {}), await client.call('id', {})]
+  if (!team.admins.some(({ key }) => key === me.key)) {
+    throw new KithError('NOT_ADMIN', {
+      message: `only an admin of ${team.name} can add a host`,
+      hint: 'ask one of those in "kith team status"',
+    })
+  }
+
+  await client.close()
+  await prepareForSsh(cli)
+  cli.atEnd(() => endLogin(cli, address))
+  // If this fails, so does the first script, which says why.
+  await shareLogin(cli, address)
+  const shell = new ServerShell(cli, address)
+  const facts = await surveyServer(shell, label)
+  const toInstall = facts.hasKith ? undefined : await choosePackage(cli, facts, flags.package)
+  if (facts.hasKith && flags.package !== undefined)
+    out.warn([`${label} has Kith already, so the package is not installed`])
+  if (!facts.isRoot) await shell.useSudo()
+  const node = facts.hasKith ? await nodeOnServer(shell) : undefined
+  if (node?.team !== undefined && node.team !== team.id) {
+    throw new KithError('ALREADY_EXISTS', {
+      message: `${label} is in another team`,
+      hint: 'to move it, run "kith host uninstall" there, and delete /var/lib/kith',
+    })
+  }
+
+  client.dialOut = true
+  const claims = { key: node?.key, unjoined: node?.team === undefined }
+  const { name, state, warnings } = await client.call('host-invite', {
+    name: wanted,
+    ...claims,
+    dryRun: true,
+  })
+  out.warn(warnings)
+  if (flags.name !== undefined && name !== wanted) {
+    throw new KithError('ALREADY_EXISTS', {
+      message: `${label} is in the team already, as ${name}`,
+      hint: `leave out --name, or run "kith team rename ${name} ${wanted}"`,
+    })
+  }
+  const hostname = await hostnameOf(address, name)
+  return { address, shell, team, name, claims, state, toInstall, hostname, usesSudo: !facts.isRoot }
+}
+
+async function hostnameOf(address: SshAddress, name: string): Promise<string | undefined> {
+  const settings = await sshSettings(address)
+  const [alias, port] = [settings.get('hostkeyalias'), Number(settings.get('port'))]
+  const host = (alias ?? settings.get('hostname') ?? name).toLowerCase()
+  // Through a tunnel, every server may be localhost.
+  if (host === name || !isName(host) || /:|^(localhost|127\.[\d.]+)$/.test(host)) return undefined
+  return alias !== undefined || port === SSH_PORT ? host : `${host}:${port}`
+}
+
+function stepsOf({ name, team, state, toInstall, hostname, usesSudo }: Plan): string[] {
+  const approval = team.quorum > 1 ? ', and stop until enough other admins have approved that' : ''
+  return [
+    ...(state === 'new' ? [`invite ${name}${approval}`] : []),
+    ...(toInstall ? [`install ${basename(toInstall.path)} there (SHA-256 ${toInstall.sha256})`] : []),
+    `run "kith host setup" there as root${usesSudo ? ', with sudo' : ''}: it starts Kith's services, has sshd let in whom the team's policy names, and ends connections whose access has ended; every key that logs in today still does`,
+    ...(hostname === undefined ? [] : [`list its host keys under ${hostname} too`]),
+    'remember this login, so that changes to the team reach the server through ssh',
+  ]
+}
+
+async function invite(cli: Cli, { name, claims }: Plan, address?: string): Promise<HostInvited> {
+  return cli.unlocking((secret) => cli.client.call('host-invite', { name, ...claims, address }, secret))
+}
+
+function sayWaiting({ out }: Cli, { name, address }: Plan): void {
+  out.result({ name, address: formatSshAddress(address), done: false, installed: false }, () => [
+    `The invitation for ${name} needs more admins: they run "kith team approve ${name}".`,
+    'Then run this again. The server has not been set up.',
+  ])
+  process.exitCode = 1
+}
+
+async function setUp(
+  { out }: Cli,
+  { shell, name, address }: Plan,
+  { token, wayBack }: HostInvited,
+): Promise<void> {
+  const steps =
+    token === null
+      ? ['kith host setup --yes']
+      : [
+          `kith host setup - --name ${name} --yes`,
+          'status=$?',
+          // The port closes with this command, so the server is not to dial it again.
+          `kith disconnect ${wayBack ?? ''} >/dev/null 2>&1`,
+          'exit $status',
+        ]
+  const { status, output, errors } = await out.progress('Setting up', () =>
+    shell.runAsRoot(steps, token ?? undefined),
+  )
+  const linesOf = (text: string): string[] => text.split('\n').filter((line) => line.trim() !== '')
+  for (const line of linesOf(status === 0 ? output : errors)) out.note(`${name}: ${printable(line)}`)
+  if (status === 0)
+    return out.warn(
+      linesOf(errors).flatMap(
+        (line) =>
+          /^warning: (.*)/
+            .exec(line)
+            ?.slice(1)
+            .map((text) => `${name}: ${text}`) ?? [],
+      ),
+    )
+  throw new KithError('IO_FAILED', {
+    message: `"kith host setup" failed on ${loginOf(address)}: ${lastLines(errors)}`,
+    hint: `mend that and run this again${token === null ? '' : `, or withdraw the invitation with "kith team remove ${name}"`}`,
+  })
+}
+
+/** Logs in afresh, as later commands will, and checks that the node which answers is the one that joined. */
+async function connectTo(cli: Cli, { address, name }: Plan, node: ServerNode | undefined): Promise<string> {
+  const id = formatSshAddress({ ...address, node: node?.listens ?? address.node })
+  const peer = await reaching(cli, id, () => cli.client.call('connect', { address: id })).catch(
+    (error: unknown) => {
+      const { code, message, hint } = asKithError(error)
+      throw new KithError(code, {
+        message: `${name} is set up, but ${message}`,
+        hint: `${hint}; then run this again`,
+      })
+    },
+  )
+  const hosts = await cli.client.call('host-list', {})
+  if (hosts.some((host) => host.name === name && host.key === peer.key)) return id
+  await cli.client.call('disconnect', { address: id })
+  throw new KithError('REFUSED', {
+    message: `the node that answers at ${id} is not the team's host ${name}`,
+    hint: 'run "kith doctor" there, and see "kith host list" here',
+  })
+}
+
+/** The server is set up by now, so a refusal is only a warning. */
+async function giveHostname(cli: Cli, { name, hostname }: Plan): Promise<void> {
+  if (hostname === undefined) return
+  const input = { name, hostnames: [hostname] }
+  try {
+    const { effects, preview, needsConfirmation } = await cli.client.call('team-add', {
+      ...input,
+      dryRun: true,
+    })
+    if (effects.length === 0) return
+    if (needsConfirmation)
+      return cli.out.warn([
+        `to list its host keys under ${hostname}, run "kith team add ${name} --hostname ${hostname}"`,
+      ])
+    const { done } = await cli.unlocking((secret) =>
+      cli.client.call('team-add', { ...input, expect: preview }, secret),
+    )
+    if (!done)
+      cli.out.warn([`the host name ${hostname} needs more admins: they run "kith team approve ${name}"`])
+  } catch (error) {
+    cli.out.warn([`its host keys are not listed under ${hostname}: ${asKithError(error).message}`])
+  }
+}
