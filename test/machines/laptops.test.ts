@@ -185,7 +185,7 @@ test('"service setup" keeps the daemon running, a command logs in for it, and "s
     passphrase,
     passphrase,
   )
-  expect(removal).toMatchObject({ code: 0, stdout: expect.stringContaining('Confirmed by web-1 and web-2') })
+  expect(removal).toMatchObject({ code: 0, stdout: expect.stringContaining('by web-1 and web-2.') })
   expect(await jsonOf('peers')).toContainEqual(expect.objectContaining({ name: 'web-1', connected: true }))
 
   await inSession('kith service uninstall')

@@ -211,6 +211,8 @@ async function connectTo(cli: Cli, { address, name }: Plan, node: ServerNode | u
   const hosts = await cli.client.call('host-list', {})
   if (hosts.some((host) => host.name === name && host.key === peer.key)) return id
   await cli.client.call('disconnect', { address: id })
+  // Dialling it was enough to admit it.
+  if (!peer.trusted && peer.key !== null) await cli.client.call('forget', { who: peer.key })
   throw new KithError('REFUSED', {
     message: `the node that answers at ${id} is not the team's host ${name}`,
     hint: 'run "kith doctor" there, and see "kith host list" here',

@@ -125,15 +125,17 @@ export class Dialer {
     return this.#attempts.get(id)?.error
   }
 
-  /** Why each node that the user chose is not connected, where an attempt has failed. */
+  /** Why each node that the user chose is not connected. */
   faults(which: (id: string) => boolean = () => true): string[] {
     const { book, sessions } = this.deps
+    const slow = (id: string): string =>
+      `${id} has not answered yet; "kith sync" waits longer, and "kith disconnect ${id}" forgets it`
     return book
       .entries()
       .filter(
         ([id, { chosenMs, peerId }]) => chosenMs !== undefined && which(id) && !sessions.find(peerId ?? ''),
       )
-      .flatMap(([id]) => this.errorOf(id) ?? [])
+      .flatMap(([id]) => this.errorOf(id) ?? (this.#dialling.has(id) ? slow(id) : []))
   }
 
   /**
