@@ -97,6 +97,17 @@ test('a second "host add" asks first, and changes nothing', async () => {
   expect(await state()).toEqual(before)
 })
 
+test('a rebuilt server takes back its name only with --replace', async () => {
+  await web1.ok('kith host uninstall --yes && rm -r /var/lib/kith')
+  expect(await asAna('kith host add root@web-1 --yes')).toMatchObject({
+    code: 2,
+    stderr: expect.stringContaining('--replace'),
+  })
+  await okAsAna('kith host add root@web-1 --replace --yes && kith host retire web-1 --yes')
+  const { key } = JSON.parse(await web1.ok('kith --json id'))
+  expect(await jsonOf('host list')).toMatchObject([{ name: 'web-1', key }])
+})
+
 test('"host add" gets past prompts, a quorum of two and a failed setup, with one token that no command line shows', async () => {
   const add = 'kith host add second --name web-2'
   const sudo: [string, string] = ['Password for sudo', SUDO_PASSWORD]

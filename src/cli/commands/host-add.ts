@@ -23,6 +23,7 @@ import { endLogin, prepareForSsh, reaching, shareLogin, sshSettings } from '../s
 export interface HostAddFlags {
   name?: string
   package?: string
+  replace?: boolean
 }
 
 interface Plan {
@@ -30,8 +31,8 @@ interface Plan {
   readonly shell: ServerShell
   readonly team: TeamStatus
   readonly name: string
-  /** What the server says of its node. */
-  readonly claims: Pick<HostInviteOptions, 'key' | 'unjoined'>
+  /** What the server says of its node, and whether it is to take the name from another. */
+  readonly claims: Pick<HostInviteOptions, 'key' | 'unjoined' | 'replace'>
   readonly state: HostInvited['state']
   readonly toInstall: Package | undefined
   /** What ssh looks the server's host keys up by, if that is not its name. */
@@ -111,7 +112,7 @@ async function makePlan(cli: Cli, server: string, flags: HostAddFlags): Promise<
   }
 
   client.dialOut = true
-  const claims = { key: node?.key, unjoined: node?.team === undefined }
+  const claims = { key: node?.key, unjoined: node?.team === undefined, replace: flags.replace }
   const { name, state, warnings } = await client.call('host-invite', {
     name: wanted,
     ...claims,
@@ -137,10 +138,13 @@ async function hostnameOf(address: SshAddress, name: string): Promise<string | u
   return alias !== undefined || port === SSH_PORT ? host : `${host}:${port}`
 }
 
-function stepsOf({ name, team, state, toInstall, hostname, usesSudo }: Plan): string[] {
+function stepsOf({ name, team, claims, state, toInstall, hostname, usesSudo }: Plan): string[] {
   const approval = team.quorum > 1 ? ', and stop until enough other admins have approved that' : ''
   return [
     ...(state === 'new' ? [`invite ${name}${approval}`] : []),
+    ...(claims.replace && state !== 'member'
+      ? [`take the name from the old ${name}, which stays listed until "kith host retire ${name}"`]
+      : []),
     ...(toInstall ? [`install ${basename(toInstall.path)} there (SHA-256 ${toInstall.sha256})`] : []),
     `run "kith host setup" there as root${usesSudo ? ', with sudo' : ''}: it starts Kith's services, has sshd let in whom the team's policy names, and ends connections whose access has ended; every key that logs in today still does`,
     ...(hostname === undefined ? [] : [`list its host keys under ${hostname} too`]),

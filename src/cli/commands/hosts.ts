@@ -65,6 +65,7 @@ export function addHostCommands(program: KithCommand): void {
     .example('kith host add root@web-1')
     .example('kith host add ana@203.0.113.7 --name web-2')
     .option('--name <name>', "the host's name in the team (default: HOST)")
+    .option('--replace', 'it is a rebuilt server, which takes back the name')
     .option('--package <file>', 'the .deb or .tar.gz to install if the server has no Kith')
     .action(
       action(async (cli, server: string, flags: HostAddFlags) =>

@@ -78,7 +78,14 @@ export const TEAM_OPERATIONS = {
   'host-invite': operation({
     ...CHANGE,
     needs: 'network',
-    input: { name: text, key: text.optional(), unjoined: flag, address: text.optional(), dryRun: flag },
+    input: {
+      name: text,
+      key: text.optional(),
+      unjoined: flag,
+      replace: flag,
+      address: text.optional(),
+      dryRun: flag,
+    },
     run: (deps, input) => inviteHost(deps, requireOnline(deps).ssh, input.name, input),
   }),
   join: operation({

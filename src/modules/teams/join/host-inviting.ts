@@ -24,6 +24,8 @@ export interface HostInviteOptions {
   unjoined?: boolean | undefined
   /** An ssh address of the server. With it, the result has a token that works there, for one connection. */
   address?: string | undefined
+  /** The server is a rebuilt one, which takes the name from the host that has it. */
+  replace?: boolean | undefined
   /** Only say how things stand. */
   dryRun?: boolean | undefined
 }
@@ -54,7 +56,7 @@ export async function inviteHost(
   { home, teamState, catchUp, inviting }: HostInvitingDeps,
   ssh: SshPaths,
   nameText: string,
-  { key, unjoined, address, dryRun }: HostInviteOptions,
+  { key, unjoined, address, replace, dryRun }: HostInviteOptions,
 ): Promise<HostInvited> {
   const wanted = parseName(nameText)
   const server = address === undefined ? undefined : parseSshAddress(address)
@@ -65,14 +67,16 @@ export async function inviteHost(
     [...teamState.membership.members].find(([one]) => keyText(one) === key) ?? []
   const result = { name, token: null, wayBack: null, warnings }
   if (member && !unjoined) return { ...result, state: 'member' }
-  if (!member) requireFreeName(team, name)
+  if (!member && !replace) requireFreeName(team, name)
   const path = join(home.path, 'host-tokens', `${name}.token`)
   let token = await readFile(path, 'utf8').catch(() => undefined)
   let state = token === undefined ? 'new' : stateOf(token, team, member)
+  const terms = { host: true, replace: replace && !member }
+  if (dryRun && state === 'new') warnings.push(...inviting.foresee(name, terms))
   if (dryRun) return { ...result, state }
 
   if (token === undefined || state === 'new') {
-    const invited = await inviting.invite(name, { host: true }, { isCarried: true })
+    const invited = await inviting.invite(name, terms, { isCarried: true })
     await mkdir(dirname(path), { recursive: true, mode: 0o700 })
     await writeAtomically(path, `${invited.token}\n`)
     token = invited.token
@@ -88,7 +92,7 @@ function requireFreeName({ roster, nowMs }: Team, name: string): void {
   if (!roster.assignments.filter(isInForceAt(nowMs)).some((role) => role.name === name)) return
   throw new KithError('ALREADY_EXISTS', {
     message: `the team has a member called ${name}, and this server is not it`,
-    hint: 'choose another name with --name',
+    hint: 'choose another name with --name or, if that host has been rebuilt, add --replace',
   })
 }
 

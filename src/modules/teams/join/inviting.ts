@@ -134,6 +134,14 @@ export class Inviting {
     return { token, expires: formatTime(terms.expiresAt), done, warnings }
   }
 
+  /** What an admin should know before inviting a host, such as a removal that this would lift. It signs nothing. */
+  foresee(nameText: string, options: InviteOptions): string[] {
+    const team = this.deps.teamState.require()
+    const { me } = team
+    const terms = { ...this.#parseTerms(nameText, options), token: me, witness: me, witnessNode: me }
+    return [...(draftInvitation(team, { ...terms, cites: [FOR_HOSTS] }, options).warnings ?? [])]
+  }
+
   #parseTerms(
     nameText: string,
     { roles, expires = '7d', accessExpires, uses = 1 }: InviteOptions,
