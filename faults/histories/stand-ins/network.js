@@ -39,6 +39,7 @@ class Link {
   constructor(host, peer, dialledByMe) {
     Object.assign(this, { host, peer, dialledByMe, peerId: peer.peerId, nodeKey: peer.nodeKey })
     this.connection = { remoteAddr: `/ip4/127.0.0.1/tcp/${peer.port}/p2p/${peer.peerId}` }
+    this.address = this.connection.remoteAddr
     this.admitted = new Promise((resolve) => (this.settle = resolve))
     this.closed = new Promise((resolve) => (this.end = resolve))
     host.links.add(this)
