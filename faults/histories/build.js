@@ -28,7 +28,7 @@ const FILES = {
   // Every machine of a history is on this one computer, so none has an id.
   'node/machine.ts': `
     export const refuseCopiedHome = () => undefined
-    export const machineRecorder = () => () => undefined`,
+    export const machineRecorder = () => async () => undefined`,
   'files/safe-folder.ts': `export * from '${standIn('folders')}'`,
   'store/local-copy.ts': `
     export { LocalCopy } from '${standIn('database')}'
