@@ -1,5 +1,6 @@
 // How every history ends. The partitions are over, and one admin does what the commands ask of her: she heals
 // a fork, and signs the removals that are offered again. Then nothing may be missing anywhere.
+import { isEphemeral } from './oracle/fleets.js'
 import { hasRival, isHeldByResignation, judgeFollowing, removalsDue } from './oracle/following.js'
 import { judgeHostList } from './oracle/host-list.js'
 import { judgeLockouts, judgeLosses, wasRestoredAfter } from './oracle/losses.js'
@@ -132,6 +133,7 @@ async function judge(world, admin, status, others) {
     .filter(
       ({ role }) =>
         role.letsIn &&
+        !isEphemeral(story, role.person) &&
         !retired.includes(role.person) &&
         !mayBeDisplaced(story, role) &&
         !cameByStolenKey(story, role.person),

@@ -5,10 +5,11 @@ import { withPolicy } from './policy-openings.js'
 import { withRequests } from './request-openings.js'
 import * as ROLE_STEPS from './steps/all.js'
 import * as POLICY_STEPS from './steps/all-policies.js'
+import * as FLEET_STEPS from './steps/fleets.js'
 import * as REQUEST_STEPS from './steps/requests.js'
 
 /** Every sort of step, of any family. */
-export const STEPS = { ...ROLE_STEPS, ...POLICY_STEPS, ...REQUEST_STEPS }
+export const STEPS = { ...ROLE_STEPS, ...POLICY_STEPS, ...REQUEST_STEPS, ...FLEET_STEPS }
 
 /** Every opening. A family takes a run of them, from `first`. */
 export const ALL_OPENINGS = [
@@ -26,5 +27,16 @@ export const FAMILIES = {
     sorts: { ...ROLE_STEPS, ...POLICY_STEPS },
     always: ['apply'],
   },
-  requests: { first: 2 * OPENINGS.length, count: OPENINGS.length, sorts: STEPS, always: ['ask'] },
+  requests: {
+    first: 2 * OPENINGS.length,
+    count: OPENINGS.length,
+    sorts: { ...ROLE_STEPS, ...POLICY_STEPS, ...REQUEST_STEPS },
+    always: ['ask'],
+  },
+  fleets: {
+    first: 0,
+    count: OPENINGS.length,
+    sorts: { ...ROLE_STEPS, ...FLEET_STEPS },
+    always: ['rebuild', 'shortLived'],
+  },
 }

@@ -1,4 +1,5 @@
 // Promise 5: what "team remove --wait" says of the hosts, against what their files say.
+import { hasLostItsWitness } from './fleets.js'
 import { loginsOn } from './logins.js'
 import { hostsKnownTo } from './host-list.js'
 import { accountLoginsEndedBy } from './policy-story.js'
@@ -13,6 +14,7 @@ const exitsWithZero = ({ waiting, stillLogsIn = [] }) => waiting.length + stillL
 function isKnown(story, admin, { role: { person } }) {
   if (story.all('retirement').some(({ name }) => name === person) || cameByStolenKey(story, person))
     return false
+  if (hasLostItsWitness(story, person)) return false
   return (
     hostsKnownTo(story, admin).includes(person) ||
     story
@@ -70,6 +72,7 @@ export function judgeConfirmation(world, admin, removal, result) {
     const { person, letsIn, isRogue, isOld } = host.role
     const isVouchedFor = result.confirmed.includes(person) || (isConfirmed && isKnown(story, admin, host))
     if (!letsIn || !isVouchedFor || isRogue || isHiddenCopy(story, admin, host)) return []
+    if (isConfirmed) (removal.confirmedFor ??= []).push(host.id)
     if (isOld) story.count('promise 6, confirmations')
     const ended = [
       ...loginsEndedBy(removal, host, loginsOn(host)),

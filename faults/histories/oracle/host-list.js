@@ -1,4 +1,5 @@
 // Promise 4: no host drops off an admin's list.
+import { isEphemeral } from './fleets.js'
 import { cameByStolenKey } from './tokens.js'
 
 /** The names that an admin has been told are hosts, and that nobody has retired. */
@@ -6,7 +7,9 @@ export function hostsKnownTo(story, admin) {
   const retired = story.all('retirement').map(({ name }) => name)
   const news = story.all('enrolment', 'report').filter((event) => event.kind === 'report' || event.isForHosts)
   const known = news.filter((event) => story.hasWhole(admin, event)).map(({ name }) => name)
-  return [...new Set(known)].filter((name) => !retired.includes(name) && !cameByStolenKey(story, name))
+  return [...new Set(known)].filter(
+    (name) => !retired.includes(name) && !cameByStolenKey(story, name) && !isEphemeral(story, name),
+  )
 }
 
 /** @param status What `team status` says on the admin's machine. */

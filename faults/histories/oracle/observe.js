@@ -1,4 +1,5 @@
 // Looks at each machine that is awake, notes what it has been told, and judges promises 1 and 2 there.
+import { judgeReturn } from './fleets.js'
 import { judgeGrants } from './grants.js'
 import { isFailing, loginsOn } from './logins.js'
 import { judgeAccount } from './policies.js'
@@ -18,6 +19,7 @@ export async function observe(world) {
   for (const machine of awake) if (machine.role.letsIn) faults.push(...(await judgeFiles(story, machine)))
   for (const machine of awake) faults.push(...(await judgeAccount(world, machine)))
   for (const machine of awake) faults.push(...(await judgeRequests(world, machine)))
+  for (const machine of awake) faults.push(...judgeReturn(story, machine))
   return faults
 }
 

@@ -1,6 +1,6 @@
 // What the story says of tokens, and of those who joined by them.
 
-const ENDINGS = ['removal', 'resignation', 'revocation', 'recovery']
+const ENDINGS = ['removal', 'resignation', 'revocation', 'recovery', 'replacement']
 
 /** Whether anyone who could has set out to end a name's access, in whole or in part, by the event `until`. */
 export const wasEnded = (story, name, until = Infinity) =>
