@@ -106,12 +106,18 @@ test("retiring or replacing a host leaves its group's token open", async () => {
   const { swarm, ana } = await acme()
   const { token } = await ana.invite('web-*', { host: true, uses: 5, roles: ['backup'] })
   for (const name of ['web-1', 'web-2']) await (await swarm.start(name)).join(token)
+  const hostKey = publicKey().line
+  await swarm.node('web-2').addKey(hostKey, { uses: ['host'] })
   await ana.hosts.retire('web-1')
   const replacement = await ana.invite('web-2', REPLACE)
   expect(replacement.warnings).toEqual([expect.stringContaining('does not get the role backup')])
   await (await swarm.start('rebuilt', { name: 'web-2' })).join(replacement.token)
   // Ana's daemon bans the old key, for the sake of the first release.
   await until(() => swarm.runtimeOf('ana').components.teamState.require().roster.bans.all.length === 2)
+  // This one was rebuilt with the host key that it had.
+  await swarm.node('rebuilt').addKey(hostKey, { uses: ['host'] })
+  await swarm.converged()
+  expect((await ana.export('known-hosts')).text).toBe(`web-2 ${hostKey}\n`)
 
   expect(await (await swarm.start('web-3')).join(token)).toMatchObject({ name: 'web-3', team: 'acme' })
   expect(ana.team.status().invitations).toMatchObject([{ name: 'web-*', usesLeft: 2 }])

@@ -37,7 +37,7 @@ export const inviteHost = {
 
 /** web-2 is rebuilt, and its old machine goes on running. */
 export const rebuild = {
-  weight: 4,
+  weight: 10,
   choose(choices) {
     const [token, on, person] = [choices.label('token-'), choices.label('web-2-'), 'web-2']
     const { steps } = inviting(choices, { token, name: person, replace: true })
@@ -60,7 +60,7 @@ export const rebuild = {
 
 /** An ephemeral host joins and falls silent. Someone is removed meanwhile, and it meets its witness again. */
 export const shortLived = {
-  weight: 5,
+  weight: 16,
   choose(choices) {
     const [token, on, { dice }] = [choices.label('token-'), choices.label('ci-'), choices]
     const { steps, witness } = inviting(choices, { token, name: on, ephemeral: LEASE })
