@@ -1,10 +1,12 @@
 // A laptop that accepts no connections, and servers that expose only port 22. The tests run in order, on one team.
 import { readFileSync } from 'node:fs'
+import { basename } from 'node:path'
 import { PassThrough } from 'node:stream'
 import { beforeAll, expect, test } from 'vitest'
 import { until } from '../../src/sim/until.js'
 import { agrees, examplesOf } from '../docs/transcript.js'
 import { labForFile, type Machine } from './support/lab.js'
+import { builtPackages } from './support/packages.js'
 
 const lab = labForFile()
 const PATIENCE = { timeoutMs: 180_000 }
@@ -132,7 +134,10 @@ test('"host add" gets past prompts, a quorum of two and a failed setup, with one
 
   // Setup refuses a folder of keys that it did not fill.
   await web2.ok('mkdir /var/lib/kith-keys; touch /var/lib/kith-keys/old')
-  const failed = await onTerminal(`${add} --yes`, sudo)
+  const { tarball } = await builtPackages()
+  await laptop.copyIn(tarball, `/home/ana/${basename(tarball)}`)
+  const failed = await onTerminal(`${add} --yes --package ${basename(tarball)}`, sudo)
+  expect(await web2.ok('command -v kith')).toBe('/usr/local/bin/kith\n')
   expect(failed).toMatchObject({ code: 3, stdout: expect.stringContaining('"kith host setup" failed') })
   await web2.ok('rm -r /var/lib/kith-keys')
   const added = await onTerminal(`${add} --yes`, sudo)
@@ -180,6 +185,11 @@ test('"service setup" keeps the daemon running, a command logs in for it, and "s
   const pid = async () => (await inSession('systemctl --user show --value -p MainPID kith')).trim()
 
   await okAsAna('ssh-keygen -q -p -f .ssh/id_ed25519 -N open-sesame')
+  // This home's daemon cannot start, since the laptop has no such address.
+  await okAsAna('kith --home odd init odd --listen /ip4/192.0.2.250/tcp/7470')
+  await expect(inSession('kith --home odd service setup')).rejects.toThrow('did not start as a service')
+  expect(await okAsAna('find .config -name "kith*"')).toBe('')
+
   await inSession('kith service setup')
   const first = await pid()
   expect(JSON.parse(await inSession('kith service setup --json'))).toMatchObject({ changed: false })

@@ -5,7 +5,7 @@ import { once } from 'node:events'
 import { existsSync } from 'node:fs'
 import { mkdir, rm } from 'node:fs/promises'
 import { promisify } from 'node:util'
-import { KithError, messageOf } from '../../base/errors.js'
+import { codeOf, KithError, messageOf } from '../../base/errors.js'
 import { LIMITS } from '../../base/limits.js'
 import { printable } from '../../base/text.js'
 import { isSshAddress, loginOf, parseSshAddress, type SshAddress } from '../../net/ssh-address.js'
@@ -32,6 +32,13 @@ export async function reaching<T>(
   try {
     return await reach()
   } catch (error) {
+    // The address is good, so it is the daemon that does not know its kind.
+    if (codeOf(error) === 'BAD_ADDRESS') {
+      throw new KithError('BAD_USAGE', {
+        message: 'the daemon is of an earlier release, and cannot connect through ssh',
+        hint: 'restart the daemon, and run the command again',
+      })
+    }
     if (!messageOf(error).includes(CANNOT_LOG_IN) || !hasTerminal() || !(await shareLogin(cli, parsed)))
       throw error
     return reach()
