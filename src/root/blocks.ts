@@ -30,6 +30,8 @@ export interface Terms {
 export interface Block {
   /** By the key's hash. */
   readonly keys: Readonly<Partial<Record<string, Terms>>>
+  /** The hashes of the keys whose connections are to stay open, whether or not they have a line. */
+  readonly spared: readonly string[]
   /** The host leaves all connections open. */
   readonly staysOpen: boolean
 }
@@ -56,7 +58,8 @@ export function blockIn(file: Buffer): Block | undefined {
       staysOpen: comments.has(stayOpenLine(found.key)),
     }
   }
-  return { keys, staysOpen: comments.has(STAY_OPEN) }
+  const spared = [...comments].flatMap((text) => / for SHA256:(\S+)$/.exec(text)?.[1] ?? [])
+  return { keys, spared: spared.map((hash) => Buffer.from(hash, 'base64').toString('hex')), staysOpen: comments.has(STAY_OPEN) }
 }
 
 const READ_FLAGS = constants.O_RDONLY | constants.O_NOFOLLOW | constants.O_NONBLOCK | constants.O_NOCTTY

@@ -222,7 +222,7 @@ export class Connections implements Job {
         if (cameBy[key]?.staysOpen !== present.staysOpen) this.#isUnsaved = true
         cameBy[key] = { ...had, staysOpen: present.staysOpen }
       } else if (!(await otherKeysOf(visit.account)).keys.has(key)) {
-        if (!had.staysOpen && !block?.staysOpen) return 'ending'
+        if (!had.staysOpen && !block?.staysOpen && !block?.spared.includes(key)) return 'ending'
         state = 'kept'
       }
     }

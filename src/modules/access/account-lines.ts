@@ -69,6 +69,10 @@ export function exportAccountLines(team: Team, choice: AccountChoice): AccountLi
   const isOwnRefused = !isPersonal && access.loginsAt(host, SELF).some(({ name }) => name === account)
   const leaseMs = leaseAt(access, host, account, isPersonal)
   const runningOut = leaseMs === undefined ? undefined : leaseWarning(account, leaseMs, lease)
+  // While a directory such as LDAP is down, its accounts seem to be missing. That ends nobody's access.
+  const isInDoubt = accountIs === 'missing' || accountIs === 'unknown'
+  const spared = isInDoubt ? access.loginsAt(host, account, { isPersonal: true, lease }) : []
+  const inBlock = new Set(lines.map(({ login }) => login.sshKey))
   const warnings = [
     runningOut !== undefined && runningOut,
     why !== undefined && `${why}, so nobody new is let in as ${account}; removals still apply`,
@@ -79,7 +83,7 @@ export function exportAccountLines(team: Team, choice: AccountChoice): AccountLi
       `${account} is a system account here, so ${SELF} does not let ${account} in`,
   ]
   return {
-    text: joinLines([...lines.map(({ text }) => text), ...stayOpenLines(lines, choice.present)]),
+    text: joinLines([...lines.map(({ text }) => text), ...stayOpenLines(lines, choice.present), ...spared.flatMap(({ sshKey }) => (inBlock.has(sshKey) ? [] : stayOpenLine(sshKey)))]),
     warnings: warnings.filter((warning) => warning !== false),
     logins: lines.map(({ login }) => login),
     clashes: [],
