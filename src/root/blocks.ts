@@ -67,12 +67,12 @@ const READ_FLAGS = constants.O_RDONLY | constants.O_NOFOLLOW | constants.O_NONBL
 const SETTLED_MS = 2 * SECOND_MS
 
 export class BlockFiles {
-  readonly #seen = new Map<string, { stamp: string | undefined; outside: readonly OutsideKey[] }>()
+  readonly #seen = new Map<string, { stamp: string | undefined; block: Block | undefined; outside: readonly OutsideKey[] }>()
 
   constructor(private readonly folder: string) {}
 
-  /** The blocks that may have changed since the last call, by account. */
-  changed(): Map<string, Block> {
+  /** The blocks that are whole, by account. While a file stays the same, its block is the same object. */
+  read(): Map<string, Block> {
     const accounts = new Set(this.#names())
     for (const account of this.#seen.keys()) if (!accounts.has(account)) this.#seen.delete(account)
     const blocks = new Map<string, Block>()
@@ -107,11 +107,13 @@ export class BlockFiles {
     try {
       const stats = fstatSync(descriptor, { bigint: true })
       if (!stats.isFile() || stats.size > LIMITS.managedFileBytes) throw new Error('it is no file of keys')
-      if (this.#seen.get(account)?.stamp === stampOf(stats)) return undefined
+      const last = this.#seen.get(account)
+      if (last?.stamp === stampOf(stats)) return last.block
       const stamp = Date.now() - Number(stats.ctimeMs) > SETTLED_MS ? stampOf(stats) : undefined
       const file = readFileSync(descriptor)
-      this.#seen.set(account, { stamp, outside: keysOutside(file, account) })
-      return blockIn(file)
+      const block = blockIn(file)
+      this.#seen.set(account, { stamp, block, outside: keysOutside(file, account) })
+      return block
     } finally {
       closeSync(descriptor)
     }

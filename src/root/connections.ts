@@ -76,7 +76,7 @@ export class Connections implements Job {
     const { places, processes } = this.machine
     const { connections } = this.#memory
     const nowMs = this.machine.now()
-    const blocks = this.#files.changed()
+    const blocks = this.#files.read()
     const all = processes.all()
     for (const [account, block] of blocks) this.#takeBlock(account, block, all)
     const monitors = monitorsAmong(all, processes)
@@ -136,13 +136,13 @@ export class Connections implements Job {
   #takeBlock(account: string, block: Block, all: readonly Process[]): void {
     const { blocks, connections, formers } = this.#memory
     const before = blocks.get(account)
+    blocks.set(account, block)
     if (isDeepStrictEqual(before, block)) return
     const keys = before ? changedKeys(before, block) : {}
     if (Object.keys(keys).length > 0) {
       const unseen = mayBeMonitors(all, this.machine.processes).filter(({ id }) => !connections.get(id)?.keys)
       formers.push({ account, keys, processes: unseen.map(({ id }) => id) })
     }
-    blocks.set(account, block)
     this.#isUnsaved = true
   }
 

@@ -58,7 +58,7 @@ beforeAll(async () => {
   await web.write('/home/deploy/.ssh/authorized_keys', `${keys.glass}\n`, { owner: 'deploy' })
   early = await shell(ssh('glass'))
 
-  await web.ok('kith init ana --no-passphrase --listen /ip4/127.0.0.1/tcp/7471 && kith team create acme', { user: 'ana' })
+  await web.ok('kith init ana --no-passphrase --listen /ip4/127.0.0.1/tcp/7471 && kith team create acme --recovery-dir offline', { user: 'ana' })
   web.launch('exec kith daemon', { user: 'ana' })
   await eventually(async () => (await json('status')).running)
   const { token } = await json('invite web --host --yes')

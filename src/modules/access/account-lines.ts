@@ -70,8 +70,7 @@ export function exportAccountLines(team: Team, choice: AccountChoice): AccountLi
   const leaseMs = leaseAt(access, host, account, isPersonal)
   const runningOut = leaseMs === undefined ? undefined : leaseWarning(account, leaseMs, lease)
   // While a directory such as LDAP is down, its accounts seem to be missing. That ends nobody's access.
-  const isInDoubt = accountIs === 'missing' || accountIs === 'unknown'
-  const spared = isInDoubt ? access.loginsAt(host, account, { isPersonal: true, lease }) : []
+  const spared = accountIs === 'missing' ? access.loginsAt(host, account, { isPersonal: true, lease }) : []
   const inBlock = new Set(lines.map(({ login }) => login.sshKey))
   const warnings = [
     runningOut !== undefined && runningOut,

@@ -14,7 +14,7 @@ import type { Recorder } from './recorder.js'
 const EVERY_MS = 5 * MINUTE_MS
 const ENTRY_BYTES = 350
 /** With less room than this, only logins that say something new are noted. */
-const RESERVE_BYTES = LIMITS.loginBurstBytes / 4
+const isShort = (room: number): boolean => room < LIMITS.loginBurstBytes / 4
 const PAGES_AT_ONCE = 32
 
 const START: LogPlace = { file: 0, offset: 0 }
@@ -99,7 +99,7 @@ export class LoginRecorder {
         const isOpen = visit.endedAt === undefined
         const wasSkipped = this.#skipped.delete(visit.id)
         const fits = !isOpen || opened < LIMITS.openLogins
-        if (open.has(visit.id) || (fits && (room > RESERVE_BYTES || (room > 0 && this.#isNews(visit, at))))) {
+        if (open.has(visit.id) || (fits && (!isShort(room) || (room > 0 && this.#isNews(visit, at))))) {
           visits.push(visit)
           room -= bytesOfVisit(visit)
           if (isOpen) opened++

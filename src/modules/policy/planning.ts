@@ -51,6 +51,7 @@ export function planFor(read: ReadFile, team: Team, hostList: HostList, signer: 
   )
   warnings.push(
     ...unusedRoles(read, policy, rolesInTeam(team, members)),
+    ...keptConnections(policy),
     ...(prune ? unpruned(sites, members) : []),
   )
 
@@ -120,4 +121,10 @@ function unpruned(sites: readonly Site[], { servers }: Members): string[] {
         `--prune takes these for servers and leaves them, though they joined by no token for hosts: ${someOf(names)}`,
       ]
     : []
+}
+
+function keptConnections({ rules }: Policy): string[] {
+  const numbers = rules.flatMap(({ keepsConnections }, at) => (keepsConnections ? String(at + 1) : []))
+  const which = `${numbers.length > 1 ? 'rules' : 'rule'} ${someOf(numbers)}`
+  return numbers.length > 0 ? [`connections that come by ${which} stay open when their access ends`] : []
 }
