@@ -59,7 +59,11 @@ export function blockIn(file: Buffer): Block | undefined {
     }
   }
   const spared = [...comments].flatMap((text) => / for SHA256:(\S+)$/.exec(text)?.[1] ?? [])
-  return { keys, spared: spared.map((hash) => Buffer.from(hash, 'base64').toString('hex')), staysOpen: comments.has(STAY_OPEN) }
+  return {
+    keys,
+    spared: spared.map((hash) => Buffer.from(hash, 'base64').toString('hex')),
+    staysOpen: comments.has(STAY_OPEN),
+  }
 }
 
 const READ_FLAGS = constants.O_RDONLY | constants.O_NOFOLLOW | constants.O_NONBLOCK | constants.O_NOCTTY
@@ -67,7 +71,10 @@ const READ_FLAGS = constants.O_RDONLY | constants.O_NOFOLLOW | constants.O_NONBL
 const SETTLED_MS = 2 * SECOND_MS
 
 export class BlockFiles {
-  readonly #seen = new Map<string, { stamp: string | undefined; block: Block | undefined; outside: readonly OutsideKey[] }>()
+  readonly #seen = new Map<
+    string,
+    { stamp: string | undefined; block: Block | undefined; outside: readonly OutsideKey[] }
+  >()
 
   constructor(private readonly folder: string) {}
 

@@ -25,10 +25,7 @@ async function team() {
   const web = await enrol('web', { host: true }, { settings: { loginsFolder: root.places.logins } })
   await web.outputs.add('authorized-keys', root.file, { role: 'ops' })
   await until(() => ana.team.status().hosts[0]?.current)
-  async function remove(name: string) {
-    await ana.team.remove(name)
-    return ana.team.confirm(name, { waitMs: 20_000 })
-  }
+  const remove = (name: string) => ana.team.remove(name, { waitMs: 20_000 })
   const floodOf = (length: number, first = 0) =>
     Array.from({ length }, (_, n) => ({
       ...{ id: (first + n).toString(16).padStart(16, '0'), account: 'ci', name: 'ci', key: 'ab'.repeat(32) },
@@ -51,7 +48,10 @@ test('a removal is confirmed once the last process has gone, and names the hosts
     { name: 'cy', from: '192.0.2.7', endedAt: null },
   ])
   expect(reasonsOf(all)).toEqual(['db no-logins'])
-  expect(await ana.access.logins({ open: true, host: 'w*' })).toMatchObject({ logins: [{ name: 'cy' }], gaps: [] })
+  expect(await ana.access.logins({ open: true, host: 'w*' })).toMatchObject({
+    logins: [{ name: 'cy' }],
+    gaps: [],
+  })
 })
 
 test("a connection that may be the leaver's holds the removal back, until an admin answers for it", async () => {
@@ -84,7 +84,9 @@ test('a host with no hook, or with a file that root does not read, confirms with
   await web.outputs.add('authorized-keys', join(folder, 'other'), { role: 'ops' })
   const result = await remove('ben')
   expect([result.confirmed, result.staysOpenOn]).toEqual([['web'], undefined])
-  expect(result.notes.map(({ text }) => text).join()).toMatch(/does not run the login hook.*does not read that folder/)
+  expect(result.notes.map(({ text }) => text).join()).toMatch(
+    /does not run the login hook.*does not read that folder/,
+  )
 })
 
 test('a rule that leaves connections open is planned, exported and written, unless another rule has the key', async () => {
@@ -94,7 +96,9 @@ test('a rule that leaves connections open is planned, exported and written, unle
   expect(warnings).toContain('connections that come by rule 1 stay open when their access ends')
   await until(async () => (await web.access.export()).text.includes('end_connections = false'))
   await web.outputs.add('authorized-keys', root.file, { account: ACCOUNT })
-  expect([ben, cy].map(({ fingerprint }) => textOf(root.file).includes(`stay open for ${fingerprint}`))).toEqual([true, false])
+  expect(
+    [ben, cy].map(({ fingerprint }) => textOf(root.file).includes(`stay open for ${fingerprint}`)),
+  ).toEqual([true, false])
 })
 
 test('a connection that is open for months is still found, and one that a reboot cut off is closed', async () => {
@@ -119,7 +123,9 @@ test("a flood of logins takes only its own room, and hides nobody else's", async
   root.close(root.login(ben.line))
   const { logins, gaps } = await ana.access.logins()
   expect(logins.map(({ name }) => name)).toContain('ben')
-  expect(gaps).toMatchObject([{ reason: 'logins-left-out', text: expect.stringContaining((3001 - logins.length).toLocaleString('en')) }])
+  expect(gaps).toMatchObject([
+    { reason: 'logins-left-out', text: expect.stringContaining((3001 - logins.length).toLocaleString('en')) },
+  ])
   expect(swarm.runtimeOf('web').components.shelf.volumes()[0].bytes).toBeLessThan(25_000)
 })
 
@@ -129,5 +135,8 @@ test('a journal follows only so many open connections', async () => {
   const open = floodOf(LIMITS.openLogins + 1).map((one) => ({ ...one, endedAt: undefined }))
   appendToLog(root.places.logins, open, 1)
   const answer = await ana.access.logins()
-  expect([answer.logins.length, reasonsOf(answer)]).toEqual([LIMITS.openLogins, ['web no-logins', 'web logins-left-out']])
+  expect([answer.logins.length, reasonsOf(answer)]).toEqual([
+    LIMITS.openLogins,
+    ['web no-logins', 'web logins-left-out'],
+  ])
 })

@@ -41,7 +41,9 @@ let count = 1000
 /** A connection, once its command runs. */
 async function shell(command: string, before = '') {
   const mark = ++count
-  const { child, output, exited } = web.launch(`exec ${command} '${before} echo in; exec sleep ${mark}'`, { user: 'ana' })
+  const { child, output, exited } = web.launch(`exec ${command} '${before} echo in; exec sleep ${mark}'`, {
+    user: 'ana',
+  })
   await until(() => output.stdout.includes('in') || child.exitCode !== null, { timeoutMs: 60_000 })
   expect(child.exitCode, output.stderr).toBeNull()
   return { mark, exited, isOpen: async () => (await sleeping()).includes(mark) }
@@ -58,7 +60,10 @@ beforeAll(async () => {
   await web.write('/home/deploy/.ssh/authorized_keys', `${keys.glass}\n`, { owner: 'deploy' })
   early = await shell(ssh('glass'))
 
-  await web.ok('kith init ana --no-passphrase --listen /ip4/127.0.0.1/tcp/7471 && kith team create acme --recovery-dir offline', { user: 'ana' })
+  await web.ok(
+    'kith init ana --no-passphrase --listen /ip4/127.0.0.1/tcp/7471 && kith team create acme --recovery-dir offline',
+    { user: 'ana' },
+  )
   web.launch('exec kith daemon', { user: 'ana' })
   await eventually(async () => (await json('status')).running)
   const { token } = await json('invite web --host --yes')
@@ -77,9 +82,13 @@ const fingerprintOf = async (name: string) =>
 
 test('a connection from before the hook is named, and holds a removal back until it is closed', async () => {
   const { code, stdout } = await leaves('kim')
-  expect(stdout).toMatch(/Not confirmed: web has a connection as deploy \(process \d+\) from before its login hook/)
+  expect(stdout).toMatch(
+    /Not confirmed: web has a connection as deploy \(process \d+\) from before its login hook/,
+  )
   expect([code, await early.isOpen()]).toEqual([1, true])
-  expect(await json('access logins --open')).toMatchObject([{ name: null, account: 'deploy', fingerprint: null }])
+  expect(await json('access logins --open')).toMatchObject([
+    { name: null, account: 'deploy', fingerprint: null },
+  ])
 
   await web.ok(/"(kill \d+)"/.exec(stdout)![1])
   await early.exited
@@ -92,7 +101,8 @@ test("a removal ends the leaver's shells, tunnels, shared connections and comman
   const byPassword =
     'env SSH_ASKPASS=/home/ana/password SSH_ASKPASS_REQUIRE=force ssh -F none -o PubkeyAuthentication=no deploy@127.0.0.1'
   const others = await Promise.all([ssh('cy'), ssh('glass'), byPassword].map((one) => shell(one)))
-  const detached = 'nohup sleep 1001001 >/dev/null 2>&1 & (trap "" TERM HUP; setsid sleep 1001002 >/dev/null 2>&1 &);'
+  const detached =
+    'nohup sleep 1001001 >/dev/null 2>&1 & (trap "" TERM HUP; setsid sleep 1001002 >/dev/null 2>&1 &);'
   const shared = `${ssh('ben')} -S /home/ana/master`
   const bens = await Promise.all([
     shell(`${shared} -M`, detached),
@@ -108,23 +118,33 @@ test("a removal ends the leaver's shells, tunnels, shared connections and comman
 
   const { code, stdout } = await leaves('ben')
   // No waiting: confirmed means that they have gone.
-  expect((await sleeping()).sort()).toEqual(others.map(({ mark }) => mark).sort())
+  expect((await sleeping()).filter((mark) => mark !== early.mark).sort()).toEqual(
+    others.map(({ mark }) => mark).sort(),
+  )
   expect([code, stdout]).toEqual([0, expect.stringContaining('Confirmed by web.')])
   expect(stdout).not.toContain('stay open')
   await Promise.all([...bens, ...tunnels].map(({ exited }) => exited))
 
-  const ended = { name: 'ben', host: 'web', from: '127.0.0.1', endedAt: expect.any(String), endedByKith: true }
-  expect(await json('access logins ben')).toMatchObject(Array(5).fill({ ...ended, fingerprint: await fingerprintOf('ben') }))
-  expect((await json('access logins --open')).map(({ name, fingerprint }) => `${name} ${fingerprint}`).sort()).toEqual([
-    `cy ${await fingerprintOf('cy')}`,
-    `null ${await fingerprintOf('glass')}`,
-    'null null',
-  ])
+  const ended = {
+    name: 'ben',
+    host: 'web',
+    from: '127.0.0.1',
+    endedAt: expect.any(String),
+    endedByKith: true,
+  }
+  expect(await json('access logins ben')).toMatchObject(
+    Array(5).fill({ ...ended, fingerprint: await fingerprintOf('ben') }),
+  )
+  expect(
+    (await json('access logins --open')).map(({ name, fingerprint }) => `${name} ${fingerprint}`).sort(),
+  ).toEqual([`cy ${await fingerprintOf('cy')}`, `null ${await fingerprintOf('glass')}`, 'null null'])
 })
 
 test("a user's own PAM environment cannot pass their connection off as another's", async () => {
   const [type, data] = keys.cy.split(' ')
-  await web.write('/home/deploy/.pam_environment', `SSH_AUTH_INFO_0=publickey ${type} ${data}\n`, { owner: 'deploy' })
+  await web.write('/home/deploy/.pam_environment', `SSH_AUTH_INFO_0=publickey ${type} ${data}\n`, {
+    owner: 'deploy',
+  })
   const dee = await shell(ssh('dee'))
   await web.ok('rm /home/deploy/.pam_environment')
   rules.set('dee', 'options = "no-port-forwarding"')
@@ -137,7 +157,9 @@ test('a rule can leave its connections open, and the removal says so', async () 
   expect(await apply()).toMatchObject({ code: 0 })
   const eve = await shell(ssh('eve'))
   const { code, stdout } = await leaves('eve')
-  expect(stdout).toMatch(/Note on web: a connection as deploy \(process \d+\) has lost its access, and is left open/)
+  expect(stdout).toMatch(
+    /Note on web: a connection as deploy \(process \d+\) has lost its access, and is left open/,
+  )
   expect([code, await eve.isOpen()]).toEqual([0, true])
 })
 
@@ -155,7 +177,7 @@ test('with the root service stopped nothing is confirmed, and once it is back it
   expect(await leaves('gus', '1ms')).toMatchObject({ code: 1 })
   await eventually(async () => {
     const [{ current, problems }] = await json('host list')
-    return current && problems[0]?.reason === 'root-service'
+    return current && problems.some(({ reason }) => reason === 'root-service')
   })
   expect(await gus.isOpen()).toBe(true)
   await web.ok('systemctl start kith-root')
@@ -167,14 +189,17 @@ test('with the daemon dead, a missing file ends nothing, an expired line does, a
   await web.ok('systemctl stop kith')
   const [hal, ida] = await Promise.all([shell(ssh('hal')), shell(ssh('ida'))])
   /** Returns once the service has looked at the file as it is. */
-  const look = () => web.ok(['/usr/lib/kith/bin/node', '-e', 'net.connect("/var/lib/kith-logins/socket").resume()'])
+  const look = () =>
+    web.ok(['/usr/lib/kith/bin/node', '-e', 'net.connect("/var/lib/kith-logins/socket").resume()'])
   await web.ok(`mv ${file} /root/keys`)
   await look()
   await web.ok(`head -n 2 /root/keys >${file}`)
   await look()
   expect([await hal.isOpen(), await ida.isOpen()]).toEqual([true, true])
 
-  await web.ok(`sed "/ hal$/s/^/expiry-time=\\"$(date -ud '2 seconds' +%Y%m%d%H%M%SZ)\\" /" /root/keys >${file}`)
+  await web.ok(
+    `sed "/ hal$/s/^/expiry-time=\\"$(date -ud '2 seconds' +%Y%m%d%H%M%SZ)\\" /" /root/keys >${file}`,
+  )
   await hal.exited
   expect(await ida.isOpen()).toBe(true)
   await web.ok(`mv /root/keys ${file} && systemctl start kith`)

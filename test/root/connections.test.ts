@@ -222,7 +222,13 @@ test('a login that never finishes does not make it remember changes without end'
 test("the hook's line goes first, once, and comes out without a trace", () => {
   const text = '#%PAM-1.0\n@include common-auth\nsession required pam_env.so user_readenv=1\n'
   const hooked = withHook(withHook(text, '/opt/login-hook'), '/usr/lib/login-hook')
-  expect(hooked.split('\n')[2]).toBe('session optional pam_exec.so quiet type=open_session /usr/lib/login-hook')
-  expect([hookIn(hooked), hookIn(text), withoutHook(hooked)]).toEqual(['/usr/lib/login-hook', undefined, text])
+  expect(hooked.split('\n')[2]).toBe(
+    'session optional pam_exec.so quiet type=open_session /usr/lib/login-hook',
+  )
+  expect([hookIn(hooked), hookIn(text), withoutHook(hooked)]).toEqual([
+    '/usr/lib/login-hook',
+    undefined,
+    text,
+  ])
   expect(() => withHook(text, '/my kith/login-hook')).toThrow('PAM cannot run')
 })

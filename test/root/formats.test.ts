@@ -27,14 +27,28 @@ async function allIn(folder: string, place = { file: 0, offset: 0 }) {
 
 test("version 1 of the hook's note is read, and no part of one", () => {
   const text = fixture('note.txt').toString()
-  expect(parseNote(text)).toEqual({ account: 'deploy', from: '192.0.2.7', keys: [key], certified: [], isKnown: true })
+  expect(parseNote(text)).toEqual({
+    account: 'deploy',
+    from: '192.0.2.7',
+    keys: [key],
+    certified: [],
+    isKnown: true,
+  })
   expect(parseNote(text.slice(0, -1))).toBeUndefined()
 })
 
 test("version 1 of the log, and of a journal's note of logins, is read", async () => {
   expect(await allIn(FOLDER)).toEqual([visit, ended, 'lost'])
   const place = { file: 1, offset: 2 }
-  const note = { sort: 'logins', visits: [ended], skipped: 3, isLost: false, isRecording: true, place, room: -1 } as const
+  const note = {
+    sort: 'logins',
+    visits: [ended],
+    skipped: 3,
+    isLost: false,
+    isRecording: true,
+    place,
+    room: -1,
+  } as const
   expect(readNote({ sort: 'logins', body: fixture('entry-body.cbor') })).toEqual(note)
   expect(Buffer.concat(bodiesOf(note))).toEqual(fixture('entry-body.cbor'))
 })
@@ -70,7 +84,10 @@ test('the log keeps a few files, and tells a reader of what it has dropped or cu
   }
   appendToLog(folder, [visit], 1)
   expect(readdirSync(folder)).toHaveLength(LIMITS.loginLogFiles)
-  expect(await readLog(folder, { file: 1, offset: 0 })).toEqual({ logins: ['lost'], place: { file: 2, offset: 0 } })
+  expect(await readLog(folder, { file: 1, offset: 0 })).toEqual({
+    logins: ['lost'],
+    place: { file: 2, offset: 0 },
+  })
 
   const file = LIMITS.loginLogFiles + 1
   appendFileSync(join(folder, `logins-${file}.log`), '{"version":1,"lo')

@@ -49,7 +49,10 @@ export function rootMachine(now = () => Date.now()) {
 
   /** What the hook writes. */
   function note({ id }: Pick<Process, 'id'>, methods: string[]) {
-    writeFileSync(join(places.notes, id), `kith-login 1\n${ACCOUNT}\n192.0.2.7\n${methods.join('\n')}\n\nend\n`)
+    writeFileSync(
+      join(places.notes, id),
+      `kith-login 1\n${ACCOUNT}\n192.0.2.7\n${methods.join('\n')}\n\nend\n`,
+    )
     utimesSync(join(places.notes, id), now() / 1000, now() / 1000)
   }
 
@@ -62,7 +65,14 @@ export function rootMachine(now = () => Date.now()) {
   }
 
   const start = () =>
-    new Connections({ places, processes, bootId: folder, now, usesPam: async () => true, say: () => undefined })
+    new Connections({
+      places,
+      processes,
+      bootId: folder,
+      now,
+      usesPam: async () => true,
+      say: () => undefined,
+    })
   let service = start()
 
   return {
@@ -72,8 +82,10 @@ export function rootMachine(now = () => Date.now()) {
     status: () => service.status(),
     states: async () => (await service.status()).connections.map(({ state }) => state),
     isAlive: ({ id, pid }: Process) => table.get(pid)?.id === id,
-    close: ({ pid, child }: ReturnType<typeof connect>) => [pid, child.pid].forEach((one) => table.delete(one)),
-    block: (...lines: string[]) => writeFileSync(join(places.keys, ACCOUNT), withBlock(undefined, lines, 'keys')),
+    close: ({ pid, child }: ReturnType<typeof connect>) =>
+      [pid, child.pid].forEach((one) => table.delete(one)),
+    block: (...lines: string[]) =>
+      writeFileSync(join(places.keys, ACCOUNT), withBlock(undefined, lines, 'keys')),
     login(keys: string | string[], more: Partial<Entry> = {}) {
       const connection = connect(more)
       note(

@@ -82,7 +82,11 @@ export function exportAccountLines(team: Team, choice: AccountChoice): AccountLi
       `${account} is a system account here, so ${SELF} does not let ${account} in`,
   ]
   return {
-    text: joinLines([...lines.map(({ text }) => text), ...stayOpenLines(lines, choice.present), ...spared.flatMap(({ sshKey }) => (inBlock.has(sshKey) ? [] : stayOpenLine(sshKey)))]),
+    text: joinLines([
+      ...lines.map(({ text }) => text),
+      ...stayOpenLines(lines, choice.present),
+      ...spared.flatMap(({ sshKey }) => (inBlock.has(sshKey) ? [] : stayOpenLine(sshKey))),
+    ]),
     warnings: warnings.filter((warning) => warning !== false),
     logins: lines.map(({ login }) => login),
     clashes: [],
