@@ -53,7 +53,11 @@ export class Connections implements Job {
   }
 
   get everyMs(): number {
-    const isEnding = [...this.#memory.connections.values()].some(({ ending }) => ending)
+    // A process that is stuck in the kernel may take hours to die.
+    const sinceMs = this.machine.now() - 5 * SECOND_MS
+    const isEnding = [...this.#memory.connections.values()].some(
+      ({ ending }) => ending && ending.askedAt > sinceMs,
+    )
     return isEnding ? SECOND_MS / 4 : 2 * SECOND_MS
   }
 

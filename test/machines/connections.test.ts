@@ -44,7 +44,7 @@ async function shell(command: string, before = '') {
   const { child, output, exited } = web.launch(`exec ${command} '${before} echo in; exec sleep ${mark}'`, {
     user: 'ana',
   })
-  await until(() => output.stdout.includes('in') || child.exitCode !== null, { timeoutMs: 60_000 })
+  await until(() => output.stdout.includes('in') || child.exitCode !== null, { timeoutMs: 180_000 })
   expect(child.exitCode, output.stderr).toBeNull()
   return { mark, exited, isOpen: async () => (await sleeping()).includes(mark) }
 }
@@ -67,7 +67,9 @@ beforeAll(async () => {
   web.launch('exec kith daemon', { user: 'ana' })
   await eventually(async () => (await json('status')).running)
   const { token } = await json('invite web --host --yes')
-  await web.ok(`kith host setup ${token} --yes`)
+  // The connection that runs the setup stays open throughout, and holds no removal back.
+  await web.write('/root/.ssh/authorized_keys', `${keys.glass}\n`)
+  await shell(ssh('glass', 'root'), `kith host setup ${token} --yes >&2 || exit;`)
   expect(await apply()).toMatchObject({ code: 0 })
 })
 
@@ -88,6 +90,7 @@ test('a connection from before the hook is named, and holds a removal back until
   expect([code, await early.isOpen()]).toEqual([1, true])
   expect(await json('access logins --open')).toMatchObject([
     { name: null, account: 'deploy', fingerprint: null },
+    { name: null, account: 'root', from: null },
   ])
 
   await web.ok(/"(kill \d+)"/.exec(stdout)![1])
@@ -118,7 +121,7 @@ test("a removal ends the leaver's shells, tunnels, shared connections and comman
 
   const { code, stdout } = await leaves('ben')
   // No waiting: confirmed means that they have gone.
-  expect((await sleeping()).filter((mark) => mark !== early.mark).sort()).toEqual(
+  expect((await sleeping()).filter((mark) => mark >= others[0].mark).sort()).toEqual(
     others.map(({ mark }) => mark).sort(),
   )
   expect([code, stdout]).toEqual([0, expect.stringContaining('Confirmed by web.')])
@@ -142,10 +145,14 @@ test("a removal ends the leaver's shells, tunnels, shared connections and comman
 
 test("a user's own PAM environment cannot pass their connection off as another's", async () => {
   const [type, data] = keys.cy.split(' ')
-  await web.write('/home/deploy/.pam_environment', `SSH_AUTH_INFO_0=publickey ${type} ${data}\n`, {
-    owner: 'deploy',
-  })
-  const dee = await shell(ssh('dee'))
+  await web.write(
+    '/home/deploy/.pam_environment',
+    `SSH_AUTH_INFO_0=publickey ${type} ${data}\nWAS_READ=yes\n`,
+    {
+      owner: 'deploy',
+    },
+  )
+  const dee = await shell(ssh('dee'), 'test "$WAS_READ" || exit;')
   await web.ok('rm /home/deploy/.pam_environment')
   rules.set('dee', 'options = "no-port-forwarding"')
   expect(await apply()).toMatchObject({ code: 0 })

@@ -13,6 +13,13 @@ import type { Outcome } from './write-block.js'
 
 type Files = readonly { outcome: Outcome | undefined }[]
 
+interface Searched {
+  readonly files: Files
+  readonly findings: readonly Findings[]
+  /** The root service did not answer for the search. Even if it is back, the report must not pass for the last word. */
+  readonly wasSilent: boolean
+}
+
 /** If a report has no room for all, it has those that say most. */
 const ORDER: readonly OpenConnection['state'][] = ['ending', 'in-doubt', 'open', 'unrecorded', 'kept']
 
@@ -20,11 +27,10 @@ const ORDER: readonly OpenConnection['state'][] = ['ending', 'in-doubt', 'open',
 export async function connectionsFor(
   { loginsFolder, endConnections }: Settings,
   team: Team,
-  files: Files,
-  findings: readonly Findings[],
+  { files, findings, wasSilent }: Searched,
 ): Promise<ReportedConnections | undefined> {
   if (loginsFolder === '') return undefined
-  const root = await askStatus(loginsFolder)
+  const root = wasSilent ? undefined : await askStatus(loginsFolder)
   if (!root)
     return { status: endConnections ? 'stopped' : 'off', unwatched: undefined, open: [], isCut: false }
   const status = !endConnections ? 'off' : root.hasHook ? 'ends' : 'no-hook'

@@ -82,6 +82,8 @@ export class ManagedFiles {
   readonly #mutexes = { team: new Mutex(), names: new Mutex(), report: new Mutex() }
   #isStale = false
   #reporting: Job | undefined
+  /** The reports in a row that have found a connection still ending. Each waits longer for the next. */
+  #quickReports = 0
 
   constructor(
     private readonly context: Context,
@@ -369,13 +371,18 @@ export class ManagedFiles {
               state,
               strays: sources.flatMap(({ strays }) => strays.map(({ key }) => key)),
               sources,
-              connections: await connectionsFor(this.context.settings, team, ours, findings),
+              connections: await connectionsFor(this.context.settings, team, {
+                files: ours,
+                findings,
+                wasSilent: this.#folder.isOn && !this.#survey,
+              }),
               handsOver: this.#folder.isOn
                 ? { patterns: this.context.settings.accounts, areSearched: this.#survey?.isWhole ?? false }
                 : undefined,
             }
-      if (report.status === 'written' && report.connections?.open.some(({ state }) => state === 'ending'))
-        this.#reporting?.soon(SECOND_MS / 4)
+      const isEnding = report.status === 'written' && report.connections?.open[0]?.state === 'ending'
+      this.#quickReports = isEnding ? this.#quickReports + 1 : 0
+      if (isEnding) this.#reporting?.soon(this.#quickReports * (SECOND_MS / 4))
       // The root service took a moment to answer.
       if (this.deps.teamState.membership !== membership) return
       await this.deps.reporter.report(team, report, this.list(), filesFor(ours, findings))
