@@ -140,7 +140,12 @@ test("a removal ends the leaver's shells, tunnels, shared connections and comman
   )
   expect(
     (await json('access logins --open')).map(({ name, fingerprint }) => `${name} ${fingerprint}`).sort(),
-  ).toEqual([`cy ${await fingerprintOf('cy')}`, `null ${await fingerprintOf('glass')}`, 'null null'])
+  ).toEqual([
+    `cy ${await fingerprintOf('cy')}`,
+    `null ${await fingerprintOf('glass')}`,
+    'null null',
+    'null null',
+  ])
 })
 
 test("a user's own PAM environment cannot pass their connection off as another's", async () => {
