@@ -30,6 +30,8 @@ export interface Terms {
 export interface Block {
   /** By the key's hash. */
   readonly keys: Readonly<Partial<Record<string, Terms>>>
+  /** The hashes of the keys whose connections are to stay open, whether or not they have a line. */
+  readonly spared: readonly string[]
   /** The host leaves all connections open. */
   readonly staysOpen: boolean
 }
@@ -56,7 +58,12 @@ export function blockIn(file: Buffer): Block | undefined {
       staysOpen: comments.has(stayOpenLine(found.key)),
     }
   }
-  return { keys, staysOpen: comments.has(STAY_OPEN) }
+  const spared = [...comments].flatMap((text) => / for SHA256:(\S+)$/.exec(text)?.[1] ?? [])
+  return {
+    keys,
+    spared: spared.map((hash) => Buffer.from(hash, 'base64').toString('hex')),
+    staysOpen: comments.has(STAY_OPEN),
+  }
 }
 
 const READ_FLAGS = constants.O_RDONLY | constants.O_NOFOLLOW | constants.O_NONBLOCK | constants.O_NOCTTY
@@ -64,12 +71,15 @@ const READ_FLAGS = constants.O_RDONLY | constants.O_NOFOLLOW | constants.O_NONBL
 const SETTLED_MS = 2 * SECOND_MS
 
 export class BlockFiles {
-  readonly #seen = new Map<string, { stamp: string | undefined; outside: readonly OutsideKey[] }>()
+  readonly #seen = new Map<
+    string,
+    { stamp: string | undefined; block: Block | undefined; outside: readonly OutsideKey[] }
+  >()
 
   constructor(private readonly folder: string) {}
 
-  /** The blocks that may have changed since the last call, by account. */
-  changed(): Map<string, Block> {
+  /** The blocks that are whole, by account. While a file stays the same, its block is the same object. */
+  read(): Map<string, Block> {
     const accounts = new Set(this.#names())
     for (const account of this.#seen.keys()) if (!accounts.has(account)) this.#seen.delete(account)
     const blocks = new Map<string, Block>()
@@ -104,11 +114,13 @@ export class BlockFiles {
     try {
       const stats = fstatSync(descriptor, { bigint: true })
       if (!stats.isFile() || stats.size > LIMITS.managedFileBytes) throw new Error('it is no file of keys')
-      if (this.#seen.get(account)?.stamp === stampOf(stats)) return undefined
+      const last = this.#seen.get(account)
+      if (last?.stamp === stampOf(stats)) return last.block
       const stamp = Date.now() - Number(stats.ctimeMs) > SETTLED_MS ? stampOf(stats) : undefined
       const file = readFileSync(descriptor)
-      this.#seen.set(account, { stamp, outside: keysOutside(file, account) })
-      return blockIn(file)
+      const block = blockIn(file)
+      this.#seen.set(account, { stamp, block, outside: keysOutside(file, account) })
+      return block
     } finally {
       closeSync(descriptor)
     }

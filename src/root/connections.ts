@@ -53,7 +53,11 @@ export class Connections implements Job {
   }
 
   get everyMs(): number {
-    const isEnding = [...this.#memory.connections.values()].some(({ ending }) => ending)
+    // A process that is stuck in the kernel may take hours to die.
+    const sinceMs = this.machine.now() - 5 * SECOND_MS
+    const isEnding = [...this.#memory.connections.values()].some(
+      ({ ending }) => ending && ending.askedAt > sinceMs,
+    )
     return isEnding ? SECOND_MS / 4 : 2 * SECOND_MS
   }
 
@@ -76,7 +80,7 @@ export class Connections implements Job {
     const { places, processes } = this.machine
     const { connections } = this.#memory
     const nowMs = this.machine.now()
-    const blocks = this.#files.changed()
+    const blocks = this.#files.read()
     const all = processes.all()
     for (const [account, block] of blocks) this.#takeBlock(account, block, all)
     const monitors = monitorsAmong(all, processes)
@@ -136,13 +140,13 @@ export class Connections implements Job {
   #takeBlock(account: string, block: Block, all: readonly Process[]): void {
     const { blocks, connections, formers } = this.#memory
     const before = blocks.get(account)
+    blocks.set(account, block)
     if (isDeepStrictEqual(before, block)) return
     const keys = before ? changedKeys(before, block) : {}
     if (Object.keys(keys).length > 0) {
       const unseen = mayBeMonitors(all, this.machine.processes).filter(({ id }) => !connections.get(id)?.keys)
       formers.push({ account, keys, processes: unseen.map(({ id }) => id) })
     }
-    blocks.set(account, block)
     this.#isUnsaved = true
   }
 
@@ -222,7 +226,7 @@ export class Connections implements Job {
         if (cameBy[key]?.staysOpen !== present.staysOpen) this.#isUnsaved = true
         cameBy[key] = { ...had, staysOpen: present.staysOpen }
       } else if (!(await otherKeysOf(visit.account)).keys.has(key)) {
-        if (!had.staysOpen && !block?.staysOpen) return 'ending'
+        if (!had.staysOpen && !block?.staysOpen && !block?.spared.includes(key)) return 'ending'
         state = 'kept'
       }
     }
