@@ -11,6 +11,26 @@ export function seatOf(charter: Charter, key: KeyId): Seat | undefined {
   return charter.seats.find((seat) => keysOf(seat).includes(key))
 }
 
+/**
+ * The charter and all of its known ancestors, by id, the nearest first. A parent counts only if it is of the
+ * same team and has a lower number.
+ */
+export function ancestryOf(charter: Charter, facts: TeamFacts): Map<string, Charter> {
+  const known = new Map([[bodyId(charter), charter]])
+  for (const child of known.values()) {
+    for (const id of child.parents) {
+      const parent = facts.charter(id)
+      if (parent?.team === child.team && parent.number < child.number) known.set(id, parent)
+    }
+  }
+  return known
+}
+
+/** Every key and spare that has a seat in this charter, or had one in an ancestor. */
+export function everSeatedIn(charter: Charter, facts: TeamFacts): Set<KeyId> {
+  return new Set([...ancestryOf(charter, facts).values()].flatMap(({ seats }) => seats.flatMap(keysOf)))
+}
+
 /** Which charter follows which. */
 export class Charters {
   constructor(
@@ -29,24 +49,22 @@ export class Charters {
     return present.seats.filter((seat) => keysOf(seat).some(counts))
   }
 
-  /**
-   * The charter and all of its known ancestors, by id, the nearest first. A parent counts only if it is of the
-   * same team and has a lower number.
-   */
   ancestry(charter: Charter): Map<string, Charter> {
-    const known = new Map([[bodyId(charter), charter]])
-    for (const child of known.values()) {
-      for (const id of child.parents) {
-        const parent = this.facts.charter(id)
-        if (parent?.team === child.team && parent.number < child.number) known.set(id, parent)
-      }
-    }
-    return known
+    return ancestryOf(charter, this.facts)
   }
 
-  /** Every key and spare that has a seat in this charter, or had one in an ancestor. */
+  /** The charter and those that it replaced one by one, the newest first. A healed branch is not among them. */
+  ownLine(charter: Charter): Charter[] {
+    const [line, ancestry] = [[charter], this.ancestry(charter)]
+    for (const later of line) {
+      const parent = ancestry.get(later.parents[0] ?? '')
+      if (parent) line.push(parent)
+    }
+    return line
+  }
+
   everSeated(charter: Charter): Set<KeyId> {
-    return new Set([...this.ancestry(charter).values()].flatMap(({ seats }) => seats.flatMap(keysOf)))
+    return everSeatedIn(charter, this.facts)
   }
 
   descends(later: Charter, earlier: Charter): boolean {

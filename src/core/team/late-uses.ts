@@ -2,12 +2,13 @@
 // an admin who has not heard of it either may carry such a newcomer into a charter. That must not make the use good.
 import type { KeyId } from '../keys.js'
 import { bodyId } from '../kinds/body-id.js'
-import { keysOf, type Charter } from '../kinds/charter.js'
+import type { Charter } from '../kinds/charter.js'
 import type { Enrolment } from '../kinds/enrolment.js'
 import type { Role } from '../kinds/grant.js'
 import { invitationId, type Terms } from '../kinds/invitation.js'
 import type { Checkpoint } from '../kinds/part.js'
 import { Bans } from './bans.js'
+import { ancestryOf, everSeatedIn } from './charters.js'
 import { lists, removalsClosing } from './ending-invitations.js'
 import type { TeamFacts } from './facts.js'
 import { claimedUses } from './invitations.js'
@@ -63,11 +64,9 @@ function earlierInvitations(
   { charter, facts }: Sources,
   missed: Bans,
 ): { terms: Terms; uses: Enrolment[] }[] {
-  const line = new Set([charter])
-  for (const { parents } of line)
-    for (const parent of parents.flatMap((id) => facts.charter(id) ?? [])) line.add(parent)
-  const carried = [...line].flatMap((one) => facts.checkpointOf(one)?.invitations ?? [])
-  const named = [...new Set([...line].flatMap(({ seats }) => seats.flatMap(keysOf)))]
+  const line = [...ancestryOf(charter, facts).values()]
+  const carried = line.flatMap((one) => facts.checkpointOf(one)?.invitations ?? [])
+  const named = [...everSeatedIn(charter, facts)]
     .flatMap((key) => facts.by(key, 'invitation'))
     .map(({ content }) => content)
     .filter((terms) => missed.on({ invitation: invitationId(terms) }).length > 0)

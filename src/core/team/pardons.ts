@@ -47,7 +47,7 @@ export function pardonedKeys({ bans }: Checkpoint): Set<KeyId> {
 }
 
 /** The keys that a pardon says were in other hands from some date. */
-export function stolenKeys({ bans }: Checkpoint): Set<KeyId> {
+export function stolenKeys({ bans }: Pick<Checkpoint, 'bans'>): Set<KeyId> {
   return new Set(bans.filter((ban) => isPardon(ban) && ban.at < LATEST_TIME_MS).map(({ by }) => by))
 }
 

@@ -66,16 +66,6 @@ function appliesTo(charter: Charter, change: SeatChange): boolean {
   return touchesSeats ? seatsAfter(charter, change) !== undefined : charter.quorum === change.quorum?.from
 }
 
-/** The present charter and those that it replaced one by one, the newest first. A healed branch is not among them. */
-function ownLine({ charter, charters }: Team): Charter[] {
-  const [line, ancestry] = [[charter], charters.ancestry(charter)]
-  for (const later of line) {
-    const parent = ancestry.get(later.parents[0] ?? '')
-    if (parent) line.push(parent)
-  }
-  return line
-}
-
 /**
  * The proposals that lacked a quorum when another charter was adopted, and the charters of a healed branch,
  * if no charter since has decided the same matter. Dee proposes a new spare, and Ana and Cy then change the
@@ -83,7 +73,7 @@ function ownLine({ charter, charters }: Team): Charter[] {
  */
 export function seatChangesLeftBehind(team: Team): (SeatChange & { signer: KeyId })[] {
   const { charter, charters, facts, roster } = team
-  const [line, ancestry] = [ownLine(team), charters.ancestry(charter)]
+  const [line, ancestry] = [charters.ownLine(charter), charters.ancestry(charter)]
   const isDisowned = disownedBy(roster.checkpoint)
   const waiting = charters.proposalsAfter(charter).map((next) => changeBetween(charter, next))
   const gist = ({ gone, come, quorum }: SeatChange): string => JSON.stringify([gone, come, quorum?.to])

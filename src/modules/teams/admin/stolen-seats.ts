@@ -29,11 +29,7 @@ export interface Seating {
 
 /** The changes that led to the present charter, oldest first. A parent that never had its quorum is passed over. */
 function movesSoFar({ charter, charters }: Team): Move[] {
-  const [line, ancestry] = [[charter], charters.ancestry(charter)]
-  for (const later of line) {
-    const parent = ancestry.get(later.parents[0] ?? '')
-    if (parent) line.push(parent)
-  }
+  const line = charters.ownLine(charter)
   const moves: Move[] = []
   let from = line.pop() ?? charter
   for (const to of line.reverse()) {

@@ -1,10 +1,9 @@
 // How whoever has an admin's lost laptop can still log in under a new charter. It is worked out from that
 // charter alone, so that those who approve it are told the same as its author.
 import { listOf } from '../../../base/text.js'
-import { LATEST_TIME_MS } from '../../../base/time.js'
 import { isIdentity, type KeyId } from '../../../core/keys.js'
 import { seatOf } from '../../../core/team/charters.js'
-import { pardonsSince } from '../../../core/team/pardons.js'
+import { pardonsSince, stolenKeys } from '../../../core/team/pardons.js'
 import { isInForceAt } from '../../../core/team/roles.js'
 import type { Roster } from '../../../core/team/roster.js'
 import type { Team } from '../../../core/team/team.js'
@@ -14,11 +13,11 @@ import { rolesNotShared } from './listing-notes.js'
 
 /** The admins' keys that the new charter says were stolen, or unseats and bans as lost. */
 function keysLostBy({ charter, roster }: Team, after: Roster): Set<KeyId> {
-  const stolen = pardonsSince(roster.checkpoint, after.checkpoint).filter(({ at }) => at < LATEST_TIME_MS)
+  const stolen = stolenKeys({ bans: pardonsSince(roster.checkpoint, after.checkpoint) })
   const replaced = charter.seats.filter(
     ({ key }) => !seatOf(after.charter, key) && after.bans.on({ key }).some(({ details }) => details?.lost),
   )
-  return new Set([...stolen.map(({ by }) => by), ...replaced.map(({ key }) => key)])
+  return new Set([...stolen, ...replaced.map(({ key }) => key)])
 }
 
 export function loginsLeftToThief(team: Team, after: Roster): string[] {
