@@ -9,6 +9,8 @@ const MUST_BE_TRIED = [
     (check) => `policies, ${check}`,
   ),
   'ran application',
+  'ran rejection',
+  'approved in bulk',
 ]
 
 export default (options) => playFamily('policies', HISTORIES, MUST_BE_TRIED, options)

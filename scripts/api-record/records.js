@@ -47,6 +47,10 @@ class Types {
         return this.#spelt(def.innerType, 'readonly ')
       case 'array':
         return `${modifier}${this.nameOf(def.element)}[]`
+      case 'record': {
+        const type = `Record<${this.nameOf(def.keyType)}, ${this.nameOf(def.valueType)}>`
+        return modifier ? `Readonly<${type}>` : type
+      }
       case 'tuple': {
         const items = def.items.map((item) => `${item.meta().label}: ${this.nameOf(item)}`)
         return lines(`${modifier}[`, [items.join(',\n')], ']')

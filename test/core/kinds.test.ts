@@ -45,9 +45,23 @@ test('a team protects all statements of a kind only if a signer can have just on
   for (const kind of unbounded) expect(kind).toMatchObject({ filedBy: 'slot', slot: { length: 0 } })
 })
 
-test('nothing that an admin signs can be replaced, so a removed admin can take nothing back', () => {
-  const byAdmins = KINDS.filter((kind) => kind.scope === 'team' && kind.signedBy.includes('admin'))
-  expect(new Set(byAdmins.map(({ filedBy }) => filedBy))).toEqual(new Set(['hash']))
+// The first release files a kind that it does not know by slot, and in the last class. Every node must file alike,
+// so later kinds are filed that way too. Each is named here, to make whoever adds one think about what follows.
+
+/** Their signer can overwrite them. None gives or takes anything unless a vote, which cannot be, names it. */
+const OVERWRITABLE = ['batch', 'policy-text', 'reason', 'rejection']
+/** They take access away, and yet come last in a sync. The threat model says what that allows. */
+const LATE_BAD_NEWS = ['answers', 'policy-text']
+/** They give no access by themselves, and go with steps that a node may take while it is held. */
+const SIGNED_WHILE_HELD = ['policy-text', 'reason', 'rejection']
+
+test('no vote or ban can be replaced, so a removed admin can take none back', () => {
+  const replaceable = [...samples].filter(([, { content }]) => {
+    const { scope, signedBy, filedBy } = kindOf(content)
+    return scope === 'team' && signedBy.includes('admin') && filedBy !== 'hash'
+  })
+  expect(replaceable.map(([type]) => type).sort()).toEqual(OVERWRITABLE)
+  for (const [, { content }] of replaceable) expect(kindOf(content).isVote).toBe(false)
 })
 
 describe.each([...samples])('%s', (type, sample) => {
@@ -59,7 +73,7 @@ describe.each([...samples])('%s', (type, sample) => {
   })
 
   // A withdrawal shares its kind with the vouch that it ends, and has a test of its own below.
-  if (takesAway(sample) && type !== 'withdrawal') {
+  if (takesAway(sample) && type !== 'withdrawal' && !LATE_BAD_NEWS.includes(type)) {
     test('takes away, so it is fetched before whatever gives, and still takes away when unreadable', () => {
       expect(sample.key.charCodeAt(0)).toBeLessThan(SYNC_CLASS.rest)
       for (const later of Object.values(retold(sample))) {
@@ -69,10 +83,10 @@ describe.each([...samples])('%s', (type, sample) => {
       }
     })
   } else {
-    test('is not fetched as bad news, says nothing when unreadable, and is not signed while held', () => {
+    test('is not fetched as bad news, says nothing when unreadable, and is signed while held only if listed', () => {
       expect(kind).not.toMatchObject({ syncClass: 'badNews' })
       expect(kind).not.toMatchObject({ endsSigner: true })
-      expect(kind).not.toMatchObject({ mayBeSignedWhileHeld: true })
+      expect(kind.mayBeSignedWhileHeld ?? false).toBe(SIGNED_WHILE_HELD.includes(type))
       for (const later of Object.values(retold(sample))) expect(later.content).toEqual({ type: 'opaque' })
     })
   }

@@ -17,6 +17,6 @@ test('the public API is as recorded', async () => {
 })
 
 test('the page on formats names every folder of fixtures, and no other', () => {
-  const named = readFileSync('docs/formats.md', 'utf8').match(/(?<=`)[a-z]+-v\d+(?=[/`])/g)
+  const named = readFileSync('docs/formats.md', 'utf8').match(/(?<=`)[a-z-]+-v\d+(?=[/`])/g)
   expect([...new Set(named)].sort()).toEqual(readdirSync('test/fixtures/formats').sort())
 })

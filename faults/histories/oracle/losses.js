@@ -11,8 +11,16 @@ const wasShownLosing = (story, name) =>
     effects.some((one) => one.effect === 'loses' && one.name === name && one.of !== 'seat'),
   )
 
-const isOffered = (pending, name) =>
-  pending.some((item) => item.name === name || item.effects.some((effect) => effect.name === name))
+/** What waits, and what did until an admin who was shown it turned it down. */
+export const offersMade = (story, pending) => [
+  ...pending,
+  ...story.all('rejection').map(({ rejected }) => rejected),
+]
+
+const isOffered = (story, pending, name) =>
+  offersMade(story, pending).some(
+    (item) => item.name === name || item.effects.some((effect) => effect.name === name),
+  )
 
 const laterOn = (story, { name, number }, ...kinds) =>
   story.all(...kinds).some((other) => other.name === name && other.number !== number)
@@ -62,7 +70,7 @@ export function judgeLosses(story, admin, { status, pending }, isInDispute) {
     .flatMap((event) => {
       story.count('promise 3')
       if (IS_SETTLED[event.kind](event, status, story)) return []
-      if (isOffered(pending, event.name)) return story.count('promise 3, offered') ?? []
+      if (isOffered(story, pending, event.name)) return story.count('promise 3, offered') ?? []
       // Revoking a key says whom that shuts out.
       if (story.all('revocation').length > 0 && wasShownLosing(story, event.name)) return []
       // A vote that had yet to find its quorum ends with the key that cast it.
@@ -93,7 +101,7 @@ export function judgeLockouts(story, admin, host, pending) {
     story.count('lockouts')
     if (
       present.includes(key) ||
-      isOffered(pending, name) ||
+      isOffered(story, pending, name) ||
       wasShownLosing(story, name) ||
       cameTooLate(story, name)
     )

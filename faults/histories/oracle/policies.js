@@ -3,6 +3,7 @@ import { ownerOf, sshKey } from '../ssh-keys.js'
 import { finish } from '../stand-ins/time.js'
 import { hasRival } from './following.js'
 import { loginsIn } from './logins.js'
+import { offersMade } from './losses.js'
 import {
   ACCOUNT,
   accountLoginsEndedBy,
@@ -124,7 +125,7 @@ export async function judgePoliciesInTheEnd(world, admin, { status, pending }, h
   if (!exported) return [{ promise: 3, text: `${admin.id} cannot export the policy` }]
   const isDivided = status.warnings.some((warning) => warning.includes('two policies'))
   const isInForce = ({ label }) => new RegExp(`^${label} = `, 'm').test(exported.text)
-  const offers = pending.filter(({ kind }) => kind === 'policy')
+  const offers = offersMade(story, pending).filter(({ kind }) => kind === 'policy')
   const faults = story
     .all('application')
     .filter((one) => one.isHonest && story.has(admin, one) && !isInDoubt(story, one))
@@ -135,7 +136,11 @@ export async function judgePoliciesInTheEnd(world, admin, { status, pending }, h
       return [{ promise: 3, text: `${application.label} is not in force, and ${admin.id} is not offered it` }]
     })
   // While a policy is offered again, hosts that had it in time keep its drops, and the others do not.
-  if (offers.some(({ again }) => again)) return faults
+  // That lasts until it has a quorum once more.
+  const renewed = story.all('approval').filter(({ name, item }) => name === 'policy' && item.again)
+  const isRenewed = (item) =>
+    story.all('application').some((one) => mentions(item, one) && renewed.some((vote) => mentions(vote, one)))
+  if (offers.some((item) => item.again || isRenewed(item))) return faults
   const sole = isDivided ? undefined : story.all('application').find(isInForce)
   for (const host of hosts) {
     const isFollowing = host.role.keepsAccount && world.statusOn(host)?.charter === status.charter

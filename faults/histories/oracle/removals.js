@@ -17,6 +17,7 @@ function votesAgainst(story, removal) {
       ({ name, role, key }) => name === removal.name && fits(removal.role, role) && fits(removal.key, key),
     )
     .filter(({ item }) => !item || (['grant', 'invitation'].includes(item.kind) && !item.again))
+    .filter(({ isInBulk }) => !isInBulk)
     .filter((vote) => vote.wasInTime && vote.knew.has(removal.number) && saysRemoved(vote))
 }
 
