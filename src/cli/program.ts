@@ -61,8 +61,7 @@ export function buildProgram(): KithCommand {
     .exitOverride()
   for (const [heading, adders] of Object.entries(SECTIONS))
     for (const addCommands of adders) addCommands(program.commandsGroup(heading))
-  for (const command of program.commands)
-    if (['team', 'access', 'host', 'invite'].includes(command.name())) refuseRepeatedFlags(command)
+  for (const command of program.commands) refuseRepeatedFlags(command)
   addHelpCommands(program)
   return program
 }

@@ -26,7 +26,7 @@ import type { WriteReport } from './receipts.js'
 import type { Reporter } from './reporter.js'
 import { asUnmanaged, isTeamFormat, revocableKeyWarnings, type BlockContent } from './block-content.js'
 import { BlockRenderer } from './block-renderer.js'
-import { recordFor, teamOf } from './output-record.js'
+import { recordFor, refuseWideningByOmission, teamOf } from './output-record.js'
 import { describeLogin, unseenWarning } from './strays.js'
 import type { Output, OutputChange, OutputOptions } from './views.js'
 import { writeBlock, type Outcome } from './write-block.js'
@@ -136,6 +136,7 @@ export class ManagedFiles {
         hint: 'choose another file',
       })
     }
+    if (other) refuseWideningByOmission(path, other, record)
     const change = await this.#mutexFor(record).run(async () => {
       const content = await this.#renderer.render(record, path)
       const before = await readManaged(path)

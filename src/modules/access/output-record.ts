@@ -1,5 +1,6 @@
 import { KithError } from '../../base/errors.js'
 import { listOf, quote } from '../../base/text.js'
+import { MEMBER } from '../../core/kinds/grant.js'
 import { isAccountName, SELF } from '../../core/policy/policy.js'
 import type { OutputRecord } from '../../store/record-schemas.js'
 import type { TeamState } from '../membership/index.js'
@@ -55,6 +56,20 @@ export function recordFor(
     role: role === undefined ? undefined : parseRole(role),
     options: options === undefined ? undefined : parseOptions(options),
   }
+}
+
+/**
+ * With neither a role nor an account, authorized-keys lets in every member. That is never what someone means who
+ * adds a narrower file again, as to adopt a line, and forgets the flag.
+ */
+export function refuseWideningByOmission(path: string, kept: OutputRecord, record: OutputRecord): void {
+  if (record.format !== 'authorized-keys' || record.follows || record.role !== undefined) return
+  if (!kept.follows && (kept.role ?? MEMBER) === MEMBER) return
+  const flag = kept.follows ? `--account ${kept.follows.account}` : `--role ${kept.role ?? ''}`
+  throw new KithError('BAD_USAGE', {
+    message: `${quote(path)} is kept with ${flag}, and without that it would let in every member`,
+    hint: `give ${flag} again; or --role ${MEMBER}, if every member is to log in`,
+  })
 }
 
 /** The team that a file was added for, if any. */
