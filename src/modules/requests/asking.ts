@@ -15,6 +15,7 @@ import { isInForceAt, type RoleAssignment } from '../../core/team/roles.js'
 import type { Team } from '../../core/team/team.js'
 import { accessOf } from '../access/index.js'
 import type { Draft } from '../teams/index.js'
+import { otherRequestTexts } from './views.js'
 
 export function draftRequest(
   team: Team,
@@ -35,7 +36,11 @@ export function draftRequest(
   return {
     contents: [request],
     effects: [{ effect: 'gains', of: 'request', name, role, fingerprint: null, text: gainText(request) }],
-    warnings: [...tooFewApprovers(team, terms), ...noUsableKey(team, request, terms)],
+    warnings: [
+      ...tooFewApprovers(team, terms),
+      ...noUsableKey(team, request, terms),
+      ...otherRequestTexts(team, request),
+    ],
   }
 }
 

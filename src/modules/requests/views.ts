@@ -2,7 +2,8 @@
 import { LIMITS } from '../../base/limits.js'
 import { listOf, quote } from '../../base/text.js'
 import { durationText, formatTime } from '../../base/time.js'
-import { requestsOf, type StandingRequest, type Stop } from '../../core/policy/requests.js'
+import type { Request } from '../../core/kinds/request.js'
+import { isLiveAt, requestsOf, type StandingRequest, type Stop } from '../../core/policy/requests.js'
 import type { Team } from '../../core/team/team.js'
 import { shortId, type StepOptions } from '../teams/index.js'
 
@@ -72,4 +73,20 @@ export function lostApprovalText({ startsAt, lostApprovals }: StandingRequest): 
   if (startsAt !== undefined || lostApprovals.length === 0) return undefined
   const names = lostApprovals.map(({ name }) => name)
   return `it was approved by ${listOf(names, 'and')}, who may approve no longer`
+}
+
+/** One person's other requests for a role, which whoever makes or ends one could overlook. */
+export function otherRequestTexts(
+  team: Team,
+  { name, role }: Pick<Request, 'name' | 'role'>,
+  except?: string,
+): string[] {
+  return requestsOf(team)
+    .filter(isLiveAt(team.nowMs))
+    .filter(({ id, fact }) => id !== except && fact.content.name === name && fact.content.role === role)
+    .map(({ id, startsAt, endsAt }) => {
+      const state =
+        startsAt === undefined ? 'waits for approval' : `gives them that role until ${formatTime(endsAt)}`
+      return `${name} has another request for ${role}, which ${state}; "kith team reject ${shortId(id)}" ends it`
+    })
 }

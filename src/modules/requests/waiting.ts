@@ -12,7 +12,7 @@ import { dateOf } from '../../core/team/removals.js'
 import type { Team } from '../../core/team/team.js'
 import { shortId, type Draft, type TeamEffect, type Waiting } from '../teams/index.js'
 import { gainText } from './asking.js'
-import { lostApprovalText } from './views.js'
+import { lostApprovalText, otherRequestTexts } from './views.js'
 
 export function waitingRequests(team: Team): Waiting[] {
   return requestsOf(team)
@@ -55,6 +55,7 @@ function asWaiting(team: Team, request: StandingRequest, terms: RequestTerms): W
           contents: [answerTo(team, signer, request, { verdict: 'no', reason: why.trim() })],
           effects: [effectOf('loses', request, text)],
           takesNoAccess: !isRunning,
+          warnings: otherRequestTexts(team, fact.content, id),
         }
       },
     },

@@ -396,3 +396,32 @@ describe('room in the store', () => {
     expect(() => rejects(site, ben, second)).toThrow('too many requests')
   })
 })
+
+describe('a command that is run twice', () => {
+  test('makes a second request, and both asking and ending one name the other', () => {
+    const site = onCallTeam()
+    const first = asks(site)
+    const other = (state: string) => expect.stringMatching(`${state}.*reject ${first.slice(0, 16)}`)
+    expect(draftFor(site, cy).warnings).toEqual([other('waits for approval')])
+    const second = asks(site, cy, HOUR)
+    approves(site, ben, first, second)
+    expect(draftRejection(site.team, ben.key, second.slice(0, 16), { sources }).warnings).toEqual([
+      other('gives them that role until'),
+    ])
+    expect(() => rejects(site, ben, 'cy')).toThrow(
+      expect.objectContaining({ hint: expect.stringContaining('kith access requests') }),
+    )
+  })
+
+  test('tells an approver with no seat where to see what became of the request', () => {
+    const site = onCallTeam()
+    const id = asks(site)
+    rejects(site, ben, id)
+    const gone = expect.objectContaining({
+      code: 'NOT_FOUND',
+      hint: expect.stringContaining('kith access requests'),
+    })
+    expect(() => rejects(site, ben, id)).toThrow(gone)
+    expect(() => approves(site, dee, 'cy')).toThrow(gone)
+  })
+})

@@ -38,8 +38,10 @@ export function draftApprovalOfAll(team: Team, signer: KeyId, sources?: readonly
   if (mine.length === 0 && !team.roster.assignments.some(({ key }) => key === signer))
     requireSeat(team, signer)
   const [drafts, decides, leftOut]: [Draft[], string[], string[]] = [[], [], []]
+  const policies = mine.filter(isRevision)
   for (const item of mine) {
-    const draft = whyNotRoutine(team, item) ?? routineApproval(team, signer, item)
+    const rivalry = policies.length > 1 && policies.includes(item) ? RIVALS : undefined
+    const draft = whyNotRoutine(team, item) ?? rivalry ?? routineApproval(team, signer, item)
     if (typeof draft === 'string') {
       leftOut.push(`the ${item.kind} for ${item.name} (${item.id}) is left out: ${draft}`)
     } else {
@@ -50,6 +52,13 @@ export function draftApprovalOfAll(team: Team, signer: KeyId, sources?: readonly
   const joined = joinDrafts(team, signer, drafts)
   return { ...joined, decides, warnings: [...(joined.warnings ?? []), ...leftOut] }
 }
+
+/** An apply that only grants has the kind `policy` too, and rivals nothing. */
+const isRevision = ({ kind, members }: Waiting): boolean =>
+  members ? members.some(isRevision) : kind === 'policy'
+
+const RIVALS =
+  'another policy waits too, and a login would need both; approve one by its id, and reject the other'
 
 /** Routine is what a present admin has proposed, nobody has objected to, and one admin could undo. */
 function whyNotRoutine(team: Team, item: Waiting): string | undefined {

@@ -17,7 +17,7 @@ import type { Team } from '../../../core/team/team.js'
 import { asVoteId, roleVoteId, termsVoteId, voteId } from '../../../core/team/vote-ids.js'
 import type { VoteCount } from '../../../core/team/votes.js'
 import { batched, batchesListing } from './batches.js'
-import { itemsCalled, nothingCalled, tooMany } from './choosing.js'
+import { itemsCalled, mayAnswerRequests, nothingCalled, tooMany } from './choosing.js'
 import { voteFor } from './granting.js'
 import { offersIn } from './offers.js'
 import { policyItemsIn } from './policy-proposals.js'
@@ -240,15 +240,15 @@ export function itemToApprove(
   const whyNot = all.map(({ panel }) => panel?.whyNot(signer)).find(Boolean)
   if (whyNot)
     throw new KithError('REFUSED', { message: whyNot, hint: '"kith team pending" shows who has signed' })
-  requireSeat(team, signer)
+  const [closed] = itemsCalled(rejected, what)
+  if (all.length > 0 || closed || !mayAnswerRequests(team, signer)) requireSeat(team, signer)
   if (all.length > 0) {
     throw new KithError('NOT_FOUND', {
       message: 'your seat has signed that already, and its key and spare share one vote',
       hint: 'another admin must approve it',
     })
   }
-  const [closed] = itemsCalled(rejected, what)
-  if (!closed) throw nothingCalled(open, what)
+  if (!closed) throw nothingCalled(team, open, what)
   const rejections = rejectionsOf(team, closed)
   const isUpToMe =
     !isClosed(team, closed) || rejections.every(({ seat }) => seat === seatOf(team.charter, signer))

@@ -10,7 +10,7 @@ import { isInForceAt } from '../../../core/team/roles.js'
 import type { Team } from '../../../core/team/team.js'
 import { roleVoteId, voteId, votesBy } from '../../../core/team/vote-ids.js'
 import { piecesOf } from './batches.js'
-import { itemsCalled, nothingCalled, tooMany } from './choosing.js'
+import { itemsCalled, mayAnswerRequests, nothingCalled, tooMany } from './choosing.js'
 import { mineAmong, sortedOut } from './pending.js'
 import { requireSeat, type Draft } from './steps.js'
 import { rejectersText, rejectionsOf } from './verdicts.js'
@@ -29,8 +29,8 @@ export function draftRejection(
   const [item, other] = all
   if (other) throw tooMany(all, what, 'reject')
   if (item?.panel) return item.panel.reject(signer, reason)
-  requireSeat(team, signer)
-  if (!item) throw nothingCalled(listed, what)
+  if (item || !mayAnswerRequests(team, signer)) requireSeat(team, signer)
+  if (!item) throw nothingCalled(team, listed, what)
   const { id, kind, name, subjects, voters } = item
   if (!subjects) {
     throw new KithError('REFUSED', {
