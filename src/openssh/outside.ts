@@ -50,14 +50,27 @@ export function keyLineOf(line: Line): OutsideKey | undefined {
   return entry && { ...entry, line: line.number, options: Buffer.from(entry.options, 'latin1').toString() }
 }
 
-/** Whether a line's `expiry-time` has passed. A time with no zone counts once it has passed in every zone. */
-export function hasExpired(options: string, nowMs: number): boolean {
-  return splitOptions(options).some((option) => {
+/**
+ * When a line's `expiry-time` ends it, or Infinity. sshd reads a time with no zone as its own local time. That is
+ * taken as UTC in `atMs`, and the other two allow for every zone.
+ */
+export function expiryOf(options: string): { atMs: number; earliestMs: number; latestMs: number } {
+  const end = { atMs: Infinity, earliestMs: Infinity, latestMs: Infinity }
+  for (const option of /expiry-time/i.test(options) ? splitOptions(options) : []) {
     const [, digits, zone] = /^expiry-time="(\d{8}|\d{12}|\d{14})(Z|UTC)?"$/i.exec(option) ?? []
     const time = digits?.padEnd(14, '0').replace(/(....)(..)(..)(..)(..)(..)/, '$1-$2-$3T$4:$5:$6Z')
-    return Date.parse(time ?? '') + (zone === undefined ? 12 * HOUR_MS : 0) + SECOND_MS <= nowMs
-  })
+    const atMs = Date.parse(time ?? '')
+    if (Number.isNaN(atMs)) continue
+    end.atMs = Math.min(end.atMs, atMs)
+    end.earliestMs = Math.min(end.earliestMs, atMs - (zone === undefined ? 14 * HOUR_MS : 0))
+    end.latestMs = Math.min(end.latestMs, atMs + (zone === undefined ? 12 * HOUR_MS : 0))
+  }
+  return end
 }
+
+/** Whether a line's `expiry-time` has passed. A time with no zone counts once it has passed in every zone. */
+export const hasExpired = (options: string, nowMs: number): boolean =>
+  expiryOf(options).latestMs + SECOND_MS <= nowMs
 
 /**
  * Adopts the authorized_keys lines whose key is in `managed`, where that cannot widen the key's access: the

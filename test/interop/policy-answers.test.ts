@@ -218,6 +218,88 @@ test('a slip in a name or a host is never answered with an empty list or a plain
   )
 })
 
+test('a line whose options have an expiry-time counts until then', async () => {
+  const { ana, withSshd, handOver, pathOf, settled } = await acmeWith()
+  const web = await withSshd('web-1')
+  await handOver('web-1', ME)
+  await web.outputs.add('authorized-keys', pathOf('web-1', 'by-role'), { role: 'dev' })
+  const until = (time: string) => `options = 'expiry-time="${time}"'`
+  const thisHour = new Date().toISOString().replace(/\D/g, '').slice(0, 10)
+  const file =
+    person('ana', ['ops']) +
+    person('ben', ['ops'], [BEN.line]) +
+    person('cy', ['dev'], [CY.line], until('20200101')) +
+    person('dee', ['ops'], [SPARE.line]) +
+    allow('ana', '*', ME, until('20200101')) +
+    allow('ben', '*', ME, until('20990101Z')) +
+    allow('dee', '*', ME, until(`${thisHour}00`)) +
+    allow('cy', '*', ME)
+  const plan = await ana.access.plan(file + check('ana', `${ME}@web-1`, true))
+  expect(plan.checks).toMatchObject([{ holds: false }])
+  expect(plan.risks).toContainEqual(expect.stringContaining('options of rule 1 and cy has passed'))
+  await ana.access.apply(file)
+  await settled()
+  const answers = ['ana', 'ben', 'cy', 'dee'].map((name) => ana.access.can(name, `${ME}@web-1`))
+  expect(await Promise.all(answers)).toMatchObject([
+    { allowed: false, certain: true, byPolicy: false },
+    { allowed: true, certain: true },
+    { allowed: false, certain: true },
+    { allowed: true, certain: false },
+  ])
+  expect((await ana.access.list()).logins).toMatchObject([
+    { name: 'ben', expiresAt: '2099-01-01T00:00:00.000Z' },
+    { name: 'dee' },
+  ])
+})
+
+test("one account's file that sshd reads for another counts there, in checks, plans and lists", async () => {
+  const { ana, withSshd, pathOf, settled } = await acmeWith()
+  const web = await withSshd('web-1')
+  writeFileSync(pathOf('web-1', ME), `${SPARE.line}\n`)
+  await web.outputs.add('authorized-keys', pathOf('web-1', ME), { account: 'daemon' })
+  await settled()
+  const plan = await ana.access.plan(PEOPLE + allow('dev', '*', 'daemon') + check('cy', `${ME}@web-1`, false))
+  expect(plan.checks).toMatchObject([
+    { holds: false, reasons: [expect.stringContaining('as daemon'), expect.anything()] },
+  ])
+  expect(plan.risks).toEqual([expect.stringContaining(`for ${ME} too, so that account is opened to cy`)])
+  expect((await ana.access.list()).logins).toMatchObject([{ account: ME, fingerprint: SPARE.fingerprint }])
+})
+
+test('a file that is added again without its account or role is not opened to every member', async () => {
+  const { ana, swarm, handOver, pathOf, settled } = await acmeWith('web-1')
+  await ana.access.apply(PEOPLE + allow('ben', '*', 'root'))
+  await settled()
+  const add = (account: string, options = {}) =>
+    swarm.node('web-1').outputs.add('authorized-keys', pathOf('web-1', account), options)
+  await handOver('web-1', 'root')
+  await add('deploy', { role: 'ops' })
+  for (const [account, flag] of Object.entries({ root: '--account root', deploy: '--role ops' })) {
+    expect(await faultOf(add(account))).toMatchObject({ hint: expect.stringContaining(flag) })
+    expect(textOf(pathOf('web-1', account))).not.toContain(CY.line)
+  }
+  await add('deploy', { role: 'member' })
+  await add('deploy')
+  await settled()
+  expect((await ana.access.list({ name: 'cy' })).logins).toMatchObject([{ via: 'role', role: 'member' }])
+})
+
+test('a list takes a pattern of hosts, and says what a group, a former name or a slip is', async () => {
+  const { ana, handOver, settled } = await acmeWith('web-1', 'db-1')
+  for (const host of ['web-1', 'db-1']) await handOver(host, 'root')
+  await ana.access.apply(`${PEOPLE}[hosts]\nweb = "web-*"\n${allow('dev', '*', 'root')}`)
+  await ana.team.rename('cy', 'cyrus')
+  await settled()
+  expect((await ana.access.list({ host: 'web-*' })).logins).toMatchObject([{ name: 'cyrus', host: 'web-1' }])
+  expect(await faultOf(ana.access.list({ host: 'web' }))).toMatchObject({ hint: 'the group has web-*' })
+  expect(await faultOf(ana.access.list({ name: 'cy' }))).toMatchObject({
+    message: 'cy has been renamed cyrus',
+  })
+  expect((await ana.access.history({ name: 'bem', since: '1h' })).warnings).toEqual([
+    'the team knows nobody called bem; there is ben',
+  ])
+})
+
 test("on generated policies, the list is what the hosts' files hold, and each plan is the difference", async () => {
   const [hosts, accounts, names, roles] = [
     ['web-1', 'web-2', 'db-1'],

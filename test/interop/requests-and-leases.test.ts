@@ -156,6 +156,25 @@ test('a host that is cut off, with its daemon dead, refuses a leased login once 
   expect(await ana.access.can('ben', PLACE)).toMatchObject({ allowed: true })
 })
 
+test('a short lease is not taken to be renewed on a host that has not been heard from', async () => {
+  const { swarm, ana, clock, written } = await teamBehindBy(0)
+  await ana.access.apply(allow('ops', 'lease = "30m"'))
+  await written()
+  const beat = () => heartbeatsIn(swarm.runtimeOf('ana').components.teamState.require())[0].content.at
+  const passes = async (ms: number) => {
+    const last = beat()
+    clock.advance(ms)
+    await until(() => beat() > last)
+  }
+  await passes(35 * MINUTE_MS)
+  await written()
+  expect(await ana.access.can('ben', PLACE)).toMatchObject({ allowed: true, certain: true })
+  await swarm.stop('web-1')
+  await until(() => ana.status().peers === 2)
+  await passes(35 * MINUTE_MS)
+  expect(await ana.access.can('ben', PLACE)).toMatchObject({ allowed: false, certain: false })
+})
+
 test('heartbeats come only with a lease, even from a locked node, make no host report, and are missed in good time', async () => {
   const { swarm, ana, ben, clock, path, logins, written } = await teamBehindBy(0)
   const { teamState } = swarm.runtimeOf('web-1').components

@@ -15,6 +15,7 @@ import { colour } from '../support/terminal.js'
 
 interface FileFlags {
   prune?: boolean
+  replace?: string
   all?: boolean
 }
 
@@ -33,6 +34,7 @@ const MOST_WARNINGS = 20
 const withFileFlags = (command: KithCommand): KithCommand =>
   command
     .option('--prune', 'remove the people whom the file leaves out')
+    .option('--replace <id>', 'replace a policy that has not all arrived, unread')
     .option('--all', 'print every line and name, however many there are')
 
 export function addPolicyFileCommands(access: KithCommand): void {
@@ -94,7 +96,7 @@ async function show({ out }: Cli, shown: PolicyPlan, { all = false }: FileFlags)
 }
 
 async function plan(cli: Cli, path: string, flags: PlanFlags): Promise<void> {
-  const { prune, bundle, team } = flags
+  const { prune, replace, bundle, team } = flags
   if (team !== undefined && bundle === undefined)
     throw new KithError('BAD_USAGE', {
       message: '--team picks a team of a bundle',
@@ -102,7 +104,7 @@ async function plan(cli: Cli, path: string, flags: PlanFlags): Promise<void> {
     })
   requireStdinOnce(path, bundle)
   const { bytes, source, keyFiles } = await readPolicy(path)
-  const options = { source, keyFiles, prune }
+  const options = { source, keyFiles, prune, replace }
   cli.client.reachTeam = true
   const planned =
     bundle === undefined
@@ -117,7 +119,7 @@ async function plan(cli: Cli, path: string, flags: PlanFlags): Promise<void> {
 /** As any step: it shows the plan, asks, and only then signs exactly what it showed. */
 async function apply(cli: Cli, path: string, flags: ApplyFlags): Promise<void> {
   const { client, out } = cli
-  const { prune, reason, wait, dryRun } = flags
+  const { prune, replace, reason, wait, dryRun } = flags
   if (wait !== undefined) parseDuration(wait)
   requireStdinOnce(path, flags.recovery)
   const { bytes: file, source, keyFiles } = await readPolicy(path)
@@ -125,7 +127,7 @@ async function apply(cli: Cli, path: string, flags: ApplyFlags): Promise<void> {
     flags.recovery === undefined
       ? undefined
       : cli.keep((await readInput(flags.recovery, LIMITS.spareFileBytes)).bytes)
-  const input = { source, keyFiles, prune, reason }
+  const input = { source, keyFiles, prune, replace, reason }
   client.reachTeam = true
   client.dialOut = wait !== undefined && !dryRun
   const preview = await client.call('access-apply', { ...input, dryRun: true }, { file, recovery })

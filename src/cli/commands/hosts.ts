@@ -6,7 +6,7 @@ import { hostLines } from '../support/host-lines.js'
 import { takeStep, withStepFlags, type StepFlags } from '../support/team-step.js'
 
 const fileText = ({ account, path, role }: TeamHost['files'][number]): string =>
-  `${path} lets in the role ${role}${account === null ? '' : ` as ${account}`}`
+  `${path} lets in ${role === '@policy' ? 'whom the policy names' : `the role ${role}`}${account === null ? '' : ` as ${account}`}`
 
 export function addHostCommands(program: KithCommand): void {
   const host = program

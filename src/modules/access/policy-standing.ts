@@ -23,6 +23,8 @@ export interface HostFile {
   readonly readFor: readonly string[]
   /** The keys that log in there from outside Kith's blocks. */
   readonly outside: readonly { fingerprint: string; file: string; line: number }[]
+  /** The same for another account of `readFor`. */
+  readonly outsideFor: (account: string | null) => HostFile['outside']
   /** The host has more of those, or of `readFor`, than it could report. */
   readonly isCut: boolean
 }
@@ -77,11 +79,14 @@ function filesIn(file: ReportedFile): HostFile[] {
   const { path, follows, role = null, options, accountIs, isCut } = file
   const readFor = file.readFor.map(printable)
   const accounts = follows !== undefined ? [follows] : readFor.length > 0 ? readFor : [null]
-  return accounts.map((account) => ({
-    ...{ path: printable(path), account, role, options, accountIs, readFor, isCut },
-    follows: follows === undefined ? 'role' : 'policy',
-    outside: file.outside
+  // A key in the file itself names no account, and logs in as each that sshd reads the file for.
+  const outsideFor: HostFile['outsideFor'] = (account) =>
+    file.outside
       .filter((key) => (key.account ?? account) === account)
-      .map((key) => ({ fingerprint: fingerprintOfStray(key.id), file: printable(key.file), line: key.line })),
+      .map((key) => ({ fingerprint: fingerprintOfStray(key.id), file: printable(key.file), line: key.line }))
+  return accounts.map((account) => ({
+    ...{ path: printable(path), account, role, options, accountIs, readFor, isCut, outsideFor },
+    follows: follows === undefined ? 'role' : 'policy',
+    outside: outsideFor(account),
   }))
 }

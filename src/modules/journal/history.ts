@@ -1,6 +1,7 @@
 // Answers from the journals that this node holds, after it has tried to fetch what they lack.
 import { KithError } from '../../base/errors.js'
 import { LIMITS } from '../../base/limits.js'
+import { slipFor } from '../../base/nearest.js'
 import { compareText, quote } from '../../base/text.js'
 import { formatTime, parsePast } from '../../base/time.js'
 import { parseName } from '../../core/names.js'
@@ -52,6 +53,7 @@ export async function historyOf(reading: Reading, options: HistoryOptions): Prom
   const { stays, gaps } = await reading.stays(team, hosts, { ...span, isWanted }, isAsked)
   const describe = describerOf(reasonsIn(team))
   const logins = stays.map((stay) => pastLogin(stay, nameOf(stay.line), span, describe)).sort(inOrder)
+  if (name !== undefined && logins.length === 0) warnings.push(...unknownName(name, holders()))
   return {
     since: formatTime(span.from),
     until: formatTime(span.to),
@@ -59,6 +61,14 @@ export async function historyOf(reading: Reading, options: HistoryOptions): Prom
     gaps: [...gaps, ...unnamed.values()],
     warnings,
   }
+}
+
+/** No rows for a mistyped name would pass for an answer. */
+function unknownName(name: string, holders: ReturnType<typeof holdersIn>): string[] {
+  const names = new Set([...holders.keys()].flatMap((key) => Array.from(holders.get(key), (one) => one.name)))
+  if (names.has(name)) return []
+  const slip = slipFor(name, names)
+  return [`the team knows nobody called ${name}${slip ? `; there is ${slip}` : ''}`]
 }
 
 /** The name on a line, and each that its holder has been given since. */

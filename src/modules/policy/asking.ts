@@ -16,7 +16,7 @@ import {
   type AccountLogin,
   type CoveredKey,
 } from '../access/index.js'
-import { deadlineTexts, leaseEndOn } from './deadlines.js'
+import { deadlineTexts, expiredTexts, isUnexpiredAt, leaseEndOn, mayHaveExpired } from './deadlines.js'
 import { namesByFingerprint } from './key-names.js'
 import { Members } from './members.js'
 import { firstReleaseText, isSettled, statusWarnings } from './notes.js'
@@ -31,6 +31,7 @@ import {
   linesOfRoleFile,
   sitesOf,
   termsFor,
+  type LastSeen,
   type RoleFile,
   type Site,
   type SiteFile,
@@ -46,11 +47,19 @@ interface Question {
 /** What one source of keys says. */
 interface Finding {
   readonly letsIn: boolean
+  /** All that lets them in may have expired. */
+  readonly isInDoubt?: boolean
   readonly reasons: readonly string[]
 }
 
-export function answerFor(team: Team, hostList: HostList, nameText: string, place: string): LoginAnswer {
-  const sites = sitesOf(team, hostList)
+export function answerFor(
+  team: Team,
+  hostList: HostList,
+  nameText: string,
+  place: string,
+  lastSeen?: LastSeen,
+): LoginAnswer {
+  const sites = sitesOf(team, hostList, lastSeen)
   const hosts = sites.map((site) => site.name.name)
   const question = questionOf(parseName(nameText), place, hosts)
   const named = sites.filter((site) => site.name.name === question.host)
@@ -101,44 +110,53 @@ function answerOn(site: Site, question: Question): LoginAnswer {
   const terms = own && termsFor(own)
   const isTheirs = (line: CoveredKey): boolean => line.name === name
   const lines = access.loginsAt(site.name, account, terms).filter(isTheirs)
-  const byPolicy = lines.length > 0
-  const policySays = byPolicy
-    ? lines.map(ruleText)
-    : access.whyNot(name, site.name, account, terms).map(({ text }) => text)
+  const { nowMs } = site.team
+  const byPolicy = lines.some(isUnexpiredAt(nowMs))
+  const policySays =
+    lines.length > 0
+      ? lines.map(ruleText)
+      : access.whyNot(name, site.name, account, terms).map(({ text }) => text)
   const leaseEndOf = leaseEndOn(site)
-  const isLeaseOver = (line: AccountLogin): boolean => leaseEndOf(line) <= site.team.nowMs
-  const granting = files.filter((file) =>
-    linesOfPolicyFile(access, site, file).some((line) => isTheirs(line) && !isLeaseOver(line)),
-  )
+  const isLeaseOver = (line: AccountLogin): boolean => leaseEndOf(line) <= nowMs
+  const liveIn = (file: SiteFile): AccountLogin[] =>
+    linesOfPolicyFile(access, site, file)
+      .filter((line) => isTheirs(line) && !isLeaseOver(line))
+      .filter(isUnexpiredAt(nowMs))
+  const granting = files.filter((file) => liveIn(file).length > 0)
   const findings: Finding[] = [
-    ...granting.map(({ path, handedAs }) => ({
+    ...granting.map((file) => ({
       letsIn: true,
+      isInDoubt: liveIn(file).every((line) => mayHaveExpired(line, nowMs)),
       reasons:
-        handedAs === account
+        file.handedAs === account
           ? []
-          : [`sshd reads ${path} for ${account} too, and ${name} is in it as ${handedAs ?? ''}`],
+          : [`sshd reads ${file.path} for ${account} too, and ${name} is in it as ${file.handedAs ?? ''}`],
     })),
     ...files.filter(isRoleFile).map((file) => inRoleFile(site, file, name)),
     outsideBlocks(site, files, name),
   ]
   const isMissing = files.some(lacksAccount)
   const allowed = !isMissing && findings.some(({ letsIn }) => letsIn)
+  const isFirm = allowed
+    ? findings.some(({ letsIn, isInDoubt }) => letsIn && !isInDoubt)
+    : !lines.some(isLeaseOver)
   const doubts = allowed
-    ? granting
-        .filter(isUnread)
-        .map(({ path }) => `sshd on ${host} is not known to read ${path} for ${account}`)
+    ? (granting.every(isUnread) ? granting : []).map(
+        ({ path }) => `sshd on ${host} is not known to read ${path} for ${account}`,
+      )
     : isMissing
       ? []
       : doubtsOn(site, question)
   const standing = `${host} ${site.whyBehind ?? "has confirmed the team's present state"}`
   return {
     allowed,
-    certain: site.whyBehind === undefined && doubts.length === 0 && (allowed || !lines.some(isLeaseOver)),
+    certain: site.whyBehind === undefined && doubts.length === 0 && isFirm,
     byPolicy,
     reasons: [
       ...(isMissing ? [`${host} has no account ${account}`] : []),
       ...policySays,
       ...deadlineTexts(site, name, lines),
+      ...expiredTexts(lines, nowMs),
       ...findings.flatMap(({ reasons }) => reasons),
       ...doubts,
       ...(site.isFirstRelease || site.files.length === 0 ? [] : [standing]),
@@ -149,8 +167,16 @@ function answerOn(site: Site, question: Question): LoginAnswer {
 function inRoleFile({ team, name: host }: Site, file: RoleFile, name: string): Finding {
   const what = `${file.path} on ${host.name} lets in the role ${file.role}`
   const lines = linesOfRoleFile(team, file).filter((line) => line.name === name)
-  if (lines.length > 0)
-    return { letsIn: true, reasons: lines.map((line) => `${what}, which ${name} has, ${termsText(line)}`) }
+  if (lines.length > 0) {
+    return {
+      letsIn: lines.some(isUnexpiredAt(team.nowMs)),
+      isInDoubt: lines.every((line) => mayHaveExpired(line, team.nowMs)),
+      reasons: [
+        ...lines.map((line) => `${what}, which ${name} has, ${termsText(line)}`),
+        ...expiredTexts(lines, team.nowMs),
+      ],
+    }
+  }
   const isTheirs = (one: Role): boolean => one.name === name && givesRole(file.role)(one)
   const why = planOf(team).logins.some(isTheirs)
     ? `but not ${name}'s key, because of its options`
@@ -175,11 +201,13 @@ function outsideBlocks({ team, name: host }: Site, files: readonly SiteFile[], n
 /** Why a no may be wrong. */
 function doubtsOn(site: Site, { name, account, host }: Question): string[] {
   if (site.isFirstRelease) return [firstReleaseText([host])]
-  const unplaced = site.files
-    .filter(isRoleFile)
-    .filter(
-      (file) => file.account === null && linesOfRoleFile(site.team, file).some((line) => line.name === name),
-    )
+  const unplaced = site.files.filter(isRoleFile).filter(
+    (file) =>
+      file.account === null &&
+      linesOfRoleFile(site.team, file)
+        .filter(isUnexpiredAt(site.team.nowMs))
+        .some((line) => line.name === name),
+  )
   return [
     ...(handsOver(site, account)
       ? []

@@ -3,10 +3,11 @@ import { slipFor } from '../../base/nearest.js'
 import { isIdentity } from '../../core/keys.js'
 import { SELF, type Check, type Policy } from '../../core/policy/policy.js'
 import type { PolicyDocument } from '../../formats/policy/document.js'
-import { assumedHost, givesRole, PolicyAccess } from '../access/index.js'
+import { assumedHost, givesRole, PolicyAccess, type CoveredKey } from '../access/index.js'
+import { expiredTexts, isUnexpiredAt } from './deadlines.js'
 import { nameIn, type State } from './login-changes.js'
 import { narrowed, ruleText } from './reasons.js'
-import { handsOver, isRoleFile, linesOfRoleFile, type Site } from './sites.js'
+import { handsOver, isRoleFile, isShared, linesOfPolicyFile, linesOfRoleFile, type Site } from './sites.js'
 import type { CheckResult } from './views.js'
 
 export function runChecks(
@@ -34,6 +35,13 @@ export function runChecks(
     if (last?.who !== who) last = { who, access: accessFor(who) }
     const { access } = last
     const named = sites.filter(({ name }) => name.name === on)
+    if (named.some(({ isFirstRelease }) => isFirstRelease))
+      warnings.push(
+        file.about(
+          ['check', at, 'on'],
+          `${on} is on the first release, which goes by roles alone, so this check says nothing of who logs in there`,
+        ),
+      )
     const each = (named.length > 0 ? named : [undefined]).map((site) =>
       judge(check, { ...after, access }, site),
     )
@@ -50,7 +58,8 @@ function withoutRequests({ policies, people }: PolicyAccess): PolicyAccess {
 }
 
 /**
- * A file for a role counts as the policy does. Someone who could let themselves in, by listing a key, fails both
+ * A file for a role counts as the policy does, and so does another account's file that sshd reads for this one.
+ * Someone who could let themselves in, by listing a key, fails both
  * `can = true` and `can = false`.
  */
 function judge(
@@ -66,12 +75,18 @@ function judge(
   const files = site?.files.filter(isRoleFile).filter((file) => file.account === account) ?? []
   const byRole = (file: (typeof files)[number]): string =>
     `${file.path} on ${on} lets in the role ${file.role}, which ${who} has`
+  const isWayIn = (line: CoveredKey): boolean => line.name === who && isUnexpiredAt(team.nowMs)(line)
+  const lines = access.loginsAt(host, account, terms).filter(({ name }) => name === who)
+  const shared = (site?.files ?? [])
+    .filter((file) => isShared(file) && file.account === account)
+    .filter((file) => linesOfPolicyFile(access, { name: host }, file).some(isWayIn))
   const ways = [
-    ...access
-      .loginsAt(host, account, terms)
-      .filter(({ name }) => name === who)
-      .map(ruleText),
-    ...files.filter((file) => linesOfRoleFile(team, file).some(({ name }) => name === who)).map(byRole),
+    ...lines.filter(isWayIn).map(ruleText),
+    ...files.filter((file) => linesOfRoleFile(team, file).some(isWayIn)).map(byRole),
+    ...shared.map(
+      ({ path, handedAs }) =>
+        `sshd on ${on} reads ${path} for ${account} too, and ${who} is in it as ${handedAs ?? ''}`,
+    ),
   ]
   const outside = site && !handsOver(site, account) ? [`${account} on ${on} is outside the policy`] : []
   if (ways.length > 0) return { holds: can, reasons: [...ways, ...outside] }
@@ -83,6 +98,6 @@ function judge(
     files.some(({ role }) => identities.some(givesRole(role)))
   const reasons = lacksOnlyKey
     ? [`${who} has no login key, and would log in by listing one`]
-    : refusals.map(({ text }) => text)
+    : [...refusals.map(({ text }) => text), ...expiredTexts(lines, team.nowMs)]
   return { holds: !can && !lacksOnlyKey, reasons: [...reasons, ...outside] }
 }

@@ -1,9 +1,10 @@
-// What answers about logins say of requests and leases.
+// What answers about logins say of requests, leases, and an `expiry-time` among a line's options.
 import { LIMITS } from '../../base/limits.js'
 import { listOf, quote } from '../../base/text.js'
 import { formatTime } from '../../base/time.js'
 import { isLiveAt, requestsOf } from '../../core/policy/requests.js'
 import type { Team } from '../../core/team/team.js'
+import { expiryOf, hasExpired } from '../../openssh/outside.js'
 import { leaseStartOn, requestBehind, type AccountLogin, type CoveredKey } from '../access/index.js'
 import { shortId } from '../teams/index.js'
 import type { Site } from './sites.js'
@@ -16,11 +17,35 @@ export function requestFor(team: Team, login: CoveredKey): Login['request'] {
   return { id: shortId(id), reason: fact.content.reason, approvedBy: approvals.map(({ name }) => name) }
 }
 
-/** When a line's lease runs out on a host, as far as this node can tell. Infinity if it has none. */
-export function leaseEndOn({ team, host }: Site): (line: Partial<AccountLogin>) => number {
+/** Such a line stays in its file, and sshd skips it. An imported key may have one, and so may a rule. */
+export const isUnexpiredAt =
+  (nowMs: number) =>
+  ({ options }: CoveredKey): boolean =>
+    !hasExpired(options, nowMs)
+
+/** It has passed in some zones and not in others, and the host's zone is not known. */
+export const mayHaveExpired = ({ options }: CoveredKey, nowMs: number): boolean =>
+  expiryOf(options).earliestMs <= nowMs
+
+export const expiredTexts = (lines: readonly CoveredKey[], nowMs: number): string[] =>
+  lines
+    .filter((line) => mayHaveExpired(line, nowMs))
+    .map(({ name, options }) =>
+      hasExpired(options, nowMs)
+        ? `the expiry-time among the options of ${name}'s line has passed, so sshd skips that line`
+        : `the expiry-time among the options of ${name}'s line may have passed, by the host's own time zone`,
+    )
+
+/**
+ * When a line's lease runs out on a host, as far as this node can tell. Infinity if it has none. A host is not
+ * taken to have a heartbeat from after it was last heard from.
+ */
+export function leaseEndOn({ team, host, seenMs }: Site): (line: Partial<AccountLogin>) => number {
   let fromMs: number | undefined
   return ({ leaseMs }) =>
-    leaseMs === undefined ? Infinity : (fromMs ??= leaseStartOn(team, host).fromMs) + leaseMs
+    leaseMs === undefined
+      ? Infinity
+      : (fromMs ??= Math.min(leaseStartOn(team, host).fromMs, seenMs())) + leaseMs
 }
 
 /** Sentences on the requests and leases behind one person's lines. With no line, on their requests that wait. */
@@ -43,7 +68,7 @@ export function deadlineTexts(site: Site, name: string, lines: readonly AccountL
       request &&
         `${name} has the role ${line.role} by the request ${request.id}, approved by ${listOf(request.approvedBy, 'and')} for the reason ${quote(request.reason, LIMITS.reasonLength)}`,
       endsAt < Infinity &&
-        `the lease on ${site.name.name} ${verb} out at about ${formatTime(endsAt)}, unless it has had a heartbeat that this node has not`,
+        `the lease on ${site.name.name} ${verb} out at about ${formatTime(endsAt)}, unless it has had a heartbeat that this node does not know of`,
     ].filter((text) => typeof text === 'string')
   })
 }

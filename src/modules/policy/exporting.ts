@@ -22,13 +22,17 @@ import { makesUpForMember } from './people-changes.js'
 import { isRoleFile, sitesOf, type RoleFile, type Site } from './sites.js'
 import { rolesInTeam } from './words.js'
 
+const ONE_OF_SEVERAL =
+  'this file has only one of the policies in force, so it would bring back what another has dropped; "kith access plan" shows what'
+
 export function exportPolicy(team: Team, hostList: HostList): Exported {
   requireReadable(team)
   const [members, sites] = [new Members(team, hostList), sitesOf(team, hostList)]
-  const [inForce] = policyOf(team).policies
+  const [inForce, rival] = policyOf(team).policies
   const { groups, rules, roles, keys, checks } = inForce ?? EMPTY_POLICY
   const old = sites.filter(({ isFirstRelease }) => isFirstRelease).map(({ host }) => host.name)
   const warnings = [...statusWarnings(team), ...(old.length > 0 ? [firstReleaseText(old)] : [])]
+  if (rival) warnings.push(ONE_OF_SEVERAL)
   const ofFiles = rulesOfRoleFiles(team, sites, warnings)
   const known = rolesInTeam(team, members)
   const undeclared = new Set(ofFiles.flatMap((rule) => rule.roles).filter((role) => !known.has(role)))
@@ -39,6 +43,7 @@ export function exportPolicy(team: Team, hostList: HostList): Exported {
     [
       ...commentLines([
         `Who logs in where in ${team.charter.name}. Try a change with "kith access plan FILE".`,
+        ...(rival ? [`Take care: ${ONE_OF_SEVERAL}.`] : []),
       ]),
       `version = ${POLICY_FILE_VERSION}`,
     ],

@@ -7,11 +7,15 @@ import { formatTime } from '../../base/time.js'
 import type { KeyId } from '../../core/keys.js'
 import { parseName } from '../../core/names.js'
 import { SELF } from '../../core/policy/policy.js'
+import { policyOf } from '../../core/policy/state.js'
+import { matchesPattern } from '../../core/team/invitations.js'
 import type { HostList } from '../../core/team/listed-hosts.js'
 import type { Team } from '../../core/team/team.js'
 import { fingerprintOf } from '../../formats/keys/key-text.js'
+import { expiryOf } from '../../openssh/outside.js'
 import { accessOf, givesRole, PolicyAccess, type CoveredKey } from '../access/index.js'
-import { leaseEndOn, requestFor } from './deadlines.js'
+import { parsePattern, presentNameOf } from '../teams/index.js'
+import { isUnexpiredAt, leaseEndOn, requestFor } from './deadlines.js'
 import { namesByFingerprint } from './key-names.js'
 import { Members } from './members.js'
 import { outsideOf, outsideTexts, statusWarnings } from './notes.js'
@@ -25,6 +29,7 @@ import {
   linesOfPolicyFile,
   linesOfRoleFile,
   sitesOf,
+  type LastSeen,
   type Site,
   type SiteFile,
 } from './sites.js'
@@ -47,16 +52,22 @@ export class Listing {
     private readonly team: Team,
     hostList: HostList,
     filter: LoginFilter,
+    lastSeen?: LastSeen,
   ) {
-    const [name, host] = [filter.name, filter.host].map((text) =>
-      text === undefined ? text : parseName(text),
-    )
-    const sites = sitesOf(team, hostList)
+    const name = filter.name === undefined ? undefined : parseName(filter.name)
+    const host = filter.host === undefined ? undefined : parsePattern(filter.host)
+    const sites = sitesOf(team, hostList, lastSeen)
     this.#members = new Members(team, hostList)
-    this.#sites = sites.filter((site) => (host ?? site.name.name) === site.name.name)
+    this.#sites = sites.filter((site) => matchesPattern(host ?? '*', site.name.name))
     this.#name = name
     this.#account = filter.account === undefined ? undefined : parseAccount(filter.account)
     if (name !== undefined && !this.#members.everKnown.has(name)) {
+      const present = presentNameOf(team, name)
+      if (present !== undefined)
+        throw new KithError('UNKNOWN_NAME', {
+          message: `${name} has been renamed ${present}`,
+          hint: `run "kith access list ${present}"`,
+        })
       throw new KithError('UNKNOWN_NAME', {
         message: `${quote(name)} has never had a role in the team`,
         hint: withNearest(name, this.#members.people, 'see who has with "kith team status"'),
@@ -64,6 +75,14 @@ export class Listing {
     }
     if (host !== undefined && this.#sites.length === 0) {
       const known = sites.map((site) => site.name.name)
+      const group = policyOf(team)
+        .policies.flatMap(({ groups }) => groups)
+        .find((one) => one.name === host)
+      if (group)
+        throw new KithError('NOT_FOUND', {
+          message: `${host} is a group, and --host takes a host or a pattern`,
+          hint: `the group has ${someOf(group.hosts)}`,
+        })
       throw new KithError('NOT_FOUND', {
         message: `${quote(host)} is not on the list of hosts, so Kith does not know whom it lets in`,
         hint: withNearest(host, known, 'see the list with "kith host list"'),
@@ -141,20 +160,21 @@ export class Listing {
     const leaseEndOf = leaseEndOn(site)
     const inBlock = lines
       .filter(({ name }) => isShown(name))
+      .filter(isUnexpiredAt(site.team.nowMs))
       .map((line): Login => {
-        const { name, sshKey, expiresAt, role, options, rules = [] } = line
+        const { name, sshKey, expiresAt = Infinity, role, options, rules = [] } = line
         const leaseEnd = leaseEndOf(line)
         const fingerprint = this.#fingerprints.get(sshKey) ?? fingerprintOf(sshKey)
         this.#fingerprints.set(sshKey, fingerprint)
-        const until = expiresAt === undefined ? null : formatTime(expiresAt)
+        const endMs = Math.min(expiresAt, expiryOf(options).atMs)
         return {
           name,
           host,
           account,
           fingerprint,
-          expiresAt: until,
+          expiresAt: endMs === Infinity ? null : formatTime(endMs),
           via: file.follows,
-          role,
+          role: file.role ?? role,
           options,
           rules: [...rules],
           file: null,

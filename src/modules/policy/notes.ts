@@ -5,6 +5,7 @@ import { SELF } from '../../core/policy/policy.js'
 import { policyOf, type PolicyStatus } from '../../core/policy/state.js'
 import type { Team } from '../../core/team/team.js'
 import type { HostName, PolicyAccess } from '../access/index.js'
+import { incompletePolicyError } from '../teams/index.js'
 import { handsOver, type Site } from './sites.js'
 import type { OutsideHost } from './views.js'
 
@@ -26,11 +27,11 @@ export function statusWarnings(team: Team): string[] {
 /** A file made from part of a policy would drop the rest. */
 export function requireReadable(team: Team): void {
   const { status } = policyOf(team)
-  if (status !== 'incomplete' && status !== 'unreadable') return
-  const isLate = status === 'incomplete'
+  if (status === 'incomplete') throw incompletePolicyError(team)
+  if (status !== 'unreadable') return
   throw new KithError('TEAM_NOT_READY', {
-    message: `the policy in force ${isLate ? 'has not all arrived' : 'needs a later release to read'}`,
-    hint: isLate ? 'keep the daemon connected to the team, and try again' : 'upgrade Kith on this machine',
+    message: 'the policy in force needs a later release to read',
+    hint: 'upgrade Kith on this machine',
   })
 }
 

@@ -17,6 +17,7 @@ const policyFile = {
   source,
   keyFiles: nullMeansAbsent(z.record(text, text).optional()),
   prune: flag,
+  replace: text.optional(),
 }
 
 const applying = {

@@ -15,7 +15,7 @@ import { outsideOf } from './notes.js'
 import { PeopleComparer } from './people-changes.js'
 import { readPeople, type Person } from './people.js'
 import { resolvePolicy } from './resolving.js'
-import { lockouts, reachOfGrants } from './risks.js'
+import { expiredOptions, lockouts, reachOfGrants, reachOfSharedFiles } from './risks.js'
 import { sitesOf, type Site } from './sites.js'
 import type { PolicyFileOptions, PolicyPlan } from './views.js'
 import { rolesInTeam, Words } from './words.js'
@@ -25,14 +25,15 @@ export interface ReadFile {
   readonly file: PolicyDocument
   readonly people: ReadonlyMap<string, Person>
   readonly prune: boolean
+  readonly replace: string | undefined
   readonly warnings: readonly string[]
 }
 
 export function readPolicyFile(input: Uint8Array | string, options: PolicyFileOptions): ReadFile {
-  const { source = 'the policy', keyFiles = {}, prune = false } = options
+  const { source = 'the policy', keyFiles = {}, prune = false, replace } = options
   const file = new PolicyDocument(typeof input === 'string' ? Buffer.from(input) : input, source)
   const warnings: string[] = []
-  return { file, people: readPeople(file, keyFiles, warnings), prune, warnings }
+  return { file, people: readPeople(file, keyFiles, warnings), prune, replace, warnings }
 }
 
 export interface Planned {
@@ -54,7 +55,7 @@ export function planFor(read: ReadFile, team: Team, hostList: HostList, signer: 
     ...(prune ? unpruned(sites, members) : []),
   )
 
-  const draft = draftApply(team, signer, { policy, ...changes })
+  const draft = draftApply(team, signer, { policy, ...changes, replace: read.replace })
   const [before, after] = [stateOf(team), stateOf(draft.after)]
   warnings.push(...breakGlassWarnings(draft.after, hostList))
   const logins = loginChanges(before, after, sites)
@@ -72,6 +73,8 @@ export function planFor(read: ReadFile, team: Team, hostList: HostList, signer: 
       risks: [
         ...lockouts(after, sites, logins, me),
         ...reachOfGrants(changes.grants, sites),
+        ...reachOfSharedFiles(logins, sites),
+        ...expiredOptions(policy, changes.grants, team.nowMs),
         ...(returning.length > 0 ? [`${someOf(returning)} left the team, and would be back in it`] : []),
       ],
       warnings,

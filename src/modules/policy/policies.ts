@@ -2,6 +2,7 @@ import { KithError } from '../../base/errors.js'
 import { plural } from '../../base/text.js'
 import { hashOf } from '../../core/kinds/hash.js'
 import type { Team } from '../../core/team/team.js'
+import { keyText } from '../../formats/keys/key-text.js'
 import type { Exported } from '../../kernel/views.js'
 import type { TeamState } from '../membership/index.js'
 import type { CatchUp } from '../sync/index.js'
@@ -10,6 +11,7 @@ import { answerFor } from './asking.js'
 import { exportPolicy } from './exporting.js'
 import { Listing } from './listing.js'
 import { planFor, planOnly, readPolicyFile, type Planned } from './planning.js'
+import type { LastSeen } from './sites.js'
 import type {
   Login,
   LoginAnswer,
@@ -76,13 +78,13 @@ export class Policies {
 
   async list(filter: LoginFilter): Promise<{ byHost: Iterable<Login[]>; warnings: string[] }> {
     const behind = await this.#catchUp()
-    const listing = new Listing(...this.#state(), filter)
+    const listing = new Listing(...this.#state(), filter, this.#lastSeen())
     return { byHost: listing.byHost(), warnings: [...behind, ...listing.warnings()] }
   }
 
   async can(name: string, place: string): Promise<LoginAnswer> {
     const behind = await this.#catchUp()
-    const answer = answerFor(...this.#state(), name, place)
+    const answer = answerFor(...this.#state(), name, place, this.#lastSeen())
     return {
       ...answer,
       certain: answer.certain && behind.length === 0,
@@ -92,6 +94,15 @@ export class Policies {
 
   #state(): [Team, TeamState['membership']['hostList']] {
     return [this.deps.teamState.require(), this.deps.teamState.membership.hostList]
+  }
+
+  /** It is asked only about leases, so the list of hosts is made at the first question. */
+  #lastSeen(): LastSeen {
+    let seen: Map<string, number> | undefined
+    return ({ identity }) => {
+      seen ??= new Map(this.deps.hosts.list().map(({ key, lastSeen }) => [key, Date.parse(lastSeen)]))
+      return seen.get(keyText(identity)) ?? Infinity
+    }
   }
 
   async #catchUp(): Promise<string[]> {

@@ -2,10 +2,11 @@
 import { MultiMap } from '../../base/multimap.js'
 import { someOf } from '../../base/text.js'
 import type { Role } from '../../core/kinds/grant.js'
-import { EMPTY_POLICY, SELF } from '../../core/policy/policy.js'
+import { EMPTY_POLICY, SELF, type Policy } from '../../core/policy/policy.js'
+import { hasExpired } from '../../openssh/outside.js'
 import { accessChanges, accessOf, givesRole } from '../access/index.js'
 import { nameIn, type State } from './login-changes.js'
-import { isRoleFile, linesOfRoleFile, type Site } from './sites.js'
+import { isRoleFile, isShared, linesOfRoleFile, type Site } from './sites.js'
 import type { LoginChange } from './views.js'
 
 /** @param me The name of whoever would sign. */
@@ -94,4 +95,37 @@ export function reachOfGrants(grants: readonly Role[], sites: readonly Site[]): 
         ]
       : []),
   ]
+}
+
+/** Whoever gains an account gains every other that sshd reads its file for. */
+export function reachOfSharedFiles(changes: readonly LoginChange[], sites: readonly Site[]): string[] {
+  const gains = changes.filter(({ change }) => change === 'gains')
+  return sites.flatMap(({ name: { name: host }, files }) =>
+    files.filter(isShared).flatMap(({ path, account, handedAs }) => {
+      const names = gains
+        .filter(({ hosts }) => hosts.includes(host))
+        .flatMap((one) =>
+          one.names.filter((name) => (one.account === SELF ? name : one.account) === handedAs),
+        )
+      return names.length > 0
+        ? `sshd on ${host} reads ${path} for ${account ?? ''} too, so that account is opened to ${someOf([...new Set(names)])}, whatever the rules say`
+        : []
+    }),
+  )
+}
+
+/** sshd skips a line whose `expiry-time` has passed, though the plan counts it as a login. */
+export function expiredOptions(
+  { rules }: Policy,
+  grants: readonly Pick<Role, 'name' | 'options'>[],
+  nowMs: number,
+): string[] {
+  const numbers = rules.flatMap(({ options }, at) => (hasExpired(options, nowMs) ? `rule ${at + 1}` : []))
+  const names = new Set(grants.filter(({ options }) => hasExpired(options, nowMs)).map(({ name }) => name))
+  const all = [...numbers, ...names]
+  return all.length > 0
+    ? [
+        `the expiry-time among the options of ${someOf(all)} has passed, so sshd lets nobody in by those lines`,
+      ]
+    : []
 }

@@ -30,11 +30,16 @@ export interface Site {
   /** Unless it has written the team's present state: the rest of a sentence that begins with its name. */
   readonly whyBehind: string | undefined
   readonly files: readonly SiteFile[]
+  /** When it last reported, or was connected to this node. Infinity if the caller did not say. */
+  readonly seenMs: () => number
   /** Why a key that is in none of its lists may log in as an account, or with null as any. */
   readonly blindSpots: readonly { account: string | null; text: string }[]
 }
 
-export function sitesOf(team: Team, hostList: HostList): Site[] {
+/** When each host was last heard from. */
+export type LastSeen = (host: ListedHost) => number
+
+export function sitesOf(team: Team, hostList: HostList, lastSeen?: LastSeen): Site[] {
   const standings = new Map(standingsOf(team, hostList).map((one) => [one.host, one]))
   return policyStandingsOf(team, hostList).map(
     ({ host, name, state, why, isFirstRelease, isCurrent, files }) => {
@@ -49,6 +54,7 @@ export function sitesOf(team: Team, hostList: HostList): Site[] {
         team: roster === team.roster || !report ? team : { ...team, roster },
         whyBehind: state === 'waiting' ? why : isCurrent ? undefined : problems[0]?.text,
         files: files.flatMap(forEachAccount),
+        seenMs: () => lastSeen?.(host) ?? Infinity,
         blindSpots: [
           ...unseen,
           ...(isCut ? [{ account: null, text: 'there is more to report than fits' }] : []),
@@ -61,9 +67,11 @@ export function sitesOf(team: Team, hostList: HostList): Site[] {
 function forEachAccount(file: HostFile): SiteFile[] {
   if (file.follows === 'role') return [{ ...file, handedAs: null }]
   const accounts = new Set([file.account, ...file.readFor])
+  const isReadFor = (account: string | null): boolean =>
+    file.readFor.length === 0 || file.readFor.some((one) => one === account)
   return Array.from(accounts, (account) => ({
     ...{ ...file, account, handedAs: file.account },
-    outside: account === file.account ? file.outside : [],
+    outside: isReadFor(account) ? file.outsideFor(account) : [],
   }))
 }
 
@@ -73,6 +81,10 @@ export const isRoleFile = (file: SiteFile): file is RoleFile => file.follows ===
 
 export const handsOver = ({ files }: Site, account: string): boolean =>
   files.some(({ handedAs }) => handedAs === account)
+
+/** It has the policy's lines for one account, and sshd reads it for this other one. */
+export const isShared = ({ account, handedAs }: SiteFile): boolean =>
+  handedAs !== null && handedAs !== account
 
 export const lacksAccount = ({ account, handedAs, accountIs }: SiteFile): boolean =>
   account === handedAs && accountIs === 'missing'
@@ -85,7 +97,7 @@ export const termsFor = ({ accountIs }: SiteFile): HostTerms => ({ isPersonal: a
 
 export const linesOfPolicyFile = (
   access: PolicyAccess,
-  { name }: Site,
+  { name }: Pick<Site, 'name'>,
   file: SiteFile,
 ): readonly AccountLogin[] =>
   file.handedAs === null ? [] : access.loginsAt(name, file.handedAs, termsFor(file))

@@ -9,6 +9,8 @@ export interface PolicyFileOptions {
   keyFiles?: Readonly<Record<string, string>> | undefined
   /** Remove the people whom the file leaves out. */
   prune?: boolean | undefined
+  /** The id of a policy in force that has not all arrived, to replace it unread. The refusal gives the id. */
+  replace?: string | undefined
 }
 
 /** Each of `names` gains or loses the account on each of `hosts`. */

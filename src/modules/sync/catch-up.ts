@@ -51,6 +51,8 @@ const POLL_MS = 10
 
 const NOT_CAUGHT_UP =
   'no other node of the team answered, so this rests on what this node last heard; see "kith peers"'
+const CUT_SHORT =
+  'no other node of the team answered in full in time, so this rests on part of the news, and they may have only part of this node\'s; run "kith daemon" until it has synced'
 const NOT_PASSED_ON = 'no daemon is running, so no other node has this yet; "kith daemon" passes it on'
 
 /** The other identities of the team that are known to run a node. */
@@ -81,7 +83,8 @@ export class CatchUp {
     if (this.deps.teamState.id === undefined) return []
     const network = this.deps.network()
     if (network && (await this.#pullFromAll(network, also))) return []
-    return teammatesOf(this.deps).length > 0 ? [NOT_CAUGHT_UP] : []
+    if (teammatesOf(this.deps).length === 0) return []
+    return [network?.sessions.withHosts().length ? CUT_SHORT : NOT_CAUGHT_UP]
   }
 
   /**

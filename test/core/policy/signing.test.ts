@@ -5,6 +5,7 @@ import { bodyId } from '../../../src/core/kinds/body-id.js'
 import { ballotDetails, ballotIn } from '../../../src/core/kinds/decision-marks.js'
 import { policyOf } from '../../../src/core/policy/state.js'
 import { piecesOf, policyFaults, readPolicy, writePolicy } from '../../../src/core/policy/text.js'
+import { isInForce } from '../../../src/core/rules/by-kind.js'
 import { TeamFacts } from '../../../src/core/team/facts.js'
 import { rosterByFirstRelease } from '../../../src/core/team/roster-views.js'
 import { rosterOf } from '../../../src/core/team/roster.js'
@@ -104,6 +105,47 @@ describe('one apply', () => {
     expect(() => drafted(host, ana, letting('qa'))).toThrow(/has not all arrived/)
     host.hears([first])
     expect([statusOf(host), whoIsIn(host)]).toEqual(['in-force', 'dan'])
+  })
+
+  test('whose text never comes names its signer, and gives way only to a file that names it', () => {
+    const site = staffed([ana, ben])
+    applies(site, ana, letting('ops'))
+    const behind = site.copy()
+    behind.hears(applies(site, ana, letting('dev')).filter(({ content }) => content.type === 'ban'))
+    const id = policyOf(behind.team).id!.slice(0, 16)
+    const hint = expect.stringMatching(new RegExp(`^have ana run .* --replace ${id}"`))
+    for (const replace of [undefined, '0'.repeat(16)])
+      expect(() => drafted(behind, ben, letting('qa'), { replace })).toThrow(
+        expect.objectContaining({ hint }),
+      )
+    expect(drafted(behind, ben, letting('qa'), { replace: id })).toMatchObject({
+      needsConfirmation: true,
+      warnings: [expect.stringContaining('whatever that one dropped may come back')],
+    })
+    const same = behind.copy()
+    applies(same, ben, letting('dev'), { replace: id })
+    expect([statusOf(same), whoIsIn(same)]).toEqual(['in-force', 'dan'])
+    site.hears(applies(behind, ben, letting('qa'), { replace: id }))
+    for (const one of [behind, site]) expect([statusOf(one), whoIsIn(one)]).toEqual(['in-force', 'quin'])
+  })
+
+  test('is approved without the grants that a removal has ended since, and says so', () => {
+    const site = staffed([ana, ben], 2)
+    applies(site, ana, letting('ops'), { grants: [keyRole('nia', 'ops'), keyRole('pat', 'ops')] })
+    site.signs([ana], draftRemoval(site.team, 'nia', {}))
+    const draft = draftApprovalOfAll(site.team, ben.key)
+    expect(draft.warnings).toEqual([expect.stringContaining('the removal of nia stands')])
+    site.signs([ben], draft)
+    expect(whoIsIn(site)).toBe('olga pat')
+    expect(draft.contents.filter((content) => !isInForce(content, site.team))).toEqual([])
+  })
+
+  test('is left out of "approve --all" while a rival waits too', () => {
+    const site = staffed([ana, ben, cy], 2)
+    applies(site, ana, letting('ops'), { grants: [keyRole('nia', 'ops')] })
+    applies(site, ben, letting('dev'))
+    const left = expect.stringContaining('another policy waits too')
+    expect(draftApprovalOfAll(site.team, cy.key)).toMatchObject({ contents: [], warnings: [left, left] })
   })
 
   const everything = {

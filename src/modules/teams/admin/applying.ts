@@ -28,7 +28,15 @@ import { asBatch } from './batches.js'
 import { withVotesReplaced } from './changed-votes.js'
 import { namesByKey, requireGrantable } from './grant-checks.js'
 import { grantOf } from './granting.js'
-import { proposalOf, removalsLiftedByGrant, revisionsUndecided, unreadError } from './policy-proposals.js'
+import {
+  incompletePolicyError,
+  incompletePolicyId,
+  isIncomplete,
+  proposalOf,
+  removalsLiftedByGrant,
+  replacesUnread,
+  revisionsUndecided,
+} from './policy-proposals.js'
 import { teamAfter } from './preview.js'
 import { anAdmin, bansFor, draftRevisionVote, isWholeName, type Proposal } from './revisions.js'
 import type { Draft } from './steps.js'
@@ -41,6 +49,8 @@ export interface Application {
   readonly removals: readonly Removal[]
   /** The removals that the file lifts, each by the id that `removalsToReadmit` gives. */
   readonly readmit: readonly { readonly name: string; readonly removal: string }[]
+  /** The id of a policy that has not all arrived, and that this one is to replace all the same. */
+  readonly replace?: string | undefined
 }
 
 export interface ApplyDraft extends Draft {
@@ -64,14 +74,16 @@ export function draftApply(team: Team, signer: KeyId, application: Application):
   const { policy } = application
   const [fault] = policyFaults(policy)
   if (fault !== undefined) throw tooLarge(`the policy cannot be signed: ${fault}`)
-  if (policyOf(team).status === 'incomplete') throw unreadError('incomplete', 'the policy in force')
+  const incomplete = incompletePolicyId(team)
+  if (incomplete !== undefined && incomplete !== application.replace?.trim().toLowerCase())
+    throw incompletePolicyError(team)
   const removals = listRemovals(team, application)
   const grants = checkedGrants(team, application)
 
   const text = piecesOf(charter.team, writePolicy(policy))
   const parents = revisionsToReplace(team)
   const owed = policyOf(team).due.flatMap((due) => bansFor(team, due.id, due))
-  if (removals.length === 0 && isInForce(team, parents, text.map(bodyId)))
+  if (removals.length === 0 && incomplete === undefined && isInForce(team, parents, text.map(bodyId)))
     return draftOfPeopleAlone(team, signer, grants, owed)
 
   const lists = [
@@ -173,12 +185,14 @@ function gistOf(proposal: ReturnType<typeof proposalOf>): string {
 }
 
 /** What replacing a revision would undo, and the effects on this node do not show. */
-function whatIsLost(team: Team, { id, matter }: PolicyDecision): string[] {
+function whatIsLost(team: Team, revision: PolicyDecision): string[] {
+  const { id, matter } = revision
   const text = textOf(team.facts, matter)
   if (!policyOf(team).heads.some((head) => head.id === id))
     return [
       `this also replaces the policy ${shortId(id)}, which a charter left behind, and which some hosts may be keeping`,
     ]
+  if (policyOf(team).status === 'incomplete' && isIncomplete(team, revision)) return [replacesUnread(id)]
   return typeof text === 'string' || text.hasMore
     ? [
         'the policy in force was made by a later release, and what this release cannot read of it will be lost',

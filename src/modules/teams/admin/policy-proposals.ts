@@ -59,7 +59,7 @@ export function proposalOf({ facts }: Team, { matter }: PolicyDecision): Proposa
 export const removalsLiftedByGrant = (team: Team, grant: Role): KeptBan[] =>
   removalsLiftedBy(team, [grant]).filter((ban) => markOf(ban)?.purpose !== 'policy')
 
-export function unreadError(unread: Unread, what: string): KithError {
+function unreadError(unread: Unread, what: string): KithError {
   return new KithError(
     'TEAM_NOT_READY',
     unread === 'incomplete'
@@ -71,15 +71,46 @@ export function unreadError(unread: Unread, what: string): KithError {
   )
 }
 
+/** The id that `access apply --replace` takes. Undefined if all of the policy in force is here. */
+export function incompletePolicyId(team: Team): string | undefined {
+  const { id, status } = policyOf(team)
+  return id !== undefined && status === 'incomplete' ? shortId(id) : undefined
+}
+
+/**
+ * Votes travel ahead of the text. If a signer's laptop is shut between the two, or lost, hosts let in nobody new until
+ * the text comes or another file takes its place.
+ */
+export function incompletePolicyError(team: Team): KithError {
+  const lacking = policyOf(team).heads.filter((head) => isIncomplete(team, head))
+  const keys = lacking.flatMap(({ votes }) => votes.map(({ ban }) => ban.by))
+  const names = [...new Set(keys.map((key) => adminName(team, key) ?? keyLabel(key)))].sort()
+  return new KithError('TEAM_NOT_READY', {
+    message: 'the policy in force has not all arrived',
+    hint: `have ${listOf(names, 'or')} run "kith daemon" within reach, and try again; if that cannot be, "kith access apply FILE --replace ${incompletePolicyId(team) ?? ''}" replaces it unread`,
+  })
+}
+
+export const isIncomplete = ({ facts }: Team, { matter }: PolicyDecision): boolean =>
+  textOf(facts, matter) === 'incomplete' || removalsOf(facts, matter) === 'incomplete'
+
+export const replacesUnread = (id: string): string =>
+  `this replaces the policy ${shortId(id)}, which has not all arrived, so whatever that one dropped may come back`
+
 function itemFor(team: Team, decision: PolicyDecision): Waiting {
   const { id, matter, voters, votes } = decision
   const isOvertaken = policyOf(team).heads.some((head) => head.id !== id && !matter.parents.includes(head.id))
   const draft = (signer: KeyId): Draft => {
     const proposal = proposalOf(team, decision)
     if (typeof proposal === 'string') return { contents: [] }
-    // What is offered again lifts no removal.
-    const lifting = new Set(
-      voters.length > 0 ? [] : proposal.grants.filter((one) => removalsLiftedByGrant(team, one).length > 0),
+    // What is offered again lifts no removal, and nothing lifts one that came after the proposal.
+    const isStopped = (grant: Role): boolean =>
+      voters.length > 0
+        ? team.roster.bans.against(grant).some((ban) => markOf(ban)?.purpose !== 'policy')
+        : removalsLiftedByGrant(team, grant).length > 0
+    const lifting = new Set(proposal.grants.filter(isStopped))
+    const unread = policyOf(team).heads.filter(
+      (head) => matter.parents.includes(head.id) && isIncomplete(team, head),
     )
     const names = [...new Set([...lifting].map(({ name }) => name))]
     return {
@@ -92,6 +123,7 @@ function itemFor(team: Team, decision: PolicyDecision): Waiting {
           ? [`the removal of ${listOf(names, 'and')} stands; apply the file again to lift it`]
           : []),
         ...(isOvertaken ? [OVERTAKEN] : []),
+        ...unread.map((head) => replacesUnread(head.id)),
       ],
     }
   }
@@ -204,7 +236,7 @@ export function policyWarnings(team: Team): string[] {
   const { status, heads, due } = policyOf(team)
   const isLeftBehind = revisionsUndecided(team).some(({ standing }) => standing === 'binding')
   return [
-    status === 'incomplete' && 'the policy has not all arrived',
+    status === 'incomplete' && `the policy has not all arrived; ${incompletePolicyError(team).hint}`,
     status === 'unreadable' && 'the policy needs a later release to read; upgrade Kith on this machine',
     isLeftBehind &&
       'a policy has lost its quorum, so what it adds is not in force; it is offered again in "kith team pending"',
