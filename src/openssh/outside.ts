@@ -50,19 +50,36 @@ export function keyLineOf(line: Line): OutsideKey | undefined {
   return entry && { ...entry, line: line.number, options: Buffer.from(entry.options, 'latin1').toString() }
 }
 
-/** Whether a line's `expiry-time` has passed. A time with no zone counts once it has passed in every zone. */
-export function hasExpired(options: string, nowMs: number): boolean {
-  return splitOptions(options).some((option) => {
-    const [, digits, zone] = /^expiry-time="(\d{8}|\d{12}|\d{14})(Z|UTC)?"$/i.exec(option) ?? []
-    const time = digits?.padEnd(14, '0').replace(/(....)(..)(..)(..)(..)(..)/, '$1-$2-$3T$4:$5:$6Z')
-    return Date.parse(time ?? '') + (zone === undefined ? 12 * HOUR_MS : 0) + SECOND_MS <= nowMs
-  })
+/** The date and time of an `expiry-time` option, in ISO form, and the zone that follows it. */
+function expiryTimeIn(option: string): { time: string | undefined; zone: string | undefined } {
+  const [, digits, zone] = /^expiry-time="(\d{8}|\d{12}|\d{14})(Z|UTC)?"$/i.exec(option) ?? []
+  return { time: digits?.padEnd(14, '0').replace(/(....)(..)(..)(..)(..)(..)/, '$1-$2-$3T$4:$5:$6'), zone }
 }
+
+/**
+ * When a line's `expiry-time` ends it, or Infinity. sshd reads a time with no zone as its own local time. That is
+ * taken as UTC in `atMs`, and the other two allow for every zone.
+ */
+export function expiryOf(options: string): { atMs: number; earliestMs: number; latestMs: number } {
+  const end = { atMs: Infinity, earliestMs: Infinity, latestMs: Infinity }
+  for (const option of /expiry-time/i.test(options) ? splitOptions(options) : []) {
+    const { time, zone } = expiryTimeIn(option)
+    const atMs = Date.parse(time === undefined ? '' : `${time}Z`)
+    if (Number.isNaN(atMs)) continue
+    end.atMs = Math.min(end.atMs, atMs)
+    end.earliestMs = Math.min(end.earliestMs, atMs - (zone === undefined ? 14 * HOUR_MS : 0))
+    end.latestMs = Math.min(end.latestMs, atMs + (zone === undefined ? 12 * HOUR_MS : 0))
+  }
+  return end
+}
+
+/** Whether a line's `expiry-time` has passed. A time with no zone counts once it has passed in every zone. */
+export const hasExpired = (options: string, nowMs: number): boolean =>
+  expiryOf(options).latestMs + SECOND_MS <= nowMs
 
 /** With no zone it is local time, as sshd takes it. */
 function expiryIn(option: string): number | undefined {
-  const [, digits, zone] = /^expiry-time="(\d{8}|\d{12}|\d{14})(Z|UTC)?"$/i.exec(option) ?? []
-  const time = digits?.padEnd(14, '0').replace(/(....)(..)(..)(..)(..)(..)/, '$1-$2-$3T$4:$5:$6')
+  const { time, zone } = expiryTimeIn(option)
   const timeMs = Date.parse(`${time ?? ''}${zone === undefined ? '' : 'Z'}`)
   return time === undefined || Number.isNaN(timeMs)
     ? undefined

@@ -8,7 +8,7 @@ import type { SetupFlags } from './host-setup.js'
 import type { HostAddFlags } from './host-add.js'
 
 const fileText = ({ account, path, role }: TeamHost['files'][number]): string =>
-  `${path} lets in the role ${role}${account === null ? '' : ` as ${account}`}`
+  `${path} lets in ${role === '@policy' ? 'whom the policy names' : `the role ${role}`}${account === null ? '' : ` as ${account}`}`
 
 export function addHostCommands(program: KithCommand): void {
   const host = program
