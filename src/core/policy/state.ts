@@ -101,6 +101,16 @@ export function textOf(facts: TeamFacts, revision: Revision): ReadPolicy | Unrea
   return texts.get(last)?.text ?? 'unreadable'
 }
 
+/** The policies that the heads have replaced directly, as far as this node can read them. */
+export function previousPolicies(sources: DecisionSources): Policy[] {
+  const parents = new Set(policyOf(sources).heads.flatMap(({ matter }) => matter.parents))
+  return decisionsIn(sources)
+    .filter(isOfPolicy)
+    .filter(({ id }) => parents.has(id))
+    .map(({ matter }) => textOf(sources.facts, matter))
+    .flatMap((text) => (typeof text === 'string' ? [] : [text.policy]))
+}
+
 /** The strictest that these policies say of a role. It can be requested only if they all say the same of that. */
 export function roleSettingsOf(policies: readonly Policy[], role: string): RoleSettings {
   const all = policies.flatMap(({ roles }) => roles.filter((one) => one.role === role))
