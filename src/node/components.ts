@@ -28,7 +28,7 @@ import {
   type ReputationSource,
 } from '../modules/peers/index.js'
 import { waitingRequests } from '../modules/requests/index.js'
-import { Echoes, Introductions, Steps, type WaitingSource } from '../modules/teams/index.js'
+import { Echoes, Introductions, keyRuleWarnings, Steps, type WaitingSource } from '../modules/teams/index.js'
 import { Exports, Imports } from '../modules/transfer/index.js'
 import { Records } from '../store/records.js'
 
@@ -105,6 +105,11 @@ export async function loadComponents(
     recoveryGate,
     proofWarnings: () =>
       teamState.team ? abilityWarnings(teamState.team, teamState.membership.hostList, 'proved-keys') : [],
+    policyWarnings(keys) {
+      const { team } = teamState
+      const name = team?.roster.assignments.find(({ key }) => key === team.me)?.name
+      return team && name !== undefined ? keyRuleWarnings(team, name, keys) : []
+    },
   })
   const book = new AddressBook(context)
   const alarms = new Alarms(context)

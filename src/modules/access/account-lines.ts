@@ -94,7 +94,7 @@ const lineOf = ({ name, sshKey, options, expiresAt }: CoveredKey, dialect: Diale
 
 function whyNobody(team: Team, host: HostName, account: string): string {
   if (policyOf(team).status === 'none')
-    return `the team has no policy yet, so nobody logs in as ${account} until an admin runs "kith access apply"`
+    return `the team has no policy yet, so the block lets nobody in as ${account} until an admin runs "kith access apply"`
   const chosen = host.covering.includes(host.name) ? '' : '; it chose its own name, so see "kith access can"'
   return `the policy lets nobody log in as ${account} on ${host.name}${chosen}`
 }

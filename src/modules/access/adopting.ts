@@ -1,14 +1,20 @@
 // Works out the first write to a file that Kith is asked to manage. With `--adopt`, lines outside Kith's
 // block that repeat its keys are deleted, so that removing someone from the team really ends their access.
 import { KithError } from '../../base/errors.js'
-import { listOf, quote } from '../../base/text.js'
+import { listOf, quote, someOf } from '../../base/text.js'
 import type { KeyId } from '../../core/keys.js'
 import { policyOf } from '../../core/policy/state.js'
 import type { Team } from '../../core/team/team.js'
 import { linesInside, requireText, splitBlock, withoutLines } from '../../files/block.js'
 import { fingerprintOf, keyText } from '../../formats/keys/key-text.js'
 import { lineOptions } from '../../openssh/key-lines.js'
-import { adoptExactLines, adoptLines, keyLineOf, keysOutside } from '../../openssh/outside.js'
+import {
+  adoptExactLines,
+  adoptLines,
+  keyLineOf,
+  keysOutside,
+  type OutsideKey,
+} from '../../openssh/outside.js'
 import type { OutputRecord } from '../../store/record-schemas.js'
 import { whyOnlyNarrowing } from './account-lines.js'
 import { withUpdatedBlock, type BlockContent } from './block-content.js'
@@ -89,7 +95,9 @@ export function firstWrite(
   const warnings: string[] = []
   const repeated = [...adoption.moved, ...adoption.clashes]
   if (!adopt && repeated.length > 0) warnings.push(repeatWarning(repeated, path))
-  if (keysOutside(file, path).length === 0) warnings.push(noWayBackIn(path))
+  const staying = keysOutside(file, path)
+  warnings.push(...leftOutWarnings(staying, path, content))
+  if (staying.length === 0) warnings.push(noWayBackIn(path))
 
   const restricted = (adopt ? adoption.moved : []).filter(
     ({ key, line }) => !forms.some((one) => one.key === key && one.written === oldOptionsByLine.get(line)),
@@ -152,6 +160,22 @@ function firstWriteOfNames(
     losing: [],
     warnings,
   }
+}
+
+/** For members' keys that the block does not have, as when the policy has yet to come or a key rule refuses them. */
+function leftOutWarnings(
+  staying: readonly OutsideKey[],
+  path: string,
+  { plan, logins = [] }: BlockContent,
+): string[] {
+  const inBlock = new Set(logins.map(({ sshKey }) => sshKey))
+  const owners = new Map(plan?.logins.map(({ sshKey, name }) => [sshKey, name]))
+  const left = staying.filter(({ key }) => owners.has(key) && !inBlock.has(key))
+  if (left.length === 0) return []
+  const names = [...new Set(left.flatMap(({ key }) => owners.get(key) ?? []))]
+  return [
+    `${someOf(names)} can still log in by ${lineNumbers(left)} of ${path}, outside the block, where no rule or removal reaches; delete what is not meant, or run this with --adopt once the team lets those keys in here`,
+  ]
 }
 
 function repeatWarning(repeated: readonly { line: number }[], path: string): string {

@@ -23,6 +23,8 @@ export interface OwnKeysDeps {
   readonly recoveryGate: RecoveryGate
   /** Names the admins and hosts of my team whose release takes no notice of a proof. */
   readonly proofWarnings: () => string[]
+  /** Says which of these keys of mine my team's policy keeps out. */
+  readonly policyWarnings: (keys: readonly KeyId[]) => string[]
 }
 
 /** Edits my profile, which lists my SSH and age keys, and my proofs that I hold them. */
@@ -72,6 +74,7 @@ export class OwnKeys {
     })
 
     if (proofs.length > 0) for (const warning of this.deps.proofWarnings()) options.onWarning?.(warning)
+    for (const warning of this.deps.policyWarnings(keys)) options.onWarning?.(warning)
     const { keyring } = this.deps.ledger
     const ratings = keyring.rate(this.#profile().name).filter(({ key }) => keys.includes(key))
     for (const rating of ratings) {

@@ -9,6 +9,7 @@ import { PolicyDocument } from '../../formats/policy/document.js'
 import { abilityWarnings, breakGlassWarnings } from '../access/index.js'
 import { draftApply, previewOfPeopleAndRules, type ApplyDraft } from '../teams/index.js'
 import { runChecks } from './checks.js'
+import { refusedKeyWarnings, requestWarnings } from './idle-roles.js'
 import { loginChanges, nameIn, stateOf } from './login-changes.js'
 import { Members } from './members.js'
 import { outsideOf } from './notes.js'
@@ -56,7 +57,11 @@ export function planFor(read: ReadFile, team: Team, hostList: HostList, signer: 
 
   const draft = draftApply(team, signer, { policy, ...changes })
   const [before, after] = [stateOf(team), stateOf(draft.after)]
-  warnings.push(...breakGlassWarnings(draft.after, hostList))
+  warnings.push(
+    ...breakGlassWarnings(draft.after, hostList),
+    ...refusedKeyWarnings(policy, after.access),
+    ...requestWarnings(policy, after.access),
+  )
   const logins = loginChanges(before, after, sites)
   if (draft.contents.length > 0) warnings.push(...abilityWarnings(team, NO_HOSTS, 'policy'))
   const me = team.roster.assignments.find(({ key }) => key === team.me)?.name

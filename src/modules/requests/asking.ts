@@ -3,6 +3,7 @@ import { KithError } from '../../base/errors.js'
 import { LIMITS } from '../../base/limits.js'
 import { listOf, plural, quote } from '../../base/text.js'
 import { durationText, formatTime, LATEST_TIME_MS } from '../../base/time.js'
+import { isIdentity, type KeyId } from '../../core/keys.js'
 import type { Request } from '../../core/kinds/request.js'
 import type { RequestTerms } from '../../core/policy/policy.js'
 import { isAnyOf } from '../../core/policy/request-answers.js'
@@ -14,7 +15,7 @@ import { isNameSigned } from '../../core/team/given-names.js'
 import { isInForceAt, type RoleAssignment } from '../../core/team/roles.js'
 import type { Team } from '../../core/team/team.js'
 import { accessOf } from '../access/index.js'
-import type { Draft } from '../teams/index.js'
+import { keyLabel, type Draft } from '../teams/index.js'
 
 export function draftRequest(
   team: Team,
@@ -85,10 +86,20 @@ function requireAskingRole(team: Team, role: string, { by }: RequestTerms): Role
           hint: `admins can sign it with "kith team add ${chosen.name}"`,
         }
       : {
-          message: `only holders of the role ${listOf(by, 'or')} may ask for ${role}`,
-          hint: 'see your roles with "kith team status"',
+          message: `only holders of the role ${listOf(by, 'or')} may ask for ${role}${onSshKeyOnly(team, team.me, by)}`,
+          hint: 'see your roles with "kith team why NAME"',
         },
   )
+}
+
+/** The rest of a refusal, for someone who seems to have one of these roles since their SSH key was imported with it. */
+export function onSshKeyOnly({ roster, nowMs }: Team, identity: KeyId, roles: readonly string[]): string {
+  const held = roster.assignments.filter(isInForceAt(nowMs))
+  const own = held.find(({ key }) => key === identity)
+  const fitting = held.filter(({ name }) => name === own?.name).filter(isAnyOf(roles))
+  const [first] = fitting
+  if (!first || fitting.some(({ key }) => isIdentity(key))) return ''
+  return `; you have ${first.role} for an SSH key only, and admins must give it to your Kith key too, in the policy file or with "kith team add ${first.name} ${keyLabel(identity)} --role ${first.role}"`
 }
 
 /** An empty slot, or else that of the oldest request which is over. */

@@ -11,7 +11,7 @@ import { isLiveAt, panelOf, requestsOf, type StandingRequest } from '../../core/
 import { dateOf } from '../../core/team/removals.js'
 import type { Team } from '../../core/team/team.js'
 import { shortId, type Draft, type TeamEffect, type Waiting } from '../teams/index.js'
-import { gainText } from './asking.js'
+import { gainText, onSshKeyOnly } from './asking.js'
 import { lostApprovalText } from './views.js'
 
 export function waitingRequests(team: Team): Waiting[] {
@@ -101,7 +101,7 @@ function whyNotApprove(
   const { name, latestEnd, forMs } = fact.content
   if (panel.areOnePerson(signer, fact.issuer)) return 'nobody can approve their own request'
   if (panel.approvesUntil(signer, approvers) <= team.nowMs)
-    return `only holders of the role ${listOf(approvers, 'or')}, under a name that admins signed, can approve ${name}'s request`
+    return `only holders of the role ${listOf(approvers, 'or')}, under a name that admins signed, can approve ${name}'s request${onSshKeyOnly(team, signer, approvers)}`
   if (approvals.some((approval) => panel.areOnePerson(approval.fact.issuer, signer)))
     return 'you have approved that request already'
   if (latestEnd > team.nowMs + LIMITS.requestWaitMs + forMs + LIMITS.clockSkewMs)
@@ -120,7 +120,7 @@ function requireMayEnd(
   const [panel, { name, role }] = [panelOf(team), fact.content]
   const hint = `an admin can end it with "kith team remove ${name} --role ${role}"`
   if (!panel.hasName(signer, name) && panel.approvesUntil(signer, approvers) <= team.nowMs) {
-    const message = `only ${name}, or a holder of the role ${listOf(approvers, 'or')}, can end that request`
+    const message = `only ${name}, or a holder of the role ${listOf(approvers, 'or')}, can end that request${onSshKeyOnly(team, signer, approvers)}`
     throw new KithError('REFUSED', { message, hint })
   }
   if (answersBy(team, signer).filter(({ request }) => request !== id).length >= LIMITS.answers)

@@ -10,7 +10,7 @@ import type { HostName } from '../../../core/team/given-names.js'
 import { endOf } from '../../../core/team/roles.js'
 import { withoutImposedLines } from './contested-keys.js'
 import type { CoveredKey } from './covered-keys.js'
-import { refusalsOf, type Refusal } from './refusals.js'
+import { refusalByKeyRules, refusalsOf, type Refusal } from './refusals.js'
 import { Rulebook, type NumberedRule, type People } from './rulebook.js'
 
 /** One line of a file. Its `options` are the grant's and then the rule's. */
@@ -94,6 +94,11 @@ export class PolicyAccess {
       leased.filter((login) => endOf(login) > lease.nowMs),
       account,
     )
+  }
+
+  /** Why the key rules keep a key from logging in by a role. Undefined if they do not. */
+  whyRefused(login: CoveredKey): Refusal | undefined {
+    return this.books.map((book) => refusalByKeyRules(book, this.people, login)).find(Boolean)
   }
 
   /** Why a person cannot log in there. Empty if they can. */

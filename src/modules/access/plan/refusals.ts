@@ -113,8 +113,23 @@ function refusalsByRule(book: Rulebook, people: People, rule: NumberedRule, ques
 
 function keyRefusal(
   book: Rulebook,
-  { fingerprintOf }: People,
+  people: People,
   rule: NumberedRule,
+  login: CoveredKey,
+): Refusal | undefined {
+  const [refusal, option] = [
+    refusalByKeyRules(book, people, login),
+    clashBetween(login.options, rule.options),
+  ]
+  if (refusal !== undefined || option === undefined) return refusal
+  const text = `the grant of ${login.name}'s key ${people.fingerprintOf(login.sshKey)} and rule ${rule.number} both have the option ${option}`
+  return { reason: 'options-clash', text }
+}
+
+/** Why a policy takes a key by that role nowhere, whichever rule is for it. */
+export function refusalByKeyRules(
+  book: Rulebook,
+  { fingerprintOf }: People,
   login: CoveredKey,
 ): Refusal | undefined {
   const key = `${login.name}'s key ${fingerprintOf(login.sshKey)}`
@@ -135,10 +150,7 @@ function keyRefusal(
         reason: 'key-waits',
         text: `${key} waits in "kith team pending" for the approval that the role ${found.role} needs`,
       }
-    case undefined: {
-      const option = clashBetween(login.options, rule.options)
-      const text = `the grant of ${key} and rule ${rule.number} both have the option ${option ?? ''}`
-      return option === undefined ? undefined : { reason: 'options-clash', text }
-    }
+    case undefined:
+      return undefined
   }
 }

@@ -4,7 +4,7 @@ import { isIdentity, type KeyId } from '../../../core/keys.js'
 import { MEMBER } from '../../../core/kinds/grant.js'
 import { isInForceAt } from '../../../core/team/roles.js'
 import type { Team } from '../../../core/team/team.js'
-import { KeyOwners, planOf, type Objection } from '../../access/index.js'
+import { accessOf, KeyOwners, planOf, type Objection } from '../../access/index.js'
 import { keyLabel } from './effects.js'
 
 const PROVE = 'Whoever holds it can run "kith key add KEY --prove".'
@@ -20,11 +20,24 @@ export function listingNote(team: Team, identity: KeyId, sshKey: KeyId): string 
     const doubt = others.length > 0 ? ` It is also known as a key of ${listOf(others, 'and')}. ${PROVE}` : ''
     const own = logins.filter((one) => one.name === login.name && one.sshKey === sshKey)
     const roles = [...new Set(own.map(({ role }) => role))].sort()
-    return `${subject} logs in with the ${roles.length > 1 ? 'roles' : 'role'} ${listOf(roles, 'and')}.${doubt}`
+    const named = `the ${roles.length > 1 ? 'roles' : 'role'} ${listOf(roles, 'and')}`
+    const refusals = keyRuleWarnings(team, login.name, [sshKey])
+    return refusals.length > 0
+      ? `${subject} has ${named}, but ${listOf(refusals, 'and')}.${doubt}`
+      : `${subject} logs in with ${named}.${doubt}`
   }
   const role = roster.assignments.find((one) => one.key === identity && isInForceAt(nowMs)(one))
   const objection = role && new KeyOwners(roster, world).objectionTo(role, sshKey, 'login')
   return `${subject} does not share those roles: ${reasonFor(objection)}`
+}
+
+/** Says which of a person's keys the policy's key rules keep out, and why. A file for a role takes no notice of those. */
+export function keyRuleWarnings(team: Team, name: string, sshKeys: readonly KeyId[]): string[] {
+  const access = accessOf(team)
+  const texts = planOf(team)
+    .logins.filter((login) => login.name === name && sshKeys.includes(login.sshKey))
+    .flatMap((login) => access.whyRefused(login)?.text ?? [])
+  return Array.from(new Set(texts), (text) => `by the policy, ${text}`)
 }
 
 /** Names each role that a person has only for an SSH key, so that `kith key add` does not pass it on. */

@@ -18,7 +18,7 @@ import { planOf } from '../../access/index.js'
 import { adminName, banText } from './admin-names.js'
 import { keyLabel, roleText, termsText } from './effects.js'
 import { offersIn } from './offers.js'
-import { listingNote, rolesNotShared } from './listing-notes.js'
+import { keyRuleWarnings, listingNote, rolesNotShared } from './listing-notes.js'
 import { policyNotes } from './policy-notes.js'
 import { rolesIn } from './status.js'
 import { isOpenToMe } from './verdicts.js'
@@ -49,6 +49,11 @@ export function why(team: Team, nameText: string): Why {
           'and',
         )}. Another admin can run "kith team approve ${name}".`
       }),
+    ...keyRuleWarnings(
+      team,
+      name,
+      inForce.map(({ key }) => key),
+    ).map((text) => `But ${text}.`),
     ...policyNotes(team, name),
     ...votesThatDoNotCount(team, name),
     ...named(offersIn(team).filter((offer) => isOpenToMe(team, offer))).map(
