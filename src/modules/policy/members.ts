@@ -3,6 +3,7 @@ import { Groups } from '../../base/groups.js'
 import { MEMBER } from '../../core/kinds/grant.js'
 import { endsAccess } from '../../core/team/pardons.js'
 import type { HostList } from '../../core/team/listed-hosts.js'
+import { renamed } from '../../core/team/renames.js'
 import { isInForceAt, type RoleAssignment } from '../../core/team/roles.js'
 import type { Team } from '../../core/team/team.js'
 import { planOf } from '../access/index.js'
@@ -15,7 +16,10 @@ export class Members {
   readonly everKnown: ReadonlySet<string>
   readonly #held = new Groups<string, RoleAssignment>()
 
-  constructor(team: Team, hostList: HostList) {
+  constructor(
+    private readonly team: Team,
+    hostList: HostList,
+  ) {
     const { roster, charter, nowMs } = team
     for (const one of roster.assignments.filter(isInForceAt(nowMs))) this.#held.toggle(one.name, one, true)
     const withLogin = new Set(planOf(team).logins.map(({ name }) => name))
@@ -39,6 +43,14 @@ export class Members {
       ...[...roster.assignments, ...roster.lapses, ...roster.checkpoint.leavers].map(({ name }) => name),
       ...roster.bans.all.filter(endsAccess).flatMap(({ details }) => details?.name ?? []),
     ])
+  }
+
+  /** The name that a person or host goes by, if they were renamed from this one and nobody has taken it since. */
+  renamedFrom(name: string): string | undefined {
+    const { bans } = this.team.roster
+    const present = renamed({ name }, bans.renames).name
+    const isFree = this.rolesOf(name).length === 0 && bans.onName(name).length === 0
+    return present !== name && isFree ? present : undefined
   }
 
   /** Those that are in force. */

@@ -66,6 +66,7 @@ export class PeopleComparer {
     for (const grant of this.#granted) this.#requireUsable(grant)
     if (!prune) return { ...this.#changes, missing: absent }
 
+    for (const person of people.values()) this.#requireNotPruned(person, people)
     const seats = new Map(team.charter.seats.map(({ name, key }) => [name, key]))
     for (const name of absent) {
       const seat = seats.get(name)
@@ -78,6 +79,15 @@ export class PeopleComparer {
         `an admin who is not in the file keeps the seat, and the role member: ${someOf(admins)}; see "kith team admin remove"`,
       )
     return { ...this.#changes, missing: admins }
+  }
+
+  /** Someone who is in the file under the name that they had is not one whom it leaves out. */
+  #requireNotPruned({ name, path, entries }: Person, people: ReadonlyMap<string, Person>): void {
+    const present = this.members.renamedFrom(name)
+    if (present === undefined || people.has(present) || !this.members.people.has(present)) return
+    if (entries.some(({ keys }) => keys?.length)) return
+    const fault = `${name} has been renamed ${present}, whom --prune would remove`
+    throw this.file.fault(path, fault, `write ${present} in place of ${name}`)
   }
 
   #comparePerson(person: Person, absent: readonly string[]): void {
@@ -185,7 +195,10 @@ export class PeopleComparer {
   #claim({ key, name, keyPath }: Wanted, held: readonly Role[]): void {
     const owner = this.#owners.get(key) ?? name
     if (owner !== name && !held.some((one) => one.key === key)) {
-      const hint = `give a key to one name only; to change a name, run "kith team rename ${owner} ${name}"`
+      const hint =
+        this.members.renamedFrom(name) === owner
+          ? `${name} has been renamed ${owner}, so write that name in the file`
+          : `give a key to one name only; to change a name, run "kith team rename ${owner} ${name}"`
       throw this.file.fault(keyPath, `the key ${keyLabel(key)} belongs to ${owner}`, hint)
     }
     this.#owners.set(key, name)

@@ -107,7 +107,7 @@ function rolesOf(file: PolicyDocument, words: Words, tables: Record<string, Role
 
 function checkOf(file: PolicyDocument, words: Words, [check, path]: Placed<CheckEntry>): Check {
   return {
-    who: words.person([check.who, [...path, 'who']]),
+    who: words.checkedPerson([check.who, [...path, 'who']]),
     on: words.host([check.on, [...path, 'on']]),
     as: file.read([check.as, [...path, 'as']], parseAccount),
     can: check.can,

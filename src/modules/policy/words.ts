@@ -48,6 +48,7 @@ export class Words {
   readonly #people: ReadonlySet<string>
   readonly #listed: readonly string[]
   readonly #hosts: Set<string>
+  readonly #newNameOf: (name: string) => string | undefined
   readonly #fitting = new Map<string, boolean>()
 
   constructor(
@@ -71,6 +72,9 @@ export class Words {
       ...rules.flatMap((rule) => rule.people),
       ...checks.map(({ who }) => who),
     ])
+    // An entry with keys gives an old name to someone new.
+    this.#newNameOf = (name) =>
+      people.get(name)?.entries.some(({ keys }) => keys?.length) ? undefined : members.renamedFrom(name)
     this.#listed = hostList.hosts.map(({ name }) => name)
     this.#hosts = new Set([...this.#listed, ...members.servers])
     this.#readGroups()
@@ -85,7 +89,19 @@ export class Words {
     throw this.file.fault(placed[1], `${quote(role)} is not a role of this file or of the team`, hint)
   }
 
+  /** One person, for a rule. */
   person(placed: Placed<string>): string {
+    const name = this.#knownPerson(placed)
+    this.#warnIfRenamed([name, placed[1]])
+    return name
+  }
+
+  /** One person, for a check. */
+  checkedPerson(placed: Placed<string>): string {
+    return this.#followed([this.file.read(placed, parseName), placed[1]]) ?? this.#knownPerson(placed)
+  }
+
+  #knownPerson(placed: Placed<string>): string {
     const name = this.file.read(placed, parseName)
     if (this.#people.has(name)) return name
     const hint = withNearest(name, this.#people, 'name one person, who is under [people] or in the team')
@@ -100,7 +116,8 @@ export class Words {
     }
     if (this.#roles.has(word)) return { role: word }
     if (this.#people.has(word)) {
-      if (!this.#present.has(word) && !this.#hosts.has(word)) this.#warn(path, `${word} is not in the team`)
+      if (!this.#warnIfRenamed([word, path]) && !this.#present.has(word) && !this.#hosts.has(word))
+        this.#warn(path, `${word} is not in the team`)
       return { person: word }
     }
     const advice = `to declare a role that nobody has yet, add [roles.${word}]`
@@ -117,6 +134,7 @@ export class Words {
     const [word, path] = [this.file.read(placed, parsePattern), placed[1]]
     if (this.groups.has(word)) return { group: word }
     if (isPattern(word)) this.#warnIfUnused([word, path])
+    else this.#warnIfRenamed([word, path])
     if (isPattern(word) || this.#hosts.has(word)) return { host: word }
     throw this.#unknownHost([word, path], 'neither a group nor a host', [
       ...this.groups.keys(),
@@ -127,6 +145,8 @@ export class Words {
   /** One host, for a check. It may be one that a pattern of a group expects. */
   host(placed: Placed<string>): string {
     const [name, path] = [this.file.read(placed, parsePattern), placed[1]]
+    const followed = this.#followed([name, path])
+    if (followed !== undefined) return followed
     if (this.#hosts.has(name)) return name
     if (this.groups.has(name) || isPattern(name))
       throw this.file.fault(
@@ -169,9 +189,28 @@ export class Words {
     if (this.#fitting.has(text)) return
     const fits = this.#hosts.has(text) || this.#listed.some((name) => matchesPattern(text, name))
     this.#fitting.set(text, fits)
-    if (fits) return
+    if (fits || this.#warnIfRenamed([text, path])) return
     const slip = isPattern(text) ? undefined : slipFor(text, this.#listed)
     this.#warn(path, `no host of the team fits ${quote(text)} yet${slip ? `; there is ${slip}` : ''}`)
+  }
+
+  /** A check goes with a rename. Tried on a name that nobody has, `can = false` would hold whatever the rules say. */
+  #followed([name, path]: Placed<string>): string | undefined {
+    const present = this.#newNameOf(name)
+    if (present !== undefined)
+      this.#warn(path, `${name} has been renamed ${present}, so this check is of ${present}; write that name`)
+    return present
+  }
+
+  /** A rule does not go with a rename, since that would let someone in whom the file does not name. */
+  #warnIfRenamed([name, path]: Placed<string>): boolean {
+    const present = this.#newNameOf(name)
+    if (present !== undefined)
+      this.#warn(
+        path,
+        `${name} has been renamed ${present}, and this does not cover ${present}; write that name`,
+      )
+    return present !== undefined
   }
 
   #unknownHost([word, path]: Placed<string>, what: string, known: Iterable<string>): Error {
