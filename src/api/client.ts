@@ -73,6 +73,11 @@ export class Client {
     await local?.close()
   }
 
+  /** Whether the last call was answered by a node in this process, for want of a daemon. */
+  get isWithoutDaemon(): boolean {
+    return this.#local !== undefined
+  }
+
   get #reach(): 'peers' | 'team' | 'nobody' {
     return this.dialOut ? 'peers' : this.reachTeam ? 'team' : 'nobody'
   }

@@ -3,6 +3,7 @@ import type { TeamHost } from '../../node/index.js'
 import { action } from '../support/cli.js'
 import type { KithCommand } from '../support/command.js'
 import { hostLines } from '../support/host-lines.js'
+import { warnIfOld } from '../support/old-news.js'
 import { takeStep, withStepFlags, type StepFlags } from '../support/team-step.js'
 
 const fileText = ({ account, path, role }: TeamHost['files'][number]): string =>
@@ -30,6 +31,7 @@ export function addHostCommands(program: KithCommand): void {
             ? 'The team has no hosts. Invite one with "kith invite NAME --host".'
             : [...hostLines(hosts), ...(details.length > 0 ? ['', ...details] : [])]
         })
+        await warnIfOld(cli)
       }),
     )
 

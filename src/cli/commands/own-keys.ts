@@ -49,9 +49,11 @@ export function addOwnKeyCommands(program: KithCommand): void {
     .action(
       action(async (cli, words: string[]) => {
         const { bytes, source } = await readKeyArgument(words)
-        const result = await cli.unlocking((secret) =>
+        cli.client.reachTeam = true
+        const { warnings = [], ...result } = await cli.unlocking((secret) =>
           cli.client.call('key-remove', { source }, { keys: bytes, ...secret }),
         )
+        cli.out.warn(warnings)
         cli.out.result(result, () => `Removed ${plural(result.removed.length, 'key')} from your profile.`)
         await warnOfStrays(cli)
       }),
@@ -66,15 +68,18 @@ async function addKeys(cli: Cli, words: string[], flags: { use?: string[]; prove
   const sources = [...given, ...(flags.use?.includes('host') ? await otherHostKeys(cli, given) : [])]
   // Every signature is made first, so that a key that cannot be proved leaves the profile as it was.
   const proofs = flags.prove ? await proofsFor(cli, sources) : []
+  cli.client.reachTeam = true
   const bindings = new Map<string, Binding>()
+  const warnings = new Set<string>()
   for (const [i, { bytes, source }] of sources.entries()) {
     const input = { source, uses: flags.use, proofs: proofs[i] }
     const added = await cli.unlocking((secret) =>
       cli.client.call('key-add', input, { keys: bytes, ...secret }),
     )
-    cli.out.warn(added.warnings)
+    for (const warning of added.warnings) warnings.add(warning)
     for (const binding of added.bindings) bindings.set(binding.key, binding)
   }
+  cli.out.warn([...warnings])
   cli.out.result([...bindings.values()], () => bindingTable([...bindings.values()]))
   if (flags.prove) cli.out.note(`Proved that you hold ${plural(proofs.flat().length, 'SSH key')}.`)
 }

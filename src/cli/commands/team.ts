@@ -7,6 +7,7 @@ import type { KithCommand } from '../support/command.js'
 import { confirmationLines, isConfirmed } from '../support/host-lines.js'
 import { readInput, readKeyArgument } from '../support/input.js'
 import { wrap } from '../support/layout.js'
+import { warnIfOld } from '../support/old-news.js'
 import { statusLines } from '../support/team-status.js'
 import { takeStep, withStepFlags, type StepFlags } from '../support/team-step.js'
 import { colour } from '../support/terminal.js'
@@ -152,6 +153,7 @@ export function addTeamCommands(program: KithCommand): void {
           heading,
           ...result.reasons.flatMap((reason) => wrap(printable(reason), '  ')),
         ])
+        await warnIfOld(cli)
       }),
     )
 
@@ -163,6 +165,7 @@ export function addTeamCommands(program: KithCommand): void {
       action(async (cli) => {
         const status = await cli.client.call('team-status', {})
         cli.out.result(status, () => statusLines(status))
+        await warnIfOld(cli, status)
       }),
     )
 }

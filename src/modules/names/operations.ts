@@ -35,6 +35,8 @@ export interface NameDeps {
   readonly directory: Directory
   readonly vouching: Vouching
   readonly ownKeys: OwnKeys
+  /** Takes what is signed to the team's other nodes, and warns if it reaches none. */
+  readonly catchUp: { publishing<T>(sign: () => Promise<T>): Promise<{ result: T; warnings: string[] }> }
 }
 
 const operation = operationsOn<NameDeps>()
@@ -109,7 +111,12 @@ export const NAME_OPERATIONS = {
     input: { ...ownKeyFields, onWarning },
     run: ({ ownKeys }, input) => ownKeys.add(input.keys, { ...input, uses: input.uses?.map(parseUse) }),
     request: ownKeyFields,
-    serve: (_deps, request, { run }) => withWarnings((onWarning) => run({ ...request, onWarning })),
+    serve: ({ catchUp }, request, { run }) =>
+      withWarnings(async (onWarning) => {
+        const { result, warnings } = await catchUp.publishing(() => run({ ...request, onWarning }))
+        for (const warning of warnings) onWarning(warning)
+        return result
+      }),
   }),
   'key-remove': operation({
     needs: 'running',
@@ -117,6 +124,10 @@ export const NAME_OPERATIONS = {
     signs: true,
     input: { keys, source },
     run: async ({ ownKeys }, input) => ({ removed: await ownKeys.remove(input.keys, input.source) }),
+    serve: async ({ catchUp }, request, { run }): Promise<{ removed: string[]; warnings?: string[] }> => {
+      const { result, warnings } = await catchUp.publishing(() => run(request))
+      return { ...result, ...(warnings.length > 0 && { warnings }) }
+    },
   }),
   'key-challenges': operation({
     needs: 'running',

@@ -52,6 +52,7 @@ const POLL_MS = 10
 const NOT_CAUGHT_UP =
   'no other node of the team answered, so this rests on what this node last heard; see "kith peers"'
 const NOT_PASSED_ON = 'no daemon is running, so no other node has this yet; "kith daemon" passes it on'
+const NOT_HEARD_YET = 'no other node of the team answered, so no host has this yet; see "kith peers"'
 
 /** The other identities of the team that are known to run a node. */
 function teammatesOf({ ledger, teamState }: TeamView): KeyId[] {
@@ -100,6 +101,16 @@ export class CatchUp {
     if (network && !network.dialOnly) return { result, warnings: [], isWith: () => true }
     const holders = network ? await this.#handOver(network, slots) : new Set<KeyId>()
     return { result, warnings: holders.size > 0 ? [] : [NOT_PASSED_ON], isWith: (key) => holders.has(key) }
+  }
+
+  /** Runs `sign` for a change that hosts must hear of, such as to my own keys. Warns if it has reached nobody. */
+  async publishing<T>(sign: () => Promise<T>): Promise<{ result: T; warnings: string[] }> {
+    if (this.deps.teamState.id === undefined || teammatesOf(this.deps).length === 0)
+      return { result: await sign(), warnings: [] }
+    const isAlone = (await this.pull()).length > 0
+    const { result, warnings } = await this.handingOver(sign)
+    const isDaemon = this.deps.network()?.dialOnly === false
+    return { result, warnings: isDaemon && isAlone ? [NOT_HEARD_YET] : warnings }
   }
 
   /** Says whether any peer has given all that it has. */
