@@ -14,6 +14,7 @@ import type { Ledger } from '../ledger/index.js'
 import type { TeamState } from '../membership/index.js'
 import type { AddressBook } from '../peers/index.js'
 import { teamWarnings } from '../teams/index.js'
+import { checkAlertCommand } from './check-alerts.js'
 import { checkFiles } from './check-files.js'
 import { checkOfflineFiles, checkPermissions } from './check-home.js'
 import { checkHostKeys } from './check-host-keys.js'
@@ -57,6 +58,7 @@ export async function examine(deps: DoctorDeps): Promise<Check[]> {
     ...(await checkFiles(outputs)),
     ...(await checkHostKeys(deps.ledger.keyring, deps.context.settings.sshdConfig)),
     ...checkTeam(deps),
+    ...(await checkAlertCommand(deps.context.settings.alertCommand)),
     hasUnlockedMemory()
       ? warning('memory', 'keys could not be kept out of swap', 'raise the limit shown by "ulimit -l"')
       : ok('memory', 'keys are in locked memory'),
