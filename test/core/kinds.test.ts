@@ -52,8 +52,8 @@ test('a team protects all statements of a kind only if a signer can have just on
 const OVERWRITABLE = ['batch', 'policy-text', 'reason', 'rejection']
 /** They take access away, and yet come last in a sync. The threat model says what that allows. */
 const LATE_BAD_NEWS = ['answers', 'policy-text']
-/** They give no access by themselves, and go with steps that a node may take while it is held. */
-const SIGNED_WHILE_HELD = ['policy-text', 'reason', 'rejection']
+/** They give no access by themselves, and go with what a node may do while it is held. */
+const SIGNED_WHILE_HELD = ['policy-text', 'pulse', 'reason', 'rejection']
 
 test('no vote or ban can be replaced, so a removed admin can take none back', () => {
   const replaceable = [...samples].filter(([, { content }]) => {
