@@ -6,7 +6,7 @@ write_files:
     content: TOKEN
 runcmd:
   - set -e
-  - /usr/lib/apt/apt-helper download-file https://example.org/kith.deb /var/tmp/kith.deb SHA256:CHECKSUM
-  - dpkg --install /var/tmp/kith.deb
+  - /usr/lib/apt/apt-helper download-file https://example.org/kith.deb /var/cache/kith.deb SHA256:CHECKSUM
+  - dpkg --install /var/cache/kith.deb
   - kith host setup /run/kith.token --yes
-  - rm /run/kith.token /var/tmp/kith.deb
+  - rm /run/kith.token /var/cache/kith.deb

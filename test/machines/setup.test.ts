@@ -146,7 +146,9 @@ test("a leaver's key is named in the file of an account that the policy never me
   expect([code, stdout + stderr]).toEqual([1, expect.stringContaining('/home/old/.ssh/authorized_keys')])
 })
 
-test("with the daemon stopped, root's commands leave no file of root's in its home", async () => {
+test("root's commands leave no file of root's in the daemon's home, whether or not that runs", async () => {
+  for (const words of ['connect ssh://localhost', 'daemon'])
+    expect((await web.run(`kith ${words}`, { env: { SSH_AUTH_SOCK: '/root/agent' } })).code).not.toBe(0)
   await web.ok('systemctl stop kith')
   expect(JSON.parse(await web.ok('kith id --json')).name).toBe('web-1')
   expect(await web.ok('find /var/lib/kith /var/lib/kith-keys ! -user kith')).toBe('')

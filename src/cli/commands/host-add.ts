@@ -6,6 +6,7 @@ import { asKithError, KithError } from '../../base/errors.js'
 import { LIMITS } from '../../base/limits.js'
 import { printable } from '../../base/text.js'
 import { isName, parseName, SSH_PORT } from '../../core/names.js'
+import { isRootInServiceHome } from '../../host/service-home.js'
 import {
   formatSshAddress,
   isSshAddress,
@@ -89,6 +90,14 @@ async function makePlan(cli: Cli, server: string, flags: HostAddFlags): Promise<
     throw new KithError('NOT_ADMIN', {
       message: `only an admin of ${team.name} can add a host`,
       hint: 'ask one of those in "kith team status"',
+    })
+  }
+
+  // Root's ssh would go by a socket and an agent that the daemon can plant.
+  if (isRootInServiceHome(cli.home)) {
+    throw new KithError('REFUSED', {
+      message: "root does not run ssh for a server's own node",
+      hint: 'run this as an admin who has a home of their own',
     })
   }
 

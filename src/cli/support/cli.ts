@@ -166,6 +166,9 @@ export class Cli {
   }
 }
 
+/** The commands that touch the home's files even while a daemon answers there. */
+const WORKS_IN_HOME = new Set(['vault', 'daemon', 'moved', 'restore', 'rebuild', 'seed'])
+
 /** Makes a commander action. The handler gets the command's arguments and then its options. */
 export function action<Args extends unknown[]>(
   handler: (cli: Cli, ...args: Args) => Promise<void>,
@@ -173,11 +176,11 @@ export function action<Args extends unknown[]>(
 ): (this: Command, ...args: Args) => Promise<void> {
   return async function (...args) {
     const cli = new Cli(this.optsWithGlobals<GlobalOptions>())
-    // The daemon does a command's work in its home. With none, or for the vault, the command does that itself.
+    // The daemon does a command's work in its home. With none, the command does that itself.
     if (
       !staysRoot &&
       isRootInServiceHome(cli.home) &&
-      (wordsOf(this).includes('vault') || !(await daemonAnswers(cli.home)))
+      (wordsOf(this).some((word) => WORKS_IN_HOME.has(word)) || !(await daemonAnswers(cli.home)))
     )
       becomeOwnerOf(cli.home)
     try {

@@ -5,6 +5,7 @@ import { readToken } from '../../formats/exchange/invite-token.js'
 import { formatAddress, parseAddress } from '../../net/address.js'
 import type { Settings } from '../../node/index.js'
 import { initHome, requireNoIdentity } from '../../node/init.js'
+import { becomeOwnerOf } from '../../host/service-home.js'
 import { settingsFromEnv } from '../../kernel/settings/load.js'
 import type { Cli } from './cli.js'
 
@@ -50,6 +51,7 @@ export async function initialise(
   const passphrase = flags.passphrase
     ? await cli.newPassphrase(cli.passphraseFile, '--passphrase-file')
     : null
+  becomeOwnerOf(cli.home)
   const { revocationFile, warnings } = await initHome(cli.home, {
     name,
     passphrase,

@@ -1,5 +1,6 @@
 // A node runs ssh where nobody can answer a prompt, and a daemon may have no agent. A command has both, so it
 // lends its agent, and where ssh must ask something, it logs in itself and shares that login with the node.
+// Root does neither for a server's daemon, which could choose where root logs in, and plant links in its folder.
 import { execFile, spawn } from 'node:child_process'
 import { once } from 'node:events'
 import { existsSync } from 'node:fs'
@@ -8,6 +9,7 @@ import { promisify } from 'node:util'
 import { codeOf, KithError, messageOf } from '../../base/errors.js'
 import { LIMITS } from '../../base/limits.js'
 import { printable } from '../../base/text.js'
+import { isRootInServiceHome } from '../../host/service-home.js'
 import { isSshAddress, loginOf, parseSshAddress, type SshAddress } from '../../net/ssh-address.js'
 import { CANNOT_LOG_IN, lendAgent, sharedSocketOf, sshArguments, sshFolderOf } from '../../net/ssh.js'
 import type { Cli } from './cli.js'
@@ -15,7 +17,7 @@ import { hasTerminal } from './prompt.js'
 
 /** Marks the home as one that uses ssh, and lends it the agent. */
 export async function prepareForSsh({ home }: Cli): Promise<void> {
-  if (!existsSync(home.identityKey)) return
+  if (isRootInServiceHome(home) || !existsSync(home.identityKey)) return
   await mkdir(sshFolderOf(home), { recursive: true, mode: 0o700 })
   await lendAgent(home)
 }
@@ -73,7 +75,7 @@ export async function logInWhereAsked(cli: Cli): Promise<boolean> {
  */
 export async function shareLogin(cli: Cli, address: SshAddress): Promise<boolean> {
   const socket = sharedSocketOf(cli.home, address)
-  if (socket === undefined) return false
+  if (socket === undefined || isRootInServiceHome(cli.home)) return false
   if (await control(socket, 'check')) return true
   await rm(socket, { force: true })
   if (hasTerminal()) cli.out.note(`Logging in to ${loginOf(address)}.`)
