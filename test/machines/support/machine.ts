@@ -24,6 +24,8 @@ export interface BootOptions {
   packages?: string[]
   /** Files to be there before the first boot, by path. */
   files?: Record<string, Input>
+  /** Files or folders of this system for the machine to read, by their paths there. */
+  mounts?: Record<string, string>
 }
 
 const WRITE = 'mkdir -p "$(dirname "$1")" && cat >"$1" && chmod "$2" "$1" && chown "$3:" "$1"'
@@ -42,12 +44,12 @@ const CREATE = `
   ip -n $name link set eth0 up`
 
 const BOOT = `
-  group=/sys/fs/cgroup/$1-$2
+  name=$1 group=/sys/fs/cgroup/$1-$2 && shift 2
   mkdir $group && echo $$ >$group/cgroup.procs
   export SYSTEMD_NSPAWN_UNIFIED_HIERARCHY=1 SYSTEMD_NSPAWN_LOCK=0
-  exec systemd-nspawn --boot --quiet --register=no --keep-unit --console=read-only --machine=$1 \\
-    --directory=/run/machines/$1/root --network-namespace-path=/run/netns/$1 --bind-ro=/run/hosts:/etc/hosts \\
-    --resolv-conf=off --timezone=off --link-journal=no --capability=CAP_IPC_LOCK`
+  exec systemd-nspawn --boot --quiet --register=no --keep-unit --console=read-only --machine=$name \\
+    --directory=/run/machines/$name/root --network-namespace-path=/run/netns/$name --bind-ro=/run/hosts:/etc/hosts \\
+    --resolv-conf=off --timezone=off --link-journal=no --capability=CAP_IPC_LOCK "$@"`
 
 /** Runs inside the machine, as root. `--pdeathsig` ends the command when the test kills its `nsenter`. */
 const BECOME = `
@@ -61,6 +63,7 @@ export class Machine {
   readonly address: string
   readonly #lab: Lab
   readonly #number: number
+  #mountFlags: string[] = []
   #running?: { init: number; exited: Promise<unknown> }
 
   constructor(
@@ -73,7 +76,8 @@ export class Machine {
     this.address = `192.0.2.${number}`
   }
 
-  async create({ packages, files = {} }: BootOptions = {}) {
+  async create({ packages, files = {}, mounts = {} }: BootOptions = {}) {
+    this.#mountFlags = Object.entries(mounts).map(([path, source]) => `--bind-ro=${source}:${path}`)
     const facts = [
       this.name,
       String(this.#number),
@@ -88,7 +92,7 @@ export class Machine {
   }
 
   async start() {
-    const boot = ['sh', '-ec', BOOT, 'sh', this.name, randomBytes(4).toString('hex')]
+    const boot = ['sh', '-ec', BOOT, 'sh', this.name, randomBytes(4).toString('hex'), ...this.#mountFlags]
     const { child, output, exited } = await this.#lab.launch(boot)
     const init = await until(
       () => {
