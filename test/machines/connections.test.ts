@@ -7,6 +7,7 @@ const lab = labForFile()
 const HOOK = '/usr/lib/kith/config/login-hook'
 const SSH = 'ssh -F none -o BatchMode=yes -o StrictHostKeyChecking=no -o IdentitiesOnly=yes -o LogLevel=ERROR'
 const PEOPLE = ['ben', 'cy', 'dee', 'eve', 'fay', 'gus', 'hal', 'ida', 'jo', 'kim']
+const GUESTS = '[[allow]]\nwho = ["guest"]\non = ["*"]\nas = ["deploy"]\n'
 
 let web: Machine
 let early: Awaited<ReturnType<typeof shell>>
@@ -26,7 +27,7 @@ async function apply(wait = '60s') {
       `[people.${name}]\nroles = ["ops"]\nkeys = ["${keys[name]}"]\n` +
       `[[allow]]\nwho = ["${name}"]\non = ["*"]\nas = ["deploy", "root"]\n${more}\n`,
   )
-  await web.write('/home/ana/policy.toml', tables.join(''))
+  await web.write('/home/ana/policy.toml', tables.join('') + GUESTS)
   return ana(`access apply policy.toml --yes --wait ${wait}`)
 }
 
@@ -53,7 +54,7 @@ beforeAll(async () => {
   web = await lab.boot('web')
   await web.addKith()
   for (const account of ['ana', 'deploy']) await web.addUser(account)
-  for (const name of [...PEOPLE, 'glass']) {
+  for (const name of [...PEOPLE, 'lee', 'glass']) {
     const made = `ssh-keygen -q -t ed25519 -N "" -C ${name} -f ${name} && cat ${name}.pub`
     keys[name] = (await web.ok(made, { user: 'ana' })).trim()
   }
@@ -218,8 +219,18 @@ test('with the daemon dead, a missing file ends nothing, an expired line does, a
   await eventually(async () => (await json('access logins hal'))[0]?.endedByKith)
 })
 
+test('a grant that runs out ends its connection, with no command from anyone', async () => {
+  expect(await ana('team add lee lee.pub --role guest --expires 10s --yes')).toMatchObject({ code: 0 })
+  await eventually(async () => (await web.read('/var/lib/kith-keys/deploy')).includes(' lee\n'))
+  const [lee, cy] = await Promise.all([shell(ssh('lee')), shell(ssh('cy'))])
+  await lee.exited
+  await eventually(async () => (await json('access logins lee'))[0]?.endedByKith)
+  expect([await lee.isOpen(), await cy.isOpen()]).toEqual([false, true])
+})
+
 test('a host can turn it off, and says so', async () => {
-  await web.ok("sed -i '1i end_connections = false' /var/lib/kith/config.toml && systemctl restart kith")
+  await web.ok("sed -i '1i end_connections = false' /var/lib/kith/config.toml && systemctl reload kith")
+  await eventually(async () => !(await json('host list'))[0].endsConnections)
   const jo = await shell(ssh('jo'))
   const { code, stdout } = await leaves('jo')
   expect(stdout).toContain('SSH connections that are open now stay open')

@@ -1,8 +1,10 @@
 // From the real package to a protected server, with nothing but what a user types. Each group runs in order.
+import { basename } from 'node:path'
 import { PassThrough } from 'node:stream'
 import { beforeAll, describe, expect, test } from 'vitest'
 import { until } from '../../src/sim/until.js'
 import { labForFile, type Machine } from './support/lab.js'
+import { builtPackages } from './support/packages.js'
 
 const PATIENTLY = { timeoutMs: 120_000 }
 const SSH = 'ssh -o BatchMode=yes -o StrictHostKeyChecking=accept-new -o LogLevel=ERROR'
@@ -48,7 +50,7 @@ async function openConnections(laptop: Machine, user: string, server: Machine, p
   const carries = async () =>
     (await laptop.run(['bash', '-c', `head -c 4 </dev/tcp/127.0.0.1/${port}`])).stdout === 'SSH-'
   expect(
-    await answers(`(exec -a job-of-${user} nohup sleep infinity) &>/dev/null &`),
+    await answers(`nohup bash -c 'exec -a job-of-${user} sleep infinity' &>/dev/null &`),
     shell.output.stderr,
   ).toBe(true)
   await until(carries, PATIENTLY)
@@ -177,14 +179,16 @@ describe('a server with the package and one command', () => {
 
 describe('a laptop that accepts no connections, and two servers that expose only port 22', () => {
   const lab = labForFile()
-  let laptop: Machine, servers: Machine[]
+  let laptop: Machine, servers: Machine[], deb: string
   const asAna = (script: string) => laptop.ok(script, { user: 'ana' })
 
   beforeAll(async () => {
     ;[laptop, ...servers] = await Promise.all(['laptop', 'web-1', 'web-2'].map((name) => lab.boot(name)))
     await laptop.firewall({ ports: [] })
     const authorizedKeys = [await foundTeam(laptop)]
-    await laptop.ok('rm /var/tmp/kith.deb')
+    // With no file, the laptop would pack its own Kith for each server. laptops.test.ts does that.
+    deb = `/var/tmp/${basename((await builtPackages()).deb)}`
+    await laptop.ok(['mv', '/var/tmp/kith.deb', deb])
     for (const server of servers) {
       await server.firewall({ ports: [22] })
       await server.addUser('deploy')
@@ -194,7 +198,7 @@ describe('a laptop that accepts no connections, and two servers that expose only
   })
 
   test('"host add" brings the package to each, and enrols it', async () => {
-    for (const { name } of servers) await asAna(`kith host add admin@${name} --yes`)
+    for (const { name } of servers) await asAna(`kith host add admin@${name} --package ${deb} --yes`)
     await asAna('kith access apply policy.toml --wait 120s --yes')
     for (const server of servers) {
       expect(await server.ok("dpkg-query --show --showformat='${Status}' kith")).toBe('install ok installed')
@@ -206,7 +210,8 @@ describe('a laptop that accepts no connections, and two servers that expose only
     const openedBy = (user: string, port: number) =>
       Promise.all(servers.map((server, i) => openConnections(laptop, user, server, port + i)))
     const [bens, cys] = await Promise.all([openedBy('ben', 9000), openedBy('cy', 9100)])
-    for (const server of servers) expect(await jobsOn(server)).toEqual(['ben', 'cy'])
+    for (const server of servers)
+      await expect.poll(() => jobsOn(server), { timeout: 60_000 }).toEqual(['ben', 'cy'])
 
     expect(await asAna('kith team remove ben --wait 120s --yes')).toContain('Confirmed by web-1 and web-2')
 

@@ -4,8 +4,11 @@
 set -eu
 [ ! -e "$1" ] || exit 0
 done=$1 tree=$1.partial
-mirror=$(apt-get indextargets --format '$(REPO_URI)' 'Label: Debian' 'Identifier: Packages' | head -n 1)
-[ -n "$mirror" ] || { echo 'apt knows no Debian mirror: run "apt-get update" on a Debian system' >&2 && exit 1; }
+apts_mirror() { apt-get indextargets --format '$(REPO_URI)' 'Label: Debian' 'Identifier: Packages' | head -n 1; }
+# An image usually comes without apt's lists.
+[ -n "$(apts_mirror)" ] || apt-get update -qq
+mirror=$(apts_mirror)
+[ -n "$mirror" ] || { echo 'apt knows no Debian mirror: these tests need a Debian system' >&2 && exit 1; }
 rm -rf --one-file-system "$tree"
 
 if [ $# = 1 ]; then
