@@ -31,6 +31,8 @@ test('cloud-init sets a server up at its first boot', async () => {
   const web = await lab.boot('web-1', {
     packages,
     files: {
+      // A minimal Debian lacks the locale that cloud-init would set, and that counts as an error.
+      '/etc/cloud/cloud.cfg.d/99-no-locale.cfg': 'locale: false\n',
       '/var/lib/cloud/seed/nocloud/user-data': userData,
       '/var/lib/cloud/seed/nocloud/meta-data': 'instance-id: web-1\nlocal-hostname: web-1\n',
     },

@@ -171,3 +171,20 @@ test('uninstalling leaves plain files that let in the same people, and a setup b
     keys: expect.arrayContaining([expect.objectContaining({ comment: 'ben', inTeam: true })]),
   })
 })
+
+test('a machine from an image of this one does not start as it, and joins as itself with a token', async () => {
+  const { key } = JSON.parse(await web.ok('kith id --json'))
+  await web.ok('systemd-id128 new >/etc/machine-id')
+  await web.reboot()
+  await until(async () => (await web.ok('journalctl -u kith')).includes('kith host moved'), {
+    timeoutMs: 60_000,
+  })
+  expect(await web.run('kith host setup --yes --json')).toMatchObject({
+    stderr: expect.stringContaining('COPIED_HOME'),
+  })
+  expect(await ana.loginsAt(web, ['ben:deploy'])).toEqual(['ben:deploy'])
+
+  const joined = await setUp(web, await ana.invite('web-2'))
+  expect(joined).toMatchObject({ name: 'web-2', key: expect.not.stringContaining(key) })
+  expect(await ana.json('host list')).toMatchObject([{ key }, { key: joined.key }])
+})
