@@ -43,9 +43,19 @@ export async function machineOf(home: Home, env = process.env, root = '/'): Prom
   return { id, isLasting: !mounts.includes('/etc/machine-id') }
 }
 
+/** It leaves out a folder that is only mounted on itself, as systemd does with a service's home. */
 async function mountPointsIn(root: string): Promise<string[]> {
   const table = await readFile(join(root, 'proc/self/mountinfo'), 'utf8').catch(() => '')
-  return table.split('\n').map((line) => line.split(' ')[4]?.replaceAll('\\040', ' ') ?? '/')
+  const mounts = table.split('\n').map((line) => {
+    const [, , device, source = '', point = ''] = line.split(' ').map((word) => word.replaceAll('\\040', ' '))
+    return { device, source, point }
+  })
+  const top = mounts.findLast(({ point }) => point === '/')
+  return mounts
+    .filter(
+      ({ device, source, point }) => !top || device !== top.device || source !== join(top.source, point),
+    )
+    .map(({ point }) => point || '/')
 }
 
 /** The id is confidential, so only a keyed hash is kept, as machine-id(5) asks. It differs for each node. */

@@ -7,7 +7,7 @@ const lab = labForFile()
 const HOOK = '/usr/lib/kith/config/login-hook'
 const SSH = 'ssh -F none -o BatchMode=yes -o StrictHostKeyChecking=no -o IdentitiesOnly=yes -o LogLevel=ERROR'
 const PEOPLE = ['ben', 'cy', 'dee', 'eve', 'fay', 'gus', 'hal', 'ida', 'jo', 'kim']
-const GUESTS = '[[allow]]\nwho = ["guest"]\non = ["*"]\nas = ["deploy"]\n'
+const GUESTS = '[roles.guest]\n[[allow]]\nwho = ["guest"]\non = ["*"]\nas = ["deploy"]\n'
 
 let web: Machine
 let early: Awaited<ReturnType<typeof shell>>
