@@ -62,9 +62,16 @@ test.each([
   ['a read-only system', [], ['/etc/machine-id'], { id: FIRST, isLasting: false }],
   ['a container with its home in its image', ['.dockerenv'], [], { id: FIRST, isLasting: true }],
   ['a container with its home on a volume', ['run/.containerenv'], ['HOME'], undefined],
+  [
+    'a container whose systemd mounts the home on itself',
+    ['run/systemd/container'],
+    ['SELF'],
+    { id: FIRST, isLasting: true },
+  ],
 ])('what counts as the machine on %s', async (_, signs, mounts, machine) => {
   const [root, home] = [scratch(), homeAt(scratch())]
-  const table = ['/', ...mounts].map((point) => `1 0 0:1 / ${point.replace('HOME', home.path)} rw\n`).join('')
+  const places = { HOME: `/ ${home.path}`, SELF: `${home.path} ${home.path}` }
+  const table = ['/', ...mounts].map((point) => `1 0 0:1 ${places[point] ?? `/ ${point}`} rw\n`).join('')
   const files = [
     ['etc/machine-id', `${FIRST}\n`],
     ['proc/self/mountinfo', table],
