@@ -9,7 +9,7 @@ import { BlockFiles, type Block } from './blocks.js'
 import { endFurther } from './ending.js'
 import { discard, SETUP_MARK, waitingIn, type HookNote } from './hook-notes.js'
 import type { Job } from './job.js'
-import { changedKeys, stillHas, termsAt } from './judging.js'
+import { changedKeys, isHeldBy, stillHas, termsAt } from './judging.js'
 import { appendToLog, type Logged } from './login-log.js'
 import { loadMemory, saveMemory, type Connection, type Memory } from './memory.js'
 import { OtherKeys, type Accepted } from './other-keys.js'
@@ -195,7 +195,7 @@ export class Connections implements Job {
 
   #noteCandidates(connection: Connection, { keys, isAll }: Accepted): void {
     const inBlock = Object.keys(this.#memory.blocks.get(connection.visit.account)?.keys ?? {})
-    if (isAll && !connection.keys) connection.candidates ??= [...new Set([...keys, ...inBlock])]
+    if (isAll && !connection.keys) connection.candidates ??= [...new Set([...keys.keys(), ...inBlock])]
     this.#isUnsaved = true
   }
 
@@ -225,7 +225,7 @@ export class Connections implements Job {
       if (present && stillHas(had, present, nowMs)) {
         if (cameBy[key]?.staysOpen !== present.staysOpen) this.#isUnsaved = true
         cameBy[key] = { ...had, staysOpen: present.staysOpen }
-      } else if (!(await otherKeysOf(visit.account)).keys.has(key)) {
+      } else if (!isHeldBy((await otherKeysOf(visit.account)).keys.get(key) ?? [], had, visit)) {
         if (!had.staysOpen && !block?.staysOpen && !block?.spared.includes(key)) return 'ending'
         state = 'kept'
       }

@@ -1,4 +1,5 @@
 // The keys that sshd accepts for an account from its files, apart from Kith's block.
+import { stat } from 'node:fs/promises'
 import { LIMITS } from '../base/limits.js'
 import { MINUTE_MS } from '../base/time.js'
 import { filesAt, sourcesOf, type AccountSources } from '../openssh/account-sources.js'
@@ -9,13 +10,20 @@ import { knownAccounts } from '../openssh/system.js'
 import { keyHash, type BlockFiles } from './blocks.js'
 import type { Places } from './places.js'
 
+export interface OtherLine {
+  readonly options: string
+  /** It has been as it is since this time at the latest. */
+  readonly sinceMs: number
+}
+
 export interface Accepted {
-  readonly keys: ReadonlySet<string>
+  /** By the key's hash. */
+  readonly keys: ReadonlyMap<string, readonly OtherLine[]>
   /** False if sshd may accept others too, as from a command or a certificate authority. */
   readonly isAll: boolean
 }
 
-const UNKNOWN: Accepted = { keys: new Set(), isAll: false }
+const UNKNOWN: Accepted = { keys: new Map(), isAll: false }
 
 export class OtherKeys {
   readonly #files = new SourceFiles()
@@ -49,12 +57,17 @@ export class OtherKeys {
 
   async #search(account: string, nowMs: number): Promise<Accepted> {
     const { files = [], opaque, authorities = [], revoked = [] } = (await this.#sourcesOf(account)) ?? {}
-    const lines: OutsideKey[] = [...this.blocks.outside(account)]
+    // The daemon's file is rewritten at each change, so its date says nothing of a line.
+    const lines = this.blocks.outside(account).map((line) => ({ ...line, sinceMs: Infinity }))
     let isAll = opaque?.length === 0 && authorities.length === 0
     for (const named of files.filter((one) => !one.startsWith(`${this.places.keys}/`))) {
       for (const file of await filesAt(named)) {
         const { keys, fault } = await this.#files.read(file)
-        for (const line of keys) lines.push(line)
+        const sinceMs = await stat(file).then(
+          ({ mtimeMs, ctimeMs }) => Math.max(mtimeMs, ctimeMs),
+          () => Infinity,
+        )
+        for (const line of keys) lines.push({ ...line, sinceMs })
         if (fault !== undefined) isAll = false
       }
     }
@@ -64,8 +77,15 @@ export class OtherKeys {
     const isRefused = ({ key }: OutsideKey): boolean =>
       lists.length > 0 && lists.every((some) => some.some((list) => list.revokes(key)))
     const usable = lines.filter((line) => !hasExpired(line.options, nowMs) && !isRefused(line))
+    const keys = new Map<string, OtherLine[]>()
+    for (const line of usable.filter(({ certAuthority }) => !certAuthority)) {
+      const hash = keyHash(line.key)
+      const ofKey = keys.get(hash) ?? []
+      ofKey.push(line)
+      keys.set(hash, ofKey)
+    }
     return {
-      keys: new Set(usable.flatMap(({ key, certAuthority }) => (certAuthority ? [] : keyHash(key)))),
+      keys,
       isAll: isAll && !usable.some(({ certAuthority }) => certAuthority),
     }
   }

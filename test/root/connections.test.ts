@@ -1,12 +1,13 @@
 // Which connections the root service ends. test/machines/connections.test.ts has a real sshd.
 import { execFileSync } from 'node:child_process'
-import { readFileSync, rmSync, symlinkSync, writeFileSync } from 'node:fs'
+import { readFileSync, rmSync, symlinkSync, utimesSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { describe, expect, test } from 'vitest'
 import { LIMITS } from '../../src/base/limits.js'
 import { allowsAllOf } from '../../src/core/key-options.js'
 import { BEGIN_MARKER, withBlock } from '../../src/files/block.js'
 import { keyText } from '../../src/formats/keys/key-text.js'
+import { mayAdmit } from '../../src/openssh/from-option.js'
 import { keyHash, STAY_OPEN, stayOpenLine } from '../../src/root/blocks.js'
 import { SETUP_MARK } from '../../src/root/hook-notes.js'
 import { hookIn, withHook, withoutHook } from '../../src/root/pam.js'
@@ -121,6 +122,36 @@ test('a line outside the block keeps a connection, until sshd refuses that key t
   expect(await states()).toEqual(['open'])
   writeFileSync(at('revoked'), `${ben}\n`)
   expect(await states()).toEqual(['ending'])
+})
+
+test.each([
+  ['command="/bin/true"', 'before', 'open'],
+  ['command="/bin/true"', 'after', 'ending'],
+  ['no-pty', 'after', 'ending'],
+  ['from="192.0.2.0/24"', 'after', 'open'],
+  ['from="10.9.9.9"', 'before', 'ending'],
+  ['from="192.0.2.*,!192.0.2.7"', 'before', 'ending'],
+])('with a line outside the block that has %s, from %s the login, it is %s', async (options, when, state) => {
+  const { login, drop, states, at } = await server()
+  login(ben)
+  writeFileSync(at('own'), `${options} ${ben}\n`)
+  utimesSync(at('own'), 0, NOON / 1000 + (when === 'before' ? -1 : 1))
+  drop()
+  expect(await states()).toEqual([state])
+})
+
+test.each([
+  ['no-pty', '192.0.2.7', true],
+  ['FROM="192.0.2.7",no-pty', '192.0.2.7', true],
+  ['from="192.0.2.70"', '192.0.2.7', false],
+  ['from="192.0.2.?"', '192.0.2.7', true],
+  ['from="192.0.2.8/29,192.0.2.0/99,::/0,*.example.org"', '192.0.2.7', false],
+  ['from="!10.0.0.0/8"', '192.0.2.7', false],
+  ['from="2001:DB8:0::/48"', '2001:db8::7', true],
+  ['from="10.0.0.0/8"', 'laptop.example.org', true],
+  ['from="10.0.0.0/8"', undefined, true],
+])('a line with %s may let in %s: %s', (options, client, may) => {
+  expect(mayAdmit(options, client)).toBe(may)
 })
 
 test('a key that the block takes over is ended like any other', async () => {
