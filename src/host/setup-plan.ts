@@ -74,7 +74,13 @@ export function planSetup(facts: SetupFacts, wishes: Wishes): Plan {
     ...step(`join the team as ${joinAs ?? ''}`, joinAs !== undefined && { do: 'join' }),
   ]
   const ownUnits = [facts.daemon, facts.rootService].filter(isUsersOwn)
+  const invited = joinAs === undefined ? wishes.invitation?.name : undefined
   const warnings = [
+    ...(invited === undefined || invited === facts.node?.name
+      ? []
+      : [
+          `the token is for ${invited}, and is not used: this server has joined already, as ${facts.node?.name ?? ''}`,
+        ]),
     ...sshd.warnings,
     ...pam.warnings,
     ...ownUnits.map(

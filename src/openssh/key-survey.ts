@@ -25,6 +25,8 @@ export interface Survey {
   readonly accounts: readonly { readonly name: string; readonly files: readonly string[] }[]
   /** It covers every account. One from a directory such as LDAP is covered only if it was asked for. */
   readonly isWhole: boolean
+  /** When the running sshd read its settings, if the files have come to name other sources of keys since. */
+  readonly outdatedFrom?: number | undefined
 }
 
 const texts = z.array(z.string())
@@ -53,6 +55,7 @@ const SURVEY = z.object({
   ),
   accounts: z.array(z.object({ name: z.string(), files: texts })),
   isWhole: z.boolean(),
+  outdatedFrom: z.number().optional(),
 })
 
 /** Undefined if it is not a survey of this version. */

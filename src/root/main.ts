@@ -6,6 +6,7 @@ import { readConfig } from '../openssh/sshd-config.js'
 import { serveAnswers } from './answering.js'
 import { Connections } from './connections.js'
 import { repeat, say, type Job } from './job.js'
+import { LoadedSettings } from './loaded-settings.js'
 import { PLACES } from './places.js'
 import { SYSTEM } from './processes.js'
 import { statusSocket } from './status.js'
@@ -29,8 +30,9 @@ const connections = new Connections({
   say,
 })
 
-const jobs: Job[] = [connections]
+const loaded = new LoadedSettings(PLACES)
+const jobs: Job[] = [connections, loaded]
 
 await serveAnswers(statusSocket(PLACES.logins), () => connections.status())
-await serveAnswers(join(PLACES.logins, SURVEY_SOCKET), surveysOf(PLACES))
+await serveAnswers(join(PLACES.logins, SURVEY_SOCKET), surveysOf(PLACES, loaded))
 await Promise.all(jobs.map(repeat))

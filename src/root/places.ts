@@ -9,6 +9,8 @@ export const PLACES = {
   /** What the daemon may read: the log of logins, and the socket. */
   logins: '/var/lib/kith-logins',
   sshdConfig: '/etc/ssh/sshd_config',
+  /** sshd writes it each time that it has read its settings. */
+  sshdPid: '/run/sshd.pid',
   pam: '/etc/pam.d/sshd',
 }
 

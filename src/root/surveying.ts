@@ -4,6 +4,7 @@ import { readdir } from 'node:fs/promises'
 import { Mutex } from '../base/async.js'
 import { isAccountName } from '../core/names.js'
 import { Surveyor, type Survey } from '../openssh/key-survey.js'
+import type { LoadedSettings } from './loaded-settings.js'
 import type { Places } from './places.js'
 
 /** In the folder of logins. */
@@ -12,12 +13,13 @@ export const SURVEY_SOCKET = 'sources'
 const DAEMON_HOME = '/var/lib/kith'
 
 /** Gives a function that takes a fresh survey. */
-export function surveysOf({ sshdConfig, keys }: Places): () => Promise<Survey> {
+export function surveysOf({ sshdConfig, keys }: Places, loaded?: LoadedSettings): () => Promise<Survey> {
   const surveyor = new Surveyor(sshdConfig, [DAEMON_HOME, keys])
   const mutex = new Mutex()
   return () =>
     mutex.run(async () => {
       const names = await readdir(keys).catch(() => [])
-      return surveyor.take(names.filter(isAccountName), Date.now())
+      const survey = await surveyor.take(names.filter(isAccountName), Date.now())
+      return { ...survey, outdatedFrom: await loaded?.outdatedFrom() }
     })
 }

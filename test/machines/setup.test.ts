@@ -94,6 +94,9 @@ test('a second run changes nothing, and restarts nothing', async () => {
     (await web.ok('systemctl show -p MainPID kith kith-root; cat /var/lib/kith/config.toml'))
   const before = await look()
   expect(await setUp(web, token)).toMatchObject({ done: true, changed: false, steps: [] })
+  expect((await setUp(web, await ana.invite('db-1'))).warnings).toEqual([
+    expect.stringContaining('the token is for db-1, and is not used'),
+  ])
   expect(await look()).toBe(before)
 })
 
@@ -144,6 +147,20 @@ test("a leaver's key is named in the file of an account that the policy never me
   await web.addUser('old', { authorizedKeys: [keys.cy] })
   const { code, stdout, stderr } = await ana.kith('team remove cy --yes --wait 60s')
   expect([code, stdout + stderr]).toEqual([1, expect.stringContaining('/home/old/.ssh/authorized_keys')])
+})
+
+test('a source of keys that has left the settings holds a removal back, until sshd has reloaded', async () => {
+  const dropIn = '/etc/ssh/sshd_config.d/old.conf'
+  const remove = () => ana.kith('team remove dee --yes --wait 60s')
+  await web.write('/etc/ssh/deploy-keys', `${keys.dee}\n`)
+  await web.write(dropIn, 'Match User deploy\nAuthorizedKeysFile /etc/ssh/deploy-keys\n')
+  await web.ok('systemctl restart ssh')
+  expect(await remove()).toMatchObject({ code: 1, stdout: expect.stringContaining('deploy-keys') })
+  await web.ok(`rm ${dropIn}`)
+  expect(await remove()).toMatchObject({ code: 1, stdout: expect.stringContaining('reload sshd') })
+  expect(await ana.loginsAt(web, ['dee:deploy'])).toEqual(['dee:deploy'])
+  await web.ok('systemctl restart ssh')
+  expect([(await remove()).code, await ana.loginsAt(web, ['dee:deploy'])]).toEqual([0, []])
 })
 
 test("root's commands leave no file of root's in the daemon's home, whether or not that runs", async () => {

@@ -18,7 +18,7 @@ export function rootMachine(now = () => Date.now()) {
   const at = (name: string) => join(folder, name)
   const places = {
     ...{ keys: at('keys'), notes: at('notes'), state: at('state'), logins: at('logins') },
-    ...{ sshdConfig: at('sshd_config'), pam: at('pam') },
+    ...{ sshdConfig: at('sshd_config'), sshdPid: at('sshd.pid'), pam: at('pam') },
   }
   for (const made of [places.keys, places.notes, places.logins]) mkdirSync(made)
   writeFileSync(places.sshdConfig, `AuthorizedKeysFile ${at('own')}\nRevokedKeys ${at('revoked')}\n`)

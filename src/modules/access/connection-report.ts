@@ -7,7 +7,7 @@ import type { Team } from '../../core/team/team.js'
 import type { Settings } from '../../kernel/settings/schema.js'
 import { askStatus, type OpenConnection } from '../../root/status.js'
 import type { Findings } from './key-search.js'
-import { planOf } from './plan-cache.js'
+import { goneKeys } from './plan-cache.js'
 import { short, strayIdOf } from './receipts.js'
 import type { Outcome } from './write-block.js'
 
@@ -31,8 +31,9 @@ export async function connectionsFor(
 ): Promise<ReportedConnections | undefined> {
   if (loginsFolder === '') return undefined
   const root = wasSilent ? undefined : await askStatus(loginsFolder)
-  if (!root)
-    return { status: endConnections ? 'stopped' : 'off', unwatched: undefined, open: [], isCut: false }
+  // A host that ends no connections still needs the service to search its accounts' keys.
+  const isNeeded = endConnections || wasSilent
+  if (!root) return { status: isNeeded ? 'stopped' : 'off', unwatched: undefined, open: [], isCut: false }
   const status = !endConnections ? 'off' : root.hasHook ? 'ends' : 'no-hook'
   const removedAt = removedKeys(team, files, findings)
   const open = root.connections
@@ -64,7 +65,6 @@ function removedKeys(
 ): (account: string) => Set<string> {
   const known = new Map<string, Set<string>>()
   const find = (account: string): Set<string> => {
-    const { removed, logins } = planOf(team)
     const paths = new Set(
       findings
         .filter(({ byAccount }) => byAccount.some((one) => one.account === account))
@@ -73,11 +73,7 @@ function removedKeys(
     const own = files
       .flatMap(({ outcome }) => outcome?.logins ?? [])
       .filter(({ path }) => paths.has(path) || basename(path) === account)
-    const inUse = new Set(logins.map(({ sshKey }) => sshKey))
-    const keys: KeyId[] = [
-      ...removed.flatMap(({ sshKey }) => (inUse.has(sshKey) ? [] : sshKey)),
-      ...own.flatMap((file) => [...file.removed]),
-    ]
+    const keys: KeyId[] = [...goneKeys(team), ...own.flatMap((file) => [...file.removed])]
     return new Set(keys.filter((key) => !own.some(({ entitled }) => entitled.has(key))).map(strayIdOf))
   }
   return (account) => {

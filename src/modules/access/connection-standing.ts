@@ -21,7 +21,7 @@ export interface ConnectionStanding {
 
 const STOPPED: HostProblem = {
   reason: 'root-service',
-  text: 'cannot see or end connections, because its root service does not answer; run "systemctl restart kith-root" there',
+  text: 'cannot search accounts\' keys or end connections, because its root service does not answer; run "systemctl restart kith-root" there',
 }
 const TOO_MANY: HostProblem = {
   reason: 'too-much',

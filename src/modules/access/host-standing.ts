@@ -63,7 +63,8 @@ export function standingsOf(team: Team, list: HostList): Standing[] {
       // The first release does not say. If it has my state, it is at the same fork.
       (report?.isAtFork ?? (amAtFork && !lag)) && AT_FORK,
       lag,
-      ...unseen.map((one) => unseenProblem(name, one)),
+      // Until its root service is back it cannot read accounts' own files, which is nothing to acknowledge for good.
+      ...(connections.problem ? [] : unseen.map((one) => unseenProblem(name, one))),
       isCut && TOO_MUCH,
       connections.problem,
     ]

@@ -1,6 +1,8 @@
+import { basename, dirname } from 'node:path'
 import { asKithError } from '../../base/errors.js'
 import { LIMITS } from '../../base/limits.js'
 import { printable } from '../../base/text.js'
+import { formatTime } from '../../base/time.js'
 import type { KeyId } from '../../core/keys.js'
 import { fingerprintOf } from '../../formats/keys/key-text.js'
 import type { Context } from '../../kernel/context.js'
@@ -9,7 +11,7 @@ import { realPathOf } from '../../openssh/accounts.js'
 import type { Survey, SurveyedFile } from '../../openssh/key-survey.js'
 import { hasExpired, type OutsideKey } from '../../openssh/outside.js'
 import { SourceFiles, type SourceFile } from '../../openssh/source-files.js'
-import { SshdWatch } from '../../openssh/sshd-watch.js'
+import { SshdWatch, type SshdView } from '../../openssh/sshd-watch.js'
 import type { KeySources, Stray, UnseenSource } from './key-sources.js'
 
 /** An authorized-keys file as Kith has just written it. */
@@ -59,15 +61,21 @@ export class KeySearch {
   /**
    * Calls must not overlap. A file on a dead network share can keep the system from answering, so a search
    * is given up on after a while, and no other starts until it has ended.
+   *
+   * @param gone The keys that have no login left in the team. A survey's other accounts are searched for those.
    */
-  async run(written: readonly WrittenLogins[], survey?: Survey): Promise<Findings[]> {
+  async run(
+    written: readonly WrittenLogins[],
+    survey?: Survey,
+    gone: ReadonlySet<KeyId> = new Set(),
+  ): Promise<Findings[]> {
     let timer: NodeJS.Timeout | undefined
     const timeout = new Promise<undefined>((resolve) => {
       timer = setTimeout(resolve, LIMITS.keySearchMs, undefined)
     })
     try {
       const found =
-        this.#reading === undefined && (await Promise.race([this.#search(written, survey), timeout]))
+        this.#reading === undefined && (await Promise.race([this.#search(written, survey, gone), timeout]))
       // Not under the file's own name, which an admin may have acknowledged: the others were not searched either.
       const stuck = { source: 'the search for keys', reason: `is stuck at ${printable(this.#reading ?? '')}` }
       return found || written.map((output) => ({ ...this.#inFileAlone(output, [stuck], []), isStuck: true }))
@@ -76,7 +84,11 @@ export class KeySearch {
     }
   }
 
-  async #search(written: readonly WrittenLogins[], survey: Survey | undefined): Promise<Findings[]> {
+  async #search(
+    written: readonly WrittenLogins[],
+    survey: Survey | undefined,
+    gone: ReadonlySet<KeyId>,
+  ): Promise<Findings[]> {
     if (written.length === 0) return []
     const { clock, settings } = this.context
     const configPath = settings.sshdConfig
@@ -87,26 +99,58 @@ export class KeySearch {
       const occasion = JSON.stringify(written.map(({ removed }) => [...removed]))
       const sshd = await this.#sshd.at(configPath, paths, { nowMs: clock.now(), occasion, survey })
       const findings: Findings[] = []
-      for (const output of written) {
-        const { accounts = [], hasUnlisted = false, refusal } = sshd?.readers.get(output.path) ?? {}
-        const unseen = [...(sshd?.faults ?? []), ...(hasUnlisted ? [unlistedAccounts(output.path)] : [])]
-        if (accounts.length === 0) {
-          const why = sshd ? `sshd does not read ${output.path}` : `no sshd settings are at ${configPath}`
-          const warnings = unseen.length > 0 ? [] : [`${why}, so only ${output.path} was searched`]
-          findings.push(this.#inFileAlone(output, unseen, warnings))
-        }
-        const each: Findings[] = []
-        for (const sources of accounts) each.push(await this.#forAccount(output, sources, written, unseen))
-        const notes = refusal === undefined ? [] : [refusal]
-        findings.push(
-          ...withoutRepeats(each).map((one) => ({ ...one, warnings: [...notes, ...one.warnings] })),
-        )
-      }
+      for (const output of written) findings.push(...(await this.#forFile(output, written, sshd)))
+      const [first, ...rest] = findings
+      const strays = await this.#inOtherAccounts(findings, written, sshd, gone)
+      const unseen = survey?.outdatedFrom === undefined ? [] : [outdatedSettings(survey.outdatedFrom)]
       this.#files.sweep()
-      return findings
+      return first ? [withMore(first, { strays, unseen }), ...rest] : []
     } finally {
       this.#reading = undefined
     }
+  }
+
+  async #forFile(
+    output: WrittenLogins,
+    written: readonly WrittenLogins[],
+    sshd: SshdView | undefined,
+  ): Promise<Findings[]> {
+    const { path } = output
+    const { keysFolder, sshdConfig } = this.context.settings
+    const { accounts = [], hasUnlisted = false, refusal } = sshd?.readers.get(path) ?? {}
+    const unseen = [...(sshd?.faults ?? []), ...(hasUnlisted ? [unlistedAccounts(path)] : [])]
+    // The host answers for this account, even if its sshd has been told not to read Kith's file for it.
+    const own = dirname(path) === keysFolder ? sshd?.surveyed.get(basename(path)) : undefined
+    const each: Findings[] = []
+    for (const sources of accounts) each.push(await this.#forAccount(output, sources, written, unseen))
+    const notes = refusal === undefined ? [] : [refusal]
+    const why = sshd ? `sshd does not read ${path}` : `no sshd settings are at ${sshdConfig}`
+    const so = own ? `the team lets nobody in as ${own.account}` : `only ${path} was searched`
+    const [
+      first = this.#inFileAlone(output, unseen, unseen.length > 0 ? [] : [`${why}, so ${so}`]),
+      ...rest
+    ] = withoutRepeats(each).map((one) => ({ ...one, warnings: [...notes, ...one.warnings] }))
+    if (!own || accounts.some(({ account }) => account === own.account)) return [first, ...rest]
+    return [withMore(first, await this.#forAccount(output, own, written, [])), ...rest]
+  }
+
+  /**
+   * An account that the host leaves out has no file, and what cannot be seen of it holds nothing back. But a line that
+   * root has read, and that lets a leaver in, must not pass in silence.
+   */
+  async #inOtherAccounts(
+    findings: readonly Findings[],
+    written: readonly WrittenLogins[],
+    sshd: SshdView | undefined,
+    gone: ReadonlySet<KeyId>,
+  ): Promise<Stray[]> {
+    if (gone.size === 0) return []
+    const searched = new Set(findings.flatMap(({ byAccount }) => byAccount.map(({ account }) => account)))
+    const noFile: WrittenLogins = { path: '', entitled: new Set(), removed: gone, outside: [] }
+    const each: Findings[] = []
+    for (const sources of sshd?.surveyed.values() ?? [])
+      if (!searched.has(sources.account)) each.push(await this.#forAccount(noFile, sources, written, []))
+    return each.flatMap(({ strays }) => strays)
   }
 
   #inFileAlone(output: WrittenLogins, unseen: readonly UnseenSource[], warnings: string[]): Findings {
@@ -211,6 +255,25 @@ function withoutRepeats(each: readonly Findings[]): Findings[] {
     .map((one) => ({ ...one, strays: one.strays.filter(isNew), unseen: one.unseen.filter(isNew) }))
     .filter(({ strays, unseen }, at) => at === 0 || strays.length + unseen.length > 0)
     .map((one, at) => ({ ...one, byAccount: at === 0 ? each.flatMap(({ byAccount }) => byAccount) : [] }))
+}
+
+function withMore(findings: Findings, more: Pick<Findings, 'strays' | 'unseen'>): Findings {
+  const distinct = <T>(all: readonly T[]): T[] => [
+    ...new Map(all.map((one) => [JSON.stringify(one), one])).values(),
+  ]
+  return {
+    ...findings,
+    strays: distinct([...findings.strays, ...more.strays]),
+    unseen: distinct([...findings.unseen, ...more.unseen]),
+  }
+}
+
+/** The time is part of the source's name, so that an acknowledgement lasts only until sshd reloads. */
+function outdatedSettings(fromMs: number): UnseenSource {
+  return {
+    source: `settings of ${formatTime(fromMs)}`,
+    reason: 'are still in use, and named other sources of keys than the files do now, so reload sshd there',
+  }
 }
 
 function unlistedAccounts(path: string): UnseenSource {

@@ -25,7 +25,7 @@ import type { KeyFiles } from './key-files.js'
 import { KeySearch, type Findings } from './key-search.js'
 import type { UnseenSource } from './key-sources.js'
 import type { LoginFile, LoginWitness } from './login-witness.js'
-import { planOf } from './plan-cache.js'
+import { goneKeys, planOf } from './plan-cache.js'
 import { filesFor, sharedFileWarnings } from './policy-report.js'
 import type { WriteReport } from './receipts.js'
 import type { Reporter } from './reporter.js'
@@ -342,6 +342,7 @@ export class ManagedFiles {
       const findings = await this.#search.run(
         entries.flatMap(({ outcome }) => outcome?.logins ?? []),
         this.#survey,
+        written && this.#survey && goneKeys(written.team),
       )
       this.#findings = findings
       await this.deps.witness.searched(

@@ -17,6 +17,7 @@ import { teamWarnings } from '../teams/index.js'
 import { checkAlertCommand } from './check-alerts.js'
 import { checkConnections } from './check-connections.js'
 import { checkFiles } from './check-files.js'
+import { checkKeyCommand } from './check-key-command.js'
 import { checkOfflineFiles, checkPermissions } from './check-home.js'
 import { checkHostKeys } from './check-host-keys.js'
 import { checkClock, checkExpiry, checkSync } from './check-time.js'
@@ -58,6 +59,7 @@ export async function examine(deps: DoctorDeps): Promise<Check[]> {
     ...checkExpiry(deps),
     ...(await checkFiles(outputs)),
     ...(await checkHostKeys(deps.ledger.keyring, deps.context.settings.sshdConfig)),
+    ...(await checkKeyCommand(deps.context.settings)),
     ...(await checkConnections(deps.context.settings)),
     ...checkTeam(deps),
     ...(await checkAlertCommand(deps.context.settings.alertCommand)),
