@@ -152,8 +152,8 @@ test("a leaver's key is named in the file of an account that the policy never me
 test('a source of keys that has left the settings holds a removal back, until sshd has reloaded', async () => {
   const dropIn = '/etc/ssh/sshd_config.d/old.conf'
   const remove = () => ana.kith('team remove dee --yes --wait 60s')
-  await web.write('/etc/ssh/deploy-keys', `${keys.dee}\n`)
-  await web.write(dropIn, 'Match User deploy\nAuthorizedKeysFile /etc/ssh/deploy-keys\n')
+  await web.write('/srv/deploy-keys', `${keys.dee}\n`)
+  await web.write(dropIn, 'Match User deploy\nAuthorizedKeysFile /srv/deploy-keys\n')
   await web.ok('systemctl restart ssh')
   expect(await remove()).toMatchObject({ code: 1, stdout: expect.stringContaining('deploy-keys') })
   await web.ok(`rm ${dropIn}`)
