@@ -58,6 +58,7 @@ export type {
   Recovered,
   RecoverOptions,
   RemoveOptions as TeamRemoveOptions,
+  RenameOptions,
   Signing,
   StepOptions,
   TeamChange,

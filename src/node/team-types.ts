@@ -33,6 +33,7 @@ import type {
   Recovered,
   RecoverOptions,
   RemoveOptions,
+  RenameOptions,
   Signing,
   StepOptions,
   TeamChange,
@@ -61,8 +62,8 @@ export interface TeamApi {
     name: string,
     options?: RemoveOptions & Signing & { waitMs?: number | undefined },
   ): Promise<TeamChange & Confirmations>
-  /** Gives a person or a host another name, with the same keys and roles. It is a new charter. */
-  rename(from: string, to: string, options?: Signing): Promise<TeamChange>
+  /** Gives a person or a host another name, with the same keys and roles. It is a new charter. With `merge`, the new name may be a person's already. */
+  rename(from: string, to: string, options?: RenameOptions & Signing): Promise<TeamChange>
   addAdmin(name: string, options?: Pick<CharterOptions, 'quorum'> & Signing): Promise<TeamChange>
   removeAdmin(name: string, options?: CharterOptions & Signing): Promise<TeamChange>
   /** Undoes the bans of a former admin, which nodes keep when a charter merely leaves them out. */

@@ -2,6 +2,7 @@ import { readdirSync, readFileSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { expect, test } from 'vitest'
 import { acme, publicKey, textOf } from '../support/ssh-team.js'
+import { until } from '../support/swarm.js'
 
 const fixture = (name: string) => readFileSync(new URL(`../fixtures/keys/${name}`, import.meta.url))
 const role = 'ops'
@@ -70,7 +71,7 @@ test.each([
 
 test('a key held under another name is refused until it is mapped, and a removed one stays out', async () => {
   const [dee, eve] = [publicKey(), publicKey()]
-  const { ana, path, take } = await withFile(`${dee.line} dee@laptop\n${eve.line} eve\n`)
+  const { ana, path, take } = await withFile(`${dee.line} work@laptop\n${eve.line} eve\n`)
   await ana.team.add('dee', { keys: dee.line })
   await ana.team.add('eve', { keys: eve.line })
   await ana.team.remove('eve')
@@ -114,4 +115,59 @@ test('a file that was handed back holds only its keys, and can be adopted again'
   expect(textOf(path)).toBe((await ana.export('authorized-keys')).text)
   expect((await adopt()).losing).toEqual([])
   expect(textOf(path)).toBe(kept)
+})
+
+test("an import warns when a comment splits someone in two, and a merge gives them their key's logins", async () => {
+  const key = publicKey()
+  const { ana, take } = await withFile(`${key.line} Ana@laptop\n`)
+  const command = '"kith team rename ana@laptop ana --merge"'
+  expect((await take()).warnings).toEqual([expect.stringContaining(command)])
+  await ana.addKey(key.line)
+  expect(ana.team.why('ana').reasons.join()).toContain(command)
+  await expect(ana.team.add('ana', { keys: key.line })).rejects.toMatchObject({
+    hint: expect.stringContaining(command),
+  })
+
+  await ana.team.rename('ana@laptop', 'ana', { merge: true })
+  expect((await ana.export('authorized-keys', [], { role })).text).toBe(`${key.line} ana\n`)
+  const { effects, warnings } = await ana.team.import(`${key.line} Ana@laptop\n`, { role: 'dba' })
+  expect([effects.map(({ name }) => name), warnings]).toEqual([['ana'], []])
+})
+
+test('a comment names all its keys in a map, and a fingerprint comes before it', async () => {
+  const [one, two, three] = [publicKey(), publicKey(), publicKey()]
+  const { ana } = await acme()
+  const file = [one, two, three].map(({ line }) => `${line} Root@box\n`).join('')
+  const names = { 'root@box': 'ben', [three.fingerprint]: 'cy' }
+  const { effects } = await ana.team.import(file, { role, names })
+  expect(effects.map(({ name }) => name).sort()).toEqual(['ben', 'ben', 'cy'])
+  await expect(ana.team.import(file, { role, names: { 'ben@box': 'ben' } })).rejects.toThrow(
+    'has the comment',
+  )
+})
+
+test('no key is merged into a name that its holder chose', async () => {
+  const { ana, swarm, take } = await withFile(`${publicKey().line} dev-root@laptop\n`)
+  await take()
+  const { token } = await ana.invite('dev-*')
+  await (await swarm.start('dev-root')).join(token)
+  await expect(ana.team.rename('dev-root@laptop', 'dev-root', { merge: true })).rejects.toThrow(
+    'chose that name',
+  )
+})
+
+test("a merge says that a granted key does not get the roles of its owner's identity", async () => {
+  const key = publicKey()
+  const { ana, enrol, take } = await withFile(`${key.line} dee@laptop\n`)
+  await take()
+  await (await enrol('dee', { roles: ['dev'] })).addKey(key.line)
+  await until(() => ana.team.why('dee').reasons.join().includes('--merge'))
+  const command = '"kith team add dee KEY --role dev"'
+  const { warnings } = await ana.team.rename('dee@laptop', 'dee', { merge: true })
+  expect(warnings).toEqual([expect.stringContaining(command)])
+  expect(ana.team.why('dee').reasons.join()).toContain(command)
+  const asDev = async () => (await ana.export('authorized-keys', [], { role: 'dev' })).text
+  expect(await asDev()).toBe('')
+  await ana.team.add('dee', { keys: key.line, roles: ['dev'] })
+  expect(await asDev()).toBe(`${key.line} dee\n`)
 })

@@ -92,7 +92,7 @@ export function addTeamCommands(program: KithCommand): void {
     .requiredOption('--role <role>', 'the role to grant')
     .option(
       '--map <fingerprint=name>',
-      "name a key, in place of its comment's first word; may be repeated",
+      "name a key, in place of its comment's first word; that word will do for FINGERPRINT; may be repeated",
       collect,
     )
     .action(
@@ -128,15 +128,19 @@ export function addTeamCommands(program: KithCommand): void {
     team
       .command('rename <old> <new>')
       .description('give a person or a host another name, with the same keys and roles')
-      .example('kith team rename ben@laptop ben'),
-  ).action(
-    action(async (cli, from: string, to: string, flags: StepFlags) => {
-      await takeStep(cli, {
-        flags,
-        call: (step, parts) => cli.client.call('team-rename', { from, to, ...step }, parts),
-      })
-    }),
+      .example('kith team rename ben@laptop ben')
+      .example('kith team rename ben@desktop ben --merge'),
   )
+    .option('--merge', "NEW is in the team already, and is the same person: give them OLD's SSH keys")
+    .action(
+      action(async (cli, from: string, to: string, flags: StepFlags & { merge?: boolean }) => {
+        await takeStep(cli, {
+          flags,
+          call: (step, parts) =>
+            cli.client.call('team-rename', { from, to, merge: flags.merge, ...step }, parts),
+        })
+      }),
+    )
 
   addCharterCommands(team)
   addApprovalCommands(team)
@@ -186,10 +190,10 @@ async function remove(cli: Cli, name: string, flags: RemoveFlags): Promise<void>
 }
 
 function parseMapping(text: string): [string, string] {
-  const [, fingerprint, name] = /^\s*(SHA256:[\w+/]+)=+(.+)$/.exec(text) ?? []
+  const [, fingerprint, name] = /^\s*([^\s=]+)=+(.+)$/.exec(text) ?? []
   if (fingerprint !== undefined && name !== undefined) return [fingerprint, name]
   throw new KithError('BAD_USAGE', {
     message: `${quote(text, 80)} is not FINGERPRINT=NAME`,
-    hint: 'write it like --map SHA256:…=ana',
+    hint: 'write it like --map SHA256:…=ana, or --map ana@laptop=ana',
   })
 }

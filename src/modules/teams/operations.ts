@@ -141,8 +141,8 @@ export const TEAM_OPERATIONS = {
   }),
   'team-rename': operation({
     ...CHANGE,
-    input: { ...signing, from: text, to: text },
-    run: ({ teams }, input) => teams.step((team) => draftRename(team, input.from, input.to), input),
+    input: { ...signing, from: text, to: text, merge: flag },
+    run: ({ teams }, input) => teams.step((team) => draftRename(team, input.from, input.to, input), input),
   }),
   'team-admin-add': operation({
     ...CHANGE,

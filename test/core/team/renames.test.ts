@@ -51,6 +51,57 @@ function withBen(admins = [ana, dee], quorum = 1) {
   return site
 }
 
+describe('a merge', () => {
+  const merge = (site: Site, from = 'ben@desk', to = 'ben') =>
+    draftRename(site.team, from, to, { merge: true })
+  function withTwoBens(admins = [ana, dee], quorum = 1) {
+    const site = withBen(admins, quorum)
+    site.grants(admins.slice(0, quorum), login('desk', 'ben@desk', 'dba'))
+    return site
+  }
+
+  test('must be asked for, leaves each key its roles, and lets one removal end both', () => {
+    const site = withTwoBens()
+    expect(() => draftRename(site.team, 'ben@desk', 'ben')).toThrow('in use')
+    expect(shown(site, merge(site))).toEqual(["ben@desk is merged into ben, and its keys become ben's"])
+    site.signs([ana], merge(site))
+    expect([logins(site).sort(), onOldHost(site).sort()]).toEqual(Array(2).fill(['ben dba', 'ben ops']))
+    removes(site, ana, 'ben')
+    expect([logins(site), onOldHost(site)]).toEqual([[], []])
+  })
+
+  test('is approved by a quorum', () => {
+    const site = withTwoBens([ana, dee, cy], 2)
+    site.signs([ana], merge(site))
+    approves(site, dee, 'ben@desk')
+    expect(logins(site).sort()).toEqual(['ben dba', 'ben ops'])
+  })
+
+  test('is not what a plain rename becomes, if its new name is taken while it waits', () => {
+    const site = withBen([ana, dee, cy], 2)
+    renames(site, [ana], 'ben', 'bo')
+    site.grants([ana, cy], login('other', 'bo'))
+    expect(() => approves(site, dee, 'ben')).toThrow('in use')
+  })
+
+  test('joins no two identities, and no host', () => {
+    const site = withTwoBens()
+    site.grants([ana], roleFor({ key: sshKey('web'), name: 'web-1' }, 'member', { uses: ['host'] }))
+    expect(() => merge(site, 'dee', 'ben')).toThrow('more than SSH keys')
+    expect(() => merge(site, 'web-1', 'ben')).toThrow('more than SSH keys')
+    expect(() => merge(site, 'ben', 'web-1')).toThrow('is a host')
+    expect(() => merge(site, 'ben', 'nobody')).toThrow('has no role')
+  })
+
+  test('is refused if an earlier removal of the old name would end the new one', () => {
+    const site = withTwoBens()
+    removes(site, ana, 'ben@desk', { role: 'dba' })
+    site.grants([ana], login('laptop', 'ben', 'dba'))
+    site.grants([ana], login('desk', 'ben@desk', 'dev'))
+    expect(() => merge(site)).toThrow('ben loses the role dba')
+  })
+})
+
 describe('a rename', () => {
   test('interrupts no login, whichever of its statements comes first, on a host of either release', () => {
     const site = withBen()

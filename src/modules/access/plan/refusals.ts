@@ -106,8 +106,14 @@ function refusalsByRule(book: Rulebook, people: People, rule: NumberedRule, ques
     return [{ reason: 'name-not-signed', text }]
   }
   const each = people.logins.filter(fits).map((login) => keyRefusal(book, people, rule, login))
-  if (each.length === 0)
-    return [{ reason: 'no-key', text: `${name} has no usable login key; see "kith team why ${name}"` }]
+  if (each.length === 0) {
+    const which = people.logins.some((login) => login.name === name)
+      ? ` with a role that rule ${rule.number} is for`
+      : ''
+    return [
+      { reason: 'no-key', text: `${name} has no usable login key${which}; see "kith team why ${name}"` },
+    ]
+  }
   return each.includes(undefined) ? [] : each.filter((one) => one !== undefined)
 }
 

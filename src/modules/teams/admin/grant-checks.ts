@@ -8,6 +8,7 @@ import { isReplacedIn, replaces } from '../../../core/team/replacements.js'
 import { endOf, isInForceAt } from '../../../core/team/roles.js'
 import type { Team } from '../../../core/team/team.js'
 import { keyLabel } from './effects.js'
+import { mergeCommand, whyNotMergeable } from './merging.js'
 
 /** The names under which each key is granted, or listed in a member's profile. */
 export function namesByKey({ roster, world, nowMs }: Team): Map<KeyId, { name: string; granted: boolean }[]> {
@@ -36,11 +37,8 @@ export const isWiderThan =
  * Refuses a grant to a key that is revoked, retired or granted under another name, a second identity under
  * one name, and a grant that is narrower than a role which the key has already.
  */
-export function requireGrantable(
-  { roster, world, nowMs }: Team,
-  grant: Grant,
-  names: ReturnType<typeof namesByKey>,
-): void {
+export function requireGrantable(team: Team, grant: Grant, names: ReturnType<typeof namesByKey>): void {
+  const { roster, world, nowMs } = team
   const { key, name, role } = grant
   const refuse = (message: string, hint: string): KithError =>
     new KithError('KEY_NOT_USABLE', { message, hint })
@@ -56,10 +54,13 @@ export function requireGrantable(
   const others = [
     ...new Set(names.get(key)?.flatMap((one) => (one.granted && one.name !== name ? [one.name] : []))),
   ]
-  if (others.length > 0) {
+  const [other] = others
+  if (other !== undefined) {
     throw refuse(
       `the key ${keyLabel(key)} is held under the name ${listOf(others, 'and')}`,
-      'use that name, or take the key from it first with "kith team remove"',
+      whyNotMergeable(team, other, name) === undefined
+        ? `use that name or, if they are one person, run "${mergeCommand(other, name)}"`
+        : 'use that name, change it with "kith team rename", or take the key from it first with "kith team remove"',
     )
   }
 

@@ -1,9 +1,10 @@
 import { KithError } from '../../../base/errors.js'
-import { quote } from '../../../base/text.js'
+import { plural, quote } from '../../../base/text.js'
 import { areOptions } from '../../../core/key-options.js'
 import { typeOf, type KeyId } from '../../../core/keys.js'
 import type { Grant } from '../../../core/kinds/grant.js'
 import { isName, parseName } from '../../../core/names.js'
+import { isInForceAt } from '../../../core/team/roles.js'
 import type { Team } from '../../../core/team/team.js'
 import type { FoundKey } from '../../../formats/keys/key-file.js'
 import { fingerprintOf } from '../../../formats/keys/key-text.js'
@@ -13,14 +14,16 @@ import { parseRole } from '../../access/index.js'
 import { keysIn, type KeyInput } from '../../names/index.js'
 import { banText } from './admin-names.js'
 import { memberRole } from './chartering.js'
+import { presentNameOf } from './former-names.js'
 import { namesByKey, requireGrantable } from './grant-checks.js'
 import { grantOf } from './granting.js'
+import { mergeCommand, personIn } from './merging.js'
 import { removalsLiftedBy } from './readmissions.js'
 import type { Draft } from './steps.js'
 
 export interface ImportOptions {
   role: string
-  /** Names by fingerprint. Other keys are named by their comments. */
+  /** Names by fingerprint, or by the first word of a comment. Other keys are named by their comments. */
   names?: Readonly<Record<string, string>> | undefined
   source?: string | undefined
 }
@@ -41,11 +44,11 @@ export function draftImport(
       'give the file that sshd reads, or use "kith team add"',
     )
   }
-  const fingerprints = new Set(file.keys.map(({ id }) => fingerprintOf(id)))
-  const stray = Object.keys(names).find((fingerprint) => !fingerprints.has(fingerprint))
+  const labels = new Set(file.keys.flatMap(labelsOf))
+  const stray = Object.keys(names).find((label) => !labels.has(label))
   if (stray !== undefined)
     throw refuse(
-      `no key in ${source} has the fingerprint ${quote(stray, 60)}`,
+      `no key in ${source} has the ${stray.startsWith('SHA256:') ? 'fingerprint' : 'comment'} ${quote(stray, 60)}`,
       'see them with "kith inspect"',
     )
 
@@ -71,11 +74,13 @@ export function draftImport(
     if ((grants.get(key)?.options ?? options) !== options) {
       throw refuse(`${place} repeats a key with other options`, 'keep one line for that key, or join the two')
     }
-    const mapped = Object.hasOwn(names, fingerprint) ? names[fingerprint] : undefined
+    const [mapped] = labelsOf(found).flatMap((label) =>
+      Object.hasOwn(names, label) ? (names[label] ?? []) : [],
+    )
     const name =
       grants.get(key)?.name ??
       (mapped === undefined
-        ? nameFor(found, knownNames.get(key)?.[0]?.name, place, warnings)
+        ? nameFor(team, found, knownNames.get(key) ?? [], place, warnings)
         : parseName(mapped))
     const other = knownNames.get(key)?.find((known) => known.name !== name)
     if (other && !knownNames.get(key)?.some((known) => known.name === name)) {
@@ -115,7 +120,38 @@ export function draftImport(
       `${source} has no key that can be granted: ${warnings.at(-1) ?? ''}`,
       'see its keys with "kith inspect"',
     )
-  return { contents: [...grants.values()], warnings }
+  return {
+    contents: [...grants.values()],
+    warnings: [...warnings, ...splitNames(team, [...grants.values()])],
+  }
+}
+
+const firstWordOf = ({ comment = '' }: FoundKey): string => comment.trim().split(/\s/, 1)[0] ?? ''
+
+const asName = (word: string): string => word.replace(/[A-Z]/g, (letter) => letter.toLowerCase())
+
+/** What `names` may call a key by, the most exact first. A comment cannot pass for another key's fingerprint. */
+function labelsOf(found: FoundKey): string[] {
+  const word = firstWordOf(found)
+  return [fingerprintOf(found.id), ...(word === '' || word.startsWith('SHA256:') ? [] : [word, asName(word)])]
+}
+
+/**
+ * Warns of new names such as ana@laptop. The part before the @ is not taken for the name: two people's keys may
+ * both say root@ or ubuntu@, and a policy gives logins by names.
+ */
+function splitNames({ roster, nowMs }: Team, grants: readonly Grant[]): string[] {
+  const present = new Set(roster.assignments.filter(isInForceAt(nowMs)).map(({ name }) => name))
+  const fresh = [...new Set(grants.map(({ name }) => name))].filter(
+    (name) => !present.has(name) && personIn(name) !== name && isName(personIn(name)),
+  )
+  const example = fresh.find((name) => present.has(personIn(name))) ?? fresh[0]
+  if (example === undefined) return []
+  const person = personIn(example)
+  const later = present.has(person) ? mergeCommand(example, person) : `kith team rename ${example} ${person}`
+  return [
+    `a key is named by its comment, so rules and removals for ${person} miss ${example}${fresh.length > 1 ? `, and likewise for ${plural(fresh.length - 1, 'more name')}` : ''}; if they are one person, import with --map ${example}=${person}, or afterwards run "${later}"`,
+  ]
 }
 
 /**
@@ -156,18 +192,23 @@ function whyLeftOut(
 
 /**
  * The first word of a key's comment, or else the name that the team knows it by, or else one made from its
- * fingerprint.
+ * fingerprint. The team's name comes first if the comment agrees with it, as ana@laptop does with ana.
  */
 function nameFor(
-  { id, comment = '' }: FoundKey,
-  knownName: string | undefined,
+  team: Team,
+  found: FoundKey,
+  known: readonly { name: string }[],
   place: string,
   warnings: string[],
 ): string {
-  const word = (comment.trim().split(/\s/, 1)[0] ?? '').replace(/[A-Z]/g, (letter) => letter.toLowerCase())
+  const word = asName(firstWordOf(found))
+  const agreed = [word, presentNameOf(team, word), personIn(word)].find((one) =>
+    known.some(({ name }) => name === one),
+  )
+  if (agreed !== undefined) return agreed
   if (isName(word)) return word
-  if (knownName !== undefined) return knownName
-  const fingerprint = fingerprintOf(id)
+  if (known[0]) return known[0].name
+  const fingerprint = fingerprintOf(found.id)
   const name = `key-${Buffer.from(fingerprint.slice('SHA256:'.length), 'base64').toString('hex', 0, 4)}`
   warnings.push(
     `the key on ${place} has no name in its comment, so it is called ${name}; --map ${fingerprint}=NAME would name it`,

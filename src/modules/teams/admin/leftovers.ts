@@ -4,7 +4,8 @@ import { MEMBER } from '../../../core/kinds/grant.js'
 import { isInForceAt } from '../../../core/team/roles.js'
 import type { Team } from '../../../core/team/team.js'
 import { fingerprintOf } from '../../../formats/keys/key-text.js'
-import { givesRole, type SurvivingLogin } from '../../access/index.js'
+import { givesRole, planOf, type SurvivingLogin } from '../../access/index.js'
+import { personIn } from './merging.js'
 import type { RemoveOptions } from './removing.js'
 import type { Draft } from './steps.js'
 import { removedBy } from './surviving-logins.js'
@@ -25,19 +26,31 @@ export function withLeftoverWarnings(team: Team, draft: Draft, name: string, opt
       ({ name: other, fingerprint: key }) =>
         `${name} lists or had the key ${key}, which still logs in as ${other}'s; "kith team remove ${other} --key ${key}" ends that, but anyone can list any key, so ask ${other} first`,
     )
-  const warnings = [...shared, ...bans.flatMap((ban) => namesakes(team, ban))]
+  const warnings = [
+    ...shared,
+    ...refusedHostKeys(team, name, options),
+    ...bans.flatMap((ban) => namesakes(team, ban)),
+  ]
   return { ...draft, warnings: [...new Set([...(draft.warnings ?? []), ...warnings])] }
+}
+
+/** Whoever only wants Kith off a server does not expect to lose their way in to it. */
+function refusedHostKeys(team: Team, name: string, { role = MEMBER, key }: RemoveOptions): string[] {
+  const isWhole = role === MEMBER && key === undefined
+  if (!isWhole || !planOf(team).hostKeys.some((one) => one.name === name)) return []
+  return [
+    `after "kith ssh setup", members' ssh will refuse ${name}'s host keys as revoked; if people still log in there, leave it a member, and only run "kith host retire ${name}"`,
+  ]
 }
 
 /** `team import` names keys by their comments, so one person may be both ben and ben@laptop. */
 function namesakes({ roster, nowMs }: Team, { name, target, lost }: BanDetails): string[] {
   if (lost || !target.key) return []
-  const person = (text: string): string | undefined => text.split('@', 1)[0]
   const others = new Set(
     roster.assignments
       .filter(isInForceAt(nowMs))
       .filter(givesRole(target.role ?? MEMBER))
-      .filter((role) => role.name !== name && person(role.name) === person(name))
+      .filter((role) => role.name !== name && personIn(role.name) === personIn(name))
       .map((role) => role.name),
   )
   if (others.size === 0) return []

@@ -6,6 +6,7 @@ import { isInForceAt } from '../../../core/team/roles.js'
 import type { Team } from '../../../core/team/team.js'
 import { accessOf, KeyOwners, planOf, type Objection } from '../../access/index.js'
 import { keyLabel } from './effects.js'
+import { mergeCommand, whyNotMergeable } from './merging.js'
 
 const PROVE = 'Whoever holds it can run "kith key add KEY --prove".'
 
@@ -28,7 +29,17 @@ export function listingNote(team: Team, identity: KeyId, sshKey: KeyId): string 
   }
   const role = roster.assignments.find((one) => one.key === identity && isInForceAt(nowMs)(one))
   const objection = role && new KeyOwners(roster, world).objectionTo(role, sshKey, 'login')
-  return `${subject} does not share those roles: ${reasonFor(objection)}`
+  const merge =
+    role && objection?.cause === 'granted' && whyNotMergeable(team, objection.name, role.name) === undefined
+      ? ` If they are one person, an admin runs "${mergeCommand(objection.name, role.name)}".`
+      : ''
+  const grant =
+    role && !objection
+      ? rolesNotPassedOn(team, role.name, [role.name])
+          .map((text) => ` So ${text}.`)
+          .join('')
+      : ''
+  return `${subject} does not share those roles: ${reasonFor(objection)}${merge}${grant}`
 }
 
 /** Says which of a person's keys the policy's key rules keep out, and why. A file for a role takes no notice of those. */
@@ -54,6 +65,26 @@ export function rolesNotShared(
     ({ role, options }) =>
       `${name}'s identity lacks the role ${role}, so a key from "kith key add" does not get it; "kith team add ${name} ${keyLabel(key)} --role ${role}" grants it${options === '' ? '' : ', and needs --options to keep its limits'}`,
   )
+}
+
+/**
+ * A key with a role of its own has only that, even if its owner lists it. This names each role that a person's
+ * identity has, and that none of the SSH keys granted under `grantees` has.
+ */
+export function rolesNotPassedOn(
+  { roster, nowMs }: Team,
+  name: string,
+  grantees: readonly string[],
+): string[] {
+  const inForce = roster.assignments.filter(isInForceAt(nowMs))
+  const granted = inForce.filter((one) => grantees.includes(one.name) && !isIdentity(one.key))
+  const own = inForce.flatMap((one) => (one.name === name && isIdentity(one.key) ? one.role : []))
+  return [...new Set(own)]
+    .filter((role) => role !== MEMBER && !granted.some((one) => one.role === role))
+    .map(
+      (role) =>
+        `${name}'s granted keys lack the role ${role}, until an admin runs "kith team add ${name} KEY --role ${role}"`,
+    )
 }
 
 function reasonFor(objection: Objection | undefined): string {

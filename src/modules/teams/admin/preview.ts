@@ -78,7 +78,7 @@ function compare(
   const besidesNewBans = all.filter(({ of, effect }) => of !== 'ban' || effect === 'loses')
   const lifted = removalsLiftedIn(team, changes, isNewCharter ? after.checkpoint : undefined)
   const effects = [
-    ...renames.map(renameEffect),
+    ...renames.map((rename) => renameEffect(rename, before, team.nowMs)),
     ...(besidesNewBans.length > 0 && !isNewCharter ? besidesNewBans : all),
     ...policyEffects(
       { ...team, roster: before },
@@ -115,14 +115,15 @@ function underNewNames(roster: Roster, renames: readonly Rename[]): Roster {
   }
 }
 
-function renameEffect({ from, to }: Rename): TeamEffect {
+function renameEffect({ from, to }: Rename, before: Roster, nowMs: number): TeamEffect {
+  const isMerge = before.assignments.filter(isInForceAt(nowMs)).some(({ name }) => name === to)
   return {
     effect: 'gains',
     of: 'name',
     name: to,
     role: null,
     fingerprint: null,
-    text: `${from} is renamed ${to}`,
+    text: isMerge ? `${from} is merged into ${to}, and its keys become ${to}'s` : `${from} is renamed ${to}`,
   }
 }
 

@@ -14,18 +14,33 @@ import { banText } from './admin-names.js'
 import { banOf } from './ban-drafts.js'
 import { draftCharter } from './chartering.js'
 import { presentNameOf } from './former-names.js'
+import { rolesNotPassedOn } from './listing-notes.js'
+import { mergeCommand, whyNotMergeable } from './merging.js'
 import { effectsOfSigning } from './preview.js'
 import { everyBanKnown } from './readmissions.js'
 import type { Draft } from './steps.js'
 
 type Names = Pick<Rename, 'from' | 'to'>
 
-export function draftRename(team: Team, fromText: string, toText: string): Draft {
+export interface RenameOptions {
+  /** The new name is in use by the same person, who takes over the old name's SSH keys. */
+  merge?: boolean | undefined
+}
+
+export function draftRename(
+  team: Team,
+  fromText: string,
+  toText: string,
+  options: RenameOptions = {},
+): Draft {
   const names = { from: parseName(fromText), to: parseName(toText) }
-  requireRenamable(team, names)
+  requireRenamable(team, names, options)
   const draft = uncheckedRename(team, names)
-  refuseGap(team, draft, names)
-  return draft
+  refuseGap(team, draft, names, options)
+  if (!options.merge) return draft
+  const warnings = [...(draft.warnings ?? []), ...rolesNotPassedOn(team, names.to, [names.from, names.to])]
+  // No command parts the two names again.
+  return { ...draft, warnings, needsConfirmation: true }
 }
 
 export function uncheckedRename(team: Team, names: Names): Draft {
@@ -55,8 +70,11 @@ export function uncheckedRename(team: Team, names: Names): Draft {
   return { contents: [...endings, ...draft.contents], warnings: warningsFor(team, names) }
 }
 
-/** Throws unless the old name is someone's, and the new one is nobody's and has no removal to its name. */
-export function requireRenamable(team: Team, { from, to }: Names): void {
+/**
+ * Throws unless the old name is someone's, and the new one has no removal to its name. It must be nobody's or, for
+ * a merge, a person's.
+ */
+export function requireRenamable(team: Team, { from, to }: Names, { merge }: RenameOptions = {}): void {
   const { charter, roster, nowMs } = team
   const inForce = roster.assignments.filter(isInForceAt(nowMs))
   if (![...inForce, ...charter.seats].some(({ name }) => name === from)) {
@@ -74,11 +92,21 @@ export function requireRenamable(team: Team, { from, to }: Names): void {
     ...roster.invitations.flatMap((one) => (isOpen(one, nowMs) ? one.terms.name : [])),
   ]
   const [host, port] = splitPort(to)
+  const obstacle = whyNotMergeable(team, from, to)
+  if (merge && obstacle !== undefined) {
+    throw new KithError('REFUSED', {
+      message: `${from} cannot be merged into ${to}: ${obstacle}`,
+      hint: 'the first name must have only SSH keys, and the second must be a person whom admins have named',
+    })
+  }
   // To known_hosts, `web-1:22` is `web-1`.
-  if (claims.includes(to) || (port === SSH_PORT && claims.includes(host))) {
+  if (!merge && (claims.includes(to) || (port === SSH_PORT && claims.includes(host)))) {
     throw new KithError('ALREADY_EXISTS', {
       message: `the name ${to} is in use in the team`,
-      hint: 'choose another, or rename its holder first',
+      hint:
+        obstacle === undefined
+          ? `choose another or, if they are one person, run "${mergeCommand(from, to)}"`
+          : 'choose another, or rename its holder first',
     })
   }
   const bans = everyBanKnown(team)
@@ -94,15 +122,21 @@ export function requireRenamable(team: Team, { from, to }: Names): void {
   })
 }
 
-/** Whose a listed key is goes by name, so in rare cases another name would change which keys a role covers. */
-function refuseGap(team: Team, { contents }: Draft, { from, to }: Names): void {
+/**
+ * Whose a listed key is goes by name, so in rare cases another name would change which keys a role covers. And
+ * after a merge, an earlier removal of the old name bears on all the keys of the new one.
+ */
+function refuseGap(team: Team, { contents }: Draft, { from, to }: Names, { merge }: RenameOptions): void {
   const lost = effectsOfSigning(team, team.me, contents).find(
-    ({ effect, of }) => effect === 'loses' && of === 'login',
+    ({ effect, of, name }) =>
+      effect === 'loses' && (of === 'login' || (merge && of === 'role' && name === to)),
   )
   if (!lost) return
   throw new KithError('REFUSED', {
     message: `if ${from} were renamed, ${lost.text}`,
-    hint: `its owner can prove it with "kith key add --prove"; then rename ${from} to ${to}`,
+    hint: merge
+      ? `remove ${from} instead, and grant its keys again with "kith team add ${to} KEY"`
+      : `its owner can prove it with "kith key add --prove"; then rename ${from} to ${to}`,
   })
 }
 

@@ -9,7 +9,7 @@ import { renamesIn, renamesSince, type Rename } from '../../../core/team/renames
 import type { Team } from '../../../core/team/team.js'
 import { voteId } from '../../../core/team/vote-ids.js'
 import { adminName } from './admin-names.js'
-import { draftRename, requireRenamable, uncheckedRename } from './renaming.js'
+import { draftRename, requireRenamable, uncheckedRename, type RenameOptions } from './renaming.js'
 import { shortId, type Waiting } from './waiting.js'
 
 /** The renames that a charter makes, if its checkpoint is here. */
@@ -18,6 +18,17 @@ export function renamesBy({ facts }: Team, next: Charter): Rename[] {
     charter && facts.checkpointOf(charter)
   const [earlier, later] = [checkpointOf(facts.charter(next.parents[0] ?? '')), checkpointOf(next)]
   return earlier && later ? renamesSince(earlier, later) : []
+}
+
+/**
+ * A proposal is a merge if it carries no role under the old name, and one of someone who has the new name today.
+ * Whoever has taken the name since is not in its checkpoint, so a plain rename never turns into one.
+ */
+function meantBy({ facts, roster }: Team, proposal: Charter, { from, to }: Rename): RenameOptions {
+  const holders = new Set(roster.assignments.flatMap(({ name, key }) => (name === to ? key : [])))
+  const roles = facts.checkpointOf(proposal)?.roles ?? []
+  const isHeld = roles.some(({ name, key }) => name === to && holders.has(key))
+  return { merge: isHeld && roles.every(({ name }) => name !== from) }
 }
 
 /** A proposed charter that renames someone is listed as that, and checked as its proposer's node checked it. */
@@ -31,7 +42,7 @@ export function asRename(team: Team, next: Charter, item: Waiting): Waiting {
     name: first.from,
     aliases: [first.to, 'rename', 'charter'],
     movesSeat: true,
-    check: () => renames.forEach((rename) => requireRenamable(team, rename)),
+    check: () => renames.forEach((rename) => requireRenamable(team, rename, meantBy(team, next, rename))),
   }
 }
 
@@ -68,7 +79,8 @@ export function renameOffers(team: Team): Waiting[] {
     const isDecided = renamesSince(facts.checkpointOf(parent), roster.checkpoint).some(
       (one) => one.from === from,
     )
-    if (isDecided || proposed.has(from) || !isPossible(team, rename)) return []
+    const meant = meantBy(team, proposal, rename)
+    if (isDecided || proposed.has(from) || !isPossible(team, rename, meant)) return []
     const whyAgain = `${adminName(team, signer) ?? 'an admin'} proposed this under an earlier charter`
     const [id, subjects] = [shortId(bodyId(proposal)), [voteId(proposal)]]
     const aliases = [to, 'rename']
@@ -84,15 +96,15 @@ export function renameOffers(team: Team): Waiting[] {
         movesSeat: true,
         whyAgain,
         draft: () => uncheckedRename(team, rename),
-        check: () => void draftRename(team, from, to),
+        check: () => void draftRename(team, from, to, meant),
       },
     ]
   })
 }
 
-function isPossible(team: Team, rename: Rename): boolean {
+function isPossible(team: Team, rename: Rename, options: RenameOptions): boolean {
   try {
-    requireRenamable(team, rename)
+    requireRenamable(team, rename, options)
     return true
   } catch (error) {
     if (error instanceof KithError) return false
