@@ -186,6 +186,7 @@ function sshFault(address: SshAddress, said: string, hint?: string): KithError {
       ? {
           message: `${CANNOT_LOG_IN} to ${loginOf(address)}: ${why}`,
           hint:
+            hostKeyHint(address, said) ??
             hint ??
             `run "kith sync ${formatSshAddress(address)}" on a terminal, where ssh can ask, or make "${byHand}" ask nothing, as with "ssh-add"`,
         }
@@ -194,6 +195,14 @@ function sshFault(address: SshAddress, said: string, hint?: string): KithError {
           hint: hint ?? `check that "${byHand}" logs in`,
         },
   )
+}
+
+/** No prompt gets past a host key that has changed, or is revoked. */
+function hostKeyHint(address: SshAddress, said: string): string | undefined {
+  if (/host key for \S+ was revoked/i.test(said))
+    return 'a host that the team removes has its keys refused; if it should be back, an admin runs "kith team add NAME"'
+  if (!/host key for \S+ has changed/i.test(said)) return undefined
+  return `if the server was rebuilt, an admin runs "kith host add ${loginOf(address)} --replace" on a terminal, once "ssh-keygen -R" has taken the old key out of their own known_hosts; if not, someone may be posing as it`
 }
 
 /** What `kith pipe` prints, on a line of its own, before the bytes that it carries. The 1 is a version. */

@@ -100,14 +100,43 @@ test('a second "host add" asks first, and changes nothing', async () => {
 })
 
 test('a rebuilt server takes back its name only with --replace', async () => {
+  await okAsAna('kith ssh setup')
   await web1.ok('kith host uninstall --yes && rm -r /var/lib/kith')
   expect(await asAna('kith host add root@web-1 --yes')).toMatchObject({
     code: 2,
     stderr: expect.stringContaining('--replace'),
   })
-  await okAsAna('kith host add root@web-1 --replace --yes && kith host retire web-1 --yes')
+
+  // With new host keys, ssh refuses it on the word of Kith's block.
+  await web1.ok('rm /etc/ssh/ssh_host_* && ssh-keygen -A && systemctl reload ssh')
+  await okAsAna('ssh-keygen -R web-1')
+  const refused = await asAna('kith host add root@web-1 --yes')
+  expect(refused).toMatchObject({ code: 3, stderr: expect.stringMatching(/has changed[^]*--replace/) })
+  expect((await asAna('kith host add root@web-1 --replace --yes')).code).toBe(3)
+  const added = await onTerminal('kith host add root@web-1 --replace --yes', ['continue connecting', 'yes'])
+  expect(added).toMatchObject({ code: 0, stdout: expect.not.stringContaining('kith disconnect') })
+  await okAsAna('kith host retire web-1 --yes && kith ssh uninstall')
   const { key } = JSON.parse(await web1.ok('kith --json id'))
   expect(await jsonOf('host list')).toMatchObject([{ name: 'web-1', key }])
+})
+
+test('"host add" takes over the lines of keys that the policy lets in, and upgrades but never downgrades', async () => {
+  const cy = await laptop.addUser('cy')
+  await web1.ok('cat >>/root/.ssh/authorized_keys', { input: `${cy}\n` })
+  await laptop.ok('kith team import - --role ops --map cy@laptop=cy', { ...ANA, input: cy })
+  const pid = () => web1.ok('systemctl show -p MainPID kith')
+  const before = await pid()
+  await okAsAna('kith host add root@web-1 --upgrade --adopt --yes')
+  expect(await pid()).not.toBe(before)
+  expect(await web1.read('/root/.ssh/authorized_keys')).not.toContain('cy@laptop')
+  expect([await letsIn('cy', 'root@web-1'), await letsIn('ana', 'root@web-1')]).toEqual([true, true])
+
+  const old = `kith_0.0.1_${(await laptop.ok('dpkg --print-architecture')).trim()}.deb`
+  await laptop.write('/tmp/old/DEBIAN/control', 'Package: kith\nVersion: 0.0.1\nArchitecture: all\n')
+  await laptop.ok(`dpkg-deb --build /tmp/old /tmp/${old}`)
+  const refused = await asAna(`kith host add root@web-1 --upgrade --package /tmp/${old} --yes`)
+  expect(refused).toMatchObject({ code: 3, stderr: expect.stringContaining('it is of 0.0.1') })
+  await web1.ok('kith status')
 })
 
 test('"host add" gets past prompts, a quorum of two and a failed setup, with one token that no command line shows', async () => {

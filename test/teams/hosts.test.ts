@@ -90,3 +90,21 @@ test('a removal warns of the ways in that it leaves: a shared key, and a namesak
   ])
   expect(confirmed).toEqual([])
 })
+
+test('removing a server warns that ssh will refuse its host keys, and removing a role of it does not', async () => {
+  const { ana } = await acme()
+  await ana.team.add('web-1', { keys: publicKey().line, uses: ['host'], roles: ['web'] })
+  const warningsOf = async (options = {}) =>
+    (await ana.team.remove('web-1', { dryRun: true, ...options })).warnings
+  expect(await warningsOf()).toEqual([expect.stringContaining("refuse web-1's host keys")])
+  expect(await warningsOf({ role: 'web' })).toEqual([])
+})
+
+test('a token whose witness is out of reach says how to go through ssh', async () => {
+  const { ana, swarm } = await acme()
+  const { token } = await ana.invite('ben')
+  await expect((await swarm.start('ben')).join(token, { connect: '127.0.0.1:1' })).rejects.toMatchObject({
+    code: 'UNREACHABLE',
+    hint: expect.stringContaining('--connect ssh://USER@ana'),
+  })
+})

@@ -16,8 +16,9 @@ import {
 } from '../../net/ssh-address.js'
 import type { HostInvited, HostInviteOptions, TeamStatus } from '../../node/index.js'
 import type { Cli } from '../support/cli.js'
+import { withoutTeamHostKeys } from '../support/rebuilt-server.js'
 import { nodeOnServer, surveyServer, type ServerNode } from '../support/server-facts.js'
-import { choosePackage, installPackage, type Package } from '../support/server-package.js'
+import { choosePackage, chooseUpgrade, installPackage, type Package } from '../support/server-package.js'
 import { lastLines, ServerShell } from '../support/server-shell.js'
 import { endLogin, prepareForSsh, reaching, shareLogin, sshSettings } from '../support/ssh-logins.js'
 
@@ -25,6 +26,8 @@ export interface HostAddFlags {
   name?: string
   package?: string
   replace?: boolean
+  adopt?: boolean
+  upgrade?: boolean
 }
 
 interface Plan {
@@ -39,6 +42,7 @@ interface Plan {
   /** What ssh looks the server's host keys up by, if that is not its name. */
   readonly hostname: string | undefined
   readonly usesSudo: boolean
+  readonly adopts: boolean
 }
 
 export async function addHost(cli: Cli, server: string, flags: HostAddFlags): Promise<void> {
@@ -105,12 +109,16 @@ async function makePlan(cli: Cli, server: string, flags: HostAddFlags): Promise<
   await prepareForSsh(cli)
   cli.atEnd(() => endLogin(cli, address))
   // If this fails, so does the first script, which says why.
-  await shareLogin(cli, address)
+  await shareLogin(cli, address, flags.replace ? await withoutTeamHostKeys(cli, address) : [])
   const shell = new ServerShell(cli, address)
   const facts = await surveyServer(shell, label)
-  const toInstall = facts.hasKith ? undefined : await choosePackage(cli, facts, flags.package)
-  if (facts.hasKith && flags.package !== undefined)
-    out.warn([`${label} has Kith already, so the package is not installed`])
+  const toInstall = !facts.hasKith
+    ? await choosePackage(cli, facts, flags.package)
+    : flags.upgrade
+      ? await chooseUpgrade(cli, facts, flags.package)
+      : undefined
+  if (!toInstall && flags.package !== undefined)
+    out.warn([`${label} has Kith already, so the package is not installed; --upgrade installs it`])
   if (!facts.isRoot) await shell.useSudo()
   const node = facts.hasKith ? await nodeOnServer(shell) : undefined
   if (node?.team !== undefined && node.team !== team.id) {
@@ -127,7 +135,10 @@ async function makePlan(cli: Cli, server: string, flags: HostAddFlags): Promise<
     ...claims,
     dryRun: true,
   })
-  out.warn(warnings)
+  // This machine may remember the login from before the server was rebuilt, or was set up.
+  const isNoNodeYet = (warning: string): boolean =>
+    node === undefined && warning.includes(`"kith disconnect ${formatSshAddress(address)}"`)
+  out.warn(warnings.filter((warning) => !isNoNodeYet(warning)))
   if (flags.name !== undefined && name !== wanted) {
     throw new KithError('ALREADY_EXISTS', {
       message: `${label} is in the team already, as ${name}`,
@@ -135,7 +146,18 @@ async function makePlan(cli: Cli, server: string, flags: HostAddFlags): Promise<
     })
   }
   const hostname = await hostnameOf(address, name)
-  return { address, shell, team, name, claims, state, toInstall, hostname, usesSudo: !facts.isRoot }
+  return {
+    address,
+    shell,
+    team,
+    name,
+    claims,
+    state,
+    toInstall,
+    hostname,
+    usesSudo: !facts.isRoot,
+    adopts: flags.adopt === true,
+  }
 }
 
 async function hostnameOf(address: SshAddress, name: string): Promise<string | undefined> {
@@ -147,15 +169,24 @@ async function hostnameOf(address: SshAddress, name: string): Promise<string | u
   return alias !== undefined || port === SSH_PORT ? host : `${host}:${port}`
 }
 
-function stepsOf({ name, team, claims, state, toInstall, hostname, usesSudo }: Plan): string[] {
+function stepsOf({ name, team, claims, state, toInstall, hostname, usesSudo, adopts }: Plan): string[] {
   const approval = team.quorum > 1 ? ', and stop until enough other admins have approved that' : ''
   return [
     ...(state === 'new' ? [`invite ${name}${approval}`] : []),
     ...(claims.replace && state !== 'member'
       ? [`take the name from the old ${name}, which stays listed until "kith host retire ${name}"`]
       : []),
-    ...(toInstall ? [`install ${basename(toInstall.path)} there (SHA-256 ${toInstall.sha256})`] : []),
+    ...(toInstall
+      ? [
+          `install ${basename(toInstall.path)} there (${toInstall.isOwnCopy ? "a copy of this machine's Kith" : `SHA-256 ${toInstall.sha256}`})`,
+        ]
+      : []),
     `run "kith host setup" there as root${usesSudo ? ', with sudo' : ''}: it starts Kith's services, has sshd let in whom the team's policy names, and ends connections whose access has ended; every key that logs in today still does`,
+    ...(adopts
+      ? [
+          "delete the lines of its accounts' own files whose keys the policy lets in, and keep a copy of each file",
+        ]
+      : []),
     ...(hostname === undefined ? [] : [`list its host keys under ${hostname} too`]),
     'remember this login, so that changes to the team reach the server through ssh',
   ]
@@ -175,14 +206,16 @@ function sayWaiting({ out }: Cli, { name, address }: Plan): void {
 
 async function setUp(
   { out }: Cli,
-  { shell, name, address }: Plan,
+  { shell, name, address, adopts }: Plan,
   { token, wayBack }: HostInvited,
 ): Promise<void> {
+  // Only the last run's list of keys is true.
+  const adoption = adopts ? ' >/dev/null && kith host setup --adopt --yes' : ''
   const steps =
     token === null
-      ? ['kith host setup --yes']
+      ? [`kith host setup --yes${adoption}`]
       : [
-          `kith host setup - --name ${name} --yes`,
+          `kith host setup - --name ${name} --yes${adoption}`,
           'status=$?',
           // The port closes with this command, so the server is not to dial it again.
           `kith disconnect ${wayBack ?? ''} >/dev/null 2>&1`,
@@ -193,16 +226,14 @@ async function setUp(
   )
   const linesOf = (text: string): string[] => text.split('\n').filter((line) => line.trim() !== '')
   for (const line of linesOf(status === 0 ? output : errors)) out.note(`${name}: ${printable(line)}`)
-  if (status === 0)
-    return out.warn(
-      linesOf(errors).flatMap(
-        (line) =>
-          /^warning: (.*)/
-            .exec(line)
-            ?.slice(1)
-            .map((text) => `${name}: ${text}`) ?? [],
-      ),
-    )
+  if (status === 0) {
+    const said = (pattern: RegExp): string[] => [
+      ...new Set(linesOf(errors).flatMap((line) => pattern.exec(line)?.[1] ?? [])),
+    ]
+    for (const text of said(/^\[\d+\/\d+\] delete (\d+ lines? of .*), and keep/))
+      out.note(`${name}: Deleted ${printable(text)}.`)
+    return out.warn(said(/^warning: (.*)/).map((text) => `${name}: ${text}`))
+  }
   throw new KithError('IO_FAILED', {
     message: `"kith host setup" failed on ${loginOf(address)}: ${lastLines(errors)}`,
     hint: `mend that and run this again${token === null ? '' : `, or withdraw the invitation with "kith team remove ${name}"`}`,

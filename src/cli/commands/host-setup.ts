@@ -77,12 +77,13 @@ export async function runSetup(cli: Cli, words: string[], flags: SetupFlags): Pr
       if ((await blockOf(account, directives).catch(() => [])).length > 0) open.push(account)
     const faults = outputs.flatMap(({ path, error }) => (error === null ? [] : [`${path}: ${error}`]))
     if (!cli.out.json) cli.out.warn(faults)
+    const removed = new Set(outputs.flatMap(({ strays }) => strays.map(({ fingerprint }) => fingerprint)))
     const result: SetupResult = {
       ...{ done, changed, steps: steps.map(({ says }) => says), name, key, team: team?.name ?? null },
       ...{ accounts, keys, warnings: [...warnings, ...faults] },
       hostnames: [hostname().toLowerCase()].filter((one) => isName(one) && one !== (name ?? ownName)),
     }
-    cli.out.result(result, () => setupLines(result, open))
+    cli.out.result(result, () => setupLines(result, open, removed))
   })
 }
 
@@ -126,7 +127,7 @@ async function carryOut(
   if (!cli.out.json) cli.out.warn(warnings)
   if (dryRun || steps.length === 0) return false
   await cli.confirm(
-    'this will',
+    'this changes the server',
     'Go on?',
     steps.map(({ says }) => says),
   )

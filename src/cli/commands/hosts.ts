@@ -1,15 +1,10 @@
-import { printable } from '../../base/text.js'
-import type { TeamHost } from '../../node/index.js'
 import { action, collect } from '../support/cli.js'
 import type { KithCommand } from '../support/command.js'
-import { hostLines } from '../support/host-lines.js'
+import { hostDetails, hostLines } from '../support/host-lines.js'
 import { warnIfOld } from '../support/old-news.js'
 import { takeStep, withStepFlags, type StepFlags } from '../support/team-step.js'
 import type { SetupFlags } from './host-setup.js'
 import type { HostAddFlags } from './host-add.js'
-
-const fileText = ({ account, path, role }: TeamHost['files'][number]): string =>
-  `${path} lets in ${role === '@policy' ? 'whom the policy names' : `the role ${role}`}${account === null ? '' : ` as ${account}`}`
 
 export function addHostCommands(program: KithCommand): void {
   const host = program
@@ -65,9 +60,12 @@ export function addHostCommands(program: KithCommand): void {
     )
     .example('kith host add root@web-1')
     .example('kith host add ana@203.0.113.7 --name web-2')
+    .example('kith host add root@web-1 --adopt')
     .option('--name <name>', "the host's name in the team (default: HOST)")
     .option('--replace', 'it is a rebuilt server, which takes back the name')
-    .option('--package <file>', 'the .deb or .tar.gz to install if the server has no Kith')
+    .option('--adopt', "delete the lines of its accounts' own files whose keys the policy lets in")
+    .option('--upgrade', 'install the .deb even if the server has Kith')
+    .option('--package <file>', "the .deb or .tar.gz to install (default: this machine's Kith)")
     .action(
       action(async (cli, server: string, flags: HostAddFlags) =>
         (await import('./host-add.js')).addHost(cli, server, flags),
@@ -82,9 +80,7 @@ export function addHostCommands(program: KithCommand): void {
       action(async (cli) => {
         const hosts = await cli.client.call('host-list', {})
         cli.out.result(hosts, () => {
-          const details = hosts.flatMap(({ name, files, warnings }) =>
-            [...files.map(fileText), ...warnings].map((text) => `${name}: ${printable(text)}`),
-          )
+          const details = hostDetails(hosts)
           return hosts.length === 0
             ? 'The team has no hosts. Invite one with "kith invite NAME --host".'
             : [...hostLines(hosts), ...(details.length > 0 ? ['', ...details] : [])]

@@ -59,8 +59,10 @@ export function addJoiningCommands(program: KithCommand): void {
         cli.out.result(result, () => result.token)
         if (!cli.out.json) cli.out.warn(result.warnings)
         cli.out.note(
-          `\nSend this privately: whoever has it can use it, until ${shortTime(result.expires)}. They run "kith join TOKEN".`,
+          `\nSend this privately: whoever has it can use it, until ${shortTime(result.expires)}. ${flags.host ? 'Root on the server runs "kith host setup TOKEN"' : 'They run "kith join TOKEN"'}.`,
         )
+        if (flags.via !== undefined && !flags.host)
+          cli.out.note(`If only ssh reaches ${flags.via}, they add --connect ssh://USER@${flags.via}.`)
         if (flags.replace)
           cli.out.note(
             `The old machine keeps the name until then, and is listed until you run "kith host retire ${name}".`,

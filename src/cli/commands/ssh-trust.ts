@@ -11,7 +11,7 @@ import { canonicalPath, readManaged, updateManaged } from '../../files/safe-file
 import { parseSshAddress } from '../../net/ssh-address.js'
 import type { Output } from '../../node/index.js'
 import type { Cli } from '../support/cli.js'
-import { sshSettings } from '../support/ssh-logins.js'
+import { knownHostsFiles } from '../support/ssh-logins.js'
 
 /** ssh goes by the account's home, whatever HOME says. */
 const usualFile = (): string => join(userInfo().homedir, '.ssh', 'known_hosts2')
@@ -73,9 +73,7 @@ async function outputAt(outputs: readonly Output[], paths: readonly string[]): P
 /** The usual file or, if the config names others for hosts in general, the last of those. */
 async function fileThatSshReads(): Promise<string | undefined> {
   const anyHost = 'any-host.invalid'
-  const listed = (await sshSettings(parseSshAddress(`ssh://${anyHost}`))).get('userknownhostsfile') ?? ''
-  // ssh prints them unquoted, so a space divides two paths only where the next could begin.
-  const files = listed.split(/ (?=[/~])/).map((file) => file.replace(/^~(?=\/)/, () => userInfo().homedir))
+  const files = await knownHostsFiles(parseSshAddress(`ssh://${anyHost}`))
   if (files.includes(usualFile())) return usualFile()
   return files.findLast((file) => isAbsolute(file) && !/^\/dev\/|%/.test(file) && !file.includes(anyHost))
 }

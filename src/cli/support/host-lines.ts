@@ -1,5 +1,5 @@
 // How hosts, and their answers to a removal, are printed. A daemon of the first release sends fewer fields.
-import { listOf, someOf } from '../../base/text.js'
+import { listOf, printable, someOf } from '../../base/text.js'
 import type { Confirmations, HostProblem, TeamHost } from '../../node/index.js'
 import { shortTime, table } from './layout.js'
 import { colour } from './terminal.js'
@@ -60,6 +60,25 @@ export function hostLines(hosts: readonly AnyHost[], members?: readonly MemberRo
   ]
 }
 
+/** What each host's files are for, and then the warnings, where they are not lost among those. */
+export function hostDetails(hosts: readonly Pick<TeamHost, 'name' | 'files' | 'warnings'>[]): string[] {
+  const files = hosts.flatMap(({ name, files: all }) => {
+    const accounts = all.flatMap(({ role, account }) => (role === '@policy' ? (account ?? []) : []))
+    const others = all.filter(({ role, account }) => role !== '@policy' || account === null)
+    return [
+      ...(accounts.length > 0
+        ? [`the policy says who logs in as ${someOf([...new Set(accounts)].sort())}`]
+        : []),
+      ...others.map(
+        ({ path, role, account }) =>
+          `${path} lets in ${role === '@policy' ? 'whom the policy names' : `the role ${role}`}${account === null ? '' : ` as ${account}`}`,
+      ),
+    ].map((text) => `${name}: ${text}`)
+  })
+  const warnings = hosts.flatMap(({ name, warnings: all }) => all.map((text) => `${name}: ${text}`))
+  return [...files, ...warnings].map(printable)
+}
+
 export const isConfirmed = ({ waiting, stillLogsIn = [] }: AnyConfirmations): boolean =>
   waiting.length + stillLogsIn.length === 0
 
@@ -74,6 +93,8 @@ export function confirmationLines(result: AnyConfirmations, waited: boolean): st
   const faults = reasons.filter((one) => !isLate(one))
   const late =
     stillLogsIn.length > 0 ? [] : waiting.filter((name) => !faults.some((one) => one.name === name))
+  // A rebuilt host shares its name with the old machine, until that is retired.
+  const awaited = late.map((name) => (confirmed.includes(name) ? `the other ${name}` : name))
   const later = waited
     ? 'Until a host syncs, the key may still log in there. Check its daemon, and run this again.'
     : 'Run it again with --wait 30s, or see "kith team status".'
@@ -84,7 +105,7 @@ export function confirmationLines(result: AnyConfirmations, waited: boolean): st
       ({ name, fingerprint }) =>
         `${no}: the key ${fingerprint} still logs in as ${name}. "kith team remove ${name} --key ${fingerprint}" ends that. If it is ${name}'s own key, they need a new one first.`,
     ),
-    ...(late.length > 0 ? [`${colour.yellow('Waiting')} for ${listOf(late, 'and')}. ${later}`] : []),
+    ...(late.length > 0 ? [`${colour.yellow('Waiting')} for ${listOf(awaited, 'and')}. ${later}`] : []),
     ...faults.map(({ name, text }) => `${no}: ${name} ${text}.`),
     ...(faults.some(({ reason }) => reason === 'stray')
       ? ['Delete each such line, and run this again.']

@@ -10,6 +10,8 @@ import type { ServerShell } from './server-shell.js'
 export interface ServerFacts extends Platform {
   readonly isRoot: boolean
   readonly hasKith: boolean
+  /** The Kith on its PATH came as a .deb. */
+  readonly hasDeb: boolean
 }
 
 /** The node that `host setup` keeps on a server. */
@@ -34,6 +36,7 @@ export async function surveyServer(shell: ServerShell, label: string): Promise<S
     'echo machine $(dpkg --print-architecture 2>/dev/null || uname -m)',
     'echo dpkg $(command -v dpkg)',
     'echo kith $(command -v kith)',
+    'echo deb $(dpkg-query --search /usr/bin/kith 2>/dev/null)',
     'echo current $(kith host setup --help 2>&1 | grep -c -e --dry-run)',
     'echo installed $(ls -d /etc/kith 2>/dev/null)',
     'echo systemd $(ls -d /run/systemd/system 2>/dev/null)',
@@ -59,6 +62,7 @@ export async function surveyServer(shell: ServerShell, label: string): Promise<S
     architecture: ARCHITECTURES[machine] ?? machine,
     hasDpkg: fact('dpkg') !== '',
     hasKith: fact('kith') !== '',
+    hasDeb: fact('deb') !== '' && /^(\/usr)?\/bin\/kith$/.test(fact('kith')),
   }
 }
 

@@ -22,9 +22,18 @@ export interface Platform {
 export interface Package {
   readonly path: string
   readonly sha256: string
+  /** It was packed just now, so nobody could check its hash against anything. */
+  readonly isOwnCopy: boolean
 }
 
 const PACKAGE_NAME = /^kith_[\w.+~-]+_([a-z0-9]+)\.(deb|tar\.gz)$/
+
+/** An earlier release may not open the store. dpkg's own flag for this skips the package, and reports success. */
+const REFUSE_DOWNGRADE = [
+  'old=$(dpkg-query --show kith 2>/dev/null | cut -f2)',
+  'new=$(dpkg-deb --field $folder/package Version)',
+  'dpkg --compare-versions "$new" ge "$old" || { echo "it is of $new, and the server has had $old" >&2; exit 1; }',
+]
 
 /** The file that the user gave, or else one of this release from the usual folders, or else a copy of this install. */
 export async function choosePackage(
@@ -32,28 +41,52 @@ export async function choosePackage(
   platform: Platform,
   given: string | undefined,
 ): Promise<Package> {
-  const path = given === undefined ? await findPackage(cli, platform) : requireFit(given, platform)
+  const { path, isOwnCopy = false } =
+    given === undefined ? await findPackage(cli, platform) : { path: requireFit(given, platform) }
   const hash = createHash('sha256')
   try {
     for await (const piece of createReadStream(path)) hash.update(piece as Buffer)
   } catch (error) {
     throw unreadable(path, error)
   }
-  return { path: resolve(path), sha256: hash.digest('hex') }
+  return { path: resolve(path), sha256: hash.digest('hex'), isOwnCopy }
+}
+
+/** Only dpkg replaces an install whole, and restarts its services. */
+export async function chooseUpgrade(
+  cli: Cli,
+  platform: Platform & { readonly hasDeb: boolean },
+  given: string | undefined,
+): Promise<Package> {
+  if (!platform.hasDeb) {
+    throw new KithError('REFUSED', {
+      message: "the server's Kith did not come as a .deb, and --upgrade replaces no other",
+      hint: 'upgrade it there by hand, as docs/install.md says',
+    })
+  }
+  const chosen = await choosePackage(cli, platform, given)
+  if (chosen.path.endsWith('.deb')) return chosen
+  throw new KithError('BAD_FILE', {
+    message: "the server's Kith came as a .deb, and a tarball cannot replace that",
+    hint: `give kith_VERSION_${platform.architecture}.deb with --package`,
+  })
 }
 
 /** The present folder is not searched: what is found is run as root, and anyone may have left a file in /tmp. */
-async function findPackage(cli: Cli, { architecture, hasDpkg }: Platform): Promise<string> {
+async function findPackage(
+  cli: Cli,
+  { architecture, hasDpkg }: Platform,
+): Promise<{ path: string; isOwnCopy?: boolean }> {
   const stem = `kith_${packageVersion()}_${architecture}`
   const names = [...(hasDpkg ? [`${stem}.deb`] : []), `${stem}.tar.gz`]
   const built = names
     .map((name) => fileURLToPath(packageFile(`release/${name}`)))
     .find((path) => existsSync(path))
-  if (built !== undefined) return built
+  if (built !== undefined) return { path: built }
   const folder = await mkdtemp(join(tmpdir(), 'kith-package-'))
   cli.atEnd(() => rm(folder, { recursive: true, force: true }))
   const own = await cli.out.progress('Packing', () => packOwnInstall(folder, { architecture, deb: hasDpkg }))
-  if (own !== undefined) return own
+  if (own !== undefined) return { path: own, isOwnCopy: true }
   throw new KithError('NOT_FOUND', {
     message: `the server has no Kith, and there is no package here for its architecture, ${architecture}`,
     hint: `run "npm run package" in a clone on ${architecture} Linux, and give ${names[0] ?? ''} with --package`,
@@ -84,9 +117,9 @@ export async function installPackage(shell: ServerShell, { path, sha256 }: Packa
       // A connection that breaks looks like the end of the file.
       `echo "${sha256}  $folder/package" | sha256sum -c >/dev/null`,
       'umask 022',
-      path.endsWith('.deb')
-        ? 'dpkg -i $folder/package'
-        : 'tar -xzof $folder/package --strip-components=1 --no-overwrite-dir -C /usr/local',
+      ...(path.endsWith('.deb')
+        ? [...REFUSE_DOWNGRADE, 'dpkg -i $folder/package']
+        : ['tar -xzof $folder/package --strip-components=1 --no-overwrite-dir -C /usr/local']),
       'kith --version',
     ],
     createReadStream(path),

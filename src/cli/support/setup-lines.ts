@@ -24,12 +24,16 @@ export const planLines = (steps: readonly string[]): string[] => [
   ...steps.map((says) => `  ${printable(says)}`),
 ]
 
-/** @param open The accounts that Kith lets someone into. */
+/**
+ * @param open The accounts that Kith lets someone into.
+ * @param removed The fingerprints of the keys that the team has removed.
+ */
 export function setupLines(
   { done, changed, steps, name, team, hostnames, keys }: SetupResult,
   open: readonly string[],
+  removed: ReadonlySet<string>,
 ): string[] {
-  if (!done) return [...planLines(steps), ...keyLines(keys)]
+  if (!done) return [...planLines(steps), ...keyLines(keys, removed)]
   return [
     `This server is ${name ?? ''} in ${team ?? ''}${changed ? '' : ', and nothing had to change'}.`,
     open.length > 0
@@ -39,21 +43,37 @@ export function setupLines(
       (one) =>
         `For ssh to know it as ${one} too, an admin runs "kith team add ${name ?? ''} --hostname ${one}".`,
     ),
-    ...keyLines(keys),
+    ...keyLines(keys, removed),
   ]
 }
 
-function keyLines(keys: readonly FoundKey[]): string[] {
+const ADVICE = {
+  removed: [
+    'A key marked "removed" has been removed from the team, and still logs in here. Delete its line.',
+  ],
+  yes: [
+    'The policy lets in those marked "yes", so their lines can go: run "kith host setup --adopt" here,',
+    'or "kith host add SERVER --adopt" as an admin.',
+  ],
+  no: [
+    'Keep a break-glass key among those marked "no". To take another over, an admin runs',
+    '"kith team import FILE --role ROLE" on a copy of its line, and gives the role that account in the policy.',
+  ],
+}
+
+function keyLines(keys: readonly FoundKey[], removed: ReadonlySet<string>): string[] {
   if (keys.length === 0) return []
-  const rows = keys.map(({ account, file, line, fingerprint, comment, inTeam }) =>
-    [account, `${file}:${line}`, fingerprint, inTeam ? 'yes' : 'no', comment].map(printable),
+  const markOf = ({ inTeam, fingerprint }: FoundKey): string =>
+    inTeam ? 'yes' : removed.has(fingerprint) ? 'removed' : 'no'
+  const rows = keys.map((key) =>
+    [key.account, `${key.file}:${key.line}`, key.fingerprint, markOf(key), key.comment].map(printable),
   )
+  const marks = new Set(keys.map(markOf))
   return [
     '',
     'These keys log in without Kith, and no removal ends them:',
     ...table(['ACCOUNT', 'LINE', 'KEY', 'IN POLICY', 'COMMENT'], rows),
     '',
-    'To take them over, an admin runs "kith team import FILE --role ROLE" on a copy of each file, and',
-    'gives the role that account in the policy. Then "kith host setup --adopt" here deletes their lines.',
+    ...Object.entries(ADVICE).flatMap(([mark, lines]) => (marks.has(mark) ? lines : [])),
   ]
 }

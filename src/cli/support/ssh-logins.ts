@@ -5,6 +5,7 @@ import { execFile, spawn } from 'node:child_process'
 import { once } from 'node:events'
 import { existsSync } from 'node:fs'
 import { mkdir, rm } from 'node:fs/promises'
+import { userInfo } from 'node:os'
 import { promisify } from 'node:util'
 import { codeOf, KithError, messageOf } from '../../base/errors.js'
 import { LIMITS } from '../../base/limits.js'
@@ -71,15 +72,20 @@ export async function logInWhereAsked(cli: Cli): Promise<boolean> {
 
 /**
  * Logs in, with ssh's own prompts if there is a terminal, and says whether it could. When the command ends, the
- * login takes no new use, and lasts only while a daemon's connection runs over it.
+ * login takes no new use, and lasts only while a daemon's connection runs over it. `more` are options for ssh.
  */
-export async function shareLogin(cli: Cli, address: SshAddress): Promise<boolean> {
+export async function shareLogin(
+  cli: Cli,
+  address: SshAddress,
+  more: readonly string[] = [],
+): Promise<boolean> {
   const socket = sharedSocketOf(cli.home, address)
   if (socket === undefined || isRootInServiceHome(cli.home)) return false
   if (await control(socket, 'check')) return true
   await rm(socket, { force: true })
   if (hasTerminal()) cli.out.note(`Logging in to ${loginOf(address)}.`)
   const options = [
+    ...more,
     ...['-o', 'ControlMaster=yes', '-S', socket, '-N', '-f'],
     ...['-o', `ControlPersist=${LIMITS.sshIdleMs / 1000}`, '-o', 'ServerAliveInterval=30'],
     ...(hasTerminal()
@@ -116,4 +122,11 @@ export async function sshSettings(address: SshAddress): Promise<Map<string, stri
     },
   )
   return new Map([...stdout.matchAll(/^(\S+) (.*)$/gm)].map(([, name = '', value = '']) => [name, value]))
+}
+
+/** The user's files in which ssh would look up the host's keys. It adds a new key to the first. */
+export async function knownHostsFiles(address: SshAddress): Promise<string[]> {
+  const listed = (await sshSettings(address)).get('userknownhostsfile') ?? ''
+  // ssh prints them unquoted, so a space divides two paths only where the next could begin.
+  return listed.split(/ (?=[/~])/).map((file) => file.replace(/^~(?=\/)/, () => userInfo().homedir))
 }

@@ -135,7 +135,11 @@ export class Dialer {
       .filter(
         ([id, { chosenMs, peerId }]) => chosenMs !== undefined && which(id) && !sessions.find(peerId ?? ''),
       )
-      .flatMap(([id]) => this.errorOf(id) ?? (this.#dialling.has(id) ? slow(id) : []))
+      .flatMap(([id]) => {
+        const error = this.errorOf(id)
+        if (error === undefined) return this.#dialling.has(id) ? slow(id) : []
+        return `${error}; if it is gone for good, run "kith disconnect ${id}"`
+      })
   }
 
   /**

@@ -90,7 +90,7 @@ export function draftRetirement(team: Team, list: HostList, wanted: string): Dra
     })
   }
   const text = `${name} (${keyText(identity)}) leaves the list of hosts: no removal waits for it${isMember ? '' : ', and no more removals reach it'}`
-  const membership = `${name} stays a member; "kith team remove ${name} --keep-invitation" ends that, and then no more removals reach it`
+  const membership = `${name} stays a member; "kith team remove ${name} --keep-invitation" ends that, and then no more removals reach it, and members' ssh refuses its host keys`
   return {
     contents: [markOf(team, retirementOf(identity), name)],
     effects: [effectOn(name, 'loses', text)],

@@ -38,6 +38,10 @@ import type { Introductions } from './introductions.js'
 import { JOIN, JOIN_ANSWER, type Verdict } from './protocol.js'
 import { refusal } from './refusals.js'
 
+/** Most laptops accept no connection, and many servers only ssh. */
+const unreachableHint = (witness: string): string =>
+  `${witness} alone takes this token, so check that its daemon runs. If only ssh reaches it, a person adds --connect ssh://USER@${witness} to "kith join". If it is a laptop, ask for a token made with "--via SERVER". To add a server through ssh, an admin runs "kith host add"`
+
 export interface JoinOptions {
   /** Follow the token's charter even if this node is on another branch of the same team. */
   reanchor?: boolean | undefined
@@ -251,7 +255,11 @@ export class JoinClient {
       const addresses = (chosen === undefined ? token.addresses : [chosen])
         .flatMap((text) => addressOf(text) ?? [])
         .map((address) => formatAddress({ ...address, peerId }))
-      return host.dial(addresses, this.context.stopping)
+      return host.dial(addresses, this.context.stopping).catch((error: unknown) => {
+        const { code, message } = asKithError(error)
+        if (code !== 'UNREACHABLE' || !token.team) throw error
+        throw new KithError(code, { message, hint: unreachableHint(token.witnessName), cause: error })
+      })
     }
     const link = await paths.reachChosen(chosen)
     if (link.peerId === peerId) return link
