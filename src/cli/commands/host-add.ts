@@ -57,10 +57,16 @@ export async function addHost(cli: Cli, server: string, flags: HostAddFlags): Pr
   await cli.confirm(heading, 'Go on?', steps)
 
   // If other admins must approve, the server is left alone until they have.
-  if (team.quorum > 1 && (await invite(cli, plan)).state === 'waiting') return sayWaiting(cli, plan)
+  if (team.quorum > 1 && (await invite(cli, plan)).state === 'waiting') {
+    sayWaiting(cli, plan)
+    return
+  }
   if (toInstall) await out.progress('Installing the package', () => installPackage(shell, toInstall))
   const invited = await invite(cli, plan, formatSshAddress(plan.address))
-  if (invited.state === 'waiting') return sayWaiting(cli, plan)
+  if (invited.state === 'waiting') {
+    sayWaiting(cli, plan)
+    return
+  }
   await setUp(cli, plan, invited)
   const node = await nodeOnServer(shell)
   // It began before the server recorded logins, so it must not stay open under a daemon's connection.
@@ -232,7 +238,8 @@ async function setUp(
     ]
     for (const text of said(/^\[\d+\/\d+\] delete (\d+ lines? of .*), and keep/))
       out.note(`${name}: Deleted ${printable(text)}.`)
-    return out.warn(said(/^warning: (.*)/).map((text) => `${name}: ${text}`))
+    out.warn(said(/^warning: (.*)/).map((text) => `${name}: ${text}`))
+    return
   }
   throw new KithError('IO_FAILED', {
     message: `"kith host setup" failed on ${loginOf(address)}: ${lastLines(errors)}`,
@@ -273,10 +280,12 @@ async function giveHostname(cli: Cli, { name, hostname }: Plan): Promise<void> {
       dryRun: true,
     })
     if (effects.length === 0) return
-    if (needsConfirmation)
-      return cli.out.warn([
+    if (needsConfirmation) {
+      cli.out.warn([
         `to list its host keys under ${hostname}, run "kith team add ${name} --hostname ${hostname}"`,
       ])
+      return
+    }
     const { done } = await cli.unlocking((secret) =>
       cli.client.call('team-add', { ...input, expect: preview }, secret),
     )
