@@ -16,6 +16,7 @@ import { draftApprovalOfAll, draftApprovals } from '../../../src/modules/teams/a
 import { draftCharter } from '../../../src/modules/teams/admin/chartering.js'
 import { waitingIn } from '../../../src/modules/teams/admin/pending.js'
 import { draftRejection } from '../../../src/modules/teams/admin/rejecting.js'
+import { draftRemoval } from '../../../src/modules/teams/admin/removing.js'
 import { removedBy } from '../../../src/modules/teams/admin/surviving-logins.js'
 import { Person, sshKey } from '../../support/people.js'
 import { cast, nodeOf, NOW, roleFor, TEAM, termsFor, useOf, type Site } from '../team/support.js'
@@ -313,6 +314,14 @@ describe('what ends it', () => {
     expect([contents, warnings]).toEqual([
       [],
       [expect.stringContaining('an admin took the role oncall from cy')],
+    ])
+  })
+
+  test('taking a role away twice does not call its former holder removed', () => {
+    const { site } = running()
+    removes(site, 'cy', { role: 'oncall' })
+    expect(draftRemoval(site.team, 'cy', { role: 'oncall' }).warnings).toEqual([
+      'cy does not have the role oncall now',
     ])
   })
 

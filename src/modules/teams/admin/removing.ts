@@ -104,7 +104,8 @@ export function draftRemoval(team: Team, nameText: string, options: RemoveOption
       hint: 'see who has what with "kith team status"',
     })
   }
-  const warnings = isRepeat ? [`${name} had been removed already`] : []
+  const gone = role === undefined ? 'had been removed already' : `does not have the role ${role} now`
+  const warnings = isRepeat ? [`${name} ${gone}`] : []
   // With no mark, only the uses that a ban lists stand. Whoever withdraws a token may doubt its witness.
   if (!isName(name)) return { contents: bans, warnings, needsConfirmation: !isRepeat }
 
