@@ -56,11 +56,11 @@ const BEYOND_THE_CORE = {
 
 const THE_TEAM = { regex: '/core/team/', message: 'The ledger knows no team: see follower.ts.' }
 
-// Only dist/web is served, so anything else would be missing in the browser.
+// The rest of the source is written for Node.
 const BEYOND_THE_PAGE = {
-  regex: '^(?!\\./)',
+  regex: `^(?!\\.|preact($|/)|cytoscape$)|^(\\.\\./)+(${ROWS.flat().join('|')})/`,
   allowTypeImports: true,
-  message: 'web/ runs in a browser: from outside its folder it may import types only.',
+  message: 'web/ runs in a browser: but for its two libraries, from outside its folder it may import types only.',
 }
 
 const OWN_RULES = { core: [IMPURE_IMPORTS], web: [BEYOND_THE_PAGE] }
@@ -116,7 +116,7 @@ const pastTheIndex = (prefix, modules) => ({
 })
 
 const layerRules = (folder) =>
-  refusing(`src/${folder}/**/*.ts`, [
+  refusing(`src/${folder}/**/*.{ts,tsx}`, [
     notBelow(folder),
     pastTheIndex('modules/', MODULES),
     ...(OWN_RULES[folder] ?? []),
@@ -141,7 +141,7 @@ export default defineConfig(
   { languageOptions: { globals: globals.node } },
   { files: ['test/**/*.ts', 'bench/**/*.ts'], extends: [ts.configs.recommended] },
   {
-    files: ['src/**/*.ts'],
+    files: ['src/**/*.{ts,tsx}'],
     extends: [ts.configs.strictTypeChecked],
     languageOptions: { parserOptions: { projectService: true } },
     rules: {

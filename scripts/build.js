@@ -3,7 +3,6 @@
 import { execFileSync } from 'node:child_process'
 import {
   chmodSync,
-  copyFileSync,
   existsSync,
   mkdirSync,
   mkdtempSync,
@@ -16,29 +15,21 @@ import {
 import { createRequire } from 'node:module'
 import { dirname, join } from 'node:path'
 import { bundleCommand } from './bundle-command.js'
+import { bundlePage } from './bundle-page.js'
 
 const { resolve } = createRequire(import.meta.url)
 
 async function buildIn(root) {
   const dist = join(root, 'dist')
   // "npm run typecheck" checks the types.
-  for (const project of ['.', 'src/web'])
-    execFileSync(
-      process.execPath,
-      [resolve('typescript/bin/tsc'), '--noCheck', '--project', project, '--outDir', dist],
-      {
-        stdio: 'inherit',
-      },
-    )
+  execFileSync(
+    process.execPath,
+    [resolve('typescript/bin/tsc'), '--noCheck', '--project', '.', '--outDir', dist],
+    { stdio: 'inherit' },
+  )
   await bundleCommand(root)
   chmodSync(join(dist, 'cli/main.js'), 0o755)
-
-  // The page loads nothing from elsewhere, so all that it needs goes into the package.
-  for (const file of readdirSync('src/web').filter((name) => /\.(html|css|svg)$/.test(name)))
-    copyFileSync(join('src/web', file), join(dist, 'web', file))
-  const cytoscape = dirname(resolve('cytoscape'))
-  copyFileSync(join(cytoscape, 'cytoscape.esm.min.mjs'), join(dist, 'web/cytoscape.js'))
-  copyFileSync(join(cytoscape, '../LICENSE'), join(dist, 'web/cytoscape.LICENSE'))
+  await bundlePage(join(dist, 'web'))
 }
 
 const isSame = (one, other) =>

@@ -1,79 +1,86 @@
-// Remakes docs/page.png from a made-up team on real nodes. It needs a build, and chromium on PATH.
-// Usage: node scripts/screenshot.js [FILE [light|dark [WIDTH]]]
-import { execFileSync } from 'node:child_process'
-import { generateKeyPairSync } from 'node:crypto'
+// Takes screenshots of a made-up team. It needs a build, and chromium on PATH.
+// Usage: node scripts/screenshot.js                        remakes docs/page.png
+//        node scripts/screenshot.js FOLDER [small|large]   every view: wide and light, wide and dark, and on a phone
+import { mkdirSync } from 'node:fs'
 import { join } from 'node:path'
-import { chromium } from 'playwright-core'
 import { openPage } from '../dist/api/page/index.js'
-import { LocalSwarm } from '../dist/sim/swarm.js'
-import { until } from '../dist/sim/until.js'
+import { launchBrowser } from './sample/browser.js'
+import { largeTeam } from './sample/large-team.js'
+import { addTrouble, smallTeam } from './sample/small-team.js'
 
-const [path = 'docs/page.png', colorScheme = 'light', width = '1400'] = process.argv.slice(2)
+const [folder, size = 'small'] = process.argv.slice(2)
+const LOOKS = { light: [1360, 820, 'light'], dark: [1360, 820, 'dark'], phone: [390, 800, 'light'] }
 
-const MEMBERS = { ben: ['ops'], cleo: ['dev', 'ops'], dara: ['dev'], 'web-1': ['host'], 'db-1': ['host'] }
-const OTHERS = ['eli', 'farah', 'gus', 'hana', 'ivo', 'juno', 'kai', 'lena', 'milo', 'noor', 'sam', 'sam2']
-const VOUCHES = `ana ben medium, ana cleo high, ana dara high, ben eli low, ben farah low, ben gus high,
-  cleo hana high, cleo ivo medium, cleo sam low, dara juno high, dara sam2 low, gus lena low, hana lena low,
-  ivo kai low, juno milo low, juno noor low`
-
-function sshKey() {
-  const { x } = generateKeyPairSync('ed25519').publicKey.export({ format: 'jwk' })
-  const blob = Buffer.concat([Buffer.from('\0\0\0\x0bssh-ed25519\0\0\0\x20'), Buffer.from(x, 'base64url')])
-  return `ssh-ed25519 ${blob.toString('base64')}`
-}
-
-async function play(swarm) {
-  const ana = swarm.node('ana')
-  const currentHosts = () =>
-    ana.team
-      .status()
-      .hosts.flatMap(({ name, current }) => (current ? [name] : []))
-      .join()
-  await ana.team.create('orchard')
-  for (const [name, roles] of Object.entries(MEMBERS)) {
-    const node = await swarm.start(name)
-    await node.join((await ana.invite(name, { roles })).token)
-    if (roles.includes('host'))
-      await node.outputs.add('authorized-keys', join(swarm.homeOf(name), 'authorized_keys'), { role: 'ops' })
-  }
-  for (const label of OTHERS) {
-    await swarm.start(label, { name: label.replace(/\d$/, '') })
-    await swarm.connect(label, 'ben')
-  }
-  for (const vouch of VOUCHES.split(',')) {
-    const [issuer, subject, trust] = vouch.trim().split(' ')
-    const { name, key } = swarm.node(subject).id()
-    await swarm.node(issuer).add(name, key, { trust })
-  }
-  await swarm.node('farah').revoke()
-  await until(() => ana.show('farah')[0]?.status === 'revoked' && ana.show('sam').length === 2)
-  await until(() => currentHosts() === 'db-1,web-1')
-  await swarm.stop('db-1')
-  await swarm.node('cleo').addKey(sshKey())
-  await until(() => currentHosts() === 'web-1')
-  await ana.alias('ben', 'office desktop')
-}
-
-const swarm = await LocalSwarm.create({ nodes: ['ana'] })
+const team = await (size === 'large' ? largeTeam() : smallTeam())
 let browser
 try {
-  await play(swarm)
-  const { url } = await openPage({ node: swarm.node('ana'), runtime: swarm.runtimeOf('ana') })
-  browser = await chromium.launch({
-    executablePath: execFileSync('sh', ['-c', 'command -v chromium'], { encoding: 'utf8' }).trim(),
-    args: ['background-networking', 'component-update', 'sync', 'quic']
-      .map((feature) => `--disable-${feature}`)
-      .concat('--no-first-run', '--disable-lcd-text'),
-  })
-  const viewport = { width: Number(width), height: 840 }
-  const page = await browser.newPage({ viewport, colorScheme })
+  if (size !== 'large') await addTrouble(team)
+  const { person = 'cleo', host = 'ci-1', leaver = 'farah' } = team
+  const { url } = await openPage({ runtime: team.swarm.runtimeOf('ana') }, { admin: true })
+  browser = await launchBrowser('chromium')
+  const page = await browser.newPage()
+  page.on('pageerror', console.error).setDefaultTimeout(120_000)
   await page.goto(url)
-  await page.click('#names [data-name=lena]')
-  await page.waitForSelector('.label.lit')
-  await page.mouse.move(0, 0)
-  await page.locator('#names').evaluate((list) => list.scrollTo(0, 0))
-  await page.screenshot({ path, fullPage: true })
+  await page.waitForSelector('nav')
+
+  async function look([width, height, scheme]) {
+    await page.setViewport({ width, height })
+    await page.emulateMediaFeatures([{ name: 'prefers-color-scheme', value: scheme }])
+  }
+  const drawn = () => page.evaluate('new Promise((done) => requestAnimationFrame(() => requestAnimationFrame(done)))')
+  async function open(address, selector = 'h1') {
+    await page.evaluate(`location.hash = '#/${address}'`)
+    await drawn()
+    await page.waitForFunction(`document.querySelector('${selector}') && !document.querySelector('.loading, [aria-busy=true]')`)
+  }
+  async function shoot(name) {
+    for (const [label, how] of Object.entries(LOOKS)) {
+      await look(how)
+      await drawn()
+      const fullPage = (await page.evaluate('!document.querySelector("dialog") && document.body.scrollHeight')) < 2600 && !(await page.$('dialog'))
+      await page.screenshot({ path: join(folder, `${size}-${name}-${label}.png`), fullPage })
+    }
+  }
+
+  if (folder === undefined) {
+    await look([1200, 700, 'light'])
+    await open('access')
+    await page.screenshot({ path: 'docs/page.png' })
+  } else {
+    mkdirSync(folder, { recursive: true })
+    const views = {
+      overview: 'overview',
+      access: 'access',
+      'access-why': `access?person=${person}&on=web-1`,
+      'access-past': 'access?at=1s',
+      people: 'people',
+      person: `people/${person}`,
+      leaver: `people/${leaver}`,
+      hosts: 'hosts',
+      host: `hosts/${host}`,
+      'host-outside': `hosts/${size === 'large' ? 'chat-1' : 'web-2'}`,
+      history: 'history',
+      web: `web?name=${size === 'large' ? person : 'sam'}`,
+    }
+    for (const [name, address] of Object.entries(views)) {
+      await open(address, name === 'web' ? '.label' : 'h1')
+      await shoot(name)
+    }
+    await open('people')
+    await page.click('.heading button')
+    await shoot('invite')
+    await open(`people/${person}`, '.danger')
+    await page.click('.heading button')
+    await page.locator('dialog form button').click()
+    await page.waitForSelector('#sign')
+    await shoot('remove-preview')
+    await page.click('#sign')
+    await page.waitForSelector('#result')
+    await team.report?.()
+    await page.waitForFunction(`document.querySelector('#result progress')?.value > 0`)
+    await shoot('remove-confirming')
+  }
 } finally {
   await browser?.close()
-  await swarm.close()
+  await team.swarm.close()
 }

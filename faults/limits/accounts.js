@@ -5,7 +5,7 @@ import { LIMITS } from '../../dist/base/limits.js'
 const NOT_TRIED = {
   'they size a cache, a batch or a view, and refuse nothing': `checkedKeys gossipBurst streamWindowBytes
     tokenAddresses sshdAccounts pageKeys pageLinks pageNames pageKeysPerName catchUpPeers sightings
-    journalSnapshots journalDials`,
+    journalSnapshots journalDials pageRows pageColumns pageWaiting pageEvents`,
   'they are units in which another limit is counted': 'pieceBytes unreadStreamBytes statementUnitBytes',
   'they are the defaults of settings, which test/storage sets lower': 'statements pendingStatements',
   'they are lengths of time, not of input':

@@ -69,7 +69,7 @@ export async function layOutProgram(prefix, runtime) {
 
   const notices = [
     `Node.js ${runtime.version}\n\n${readFileSync(runtime.licence, 'utf8')}`,
-    `cytoscape\n\n${read('dist/web/cytoscape.LICENSE')}`,
+    read('dist/web/LICENSES.txt'),
     ...packages.map((folder) => noticeFor(join(ROOT, folder))).sort(),
     read('dist/cli/LICENSES.txt'),
   ]

@@ -302,6 +302,19 @@ export const LIMITS = {
   pageLinks: 300,
   pageNames: 100,
   pageKeysPerName: 20,
+  /** The people, and the groups of hosts, in one screen of the access view. The rest are a click away. */
+  pageRows: 50,
+  pageColumns: 24,
+  /** The waiting items whose effects the overview shows. */
+  pageWaiting: 30,
+  /** The changes, and the logins, on one timeline. */
+  pageEvents: 2_000,
+  /** A link from `kith ui --admin` must be opened within this time, and its tab may then act for `pageAdminMs`. */
+  pageLinkMs: 5 * 60_000,
+  pageAdminMs: 8 * 60 * 60_000,
+  /** Admins' links that are remembered, and previews for each. Past this the oldest ends. */
+  pageAdminLinks: 32,
+  pageActionBytes: 64 * KiB,
 
   // Guarded memory.
   /** Each buffer takes four of the 65,530 mappings that Linux gives a process. */

@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest'
 import { pictureOf } from '../../src/api/page/picture.js'
 import type { KeyView } from '../../src/api/page/views.js'
-import { layOut } from '../../src/web/layout.js'
+import { layOut } from '../../src/web/graph/layout.js'
 import { swarmOf } from '../support/swarm.js'
 
 test('past the limit the furthest keys are left out, and still counted', async () => {

@@ -1,4 +1,4 @@
-// Opens and closes "the page": the read-only view of a node that `kith ui` serves to a browser.
+// Opens and closes "the page": the view of a node that `kith ui` serves to a browser.
 import { Mutex } from '../../base/async.js'
 import { KithError } from '../../base/errors.js'
 import type { Runtime } from '../../node/runtime.js'
@@ -11,8 +11,11 @@ interface Page {
 
 const pages = new WeakMap<Runtime, Page>()
 
-/** Serves the page until it is closed or the node stops. While it is open, the link stays the same. */
-export async function openPage({ runtime }: { runtime: Runtime }): Promise<{ url: string }> {
+/**
+ * Serves the page until it is closed or the node stops. While it is open, the link that reads stays the
+ * same. With `admin`, it gives a new link each time.
+ */
+export async function openPage({ runtime }: { runtime: Runtime }, { admin }: { admin?: boolean | undefined } = {}): Promise<{ url: string }> {
   if (!runtime.online) {
     throw new KithError('DAEMON_NOT_RUNNING', {
       message: 'the daemon serves the page, and none is running',
@@ -22,12 +25,14 @@ export async function openPage({ runtime }: { runtime: Runtime }): Promise<{ url
   const page = pageOf(runtime)
   return page.mutex.run(async () => {
     runtime.components.context.stopping.throwIfAborted()
-    page.server ??= await (await import('./server.js')).servePage(runtime)
-    return { url: page.server.url }
+    const { requireLoopback, servePage } = await import('./server.js')
+    if (admin) requireLoopback(runtime.components.context.settings.uiListen)
+    page.server ??= await servePage(runtime)
+    return { url: admin ? page.server.adminUrl() : page.server.url }
   })
 }
 
-/** Stops serving the page. Its link never works again, since the next page gets a new token. */
+/** Stops serving the page. None of its links works again, since the next page gets new tokens. */
 export async function closePage({ runtime }: { runtime: Runtime }): Promise<{ stopped: boolean }> {
   const page = pages.get(runtime)
   if (!page) return { stopped: false }

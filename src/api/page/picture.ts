@@ -7,6 +7,7 @@ import type { KeyId } from '../../core/keys.js'
 import { FULL } from '../../core/trust.js'
 import { keyText } from '../../formats/keys/key-text.js'
 import { bestRating, hasSupport } from '../../modules/names/index.js'
+import { isDisputed } from './card.js'
 import type { KeyView, LinkView, WebView } from './views.js'
 
 /** A key's ring, and the key on the ring inside it through which it was reached. */
@@ -56,6 +57,7 @@ export function pictureOf(
       status: rating?.status ?? 'unverified',
       confidence: (rating?.sixtieths ?? 0) / FULL,
       conflict: inConflict.has(key),
+      disputed: rating?.status === 'partial' && isDisputed(keyring, keyring.rate(rating.name)),
       ring,
       parent: (from && indices.get(from.key)) ?? null,
     }

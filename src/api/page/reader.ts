@@ -1,14 +1,18 @@
 import { inSlices, Mutex } from '../../base/async.js'
 import { codeOf } from '../../base/errors.js'
 import { LIMITS } from '../../base/limits.js'
+import type { Keyring } from '../../core/keyring/keyring.js'
 import type { Rating } from '../../core/keyring/rating.js'
+import { parseName } from '../../core/names.js'
 import { FULL } from '../../core/trust.js'
 import { fingerprintOf, keyText } from '../../formats/keys/key-text.js'
 import { hasSupport } from '../../modules/names/index.js'
-import { Caller } from '../../node/caller.js'
-import type { Runtime } from '../../node/runtime.js'
+import type { TeamStatus } from '../../modules/teams/index.js'
+import type { Caller } from '../../node/caller.js'
+import { cardsOf, isDisputed } from './card.js'
 import { pictureOf } from './picture.js'
-import type { NamesView, NameView, Overview, ShowView, TeamView, WebView } from './views.js'
+import { fingerprintsIn } from './search.js'
+import type { NamesView, NameView, Overview, PeerView, ShowView, TeamView, WebView } from './views.js'
 
 /** A search looks at keys and fingerprints only from this length. Shorter text would match some by chance. */
 const SHORTEST_KEY_QUERY = 8
@@ -16,10 +20,11 @@ const SHORTEST_KEY_QUERY = 8
 interface Snapshot {
   readonly revision: string
   readonly web: WebView
+  readonly keyring: Keyring
   readonly ratings: readonly Rating[]
 }
 
-/** Answers the page's requests. It may call only operations with the `read` permission. */
+/** Answers the page's requests about the web of trust. */
 export class Reader {
   readonly #mutex = new Mutex()
   #seen: { revision: string; version: number } | undefined
@@ -28,22 +33,16 @@ export class Reader {
   readonly #node: Caller
   readonly #stopping: AbortSignal
 
-  constructor(runtime: Runtime) {
-    this.#node = new Caller(runtime, ['read'])
-    this.#stopping = runtime.components.context.stopping
+  constructor(node: Caller, stopping: AbortSignal) {
+    this.#node = node
+    this.#stopping = stopping
   }
 
   overview(): Overview {
-    const peers = this.#node
-      .call('peers')
-      .map(({ name, trusted, key, alias, state, reputation, connected, addresses }) => {
-        const address = key === null ? (addresses[0] ?? null) : null
-        return { name, trusted, key, alias, state, reputation, connected, address }
-      })
     return {
       name: this.#node.call('id').name,
       version: this.#versionOf(this.#node.call('ratings-revision')),
-      peers,
+      peers: this.peers(),
       team: this.#team(),
     }
   }
@@ -52,48 +51,70 @@ export class Reader {
     return (await this.#current()).web
   }
 
+  peers(): PeerView[] {
+    const inTeam = new Map<string, string>()
+    const { members = [], hosts = [], admins = [] } = this.#teamStatus() ?? {}
+    for (const { grants } of members) for (const { key } of grants) inTeam.set(key, 'member')
+    for (const { key } of hosts) inTeam.set(key, 'host')
+    for (const { key } of admins) inTeam.set(key, 'admin')
+    return this.#node.call('peers').map(({ name, trusted, key, alias, state, reputation, connected, addresses }) => {
+      const address = key === null ? (addresses[0] ?? null) : null
+      const standing = key === null ? state : (this.#node.call('standing', { key }).bar ?? inTeam.get(key) ?? state)
+      return { name, trusted, key, alias, state, standing, reputation, connected, address }
+    })
+  }
+
   /**
-   * Searches names, keys and fingerprints for the text. With no text, lists the names that have any support.
+   * Searches names, keys and fingerprints for the text. With no text, lists the names that have any support. Those
+   * that are claimed for different keys come first.
    */
   async names(query: string): Promise<NamesView> {
+    const { keyring, ratings } = await this.#current()
     const text = query.trim()
-    const lower = text.toLowerCase()
+    const [lower, fingerprints] = [text.toLowerCase(), fingerprintsIn(text)]
     const matches = (rating: Rating): boolean => {
       if (text === '') return hasSupport(rating)
       if (rating.name.includes(lower)) return true
       if (text.length < SHORTEST_KEY_QUERY) return false
-      return keyText(rating.key).includes(text) || fingerprintOf(rating.key).includes(text)
+      const [key, fingerprint] = [keyText(rating.key), fingerprintOf(rating.key)]
+      return key.includes(text) || text.includes(key) || fingerprint.includes(text) || fingerprints.includes(fingerprint)
     }
     const found = new Map<string, NameView>()
     const visit = (rating: Rating): void => {
       if (!matches(rating)) return
       const { name, status, sixtieths } = rating
-      const view = found.get(name) ?? { name, status, confidence: sixtieths / FULL, conflict: false }
+      const view = found.get(name) ?? { name, status, confidence: sixtieths / FULL, conflict: false, disputed: false }
       view.conflict ||= status === 'conflict'
+      view.disputed ||= status === 'partial' && isDisputed(keyring, keyring.rate(name))
       found.set(name, view)
     }
-    await inSlices((await this.#current()).ratings, visit, this.#stopping)
-    const rank = ({ name, conflict }: NameView): number => (name === lower ? 0 : conflict ? 1 : 2)
+    await inSlices(ratings, visit, this.#stopping)
+    // A name whose last vouch is gone has no key to rate, but its card says what became of it.
+    if (!found.has(lower) && keyring.facts.wordsByName.has(lower))
+      found.set(lower, { name: lower, status: 'unverified', confidence: 0, conflict: false, disputed: false })
+    const rank = ({ name, conflict, disputed }: NameView): number => (name === lower ? 0 : conflict || disputed ? 1 : 2)
     const names = [...found.values()].sort((a, b) => rank(a) - rank(b))
     return { names: names.slice(0, LIMITS.pageNames), total: names.length }
   }
 
-  show(name: string): ShowView {
-    const bindings = this.#node.call('show', { name })
-    return { bindings: bindings.slice(0, LIMITS.pageKeysPerName), total: bindings.length }
+  async show(nameText: string): Promise<ShowView> {
+    const name = parseName(nameText)
+    const { keyring } = await this.#current()
+    return cardsOf(keyring, name, this.#node.call('show', { name }))
   }
 
   #team(): TeamView | null {
+    const status = this.#teamStatus()
+    if (!status) return null
+    const { name, members, hosts, warnings } = status
+    return { name, members: members.map(({ name, roles, admin }) => ({ name, roles, admin })), hosts, warnings }
+  }
+
+  #teamStatus(): TeamStatus | undefined {
     try {
-      const { name, members, hosts, warnings } = this.#node.call('team-status')
-      return {
-        name,
-        members: members.map(({ name, roles, admin }) => ({ name, roles, admin })),
-        hosts,
-        warnings,
-      }
+      return this.#node.call('team-status')
     } catch (error) {
-      if (codeOf(error) === 'NO_TEAM' || codeOf(error) === 'TEAM_NOT_READY') return null
+      if (codeOf(error) === 'NO_TEAM' || codeOf(error) === 'TEAM_NOT_READY') return undefined
       throw error
     }
   }
@@ -113,7 +134,7 @@ export class Reader {
       if (!news) return this.#snapshot as Snapshot
       const { revision, keyring, ratings } = news
       const web = { version: this.#versionOf(revision), ...pictureOf(keyring, ratings, LIMITS.pageKeys) }
-      return (this.#snapshot = { revision, web, ratings })
+      return (this.#snapshot = { revision, web, keyring, ratings })
     })
   }
 }

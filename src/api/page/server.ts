@@ -1,4 +1,3 @@
-import { randomBytes } from 'node:crypto'
 import { once } from 'node:events'
 import type { Server } from 'node:http'
 import type { AddressInfo } from 'node:net'
@@ -8,18 +7,22 @@ import { LIMITS } from '../../base/limits.js'
 import { quote } from '../../base/text.js'
 import { parseAddress } from '../../net/address.js'
 import type { Runtime } from '../../node/runtime.js'
+import { Admins } from './admins.js'
 import { appFor, loadAssets } from './app.js'
-import { isLoopbackHost } from './guards.js'
-import { Viewers } from './viewers.js'
+import { isLoopbackHost, newToken } from './guards.js'
+import { News } from './recent.js'
+import { SHOWN, Viewers } from './viewers.js'
 
-const TOKEN_BYTES = 32
 /** As many as a browser opens to one server. */
 const CONNECTIONS_PER_VIEWER = 6
 /** How long open tabs get to read the `closed` notice before their connections are cut. */
 const LINGER_MS = 250
 
 export interface PageServer {
+  /** The link that reads. */
   readonly url: string
+  /** A new link that can act too, and that works once. */
+  adminUrl(): string
   close(): Promise<void>
 }
 
@@ -39,14 +42,24 @@ export function endpointOf(setting: string): { host: string; port: number; shown
   })
 }
 
+/** Refuses a setting by which other machines could reach the page. */
+export function requireLoopback(setting: string): void {
+  if (!endpointOf(setting).isWide) return
+  throw new KithError('BAD_SETTING', {
+    message: `uiListen is ${quote(setting)}, but a page that can sign listens on loopback only`,
+    hint: 'set ui_listen to 127.0.0.1:PORT and start the daemon again, or leave out --admin',
+  })
+}
+
 /** Serves the page under a new token. */
 export async function servePage(runtime: Runtime): Promise<PageServer> {
-  const { settings, logger, events } = runtime.components.context
-  const { host, port, shown, isWide } = endpointOf(settings.uiListen)
+  const { settings, logger, events, clock } = runtime.components.context
+  const { uiListen } = settings
+  const { host, port, shown, isWide } = endpointOf(uiListen)
   const assets = await loadAssets()
-  const token = randomBytes(TOKEN_BYTES).toString('base64url')
-  const viewers = new Viewers()
-  const { fetch } = appFor(runtime, { token, assets, viewers })
+  const token = newToken()
+  const [viewers, admins, news] = [new Viewers(), new Admins(clock), new News()]
+  const { fetch } = appFor(runtime, { token, assets, viewers, admins, news })
   const server = createAdaptorServer({ fetch, overrideGlobalObjects: false }) as Server
   server.maxConnections = LIMITS.pageViewers * CONNECTIONS_PER_VIEWER
   try {
@@ -60,7 +73,10 @@ export async function servePage(runtime: Runtime): Promise<PageServer> {
     })
   }
   server.on('error', (error) => logger.error({ error: messageOf(error) }, 'the page dropped a connection'))
-  const unwatch = events.listen(viewers.hear)
+  const unwatch = events.listen((event) => {
+    if (SHOWN.includes(event.event)) news.events++
+    viewers.hear(event)
+  })
 
   const origin = `http://${shown}:${(server.address() as AddressInfo).port}`
   logger.info({ origin }, 'the page is open')
@@ -68,6 +84,11 @@ export async function servePage(runtime: Runtime): Promise<PageServer> {
   return {
     // A browser sends the fragment to no server, and puts it in no referrer.
     url: `${origin}/#${token}`,
+    adminUrl: () => {
+      requireLoopback(uiListen)
+      logger.info({ origin }, 'a link that can act through the page was made')
+      return `${origin}/#admin.${admins.admit()}`
+    },
     close: async () => {
       unwatch()
       viewers.close()

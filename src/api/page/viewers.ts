@@ -16,11 +16,11 @@ const TICK_MS = 3000
  * The events that cause a notice. Messages are left out, so that the page does not learn even when one
  * arrives.
  */
-const SHOWN: readonly KithEvent['event'][] = ['binding', 'statements', 'peer', 'trust', 'output', 'alarm']
+export const SHOWN: readonly KithEvent['event'][] = ['binding', 'statements', 'peer', 'trust', 'output', 'alarm', 'lock']
 
 /**
- * The event streams of the browser tabs that have the page open. They are told that something changed, never
- * what.
+ * The streams of `/api/events`, which are told that something changed, never what. The page itself asks
+ * `/api/pulse` instead: a browser has only six connections to one server, and each stream would keep one.
  */
 export class Viewers {
   readonly #responses = new Set<ServerResponse>()

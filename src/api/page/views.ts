@@ -11,6 +11,8 @@ export interface NameView {
   confidence: number
   /** Some key under this name is in conflict, even if the best one is not. */
   conflict: boolean
+  /** Different keys have support under this name, and none has enough. */
+  disputed: boolean
 }
 
 /** A key, under its best name. */
@@ -51,7 +53,8 @@ export interface ExplanationView {
   uses: string[]
   reason: string
   listedBy: string | null
-  paths: { via: string[]; keys: string[]; amount: number }[]
+  /** `trust` is how far each of `via` is trusted by the one before. */
+  paths: { via: string[]; keys: string[]; amount: number; trust: (string | null)[] }[]
   vouchers: { name: string; key: string; weight: number }[]
   strangers: number
 }
@@ -59,6 +62,11 @@ export interface ExplanationView {
 export interface ShowView {
   bindings: ExplanationView[]
   total: number
+  /** The confidence that a key needs to be trusted. */
+  threshold: number
+  disputed: boolean
+  /** What has become of vouches that count no longer. */
+  gone: string[]
 }
 
 export interface PeerView {
@@ -67,6 +75,8 @@ export interface PeerView {
   key: string | null
   alias: string | null
   state: string
+  /** `revoked`, `retired` or `blocked` if its key is; else `admin`, `member` or `host`; else its `state`. */
+  standing: string
   reputation: number
   connected: boolean
   address: string | null
@@ -89,6 +99,7 @@ export interface TeamView {
   warnings: string[]
 }
 
+/** The first release's page drew its side from this. Today's does not ask for it. */
 export interface Overview {
   name: string
   /** Rises whenever the web of trust may have changed, so that the page fetches it again. */

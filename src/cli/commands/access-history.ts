@@ -1,8 +1,9 @@
 // The parts of `kith access` that answer from hosts' journals: `list --at`, `list --since` and `whois`.
 import { existsSync } from 'node:fs'
+import { csvOfPastLogins, saidOf } from '../../api/login-tables.js'
 import { KithError } from '../../base/errors.js'
 import { printable } from '../../base/text.js'
-import type { AccessHistory, ChangeCause, KeyOwner, KeySighting, PastLogin } from '../../node/index.js'
+import type { AccessHistory, KeyOwner, KeySighting, PastLogin } from '../../node/index.js'
 import { action, type Cli } from '../support/cli.js'
 import type { KithCommand } from '../support/command.js'
 import { readKeyArgument } from '../support/input.js'
@@ -44,36 +45,12 @@ export async function listHistory(cli: Cli, name: string | undefined, flags: His
   const history = await cli.out.progress('Fetching journals', () =>
     cli.client.call('access-history', { at, since, until, name, host, account }),
   )
-  if (csv) await cli.out.raw(await csvOfLogins(history.logins))
+  if (csv) for await (const piece of csvOfPastLogins([history.logins])) await cli.out.raw(piece)
   else cli.out.result(history.logins, () => historyLines(history))
   cli.out.warn([...history.warnings, ...history.gaps.map(({ text }) => text)])
 }
 
-const saidOf = (causes: readonly ChangeCause[]): string => causes.map(({ text }) => text).join('; ')
 
-async function csvOfLogins(logins: readonly PastLogin[]): Promise<string> {
-  const { csvOf } = await import('../../formats/csv.js')
-  const plain = [
-    'name',
-    'host',
-    'account',
-    'fingerprint',
-    'expiresAt',
-    'options',
-    'role',
-    'file',
-    'outside',
-    'since',
-    'until',
-    'known',
-  ] as const
-  const rows = logins.map((login) => [
-    ...plain.map((column) => login[column]),
-    saidOf(login.causes),
-    saidOf(login.endedBy),
-  ])
-  return csvOf([...plain, 'causes', 'endedBy'], rows)
-}
 
 function historyLines({ since, until, logins }: AccessHistory): string[] {
   const isMoment = since === until

@@ -1,8 +1,8 @@
 import { createInterface } from 'node:readline'
 import { Readable } from 'node:stream'
+import { csvOfLogins, requestText } from '../../api/login-tables.js'
 import { KithError } from '../../base/errors.js'
-import { LIMITS } from '../../base/limits.js'
-import { listOf, printable, quote } from '../../base/text.js'
+import { printable } from '../../base/text.js'
 import type { Login, LoginAnswer, LoginList } from '../../node/index.js'
 import { action, type Cli } from '../support/cli.js'
 import type { KithCommand } from '../support/command.js'
@@ -13,11 +13,6 @@ import { asksForHistory, listHistory, withHistoryFlags, type HistoryFlags } from
 /** The rows that are aligned as one table. A longer list is printed as several. */
 const TABLE_ROWS = 20_000
 
-const COLUMNS = [
-  ...(['name', 'host', 'account', 'fingerprint', 'expiresAt'] as const),
-  ...(['via', 'role', 'options', 'rules', 'file', 'line', 'confirmed', 'accountMissing'] as const),
-  ...(['request', 'leaseEndsAt'] as const),
-]
 
 export function addLoginCommands(access: KithCommand): void {
   const command = access
@@ -85,15 +80,7 @@ async function writeJson(out: Terminal, byHost: AsyncIterable<Login[]>): Promise
 }
 
 async function writeCsv(out: Terminal, byHost: AsyncIterable<Login[]>): Promise<void> {
-  const { csvOf } = await import('../../formats/csv.js')
-  const header = csvOf(COLUMNS, [])
-  await out.raw(header)
-  for await (const logins of byHost) {
-    const rows = logins
-      .map((one) => ({ ...one, rules: one.rules.join(' '), request: requestText(one) }))
-      .map((one) => COLUMNS.map((column) => one[column]))
-    await out.raw(csvOf(COLUMNS, rows).slice(header.length))
-  }
+  for await (const piece of csvOfLogins(byHost)) await out.raw(piece)
 }
 
 async function writeTables(out: Terminal, byHost: AsyncIterable<Login[]>): Promise<void> {
@@ -113,10 +100,6 @@ async function writeTables(out: Terminal, byHost: AsyncIterable<Login[]>): Promi
   if (isEmpty) await out.raw('Kith knows of no such login.\n')
 }
 
-function requestText({ role, request }: Login): string | null {
-  if (!request) return null
-  return `requested ${role ?? ''} (${quote(request.reason, LIMITS.reasonLength)}), approved by ${listOf(request.approvedBy, 'and')}`
-}
 
 function rowOf(login: Login): string[] {
   const { host, account, name, fingerprint, via, role, rules, file, line, options, expiresAt, confirmed } =

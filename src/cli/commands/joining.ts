@@ -8,7 +8,7 @@ import { readInput } from '../support/input.js'
 import { certificateAdvice, shortTime } from '../support/layout.js'
 import type { InitFlags } from '../support/setup.js'
 import { reaching } from '../support/ssh-logins.js'
-import { REASON_HELP } from '../support/team-step.js'
+import { dryRunLines, REASON_HELP } from '../support/team-step.js'
 import { withInitFlags } from './node.js'
 
 interface InviteFlags {
@@ -21,6 +21,7 @@ interface InviteFlags {
   replace?: boolean
   ephemeral?: string
   reason?: string
+  dryRun?: boolean
 }
 
 export function addJoiningCommands(program: KithCommand): void {
@@ -50,9 +51,15 @@ export function addJoiningCommands(program: KithCommand): void {
     )
     .option('--via <name>', 'the member whose node takes the newcomer in (default: this one)')
     .option('--reason <text>', REASON_HELP)
+    .option('--dry-run', 'show what an invitation to the team would give, and make no token')
     .action(
-      action(async (cli, name: string, { role, ...flags }: InviteFlags) => {
+      action(async (cli, name: string, { role, dryRun, ...flags }: InviteFlags) => {
         cli.client.reachTeam = true
+        if (dryRun) {
+          const preview = await cli.client.call('invite-preview', { name, roles: role, ...flags })
+          if (!cli.out.json) cli.out.warn(preview.warnings)
+          return cli.out.result(preview, () => dryRunLines(preview))
+        }
         const result = await cli.unlocking((secret) =>
           cli.client.call('invite', { name, roles: role, ...flags }, secret),
         )

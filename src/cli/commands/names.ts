@@ -8,7 +8,7 @@ import {
   bindingTable,
   columns,
   keyLabel,
-  share,
+  confidenceText,
   shortTime,
   statusText,
   typeLabel,
@@ -138,12 +138,12 @@ async function orEmpty<T>(cli: Cli, answer: Promise<T>): Promise<T> {
 
 function explanation(binding: ExplainedBinding): string[] {
   const { status, confidence, reason, paths, vouchers, strangers, listedBy } = binding
-  const pathRows = paths.map(({ via, amount }) => [share(amount), ['you', ...via, binding.name].join(' → ')])
+  const pathRows = paths.map(({ via, amount }) => [confidenceText(amount), ['you', ...via, binding.name].join(' → ')])
   const voucherRows = vouchers
     .slice(0, SHOWN_VOUCHERS)
     .map(({ name, weight, expires, local }) => [
       name,
-      `alone counts for ${share(weight)}`,
+      `alone counts for ${confidenceText(weight)}`,
       [expires === null ? '' : `until ${shortTime(expires)}`, local ? 'not published' : '']
         .filter(Boolean)
         .join(', '),
@@ -161,7 +161,7 @@ function explanation(binding: ExplainedBinding): string[] {
   ]
   return [
     '',
-    `  ${statusText(status)}, confidence ${share(confidence)}: ${typeLabel(binding)} ${keyLabel(binding)}`,
+    `  ${statusText(status)}, confidence ${confidenceText(confidence)}: ${typeLabel(binding)} ${keyLabel(binding)}`,
     ...wrap(reason, '    '),
     // A key from "kith key add" rests on the vouches for its owner's identity key, which are shown with that
     // key.

@@ -7,7 +7,7 @@ import {
   fields,
   idLines,
   keyLabel,
-  share,
+  confidenceText,
   shortTime,
   statusText,
   table,
@@ -145,7 +145,7 @@ function eventText(event: KithEvent | { event: 'watching' }): string[] {
       return ['watching; press Ctrl-C to stop']
     case 'binding':
       return [
-        `${colour.bold(event.name)} is ${statusText(event.status)} (${share(event.confidence)}): ${keyLabel(event)}`,
+        `${colour.bold(event.name)} is ${statusText(event.status)} (${confidenceText(event.confidence)}): ${keyLabel(event)}`,
       ]
     case 'statements':
       return [`took in ${plural(event.added, 'statement')} (${event.source})`]

@@ -5,7 +5,7 @@ import type { DemoStep } from '../../sim/demo.js'
 import { action, collect, wholeNumber, type Cli } from '../support/cli.js'
 import type { KithCommand } from '../support/command.js'
 import { readInput } from '../support/input.js'
-import { share, statusText, table, wrap } from '../support/layout.js'
+import { confidenceText, statusText, table, wrap } from '../support/layout.js'
 import { colour } from '../support/terminal.js'
 
 const ROOT_HELP = 'the id in the list that stands for me'
@@ -119,7 +119,7 @@ async function analyzeList({ out }: Cli, path: string, flags: AnalyzeFlags): Pro
       bindings.map(({ name, key, confidence, status }) => [
         name,
         printable(key),
-        share(confidence),
+        confidenceText(confidence),
         statusText(status),
       ]),
     ),
@@ -143,7 +143,7 @@ function stepLines({ title, actions, seen, tookMs }: DemoStep, number: number): 
     ...actions.map((text) => `   ${text}`),
     colour.dim(`   ${tookMs} ms later, ana's node says of the name cy:`),
     ...seen.flatMap(({ holder, key, status, confidence, reason }) => [
-      `     ${holder}, ${key.slice(0, 14)}…: ${statusText(status)}, confidence ${share(confidence)}`,
+      `     ${holder}, ${key.slice(0, 14)}…: ${statusText(status)}, confidence ${confidenceText(confidence)}`,
       ...wrap(reason, '       '),
     ]),
     '',

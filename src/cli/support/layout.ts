@@ -48,9 +48,10 @@ export function statusText(status: BindingStatus): string {
   return ['conflict', 'revoked', 'blocked'].includes(status) ? colour.red(status) : colour.dim(status)
 }
 
-/**
- * A confidence or score from 0 to 1, in two decimals. Rounded down, so that 0.999 does not look like 1.00.
- */
+/** To the nearest hundredth, as in the sentence that explains it. It is in sixtieths, so only a full one is 1.00. */
+export const confidenceText = (value: number): string => value.toFixed(2)
+
+/** A score from 0 to 1, in two decimals. Rounded down, so that 0.999 does not look like 1.00. */
 export const share = (value: number): string => (Math.floor(value * 100 + 1e-9) / 100).toFixed(2)
 
 export const shortTime = (time: string | null): string =>
@@ -71,7 +72,7 @@ export function bindingTable(bindings: readonly Binding[]): string[] {
     bindings.map((one) => [
       one.name,
       statusText(one.status),
-      share(one.confidence),
+      confidenceText(one.confidence),
       typeLabel(one),
       keyLabel(one),
     ]),

@@ -37,6 +37,12 @@ export function effectLines(effects: readonly TeamEffect[], indent = '  '): stri
   )
 }
 
+export const dryRunLines = ({ effects }: TeamChange): string[] => [
+  'This would be the effect:',
+  ...effectLines(effects),
+  'Nothing has been signed.',
+]
+
 /** What the signers of a waiting item said. A daemon of the first release sends no reasons. */
 export function reasonLines({ reasons = [] }: Partial<Pick<PendingItem, 'reasons'>>): string[] {
   return reasons.flatMap(({ by, text }) => wrap(`${by}'s reason: ${quote(text, LIMITS.reasonLength)}`, '  '))
@@ -63,11 +69,7 @@ export async function takeStep<T extends TeamChange>(cli: Cli, step: Step<T>): P
   const preview = await withLogins(cli, dryRun, () => step.call({ dryRun: true, reason }, { recovery }))
   if (!out.json) out.warn(preview.warnings)
   if (dryRun) {
-    out.result(preview, () => [
-      'This would be the effect:',
-      ...effectLines(preview.effects),
-      'Nothing has been signed.',
-    ])
+    out.result(preview, () => dryRunLines(preview))
     return preview
   }
 

@@ -2,14 +2,16 @@ import type * as z from 'zod'
 import type { Need } from './needs.js'
 
 /**
- * Who may call an operation. The library and the socket have every permission, and the page only `read`.
+ * Who may call an operation. The library and the socket have every permission. The page reads with `read` and
+ * `read-journals`, and only an admin's link to it reaches any other.
  *
  * - `read`: it tells what this node knows of names, peers and the team.
+ * - `read-journals`: it tells who could log in, and who did, by hosts' journals.
  * - `read-private`: it shows messages, files or secrets.
  * - `change`: it changes this node, or signs in its owner's name.
  * - `change-team`: it signs a change to the team.
  */
-export const PERMISSIONS = ['read', 'read-private', 'change', 'change-team'] as const
+export const PERMISSIONS = ['read', 'read-journals', 'read-private', 'change', 'change-team'] as const
 export type Permission = (typeof PERMISSIONS)[number]
 
 export type Fields = z.ZodRawShape

@@ -7,11 +7,11 @@ import { whois } from './whois.js'
 
 const operation = operationsOn<ReadingDeps>()
 
-/** Journals are not for every member, so they are not for the page either. */
+/** Journals are not for every member. Each of these refuses a node that is neither an admin's nor an auditor's. */
 export const JOURNAL_OPERATIONS = {
   'access-history': operation({
     needs: 'running',
-    permission: 'read-private',
+    permission: 'read-journals',
     input: {
       at: moment.optional(),
       since: moment.optional(),
@@ -24,7 +24,7 @@ export const JOURNAL_OPERATIONS = {
   }),
   'access-logins': operation({
     needs: 'running',
-    permission: 'read-private',
+    permission: 'read-journals',
     input: {
       name: text.optional(),
       host: text.optional(),
@@ -36,7 +36,7 @@ export const JOURNAL_OPERATIONS = {
   }),
   'access-whois': operation({
     needs: 'complete-store',
-    permission: 'read-private',
+    permission: 'read-journals',
     input: { keys, source },
     run: (deps, input) => whois(new Reading(deps), input.keys, input.source),
   }),

@@ -35,18 +35,22 @@ export function explain(keyring: Keyring, name: string): ExplainedBinding[] {
         local,
       }))
       .sort((a, b) => b.weight - a.weight || compareText(a.name, b.name) || compareText(a.key, b.key))
+    const paths = keyring.pathsTo(rating)
+    const onPaths = new Set(paths.flatMap(({ via }) => via.slice(-1).map(keyText)))
+    const credited = vouchers.filter(({ key }) => onPaths.has(key))
+    const strangers = all.length - vouchers.length
     return {
       ...toBinding(rating),
-      paths: keyring.pathsTo(rating).map(({ via, amount }) => ({
+      paths: paths.map(({ via, amount }) => ({
         via: via.map(label),
         keys: via.map(keyText),
         amount: amount / FULL,
       })),
       vouchers,
-      strangers: all.length - vouchers.length,
+      strangers,
       listedBy: rating.source === rating.key ? null : keyText(rating.source),
       missing: Math.max(0, keyring.threshold - rating.sixtieths) / FULL,
-      reason: reasonFor(rating, { keyring, trustedBy, vouchers, strangers: all.length - vouchers.length }),
+      reason: reasonFor(rating, { keyring, trustedBy, vouchers, credited, strangers }),
     }
   })
 }
@@ -56,6 +60,8 @@ interface Circumstances {
   /** On whose say a key is trusted under this name, if any key is. */
   trustedBy: 'mine' | 'team' | 'others' | 'nobody'
   vouchers: Voucher[]
+  /** Those of them at whom its paths end. */
+  credited: Voucher[]
   strangers: number
 }
 
@@ -66,7 +72,7 @@ const DISPUTES = {
   profile: 'it is also in the profile of',
 }
 
-function reasonFor(rating: Rating, { keyring, trustedBy, vouchers, strangers }: Circumstances): string {
+function reasonFor(rating: Rating, { keyring, trustedBy, vouchers, credited, strangers }: Circumstances): string {
   const { name, key, source, sixtieths, status } = rating
   const how = `the key with its owner and run "kith add ${name} KEY".`
   const check = `Check ${how}`
@@ -86,9 +92,9 @@ function reasonFor(rating: Rating, { keyring, trustedBy, vouchers, strangers }: 
       if (source !== key) return `${listed}That identity is trusted under this name.`
       if (rating.mine) return 'You vouched for it yourself.'
       if (rating.granted) return "Your team's admins gave it this name."
-      return `${whoVouched(vouchers)}, which counts for ${share(sixtieths)}; ${share(keyring.threshold)} is needed.`
+      return `${whoVouched(vouchers, credited)}, which counts for ${share(sixtieths)}; ${share(keyring.threshold)} is needed.`
     case 'partial':
-      return `${listed}${whoVouched(vouchers)}, which counts for ${share(sixtieths)}. ${whatIsMissing(keyring, sixtieths)} Or check ${how}`
+      return `${listed}${whoVouched(vouchers, credited)}, which counts for ${share(sixtieths)}. ${whatIsMissing(keyring, sixtieths)} Or check ${how}`
     case 'unverified':
       if (vouchers.length > 0)
         return `${listed}${whoVouched(vouchers)}, but only the key itself leads to them. ${check}`
@@ -114,8 +120,8 @@ function reasonFor(rating: Rating, { keyring, trustedBy, vouchers, strangers }: 
   }
 }
 
-function whoVouched(vouchers: readonly Voucher[]): string {
-  const names = vouchers.slice(0, 3).map(({ name }) => name)
+function whoVouched(vouchers: readonly Voucher[], credited: readonly Voucher[] = []): string {
+  const names = (credited.length > 0 ? credited : vouchers).slice(0, 3).map(({ name }) => name)
   if (vouchers.length > names.length) names.push(plural(vouchers.length - names.length, 'other'))
   return `Vouched for by ${listOf(names, 'and')}`
 }

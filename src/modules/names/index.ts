@@ -4,6 +4,7 @@ export {
   hasSupport,
   isTrusted,
   isWritten,
+  labelOf,
   maySign,
   notTrusted,
   toBinding,

@@ -4,6 +4,7 @@ import { LIMITS } from '../../base/limits.js'
 import type { Keyring } from '../../core/keyring/keyring.js'
 import { parseName } from '../../core/names.js'
 import { parseTrust } from '../../core/trust.js'
+import { parseIdentity } from '../../formats/keys/key-text.js'
 import {
   digest,
   flag,
@@ -180,6 +181,17 @@ export const NAME_OPERATIONS = {
     }),
   ),
 
+  /** Whether an identity, by default mine, is revoked, retired or blocked. */
+  standing: inProcessOnly(
+    operation({
+      needs: 'running',
+      permission: 'read',
+      input: { key: text.optional() },
+      run: ({ ledger: { keyring } }, { key }) => ({
+        bar: keyring.facts.lineage.barOf(key === undefined ? keyring.me : parseIdentity(key)) ?? null,
+      }),
+    }),
+  ),
   'ratings-revision': inProcessOnly(
     operation({
       needs: 'running',

@@ -3,7 +3,7 @@ import { KithError } from '../../base/errors.js'
 import { slipFor } from '../../base/nearest.js'
 import { quote } from '../../base/text.js'
 import type { Role } from '../../core/kinds/grant.js'
-import { parseName } from '../../core/names.js'
+import { isAccountName, parseName } from '../../core/names.js'
 import { SELF } from '../../core/policy/policy.js'
 import type { HostList } from '../../core/team/listed-hosts.js'
 import { isInForceAt } from '../../core/team/roles.js'
@@ -25,6 +25,7 @@ import { parseAccount } from './resolving.js'
 import {
   handsOver,
   isRoleFile,
+  isShared,
   isUnread,
   isUnused,
   lacksAccount,
@@ -60,7 +61,42 @@ export function answerFor(
   place: string,
   lastSeen?: LastSeen,
 ): LoginAnswer {
-  const sites = sitesOf(team, hostList, lastSeen)
+  return answerAmong(sitesOf(team, hostList, lastSeen), team, hostList, nameText, place)
+}
+
+/** The answer for each account that a host keeps a file for, or that a rule names there. */
+export function answersOnHost(
+  team: Team,
+  hostList: HostList,
+  nameText: string,
+  hostText: string,
+  lastSeen?: LastSeen,
+): (LoginAnswer & { account: string })[] {
+  const [name, host] = [parseName(nameText), parseName(hostText)]
+  const sites = sitesOf(team, hostList, lastSeen).filter((site) => site.name.name === host)
+  const accounts = sites.flatMap((site) => {
+    const named = accessOf(team).accountsOn(site.name)
+    // Of the many accounts that `@self` hands over, only the person's own is of interest, unless it has their key.
+    const isOthers = ({ account, accountIs, outside }: SiteFile): boolean =>
+      accountIs === 'personal' && named.includes(SELF) && account !== name && outside.length === 0
+    return [
+      ...named.map((account) => (account === SELF ? name : account)),
+      ...site.files.flatMap((file) => (isOthers(file) && !isShared(file) ? [] : (file.account ?? []))),
+    ]
+  })
+  return [...new Set(accounts)]
+    .filter(isAccountName)
+    .sort()
+    .map((account) => ({ account, ...answerAmong(sites, team, hostList, name, `${account}@${host}`) }))
+}
+
+function answerAmong(
+  sites: readonly Site[],
+  team: Team,
+  hostList: HostList,
+  nameText: string,
+  place: string,
+): LoginAnswer {
   const hosts = sites.map((site) => site.name.name)
   const question = questionOf(parseName(nameText), place, hosts)
   const named = sites.filter((site) => site.name.name === question.host)

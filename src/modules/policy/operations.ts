@@ -3,7 +3,7 @@ import { bytes, bytesOrText } from '../../base/arguments.js'
 import { LIMITS } from '../../base/limits.js'
 import { parseDuration } from '../../base/time.js'
 import { flag, milliseconds, nullMeansAbsent, raw, source, text } from '../../kernel/operations/fields.js'
-import { operationsOn, type Stream } from '../../kernel/operations/operation.js'
+import { inProcessOnly, operationsOn, type Stream } from '../../kernel/operations/operation.js'
 import type { Policies } from './policies.js'
 import type { LoginList } from './views.js'
 
@@ -63,6 +63,21 @@ export const POLICY_OPERATIONS = {
       })()
     },
   }),
+  'access-by-host': inProcessOnly(
+    operation({
+      ...ANSWER,
+      input: { name: text.optional(), host: text.optional() },
+      run: ({ policies }, filter) => policies.listAsHeard(filter),
+    }),
+  ),
+  'access-on-host': inProcessOnly(
+    operation({
+      ...ANSWER,
+      input: { name: text, host: text },
+      run: ({ policies }, { name, host }) => policies.explainAsHeard(name, host),
+    }),
+  ),
+  'access-outline': inProcessOnly(operation({ ...ANSWER, input: {}, run: ({ policies }) => policies.outline() })),
   'access-can': operation({
     ...ANSWER,
     input: { name: text, place: text },

@@ -7,9 +7,10 @@ import type { Exported } from '../../kernel/views.js'
 import type { TeamState } from '../membership/index.js'
 import type { CatchUp } from '../sync/index.js'
 import { AT_FORK, type Draft, type Hosts, type Signing, type Teams } from '../teams/index.js'
-import { answerFor } from './asking.js'
+import { answerFor, answersOnHost } from './asking.js'
 import { exportPolicy } from './exporting.js'
 import { Listing } from './listing.js'
+import { outlineOf, type Outline } from './outline.js'
 import { planFor, planOnly, readPolicyFile, type Planned } from './planning.js'
 import type { LastSeen } from './sites.js'
 import type {
@@ -91,6 +92,23 @@ export class Policies {
       certain: answer.certain && behind.length === 0,
       reasons: [...answer.reasons, ...behind],
     }
+  }
+
+  /** These three are for the page, which asks often. They go by what the daemon has heard, and do not catch up. */
+  listAsHeard(filter: LoginFilter): { byHost: Iterable<Login[]>; warnings: () => string[] } {
+    const listing = new Listing(...this.#state(), filter, this.#lastSeen())
+    return { byHost: listing.byHost(), warnings: () => listing.warnings() }
+  }
+
+  explainAsHeard(name: string, host: string): (LoginAnswer & { account: string })[] {
+    const { isAtFork } = this.deps.teamState
+    return answersOnHost(...this.#state(), name, host, this.#lastSeen()).map((answer) =>
+      isAtFork ? { ...answer, certain: false, reasons: [...answer.reasons, AT_FORK] } : answer,
+    )
+  }
+
+  outline(): Outline {
+    return outlineOf(...this.#state())
   }
 
   #state(): [Team, TeamState['membership']['hostList']] {

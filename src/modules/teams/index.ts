@@ -29,6 +29,7 @@ export { shortId, type Panel, type Waiting, type WaitingSource } from './admin/w
 export { adminName } from './admin/admin-names.js'
 export { Echoes } from './echoes.js'
 export { Hosts } from './hosts/hosts.js'
+export type { OpenRemovals, Removal } from './hosts/open-removals.js'
 export type { PolicyConfirmations } from './hosts/policy-confirmations.js'
 export type { HostInvited, HostInviteOptions } from './join/host-inviting.js'
 export { Introductions } from './join/introductions.js'

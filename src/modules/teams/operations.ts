@@ -16,7 +16,7 @@ import {
   uses,
 } from '../../kernel/operations/fields.js'
 import { hasCompleteStore, requireOnline, type NodeCondition } from '../../kernel/operations/needs.js'
-import { operationsOn } from '../../kernel/operations/operation.js'
+import { inProcessOnly, operationsOn } from '../../kernel/operations/operation.js'
 import type { Ledger } from '../ledger/index.js'
 import type { TeamState } from '../membership/index.js'
 import { parseUse } from '../names/index.js'
@@ -26,6 +26,7 @@ import { withVotesReplaced } from './admin/changed-votes.js'
 import { draftCharter, draftHealing } from './admin/chartering.js'
 import { draftGrants } from './admin/granting.js'
 import { draftImport } from './admin/importing.js'
+import { parsePattern } from './admin/name-pattern.js'
 import { withBansForOldApprovers } from './admin/old-approvers.js'
 import { draftRename } from './admin/renaming.js'
 import { draftAdminRemoval, draftLeaving, draftNewAdmin, draftPardon } from './admin/seats.js'
@@ -57,11 +58,7 @@ const signing = { ...preview, recovery: raw(nullMeansAbsent(bytes.optional()), L
 const undoing = { since: moment.optional(), keepBans: nullMeansAbsent(texts.optional()) }
 const amendment = { quorum: z.number().optional(), undoBans: flag, ...undoing }
 const removal = { ...signing, name: text, role: text.optional(), key: text.optional(), keepInvitation: flag }
-
-export const TEAM_OPERATIONS = {
-  invite: operation({
-    ...CHANGE,
-    input: {
+const invitation = {
       name: text,
       roles: texts.optional(),
       expires: moment.optional(),
@@ -72,8 +69,20 @@ export const TEAM_OPERATIONS = {
       replace: flag,
       ephemeral: text.optional(),
       reason: preview.reason,
-    },
+    }
+
+export const TEAM_OPERATIONS = {
+  invite: operation({
+    ...CHANGE,
+    input: { ...invitation, expect: preview.expect },
     run: ({ inviting }, input) => inviting.invite(input.name, input),
+  }),
+  /** The dry run of `invite`, whose result has no token. */
+  'invite-preview': operation({
+    needs: 'running',
+    permission: 'change-team',
+    input: invitation,
+    run: ({ inviting }, input) => inviting.preview(input.name, input),
   }),
   'host-invite': operation({
     ...CHANGE,
@@ -234,6 +243,21 @@ export const TEAM_OPERATIONS = {
       return run(request)
     },
   }),
+  'team-waiting': inProcessOnly(
+    operation({ needs: 'running', permission: 'read', input: {}, run: ({ teams }) => teams.waiting() }),
+  ),
+  'team-removals': inProcessOnly(
+    operation({ needs: 'complete-store', permission: 'read', input: {}, run: ({ hosts }) => hosts.openRemovals() }),
+  ),
+  /** Goes on waiting for the hosts to confirm a removal, and signs nothing. */
+  'team-confirmations': inProcessOnly(
+    operation({
+      needs: 'running',
+      permission: 'change-team',
+      input: { name: text, role: removal.role, key: removal.key, waitMs: milliseconds },
+      run: ({ hosts }, { name, ...options }) => hosts.confirmations(parsePattern(name), options),
+    }),
+  ),
   'team-why': operation({
     needs: 'complete-store',
     permission: 'read',

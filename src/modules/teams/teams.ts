@@ -26,7 +26,7 @@ import type { CharterOptions } from './admin/chartering.js'
 import { nameToRemove, withBanOnFormerName } from './admin/former-names.js'
 import { withLeftoverWarnings } from './admin/leftovers.js'
 import { parsePattern } from './admin/name-pattern.js'
-import { describeWaiting, mineAmong, sortedOut } from './admin/pending.js'
+import { describeWaiting, mineAmong, sortedOut, waitsFor } from './admin/pending.js'
 import { effectsOfSigning } from './admin/preview.js'
 import { draftRejection } from './admin/rejecting.js'
 import { draftRemoval, type RemoveOptions } from './admin/removing.js'
@@ -177,6 +177,18 @@ export class Teams {
     const team = this.deps.teamState.require()
     const { open, rejected } = sortedOut(team, this.deps.sources)
     return [...open, ...mineAmong(team, rejected)].map((waiting) => describeWaiting(team, waiting))
+  }
+
+  /** The same with those that wait for me first. Working out an item's effects is slow, so each is done on demand. */
+  waiting(): { isMine: boolean; describe: () => PendingItem }[] {
+    const team = this.deps.teamState.require()
+    const { open, rejected } = sortedOut(team, this.deps.sources)
+    return [...open, ...mineAmong(team, rejected)]
+      .map((item, index) => ({
+        isMine: index < open.length && waitsFor(team, team.me, item),
+        describe: () => describeWaiting(team, item),
+      }))
+      .sort((a, b) => Number(b.isMine) - Number(a.isMine))
   }
 
   /** Approves the items with these names or ids, or everything routine. Each item decides who may sign it. */

@@ -35,6 +35,7 @@ const newestFirst = (a: StoredStatement, b: StoredStatement): number =>
 export async function logOf(
   { context, ledger, teamState }: LogDeps,
   { name, limit = DEFAULT_LIMIT, all = false }: LogOptions = {},
+  isWanted: (statement: StoredStatement) => boolean = () => true,
 ): Promise<LogEntry[]> {
   if (!Number.isInteger(limit) || limit < 1 || limit > LIMITS.logEntries) {
     throw new KithError('BAD_USAGE', {
@@ -61,7 +62,8 @@ export async function logOf(
   let newest: StoredStatement[] = []
   let floor = -Infinity
   const consider = (statement: StoredStatement): void => {
-    if (statement.sequence < floor || !(all || isKnown(statement.issuer)) || !matches(statement)) return
+    if (statement.sequence < floor || !isWanted(statement)) return
+    if (!(all || isKnown(statement.issuer)) || !matches(statement)) return
     // A reason is shown with the statements that it is about.
     if (statement.content.type === 'reason' && !all) return
     if (newest.push(statement) < 2 * limit) return
@@ -105,6 +107,14 @@ export async function logOf(
   await inSlices(newest.sort(newestFirst).slice(0, limit), describe, context.stopping)
   return entries
 }
+
+/** What people sign to change who has access, as against what nodes say of themselves. */
+const CHANGES: ReadonlySet<LogEntry['kind']> = new Set([
+  ...(['charter', 'grant', 'ban', 'invitation', 'enrolment', 'rejection', 'request', 'answers'] as const),
+  ...(['profile', 'revoke', 'rotate'] as const),
+])
+
+export const isChange = ({ content }: StoredStatement): boolean => CHANGES.has(content.type)
 
 function matcherFor(text: string, signers: Signers): (statement: StoredStatement) => boolean {
   if (/^\s*kith1[a-z0-9]{50,}\s*$/i.test(text)) {

@@ -1,10 +1,10 @@
 import * as z from 'zod'
 import { flag, passphrase, text } from '../../kernel/operations/fields.js'
-import { operationsOn } from '../../kernel/operations/operation.js'
+import { inProcessOnly, operationsOn } from '../../kernel/operations/operation.js'
 import type { Sessions } from '../sync/index.js'
 import { backUp, type BackupDeps } from './backup.js'
 import { examine, type DoctorDeps } from './doctor.js'
-import { logOf } from './log.js'
+import { isChange, logOf } from './log.js'
 
 export interface UpkeepDeps extends Omit<DoctorDeps, 'synced'>, BackupDeps {
   readonly online: { readonly sessions: Sessions } | undefined
@@ -17,8 +17,16 @@ export const UPKEEP_OPERATIONS = {
     needs: 'running',
     permission: 'read',
     input: { name: text.optional(), limit: z.number().optional(), all: flag },
-    run: logOf,
+    run: (deps, input) => logOf(deps, input),
   }),
+  'log-changes': inProcessOnly(
+    operation({
+      needs: 'running',
+      permission: 'read',
+      input: { name: text.optional(), limit: z.number().optional() },
+      run: (deps, input) => logOf(deps, input, isChange),
+    }),
+  ),
   doctor: operation({
     needs: 'running',
     permission: 'read',

@@ -9,6 +9,7 @@ import type { Dialer, Session, Sessions, Sync } from '../../sync/index.js'
 import type { RemoveOptions } from '../admin/removing.js'
 import { removedBy } from '../admin/surviving-logins.js'
 import { verdictOn, type Hearing, type Verdict } from './confirmations.js'
+import { openRemovalsIn, type OpenRemovals } from './open-removals.js'
 import { policyVerdict, type PolicyConfirmations } from './policy-confirmations.js'
 
 export interface HostsDeps {
@@ -108,6 +109,12 @@ export class Hosts {
   /** Who had confirmed a removal when this node last heard from them. */
   lastHeard(name: string, options: RemoveOptions): Confirmations {
     return answerIn(this.#verdict(name, options, 0))
+  }
+
+  /** The same for every removal that is not confirmed. */
+  async openRemovals(): Promise<OpenRemovals[]> {
+    await this.deps.hostWatch.settled()
+    return openRemovalsIn(this.deps.teamState.require(), this.#hearing(0, undefined), this.context.stopping)
   }
 
   #verdict(name: string, options: RemoveOptions & { waitMs?: number | undefined }, askedMs: number): Verdict {

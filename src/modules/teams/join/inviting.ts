@@ -23,6 +23,7 @@ import { parsePattern } from '../admin/name-pattern.js'
 import { bansToInviteBack, removalsLiftedByTerms } from '../admin/readmissions.js'
 import { replacing } from '../admin/replacing.js'
 import type { Draft, Steps } from '../admin/steps.js'
+import type { TeamChange } from '../admin/views.js'
 import { checkFleetOptions, requireAbleWitness, type FleetOptions } from './fleet-options.js'
 import type { Introductions } from './introductions.js'
 import { chooseWitness, membersNamed } from './witness.js'
@@ -41,12 +42,26 @@ export interface InviteOptions extends FleetOptions {
   reason?: string | undefined
 }
 
+/** `expect` is the `preview` of a dry run. Nothing is signed if the effects have changed since. */
+type ExpectedInvitation = InviteOptions & { expect?: string | undefined }
+
 export interface Invited {
   token: string
   expires: string
   /** False while it waits for other admins to approve it. */
   done: boolean
   warnings: string[]
+}
+
+interface Prepared {
+  /** Undefined for an invitation between two people. */
+  readonly team: Team | undefined
+  readonly witness: ReturnType<typeof chooseWitness>
+  readonly terms: Terms
+  readonly token: string
+  readonly ephemeralMs: number | undefined
+  /** Warnings that this node could not catch up. */
+  readonly behind: string[]
 }
 
 export interface InvitingDeps {
@@ -68,8 +83,9 @@ export class Inviting {
     private readonly deps: InvitingDeps,
   ) {}
 
-  async invite(nameText: string, options: InviteOptions, { isCarried = false } = {}): Promise<Invited> {
-    const { teamState, ledger, steps, introductions, author, catchUp } = this.deps
+  /** Catches up with the team, checks the options, and makes the terms and their token. */
+  async #prepare(nameText: string, options: InviteOptions, isCarried: boolean): Promise<Prepared> {
+    const { teamState, ledger, catchUp } = this.deps
     const behind = await catchUp.pull(membersNamed(teamState, options.via))
     const team =
       teamState.id !== undefined && teamState.membership.mayConnect.has(ledger.keyring.me)
@@ -113,13 +129,35 @@ export class Inviting {
       team: team && { id: team.charter.team, charter: bodyId(team.charter) },
     })
     secret.fill(0)
+    return { team, witness, terms, token, ephemeralMs, behind }
+  }
+
+  /** What an invitation to the team would do. It signs nothing. */
+  async preview(nameText: string, options: InviteOptions): Promise<TeamChange> {
+    this.deps.teamState.require()
+    const { terms, behind } = await this.#prepare(nameText, options, false)
+    const draft = (team: Team): Draft => draftInvitation(team, terms, options)
+    const change = await this.deps.steps.take(draft, { reason: options.reason, dryRun: true })
+    return { ...change, warnings: [...behind, ...change.warnings] }
+  }
+
+  async invite(nameText: string, options: ExpectedInvitation, { isCarried = false } = {}): Promise<Invited> {
+    const { steps, introductions, author, catchUp } = this.deps
+    const { team, witness, terms, token, ephemeralMs, behind } = await this.#prepare(nameText, options, isCarried)
+    const { via, reason, expect } = options
+    if (!team && expect !== undefined) {
+      throw new KithError('TEAM_CHANGED', {
+        message: 'this node is no longer in the team, so nothing was signed',
+        hint: 'see "kith team status"',
+      })
+    }
     if (!team) {
       await author.change(() => introductions.expect(terms))
       return { token, expires: formatTime(terms.expiresAt), done: true, warnings: [] }
     }
 
     const signed = await catchUp.handingOver(() =>
-      steps.take((present) => draftInvitation(present, terms, options), { reason }),
+      steps.take((present) => draftInvitation(present, terms, options), { reason, expect }),
     )
     const { done, warnings } = signed.result
     if (witness.key !== team.me && !signed.isWith(witness.key))

@@ -1,7 +1,6 @@
-import type { Core, ElementDefinition, EventObjectNode } from 'cytoscape'
-import type { ExplanationView, KeyView, WebView } from '../api/page/views.js'
-import cytoscape from './cytoscape.js'
-import { byId, lookOf } from './dom.js'
+import cytoscape, { type Core, type ElementDefinition, type EventObjectNode } from 'cytoscape'
+import type { ExplanationView, KeyView, WebView } from '../../api/page/views.js'
+import { lookOf } from '../lib/words.js'
 import { graphStyle, KEY_SIZE, MY_SIZE } from './graph-style.js'
 import { drawLabels, type Spot } from './labels.js'
 import { layOut, type Layout } from './layout.js'
@@ -19,10 +18,17 @@ const CROWD_ZOOM = 0.6
 /** What stands out: the paths behind a name, or the names that a search found. */
 export type Focus = { bindings: readonly ExplanationView[] } | { names: readonly string[] } | undefined
 
-/** The picture of the web. */
+function byId(id: string): HTMLElement {
+  const element = document.getElementById(id)
+  if (element) return element
+  throw new Error(`the page has no #${id}`)
+}
+
+/** The picture of the web. It draws into the empty elements that its view has made. */
 export class Graph {
   readonly #stage = byId('stage')
   readonly #cy: Core
+  readonly #ended = new AbortController()
   #keys: readonly KeyView[] = []
   #layout: Layout = layOut([])
   /** The keys that stand out: those chosen, and those on the paths to them. The rest are dimmed. */
@@ -60,16 +66,28 @@ export class Graph {
     cy.on('dragpan scrollzoom pinchzoom', () => (this.#isMoved = true))
     // Labels lie over the canvas, so pass the mouse wheel on to it, or zooming would stop over a label.
     byId('labels').addEventListener('wheel', (event) => {
+      if (getComputedStyle(container).pointerEvents === 'none') return
       event.preventDefault()
       container.dispatchEvent(new WheelEvent('wheel', event))
     })
-    new ResizeObserver(() => {
+    byId('labels').addEventListener('click', ({ target }) =>
+      onSelect((target as Element).closest<HTMLElement>('.label')?.dataset.name),
+    )
+    const sizes = new ResizeObserver(() => {
       cy.resize()
       if (!this.#isMoved) this.#fit()
       this.#overlaySoon()
-    }).observe(this.#stage)
-    matchMedia('(prefers-color-scheme: dark)').addEventListener('change', () => cy.style(graphStyle()))
+    })
+    sizes.observe(this.#stage)
+    const { signal } = this.#ended
+    signal.addEventListener('abort', () => sizes.disconnect())
+    matchMedia('(prefers-color-scheme: dark)').addEventListener('change', () => cy.style(graphStyle()), { signal })
     this.#addControls()
+  }
+
+  destroy(): void {
+    this.#ended.abort()
+    this.#cy.destroy()
   }
 
   draw({ keys, links, thinned }: WebView): void {
@@ -200,7 +218,7 @@ export class Graph {
     this.#isDue = true
     requestAnimationFrame(() => {
       this.#isDue = false
-      this.#overlay()
+      if (this.#stage.isConnected) this.#overlay()
     })
   }
 
@@ -223,7 +241,7 @@ export class Graph {
         y: pan.y + y * zoom,
         reach: ((index === 0 ? MY_SIZE : KEY_SIZE) * zoom) / 2 + (this.#chosen.has(view.key) ? 5 : 0),
         emphasis: isLit ? 'lit' : this.#lit ? 'dim' : '',
-        isEssential: isLit || index === 0 || view.conflict || view.key === this.#hovered,
+        isEssential: isLit || index === 0 || view.conflict || view.disputed || view.key === this.#hovered,
       }
     })
     const rank = ({ view, isEssential }: Spot): number =>

@@ -26,7 +26,7 @@ export function graphStyle(): StylesheetJson {
       selector: '.partial',
       style: {
         shape: 'ellipse',
-        'background-color': colour('ground'),
+        'background-color': colour('panel'),
         'border-color': colour('partial'),
         'border-width': 4,
       },

@@ -1,4 +1,4 @@
-import type { KeyView } from '../api/page/views.js'
+import type { KeyView } from '../../api/page/views.js'
 
 export interface Point {
   x: number

@@ -1,5 +1,5 @@
-import type { KeyView } from '../api/page/views.js'
-import { el, naming, shorten, verdict, verdictText } from './dom.js'
+import type { KeyView } from '../../api/page/views.js'
+import { lookOf, shorten, verdictText } from '../lib/words.js'
 import type { Point } from './layout.js'
 
 const MOST_LABELS = 150
@@ -54,12 +54,17 @@ export function drawLabels(
       free.find((one) => !shapes.some((shape) => overlap(one, shape))) ?? (isEssential ? free[0] : undefined)
     if (!box) continue
     taken.push(box)
-    const label = naming(el('div', `label ${emphasis}`, name, verdict(view)), view.name)
+    const label = textBox(`label ${emphasis}`, name)
+    label.append(textBox(`verdict ${lookOf(view)}`, verdictText(view)))
+    label.dataset.name = view.name
     label.style.transform = `translate(${Math.round(box.x + width / 2)}px, ${Math.round(box.y)}px) translateX(-50%)`
     labels.push(label)
   }
   layer.replaceChildren(...labels)
 }
+
+const textBox = (className: string, textContent: string): HTMLElement =>
+  Object.assign(document.createElement('div'), { className, textContent })
 
 const shapeOf = ({ x, y, reach }: Spot): Box => ({
   x: x - reach,

@@ -1,0 +1,67 @@
+// The overview: what needs someone's attention.
+import { compareText } from '../../base/text.js'
+import { durationOf } from '../../base/time.js'
+import type { NodeStatus } from '../../kernel/views.js'
+import { progressOf, type Survey, type SurveyedHost } from './survey.js'
+import type { Attention, Ending, HostRow } from './team-views.js'
+
+export function attentionOf(survey: Survey, node: NodeStatus, endingWithin: string): Attention {
+  const { status, outline, hosts, waiting, waitingTotal, requests } = survey
+  const people = status.members.filter(({ kind }) => kind === 'person')
+  const withKey = new Set(outline.loginKeys.map(({ name }) => name))
+  return {
+    removals: removalsIn(survey),
+    waiting,
+    waitingTotal,
+    running: requests.filter(({ state }) => state === 'approved'),
+    alarms: alarmsOf(node, status.warnings),
+    hosts: hostRowsOf(hosts.filter(({ tone }) => tone !== 'good')),
+    endings: endingsIn(survey, durationOf(endingWithin) ?? 0),
+    endingWithin,
+    keyless: people.flatMap(({ name }) => (withKey.has(name) ? [] : name)),
+    totals: { people: people.length, hosts: hosts.length, admins: status.admins.length, quorum: status.quorum },
+  }
+}
+
+export const removalsIn = ({ removals, hosts }: Survey): Attention['removals'] =>
+  removals.map((alike) => ({ removals: alike.removals, ...progressOf(alike, hosts) }))
+
+export function alarmsOf({ alarms, errors, warnings }: NodeStatus, ofTeam: readonly string[] = []): Attention['alarms'] {
+  return [
+    ...alarms.toReversed().map(({ message, at }) => ({ tone: 'bad' as const, text: message, at })),
+    ...errors.map((text) => ({ tone: 'bad' as const, text, at: null })),
+    ...Array.from(new Set([...warnings, ...ofTeam]), (text) => ({ tone: 'warn' as const, text, at: null })),
+  ]
+}
+
+const TONES = ['bad', 'warn', 'good']
+
+/** The worst first. */
+export const hostRowsOf = (hosts: readonly SurveyedHost[]): HostRow[] =>
+  hosts
+    .map(({ name, key, tone, label, version, accounts, lastSeen, problems }) => ({
+      ...{ name, key, tone, label, version, accounts, lastSeen, problems },
+    }))
+    .sort((a, b) => TONES.indexOf(a.tone) - TONES.indexOf(b.tone) || compareNames(a.name, b.name))
+
+/** Puts web-2 before web-10. */
+export const compareNames = new Intl.Collator('en', { numeric: true }).compare
+
+function endingsIn({ status, outline, requests }: Survey, withinMs: number): Ending[] {
+  const roles = status.members.flatMap(({ name, expiries }) => {
+    const own = Object.entries(expiries).flatMap(([role, at]): Ending[] => (at ? [{ of: 'role', name, role, at }] : []))
+    // Every role gives `member` too, which need not be told of twice.
+    return own.filter((one) => one.role !== 'member' || !own.some((other) => other !== one && other.at === one.at))
+  })
+  const all = [
+    ...roles,
+    ...requests.flatMap(({ state, name, role, endsAt }): Ending[] =>
+      state === 'approved' ? [{ of: 'request', name, role, at: endsAt }] : [],
+    ),
+    ...status.invitations.map(({ name, expires }): Ending => ({ of: 'invitation', name, role: null, at: expires })),
+  ]
+  return [
+    ...all.filter(({ at }) => Date.parse(at) <= Date.parse(outline.now) + withinMs),
+    ...outline.leasesDue.map(({ host, endsAt }): Ending => ({ of: 'lease', name: host, role: null, at: endsAt })),
+  ].sort((a, b) => compareText(a.at, b.at))
+}

@@ -1,0 +1,67 @@
+// The page's questions about the past: what was signed, and what hosts' journals say.
+import { Mutex } from '../../base/async.js'
+import { LIMITS } from '../../base/limits.js'
+import { quote } from '../../base/text.js'
+import type { Caller } from '../../node/caller.js'
+import type { AccessHistory, ConnectionOptions, HistoryOptions, LogEntry } from '../../node/index.js'
+import type { Change, Latest, Visit } from './team-views.js'
+
+/** An answer is kept for this long, so that paging through it asks no host again. */
+const KEPT_MS = 60_000
+/** One step signs several statements, within about this time. */
+const STEP_MS = 2000
+
+export class Journals {
+  /** A question may fetch from every host, so they take turns. */
+  readonly #turn = new Mutex()
+  #kept: { question: string; atMs: number; answer: AccessHistory } | undefined
+
+  constructor(private readonly node: Caller) {}
+
+  history(options: HistoryOptions): Promise<AccessHistory> {
+    const question = JSON.stringify(options)
+    return this.#turn.run(async () => {
+      if (this.#kept?.question === question && performance.now() - this.#kept.atMs < KEPT_MS) return this.#kept.answer
+      const answer = await this.node.call('access-history', options)
+      this.#kept = { question, atMs: performance.now(), answer }
+      return answer
+    })
+  }
+
+  async visits(options: ConnectionOptions, most: number): Promise<Latest<Visit>> {
+    const { logins, gaps, warnings } = await this.#turn.run(() => this.node.call('access-logins', options))
+    return {
+      items: logins.slice(-most).reverse(),
+      hasMore: logins.length > most,
+      warnings: [...warnings, ...gaps.map(({ text }) => text)],
+    }
+  }
+
+  async changes(name: string | undefined, most: number): Promise<Latest<Change>> {
+    const entries = await this.node.call('log-changes', { name, limit: most + 1 })
+    return { items: asSteps(entries.slice(0, most)), hasMore: entries.length > most, warnings: [] }
+  }
+}
+
+/** How many events a tab has asked for, within the limit. */
+export const countIn = (text: string | undefined): number =>
+  Math.min(LIMITS.pageEvents, Math.max(1, Math.floor(Number(text)) || 100))
+
+/** Joins the statements that one signer made about one name at one time, such as the bans of a removal. */
+function asSteps(entries: readonly LogEntry[]): Change[] {
+  const steps: Change[] = []
+  const latest = new Map<string, Change>()
+  for (const { id, at, signer, key, kind, subject, counts, reason, text } of entries) {
+    const gist = JSON.stringify([key, kind, subject, counts, reason])
+    let step = latest.get(gist)
+    if (!step || Date.parse(step.at) - Date.parse(at) > STEP_MS) {
+      steps.push((step = { id, at, signer, subject, counts, reason, texts: [] }))
+      latest.set(gist, step)
+    }
+    // The reason is shown once, for the whole step.
+    const deed = reason === null ? text : text.replace(`; reason: ${quote(reason, LIMITS.reasonLength)}`, '')
+    if (!step.texts.includes(deed)) step.texts.push(deed)
+  }
+  for (const { texts } of steps) texts.sort((a, b) => a.length - b.length)
+  return steps
+}
