@@ -24,6 +24,6 @@ createInterface({ input: process.stdin }).on('line', printLinks)
 for (const signal of ['SIGINT', 'SIGTERM'])
   process.once(signal, async () => {
     clearInterval(answering)
-    await team.swarm.close()
+    await team.close()
     process.exit()
   })

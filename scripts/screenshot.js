@@ -82,5 +82,5 @@ try {
   }
 } finally {
   await browser?.close()
-  await team.swarm.close()
+  await team.close()
 }

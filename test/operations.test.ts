@@ -100,7 +100,7 @@ describe.each(Object.entries(CONDITIONS))('on a node that is %s', (_condition, {
       expect([await codeFrom(call), overSocket], route).toEqual([refusal, refusal])
     }
     expect(await codeFrom(() => node.vouches('ben'))).toBe(refusal)
-    for (const path of ['show?name=ben', 'web', 'names?q=ben'])
+    for (const path of ['show?name=ben', 'web', 'names?q=ben', 'attention', 'access', 'hosts', 'person?name=ana'])
       expect((await page(path)).status, path).toBe(refusal ? 500 : 200)
 
     const overview = await (await page('overview')).json()
@@ -120,9 +120,9 @@ test('a way in with only the permission to read is refused every other operation
   for (const name of Object.keys(OPERATIONS))
     if ((await codeFrom(() => page.call(name))) !== 'REFUSED') allowed.push(name)
   expect(allowed.sort().join(' ')).toBe(
-    'access-can access-export access-list access-plan access-requests bundle certificate doctor export get hold host-list id key-challenges key-list list log output-list ' +
+    'access-by-host access-can access-export access-list access-on-host access-outline access-plan access-requests bundle certificate doctor export get hold host-list id key-challenges key-list list log log-changes output-list ' +
       'peers ratings ratings-revision ' +
-      'reputation show status team-if-revoked team-pending team-status team-why verify vouches',
+      'reputation show standing status team-if-revoked team-pending team-removals team-status team-waiting team-why verify vouches',
   )
   expect(swarm.node('ana').status()).toMatchObject({ running: true, locked: false })
 })

@@ -96,5 +96,5 @@ export async function largeTeam(size = { people: 500, hosts: 1000 }) {
   await report(hosts)
   await ana.team.remove(leaver.name, { reason: 'Left the company' })
   await report()
-  return { swarm, ana, report, leaver: leaver.name, person: people[0].name, host: off[0].name }
+  return { swarm, ana, report, leaver: leaver.name, person: people[0].name, host: off[0].name, close: () => swarm.close() }
 }

@@ -1,8 +1,11 @@
-// A made-up team of real nodes in this process, whose hosts keep real files in a temporary folder.
+// A made-up team of real nodes in this process, whose hosts keep real files in a temporary folder. No sshd
+// runs, so the logins, and what each host's root service says of them, are made up too.
 import { randomBytes } from 'node:crypto'
-import { mkdirSync, readFileSync, writeFileSync } from 'node:fs'
+import { chmodSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs'
 import { dirname, join } from 'node:path'
+import { serveAnswers } from '../../dist/root/answering.js'
 import { appendToLog } from '../../dist/root/login-log.js'
+import { statusSocket } from '../../dist/root/status.js'
 import { LocalSwarm } from '../../dist/sim/swarm.js'
 import { until } from '../../dist/sim/until.js'
 import { newKey } from './keys.js'
@@ -34,7 +37,14 @@ export async function smallTeam() {
       const { logins } = await ana.access.list()
       return ana.hosts.list().every(({ current }) => current) && logins.every(({ confirmed }) => confirmed)
     }, PATIENTLY)
+  const open = Object.fromEntries(Object.keys(HOSTS).map((host) => [host, []]))
+  const services = []
+  async function close() {
+    await swarm.close()
+    for (const service of services) service.close()
+  }
   try {
+    chmodSync(dirname(swarm.homeOf('ana')), 0o711)
     await ana.team.create('orchard')
     await ana.addKey(keyFor('ana'))
     await ana.team.add('ana', { roles: ['ops'] })
@@ -50,13 +60,15 @@ export async function smallTeam() {
       const [loginsFolder, sshdConfig] = [join(folderOf(name), 'logins'), join(folderOf(name), 'sshd_config')]
       mkdirSync(loginsFolder, { recursive: true })
       writeFileSync(sshdConfig, `AuthorizedKeysFile ${folderOf(name)}/%u\nStrictModes no\n`)
+      const status = { version: 1, hasHook: true, keysFolder: folderOf(name), connections: open[name] }
+      services.push(await serveAnswers(statusSocket(loginsFolder), async () => status))
       const node = await swarm.start(name, { settings: { sshdConfig, loginsFolder } })
       await node.join((await ana.invite(name, { host: true })).token)
       for (const account of accounts) await node.outputs.add('authorized-keys', fileOf(name, account), { account })
     }
     await settled()
   } catch (error) {
-    await swarm.close()
+    await close()
     throw error
   }
 
@@ -69,9 +81,10 @@ export async function smallTeam() {
   /** Writes a login to the log that a host's root service would keep. */
   function logIn(name, account, host, more = {}) {
     const visit = { id: randomBytes(8).toString('hex'), account, name, key: keys[name].hash, startedAt: Date.now() }
+    if (!more.endedAt) open[host].push({ id: visit.id, pid: 4000, account, keys: [visit.key], state: 'open' })
     appendToLog(join(folderOf(host), 'logins'), [{ ...visit, from: '10.0.4.17', ...more }], Date.now())
   }
-  return { swarm, ana, keys, fileOf, settled, addByHand, logIn }
+  return { swarm, ana, keys, fileOf, settled, addByHand, logIn, close }
 }
 
 /** Gives the team something of everything that the page has to show. `reason` stands in for what people write. */

@@ -1,145 +1,122 @@
-import { execFileSync } from 'node:child_process'
+// The web of trust in a real browser, and what the page says when it has nothing to show.
 import { join } from 'node:path'
-import { chromium, type Browser, type BrowserContextOptions, type Page } from 'playwright-core'
-import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest'
+import type { Browser } from 'puppeteer-core'
+import { afterAll, beforeAll, expect, test } from 'vitest'
+import { launchBrowser } from '../../scripts/sample/browser.js'
 import { openPage } from '../../src/api/page/index.js'
 import { seedHome } from '../../src/sim/seed.js'
 import type { LocalSwarm } from '../../src/sim/swarm.js'
+import { poll, visit, type Tab } from '../support/browser.js'
 import { kithAt, scratch } from '../support/cli.js'
+import { publicKey } from '../support/ssh-team.js'
 import { swarmOf } from '../support/swarm.js'
 
-const FLAGS = [
-  '--disable-background-networking',
-  '--disable-component-update',
-  '--disable-sync',
-  '--disable-quic',
-  '--no-first-run',
-]
-
 let browser: Browser
-
-beforeAll(async () => {
-  const executablePath = execFileSync('sh', ['-c', 'command -v chromium'], { encoding: 'utf8' }).trim()
-  browser = await chromium.launch({ executablePath, args: FLAGS })
-})
+beforeAll(async () => void (browser = await launchBrowser('chromium')))
 afterAll(() => browser.close())
 
-/** `faults` gathers what the console reports, a broken content policy included, and stray requests. */
-async function visit(url: string, options?: BrowserContextOptions) {
-  const page = await browser.newPage({ viewport: { width: 1400, height: 840 }, ...options })
-  onTestFinished(() => page.close())
-  const { origin, hash } = new URL(url)
-  const faults: string[] = []
-  page.on('console', (message) => faults.push(message.text()))
-  page.on('pageerror', (error) => faults.push(error.message))
-  page.on('request', (request) => {
-    const [address] = request.url().split('#')
-    if (!address.startsWith(`${origin}/`) || address.includes(hash.slice(1))) faults.push(address)
-  })
-  await page.goto(url)
-  return { page, faults }
-}
+const urlOf = async (swarm: LocalSwarm, admin = false) => (await openPage({ runtime: swarm.runtimeOf('ana') }, { admin })).url
 
-const urlOf = async (swarm: LocalSwarm) =>
-  (await openPage({ node: swarm.node('ana'), runtime: swarm.runtimeOf('ana') })).url
-
-const poll = <T>(read: () => Promise<T>) => expect.poll(read, { timeout: 30_000 })
-const textOf = (page: Page, selector: string) =>
-  poll(async () => (await page.locator(selector).allTextContents()).join('\n'))
-const namesOf = (page: Page, selector: string) =>
-  poll(() => page.locator(selector).evaluateAll((all) => all.map((one) => one.dataset.name).sort()))
+const namesOf = ({ page }: Tab, selector: string) =>
+  poll(() => page.$$eval(selector, (all) => all.map((one) => one.getAttribute('data-name')).sort()))
 
 test('the page follows the web, and a click or the keyboard explains a name', async () => {
   const swarm = await swarmOf({ nodes: ['ana', 'ben', 'cy', 'dee', 'eve'] })
   const ana = swarm.node('ana')
   const vouch = (issuer: string, name: string, label = name) =>
     swarm.node(issuer).add(name, swarm.node(label).id().key, { trust: 'high' })
-  const { page, faults } = await visit(await urlOf(swarm))
-  await textOf(page, '#drawn').toContain('Only you so far')
-  await textOf(page, '#peers').toContain('calls itself ben')
-  expect(page.url()).not.toContain('#')
-  expect(await page.locator('#hosts, #members').count()).toBe(0)
+  const url = await urlOf(swarm)
+  const tab = await visit(browser, url)
+  const { page, text, press } = tab
+  await text('#drawn').toContain('Only you so far')
+  await text('#peers').toContain('calls itself ben')
+  expect(page.url()).not.toContain(new URL(url).hash)
 
   await vouch('ana', 'ben')
   await vouch('ana', 'dee')
   await vouch('ben', 'cy')
-  await textOf(page, '.label[data-name=cy]').toBe('cytrusted 1.00')
-  await page.click('.label[data-name=cy]')
-  await textOf(page, '.reason').toBe(ana.show('cy')[0].reason)
-  await textOf(page, '.paths').toBe('you → ben → cy1.00')
-  await namesOf(page, '.label.lit').toEqual(['ana', 'ben', 'cy'])
+  await text('.label[data-name=cy]').toBe('cytrusted 1.00')
+  await page.locator('.label[data-name=cy]').click()
+  await text('.reason').toBe(ana.show('cy')[0].reason)
+  await text('.paths').toBe('you → ben (trusted high) → cy1.00')
+  await namesOf(tab, '.label.lit').toEqual(['ana', 'ben', 'cy'])
 
   await vouch('dee', 'cy', 'eve')
-  await textOf(page, '.label[data-name=cy] .verdict').toMatch(/^conflict \S+\nconflict \S+$/)
-  await textOf(page, '#totals').toContain('1 name in conflict')
-  await textOf(page, '.reason').toContain('different keys')
-
-  const markup = '<img src=x><b>bold</b>'
-  await ana.alias('ben', markup)
-  await textOf(page, '#peers').toContain(markup)
-  expect(await page.locator('#peers img, #peers b').count()).toBe(0)
-
+  await text('.label[data-name=cy] .verdict').toMatch(/^conflict \S+\nconflict \S+$/)
+  await text('#totals').toContain('1 name in conflict')
   await page.reload()
-  await textOf(page, '#found').toBe('4 names')
+  await text('.reason').toContain('different keys')
+  await text('.copyable code').toContain(`kith add cy ${swarm.node('eve').id().key}`)
+
   await page.keyboard.type('/e')
-  await namesOf(page, '#names li').toEqual(['ben', 'dee', 'eve'])
-  for (const key of ['ArrowDown', 'ArrowDown', 'Enter']) await page.keyboard.press(key)
-  await textOf(page, '#explanation h2').toBe('dee')
-  await page.keyboard.press('Escape')
-  await poll(() => page.isHidden('#explanation')).toBe(true)
-  const view = () => page.getAttribute('#rings', 'transform')
+  await namesOf(tab, '#names li').toEqual(['ben', 'dee', 'eve'])
+  await press('ArrowDown', 'ArrowDown', 'Enter')
+  await text('#explanation h2').toBe('dee')
+  await press('Escape')
+  await poll(() => tab.has('#explanation')).toBe(false)
+  const view = () => page.$eval('#rings', (rings) => rings.getAttribute('transform'))
   const fitted = await view()
-  for (const key of ['Tab', 'ArrowLeft']) await page.keyboard.press(key)
+  await tab.tabTo('#stage')
+  await press('ArrowLeft')
   await poll(view).not.toBe(fitted)
-  await page.keyboard.press('0')
+  await press('0')
   await poll(view).toBe(fitted)
 
   // I am in the middle of the canvas.
   await page.click('#graph')
-  await textOf(page, '.reason').toBe('This is your own key.')
+  await text('.reason').toBe('This is your own key.')
 
-  await ana.stop()
-  await textOf(page, '#trouble').toContain('The daemon has stopped')
-  await textOf(page, '#link').toBe('Not live')
-  expect(faults).toEqual([])
+  await press('/')
+  await page.keyboard.sendCharacter('-----BEGIN OPENSSH PRIVATE KEY----- b3BlbnNzaC1rZXk')
+  await text('#finder').toContain('That was a private key')
+  expect(page.url()).not.toContain('PRIVATE')
+  await ana.revoke()
+  await text('[role=alert]').toContain('Your own key is revoked')
+  expect(tab.faults).toEqual([])
 })
 
-test('a narrow, dark window shows the team, and a host that falls behind', async () => {
-  const swarm = await swarmOf({ nodes: ['ana', 'web-1'], topology: 'none' })
-  const [ana, host] = swarm.nodes
-  await ana.team.create('orchard')
-  await host.join((await ana.invite('web-1', { roles: ['host'] })).token)
-  await host.outputs.add('authorized-keys', join(swarm.homeOf('web-1'), 'authorized_keys'), {
-    role: 'member',
-  })
-  const viewport = { width: 360, height: 700 }
-  const { page, faults } = await visit(await urlOf(swarm), { viewport, colorScheme: 'dark' })
-  await textOf(page, '#hosts li').toBe('web-1current')
-  await namesOf(page, '#members button').toEqual(['ana', 'web-1'])
-  await textOf(page, '#peers .score').toBe(ana.peers()[0].reputation.toFixed(2))
+test('on a phone the graph lets the page scroll, and an alarm is shown', async () => {
+  const swarm = await swarmOf({ nodes: ['ana'] })
+  const { alarms, identity } = swarm.runtimeOf('ana').components
+  alarms.raise('ben', identity.id, 'ben has come with another key')
+  const { page, text, click } = await visit(browser, await urlOf(swarm), 390)
+  await text('#alarms').toContain('ben has come with another key')
+  await text('.label').toContain('ana')
+  await page.setViewport({ width: 390, height: 600 })
+  const { x, y } = await (await page.$('#stage')).boundingBox()
+  await page.mouse.move(x + 20, y + 20)
+  await page.mouse.wheel({ deltaY: 100 })
+  await poll(() => page.evaluate('scrollY')).toBeGreaterThan(0)
+  await click('#move')
+  await poll(() => page.$eval('#graph', (graph) => getComputedStyle(graph).pointerEvents)).toBe('auto')
+})
 
-  await page.focus('#hosts button')
-  await swarm.stop('web-1')
-  const keys = join(scratch(), 'key')
-  execFileSync('ssh-keygen', ['-q', '-t', 'ed25519', '-N', '', '-f', keys])
-  await ana.team.add('ben', { keys: execFileSync('ssh-keygen', ['-y', '-f', keys]) })
-  await textOf(page, '#hosts').toContain('1 of 1 behind')
-  // The panel has been drawn again, and the keyboard has kept its place.
-  await page.keyboard.press('Enter')
-  await textOf(page, '#explanation h2').toBe('web-1')
-
-  expect(await page.evaluate('document.documentElement.scrollWidth')).toBe(viewport.width)
-  const ground = () => page.evaluate('getComputedStyle(document.body).backgroundColor')
-  const dark = await ground()
-  await page.emulateMedia({ colorScheme: 'light' })
-  expect(await ground()).not.toBe(dark)
-  expect(faults).toEqual([])
+test('a locked key is asked for its passphrase, which the page does not keep', async () => {
+  const passphrase = 'göod horse battery staple'
+  const swarm = await swarmOf({ nodes: ['ana'], passphrase })
+  const ana = swarm.node('ana')
+  await ana.team.create('acme', { recoveryDir: scratch() })
+  await ana.team.add('cy', { keys: publicKey().line })
+  ana.lock()
+  const { page, text, go, click, loaded } = await visit(browser, await urlOf(swarm, true))
+  await loaded()
+  await go('people/cy')
+  await click('.heading button')
+  await click('dialog form button')
+  await click('[type=password]')
+  await page.keyboard.type('wrong\n')
+  await text('dialog [role=alert]').toMatch(/passphrase/i)
+  expect(await page.$eval('input[type=password]', ({ value }) => value)).toBe('')
+  expect(ana.team.why('cy').roles).toEqual(['member'])
+  await page.keyboard.type(`${passphrase}\n`)
+  await text('#result').toContain('The team has no hosts yet')
+  expect([ana.team.why('cy').roles, ana.status().locked]).toEqual([[], true])
 })
 
 test('a link with the wrong token shows nothing, and says what to do', async () => {
-  const { page } = await visit(`${await urlOf(await swarmOf({ nodes: ['ana'] }))}x`)
-  await textOf(page, '#trouble').toContain('Run "kith ui" for a new link')
-  expect(await page.isHidden('main')).toBe(true)
+  const { text, has } = await visit(browser, `${await urlOf(await swarmOf({ nodes: ['ana'] }))}x`)
+  await text('[role=alert]').toContain('Run kith ui for a new link')
+  expect(await has('nav, .card')).toBe(false)
 })
 
 /** A ring in which everyone also vouches for others at a few fixed strides. */
@@ -155,19 +132,20 @@ test('a web of 885 keys and 11,838 vouches can be searched, and a daemon that di
   const kith = kithAt(join(scratch(), 'home'))
   await seedHome(largeWeb(885, 11_838), { home: kith.home, root: 'k0' })
   const daemon = await kith.daemon()
-  const { page, faults } = await visit((await kith.json('ui')).url)
-  await textOf(page, '#totals').toBe('885 keys · 11,838 vouches')
-  await textOf(page, '#drawn').toContain('One vouch is drawn for each key')
-  await textOf(page, '#found').toBe('The first 100 of 885 names')
+  const { page, faults, text } = await visit(browser, (await kith.json('ui')).url)
+  await text('#totals').toBe('885 keys · 11,838 vouches')
+  await text('#drawn').toContain('One vouch is drawn for each key')
+  await text('#found').toBe('The first 100 of 885 names')
 
   await page.keyboard.type('/k700\n')
   const [{ reason, paths }] = await kith.json('show', 'k700')
-  await textOf(page, '.reason').toBe(reason)
+  await text('.reason').toBe(reason.replace(/"(kith .*?)"/g, '$1'))
   expect(paths.length).toBeGreaterThan(0)
-  expect(await page.locator('.paths li').count()).toBe(paths.length)
-  await textOf(page, '.label.lit').toContain('k700')
+  expect(await page.$$('.paths li')).toHaveLength(paths.length)
+  await text('.label.lit').toContain('k700')
   expect(faults).toEqual([])
 
   daemon.child.kill('SIGKILL')
-  await textOf(page, '#trouble').toContain('The daemon does not answer')
+  await text('[role=alert]').toContain('The daemon does not answer')
+  await text('#link').toBe('Not live')
 }, 180_000)

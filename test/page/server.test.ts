@@ -1,35 +1,12 @@
-import { once } from 'node:events'
-import { request, type IncomingMessage } from 'node:http'
-import { describe, expect, onTestFinished, test } from 'vitest'
+import { describe, expect, test } from 'vitest'
 import { closePage, openPage } from '../../src/api/page/index.js'
 import { endpointOf } from '../../src/api/page/server.js'
 import { LIMITS } from '../../src/base/limits.js'
 import { newPerson } from '../support/cli.js'
 import { swarmOf, until } from '../support/swarm.js'
+import { clientOf } from './support.js'
 
-const VIEWS = ['/api/overview', '/api/web', '/api/names', '/api/show?name=ana', '/api/events']
-
-function clientOf(url: string) {
-  const { port, hash } = new URL(url)
-  const token = hash.slice(1)
-  const open = async (path: string, headers: Record<string, string> = {}, method = 'GET') => {
-    const all = { authorization: `Bearer ${token}`, ...headers }
-    const call = request({ host: '127.0.0.1', port, path, method, headers: all, agent: false }).end()
-    onTestFinished(() => void call.destroy())
-    const [response] = (await once(call, 'response')) as [IncomingMessage]
-    const reply = { response, text: '' }
-    response.setEncoding('utf8').on('data', (chunk) => (reply.text += chunk))
-    response.on('error', () => undefined)
-    return reply
-  }
-  const status = async (...args: Parameters<typeof open>) => (await open(...args)).response.statusCode
-  const json = async (path: string) => {
-    const reply = await open(path)
-    await until(() => reply.response.readableEnded)
-    return JSON.parse(reply.text)
-  }
-  return { url, port, token, open, status, json }
-}
+const VIEWS = ['/api/overview', '/api/web', '/api/names', '/api/show?name=ana', '/api/events', '/api/pulse', '/api/frame', '/api/peers', '/api/changes']
 
 async function pageOf(nodes = ['ana']) {
   const swarm = await swarmOf({ nodes })

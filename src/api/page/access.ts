@@ -245,7 +245,7 @@ function rowsOf(grid: Grid, { status, outline }: Survey, isPast: boolean): Row[]
         if (!withKey.has(name)) return { name, note: 'no login key', tone: 'warn' }
         return { name, note: roles.filter((role) => role !== 'member').join(', '), tone: null }
       }),
-    ...(grid.names.has('') ? [{ name: '', note: 'of nobody in the team', tone: 'warn' as const }] : []),
+    ...(grid.names.has('') ? [{ name: '', note: 'no owner', tone: 'warn' as const }] : []),
   ]
 }
 

@@ -10,6 +10,8 @@ import type { Change, Latest, Visit } from './team-views.js'
 const KEPT_MS = 60_000
 /** One step signs several statements, within about this time. */
 const STEP_MS = 2000
+/** What `kith log` puts between a deed and why it does not count. */
+const NOT_COUNTED = '; does not count: '
 
 export class Journals {
   /** A question may fetch from every host, so they take turns. */
@@ -51,11 +53,13 @@ export const countIn = (text: string | undefined): number =>
 function asSteps(entries: readonly LogEntry[]): Change[] {
   const steps: Change[] = []
   const latest = new Map<string, Change>()
-  for (const { id, at, signer, key, kind, subject, counts, reason, text } of entries) {
-    const gist = JSON.stringify([key, kind, subject, counts, reason])
+  for (const { id, at, signer, key, kind, subject, counts, reason, text: whole } of entries) {
+    const cut = counts ? -1 : whole.lastIndexOf(NOT_COUNTED)
+    const [text, note] = cut < 0 ? [whole, null] : [whole.slice(0, cut), whole.slice(cut + NOT_COUNTED.length)]
+    const gist = JSON.stringify([key, kind, subject, note, reason])
     let step = latest.get(gist)
     if (!step || Date.parse(step.at) - Date.parse(at) > STEP_MS) {
-      steps.push((step = { id, at, signer, subject, counts, reason, texts: [] }))
+      steps.push((step = { id, at, signer, subject, note, reason, texts: [] }))
       latest.set(gist, step)
     }
     // The reason is shown once, for the whole step.

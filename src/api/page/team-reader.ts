@@ -141,7 +141,7 @@ export class TeamReader {
       ...lines,
       machines: machines.map((host) => ({
         ...host,
-        missed: host.isBehind ? changes.filter(({ at, counts }) => counts && at > (host.reportedAt ?? '')) : null,
+        missed: host.isBehind ? changes.filter(({ at, note }) => note === null && at > (host.reportedAt ?? '')) : null,
       })),
     }
   }

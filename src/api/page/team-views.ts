@@ -210,7 +210,8 @@ export interface Change {
   at: string
   signer: string | null
   subject: string | null
-  counts: boolean
+  /** Why it has no effect by itself, if so. A later charter may carry what it gave. */
+  note: string | null
   reason: string | null
   texts: string[]
 }

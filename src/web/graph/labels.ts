@@ -47,7 +47,9 @@ export function drawLabels(
     if (onlyEssential && !isEssential) continue
     const name = `${shorten(view.name, 24)}${view.ring === 0 ? ' (you)' : ''}`
     const width = Math.max(name.length * NAME_PX, verdictText(view).length * VERDICT_PX) + 4
-    const free = boxesAround(spot, width, centre).filter(
+    const inside = (box: Box): Box =>
+      isEssential ? { ...box, x: Math.max(0, Math.min(clientWidth - width, box.x)) } : box
+    const free = boxesAround(spot, width, centre).map(inside).filter(
       (box) => fits(box) && !taken.some((other) => overlap(box, other)),
     )
     const box =

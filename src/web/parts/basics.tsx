@@ -46,7 +46,7 @@ export const Prose = ({ text }: { text: string }): JSX.Element => (
     {text.split(SPECIAL).map((piece, index) => {
       if (index % 2 === 0) return piece
       if (piece.startsWith('"')) return <code>{piece.slice(1, -1)}</code>
-      return /^\d/.test(piece) ? <time dateTime={piece}>{timeText(piece)}</time> : <span class="key">{piece}</span>
+      return /^\d/.test(piece) ? <time dateTime={piece}>{timeText(piece)}</time> : <span class="key" title={piece}>{piece}</span>
     })}
   </>
 )

@@ -33,14 +33,21 @@ export function Timeline({ items, first = 10 }: { items: readonly Happening[]; f
   )
 }
 
-function ChangeLine({ change: { signer, texts, reason, counts } }: { change: Change }): JSX.Element {
+function ChangeLine({ change: { signer, texts, reason, note } }: { change: Change }): JSX.Element {
   const [text = '', ...others] = texts
   return (
-    <div class={counts ? '' : 'quiet'}>
+    <div>
       <strong>{signer ?? 'An unknown key'}</strong> <Prose text={text} />
       {reason && (
         <p class="quiet">
           Reason: <Quote text={reason} />
+        </p>
+      )}
+      {note && (
+        <p class="quiet">
+          <small>
+            <Prose text={`By itself, this has no effect today: ${note}.`} />
+          </small>
         </p>
       )}
       {others.length > 0 && (

@@ -38,7 +38,7 @@ export function Access({ frame, query }: { frame: Frame; query: Query }): JSX.El
         </button>
       </Heading>
       <div class={`filters ${showsAll ? '' : 'folded'}`} role="search">
-        <Search name="q" label="Person or key" placeholder="Name, key or fingerprint" isMain />
+        <Search name="q" label="Person or key" placeholder="Name, or a key" isMain />
         <Search name="host" label="Host" placeholder="web-*" />
         <Choice name="account" label="Account" options={[['', 'Any'], ...accounts]} />
         <Choice name="role" label={at ? 'Role today' : 'Role'} options={[['', 'Any'], ...frame.roles]} />

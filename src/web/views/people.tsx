@@ -25,7 +25,7 @@ export function People({ frame, query: { q, role, only } }: { frame: Frame; quer
         {frame.mayAct && frame.isAdmin && <ActButton intent={{ action: 'invite' }}>Invite a person</ActButton>}
       </Heading>
       <div class="filters" role="search">
-        <Search name="q" label="Person or key" placeholder="Name, key or fingerprint" isMain />
+        <Search name="q" label="Person or key" placeholder="Name, or a key" isMain />
         <Choice name="role" label="Role" options={[['', 'Any'], ...frame.roles]} />
         <Choice name="only" label="Show" options={[['', 'Everyone'], ['admins', 'Admins'], ['keyless', 'No login key'], ['ending', 'A role that ends']]} />
       </div>

@@ -61,16 +61,15 @@ function Places({ person: { name, places } }: { person: PersonView }): JSX.Eleme
     <Section id="places" title="Where they can log in" aside={hosts > 0 && aside}>
       <List items={places}>
         {({ hosts: names, state, marks }) => (
-          <li class="stack tight">
-            <div class="spread">
-              <span class="names">
-                {marks.map((mark) => (
-                  <Chip mark={mark} />
-                ))}
-              </span>
-              {state.tone !== 'good' && <Badge tone={state.tone}>host: {state.label}</Badge>}
-            </div>
-            <Names names={names} of="hosts" />
+          <li class="spread">
+            <span class="names">
+              {marks.map((mark) => (
+                <Chip mark={mark} />
+              ))}
+              <span class="quiet">on</span>
+              <Names names={names} of="hosts" />
+            </span>
+            {state.tone !== 'good' && <Badge tone={state.tone}>host: {state.label}</Badge>}
           </li>
         )}
       </List>

@@ -23,6 +23,18 @@ export function Web({ frame, query: { q, name } }: { frame: Frame; query: Query 
   const bindings = name && !shown.isLoading ? shown.value?.bindings : undefined
   const names = q ? found.value?.names.map((one) => one.name) : undefined
   const totals = web.value?.totals
+
+  // Enter chooses the first match for what has been typed, which may not have arrived yet.
+  const [entered, setEntered] = useState<string>()
+  useEffect(() => {
+    if (entered !== (q ?? '') || found.isLoading) return
+    setEntered(undefined)
+    select(found.value?.names[0]?.name)
+  })
+  const onFinderKey = (event: JSX.TargetedKeyboardEvent<HTMLElement>): void => {
+    if (event.key === 'Enter' && event.target instanceof HTMLInputElement) setEntered(event.target.value.trim())
+    else moveInList(event)
+  }
   const aside = totals && (
     <p class="quiet" id="totals">
       {count(totals.keys, 'key')} · {count(totals.vouches, 'vouch', 'vouches')}
@@ -39,8 +51,8 @@ export function Web({ frame, query: { q, name } }: { frame: Frame; query: Query 
               <Alarms alarms={alarms} />
             </Section>
           )}
-          <section class="card" id="finder" aria-label="Names" onKeyDown={moveInList}>
-            <Search name="q" label="Name or key" placeholder="Name, key or fingerprint" isMain />
+          <section class="card" id="finder" aria-label="Names" onKeyDown={onFinderKey}>
+            <Search name="q" label="Name or key" placeholder="Name, or a key" isMain />
             <Loaded data={found} what="the names">
               {(view) => <Found view={view} chosen={name} />}
             </Loaded>
@@ -62,11 +74,10 @@ export function Web({ frame, query: { q, name } }: { frame: Frame; query: Query 
 function moveInList(event: JSX.TargetedKeyboardEvent<HTMLElement>): void {
   const stops = [...event.currentTarget.querySelectorAll<HTMLElement>('input, li button')]
   const at = stops.indexOf(event.target as HTMLElement)
-  const step = event.key === 'ArrowDown' || (event.key === 'Enter' && at === 0) ? 1 : event.key === 'ArrowUp' ? -1 : 0
+  const step = event.key === 'ArrowDown' ? 1 : event.key === 'ArrowUp' ? -1 : 0
   if (step === 0) return
   event.preventDefault()
   stops[at + step]?.focus()
-  if (event.key === 'Enter') stops[1]?.click()
 }
 
 const Found = ({ view: { names, total }, chosen }: { view: NamesView; chosen: string | undefined }): JSX.Element => (

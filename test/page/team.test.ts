@@ -1,0 +1,204 @@
+import { writeFileSync } from 'node:fs'
+import { describe, expect, test } from 'vitest'
+import { Grid } from '../../src/api/page/grid.js'
+import { News, Recent } from '../../src/api/page/recent.js'
+import { LIMITS } from '../../src/base/limits.js'
+import { acme, publicKey, textOf } from '../support/ssh-team.js'
+import { swarmOf, until } from '../support/swarm.js'
+import { readerOf } from './support.js'
+
+const poll = <T>(read: () => Promise<T>) => expect.poll(read, { timeout: 30_000 })
+
+describe('hosts and removals', () => {
+  async function team() {
+    const made = await acme()
+    const [cy, web] = [publicKey(), await made.host('web-1')]
+    await made.ana.team.add('cy', { keys: cy.line, roles: ['ops'] })
+    await until(() => textOf(web.path).includes(cy.line))
+    const page = await readerOf(made.swarm)
+    const state = () => poll(async () => (await page.json('/api/hosts')).map(({ tone, label }) => `${tone}: ${label}`).join())
+    await state().toBe('good: current')
+    return { ...made, cy, web, page, state }
+  }
+
+  test('a host with a removed key outside its block is red in every view, until the line goes', async () => {
+    const { ana, cy, web, page, state } = await team()
+    const block = () => textOf(web.path).replace(`${cy.line} by hand\n`, '')
+    writeFileSync(web.path, `${cy.line} by hand\n${block()}`)
+    await ana.team.remove('cy', { waitMs: 30_000 })
+    expect(ana.hosts.list()).toMatchObject([{ current: true }])
+    await state().toBe('bad: lets in a removed key')
+    await poll(() => page.json('/api/access')).toMatchObject({
+      columns: [{ state: { tone: 'bad' } }],
+      rows: [{ name: 'cy', tone: 'bad', cells: [[{ kind: 'removed' }]] }, { name: 'ana', note: 'no login key' }],
+    })
+    expect(await page.json('/api/attention')).toMatchObject({
+      removals: [{ removals: [{ name: 'cy', by: 'ana' }], confirmed: 0, waiting: [{ name: 'web-1', isFault: true }] }],
+    })
+    writeFileSync(web.path, block())
+    await web.node.outputs.list()
+    await state().toBe('good: current')
+    expect((await page.json('/api/attention')).removals).toEqual([])
+  })
+
+  test('nor is a host green while the removed key logs in under another name', async () => {
+    const { ana, cy, enrol, page, state } = await team()
+    await (await enrol('ben', { roles: ['ops'] })).addKey(cy.line)
+    await until(() => ana.show('ben').length === 2)
+    const { stillLogsIn } = await ana.team.remove('cy', { waitMs: 500 })
+    expect(stillLogsIn).toMatchObject([{ name: 'ben' }])
+    await state().toBe('bad: may let in a removed key')
+    expect((await page.json('/api/attention')).removals).toMatchObject([{ stillLogsIn }])
+  })
+
+  test('a stopped host says what it is behind on, and when it was heard', async () => {
+    const { ana, swarm, page, state } = await team()
+    await swarm.stop('web-1')
+    await ana.team.add('dee', { keys: publicKey().line, roles: ['ops'], expires: '2d' })
+    await state().toBe('warn: behind')
+    await ana.team.remove('cy', { reason: 'left' })
+    await state().toBe('bad: behind on a removal')
+    const [host] = (await page.json('/api/host?name=web-1')).machines
+    expect(host).toMatchObject({
+      lastSeen: ana.hosts.list()[0].lastSeen,
+      owes: [{ name: 'cy', reason: 'left' }],
+      missed: [{ subject: 'cy', reason: 'left' }, { subject: 'dee' }],
+    })
+    await poll(async () => (await page.json('/api/access')).rows[0]).toMatchObject({ name: 'cy', cells: [[{ kind: 'maybe' }]] })
+    expect(await page.json('/api/attention')).toMatchObject({ endings: [{ name: 'dee', role: 'ops' }], keyless: ['ana'] })
+    expect(await page.json('/api/frame')).toMatchObject({ isAlone: true })
+  })
+
+  test('what has been given back is no open removal, and a role or a key that has not is', async () => {
+    const { ana, swarm, cy, page } = await team()
+    const [lost, kept] = [publicKey(), publicKey()]
+    await ana.team.add('dee', { keys: `${lost.line}\n${kept.line}`, roles: ['ops', 'db'] })
+    await swarm.stop('web-1')
+    await ana.team.remove('cy')
+    await ana.team.add('cy', { keys: cy.line, roles: ['ops'] })
+    await ana.team.remove('dee', { role: 'db' })
+    await ana.team.remove('dee', { key: lost.fingerprint })
+    await poll(async () => (await page.json('/api/attention')).removals).toMatchObject([
+      { removals: [{ name: 'dee', fingerprint: lost.fingerprint }, { name: 'dee', role: 'db' }], stillLogsIn: [] },
+    ])
+  })
+})
+
+test('a key is found by its whole line, and by a line of ssh-keygen -l', async () => {
+  const { ana, swarm, host } = await acme()
+  const cy = publicKey()
+  await ana.team.add('cy', { keys: cy.line, roles: ['ops'] })
+  await ana.team.add('dee', { keys: publicKey().line, roles: ['ops'] })
+  await host('web-1')
+  const page = await readerOf(swarm)
+  for (const text of [`${cy.line} dee@laptop\r\n`, `restrict ${cy.line}`, `256 ${cy.fingerprint} dee@laptop (ED25519)`]) {
+    const q = `?q=${encodeURIComponent(text)}`
+    expect((await page.json(`/api/names${q}`)).names, text).toMatchObject([{ name: 'cy' }])
+    expect(await page.json(`/api/people${q}`), text).toMatchObject([{ name: 'cy' }])
+    expect((await page.json(`/api/access${q}`)).rows, text).toMatchObject([{ name: 'cy' }])
+    expect((await page.text(`/api/access.csv${q}`)).trim().split('\r\n').slice(1)).toEqual([expect.stringMatching(/^"cy","web-1"/)])
+  }
+})
+
+test("a member who may not read journals gets none through the page, and peers go by their place in the team", async () => {
+  const { ana, swarm, enrol, host } = await acme()
+  const [ben] = [await enrol('ben'), await host('web-1')]
+  const bens = await readerOf(swarm, 'ben')
+  for (const path of ['logins', 'access?at=1s', 'access.csv?at=1s'])
+    await expect(bens.text(`/api/${path}`), path).rejects.toMatchObject({ code: 'NOT_ADMIN' })
+
+  const page = await readerOf(swarm)
+  const standings = () => poll(async () => (await page.json('/api/peers')).map(({ name, standing }) => `${name} ${standing}`).sort())
+  await standings().toEqual(['ben member', 'web-1 host'])
+  await ana.add('ben', ben.id().key)
+  await ben.revoke()
+  await standings().toEqual(['ben revoked', 'web-1 host'])
+  expect(await bens.json('/api/frame')).toMatchObject({ bar: 'revoked' })
+})
+
+describe('the card for a name', () => {
+  async function web() {
+    const swarm = await swarmOf({ nodes: ["ana", "ben", "cy"] })
+    const [ana, ben, cy] = swarm.nodes
+    for (const node of [ben, cy]) await ana.add(node.id().name, node.id().key, { trust: 'low' })
+    return { swarm, ana, ben, cy, page: await readerOf(swarm) }
+  }
+
+  test("two keys below the threshold are flagged, unless they are one voucher's", async () => {
+    const { swarm, ben, cy, page } = await web()
+    await ben.add('sam', publicKey().line)
+    await cy.add('sam', publicKey().line)
+    await ben.add('tom', `${publicKey().line}\n${publicKey().line}`)
+    await swarm.converged()
+    const disputed = (views) => views.filter((view) => view.disputed).map(({ name }) => name)
+    expect(disputed((await page.json('/api/names')).names)).toEqual(['sam'])
+    expect(disputed((await page.json('/api/web')).keys)).toEqual(['sam', 'sam'])
+    const { disputed: isDisputed, threshold, bindings } = await page.json('/api/show?name=sam')
+    expect([isDisputed, threshold, bindings[0].paths[0].trust]).toEqual([true, 1, ['low']])
+  })
+
+  test('it says why a name is gone', async () => {
+    const { swarm, ana, ben, cy, page } = await web()
+    await ben.add('sam', publicKey().line)
+    await cy.add('tom', publicKey().line)
+    await ben.remove('sam')
+    await swarm.converged()
+    await cy.revoke()
+    await until(() => ana.show('cy')[0].status === 'revoked')
+    expect((await page.json('/api/names?q=sam')).names).toMatchObject([{ name: 'sam' }])
+    expect((await page.json('/api/show?name=sam')).gone).toEqual([expect.stringMatching(/^ben withdrew a vouch for it at 2/)])
+    expect((await page.json('/api/show?name=tom')).gone).toEqual(['cy vouched for it, with a key that is revoked now'])
+  })
+
+  test('its sentence credits those whom its paths use', async () => {
+    const { swarm, ana, ben, cy, page } = await web()
+    const { line } = publicKey()
+    for (const node of [ben, cy]) {
+      await ana.add(node.id().name, node.id().key, { trust: 'high' })
+      await node.add('sam', line)
+    }
+    await swarm.converged()
+    const [{ reason, paths, vouchers }] = (await page.json('/api/show?name=sam')).bindings
+    expect(paths).toHaveLength(1)
+    expect(reason).toMatch(`Vouched for by ${paths[0].via[0]} and 1 other,`)
+    expect(vouchers[0].name).toBe(paths[0].via[0])
+  })
+})
+
+test('of 500 people and 1,000 hosts, alike hosts share a column, and every cell is on exactly one screen', () => {
+  const [grid, people] = [new Grid(), Array.from({ length: 500 }, (_, i) => ({ name: `p${i}`, note: '', tone: null }))]
+  for (let host = 0; host < 1000; host++) {
+    const entries = people.filter((_, i) => i % 40 === host % 40).map(({ name }) => ({ name, account: name, kind: 'plain' as const, limited: false }))
+    grid.add(`h${host}`, host === 999 ? { tone: 'warn', label: 'behind' } : { tone: 'good', label: 'current' }, entries)
+  }
+  const all = { hasName: () => true, hasHost: () => true, hasMark: () => true, dropsEmptyRows: false, dropsEmptyColumns: false }
+  const first = grid.screen(people, all, { row: 0, column: 0 })
+  expect(first).toMatchObject({ totals: { rows: 500, columns: 41, hosts: 1000 }, accounts: ['@self'] })
+  expect(first.columns[0].hosts).toEqual(['h999'])
+  const pairs = []
+  for (let row = 0; row < 500; row += LIMITS.pageRows) {
+    for (let column = 0; column < 41; column += LIMITS.pageColumns) {
+      const { rows, columns } = grid.screen(people, all, { row, column })
+      for (const { name, cells } of rows)
+        pairs.push(...columns.flatMap(({ hosts }, i) => (cells[i].length > 0 ? hosts.map((host) => `${name} ${host}`) : [])))
+    }
+  }
+  expect([pairs.length, new Set(pairs).size]).toEqual([12_500, 12_500])
+  expect(pairs.filter((pair) => new Set(pair.match(/\d+/g).map((n) => Number(n) % 40)).size > 1)).toEqual([])
+})
+
+test('an answer is worked out once for many tabs, again after news, and is dropped when that fails', async () => {
+  const news = new News()
+  let [runs, isBroken] = [0, false]
+  const recent = new Recent(news, new AbortController().signal, async () => {
+    if (isBroken) throw new Error('broken')
+    return ++runs
+  })
+  expect(await Promise.all([recent.get(), recent.get()])).toEqual([1, 1])
+  expect(await recent.get()).toBe(1)
+  news.actions++
+  expect(await recent.get()).toBe(2)
+  news.actions++
+  isBroken = true
+  for (let i = 0; i < 2; i++) await expect(recent.get()).rejects.toThrow('broken')
+})
