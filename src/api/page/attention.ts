@@ -1,5 +1,6 @@
 // The overview: what needs someone's attention.
-import { compareText } from '../../base/text.js'
+import { MultiMap } from '../../base/multimap.js'
+import { compareText, listOf } from '../../base/text.js'
 import { durationOf } from '../../base/time.js'
 import type { NodeStatus } from '../../kernel/views.js'
 import { progressOf, type Survey, type SurveyedHost } from './survey.js'
@@ -49,9 +50,13 @@ export const compareNames = new Intl.Collator('en', { numeric: true }).compare
 
 function endingsIn({ status, outline, requests }: Survey, withinMs: number): Ending[] {
   const roles = status.members.flatMap(({ name, expiries }) => {
-    const own = Object.entries(expiries).flatMap(([role, at]): Ending[] => (at ? [{ of: 'role', name, role, at }] : []))
-    // Every role gives `member` too, which need not be told of twice.
-    return own.filter((one) => one.role !== 'member' || !own.some((other) => other !== one && other.at === one.at))
+    const byEnd = new MultiMap<string, string>()
+    for (const [role, at] of Object.entries(expiries)) if (at) byEnd.add(at, role)
+    return Array.from(byEnd.keys(), (at): Ending => {
+      // Every role gives `member` too, which need not be told of twice.
+      const others = [...byEnd.get(at)].filter((role) => role !== 'member')
+      return { of: 'role', name, role: listOf(others, 'and') || 'member', at }
+    })
   })
   const all = [
     ...roles,

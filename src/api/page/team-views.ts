@@ -92,6 +92,7 @@ export interface Ending {
   of: 'role' | 'request' | 'invitation' | 'lease'
   /** The person, the name invited, or the host. */
   name: string
+  /** In words, if several end at once. */
   role: string | null
   at: string
 }

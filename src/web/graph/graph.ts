@@ -14,6 +14,8 @@ const MARGIN = 50
  * keys.
  */
 const CROWD_ZOOM = 0.6
+/** A team's grants alone can make a web that large. */
+const CROWD_KEYS = 300
 
 /** What stands out: the paths behind a name, or the names that a search found. */
 export type Focus = { bindings: readonly ExplanationView[] } | { names: readonly string[] } | undefined
@@ -96,7 +98,7 @@ export class Graph {
     this.#drawn = drawn
     this.#focused = ''
     this.#keys = keys
-    this.#isCrowded = thinned
+    this.#isCrowded = thinned || keys.length > CROWD_KEYS
     const { points, rings } = (this.#layout = layOut(keys))
     const nodes = keys.map((view, index) => ({
       data: { id: view.key, name: view.name },
@@ -105,7 +107,7 @@ export class Graph {
     }))
     const edges = links.map(([from, to, kind], index) => ({
       data: { id: `link ${index}`, source: keys[from]?.key, target: keys[to]?.key },
-      classes: `${kind}${thinned ? ' thin' : ''}`,
+      classes: `${kind}${this.#isCrowded ? ' thin' : ''}`,
     }))
     this.#cy.batch(() => {
       this.#cy.elements().remove()

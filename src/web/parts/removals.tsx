@@ -33,7 +33,8 @@ export function Confirming({ progress }: { progress: Progress }): JSX.Element {
   return (
     <div class={`confirming ${isConfirmed(progress) ? 'done' : ''}`}>
       <p role="status">
-        <progress value={confirmed} max={Math.max(1, total)} aria-label="Hosts that have confirmed" />
+        {/* With one host of a thousand to go, the bar must not look full. */}
+        <progress value={isConfirmed(progress) ? 1 : (0.9 * confirmed) / Math.max(1, total)} aria-hidden="true" />
         {total + stillLogsIn.length === 0
           ? 'The team has no hosts yet, so no file has changed.'
           : isConfirmed(progress)

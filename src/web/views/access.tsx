@@ -107,7 +107,7 @@ const Nothing = ({ isFiltered, at }: { isFiltered: boolean; at: string | undefin
           Kith knows of no login that fits. <a href={addressOf('access', undefined, { at })}>Clear the filters</a>.
         </>
       ) : at ? (
-        'The journals here show no access at that time. Try a later one.'
+        'No access is on record here for that time. That does not mean that there was none: see below for what is missing.'
       ) : (
         <Prose text={'The team has no hosts yet. Add one with "kith host add root@HOST".'} />
       )}

@@ -9,6 +9,8 @@ import { timeOf, Timeline, type Happening } from '../parts/timeline.js'
 
 const DAY_MS = 86_400_000
 const FIRST = 100
+/** The daemon gives no more than `LIMITS.pageEvents`. */
+const MOST = 1600
 
 export function History({ query }: { query: Query }): JSX.Element {
   const { name, host, show, days = '7' } = query
@@ -59,7 +61,8 @@ export function History({ query }: { query: Query }): JSX.Element {
               )}
               <Timeline items={items} first={Infinity} />
               {items.length === 0 && !logins.isLoading && <Empty>Nothing is on record. Go further back, or check the name.</Empty>}
-              {hasMore && (
+              {hasMore && most >= MOST && <Empty><Prose text={'For older events, give a person or a host, or run "kith log" and "kith access logins".'} /></Empty>}
+              {hasMore && most < MOST && (
                 <button class="link more" onClick={() => refine({ most: String(most * 2) })}>
                   Show older
                 </button>

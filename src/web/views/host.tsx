@@ -37,7 +37,7 @@ export function Host({ name }: { name: string }): JSX.Element {
               {machines.map((host) => (
                 <Facts key={host.key} host={host} />
               ))}
-              <Logins title="Open connections" query={{ host: name, open: 'yes' }} none="Its journal shows none." />
+              <Logins title="Open connections" query={{ host: name, open: 'yes' }} none="None is on record here." />
             </div>
           </div>
         )}

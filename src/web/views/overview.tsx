@@ -204,7 +204,7 @@ const EndingLine = ({ ending: { of, name, role, at } }: { ending: Ending }): JSX
     ) : (
       <span>
         <PersonLink name={name} />
-        's {of === 'request' && 'requested '}role {role}
+        's {of === 'request' && 'requested '}{role?.includes(' ') ? 'roles' : 'role'} {role}
       </span>
     )}
     <span class="quiet">

@@ -40,7 +40,7 @@ export function Person({ frame, name }: { frame: Frame; name: string }): JSX.Ele
                 </Section>
               )}
               <Places person={loaded} />
-              <Logins title="Logins in the last 30 days" query={{ name, since: '30d' }} none="The journals here show none." />
+              <Logins title="Logins in the last 30 days" query={{ name, since: '30d' }} none="None is on record here." />
               <Changes name={loaded.name} />
             </div>
             <div class="stack">
