@@ -60,7 +60,8 @@ const THE_TEAM = { regex: '/core/team/', message: 'The ledger knows no team: see
 const BEYOND_THE_PAGE = {
   regex: `^(?!\\.|preact($|/)|cytoscape$)|^(\\.\\./)+(${ROWS.flat().join('|')})/`,
   allowTypeImports: true,
-  message: 'web/ runs in a browser: but for its two libraries, from outside its folder it may import types only.',
+  message:
+    'web/ runs in a browser: but for its two libraries, from outside its folder it may import types only.',
 }
 
 const OWN_RULES = { core: [IMPURE_IMPORTS], web: [BEYOND_THE_PAGE] }

@@ -14,7 +14,12 @@ export async function bundlePage(folder) {
     platform: 'browser',
     tsconfig: 'src/web/tsconfig.json',
     external: ['cytoscape'],
-    output: { dir: folder, chunkFileNames: 'part-[name].js', paths: { cytoscape: './cytoscape.js' }, comments: false },
+    output: {
+      dir: folder,
+      chunkFileNames: 'part-[name].js',
+      paths: { cytoscape: './cytoscape.js' },
+      comments: false,
+    },
   })
   const cytoscape = dirname(resolve('cytoscape'))
   copyFileSync(join(cytoscape, 'cytoscape.esm.min.mjs'), join(folder, 'cytoscape.js'))

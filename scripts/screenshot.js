@@ -27,17 +27,22 @@ try {
     await page.setViewport({ width, height })
     await page.emulateMediaFeatures([{ name: 'prefers-color-scheme', value: scheme }])
   }
-  const drawn = () => page.evaluate('new Promise((done) => requestAnimationFrame(() => requestAnimationFrame(done)))')
+  const drawn = () =>
+    page.evaluate('new Promise((done) => requestAnimationFrame(() => requestAnimationFrame(done)))')
   async function open(address, selector = 'h1') {
     await page.evaluate(`location.hash = '#/${address}'`)
     await drawn()
-    await page.waitForFunction(`document.querySelector('${selector}') && !document.querySelector('.loading, [aria-busy=true]')`)
+    await page.waitForFunction(
+      `document.querySelector('${selector}') && !document.querySelector('.loading, [aria-busy=true]')`,
+    )
   }
   async function shoot(name) {
     for (const [label, how] of Object.entries(LOOKS)) {
       await look(how)
       await drawn()
-      const fullPage = (await page.evaluate('!document.querySelector("dialog") && document.body.scrollHeight')) < 2600 && !(await page.$('dialog'))
+      const fullPage =
+        (await page.evaluate('!document.querySelector("dialog") && document.body.scrollHeight')) < 2600 &&
+        !(await page.$('dialog'))
       await page.screenshot({ path: join(folder, `${size}-${name}-${label}.png`), fullPage })
     }
   }

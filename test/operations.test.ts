@@ -100,7 +100,15 @@ describe.each(Object.entries(CONDITIONS))('on a node that is %s', (_condition, {
       expect([await codeFrom(call), overSocket], route).toEqual([refusal, refusal])
     }
     expect(await codeFrom(() => node.vouches('ben'))).toBe(refusal)
-    for (const path of ['show?name=ben', 'web', 'names?q=ben', 'attention', 'access', 'hosts', 'person?name=ana'])
+    for (const path of [
+      'show?name=ben',
+      'web',
+      'names?q=ben',
+      'attention',
+      'access',
+      'hosts',
+      'person?name=ana',
+    ])
       expect((await page(path)).status, path).toBe(refusal ? 500 : 200)
 
     const overview = await (await page('overview')).json()

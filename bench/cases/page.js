@@ -25,7 +25,14 @@ export default async function measure({ tiny }) {
     const first = await timed(() => get('access'))
     const filtered = await timed(() => get('access?role=ops&host=web-*'))
     const csv = await get('access.csv')
-    for (const path of ['attention', 'people', 'hosts', 'changes', `person?name=${team.person}`, `host?name=${team.host}`])
+    for (const path of [
+      'attention',
+      'people',
+      'hosts',
+      'changes',
+      `person?name=${team.person}`,
+      `host?name=${team.host}`,
+    ])
       await get(path)
     pauses.disable()
     assert.equal(JSON.parse(first.result).totals.hosts, size.hosts)

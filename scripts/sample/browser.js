@@ -9,7 +9,9 @@ const BROWSERS = {
     program: 'chromium',
     browser: 'chrome',
     args: [
-      ...['background-networking', 'component-update', 'quic', 'lcd-text'].map((feature) => `--disable-${feature}`),
+      ...['background-networking', 'component-update', 'quic', 'lcd-text'].map(
+        (feature) => `--disable-${feature}`,
+      ),
       `--proxy-server=127.0.0.1:${NO_PROXY_PORT}`,
       // Its sandbox refuses to start as root.
       ...(process.getuid() === 0 ? ['--no-sandbox'] : []),
@@ -34,7 +36,11 @@ const BROWSERS = {
 /** Starts Debian's Chromium or Firefox with no window. It saves files in `downloads`. */
 export function launchBrowser(name, downloads) {
   const { program, extraPrefsFirefox, ...options } = BROWSERS[name]
-  const saving = { 'browser.download.folderList': 2, 'browser.download.dir': downloads, 'browser.download.alwaysOpenPanel': false }
+  const saving = {
+    'browser.download.folderList': 2,
+    'browser.download.dir': downloads,
+    'browser.download.alwaysOpenPanel': false,
+  }
   return puppeteer.launch({
     ...options,
     executablePath: execFileSync('sh', ['-c', `command -v ${program}`], { encoding: 'utf8' }).trim(),

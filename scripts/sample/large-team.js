@@ -13,15 +13,31 @@ import { mustVerify } from '../../dist/modules/identity/author.js'
 import { LocalSwarm } from '../../dist/sim/swarm.js'
 import { newKey, newSigner } from './keys.js'
 
-const SERVICES = 'api auth billing cache chat ci db dns edge etl files logs mail maps pay queue search shop video web'.split(' ')
-const FIRST_NAMES = 'ada bo cleo dara eli farah gus hana ivo juno kai lena milo noor omar pia quinn rui sam tove uma vik wen yara zed'.split(' ')
-const LAST_NAMES = 'abe berg cruz diaz eze fox gill haas ito jung kim lund moss nair okoro park rossi shah tran vogel'.split(' ')
+const SERVICES =
+  'api auth billing cache chat ci db dns edge etl files logs mail maps pay queue search shop video web'.split(
+    ' ',
+  )
+const FIRST_NAMES =
+  'ada bo cleo dara eli farah gus hana ivo juno kai lena milo noor omar pia quinn rui sam tove uma vik wen yara zed'.split(
+    ' ',
+  )
+const LAST_NAMES =
+  'abe berg cruz diaz eze fox gill haas ito jung kim lund moss nair okoro park rossi shah tran vogel'.split(
+    ' ',
+  )
 const range = (length) => Array.from({ length }, (_, number) => number)
 
 function policyFor(people) {
   const entries = people.map(({ name, key }, i) => {
-    const roles = [SERVICES[i % 20], ...(i % 7 === 0 ? [SERVICES[(i * 3 + 1) % 20]] : []), ...(i % 16 === 0 ? ['ops'] : [])]
-    const expires = i % 41 === 5 ? `, expires = ${new Date(Date.now() + (2 + (i % 9)) * 86_400_000).toISOString().slice(0, 10)}` : ''
+    const roles = [
+      SERVICES[i % 20],
+      ...(i % 7 === 0 ? [SERVICES[(i * 3 + 1) % 20]] : []),
+      ...(i % 16 === 0 ? ['ops'] : []),
+    ]
+    const expires =
+      i % 41 === 5
+        ? `, expires = ${new Date(Date.now() + (2 + (i % 9)) * 86_400_000).toISOString().slice(0, 10)}`
+        : ''
     return `people."${name}" = { roles = ${JSON.stringify(roles)}, keys = ["${key.line}"]${expires} }`
   })
   const rules = [
@@ -42,7 +58,13 @@ export async function largeTeam(size = { people: 500, hosts: 1000 }) {
   }))
   const hosts = range(size.hosts).map((i) => {
     const [self, node] = [newSigner(), newSigner()]
-    return { name: `${SERVICES[i % 20]}-${Math.floor(i / 20) + 1}`, self, node, key: identityId(self.publicKey), reports: 0 }
+    return {
+      name: `${SERVICES[i % 20]}-${Math.floor(i / 20) + 1}`,
+      self,
+      node,
+      key: identityId(self.publicKey),
+      reports: 0,
+    }
   })
   const leaver = people[16]
   /** Three hosts are off when the leaver goes, and one has the leaver's key in a line of its own. */
@@ -66,7 +88,15 @@ export async function largeTeam(size = { people: 500, hosts: 1000 }) {
     await ledger.commit(joined, 'self')
     const running = hosts.flatMap(({ self, node, key: identity }) => {
       const naming = signStatement(self, { type: 'node', nodeKey: node.publicKey, addresses: [] }, at)
-      const release = { type: 'release', team, identity, naming, version: '0.2.0', abilities: ABILITIES, since: at }
+      const release = {
+        type: 'release',
+        team,
+        identity,
+        naming,
+        version: '0.2.0',
+        abilities: ABILITIES,
+        since: at,
+      }
       return [mustVerify(naming), author.sign(node, release)]
     })
     await ledger.commit(running, 'self')
@@ -76,14 +106,40 @@ export async function largeTeam(size = { people: 500, hosts: 1000 }) {
   function report(up = hosts.filter((host) => !off.includes(host))) {
     const team = teamState.require()
     const reports = up.map((host) => {
-      const byHand = host === careless ? [{ id: leaver.key.hash, file: '/root/.ssh/authorized_keys', line: 3 }] : []
+      const byHand =
+        host === careless ? [{ id: leaver.key.hash, file: '/root/.ssh/authorized_keys', line: 3 }] : []
       const isRemoved = !planOf(team).logins.some(({ name }) => name === leaver.name)
-      const kept = ['deploy', 'root'].map((account) => ({ account, path: `/var/lib/kith-keys/${account}`, outside: account === 'root' ? byHand : [] }))
+      const kept = ['deploy', 'root'].map((account) => ({
+        account,
+        path: `/var/lib/kith-keys/${account}`,
+        outside: account === 'root' ? byHand : [],
+      }))
       return author.sign(host.node, {
-        ...{ type: 'report', team: team.charter.team, host: host.key, status: 'written', state: planOf(team).digest },
+        ...{
+          type: 'report',
+          team: team.charter.team,
+          host: host.key,
+          status: 'written',
+          state: planOf(team).digest,
+        },
         ...{ keptBans: [], isAtFork: false, isWitnessing: false, enrolments: 0, isCut: false, keptSince: 1 },
-        accounts: kept.map(({ account, path, outside }) => ({ account, path, role: 'member', strays: isRemoved ? outside : [], unseen: [], warnings: [] })),
-        files: kept.map(({ account, path, outside }) => ({ path, follows: account, options: '', accountIs: 'system', readFor: [account], outside, isCut: false })),
+        accounts: kept.map(({ account, path, outside }) => ({
+          account,
+          path,
+          role: 'member',
+          strays: isRemoved ? outside : [],
+          unseen: [],
+          warnings: [],
+        })),
+        files: kept.map(({ account, path, outside }) => ({
+          path,
+          follows: account,
+          options: '',
+          accountIs: 'system',
+          readFor: [account],
+          outside,
+          isCut: false,
+        })),
         policy: policyReportFor(team, () => hostNameOf(team, [host.key])),
         connections: { status: 'ends', open: [], isCut: false },
         runs: [{ id: '0'.repeat(32), reports: ++host.reports }],
@@ -96,5 +152,13 @@ export async function largeTeam(size = { people: 500, hosts: 1000 }) {
   await report(hosts)
   await ana.team.remove(leaver.name, { reason: 'Left the company' })
   await report()
-  return { swarm, ana, report, leaver: leaver.name, person: people[0].name, host: off[0].name, close: () => swarm.close() }
+  return {
+    swarm,
+    ana,
+    report,
+    leaver: leaver.name,
+    person: people[0].name,
+    host: off[0].name,
+    close: () => swarm.close(),
+  }
 }

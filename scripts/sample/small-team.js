@@ -12,7 +12,12 @@ import { newKey } from './keys.js'
 
 const PATIENTLY = { timeoutMs: 60_000 }
 /** These accounts exist on every Debian system. */
-export const HOSTS = { 'web-1': ['root', 'www-data'], 'web-2': ['root', 'www-data'], 'db-1': ['root', 'backup'], 'ci-1': ['root', 'www-data'] }
+export const HOSTS = {
+  'web-1': ['root', 'www-data'],
+  'web-2': ['root', 'www-data'],
+  'db-1': ['root', 'backup'],
+  'ci-1': ['root', 'www-data'],
+}
 const WITH_KITH = { ben: ['ops'], cleo: ['dev'], gus: ['dev'] }
 const WITH_KEY_ONLY = { dara: ['dev'], eli: ['dev', 'dba'], farah: ['ops'], ivo: ['dev'] }
 const POLICY = `
@@ -64,7 +69,8 @@ export async function smallTeam() {
       services.push(await serveAnswers(statusSocket(loginsFolder), async () => status))
       const node = await swarm.start(name, { settings: { sshdConfig, loginsFolder } })
       await node.join((await ana.invite(name, { host: true })).token)
-      for (const account of accounts) await node.outputs.add('authorized-keys', fileOf(name, account), { account })
+      for (const account of accounts)
+        await node.outputs.add('authorized-keys', fileOf(name, account), { account })
     }
     await settled()
   } catch (error) {
@@ -80,7 +86,13 @@ export async function smallTeam() {
 
   /** Writes a login to the log that a host's root service would keep. */
   function logIn(name, account, host, more = {}) {
-    const visit = { id: randomBytes(8).toString('hex'), account, name, key: keys[name].hash, startedAt: Date.now() }
+    const visit = {
+      id: randomBytes(8).toString('hex'),
+      account,
+      name,
+      key: keys[name].hash,
+      startedAt: Date.now(),
+    }
     if (!more.endedAt) open[host].push({ id: visit.id, pid: 4000, account, keys: [visit.key], state: 'open' })
     appendToLog(join(folderOf(host), 'logins'), [{ ...visit, from: '10.0.4.17', ...more }], Date.now())
   }
@@ -110,10 +122,14 @@ export async function addTrouble({ swarm, ana, keys, settled, addByHand, logIn }
   await gus.access.request('oncall', { for: '1h', reason: reason ?? 'Restoring last night’s backup' })
 
   // Two people give the name sam to different keys.
-  for (const [name, node] of Object.entries({ ben, cleo, gus })) await ana.add(name, node.id().key, { trust: name === 'ben' ? 'high' : 'low' })
+  for (const [name, node] of Object.entries({ ben, cleo, gus }))
+    await ana.add(name, node.id().key, { trust: name === 'ben' ? 'high' : 'low' })
   await ben.add('lena', newKey().line)
   for (const node of [cleo, gus]) await node.add('sam', newKey().line)
   await ana.alias('ben', reason ?? 'office desktop')
-  await until(() => ana.team.pending().length === 2 && ana.show('sam').length === 2 && ana.show('lena').length === 1, PATIENTLY)
+  await until(
+    () => ana.team.pending().length === 2 && ana.show('sam').length === 2 && ana.show('lena').length === 1,
+    PATIENTLY,
+  )
   await until(() => ana.hosts.list().filter(({ current }) => current).length === 3, PATIENTLY)
 }

@@ -28,7 +28,11 @@ export const csvOfLogins = (parts: Parts<Login>): AsyncGenerator<string> =>
   inPieces(COLUMNS, parts, (one) => ({ ...one, rules: one.rules.join(' '), request: requestText(one) }))
 
 export const csvOfPastLogins = (parts: Parts<PastLogin>): AsyncGenerator<string> =>
-  inPieces(PAST_COLUMNS, parts, (one) => ({ ...one, causes: saidOf(one.causes), endedBy: saidOf(one.endedBy) }))
+  inPieces(PAST_COLUMNS, parts, (one) => ({
+    ...one,
+    causes: saidOf(one.causes),
+    endedBy: saidOf(one.endedBy),
+  }))
 
 /** The header, and then the rows of each part. */
 async function* inPieces<T, Column extends string>(

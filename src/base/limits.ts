@@ -312,6 +312,8 @@ export const LIMITS = {
   /** A link from `kith ui --admin` must be opened within this time, and its tab may then act for `pageAdminMs`. */
   pageLinkMs: 5 * 60_000,
   pageAdminMs: 8 * 60 * 60_000,
+  /** How far an end such as `7d` may move between a preview and its signing. */
+  pagePreviewMs: 5 * 60_000,
   /** Admins' links that are remembered, and previews for each. Past this the oldest ends. */
   pageAdminLinks: 32,
   pageActionBytes: 64 * KiB,

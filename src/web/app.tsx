@@ -18,7 +18,14 @@ import { People } from './views/people.js'
 import { Person } from './views/person.js'
 import { Web } from './views/web.js'
 
-const VIEWS = { overview: 'Overview', access: 'Access', people: 'People', hosts: 'Hosts', history: 'History', web: 'Trust' }
+const VIEWS = {
+  overview: 'Overview',
+  access: 'Access',
+  people: 'People',
+  hosts: 'Hosts',
+  history: 'History',
+  web: 'Trust',
+}
 
 export function App(): JSX.Element {
   const { state, trouble } = useStore(link)
@@ -36,14 +43,20 @@ export function App(): JSX.Element {
   return (
     <>
       <Header frame={frame} view={view} state={state} />
-      <main class={`${view === 'web' || view === 'access' ? `full ${view}` : ''} ${state === 'live' ? '' : 'stale'}`}>
+      <main
+        class={`${view === 'web' || view === 'access' ? `full ${view}` : ''} ${state === 'live' ? '' : 'stale'}`}
+      >
         {trouble && <Trouble text={`${trouble}${frame ? ' What you see may be out of date.' : ''}`} />}
         {frame?.bar && (
-          <Trouble text={`Your own key is ${frame.bar}, so nothing that it signs counts. Make a new one with "kith init NAME --home DIR".`} />
+          <Trouble
+            text={`Your own key is ${frame.bar}, so nothing that it signs counts. Make a new one with "kith init NAME --home DIR".`}
+          />
         )}
         {frame?.isAlone && !trouble && (
           <p class="notice warn">
-            <Prose text={'No other node is connected, so this is what this node last heard. See "kith peers".'} />
+            <Prose
+              text={'No other node is connected, so this is what this node last heard. See "kith peers".'}
+            />
           </p>
         )}
         {trouble && !frame ? (
@@ -61,7 +74,15 @@ export function App(): JSX.Element {
 
 const focusHeading = (): void => document.querySelector('h1')?.focus({ preventScroll: true })
 
-function Header({ frame, view, state }: { frame: Frame | undefined; view: string; state: string }): JSX.Element {
+function Header({
+  frame,
+  view,
+  state,
+}: {
+  frame: Frame | undefined
+  view: string
+  state: string
+}): JSX.Element {
   const views = Object.entries(VIEWS).filter(([one]) => frame?.team !== null || one === 'web')
   return (
     <header>
@@ -105,20 +126,28 @@ function Header({ frame, view, state }: { frame: Frame | undefined; view: string
 
 function View({ frame, route: { view, name, query } }: { frame: Frame; route: Route }): JSX.Element {
   const [fault] = useErrorBoundary() as [unknown, unknown]
-  if (fault) return <Trouble text="This view could not be drawn. Reload the page, and report it if it happens again." />
+  if (fault)
+    return (
+      <Trouble text="This view could not be drawn. Reload the page, and report it if it happens again." />
+    )
   if (view === 'web') return <Web frame={frame} query={query} />
   if (frame.team === null)
     return (
       <>
         <Heading title="No team yet" />
         <Empty>
-          <Prose text={'This view is for a team. Make one with "kith team create NAME", or use an invitation with "kith join TOKEN".'} />
+          <Prose
+            text={
+              'This view is for a team. Make one with "kith team create NAME", or use an invitation with "kith join TOKEN".'
+            }
+          />
         </Empty>
       </>
     )
   if (view === 'overview') return <Overview frame={frame} />
   if (view === 'access') return <Access frame={frame} query={query} />
-  if (view === 'people') return name ? <Person frame={frame} name={name} /> : <People frame={frame} query={query} />
+  if (view === 'people')
+    return name ? <Person frame={frame} name={name} /> : <People frame={frame} query={query} />
   if (view === 'hosts') return name ? <Host name={name} /> : <Hosts frame={frame} query={query} />
   if (view === 'history') return <History query={query} />
   return (
@@ -144,8 +173,16 @@ function useKeyboard(place: string | undefined): void {
   useEffect(() => {
     const onKey = (event: KeyboardEvent): void => {
       const box = document.getElementById('search')
-      const isTyping = event.target instanceof Element && event.target.closest('input, select, dialog') !== null
-      if (event.key !== '/' || event.ctrlKey || event.metaKey || isTyping || !(box instanceof HTMLInputElement)) return
+      const isTyping =
+        event.target instanceof Element && event.target.closest('input, select, dialog') !== null
+      if (
+        event.key !== '/' ||
+        event.ctrlKey ||
+        event.metaKey ||
+        isTyping ||
+        !(box instanceof HTMLInputElement)
+      )
+        return
       event.preventDefault()
       box.focus()
       box.select()

@@ -20,14 +20,19 @@ type Team = Awaited<ReturnType<typeof smallTeam>>
 const MARKUP = '<img src=x><b>bold</b>&amp;'
 const SLOW_MS = 600_000
 
-const linkTo = async ({ swarm }: Team, admin = false) => (await openPage({ runtime: swarm.runtimeOf('ana') }, { admin })).url
+const linkTo = async ({ swarm }: Team, admin = false) =>
+  (await openPage({ runtime: swarm.runtimeOf('ana') }, { admin })).url
 
 /** Each `name account@host` that the hosts' files have a key for. */
 const inFiles = ({ keys, fileOf }: Team) =>
   Object.entries(HOSTS)
-    .flatMap(([host, accounts]) => accounts.map((account) => ({ host, account, text: readFileSync(fileOf(host, account), 'utf8') })))
+    .flatMap(([host, accounts]) =>
+      accounts.map((account) => ({ host, account, text: readFileSync(fileOf(host, account), 'utf8') })),
+    )
     .flatMap(({ host, account, text }) =>
-      Object.keys(keys).flatMap((name) => (text.includes(keys[name].line) ? `${name} ${account}@${host}` : [])),
+      Object.keys(keys).flatMap((name) =>
+        text.includes(keys[name].line) ? `${name} ${account}@${host}` : [],
+      ),
     )
     .sort()
 
@@ -37,7 +42,9 @@ const onPage = ({ page }: Tab) =>
     Array.from(document.querySelectorAll<HTMLElement>('td .chip'))
       .flatMap((chip) => {
         const cell = chip.closest('td')
-        const isShared = cell.closest('table').rows[0].cells[cell.cellIndex].textContent.includes('web-1 +1 alike')
+        const isShared = cell
+          .closest('table')
+          .rows[0].cells[cell.cellIndex].textContent.includes('web-1 +1 alike')
         const hosts = isShared ? ['web-1', 'web-2'] : [cell.dataset.host]
         return hosts.map((host) => `${chip.closest('tr').dataset.name} ${chip.dataset.account}@${host}`)
       })
@@ -88,7 +95,13 @@ describe.each(['chromium', 'firefox'])('in %s', { timeout: SLOW_MS }, (name) => 
     await click('#csv')
     const saved = join(downloads, 'access.csv')
     const rowsOf = () => parse<Record<string, string>>(readFileSync(saved), { columns: true })
-    await poll(() => existsSync(saved) && rowsOf().map((row) => `${row.name} ${row.account}@${row.host}`).sort()).toEqual(atFirst.logins)
+    await poll(
+      () =>
+        existsSync(saved) &&
+        rowsOf()
+          .map((row) => `${row.name} ${row.account}@${row.host}`)
+          .sort(),
+    ).toEqual(atFirst.logins)
 
     // Invite.
     await go('people')
@@ -120,7 +133,8 @@ describe.each(['chromium', 'firefox'])('in %s', { timeout: SLOW_MS }, (name) => 
     await files().not.toContain('ana root@db-1')
 
     // Reject one request, and approve another.
-    for (const who of ['ben', 'cleo']) await swarm.node(who).access.request('oncall', { for: '1h', reason: 'paged' })
+    for (const who of ['ben', 'cleo'])
+      await swarm.node(who).access.request('oncall', { for: '1h', reason: 'paged' })
     await text('#mine .badge').toBe('2')
     await click('[aria-label="Reject the request for ben"]')
     await click('dialog form button')
@@ -154,7 +168,10 @@ describe.each(['chromium', 'firefox'])('in %s', { timeout: SLOW_MS }, (name) => 
     await tabTo('#sign')
     await press('Enter')
     await text('#result').toMatch(/Confirmed by 3 of 4 hosts.*db-1 has not confirmed/)
-    expect(inFiles(team).filter((login) => login.startsWith('eli'))).toEqual(['eli backup@db-1', 'eli root@db-1'])
+    expect(inFiles(team).filter((login) => login.startsWith('eli'))).toEqual([
+      'eli backup@db-1',
+      'eli root@db-1',
+    ])
     await swarm.start('db-1')
     await text('#result').toContain('Confirmed by all 4 hosts')
     expect(inFiles(team).join()).not.toContain('eli')
@@ -171,7 +188,14 @@ describe.each(['chromium', 'firefox'])('in %s', { timeout: SLOW_MS }, (name) => 
     const { page, text, go } = tab
     await text('#mode').toBe('ana · can sign')
     const views: [address: string, ...shows: string[]][] = [
-      ['overview', 'Confirmed by 2 of 4', 'Grant for juno', 'The name sam is claimed', "dara's role dev", MARKUP],
+      [
+        'overview',
+        'Confirmed by 2 of 4',
+        'Grant for juno',
+        'The name sam is claimed',
+        "dara's role dev",
+        MARKUP,
+      ],
       ['access?role=dev', 'lets in a removed key', 'cleo'],
       ['access?person=cleo&on=db-1', 'rule 4 lets in cleo', 'no rule lets cleo log in as backup', MARKUP],
       ['people', 'no login key', 'in 3 days'],
@@ -186,7 +210,13 @@ describe.each(['chromium', 'firefox'])('in %s', { timeout: SLOW_MS }, (name) => 
     // One browser is enough to judge the markup and the colours, and axe is slow.
     async function judge(what: string) {
       expect(await tab.has('main img, main b, dialog img, dialog b'), what).toBe(false)
-      const looks = name === 'chromium' ? ([[1360, 'light'], [390, 'dark']] as const) : ([[390]] as const)
+      const looks =
+        name === 'chromium'
+          ? ([
+              [1360, 'light'],
+              [390, 'dark'],
+            ] as const)
+          : ([[390]] as const)
       for (const [width, value] of looks) {
         await page.setViewport({ width, height: 820 })
         if (value) await page.emulateMediaFeatures([{ name: 'prefers-color-scheme', value }])
@@ -228,11 +258,17 @@ describe.each(['chromium', 'firefox'])('in %s', { timeout: SLOW_MS }, (name) => 
     await troubled.ana.add(`new-in-${name}`, newKey().line)
     await first.text('#peers').toContain(`seen in ${name}`)
 
-    const site = createServer((_, response) => response.setHeader('content-type', 'text/html').end(`<iframe src="${new URL(url).origin}/"></iframe>`))
+    const site = createServer((_, response) =>
+      response.setHeader('content-type', 'text/html').end(`<iframe src="${new URL(url).origin}/"></iframe>`),
+    )
     await once(site.listen(0, '127.0.0.1'), 'listening')
     onTestFinished(() => void site.close().closeAllConnections())
     const other = await visit(browser, `http://127.0.0.1:${(site.address() as AddressInfo).port}/`)
-    const canRead = (address: string) => fetch(address).then(() => true, () => false)
+    const canRead = (address: string) =>
+      fetch(address).then(
+        () => true,
+        () => false,
+      )
     expect(await other.page.evaluate(canRead, `${new URL(url).origin}/api/pulse`)).toBe(false)
     if (name === 'chromium') expect(other.faults.join()).toContain('frame-ancestors')
   })

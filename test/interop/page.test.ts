@@ -15,7 +15,8 @@ let browser: Browser
 beforeAll(async () => void (browser = await launchBrowser('chromium')))
 afterAll(() => browser.close())
 
-const urlOf = async (swarm: LocalSwarm, admin = false) => (await openPage({ runtime: swarm.runtimeOf('ana') }, { admin })).url
+const urlOf = async (swarm: LocalSwarm, admin = false) =>
+  (await openPage({ runtime: swarm.runtimeOf('ana') }, { admin })).url
 
 const namesOf = ({ page }: Tab, selector: string) =>
   poll(() => page.$$eval(selector, (all) => all.map((one) => one.getAttribute('data-name')).sort()))

@@ -22,13 +22,21 @@ describe('who may act', () => {
     const { swarm, tab, hasCy } = await withCy()
     const reader = await readerOf(swarm)
     const { ticket } = await tab.post('preview', REMOVE_CY)
-    for (const [other, status] of [[reader, 403], [tab.sibling, 403], [tab.link, 401], [clientOf(tab.url, ''), 401]] as const) {
+    for (const [other, status] of [
+      [reader, 403],
+      [tab.sibling, 403],
+      [tab.link, 401],
+      [clientOf(tab.url, ''), 401],
+    ] as const) {
       for (const path of ['preview', 'sign', 'progress'])
-        await expect(other.post(path, path === 'sign' ? { ticket } : REMOVE_CY), path).rejects.toMatchObject({ status })
+        await expect(other.post(path, path === 'sign' ? { ticket } : REMOVE_CY), path).rejects.toMatchObject({
+          status,
+        })
     }
     await expect(reader.post('open')).rejects.toMatchObject({ code: 'TOKEN_EXPIRED' })
     expect(await tab.link.status('/api/frame')).toBe(401)
-    for (const one of [reader, tab.sibling]) expect(await one.json('/api/frame')).toMatchObject({ mayAct: false })
+    for (const one of [reader, tab.sibling])
+      expect(await one.json('/api/frame')).toMatchObject({ mayAct: false })
     expect(await tab.json('/api/frame')).toMatchObject({ mayAct: true })
     await expect((await adminOf(swarm)).post('sign', { ticket })).rejects.toMatchObject({ code: 'NOT_FOUND' })
 
@@ -80,7 +88,8 @@ describe('who may act', () => {
   test('it takes only the five actions, with only their own fields, and no large request', async () => {
     const { tab, hasCy } = await withCy()
     const odd = [{ action: 'team-leave' }, { ...REMOVE_CY, dryRun: false }, { ...REMOVE_CY, name: 7 }]
-    for (const input of odd) await expect(tab.post('preview', input)).rejects.toMatchObject({ code: 'BAD_USAGE' })
+    for (const input of odd)
+      await expect(tab.post('preview', input)).rejects.toMatchObject({ code: 'BAD_USAGE' })
     const { ticket } = await tab.post('preview', { ...REMOVE_CY, role: 'ops' })
     await expect(tab.post('sign', { ticket, name: 'ana' })).rejects.toMatchObject({ code: 'BAD_USAGE' })
     const large = { ...REMOVE_CY, reason: 'x'.repeat(LIMITS.pageActionBytes) }
@@ -116,19 +125,38 @@ describe('signing', () => {
     const { changed } = await tab.post('sign', { ticket })
     expect(changed.warnings.join()).toContain('lets them back in')
     expect(ana.team.status().invitations).toEqual([])
-    await expect(ana.invite('dee', { expect: 'another' } as object)).rejects.toMatchObject({ code: 'TEAM_CHANGED' })
-    expect((await tab.post('sign', { ticket: changed.ticket })).signed.invitation.token).toMatch(/^kithinvite/i)
+    await expect(ana.invite('dee', { expect: 'another' } as object)).rejects.toMatchObject({
+      code: 'TEAM_CHANGED',
+    })
+    expect((await tab.post('sign', { ticket: changed.ticket })).signed.invitation.token).toMatch(
+      /^kithinvite/i,
+    )
     expect(ana.team.status().invitations).toMatchObject([{ name: 'cy', roles: ['ops'] }])
+  })
+
+  test('a preview that has stood so long that its times have moved is shown again', async () => {
+    const clock = new MovableClock()
+    const { ana, tab } = await withCy({ clock })
+    const { ticket, effects } = await tab.post('preview', { action: 'invite', name: 'dee' })
+    clock.advance(LIMITS.pagePreviewMs + 1000)
+    expect((await tab.post('sign', { ticket })).changed.effects).not.toEqual(effects)
+    expect(ana.team.status().invitations).toEqual([])
   })
 
   test('a member with no seat is refused as the command refuses them', async () => {
     const { swarm, enrol } = await withCy()
     await enrol('ben')
-    await expect((await adminOf(swarm, 'ben')).post('preview', REMOVE_CY)).rejects.toMatchObject({ code: 'NOT_ADMIN' })
+    await expect((await adminOf(swarm, 'ben')).post('preview', REMOVE_CY)).rejects.toMatchObject({
+      code: 'NOT_ADMIN',
+    })
   })
 
   test('a locked key needs its passphrase at each step, stays locked, and no secret is logged', async () => {
-    const [kith, file, passphrase] = [kithAt(join(scratch(), 'home'), { env: { KITH_LOG_LEVEL: 'debug' } }), join(scratch(), 'pass'), 'göod horse battery staple']
+    const [kith, file, passphrase] = [
+      kithAt(join(scratch(), 'home'), { env: { KITH_LOG_LEVEL: 'debug' } }),
+      join(scratch(), 'pass'),
+      'göod horse battery staple',
+    ]
     writeFileSync(file, passphrase, { mode: 0o600 })
     await kith.text('init', 'ana', '--passphrase-file', file)
     await kith.text('team', 'create', 'acme', '--passphrase-file', file)
@@ -141,14 +169,19 @@ describe('signing', () => {
       `This would be the effect:\n  + ${effects[0].text}\nNothing has been signed.\n`,
     )
     await expect(tab.post('sign', { ticket })).rejects.toMatchObject({ code: 'PASSPHRASE_NEEDED' })
-    await expect(tab.post('sign', { ticket }, 'wrong horse')).rejects.toMatchObject({ code: 'WRONG_PASSPHRASE' })
+    await expect(tab.post('sign', { ticket }, 'wrong horse')).rejects.toMatchObject({
+      code: 'WRONG_PASSPHRASE',
+    })
     const { signed } = await tab.post('sign', { ticket }, passphrase)
     expect(await tab.json('/api/frame')).toMatchObject({ locked: true })
-    await expect(tab.post('sign', { ticket: (await tab.post('preview', invite)).ticket })).rejects.toMatchObject({ code: 'PASSPHRASE_NEEDED' })
+    await expect(
+      tab.post('sign', { ticket: (await tab.post('preview', invite)).ticket }),
+    ).rejects.toMatchObject({ code: 'PASSPHRASE_NEEDED' })
 
     daemon.child.kill('SIGTERM')
     const { stdout, stderr } = await daemon.exited
     expect(stderr).toContain('a link that can act through the page was made')
-    for (const secret of ['horse', tab.token, tab.link.token, signed.invitation.token]) expect(stdout + stderr).not.toContain(secret)
+    for (const secret of ['horse', tab.token, tab.link.token, signed.invitation.token])
+      expect(stdout + stderr).not.toContain(secret)
   })
 })

@@ -6,7 +6,17 @@ import { newPerson } from '../support/cli.js'
 import { swarmOf, until } from '../support/swarm.js'
 import { clientOf } from './support.js'
 
-const VIEWS = ['/api/overview', '/api/web', '/api/names', '/api/show?name=ana', '/api/events', '/api/pulse', '/api/frame', '/api/peers', '/api/changes']
+const VIEWS = [
+  '/api/overview',
+  '/api/web',
+  '/api/names',
+  '/api/show?name=ana',
+  '/api/events',
+  '/api/pulse',
+  '/api/frame',
+  '/api/peers',
+  '/api/changes',
+]
 
 async function pageOf(nodes = ['ana']) {
   const swarm = await swarmOf({ nodes })

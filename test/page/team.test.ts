@@ -3,6 +3,9 @@ import { describe, expect, test } from 'vitest'
 import { Grid } from '../../src/api/page/grid.js'
 import { News, Recent } from '../../src/api/page/recent.js'
 import { LIMITS } from '../../src/base/limits.js'
+import { confidenceText } from '../../src/cli/support/layout.js'
+import { share } from '../../src/modules/names/bindings.js'
+import { verdictText } from '../../src/web/lib/words.js'
 import { acme, publicKey, textOf } from '../support/ssh-team.js'
 import { swarmOf, until } from '../support/swarm.js'
 import { readerOf } from './support.js'
@@ -16,7 +19,8 @@ describe('hosts and removals', () => {
     await made.ana.team.add('cy', { keys: cy.line, roles: ['ops'] })
     await until(() => textOf(web.path).includes(cy.line))
     const page = await readerOf(made.swarm)
-    const state = () => poll(async () => (await page.json('/api/hosts')).map(({ tone, label }) => `${tone}: ${label}`).join())
+    const state = () =>
+      poll(async () => (await page.json('/api/hosts')).map(({ tone, label }) => `${tone}: ${label}`).join())
     await state().toBe('good: current')
     return { ...made, cy, web, page, state }
   }
@@ -30,10 +34,15 @@ describe('hosts and removals', () => {
     await state().toBe('bad: lets in a removed key')
     await poll(() => page.json('/api/access')).toMatchObject({
       columns: [{ state: { tone: 'bad' } }],
-      rows: [{ name: 'cy', tone: 'bad', cells: [[{ kind: 'removed' }]] }, { name: 'ana', note: 'no login key' }],
+      rows: [
+        { name: 'cy', tone: 'bad', cells: [[{ kind: 'removed' }]] },
+        { name: 'ana', note: 'no login key' },
+      ],
     })
     expect(await page.json('/api/attention')).toMatchObject({
-      removals: [{ removals: [{ name: 'cy', by: 'ana' }], confirmed: 0, waiting: [{ name: 'web-1', isFault: true }] }],
+      removals: [
+        { removals: [{ name: 'cy', by: 'ana' }], confirmed: 0, waiting: [{ name: 'web-1', isFault: true }] },
+      ],
     })
     writeFileSync(web.path, block())
     await web.node.outputs.list()
@@ -42,10 +51,11 @@ describe('hosts and removals', () => {
   })
 
   test('nor is a host green while the removed key logs in under another name', async () => {
-    const { ana, cy, enrol, page, state } = await team()
-    await (await enrol('ben', { roles: ['ops'] })).addKey(cy.line)
-    await until(() => ana.show('ben').length === 2)
-    const { stillLogsIn } = await ana.team.remove('cy', { waitMs: 500 })
+    const { ana, swarm, enrol, page, state } = await team()
+    const { line } = publicKey()
+    for (const name of ['ben', 'dee']) await (await enrol(name, { roles: ['ops'] })).addKey(line)
+    await swarm.converged()
+    const { stillLogsIn } = await ana.team.remove('dee', { waitMs: 500 })
     expect(stillLogsIn).toMatchObject([{ name: 'ben' }])
     await state().toBe('bad: may let in a removed key')
     expect((await page.json('/api/attention')).removals).toMatchObject([{ stillLogsIn }])
@@ -64,8 +74,14 @@ describe('hosts and removals', () => {
       owes: [{ name: 'cy', reason: 'left' }],
       missed: [{ subject: 'cy', reason: 'left' }, { subject: 'dee' }],
     })
-    await poll(async () => (await page.json('/api/access')).rows[0]).toMatchObject({ name: 'cy', cells: [[{ kind: 'maybe' }]] })
-    expect(await page.json('/api/attention')).toMatchObject({ endings: [{ name: 'dee', role: 'ops' }], keyless: ['ana'] })
+    await poll(async () => (await page.json('/api/access')).rows[0]).toMatchObject({
+      name: 'cy',
+      cells: [[{ kind: 'maybe' }]],
+    })
+    expect(await page.json('/api/attention')).toMatchObject({
+      endings: [{ name: 'dee', role: 'ops' }],
+      keyless: ['ana'],
+    })
     expect(await page.json('/api/frame')).toMatchObject({ isAlone: true })
   })
 
@@ -79,7 +95,13 @@ describe('hosts and removals', () => {
     await ana.team.remove('dee', { role: 'db' })
     await ana.team.remove('dee', { key: lost.fingerprint })
     await poll(async () => (await page.json('/api/attention')).removals).toMatchObject([
-      { removals: [{ name: 'dee', fingerprint: lost.fingerprint }, { name: 'dee', role: 'db' }], stillLogsIn: [] },
+      {
+        removals: [
+          { name: 'dee', fingerprint: lost.fingerprint },
+          { name: 'dee', role: 'db' },
+        ],
+        stillLogsIn: [],
+      },
     ])
   })
 })
@@ -91,16 +113,22 @@ test('a key is found by its whole line, and by a line of ssh-keygen -l', async (
   await ana.team.add('dee', { keys: publicKey().line, roles: ['ops'] })
   await host('web-1')
   const page = await readerOf(swarm)
-  for (const text of [`${cy.line} dee@laptop\r\n`, `restrict ${cy.line}`, `256 ${cy.fingerprint} dee@laptop (ED25519)`]) {
+  for (const text of [
+    `${cy.line} dee@laptop\r\n`,
+    `restrict ${cy.line}`,
+    `256 ${cy.fingerprint} dee@laptop (ED25519)`,
+  ]) {
     const q = `?q=${encodeURIComponent(text)}`
     expect((await page.json(`/api/names${q}`)).names, text).toMatchObject([{ name: 'cy' }])
     expect(await page.json(`/api/people${q}`), text).toMatchObject([{ name: 'cy' }])
     expect((await page.json(`/api/access${q}`)).rows, text).toMatchObject([{ name: 'cy' }])
-    expect((await page.text(`/api/access.csv${q}`)).trim().split('\r\n').slice(1)).toEqual([expect.stringMatching(/^"cy","web-1"/)])
+    expect((await page.text(`/api/access.csv${q}`)).trim().split('\r\n').slice(1)).toEqual([
+      expect.stringMatching(/^"cy","web-1"/),
+    ])
   }
 })
 
-test("a member who may not read journals gets none through the page, and peers go by their place in the team", async () => {
+test('a member who may not read journals gets none through the page, and peers go by their place in the team', async () => {
   const { ana, swarm, enrol, host } = await acme()
   const [ben] = [await enrol('ben'), await host('web-1')]
   const bens = await readerOf(swarm, 'ben')
@@ -108,7 +136,10 @@ test("a member who may not read journals gets none through the page, and peers g
     await expect(bens.text(`/api/${path}`), path).rejects.toMatchObject({ code: 'NOT_ADMIN' })
 
   const page = await readerOf(swarm)
-  const standings = () => poll(async () => (await page.json('/api/peers')).map(({ name, standing }) => `${name} ${standing}`).sort())
+  const standings = () =>
+    poll(async () =>
+      (await page.json('/api/peers')).map(({ name, standing }) => `${name} ${standing}`).sort(),
+    )
   await standings().toEqual(['ben member', 'web-1 host'])
   await ana.add('ben', ben.id().key)
   await ben.revoke()
@@ -118,7 +149,7 @@ test("a member who may not read journals gets none through the page, and peers g
 
 describe('the card for a name', () => {
   async function web() {
-    const swarm = await swarmOf({ nodes: ["ana", "ben", "cy"] })
+    const swarm = await swarmOf({ nodes: ['ana', 'ben', 'cy'] })
     const [ana, ben, cy] = swarm.nodes
     for (const node of [ben, cy]) await ana.add(node.id().name, node.id().key, { trust: 'low' })
     return { swarm, ana, ben, cy, page: await readerOf(swarm) }
@@ -146,8 +177,12 @@ describe('the card for a name', () => {
     await cy.revoke()
     await until(() => ana.show('cy')[0].status === 'revoked')
     expect((await page.json('/api/names?q=sam')).names).toMatchObject([{ name: 'sam' }])
-    expect((await page.json('/api/show?name=sam')).gone).toEqual([expect.stringMatching(/^ben withdrew a vouch for it at 2/)])
-    expect((await page.json('/api/show?name=tom')).gone).toEqual(['cy vouched for it, with a key that is revoked now'])
+    expect((await page.json('/api/show?name=sam')).gone).toEqual([
+      expect.stringMatching(/^ben withdrew a vouch for it at 2/),
+    ])
+    expect((await page.json('/api/show?name=tom')).gone).toEqual([
+      'cy vouched for it, with a key that is revoked now',
+    ])
   })
 
   test('its sentence credits those whom its paths use', async () => {
@@ -165,13 +200,36 @@ describe('the card for a name', () => {
   })
 })
 
-test('of 500 people and 1,000 hosts, alike hosts share a column, and every cell is on exactly one screen', () => {
-  const [grid, people] = [new Grid(), Array.from({ length: 500 }, (_, i) => ({ name: `p${i}`, note: '', tone: null }))]
-  for (let host = 0; host < 1000; host++) {
-    const entries = people.filter((_, i) => i % 40 === host % 40).map(({ name }) => ({ name, account: name, kind: 'plain' as const, limited: false }))
-    grid.add(`h${host}`, host === 999 ? { tone: 'warn', label: 'behind' } : { tone: 'good', label: 'current' }, entries)
+test('the command, the page and the sentence print each confidence alike', () => {
+  for (let sixtieths = 0; sixtieths <= 60; sixtieths++) {
+    const [confidence, inSentence] = [sixtieths / 60, share(sixtieths)]
+    expect(confidenceText(confidence)).toBe(inSentence)
+    expect(verdictText({ status: 'partial', confidence })).toBe(`partial ${inSentence}`)
   }
-  const all = { hasName: () => true, hasHost: () => true, hasMark: () => true, dropsEmptyRows: false, dropsEmptyColumns: false }
+})
+
+test('of 500 people and 1,000 hosts, alike hosts share a column, and every cell is on exactly one screen', () => {
+  const [grid, people] = [
+    new Grid(),
+    Array.from({ length: 500 }, (_, i) => ({ name: `p${i}`, note: '', tone: null })),
+  ]
+  for (let host = 0; host < 1000; host++) {
+    const entries = people
+      .filter((_, i) => i % 40 === host % 40)
+      .map(({ name }) => ({ name, account: name, kind: 'plain' as const, limited: false }))
+    grid.add(
+      `h${host}`,
+      host === 999 ? { tone: 'warn', label: 'behind' } : { tone: 'good', label: 'current' },
+      entries,
+    )
+  }
+  const all = {
+    hasName: () => true,
+    hasHost: () => true,
+    hasMark: () => true,
+    dropsEmptyRows: false,
+    dropsEmptyColumns: false,
+  }
   const first = grid.screen(people, all, { row: 0, column: 0 })
   expect(first).toMatchObject({ totals: { rows: 500, columns: 41, hosts: 1000 }, accounts: ['@self'] })
   expect(first.columns[0].hosts).toEqual(['h999'])
@@ -180,7 +238,11 @@ test('of 500 people and 1,000 hosts, alike hosts share a column, and every cell 
     for (let column = 0; column < 41; column += LIMITS.pageColumns) {
       const { rows, columns } = grid.screen(people, all, { row, column })
       for (const { name, cells } of rows)
-        pairs.push(...columns.flatMap(({ hosts }, i) => (cells[i].length > 0 ? hosts.map((host) => `${name} ${host}`) : [])))
+        pairs.push(
+          ...columns.flatMap(({ hosts }, i) =>
+            cells[i].length > 0 ? hosts.map((host) => `${name} ${host}`) : [],
+          ),
+        )
     }
   }
   expect([pairs.length, new Set(pairs).size]).toEqual([12_500, 12_500])

@@ -22,11 +22,16 @@ export async function visit(browser: Browser, url: string, width = 1360) {
   await page.goto(url)
 
   const texts = (selector: string) =>
-    page.evaluate((all) => Array.from(document.querySelectorAll(all), (one) => one.textContent).join('\n'), selector)
+    page.evaluate(
+      (all) => Array.from(document.querySelectorAll(all), (one) => one.textContent).join('\n'),
+      selector,
+    )
   const has = (selector: string) => page.evaluate((one) => document.querySelector(one) !== null, selector)
   const text = (selector: string) => poll(() => texts(selector))
-  const drawn = () => page.evaluate(() => new Promise((done) => requestAnimationFrame(() => requestAnimationFrame(done))))
-  const loaded = () => poll(async () => (await has('h1')) && !(await has('.loading, [aria-busy=true]'))).toBe(true)
+  const drawn = () =>
+    page.evaluate(() => new Promise((done) => requestAnimationFrame(() => requestAnimationFrame(done))))
+  const loaded = () =>
+    poll(async () => (await has('h1')) && !(await has('.loading, [aria-busy=true]'))).toBe(true)
 
   async function go(address: string) {
     await page.evaluate((next) => void (location.hash = `#/${next}`), address)
@@ -52,7 +57,9 @@ export async function visit(browser: Browser, url: string, width = 1360) {
   /** What axe finds, of any severity. */
   async function violations() {
     if (!(await page.evaluate('Boolean(window.axe)'))) await page.evaluate(axe.source)
-    const { violations: found } = (await page.evaluate('axe.run({ preload: false, resultTypes: ["violations"] })')) as axe.AxeResults
+    const { violations: found } = (await page.evaluate(
+      'axe.run({ preload: false, resultTypes: ["violations"] })',
+    )) as axe.AxeResults
     return found.map(({ id, nodes }) => `${id}: ${nodes[0].html} ${nodes[0].failureSummary}`)
   }
   return { page, faults, texts, has, text, drawn, loaded, go, click, press, tabTo, violations }

@@ -13,10 +13,21 @@ import type { Journals } from './journals.js'
 import { Recent, type News } from './recent.js'
 import { fingerprintsIn } from './search.js'
 import type { Survey, SurveyedHost } from './survey.js'
-import type { Answer, GridView, HostPage, HostState, KeyLine, Mark, MarkKind, PersonView } from './team-views.js'
+import type {
+  Answer,
+  GridView,
+  HostPage,
+  HostState,
+  KeyLine,
+  Mark,
+  MarkKind,
+  PersonView,
+} from './team-views.js'
 
 /** The access view's filters, as they stand in its address. */
-export type AccessQuery = Partial<Record<'q' | 'role' | 'host' | 'account' | 'only' | 'at' | 'row' | 'column', string>>
+export type AccessQuery = Partial<
+  Record<'q' | 'role' | 'host' | 'account' | 'only' | 'at' | 'row' | 'column', string>
+>
 
 interface Built {
   readonly grid: Grid
@@ -62,9 +73,12 @@ export class Access {
     const isWanted = (login: Login | PastLogin, entry: Entry): boolean =>
       hasKey(login) && hasHost(login.host) && hasName(entry.name) && hasMark(entry, entry.name)
     const history = await this.#historyFor(query)
-    if (history) return csvOfPastLogins(paced(inParts(history.logins), (one) => isWanted(one, pastEntry(one))))
+    if (history)
+      return csvOfPastLogins(paced(inParts(history.logins), (one) => isWanted(one, pastEntry(one))))
     const entryOf = entryMaker(survey)
-    return csvOfLogins(paced(this.deps.node.call('access-by-host').byHost, (one) => isWanted(one, entryOf(one))))
+    return csvOfLogins(
+      paced(this.deps.node.call('access-by-host').byHost, (one) => isWanted(one, entryOf(one))),
+    )
   }
 
   /** Why one cell is as it is: for each account, what `kith access can` says, or what the journal does. */
@@ -73,7 +87,12 @@ export class Access {
     const history = await this.#historyFor(query)
     if (history) {
       const lines = history.logins.filter((one) => one.host === host && (one.name ?? '') === name)
-      return lines.map((one) => ({ account: one.account, allowed: true, certain: one.known, reasons: pastReasons(one) }))
+      return lines.map((one) => ({
+        account: one.account,
+        allowed: true,
+        certain: one.known,
+        reasons: pastReasons(one),
+      }))
     }
     const answers = name === '' ? [] : node.call('access-on-host', { name, host })
     // Nobody can be asked about who has no name, nor an account that the host could not name.
@@ -107,12 +126,21 @@ export class Access {
     const accounts = new Map(files.map(({ account }): [string | null, KeyLine[]] => [account, []]))
     for (const login of [...byHost].flat()) {
       const { name, account, fingerprint, options, expiresAt } = login
-      const line = { name, fingerprint, kind: entryOf(login).kind, by: sourceOf(login), isOutside: login.via === 'outside' }
+      const line = {
+        name,
+        fingerprint,
+        kind: entryOf(login).kind,
+        by: sourceOf(login),
+        isOutside: login.via === 'outside',
+      }
       const lines = accounts.get(account) ?? []
       lines.push({ ...line, options: options ?? '', expires: expiresAt })
       accounts.set(account, lines)
     }
-    return { accounts: Array.from(accounts, ([account, lines]) => ({ account, lines })), warnings: warnings() }
+    return {
+      accounts: Array.from(accounts, ([account, lines]) => ({ account, lines })),
+      warnings: warnings(),
+    }
   }
 
   #now(fingerprints: readonly string[]): Promise<Built> {
@@ -137,7 +165,9 @@ export class Access {
       // The survey may be a moment older than the list.
       const isUnsure = !host || (host.tone === 'good' && logins.some(({ confirmed }) => !confirmed))
       const leavers = host && fingerprints.length === 0 ? leaversOn(host) : []
-      grid.add(name, isUnsure ? BEHIND : host, [...logins.filter(hasKey).map(entryOf), ...leavers])
+      // The first release does not say whom it lets in, and an empty green column would pass for "nobody".
+      const state = isUnsure ? BEHIND : host.tone === 'good' && host.files.length === 0 ? UNTOLD : host
+      grid.add(name, state, [...logins.filter(hasKey).map(entryOf), ...leavers])
       empty.delete(name)
     }
     await inSlices(byHost, (logins) => logins[0] && add(logins[0].host, logins), stopping)
@@ -153,7 +183,10 @@ export class Access {
     return built
   }
 
-  async #buildPast({ logins, gaps, warnings }: AccessHistory, fingerprints: readonly string[]): Promise<Built> {
+  async #buildPast(
+    { logins, gaps, warnings }: AccessHistory,
+    fingerprints: readonly string[],
+  ): Promise<Built> {
     const [grid, hasKey, byHost] = [new Grid(), keyFilter(fingerprints), new MultiMap<string, PastLogin>()]
     await inSlices(logins, (login) => byHost.add(login.host, login), this.deps.stopping)
     const unsure = new Set(gaps.map(({ host }) => host))
@@ -170,18 +203,25 @@ export class Access {
   async #historyFor({ at, host, account }: AccessQuery): Promise<AccessHistory | undefined> {
     if (!at) return undefined
     const named = account && account !== SELF ? account : undefined
-    return this.deps.journals.history({ at, host: host?.trim() ? hostPattern(host) : undefined, account: named })
+    return this.deps.journals.history({
+      at,
+      host: host?.trim() ? hostPattern(host) : undefined,
+      account: named,
+    })
   }
 }
 
 const BEHIND: HostState = { tone: 'warn', label: 'behind' }
+const UNTOLD: HostState = { tone: 'warn', label: 'does not say whom' }
 const ON_RECORD: HostState = { tone: 'good', label: 'on record' }
 const PARTLY_ON_RECORD: HostState = { tone: 'warn', label: 'partly on record' }
 const NO_RECORD: HostState = { tone: 'warn', label: 'no record' }
 
 /** Two machines have one name while a rebuilt one takes over. */
 function worstByName(hosts: readonly SurveyedHost[]): Map<string, SurveyedHost> {
-  const inOrder = (['good', 'warn', 'bad'] as const).flatMap((tone) => hosts.filter((host) => host.tone === tone))
+  const inOrder = (['good', 'warn', 'bad'] as const).flatMap((tone) =>
+    hosts.filter((host) => host.tone === tone),
+  )
   return new Map(inOrder.map((host) => [host.name, host]))
 }
 
@@ -233,11 +273,17 @@ const pastReasons = ({ fingerprint, since, outside, file, causes, options, known
 /** Those who should not be there come first, and keys with no owner last. */
 function rowsOf(grid: Grid, { status, outline }: Survey, isPast: boolean): Row[] {
   const withKey = new Set(outline.loginKeys.map(({ name }) => name))
-  const members = status.members.filter(({ name, kind }) => grid.names.has(name) || (kind === 'person' && !isPast))
+  const members = status.members.filter(
+    ({ name, kind }) => grid.names.has(name) || (kind === 'person' && !isPast),
+  )
   const present = new Set(members.map(({ name }) => name))
   const former = [...grid.names].filter((name) => name !== '' && !present.has(name)).sort(compareNames)
   return [
-    ...former.map((name): Row => ({ name, note: isPast ? 'has left since' : 'not a member', tone: isPast ? null : 'bad' })),
+    ...former.map((name): Row => ({
+      name,
+      note: isPast ? 'has left since' : 'not a member',
+      tone: isPast ? null : 'bad',
+    })),
     ...members
       .sort((a, b) => compareNames(a.name, b.name))
       .map(({ name, roles }): Row => {
@@ -265,7 +311,9 @@ const ODD: readonly MarkKind[] = ['removed', 'maybe', 'outside']
 function selectionOf({ q = '', role, host = '', account, only }: AccessQuery, { status }: Survey): Selection {
   const isKey = fingerprintsIn(q).length > 0
   const text = isKey ? '' : q.trim().toLowerCase()
-  const holders = new Set(status.members.flatMap(({ name, roles }) => (role && roles.includes(role) ? name : [])))
+  const holders = new Set(
+    status.members.flatMap(({ name, roles }) => (role && roles.includes(role) ? name : [])),
+  )
   const pattern = host.trim() ? hostPattern(host) : '*'
   const isOn = (mark: Mark, name: string): boolean =>
     !account ||
@@ -276,14 +324,17 @@ function selectionOf({ q = '', role, host = '', account, only }: AccessQuery, { 
     hasName: (name) => name.includes(text) && (!role || holders.has(name)),
     hasHost: (name) => matchesPattern(pattern, name),
     hasMark: (mark, name) =>
-      isOn(mark, name) && (only !== 'odd' || ODD.includes(mark.kind)) && (only !== 'until' || mark.kind === 'until'),
+      isOn(mark, name) &&
+      (only !== 'odd' || ODD.includes(mark.kind)) &&
+      (only !== 'until' || mark.kind === 'until'),
     dropsEmptyRows: narrowsMarks || (pattern !== '*' && text === ''),
     dropsEmptyColumns: narrowsMarks || (pattern === '*' && (text !== '' || Boolean(role))),
   }
 }
 
 function* inParts<T>(items: readonly T[]): Generator<T[]> {
-  for (let start = 0; start < items.length; start += ROWS_AT_ONCE) yield items.slice(start, start + ROWS_AT_ONCE)
+  for (let start = 0; start < items.length; start += ROWS_AT_ONCE)
+    yield items.slice(start, start + ROWS_AT_ONCE)
 }
 
 /** Lets sockets and timers run between the parts. */

@@ -1,6 +1,7 @@
 // What an admin's tab can do. Each action is the operation that its command calls: first as a dry run, and then to sign.
 import * as z from 'zod'
 import { checked } from '../../base/arguments.js'
+import type { Clock } from '../../base/clock.js'
 import { codeOf, KithError } from '../../base/errors.js'
 import { LIMITS } from '../../base/limits.js'
 import { someOf } from '../../base/text.js'
@@ -17,13 +18,24 @@ import type { Action, Outcome, Preview, RemovalProgress, Signed } from './team-v
 const WAIT_MS = 1500
 
 const [text, maybe] = [z.string(), z.string().optional()]
-const REMOVAL = z.strictObject({ action: z.literal('remove'), name: text, role: maybe, key: maybe, reason: maybe })
+const REMOVAL = z.strictObject({
+  action: z.literal('remove'),
+  name: text,
+  role: maybe,
+  key: maybe,
+  reason: maybe,
+})
 const ACTION: z.ZodType<Action> = z.discriminatedUnion('action', [
   z.strictObject({ action: z.enum(['approve', 'reject']), what: text, reason: maybe }),
   z.strictObject({ action: z.literal('request'), role: text, for: text, reason: text }),
   REMOVAL,
   z.strictObject({
-    ...{ action: z.literal('invite'), name: text, roles: z.array(text).optional(), uses: z.number().optional() },
+    ...{
+      action: z.literal('invite'),
+      name: text,
+      roles: z.array(text).optional(),
+      uses: z.number().optional(),
+    },
     ...{ expires: maybe, accessExpires: maybe, via: maybe, host: z.boolean().optional(), reason: maybe },
   }),
 ])
@@ -32,10 +44,12 @@ const TICKET = z.strictObject({ ticket: text })
 interface Shown {
   readonly action: Action
   readonly change: TeamChange
+  readonly atMs: number
 }
 
 export class Actions {
   readonly #node: Caller
+  readonly #clock: Clock
   /** What each tab has been shown and has not signed, by ticket. */
   readonly #shown = new WeakMap<Admission, Map<string, Shown>>()
 
@@ -44,11 +58,12 @@ export class Actions {
     private readonly news: News,
   ) {
     this.#node = new Caller(runtime, ['read', 'change', 'change-team'])
+    this.#clock = runtime.components.context.clock
   }
 
   async preview(tab: Admission, input: unknown): Promise<Preview> {
     const { action } = checked(z.object({ action: ACTION }), { action: input }, 'the page')
-    return this.#show(tab, { action, change: await this.#dryRun(action) })
+    return this.#show(tab, action, await this.#dryRun(action))
   }
 
   /** Signs what a ticket was shown with. If the effects or the warnings differ by now, it gives the new preview. */
@@ -67,13 +82,15 @@ export class Actions {
     const { action, change } = shown
     try {
       const present = await this.#dryRun(action)
-      if (gistOf(present) !== gistOf(change)) return { changed: this.#show(tab, { action, change: present }) }
+      const isOld = this.#clock.now() - shown.atMs > LIMITS.pagePreviewMs
+      if (gistOf(present, isOld) !== gistOf(change, isOld))
+        return { changed: this.#show(tab, action, present) }
       const work = (): Promise<Signed> => this.#commit(action, change)
       const signed = await (passphrase ? this.#node.call('with-passphrase', { passphrase, work }) : work())
       return { signed: signed as Signed }
     } catch (error) {
       const code = codeOf(error)
-      if (code === 'TEAM_CHANGED') return { changed: this.#show(tab, { action, change: await this.#dryRun(action) }) }
+      if (code === 'TEAM_CHANGED') return { changed: this.#show(tab, action, await this.#dryRun(action)) }
       if (code === 'LOCKED' || code === 'WRONG_PASSPHRASE') tickets.set(ticket, shown)
       if (code !== 'LOCKED' || !this.#node.call('status').hasPassphrase) throw error
       throw new KithError('PASSPHRASE_NEEDED', { message: 'your key is locked', hint: 'give its passphrase' })
@@ -92,7 +109,9 @@ export class Actions {
       ...progressOf({ ...verdict, confirmed: confirmed.length }, this.#node.call('host-list')),
       notes: [
         ...(staysOpen.length > 0
-          ? [`on ${someOf(staysOpen)}, SSH connections that are open now stay open: end them there if that matters`]
+          ? [
+              `on ${someOf(staysOpen)}, SSH connections that are open now stay open: end them there if that matters`,
+            ]
           : []),
         ...notes.map((note) => `on ${note.name}: ${note.text}`),
       ],
@@ -129,11 +148,11 @@ export class Actions {
     }
   }
 
-  #show(tab: Admission, shown: Shown): Preview {
+  #show(tab: Admission, action: Action, change: TeamChange): Preview {
     const [tickets, ticket] = [this.#ticketsOf(tab), newToken()]
-    tickets.set(ticket, shown)
+    tickets.set(ticket, { action, change, atMs: this.#clock.now() })
     for (const old of [...tickets.keys()].slice(0, -LIMITS.pageAdminLinks)) tickets.delete(old)
-    const { effects, warnings } = shown.change
+    const { effects, warnings } = change
     return { ticket, effects: effects.map(({ effect, text }) => ({ effect, text })), warnings }
   }
 
@@ -144,4 +163,6 @@ export class Actions {
   }
 }
 
-const gistOf = ({ preview, warnings }: TeamChange): string => JSON.stringify([preview, warnings])
+/** An end that was given as `7d` moves while a preview is open, so its hash leaves times out. `withTimes` puts them in. */
+const gistOf = ({ preview, warnings, effects }: TeamChange, withTimes: boolean): string =>
+  JSON.stringify([preview, warnings, withTimes && effects])

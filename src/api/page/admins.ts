@@ -43,7 +43,10 @@ export class Admins {
   /** The admission whose token for this purpose the header has. */
   find(authorization: string | undefined, purpose: keyof AdminTokens): Admission | undefined {
     return this.#all.find(
-      (one) => one.tokens && bearsToken(authorization, one.tokens[purpose]) && this.#ageOf(one) <= LIMITS.pageAdminMs,
+      (one) =>
+        one.tokens &&
+        bearsToken(authorization, one.tokens[purpose]) &&
+        this.#ageOf(one) <= LIMITS.pageAdminMs,
     )
   }
 

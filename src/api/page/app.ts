@@ -90,7 +90,10 @@ export function appFor(runtime: Runtime, parts: Parts): Hono<Env> {
     const error = asKithError(cause)
     if (error.code === 'INTERNAL')
       runtime.components.context.logger.error({ error: cause.stack }, 'a request from the page failed')
-    const headers = { 'kith-code': error.code, 'kith-hint': encodeURIComponent(Buffer.from(error.hint).toString()) }
+    const headers = {
+      'kith-code': error.code,
+      'kith-hint': encodeURIComponent(Buffer.from(error.hint).toString()),
+    }
     return refuse(exitStatusOf(error.code) === 2 ? 400 : 500, error.message, headers)
   })
   return app
@@ -108,7 +111,10 @@ function addViews(app: Hono<Env>, runtime: Runtime, { token, viewers, admins, ne
     c.set('tab', admins.find(given, 'acting'))
     return bearsToken(given, token) || c.get('tab') || admins.find(given, 'reading') ? next() : unknownToken()
   })
-  const view = (path: string, answer: (query: Partial<Record<string, string>>) => object | Promise<object>): void => {
+  const view = (
+    path: string,
+    answer: (query: Partial<Record<string, string>>) => object | Promise<object>,
+  ): void => {
     app.get(`/api/${path}`, async (c) => json(await answer(c.req.query())))
   }
 
@@ -133,7 +139,7 @@ function addViews(app: Hono<Env>, runtime: Runtime, { token, viewers, admins, ne
   })
 
   view('overview', () => reader.overview())
-  view('peers', () => reader.peers())
+  view('peers', async () => reader.peers(await team.status()))
   view('web', () => reader.web())
   view('names', ({ q = '' }) => reader.names(q))
   view('show', ({ name = '' }) => reader.show(name))
@@ -154,7 +160,10 @@ function addActions(app: Hono<Env>, runtime: Runtime, { token, admins, news }: P
   })
 
   /** A body is framed as on the socket, so that a passphrase is never a string here, and is wiped. */
-  const action = (path: string, act: (tab: Admission, input: unknown, parts: RawParts) => Promise<object>): void => {
+  const action = (
+    path: string,
+    act: (tab: Admission, input: unknown, parts: RawParts) => Promise<object>,
+  ): void => {
     app.post(`/admin/${path}`, async (c) => {
       const given = c.req.header('authorization')
       const tab = admins.find(given, 'acting')

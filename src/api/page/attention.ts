@@ -20,14 +20,22 @@ export function attentionOf(survey: Survey, node: NodeStatus, endingWithin: stri
     endings: endingsIn(survey, durationOf(endingWithin) ?? 0),
     endingWithin,
     keyless: people.flatMap(({ name }) => (withKey.has(name) ? [] : name)),
-    totals: { people: people.length, hosts: hosts.length, admins: status.admins.length, quorum: status.quorum },
+    totals: {
+      people: people.length,
+      hosts: hosts.length,
+      admins: status.admins.length,
+      quorum: status.quorum,
+    },
   }
 }
 
 export const removalsIn = ({ removals, hosts }: Survey): Attention['removals'] =>
   removals.map((alike) => ({ removals: alike.removals, ...progressOf(alike, hosts) }))
 
-export function alarmsOf({ alarms, errors, warnings }: NodeStatus, ofTeam: readonly string[] = []): Attention['alarms'] {
+export function alarmsOf(
+  { alarms, errors, warnings }: NodeStatus,
+  ofTeam: readonly string[] = [],
+): Attention['alarms'] {
   return [
     ...alarms.toReversed().map(({ message, at }) => ({ tone: 'bad' as const, text: message, at })),
     ...errors.map((text) => ({ tone: 'bad' as const, text, at: null })),
@@ -63,10 +71,20 @@ function endingsIn({ status, outline, requests }: Survey, withinMs: number): End
     ...requests.flatMap(({ state, name, role, endsAt }): Ending[] =>
       state === 'approved' ? [{ of: 'request', name, role, at: endsAt }] : [],
     ),
-    ...status.invitations.map(({ name, expires }): Ending => ({ of: 'invitation', name, role: null, at: expires })),
+    ...status.invitations.map(({ name, expires }): Ending => ({
+      of: 'invitation',
+      name,
+      role: null,
+      at: expires,
+    })),
   ]
   return [
     ...all.filter(({ at }) => Date.parse(at) <= Date.parse(outline.now) + withinMs),
-    ...outline.leasesDue.map(({ host, endsAt }): Ending => ({ of: 'lease', name: host, role: null, at: endsAt })),
+    ...outline.leasesDue.map(({ host, endsAt }): Ending => ({
+      of: 'lease',
+      name: host,
+      role: null,
+      at: endsAt,
+    })),
   ].sort((a, b) => compareText(a.at, b.at))
 }

@@ -38,13 +38,16 @@ export function cardsOf(keyring: Keyring, name: string, bindings: readonly Expla
  * One person may well vouch for someone's laptop and phone, so plain keys with a voucher in common do not count.
  */
 export function isDisputed({ facts }: Keyring, ratings: readonly Rating[]): boolean {
-  const [first, ...others] = ratings.filter(({ status, key, source }) => status === 'partial' && key === source)
+  const [first, ...others] = ratings.filter(
+    ({ status, key, source }) => status === 'partial' && key === source,
+  )
   if (!first || others.length === 0) return false
   const vouches = facts.vouchesUnder(first.name)
   const backers = new Set(vouches.get(first.key)?.map(({ issuer }) => issuer))
   return others.some(
     ({ key }) =>
-      (isIdentity(key) && isIdentity(first.key)) || !vouches.get(key)?.some(({ issuer }) => backers.has(issuer)),
+      (isIdentity(key) && isIdentity(first.key)) ||
+      !vouches.get(key)?.some(({ issuer }) => backers.has(issuer)),
   )
 }
 

@@ -56,7 +56,9 @@ export class Grid {
     let gist = state.label
     for (const name of [...byName.keys()].sort()) {
       const marks = byName.get(name) ?? []
-      const text = marks.map(({ account, kind, limited }) => `${kind} ${String(limited)} ${account}`).join('\n')
+      const text = marks
+        .map(({ account, kind, limited }) => `${kind} ${String(limited)} ${account}`)
+        .join('\n')
       if (!this.#cells.has(text)) {
         this.#cells.set(text, marks)
         for (const { account } of marks) this.accounts.add(account)
@@ -66,7 +68,11 @@ export class Grid {
       gist += `\0${name}\0${text}`
     }
     const id = createHash('sha256').update(gist).digest('base64')
-    const column = this.#columns.get(id) ?? { hosts: [], state: { tone: state.tone, label: state.label }, cells }
+    const column = this.#columns.get(id) ?? {
+      hosts: [],
+      state: { tone: state.tone, label: state.label },
+      cells,
+    }
     column.hosts.push(host)
     this.#columns.set(id, column)
   }
@@ -92,7 +98,9 @@ export class Grid {
     const rows = people
       .filter(({ name }) => hasName(name))
       .filter((row) => !dropsEmptyRows || candidates.some((column) => isFilled(column, row)))
-    const columns = candidates.filter((column) => !dropsEmptyColumns || rows.some((row) => isFilled(column, row)))
+    const columns = candidates.filter(
+      (column) => !dropsEmptyColumns || rows.some((row) => isFilled(column, row)),
+    )
     const size = { rows: LIMITS.pageRows, columns: LIMITS.pageColumns }
     const first = {
       row: from.row < rows.length ? from.row : 0,

@@ -15,7 +15,10 @@ const pages = new WeakMap<Runtime, Page>()
  * Serves the page until it is closed or the node stops. While it is open, the link that reads stays the
  * same. With `admin`, it gives a new link each time.
  */
-export async function openPage({ runtime }: { runtime: Runtime }, { admin }: { admin?: boolean | undefined } = {}): Promise<{ url: string }> {
+export async function openPage(
+  { runtime }: { runtime: Runtime },
+  { admin }: { admin?: boolean | undefined } = {},
+): Promise<{ url: string }> {
   if (!runtime.online) {
     throw new KithError('DAEMON_NOT_RUNNING', {
       message: 'the daemon serves the page, and none is running',

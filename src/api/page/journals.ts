@@ -23,7 +23,8 @@ export class Journals {
   history(options: HistoryOptions): Promise<AccessHistory> {
     const question = JSON.stringify(options)
     return this.#turn.run(async () => {
-      if (this.#kept?.question === question && performance.now() - this.#kept.atMs < KEPT_MS) return this.#kept.answer
+      if (this.#kept?.question === question && performance.now() - this.#kept.atMs < KEPT_MS)
+        return this.#kept.answer
       const answer = await this.node.call('access-history', options)
       this.#kept = { question, atMs: performance.now(), answer }
       return answer
@@ -55,7 +56,8 @@ function asSteps(entries: readonly LogEntry[]): Change[] {
   const latest = new Map<string, Change>()
   for (const { id, at, signer, key, kind, subject, counts, reason, text: whole } of entries) {
     const cut = counts ? -1 : whole.lastIndexOf(NOT_COUNTED)
-    const [text, note] = cut < 0 ? [whole, null] : [whole.slice(0, cut), whole.slice(cut + NOT_COUNTED.length)]
+    const [text, note] =
+      cut < 0 ? [whole, null] : [whole.slice(0, cut), whole.slice(cut + NOT_COUNTED.length)]
     const gist = JSON.stringify([key, kind, subject, note, reason])
     let step = latest.get(gist)
     if (!step || Date.parse(step.at) - Date.parse(at) > STEP_MS) {

@@ -15,7 +15,12 @@ export async function isFromOwnUser({ localPort, remotePort }: Socket): Promise<
   const sockets = texts
     .flatMap((text) => text.split('\n').slice(1))
     .map((line) => line.trim().split(/\s+/))
-    .map(([, from, to, state, , , , user]) => ({ from: portOf(from), to: portOf(to), state, user: Number(user) }))
+    .map(([, from, to, state, , , , user]) => ({
+      from: portOf(from),
+      to: portOf(to),
+      state,
+      user: Number(user),
+    }))
   if (localPort === undefined || remotePort === undefined) return false
   if (!sockets.some(({ from }) => from === localPort)) return true
   // Loopback has many addresses, so several sockets may have these two ports. One that is closed is listed as root's.

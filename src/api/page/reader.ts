@@ -39,11 +39,12 @@ export class Reader {
   }
 
   overview(): Overview {
+    const status = this.#teamStatus()
     return {
       name: this.#node.call('id').name,
       version: this.#versionOf(this.#node.call('ratings-revision')),
-      peers: this.peers(),
-      team: this.#team(),
+      peers: this.peers(status),
+      team: status ? teamIn(status) : null,
     }
   }
 
@@ -51,17 +52,20 @@ export class Reader {
     return (await this.#current()).web
   }
 
-  peers(): PeerView[] {
+  peers(status: TeamStatus | undefined): PeerView[] {
     const inTeam = new Map<string, string>()
-    const { members = [], hosts = [], admins = [] } = this.#teamStatus() ?? {}
+    const { members = [], hosts = [], admins = [] } = status ?? {}
     for (const { grants } of members) for (const { key } of grants) inTeam.set(key, 'member')
     for (const { key } of hosts) inTeam.set(key, 'host')
     for (const { key } of admins) inTeam.set(key, 'admin')
-    return this.#node.call('peers').map(({ name, trusted, key, alias, state, reputation, connected, addresses }) => {
-      const address = key === null ? (addresses[0] ?? null) : null
-      const standing = key === null ? state : (this.#node.call('standing', { key }).bar ?? inTeam.get(key) ?? state)
-      return { name, trusted, key, alias, state, standing, reputation, connected, address }
-    })
+    return this.#node
+      .call('peers')
+      .map(({ name, trusted, key, alias, state, reputation, connected, addresses }) => {
+        const address = key === null ? (addresses[0] ?? null) : null
+        const standing =
+          key === null ? state : (this.#node.call('standing', { key }).bar ?? inTeam.get(key) ?? state)
+        return { name, trusted, key, alias, state, standing, reputation, connected, address }
+      })
   }
 
   /**
@@ -77,13 +81,24 @@ export class Reader {
       if (rating.name.includes(lower)) return true
       if (text.length < SHORTEST_KEY_QUERY) return false
       const [key, fingerprint] = [keyText(rating.key), fingerprintOf(rating.key)]
-      return key.includes(text) || text.includes(key) || fingerprint.includes(text) || fingerprints.includes(fingerprint)
+      return (
+        key.includes(text) ||
+        text.includes(key) ||
+        fingerprint.includes(text) ||
+        fingerprints.includes(fingerprint)
+      )
     }
     const found = new Map<string, NameView>()
     const visit = (rating: Rating): void => {
       if (!matches(rating)) return
       const { name, status, sixtieths } = rating
-      const view = found.get(name) ?? { name, status, confidence: sixtieths / FULL, conflict: false, disputed: false }
+      const view = found.get(name) ?? {
+        name,
+        status,
+        confidence: sixtieths / FULL,
+        conflict: false,
+        disputed: false,
+      }
       view.conflict ||= status === 'conflict'
       view.disputed ||= status === 'partial' && isDisputed(keyring, keyring.rate(name))
       found.set(name, view)
@@ -92,7 +107,8 @@ export class Reader {
     // A name whose last vouch is gone has no key to rate, but its card says what became of it.
     if (!found.has(lower) && keyring.facts.wordsByName.has(lower))
       found.set(lower, { name: lower, status: 'unverified', confidence: 0, conflict: false, disputed: false })
-    const rank = ({ name, conflict, disputed }: NameView): number => (name === lower ? 0 : conflict || disputed ? 1 : 2)
+    const rank = ({ name, conflict, disputed }: NameView): number =>
+      name === lower ? 0 : conflict || disputed ? 1 : 2
     const names = [...found.values()].sort((a, b) => rank(a) - rank(b))
     return { names: names.slice(0, LIMITS.pageNames), total: names.length }
   }
@@ -101,13 +117,6 @@ export class Reader {
     const name = parseName(nameText)
     const { keyring } = await this.#current()
     return cardsOf(keyring, name, this.#node.call('show', { name }))
-  }
-
-  #team(): TeamView | null {
-    const status = this.#teamStatus()
-    if (!status) return null
-    const { name, members, hosts, warnings } = status
-    return { name, members: members.map(({ name, roles, admin }) => ({ name, roles, admin })), hosts, warnings }
   }
 
   #teamStatus(): TeamStatus | undefined {
@@ -138,3 +147,8 @@ export class Reader {
     })
   }
 }
+
+const teamIn = ({ name, members, hosts, warnings }: TeamStatus): TeamView => ({
+  ...{ name, hosts, warnings },
+  members: members.map(({ name, roles, admin }) => ({ name, roles, admin })),
+})

@@ -38,7 +38,8 @@ export async function surveyOf(node: Caller, stopping: AbortSignal): Promise<Sur
   const requests = await next(() => node.call('access-requests'))
   const items = await next(() => node.call('team-waiting'))
   const waiting: WaitingView[] = []
-  const describe = (item: (typeof items)[number]): unknown => waiting.push({ ...item.describe(), isMine: item.isMine })
+  const describe = (item: (typeof items)[number]): unknown =>
+    waiting.push({ ...item.describe(), isMine: item.isMine })
   await inSlices(items.slice(0, LIMITS.pageWaiting), describe, stopping)
   // These come last. A removal that is signed meanwhile then counts against hosts that were current a moment ago.
   const removals = await next(() => node.call('team-removals'))
@@ -47,7 +48,8 @@ export async function surveyOf(node: Caller, stopping: AbortSignal): Promise<Sur
 }
 
 /** Time alone mends these. */
-const isLate = ({ reason }: HostProblem): boolean => ['behind', 'silent', 'witness', 'ending'].includes(reason)
+const isLate = ({ reason }: HostProblem): boolean =>
+  ['behind', 'silent', 'witness', 'ending'].includes(reason)
 
 function hostsIn(status: TeamStatus, outline: Outline, open: readonly OpenRemovals[]): SurveyedHost[] {
   const outlines = new Map(outline.hosts.map((host) => [host.key, host]))
@@ -106,7 +108,12 @@ export function progressOf(
   for (const reason of verdict.reasons) reasons.add(reason.name, reason)
   const waiting = verdict.waiting.map((name) => {
     const own = [...reasons.get(name)]
-    return { name, texts: own.map(({ text }) => text), isFault: !own.every(isLate), lastSeen: seen.get(name) ?? null }
+    return {
+      name,
+      texts: own.map(({ text }) => text),
+      isFault: !own.every(isLate),
+      lastSeen: seen.get(name) ?? null,
+    }
   })
   waiting.sort((a, b) => Number(b.isFault) - Number(a.isFault))
   return { confirmed: verdict.confirmed, waiting, stillLogsIn: verdict.stillLogsIn }

@@ -3,7 +3,7 @@ import { MultiMap } from '../../base/multimap.js'
 import { quote } from '../../base/text.js'
 import { parseName } from '../../core/names.js'
 import type { Context } from '../../kernel/context.js'
-import type { TeamMember } from '../../modules/teams/index.js'
+import type { TeamMember, TeamStatus } from '../../modules/teams/index.js'
 import type { Caller } from '../../node/caller.js'
 import { Access } from './access.js'
 import { alarmsOf, attentionOf, compareNames, hostRowsOf, removalsIn } from './attention.js'
@@ -72,6 +72,10 @@ export class TeamReader {
     return attentionOf(survey, this.node.call('status'), this.context.settings.alertEndingWithin)
   }
 
+  async status(): Promise<TeamStatus | undefined> {
+    return (await this.#survey.get().catch(() => undefined))?.status
+  }
+
   /** For a node with no team. */
   alarms(): Attention['alarms'] {
     return alarmsOf(this.node.call('status'))
@@ -98,19 +102,26 @@ export class TeamReader {
     const [survey, places] = await Promise.all([this.#survey.get(), this.access.placesOf(name)])
     const member = survey.status.members.find((one) => one.name === name)
     const logins = survey.outline.loginKeys.filter((one) => one.name === name)
-    const identities = (member?.grants ?? []).map((grant) => ({ ...grant, type: grant.key.split(' ')[0] ?? '' }))
-    const keys = [...new Set([...logins, ...identities].map(({ fingerprint }) => fingerprint))].map((fingerprint) => {
-      const logsIn = logins.some((one) => one.fingerprint === fingerprint)
-      const held = (logsIn ? logins : identities).filter((one) => one.fingerprint === fingerprint)
-      const [ends, type = ''] = [held.map(({ expires }) => expires), held[0]?.type]
-      return {
-        ...{ fingerprint, logsIn, type: type.startsWith('kith1') ? 'Kith identity' : type },
-        options: [...new Set(held.flatMap(({ options }) => options || []))],
-        expires: ends.includes(null) ? null : (ends.sort().at(-1) ?? null),
-      }
-    })
+    const identities = (member?.grants ?? []).map((grant) => ({
+      ...grant,
+      type: grant.key.split(' ')[0] ?? '',
+    }))
+    const keys = [...new Set([...logins, ...identities].map(({ fingerprint }) => fingerprint))].map(
+      (fingerprint) => {
+        const logsIn = logins.some((one) => one.fingerprint === fingerprint)
+        const held = (logsIn ? logins : identities).filter((one) => one.fingerprint === fingerprint)
+        const [ends, type = ''] = [held.map(({ expires }) => expires), held[0]?.type]
+        return {
+          ...{ fingerprint, logsIn, type: type.startsWith('kith1') ? 'Kith identity' : type },
+          options: [...new Set(held.flatMap(({ options }) => options || []))],
+          expires: ends.includes(null) ? null : (ends.sort().at(-1) ?? null),
+        }
+      },
+    )
     return {
-      ...(member ? rowOf(member, keys.filter(({ logsIn }) => logsIn).length) : { name, admin: false, roles: [], loginKeys: 0 }),
+      ...(member
+        ? rowOf(member, keys.filter(({ logsIn }) => logsIn).length)
+        : { name, admin: false, roles: [], loginKeys: 0 }),
       ...{ isMember: member !== undefined, keys, places },
       reasons: this.node.call('team-why', { name }).reasons,
       requests: survey.requests.filter((request) => request.name === name),
@@ -141,7 +152,9 @@ export class TeamReader {
       ...lines,
       machines: machines.map((host) => ({
         ...host,
-        missed: host.isBehind ? changes.filter(({ at, note }) => note === null && at > (host.reportedAt ?? '')) : null,
+        missed: host.isBehind
+          ? changes.filter(({ at, note }) => note === null && at > (host.reportedAt ?? ''))
+          : null,
       })),
     }
   }

@@ -16,7 +16,15 @@ const TICK_MS = 3000
  * The events that cause a notice. Messages are left out, so that the page does not learn even when one
  * arrives.
  */
-export const SHOWN: readonly KithEvent['event'][] = ['binding', 'statements', 'peer', 'trust', 'output', 'alarm', 'lock']
+export const SHOWN: readonly KithEvent['event'][] = [
+  'binding',
+  'statements',
+  'peer',
+  'trust',
+  'output',
+  'alarm',
+  'lock',
+]
 
 /**
  * The streams of `/api/events`, which are told that something changed, never what. The page itself asks

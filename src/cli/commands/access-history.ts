@@ -50,8 +50,6 @@ export async function listHistory(cli: Cli, name: string | undefined, flags: His
   cli.out.warn([...history.warnings, ...history.gaps.map(({ text }) => text)])
 }
 
-
-
 function historyLines({ since, until, logins }: AccessHistory): string[] {
   const isMoment = since === until
   const when = isMoment ? `at ${shortTime(since)}` : `from ${shortTime(since)} to ${shortTime(until)}`

@@ -13,7 +13,6 @@ import { asksForHistory, listHistory, withHistoryFlags, type HistoryFlags } from
 /** The rows that are aligned as one table. A longer list is printed as several. */
 const TABLE_ROWS = 20_000
 
-
 export function addLoginCommands(access: KithCommand): void {
   const command = access
     .command('list [name]')
@@ -99,7 +98,6 @@ async function writeTables(out: Terminal, byHost: AsyncIterable<Login[]>): Promi
   await flush()
   if (isEmpty) await out.raw('Kith knows of no such login.\n')
 }
-
 
 function rowOf(login: Login): string[] {
   const { host, account, name, fingerprint, via, role, rules, file, line, options, expiresAt, confirmed } =

@@ -138,7 +138,10 @@ async function orEmpty<T>(cli: Cli, answer: Promise<T>): Promise<T> {
 
 function explanation(binding: ExplainedBinding): string[] {
   const { status, confidence, reason, paths, vouchers, strangers, listedBy } = binding
-  const pathRows = paths.map(({ via, amount }) => [confidenceText(amount), ['you', ...via, binding.name].join(' → ')])
+  const pathRows = paths.map(({ via, amount }) => [
+    confidenceText(amount),
+    ['you', ...via, binding.name].join(' → '),
+  ])
   const voucherRows = vouchers
     .slice(0, SHOWN_VOUCHERS)
     .map(({ name, weight, expires, local }) => [

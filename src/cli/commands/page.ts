@@ -11,7 +11,11 @@ export function addPageCommand(program: KithCommand): void {
     .example('kith ui')
     .example('kith ui --admin')
     .example('kith ui --stop')
-    .addOption(new Option('--admin', 'a link that can also approve, reject, request, invite and remove').conflicts('stop'))
+    .addOption(
+      new Option('--admin', 'a link that can also approve, reject, request, invite and remove').conflicts(
+        'stop',
+      ),
+    )
     .option('--stop', 'close the page, and end all of its links')
     .action(
       action(async (cli, { stop, admin }: { stop?: boolean; admin?: boolean }) => {

@@ -72,7 +72,10 @@ const DISPUTES = {
   profile: 'it is also in the profile of',
 }
 
-function reasonFor(rating: Rating, { keyring, trustedBy, vouchers, credited, strangers }: Circumstances): string {
+function reasonFor(
+  rating: Rating,
+  { keyring, trustedBy, vouchers, credited, strangers }: Circumstances,
+): string {
   const { name, key, source, sixtieths, status } = rating
   const how = `the key with its owner and run "kith add ${name} KEY".`
   const check = `Check ${how}`

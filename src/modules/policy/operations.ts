@@ -77,7 +77,9 @@ export const POLICY_OPERATIONS = {
       run: ({ policies }, { name, host }) => policies.explainAsHeard(name, host),
     }),
   ),
-  'access-outline': inProcessOnly(operation({ ...ANSWER, input: {}, run: ({ policies }) => policies.outline() })),
+  'access-outline': inProcessOnly(
+    operation({ ...ANSWER, input: {}, run: ({ policies }) => policies.outline() }),
+  ),
   'access-can': operation({
     ...ANSWER,
     input: { name: text, place: text },

@@ -15,7 +15,14 @@ export interface Outline {
   /** The time that expiry goes by. */
   now: string
   /** Each key that may log in, once for each role that lets it. */
-  loginKeys: { name: string; type: string; fingerprint: string; role: string; options: string; expires: string | null }[]
+  loginKeys: {
+    name: string
+    type: string
+    fingerprint: string
+    role: string
+    options: string
+    expires: string | null
+  }[]
   /** The roles that this node's identity may ask for. */
   requestable: { role: string; longest: string; approvers: string[]; approvals: number }[]
   hosts: {

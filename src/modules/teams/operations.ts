@@ -59,17 +59,17 @@ const undoing = { since: moment.optional(), keepBans: nullMeansAbsent(texts.opti
 const amendment = { quorum: z.number().optional(), undoBans: flag, ...undoing }
 const removal = { ...signing, name: text, role: text.optional(), key: text.optional(), keepInvitation: flag }
 const invitation = {
-      name: text,
-      roles: texts.optional(),
-      expires: moment.optional(),
-      accessExpires: moment.optional(),
-      uses: z.number().optional(),
-      via: text.optional(),
-      host: flag,
-      replace: flag,
-      ephemeral: text.optional(),
-      reason: preview.reason,
-    }
+  name: text,
+  roles: texts.optional(),
+  expires: moment.optional(),
+  accessExpires: moment.optional(),
+  uses: z.number().optional(),
+  via: text.optional(),
+  host: flag,
+  replace: flag,
+  ephemeral: text.optional(),
+  reason: preview.reason,
+}
 
 export const TEAM_OPERATIONS = {
   invite: operation({
@@ -247,7 +247,12 @@ export const TEAM_OPERATIONS = {
     operation({ needs: 'running', permission: 'read', input: {}, run: ({ teams }) => teams.waiting() }),
   ),
   'team-removals': inProcessOnly(
-    operation({ needs: 'complete-store', permission: 'read', input: {}, run: ({ hosts }) => hosts.openRemovals() }),
+    operation({
+      needs: 'complete-store',
+      permission: 'read',
+      input: {},
+      run: ({ hosts }) => hosts.openRemovals(),
+    }),
   ),
   /** Goes on waiting for the hosts to confirm a removal, and signs nothing. */
   'team-confirmations': inProcessOnly(

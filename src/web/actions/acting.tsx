@@ -82,7 +82,8 @@ function Flow({ intent, frame }: { intent: Intent; frame: Frame }): JSX.Element 
       const code = error instanceof Refusal ? error.code : undefined
       if (code === 'PASSPHRASE_NEEDED') setLocked(true)
       else if (code !== 'WRONG_PASSPHRASE' && code !== 'LOCKED') setShown(undefined)
-      const unsure = 'The daemon did not answer, so this may or may not be signed. Look under History before you try again.'
+      const unsure =
+        'The daemon did not answer, so this may or may not be signed. Look under History before you try again.'
       setTrouble(code === undefined ? unsure : troubleText(error))
     }
     setBusy(undefined)
@@ -134,7 +135,13 @@ interface ReviewProps {
   onBack: () => void
 }
 
-function Review({ shown: { action, preview, isChanged }, isLocked, isBusy, onSign, onBack }: ReviewProps): JSX.Element {
+function Review({
+  shown: { action, preview, isChanged },
+  isLocked,
+  isBusy,
+  onSign,
+  onBack,
+}: ReviewProps): JSX.Element {
   const [top, secret] = [useRef<HTMLDivElement>(null), useRef<HTMLInputElement>(null)]
   // Neither a key that is held down nor a double click may sign a preview that nobody has read.
   useLayoutEffect(() => top.current?.focus(), [])
@@ -150,7 +157,7 @@ function Review({ shown: { action, preview, isChanged }, isLocked, isBusy, onSig
       <div class="stack" ref={top} tabIndex={-1}>
         {isChanged && (
           <p class="notice bad" role="alert">
-            The team has changed since you were shown this, so nothing was signed. Read it again.
+            This has changed since you were shown it, so nothing was signed. Read it again.
           </p>
         )}
         <h3>{preview.effects.length > 0 ? 'This would be the effect' : 'Nothing would change for anyone'}</h3>

@@ -34,7 +34,9 @@ export function actionIn(intent: Intent, form: FormData): Action {
       return {
         ...{ action: 'invite', name: text('name'), host: intent.host, reason },
         ...{ expires: given('expires'), accessExpires: given('accessExpires'), via: given('via') },
-        roles: given('roles')?.split(/[\s,]+/).filter(Boolean),
+        roles: given('roles')
+          ?.split(/[\s,]+/)
+          .filter(Boolean),
         uses: text('uses') ? Number(text('uses')) : undefined,
       }
   }
@@ -81,7 +83,13 @@ export function Fields({ intent, frame }: { intent: Intent; frame: Frame }): JSX
               ))}
             </select>
           </label>
-          <Field name="for" label="For how long" placeholder="such as 2h" help="It starts at the last approval." required />
+          <Field
+            name="for"
+            label="For how long"
+            placeholder="such as 2h"
+            help="It starts at the last approval."
+            required
+          />
           <Reason required />
         </>
       )
@@ -106,9 +114,20 @@ export function Fields({ intent, frame }: { intent: Intent; frame: Frame }): JSX
     case 'invite':
       return (
         <>
-          <Field name="name" label="Name" help="Or a pattern such as web-*, for several." required autofocus />
+          <Field
+            name="name"
+            label="Name"
+            help="Or a pattern such as web-*, for several."
+            required
+            autofocus
+          />
           {!intent.host && (
-            <Field name="roles" label="Roles" placeholder="member" help={`In use: ${frame.roles.slice(0, 20).join(', ')}`} />
+            <Field
+              name="roles"
+              label="Roles"
+              placeholder="member"
+              help={`In use: ${frame.roles.slice(0, 20).join(', ')}`}
+            />
           )}
           <div class="pair">
             <Field name="expires" label="The token ends" placeholder="7d" />

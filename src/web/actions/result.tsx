@@ -9,7 +9,15 @@ import { Confirming, isConfirmed } from '../parts/removals.js'
 /** Hosts that are up answer within seconds. After that the daemon is asked ever less often, down to this. */
 const LONGEST_PAUSE_MS = 5000
 
-export function Result({ action, signed, onClose }: { action: Action; signed: Signed; onClose: () => void }): JSX.Element {
+export function Result({
+  action,
+  signed,
+  onClose,
+}: {
+  action: Action
+  signed: Signed
+  onClose: () => void
+}): JSX.Element {
   const top = useRef<HTMLHeadingElement>(null)
   useLayoutEffect(() => top.current?.focus(), [])
   const { done, warnings, invitation } = signed
@@ -27,7 +35,8 @@ export function Result({ action, signed, onClose }: { action: Action; signed: Si
         <>
           <p>
             Send this privately: whoever has it can use it, until {timeText(invitation.expires)}. They run{' '}
-            <code>kith {'host' in action && action.host ? 'host setup' : 'join'} TOKEN</code>. It is shown only now.
+            <code>kith {'host' in action && action.host ? 'host setup' : 'join'} TOKEN</code>. It is shown
+            only now.
           </p>
           <Copyable text={invitation.token} what="the token" />
         </>
@@ -71,7 +80,9 @@ function Following({ removal }: { removal: Action }): JSX.Element {
     <>
       <Confirming progress={progress} />
       {!isConfirmed(progress) && (
-        <p class="quiet">Until a host confirms, the key may still log in there. The overview goes on showing this.</p>
+        <p class="quiet">
+          Until a host confirms, the key may still log in there. The overview goes on showing this.
+        </p>
       )}
       <List items={progress.notes} first={3} class="bullets quiet">
         {(note) => (

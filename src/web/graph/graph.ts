@@ -83,7 +83,9 @@ export class Graph {
     sizes.observe(this.#stage)
     const { signal } = this.#ended
     signal.addEventListener('abort', () => sizes.disconnect())
-    matchMedia('(prefers-color-scheme: dark)').addEventListener('change', () => cy.style(graphStyle()), { signal })
+    matchMedia('(prefers-color-scheme: dark)').addEventListener('change', () => cy.style(graphStyle()), {
+      signal,
+    })
     this.#addControls()
   }
 

@@ -49,9 +49,9 @@ export function drawLabels(
     const width = Math.max(name.length * NAME_PX, verdictText(view).length * VERDICT_PX) + 4
     const inside = (box: Box): Box =>
       isEssential ? { ...box, x: Math.max(0, Math.min(clientWidth - width, box.x)) } : box
-    const free = boxesAround(spot, width, centre).map(inside).filter(
-      (box) => fits(box) && !taken.some((other) => overlap(box, other)),
-    )
+    const free = boxesAround(spot, width, centre)
+      .map(inside)
+      .filter((box) => fits(box) && !taken.some((other) => overlap(box, other)))
     const box =
       free.find((one) => !shapes.some((shape) => overlap(one, shape))) ?? (isEssential ? free[0] : undefined)
     if (!box) continue

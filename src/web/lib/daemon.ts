@@ -34,8 +34,14 @@ export interface Link {
 export const link = new Store<Link>({ state: 'connecting', version: '' })
 let token = ''
 
-async function request(path: string, init: RequestInit & { headers?: Record<string, string> }): Promise<Response> {
-  const response = await fetch(path, { ...init, headers: { authorization: `Bearer ${token}`, ...init.headers } })
+async function request(
+  path: string,
+  init: RequestInit & { headers?: Record<string, string> },
+): Promise<Response> {
+  const response = await fetch(path, {
+    ...init,
+    headers: { authorization: `Bearer ${token}`, ...init.headers },
+  })
   if (response.ok) return response
   const { status, headers } = response
   const hint = decodeURIComponent(headers.get('kith-hint') ?? '')
@@ -43,7 +49,9 @@ async function request(path: string, init: RequestInit & { headers?: Record<stri
 }
 
 export const queryText = (query: Query): string =>
-  new URLSearchParams(Object.entries(query).flatMap(([name, value]) => (value ? [[name, value]] : []))).toString()
+  new URLSearchParams(
+    Object.entries(query).flatMap(([name, value]) => (value ? [[name, value]] : [])),
+  ).toString()
 
 export async function get<T>(path: string, query: Query = {}, signal?: AbortSignal): Promise<T> {
   return (await (await request(`api/${path}?${queryText(query)}`, { signal })).json()) as T
@@ -76,7 +84,8 @@ export const troubleText = (error: unknown): string =>
     ? [error.message, error.hint].filter(Boolean).map(sentence).join(' ')
     : 'The daemon did not answer. Check that it is running, and try again.'
 
-const SILENT = 'The daemon does not answer. If it has restarted, or the page was closed, run "kith ui" for a new link.'
+const SILENT =
+  'The daemon does not answer. If it has restarted, or the page was closed, run "kith ui" for a new link.'
 const ENDED = 'This link has no token, or one that has ended. Run "kith ui" for a new link.'
 
 /** Keeps `link` current, until the token is refused. A tab that is out of sight asks for nothing. */

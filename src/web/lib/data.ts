@@ -22,12 +22,14 @@ export function useData<T>(path: string | undefined, query: Query = {}, { once =
     if (path === undefined) return setAnswer({ question })
     const left = new AbortController()
     let [asked, isAsking] = ['', false]
-    const isDue = (): boolean => link.value.state === 'live' && asked !== link.value.version && !(once && asked)
+    const isDue = (): boolean =>
+      link.value.state === 'live' && asked !== link.value.version && !(once && asked)
     const ask = async (): Promise<void> => {
       if (isAsking) return
       isAsking = true
       while (isDue() && !left.signal.aborted) {
         asked = link.value.version
+        const startedMs = performance.now()
         const next = await get<T>(path, query, left.signal).then(
           (value) => ({ value }),
           (error: unknown) => ({ error }),
@@ -40,6 +42,8 @@ export function useData<T>(path: string | undefined, query: Query = {}, { once =
           const isKept = isGone && last.question === question && last.value !== undefined
           return isKept ? last : { question, trouble: troubleText(next.error) }
         })
+        // However much news there is, the daemon gets as long to rest as it took to answer.
+        await new Promise((resolve) => setTimeout(resolve, performance.now() - startedMs))
       }
       isAsking = false
     }
@@ -52,5 +56,10 @@ export function useData<T>(path: string | undefined, query: Query = {}, { once =
   }, [question])
 
   const isLoading = answer.question !== question
-  return { value: answer.value, trouble: isLoading ? undefined : answer.trouble, isLoading, reload: () => setRound(round + 1) }
+  return {
+    value: answer.value,
+    trouble: isLoading ? undefined : answer.trouble,
+    isLoading,
+    reload: () => setRound(round + 1),
+  }
 }

@@ -38,14 +38,16 @@ export async function takeTokens(redeem: (code: string) => Promise<AdminTokens>)
   } else if (tokens.reading === undefined) tokens = await fromAnotherTab(tabs)
   store(tokens)
   // So that "open in a new tab" works. The token that can act stays in this tab.
-  tabs.onmessage = ({ data }) => data === 'ask' && tokens.reading && tabs.postMessage({ reading: tokens.reading })
+  tabs.onmessage = ({ data }) =>
+    data === 'ask' && tokens.reading && tabs.postMessage({ reading: tokens.reading })
   return tokens
 }
 
 function fromAnotherTab(tabs: BroadcastChannel): Promise<Tokens> {
   return new Promise((resolve) => {
     setTimeout(() => resolve({}), ASKING_MS)
-    tabs.onmessage = ({ data }: MessageEvent<Tokens | 'ask'>) => data !== 'ask' && resolve({ reading: data.reading })
+    tabs.onmessage = ({ data }: MessageEvent<Tokens | 'ask'>) =>
+      data !== 'ask' && resolve({ reading: data.reading })
     tabs.postMessage('ask')
   })
 }

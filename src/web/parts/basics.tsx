@@ -29,7 +29,9 @@ export const When = ({ time }: { time: string }): JSX.Element => (
 export const PersonLink = ({ name }: { name: string }): JSX.Element =>
   name.includes('*') ? <span>{name}</span> : <a href={addressOf('people', name)}>{name}</a>
 
-export const HostLink = ({ name }: { name: string }): JSX.Element => <a href={addressOf('hosts', name)}>{name}</a>
+export const HostLink = ({ name }: { name: string }): JSX.Element => (
+  <a href={addressOf('hosts', name)}>{name}</a>
+)
 
 /** What someone wrote, set apart so that it cannot pass for the page's own words or reorder them. */
 export const Quote = ({ text }: { text: string }): JSX.Element => (
@@ -46,12 +48,22 @@ export const Prose = ({ text }: { text: string }): JSX.Element => (
     {text.split(SPECIAL).map((piece, index) => {
       if (index % 2 === 0) return piece
       if (piece.startsWith('"')) return <code>{piece.slice(1, -1)}</code>
-      return /^\d/.test(piece) ? <time dateTime={piece}>{timeText(piece)}</time> : <span class="key" title={piece}>{piece}</span>
+      return /^\d/.test(piece) ? (
+        <time dateTime={piece}>{timeText(piece)}</time>
+      ) : (
+        <span class="key" title={piece}>
+          {piece}
+        </span>
+      )
     })}
   </>
 )
 
-export function Heading({ title, aside, children }: Parent & { title: string; aside?: ComponentChildren }): JSX.Element {
+export function Heading({
+  title,
+  aside,
+  children,
+}: Parent & { title: string; aside?: ComponentChildren }): JSX.Element {
   return (
     <div class="heading">
       <h1 tabIndex={-1}>{title}</h1>
@@ -61,7 +73,9 @@ export function Heading({ title, aside, children }: Parent & { title: string; as
   )
 }
 
-export function Section(props: Parent & { title: string; id?: string; aside?: ComponentChildren }): JSX.Element {
+export function Section(
+  props: Parent & { title: string; id?: string; aside?: ComponentChildren },
+): JSX.Element {
   const label = useId()
   return (
     <section class="card" id={props.id} aria-labelledby={label}>
@@ -86,7 +100,11 @@ export const Trouble = ({ text, children }: Parent & { text: string }): JSX.Elem
 )
 
 /** Shows an answer, or that it is on its way, or why there is none. */
-export function Loaded<T>(props: { data: Data<T>; what: string; children: (value: T) => ComponentChildren }): JSX.Element {
+export function Loaded<T>(props: {
+  data: Data<T>
+  what: string
+  children: (value: T) => ComponentChildren
+}): JSX.Element {
   const { value, trouble, isLoading, reload } = props.data
   if (trouble !== undefined)
     return (
@@ -135,7 +153,15 @@ export function List<T>(props: {
 }
 
 /** Names in a line, each a link. */
-export function Names({ names, of, first = 8 }: { names: readonly string[]; of: 'people' | 'hosts'; first?: number }): JSX.Element {
+export function Names({
+  names,
+  of,
+  first = 8,
+}: {
+  names: readonly string[]
+  of: 'people' | 'hosts'
+  first?: number
+}): JSX.Element {
   const [shown, more] = useFirst(names, first)
   return (
     <span class="names">

@@ -68,14 +68,26 @@ export function Search({ name, label, placeholder, isMain = false }: SearchProps
 type Option = string | readonly [value: string, text: string]
 
 /** The first option is the one that the address leaves out. */
-export function Choice({ name, label, options }: { name: string; label: string; options: readonly Option[] }): JSX.Element {
+export function Choice({
+  name,
+  label,
+  options,
+}: {
+  name: string
+  label: string
+  options: readonly Option[]
+}): JSX.Element {
   const value = useStore(route).query[name] ?? ''
   const pairs = options.map((option) => (typeof option === 'string' ? [option, option] : option))
   if (!pairs.some(([one]) => one === value)) pairs.push([value, value])
   return (
     <label class="field">
       <span>{label}</span>
-      <select name={name} value={value} onChange={({ currentTarget }) => filterBy({ [name]: currentTarget.value })}>
+      <select
+        name={name}
+        value={value}
+        onChange={({ currentTarget }) => filterBy({ [name]: currentTarget.value })}
+      >
         {pairs.map(([one, text]) => (
           <option key={one} value={one}>
             {text}

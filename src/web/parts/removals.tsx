@@ -10,7 +10,17 @@ export function RemovalLine({ removal }: { removal: RemovalView }): JSX.Element 
       <strong>
         <PersonLink name={name} />
       </strong>{' '}
-      <Prose text={role ? `lost the role ${role}` : fingerprint ? `lost the key ${fingerprint}` : by === name ? 'left' : 'was removed'} />{' '}
+      <Prose
+        text={
+          role
+            ? `lost the role ${role}`
+            : fingerprint
+              ? `lost the key ${fingerprint}`
+              : by === name
+                ? 'left'
+                : 'was removed'
+        }
+      />{' '}
       <span class="quiet">
         <Ago time={at} />
         {by !== name && `, by ${by}`}
@@ -24,7 +34,8 @@ export function RemovalLine({ removal }: { removal: RemovalView }): JSX.Element 
   )
 }
 
-export const isConfirmed = ({ waiting, stillLogsIn }: Progress): boolean => waiting.length + stillLogsIn.length === 0
+export const isConfirmed = ({ waiting, stillLogsIn }: Progress): boolean =>
+  waiting.length + stillLogsIn.length === 0
 
 /** How many hosts have confirmed, and what holds each of the others back. */
 export function Confirming({ progress }: { progress: Progress }): JSX.Element {
@@ -34,7 +45,10 @@ export function Confirming({ progress }: { progress: Progress }): JSX.Element {
     <div class={`confirming ${isConfirmed(progress) ? 'done' : ''}`}>
       <p role="status">
         {/* With one host of a thousand to go, the bar must not look full. */}
-        <progress value={isConfirmed(progress) ? 1 : (0.9 * confirmed) / Math.max(1, total)} aria-hidden="true" />
+        <progress
+          value={isConfirmed(progress) ? 1 : (0.9 * confirmed) / Math.max(1, total)}
+          aria-hidden="true"
+        />
         {total + stillLogsIn.length === 0
           ? 'The team has no hosts yet, so no file has changed.'
           : isConfirmed(progress)

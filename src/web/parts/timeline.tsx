@@ -8,10 +8,17 @@ export type Happening = Change | Visit
 
 export const timeOf = (one: Happening): string => ('at' in one ? one.at : one.startedAt)
 
-export function Timeline({ items, first = 10 }: { items: readonly Happening[]; first?: number }): JSX.Element {
+export function Timeline({
+  items,
+  first = 10,
+}: {
+  items: readonly Happening[]
+  first?: number
+}): JSX.Element {
   const [shown, more] = useFirst(items, first)
   const days = new Map<string, Happening[]>()
-  for (const one of shown) days.set(timeOf(one).slice(0, 10), [...(days.get(timeOf(one).slice(0, 10)) ?? []), one])
+  for (const one of shown)
+    days.set(timeOf(one).slice(0, 10), [...(days.get(timeOf(one).slice(0, 10)) ?? []), one])
   return (
     <div class="timeline">
       {Array.from(days, ([day, happenings]) => (
@@ -69,8 +76,8 @@ function VisitLine({ visit }: { visit: Visit }): JSX.Element {
   const isSameDay = endedAt?.slice(0, 10) === startedAt.slice(0, 10)
   return (
     <div>
-      <strong>{name === null ? 'Someone' : <PersonLink name={name} />}</strong> logged in as <bdi>{account}</bdi> on{' '}
-      <HostLink name={host} />
+      <strong>{name === null ? 'Someone' : <PersonLink name={name} />}</strong> logged in as{' '}
+      <bdi>{account}</bdi> on <HostLink name={host} />
       <span class="quiet">
         {from && (
           <>

@@ -40,8 +40,12 @@ export function AccessGrid({ grid: { columns, rows, first, at } }: { grid: GridV
     if (!move || !cell || event.altKey || event.metaKey) return
     event.preventDefault()
     const within = (index: number, most: number): number => Math.max(0, Math.min(most, index))
-    const row = event.currentTarget.rows[within((cell.parentElement as HTMLTableRowElement).rowIndex + move[0], rows.length)]
-    const next = row?.cells[within(cell.cellIndex + move[1], columns.length)]?.querySelector<HTMLElement>('[tabindex]')
+    const row =
+      event.currentTarget.rows[
+        within((cell.parentElement as HTMLTableRowElement).rowIndex + move[0], rows.length)
+      ]
+    const next =
+      row?.cells[within(cell.cellIndex + move[1], columns.length)]?.querySelector<HTMLElement>('[tabindex]')
     next?.focus({ preventScroll: true })
     next?.scrollIntoView({ block: 'nearest', inline: 'nearest' })
   }

@@ -5,7 +5,18 @@ import { download, troubleText, type Query } from '../lib/daemon.js'
 import { useData } from '../lib/data.js'
 import { addressOf, refine } from '../lib/route.js'
 import { count, timeText } from '../lib/words.js'
-import { Badge, Caveats, Empty, Heading, HostLink, Loaded, Names, PersonLink, Prose, Trouble } from '../parts/basics.js'
+import {
+  Badge,
+  Caveats,
+  Empty,
+  Heading,
+  HostLink,
+  Loaded,
+  Names,
+  PersonLink,
+  Prose,
+  Trouble,
+} from '../parts/basics.js'
 import { Choice, filterBy, Pager, Search } from '../parts/controls.js'
 import { Dialog } from '../parts/dialog.js'
 import { Legend } from '../parts/marks.js'
@@ -26,7 +37,9 @@ export function Access({ frame, query }: { frame: Frame; query: Query }): JSX.El
   }
   const isSaving = saving !== undefined && !saving.trouble
   const others = [role, account, only, at].filter(Boolean).length
-  const accounts = (data.value?.accounts ?? []).map((one) => (one === '@self' ? ([one, 'Own account'] as const) : one))
+  const accounts = (data.value?.accounts ?? []).map((one) =>
+    one === '@self' ? ([one, 'Own account'] as const) : one,
+  )
   return (
     <>
       <Heading title="Access" aside={data.value && <Summary grid={data.value} />}>
@@ -42,7 +55,15 @@ export function Access({ frame, query }: { frame: Frame; query: Query }): JSX.El
         <Search name="host" label="Host" placeholder="web-*" />
         <Choice name="account" label="Account" options={[['', 'Any'], ...accounts]} />
         <Choice name="role" label={at ? 'Role today' : 'Role'} options={[['', 'Any'], ...frame.roles]} />
-        <Choice name="only" label="Show" options={[['', 'All access'], ['odd', 'Removed or outside'], ['until', 'With an end']]} />
+        <Choice
+          name="only"
+          label="Show"
+          options={[
+            ['', 'All access'],
+            ['odd', 'Removed or outside'],
+            ['until', 'With an end'],
+          ]}
+        />
         <Moment at={at} />
       </div>
       {saving?.trouble && <Trouble text={saving.trouble} />}
@@ -57,12 +78,26 @@ export function Access({ frame, query }: { frame: Frame; query: Query }): JSX.El
             <div class="spread below">
               <Legend />
               <div class="buttons">
-                <Pager name="column" what="columns" first={grid.first.column} size={grid.size.columns} total={grid.totals.columns} />
-                <Pager name="row" what="people" first={grid.first.row} size={grid.size.rows} total={grid.totals.rows} />
+                <Pager
+                  name="column"
+                  what="columns"
+                  first={grid.first.column}
+                  size={grid.size.columns}
+                  total={grid.totals.columns}
+                />
+                <Pager
+                  name="row"
+                  what="people"
+                  first={grid.first.row}
+                  size={grid.size.rows}
+                  total={grid.totals.rows}
+                />
               </div>
             </div>
             <Caveats texts={grid.warnings} />
-            {query.on && <Cell grid={grid} on={query.on} person={query.person} filters={{ at, host, account }} />}
+            {query.on && (
+              <Cell grid={grid} on={query.on} person={query.person} filters={{ at, host, account }} />
+            )}
           </>
         )}
       </Loaded>
@@ -73,7 +108,8 @@ export function Access({ frame, query }: { frame: Frame; query: Query }): JSX.El
 const Summary = ({ grid: { at, totals, rows } }: { grid: GridView }): JSX.Element => (
   <p class="quiet" role="status">
     {at ? <Badge tone="warn">As it was at {timeText(at)}</Badge> : 'Now'} ·{' '}
-    {count(totals.rows - rows.filter(({ name }) => name === '').length, 'person', 'people')} · {count(totals.hosts, 'host')}
+    {count(totals.rows - rows.filter(({ name }) => name === '').length, 'person', 'people')} ·{' '}
+    {count(totals.hosts, 'host')}
   </p>
 )
 
@@ -87,7 +123,13 @@ function Moment({ at }: { at: string | undefined }): JSX.Element {
     <form class="moment" onSubmit={onSubmit}>
       <label class="field">
         <span>Past date, or time ago</span>
-        <input key={at} name="at" defaultValue={at} placeholder={`${new Date().toISOString().slice(0, 10)} or 3d`} autocomplete="off" />
+        <input
+          key={at}
+          name="at"
+          defaultValue={at}
+          placeholder={`${new Date().toISOString().slice(0, 10)} or 3d`}
+          autocomplete="off"
+        />
       </label>
       <button>Go</button>
       {at && (
@@ -104,7 +146,8 @@ const Nothing = ({ isFiltered, at }: { isFiltered: boolean; at: string | undefin
     <Empty>
       {isFiltered ? (
         <>
-          Kith knows of no login that fits. <a href={addressOf('access', undefined, { at })}>Clear the filters</a>.
+          Kith knows of no login that fits.{' '}
+          <a href={addressOf('access', undefined, { at })}>Clear the filters</a>.
         </>
       ) : at ? (
         'No access is on record here for that time. That does not mean that there was none: see below for what is missing.'
@@ -128,7 +171,11 @@ function Cell({ grid, on, person, filters }: CellProps): JSX.Element {
   const column = grid.columns.find(({ hosts }) => hosts.includes(on))
   const hosts = column?.hosts ?? [on]
   const name = person === UNKNOWN_KEYS ? '' : person
-  const data = useData<Answer[]>(name === undefined ? undefined : 'why', { ...filters, person: name, on }, { once: Boolean(filters.at) })
+  const data = useData<Answer[]>(
+    name === undefined ? undefined : 'why',
+    { ...filters, person: name, on },
+    { once: Boolean(filters.at) },
+  )
   const close = (): void => refine({ on: undefined, person: undefined })
   if (name === undefined)
     return (
@@ -139,7 +186,10 @@ function Cell({ grid, on, person, filters }: CellProps): JSX.Element {
   const cells = grid.rows.find((row) => row.name === name)?.cells
   const mayStill = column && cells?.[grid.columns.indexOf(column)]?.some(({ kind }) => kind === 'maybe')
   return (
-    <Dialog title={`${name || 'Unknown keys'} on ${on}${grid.at ? `, at ${timeText(grid.at)}` : ''}`} onClose={close}>
+    <Dialog
+      title={`${name || 'Unknown keys'} on ${on}${grid.at ? `, at ${timeText(grid.at)}` : ''}`}
+      onClose={close}
+    >
       {hosts.length > 1 && (
         <label class="field">
           <span>One of {count(hosts.length, 'host')} that are alike</span>
@@ -164,7 +214,11 @@ function Cell({ grid, on, person, filters }: CellProps): JSX.Element {
               ))}
             </ul>
           ) : (
-            <Empty>{grid.at ? 'Its journal shows no such login then.' : "Kith knows of no such login. The host's page says what it has reported."}</Empty>
+            <Empty>
+              {grid.at
+                ? 'Its journal shows no such login then.'
+                : "Kith knows of no such login. The host's page says what it has reported."}
+            </Empty>
           )
         }
       </Loaded>
@@ -178,7 +232,13 @@ function Cell({ grid, on, person, filters }: CellProps): JSX.Element {
 }
 
 function AnswerLine({ answer: { account, allowed, certain, reasons } }: { answer: Answer }): JSX.Element {
-  const verdict = certain ? (allowed ? 'Yes' : 'No') : allowed ? 'Yes, as far as Kith can tell' : 'Not as far as Kith can tell'
+  const verdict = certain
+    ? allowed
+      ? 'Yes'
+      : 'No'
+    : allowed
+      ? 'Yes, as far as Kith can tell'
+      : 'Not as far as Kith can tell'
   return (
     <li class="stack tight" data-account={account}>
       <div class="spread">

@@ -41,7 +41,8 @@ export function Explanation({ name, data }: { name: string; data: Data<ShowView>
           <>
             {disputed && (
               <p class="notice warn">
-                Different keys are vouched for as {name}, and none has enough support. One may be an impostor's.
+                Different keys are vouched for as {name}, and none has enough support. One may be an
+                impostor's.
               </p>
             )}
             {total === 0 && <Empty>No key is known for this name.</Empty>}
@@ -64,9 +65,9 @@ export function Explanation({ name, data }: { name: string; data: Data<ShowView>
             )}
             {total > 0 && (
               <p class="quiet" id="scale">
-                Confidence runs from 0 to 1.00, and a key is trusted from {threshold.toFixed(2)}. Your own vouch or your
-                team's gives 1.00. So does one by someone whom you trust high; medium gives 0.50 and low 0.33. Separate
-                paths add up.
+                Confidence runs from 0 to 1.00, and a key is trusted from {threshold.toFixed(2)}. Your own
+                vouch or your team's gives 1.00. So does one by someone whom you trust high; medium gives 0.50
+                and low 0.33. Separate paths add up.
               </p>
             )}
           </>
@@ -91,7 +92,10 @@ function Card({ name, binding }: { name: string; binding: ExplanationView }): JS
         <Prose text={reason} />
       </p>
       {reason.includes(`"kith add ${name} KEY"`) && (
-        <Copyable text={`kith add ${name} ${key.includes(' ') ? `'${key}'` : key}`} what="the command that vouches for this key" />
+        <Copyable
+          text={`kith add ${name} ${key.includes(' ') ? `'${key}'` : key}`}
+          what="the command that vouches for this key"
+        />
       )}
       {/* A key from "kith key add" rests on the vouches for its owner's identity key, which has its own card. */}
       {listedBy === null && <Grounds name={name} binding={binding} />}
@@ -100,7 +104,13 @@ function Card({ name, binding }: { name: string; binding: ExplanationView }): JS
 }
 
 /** The paths and vouches that a key's confidence comes from. */
-const Grounds = ({ name, binding: { paths, vouchers, strangers } }: { name: string; binding: ExplanationView }): JSX.Element => (
+const Grounds = ({
+  name,
+  binding: { paths, vouchers, strangers },
+}: {
+  name: string
+  binding: ExplanationView
+}): JSX.Element => (
   <>
     {paths.length > 0 && <h3>Paths</h3>}
     <ul class="paths">

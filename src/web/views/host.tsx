@@ -3,7 +3,19 @@ import type { HostDetail, HostPage, KeyLine } from '../../api/page/team-views.js
 import { useData } from '../lib/data.js'
 import { addressOf } from '../lib/route.js'
 import { count } from '../lib/words.js'
-import { Ago, Badge, Caveats, Empty, Heading, List, Loaded, PersonLink, Prose, Section, When } from '../parts/basics.js'
+import {
+  Ago,
+  Badge,
+  Caveats,
+  Empty,
+  Heading,
+  List,
+  Loaded,
+  PersonLink,
+  Prose,
+  Section,
+  When,
+} from '../parts/basics.js'
 import { Logins } from '../parts/logins.js'
 import { WAYS } from '../parts/marks.js'
 import { RemovalLine } from '../parts/removals.js'
@@ -29,7 +41,9 @@ export function Host({ name }: { name: string }): JSX.Element {
                 <List items={accounts} first={10}>
                   {({ account, lines }) => <Account key={account} account={account} lines={lines} />}
                 </List>
-                {accounts.length === 0 && <Empty>It has not reported any account. Its release may be too old to say.</Empty>}
+                {accounts.length === 0 && (
+                  <Empty>It has not reported any account. Its release may be too old to say.</Empty>
+                )}
                 <Caveats texts={warnings} />
               </Section>
             </div>
@@ -37,7 +51,11 @@ export function Host({ name }: { name: string }): JSX.Element {
               {machines.map((host) => (
                 <Facts key={host.key} host={host} />
               ))}
-              <Logins title="Open connections" query={{ host: name, open: 'yes' }} none="None is on record here." />
+              <Logins
+                title="Open connections"
+                query={{ host: name, open: 'yes' }}
+                none="None is on record here."
+              />
             </div>
           </div>
         )}
@@ -46,7 +64,11 @@ export function Host({ name }: { name: string }): JSX.Element {
   )
 }
 
-function Problems({ host: { name, tone, problems, owes, missed } }: { host: HostDetail }): JSX.Element | null {
+function Problems({
+  host: { name, tone, problems, owes, missed },
+}: {
+  host: HostDetail
+}): JSX.Element | null {
   if (tone === 'good') return null
   return (
     <Section id="problems" title="What is wrong">
@@ -57,7 +79,9 @@ function Problems({ host: { name, tone, problems, owes, missed } }: { host: Host
           </li>
         )}
       </List>
-      {problems.length === 0 && <p>{name} was current when it was last heard. Check its daemon and its link.</p>}
+      {problems.length === 0 && (
+        <p>{name} was current when it was last heard. Check its daemon and its link.</p>
+      )}
       {owes.length > 0 && (
         <>
           <h3>Removals that it has not confirmed</h3>
@@ -72,7 +96,11 @@ function Problems({ host: { name, tone, problems, owes, missed } }: { host: Host
           <Timeline items={missed} first={5} />
         ) : (
           <Empty>
-            <Prose text={'Nothing has been signed since its last report, so it lacks something earlier, or has something that this node lacks. Run "kith doctor" there.'} />
+            <Prose
+              text={
+                'Nothing has been signed since its last report, so it lacks something earlier, or has something that this node lacks. Run "kith doctor" there.'
+              }
+            />
           </Empty>
         ))}
     </Section>
@@ -80,7 +108,9 @@ function Problems({ host: { name, tone, problems, owes, missed } }: { host: Host
 }
 
 function Outside({ accounts }: Pick<HostPage, 'accounts'>): JSX.Element {
-  const lines = accounts.flatMap(({ account, lines: all }) => all.filter((line) => line.isOutside).map((line) => ({ account, line })))
+  const lines = accounts.flatMap(({ account, lines: all }) =>
+    all.filter((line) => line.isOutside).map((line) => ({ account, line })),
+  )
   return (
     <Section id="outside" title="Keys outside Kith's block">
       {lines.length === 0 && <Empty>It has reported none.</Empty>}
@@ -119,7 +149,9 @@ function Line({ line, as }: { line: KeyLine; as?: string | null }): JSX.Element 
         {as && <bdi> as {as}</bdi>}
       </span>
       <span>
-        {(kind === 'removed' || kind === 'dormant') && <Badge tone={kind === 'removed' ? 'bad' : undefined}>{WAYS[kind].text}</Badge>}{' '}
+        {(kind === 'removed' || kind === 'dormant') && (
+          <Badge tone={kind === 'removed' ? 'bad' : undefined}>{WAYS[kind].text}</Badge>
+        )}{' '}
         <bdi>{by}</bdi>
         {expires && (
           <>
@@ -169,7 +201,8 @@ function Facts({ host }: { host: HostDetail }): JSX.Element {
           <List items={files} class="bullets">
             {({ path, role }) => (
               <li>
-                <code>{path}</code> lets in {role === '@policy' ? 'whom the policy names' : `the role ${role}`}
+                <code>{path}</code> lets in{' '}
+                {role === '@policy' ? 'whom the policy names' : `the role ${role}`}
               </li>
             )}
           </List>

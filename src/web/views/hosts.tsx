@@ -9,7 +9,13 @@ import { Choice, Search, usePaged } from '../parts/controls.js'
 
 const MOST_ACCOUNTS = 4
 
-export function Hosts({ frame, query: { q = '', state, release } }: { frame: Frame; query: Query }): JSX.Element {
+export function Hosts({
+  frame,
+  query: { q = '', state, release },
+}: {
+  frame: Frame
+  query: Query
+}): JSX.Element {
   const data = useData<HostRow[]>('hosts')
   const all = data.value ?? []
   const hosts = all
@@ -17,7 +23,10 @@ export function Hosts({ frame, query: { q = '', state, release } }: { frame: Fra
     .filter(({ label, version }) => (state ?? label) === label && (release ?? version) === version)
   const [shown, pager] = usePaged(hosts, 'hosts')
   const tally = (values: string[]): [string, string][] =>
-    [...new Set(values)].map((value) => [value, `${value} (${number(values.filter((one) => one === value).length)})`])
+    [...new Set(values)].map((value) => [
+      value,
+      `${value} (${number(values.filter((one) => one === value).length)})`,
+    ])
   const aside = data.value && (
     <p class="quiet" role="status">
       {count(hosts.length, 'host')}
@@ -26,12 +35,18 @@ export function Hosts({ frame, query: { q = '', state, release } }: { frame: Fra
   return (
     <>
       <Heading title="Hosts" aside={aside}>
-        {frame.mayAct && frame.isAdmin && <ActButton intent={{ action: 'invite', host: true }}>Invite a host</ActButton>}
+        {frame.mayAct && frame.isAdmin && (
+          <ActButton intent={{ action: 'invite', host: true }}>Invite a host</ActButton>
+        )}
       </Heading>
       <div class="filters" role="search">
         <Search name="q" label="Host" placeholder="web-*" isMain />
         <Choice name="state" label="State" options={[['', 'Any'], ...tally(all.map(({ label }) => label))]} />
-        <Choice name="release" label="Release" options={[['', 'Any'], ...tally(all.map(({ version }) => version))]} />
+        <Choice
+          name="release"
+          label="Release"
+          options={[['', 'Any'], ...tally(all.map(({ version }) => version))]}
+        />
       </div>
       <Loaded data={data} what="the hosts">
         {() => (
@@ -39,7 +54,13 @@ export function Hosts({ frame, query: { q = '', state, release } }: { frame: Fra
             <div class="card flush">
               {shown.length === 0 ? (
                 <Empty>
-                  <Prose text={all.length > 0 ? 'No host fits. Try fewer filters.' : 'There are no hosts yet. Add one with "kith host add root@HOST".'} />
+                  <Prose
+                    text={
+                      all.length > 0
+                        ? 'No host fits. Try fewer filters.'
+                        : 'There are no hosts yet. Add one with "kith host add root@HOST".'
+                    }
+                  />
                 </Empty>
               ) : (
                 <table class="list">

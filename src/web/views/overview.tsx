@@ -6,7 +6,20 @@ import { useData } from '../lib/data.js'
 import { addressOf } from '../lib/route.js'
 import { count, number } from '../lib/words.js'
 import { Alarms } from '../parts/alarms.js'
-import { Ago, Badge, Empty, Heading, HostLink, List, Loaded, Names, PersonLink, Prose, Quote, Section } from '../parts/basics.js'
+import {
+  Ago,
+  Badge,
+  Empty,
+  Heading,
+  HostLink,
+  List,
+  Loaded,
+  Names,
+  PersonLink,
+  Prose,
+  Quote,
+  Section,
+} from '../parts/basics.js'
 import { OpenRemovals } from '../parts/removals.js'
 
 export function Overview({ frame }: { frame: Frame }): JSX.Element {
@@ -16,14 +29,19 @@ export function Overview({ frame }: { frame: Frame }): JSX.Element {
   const totals = data.value?.totals
   const aside = totals && (
     <p class="quiet">
-      {count(totals.people, 'person', 'people')} · {count(totals.hosts, 'host')} · quorum {totals.quorum} of {totals.admins}
+      {count(totals.people, 'person', 'people')} · {count(totals.hosts, 'host')} · quorum {totals.quorum} of{' '}
+      {totals.admins}
     </p>
   )
   return (
     <>
       <Heading title="Overview" aside={aside}>
-        {frame.mayAct && frame.requestable.length > 0 && <ActButton intent={{ action: 'request' }}>Request a role</ActButton>}
-        {frame.mayAct && frame.isAdmin && <ActButton intent={{ action: 'invite' }}>Invite a person</ActButton>}
+        {frame.mayAct && frame.requestable.length > 0 && (
+          <ActButton intent={{ action: 'request' }}>Request a role</ActButton>
+        )}
+        {frame.mayAct && frame.isAdmin && (
+          <ActButton intent={{ action: 'invite' }}>Invite a person</ActButton>
+        )}
       </Heading>
       <Loaded data={data} what="what needs attention">
         {(attention) => <Sections frame={frame} attention={attention} disputed={disputed} />}
@@ -32,18 +50,39 @@ export function Overview({ frame }: { frame: Frame }): JSX.Element {
   )
 }
 
-function Sections({ frame, attention, disputed }: { frame: Frame; attention: Attention; disputed: string[] }): JSX.Element {
-  const { removals, waiting, waitingTotal, running, alarms, hosts, endings, endingWithin, keyless, totals } = attention
+function Sections({
+  frame,
+  attention,
+  disputed,
+}: {
+  frame: Frame
+  attention: Attention
+  disputed: string[]
+}): JSX.Element {
+  const { removals, waiting, waitingTotal, running, alarms, hosts, endings, endingWithin, keyless, totals } =
+    attention
   const [mine, others] = [waiting.filter(({ isMine }) => isMine), waiting.filter(({ isMine }) => !isMine)]
   const unconfirmed = removals.reduce((sum, alike) => sum + alike.removals.length, 0)
   return (
     <div class="columns">
       <div class="stack">
-        <Section id="removals" title="Removals not confirmed" aside={unconfirmed > 0 && <Badge tone="bad">{number(unconfirmed)}</Badge>}>
+        <Section
+          id="removals"
+          title="Removals not confirmed"
+          aside={unconfirmed > 0 && <Badge tone="bad">{number(unconfirmed)}</Badge>}
+        >
           {unconfirmed > 0 ? <OpenRemovals open={removals} /> : <Empty>No removal waits for a host.</Empty>}
         </Section>
-        <Section id="mine" title="Waiting for you" aside={mine.length > 0 && <Badge tone="warn">{mine.length}</Badge>}>
-          {mine.length > 0 ? <WaitingList items={mine} frame={frame} /> : <Empty>Nothing waits for your approval.</Empty>}
+        <Section
+          id="mine"
+          title="Waiting for you"
+          aside={mine.length > 0 && <Badge tone="warn">{mine.length}</Badge>}
+        >
+          {mine.length > 0 ? (
+            <WaitingList items={mine} frame={frame} />
+          ) : (
+            <Empty>Nothing waits for your approval.</Empty>
+          )}
           {mine.length > 0 && !frame.mayAct && (
             <Empty>
               <Prose text={'This link is read-only. To answer here, run "kith ui --admin".'} />
@@ -51,7 +90,9 @@ function Sections({ frame, attention, disputed }: { frame: Frame; attention: Att
           )}
           {waitingTotal > waiting.length && (
             <Empty>
-              <Prose text={`${count(waitingTotal - waiting.length, 'more item')} can be seen with "kith team pending".`} />
+              <Prose
+                text={`${count(waitingTotal - waiting.length, 'more item')} can be seen with "kith team pending".`}
+              />
             </Empty>
           )}
         </Section>
@@ -62,13 +103,19 @@ function Sections({ frame, attention, disputed }: { frame: Frame; attention: Att
         )}
         {running.length > 0 && (
           <Section id="running" title="Roles given on request">
-            <List items={running}>{(request) => <Running key={request.id} request={request} frame={frame} />}</List>
+            <List items={running}>
+              {(request) => <Running key={request.id} request={request} frame={frame} />}
+            </List>
           </Section>
         )}
       </div>
       <div class="stack">
         <Section id="alarms" title="Alarms and warnings">
-          {alarms.length + disputed.length > 0 ? <Alarms alarms={alarms} disputed={disputed} /> : <Empty>There are none.</Empty>}
+          {alarms.length + disputed.length > 0 ? (
+            <Alarms alarms={alarms} disputed={disputed} />
+          ) : (
+            <Empty>There are none.</Empty>
+          )}
         </Section>
         <Section
           id="hosts"
@@ -94,7 +141,13 @@ function Sections({ frame, attention, disputed }: { frame: Frame; attention: Att
           </List>
           {hosts.length === 0 && (
             <Empty>
-              <Prose text={totals.hosts > 0 ? "Every host has written the team's present state." : 'There are none yet. Add one with "kith host add root@HOST".'} />
+              <Prose
+                text={
+                  totals.hosts > 0
+                    ? "Every host has written the team's present state."
+                    : 'There are none yet. Add one with "kith host add root@HOST".'
+                }
+              />
             </Empty>
           )}
         </Section>
@@ -124,7 +177,8 @@ const WaitingList = ({ items, frame }: { items: WaitingView[]; frame: Frame }): 
 )
 
 function Waiting({ item, frame }: { item: WaitingView; frame: Frame }): JSX.Element {
-  const { id, kind, name, isMine, signedBy, needed, closed, effects, note, reasons, rejections, warnings } = item
+  const { id, kind, name, isMine, signedBy, needed, closed, effects, note, reasons, rejections, warnings } =
+    item
   const title = kind === name ? kind : `${kind} for ${name}`
   const about = { what: id, about: `the ${title}` }
   const isOwn = kind === 'request' ? name === frame.name : signedBy.includes(frame.name)
@@ -160,7 +214,11 @@ function Waiting({ item, frame }: { item: WaitingView; frame: Frame }): JSX.Elem
       {frame.mayAct && (isMine || isOwn || frame.isAdmin) && (
         <div class="buttons start">
           {isMine && (
-            <ActButton class="primary" label={`Approve the ${title}`} intent={{ action: 'approve', ...about }}>
+            <ActButton
+              class="primary"
+              label={`Approve the ${title}`}
+              intent={{ action: 'approve', ...about }}
+            >
               Approve
             </ActButton>
           )}
@@ -204,7 +262,8 @@ const EndingLine = ({ ending: { of, name, role, at } }: { ending: Ending }): JSX
     ) : (
       <span>
         <PersonLink name={name} />
-        's {of === 'request' && 'requested '}{role?.includes(' ') ? 'roles' : 'role'} {role}
+        's {of === 'request' && 'requested '}
+        {role?.includes(' ') ? 'roles' : 'role'} {role}
       </span>
     )}
     <span class="quiet">

@@ -12,7 +12,10 @@ export function People({ frame, query: { q, role, only } }: { frame: Frame; quer
   const data = useData<PersonRow[]>('people', { q })
   const people = (data.value ?? [])
     .filter(({ roles }) => !role || roles.some((one) => one.role === role))
-    .filter((one) => !only || (only === 'keyless' ? one.loginKeys === 0 : only === 'admins' ? one.admin : nextEndOf(one)))
+    .filter(
+      (one) =>
+        !only || (only === 'keyless' ? one.loginKeys === 0 : only === 'admins' ? one.admin : nextEndOf(one)),
+    )
   const [shown, pager] = usePaged(people, 'people')
   const aside = data.value && (
     <p class="quiet" role="status">
@@ -22,12 +25,23 @@ export function People({ frame, query: { q, role, only } }: { frame: Frame; quer
   return (
     <>
       <Heading title="People" aside={aside}>
-        {frame.mayAct && frame.isAdmin && <ActButton intent={{ action: 'invite' }}>Invite a person</ActButton>}
+        {frame.mayAct && frame.isAdmin && (
+          <ActButton intent={{ action: 'invite' }}>Invite a person</ActButton>
+        )}
       </Heading>
       <div class="filters" role="search">
         <Search name="q" label="Person or key" placeholder="Name, or a key" isMain />
         <Choice name="role" label="Role" options={[['', 'Any'], ...frame.roles]} />
-        <Choice name="only" label="Show" options={[['', 'Everyone'], ['admins', 'Admins'], ['keyless', 'No login key'], ['ending', 'A role that ends']]} />
+        <Choice
+          name="only"
+          label="Show"
+          options={[
+            ['', 'Everyone'],
+            ['admins', 'Admins'],
+            ['keyless', 'No login key'],
+            ['ending', 'A role that ends'],
+          ]}
+        />
       </div>
       <Loaded data={data} what="the people">
         {() => (
@@ -62,7 +76,8 @@ export function People({ frame, query: { q, role, only } }: { frame: Frame; quer
   )
 }
 
-const nextEndOf = ({ roles }: PersonRow): string | undefined => roles.flatMap(({ expires }) => expires ?? []).sort()[0]
+const nextEndOf = ({ roles }: PersonRow): string | undefined =>
+  roles.flatMap(({ expires }) => expires ?? []).sort()[0]
 
 function Row({ person }: { person: PersonRow }): JSX.Element {
   const { name, admin, roles, loginKeys } = person

@@ -40,7 +40,11 @@ export function Person({ frame, name }: { frame: Frame; name: string }): JSX.Ele
                 </Section>
               )}
               <Places person={loaded} />
-              <Logins title="Logins in the last 30 days" query={{ name, since: '30d' }} none="None is on record here." />
+              <Logins
+                title="Logins in the last 30 days"
+                query={{ name, since: '30d' }}
+                none="None is on record here."
+              />
               <Changes name={loaded.name} />
             </div>
             <div class="stack">
@@ -56,7 +60,11 @@ export function Person({ frame, name }: { frame: Frame; name: string }): JSX.Ele
 
 function Places({ person: { name, places } }: { person: PersonView }): JSX.Element {
   const hosts = places.reduce((sum, place) => sum + place.hosts.length, 0)
-  const aside = <a href={addressOf('access', undefined, { q: name })}>{hosts > 0 ? `${count(hosts, 'host')}: see why` : ''}</a>
+  const aside = (
+    <a href={addressOf('access', undefined, { q: name })}>
+      {hosts > 0 ? `${count(hosts, 'host')}: see why` : ''}
+    </a>
+  )
   return (
     <Section id="places" title="Where they can log in" aside={hosts > 0 && aside}>
       <List items={places}>
@@ -158,9 +166,19 @@ const Keys = ({ person: { name, keys, loginKeys, isMember } }: { person: PersonV
 function Changes({ name }: { name: string }): JSX.Element {
   const data = useData<Latest<Change>>('changes', { name, most: '30' })
   return (
-    <Section id="changes" title="Changes" aside={<a href={addressOf('history', undefined, { name })}>All history</a>}>
+    <Section
+      id="changes"
+      title="Changes"
+      aside={<a href={addressOf('history', undefined, { name })}>All history</a>}
+    >
       <Loaded data={data} what="the changes">
-        {({ items }) => (items.length > 0 ? <Timeline items={items} first={5} /> : <Empty>Nothing has been signed by or about this name.</Empty>)}
+        {({ items }) =>
+          items.length > 0 ? (
+            <Timeline items={items} first={5} />
+          ) : (
+            <Empty>Nothing has been signed by or about this name.</Empty>
+          )
+        }
       </Loaded>
     </Section>
   )

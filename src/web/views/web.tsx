@@ -32,7 +32,8 @@ export function Web({ frame, query: { q, name } }: { frame: Frame; query: Query 
     select(found.value?.names[0]?.name)
   })
   const onFinderKey = (event: JSX.TargetedKeyboardEvent<HTMLElement>): void => {
-    if (event.key === 'Enter' && event.target instanceof HTMLInputElement) setEntered(event.target.value.trim())
+    if (event.key === 'Enter' && event.target instanceof HTMLInputElement)
+      setEntered(event.target.value.trim())
     else moveInList(event)
   }
   const aside = totals && (
@@ -80,19 +81,31 @@ function moveInList(event: JSX.TargetedKeyboardEvent<HTMLElement>): void {
   stops[at + step]?.focus()
 }
 
-const Found = ({ view: { names, total }, chosen }: { view: NamesView; chosen: string | undefined }): JSX.Element => (
+const Found = ({
+  view: { names, total },
+  chosen,
+}: {
+  view: NamesView
+  chosen: string | undefined
+}): JSX.Element => (
   <>
     <ul id="names" class={chosen ? 'short' : ''}>
       {names.map((view, index) => (
         <li key={view.name} data-name={view.name}>
-          <button aria-current={view.name === chosen} tabIndex={index === 0 ? 0 : -1} onClick={() => select(view.name)}>
+          <button
+            aria-current={view.name === chosen}
+            tabIndex={index === 0 ? 0 : -1}
+            onClick={() => select(view.name)}
+          >
             <Verdict standing={view} name={view.name} />
           </button>
         </li>
       ))}
     </ul>
     <p id="found" class="quiet" role="status">
-      {total === 0 ? 'No name or key matches.' : `${total > names.length ? `The first ${names.length} of ` : ''}${count(total, 'name')}`}
+      {total === 0
+        ? 'No name or key matches.'
+        : `${total > names.length ? `The first ${names.length} of ` : ''}${count(total, 'name')}`}
     </p>
   </>
 )
@@ -126,7 +139,9 @@ function Picture({ web, focus }: { web: WebView; focus: Focus }): JSX.Element {
   const { keys, links, totals, thinned } = web
   const left = totals.keys - keys.length
   const notes = [
-    totals.keys === 1 ? 'Only you so far. Vouch for someone with "kith add".' : 'Each ring is one step further from you.',
+    totals.keys === 1
+      ? 'Only you so far. Vouch for someone with "kith add".'
+      : 'Each ring is one step further from you.',
     thinned && 'One vouch is drawn for each key. Choose a name for its paths, or zoom in for labels.',
     left > 0 && `Left out: the furthest ${count(left, 'key')}, which the search still finds.`,
   ]
@@ -186,7 +201,11 @@ function Peers(): JSX.Element {
   const data = useData<PeerView[]>('peers')
   const connected = data.value?.filter((peer) => peer.connected).length
   return (
-    <Section id="peers" title="Peers" aside={connected !== undefined && <span class="quiet">{connected} connected</span>}>
+    <Section
+      id="peers"
+      title="Peers"
+      aside={connected !== undefined && <span class="quiet">{connected} connected</span>}
+    >
       <Loaded data={data} what="the peers">
         {(peers) =>
           peers.length === 0 ? (
@@ -212,11 +231,18 @@ function Peer({ peer }: { peer: PeerView }): JSX.Element {
     <li data-name={name}>
       <div class="spread">
         {/* A name that is not trusted is only what the peer calls itself, so it never stands as the title. */}
-        {trusted && name !== null ? <NameButton name={name} /> : <span class="key">{key ? shorten(key) : address}</span>}
-        <Badge tone={['revoked', 'blocked', 'retired'].includes(standing) ? 'bad' : undefined}>{STANDINGS[standing] ?? standing}</Badge>
+        {trusted && name !== null ? (
+          <NameButton name={name} />
+        ) : (
+          <span class="key">{key ? shorten(key) : address}</span>
+        )}
+        <Badge tone={['revoked', 'blocked', 'retired'].includes(standing) ? 'bad' : undefined}>
+          {STANDINGS[standing] ?? standing}
+        </Badge>
       </div>
       <small class="quiet">
-        {connected ? 'connected' : 'offline'} · reputation {(Math.floor(reputation * 100 + 1e-9) / 100).toFixed(2)}
+        {connected ? 'connected' : 'offline'} · reputation{' '}
+        {(Math.floor(reputation * 100 + 1e-9) / 100).toFixed(2)}
         {!trusted && name !== null && ` · calls itself ${name}`}
         {alias !== null && ' · '}
         {alias !== null && <bdi>{alias}</bdi>}

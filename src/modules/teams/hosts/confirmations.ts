@@ -47,7 +47,12 @@ const UNANSWERED: ReadonlySet<HostProblem['reason']> = new Set([
   'ending',
 ])
 
-export function verdictOn(removed: Removed, team: Team, hearing: Hearing, standings = standingsOf(team, hearing.hostList)): Verdict {
+export function verdictOn(
+  removed: Removed,
+  team: Team,
+  hearing: Hearing,
+  standings = standingsOf(team, hearing.hostList),
+): Verdict {
   const stillLogsIn = removed.survivorsUnder(team.roster)
   const hosts = standings.map((standing) => {
     const strays = standing.strays.filter(({ fingerprint }) => removed.fingerprints.has(fingerprint))

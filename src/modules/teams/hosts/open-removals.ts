@@ -34,7 +34,11 @@ export interface OpenRemovals extends Pick<Confirmations, 'waiting' | 'reasons' 
 }
 
 /** Each has the verdict that `team remove` would give if it were run again. The newest come first. */
-export async function openRemovalsIn(team: Team, hearing: Hearing, signal: AbortSignal): Promise<OpenRemovals[]> {
+export async function openRemovalsIn(
+  team: Team,
+  hearing: Hearing,
+  signal: AbortSignal,
+): Promise<OpenRemovals[]> {
   const standing = standingRemovals(team)
   if (standing.length === 0) return []
   const [hosts, reasonFor] = [standingsOf(team, hearing.hostList), reasonsIn(team)]
@@ -44,7 +48,13 @@ export async function openRemovalsIn(team: Team, hearing: Hearing, signal: Abort
     const { waiting, reasons, stillLogsIn } = verdict
     if (waiting.length + stillLogsIn.length === 0) return
     const gist = JSON.stringify([waiting, reasons, stillLogsIn])
-    const alike = open.get(gist) ?? { removals: [], waiting, reasons, stillLogsIn, confirmed: verdict.confirmed.length }
+    const alike = open.get(gist) ?? {
+      removals: [],
+      waiting,
+      reasons,
+      stillLogsIn,
+      confirmed: verdict.confirmed.length,
+    }
     open.set(gist, alike)
     const key = options.key === undefined ? undefined : ban.details?.target.key
     alike.removals.push({

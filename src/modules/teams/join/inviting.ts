@@ -143,7 +143,11 @@ export class Inviting {
 
   async invite(nameText: string, options: ExpectedInvitation, { isCarried = false } = {}): Promise<Invited> {
     const { steps, introductions, author, catchUp } = this.deps
-    const { team, witness, terms, token, ephemeralMs, behind } = await this.#prepare(nameText, options, isCarried)
+    const { team, witness, terms, token, ephemeralMs, behind } = await this.#prepare(
+      nameText,
+      options,
+      isCarried,
+    )
     const { via, reason, expect } = options
     if (!team && expect !== undefined) {
       throw new KithError('TEAM_CHANGED', {
