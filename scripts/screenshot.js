@@ -48,7 +48,7 @@ try {
   }
 
   if (folder === undefined) {
-    await look([1200, 700, 'light'])
+    await look(LOOKS.light)
     await open('access')
     await page.screenshot({ path: 'docs/page.png' })
   } else {

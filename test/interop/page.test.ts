@@ -115,9 +115,16 @@ test('a locked key is asked for its passphrase, which the page does not keep', a
 })
 
 test('a link with the wrong token shows nothing, and says what to do', async () => {
-  const { text, has } = await visit(browser, `${await urlOf(await swarmOf({ nodes: ['ana'] }))}x`)
+  const { page, text, has, violations } = await visit(
+    browser,
+    `${await urlOf(await swarmOf({ nodes: ['ana'] }))}x`,
+  )
   await text('[role=alert]').toContain('Run kith ui for a new link')
   expect(await has('nav, .card')).toBe(false)
+  expect(await violations()).toEqual([])
+  // The check can fail.
+  await page.evaluate(() => document.querySelector('main').append(document.createElement('input')))
+  expect((await violations()).join()).toMatch(/^label/)
 })
 
 /** A ring in which everyone also vouches for others at a few fixed strides. */

@@ -58,7 +58,8 @@ export function addJoiningCommands(program: KithCommand): void {
         if (dryRun) {
           const preview = await cli.client.call('invite-preview', { name, roles: role, ...flags })
           if (!cli.out.json) cli.out.warn(preview.warnings)
-          return cli.out.result(preview, () => dryRunLines(preview))
+          cli.out.result(preview, () => dryRunLines(preview))
+          return
         }
         const result = await cli.unlocking((secret) =>
           cli.client.call('invite', { name, roles: role, ...flags }, secret),

@@ -1,5 +1,5 @@
 // One action from start to end: a form, the daemon's preview, signing, and what came of it.
-import type { JSX } from 'preact'
+import type { JSX, TargetedSubmitEvent } from 'preact'
 import { useEffect, useLayoutEffect, useRef, useState } from 'preact/hooks'
 import type { Action, Effect, Frame, Outcome, Preview, Signed } from '../../api/page/team-views.js'
 import { post, Refusal, troubleText } from '../lib/daemon.js'
@@ -97,7 +97,7 @@ function Flow({ intent, frame }: { intent: Intent; frame: Frame }): JSX.Element 
     return () => removeEventListener('hashchange', close)
   }, [])
 
-  const onSubmit = (event: JSX.TargetedSubmitEvent<HTMLFormElement>): void => {
+  const onSubmit = (event: TargetedSubmitEvent<HTMLFormElement>): void => {
     event.preventDefault()
     if (!busy) void preview(actionIn(intent, new FormData(event.currentTarget)))
   }

@@ -1,5 +1,5 @@
 // What each action asks for. The daemon checks the answers, as it does the command's.
-import type { JSX } from 'preact'
+import type { JSX, InputHTMLAttributes } from 'preact'
 import type { Action, Frame } from '../../api/page/team-views.js'
 
 /** What a button is for. `about` is the item in words. */
@@ -43,7 +43,7 @@ export function actionIn(intent: Intent, form: FormData): Action {
 }
 
 type FieldProps = { label: string; name: string; help?: string } & Pick<
-  JSX.InputHTMLAttributes,
+  InputHTMLAttributes,
   'required' | 'placeholder' | 'autofocus' | 'inputMode' | 'pattern'
 >
 

@@ -36,7 +36,7 @@ let token = ''
 
 async function request(
   path: string,
-  init: RequestInit & { headers?: Record<string, string> },
+  init: Omit<RequestInit, 'headers'> & { headers?: Record<string, string> },
 ): Promise<Response> {
   const response = await fetch(path, {
     ...init,
@@ -97,7 +97,8 @@ export async function follow(): Promise<void> {
     })
     token = acting ?? reading ?? ''
   } catch (error) {
-    return link.set({ state: 'refused', version: '', trouble: troubleText(error) })
+    link.set({ state: 'refused', version: '', trouble: troubleText(error) })
+    return
   }
   for (;;) {
     const next = await pulse()

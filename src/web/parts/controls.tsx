@@ -1,5 +1,5 @@
 // Filters, which keep what they hold in the view's address.
-import type { JSX } from 'preact'
+import type { JSX, TargetedEvent } from 'preact'
 import { useEffect, useLayoutEffect, useRef, useState } from 'preact/hooks'
 import type { Query } from '../lib/daemon.js'
 import { refine, route } from '../lib/route.js'
@@ -31,7 +31,7 @@ export function Search({ name, label, placeholder, isMain = false }: SearchProps
     if (input.current && input.current.value.trim() !== value) input.current.value = value
   }, [value])
   useEffect(() => () => clearTimeout(timer.current), [])
-  const onInput = ({ currentTarget: box }: JSX.TargetedEvent<HTMLInputElement>): void => {
+  const onInput = ({ currentTarget: box }: TargetedEvent<HTMLInputElement>): void => {
     // The address goes into the browser's history.
     const isSecret = PRIVATE_KEY.test(box.value)
     if (isSecret) box.value = ''

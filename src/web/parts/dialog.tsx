@@ -1,4 +1,4 @@
-import type { JSX } from 'preact'
+import type { JSX, TargetedEvent } from 'preact'
 import { useId, useLayoutEffect, useRef } from 'preact/hooks'
 import type { Parent } from './basics.js'
 
@@ -22,7 +22,7 @@ export function Dialog({ title, onClose, isHeld = false, children }: Props): JSX
       if (place instanceof HTMLElement) place.focus({ preventScroll: true })
     }
   }, [])
-  const onClosed = ({ currentTarget }: JSX.TargetedEvent<HTMLDialogElement>): void => {
+  const onClosed = ({ currentTarget }: TargetedEvent<HTMLDialogElement>): void => {
     if (!currentTarget.isConnected) return
     if (isHeld) currentTarget.showModal()
     else onClose()

@@ -1,5 +1,5 @@
 // People against hosts. The table is one stop for the Tab key, and the arrow keys move inside it.
-import type { JSX } from 'preact'
+import type { JSX, TargetedKeyboardEvent } from 'preact'
 import { useLayoutEffect, useRef } from 'preact/hooks'
 import type { GridView } from '../../api/page/team-views.js'
 import { addressOf, refine } from '../lib/route.js'
@@ -35,7 +35,7 @@ export function AccessGrid({ grid: { columns, rows, first, at } }: { grid: GridV
   useLayoutEffect(() => table.current?.parentElement?.scrollTo({ top: 0 }), [first.row])
   useLayoutEffect(() => table.current?.parentElement?.scrollTo({ left: 0 }), [first.column])
 
-  const onKeyDown = (event: JSX.TargetedKeyboardEvent<HTMLTableElement>): void => {
+  const onKeyDown = (event: TargetedKeyboardEvent<HTMLTableElement>): void => {
     const [move, cell] = [MOVES[event.key], (event.target as Element).closest<HTMLTableCellElement>('td, th')]
     if (!move || !cell || event.altKey || event.metaKey) return
     event.preventDefault()

@@ -1,4 +1,4 @@
-import type { JSX } from 'preact'
+import type { JSX, TargetedSubmitEvent } from 'preact'
 import { useState } from 'preact/hooks'
 import type { Answer, Frame, GridView } from '../../api/page/team-views.js'
 import { download, troubleText, type Query } from '../lib/daemon.js'
@@ -115,7 +115,7 @@ const Summary = ({ grid: { at, totals, rows } }: { grid: GridView }): JSX.Elemen
 
 /** It is taken when it is finished, since each moment on the way there would be a question to every host. */
 function Moment({ at }: { at: string | undefined }): JSX.Element {
-  const onSubmit = (event: JSX.TargetedSubmitEvent<HTMLFormElement>): void => {
+  const onSubmit = (event: TargetedSubmitEvent<HTMLFormElement>): void => {
     event.preventDefault()
     filterBy({ at: (new FormData(event.currentTarget).get('at') as string).trim() })
   }

@@ -1,4 +1,4 @@
-import type { JSX } from 'preact'
+import type { JSX, TargetedSubmitEvent } from 'preact'
 import type { Change, Latest, Visit } from '../../api/page/team-views.js'
 import type { Query } from '../lib/daemon.js'
 import { useData } from '../lib/data.js'
@@ -24,7 +24,7 @@ export function History({ query }: { query: Query }): JSX.Element {
     { name, host, since: `${days}d`, most: String(most) },
     { once: true },
   )
-  const onSubmit = (event: JSX.TargetedSubmitEvent<HTMLFormElement>): void => {
+  const onSubmit = (event: TargetedSubmitEvent<HTMLFormElement>): void => {
     event.preventDefault()
     const form = new FormData(event.currentTarget)
     refine({

@@ -1,5 +1,5 @@
 // The web of trust: names on one side, the graph in the middle, and this node's peers on the other.
-import type { JSX } from 'preact'
+import type { JSX, TargetedKeyboardEvent } from 'preact'
 import { useEffect, useRef, useState } from 'preact/hooks'
 import type { Attention, Frame } from '../../api/page/team-views.js'
 import type { NamesView, PeerView, ShowView, WebView } from '../../api/page/views.js'
@@ -31,7 +31,7 @@ export function Web({ frame, query: { q, name } }: { frame: Frame; query: Query 
     setEntered(undefined)
     select(found.value?.names[0]?.name)
   })
-  const onFinderKey = (event: JSX.TargetedKeyboardEvent<HTMLElement>): void => {
+  const onFinderKey = (event: TargetedKeyboardEvent<HTMLElement>): void => {
     if (event.key === 'Enter' && event.target instanceof HTMLInputElement)
       setEntered(event.target.value.trim())
     else moveInList(event)
@@ -72,7 +72,7 @@ export function Web({ frame, query: { q, name } }: { frame: Frame; query: Query 
 }
 
 /** The arrow keys lead from the search box through the names, so that Tab can pass over them. */
-function moveInList(event: JSX.TargetedKeyboardEvent<HTMLElement>): void {
+function moveInList(event: TargetedKeyboardEvent<HTMLElement>): void {
   const stops = [...event.currentTarget.querySelectorAll<HTMLElement>('input, li button')]
   const at = stops.indexOf(event.target as HTMLElement)
   const step = event.key === 'ArrowDown' ? 1 : event.key === 'ArrowUp' ? -1 : 0
