@@ -90,7 +90,7 @@ function Header({
         Skip to the content
       </button>
       <p class="brand">
-        <img src="icon.svg" alt="Kith" width="22" height="22" />
+        <img src="icon.svg" alt="" width="22" height="22" />
         <strong>{frame?.team ?? 'Kith'}</strong>
       </p>
       {frame && (

@@ -16,7 +16,8 @@ export async function visit(browser: Browser, url: string, width = 1360) {
   page.on('pageerror', (error) => faults.push(String(error)))
   page.on('request', (request) => {
     const [address] = request.url().split('#')
-    const isOwn = address.replace(/^blob:/, '').startsWith(`${origin}/`)
+    // Firefox has its own font for the marker of a <summary>, which it loads as data.
+    const isOwn = address.startsWith('data:') || address.replace(/^blob:/, '').startsWith(`${origin}/`)
     if (!isOwn || (hash.length > 40 && address.includes(hash.slice(-40)))) faults.push(address)
   })
   await page.goto(url)
