@@ -24,7 +24,7 @@ test('show says who vouched, what each path counts and what is missing', () => {
     ),
   })
   ana.hears(ben.vouchesFor(cy))
-  expect(ana.shows(cy).reason).toBe('Vouched for by ben and bea, which counts for 1.00; 1.00 is needed.')
+  expect(ana.shows(cy).reason).toBe('Vouched for by ben and 1 other, which counts for 1.00; 1.00 is needed.')
 })
 
 test('show gives the reason for each status as it comes about', () => {
