@@ -53,7 +53,7 @@ test('ESLint lets a module import a lower one through its index', async () => {
 })
 
 const SOURCES = readdirSync('src', { recursive: true, encoding: 'utf8' })
-  .filter((name) => name.endsWith('.ts'))
+  .filter((name) => /\.tsx?$/.test(name))
   .map((name) => ({ name, text: readFileSync(join('src', name), 'utf8') }))
 
 /** The folders that import each other in a circle, by way of any number of others. Types count too. */

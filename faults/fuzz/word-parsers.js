@@ -1,6 +1,6 @@
 // Arguments, variables and requests to the local API.
 import assert from 'node:assert/strict'
-import { partLengths, splitBody, splitUpload } from '../../dist/api/body.js'
+import { partLengths, splitBody, splitUpload } from '../../dist/api/shared/body.js'
 import { checkParts, fieldsOf } from '../../dist/api/dispatch.js'
 import { ROUTES } from '../../dist/api/routes.js'
 import { formatTime, parseDuration, parseExpiry } from '../../dist/base/time.js'

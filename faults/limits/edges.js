@@ -2,7 +2,7 @@
 import { mkdirSync, symlinkSync, truncateSync, writeFileSync } from 'node:fs'
 import { resolve } from 'node:path'
 import { Readable } from 'node:stream'
-import { splitUpload } from '../../dist/api/body.js'
+import { splitUpload } from '../../dist/api/shared/body.js'
 import { Client } from '../../dist/api/client.js'
 import { requireSocketFits } from '../../dist/api/socket-path.js'
 import { homeAt } from '../../dist/base/home.js'

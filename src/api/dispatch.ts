@@ -5,7 +5,7 @@ import { quote } from '../base/text.js'
 import { missingPart } from '../kernel/operations/fields.js'
 import type { Stream } from '../kernel/operations/operation.js'
 import type { Caller } from '../node/caller.js'
-import type { RawParts } from './body.js'
+import type { RawParts } from './shared/body.js'
 
 interface Request {
   readonly input: unknown

@@ -4,7 +4,7 @@ import { settingsFromEnv } from '../kernel/settings/load.js'
 import { Caller } from '../node/caller.js'
 import type { Visit } from '../node/online.js'
 import { startRuntime } from '../node/runtime.js'
-import type { RawParts } from './body.js'
+import type { RawParts } from './shared/body.js'
 import { checkParts, dispatch } from './dispatch.js'
 import { ROUTES, type RouteName } from './routes.js'
 

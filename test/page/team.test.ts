@@ -1,5 +1,5 @@
 import { writeFileSync } from 'node:fs'
-import { describe, expect, test } from 'vitest'
+import { describe, expect, onTestFinished, test, vi } from 'vitest'
 import { Grid } from '../../src/api/page/grid.js'
 import { News, Recent } from '../../src/api/page/recent.js'
 import { LIMITS } from '../../src/base/limits.js'
@@ -263,4 +263,24 @@ test('an answer is worked out once for many tabs, again after news, and is dropp
   news.actions++
   isBroken = true
   for (let i = 0; i < 2; i++) await expect(recent.get()).rejects.toThrow('broken')
+})
+
+test('a slow answer is renewed in the background, and tabs are told, but none from before an action is given', async () => {
+  const news = new News()
+  let [runs, nowMs] = [0, 0]
+  const clock = vi.spyOn(performance, 'now').mockImplementation(() => nowMs)
+  onTestFinished(() => clock.mockRestore())
+  const recent = new Recent(news, new AbortController().signal, async () => {
+    nowMs += 1000
+    return ++runs
+  })
+  await recent.get()
+  news.events++
+  nowMs += 10_000
+  const { version } = news
+  expect(await recent.get()).toBe(1)
+  await poll(async () => news.version).toBeGreaterThan(version)
+  expect(await recent.get()).toBe(2)
+  news.actions++
+  expect(await recent.get()).toBe(3)
 })

@@ -1,6 +1,6 @@
 // The parts of `kith access` that answer from hosts' journals: `list --at`, `list --since` and `whois`.
 import { existsSync } from 'node:fs'
-import { csvOfPastLogins, saidOf } from '../../api/login-tables.js'
+import { csvOfPastLogins, saidOf } from '../../api/shared/login-tables.js'
 import { KithError } from '../../base/errors.js'
 import { printable } from '../../base/text.js'
 import type { AccessHistory, KeyOwner, KeySighting, PastLogin } from '../../node/index.js'

@@ -1,6 +1,6 @@
 import { createInterface } from 'node:readline'
 import { Readable } from 'node:stream'
-import { csvOfLogins, requestText } from '../../api/login-tables.js'
+import { csvOfLogins, requestText } from '../../api/shared/login-tables.js'
 import { KithError } from '../../base/errors.js'
 import { printable } from '../../base/text.js'
 import type { Login, LoginAnswer, LoginList } from '../../node/index.js'

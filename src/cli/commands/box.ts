@@ -1,7 +1,7 @@
 import { createReadStream } from 'node:fs'
 import type { Readable } from 'node:stream'
 import { StringDecoder } from 'node:string_decoder'
-import { sendPiece, wiping } from '../../api/body.js'
+import { sendPiece, wiping } from '../../api/shared/body.js'
 import { daemonAnswers } from '../../api/client.js'
 import { KithError } from '../../base/errors.js'
 import { unreadable } from '../../base/files.js'

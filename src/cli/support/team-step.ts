@@ -1,4 +1,4 @@
-import type { RawParts } from '../../api/body.js'
+import type { RawParts } from '../../api/shared/body.js'
 import { LIMITS } from '../../base/limits.js'
 import { printable, quote } from '../../base/text.js'
 import type { PendingItem, StepOptions, TeamChange, TeamEffect } from '../../node/index.js'

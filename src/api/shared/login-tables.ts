@@ -1,8 +1,8 @@
 // Who can log in, and who could, as CSV. The command and the page write the same tables.
-import { LIMITS } from '../base/limits.js'
-import { listOf, quote } from '../base/text.js'
-import type { Cell } from '../formats/csv.js'
-import type { ChangeCause, Login, PastLogin } from '../node/index.js'
+import { LIMITS } from '../../base/limits.js'
+import { listOf, quote } from '../../base/text.js'
+import type { Cell } from '../../formats/csv.js'
+import type { ChangeCause, Login, PastLogin } from '../../node/index.js'
 
 type Parts<T> = AsyncIterable<readonly T[]> | Iterable<readonly T[]>
 
@@ -40,7 +40,7 @@ async function* inPieces<T, Column extends string>(
   parts: Parts<T>,
   cellsOf: (item: T) => Record<Column, Cell>,
 ): AsyncGenerator<string> {
-  const { csvOf } = await import('../formats/csv.js')
+  const { csvOf } = await import('../../formats/csv.js')
   const header = csvOf(columns, [])
   yield header
   for await (const part of parts) {

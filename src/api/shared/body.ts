@@ -1,9 +1,9 @@
 // A request's body is its raw parts, in the order and at the lengths that a header gives, and then its
 // JSON. Secrets and files travel as raw parts, so that neither becomes a string that cannot be wiped.
 import type { Writable } from 'node:stream'
-import { badRequest } from '../base/errors.js'
-import { tooLarge } from '../base/files.js'
-import { LIMITS } from '../base/limits.js'
+import { badRequest } from '../../base/errors.js'
+import { tooLarge } from '../../base/files.js'
+import { LIMITS } from '../../base/limits.js'
 
 export const PARTS_HEADER = 'kith-parts'
 
