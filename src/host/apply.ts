@@ -67,15 +67,15 @@ async function perform(action: Action, { node, token }: Means, onUndo: (undo: Un
   switch (action.do) {
     case 'write':
       await change(action, action)
-      return onUndo(() =>
-        change({ path: action.path, was: action.text, text: action.was }, { mode: action.mode }),
-      )
+      onUndo(() => change({ path: action.path, was: action.text, text: action.was }, { mode: action.mode }))
+      return
     case 'folder':
       return makeFolder(action, onUndo)
     case 'run': {
       const { command, undo, as } = action
       if (command) await runProgram(command, as)
-      return undo && onUndo(() => runProgram(undo, as))
+      if (undo) onUndo(() => runProgram(undo, as))
+      return
     }
     case 'erase':
       return rm(action.path, { recursive: true, force: true })

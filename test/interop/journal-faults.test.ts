@@ -171,13 +171,13 @@ test('an entry of a later sort is carried and passed over, and a change that is 
     const { shelf, nodeKey } = insides('web-1')
     const [{ id, last }] = shelf.volumes()
     const [wire] = await shelf.page(id, 1, 1, Infinity)
-    const body = sort === 'login' ? Buffer.from('later') : readEntry(wire).body
+    const body = sort === 'unheard-of' ? Buffer.from('later') : readEntry(wire).body
     await shelf.append(id, [
       signEntry(nodeKey, { ...last, number: last.number + 1, previous: last.hash, sort, body }),
     ])
     await meanwhile(story, () => undefined)
   }
-  await slipIn('login')
+  await slipIn('unheard-of')
   await grant('cy', publicKey())
   pass(HOUR_MS)
   expect(await ana.access.history({ since })).toMatchObject({ logins: [{ name: 'cy' }], gaps: [] })

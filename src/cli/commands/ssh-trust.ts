@@ -44,8 +44,10 @@ export async function trustHosts({ client, out }: Cli): Promise<void> {
 export async function stopTrustingHosts({ client, out }: Cli): Promise<void> {
   const paths = [usualFile(), (await fileThatSshReads()) ?? []].flat()
   const { path } = (await outputAt(await client.call('output-list', {}), paths)) ?? {}
-  if (path === undefined)
-    return out.result({ path: null, changed: false }, () => 'Kith keeps no host keys for your ssh.')
+  if (path === undefined) {
+    out.result({ path: null, changed: false }, () => 'Kith keeps no host keys for your ssh.')
+    return
+  }
   // Its lines would stay, and be trusted long after a host had left.
   const old = await readManaged(path)
   const block = new Set([...linesInside(old, path)].map(({ text }) => text))
