@@ -170,8 +170,8 @@ test('an entry of a later sort is carried and passed over, and a change that is 
   const slipIn = async (sort: string) => {
     const { shelf, nodeKey } = insides('web-1')
     const [{ id, last }] = shelf.volumes()
-    const [wire] = await shelf.page(id, 1, 1, Infinity)
-    const body = sort === 'unheard-of' ? Buffer.from('later') : readEntry(wire).body
+    const entries = (await shelf.page(id, 0, last.number + 1, Infinity)).map((wire) => readEntry(wire))
+    const body = sort === 'unheard-of' ? Buffer.from('later') : entries.find((one) => one.sort === sort).body
     await shelf.append(id, [
       signEntry(nodeKey, { ...last, number: last.number + 1, previous: last.hash, sort, body }),
     ])
