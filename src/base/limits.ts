@@ -309,6 +309,8 @@ export const LIMITS = {
   pageWaiting: 30,
   /** The changes, and the logins, on one timeline. */
   pageEvents: 2_000,
+  /** How long a removal may have taken to leave the node that signed it, such as a laptop that was offline. */
+  pageLateRemovalMs: 7 * 24 * 60 * 60_000,
   /** A link from `kith ui --admin` must be opened within this time, and its tab may then act for `pageAdminMs`. */
   pageLinkMs: 5 * 60_000,
   pageAdminMs: 8 * 60 * 60_000,

@@ -52,7 +52,12 @@ export function App(): JSX.Element {
             text={`Your own key is ${frame.bar}, so nothing that it signs counts. Make a new one with "kith init NAME --home DIR".`}
           />
         )}
-        {frame?.isAlone && !trouble && (
+        {frame?.isOut && !frame.bar && (
+          <Trouble
+            text={`Your key has no role in this team now, so this node may not hear its news, and what you see may be out of date. "kith team why ${frame.name}" says why.`}
+          />
+        )}
+        {frame?.isAlone && !frame.isOut && !trouble && (
           <p class="notice warn">
             <Prose
               text={'No other node is connected, so this is what this node last heard. See "kith peers".'}

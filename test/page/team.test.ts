@@ -2,6 +2,7 @@ import { writeFileSync } from 'node:fs'
 import { describe, expect, onTestFinished, test, vi } from 'vitest'
 import { Grid } from '../../src/api/page/grid.js'
 import { News, Recent } from '../../src/api/page/recent.js'
+import { mayLackRemoval } from '../../src/api/page/survey.js'
 import { LIMITS } from '../../src/base/limits.js'
 import { confidenceText } from '../../src/cli/support/layout.js'
 import { share } from '../../src/modules/names/bindings.js'
@@ -62,7 +63,7 @@ describe('hosts and removals', () => {
   })
 
   test('a stopped host says what it is behind on, and when it was heard', async () => {
-    const { ana, swarm, page, state } = await team()
+    const { ana, swarm, cy, page, state } = await team()
     await swarm.stop('web-1')
     await ana.team.add('dee', { keys: publicKey().line, roles: ['ops'], expires: '2d' })
     await state().toBe('warn: behind')
@@ -78,11 +79,53 @@ describe('hosts and removals', () => {
       name: 'cy',
       cells: [[{ kind: 'maybe' }]],
     })
+    const rowsFor = async (query: Record<string, string>) =>
+      (await page.json(`/api/access?${new URLSearchParams(query).toString()}`)).rows
+    expect(await rowsFor({ q: cy.line })).toMatchObject([{ name: 'cy', cells: [[{ kind: 'maybe' }]] }])
+    expect(await rowsFor({ q: publicKey().line })).toEqual([])
+    expect(await rowsFor({ role: 'OPS' })).toMatchObject([{ name: 'dee' }])
     expect(await page.json('/api/attention')).toMatchObject({
       endings: [{ name: 'dee', role: 'ops' }],
       keyless: ['ana'],
     })
     expect(await page.json('/api/frame')).toMatchObject({ isAlone: true })
+  })
+
+  test('a host that cannot write may still let a leaver in, though it has reported since', async () => {
+    const { ana, cy, web, page, state } = await team()
+    writeFileSync(web.path, textOf(web.path).replace(/^#.*\bend\b.*\n/im, ''))
+    await ana.team.remove('cy')
+    await state().toBe('bad: cannot write')
+    expect(textOf(web.path)).toContain(cy.line)
+    await poll(async () => (await page.json('/api/person?name=cy')).places).toMatchObject([
+      { hosts: ['web-1'], marks: [{ kind: 'maybe' }] },
+    ])
+  })
+
+  test('so may one that is behind, if the removal could have reached it after its report', () => {
+    const lacks = (laterMs: number, isBehind: boolean, failing = false) =>
+      mayLackRemoval(
+        { isBehind, failing, reportedAt: new Date(laterMs).toISOString() },
+        new Date(0).toISOString(),
+      )
+    const most = LIMITS.pageLateRemovalMs
+    expect([lacks(most - 1, true), lacks(most, true), lacks(most, true, true)]).toEqual([true, false, true])
+    expect([lacks(-1, false), lacks(1, false)]).toEqual([true, false])
+  })
+
+  test('a node that gets no news says so: a removed member, and an admin who knows of no host', async () => {
+    const { ana, swarm, enrol } = await acme()
+    await enrol('ben')
+    await enrol('cy')
+    await swarm.converged()
+    const [ofAna, ofBen, ofCy] = await Promise.all(['ana', 'ben', 'cy'].map((one) => readerOf(swarm, one)))
+    for (const one of [ofAna, ofBen, ofCy])
+      expect(await one.json('/api/frame')).toMatchObject({ isOut: false })
+    await ana.team.addAdmin('ben', { quorum: 1 })
+    await ana.team.remove('cy')
+    await poll(() => ofCy.json('/api/frame')).toMatchObject({ isOut: true })
+    for (const name of ['ben', 'cy']) await swarm.stop(name)
+    await poll(() => ofAna.json('/api/frame')).toMatchObject({ isAlone: true, isOut: false })
   })
 
   test('what has been given back is no open removal, and a role or a key that has not is', async () => {

@@ -164,7 +164,7 @@ export class Access {
       const host = hosts.get(name)
       // The survey may be a moment older than the list.
       const isUnsure = !host || (host.tone === 'good' && logins.some(({ confirmed }) => !confirmed))
-      const leavers = host && fingerprints.length === 0 ? leaversOn(host) : []
+      const leavers = host ? leaversOn(host, fingerprints) : []
       // The first release does not say whom it lets in, and an empty green column would pass for "nobody".
       const state = isUnsure ? BEHIND : host.tone === 'good' && host.files.length === 0 ? UNTOLD : host
       grid.add(name, state, [...logins.filter(hasKey).map(entryOf), ...leavers])
@@ -226,9 +226,9 @@ function worstByName(hosts: readonly SurveyedHost[]): Map<string, SurveyedHost> 
 }
 
 /** The list has the team's present state, which says nothing of whom a host that is behind may still let in. */
-const leaversOn = ({ owes, reportedAt }: SurveyedHost): Entry[] =>
-  owes
-    .filter(({ at }) => at > (reportedAt ?? ''))
+const leaversOn = ({ mayLack }: SurveyedHost, wanted: readonly string[]): Entry[] =>
+  mayLack
+    .filter(({ fingerprints }) => wanted.length === 0 || wanted.some((one) => fingerprints.includes(one)))
     .map(({ name }) => ({ name, account: '', kind: 'maybe', limited: false }))
 
 function entryMaker({ hosts, outline, removals }: Survey): (login: Login) => Entry {
@@ -312,7 +312,7 @@ function selectionOf({ q = '', role, host = '', account, only }: AccessQuery, { 
   const isKey = fingerprintsIn(q).length > 0
   const text = isKey ? '' : q.trim().toLowerCase()
   const holders = new Set(
-    status.members.flatMap(({ name, roles }) => (role && roles.includes(role) ? name : [])),
+    status.members.flatMap(({ name, roles }) => (role && roles.includes(role.toLowerCase()) ? name : [])),
   )
   const pattern = host.trim() ? hostPattern(host) : '*'
   const isOn = (mark: Mark, name: string): boolean =>

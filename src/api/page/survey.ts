@@ -14,7 +14,11 @@ import type { HostDetail, HostState, Progress, RequestView, WaitingView } from '
 /** A host signs a receipt every hour. */
 const SILENCE_MS = 2 * HOUR_MS
 
-export type SurveyedHost = Omit<HostDetail, 'missed'> & Pick<TeamHost, 'stillSees'> & { isBehind: boolean }
+export interface SurveyedHost extends Omit<HostDetail, 'missed'>, Pick<TeamHost, 'stillSees'> {
+  isBehind: boolean
+  /** The removals whose keys may still be in its files. */
+  mayLack: OpenRemovals['removals']
+}
 
 export interface Survey {
   readonly status: TeamStatus
@@ -50,6 +54,18 @@ export async function surveyOf(node: Caller, stopping: AbortSignal): Promise<Sur
 /** Time alone mends these. */
 const isLate = ({ reason }: HostProblem): boolean =>
   ['behind', 'silent', 'witness', 'ending'].includes(reason)
+
+/**
+ * A report says whether a host has the present state, and not which earlier one it has. Nor does a report that is
+ * newer than a removal prove much: the removal may have been signed offline, or the host's clock may be ahead.
+ */
+export function mayLackRemoval(
+  { failing, isBehind, reportedAt }: { failing: boolean; isBehind: boolean; reportedAt: string | null },
+  at: string,
+): boolean {
+  if (failing || reportedAt === null) return true
+  return Date.parse(reportedAt) - Date.parse(at) < (isBehind ? LIMITS.pageLateRemovalMs : 0)
+}
 
 function hostsIn(status: TeamStatus, outline: Outline, open: readonly OpenRemovals[]): SurveyedHost[] {
   const outlines = new Map(outline.hosts.map((host) => [host.key, host]))
@@ -89,6 +105,7 @@ function hostsIn(status: TeamStatus, outline: Outline, open: readonly OpenRemova
       ...{ name, key, tone, label, version, accounts, lastSeen, reportedAt, files, warnings, stillSees },
       ...{ endsConnections, isBehind, isMember: host.member, leavesAt: host.leavesAt ?? null },
       problems: [...new Set(texts)],
+      mayLack: owes.filter(({ at }) => mayLackRemoval({ failing: host.failing, isBehind, reportedAt }, at)),
       owes: owes.sort((a, b) => Date.parse(b.at) - Date.parse(a.at)),
     }
   })

@@ -46,11 +46,15 @@ export class TeamReader {
       survey?.hosts.filter(({ tone }) => tone === 'bad').length,
     ]
     const people = survey?.status.members.filter(({ kind }) => kind === 'person') ?? []
+    const { admins = [], hosts = [], members = [] } = survey?.status ?? {}
+    const nodes = [...admins, ...hosts]
+    const hasPlace = [...nodes, ...members.flatMap(({ grants }) => grants)].some((one) => one.key === key)
     return {
       ...{ name, team, mayAct, locked: node.locked && node.hasPassphrase },
-      isAdmin: survey?.status.admins.some((admin) => admin.key === key) === true,
+      isAdmin: admins.some((admin) => admin.key === key),
       bar: this.node.call('standing').bar,
-      isAlone: node.peers === 0 && (survey?.hosts.some((host) => host.key !== key) ?? false),
+      isAlone: node.peers === 0 && nodes.some((one) => one.key !== key),
+      isOut: survey !== undefined && !hasPlace,
       attention: counts.reduce<number>((sum, count = 0) => sum + count, 0),
       roles: [...new Set(people.flatMap(({ roles }) => roles))].sort(),
       requestable: survey?.outline.requestable ?? [],

@@ -17,6 +17,8 @@ export interface Frame {
   bar: string | null
   /** It is in a team and connected to nobody, so all that it shows may be old. */
   isAlone: boolean
+  /** This identity has no place in the team, as after its removal, so it may get no more news. */
+  isOut: boolean
   /** How many things on the overview need attention. */
   attention: number
   roles: string[]
@@ -168,7 +170,7 @@ export interface HostPage {
 /**
  * How a person gets in to an account, from most to least alarming.
  * - `removed`: by a key that the team has removed.
- * - `maybe`: they were removed after the host last reported.
+ * - `maybe`: they were removed, and the host may not have written that.
  * - `outside`: by a line that Kith does not write.
  * - `plain`: with no end.
  * - `until`: for a limited time.

@@ -202,7 +202,7 @@ function Cell({ grid, on, person, filters }: CellProps): JSX.Element {
       )}
       {mayStill && (
         <p class="notice bad">
-          {on} last reported before {name}'s removal. Until it confirms, it may let in what it did before.
+          {on} has not confirmed {name}'s removal. Until it does, it may let in what it did before.
         </p>
       )}
       <Loaded data={data} what="the reasons">

@@ -38,6 +38,11 @@ export function Host({ name }: { name: string }): JSX.Element {
               ))}
               <Outside accounts={accounts} />
               <Section id="accounts" title="Who gets in">
+                {machines.some(({ missed }) => missed !== null) && (
+                  <p class="notice warn">
+                    This is whom it should let in. It has not confirmed that, so its files may have others.
+                  </p>
+                )}
                 <List items={accounts} first={10}>
                   {({ account, lines }) => <Account key={account} account={account} lines={lines} />}
                 </List>

@@ -20,6 +20,8 @@ export interface Removal {
   /** Set if it ended only this role, or only this key. */
   role: string | null
   fingerprint: string | null
+  /** Of every key that it was meant to end. */
+  fingerprints: string[]
   at: string
   by: string
   reason: string | null
@@ -44,7 +46,8 @@ export async function openRemovalsIn(
   const [hosts, reasonFor] = [standingsOf(team, hearing.hostList), reasonsIn(team)]
   const open = new Map<string, OpenRemovals>()
   const judge = ({ ban, name, options }: StandingRemoval): void => {
-    const verdict = verdictOn(removedBy(team, name, options), team, hearing, hosts)
+    const removed = removedBy(team, name, options)
+    const verdict = verdictOn(removed, team, hearing, hosts)
     const { waiting, reasons, stillLogsIn } = verdict
     if (waiting.length + stillLogsIn.length === 0) return
     const gist = JSON.stringify([waiting, reasons, stillLogsIn])
@@ -61,6 +64,7 @@ export async function openRemovalsIn(
       name,
       role: options.role ?? null,
       fingerprint: key ? fingerprintOf(key) : null,
+      fingerprints: [...removed.fingerprints],
       at: formatTime(dateOf(ban)),
       by: ban.by === ban.details?.target.key ? name : (adminName(team, ban.by) ?? keyText(ban.by)),
       reason: reasonFor(ban.by, ban.id) ?? null,
