@@ -9,7 +9,7 @@ import { join } from 'node:path'
 import { parse } from 'csv-parse/sync'
 import type { Browser } from 'puppeteer-core'
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest'
-import { openPage } from '../../dist/api/page/index.js'
+import { closePage, openPage } from '../../dist/api/page/index.js'
 import { launchBrowser } from '../../scripts/sample/browser.js'
 import { newKey } from '../../scripts/sample/keys.js'
 import { addTrouble, HOSTS, smallTeam } from '../../scripts/sample/small-team.js'
@@ -109,9 +109,18 @@ describe.each(['chromium', 'firefox'])('in %s', { timeout: SLOW_MS }, (name) => 
     await page.type('dialog [name=name]', 'hana')
     await page.type('dialog [name=roles]', 'dba\n')
     await text('#review').toContain('an invitation for hana as dba')
-    await sign()
+    // Back loses neither the answer, nor then the token.
+    await tab.drawn()
+    await page.evaluate(() => {
+      document.getElementById('sign').click()
+      history.back()
+    })
+    await text('h1').toBe('Access')
+    await text('#result h3').toMatch(/^Signed/)
+    await go('hosts')
     const hana = await swarm.start('hana')
     await hana.join(await tab.texts('.copyable code'))
+    await press('Escape')
     await hana.addKey((keys.hana = newKey()).line)
     await files().toContain('hana root@db-1')
 
@@ -181,6 +190,19 @@ describe.each(['chromium', 'firefox'])('in %s', { timeout: SLOW_MS }, (name) => 
     await text('.heading').toContain('As it was at')
     await poll(() => onPage(tab)).toEqual(atFirst.logins)
     expect(tab.faults).toEqual([])
+
+    // Once the page is closed, an open preview says so, and sends nothing to whoever has the port.
+    await go('people/ivo')
+    await click('.heading button')
+    await click('dialog form button')
+    await text('#review').toContain('ivo loses')
+    await closePage({ runtime: swarm.runtimeOf('ana') })
+    await text('dialog').toContain('Nothing can be signed now')
+    const sent: string[] = []
+    page.on('request', (request) => sent.push(new URL(request.url()).pathname))
+    await click('#sign')
+    await poll(() => sent.length).toBeGreaterThan(1)
+    expect(sent).not.toContain('/admin/sign')
   })
 
   test('every view survives a reload, keeps markup as text, fits a phone, and is accessible', async () => {

@@ -1,8 +1,12 @@
 import { writeFileSync } from 'node:fs'
+import type { Socket } from 'node:net'
 import { join } from 'node:path'
-import { describe, expect, test } from 'vitest'
+import { setTimeout } from 'node:timers/promises'
+import { describe, expect, onTestFinished, test, vi } from 'vitest'
 import { closePage, openPage } from '../../src/api/page/index.js'
+import { isFromOwnUser } from '../../src/api/page/own-user.js'
 import { LIMITS } from '../../src/base/limits.js'
+import { operationDepsOf } from '../../src/node/operations.js'
 import { kithAt, scratch } from '../support/cli.js'
 import { acme, publicKey } from '../support/ssh-team.js'
 import { MovableClock, swarmOf } from '../support/swarm.js'
@@ -85,6 +89,12 @@ describe('who may act', () => {
     expect(await closePage(target)).toEqual({ stopped: false })
   })
 
+  test('a list of connections that cannot be read lets nobody in, unlike a system that has none', async () => {
+    const [socket, folder] = [{ localPort: 1, remotePort: 2 } as Socket, scratch()]
+    expect(await isFromOwnUser(socket, [join(folder, 'tcp')])).toBe(true)
+    await expect(isFromOwnUser(socket, [folder])).rejects.toMatchObject({ code: 'EISDIR' })
+  })
+
   test('it takes only the five actions, with only their own fields, and no large request', async () => {
     const { tab, hasCy } = await withCy()
     const odd = [{ action: 'team-leave' }, { ...REMOVE_CY, dryRun: false }, { ...REMOVE_CY, name: 7 }]
@@ -141,6 +151,25 @@ describe('signing', () => {
     clock.advance(LIMITS.pagePreviewMs + 1000)
     expect((await tab.post('sign', { ticket })).changed.effects).not.toEqual(effects)
     expect(ana.team.status().invitations).toEqual([])
+  })
+
+  test('a removal is not called confirmed by a wait that ran out before the news of another host', async () => {
+    const { ana, swarm, tab } = await withCy()
+    await ana.team.remove('cy')
+    const { hosts } = operationDepsOf(swarm.runtimeOf('ana'))
+    const clear = await hosts.confirmations('cy', {})
+    const spy = vi
+      .spyOn(Object.getPrototypeOf(hosts), 'confirmations')
+      .mockImplementationOnce((_name, { waitMs }: { waitMs: number }) => setTimeout(waitMs + 10, clear))
+      .mockResolvedValueOnce({ ...clear, waiting: ['web-9'] })
+    onTestFinished(() => spy.mockRestore())
+    expect(await tab.post('progress', REMOVE_CY)).toMatchObject({ waiting: [{ name: 'web-9' }] })
+  })
+
+  test("an invitation's preview gives the length of its access as it was typed", async () => {
+    const { tab } = await withCy()
+    const { effects } = await tab.post('preview', { action: 'invite', name: 'dee', accessExpires: '3d' })
+    expect(effects[0].text).toContain('access for 3d;')
   })
 
   test('a member with no seat is refused as the command refuses them', async () => {

@@ -16,6 +16,8 @@ import type { Action, Outcome, Preview, RemovalProgress, Signed } from './team-v
 
 /** How long one request waits for hosts. The tab asks again until all have confirmed. */
 const WAIT_MS = 1500
+/** How long it waits for peers' news, which may name more hosts, once every host that is known has confirmed. */
+const LAST_WAIT_MS = 30_000
 
 const [text, maybe] = [z.string(), z.string().optional()]
 const REMOVAL = z.strictObject({
@@ -102,7 +104,11 @@ export class Actions {
   /** What `kith team remove --wait` would say after a moment more. */
   async progress(input: unknown): Promise<RemovalProgress> {
     const removal = checked(REMOVAL, input, 'the page')
-    const verdict = await this.#node.call('team-confirmations', { ...removal, waitMs: WAIT_MS })
+    const startedMs = performance.now()
+    let verdict = await this.#node.call('team-confirmations', { ...removal, waitMs: WAIT_MS })
+    // The tab asks no more after a yes, so that must not come from a wait that was cut short.
+    if (verdict.waiting.length + verdict.stillLogsIn.length === 0 && performance.now() - startedMs >= WAIT_MS)
+      verdict = await this.#node.call('team-confirmations', { ...removal, waitMs: LAST_WAIT_MS })
     const { confirmed, waiting, notes, staysOpenOn } = verdict
     const staysOpen = staysOpenOn ?? [...confirmed, ...waiting]
     return {

@@ -1,16 +1,23 @@
 // A port on loopback is open to every user of the machine. Linux says whose each connection is.
 import { readFile } from 'node:fs/promises'
 import type { Socket } from 'node:net'
+import { codeOf } from '../../base/errors.js'
 
 const TABLES = ['/proc/net/tcp', '/proc/net/tcp6']
 const ESTABLISHED = '01'
+
+/** A table that is there and cannot be read, as when no more files can be opened, must not pass for none. */
+function noTable(error: unknown): string {
+  if (codeOf(error) === 'ENOENT') return ''
+  throw error
+}
 
 /**
  * Whether the other end of a loopback connection belongs to this process's user, or to root. It is true on a system
  * that does not list its connections.
  */
-export async function isFromOwnUser({ localPort, remotePort }: Socket): Promise<boolean> {
-  const texts = await Promise.all(TABLES.map((path) => readFile(path, 'latin1').catch(() => '')))
+export async function isFromOwnUser({ localPort, remotePort }: Socket, tables = TABLES): Promise<boolean> {
+  const texts = await Promise.all(tables.map((path) => readFile(path, 'latin1').catch(noTable)))
   const portOf = (address = ''): number => Number.parseInt(address.split(':')[1] ?? '', 16)
   const sockets = texts
     .flatMap((text) => text.split('\n').slice(1))

@@ -93,7 +93,7 @@ export function describeTerms(
 ): string {
   const leaseMs = ephemeralIn({ cites })?.leaseMs
   const access = [
-    accessMs === undefined ? '' : `, access for ${plural(Math.round(accessMs / 1000), 'second')}`,
+    accessMs === undefined ? '' : `, access for ${durationText(Math.round(accessMs / 1000) * 1000)}`,
     accessUntil === undefined ? '' : `, access until ${formatTime(accessUntil)}`,
     cites.some(isReplacement) ? ', in place of the machine that has that name' : '',
     leaseMs === undefined ? '' : `, ephemeral after ${durationText(leaseMs)} of silence`,

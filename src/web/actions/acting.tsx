@@ -2,7 +2,7 @@
 import type { JSX, TargetedSubmitEvent } from 'preact'
 import { useEffect, useLayoutEffect, useRef, useState } from 'preact/hooks'
 import type { Action, Effect, Frame, Outcome, Preview, Signed } from '../../api/page/team-views.js'
-import { post, Refusal, troubleText } from '../lib/daemon.js'
+import { link, post, Refusal, troubleText } from '../lib/daemon.js'
 import { Store, useStore } from '../lib/store.js'
 import { List, Prose, Quote, Trouble, type Parent } from '../parts/basics.js'
 import { Dialog } from '../parts/dialog.js'
@@ -45,6 +45,23 @@ export function Acting({ frame }: { frame: Frame }): JSX.Element | null {
   return intent ? <Flow intent={intent} frame={frame} /> : null
 }
 
+/**
+ * Going to another view closes the dialog, unless the flag is set: an answer is on its way, or a token is on show.
+ * The browser then also asks before it reloads or closes the tab.
+ */
+function useLeaving(close: () => void): { current: boolean } {
+  const wouldLose = useRef(false)
+  useEffect(() => {
+    const done = new AbortController()
+    addEventListener('hashchange', () => wouldLose.current || close(), { signal: done.signal })
+    addEventListener('beforeunload', (event) => wouldLose.current && event.preventDefault(), {
+      signal: done.signal,
+    })
+    return () => done.abort()
+  }, [])
+  return wouldLose
+}
+
 interface Shown {
   readonly action: Action
   readonly preview: Preview
@@ -59,6 +76,8 @@ function Flow({ intent, frame }: { intent: Intent; frame: Frame }): JSX.Element 
   const [trouble, setTrouble] = useState<string>()
   const [isLocked, setLocked] = useState(false)
   const close = (): void => intended.set(undefined)
+  const { trouble: outage } = useStore(link)
+  const wouldLose = useLeaving(close)
 
   async function preview(action: Action): Promise<void> {
     setBusy('previewing')
@@ -72,10 +91,15 @@ function Flow({ intent, frame }: { intent: Intent; frame: Frame }): JSX.Element 
   }
 
   async function sign({ action, preview: { ticket } }: Shown, passphrase: string | undefined): Promise<void> {
+    // Another user may have the port by now, and must not be sent a passphrase.
+    if (link.value.state !== 'live') return
+    wouldLose.current = true
+    let hasToken = false
     setBusy('signing')
     setTrouble(undefined)
     try {
       const outcome = await post<Outcome>('sign', { ticket }, passphrase)
+      hasToken = 'signed' in outcome && outcome.signed.invitation !== undefined
       if ('signed' in outcome) setSigned(outcome.signed)
       else setShown({ action, preview: outcome.changed, isChanged: true })
     } catch (error) {
@@ -86,15 +110,12 @@ function Flow({ intent, frame }: { intent: Intent; frame: Frame }): JSX.Element 
         'The daemon did not answer, so this may or may not be signed. Look under History before you try again.'
       setTrouble(code === undefined ? unsure : troubleText(error))
     }
+    wouldLose.current = hasToken
     setBusy(undefined)
   }
 
   useEffect(() => {
     if (intent.action === 'approve') void preview(actionIn(intent, new FormData()))
-  }, [])
-  useEffect(() => {
-    addEventListener('hashchange', close)
-    return () => removeEventListener('hashchange', close)
   }, [])
 
   const onSubmit = (event: TargetedSubmitEvent<HTMLFormElement>): void => {
@@ -104,6 +125,7 @@ function Flow({ intent, frame }: { intent: Intent; frame: Frame }): JSX.Element 
   return (
     <Dialog title={titleOf(intent)} onClose={close} isHeld={busy === 'signing'}>
       {trouble && <Trouble text={trouble} />}
+      {outage && !trouble && !signed && <Trouble text={`Nothing can be signed now. ${outage}`} />}
       <form class="stack" hidden={shown !== undefined} onSubmit={onSubmit}>
         <Fields intent={intent} frame={frame} />
         <div class="buttons">
