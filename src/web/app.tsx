@@ -116,7 +116,7 @@ function Header({
       <p class="who">
         {frame && (
           <span id="mode" class="quiet" title={frame.mayAct ? undefined : 'To act, run "kith ui --admin"'}>
-            {frame.name} · {frame.mayAct ? 'can sign' : 'read-only'}
+            {frame.name} · {frame.mayAct && state !== 'refused' ? 'can sign' : 'read-only'}
           </span>
         )}
         <span id="link" role="status">

@@ -102,7 +102,15 @@ describe('hosts and removals', () => {
     ])
   })
 
-  test('so may one that is behind, if the removal could have reached it after its report', () => {
+  test('a filter by account keeps a line whose account is not known, as the command does', async () => {
+    const { ana, page } = await team()
+    expect((await ana.access.list({ account: 'deploy' })).logins).toMatchObject([
+      { name: 'cy', account: null },
+    ])
+    expect((await page.json('/api/access?account=deploy')).rows).toMatchObject([{ name: 'cy' }])
+  })
+
+  test('a host that is behind may lack a removal that is somewhat older than its report', () => {
     const lacks = (laterMs: number, isBehind: boolean, failing = false) =>
       mayLackRemoval(
         { isBehind, failing, reportedAt: new Date(laterMs).toISOString() },

@@ -318,6 +318,8 @@ function selectionOf({ q = '', role, host = '', account, only }: AccessQuery, { 
   const isOn = (mark: Mark, name: string): boolean =>
     !account ||
     mark.kind === 'maybe' ||
+    // An account that the host could not name may be the one that is asked about.
+    (mark.account === '' && account !== SELF) ||
     (mark.account === SELF ? name : mark.account) === (account === SELF ? name : account)
   const narrowsMarks = isKey || Boolean(account) || Boolean(only)
   return {
