@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest'
-import { confirmationLines, hostDetails } from '../../src/cli/support/host-lines.js'
+import { hostDetails } from '../../src/cli/support/host-lines.js'
 import { setupLines } from '../../src/cli/support/setup-lines.js'
 
 test('setup advises on each sort of key that it found, and never offers to import a removed one', () => {
@@ -40,9 +40,4 @@ test("a host's accounts take one line, and warnings come last", () => {
     'web-1: /keys/git lets in the role dev as git',
     'db-1: is odd',
   ])
-})
-
-test('a rebuilt host is told from the machine that had its name', () => {
-  const lines = confirmationLines({ confirmed: ['web-1'], waiting: ['web-1'], stillSees: [] }, true)
-  expect(lines[1]).toContain('for the other web-1.')
 })

@@ -50,7 +50,8 @@ test("a rebuilt host gets the name's rules and ssh's trust, and the old machine 
   })
   expect([await old.login(ben), await old.login(cy), await rebuilt.login(ben)]).toEqual([OUT, IN, OUT])
   await swarm.stop('old')
-  expect((await ana.team.remove('ben', { waitMs: 1 })).waiting).toEqual(['web-1'])
+  // The wait runs out, and by then only the rebuilt machine has answered.
+  expect(await ana.team.remove('ben', { waitMs: 2000 })).toMatchObject({ confirmed: [], waiting: ['web-1'] })
   await ana.hosts.retire('web-1')
   expect(ana.hosts.list().map(({ key }) => key)).toEqual([rebuilt.key])
   expect((await ana.team.remove('ben', WAIT)).waiting).toEqual([])

@@ -30,6 +30,11 @@ export const approveAll = {
       story.events.push({ ...event, ...approval, number: story.events.length })
       story.count('approved in bulk')
     }
+    // It approves requests too, and shows each with its reason.
+    for (const { label, number: request } of story.all('request')) {
+      if (event.effects.some(({ of, text }) => of === 'request' && text.endsWith(`"${label}"`)))
+        story.events.push({ ...event, kind: 'yes', request, number: story.events.length })
+    }
   },
 }
 

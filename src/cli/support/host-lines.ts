@@ -93,8 +93,6 @@ export function confirmationLines(result: AnyConfirmations, waited: boolean): st
   const faults = reasons.filter((one) => !isLate(one))
   const late =
     stillLogsIn.length > 0 ? [] : waiting.filter((name) => !faults.some((one) => one.name === name))
-  // A rebuilt host shares its name with the old machine, until that is retired.
-  const awaited = late.map((name) => (confirmed.includes(name) ? `the other ${name}` : name))
   const later = waited
     ? 'Until a host syncs, the key may still log in there. Check its daemon, and run this again.'
     : 'Run it again with --wait 30s, or see "kith team status".'
@@ -105,7 +103,7 @@ export function confirmationLines(result: AnyConfirmations, waited: boolean): st
       ({ name, fingerprint }) =>
         `${no}: the key ${fingerprint} still logs in as ${name}. "kith team remove ${name} --key ${fingerprint}" ends that. If it is ${name}'s own key, they need a new one first.`,
     ),
-    ...(late.length > 0 ? [`${colour.yellow('Waiting')} for ${listOf(awaited, 'and')}. ${later}`] : []),
+    ...(late.length > 0 ? [`${colour.yellow('Waiting')} for ${listOf(late, 'and')}. ${later}`] : []),
     ...faults.map(({ name, text }) => `${no}: ${name} ${text}.`),
     ...(faults.some(({ reason }) => reason === 'stray')
       ? ['Delete each such line, and run this again.']

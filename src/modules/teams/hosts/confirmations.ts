@@ -81,15 +81,18 @@ export function verdictOn(
   ]
   const isClear = ({ identity, problems }: (typeof hosts)[number]): boolean =>
     stillLogsIn.length + problems.length === 0 && !unheard.some(({ key }) => key === identity)
-  const waiting = [...hosts.filter((host) => !isClear(host)), ...unheard, ...admins].map(({ name }) => name)
+  const waiting = new Set(
+    [...hosts.filter((host) => !isClear(host)), ...unheard, ...admins].map(({ name }) => name),
+  )
   const staysOpenOn = hosts.filter(({ connections }) => !connections.areEnded).map(({ name }) => name)
   return {
     ...(staysOpenOn.length < hosts.length && { staysOpenOn }),
     connectionNotes: hosts.flatMap(({ name, connections }) =>
       connections.warnings.map((text) => `on ${name}: ${text}`),
     ),
-    confirmed: hosts.filter(isClear).map(({ name }) => name),
-    waiting: [...new Set(waiting)],
+    // A rebuilt host shares its name with the old machine. The name has confirmed only once both have.
+    confirmed: hosts.map(({ name }) => name).filter((name) => !waiting.has(name)),
+    waiting: [...waiting],
     stillSees: hosts
       .filter(({ strays }) => strays.length > 0)
       .map(({ name, strays }) => ({
