@@ -1,7 +1,7 @@
 // The team's views and actions in real browsers, judged by the hosts' files.
 import { spawn } from 'node:child_process'
 import { once } from 'node:events'
-import { existsSync, mkdtempSync, readFileSync, rmSync } from 'node:fs'
+import { readdirSync, mkdtempSync, readFileSync, rmSync } from 'node:fs'
 import { createServer } from 'node:http'
 import type { AddressInfo } from 'node:net'
 import { tmpdir } from 'node:os'
@@ -93,11 +93,12 @@ describe.each(['chromium', 'firefox'])('in %s', { timeout: SLOW_MS }, (name) => 
     expect(atFirst.logins).toContain('eli root@db-1')
 
     await click('#csv')
-    const saved = join(downloads, 'access.csv')
-    const rowsOf = () => parse<Record<string, string>>(readFileSync(saved), { columns: true })
+    const saved = () => readdirSync(downloads).find((name) => /^access-[\d-]+T\d{4}Z\.csv$/.test(name))
+    const rowsOf = () =>
+      parse<Record<string, string>>(readFileSync(join(downloads, saved())), { columns: true })
     await poll(
       () =>
-        existsSync(saved) &&
+        saved() &&
         rowsOf()
           .map((row) => `${row.name} ${row.account}@${row.host}`)
           .sort(),

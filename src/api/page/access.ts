@@ -9,7 +9,7 @@ import type { AccessHistory, Login, PastLogin } from '../../node/index.js'
 import { csvOfLogins, csvOfPastLogins, requestText, saidOf } from '../shared/login-tables.js'
 import { compareNames } from './attention.js'
 import { Grid, type Entry, type Row, type Selection } from './grid.js'
-import type { Journals } from './journals.js'
+import { isDay, spanOf, type Journals } from './journals.js'
 import { Recent, type News } from './recent.js'
 import { fingerprintsIn } from './search.js'
 import type { Survey, SurveyedHost } from './survey.js'
@@ -40,6 +40,7 @@ export interface AccessDeps {
   readonly stopping: AbortSignal
   readonly survey: Recent<Survey>
   readonly journals: Journals
+  readonly now: () => number
 }
 
 const ROWS_AT_ONCE = 500
@@ -62,7 +63,7 @@ export class Access {
     const indexIn = (text = ''): number => (/^\d{1,9}$/.test(text) ? Number(text) : 0)
     const from = { row: indexIn(query.row), column: indexIn(query.column) }
     const screen = grid.screen(rowsOf(grid, survey, history !== undefined), selectionOf(query, survey), from)
-    return { ...screen, at: history?.since ?? null, warnings }
+    return { ...screen, at: history?.since ?? null, isWholeDay: isDay(query.at ?? ''), warnings }
   }
 
   /** Every line that the filters leave, on every screen. */
@@ -204,7 +205,7 @@ export class Access {
     if (!at) return undefined
     const named = account && account !== SELF ? account : undefined
     return this.deps.journals.history({
-      at,
+      ...spanOf(at, this.deps.now()),
       host: host?.trim() ? hostPattern(host) : undefined,
       account: named,
     })
@@ -248,10 +249,10 @@ function entryMaker({ hosts, outline, removals }: Survey): (login: Login) => Ent
   })
 }
 
-const pastEntry = ({ name, account, outside, expiresAt, options }: PastLogin): Entry => ({
+const pastEntry = ({ name, account, outside, expiresAt, until, options }: PastLogin): Entry => ({
   name: name ?? '',
   account: account ?? '',
-  kind: outside ? 'outside' : expiresAt === null ? 'plain' : 'until',
+  kind: outside ? 'outside' : (expiresAt ?? until) === null ? 'plain' : 'until',
   limited: options !== '',
 })
 
@@ -262,10 +263,21 @@ function sourceOf(login: Login): string {
   return [by, requestText(login)].filter(Boolean).join(': ')
 }
 
-const pastReasons = ({ fingerprint, since, outside, file, causes, options, known }: PastLogin): string[] =>
+const pastReasons = ({
+  fingerprint,
+  since,
+  until,
+  outside,
+  file,
+  causes,
+  endedBy,
+  options,
+  known,
+}: PastLogin): string[] =>
   [
-    `the key ${fingerprint} was in ${file}${outside ? ", outside Kith's block," : ''} since ${since}`,
+    `the key ${fingerprint} was in ${file}${outside ? ", outside Kith's block," : ''} ${until === null ? `since ${since}` : `from ${since} to ${until}`}`,
     outside ? '' : saidOf(causes),
+    endedBy.length > 0 ? `ended: ${saidOf(endedBy)}` : '',
     options && `with the options ${options}`,
     known ? '' : 'that is how it stood when the journal ended',
   ].filter((text) => text !== '')

@@ -124,6 +124,7 @@ function addViews(app: Hono<Env>, runtime: Runtime, { token, viewers, admins, ne
   view('alarms', () => team.alarms())
   view('people', ({ q = '' }) => team.people(q))
   view('person', ({ name = '' }) => team.person(name))
+  view('owners', ({ q = '' }) => team.journals.owners(q))
   view('hosts', () => team.hosts())
   view('host', ({ name = '' }) => team.host(name))
   view('access', (query) => team.access.screen(query))

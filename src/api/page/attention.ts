@@ -17,6 +17,7 @@ export function attentionOf(survey: Survey, node: NodeStatus, endingWithin: stri
     running: requests.filter(({ state }) => state === 'approved'),
     alarms: alarmsOf(node, status.warnings),
     hosts: hostRowsOf(hosts.filter(({ tone }) => tone !== 'good')),
+    hostWarnings: warningsOf(hosts),
     endings: endingsIn(survey, durationOf(endingWithin) ?? 0),
     endingWithin,
     keyless: people.flatMap(({ name }) => (withKey.has(name) ? [] : name)),
@@ -41,6 +42,13 @@ export function alarmsOf(
     ...errors.map((text) => ({ tone: 'bad' as const, text, at: null })),
     ...Array.from(new Set([...warnings, ...ofTeam]), (text) => ({ tone: 'warn' as const, text, at: null })),
   ]
+}
+
+/** Each is told once, however many hosts give it. */
+function warningsOf(hosts: readonly SurveyedHost[]): Attention['hostWarnings'] {
+  const byText = new MultiMap<string, string>()
+  for (const { name, warnings } of hosts) for (const text of warnings) byText.add(text, name)
+  return Array.from(byText.keys(), (text) => ({ text, hosts: [...byText.get(text)].sort(compareNames) }))
 }
 
 const TONES = ['bad', 'warn', 'good']

@@ -91,7 +91,7 @@ export class Grid {
     people: readonly Row[],
     { hasName, hasHost, hasMark, dropsEmptyRows, dropsEmptyColumns }: Selection,
     from: GridView['first'],
-  ): Omit<GridView, 'at' | 'warnings'> {
+  ): Omit<GridView, 'at' | 'isWholeDay' | 'warnings'> {
     const isFilled = ({ cells }: Column, { name }: Row): boolean =>
       cells.get(name)?.some((mark) => hasMark(mark, name)) === true
     const candidates = this.columns(hasHost)

@@ -2,9 +2,11 @@
 import { Mutex } from '../../base/async.js'
 import { LIMITS } from '../../base/limits.js'
 import { quote } from '../../base/text.js'
+import { DAY_MS, formatTime } from '../../base/time.js'
 import type { Caller } from '../../node/caller.js'
 import type { AccessHistory, ConnectionOptions, HistoryOptions, LogEntry } from '../../node/index.js'
-import type { Change, Latest, Visit } from './team-views.js'
+import { fingerprintsIn } from './search.js'
+import type { Change, KeyOwnerView, Latest, Visit } from './team-views.js'
 
 /** An answer is kept for this long, so that paging through it asks no host again. */
 const KEPT_MS = 60_000
@@ -40,10 +42,35 @@ export class Journals {
     }
   }
 
+  /** What `kith access whois` says of the keys in a search, which may be a leaver's or have no role yet. */
+  async owners(search: string): Promise<KeyOwnerView[]> {
+    const keys = fingerprintsIn(search).join('\n')
+    if (keys === '') return []
+    const { owners } = await this.#turn.run(() => this.node.call('access-whois', { keys }))
+    return owners.flatMap(({ name, fingerprint, current, how }) =>
+      name === null
+        ? []
+        : {
+            name,
+            fingerprint,
+            tie: current ? 'current' : how.every((one) => one === 'proposed') ? 'proposed' : 'former',
+          },
+    )
+  }
+
   async changes(name: string | undefined, most: number): Promise<Latest<Change>> {
     const entries = await this.node.call('log-changes', { name, limit: most + 1 })
     return { items: asSteps(entries.slice(0, most)), hasMore: entries.length > most, warnings: [] }
   }
+}
+
+export const isDay = (text: string): boolean => /^\d{4}-\d\d-\d\d$/.test(text)
+
+/** A date stands for all of that day, in UTC. Its first moment alone would miss access that lasted some hours. */
+export function spanOf(at: string, nowMs: number): Pick<HistoryOptions, 'at' | 'since' | 'until'> {
+  if (!isDay(at)) return { at }
+  const lastMs = Date.parse(at) + DAY_MS - 1
+  return lastMs < nowMs ? { since: at, until: formatTime(lastMs) } : { since: at }
 }
 
 /** How many events a tab has asked for, within the limit. */

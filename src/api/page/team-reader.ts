@@ -30,7 +30,14 @@ export class TeamReader {
     const { stopping } = context
     this.#survey = new Recent(news, stopping, () => surveyOf(node, stopping))
     this.journals = new Journals(node)
-    this.access = new Access({ node, news, stopping, survey: this.#survey, journals: this.journals })
+    this.access = new Access({
+      node,
+      news,
+      stopping,
+      survey: this.#survey,
+      journals: this.journals,
+      now: () => context.clock.now(),
+    })
   }
 
   async frame(mayAct: boolean): Promise<Frame> {

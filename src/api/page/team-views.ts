@@ -109,6 +109,8 @@ export interface Attention {
   alarms: { tone: Tone; text: string; at: string | null }[]
   /** Those that are not well. */
   hosts: HostRow[]
+  /** What hosts warn of, such as a file that sshd refuses. It holds no removal back. */
+  hostWarnings: { text: string; hosts: string[] }[]
   endings: Ending[]
   /** How far ahead `endings` looks, such as `7d`. */
   endingWithin: string
@@ -134,6 +136,13 @@ export interface PersonView extends PersonRow {
   removals: Attention['removals']
   /** Where they can log in, with hosts that are alike together. */
   places: { hosts: string[]; state: HostState; marks: Mark[] }[]
+}
+
+export interface KeyOwnerView {
+  name: string
+  fingerprint: string
+  /** `proposed` is a key that only a grant which is not in force names. */
+  tie: 'current' | 'former' | 'proposed'
 }
 
 export interface KeyLine {
@@ -190,6 +199,8 @@ export interface Mark {
 export interface GridView {
   /** The moment asked about, or null for now. */
   at: string | null
+  /** It has everyone who could log in at any time in the day that starts then. */
+  isWholeDay: boolean
   columns: { hosts: string[]; state: HostState }[]
   /** The name is empty for keys that nobody in the team is known to have. There is a cell for each column. */
   rows: { name: string; note: string; tone: Tone | null; cells: Mark[][] }[]

@@ -153,8 +153,10 @@ const TEAM_RULES: { readonly [C in TeamContent as C['type']]: TeamRules<C> } = {
   },
   enrolment: {
     whyNotCounted({ content }, { enrolmentIds, roster }) {
-      if (!enrolmentIds.has(enrolmentId(content))) return 'no invitation in force allows it'
-      return hasRole(roster, content.key) ? undefined : 'its roles have since ended'
+      const isMember = hasRole(roster, content.key)
+      if (!enrolmentIds.has(enrolmentId(content)))
+        return `no invitation in force allows it${isMember ? ', though the key has a role today' : ''}`
+      return isMember ? undefined : 'its roles have since ended'
     },
     isInForce: needsNoQuorum,
   },

@@ -117,7 +117,7 @@ export function Fields({ intent, frame }: { intent: Intent; frame: Frame }): JSX
           <Field
             name="name"
             label="Name"
-            help="Or a pattern such as web-*, for several."
+            help={`Or a pattern such as ${intent.host ? 'web' : 'intern'}-*, for several.`}
             required
             autofocus
           />

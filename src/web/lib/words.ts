@@ -12,6 +12,14 @@ export const sentence = (clause: string): string =>
 /** Times are in UTC, as the command prints them. */
 export const timeText = (time: string): string => `${time.slice(0, 10)} ${time.slice(11, 16)} UTC`
 
+/** A saved list does not say inside what time it is for, so its name does. */
+export function csvName(at: string | undefined, now: Date): string {
+  const saved = `${now.toISOString().slice(0, 16).replace(':', '')}Z`
+  const asked = at?.replace(/[^\w+-]/g, '')
+  if (!asked) return `access-${saved}.csv`
+  return /^\d{4}-/.test(asked) ? `access-${asked}.csv` : `access-${asked}-before-${saved}.csv`
+}
+
 const RELATIVE = new Intl.RelativeTimeFormat('en')
 const UNITS = [
   ['day', 86_400_000],

@@ -30,7 +30,7 @@ export const Chip = ({ mark }: { mark: Mark }): JSX.Element => (
 
 export const Legend = (): JSX.Element => (
   <ul class="legend" aria-label="Legend">
-    {(['plain', 'until', 'outside', 'removed', 'dormant'] as const).map((kind) => (
+    {(['plain', 'until', 'outside', 'removed', 'maybe', 'dormant'] as const).map((kind) => (
       <li key={kind}>
         <span class={`chip ${kind}`}>
           <span aria-hidden="true">{WAYS[kind].sign}</span> {WAYS[kind].text}

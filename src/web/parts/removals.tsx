@@ -52,7 +52,7 @@ export function Confirming({ progress }: { progress: Progress }): JSX.Element {
         {total + stillLogsIn.length === 0
           ? 'The team has no hosts yet, so no file has changed.'
           : isConfirmed(progress)
-            ? `Confirmed by ${total === 1 ? 'the one host' : `all ${number(total)} hosts`}.`
+            ? `Confirmed by ${total === 1 ? 'the one host' : total === 2 ? 'both hosts' : `all ${number(total)} hosts`}.`
             : `Confirmed by ${number(confirmed)} of ${count(total, 'host')}.`}
       </p>
       {stillLogsIn.map(({ name, fingerprint }) => (

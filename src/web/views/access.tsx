@@ -4,7 +4,7 @@ import type { Answer, Frame, GridView } from '../../api/page/team-views.js'
 import { download, troubleText, type Query } from '../lib/daemon.js'
 import { useData } from '../lib/data.js'
 import { addressOf, refine } from '../lib/route.js'
-import { count, timeText } from '../lib/words.js'
+import { count, csvName, timeText } from '../lib/words.js'
 import {
   Badge,
   Caveats,
@@ -19,6 +19,7 @@ import {
 } from '../parts/basics.js'
 import { Choice, filterBy, Pager, Search } from '../parts/controls.js'
 import { Dialog } from '../parts/dialog.js'
+import { KeyOwners } from '../parts/key-owners.js'
 import { Legend } from '../parts/marks.js'
 import { AccessGrid, UNKNOWN_KEYS } from './access-grid.js'
 
@@ -30,7 +31,7 @@ export function Access({ frame, query }: { frame: Frame; query: Query }): JSX.El
   const [showsAll, setShowsAll] = useState(false)
   const save = (): void => {
     setSaving({})
-    download('access.csv', filters, `access${at ? `-${at.replace(/\W/g, '')}` : ''}.csv`).then(
+    download('access.csv', filters, csvName(at, new Date())).then(
       () => setSaving(undefined),
       (error: unknown) => setSaving({ trouble: troubleText(error) }),
     )
@@ -70,6 +71,7 @@ export function Access({ frame, query }: { frame: Frame; query: Query }): JSX.El
       <Loaded data={data} what={at ? "the hosts' journals" : 'who can log in where'}>
         {(grid) => (
           <>
+            {q && grid.totals.rows === 0 && <KeyOwners key={q} search={q} />}
             {grid.totals.rows > 0 && grid.totals.columns > 0 ? (
               <AccessGrid grid={grid} />
             ) : (
@@ -105,9 +107,12 @@ export function Access({ frame, query }: { frame: Frame; query: Query }): JSX.El
   )
 }
 
-const Summary = ({ grid: { at, totals, rows } }: { grid: GridView }): JSX.Element => (
+const whenText = (at: string, isWholeDay: boolean): string =>
+  isWholeDay ? `at any time on ${at.slice(0, 10)} (UTC)` : `at ${timeText(at)}`
+
+const Summary = ({ grid: { at, isWholeDay, totals, rows } }: { grid: GridView }): JSX.Element => (
   <p class="quiet" role="status">
-    {at ? <Badge tone="warn">As it was at {timeText(at)}</Badge> : 'Now'} ·{' '}
+    {at ? <Badge tone="warn">As it was {whenText(at, isWholeDay)}</Badge> : 'Now'} ·{' '}
     {count(totals.rows - rows.filter(({ name }) => name === '').length, 'person', 'people')} ·{' '}
     {count(totals.hosts, 'host')}
   </p>
@@ -187,7 +192,7 @@ function Cell({ grid, on, person, filters }: CellProps): JSX.Element {
   const mayStill = column && cells?.[grid.columns.indexOf(column)]?.some(({ kind }) => kind === 'maybe')
   return (
     <Dialog
-      title={`${name || 'Unknown keys'} on ${on}${grid.at ? `, at ${timeText(grid.at)}` : ''}`}
+      title={`${name || 'Unknown keys'} on ${on}${grid.at ? `, ${whenText(grid.at, grid.isWholeDay)}` : ''}`}
       onClose={close}
     >
       {hosts.length > 1 && (

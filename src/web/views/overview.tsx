@@ -150,6 +150,13 @@ function Sections({
               />
             </Empty>
           )}
+          <List items={attention.hostWarnings} first={3}>
+            {({ text, hosts: names }) => (
+              <li key={text} class="notice warn">
+                On <Names names={names} of="hosts" first={3} />: <Prose text={text} />
+              </li>
+            )}
+          </List>
         </Section>
         <Section id="endings" title="About to expire">
           <List items={endings}>{(ending) => <EndingLine ending={ending} />}</List>
@@ -188,7 +195,9 @@ function Waiting({ item, frame }: { item: WaitingView; frame: Frame }): JSX.Elem
       <div class="spread">
         <h3>{title.charAt(0).toUpperCase() + title.slice(1)}</h3>
         <span class="quiet">
-          {closed ? 'rejected' : `${signedBy.length} of ${needed} signed`}
+          {closed
+            ? 'rejected'
+            : `${signedBy.length} of ${needed} ${kind === 'request' ? 'approved' : 'signed'}`}
           {!closed && signedBy.length > 0 && ` (${signedBy.join(', ')})`}
         </span>
       </div>

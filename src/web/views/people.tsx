@@ -7,6 +7,7 @@ import { addressOf } from '../lib/route.js'
 import { count } from '../lib/words.js'
 import { Ago, Badge, Empty, Heading, Loaded, PersonLink } from '../parts/basics.js'
 import { Choice, Search, usePaged } from '../parts/controls.js'
+import { KeyOwners } from '../parts/key-owners.js'
 
 export function People({ frame, query: { q, role, only } }: { frame: Frame; query: Query }): JSX.Element {
   const data = useData<PersonRow[]>('people', { q })
@@ -46,6 +47,7 @@ export function People({ frame, query: { q, role, only } }: { frame: Frame; quer
       <Loaded data={data} what="the people">
         {() => (
           <>
+            {q && data.value?.length === 0 && <KeyOwners key={q} search={q} />}
             <div class="card flush">
               {shown.length === 0 ? (
                 <Empty>
