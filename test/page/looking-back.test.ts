@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest'
-import { spanOf } from '../../src/api/page/journals.js'
+import { spanOf, tieOf } from '../../src/api/page/journals.js'
 import { csvName } from '../../src/web/lib/words.js'
 import { acme, publicKey, textOf } from '../support/ssh-team.js'
 import { until } from '../support/swarm.js'
@@ -31,6 +31,21 @@ test("a date shows access that began and ended in that day, and a leaver's key s
   expect(warnings).not.toEqual([])
   expect((await page.json('/api/attention')).hostWarnings).toEqual(
     warnings.map((text) => ({ text, hosts: ['web-1'] })),
+  )
+})
+
+test('a key that someone has only listed or proposed is not called theirs', () => {
+  const ties = [['listed'], ['proposed'], ['listed', 'removed']].map((how) => tieOf(false, how))
+  expect(ties).toEqual(['listed', 'proposed', 'former'])
+})
+
+test("after a new charter, a member's joining does not read as if they had no role", async () => {
+  const { ana, swarm, enrol } = await acme()
+  await enrol('ben')
+  await ana.team.addAdmin('ben')
+  const { items } = await (await readerOf(swarm)).json('/api/changes?name=ben')
+  expect(items.find(({ texts }) => texts[0].includes('took in')).note).toBe(
+    'no invitation in force allows it, though the key has a role today',
   )
 })
 

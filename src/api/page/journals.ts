@@ -53,7 +53,7 @@ export class Journals {
         : {
             name,
             fingerprint,
-            tie: current ? 'current' : how.every((one) => one === 'proposed') ? 'proposed' : 'former',
+            tie: tieOf(current, how),
           },
     )
   }
@@ -62,6 +62,13 @@ export class Journals {
     const entries = await this.node.call('log-changes', { name, limit: most + 1 })
     return { items: asSteps(entries.slice(0, most)), hasMore: entries.length > most, warnings: [] }
   }
+}
+
+/** Anyone can list any key, so a listing that gives nothing does not make it theirs. */
+export function tieOf(isCurrent: boolean, how: readonly string[]): KeyOwnerView['tie'] {
+  if (isCurrent) return 'current'
+  if (how.some((one) => one !== 'listed' && one !== 'proposed')) return 'former'
+  return how.includes('listed') ? 'listed' : 'proposed'
 }
 
 export const isDay = (text: string): boolean => /^\d{4}-\d\d-\d\d$/.test(text)

@@ -141,8 +141,8 @@ export interface PersonView extends PersonRow {
 export interface KeyOwnerView {
   name: string
   fingerprint: string
-  /** `proposed` is a key that only a grant which is not in force names. */
-  tie: 'current' | 'former' | 'proposed'
+  /** `listed` and `proposed` rest only on a profile, or a grant, that gives the key nothing. */
+  tie: 'current' | 'former' | 'listed' | 'proposed'
 }
 
 export interface KeyLine {

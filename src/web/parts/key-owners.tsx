@@ -5,7 +5,8 @@ import { Loaded, PersonLink } from './basics.js'
 
 const TIES: Record<KeyOwnerView['tie'], string> = {
   current: 'belongs to',
-  former: 'belonged to',
+  former: 'is not in use, and is on record for',
+  listed: 'has been listed by',
   proposed: 'has been proposed for',
 }
 

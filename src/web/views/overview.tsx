@@ -152,8 +152,10 @@ function Sections({
           )}
           <List items={attention.hostWarnings} first={3}>
             {({ text, hosts: names }) => (
-              <li key={text} class="notice warn">
-                On <Names names={names} of="hosts" first={3} />: <Prose text={text} />
+              <li key={text}>
+                <p class="notice warn">
+                  On <Names names={names} of="hosts" first={3} />: <Prose text={text} />
+                </p>
               </li>
             )}
           </List>
