@@ -310,6 +310,9 @@ export const LIMITS = {
   /** What a reader takes unless it is given `maxBytes`. */
   guardedReadBytes: 64 * MiB,
 
+  /** A variable's name and value, for a command that is run with secrets. Linux takes no more. */
+  variableBytes: 128 * KiB,
+
   // The vault.
   vaultNameLength: 64,
   vaultEntries: 100_000,
