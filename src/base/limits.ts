@@ -11,6 +11,8 @@ export const LIMITS = {
   /** One public key. The largest that OpenSSH takes, 16,384-bit RSA, is about 2 KiB. */
   keyBytes: 4 * KiB,
   profileKeys: 100,
+  /** A person's devices besides the first. Removed ones stay on the list until their places are needed. */
+  devices: 32,
   nodeAddresses: 16,
   addressLength: 400,
   /** Arrays and maps inside one another, in anything that arrives as CBOR. */
@@ -166,6 +168,8 @@ export const LIMITS = {
   formerAdminStatements: 1_000,
   /** The same for a member's resignations, and for a host's receipts. */
   memberStatements: 8,
+  /** The same for a member's removals of devices. */
+  deviceRemovals: 256,
   /**
    * Removed keys that a host can report, in one receipt, as still being in its files outside Kith's block.
    */

@@ -16,6 +16,11 @@ export const isNamePattern = (text: string): boolean => isName(text.replaceAll('
 
 export const isRoleName = (text: string): boolean => /^[a-z0-9][a-z0-9._-]{0,63}$/.test(text)
 
+/** What a person's first device is called. No other can have that label. */
+export const FIRST_DEVICE = 'first'
+
+export const isDeviceLabel = (text: string): boolean => isRoleName(text) && text !== FIRST_DEVICE
+
 // No `/`, `%`, `*` or space, and no `.` or `-` at the start: so it is never a path, a pattern, an option or one of
 // sshd's tokens. Case counts, as it does to the system.
 const ACCOUNT = /^[A-Za-z0-9_][A-Za-z0-9_.@-]{0,63}$/

@@ -16,6 +16,8 @@ export interface Binding {
   status: Status
   /** What an SSH key is for. Empty for other keys. */
   uses: Use[]
+  /** Set if it is the key of a device other than the person's first, or is listed by one: that device's label. */
+  device?: string
 }
 
 /** A key that my own profile lists. */

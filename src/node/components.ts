@@ -1,4 +1,5 @@
 import type { Home } from '../base/home.js'
+import { actsFor } from '../core/team/devices.js'
 import type { SigningKey } from '../crypto/signature.js'
 import type { Context } from '../kernel/context.js'
 import { RecoveryGate } from '../kernel/recovery-gate.js'
@@ -108,7 +109,7 @@ export async function loadComponents(
       teamState.team ? abilityWarnings(teamState.team, teamState.membership.hostList, 'proved-keys') : [],
     policyWarnings(keys) {
       const { team } = teamState
-      const name = team?.roster.assignments.find(({ key }) => key === team.me)?.name
+      const name = team?.roster.assignments.find(({ key }) => actsFor(team, team.me).includes(key))?.name
       return team && name !== undefined ? keyRuleWarnings(team, name, keys) : []
     },
   })

@@ -51,7 +51,7 @@ test('a team protects all statements of a kind only if a signer can have just on
 /** Their signer can overwrite them. None gives or takes anything unless a vote, which cannot be, names it. */
 const OVERWRITABLE = ['batch', 'policy-text', 'reason', 'rejection']
 /** They take access away, and yet come last in a sync. The threat model says what that allows. */
-const LATE_BAD_NEWS = ['answers', 'policy-text']
+const LATE_BAD_NEWS = ['answers', 'device-removal', 'policy-text']
 /** They give no access by themselves, and go with steps that a node may take while it is held. */
 const SIGNED_WHILE_HELD = ['policy-text', 'reason', 'rejection']
 

@@ -76,6 +76,25 @@ test('a version 1 proof of possession is read, holds, and is written again byte 
   expect(reader.keyring.facts.provedKeysOf(ben.key)).toEqual([sshKey('laptop')])
 })
 
+test('version 1 of a list of devices, and of a removal, is read, holds, and is written again byte for byte', () => {
+  const [list, removal] = ['devices', 'device-removal'].map((name) =>
+    mustVerify(read(`statements-v1/${name}.cbor`)),
+  )
+  for (const { content, sequence, wire } of [list, removal])
+    expect(Buffer.from(signStatement(ben.signer, content as Readable, sequence))).toEqual(wire)
+  const reader = new Person('reader')
+  reader.hears(list, removal)
+  expect(reader.keyring.facts.devices.of(ben.key)).toEqual([
+    { key: new Person('desk').key, label: 'desk', addedAt: 1, removal: undefined },
+    {
+      key: new Person('tablet').key,
+      label: 'tablet',
+      addedAt: 1,
+      removal: { by: ben.key, at: 2, sshKeys: [sshKey('tablet')] },
+    },
+  ])
+})
+
 test.each(Object.entries(teamSamples()))(
   'a version 1 team %s is read, and written again byte for byte',
   (name, content) => {

@@ -2,6 +2,7 @@
 import { createHash } from 'node:crypto'
 import { DEFAULT_USES, identityId, sshFormOf, typeOf, type KeyId, type Use } from '../../src/core/keys.js'
 import type { Readable } from '../../src/core/kinds/content.js'
+import { deviceConsentBytes } from '../../src/core/kinds/devices.js'
 import { POSSESSION_NAMESPACE, possessionText } from '../../src/core/kinds/possession.js'
 import { isTeamContent } from '../../src/core/kinds/table.js'
 import type { Vouch } from '../../src/core/kinds/vouch.js'
@@ -124,6 +125,27 @@ export class Person {
   /** Proves that it holds `sshKey(label)` for each label. */
   proves(labels: string[]) {
     return this.says({ type: 'possession', proofs: labels.map((label) => proofBy(label, this.key)) })
+  }
+
+  /** This key's word that it is one of a person's devices. */
+  consentsTo(person: Person) {
+    const terms = { key: this.key, person: person.key }
+    return { ...terms, consent: Uint8Array.from(this.signer.sign(deviceConsentBytes(terms))) }
+  }
+
+  /** Lists these devices, each labelled with its name. `first` is the key that they agreed to belong to. */
+  hasDevices(devices: Person[], first: Person = this) {
+    const listed = (one: Person) => ({
+      ...one.consentsTo(first),
+      label: one.name,
+      addedAt: 1,
+      removedAt: undefined,
+    })
+    return this.says({ type: 'devices', devices: devices.map(listed) })
+  }
+
+  removesDevice(device: Person, { first = this as Person, sshKeys = [] as KeyId[], at = 2 } = {}) {
+    return this.says({ type: 'device-removal', ...device.consentsTo(first), at, sshKeys })
   }
 
   revokes(sequence?: number) {

@@ -29,7 +29,8 @@ export function placeKeys(keyring: Keyring): Map<KeyId, Place> {
   placeBehind(keyring, places, inWeb, (issuer) => {
     const words =
       issuer === keyring.me || keyring.network.distanceOf(issuer) !== undefined ? wordsOf(issuer) : []
-    return [...words.map(({ content }) => content), ...(facts.profiles.get(issuer)?.keys ?? [])]
+    const own = [...(facts.profiles.get(issuer)?.keys ?? []), ...facts.devices.of(issuer)]
+    return [...words.map(({ content }) => content), ...own]
       .map(({ key }) => identityFormOf(key) ?? key)
       .flatMap((key) => (isIdentity(key) ? facts.lineage.line(key) : []))
   })

@@ -5,6 +5,7 @@ import { says, type Fact } from '../kinds/content.js'
 import type { NodeRecord } from '../kinds/node.js'
 import type { Profile } from '../kinds/profile.js'
 import type { Vouch, Withdrawal } from '../kinds/vouch.js'
+import type { Devices, SignatureCheck } from './devices.js'
 import { Lineage } from './lineage.js'
 import { Possessions, type ProofCheck } from './possessions.js'
 
@@ -35,7 +36,8 @@ type AppliedWord = [word: Word, rotations: number]
  * not for its own issuer, and its issuer is not barred.
  */
 export class Facts {
-  readonly lineage = new Lineage()
+  readonly lineage: Lineage
+  readonly devices: Devices
   readonly wordsByName = new Groups<string, Word>()
   readonly wordsByKey = new Groups<KeyId, Word>()
   readonly wordsByIssuer = new Groups<KeyId, Word>()
@@ -54,7 +56,9 @@ export class Facts {
   readonly possessions: Possessions
   nowMs = 0
 
-  constructor(checkProof?: ProofCheck) {
+  constructor(checkProof?: ProofCheck, checkSignature?: SignatureCheck) {
+    this.lineage = new Lineage(checkSignature)
+    this.devices = this.lineage.devices
     this.possessions = new Possessions(this.lineage, checkProof)
   }
 
@@ -72,6 +76,8 @@ export class Facts {
       for (const { key } of fact.content.keys) this.listers.toggle(key, issuer, present)
     } else if (says(fact, 'possession')) {
       this.possessions.set(issuer, fact.content, present)
+    } else if (says(fact, 'devices', 'device-removal')) {
+      this.devices.set(fact, present)
     } else if (says(fact, 'node')) {
       if (present) this.nodes.set(issuer, fact.content)
       else this.nodes.delete(issuer)
@@ -107,8 +113,31 @@ export class Facts {
     return vouches
   }
 
-  /** Every name that anyone, the key included, has given to a key. */
+  /** Every name that anyone, the key included, has given to a key. A device has its person's names too. */
   namesOf(key: KeyId): Set<string> {
+    const names = this.#ownNamesOf(key)
+    if (this.devices.isMentioned(key))
+      for (const person of this.devices.personsOf(key))
+        for (const name of this.#ownNamesOf(person)) names.add(name)
+    return names
+  }
+
+  /** The key and every other of the same person's: the first key, and each device on its list. */
+  familyOf(key: KeyId): Set<KeyId> {
+    const persons = [key, ...this.devices.personsOf(key)]
+    return new Set([
+      ...persons,
+      ...persons.flatMap((one) => this.devices.of(one).map((device) => device.key)),
+    ])
+  }
+
+  /** The identity itself, and then its devices that are not removed, revoked, retired, blocked or banned. */
+  deviceKeysOf(person: KeyId): KeyId[] {
+    const keys = this.devices.of(person).map(({ key }) => key)
+    return [person, ...keys.filter((key) => this.lineage.barOf(key) === undefined)]
+  }
+
+  #ownNamesOf(key: KeyId): Set<string> {
     const names = new Set(this.#wordsOn(key).map(([word]) => word.content.name))
     for (const { name } of this.grantsByKey.get(key)) names.add(name)
     const profile = this.profiles.get(key)

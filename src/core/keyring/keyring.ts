@@ -6,6 +6,7 @@ import { says, type Fact } from '../kinds/content.js'
 import type { Vouch } from '../kinds/vouch.js'
 import { FULL, higherTrust, type Trust } from '../trust.js'
 import type { FlowTo } from './contest.js'
+import { devicesIn, type SignatureCheck } from './devices.js'
 import { Facts, toggle, type EndedNames, type GrantedName, type Word } from './facts.js'
 import type { ProofCheck } from './possessions.js'
 import { byMerit, claimsOn, rateName, type Rating, type RatingContext } from './rating.js'
@@ -32,6 +33,8 @@ export interface KeyringOptions {
   standings: Standings
   /** Without it, no proof of possession counts. */
   checkProof?: ProofCheck
+  /** Without it, no device counts. */
+  checkSignature?: SignatureCheck
 }
 
 /**
@@ -64,8 +67,8 @@ export class Keyring {
   /** The time from the last expiry of a vouch to the next. While the clock stays within it, no vouch changes. */
   #unchangingSpan = { fromMs: -Infinity, untilMs: Infinity }
 
-  constructor({ me, threshold, standings, checkProof }: KeyringOptions) {
-    this.facts = new Facts(checkProof)
+  constructor({ me, threshold, standings, checkProof, checkSignature }: KeyringOptions) {
+    this.facts = new Facts(checkProof, checkSignature)
     this.me = me
     // The margin keeps a product such as 0.35 × 60 from being rounded up past its true value.
     this.threshold = Math.max(1, Math.ceil(threshold * FULL - 1e-9))
@@ -181,8 +184,9 @@ export class Keyring {
   }
 
   /** The paths of a maximum flow behind a rating. */
-  pathsTo({ name, source, sixtieths }: Rating): Path<KeyId>[] {
+  pathsTo(rating: Rating): Path<KeyId>[] {
     this.#catchUp()
+    const [{ name, sixtieths }, source] = [rating, rating.person ?? rating.source]
     const claim = sixtieths > 0 && claimsOn(name, this).find(({ key }) => key === source)
     return claim ? this.#network.pathsTo(claim.vouchers, source) : []
   }
@@ -193,8 +197,14 @@ export class Keyring {
     return this.#network
   }
 
-  /** Whether a key is in my web of trust: it is me, or is vouched for by someone whose word counts. */
+  /** Whether a key is in my web of trust: it or its person is me, or is vouched for by someone whose word counts. */
   isInWeb(key: KeyId): boolean {
+    return (
+      this.#isItselfInWeb(key) || this.facts.devices.personsOf(key).some((one) => this.#isItselfInWeb(one))
+    )
+  }
+
+  #isItselfInWeb(key: KeyId): boolean {
     const { network } = this
     if (network.distanceOf(key) !== undefined) return true
     return this.facts.vouchesFor(key).some(({ issuer }) => network.distanceOf(issuer) !== undefined)
@@ -203,7 +213,10 @@ export class Keyring {
   /** As `isInWeb`, but a vouch that has expired or been withdrawn is enough, and so is one for its SSH form. */
   isNamedByWeb(key: KeyId): boolean {
     const { network, facts } = this
-    return [...facts.lineage.ancestry(key).keys(), sshFormOf(key)].some((form) => {
+    const own = [key, ...facts.devices.personsOf(key)].flatMap((one) => [
+      ...facts.lineage.ancestry(one).keys(),
+    ])
+    return [...own, sshFormOf(key)].some((form) => {
       if (form === this.me) return true
       for (const { issuer } of facts.wordsByKey.get(form))
         if (network.distanceOf(issuer) !== undefined) return true
@@ -248,9 +261,20 @@ export class Keyring {
 
   #set(fact: Fact, present: boolean): void {
     const apply = (): void => this.facts.set(fact, present)
-    if (says(fact, 'revoke', 'rotate')) return this.#changeKey(fact.issuer, apply)
+    if (says(fact, 'revoke', 'rotate')) {
+      this.#changeKey(fact.issuer, apply)
+      // A rotation decides whether later keys speak for the devices of earlier ones.
+      if (says(fact, 'rotate') && this.#isStarted)
+        for (const key of this.facts.lineage.descendants(fact.content.successor))
+          this.#invalidateDevicesOf(key)
+      return
+    }
     apply()
-    if (says(fact, 'vouch', 'withdrawal')) {
+    if (says(fact, 'devices', 'device-removal')) {
+      this.#invalidateNamesOf(fact.issuer)
+      for (const { key } of devicesIn(fact)) this.#invalidateDevice(key)
+      this.#revision++
+    } else if (says(fact, 'vouch', 'withdrawal')) {
       if (present && fact.content.type === 'vouch') this.#noteExpiry(fact.content)
       if (present && this.#addsEdgeAlone(fact)) this.#addEdge(fact)
       else this.#invalidateWord(fact.content)
@@ -296,7 +320,25 @@ export class Keyring {
     }
     const sshForm = isIdentity(key) ? sshFormOf(key) : key
     for (const affected of [key, sshForm, ...facts.listers.get(sshForm)]) this.#invalidateNamesOf(affected)
+    this.#invalidateDevicesOf(key)
     this.#revision++
+  }
+
+  #invalidateDevicesOf(person: KeyId): void {
+    const keys = this.facts.devices.mentionedBy(person)
+    if (keys.length > 0) this.#invalidateNamesOf(person)
+    for (const key of keys) this.#invalidateDevice(key)
+  }
+
+  /** Drops whatever rests on whether a device is barred, or on whose it is. */
+  #invalidateDevice(key: KeyId): void {
+    if (!this.#isStarted) return
+    const { facts } = this
+    const heirs = facts.lineage.descendants(key)
+    for (const heir of heirs) this.#stale.add(heir)
+    for (const { content } of facts.wordsByIssuer.get(key)) this.#invalidateWord(content)
+    for (const affected of [...heirs, sshFormOf(key), ...facts.listers.get(sshFormOf(key))])
+      this.#invalidateNamesOf(affected)
   }
 
   #invalidateWord({ name, key }: Pick<Vouch, 'name' | 'key'>): void {

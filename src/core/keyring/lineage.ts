@@ -3,13 +3,15 @@ import { MultiMap } from '../../base/multimap.js'
 import { identityFormOf, type KeyId } from '../keys.js'
 import type { Fact } from '../kinds/content.js'
 import type { Rotation } from '../kinds/rotate.js'
+import { Devices, type SignatureCheck } from './devices.js'
 
 /** Why a key counts for nothing, whoever vouches for it. */
 export type Bar = 'revoked' | 'blocked' | 'retired'
 
 /**
  * Which keys are revoked, blocked or retired. A key is retired by rotating to a successor, which inherits the
- * vouches that were made for it.
+ * vouches that were made for it. A device counts as revoked once its person has removed it, and it shares its
+ * person's revocation or block.
  */
 export class Lineage {
   readonly revoked = new Set<KeyId>()
@@ -18,6 +20,11 @@ export class Lineage {
   readonly banned = new Set<KeyId>()
   readonly #rotationsFrom = new MultiMap<KeyId, Fact<Rotation>>()
   readonly #rotationsTo = new MultiMap<KeyId, Fact<Rotation>>()
+  readonly devices: Devices
+
+  constructor(checkSignature?: SignatureCheck) {
+    this.devices = new Devices((later, earlier) => this.#descendsFrom(later, earlier), checkSignature)
+  }
 
   setRotation(rotation: Fact<Rotation>, present: boolean): void {
     this.#rotationsFrom.toggle(rotation.issuer, rotation, present)
@@ -38,15 +45,18 @@ export class Lineage {
    */
   barOf(key: KeyId): Bar | undefined {
     const identity = identityFormOf(key) ?? key
-    if (this.revoked.has(identity)) return 'revoked'
-    if (this.blocked.has(identity) || this.banned.has(identity)) return 'blocked'
-    return this.#rotationsFrom.has(identity) ? 'retired' : undefined
+    const own = this.#ownBarOf(identity)
+    if (!this.devices.isMentioned(identity)) return own
+    const bars = [own, ...this.devices.latestPersonsOf(identity).map((person) => this.#ownBarOf(person))]
+    if (bars.includes('revoked') || this.devices.removalOf(identity)) return 'revoked'
+    return bars.includes('blocked') ? 'blocked' : own
   }
 
   /** Whether a key counts as blocked only because my team has banned it. */
   isBanned(key: KeyId): boolean {
     const identity = identityFormOf(key) ?? key
-    return this.barOf(key) === 'blocked' && !this.blocked.has(identity)
+    if (this.barOf(key) !== 'blocked') return false
+    return ![identity, ...this.devices.latestPersonsOf(identity)].some((one) => this.blocked.has(one))
   }
 
   /**
@@ -84,5 +94,32 @@ export class Lineage {
       }
     }
     return steps
+  }
+
+  /** The key, and those that it has rotated to on any branch, whatever has become of them. */
+  descendants(key: KeyId): Set<KeyId> {
+    const all = new Set([key])
+    for (const one of all)
+      for (const { content } of this.#rotationsFrom.get(one))
+        if (all.size <= LIMITS.rotations) all.add(content.successor)
+    return all
+  }
+
+  /** It goes backwards, and by consents only, so that nobody else can crowd the earlier key out of the search. */
+  #descendsFrom(later: KeyId, earlier: KeyId): boolean {
+    const all = new Set([later])
+    for (const one of all) {
+      for (const { issuer, content } of this.#rotationsTo.get(one)) {
+        if (content.consent && issuer === earlier) return true
+        if (content.consent && all.size <= LIMITS.rotations) all.add(issuer)
+      }
+    }
+    return false
+  }
+
+  #ownBarOf(identity: KeyId): Bar | undefined {
+    if (this.revoked.has(identity)) return 'revoked'
+    if (this.blocked.has(identity) || this.banned.has(identity)) return 'blocked'
+    return this.#rotationsFrom.has(identity) ? 'retired' : undefined
   }
 }

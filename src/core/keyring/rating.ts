@@ -1,9 +1,18 @@
+import { LIMITS } from '../../base/limits.js'
 import { compareText } from '../../base/text.js'
 import { KEY_TYPES, typeOf, USES, type KeyId, type Use } from '../keys.js'
 import type { Fact } from '../kinds/content.js'
 import type { Vouch } from '../kinds/vouch.js'
 import { FULL } from '../trust.js'
-import { contest, keepDisputesOpen, STATUSES, type Candidate, type FlowTo, type Status } from './contest.js'
+import {
+  contest,
+  keepDisputesOpen,
+  STATUSES,
+  type Candidate,
+  type FlowTo,
+  type Outcome,
+  type Status,
+} from './contest.js'
 import type { Facts, GrantedName } from './facts.js'
 
 /** What this node makes of one name and key. */
@@ -16,8 +25,12 @@ export interface Rating {
   readonly support: number
   readonly status: Status
   readonly uses: readonly Use[]
-  /** The key whose vouches the confidence comes from: this one, or an identity whose profile lists it. */
+  /** This key, or the identity whose profile lists it. Without `person`, the confidence comes from its vouches. */
   readonly source: KeyId
+  /** Set if `source` is a device that has its confidence from its person: that person's first key. */
+  readonly person?: KeyId
+  /** The label of `source`, if that is a device other than its person's first. */
+  readonly device?: string
   /** I have vouched for it under this name, or it is my own key under my own name. */
   readonly mine: boolean
   /** Given this name by a quorum of my team. */
@@ -62,10 +75,10 @@ export function claimsOn(name: string, { me, facts }: Pick<RatingContext, 'me' |
 
 /**
  * Rates every key put forward for a name, the best first, without regard to other names. The keys that an
- * identity lists in its profile share that identity's rating.
+ * identity lists in its profile share that identity's rating, and so do its devices.
  */
 export function rateName(name: string, context: RatingContext): Rating[] {
-  const vouched = rateClaims(name, context)
+  const vouched = withDevices(rateClaims(name, context), context.facts)
   const best = new Map(vouched.map((rating) => [rating.key, rating]))
   for (const identity of vouched.sort(byMerit)) {
     for (const { key, uses } of context.facts.profiles.get(identity.key)?.keys ?? []) {
@@ -79,12 +92,55 @@ export function rateName(name: string, context: RatingContext): Rating[] {
   return [...best.values()].sort(byMerit)
 }
 
+/** Adds each identity's devices, which have its rating unless they are barred, or have a better one of their own. */
+function withDevices(claims: Rating[], { devices, lineage }: Facts): Rating[] {
+  if (!claims.some(({ key }) => devices.listOf(key))) return claims
+  const best = new Map(claims.map((rating) => [rating.key, rating]))
+  const firsts = claims.filter(({ key }) => devices.personsOf(key).length === 0)
+  for (const person of firsts.sort(byMerit)) {
+    for (const { key, label } of devices.of(person.key)) {
+      const bar = lineage.barOf(key)
+      const barred = bar && { status: bar, sixtieths: 0, contends: false }
+      const shared = { ...person, key, source: key, person: person.key, mine: false, ...barred }
+      const own = best.get(key)
+      best.set(key, { ...(own ? merge(own, shared) : shared), device: label })
+    }
+  }
+  return [...best.values()]
+}
+
+/**
+ * A person's devices are never each other's rivals. Ana vouches for Ben's first key, and Cy for his tablet's. Each key
+ * is judged as if the other had not been put forward, so both are trusted.
+ */
+function contestAmongPeople(
+  open: readonly Claim[],
+  flow: FlowTo,
+  { facts, threshold }: RatingContext,
+): Map<KeyId, Outcome> {
+  const outcomes = contest(open, flow, threshold)
+  const isBeaten = ({ key }: Claim): boolean => {
+    const { status, sixtieths = 0 } = outcomes.get(key) ?? {}
+    return status !== 'trusted' && sixtieths >= threshold && facts.familyOf(key).size > 1
+  }
+  const beaten = open.filter(isBeaten)
+  // More than one person's worth of keys are in dispute, whatever their families.
+  if (beaten.length > LIMITS.devices + 1) return outcomes
+  for (const { key } of beaten) {
+    const family = facts.familyOf(key)
+    const others = open.filter((claim) => claim.key === key || !family.has(claim.key))
+    const outcome = contest(others, flow, threshold).get(key)
+    if (outcome) outcomes.set(key, outcome)
+  }
+  return outcomes
+}
+
 function rateClaims(name: string, context: RatingContext): Rating[] {
-  const { me, facts, threshold, flow, firstHandFlow } = context
+  const { me, facts, flow, firstHandFlow } = context
   const claims = claimsOn(name, context)
   const open = claims.filter(({ key }) => facts.lineage.barOf(key) === undefined)
-  const outcomes = contest(open, flow, threshold)
-  const firstHand = firstHandFlow && contest(open, firstHandFlow, threshold)
+  const outcomes = contestAmongPeople(open, flow, context)
+  const firstHand = firstHandFlow && contestAmongPeople(open, firstHandFlow, context)
   if (firstHand) keepDisputesOpen(outcomes, firstHand)
 
   return claims.map((claim) => {

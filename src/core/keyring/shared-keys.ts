@@ -27,7 +27,10 @@ export function disputeOver(rating: Rating, facts: Facts, ratingsOf: RatingsOf):
       .sort()
       .find((other) => other !== name && isTrustedAs(other, claimant) && !isTrustedAs(other, source))
   const formerNameOf = (claimant: KeyId): string | undefined =>
-    [...facts.formerNames.get(claimant)].sort().find((other) => other !== name && !isTrustedAs(other, source))
+    [claimant, ...facts.devices.personsOf(claimant)]
+      .flatMap((one) => [...facts.formerNames.get(one)])
+      .sort()
+      .find((other) => other !== name && !isTrustedAs(other, source))
 
   for (const form of [key, identityFormOf(key)]) {
     const other = form && otherNameOf(form)
@@ -37,8 +40,11 @@ export function disputeOver(rating: Rating, facts: Facts, ratingsOf: RatingsOf):
   if (grantee !== undefined) return { name: grantee, by: 'grant' }
   if (facts.formerNames.get(key).has(name)) return undefined
 
-  const rivals = [...facts.listers.get(key)].filter((lister) => lister !== source).sort()
-  if (rivals.length === 0 || facts.possessions.proofOf(source, key)) return undefined
+  const listers = [...facts.listers.get(key)]
+  if (listers.length < 2) return undefined
+  const family = facts.familyOf(source)
+  if (listers.some((lister) => family.has(lister) && facts.possessions.proofOf(lister, key))) return undefined
+  const rivals = listers.filter((lister) => !family.has(lister)).sort()
   for (const rival of rivals) {
     const other = otherNameOf(rival) ?? formerNameOf(rival)
     if (other !== undefined && facts.possessions.proofOf(rival, key)) return { name: other, by: 'proof' }

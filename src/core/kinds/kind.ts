@@ -134,8 +134,9 @@ export interface PersonalKind<C> extends Format<C>, Handling<C> {
   /**
    * Which of a teammate's statements of this kind no storage limit turns away or evicts. `all` is only for
    * a kind with an empty slot, of which a signer has one. `two-rotations` are enough to show a fork.
+   * `device-removals` are protected up to a limit of their own.
    */
-  readonly teamProtects: 'none' | 'all' | 'two-rotations'
+  readonly teamProtects: 'none' | 'all' | 'two-rotations' | 'device-removals'
   /** It names no team, so the other choices do not apply. */
   readonly stalesTeam: 'never' | 'if-signer-belongs' | 'always'
 }

@@ -7,6 +7,7 @@ import type { Answer, Answers } from '../kinds/answers.js'
 import type { TeamFact } from '../kinds/content.js'
 import { MEMBER, type Role } from '../kinds/grant.js'
 import type { Request } from '../kinds/request.js'
+import { actsFor, endingOfDevice } from '../team/devices.js'
 import { laterKeysOf } from '../team/ended-keys.js'
 import { isNameSigned } from '../team/given-names.js'
 import { endOf, type Lapse, type RoleAssignment } from '../team/roles.js'
@@ -25,11 +26,13 @@ export const isAnyOf =
   ({ role }: Pick<Role, 'role'>): boolean =>
     roles.includes(role) || roles.includes(MEMBER)
 
-/** The team's identities, present and former, with their names and roles. */
+/** The team's identities, present and former, with their names and roles. A device has those of its person. */
 export class Panel {
   readonly #names = new MultiMap<KeyId, string>()
   readonly #roles = new MultiMap<KeyId, RoleAssignment>()
   readonly #removals = new MultiMap<string, Removal>()
+  /** When each device was removed or banned, by its remover's word. */
+  readonly #removedAt = new Map<KeyId, number>()
 
   constructor(private readonly team: Team) {
     const { assignments, lapses, checkpoint, bans } = team.roster
@@ -42,6 +45,36 @@ export class Panel {
     )
     for (const { key, name } of [...assignments, ...lapses, ...checkpoint.leavers, ...lost])
       if (isIdentity(key)) this.#names.add(key, name)
+    for (const person of this.identities) this.#addDevicesOf(person)
+  }
+
+  #addDevicesOf(person: KeyId): void {
+    const { world, roster } = this.team
+    for (const device of world.devicesOf(person)) {
+      const { key, removal } = device
+      for (const name of this.#names.get(person)) this.#names.add(key, name)
+      const roles = endingOfDevice(this.team, device) ? [] : [...this.#roles.get(person)]
+      for (const role of roles) if (role.key === person) this.#roles.add(key, role)
+      const dates = [removal ?? [], roster.bans.on({ key })].flat().map(({ at }) => at)
+      this.#removedAt.set(key, Math.min(...dates))
+    }
+  }
+
+  /** The keys whose roles a key asks and approves by: itself, and its person if it is a present device. */
+  holdersFor(key: KeyId): KeyId[] {
+    return actsFor(this.team, key)
+  }
+
+  /**
+   * Whether a key's answer to a request is heard. A removed device's `no` to an earlier request stands, or the
+   * removal would bring that request back. It has no say on a later one, whatever date it gives its answer.
+   */
+  hasSay(key: KeyId, approvers: readonly string[], request: Request): boolean {
+    if (request.at > (this.#removedAt.get(key) ?? Infinity) + LIMITS.clockSkewMs) return false
+    const own = [key, ...this.team.world.personsOf(key)]
+    return (
+      this.hasName(key, request.name) || own.some((one) => this.#mayHaveApproved(one, approvers, request))
+    )
   }
 
   get identities(): KeyId[] {
@@ -87,7 +120,7 @@ export class Panel {
    * Whether a key holds an approving role, or may have when the request was made. Such a key's `no` stands: Ben
    * ends Cy's request and is then removed, and it stays ended. A checkpoint does not say which roles a leaver had.
    */
-  mayHaveApproved(key: KeyId, approvers: readonly string[], { at }: Request): boolean {
+  #mayHaveApproved(key: KeyId, approvers: readonly string[], { at }: Request): boolean {
     const { lapses, checkpoint, bans } = this.team.roster
     const bannedAt = (lapse: Lapse): number[] => bans.against(lapse).map((ban) => ban.at)
     const endings = [
@@ -106,7 +139,7 @@ export class Panel {
     return Math.max(...endings) > at - LIMITS.requestWaitMs
   }
 
-  /** Two keys are one person's if they share a name, or if one has rotated to the other. */
+  /** Two keys are one person's if they share a name, as devices do, or if one has rotated to the other. */
   areOnePerson(a: KeyId, b: KeyId): boolean {
     return (
       [...this.#names.get(a)].some((name) => this.hasName(b, name)) ||

@@ -3,7 +3,7 @@
 import { fromBinary, toHex } from '../../base/bytes.js'
 import { MultiMap } from '../../base/multimap.js'
 import { compareText } from '../../base/text.js'
-import { isIdentity } from '../keys.js'
+import { isIdentity, type KeyId } from '../keys.js'
 import type { TeamFact } from '../kinds/content.js'
 import type { Request } from '../kinds/request.js'
 import type { RequestTerms } from './policy.js'
@@ -103,10 +103,7 @@ function standingOf(
     return { ...waiting, terms: undefined, stop: { cause: 'policy' } }
 
   const { approvers, approvals: needed } = terms
-  const heard = answers.filter(
-    ({ fact: { issuer: by } }) =>
-      panel.hasName(by, request.name) || panel.mayHaveApproved(by, approvers, request),
-  )
+  const heard = answers.filter((one) => panel.hasSay(one.fact.issuer, approvers, request))
   const yeses = heard.filter(({ verdict }) => verdict === 'yes')
   // The clock starts once, and approvers who have since left count for that. Ben approves at noon and Dee at one.
   // It ends at four, and still does if Ben is removed.
@@ -120,9 +117,12 @@ function standingOf(
   // An approval counts from its date, so one that is dated tomorrow gives nothing today.
   const startsAt = approvals[needed - 1]?.at
 
-  const grounds = groundsOf(fact, terms, own, team.roster.bans).filter((role) => panel.counts(role))
+  const askers = panel.holdersFor(issuer)
+  const grounds = groundsOf(request, askers, terms, own, team.roster.bans).filter((role) =>
+    panel.counts(role),
+  )
   const refusal = heard.find(({ verdict }) => verdict === 'no')
-  const mayAsk = grounds.some(({ key }) => key === issuer)
+  const mayAsk = grounds.some(({ key }) => askers.includes(key))
   // At a fork a node takes nothing new that gives access, and a date would not show which requests are new.
   const cause = !mayAsk ? 'removal' : team.charters.isFork(team.charter) ? 'fork' : undefined
   const stop: Stop | undefined = refusal ? { cause: 'answer', answer: refusal } : cause && { cause }
@@ -132,7 +132,7 @@ function standingOf(
 
   // A date is its signer's word, so an approval lasts no longer than its signer's role.
   const supportedUntil = approvals.map(lastsUntil).sort((a, b) => Math.sign(b - a) || 0)[needed - 1] ?? 0
-  const asksUntil = Math.max(...grounds.filter(({ key }) => key === issuer).map(endOf))
+  const asksUntil = Math.max(...grounds.filter(({ key }) => askers.includes(key)).map(endOf))
   const until = Math.min(timeUpAt, supportedUntil, asksUntil)
   const roles = grounds.map((role) => {
     return { ...role, role: request.role, expiresAt: Math.min(until, endOf(role)), startsAt, request: id }
@@ -148,13 +148,14 @@ function standingOf(
  * The request that Cy made before stays ended.
  */
 function groundsOf(
-  { issuer, content: { role, cites } }: TeamFact<Request>,
+  { role, cites }: Request,
+  askers: readonly KeyId[],
   { by }: RequestTerms,
   own: readonly RoleAssignment[],
   bans: Bans,
 ): RoleAssignment[] {
   return own
-    .filter(({ key }) => key === issuer || !isIdentity(key))
+    .filter(({ key }) => askers.includes(key) || !isIdentity(key))
     .filter(isAnyOf(by))
     .filter((one) => [one.role, role].every((its) => bans.against({ ...one, role: its, cites }).length === 0))
 }

@@ -73,6 +73,13 @@ const PERSONAL_RULES: { readonly [C in PersonalContent as C['type']]: PersonalRu
   profile: { whyNotCounted: whyUnknown },
   possession: { whyNotCounted: whyUnknown },
   node: { whyNotCounted: whyUnknown },
+  devices: { whyNotCounted: whyUnknown },
+  'device-removal': {
+    whyNotCounted: ({ content }, { keyring }) =>
+      keyring.facts.devices.removalOf(content.key)
+        ? undefined
+        : "that key never agreed to be the signer's device",
+  },
   // Any key may end itself, whoever does or does not trust it.
   revoke: { whyNotCounted: () => undefined },
   rotate: { whyNotCounted: () => undefined },
@@ -274,6 +281,7 @@ function teamGroundsOf(team: Team, grounds: Grounds): TeamGrounds {
 }
 
 function whyBarred(issuer: KeyId, { facts: { lineage } }: Keyring): Reason {
+  if (lineage.devices.removalOf(issuer)) return 'the signer is a device that has been removed'
   const bar = lineage.barOf(issuer)
   return bar && `the signer ${lineage.isBanned(issuer) ? 'has been removed from the team' : `is ${bar}`}`
 }

@@ -1,4 +1,5 @@
 import { MultiMap } from '../../base/multimap.js'
+import type { Device } from '../keyring/devices.js'
 import type { KeyId } from '../keys.js'
 import { bodyId, hasBodyId, type SharedBody } from '../kinds/body-id.js'
 import type { Charter } from '../kinds/charter.js'
@@ -24,6 +25,10 @@ export interface World {
   provedKeysOf(key: KeyId): KeyId[]
   /** The node key that an identity has named. */
   nodeOf(key: KeyId): KeyId | undefined
+  /** The devices on an identity's list, removed ones included. See devices.ts for those that count. */
+  devicesOf(key: KeyId): Device[]
+  /** The identities whose lists have this key. */
+  personsOf(key: KeyId): KeyId[]
 }
 
 /**

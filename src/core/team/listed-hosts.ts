@@ -60,7 +60,8 @@ export interface HostSources extends History {
 /** Only those who have joined the team are looked at, so a stranger's receipts neither list it nor cost time. */
 export function listedHosts(sources: HostSources, joined = everJoined(sources)): HostList {
   const { roster, nowMs = 0 } = sources
-  const { names, asHosts, hostTokens } = joined
+  const { asHosts, hostTokens } = joined
+  const names = withDevices(joined.names, sources)
   const [formerNodes, upgradedAt] = [formerNodesSeen(sources), firstUpgrade(sources)]
   const withRole = new Set([...roster.assignments, ...roster.charter.seats].map(({ key }) => key))
   const hosts: ListedHost[] = []
@@ -96,6 +97,14 @@ export function listedHosts(sources: HostSources, joined = everJoined(sources)):
     left,
     ephemeralTokens: ephemerals.tokens,
   }
+}
+
+/** A device that keeps a file of logins is a host too. Ben's `desk` goes by `ben+desk`, which no admin has signed. */
+function withDevices(names: ReadonlyMap<KeyId, string>, { world }: History): ReadonlyMap<KeyId, string> {
+  const devices = [...names].flatMap(([person, name]) =>
+    world.devicesOf(person).map(({ key, label }) => [key, `${name}+${label}`] as const),
+  )
+  return devices.length > 0 ? new Map([...devices, ...names]) : names
 }
 
 /**

@@ -17,6 +17,7 @@ export const ABILITIES = [
   'journal',
   'policy',
   'fleets',
+  'devices',
 ] as const
 export type Ability = (typeof ABILITIES)[number]
 

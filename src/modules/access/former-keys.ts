@@ -62,7 +62,9 @@ export function formerKeysOf(
     .flatMap(({ content }) => facts.lineage.line(content.key))
   const { bans, lapses = [] } = team?.roster ?? {}
   const banned = (bans?.all ?? []).flatMap(({ details }) => details?.sshKeys ?? [])
-  const outOfRole = lapses.filter((lapse) => lapse.role === role).flatMap(({ key }) => withListed(key))
+  const outOfRole = lapses
+    .filter((lapse) => lapse.role === role)
+    .flatMap(({ key }) => facts.deviceKeysOf(key).flatMap(withListed))
   const ended = [...owners.map(({ key }) => key), ...withdrawn, ...banned].flatMap(withListed)
 
   const servers = owners.flatMap(({ key, uses, names }): FormerServer[] => {

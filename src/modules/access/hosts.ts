@@ -82,6 +82,7 @@ const WITHOUT: Record<Ability, string> = {
   journal: 'no journal is kept of who could log in',
   policy: 'the policy is neither enforced nor offered for approval',
   fleets: 'a rebuilt host cannot take back its name, and no host is ephemeral',
+  devices: "only the SSH keys of a person's first device count",
 }
 
 const MOST_NAMED = 10

@@ -2,6 +2,7 @@ import { KithError } from '../../base/errors.js'
 import type { KeyId } from '../../core/keys.js'
 import { MEMBER } from '../../core/kinds/grant.js'
 import { parseName } from '../../core/names.js'
+import { actsFor } from '../../core/team/devices.js'
 import { leaversOf } from '../../core/team/leavers.js'
 import { isInForceAt } from '../../core/team/roles.js'
 import type { RecoveryGate } from '../../kernel/recovery-gate.js'
@@ -95,7 +96,9 @@ export class KeyFiles {
     // Revoked keys stay whatever the role, so that a drawing of the web shows them.
     const ratings = all.filter(
       ({ name, source, status }) =>
-        role === undefined || status === 'revoked' || hasRole.has(`${name} ${source}`),
+        role === undefined ||
+        status === 'revoked' ||
+        actsFor(team, source).some((key) => hasRole.has(`${name} ${key}`)),
     )
     // If I have vouched for another key under a name myself, the team cannot give that name to a host.
     const isOverruled = (name: string, key: KeyId): boolean =>

@@ -145,11 +145,19 @@ function lapsedSigners({ keyring, named, leavers = [], byRole }: Selection, dial
     )
     .map(({ content }) => ({ ...content, until: content.expiresAt }))
   const left = leavers.filter(({ key }) => !lineage.barOf(key) || lineage.isBanned(key))
+  // One that was removed or banned by itself may be in a thief's hands.
+  const leftWithItsPerson = (device: KeyId): boolean =>
+    !lineage.banned.has(device) && (!lineage.barOf(device) || lineage.isBanned(device))
   return [...lapsed, ...left]
     .filter(({ name }) => named.length === 0 || named.includes(name))
     .flatMap(({ name, key, uses, until }) => {
-      const listed = (facts.profiles.get(key)?.keys ?? []).filter((one) => !lineage.barOf(one.key))
-      return [{ key, uses }, ...listed]
+      const devices = facts.devices
+        .of(key)
+        .flatMap((device) => (leftWithItsPerson(device.key) ? device.key : []))
+      const listed = [key, ...devices]
+        .flatMap((one) => facts.profiles.get(one)?.keys ?? [])
+        .filter((one) => !lineage.barOf(one.key))
+      return [{ key, uses }, ...devices.map((one) => ({ key: one, uses })), ...listed]
         .filter(
           (one) => (isIdentity(one.key) || one.uses.includes('sign')) && !isTrustedAnywhere(keyring, one.key),
         )

@@ -11,6 +11,7 @@ import { roleTopic, type Grant } from '../../core/kinds/grant.js'
 import type { Invitation } from '../../core/kinds/invitation.js'
 import type { KeptBan } from '../../core/kinds/part.js'
 import { seatOf } from '../../core/team/charters.js'
+import { deviceKeysOf, endingOfDevice } from '../../core/team/devices.js'
 import { everJoined } from '../../core/team/ever-joined.js'
 import { hexIdOf, reasonsIn, type ReasonLookup } from '../../core/team/reasons.js'
 import { dateOf, markOf, removalOf } from '../../core/team/removals.js'
@@ -78,8 +79,11 @@ export class Causes {
     )
   }
 
-  ofListing({ claim, key }: CoveredKey): Cause[] {
-    return claim === 'granted' ? [] : this.#ownWords(key, 'profile')
+  ofListing({ claim, key, device }: CoveredKey): Cause[] {
+    if (claim === 'granted') return []
+    if (!device) return this.#ownWords(key, 'profile')
+    const signer = `${this.#nameOf(key) ?? 'someone'}'s ${device.label}`
+    return [...this.#ownWords(device.key, 'profile', signer), ...this.#ownWords(key, 'devices')]
   }
 
   /** Whether whoever a line was written for has its role yet. */
@@ -108,12 +112,41 @@ export class Causes {
     return bans.length > 0 ? bans : this.#byHolder(line)
   }
 
-  #byHolder({ identity, key }: Line): Cause[] | undefined {
+  #byHolder({ identity, key, causes }: Line): Cause[] | undefined {
     if (!identity) return undefined
     if (this.team.world.isRevoked(identity)) return this.#ownWords(identity, 'revoke')
-    const keys = this.team.world.profileOf(identity)?.keys ?? []
-    const isListed = keys.some((one) => one.uses.includes('login') && hashOfKey(one.key) === key)
-    return isListed ? undefined : this.#ownWords(identity, 'profile')
+    const { world } = this.team
+    const keys = deviceKeysOf(this.team, identity).flatMap((one) => world.profileOf(one)?.keys ?? [])
+    if (keys.some((one) => one.uses.includes('login') && hashOfKey(one.key) === key)) return undefined
+    const lister = causes.find(({ kind }) => kind === 'profile')?.by ?? identity
+    return lister === identity ? this.#ownWords(identity, 'profile') : this.#byDevice(identity, lister)
+  }
+
+  /** Why a key that one of a person's devices had listed counts no longer. */
+  #byDevice(person: KeyId, key: KeyId): Cause[] {
+    const device = this.team.world.devicesOf(person).find((one) => one.key === key)
+    if (!device) return this.#ownWords(person, 'devices')
+    const signer = `${this.#nameOf(person) ?? 'someone'}'s ${device.label}`
+    switch (endingOfDevice(this.team, device)) {
+      case 'removed': {
+        const by = device.removal?.by ?? person
+        const removal = this.ledger.index
+          .issuedBy(by)
+          .find(({ content }) => content.type === 'device-removal' && content.key === key)
+        return removal ? [this.of(removal, this.#nameOf(person))] : this.#ownWords(by, 'devices')
+      }
+      case 'banned':
+        return this.team.roster.bans
+          .on({ key })
+          .slice(0, LIMITS.journalCauses)
+          .map(({ id, by, at }) => this.signed('ban', id, by, at))
+      case 'revoked':
+        return this.#ownWords(key, 'revoke', signer)
+      case 'retired':
+        return this.#ownWords(key, 'rotate', signer)
+      case undefined:
+        return this.#ownWords(key, 'profile', signer)
+    }
   }
 
   of({ id, issuer, sequence, content }: Statement, signer = this.#nameOf(issuer)): Cause {
@@ -197,10 +230,10 @@ export class Causes {
     )
   }
 
-  #ownWords(key: KeyId, type: 'profile' | 'revoke' | 'rotate'): Cause[] {
+  #ownWords(key: KeyId, type: 'profile' | 'revoke' | 'rotate' | 'devices', signer?: string): Cause[] {
     if (type === 'revoke' && !this.team.world.isRevoked(key)) return []
     const said = this.ledger.index.issuedBy(key).filter(({ content }) => content.type === type)
-    return said.slice(0, 1).map((one) => this.of(one))
+    return said.slice(0, 1).map((one) => this.of(one, signer))
   }
 
   #charter(): Cause[] {

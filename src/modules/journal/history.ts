@@ -140,6 +140,8 @@ const DEEDS: Record<string, string> = {
   invitation: 'invited',
   enrolment: 'taken in',
   profile: 'keys listed',
+  devices: 'devices listed',
+  'device-removal': 'device removed',
   ban: 'removed',
   revoke: 'identity revoked',
   rotate: 'identity rotated',

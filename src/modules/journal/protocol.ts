@@ -5,6 +5,7 @@ import { encodeCbor } from '../../core/cbor.js'
 import type { KeyId } from '../../core/keys.js'
 import * as field from '../../core/kinds/fields.js'
 import { seatOf } from '../../core/team/charters.js'
+import { actsFor } from '../../core/team/devices.js'
 import { isInForceAt } from '../../core/team/roles.js'
 import type { Team } from '../../core/team/team.js'
 import { bytesField, readFrame, type Protocol } from '../../net/frames.js'
@@ -19,11 +20,13 @@ export const PAGE = { entries: 256, bytes: 2 * LIMITS.journalEntryBytes }
 const AUDITOR = 'auditor'
 
 /** Admins, and members with the role `auditor`. */
-export function mayReadJournals({ charter, roster, world, nowMs }: Team, identity: KeyId): boolean {
+export function mayReadJournals(team: Team, identity: KeyId): boolean {
+  const { charter, roster, world, nowMs } = team
   if (world.isRevoked(identity)) return false
   if (seatOf(charter, identity)?.key === identity) return true
+  const holders = actsFor(team, identity)
   return roster.assignments.some(
-    (one) => one.key === identity && one.role === AUDITOR && isInForceAt(nowMs)(one),
+    (one) => holders.includes(one.key) && one.role === AUDITOR && isInForceAt(nowMs)(one),
   )
 }
 

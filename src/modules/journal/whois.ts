@@ -7,6 +7,7 @@ import { compareText } from '../../base/text.js'
 import { formatTime } from '../../base/time.js'
 import { isIdentity, type KeyId } from '../../core/keys.js'
 import { isBanOnName } from '../../core/kinds/ban.js'
+import { deviceKeysOf, everyDeviceKeyOf } from '../../core/team/devices.js'
 import { everJoined } from '../../core/team/ever-joined.js'
 import { wordsOf } from '../../core/team/node-words.js'
 import { isInForceAt } from '../../core/team/roles.js'
@@ -45,11 +46,15 @@ export function holdersIn(team: Team): MultiMap<string, Holder> {
   const past = checkpoints.flatMap(({ roles, leavers }) => [...roles, ...leavers])
   for (const { key, name } of [...roster.assignments, ...roster.lapses, ...past]) add(key, name, 'granted')
   const members = new Set(present.map(({ key }) => key))
-  for (const [identity, name] of everJoined(team).names) {
-    add(identity, name, 'identity')
+  const devices = new Set([...members].flatMap((key) => deviceKeysOf(team, key)))
+  const joined = [...everJoined(team).names].flatMap(([person, name]) =>
+    everyDeviceKeyOf(world, person).map((identity) => ({ identity, name, isDevice: identity !== person })),
+  )
+  for (const { identity, name, isDevice } of joined) {
+    add(identity, name, isDevice ? 'device' : 'identity', isDevice && devices.has(identity))
     const proved = world.provedKeysOf(identity)
     for (const { key, uses } of world.profileOf(identity)?.keys ?? []) {
-      const signsOnly = members.has(identity) && !uses.includes('login') && !uses.includes('host')
+      const signsOnly = devices.has(identity) && !uses.includes('login') && !uses.includes('host')
       add(key, name, proved.includes(key) ? 'proved' : 'listed', signsOnly)
     }
   }
@@ -58,6 +63,8 @@ export function holdersIn(team: Team): MultiMap<string, Holder> {
     for (const key of [...(target?.key && !isBanOnName(ban) ? [target.key] : []), ...sshKeys])
       add(key, name, 'removed')
   }
+  for (const { sshKey, name } of planOf(team).removed)
+    if (!holders.has(hashOfKey(sshKey))) add(sshKey, name, 'removed')
   for (const { subject } of roster.openGrants) add(subject.key, subject.name, 'proposed')
   return holders
 }

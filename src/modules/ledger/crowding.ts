@@ -50,11 +50,18 @@ export class Crowding {
 
   /**
    * Whether a key is crowded out. One path through a contact that has room is enough to let it in, so a
-   * flooder cannot shut an honest key out by vouching for it.
+   * flooder cannot shut an honest key out by vouching for it. A device has room if its person has.
    */
-  excludes(key: KeyId, { facts, network, me }: Keyring): boolean {
+  excludes(key: KeyId, keyring: Keyring): boolean {
     if (this.#cutoffs.size === 0) return false
     if (this.#evictedIssuers.has(key)) return true
+    const own = [key, ...keyring.facts.devices.personsOf(key)]
+    return own.every(
+      (one) => one !== keyring.me && (this.#evictedIssuers.has(one) || this.#isTooFar(one, keyring)),
+    )
+  }
+
+  #isTooFar(key: KeyId, { facts, network, me }: Keyring): boolean {
     const vouches = facts.vouchesFor(key).filter(({ issuer }) => network.distanceOf(issuer) !== undefined)
     if (vouches.some(({ issuer }) => issuer === me)) return this.#cutoffs.get(key) === 0
     return vouches.every(({ issuer }) => {

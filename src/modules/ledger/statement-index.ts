@@ -1,12 +1,18 @@
 import type { Facts } from '../../core/keyring/facts.js'
 import { Keyring, type KeyringOptions } from '../../core/keyring/keyring.js'
-import type { KeyId } from '../../core/keys.js'
+import { keyOf, type KeyId } from '../../core/keys.js'
 import type { Fact } from '../../core/kinds/content.js'
 import type { Vouch } from '../../core/kinds/vouch.js'
 import { slotPrefixesOf } from '../../core/statements/slot.js'
+import { verifySignature } from '../../crypto/signature.js'
 import { isSignedByItsKey } from '../../formats/signatures/key-proof.js'
 import { SlotIndex } from '../reconcile/index.js'
 import { sharingText, type StoredStatement } from './stored-statement.js'
+
+const CHECKS: Pick<KeyringOptions, 'checkProof' | 'checkSignature'> = {
+  checkProof: isSignedByItsKey,
+  checkSignature: ({ by, message, signature }) => verifySignature(signature, message, keyOf(by).bytes),
+}
 
 /** How much of the store one issuer takes up. */
 export interface Share {
@@ -24,7 +30,7 @@ export class StatementIndex {
   #keyring: Keyring
 
   constructor(private options: KeyringOptions) {
-    this.#keyring = new Keyring({ ...options, checkProof: isSignedByItsKey })
+    this.#keyring = new Keyring({ ...options, ...CHECKS })
   }
 
   /** The keyring without the team's names and bans brought up to date. For answers, use `Ledger.keyring`. */
@@ -85,7 +91,7 @@ export class StatementIndex {
    */
   becomeKey(me: KeyId): void {
     const { blocked } = this.#keyring.facts.lineage
-    this.#keyring = new Keyring({ ...this.options, me, checkProof: isSignedByItsKey })
+    this.#keyring = new Keyring({ ...this.options, me, ...CHECKS })
     for (const key of blocked) this.#keyring.setBlocked(key, true)
     for (const stored of this.bySlot.entries()) this.#keyring.replace(undefined, stored)
     const local = [...this.#local]

@@ -9,6 +9,7 @@ import { KIND } from '../../core/kinds/table.js'
 import { policyOf } from '../../core/policy/state.js'
 import { kindOfSlot } from '../../core/statements/slot.js'
 import type { Charters } from '../../core/team/charters.js'
+import { presentDevicesOf } from '../../core/team/devices.js'
 import { everJoined } from '../../core/team/ever-joined.js'
 import { heirOf, type TeamFacts, type World } from '../../core/team/facts.js'
 import { listedHosts, NO_HOSTS, type HostList } from '../../core/team/listed-hosts.js'
@@ -18,7 +19,7 @@ import type { Retention, StatementIndex } from '../ledger/index.js'
 import { endedNamesOf } from './ended-names.js'
 import { shownToFormerMember, type Shows } from './former-members.js'
 
-/** What the team's rules need to know from outside the team: revocations, rotations, profiles and nodes. */
+/** What the team's rules need to know from outside the team: revocations, rotations, profiles, nodes and devices. */
 export function worldOf(index: StatementIndex): World {
   return {
     isRevoked: (key) => index.facts.lineage.revoked.has(identityFormOf(key) ?? key),
@@ -26,6 +27,8 @@ export function worldOf(index: StatementIndex): World {
       Array.from(index.facts.lineage.rotationsFrom(key), ({ content }) => content.successor),
     profileOf: (key) => index.facts.profiles.get(key),
     provedKeysOf: (key) => index.facts.provedKeysOf(key),
+    devicesOf: (key) => index.facts.devices.of(key),
+    personsOf: (key) => index.facts.devices.personsOf(key),
     nodeOf: (key) => {
       const node = index.facts.nodes.get(key)
       return node && identityId(node.nodeKey)
@@ -48,8 +51,8 @@ export class Membership implements Retention {
   /** Identities with a role, and their names. */
   readonly members = new Map<KeyId, string>()
   /**
-   * Who is admitted as a peer: members, admins and those proposed as admins, and the successors of all of
-   * these.
+   * Who is admitted as a peer: members, admins and those proposed as admins, and the successors and
+   * present devices of all of these.
    */
   readonly mayConnect = new Set<KeyId>()
   /** The names that the team gives to keys, which the keyring trusts. */
@@ -69,7 +72,7 @@ export class Membership implements Retention {
   readonly #everSeated = new Set<KeyId>()
   /**
    * Present and former members and admins, those proposed as admins, the targets of bans, and their
-   * successors.
+   * successors and devices.
    */
   readonly #everInTeam = new Set<KeyId>()
   /** Their node keys, each with the identity that named it. */
@@ -124,12 +127,13 @@ export class Membership implements Retention {
         this.#everInTeam.add(one)
       }
     }
+    for (const key of [...this.mayConnect]) this.mayConnect.add(heirOf(inputs, key) ?? key)
+    this.#addDevices(inputs)
     for (const key of this.#everInTeam) {
       const node = facts.nodes.get(key)
       if (node) this.#nodes.set(identityId(node.nodeKey), key)
       if (node) this.#namedBy.add(identityId(node.nodeKey), key)
     }
-    for (const key of [...this.mayConnect]) this.mayConnect.add(heirOf(inputs, key) ?? key)
     for (const { identity } of this.hostList.hosts)
       if (!this.#isPresent(identity)) this.outsideHosts.add(identity)
   }
@@ -171,7 +175,11 @@ export class Membership implements Retention {
     const own = this.#namedBy.get(node)
     if (!this.#inputs || !this.nodeWasEverInTeam(nodeKey)) return undefined
     if ([...own].some((key) => !this.isFormer(key))) return undefined
-    const shows = this.#shown.get(node) ?? shownToFormerMember(this.#inputs, own)
+    const { world } = this.#inputs
+    const withPersons = new Set(
+      [...own].flatMap((key) => [key, ...world.personsOf(key).filter((one) => this.isFormer(one))]),
+    )
+    const shows = this.#shown.get(node) ?? shownToFormerMember(this.#inputs, withPersons)
     this.#shown.set(node, shows)
     return shows
   }
@@ -197,6 +205,8 @@ export class Membership implements Retention {
         return this.#everInTeam.has(issuer)
       case 'two-rotations':
         return index.facts.lineage.rotationsFrom(issuer).size - self < 2
+      case 'device-removals':
+        return index.facts.devices.countRemovalsBy(issuer) - self < LIMITS.deviceRemovals
       case 'allowance':
         return this.#allowanceLeft(kind, issuer, index, facts) + self > 0
       case 'allowance-and-adopted':
@@ -252,6 +262,15 @@ export class Membership implements Retention {
     }
   }
 
+  /** Only a first key has devices, so those of a device are not followed. */
+  #addDevices({ roster, world }: MembershipInputs): void {
+    for (const person of [...this.#everInTeam])
+      for (const { key } of world.devicesOf(person)) this.#everInTeam.add(key)
+    if (!roster) return
+    for (const person of [...this.mayConnect].filter((key) => this.#isPresent(key)))
+      for (const { key } of presentDevicesOf({ roster, world }, person)) this.mayConnect.add(key)
+  }
+
   #addSeats({ charter, charters }: MembershipInputs): void {
     for (const [id, ancestor] of charters.ancestry(charter)) {
       for (const body of [id, ...ancestor.parts]) this.#adoptedBodies.add(body)
@@ -291,12 +310,13 @@ export class Membership implements Retention {
 
     const targets = bans.all.flatMap(({ details }) => details?.target.key ?? [])
     const named = [...roles, ...lapses, ...checkpoint.leavers].map(({ key }) => key)
+    const mine = new Set([index.me, ...world.personsOf(index.me)])
     const withRole = new Set(roles.map(({ key }) => key))
     const replaced = new Set(lapses.flatMap(({ key, cause }) => (cause === 'replaced' ? key : [])))
     for (const key of new Set([...named, ...targets])) {
       if (isIdentity(key)) this.#everInTeam.add(key)
       const isExempt = [key, identityFormOf(key) ?? key].some(
-        (form) => withRole.has(form) || this.#seated.has(form) || form === index.me,
+        (form) => withRole.has(form) || this.#seated.has(form) || mine.has(form),
       )
       if (!isExempt && (bans.on({ key }).length > 0 || replaced.has(key))) this.banned.add(key)
     }

@@ -5,13 +5,14 @@ import { keysOf } from '../../core/kinds/charter.js'
 import type { TeamFact } from '../../core/kinds/content.js'
 import { KIND } from '../../core/kinds/table.js'
 import { slotKey } from '../../core/statements/slot.js'
+import { actsFor } from '../../core/team/devices.js'
 import { wordBy } from '../../core/team/node-words.js'
 import type { Ledger, StoredStatement } from '../ledger/index.js'
 import type { TeamState } from './team-state.js'
 
 /**
  * What a node puts in its hello to a teammate: the charters that it has adopted, the revocations of their
- * admins' keys, and the statements that make it a member. A teammate that has been away can then adopt the
+ * admins' keys, and the statements that make it, or its person, a member. A teammate that has been away can then adopt the
  * same charters, and admit this node, before any sync. A host adds its report, which puts it on the list even
  * if it is no longer a member, and which gives a copy of its home away however short the connection.
  */
@@ -26,14 +27,15 @@ export function teamProof(state: TeamState, ledger: Ledger): StoredStatement[] {
   )
   const revocations = [...seated].flatMap((key) => bySlot.get(slotKey(keyOf(key).bytes, KIND.revoke)) ?? [])
 
+  const own = team ? actsFor(team, me) : [me]
   const enrolments = (team?.roster.invitations ?? [])
     .flatMap(({ terms }) =>
       facts.by(terms.witnessNode, 'enrolment').filter(({ content }) => content.token === terms.token),
     )
-    .filter(({ content }) => content.key === me)
+    .filter(({ content }) => own.includes(content.key))
   const isMine = (fact: TeamFact): boolean =>
     fact.content.type === 'grant'
-      ? fact.content.key === me && fact.content.charter === bodyId(charter)
+      ? own.includes(fact.content.key) && fact.content.charter === bodyId(charter)
       : enrolments.some(({ content }) => 'token' in fact.content && content.token === fact.content.token)
   const votes = charter.seats
     .flatMap(keysOf)

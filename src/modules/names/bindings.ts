@@ -10,7 +10,7 @@ import type { Binding } from '../../kernel/views.js'
 /**
  * A rating in the form that the API gives it: a name, a key, and the confidence that they belong together.
  */
-export function toBinding({ name, key, sixtieths, status, uses }: Rating): Binding {
+export function toBinding({ name, key, sixtieths, status, uses, device }: Rating): Binding {
   return {
     name,
     key: keyText(key),
@@ -19,6 +19,7 @@ export function toBinding({ name, key, sixtieths, status, uses }: Rating): Bindi
     confidence: sixtieths / FULL,
     status,
     uses: [...uses],
+    ...(device !== undefined && { device }),
   }
 }
 

@@ -23,14 +23,15 @@ export function explain(keyring: Keyring, name: string): ExplainedBinding[] {
         : 'nobody'
 
   return ratings.map((rating) => {
-    const all = vouches.get(rating.source) ?? []
+    const vouched = rating.person ?? rating.source
+    const all = vouches.get(vouched) ?? []
     const vouchers = all
       .filter(({ issuer }) => keyring.network.distanceOf(issuer) !== undefined)
       .map(({ issuer, content, local = false }): Voucher => ({
         name: label(issuer),
         key: keyText(issuer),
         trust: content.trust,
-        weight: keyring.network.flowTo([issuer], rating.source) / FULL,
+        weight: keyring.network.flowTo([issuer], vouched) / FULL,
         expires: content.expiresAt === undefined ? null : formatTime(content.expiresAt),
         local,
       }))
@@ -70,7 +71,9 @@ function reasonFor(rating: Rating, { keyring, trustedBy, vouchers, strangers }: 
   const { name, key, source, sixtieths, status } = rating
   const how = `the key with its owner and run "kith add ${name} KEY".`
   const check = `Check ${how}`
-  const listed = source === key ? '' : `It is listed in the profile of ${keyText(source)}. `
+  const device = rating.device === undefined ? undefined : `${name}'s device ${rating.device}`
+  const ofDevice = device === undefined ? '' : `It is the key of ${device}. `
+  const listed = source === key ? ofDevice : `It is listed in the profile of ${device ?? keyText(source)}. `
   const dispute = keyring.disputeOver(rating)
   if (dispute) {
     const advice = ['proof', 'profile'].includes(dispute.by)
@@ -83,6 +86,8 @@ function reasonFor(rating: Rating, { keyring, trustedBy, vouchers, strangers }: 
     case 'trusted':
       if (source === keyring.me)
         return source === key ? 'This is your own key.' : 'It is in your own profile.'
+      if (rating.person)
+        return `${listed}Their first device, ${keyText(rating.person)}, is trusted under this name.`
       if (source !== key) return `${listed}That identity is trusted under this name.`
       if (rating.mine) return 'You vouched for it yourself.'
       if (rating.granted) return "Your team's admins gave it this name."
@@ -104,6 +109,8 @@ function reasonFor(rating: Rating, { keyring, trustedBy, vouchers, strangers }: 
     case 'retired':
       return `${listed}${successionOf(keyring, keyring.facts.lineage.barOf(key) ? key : source)}`
     case 'revoked':
+      if (keyring.facts.devices.removalOf(source))
+        return `${listed}Its owner has removed the device. That is final.`
       return `${listed}Its owner has revoked it as compromised. That is final.`
     case 'blocked':
       if ([key, source].some((one) => keyring.facts.lineage.isBanned(one)))

@@ -7,8 +7,8 @@ import type { Ledger, StoredStatement } from '../ledger/index.js'
 
 /**
  * The published statements that someone else needs in order to judge these keys, nearest first. First come
- * the keys' own revocations, node statements, profiles and rotations, and the vouches and withdrawals about
- * them. Then, for the issuer of each of those, come its revocation and rotations and the vouches about it,
+ * the keys' own revocations, node statements, profiles, devices and rotations, and the vouches and withdrawals
+ * about them. A device is judged by its person, so the same follows for that key. Then, for the issuer of each of those, come its revocation and rotations and the vouches about it,
  * and so on outwards.
  */
 export function* proofOf(
@@ -18,7 +18,15 @@ export function* proofOf(
   const { facts } = keyring
   const published = (some: Iterable<Fact>): StoredStatement[] =>
     [...some].filter((fact): fact is StoredStatement => !fact.local)
-  const distances = new Map(Array.from(keys, (key) => [key, 0]))
+  const deviceStatementsBy = (person: KeyId): StoredStatement[] => {
+    const { bytes } = keyOf(person)
+    const removals = [...new Set(facts.devices.mentionedBy(person))].map((device) =>
+      slotKey(bytes, KIND['device-removal'], keyOf(device).bytes),
+    )
+    return [...removals, slotKey(bytes, KIND.devices)].flatMap((slot) => bySlot.get(slot) ?? [])
+  }
+  const withPersons = [...keys].flatMap((key) => [key, ...facts.devices.personsOf(key)])
+  const distances = new Map(withPersons.map((key) => [key, 0]))
   const seen = new Set<KeyId>()
   for (const [key, distance] of distances) {
     for (const form of facts.lineage.ancestry(key).keys()) {
@@ -26,7 +34,9 @@ export function* proofOf(
       seen.add(form)
       if (isIdentity(form)) {
         const kinds = distance === 0 ? [KIND.revoke, KIND.node, KIND.profile, KIND.possession] : [KIND.revoke]
-        yield* kinds.flatMap((kind) => bySlot.get(slotKey(keyOf(form).bytes, kind)) ?? [])
+        const { bytes } = keyOf(form)
+        yield* kinds.flatMap((kind) => bySlot.get(slotKey(bytes, kind)) ?? [])
+        if (distance === 0) yield* deviceStatementsBy(form)
         yield* published(facts.lineage.rotationsFrom(form))
       }
       if (distance > MAX_DISTANCE) continue

@@ -35,7 +35,11 @@ export function resolveWho(who: string, keyring: Keyring, trust: TrustStore, sea
   const unchecked = [[...keysOf(ratings.filter(hasSupport)), ...recorded('name')], keysOf(ratings)]
   const groups = search.checkedOnly ? checked : [...checked, ...unchecked]
   const preferred = search.prefer ? groups.flat().filter(search.prefer) : []
-  const [key, ...others] = new Set([preferred, ...groups].find((group) => group.length > 0))
+  const found = [preferred, ...groups].find((group) => group.length > 0) ?? []
+  // A person's name stands for their first device.
+  const isFurtherDevice = (one: KeyId): boolean =>
+    keyring.facts.devices.personsOf(one).some((person) => found.includes(person))
+  const [key, ...others] = new Set(found.filter((one) => !isFurtherDevice(one)))
   if (key && others.length === 0) return key
   if (key) {
     throw new KithError('BAD_USAGE', {

@@ -1,5 +1,6 @@
 import { MultiMap } from '../../base/multimap.js'
 import { isIdentity } from '../../core/keys.js'
+import { everyDeviceKeyOf } from '../../core/team/devices.js'
 import type { Team } from '../../core/team/team.js'
 import { fingerprintOf } from '../../formats/keys/key-text.js'
 import { planOf } from '../access/index.js'
@@ -10,7 +11,9 @@ export function namesByFingerprint(team: Team): MultiMap<string, string> {
   const { assignments, lapses, checkpoint } = team.roster
   const former = [...assignments, ...lapses, ...checkpoint.leavers].flatMap(({ key, name }) =>
     isIdentity(key)
-      ? (team.world.profileOf(key)?.keys ?? []).map((listed) => ({ sshKey: listed.key, name }))
+      ? everyDeviceKeyOf(team.world, key)
+          .flatMap((one) => team.world.profileOf(one)?.keys ?? [])
+          .map((listed) => ({ sshKey: listed.key, name }))
       : { sshKey: key, name },
   )
   const inUse = new Set(logins.map(({ sshKey }) => sshKey))

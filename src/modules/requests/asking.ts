@@ -77,7 +77,7 @@ function requireTerms(team: Team, role: string, forMs: number): RequestTerms {
 
 function requireAskingRole(team: Team, role: string, { by }: RequestTerms): RoleAssignment {
   const held = team.roster.assignments
-    .filter(({ key }) => key === team.me)
+    .filter(({ key }) => panelOf(team).holdersFor(team.me).includes(key))
     .filter(isInForceAt(team.nowMs))
     .filter(isAnyOf(by))
   const signed = held.find((one) => isNameSigned(team, one))
@@ -98,13 +98,14 @@ function requireAskingRole(team: Team, role: string, { by }: RequestTerms): Role
 }
 
 /** The rest of a refusal, for someone who seems to have one of these roles since their SSH key was imported with it. */
-export function onSshKeyOnly({ roster, nowMs }: Team, identity: KeyId, roles: readonly string[]): string {
-  const held = roster.assignments.filter(isInForceAt(nowMs))
-  const own = held.find(({ key }) => key === identity)
+export function onSshKeyOnly(team: Team, identity: KeyId, roles: readonly string[]): string {
+  const held = team.roster.assignments.filter(isInForceAt(team.nowMs))
+  const holders = panelOf(team).holdersFor(identity)
+  const own = held.find(({ key }) => holders.includes(key))
   const fitting = held.filter(({ name }) => name === own?.name).filter(isAnyOf(roles))
   const [first] = fitting
   if (!first || fitting.some(({ key }) => isIdentity(key))) return ''
-  return `; you have ${first.role} for an SSH key only, and admins must give it to your Kith key too, in the policy file or with "kith team add ${first.name} ${keyLabel(identity)} --role ${first.role}"`
+  return `; you have ${first.role} for an SSH key only, and admins must give it to your Kith key too, in the policy file or with "kith team add ${first.name} ${keyLabel(own?.key ?? identity)} --role ${first.role}"`
 }
 
 /** An empty slot, or else that of the oldest request which is over. */
@@ -130,7 +131,10 @@ function freePlace(team: Team): number {
 function tooFewApprovers(team: Team, { approvers, approvals }: RequestTerms): string[] {
   const panel = panelOf(team)
   const able = panel.identities.filter(
-    (key) => panel.approvesUntil(key, approvers) > team.nowMs && !panel.areOnePerson(key, team.me),
+    (key) =>
+      panel.approvesUntil(key, approvers) > team.nowMs &&
+      !panel.areOnePerson(key, team.me) &&
+      panel.holdersFor(key).length === 1,
   )
   if (able.length >= approvals) return []
   return [

@@ -3,6 +3,7 @@ import { equalBytes } from '../../base/bytes.js'
 import type { Home } from '../../base/home.js'
 import { plural } from '../../base/text.js'
 import type { KeyId } from '../../core/keys.js'
+import { actsFor } from '../../core/team/devices.js'
 import type { Signer } from '../../crypto/signature.js'
 import { hasUnlockedMemory } from '../../guard/buffer.js'
 import type { Context } from '../../kernel/context.js'
@@ -98,7 +99,7 @@ function checkTeam({ teamState }: DoctorDeps): Check[] {
     return [error('team', "the team's charter has not all arrived", 'keep the daemon connected to a member')]
   const hint = 'see "kith team status"'
   const faults = teamWarnings(team).map((text) => warning('team', text, hint))
-  if (!membership.members.has(team.me))
+  if (!actsFor(team, team.me).some((key) => membership.members.has(key)))
     faults.push(
       warning('team', `this identity has no role in ${team.charter.name}`, 'see "kith team why NAME"'),
     )

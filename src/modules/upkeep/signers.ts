@@ -1,5 +1,6 @@
 import type { Keyring } from '../../core/keyring/keyring.js'
 import { identityId, type KeyId } from '../../core/keys.js'
+import { everyDeviceKeyOf } from '../../core/team/devices.js'
 import type { Team } from '../../core/team/team.js'
 import { bestRating, trustedNameOf } from '../names/index.js'
 import { adminName } from '../teams/index.js'
@@ -25,7 +26,7 @@ export class Signers {
     if (!team) return
     const { assignments, lapses, checkpoint, invitations } = team.roster
     for (const { key, name } of [...checkpoint.leavers, ...lapses, ...assignments])
-      this.#formerMembers.set(key, name)
+      for (const one of everyDeviceKeyOf(team.world, key)) this.#formerMembers.set(one, name)
     for (const [key, { nodeKey }] of keyring.facts.nodes) {
       if (!wasEverInTeam(key)) continue
       const node = identityId(nodeKey)

@@ -1,3 +1,4 @@
+import type { Device } from '../../../core/keyring/devices.js'
 import { isIdentity, type KeyId, type Use } from '../../../core/keys.js'
 import { MEMBER, type Role } from '../../../core/kinds/grant.js'
 import type { World } from '../../../core/team/facts.js'
@@ -9,6 +10,8 @@ export interface CoveredKey extends RoleAssignment {
   readonly sshKey: KeyId
   /** It has the role itself, or is in the profile of the identity that has, with a proof or without. */
   readonly claim: 'granted' | 'proved' | 'listed'
+  /** The device whose profile lists it, unless that is the identity's own. */
+  readonly device?: Device
   /** The id of the request that gives the role, if one does. A plan's own logins never have one. */
   readonly request?: string
 }
@@ -21,8 +24,8 @@ export const givesRole =
 
 /**
  * The SSH keys of one use that these assignments could cover, at one time or another. A role given to an SSH
- * key covers that key. A role given to an identity covers the keys that its profile lists, so Ben can change
- * laptops with no admin.
+ * key covers that key. A role given to an identity covers the keys that its profile lists, and those of its
+ * devices, so Ben can change laptops with no admin.
  */
 export function coverableKeys(
   assignments: readonly RoleAssignment[],
@@ -36,13 +39,16 @@ export function coverableKeys(
         ? [{ ...assignment, sshKey: assignment.key, claim: 'granted' }]
         : []
     }
-    return (world.profileOf(assignment.key)?.keys ?? [])
-      .filter(({ key, uses }) => uses.includes(use) && !owners.objectionTo(assignment, key, use))
-      .map(({ key }) => ({
-        ...assignment,
-        sshKey: key,
-        claim: owners.hasProved(assignment.key, key) ? 'proved' : 'listed',
-      }))
+    const listedBy = (device?: Device): CoveredKey[] =>
+      (world.profileOf(device?.key ?? assignment.key)?.keys ?? [])
+        .filter(({ key, uses }) => uses.includes(use) && !owners.objectionTo(assignment, key, use))
+        .map(({ key }) => ({
+          ...assignment,
+          sshKey: key,
+          claim: owners.hasProved(assignment.key, key) ? 'proved' : 'listed',
+          ...(device && { device }),
+        }))
+    return [...listedBy(), ...owners.devicesOf(assignment.key).flatMap((device) => listedBy(device))]
   })
 }
 

@@ -1,9 +1,10 @@
 // Whose an SSH key is, as far as the team can know. Anyone can list any public key in a profile, so a listing
 // counts only where nothing stronger speaks against it: a grant of the key itself, or a proof of possession.
 import { MultiMap } from '../../../base/multimap.js'
+import type { Device } from '../../../core/keyring/devices.js'
 import { isIdentity, type KeyId, type Use } from '../../../core/keys.js'
 import type { Role } from '../../../core/kinds/grant.js'
-import type { Bans } from '../../../core/team/bans.js'
+import { everyDeviceKeyOf, presentDevicesOf } from '../../../core/team/devices.js'
 import type { World } from '../../../core/team/facts.js'
 import type { Roster } from '../../../core/team/roster.js'
 
@@ -19,11 +20,12 @@ export type Objection =
 export class KeyOwners {
   readonly #grants = new MultiMap<KeyId, Holder>()
   readonly #proofs = new MultiMap<KeyId, Holder>()
-  readonly #bans: Bans
+  readonly #roster: Roster
   readonly #world: World
 
-  constructor({ assignments, lapses, checkpoint, bans }: Roster, world: World) {
-    this.#bans = bans
+  constructor(roster: Roster, world: World) {
+    const { assignments, lapses, checkpoint, bans } = roster
+    this.#roster = roster
     this.#world = world
     // An identity that was banned as lost is no leaver, so after the next charter only its ban tells of it.
     const lost = bans.all.flatMap(({ details }) =>
@@ -33,10 +35,17 @@ export class KeyOwners {
     )
     for (const holder of [...assignments, ...lapses, ...checkpoint.leavers, ...lost]) {
       this.#grants.add(holder.key, holder)
-      for (const sshKey of world.provedKeysOf(holder.key)) this.#proofs.add(sshKey, holder)
+      for (const key of everyDeviceKeyOf(world, holder.key))
+        for (const sshKey of world.provedKeysOf(key)) this.#proofs.add(sshKey, holder)
     }
   }
 
+  /** The devices whose listings count as an identity's own. */
+  devicesOf(identity: KeyId): Device[] {
+    return presentDevicesOf({ roster: this.#roster, world: this.#world }, identity)
+  }
+
+  /** A proof by any of its devices will do. */
   hasProved(identity: KeyId, sshKey: KeyId): boolean {
     return [...this.#proofs.get(sshKey)].some(({ key }) => key === identity)
   }
@@ -50,7 +59,7 @@ export class KeyOwners {
    */
   objectionTo({ key, name, role }: Role, sshKey: KeyId, use: Use): Objection | undefined {
     if (this.#world.isRevoked(sshKey)) return { cause: 'revoked' }
-    if (this.#bans.bearingOn(sshKey, role).length > 0) return { cause: 'banned' }
+    if (this.#roster.bans.bearingOn(sshKey, role).length > 0) return { cause: 'banned' }
     const isAnother = (holder: Holder): boolean => holder.name !== name
     const grants = [...this.#grants.get(sshKey)]
     const grantee = grants.find(isAnother)

@@ -3,6 +3,7 @@ import { compareText } from '../../../base/text.js'
 import type { KeyId, Use } from '../../../core/keys.js'
 import { bodyId } from '../../../core/kinds/body-id.js'
 import { hashOf } from '../../../core/kinds/hash.js'
+import { endingOfDevice } from '../../../core/team/devices.js'
 import type { World } from '../../../core/team/facts.js'
 import { endOf, isInForceAt } from '../../../core/team/roles.js'
 import type { Roster } from '../../../core/team/roster.js'
@@ -56,7 +57,8 @@ export function accessPlan({ roster, world, nowMs }: AccessInputs): AccessPlan {
     removed,
     contested: contestedKeys(inUse, removed),
     refused: keysToRefuse(removed, inUse),
-    digest: rules === 'present' ? digestOf(roster, coverable, removed) : digestByFirstRelease(roster, world),
+    digest:
+      rules === 'present' ? digestOf(roster, world, coverable, removed) : digestByFirstRelease(roster, world),
     fromMs: nowMs,
     untilMs: present.reduce((soonestMs, assignment) => Math.min(soonestMs, endOf(assignment)), Infinity),
   }
@@ -97,10 +99,18 @@ export function loginsWithRole(
  * whose clocks differ still agree. sshd enforces each line's expiry.
  */
 function digestOf(
-  { charter, bans }: Roster,
+  roster: Roster,
+  world: World,
   coverable: (use: Use) => CoveredKey[],
   removed: readonly RemovedKey[],
 ): string {
+  const { charter, bans, assignments } = roster
+  // A host must show that it knows of a device's end even if the device lists no key, since it could list one later.
+  const endedDevices = [...new Set(assignments.map(({ key }) => key))].flatMap((person) =>
+    world
+      .devicesOf(person)
+      .flatMap((device) => (endingOfDevice({ roster, world }, device) ? device.key : [])),
+  )
   const refusable = new Set(refusableKeys(removed))
   // A key for signing or for a host matters only in that it can keep itself out of RevokedKeys.
   const sparing = [...coverable('host'), ...coverable('sign')].filter(({ sshKey }) => refusable.has(sshKey))
@@ -118,5 +128,6 @@ function digestOf(
     coverable('login').map(rowOf),
     [...refusable],
     sparing.map(rowOf),
+    ...endedDevices,
   ])
 }

@@ -1,6 +1,7 @@
 import { typeOf, type KeyId } from '../../../core/keys.js'
 import type { Role } from '../../../core/kinds/grant.js'
 import type { KeptBan } from '../../../core/kinds/part.js'
+import { endingOfDevice, everyDeviceKeyOf, presentDevicesOf } from '../../../core/team/devices.js'
 import type { World } from '../../../core/team/facts.js'
 import type { Roster } from '../../../core/team/roster.js'
 import type { CoveredKey } from './covered-keys.js'
@@ -30,6 +31,7 @@ export function removedKeys(roster: Roster, world: World): RemovedKey[] {
   return [
     ...roster.bans.all.flatMap((ban) => keysNamedBy(ban, world)),
     ...endedIn(roster).flatMap((ended) => keysOf(ended, world)),
+    ...keysOfEndedDevices(roster, world),
   ].filter(({ sshKey }) => typeOf(sshKey) === 'ssh')
 }
 
@@ -70,26 +72,53 @@ function listedBy(identity: KeyId, world: World): KeyId[] {
 }
 
 function keysOf({ key, name, role }: Ended, world: World): RemovedKey[] {
-  const proved = world.provedKeysOf(key)
   return [
     { sshKey: key, name, role, isCertain: true },
-    ...listedBy(key, world).map((sshKey) => ({ sshKey, name, role, isCertain: proved.includes(sshKey) })),
+    ...everyDeviceKeyOf(world, key).flatMap((one) => listingsOf({ key: one, name, role }, world)),
   ]
+}
+
+function listingsOf({ key, name, role }: Ended, world: World): RemovedKey[] {
+  const proved = world.provedKeysOf(key)
+  return listedBy(key, world).map((sshKey) => ({ sshKey, name, role, isCertain: proved.includes(sshKey) }))
+}
+
+/** A person's word on what their device listed is no more certain than their own listing. */
+function keysOfEndedDevices(roster: Roster, world: World): RemovedKey[] {
+  const holders = [...roster.checkpoint.leavers, ...roster.lapses, ...roster.assignments]
+  return [...new Map(holders.map(({ key, name }) => [key, name]))].flatMap(([person, name]) =>
+    world
+      .devicesOf(person)
+      .filter((device) => endingOfDevice({ roster, world }, device))
+      .flatMap(({ key, removal }) => [
+        ...listingsOf({ key, name, role: undefined }, world),
+        ...(removal?.sshKeys ?? []).map((sshKey) => ({ sshKey, name, role: undefined, isCertain: false })),
+      ]),
+  )
 }
 
 /**
  * The SSH keys that a new ban on an identity should name. Once an admin has removed it, its word adds none: Ben
  * is removed, and then lists the owner's emergency key. A second `team remove ben` does not revoke that key.
+ * The same goes for a device that its person has removed. A person's keys include those of their present devices.
  */
-export function keysToBanWith(identity: KeyId, { assignments, lapses, bans }: Roster, world: World): KeyId[] {
+export function keysToBanWith(identity: KeyId, roster: Roster, world: World): KeyId[] {
+  const { assignments, lapses, bans } = roster
   const ended = lapses.filter(({ key }) => key === identity)
   const ending = ended.length > 0 ? ended.flatMap((lapse) => bans.against(lapse)) : bans.on({ key: identity })
   const removals = ending.filter(({ by, details }) => by !== identity && details?.target.role === undefined)
-  const listed = listedBy(identity, world)
-  if (removals.length === 0 || assignments.some(({ key }) => key === identity)) return listed
+  const asDevice = world
+    .personsOf(identity)
+    .flatMap((person) => world.devicesOf(person).find(({ key }) => key === identity)?.removal ?? [])
+  const own = [identity, ...presentDevicesOf({ roster, world }, identity).map(({ key }) => key)]
+  const seen = asDevice.flatMap(({ sshKeys }) => sshKeys)
+  const listed = [...new Set([...own.flatMap((key) => listedBy(key, world)), ...seen])]
+  if (removals.length + asDevice.length === 0 || assignments.some(({ key }) => key === identity))
+    return listed
   const known = [
     ...removals.flatMap(({ details }) => details?.sshKeys ?? []),
-    ...world.provedKeysOf(identity),
+    ...seen,
+    ...own.flatMap((key) => world.provedKeysOf(key)),
   ]
   return listed.filter((key) => known.includes(key))
 }

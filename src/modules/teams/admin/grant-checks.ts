@@ -4,6 +4,7 @@ import { listOf } from '../../../base/text.js'
 import { formatTime } from '../../../base/time.js'
 import { isIdentity, type KeyId } from '../../../core/keys.js'
 import { MEMBER, type Grant, type Role } from '../../../core/kinds/grant.js'
+import { deviceKeysOf } from '../../../core/team/devices.js'
 import { isReplacedIn, replaces } from '../../../core/team/replacements.js'
 import { endOf, isInForceAt } from '../../../core/team/roles.js'
 import type { Team } from '../../../core/team/team.js'
@@ -16,7 +17,8 @@ export function namesByKey({ roster, world, nowMs }: Team): Map<KeyId, { name: s
     names.set(key, [...(names.get(key) ?? []), { name, granted }])
   for (const { key, name } of roster.assignments.filter(isInForceAt(nowMs))) {
     note(key, name, true)
-    for (const listed of world.profileOf(key)?.keys ?? []) note(listed.key, name, false)
+    for (const one of deviceKeysOf({ roster, world }, key))
+      for (const listed of world.profileOf(one)?.keys ?? []) note(listed.key, name, false)
   }
   return names
 }
@@ -33,7 +35,7 @@ export const isWiderThan =
       other.uses.some((use) => !grant.uses.includes(use)))
 
 /**
- * Refuses a grant to a key that is revoked, retired or granted under another name, a second identity under
+ * Refuses a grant to a key that is revoked, retired, a device's or granted under another name, a second identity under
  * one name, and a grant that is narrower than a role which the key has already.
  */
 export function requireGrantable(
@@ -48,6 +50,12 @@ export function requireGrantable(
     throw refuse(`the key ${keyLabel(key)} is revoked`, 'ask its owner for their new key')
   if (world.successorsOf(key).length > 0)
     throw refuse(`the key ${keyLabel(key)} is retired`, 'ask its owner for their new key')
+  const [person] = world.personsOf(key)
+  if (person && !roster.assignments.some((one) => one.key === key))
+    throw refuse(
+      `the key ${keyLabel(key)} is a device of ${keyLabel(person)}, and has whatever roles that key has`,
+      "grant the role to that key, which is its owner's first",
+    )
   if (isReplacedIn(roster)(grant))
     throw refuse(
       `the key ${keyLabel(key)} has been replaced as ${name}`,

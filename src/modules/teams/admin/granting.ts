@@ -141,6 +141,7 @@ function keysKnownAs(
   const trusted = keyring
     .rate(name)
     .filter((rating) => isTrusted(rating) && rating.source === rating.key && typeOf(rating.key) !== 'spki')
+    .filter(({ key }) => team.world.personsOf(key).length === 0)
   if (trusted.some(({ mine }) => mine)) return { keys: usable(trusted) }
   // A former member's keys come before hearsay: anyone can put a key forward for a name that has fallen free.
   const former = leaversOf(team.roster, team.world, team.nowMs).filter(isCurrent)

@@ -78,6 +78,8 @@ export class Desk {
     nodeOf: (one: KeyId) => this.#nodes.get(one),
     profileOf: () => undefined,
     provedKeysOf: () => [],
+    devicesOf: () => [],
+    personsOf: () => [],
   }
   readonly charters = new Charters(this.facts, this.world)
   charter: Charter
