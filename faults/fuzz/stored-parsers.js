@@ -13,6 +13,7 @@ import { readSpare } from '../../dist/store/spare-file.js'
 import { StoreChecksums } from '../../dist/store/checksums.js'
 import { readEntries } from '../../dist/vault/entries.js'
 import { parseEnvelope, withSide } from '../../dist/vault/envelope.js'
+import { readSteps, touchedBy } from '../../dist/vault/history.js'
 import { loginAsJson } from '../../dist/formats/passwords/password-json.js'
 import { ana, noise } from '../samples/keys.js'
 import { binary, bytesOf, json, Layer, listOf, ssh, uint } from '../samples/layers.js'
@@ -114,6 +115,10 @@ export default {
       const file = parseEnvelope(bytes, 'the store')
       if (dice.oneIn(50)) withSide(file, { secret }, () => undefined)
     },
+  },
+  'vault-history': {
+    samples: [binary(one, uint(4, 1), one, uint(4, 0), ssh(vaultEntry('')))],
+    parse: (bytes) => touchedBy([], readSteps(bytes, 'the store')).map(([{ action }]) => action),
   },
   'vault-entries': {
     samples: [binary(vaultEntry(json([['pin', '1']])), vaultEntry(''))],

@@ -3,6 +3,7 @@ import { request, type IncomingMessage } from 'node:http'
 import { setTimeout } from 'node:timers/promises'
 import { codeOf, KithError, messageOf, type ErrorCode } from '../base/errors.js'
 import type { Home } from '../base/home.js'
+import { quote } from '../base/text.js'
 import type { Stream } from '../kernel/operations/operation.js'
 import { frameBody, PARTS_HEADER, sendPiece, type RawParts } from './body.js'
 import type { LocalNode } from './local.js'
@@ -131,6 +132,24 @@ export async function daemonAnswers(home: Home): Promise<boolean> {
   return (await post(home, 'id', {}, {}))?.resume() !== undefined
 }
 
+/** Asks a running daemon, and never opens the node in this process. Resolves with its answer, not yet read. */
+export async function askDaemon<N extends RouteName>(
+  home: Home,
+  name: N,
+  input: InputOf<N>,
+  parts: RawParts = {},
+): Promise<IncomingMessage> {
+  const response = await post(home, name, input, parts)
+  if (response?.statusCode === 200) return response
+  throw response ? await errorIn(response) : noDaemon(home)
+}
+
+export const noDaemon = (home: Home): KithError =>
+  new KithError('DAEMON_NOT_RUNNING', {
+    message: `no daemon is running in ${quote(home.path)}`,
+    hint: 'start one with "kith daemon", then try again',
+  })
+
 /** Sends one request to the daemon. Resolves to undefined if nothing listens on the socket. */
 function post(
   home: Home,
@@ -159,7 +178,7 @@ function post(
 }
 
 /** The pieces of a response, with a broken connection reported as a `KithError`. */
-async function* bodyOf(response: IncomingMessage): AsyncGenerator<Buffer> {
+export async function* bodyOf(response: IncomingMessage): AsyncGenerator<Buffer> {
   try {
     yield* response as AsyncIterable<Buffer>
   } catch (error) {

@@ -323,6 +323,9 @@ export const LIMITS = {
   vaultFieldBytes: 1 * MiB,
   /** The entries that one passphrase opens, before padding. */
   vaultContentBytes: 64 * MiB,
+  /** The changes that a side's history keeps, and their size. The latest may be larger, if the side has room. */
+  vaultHistoryChanges: 1_000,
+  vaultHistoryBytes: 1 * MiB,
   vaultImportBytes: 128 * MiB,
   /** Rows or items of an export, those that are skipped included. */
   vaultImportItems: 200_000,

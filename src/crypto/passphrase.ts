@@ -164,6 +164,20 @@ export class PassphraseKey {
     })
   }
 
+  /** Undoes `toHeld`. */
+  static fromHeld(held: Uint8Array, stretching: Stretching): PassphraseKey {
+    const secret = GuardedBuffer.filled(KEY_BYTES, (bytes) => bytes.set(held.subarray(0, KEY_BYTES)))
+    return new PassphraseKey(stretching, secret.freeze(), held[KEY_BYTES] === 1)
+  }
+
+  /** A copy of the key for another process, and then a byte for whether it is weak. The caller wipes it. */
+  toHeld(): Buffer {
+    const held = Buffer.from(new ArrayBuffer(KEY_BYTES + 1))
+    this.secret.lend((bytes) => held.set(bytes))
+    held[KEY_BYTES] = Number(this.isWeak)
+    return held
+  }
+
   wipe(): void {
     this.secret.wipe()
   }

@@ -29,6 +29,7 @@ import {
   type ReputationSource,
 } from '../modules/peers/index.js'
 import { waitingRequests } from '../modules/requests/index.js'
+import { UnlockedStores } from '../modules/secrets/index.js'
 import { Echoes, Introductions, keyRuleWarnings, Steps, type WaitingSource } from '../modules/teams/index.js'
 import { Exports, Imports } from '../modules/transfer/index.js'
 import { Records } from '../store/records.js'
@@ -59,6 +60,7 @@ export interface Components {
   readonly envelopes: Envelopes
   readonly inbox: Inbox
   readonly outbox: Outbox
+  readonly unlockedStores: UnlockedStores
   readonly recoveryGate: RecoveryGate
   readonly teamState: TeamState
   readonly steps: Steps
@@ -138,6 +140,7 @@ export async function loadComponents(
   const envelopes = new Envelopes(context)
   const inbox = new Inbox(context, { identity, ledger })
   const outbox = new Outbox(context, { ledger })
+  const unlockedStores = new UnlockedStores(context, home)
   const exports = new Exports(context, { ledger, keyFiles, trust, reputations })
   const imports = new Imports(context, { ledger, trust, reputations, vouching })
   const alerts = new Alerts(context, { home, ledger, teamState, recoveryGate, sources: WAITING_SOURCES })
@@ -165,6 +168,7 @@ export async function loadComponents(
     outputs,
   ]
   for (const component of stored) await component.load()
+  unlockedStores.start()
   hostWatch.start()
   loginRecorder.start()
   pruner.wake()
@@ -193,6 +197,7 @@ export async function loadComponents(
     envelopes,
     inbox,
     outbox,
+    unlockedStores,
     recoveryGate,
     teamState,
     steps,

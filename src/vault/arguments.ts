@@ -3,9 +3,9 @@ import * as z from 'zod'
 import { anyNumber, bytesOrText, filePath, optional, optionsObject } from '../base/arguments.js'
 import { isWellFormed } from '../base/utf8.js'
 
-const text = z.string()
+export const text = z.string()
 
-const password = bytesOrText.refine(
+export const password = bytesOrText.refine(
   (value) => typeof value !== 'string' || isWellFormed(value),
   'expected valid Unicode',
 )
@@ -41,6 +41,8 @@ export const CHANGE = optionsObject({
   fields: optional(fields),
 })
 
-export const LOGINS = z.array(
-  z.object({ service: text, username: text, password, address: text, notes: text, fields }),
-)
+export const LOGIN = z.object({ service: text, username: text, password, address: text, notes: text, fields })
+export const LOGINS = z.array(LOGIN)
+
+/** The number of a change in the history. */
+export const NUMBER = z.int().positive()

@@ -7,8 +7,9 @@ import { formatBytes, listOf, plural, quote } from '../base/text.js'
 import { isWellFormed } from '../base/utf8.js'
 import { jsonIn, type Field, type Login } from '../formats/passwords/login.js'
 import { damaged, requireRoom, withContent } from './envelope.js'
+import { foldCase } from './search.js'
 
-const ID_BYTES = 6
+export const ID_BYTES = 6
 const LENGTH_BYTES = 4
 const VALUES = ['service', 'username', 'password', 'address', 'notes', 'fields'] as const
 const CHOICES_SHOWN = 8
@@ -94,24 +95,39 @@ function valuesOf(login: Login): Uint8Array[] {
 
 export const newId = (): string => randomBytes(ID_BYTES).toString('hex')
 
+export function encodedLength(entries: readonly Entry[]): number {
+  let length = entries.length * (ID_BYTES + VALUES.length * LENGTH_BYTES)
+  for (const entry of entries) for (const value of valuesOf(entry)) length += value.length
+  return length
+}
+
+/** Gives the offset after the last. */
+export function writeEntries(entries: readonly Entry[], into: Buffer, start: number): number {
+  let at = start
+  for (const entry of entries) {
+    at += into.write(entry.id, at, 'hex')
+    for (const value of valuesOf(entry)) {
+      at = into.writeUInt32BE(value.length, at)
+      into.set(value, at)
+      at += value.length
+    }
+  }
+  return at
+}
+
 /** Lends the encoding of these entries, in guarded memory. */
 export function withEncoded<T>(entries: readonly Entry[], use: (content: Buffer) => T): T {
-  const encoded = entries.map((entry) => ({ id: entry.id, values: valuesOf(entry) }))
-  let length = entries.length * (ID_BYTES + VALUES.length * LENGTH_BYTES)
-  for (const { values } of encoded) for (const value of values) length += value.length
+  const length = encodedLength(entries)
   requireRoom(length, entries.length)
   return withContent(length, (content) => {
-    let at = 0
-    for (const { id, values } of encoded) {
-      at += content.write(id, at, 'hex')
-      for (const value of values) {
-        at = content.writeUInt32BE(value.length, at)
-        content.set(value, at)
-        at += value.length
-      }
-    }
+    writeEntries(entries, content, 0)
     return use(content)
   })
+}
+
+export function isSame(one: Login, other: Login): boolean {
+  const others = valuesOf(other)
+  return valuesOf(one).every((value, index) => Buffer.compare(value, others[index] ?? Buffer.alloc(0)) === 0)
 }
 
 /** Why a login cannot be stored and given back exactly, if there is a reason. */
@@ -139,11 +155,14 @@ export function select(entries: readonly Entry[], selector: Selector): Entry {
   const { service, username, id } = selector
   const user = username === undefined ? '' : ` with the user ${quote(username)}`
   const what = `${quote(service)}${user}${id === undefined ? '' : ` and the id ${quote(id, 40)}`}`
-  if (!only)
+  if (!only) {
+    const folded = foldCase(service)
+    const near = entries.find((entry) => entry.service !== service && foldCase(entry.service) === folded)
     throw new KithError('NOT_FOUND', {
       message: `there is no entry for ${what}`,
-      hint: 'see "kith vault list"',
+      hint: near ? `did you mean ${quote(near.service)}?` : 'see "kith vault list"',
     })
+  }
   const usersDiffer = new Set(found.map((entry) => entry.username)).size === found.length
   const choices = found.slice(0, CHOICES_SHOWN).map((entry) => {
     const clue = [entry.username, folderOf(entry), entry.address].filter(Boolean).join(', ')

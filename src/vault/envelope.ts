@@ -1,6 +1,7 @@
 // A store has two sides, each with its own passphrase and entries. A side that nobody uses is random
 // bytes, so the owner of one side cannot tell whether the other is in use.
-// The file is header ‖ side ‖ side ‖ seal, and a side is key box ‖ entries ‖ random filler. The seal
+// The file is header ‖ side ‖ side ‖ seal, and a side is key box ‖ entries ‖ history ‖ random filler. The
+// history may be absent, and to a release that does not know of it, it is filler too. The seal
 // authenticates the whole file, under a key that is in each side's key box.
 // docs/formats.md has the layout and the reasons for it.
 import { randomFillSync, randomInt } from 'node:crypto'
@@ -22,6 +23,10 @@ const HEADER_BYTES = SALT_AT + SALT_BYTES
 const KEYS_BYTES = KEY_BYTES + 4
 const BOX_BYTES = KEYS_BYTES + OVERHEAD_BYTES
 const SIDE_OVERHEAD_BYTES = BOX_BYTES + OVERHEAD_BYTES
+/** A history is two sealed parts: its length, and then its changes. */
+const HISTORY_HEAD_BYTES = 4 + OVERHEAD_BYTES
+const HISTORY_OVERHEAD_BYTES = HISTORY_HEAD_BYTES + OVERHEAD_BYTES
+const HISTORY_TAG = Buffer.from('history')
 const NOTHING = new Uint8Array()
 
 export const MAX_FILE_BYTES = HEADER_BYTES + 2 * LIMITS.vaultContentBytes + OVERHEAD_BYTES
@@ -54,6 +59,20 @@ export function requireRoom(contentBytes: number, entries = 0): void {
     message: `a store holds at most ${LIMITS.vaultEntries} entries and ${formatBytes(LIMITS.vaultContentBytes)}`,
     hint: 'remove some entries, or use another store',
   })
+}
+
+/**
+ * The room for history beside entries of this length. The `latest` change may take whatever the largest side
+ * has left. The `earlier` ones make only a small side grow, since a file never shrinks, and a large one cannot
+ * be hidden in text. Neither depends on the file's present size, which the other side may have caused.
+ */
+export function roomForHistory(contentBytes: number): { latest: number; earlier: number } {
+  const taken = SIDE_OVERHEAD_BYTES + contentBytes + HISTORY_OVERHEAD_BYTES
+  const sideBytes = Math.max(sideBytesFor(contentBytes), LIMITS.vaultHistoryBytes)
+  return {
+    latest: LIMITS.vaultContentBytes - taken,
+    earlier: Math.min(sideBytes - taken, LIMITS.vaultHistoryBytes),
+  }
 }
 
 export const damaged = (label: string, how: string): KithError =>
@@ -136,6 +155,27 @@ export function withSide<T>(
   })
 }
 
+/** Lends the history of an open side, which is empty if it has none. */
+export function withHistory<T>(
+  file: Envelope,
+  key: PassphraseKey,
+  { index, content }: OpenSide,
+  use: (history: Buffer) => T,
+): T {
+  const side = sideOf(file, index)
+  const rest = side.subarray(SIDE_OVERHEAD_BYTES + content.length)
+  const [head, lengthBytes] = [rest.subarray(0, HISTORY_HEAD_BYTES), Buffer.alloc(4)]
+  const context = Buffer.concat([side.subarray(0, BOX_BYTES), HISTORY_TAG])
+  if (!key.secret.lend((secret) => decryptInto(lengthBytes, secret, head, context)))
+    return use(Buffer.alloc(0))
+  const length = lengthBytes.readUInt32BE()
+  const body = rest.subarray(HISTORY_HEAD_BYTES, HISTORY_OVERHEAD_BYTES + length)
+  return withContent(Math.min(length, rest.length), (history) => {
+    if (key.secret.lend((secret) => decryptInto(history, secret, body, head))) return use(history)
+    throw damaged(file.label, 'has a damaged history')
+  })
+}
+
 /** Guarded space for entries, of which there may be none. */
 export function withContent<T>(length: number, use: (content: Buffer) => T): T {
   return withScratch(length + 1, (scratch) => use(scratch.subarray(0, length)))
@@ -156,11 +196,17 @@ function randomEnvelope(stretching: Stretching, sideBytes: number, label: string
  * A side records nothing of the file's size, or its owner could tell that the other had made it grow.
  * The file never shrinks, since nobody knows how much of the other side is in use.
  */
-export function withSideWritten(old: Envelope, key: PassphraseKey, side: OpenSide): Buffer {
+export function withSideWritten(
+  old: Envelope,
+  key: PassphraseKey,
+  side: OpenSide,
+  history: Uint8Array = NOTHING,
+): Buffer {
   const { index, sealKey, content } = side
+  const historyBytes = history.length > 0 ? HISTORY_OVERHEAD_BYTES + history.length : 0
   const file = randomEnvelope(
     old.stretching,
-    Math.max(old.sideBytes, sideBytesFor(content.length)),
+    Math.max(old.sideBytes, sideBytesFor(content.length + historyBytes)),
     old.label,
   )
   sideOf(file, 1 - index).set(sideOf(old, 1 - index))
@@ -171,6 +217,12 @@ export function withSideWritten(old: Envelope, key: PassphraseKey, side: OpenSid
       const box = encrypt(secret, keys, boxContext(file, index))
       sideOf(file, index).set(box)
       sideOf(file, index).set(encrypt(secret, content, box), BOX_BYTES)
+      if (history.length === 0) return
+      const [at, lengthBytes] = [SIDE_OVERHEAD_BYTES + content.length, Buffer.alloc(4)]
+      lengthBytes.writeUInt32BE(history.length)
+      const head = encrypt(secret, lengthBytes, Buffer.concat([box, HISTORY_TAG]))
+      sideOf(file, index).set(head, at)
+      sideOf(file, index).set(encrypt(secret, history, head), at + HISTORY_HEAD_BYTES)
     })
   })
   const sealed = file.bytes.subarray(0, -OVERHEAD_BYTES)

@@ -1,10 +1,13 @@
 // Hides bytes, or a whole store, as invisible marks in ordinary text. A string means its UTF-8.
 import { bytesOrText, checkedArguments } from '../base/arguments.js'
+import { view } from '../base/bytes.js'
 import { Utf8Copies } from '../base/utf8.js'
+import { finalRun } from '../formats/passwords/ghostpass.js'
 import * as marks from '../formats/passwords/hidden-text.js'
 import { REVEAL, SOURCED } from './arguments.js'
 import { parseEnvelope } from './envelope.js'
-import { adoptVault, OPEN_VAULT, type OpenOptions, type Vault } from './vault.js'
+import { adoptVault, type OpenOptions } from './stores.js'
+import { OPEN_VAULT, type Vault } from './vault.js'
 
 /** What to call an input in messages, such as its file name. */
 export interface Sourced {
@@ -40,6 +43,19 @@ export function hideInText(
   } finally {
     copies.wipe()
   }
+}
+
+/**
+ * Whose marks a text has: `kith` for `revealVault` or `revealFromText`, `ghostpass` for `importInto`, or null.
+ * It needs no passphrase, and does not say that the marks are whole.
+ */
+export function findHiddenStore(text: Uint8Array | string): 'kith' | 'ghostpass' | null {
+  checkedArguments('findHiddenStore', { text: bytesOrText }, { text })
+  for (const reading of marks.readingsOf(view(bytesOf(text)))) {
+    if (marks.hasHiddenMarks(reading)) return 'kith'
+    if (finalRun(Buffer.from(reading))) return 'ghostpass'
+  }
+  return null
 }
 
 export function revealFromText(text: Uint8Array | string, options?: Sourced): Buffer {

@@ -2,8 +2,24 @@ export { KithError, type ErrorCode } from '../base/errors.js'
 export type { Field, Login } from '../formats/passwords/login.js'
 export type { Entry, Selector } from './entries.js'
 export { listStores, type StoreLocation } from './store-file.js'
-export { createVault, destroyVault, openVault, vaultExists } from './vault.js'
-export type { Change, CreateOptions, Listing, NewLogin, OpenOptions, Vault } from './vault.js'
+export {
+  createVault,
+  destroyVault,
+  openVault,
+  vaultExists,
+  type CreateOptions,
+  type OpenOptions,
+} from './stores.js'
+export type { Change, Listing, NewLogin, PastChange, Vault } from './vault.js'
+export { fieldOf } from './fields.js'
+export { totpCode, type TotpCode } from './totp.js'
 export { generatePassword } from './generate.js'
-export { hideInText, hideVault, revealFromText, revealVault, type Sourced } from './hiding.js'
+export {
+  findHiddenStore,
+  hideInText,
+  hideVault,
+  revealFromText,
+  revealVault,
+  type Sourced,
+} from './hiding.js'
 export { exportFrom, importInto, type Imported, type ImportOptions } from './transfer.js'

@@ -3,40 +3,21 @@ import * as z from 'zod'
 import { bytesOrText, callback, checkedArguments } from '../base/arguments.js'
 import { Mutex } from '../base/async.js'
 import { KithError } from '../base/errors.js'
-import { LIMITS } from '../base/limits.js'
-import { compareText, formatBytes } from '../base/text.js'
+import { compareText } from '../base/text.js'
 import { Utf8Copies } from '../base/utf8.js'
-import { freshStretching, isAffordable, PassphraseKey, type Passphrase } from '../crypto/passphrase.js'
+import { PassphraseKey, type Passphrase } from '../crypto/passphrase.js'
 import { reportWeakPassphrase, weakPassphraseWarning } from '../crypto/weak-passphrase.js'
 import type { Field, Login } from '../formats/passwords/login.js'
-import { CHANGE, CREATE, LOCATION, LOGINS, OPEN, SELECTOR } from './arguments.js'
+import { CHANGE, LOGINS, NUMBER, password, SELECTOR, text } from './arguments.js'
+import { adding, putting, removing, undoing, withField, type Edit } from './edits.js'
 import type { Entry, Selector } from './entries.js'
-import { faultOf, folderOf, matching, newId, readEntries, select, withEncoded } from './entries.js'
+import { folderOf, matching, readEntries, select, withEncoded } from './entries.js'
 import type { Envelope, OpenSide } from './envelope.js'
-import {
-  newEnvelope,
-  requireRoom,
-  sideOpenedBy,
-  withSide,
-  withSideWritten,
-  wrongPassphrase,
-} from './envelope.js'
-import { newAmong } from './merge.js'
-import { StoreFile, type StoreLocation } from './store-file.js'
-
-export interface OpenOptions extends StoreLocation {
-  /** A string means its UTF-8. The caller wipes bytes; a string cannot be wiped. */
-  readonly passphrase: Uint8Array | string
-  /** Reads this passphrase's entries although the file is damaged elsewhere. Writing is still refused. */
-  readonly salvage?: boolean | undefined
-}
-
-export interface CreateOptions extends Omit<OpenOptions, 'salvage'> {
-  /** Makes the file large enough from the start for this many bytes of entries on each side. */
-  readonly roomBytes?: number | undefined
-  /** Argon2id's cost, which is fixed for the life of the store. */
-  readonly cost?: { readonly passes: number; readonly memoryKiB: number } | undefined
-}
+import { sideOpenedBy, withHistory, withSide, withSideWritten } from './envelope.js'
+import type { Action, Step } from './history.js'
+import { entriesBefore, readSteps, stepNumbered, touchedBy, withStepAdded } from './history.js'
+import { hasWordsOf } from './search.js'
+import type { StoreFile } from './store-file.js'
 
 /** What is left out stays as it was. No `username` means the entry with an empty one. */
 export interface Change extends Selector {
@@ -60,15 +41,17 @@ export interface Listing {
   readonly folder: string
 }
 
+/** One write to a store, as its history keeps it. */
+export interface PastChange {
+  /** Each change has the number after the last one's. */
+  readonly number: number
+  readonly action: Action
+  readonly entries: Listing[]
+}
+
 const listingOf = (entry: Entry): Listing => {
   const { service, username, id, address } = entry
   return { service, username, id, address, folder: folderOf(entry) }
-}
-
-function requireStorable(login: Login): void {
-  const fault = faultOf(login)
-  if (fault === undefined) return
-  throw new KithError('BAD_USAGE', { message: `the entry ${fault}`, hint: 'correct it, then try again' })
 }
 
 /**
@@ -121,34 +104,55 @@ export class Vault {
     return listings.sort((a, b) => compareText(a.service, b.service) || compareText(a.username, b.username))
   }
 
+  /** The entries with every word in their service, user, address or folder, whatever its case and accents. */
+  async search(words: string): Promise<Listing[]> {
+    const matches = hasWordsOf(checkedArguments('vault.search', { words: text }, { words }).words)
+    return (await this.list()).filter((one) => matches([one.service, one.username, one.address, one.folder]))
+  }
+
   /** Adds an entry, or changes the one with this service and user. */
   async set(change: Change): Promise<Listing & { replaced: boolean }> {
     const given = checkedArguments('vault.set', { change: CHANGE }, { change })
-    const { service, id, username, password, address, notes, fields } = given.change
+    const { service, id, username, address, notes, fields } = given.change
     const selector = { service, id, username: username ?? (id === undefined ? '' : undefined) }
     return this.#edit((entries, copies) => {
-      const isNew = id === undefined && matching(entries, selector).length === 0
-      const old = isNew ? undefined : select(entries, selector)
-      const entry: Entry = {
-        id: old?.id ?? newId(),
-        service,
-        username: old?.username ?? username ?? '',
-        password: copies.of(password),
-        address: address ?? old?.address ?? '',
-        notes: notes ?? old?.notes ?? '',
-        fields: fields ?? old?.fields ?? [],
-      }
-      requireStorable(entry)
-      const next = old ? entries.map((other) => (other === old ? entry : other)) : [...entries, entry]
-      return [next, { ...listingOf(entry), replaced: !isNew }]
+      const { edit, entry, replaced } = putting(entries, selector, (old) => ({
+        ...old,
+        password: copies.of(given.change.password),
+        address: address ?? old.address,
+        notes: notes ?? old.notes,
+        fields: fields ?? old.fields,
+      }))
+      return [edit, { ...listingOf(entry), replaced }]
     })
   }
 
+  /**
+   * Sets one value of an entry, by the name that `fieldOf` takes, and adds the entry if none matches. Null
+   * takes the value away.
+   */
+  async setField(
+    selector: Selector,
+    name: string,
+    value: Uint8Array | string | null,
+  ): Promise<Listing & { replaced: boolean }> {
+    const schemas = { selector: SELECTOR, name: text, value: password.nullable() }
+    const given = checkedArguments('vault.setField', schemas, { selector, name, value })
+    return this.#edit((entries, copies) => {
+      if (value === null) select(entries, given.selector)
+      const { edit, entry, replaced } = putting(entries, given.selector, (old) =>
+        withField(old, name, value === null ? null : copies.of(value)),
+      )
+      return [edit, { ...listingOf(entry), replaced }]
+    })
+  }
+
+  /** The entry stays in the history, until `clearHistory`. */
   async remove(selector: Selector): Promise<Listing> {
     const given = checkedArguments('vault.remove', { selector: SELECTOR }, { selector })
     return this.#edit((entries) => {
       const old = select(entries, given.selector)
-      return [entries.filter((entry) => entry !== old), listingOf(old)]
+      return [removing(entries, old), listingOf(old)]
     })
   }
 
@@ -160,10 +164,48 @@ export class Vault {
     const given = checkedArguments('vault.add', { logins: LOGINS }, { logins })
     return this.#edit((entries, copies) => {
       const offered = given.logins.map((login) => ({ ...login, password: copies.of(login.password) }))
-      offered.forEach(requireStorable)
-      const { added, twins } = newAmong(entries, offered)
-      return [added.length > 0 ? [...entries, ...added] : undefined, { added: added.length, twins }]
+      const { edit, ...counts } = adding(entries, offered)
+      return [edit, counts]
     })
+  }
+
+  /** The latest changes, newest first. */
+  history(): Promise<PastChange[]> {
+    return this.#readHistory((entries, steps) =>
+      touchedBy(entries, steps).map(([{ number, action }, touched]) => ({
+        number,
+        action,
+        entries: touched.map(listingOf),
+      })),
+    )
+  }
+
+  /** As `get`, for the entry as it was just before the change with this number. */
+  async getBefore<T>(number: number, selector: Selector, use: (entry: Entry) => T): Promise<T> {
+    const schemas = { number: NUMBER, selector: SELECTOR, use: callback() }
+    const given = checkedArguments('vault.getBefore', schemas, { number, selector, use })
+    return this.#readHistory((entries, steps) =>
+      use(select(entriesBefore(entries, steps, number), given.selector)),
+    )
+  }
+
+  /**
+   * Puts the entries that a change touched as they were before it, and resolves with that change. By default
+   * it is the latest. Undoing is itself a change, so it can be undone.
+   */
+  async undo(number?: number): Promise<PastChange> {
+    checkedArguments('vault.undo', { number: NUMBER.optional() }, { number })
+    return this.#edit((entries, _copies, steps) => {
+      const step = stepNumbered(steps, number)
+      const [, touched = []] = touchedBy(entries, steps.slice(0, steps.indexOf(step) + 1)).at(-1) ?? []
+      const undone = { number: step.number, action: step.action, entries: touched.map(listingOf) }
+      return [undoing(entries, step), undone]
+    })
+  }
+
+  /** Drops every earlier password and removed entry from this side of the file. */
+  clearHistory(): Promise<void> {
+    return this.#turn.run(() => this.#update((side, file) => withSideWritten(file, this.#key, side)))
   }
 
   /** Changes the passphrase of this side alone. */
@@ -173,7 +215,7 @@ export class Vault {
       await this.#update((side, file) => {
         // One passphrase for both sides would leave one of them out of reach.
         if (sideOpenedNow(file).index === 1 - side.index) throw alreadyOpens()
-        return withSideWritten(file, next, side)
+        return withHistory(file, this.#key, side, (history) => withSideWritten(file, next, side, history))
       })
       const unneeded = this.#closed ? next : this.#key
       this.#key = next
@@ -212,6 +254,10 @@ export class Vault {
     this.#key.wipe()
   }
 
+  [Symbol.dispose](): void {
+    this.close()
+  }
+
   #read<T>(use: (side: OpenSide, file: Envelope) => T): Promise<T> {
     return this.#turn.run(async () => {
       const file = await this.#file.read()
@@ -223,18 +269,39 @@ export class Vault {
     return this.#file.update((file) => withSide(file, this.#key, (side) => change(side, file)))
   }
 
-  /** `edit` gives the new entries, or undefined to write nothing, and a result. Its `copies` are wiped afterwards. */
+  #readHistory<T>(use: (entries: readonly Entry[], steps: readonly Step[]) => T): Promise<T> {
+    return this.#read((side, file) => this.#withSteps(side, file, use))
+  }
+
+  #withSteps<T>(
+    side: OpenSide,
+    file: Envelope,
+    use: (entries: readonly Entry[], steps: readonly Step[]) => T,
+  ): T {
+    return withHistory(file, this.#key, side, (history) =>
+      use(readEntries(side.content, file.label), readSteps(history, file.label)),
+    )
+  }
+
+  /** `plan` gives an edit, or undefined to write nothing, and a result. Its `copies` are wiped afterwards. */
   #edit<T>(
-    edit: (entries: readonly Entry[], copies: Utf8Copies) => [readonly Entry[] | undefined, T],
+    plan: (entries: readonly Entry[], copies: Utf8Copies, steps: readonly Step[]) => [Edit | undefined, T],
   ): Promise<T> {
     return this.#turn.run(async () => {
       let result: T | undefined
       const copies = new Utf8Copies()
-      await this.#update((side, file) => {
-        const [next, outcome] = edit(readEntries(side.content, file.label), copies)
-        result = outcome
-        return next && withEncoded(next, (content) => withSideWritten(file, this.#key, { ...side, content }))
-      }).finally(() => copies.wipe())
+      await this.#update((side, file) =>
+        this.#withSteps(side, file, (entries, steps) => {
+          const [edit, outcome] = plan(entries, copies, steps)
+          result = outcome
+          if (!edit) return undefined
+          return withEncoded(edit.entries, (content) =>
+            withStepAdded(steps, edit, content.length, (history) =>
+              withSideWritten(file, this.#key, { ...side, content }, history),
+            ),
+          )
+        }),
+      ).finally(() => copies.wipe())
       return result as T
     })
   }
@@ -286,94 +353,8 @@ const weakStoreWarning = ({ label, name }: StoreFile): string =>
 const reportWeakStore = (file: StoreFile): void =>
   reportWeakPassphrase(resolve(file.path), weakStoreWarning(file))
 
-/** The key of whichever side the passphrase opens. */
-async function keyOpening(envelope: Envelope, passphrase: Passphrase): Promise<PassphraseKey> {
-  const key = await PassphraseKey.find(
-    passphrase,
-    envelope.stretching,
-    (one) => sideOpenedBy(envelope, one) >= 0,
-  )
-  if (key) return key
-  throw wrongPassphrase(envelope.label)
-}
-
 const alreadyOpens = (): KithError =>
   new KithError('BAD_USAGE', {
     message: 'that passphrase already opens this store',
     hint: 'choose a different one; nothing has been changed',
   })
-
-async function wipingOnFailure(key: PassphraseKey, work: () => Promise<Vault> | Vault): Promise<Vault> {
-  try {
-    return await work()
-  } catch (error) {
-    key.wipe()
-    throw error
-  }
-}
-
-/** Makes an empty store. It never replaces one. */
-export async function createVault(options: CreateOptions): Promise<Vault> {
-  const {
-    passphrase,
-    cost,
-    roomBytes = 0,
-    ...location
-  } = checkedArguments('createVault', { options: CREATE }, { options }).options
-  const file = new StoreFile(location)
-  const usual = freshStretching()
-  const stretching = {
-    ...usual,
-    passes: cost?.passes ?? usual.passes,
-    memoryKiB: cost?.memoryKiB ?? usual.memoryKiB,
-  }
-  if (!isAffordable(stretching.passes, stretching.memoryKiB)) {
-    throw new KithError('BAD_USAGE', {
-      message: 'the cost of the key derivation is out of range',
-      hint: `give 1 to ${LIMITS.stretchPasses} passes, and 8 KiB to ${formatBytes(LIMITS.stretchMemoryBytes)} of memory, in whole numbers`,
-    })
-  }
-  requireRoom(roomBytes)
-  await file.refuseExisting()
-  const key = await PassphraseKey.choose(passphrase, stretching)
-  return wipingOnFailure(key, async () => {
-    await file.create(newEnvelope(key, roomBytes))
-    return new Vault(file, key)
-  })
-}
-
-/** Opens whichever side the passphrase belongs to. The work is the same for either. */
-export async function openVault(options: OpenOptions): Promise<Vault> {
-  const { passphrase, salvage, ...location } = checkedArguments(
-    'openVault',
-    { options: OPEN },
-    { options },
-  ).options
-  const file = new StoreFile(location)
-  const envelope = await file.read()
-  const key = await keyOpening(envelope, passphrase)
-  return wipingOnFailure(key, () => withSide(envelope, key, () => new Vault(file, key, salvage), salvage))
-}
-
-/** Makes a new store of an encrypted file, if the passphrase opens that and it is intact. */
-export async function adoptVault(envelope: Envelope, options: OpenOptions): Promise<Vault> {
-  const file = new StoreFile(options)
-  const key = await keyOpening(envelope, options.passphrase)
-  return wipingOnFailure(key, async () => {
-    await file.create(withSide(envelope, key, () => envelope.bytes))
-    return new Vault(file, key)
-  })
-}
-
-export async function vaultExists(location: StoreLocation): Promise<boolean> {
-  return new StoreFile(
-    checkedArguments('vaultExists', { location: LOCATION }, { location }).location,
-  ).exists()
-}
-
-/** Overwrites and removes a store, with both its sides. It needs no passphrase. */
-export async function destroyVault(location: StoreLocation): Promise<void> {
-  await new StoreFile(
-    checkedArguments('destroyVault', { location: LOCATION }, { location }).location,
-  ).destroy()
-}

@@ -39,6 +39,7 @@ const VARYING: [RegExp, string][] = [
   [/(?<=PORT\/#)\S+/g, 'SECRET'],
   [/\b[0-9a-f]{8,}\b/g, 'ID'],
   [/\b\d[\d,.]* (?:ms|s|bytes|KiB|records|statements|of its writes)\b/g, 'AMOUNT'],
+  [/^\d{6}$/gm, 'ONE_TIME_CODE'],
   [/▇+/g, 'BAR'],
 ]
 

@@ -137,6 +137,15 @@ test('the guide to secrets sends messages, keeps passwords and fills the box', a
   expect(textOf(join(guide.homeOf('ben'), 'Downloads/notes.pdf'))).toBe(files['notes.pdf'])
 })
 
+test('the guide to the vault unlocks, searches, gives codes, runs a command and undoes a change', async () => {
+  const guide = new Guide('docs/passwords.md')
+  const logins = 'name,username,password,notes\nGitHub,ana,fig-3,old\ngitlab,ben,oak-5,\ndb,app,plum-7,\n'
+  writeFileSync(join(guide.cwd, 'logins.csv'), logins)
+  writeFileSync(join(guide.cwd, 'seed.txt'), 'otpauth://totp/ana?secret=MFRGGZDFMZTWQ2LK\n')
+  await guide.prepare('ana', 'kith daemon --name ana', 'kith vault init', 'kith vault import logins.csv')
+  await guide.runToEnd()
+})
+
 test('the guide to the page opens and closes it', async () => {
   const guide = new Guide('docs/page.md')
   await guide.prepare('ana', 'kith daemon --name ana')

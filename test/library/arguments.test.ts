@@ -185,6 +185,9 @@ const SUBJECTS: Record<string, () => Subject | Promise<Subject>> = {
         exportFrom: rejects({ vault: store, format: arg('csv', 'JSON', SECRET, 7) }),
         hideVault: rejects({ vault: store, cover: required(secret), options: source }),
         hideInText: throws({ cover: required(secret), payload: required(secret), options: source }),
+        findHiddenStore: throws({ text: required(secret) }),
+        fieldOf: throws({ entry: required(arg(login('a', 'b'), SECRET, {})), name: required(text()) }),
+        totpCode: throws({ seed: required(secret), options: options({ atMs: number() }) }),
         revealFromText: throws({ text: required(secret), options: source }),
         revealVault: rejects({
           text: required(secret),
@@ -205,6 +208,10 @@ const SUBJECTS: Record<string, () => Subject | Promise<Subject>> = {
         withEntries: rejects({ use: callback }),
         get: rejects({ selector, use: callback }),
         ...each('has remove', rejects({ selector })),
+        search: rejects({ words: required(text()) }),
+        setField: rejects({ selector, name: required(text()), value: secret }),
+        getBefore: rejects({ number: required(number()), selector, use: callback }),
+        undo: rejects({ number: arg(1, null, 0, ...number().bad) }),
         set: rejects({
           change: required(
             options({ service, password, username: text(), address: text(), notes: text(), fields }),
@@ -222,7 +229,7 @@ const SUBJECTS: Record<string, () => Subject | Promise<Subject>> = {
         }),
         ...each('changePassphrase setDecoy', rejects({ passphrase: required(secret) })),
       },
-      unchecked: 'list close sealed',
+      unchecked: 'list close sealed history clearHistory',
     }
   },
 

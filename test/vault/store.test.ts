@@ -93,7 +93,7 @@ test('neither side harms the other, and the size follows only the most that eith
     rekey: fc.boolean(),
   })
   const property = fc.asyncProperty(fc.array(step, { minLength: 4, maxLength: 8 }), async (steps) => {
-    const [both, alone] = [await newStore(), await newStore()]
+    const [both, ...alone] = [await newStore(), await newStore(), await newStore()]
     await both.vault.setDecoy(bytes('decoy'))
     const [sides, phrases, held] = [
       [both.vault, await both.open('decoy')],
@@ -102,9 +102,9 @@ test('neither side harms the other, and the size follows only the most that eith
     ]
     for (const [i, { side, length, rekey }] of steps.entries()) {
       held[side] = [String(i).repeat(length)]
-      for (const vault of [sides[side], alone.vault]) await vault.set(login('one', held[side][0]))
+      for (const vault of [sides[side], alone[side].vault]) await vault.set(login('one', held[side][0]))
       if (rekey) await sides[side].changePassphrase(bytes((phrases[side] += '!')))
-      expect(both.file().length).toBe(alone.file().length)
+      expect(both.file().length).toBe(Math.max(...alone.map(({ file }) => file().length)))
       for (const at of [0, 1]) expect(await passwords(await both.open(phrases[at]))).toEqual(held[at])
     }
   })

@@ -11,7 +11,9 @@ import { effectLines } from '../support/team-step.js'
 export function addIdentityCommands(program: KithCommand): void {
   program
     .command('lock')
-    .description('wipe the identity key from memory; the daemon keeps syncing and answering')
+    .description(
+      "wipe the identity key and the vault's keys from memory; the daemon keeps syncing and answering",
+    )
     .example('kith lock')
     .action(
       action(async (cli) => {

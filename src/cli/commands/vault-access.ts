@@ -1,5 +1,7 @@
 import { timingSafeEqual } from 'node:crypto'
-import { KithError } from '../../base/errors.js'
+import { askDaemon, bodyOf } from '../../api/client.js'
+import { codeOf, KithError } from '../../base/errors.js'
+import { readBounded } from '../../base/files.js'
 import { LIMITS } from '../../base/limits.js'
 import type * as Library from '../../vault/index.js'
 import type { Cli } from '../support/cli.js'
@@ -82,15 +84,39 @@ export async function requireStore(cli: Cli, options: StoreOptions, toExist = tr
   return file.path
 }
 
+/** The store, if the daemon keeps it unlocked. A passphrase file comes first, since it chooses the side. */
+export async function openIfUnlocked(cli: Cli, options: StoreOptions): Promise<Library.Vault | undefined> {
+  if (cli.passphraseFile !== undefined) return undefined
+  // Whatever keeps the daemon from giving the key, the passphrase still opens the store.
+  const key = await askDaemon(cli.home, 'vault-key', { store: options.store })
+    .then((response) => readBounded(bodyOf(response), LIMITS.passphraseBytes, 'the key'))
+    .catch(() => undefined)
+  if (!key) return undefined
+  const { openVaultWithKey } = await import('../../vault/stores.js')
+  return openVaultWithKey(locationOf(cli, options), key).catch((error: unknown) => {
+    // The passphrase has been changed since, or the store replaced.
+    if (codeOf(error) === 'WRONG_PASSPHRASE') return undefined
+    throw error
+  })
+}
+
+/**
+ * Opens the store for `use`, which gets the passphrase too if one was needed. With `alwaysAsk` it is needed even
+ * while the store is unlocked, so that a passer-by cannot do what `use` does.
+ */
 export async function withVault<T>(
   cli: Cli,
-  options: StoreOptions & { salvage?: boolean },
-  use: (vault: Library.Vault, passphrase: Uint8Array) => Promise<T>,
+  options: StoreOptions & { salvage?: boolean; alwaysAsk?: boolean },
+  use: (vault: Library.Vault, passphrase: Uint8Array | undefined) => Promise<T>,
 ): Promise<T> {
   await requireStore(cli, options)
-  const passphrase = await storePassphrase(cli)
-  const { openVault } = await library()
-  const vault = await openVault({ ...locationOf(cli, options), passphrase, salvage: options.salvage })
+  let vault = options.alwaysAsk ? undefined : await openIfUnlocked(cli, options)
+  let passphrase: Uint8Array | undefined
+  if (!vault) {
+    passphrase = await storePassphrase(cli)
+    const { openVault } = await library()
+    vault = await openVault({ ...locationOf(cli, options), passphrase, salvage: options.salvage })
+  }
   try {
     return await use(vault, passphrase)
   } finally {

@@ -1,7 +1,7 @@
 import { KithError } from '../../base/errors.js'
 import { LIMITS } from '../../base/limits.js'
 import { printable, quote } from '../../base/text.js'
-import type { Listing } from '../../vault/index.js'
+import type { Entry, Listing } from '../../vault/index.js'
 import type { Cli } from '../support/cli.js'
 import { readInput, requireStdinOnce } from '../support/input.js'
 import { fields, table } from '../support/layout.js'
@@ -11,19 +11,23 @@ import { askTwice, library, selectorOf, withVault } from './vault-access.js'
 
 const [LF, CR] = [0x0a, 0x0d]
 
-interface SetOptions extends EntryOptions {
+interface FieldOptions extends EntryOptions {
+  field?: string
+}
+
+interface SetOptions extends FieldOptions {
   generate?: boolean
   length?: number
   address?: string
   notesFile?: string
 }
 
-const describe = ({ service, username }: Listing): string =>
+export const describe = ({ service, username }: Listing): string =>
   `${quote(service)}${username === '' ? '' : ` for ${quote(username)}`}`
 
-/** Asks for the password twice or, from a pipe, takes everything but one final line end. */
-async function readPassword(cli: Cli): Promise<Buffer> {
-  if (hasTerminal()) return askTwice(cli, 'the password')
+/** Asks for the value twice or, from a pipe, takes everything but one final line end. */
+async function readValue(cli: Cli, what: string): Promise<Buffer> {
+  if (hasTerminal()) return askTwice(cli, `the ${what}`)
   // With stderr redirected nothing can prompt, and reading the terminal would echo the password.
   const bytes = process.stdin.isTTY
     ? Buffer.alloc(0)
@@ -32,7 +36,7 @@ async function readPassword(cli: Cli): Promise<Buffer> {
   const password = cli.keep(bytes).subarray(0, bytes.length - lineEnd)
   if (password.length > 0) return password
   throw new KithError('BAD_USAGE', {
-    message: 'no password came on standard input',
+    message: `no ${what} came on standard input`,
     hint: 'pipe one in, run this on a terminal, or add --generate',
   })
 }
@@ -50,9 +54,21 @@ export async function set(cli: Cli, service: string, options: SetOptions): Promi
   const notes = options.notesFile === undefined ? undefined : await readNotes(options.notesFile)
   const { generatePassword } = await library()
   const entry = await withVault(cli, options, async (vault) => {
-    const password = options.generate ? cli.keep(generatePassword(options.length)) : await readPassword(cli)
-    return vault.set({ ...selectorOf(service, options), password, address: options.address, notes })
+    const { field, address } = options
+    const value = options.generate
+      ? cli.keep(generatePassword(options.length))
+      : await readValue(cli, field === undefined ? 'password' : 'value')
+    const selector = selectorOf(service, options)
+    return field === undefined
+      ? vault.set({ ...selector, password: value, address, notes })
+      : vault.setField(selector, field, value)
   })
+  if (options.field !== undefined) {
+    const field = `the field ${quote(options.field)}`
+    return cli.out.result(entry, () =>
+      entry.replaced ? `Set ${field} of ${describe(entry)}.` : `Added ${describe(entry)}, with ${field}.`,
+    )
+  }
   const next = options.generate ? ' See its password with "kith vault get".' : ''
   cli.out.result(entry, () => `${entry.replaced ? 'Changed' : 'Added'} ${describe(entry)}.${next}`)
 }
@@ -60,23 +76,30 @@ export async function set(cli: Cli, service: string, options: SetOptions): Promi
 export async function get(
   cli: Cli,
   service: string,
-  options: EntryOptions & { all?: boolean },
+  options: FieldOptions & { all?: boolean; before?: number },
 ): Promise<void> {
+  const { fieldOf } = await library()
+  const { field, before } = options
   const selector = selectorOf(service, options)
-  if (!cli.out.json && !options.all && !process.stdout.isTTY) {
-    const line = await withVault(cli, options, (vault) =>
-      vault.get(selector, ({ password }) => {
-        const bytes = cli.keep(Buffer.alloc(password.length + 1, LF))
-        bytes.set(password)
-        return bytes
-      }),
+  const withEntry = <T>(use: (entry: Entry) => T): Promise<T> =>
+    withVault(cli, options, (vault) =>
+      before === undefined ? vault.get(selector, use) : vault.getBefore(before, selector, use),
     )
+  if (!cli.out.json && !options.all && !process.stdout.isTTY) {
+    const line = await withEntry((entry) => {
+      const value = field === undefined ? entry.password : fieldOf(entry, field)
+      const bytes = cli.keep(Buffer.alloc(value.length + 1, LF))
+      bytes.set(value)
+      return bytes
+    })
     return writeSecret(line)
   }
+  if (field !== undefined) {
+    const value = await withEntry((entry) => Buffer.from(fieldOf(entry, field)).toString())
+    return cli.out.result({ name: field, value }, () => value.split(/\r?\n/).map(printable))
+  }
   const { loginAsJson } = await import('../../formats/passwords/password-json.js')
-  const entry = await withVault(cli, options, (vault) =>
-    vault.get(selector, (found) => ({ ...loginAsJson(found), id: found.id })),
-  )
+  const entry = await withEntry((found) => ({ ...loginAsJson(found), id: found.id }))
   cli.out.result(entry, () => {
     if (!options.all) return printable(entry.password)
     const { fields: others, ...standard } = entry
@@ -89,18 +112,38 @@ export async function get(
 export const writeSecret = (bytes: Uint8Array): Promise<void> =>
   new Promise((resolve) => process.stdout.write(bytes, () => resolve()))
 
-export async function list(cli: Cli, options: StoreOptions): Promise<void> {
-  const entries = await withVault(cli, options, (vault) => vault.list())
-  cli.out.result(entries, () => {
-    if (entries.length === 0) return 'The store is empty.'
-    const rows = entries.map(({ service, username, folder, id }) =>
-      [service, username, folder, id].map(printable),
-    )
-    return table(['SERVICE', 'USER', 'FOLDER', 'ID'], rows)
-  })
+export async function totp(cli: Cli, service: string, options: EntryOptions): Promise<void> {
+  const { fieldOf, totpCode } = await library()
+  const result = await withVault(cli, options, (vault) =>
+    vault.get(selectorOf(service, options), (entry) => totpCode(fieldOf(entry, 'totp'))),
+  )
+  cli.out.result(result, () => result.code)
+  if (process.stdout.isTTY) cli.out.note(`The next code comes in ${result.secondsLeft} s.`)
 }
 
-export async function remove(cli: Cli, service: string, options: EntryOptions): Promise<void> {
-  const entry = await withVault(cli, options, (vault) => vault.remove(selectorOf(service, options)))
-  cli.out.result(entry, () => `Removed ${describe(entry)}.`)
+const tableOf = (entries: readonly Listing[]): string[] =>
+  table(
+    ['SERVICE', 'USER', 'FOLDER', 'ID'],
+    entries.map(({ service, username, folder, id }) => [service, username, folder, id].map(printable)),
+  )
+
+export async function list(cli: Cli, options: StoreOptions): Promise<void> {
+  const entries = await withVault(cli, options, (vault) => vault.list())
+  cli.out.result(entries, () => (entries.length === 0 ? 'The store is empty.' : tableOf(entries)))
+}
+
+export async function search(cli: Cli, words: string[], options: StoreOptions): Promise<void> {
+  const entries = await withVault(cli, options, (vault) => vault.search(words.join(' ')))
+  cli.out.result(entries, () => (entries.length === 0 ? 'No entry matches.' : tableOf(entries)))
+  if (entries.length === 0) process.exitCode = 1
+}
+
+export async function remove(cli: Cli, service: string, options: FieldOptions): Promise<void> {
+  const [selector, { field }] = [selectorOf(service, options), options]
+  const entry = await withVault(cli, options, (vault) =>
+    field === undefined ? vault.remove(selector) : vault.setField(selector, field, null),
+  )
+  const part = field === undefined ? '' : `the field ${quote(field)} of `
+  cli.out.result(entry, () => `Removed ${part}${describe(entry)}.`)
+  cli.out.note('It stays in the history, until "kith vault history --clear".')
 }

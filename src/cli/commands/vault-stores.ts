@@ -1,5 +1,7 @@
+import { askDaemon, daemonAnswers, noDaemon } from '../../api/client.js'
 import { codeOf } from '../../base/errors.js'
 import { quote } from '../../base/text.js'
+import { parseDuration } from '../../base/time.js'
 import type { Cli } from '../support/cli.js'
 import type { StoreOptions } from './vault-access.js'
 import {
@@ -35,6 +37,26 @@ export async function stores(cli: Cli): Promise<void> {
   )
 }
 
+export async function unlock(cli: Cli, options: StoreOptions & { for: string }): Promise<void> {
+  parseDuration(options.for)
+  await requireStore(cli, options)
+  if (!(await daemonAnswers(cli.home))) throw noDaemon(cli.home)
+  const secret = { passphrase: await storePassphrase(cli) }
+  const result = await cli.client.call('vault-unlock', { store: options.store, for: options.for }, secret)
+  cli.out.result(result, () => `Unlocked the store ${quote(result.store)} for ${options.for}.`)
+}
+
+export async function lock(cli: Cli): Promise<void> {
+  const result = (await daemonAnswers(cli.home)) ? await cli.client.call('vault-lock', {}) : { locked: [] }
+  cli.out.result(result, () => 'Every store is locked.')
+}
+
+/** Has the daemon, if there is one, wipe a key that may no longer open the store. */
+async function forgetKey(cli: Cli, { store }: StoreOptions): Promise<void> {
+  const response = await askDaemon(cli.home, 'vault-lock', { store }).catch(() => undefined)
+  response?.resume()
+}
+
 export async function destroy(cli: Cli, options: StoreOptions): Promise<void> {
   await requireStore(cli, options)
   // No passphrase is needed, since it may be lost. One that is given must fit, which guards a script against
@@ -50,6 +72,7 @@ export async function destroy(cli: Cli, options: StoreOptions): Promise<void> {
     [OVERWRITING],
   )
   await (await library()).destroyVault(locationOf(cli, options))
+  await forgetKey(cli, options)
   cli.out.result({ store: options.store, destroyed: true, note: OVERWRITING }, () => [
     `Destroyed the store ${quote(options.store)}.`,
     OVERWRITING,
@@ -60,12 +83,13 @@ export async function changePassphrase(
   cli: Cli,
   options: StoreOptions & { newPassphraseFile?: string },
 ): Promise<void> {
-  await withVault(cli, options, async (vault) => {
+  await withVault(cli, { ...options, alwaysAsk: true }, async (vault) => {
     const [file, flag] = [options.newPassphraseFile, '--new-passphrase-file']
     await vault.changePassphrase(
       await passphraseFrom(cli, { file, flag, what: 'the new passphrase', isNew: true }),
     )
   })
+  await forgetKey(cli, options)
   cli.out.result(
     { store: options.store },
     () => 'Changed the passphrase. Copies of the store made earlier still open with the old one.',
@@ -77,12 +101,13 @@ export async function decoy(
   options: StoreOptions & { decoyPassphraseFile?: string },
 ): Promise<void> {
   const warning = `a store has room for two passphrases, and Kith cannot tell whether ${quote(options.store)} has another already: any entries that another passphrase opens are lost for good`
-  await withVault(cli, options, async (vault) => {
+  await withVault(cli, { ...options, alwaysAsk: true }, async (vault) => {
     const [file, flag] = [options.decoyPassphraseFile, '--decoy-passphrase-file']
     const passphrase = await passphraseFrom(cli, { file, flag, what: 'the second passphrase', isNew: true })
     await cli.confirm(warning, 'Set the second passphrase?')
     await vault.setDecoy(passphrase)
   })
+  await forgetKey(cli, options)
   if (cli.options.yes) cli.out.warn([warning])
   cli.out.result(
     { store: options.store },

@@ -12,6 +12,7 @@ import type { EntryOptions, StoreOptions } from './vault-access.js'
 import {
   library,
   locationOf,
+  openIfUnlocked,
   passphraseFrom,
   requireStore,
   storePassphrase,
@@ -50,7 +51,9 @@ export async function exportAll(
 ): Promise<void> {
   const { exportFrom } = await library()
   const format = cli.out.json ? 'json' : options.format
-  const { bytes, warnings } = await withVault(cli, options, (vault) => exportFrom(vault, format))
+  const { bytes, warnings } = await withVault(cli, { ...options, alwaysAsk: true }, (vault) =>
+    exportFrom(vault, format),
+  )
   cli.keep(bytes)
   cli.out.warn(warnings)
   if (!cli.out.json && !process.stdout.isTTY) return writeSecret(bytes)
@@ -101,7 +104,9 @@ export async function send(
 ): Promise<void> {
   const path = await requireStore(cli, options)
   const { store, user: username, id, withFields } = options
-  const passphrase = await storePassphrase(cli)
+  const unlocked = await openIfUnlocked(cli, options)
+  unlocked?.close()
+  const passphrase = unlocked ? undefined : await storePassphrase(cli)
   const input = { name, service, username, id, store, withFields }
   const sent = await cli.client.call('vault-send', input, { passphrase })
   for (const warning of sent.warnings ?? []) reportWeakPassphrase(path, warning)

@@ -1,8 +1,10 @@
 import { Option } from 'commander'
-import { action, wholeNumber } from '../support/cli.js'
+import { action, collect, wholeNumber } from '../support/cli.js'
 import type { KithCommand } from '../support/command.js'
-import { get, list, remove, set } from './vault-entries.js'
-import { changePassphrase, decoy, destroy, init, stores } from './vault-stores.js'
+import { get, list, remove, search, set, totp } from './vault-entries.js'
+import { history, undo } from './vault-history.js'
+import { run } from './vault-run.js'
+import { changePassphrase, decoy, destroy, init, lock, stores, unlock } from './vault-stores.js'
 import { exportAll, hide, importFile, receive, reveal, send } from './vault-transfer.js'
 
 export function addVaultCommands(program: KithCommand): void {
@@ -31,6 +33,11 @@ export function addVaultCommands(program: KithCommand): void {
     .option('--room <kib>', 'start large enough for this many KiB of entries', wholeNumber)
     .action(action(init))
   command('stores', 'list the stores').example('kith vault stores').action(action(stores))
+  command('unlock', "keep the store's key in the daemon for a while, so that commands do not ask for it")
+    .example('kith vault unlock --for 1h')
+    .option('--for <duration>', 'lock again after this long', '15m')
+    .action(action(unlock))
+  command('lock', 'lock every store that is unlocked').example('kith vault lock').action(action(lock))
   command('destroy', 'overwrite and delete a store')
     .example('kith vault destroy --store work')
     .action(action(destroy))
@@ -46,6 +53,7 @@ export function addVaultCommands(program: KithCommand): void {
   entryCommand('set <service>', 'add or change an entry; the password comes from the terminal or stdin')
     .example('kith vault set mail --user ana')
     .example('kith vault set bank --generate')
+    .example('kith vault set mail --field totp')
     .option('--generate', 'make up a random password')
     .addOption(
       new Option('--length <n>', 'generate this many characters, not 24')
@@ -54,13 +62,50 @@ export function addVaultCommands(program: KithCommand): void {
     )
     .option('--address <address>', 'where the service is')
     .option('--notes-file <file>', 'read notes from a file')
+    .addOption(
+      new Option('--field <name>', 'set only this field, such as totp, notes or username').conflicts([
+        'address',
+        'notesFile',
+      ]),
+    )
     .action(action(set))
   entryCommand('get <service>', 'print a password')
     .example('kith vault get mail --user ana')
     .option('--all', 'print the whole entry')
+    .addOption(new Option('--field <name>', 'print this field, such as username or notes').conflicts('all'))
+    .option(
+      '--before <change>',
+      'as it was before this change, by its number in "vault history"',
+      wholeNumber,
+    )
     .action(action(get))
+  entryCommand('totp <service>', 'print the one-time code for now, from the field totp')
+    .example('kith vault totp mail')
+    .action(action(totp))
+  command('run <command...>', 'run a command with passwords in its environment')
+    .example('kith vault run --env PGPASSWORD=db --env PGUSER=db#username -- psql')
+    .requiredOption(
+      '--env <name=service>',
+      'set a variable to a password, or with #FIELD to a field',
+      collect,
+    )
+    .action(action(run))
   command('list', 'list services and users').example('kith vault list').action(action(list))
-  entryCommand('remove <service>', 'delete an entry').example('kith vault remove mail').action(action(remove))
+  command('search <words...>', 'list the entries with these words in their service, user, address or folder')
+    .example('kith vault search mail ana')
+    .action(action(search))
+  entryCommand('remove <service>', 'delete an entry')
+    .example('kith vault remove mail')
+    .option('--field <name>', 'delete only this field')
+    .action(action(remove))
+  command('history [service]', 'list the latest changes, newest first')
+    .example('kith vault history mail')
+    .option('--clear', 'drop the whole history, with its earlier passwords and removed entries')
+    .action(action(history))
+  command('undo', 'take back the latest change, or the one with this number')
+    .argument('[change]', 'its number in "vault history"', wholeNumber)
+    .example('kith vault undo')
+    .action(action(undo))
 
   command('import <file>', 'add the logins from a CSV or JSON export, or from a ghostpass store')
     .example('kith vault import bitwarden.csv')

@@ -97,7 +97,7 @@ export function hideInText(cover: Uint8Array, payload: Uint8Array, source = 'the
 }
 
 /** The file read as UTF-8 and as either UTF-16. Marks show in only one, whatever became of the cover. */
-function* readingsOf(bytes: Buffer): Generator<string> {
+export function* readingsOf(bytes: Buffer): Generator<string> {
   yield bytes.toString()
   const units = bytes.subarray(0, bytes.length & ~1)
   yield units.toString('utf16le')

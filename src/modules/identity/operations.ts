@@ -6,15 +6,16 @@ import { requireOnline, type NodeCondition } from '../../kernel/operations/needs
 import { inProcessOnly, operationsOn } from '../../kernel/operations/operation.js'
 import type { Identity } from './identity.js'
 
-const operation = operationsOn<NodeCondition & { identity: Identity }>()
+const operation = operationsOn<NodeCondition & { identity: Identity; unlockedStores: { lock(): unknown } }>()
 
 export const IDENTITY_OPERATIONS = {
   lock: operation({
     needs: 'running',
     permission: 'change',
     input: {},
-    run: ({ identity }) => {
+    run: ({ identity, unlockedStores }) => {
       identity.lock()
+      unlockedStores.lock()
       return { locked: true, hasPassphrase: identity.hasPassphrase }
     },
   }),

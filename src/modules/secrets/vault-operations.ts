@@ -1,17 +1,56 @@
-// `kith vault send`, which sends one entry of the password vault to someone as a message.
+// What the vault needs a node for: keeping a store unlocked, and sending an entry to someone as a message.
 import { bytes } from '../../base/arguments.js'
 import type { Home } from '../../base/home.js'
 import { LIMITS } from '../../base/limits.js'
+import { formatTime, LATEST_TIME_MS, parseDuration } from '../../base/time.js'
 import { raw, text } from '../../kernel/operations/fields.js'
-import { operationsOn } from '../../kernel/operations/operation.js'
+import { operationsOn, type Stream } from '../../kernel/operations/operation.js'
 import { sendMessage, type MessageDeps } from '../messages/index.js'
+import type { UnlockedStores } from './unlocked-stores.js'
 import * as z from 'zod'
 
-const operation = operationsOn<MessageDeps & { home: Home }>()
+const operation = operationsOn<MessageDeps & { home: Home; unlockedStores: UnlockedStores }>()
 
 const COVER_NOTE = 'A vault entry is attached. Take it into your store with: kith vault receive'
 
+function* lending(secret: Buffer): Generator<Buffer> {
+  try {
+    yield secret
+  } finally {
+    secret.fill(0)
+  }
+}
+
 export const VAULT_OPERATIONS = {
+  'vault-unlock': operation({
+    // Without a daemon, the store would be locked again as soon as the command ended.
+    needs: 'network',
+    permission: 'change',
+    input: {
+      store: text.default('main'),
+      for: text.default('15m'),
+      passphrase: raw(bytes, LIMITS.passphraseBytes),
+    },
+    run: async ({ unlockedStores }, { store, passphrase, for: duration }) => {
+      const untilMs = await unlockedStores.unlock(store, passphrase, parseDuration(duration))
+      return { store, until: formatTime(Math.min(untilMs, LATEST_TIME_MS)) }
+    },
+  }),
+  'vault-lock': operation({
+    needs: 'running',
+    permission: 'change',
+    input: { store: text.optional() },
+    run: ({ unlockedStores }, { store }) => ({ locked: unlockedStores.lock(store) }),
+  }),
+  /** The key of an unlocked store, with which a command opens the file itself. */
+  'vault-key': operation({
+    needs: 'running',
+    permission: 'read-private',
+    input: { store: text.default('main') },
+    streams: 'application/octet-stream',
+    lends: true,
+    run: ({ unlockedStores }, { store }): Stream => lending(unlockedStores.keyOf(store)),
+  }),
   'vault-send': operation({
     needs: 'complete-store',
     permission: 'change',
@@ -22,15 +61,18 @@ export const VAULT_OPERATIONS = {
       id: text.optional(),
       store: text.optional(),
       withFields: z.boolean().default(false),
-      // The vault's passphrase. Sending needs no identity key.
-      passphrase: raw(bytes, LIMITS.passphraseBytes),
+      // The store's passphrase, unless it is unlocked. Sending needs no identity key.
+      passphrase: raw(bytes.optional(), LIMITS.passphraseBytes),
     },
     run: async (deps, input) => {
-      const { openVault } = await import('../../vault/vault.js')
+      const { openVault, openVaultWithKey } = await import('../../vault/stores.js')
       const { SENT_ENTRY_FILE } = await import('../../vault/transfer.js')
       const { writePasswordCsv } = await import('../../formats/passwords/password-csv.js')
-      const folder = deps.home.vault
-      const vault = await openVault({ folder, name: input.store, passphrase: input.passphrase })
+      const { store: name = 'main', passphrase } = input
+      const location = { folder: deps.home.vault, name }
+      const vault = await (passphrase
+        ? openVault({ ...location, passphrase })
+        : openVaultWithKey(location, deps.unlockedStores.keyOf(name)))
       const { csvBytes, fieldsLeftOut } = await vault
         .get(input, ({ service, username, password, address, notes, fields: all }) => {
           // Extra fields go only if asked for: they may have a second factor or old passwords that the
