@@ -25,6 +25,7 @@ const MODULES = [
   'upkeep',
   'transfer',
   'secrets',
+  'team-secrets',
   'messages',
   'alerts',
   'policy',

@@ -246,6 +246,27 @@ export const LIMITS = {
   /** The marks `=,.[{#` in a TOML file, which are counted before it is parsed. A person takes about ten. */
   tomlMarks: 400_000,
 
+  // Team secrets. Nodes must agree on the first six.
+  secretNameLength: 200,
+  /** The `[[secrets]]` tables of a policy. */
+  policySecretRules: 1_000,
+  /** In one version: the earlier ones that it lists, the former readers that it names, and the bans or ended keys. */
+  secretReplaces: 200,
+  secretKnownTo: 20,
+  secretHeard: 500,
+  /** One identity's statements of sealed keys. Each has room for about 700. */
+  secretKeyStatements: 20_000,
+  /** One value. A private key with its chain of certificates takes about 10 KiB. */
+  secretBytes: 32 * KiB,
+  /** The secrets that a team has, not counting removed ones. */
+  secrets: 5_000,
+  /** A .env file, and the values of one import or one `secret run` together. */
+  envFileBytes: 4 * MiB,
+  /** A member's statements are stored however full the store is, if they are about secrets and it has no more than this. */
+  secretSignerBytes: 128 * MiB,
+  /** How long root's `secret run` waits for a server's daemon to start. */
+  secretServiceMs: 20_000,
+
   // Hosts' journals.
   /** A host's own journals together. A reader keeps twice this for each host, and the next for all of them. */
   journalBytes: 256 * MiB,

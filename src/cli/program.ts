@@ -14,6 +14,7 @@ import { addNodeCommands } from './commands/node.js'
 import { addOutputCommands } from './commands/outputs.js'
 import { addPageCommand } from './commands/page.js'
 import { addPeerCommands } from './commands/peers.js'
+import { addSecretCommands } from './commands/secret.js'
 import { addTeamCommands } from './commands/team.js'
 import { addTryingCommands } from './commands/trying.js'
 import { addUpkeepCommands } from './commands/upkeep.js'
@@ -36,7 +37,7 @@ const SECTIONS = {
   'Files:': [addFileCommands],
   'Peers:': [addPeerCommands],
   'Messages:': [addMessageCommands],
-  'Passwords, and files in memory:': [addVaultCommands, addBoxCommands],
+  'Passwords, and files in memory:': [addSecretCommands, addVaultCommands, addBoxCommands],
   'Upkeep:': [addUpkeepCommands, addPageCommand, addCompletionCommand],
   'Trying it:': [addTryingCommands],
 }

@@ -25,16 +25,18 @@ export function sealTo(identity: Uint8Array, message: Uint8Array): Buffer {
   return sealed
 }
 
-export type Unsealer = (sealed: Uint8Array) => Buffer | undefined
+/** With `into`, which the caller may have guarded, the message must be of that length. */
+export type Unsealer = (sealed: Uint8Array, into?: Buffer) => Buffer | undefined
 
 /** Lends `work` the means to open what was sealed to this identity. */
 export function withUnsealer<T>(identity: SigningKey, work: (unseal: Unsealer) => Promise<T>): Promise<T> {
   const publicKey = exchangeKeyOf(identity.publicKey)
   return withScratchAsync(32, (secret) => {
     identity.lendSeed((seed) => sodium.crypto_sign_ed25519_sk_to_curve25519(secret, seed))
-    return work((sealed) => {
+    return work((sealed, into) => {
       if (sealed.length < sodium.crypto_box_SEALBYTES) return undefined
-      const message = Buffer.alloc(sealed.length - sodium.crypto_box_SEALBYTES)
+      const message = into ?? Buffer.alloc(sealed.length - sodium.crypto_box_SEALBYTES)
+      if (message.length !== sealed.length - sodium.crypto_box_SEALBYTES) return undefined
       return sodium.crypto_box_seal_open(message, sealed, publicKey, secret) ? message : undefined
     })
   })

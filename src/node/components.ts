@@ -30,6 +30,7 @@ import {
 } from '../modules/peers/index.js'
 import { waitingRequests } from '../modules/requests/index.js'
 import { UnlockedStores } from '../modules/secrets/index.js'
+import { SecretChores, SecretKeeper } from '../modules/team-secrets/index.js'
 import { Echoes, Introductions, keyRuleWarnings, Steps, type WaitingSource } from '../modules/teams/index.js'
 import { Exports, Imports } from '../modules/transfer/index.js'
 import { Records } from '../store/records.js'
@@ -65,6 +66,8 @@ export interface Components {
   readonly teamState: TeamState
   readonly steps: Steps
   readonly echoes: Echoes
+  readonly secretKeeper: SecretKeeper
+  readonly secretChores: SecretChores
   readonly introductions: Introductions
   readonly outputs: ManagedFiles
   readonly deadlines: Deadlines
@@ -136,6 +139,8 @@ export async function loadComponents(
   })
   const steps = new Steps({ teamState, author, ledger, recoveryGate })
   const echoes = new Echoes(context, { identity, ledger, teamState, steps, recoveryGate })
+  const secretKeeper = new SecretKeeper(context, { ledger, teamState })
+  const secretChores = new SecretChores(context, { identity, author, ledger, recoveryGate, secretKeeper })
   const introductions = new Introductions(context, { identity, author, ledger, trust })
   const envelopes = new Envelopes(context)
   const inbox = new Inbox(context, { identity, ledger })
@@ -165,6 +170,7 @@ export async function loadComponents(
     introductions,
     deadlines,
     shelf,
+    secretKeeper,
     outputs,
   ]
   for (const component of stored) await component.load()
@@ -174,6 +180,8 @@ export async function loadComponents(
   pruner.wake()
   await succession.recover()
   feedKeyring({ trust, reputations, standings, ledger })
+  secretKeeper.start()
+  secretChores.start()
 
   return {
     context,
@@ -202,6 +210,8 @@ export async function loadComponents(
     teamState,
     steps,
     echoes,
+    secretKeeper,
+    secretChores,
     introductions,
     outputs,
     deadlines,

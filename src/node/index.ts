@@ -42,6 +42,13 @@ export type { Behaviour } from '../core/reputation.js'
 export type { Trust } from '../core/trust.js'
 export type { Attachment, Draft } from '../modules/messages/index.js'
 export type { ReputationSource } from '../modules/peers/index.js'
+export type { SecretChange } from '../core/secrets/changes.js'
+export type {
+  SecretListing,
+  SecretReadOptions,
+  SecretsWritten,
+  SecretValues,
+} from '../modules/team-secrets/index.js'
 export type { Synced } from '../modules/sync/index.js'
 export type { Settings } from '../kernel/settings/schema.js'
 export type {
@@ -57,6 +64,7 @@ export type {
   PendingItem,
   Recovered,
   RecoverOptions,
+  Removed as TeamRemoved,
   RemoveOptions as TeamRemoveOptions,
   Signing,
   StepOptions,
@@ -81,7 +89,7 @@ export type {
   TeamHost,
 } from '../modules/access/index.js'
 export type { AccessRequest, RequestOptions } from '../modules/requests/index.js'
-export type { AccessApi, HostsApi, OutputsApi, TeamApi } from './team-types.js'
+export type { AccessApi, HostsApi, OutputsApi, SecretsApi, TeamApi } from './team-types.js'
 export type {
   AccessHistory,
   ChangeCause,

@@ -105,6 +105,14 @@ export function facadeOf(runtime: Runtime): KithNode {
       request: async (role, options) => node.call('access-request', { role }, options),
       requests: () => node.call('access-requests'),
     },
+    secrets: {
+      set: async (name, value) => node.call('secret-set', { name, value }),
+      get: async (name, options) => node.call('secret-get', { name }, options),
+      getAll: async (prefix) => node.call('secret-get-all', { prefix }),
+      list: (prefix) => node.call('secret-list', { prefix }),
+      remove: async (name) => node.call('secret-remove', { name }),
+      import: async (file, prefix) => node.call('secret-import', { file, prefix }),
+    },
     hosts: {
       list: () => node.call('host-list'),
       invite: async (name, options) => node.call('host-invite', { name }, options),

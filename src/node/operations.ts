@@ -9,6 +9,7 @@ import { Policies, POLICY_OPERATIONS } from '../modules/policy/index.js'
 import { REQUEST_OPERATIONS } from '../modules/requests/index.js'
 import { BOX_OPERATIONS, VAULT_OPERATIONS } from '../modules/secrets/index.js'
 import { CatchUp, PEER_OPERATIONS, Peers } from '../modules/sync/index.js'
+import { secretsExposedTo, TEAM_SECRET_OPERATIONS } from '../modules/team-secrets/index.js'
 import { Hosts, Inviting, TEAM_OPERATIONS, Teams } from '../modules/teams/index.js'
 import { TRANSFER_OPERATIONS } from '../modules/transfer/index.js'
 import { UPKEEP_OPERATIONS } from '../modules/upkeep/index.js'
@@ -30,6 +31,7 @@ export const OPERATIONS = {
   ...POLICY_OPERATIONS,
   ...JOURNAL_OPERATIONS,
   ...MESSAGE_OPERATIONS,
+  ...TEAM_SECRET_OPERATIONS,
   ...VAULT_OPERATIONS,
   ...BOX_OPERATIONS,
   ...TRANSFER_OPERATIONS,
@@ -72,6 +74,10 @@ export function operationDepsOf(runtime: Runtime): OperationDeps {
     recoveryGate,
     catchUp,
     sources: WAITING_SOURCES,
+    secrets: {
+      tend: () => components.secretChores.tend(),
+      exposedTo: (name) => secretsExposedTo(components.secretKeeper, name),
+    },
     network,
   })
   return {

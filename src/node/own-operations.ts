@@ -110,12 +110,14 @@ export const OWN_OPERATIONS = {
     permission: 'change',
     signs: true,
     input: {},
-    run: async ({ runtime, recoveryGate, succession, inbox, teams, teamState, catchUp }) => {
+    run: async ({ runtime, recoveryGate, succession, inbox, secretKeeper, teams, teamState, catchUp }) => {
       // An admin's rotation signs a charter.
       const behind = await catchUp.pull()
       // Asked before the new key is written, since a leftover one would stop every backup.
       recoveryGate.requireReleased('rotations')
-      const signed = await catchUp.handingOver(() => succession.rotate(inbox.handOver, teams.seatHandover))
+      const signed = await catchUp.handingOver(() =>
+        succession.rotate(secretKeeper.handingOver(inbox.handOver), teams.seatHandover),
+      )
       const warnings = teamState.id === undefined ? [] : [...behind, ...signed.warnings]
       return { ...signed.result, ...idOf(runtime), ...(warnings.length > 0 && { warnings }) }
     },

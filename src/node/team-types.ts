@@ -1,12 +1,5 @@
 import type { Exported } from '../kernel/views.js'
-import type {
-  Confirmations,
-  Output,
-  OutputChange,
-  OutputFormat,
-  OutputOptions,
-  TeamHost,
-} from '../modules/access/index.js'
+import type { Output, OutputChange, OutputFormat, OutputOptions, TeamHost } from '../modules/access/index.js'
 import type {
   AccessHistory,
   ConnectionHistory,
@@ -32,6 +25,7 @@ import type {
   PendingItem,
   Recovered,
   RecoverOptions,
+  Removed,
   RemoveOptions,
   Signing,
   StepOptions,
@@ -42,6 +36,12 @@ import type {
   HostInvited,
   HostInviteOptions,
 } from '../modules/teams/index.js'
+import type {
+  SecretListing,
+  SecretReadOptions,
+  SecretsWritten,
+  SecretValues,
+} from '../modules/team-secrets/index.js'
 
 /** The `kith team` commands. Nothing here asks first: to do that, call with `dryRun` and then with `expect`. */
 export interface TeamApi {
@@ -57,10 +57,7 @@ export interface TeamApi {
   /** Grants access to the keys in an authorized_keys file. */
   import(file: KeyInput, options: ImportOptions & Signing): Promise<TeamChange>
   /** Removes a member. With `waitMs`, it resolves when every host has answered, or when that time is up. */
-  remove(
-    name: string,
-    options?: RemoveOptions & Signing & { waitMs?: number | undefined },
-  ): Promise<TeamChange & Confirmations>
+  remove(name: string, options?: RemoveOptions & Signing & { waitMs?: number | undefined }): Promise<Removed>
   /** Gives a person or a host another name, with the same keys and roles. It is a new charter. */
   rename(from: string, to: string, options?: Signing): Promise<TeamChange>
   addAdmin(name: string, options?: Pick<CharterOptions, 'quorum'> & Signing): Promise<TeamChange>
@@ -110,6 +107,18 @@ export interface AccessApi {
   request(role: string, options: RequestOptions): Promise<TeamChange & { id: string | null }>
   /** The requests of the last days, and what has become of each. */
   requests(): AccessRequest[]
+}
+
+/** The `kith secret` commands. A string cannot be wiped, so give values as bytes where you can. */
+export interface SecretsApi {
+  set(name: string, value: Uint8Array | string): Promise<SecretsWritten>
+  get(name: string, options?: SecretReadOptions): Promise<SecretValues>
+  /** Every secret under a prefix that this identity may read. */
+  getAll(prefix: string): Promise<SecretValues>
+  list(prefix?: string): SecretListing[]
+  remove(name: string): Promise<SecretsWritten>
+  /** Sets a secret for each variable of a .env file, which is given as its contents. It sets all, or none. */
+  import(file: Uint8Array | string, prefix: string): Promise<SecretsWritten>
 }
 
 /** The `kith host` commands. */

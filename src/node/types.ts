@@ -30,7 +30,7 @@ import type { Synced } from '../modules/sync/index.js'
 import type { Invited, InviteOptions, Joined, JoinOptions } from '../modules/teams/index.js'
 import type { ExportFormat, ExportOptions } from '../modules/transfer/index.js'
 import type { BackedUp, Check, LogEntry, LogOptions } from '../modules/upkeep/index.js'
-import type { AccessApi, HostsApi, OutputsApi, TeamApi } from './team-types.js'
+import type { AccessApi, HostsApi, OutputsApi, SecretsApi, TeamApi } from './team-types.js'
 
 /** What to call an input in messages, such as its file name. */
 export interface Sourced {
@@ -129,6 +129,7 @@ export interface KithNode {
   resume(): Promise<void>
   readonly team: TeamApi
   readonly access: AccessApi
+  readonly secrets: SecretsApi
   readonly hosts: HostsApi
   readonly outputs: OutputsApi
 }

@@ -255,6 +255,18 @@ const VOLUME = record('Volume', {
 /** An unbroken run of the entries of one host's journal. */
 export type Volume = z.infer<typeof VOLUME>
 
+const HELD_SECRET = record('HeldSecret', {
+  /** The body of its statement, as CBOR in base64. */
+  body: z.string(),
+  from: KEY_ID,
+  since: z.number(),
+  bans: z.array(z.string()).readonly(),
+  policies: z.array(z.string()).readonly(),
+  /** Its key as it was sealed to this identity, in base64. A locked node cannot tell which of several is good. */
+  sealed: z.array(z.string()).readonly(),
+})
+export type HeldSecret = z.infer<typeof HELD_SECRET>
+
 /** A `z.record` is a table of many records of one type. A `z.object` is a table of a few, each with its name. */
 export const RECORD_SCHEMAS = {
   addresses: z.record(z.string(), CONTACT),
@@ -279,6 +291,7 @@ export const RECORD_SCHEMAS = {
   outputs: z.record(z.string(), OUTPUT_RECORD),
   peers: z.record(KEY_ID, PEER_RECORD),
   scores: z.record(KEY_ID, SCORE_RECORD),
+  secrets: z.record(z.string(), HELD_SECRET),
   team: z.object({ anchor: ANCHOR, droppedFiles: DROPPED_FILES }),
 } satisfies Record<RecordTable, z.ZodRecord | z.ZodObject>
 

@@ -34,6 +34,8 @@ export const TABLES = {
   outputs: 'w',
   peers: 'p',
   scores: 'r',
+  /** The present versions of team secrets as this node took them, still encrypted, by their ids. */
+  secrets: 'x',
   statements: 's',
   /** The team, the charter adopted, and the last one whose checkpoint is complete. Also the dropped files. */
   team: 't',

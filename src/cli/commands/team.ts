@@ -11,6 +11,7 @@ import { warnIfOld } from '../support/old-news.js'
 import { statusLines } from '../support/team-status.js'
 import { takeStep, withStepFlags, type StepFlags } from '../support/team-step.js'
 import { colour } from '../support/terminal.js'
+import { replacementLines } from './secret.js'
 import { addApprovalCommands } from './team-approvals.js'
 import { addCharterCommands, spareAdvice } from './team-charter.js'
 
@@ -180,7 +181,10 @@ async function remove(cli: Cli, name: string, flags: RemoveFlags): Promise<void>
       cli.out.progress('Waiting for hosts', () =>
         cli.client.call('team-remove', { name, role, key, wait, keepInvitation, ...step }, parts),
       ),
-    after: (signed) => confirmationLines(signed, wait !== undefined),
+    after: (signed) => [
+      ...confirmationLines(signed, wait !== undefined),
+      ...replacementLines(name, signed.secretsToReplace),
+    ],
   })
   if (wait !== undefined && !flags.dryRun && !isConfirmed(result)) process.exitCode = 1
 }

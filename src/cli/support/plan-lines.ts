@@ -20,7 +20,7 @@ const loginCount = (changes: readonly LoginChange[], change: LoginChange['change
     .reduce((sum, { names, hosts }) => sum + names.length * hosts.length, 0)
 
 export function planLines(plan: PolicyPlan, showsAll: boolean): string[] {
-  const { effects, logins, checks, missing, outside, risks } = plan
+  const { effects, logins, secrets, checks, missing, outside, risks } = plan
   const named = (names: readonly string[]): string => (showsAll ? names.join(', ') : someOf(names))
   const cut = (lines: readonly string[], indent = '  '): string[] => {
     const shown = showsAll ? lines : lines.slice(0, MOST_LINES)
@@ -57,6 +57,15 @@ export function planLines(plan: PolicyPlan, showsAll: boolean): string[] {
     ['People', diff(ofEffects(false))],
     ['Policy', diff(ofEffects(true))],
     ['Logins', diff((['loses', 'gains'] as const).flatMap(loginLines))],
+    [
+      'Secrets',
+      diff(
+        secrets.map(({ change, right, names, secrets: some }) => ({
+          change,
+          text: `${right} ${named(some)}: ${named(names)}`,
+        })),
+      ),
+    ],
     ['Not in the file, and staying', missing.length > 0 ? [`  ${named(missing)}`] : []],
     ['Outside the policy', cut(outsideLines(outside, named))],
     ['Take care', cut(risks.map((risk) => `${colour.yellow('!')} ${printable(risk)}`))],

@@ -28,6 +28,7 @@ const hex = (length: number): Field<string> => ({
 
 export const hash = hex(32)
 export const shortHash = hex(16)
+export const tag = hex(8)
 export const signature = plain(byteString(64))
 export const name = plain(z.string().refine(isName))
 export const namePattern = plain(z.string().refine(isNamePattern))

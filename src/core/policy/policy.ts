@@ -64,6 +64,17 @@ export interface Check {
   readonly can: boolean
 }
 
+/** The holders of `roles`, `people`, the hosts of `groups`, and `hosts`. */
+export type SecretUsers = Pick<AllowRule, 'roles' | 'people' | 'groups' | 'hosts'>
+
+/** Says who may read and write some team secrets. Neither right includes the other. */
+export interface SecretRule {
+  /** Names and patterns. */
+  readonly names: readonly string[]
+  readonly read: SecretUsers
+  readonly write: SecretUsers
+}
+
 export interface Policy {
   readonly groups: readonly HostGroup[]
   /** Rules only allow, so their order decides nothing. People are told of a rule by its place here, from 1. */
@@ -71,7 +82,14 @@ export interface Policy {
   readonly roles: readonly RoleSettings[]
   readonly keys: KeyRules
   readonly checks: readonly Check[]
+  readonly secrets?: readonly SecretRule[] | undefined
 }
+
+/** Whom each of a policy's rules names, for logins and for secrets. */
+export const usersIn = ({ rules, secrets = [] }: Policy): SecretUsers[] => [
+  ...rules,
+  ...secrets.flatMap(({ read, write }) => [read, write]),
+]
 
 export const EMPTY_POLICY: Policy = {
   groups: [],

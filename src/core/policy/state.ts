@@ -1,14 +1,17 @@
 // Which policy is in force. Each revision names those that it replaces, and the heads are the ones that no agreed
 // revision has replaced. There is normally one. With several, a login needs all of them: so of two revisions at
 // once, what either drops is dropped, and what only one adds waits for the next.
+import { Groups } from '../../base/groups.js'
 import { LIMITS } from '../../base/limits.js'
 import { compareText } from '../../base/text.js'
 import type { Revision } from '../kinds/decision-marks.js'
+import type { Role } from '../kinds/grant.js'
 import { hashOf } from '../kinds/hash.js'
 import type { PolicyText } from '../kinds/policy-text.js'
 import { decisionsIn, type Decision, type DecisionSources } from '../team/decisions.js'
 import type { TeamFacts } from '../team/facts.js'
-import { areRemovalsSigned, removalsOf, type Removals } from './people.js'
+import { renamed, renamesIn } from '../team/renames.js'
+import { areRemovalsSigned, ends, removalsOf, type Removal, type Removals } from './people.js'
 import type { Policy, RoleSettings } from './policy.js'
 import { joinPieces, readPolicy, type ReadPolicy, type Unread } from './text.js'
 
@@ -83,6 +86,18 @@ function stateOf(revisions: readonly PolicyDecision[], { facts, roster }: Decisi
     replaced,
     due: unsigned.flatMap(({ id, list }) => (typeof list === 'string' ? [] : [{ id, ...list }])),
   }
+}
+
+/** Gives a test of whether one of the removals that are `due` ends a role. */
+export function isDueToEnd(sources: DecisionSources): (role: Role) => boolean {
+  const leaving = new Groups<string, Removal>()
+  const renames = renamesIn(sources.roster.checkpoint.bans)
+  for (const { at, removals } of policyOf(sources).due) {
+    const since = renames.filter((rename) => rename.at > at)
+    for (const removal of removals.map((one) => renamed(one, since)))
+      if (!removal.isReplaced) leaving.toggle(removal.name, removal, true)
+  }
+  return (role) => [...leaving.get(role.name)].some((removal) => ends(removal, role))
 }
 
 /** By a text's last piece, so that a text is read once, and forgotten with its statements. */

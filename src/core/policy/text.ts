@@ -6,6 +6,7 @@ import { decodeCbor, encodeCbor } from '../cbor.js'
 import { areOptions } from '../key-options.js'
 import * as field from '../kinds/fields.js'
 import type { PolicyText } from '../kinds/policy-text.js'
+import { isSecretPattern } from '../secrets/names.js'
 import {
   isAccountName,
   SELF,
@@ -16,6 +17,8 @@ import {
   type Policy,
   type RequestTerms,
   type RoleSettings,
+  type SecretRule,
+  type SecretUsers,
 } from './policy.js'
 
 /**
@@ -29,7 +32,7 @@ const roles = field.list(field.roleName)
 const patterns = field.list(field.namePattern)
 const account = field.plain(z.string().refine((text) => text === SELF || isAccountName(text)))
 
-const FIELDS: field.Fields<Policy> = {
+const FIELDS: field.Fields<Omit<Policy, 'secrets'>> = {
   groups: field.list(field.record<HostGroup>({ name: field.name, hosts: patterns })),
   rules: field.list(
     field.record<AllowRule>({
@@ -62,8 +65,32 @@ const FIELDS: field.Fields<Policy> = {
   checks: field.list(field.record<Check>({ who: field.name, on: field.name, as: account, can: flag })),
 }
 
-export const writePolicy = (policy: Policy): Uint8Array =>
-  encodeCbor({ version: VERSION, ...field.writeFields(FIELDS, policy) })
+const users = field.record<SecretUsers>({
+  roles,
+  people: field.list(field.name),
+  groups: field.list(field.name),
+  hosts: patterns,
+})
+
+/** This field is left out if there are no such rules. */
+const SECRETS = {
+  secrets: field.list(
+    field.record<SecretRule>({
+      names: field.list(field.plain(z.string().refine(isSecretPattern))),
+      read: users,
+      write: users,
+    }),
+  ),
+}
+
+export function writePolicy(policy: Policy): Uint8Array {
+  const { secrets = [] } = policy
+  return encodeCbor({
+    version: VERSION,
+    ...field.writeFields(FIELDS, policy),
+    ...(secrets.length > 0 && field.writeFields(SECRETS, { secrets })),
+  })
+}
 
 /** Why a node cannot have a text: it has not all arrived, or needs a later release. */
 export type Unread = 'incomplete' | 'unreadable'
@@ -78,16 +105,18 @@ export interface ReadPolicy {
 export function readPolicy(bytes: Uint8Array): ReadPolicy | undefined {
   const raw = bytes.length <= LIMITS.policyBytes ? decodeCbor(bytes) : undefined
   if (!(raw instanceof Map) || raw.get('version') !== VERSION) return undefined
-  const policy = field.readFields(FIELDS, raw)
+  const fields = { ...FIELDS, ...(raw.has('secrets') && SECRETS) }
+  const policy = field.readFields<Policy>(fields as field.Fields<Policy>, raw)
   if (!policy || countFaults(policy).length > 0) return undefined
-  return { policy, hasMore: raw.size > Object.keys(FIELDS).length + 1 }
+  return { policy, hasMore: raw.size > Object.keys(fields).length + 1 }
 }
 
-function countFaults({ rules, groups, checks }: Policy): string[] {
+function countFaults({ rules, groups, checks, secrets = [] }: Policy): string[] {
   const counts = [
     [rules.length, LIMITS.policyRules, 'rule'],
     [groups.length, LIMITS.policyGroups, 'group'],
     [checks.length, LIMITS.policyChecks, 'check'],
+    [secrets.length, LIMITS.policySecretRules, 'secrets table'],
   ] as const
   return counts
     .filter(([count, most]) => count > most)

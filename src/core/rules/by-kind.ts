@@ -14,9 +14,11 @@ import { isTeamContent, kindOf } from '../kinds/table.js'
 import { policyOf } from '../policy/state.js'
 import { adminNodesOf } from '../policy/leases.js'
 import { requestId, requestsOf, type StandingRequest } from '../policy/requests.js'
+import { SecretAccess } from '../secrets/access.js'
 import { seatOf } from '../team/charters.js'
 import { decisionsIn } from '../team/decisions.js'
 import { isOpen } from '../team/invitations.js'
+import { NO_HOSTS } from '../team/listed-hosts.js'
 import { endOf, isInForceAt, type RoleAssignment } from '../team/roles.js'
 import type { Roster } from '../team/roster.js'
 import type { Team } from '../team/team.js'
@@ -47,6 +49,7 @@ interface TeamGrounds extends Team, Pick<Grounds, 'receiptIdOf' | 'belongsToTeam
   readonly banIds: ReadonlySet<string>
   readonly enrolmentIds: ReadonlySet<string>
   readonly standingRequests: ReadonlyMap<string, StandingRequest>
+  readonly secretAccess: SecretAccess
 }
 
 interface PersonalRules<C extends PersonalContent> {
@@ -228,6 +231,17 @@ const TEAM_RULES: { readonly [C in TeamContent as C['type']]: TeamRules<C> } = {
         : 'its signer has taken nobody in by that token',
     isInForce: needsNoQuorum,
   },
+  secret: {
+    whyNotCounted: ({ issuer, content }, { secretAccess }) =>
+      secretAccess.may('write', content.name, issuer)
+        ? undefined
+        : 'the signer may not write that secret now',
+    isInForce: needsNoQuorum,
+  },
+  'secret-keys': {
+    whyNotCounted: ({ issuer }, team) => (team.belongsToTeam(issuer) ? undefined : 'it is not from a member'),
+    isInForce: needsNoQuorum,
+  },
   sightings: {
     whyNotCounted: ({ issuer }, team) => (team.belongsToTeam(issuer) ? undefined : NOT_A_MEMBERS_NODE),
     isInForce: needsNoQuorum,
@@ -273,6 +287,7 @@ function teamGroundsOf(team: Team, grounds: Grounds): TeamGrounds {
     lapses: new Map(roster.lapses.map((role) => [roleTopic(role), role])),
     banIds: new Set(roster.bans.all.map(({ id }) => id)),
     standingRequests: new Map(requestsOf(team).map((one) => [one.id, one])),
+    secretAccess: new SecretAccess(team, NO_HOSTS),
     enrolmentIds: new Set([
       ...roster.invitations.flatMap(({ enrolments }) => enrolments.map(enrolmentId)),
       ...roster.checkpoint.invitations.flatMap(({ spent }) => spent),

@@ -11,7 +11,7 @@ import { agreements, everJoined, usesByToken } from './ever-joined.js'
 import type { TeamFacts } from './facts.js'
 import { pardonedKeys } from './pardons.js'
 import { perRoster } from './per-roster.js'
-import { renamesIn, renamesSince } from './renames.js'
+import { renamed, renamesIn, renamesSince } from './renames.js'
 import { endOf } from './roles.js'
 import type { Team } from './team.js'
 
@@ -26,6 +26,8 @@ interface Evidence {
   readonly signed: ReadonlySet<string>
   /** Those of them that a quorum signed together with the key, and not by way of a token. */
   readonly granted: ReadonlySet<string>
+  /** Those that a token for hosts gave, as they are after any renames. */
+  readonly asHosts: ReadonlySet<string>
   /** Every name that each key has been given, in any way. */
   readonly names: MultiMap<KeyId, string>
   /** The tokens for patterns by which each key has taken each name. */
@@ -58,7 +60,9 @@ const evidenceIn = perRoster(({ charter, charters, facts, roster, world }): Evid
     }
     for (const { key, name } of [...named.flat(), ...[...tokens.values()].flatMap(usesOf)])
       names.add(key, name)
-    return { signed: new Set(named.flat().map(idOf)), granted, names, chosenBy }
+    const hosts = [...tokens.values()].filter(isForHosts).flatMap(usesOf)
+    const asHosts = new Set([...hosts, ...hosts.map((use) => renamed(use, roster.bans.renames))].map(idOf))
+    return { signed: new Set(named.flat().map(idOf)), granted, asHosts, names, chosenBy }
   }
   const all = gather(() => true)
   if (pardoned.size === 0) return all
@@ -79,6 +83,10 @@ function renamedBy(charter: Charter, facts: TeamFacts): Named[] {
 export function isNameSigned(team: Team, holder: Named): boolean {
   return !isIdentity(holder.key) || evidenceIn(team).signed.has(idOf(holder))
 }
+
+/** Whether this key took this name by a token for hosts. */
+export const isNamedAsHost = (team: Team, holder: Named): boolean =>
+  evidenceIn(team).asHosts.has(idOf(holder))
 
 export interface HostName {
   readonly name: string

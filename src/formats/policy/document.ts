@@ -95,12 +95,9 @@ export class PolicyDocument {
   }
 
   #refuseLaterFormats(): void {
-    const { version, secrets } = this.#toml.value
+    const { version } = this.#toml.value
     if (typeof version === 'number' && version > POLICY_FILE_VERSION)
       throw this.fault(['version'], `this release reads version ${POLICY_FILE_VERSION} only`, 'upgrade Kith')
-    if (secrets === undefined) return
-    const hint = 'take [[secrets]] out of the file, since nothing would enforce it'
-    throw this.fault(['secrets'], 'this release has no team secrets', hint)
   }
 
   #refuseTooMany(): void {
@@ -108,6 +105,7 @@ export class PolicyDocument {
       ['people', 'person', 'people', LIMITS.policyPeople],
       ['hosts', 'group', 'groups', LIMITS.policyGroups],
       ['allow', 'rule', 'rules', LIMITS.policyRules],
+      ['secrets', '[[secrets]] table', '[[secrets]] tables', LIMITS.policySecretRules],
       ['check', 'check', 'checks', LIMITS.policyChecks],
     ] as const
     for (const [setting, one, many, limit] of limits) {

@@ -98,6 +98,30 @@ const check = table(
   'a table that starts with [[check]]',
 )
 
+const user = z.union(
+  [
+    text,
+    table(
+      { role: text.optional(), person: text.optional(), hosts: text.optional() },
+      'a role, a person or hosts',
+    ),
+  ],
+  'a role, a person or a group of hosts in quotes',
+)
+
+const secrets = table(
+  {
+    names: texts.describe('Names of secrets, and patterns such as "prod/*".'),
+    read: oneOrMore(user, 'a list of roles, people and groups of hosts, such as ["ops", "prod"]').describe(
+      'Roles, people, groups and hosts. For a word that is several, write { role = "ci" }, { person = "ci" } or { hosts = "ci" }.',
+    ),
+    write: oneOrMore(user, 'a list of roles and people, such as ["ops"]')
+      .describe('Who may set and remove them. That does not let them read.')
+      .optional(),
+  },
+  'a table that starts with [[secrets]]',
+)
+
 export const POLICY_FILE = table(
   {
     version: z
@@ -126,6 +150,10 @@ export const POLICY_FILE = table(
     )
       .describe('What every key must be.')
       .optional(),
+    secrets: z
+      .array(secrets, 'tables that each start with [[secrets]], in two brackets')
+      .describe('Who reads and writes which team secrets. Rules only allow.')
+      .optional(),
     check: z
       .array(check, 'tables that each start with [[check]], in two brackets')
       .describe('What must be true, or the file is not applied.')
@@ -138,6 +166,7 @@ export type PolicyFile = z.output<typeof POLICY_FILE>
 export type PersonEntry = z.output<typeof person>
 export type RuleEntry = z.output<typeof rule>
 export type RoleEntry = z.output<typeof role>
+export type SecretsEntry = z.output<typeof secrets>
 export type CheckEntry = z.output<typeof check>
 
 /** Draft 7, which editors of TOML read. */

@@ -1,13 +1,11 @@
-import { Groups } from '../../base/groups.js'
 import { approvalOf, matterId } from '../../core/kinds/decision-marks.js'
 import type { Role } from '../../core/kinds/grant.js'
-import { ends, type Removal } from '../../core/policy/people.js'
 import type { Policy } from '../../core/policy/policy.js'
 import { requestedRoles, type RequestedRole } from '../../core/policy/requests.js'
-import { policyOf } from '../../core/policy/state.js'
+import { isDueToEnd, policyOf } from '../../core/policy/state.js'
 import { decisionsIn } from '../../core/team/decisions.js'
 import { isNameSigned } from '../../core/team/given-names.js'
-import { renamed, renamesIn, renamesLeadingTo } from '../../core/team/renames.js'
+import { renamesIn, renamesLeadingTo } from '../../core/team/renames.js'
 import { isInForceAt } from '../../core/team/roles.js'
 import type { Team } from '../../core/team/team.js'
 import { fingerprintOf } from '../../formats/keys/key-text.js'
@@ -38,14 +36,9 @@ export function accessOf(team: Team, policy?: Policy): PolicyAccess {
 function peopleOf(team: Team, { logins }: AccessPlan, requested: readonly RequestedRole[]): People {
   const agreed = new Set(decisionsIn(team).flatMap(({ id, standing }) => (standing === 'agreed' ? [id] : [])))
   const signed = new WeakMap<object, boolean>()
-  const leaving = new Groups<string, Removal>()
   const renames = renamesIn(team.roster.checkpoint.bans)
-  for (const { at, removals } of policyOf(team).due) {
-    const since = renames.filter((rename) => rename.at > at)
-    for (const removal of removals.map((one) => renamed(one, since)))
-      if (!removal.isReplaced) leaving.toggle(removal.name, removal, true)
-  }
-  const stays = (role: Role): boolean => ![...leaving.get(role.name)].some((removal) => ends(removal, role))
+  const isLeaving = isDueToEnd(team)
+  const stays = (role: Role): boolean => !isLeaving(role)
   return {
     holders: [...team.roster.assignments.filter(isInForceAt(team.nowMs)), ...requested].filter(stays),
     logins: [...logins, ...requestedLogins(team, requested)].filter(stays),

@@ -231,6 +231,7 @@ export class Membership implements Retention {
       admin: this.#seated.has(issuer),
       witness: this.#witnesses.has(issuer),
       member: this.includes(issuer),
+      keeper: this.members.has(issuer),
     }
     switch (signedBy.find((signer) => is[signer])) {
       case 'admin':
@@ -238,6 +239,8 @@ export class Membership implements Retention {
         return LIMITS.teamStatements - (index.byIssuer.get(issuer)?.count ?? 0)
       case 'member':
         return LIMITS.memberStatements - facts.countBy(issuer, code)
+      case 'keeper':
+        return LIMITS.secretSignerBytes / LIMITS.statementUnitBytes - (index.byIssuer.get(issuer)?.units ?? 0)
       case undefined:
         return this.#formerAllowance(code, issuer) - facts.countBy(issuer, code)
     }

@@ -5,7 +5,15 @@ import { durationText, LATEST_TIME_MS } from '../../base/time.js'
 import { areOptions } from '../../core/key-options.js'
 import { isIdentity, type KeyId } from '../../core/keys.js'
 import { MEMBER } from '../../core/kinds/grant.js'
-import { EMPTY_POLICY, isAccountName, type AllowRule, type RoleSettings } from '../../core/policy/policy.js'
+import {
+  EMPTY_POLICY,
+  isAccountName,
+  usersIn,
+  type AllowRule,
+  type RoleSettings,
+  type SecretRule,
+  type SecretUsers,
+} from '../../core/policy/policy.js'
 import { policyOf } from '../../core/policy/state.js'
 import { matchesPattern } from '../../core/team/invitations.js'
 import type { HostList } from '../../core/team/listed-hosts.js'
@@ -29,7 +37,7 @@ export function exportPolicy(team: Team, hostList: HostList): Exported {
   requireReadable(team)
   const [members, sites] = [new Members(team, hostList), sitesOf(team, hostList)]
   const [inForce, rival] = policyOf(team).policies
-  const { groups, rules, roles, keys, checks } = inForce ?? EMPTY_POLICY
+  const { groups, rules, roles, keys, checks, secrets = [] } = inForce ?? EMPTY_POLICY
   const old = sites.filter(({ isFirstRelease }) => isFirstRelease).map(({ host }) => host.name)
   const warnings = [...statusWarnings(team), ...(old.length > 0 ? [firstReleaseText(old)] : [])]
   if (rival) warnings.push(ONE_OF_SEVERAL)
@@ -38,6 +46,14 @@ export function exportPolicy(team: Team, hostList: HostList): Exported {
   const undeclared = new Set(ofFiles.flatMap((rule) => rule.roles).filter((role) => !known.has(role)))
   const isBoth = (word: string, isRole: boolean): boolean =>
     isRole ? members.people.has(word) : known.has(word) || undeclared.has(word)
+  const hostWords = new Set([
+    ...groups.flatMap(({ name, hosts }) => [name, ...hosts]),
+    ...[...members.servers, ...sites.map(({ host }) => host.name)],
+    ...usersIn(inForce ?? EMPTY_POLICY).flatMap(({ hosts }) => hosts),
+    ...checks.map(({ on }) => on),
+  ])
+  const isSeveral = (word: string): boolean =>
+    [known, members.people, hostWords].filter((words) => words.has(word)).length > 1
   const ruleLines = (rule: AllowRule): string[] => tableLines(['allow'], ruleSettings(rule, isBoth), true)
   const blocks = [
     [
@@ -64,6 +80,7 @@ export function exportPolicy(team: Team, hostList: HostList): Exported {
     ...roles.map((one) => tableLines(['roles', one.role], roleSettings(one))),
     ...(inForce ? [] : [...undeclared].sort().map((role) => tableLines(['roles', role], {}))),
     keys.minRsaBits === undefined ? [] : tableLines(['keys'], { min_rsa_bits: keys.minRsaBits }),
+    ...secrets.map((one) => tableLines(['secrets'], secretSettings(one, isSeveral), true)),
     ...checks.map(({ who, on, as, can }) => tableLines(['check'], { who, on, as, can }, true)),
   ]
   const text = blocks.flatMap((lines) => (lines.length > 0 ? `${lines.join('\n')}\n` : [])).join('\n')
@@ -118,6 +135,15 @@ function ruleSettings(rule: AllowRule, isBoth: (word: string, isRole: boolean) =
     lease: rule.leaseMs === undefined ? undefined : durationText(rule.leaseMs),
     end_connections: rule.keepsConnections ? false : undefined,
   }
+}
+
+function secretSettings({ names, read, write }: SecretRule, isSeveral: (word: string) => boolean): Settings {
+  const wordsOf = ({ roles, people, groups, hosts }: SecretUsers): (string | Settings)[] => [
+    ...roles.map((role) => (isSeveral(role) ? { role } : role)),
+    ...people.map((person) => (isSeveral(person) ? { person } : person)),
+    ...[...groups, ...hosts].map((word) => (isSeveral(word) ? { hosts: word } : word)),
+  ]
+  return { names, read: wordsOf(read), write: wordsOf(write).length > 0 ? wordsOf(write) : undefined }
 }
 
 function roleSettings({ hardware, approveKeys, request }: RoleSettings): Settings {

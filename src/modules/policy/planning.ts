@@ -2,7 +2,9 @@
 import { slipFor } from '../../base/nearest.js'
 import { someOf } from '../../base/text.js'
 import type { KeyId } from '../../core/keys.js'
-import type { Policy } from '../../core/policy/policy.js'
+import { usersIn, type Policy } from '../../core/policy/policy.js'
+import { SecretAccess } from '../../core/secrets/access.js'
+import { secretChanges } from '../../core/secrets/changes.js'
 import { NO_HOSTS, type HostList } from '../../core/team/listed-hosts.js'
 import type { Team } from '../../core/team/team.js'
 import { PolicyDocument } from '../../formats/policy/document.js'
@@ -17,6 +19,7 @@ import { PeopleComparer } from './people-changes.js'
 import { readPeople, type Person } from './people.js'
 import { resolvePolicy } from './resolving.js'
 import { expiredOptions, lockouts, reachOfGrants, reachOfSharedFiles } from './risks.js'
+import { secretWarnings } from './secret-notes.js'
 import { sitesOf, type Site } from './sites.js'
 import type { PolicyFileOptions, PolicyPlan } from './views.js'
 import { rolesInTeam, Words } from './words.js'
@@ -64,6 +67,8 @@ export function planFor(read: ReadFile, team: Team, hostList: HostList, signer: 
     ...refusedKeyWarnings(policy, after.access),
     ...requestWarnings(policy, after.access),
   )
+  const secretsAfter = new SecretAccess(draft.after, hostList)
+  warnings.push(...secretWarnings(policy, secretsAfter, hostList))
   const logins = loginChanges(before, after, sites)
   if (draft.contents.length > 0) warnings.push(...abilityWarnings(team, NO_HOSTS, 'policy'))
   const me = team.roster.assignments.find(({ key }) => key === team.me)?.name
@@ -73,6 +78,7 @@ export function planFor(read: ReadFile, team: Team, hostList: HostList, signer: 
     plan: {
       effects: trial.effects,
       logins,
+      secrets: secretChanges(new SecretAccess(team, hostList), secretsAfter),
       checks: runChecks(file, policy, after, sites, warnings),
       missing,
       outside: sites.flatMap((site) => outsideOf(site, after.access, nameIn(after, site)) ?? []),
@@ -98,16 +104,12 @@ export function planOnly(read: ReadFile, team: Team, hostList: HostList): Policy
 }
 
 /** To give someone a role defines it, so a slip there is no fault. It shows as a new role that nothing uses. */
-function unusedRoles(
-  { file, people }: ReadFile,
-  { rules, roles }: Policy,
-  inTeam: ReadonlySet<string>,
-): string[] {
+function unusedRoles({ file, people }: ReadFile, policy: Policy, inTeam: ReadonlySet<string>): string[] {
   const used = new Set([
     ...inTeam,
     ...Object.keys(file.settings.roles ?? {}),
-    ...rules.flatMap((rule) => rule.roles),
-    ...roles.flatMap(({ request }) => [...(request?.by ?? []), ...(request?.approvers ?? [])]),
+    ...usersIn(policy).flatMap((rule) => rule.roles),
+    ...policy.roles.flatMap(({ request }) => [...(request?.by ?? []), ...(request?.approvers ?? [])]),
   ])
   const given = [...people.values()].flatMap(({ entries }) => entries.flatMap((entry) => entry.roles))
   return Array.from(new Map(given.filter(([role]) => !used.has(role)).reverse()), ([role, path]) => {

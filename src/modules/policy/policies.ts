@@ -122,11 +122,11 @@ function requireChecks({ plan }: Planned, source: string): void {
 }
 
 /** A host that joins changes the plan and not the effects, so the plan goes into the hash of what was shown. */
-function asShown({ draft, plan: { logins, risks } }: Planned): Draft {
-  const asks = risks.length > 0 || logins.some(({ change }) => change === 'loses')
+function asShown({ draft, plan: { logins, secrets, risks } }: Planned): Draft {
+  const asks = risks.length > 0 || [...logins, ...secrets].some(({ change }) => change === 'loses')
   return {
     ...draft,
     needsConfirmation: draft.needsConfirmation === true || asks,
-    decides: [...(draft.decides ?? []), hashOf('plan', JSON.stringify([logins, risks]))],
+    decides: [...(draft.decides ?? []), hashOf('plan', JSON.stringify([logins, secrets, risks]))],
   }
 }

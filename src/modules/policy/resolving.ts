@@ -10,17 +10,20 @@ import {
   type Check,
   type Policy,
   type RoleSettings,
+  type SecretRule,
+  type SecretUsers,
 } from '../../core/policy/policy.js'
 import { policyFaults } from '../../core/policy/text.js'
+import { parseSecretPattern } from '../../core/secrets/names.js'
 import { entriesOf, type Placed, type PolicyDocument } from '../../formats/policy/document.js'
-import type { CheckEntry, RoleEntry, RuleEntry } from '../../formats/policy/shape.js'
+import type { CheckEntry, RoleEntry, RuleEntry, SecretsEntry } from '../../formats/policy/shape.js'
 import { parseOptions } from '../access/index.js'
-import type { Words } from './words.js'
+import type { Word, Words } from './words.js'
 
 const sorted = (words: readonly string[]): string[] => [...new Set(words)].sort()
 
 export function resolvePolicy(file: PolicyDocument, words: Words): Policy {
-  const { allow, roles = {}, keys, check } = file.settings
+  const { allow, roles = {}, keys, check, secrets } = file.settings
   const policy: Policy = {
     groups: Array.from(words.groups, ([name, hosts]) => ({ name, hosts: sorted(hosts) })).sort((a, b) =>
       compareText(a.name, b.name),
@@ -29,6 +32,7 @@ export function resolvePolicy(file: PolicyDocument, words: Words): Policy {
     roles: rolesOf(file, words, roles),
     keys: { minRsaBits: keys?.min_rsa_bits },
     checks: entriesOf(check, ['check']).map((one) => checkOf(file, words, one)),
+    secrets: entriesOf(secrets, ['secrets']).map((one) => secretRuleOf(file, words, one)),
   }
   const [fault] = policyFaults(policy)
   if (fault === undefined) return policy
@@ -64,14 +68,42 @@ function ruleOf(file: PolicyDocument, words: Words, [rule, path]: Placed<RuleEnt
   })
   const on = entriesOf(rule.on, [...path, 'on']).map((word) => words.groupOrHost(word))
   return {
-    roles: sorted(who.flatMap((one) => ('role' in one ? one.role : []))),
-    people: sorted(who.flatMap((one) => ('person' in one ? one.person : []))),
-    groups: sorted(on.flatMap((one) => ('group' in one ? one.group : []))),
-    hosts: sorted(on.flatMap((one) => ('host' in one ? one.host : []))),
+    ...sortedOut([...who, ...on]),
     accounts: sorted(entriesOf(rule.as, [...path, 'as']).map((one) => file.read(one, parseAccount))),
     options: file.read([rule.options, [...path, 'options']], parseOptions),
     leaseMs: rule.lease === undefined ? undefined : file.read([rule.lease, [...path, 'lease']], parseSpan),
     keepsConnections: rule.end_connections === false || undefined,
+  }
+}
+
+function sortedOut(words: readonly Word[]): SecretUsers {
+  return {
+    roles: sorted(words.flatMap((one) => ('role' in one ? one.role : []))),
+    people: sorted(words.flatMap((one) => ('person' in one ? one.person : []))),
+    groups: sorted(words.flatMap((one) => ('group' in one ? one.group : []))),
+    hosts: sorted(words.flatMap((one) => ('host' in one ? one.host : []))),
+  }
+}
+
+function secretRuleOf(file: PolicyDocument, words: Words, [rule, path]: Placed<SecretsEntry>): SecretRule {
+  const users = (right: 'read' | 'write'): SecretUsers =>
+    sortedOut(
+      entriesOf(rule[right], [...path, right]).map(([word, at]): Word => {
+        if (typeof word === 'string') return words.anyone([word, at])
+        const { role, person, hosts } = word
+        if (Object.keys(word).length === 1) {
+          if (role !== undefined) return { role: words.role([role, at]) }
+          if (person !== undefined) return { person: words.person([person, at]) }
+          if (hosts !== undefined) return words.groupOrHost([hosts, at])
+        }
+        const hint = 'write { role = "ci" }, { person = "ci" } or { hosts = "ci" }'
+        throw file.fault(at, 'this must name a role, a person or hosts', hint)
+      }),
+    )
+  return {
+    names: sorted(entriesOf(rule.names, [...path, 'names']).map((one) => file.read(one, parseSecretPattern))),
+    read: users('read'),
+    write: users('write'),
   }
 }
 

@@ -1,4 +1,5 @@
 // What a node says to its users about who logs in where. Fields may be added; none is ever changed.
+import type { SecretChange } from '../../core/secrets/changes.js'
 import type { Confirmations } from '../access/index.js'
 import type { TeamChange, TeamEffect } from '../teams/index.js'
 
@@ -48,6 +49,8 @@ export interface PolicyPlan {
   effects: TeamEffect[]
   /** By the policy, and by the files that hosts keep for a role. Losses come first. */
   logins: LoginChange[]
+  /** Who gains and loses which team secrets. Losses come first. */
+  secrets: SecretChange[]
   checks: CheckResult[]
   /** The people who are in the team and not in the file, and who stay. */
   missing: string[]

@@ -4,6 +4,7 @@ import { slipFor, withNearest } from '../../base/nearest.js'
 import { quote } from '../../base/text.js'
 import { MEMBER } from '../../core/kinds/grant.js'
 import { parseName } from '../../core/names.js'
+import { usersIn } from '../../core/policy/policy.js'
 import { policyOf } from '../../core/policy/state.js'
 import { isOpen, matchesPattern } from '../../core/team/invitations.js'
 import type { HostList } from '../../core/team/listed-hosts.js'
@@ -20,6 +21,8 @@ export interface WordSources {
   readonly people: ReadonlyMap<string, Person>
 }
 
+export type Word = { role: string } | { person: string } | { group: string } | { host: string }
+
 const isPattern = (text: string): boolean => text.includes('*')
 
 /** The words of the policy in force stay known, so that a file does not become faulty by being applied. */
@@ -31,9 +34,13 @@ export function rolesInTeam(team: Team, members: Members): Set<string> {
       members.rolesOf(name).map(({ role }) => role),
     ),
     ...roster.invitations.flatMap((one) => (isOpen(one, nowMs) ? one.terms.roles : [])),
-    ...policyOf(team).policies.flatMap(({ rules, roles }) => [
-      ...rules.flatMap((rule) => rule.roles),
-      ...roles.flatMap(({ role, request }) => [role, ...(request?.by ?? []), ...(request?.approvers ?? [])]),
+    ...policyOf(team).policies.flatMap((policy) => [
+      ...usersIn(policy).flatMap((rule) => rule.roles),
+      ...policy.roles.flatMap(({ role, request }) => [
+        role,
+        ...(request?.by ?? []),
+        ...(request?.approvers ?? []),
+      ]),
     ]),
   ])
 }
@@ -57,7 +64,7 @@ export class Words {
     private readonly warnings: string[],
   ) {
     const { policies } = policyOf(team)
-    const [rules, checks] = [policies.flatMap((one) => one.rules), policies.flatMap((one) => one.checks)]
+    const [rules, checks] = [policies.flatMap(usersIn), policies.flatMap((one) => one.checks)]
     this.#roles = new Set([
       ...rolesInTeam(team, members),
       ...Object.keys(file.settings.roles ?? {}).map((role) => readRole(file, [role, ['roles', role]])),
@@ -140,6 +147,29 @@ export class Words {
       ...this.groups.keys(),
       ...this.#hosts,
     ])
+  }
+
+  /** A reader or writer of secrets. A word that could mean several is a fault, since a guess might add a reader. */
+  anyone(placed: Placed<string>): Word {
+    const [word, path] = [this.file.read(placed, parsePattern), placed[1]]
+    const isHosts = this.groups.has(word) || this.#hosts.has(word) || isPattern(word)
+    const isPerson = this.#present.has(word) && (this.groups.has(word) || !this.#hosts.has(word))
+    const other = this.#roles.has(word) ? 'role' : isPerson ? 'person' : undefined
+    if (isHosts && other) {
+      const hint = `write { ${other} = "${word}" } or { hosts = "${word}" }, or rename one of them`
+      const what = this.groups.has(word) ? 'a group of hosts' : 'a host'
+      throw this.file.fault(path, `${quote(word)} is both a ${other} and ${what}`, hint)
+    }
+    // A laptop that keeps a file of logins is a host too, and its owner's name means the person.
+    if (isHosts && !this.#present.has(word)) return this.groupOrHost(placed)
+    if (this.#roles.has(word) || this.#people.has(word)) return this.roleOrPerson(placed)
+    const known = [...this.#roles, ...this.#present, ...this.groups.keys(), ...this.#hosts]
+    const hint = withNearest(word, known, `declare a role with [roles.${word}], or a group under [hosts]`)
+    throw this.file.fault(
+      path,
+      `${quote(word)} is no role, person, group or host, in this file or in the team`,
+      hint,
+    )
   }
 
   /** One host, for a check. It may be one that a pattern of a group expects. */

@@ -63,6 +63,11 @@ export interface TeamsDeps {
   readonly catchUp: CatchUp
   /** What waits in other modules. */
   readonly sources: readonly WaitingSource[]
+  readonly secrets: {
+    /** Passes secrets on to new readers, and keeps those of former writers. */
+    tend(): Promise<void>
+    exposedTo(name: string): string[]
+  }
   /** Absent while the node is offline. */
   network(): { sessions: Sessions; joining: JoinClient; sync: Sync; dialOnly: boolean } | undefined
 }
@@ -70,6 +75,11 @@ export interface TeamsDeps {
 export interface Signing extends StepOptions {
   /** The contents of a seat's spare file, to sign with in place of the identity. */
   recovery?: Uint8Array | undefined
+}
+
+export interface Removed extends TeamChange, Confirmations {
+  /** The team secrets whose present values they could read. Left out if there are none, and in a dry run. */
+  secretsToReplace?: string[]
 }
 
 export interface RecoverOptions extends StepOptions, CharterOptions {
@@ -96,7 +106,7 @@ export class Teams {
   async remove(
     nameText: string,
     options: RemoveOptions & Signing & { waitMs?: number | undefined } = {},
-  ): Promise<TeamChange & Confirmations> {
+  ): Promise<Removed> {
     const { teamState, hosts, outputs } = this.deps
     const given = parsePattern(nameText)
     let [name, isRepeat] = [given, false]
@@ -124,9 +134,11 @@ export class Teams {
       .list()
       .flatMap(({ format, strays }) => (format === 'authorized-keys' ? [] : strays))
       .filter(({ fingerprint }) => fingerprints.has(fingerprint))
+    const secretsToReplace = this.deps.secrets.exposedTo(name)
     return {
       ...change,
       ...confirmations,
+      ...(secretsToReplace.length > 0 && { secretsToReplace }),
       warnings: [...change.warnings, ...stillTrusted.map(({ message }) => message)],
     }
   }
@@ -255,6 +267,7 @@ export class Teams {
         const change = await steps.take(build, { spare, ...options })
         // With no daemon, this is an admin's only chance to renew the leases.
         if (!options.dryRun) await this.deps.deadlines.beat()
+        if (!options.dryRun) await this.deps.secrets.tend()
         return { ...change, warnings: [...behind, ...change.warnings] }
       }
       if (options.dryRun) return await take()

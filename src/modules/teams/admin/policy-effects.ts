@@ -17,6 +17,7 @@ import { renamesSince } from '../../../core/team/renames.js'
 import type { Team } from '../../../core/team/team.js'
 import { fingerprintOf } from '../../../formats/keys/key-text.js'
 import { accessChanges, accessOf, hostNameOf, type AccessChange, type HostName } from '../../access/index.js'
+import { describeSecretRule, secretEffects } from './secret-effects.js'
 import { adminName } from './admin-names.js'
 import { keyLabel } from './effects.js'
 import { everyBanKnown } from './readmissions.js'
@@ -42,7 +43,7 @@ export function policyEffects(before: Team, after: Team, withLogins = true): Tea
   return [
     ...revisionEffects(before, after),
     ...keyEffects(before, after),
-    ...(withLogins ? accessEffects(before, after) : []),
+    ...(withLogins ? [...accessEffects(before, after), ...secretEffects(before, after)] : []),
     ...unknownVotes(before, after),
   ]
 }
@@ -121,10 +122,11 @@ function partsOf(team: Team): { inAny: Set<string>; inAll: Set<string> } {
   return { inAny, inAll: new Set([...inAny].filter((part) => each.every((parts) => parts.has(part)))) }
 }
 
-function describePolicy({ groups, rules, roles, keys, checks }: Policy): string[] {
+function describePolicy({ groups, rules, roles, keys, checks, secrets = [] }: Policy): string[] {
   return [
     ...groups.flatMap(({ name, hosts }) => hosts.map((host) => `${host} as part of the group ${name}`)),
     ...rules.map(describeRule),
+    ...secrets.flatMap(describeSecretRule),
     ...roles.flatMap(describeSettings),
     ...(keys.minRsaBits === undefined ? [] : [`that RSA keys need ${keys.minRsaBits} bits`]),
     ...checks.map(

@@ -20,6 +20,7 @@ export interface TeamEffect {
     | 'proposal'
     | 'name'
     | 'request'
+    | 'secret'
   name: string
   role: string | null
   fingerprint: string | null
