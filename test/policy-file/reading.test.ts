@@ -95,7 +95,7 @@ const FAULTS: [text: string, message: string, hint: string][] = [
     '"db-1"',
   ],
   ['[hosts]\na = "db-1"\n[[check]]\nwho = "ana"\non = "a" #!\nas = "x"\ncan = false', 'is not one host', ''],
-  ['[[secrets]] #!\nnames = ["prod/*"]', 'this release has no team secrets', 'nothing would enforce it'],
+  ['[[secrets]] #!\nnames = ["prod/*"]', 'this table lacks "read"', 'add it'],
   ['version = 2 #!\n[[deny]]', 'reads version 1 only', 'upgrade'],
   ['<<<<<<< HEAD #!', 'is not valid TOML', 'finish the merge'],
   [`x = ${'['.repeat(50_000)}${']'.repeat(50_000)} #!`, 'nested too deeply', ''],

@@ -6,6 +6,7 @@ import { approvalOf, ballotDetails, type Matter } from '../../src/core/kinds/dec
 import { enrolmentId } from '../../src/core/kinds/enrolment.js'
 import { ephemeralMark, FOR_HOSTS, replacementOf } from '../../src/core/kinds/host-marks.js'
 import { invitationId } from '../../src/core/kinds/invitation.js'
+import { tagOf } from '../../src/core/kinds/secret.js'
 import { writeGrants, writeRemovals } from '../../src/core/policy/people.js'
 import { piecesOf, writePolicy } from '../../src/core/policy/text.js'
 import { pardonOf } from '../../src/core/team/pardons.js'
@@ -34,9 +35,16 @@ export const SAMPLE_POLICY = {
   checks: [{ who: 'eve', on: 'db-1', as: 'root', can: false }],
 }
 
+const USERS = { roles: ['ops'], people: ['eve'], groups: ['prod'], hosts: ['ci'] }
+const SECRETS_POLICY = {
+  ...SAMPLE_POLICY,
+  secrets: [{ names: ['prod/*'], read: USERS, write: { ...USERS, groups: [], hosts: [] } }],
+}
+
 export function teamSamples() {
   const { ben, cy, dee, eve } = cast
   const [token, hash] = [new Person('token'), 'ab'.repeat(32)]
+  const tag = tagOf('eve')
   const role = roleFor({ key: sshKey('db'), name: 'db' }, 'prod', {
     ...{ options: 'from="10.0.0.0/8",no-pty', uses: ['login'], hostnames: ['db.example:2222'] },
     ...{ expiresAt: 4e12, cites: [hash] },
@@ -162,6 +170,18 @@ export function teamSamples() {
     'invitation-for-fleets': {
       ...{ type: 'invitation', team, charter: hash, ...termsFor(dee, eve, { name: 'web-1' }) },
       cites: [FOR_HOSTS, ephemeralMark(3_600_000, cy.key, dee.key), replacementOf(cy.key)],
+    },
+    'policy-text-with-secrets': piecesOf(team, writePolicy(SECRETS_POLICY))[0],
+    secret: {
+      ...{ type: 'secret', team, name: 'prod/DB_URL', author: cy.key, at: 5, knownTo: ['eve', 'ci-*'] },
+      replaces: [{ id: team, author: tag, at: 4 }],
+      heard: { charter: hash, policies: [hash], bans: [{ id: tag, name: tag }], ended: [tag] },
+      value: { check: hash, bytes: new Uint8Array(168) },
+      held: { from: cy.key, since: 6, bans: [tag], policies: [hash] },
+    },
+    'secret-keys': {
+      ...{ type: 'secret-keys', team, place: 3, versions: [team] },
+      to: [{ key: dee.key, label: 'web-*', sealed: new Uint8Array(80) }],
     },
     pulse: { type: 'pulse', team, at: 5 },
     roll: {

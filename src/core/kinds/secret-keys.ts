@@ -31,7 +31,7 @@ export interface SecretKeys {
 export const secretKeys = defineKind({
   scope: 'team',
   // Below that of a version, so that a sync brings a writer's keys first.
-  code: 40,
+  code: 50,
   slot: {
     length: 16,
     of: ({ team, place }) => Buffer.from(hashOf('secret-keys-slot', [team, place]).slice(0, 32), 'hex'),

@@ -105,7 +105,7 @@ export const versionId = remembered((version: Secret) =>
 
 export const secret = defineKind({
   scope: 'team',
-  code: 41,
+  code: 51,
   // A signer has one version of each secret of their own, and one copy for each other author.
   slot: {
     length: 32,

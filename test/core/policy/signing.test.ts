@@ -57,7 +57,7 @@ describe('the text', () => {
 
   test('is read as it was written, and a later field is noted', () => {
     expect(readPolicy(writePolicy(SAMPLE_POLICY))).toEqual({ policy: SAMPLE_POLICY, hasMore: false })
-    expect(readPolicy(withField('secrets', []))).toEqual({ policy: SAMPLE_POLICY, hasMore: true })
+    expect(readPolicy(withField('later', []))).toEqual({ policy: SAMPLE_POLICY, hasMore: true })
   })
 
   test('of a later version is not read', () => expect(readPolicy(withField('version', 2))).toBeUndefined())

@@ -1,0 +1,205 @@
+import { expect, test } from 'vitest'
+import { DAY_MS, HOUR_MS } from '../../src/base/time.js'
+import { keyOf } from '../../src/core/keys.js'
+import { versionId } from '../../src/core/kinds/secret.js'
+import { sealTo } from '../../src/crypto/sealed-box.js'
+import { bytesUnder } from '../messages/support.js'
+import { scratch } from '../support/cli.js'
+import { acme } from '../support/ssh-team.js'
+import { until } from '../support/swarm.js'
+import { DEV, HOST, OPS, PROD, rule, teamApart } from './support.js'
+
+test('a server reads with every laptop shut, and passes the value to a server that joins later', async () => {
+  const { swarm, ana, enrol } = await acme()
+  const web = await enrol('web-1', HOST)
+  await ana.access.apply(PROD + rule('prod', 'ana'))
+  await ana.secrets.set('prod/DB', 'postgres://first')
+  const late = await enrol('web-2', HOST)
+  await swarm.connect('web-2', 'web-1')
+  await swarm.converged()
+  // Ana may write and not read, so only a server can have given the key.
+  await expect(ana.secrets.get('prod/DB')).rejects.toMatchObject({ code: 'REFUSED' })
+  await swarm.stop('ana')
+  await until(() => late.secrets.list()[0].access === 'reads')
+  for (const node of [web, late])
+    expect((await node.secrets.get('prod/DB')).secrets).toEqual([{ name: 'prod/DB', value: Buffer.from('postgres://first') }])
+  for (const name of ['ana', 'web-1', 'web-2'])
+    expect((await bytesUnder(swarm.homeOf(name))).includes('postgres://first')).toBe(false)
+})
+
+test('a new reader is told whom they wait for, and a locked node serves them once it is unlocked', async () => {
+  const { swarm, ana, enrol } = await acme()
+  const [ben, cy] = [await enrol('ben', OPS), await enrol('cy', DEV)]
+  await ana.access.apply(rule('ops'))
+  await swarm.converged()
+  await ben.secrets.set('prod/DB', 'first')
+  ben.lock()
+  const { effects } = await ana.team.add('cy', { roles: ['ops'] })
+  expect(effects.map(({ text }) => text)).toContain('cy gains the right to read the secrets prod/*')
+  await swarm.converged()
+  await expect(cy.secrets.get('prod/DB')).rejects.toMatchObject({
+    code: 'TEAM_NOT_READY',
+    hint: expect.stringContaining('unlocked and in reach: ben'),
+  })
+  expect(ana.secrets.list()).toMatchObject([{ waiting: ['cy'], access: 'none' }])
+  await expect(ben.secrets.get('prod/DB')).rejects.toMatchObject({ code: 'LOCKED' })
+  await ben.unlock()
+  await until(() => cy.secrets.list()[0].access === 'reads')
+  expect((await cy.secrets.get('prod/DB')).secrets[0].value).toEqual(Buffer.from('first'))
+})
+
+const ENDINGS = {
+  'a removal': (on) => on('ana').team.remove('ben'),
+  'the removal of a role': (on) => on('ana').team.remove('ben', { role: 'dev' }),
+  'a policy': (on) => on('ana').access.apply(PROD + rule('ops prod')),
+  'a removal that a charter carries': async (on) => {
+    await on('ana').team.remove('ben')
+    await on('ana').team.spare(`${scratch()}/spare`)
+  },
+  'a revocation': async (on, tell) => {
+    await on('ben').revoke()
+    await tell('ben', 'ana')
+  },
+}
+
+test.each(Object.entries(ENDINGS))(
+  'after %s, a reader with every later statement opens no new value, though a server that is behind had it',
+  async (_, end) => {
+    const team = await teamApart({ ben: DEV, 'web-1': HOST }, PROD + rule('ops dev prod'))
+    const { on, tell, set, read, tend, listed, allThatOpens } = team
+    await set('ana', 'old')
+    await set('ana', 'kept', 'prod/OTHER')
+    await tell('ana', 'ben web-1')
+    await end(on, tell)
+    expect(listed('ana')?.exposedTo).toEqual(['ben'])
+    await set('ana', 'new')
+    expect(on('ana').secrets.list().map(({ exposedTo }) => exposedTo)).toEqual([[], ['ben']])
+
+    await tell('ana', 'web-1', 'secret secret-keys')
+    expect(listed('web-1')?.waiting).toEqual(['ben'])
+    await tend('web-1')
+    expect(await read('web-1')).toBe('new')
+    for (const from of ['web-1', 'ana']) await tell(from, 'ben')
+    expect(await allThatOpens('ben')).toEqual(['kept'])
+    expect(await read('ben', 'prod/OTHER')).toBe('REFUSED')
+  },
+)
+
+test('a writer who is behind seals to a leaver, and the secret is listed until its value changes', async () => {
+  const { on, tell, set, listed } = await teamApart({ ben: DEV, cy: OPS }, rule('ops dev'))
+  await set('ana', 'before')
+  expect((await on('ana').team.remove('ben')).secretsToReplace).toEqual(['prod/DB'])
+  await set('ana', 'after')
+  await set('cy', 'unaware', 'prod/LATE')
+  await tell('cy', 'ana')
+  expect(on('ana').secrets.list()).toMatchObject([{ exposedTo: [] }, { name: 'prod/LATE', exposedTo: ['ben'] }])
+  expect(await set('ana', 'unaware', 'prod/LATE')).toMatchObject({
+    secrets: [{ changed: false }],
+    warnings: expect.arrayContaining(['that value of prod/LATE is still one that ben could read']),
+  })
+  expect(listed('ana', 'prod/LATE')?.exposedTo).toEqual(['ben'])
+  await set('ana', 'fresh', 'prod/LATE')
+  expect(listed('ana', 'prod/LATE')?.exposedTo).toEqual([])
+})
+
+test('a reader who was never given the key is not listed, and one who is let back in is served', async () => {
+  const { on, tell, set, read, tend } = await teamApart({ ben: DEV, cy: OPS }, rule('cy dev', 'ana'))
+  await on('ana').team.remove('ben', { role: 'dev' })
+  await set('ana', 'first')
+  await on('ana').team.add('ben', { roles: ['dev'] })
+  expect((await on('ana').team.remove('ben', { role: 'dev' })).secretsToReplace).toBeUndefined()
+  await on('ana').team.add('ben', { roles: ['dev'] })
+  await tell('ana', 'cy')
+  await tend('cy')
+  await tell('cy', 'ben')
+  expect(await read('ben')).toBe('first')
+})
+
+test('neither a sealed key, a copied value nor a requested role makes a reader', async () => {
+  const policy = `${rule('ops oncall')}${rule('ops dev', 'dev', 'dev/*')}
+[roles.oncall]
+request = { by = ["dev"], approvers = ["ops"], longest = "4h" }`
+  const { on, tell, set, read, tend, signs, statementsOf, partsOf, allThatOpens } = await teamApart({ ben: DEV }, policy)
+  const { id } = await on('ben').access.request('oncall', { for: '1h', reason: 'an outage' })
+  await tell('ben', 'ana')
+  expect(await on('ana').team.approve(id!)).toMatchObject({ done: true })
+  expect((await set('ana', 'root')).secrets[0].readers).toEqual(['ana'])
+
+  // Ben files Ana's value and its sealed key under a name that he may write and read, and claims to have the key.
+  const [[version], [keys], ben] = [statementsOf('ana', 'secret'), statementsOf('ana', 'secret-keys'), partsOf('ben').identity.id]
+  const copy = { ...version, name: 'dev/DB', author: ben }
+  const toHimself = { key: ben, label: 'ben', sealed: sealTo(keyOf(ben).bytes, Buffer.alloc(32)) }
+  await tell('ana', 'ben')
+  await signs('ben', [copy, { ...keys, versions: [versionId(copy)] }, { ...keys, place: 1, to: [toHimself] }])
+  await tell('ben', 'ana')
+  await tend('ana')
+  expect(await read('ana', 'dev/DB')).toBe('DECRYPTION_FAILED')
+  await set('ana', 'next')
+  await tell('ana', 'ben')
+  expect([await read('ben'), await allThatOpens('ben')]).toEqual(['REFUSED', []])
+  expect(statementsOf('ana', 'secret-keys').flatMap(({ to }) => to.map(({ label }) => label))).toEqual(['ana'])
+})
+
+test('a pattern for hosts gives nothing to a person who keeps a file of logins, or to a chosen name', async () => {
+  const policy = `[hosts]\nprod = ["web-*", "db-1"]\n${rule('ana prod', 'ana')}`
+  const { on, tell, set, joins } = await teamApart({ 'web-dan': DEV, 'db-1': {} }, policy)
+  await on('web-dan').outputs.add('authorized-keys', `${scratch()}/keys`, { role: 'ops' })
+  await tell('web-dan', 'ana')
+  expect(on('ana').hosts.list()).toMatchObject([{ name: 'web-dan' }])
+  await joins('web-7', HOST, '*')
+  await joins('web-8', HOST, 'web-*')
+  expect((await set('ana', 'x')).secrets[0].readers).toEqual(['ana', 'db-1', 'web-8'])
+  expect((await on('ana').access.plan(policy)).warnings.join()).toContain('so name these in full: web-dan')
+})
+
+test('a retired host and a replaced machine get no new value, and are listed for the old', async () => {
+  const team = await teamApart({ 'web-1': HOST, 'web-2': HOST, 'web-3': HOST }, PROD + rule('ops prod'))
+  const { swarm, on, tell, set, tend, listed, restart, allThatOpens, read } = team
+  await set('ana', 'old')
+  await tell('ana', 'web-3')
+  await on('ana').hosts.retire('web-1')
+  const { token } = await (await restart('ana', false)).invite('web-2', { host: true, replace: true })
+  await (await swarm.start('rebuilt', { name: 'web-2' })).join(token)
+  for (const name of ['rebuilt', 'ana']) await restart(name)
+  expect(listed('ana')?.exposedTo).toEqual(['web-1', 'web-2'])
+  expect((await set('ana', 'new')).secrets[0].readers).toEqual(['ana', 'web-2', 'web-3'])
+  await tell('ana', 'web-3', 'secret secret-keys')
+  await tend('web-3')
+  for (const from of ['web-3', 'ana']) await tell(from, 'web-1 web-2 rebuilt')
+  expect([await allThatOpens('web-1'), await allThatOpens('web-2'), await read('rebuilt')]).toEqual([[], [], 'new'])
+})
+
+test('ephemeral hosts read while they last, are listed by their pattern, and take no more and more room', async () => {
+  const { clock, set, read, tend, tell, joins, listed, statementsOf, swarm } = await teamApart({}, PROD + rule('ops prod'))
+  await set('ana', 'first')
+  for (const name of ['web-1', 'web-2', 'web-3', 'web-4']) {
+    await joins(name, { host: true, ephemeral: '1h' }, 'web-*')
+    await tend('ana')
+    await tell('ana', name)
+    expect(await read(name)).toBe('first')
+    await swarm.stop(name)
+    clock.advance(DAY_MS + 2 * HOUR_MS)
+  }
+  expect(listed('ana')?.exposedTo).toEqual(['web-*'])
+  expect(statementsOf('ana', 'secret-keys')).toHaveLength(3)
+  expect((await set('ana', 'second')).secrets[0].readers).toEqual(['ana'])
+})
+
+test('the only reader and writer rotates her key, and loses nothing', async () => {
+  const { on, set, read, restart, listed } = await teamApart({}, rule('ops'))
+  await set('ana', 'first')
+  await on('ana').rotate()
+  await restart('ana')
+  expect(await read('ana')).toBe('first')
+  expect(listed('ana')).toMatchObject({ exposedTo: [], doubted: [], writtenBy: 'ana' })
+})
+
+test('of two policies at once, a reader needs both', async () => {
+  const { on, tell, set } = await teamApart({ ben: OPS, cy: DEV, dee: {} }, rule('ops'))
+  await on('ana').team.addAdmin('ben', { quorum: 1 })
+  await tell('ana', 'ben')
+  await on('ana').access.apply(rule('ops dev'))
+  await on('ben').access.apply(rule('ana dee'))
+  await tell('ben', 'ana')
+  expect((await set('ana', 'x')).secrets[0].readers).toEqual(['ana'])
+})
