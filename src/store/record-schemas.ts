@@ -259,6 +259,7 @@ const HELD_SECRET = record('HeldSecret', {
   /** The body of its statement, as CBOR in base64. */
   body: z.string(),
   from: KEY_ID,
+  person: KEY_ID,
   since: z.number(),
   bans: z.array(z.string()).readonly(),
   policies: z.array(z.string()).readonly(),

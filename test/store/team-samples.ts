@@ -177,7 +177,7 @@ export function teamSamples() {
       replaces: [{ id: team, author: tag, at: 4 }],
       heard: { charter: hash, policies: [hash], bans: [{ id: tag, name: tag }], ended: [tag] },
       value: { check: hash, bytes: new Uint8Array(168) },
-      held: { from: cy.key, since: 6, bans: [tag], policies: [hash] },
+      held: { from: cy.key, person: dee.key, since: 6, bans: [tag], policies: [hash] },
     },
     'secret-keys': {
       ...{ type: 'secret-keys', team, place: 3, versions: [team] },

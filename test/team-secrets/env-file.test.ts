@@ -24,7 +24,13 @@ AAAA==
 spring.name=Müller
 `
 const VALUES = {
-  ...{ DB_URL: 'postgres://app:pw@db-1/app?ssl=true', TOKEN: 'abc==', SPACED: 'two words', EMPTY: '', ALSO_EMPTY: '' },
+  ...{
+    DB_URL: 'postgres://app:pw@db-1/app?ssl=true',
+    TOKEN: 'abc==',
+    SPACED: 'two words',
+    EMPTY: '',
+    ALSO_EMPTY: '',
+  },
   ...{ SINGLE: 'a $b ${c} \\n # "d"', DOUBLE: 'line\nnext "q" $x C:\\dir', 'spring.name': 'Müller' },
   KEY: '-----BEGIN X-----\nAAAA==\n\n-----END X-----',
 }

@@ -31,7 +31,10 @@ read = ["Dev", "web-1"]`
     [`ops = ["db-1"]\n${rule('ops', 'ana')}`, /"ops" is both a role and a group of hosts/],
     [`cy = ["db-1"]\n${rule('cy', 'ana')}`, /"cy" is both a person and a group of hosts/],
     [rule('ana', 'ana', 'prod//x'), /line 4 .*not a valid name or pattern/],
-    ['[[secrets]]\nnames = "a"\nread = { role = "ops", person = "cy" }', /must name a role, a person or hosts/],
+    [
+      '[[secrets]]\nnames = "a"\nread = { role = "ops", person = "cy" }',
+      /must name a role, a person or hosts/,
+    ],
   ] as const
   for (const [text, fault] of faults) await expect(access.plan(PROD + text)).rejects.toThrow(fault)
   expect((await access.plan('[[secrets]]\nnames = "a"\nread = "ana"')).warnings).toContain(

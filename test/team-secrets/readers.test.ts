@@ -1,6 +1,7 @@
 import { expect, test } from 'vitest'
 import { DAY_MS, HOUR_MS } from '../../src/base/time.js'
 import { keyOf } from '../../src/core/keys.js'
+import { deviceConsentBytes } from '../../src/core/kinds/devices.js'
 import { versionId } from '../../src/core/kinds/secret.js'
 import { sealTo } from '../../src/crypto/sealed-box.js'
 import { bytesUnder } from '../messages/support.js'
@@ -22,7 +23,9 @@ test('a server reads with every laptop shut, and passes the value to a server th
   await swarm.stop('ana')
   await until(() => late.secrets.list()[0].access === 'reads')
   for (const node of [web, late])
-    expect((await node.secrets.get('prod/DB')).secrets).toEqual([{ name: 'prod/DB', value: Buffer.from('postgres://first') }])
+    expect((await node.secrets.get('prod/DB')).secrets).toEqual([
+      { name: 'prod/DB', value: Buffer.from('postgres://first') },
+    ])
   for (const name of ['ana', 'web-1', 'web-2'])
     expect((await bytesUnder(swarm.homeOf(name))).includes('postgres://first')).toBe(false)
 })
@@ -73,7 +76,11 @@ test.each(Object.entries(ENDINGS))(
     await end(on, tell)
     expect(listed('ana')?.exposedTo).toEqual(['ben'])
     await set('ana', 'new')
-    expect(on('ana').secrets.list().map(({ exposedTo }) => exposedTo)).toEqual([[], ['ben']])
+    expect(
+      on('ana')
+        .secrets.list()
+        .map(({ exposedTo }) => exposedTo),
+    ).toEqual([[], ['ben']])
 
     await tell('ana', 'web-1', 'secret secret-keys')
     expect(listed('web-1')?.waiting).toEqual(['ben'])
@@ -92,7 +99,10 @@ test('a writer who is behind seals to a leaver, and the secret is listed until i
   await set('ana', 'after')
   await set('cy', 'unaware', 'prod/LATE')
   await tell('cy', 'ana')
-  expect(on('ana').secrets.list()).toMatchObject([{ exposedTo: [] }, { name: 'prod/LATE', exposedTo: ['ben'] }])
+  expect(on('ana').secrets.list()).toMatchObject([
+    { exposedTo: [] },
+    { name: 'prod/LATE', exposedTo: ['ben'] },
+  ])
   expect(await set('ana', 'unaware', 'prod/LATE')).toMatchObject({
     secrets: [{ changed: false }],
     warnings: expect.arrayContaining(['that value of prod/LATE is still one that ben could read']),
@@ -119,14 +129,21 @@ test('neither a sealed key, a copied value nor a requested role makes a reader',
   const policy = `${rule('ops oncall')}${rule('ops dev', 'dev', 'dev/*')}
 [roles.oncall]
 request = { by = ["dev"], approvers = ["ops"], longest = "4h" }`
-  const { on, tell, set, read, tend, signs, statementsOf, partsOf, allThatOpens } = await teamApart({ ben: DEV }, policy)
+  const { on, tell, set, read, tend, signs, statementsOf, partsOf, allThatOpens } = await teamApart(
+    { ben: DEV },
+    policy,
+  )
   const { id } = await on('ben').access.request('oncall', { for: '1h', reason: 'an outage' })
   await tell('ben', 'ana')
   expect(await on('ana').team.approve(id!)).toMatchObject({ done: true })
   expect((await set('ana', 'root')).secrets[0].readers).toEqual(['ana'])
 
   // Ben files Ana's value and its sealed key under a name that he may write and read, and claims to have the key.
-  const [[version], [keys], ben] = [statementsOf('ana', 'secret'), statementsOf('ana', 'secret-keys'), partsOf('ben').identity.id]
+  const [[version], [keys], ben] = [
+    statementsOf('ana', 'secret'),
+    statementsOf('ana', 'secret-keys'),
+    partsOf('ben').identity.id,
+  ]
   const copy = { ...version, name: 'dev/DB', author: ben }
   const toHimself = { key: ben, label: 'ben', sealed: sealTo(keyOf(ben).bytes, Buffer.alloc(32)) }
   await tell('ana', 'ben')
@@ -137,7 +154,9 @@ request = { by = ["dev"], approvers = ["ops"], longest = "4h" }`
   await set('ana', 'next')
   await tell('ana', 'ben')
   expect([await read('ben'), await allThatOpens('ben')]).toEqual(['REFUSED', []])
-  expect(statementsOf('ana', 'secret-keys').flatMap(({ to }) => to.map(({ label }) => label))).toEqual(['ana'])
+  expect(statementsOf('ana', 'secret-keys').flatMap(({ to }) => to.map(({ label }) => label))).toEqual([
+    'ana',
+  ])
 })
 
 test('a pattern for hosts gives nothing to a person who keeps a file of logins, or to a chosen name', async () => {
@@ -166,11 +185,18 @@ test('a retired host and a replaced machine get no new value, and are listed for
   await tell('ana', 'web-3', 'secret secret-keys')
   await tend('web-3')
   for (const from of ['web-3', 'ana']) await tell(from, 'web-1 web-2 rebuilt')
-  expect([await allThatOpens('web-1'), await allThatOpens('web-2'), await read('rebuilt')]).toEqual([[], [], 'new'])
+  expect([await allThatOpens('web-1'), await allThatOpens('web-2'), await read('rebuilt')]).toEqual([
+    [],
+    [],
+    'new',
+  ])
 })
 
 test('ephemeral hosts read while they last, are listed by their pattern, and take no more and more room', async () => {
-  const { clock, set, read, tend, tell, joins, listed, statementsOf, swarm } = await teamApart({}, PROD + rule('ops prod'))
+  const { clock, set, read, tend, tell, joins, listed, statementsOf, swarm } = await teamApart(
+    {},
+    PROD + rule('ops prod'),
+  )
   await set('ana', 'first')
   for (const name of ['web-1', 'web-2', 'web-3', 'web-4']) {
     await joins(name, { host: true, ephemeral: '1h' }, 'web-*')
@@ -183,6 +209,42 @@ test('ephemeral hosts read while they last, are listed by their pattern, and tak
   expect(listed('ana')?.exposedTo).toEqual(['web-*'])
   expect(statementsOf('ana', 'secret-keys')).toHaveLength(3)
   expect((await set('ana', 'second')).secrets[0].readers).toEqual(['ana'])
+})
+
+test("a person's device reads and writes, and once it is removed opens and replaces nothing", async () => {
+  const team = await teamApart({ ben: OPS, 'web-1': HOST }, PROD + rule('ops prod'))
+  const { swarm, tell, set, read, tend, signs, listed, partsOf, clock, allThatOpens } = team
+  await set('ana', 'old')
+  await swarm.start('phone', { offline: true })
+  const [key, person] = [partsOf('phone').identity.id, partsOf('ben').identity.id]
+  const consent = await partsOf('phone').identity.use((own) => own.sign(deviceConsentBytes({ key, person })))
+  const device = { key, person, consent }
+  await signs('ben', [
+    { type: 'devices', devices: [{ ...device, label: 'phone', addedAt: 1, removedAt: undefined }] },
+  ])
+  await tell('ana', 'ben')
+  await tend('ben')
+  await tell('ben', 'phone ana web-1')
+  const { id, charter } = swarm.node('ana').team.status()
+  await partsOf('phone').teamState.anchorAt(id, charter)
+  expect(await read('phone')).toBe('old')
+  await set('phone', 'by phone', 'prod/PHONE')
+  await tell('phone', 'ana web-1')
+
+  await signs('ben', [{ type: 'device-removal', ...device, at: Math.floor(clock.now()), sshKeys: [] }])
+  await tell('ben', 'ana')
+  expect(listed('ana')?.exposedTo).toEqual(['ben'])
+  await set('ana', 'new')
+  await set('phone', 'by a thief', 'prod/PHONE')
+  for (const from of ['ana', 'phone']) await tell(from, 'web-1', 'secret-keys')
+  await tell('ana', 'web-1', 'secret')
+  await tell('phone', 'web-1')
+  await tend('web-1')
+  await tend('ana')
+  await tell('ana', 'web-1')
+  await tell('web-1', 'phone ben')
+  expect(await allThatOpens('phone')).not.toContain('new')
+  expect([await read('ben'), await read('web-1', 'prod/PHONE')]).toEqual(['new', 'by phone'])
 })
 
 test('the only reader and writer rotates her key, and loses nothing', async () => {

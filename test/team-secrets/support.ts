@@ -44,13 +44,20 @@ export async function teamApart(members: Record<string, InviteOptions>, policy: 
     on: (name: string) => swarm.node(name),
     tend: (name: string) => partsOf(name).secretChores.tend(),
     set: (name: string, value: string, secret = 'prod/DB') => swarm.node(name).secrets.set(secret, value),
-    listed: (name: string, secret = 'prod/DB') => swarm.node(name).secrets.list().find((one) => one.name === secret),
+    listed: (name: string, secret = 'prod/DB') =>
+      swarm
+        .node(name)
+        .secrets.list()
+        .find((one) => one.name === secret),
     /** The value, or the code of the error. */
     read: (name: string, secret = 'prod/DB', by?: string) =>
       swarm
         .node(name)
         .secrets.get(secret, { by })
-        .then(({ secrets }) => Buffer.from(secrets[0].value).toString(), ({ code }) => code),
+        .then(
+          ({ secrets }) => Buffer.from(secrets[0].value).toString(),
+          ({ code }) => code,
+        ),
 
     /** Someone joins, who has then heard all that Ana has. */
     async joins(name: string, invitation: InviteOptions, pattern = name) {
@@ -64,10 +71,18 @@ export async function teamApart(members: Record<string, InviteOptions>, policy: 
     /** Signs whatever it is given, as a program that heeds no policy could. */
     signs(name: string, contents) {
       const { identity, author, ledger } = partsOf(name)
-      return identity.use((key) => ledger.commit(contents.map((content) => author.sign(key, content)), 'self'))
+      return identity.use((key) =>
+        ledger.commit(
+          contents.map((content) => author.sign(key, content)),
+          'self',
+        ),
+      )
     },
     statementsOf: (name: string, type: string) =>
-      partsOf(name).ledger.index.issuedBy(partsOf(name).identity.id).map(({ content }) => content).filter((one) => one.type === type),
+      partsOf(name)
+        .ledger.index.issuedBy(partsOf(name).identity.id)
+        .map(({ content }) => content)
+        .filter((one) => one.type === type),
 
     /** Every value that an identity's key opens, trying each sealed key in its store on each version there. */
     async allThatOpens(name: string) {
@@ -75,12 +90,17 @@ export async function teamApart(members: Record<string, InviteOptions>, policy: 
       const contents = [...ledger.index.bySlot.entries()].map(({ content }) => content)
       const sealed = contents
         .flatMap((one) => (one.type === 'secret-keys' ? one.to : []))
-        .flatMap((one) => Array.from({ length: one.sealed.length / 80 }, (_, at) => one.sealed.subarray(at * 80, at * 80 + 80)))
+        .flatMap((one) =>
+          Array.from({ length: one.sealed.length / 80 }, (_, at) =>
+            one.sealed.subarray(at * 80, at * 80 + 80),
+          ),
+        )
       const values = new Set<string>()
       await identity.use((key) =>
         withUnsealer(key, async (unseal) => {
           for (const one of contents)
-            if (one.type === 'secret') withValueOf(one, sealed, unseal, (value) => values.add(value.toString()))
+            if (one.type === 'secret')
+              withValueOf(one, sealed, unseal, (value) => values.add(value.toString()))
         }),
       )
       return [...values].sort()

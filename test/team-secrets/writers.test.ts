@@ -12,32 +12,35 @@ const ENDINGS = {
   'is dropped by the policy': (ana) => ana.access.apply(PROD + rule('ops prod', 'ana')),
 }
 
-test.each(Object.entries(ENDINGS))('a writer who %s keeps his value, and cannot replace it by any date', async (_, end) => {
-  const team = await teamApart({ ben: OPS, 'web-1': HOST, 'web-2': HOST, 'web-3': HOST }, POLICY)
-  const { on, tell, set, read, listed, clock, signs, statementsOf, restart } = team
-  await set('ben', 'honest')
-  await tell('ben', 'ana web-1 web-2')
-  await end(on('ana'))
-  await tell('ana', 'web-1')
+test.each(Object.entries(ENDINGS))(
+  'a writer who %s keeps his value, and cannot replace it by any date',
+  async (_, end) => {
+    const team = await teamApart({ ben: OPS, 'web-1': HOST, 'web-2': HOST, 'web-3': HOST }, POLICY)
+    const { on, tell, set, read, listed, clock, signs, statementsOf, restart } = team
+    await set('ben', 'honest')
+    await tell('ben', 'ana web-1 web-2')
+    await end(on('ana'))
+    await tell('ana', 'web-1')
 
-  // His node has not heard, so it signs. He then signs the same again with a date from before.
-  await set('ben', 'late')
-  await tell('ben', 'web-2')
-  expect(await read('web-2')).toBe('late')
-  const [late] = statementsOf('ben', 'secret')
-  for (const contents of [[], [{ ...late, at: clock.now() - DAY_MS }]]) {
-    await signs('ben', contents)
-    await tell('ben', 'ana web-1')
-    await team.tend('ana')
-    await tell('ana', 'web-2 web-3')
-    for (const name of ['ana', 'web-1', 'web-2', 'web-3']) expect(await read(name), name).toBe('honest')
-  }
-  await restart('web-1')
-  expect(listed('web-1')).toMatchObject({ writtenBy: 'ben', doubted: ['ben'], access: 'reads' })
-  await set('ana', 'fresh')
-  await tell('ana', 'web-1')
-  expect([await read('web-1'), listed('web-1')?.doubted]).toEqual(['fresh', []])
-})
+    // His node has not heard, so it signs. He then signs the same again with a date from before.
+    await set('ben', 'late')
+    await tell('ben', 'web-2')
+    expect(await read('web-2')).toBe('late')
+    const [late] = statementsOf('ben', 'secret')
+    for (const contents of [[], [{ ...late, at: clock.now() - DAY_MS }]]) {
+      await signs('ben', contents)
+      await tell('ben', 'ana web-1')
+      await team.tend('ana')
+      await tell('ana', 'web-2 web-3')
+      for (const name of ['ana', 'web-1', 'web-2', 'web-3']) expect(await read(name), name).toBe('honest')
+    }
+    await restart('web-1')
+    expect(listed('web-1')).toMatchObject({ writtenBy: 'ben', doubted: ['ben'], access: 'reads' })
+    await set('ana', 'fresh')
+    await tell('ana', 'web-1')
+    expect([await read('web-1'), listed('web-1')?.doubted]).toEqual(['fresh', []])
+  },
+)
 
 test('a writer who was behind does not keep what a leaver handed her after his removal', async () => {
   const { on, tell, set, read, tend, statementsOf } = await teamApart({ ben: OPS, cy: OPS }, rule('ops'))
@@ -59,7 +62,10 @@ test('a server goes on reading the value of a writer who has gone, whatever he o
   await on('ben').team.leave()
   await tell('ben', 'web-1', 'ban')
   const [[version], [keys]] = [statementsOf('ben', 'secret'), statementsOf('ben', 'secret-keys')]
-  await signs('ben', [{ ...version, value: undefined }, { ...keys, to: [] }])
+  await signs('ben', [
+    { ...version, value: undefined },
+    { ...keys, to: [] },
+  ])
   await tell('ben', 'web-1')
   await restart('web-1')
   expect(await read('web-1')).toBe('honest')
@@ -73,7 +79,9 @@ test('a value that came in time is not lost though the remover had not heard of 
   clock.advance(1000)
   await on('ana').team.remove('ben')
   await tell('ben', 'ana')
-  await expect(on('ana').secrets.get('prod/DB')).rejects.toThrow('ben signed a version of prod/DB but may not write it now')
+  await expect(on('ana').secrets.get('prod/DB')).rejects.toThrow(
+    'ben signed a version of prod/DB but may not write it now',
+  )
   await tell('ana', 'cy')
   await tend('cy')
   await tell('cy', 'ana')
@@ -103,9 +111,12 @@ test('a reader cannot write, in her own name or as a copy', async () => {
   await set('ana', 'second')
   await tell('ana', 'cy')
   await expect(set('cy', 'mine')).rejects.toThrow('does not let this identity write prod/DB; ana may')
-  const held = { from: first.author, since: 0, bans: [], policies: [] }
+  const held = { from: first.author, person: first.author, since: 0, bans: [], policies: [] }
   const removal = { ...first, at: first.at + DAY_MS, value: undefined }
-  await signs('cy', [{ ...removal, author: partsOf('cy').identity.id }, { ...removal, held }])
+  await signs('cy', [
+    { ...removal, author: partsOf('cy').identity.id },
+    { ...removal, held },
+  ])
   await tell('cy', 'ana')
   expect(await read('ana')).toBe('second')
 })
@@ -121,7 +132,9 @@ test('two writes at once keep both and say so, a value beats a removal, and the 
     expect([await read(name), await read(name, 'prod/DB', 'ana')]).toEqual(['his', 'hers'])
     expect(listed(name)).toMatchObject({ writtenBy: 'ben', conflictsWith: ['ana'] })
   }
-  expect((await on('ana').secrets.get('prod/DB')).warnings.join()).toContain('ben and ana wrote prod/DB at the same time')
+  expect((await on('ana').secrets.get('prod/DB')).warnings.join()).toContain(
+    'ben and ana wrote prod/DB at the same time',
+  )
   await set('ana', 'his')
   await exchange()
   expect(listed('ben')).toMatchObject({ writtenBy: 'ana', conflictsWith: [] })
@@ -146,7 +159,8 @@ test('writing again takes no more room, a large import is cut to fit, and a full
   expect([statementsOf('ben', 'secret-keys').length, await read('ana', 'prod/V500')]).toEqual([4, '500'])
 
   const ben = partsOf('ben').identity.id
-  const isKept = () => partsOf('ana').teamState.membership.protects(slotKeyOf(ben, statementsOf('ben', 'secret')[0]), ben)
+  const isKept = () =>
+    partsOf('ana').teamState.membership.protects(slotKeyOf(ben, statementsOf('ben', 'secret')[0]), ben)
   expect(isKept()).toBe(true)
   lowerLimits({ secretSignerBytes: 1024 })
   expect(isKept()).toBe(false)
@@ -164,7 +178,11 @@ test('the largest value fits beside the longest lists, and past a limit nothing 
   const fullest = {
     ...version,
     replaces: many(LIMITS.secretReplaces, { id: tag + tag, author: tag, at: version.at }),
-    heard: { ...version.heard, bans: many(LIMITS.secretHeard, { id: tag, name: tag }), ended: many(LIMITS.secretHeard, tag) },
+    heard: {
+      ...version.heard,
+      bans: many(LIMITS.secretHeard, { id: tag, name: tag }),
+      ended: many(LIMITS.secretHeard, tag),
+    },
     knownTo: many(LIMITS.secretKnownTo, 'n'.repeat(LIMITS.nameLength)),
   }
   expect(await signs('ana', [fullest])).toEqual(['added'])

@@ -144,7 +144,7 @@ export interface PersonalKind<C> extends Format<C>, Handling<C> {
 /**
  * An `admin` is a key or spare in the adopted charter, and a `witness` the node key that an invitation names.
  * A `member` is either of those, any present or former member, or such a member's node key. A `keeper`
- * is a present member, and its allowance for team secrets is in bytes.
+ * is a present member or device, and its allowance for team secrets is in bytes.
  */
 export type TeamSigner = 'admin' | 'witness' | 'member' | 'keeper'
 

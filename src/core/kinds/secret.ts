@@ -29,6 +29,8 @@ export interface Replaced {
 export interface Holding {
   /** Whose statement it had the version by. */
   readonly from: KeyId
+  /** The key by whose roles that one could write: itself, or its person's first. */
+  readonly person: KeyId
   /** By the node's own clock. */
   readonly since: number
   readonly bans: readonly string[]
@@ -87,6 +89,7 @@ const value = field.optional(
 
 const holding = field.record<Holding>({
   from: field.identity,
+  person: field.identity,
   since: field.time,
   bans: field.list(field.tag),
   policies: field.list(field.hash),

@@ -5,6 +5,7 @@ import { isIdentity, type KeyId } from '../keys.js'
 import { MEMBER } from '../kinds/grant.js'
 import type { Policy, SecretRule, SecretUsers } from '../policy/policy.js'
 import { isDueToEnd, policyOf } from '../policy/state.js'
+import { deviceKeysOf } from '../team/devices.js'
 import { hostNameOf, isNamedAsHost, isNameSigned } from '../team/given-names.js'
 import { matchesPattern } from '../team/invitations.js'
 import type { HostList } from '../team/listed-hosts.js'
@@ -16,6 +17,8 @@ export type Right = 'read' | 'write'
 /** One device or host that may read or write. */
 export interface User {
   readonly key: KeyId
+  /** The key that has the roles: the same, or for a further device its person's first. */
+  readonly person: KeyId
   readonly name: string
   /** What the record of sealed keys calls it: its name or, for an ephemeral host, its token's pattern. */
   readonly label: string
@@ -30,6 +33,7 @@ export class SecretAccess {
   readonly #byRule = new Map<SecretUsers, readonly User[]>()
   /** By the rules that cover a name, so that secrets with the same rules share one answer. */
   readonly #known = new Map<string, Users>()
+  #lines: MultiMap<KeyId, KeyId> | undefined
   #holders: readonly RoleAssignment[] | undefined
 
   constructor(
@@ -111,8 +115,6 @@ export class SecretAccess {
     )
   }
 
-  #lines: MultiMap<KeyId, KeyId> | undefined
-
   /** A key, and those that its host has rotated from. */
   #identitiesOf(key: KeyId): KeyId[] {
     if (!this.#lines) {
@@ -127,7 +129,10 @@ export class SecretAccess {
     const { key, name } = holder
     const stay = this.hosts.stays.get(key)
     const [pattern] = (stay && hostNameOf(this.team, [key])?.covering) ?? []
-    return [{ key, name, label: pattern ?? name, until: Math.min(endOf(holder), stay?.endsAt ?? Infinity) }]
+    const until = Math.min(endOf(holder), stay?.endsAt ?? Infinity)
+    // A server must not add a reader by calling it a device.
+    const keys = isNamedAsHost(this.team, holder) ? [key] : deviceKeysOf(this.team, key)
+    return keys.map((one) => ({ key: one, person: key, name, label: pattern ?? name, until }))
   }
 }
 

@@ -6,8 +6,9 @@ import { bodyId } from '../kinds/body-id.js'
 import { hostMarkOf } from '../kinds/host-marks.js'
 import type { KeptBan } from '../kinds/part.js'
 import { tagOf, type Heard, type Secret } from '../kinds/secret.js'
-import { isIdentity } from '../keys.js'
+import { isIdentity, type KeyId } from '../keys.js'
 import { policyOf } from '../policy/state.js'
+import { endingOfDevice } from '../team/devices.js'
 import { endsAccess } from '../team/pardons.js'
 import { perRoster } from '../team/per-roster.js'
 import { renamesLeadingTo } from '../team/renames.js'
@@ -28,11 +29,17 @@ function nameTagOf(ban: KeptBan): string {
 }
 
 export function heardBy(team: Team): Heard {
-  const { bans, checkpoint, lapses } = team.roster
+  const { assignments, bans, checkpoint, lapses } = team.roster
   const carried = new Set(checkpoint.bans.map(({ id }) => id))
-  const ended = lapses
-    .filter(({ key, cause }) => isIdentity(key) && cause !== 'banned')
-    .sort((a, b) => Number(b.cause === 'revoked') - Number(a.cause === 'revoked'))
+  const ofRoles = (isRevoked: boolean): KeyId[] =>
+    lapses.flatMap(({ key, cause }) =>
+      isIdentity(key) && cause !== 'banned' && isRevoked === (cause === 'revoked') ? key : [],
+    )
+  const devices = assignments
+    .flatMap(({ key }) => team.world.devicesOf(key))
+    .flatMap((device) => (endingOfDevice(team, device) ? device.key : []))
+  // Those that may be in the wrong hands come first, in case the list is cut short.
+  const ended = new Set([...ofRoles(true), ...devices, ...ofRoles(false)])
   return {
     charter: bodyId(team.charter),
     policies: policyOf(team).heads.map(({ id }) => id),
@@ -41,7 +48,7 @@ export function heardBy(team: Team): Heard {
       .sort((a, b) => b.at - a.at)
       .slice(0, LIMITS.secretHeard)
       .map((ban) => ({ id: banTag(ban), name: nameTagOf(ban) })),
-    ended: [...new Set(ended.map(({ key }) => tagOf(key)))].slice(0, LIMITS.secretHeard),
+    ended: [...ended].slice(0, LIMITS.secretHeard).map(tagOf),
   }
 }
 
@@ -66,9 +73,9 @@ export function mayBeGiven(team: Team, { heard, at }: Secret): (reader: User) =>
     // The list is cut short, so whoever lacks some of it may lack more.
     (lacking.size > 0 && heard.bans.length >= LIMITS.secretHeard)
   const ended = new Set(heard.ended)
-  return ({ key, name, until }) => {
+  return ({ key, person, name, until }) => {
     // This node's clock may be slow, so a role must also last beyond the writer's date.
-    if (isBehind || until <= at || ended.has(tagOf(key))) return false
+    if (isBehind || until <= at || ended.has(tagOf(key)) || ended.has(tagOf(person))) return false
     const formerNames = renamesLeadingTo(name, team.roster.bans.renames).map(({ from }) => from)
     return [name, ...formerNames].every((one) => !lacking.has(tagOf(one)))
   }

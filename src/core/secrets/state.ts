@@ -45,7 +45,13 @@ export interface Sealing {
 }
 
 /** Only their statements are looked at, so a stranger's cost nothing. */
-const namesIn = perRoster((team) => everJoined(team).names)
+const namesIn = perRoster((team) => {
+  const { names } = everJoined(team)
+  const devices = [...names].flatMap(([person, name]) =>
+    team.world.devicesOf(person).map(({ key }) => [key, name] as const),
+  )
+  return new Map([...devices, ...names])
+})
 
 export class TeamSecrets {
   readonly access: SecretAccess
@@ -123,10 +129,9 @@ export class TeamSecrets {
   }
 
   #counts({ secret, signer, holding }: Version): boolean {
-    const isSound = secret.held ? !cameTooLate(this.team, secret.held) : secret.author === signer
-    return (
-      isSound && (holding ? !cameTooLate(this.team, holding) : this.access.may('write', secret.name, signer))
-    )
+    const writers = this.access.who('write', secret.name)
+    const isSound = secret.held ? !cameTooLate(this.team, secret.held, writers) : secret.author === signer
+    return isSound && (holding ? !cameTooLate(this.team, holding, writers) : writers.has(signer))
   }
 
   #stateOf(name: string, found: readonly Version[]): SecretState {

@@ -231,7 +231,7 @@ export class Membership implements Retention {
       admin: this.#seated.has(issuer),
       witness: this.#witnesses.has(issuer),
       member: this.includes(issuer),
-      keeper: this.members.has(issuer),
+      keeper: this.#isPresent(issuer),
     }
     switch (signedBy.find((signer) => is[signer])) {
       case 'admin':

@@ -115,10 +115,12 @@ export class SecretKeeper {
   #of(team: Team): TeamSecrets {
     // A node makes a new roster whenever a role or a lease ends, so the time needs no check of its own.
     if (this.#known?.team.roster === team.roster && this.#known.team.facts === team.facts) return this.#known
-    const held = this.#records.entries().flatMap(([id, { from, since, bans, policies }]): Held | [] => {
-      const secret = this.#bodies.get(id)
-      return secret ? { secret, holding: { from, since, bans, policies } } : []
-    })
+    const held = this.#records
+      .entries()
+      .flatMap(([id, { from, person, since, bans, policies }]): Held | [] => {
+        const secret = this.#bodies.get(id)
+        return secret ? { secret, holding: { from, person, since, bans, policies } } : []
+      })
     this.#known = new TeamSecrets(team, this.deps.teamState.membership.hostList, held)
     // While a policy is on its way, this node cannot tell who may write.
     if (policyOf(team).status === 'in-force') this.#record(this.#known)
@@ -138,7 +140,8 @@ export class SecretKeeper {
     for (const [id, version] of heads) {
       const [last, next] = [this.#records.get(id), this.#recordOf(secrets, version)]
       const gistOf = (one: HeldSecret): string =>
-        JSON.stringify([one.from, one.bans, one.policies, one.sealed])
+        JSON.stringify([one.from, one.person, one.bans, one.policies, one.sealed])
+      if (!next) continue
       if (last?.body === next.body && gistOf(last) === gistOf(next)) continue
       updates.push([id, next])
       this.#bodies.set(id, version.secret)
@@ -146,15 +149,20 @@ export class SecretKeeper {
     if (updates.length > 0) this.#store(updates)
   }
 
-  #recordOf(secrets: TeamSecrets, version: Version): HeldSecret {
+  #recordOf(secrets: TeamSecrets, version: Version): HeldSecret | undefined {
     const { team } = secrets
     const last = this.#records.get(version.id)
     const same = last?.from === version.signer ? last : undefined
+    const writer = secrets.access.who('write', version.secret.name).get(version.signer)
+    const holding = writer
+      ? holdingOf(team, writer, same?.since ?? this.context.expiryClock.now())
+      : version.holding
+    if (!holding) return undefined
     const mine = secrets.soundSealingsOf(version).filter(({ key }) => key === team.me)
     const isDecoded = same !== undefined && this.#bodies.get(version.id) === version.secret
     return {
       body: isDecoded ? same.body : toBase64(encodeCbor(secretKind.body.write(version.secret))),
-      ...(version.holding ?? holdingOf(team, version.signer, same?.since ?? this.context.expiryClock.now())),
+      ...holding,
       sealed: [...new Set([...(last?.sealed ?? []), ...mine.map(({ sealed }) => toBase64(sealed()))])].slice(
         0,
         MOST_SEALED,
