@@ -1,5 +1,6 @@
 import { readFileSync } from 'node:fs'
 import { expect, test } from 'vitest'
+import { LIMITS } from '../../src/base/limits.js'
 import { until } from '../../src/sim/until.js'
 import { Admin, setUp } from './setup-support.js'
 import { labForFile } from './support/lab.js'
@@ -42,12 +43,14 @@ test("the guide's service gets its secret at boot with the laptop shut, and no o
     stdout: '',
   })
 
-  // With no service, the command would have to run as Kith's own account. It waits LIMITS.secretServiceMs first.
+  // With no service, the command would have to run as Kith's own account.
   await web.ok('systemctl stop kith')
+  const startMs = performance.now()
   expect(await web.run('kith secret run prod/ -- id -un')).toMatchObject({
     code: 3,
     stdout: '',
     stderr: expect.stringContaining('systemctl start kith'),
   })
+  expect(performance.now() - startMs).toBeGreaterThan(LIMITS.secretServiceMs)
   expect(await printed('kith secret get prod/DB_URL')).toBe('postgres://first\n')
 })

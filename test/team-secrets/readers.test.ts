@@ -198,16 +198,19 @@ test('ephemeral hosts read while they last, are listed by their pattern, and tak
     PROD + rule('ops prod'),
   )
   await set('ana', 'first')
+  const counts = []
   for (const name of ['web-1', 'web-2', 'web-3', 'web-4']) {
     await joins(name, { host: true, ephemeral: '1h' }, 'web-*')
     await tend('ana')
     await tell('ana', name)
     expect(await read(name)).toBe('first')
+    counts.push(statementsOf('ana', 'secret-keys').length)
     await swarm.stop(name)
     clock.advance(DAY_MS + 2 * HOUR_MS)
   }
   expect(listed('ana')?.exposedTo).toEqual(['web-*'])
-  expect(statementsOf('ana', 'secret-keys')).toHaveLength(3)
+  // A witness that has just started gives the last host more time, so two are readers at once.
+  expect(counts).toEqual([2, 3, 4, 4])
   expect((await set('ana', 'second')).secrets[0].readers).toEqual(['ana'])
 })
 

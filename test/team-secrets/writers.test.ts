@@ -105,7 +105,10 @@ test("a value outlasts its writer's expiry", async () => {
 })
 
 test('a reader cannot write, in her own name or as a copy', async () => {
-  const { tell, set, read, signs, statementsOf, partsOf } = await teamApart({ cy: DEV }, rule('ops dev'))
+  const { tell, set, read, listed, signs, statementsOf, partsOf } = await teamApart(
+    { cy: DEV },
+    rule('ops dev'),
+  )
   await set('ana', 'first')
   const [first] = statementsOf('ana', 'secret')
   await set('ana', 'second')
@@ -118,7 +121,7 @@ test('a reader cannot write, in her own name or as a copy', async () => {
     { ...removal, held },
   ])
   await tell('cy', 'ana')
-  expect(await read('ana')).toBe('second')
+  expect([await read('ana'), listed('ana')?.doubted]).toEqual(['second', ['cy']])
 })
 
 test('two writes at once keep both and say so, a value beats a removal, and the next write settles it', async () => {

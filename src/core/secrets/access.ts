@@ -33,6 +33,7 @@ export class SecretAccess {
   readonly #byRule = new Map<SecretUsers, readonly User[]>()
   /** By the rules that cover a name, so that secrets with the same rules share one answer. */
   readonly #known = new Map<string, Users>()
+  readonly #byName = { read: new Map<string, Users>(), write: new Map<string, Users>() }
   #lines: MultiMap<KeyId, KeyId> | undefined
   #holders: readonly RoleAssignment[] | undefined
 
@@ -50,6 +51,12 @@ export class SecretAccess {
 
   /** Given a pattern, they are those who have the right for all that it covers. */
   who(right: Right, name: string): Users {
+    const users = this.#byName[right].get(name) ?? this.#who(right, name)
+    this.#byName[right].set(name, users)
+    return users
+  }
+
+  #who(right: Right, name: string): Users {
     const covers = ({ names }: SecretRule): boolean => names.some((one) => matchesPattern(one, name))
     const places = this.policies.map(({ secrets = [] }) =>
       secrets.flatMap((rule, at) => (covers(rule) ? at : [])),

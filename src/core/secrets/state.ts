@@ -3,7 +3,7 @@ import { MultiMap } from '../../base/multimap.js'
 import { compareText } from '../../base/text.js'
 import type { KeyId } from '../keys.js'
 import { tagOf, versionId, type Holding, type Secret } from '../kinds/secret.js'
-import { SEALED_KEY_BYTES, type SecretKeys } from '../kinds/secret-keys.js'
+import { SEALED_KEY_BYTES, type Recipient, type SecretKeys } from '../kinds/secret-keys.js'
 import { everJoined } from '../team/ever-joined.js'
 import { heirOf } from '../team/facts.js'
 import type { HostList } from '../team/listed-hosts.js'
@@ -24,6 +24,8 @@ export interface Version {
   readonly signer: KeyId
   /** Set if it counts only because this node had it while its signer could write. */
   readonly holding?: Holding
+  /** It does not count, so what it says of its author is only its signer's word. */
+  readonly isDoubted?: true
 }
 
 export interface SecretState {
@@ -32,7 +34,7 @@ export interface SecretState {
   readonly heads: readonly Version[]
   /** Those that would be heads, but whose signers may not write. */
   readonly doubted: readonly Version[]
-  /** Those two first, and then the replaced ones. */
+  /** Those that count first, replaced or not, so that a flood of others cannot push them off a list. */
   readonly all: readonly Version[]
 }
 
@@ -52,6 +54,16 @@ const namesIn = perRoster((team) => {
   )
   return new Map([...devices, ...names])
 })
+
+const recipients = new WeakMap<SecretKeys, Map<KeyId, Recipient>>()
+
+/** Each node looks for its own key after every change, and a statement may be for hundreds. */
+function recipientIn(content: SecretKeys, key: KeyId): Recipient[] {
+  const byKey = recipients.get(content) ?? new Map(content.to.map((one) => [one.key, one]))
+  recipients.set(content, byKey)
+  const recipient = byKey.get(key)
+  return recipient ? [recipient] : []
+}
 
 export class TeamSecrets {
   readonly access: SecretAccess
@@ -86,10 +98,11 @@ export class TeamSecrets {
     return namesIn(this.team).get(key)
   }
 
-  *sealingsOf({ id }: Pick<Version, 'id'>): Generator<Sealing> {
+  /** To everyone, or only to one key. */
+  *sealingsOf({ id }: Pick<Version, 'id'>, only?: KeyId): Generator<Sealing> {
     for (const { by, content, column } of this.#keys.get(id)) {
       const start = column * SEALED_KEY_BYTES
-      for (const { key, label, sealed } of content.to)
+      for (const { key, label, sealed } of only ? recipientIn(content, only) : content.to)
         yield { by, key, label, sealed: () => sealed.subarray(start, start + SEALED_KEY_BYTES) }
     }
   }
@@ -98,10 +111,10 @@ export class TeamSecrets {
    * The sealings that can be relied on: those by a present reader or writer. Anyone else's may be false, or be
    * overwritten, and must not keep a reader from being served.
    */
-  soundSealingsOf(version: Version): Sealing[] {
+  soundSealingsOf(version: Version, only?: KeyId): Sealing[] {
     const { name } = version.secret
     const [readers, writers] = [this.access.who('read', name), this.access.who('write', name)]
-    return [...this.sealingsOf(version)].filter(({ by }) => readers.has(by) || writers.has(by))
+    return [...this.sealingsOf(version, only)].filter(({ by }) => readers.has(by) || writers.has(by))
   }
 
   /** The readers who have no sound sealing. */
@@ -142,7 +155,7 @@ export class TeamSecrets {
     const heads = (open.length > 0 ? open : counted).toSorted(inOrderOfUse)
     const all = onceEach([...heads, ...counted, ...found])
     const doubted = all.slice(counted.length).filter(isOpen).sort(inOrderOfUse)
-    return { name, heads, doubted, all: onceEach([...heads, ...doubted, ...all]) }
+    return { name, heads, doubted: doubted.map((one) => ({ ...one, isDoubted: true })), all }
   }
 }
 

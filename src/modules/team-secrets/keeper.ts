@@ -82,7 +82,7 @@ export class SecretKeeper {
 
   /** Every copy of a version's key that has been sealed to this identity. */
   sealedToMe(secrets: TeamSecrets, version: Version): Uint8Array[] {
-    const mine = [...secrets.sealingsOf(version)].filter(({ key }) => key === secrets.team.me)
+    const mine = [...secrets.sealingsOf(version, secrets.team.me)]
     return [
       ...(this.#records.get(version.id)?.sealed.map(fromBase64) ?? []),
       ...mine.map(({ sealed }) => sealed()),
@@ -158,7 +158,7 @@ export class SecretKeeper {
       ? holdingOf(team, writer, same?.since ?? this.context.expiryClock.now())
       : version.holding
     if (!holding) return undefined
-    const mine = secrets.soundSealingsOf(version).filter(({ key }) => key === team.me)
+    const mine = secrets.soundSealingsOf(version, team.me)
     const isDecoded = same !== undefined && this.#bodies.get(version.id) === version.secret
     return {
       body: isDecoded ? same.body : toBase64(encodeCbor(secretKind.body.write(version.secret))),

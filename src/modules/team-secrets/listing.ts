@@ -7,8 +7,8 @@ import { matchesPattern } from '../../core/team/invitations.js'
 import type { SecretKeeper } from './keeper.js'
 import type { SecretListing } from './views.js'
 
-export const authorOf = (secrets: TeamSecrets, { secret }: Version): string =>
-  secrets.nameOf(secret.author) ?? 'unknown'
+export const authorOf = (secrets: TeamSecrets, { secret, signer, isDoubted }: Version): string =>
+  secrets.nameOf(isDoubted ? signer : secret.author) ?? 'unknown'
 
 const authorsOf = (secrets: TeamSecrets, versions: readonly Version[]): string[] => [
   ...new Set(versions.map((version) => authorOf(secrets, version))),
