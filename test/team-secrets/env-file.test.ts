@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest'
 import { LIMITS } from '../../src/base/limits.js'
-import { withEnvFile } from '../../src/formats/env-file.js'
+import { withEnvFile } from '../../src/formats/passwords/env-file.js'
 
 const read = (file: string | Buffer) =>
   withEnvFile(Buffer.from(file), '.env', async ({ variables, warnings }) => ({

@@ -6,7 +6,7 @@ import { decodeCbor, encodeCbor } from '../cbor.js'
 import { areOptions } from '../key-options.js'
 import * as field from '../kinds/fields.js'
 import type { PolicyText } from '../kinds/policy-text.js'
-import { isSecretPattern } from '../secrets/names.js'
+import { isSecretPattern } from '../secret-names.js'
 import {
   isAccountName,
   SELF,

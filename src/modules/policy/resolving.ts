@@ -14,7 +14,7 @@ import {
   type SecretUsers,
 } from '../../core/policy/policy.js'
 import { policyFaults } from '../../core/policy/text.js'
-import { parseSecretPattern } from '../../core/secrets/names.js'
+import { parseSecretPattern } from '../../core/secret-names.js'
 import { entriesOf, type Placed, type PolicyDocument } from '../../formats/policy/document.js'
 import type { CheckEntry, RoleEntry, RuleEntry, SecretsEntry } from '../../formats/policy/shape.js'
 import { parseOptions } from '../access/index.js'

@@ -1,5 +1,5 @@
-import { KithError } from '../../base/errors.js'
-import { LIMITS } from '../../base/limits.js'
+import { KithError } from '../base/errors.js'
+import { LIMITS } from '../base/limits.js'
 
 // Letter case counts, as it does in the variables that names become. No part starts with a dot or a dash.
 const PART = /^\w[\w.-]*$/

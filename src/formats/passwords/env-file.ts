@@ -1,11 +1,11 @@
 // Reads a .env file. Libraries for this take a string, which cannot be wiped, and skip a line that they do not
 // understand. This works on bytes, and where shells, Docker and dotenv disagree on a value, it says so.
-import { KithError } from '../base/errors.js'
-import { LIMITS } from '../base/limits.js'
-import { plural, someOf } from '../base/text.js'
-import { withScratchAsync } from '../guard/buffer.js'
-import { exactText } from './passwords/exact-text.js'
-import { refuseOversize } from './size.js'
+import { KithError } from '../../base/errors.js'
+import { LIMITS } from '../../base/limits.js'
+import { plural, someOf } from '../../base/text.js'
+import { withScratchAsync } from '../../guard/buffer.js'
+import { exactText } from './exact-text.js'
+import { refuseOversize } from '../size.js'
 
 export interface EnvFile {
   readonly variables: readonly { readonly name: string; readonly value: Buffer }[]
