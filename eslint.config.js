@@ -31,6 +31,7 @@ const MODULES = [
   'policy',
   'journal',
   'requests',
+  'devices',
   'teams',
   'access',
   'sync',

@@ -91,6 +91,7 @@ describe.each(Object.entries(CONDITIONS))('on a node that is %s', (_condition, {
       ['verify', () => node.verify({ sha512 }, signature), {}, { sha512, signature }],
       ['export', () => node.export('allowed-signers'), { format: 'allowed-signers' }],
       ['bundle', () => node.export('bundle'), {}],
+      ['device-list', () => node.devices.list({ name: 'ben' }), { name: 'ben' }],
       ['team-why', () => node.team.why('ana'), { name: 'ana' }],
       ['send', () => node.send('ben', { text: 'hi' }), { name: 'ben' }, { text: 'hi' }],
     ] as const
@@ -120,7 +121,7 @@ test('a way in with only the permission to read is refused every other operation
   for (const name of Object.keys(OPERATIONS))
     if ((await codeFrom(() => page.call(name))) !== 'REFUSED') allowed.push(name)
   expect(allowed.sort().join(' ')).toBe(
-    'access-can access-export access-list access-plan access-requests bundle certificate doctor export get hold host-list id key-challenges key-list list log output-list ' +
+    'access-can access-export access-list access-plan access-requests bundle certificate device-list doctor export get hold host-list id key-challenges key-list list log output-list ' +
       'peers ratings ratings-revision ' +
       'reputation show status team-if-revoked team-pending team-status team-why verify vouches',
   )

@@ -5,11 +5,12 @@ import { withPolicy } from './policy-openings.js'
 import { withRequests } from './request-openings.js'
 import * as ROLE_STEPS from './steps/all.js'
 import * as POLICY_STEPS from './steps/all-policies.js'
+import * as DEVICE_STEPS from './steps/devices.js'
 import * as FLEET_STEPS from './steps/fleets.js'
 import * as REQUEST_STEPS from './steps/requests.js'
 
 /** Every sort of step, of any family. */
-export const STEPS = { ...ROLE_STEPS, ...POLICY_STEPS, ...REQUEST_STEPS, ...FLEET_STEPS }
+export const STEPS = { ...ROLE_STEPS, ...POLICY_STEPS, ...REQUEST_STEPS, ...FLEET_STEPS, ...DEVICE_STEPS }
 
 /** Every opening. A family takes a run of them, from `first`. */
 export const ALL_OPENINGS = [
@@ -38,5 +39,11 @@ export const FAMILIES = {
     count: OPENINGS.length,
     sorts: { ...ROLE_STEPS, ...FLEET_STEPS },
     always: ['rebuild', 'shortLived'],
+  },
+  devices: {
+    first: 0,
+    count: OPENINGS.length,
+    sorts: { ...ROLE_STEPS, ...DEVICE_STEPS },
+    always: ['addDevice', 'removeDevice'],
   },
 }

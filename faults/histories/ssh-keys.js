@@ -42,4 +42,7 @@ export function sshKey(label) {
 
 export const labelOf = (base64) => labels.get(base64)
 
+/** The machine that made a key, if that is a further device: "ben#12@desk-11". */
+export const deviceOf = (label) => label.split('@')[1]
+
 export const ownerOf = (label) => label.split('#')[0]

@@ -49,6 +49,8 @@ export class Story {
       /** It was made from another's disk. A peer keeps a link with only one of the two. */
       isCopy: false,
       offsetMs: 0,
+      /** For a further device: the id of the machine that adds it. */
+      first: undefined,
       /** For a host: the role whose keys it keeps in authorized_keys. */
       letsIn: undefined,
       /** The admins' keys, and whether its own is one, as `team status` last showed them there. */

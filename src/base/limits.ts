@@ -13,6 +13,8 @@ export const LIMITS = {
   profileKeys: 100,
   /** A person's devices besides the first. Removed ones stay on the list until their places are needed. */
   devices: 32,
+  /** The longest that a locked daemon keeps the identity key in memory, to sign for a device that is about to join. */
+  keyReservedMs: 3_600_000,
   nodeAddresses: 16,
   addressLength: 400,
   /** Arrays and maps inside one another, in anything that arrives as CBOR. */

@@ -2,6 +2,7 @@ import { packageVersion } from '../base/package.js'
 import { addAccessCommands } from './commands/access.js'
 import { addBoxCommands } from './commands/box.js'
 import { addCompletionCommand } from './commands/completion.js'
+import { addDeviceCommands } from './commands/devices.js'
 import { addFileCommands } from './commands/files.js'
 import { addHelpCommands, shortHelp } from './commands/help.js'
 import { addHostCommands } from './commands/hosts.js'
@@ -33,7 +34,7 @@ const SECTIONS = {
     addOutputCommands,
   ],
   'Names and their keys:': [addNameCommands],
-  'My identity:': [addIdentityCommands],
+  'My identity:': [addIdentityCommands, addDeviceCommands],
   'Files:': [addFileCommands],
   'Peers:': [addPeerCommands],
   'Messages:': [addMessageCommands],

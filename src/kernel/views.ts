@@ -20,6 +20,22 @@ export interface Binding {
   device?: string
 }
 
+/** One of a person's machines. */
+export interface PersonDevice {
+  /** `first` for the one whose key adds and removes the others. */
+  label: string
+  /** Its own `kith1…` key. */
+  key: string
+  /** It is this node. */
+  here: boolean
+  /** Null for the first. */
+  added: string | null
+  /** Null while it counts. `removed` is by its person or by an admin. */
+  ended: 'removed' | 'revoked' | 'retired' | 'blocked' | null
+  /** The fingerprints of the SSH and age keys that it lists. */
+  keys: string[]
+}
+
 /** A key that my own profile lists. */
 export interface OwnKey extends Binding {
   /** I have proved that I hold it. */
@@ -209,6 +225,10 @@ export interface OutgoingMessage {
   delivered: boolean
   /** Why it still waits. */
   error: string | null
+  /** The label of the device that it is sealed to, unless that is the person's first. */
+  device?: string
+  /** From `send` to a person with several devices: one message for each. The fields above are of a delivered one, if any is. */
+  copies?: OutgoingMessage[]
 }
 
 /** Each of `names` gains or loses the login as `account` on each of `hosts`. */

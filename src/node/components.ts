@@ -17,7 +17,7 @@ import { LoginRecorder, Pruner, Recorder, Shelf } from '../modules/journal/index
 import { Ledger, StatementIndex } from '../modules/ledger/index.js'
 import { TeamState, TeamTracker } from '../modules/membership/index.js'
 import { Envelopes, Inbox, Outbox } from '../modules/messages/index.js'
-import { Directory, OwnKeys, Vouching } from '../modules/names/index.js'
+import { Directory, OwnDevices, OwnKeys, Vouching } from '../modules/names/index.js'
 import {
   AddressBook,
   Admission,
@@ -31,7 +31,14 @@ import {
 import { waitingRequests } from '../modules/requests/index.js'
 import { UnlockedStores } from '../modules/secrets/index.js'
 import { SecretChores, SecretKeeper } from '../modules/team-secrets/index.js'
-import { Echoes, Introductions, keyRuleWarnings, Steps, type WaitingSource } from '../modules/teams/index.js'
+import {
+  DeviceInvitations,
+  Echoes,
+  Introductions,
+  keyRuleWarnings,
+  Steps,
+  type WaitingSource,
+} from '../modules/teams/index.js'
 import { Exports, Imports } from '../modules/transfer/index.js'
 import { Records } from '../store/records.js'
 
@@ -54,6 +61,8 @@ export interface Components {
   readonly author: Author
   readonly vouching: Vouching
   readonly ownKeys: OwnKeys
+  readonly ownDevices: OwnDevices
+  readonly deviceInvitations: DeviceInvitations
   readonly succession: Succession
   readonly directory: Directory
   readonly exports: Exports
@@ -118,6 +127,14 @@ export async function loadComponents(
       return team && name !== undefined ? keyRuleWarnings(team, name, keys) : []
     },
   })
+  const ownDevices = new OwnDevices(context, { author, ledger, recoveryGate })
+  const deviceInvitations = new DeviceInvitations(context, {
+    identity,
+    ledger,
+    ownDevices,
+    teamState,
+    recoveryGate,
+  })
   const book = new AddressBook(context)
   const alarms = new Alarms(context)
   const admission = new Admission(context, { ledger, trust, reputations, alarms, teamState })
@@ -168,6 +185,7 @@ export async function loadComponents(
     outbox,
     meta,
     introductions,
+    deviceInvitations,
     deadlines,
     shelf,
     secretKeeper,
@@ -198,6 +216,8 @@ export async function loadComponents(
     author,
     vouching,
     ownKeys,
+    ownDevices,
+    deviceInvitations,
     succession,
     directory,
     exports,

@@ -40,6 +40,14 @@ export type { KeyType, Use } from '../core/keys.js'
 export type { PeerState } from '../core/peer-state.js'
 export type { Behaviour } from '../core/reputation.js'
 export type { Trust } from '../core/trust.js'
+export type {
+  DeviceInvited,
+  DeviceInviteOptions,
+  DeviceListOptions,
+  DeviceRemoved,
+  DeviceRemoveOptions,
+} from '../modules/devices/index.js'
+export type { DevicesApi } from './device-types.js'
 export type { Attachment, Draft } from '../modules/messages/index.js'
 export type { ReputationSource } from '../modules/peers/index.js'
 export type { SecretChange } from '../core/secrets/changes.js'

@@ -71,6 +71,11 @@ export function facadeOf(runtime: Runtime): KithNode {
     backup: async (file, passphrase) => node.call('backup', { file, passphrase }),
     clock: async (options) => node.call('clock', {}, options),
     resume: async () => withoutResult(node.call('resume')),
+    devices: {
+      invite: async (label, options) => node.call('device-invite', { label }, options),
+      list: (options) => node.call('device-list', {}, options),
+      remove: async (label, options) => node.call('device-remove', { label }, options),
+    },
     team: {
       create: async (name, options) => node.call('team-create', { name }, options),
       add: async (name, options) => node.call('team-add', { name }, options),

@@ -134,6 +134,7 @@ export async function goOnline(
     admission,
     teamState,
     introductions,
+    deviceInvitations: components.deviceInvitations,
     recoveryGate,
     deadlines: components.deadlines,
     sessions,

@@ -1,6 +1,7 @@
 import type { Box } from '../box/box.js'
 import type { AnyOperation } from '../kernel/operations/operation.js'
 import { ACCESS_OPERATIONS } from '../modules/access/index.js'
+import { DEVICE_OPERATIONS } from '../modules/devices/index.js'
 import { IDENTITY_OPERATIONS } from '../modules/identity/index.js'
 import { JOURNAL_OPERATIONS } from '../modules/journal/index.js'
 import { MESSAGE_OPERATIONS } from '../modules/messages/index.js'
@@ -24,6 +25,7 @@ export const OPERATIONS = {
   ...OWN_OPERATIONS,
   ...IDENTITY_OPERATIONS,
   ...NAME_OPERATIONS,
+  ...DEVICE_OPERATIONS,
   ...PEER_OPERATIONS,
   ...ACCESS_OPERATIONS,
   ...TEAM_OPERATIONS,
@@ -51,6 +53,8 @@ export interface OperationDeps extends Components {
   readonly policies: Policies
   readonly hosts: Hosts
   readonly inviting: Inviting
+  /** Where this node listens, or will once its daemon runs. */
+  addresses(): string[]
   box(): Box
 }
 
@@ -99,6 +103,7 @@ export function operationDepsOf(runtime: Runtime): OperationDeps {
       addresses,
       catchUp,
     }),
+    addresses,
     box: () => runtime.box(),
   }
 }

@@ -110,7 +110,18 @@ export const OWN_OPERATIONS = {
     permission: 'change',
     signs: true,
     input: {},
-    run: async ({ runtime, recoveryGate, succession, inbox, secretKeeper, teams, teamState, catchUp }) => {
+    run: async ({
+      runtime,
+      recoveryGate,
+      succession,
+      inbox,
+      secretKeeper,
+      teams,
+      teamState,
+      catchUp,
+      author,
+    }) => {
+      author.requireFirstDevice('rotate its key', '; to renew this one, remove it there and invite it again')
       // An admin's rotation signs a charter.
       const behind = await catchUp.pull()
       // Asked before the new key is written, since a leftover one would stop every backup.

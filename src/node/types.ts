@@ -30,6 +30,7 @@ import type { Synced } from '../modules/sync/index.js'
 import type { Invited, InviteOptions, Joined, JoinOptions } from '../modules/teams/index.js'
 import type { ExportFormat, ExportOptions } from '../modules/transfer/index.js'
 import type { BackedUp, Check, LogEntry, LogOptions } from '../modules/upkeep/index.js'
+import type { DevicesApi } from './device-types.js'
 import type { AccessApi, HostsApi, OutputsApi, SecretsApi, TeamApi } from './team-types.js'
 
 /** What to call an input in messages, such as its file name. */
@@ -127,6 +128,7 @@ export interface KithNode {
    * first.
    */
   resume(): Promise<void>
+  readonly devices: DevicesApi
   readonly team: TeamApi
   readonly access: AccessApi
   readonly secrets: SecretsApi

@@ -123,6 +123,16 @@ const INTRODUCTION = record('Introduction', {
 /** An invitation outside any team. */
 export type Introduction = z.infer<typeof INTRODUCTION>
 
+const DEVICE_INVITATION = record('DeviceInvitation', {
+  label: z.string(),
+  /** My identity when it was made. */
+  person: KEY_ID,
+  expiresAt: z.number(),
+  usedBy: KEY_ID.optional(),
+})
+/** An invitation for one of my own devices. */
+export type DeviceInvitation = z.infer<typeof DEVICE_INVITATION>
+
 const RECKONING = record('Reckoning', {
   /** The node's own count of the time. */
   ownMs: FROM_CLOCK,
@@ -278,6 +288,7 @@ export const RECORD_SCHEMAS = {
     requests: z.record(z.string(), REQUEST_END).readonly(),
   }),
   delivered: z.record(KEY_ID, z.array(z.string())),
+  deviceInvitations: z.record(KEY_ID, DEVICE_INVITATION),
   evicted: z.record(z.string(), HEADER),
   floors: z.record(KEY_ID, z.number()),
   hold: z.object({ restored: z.literal(true), gaps: z.literal(true), sources: z.array(KEY_ID) }),

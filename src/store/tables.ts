@@ -8,6 +8,8 @@ export const TABLES = {
   deadlines: 'u',
   /** Each sender's latest message ids, so that a message sent again is not received twice. */
   delivered: 'd',
+  /** Invitations for my other devices, by the token's key id. */
+  deviceInvitations: 'y',
   /** The sequence and id of each statement that was dropped for lack of room, under the key that it had. */
   evicted: 'e',
   /** For an issuer with too many `evicted` records to keep, the highest sequence among them. */

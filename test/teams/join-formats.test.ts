@@ -1,6 +1,7 @@
 import { readFileSync } from 'node:fs'
 import { expect, test } from 'vitest'
 import { identityId, keyOf } from '../../src/core/keys.js'
+import { deviceConsentBytes } from '../../src/core/kinds/devices.js'
 import { enrolmentBytes } from '../../src/core/kinds/enrolment.js'
 import { throwawaySigner, verifySignature } from '../../src/crypto/signature.js'
 import { readToken, writeToken } from '../../src/formats/exchange/invite-token.js'
@@ -21,6 +22,19 @@ test('a version 2 token, for ephemeral hosts, reads and is written again the sam
   const text = fixture('token-v2.txt').toString().trim()
   expect(readToken(text)).toEqual({ ...readToken(token), ephemeralMs: 3_600_000 })
   expect(writeToken(readToken(text))).toBe(text)
+})
+
+test('a version 3 token, for a device, reads and is written again the same', () => {
+  const text = fixture('token-v3.txt').toString().trim()
+  expect(readToken(text)).toEqual({ ...readToken(token), name: 'ana', device: 'desk' })
+  expect(writeToken(readToken(text))).toBe(text)
+})
+
+test("a device's request to join still reads, with its consent", () => {
+  const [, , , consent] = readFrame(JOIN_REQUEST, fixture('knock-device.cbor'), 'knock')
+  expect(verifySignature(consent, deviceConsentBytes({ key: ana, person: node }), keyOf(ana).bytes)).toBe(
+    true,
+  )
 })
 
 test('a version 1 token still reads', () => {

@@ -1,5 +1,6 @@
 // Promises 4 and 6: once everyone has caught up, each host has the admins' removals, charter and grants.
-import { ownerOf } from '../ssh-keys.js'
+import { deviceOf, ownerOf } from '../ssh-keys.js'
+import { mayHaveEnded } from './devices.js'
 import { hostsKnownTo } from './host-list.js'
 import { isFailing, loginsIn, loginsOn } from './logins.js'
 import { describe, isBorrowed, isLifted, linesEndedBy } from './removals.js'
@@ -55,6 +56,8 @@ export async function judgeFollowing(world, admin, status, host, isInDispute) {
   // A host that is no longer a member is promised removals, but not grants.
   const missing = ((await isHeldByResignation(story, host)) ? [] : wanted)
     .filter(({ key }) => isMember && !isBorrowed(story, key) && !wasEnded(story, ownerOf(key)))
+    // The first release knows of no devices. Another host may have a removal that the admin has yet to be given.
+    .filter(({ key }) => !deviceOf(key) || !(isOld || mayHaveEnded(story, deviceOf(key))))
     // A host may keep a removal that closed the token sooner than the admin's did.
     .filter(({ name }) => !cameTooLate(story, name))
     // By the first release's rules, a token that ends keeps only the uses that its ban lists.

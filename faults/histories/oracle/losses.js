@@ -1,6 +1,7 @@
 // Promise 3, and lockouts: once everyone has caught up, whatever was given is in force or offered again.
-import { ownerOf, sshKey } from '../ssh-keys.js'
+import { deviceOf, ownerOf, sshKey } from '../ssh-keys.js'
 import { now } from '../stand-ins/time.js'
+import { mayHaveEnded } from './devices.js'
 import { loginsOn } from './logins.js'
 import { isBorrowed, isOwned } from './removals.js'
 import { cameByClosedToken, cameTooLate, usesOf, wasClosed, wasEnded } from './tokens.js'
@@ -8,7 +9,9 @@ import { cameByClosedToken, cameTooLate, usesOf, wasClosed, wasEnded } from './t
 /** Whether a command told its user that a name would lose something by it. */
 const wasShownLosing = (story, name) =>
   story.events.some(({ effects }) =>
-    effects.some((one) => one.effect === 'loses' && one.name === name && one.of !== 'seat'),
+    effects.some(
+      (one) => one.effect === 'loses' && one.name === name && !['seat', 'device'].includes(one.of),
+    ),
   )
 
 /** What waits, and what did until an admin who was shown it turned it down. */
@@ -88,6 +91,8 @@ export function judgeLockouts(story, admin, host, pending) {
     const isOwn = story.events.some((event) => event.key === key && event.isHonest && event.name === name)
     const wasWithdrawn = story.all('withdrawal').some((event) => event.key === key)
     if (endMs <= now() || !isOwn || wasWithdrawn || wasEnded(story, name)) return []
+    if (mayHaveEnded(story, deviceOf(key))) return []
+    if (deviceOf(key)) story.count('devices, lockouts')
     // A restore loses what only that host had.
     const isLost = (event) => !story.has(admin, event) && wasRestoredAfter(story, { ...event, on: host.id })
     if (story.all('listing', 'grant').some((event) => event.name === name && isLost(event))) return []

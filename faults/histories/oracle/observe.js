@@ -1,4 +1,5 @@
 // Looks at each machine that is awake, notes what it has been told, and judges promises 1 and 2 there.
+import { judgeDevices, knowsWhoSigned } from './devices.js'
 import { judgeReturn } from './fleets.js'
 import { judgeGrants } from './grants.js'
 import { isFailing, loginsOn } from './logins.js'
@@ -20,6 +21,7 @@ export async function observe(world) {
   for (const machine of awake) faults.push(...(await judgeAccount(world, machine)))
   for (const machine of awake) faults.push(...(await judgeRequests(world, machine)))
   for (const machine of awake) faults.push(...judgeReturn(story, machine))
+  for (const machine of awake) faults.push(...judgeDevices(story, machine))
   return faults
 }
 
@@ -51,7 +53,8 @@ function noteNews(world, machine) {
     // A charter carries what its author did before.
     if (couldBeInTime && story.hasPart(machine, event))
       for (const one of story.events) one.wasInTime ||= one.on === event.on && one.number <= event.number
-    if (event.kind === 'removal' && isSeated && !role.taken.has(event.number) && story.has(machine, event))
+    const counts = event.isByOwner ? knowsWhoSigned(story, machine, event) : isSeated
+    if (event.kind === 'removal' && counts && !role.taken.has(event.number) && story.has(machine, event))
       role.taken.set(event.number, false)
   }
 }

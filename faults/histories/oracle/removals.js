@@ -1,5 +1,5 @@
 // Promises 1 and 2: whom a removal is about, and whether anyone has knowingly undone it.
-import { ownerOf } from '../ssh-keys.js'
+import { deviceOf, ownerOf } from '../ssh-keys.js'
 
 const saysRemoved = ({ warnings, effects }) =>
   [...warnings, ...effects.map(({ text }) => text)].some((text) => /\b(removed|removal|bans?)\b/.test(text))
@@ -43,8 +43,10 @@ function isPardoned(story, removal) {
     })
 }
 
+/** No grant lets a device back in, and nothing at all does if its person removed it. */
 export const isLifted = (story, removal) =>
-  isQuorum(votesAgainst(story, removal)) || isPardoned(story, removal)
+  !removal.isByOwner &&
+  ((!removal.device && isQuorum(votesAgainst(story, removal))) || isPardoned(story, removal))
 
 /** Whether a key's owner has proved it, or been granted it directly. Then nobody else's listing of it matters. */
 export const isOwned = (story, key) =>
@@ -57,6 +59,7 @@ export const isBorrowed = (story, key) =>
 /** The logins, among those on a host, that a removal was meant to end. */
 export function loginsEndedBy(removal, host, logins) {
   if (removal.role !== undefined && removal.role !== host.role.letsIn) return []
+  if (removal.device) return logins.filter(({ key }) => deviceOf(key) === removal.device)
   if (removal.key !== undefined) return logins.filter(({ key }) => key === removal.key)
   return logins.filter(({ key, name }) => name === removal.name || ownerOf(key) === removal.name)
 }
@@ -68,5 +71,5 @@ export function loginsEndedBy(removal, host, logins) {
 export const linesEndedBy = (removal, host, logins) =>
   loginsEndedBy(removal, host, logins).filter(({ name }) => name === removal.name)
 
-export const describe = ({ by, name, role, key }) =>
-  `${by}'s removal of ${key ?? name}${role ? `'s role ${role}` : ''}`
+export const describe = ({ by, name, role, key, device }) =>
+  `${by}'s removal of ${device ?? key ?? name}${role ? `'s role ${role}` : ''}`

@@ -6,7 +6,7 @@ const ENDINGS = ['removal', 'resignation', 'revocation', 'recovery', 'replacemen
 export const wasEnded = (story, name, until = Infinity) =>
   story
     .all(...ENDINGS)
-    .filter((event) => event.name === name && event.number <= until)
+    .filter((event) => event.name === name && !event.device && event.number <= until)
     .some(({ kind, isHonest, wasInTime }) => kind !== 'removal' || isHonest || wasInTime)
 
 export const usesOf = (story, invitation) =>
@@ -65,7 +65,7 @@ export const cameByClosedToken = (story, name) =>
  * in otherwise. Each could be that person again. A host can tell only if it has heard of the first use.
  */
 export function returnersAfter(story, removal, host) {
-  if (removal.role !== undefined || removal.key !== undefined) return []
+  if (removal.role !== undefined || removal.key !== undefined || removal.device) return []
   const signedFor = (name) =>
     story.all('grant', 'approval', 'enrolment', 'seating').filter((one) => one.name === name)
   return joinings(story, removal.name)

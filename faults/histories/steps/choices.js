@@ -44,10 +44,13 @@ export class Choices {
     return this.dice.pick([...new Set([...people, ...KEY_HOLDERS])])
   }
 
-  /** A machine of someone who has Kith. */
+  /** A machine of someone who has Kith, other than a further device. */
   member() {
     const name = this.name()
-    return this.machine(({ person }) => person === name) ?? this.machine(({ isHost }) => !isHost)
+    return (
+      this.machine(({ person, first }) => person === name && !first) ??
+      this.machine(({ isHost, first }) => !isHost && !first)
+    )
   }
 
   personAt(id) {

@@ -139,6 +139,7 @@ const HOW: Partial<Record<string, string>> = {
   proved: 'listed by them, with proof',
   listed: 'listed by them, without proof',
   identity: 'their Kith identity',
+  device: 'the Kith identity of one of their devices',
   proposed: 'proposed by an admin',
   removed: 'named in a removal',
   journal: "under that name in a host's journal",

@@ -112,15 +112,20 @@ async function join(
     )
   const result = await attempt(false).catch(async (error: unknown) => {
     if (codeOf(error) !== 'CONFIRMATION_NEEDED') throw error
-    await cli.confirm(messageOf(error), 'Follow it?')
+    await cli.confirm(messageOf(error), 'Go on?')
     return attempt(true)
   })
   cli.out.result({ ...result, revocationFile: made?.revocationFile }, () =>
-    result.team === null
-      ? `You and ${result.via} now vouch for each other, and you rely on ${result.via}'s vouches.`
-      : [
-          `You are ${result.name} in ${result.team}, as ${listOf(result.roles, 'and')}.`,
-          'List your SSH key with "kith key add FILE", and keep "kith daemon" running.',
-        ],
+    result.device !== undefined
+      ? [
+          `This is ${result.name}'s device ${result.device}${result.team === null ? '' : ` in ${result.team}, as ${listOf(result.roles, 'and') || 'nothing yet'}`}.`,
+          'List its SSH key with "kith key add FILE", and keep "kith daemon" running.',
+        ]
+      : result.team === null
+        ? `You and ${result.via} now vouch for each other, and you rely on ${result.via}'s vouches.`
+        : [
+            `You are ${result.name} in ${result.team}, as ${listOf(result.roles, 'and')}.`,
+            'List your SSH key with "kith key add FILE", and keep "kith daemon" running.',
+          ],
   )
 }

@@ -4,7 +4,7 @@ import { KithError } from '../../base/errors.js'
 import { readBounded, writeAtomically } from '../../base/files.js'
 import { LIMITS } from '../../base/limits.js'
 import { formatBytes, plural, printable } from '../../base/text.js'
-import type { Message } from '../../node/index.js'
+import type { Message, OutgoingMessage } from '../../node/index.js'
 import { action, collect, type Cli } from '../support/cli.js'
 import type { KithCommand } from '../support/command.js'
 import { readInput, requireStdinOnce } from '../support/input.js'
@@ -12,6 +12,9 @@ import { shortTime, table } from '../support/layout.js'
 import { colour } from '../support/terminal.js'
 
 type Shown = Message & { savedAs?: string }
+
+const recipientOf = ({ to, device }: Pick<OutgoingMessage, 'to' | 'device'>): string =>
+  device === undefined ? to : `${to}'s ${device}`
 
 export function addMessageCommands(program: KithCommand): void {
   program
@@ -40,9 +43,9 @@ export function addMessageCommands(program: KithCommand): void {
       action(async (cli, { cancel }: { cancel?: string[] }) => {
         if (cancel) await cli.client.call('outbox-cancel', { ids: cancel })
         const waiting = await cli.client.call('outbox', {})
-        const rows = waiting.map(({ id, to, sentAt, error }) => [
+        const rows = waiting.map(({ id, sentAt, error, ...copy }) => [
           id,
-          to,
+          recipientOf(copy),
           shortTime(sentAt),
           printable(error ?? ''),
         ])
@@ -63,9 +66,11 @@ async function send(cli: Cli, name: string, words: string[], options: { file?: s
   const sent = await cli.client.call('send', { name, fileName }, { text, file: file?.bytes })
   for (const bytes of [text, file?.bytes]) bytes?.fill(0)
   cli.out.result(sent, () =>
-    sent.delivered
-      ? `Delivered to ${sent.to}.`
-      : `In the outbox for ${sent.to}: ${printable(sent.error ?? 'the daemon will deliver it')}.`,
+    (sent.copies ?? [sent]).map((copy) =>
+      copy.delivered
+        ? `Delivered to ${recipientOf(copy)}.`
+        : `In the outbox for ${recipientOf(copy)}: ${printable(copy.error ?? 'the daemon will deliver it')}.`,
+    ),
   )
 }
 

@@ -26,6 +26,7 @@ interface AddFlags extends StepFlags {
 interface RemoveFlags extends StepFlags {
   role?: string
   key?: string
+  device?: string
   wait?: string
   keepInvitation?: boolean
 }
@@ -115,12 +116,14 @@ export function addTeamCommands(program: KithCommand): void {
   withStepFlags(
     team
       .command('remove <name>')
-      .description("end a member's access, one of their roles, or one of their keys")
+      .description("end a member's access, or one of their roles, keys or devices")
       .example('kith team remove ben --wait 30s')
-      .example('kith team remove ben --role ops'),
+      .example('kith team remove ben --role ops')
+      .example('kith team remove ben --device desk'),
   )
     .option('--role <role>', 'end only this role')
     .option('--key <fingerprint>', 'end only this key')
+    .option('--device <label>', 'end only this device, with every key that it lists')
     .option('--wait <duration>', 'wait this long for every host to confirm, and exit 1 if one has not')
     .option('--keep-invitation', 'leave open a token with uses left that they came in by')
     .action(action(remove))
@@ -172,14 +175,14 @@ export function addTeamCommands(program: KithCommand): void {
 }
 
 async function remove(cli: Cli, name: string, flags: RemoveFlags): Promise<void> {
-  const { role, wait, keepInvitation } = flags
+  const { role, device, wait, keepInvitation } = flags
   const key = flags.key === undefined ? undefined : (await readKeyArgument([flags.key])).bytes.toString()
   cli.client.dialOut = wait !== undefined && !flags.dryRun
   const result = await takeStep(cli, {
     flags,
     call: (step, parts) =>
       cli.out.progress('Waiting for hosts', () =>
-        cli.client.call('team-remove', { name, role, key, wait, keepInvitation, ...step }, parts),
+        cli.client.call('team-remove', { name, role, key, device, wait, keepInvitation, ...step }, parts),
       ),
     after: (signed) => [
       ...confirmationLines(signed, wait !== undefined),

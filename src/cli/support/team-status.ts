@@ -4,7 +4,7 @@ import { hostLines, type MemberRow } from './host-lines.js'
 import { fields, shortTime, table } from './layout.js'
 import { colour } from './terminal.js'
 
-type AnyMember = Omit<TeamMember, 'kind' | 'expiries'> & Partial<TeamMember>
+type AnyMember = Omit<TeamMember, 'kind' | 'expiries' | 'devices'> & Partial<TeamMember>
 
 /** A role expires in part if the member keeps it for longer with another key, or with other options. */
 function expiryNotes({ grants }: AnyMember): string[] {
@@ -14,6 +14,11 @@ function expiryNotes({ grants }: AnyMember): string[] {
     return [`${role} expires ${shortTime(expires)}${isOutlasted ? ' in part' : ''}`]
   })
   return [...new Set(notes)]
+}
+
+function deviceNotes({ devices = [] }: AnyMember): string[] {
+  const labels = [...new Set(devices.map(({ label }) => label))]
+  return labels.length > 1 ? [`devices: ${labels.join(', ')}`] : []
 }
 
 export function statusLines(status: TeamStatus): string[] {
@@ -29,6 +34,7 @@ export function statusLines(status: TeamStatus): string[] {
       isOnFirstRelease(member.name) && 'on the first release',
       member.grants.some(({ options }) => options !== '') && 'has options',
       ...expiryNotes(member),
+      ...deviceNotes(member),
     ].filter((note) => note !== false)
   const listed = new Set(hosts.map((host) => host.name))
   const isHost = (member: AnyMember): boolean =>

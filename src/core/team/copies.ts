@@ -11,13 +11,14 @@ const SLACK_MS = 100
 /**
  * Gives a function that says when a host last showed as two machines, unless an admin has acknowledged that.
  * There are two signs.
- * - An admin's or a host's node has seen two of its reports diverge.
+ * - This node, an admin's or a host's has seen two of its reports diverge.
  * - A node key that a restore had replaced has reported since.
  */
 export function copiesIn(team: Team, { hosts }: HostList): (host: ListedHost) => number | undefined {
   const { charter, roster, world } = team
   const watchers = [
     ...charter.seats.map(({ key }) => world.nodeOf(key)),
+    world.nodeOf(team.me),
     ...hosts.map(({ nodeKeys }) => nodeKeys[0]),
   ]
   const seen = new Map<KeyId | undefined, number>()

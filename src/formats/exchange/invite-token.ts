@@ -6,13 +6,15 @@ import { LIMITS } from '../../base/limits.js'
 import { decodeCbor, encodeCbor, isBytes } from '../../core/cbor.js'
 import { identityId, keyOf, type KeyId } from '../../core/keys.js'
 import { isAddress } from '../../core/kinds/node.js'
-import { isName, isNamePattern } from '../../core/names.js'
+import { isDeviceLabel, isName, isNamePattern } from '../../core/names.js'
 import { refuseOversize } from '../size.js'
 import { decodeText } from '../text.js'
 
 const PREFIX = 'kithinvite'
 /** Version 2 adds the length of a lease. The first release refuses it, as it must: it would write lines that do not expire. */
-const VERSION = 2
+const WITH_LEASE = 2
+/** Version 3 has a device's label there. The first release refuses it too: it would take the token for another sort. */
+const VERSION = 3
 
 /** What an invited person is given. Whoever has it can use it. */
 export interface InviteToken {
@@ -30,28 +32,33 @@ export interface InviteToken {
   readonly team: { readonly id: string; readonly charter: string } | undefined
   /** Only in a token for ephemeral hosts: the length of their lease. */
   readonly ephemeralMs?: number | undefined
+  /** Only in a token for one of the witness's own devices: its label. */
+  readonly device?: string | undefined
 }
 
 const bytes = (length: number): z.ZodType<Uint8Array> =>
   z.custom<Uint8Array>((value) => isBytes(value, length))
-const FIELDS = z.tuple([
-  z.literal([1, VERSION]),
-  bytes(32),
-  z.string().refine(isNamePattern),
-  z.int().nonnegative(),
-  bytes(32).transform(identityId),
-  z.string().refine(isName),
-  bytes(32).transform(identityId),
-  z.array(z.custom<string>(isAddress)).max(LIMITS.nodeAddresses),
-  z.tuple([bytes(16).transform(toHex), bytes(32).transform(toHex)]).nullable(),
-  z.int().positive().optional(),
-])
+const FIELDS = z
+  .tuple([
+    z.literal([1, WITH_LEASE, VERSION]),
+    bytes(32),
+    z.string().refine(isNamePattern),
+    z.int().nonnegative(),
+    bytes(32).transform(identityId),
+    z.string().refine(isName),
+    bytes(32).transform(identityId),
+    z.array(z.custom<string>(isAddress)).max(LIMITS.nodeAddresses),
+    z.tuple([bytes(16).transform(toHex), bytes(32).transform(toHex)]).nullable(),
+    z.union([z.int().positive(), z.string().refine(isDeviceLabel)]).optional(),
+  ])
+  .refine((fields) => (fields[0] === VERSION) === (typeof fields[9] === 'string'))
 
 export function writeToken(token: InviteToken): string {
-  const { secret, name, expiresAt, witness, witnessName, witnessNode, addresses, team, ephemeralMs } = token
+  const { secret, name, expiresAt, witness, witnessName, witnessNode, addresses, team } = token
+  const last = token.device ?? token.ephemeralMs
   const anchor = team ? [team.id, team.charter].map((id) => Buffer.from(id, 'hex')) : null
   const fields = [
-    ephemeralMs === undefined ? 1 : VERSION,
+    last === undefined ? 1 : typeof last === 'number' ? WITH_LEASE : VERSION,
     secret,
     name,
     expiresAt,
@@ -60,7 +67,7 @@ export function writeToken(token: InviteToken): string {
     keyOf(witnessNode).bytes,
     addresses,
     anchor,
-    ...(ephemeralMs === undefined ? [] : [ephemeralMs]),
+    ...(last === undefined ? [] : [last]),
   ]
   return bech32m.encode(PREFIX, bech32m.toWords(encodeCbor(fields)), false)
 }
@@ -94,10 +101,19 @@ export function readToken(input: Uint8Array | string): InviteToken {
       ? FIELDS.safeParse(value).data
       : undefined
   if (!fields) throw mistyped('it does not hold an invitation')
-  const [, secret, name, expiresAt, witness, witnessName, witnessNode, addresses, anchor, ephemeralMs] =
-    fields
+  const [, secret, name, expiresAt, witness, witnessName, witnessNode, addresses, anchor, last] = fields
   const team = anchor ? { id: anchor[0], charter: anchor[1] } : undefined
-  return { secret, name, expiresAt, witness, witnessName, witnessNode, addresses, team, ephemeralMs }
+  return {
+    secret,
+    name,
+    expiresAt,
+    witness,
+    witnessName,
+    witnessNode,
+    addresses,
+    team,
+    ...(typeof last === 'string' ? { device: last } : { ephemeralMs: last }),
+  }
 }
 
 function mistyped(why: string): KithError {

@@ -16,6 +16,7 @@ import { carriedLines, type NameTrust } from './outside-trust.js'
 import type { CoveredKey } from './plan/covered-keys.js'
 import type { AccessPlan } from './plan/plan.js'
 import type { RemovedKey } from './plan/removed-keys.js'
+import { withoutRemovedDevices } from './removed-devices.js'
 
 /** The text for a block, and what it was made from. */
 export interface BlockContent extends Exported {
@@ -47,10 +48,11 @@ export const isTeamFormat = (format: string): boolean =>
 export function withUpdatedBlock(
   old: Buffer | undefined,
   path: string,
-  { text, teamVersion, trust }: BlockContent,
+  { text, teamVersion, trust, logins }: BlockContent,
   force = false,
 ): Buffer {
-  if (!force && isAhead(splitBlock(old, path).inside ?? [], teamVersion)) {
+  const before = force ? [] : (splitBlock(old, path).inside ?? [])
+  if (isAhead(before, teamVersion)) {
     throw new KithError('HELD', {
       message:
         'the file was written from a later state of the team than this node knows, as after going back to an old copy of the home',
@@ -59,7 +61,10 @@ export function withUpdatedBlock(
   }
   const heading = teamVersion ? headingOf(teamVersion) : []
   const carried = trust ? carriedLines(old, path, text, trust) : []
-  return withBlock(old, [...heading, ...carried, ...text.split('\n').slice(0, -1)], path)
+  const all = text.split('\n').slice(0, -1)
+  const known = teamVersion?.removedDevices ?? []
+  const lines = logins ? withoutRemovedDevices(all, logins, { known, before }) : all
+  return withBlock(old, [...heading, ...carried, ...lines], path)
 }
 
 /** The file with the block's keys kept, but without Kith's markers and heading. */

@@ -9,6 +9,7 @@ import { bansSignedBy } from '../../core/team/bans.js'
 import { pardonedKeys } from '../../core/team/pardons.js'
 import { isResignation, markOf, removalOf } from '../../core/team/removals.js'
 import type { Team } from '../../core/team/team.js'
+import { isDevicesLine, removedDevicesIn } from './removed-devices.js'
 
 export interface TeamVersion {
   readonly team: string
@@ -24,6 +25,8 @@ export interface TeamVersion {
   readonly removals: readonly string[]
   /** Whether a removal that a file names is in force here, or was undone on purpose. */
   accountsFor(removal: string): boolean
+  /** For a file of logins: see removed-devices.ts. */
+  readonly removedDevices?: readonly string[]
   /** For a file that follows an account: the heads of the policy. */
   readonly policies?: readonly string[]
   /** Whether a policy that a file names binds this node, has been replaced, or was undone on purpose. */
@@ -57,6 +60,7 @@ export function teamVersionOf(team: Team, listsRemovals: boolean, listsPolicies 
     removals: [...new Set(uncarried.map(shortIdOf))].slice(-LIMITS.headingRemovals),
     accountsFor: (id) =>
       inForce.has(id) || bansSignedBy(undoneKeys(), charter.team, facts).some((ban) => shortIdOf(ban) === id),
+    ...(listsRemovals && { removedDevices: removedDevicesIn(team) }),
     ...(listsPolicies && {
       policies: policyOf(team).heads.map(({ id }) => id.slice(0, 16)),
       accountsForPolicy(id: string) {
@@ -85,7 +89,7 @@ export function headingOf({ team, charter, bans, removals, policies = [] }: Team
 export function withoutHeading(lines: readonly string[]): string[] {
   if (!VERSION_LINE.test(lines[0] ?? '')) return [...lines]
   const rest = lines.slice(REMOVALS_LINE.test(lines[1] ?? '') ? 2 : 1)
-  return rest.slice(POLICY_LINE.test(rest[0] ?? '') ? 1 : 0)
+  return rest.slice(POLICY_LINE.test(rest[0] ?? '') ? 1 : 0).filter((line) => !isDevicesLine(line))
 }
 
 /** Whether a block was written from a state that this node, which may be in no team, has not reached. */

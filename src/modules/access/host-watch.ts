@@ -120,7 +120,10 @@ export class HostWatch {
       this.deps.alarms.raise(host.name, host.identity, `${host.name} ${copyAdvice(host.name)}`)
   }
 
-  /** Only the sightings of admins and hosts count, and a copy that is known already needs no second one. */
+  /**
+   * Only the sightings of admins and hosts count for others. A member with devices needs their own, to confirm the
+   * removal of one. A copy that is known already needs no second sighting.
+   */
   async #sign(copies: readonly SeenCopy[], formerNodes: readonly SeenNode[]): Promise<void> {
     const { ledger, author, nodeKey, teamState } = this.deps
     const { team, membership } = teamState
@@ -131,7 +134,9 @@ export class HostWatch {
     const isNews = ({ node }: SeenCopy): boolean =>
       hostList.hosts.some((host) => host.nodeKeys[0] === node && copiedAt(host) === undefined)
     const newCopies = copies.filter(isNews)
-    if (!(isAdmin || hostList.keys.has(team.me)) || newCopies.length + formerNodes.length === 0) return
+    const hasDevices = team.world.devicesOf(team.me).length > 0
+    if (!(isAdmin || hasDevices || hostList.keys.has(team.me)) || newCopies.length + formerNodes.length === 0)
+      return
     const last = wordBy(team, identityId(nodeKey.publicKey), 'sightings')?.content
     const latestOfEach = <T extends { node: KeyId }>(all: T[]): T[] =>
       [...new Map(all.map((one) => [one.node, one])).values()].slice(-LIMITS.sightings)

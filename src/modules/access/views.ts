@@ -61,7 +61,7 @@ export interface OutputChange extends Output {
 
 /** Why a host, or a witness of a token for hosts, does not confirm. */
 export interface HostProblem {
-  /** Only a removal gives `stray`, `logs-in`, `witness`, `ending` or `connection`. More may be added. */
+  /** Only a removal gives `stray`, `logs-in`, `witness`, `ending`, `connection` or `needs-ban`. More may be added. */
   reason:
     | 'silent'
     | 'behind'
@@ -79,6 +79,7 @@ export interface HostProblem {
     | 'root-service'
     | 'ending'
     | 'connection'
+    | 'needs-ban'
   /** The rest of a sentence that begins with its name. */
   text: string
   /** For `unseen-source` and `connection`: what to give to `host acknowledge`. */

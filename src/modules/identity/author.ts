@@ -7,6 +7,7 @@ import { isTeamContent } from '../../core/kinds/table.js'
 import { nextSequence, slotKeyOf } from '../../core/statements/slot.js'
 import type { Signer } from '../../crypto/signature.js'
 import { signStatement, verifyStatement, type Verified } from '../../crypto/statements.js'
+import { keyText } from '../../formats/keys/key-text.js'
 import type { Context } from '../../kernel/context.js'
 import type { Ledger, StoredStatement } from '../ledger/index.js'
 import type { Identity } from './identity.js'
@@ -68,10 +69,27 @@ export class Author {
     )
   }
 
+  /** Refuses on a person's further device. `what` is the rest of "only your first device can …". */
+  requireFirstDevice(what: string, otherwise = ''): void {
+    const [person] = this.deps.ledger.keyring.facts.devices.latestPersonsOf(this.deps.identity.id)
+    if (!person) return
+    throw new KithError('REFUSED', {
+      message: `only your first device can ${what}, and this is another`,
+      hint: `run it where "kith id" shows ${keyText(person)}${otherwise}`,
+    })
+  }
+
   /** Refuses an identity that has been revoked, retired or blocked. */
   requireGoodStanding(): void {
-    const bar = this.deps.ledger.keyring.facts.lineage.barOf(this.deps.identity.id)
+    const { lineage, devices } = this.deps.ledger.keyring.facts
+    const bar = lineage.barOf(this.deps.identity.id)
     if (bar === undefined) return
+    if (devices.removalOf(this.deps.identity.id)) {
+      throw new KithError('KEY_NOT_USABLE', {
+        message: 'this device has been removed, so nothing that it signs would count',
+        hint: 'move this home away, and join with a new token from "kith device invite LABEL"',
+      })
+    }
     throw new KithError('KEY_NOT_USABLE', {
       message: `this identity is ${bar}, so nothing that it signs would count`,
       hint: 'make a new one with "kith init NAME --home DIR", and ask your contacts to vouch for it',

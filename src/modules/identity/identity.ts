@@ -27,6 +27,13 @@ export interface IdentityDeps {
   readonly home: Home
 }
 
+/** The key, kept open for one caller's later work. To every other caller it stays locked. */
+export interface Reservation {
+  isHeld(): boolean
+  run<T>(work: () => T): T
+  release(): void
+}
+
 /** The identity key: on disk under its passphrase, and in guarded memory while it is unlocked. */
 export class Identity {
   #id: KeyId
@@ -39,6 +46,7 @@ export class Identity {
   readonly #commands = new Set<symbol>()
   /** Which of those commands the running code belongs to. Any other caller finds the key locked. */
   readonly #caller = new AsyncLocalStorage<symbol>()
+  readonly #reservations = new Set<Reservation>()
   /** How many calls of `use` are under way. The key is not wiped until they end, even if it is locked meanwhile. */
   #borrowers = 0
   #timeout: { atMs: number; cancel: () => void } | undefined
@@ -99,6 +107,7 @@ export class Identity {
     this.#timeout = undefined
     const wasUnlocked = this.#unlocked
     this.#unlocked = false
+    for (const reservation of this.#reservations) reservation.release()
     this.#wipeIfIdle()
     if (wasUnlocked) this.deps.context.events.emit({ event: 'lock', locked: true })
   }
@@ -118,11 +127,39 @@ export class Identity {
       this.deps.context.stopping.throwIfAborted()
       return await this.#caller.run(command, work)
     } finally {
-      this.#commands.delete(command)
-      // An AsyncLocalStorage that is enabled slows every promise in the process.
-      if (this.#commands.size === 0) this.#caller.disable()
-      this.#wipeIfIdle()
+      this.#endCommand(command)
     }
+  }
+
+  /** Keeps the key that is open to the caller now, for `forMs` or until `lock` is called. */
+  reserve(forMs: number): Reservation {
+    this.#require()
+    const [command, { clock }] = [Symbol(), this.deps.context]
+    const untilMs = clock.now() + forMs
+    const reservation: Reservation = {
+      isHeld: () => {
+        // Timers stand still while a laptop sleeps.
+        if (clock.now() >= untilMs) reservation.release()
+        return this.#commands.has(command)
+      },
+      run: (work) => this.#caller.run(command, work),
+      release: () => {
+        cancel()
+        this.#reservations.delete(reservation)
+        this.#endCommand(command)
+      },
+    }
+    const cancel = clock.after(forMs, () => reservation.release())
+    this.#commands.add(command)
+    this.#reservations.add(reservation)
+    return reservation
+  }
+
+  #endCommand(command: symbol): void {
+    this.#commands.delete(command)
+    // An AsyncLocalStorage that is enabled slows every promise in the process.
+    if (this.#commands.size === 0) this.#caller.disable()
+    this.#wipeIfIdle()
   }
 
   /** Lends the key to `work`. Locking meanwhile wipes it when the work is done. */

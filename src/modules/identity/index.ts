@@ -1,5 +1,5 @@
 // This node's identity key: unlocking it, signing with it, revoking it and rotating it.
 export { Author, mustVerify } from './author.js'
-export { Identity } from './identity.js'
+export { Identity, type Reservation } from './identity.js'
 export { IDENTITY_OPERATIONS } from './operations.js'
 export { readCertificate, Succession, writeCertificate, type Handover } from './succession.js'

@@ -96,7 +96,8 @@ export class Causes {
     const { identity, name = '' } = line
     const bans = this.#bansOn(line, [...this.#lapses().get(name)].filter(holds(line)))
     if (bans.length > 0) return bans
-    if (this.isHeld(line)) return this.#byHolder(line)
+    // A line outlasts its person's rotation, and still names the earlier key.
+    if (this.isHeld(line) || this.#isFromEndedDevice(line)) return this.#byHolder(line)
     const ended = identity ? [this.#ownWords(identity, 'revoke'), this.#ownWords(identity, 'rotate')] : []
     // The votes of a revoked key are void.
     const voided = line.causes.flatMap(({ by }) => (by ? this.#ownWords(by, 'revoke') : []))
@@ -112,13 +113,18 @@ export class Causes {
     return bans.length > 0 ? bans : this.#byHolder(line)
   }
 
+  #isFromEndedDevice({ identity, causes }: Line): boolean {
+    const devices = identity ? this.team.world.devicesOf(identity) : []
+    return devices.some((one) => one.key === listerIn(causes) && endingOfDevice(this.team, one))
+  }
+
   #byHolder({ identity, key, causes }: Line): Cause[] | undefined {
     if (!identity) return undefined
     if (this.team.world.isRevoked(identity)) return this.#ownWords(identity, 'revoke')
     const { world } = this.team
     const keys = deviceKeysOf(this.team, identity).flatMap((one) => world.profileOf(one)?.keys ?? [])
     if (keys.some((one) => one.uses.includes('login') && hashOfKey(one.key) === key)) return undefined
-    const lister = causes.find(({ kind }) => kind === 'profile')?.by ?? identity
+    const lister = listerIn(causes) ?? identity
     return lister === identity ? this.#ownWords(identity, 'profile') : this.#byDevice(identity, lister)
   }
 
@@ -248,6 +254,10 @@ export class Causes {
 }
 
 const GIVING = ['grant', 'enrolment', 'request']
+
+/** The key whose profile gave a line. */
+const listerIn = (causes: readonly Cause[]): KeyId | undefined =>
+  causes.find(({ kind }) => kind === 'profile')?.by
 
 const holds =
   ({ role, identity, key }: Line) =>

@@ -97,7 +97,7 @@ export interface KeyOwner {
   fingerprint: string
   /** The team lets the key log in, sign or stand for a host under this name now. */
   current: boolean
-  /** How the key is tied to the name: `granted`, `proved`, `listed`, `identity`, `proposed`, `removed` or `journal`. */
+  /** How the key is tied to the name: `granted`, `proved`, `listed`, `identity`, `device`, `proposed`, `removed` or `journal`. */
   how: string[]
   seen: KeySighting[]
 }

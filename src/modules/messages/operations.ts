@@ -29,9 +29,11 @@ export async function sendMessage(
   draft: Draft,
 ): Promise<OutgoingMessage> {
   author.requireGoodStanding()
-  const entry = await outbox.add(name, draft)
-  await online?.courier.deliverTo(entry[1].to)
-  return outbox.describe(entry)
+  const entries = await outbox.add(name, draft)
+  await Promise.all(entries.map(async ([, { to }]) => online?.courier.deliverTo(to)))
+  const copies = entries.map((entry) => outbox.describe(entry))
+  const best = copies.reduce((one, other) => (other.delivered && !one.delivered ? other : one))
+  return copies.length > 1 ? { ...best, copies } : best
 }
 
 export const MESSAGE_OPERATIONS = {

@@ -51,27 +51,33 @@ export class Outbox {
     return this.#queued.entries().sort(([, a], [, b]) => a.order - b.order)
   }
 
-  async add(who: string, { text = '', file }: Draft): Promise<[string, Queued]> {
-    const { to, name } = this.#recipient(who)
+  /** Seals a copy to each of the recipient's devices. */
+  async add(who: string, { text = '', file }: Draft): Promise<[string, Queued][]> {
+    const { keys, name } = this.#recipient(who)
     const sentAtMs = Math.floor(this.context.clock.now())
     const bytes = typeof text === 'string' ? Buffer.from(text) : text
     const plain = writeLetter({ from: this.deps.ledger.keyring.me, sentAtMs, text: bytes, file })
-    const sealed = sealTo(keyOf(to).bytes, plain)
+    const copies = keys.map((to) => ({ to, sealed: sealTo(keyOf(to).bytes, plain) }))
     plain.fill(0)
 
-    const [others, charge] = [this.entries().map(([, other]) => other), chargeFor(sealed)]
+    const others = this.entries().map(([, other]) => other)
+    const charge = copies.reduce((sum, { sealed }) => sum + chargeFor(sealed), 0)
     if (others.reduce((sum, other) => sum + other.charge, charge) > LIMITS.outboxBytes) {
       throw new KithError('BOX_FULL', {
         message: `the outbox has reached its limit of ${formatBytes(LIMITS.outboxBytes)}`,
         hint: 'wait for recipients to come back, or drop messages with "kith outbox --cancel ID"',
       })
     }
-    const [id, queued] = [
+    const next = (others.at(-1)?.order ?? 0) + 1
+    const entries = copies.map(({ to, sealed }, at): [string, Queued] => [
       letterId(sealed),
-      { to, name, sentAtMs, order: (others.at(-1)?.order ?? 0) + 1, charge },
-    ]
-    await this.#queued.set(id, queued, [{ table: 'letters', key: `out ${id}`, value: sealed }])
-    return [id, queued]
+      { to, name, sentAtMs, order: next + at, charge: chargeFor(sealed) },
+    ])
+    await this.#queued.setMany(
+      entries,
+      copies.map(({ sealed }) => ({ table: 'letters', key: `out ${letterId(sealed)}`, value: sealed })),
+    )
+    return entries
   }
 
   async sealed(id: string): Promise<Uint8Array | undefined> {
@@ -92,6 +98,7 @@ export class Outbox {
    * have ended while the message waited.
    */
   objectionTo({ to, name }: Queued): string | undefined {
+    if (this.deps.ledger.keyring.facts.devices.removalOf(to)) return 'that device has been removed; cancel it'
     const status = this.deps.ledger.keyring.rate(name).find(({ key }) => key === to)?.status ?? 'unverified'
     return status === 'trusted'
       ? undefined
@@ -101,6 +108,7 @@ export class Outbox {
   describe([id, queued]: [string, Queued]): OutgoingMessage {
     const delivered = this.#queued.get(id) === undefined
     const error = delivered ? null : (this.objectionTo(queued) ?? this.errors.get(queued.to) ?? null)
+    const device = this.deps.ledger.keyring.rate(queued.name).find(({ key }) => key === queued.to)?.device
     return {
       id,
       to: queued.name,
@@ -108,10 +116,11 @@ export class Outbox {
       sentAt: formatTime(queued.sentAtMs),
       delivered,
       error,
+      ...(device !== undefined && { device }),
     }
   }
 
-  #recipient(who: string): { to: KeyId; name: string } {
+  #recipient(who: string): { keys: KeyId[]; name: string } {
     const { keyring } = this.deps.ledger
     const key = looksLikeIdentity(who) ? parseIdentity(who) : undefined
     const name = key ? trustedNameOf(keyring, key) : parseName(who)
@@ -122,9 +131,13 @@ export class Outbox {
       })
     }
     const keys = key ? [key] : keyring.rate(name).flatMap((rating) => (isTrusted(rating) ? [rating.key] : []))
-    const [to, other] = keys.filter(isIdentity)
-    if (!to) throw notTrusted(keyring, name, 'Kith identity')
-    if (to !== keyring.me && !other) return { to, name }
+    const identities = keys.filter(isIdentity)
+    const [first] = identities
+    if (!first) throw notTrusted(keyring, name, 'Kith identity')
+    const family = keyring.facts.familyOf(first)
+    const other = identities.find((one) => !family.has(one))
+    const elsewhere = identities.filter((one) => one !== keyring.me)
+    if (elsewhere.length > 0 && !other) return { keys: elsewhere, name }
     throw new KithError('BAD_USAGE', {
       message: other ? `${quote(name)} has more than one trusted identity` : `${quote(name)} is this node`,
       hint: other

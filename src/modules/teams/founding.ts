@@ -26,6 +26,7 @@ export function foundTeam(
 ): Promise<{ id: string; name: string; recoveryFiles: string[] }> {
   return author.change((key) =>
     withNewSpare(async (spare) => {
+      author.requireFirstDevice('make a team')
       teamState.requireFreeFor(undefined)
       const seat = {
         name: author.profile?.name ?? 'admin',

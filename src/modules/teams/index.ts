@@ -41,3 +41,5 @@ export { Teams, type RecoverOptions, type Removed, type Signing } from './teams.
 export { accountText } from './admin/policy-effects.js'
 export { presentNameOf } from './admin/former-names.js'
 export { incompletePolicyError } from './admin/policy-proposals.js'
+export { DeviceInvitations } from './join/device-invitations.js'
+export { chooseWitness, type WitnessDeps } from './join/witness.js'

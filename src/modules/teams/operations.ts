@@ -17,6 +17,7 @@ import {
 } from '../../kernel/operations/fields.js'
 import { hasCompleteStore, requireOnline, type NodeCondition } from '../../kernel/operations/needs.js'
 import { operationsOn } from '../../kernel/operations/operation.js'
+import type { Author } from '../identity/index.js'
 import type { Ledger } from '../ledger/index.js'
 import type { TeamState } from '../membership/index.js'
 import { parseUse } from '../names/index.js'
@@ -38,6 +39,7 @@ import type { Teams } from './teams.js'
 
 export interface TeamDeps extends NodeCondition, HostInvitingDeps {
   readonly ledger: Ledger
+  readonly author: Author
   readonly teams: Teams
   readonly teamState: TeamState
   readonly hosts: Hosts
@@ -56,7 +58,14 @@ const preview = { dryRun: flag, expect: text.optional(), reason: text.optional()
 const signing = { ...preview, recovery: raw(nullMeansAbsent(bytes.optional()), LIMITS.spareFileBytes) }
 const undoing = { since: moment.optional(), keepBans: nullMeansAbsent(texts.optional()) }
 const amendment = { quorum: z.number().optional(), undoBans: flag, ...undoing }
-const removal = { ...signing, name: text, role: text.optional(), key: text.optional(), keepInvitation: flag }
+const removal = {
+  ...signing,
+  name: text,
+  role: text.optional(),
+  key: text.optional(),
+  device: text.optional(),
+  keepInvitation: flag,
+}
 
 export const TEAM_OPERATIONS = {
   invite: operation({
@@ -187,7 +196,10 @@ export const TEAM_OPERATIONS = {
   'team-leave': operation({
     ...CHANGE,
     input: preview,
-    run: ({ teams }, input) => teams.step(draftLeaving, { ...input, withoutSeat: true }),
+    run: async ({ teams, author }, input) => {
+      author.requireFirstDevice('leave the team')
+      return teams.step(draftLeaving, { ...input, withoutSeat: true })
+    },
   }),
   'team-approve': operation({
     ...CHANGE,

@@ -99,7 +99,7 @@ export class Teams {
   }
 
   /**
-   * Removes a name, or one role or key of it. With `waitMs`, it then waits up to that long for every host to
+   * Removes a name, or one role, key or device of it. With `waitMs`, it then waits up to that long for every host to
    * answer. Each run signs a ban of its own, which changes the digest, so no earlier answer counts. But to
    * remove someone again without waiting is to ask what the hosts have said so far, and gives that.
    */
@@ -109,6 +109,7 @@ export class Teams {
   ): Promise<Removed> {
     const { teamState, hosts, outputs } = this.deps
     const given = parsePattern(nameText)
+    const bansName = options.key === undefined && options.device === undefined
     let [name, isRepeat] = [given, false]
     let heard: Confirmations | undefined
     const taken = await this.step((team) => {
@@ -118,16 +119,15 @@ export class Teams {
       const draft = withBanOnFormerName(team, removal, given)
       isRepeat = draft.needsConfirmation === false
       heard = isRepeat && options.waitMs === undefined ? hosts.lastHeard(name, options) : undefined
-      const lacking =
-        options.key === undefined ? abilityWarnings(team, teamState.membership.hostList, 'name-bans') : []
+      const lacking = bansName ? abilityWarnings(team, teamState.membership.hostList, 'name-bans') : []
       return { ...draft, warnings: [...about.warnings, ...(draft.warnings ?? []), ...lacking] }
     }, options)
     // One more ban on someone who is out already is no news.
     const change = { ...taken, effects: taken.effects.filter(({ of }) => !isRepeat || of !== 'ban') }
     if (options.dryRun)
       return { ...change, confirmed: [], waiting: [], stillSees: [], stillLogsIn: [], reasons: [], notes: [] }
-    // A ban on a former name covers the present one too. The removal of one key bans no name.
-    if (options.key === undefined) name = given
+    // A ban on a former name covers the present one too. The removal of one key or device bans no name.
+    if (bansName) name = given
     const confirmations = heard ?? (await hosts.confirmations(name, options))
     const { fingerprints } = removedBy(teamState.require(), name, options)
     const stillTrusted = outputs

@@ -1,18 +1,22 @@
 // What `team why` says about the keys in a member's profile.
 import { listOf } from '../../../base/text.js'
+import { formatTime } from '../../../base/time.js'
+import type { Device } from '../../../core/keyring/devices.js'
 import { isIdentity, type KeyId } from '../../../core/keys.js'
 import { MEMBER } from '../../../core/kinds/grant.js'
+import { endingOfDevice } from '../../../core/team/devices.js'
 import { isInForceAt } from '../../../core/team/roles.js'
 import type { Team } from '../../../core/team/team.js'
 import { accessOf, KeyOwners, planOf, type Objection } from '../../access/index.js'
+import { banText } from './admin-names.js'
 import { keyLabel } from './effects.js'
 
 const PROVE = 'Whoever holds it can run "kith key add KEY --prove".'
 
-export function listingNote(team: Team, identity: KeyId, sshKey: KeyId): string {
+export function listingNote(team: Team, identity: KeyId, sshKey: KeyId, where = 'in their profile'): string {
   const { roster, world, nowMs } = team
   const { logins, contested } = planOf(team)
-  const subject = `The key ${keyLabel(sshKey)} in their profile`
+  const subject = `The key ${keyLabel(sshKey)} ${where}`
   const login = logins.find((one) => one.key === identity && one.sshKey === sshKey)
   if (login) {
     const { names = [], removedNames = [] } = contested.find((one) => one.sshKey === sshKey) ?? {}
@@ -29,6 +33,25 @@ export function listingNote(team: Team, identity: KeyId, sshKey: KeyId): string 
   const role = roster.assignments.find((one) => one.key === identity && isInForceAt(nowMs)(one))
   const objection = role && new KeyOwners(roster, world).objectionTo(role, sshKey, 'login')
   return `${subject} does not share those roles: ${reasonFor(objection)}`
+}
+
+export function deviceNotes(team: Team, identity: KeyId, device: Device): string[] {
+  const { key, label, removal } = device
+  const subject = `Their device ${label} (${keyLabel(key)})`
+  const [ban] = team.roster.bans.on({ key })
+  const endings = {
+    removed: `was removed by them at ${formatTime(removal?.at ?? 0)}`,
+    banned: `was ${ban ? banText(team, ban) : 'removed'}`,
+    revoked: 'has been revoked',
+    retired: 'has rotated its key, which only a first device may',
+  }
+  const ending = endingOfDevice(team, device)
+  if (ending) return [`${subject} ${endings[ending]}, so no key that it lists counts.`]
+  const listed = team.world.profileOf(key)?.keys.filter(({ uses }) => uses.includes('login')) ?? []
+  return [
+    `${subject} shares those roles${listed.length > 0 ? '' : ', and lists no login key'}.`,
+    ...listed.map((one) => listingNote(team, identity, one.key, `on ${label}`)),
+  ]
 }
 
 /** Says which of a person's keys the policy's key rules keep out, and why. A file for a role takes no notice of those. */

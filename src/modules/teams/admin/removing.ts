@@ -1,6 +1,6 @@
-// Drafting removals: of a member, of one role or key, and of invitations.
+// Drafting removals: of a member, of one role, key or device, and of invitations.
 import { KithError } from '../../../base/errors.js'
-import { quote } from '../../../base/text.js'
+import { listOf, quote } from '../../../base/text.js'
 import type { KeyId } from '../../../core/keys.js'
 import { isBanOnName } from '../../../core/kinds/ban.js'
 import { keysOf } from '../../../core/kinds/charter.js'
@@ -8,23 +8,30 @@ import { MEMBER, type Role } from '../../../core/kinds/grant.js'
 import { invitationId } from '../../../core/kinds/invitation.js'
 import { isName } from '../../../core/names.js'
 import { isLiveAt, requestsOf } from '../../../core/policy/requests.js'
+import { everyDeviceKeyOf } from '../../../core/team/devices.js'
 import { claimedUses, isOpen, type LiveInvitation } from '../../../core/team/invitations.js'
 import { endsAccess } from '../../../core/team/pardons.js'
 import { isResignation, markOf, withoutMark } from '../../../core/team/removals.js'
 import type { Team } from '../../../core/team/team.js'
+import { fingerprintOf } from '../../../formats/keys/key-text.js'
 import { parseRole } from '../../access/index.js'
 import { matchKeys } from '../../names/index.js'
 import { banOf, banOnName, marked, newMark, type NewBan } from './ban-drafts.js'
+import { keyLabel } from './effects.js'
 import { keysEverNamed } from './ever-named.js'
 import { invitationsLeftBehind, rolesLeftBehind } from './left-behind.js'
 import { parsePattern } from './name-pattern.js'
+import { devicesToBan } from './removing-devices.js'
 import type { Draft } from './steps.js'
+import type { TeamEffect } from './views.js'
 
 export interface RemoveOptions {
   /** End only this role. */
   role?: string | undefined
   /** End only this key, given whole or by fingerprint. */
   key?: string | undefined
+  /** End only this device, given by its label or its `kith1…` key. */
+  device?: string | undefined
   /** Leave open an invitation that the name came in by, though they may still have its token. */
   keepInvitation?: boolean | undefined
 }
@@ -82,6 +89,7 @@ export function draftRemoval(team: Team, nameText: string, options: RemoveOption
       hint: 'remove a role or a key, one at a time',
     })
   }
+  if (options.device !== undefined) return draftDeviceRemoval(team, name, options.device, options)
   const role = given === MEMBER ? undefined : given
   const bans =
     options.key !== undefined
@@ -117,6 +125,33 @@ export function draftRemoval(team: Team, nameText: string, options: RemoveOption
       : bans
   if (isWhole) warnings.push(...proposalsToSeat(team, name))
   return { contents: all.map((ban) => marked(ban, mark)), warnings, needsConfirmation: !isRepeat }
+}
+
+/** It is banned as lost, so that nothing it has signed counts, whatever the date. */
+function draftDeviceRemoval(team: Team, name: string, text: string, { role, key }: RemoveOptions): Draft {
+  if (role !== undefined || key !== undefined) {
+    throw new KithError('BAD_USAGE', {
+      message: `--device and ${role === undefined ? '--key' : '--role'} were both given`,
+      hint: 'remove a device, a role or a key, one at a time',
+    })
+  }
+  const { devices, warnings } = devicesToBan(team, name, text)
+  refuseSeat(team, (seat) => devices.some((device) => device.key === seat.key))
+  const isRepeat = devices.every((device) => team.roster.bans.on({ key: device.key }).length > 0)
+  const mark = newMark(team, 'removal-keeping-tokens')
+  const bans = devices.map((device) => marked(banOf(team, { key: device.key }, name, true), mark))
+  const effects = devices.map(({ key: its, label }, at): TeamEffect => {
+    const keys = bans[at]?.details.sshKeys.map(keyLabel) ?? []
+    const text = `${name} loses the device ${label}${keys.length > 0 ? `, with ${listOf(keys, 'and')}` : ''}`
+    return { effect: 'loses', of: 'device', name, role: null, fingerprint: fingerprintOf(its), text }
+  })
+  return {
+    contents: bans,
+    effects: isRepeat ? [] : effects,
+    warnings: isRepeat ? [`${name}'s ${text} had been removed already`] : warnings,
+    needsConfirmation: !isRepeat,
+    decides: devices.map((device) => device.key),
+  }
 }
 
 /**
@@ -185,10 +220,12 @@ function roleBans(team: Team, name: string, role: string): NewBan[] {
   )
 }
 
-/** Bans one key of a name, as lost. It may be a granted key, or one that the member lists in a profile. */
+/** Bans one key of a name, as lost. It may be a granted key, or one that the member lists on any device. */
 function keyBans(team: Team, name: string, wanted: string): NewBan[] {
   const current = keysUnder(team, name)
-  const listed = current.flatMap((key) => team.world.profileOf(key)?.keys.map((one) => one.key) ?? [])
+  const listed = current
+    .flatMap((key) => everyDeviceKeyOf(team.world, key))
+    .flatMap((key) => [key, ...(team.world.profileOf(key)?.keys.map((one) => one.key) ?? [])])
   const ended = team.roster.lapses.filter((lapse) => lapse.name === name).map(({ key }) => key)
   const keys = matchKeys(wanted, [...new Set([...current, ...listed, ...ended])])
   for (const key of keys) refuseSeat(team, (seat) => seat.key === key)

@@ -2,9 +2,12 @@
 import { MultiMap } from '../../../base/multimap.js'
 import { compareText, listOf } from '../../../base/text.js'
 import { formatTime } from '../../../base/time.js'
+import { isIdentity } from '../../../core/keys.js'
 import { bodyId } from '../../../core/kinds/body-id.js'
 import { MEMBER, type Role } from '../../../core/kinds/grant.js'
+import { FIRST_DEVICE } from '../../../core/names.js'
 import { seatOf } from '../../../core/team/charters.js'
+import { presentDevicesOf } from '../../../core/team/devices.js'
 import { isOpen } from '../../../core/team/invitations.js'
 import { releaseOf } from '../../../core/team/node-words.js'
 import { endOf, isInForceAt, type RoleAssignment } from '../../../core/team/roles.js'
@@ -44,6 +47,8 @@ export function membersOf(team: Team, hosts: readonly TeamHost[] = []): TeamMemb
     byName.add(assignment.name, assignment)
   return [...byName.keys()].sort(compareText).map((name) => {
     const inForce = [...byName.get(name)]
+    const isHost = servers.has(name) && !people.has(name)
+    const identities = isHost ? [] : [...new Set(inForce.map(({ key }) => key))].filter(isIdentity)
     return {
       name,
       roles: rolesIn(inForce),
@@ -55,8 +60,11 @@ export function membersOf(team: Team, hosts: readonly TeamHost[] = []): TeamMemb
         options,
         expires: expiresAt === undefined ? null : formatTime(expiresAt),
       })),
-      kind: servers.has(name) && !people.has(name) ? 'host' : 'person',
+      kind: isHost ? 'host' : 'person',
       expiries: expiriesOf(inForce),
+      devices: identities
+        .flatMap((key) => [{ key, label: FIRST_DEVICE }, ...presentDevicesOf(team, key)])
+        .map(({ key, label }) => ({ label, key: keyText(key) })),
     }
   })
 }

@@ -153,6 +153,13 @@ function withoutSpare(effects: TeamEffect[], spare: KeyId | undefined): TeamEffe
 
 export function requireSeat({ charter, world, me }: Team, signer: KeyId, isSpare = signer !== me): void {
   if (seatOf(charter, signer) && !world.isRevoked(signer)) return
+  const seat = charter.seats.find(({ key }) => world.personsOf(signer).includes(key))
+  if (seat) {
+    throw new KithError('NOT_ADMIN', {
+      message: `${seat.name}'s seat among the admins is on the first device, and this is another`,
+      hint: 'run it there, or sign with your spare: --recovery FILE',
+    })
+  }
   const admins = charter.seats.map(({ name }) => name).join(', ')
   throw new KithError('NOT_ADMIN', {
     message: `${isSpare ? 'that spare' : 'this identity'} has no seat among the admins of ${charter.name}`,

@@ -21,6 +21,7 @@ export interface TeamEffect {
     | 'name'
     | 'request'
     | 'secret'
+    | 'device'
   name: string
   role: string | null
   fingerprint: string | null
@@ -71,6 +72,8 @@ export interface TeamMember {
   kind: 'person' | 'host'
   /** When each of `roles` ends for the last of the member's keys, or null if it does not. */
   expiries: Record<string, string | null>
+  /** A person's present devices, the first one first. Empty for a host, and for someone who has only SSH keys. */
+  devices: { label: string; key: string }[]
 }
 
 export interface TeamStatus {
@@ -135,4 +138,6 @@ export interface Joined {
   roles: string[]
   /** The name of the witness or inviter who took this node in. */
   via: string
+  /** This node's label, if the token was for one of a person's devices. */
+  device?: string
 }

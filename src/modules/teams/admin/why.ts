@@ -19,7 +19,7 @@ import { planOf } from '../../access/index.js'
 import { adminName, banText } from './admin-names.js'
 import { keyLabel, roleText, termsText } from './effects.js'
 import { offersIn } from './offers.js'
-import { keyRuleWarnings, listingNote, rolesNotShared } from './listing-notes.js'
+import { deviceNotes, keyRuleWarnings, listingNote, rolesNotShared } from './listing-notes.js'
 import { policyNotes } from './policy-notes.js'
 import { rolesIn } from './status.js'
 import { isOpenToMe } from './verdicts.js'
@@ -120,9 +120,10 @@ function loginNotes(team: Team, identity: KeyId): string[] {
   const { logins } = planOf(team)
   const listed = world.profileOf(identity)?.keys.filter(({ uses }) => uses.includes('login')) ?? []
   const notes = listed.map(({ key }) => listingNote(team, identity, key))
+  notes.push(...world.devicesOf(identity).flatMap((device) => deviceNotes(team, identity, device)))
   const name = roster.assignments.find(({ key }) => key === identity)?.name
   const hasOtherKey = logins.some((login) => login.name === name && login.key !== identity)
-  if (listed.length === 0) {
+  if (listed.length === 0 && !logins.some(({ key }) => key === identity)) {
     notes.push(
       hasOtherKey
         ? 'Their profile lists no login key, but they log in with another key that has a role under this name.'

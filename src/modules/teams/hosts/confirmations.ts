@@ -55,6 +55,7 @@ export function verdictOn(removed: Removed, team: Team, hearing: Hearing): Verdi
       ...standing.problems,
       ...(stillLogsIn.length === 0 && standing.isCurrent ? loginsOn(standing, removed) : []),
       ...strays.map(strayProblem),
+      ...blindSpotsOf(standing, removed),
       ...(standing.isCurrent ? standing.connections.holding(removed.fingerprints) : []),
     ]
     return {
@@ -122,6 +123,12 @@ function loginsOn({ roster }: Standing, removed: Removed): HostProblem[] {
     reason: 'logs-in',
     text: `still lets in ${fingerprint} as ${name}, because ${cause}`,
   }))
+}
+
+function blindSpotsOf({ roster }: Standing, { banCommand }: Removed): HostProblem[] {
+  if (roster.rules === 'present' || banCommand === undefined) return []
+  const text = `may be on the first release, which never took the device's keys from Kith, but looks for them in other lines only once an admin has run "${banCommand}"`
+  return [{ reason: 'needs-ban', text }]
 }
 
 function strayProblem({ fingerprint, file, line }: Standing['strays'][number]): HostProblem {

@@ -4,8 +4,11 @@ import { LIMITS } from '../../../base/limits.js'
 import { SECOND_MS } from '../../../base/time.js'
 import { encodeCbor } from '../../../core/cbor.js'
 import { identityId, keyOf } from '../../../core/keys.js'
+import { deviceConsentBytes } from '../../../core/kinds/devices.js'
 import { enrolmentBytes } from '../../../core/kinds/enrolment.js'
 import { isChecked } from '../../../core/peer-state.js'
+import { actsFor } from '../../../core/team/devices.js'
+import { isInForceAt } from '../../../core/team/roles.js'
 import { SigningKey, type Signer } from '../../../crypto/signature.js'
 import { readToken, type InviteToken } from '../../../formats/exchange/invite-token.js'
 import { keyText } from '../../../formats/keys/key-text.js'
@@ -32,14 +35,18 @@ import {
   type Session,
   type Sessions,
 } from '../../sync/index.js'
-import { membersOf } from '../admin/status.js'
+import { membersOf, rolesIn } from '../admin/status.js'
 import type { Joined } from '../admin/views.js'
+import { requireFitToBeDevice } from './device-checks.js'
 import type { Introductions } from './introductions.js'
 import { JOIN, JOIN_ANSWER, type Verdict } from './protocol.js'
 import { refusal } from './refusals.js'
 
 export interface JoinOptions {
-  /** Follow the token's charter even if this node is on another branch of the same team. */
+  /**
+   * Follow the token's charter even if this node is on another branch of the same team. With a token for a
+   * device: use it even if this identity has been in use by itself.
+   */
   reanchor?: boolean | undefined
   /** Where the token's witness is, in place of the token's own addresses. It may be an ssh address. */
   connect?: string | undefined
@@ -94,9 +101,17 @@ export class JoinClient {
           hint: "run it on the newcomer's machine",
         })
       }
+      if (token.device !== undefined) {
+        requireFitToBeDevice(this.deps, token, reanchor)
+        const own = { key: this.deps.identity.id, person: token.witness }
+        return await this.deps.identity.use((signer) =>
+          this.#joinAsDevice(token, key, chosen, signer.sign(deviceConsentBytes(own))),
+        )
+      }
       // Joining a person ends with signing a vouch. The identity is unlocked first, so that a locked node
       // fails before it has used up the token.
       if (!token.team) return await this.deps.identity.use(() => this.#joinPerson(token, key, chosen))
+      this.deps.author.requireFirstDevice('join a team')
       return await this.#joinTeam(token, token.team, key, { reanchor, chosen })
     } finally {
       key.wipe()
@@ -150,6 +165,37 @@ export class JoinClient {
       team: null,
       roles: [],
       via: witnessName,
+    }
+  }
+
+  /** A device relies on its person's vouches as on its own, and follows their team. */
+  async #joinAsDevice(
+    token: InviteToken,
+    key: Signer,
+    chosen: string | undefined,
+    consent: Uint8Array,
+  ): Promise<Joined> {
+    const { vouching, trust, dialer, teamState, identity, ledger } = this.deps
+    const { name, team, witness: person, device } = token
+    const { link, witness } = await this.#askUntilWelcome(token, key, chosen, consent)
+    await vouching.add(name, keyText(person), { trust: 'ultimate' })
+    await trust.setState(person, 'pinned')
+    await this.#storeProof(witness)
+    if (team) await teamState.anchorAt(team.id, team.charter, chartersIn(witness.proof))
+    await dialer.connect(link.address)
+    await this.#catchUp(link)
+    if (!ledger.keyring.facts.deviceKeysOf(person).includes(identity.id))
+      throw violation('it welcomed this device, and has not listed it')
+    const joined = team && teamState.require()
+    const roles = joined?.roster.assignments
+      .filter(isInForceAt(joined.nowMs))
+      .filter((role) => actsFor(joined, identity.id).includes(role.key))
+    return {
+      name: name,
+      team: joined?.charter.name ?? null,
+      roles: rolesIn(roles ?? []),
+      via: name,
+      ...(device !== undefined && { device }),
     }
   }
 
@@ -222,13 +268,14 @@ export class JoinClient {
     token: InviteToken,
     key: Signer,
     chosen: string | undefined,
+    consent?: Uint8Array,
   ): Promise<{ link: Link; witness: PeerHello }> {
     const isLogin = chosen !== undefined && isSshAddress(chosen)
     const isLate = this.context.clock.now() >= token.expiresAt
     let last: JoinAnswer | KithError | undefined
     const isSettled = async (): Promise<boolean> => {
       last = await this.#dialWitness(token, chosen)
-        .then((link) => this.#askOver(link, key))
+        .then((link) => this.#askOver(link, key, consent))
         .catch(asKithError)
       return last instanceof KithError
         ? isLate || isLogin || codeOf(last) !== 'UNREACHABLE'
@@ -238,7 +285,7 @@ export class JoinClient {
     if (last instanceof KithError) throw isLate ? refusal('expired', token) : last
     const { verdict = 'unknown', link, witness } = last ?? {}
     if (!link || !witness) throw refusal(verdict === 'unknown' && isLate ? 'expired' : verdict, token)
-    const isSame = token.team !== undefined || witness.key === token.witness
+    const isSame = (token.team !== undefined && !consent) || witness.key === token.witness
     if (!isSame) throw violation('it is no longer the identity that made the token')
     return { link, witness }
   }
@@ -262,10 +309,15 @@ export class JoinClient {
     })
   }
 
-  async #askOver(link: Link, key: Signer): Promise<JoinAnswer> {
+  async #askOver(link: Link, key: Signer, consent?: Uint8Array): Promise<JoinAnswer> {
     const { ledger, host, identity } = this.deps
     const proof = key.sign(enrolmentBytes(identityId(key.publicKey), identity.id))
-    const request = encodeCbor([await writeHello(ledger, host.addresses, [], false), key.publicKey, proof])
+    const request = encodeCbor([
+      await writeHello(ledger, host.addresses, [], false),
+      key.publicKey,
+      proof,
+      ...(consent ? [consent] : []),
+    ])
     const [verdict, hello] = readFrame(JOIN_ANSWER, await link.request(JOIN, request), 'answer')
     return { verdict, link, witness: verdict === 'welcome' ? readHello(hello, link.nodeKey) : undefined }
   }

@@ -25,6 +25,7 @@ import type { Ledger } from '../../ledger/index.js'
 import { teamProof, type TeamState } from '../../membership/index.js'
 import type { Admission } from '../../peers/index.js'
 import { isStale, readHello, writeHello, type PeerHello, type Sessions } from '../../sync/index.js'
+import type { DeviceInvitations } from './device-invitations.js'
 import type { Introductions } from './introductions.js'
 import { JOIN, JOIN_REQUEST, type Verdict } from './protocol.js'
 import { endedTerms, isNameTaken, namesClaimed, nameUnder } from './token-checks.js'
@@ -37,6 +38,7 @@ export interface JoinServerDeps {
   readonly admission: Admission
   readonly teamState: TeamState
   readonly introductions: Introductions
+  readonly deviceInvitations: DeviceInvitations
   readonly recoveryGate: RecoveryGate
   readonly deadlines: Deadlines
   readonly sessions: Sessions
@@ -62,11 +64,11 @@ export class JoinServer {
 
   async #answer(link: Link, request: Uint8Array): Promise<Uint8Array> {
     const { ledger, host, teamState } = this.deps
-    const [hello, token, proof] = readFrame(JOIN_REQUEST, request, 'request to join')
+    const [hello, token, proof, consent] = readFrame(JOIN_REQUEST, request, 'request to join')
     const newcomer = readHello(hello, link.nodeKey)
     if (!verifySignature(proof, enrolmentBytes(token, newcomer.key), keyOf(token).bytes))
       throw violation('it does not hold its token')
-    const verdict = await this.#deciding.run(() => this.#decide(newcomer, token, proof))
+    const verdict = await this.#deciding.run(() => this.#decide(newcomer, token, proof, consent))
     if (verdict !== 'welcome') return encodeCbor([verdict, new Uint8Array()])
     this.deps.sessions.makeRoomFor(link.peerId)
     await ledger.commit(newcomer.own, 'hello')
@@ -74,8 +76,13 @@ export class JoinServer {
     return encodeCbor([verdict, await writeHello(ledger, host.addresses, ofTeam)])
   }
 
-  async #decide(newcomer: PeerHello, token: KeyId, proof: Uint8Array): Promise<Verdict> {
-    const { teamState, introductions, admission, ledger } = this.deps
+  async #decide(
+    newcomer: PeerHello,
+    token: KeyId,
+    proof: Uint8Array,
+    consent?: Uint8Array,
+  ): Promise<Verdict> {
+    const { teamState, deviceInvitations, introductions, admission, ledger } = this.deps
     const { lineage } = ledger.keyring.facts
     // A ban is no reason to refuse yet, since the invitation may have been made to let this very key back in.
     // `#enrol` checks that.
@@ -83,6 +90,10 @@ export class JoinServer {
       isStale(ledger, newcomer) ||
       (admission.objectionTo(newcomer.key) !== undefined && !lineage.isBanned(newcomer.key))
     if (this.#isReplaced()) return 'withdrawn'
+    if (deviceInvitations.has(token))
+      return isRefused || lineage.barOf(newcomer.key)
+        ? 'refused'
+        : deviceInvitations.answer(token, newcomer.key, consent)
     const introduction = introductions.get(token)
     if (introduction)
       return isRefused || lineage.barOf(newcomer.key) ? 'refused' : this.#introduce(introduction, newcomer)
@@ -149,6 +160,7 @@ export class JoinServer {
     if (name === undefined || present.some((role) => role.key === key && role.name !== name))
       return 'wrong-name'
     if (isReplacedIn(roster)({ key, name })) return 'refused'
+    if (!isMember && team.world.personsOf(key).length > 0) return 'refused'
     if (!isMember && !(await this.#isFree(team, terms, name, key))) return 'name-taken'
 
     const enrolment = {

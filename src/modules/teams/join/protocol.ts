@@ -26,8 +26,11 @@ export const VERDICTS = [
 
 export type Verdict = (typeof VERDICTS)[number]
 
-/** The newcomer's hello, the token's public key, and the token's signature over the newcomer's identity. */
-export const JOIN_REQUEST = z.tuple([bytesField(), identityField, bytesField(64)])
+/**
+ * The newcomer's hello, the token's public key, and the token's signature over the newcomer's identity. With a token for a
+ * device, the newcomer's consent follows.
+ */
+export const JOIN_REQUEST = z.tuple([bytesField(), identityField, bytesField(64), bytesField(64).optional()])
 
 /** The verdict, and the witness's hello if that is `welcome`. */
 export const JOIN_ANSWER = z.tuple([z.enum(VERDICTS), bytesField()])

@@ -4,7 +4,8 @@ import { formatTime } from '../../../base/time.js'
 import type { InviteToken } from '../../../formats/exchange/invite-token.js'
 import type { Verdict } from './protocol.js'
 
-export function refusal(verdict: Verdict, { name, expiresAt, witnessName }: InviteToken): KithError {
+export function refusal(verdict: Verdict, token: InviteToken): KithError {
+  const { name, expiresAt, witnessName, device } = token
   const another = 'ask for a new one with "kith invite"'
   const [code, message, hint] = (
     {
@@ -51,5 +52,35 @@ export function refusal(verdict: Verdict, { name, expiresAt, witnessName }: Invi
       welcome: ['INTERNAL', 'the witness sent no hello', 'try again'],
     } satisfies Record<Verdict, [ErrorCode, string, string]>
   )[verdict]
-  return new KithError(code, { message, hint })
+  return new KithError(code, { message, hint, ...(device !== undefined && forDevice(verdict, device)) })
+}
+
+/** The witness of a token for a device is its person's first device, and no admin has a part in it. */
+function forDevice(verdict: Verdict, label: string): { message?: string; hint: string } {
+  const another = `make a new token on your first device, with "kith device invite ${label}"`
+  switch (verdict) {
+    case 'used':
+      return { hint: `if you did not use it, run "kith device remove ${label}" on your first device at once` }
+    case 'unknown':
+    case 'withdrawn':
+      return { message: 'the token has been withdrawn, or a newer one has replaced it', hint: another }
+    case 'waiting':
+      return {
+        message: 'your first device is locked, or waits for a sync after a restore',
+        hint: 'run "kith unlock" there, or see "kith status" there, and try again',
+      }
+    case 'name-taken':
+      return {
+        message: `another device is called ${label}, or you have too many`,
+        hint: 'remove one on your first device, or make a token with another label',
+      }
+    case 'refused':
+      return {
+        message:
+          'your first device refuses this identity: it has been removed or blocked, or has another part already',
+        hint: 'move this home away and join again, or use another with --home DIR',
+      }
+    default:
+      return { hint: another }
+  }
 }

@@ -10,7 +10,7 @@ import type { Ledger } from '../../ledger/index.js'
 import type { TeamState } from '../../membership/index.js'
 import type { AddressBook } from '../../peers/index.js'
 
-interface WitnessDeps {
+export interface WitnessDeps {
   readonly ledger: Ledger
   readonly author: Author
   readonly book: AddressBook
