@@ -8,6 +8,7 @@ const atOnce =
   async (...rest) =>
     fs[`${name}Sync`](...first, ...rest)
 
+export const { constants } = fs
 export const access = atOnce('access')
 export const chmod = atOnce('chmod')
 export const link = atOnce('link')

@@ -20,7 +20,7 @@ function adding(choices, first) {
     { does: 'addDevice', on, first, person, isMistaken: dice.oneIn(10) },
     { does: 'deviceLists', on, near: [first, choices.host()], key, prove: dice.oneIn(2) },
     ...(dice.oneIn(4) ? [] : [{ does: 'meet', on: first, near: [choices.host(), choices.admin()] }]),
-    ...(dice.oneIn(4) ? [{ does: 'pasteDeviceKey', on: choices.host(), key }] : []),
+    ...(dice.oneIn(3) ? [{ does: 'pasteDeviceKey', on: choices.host(), key }] : []),
   ]
   return { device: on, steps }
 }
@@ -84,7 +84,7 @@ export const deviceLists = {
 export const pasteDeviceKey = {
   async play({ story }, machine, { key }) {
     // No command can answer for a line that is added after it has ended.
-    const isLate = story.all('removal').some(({ name }) => key.startsWith(`${name}#`))
+    const isLate = story.all('removal').some(({ device }) => device === deviceOf(key))
     if (!machine.role.letsIn || isLate) return
     appendFileSync(machine.path(AUTHORIZED), `${sshKey(key).line}\n`)
     await finish(machine.node.outputs.list())
