@@ -53,6 +53,18 @@ export const LIMITS = {
   /** The shortest `sun_path` among supported systems, less its final zero. */
   socketPathBytes: process.platform === 'linux' ? 107 : 103,
 
+  // Keys from an https:// address. The time is for the whole fetch, with its redirects.
+  fetchedKeysBytes: 1 * MiB,
+  fetchedKeys: 100,
+  fetchMs: 15_000,
+  fetchRedirects: 3,
+
+  // Git.
+  /** The commits that one `git verify` checks. */
+  gitCommits: 2_000_000,
+  /** One commit or tag, with its message. */
+  gitObjectBytes: 16 * MiB,
+
   // The local API.
   apiJsonBytes: 32 * MiB,
   /** Unsent events for a slow `watch` client. Past it the client is cut off. */

@@ -4,6 +4,7 @@ import { addBoxCommands } from './commands/box.js'
 import { addCompletionCommand } from './commands/completion.js'
 import { addDeviceCommands } from './commands/devices.js'
 import { addFileCommands } from './commands/files.js'
+import { addGitCommands } from './commands/git.js'
 import { addHelpCommands, shortHelp } from './commands/help.js'
 import { addHostCommands } from './commands/hosts.js'
 import { addIdentityCommands } from './commands/identity.js'
@@ -35,7 +36,7 @@ const SECTIONS = {
   ],
   'Names and their keys:': [addNameCommands],
   'My identity:': [addIdentityCommands, addDeviceCommands],
-  'Files:': [addFileCommands],
+  'Files and git:': [addFileCommands, addGitCommands],
   'Peers:': [addPeerCommands],
   'Messages:': [addMessageCommands],
   'Passwords, and files in memory:': [addSecretCommands, addVaultCommands, addBoxCommands],

@@ -42,6 +42,8 @@ export interface OwnKey extends Binding {
   proved: boolean
   /** Another name that claims it, and so keeps it from being trusted as mine. */
   contestedBy: string | null
+  /** When I retired it, if I have. Its status is then `retired`. */
+  retiredAt: string | null
 }
 
 /** What an SSH key signs, with `ssh-keygen -Y sign`, to prove that it belongs to this identity. */

@@ -36,6 +36,7 @@ import {
   Echoes,
   Introductions,
   keyRuleWarnings,
+  remainingLogins,
   Steps,
   type WaitingSource,
 } from '../modules/teams/index.js'
@@ -78,6 +79,7 @@ export interface Components {
   readonly secretKeeper: SecretKeeper
   readonly secretChores: SecretChores
   readonly introductions: Introductions
+  readonly keyFiles: KeyFiles
   readonly outputs: ManagedFiles
   readonly deadlines: Deadlines
   readonly hostWatch: HostWatch
@@ -119,6 +121,8 @@ export async function loadComponents(
     author,
     ledger,
     recoveryGate,
+    now: () => context.expiryClock.now(),
+    loginWarnings: (keys) => (teamState.team ? remainingLogins(teamState.team, keys) : []),
     proofWarnings: () =>
       teamState.team ? abilityWarnings(teamState.team, teamState.membership.hostList, 'proved-keys') : [],
     policyWarnings(keys) {
@@ -163,7 +167,15 @@ export async function loadComponents(
   const inbox = new Inbox(context, { identity, ledger })
   const outbox = new Outbox(context, { ledger })
   const unlockedStores = new UnlockedStores(context, home)
-  const exports = new Exports(context, { ledger, keyFiles, trust, reputations })
+  const exports = new Exports(context, {
+    nodeKey,
+    ledger,
+    teamState,
+    recoveryGate,
+    keyFiles,
+    trust,
+    reputations,
+  })
   const imports = new Imports(context, { ledger, trust, reputations, vouching })
   const alerts = new Alerts(context, { home, ledger, teamState, recoveryGate, sources: WAITING_SOURCES })
   const meta = new Records(context.store, 'meta')
@@ -233,6 +245,7 @@ export async function loadComponents(
     secretKeeper,
     secretChores,
     introductions,
+    keyFiles,
     outputs,
     deadlines,
     hostWatch,

@@ -10,12 +10,18 @@ import { bodyId } from '../core/kinds/body-id.js'
 import type { Charter } from '../core/kinds/charter.js'
 import { SYNC_CLASS } from '../core/kinds/kind.js'
 import { seatOf } from '../core/team/charters.js'
+import { heirOf } from '../core/team/facts.js'
+import { namesItsFounder, teamIdOf } from '../core/team/team-id.js'
+import { badBundle, readSeal } from '../formats/exchange/bundle-seal.js'
 import { readBundle } from '../formats/exchange/bundle.js'
 import { planOnly, readPolicyFile, type PolicyFileOptions, type PolicyPlan } from '../modules/policy/index.js'
+import { Signers, type SignerStanding } from '../modules/signing/index.js'
 import { AT_FORK } from '../modules/teams/index.js'
 import { syncClassOf } from '../modules/transfer/index.js'
 import type { Components } from './components.js'
 import { startRuntime } from './runtime.js'
+
+const GIVE_CHARTER = 'give --team the "charter" that "kith team status --json" prints on a node of the team'
 
 export interface TeamBundle {
   readonly bytes: Uint8Array
@@ -35,6 +41,72 @@ export async function planFromBundle(
     const plan = planOnly(read, teamState.require(), teamState.membership.hostList)
     return { ...plan, warnings: [...warnings, ...plan.warnings] }
   })
+}
+
+export interface BundleSigners {
+  readonly standings: SignerStanding[]
+  readonly team: string
+  /** The admin or server whose node wrote the bundle, and when. */
+  readonly writer: string
+  readonly writtenAt: number
+}
+
+/** The standing of each key in the bundle's team. It refuses a bundle that could be hiding a removal. */
+export async function signersFromBundle(
+  bundle: TeamBundle & { readonly team: string },
+  keys: readonly KeyId[],
+  role: string | undefined,
+): Promise<BundleSigners> {
+  const { bytes, source } = bundle
+  const seal = readSeal(
+    bytes,
+    readBundle(bytes, source).blocks.map(({ wire }) => wire),
+    source,
+  )
+  return withTeamOf(bundle, (node) => {
+    const team = node.teamState.require()
+    const id = bundle.team.trim().toLowerCase()
+    if (id === team.charter.team && !namesItsFounder(id)) {
+      throw new KithError('BAD_USAGE', {
+        message: `an earlier release chose the id of ${team.charter.name}, so anyone could make a bundle with that id`,
+        hint: GIVE_CHARTER,
+      })
+    }
+    if (node.teamState.isAtFork || seal.charter !== bodyId(team.charter)) {
+      throw new KithError('AMBIGUOUS', {
+        message: `${source} does not show which of the team's rival sets of admins is the true one`,
+        hint: GIVE_CHARTER,
+      })
+    }
+    const writer = writerOf(seal.by, node)
+    if (writer === undefined)
+      throw badBundle(
+        `${source} was not written by an admin of ${team.charter.name}, or by one of its servers`,
+      )
+    if (seal.keptBans > 0) {
+      throw new KithError('BAD_FILE', {
+        message: `${source} lacks ${plural(seal.keptBans, 'removal')} that a change of admins left behind`,
+        hint: 'have an admin settle that in "kith team pending", and then make the bundle again',
+      })
+    }
+    const standings = new Signers(node).standings(keys, role)
+    return { standings, team: team.charter.name, writer, writtenAt: seal.at }
+  })
+}
+
+/**
+ * Only an admin's word counts, or that of a server that admins invited as one. Any other member could write a bundle
+ * that lacks their own removal.
+ */
+function writerOf(nodeKey: KeyId, { teamState }: Components): string | undefined {
+  const { charter, world } = teamState.require()
+  const { hostList, members } = teamState.membership
+  const servers = hostList.hosts
+    .filter(({ joinedAt, identities }) => joinedAt > 0 && identities.some((key) => members.has(key)))
+    .map(({ name, identity }) => ({ name, key: identity }))
+  return [...charter.seats, ...servers].find(
+    ({ key }) => !world.isRevoked(key) && world.nodeOf(heirOf({ world }, key) ?? key) === nodeKey,
+  )?.name
 }
 
 /** Runs `work` on a throwaway node that has taken in the bundle. The node never goes online. */
@@ -86,7 +158,7 @@ async function takeIn({ ledger, teamState, imports }: Components, bundle: TeamBu
   ]
 }
 
-/** Anyone can sign a first charter with a team's id, so where there are two, only a charter's id tells them apart. */
+/** Anyone can sign a first charter with an id that the first release chose. Only a charter's id tells two such apart. */
 function anchorAmong(
   signed: readonly { issuer: KeyId; charter: Charter }[],
   { source, team }: TeamBundle,
@@ -95,14 +167,20 @@ function anchorAmong(
   const fitting = signed.filter(
     ({ issuer, charter }) =>
       bodyId(charter) === id ||
-      (charter.parents.length === 0 && (id ?? charter.team) === charter.team && seatOf(charter, issuer)),
+      (charter.parents.length === 0 &&
+        (id ?? charter.team) === charter.team &&
+        seatOf(charter, issuer) &&
+        (!namesItsFounder(charter.team) || teamIdOf(charter) === charter.team)),
   )
   const [anchor, other] = new Map(fitting.map(({ charter }) => [bodyId(charter), charter])).values()
   if (anchor && !other) return anchor
-  const hint = 'give --team the "charter" that "kith team status --json" prints on a node of the team'
-  if (other) throw new KithError('AMBIGUOUS', { message: `${source} has more than one team that fits`, hint })
+  if (other)
+    throw new KithError('AMBIGUOUS', {
+      message: `${source} has more than one team that fits`,
+      hint: GIVE_CHARTER,
+    })
   throw new KithError('NO_TEAM', {
     message: `${source} has no team${id === undefined ? '' : ` with the id ${quote(id, 70)}`}`,
-    hint: `make it with "kith export bundle", with no names, and ${hint}`,
+    hint: `make it with "kith export bundle", with no names, and ${GIVE_CHARTER}`,
   })
 }

@@ -28,6 +28,7 @@ export {
   type SignOptions,
   type VerifyOptions,
 } from '../modules/names/index.js'
+export type { SignerStanding } from '../modules/signing/index.js'
 export { analyze, type AnalyzedBinding, type AnalyzeOptions } from './analyze.js'
 export { inspect, type InspectedKey, type Inspection } from './inspect.js'
 export { rebuild, type RebuildOptions } from './rebuild.js'

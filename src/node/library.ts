@@ -34,6 +34,7 @@ export function facadeOf(runtime: Runtime): KithNode {
     keyChallenges: (keys, options) => node.call('key-challenges', { keys }, options),
     listKeys: () => node.call('key-list'),
     removeKey: async (keys, options) => (await node.call('key-remove', { keys }, options)).removed,
+    retireKey: async (keys, options) => node.call('key-retire', { keys }, options),
     get: (name) => node.call('get', { name }),
     show: (name) => node.call('show', { name }),
     list: async (options) => node.call('list', {}, options),
@@ -41,6 +42,7 @@ export function facadeOf(runtime: Runtime): KithNode {
 
     sign: async (data, options) => node.call('sign', { data }, options),
     verify: (data, signature, options) => node.call('verify', { data, signature }, options),
+    signers: (keys, options) => node.call('signers', { keys }, options),
     export: async (format, names, options) => node.call('export', { format, names }, options),
     import: async (file, options) => node.call('import', { file }, options),
 

@@ -9,6 +9,7 @@ import { NAME_OPERATIONS } from '../modules/names/index.js'
 import { Policies, POLICY_OPERATIONS } from '../modules/policy/index.js'
 import { REQUEST_OPERATIONS } from '../modules/requests/index.js'
 import { BOX_OPERATIONS, VAULT_OPERATIONS } from '../modules/secrets/index.js'
+import { Signers, SIGNING_OPERATIONS } from '../modules/signing/index.js'
 import { CatchUp, PEER_OPERATIONS, Peers } from '../modules/sync/index.js'
 import { secretsExposedTo, TEAM_SECRET_OPERATIONS } from '../modules/team-secrets/index.js'
 import { Hosts, Inviting, TEAM_OPERATIONS, Teams } from '../modules/teams/index.js'
@@ -26,6 +27,7 @@ export const OPERATIONS = {
   ...IDENTITY_OPERATIONS,
   ...NAME_OPERATIONS,
   ...DEVICE_OPERATIONS,
+  ...SIGNING_OPERATIONS,
   ...PEER_OPERATIONS,
   ...ACCESS_OPERATIONS,
   ...TEAM_OPERATIONS,
@@ -52,6 +54,7 @@ export interface OperationDeps extends Components {
   readonly teams: Teams
   readonly policies: Policies
   readonly hosts: Hosts
+  readonly signers: Signers
   readonly inviting: Inviting
   /** Where this node listens, or will once its daemon runs. */
   addresses(): string[]
@@ -90,6 +93,7 @@ export function operationDepsOf(runtime: Runtime): OperationDeps {
     online,
     catchUp,
     hosts,
+    signers: new Signers(components),
     peers: new Peers({ ledger, trust, reputations, book, network }),
     teams,
     policies: new Policies({ teamState, teams, hosts, catchUp }),

@@ -26,6 +26,7 @@ import type {
   SignOptions,
   VerifyOptions,
 } from '../modules/names/index.js'
+import type { SignerStanding } from '../modules/signing/index.js'
 import type { Synced } from '../modules/sync/index.js'
 import type { Invited, InviteOptions, Joined, JoinOptions } from '../modules/teams/index.js'
 import type { ExportFormat, ExportOptions } from '../modules/transfer/index.js'
@@ -66,9 +67,11 @@ export interface KithNode {
   addKey(keys: KeyInput, options?: OwnKeyOptions): Promise<Binding[]>
   /** What each SSH key must sign, for the `proofs` of `addKey`. */
   keyChallenges(keys: KeyInput, options?: Sourced): KeyChallenge[]
-  /** The keys in my profile. */
+  /** The keys in my profile, and then those that I have retired. */
   listKeys(): OwnKey[]
   removeKey(keys: KeyInput, options?: Sourced): Promise<string[]>
+  /** As `removeKey`, but what the keys have signed so far stays good. It warns of any that still logs in. */
+  retireKey(keys: KeyInput, options?: Sourced): Promise<{ retired: string[]; warnings: string[] }>
   /** The trusted keys of a name. */
   get(name: string): Binding[]
   /** Every key put forward for the name, the best first. */
@@ -80,6 +83,8 @@ export interface KithNode {
   /** Signs in OpenSSH's SSHSIG format. */
   sign(data: Signable, options?: SignOptions): Promise<string>
   verify(data: Signable, signature: Uint8Array | string, options?: VerifyOptions): Verification
+  /** Whether each of these SSH keys may sign commits, as `kith git verify` judges it. */
+  signers(keys: readonly string[], options?: { role?: string | undefined }): SignerStanding[]
   export(format: ExportFormat, names?: readonly string[], options?: ExportOptions): Promise<Exported>
   /** Takes a bundle, or a file of peers or reputation. */
   import(file: Uint8Array | string, options?: Sourced): Promise<ImportResult>

@@ -17,7 +17,7 @@ export const meet = {
   async play() {},
 }
 
-const BLOCK = /-----BEGIN[^]*?-----END.*\n/g
+const BLOCK = /-----BEGIN KITH[^]*?-----END.*\n/g
 
 /** One machine's bundle is imported on another. With `part`, about a third of its statements are left out. */
 export const bundle = {

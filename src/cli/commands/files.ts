@@ -27,15 +27,21 @@ export function addFileCommands(program: KithCommand): void {
     .description('check a signature, and whether its key is trusted')
     .example('kith verify release.tar.gz release.tar.gz.sig --from ben')
     .option('--from <name>', 'accept only this signer')
+    .option('--at <when>', 'I had the signature by this time, so accept a key that was retired since')
     .option('--namespace <name>', NAMESPACE_HELP, 'file')
     .action(
       action(
-        async (cli, file: string, sig: string, { from, namespace }: { from?: string; namespace: string }) => {
+        async (
+          cli,
+          file: string,
+          sig: string,
+          { from, at, namespace }: { from?: string; at?: string; namespace: string },
+        ) => {
           requireStdinOnce(file, sig)
           const { bytes: signature, source } = await readInput(sig, LIMITS.signatureFileBytes)
           const result = await cli.client.call(
             'verify',
-            { from, namespace, source },
+            { from, at, namespace, source },
             { signature, ...(await digestsOf(file)) },
           )
           const verdict = result.trusted

@@ -3,6 +3,7 @@ import { plural } from '../../base/text.js'
 import type { Binding, ExplainedBinding } from '../../node/index.js'
 import { action, collect, type Cli } from '../support/cli.js'
 import type { KithCommand } from '../support/command.js'
+import { readKeysFor } from '../support/fetched-keys.js'
 import { readKeyArgument } from '../support/input.js'
 import {
   bindingTable,
@@ -26,6 +27,7 @@ export function addNameCommands(program: KithCommand): void {
     .description('vouch for a key: sign that I have checked that it belongs to a name')
     .example('kith add ben ben.pub --expires 1y')
     .example('kith add cy cy-identity.txt --trust high')
+    .example('kith add dee https://github.com/dee.keys')
     .option(
       '--trust <level>',
       "how far to rely on this key's own vouches: none, low, medium, high or ultimate",
@@ -42,7 +44,7 @@ export function addNameCommands(program: KithCommand): void {
           key: string[],
           flags: { trust: string; use?: string[]; expires?: string; local?: boolean },
         ) => {
-          const { bytes, source } = await readKeyArgument(key)
+          const { bytes, source } = await readKeysFor(cli, name, key)
           const input = {
             name,
             source,

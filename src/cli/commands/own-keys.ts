@@ -7,7 +7,7 @@ import type { Binding, OwnKey } from '../../node/index.js'
 import { action, collect, type Cli } from '../support/cli.js'
 import type { KithCommand } from '../support/command.js'
 import { readInput, readKeyArgument, requireStdinOnce, type Input } from '../support/input.js'
-import { bindingTable, keyLabel, statusText, table, typeLabel } from '../support/layout.js'
+import { bindingTable, keyLabel, shortTime, statusText, table, typeLabel } from '../support/layout.js'
 import { warnOfStrays } from '../support/strays.js'
 
 export const USE_HELP =
@@ -16,7 +16,7 @@ export const USE_HELP =
 export function addOwnKeyCommands(program: KithCommand): void {
   const key = program
     .command('key')
-    .description('add, list or remove my own SSH and age keys')
+    .description('add, list, retire or remove my own SSH and age keys')
     .example('kith key add ~/.ssh/id_ed25519.pub')
 
   key
@@ -43,8 +43,31 @@ export function addOwnKeyCommands(program: KithCommand): void {
     )
 
   key
+    .command('retire <key...>')
+    .summary('stop using a key that is still safe; its signatures stay good')
+    .description(
+      'Stop using a key that is still safe. It no longer logs in or signs, and what it signed before stays good. For a key that may be in other hands, use "kith key remove".',
+    )
+    .example('kith key retire ~/.ssh/id_rsa.pub')
+    .action(
+      action(async (cli, words: string[]) => {
+        const { bytes, source } = await readKeyArgument(words)
+        cli.client.reachTeam = true
+        const result = await cli.unlocking((secret) =>
+          cli.client.call('key-retire', { source }, { keys: bytes, ...secret }),
+        )
+        if (!cli.out.json) cli.out.warn(result.warnings)
+        cli.out.result(
+          result,
+          () => `Retired ${plural(result.retired.length, 'key')}. Earlier signatures stay good.`,
+        )
+        await warnOfStrays(cli)
+      }),
+    )
+
+  key
     .command('remove <key...>')
-    .description('stop listing a key as mine; give it whole or by fingerprint')
+    .description('drop a key of mine, and void its signatures; give it whole or by fingerprint')
     .example('kith key remove ~/.ssh/id_ed25519.pub')
     .action(
       action(async (cli, words: string[]) => {
@@ -63,7 +86,22 @@ export function addOwnKeyCommands(program: KithCommand): void {
 /** `path` is where the keys were read from, if that was a file. */
 type KeySource = Input & { readonly path: string | undefined }
 
-async function addKeys(cli: Cli, words: string[], flags: { use?: string[]; prove?: boolean }): Promise<void> {
+interface AddFlags {
+  use?: string[]
+  prove?: boolean
+}
+
+async function addKeys(cli: Cli, words: string[], flags: AddFlags): Promise<void> {
+  const { bindings, proved } = await listAsMine(cli, words, flags)
+  cli.out.result(bindings, () => bindingTable(bindings))
+  if (flags.prove) cli.out.note(`Proved that you hold ${plural(proved, 'SSH key')}.`)
+}
+
+export async function listAsMine(
+  cli: Cli,
+  words: string[],
+  flags: AddFlags,
+): Promise<{ bindings: Binding[]; proved: number }> {
   const given = await readSources(words)
   const sources = [...given, ...(flags.use?.includes('host') ? await otherHostKeys(cli, given) : [])]
   // Every signature is made first, so that a key that cannot be proved leaves the profile as it was.
@@ -80,8 +118,7 @@ async function addKeys(cli: Cli, words: string[], flags: { use?: string[]; prove
     for (const binding of added.bindings) bindings.set(binding.key, binding)
   }
   cli.out.warn([...warnings])
-  cli.out.result([...bindings.values()], () => bindingTable([...bindings.values()]))
-  if (flags.prove) cli.out.note(`Proved that you hold ${plural(proofs.flat().length, 'SSH key')}.`)
+  return { bindings: [...bindings.values()], proved: proofs.flat().length }
 }
 
 /** Several files, or else one key or file that the shell may have split into words. */
@@ -140,7 +177,13 @@ function keyTable(keys: readonly OwnKey[]): string[] {
       statusText(one.status),
       one.type !== 'ssh' ? '-' : one.proved ? 'yes' : 'no',
       typeLabel(one),
-      one.contestedBy === null ? keyLabel(one) : `${keyLabel(one)}, contested by ${one.contestedBy}`,
+      [
+        keyLabel(one),
+        one.contestedBy && `contested by ${one.contestedBy}`,
+        one.retiredAt && `since ${shortTime(one.retiredAt)}`,
+      ]
+        .filter(Boolean)
+        .join(', '),
     ]),
   )
 }

@@ -1,8 +1,11 @@
+import { existsSync } from 'node:fs'
+import { LIMITS } from '../../base/limits.js'
 import { listOf, printable } from '../../base/text.js'
 import { isSshAddress } from '../../net/ssh-address.js'
 import type { Peer, Reputation } from '../../node/index.js'
 import { action, type Cli } from '../support/cli.js'
 import type { KithCommand } from '../support/command.js'
+import { readInput } from '../support/input.js'
 import { share, shortTime, table } from '../support/layout.js'
 import { logInWhereAsked, reaching } from '../support/ssh-logins.js'
 import { warnOfStrays } from '../support/strays.js'
@@ -11,7 +14,7 @@ import { colour } from '../support/terminal.js'
 /** For each command: its description, and what it prints after the peer's name. */
 const STATE_CHANGES = {
   pin: ["count a verified key's vouches in full, whatever its reputation", 'is pinned.'],
-  block: ['refuse a key: drop its connection, and count nothing that it says', 'is blocked.'],
+  block: ['refuse a peer or one SSH key: count nothing that it says or signs', 'is blocked.'],
   unblock: ['lift a block', 'is no longer blocked. It will not be trusted on first use again.'],
   forget: [
     "drop a peer's state, score and addresses",
@@ -92,17 +95,28 @@ export function addPeerCommands(program: KithCommand): void {
 
   for (const name of ['pin', 'block', 'unblock', 'forget'] as const) {
     const [description, outcome] = STATE_CHANGES[name]
-    program
+    const command = program
       .command(`${name} <who>`)
       .description(description)
       .example(`kith ${name} ben`)
       .action(
         action(async (cli, who: string) => {
-          const peer = await cli.client.call(name, { who })
-          cli.out.result(peer, () => `${label(peer)} ${outcome}`)
-          if (name === 'block') await warnOfStrays(cli)
+          const peer = await cli.client.call(name, { who: name === 'pin' ? who : await readWho(who) })
+          const sshKey = peer.key?.includes(' ') ? await fingerprintIn(peer.key) : undefined
+          cli.out.result(peer, () =>
+            sshKey === undefined
+              ? `${label(peer)} ${outcome}`
+              : `The SSH key ${sshKey} is ${name === 'block' ? 'blocked on this node' : 'no longer blocked'}.`,
+          )
+          if (name !== 'block') return
+          if (sshKey !== undefined)
+            cli.out.note(
+              'A block ends no login in a team. An admin does that with "kith team remove NAME --key KEY".',
+            )
+          await warnOfStrays(cli)
         }),
       )
+    if (name === 'block') command.example('kith block ./old-laptop.pub')
   }
 
   program
@@ -140,6 +154,19 @@ export function addPeerCommands(program: KithCommand): void {
         cli.out.result(scores, () => scoreTable(scores))
       }),
     )
+}
+
+/** A name is never taken for a file, unless it ends as the file of a public key does. */
+async function readWho(who: string): Promise<string> {
+  const isFile = who === '-' || (/\/|\.pub$/.test(who) && existsSync(who))
+  if (!isFile) return who
+  const { bytes, source } = await readInput(who, LIMITS.keyFileBytes)
+  const { keys } = (await import('../../node/inspect.js')).inspect(bytes, { source })
+  return keys.map(({ key }) => key).join('\n')
+}
+
+async function fingerprintIn(key: string): Promise<string | undefined> {
+  return (await import('../../node/inspect.js')).inspect(Buffer.from(key)).keys[0]?.fingerprint
 }
 
 async function sync(cli: Cli, address: string | undefined): Promise<void> {

@@ -4,6 +4,7 @@ import { LIMITS } from '../../base/limits.js'
 import { printable, quote } from '../../base/text.js'
 import { action, collect, type Cli } from '../support/cli.js'
 import type { KithCommand } from '../support/command.js'
+import { readKeysFor } from '../support/fetched-keys.js'
 import { confirmationLines, isConfirmed } from '../support/host-lines.js'
 import { readInput, readKeyArgument } from '../support/input.js'
 import { wrap } from '../support/layout.js'
@@ -61,7 +62,8 @@ export function addTeamCommands(program: KithCommand): void {
     team
       .command('add <name> [key...]')
       .description('let someone in: grant a name, and roles, to their keys')
-      .example('kith team add cy cy.pub --role ops --expires 90d'),
+      .example('kith team add cy cy.pub --role ops --expires 90d')
+      .example('kith team add dee https://github.com/dee.keys --role dev'),
   )
     .option('--role <role>', 'a role to grant; may be repeated (default: member)', collect)
     .option('--expires <when>', 'a duration such as 90d, or a date')
@@ -74,7 +76,7 @@ export function addTeamCommands(program: KithCommand): void {
     )
     .action(
       action(async (cli, name: string, key: string[], flags: AddFlags) => {
-        const file = key.length > 0 ? await readKeyArgument(key) : undefined
+        const file = key.length > 0 ? await readKeysFor(cli, name, key, flags.dryRun) : undefined
         const { role: roles, expires, options, use: uses, hostname: hostnames } = flags
         const input = { name, roles, expires, options, uses, hostnames, source: file?.source }
         await takeStep(cli, {

@@ -4,6 +4,7 @@ import type { KeyId, Use } from '../keys.js'
 import { says, type Fact } from '../kinds/content.js'
 import type { NodeRecord } from '../kinds/node.js'
 import type { Profile } from '../kinds/profile.js'
+import type { RetiredKey } from '../kinds/retirement.js'
 import type { Vouch, Withdrawal } from '../kinds/vouch.js'
 import type { Devices, SignatureCheck } from './devices.js'
 import { Lineage } from './lineage.js'
@@ -47,6 +48,9 @@ export class Facts {
   readonly claimants = new MultiMap<string, KeyId>()
   /** The identities whose profiles list a key. */
   readonly listers = new MultiMap<KeyId, KeyId>()
+  /** The identities that say that they have retired a key. */
+  readonly retirers = new MultiMap<KeyId, KeyId>()
+  readonly #retired = new Map<KeyId, readonly RetiredKey[]>()
   readonly nodes = new Map<KeyId, NodeRecord>()
   readonly grantsByName = new MultiMap<string, GrantedName>()
   readonly grantsByKey = new MultiMap<KeyId, GrantedName>()
@@ -78,6 +82,10 @@ export class Facts {
       this.possessions.set(issuer, fact.content, present)
     } else if (says(fact, 'devices', 'device-removal')) {
       this.devices.set(fact, present)
+    } else if (says(fact, 'retirement')) {
+      if (present) this.#retired.set(issuer, fact.content.keys)
+      else this.#retired.delete(issuer)
+      for (const { key } of fact.content.keys) this.retirers.toggle(key, issuer, present)
     } else if (says(fact, 'node')) {
       if (present) this.nodes.set(issuer, fact.content)
       else this.nodes.delete(issuer)
@@ -148,6 +156,11 @@ export class Facts {
   provedKeysOf(identity: KeyId): KeyId[] {
     const listed = this.profiles.get(identity)?.keys ?? []
     return listed.map(({ key }) => key).filter((key) => this.possessions.proofOf(identity, key))
+  }
+
+  /** The SSH keys that an identity has retired, and has not listed again. */
+  retiredKeysOf(identity: KeyId): RetiredKey[] {
+    return (this.#retired.get(identity) ?? []).filter(({ key }) => !this.listers.get(key).has(identity))
   }
 
   isExpired({ expiresAt }: Vouch): boolean {

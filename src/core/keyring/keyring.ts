@@ -281,8 +281,8 @@ export class Keyring {
     } else if (says(fact, 'profile')) {
       this.#invalidateName(fact.content.name)
       this.#invalidateNamesOf(fact.issuer)
-    } else if (says(fact, 'possession')) {
-      // Proofs only settle disputes, which are never cached.
+    } else if (says(fact, 'possession', 'retirement')) {
+      // Proofs only settle disputes, which are never cached. Nor are retired keys, which have no rating.
       this.#revision++
     }
   }

@@ -52,6 +52,11 @@ export class Lineage {
     return bars.includes('blocked') ? 'blocked' : own
   }
 
+  /** Whether this node's own user has blocked a key, in either form. */
+  isBlocked(key: KeyId): boolean {
+    return this.blocked.has(identityFormOf(key) ?? key)
+  }
+
   /** Whether a key counts as blocked only because my team has banned it. */
   isBanned(key: KeyId): boolean {
     const identity = identityFormOf(key) ?? key

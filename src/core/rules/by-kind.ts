@@ -75,6 +75,7 @@ const PERSONAL_RULES: { readonly [C in PersonalContent as C['type']]: PersonalRu
   withdrawal: { whyNotCounted: ({ issuer }, { keyring }) => whyWeightless(issuer, keyring) },
   profile: { whyNotCounted: whyUnknown },
   possession: { whyNotCounted: whyUnknown },
+  retirement: { whyNotCounted: whyUnknown },
   node: { whyNotCounted: whyUnknown },
   devices: { whyNotCounted: whyUnknown },
   'device-removal': {

@@ -23,6 +23,8 @@ export interface World {
   profileOf(key: KeyId): Profile | undefined
   /** The keys in an identity's profile that it has proved to hold. */
   provedKeysOf(key: KeyId): KeyId[]
+  /** The SSH keys that an identity has retired. They play no part in who logs in. */
+  retiredKeysOf(key: KeyId): KeyId[]
   /** The node key that an identity has named. */
   nodeOf(key: KeyId): KeyId | undefined
   /** The devices on an identity's list, removed ones included. See devices.ts for those that count. */

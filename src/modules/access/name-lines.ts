@@ -4,6 +4,7 @@ import type { Keyring } from '../../core/keyring/keyring.js'
 import type { Rating } from '../../core/keyring/rating.js'
 import { isIdentity, sshFormOf, typeOf, type KeyId } from '../../core/keys.js'
 import type { Leaver } from '../../core/kinds/part.js'
+import { NEVER_A_SIGNER } from '../../core/team/leavers.js'
 import { ageAccepts } from '../../formats/keys/key-file.js'
 import { fingerprintOf, keyText } from '../../formats/keys/key-text.js'
 import type { Exported } from '../../kernel/views.js'
@@ -18,7 +19,7 @@ import {
 } from '../../openssh/key-lines.js'
 import { leadingKey } from '../../openssh/sshd-key.js'
 import type { NameFormat } from '../../openssh/trust-lines.js'
-import { isTrusted, isWritten, maySign, notTrusted } from '../names/index.js'
+import { isTrusted, isWritten, maySign, notTrusted, pastKeysOf } from '../names/index.js'
 import { isEnded, isTrustedAnywhere, type FormerKeys } from './former-keys.js'
 import { doubtsAbout } from './key-warnings.js'
 import type { NameTrust } from './outside-trust.js'
@@ -97,8 +98,8 @@ export function exportKnownHosts(selection: Selection): NameLines {
 }
 
 /**
- * The text of an allowed_signers file, by which git checks signatures. A key that was rotated, expired or
- * left the team keeps a line with `valid-before`, so that its old commits still verify. A revoked or lost
+ * The text of an allowed_signers file, by which git checks signatures. A key that was retired, rotated,
+ * expired or left the team keeps a line with `valid-before`, so that its old commits still verify. A revoked or lost
  * key gets none, since a thief could backdate a commit. Nor does a key whose vouch was withdrawn, which may
  * mean that it never was that person's.
  */
@@ -107,7 +108,9 @@ export function exportAllowedSigners(selection: Selection, dialect?: Dialect): N
   const trusted = ratings.filter((rating) => isWritten(rating) && maySign(rating))
   const lines = [
     ...trusted.map(({ name, key, until }) => allowedSignerLine(name, key, until, dialect)),
-    ...ratings.flatMap((rating) => retiredSigner(keyring, rating, dialect)),
+    ...ratings
+      .flatMap((rating) => pastKeysOf(keyring, rating))
+      .map(({ name, key, until }) => allowedSignerLine(name, key, Math.max(until, NEVER_A_SIGNER), dialect)),
     ...lapsedSigners(selection, dialect),
   ]
   return {
@@ -115,22 +118,6 @@ export function exportAllowedSigners(selection: Selection, dialect?: Dialect): N
     warnings: [...namedButAbsent(selection, trusted, 'signing key'), ...doubtsAbout(trusted, selection)],
     trust: trustOf('allowed-signers', trusted, selection),
   }
-}
-
-/**
- * A line for a key that was rotated, valid until the rotation, if the latest key is trusted under the same
- * name.
- */
-function retiredSigner(
-  keyring: Keyring,
-  { name, key, status, support }: Rating,
-  dialect?: Dialect,
-): string[] {
-  const { lineage } = keyring.facts
-  const rotation = status === 'retired' && support >= keyring.threshold ? lineage.handover(key) : undefined
-  const heir = lineage.line(key).at(-1)
-  if (!rotation || !keyring.rate(name).some((rating) => rating.key === heir && isTrusted(rating))) return []
-  return [allowedSignerLine(name, key, rotation.sequence, dialect)]
 }
 
 /** Lines for those who have left my team and for my own expired vouches, each valid until it ended. */
@@ -150,18 +137,22 @@ function lapsedSigners({ keyring, named, leavers = [], byRole }: Selection, dial
     !lineage.banned.has(device) && (!lineage.barOf(device) || lineage.isBanned(device))
   return [...lapsed, ...left]
     .filter(({ name }) => named.length === 0 || named.includes(name))
-    .flatMap(({ name, key, uses, until }) => {
+    .flatMap(({ name, key, uses, until = 0 }) => {
       const devices = facts.devices
         .of(key)
         .flatMap((device) => (leftWithItsPerson(device.key) ? device.key : []))
       const listed = [key, ...devices]
         .flatMap((one) => facts.profiles.get(one)?.keys ?? [])
         .filter((one) => !lineage.barOf(one.key))
-      return [{ key, uses }, ...devices.map((one) => ({ key: one, uses })), ...listed]
-        .filter(
-          (one) => (isIdentity(one.key) || one.uses.includes('sign')) && !isTrustedAnywhere(keyring, one.key),
+      const signing = [{ key, uses }, ...devices.map((one) => ({ key: one, uses })), ...listed]
+        .filter((one) => isIdentity(one.key) || one.uses.includes('sign'))
+        .map((one) => ({ key: one.key, at: until }))
+      const retired = [key, ...devices].flatMap((one) => facts.retiredKeysOf(one))
+      return [...signing, ...retired.filter((one) => !lineage.barOf(one.key))]
+        .filter((one) => !isTrustedAnywhere(keyring, one.key))
+        .map((one) =>
+          allowedSignerLine(name, one.key, Math.max(Math.min(one.at, until), NEVER_A_SIGNER), dialect),
         )
-        .map((one) => allowedSignerLine(name, one.key, until, dialect))
     })
     .sort()
 }

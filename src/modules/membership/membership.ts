@@ -29,6 +29,7 @@ export function worldOf(index: StatementIndex): World {
     provedKeysOf: (key) => index.facts.provedKeysOf(key),
     devicesOf: (key) => index.facts.devices.of(key),
     personsOf: (key) => index.facts.devices.personsOf(key),
+    retiredKeysOf: (key) => index.facts.retiredKeysOf(key).map((retired) => retired.key),
     nodeOf: (key) => {
       const node = index.facts.nodes.get(key)
       return node && identityId(node.nodeKey)

@@ -15,6 +15,7 @@ export {
   chooseKeys,
   keysIn,
   matchKeys,
+  oneKeyIn,
   parseUse,
   type ChosenKey,
   type KeyChoice,
@@ -22,6 +23,7 @@ export {
 } from './key-input.js'
 export { NAME_OPERATIONS } from './operations.js'
 export { OwnKeys, type OwnKeyOptions } from './own-keys.js'
+export { pastKeysOf } from './past-keys.js'
 export { proofOf } from './proof.js'
 export type { Signable, SignOptions, VerifyOptions } from './signatures.js'
 export { Sweep } from './sweep.js'

@@ -34,6 +34,15 @@ export function keysIn(input: KeyInput, source = 'the key given'): ReturnType<ty
   return readKeys(typeof input === 'string' ? Buffer.from(input) : input, source)
 }
 
+export function oneKeyIn(input: KeyInput, source = 'the key given'): KeyId {
+  const [key, ...others] = new Set(keysIn(input, source).keys.map(({ id }) => id))
+  if (key && others.length === 0) return key
+  throw new KithError('AMBIGUOUS', {
+    message: `${source} has ${plural(others.length + 1, 'key')}`,
+    hint: 'see them with "kith inspect", and give one',
+  })
+}
+
 /** The keys in an input that can be said to belong to `name`, each once. */
 export function chooseKeys(
   input: KeyInput,

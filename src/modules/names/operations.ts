@@ -4,6 +4,7 @@ import { LIMITS } from '../../base/limits.js'
 import type { Keyring } from '../../core/keyring/keyring.js'
 import { parseName } from '../../core/names.js'
 import { parseTrust } from '../../core/trust.js'
+import type { Context } from '../../kernel/context.js'
 import {
   digest,
   flag,
@@ -26,11 +27,13 @@ import { notTrusted, unknownName } from './bindings.js'
 import type { Directory } from './directory.js'
 import { parseUse } from './key-input.js'
 import type { OwnKeys } from './own-keys.js'
-import { signData, verifyData } from './signatures.js'
+import { signData, verifyData, type Past } from './signatures.js'
 import type { Vouching } from './vouching.js'
 
 export interface NameDeps {
+  readonly context: Context
   readonly ledger: Ledger
+  readonly signers: Pick<Past, 'formerSigner'>
   readonly author: Author
   readonly directory: Directory
   readonly vouching: Vouching
@@ -59,6 +62,7 @@ const verifyFields = {
   signature: raw(bytesOrText, LIMITS.signatureFileBytes),
   namespace,
   from: text.optional(),
+  at: moment.optional(),
   source,
 }
 
@@ -127,6 +131,17 @@ export const NAME_OPERATIONS = {
     serve: async ({ catchUp }, request, { run }): Promise<{ removed: string[]; warnings?: string[] }> => {
       const { result, warnings } = await catchUp.publishing(() => run(request))
       return { ...result, ...(warnings.length > 0 && { warnings }) }
+    },
+  }),
+  'key-retire': operation({
+    needs: 'running',
+    permission: 'change',
+    signs: true,
+    input: { keys, source },
+    run: ({ ownKeys }, input) => ownKeys.retire(input.keys, input.source),
+    serve: async ({ catchUp }, request, { run }): Promise<{ retired: string[]; warnings: string[] }> => {
+      const { result, warnings } = await catchUp.publishing(() => run(request))
+      return { ...result, warnings: [...result.warnings, ...warnings] }
     },
   }),
   'key-challenges': operation({
@@ -216,7 +231,11 @@ export const NAME_OPERATIONS = {
     needs: 'complete-store',
     permission: 'read',
     input: { data, ...verifyFields },
-    run: ({ ledger }, input) => verifyData(ledger.keyring, input.data, input.signature, input),
+    run: ({ context, ledger, signers }, input) =>
+      verifyData(ledger.keyring, input.data, input.signature, input, {
+        nowMs: context.expiryClock.now(),
+        formerSigner: (key) => signers.formerSigner(key),
+      }),
     request: { ...digests, ...verifyFields },
     serve: (_deps, request, { run }) => run({ ...request, data: request }),
   }),

@@ -1,8 +1,10 @@
 import { KithError } from '../../base/errors.js'
 import { LIMITS } from '../../base/limits.js'
+import { formatTime } from '../../base/time.js'
 import { typeOf, type KeyId } from '../../core/keys.js'
 import type { KeyProof } from '../../core/kinds/possession.js'
 import type { Profile, ProfileKey } from '../../core/kinds/profile.js'
+import type { RetiredKey } from '../../core/kinds/retirement.js'
 import { fingerprintOf, keyText } from '../../formats/keys/key-text.js'
 import type { RecoveryGate } from '../../kernel/recovery-gate.js'
 import type { Binding, KeyChallenge, OwnKey } from '../../kernel/views.js'
@@ -21,13 +23,28 @@ export interface OwnKeysDeps {
   readonly author: Author
   readonly ledger: Ledger
   readonly recoveryGate: RecoveryGate
+  readonly now: () => number
+  /** Says which of these keys my team still lets in, and why. */
+  readonly loginWarnings: (keys: readonly KeyId[]) => string[]
   /** Names the admins and hosts of my team whose release takes no notice of a proof. */
   readonly proofWarnings: () => string[]
   /** Says which of these keys of mine my team's policy keeps out. */
   readonly policyWarnings: (keys: readonly KeyId[]) => string[]
 }
 
-/** Edits my profile, which lists my SSH and age keys, and my proofs that I hold them. */
+/** The keys that I list, and those that I have retired. */
+interface KeyLists {
+  readonly listed: readonly ProfileKey[]
+  readonly retired: readonly RetiredKey[]
+}
+
+const notListed = (): KithError =>
+  new KithError('NOT_FOUND', {
+    message: 'your profile does not list that key',
+    hint: 'see your keys with "kith key list"',
+  })
+
+/** Edits my profile, which lists my SSH and age keys, my proofs that I hold them, and my list of retired keys. */
 export class OwnKeys {
   constructor(private readonly deps: OwnKeysDeps) {}
 
@@ -35,7 +52,7 @@ export class OwnKeys {
     const { keyring } = this.deps.ledger
     const { name, keys } = this.#profile()
     const proved = keyring.facts.provedKeysOf(keyring.me)
-    return keyring.rate(name).flatMap((rating) => {
+    const present = keyring.rate(name).flatMap((rating) => {
       const listed = keys.find(({ key }) => key === rating.key)
       if (!listed) return []
       const contestedBy = keyring.disputeOver(rating)?.name ?? null
@@ -44,8 +61,22 @@ export class OwnKeys {
         uses: [...listed.uses],
         proved: proved.includes(listed.key),
         contestedBy,
+        retiredAt: null,
       }
     })
+    const retired = keyring.facts.retiredKeysOf(keyring.me).map(({ key, at }): OwnKey => ({
+      name,
+      key: keyText(key),
+      type: 'ssh',
+      fingerprint: fingerprintOf(key),
+      confidence: 0,
+      status: 'retired',
+      uses: ['sign'],
+      proved: keyring.facts.possessions.proofOf(keyring.me, key) !== undefined,
+      contestedBy: null,
+      retiredAt: formatTime(at),
+    }))
+    return [...present, ...retired]
   }
 
   /** What each SSH key in the input must sign, to prove that it is mine. */
@@ -68,9 +99,12 @@ export class OwnKeys {
     // Proving a host key that is listed already must not turn it into a login key.
     const keepsUses = ({ key }: ProfileKey): boolean =>
       !options.uses?.length && proofs.some((proof) => proof.key === key)
-    await this.#edit(proofs, (listed) => {
+    await this.#edit(proofs, ({ listed, retired }) => {
       const edited = [...listed, ...chosen, ...listed.filter(keepsUses)]
-      return [...new Map(edited.map((one) => [one.key, one])).values()]
+      return {
+        listed: [...new Map(edited.map((one) => [one.key, one])).values()],
+        retired: retired.filter(({ key }) => !keys.includes(key)),
+      }
     })
 
     if (proofs.length > 0) for (const warning of this.deps.proofWarnings()) options.onWarning?.(warning)
@@ -90,41 +124,75 @@ export class OwnKeys {
     return ratings.map(toBinding)
   }
 
+  /** Drops listed or retired keys, and so voids all that they have signed. */
   async remove(input: KeyInput, source?: string): Promise<string[]> {
     let removed: KeyId[] = []
-    await this.#edit([], (listed) => {
+    await this.#edit([], ({ listed, retired }) => {
       removed = matchKeys(
         input,
-        listed.map(({ key }) => key),
+        [...listed, ...retired].map(({ key }) => key),
         source,
       )
-      if (removed.length > 0) return listed.filter(({ key }) => !removed.includes(key))
-      throw new KithError('NOT_FOUND', {
-        message: 'your profile does not list that key',
-        hint: 'see your keys with "kith key list"',
-      })
+      if (removed.length === 0) throw notListed()
+      const stays = ({ key }: { key: KeyId }): boolean => !removed.includes(key)
+      return { listed: listed.filter(stays), retired: retired.filter(stays) }
     })
     return removed.map(keyText)
   }
 
-  /** Signs the edited profile and, in the same write, my proofs if they change. A key's proof goes with it. */
-  #edit(added: readonly KeyProof[], edit: (listed: readonly ProfileKey[]) => ProfileKey[]): Promise<unknown> {
+  /** Drops listed keys, and keeps good what they have signed so far. A key that is retired already keeps its date. */
+  async retire(input: KeyInput, source?: string): Promise<{ retired: string[]; warnings: string[] }> {
+    let chosen: KeyId[] = []
+    await this.#edit([], ({ listed, retired }) => {
+      chosen = matchKeys(
+        input,
+        [...listed, ...retired].map(({ key }) => key),
+        source,
+      )
+      if (chosen.length === 0) throw notListed()
+      const signing = listed.filter(({ key, uses }) => chosen.includes(key) && uses.includes('sign'))
+      const at = Math.floor(this.deps.now())
+      return {
+        listed: listed.filter(({ key }) => !chosen.includes(key)),
+        retired: [...retired, ...signing.map(({ key }) => ({ key, at }))],
+      }
+    })
+    return { retired: chosen.map(keyText), warnings: this.deps.loginWarnings(chosen) }
+  }
+
+  /**
+   * Signs the edited profile and, in the same write, my proofs and retired keys if they change. A retired key keeps
+   * its proof while there is room, so that nobody can dispute its old signatures by listing it.
+   */
+  #edit(added: readonly KeyProof[], edit: (lists: KeyLists) => KeyLists): Promise<unknown> {
     const { author, ledger, recoveryGate } = this.deps
     return author.change((signer) => {
       recoveryGate.requireReleased('changes to your profile')
+      const { facts } = ledger.keyring
       const profile = this.#profile()
-      const keys = edit(profile.keys)
-      if (keys.length > LIMITS.profileKeys) {
+      const before = { listed: profile.keys, retired: facts.retiredKeysOf(this.#me) }
+      const { listed: keys, retired } = edit(before)
+      for (const [what, { length }] of [
+        ['keys', keys],
+        ['retired keys', retired],
+      ] as const) {
+        if (length <= LIMITS.profileKeys) continue
         throw new KithError('TOO_LARGE', {
-          message: `your profile would list ${keys.length} keys, and the limit is ${LIMITS.profileKeys}`,
+          message: `your profile would list ${length} ${what}, and the limit is ${LIMITS.profileKeys}`,
           hint: 'drop those that you no longer use with "kith key remove"',
         })
       }
-      const { possessions } = ledger.keyring.facts
-      const proofFor = ({ key }: ProfileKey): KeyProof | [] => possessions.proofOf(this.#me, key) ?? []
-      const proofs = keys.flatMap((one) => added.find(({ key }) => key === one.key) ?? proofFor(one))
+      const proofFor = ({ key }: { key: KeyId }): KeyProof | [] =>
+        facts.possessions.proofOf(this.#me, key) ?? []
+      const proofs = [...keys, ...retired]
+        .flatMap((one) => added.find(({ key }) => key === one.key) ?? proofFor(one))
+        .slice(0, LIMITS.profileKeys)
+      // The first release can list a retired key again, and leaves it in the statement of retired keys.
+      const wasRetired = ({ key }: ProfileKey): boolean => facts.retirers.get(key).has(this.#me)
       const statements = [author.sign(signer, { ...profile, keys })]
-      if (added.length > 0 || proofs.length < profile.keys.flatMap(proofFor).length)
+      if (retired.length !== before.retired.length || profile.keys.some(wasRetired))
+        statements.unshift(author.sign(signer, { type: 'retirement', keys: retired }))
+      if (added.length > 0 || proofs.length < [...before.listed, ...before.retired].flatMap(proofFor).length)
         statements.unshift(author.sign(signer, { type: 'possession', proofs }))
       return ledger.commit(statements, 'self')
     })

@@ -33,7 +33,8 @@ export function* proofOf(
       if (seen.has(form)) continue
       seen.add(form)
       if (isIdentity(form)) {
-        const kinds = distance === 0 ? [KIND.revoke, KIND.node, KIND.profile, KIND.possession] : [KIND.revoke]
+        const own = [KIND.node, KIND.profile, KIND.possession, KIND.retirement]
+        const kinds = [KIND.revoke, ...(distance === 0 ? own : [])]
         const { bytes } = keyOf(form)
         yield* kinds.flatMap((kind) => bySlot.get(slotKey(bytes, kind)) ?? [])
         if (distance === 0) yield* deviceStatementsBy(form)

@@ -1,9 +1,10 @@
 import { createHash } from 'node:crypto'
 import { codeOf, KithError, messageOf } from '../../base/errors.js'
 import { quote } from '../../base/text.js'
+import { formatTime, parsePast } from '../../base/time.js'
 import type { Keyring } from '../../core/keyring/keyring.js'
 import type { Rating } from '../../core/keyring/rating.js'
-import { identityId } from '../../core/keys.js'
+import { identityId, type KeyId } from '../../core/keys.js'
 import { parseName } from '../../core/names.js'
 import { FULL } from '../../core/trust.js'
 import type { Signer } from '../../crypto/signature.js'
@@ -23,8 +24,19 @@ export interface SignOptions {
 export interface VerifyOptions extends SignOptions {
   /** Accept only this name. */
   from?: string | undefined
+  /**
+   * A time by which the caller knows that the signature existed, as a date or as a duration before now. A key that
+   * was retired or rotated since, or whose owner has since left the team, is then accepted.
+   */
+  at?: Date | string | undefined
   /** What to call the signature in messages. */
   source?: string | undefined
+}
+
+export interface Past {
+  readonly nowMs: number
+  /** Whose a key was and until when, if it ended while it was safe. */
+  formerSigner(key: KeyId): { name: string | null; until: string | null; reason: string } | undefined
 }
 
 const INVALID = { valid: false, trusted: false, name: null, confidence: 0 }
@@ -48,8 +60,10 @@ export function verifyData(
   keyring: Keyring,
   data: Signable,
   armored: Uint8Array | string,
-  { namespace = 'file', from, source = 'the signature' }: VerifyOptions = {},
+  { namespace = 'file', from, at, source = 'the signature' }: VerifyOptions,
+  past: Past,
 ): Verification {
+  const atMs = at === undefined ? undefined : parsePast(at, past.nowMs)
   const wanted = from === undefined ? undefined : parseName(from)
   let signature: Sshsig
   try {
@@ -71,6 +85,15 @@ export function verifyData(
   const ratings = keyring.rateKey(signature.signer).filter(hasSupport)
   const matching = ratings.filter(({ name }) => wanted === undefined || name === wanted)
   const accepted = matching.find((rating) => isTrusted(rating) && maySign(rating))
+  const former = accepted ? undefined : past.formerSigner(signature.signer)
+  if (former?.name && former.until && (wanted ?? former.name) === former.name) {
+    const trusted = atMs !== undefined && atMs < Date.parse(former.until)
+    const reason = trusted
+      ? `signed by ${former.name}, if it was made by ${formatTime(atMs)}`
+      : `${former.reason}${atMs === undefined ? '; if you had the signature before then, say when with --at' : ''}`
+    const confidence = trusted ? keyring.threshold / FULL : 0
+    return { valid: true, trusted, name: former.name, ...signer, confidence, reason }
+  }
   const best = accepted ?? matching[0] ?? ratings[0]
   return {
     valid: true,

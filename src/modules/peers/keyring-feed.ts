@@ -1,4 +1,4 @@
-import type { KeyId } from '../../core/keys.js'
+import { identityFormOf, sshFormOf, type KeyId } from '../../core/keys.js'
 import { handlingOf } from '../../core/kinds/table.js'
 import type { Ledger } from '../ledger/index.js'
 import type { Reputations } from './reputations.js'
@@ -18,8 +18,13 @@ export interface KeyringFeedDeps {
  * again. Call it once all four have loaded.
  */
 export function feedKeyring({ trust, reputations, standings, ledger }: KeyringFeedDeps): void {
-  const applyBlock = (key: KeyId): void => {
-    const blocked = trust.stateOf(key) === 'blocked'
+  const applyBlock = (changed: KeyId): void => {
+    // The keyring has one entry for an Ed25519 key, whether it was blocked as an identity or as an SSH key.
+    const identity = identityFormOf(changed)
+    const key = identity ?? changed
+    const blocked = [key, identity ? sshFormOf(identity) : key].some(
+      (form) => trust.stateOf(form) === 'blocked',
+    )
     if (blocked === ledger.keyring.facts.lineage.blocked.has(key)) return
     ledger.keyring.setBlocked(key, blocked)
     ledger.webChanged()

@@ -1,15 +1,51 @@
 import { KithError } from '../../base/errors.js'
 import { listOf, quote } from '../../base/text.js'
 import type { Keyring } from '../../core/keyring/keyring.js'
-import { isIdentity, type KeyId } from '../../core/keys.js'
+import { identityFormOf, isIdentity, typeOf, type KeyId } from '../../core/keys.js'
 import { isName } from '../../core/names.js'
+import { hasKeyText } from '../../formats/keys/key-line.js'
 import { keyText, parseIdentity } from '../../formats/keys/key-text.js'
-import { hasSupport, isTrusted } from '../names/index.js'
+import { hasSupport, isTrusted, matchKeys, oneKeyIn } from '../names/index.js'
 import type { TrustStore } from './trust-store.js'
 
 /** Whether text is meant as an identity key, even if mistyped. It is too long to be taken for a name. */
 export function looksLikeIdentity(text: string): boolean {
   return /^kith1[a-z0-9]{40,}$/i.test(text.trim())
+}
+
+/**
+ * The SSH key that text gives, whole or by fingerprint. Undefined if it is meant as anything else. An Ed25519 key that
+ * is known to be an identity is given as that identity.
+ */
+export function resolveSshKey(text: string, { facts }: Keyring, trust: TrustStore): KeyId | undefined {
+  const isFingerprint = /^SHA256:[\w+/]{43}$/.test(text.trim())
+  if (looksLikeIdentity(text) || (!isFingerprint && (isName(text.trim().toLowerCase()) || !hasKeyText(text))))
+    return undefined
+  const known = (): KeyId[] => [
+    ...trust.entries().map(([key]) => key),
+    ...[
+      facts.listers,
+      facts.retirers,
+      facts.wordsByKey,
+      facts.grantsByKey,
+      facts.formerNames,
+      facts.profiles,
+    ].flatMap((one) => [...one.keys()]),
+  ]
+  const key = isFingerprint ? matchKeys(text.trim(), known())[0] : oneKeyIn(text)
+  if (key === undefined) {
+    throw new KithError('NOT_FOUND', {
+      message: `no key is known with the fingerprint ${text.trim()}`,
+      hint: 'give the whole key, or its ".pub" file',
+    })
+  }
+  const identity = identityFormOf(key)
+  if (identity && facts.profiles.has(identity) && trust.stateOf(key) !== 'blocked') return identity
+  if (isIdentity(key) || typeOf(key) === 'ssh') return key
+  throw new KithError('KEY_NOT_USABLE', {
+    message: `only identities and SSH keys can be blocked, and this is a key of type ${typeOf(key)}`,
+    hint: 'withdraw your vouch for it with "kith remove NAME KEY"',
+  })
 }
 
 export interface Search {
@@ -29,7 +65,9 @@ export function resolveWho(who: string, keyring: Keyring, trust: TrustStore, sea
   const ratings = isName(name) ? keyring.rate(name).filter(({ key }) => isIdentity(key)) : []
   const keysOf = (some: typeof ratings): KeyId[] => some.map(({ key }) => key)
   const recorded = (field: 'alias' | 'name'): KeyId[] =>
-    trust.entries().flatMap(([key, record]) => (record[field]?.toLowerCase() === name ? [key] : []))
+    trust
+      .entries()
+      .flatMap(([key, record]) => (isIdentity(key) && record[field]?.toLowerCase() === name ? [key] : []))
 
   const checked = [keysOf(ratings.filter(isTrusted)), recorded('alias')]
   const unchecked = [[...keysOf(ratings.filter(hasSupport)), ...recorded('name')], keysOf(ratings)]

@@ -2,7 +2,7 @@ import { KithError } from '../../base/errors.js'
 import { LIMITS } from '../../base/limits.js'
 import { compareText, listOf, printable, quote } from '../../base/text.js'
 import { formatTime } from '../../base/time.js'
-import type { KeyId } from '../../core/keys.js'
+import { identityFormOf, isIdentity, type KeyId } from '../../core/keys.js'
 import { BEHAVIOURS, type Behaviour } from '../../core/reputation.js'
 import { NEUTRAL_REPUTATION } from '../../core/trust.js'
 import { keyText } from '../../formats/keys/key-text.js'
@@ -11,8 +11,9 @@ import { chosenAddress, peerIdOf } from '../../net/address.js'
 import { isSshAddress } from '../../net/ssh-address.js'
 import type { Contact } from '../../store/record-schemas.js'
 import type { Ledger } from '../ledger/index.js'
-import { trustedNameOf } from '../names/index.js'
+import { isTrusted, trustedNameOf } from '../names/index.js'
 import {
+  resolveSshKey,
   resolveWho,
   type AddressBook,
   type Reputations,
@@ -43,6 +44,7 @@ export class Peers {
     const connected = this.deps.network()?.sessions.all() ?? []
     const recorded = trust
       .entries()
+      .filter(([key, { state }]) => isIdentity(key) || state === 'blocked')
       .filter(([, record]) => record.state !== 'unknown' || record.firstSeenMs !== undefined || record.alias)
     const keys = new Set([...recorded.map(([key]) => key), ...connected.map(({ key }) => key)])
     // A node that has rotated is listed once, under its successor.
@@ -85,11 +87,12 @@ export class Peers {
   }
 
   async block(who: string): Promise<Peer> {
-    return this.#setState(this.#resolve(who), 'blocked')
+    return this.#setState(this.#sshKeyIn(who) ?? this.#resolve(who), 'blocked')
   }
 
   async unblock(who: string): Promise<Peer> {
-    const key = this.#resolve(who, { prefer: (candidate) => this.#isBlocked(candidate) })
+    const key =
+      this.#sshKeyIn(who) ?? this.#resolve(who, { prefer: (candidate) => this.#isBlocked(candidate) })
     if (this.#isBlocked(key)) return this.#setState(key, 'unknown')
     throw new KithError('BAD_TRANSITION', {
       message: `${quote(who)} is not blocked`,
@@ -102,7 +105,7 @@ export class Peers {
    */
   async forget(who: string): Promise<Peer> {
     const { trust, reputations, book } = this.deps
-    const key = this.#resolve(who)
+    const key = this.#sshKeyIn(who) ?? this.#resolve(who)
     const found = [
       await book.forget((contact) => contact.key === key),
       await reputations.forget(key),
@@ -172,6 +175,13 @@ export class Peers {
     throw new KithError('BAD_USAGE', { message: `${quote(who)} is this node`, hint: 'name one of its peers' })
   }
 
+  #sshKeyIn(who: string): KeyId | undefined {
+    const { keyring } = this.deps.ledger
+    const key = resolveSshKey(who, keyring, this.deps.trust)
+    if (key === undefined || identityFormOf(key) !== keyring.me) return key
+    throw new KithError('BAD_USAGE', { message: 'that key is this node', hint: 'name one of its peers' })
+  }
+
   #isBlocked(key: KeyId): boolean {
     return this.deps.trust.stateOf(key) === 'blocked'
   }
@@ -183,7 +193,7 @@ export class Peers {
 
   #namesOf(key: KeyId): Pick<Peer, 'name' | 'trusted'> {
     const { keyring } = this.deps.ledger
-    const name = trustedNameOf(keyring, key)
+    const name = isIdentity(key) ? trustedNameOf(keyring, key) : keyring.rateKey(key).find(isTrusted)?.name
     const claimed = this.deps.trust.get(key)?.name ?? keyring.facts.profiles.get(key)?.name
     return { name: name ?? claimed ?? null, trusted: name !== undefined }
   }

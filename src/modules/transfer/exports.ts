@@ -1,13 +1,20 @@
 import { KithError } from '../../base/errors.js'
 import { listOf, quote } from '../../base/text.js'
+import { isIdentity } from '../../core/keys.js'
+import { bodyId } from '../../core/kinds/body-id.js'
 import { parseName } from '../../core/names.js'
+import type { Signer } from '../../crypto/signature.js'
 import { writeBlock } from '../../formats/exchange/bundle.js'
+import { BundleDigest, writeSeal, type Seal } from '../../formats/exchange/bundle-seal.js'
 import { toDot } from '../../formats/exchange/graph.js'
 import { writePeers, writeScores } from '../../formats/exchange/peer-files.js'
+import { fingerprintOf } from '../../formats/keys/key-text.js'
 import type { Context } from '../../kernel/context.js'
+import type { RecoveryGate } from '../../kernel/recovery-gate.js'
 import type { Exported } from '../../kernel/views.js'
 import { formatTakesNo, parseRole, type KeyFiles } from '../access/index.js'
 import type { Ledger } from '../ledger/index.js'
+import type { TeamState } from '../membership/index.js'
 import { proofOf } from '../names/index.js'
 import { resolveWho, type Reputations, type TrustStore } from '../peers/index.js'
 import { graphOf } from './graph.js'
@@ -39,7 +46,10 @@ export function parseExportFormat(text: string): ExportFormat {
 const BUNDLE_PAGE = 1000
 
 export interface ExportsDeps {
+  readonly nodeKey: Signer
   readonly ledger: Ledger
+  readonly teamState: TeamState
+  readonly recoveryGate: RecoveryGate
   readonly keyFiles: KeyFiles
   readonly trust: TrustStore
   readonly reputations: Reputations
@@ -78,7 +88,7 @@ export class Exports {
       case 'graph':
         return plain(`${JSON.stringify(graphOf(await this.deps.keyFiles.select(names, role)))}\n`)
       case 'peers':
-        return plain(writePeers(this.#only(names, this.deps.trust.entries())))
+        return this.#peers(names)
       case 'reputation': {
         const scores = this.deps.reputations.keys().flatMap((key) => {
           const record = this.deps.reputations.recordOf(key)
@@ -102,7 +112,7 @@ export class Exports {
    * string.
    */
   bundle(names: readonly string[] = []): AsyncIterable<string> {
-    const { ledger } = this.deps
+    const { ledger, nodeKey } = this.deps
     const { keyring, index } = ledger
     const keys = this.deps.keyFiles
       .knownNames(names)
@@ -111,12 +121,37 @@ export class Exports {
         ...Array.from(keyring.facts.wordsByName.get(name), ({ content }) => content.key),
       ])
     const statements = [...(names.length > 0 ? proofOf(ledger, keys) : index.bySlot.entries())]
+    const seal = names.length === 0 ? this.#stateToSeal() : undefined
     return (async function* () {
+      const digest = new BundleDigest()
+      let written = 0
       for (let start = 0; start < statements.length; start += BUNDLE_PAGE) {
         const wires = await ledger.wiresOf(statements.slice(start, start + BUNDLE_PAGE))
         yield wires.map((wire) => writeBlock(wire)).join('')
+        if (seal) digest.add(wires)
+        written += wires.length
       }
+      // One that is missing, as after a failed write, may be a removal.
+      if (seal && written === statements.length)
+        yield writeSeal(nodeKey, { ...seal, digest: digest.finish() })
     })()
+  }
+
+  /** The format has room only for identities. */
+  #peers(names: readonly string[]): Exported {
+    const entries = this.#only(names, this.deps.trust.entries())
+    const warnings = entries
+      .filter(([key, { state }]) => !isIdentity(key) && state === 'blocked')
+      .map(([key]) => `the block on the SSH key ${fingerprintOf(key)} is left out`)
+    return { text: writePeers(entries.filter(([key]) => isIdentity(key))), warnings }
+  }
+
+  /** Undefined outside a team, and while a restore may have lost removals. */
+  #stateToSeal(): Omit<Seal, 'digest'> | undefined {
+    const { team } = this.deps.teamState
+    if (!team || this.deps.recoveryGate.isOn) return undefined
+    const at = Math.floor(Number(this.context.clock.now()))
+    return { at, charter: bodyId(team.charter), keptBans: team.roster.keptBans.length }
   }
 
   /** The entries of the peers with these names, or all of them if no name is given. */

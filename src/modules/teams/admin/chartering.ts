@@ -1,5 +1,4 @@
 // Drafting a charter, with the checkpoint that carries the team over to it.
-import { randomBytes } from 'node:crypto'
 import { KithError } from '../../../base/errors.js'
 import { LIMITS } from '../../../base/limits.js'
 import { plural } from '../../../base/text.js'
@@ -12,6 +11,7 @@ import type { Checkpoint, Leaver, Part } from '../../../core/kinds/part.js'
 import { partsOf } from '../../../core/team/checkpoint.js'
 import { NEVER_A_SIGNER } from '../../../core/team/leavers.js'
 import { listedHosts } from '../../../core/team/listed-hosts.js'
+import { teamIdOf } from '../../../core/team/team-id.js'
 import type { Team } from '../../../core/team/team.js'
 import { keyLabel } from './effects.js'
 import { handoverFrom, type UndoOptions } from './handover.js'
@@ -55,7 +55,7 @@ function assemble(body: Omit<Charter, 'type' | 'parts'>, checkpoint: Checkpoint)
 
 export function firstCharter(name: string, seat: Seat): { contents: [...Part[], Charter]; charter: Charter } {
   const body = {
-    team: randomBytes(16).toString('hex'),
+    team: teamIdOf({ name, seats: [seat], quorum: 1 }),
     name,
     number: 1,
     parents: [],

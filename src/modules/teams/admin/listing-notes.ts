@@ -5,6 +5,7 @@ import type { Device } from '../../../core/keyring/devices.js'
 import { isIdentity, type KeyId } from '../../../core/keys.js'
 import { MEMBER } from '../../../core/kinds/grant.js'
 import { endingOfDevice } from '../../../core/team/devices.js'
+import { laterKeysOf } from '../../../core/team/ended-keys.js'
 import { isInForceAt } from '../../../core/team/roles.js'
 import type { Team } from '../../../core/team/team.js'
 import { accessOf, KeyOwners, planOf, type Objection } from '../../access/index.js'
@@ -61,6 +62,24 @@ export function keyRuleWarnings(team: Team, name: string, sshKeys: readonly KeyI
     .logins.filter((login) => login.name === name && sshKeys.includes(login.sshKey))
     .flatMap((login) => access.whyRefused(login)?.text ?? [])
   return Array.from(new Set(texts), (text) => `by the policy, ${text}`)
+}
+
+/** Says why each of these keys still logs in, although it has left my profile. */
+export function remainingLogins(team: Team, sshKeys: readonly KeyId[]): string[] {
+  const texts = planOf(team)
+    .logins.filter(({ sshKey }) => sshKeys.includes(sshKey))
+    .map(({ name, key, sshKey, claim }) => {
+      const [fault, end] = [
+        `${keyLabel(sshKey)} still logs in`,
+        `kith team remove ${name} --key ${keyLabel(sshKey)}`,
+      ]
+      if (claim === 'granted')
+        return `${fault}, since an admin granted it to ${name}; an admin ends that with "${end}"`
+      return laterKeysOf(key, team.world).includes(team.me)
+        ? `${fault}, until an admin gives your roles to your new identity with "kith team add ${name}"`
+        : `${fault}, since ${name} lists it too; an admin ends that with "${end}"`
+    })
+  return [...new Set(texts)]
 }
 
 /** Names each role that a person has only for an SSH key, so that `kith key add` does not pass it on. */

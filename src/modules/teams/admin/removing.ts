@@ -220,14 +220,17 @@ function roleBans(team: Team, name: string, role: string): NewBan[] {
   )
 }
 
-/** Bans one key of a name, as lost. It may be a granted key, or one that the member lists on any device. */
+/** Bans one key of a name, as lost. It may be a granted key, or one that the member lists or has retired on any device. */
 function keyBans(team: Team, name: string, wanted: string): NewBan[] {
   const current = keysUnder(team, name)
   const listed = current
     .flatMap((key) => everyDeviceKeyOf(team.world, key))
     .flatMap((key) => [key, ...(team.world.profileOf(key)?.keys.map((one) => one.key) ?? [])])
+  const retired = current
+    .flatMap((key) => everyDeviceKeyOf(team.world, key))
+    .flatMap((key) => team.world.retiredKeysOf(key))
   const ended = team.roster.lapses.filter((lapse) => lapse.name === name).map(({ key }) => key)
-  const keys = matchKeys(wanted, [...new Set([...current, ...listed, ...ended])])
+  const keys = matchKeys(wanted, [...new Set([...current, ...listed, ...retired, ...ended])])
   for (const key of keys) refuseSeat(team, (seat) => seat.key === key)
   return keys.map((key) => banOf(team, { key }, name, true))
 }
