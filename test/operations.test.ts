@@ -123,7 +123,7 @@ test('a way in with only the permission to read is refused every other operation
   expect(allowed.sort().join(' ')).toBe(
     'access-can access-export access-list access-plan access-requests bundle certificate device-list doctor export get hold host-list id key-challenges key-list list log output-list ' +
       'peers ratings ratings-revision ' +
-      'reputation show signers status team-if-revoked team-pending team-status team-why verify vouches',
+      'reputation show signers status team-if-revoked team-pending team-status team-why verify verify-raw vouches',
   )
   expect(swarm.node('ana').status()).toMatchObject({ running: true, locked: false })
 })

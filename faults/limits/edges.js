@@ -31,7 +31,7 @@ import { parseOptions } from '../../dist/modules/access/role-input.js'
 import { signEnvelope } from '../../dist/modules/messages/envelopes.js'
 import { writeLetter } from '../../dist/modules/messages/letter.js'
 import { decodeRequest } from '../../dist/modules/reconcile/frames.js'
-import { readClaim } from '../../dist/modules/sync/claims.js'
+import { readClaim } from '../../dist/modules/sync/claim-format.js'
 import { PEERS_FRAME } from '../../dist/modules/sync/exchange.js'
 import { readHello } from '../../dist/modules/sync/hello.js'
 import { peerIdOf } from '../../dist/net/address.js'
@@ -150,7 +150,7 @@ export const EDGES = {
     readFrame(PEERS_FRAME, encodeCbor(times(n, () => [peerIdOf(ana.publicKey), []])), 'list'),
   // No claim of this version is that long, but one of a later version is still told from noise.
   claimBytes: (n) =>
-    must(readClaim(sized(n, (more) => encodeCbor([2, more, Buffer.alloc(64)]))) !== 'malformed'),
+    must(readClaim(sized(n, (more) => encodeCbor([3, more, Buffer.alloc(64)]))) !== 'malformed'),
   fileNameBytes: (n) =>
     writeLetter({
       from: ana.id,

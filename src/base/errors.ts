@@ -2,7 +2,9 @@
 const EXIT_STATUS = {
   // The answer is no.
   UNKNOWN_NAME: 1,
+  UNKNOWN_SIGNER: 1,
   NOT_TRUSTED: 1,
+  REPLAYED: 1,
   NOT_FOUND: 1,
   CANCELLED: 1,
   REFUSED: 1,

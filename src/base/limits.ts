@@ -159,6 +159,7 @@ export const LIMITS = {
   peerFileBytes: 64 * MiB,
   /** A claim is one node's signed report of another's reputation. */
   claimBytes: 512,
+  claimReasonBytes: 200,
   claimsPerMinute: 10,
   claimAgeMs: 3_600_000,
   /** How far two clocks may differ and still count as agreeing. */

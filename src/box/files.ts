@@ -23,6 +23,21 @@ export interface WalkEntry {
   skip(): void
 }
 
+/**
+ * Lets methods be taken off an object, as in `const { readFile } = box`, which code written for node:fs does.
+ * Each still goes to whatever the prototype has at the time of the call, so a subclass or a test can replace it.
+ */
+function bindMethods(target: object): void {
+  const prototype = Object.getPrototypeOf(target) as Record<string, (...args: unknown[]) => unknown>
+  for (let owner: object = prototype; owner !== Object.prototype; owner = Object.getPrototypeOf(owner) as object) {
+    for (const [name, { value }] of Object.entries(Object.getOwnPropertyDescriptors(owner))) {
+      if (typeof value !== 'function' || name === 'constructor') continue
+      const bound = (...args: unknown[]): unknown => prototype[name]?.apply(target, args)
+      Object.defineProperty(target, name, { value: bound, writable: true, configurable: true })
+    }
+  }
+}
+
 /** The calls of node:fs/promises, and a few more, on whichever side each path belongs to: the disk or the box. */
 export class Files {
   readonly #router: Router
@@ -30,6 +45,7 @@ export class Files {
   /** @internal */
   constructor(router: Router) {
     this.#router = router
+    bindMethods(this)
   }
 
   open(path: PathLike, flags: Flags = 'r', mode: Mode = 0o666): Promise<FileHandle> {

@@ -68,6 +68,10 @@ export class PairKey {
     private readonly madeAtMs: number,
   ) {}
 
+  get alive(): boolean {
+    return this.key.alive
+  }
+
   isSpent(nowMs: number): boolean {
     return this.#messages >= LIMITS.pairKeyMessages || Math.abs(nowMs - this.madeAtMs) >= LIMITS.pairKeyAgeMs
   }

@@ -169,6 +169,10 @@ export class GuardedBuffer {
     this.#region.release()
   }
 
+  [Symbol.dispose](): void {
+    this.wipe()
+  }
+
   #change<T>(change: (bytes: Buffer) => T): T {
     if (this.alive && this.#frozen) throw frozen()
     return this.lend(change)

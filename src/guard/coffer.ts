@@ -77,6 +77,10 @@ export class Coffer {
     this.#right.release()
   }
 
+  [Symbol.dispose](): void {
+    this.wipe()
+  }
+
   #check(): void {
     if (this.alive) return
     throw new KithError('COFFER_DESTROYED', {

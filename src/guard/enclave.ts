@@ -83,4 +83,8 @@ export class Enclave {
     if (this.#sealed) wipe(this.#sealed)
     this.#sealed = undefined
   }
+
+  [Symbol.dispose](): void {
+    this.wipe()
+  }
 }

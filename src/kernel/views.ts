@@ -177,6 +177,41 @@ export interface Reputation {
   events: number
   claims: number
   malicious: boolean
+  /** The claims that came with a reason. Each is its issuer's word, and no more. */
+  reasons: { name: string | null; key: string; score: number; reason: string }[]
+}
+
+/** One identity's signed word on how another has behaved. */
+export interface ReputationClaim {
+  issuer: string
+  subject: string
+  /** From 0 to 1. */
+  score: number
+  reason: string
+  at: string
+  bytes: Uint8Array
+}
+
+export type ClaimRefusal =
+  | 'malformed'
+  | 'unknown-version'
+  | 'own'
+  | 'unverified-issuer'
+  | 'about-itself'
+  | 'out-of-range'
+  | 'too-old'
+  | 'from-the-future'
+  | 'repeat'
+  | 'bad-signature'
+  | 'too-many'
+
+/** What an envelope held, once it has passed every check. */
+export interface OpenedEnvelope {
+  /** The sender's trusted name. */
+  from: string
+  key: string
+  sentAt: string
+  payload: Uint8Array
 }
 
 export interface Verification {
@@ -190,6 +225,8 @@ export interface Verification {
   fingerprint: string | null
   confidence: number
   reason: string
+  /** Why it is not trusted, for a program. Null if it is. */
+  code: 'BAD_SIGNATURE' | 'UNKNOWN_SIGNER' | 'WRONG_SIGNER' | 'NOT_TRUSTED' | null
 }
 
 export interface ImportResult {

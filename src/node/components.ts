@@ -40,6 +40,7 @@ import {
   Steps,
   type WaitingSource,
 } from '../modules/teams/index.js'
+import { ClaimIntake } from '../modules/sync/index.js'
 import { Exports, Imports } from '../modules/transfer/index.js'
 import { Records } from '../store/records.js'
 
@@ -54,6 +55,7 @@ export interface Components {
   readonly identity: Identity
   readonly trust: TrustStore
   readonly reputations: Reputations
+  readonly claimIntake: ClaimIntake
   readonly ledger: Ledger
   readonly book: AddressBook
   readonly alarms: Alarms
@@ -139,6 +141,7 @@ export async function loadComponents(
     teamState,
     recoveryGate,
   })
+  const claimIntake = new ClaimIntake(context, { ledger, reputations })
   const book = new AddressBook(context)
   const alarms = new Alarms(context)
   const admission = new Admission(context, { ledger, trust, reputations, alarms, teamState })
@@ -220,6 +223,7 @@ export async function loadComponents(
     identity,
     trust,
     reputations,
+    claimIntake,
     ledger,
     book,
     alarms,

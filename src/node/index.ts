@@ -1,6 +1,7 @@
 import { bytes as someBytes, checkedArguments } from '../base/arguments.js'
-import type { KeyExchangeMessage } from '../kernel/views.js'
+import type { KeyExchangeMessage, ReputationClaim } from '../kernel/views.js'
 import { readKeyExchangeMessage as readMessage } from '../modules/names/index.js'
+import { readReputationClaim } from '../modules/sync/index.js'
 import { facadeOf } from './library.js'
 import { NODE_OPTIONS, type NodeOptions } from './options.js'
 import { startRuntime } from './runtime.js'
@@ -18,6 +19,12 @@ export function readKeyExchangeMessage(bytes: Uint8Array): KeyExchangeMessage {
   return readMessage(bytes)
 }
 
+/** Checks the form and signature of a claim from `makeClaim`. That says who made it, not whether to believe them. */
+export function readClaim(bytes: Uint8Array): ReputationClaim {
+  checkedArguments('readClaim', { bytes: someBytes }, { bytes })
+  return readReputationClaim(bytes)
+}
+
 export { KithError, type ErrorCode } from '../base/errors.js'
 export {
   type AddOptions,
@@ -31,6 +38,7 @@ export {
 export type { SignerStanding } from '../modules/signing/index.js'
 export { analyze, type AnalyzedBinding, type AnalyzeOptions } from './analyze.js'
 export { inspect, type InspectedKey, type Inspection } from './inspect.js'
+export { PairKey, PairKeyOffer } from './pair-keys.js'
 export { rebuild, type RebuildOptions } from './rebuild.js'
 export { restore, type RestoreOptions } from './restore.js'
 

@@ -39,10 +39,15 @@ export function facadeOf(runtime: Runtime): KithNode {
     show: (name) => node.call('show', { name }),
     list: async (options) => node.call('list', {}, options),
     vouches: async (name) => node.call('vouches', { name }),
+    importKeyExchangeMessage: async (message) => node.call('vouch-import', { message }),
 
     sign: async (data, options) => node.call('sign', { data }, options),
     verify: (data, signature, options) => node.call('verify', { data, signature }, options),
     signers: (keys, options) => node.call('signers', { keys }, options),
+    signRaw: async (data) => node.call('sign-raw', { data }),
+    verifyRaw: (data, signature, from) => node.call('verify-raw', { data, signature, from }),
+    signEnvelope: async (to, payload) => node.call('envelope-sign', { to, payload }),
+    openEnvelope: async (envelope) => node.call('envelope-open', { envelope }),
     export: async (format, names, options) => node.call('export', { format, names }, options),
     import: async (file, options) => node.call('import', { file }, options),
 
@@ -56,7 +61,10 @@ export function facadeOf(runtime: Runtime): KithNode {
     forget: async (who) => node.call('forget', { who }),
     alias: async (who, text) => node.call('alias', { who, text }),
     reputation: (who) => node.call('reputation', { who }),
-    report: async (who, behaviour) => node.call('report', { who, behaviour }),
+    report: async (who, behaviour, options) => node.call('report', { who, behaviour }, options),
+    makeClaim: async (who, options) => node.call('claim-make', { who }, options),
+    importClaim: async (claim) => node.call('claim-import', { claim }),
+    admit: async (key, options) => node.call('admit', { key }, options),
 
     send: async (name, draft) => node.call('send', { name }, draft),
     outbox: () => node.call('outbox'),

@@ -38,6 +38,7 @@ export interface Online {
   readonly sessions: Sessions
   readonly dialer: Dialer
   readonly channel: Channel
+  readonly claims: Claims
   readonly courier: Courier
   readonly joining: JoinClient
   readonly sync: Sync
@@ -125,7 +126,7 @@ export async function goOnline(
   })
   const news = new News(context, { host, ledger, teamState, onNews: () => sync.nudge(() => true) })
   const exchange = new PeerExchange(context, { ledger, teamState, sessions, dialer })
-  const claims = new Claims(context, { gossip, nodeKey, ledger, sessions, reputations })
+  const claims = new Claims(context, { ...components, gossip, sessions })
   const joinServer = new JoinServer(context, {
     host,
     nodeKey,
@@ -201,6 +202,7 @@ export async function goOnline(
     sessions,
     dialer,
     channel,
+    claims,
     courier,
     joining,
     sync,

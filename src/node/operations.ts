@@ -10,8 +10,8 @@ import { Policies, POLICY_OPERATIONS } from '../modules/policy/index.js'
 import { REQUEST_OPERATIONS } from '../modules/requests/index.js'
 import { BOX_OPERATIONS, VAULT_OPERATIONS } from '../modules/secrets/index.js'
 import { Signers, SIGNING_OPERATIONS } from '../modules/signing/index.js'
-import { CatchUp, PEER_OPERATIONS, Peers } from '../modules/sync/index.js'
 import { secretsExposedTo, TEAM_SECRET_OPERATIONS } from '../modules/team-secrets/index.js'
+import { CatchUp, PEER_OPERATIONS, Peers, REPUTATION_OPERATIONS } from '../modules/sync/index.js'
 import { Hosts, Inviting, TEAM_OPERATIONS, Teams } from '../modules/teams/index.js'
 import { TRANSFER_OPERATIONS } from '../modules/transfer/index.js'
 import { UPKEEP_OPERATIONS } from '../modules/upkeep/index.js'
@@ -29,6 +29,7 @@ export const OPERATIONS = {
   ...DEVICE_OPERATIONS,
   ...SIGNING_OPERATIONS,
   ...PEER_OPERATIONS,
+  ...REPUTATION_OPERATIONS,
   ...ACCESS_OPERATIONS,
   ...TEAM_OPERATIONS,
   ...REQUEST_OPERATIONS,

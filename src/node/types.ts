@@ -1,6 +1,7 @@
 import type { Behaviour } from '../core/reputation.js'
 import type {
   Binding,
+  ClaimRefusal,
   ClockStatus,
   ExplainedBinding,
   Exported,
@@ -11,10 +12,12 @@ import type {
   Message,
   NodeId,
   NodeStatus,
+  OpenedEnvelope,
   OutgoingMessage,
   OwnKey,
   Peer,
   Reputation,
+  ReputationClaim,
   Verification,
 } from '../kernel/views.js'
 import type { Attachment, Draft } from '../modules/messages/index.js'
@@ -79,12 +82,25 @@ export interface KithNode {
   list(options?: { all?: boolean | undefined }): Promise<Binding[]>
   /** The signed vouches and withdrawals under a name, by keys whose vouches count at this node. */
   vouches(name: string): Promise<KeyExchangeMessage[]>
+  /**
+   * Takes in the `bytes` of one vouch or withdrawal, however they came. One by a stranger waits until its issuer
+   * is trusted. `added` is false if the node had it, or a later one, already.
+   */
+  importKeyExchangeMessage(message: Uint8Array): Promise<{ added: boolean }>
 
   /** Signs in OpenSSH's SSHSIG format. */
   sign(data: Signable, options?: SignOptions): Promise<string>
   verify(data: Signable, signature: Uint8Array | string, options?: VerifyOptions): Verification
   /** Whether each of these SSH keys may sign commits, as `kith git verify` judges it. */
   signers(keys: readonly string[], options?: { role?: string | undefined }): SignerStanding[]
+  /** The 64 bytes of plain Ed25519. It refuses data that starts with `kith/` or `SSHSIG`, or is an SSH login. */
+  signRaw(data: Uint8Array): Promise<Uint8Array>
+  /** Checks what `signRaw` made against the identities of the name `from`. */
+  verifyRaw(data: Uint8Array, signature: Uint8Array, from: string): Verification
+  /** Signs `payload` for one recipient, with the time and a nonce. It does not encrypt. */
+  signEnvelope(to: string, payload: Uint8Array): Promise<Uint8Array>
+  /** Rejects unless the envelope is for this identity, from a trusted name, at most 2 minutes off, and new. */
+  openEnvelope(envelope: Uint8Array): Promise<OpenedEnvelope>
   export(format: ExportFormat, names?: readonly string[], options?: ExportOptions): Promise<Exported>
   /** Takes a bundle, or a file of peers or reputation. */
   import(file: Uint8Array | string, options?: Sourced): Promise<ImportResult>
@@ -101,7 +117,20 @@ export interface KithNode {
   forget(who: string): Promise<Peer>
   alias(who: string, text: string): Promise<Peer>
   reputation(who?: string): Reputation[]
-  report(who: string, behaviour: Behaviour): Promise<Reputation[]>
+  /** With a `reason`, it also signs a claim and sends that to the connected peers. */
+  report(who: string, behaviour: Behaviour, options?: { reason?: string | undefined }): Promise<Reputation[]>
+  /** Signs this node's own score for a peer, and sends nothing. */
+  makeClaim(who: string, options?: { reason?: string | undefined }): Promise<ReputationClaim>
+  /** Takes in the `bytes` of a claim, by the rules for one that comes by gossip. */
+  importClaim(claim: Uint8Array): Promise<{ accepted: boolean; refusal: ClaimRefusal | null }>
+  /**
+   * Decides on a `kith1…` key as on a peer that connects, and notes it as seen if it is admitted. With
+   * `firstUse`, a new key is trusted on first use. The caller must have had proof that the peer holds the key.
+   */
+  admit(
+    key: string,
+    options?: { firstUse?: boolean | undefined },
+  ): Promise<{ admitted: boolean; reason: string | null; peer: Peer }>
 
   /** Resolves when the message is in the outbox and, if the recipient is connected, has been tried. */
   send(name: string, draft: Draft): Promise<OutgoingMessage>

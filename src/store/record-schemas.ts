@@ -82,6 +82,7 @@ const STORED_CLAIM = record('StoredClaim', {
   subject: KEY_ID,
   score: z.number(),
   atMs: z.number(),
+  reason: z.string().optional(),
 })
 /** The score that one peer says it gives another. */
 export type StoredClaim = z.infer<typeof STORED_CLAIM>

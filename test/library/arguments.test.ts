@@ -159,8 +159,33 @@ const SUBJECTS: Record<string, () => Subject | Promise<Subject>> = {
         ),
       }),
       inspect: throws({ file: required(secret), options: source }),
-      readKeyExchangeMessage: throws({ bytes: onlyBytes() }),
+      ...each('readKeyExchangeMessage readClaim', throws({ bytes: onlyBytes() })),
+      PairKey: constructs({ key: arg(undefined, SECRET, Buffer.alloc(32)) }),
     },
+    unchecked: 'PairKeyOffer',
+  }),
+
+  PairKey: () => ({
+    target: kith.PairKey,
+    calls: { from: throws({ key: onlyBytes(), options: options({ peer: text() }) }) },
+  }),
+
+  'a pair key': () => {
+    const associatedData = arg(undefined, SECRET, 7, null)
+    return {
+      target: wipedLater(kith.PairKey.from(Buffer.alloc(32))),
+      calls: {
+        encrypt: throws({ message: onlyBytes(), associatedData }),
+        decrypt: throws({ sealed: onlyBytes(), associatedData }),
+      },
+      unchecked: 'wipe',
+    }
+  },
+
+  'an offer of a pair key': () => ({
+    target: wipedLater(new kith.PairKeyOffer()),
+    calls: { agree: throws({ theirs: onlyBytes(), options: options({ salt: arg(undefined, SECRET), peer: text() }) }) },
+    unchecked: 'wipe',
   }),
 
   'kithd/vault': async () => {
@@ -403,7 +428,7 @@ function functionsOf(target: object | null): string[] {
   const own = Object.entries(Object.getOwnPropertyDescriptors(target))
     .filter(([name, { value }]) => typeof (isModule ? Reflect.get(target, name) : value) === 'function')
     .map(([name]) => name)
-  return [...own, ...functionsOf(Object.getPrototypeOf(target))].filter((name) => name !== 'constructor')
+  return [...new Set([...own, ...functionsOf(Object.getPrototypeOf(target))])].filter((name) => name !== 'constructor')
 }
 
 /** Each way to get one argument or option wrong, with the name that the error must give. */

@@ -5,7 +5,7 @@ import { identityId } from '../../src/core/keys.js'
 import { throwawaySigner } from '../../src/crypto/signature.js'
 import { peerIdOf } from '../../src/net/address.js'
 import { readFrame } from '../../src/net/frames.js'
-import { readClaim, signClaim } from '../../src/modules/sync/claims.js'
+import { readClaim, signClaim } from '../../src/modules/sync/claim-format.js'
 import { PEERS_FRAME } from '../../src/modules/sync/exchange.js'
 import { readHello } from '../../src/modules/sync/hello.js'
 

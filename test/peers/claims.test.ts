@@ -2,7 +2,7 @@ import { expect, test } from 'vitest'
 import { HOUR_MS, MINUTE_MS } from '../../src/base/time.js'
 import type { KeyId } from '../../src/core/keys.js'
 import { signFrame } from '../../src/crypto/signed-frame.js'
-import { signClaim } from '../../src/modules/sync/claims.js'
+import { signClaim } from '../../src/modules/sync/claim-format.js'
 import { forged, storyOf, stranger, vouchBy } from '../network/support.js'
 import { MovableClock, until } from '../support/swarm.js'
 
@@ -55,7 +55,7 @@ test('each kind of bad claim is refused and counted', async () => {
     await until(() => refused(reason) > before, { what: reason })
   }
   await refuses('malformed', Buffer.from('junk'))
-  await refuses('unknown-version', signFrame(components('ben').nodeKey, 'claim', [2]))
+  await refuses('unknown-version', signFrame(components('ben').nodeKey, 'claim', [3]))
   await refuses('own', claim('ana', dee.id, 0))
   await refuses('about-itself', claim('ben', id('ben'), 1))
   await refuses('out-of-range', claim('ben', dee.id, 1.001))

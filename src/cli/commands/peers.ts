@@ -1,6 +1,6 @@
 import { existsSync } from 'node:fs'
 import { LIMITS } from '../../base/limits.js'
-import { listOf, printable } from '../../base/text.js'
+import { listOf, printable, quote } from '../../base/text.js'
 import { isSshAddress } from '../../net/ssh-address.js'
 import type { Peer, Reputation } from '../../node/index.js'
 import { action, type Cli } from '../support/cli.js'
@@ -148,9 +148,13 @@ export function addPeerCommands(program: KithCommand): void {
       'Record something that a peer did, which moves its score: success, error, timeout, spam, protocol_violation or invalid_signature.',
     )
     .example('kith report ben spam')
+    .example('kith report ben spam --reason "floods the inbox"')
+    .option('--reason <text>', 'also tell the connected peers why, in a claim that you sign')
     .action(
-      action(async (cli, who: string, behaviour: string) => {
-        const scores = await cli.client.call('report', { who, behaviour })
+      action(async (cli, who: string, behaviour: string, { reason }: { reason?: string }) => {
+        const scores = await cli.unlocking((secret) =>
+          cli.client.call('report', { who, behaviour, reason }, secret),
+        )
         cli.out.result(scores, () => scoreTable(scores))
       }),
     )
@@ -216,5 +220,15 @@ function scoreTable(scores: readonly Reputation[]): string[] {
     String(claims),
     key,
   ])
-  return table(['NAME', 'SCORE', 'OWN', 'EVENTS', 'CLAIMS', 'KEY'], rows)
+  // A daemon of the first release gives no reasons.
+  const reasons = scores.flatMap(
+    ({ name, key, reasons = [] }: Omit<Reputation, 'reasons'> & Partial<Reputation>) =>
+      reasons.map(
+        (by) => `${by.name ?? by.key} gives ${name ?? key} ${share(by.score)}: ${quote(by.reason)}`,
+      ),
+  )
+  return [
+    ...table(['NAME', 'SCORE', 'OWN', 'EVENTS', 'CLAIMS', 'KEY'], rows),
+    ...(reasons.length > 0 ? ['', ...reasons] : []),
+  ]
 }

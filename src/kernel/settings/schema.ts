@@ -21,6 +21,8 @@ export interface Settings {
   syncInterval: string
   threshold: number
   hearsayWeight: number
+  /** A duration: how often confidences are worked out again, and a program's reputation source is asked. */
+  recomputeInterval: string
   maxStatements: number
   maxPending: number
   /** A duration, or `never`. */
@@ -62,6 +64,7 @@ export const DEFAULT_SETTINGS: Readonly<Settings> = {
   syncInterval: '30s',
   threshold: 1,
   hearsayWeight: 0.3,
+  recomputeInterval: '5s',
   maxStatements: LIMITS.statements,
   maxPending: LIMITS.pendingStatements,
   unlockTimeout: 'never',
@@ -117,6 +120,11 @@ const endpoint = z.string().refine((text) => addresses(isOwnPort).safeParse(text
 
 const duration = z.string().refine((text) => durationOf(text) !== undefined)
 
+const INTERVAL = {
+    schema: z.string().refine((text) => (durationOf(text) ?? 0) >= 100),
+    expected: 'a duration of at least 100ms, such as "30s"',
+  }
+
 function word<const T extends readonly [string, ...string[]]>(...words: T): z.ZodType<T[number]> {
   return z.string().trim().toLowerCase().pipe(z.enum(words))
 }
@@ -147,13 +155,11 @@ export const RULES: { [K in keyof Settings]: { schema: z.ZodType<Settings[K]>; e
     schema: z.int().min(0).max(LIMITS.connections),
     expected: `a whole number from 0 to ${LIMITS.connections}`,
   },
-  syncInterval: {
-    schema: z.string().refine((text) => (durationOf(text) ?? 0) >= 100),
-    expected: 'a duration of at least 100ms, such as "30s"',
-  },
+  syncInterval: INTERVAL,
   threshold: { schema: z.number().gt(0).max(1), expected: 'a number above 0 and up to 1' },
   // Above 0.7, other nodes' claims alone could make a neutral peer count as malicious.
   hearsayWeight: { schema: z.number().min(0).max(0.7), expected: 'a number from 0 to 0.7' },
+  recomputeInterval: INTERVAL,
   maxStatements: { schema: z.int().min(100), expected: 'a whole number of at least 100' },
   maxPending: { schema: z.int().min(0), expected: 'a whole number' },
   unlockTimeout: {

@@ -7,12 +7,13 @@ import { formatTime, MINUTE_MS } from '../../base/time.js'
 import { keyOf, type KeyId } from '../../core/keys.js'
 import type { Behaviour } from '../../core/reputation.js'
 import type { Signer } from '../../crypto/signature.js'
-import { readSignedFrame, signFrame } from '../../crypto/signed-frame.js'
+import { readSignedFrame, signFrame, type SignedFrame } from '../../crypto/signed-frame.js'
 import { bytesField, identityField } from '../../net/frames.js'
 import { Records } from '../../store/records.js'
 import type { Context } from '../../kernel/context.js'
 
 const VERSION = 1
+const NODES_TAG = 'envelope'
 export const NONCE_BYTES = 24
 /**
  * An envelope is accepted within two minutes either side of its time, so its nonce must be kept for over
@@ -69,10 +70,21 @@ export class EnvelopeRefused extends KithError {
 
 export const freshNonce = (): Uint8Array => randomBytes(NONCE_BYTES)
 
-export function signEnvelope(nodeKey: Signer, envelope: Envelope): Uint8Array {
+/** `tag` goes into the signature, so that an envelope for one purpose is no good for another. */
+export function signEnvelope(nodeKey: Signer, envelope: Envelope, tag = NODES_TAG): Uint8Array {
   const { source, destination, type, nonce, sentAtMs, payload } = envelope
   const fields = [VERSION, keyOf(source).bytes, keyOf(destination).bytes, type, nonce, sentAtMs, payload]
-  return signFrame(nodeKey, 'envelope', fields)
+  return signFrame(nodeKey, tag, fields)
+}
+
+/** Checks only an envelope's size and form. */
+export function readEnvelope(wire: Uint8Array, tag: string): { envelope: Envelope; frame: SignedFrame } {
+  if (wire.length > LIMITS.envelopeBytes) throw new EnvelopeRefused('oversized')
+  const frame = readSignedFrame(tag, wire)
+  const fields = frame?.fields.length === 7 ? FIELDS.safeParse(frame.fields).data : undefined
+  if (!frame || !fields) throw new EnvelopeRefused('malformed')
+  const [, source, destination, type, nonce, sentAtMs, payload] = fields
+  return { envelope: { source, destination, type, nonce, sentAtMs, payload }, frame }
 }
 
 /** Checks envelopes, and remembers their nonces across restarts so that none is taken twice. */
@@ -81,6 +93,7 @@ export class Envelopes {
   readonly #nonces: Records<'nonces'>
   /** How many of those each source has. */
   readonly #counts = new Map<string, number>()
+  #prunedAtMs = -Infinity
 
   constructor(private readonly context: Context) {
     this.#nonces = new Records(context.store, 'nonces')
@@ -100,13 +113,15 @@ export class Envelopes {
   }
 
   async open(wire: Uint8Array, from: { key: KeyId; nodeKey: Uint8Array }, me: KeyId): Promise<Envelope> {
-    if (wire.length > LIMITS.envelopeBytes) throw new EnvelopeRefused('oversized')
-    const frame = readSignedFrame('envelope', wire)
-    const fields = frame?.fields.length === 7 ? FIELDS.safeParse(frame.fields).data : undefined
-    if (!frame || !fields) throw new EnvelopeRefused('malformed')
-    const [, source, destination, type, nonce, sentAtMs, payload] = fields
-    if (source !== from.key || destination !== me) throw new EnvelopeRefused('redirected')
+    const { envelope, frame } = readEnvelope(wire, NODES_TAG)
+    if (envelope.source !== from.key || envelope.destination !== me) throw new EnvelopeRefused('redirected')
     if (!frame.isSignedBy(from.nodeKey)) throw new EnvelopeRefused('bad-signature')
+    await this.takeOnce(envelope)
+    return envelope
+  }
+
+  /** Refuses an envelope that is late or has been seen before. Check its signature first. */
+  async takeOnce({ source, nonce, sentAtMs }: Envelope): Promise<void> {
     this.#requireTimely(sentAtMs)
 
     // The nonce is recorded only after the signature is checked, so that a forger can neither fill the table
@@ -118,7 +133,11 @@ export class Envelopes {
     if (this.#nonces.size >= LIMITS.nonces) throw new EnvelopeRefused('busy')
     this.#counts.set(source, count + 1)
     await this.#nonces.set(id, this.context.clock.now())
-    return { source, destination, type, nonce, sentAtMs, payload }
+  }
+
+  /** For a node that is offline, and so runs no jobs. */
+  async pruneIfDue(): Promise<void> {
+    if (Math.abs(this.context.clock.now() - this.#prunedAtMs) >= MINUTE_MS) await this.#prune()
   }
 
   #requireTimely(sentAtMs: number): void {
@@ -133,6 +152,7 @@ export class Envelopes {
 
   async #prune(): Promise<void> {
     const nowMs = this.context.clock.now()
+    this.#prunedAtMs = nowMs
     await this.#nonces.deleteWhere((seenMs) => nowMs - seenMs >= NONCE_KEPT_MS)
     this.#recount()
   }

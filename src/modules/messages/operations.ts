@@ -4,12 +4,13 @@ import { bytes, bytesOrText } from '../../base/arguments.js'
 import { LIMITS } from '../../base/limits.js'
 import { nullMeansAbsent, raw, text, texts } from '../../kernel/operations/fields.js'
 import { hasCompleteStore, type NodeCondition } from '../../kernel/operations/needs.js'
-import { operationsOn, type Stream } from '../../kernel/operations/operation.js'
+import { inProcessOnly, operationsOn, type Stream } from '../../kernel/operations/operation.js'
 import type { Message, OutgoingMessage } from '../../kernel/views.js'
 import type { Author } from '../identity/index.js'
 import type { Courier } from './courier.js'
 import type { Inbox } from './inbox.js'
 import type { Outbox } from './outbox.js'
+import { openProgramEnvelope, signProgramEnvelope, type ProgramEnvelopeDeps } from './program-envelopes.js'
 
 export interface MessageDeps extends NodeCondition {
   readonly author: Author
@@ -18,7 +19,7 @@ export interface MessageDeps extends NodeCondition {
   readonly online: { readonly courier: Courier } | undefined
 }
 
-const operation = operationsOn<MessageDeps>()
+const operation = operationsOn<MessageDeps & ProgramEnvelopeDeps>()
 
 const body = raw(bytesOrText.optional(), LIMITS.messageBytes)
 
@@ -51,6 +52,22 @@ export const MESSAGE_OPERATIONS = {
     serve: (_deps, { fileName, file, ...request }, { run }) =>
       run({ ...request, file: file && { name: fileName, bytes: file } }),
   }),
+  'envelope-sign': inProcessOnly(
+    operation({
+      needs: 'complete-store',
+      permission: 'change',
+      input: { to: text, payload: bytes },
+      run: (deps, { to, payload }) => signProgramEnvelope(deps, to, payload),
+    }),
+  ),
+  'envelope-open': inProcessOnly(
+    operation({
+      needs: 'complete-store',
+      permission: 'change',
+      input: { envelope: bytes },
+      run: (deps, { envelope }) => openProgramEnvelope(deps, envelope),
+    }),
+  ),
   outbox: operation({
     needs: 'running',
     permission: 'read-private',

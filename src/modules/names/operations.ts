@@ -24,10 +24,11 @@ import type { Binding } from '../../kernel/views.js'
 import type { Author } from '../identity/index.js'
 import type { Ledger } from '../ledger/index.js'
 import { notTrusted, unknownName } from './bindings.js'
-import type { Directory } from './directory.js'
+import { importKeyExchangeMessage, type Directory } from './directory.js'
 import { parseUse } from './key-input.js'
 import type { OwnKeys } from './own-keys.js'
 import { signData, verifyData, type Past } from './signatures.js'
+import { signRaw, verifyRaw } from './raw-signatures.js'
 import type { Vouching } from './vouching.js'
 
 export interface NameDeps {
@@ -194,6 +195,14 @@ export const NAME_OPERATIONS = {
       run: ({ directory }, { name }) => directory.vouches(name),
     }),
   ),
+  'vouch-import': inProcessOnly(
+    operation({
+      needs: 'running',
+      permission: 'change',
+      input: { message: bytes },
+      run: ({ ledger }, { message }) => importKeyExchangeMessage(ledger, message),
+    }),
+  ),
 
   'ratings-revision': inProcessOnly(
     operation({
@@ -227,6 +236,22 @@ export const NAME_OPERATIONS = {
     request: { ...digests, namespace },
     serve: async (_deps, request, { run }) => ({ signature: await run({ ...request, data: request }) }),
   }),
+  'sign-raw': inProcessOnly(
+    operation({
+      needs: 'running',
+      permission: 'change',
+      input: { data: bytes },
+      run: ({ author }, input) => author.change((key) => Promise.resolve(signRaw(key, input.data))),
+    }),
+  ),
+  'verify-raw': inProcessOnly(
+    operation({
+      needs: 'complete-store',
+      permission: 'read',
+      input: { data: bytes, signature: bytes, from: text },
+      run: ({ ledger }, input) => verifyRaw(ledger.keyring, input.data, input.signature, input.from),
+    }),
+  ),
   verify: operation({
     needs: 'complete-store',
     permission: 'read',

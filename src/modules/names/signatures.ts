@@ -39,7 +39,13 @@ export interface Past {
   formerSigner(key: KeyId): { name: string | null; until: string | null; reason: string } | undefined
 }
 
-const INVALID = { valid: false, trusted: false, name: null, confidence: 0 }
+export const INVALID = {
+  valid: false,
+  trusted: false,
+  name: null,
+  confidence: 0,
+  code: 'BAD_SIGNATURE',
+} as const
 
 function digestOf(data: Signable, algorithm: 'sha256' | 'sha512'): Uint8Array {
   const digest = data instanceof Uint8Array ? createHash(algorithm).update(data).digest() : data[algorithm]
@@ -80,28 +86,43 @@ export function verifyData(
         : `the signature is for the namespace ${quote(signature.namespace, 60)}, not ${quote(namespace, 60)}`
     return { ...INVALID, ...signer, reason }
   }
-
-  // A name with no support is not reported, since anyone can claim any name.
-  const ratings = keyring.rateKey(signature.signer).filter(hasSupport)
-  const matching = ratings.filter(({ name }) => wanted === undefined || name === wanted)
-  const accepted = matching.find((rating) => isTrusted(rating) && maySign(rating))
-  const former = accepted ? undefined : past.formerSigner(signature.signer)
+  const verdict = verdictOn(keyring, signature.signer, wanted)
+  const former = verdict.trusted ? undefined : past.formerSigner(signature.signer)
   if (former?.name && former.until && (wanted ?? former.name) === former.name) {
     const trusted = atMs !== undefined && atMs < Date.parse(former.until)
     const reason = trusted
       ? `signed by ${former.name}, if it was made by ${formatTime(atMs)}`
       : `${former.reason}${atMs === undefined ? '; if you had the signature before then, say when with --at' : ''}`
     const confidence = trusted ? keyring.threshold / FULL : 0
-    return { valid: true, trusted, name: former.name, ...signer, confidence, reason }
+    return {
+      valid: true,
+      trusted,
+      name: former.name,
+      ...signer,
+      confidence,
+      reason,
+      code: trusted ? null : 'NOT_TRUSTED',
+    }
   }
+  return verdict
+}
+
+/** What a good signature by this key is worth. With `wanted`, only that name will do. */
+export function verdictOn(keyring: Keyring, key: KeyId, wanted: string | undefined): Verification {
+  // A name with no support is not reported, since anyone can claim any name.
+  const ratings = keyring.rateKey(key).filter(hasSupport)
+  const matching = ratings.filter(({ name }) => wanted === undefined || name === wanted)
+  const accepted = matching.find((rating) => isTrusted(rating) && maySign(rating))
   const best = accepted ?? matching[0] ?? ratings[0]
   return {
     valid: true,
     trusted: accepted !== undefined,
     name: best?.name ?? null,
-    ...signer,
+    key: keyText(key),
+    fingerprint: fingerprintOf(key),
     confidence: (best?.sixtieths ?? 0) / FULL,
     reason: accepted ? `signed by ${accepted.name}` : whyNot(keyring, best, wanted),
+    code: accepted ? null : !best ? 'UNKNOWN_SIGNER' : matching.length === 0 ? 'WRONG_SIGNER' : 'NOT_TRUSTED',
   }
 }
 

@@ -1,5 +1,5 @@
 import { inSlices } from '../../base/async.js'
-import { SECOND_MS } from '../../base/time.js'
+import { parseDuration, SECOND_MS } from '../../base/time.js'
 import { says, type Fact } from '../../core/kinds/content.js'
 import type { Keyring } from '../../core/keyring/keyring.js'
 import type { Rating } from '../../core/keyring/rating.js'
@@ -40,7 +40,8 @@ export class Sweep {
     private readonly context: Context,
     private readonly deps: SweepDeps,
   ) {
-    this.#job = context.scheduler.define('confidence', 5 * SECOND_MS, () => this.#sweep())
+    const everyMs = parseDuration(context.settings.recomputeInterval)
+    this.#job = context.scheduler.define('confidence', everyMs, () => this.#sweep())
     this.#expiryJob = context.scheduler.define('expiry', 5 * SECOND_MS, () => this.#expire())
   }
 

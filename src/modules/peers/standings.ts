@@ -1,5 +1,5 @@
 import { messageOf } from '../../base/errors.js'
-import { SECOND_MS } from '../../base/time.js'
+import { parseDuration } from '../../base/time.js'
 import { toggle } from '../../core/keyring/facts.js'
 import type { Standings } from '../../core/keyring/keyring.js'
 import type { KeyId } from '../../core/keys.js'
@@ -12,7 +12,7 @@ import type { TrustStore } from './trust-store.js'
 
 /**
  * Gives the reputation of a `kith1…` key from 0 to 1, or undefined to leave it to the node. It is asked
- * when a key first matters to a confidence, and again every five seconds.
+ * when a key first matters to a confidence, and again at each `recomputeInterval`.
  */
 export type ReputationSource = (key: string) => number | undefined
 
@@ -48,7 +48,9 @@ export class PeerStandings implements Standings {
     const { trust, reputations, source } = this.deps
     trust.changed.listen((key) => this.review(key))
     reputations.changed.listen((key) => this.review(key))
-    if (source) this.context.scheduler.add('reputation-source', 5 * SECOND_MS, () => this.#askAgain())
+    if (!source) return
+    const { scheduler, settings } = this.context
+    scheduler.add('reputation-source', parseDuration(settings.recomputeInterval), () => this.#askAgain())
   }
 
   of(key: KeyId): number {

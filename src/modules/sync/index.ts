@@ -2,7 +2,9 @@
 // admit each other the link becomes a session. Over a session, gossip spreads new statements quickly
 // (spread.ts), and Sync reconciles to make sure that none was missed.
 export { CatchUp, hasTeamPeers, type Silences } from './catch-up.js'
-export { Claims, signClaim } from './claims.js'
+export { readReputationClaim, signClaim } from './claim-format.js'
+export { ClaimIntake } from './claim-intake.js'
+export { Claims } from './claims.js'
 export { DialPaths } from './dial-paths.js'
 export { Dialer } from './dialer.js'
 export { PeerExchange } from './exchange.js'
@@ -10,6 +12,7 @@ export { chartersIn, isStale, readHello, writeHello, type PeerHello } from './he
 export { News } from './news.js'
 export { PEER_OPERATIONS } from './operations.js'
 export { Peers } from './peers.js'
+export { REPUTATION_OPERATIONS } from './reputation-operations.js'
 export { Sessions, type Session } from './sessions.js'
 export { spreadStatements } from './spread.js'
 export { SshPaths } from './ssh-paths.js'

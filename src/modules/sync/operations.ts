@@ -1,12 +1,15 @@
-import { text } from '../../kernel/operations/fields.js'
+import { parseIdentity } from '../../formats/keys/key-text.js'
+import { flag, text } from '../../kernel/operations/fields.js'
 import { hasCompleteStore, requireOnline, type NodeCondition } from '../../kernel/operations/needs.js'
-import { operationsOn, type Operation } from '../../kernel/operations/operation.js'
+import { inProcessOnly, operationsOn, type Operation } from '../../kernel/operations/operation.js'
 import type { Peer } from '../../kernel/views.js'
+import type { Admission } from '../peers/index.js'
 import type { Peers } from './peers.js'
 import { syncOnce, type Network, type SyncOnceDeps } from './sync-once.js'
 
 export interface PeerDeps extends NodeCondition, SyncOnceDeps {
   readonly online: Network | undefined
+  readonly admission: Admission
 }
 
 const operation = operationsOn<PeerDeps>()
@@ -63,16 +66,17 @@ export const PEER_OPERATIONS = {
     input: { who: text, text },
     run: async (deps, input) => cautiously(deps, await deps.peers.alias(input.who, input.text)),
   }),
-  reputation: operation({
-    needs: 'running',
-    permission: 'read',
-    input: { who: text.optional() },
-    run: ({ peers }, { who }) => peers.reputation(who),
-  }),
-  report: operation({
-    needs: 'running',
-    permission: 'change',
-    input: { who: text, behaviour: text },
-    run: ({ peers }, { who, behaviour }) => peers.report(who, behaviour),
-  }),
+  /** The decision that a connection gets, for a peer on a program's own network. */
+  admit: inProcessOnly(
+    operation({
+      needs: 'complete-store',
+      permission: 'change',
+      input: { key: text, firstUse: flag },
+      run: async ({ admission, peers }, input) => {
+        const key = parseIdentity(input.key)
+        const reason = (await admission.admit(key, undefined, input.firstUse ?? false)) ?? null
+        return { admitted: reason === null, reason, peer: peers.describe(key) }
+      },
+    }),
+  ),
 }

@@ -168,6 +168,11 @@ export class Peers {
     return [this.#reputationOf(key)]
   }
 
+  /** The identity of a peer, by its name, alias or key. */
+  keyOf(who: string): KeyId {
+    return this.#resolve(who)
+  }
+
   #resolve(who: string, search?: Search): KeyId {
     const { keyring } = this.deps.ledger
     const key = resolveWho(who, keyring, this.deps.trust, search)
@@ -208,6 +213,11 @@ export class Peers {
       events: reputations.recordOf(key)?.events ?? 0,
       claims: reputations.claimsAbout(key).length,
       malicious: reputations.isMalicious(key),
+      reasons: reputations
+        .claimsAbout(key)
+        .flatMap(({ issuer, score, reason }) =>
+          reason ? [{ name: trustedNameOf(this.deps.ledger.keyring, issuer) ?? null, key: keyText(issuer), score, reason }] : [],
+        ),
     }
   }
 
