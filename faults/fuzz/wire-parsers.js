@@ -81,7 +81,10 @@ export default {
     },
   },
   claim: {
-    samples: [cbor([1, ana.publicKey, ben.publicKey, 250, NOW_MS, zeros])],
+    samples: [
+      cbor([1, ana.publicKey, ben.publicKey, 250, NOW_MS, zeros]),
+      cbor([2, ana.publicKey, ben.publicKey, 250, NOW_MS, 'spam', zeros]),
+    ],
     parse: (bytes) => unlessRefused(readClaim(bytes)),
   },
   'join-request': {

@@ -28,6 +28,7 @@ export class Declarations {
     // Other packages' types are not ours to record, and reading them would take most of the time.
     host.resolveModuleNameLiterals = (names, file) =>
       names.map(({ text }) => (text.startsWith('.') ? ts.resolveModuleName(text, file, options, host) : {}))
+    host.resolveTypeReferenceDirectiveReferences = (names) => names.map(() => ({}))
     this.program = ts.createProgram(files, options, host)
     this.checker = this.program.getTypeChecker()
   }

@@ -4,6 +4,7 @@ import { LIMITS } from '../base/limits.js'
 import { rawLimitOf } from '../kernel/operations/fields.js'
 import { OPERATIONS, type NodeOperation } from '../node/operations.js'
 import { PAGE_OPERATIONS } from './page/operations.js'
+import { REMOTE_OPERATIONS } from './remote/operations.js'
 
 export interface Route {
   readonly operation: NodeOperation
@@ -13,7 +14,7 @@ export interface Route {
   readonly parts: ReadonlyMap<string, { mostBytes: number; isRequired: boolean }>
 }
 
-const TABLE = { ...OPERATIONS, ...PAGE_OPERATIONS }
+const TABLE = { ...OPERATIONS, ...PAGE_OPERATIONS, ...REMOTE_OPERATIONS }
 type Table = typeof TABLE
 
 export type RouteName = {

@@ -67,6 +67,8 @@ export const LIMITS = {
 
   // The local API.
   apiJsonBytes: 32 * MiB,
+  /** Lists and objects within each other, in the arguments or the result of a client's call. */
+  callNesting: 32,
   /** Unsent events for a slow `watch` client. Past it the client is cut off. */
   watchBacklogBytes: 32 * MiB,
 

@@ -29,7 +29,11 @@ export interface WalkEntry {
  */
 function bindMethods(target: object): void {
   const prototype = Object.getPrototypeOf(target) as Record<string, (...args: unknown[]) => unknown>
-  for (let owner: object = prototype; owner !== Object.prototype; owner = Object.getPrototypeOf(owner) as object) {
+  for (
+    let owner: object = prototype;
+    owner !== Object.prototype;
+    owner = Object.getPrototypeOf(owner) as object
+  ) {
     for (const [name, { value }] of Object.entries(Object.getOwnPropertyDescriptors(owner))) {
       if (typeof value !== 'function' || name === 'constructor') continue
       const bound = (...args: unknown[]): unknown => prototype[name]?.apply(target, args)

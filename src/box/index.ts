@@ -1,3 +1,4 @@
+/// <reference types="node" preserve="true" />
 export { KithError, type ErrorCode } from '../base/errors.js'
 export { Box, globalBox, type BoxOptions, type BoxUsage } from './box.js'
 export { isExist, isNotExist, isPermission } from './errors.js'

@@ -32,12 +32,13 @@ export class Gossip {
   /** Gossipsub's callbacks for a peer that comes or goes. Kith calls them, in libp2p's place. */
   #topology: Topology | undefined
 
+  /** @internal */
   constructor(linkOf: (connection: Connection) => Link | undefined, scoreOf: (peerId: string) => number) {
     this.#linkOf = linkOf
     this.#scoreOf = scoreOf
   }
 
-  /** The libp2p service. */
+  /** The libp2p service. @internal */
   readonly service = (components: GossipSubComponents): GossipSub => {
     const { privateKey, peerId, peerStore, connectionManager, logger } = components
     const registrar = this.#gate(components.registrar)

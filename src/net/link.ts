@@ -28,8 +28,9 @@ export class Link {
   /** How many streams have waited for admission. Undefined once it is admitted. */
   #early: number | undefined = 0
 
+  /** @internal */
   constructor(
-    readonly connection: Connection,
+    /** @internal */ readonly connection: Connection,
     nodeKey: Uint8Array,
   ) {
     this.peerId = connection.remotePeer.toString()
@@ -67,7 +68,7 @@ export class Link {
     return this.admitted
   }
 
-  /** Opens a stream that stays open. Only the opening has a deadline. */
+  /** Opens a stream that stays open. Only the opening has a deadline. @internal */
   open(protocols: string[]): Promise<Stream> {
     return withDeadline({}, (signal) => this.connection.newStream(protocols, { signal }))
   }
@@ -101,7 +102,7 @@ export class Link {
   }
 }
 
-/** Reads one request from a stream, and sends what `answer` makes of it. */
+/** Reads one request from a stream, and sends what `answer` makes of it. @internal */
 export function respond(
   stream: Stream,
   protocol: Protocol,

@@ -7,15 +7,19 @@ import { gated, overriding } from './libp2p-patches/overriding.js'
 import { takeOverReservations, type Reservations } from './libp2p-patches/reservations.js'
 import type { Link } from './link.js'
 
+/** @internal */
 type MakeTransport = ReturnType<typeof circuitRelayTransport>
+/** @internal */
 type MakeServer = ReturnType<typeof circuitRelayServer>
 
 /** Circuit relay, over admitted links only. A relayed connection has its own Noise, so the relay reads none of it. */
 export class Relay {
   #reservations: Reservations | undefined
 
+  /** @internal */
   constructor(private readonly isAdmitted: (connection: Connection) => Promise<boolean>) {}
 
+  /** @internal */
   readonly transport: MakeTransport = (components) => {
     // Only a relay that I have asked may bring me connections.
     const isMyRelay = async (connection: Connection): Promise<boolean> =>
@@ -28,6 +32,7 @@ export class Relay {
     return transport
   }
 
+  /** @internal */
   readonly server: MakeServer = (components) => {
     const isAdmittedPeer = async (peer: PeerId): Promise<boolean> => {
       const [connection] = components.connectionManager.getConnections(peer)

@@ -1,3 +1,4 @@
+/// <reference types="node" preserve="true" />
 import { bytes as someBytes, checkedArguments } from '../base/arguments.js'
 import type { KeyExchangeMessage, ReputationClaim } from '../kernel/views.js'
 import { readKeyExchangeMessage as readMessage } from '../modules/names/index.js'

@@ -7,12 +7,16 @@ async function withoutResult(work: Promise<unknown>): Promise<void> {
   await work
 }
 
+/** The library's face of a node. */
+export const facadeOf = (runtime: Runtime): KithNode => facadeOver(new Caller(runtime, PERMISSIONS))
+
 /**
- * The library's face of a node. A method only names its arguments and picks its result: the operation
+ * A method only names its arguments and picks its result: the operation
  * checks them, and says what the node must be fit for. One that is `async` rejects, and never throws.
+ *
+ * A client gets each method too. If one takes a path or a secret, list that in api/remote-call.ts.
  */
-export function facadeOf(runtime: Runtime): KithNode {
-  const node = new Caller(runtime, PERMISSIONS)
+export function facadeOver(node: Pick<Caller, 'call'>): KithNode {
   return {
     id: () => node.call('id'),
     status: () => node.call('status'),

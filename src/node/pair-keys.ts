@@ -19,7 +19,8 @@ export class PairKey {
 
   /** @internal */
   constructor(key: SharedKey, peer?: string) {
-    if (!(key instanceof SharedKey)) throw badArgument('key', 'it to PairKey.from, and not to the constructor')
+    if (!(key instanceof SharedKey))
+      throw badArgument('key', 'it to PairKey.from, and not to the constructor')
     this.#key = key
     this.peer = peer ?? null
   }
@@ -29,7 +30,10 @@ export class PairKey {
     const schemas = { key: bytes, options: optional(optionsObject({ peer })) }
     const given = checkedArguments('PairKey.from', schemas, { key, options })
     if (key.length !== KEY_BYTES)
-      throw new KithError('BAD_KEY_LENGTH', { message: `the key has ${key.length} bytes`, hint: `give one of ${KEY_BYTES}` })
+      throw new KithError('BAD_KEY_LENGTH', {
+        message: `the key has ${key.length} bytes`,
+        hint: `give one of ${KEY_BYTES}`,
+      })
     return new PairKey(new SharedKey(GuardedBuffer.from(key), NOTHING, Date.now()), given.options?.peer)
   }
 
@@ -45,7 +49,11 @@ export class PairKey {
 
   /** XChaCha20-Poly1305, as random nonce ‖ ciphertext ‖ tag. `associatedData` is checked, but is not in the result. */
   encrypt(message: Uint8Array, associatedData: Uint8Array = NOTHING): Uint8Array {
-    checkedArguments('pairKey.encrypt', { message: bytes, associatedData: bytes }, { message, associatedData })
+    checkedArguments(
+      'pairKey.encrypt',
+      { message: bytes, associatedData: bytes },
+      { message, associatedData },
+    )
     return this.#key.encrypt(message, associatedData)
   }
 

@@ -1,3 +1,4 @@
+/// <reference types="node" preserve="true" />
 import { checkedArguments } from '../base/arguments.js'
 import { LocalSwarm, SWARM_OPTIONS, type Swarm, type SwarmOptions } from './swarm.js'
 

@@ -69,7 +69,10 @@ export function withField(entry: Entry, name: string, value: Uint8Array | null):
   // A bad seed is refused now, while the site still shows the right one.
   if (known === TOTP_FIELD) totpCode(text)
   const at = place ?? entry.fields.length
-  const field: Field = { name: entry.fields[at]?.name ?? known ?? name, value: text }
+  const field: Field = {
+    name: entry.fields[at]?.name ?? known ?? name,
+    value: known === TOTP_FIELD ? text.trim() : text,
+  }
   return { ...entry, fields: entry.fields.toSpliced(at, 1, field) }
 }
 

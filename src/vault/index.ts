@@ -1,3 +1,4 @@
+/// <reference types="node" preserve="true" />
 export { KithError, type ErrorCode } from '../base/errors.js'
 export type { Field, Login } from '../formats/passwords/login.js'
 export type { Entry, Selector } from './entries.js'

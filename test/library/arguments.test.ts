@@ -6,6 +6,7 @@ import { Readable } from 'node:stream'
 import { pathToFileURL } from 'node:url'
 import { inspect } from 'node:util'
 import { expect, onTestFinished, test } from 'vitest'
+import * as client from '../../src/api/remote-node.js'
 import { systemClock } from '../../src/base/clock.js'
 import { silentLogger } from '../../src/base/logger.js'
 import * as box from '../../src/box/index.js'
@@ -184,8 +185,18 @@ const SUBJECTS: Record<string, () => Subject | Promise<Subject>> = {
 
   'an offer of a pair key': () => ({
     target: wipedLater(new kith.PairKeyOffer()),
-    calls: { agree: throws({ theirs: onlyBytes(), options: options({ salt: arg(undefined, SECRET), peer: text() }) }) },
+    calls: {
+      agree: throws({
+        theirs: onlyBytes(),
+        options: options({ salt: arg(undefined, SECRET), peer: text() }),
+      }),
+    },
     unchecked: 'wipe',
+  }),
+
+  'kithd/client': () => ({
+    target: client,
+    calls: { KithError, createClient: rejects({ options: options({ home: arg('home', null, '', 7) }) }) },
   }),
 
   'kithd/vault': async () => {
@@ -428,7 +439,9 @@ function functionsOf(target: object | null): string[] {
   const own = Object.entries(Object.getOwnPropertyDescriptors(target))
     .filter(([name, { value }]) => typeof (isModule ? Reflect.get(target, name) : value) === 'function')
     .map(([name]) => name)
-  return [...new Set([...own, ...functionsOf(Object.getPrototypeOf(target))])].filter((name) => name !== 'constructor')
+  return [...new Set([...own, ...functionsOf(Object.getPrototypeOf(target))])].filter(
+    (name) => name !== 'constructor',
+  )
 }
 
 /** Each way to get one argument or option wrong, with the name that the error must give. */

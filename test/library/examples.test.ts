@@ -3,10 +3,14 @@ import { mkdir, symlink, writeFile } from 'node:fs/promises'
 import { join } from 'node:path'
 import { fileURLToPath } from 'node:url'
 import { expect, test } from 'vitest'
+import { serveApi } from '../../src/api/server.js'
 import { run, scratch } from '../support/cli.js'
+import { swarmOf } from '../support/swarm.js'
 
 const ROOT = fileURLToPath(new URL('../..', import.meta.url))
-const PAGE = readFileSync(join(ROOT, 'docs/library.md'), 'utf8')
+const PAGE = ['library', 'own-network']
+  .map((name) => readFileSync(join(ROOT, `docs/${name}.md`), 'utf8'))
+  .join('\n')
 const EXAMPLES = Array.from(
   PAGE.matchAll(/^## (.+)\n(?:(?!^## )[^])*?^```js\n([^]*?)^```/gm),
   ([, title, code]) => ({
@@ -15,9 +19,15 @@ const EXAMPLES = Array.from(
   }),
 )
 
-test('every example on the library page is found', () => {
+test('every example on the library pages is found', () => {
   expect(EXAMPLES).toHaveLength(PAGE.split('```js').length - 1)
 })
+
+async function anasDaemon() {
+  const swarm = await swarmOf({ nodes: ['ana'] })
+  await serveApi({ runtime: swarm.runtimeOf('ana') })
+  return { KITH_HOME: swarm.homeOf('ana') }
+}
 
 test.each(EXAMPLES)('the example $title prints what it says, and exits by itself', async ({ code }) => {
   const cwd = scratch()
@@ -25,5 +35,10 @@ test.each(EXAMPLES)('the example $title prints what it says, and exits by itself
   await symlink(ROOT, join(cwd, 'node_modules/kithd'))
   await writeFile(join(cwd, 'example.mjs'), code)
   const stdout = Array.from(code.matchAll(/\/\/ → (.*\n)/g), ([, line]) => line).join('')
-  expect(await run(process.execPath, ['example.mjs'], { cwd })).toMatchObject({ code: 0, stdout, stderr: '' })
+  const env = code.includes('kithd/client') ? await anasDaemon() : {}
+  expect(await run(process.execPath, ['example.mjs'], { cwd, env })).toMatchObject({
+    code: 0,
+    stdout,
+    stderr: '',
+  })
 })

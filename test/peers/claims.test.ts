@@ -1,9 +1,11 @@
 import { expect, test } from 'vitest'
+import { serveApi } from '../../src/api/server.js'
 import { HOUR_MS, MINUTE_MS } from '../../src/base/time.js'
 import type { KeyId } from '../../src/core/keys.js'
 import { signFrame } from '../../src/crypto/signed-frame.js'
 import { signClaim } from '../../src/modules/sync/claim-format.js'
 import { forged, storyOf, stranger, vouchBy } from '../network/support.js'
+import { kithAt } from '../support/cli.js'
 import { MovableClock, until } from '../support/swarm.js'
 
 /** Ana, between Ben and Cy, who are both verified there. Only Ana makes claims of her own accord. */
@@ -42,6 +44,55 @@ test('reputation is 0.7 of the own score and 0.3 of the mean of each issuer’s 
   ])
   clock.advance(3 * HOUR_MS)
   expect(node('ana').reputation(dee.key)).toMatchObject([{ claims: 0, score: 0.5 }])
+})
+
+test('a reason goes by gossip, is shown as text, and stands until its issuer’s score moves', async () => {
+  const { swarm, node, claim, publish, clock, components, id } = await listening()
+  const dee = stranger()
+  const reasons = () =>
+    node('ana')
+      .reputation(dee.key)[0]
+      .reasons.map(({ reason }) => reason)
+  const hears = async (score: number) => {
+    clock.advance(1000)
+    const atMs = Math.floor(clock.now())
+    await publish('ben', 'claims', claim('ben', dee.id, score, atMs))
+    await until(() => components('ana').reputations.latestClaim(id('ben'), dee.id)?.atMs === atMs)
+  }
+  await serveApi({ runtime: swarm.runtimeOf('ben') })
+  await kithAt(swarm.homeOf('ben')).json('report', dee.key, 'spam', '--reason', 'floods the inbox')
+  await until(() => reasons().length > 0)
+  await hears(0.47)
+  expect(reasons()).toEqual(['floods the inbox'])
+  await hears(0.6)
+  expect(reasons()).toEqual([])
+
+  const hostile = {
+    issuer: id('ben'),
+    subject: dee.id,
+    score: 0.1,
+    atMs: clock.now() + 5,
+    reason: 'a\x1b[2J\nb',
+  }
+  await node('ana').importClaim(await components('ben').identity.use((key) => signClaim(key, hostile)))
+  await serveApi({ runtime: swarm.runtimeOf('ana') })
+  expect(await kithAt(swarm.homeOf('ana')).text('reputation')).toContain(
+    `ben gives ${dee.key} 0.10: "a\\u001b[2J\\u000ab"`,
+  )
+})
+
+test('a report whose reason cannot be sent records nothing', async () => {
+  const { swarm, node } = await listening()
+  const dee = stranger()
+  const report = () => node('ben').report(dee.key, 'spam', { reason: 'floods' })
+  for (let i = 0; i < 8; i++) await report()
+  await expect(report()).rejects.toMatchObject({ code: 'REFUSED' })
+  await swarm.stop('ana')
+  await until(() => node('ben').status().peers === 0)
+  await expect(report()).rejects.toMatchObject({ code: 'UNREACHABLE' })
+  node('ben').lock()
+  await expect(report()).rejects.toMatchObject({ code: 'LOCKED' })
+  expect(node('ben').reputation(dee.key)).toMatchObject([{ events: 8 }])
 })
 
 test('each kind of bad claim is refused and counted', async () => {

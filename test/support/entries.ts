@@ -2,6 +2,7 @@
 import { equal } from 'node:assert/strict'
 import { createNode, type KithNode } from 'kithd'
 import { Box } from 'kithd/box'
+import { createClient, type KithClient } from 'kithd/client'
 import { GuardedBuffer } from 'kithd/guard'
 import { createSwarm } from 'kithd/testing'
 import { vaultExists } from 'kithd/vault'
@@ -17,9 +18,13 @@ await box.writeFile('vfs://note', 'kept')
 equal(await box.readFile('vfs://note', 'utf8'), 'kept')
 box.close()
 
-const buffer = GuardedBuffer.random(32)
-equal(buffer.length, 32)
-buffer.wipe()
+{
+  using buffer = GuardedBuffer.random(32)
+  equal(buffer.length, 32)
+}
+
+const teamOf = async (client: KithClient): Promise<string[]> => (await client.team.status()).warnings
+equal(await createClient({ home: 'nowhere' }).then(teamOf, (error: unknown) => error instanceof Error), true)
 
 equal(await vaultExists({ folder: 'nowhere' }), false)
 

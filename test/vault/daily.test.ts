@@ -99,6 +99,15 @@ test('"vault run" gives a command what it names and no passphrase file, and pass
   expect(refused).toMatchObject({ code: 'AMBIGUOUS', stdout: '' })
 })
 
+test('a seed that was saved as UTF-16, with CRLF and a blank line, is stored clean', async () => {
+  const home = scratch()
+  const { vault } = await newStore(join(home, 'vault'))
+  const input = Buffer.from('\ufeffMFRGGZDFMZTWQ2LK\r\n\r\n', 'utf16le')
+  const kith = kithAt(home, { env: { KITH_PASSPHRASE_FILE: fileWith('real') } })
+  await kith.run(['vault', 'set', 'mail', '--field', 'TOTP'], { input })
+  expect(await contents(vault)).toMatchObject([{ fields: [{ name: 'totp', value: 'MFRGGZDFMZTWQ2LK' }] }])
+})
+
 async function daemonWithStore() {
   const story = await friends()
   const home = story.swarm.homeOf('ana')

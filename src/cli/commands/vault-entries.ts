@@ -26,12 +26,15 @@ export const describe = ({ service, username }: Listing): string =>
   `${quote(service)}${username === '' ? '' : ` for ${quote(username)}`}`
 
 /** Asks for the value twice or, from a pipe, takes everything but one final line end. */
-async function readValue(cli: Cli, what: string): Promise<Buffer> {
+async function readValue(cli: Cli, what: 'password' | 'value'): Promise<Buffer> {
   if (hasTerminal()) return askTwice(cli, `the ${what}`)
   // With stderr redirected nothing can prompt, and reading the terminal would echo the password.
-  const bytes = process.stdin.isTTY
-    ? Buffer.alloc(0)
-    : (await readInput('-', LIMITS.vaultFieldBytes + 2)).bytes
+  const given = cli.keep(
+    process.stdin.isTTY ? Buffer.alloc(0) : (await readInput('-', LIMITS.vaultFieldBytes + 2)).bytes,
+  )
+  // Any other field is text, which an editor may have saved as UTF-16 or with a byte order mark.
+  const { exactText, withoutBom } = await import('../../formats/passwords/exact-text.js')
+  const bytes = what === 'password' ? given : withoutBom(exactText(given, 'standard input'))
   const lineEnd = bytes.at(-1) !== LF ? 0 : bytes.at(-2) === CR ? 2 : 1
   const password = cli.keep(bytes).subarray(0, bytes.length - lineEnd)
   if (password.length > 0) return password
@@ -57,7 +60,7 @@ export async function set(cli: Cli, service: string, options: SetOptions): Promi
     const { field, address } = options
     const value = options.generate
       ? cli.keep(generatePassword(options.length))
-      : await readValue(cli, field === undefined ? 'password' : 'value')
+      : await readValue(cli, (field ?? 'password') === 'password' ? 'password' : 'value')
     const selector = selectorOf(service, options)
     return field === undefined
       ? vault.set({ ...selector, password: value, address, notes })

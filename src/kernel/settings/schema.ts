@@ -121,9 +121,9 @@ const endpoint = z.string().refine((text) => addresses(isOwnPort).safeParse(text
 const duration = z.string().refine((text) => durationOf(text) !== undefined)
 
 const INTERVAL = {
-    schema: z.string().refine((text) => (durationOf(text) ?? 0) >= 100),
-    expected: 'a duration of at least 100ms, such as "30s"',
-  }
+  schema: z.string().refine((text) => (durationOf(text) ?? 0) >= 100),
+  expected: 'a duration of at least 100ms, such as "30s"',
+}
 
 function word<const T extends readonly [string, ...string[]]>(...words: T): z.ZodType<T[number]> {
   return z.string().trim().toLowerCase().pipe(z.enum(words))

@@ -82,7 +82,10 @@ export function readKeyExchangeMessage(bytes: Uint8Array): KeyExchangeMessage {
 }
 
 /** Takes in one vouch or withdrawal, as if a peer had sent it. Any other statement is refused. */
-export async function importKeyExchangeMessage(ledger: Ledger, bytes: Uint8Array): Promise<{ added: boolean }> {
+export async function importKeyExchangeMessage(
+  ledger: Ledger,
+  bytes: Uint8Array,
+): Promise<{ added: boolean }> {
   // A copy, since the caller may reuse its buffer while this waits.
   const wire = Buffer.from(readKeyExchangeMessage(bytes).bytes)
   const [outcome] = await ledger.submit([wire], 'import')
@@ -90,6 +93,8 @@ export async function importKeyExchangeMessage(ledger: Ledger, bytes: Uint8Array
   const isFull = outcome === 'no-room'
   throw new KithError(isFull ? 'REFUSED' : 'BAD_STATEMENT', {
     message: isFull ? 'there is no room for the message' : `the message was refused: ${outcome ?? ''}`,
-    hint: isFull ? 'vouch for its issuer first, or raise max_statements or max_pending' : 'ask its issuer for a new one',
+    hint: isFull
+      ? 'vouch for its issuer first, or raise max_statements or max_pending'
+      : 'ask its issuer for a new one',
   })
 }

@@ -17,7 +17,9 @@ const SSH_USERAUTH_REQUEST = 50
 /** What an SSH client signs to log in: the session's id after its length, and then the request (RFC 4252, section 7). */
 function isSshLogin(data: Buffer): boolean {
   const idBytes = data.length >= 4 ? data.readUInt32BE() : 0
-  return idBytes >= 16 && idBytes <= 64 && data[4 + idBytes] === SSH_USERAUTH_REQUEST && data.includes('publickey')
+  return (
+    idBytes >= 16 && idBytes <= 64 && data[4 + idBytes] === SSH_USERAUTH_REQUEST && data.includes('publickey')
+  )
 }
 
 /** A program may sign what others send it. That must not let them vouch, sign a commit or log in as its owner. */
@@ -33,7 +35,12 @@ export function signRaw(key: Signer, data: Uint8Array): Uint8Array {
 }
 
 /** A raw signature does not say whose it is, so each identity that is vouched for under the name is tried. */
-export function verifyRaw(keyring: Keyring, data: Uint8Array, signature: Uint8Array, from: string): Verification {
+export function verifyRaw(
+  keyring: Keyring,
+  data: Uint8Array,
+  signature: Uint8Array,
+  from: string,
+): Verification {
   const name = parseName(from)
   const known = keyring.rate(name).filter((rating) => isIdentity(rating.key) && hasSupport(rating))
   const signer = known.find(({ key }) => verifySignature(signature, data, keyOf(key).bytes))
@@ -41,5 +48,9 @@ export function verifyRaw(keyring: Keyring, data: Uint8Array, signature: Uint8Ar
   const failed = { ...INVALID, key: null, fingerprint: null }
   return known.length > 0
     ? { ...failed, reason: `the signature is not ${name}'s, or is for other data` }
-    : { ...failed, code: 'UNKNOWN_SIGNER', reason: `nobody whose word counts here vouches for an identity called ${quote(name)}` }
+    : {
+        ...failed,
+        code: 'UNKNOWN_SIGNER',
+        reason: `nobody whose word counts here vouches for an identity called ${quote(name)}`,
+      }
 }

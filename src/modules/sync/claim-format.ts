@@ -16,7 +16,14 @@ const [BARE, WITH_REASON] = [1, 2]
 const REASON = z.string().refine((text) => Buffer.byteLength(text) <= LIMITS.claimReasonBytes)
 const CLAIM = z.union([
   z.tuple([z.literal(BARE), identityField, identityField, z.int(), z.int().nonnegative()]),
-  z.tuple([z.literal(WITH_REASON), identityField, identityField, z.int(), z.int().min(0).max(LATEST_TIME_MS), REASON]),
+  z.tuple([
+    z.literal(WITH_REASON),
+    identityField,
+    identityField,
+    z.int(),
+    z.int().min(0).max(LATEST_TIME_MS),
+    REASON,
+  ]),
 ])
 
 /** `key` is the issuer's identity key if the claim has a reason, even an empty one, and otherwise its node key. */

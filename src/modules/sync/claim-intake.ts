@@ -44,10 +44,14 @@ export class ClaimIntake {
       ledger.drop(`claim-${refusal}`)
       return { claim, refusal }
     }
-    this.recentArrivals(claim.issuer).push({ atMs: this.context.clock.now(), direct: claim.issuer === sender })
+    this.recentArrivals(claim.issuer).push({
+      atMs: this.context.clock.now(),
+      direct: claim.issuer === sender,
+    })
     // A node repeats its scores with no reason. The reason that it gave stands until the score moves.
     const last = reputations.latestClaim(claim.issuer, claim.subject)
-    const reason = claim.reason ?? (last && Math.abs(last.score - claim.score) < MIN_CHANGE ? last.reason : undefined)
+    const reason =
+      claim.reason ?? (last && Math.abs(last.score - claim.score) < MIN_CHANGE ? last.reason : undefined)
     await reputations.storeClaim(reason === undefined ? claim : { ...claim, reason })
     return { claim }
   }

@@ -216,7 +216,16 @@ export class Peers {
       reasons: reputations
         .claimsAbout(key)
         .flatMap(({ issuer, score, reason }) =>
-          reason ? [{ name: trustedNameOf(this.deps.ledger.keyring, issuer) ?? null, key: keyText(issuer), score, reason }] : [],
+          reason
+            ? [
+                {
+                  name: trustedNameOf(this.deps.ledger.keyring, issuer) ?? null,
+                  key: keyText(issuer),
+                  score,
+                  reason,
+                },
+              ]
+            : [],
         ),
     }
   }

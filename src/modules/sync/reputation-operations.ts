@@ -30,7 +30,12 @@ const operation = operationsOn<ReputationDeps>()
 const reason = nullMeansAbsent(text.optional())
 
 function requireReason(words: string): void {
-  if (Buffer.byteLength(words) <= LIMITS.claimReasonBytes && printable(words) === words && isWellFormed(words)) return
+  if (
+    Buffer.byteLength(words) <= LIMITS.claimReasonBytes &&
+    printable(words) === words &&
+    isWellFormed(words)
+  )
+    return
   throw new KithError('BAD_USAGE', {
     message: 'the reason is too long, or has control characters',
     hint: `give one line of up to ${LIMITS.claimReasonBytes} bytes`,
@@ -77,7 +82,9 @@ export const REPUTATION_OPERATIONS = {
       input: { who: text, reason },
       run: (deps, { who, reason: words = '' }) => {
         requireReason(words)
-        return deps.author.change((key) => Promise.resolve(readReputationClaim(claimAbout(deps, key, who, words))))
+        return deps.author.change((key) =>
+          Promise.resolve(readReputationClaim(claimAbout(deps, key, who, words))),
+        )
       },
     }),
   ),

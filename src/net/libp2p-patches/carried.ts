@@ -50,12 +50,13 @@ class CarriedConnection extends AbstractMultiaddrConnection {
   }
 }
 
+/** @internal */
 export interface Carrying {
   dial(carrier: Carrier, signal: AbortSignal): Promise<Connection>
   accept(carrier: Carrier, signal: AbortSignal): Promise<void>
 }
 
-/** A libp2p service. */
+/** A libp2p service. @internal */
 export function carrying(components: { upgrader: Upgrader; logger: ComponentLogger }): Carrying {
   const log = components.logger.forComponent('kith:carried')
   return {
