@@ -1,7 +1,9 @@
 // A client's side of one call.
 import { resolve } from 'node:path'
 import { isOptions } from '../base/bad-argument.js'
+import { joined } from '../base/bytes.js'
 import { KithError, messageOf } from '../base/errors.js'
+import { readBounded } from '../base/files.js'
 import type { Home } from '../base/home.js'
 import { isWellFormed, Utf8Copies } from '../base/utf8.js'
 import { askDaemon, bodyOf } from './client.js'
@@ -21,6 +23,8 @@ const SECRETS: Partial<Record<string, number[]>> = {
   changePassphrase: [0, 1],
   backup: [1],
   join: [0],
+  'secrets.set': [1],
+  'secrets.import': [0],
 }
 
 function prepared(method: string, args: unknown[], copies: Utf8Copies): unknown[] {
@@ -31,13 +35,6 @@ function prepared(method: string, args: unknown[], copies: Utf8Copies): unknown[
     if (PATHS[method] === at) return resolve(value)
     return SECRETS[method]?.includes(at) && isWellFormed(value) ? copies.of(value) : value
   })
-}
-
-function joined(pieces: readonly Uint8Array[]): Buffer {
-  // Not Buffer.concat, whose small results share a pool that nobody wipes.
-  const whole = Buffer.from(new ArrayBuffer(pieces.reduce((sum, { length }) => sum + length, 0)))
-  pieces.reduce((offset, piece) => (whole.set(piece, offset), offset + piece.length), 0)
-  return whole
 }
 
 export async function callMethod(
@@ -54,9 +51,7 @@ export async function callMethod(
   const response = await askDaemon(home, 'call', { version: VERSION, method, args }, parts)
     .catch(explainOldDaemon)
     .finally(() => bytes.fill(0))
-  const received: Buffer[] = []
-  for await (const piece of bodyOf(response)) received.push(piece)
-  const answer = joined(received)
+  const answer = await readBounded(bodyOf(response), Infinity, 'the answer')
   const end = answer.indexOf('\n')
   const { result, warnings } = JSON.parse(answer.toString('utf8', 0, end)) as {
     result: unknown

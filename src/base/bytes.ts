@@ -27,3 +27,20 @@ export function fromBinary(text: string): Buffer {
 export function equalBytes(a: Uint8Array, b: Uint8Array): boolean {
   return Buffer.compare(a, b) === 0
 }
+
+/** The pieces end to end, in memory that the caller can wipe. */
+export function joined(pieces: readonly Uint8Array[]): Buffer {
+  // Not Buffer.concat, whose small results share a pool that nobody wipes.
+  const whole = Buffer.from(new ArrayBuffer(pieces.reduce((sum, { length }) => sum + length, 0)))
+  pieces.reduce((offset, piece) => (whole.set(piece, offset), offset + piece.length), 0)
+  return whole
+}
+
+/** A stream of one secret, which is wiped once it has been taken. */
+export function* lending(secret: Buffer): Generator<Buffer> {
+  try {
+    yield secret
+  } finally {
+    secret.fill(0)
+  }
+}

@@ -54,7 +54,7 @@ export class Relay {
     )
   }
 
-  /** Asks a peer to pass connections on to me. The reservation is renewed by itself, and ends with the link. */
+  /** Asks a peer to pass connections on to me. The reservation is renewed by itself, and ends with the link. @internal */
   async reserve({ connection }: Link): Promise<void> {
     if (this.#reservations?.hasReservation(connection.remotePeer)) return
     try {

@@ -107,6 +107,17 @@ test("a path is the program's, wherever the daemon was started", async () => {
   expect(existsSync(join(folder, 'recipients'))).toBe(true)
 })
 
+test('a team secret is written and read through a client', async () => {
+  const { client } = await served()
+  await client.team.create('ops', { recoveryDir: scratch() })
+  await client.team.add('ben', { roles: ['ops'] })
+  await client.access.apply('[[secrets]]\nnames = ["prod/*"]\nread = ["ops"]\nwrite = ["ops"]\n')
+  await client.secrets.set('prod/DB', 'sésame')
+  const read = async () => (await client.secrets.get('prod/DB')).secrets
+  const wanted = [{ name: 'prod/DB', value: Buffer.from('sésame') }]
+  expect([await read(), await read()]).toEqual([wanted, wanted])
+})
+
 test('a passphrase opens the key for its own work alone', async () => {
   const { client, node } = await served(Buffer.from('sésame'))
   await client.lock()

@@ -1,5 +1,6 @@
 import * as z from 'zod'
 import { bytes } from '../../base/arguments.js'
+import { joined, lending } from '../../base/bytes.js'
 import { KithError } from '../../base/errors.js'
 import { LIMITS } from '../../base/limits.js'
 import { quote } from '../../base/text.js'
@@ -30,6 +31,7 @@ export const REMOTE_OPERATIONS = {
       bytes: raw(bytes.optional(), LIMITS.bundleBytes),
     },
     streams: 'application/octet-stream',
+    lends: true,
     run: async ({ runtime }, input): Promise<Stream> => {
       const method = methodsOf(facadeOf(runtime)).get(input.method)
       if (!method) {
@@ -43,7 +45,10 @@ export const REMOTE_OPERATIONS = {
       const pieces: Uint8Array[] = []
       const result = pack(await method(...(args as unknown[])), pieces)
       // Copied now, since a result may be a view of the request, which is wiped before the answer is sent.
-      return [Buffer.concat([Buffer.from(`${JSON.stringify({ result, warnings })}\n`), ...pieces])]
+      const answer = joined([Buffer.from(`${JSON.stringify({ result, warnings })}\n`), ...pieces])
+      // These methods leave it to their caller to wipe the values.
+      if (input.method.startsWith('secrets.')) for (const piece of pieces) piece.fill(0)
+      return lending(answer)
     },
   }),
 }

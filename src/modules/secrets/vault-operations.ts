@@ -1,5 +1,6 @@
 // What the vault needs a node for: keeping a store unlocked, and sending an entry to someone as a message.
 import { bytes } from '../../base/arguments.js'
+import { lending } from '../../base/bytes.js'
 import type { Home } from '../../base/home.js'
 import { LIMITS } from '../../base/limits.js'
 import { formatTime, LATEST_TIME_MS, parseDuration } from '../../base/time.js'
@@ -12,14 +13,6 @@ import * as z from 'zod'
 const operation = operationsOn<MessageDeps & { home: Home; unlockedStores: UnlockedStores }>()
 
 const COVER_NOTE = 'A vault entry is attached. Take it into your store with: kith vault receive'
-
-function* lending(secret: Buffer): Generator<Buffer> {
-  try {
-    yield secret
-  } finally {
-    secret.fill(0)
-  }
-}
 
 export const VAULT_OPERATIONS = {
   'vault-unlock': operation({
