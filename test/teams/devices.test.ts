@@ -1,6 +1,8 @@
 // Adding and removing devices, on real nodes. test/interop/devices.test.ts has the commands and a real sshd.
+import { readFileSync } from 'node:fs'
 import { expect, test } from 'vitest'
 import { LIMITS } from '../../src/base/limits.js'
+import { restore } from '../../src/node/index.js'
 import { Person } from '../support/people.js'
 import { acme, publicKey, textOf } from '../support/ssh-team.js'
 import { MovableClock, swarmOf, until } from '../support/swarm.js'
@@ -10,7 +12,7 @@ const labelsOn = (node, options?) => node.devices.list(options).map(({ label }) 
 
 async function addDevice(swarm, first, label: string) {
   const { token } = await first.devices.invite(label)
-  const node = await swarm.start(label, { name: 'ben' })
+  const node = await swarm.start(label, { name: first.id().name })
   return { node, token, joined: await node.join(token) }
 }
 
@@ -102,7 +104,15 @@ test('in a team, a device needs no admin, reaches a host by itself, and outlasts
   ])
   expect((await web.outputs.list(), textOf(path))).toContain(key.line)
 
-  const { hosts } = await first.devices.remove('desk', { waitMs: 30_000 })
+  expect((await admin.access.list({ name: 'ben' })).logins).toMatchObject([
+    { fingerprint: key.fingerprint, device: 'desk' },
+  ])
+
+  await admin.access.apply('[[secrets]]\nnames = "prod/*"\nread = "ops"\nwrite = "ops"')
+  await swarm.converged()
+  await first.secrets.set('prod/DB', 'value')
+  const { hosts, secretsToReplace } = await first.devices.remove('desk', { waitMs: 30_000 })
+  expect(secretsToReplace).toEqual(['prod/DB'])
   expect(hosts).toMatchObject({ confirmed: ['web-1'], waiting: [] })
   expect(textOf(path)).not.toContain(key.line)
   const history = JSON.stringify(await admin.access.history({ since: '1h' }))
@@ -122,6 +132,24 @@ test('a device that keeps a file of logins is a host, and a device can follow it
   expect(await desk.join(again.token)).toMatchObject({ team: 'acme' })
   await desk.outputs.add('authorized-keys', `${folder}/desk`)
   await until(() => ana.hosts.list().some(({ name, current }) => name === 'ben+desk' && current))
+})
+
+test("an admin's device signs only with the spare, and a restored first device keeps its devices and its removals", async () => {
+  const { swarm, ana, folder, spare, host } = await acme()
+  await host('web-1')
+  const [{ node: desk }] = [await addDevice(swarm, ana, 'desk'), await addDevice(swarm, ana, 'tablet')]
+  const grant = { keys: publicKey().line }
+  await expect(desk.team.add('cy', grant)).rejects.toMatchObject({ code: 'NOT_ADMIN' })
+  expect(await desk.team.add('cy', { ...grant, recovery: readFileSync(spare) })).toMatchObject({ done: true })
+
+  const [file, passphrase] = [`${folder}/backup`, 'correct horse battery staple']
+  await ana.backup(file, passphrase)
+  await ana.devices.remove('tablet', { waitMs: 30_000 })
+  await swarm.stop('ana')
+  await restore({ home: swarm.homeOf('ana'), file, passphrase, replace: true })
+  const restored = await swarm.start('ana')
+  await swarm.connect('ana', 'web-1')
+  await until(() => labelsOn(restored).join() === 'first,desk')
 })
 
 test('a token adds one device, and ends when it expires, is replaced or is withdrawn', async () => {

@@ -5,6 +5,7 @@ import type { KithCommand } from '../support/command.js'
 import { confirmationLines, isConfirmed } from '../support/host-lines.js'
 import { shortTime, table } from '../support/layout.js'
 import { withLogins } from '../support/ssh-logins.js'
+import { replacementLines } from './secret.js'
 
 export function addDeviceCommands(program: KithCommand): void {
   const device = program
@@ -93,6 +94,7 @@ async function remove(cli: Cli, label: string, flags: { wait?: string; dryRun?: 
   out.result(result, () => [
     `- ${effectOf(result)}`,
     ...(hosts ? confirmationLines(hosts, wait !== undefined) : []),
+    ...replacementLines(result.label, result.secretsToReplace),
   ])
   if (wait !== undefined && hosts && !isConfirmed(hosts)) process.exitCode = 1
 }

@@ -48,7 +48,7 @@ export const isTeamFormat = (format: string): boolean =>
 export function withUpdatedBlock(
   old: Buffer | undefined,
   path: string,
-  { text, teamVersion, trust, logins }: BlockContent,
+  { text, teamVersion, trust, logins, plan }: BlockContent,
   force = false,
 ): Buffer {
   const before = force ? [] : (splitBlock(old, path).inside ?? [])
@@ -63,7 +63,7 @@ export function withUpdatedBlock(
   const carried = trust ? carriedLines(old, path, text, trust) : []
   const all = text.split('\n').slice(0, -1)
   const known = teamVersion?.removedDevices ?? []
-  const lines = logins ? withoutRemovedDevices(all, logins, { known, before }) : all
+  const lines = logins && plan ? withoutRemovedDevices(all, plan.logins, { known, before }) : all
   return withBlock(old, [...heading, ...carried, ...lines], path)
 }
 

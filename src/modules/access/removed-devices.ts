@@ -25,6 +25,7 @@ export function removedDevicesIn({ roster, world }: Team): string[] {
 
 /**
  * A block's new lines, after a comment that names the removed devices.
+ * @param logins All of the team's, since a line stands for every device that lists its key.
  * @param known The removals that this node has. `before` is the block as it stands.
  */
 export function withoutRemovedDevices(

@@ -11,6 +11,7 @@ import type { Ledger } from '../ledger/index.js'
 import type { TeamState } from '../membership/index.js'
 import { devicesCalled, noSuchDevice, type OwnDevices } from '../names/index.js'
 import type { CatchUp } from '../sync/index.js'
+import { secretsExposedTo, type SecretChores, type SecretKeeper } from '../team-secrets/index.js'
 import type { DeviceInvitations, Hosts } from '../teams/index.js'
 
 export interface DeviceRemoveOptions {
@@ -31,6 +32,8 @@ export interface DeviceRemoved {
   warnings: string[]
   /** What the team's hosts say. Null with no team, on a dry run, and for a token. */
   hosts: Confirmations | null
+  /** The team secrets whose present values it could read. Left out if there are none, and in a dry run. */
+  secretsToReplace?: string[]
 }
 
 export interface RemovingDeps {
@@ -41,6 +44,8 @@ export interface RemovingDeps {
   readonly teamState: TeamState
   readonly catchUp: CatchUp
   readonly hosts: Hosts
+  readonly secretKeeper: SecretKeeper
+  readonly secretChores: SecretChores
   readonly outputs: ManagedFiles
   readonly online: { readonly sessions: { all(): readonly { key: KeyId }[] } } | undefined
 }
@@ -70,8 +75,8 @@ export async function removeDevice(
   }
   const behind = await catchUp.pull()
   const called = devicesCalled(ownDevices.all(), wanted)
-  const isOpen = deviceInvitations.isOpenFor(wanted)
-  const device = called.findLast(({ removal }) => !removal) ?? (isOpen ? undefined : called.at(-1))
+  const device = called.findLast(({ removal }) => !removal) ?? called.at(-1)
+  const isOpen = deviceInvitations.isOpenFor(device?.label ?? wanted)
   if (!device && !isOpen) throw noSuchDevice(text, 'your', ownDevices.all())
   if (!device) {
     if (!dryRun) await deviceInvitations.withdraw(wanted)
@@ -84,17 +89,24 @@ export async function removeDevice(
     ...{ isRepeat: device.removal !== undefined, hosts: null },
     warnings: [...behind, ...sharedKeyWarnings(ledger.keyring, device)],
   }
+  if (isOpen) result.warnings.push(`the open token for ${label} ends too`)
   if (dryRun) return result
   const others = deps.online?.sessions.all().filter((session) => session.key !== key) ?? []
-  const { warnings } = await catchUp.handingOver(() => ownDevices.remove([key]))
+  const { warnings } = await catchUp.handingOver(async () => {
+    await ownDevices.remove([key])
+    await deps.secretChores.tend()
+  })
   await deviceInvitations.withdraw(label)
   await outputs.refresh()
   if (!result.isRepeat) result.warnings.push(...warnings)
   if (teamState.id === undefined && warnings.length + others.length === 0)
     result.warnings.push('no peer is connected, so nobody else has this yet; keep the daemon running')
   const name = nameInTeam(teamState)
-  if (name !== undefined)
-    return { ...result, hosts: await hosts.confirmations(name, { device: result.key, waitMs }) }
+  if (name !== undefined) {
+    const confirmations = await hosts.confirmations(name, { device: result.key, waitMs })
+    const secretsToReplace = secretsExposedTo(deps.secretKeeper, name)
+    return { ...result, hosts: confirmations, ...(secretsToReplace.length > 0 && { secretsToReplace }) }
+  }
   if (waitMs === undefined) return result
   throw new KithError('TEAM_NOT_READY', {
     message: `${label} is removed, but this node cannot ask the team's hosts about that`,

@@ -183,6 +183,7 @@ export class Listing {
           accountMissing,
           request: requestFor(site.team, line),
           leaseEndsAt: leaseEnd === Infinity ? null : formatTime(leaseEnd),
+          ...(line.device && { device: line.device.label }),
         }
       })
     const outside = file.outside.flatMap(({ fingerprint, file: path, line }) => {

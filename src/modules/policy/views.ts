@@ -85,6 +85,8 @@ export interface Login {
   /** Null if the host knows of no account that sshd reads the file for. */
   account: string | null
   fingerprint: string
+  /** The label of the device that lists the key, unless that is the person's first. */
+  device?: string
   /** When its role ends. A lease may end it sooner. */
   expiresAt: string | null
   /** `role`: a file that the host keeps for a role. `outside`: a line that Kith does not write. */

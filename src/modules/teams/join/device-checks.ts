@@ -7,18 +7,21 @@ import type { TeamState } from '../../membership/index.js'
 
 export function requireFitToBeDevice(
   { ledger, teamState }: { ledger: Ledger; teamState: TeamState },
-  { name, witness }: InviteToken,
+  { name, witness, team }: InviteToken,
   isConfirmed: boolean,
 ): void {
   const { facts, me } = ledger.keyring
   const persons = facts.devices.personsOf(me)
   if (persons.some((person) => facts.lineage.descendants(person).has(witness))) return
+  // One that has dropped off its person's list still follows their team.
+  const hasOwnTeam =
+    teamState.id !== undefined && (teamState.id !== team?.id || teamState.membership.wasEverInTeam(me))
   const part =
     persons.length > 0
       ? 'is a device of another key already'
       : facts.devices.of(me).length > 0
         ? 'has devices of its own'
-        : teamState.id !== undefined && 'has joined a team by itself'
+        : hasOwnTeam && 'has joined a team by itself'
   if (part) {
     throw new KithError('ALREADY_EXISTS', {
       message: `this identity ${part}, so it cannot become a device of ${name}`,
