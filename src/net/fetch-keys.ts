@@ -46,7 +46,7 @@ export async function fetchKeys(address: string): Promise<{ bytes: Buffer; sourc
       const message = `${shown(url)} did not finish answering within ${durationText(LIMITS.fetchMs)}`
       throw new KithError('TIMED_OUT', { message, hint: BY_HAND })
     }
-    const cause = (error as { cause?: unknown }).cause ?? error
+    const cause = error instanceof Error ? (error.cause ?? error) : error
     const message = `cannot fetch ${shown(url)}: ${printable(messageOf(cause) || (codeOf(cause) ?? ''))}`
     throw new KithError('UNREACHABLE', { message, hint: BY_HAND, cause })
   }

@@ -66,6 +66,19 @@ test("the guide has git sign, and CI pass a member's commits and fail a leaver's
     'git log -1 --format=%G? 2>/dev/null',
   )
   expect(status).toBe('U\n')
+
+  await guide.prepare('ben', `ssh-keygen -q -Y sign -n file -f ${bens.path} token`)
+  const verify = (at: string) => guide.prepare('ana', `kith verify token token.sig --at ${at} || true`)
+  expect(await verify('FETCHED_AT')).toMatch(/^Good signature: signed by ben, if it was made by/)
+  expect(await verify('1ms')).toMatch(/^Not trusted: ben retired the key/)
+
+  await guide.prepare('ben', 'kith git setup --role dev')
+  const ofRole = textOf(
+    (await guide.prepare('ben', 'git config gpg.ssh.allowedSignersFile'))
+      .trim()
+      .replace('/home', guide.folder),
+  )
+  expect(new Set(ofRole.match(/^\w+/gm))).toEqual(new Set(['ben']))
 }, 300_000)
 
 test('git setup changes one repository, asks before it overrides a setting, and works with no team', async () => {

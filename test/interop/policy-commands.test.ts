@@ -106,7 +106,8 @@ test('a bundle gives the plan that the team would, after a change of charter and
   expect(await faultOf(planOf(both))).toMatchObject({ code: 'AMBIGUOUS' })
   for (const id of [first.id, first.charter]) expect((await planOf(both, id)).effects).toEqual(effects)
   expect(await faultOf(planOf(await bundleOf(other), first.charter))).toMatchObject({ code: 'NO_TEAM' })
-  expect(await faultOf(planOf((await bundleOf(ana)).slice(0, -60)))).toMatchObject({ code: 'BAD_FILE' })
+  const [statements] = (await bundleOf(ana)).split('-----BEGIN BUNDLE SEAL')
+  expect(await faultOf(planOf(statements.slice(0, -60)))).toMatchObject({ code: 'BAD_FILE' })
 
   await ana.team.remove('cy')
   expect(await faultOf(planOf(await bundleOf(ana)))).toMatchObject({ code: 'REFUSED' })

@@ -3,7 +3,7 @@ import { expect, test } from 'vitest'
 import { sshFormOf } from '../../src/core/keys.js'
 import { keyText, parseIdentity } from '../../src/formats/keys/key-text.js'
 import { acme } from '../support/ssh-team.js'
-import { MovableClock } from '../support/swarm.js'
+import { MovableClock, until } from '../support/swarm.js'
 import { signingKey, standing } from './support.js'
 
 const [laptop, desktop, cys] = ['laptop', 'desktop', 'cy'].map(signingKey)
@@ -185,4 +185,14 @@ test('each device signs as its person, and nothing that a removed one listed or 
 
   await ana.team.remove('ben')
   expect(seen()).toEqual(['was ben', 'no', 'no', 'no'])
+})
+
+test('the keys of someone who resigned count for earlier signatures once an admin has removed the name', async () => {
+  const { swarm, ana, ben } = await withBen()
+  await ben.team.leave()
+  await until(() => standing(ana, laptop) !== 'ben')
+  expect(standing(ana, laptop)).toMatch(/^no:/)
+  await swarm.stop('ben')
+  await ana.team.remove('ben')
+  expect(standing(ana, laptop)).toBe('was ben')
 })

@@ -61,6 +61,7 @@ export function addOwnKeyCommands(program: KithCommand): void {
           result,
           () => `Retired ${plural(result.retired.length, 'key')}. Earlier signatures stay good.`,
         )
+        cli.out.note('If git signs with it, run "kith git setup" again.')
         await warnOfStrays(cli)
       }),
     )

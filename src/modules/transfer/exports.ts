@@ -150,7 +150,7 @@ export class Exports {
   #stateToSeal(): Omit<Seal, 'digest'> | undefined {
     const { team } = this.deps.teamState
     if (!team || this.deps.recoveryGate.isOn) return undefined
-    const at = Math.floor(Number(this.context.clock.now()))
+    const at = Math.floor(this.context.clock.now())
     return { at, charter: bodyId(team.charter), keptBans: team.roster.keptBans.length }
   }
 
