@@ -101,6 +101,9 @@ describe.each(Object.entries(CONDITIONS))('on a node that is %s', (_condition, {
       expect([await codeFrom(call), overSocket], route).toEqual([refusal, refusal])
     }
     expect(await codeFrom(() => node.vouches('ben'))).toBe(refusal)
+    expect(await codeFrom(() => node.secrets.list())).toBe(refusal)
+    // A server with a full disk must still be able to start its services.
+    expect(await codeFrom(() => node.secrets.get('x'))).toBe(refusal === 'HELD' ? refusal : 'REFUSED')
     for (const path of ['show?name=ben', 'web', 'names?q=ben'])
       expect((await page(path)).status, path).toBe(refusal ? 500 : 200)
 

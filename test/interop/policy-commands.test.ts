@@ -118,7 +118,16 @@ test('a long plan is cut short, losses and gains apart, unless all of it is aske
   const logins = (['loses', 'gains'] as const).flatMap((change) =>
     names.slice(0, 100).map((host) => ({ change, partial: false, names, hosts: [host], account: 'root' })),
   )
-  const plan = { effects: [], logins, checks: [], missing: [], outside: [], risks: [], warnings: [] }
+  const plan = {
+    effects: [],
+    logins,
+    secrets: [],
+    checks: [],
+    missing: [],
+    outside: [],
+    risks: [],
+    warnings: [],
+  }
   const lines = planLines(plan, false)
   expect(lines.filter((line) => line.includes('and 4,990 more'))).toHaveLength(50)
   expect(lines.filter((line) => line.includes('and 75 more lines'))).toHaveLength(2)
@@ -131,7 +140,16 @@ test('where a few people lose much, the plan has a line for each of them', () =>
     ...{ change: 'loses' as const, partial: false, hosts: [`h${i}`] },
     ...(i === 0 ? { names: ['ben'], account: 'root' } : { names: ['ben', 'cy'], account: 'deploy' }),
   }))
-  const plan = { effects: [], logins, checks: [], missing: [], outside: [], risks: [], warnings: [] }
+  const plan = {
+    effects: [],
+    logins,
+    secrets: [],
+    checks: [],
+    missing: [],
+    outside: [],
+    risks: [],
+    warnings: [],
+  }
   expect(planLines(plan, false).slice(1, 3)).toEqual([
     '  - ben: root on h0 and deploy on 99 hosts',
     '  - cy: deploy on 99 hosts',

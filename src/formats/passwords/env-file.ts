@@ -74,9 +74,12 @@ class EnvReader {
   read(): EnvFile {
     const found = new Map<string, { name: string; value: Buffer; line: number }>()
     const warnings: string[] = []
-    for (; this.#at < this.text.length; this.#endLine()) {
+    while (this.#at < this.text.length) {
       this.#skip([...SPACES, ...UNSEEN])
-      if (this.#isAtLineEnd || this.#byte === HASH) continue
+      if (this.#isAtLineEnd || this.#byte === HASH) {
+        this.#endLine()
+        continue
+      }
       const [line, name, start] = [this.#line, this.#name(), this.#end]
       this.#value()
       const [value, earlier] = [this.room.subarray(start, this.#end), found.get(name)]
@@ -91,6 +94,7 @@ class EnvReader {
           'import fewer',
           'TOO_LARGE',
         )
+      this.#endLine()
     }
     if (found.size === 0)
       throw new KithError('BAD_FILE', {

@@ -50,7 +50,10 @@ export class SecretChores {
       const secrets = this.deps.identity.locked || !this.areDue ? undefined : this.deps.secretKeeper.current
       this.#turnMs = secrets && (this.#turnMs ?? clock.now() + this.#patienceMs(secrets))
       if (this.#turnMs === undefined) return
-      if (clock.now() < this.#turnMs) return job.soon(this.#turnMs - clock.now())
+      if (clock.now() < this.#turnMs) {
+        job.soon(this.#turnMs - clock.now())
+        return
+      }
       this.#turnMs = undefined
       await this.#sign()
     })
@@ -120,7 +123,7 @@ export class SecretChores {
       if (!secrets) return
       const keys = await identity.use((key) => withUnsealer(key, (unseal) => this.#sealed(secrets, unseal)))
       // A removal may have come while the keys were sealed. The job runs again after any change.
-      if (secretKeeper.current?.team.roster !== secrets.team.roster) return
+      if (secretKeeper.require().team.roster !== secrets.team.roster) return
       const contents = [...keys, ...this.#workIn(secrets).copies]
       await ledger.commit(
         contents.map((content) => author.sign(signer, content)),

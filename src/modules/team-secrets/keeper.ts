@@ -66,12 +66,19 @@ export class SecretKeeper {
       this.#known = undefined
     })
     // At once, since the very next statement may be the writer's removal.
-    ledger.changed.listen(() => void (ledger.isInBulkLoad || this.current))
-    void this.current
+    ledger.changed.listen(() => {
+      if (!ledger.isInBulkLoad) this.#look()
+    })
+    this.#look()
   }
 
   /** Undefined outside a team, and in one that has never had a secret. */
   get current(): TeamSecrets | undefined {
+    return this.#look()
+  }
+
+  /** Brings the records up to date as well. */
+  #look(): TeamSecrets | undefined {
     const team = this.#isInUse ? this.deps.teamState.team : undefined
     return team && this.#of(team)
   }

@@ -51,6 +51,8 @@ async function open(deps: TeamSecretDeps, wanted: Wanted): Promise<Opened> {
   }
   const isDaemon = online?.dialOnly === false
   const behind = isDaemon && isAtHand() ? [] : await catchUp.pull()
+  // A lost statement may be a writer's removal. A full disk is no reason to refuse, since bans count all the same.
+  if (deps.recoveryGate.hasGaps) deps.recoveryGate.requireReleased('secrets')
   if (!isDaemon && secretChores.areDue) await catchUp.handingOver(() => secretChores.tend())
   const opened = await reader.open(wanted)
   return { ...opened, warnings: [...behind, ...opened.warnings] }
