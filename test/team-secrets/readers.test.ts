@@ -1,7 +1,6 @@
 import { expect, test } from 'vitest'
 import { DAY_MS, HOUR_MS } from '../../src/base/time.js'
 import { keyOf } from '../../src/core/keys.js'
-import { deviceConsentBytes } from '../../src/core/kinds/devices.js'
 import { versionId } from '../../src/core/kinds/secret.js'
 import { sealTo } from '../../src/crypto/sealed-box.js'
 import { bytesUnder } from '../messages/support.js'
@@ -216,25 +215,22 @@ test('ephemeral hosts read while they last, are listed by their pattern, and tak
 
 test("a person's device reads and writes, and once it is removed opens and replaces nothing", async () => {
   const team = await teamApart({ ben: OPS, 'web-1': HOST }, PROD + rule('ops prod'))
-  const { swarm, tell, set, read, tend, signs, listed, partsOf, clock, allThatOpens } = team
+  const { swarm, tell, set, read, tend, listed, restart, allThatOpens } = team
   await set('ana', 'old')
-  await swarm.start('phone', { offline: true })
-  const [key, person] = [partsOf('phone').identity.id, partsOf('ben').identity.id]
-  const consent = await partsOf('phone').identity.use((own) => own.sign(deviceConsentBytes({ key, person })))
-  const device = { key, person, consent }
-  await signs('ben', [
-    { type: 'devices', devices: [{ ...device, label: 'phone', addedAt: 1, removedAt: undefined }] },
-  ])
   await tell('ana', 'ben')
+  const { token } = await (await restart('ben', false)).devices.invite('phone')
+  await (await swarm.start('phone', { name: 'ben' })).join(token)
+  for (const name of ['phone', 'ben']) await restart(name)
   await tend('ben')
   await tell('ben', 'phone ana web-1')
-  const { id, charter } = swarm.node('ana').team.status()
-  await partsOf('phone').teamState.anchorAt(id, charter)
   expect(await read('phone')).toBe('old')
   await set('phone', 'by phone', 'prod/PHONE')
   await tell('phone', 'ana web-1')
 
-  await signs('ben', [{ type: 'device-removal', ...device, at: Math.floor(clock.now()), sshKeys: [] }])
+  await tell('phone', 'ben')
+  expect(await swarm.node('ben').devices.remove('phone')).toMatchObject({
+    secretsToReplace: ['prod/DB', 'prod/PHONE'],
+  })
   await tell('ben', 'ana')
   expect(listed('ana')?.exposedTo).toEqual(['ben'])
   await set('ana', 'new')

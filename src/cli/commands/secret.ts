@@ -21,7 +21,6 @@ export function addSecretCommands(program: KithCommand): void {
     // Commander's own refusal could quote a value that was typed after the name.
     .allowExcessArguments()
     .example('kith secret set prod/DB_URL')
-    .example('kith secret set prod/TLS_KEY < key.pem')
     .action(
       action(async (cli, name: string, flags: { exact?: boolean }, command: KithCommand) =>
         (await values()).set(cli, name, { ...flags, hasMoreWords: command.args.length > 1 }),
