@@ -168,6 +168,9 @@ test('a pattern for hosts gives nothing to a person who keeps a file of logins, 
   await joins('web-8', HOST, 'web-*')
   expect((await set('ana', 'x')).secrets[0].readers).toEqual(['ana', 'db-1', 'web-8'])
   expect((await on('ana').access.plan(policy)).warnings.join()).toContain('so name these in full: web-dan')
+  await on('ana').hosts.retire('web-dan')
+  await on('ana').access.apply(rule('dev', 'ana'))
+  expect((await set('ana', 'y')).secrets[0].readers).toEqual(['web-dan'])
 })
 
 test('a retired host and a replaced machine get no new value, and are listed for the old', async () => {

@@ -77,14 +77,19 @@ export class SecretAccess {
     return this.who(right, name).has(key)
   }
 
-  /** A host that is retired or whose lease is over reads nothing, though it may still have a role. */
+  /**
+   * A server that is retired or whose lease is over reads nothing, though it may still have a role. A person whose
+   * laptop is taken off the list of hosts keeps what their roles give.
+   */
   get #present(): readonly RoleAssignment[] {
     const { team, hosts } = this
     const isLeaving = isDueToEnd(team)
     return (this.#holders ??= team.roster.assignments
       .filter(isInForceAt(team.nowMs))
       .filter((role) => isIdentity(role.key) && !isLeaving(role))
-      .filter(({ key }) => !hosts.retired.has(key) && !hosts.left.has(key)))
+      .filter(
+        (role) => !hosts.left.has(role.key) && !(hosts.retired.has(role.key) && isNamedAsHost(team, role)),
+      ))
   }
 
   #named(users: SecretUsers, { groups }: Policy): readonly User[] {
@@ -111,7 +116,7 @@ export class SecretAccess {
    */
   #isHostAmong(patterns: readonly string[], { key, name }: RoleAssignment): boolean {
     const fitting = patterns.filter((pattern) => matchesPattern(pattern, name))
-    if (fitting.length === 0) return false
+    if (fitting.length === 0 || this.hosts.retired.has(key)) return false
     const identities = this.#identitiesOf(key)
     const host = hostNameOf(this.team, identities)
     if (host?.name !== name) return false
