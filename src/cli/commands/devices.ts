@@ -80,7 +80,10 @@ async function remove(cli: Cli, label: string, flags: { wait?: string; dryRun?: 
     client.call('device-remove', { label, wait, dryRun: true }),
   )
   if (!out.json) out.warn(preview.warnings)
-  if (dryRun) return out.result(preview, () => [`- ${effectOf(preview)}`, 'Nothing has been signed.'])
+  if (dryRun) {
+    out.result(preview, () => [`- ${effectOf(preview)}`, 'Nothing has been signed.'])
+    return
+  }
   if (preview.key !== null && !preview.isRepeat)
     await cli.confirm('a removed device never comes back', 'Remove it?', [effectOf(preview)])
   // By its key, so that what is removed is what was shown.
