@@ -32,10 +32,21 @@ const isPair = (value: unknown): value is [string, string] =>
 class StoredEntry implements Entry {
   readonly #content: Buffer
   readonly #start: number
+  readonly #end: number
 
-  constructor(content: Buffer, start: number) {
+  constructor(content: Buffer, start: number, end: number) {
     this.#content = content
     this.#start = start
+    this.#end = end
+  }
+
+  get encodedLength(): number {
+    return this.#end - this.#start
+  }
+
+  /** Copies the entry as it is stored, and gives its length. */
+  copyTo(into: Buffer, at: number): number {
+    return this.#content.copy(into, at, this.#start, this.#end)
   }
 
   get id(): string {
@@ -73,13 +84,14 @@ class StoredEntry implements Entry {
 export function readEntries(content: Buffer, label: string): Entry[] {
   const entries: Entry[] = []
   for (let at = 0; at < content.length;) {
-    entries.push(new StoredEntry(content, at))
+    const start = at
     at += ID_BYTES
     for (let index = 0; index < VALUES.length; index++) {
       const length = at + LENGTH_BYTES <= content.length ? content.readUInt32BE(at) : Infinity
       at += LENGTH_BYTES + length
       if (at > content.length) throw damaged(label, 'has an entry that is cut short')
     }
+    entries.push(new StoredEntry(content, start, at))
   }
   return entries
 }
@@ -96,8 +108,11 @@ function valuesOf(login: Login): Uint8Array[] {
 export const newId = (): string => randomBytes(ID_BYTES).toString('hex')
 
 export function encodedLength(entries: readonly Entry[]): number {
-  let length = entries.length * (ID_BYTES + VALUES.length * LENGTH_BYTES)
-  for (const entry of entries) for (const value of valuesOf(entry)) length += value.length
+  let length = 0
+  for (const entry of entries) {
+    if (entry instanceof StoredEntry) length += entry.encodedLength
+    else length += valuesOf(entry).reduce((sum, value) => sum + LENGTH_BYTES + value.length, ID_BYTES)
+  }
   return length
 }
 
@@ -105,6 +120,10 @@ export function encodedLength(entries: readonly Entry[]): number {
 export function writeEntries(entries: readonly Entry[], into: Buffer, start: number): number {
   let at = start
   for (const entry of entries) {
+    if (entry instanceof StoredEntry) {
+      at += entry.copyTo(into, at)
+      continue
+    }
     at += into.write(entry.id, at, 'hex')
     for (const value of valuesOf(entry)) {
       at = into.writeUInt32BE(value.length, at)

@@ -68,9 +68,10 @@ export async function set(cli: Cli, service: string, options: SetOptions): Promi
   })
   if (options.field !== undefined) {
     const field = `the field ${quote(options.field)}`
-    return cli.out.result(entry, () =>
+    cli.out.result(entry, () =>
       entry.replaced ? `Set ${field} of ${describe(entry)}.` : `Added ${describe(entry)}, with ${field}.`,
     )
+    return
   }
   const next = options.generate ? ' See its password with "kith vault get".' : ''
   cli.out.result(entry, () => `${entry.replaced ? 'Changed' : 'Added'} ${describe(entry)}.${next}`)
@@ -99,7 +100,8 @@ export async function get(
   }
   if (field !== undefined) {
     const value = await withEntry((entry) => Buffer.from(fieldOf(entry, field)).toString())
-    return cli.out.result({ name: field, value }, () => value.split(/\r?\n/).map(printable))
+    cli.out.result({ name: field, value }, () => value.split(/\r?\n/).map(printable))
+    return
   }
   const { loginAsJson } = await import('../../formats/passwords/password-json.js')
   const entry = await withEntry((found) => ({ ...loginAsJson(found), id: found.id }))
