@@ -37,7 +37,11 @@ function schemaOf(type) {
   if (!is(type, 'Object') && !type.isIntersection())
     throw new Error(`no schema for ${checker.typeToString(type)}`)
   if (!type.isClassOrInterface()) return objectOf(type)
-  schemas[type.symbol.name] ??= objectOf(type)
+  if (!(type.symbol.name in schemas)) {
+    // The name is taken first, since a type may refer to itself.
+    schemas[type.symbol.name] = undefined
+    schemas[type.symbol.name] = objectOf(type)
+  }
   return { $ref: `#/components/schemas/${type.symbol.name}` }
 }
 
