@@ -91,6 +91,7 @@ describe.each(Object.entries(CONDITIONS))('on a node that is %s', (_condition, {
       ['verify', () => node.verify({ sha512 }, signature), {}, { sha512, signature }],
       ['export', () => node.export('allowed-signers'), { format: 'allowed-signers' }],
       ['bundle', () => node.export('bundle'), {}],
+      ['device-list', () => node.devices.list({ name: 'ben' }), { name: 'ben' }],
       ['team-why', () => node.team.why('ana'), { name: 'ana' }],
       ['send', () => node.send('ben', { text: 'hi' }), { name: 'ben' }, { text: 'hi' }],
     ] as const
@@ -100,6 +101,9 @@ describe.each(Object.entries(CONDITIONS))('on a node that is %s', (_condition, {
       expect([await codeFrom(call), overSocket], route).toEqual([refusal, refusal])
     }
     expect(await codeFrom(() => node.vouches('ben'))).toBe(refusal)
+    expect(await codeFrom(() => node.secrets.list())).toBe(refusal)
+    // A server with a full disk must still be able to start its services.
+    expect(await codeFrom(() => node.secrets.get('x'))).toBe(refusal === 'HELD' ? refusal : 'REFUSED')
     for (const path of [
       'show?name=ben',
       'web',
@@ -128,9 +132,9 @@ test('a way in with only the permission to read is refused every other operation
   for (const name of Object.keys(OPERATIONS))
     if ((await codeFrom(() => page.call(name))) !== 'REFUSED') allowed.push(name)
   expect(allowed.sort().join(' ')).toBe(
-    'access-by-host access-can access-export access-list access-on-host access-outline access-plan access-requests bundle certificate doctor export get hold host-list id key-challenges key-list list log log-changes output-list ' +
-      'peers ratings ratings-revision ' +
-      'reputation show standing status team-if-revoked team-pending team-removals team-status team-waiting team-why verify vouches',
+    'access-by-host access-can access-export access-list access-on-host access-outline access-plan access-requests bundle certificate device-list doctor export ' +
+      'get hold host-list id key-challenges key-list list log log-changes output-list peers ratings ratings-revision ' +
+      'reputation show signers standing status team-if-revoked team-pending team-removals team-status team-waiting team-why verify verify-raw vouches',
   )
   expect(swarm.node('ana').status()).toMatchObject({ running: true, locked: false })
 })

@@ -9,7 +9,7 @@ import { readLetter } from '../../dist/modules/messages/letter.js'
 import { answer } from '../../dist/modules/reconcile/answer.js'
 import { decodeResponse } from '../../dist/modules/reconcile/frames.js'
 import { SlotIndex } from '../../dist/modules/reconcile/slot-index.js'
-import { readClaim } from '../../dist/modules/sync/claims.js'
+import { readClaim } from '../../dist/modules/sync/claim-format.js'
 import { PEERS_FRAME } from '../../dist/modules/sync/exchange.js'
 import { readHello } from '../../dist/modules/sync/hello.js'
 import { JOIN_ANSWER, JOIN_REQUEST, VERDICTS } from '../../dist/modules/teams/join/protocol.js'
@@ -81,7 +81,10 @@ export default {
     },
   },
   claim: {
-    samples: [cbor([1, ana.publicKey, ben.publicKey, 250, NOW_MS, zeros])],
+    samples: [
+      cbor([1, ana.publicKey, ben.publicKey, 250, NOW_MS, zeros]),
+      cbor([2, ana.publicKey, ben.publicKey, 250, NOW_MS, 'spam', zeros]),
+    ],
     parse: (bytes) => unlessRefused(readClaim(bytes)),
   },
   'join-request': {

@@ -11,6 +11,10 @@ export const LIMITS = {
   /** One public key. The largest that OpenSSH takes, 16,384-bit RSA, is about 2 KiB. */
   keyBytes: 4 * KiB,
   profileKeys: 100,
+  /** A person's devices besides the first. Removed ones stay on the list until their places are needed. */
+  devices: 32,
+  /** The longest that a locked daemon keeps the identity key in memory, to sign for a device that is about to join. */
+  keyReservedMs: 3_600_000,
   nodeAddresses: 16,
   addressLength: 400,
   /** Arrays and maps inside one another, in anything that arrives as CBOR. */
@@ -49,8 +53,22 @@ export const LIMITS = {
   /** The shortest `sun_path` among supported systems, less its final zero. */
   socketPathBytes: process.platform === 'linux' ? 107 : 103,
 
+  // Keys from an https:// address. The time is for the whole fetch, with its redirects.
+  fetchedKeysBytes: 1 * MiB,
+  fetchedKeys: 100,
+  fetchMs: 15_000,
+  fetchRedirects: 3,
+
+  // Git.
+  /** The commits that one `git verify` checks. */
+  gitCommits: 2_000_000,
+  /** One commit or tag, with its message. */
+  gitObjectBytes: 16 * MiB,
+
   // The local API.
   apiJsonBytes: 32 * MiB,
+  /** Lists and objects within each other, in the arguments or the result of a client's call. */
+  callNesting: 32,
   /** Unsent events for a slow `watch` client. Past it the client is cut off. */
   watchBacklogBytes: 32 * MiB,
 
@@ -143,6 +161,7 @@ export const LIMITS = {
   peerFileBytes: 64 * MiB,
   /** A claim is one node's signed report of another's reputation. */
   claimBytes: 512,
+  claimReasonBytes: 200,
   claimsPerMinute: 10,
   claimAgeMs: 3_600_000,
   /** How far two clocks may differ and still count as agreeing. */
@@ -166,6 +185,8 @@ export const LIMITS = {
   formerAdminStatements: 1_000,
   /** The same for a member's resignations, and for a host's receipts. */
   memberStatements: 8,
+  /** The same for a member's removals of devices. */
+  deviceRemovals: 256,
   /**
    * Removed keys that a host can report, in one receipt, as still being in its files outside Kith's block.
    */
@@ -241,6 +262,27 @@ export const LIMITS = {
   policyPeople: 20_000,
   /** The marks `=,.[{#` in a TOML file, which are counted before it is parsed. A person takes about ten. */
   tomlMarks: 400_000,
+
+  // Team secrets. Nodes must agree on the first six.
+  secretNameLength: 200,
+  /** The `[[secrets]]` tables of a policy. */
+  policySecretRules: 1_000,
+  /** In one version: the earlier ones that it lists, the former readers that it names, and the bans or ended keys. */
+  secretReplaces: 200,
+  secretKnownTo: 20,
+  secretHeard: 500,
+  /** One identity's statements of sealed keys. Each has room for about 700. */
+  secretKeyStatements: 20_000,
+  /** One value. A private key with its chain of certificates takes about 10 KiB. */
+  secretBytes: 32 * KiB,
+  /** The secrets that a team has, not counting removed ones. */
+  secrets: 5_000,
+  /** A .env file, and the values of one import or one `secret run` together. */
+  envFileBytes: 4 * MiB,
+  /** A member's statements are stored however full the store is, if they are about secrets and it has no more than this. */
+  secretSignerBytes: 128 * MiB,
+  /** How long root's `secret run` waits for a server's daemon to start. */
+  secretServiceMs: 20_000,
 
   // Hosts' journals.
   /** A host's own journals together. A reader keeps twice this for each host, and the next for all of them. */
@@ -327,12 +369,18 @@ export const LIMITS = {
   /** What a reader takes unless it is given `maxBytes`. */
   guardedReadBytes: 64 * MiB,
 
+  /** A variable's name and value, for a command that is run with secrets. Linux takes no more. */
+  variableBytes: 128 * KiB,
+
   // The vault.
   vaultNameLength: 64,
   vaultEntries: 100_000,
   vaultFieldBytes: 1 * MiB,
   /** The entries that one passphrase opens, before padding. */
   vaultContentBytes: 64 * MiB,
+  /** The changes that a side's history keeps, and their size. The latest may be larger, if the side has room. */
+  vaultHistoryChanges: 1_000,
+  vaultHistoryBytes: 1 * MiB,
   vaultImportBytes: 128 * MiB,
   /** Rows or items of an export, those that are skipped included. */
   vaultImportItems: 200_000,

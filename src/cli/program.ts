@@ -2,7 +2,9 @@ import { packageVersion } from '../base/package.js'
 import { addAccessCommands } from './commands/access.js'
 import { addBoxCommands } from './commands/box.js'
 import { addCompletionCommand } from './commands/completion.js'
+import { addDeviceCommands } from './commands/devices.js'
 import { addFileCommands } from './commands/files.js'
+import { addGitCommands } from './commands/git.js'
 import { addHelpCommands, shortHelp } from './commands/help.js'
 import { addHostCommands } from './commands/hosts.js'
 import { addIdentityCommands } from './commands/identity.js'
@@ -14,6 +16,7 @@ import { addNodeCommands } from './commands/node.js'
 import { addOutputCommands } from './commands/outputs.js'
 import { addPageCommand } from './commands/page.js'
 import { addPeerCommands } from './commands/peers.js'
+import { addSecretCommands } from './commands/secret.js'
 import { addTeamCommands } from './commands/team.js'
 import { addTryingCommands } from './commands/trying.js'
 import { addUpkeepCommands } from './commands/upkeep.js'
@@ -32,11 +35,11 @@ const SECTIONS = {
     addOutputCommands,
   ],
   'Names and their keys:': [addNameCommands],
-  'My identity:': [addIdentityCommands],
-  'Files:': [addFileCommands],
+  'My identity:': [addIdentityCommands, addDeviceCommands],
+  'Files and git:': [addFileCommands, addGitCommands],
   'Peers:': [addPeerCommands],
   'Messages:': [addMessageCommands],
-  'Passwords, and files in memory:': [addVaultCommands, addBoxCommands],
+  'Passwords, and files in memory:': [addSecretCommands, addVaultCommands, addBoxCommands],
   'Upkeep:': [addUpkeepCommands, addPageCommand, addCompletionCommand],
   'Trying it:': [addTryingCommands],
 }

@@ -16,6 +16,24 @@ export interface Binding {
   status: Status
   /** What an SSH key is for. Empty for other keys. */
   uses: Use[]
+  /** Set if it is the key of a device other than the person's first, or is listed by one: that device's label. */
+  device?: string
+}
+
+/** One of a person's machines. */
+export interface PersonDevice {
+  /** `first` for the one whose key adds and removes the others. */
+  label: string
+  /** Its own `kith1…` key. */
+  key: string
+  /** It is this node. */
+  here: boolean
+  /** Null for the first. */
+  added: string | null
+  /** Null while it counts. `removed` is by its person or by an admin. */
+  ended: 'removed' | 'revoked' | 'retired' | 'blocked' | null
+  /** The fingerprints of the SSH and age keys that it lists. */
+  keys: string[]
 }
 
 /** A key that my own profile lists. */
@@ -24,6 +42,8 @@ export interface OwnKey extends Binding {
   proved: boolean
   /** Another name that claims it, and so keeps it from being trusted as mine. */
   contestedBy: string | null
+  /** When I retired it, if I have. Its status is then `retired`. */
+  retiredAt: string | null
 }
 
 /** What an SSH key signs, with `ssh-keygen -Y sign`, to prove that it belongs to this identity. */
@@ -157,6 +177,41 @@ export interface Reputation {
   events: number
   claims: number
   malicious: boolean
+  /** The claims that came with a reason. Each is its issuer's word, and no more. */
+  reasons: { name: string | null; key: string; score: number; reason: string }[]
+}
+
+/** One identity's signed word on how another has behaved. */
+export interface ReputationClaim {
+  issuer: string
+  subject: string
+  /** From 0 to 1. */
+  score: number
+  reason: string
+  at: string
+  bytes: Uint8Array
+}
+
+export type ClaimRefusal =
+  | 'malformed'
+  | 'unknown-version'
+  | 'own'
+  | 'unverified-issuer'
+  | 'about-itself'
+  | 'out-of-range'
+  | 'too-old'
+  | 'from-the-future'
+  | 'repeat'
+  | 'bad-signature'
+  | 'too-many'
+
+/** What an envelope held, once it has passed every check. */
+export interface OpenedEnvelope {
+  /** The sender's trusted name. */
+  from: string
+  key: string
+  sentAt: string
+  payload: Uint8Array
 }
 
 export interface Verification {
@@ -170,6 +225,8 @@ export interface Verification {
   fingerprint: string | null
   confidence: number
   reason: string
+  /** Why it is not trusted, for a program. Null if it is. */
+  code: 'BAD_SIGNATURE' | 'UNKNOWN_SIGNER' | 'WRONG_SIGNER' | 'NOT_TRUSTED' | null
 }
 
 export interface ImportResult {
@@ -207,6 +264,10 @@ export interface OutgoingMessage {
   delivered: boolean
   /** Why it still waits. */
   error: string | null
+  /** The label of the device that it is sealed to, unless that is the person's first. */
+  device?: string
+  /** From `send` to a person with several devices: one message for each. The fields above are of a delivered one, if any is. */
+  copies?: OutgoingMessage[]
 }
 
 /** Each of `names` gains or loses the login as `account` on each of `hosts`. */

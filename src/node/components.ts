@@ -1,4 +1,5 @@
 import type { Home } from '../base/home.js'
+import { actsFor } from '../core/team/devices.js'
 import type { SigningKey } from '../crypto/signature.js'
 import type { Context } from '../kernel/context.js'
 import { RecoveryGate } from '../kernel/recovery-gate.js'
@@ -16,7 +17,7 @@ import { LoginRecorder, Pruner, Recorder, Shelf } from '../modules/journal/index
 import { Ledger, StatementIndex } from '../modules/ledger/index.js'
 import { TeamState, TeamTracker } from '../modules/membership/index.js'
 import { Envelopes, Inbox, Outbox } from '../modules/messages/index.js'
-import { Directory, OwnKeys, Vouching } from '../modules/names/index.js'
+import { Directory, OwnDevices, OwnKeys, Vouching } from '../modules/names/index.js'
 import {
   AddressBook,
   Admission,
@@ -28,7 +29,18 @@ import {
   type ReputationSource,
 } from '../modules/peers/index.js'
 import { waitingRequests } from '../modules/requests/index.js'
-import { Echoes, Introductions, keyRuleWarnings, Steps, type WaitingSource } from '../modules/teams/index.js'
+import { UnlockedStores } from '../modules/secrets/index.js'
+import { SecretChores, SecretKeeper } from '../modules/team-secrets/index.js'
+import {
+  DeviceInvitations,
+  Echoes,
+  Introductions,
+  keyRuleWarnings,
+  remainingLogins,
+  Steps,
+  type WaitingSource,
+} from '../modules/teams/index.js'
+import { ClaimIntake } from '../modules/sync/index.js'
 import { Exports, Imports } from '../modules/transfer/index.js'
 import { Records } from '../store/records.js'
 
@@ -43,6 +55,7 @@ export interface Components {
   readonly identity: Identity
   readonly trust: TrustStore
   readonly reputations: Reputations
+  readonly claimIntake: ClaimIntake
   readonly ledger: Ledger
   readonly book: AddressBook
   readonly alarms: Alarms
@@ -51,6 +64,8 @@ export interface Components {
   readonly author: Author
   readonly vouching: Vouching
   readonly ownKeys: OwnKeys
+  readonly ownDevices: OwnDevices
+  readonly deviceInvitations: DeviceInvitations
   readonly succession: Succession
   readonly directory: Directory
   readonly exports: Exports
@@ -58,11 +73,15 @@ export interface Components {
   readonly envelopes: Envelopes
   readonly inbox: Inbox
   readonly outbox: Outbox
+  readonly unlockedStores: UnlockedStores
   readonly recoveryGate: RecoveryGate
   readonly teamState: TeamState
   readonly steps: Steps
   readonly echoes: Echoes
+  readonly secretKeeper: SecretKeeper
+  readonly secretChores: SecretChores
   readonly introductions: Introductions
+  readonly keyFiles: KeyFiles
   readonly outputs: ManagedFiles
   readonly deadlines: Deadlines
   readonly hostWatch: HostWatch
@@ -104,14 +123,25 @@ export async function loadComponents(
     author,
     ledger,
     recoveryGate,
+    now: () => context.expiryClock.now(),
+    loginWarnings: (keys) => (teamState.team ? remainingLogins(teamState.team, keys) : []),
     proofWarnings: () =>
       teamState.team ? abilityWarnings(teamState.team, teamState.membership.hostList, 'proved-keys') : [],
     policyWarnings(keys) {
       const { team } = teamState
-      const name = team?.roster.assignments.find(({ key }) => key === team.me)?.name
+      const name = team?.roster.assignments.find(({ key }) => actsFor(team, team.me).includes(key))?.name
       return team && name !== undefined ? keyRuleWarnings(team, name, keys) : []
     },
   })
+  const ownDevices = new OwnDevices(context, { author, ledger, recoveryGate })
+  const deviceInvitations = new DeviceInvitations(context, {
+    identity,
+    ledger,
+    ownDevices,
+    teamState,
+    recoveryGate,
+  })
+  const claimIntake = new ClaimIntake(context, { ledger, reputations })
   const book = new AddressBook(context)
   const alarms = new Alarms(context)
   const admission = new Admission(context, { ledger, trust, reputations, alarms, teamState })
@@ -133,11 +163,22 @@ export async function loadComponents(
   })
   const steps = new Steps({ teamState, author, ledger, recoveryGate })
   const echoes = new Echoes(context, { identity, ledger, teamState, steps, recoveryGate })
+  const secretKeeper = new SecretKeeper(context, { ledger, teamState })
+  const secretChores = new SecretChores(context, { identity, author, ledger, recoveryGate, secretKeeper })
   const introductions = new Introductions(context, { identity, author, ledger, trust })
   const envelopes = new Envelopes(context)
   const inbox = new Inbox(context, { identity, ledger })
   const outbox = new Outbox(context, { ledger })
-  const exports = new Exports(context, { ledger, keyFiles, trust, reputations })
+  const unlockedStores = new UnlockedStores(context, home)
+  const exports = new Exports(context, {
+    nodeKey,
+    ledger,
+    teamState,
+    recoveryGate,
+    keyFiles,
+    trust,
+    reputations,
+  })
   const imports = new Imports(context, { ledger, trust, reputations, vouching })
   const alerts = new Alerts(context, { home, ledger, teamState, recoveryGate, sources: WAITING_SOURCES })
   const meta = new Records(context.store, 'meta')
@@ -159,16 +200,21 @@ export async function loadComponents(
     outbox,
     meta,
     introductions,
+    deviceInvitations,
     deadlines,
     shelf,
+    secretKeeper,
     outputs,
   ]
   for (const component of stored) await component.load()
+  unlockedStores.start()
   hostWatch.start()
   loginRecorder.start()
   pruner.wake()
   await succession.recover()
   feedKeyring({ trust, reputations, standings, ledger })
+  secretKeeper.start()
+  secretChores.start()
 
   return {
     context,
@@ -177,6 +223,7 @@ export async function loadComponents(
     identity,
     trust,
     reputations,
+    claimIntake,
     ledger,
     book,
     alarms,
@@ -185,6 +232,8 @@ export async function loadComponents(
     author,
     vouching,
     ownKeys,
+    ownDevices,
+    deviceInvitations,
     succession,
     directory,
     exports,
@@ -192,11 +241,15 @@ export async function loadComponents(
     envelopes,
     inbox,
     outbox,
+    unlockedStores,
     recoveryGate,
     teamState,
     steps,
     echoes,
+    secretKeeper,
+    secretChores,
     introductions,
+    keyFiles,
     outputs,
     deadlines,
     hostWatch,

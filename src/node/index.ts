@@ -1,6 +1,8 @@
+/// <reference types="node" preserve="true" />
 import { bytes as someBytes, checkedArguments } from '../base/arguments.js'
-import type { KeyExchangeMessage } from '../kernel/views.js'
+import type { KeyExchangeMessage, ReputationClaim } from '../kernel/views.js'
 import { readKeyExchangeMessage as readMessage } from '../modules/names/index.js'
+import { readReputationClaim } from '../modules/sync/index.js'
 import { facadeOf } from './library.js'
 import { NODE_OPTIONS, type NodeOptions } from './options.js'
 import { startRuntime } from './runtime.js'
@@ -18,6 +20,12 @@ export function readKeyExchangeMessage(bytes: Uint8Array): KeyExchangeMessage {
   return readMessage(bytes)
 }
 
+/** Checks the form and signature of a claim from `makeClaim`. That says who made it, not whether to believe them. */
+export function readClaim(bytes: Uint8Array): ReputationClaim {
+  checkedArguments('readClaim', { bytes: someBytes }, { bytes })
+  return readReputationClaim(bytes)
+}
+
 export { KithError, type ErrorCode } from '../base/errors.js'
 export {
   type AddOptions,
@@ -28,8 +36,10 @@ export {
   type SignOptions,
   type VerifyOptions,
 } from '../modules/names/index.js'
+export type { SignerStanding } from '../modules/signing/index.js'
 export { analyze, type AnalyzedBinding, type AnalyzeOptions } from './analyze.js'
 export { inspect, type InspectedKey, type Inspection } from './inspect.js'
+export { PairKey, PairKeyOffer } from './pair-keys.js'
 export { rebuild, type RebuildOptions } from './rebuild.js'
 export { restore, type RestoreOptions } from './restore.js'
 
@@ -40,8 +50,23 @@ export type { KeyType, Use } from '../core/keys.js'
 export type { PeerState } from '../core/peer-state.js'
 export type { Behaviour } from '../core/reputation.js'
 export type { Trust } from '../core/trust.js'
+export type {
+  DeviceInvited,
+  DeviceInviteOptions,
+  DeviceListOptions,
+  DeviceRemoved,
+  DeviceRemoveOptions,
+} from '../modules/devices/index.js'
+export type { DevicesApi } from './device-types.js'
 export type { Attachment, Draft } from '../modules/messages/index.js'
 export type { ReputationSource } from '../modules/peers/index.js'
+export type { SecretChange } from '../core/secrets/changes.js'
+export type {
+  SecretListing,
+  SecretReadOptions,
+  SecretsWritten,
+  SecretValues,
+} from '../modules/team-secrets/index.js'
 export type { Synced } from '../modules/sync/index.js'
 export type { Settings } from '../kernel/settings/schema.js'
 export type {
@@ -57,6 +82,7 @@ export type {
   PendingItem,
   Recovered,
   RecoverOptions,
+  Removed as TeamRemoved,
   RemoveOptions as TeamRemoveOptions,
   RenameOptions,
   Signing,
@@ -82,7 +108,7 @@ export type {
   TeamHost,
 } from '../modules/access/index.js'
 export type { AccessRequest, RequestOptions } from '../modules/requests/index.js'
-export type { AccessApi, HostsApi, OutputsApi, TeamApi } from './team-types.js'
+export type { AccessApi, HostsApi, OutputsApi, SecretsApi, TeamApi } from './team-types.js'
 export type {
   AccessHistory,
   ChangeCause,

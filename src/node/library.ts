@@ -7,12 +7,16 @@ async function withoutResult(work: Promise<unknown>): Promise<void> {
   await work
 }
 
+/** The library's face of a node. */
+export const facadeOf = (runtime: Runtime): KithNode => facadeOver(new Caller(runtime, PERMISSIONS))
+
 /**
- * The library's face of a node. A method only names its arguments and picks its result: the operation
+ * A method only names its arguments and picks its result: the operation
  * checks them, and says what the node must be fit for. One that is `async` rejects, and never throws.
+ *
+ * A client gets each method too. If one takes a path or a secret, list that in api/remote-call.ts.
  */
-export function facadeOf(runtime: Runtime): KithNode {
-  const node = new Caller(runtime, PERMISSIONS)
+export function facadeOver(node: Pick<Caller, 'call'>): KithNode {
   return {
     id: () => node.call('id'),
     status: () => node.call('status'),
@@ -34,13 +38,20 @@ export function facadeOf(runtime: Runtime): KithNode {
     keyChallenges: (keys, options) => node.call('key-challenges', { keys }, options),
     listKeys: () => node.call('key-list'),
     removeKey: async (keys, options) => (await node.call('key-remove', { keys }, options)).removed,
+    retireKey: async (keys, options) => node.call('key-retire', { keys }, options),
     get: (name) => node.call('get', { name }),
     show: (name) => node.call('show', { name }),
     list: async (options) => node.call('list', {}, options),
     vouches: async (name) => node.call('vouches', { name }),
+    importKeyExchangeMessage: async (message) => node.call('vouch-import', { message }),
 
     sign: async (data, options) => node.call('sign', { data }, options),
     verify: (data, signature, options) => node.call('verify', { data, signature }, options),
+    signers: (keys, options) => node.call('signers', { keys }, options),
+    signRaw: async (data) => node.call('sign-raw', { data }),
+    verifyRaw: (data, signature, from) => node.call('verify-raw', { data, signature, from }),
+    signEnvelope: async (to, payload) => node.call('envelope-sign', { to, payload }),
+    openEnvelope: async (envelope) => node.call('envelope-open', { envelope }),
     export: async (format, names, options) => node.call('export', { format, names }, options),
     import: async (file, options) => node.call('import', { file }, options),
 
@@ -54,7 +65,10 @@ export function facadeOf(runtime: Runtime): KithNode {
     forget: async (who) => node.call('forget', { who }),
     alias: async (who, text) => node.call('alias', { who, text }),
     reputation: (who) => node.call('reputation', { who }),
-    report: async (who, behaviour) => node.call('report', { who, behaviour }),
+    report: async (who, behaviour, options) => node.call('report', { who, behaviour }, options),
+    makeClaim: async (who, options) => node.call('claim-make', { who }, options),
+    importClaim: async (claim) => node.call('claim-import', { claim }),
+    admit: async (key, options) => node.call('admit', { key }, options),
 
     send: async (name, draft) => node.call('send', { name }, draft),
     outbox: () => node.call('outbox'),
@@ -71,6 +85,11 @@ export function facadeOf(runtime: Runtime): KithNode {
     backup: async (file, passphrase) => node.call('backup', { file, passphrase }),
     clock: async (options) => node.call('clock', {}, options),
     resume: async () => withoutResult(node.call('resume')),
+    devices: {
+      invite: async (label, options) => node.call('device-invite', { label }, options),
+      list: (options) => node.call('device-list', {}, options),
+      remove: async (label, options) => node.call('device-remove', { label }, options),
+    },
     team: {
       create: async (name, options) => node.call('team-create', { name }, options),
       add: async (name, options) => node.call('team-add', { name }, options),
@@ -104,6 +123,14 @@ export function facadeOf(runtime: Runtime): KithNode {
       whois: async (keys) => node.call('access-whois', { keys }),
       request: async (role, options) => node.call('access-request', { role }, options),
       requests: () => node.call('access-requests'),
+    },
+    secrets: {
+      set: async (name, value) => node.call('secret-set', { name, value }),
+      get: async (name, options) => node.call('secret-get', { name }, options),
+      getAll: async (prefix) => node.call('secret-get-all', { prefix }),
+      list: (prefix) => node.call('secret-list', { prefix }),
+      remove: async (name) => node.call('secret-remove', { name }),
+      import: async (file, prefix) => node.call('secret-import', { file, prefix }),
     },
     hosts: {
       list: () => node.call('host-list'),

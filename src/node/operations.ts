@@ -1,6 +1,7 @@
 import type { Box } from '../box/box.js'
 import type { AnyOperation } from '../kernel/operations/operation.js'
 import { ACCESS_OPERATIONS } from '../modules/access/index.js'
+import { DEVICE_OPERATIONS } from '../modules/devices/index.js'
 import { IDENTITY_OPERATIONS } from '../modules/identity/index.js'
 import { JOURNAL_OPERATIONS } from '../modules/journal/index.js'
 import { MESSAGE_OPERATIONS } from '../modules/messages/index.js'
@@ -8,7 +9,9 @@ import { NAME_OPERATIONS } from '../modules/names/index.js'
 import { Policies, POLICY_OPERATIONS } from '../modules/policy/index.js'
 import { REQUEST_OPERATIONS } from '../modules/requests/index.js'
 import { BOX_OPERATIONS, VAULT_OPERATIONS } from '../modules/secrets/index.js'
-import { CatchUp, PEER_OPERATIONS, Peers } from '../modules/sync/index.js'
+import { Signers, SIGNING_OPERATIONS } from '../modules/signing/index.js'
+import { secretsExposedTo, TEAM_SECRET_OPERATIONS } from '../modules/team-secrets/index.js'
+import { CatchUp, PEER_OPERATIONS, Peers, REPUTATION_OPERATIONS } from '../modules/sync/index.js'
 import { Hosts, Inviting, TEAM_OPERATIONS, Teams } from '../modules/teams/index.js'
 import { TRANSFER_OPERATIONS } from '../modules/transfer/index.js'
 import { UPKEEP_OPERATIONS } from '../modules/upkeep/index.js'
@@ -23,13 +26,17 @@ export const OPERATIONS = {
   ...OWN_OPERATIONS,
   ...IDENTITY_OPERATIONS,
   ...NAME_OPERATIONS,
+  ...DEVICE_OPERATIONS,
+  ...SIGNING_OPERATIONS,
   ...PEER_OPERATIONS,
+  ...REPUTATION_OPERATIONS,
   ...ACCESS_OPERATIONS,
   ...TEAM_OPERATIONS,
   ...REQUEST_OPERATIONS,
   ...POLICY_OPERATIONS,
   ...JOURNAL_OPERATIONS,
   ...MESSAGE_OPERATIONS,
+  ...TEAM_SECRET_OPERATIONS,
   ...VAULT_OPERATIONS,
   ...BOX_OPERATIONS,
   ...TRANSFER_OPERATIONS,
@@ -48,7 +55,10 @@ export interface OperationDeps extends Components {
   readonly teams: Teams
   readonly policies: Policies
   readonly hosts: Hosts
+  readonly signers: Signers
   readonly inviting: Inviting
+  /** Where this node listens, or will once its daemon runs. */
+  addresses(): string[]
   box(): Box
 }
 
@@ -72,6 +82,10 @@ export function operationDepsOf(runtime: Runtime): OperationDeps {
     recoveryGate,
     catchUp,
     sources: WAITING_SOURCES,
+    secrets: {
+      tend: () => components.secretChores.tend(),
+      exposedTo: (name) => secretsExposedTo(components.secretKeeper, name),
+    },
     network,
   })
   return {
@@ -80,6 +94,7 @@ export function operationDepsOf(runtime: Runtime): OperationDeps {
     online,
     catchUp,
     hosts,
+    signers: new Signers(components),
     peers: new Peers({ ledger, trust, reputations, book, network }),
     teams,
     policies: new Policies({ teamState, teams, hosts, catchUp }),
@@ -93,6 +108,7 @@ export function operationDepsOf(runtime: Runtime): OperationDeps {
       addresses,
       catchUp,
     }),
+    addresses,
     box: () => runtime.box(),
   }
 }

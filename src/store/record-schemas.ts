@@ -82,6 +82,7 @@ const STORED_CLAIM = record('StoredClaim', {
   subject: KEY_ID,
   score: z.number(),
   atMs: z.number(),
+  reason: z.string().optional(),
 })
 /** The score that one peer says it gives another. */
 export type StoredClaim = z.infer<typeof STORED_CLAIM>
@@ -122,6 +123,16 @@ const INTRODUCTION = record('Introduction', {
 })
 /** An invitation outside any team. */
 export type Introduction = z.infer<typeof INTRODUCTION>
+
+const DEVICE_INVITATION = record('DeviceInvitation', {
+  label: z.string(),
+  /** My identity when it was made. */
+  person: KEY_ID,
+  expiresAt: z.number(),
+  usedBy: KEY_ID.optional(),
+})
+/** An invitation for one of my own devices. */
+export type DeviceInvitation = z.infer<typeof DEVICE_INVITATION>
 
 const RECKONING = record('Reckoning', {
   /** The node's own count of the time. */
@@ -255,6 +266,19 @@ const VOLUME = record('Volume', {
 /** An unbroken run of the entries of one host's journal. */
 export type Volume = z.infer<typeof VOLUME>
 
+const HELD_SECRET = record('HeldSecret', {
+  /** The body of its statement, as CBOR in base64. */
+  body: z.string(),
+  from: KEY_ID,
+  person: KEY_ID,
+  since: z.number(),
+  bans: z.array(z.string()).readonly(),
+  policies: z.array(z.string()).readonly(),
+  /** Its key as it was sealed to this identity, in base64. A locked node cannot tell which of several is good. */
+  sealed: z.array(z.string()).readonly(),
+})
+export type HeldSecret = z.infer<typeof HELD_SECRET>
+
 /** A `z.record` is a table of many records of one type. A `z.object` is a table of a few, each with its name. */
 export const RECORD_SCHEMAS = {
   addresses: z.record(z.string(), CONTACT),
@@ -265,6 +289,7 @@ export const RECORD_SCHEMAS = {
     requests: z.record(z.string(), REQUEST_END).readonly(),
   }),
   delivered: z.record(KEY_ID, z.array(z.string())),
+  deviceInvitations: z.record(KEY_ID, DEVICE_INVITATION),
   evicted: z.record(z.string(), HEADER),
   floors: z.record(KEY_ID, z.number()),
   hold: z.object({ restored: z.literal(true), gaps: z.literal(true), sources: z.array(KEY_ID) }),
@@ -279,6 +304,7 @@ export const RECORD_SCHEMAS = {
   outputs: z.record(z.string(), OUTPUT_RECORD),
   peers: z.record(KEY_ID, PEER_RECORD),
   scores: z.record(KEY_ID, SCORE_RECORD),
+  secrets: z.record(z.string(), HELD_SECRET),
   team: z.object({ anchor: ANCHOR, droppedFiles: DROPPED_FILES }),
 } satisfies Record<RecordTable, z.ZodRecord | z.ZodObject>
 

@@ -8,6 +8,8 @@ export const TABLES = {
   deadlines: 'u',
   /** Each sender's latest message ids, so that a message sent again is not received twice. */
   delivered: 'd',
+  /** Invitations for my other devices, by the token's key id. */
+  deviceInvitations: 'y',
   /** The sequence and id of each statement that was dropped for lack of room, under the key that it had. */
   evicted: 'e',
   /** For an issuer with too many `evicted` records to keep, the highest sequence among them. */
@@ -34,6 +36,8 @@ export const TABLES = {
   outputs: 'w',
   peers: 'p',
   scores: 'r',
+  /** The present versions of team secrets as this node took them, still encrypted, by their ids. */
+  secrets: 'x',
   statements: 's',
   /** The team, the charter adopted, and the last one whose checkpoint is complete. Also the dropped files. */
   team: 't',

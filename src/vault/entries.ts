@@ -7,8 +7,9 @@ import { formatBytes, listOf, plural, quote } from '../base/text.js'
 import { isWellFormed } from '../base/utf8.js'
 import { jsonIn, type Field, type Login } from '../formats/passwords/login.js'
 import { damaged, requireRoom, withContent } from './envelope.js'
+import { foldCase } from './search.js'
 
-const ID_BYTES = 6
+export const ID_BYTES = 6
 const LENGTH_BYTES = 4
 const VALUES = ['service', 'username', 'password', 'address', 'notes', 'fields'] as const
 const CHOICES_SHOWN = 8
@@ -31,10 +32,21 @@ const isPair = (value: unknown): value is [string, string] =>
 class StoredEntry implements Entry {
   readonly #content: Buffer
   readonly #start: number
+  readonly #end: number
 
-  constructor(content: Buffer, start: number) {
+  constructor(content: Buffer, start: number, end: number) {
     this.#content = content
     this.#start = start
+    this.#end = end
+  }
+
+  get encodedLength(): number {
+    return this.#end - this.#start
+  }
+
+  /** Copies the entry as it is stored, and gives its length. */
+  copyTo(into: Buffer, at: number): number {
+    return this.#content.copy(into, at, this.#start, this.#end)
   }
 
   get id(): string {
@@ -72,13 +84,14 @@ class StoredEntry implements Entry {
 export function readEntries(content: Buffer, label: string): Entry[] {
   const entries: Entry[] = []
   for (let at = 0; at < content.length;) {
-    entries.push(new StoredEntry(content, at))
+    const start = at
     at += ID_BYTES
     for (let index = 0; index < VALUES.length; index++) {
       const length = at + LENGTH_BYTES <= content.length ? content.readUInt32BE(at) : Infinity
       at += LENGTH_BYTES + length
       if (at > content.length) throw damaged(label, 'has an entry that is cut short')
     }
+    entries.push(new StoredEntry(content, start, at))
   }
   return entries
 }
@@ -94,24 +107,46 @@ function valuesOf(login: Login): Uint8Array[] {
 
 export const newId = (): string => randomBytes(ID_BYTES).toString('hex')
 
+export function encodedLength(entries: readonly Entry[]): number {
+  let length = 0
+  for (const entry of entries) {
+    if (entry instanceof StoredEntry) length += entry.encodedLength
+    else length += valuesOf(entry).reduce((sum, value) => sum + LENGTH_BYTES + value.length, ID_BYTES)
+  }
+  return length
+}
+
+/** Gives the offset after the last. */
+export function writeEntries(entries: readonly Entry[], into: Buffer, start: number): number {
+  let at = start
+  for (const entry of entries) {
+    if (entry instanceof StoredEntry) {
+      at += entry.copyTo(into, at)
+      continue
+    }
+    at += into.write(entry.id, at, 'hex')
+    for (const value of valuesOf(entry)) {
+      at = into.writeUInt32BE(value.length, at)
+      into.set(value, at)
+      at += value.length
+    }
+  }
+  return at
+}
+
 /** Lends the encoding of these entries, in guarded memory. */
 export function withEncoded<T>(entries: readonly Entry[], use: (content: Buffer) => T): T {
-  const encoded = entries.map((entry) => ({ id: entry.id, values: valuesOf(entry) }))
-  let length = entries.length * (ID_BYTES + VALUES.length * LENGTH_BYTES)
-  for (const { values } of encoded) for (const value of values) length += value.length
+  const length = encodedLength(entries)
   requireRoom(length, entries.length)
   return withContent(length, (content) => {
-    let at = 0
-    for (const { id, values } of encoded) {
-      at += content.write(id, at, 'hex')
-      for (const value of values) {
-        at = content.writeUInt32BE(value.length, at)
-        content.set(value, at)
-        at += value.length
-      }
-    }
+    writeEntries(entries, content, 0)
     return use(content)
   })
+}
+
+export function isSame(one: Login, other: Login): boolean {
+  const others = valuesOf(other)
+  return valuesOf(one).every((value, index) => Buffer.compare(value, others[index] ?? Buffer.alloc(0)) === 0)
 }
 
 /** Why a login cannot be stored and given back exactly, if there is a reason. */
@@ -139,11 +174,14 @@ export function select(entries: readonly Entry[], selector: Selector): Entry {
   const { service, username, id } = selector
   const user = username === undefined ? '' : ` with the user ${quote(username)}`
   const what = `${quote(service)}${user}${id === undefined ? '' : ` and the id ${quote(id, 40)}`}`
-  if (!only)
+  if (!only) {
+    const folded = foldCase(service)
+    const near = entries.find((entry) => entry.service !== service && foldCase(entry.service) === folded)
     throw new KithError('NOT_FOUND', {
       message: `there is no entry for ${what}`,
-      hint: 'see "kith vault list"',
+      hint: near ? `did you mean ${quote(near.service)}?` : 'see "kith vault list"',
     })
+  }
   const usersDiffer = new Set(found.map((entry) => entry.username)).size === found.length
   const choices = found.slice(0, CHOICES_SHOWN).map((entry) => {
     const clue = [entry.username, folderOf(entry), entry.address].filter(Boolean).join(', ')

@@ -6,6 +6,7 @@ import { Readable } from 'node:stream'
 import { pathToFileURL } from 'node:url'
 import { inspect } from 'node:util'
 import { expect, onTestFinished, test } from 'vitest'
+import * as client from '../../src/api/remote-node.js'
 import { systemClock } from '../../src/base/clock.js'
 import { silentLogger } from '../../src/base/logger.js'
 import * as box from '../../src/box/index.js'
@@ -159,8 +160,43 @@ const SUBJECTS: Record<string, () => Subject | Promise<Subject>> = {
         ),
       }),
       inspect: throws({ file: required(secret), options: source }),
-      readKeyExchangeMessage: throws({ bytes: onlyBytes() }),
+      ...each('readKeyExchangeMessage readClaim', throws({ bytes: onlyBytes() })),
+      PairKey: constructs({ key: arg(undefined, SECRET, Buffer.alloc(32)) }),
     },
+    unchecked: 'PairKeyOffer',
+  }),
+
+  PairKey: () => ({
+    target: kith.PairKey,
+    calls: { from: throws({ key: onlyBytes(), options: options({ peer: text() }) }) },
+  }),
+
+  'a pair key': () => {
+    const associatedData = arg(undefined, SECRET, 7, null)
+    return {
+      target: wipedLater(kith.PairKey.from(Buffer.alloc(32))),
+      calls: {
+        encrypt: throws({ message: onlyBytes(), associatedData }),
+        decrypt: throws({ sealed: onlyBytes(), associatedData }),
+      },
+      unchecked: 'wipe',
+    }
+  },
+
+  'an offer of a pair key': () => ({
+    target: wipedLater(new kith.PairKeyOffer()),
+    calls: {
+      agree: throws({
+        theirs: onlyBytes(),
+        options: options({ salt: arg(undefined, SECRET), peer: text() }),
+      }),
+    },
+    unchecked: 'wipe',
+  }),
+
+  'kithd/client': () => ({
+    target: client,
+    calls: { KithError, createClient: rejects({ options: options({ home: arg('home', null, '', 7) }) }) },
   }),
 
   'kithd/vault': async () => {
@@ -185,6 +221,9 @@ const SUBJECTS: Record<string, () => Subject | Promise<Subject>> = {
         exportFrom: rejects({ vault: store, format: arg('csv', 'JSON', SECRET, 7) }),
         hideVault: rejects({ vault: store, cover: required(secret), options: source }),
         hideInText: throws({ cover: required(secret), payload: required(secret), options: source }),
+        findHiddenStore: throws({ text: required(secret) }),
+        fieldOf: throws({ entry: required(arg(login('a', 'b'), SECRET, {})), name: required(text()) }),
+        totpCode: throws({ seed: required(secret), options: options({ atMs: number() }) }),
         revealFromText: throws({ text: required(secret), options: source }),
         revealVault: rejects({
           text: required(secret),
@@ -205,6 +244,10 @@ const SUBJECTS: Record<string, () => Subject | Promise<Subject>> = {
         withEntries: rejects({ use: callback }),
         get: rejects({ selector, use: callback }),
         ...each('has remove', rejects({ selector })),
+        search: rejects({ words: required(text()) }),
+        setField: rejects({ selector, name: required(text()), value: secret }),
+        getBefore: rejects({ number: required(number()), selector, use: callback }),
+        undo: rejects({ number: arg(1, null, 0, ...number().bad) }),
         set: rejects({
           change: required(
             options({ service, password, username: text(), address: text(), notes: text(), fields }),
@@ -222,7 +265,7 @@ const SUBJECTS: Record<string, () => Subject | Promise<Subject>> = {
         }),
         ...each('changePassphrase setDecoy', rejects({ passphrase: required(secret) })),
       },
-      unchecked: 'list close sealed',
+      unchecked: 'list close sealed history clearHistory',
     }
   },
 
@@ -396,7 +439,9 @@ function functionsOf(target: object | null): string[] {
   const own = Object.entries(Object.getOwnPropertyDescriptors(target))
     .filter(([name, { value }]) => typeof (isModule ? Reflect.get(target, name) : value) === 'function')
     .map(([name]) => name)
-  return [...own, ...functionsOf(Object.getPrototypeOf(target))].filter((name) => name !== 'constructor')
+  return [...new Set([...own, ...functionsOf(Object.getPrototypeOf(target))])].filter(
+    (name) => name !== 'constructor',
+  )
 }
 
 /** Each way to get one argument or option wrong, with the name that the error must give. */

@@ -4,6 +4,7 @@ import { LIMITS } from '../../base/limits.js'
 import { printable, quote } from '../../base/text.js'
 import { action, collect, type Cli } from '../support/cli.js'
 import type { KithCommand } from '../support/command.js'
+import { readKeysFor } from '../support/fetched-keys.js'
 import { confirmationLines, isConfirmed } from '../support/host-lines.js'
 import { readInput, readKeyArgument } from '../support/input.js'
 import { wrap } from '../support/layout.js'
@@ -11,6 +12,7 @@ import { warnIfOld } from '../support/old-news.js'
 import { statusLines } from '../support/team-status.js'
 import { takeStep, withStepFlags, type StepFlags } from '../support/team-step.js'
 import { colour } from '../support/terminal.js'
+import { replacementLines } from './secret.js'
 import { addApprovalCommands } from './team-approvals.js'
 import { addCharterCommands, spareAdvice } from './team-charter.js'
 
@@ -25,6 +27,7 @@ interface AddFlags extends StepFlags {
 interface RemoveFlags extends StepFlags {
   role?: string
   key?: string
+  device?: string
   wait?: string
   keepInvitation?: boolean
 }
@@ -59,7 +62,8 @@ export function addTeamCommands(program: KithCommand): void {
     team
       .command('add <name> [key...]')
       .description('let someone in: grant a name, and roles, to their keys')
-      .example('kith team add cy cy.pub --role ops --expires 90d'),
+      .example('kith team add cy cy.pub --role ops --expires 90d')
+      .example('kith team add dee https://github.com/dee.keys --role dev'),
   )
     .option('--role <role>', 'a role to grant; may be repeated (default: member)', collect)
     .option('--expires <when>', 'a duration such as 90d, or a date')
@@ -72,7 +76,7 @@ export function addTeamCommands(program: KithCommand): void {
     )
     .action(
       action(async (cli, name: string, key: string[], flags: AddFlags) => {
-        const file = key.length > 0 ? await readKeyArgument(key) : undefined
+        const file = key.length > 0 ? await readKeysFor(cli, name, key, flags.dryRun) : undefined
         const { role: roles, expires, options, use: uses, hostname: hostnames } = flags
         const input = { name, roles, expires, options, uses, hostnames, source: file?.source }
         await takeStep(cli, {
@@ -114,12 +118,14 @@ export function addTeamCommands(program: KithCommand): void {
   withStepFlags(
     team
       .command('remove <name>')
-      .description("end a member's access, one of their roles, or one of their keys")
+      .description("end a member's access, or one of their roles, keys or devices")
       .example('kith team remove ben --wait 30s')
-      .example('kith team remove ben --role ops'),
+      .example('kith team remove ben --role ops')
+      .example('kith team remove ben --device desk'),
   )
     .option('--role <role>', 'end only this role')
     .option('--key <fingerprint>', 'end only this key')
+    .option('--device <label>', 'end only this device, with every key that it lists')
     .option('--wait <duration>', 'wait this long for every host to confirm, and exit 1 if one has not')
     .option('--keep-invitation', 'leave open a token with uses left that they came in by')
     .action(action(remove))
@@ -175,16 +181,19 @@ export function addTeamCommands(program: KithCommand): void {
 }
 
 async function remove(cli: Cli, name: string, flags: RemoveFlags): Promise<void> {
-  const { role, wait, keepInvitation } = flags
+  const { role, device, wait, keepInvitation } = flags
   const key = flags.key === undefined ? undefined : (await readKeyArgument([flags.key])).bytes.toString()
   cli.client.dialOut = wait !== undefined && !flags.dryRun
   const result = await takeStep(cli, {
     flags,
     call: (step, parts) =>
       cli.out.progress('Waiting for hosts', () =>
-        cli.client.call('team-remove', { name, role, key, wait, keepInvitation, ...step }, parts),
+        cli.client.call('team-remove', { name, role, key, device, wait, keepInvitation, ...step }, parts),
       ),
-    after: (signed) => confirmationLines(signed, wait !== undefined),
+    after: (signed) => [
+      ...confirmationLines(signed, wait !== undefined),
+      ...replacementLines(name, signed.secretsToReplace),
+    ],
   })
   if (wait !== undefined && !flags.dryRun && !isConfirmed(result)) process.exitCode = 1
 }

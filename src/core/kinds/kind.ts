@@ -134,17 +134,19 @@ export interface PersonalKind<C> extends Format<C>, Handling<C> {
   /**
    * Which of a teammate's statements of this kind no storage limit turns away or evicts. `all` is only for
    * a kind with an empty slot, of which a signer has one. `two-rotations` are enough to show a fork.
+   * `device-removals` are protected up to a limit of their own.
    */
-  readonly teamProtects: 'none' | 'all' | 'two-rotations'
+  readonly teamProtects: 'none' | 'all' | 'two-rotations' | 'device-removals'
   /** It names no team, so the other choices do not apply. */
   readonly stalesTeam: 'never' | 'if-signer-belongs' | 'always'
 }
 
 /**
  * An `admin` is a key or spare in the adopted charter, and a `witness` the node key that an invitation names.
- * A `member` is either of those, any present or former member, or such a member's node key.
+ * A `member` is either of those, any present or former member, or such a member's node key. A `keeper`
+ * is a present member or device, and its allowance for team secrets is in bytes.
  */
-export type TeamSigner = 'admin' | 'witness' | 'member'
+export type TeamSigner = 'admin' | 'witness' | 'member' | 'keeper'
 
 /** It is signed for a team, and means nothing outside that team. */
 export interface TeamKind<C> extends Format<C>, Handling<C> {

@@ -4,12 +4,13 @@ import { bytes, bytesOrText } from '../../base/arguments.js'
 import { LIMITS } from '../../base/limits.js'
 import { nullMeansAbsent, raw, text, texts } from '../../kernel/operations/fields.js'
 import { hasCompleteStore, type NodeCondition } from '../../kernel/operations/needs.js'
-import { operationsOn, type Stream } from '../../kernel/operations/operation.js'
+import { inProcessOnly, operationsOn, type Stream } from '../../kernel/operations/operation.js'
 import type { Message, OutgoingMessage } from '../../kernel/views.js'
 import type { Author } from '../identity/index.js'
 import type { Courier } from './courier.js'
 import type { Inbox } from './inbox.js'
 import type { Outbox } from './outbox.js'
+import { openProgramEnvelope, signProgramEnvelope, type ProgramEnvelopeDeps } from './program-envelopes.js'
 
 export interface MessageDeps extends NodeCondition {
   readonly author: Author
@@ -18,7 +19,7 @@ export interface MessageDeps extends NodeCondition {
   readonly online: { readonly courier: Courier } | undefined
 }
 
-const operation = operationsOn<MessageDeps>()
+const operation = operationsOn<MessageDeps & ProgramEnvelopeDeps>()
 
 const body = raw(bytesOrText.optional(), LIMITS.messageBytes)
 
@@ -29,9 +30,11 @@ export async function sendMessage(
   draft: Draft,
 ): Promise<OutgoingMessage> {
   author.requireGoodStanding()
-  const entry = await outbox.add(name, draft)
-  await online?.courier.deliverTo(entry[1].to)
-  return outbox.describe(entry)
+  const entries = await outbox.add(name, draft)
+  await Promise.all(entries.map(async ([, { to }]) => online?.courier.deliverTo(to)))
+  const copies = entries.map((entry) => outbox.describe(entry))
+  const best = copies.reduce((one, other) => (other.delivered && !one.delivered ? other : one))
+  return copies.length > 1 ? { ...best, copies } : best
 }
 
 export const MESSAGE_OPERATIONS = {
@@ -49,6 +52,22 @@ export const MESSAGE_OPERATIONS = {
     serve: (_deps, { fileName, file, ...request }, { run }) =>
       run({ ...request, file: file && { name: fileName, bytes: file } }),
   }),
+  'envelope-sign': inProcessOnly(
+    operation({
+      needs: 'complete-store',
+      permission: 'change',
+      input: { to: text, payload: bytes },
+      run: (deps, { to, payload }) => signProgramEnvelope(deps, to, payload),
+    }),
+  ),
+  'envelope-open': inProcessOnly(
+    operation({
+      needs: 'complete-store',
+      permission: 'change',
+      input: { envelope: bytes },
+      run: (deps, { envelope }) => openProgramEnvelope(deps, envelope),
+    }),
+  ),
   outbox: operation({
     needs: 'running',
     permission: 'read-private',

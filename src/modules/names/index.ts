@@ -16,6 +16,7 @@ export {
   chooseKeys,
   keysIn,
   matchKeys,
+  oneKeyIn,
   parseUse,
   type ChosenKey,
   type KeyChoice,
@@ -23,7 +24,10 @@ export {
 } from './key-input.js'
 export { NAME_OPERATIONS } from './operations.js'
 export { OwnKeys, type OwnKeyOptions } from './own-keys.js'
+export { pastKeysOf } from './past-keys.js'
 export { proofOf } from './proof.js'
-export type { Signable, SignOptions, VerifyOptions } from './signatures.js'
+export { verdictOn, type Signable, type SignOptions, type VerifyOptions } from './signatures.js'
 export { Sweep } from './sweep.js'
 export { localKey, Vouching, type AddOptions } from './vouching.js'
+export { describeDevices } from './device-views.js'
+export { devicesCalled, noSuchDevice, OwnDevices, parseLabel } from './own-devices.js'

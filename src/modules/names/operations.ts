@@ -5,6 +5,7 @@ import type { Keyring } from '../../core/keyring/keyring.js'
 import { parseName } from '../../core/names.js'
 import { parseTrust } from '../../core/trust.js'
 import { parseIdentity } from '../../formats/keys/key-text.js'
+import type { Context } from '../../kernel/context.js'
 import {
   digest,
   flag,
@@ -24,14 +25,17 @@ import type { Binding } from '../../kernel/views.js'
 import type { Author } from '../identity/index.js'
 import type { Ledger } from '../ledger/index.js'
 import { notTrusted, unknownName } from './bindings.js'
-import type { Directory } from './directory.js'
+import { importKeyExchangeMessage, type Directory } from './directory.js'
 import { parseUse } from './key-input.js'
 import type { OwnKeys } from './own-keys.js'
-import { signData, verifyData } from './signatures.js'
+import { signData, verifyData, type Past } from './signatures.js'
+import { signRaw, verifyRaw } from './raw-signatures.js'
 import type { Vouching } from './vouching.js'
 
 export interface NameDeps {
+  readonly context: Context
   readonly ledger: Ledger
+  readonly signers: Pick<Past, 'formerSigner'>
   readonly author: Author
   readonly directory: Directory
   readonly vouching: Vouching
@@ -60,6 +64,7 @@ const verifyFields = {
   signature: raw(bytesOrText, LIMITS.signatureFileBytes),
   namespace,
   from: text.optional(),
+  at: moment.optional(),
   source,
 }
 
@@ -130,6 +135,17 @@ export const NAME_OPERATIONS = {
       return { ...result, ...(warnings.length > 0 && { warnings }) }
     },
   }),
+  'key-retire': operation({
+    needs: 'running',
+    permission: 'change',
+    signs: true,
+    input: { keys, source },
+    run: ({ ownKeys }, input) => ownKeys.retire(input.keys, input.source),
+    serve: async ({ catchUp }, request, { run }): Promise<{ retired: string[]; warnings: string[] }> => {
+      const { result, warnings } = await catchUp.publishing(() => run(request))
+      return { ...result, warnings: [...result.warnings, ...warnings] }
+    },
+  }),
   'key-challenges': operation({
     needs: 'running',
     permission: 'read',
@@ -180,6 +196,14 @@ export const NAME_OPERATIONS = {
       run: ({ directory }, { name }) => directory.vouches(name),
     }),
   ),
+  'vouch-import': inProcessOnly(
+    operation({
+      needs: 'running',
+      permission: 'change',
+      input: { message: bytes },
+      run: ({ ledger }, { message }) => importKeyExchangeMessage(ledger, message),
+    }),
+  ),
 
   /** Whether an identity, by default mine, is revoked, retired or blocked. */
   standing: inProcessOnly(
@@ -224,11 +248,31 @@ export const NAME_OPERATIONS = {
     request: { ...digests, namespace },
     serve: async (_deps, request, { run }) => ({ signature: await run({ ...request, data: request }) }),
   }),
+  'sign-raw': inProcessOnly(
+    operation({
+      needs: 'running',
+      permission: 'change',
+      input: { data: bytes },
+      run: ({ author }, input) => author.change((key) => Promise.resolve(signRaw(key, input.data))),
+    }),
+  ),
+  'verify-raw': inProcessOnly(
+    operation({
+      needs: 'complete-store',
+      permission: 'read',
+      input: { data: bytes, signature: bytes, from: text },
+      run: ({ ledger }, input) => verifyRaw(ledger.keyring, input.data, input.signature, input.from),
+    }),
+  ),
   verify: operation({
     needs: 'complete-store',
     permission: 'read',
     input: { data, ...verifyFields },
-    run: ({ ledger }, input) => verifyData(ledger.keyring, input.data, input.signature, input),
+    run: ({ context, ledger, signers }, input) =>
+      verifyData(ledger.keyring, input.data, input.signature, input, {
+        nowMs: context.expiryClock.now(),
+        formerSigner: (key) => signers.formerSigner(key),
+      }),
     request: { ...digests, ...verifyFields },
     serve: (_deps, request, { run }) => run({ ...request, data: request }),
   }),

@@ -1,9 +1,10 @@
 import { createHash } from 'node:crypto'
 import { codeOf, KithError, messageOf } from '../../base/errors.js'
 import { quote } from '../../base/text.js'
+import { formatTime, parsePast } from '../../base/time.js'
 import type { Keyring } from '../../core/keyring/keyring.js'
 import type { Rating } from '../../core/keyring/rating.js'
-import { identityId } from '../../core/keys.js'
+import { identityId, type KeyId } from '../../core/keys.js'
 import { parseName } from '../../core/names.js'
 import { FULL } from '../../core/trust.js'
 import type { Signer } from '../../crypto/signature.js'
@@ -23,11 +24,28 @@ export interface SignOptions {
 export interface VerifyOptions extends SignOptions {
   /** Accept only this name. */
   from?: string | undefined
+  /**
+   * A time by which the caller knows that the signature existed, as a date or as a duration before now. A key that
+   * was retired or rotated since, or whose owner has since left the team, is then accepted.
+   */
+  at?: Date | string | undefined
   /** What to call the signature in messages. */
   source?: string | undefined
 }
 
-const INVALID = { valid: false, trusted: false, name: null, confidence: 0 }
+export interface Past {
+  readonly nowMs: number
+  /** Whose a key was and until when, if it ended while it was safe. */
+  formerSigner(key: KeyId): { name: string | null; until: string | null; reason: string } | undefined
+}
+
+export const INVALID = {
+  valid: false,
+  trusted: false,
+  name: null,
+  confidence: 0,
+  code: 'BAD_SIGNATURE',
+} as const
 
 function digestOf(data: Signable, algorithm: 'sha256' | 'sha512'): Uint8Array {
   const digest = data instanceof Uint8Array ? createHash(algorithm).update(data).digest() : data[algorithm]
@@ -48,8 +66,10 @@ export function verifyData(
   keyring: Keyring,
   data: Signable,
   armored: Uint8Array | string,
-  { namespace = 'file', from, source = 'the signature' }: VerifyOptions = {},
+  { namespace = 'file', from, at, source = 'the signature' }: VerifyOptions,
+  past: Past,
 ): Verification {
+  const atMs = at === undefined ? undefined : parsePast(at, past.nowMs)
   const wanted = from === undefined ? undefined : parseName(from)
   let signature: Sshsig
   try {
@@ -66,9 +86,31 @@ export function verifyData(
         : `the signature is for the namespace ${quote(signature.namespace, 60)}, not ${quote(namespace, 60)}`
     return { ...INVALID, ...signer, reason }
   }
+  const verdict = verdictOn(keyring, signature.signer, wanted)
+  const former = verdict.trusted ? undefined : past.formerSigner(signature.signer)
+  if (former?.name && former.until && (wanted ?? former.name) === former.name) {
+    const trusted = atMs !== undefined && atMs < Date.parse(former.until)
+    const reason = trusted
+      ? `signed by ${former.name}, if it was made by ${formatTime(atMs)}`
+      : `${former.reason}${atMs === undefined ? '; if you had the signature before then, say when with --at' : ''}`
+    const confidence = trusted ? keyring.threshold / FULL : 0
+    return {
+      valid: true,
+      trusted,
+      name: former.name,
+      ...signer,
+      confidence,
+      reason,
+      code: trusted ? null : 'NOT_TRUSTED',
+    }
+  }
+  return verdict
+}
 
+/** What a good signature by this key is worth. With `wanted`, only that name will do. */
+export function verdictOn(keyring: Keyring, key: KeyId, wanted: string | undefined): Verification {
   // A name with no support is not reported, since anyone can claim any name.
-  const ratings = keyring.rateKey(signature.signer).filter(hasSupport)
+  const ratings = keyring.rateKey(key).filter(hasSupport)
   const matching = ratings.filter(({ name }) => wanted === undefined || name === wanted)
   const accepted = matching.find((rating) => isTrusted(rating) && maySign(rating))
   const best = accepted ?? matching[0] ?? ratings[0]
@@ -76,9 +118,11 @@ export function verifyData(
     valid: true,
     trusted: accepted !== undefined,
     name: best?.name ?? null,
-    ...signer,
+    key: keyText(key),
+    fingerprint: fingerprintOf(key),
     confidence: (best?.sixtieths ?? 0) / FULL,
     reason: accepted ? `signed by ${accepted.name}` : whyNot(keyring, best, wanted),
+    code: accepted ? null : !best ? 'UNKNOWN_SIGNER' : matching.length === 0 ? 'WRONG_SIGNER' : 'NOT_TRUSTED',
   }
 }
 

@@ -1,4 +1,5 @@
 // What a node says to its users about who logs in where. Fields may be added; none is ever changed.
+import type { SecretChange } from '../../core/secrets/changes.js'
 import type { Confirmations } from '../access/index.js'
 import type { TeamChange, TeamEffect } from '../teams/index.js'
 
@@ -48,6 +49,8 @@ export interface PolicyPlan {
   effects: TeamEffect[]
   /** By the policy, and by the files that hosts keep for a role. Losses come first. */
   logins: LoginChange[]
+  /** Who gains and loses which team secrets. Losses come first. */
+  secrets: SecretChange[]
   checks: CheckResult[]
   /** The people who are in the team and not in the file, and who stay. */
   missing: string[]
@@ -82,6 +85,8 @@ export interface Login {
   /** Null if the host knows of no account that sshd reads the file for. */
   account: string | null
   fingerprint: string
+  /** The label of the device that lists the key, unless that is the person's first. */
+  device?: string
   /** When its role ends. A lease may end it sooner. */
   expiresAt: string | null
   /** `role`: a file that the host keeps for a role. `outside`: a line that Kith does not write. */

@@ -63,6 +63,11 @@ export interface TeamsDeps {
   readonly catchUp: CatchUp
   /** What waits in other modules. */
   readonly sources: readonly WaitingSource[]
+  readonly secrets: {
+    /** Passes secrets on to new readers, and keeps those of former writers. */
+    tend(): Promise<void>
+    exposedTo(name: string): string[]
+  }
   /** Absent while the node is offline. */
   network(): { sessions: Sessions; joining: JoinClient; sync: Sync; dialOnly: boolean } | undefined
 }
@@ -70,6 +75,11 @@ export interface TeamsDeps {
 export interface Signing extends StepOptions {
   /** The contents of a seat's spare file, to sign with in place of the identity. */
   recovery?: Uint8Array | undefined
+}
+
+export interface Removed extends TeamChange, Confirmations {
+  /** The team secrets whose present values they could read. Left out if there are none, and in a dry run. */
+  secretsToReplace?: string[]
 }
 
 export interface RecoverOptions extends StepOptions, CharterOptions {
@@ -89,16 +99,17 @@ export class Teams {
   }
 
   /**
-   * Removes a name, or one role or key of it. With `waitMs`, it then waits up to that long for every host to
+   * Removes a name, or one role, key or device of it. With `waitMs`, it then waits up to that long for every host to
    * answer. Each run signs a ban of its own, which changes the digest, so no earlier answer counts. But to
    * remove someone again without waiting is to ask what the hosts have said so far, and gives that.
    */
   async remove(
     nameText: string,
     options: RemoveOptions & Signing & { waitMs?: number | undefined } = {},
-  ): Promise<TeamChange & Confirmations> {
+  ): Promise<Removed> {
     const { teamState, hosts, outputs } = this.deps
     const given = parsePattern(nameText)
+    const bansName = options.key === undefined && options.device === undefined
     let [name, isRepeat] = [given, false]
     let heard: Confirmations | undefined
     const taken = await this.step((team) => {
@@ -108,25 +119,26 @@ export class Teams {
       const draft = withBanOnFormerName(team, removal, given)
       isRepeat = draft.needsConfirmation === false
       heard = isRepeat && options.waitMs === undefined ? hosts.lastHeard(name, options) : undefined
-      const lacking =
-        options.key === undefined ? abilityWarnings(team, teamState.membership.hostList, 'name-bans') : []
+      const lacking = bansName ? abilityWarnings(team, teamState.membership.hostList, 'name-bans') : []
       return { ...draft, warnings: [...about.warnings, ...(draft.warnings ?? []), ...lacking] }
     }, options)
     // One more ban on someone who is out already is no news.
     const change = { ...taken, effects: taken.effects.filter(({ of }) => !isRepeat || of !== 'ban') }
     if (options.dryRun)
       return { ...change, confirmed: [], waiting: [], stillSees: [], stillLogsIn: [], reasons: [], notes: [] }
-    // A ban on a former name covers the present one too. The removal of one key bans no name.
-    if (options.key === undefined) name = given
+    // A ban on a former name covers the present one too. The removal of one key or device bans no name.
+    if (bansName) name = given
     const confirmations = heard ?? (await hosts.confirmations(name, options))
     const { fingerprints } = removedBy(teamState.require(), name, options)
     const stillTrusted = outputs
       .list()
       .flatMap(({ format, strays }) => (format === 'authorized-keys' ? [] : strays))
       .filter(({ fingerprint }) => fingerprints.has(fingerprint))
+    const secretsToReplace = this.deps.secrets.exposedTo(name)
     return {
       ...change,
       ...confirmations,
+      ...(secretsToReplace.length > 0 && { secretsToReplace }),
       warnings: [...change.warnings, ...stillTrusted.map(({ message }) => message)],
     }
   }
@@ -267,6 +279,7 @@ export class Teams {
         const change = await steps.take(build, { spare, ...options })
         // With no daemon, this is an admin's only chance to renew the leases.
         if (!options.dryRun) await this.deps.deadlines.beat()
+        if (!options.dryRun) await this.deps.secrets.tend()
         return { ...change, warnings: [...behind, ...change.warnings] }
       }
       if (options.dryRun) return await take()

@@ -1,19 +1,24 @@
 // What `team why` says about the keys in a member's profile.
 import { listOf } from '../../../base/text.js'
+import { formatTime } from '../../../base/time.js'
+import type { Device } from '../../../core/keyring/devices.js'
 import { isIdentity, type KeyId } from '../../../core/keys.js'
 import { MEMBER } from '../../../core/kinds/grant.js'
+import { endingOfDevice } from '../../../core/team/devices.js'
+import { laterKeysOf } from '../../../core/team/ended-keys.js'
 import { isInForceAt } from '../../../core/team/roles.js'
 import type { Team } from '../../../core/team/team.js'
 import { accessOf, KeyOwners, planOf, type Objection } from '../../access/index.js'
+import { banText } from './admin-names.js'
 import { keyLabel } from './effects.js'
 import { mergeCommand, whyNotMergeable } from './merging.js'
 
 const PROVE = 'Whoever holds it can run "kith key add KEY --prove".'
 
-export function listingNote(team: Team, identity: KeyId, sshKey: KeyId): string {
+export function listingNote(team: Team, identity: KeyId, sshKey: KeyId, where = 'in their profile'): string {
   const { roster, world, nowMs } = team
   const { logins, contested } = planOf(team)
-  const subject = `The key ${keyLabel(sshKey)} in their profile`
+  const subject = `The key ${keyLabel(sshKey)} ${where}`
   const login = logins.find((one) => one.key === identity && one.sshKey === sshKey)
   if (login) {
     const { names = [], removedNames = [] } = contested.find((one) => one.sshKey === sshKey) ?? {}
@@ -42,6 +47,25 @@ export function listingNote(team: Team, identity: KeyId, sshKey: KeyId): string 
   return `${subject} does not share those roles: ${reasonFor(objection)}${merge}${grant}`
 }
 
+export function deviceNotes(team: Team, identity: KeyId, device: Device): string[] {
+  const { key, label, removal } = device
+  const subject = `Their device ${label} (${keyLabel(key)})`
+  const [ban] = team.roster.bans.on({ key })
+  const endings = {
+    removed: `was removed by them at ${formatTime(removal?.at ?? 0)}`,
+    banned: `was ${ban ? banText(team, ban) : 'removed'}`,
+    revoked: 'has been revoked',
+    retired: 'has rotated its key, which only a first device may',
+  }
+  const ending = endingOfDevice(team, device)
+  if (ending) return [`${subject} ${endings[ending]}, so no key that it lists counts.`]
+  const listed = team.world.profileOf(key)?.keys.filter(({ uses }) => uses.includes('login')) ?? []
+  return [
+    `${subject} shares those roles${listed.length > 0 ? '' : ', and lists no login key'}.`,
+    ...listed.map((one) => listingNote(team, identity, one.key, `on ${label}`)),
+  ]
+}
+
 /** Says which of a person's keys the policy's key rules keep out, and why. A file for a role takes no notice of those. */
 export function keyRuleWarnings(team: Team, name: string, sshKeys: readonly KeyId[]): string[] {
   const access = accessOf(team)
@@ -49,6 +73,24 @@ export function keyRuleWarnings(team: Team, name: string, sshKeys: readonly KeyI
     .logins.filter((login) => login.name === name && sshKeys.includes(login.sshKey))
     .flatMap((login) => access.whyRefused(login)?.text ?? [])
   return Array.from(new Set(texts), (text) => `by the policy, ${text}`)
+}
+
+/** Says why each of these keys still logs in, although it has left my profile. */
+export function remainingLogins(team: Team, sshKeys: readonly KeyId[]): string[] {
+  const texts = planOf(team)
+    .logins.filter(({ sshKey }) => sshKeys.includes(sshKey))
+    .map(({ name, key, sshKey, claim }) => {
+      const [fault, end] = [
+        `${keyLabel(sshKey)} still logs in`,
+        `kith team remove ${name} --key ${keyLabel(sshKey)}`,
+      ]
+      if (claim === 'granted')
+        return `${fault}, since an admin granted it to ${name}; an admin ends that with "${end}"`
+      return laterKeysOf(key, team.world).includes(team.me)
+        ? `${fault}, until an admin gives your roles to your new identity with "kith team add ${name}"`
+        : `${fault}, since ${name} lists it too; an admin ends that with "${end}"`
+    })
+  return [...new Set(texts)]
 }
 
 /** Names each role that a person has only for an SSH key, so that `kith key add` does not pass it on. */
