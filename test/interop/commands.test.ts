@@ -96,15 +96,15 @@ test("kith accepts ssh-keygen's signature only from a key that is trusted to sig
   await mustRun('ssh-keygen', ['-Y', 'sign', '-f', key, '-n', 'file', file])
   const verify = async () => {
     const { code, stdout } = await ana.run(['--json', 'verify', file, `${file}.sig`])
-    return { code, ...JSON.parse(stdout) }
+    return { exit: code, ...JSON.parse(stdout) }
   }
-  expect(await verify()).toMatchObject({ code: 1, valid: true, trusted: false, name: null })
+  expect(await verify()).toMatchObject({ exit: 1, code: 'UNKNOWN_SIGNER', valid: true, trusted: false })
   await ana.json('add', 'ben', `${key}.pub`, '--use', 'login')
-  expect(await verify()).toMatchObject({ code: 1, valid: true, trusted: false, name: 'ben' })
+  expect(await verify()).toMatchObject({ exit: 1, valid: true, trusted: false, name: 'ben' })
   await ana.json('add', 'ben', `${key}.pub`, '--use', 'sign')
-  expect(await verify()).toMatchObject({ code: 0, valid: true, trusted: true, name: 'ben' })
+  expect(await verify()).toMatchObject({ exit: 0, valid: true, trusted: true, name: 'ben' })
   writeFileSync(file, 'a forgery')
-  expect(await verify()).toMatchObject({ code: 1, valid: false, trusted: false })
+  expect(await verify()).toMatchObject({ exit: 1, valid: false, trusted: false })
 })
 
 test('age encrypts to the exported recipients, and whoever it cannot serve is named', async () => {
