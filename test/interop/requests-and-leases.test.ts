@@ -59,6 +59,7 @@ test('a request lets Cy in from its approval until its end, with no admin awake,
   const [asBen, asCy] = [kithAt(swarm.homeOf('ben')), kithAt(swarm.homeOf('cy'))]
 
   const own = await ben.node.access.request('oncall', { for: '2h', reason: 'for myself' })
+  await swarm.converged()
   await expect(ben.node.team.approve(own.id!)).rejects.toThrow('nobody can approve their own request')
   await expect(cy.node.team.approve(own.id!)).rejects.toThrow('only holders of the role ops')
   const { id } = await asCy.json('access', 'request', 'oncall', '--for', '2h', '--reason', 'disk \x1b[2Jfull')
@@ -90,6 +91,7 @@ test('sshd ends a request by itself, and an approver or a removal ends one early
   await ana.access.apply(ON_CALL)
   async function approved(duration: string) {
     const { id } = await cy.node.access.request('oncall', { for: duration, reason: `for ${duration}` })
+  await swarm.converged()
     await ben.node.team.approve(id!)
     await written()
     return id!
