@@ -35,6 +35,7 @@ import {
   DeviceInvitations,
   Echoes,
   Introductions,
+  grantedSigners,
   keyRuleWarnings,
   remainingLogins,
   Steps,
@@ -125,6 +126,7 @@ export async function loadComponents(
     recoveryGate,
     now: () => context.expiryClock.now(),
     loginWarnings: (keys) => (teamState.team ? remainingLogins(teamState.team, keys) : []),
+    signerWarnings: (keys) => (teamState.team ? grantedSigners(teamState.team, keys) : []),
     proofWarnings: () =>
       teamState.team ? abilityWarnings(teamState.team, teamState.membership.hostList, 'proved-keys') : [],
     policyWarnings(keys) {

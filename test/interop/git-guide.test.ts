@@ -1,12 +1,13 @@
 import { existsSync, readFileSync, renameSync } from 'node:fs'
 import { join } from 'node:path'
 import { expect, test } from 'vitest'
+import { serveApi } from '../../src/api/server.js'
 import { failure } from '../cli/support.js'
 import { Guide } from '../docs/guide.js'
 import { kithAt, mustRun, newPerson, scratch } from '../support/cli.js'
-import { textOf } from '../support/ssh-team.js'
+import { publicKey, textOf } from '../support/ssh-team.js'
 import { newSshKey } from '../support/sshd.js'
-import { until } from '../support/swarm.js'
+import { swarmOf, until } from '../support/swarm.js'
 
 const gitEnv = (home: string, name: string) => ({
   GIT_CONFIG_GLOBAL: join(home, '.gitconfig'),
@@ -119,6 +120,22 @@ test('git setup changes one repository, asks before it overrides a setting, and 
     code: 1,
     stdout: expect.stringContaining('blocked'),
   })
+})
+
+test("git setup on a new device does not choose the first device's key, and key remove names a device that keeps one", async () => {
+  const swarm = await swarmOf({ nodes: ['ben'], topology: 'none' })
+  const [ben, desk] = [swarm.node('ben'), await swarm.start('desk', { name: 'ben' })]
+  const [home, key] = [scratch(), publicKey()]
+  await ben.addKey(key.line)
+  await desk.join((await ben.devices.invite('desk')).token)
+  await swarm.converged()
+  await serveApi({ runtime: swarm.runtimeOf('desk') })
+  const kith = kithAt(swarm.homeOf('desk'), { cwd: home, env: { HOME: home, ...gitEnv(home, 'ben') } })
+  expect(await kith.json('git', 'setup', '--global')).toMatchObject({ fingerprint: null })
+
+  await desk.addKey(key.line)
+  expect(await kith.json('git', 'setup', '--global')).toMatchObject({ fingerprint: key.fingerprint })
+  expect((await kith.run(['key', 'remove', key.line])).stderr).toContain('your first device lists')
 })
 
 test('the guide has stock age encrypt to a role, and leave out whoever has left it', async () => {

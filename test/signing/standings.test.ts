@@ -181,10 +181,42 @@ test('each device signs as its person, and nothing that a removed one listed or 
   await ben.devices.remove('desktop')
   await swarm.converged()
   expect(seen()).toEqual(['ben', 'no', 'no', 'no'])
+  expect(standing(ana, desktop)).toBe("no: the key was removed with ben's device desktop")
   expect(await signerLines()).not.toContain(cys.line)
 
   await ana.team.remove('ben')
   expect(seen()).toEqual(['was ben', 'no', 'no', 'no'])
+})
+
+test('whatever ends a key says so if another device or a grant keeps it counting', async () => {
+  const { swarm, ana, ben } = await withBen()
+  const [desk, onlySigns] = [await swarm.start('desk', { name: 'ben' }), { uses: ['sign'] }]
+  await desk.join((await ben.devices.invite('desk')).token)
+  await desk.addKey(`${laptop.line}\n${desktop.line}`)
+  await ana.team.add('ben', { keys: cys.line, ...onlySigns })
+  const shared = signingKey('shared')
+  for (const node of [ben, desk]) await node.addKey(`${cys.line}\n${shared.line}`, onlySigns)
+  await swarm.converged()
+  const granted = expect.stringContaining(`${cys.fingerprint} still signs, since an admin granted it to ben`)
+  const listed = (key, by: string) => expect.stringContaining(`${by} lists ${key.fingerprint} too`)
+  const remove = async (label: string, key) =>
+    (await swarm.runtimeOf(label).components.ownKeys.remove(key.line)).warnings
+
+  await expect(ben.removeKey(desktop.line)).rejects.toThrow('but your device desk does')
+  expect(await remove('ben', cys)).toEqual([listed(cys, 'your device desk'), granted])
+  expect((await desk.retireKey(laptop.line)).warnings).toEqual([listed(laptop, 'your first device')])
+  await swarm.converged()
+  expect(await remove('ben', laptop)).toEqual([])
+
+  expect((await ben.devices.remove('desk', { dryRun: true })).warnings).toEqual([
+    listed(shared, 'this device'),
+    granted,
+  ])
+  expect((await ana.team.remove('ben', { device: 'desk' })).warnings).toEqual([
+    expect.stringContaining(`${shared.fingerprint} still signs, since another device`),
+    granted,
+  ])
+  expect([cys, shared].map((key) => standing(ana, key))).toEqual(['ben', 'ben'])
 })
 
 test('the keys of someone who resigned count for earlier signatures once an admin has removed the name', async () => {

@@ -1,3 +1,4 @@
+import { readFileSync } from 'node:fs'
 import { expect, test } from 'vitest'
 import { DAY_MS, HOUR_MS } from '../../src/base/time.js'
 import { keyOf } from '../../src/core/keys.js'
@@ -247,6 +248,11 @@ test("a person's device reads and writes, and once it is removed opens and repla
   await tell('web-1', 'phone ben')
   expect(await allThatOpens('phone')).not.toContain('new')
   expect([await read('ben'), await read('web-1', 'prod/PHONE')]).toEqual(['new', 'by phone'])
+  expect(listed('web-1', 'prod/PHONE')).toMatchObject({ writtenBy: 'ben', doubted: ['ben+phone'] })
+  const { warnings } = await swarm.node('web-1').secrets.get('prod/PHONE')
+  expect(warnings.join()).toContain('ben+phone signed a version of prod/PHONE with a key that has ended')
+  expect(await read('web-1', 'prod/PHONE', 'ben')).toBe('by phone')
+  await expect(swarm.node('phone').secrets.get('prod/DB')).rejects.toThrow('this device has been removed')
 })
 
 test('the only reader and writer rotates her key, and loses nothing', async () => {
@@ -256,6 +262,35 @@ test('the only reader and writer rotates her key, and loses nothing', async () =
   await restart('ana')
   expect(await read('ana')).toBe('first')
   expect(listed('ana')).toMatchObject({ exposedTo: [], doubted: [], writtenBy: 'ana' })
+})
+
+test('a server that has rotated says what it waits for, and nothing is sealed to its old key alone', async () => {
+  const { on, set, read, tell } = await teamApart({ 'web-1': HOST }, PROD + rule('prod'))
+  await set('ana', 'first')
+  await tell('ana', 'web-1')
+  await on('web-1').rotate()
+  await expect(on('web-1').secrets.get('prod/DB')).rejects.toThrow("web-1's roles have yet to move")
+  await tell('web-1', 'ana')
+  await expect(set('ana', 'lost')).rejects.toThrow('its value would be lost')
+  await on('ana').team.approve('web-1')
+  await tell('ana', 'web-1')
+  expect(await read('web-1')).toBe('first')
+  await set('ana', 'second')
+  await tell('ana', 'web-1')
+  expect(await read('web-1')).toBe('second')
+})
+
+test('a removal by a former name, and a recovery, end with the secrets to replace', async () => {
+  const { swarm, ana, enrol, spare } = await acme()
+  await enrol('ben', OPS)
+  await ana.access.apply(rule('ops ana', 'ana'))
+  await ana.secrets.set('prod/DB', 'first')
+  await ana.team.rename('ben', 'benny')
+  expect(await ana.team.remove('ben')).toMatchObject({ secretsToReplace: ['prod/DB'] })
+
+  const heir = await swarm.start('heir', { name: 'ana' })
+  const recovered = await heir.team.recover(readFileSync(spare), { connect: ana.id().addresses })
+  expect(recovered).toMatchObject({ done: true, secretsToReplace: ['prod/DB'] })
 })
 
 test('of two policies at once, a reader needs both', async () => {

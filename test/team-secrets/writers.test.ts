@@ -152,6 +152,26 @@ test('two writes at once keep both and say so, a value beats a removal, and the 
   expect([await read('ana'), on('ana').secrets.list()]).toEqual(['NOT_FOUND', []])
 })
 
+test('of two writes at once on the devices of one person, each can be read', async () => {
+  const { swarm, tell, set, read, listed, restart, clock } = await teamApart({}, rule('ops'))
+  const { token } = await (await restart('ana', false)).devices.invite('desk')
+  await (await swarm.start('desk', { name: 'ana' })).join(token)
+  for (const name of ['desk', 'ana']) await restart(name)
+  await set('ana', 'on the first')
+  clock.advance(1000)
+  await set('desk', 'on the desk')
+  await tell('desk', 'ana')
+  expect(listed('ana')).toMatchObject({ writtenBy: 'ana', conflictsWith: ['ana'] })
+  expect(await Promise.all([undefined, 'ana', 'ana+desk'].map((by) => read('ana', 'prod/DB', by)))).toEqual([
+    'on the desk',
+    'on the first',
+    'on the desk',
+  ])
+  expect((await swarm.node('ana').secrets.get('prod/DB')).warnings.join()).toContain(
+    "ana+desk and ana wrote prod/DB at the same time, and ana+desk's value is in use",
+  )
+})
+
 test('writing again takes no more room, a large import is cut to fit, and a full store keeps it all', async () => {
   const { on, set, statementsOf, partsOf, tell, read } = await teamApart({ ben: OPS }, rule('ops'))
   for (let round = 0; round < 20; round++) await set('ben', `value ${round}`)

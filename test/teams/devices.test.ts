@@ -95,6 +95,7 @@ test('in a team, a device needs no admin, reaches a host by itself, and outlasts
   const [admin, first] = [await swarm.start('ana'), await swarm.start('ben')]
   await swarm.connect('ben', 'web-1')
   await first.rotate()
+  expect((await first.devices.invite('tablet')).warnings).toEqual([expect.stringContaining('no role yet')])
   await until(() => admin.team.pending().length > 0)
   await admin.team.approve('ben')
   await swarm.converged()
@@ -141,6 +142,8 @@ test("an admin's device signs only with the spare, and a restored first device k
   const grant = { keys: publicKey().line }
   await expect(desk.team.add('cy', grant)).rejects.toMatchObject({ code: 'NOT_ADMIN' })
   expect(await desk.team.add('cy', { ...grant, recovery: readFileSync(spare) })).toMatchObject({ done: true })
+  // With the seat it would still be the old key's device, and hosts would refuse it.
+  await expect(desk.team.recover(readFileSync(spare))).rejects.toThrow('cannot take a seat')
 
   const [file, passphrase] = [`${folder}/backup`, 'correct horse battery staple']
   await ana.backup(file, passphrase)

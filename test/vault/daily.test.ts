@@ -95,6 +95,10 @@ test('"vault run" gives a command what it names and no passphrase file, and pass
   expect(JSON.parse(output.stdout)).toEqual([' a "b" $c', 'app', 'sharp', 'two', null, '--json'])
   child.kill('SIGTERM')
   expect(await exited).toMatchObject({ code: 7, stderr: '' })
+  expect(await failure(kith, ['vault', 'run', '--env', 'A=db#notes', '--', 'echo', 'ran'])).toMatchObject({
+    code: 'NOT_FOUND',
+    message: expect.stringContaining('is empty'),
+  })
   const refused = await failure(kith, ['vault', 'run', '--env', 'A=twin', '--', 'echo', 'ran'])
   expect(refused).toMatchObject({ code: 'AMBIGUOUS', stdout: '' })
 })

@@ -23,6 +23,11 @@ interface GitKey extends Pick<Binding, 'key' | 'fingerprint'> {
   readonly path: string | undefined
 }
 
+interface SigningKey extends Binding {
+  /** Only another of my devices lists it, so this machine is unlikely to have its private half. */
+  readonly isElsewhere: boolean
+}
+
 export async function setUpGit(cli: Cli, keyArgument: string | undefined, flags: SetupFlags): Promise<void> {
   const { client, out } = cli
   const [folder, scope]: [string, Scope] = [process.cwd(), flags.global ? 'global' : 'local']
@@ -68,7 +73,7 @@ export async function setUpGit(cli: Cli, keyArgument: string | undefined, flags:
       warnings.push(`in this folder, another of git's files sets ${name} to ${used ?? 'nothing'}`)
   }
   if (!key)
-    warnings.push('you list no signing key, so git only verifies; to sign, run "kith git setup KEY.pub"')
+    warnings.push('you list no signing key here, so git only verifies; to sign, run "kith git setup KEY.pub"')
   else if (!key.path || !existsSync(key.path.replace(/\.pub$/, '')))
     warnings.push('its private half was not found, so git can sign only while ssh-agent has the key')
   if (client.isWithoutDaemon)
@@ -87,14 +92,17 @@ export async function setUpGit(cli: Cli, keyArgument: string | undefined, flags:
 const signersPath = ({ home }: Cli, role?: string | null): string =>
   resolve(home.path, role ? `allowed_signers-${role}` : 'allowed_signers')
 
-/** Those that I list, and those that an admin has granted under my name. */
-async function mySigningKeys({ client }: Cli): Promise<Binding[]> {
+/** Those that I list on any device, and those that an admin has granted under my name. */
+async function mySigningKeys({ client }: Cli): Promise<SigningKey[]> {
   const [own, { name }] = [await client.call('key-list', {}), await client.call('id', {})]
-  const named = await client.call('show', { name })
-  return named.filter(({ key, type, uses, status }) => {
+  const [named, devices] = [await client.call('show', { name }), await client.call('device-list', {})]
+  const onOthers = devices.flatMap(({ here, keys }) => (here ? [] : keys))
+  return named.flatMap((binding) => {
+    const { key, fingerprint, type, uses, status } = binding
     const listed = own.find((one) => one.key === key)
     const isUsable = listed ? listed.status !== 'retired' && status !== 'blocked' : status === 'trusted'
-    return type === 'ssh' && uses.includes('sign') && isUsable
+    const isElsewhere = !listed && onOthers.includes(fingerprint)
+    return type === 'ssh' && uses.includes('sign') && isUsable ? { ...binding, isElsewhere } : []
   })
 }
 
@@ -126,9 +134,9 @@ async function listForSigning(cli: Cli, { key, path }: GitKey, argument: string)
   cli.out.note('Listed the key as yours, for signing.')
 }
 
-/** The one that git has already, or else the only one that is in ~/.ssh, or else the only one. */
+/** The one that git has already, or else the only one that is in ~/.ssh, or else the only one of this device. */
 async function chooseAmong(
-  mine: readonly Binding[],
+  mine: readonly SigningKey[],
   setting: string | undefined,
 ): Promise<GitKey | undefined> {
   const inFiles = async (paths: readonly string[]): Promise<GitKey[]> => {
@@ -146,7 +154,7 @@ async function chooseAmong(
     await inFiles(present === undefined ? [] : [resolve(present)]),
     inAgent.filter(({ key }) => setting?.includes(key)),
     await inFiles(names.map((name) => join(ssh, name))),
-    inAgent,
+    inAgent.filter(({ isElsewhere }) => !isElsewhere),
   ]
   const [key, ...others] = choices.find(({ length }) => length > 0) ?? []
   if (!key || others.length === 0) return key

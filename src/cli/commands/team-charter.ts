@@ -3,6 +3,7 @@ import { printable } from '../../base/text.js'
 import { action, collect, wholeNumber } from '../support/cli.js'
 import type { KithCommand } from '../support/command.js'
 import { takeStep, withDryRun, withStepFlags, type StepFlags } from '../support/team-step.js'
+import { replacementLines } from './secret.js'
 
 interface CharterFlags extends StepFlags {
   quorum?: number
@@ -155,7 +156,8 @@ export function addCharterCommands(team: KithCommand): void {
         await takeStep(cli, {
           flags,
           call: (step, parts) => cli.client.call('team-recover', { ...input, ...step }, parts),
-          after: ({ oldKeyRevoked }) => [
+          after: ({ oldKeyRevoked, secretsToReplace }) => [
+            ...replacementLines('The old key', secretsToReplace),
             oldKeyRevoked
               ? 'Put the spare back offline.'
               : 'Put the spare back offline. Once this is in force, publish the old key\'s certificate with "kith revoke --certificate FILE".',

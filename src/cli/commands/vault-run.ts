@@ -1,4 +1,5 @@
 import { KithError } from '../../base/errors.js'
+import { quote } from '../../base/text.js'
 import type { Entry } from '../../vault/index.js'
 import type { Cli } from '../support/cli.js'
 import { isVariableName, runWith, variableValue } from '../support/run-with.js'
@@ -46,7 +47,13 @@ export async function run(
         hint: `give the id of one, from "kith vault list", as in --env ${name}=${ids[0] ?? ''}`,
       })
     }
-    return variableValue(name, fieldOf(select(entries, selector), field))
+    const entry = select(entries, selector)
+    const value = fieldOf(entry, field)
+    if (value.length > 0) return variableValue(name, value)
+    throw new KithError('NOT_FOUND', {
+      message: `the field ${quote(field, 60)} of ${quote(entry.service)} is empty, so there is no value for ${name}`,
+      hint: `set it with "kith vault set", or name another field, as in --env ${name}=SERVICE#notes`,
+    })
   }
   const variables = await withVault(cli, options, (vault) =>
     vault.withEntries(

@@ -98,6 +98,14 @@ export class TeamSecrets {
     return namesIn(this.team).get(key)
   }
 
+  /** The same, with a further device told apart from its person's first: `ben+desk`. */
+  machineOf(key: KeyId): string | undefined {
+    const [name, { world }] = [this.nameOf(key), this.team]
+    const devices = world.personsOf(key).flatMap((person) => world.devicesOf(person))
+    const device = devices.find((one) => one.key === key)
+    return name && device ? `${name}+${device.label}` : name
+  }
+
   /** To everyone, or only to one key. */
   *sealingsOf({ id }: Pick<Version, 'id'>, only?: KeyId): Generator<Sealing> {
     for (const { by, content, column } of this.#keys.get(id)) {

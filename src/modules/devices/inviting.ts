@@ -63,6 +63,8 @@ export async function inviteDevice(
   await author.change(() => deviceInvitations.expect(identityId(key.publicKey), { label, person, expiresAt }))
 
   const warnings = team ? abilityWarnings(team, teamState.membership.hostList, 'devices') : []
+  if (team && !teamState.membership.members.has(identity.id))
+    warnings.push(`your present key has no role yet, and nor will ${label} until an admin gives it yours`)
   if (isTaken)
     warnings.push(
       `${label} is your device already, so only it can use this token; to replace it, first run "kith device remove ${label}"`,

@@ -12,7 +12,7 @@ import type { TeamState } from '../membership/index.js'
 import { devicesCalled, noSuchDevice, type OwnDevices } from '../names/index.js'
 import type { CatchUp } from '../sync/index.js'
 import { secretsExposedTo, type SecretChores, type SecretKeeper } from '../team-secrets/index.js'
-import type { DeviceInvitations, Hosts } from '../teams/index.js'
+import { grantedSigners, type DeviceInvitations, type Hosts } from '../teams/index.js'
 
 export interface DeviceRemoveOptions {
   /** Say what would end, and sign nothing. */
@@ -89,6 +89,7 @@ export async function removeDevice(
     ...{ isRepeat: device.removal !== undefined, hosts: null },
     warnings: [...behind, ...sharedKeyWarnings(ledger.keyring, device)],
   }
+  if (teamState.team) result.warnings.push(...grantedSigners(teamState.team, keysOf(ledger.keyring, device)))
   if (isOpen) result.warnings.push(`the open token for ${label} ends too`)
   if (dryRun) return result
   const others = deps.online?.sessions.all().filter((session) => session.key !== key) ?? []

@@ -129,10 +129,11 @@ export const NAME_OPERATIONS = {
     permission: 'change',
     signs: true,
     input: { keys, source },
-    run: async ({ ownKeys }, input) => ({ removed: await ownKeys.remove(input.keys, input.source) }),
+    run: ({ ownKeys }, input) => ownKeys.remove(input.keys, input.source),
     serve: async ({ catchUp }, request, { run }): Promise<{ removed: string[]; warnings?: string[] }> => {
-      const { result, warnings } = await catchUp.publishing(() => run(request))
-      return { ...result, ...(warnings.length > 0 && { warnings }) }
+      const { result, warnings: unheard } = await catchUp.publishing(() => run(request))
+      const warnings = [...result.warnings, ...unheard]
+      return { removed: result.removed, ...(warnings.length > 0 && { warnings }) }
     },
   }),
   'key-retire': operation({

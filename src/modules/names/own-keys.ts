@@ -1,6 +1,7 @@
 import { KithError } from '../../base/errors.js'
 import { LIMITS } from '../../base/limits.js'
 import { formatTime } from '../../base/time.js'
+import type { Keyring } from '../../core/keyring/keyring.js'
 import { typeOf, type KeyId } from '../../core/keys.js'
 import type { KeyProof } from '../../core/kinds/possession.js'
 import type { Profile, ProfileKey } from '../../core/kinds/profile.js'
@@ -26,6 +27,8 @@ export interface OwnKeysDeps {
   readonly now: () => number
   /** Says which of these keys my team still lets in, and why. */
   readonly loginWarnings: (keys: readonly KeyId[]) => string[]
+  /** The same for keys that only sign. */
+  readonly signerWarnings: (keys: readonly KeyId[]) => string[]
   /** Names the admins and hosts of my team whose release takes no notice of a proof. */
   readonly proofWarnings: () => string[]
   /** Says which of these keys of mine my team's policy keeps out. */
@@ -38,11 +41,18 @@ interface KeyLists {
   readonly retired: readonly RetiredKey[]
 }
 
-const notListed = (): KithError =>
-  new KithError('NOT_FOUND', {
-    message: 'your profile does not list that key',
-    hint: 'see your keys with "kith key list"',
-  })
+/** The other machines of this identity's person, with what each lists. */
+function otherDevicesIn({ facts, me }: Keyring): { called: string; keys: readonly ProfileKey[] }[] {
+  const [person = me] = facts.devices.latestPersonsOf(me)
+  const labels = new Map(facts.devices.of(person).map(({ key, label }) => [key, label]))
+  return facts
+    .deviceKeysOf(person)
+    .filter((key) => key !== me && facts.lineage.barOf(key) === undefined)
+    .map((key) => ({
+      called: key === person ? 'your first device' : `your device ${labels.get(key) ?? ''}`,
+      keys: facts.profiles.get(key)?.keys ?? [],
+    }))
+}
 
 /** Edits my profile, which lists my SSH and age keys, my proofs that I hold them, and my list of retired keys. */
 export class OwnKeys {
@@ -125,31 +135,21 @@ export class OwnKeys {
   }
 
   /** Drops listed or retired keys, and so voids all that they have signed. */
-  async remove(input: KeyInput, source?: string): Promise<string[]> {
+  async remove(input: KeyInput, source?: string): Promise<{ removed: string[]; warnings: string[] }> {
     let removed: KeyId[] = []
     await this.#edit([], ({ listed, retired }) => {
-      removed = matchKeys(
-        input,
-        [...listed, ...retired].map(({ key }) => key),
-        source,
-      )
-      if (removed.length === 0) throw notListed()
+      removed = this.#among([...listed, ...retired], input, source)
       const stays = ({ key }: { key: KeyId }): boolean => !removed.includes(key)
       return { listed: listed.filter(stays), retired: retired.filter(stays) }
     })
-    return removed.map(keyText)
+    return { removed: removed.map(keyText), warnings: this.#stillCounting(removed, 'remove') }
   }
 
   /** Drops listed keys, and keeps good what they have signed so far. A key that is retired already keeps its date. */
   async retire(input: KeyInput, source?: string): Promise<{ retired: string[]; warnings: string[] }> {
     let chosen: KeyId[] = []
     await this.#edit([], ({ listed, retired }) => {
-      chosen = matchKeys(
-        input,
-        [...listed, ...retired].map(({ key }) => key),
-        source,
-      )
-      if (chosen.length === 0) throw notListed()
+      chosen = this.#among([...listed, ...retired], input, source)
       const signing = listed.filter(({ key, uses }) => chosen.includes(key) && uses.includes('sign'))
       const at = Math.floor(this.deps.now())
       return {
@@ -157,7 +157,45 @@ export class OwnKeys {
         retired: [...retired, ...signing.map(({ key }) => ({ key, at }))],
       }
     })
-    return { retired: chosen.map(keyText), warnings: this.deps.loginWarnings(chosen) }
+    return { retired: chosen.map(keyText), warnings: this.#stillCounting(chosen, 'retire') }
+  }
+
+  /** Those of my keys that the input names. There must be one. */
+  #among(mine: readonly { key: KeyId }[], input: KeyInput, source: string | undefined): KeyId[] {
+    const keysIn = (list: typeof mine): KeyId[] =>
+      matchKeys(
+        input,
+        list.map(({ key }) => key),
+        source,
+      )
+    const found = keysIn(mine)
+    if (found.length > 0) return found
+    const lister = otherDevicesIn(this.deps.ledger.keyring).find(({ keys }) => keysIn(keys).length > 0)
+    throw new KithError('NOT_FOUND', {
+      message: `your profile does not list that key${lister ? `, but ${lister.called} does` : ''}`,
+      hint: lister
+        ? 'run this there; if that machine is lost, see "kith device remove --help"'
+        : 'see your keys with "kith key list"',
+    })
+  }
+
+  /** Says which of the keys that have left my profile count all the same, and what ends that. */
+  #stillCounting(gone: readonly KeyId[], verb: 'remove' | 'retire'): string[] {
+    const elsewhere = otherDevicesIn(this.deps.ledger.keyring).flatMap(({ called, keys }) =>
+      keys
+        .filter(({ key }) => gone.includes(key))
+        .map(({ key }) => fingerprintOf(key))
+        .map(
+          (key) =>
+            `${called} lists ${key} too, so that key goes on counting; run "kith key ${verb} ${key}" there`,
+        ),
+    )
+    // A retirement ends a granted key's signing too.
+    return [
+      ...elsewhere,
+      ...this.deps.loginWarnings(gone),
+      ...(verb === 'remove' ? this.deps.signerWarnings(gone) : []),
+    ]
   }
 
   /**

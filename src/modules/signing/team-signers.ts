@@ -6,7 +6,7 @@ import type { Facts } from '../../core/keyring/facts.js'
 import { identityFormOf, sshFormOf, type KeyId } from '../../core/keys.js'
 import { MEMBER } from '../../core/kinds/grant.js'
 import type { Leaver } from '../../core/kinds/part.js'
-import { everyDeviceKeyOf } from '../../core/team/devices.js'
+import { endingOfDevice, everyDeviceKeyOf } from '../../core/team/devices.js'
 import { leaversOf } from '../../core/team/leavers.js'
 import type { HostList } from '../../core/team/listed-hosts.js'
 import type { Team } from '../../core/team/team.js'
@@ -68,7 +68,7 @@ export class TeamSigners {
     if (!owner) {
       return name === undefined
         ? refused(undefined, "the key is no member's signing key")
-        : refused(name, `the key was removed with ${name}`)
+        : refused(name, `the key was removed with ${this.#endedDeviceWith(sshKey, name) ?? name}`)
     }
     const rivals = this.#rivalsOf(owner, sshKey, [...members, ...leavers], removed)
     if (rivals.length > 0) {
@@ -86,6 +86,20 @@ export class TeamSigners {
     return members.some(isOwners)
       ? this.#asMember(owner.name, members.filter(isOwners))
       : this.#asLeaver(owner.name, leavers.filter(isOwners))
+  }
+
+  /** Ben is still a member, and only his desk is gone. */
+  #endedDeviceWith(sshKey: KeyId, name: string): string | undefined {
+    const { roster, world } = this.team
+    const device = roster.assignments
+      .flatMap((one) => (one.name === name ? world.devicesOf(one.key) : []))
+      .filter((one) => endingOfDevice(this.team, one))
+      .find(
+        ({ key, removal }) =>
+          removal?.sshKeys.includes(sshKey) === true ||
+          world.profileOf(key)?.keys.some((one) => one.key === sshKey),
+      )
+    return device && `${name}'s device ${device.label}`
   }
 
   /** A key that may be in other hands signs nothing, at any time. */

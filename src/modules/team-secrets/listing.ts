@@ -7,8 +7,9 @@ import { matchesPattern } from '../../core/team/invitations.js'
 import type { SecretKeeper } from './keeper.js'
 import type { SecretListing } from './views.js'
 
+/** Who wrote a version, and on which device, since two devices of one person can write at once. */
 export const authorOf = (secrets: TeamSecrets, { secret, signer, isDoubted }: Version): string =>
-  secrets.nameOf(isDoubted ? signer : secret.author) ?? 'unknown'
+  secrets.machineOf(isDoubted ? signer : secret.author) ?? 'unknown'
 
 const authorsOf = (secrets: TeamSecrets, versions: readonly Version[]): string[] => [
   ...new Set(versions.map((version) => authorOf(secrets, version))),
@@ -36,7 +37,7 @@ export function listSecrets(keeper: SecretKeeper, prefix: string): SecretListing
     return {
       name,
       exposedTo: exposureOf(secrets, state),
-      writtenBy: inUse ? authorOf(secrets, inUse) : null,
+      writtenBy: inUse ? (secrets.nameOf(inUse.secret.author) ?? 'unknown') : null,
       writtenAt: inUse ? formatTime(inUse.secret.at) : null,
       conflictsWith: authorsOf(secrets, heads.slice(1)),
       doubted: authorsOf(secrets, doubted),
@@ -60,7 +61,11 @@ export const keepingAdvice = (name: string, by: string): string =>
   `"kith secret get ${name} --by ${by}" shows that version, and the next "kith secret set" settles it`
 
 export function doubtText(secrets: TeamSecrets, { name, doubted }: SecretState): string {
-  return `${someOf(authorsOf(secrets, doubted))} signed a version of ${name} but may not write it now, and no writer's node has shown that it came in time`
+  // Ben still writes, and a thief has his old laptop. Nobody must take the thief's value for his.
+  const writers = namesOf(secrets.access.who('write', name).values())
+  const hasEndedKey = doubted.some(({ signer }) => writers.includes(secrets.nameOf(signer) ?? ''))
+  const why = hasEndedKey ? 'with a key that has ended and may be in other hands' : 'but may not write it now'
+  return `${someOf(authorsOf(secrets, doubted))} signed a version of ${name} ${why}, and no writer's node has shown that it came in time`
 }
 
 /** What whoever reads a secret should know of its other versions. */

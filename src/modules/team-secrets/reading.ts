@@ -2,8 +2,11 @@ import { KithError } from '../../base/errors.js'
 import { LIMITS } from '../../base/limits.js'
 import { withNearest } from '../../base/nearest.js'
 import { formatBytes, plural, someOf } from '../../base/text.js'
-import { namesOf, type Right } from '../../core/secrets/access.js'
+import { namesOf, type Right, type User, type Users } from '../../core/secrets/access.js'
 import type { SecretState, TeamSecrets, Version } from '../../core/secrets/state.js'
+import { actsFor, endingOfDevice } from '../../core/team/devices.js'
+import { laterKeysOf } from '../../core/team/ended-keys.js'
+import type { Team } from '../../core/team/team.js'
 import { withUnsealer } from '../../crypto/sealed-box.js'
 import { GuardedBuffer } from '../../guard/buffer.js'
 import type { Identity } from '../identity/index.js'
@@ -20,8 +23,34 @@ export interface Opened extends SecretsHeading {
   readonly values: GuardedBuffer
 }
 
-export function refusal({ access }: TeamSecrets, right: Right, name: string): KithError {
-  const others = namesOf(access.who(right, name).values())
+/** The user whose key has rotated to this node's, or to its person's. */
+function formerSelfAmong(team: Team, users: Users): User | undefined {
+  const mine = actsFor(team, team.me)
+  return [...users.values()].find(({ key }) =>
+    laterKeysOf(key, team.world).some((later) => mine.includes(later)),
+  )
+}
+
+export function refusal({ access, team }: TeamSecrets, right: Right, name: string): KithError {
+  const users = access.who(right, name)
+  const device = team.world
+    .personsOf(team.me)
+    .flatMap((person) => team.world.devicesOf(person))
+    .find(({ key }) => key === team.me)
+  if (device && endingOfDevice(team, device)) {
+    return new KithError('REFUSED', {
+      message: `this device has been removed, so it may not ${right} ${name}`,
+      hint: 'move this home away, and join with a new token from "kith device invite LABEL"',
+    })
+  }
+  const earlier = formerSelfAmong(team, users)
+  if (earlier) {
+    return new KithError('REFUSED', {
+      message: `${earlier.name}'s roles have yet to move to the new key, so this identity may not ${right} ${name}`,
+      hint: `an admin moves them with "kith team approve ${earlier.name}"`,
+    })
+  }
+  const others = namesOf(users.values())
   return new KithError('REFUSED', {
     message: `the policy does not let this identity ${right} ${name}${others.length > 0 ? `; ${someOf(others)} may` : ''}`,
     hint: `an admin can add you to "${right}" under [[secrets]] in the policy file, and run "kith access apply"`,
@@ -136,11 +165,22 @@ export class SecretReader {
   }
 }
 
+/**
+ * The one in use is late in the list, since it can be read without a name, and one that counts comes before one that
+ * is doubted. A person's name stands for their further devices only in versions that count.
+ */
+function versionsBy(secrets: TeamSecrets, { heads, doubted }: SecretState, by: string): Version[] {
+  return [
+    ...[...heads.slice(1), ...doubted, ...heads].filter((version) => authorOf(secrets, version) === by),
+    ...heads.filter(({ secret }) => secrets.nameOf(secret.author) === by),
+  ]
+}
+
 function versionOf(secrets: TeamSecrets, state: SecretState, by: string | undefined): Version {
   const { name, heads, doubted } = state
-  const isWanted = (version: Version): boolean =>
-    version.secret.value !== undefined && (by === undefined || authorOf(secrets, version) === by)
-  const version = (by === undefined ? heads : [...doubted, ...heads]).find(isWanted)
+  const version = (by === undefined ? heads : versionsBy(secrets, state, by)).find(
+    ({ secret }) => secret.value,
+  )
   if (version) return version
   if (by === undefined && doubted[0]) {
     throw new KithError('NOT_FOUND', {

@@ -169,14 +169,22 @@ function requireWholePolicy({ team }: TeamSecrets): void {
   })
 }
 
-function requireReadable({ access }: TeamSecrets, name: string, value: Uint8Array): void {
+function requireReadable({ access, team }: TeamSecrets, name: string, value: Uint8Array): void {
   if (value.length > LIMITS.secretBytes) {
     throw new KithError('TOO_LARGE', {
       message: `the value of ${name} is over ${formatBytes(LIMITS.secretBytes)}`,
       hint: 'encrypt a larger file with age, and keep its key here',
     })
   }
-  if (access.who('read', name).size > 0) return
+  const readers = [...access.who('read', name).values()]
+  // A key that has been rotated keeps its roles for a while, but its owner has destroyed it.
+  if (readers.some(({ key }) => team.world.successorsOf(key).length === 0)) return
+  if (readers.length > 0) {
+    throw new KithError('TEAM_NOT_READY', {
+      message: `every reader of ${name} has rotated to a key that has no roles yet, so its value would be lost`,
+      hint: `an admin moves the roles of ${someOf(namesOf(readers))} with "kith team approve"; then set it again`,
+    })
+  }
   throw new KithError('REFUSED', {
     message: `nobody may read ${name} yet, so its value would be lost`,
     hint: 'add someone who runs Kith to "read" under [[secrets]] in the policy file',

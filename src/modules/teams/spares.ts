@@ -17,6 +17,19 @@ export async function withNewSpare<T>(work: (key: SigningKey) => Promise<T>): Pr
   }
 }
 
+/**
+ * A further device belongs to its first key for good. With the seat of that key it would be refused by every host, as
+ * a banned key's device, and no removal that it signed would reach them.
+ */
+export function requireOwnIdentity({ keyring }: Ledger): void {
+  if (keyring.facts.devices.personsOf(keyring.me).length === 0) return
+  throw new KithError('REFUSED', {
+    message:
+      'this is a further device, which rests on its first key, so it cannot take a seat among the admins',
+    hint: 'run "kith stop", move this home away, make a new identity with "kith init NAME", and recover with --connect ADDRESS',
+  })
+}
+
 interface RecoveryDeps {
   readonly teamState: TeamState
   readonly ledger: Ledger

@@ -48,7 +48,7 @@ import { why } from './admin/why.js'
 import { foundTeam } from './founding.js'
 import type { Hosts } from './hosts/hosts.js'
 import type { JoinClient } from './join/join-client.js'
-import { catchUpToRecover, withNewSpare } from './spares.js'
+import { catchUpToRecover, requireOwnIdentity, withNewSpare } from './spares.js'
 
 export interface TeamsDeps {
   readonly home: Home
@@ -126,6 +126,8 @@ export class Teams {
     const change = { ...taken, effects: taken.effects.filter(({ of }) => !isRepeat || of !== 'ban') }
     if (options.dryRun)
       return { ...change, confirmed: [], waiting: [], stillSees: [], stillLogsIn: [], reasons: [], notes: [] }
+    // The record of secrets goes by the present name.
+    const presentName = name
     // A ban on a former name covers the present one too. The removal of one key or device bans no name.
     if (bansName) name = given
     const confirmations = heard ?? (await hosts.confirmations(name, options))
@@ -134,7 +136,7 @@ export class Teams {
       .list()
       .flatMap(({ format, strays }) => (format === 'authorized-keys' ? [] : strays))
       .filter(({ fingerprint }) => fingerprints.has(fingerprint))
-    const secretsToReplace = this.deps.secrets.exposedTo(name)
+    const secretsToReplace = this.deps.secrets.exposedTo(presentName)
     return {
       ...change,
       ...confirmations,
@@ -163,23 +165,26 @@ export class Teams {
     try {
       const { author, teamState, ledger } = this.deps
       author.requireGoodStanding()
+      requireOwnIdentity(ledger)
       const addresses = options.connect?.map((text) => formatAddress(parseAddress(text))) ?? []
       const warnings = await catchUpToRecover(
         { teamState, ledger, joining: this.deps.network()?.joining },
         spare,
         addresses,
       )
-      let oldKeyRevoked = false
+      let [oldKeyRevoked, name] = [false, '']
       const change = await this.step(
         (team, signer) => {
           const seat = requireSeatOf(team, signer)
           oldKeyRevoked = team.world.isRevoked(seat.key)
+          name = seat.name
           const draft = draftSuccession(team, seat, team.me, { ...options, lost: true })
           return { ...draft, warnings: [...warnings, ...(draft.warnings ?? [])] }
         },
         { ...options, spare: spare.key },
       )
-      return { ...change, oldKeyRevoked }
+      const secretsToReplace = options.dryRun ? [] : this.deps.secrets.exposedTo(name)
+      return { ...change, oldKeyRevoked, ...(secretsToReplace.length > 0 && { secretsToReplace }) }
     } finally {
       spare.key.wipe()
     }

@@ -4,7 +4,7 @@ import { formatTime } from '../../../base/time.js'
 import type { Device } from '../../../core/keyring/devices.js'
 import { isIdentity, type KeyId } from '../../../core/keys.js'
 import { MEMBER } from '../../../core/kinds/grant.js'
-import { endingOfDevice } from '../../../core/team/devices.js'
+import { actsFor, endingOfDevice } from '../../../core/team/devices.js'
 import { laterKeysOf } from '../../../core/team/ended-keys.js'
 import { isInForceAt } from '../../../core/team/roles.js'
 import type { Team } from '../../../core/team/team.js'
@@ -75,10 +75,11 @@ export function keyRuleWarnings(team: Team, name: string, sshKeys: readonly KeyI
   return Array.from(new Set(texts), (text) => `by the policy, ${text}`)
 }
 
-/** Says why each of these keys still logs in, although it has left my profile. */
+/** Says why each of these keys still logs in, although it has left my profile. My own devices are left to the caller. */
 export function remainingLogins(team: Team, sshKeys: readonly KeyId[]): string[] {
+  const mine = actsFor(team, team.me)
   const texts = planOf(team)
-    .logins.filter(({ sshKey }) => sshKeys.includes(sshKey))
+    .logins.filter(({ key, sshKey }) => sshKeys.includes(sshKey) && !mine.includes(key))
     .map(({ name, key, sshKey, claim }) => {
       const [fault, end] = [
         `${keyLabel(sshKey)} still logs in`,
@@ -90,6 +91,19 @@ export function remainingLogins(team: Team, sshKeys: readonly KeyId[]): string[]
         ? `${fault}, until an admin gives your roles to your new identity with "kith team add ${name}"`
         : `${fault}, since ${name} lists it too; an admin ends that with "${end}"`
     })
+  return [...new Set(texts)]
+}
+
+/** Names those of the keys that an admin has granted for signing and not for logins, which no host would report. */
+export function grantedSigners({ roster, nowMs }: Team, sshKeys: readonly KeyId[]): string[] {
+  const granted = roster.assignments.filter(isInForceAt(nowMs)).filter(({ key }) => sshKeys.includes(key))
+  const logsIn = new Set(granted.flatMap(({ key, uses }) => (uses.includes('login') ? key : [])))
+  const texts = granted
+    .filter(({ key, uses }) => uses.includes('sign') && !logsIn.has(key))
+    .map(
+      ({ name, key }) =>
+        `${keyLabel(key)} still signs, since an admin granted it to ${name}; an admin ends that with "kith team remove ${name} --key ${keyLabel(key)}"`,
+    )
   return [...new Set(texts)]
 }
 

@@ -1,13 +1,17 @@
 // An admin's removal of one device. It is a ban on the device's key, so it ends whatever that has listed or will list.
 import { KithError } from '../../../base/errors.js'
 import type { Device } from '../../../core/keyring/devices.js'
-import { isIdentity } from '../../../core/keys.js'
+import { isIdentity, type KeyId } from '../../../core/keys.js'
+import type { ProfileKey } from '../../../core/kinds/profile.js'
 import { FIRST_DEVICE } from '../../../core/names.js'
-import { endingOfDevice } from '../../../core/team/devices.js'
+import { deviceKeysOf, endingOfDevice } from '../../../core/team/devices.js'
 import { laterKeysOf } from '../../../core/team/ended-keys.js'
+import { isInForceAt } from '../../../core/team/roles.js'
 import type { Team } from '../../../core/team/team.js'
 import { keyText } from '../../../formats/keys/key-text.js'
 import { devicesCalled, noSuchDevice } from '../../names/index.js'
+import { keyLabel } from './effects.js'
+import { grantedSigners } from './listing-notes.js'
 
 /** The devices of every identity that has or had a name, and of those that it has rotated to. */
 export function devicesUnder({ roster, world }: Team, name: string): Device[] {
@@ -42,4 +46,26 @@ export function devicesToBan(
         `this is about ${name}'s present ${label}; for the earlier one, which has ended, give --device ${keyText(key)}`,
     ),
   }
+}
+
+/** Names the keys of these devices that go on signing without them. Hosts answer only for logins. */
+export function survivingSigners(team: Team, name: string, devices: readonly Device[]): string[] {
+  const { roster, world, nowMs } = team
+  const listedBy = (key: KeyId): readonly ProfileKey[] => world.profileOf(key)?.keys ?? []
+  const keys = devices.flatMap(({ key, removal }) => [
+    ...listedBy(key).map((one) => one.key),
+    ...(removal?.sshKeys ?? []),
+  ])
+  const shared = roster.assignments
+    .filter((one) => one.name === name && isInForceAt(nowMs)(one))
+    .flatMap(({ key }) => deviceKeysOf(team, key))
+    .filter((key) => !devices.some((device) => device.key === key))
+    .flatMap(listedBy)
+    .filter(({ key, uses }) => keys.includes(key) && uses.includes('sign') && !uses.includes('login'))
+    .filter(({ key }) => roster.bans.on({ key }).length === 0)
+    .map(
+      ({ key }) =>
+        `${keyLabel(key)} still signs, since another device of ${name} lists it; "kith team remove ${name} --key ${keyLabel(key)}" ends that`,
+    )
+  return [...new Set(shared), ...grantedSigners(team, keys)]
 }

@@ -21,7 +21,7 @@ import { keyLabel } from './effects.js'
 import { keysEverNamed } from './ever-named.js'
 import { invitationsLeftBehind, rolesLeftBehind } from './left-behind.js'
 import { parsePattern } from './name-pattern.js'
-import { devicesToBan } from './removing-devices.js'
+import { devicesToBan, survivingSigners } from './removing-devices.js'
 import type { Draft } from './steps.js'
 import type { TeamEffect } from './views.js'
 
@@ -149,7 +149,10 @@ function draftDeviceRemoval(team: Team, name: string, text: string, { role, key 
   return {
     contents: bans,
     effects: isRepeat ? [] : effects,
-    warnings: isRepeat ? [`${name}'s ${text} had been removed already`] : warnings,
+    warnings: [
+      ...(isRepeat ? [`${name}'s ${text} had been removed already`] : warnings),
+      ...survivingSigners(team, name, devices),
+    ],
     needsConfirmation: !isRepeat,
     decides: devices.map((device) => device.key),
   }

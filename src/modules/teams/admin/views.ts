@@ -44,6 +44,8 @@ export interface TeamChange {
 export interface Recovered extends TeamChange {
   /** Whether the key that loses the seat has been revoked already. */
   oldKeyRevoked: boolean
+  /** The team secrets whose present values that key could read. Left out if there are none, and in a dry run. */
+  secretsToReplace?: string[]
 }
 
 export interface StepOptions {
