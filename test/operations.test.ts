@@ -134,7 +134,7 @@ test('a way in with only the permission to read is refused every other operation
   expect(allowed.sort().join(' ')).toBe(
     'access-by-host access-can access-export access-list access-on-host access-outline access-plan access-requests bundle certificate device-list doctor export ' +
       'get hold host-list id key-challenges key-list list log log-changes output-list peers ratings ratings-revision ' +
-      'reputation show signers standing status team-if-revoked team-pending team-removals team-status team-waiting team-why verify verify-raw vouches',
+      'reputation show signers standing status team-devices team-if-revoked team-pending team-removals team-status team-waiting team-why verify verify-raw vouches',
   )
   expect(swarm.node('ana').status()).toMatchObject({ running: true, locked: false })
 })

@@ -55,6 +55,8 @@ let troubled: Team
 beforeAll(async () => {
   troubled = await smallTeam()
   await addTrouble(troubled, MARKUP)
+  const { token } = await troubled.swarm.node('cleo').devices.invite('desk')
+  await (await troubled.swarm.start('desk', { name: 'cleo' })).join(token)
 }, SLOW_MS)
 afterAll(() => troubled?.close())
 
@@ -222,12 +224,19 @@ describe.each(['chromium', 'firefox'])('in %s', { timeout: SLOW_MS }, (name) => 
       ['access?role=dev', 'lets in a removed key', 'cleo'],
       ['access?person=cleo&on=db-1', 'rule 4 lets in cleo', 'no rule lets cleo log in as backup', MARKUP],
       ['people', 'no login key', 'in 3 days'],
-      ['people/cleo', troubled.keys.cleo.fingerprint, 'logged in as www-data on web-1', MARKUP],
+      [
+        'people/cleo',
+        troubled.keys.cleo.fingerprint,
+        'logged in as www-data on web-1',
+        'It lists no key',
+        MARKUP,
+      ],
       ['hosts', 'behind on a removal'],
       ['hosts/ci-1', 'What it is behind on', 'removed farah', 'Last heard', MARKUP],
       ['hosts/db-1', 'Unknown key as root', 'cleo logged in as root', '0.2.0'],
       ['history', 'farah logged in as root on web-2', 'removed farah', MARKUP],
       ['web?name=lena', 'you → ben (trusted high) → lena', 'a key is trusted from 1.00', MARKUP],
+      ['web?name=cleo', 'do not compete for the name', 'First device', 'Device desk'],
       ['hosts/nowhere', 'is not on the list of hosts', 'Try again'],
     ]
     // One browser is enough to judge the markup and the colours, and axe is slow.

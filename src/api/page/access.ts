@@ -260,7 +260,9 @@ function sourceOf(login: Login): string {
   const { via, rules, role, file, line } = login
   if (via === 'outside') return `line ${line ?? 0} of ${file ?? ''}`
   const by = via === 'policy' ? `rule ${rules.join(', ')}` : `the role ${role ?? ''}`
-  return [by, requestText(login)].filter(Boolean).join(': ')
+  return [login.device ? `${by}, from the device ${login.device}` : by, requestText(login)]
+    .filter(Boolean)
+    .join(': ')
 }
 
 const pastReasons = ({

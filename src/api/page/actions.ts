@@ -25,6 +25,7 @@ const REMOVAL = z.strictObject({
   name: text,
   role: maybe,
   key: maybe,
+  device: maybe,
   reason: maybe,
 })
 const ACTION: z.ZodType<Action> = z.discriminatedUnion('action', [

@@ -6,6 +6,9 @@ import type { NodeStatus } from '../../kernel/views.js'
 import { progressOf, type Survey, type SurveyedHost } from './survey.js'
 import type { Attention, Ending, HostRow } from './team-views.js'
 
+const NO_POLICY =
+  'the team has no policy yet, so the files that follow it let nobody in until an admin runs "kith access apply FILE"'
+
 export function attentionOf(survey: Survey, node: NodeStatus, endingWithin: string): Attention {
   const { status, outline, hosts, waiting, waitingTotal, requests } = survey
   const people = status.members.filter(({ kind }) => kind === 'person')
@@ -15,7 +18,7 @@ export function attentionOf(survey: Survey, node: NodeStatus, endingWithin: stri
     waiting,
     waitingTotal,
     running: requests.filter(({ state }) => state === 'approved'),
-    alarms: alarmsOf(node, status.warnings),
+    alarms: alarmsOf(node, [...status.warnings, ...(outline.lacksPolicy ? [NO_POLICY] : [])]),
     hosts: hostRowsOf(hosts.filter(({ tone }) => tone !== 'good')),
     hostWarnings: warningsOf(hosts),
     endings: endingsIn(survey, durationOf(endingWithin) ?? 0),

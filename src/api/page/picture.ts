@@ -32,7 +32,7 @@ export function pictureOf(
     for (const { issuer } of keyring.facts.vouchesFor(key))
       if (keys.has(issuer) && issuer !== key) vouchedBy.add(issuer, key)
   }
-  const granted = supported.filter((rating) => rating.granted).map(({ key }) => key)
+  const granted = supported.filter((rating) => rating.granted && !rating.person).map(({ key }) => key)
   const drawn = [...placesOf(keyring, keys, vouchedBy, granted)].slice(0, mostKeys)
   const indices = new Map(drawn.map(([key], index) => [key, index]))
 
@@ -43,7 +43,7 @@ export function pictureOf(
   const vouches = [...keys].reduce((sum, key) => sum + vouchedBy.get(key).size, 0)
   const thinned = vouches > LIMITS.pageLinks
   const links = drawn.flatMap(([key, { from }]) => [
-    ...(from && (thinned || from.kind === 'grant') ? link(from.key, key, from.kind) : []),
+    ...(from && (thinned || from.kind !== 'vouch') ? link(from.key, key, from.kind) : []),
     ...(thinned ? [] : [...vouchedBy.get(key)].flatMap((subject) => link(key, subject, 'vouch'))),
   ])
 
@@ -54,6 +54,7 @@ export function pictureOf(
     return {
       key: keyText(key),
       name: rating?.name ?? keyText(key),
+      ...(rating?.device !== undefined && { device: rating.device }),
       status: rating?.status ?? 'unverified',
       confidence: (rating?.sixtieths ?? 0) / FULL,
       conflict: inConflict.has(key),
@@ -71,7 +72,7 @@ export function pictureOf(
  * first.
  */
 function placesOf(
-  { me, network }: Keyring,
+  { me, network, facts }: Keyring,
   keys: ReadonlySet<KeyId>,
   vouchedBy: MultiMap<KeyId, KeyId>,
   granted: readonly KeyId[],
@@ -100,6 +101,9 @@ function placesOf(
       }
     }
     if (ring === 1) for (const key of granted) if (!places.has(key)) place(key, me, 'grant')
+    for (const person of inner)
+      for (const { key } of facts.devices.of(person))
+        if (keys.has(key) && !places.has(key)) place(key, person, 'device')
     inner = outer
   }
   // A key that the walk missed goes on the outermost ring. It may have inherited its support, as by a

@@ -3,7 +3,7 @@ import { codeOf } from '../../base/errors.js'
 import { LIMITS } from '../../base/limits.js'
 import type { Keyring } from '../../core/keyring/keyring.js'
 import type { Rating } from '../../core/keyring/rating.js'
-import { parseName } from '../../core/names.js'
+import { FIRST_DEVICE, parseName } from '../../core/names.js'
 import { FULL } from '../../core/trust.js'
 import { fingerprintOf, keyText } from '../../formats/keys/key-text.js'
 import { hasSupport } from '../../modules/names/index.js'
@@ -56,15 +56,21 @@ export class Reader {
     const inTeam = new Map<string, string>()
     const { members = [], hosts = [], admins = [] } = status ?? {}
     for (const { grants } of members) for (const { key } of grants) inTeam.set(key, 'member')
+    for (const { devices } of members) for (const { key } of devices) inTeam.set(key, 'member')
     for (const { key } of hosts) inTeam.set(key, 'host')
     for (const { key } of admins) inTeam.set(key, 'admin')
+    const labels = new Map(members.flatMap(({ devices }) => devices.map(({ key, label }) => [key, label])))
     return this.#node
       .call('peers')
       .map(({ name, trusted, key, alias, state, reputation, connected, addresses }) => {
         const address = key === null ? (addresses[0] ?? null) : null
         const standing =
           key === null ? state : (this.#node.call('standing', { key }).bar ?? inTeam.get(key) ?? state)
-        return { name, trusted, key, alias, state, standing, reputation, connected, address }
+        const device = key === null ? undefined : labels.get(key)
+        return {
+          ...{ name, trusted, key, alias, state, standing, reputation, connected, address },
+          ...(device !== undefined && device !== FIRST_DEVICE && { device }),
+        }
       })
   }
 

@@ -134,6 +134,7 @@ export class TeamReader {
         ? rowOf(member, keys.filter(({ logsIn }) => logsIn).length)
         : { name, admin: false, roles: [], loginKeys: 0 }),
       ...{ isMember: member !== undefined, keys, places },
+      devices: this.node.call('team-devices', { name }),
       reasons: this.node.call('team-why', { name }).reasons,
       requests: survey.requests.filter((request) => request.name === name),
       removals: removalsIn(survey)

@@ -45,6 +45,8 @@ export interface RemovalView {
   name: string
   role: string | null
   fingerprint: string | null
+  /** The label, if it was of one device. */
+  device: string | null
   at: string
   by: string
   reason: string | null
@@ -126,10 +128,21 @@ export interface PersonRow {
   loginKeys: number
 }
 
+export interface DeviceView {
+  label: string
+  key: string
+  added: string | null
+  /** Null while it counts. `removed` is by its person, and `banned` by an admin. */
+  ended: 'removed' | 'banned' | 'revoked' | 'retired' | 'no-role' | null
+  /** The fingerprints of the keys that it lists. */
+  keys: string[]
+}
+
 export interface PersonView extends PersonRow {
   /** They have a role now. */
   isMember: boolean
   keys: { fingerprint: string; type: string; logsIn: boolean; options: string[]; expires: string | null }[]
+  devices: DeviceView[]
   /** What `kith team why` says. */
   reasons: string[]
   requests: RequestView[]
@@ -251,7 +264,7 @@ export interface Latest<T> {
 export type Action =
   | { action: 'approve' | 'reject'; what: string; reason?: string }
   | { action: 'request'; role: string; for: string; reason: string }
-  | { action: 'remove'; name: string; role?: string; key?: string; reason?: string }
+  | { action: 'remove'; name: string; role?: string; key?: string; device?: string; reason?: string }
   | {
       action: 'invite'
       name: string

@@ -18,14 +18,16 @@ export interface NameView {
 /** A key, under its best name. */
 export interface KeyView extends NameView {
   key: string
-  /** The fewest vouches from me to it. A grant by my team counts as one. */
+  /** Its label, if it is a device other than its person's first. */
+  device?: string
+  /** The fewest vouches from me to it. A grant by my team counts as one, and so does a person's listing of a device. */
   ring: number
   /** The index of the key before it on such a route. Null for me. */
   parent: number | null
 }
 
 /** From and to are indices of keys. */
-export type LinkView = [from: number, to: number, kind: 'vouch' | 'grant']
+export type LinkView = [from: number, to: number, kind: 'vouch' | 'grant' | 'device']
 
 export interface WebView {
   /** Equal to `Overview.version` for as long as this drawing is current. */
@@ -57,6 +59,10 @@ export interface ExplanationView {
   paths: { via: string[]; keys: string[]; amount: number; trust: (string | null)[] }[]
   vouchers: { name: string; key: string; weight: number }[]
   strangers: number
+  /** Set if it is the key of a device, or is listed by one, and its person has more than one. */
+  on: { person: string; key: string; label: string } | null
+  /** It has its confidence from its person's first key, whose card has the grounds. */
+  restsOnPerson: boolean
 }
 
 export interface ShowView {
@@ -73,6 +79,8 @@ export interface PeerView {
   name: string | null
   trusted: boolean
   key: string | null
+  /** Its label, if it is a device other than its person's first. */
+  device?: string
   alias: string | null
   state: string
   /** `revoked`, `retired` or `blocked` if its key is; else `admin`, `member` or `host`; else its `state`. */

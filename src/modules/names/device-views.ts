@@ -21,3 +21,10 @@ export function describeDevices({ facts, me }: Keyring, person: KeyId): PersonDe
     }),
   )
 }
+
+/** A key's label, if it is someone's device other than their first. */
+export const deviceLabelOf = ({ facts: { devices } }: Keyring, key: KeyId): string | undefined =>
+  devices
+    .latestPersonsOf(key)
+    .flatMap((person) => devices.of(person))
+    .find((device) => device.key === key)?.label

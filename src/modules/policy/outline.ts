@@ -10,6 +10,7 @@ import { endOf, isInForceAt } from '../../core/team/roles.js'
 import type { Team } from '../../core/team/team.js'
 import { fingerprintOf, keyText } from '../../formats/keys/key-text.js'
 import { accessOf, leaseEnds, policyStandingsOf } from '../access/index.js'
+import { sitesOf } from './sites.js'
 
 export interface Outline {
   /** The time that expiry goes by. */
@@ -32,6 +33,8 @@ export interface Outline {
     /** If it has not confirmed the policy: the rest of a sentence that begins with its name. */
     whyBehind: string | null
   }[]
+  /** The team has no policy, and some host keeps a file that follows one. */
+  lacksPolicy: boolean
   /** The leases of which half has gone. */
   leasesDue: { host: string; endsAt: string }[]
 }
@@ -61,6 +64,9 @@ export function outlineOf(team: Team, hostList: HostList): Outline {
         whyBehind: state === 'waiting' ? (why ?? null) : null,
       }
     }),
+    lacksPolicy:
+      policyOf(team).status === 'none' &&
+      sitesOf(team, hostList).some(({ files }) => files.some(({ handedAs }) => handedAs !== null)),
     leasesDue: leaseEnds(team, hostList).flatMap(({ host, endsAt, isDue }) =>
       isDue ? { host, endsAt: formatTime(endsAt) } : [],
     ),

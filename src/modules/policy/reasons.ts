@@ -21,9 +21,10 @@ export function narrowed(access: PolicyAccess): (name: string) => PolicyAccess {
   }
 }
 
-export function termsText({ sshKey, options, expiresAt }: CoveredKey): string {
+export function termsText({ sshKey, device, options, expiresAt }: CoveredKey): string {
   return [
     `with the key ${fingerprintOf(sshKey)}`,
+    device ? ` of the device ${device.label}` : '',
     options === '' ? '' : ` and the options ${printable(options)}`,
     expiresAt === undefined ? '' : `, until ${formatTime(expiresAt)}`,
   ].join('')

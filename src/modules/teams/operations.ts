@@ -27,6 +27,7 @@ import { withVotesReplaced } from './admin/changed-votes.js'
 import { draftCharter, draftHealing } from './admin/chartering.js'
 import { draftGrants } from './admin/granting.js'
 import { draftImport } from './admin/importing.js'
+import { memberDevices } from './admin/member-devices.js'
 import { parsePattern } from './admin/name-pattern.js'
 import { withBansForOldApprovers } from './admin/old-approvers.js'
 import { draftRename } from './admin/renaming.js'
@@ -258,6 +259,14 @@ export const TEAM_OPERATIONS = {
   'team-waiting': inProcessOnly(
     operation({ needs: 'running', permission: 'read', input: {}, run: ({ teams }) => teams.waiting() }),
   ),
+  'team-devices': inProcessOnly(
+    operation({
+      needs: 'complete-store',
+      permission: 'read',
+      input: { name: text },
+      run: ({ teamState }, { name }) => memberDevices(teamState.require(), name),
+    }),
+  ),
   'team-removals': inProcessOnly(
     operation({
       needs: 'complete-store',
@@ -271,7 +280,13 @@ export const TEAM_OPERATIONS = {
     operation({
       needs: 'running',
       permission: 'change-team',
-      input: { name: text, role: removal.role, key: removal.key, waitMs: milliseconds },
+      input: {
+        name: text,
+        role: removal.role,
+        key: removal.key,
+        device: removal.device,
+        waitMs: milliseconds,
+      },
       run: ({ hosts }, { name, ...options }) => hosts.confirmations(parsePattern(name), options),
     }),
   ),

@@ -5,8 +5,10 @@ import { compareText, printable, quote } from '../../base/text.js'
 import { formatTime } from '../../base/time.js'
 import type { KeyId } from '../../core/keys.js'
 import type { Labels, Subject } from '../../core/kinds/kind.js'
+import type { Request } from '../../core/kinds/request.js'
 import { handlingOf } from '../../core/kinds/table.js'
 import { parseName } from '../../core/names.js'
+import { requestsOf } from '../../core/policy/requests.js'
 import { judgeOf } from '../../core/rules/by-kind.js'
 import { hexIdOf, reasonsIn } from '../../core/team/reasons.js'
 import { keyText, parseIdentity } from '../../formats/keys/key-text.js'
@@ -15,6 +17,7 @@ import { peerIdOf } from '../../net/address.js'
 import { receiptOf } from '../access/index.js'
 import type { Ledger, StoredStatement } from '../ledger/index.js'
 import type { TeamState } from '../membership/index.js'
+import { deviceLabelOf } from '../names/index.js'
 import { keyLabel } from '../teams/index.js'
 import { Signers } from './signers.js'
 import type { LogEntry, LogOptions } from './views.js'
@@ -46,7 +49,10 @@ export async function logOf(
   const { keyring, index } = ledger
   const { membership, team } = teamState
   const signers = new Signers(keyring, team, (key) => membership.wasEverInTeam(key))
-  const matches = name === undefined ? () => true : matcherFor(name, signers)
+  const requests = new Map((team ? requestsOf(team) : []).map(({ id, fact }) => [id, fact.content]))
+  const answeredBy: AnsweredBy = ({ content }) =>
+    content.type === 'answers' ? requests.get(content.answers.at(-1)?.request ?? '') : undefined
+  const matches = name === undefined ? () => true : matcherFor(name, signers, answeredBy)
   const known = new Map<KeyId, boolean>()
   const isKnown = (key: KeyId): boolean => {
     const answer =
@@ -86,8 +92,14 @@ export async function logOf(
     const { issuer, content, sequence } = statement
     const reason = whyNotCounted(statement)
     const given = reasonFor?.(issuer, hexIdOf(statement))
+    const request = answeredBy(statement)
+    const removed = content.type === 'device-removal' ? deviceLabelOf(keyring, content.key) : undefined
+    const device = deviceLabelOf(keyring, issuer)
     const text = [
       handlingOf(content).deed(content, LABELS, issuer),
+      ...(request ? [`it is ${request.name}'s, for the role ${request.role}`] : []),
+      ...(removed === undefined ? [] : [`it was called ${removed}`]),
+      ...(device === undefined ? [] : [`signed on the device ${device}`]),
       ...(given === undefined ? [] : [`reason: ${quote(given, LIMITS.reasonLength)}`]),
       ...(sequence > nowMs + LIMITS.clockSkewMs ? ['it is dated in the future'] : []),
       ...(reason === undefined ? [] : [`does not count: ${reason}`]),
@@ -111,19 +123,26 @@ export async function logOf(
 /** What people sign to change who has access, as against what nodes say of themselves. */
 const CHANGES: ReadonlySet<LogEntry['kind']> = new Set([
   ...(['charter', 'grant', 'ban', 'invitation', 'enrolment', 'rejection', 'request', 'answers'] as const),
-  ...(['profile', 'revoke', 'rotate'] as const),
+  ...(['profile', 'revoke', 'rotate', 'devices', 'device-removal'] as const),
 ])
 
 export const isChange = ({ content }: StoredStatement): boolean => CHANGES.has(content.type)
 
-function matcherFor(text: string, signers: Signers): (statement: StoredStatement) => boolean {
+/** The request that an approver's newest answer is about. */
+type AnsweredBy = (statement: StoredStatement) => Request | undefined
+
+function matcherFor(
+  text: string,
+  signers: Signers,
+  answeredBy: AnsweredBy,
+): (statement: StoredStatement) => boolean {
   if (/^\s*kith1[a-z0-9]{50,}\s*$/i.test(text)) {
     const key = parseIdentity(text)
     return (statement) => statement.issuer === key || subjectOf(statement, () => undefined).key === key
   }
   const name = parseName(text)
   return (statement) => {
-    if (signers.belongsTo(statement.issuer, name)) return true
+    if (signers.belongsTo(statement.issuer, name) || answeredBy(statement)?.name === name) return true
     const subject = subjectOf(statement, (key) => signers.nameOf(key))
     return subject.name === name || subject.otherNames?.includes(name) === true
   }

@@ -144,7 +144,14 @@ function Flow({ intent, frame }: { intent: Intent; frame: Frame }): JSX.Element 
           onBack={intent.action === 'approve' ? close : () => setShown(undefined)}
         />
       )}
-      {shown && signed && <Result action={shown.action} signed={signed} onClose={close} />}
+      {shown && signed && (
+        <Result
+          action={shown.action}
+          endsRole={'verb' in intent && intent.verb === 'End'}
+          signed={signed}
+          onClose={close}
+        />
+      )}
     </Dialog>
   )
 }

@@ -1,11 +1,17 @@
 // What each action asks for. The daemon checks the answers, as it does the command's.
 import type { JSX, InputHTMLAttributes } from 'preact'
-import type { Action, Frame } from '../../api/page/team-views.js'
+import type { Action, DeviceView, Frame } from '../../api/page/team-views.js'
 
 /** What a button is for. `about` is the item in words. */
 export type Intent =
   | { action: 'approve' | 'reject'; what: string; about: string; verb?: string }
-  | { action: 'remove'; name: string; roles: readonly string[]; keys: readonly string[] }
+  | {
+      action: 'remove'
+      name: string
+      roles: readonly string[]
+      keys: readonly string[]
+      devices: readonly DeviceView[]
+    }
   | { action: 'request' }
   | { action: 'invite'; host?: boolean }
 
@@ -102,6 +108,9 @@ export function Fields({ intent, frame }: { intent: Intent; frame: Frame }): JSX
               <option value="">All of their access</option>
               {intent.roles.map((role) => (
                 <option value={`role ${role}`}>Only the role {role}</option>
+              ))}
+              {intent.devices.map(({ key, label }) => (
+                <option value={`device ${key}`}>Only the device {label}</option>
               ))}
               {intent.keys.map((key) => (
                 <option value={`key ${key}`}>Only the key {key}</option>

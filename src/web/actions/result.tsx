@@ -11,10 +11,13 @@ const LONGEST_PAUSE_MS = 5000
 
 export function Result({
   action,
+  endsRole,
   signed,
   onClose,
 }: {
   action: Action
+  /** It ends a requested role that had begun. */
+  endsRole: boolean
   signed: Signed
   onClose: () => void
 }): JSX.Element {
@@ -40,6 +43,15 @@ export function Result({
           </p>
           <Copyable text={invitation.token} what="the token" />
         </>
+      )}
+      {endsRole && (
+        <p class="notice warn">
+          <Prose
+            text={
+              'This waits for no host. One that has not heard it honours the role until its end, and shows as behind under Hosts.'
+            }
+          />
+        </p>
       )}
       {action.action === 'remove' && <Following removal={action} />}
       <div class="buttons">

@@ -54,6 +54,7 @@ export function graphStyle(): StylesheetJson {
       },
     },
     { selector: '.grant', style: { 'line-style': 'dashed', 'line-dash-pattern': [4, 4] } },
+    { selector: '.device', style: { 'line-style': 'dotted' } },
     {
       selector: '.thin',
       style: { 'curve-style': 'haystack', 'haystack-radius': 0, 'target-arrow-shape': 'none', opacity: 0.4 },

@@ -45,7 +45,7 @@ export function drawLabels(
     if (labels.length === MOST_LABELS) break
     const { view, emphasis, isEssential } = spot
     if (onlyEssential && !isEssential) continue
-    const name = `${shorten(view.name, 24)}${view.ring === 0 ? ' (you)' : ''}`
+    const name = `${shorten(view.name, 24)}${view.device ? `'s ${shorten(view.device)}` : ''}${view.ring === 0 ? ' (you)' : ''}`
     const width = Math.max(name.length * NAME_PX, verdictText(view).length * VERDICT_PX) + 4
     const inside = (box: Box): Box =>
       isEssential ? { ...box, x: Math.max(0, Math.min(clientWidth - width, box.x)) } : box

@@ -3,24 +3,21 @@ import type { Attention, Progress, RemovalView } from '../../api/page/team-views
 import { count, number } from '../lib/words.js'
 import { Ago, HostLink, List, PersonLink, Prose, Quote } from './basics.js'
 
+function deedOf({ name, role, fingerprint, device, by }: RemovalView): string {
+  if (role) return `lost the role ${role}`
+  if (device) return `${by === name ? 'removed' : 'lost'} the device ${device}`
+  if (fingerprint) return `lost the key ${fingerprint}`
+  return by === name ? 'left' : 'was removed'
+}
+
 export function RemovalLine({ removal }: { removal: RemovalView }): JSX.Element {
-  const { name, role, fingerprint, by, at, reason } = removal
+  const { name, by, at, reason } = removal
   return (
     <li>
       <strong>
         <PersonLink name={name} />
       </strong>{' '}
-      <Prose
-        text={
-          role
-            ? `lost the role ${role}`
-            : fingerprint
-              ? `lost the key ${fingerprint}`
-              : by === name
-                ? 'left'
-                : 'was removed'
-        }
-      />{' '}
+      <Prose text={deedOf(removal)} />{' '}
       <span class="quiet">
         <Ago time={at} />
         {by !== name && `, by ${by}`}

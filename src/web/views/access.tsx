@@ -207,7 +207,8 @@ function Cell({ grid, on, person, filters }: CellProps): JSX.Element {
       )}
       {mayStill && (
         <p class="notice bad">
-          {on} has not confirmed {name}'s removal. Until it does, it may let in what it did before.
+          {on} has not confirmed a removal that affects {name}. Until it does, it may let in what it did
+          before.
         </p>
       )}
       <Loaded data={data} what="the reasons">

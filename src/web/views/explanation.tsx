@@ -55,8 +55,8 @@ export function Explanation({ name, data }: { name: string; data: Data<ShowView>
                 ))}
               </ul>
             )}
-            {bindings.map((binding) => (
-              <Card key={binding.key} name={name} binding={binding} />
+            {grouped(bindings, ({ on, key }) => on?.person ?? key).map(([key, own]) => (
+              <Holder key={key} name={name} bindings={own} />
             ))}
             {total > bindings.length && (
               <Empty>
@@ -74,6 +74,34 @@ export function Explanation({ name, data }: { name: string; data: Data<ShowView>
         )}
       </Loaded>
     </Section>
+  )
+}
+
+function grouped<T>(items: readonly T[], keyOf: (item: T) => string): [string, T[]][] {
+  const groups = new Map<string, T[]>()
+  for (const item of items) groups.set(keyOf(item), [...(groups.get(keyOf(item)) ?? []), item])
+  return [...groups]
+}
+
+/** One key by itself, or all the keys of one person's devices. */
+function Holder({ name, bindings }: { name: string; bindings: readonly ExplanationView[] }): JSX.Element {
+  const cards = (some: readonly ExplanationView[]): JSX.Element[] =>
+    some.map((binding) => <Card key={binding.key} name={name} binding={binding} />)
+  const person = bindings[0]?.on?.person
+  if (person === undefined) return <>{cards(bindings)}</>
+  const devices = grouped(bindings, ({ on }) => on?.key ?? '').sort(
+    ([a], [b]) => Number(b === person) - Number(a === person),
+  )
+  return (
+    <div class="family stack tight">
+      <p class="quiet">These devices are one person's, and do not compete for the name.</p>
+      {devices.map(([key, own]) => (
+        <div key={key} class="stack tight" data-device={own[0]?.on?.label}>
+          <h3>{key === person ? 'First device' : `Device ${own[0]?.on?.label ?? ''}`}</h3>
+          {cards(own)}
+        </div>
+      ))}
+    </div>
   )
 }
 
@@ -98,7 +126,7 @@ function Card({ name, binding }: { name: string; binding: ExplanationView }): JS
         />
       )}
       {/* A key from "kith key add" rests on the vouches for its owner's identity key, which has its own card. */}
-      {listedBy === null && <Grounds name={name} binding={binding} />}
+      {listedBy === null && !binding.restsOnPerson && <Grounds name={name} binding={binding} />}
     </article>
   )
 }

@@ -5,6 +5,7 @@ import { useData } from '../lib/data.js'
 import { addressOf } from '../lib/route.js'
 import { count } from '../lib/words.js'
 import { Badge, Empty, Heading, List, Loaded, Names, Prose, Quote, Section, When } from '../parts/basics.js'
+import { Devices } from '../parts/devices.js'
 import { Logins } from '../parts/logins.js'
 import { Chip } from '../parts/marks.js'
 import { OpenRemovals } from '../parts/removals.js'
@@ -21,11 +22,13 @@ export function Person({ frame, name }: { frame: Frame; name: string }): JSX.Ele
   )
   const roles = person?.roles.flatMap(({ role }) => (role === 'member' ? [] : role)) ?? []
   const keys = person?.keys.flatMap(({ fingerprint, logsIn }) => (logsIn ? fingerprint : [])) ?? []
+  // The first device, which has no date, cannot be removed alone.
+  const devices = person?.devices.filter(({ added, ended }) => added !== null && ended === null) ?? []
   return (
     <>
       <Heading title={name} aside={aside}>
         {frame.mayAct && frame.isAdmin && person?.isMember && (
-          <ActButton class="danger" intent={{ action: 'remove', name, roles, keys }}>
+          <ActButton class="danger" intent={{ action: 'remove', name, roles, keys, devices }}>
             Remove…
           </ActButton>
         )}
@@ -50,6 +53,7 @@ export function Person({ frame, name }: { frame: Frame; name: string }): JSX.Ele
             <div class="stack">
               <Roles person={loaded} />
               <Keys person={loaded} />
+              <Devices person={loaded} />
             </div>
           </div>
         )}

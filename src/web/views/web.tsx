@@ -182,6 +182,7 @@ function Picture({ web, focus }: { web: WebView; focus: Focus }): JSX.Element {
             ['mark', 'other'],
             ['line', 'vouch'],
             ...(links.some(([, , kind]) => kind === 'grant') ? [['line dashed', 'team grant']] : []),
+            ...(links.some(([, , kind]) => kind === 'device') ? [['line dotted', 'device']] : []),
           ].map(([look, text]) => (
             <li>
               <i class={look} />
@@ -226,7 +227,7 @@ function Peers(): JSX.Element {
 const STANDINGS: Partial<Record<string, string>> = { tofu: 'on first use', unknown: 'not checked' }
 
 function Peer({ peer }: { peer: PeerView }): JSX.Element {
-  const { name, trusted, key, alias, standing, reputation, connected, address } = peer
+  const { name, trusted, key, device, alias, standing, reputation, connected, address } = peer
   return (
     <li data-name={name}>
       <div class="spread">
@@ -244,6 +245,7 @@ function Peer({ peer }: { peer: PeerView }): JSX.Element {
         {connected ? 'connected' : 'offline'} · reputation{' '}
         {(Math.floor(reputation * 100 + 1e-9) / 100).toFixed(2)}
         {!trusted && name !== null && ` · calls itself ${name}`}
+        {device && ` · device ${device}`}
         {alias !== null && ' · '}
         {alias !== null && <bdi>{alias}</bdi>}
       </small>

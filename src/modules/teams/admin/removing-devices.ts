@@ -1,7 +1,7 @@
 // An admin's removal of one device. It is a ban on the device's key, so it ends whatever that has listed or will list.
 import { KithError } from '../../../base/errors.js'
 import type { Device } from '../../../core/keyring/devices.js'
-import { isIdentity } from '../../../core/keys.js'
+import { isIdentity, type KeyId } from '../../../core/keys.js'
 import { FIRST_DEVICE } from '../../../core/names.js'
 import { endingOfDevice } from '../../../core/team/devices.js'
 import { laterKeysOf } from '../../../core/team/ended-keys.js'
@@ -9,11 +9,16 @@ import type { Team } from '../../../core/team/team.js'
 import { keyText } from '../../../formats/keys/key-text.js'
 import { devicesCalled, noSuchDevice } from '../../names/index.js'
 
-/** The devices of every identity that has or had a name, and of those that it has rotated to. */
-export function devicesUnder({ roster, world }: Team, name: string): Device[] {
-  const persons = [...roster.assignments, ...roster.lapses, ...roster.checkpoint.leavers]
-    .filter((one) => one.name === name && isIdentity(one.key))
-    .flatMap(({ key }) => [key, ...laterKeysOf(key, world)])
+/** Every identity that has or had a name. */
+export function identitiesUnder({ roster }: Team, name: string): KeyId[] {
+  const all = [...roster.assignments, ...roster.lapses, ...roster.checkpoint.leavers]
+  return [...new Set(all.flatMap((one) => (one.name === name && isIdentity(one.key) ? one.key : [])))]
+}
+
+/** Their devices, and those of the keys that they have rotated to. */
+export function devicesUnder(team: Team, name: string): Device[] {
+  const { world } = team
+  const persons = identitiesUnder(team, name).flatMap((key) => [key, ...laterKeysOf(key, world)])
   const all = [...new Set(persons)].flatMap((person) => world.devicesOf(person))
   return [...new Map(all.map((device) => [device.key, device])).values()]
 }
