@@ -13,11 +13,16 @@ import { devicesCalled, noSuchDevice } from '../../names/index.js'
 import { keyLabel } from './effects.js'
 import { grantedSigners } from './listing-notes.js'
 
-/** The devices of every identity that has or had a name, and of those that it has rotated to. */
-export function devicesUnder({ roster, world }: Team, name: string): Device[] {
-  const persons = [...roster.assignments, ...roster.lapses, ...roster.checkpoint.leavers]
-    .filter((one) => one.name === name && isIdentity(one.key))
-    .flatMap(({ key }) => [key, ...laterKeysOf(key, world)])
+/** Every identity that has or had a name. */
+export function identitiesUnder({ roster }: Team, name: string): KeyId[] {
+  const all = [...roster.assignments, ...roster.lapses, ...roster.checkpoint.leavers]
+  return [...new Set(all.flatMap((one) => (one.name === name && isIdentity(one.key) ? one.key : [])))]
+}
+
+/** Their devices, and those of the keys that they have rotated to. */
+export function devicesUnder(team: Team, name: string): Device[] {
+  const { world } = team
+  const persons = identitiesUnder(team, name).flatMap((key) => [key, ...laterKeysOf(key, world)])
   const all = [...new Set(persons)].flatMap((person) => world.devicesOf(person))
   return [...new Map(all.map((device) => [device.key, device])).values()]
 }
