@@ -5,7 +5,8 @@ import { joined } from '../base/bytes.js'
 import { KithError, messageOf } from '../base/errors.js'
 import { readBounded } from '../base/files.js'
 import type { Home } from '../base/home.js'
-import { isWellFormed, Utf8Copies } from '../base/utf8.js'
+import { isWellFormed, Utf8Copies, wipeableCopy } from '../base/utf8.js'
+import type { SecretValues } from '../node/index.js'
 import { askDaemon, bodyOf } from './client.js'
 import { pack, unpack, VERSION } from './remote/values.js'
 
@@ -26,6 +27,9 @@ const SECRETS: Partial<Record<string, number[]>> = {
   'secrets.set': [1],
   'secrets.import': [0],
 }
+
+/** Each value gets memory of its own, as from a node, so that to hand one on gives none of the others away. */
+const READS_SECRETS = ['secrets.get', 'secrets.getAll']
 
 function prepared(method: string, args: unknown[], copies: Utf8Copies): unknown[] {
   return args.map((value, at) => {
@@ -59,7 +63,11 @@ export async function callMethod(
   }
   const options = given.findLast(isOptions) as { onWarning?: (warning: string) => void } | undefined
   for (const warning of warnings) options?.onWarning?.(warning)
-  return unpack(result, answer.subarray(end + 1))
+  const unpacked = unpack(result, answer.subarray(end + 1))
+  if (!READS_SECRETS.includes(method)) return unpacked
+  for (const secret of (unpacked as SecretValues).secrets) secret.value = wipeableCopy(secret.value)
+  answer.fill(0)
+  return unpacked
 }
 
 function explainOldDaemon(error: unknown): never {

@@ -12,6 +12,7 @@ import { SYNC_CLASS } from '../core/kinds/kind.js'
 import { seatOf } from '../core/team/charters.js'
 import { heirOf } from '../core/team/facts.js'
 import { namesItsFounder, teamIdOf } from '../core/team/team-id.js'
+import type { Team } from '../core/team/team.js'
 import { badBundle, readSeal } from '../formats/exchange/bundle-seal.js'
 import { readBundle } from '../formats/exchange/bundle.js'
 import { planOnly, readPolicyFile, type PolicyFileOptions, type PolicyPlan } from '../modules/policy/index.js'
@@ -79,10 +80,7 @@ export async function signersFromBundle(
       })
     }
     const writer = writerOf(seal.by, node)
-    if (writer === undefined)
-      throw badBundle(
-        `${source} was not written by an admin of ${team.charter.name}, or by one of its servers`,
-      )
+    if (writer === undefined) throw wrongWriter(source, seal.by, team)
     if (seal.keptBans > 0) {
       throw new KithError('BAD_FILE', {
         message: `${source} lacks ${plural(seal.keptBans, 'removal')} that a change of admins left behind`,
@@ -107,6 +105,17 @@ function writerOf(nodeKey: KeyId, { teamState }: Components): string | undefined
   return [...charter.seats, ...servers].find(
     ({ key }) => !world.isRevoked(key) && world.nodeOf(heirOf({ world }, key) ?? key) === nodeKey,
   )?.name
+}
+
+function wrongWriter(source: string, nodeKey: KeyId, { charter, world }: Team): KithError {
+  const admin = charter.seats.find(({ key }) =>
+    world.devicesOf(key).some((device) => world.nodeOf(device.key) === nodeKey),
+  )
+  return badBundle(
+    admin
+      ? `${source} was written on another of ${admin.name}'s devices than the first, which alone has the admin's seat`
+      : `${source} was not written by an admin of ${charter.name}, or by one of its servers`,
+  )
 }
 
 /** Runs `work` on a throwaway node that has taken in the bundle. The node never goes online. */
@@ -179,6 +188,13 @@ function anchorAmong(
       message: `${source} has more than one team that fits`,
       hint: GIVE_CHARTER,
     })
+  if (signed.some(({ charter }) => charter.name.toLowerCase() === id)) {
+    // The id is not given here: one that is copied from the bundle would prove nothing.
+    throw new KithError('NO_TEAM', {
+      message: "--team has the team's name, which anyone could give to a team of their own",
+      hint: 'give it the "id" that "kith team status --json" prints on a node of the team',
+    })
+  }
   throw new KithError('NO_TEAM', {
     message: `${source} has no team${id === undefined ? '' : ` with the id ${quote(id, 70)}`}`,
     hint: `make it with "kith export bundle", with no names, and ${GIVE_CHARTER}`,

@@ -10,7 +10,7 @@ import type { KithEvent } from '../kernel/views.js'
 import { readCertificate } from '../modules/identity/index.js'
 import { trustedNameOf } from '../modules/names/index.js'
 import type { CatchUp } from '../modules/sync/index.js'
-import type { Teams } from '../modules/teams/index.js'
+import { rotationWarnings, type Teams } from '../modules/teams/index.js'
 import type { Components } from './components.js'
 import type { Runtime } from './runtime.js'
 import { idOf, statusOf } from './status.js'
@@ -130,6 +130,7 @@ export const OWN_OPERATIONS = {
         succession.rotate(secretKeeper.handingOver(inbox.handOver), teams.seatHandover),
       )
       const warnings = teamState.id === undefined ? [] : [...behind, ...signed.warnings]
+      if (teamState.team) warnings.push(...rotationWarnings(teamState.team))
       return { ...signed.result, ...idOf(runtime), ...(warnings.length > 0 && { warnings }) }
     },
   }),

@@ -8,6 +8,7 @@ import { gzipSync } from 'node:zlib'
 import { expect, onTestFinished, test } from 'vitest'
 import { LIMITS } from '../../src/base/limits.js'
 import { failure } from '../cli/support.js'
+import { Guide } from '../docs/guide.js'
 import { KITH, kithAt, mustRun, newPerson, scratch } from '../support/cli.js'
 import { publicKey } from '../support/ssh-team.js'
 
@@ -68,6 +69,7 @@ test('add and team add show what came, sign nothing until that is confirmed, and
     for (const { fingerprint } of keys) expect(message).toContain(fingerprint)
   }
   expect(await ana.run(['team', 'add', 'dee', `${origin}/dee.keys`, '--dry-run'])).toMatchObject({ code: 0 })
+  expect((await failure(ana, ['key', 'add', `${origin}/dee.keys`])).message).toContain('from an address')
   expect((await ana.json('status')).digest).toBe(digest)
 
   asked.length = 0
@@ -85,6 +87,16 @@ test('add and team add show what came, sign nothing until that is confirmed, and
   }))
     expect((await failure(ana, ['--yes', 'add', 'eve', `${origin}/${path}`])).message).toContain(words)
 })
+
+test('the guide takes keys from an address, and blocks one', async () => {
+  const { origin, env } = await forge()
+  const guide = new Guide('docs/forge-keys.md', { env: () => env })
+  Object.assign(guide.words, { DEE_ADDRESS: `${origin}/dee.keys`, LOST_KEY: keys[0].fingerprint })
+  await guide.prepare('ana', 'kith init ana', 'kith team create acme')
+  await guide.runToEnd()
+  const logins = await guide.prepare('ana', 'kith export authorized-keys --role dev')
+  expect(keys.map(({ line }) => logins.includes(line))).toEqual([false, true])
+}, 240_000)
 
 test('a fetch is bounded in size, time and redirects, and stays on https and on one server', async () => {
   const { origin, asked, env } = await forge()

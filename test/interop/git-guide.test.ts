@@ -112,6 +112,7 @@ test('git setup changes one repository, asks before it overrides a setting, and 
   await git('commit', '-qm', 'first', '--allow-empty')
   expect(await git('log', '--format=%G? %GS')).toBe('G ana\n')
   expect(await ana.json('git', 'verify', 'HEAD')).toMatchObject([{ name: 'ana', trusted: true }])
+  expect((await failure(kithAt(scratch(), options), ['git', 'verify', 'HEAD'])).hint).toContain('--bundle')
 
   expect(await ana.text('block', key.publicPath)).toMatch(/^The SSH key SHA256:\S+ is blocked/)
   expect(await git('log', '--format=%G?')).toBe('U\n')

@@ -29,11 +29,14 @@ test('with no daemon, values go in and out whole, and a slip is refused without 
   await ana.run(['secret', 'import', '-', '--prefix', 'prod'], { input: 'A=one\nEMPTY=\nLD_PRELOAD=x.so\n' })
   await ana.run(['secret', 'set', 'prod/B'], { input: 'two\r\n' })
   expect(await ana.json('secret', 'get', 'prod/B')).toEqual({ name: 'prod/B', value: 'two' })
+  await ana.run(['secret', 'set', 'prod/KEY_STORE'], { input: 'a\0b' })
   const line = 'echo "$A $B [${EMPTY-unset}] ${LD_PRELOAD-none}"; exit 7'
   expect(await ana.run(['secret', 'run', 'prod/', '--', 'sh', '-c', line])).toMatchObject({
     code: 7,
     stdout: 'one two [] none\n',
-    stderr: expect.stringMatching(/such a name: prod\/files\/binary[^]*what code is run: prod\/LD_PRELOAD/),
+    stderr: expect.stringMatching(
+      /such a name: prod\/files\/binary[^]*what code is run: prod\/LD_PRELOAD[^]*only text: prod\/KEY_STORE/,
+    ),
   })
 
   const slips = [

@@ -116,6 +116,12 @@ test('a team secret is written and read through a client', async () => {
   const read = async () => (await client.secrets.get('prod/DB')).secrets
   const wanted = [{ name: 'prod/DB', value: Buffer.from('sésame') }]
   expect([await read(), await read()]).toEqual([wanted, wanted])
+
+  await failsWith(client.secrets.set('prod/DB', 'a\ud800'), 'BAD_USAGE')
+  await failsWith(client.secrets.import('DB=a\ud800', 'prod'), 'BAD_USAGE')
+  await client.secrets.import('A=one\nB=', 'prod')
+  const { secrets } = await client.secrets.getAll('prod')
+  expect(secrets.map(({ value }) => Buffer.from(value.buffer).toString())).toEqual(['one', '', 'sésame'])
 })
 
 test('a passphrase opens the key for its own work alone', async () => {

@@ -38,6 +38,7 @@ test('a bundle gives the removals, however it was saved', async () => {
   ]
   for (const form of saved) expect(await judge(form, id)).toEqual(['ana', true, false])
   expect(await judge(text, ` ${charter.toUpperCase()}\n`)).toEqual(['ana', true, false])
+  await expect(judge(text, 'acme')).rejects.toThrow("--team has the team's name")
 })
 
 test('a bundle that has lost any statement, or its end, is refused', async () => {
@@ -63,6 +64,10 @@ test("only an admin or an invited server may write it, since a leaver's own node
   await ben.outputs.add('authorized-keys', `${swarm.homeOf('ben')}/keys`, { role: 'member' })
   await swarm.converged()
   await expect(judge(await bundleOf(ben), id)).rejects.toThrow('was not written by an admin of acme')
+
+  const laptop = await swarm.start('laptop', { name: 'ana' })
+  await laptop.join((await swarm.node('ana').devices.invite('laptop')).token)
+  await expect(judge(await bundleOf(laptop), id)).rejects.toThrow("another of ana's devices than the first")
 })
 
 test("another team's bundle is refused, even one that has taken this team's name and id", async () => {

@@ -235,7 +235,7 @@ test("a person's device reads and writes, and once it is removed opens and repla
     secretsToReplace: ['prod/DB', 'prod/PHONE'],
   })
   await tell('ben', 'ana')
-  expect(listed('ana')?.exposedTo).toEqual(['ben'])
+  expect(listed('ana')).toMatchObject({ exposedTo: ['ben'], stillReads: ['ben'] })
   await set('ana', 'new')
   await set('phone', 'by a thief', 'prod/PHONE')
   for (const from of ['ana', 'phone']) await tell(from, 'web-1', 'secret-keys')

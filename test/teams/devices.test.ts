@@ -1,5 +1,6 @@
 // Adding and removing devices, on real nodes. test/interop/devices.test.ts has the commands and a real sshd.
-import { readFileSync } from 'node:fs'
+import { readdirSync, readFileSync } from 'node:fs'
+import { join } from 'node:path'
 import { expect, test } from 'vitest'
 import { LIMITS } from '../../src/base/limits.js'
 import { restore } from '../../src/node/index.js'
@@ -66,6 +67,28 @@ test('with no team, a friend trusts both devices, writes to both, and believes n
   expect(ana.outbox()).toEqual([])
   expect(ana.devices.list({ name: 'ben', all: true }).map(({ ended }) => ended)).toEqual([null, 'removed'])
   await until(() => !ana.peers().some((peer) => peer.key === desk.id().key && peer.connected))
+})
+
+test('with no team, revoking a lost first device ends the others, and its owner starts again', async () => {
+  const swarm = await swarmOf({ ...KNOWN, nodes: ['ana', 'ben'] })
+  const [ana, ben] = swarm.nodes
+  await ben.join((await ana.invite('ben')).token)
+  const [kept, thiefs] = [publicKey(), publicKey()]
+  await (await addDevice(swarm, ben, 'desk')).node.addKey(kept.line)
+  await (await addDevice(swarm, ben, 'thief')).node.addKey(thiefs.line)
+  await until(() => ana.get('ben').length === 5)
+
+  const home = swarm.homeOf('ben')
+  const certificate = readdirSync(home).find((file) => file.startsWith('revocation-'))!
+  await ana.revoke({ certificate: readFileSync(join(home, certificate)) })
+  expect(ana.get('ben')).toEqual([])
+
+  const fresh = await swarm.start('fresh', { name: 'ben' })
+  await fresh.addKey(kept.line)
+  await ana.add('ben', fresh.id().key)
+  await ana.import((await fresh.export('bundle')).text)
+  const trusted = ana.get('ben').map(({ key }) => key)
+  expect(trusted.sort()).toEqual([fresh.id().key, kept.line].sort())
 })
 
 test('in a team, a device needs no admin, reaches a host by itself, and outlasts a rotation', async () => {

@@ -71,9 +71,18 @@ export async function verifyGit(cli: Cli, range: string, flags: VerifyFlags): Pr
 }
 
 async function fromHome(cli: Cli, keys: KeyId[], role: string | undefined): Promise<Standing[]> {
-  const standings = await cli.client.call('signers', { keys: keys.map(keyText), role })
+  const standings = await cli.client.call('signers', { keys: keys.map(keyText), role }).catch(suggestBundle)
   await warnIfOld(cli).catch(unlessNoTeam)
   return standings
+}
+
+/** A new identity would trust nobody, so the usual advice to make one is of no use in CI. */
+function suggestBundle(error: unknown): never {
+  if (!(error instanceof KithError) || error.code !== 'NO_IDENTITY') throw error
+  throw new KithError(error.code, {
+    message: error.message,
+    hint: 'in CI, give --bundle FILE and --team ID; elsewhere, point --home at the right folder',
+  })
 }
 
 function unlessNoTeam(error: unknown): void {

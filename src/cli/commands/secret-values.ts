@@ -15,7 +15,7 @@ import type { Stream } from '../../kernel/operations/operation.js'
 import type { SecretsHeading, SecretsWritten } from '../../modules/team-secrets/index.js'
 import type { Cli } from '../support/cli.js'
 import { hasTerminal } from '../support/prompt.js'
-import { isVariableName, runWith, variableValue } from '../support/run-with.js'
+import { isVariableName, isVariableText, runWith, variableValue } from '../support/run-with.js'
 import { askTwice } from './vault-access.js'
 import { writeSecret } from './vault-entries.js'
 
@@ -203,14 +203,16 @@ async function serviceAnswers({ home }: Cli): Promise<boolean> {
 
 function variablesOf({ out }: Cli, prefix: string, values: ReadonlyMap<string, Buffer>): Map<string, string> {
   const variables = new Map<string, string>()
-  const [unfit, unsafe]: [string[], string[]] = [[], []]
+  const [unfit, unsafe, binary]: [string[], string[], string[]] = [[], [], []]
   for (const [name, value] of values) {
     const variable = name.slice(prefix.length)
     if (!isVariableName(variable)) unfit.push(name)
     else if (LOADS_CODE.test(variable)) unsafe.push(name)
+    else if (!isVariableText(value)) binary.push(name)
     else variables.set(variable, variableValue(variable, value))
   }
   if (unfit.length > 0) out.warn([`left out, since no variable can have such a name: ${someOf(unfit)}`])
   if (unsafe.length > 0) out.warn([`left out, since they would choose what code is run: ${someOf(unsafe)}`])
+  if (binary.length > 0) out.warn([`left out, since a variable holds only text: ${someOf(binary)}`])
   return variables
 }

@@ -94,6 +94,10 @@ async function list(cli: Cli, prefix: string | undefined): Promise<void> {
   })
 }
 
+/** A name alone would say that a present reader has left. */
+const formerReaders = ({ exposedTo, stillReads }: SecretListing): string[] =>
+  exposedTo.map((name) => (stillReads.includes(name) ? `a former device or key of ${name}` : name))
+
 /** One note for all the secrets of which the same is to be said. */
 function noteLines(secrets: readonly SecretListing[]): string[] {
   const notes = [
@@ -105,7 +109,7 @@ function noteLines(secrets: readonly SecretListing[]): string[] {
   return notes.flatMap(([field, headingFor]) => {
     const byWhom = new Map<string, string[]>()
     for (const one of secrets.filter((secret) => secret[field].length > 0)) {
-      const who = someOf(one[field])
+      const who = someOf(field === 'exposedTo' ? formerReaders(one) : one[field])
       byWhom.set(who, [...(byWhom.get(who) ?? []), one.name])
     }
     return [...byWhom].flatMap(([who, names]) => wrap(`${headingFor(who)}: ${names.join(', ')}.`, ''))

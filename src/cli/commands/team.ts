@@ -192,7 +192,7 @@ async function remove(cli: Cli, name: string, flags: RemoveFlags): Promise<void>
       ),
     after: (signed) => [
       ...confirmationLines(signed, wait !== undefined),
-      ...replacementLines(name, signed.secretsToReplace),
+      ...replacementLines(device === undefined ? name : `${name}'s device`, signed.secretsToReplace),
     ],
   })
   if (wait !== undefined && !flags.dryRun && !isConfirmed(result)) process.exitCode = 1

@@ -3,7 +3,7 @@ import { LIMITS } from '../../base/limits.js'
 import { plural, printable } from '../../base/text.js'
 import { parseName } from '../../core/names.js'
 import type { Cli } from './cli.js'
-import { readKeyArgument, type Input } from './input.js'
+import { isAddress, readKeyArgument, type Input } from './input.js'
 import { keyLabel } from './layout.js'
 
 /**
@@ -16,7 +16,6 @@ export async function readKeysFor(
   words: readonly string[],
   dryRun = false,
 ): Promise<Input> {
-  const isAddress = (word: string): boolean => /^https?:\/\//i.test(word)
   const [address = '', ...others] = words
   if (!isAddress(address)) return readKeyArgument(words)
   if (others.length > 0)
@@ -42,7 +41,7 @@ export async function readKeysFor(
   const lines = keys.map(
     (one) => `${one.type === 'ssh' ? one.key.split(' ', 1).join() : one.type} ${keyLabel(one)}`,
   )
-  if (!dryRun && !cli.options.yes) await cli.confirm(heading, `Take as ${owner}'s?`, lines)
+  if (!dryRun && !cli.options.yes) await cli.confirm(`the address ${heading}`, `Take as ${owner}'s?`, lines)
   else cli.out.note([`${heading}:`, ...lines.map((line) => `  ${printable(line)}`)].join('\n'))
   return { bytes, source }
 }

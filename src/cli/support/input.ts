@@ -51,10 +51,18 @@ export async function digestsOf(path: string): Promise<{ sha512: Buffer; sha256:
 const KEY_WORD = /^\s*((kith|age)1[a-z0-9]{20,}\s*$|SHA256:)/i
 const KEY_BODY = /[A-Za-z0-9+/]{60}|AAAA|-{4} ?BEGIN/
 
+export const isAddress = (word: string): boolean => /^https?:\/\//i.test(word)
+
 /** Reads a KEY argument: a key, which the shell may have split into words, or a file of keys. */
 export async function readKeyArgument(words: readonly string[]): Promise<Input> {
   const text = words.join(' ')
   if (text === '-' || (!KEY_WORD.test(text) && existsSync(text))) return readInput(text, LIMITS.keyFileBytes)
+  if (isAddress(text)) {
+    throw new KithError('BAD_KEY', {
+      message: 'only "kith add" and "kith team add" take keys from an address',
+      hint: 'save the keys to a file, check them with "kith inspect FILE", and give that',
+    })
+  }
   if (KEY_WORD.test(text) || KEY_BODY.test(text)) return { bytes: Buffer.from(text), source: 'the key given' }
   // The error quotes the argument only if it looks like a path or a plain word: anything else could be a
   // secret.

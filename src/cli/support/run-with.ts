@@ -14,6 +14,8 @@ const FROM_THE_KEYBOARD: readonly string[] = ['SIGINT', 'SIGQUIT']
 
 export const isVariableName = (name: string): boolean => /^[A-Za-z_]\w*$/.test(name)
 
+export const isVariableText = (bytes: Uint8Array): boolean => isUtf8(bytes) && !bytes.includes(0)
+
 /** A secret as the value of a variable. Node takes an environment only as strings, which cannot be wiped. */
 export function variableValue(name: string, secret: Uint8Array): string {
   const bytes = Buffer.from(secret.buffer, secret.byteOffset, secret.length)
@@ -23,7 +25,7 @@ export function variableValue(name: string, secret: Uint8Array): string {
       hint: 'pipe it to the command instead',
     })
   }
-  if (isUtf8(bytes) && !bytes.includes(0)) return bytes.toString()
+  if (isVariableText(bytes)) return bytes.toString()
   throw new KithError('BAD_USAGE', {
     message: `the value for ${name} has a zero byte or is not UTF-8 text, so no variable can hold it`,
     hint: 'pipe it to the command instead',

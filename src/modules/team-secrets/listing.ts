@@ -33,9 +33,12 @@ export function listSecrets(keeper: SecretKeeper, prefix: string): SecretListing
     const { name, heads, doubted } = state
     const inUse = hasValue(state) ? heads[0] : undefined
     const hasKey = inUse !== undefined && keeper.sealedToMe(secrets, inUse).length > 0
+    const exposedTo = exposureOf(secrets, state)
+    const readers = exposedTo.length > 0 ? namesOf(access.who('read', name).values()) : []
     return {
       name,
-      exposedTo: exposureOf(secrets, state),
+      exposedTo,
+      stillReads: exposedTo.filter((one) => readers.includes(one)),
       writtenBy: inUse ? authorOf(secrets, inUse) : null,
       writtenAt: inUse ? formatTime(inUse.secret.at) : null,
       conflictsWith: authorsOf(secrets, heads.slice(1)),

@@ -1,7 +1,8 @@
 import * as z from 'zod'
 import { bytesOrText } from '../../base/arguments.js'
+import { KithError } from '../../base/errors.js'
 import { LIMITS } from '../../base/limits.js'
-import { Utf8Copies, wipeableCopy } from '../../base/utf8.js'
+import { isWellFormed, Utf8Copies, wipeableCopy } from '../../base/utf8.js'
 import { parseName } from '../../core/names.js'
 import { parseSecretName, parseSecretPrefix } from '../../core/secret-names.js'
 import { withEnvFile } from '../../formats/passwords/env-file.js'
@@ -94,6 +95,15 @@ const oneSecret = ({ name, by }: { name: string; by?: string | undefined }): Wan
   by: by === undefined ? undefined : parseName(by),
 })
 
+/** UTF-8 would put another character in the place of half a surrogate pair, and so store another secret. */
+function unaltered(value: Uint8Array | string): Uint8Array | string {
+  if (typeof value !== 'string' || isWellFormed(value)) return value
+  throw new KithError('BAD_USAGE', {
+    message: 'the text has half of a surrogate pair, which cannot be stored as it is',
+    hint: 'give it as bytes',
+  })
+}
+
 const READING = {
   needs: 'running',
   permission: 'read-private',
@@ -133,7 +143,7 @@ export const TEAM_SECRET_OPERATIONS = {
     async run(deps, { name, value }) {
       const copies = new Utf8Copies()
       try {
-        return await write(deps, [{ name: parseSecretName(name), value: copies.of(value) }])
+        return await write(deps, [{ name: parseSecretName(name), value: copies.of(unaltered(value)) }])
       } finally {
         copies.wipe()
       }
@@ -150,14 +160,18 @@ export const TEAM_SECRET_OPERATIONS = {
     async run(deps, input) {
       const [prefix, copies] = [parseSecretPrefix(input.prefix), new Utf8Copies()]
       try {
-        return await withEnvFile(copies.of(input.file), input.source ?? 'the file', async (file) => {
-          const entries = file.variables.map(({ name, value }) => ({
-            name: parseSecretName(prefix + name),
-            value,
-          }))
-          const written = await write(deps, entries)
-          return { ...written, warnings: [...file.warnings, ...written.warnings] }
-        })
+        return await withEnvFile(
+          copies.of(unaltered(input.file)),
+          input.source ?? 'the file',
+          async (file) => {
+            const entries = file.variables.map(({ name, value }) => ({
+              name: parseSecretName(prefix + name),
+              value,
+            }))
+            const written = await write(deps, entries)
+            return { ...written, warnings: [...file.warnings, ...written.warnings] }
+          },
+        )
       } finally {
         copies.wipe()
       }

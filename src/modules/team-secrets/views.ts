@@ -4,6 +4,8 @@ export interface SecretListing {
   name: string
   /** Those who could read the present value, and may not now. It stays so until the value is replaced. */
   exposedTo: string[]
+  /** Those of `exposedTo` who read it by another key now. For them it was a device or key that has ended. */
+  stillReads: string[]
   /** Who wrote the value in use, and the date that they gave. Null if no value counts. */
   writtenBy: string | null
   writtenAt: string | null

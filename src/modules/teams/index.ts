@@ -10,7 +10,7 @@ export { noticesFor } from './admin/notices.js'
 export { parsePattern } from './admin/name-pattern.js'
 export { previewOfPeopleAndRules } from './admin/preview.js'
 export type { RemoveOptions } from './admin/removing.js'
-export { AT_FORK, teamWarnings } from './admin/status.js'
+export { AT_FORK, rotationWarnings, teamWarnings } from './admin/status.js'
 export { Steps, type Draft } from './admin/steps.js'
 export type {
   HeldRole,

@@ -8,6 +8,7 @@ import { MEMBER, type Role } from '../../../core/kinds/grant.js'
 import { FIRST_DEVICE } from '../../../core/names.js'
 import { seatOf } from '../../../core/team/charters.js'
 import { presentDevicesOf } from '../../../core/team/devices.js'
+import { heirOf } from '../../../core/team/facts.js'
 import { isOpen } from '../../../core/team/invitations.js'
 import { releaseOf } from '../../../core/team/node-words.js'
 import { endOf, isInForceAt, type RoleAssignment } from '../../../core/team/roles.js'
@@ -108,6 +109,7 @@ export function teamWarnings(team: Team): string[] {
     ...charters
       .rivalsOf(charter)
       .map((rival) => `a rival charter ${bodyId(rival).slice(0, 16)} exists, and is not followed here`),
+    ...rotationWarnings(team),
     ...leftBehindWarnings(team),
     ...policyWarnings(team),
     ...seatedWithoutRole(team),
@@ -117,6 +119,17 @@ export function teamWarnings(team: Team): string[] {
         return [`${name}'s admin key is revoked; replace it with "kith team recover", or remove the seat`]
       return spare ? [] : [`${name} has no spare; they can make one with "kith team spare --out FILE"`]
     }),
+  ]
+}
+
+/** Says so if this identity's roles are still on a key that it has rotated from. */
+export function rotationWarnings(team: Team): string[] {
+  const { assignments } = team.roster
+  if (assignments.some(({ key }) => key === team.me)) return []
+  const held = assignments.find(({ key }) => heirOf(team, key) === team.me)
+  if (!held) return []
+  return [
+    `your new key has no role, and reads no team secret, until admins run "kith team approve ${held.name}"; your logins go on meanwhile`,
   ]
 }
 
