@@ -25,6 +25,16 @@ export function checkParts(route: Route, lengths: readonly [string, number][]): 
   }
 }
 
+/**
+ * Fields go in the body. If a query were ignored, `team-remove?dryRun=true` would sign. It can mislead nobody on a
+ * route that only reads, and takes no field.
+ */
+export function refuseQuery({ operation, input }: Route, query: object): void {
+  const [name] = Object.keys(query)
+  if (name === undefined || (operation.permission === 'read' && Object.keys(input.shape).length === 0)) return
+  throw badRequest(`this route takes no query, so give ${quote(name, 40)} in the JSON of the body`)
+}
+
 /** A request's JSON and raw parts as one set of fields, once they fit the route. */
 export function fieldsOf(
   route: Route,

@@ -18,7 +18,7 @@ import { PERMISSIONS, type Stream } from '../kernel/operations/operation.js'
 import { Caller } from '../node/caller.js'
 import type { Runtime } from '../node/runtime.js'
 import { partLengths, PARTS_HEADER, sendPiece, splitBody, splitUpload, wiping } from './shared/body.js'
-import { checkParts, dispatch } from './dispatch.js'
+import { checkParts, dispatch, refuseQuery } from './dispatch.js'
 import { ROUTES } from './routes.js'
 import { requireSocketFits } from './socket-path.js'
 
@@ -85,6 +85,7 @@ function failureOf(cause: unknown, { runtime }: Target): [{ error: KithError }, 
 }
 
 async function answer(c: HttpCall, route: Route, target: Target): Promise<Response> {
+  refuseQuery(route, c.req.queries())
   if (route.operation.uploads) return answerUpload(c, route, target)
   const { incoming, outgoing } = c.env
   const lengths = partLengths(c.req.header(PARTS_HEADER))

@@ -1,3 +1,4 @@
+import type { ParseOptionsResult } from 'commander'
 import { packageVersion } from '../base/package.js'
 import { addAccessCommands } from './commands/access.js'
 import { addBoxCommands } from './commands/box.js'
@@ -22,7 +23,7 @@ import { addTryingCommands } from './commands/trying.js'
 import { addUpkeepCommands } from './commands/upkeep.js'
 import { addVaultCommands } from './commands/vault.js'
 import { KithCommand } from './support/command.js'
-import { refuseRepeatedFlags } from './support/repeats.js'
+import { refuseMissingValues, refuseRepeatedFlags, refuseTakenFlags } from './support/repeats.js'
 
 /** The headings of `kith help all`, each with the functions that declare its commands. */
 const SECTIONS = {
@@ -46,6 +47,14 @@ const SECTIONS = {
 
 /** `kith` itself, whose help is one screen rather than a list of every command. */
 class Program extends KithCommand {
+  /** The line as it was typed, before any flag was taken out of it. */
+  line: readonly string[] = []
+
+  override parseOptions(words: string[]): ParseOptionsResult {
+    this.line = [...words]
+    return super.parseOptions(words)
+  }
+
   override helpInformation(): string {
     return shortHelp(this)
   }
@@ -65,7 +74,11 @@ export function buildProgram(): KithCommand {
     .exitOverride()
   for (const [heading, adders] of Object.entries(SECTIONS))
     for (const addCommands of adders) addCommands(program.commandsGroup(heading))
-  for (const command of program.commands) refuseRepeatedFlags(command)
+  refuseRepeatedFlags(program)
+  program.hook('preAction', (_program, command) => {
+    refuseMissingValues(command, program.line)
+    refuseTakenFlags(command, program.line)
+  })
   addHelpCommands(program)
   return program
 }

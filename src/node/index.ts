@@ -31,6 +31,7 @@ export {
   type AddOptions,
   type KeyChoice,
   type KeyInput,
+  type KeyPiece,
   type OwnKeyOptions,
   type Signable,
   type SignOptions,

@@ -4,10 +4,11 @@ import { Readable } from 'node:stream'
 import type { HttpBindings } from '@hono/node-server'
 import { RESPONSE_ALREADY_SENT } from '@hono/node-server/utils/response'
 import { Hono } from 'hono'
-import { asKithError, exitStatusOf } from '../../base/errors.js'
+import { asKithError, badRequest, exitStatusOf } from '../../base/errors.js'
 import { readBounded } from '../../base/files.js'
 import { LIMITS } from '../../base/limits.js'
 import { packageFile } from '../../base/package.js'
+import { quote } from '../../base/text.js'
 import { Caller } from '../../node/caller.js'
 import type { Runtime } from '../../node/runtime.js'
 import { partLengths, PARTS_HEADER, splitBody, type RawParts } from '../shared/body.js'
@@ -109,7 +110,10 @@ function addViews(app: Hono<Env>, runtime: Runtime, { token, viewers, admins, ne
   app.use('/api/*', async (c, next) => {
     const given = c.req.header('authorization')
     c.set('tab', admins.find(given, 'acting'))
-    return bearsToken(given, token) || c.get('tab') || admins.find(given, 'reading') ? next() : unknownToken()
+    if (!bearsToken(given, token) && !c.get('tab') && !admins.find(given, 'reading')) return unknownToken()
+    const [repeated] = Object.entries(c.req.queries()).find(([, values]) => new Set(values).size > 1) ?? []
+    if (repeated !== undefined) throw badRequest(`${quote(repeated, 40)} was given twice, and takes one value`)
+    return next()
   })
   const view = (
     path: string,

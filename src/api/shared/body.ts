@@ -40,11 +40,28 @@ export function splitBody(
     lengths.map(([name, length]) => [name, body.subarray(offset, (offset += length))]),
   )
   if (offset > body.length) throw badRequest(`the body is shorter than its ${PARTS_HEADER} header says`)
+  return { input: offset === body.length ? {} : parseJson(body.toString('utf8', offset)), parts }
+}
+
+/** Each string of valid JSON, and the colon after it if it is the name of a field. */
+const STRINGS = /"[^"\\]*(?:\\.[^"\\]*)*"\s*(:)?/g
+
+/** JSON.parse keeps the last of two fields with one name, so the names in the text are counted against its own. */
+function parseJson(text: string): unknown {
+  // The reviver is called once for the whole value too.
+  let kept = -1
+  let value: unknown
   try {
-    return { input: offset === body.length ? {} : JSON.parse(body.toString('utf8', offset)), parts }
+    value = JSON.parse(text, function (this: unknown, _name, one: unknown) {
+      if (!Array.isArray(this)) kept++
+      return one
+    })
   } catch {
     throw badRequest('the body is not valid JSON')
   }
+  for (const [, colon] of text.matchAll(STRINGS))
+    if (colon && --kept < 0) throw badRequest('the body gives a field twice')
+  return value
 }
 
 /** Splits an upload into its first line, which is JSON, and the stream of bytes after it. */

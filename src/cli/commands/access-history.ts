@@ -6,7 +6,7 @@ import { printable } from '../../base/text.js'
 import type { AccessHistory, KeyOwner, KeySighting, PastLogin } from '../../node/index.js'
 import { action, type Cli } from '../support/cli.js'
 import type { KithCommand } from '../support/command.js'
-import { readKeyArgument } from '../support/input.js'
+import { readKeyArguments, type KeyArguments } from '../support/key-arguments.js'
 import { columns, shortTime, table, wrap } from '../support/layout.js'
 import { colour } from '../support/terminal.js'
 
@@ -91,15 +91,17 @@ export function addAccessWhoisCommand(access: KithCommand): void {
     .action(action(whois))
 }
 
+const isKeyFile = (word: string): boolean => word.endsWith('.pub') && existsSync(word)
+
 async function whois(cli: Cli, words: string[]): Promise<void> {
   const text = words.join(' ')
-  const isLine = /\b(SHA256|MD5):/i.test(text) && !existsSync(text)
-  const { bytes, source } = isLine
+  const isLine = /\b(SHA256|MD5):/i.test(text) && !existsSync(text) && !words.some(isKeyFile)
+  const { bytes, source, pieces }: KeyArguments = isLine
     ? { bytes: Buffer.from(text), source: 'the text given' }
-    : await readKeyArgument(words)
+    : await readKeyArguments(words)
   cli.client.reachTeam = true
   const { owners, unknown, gaps, warnings } = await cli.out.progress('Fetching journals', () =>
-    cli.client.call('access-whois', { source }, { keys: bytes }),
+    cli.client.call('access-whois', { source, pieces }, { keys: bytes }),
   )
   cli.out.result(owners, () => [
     ...owners.flatMap(ownerLines),

@@ -10,7 +10,8 @@ import { requireRepository } from '../../git/run.js'
 import type { Binding } from '../../node/index.js'
 import { inspect } from '../../node/inspect.js'
 import type { Cli } from '../support/cli.js'
-import { readInput, readKeyArgument } from '../support/input.js'
+import { readInput } from '../support/input.js'
+import { readKeyArgument } from '../support/key-arguments.js'
 import { listAsMine } from './own-keys.js'
 
 export interface SetupFlags {
@@ -101,7 +102,7 @@ async function mySigningKeys({ client }: Cli): Promise<Binding[]> {
 async function givenKey(argument: string): Promise<GitKey> {
   // People name the private file, as they do for ssh. It is never read.
   const file = existsSync(`${argument}.pub`) ? `${argument}.pub` : argument
-  const { bytes, source } = await readKeyArgument([file])
+  const { bytes, source } = await readKeyArgument(file)
   const [found, other] = inspect(bytes, { source }).keys
   if (found?.type !== 'ssh' || other) {
     throw new KithError('KEY_NOT_USABLE', {

@@ -1,8 +1,6 @@
 // Runs `kith host setup` and `kith host uninstall`: shows the plan, asks, and says what came of it.
-import { existsSync } from 'node:fs'
 import { hostname } from 'node:os'
 import { KithError } from '../../base/errors.js'
-import { LIMITS } from '../../base/limits.js'
 import { printable } from '../../base/text.js'
 import { isName, parseName } from '../../core/names.js'
 import { matchesPattern } from '../../core/team/invitations.js'
@@ -22,7 +20,7 @@ import { checkSettings, parseSettings } from '../../kernel/settings/load.js'
 import { readDirectives } from '../../openssh/sshd-config.js'
 import { markOwnConnection } from '../../root/own-connection.js'
 import type { Cli } from '../support/cli.js'
-import { readInput } from '../support/input.js'
+import { readTokenArgument } from '../support/input.js'
 import { planLines, setupLines, type SetupResult } from '../support/setup-lines.js'
 
 export interface SetupFlags {
@@ -35,7 +33,7 @@ export interface SetupFlags {
 
 export async function runSetup(cli: Cli, words: string[], flags: SetupFlags): Promise<void> {
   requireServiceHome(cli)
-  const token = await tokenIn(cli, words.join(' '))
+  const token = words.join('') === '' ? undefined : cli.keep(await readTokenArgument(words))
   const settings = checkSettings({
     accounts: flags.account,
     endConnections: flags.keepConnections ? false : undefined,
@@ -137,12 +135,6 @@ async function carryOut(
     onStep: (says) => cli.out.note(`[${++count}/${steps.length}] ${printable(says)}`),
   })
   return true
-}
-
-async function tokenIn(cli: Cli, text: string): Promise<Buffer | undefined> {
-  if (text === '') return undefined
-  const isFile = text === '-' || (!/kithinvite/i.test(text) && (existsSync(text) || text.includes('/')))
-  return cli.keep(isFile ? (await readInput(text, LIMITS.tokenBytes)).bytes : Buffer.from(text))
 }
 
 /** With a token for a pattern, the name is the one given, or else the machine's own if that fits. */

@@ -1,10 +1,9 @@
 import { existsSync } from 'node:fs'
 import { codeOf, messageOf } from '../../base/errors.js'
-import { LIMITS } from '../../base/limits.js'
 import { listOf } from '../../base/text.js'
 import { action, collect, wholeNumber, type Cli } from '../support/cli.js'
 import type { KithCommand } from '../support/command.js'
-import { readInput } from '../support/input.js'
+import { readTokenArgument } from '../support/input.js'
 import { certificateAdvice, shortTime } from '../support/layout.js'
 import type { InitFlags } from '../support/setup.js'
 import { reaching } from '../support/ssh-logins.js'
@@ -103,13 +102,12 @@ async function join(
   const { connect } = flags
   // A bad address is refused before an identity is made.
   if (connect !== undefined) (await import('../../net/address.js')).chosenAddress(connect)
-  const text = words.join(' ')
-  const isFile = text === '-' || (!/kithinvite/i.test(text) && existsSync(text))
-  const token = cli.keep(isFile ? (await readInput(text, LIMITS.tokenBytes)).bytes : Buffer.from(text))
+  const token = cli.keep(await readTokenArgument(words))
   const made = existsSync(cli.home.identityKey)
     ? undefined
     : await (await import('../support/setup.js')).initialiseFor(cli, token, flags)
   if (made) cli.out.note(certificateAdvice(made.revocationFile))
+  else cli.out.warn(await unusedFlags(cli, flags))
 
   cli.client.dialOut = true
   const attempt = (reanchor: boolean): ReturnType<typeof cli.client.call<'join'>> =>
@@ -138,4 +136,13 @@ async function join(
             'List your SSH key with "kith key add FILE", and keep "kith daemon" running.',
           ],
   )
+}
+
+/** These flags set up a new identity, and do nothing to one that exists. */
+async function unusedFlags({ client }: Cli, flags: InitFlags & { name?: string }): Promise<string[]> {
+  const isOtherName = flags.name !== undefined && flags.name.toLowerCase() !== (await client.call('id', {})).name
+  const unused = [isOtherName && '--name', flags.listen && '--listen', flags.open && '--open'].filter(
+    (flag) => typeof flag === 'string',
+  )
+  return unused.map((flag) => `this home has an identity and settings already, so ${flag} has no effect`)
 }

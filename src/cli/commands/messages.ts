@@ -1,5 +1,6 @@
 import { mkdir, readFile } from 'node:fs/promises'
 import { basename, join } from 'node:path'
+import { Option } from 'commander'
 import { KithError } from '../../base/errors.js'
 import { readBounded, writeAtomically } from '../../base/files.js'
 import { LIMITS } from '../../base/limits.js'
@@ -31,7 +32,11 @@ export function addMessageCommands(program: KithCommand): void {
     .example('kith inbox --save ~/Downloads')
     .option('--save <dir>', 'write attached files to this folder')
     .option('--clear', 'delete the messages once they have been shown')
-    .option('--delete <id>', 'delete a message instead of reading any; may be repeated', collect)
+    .addOption(
+      new Option('--delete <id>', 'delete a message instead of reading any; may be repeated')
+        .argParser(collect)
+        .conflicts(['save', 'clear']),
+    )
     .action(action(inbox))
 
   program

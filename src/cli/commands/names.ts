@@ -4,7 +4,7 @@ import type { Binding, ExplainedBinding } from '../../node/index.js'
 import { action, collect, type Cli } from '../support/cli.js'
 import type { KithCommand } from '../support/command.js'
 import { readKeysFor } from '../support/fetched-keys.js'
-import { readKeyArgument } from '../support/input.js'
+import { readKeyArguments } from '../support/key-arguments.js'
 import {
   bindingTable,
   columns,
@@ -26,6 +26,7 @@ export function addNameCommands(program: KithCommand): void {
     .command('add <name> <key...>')
     .description('vouch for a key: sign that I have checked that it belongs to a name')
     .example('kith add ben ben.pub --expires 1y')
+    .example('kith add ben laptop.pub desk.pub')
     .example('kith add cy cy-identity.txt --trust high')
     .example('kith add dee https://github.com/dee.keys')
     .option(
@@ -44,10 +45,11 @@ export function addNameCommands(program: KithCommand): void {
           key: string[],
           flags: { trust: string; use?: string[]; expires?: string; local?: boolean },
         ) => {
-          const { bytes, source } = await readKeysFor(cli, name, key)
+          const { bytes, source, pieces } = await readKeysFor(cli, name, key)
           const input = {
             name,
             source,
+            pieces,
             trust: flags.trust,
             uses: flags.use,
             expires: flags.expires,
@@ -68,8 +70,8 @@ export function addNameCommands(program: KithCommand): void {
     .example('kith remove ben old-laptop.pub')
     .action(
       action(async (cli, name: string, key: string[]) => {
-        const file = key.length > 0 ? await readKeyArgument(key) : undefined
-        const input = { name, source: file?.source }
+        const file = key.length > 0 ? await readKeyArguments(key) : undefined
+        const input = { name, source: file?.source, pieces: file?.pieces }
         const result = await cli.unlocking((secret) =>
           cli.client.call('remove', input, { keys: file?.bytes, ...secret }),
         )

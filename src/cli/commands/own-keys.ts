@@ -1,4 +1,3 @@
-import { existsSync } from 'node:fs'
 import { basename, resolve } from 'node:path'
 import { KithError } from '../../base/errors.js'
 import { LIMITS } from '../../base/limits.js'
@@ -6,7 +5,8 @@ import { listOf, plural } from '../../base/text.js'
 import type { Binding, OwnKey } from '../../node/index.js'
 import { action, collect, type Cli } from '../support/cli.js'
 import type { KithCommand } from '../support/command.js'
-import { readInput, readKeyArgument, requireStdinOnce, type Input } from '../support/input.js'
+import { readInput } from '../support/input.js'
+import { readKeyArguments, readKeySources, type KeySource } from '../support/key-arguments.js'
 import { bindingTable, keyLabel, shortTime, statusText, table, typeLabel } from '../support/layout.js'
 import { warnOfStrays } from '../support/strays.js'
 
@@ -51,10 +51,10 @@ export function addOwnKeyCommands(program: KithCommand): void {
     .example('kith key retire ~/.ssh/id_rsa.pub')
     .action(
       action(async (cli, words: string[]) => {
-        const { bytes, source } = await readKeyArgument(words)
+        const { bytes, source, pieces } = await readKeyArguments(words)
         cli.client.reachTeam = true
         const result = await cli.unlocking((secret) =>
-          cli.client.call('key-retire', { source }, { keys: bytes, ...secret }),
+          cli.client.call('key-retire', { source, pieces }, { keys: bytes, ...secret }),
         )
         if (!cli.out.json) cli.out.warn(result.warnings)
         cli.out.result(
@@ -72,10 +72,10 @@ export function addOwnKeyCommands(program: KithCommand): void {
     .example('kith key remove ~/.ssh/id_ed25519.pub')
     .action(
       action(async (cli, words: string[]) => {
-        const { bytes, source } = await readKeyArgument(words)
+        const { bytes, source, pieces } = await readKeyArguments(words)
         cli.client.reachTeam = true
         const { warnings = [], ...result } = await cli.unlocking((secret) =>
-          cli.client.call('key-remove', { source }, { keys: bytes, ...secret }),
+          cli.client.call('key-remove', { source, pieces }, { keys: bytes, ...secret }),
         )
         cli.out.warn(warnings)
         cli.out.result(result, () => `Removed ${plural(result.removed.length, 'key')} from your profile.`)
@@ -83,9 +83,6 @@ export function addOwnKeyCommands(program: KithCommand): void {
       }),
     )
 }
-
-/** `path` is where the keys were read from, if that was a file. */
-type KeySource = Input & { readonly path: string | undefined }
 
 interface AddFlags {
   use?: string[]
@@ -122,22 +119,12 @@ export async function listAsMine(
   return { bindings: [...bindings.values()], proved: proofs.flat().length }
 }
 
-/** Several files, or else one key or file that the shell may have split into words. */
 async function readSources(words: readonly string[]): Promise<KeySource[]> {
-  const isFile = (word: string): boolean => word !== '-' && existsSync(word)
-  const [whole, first = ''] = [words.join(' '), words[0]]
-  if (words.length === 1 || isFile(whole) || !(first === '-' || isFile(first)))
-    return [{ ...(await readKeyArgument(words)), path: isFile(whole) ? whole : undefined }]
-
-  requireStdinOnce(...words)
+  const sources = await readKeySources(words)
+  if (sources.length === 1) return sources
   const { readKeys } = await import('../../formats/keys/key-file.js')
-  const sources: KeySource[] = []
-  for (const word of words) {
-    const input = isFile(word) ? await readInput(word, LIMITS.keyFileBytes) : await readKeyArgument([word])
-    // This throws for a file with no usable key, before any other file's keys are added.
-    readKeys(input.bytes, input.source)
-    sources.push({ ...input, path: isFile(word) ? word : undefined })
-  }
+  // This throws for a file with no usable key, before any other file's keys are added.
+  for (const { bytes, source } of sources) readKeys(bytes, source)
   return sources
 }
 

@@ -6,9 +6,11 @@ import { action, collect, type Cli } from '../support/cli.js'
 import type { KithCommand } from '../support/command.js'
 import { readKeysFor } from '../support/fetched-keys.js'
 import { confirmationLines, isConfirmed } from '../support/host-lines.js'
-import { readInput, readKeyArgument } from '../support/input.js'
+import { readInput } from '../support/input.js'
+import { readKeyArgument } from '../support/key-arguments.js'
 import { wrap } from '../support/layout.js'
 import { warnIfOld } from '../support/old-news.js'
+import { pairsOf } from '../support/repeats.js'
 import { statusLines } from '../support/team-status.js'
 import { takeStep, withStepFlags, type StepFlags } from '../support/team-step.js'
 import { colour } from '../support/terminal.js'
@@ -78,7 +80,7 @@ export function addTeamCommands(program: KithCommand): void {
       action(async (cli, name: string, key: string[], flags: AddFlags) => {
         const file = key.length > 0 ? await readKeysFor(cli, name, key, flags.dryRun) : undefined
         const { role: roles, expires, options, use: uses, hostname: hostnames } = flags
-        const input = { name, roles, expires, options, uses, hostnames, source: file?.source }
+        const input = { name, roles, expires, options, uses, hostnames, source: file?.source, pieces: file?.pieces }
         await takeStep(cli, {
           flags,
           call: (step, parts) =>
@@ -105,7 +107,7 @@ export function addTeamCommands(program: KithCommand): void {
         const input = {
           role: flags.role,
           source,
-          names: Object.fromEntries(flags.map?.map(parseMapping) ?? []),
+          names: pairsOf('--map', flags.map?.map(parseMapping)),
         }
         await takeStep(cli, {
           flags,
@@ -182,7 +184,7 @@ export function addTeamCommands(program: KithCommand): void {
 
 async function remove(cli: Cli, name: string, flags: RemoveFlags): Promise<void> {
   const { role, device, wait, keepInvitation } = flags
-  const key = flags.key === undefined ? undefined : (await readKeyArgument([flags.key])).bytes.toString()
+  const key = flags.key === undefined ? undefined : (await readKeyArgument(flags.key)).bytes.toString()
   cli.client.dialOut = wait !== undefined && !flags.dryRun
   const result = await takeStep(cli, {
     flags,

@@ -6,6 +6,7 @@ import { action, collect, wholeNumber, type Cli } from '../support/cli.js'
 import type { KithCommand } from '../support/command.js'
 import { readInput } from '../support/input.js'
 import { confidenceText, statusText, table, wrap } from '../support/layout.js'
+import { pairsOf } from '../support/repeats.js'
 import { colour } from '../support/terminal.js'
 
 const ROOT_HELP = 'the id in the list that stands for me'
@@ -106,7 +107,7 @@ async function analyzeList({ out }: Cli, path: string, flags: AnalyzeFlags): Pro
   const bindings = analyze(bytes, {
     source,
     root: flags.root,
-    reputation: Object.fromEntries(flags.reputation?.map(parseScore) ?? []),
+    reputation: pairsOf('--reputation', flags.reputation?.map(parseScore)),
     blocked: flags.block,
     pinned: flags.pin,
     threshold: flags.threshold === undefined ? undefined : Number(flags.threshold),

@@ -50,6 +50,7 @@ export async function exportAll(
   options: StoreOptions & { format: 'csv' | 'json'; salvage?: boolean },
 ): Promise<void> {
   const { exportFrom } = await library()
+  if (cli.out.json && options.format === 'csv') cli.out.warn(['with --json, --format csv has no effect'])
   const format = cli.out.json ? 'json' : options.format
   const { bytes, warnings } = await withVault(cli, { ...options, alwaysAsk: true }, (vault) =>
     exportFrom(vault, format),

@@ -120,6 +120,18 @@ export class Cli {
     await askYesOrNo(question)
   }
 
+  /**
+   * For a command that widens access or destroys a value, and that a script may well mean. On a terminal it asks.
+   * Otherwise it warns, and goes on.
+   */
+  async announce(consequences: readonly string[], question = 'Go on?'): Promise<void> {
+    const [first] = consequences
+    if (first === undefined) return
+    if (this.options.yes || !hasTerminal()) this.out.warn(consequences)
+    else if (consequences.length === 1) await this.confirm(first, question)
+    else await this.confirm('take note', question, consequences)
+  }
+
   /** Remembers a passphrase that has just been chosen, so that it is not asked for again. */
   usePassphrase(passphrase: Uint8Array): void {
     this.#passphrase = passphrase
@@ -192,8 +204,8 @@ export function action<Args extends unknown[]>(
   }
 }
 
-/** Parses a flag that may be given several times, into a list of its values. */
-export const collect = (value: string, earlier: string[] = []): string[] => [...earlier, value]
+/** Parses a flag that may be given several times, into a list that has each value once. */
+export const collect = (value: string, earlier: string[] = []): string[] => [...new Set([...earlier, value])]
 
 export function wholeNumber(value: string): number {
   if (/^\d{1,9}$/.test(value)) return Number(value)

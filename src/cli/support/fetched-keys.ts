@@ -1,9 +1,10 @@
+import { existsSync } from 'node:fs'
 import { KithError } from '../../base/errors.js'
 import { LIMITS } from '../../base/limits.js'
 import { plural, printable } from '../../base/text.js'
 import { parseName } from '../../core/names.js'
 import type { Cli } from './cli.js'
-import { readKeyArgument, type Input } from './input.js'
+import { readKeyArguments, type KeyArguments } from './key-arguments.js'
 import { keyLabel } from './layout.js'
 
 /**
@@ -15,10 +16,12 @@ export async function readKeysFor(
   name: string,
   words: readonly string[],
   dryRun = false,
-): Promise<Input> {
+): Promise<KeyArguments> {
   const isAddress = (word: string): boolean => /^https?:\/\//i.test(word)
   const [address = '', ...others] = words
-  if (!isAddress(address)) return readKeyArgument(words)
+  // Further on, an address may be in the comment of a pasted key.
+  const isAfterFiles = words.some((word, at) => isAddress(word) && words.slice(0, at).every(existsSync))
+  if (!isAfterFiles) return readKeyArguments(words)
   if (others.length > 0)
     throw new KithError('BAD_USAGE', {
       message: 'an address must be the only KEY',

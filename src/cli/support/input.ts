@@ -4,7 +4,7 @@ import { stat } from 'node:fs/promises'
 import { KithError } from '../../base/errors.js'
 import { readBounded, tooLarge, unreadable } from '../../base/files.js'
 import { LIMITS } from '../../base/limits.js'
-import { printable, quote } from '../../base/text.js'
+import { printable } from '../../base/text.js'
 
 export interface Input {
   readonly bytes: Buffer
@@ -48,19 +48,17 @@ export async function digestsOf(path: string): Promise<{ sha512: Buffer; sha256:
   return { sha512: sha512.digest(), sha256: sha256.digest() }
 }
 
-const KEY_WORD = /^\s*((kith|age)1[a-z0-9]{20,}\s*$|SHA256:)/i
-const KEY_BODY = /[A-Za-z0-9+/]{60}|AAAA|-{4} ?BEGIN/
-
-/** Reads a KEY argument: a key, which the shell may have split into words, or a file of keys. */
-export async function readKeyArgument(words: readonly string[]): Promise<Input> {
+/** Reads a TOKEN argument: a file, `-`, or a token that the shell may have split into words. */
+export async function readTokenArgument(words: readonly string[]): Promise<Buffer> {
+  const isFile = (word: string): boolean =>
+ word === '-' || (!/kithinvite/i.test(word) && (existsSync(word) || word.includes('/')))
   const text = words.join(' ')
-  if (text === '-' || (!KEY_WORD.test(text) && existsSync(text))) return readInput(text, LIMITS.keyFileBytes)
-  if (KEY_WORD.test(text) || KEY_BODY.test(text)) return { bytes: Buffer.from(text), source: 'the key given' }
-  // The error quotes the argument only if it looks like a path or a plain word: anything else could be a
-  // secret.
-  const shown = /^[\w.~/@ -]{1,200}$/.test(text) && !/\w{32}/.test(text) ? quote(text) : 'the argument'
-  throw new KithError('BAD_KEY', {
-    message: `${shown} is neither a public key nor a file that exists`,
-    hint: 'give one kith1… key, SSH or age public key, file of keys, or - for standard input',
+  const areFiles = words.length > 1 && words.every((word) => existsSync(word))
+  if (!areFiles && isFile(text)) return (await readInput(text, LIMITS.tokenBytes)).bytes
+  const isToken = (word: string): boolean => /kithinvite1/i.test(word) || (word.endsWith('.token') && existsSync(word))
+  if (new Set(words.filter(isToken)).size < 2 && !areFiles) return Buffer.from(text)
+  throw new KithError('BAD_USAGE', {
+    message: 'more than one token was given',
+    hint: 'give one token, or one file that has it',
   })
 }

@@ -1,4 +1,4 @@
-import { flag, keys, moment, source, text } from '../../kernel/operations/fields.js'
+import { flag, keys, moment, pieces, source, text } from '../../kernel/operations/fields.js'
 import { operationsOn } from '../../kernel/operations/operation.js'
 import { historyOf } from './history.js'
 import { loginsOf } from './logins.js'
@@ -37,7 +37,7 @@ export const JOURNAL_OPERATIONS = {
   'access-whois': operation({
     needs: 'complete-store',
     permission: 'read-journals',
-    input: { keys, source },
-    run: (deps, input) => whois(new Reading(deps), input.keys, input.source),
+    input: { keys, source, pieces },
+    run: (deps, input) => whois(new Reading(deps), input.keys, input),
   }),
 }

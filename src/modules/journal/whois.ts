@@ -1,6 +1,6 @@
 // Whose a key is or was: by the team's statements, by hosts' reports, and by the journals that this node holds.
 import { toHex } from '../../base/bytes.js'
-import { KithError } from '../../base/errors.js'
+import { badRequest, KithError } from '../../base/errors.js'
 import { LIMITS } from '../../base/limits.js'
 import { MultiMap } from '../../base/multimap.js'
 import { compareText } from '../../base/text.js'
@@ -14,6 +14,7 @@ import { isInForceAt } from '../../core/team/roles.js'
 import type { Team } from '../../core/team/team.js'
 import { readKeys } from '../../formats/keys/key-file.js'
 import { planOf } from '../access/index.js'
+import { filesIn, type KeyChoice } from '../names/index.js'
 import { fingerprintOfHash, hashOfKey } from './file-lines.js'
 import { mayReadJournals } from './protocol.js'
 import type { JournalHost, Reading } from './reading.js'
@@ -98,9 +99,10 @@ function hashesIn(given: Uint8Array | string, source: string): string[] {
 export async function whois(
   reading: Reading,
   given: Uint8Array | string,
-  source = 'the key given',
+  from: KeyChoice = {},
 ): Promise<Whois> {
-  const hashes = hashesIn(given, source)
+  const hashes = [...new Set(filesIn(given, from).flatMap(({ input, source }) => hashesIn(input, source)))]
+  if (hashes.length > LIMITS.whoisKeys) throw badRequest(`more than ${LIMITS.whoisKeys} keys were given`)
   const { team, warnings } = await reading.catchUp()
   const [hosts, holders, wanted] = [reading.hostsOf(team), holdersIn(team), new Set(hashes)]
   const owners = new Map<string, KeyOwner>()

@@ -14,6 +14,7 @@ export {
 export { Directory, readKeyExchangeMessage } from './directory.js'
 export {
   chooseKeys,
+  filesIn,
   keysIn,
   matchKeys,
   oneKeyIn,
@@ -21,6 +22,7 @@ export {
   type ChosenKey,
   type KeyChoice,
   type KeyInput,
+  type KeyPiece,
 } from './key-input.js'
 export { NAME_OPERATIONS } from './operations.js'
 export { OwnKeys, type OwnKeyOptions } from './own-keys.js'

@@ -1,4 +1,4 @@
-import { KithError } from '../../base/errors.js'
+import { badRequest, KithError } from '../../base/errors.js'
 import { listOf, plural, quote } from '../../base/text.js'
 import { DEFAULT_USES, typeOf, USES, type KeyId, type Use } from '../../core/keys.js'
 import { knownHostMatches, readKeys, type FoundKey } from '../../formats/keys/key-file.js'
@@ -7,11 +7,21 @@ import { fingerprintOf } from '../../formats/keys/key-text.js'
 /** One public key as text, or the contents of a file of keys in any format that `kith inspect` reads. */
 export type KeyInput = string | Uint8Array
 
+/** One of several files or keys that are given end to end, as one input. */
+export interface KeyPiece {
+  /** What to call it in messages. */
+  source: string
+  /** In bytes. */
+  length: number
+}
+
 export interface KeyChoice {
   /** What SSH keys are for. By default `login` and `sign`, or what the file's format implies. */
   uses?: readonly Use[] | undefined
   /** What to call the input in messages, such as its file name. */
   source?: string | undefined
+  /** If the input is several files, where each ends. Each is read by itself, and must have a key to take. */
+  pieces?: readonly KeyPiece[] | undefined
   /** Told of anything in the input that was left out or does not carry over. */
   onWarning?: ((warning: string) => void) | undefined
 }
@@ -43,15 +53,43 @@ export function oneKeyIn(input: KeyInput, source = 'the key given'): KeyId {
   })
 }
 
-/** The keys in an input that can be said to belong to `name`, each once. */
-export function chooseKeys(
+/** Cuts an input into the files that it was made of. */
+export function filesIn(
   input: KeyInput,
-  name: string,
-  choice: KeyChoice & { refuseOptions?: boolean },
-): ChosenKey[] {
+  { source = 'the key given', pieces }: Pick<KeyChoice, 'source' | 'pieces'>,
+): { input: KeyInput; source: string }[] {
+  if (!pieces?.length) return [{ input, source }]
+  const bytes = Buffer.from(input)
+  let end = 0
+  const files = pieces.map((one) => ({ source: one.source, input: bytes.subarray(end, (end += one.length)) }))
+  if (end !== bytes.length) throw badRequest('the lengths of the pieces do not add up to that of the keys')
+  return files
+}
+
+type Choice = KeyChoice & { refuseOptions?: boolean }
+
+/** The keys in an input that can be said to belong to `name`, each once. */
+export function chooseKeys(input: KeyInput, name: string, choice: Choice): ChosenKey[] {
+  const chosen = new Map<KeyId, ChosenKey>()
+  for (const file of filesIn(input, choice)) {
+    for (const { key, uses } of chooseInFile(file.input, name, { ...choice, source: file.source })) {
+      const all = [...uses, ...(chosen.get(key)?.uses ?? [])]
+      chosen.set(key, { key, uses: USES.filter((use) => all.includes(use)) })
+    }
+  }
+  if (choice.uses?.length && ![...chosen.keys()].some((key) => typeOf(key) === 'ssh')) {
+    throw new KithError('BAD_USAGE', {
+      message: 'only SSH keys have uses, and none was given',
+      hint: 'leave out --use',
+    })
+  }
+  return [...chosen.values()]
+}
+
+function chooseInFile(input: KeyInput, name: string, choice: Choice): ChosenKey[] {
   const { source = 'the key given', onWarning } = choice
   const file = keysIn(input, source)
-  for (const warning of file.warnings) onWarning?.(warning)
+  for (const warning of file.warnings) onWarning?.(choice.pieces ? `in ${source}, ${warning}` : warning)
   const given = choice.uses?.map(parseUse) ?? []
   const chosen = new Map<KeyId, ChosenKey>()
   const reasons = new Set<string>()
@@ -85,12 +123,6 @@ export function chooseKeys(
       hint: 'see the keys with "kith inspect", and give the one that you mean',
     })
   }
-  if (given.length > 0 && ![...chosen.keys()].some((key) => typeOf(key) === 'ssh')) {
-    throw new KithError('BAD_USAGE', {
-      message: 'only SSH keys have uses, and none was given',
-      hint: 'leave out --use',
-    })
-  }
   return [...chosen.values()]
 }
 
@@ -114,4 +146,23 @@ export function matchKeys(input: KeyInput, candidates: readonly KeyId[], source?
   }
   const named = new Set(keysIn(input, source).keys.map(({ id }) => id))
   return candidates.filter((key) => named.has(key))
+}
+
+/** As `matchKeys`. Of several files, each must name one of the candidates, so that none is passed over. */
+export function matchEach(
+  input: KeyInput,
+  candidates: readonly KeyId[],
+  from: Pick<KeyChoice, 'source' | 'pieces'>,
+  lacking: string,
+): KeyId[] {
+  const files = filesIn(input, from)
+  const keys = files.flatMap((file) => {
+    const found = matchKeys(file.input, candidates, file.source)
+    if (found.length > 0 || files.length === 1) return found
+    throw new KithError('NOT_FOUND', {
+      message: `${file.source} has no key that ${lacking}, so nothing was changed`,
+      hint: 'leave it out, and run the command again',
+    })
+  })
+  return [...new Set(keys)]
 }

@@ -14,6 +14,7 @@ import {
   nullMeansAbsent,
   onWarning,
   optionalKeys,
+  pieces,
   raw,
   source,
   text,
@@ -54,8 +55,9 @@ const vouchFields = {
   expires: moment.optional(),
   local: flag,
   source,
+  pieces,
 }
-const ownKeyFields = { keys, uses, source, proofs: texts.optional() }
+const ownKeyFields = { keys, uses, source, pieces, proofs: texts.optional() }
 
 const digests = { sha512: digest(64), sha256: raw(bytes.optional(), 32) }
 const data = z.union([bytes, z.object(digests)], 'expected a Uint8Array, or its digests')
@@ -104,9 +106,9 @@ export const NAME_OPERATIONS = {
     needs: 'no-gaps',
     permission: 'change',
     signs: true,
-    input: { name: text, keys: optionalKeys, source },
+    input: { name: text, keys: optionalKeys, source, pieces },
     run: async ({ vouching, directory }, input) => ({
-      removed: await vouching.remove(input.name, input.keys, input.source),
+      removed: await vouching.remove(input.name, input.keys, input),
       stillTrusted: directory.get(input.name),
     }),
   }),
@@ -128,8 +130,8 @@ export const NAME_OPERATIONS = {
     needs: 'running',
     permission: 'change',
     signs: true,
-    input: { keys, source },
-    run: async ({ ownKeys }, input) => ({ removed: await ownKeys.remove(input.keys, input.source) }),
+    input: { keys, source, pieces },
+    run: async ({ ownKeys }, input) => ({ removed: await ownKeys.remove(input.keys, input) }),
     serve: async ({ catchUp }, request, { run }): Promise<{ removed: string[]; warnings?: string[] }> => {
       const { result, warnings } = await catchUp.publishing(() => run(request))
       return { ...result, ...(warnings.length > 0 && { warnings }) }
@@ -139,8 +141,8 @@ export const NAME_OPERATIONS = {
     needs: 'running',
     permission: 'change',
     signs: true,
-    input: { keys, source },
-    run: ({ ownKeys }, input) => ownKeys.retire(input.keys, input.source),
+    input: { keys, source, pieces },
+    run: ({ ownKeys }, input) => ownKeys.retire(input.keys, input),
     serve: async ({ catchUp }, request, { run }): Promise<{ retired: string[]; warnings: string[] }> => {
       const { result, warnings } = await catchUp.publishing(() => run(request))
       return { ...result, warnings: [...result.warnings, ...warnings] }

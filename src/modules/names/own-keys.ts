@@ -11,7 +11,7 @@ import type { Binding, KeyChallenge, OwnKey } from '../../kernel/views.js'
 import type { Author } from '../identity/index.js'
 import type { Ledger } from '../ledger/index.js'
 import { toBinding } from './bindings.js'
-import { chooseKeys, matchKeys, type KeyChoice, type KeyInput } from './key-input.js'
+import { chooseKeys, matchEach, type KeyChoice, type KeyInput } from './key-input.js'
 import { challengeFor, readProof } from './proving.js'
 
 export interface OwnKeyOptions extends KeyChoice {
@@ -125,13 +125,14 @@ export class OwnKeys {
   }
 
   /** Drops listed or retired keys, and so voids all that they have signed. */
-  async remove(input: KeyInput, source?: string): Promise<string[]> {
+  async remove(input: KeyInput, from: KeyChoice = {}): Promise<string[]> {
     let removed: KeyId[] = []
     await this.#edit([], ({ listed, retired }) => {
-      removed = matchKeys(
+      removed = matchEach(
         input,
         [...listed, ...retired].map(({ key }) => key),
-        source,
+        from,
+        'your profile lists',
       )
       if (removed.length === 0) throw notListed()
       const stays = ({ key }: { key: KeyId }): boolean => !removed.includes(key)
@@ -141,13 +142,14 @@ export class OwnKeys {
   }
 
   /** Drops listed keys, and keeps good what they have signed so far. A key that is retired already keeps its date. */
-  async retire(input: KeyInput, source?: string): Promise<{ retired: string[]; warnings: string[] }> {
+  async retire(input: KeyInput, from: KeyChoice = {}): Promise<{ retired: string[]; warnings: string[] }> {
     let chosen: KeyId[] = []
     await this.#edit([], ({ listed, retired }) => {
-      chosen = matchKeys(
+      chosen = matchEach(
         input,
         [...listed, ...retired].map(({ key }) => key),
-        source,
+        from,
+        'your profile lists',
       )
       if (chosen.length === 0) throw notListed()
       const signing = listed.filter(({ key, uses }) => chosen.includes(key) && uses.includes('sign'))

@@ -15,7 +15,7 @@ import type { Binding } from '../../kernel/views.js'
 import type { Author } from '../identity/index.js'
 import type { Ledger } from '../ledger/index.js'
 import { toBinding } from './bindings.js'
-import { chooseKeys, matchKeys, type KeyChoice, type KeyInput } from './key-input.js'
+import { chooseKeys, matchEach, type KeyChoice, type KeyInput } from './key-input.js'
 
 export interface AddOptions extends KeyChoice {
   /** How far to rely on this key's own vouches. `low` by default. */
@@ -86,14 +86,14 @@ export class Vouching {
   }
 
   /** Withdraws my vouches under a name: all of them, or those for the keys given. Returns those keys. */
-  async remove(nameText: string, input?: KeyInput, source?: string): Promise<string[]> {
+  async remove(nameText: string, input?: KeyInput, from: KeyChoice = {}): Promise<string[]> {
     const name = parseName(nameText)
     return this.deps.author.change(async (signer) => {
       const { facts, me } = this.deps.ledger.keyring
       const vouched = [...new Set(this.#myVouches(name).map(({ content }) => content.key))]
       // A vouch passes to a key's successor, so giving the successor withdraws the vouch for the old key.
       const withSuccessors = vouched.flatMap((key) => facts.lineage.line(key))
-      const named = input === undefined ? withSuccessors : matchKeys(input, withSuccessors, source)
+      const named = input === undefined ? withSuccessors : matchEach(input, withSuccessors, from, `you vouch for as ${name}`)
       const keys = vouched.filter((key) =>
         facts.lineage.line(key).some((successor) => named.includes(successor)),
       )

@@ -9,6 +9,7 @@ import {
   moment,
   nullMeansAbsent,
   optionalKeys,
+  pieces,
   raw,
   source,
   text,
@@ -131,6 +132,7 @@ export const TEAM_OPERATIONS = {
       uses,
       hostnames: nullMeansAbsent(texts.optional()),
       source,
+      pieces,
     },
     run: ({ teams, ledger }, input) => {
       const grant = { ...input, uses: input.uses?.map(parseUse) }

@@ -19,6 +19,7 @@ import {
   parseUse,
   type ChosenKey,
   type KeyInput,
+  type KeyPiece,
 } from '../../names/index.js'
 import { namesByKey, requireGrantable } from './grant-checks.js'
 import { everyBanKnown, removalsLiftedBy } from './readmissions.js'
@@ -36,6 +37,8 @@ export interface GrantOptions {
   /** Further names for its host keys in known_hosts, as `host` or `host:port`. */
   hostnames?: readonly string[] | undefined
   source?: string | undefined
+  /** If `keys` is several files, where each ends. */
+  pieces?: readonly KeyPiece[] | undefined
 }
 
 /** A vote for a role that cites every ban on it, which is how someone is let back in. */
