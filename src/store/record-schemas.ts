@@ -159,6 +159,12 @@ const OUTPUT_RECORD = record('OutputRecord', {
    * ignores this field, and would let every member in; as it is, it leaves the file alone and says so.
    */
   follows: record('FollowedAccount', { account: z.string(), team: z.string() }).optional(),
+  /** Its roles, if it has more than one, and the team. `role` is then the first, and `team` is as with `follows`. */
+  several: record('SeveralRoles', { roles: z.array(z.string()).readonly(), team: z.string() }).optional(),
+  /** The name of its block, if another team's node has the usual one. */
+  block: z.string().optional(),
+  /** For a file of names: the team that this node was in when it last wrote the block. */
+  writtenFor: z.string().optional(),
 })
 /** How a managed file is to be written. */
 export type OutputRecord = z.infer<typeof OUTPUT_RECORD>

@@ -202,3 +202,13 @@ test('on a terminal, passphrases are asked for without echo, and a revocation ne
     ),
   ).toMatchObject({ code: 0, screen: expect.stringContaining('Revoked kith1') })
 })
+
+test('on a terminal, a command that would widen access asks first, and a no changes nothing', async () => {
+  const [ana, key] = [await newPerson('ana'), sshKey()]
+  await ana.json('key', 'add', key, '--use', 'host')
+  const answering = (typed: string) => onTerminal(ana.home, ['key', 'add', key], [['[y/N]', typed]])
+  expect(await answering('n\r')).toMatchObject({ code: 1, screen: expect.stringContaining('without --use') })
+  expect(await ana.json('key', 'list')).toMatchObject([{ uses: ['host'] }])
+  expect((await answering('y\r')).code).toBe(0)
+  expect(await ana.json('key', 'list')).toMatchObject([{ uses: ['login', 'sign'] }])
+})

@@ -98,12 +98,11 @@ describe('with a team', () => {
     await expect(dee.join(overtaken.token)).rejects.toMatchObject({ code: 'TOKEN_WITHDRAWN' })
   })
 
-  test("an invitation takes neither an admin's name, nor a bare key's, nor a host name", async () => {
+  test("an invitation takes neither an admin's name, nor a host's, nor a host name", async () => {
     const { swarm, ana } = await acme()
-    await ana.team.add('dee', { keys: publicKey().line })
     await ana.team.add('db', { keys: publicKey().line, uses: ['host'], hostnames: ['db.example.org'] })
     const eve = await swarm.start('eve')
-    for (const name of ['ana', 'dee', 'db.example.org'])
+    for (const name of ['ana', 'db', 'db.example.org'])
       await expect(eve.join((await ana.invite(name)).token)).rejects.toThrow('belongs to another key')
   })
 

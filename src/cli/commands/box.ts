@@ -3,9 +3,10 @@ import type { Readable } from 'node:stream'
 import { StringDecoder } from 'node:string_decoder'
 import { sendPiece, wiping } from '../../api/shared/body.js'
 import { daemonAnswers } from '../../api/client.js'
+import type { OutputOf } from '../../api/routes.js'
 import { KithError } from '../../base/errors.js'
 import { unreadable } from '../../base/files.js'
-import { formatBytes, printable, quote } from '../../base/text.js'
+import { formatBytes, printable, quote, someOf } from '../../base/text.js'
 import { noDaemonForBox } from '../../box/errors.js'
 import { PREFIX, requireVirtual } from '../../box/paths.js'
 import { action, type Cli } from '../support/cli.js'
@@ -49,8 +50,14 @@ async function requireBox(cli: Cli, path: string): Promise<void> {
   if (!(await daemonAnswers(cli.home))) throw noDaemonForBox()
 }
 
+/** What is at or under a path. If it cannot be listed, the command itself says why. */
+const entriesAt = ({ client }: Cli, path: string, recursive = false): Promise<OutputOf<'box-ls'>> =>
+  client.call('box-ls', { path, recursive }).catch(() => [])
+
 async function put(cli: Cli, path: string, file = '-'): Promise<void> {
   await requireBox(cli, path)
+  const [old] = await entriesAt(cli, path)
+  if (old?.type === 'file' && old.path === path) await cli.announce([`this replaces the ${formatBytes(old.size)} at ${printable(path)}`])
   if (file === '-' && process.stdin.isTTY) cli.out.note('Type the contents, then press Ctrl-D.')
   let source: Readable | undefined
   async function* pieces(): AsyncGenerator<Buffer> {
@@ -131,5 +138,7 @@ async function list(
 
 async function remove(cli: Cli, path: string, { recursive }: { recursive?: boolean }): Promise<void> {
   await requireBox(cli, path)
+  const files = recursive ? (await entriesAt(cli, path, true)).filter(({ type }) => type === 'file') : []
+  if (files.length > 1) await cli.announce([`this removes ${someOf(files.map((file) => file.path))} for good`])
   cli.out.result(await cli.client.call('box-rm', { path, recursive }), () => `Removed ${printable(path)}`)
 }

@@ -3,11 +3,12 @@ import { KithError } from '../../base/errors.js'
 import { writeAtomically } from '../../base/files.js'
 import { LIMITS } from '../../base/limits.js'
 import { plural, printable, quote } from '../../base/text.js'
-import { action, type Cli } from '../support/cli.js'
+import { action, collect, type Cli } from '../support/cli.js'
 import type { KithCommand } from '../support/command.js'
 import { digestsOf, readInput, requireStdinOnce } from '../support/input.js'
 import { keyLabel, table } from '../support/layout.js'
 import { hasTerminal } from '../support/prompt.js'
+import { roleFields } from '../support/repeats.js'
 import { colour, toJson } from '../support/terminal.js'
 
 const NAMESPACE_HELP = 'what the signature is for; git uses "git"'
@@ -99,7 +100,7 @@ export function addFileCommands(program: KithCommand): void {
     )
     .example('kith export authorized-keys --role ops')
     .example('kith export bundle > kith.bundle')
-    .option('--role <role>', 'only those with this role in the team')
+    .option('--role <role>', 'only those with this role in the team; may be repeated', collect)
     .action(action(exportAs))
 
   program
@@ -163,7 +164,7 @@ async function exportAs(
   { client, out }: Cli,
   format: string,
   names: string[],
-  { role }: { role?: string },
+  { role }: { role?: string[] },
 ): Promise<void> {
   if (format === 'bundle' && role === undefined) {
     // Written as it comes, since all of a large store would not fit in one string.
@@ -174,7 +175,7 @@ async function exportAs(
     if (out.json) await out.raw('"}\n')
     return
   }
-  const { text, warnings } = await client.call('export', { format, names, role })
+  const { text, warnings } = await client.call('export', { format, names, ...roleFields(role) })
   if (!out.json) out.warn(warnings)
   await out.raw(
     out.json && !JSON_FORMATS.includes(format.toLowerCase())

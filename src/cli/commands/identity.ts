@@ -88,6 +88,7 @@ async function changePassphrase(
     })
   }
   const { hasPassphrase } = await cli.client.call('status', {})
+  if (remove && hasPassphrase) await cli.askIfAble('whoever can read the home will be able to sign as you')
   const passphrase = hasPassphrase ? await cli.passphrase() : undefined
   const next = remove
     ? undefined

@@ -15,6 +15,7 @@ import {
   typeLabel,
   wrap,
 } from '../support/layout.js'
+import { announceWidening } from '../support/previews.js'
 import { warnOfStrays } from '../support/strays.js'
 import { colour } from '../support/terminal.js'
 import { addOwnKeyCommands, USE_HELP } from './own-keys.js'
@@ -55,6 +56,7 @@ export function addNameCommands(program: KithCommand): void {
             expires: flags.expires,
             local: flags.local,
           }
+          await announceWidening(cli, cli.client.call('add-preview', input, { keys: bytes }))
           showAdded(
             cli,
             await cli.unlocking((secret) => cli.client.call('add', input, { keys: bytes, ...secret })),

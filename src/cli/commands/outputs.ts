@@ -2,13 +2,14 @@ import { resolve } from 'node:path'
 import { KithError } from '../../base/errors.js'
 import { printable } from '../../base/text.js'
 import type { OutputChange } from '../../node/index.js'
-import { action, type Cli } from '../support/cli.js'
+import { action, collect, type Cli } from '../support/cli.js'
 import type { KithCommand } from '../support/command.js'
 import { table } from '../support/layout.js'
+import { roleFields } from '../support/repeats.js'
 import { colour } from '../support/terminal.js'
 
 interface AddFlags {
-  role?: string
+  role?: string[]
   account?: string
   options?: string
   adopt?: boolean
@@ -31,7 +32,7 @@ export function addOutputCommands(program: KithCommand): void {
     .example('kith output add authorized-keys ~/.ssh/authorized_keys --role ops --dry-run')
     .example('kith output add authorized-keys /etc/ssh/kith/deploy --account deploy')
     .example('kith output add allowed-signers ~/.ssh/allowed_signers')
-    .option('--role <role>', 'only those with this role (authorized-keys: every member by default)')
+    .option('--role <role>', 'only those with this role; may be repeated (authorized-keys: every member by default)', collect)
     .option('--account <name>', "authorized-keys: those whom the team's policy lets in as this account here")
     .option('--options <text>', 'authorized_keys options that this host adds to every line')
     .option('--adopt', 'move lines that the block would repeat into it, and keep a backup')
@@ -66,6 +67,7 @@ export function addOutputCommands(program: KithCommand): void {
     .example('kith output remove ~/.ssh/authorized_keys')
     .action(
       action(async (cli, path: string) => {
+        await cli.askIfAble(`the keys in ${printable(path)} will stay there, where no removal reaches them`)
         const result = await cli.client.call('output-remove', { path: resolve(path) })
         cli.out.result(
           result,
@@ -77,9 +79,9 @@ export function addOutputCommands(program: KithCommand): void {
     )
 }
 
-async function add(cli: Cli, format: string, path: string, flags: AddFlags): Promise<void> {
+async function add(cli: Cli, format: string, path: string, { role, ...flags }: AddFlags): Promise<void> {
   const call = (dryRun: boolean): Promise<OutputChange> =>
-    cli.client.call('output-add', { ...flags, format, path: resolve(path), dryRun })
+    cli.client.call('output-add', { ...flags, ...roleFields(role), format, path: resolve(path), dryRun })
   const preview = await call(true)
   // A daemon that ignored the account would let every member in.
   if (flags.account !== undefined && preview.account !== flags.account) {
@@ -88,12 +90,11 @@ async function add(cli: Cli, format: string, path: string, flags: AddFlags): Pro
       hint: 'restart the daemon, and run this again',
     })
   }
-  if (!flags.dryRun && preview.losing.length > 0)
-    await cli.confirm('this takes access away on this host', 'Write it?', preview.losing)
+  if (!flags.dryRun) await agreeTo(cli, preview)
   const result = flags.dryRun ? preview : await call(false)
   const { diff, backup, sshd } = result
   const doubt = sshd && sshd.reads !== 'yes' ? [[sshd.message, sshd.hint].filter(Boolean).join('; ')] : []
-  const warnings = [...result.warnings, ...doubt]
+  const warnings = [...result.warnings, ...(flags.dryRun ? wideningOf(preview) : []), ...doubt]
   cli.out.result({ ...result, warnings }, () =>
     flags.dryRun
       ? diff.trimEnd() || 'Nothing would change.'
@@ -103,4 +104,19 @@ async function add(cli: Cli, format: string, path: string, flags: AddFlags): Pro
         ],
   )
   if (!cli.out.json) cli.out.warn(warnings)
+}
+
+/** A daemon of the first release says only who loses. */
+type Preview = Pick<OutputChange, 'losing'> & Partial<OutputChange>
+
+const wideningOf = ({ widening = [], gaining = [] }: Preview): string[] => [...widening, ...gaining]
+
+/** A flag that was left out may have been forgotten, so that needs a yes even from a script. */
+async function agreeTo(cli: Cli, preview: Preview): Promise<void> {
+  const { losing, widening = [] } = preview
+  const gains = wideningOf(preview)
+  if (widening.length + losing.length === 0) return cli.announce(gains, 'Write it?')
+  if (cli.options.yes) cli.out.warn(gains)
+  const heading = widening.length > 0 ? 'this widens access on this host' : 'this takes access away on this host'
+  await cli.confirm(heading, 'Write it?', [...gains, ...losing])
 }

@@ -8,6 +8,7 @@ import type { KithCommand } from '../support/command.js'
 import { readInput } from '../support/input.js'
 import { readKeyArguments, readKeySources, type KeySource } from '../support/key-arguments.js'
 import { bindingTable, keyLabel, shortTime, statusText, table, typeLabel } from '../support/layout.js'
+import { announceWidening } from '../support/previews.js'
 import { warnOfStrays } from '../support/strays.js'
 
 export const USE_HELP =
@@ -73,6 +74,7 @@ export function addOwnKeyCommands(program: KithCommand): void {
     .action(
       action(async (cli, words: string[]) => {
         const { bytes, source, pieces } = await readKeyArguments(words)
+        await cli.askIfAble('all that was signed with it will stop being trusted; "kith key retire" keeps that good')
         cli.client.reachTeam = true
         const { warnings = [], ...result } = await cli.unlocking((secret) =>
           cli.client.call('key-remove', { source, pieces }, { keys: bytes, ...secret }),
@@ -105,6 +107,9 @@ export async function listAsMine(
   // Every signature is made first, so that a key that cannot be proved leaves the profile as it was.
   const proofs = flags.prove ? await proofsFor(cli, sources) : []
   cli.client.reachTeam = true
+  // A key that is being proved keeps its uses.
+  for (const { bytes, source } of flags.prove || flags.use ? [] : sources)
+    await announceWidening(cli, cli.client.call('key-add-preview', { source }, { keys: bytes }))
   const bindings = new Map<string, Binding>()
   const warnings = new Set<string>()
   for (const [i, { bytes, source }] of sources.entries()) {

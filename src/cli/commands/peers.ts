@@ -101,6 +101,7 @@ export function addPeerCommands(program: KithCommand): void {
       .example(`kith ${name} ben`)
       .action(
         action(async (cli, who: string) => {
+          if (name === 'forget') await announceUnblocking(cli, who)
           const peer = await cli.client.call(name, { who: name === 'pin' ? who : await readWho(who) })
           const sshKey = peer.key?.includes(' ') ? await fingerprintIn(peer.key) : undefined
           cli.out.result(peer, () =>
@@ -158,6 +159,13 @@ export function addPeerCommands(program: KithCommand): void {
         cli.out.result(scores, () => scoreTable(scores))
       }),
     )
+}
+
+async function announceUnblocking(cli: Cli, who: string): Promise<void> {
+  const isMeant = (peer: Peer): boolean =>
+    [peer.name, peer.alias, peer.key].some((word) => word?.toLowerCase() === who.trim().toLowerCase())
+  const blocked = (await cli.client.call('peers', {})).filter((peer) => peer.state === 'blocked' && isMeant(peer))
+  await cli.announce(blocked.map((peer) => `${label(peer)} is blocked, and forgetting it lifts the block`))
 }
 
 /** A name is never taken for a file, unless it ends as the file of a public key does. */

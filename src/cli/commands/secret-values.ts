@@ -8,6 +8,7 @@ import { tooLarge, unreadable } from '../../base/files.js'
 import { LIMITS } from '../../base/limits.js'
 import { plural, printable, someOf } from '../../base/text.js'
 import { parseSecretName, parseSecretPrefix } from '../../core/secret-names.js'
+import { withEnvFile } from '../../formats/passwords/env-file.js'
 import { GuardedBuffer } from '../../guard/buffer.js'
 import { readAll } from '../../guard/read.js'
 import { isRootInServiceHome } from '../../host/service-home.js'
@@ -47,6 +48,15 @@ function report({ out }: Cli, written: SecretsWritten, lines: () => string | str
   out.result(written, lines)
 }
 
+/** Unlike the vault, a team keeps no earlier value. */
+async function announceReplacing(cli: Cli, names: readonly string[]): Promise<void> {
+  const wanted = new Set(names)
+  // If they cannot be listed, the write says why.
+  const present = (await cli.client.call('secret-list', {}).catch(() => [])).filter(({ name }) => wanted.has(name))
+  if (present.length === 0) return
+  await cli.announce([`this sets ${someOf(present.map(({ name }) => name))} again, and keeps no earlier value`])
+}
+
 export async function set(
   cli: Cli,
   text: string,
@@ -62,7 +72,6 @@ export async function set(
   const send = async (value: Buffer): Promise<void> => {
     if (value.length === 0)
       throw new KithError('BAD_USAGE', { message: 'no value came on standard input', hint: usage })
-    cli.client.reachTeam = true
     const written = await cli.unlocking((secret) =>
       cli.client.call('secret-set', { name }, { value, ...secret }),
     )
@@ -72,6 +81,8 @@ export async function set(
       ),
     )
   }
+  cli.client.reachTeam = true
+  await announceReplacing(cli, [name])
   if (hasTerminal()) return send(await askTwice(cli, 'the value'))
   // With stderr redirected nothing can prompt, and reading the terminal would echo the value.
   if (process.stdin.isTTY) return send(Buffer.alloc(0))
@@ -85,6 +96,7 @@ export async function set(
 
 export async function remove(cli: Cli, text: string): Promise<void> {
   const name = parseSecretName(text)
+  await cli.askIfAble(`this removes ${name} for everyone, and its value cannot be brought back`, 'Remove it?')
   cli.client.reachTeam = true
   const written = await cli.unlocking((secret) => cli.client.call('secret-remove', { name }, secret))
   report(cli, written, () => `Removed ${name}. Those who could read it may still know its value.`)
@@ -93,9 +105,12 @@ export async function remove(cli: Cli, text: string): Promise<void> {
 export async function importFile(cli: Cli, path: string, prefixText: string): Promise<void> {
   const input = { prefix: parseSecretPrefix(prefixText), source: sourceOf(path) }
   cli.client.reachTeam = true
-  const written = await withInput(path, LIMITS.envFileBytes, (file) =>
-    cli.unlocking((secret) => cli.client.call('secret-import', input, { file, ...secret })),
-  )
+  const written = await withInput(path, LIMITS.envFileBytes, async (file) => {
+    await withEnvFile(file, input.source, ({ variables }) =>
+      announceReplacing(cli, variables.map(({ name }) => input.prefix + name)),
+    )
+    return cli.unlocking((secret) => cli.client.call('secret-import', input, { file, ...secret }))
+  })
   const names = written.secrets.filter(({ changed }) => changed).map(({ name }) => name)
   const same = written.secrets.length - names.length
   report(cli, written, () => [

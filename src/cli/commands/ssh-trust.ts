@@ -7,6 +7,7 @@ import { KithError } from '../../base/errors.js'
 import { printable } from '../../base/text.js'
 import { MEMBER } from '../../core/kinds/grant.js'
 import { linesInside, linesOf, splitBlock, withoutLines } from '../../files/block.js'
+import { swapBlocks } from '../../files/named-blocks.js'
 import { canonicalPath, readManaged, updateManaged } from '../../files/safe-file.js'
 import { parseSshAddress } from '../../net/ssh-address.js'
 import type { Output } from '../../node/index.js'
@@ -43,25 +44,23 @@ export async function trustHosts({ client, out }: Cli): Promise<void> {
 
 export async function stopTrustingHosts({ client, out }: Cli): Promise<void> {
   const paths = [usualFile(), (await fileThatSshReads()) ?? []].flat()
-  const { path } = (await outputAt(await client.call('output-list', {}), paths)) ?? {}
+  const { path, block: name } = (await outputAt(await client.call('output-list', {}), paths)) ?? {}
   if (path === undefined) {
     out.result({ path: null, changed: false }, () => 'Kith keeps no host keys for your ssh.')
     return
   }
   // Its lines would stay, and be trusted long after a host had left.
-  const old = await readManaged(path)
+  const old = swapBlocks(await readManaged(path), name ?? undefined)
   const block = new Set([...linesInside(old, path)].map(({ text }) => text))
   const { before, after } = splitBlock(old, path)
   const { warnings } = await client.call('output-remove', { path })
-  await updateManaged(path, (file = Buffer.alloc(0)) =>
-    withoutLines(
-      file,
-      [...linesOf(file)].filter(
-        ({ text, start, end }) =>
-          block.has(text) && start >= before.length && end <= file.length - after.length,
-      ),
-    ),
-  )
+  await updateManaged(path, (found = Buffer.alloc(0)) => {
+    const file = swapBlocks(found, name ?? undefined)
+    const lines = [...linesOf(file)].filter(
+      ({ text, start, end }) => block.has(text) && start >= before.length && end <= file.length - after.length,
+    )
+    return swapBlocks(withoutLines(file, lines), name ?? undefined)
+  })
   if ((await readManaged(path))?.length === 0) await rm(path)
   out.result({ path, changed: true }, () => `The team's host keys are out of ${printable(path)}.`)
   out.warn(warnings)

@@ -52,6 +52,7 @@ export function addCharterCommands(team: KithCommand): void {
       action(async (cli, name: string, flags: CharterFlags) => {
         await takeStep(cli, {
           flags,
+          alwaysShow: true,
           call: (step, parts) =>
             cli.client.call('team-admin-add', { name, quorum: flags.quorum, ...step }, parts),
         })
@@ -107,6 +108,7 @@ export function addCharterCommands(team: KithCommand): void {
     action(async (cli, quorum: number, flags: StepFlags) => {
       await takeStep(cli, {
         flags,
+        alwaysShow: true,
         call: (step, parts) => cli.client.call('team-quorum', { quorum, ...step }, parts),
       })
     }),

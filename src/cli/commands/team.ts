@@ -111,6 +111,7 @@ export function addTeamCommands(program: KithCommand): void {
         }
         await takeStep(cli, {
           flags,
+          alwaysShow: true,
           call: (step, parts) =>
             cli.client.call('team-import', { ...input, ...step }, { keys: bytes, ...parts }),
         })

@@ -22,7 +22,7 @@ interface SetOptions extends FieldOptions {
   notesFile?: string
 }
 
-export const describe = ({ service, username }: Listing): string =>
+export const describe = ({ service, username }: Pick<Listing, 'service' | 'username'>): string =>
   `${quote(service)}${username === '' ? '' : ` for ${quote(username)}`}`
 
 /** Asks for the value twice or, from a pipe, takes everything but one final line end. */

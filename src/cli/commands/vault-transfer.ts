@@ -18,7 +18,7 @@ import {
   storePassphrase,
   withVault,
 } from './vault-access.js'
-import { writeSecret } from './vault-entries.js'
+import { describe, writeSecret } from './vault-entries.js'
 
 function report(cli: Cli, result: Imported & { from?: string }): void {
   if (!cli.out.json) cli.out.warn(result.warnings)
@@ -149,7 +149,8 @@ export async function receive(
   id: string | undefined,
   options: StoreOptions & { identityPassphraseFile?: string; keep?: boolean },
 ): Promise<void> {
-  const { importInto, SENT_ENTRY_FILE } = await import('../../vault/transfer.js')
+  const { SENT_ENTRY_FILE } = await import('../../vault/transfer.js')
+  const { receiveInto } = await import('../../vault/receiving.js')
   const result = await withVault(cli, options, async (vault) => {
     let secret = {}
     const inbox = await cli.client.call('inbox', {}).catch(async (error: unknown) => {
@@ -168,10 +169,15 @@ export async function receive(
     const bytes = cli.keep(
       await readBounded(stream as AsyncIterable<Uint8Array>, LIMITS.envelopeBytes, 'the entry'),
     )
-    const imported = await importInto(vault, bytes, { source: `the entry from ${message.from}` })
+    const imported = await receiveInto(vault, bytes, `the entry from ${message.from}`, (entry, replaced) =>
+      cli.announce([
+        `the entry from ${message.from} replaces the ${listOf(replaced.map(printable), 'and')} of ${describe(entry)}; "kith vault undo" takes that back`,
+      ]),
+    )
     if (!options.keep && imported.skipped === imported.known)
       await cli.client.call('inbox-delete', { ids: [message.id] })
     return { ...imported, from: message.from }
   })
-  report(cli, result)
+  if (result.updated === 0) report(cli, result)
+  else cli.out.result(result, () => `Updated 1 entry from ${result.from}.`)
 }

@@ -132,6 +132,11 @@ export class Cli {
     else await this.confirm('take note', question, consequences)
   }
 
+  /** The same where the command's own result tells a script as much, so that no warning is needed. */
+  async askIfAble(consequence: string, question = 'Go on?'): Promise<void> {
+    if (hasTerminal()) await this.confirm(consequence, question)
+  }
+
   /** Remembers a passphrase that has just been chosen, so that it is not asked for again. */
   usePassphrase(passphrase: Uint8Array): void {
     this.#passphrase = passphrase

@@ -3,9 +3,11 @@
 import { mkdtemp, rm, writeFile } from 'node:fs/promises'
 import { join } from 'node:path'
 import { splitBlock } from '../../files/block.js'
+import { swapBlocks } from '../../files/named-blocks.js'
 import { canonicalPath, readManaged } from '../../files/safe-file.js'
 import type { SshAddress } from '../../net/ssh-address.js'
 import { sshFolderOf } from '../../net/ssh.js'
+import type { Output } from '../../node/index.js'
 import type { Cli } from './cli.js'
 import { knownHostsFiles } from './ssh-logins.js'
 
@@ -16,10 +18,10 @@ import { knownHostsFiles } from './ssh-logins.js'
 export async function withoutTeamHostKeys(cli: Cli, address: SshAddress): Promise<string[]> {
   const folder = await mkdtemp(join(sshFolderOf(cli.home), 'known-'))
   cli.atEnd(() => rm(folder, { recursive: true, force: true }))
-  const files = await knownHostsFiles(address)
+  const [files, outputs] = [await knownHostsFiles(address), await cli.client.call('output-list', {})]
   const used = await Promise.all(
     files.map(async (path, index) => {
-      const text = await withoutTrustedLines(path).catch(() => undefined)
+      const text = await withoutTrustedLines(path, outputs).catch(() => undefined)
       if (text === undefined) return path
       const copy = join(folder, String(index))
       await writeFile(copy, text)
@@ -32,8 +34,10 @@ export async function withoutTeamHostKeys(cli: Cli, address: SshAddress): Promis
 }
 
 /** Undefined if the file has no block. */
-async function withoutTrustedLines(path: string): Promise<Buffer | undefined> {
-  const { before, inside, after } = splitBlock(await readManaged(await canonicalPath(path)), path)
+async function withoutTrustedLines(path: string, outputs: readonly Output[]): Promise<Buffer | undefined> {
+  const real = await canonicalPath(path)
+  const name = outputs.find((output) => output.path === real)?.block ?? undefined
+  const { before, inside, after } = splitBlock(swapBlocks(await readManaged(real), name), path)
   const revoked = inside?.filter((line) => line.startsWith('@revoked ')).map((line) => `${line}\n`)
   return revoked && Buffer.concat([before, Buffer.from(revoked.join('')), after])
 }

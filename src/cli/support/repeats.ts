@@ -65,3 +65,7 @@ export function refuseTakenFlags(command: Command, line: readonly string[]): voi
     hint: "put Kith's flags first, then --, and then the program with its arguments",
   })
 }
+
+/** A repeated --role, for a request. A daemon of the first release knows only `role`, and refuses `roles`. */
+export const roleFields = (roles: string[] = []): { role?: string | undefined; roles?: string[] } =>
+  roles.length > 1 ? { roles } : { role: roles[0] }

@@ -53,7 +53,7 @@ export interface Step<T extends TeamChange> {
   flags: StepFlags
   /** Called twice: as a dry run for the preview, and then to sign. */
   call(input: StepOptions, parts: RawParts): Promise<T>
-  /** Ask on a terminal even if nothing is taken away. */
+  /** Ask on a terminal even if nothing is taken away, and there is no warning. */
   alwaysShow?: boolean
   /** More lines to print once the change is signed. They are left out with --json. */
   after?(result: T): string[]
@@ -73,9 +73,9 @@ export async function takeStep<T extends TeamChange>(cli: Cli, step: Step<T>): P
     return preview
   }
 
+  const isNotable = step.alwaysShow === true || preview.warnings.length > 0
   const asks =
-    !options.yes &&
-    (preview.needsConfirmation || (step.alwaysShow === true && preview.effects.length > 0 && hasTerminal()))
+    !options.yes && (preview.needsConfirmation || (isNotable && preview.effects.length > 0 && hasTerminal()))
   if (asks)
     await cli.confirm(
       'this changes who has access',

@@ -9,6 +9,9 @@ import { defineKind, EMPTY_SLOT, type Labels } from './kind.js'
 /** Everyone who has any role has this one too, on the same terms. */
 export const MEMBER = 'member'
 
+/** Whoever has this role may read hosts' journals. */
+export const AUDITOR = 'auditor'
+
 /** A key's name and one of its roles. */
 export interface Role {
   readonly key: KeyId

@@ -9,6 +9,9 @@ export const FOR_HOSTS = hashOf('for-hosts', [])
 export const isForHosts = ({ cites }: { readonly cites: readonly string[] }): boolean =>
   cites.includes(FOR_HOSTS)
 
+/** In the same place: its name has SSH keys, as after an import, and whoever joins by it is their owner. */
+export const BESIDE_KEYS = hashOf('beside-keys/1', [])
+
 const MARKS = ['retired', 'acknowledged'] as const
 export type HostMark = (typeof MARKS)[number]
 

@@ -5,7 +5,7 @@ import { durationText, formatTime } from '../../base/time.js'
 import type { KeyId } from '../keys.js'
 import * as field from './fields.js'
 import { hashOf, remembered } from './hash.js'
-import { ephemeralIn, isForHosts, isReplacement } from './host-marks.js'
+import { BESIDE_KEYS, ephemeralIn, isForHosts, isReplacement } from './host-marks.js'
 import { defineKind, EMPTY_SLOT, type Labels } from './kind.js'
 
 /** What an invitation allows. */
@@ -95,6 +95,7 @@ export function describeTerms(
   const access = [
     accessMs === undefined ? '' : `, access for ${durationText(Math.round(accessMs / 1000) * 1000)}`,
     accessUntil === undefined ? '' : `, access until ${formatTime(accessUntil)}`,
+    cites.includes(BESIDE_KEYS) ? ', as the owner of the SSH keys that have that name' : '',
     cites.some(isReplacement) ? ', in place of the machine that has that name' : '',
     leaseMs === undefined ? '' : `, ephemeral after ${durationText(leaseMs)} of silence`,
   ].join('')

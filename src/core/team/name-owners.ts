@@ -6,7 +6,7 @@ import type { Enrolment } from '../kinds/enrolment.js'
 import type { Role } from '../kinds/grant.js'
 import { rolesCitingAllBans, type Bans } from './bans.js'
 import type { World } from './facts.js'
-import { replaces } from './replacements.js'
+import { mayShareOrTake } from './replacements.js'
 
 type Owner = Pick<Role, 'key' | 'name'> & Partial<Pick<Role, 'role' | 'hostnames' | 'expiresAt'>>
 
@@ -45,7 +45,8 @@ export function nameOwners({ charter, carried, granted, bans, world }: NameSourc
  * owns. An honest witness refuses any other, and this rule binds a dishonest one. Dee is the witness, and
  * enrols Eve's key as `ana`: it gets no role. Names are compared exactly as they are written.
  *
- * An invitation with these `cites` may take the name from the roles that it replaces, though never from a seat.
+ * An invitation with these `cites` may take the name from the roles that it replaces, or share it with SSH keys.
+ * It never takes a seat's.
  */
 export function mayTakeName(
   { key, name, at }: Enrolment,
@@ -54,6 +55,6 @@ export function mayTakeName(
 ): boolean {
   const atThatDate = [...owners.get(name)]
     .filter(({ expiresAt = Infinity }) => expiresAt > at)
-    .filter((owner) => owner.role === undefined || owner.key === key || !replaces({ name, cites }, owner))
+    .filter((owner) => owner.role === undefined || owner.key === key || !mayShareOrTake({ name, cites }, owner))
   return atThatDate.length === 0 || atThatDate.some((owner) => owner.key === key)
 }

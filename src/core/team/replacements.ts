@@ -1,14 +1,20 @@
 // A rebuilt host takes its name back by a token that names the old machine's key. The roles that the token gives
 // name that key too, so the rule holds wherever they go: into a checkpoint, or into an offer that is approved again.
 import { MultiMap } from '../../base/multimap.js'
+import { isIdentity } from '../keys.js'
 import type { Role } from '../kinds/grant.js'
-import { isReplacement, replacementOf } from '../kinds/host-marks.js'
+import { BESIDE_KEYS, isReplacement, replacementOf } from '../kinds/host-marks.js'
 
 type Holder = Pick<Role, 'key' | 'name'>
 
 /** Whether what has these `cites`, and is for this name, takes the name from that holder. */
 export const replaces = ({ name, cites }: Pick<Role, 'name' | 'cites'>, holder: Holder): boolean =>
   holder.name === name && cites.some(isReplacement) && cites.includes(replacementOf(holder.key))
+
+/** Whether it may have the name although that holder has it: by replacing it, or beside a key that is no identity. */
+export const mayShareOrTake = (taker: Pick<Role, 'name' | 'cites'>, holder: Holder): boolean =>
+  replaces(taker, holder) ||
+  (holder.name === taker.name && !isIdentity(holder.key) && taker.cites.includes(BESIDE_KEYS))
 
 /**
  * Gives a test of whether another key has taken a holder's name by one of these roles. Only that name is lost: a

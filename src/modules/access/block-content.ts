@@ -41,6 +41,10 @@ export interface BlockContent extends Exported {
 export const isTeamFormat = (format: string): boolean =>
   format === 'authorized-keys' || format === 'revoked-keys'
 
+/** The roles that a file was added for, if any. */
+export const rolesOf = ({ role, several }: OutputRecord): readonly string[] | undefined =>
+  several?.roles ?? (role === undefined ? undefined : [role])
+
 /**
  * The file with its block brought up to date. Throws if the file has a later `TeamVersion` than the content,
  * unless `force` is set, as it is when the user runs `kith output add`.
@@ -79,13 +83,14 @@ export function asUnmanaged(old: Buffer | undefined, path: string): Buffer {
  * lets in is not one, and nor is a key that lost only a role that this file is not for.
  */
 export function removedFrom(
-  { role = MEMBER }: OutputRecord,
+  record: OutputRecord,
   plan: AccessPlan,
   entitled: ReadonlySet<KeyId>,
   isReachedBy?: (removal: RemovedKey) => boolean,
 ): Set<KeyId> {
+  const roles = rolesOf(record) ?? [MEMBER]
   const appliesToFile = (removal: { role: string | undefined }): boolean =>
-    role === MEMBER || (removal.role ?? role) === role
+    roles.some((role) => role === MEMBER || (removal.role ?? role) === role)
   const removed = plan.removed.filter(isReachedBy ?? appliesToFile).map(({ sshKey }) => sshKey)
   return new Set(removed.filter((key) => !entitled.has(key)))
 }

@@ -14,7 +14,7 @@ import type { TeamState } from '../membership/index.js'
 import { accessOf } from './access-cache.js'
 import { gistOf } from './account-lease.js'
 import { exportAccountLines, whyOnlyNarrowing } from './account-lines.js'
-import { isTeamFormat, type BlockContent } from './block-content.js'
+import { isTeamFormat, rolesOf, type BlockContent } from './block-content.js'
 import { teamVersionOf } from './block-heading.js'
 import type { Deadlines } from './deadlines.js'
 import type { KeyFiles } from './key-files.js'
@@ -70,7 +70,7 @@ export class BlockRenderer {
         end,
         this.#withHostsChoice(
           record,
-          await keyFiles.render(record.format, { ...record, dialect, until: end?.until }),
+          await keyFiles.render(record.format, { ...record, role: rolesOf(record), dialect, until: end?.until }),
         ),
       ),
       dialect,

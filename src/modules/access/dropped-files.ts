@@ -15,6 +15,7 @@ import { SourceFiles } from '../../openssh/source-files.js'
 import type { DroppedFile, OutputRecord } from '../../store/record-schemas.js'
 import { Records } from '../../store/records.js'
 import type { TeamState } from '../membership/index.js'
+import { rolesOf } from './block-content.js'
 import type { UnseenSource } from './key-sources.js'
 import { strayIdOf } from './receipts.js'
 import type { Outcome } from './write-block.js'
@@ -23,8 +24,9 @@ import type { Outcome } from './write-block.js'
 const DROPPED = 'is no longer kept current'
 const HAS_LINES = `${DROPPED}, and still has keys that Kith wrote; delete those lines, or run "kith output add" for it again`
 
-/** Whom a file lets in: a role or, after an `@`, the account that it follows. */
-const roleOf = ({ follows, role = MEMBER }: OutputRecord): string => (follows ? `@${follows.account}` : role)
+/** Whom a file lets in: its roles, with commas between, or, after an `@`, the account that it follows. */
+const roleOf = (record: OutputRecord): string =>
+  record.follows ? `@${record.follows.account}` : (rolesOf(record)?.join() ?? MEMBER)
 
 /** A file that is managed now, and how its last write went. */
 interface Kept {
@@ -122,7 +124,8 @@ export class DroppedFiles {
    */
   async #faultOf({ path, role, keys }: DroppedFile, again?: Kept): Promise<string | undefined> {
     const roleNow = again && roleOf(again.record)
-    if (again && (roleNow === MEMBER || roleNow === (role ?? roleNow))) return undefined
+    const isCovered = (role?.split(',') ?? []).every((one) => roleNow?.split(',').includes(one))
+    if (again && (roleNow === MEMBER || isCovered)) return undefined
     const outside = again?.outcome?.logins?.outside
     const read = outside ? { keys: outside, fault: undefined } : await this.#files.read(path)
     if (read.fault !== undefined) return `${DROPPED}, and ${read.fault}`

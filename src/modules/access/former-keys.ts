@@ -38,12 +38,12 @@ export function isEnded({ facts }: Keyring, key: KeyId): boolean {
   return bar === 'revoked' || bar === 'blocked'
 }
 
-/** With a role, the keys of those who have lost that role are among them too. */
+/** With roles, the keys of those who have lost one are among them too. */
 export function formerKeysOf(
   keyring: Keyring,
   ratings: readonly Rating[],
   team: Team | undefined,
-  role: string | undefined,
+  roles: readonly string[],
 ): FormerKeys {
   const { facts, me } = keyring
   const listedBy = (key: KeyId): readonly { key: KeyId; uses: readonly Use[] }[] =>
@@ -63,7 +63,7 @@ export function formerKeysOf(
   const { bans, lapses = [] } = team?.roster ?? {}
   const banned = (bans?.all ?? []).flatMap(({ details }) => details?.sshKeys ?? [])
   const outOfRole = lapses
-    .filter((lapse) => lapse.role === role)
+    .filter((lapse) => roles.includes(lapse.role))
     .flatMap(({ key }) => facts.deviceKeysOf(key).flatMap(withListed))
   const ended = [...owners.map(({ key }) => key), ...withdrawn, ...banned].flatMap(withListed)
 

@@ -42,8 +42,10 @@ export function hostsOf(
       abilities: [...abilities],
       accounts: [...new Set(files.flatMap(({ account }) => account ?? []))].sort(),
       files: files.map(({ account, path, role }) => {
-        const follows = report?.content.files?.find((file) => file.path === path)?.follows
-        return { account: account ?? follows ?? null, path, role: follows === undefined ? role : '@policy' }
+        const same = report?.content.files?.filter((file) => file.path === path) ?? []
+        const follows = same[0]?.follows
+        const roles = [...new Set([role, ...same.flatMap((file) => file.role ?? [])])].join()
+        return { account: account ?? follows ?? null, path, role: follows === undefined ? roles : '@policy' }
       }),
       member: host.identities.some((key) => members.has(key)),
       current: standing.isCurrent,

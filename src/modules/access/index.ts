@@ -31,7 +31,7 @@ export { keysToBanWith } from './plan/removed-keys.js'
 export { requestBehind, requestedLogins } from './requested-logins.js'
 export { policyStandingsOf, type HostFile, type HostPolicy } from './policy-standing.js'
 export { Reporter } from './reporter.js'
-export { parseOptions, parseRole, parseRoles } from './role-input.js'
+export { parseOptions, chosenRoles, parseRole, parseRoles } from './role-input.js'
 export { unseenWarning } from './strays.js'
 export type {
   Confirmations,
@@ -45,3 +45,4 @@ export type {
   SurvivingLogin,
   TeamHost,
 } from './views.js'
+export { roleSlips, unusedRoles } from './role-slips.js'

@@ -21,7 +21,7 @@ import {
 } from './login-lines.js'
 import { exportAge, exportAllowedSigners, exportKnownHosts, type Selection } from './name-lines.js'
 import { planOf } from './plan-cache.js'
-import { givesRole } from './plan/covered-keys.js'
+import { givesRole, type RoleChoice } from './plan/covered-keys.js'
 import type { OutputFormat } from './views.js'
 
 export const formatTakesNo = (format: string, what: string): KithError =>
@@ -81,14 +81,14 @@ export class KeyFiles {
    * Gathers what the formats that list names are made from: the ratings of these names, or of all if none is
    * given. With a role, it keeps only people who have that role, and revoked keys.
    */
-  async select(names: readonly string[], role: string | undefined): Promise<Selection> {
+  async select(names: readonly string[], role: RoleChoice | undefined): Promise<Selection> {
     const { ledger, directory, teamState } = this.deps
     const named = this.knownNames(names)
     const all =
       named.length > 0 ? named.flatMap((name) => ledger.keyring.rate(name)) : await directory.rateAll()
     const { keyring } = ledger
     const team = role === undefined ? teamState.team : teamState.require()
-    const former = formerKeysOf(keyring, all, team, role)
+    const former = formerKeysOf(keyring, all, team, [role ?? []].flat())
     if (!team) return { keyring, ratings: all, named, former }
 
     const holders = team.roster.assignments.filter(isInForceAt(team.nowMs)).filter(givesRole(role ?? MEMBER))

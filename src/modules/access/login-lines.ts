@@ -1,6 +1,6 @@
 // The lines of the two files that decide logins, authorized_keys and RevokedKeys, from the access plan.
 import { KithError } from '../../base/errors.js'
-import { quote } from '../../base/text.js'
+import { listOf, quote } from '../../base/text.js'
 import { clashBetween } from '../../core/key-options.js'
 import type { KeyId } from '../../core/keys.js'
 import { MEMBER } from '../../core/kinds/grant.js'
@@ -11,12 +11,12 @@ import type { Exported } from '../../kernel/views.js'
 import type { Dialect } from '../../openssh/dialect.js'
 import { authorizedKeyLine, joinLines } from '../../openssh/key-lines.js'
 import { contestWarning } from './key-warnings.js'
-import { givesRole, type CoveredKey } from './plan/covered-keys.js'
+import { givesRole, type CoveredKey, type RoleChoice } from './plan/covered-keys.js'
 import { loginsWithRole, type AccessPlan } from './plan/plan.js'
 
 /** Whose keys go into a file, and how their lines are written. */
 export interface LoginChoice {
-  readonly role?: string | undefined
+  readonly role?: RoleChoice | undefined
   /** This host's own options, for every line. */
   readonly options?: string | undefined
   /** Only these names. If there are none, everyone. */
@@ -47,6 +47,7 @@ export function exportAuthorizedKeys(
   plan: AccessPlan,
   { role = MEMBER, options = '', named = [], dialect, until }: LoginChoice,
 ): AuthorizedKeys {
+  const roles = listOf([role].flat(), 'or')
   const all = loginsWithRole(plan, role, named)
   const entitled = plan.logins.filter(givesRole(role))
   const absent = named.find((name) => !entitled.some((login) => login.name === name))
@@ -54,7 +55,7 @@ export function exportAuthorizedKeys(
   const [wantedKeys, writtenKeys] = [keysOf(wanted), keysOf(all)]
   if (absent !== undefined) {
     throw new KithError('NOT_FOUND', {
-      message: `${quote(absent)} has no login key with the role ${role}`,
+      message: `${quote(absent)} has no login key with the role ${roles}`,
       hint: `see "kith team why ${absent}"`,
     })
   }
@@ -84,7 +85,7 @@ export function exportAuthorizedKeys(
             writtenKeys.has(one.sshKey) ? '' : 'their forced commands differ, so it is left out',
           ),
         ),
-      ...(all.length === 0 ? [`nobody has a login key with the role ${role}`] : []),
+      ...(all.length === 0 ? [`nobody has a login key with the role ${roles}`] : []),
     ],
     logins,
     clashes,
@@ -123,7 +124,7 @@ export function exportRevokedKeys(
 }
 
 /** The extra host names that grants give to host keys, for known_hosts. `owner` is the member's own name. */
-export function hostnamesOf(plan: AccessPlan, role = MEMBER): { owner: string; name: string; key: KeyId }[] {
+export function hostnamesOf(plan: AccessPlan, role: RoleChoice = MEMBER): { owner: string; name: string; key: KeyId }[] {
   const { hostKeys } = plan
   const holders = new Set(hostKeys.filter(givesRole(role)).map(({ key }) => key))
   return hostKeys

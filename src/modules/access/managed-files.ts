@@ -6,6 +6,7 @@ import { quote } from '../../base/text.js'
 import { formatTime, MINUTE_MS, SECOND_MS } from '../../base/time.js'
 import type { Team } from '../../core/team/team.js'
 import { diffOf } from '../../files/diff.js'
+import { swapBlocks } from '../../files/named-blocks.js'
 import { canonicalPath, readManaged, updateManaged } from '../../files/safe-file.js'
 import type { Context } from '../../kernel/context.js'
 import type { Job } from '../../kernel/scheduler.js'
@@ -18,6 +19,7 @@ import type { TeamState } from '../membership/index.js'
 import { AccountFolder, deleteIfEmpty, emptyBlock } from './account-folder.js'
 import { isNobodyWarning } from './account-lines.js'
 import { firstWrite, noWayBackIn, requirePolicyToReplace, type FirstWrite } from './adopting.js'
+import { changedChoices } from './changed-choices.js'
 import { connectionsFor } from './connection-report.js'
 import type { Deadlines } from './deadlines.js'
 import { DroppedFiles } from './dropped-files.js'
@@ -29,10 +31,12 @@ import { goneKeys, planOf } from './plan-cache.js'
 import { filesFor, sharedFileWarnings } from './policy-report.js'
 import type { WriteReport } from './receipts.js'
 import type { Reporter } from './reporter.js'
-import { asUnmanaged, isTeamFormat, revocableKeyWarnings, type BlockContent } from './block-content.js'
+import { asUnmanaged, isTeamFormat, revocableKeyWarnings, rolesOf, type BlockContent } from './block-content.js'
 import { BlockRenderer } from './block-renderer.js'
 import { recordFor, refuseWideningByOmission, teamOf } from './output-record.js'
+import { roleSlips } from './role-slips.js'
 import { askForSurvey } from './root-survey.js'
+import { afterWrite, blockNameIn, sharingWarnings } from './shared-files.js'
 import { describeLogin, unseenWarning } from './strays.js'
 import type { Output, OutputChange, OutputOptions } from './views.js'
 import { writeBlock, type Outcome } from './write-block.js'
@@ -157,7 +161,7 @@ export class ManagedFiles {
     given: string,
     { adopt = false, dryRun = false, ...choice }: OutputOptions = {},
   ): Promise<OutputChange> {
-    const record = recordFor(formatText, choice, this.deps.teamState)
+    let record = recordFor(formatText, choice, this.deps.teamState)
     const path = await canonicalPath(resolve(given))
     const other = this.#records.get(keyFor(path))
     if (other && other.format !== record.format) {
@@ -172,15 +176,21 @@ export class ManagedFiles {
       const before = await readManaged(path)
       if (record.follows && record.follows.account !== other?.follows?.account)
         requirePolicyToReplace(this.deps.teamState.require(), before, path)
-      const preview = (old: Buffer | undefined): FirstWrite => firstWrite(old, path, record, content, adopt)
+      const team = content.teamVersion?.team
+      const block = blockNameIn(before, path, other ?? record, { team, isAdding: true })
+      record = afterWrite(record, block, team)
+      const preview = (old: Buffer | undefined): FirstWrite =>
+        firstWrite(swapBlocks(old, block), path, record, content, adopt)
       const { file, moved, losing, warnings } = preview(before)
+      const changed = changedChoices(other, record, { path, before: swapBlocks(before, block), after: file })
+      const sharing = other?.block === undefined ? sharingWarnings(before, path, record, team) : []
       const stamp = formatTime(this.context.clock.now()).replace(/[-:.]/g, '')
       const backup = moved && !dryRun ? `${path}.before-kith-${stamp}` : null
       if (!dryRun) {
         if (other) await this.#show([this.#asFound(path, other)])
         await updateManaged(
           path,
-          (old) => preview(old).file,
+          (old) => swapBlocks(preview(old).file, block),
           backup === null ? {} : { backupAs: basename(backup) },
         )
         await this.#records.set(keyFor(path), record)
@@ -188,10 +198,11 @@ export class ManagedFiles {
         await this.#show([{ path, record, how: 'added', content: () => Promise.resolve(content) }])
       }
       return {
-        diff: diffOf(before, file, path),
+        ...changed,
+        diff: diffOf(before, swapBlocks(file, block), path),
         losing,
         backup,
-        warnings: [...content.warnings, ...warnings],
+        warnings: [...content.warnings, ...warnings, ...changed.warnings, ...sharing, ...this.#roleWarnings(record)],
       }
     })
     if (!dryRun) await this.refresh()
@@ -227,7 +238,9 @@ export class ManagedFiles {
       await this.#records.set(keyFor(path), undefined)
       this.#outcomes.delete(path)
       try {
-        if (await readManaged(path)) await updateManaged(path, (old) => asUnmanaged(old, path))
+        const unmanage = (old: Buffer | undefined): Buffer =>
+ swapBlocks(asUnmanaged(swapBlocks(old, record.block), path), record.block)
+        if (await readManaged(path)) await updateManaged(path, unmanage)
         return notes
       } catch (error) {
         return [...notes, `the markers are still in the file: ${asKithError(error).message}`]
@@ -404,7 +417,10 @@ export class ManagedFiles {
     const { logger, events, stopping } = this.context
     try {
       const content = await this.#renderer.render(record, path)
-      const { outcome, changed } = await writeBlock(path, record, content, this.#outcomes.get(path))
+      const { outcome, changed, block } = await writeBlock(path, record, content, this.#outcomes.get(path))
+      const written = afterWrite(record, block, content.teamVersion?.team)
+      // On a full disk the file is current all the same, and the next write tries again.
+      if (written !== record) await this.#records.set(keyFor(path), written).catch(() => undefined)
       this.#outcomes.set(path, outcome)
       if (changed) events.emit({ event: 'output', path, error: null })
       return changed ? content : undefined
@@ -428,7 +444,13 @@ export class ManagedFiles {
     return isTeamFormat(format) ? this.#mutexes.team : this.#mutexes.names
   }
 
-  #describe(path: string, { format, role, options, follows }: OutputRecord): Output {
+  #roleWarnings(record: OutputRecord): string[] {
+    const { team, membership } = this.deps.teamState
+    return team ? roleSlips(team, membership.hostList, rolesOf(record) ?? []) : []
+  }
+
+  #describe(path: string, record: OutputRecord): Output {
+    const [{ format, options, follows, block }, roles] = [record, rolesOf(record)]
     const outcome = this.#outcomes.get(path)
     const findings = this.#findings.filter((one) => one.path === path && outcome?.logins)
     const strays = [
@@ -440,7 +462,9 @@ export class ManagedFiles {
     return {
       format,
       path,
-      role: role ?? null,
+      role: roles?.join() ?? null,
+      roles: [...(roles ?? [])],
+      block: block ?? null,
       options: options ?? null,
       account: follows?.account ?? null,
       leaseEndsAt: leaseEndsAt === undefined ? null : formatTime(leaseEndsAt),

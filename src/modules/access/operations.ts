@@ -1,4 +1,4 @@
-import { flag, text } from '../../kernel/operations/fields.js'
+import { flag, text, texts } from '../../kernel/operations/fields.js'
 import { operationsOn } from '../../kernel/operations/operation.js'
 import type { ManagedFiles } from './managed-files.js'
 
@@ -12,6 +12,7 @@ export const ACCESS_OPERATIONS = {
       format: text,
       path: text,
       role: text.optional(),
+      roles: texts.optional(),
       account: text.optional(),
       options: text.optional(),
       adopt: flag,

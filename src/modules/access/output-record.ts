@@ -4,14 +4,14 @@ import { MEMBER } from '../../core/kinds/grant.js'
 import { isAccountName, SELF } from '../../core/policy/policy.js'
 import type { OutputRecord } from '../../store/record-schemas.js'
 import type { TeamState } from '../membership/index.js'
-import { isTeamFormat } from './block-content.js'
-import { parseOptions, parseRole } from './role-input.js'
+import { isTeamFormat, rolesOf } from './block-content.js'
+import { chosenRoles, parseOptions } from './role-input.js'
 import { OUTPUT_FORMATS, type OutputOptions } from './views.js'
 
 /** Checks the user's choices for a file, and makes the record that is stored for it. */
 export function recordFor(
   formatText: string,
-  { role, options, account }: Pick<OutputOptions, 'role' | 'options' | 'account'>,
+  { options, account, ...choice }: Pick<OutputOptions, 'role' | 'roles' | 'options' | 'account'>,
   teamState: TeamState,
 ): OutputRecord {
   const format = OUTPUT_FORMATS.find(
@@ -23,6 +23,8 @@ export function recordFor(
       `${quote(formatText, 40)} is not a format that can be kept current`,
       `use ${listOf(OUTPUT_FORMATS, 'or')}`,
     )
+  const roles = chosenRoles(choice)
+  const role = roles?.[0]
   if (options !== undefined && format !== 'authorized-keys')
     throw refuse('only authorized-keys has options', 'leave out --options')
   if (account !== undefined) {
@@ -53,8 +55,9 @@ export function recordFor(
   return {
     format,
     team,
-    role: role === undefined ? undefined : parseRole(role),
+    role,
     options: options === undefined ? undefined : parseOptions(options),
+    ...(team !== undefined && roles && roles.length > 1 && { team: 'has-several-roles', several: { roles, team } }),
   }
 }
 
@@ -65,7 +68,7 @@ export function recordFor(
 export function refuseWideningByOmission(path: string, kept: OutputRecord, record: OutputRecord): void {
   if (record.format !== 'authorized-keys' || record.follows || record.role !== undefined) return
   if (!kept.follows && (kept.role ?? MEMBER) === MEMBER) return
-  const flag = kept.follows ? `--account ${kept.follows.account}` : `--role ${kept.role ?? ''}`
+  const flag = kept.follows ? `--account ${kept.follows.account}` : roleFlags(rolesOf(kept) ?? [])
   throw new KithError('BAD_USAGE', {
     message: `${quote(path)} is kept with ${flag}, and without that it would let in every member`,
     hint: `give ${flag} again; or --role ${MEMBER}, if every member is to log in`,
@@ -73,4 +76,7 @@ export function refuseWideningByOmission(path: string, kept: OutputRecord, recor
 }
 
 /** The team that a file was added for, if any. */
-export const teamOf = ({ follows, team }: OutputRecord): string | undefined => follows?.team ?? team
+export const teamOf = ({ follows, several, team }: OutputRecord): string | undefined =>
+  follows?.team ?? several?.team ?? team
+
+export const roleFlags = (roles: readonly string[]): string => roles.map((role) => `--role ${role}`).join(' ')

@@ -4,6 +4,7 @@
 // A removal does not always leave a trace in the store: a local vouch is simply deleted, and a new charter
 // forgets a server's host names. So the block itself remembers, for as long as a line outside needs it.
 import { linesInside, linesOf, linesOutside, type Line } from '../../files/block.js'
+import { withoutNamedBlocks } from '../../files/named-blocks.js'
 import { isOnlyUnder, isUnder, trustLinesIn, validBeforeOf } from '../../openssh/trust-lines.js'
 import type { NameFormat, TrustLine } from '../../openssh/trust-lines.js'
 
@@ -19,6 +20,9 @@ export interface NameTrust {
   /** For known_hosts: whether a key that the block gave these names has left it because its server was ended. */
   readonly wasEnded?: (key: string, hosts: readonly string[]) => boolean
 }
+
+/** The lines that no node keeps. Another team's server may have the name of one of ours, and is not ours to refuse. */
+const usersLines = (file: Buffer | undefined, path: string): Line[] => withoutNamedBlocks(linesOutside(file, path))
 
 const REMEMBERED = '# no longer trusted: '
 
@@ -49,7 +53,7 @@ export function carriedLines(
   const inside = [...linesInside(old, path)]
   const before = trustLinesIn(inside, format)
   const after = trustLinesIn(linesOf(Buffer.from(text)), format)
-  const outside = trustLinesIn(linesOutside(old, path), format).filter(({ marker }) => marker !== 'revoked')
+  const outside = trustLinesIn(usersLines(old, path), format).filter(({ marker }) => marker !== 'revoked')
   const revoked = format === 'known-hosts' ? revocations(before, after, outside, trust) : []
 
   const isOutside = new Set(outside.map(({ key }) => key))
@@ -151,7 +155,7 @@ export function repeatedLines(
   { format, current }: NameTrust,
 ): { repeated: TrustLine; inBlock: TrustLine[] }[] {
   const block = trustLinesIn(linesOf(Buffer.from(text)), format).filter(({ marker }) => !marker)
-  return trustLinesIn(linesOutside(file, path), format).flatMap((repeated) => {
+  return trustLinesIn(usersLines(file, path), format).flatMap((repeated) => {
     if (repeated.marker || !current.has(repeated.key)) return []
     const inBlock = block.filter(({ key }) => key === repeated.key)
     const hosts = inBlock.flatMap(({ names }) => names)

@@ -19,6 +19,7 @@ import { perRoster } from '../../core/team/per-roster.js'
 import type { Team } from '../../core/team/team.js'
 import type { OutputRecord } from '../../store/record-schemas.js'
 import type { Ledger } from '../ledger/index.js'
+import { rolesOf } from './block-content.js'
 import type { Findings } from './key-search.js'
 import { short, strayIdOf } from './receipts.js'
 import type { Outcome } from './write-block.js'
@@ -70,7 +71,8 @@ export function filesFor(
 ): ReportedFile[] {
   return outputs
     .filter(({ record }) => record.format === 'authorized-keys')
-    .map(({ path, record: { follows, role = MEMBER, options = '' }, outcome }) => {
+    .flatMap(({ path, record, outcome }) => {
+      const { follows, options = '' } = record
       const own = findings.filter((one) => one.path === path)
       const keys = own.flatMap(({ byAccount }) =>
         byAccount.flatMap(({ account, outside }) =>
@@ -80,7 +82,8 @@ export function filesFor(
           }),
         ),
       )
-      return {
+      // A file for several roles is reported once for each.
+      return (rolesOf(record) ?? [MEMBER]).map((role): ReportedFile => ({
         path: short(path),
         follows: follows?.account,
         role: follows ? undefined : role,
@@ -89,7 +92,7 @@ export function filesFor(
         readFor: readersIn(own).map(short),
         outside: [...new Map(keys.map((one) => [JSON.stringify(one), one])).values()],
         isCut: false,
-      }
+      }))
     })
 }
 

@@ -68,7 +68,7 @@ export function accountsFor(
   const all = sources.map(({ account, path, strays, unseen, warnings }): ReportedAccount => ({
     account: account === null ? undefined : short(account),
     path: short(path),
-    role: outputs.find((output) => output.path === path)?.role ?? MEMBER,
+    role: outputs.find((output) => output.path === path)?.roles[0] ?? MEMBER,
     strays: strays.map(({ key, file, line }) => ({ id: strayIdOf(key), file: short(file), line })),
     unseen: unseen.map(({ source, reason }) => ({ source: short(source), reason: short(reason) })),
     warnings: warnings.map(short),

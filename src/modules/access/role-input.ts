@@ -24,6 +24,16 @@ export const parseRoles = (texts: readonly string[] = []): string[] =>
     ? [...new Set(texts.map((text) => roleFrom(text, 'give --role once for each role')))].sort()
     : [MEMBER]
 
+/** The roles that a file is for: `role`, `roles` or both. Undefined if neither is given. */
+export function chosenRoles({ role, roles }: { role?: string | undefined; roles?: readonly string[] | undefined }): string[] | undefined {
+  if (roles?.length === 0)
+    throw new KithError('BAD_USAGE', { message: 'the list of roles is empty', hint: 'name one, or leave the list out' })
+  const given = [...(role === undefined ? [] : [role]), ...(roles ?? [])]
+  if (given.length === 0) return undefined
+  const all = parseRoles(given)
+  return all.includes(MEMBER) ? [MEMBER] : all
+}
+
 export function parseOptions(text = ''): string {
   if (!areOptions(text)) {
     throw new KithError('BAD_USAGE', {

@@ -15,8 +15,12 @@ export type OutputFormat = (typeof OUTPUT_FORMATS)[number]
 export interface Output {
   format: OutputFormat
   path: string
+  /** If it has several roles, they are joined by commas. */
   role: string | null
+  roles: string[]
   options: string | null
+  /** The name in the markers of its block, if a node of another team keeps the file too. */
+  block: string | null
   /** The account whose logins it has by the policy, if it follows one. */
   account: string | null
   /** When that account's shortest lease runs out, unless it is renewed. Null if it has none. */
@@ -40,6 +44,8 @@ export interface StrayLine {
 
 export interface OutputOptions {
   role?: string | undefined
+  /** Those who have any of these roles, or `role`. */
+  roles?: readonly string[] | undefined
   /** For authorized-keys: keep it as the policy says for this account. Then give no `role` or `options`. */
   account?: string | undefined
   /** For authorized-keys: options that this host adds to every line. */
@@ -54,6 +60,10 @@ export interface OutputChange extends Output {
   diff: string
   /** Those who could log in through the old file, and would lose that or be restricted. */
   losing: string[]
+  /** For a file that is kept already: each limit that it would lose because its option was left out. */
+  widening: string[]
+  /** For such a file: whose keys the new options would add. */
+  gaining: string[]
   backup: string | null
   /** Whether sshd would read the file. Null for formats that it does not read, and in a dry run. */
   sshd: SshdVerdict | null

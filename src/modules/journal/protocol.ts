@@ -3,6 +3,7 @@ import * as z from 'zod'
 import { LIMITS } from '../../base/limits.js'
 import { encodeCbor } from '../../core/cbor.js'
 import type { KeyId } from '../../core/keys.js'
+import { AUDITOR } from '../../core/kinds/grant.js'
 import * as field from '../../core/kinds/fields.js'
 import { seatOf } from '../../core/team/charters.js'
 import { actsFor } from '../../core/team/devices.js'
@@ -17,7 +18,6 @@ export const JOURNAL: Protocol = {
 }
 export const PAGE = { entries: 256, bytes: 2 * LIMITS.journalEntryBytes }
 
-const AUDITOR = 'auditor'
 
 /** Admins, and members with the role `auditor`. */
 export function mayReadJournals(team: Team, identity: KeyId): boolean {

@@ -28,6 +28,7 @@ import type { Ledger } from '../ledger/index.js'
 import { notTrusted, unknownName } from './bindings.js'
 import { importKeyExchangeMessage, type Directory } from './directory.js'
 import { parseUse } from './key-input.js'
+import { liftedByListing, liftedByVouch } from './lifted-limits.js'
 import type { OwnKeys } from './own-keys.js'
 import { signData, verifyData, type Past } from './signatures.js'
 import { signRaw, verifyRaw } from './raw-signatures.js'
@@ -101,6 +102,22 @@ export const NAME_OPERATIONS = {
       }),
     request: vouchFields,
     serve: (_deps, request, { run }) => withWarnings((onWarning) => run({ ...request, onWarning })),
+  }),
+  'add-preview': operation({
+    needs: 'running',
+    permission: 'read-private',
+    input: vouchFields,
+    run: ({ ledger }, input) => ({
+      widening: liftedByVouch(ledger.keyring, input.name, input.keys, { ...input, uses: input.uses?.map(parseUse) }),
+    }),
+  }),
+  'key-add-preview': operation({
+    needs: 'running',
+    permission: 'read',
+    input: { keys, uses, source, pieces },
+    run: ({ ledger }, input) => ({
+      widening: liftedByListing(ledger.keyring, input.keys, { ...input, uses: input.uses?.map(parseUse) }),
+    }),
   }),
   remove: operation({
     needs: 'no-gaps',

@@ -26,6 +26,7 @@ import type { CatchUp, SshPaths } from '../sync/index.js'
 import { asBatch } from './admin/batches.js'
 import { withVotesReplaced } from './admin/changed-votes.js'
 import { draftCharter, draftHealing } from './admin/chartering.js'
+import { withGrantWarnings } from './admin/grant-warnings.js'
 import { draftGrants } from './admin/granting.js'
 import { draftImport } from './admin/importing.js'
 import { parsePattern } from './admin/name-pattern.js'
@@ -134,10 +135,10 @@ export const TEAM_OPERATIONS = {
       source,
       pieces,
     },
-    run: ({ teams, ledger }, input) => {
+    run: ({ teams, ledger, teamState }, input) => {
       const grant = { ...input, uses: input.uses?.map(parseUse) }
       return teams.step((team, signer) => {
-        const draft = draftGrants(team, ledger.keyring, input.name, grant)
+        const draft = withGrantWarnings(team, teamState.membership.hostList, draftGrants(team, ledger.keyring, input.name, grant))
         return withBansForOldApprovers(team, withVotesReplaced(team, signer, draft))
       }, input)
     },
@@ -145,10 +146,10 @@ export const TEAM_OPERATIONS = {
   'team-import': operation({
     ...CHANGE,
     input: { ...signing, keys, role: text, names: z.record(text, text).optional(), source },
-    run: ({ teams }, input) =>
+    run: ({ teams, teamState }, input) =>
       teams.step((team, signer) => {
         const draft = withVotesReplaced(team, signer, draftImport(team, input.keys, input))
-        return asBatch(team, draft, 'import')
+        return asBatch(team, withGrantWarnings(team, teamState.membership.hostList, draft), 'import')
       }, input),
   }),
   'team-remove': operation({

@@ -12,7 +12,7 @@ import { fingerprintOf } from '../../formats/keys/key-text.js'
 import type { Context } from '../../kernel/context.js'
 import type { RecoveryGate } from '../../kernel/recovery-gate.js'
 import type { Exported } from '../../kernel/views.js'
-import { formatTakesNo, parseRole, type KeyFiles } from '../access/index.js'
+import { formatTakesNo, chosenRoles, type KeyFiles } from '../access/index.js'
 import type { Ledger } from '../ledger/index.js'
 import type { TeamState } from '../membership/index.js'
 import { proofOf } from '../names/index.js'
@@ -58,6 +58,8 @@ export interface ExportsDeps {
 export interface ExportOptions {
   /** Only those who have this role in the team. */
   role?: string | undefined
+  /** Or any of these. */
+  roles?: readonly string[] | undefined
 }
 
 /** Writes what this node knows in each format of `kith export`. */
@@ -73,7 +75,7 @@ export class Exports {
     options: ExportOptions = {},
   ): Promise<Exported> {
     const format = parseExportFormat(formatText)
-    const role = options.role === undefined ? undefined : parseRole(options.role)
+    const role = chosenRoles(options)
     if (role !== undefined && ['bundle', 'peers', 'reputation'].includes(format))
       throw formatTakesNo(format, '--role')
     const plain = (text: string): Exported => ({ text, warnings: [] })

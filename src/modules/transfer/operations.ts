@@ -11,8 +11,8 @@ export const TRANSFER_OPERATIONS = {
   export: operation({
     needs: 'complete-store',
     permission: 'read',
-    input: { format: text, names: texts.optional(), role: text.optional() },
-    run: ({ exports }, { format, names, role }) => exports.export(format, names, { role }),
+    input: { format: text, names: texts.optional(), role: text.optional(), roles: texts.optional() },
+    run: ({ exports }, { format, names, ...options }) => exports.export(format, names, options),
   }),
   /** As `export` of a bundle, but in pieces, since a whole store may not fit in one string. */
   bundle: operation({

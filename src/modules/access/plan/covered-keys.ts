@@ -16,11 +16,16 @@ export interface CoveredKey extends RoleAssignment {
   readonly request?: string
 }
 
+/** A role, or any of several. */
+export type RoleChoice = string | readonly string[]
+
 /** Every role counts as `member` too: a file for `member` lets in someone whose only role is `ops`. */
 export const givesRole =
-  (role: string) =>
+  (choice: RoleChoice) =>
   (assignment: Role): boolean =>
-    role === MEMBER || assignment.role === role
+    typeof choice === 'string'
+      ? choice === MEMBER || assignment.role === choice
+      : choice.some((role) => givesRole(role)(assignment))
 
 /**
  * The SSH keys of one use that these assignments could cover, at one time or another. A role given to an SSH

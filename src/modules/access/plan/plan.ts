@@ -8,7 +8,7 @@ import type { World } from '../../../core/team/facts.js'
 import { endOf, isInForceAt } from '../../../core/team/roles.js'
 import type { Roster } from '../../../core/team/roster.js'
 import { contestedKeys, withoutImposedLines, type ContestedKey } from './contested-keys.js'
-import { coverableKeys, coveredAt, givesRole, type CoveredKey } from './covered-keys.js'
+import { coverableKeys, coveredAt, givesRole, type CoveredKey, type RoleChoice } from './covered-keys.js'
 import { coveredByFirstRelease, digestByFirstRelease } from './first-release.js'
 import { KeyOwners } from './key-owners.js'
 import { keysToRefuse, refusableKeys, removedKeys, type RemovedKey } from './removed-keys.js'
@@ -73,7 +73,7 @@ export function accessPlan({ roster, world, nowMs }: AccessInputs): AccessPlan {
  */
 export function loginsWithRole(
   { rules, logins }: AccessPlan,
-  role: string,
+  role: RoleChoice,
   named: readonly string[] = [],
 ): CoveredKey[] {
   const wanted = logins

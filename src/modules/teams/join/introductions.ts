@@ -1,5 +1,5 @@
 import { DAY_MS, HOUR_MS } from '../../../base/time.js'
-import type { KeyId } from '../../../core/keys.js'
+import { isIdentity, type KeyId } from '../../../core/keys.js'
 import type { Terms } from '../../../core/kinds/invitation.js'
 import type { Vouch } from '../../../core/kinds/vouch.js'
 import { isChecked } from '../../../core/peer-state.js'
@@ -57,6 +57,15 @@ export class Introductions {
   isTaken(name: string, key: KeyId): boolean {
     const trusted = this.deps.ledger.keyring.rate(name).filter(isTrusted)
     return trusted.length > 0 && !trusted.some((rating) => rating.key === key)
+  }
+
+  /** Says so if nobody could use a token for this name, since I trust only SSH or age keys under it. */
+  warningsFor(name: string): string[] {
+    const trusted = this.deps.ledger.keyring.rate(name).filter(isTrusted)
+    if (trusted.length === 0 || trusted.some(({ key }) => isIdentity(key))) return []
+    return [
+      `you trust other keys as ${name}'s, so the token works only after "kith add ${name} KEY", with the key that their "kith id" prints`,
+    ]
   }
 
   /** Vouches for the newcomer: at once on this node, and for everyone as soon as the key is unlocked. */

@@ -4,10 +4,9 @@ import { LIMITS } from '../../../base/limits.js'
 import { durationOf, formatTime, parseExpiry } from '../../../base/time.js'
 import { identityId } from '../../../core/keys.js'
 import { bodyId } from '../../../core/kinds/body-id.js'
-import { ephemeralMark, FOR_HOSTS, isForHosts } from '../../../core/kinds/host-marks.js'
+import { BESIDE_KEYS, ephemeralMark, FOR_HOSTS } from '../../../core/kinds/host-marks.js'
 import type { Terms } from '../../../core/kinds/invitation.js'
 import { citesOf } from '../../../core/team/bans.js'
-import { isInForceAt } from '../../../core/team/roles.js'
 import type { Team } from '../../../core/team/team.js'
 import { SigningKey } from '../../../crypto/signature.js'
 import { writeToken } from '../../../formats/exchange/invite-token.js'
@@ -19,6 +18,7 @@ import type { TeamState } from '../../membership/index.js'
 import type { AddressBook } from '../../peers/index.js'
 import type { CatchUp } from '../../sync/index.js'
 import { banText } from '../admin/admin-names.js'
+import { withGrantWarnings } from '../admin/grant-warnings.js'
 import { parsePattern } from '../admin/name-pattern.js'
 import { bansToInviteBack, removalsLiftedByTerms } from '../admin/readmissions.js'
 import { replacing } from '../admin/replacing.js'
@@ -26,6 +26,7 @@ import type { Draft, Steps } from '../admin/steps.js'
 import type { TeamChange } from '../admin/views.js'
 import { checkFleetOptions, requireAbleWitness, type FleetOptions } from './fleet-options.js'
 import type { Introductions } from './introductions.js'
+import { joinsBesideKeys, takenNameWarning } from './taken-names.js'
 import { chooseWitness, membersNamed } from './witness.js'
 
 export interface InviteOptions extends FleetOptions {
@@ -136,7 +137,7 @@ export class Inviting {
   async preview(nameText: string, options: InviteOptions): Promise<TeamChange> {
     this.deps.teamState.require()
     const { terms, behind } = await this.#prepare(nameText, options, false)
-    const draft = (team: Team): Draft => draftInvitation(team, terms, options)
+    const draft = (team: Team): Draft => this.#draft(team, terms, options)
     const change = await this.deps.steps.take(draft, { reason: options.reason, dryRun: true })
     return { ...change, warnings: [...behind, ...change.warnings] }
   }
@@ -157,11 +158,11 @@ export class Inviting {
     }
     if (!team) {
       await author.change(() => introductions.expect(terms))
-      return { token, expires: formatTime(terms.expiresAt), done: true, warnings: [] }
+      return { token, expires: formatTime(terms.expiresAt), done: true, warnings: introductions.warningsFor(terms.name) }
     }
 
     const signed = await catchUp.handingOver(() =>
-      steps.take((present) => draftInvitation(present, terms, options), { reason, expect }),
+      steps.take((present) => this.#draft(present, terms, options), { reason, expect }),
     )
     const { done, warnings } = signed.result
     if (witness.key !== team.me && !signed.isWith(witness.key))
@@ -182,6 +183,10 @@ export class Inviting {
     const { me } = team
     const terms = { ...this.#parseTerms(nameText, options), token: me, witness: me, witnessNode: me }
     return [...(draftInvitation(team, { ...terms, cites: [FOR_HOSTS] }, options).warnings ?? [])]
+  }
+
+  #draft(team: Team, terms: Terms, options: FleetOptions): Draft {
+    return withGrantWarnings(team, this.deps.teamState.membership.hostList, draftInvitation(team, terms, options))
   }
 
   #parseTerms(
@@ -216,22 +221,20 @@ export class Inviting {
 
 /** My vote for an invitation. It cites the bans on its witness, and those that keep its name out. */
 function draftInvitation(team: Team, terms: Terms, { replace }: FleetOptions): Draft {
-  const { charter, roster, nowMs } = team
+  const { charter, roster } = team
   const onWitness = roster.bans.on({ key: terms.witness }).map(({ id }) => id)
   const replacement = replace ? replacing(team, terms) : undefined
   const onName = replacement?.cites ?? citesOf(bansToInviteBack(team, terms))
-  const cites = [...new Set([...terms.cites, ...onName, ...onWitness])]
-  const rebuilt = isForHosts(terms) ? '; for a rebuilt machine, add --replace' : ''
+  const beside = !replace && joinsBesideKeys(team, terms) ? [BESIDE_KEYS] : []
+  const cites = [...new Set([...terms.cites, ...beside, ...onName, ...onWitness])]
   const lifted = removalsLiftedByTerms(team, { ...terms, cites })
-  const isTaken = roster.assignments.filter(isInForceAt(nowMs)).some(({ name }) => name === terms.name)
+  const taken = takenNameWarning(team, terms)
   return {
     contents: [{ type: 'invitation', team: charter.team, charter: bodyId(charter), ...terms, cites }],
     warnings:
       replacement?.warnings ??
-      (isTaken
-        ? [
-            `${terms.name} is a member already, so only that member's own identity can use this token${rebuilt}`,
-          ]
+      (taken !== undefined
+ ? [taken]
         : lifted.map(
             (ban) =>
               `${terms.name} was removed before: ${banText(team, ban)}; this token lets them back in, with these roles only`,

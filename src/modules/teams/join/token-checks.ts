@@ -5,7 +5,7 @@ import type { Role } from '../../../core/kinds/grant.js'
 import { invitationId, type Terms } from '../../../core/kinds/invitation.js'
 import { splitPort, SSH_PORT } from '../../../core/names.js'
 import { matchesPattern } from '../../../core/team/invitations.js'
-import { replaces } from '../../../core/team/replacements.js'
+import { mayShareOrTake } from '../../../core/team/replacements.js'
 import { isInForceAt } from '../../../core/team/roles.js'
 import type { Team } from '../../../core/team/team.js'
 
@@ -45,7 +45,7 @@ export function namesClaimed({ name: pattern }: Terms, name: string): string[] {
 
 /**
  * Whether another key has this name or host name: by a role, a seat, or a vote that still lacks a quorum. A key
- * that an invitation with these `cites` replaces does not count.
+ * that an invitation with these `cites` replaces, or joins beside, does not count.
  */
 export function isNameTaken(
   { charter, roster, nowMs }: Team,
@@ -53,7 +53,7 @@ export function isNameTaken(
   key: KeyId,
   cites: readonly string[] = [],
 ): boolean {
-  const stays = (role: Role): boolean => !replaces({ name, cites }, role)
+  const stays = (role: Role): boolean => !mayShareOrTake({ name, cites }, role)
   const others: { name: string; key: KeyId; hostnames?: readonly string[] }[] = [
     ...roster.assignments.filter(isInForceAt(nowMs)).filter(stays),
     ...charter.seats,
