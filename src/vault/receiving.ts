@@ -25,21 +25,29 @@ function changeBetween(old: Login, sent: Login): { replaced: string[]; fields: F
         ? ['password']
         : []),
       ...(['address', 'notes'] as const).filter((part) => differs(old[part], sent[part])),
-      ...sent.fields.filter(({ name, value }) => differs(valueIn(old.fields, name), value)).map(({ name }) => name),
+      ...sent.fields
+        .filter(({ name, value }) => differs(valueIn(old.fields, name), value))
+        .map(({ name }) => name),
     ],
     fields: [...old.fields.filter(({ name }) => valueIn(sent.fields, name) === undefined), ...sent.fields],
   }
 }
 
 /** As `importInto`, unless the file has one login and the store has exactly one entry for its service and user. */
-export async function receiveInto(vault: Vault, file: Uint8Array, source: string, approve: Approve): Promise<Received> {
+export async function receiveInto(
+  vault: Vault,
+  file: Uint8Array,
+  source: string,
+  approve: Approve,
+): Promise<Received> {
   const { logins, format, warnings } = readPasswordExport(file, source, undefined)
   try {
     const sent = logins.length === 1 ? logins[0]?.login : undefined
     const [old, twin] = (await vault.list()).filter(
       ({ service, username }) => service === sent?.service && username === sent.username,
     )
-    if (!sent?.password.length || !old || twin) return { ...(await importInto(vault, file, { source })), updated: 0 }
+    if (!sent?.password.length || !old || twin)
+      return { ...(await importInto(vault, file, { source })), updated: 0 }
 
     const selector = { service: old.service, id: old.id }
     const { replaced, fields, isNew } = await vault.get(selector, (entry) => ({
@@ -53,7 +61,16 @@ export async function receiveInto(vault: Vault, file: Uint8Array, source: string
     if (replaced.length > 0) await approve(old, replaced)
     const [address, notes] = [sent.address, sent.notes].map((text) => (text === '' ? undefined : text))
     await vault.set({ ...selector, password: sent.password, address, notes, fields })
-    return { imported: 0, updated: 1, skipped: 0, known: 0, notLogins: 0, unreadable: 0, format, warnings: [...warnings] }
+    return {
+      imported: 0,
+      updated: 1,
+      skipped: 0,
+      known: 0,
+      notLogins: 0,
+      unreadable: 0,
+      format,
+      warnings: [...warnings],
+    }
   } finally {
     for (const { login } of logins) login.password.fill(0)
   }

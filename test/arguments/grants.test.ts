@@ -10,7 +10,13 @@ test('a role that nobody has or uses gets a warning with the nearest', async () 
   await ana.team.add('ben', { keys: key(), roles: ['prod-deploy', 'dev'] })
   const warned = async (role: string) =>
     (await ana.team.add('cy', { keys: key(), roles: [role], dryRun: true })).warnings
-  const slips = { 'prod-deplyo': 'prod-deploy', prod_deploy: 'prod-deploy', prod: 'prod-deploy', dve: 'dev', devs: 'dev' }
+  const slips = {
+    'prod-deplyo': 'prod-deploy',
+    prod_deploy: 'prod-deploy',
+    prod: 'prod-deploy',
+    dve: 'dev',
+    devs: 'dev',
+  }
   for (const [slip, meant] of Object.entries(slips))
     expect(await warned(slip)).toEqual([`nobody has or uses the role ${slip} yet; the nearest is ${meant}`])
   for (const role of ['dev', 'member', 'db']) expect(await warned(role)).toEqual([])
@@ -45,36 +51,40 @@ test('a grant that lifts the options or the expiry of an earlier one says so', a
     expect(warnings.join()).toContain('gives a full shell')
 })
 
-test.each([false, true])('someone who was imported joins, and keeps their key; new charter: %s', async (isCarried) => {
-  const { swarm, ana, host } = await acme()
-  const { node, path } = await host('web')
-  const [imported, listed] = [key(), key()]
-  await ana.team.import(`${imported} ben`, { role: 'ops' })
-  if (isCarried) await ana.team.spare(`${path}.spare`)
-  const { token, warnings } = await ana.invite('ben', { roles: ['ops'] })
-  expect(warnings).toEqual([expect.stringContaining('those keys keep their roles')])
-  const [ben, eve] = [await swarm.start('ben'), await swarm.start('eve')]
-  expect(await ben.join(token)).toMatchObject({ name: 'ben', roles: ['member', 'ops'] })
-  await ben.addKey(listed)
-  const hasBoth = () => [imported, listed].every((one) => textOf(path).includes(one))
-  await until(hasBoth)
-  await expect(eve.join((await ana.invite('ben')).token)).rejects.toThrow('belongs to another key')
+test.each([false, true])(
+  'someone who was imported joins, and keeps their key; new charter: %s',
+  async (isCarried) => {
+    const { swarm, ana, host } = await acme()
+    const { node, path } = await host('web')
+    const [imported, listed] = [key(), key()]
+    await ana.team.import(`${imported} ben`, { role: 'ops' })
+    if (isCarried) await ana.team.spare(`${path}.spare`)
+    const { token, warnings } = await ana.invite('ben', { roles: ['ops'] })
+    expect(warnings).toEqual([expect.stringContaining('those keys keep their roles')])
+    const [ben, eve] = [await swarm.start('ben'), await swarm.start('eve')]
+    expect(await ben.join(token)).toMatchObject({ name: 'ben', roles: ['member', 'ops'] })
+    await ben.addKey(listed)
+    const hasBoth = () => [imported, listed].every((one) => textOf(path).includes(one))
+    await until(hasBoth)
+    await expect(eve.join((await ana.invite('ben')).token)).rejects.toThrow('belongs to another key')
 
-  await ana.team.spare(`${path}.spare-2`)
-  await swarm.stop('eve')
-  await swarm.converged()
-  await node.outputs.list()
-  expect(hasBoth()).toBe(true)
-  await ana.team.remove('ben')
-  await until(() => ![imported, listed].some((one) => textOf(path).includes(one)))
-})
+    await ana.team.spare(`${path}.spare-2`)
+    await swarm.stop('eve')
+    await swarm.converged()
+    await node.outputs.list()
+    expect(hasBoth()).toBe(true)
+    await ana.team.remove('ben')
+    await until(() => ![imported, listed].some((one) => textOf(path).includes(one)))
+  },
+)
 
 test("a token takes a key's name only if it was made for that, and a second admin is shown it", async () => {
   const { swarm, ana, twoOfThree } = await acme()
   const [early, pattern] = [await ana.invite('dee'), await ana.invite('d*')]
   await ana.team.add('dee', { keys: key() })
   const dee = await swarm.start('dee')
-  for (const { token } of [early, pattern]) await expect(dee.join(token)).rejects.toThrow('belongs to another key')
+  for (const { token } of [early, pattern])
+    await expect(dee.join(token)).rejects.toThrow('belongs to another key')
 
   await swarm.stop('dee')
   const { ben } = await twoOfThree()
@@ -93,6 +103,9 @@ test('a grant to a Kith user who has not joined says how they do, and that works
   expect((await ana.team.add('ben', { roles: ['ops'] })).warnings).toEqual([
     expect.stringContaining('run "kith invite ben", and have them run "kith join TOKEN"'),
   ])
-  expect(await ben.join((await ana.invite('ben')).token)).toMatchObject({ team: 'acme', roles: ['member', 'ops'] })
+  expect(await ben.join((await ana.invite('ben')).token)).toMatchObject({
+    team: 'acme',
+    roles: ['member', 'ops'],
+  })
   expect((await ana.team.add('ben', { roles: ['finance'] })).warnings).toEqual([])
 })

@@ -8,9 +8,11 @@ async function setUp() {
   const { swarm, ana } = await acme()
   const keys = [publicKey(), publicKey(), publicKey()]
   // The first ends with no line end, and the second is as Windows saves it.
-  const files = [keys[0].line, Buffer.from(`\ufeff${keys[1].line} desk\r\n`, 'utf16le'), `${keys[2].line}\n`].map(
-    (content, at) => fileWith(content, `key ${at}.pub`),
-  )
+  const files = [
+    keys[0].line,
+    Buffer.from(`\ufeff${keys[1].line} desk\r\n`, 'utf16le'),
+    `${keys[2].line}\n`,
+  ].map((content, at) => fileWith(content, `key ${at}.pub`))
   const keysOf = async (name: string) =>
     (await ana.get(name)).flatMap(({ key, type }) => (type === 'ssh' ? key : [])).sort()
   const lines = keys.map(({ line }) => line)
@@ -28,7 +30,9 @@ test('every command that takes KEY... takes several files', async () => {
   await ok('key', 'add', ...files)
   expect(await keysOf('ana')).toEqual(lines.toSorted())
   expect((await ok('key', 'retire', files[0], files[1])).stdout).toContain('Retired 2 keys')
-  expect((await ok('key', 'remove', ...keys.map((one) => one.fingerprint))).stdout).toContain('Removed 3 keys')
+  expect((await ok('key', 'remove', ...keys.map((one) => one.fingerprint))).stdout).toContain(
+    'Removed 3 keys',
+  )
 
   await ok('team', 'add', 'cy', ...files, '--role', 'ops')
   const { stdout } = await ok('export', 'authorized-keys', '--role', 'ops')
@@ -55,13 +59,19 @@ test('one file that cannot be used is named, and none of the others is taken', a
   const failure = async (...words: string[]) => (await kith(...words)).error?.message
   expect(await failure('add', 'ben', files[0], 'missing.pub')).toContain('"missing.pub" is neither')
   expect(await failure('add', 'ben', lines[0], 'missing.pub')).toContain('"missing.pub" is neither')
-  expect(await failure('team', 'add', 'ben', files[0], fileWith('', 'empty.pub'))).toContain('empty.pub holds no')
-  expect(await failure('team', 'add', 'ben', files[0], fileWith(`restrict ${lines[1]}`))).toContain('has options')
+  expect(await failure('team', 'add', 'ben', files[0], fileWith('', 'empty.pub'))).toContain(
+    'empty.pub holds no',
+  )
+  expect(await failure('team', 'add', 'ben', files[0], fileWith(`restrict ${lines[1]}`))).toContain(
+    'has options',
+  )
   expect(await failure('add', 'ben', ...lines[0].split(' '), files[1])).toContain('comment or another file')
   expect(await keysOf('ben')).toEqual([])
 
   await ok('key', 'add', files[0])
-  expect(await failure('key', 'remove', files[0], files[1])).toContain('key 1.pub has no key that your profile')
+  expect(await failure('key', 'remove', files[0], files[1])).toContain(
+    'key 1.pub has no key that your profile',
+  )
   expect(await keysOf('ana')).toEqual([lines[0]])
 })
 

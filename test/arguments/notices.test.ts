@@ -23,7 +23,9 @@ test('adding a key again names each limit that goes with a flag left out', async
   expect(await told('add', 'ben', line)).toMatch(/without --use[^]*without --expires[^]*without --local/)
   expect(await told('add', 'ben', line)).toBe('')
   await told('key', 'add', host, '--use', 'host')
-  expect(await told('key', 'add', host)).toContain('is only for host, and without --use it is for login and sign')
+  expect(await told('key', 'add', host)).toContain(
+    'is only for host, and without --use it is for login and sign',
+  )
 })
 
 test('forgetting a blocked peer, and overwriting a secret or a file in the box, are named first', async () => {
@@ -38,7 +40,8 @@ test('forgetting a blocked peer, and overwriting a secret or a file in the box, 
   expect(await importing('A=1\n')).not.toContain('again')
   expect(await importing('A=2\nB=3\n')).toContain('this sets prod/A again, and keeps no earlier value')
 
-  for (const name of ['a', 'b']) expect(await told('box', 'put', `vfs://keys/${name}`, fileWith('one'))).toBe('')
+  for (const name of ['a', 'b'])
+    expect(await told('box', 'put', `vfs://keys/${name}`, fileWith('one'))).toBe('')
   expect(await told('box', 'put', 'vfs://keys/a', fileWith('two'))).toContain('this replaces')
   expect(await told('box', 'rm', '-r', 'vfs://keys')).toContain('vfs://keys/a and vfs://keys/b')
 })
@@ -46,7 +49,10 @@ test('forgetting a blocked peer, and overwriting a secret or a file in the box, 
 test('a password that is sent again updates its entry, and the old one is in the history', async () => {
   const { vault } = await newStore()
   const fields = [{ name: 'folder', value: 'home' }]
-  await vault.add([login('wifi', 'old', { notes: 'mine', fields }), login('wifi', 'theirs', { username: 'cy' })])
+  await vault.add([
+    login('wifi', 'old', { notes: 'mine', fields }),
+    login('wifi', 'theirs', { username: 'cy' }),
+  ])
   const asked: string[][] = []
   const receive = (sent, approve = (_entry, replaced) => Promise.resolve(void asked.push(replaced))) =>
     receiveInto(vault, writePasswordCsv([sent]).bytes, 'the entry', approve)
@@ -56,10 +62,16 @@ test('a password that is sent again updates its entry, and the old one is in the
   expect(await receive(login('wifi', 'new'))).toMatchObject({ imported: 0, updated: 1 })
   expect(await receive(login('wifi', 'new'))).toMatchObject({ known: 1, updated: 0 })
   expect(asked).toEqual([['password']])
-  expect(await contents(vault)).toMatchObject([{ password: 'new', notes: 'mine', fields }, { password: 'theirs' }])
+  expect(await contents(vault)).toMatchObject([
+    { password: 'new', notes: 'mine', fields },
+    { password: 'theirs' },
+  ])
   await vault.undo()
   expect(await passwords(vault)).toEqual(['old', 'theirs'])
-  expect(await receive(login('wifi', 'other', { username: 'dee' }))).toMatchObject({ imported: 1, updated: 0 })
+  expect(await receive(login('wifi', 'other', { username: 'dee' }))).toMatchObject({
+    imported: 1,
+    updated: 0,
+  })
 })
 
 test('a password that is generated over, or removed, stays in the history', async () => {

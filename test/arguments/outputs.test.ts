@@ -1,7 +1,7 @@
-import { writeFileSync } from 'node:fs'
+import { readFileSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { expect, test } from 'vitest'
-import { BEGIN_MARKER, END_MARKER, linesOf } from '../../src/files/block.js'
+import { BEGIN_MARKER, END_MARKER, linesOf, splitBlock } from '../../src/files/block.js'
 import { blockNameFor, swapBlocks, withoutNamedBlocks } from '../../src/files/named-blocks.js'
 import { commandsFor } from '../support/in-process.js'
 import { acme, publicKey, textOf } from '../support/ssh-team.js'
@@ -10,7 +10,8 @@ import { until } from '../support/swarm.js'
 async function threeRoles() {
   const { swarm, ana, folder } = await acme()
   const keys = { ops: publicKey().line, dev: publicKey().line, db: publicKey().line }
-  for (const [role, line] of Object.entries(keys)) await ana.team.add(`${role}-person`, { keys: line, roles: [role] })
+  for (const [role, line] of Object.entries(keys))
+    await ana.team.add(`${role}-person`, { keys: line, roles: [role] })
   const path = join(folder, 'file')
   const rolesIn = (text = textOf(path)) => Object.keys(keys).filter((role) => text.includes(keys[role]))
   return { swarm, ana, path, keys, rolesIn, ...(await commandsFor(swarm.runtimeOf('ana'))) }
@@ -34,7 +35,9 @@ test('a host reports each role of a file, and a line outside that outlives eithe
   const { ana, path, keys } = await threeRoles()
   writeFileSync(path, `${keys.ops}\n`)
   await ana.outputs.add('authorized-keys', path, { roles: ['ops', 'dev'] })
-  const [host] = await until(async () => ((await ana.hosts.list())[0]?.files.length ? ana.hosts.list() : undefined))
+  const [host] = await until(async () =>
+    (await ana.hosts.list())[0]?.files.length ? ana.hosts.list() : undefined,
+  )
   expect(host.files).toMatchObject([{ role: 'dev,ops' }])
   await ana.team.remove('ops-person', { role: 'ops' })
   expect((await ana.outputs.list())[0].strays).toMatchObject([{ line: 1 }])
@@ -46,7 +49,9 @@ test('a file is widened by a flag that was left out only after a yes', async () 
   await ok('output', 'add', 'age', path, '--role', 'ops')
   const { error, stderr } = await kith('output', 'add', 'age', path)
   expect(error?.code).toBe('CONFIRMATION_NEEDED')
-  expect(stderr).toMatch(/without that it has everyone who is trusted[^]*gains 2 keys, of db-person and dev-person/)
+  expect(stderr).toMatch(
+    /without that it has everyone who is trusted[^]*gains 2 keys, of db-person and dev-person/,
+  )
   expect(rolesIn()).toEqual(['ops'])
 
   const replaced = await ok('output', 'add', 'age', path, '--role', 'dev')
@@ -64,7 +69,8 @@ async function twoTeams() {
   const [one, two] = [await acme(), await acme()]
   const nodes = [one.ana, two.ana]
   const keys = [publicKey().line, publicKey().line]
-  for (const [at, node] of nodes.entries()) await node.team.add('web', { keys: keys[at], uses: ['host', 'login'] })
+  for (const [at, node] of nodes.entries())
+    await node.team.add('web', { keys: keys[at], uses: ['host', 'login'] })
   return { nodes, keys, path: join(one.folder, 'file') }
 }
 
@@ -105,14 +111,14 @@ test('a file of logins has one team, and the node that loses it says so', async 
   expect(keys.map((key) => textOf(path).includes(key))).toEqual([false, true])
 })
 
-test('the markers of a named block stay as they are, and one with no end hides nothing', () => {
-  const usual = Buffer.from(`a\xff\r\n${BEGIN_MARKER}\r\nb\n${END_MARKER}\nc`, 'latin1')
+test('version 1 of a named block is still read, and one with no end hides nothing', () => {
+  const file = readFileSync(new URL('../fixtures/formats/files-v1/known_hosts-of-two-teams', import.meta.url))
   const name = blockNameFor('ab'.repeat(16))
-  const named = swapBlocks(usual, name)
-  expect(named.toString('latin1')).toBe(
-    `a\xff\r\n# BEGIN KITH TEAM ${'ab'.repeat(16)} (edits between these markers are overwritten)\r\nb\n# END KITH TEAM ${'ab'.repeat(16)}\nc`,
-  )
-  expect(swapBlocks(named, name)).toEqual(usual)
-  expect(withoutNamedBlocks(linesOf(named)).map(({ number }) => number)).toEqual([1, 5])
-  expect(withoutNamedBlocks(linesOf(named.subarray(0, named.indexOf('# END'))))).toHaveLength(3)
+  expect(splitBlock(swapBlocks(file, name), 'f').inside).toEqual([
+    `# team ${'ab'.repeat(16)}, charter 2, bans 0`,
+  ])
+  const odd = Buffer.from(`a\xff\n${String(file).trim()}`.replaceAll('\n', '\r\n'), 'latin1')
+  expect(swapBlocks(swapBlocks(odd, name), name)).toEqual(odd)
+  expect(withoutNamedBlocks(linesOf(odd)).map(({ number }) => number)).toEqual([1, 2, 3, 4])
+  expect(withoutNamedBlocks(linesOf(file.subarray(0, file.lastIndexOf('# END'))))).toHaveLength(5)
 })

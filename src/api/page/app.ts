@@ -112,7 +112,8 @@ function addViews(app: Hono<Env>, runtime: Runtime, { token, viewers, admins, ne
     c.set('tab', admins.find(given, 'acting'))
     if (!bearsToken(given, token) && !c.get('tab') && !admins.find(given, 'reading')) return unknownToken()
     const [repeated] = Object.entries(c.req.queries()).find(([, values]) => new Set(values).size > 1) ?? []
-    if (repeated !== undefined) throw badRequest(`${quote(repeated, 40)} was given twice, and takes one value`)
+    if (repeated !== undefined)
+      throw badRequest(`${quote(repeated, 40)} was given twice, and takes one value`)
     return next()
   })
   const view = (

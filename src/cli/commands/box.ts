@@ -57,7 +57,8 @@ const entriesAt = ({ client }: Cli, path: string, recursive = false): Promise<Ou
 async function put(cli: Cli, path: string, file = '-'): Promise<void> {
   await requireBox(cli, path)
   const [old] = await entriesAt(cli, path)
-  if (old?.type === 'file' && old.path === path) await cli.announce([`this replaces the ${formatBytes(old.size)} at ${printable(path)}`])
+  if (old?.type === 'file' && old.path === path)
+    await cli.announce([`this replaces the ${formatBytes(old.size)} at ${printable(path)}`])
   if (file === '-' && process.stdin.isTTY) cli.out.note('Type the contents, then press Ctrl-D.')
   let source: Readable | undefined
   async function* pieces(): AsyncGenerator<Buffer> {
@@ -139,6 +140,7 @@ async function list(
 async function remove(cli: Cli, path: string, { recursive }: { recursive?: boolean }): Promise<void> {
   await requireBox(cli, path)
   const files = recursive ? (await entriesAt(cli, path, true)).filter(({ type }) => type === 'file') : []
-  if (files.length > 1) await cli.announce([`this removes ${someOf(files.map((file) => file.path))} for good`])
+  if (files.length > 1)
+    await cli.announce([`this removes ${someOf(files.map((file) => file.path))} for good`])
   cli.out.result(await cli.client.call('box-rm', { path, recursive }), () => `Removed ${printable(path)}`)
 }

@@ -140,7 +140,8 @@ async function join(
 
 /** These flags set up a new identity, and do nothing to one that exists. */
 async function unusedFlags({ client }: Cli, flags: InitFlags & { name?: string }): Promise<string[]> {
-  const isOtherName = flags.name !== undefined && flags.name.toLowerCase() !== (await client.call('id', {})).name
+  const isOtherName =
+    flags.name !== undefined && flags.name.toLowerCase() !== (await client.call('id', {})).name
   const unused = [isOtherName && '--name', flags.listen && '--listen', flags.open && '--open'].filter(
     (flag) => typeof flag === 'string',
   )

@@ -32,7 +32,11 @@ export function addOutputCommands(program: KithCommand): void {
     .example('kith output add authorized-keys ~/.ssh/authorized_keys --role ops --dry-run')
     .example('kith output add authorized-keys /etc/ssh/kith/deploy --account deploy')
     .example('kith output add allowed-signers ~/.ssh/allowed_signers')
-    .option('--role <role>', 'only those with this role; may be repeated (authorized-keys: every member by default)', collect)
+    .option(
+      '--role <role>',
+      'only those with this role; may be repeated (authorized-keys: every member by default)',
+      collect,
+    )
     .option('--account <name>', "authorized-keys: those whom the team's policy lets in as this account here")
     .option('--options <text>', 'authorized_keys options that this host adds to every line')
     .option('--adopt', 'move lines that the block would repeat into it, and keep a backup')
@@ -117,6 +121,7 @@ async function agreeTo(cli: Cli, preview: Preview): Promise<void> {
   const gains = wideningOf(preview)
   if (widening.length + losing.length === 0) return cli.announce(gains, 'Write it?')
   if (cli.options.yes) cli.out.warn(gains)
-  const heading = widening.length > 0 ? 'this widens access on this host' : 'this takes access away on this host'
+  const heading =
+    widening.length > 0 ? 'this widens access on this host' : 'this takes access away on this host'
   await cli.confirm(heading, 'Write it?', [...gains, ...losing])
 }

@@ -74,7 +74,9 @@ export function addOwnKeyCommands(program: KithCommand): void {
     .action(
       action(async (cli, words: string[]) => {
         const { bytes, source, pieces } = await readKeyArguments(words)
-        await cli.askIfAble('all that was signed with it will stop being trusted; "kith key retire" keeps that good')
+        await cli.askIfAble(
+          'all that was signed with it will stop being trusted; "kith key retire" keeps that good',
+        )
         cli.client.reachTeam = true
         const { warnings = [], ...result } = await cli.unlocking((secret) =>
           cli.client.call('key-remove', { source, pieces }, { keys: bytes, ...secret }),

@@ -164,7 +164,9 @@ export function addPeerCommands(program: KithCommand): void {
 async function announceUnblocking(cli: Cli, who: string): Promise<void> {
   const isMeant = (peer: Peer): boolean =>
     [peer.name, peer.alias, peer.key].some((word) => word?.toLowerCase() === who.trim().toLowerCase())
-  const blocked = (await cli.client.call('peers', {})).filter((peer) => peer.state === 'blocked' && isMeant(peer))
+  const blocked = (await cli.client.call('peers', {})).filter(
+    (peer) => peer.state === 'blocked' && isMeant(peer),
+  )
   await cli.announce(blocked.map((peer) => `${label(peer)} is blocked, and forgetting it lifts the block`))
 }
 

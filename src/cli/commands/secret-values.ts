@@ -52,9 +52,13 @@ function report({ out }: Cli, written: SecretsWritten, lines: () => string | str
 async function announceReplacing(cli: Cli, names: readonly string[]): Promise<void> {
   const wanted = new Set(names)
   // If they cannot be listed, the write says why.
-  const present = (await cli.client.call('secret-list', {}).catch(() => [])).filter(({ name }) => wanted.has(name))
+  const present = (await cli.client.call('secret-list', {}).catch(() => [])).filter(({ name }) =>
+    wanted.has(name),
+  )
   if (present.length === 0) return
-  await cli.announce([`this sets ${someOf(present.map(({ name }) => name))} again, and keeps no earlier value`])
+  await cli.announce([
+    `this sets ${someOf(present.map(({ name }) => name))} again, and keeps no earlier value`,
+  ])
 }
 
 export async function set(
@@ -107,7 +111,10 @@ export async function importFile(cli: Cli, path: string, prefixText: string): Pr
   cli.client.reachTeam = true
   const written = await withInput(path, LIMITS.envFileBytes, async (file) => {
     await withEnvFile(file, input.source, ({ variables }) =>
-      announceReplacing(cli, variables.map(({ name }) => input.prefix + name)),
+      announceReplacing(
+        cli,
+        variables.map(({ name }) => input.prefix + name),
+      ),
     )
     return cli.unlocking((secret) => cli.client.call('secret-import', input, { file, ...secret }))
   })

@@ -57,7 +57,8 @@ export async function stopTrustingHosts({ client, out }: Cli): Promise<void> {
   await updateManaged(path, (found = Buffer.alloc(0)) => {
     const file = swapBlocks(found, name ?? undefined)
     const lines = [...linesOf(file)].filter(
-      ({ text, start, end }) => block.has(text) && start >= before.length && end <= file.length - after.length,
+      ({ text, start, end }) =>
+        block.has(text) && start >= before.length && end <= file.length - after.length,
     )
     return swapBlocks(withoutLines(file, lines), name ?? undefined)
   })

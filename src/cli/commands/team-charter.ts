@@ -52,7 +52,7 @@ export function addCharterCommands(team: KithCommand): void {
       action(async (cli, name: string, flags: CharterFlags) => {
         await takeStep(cli, {
           flags,
-          alwaysShow: true,
+          widens: true,
           call: (step, parts) =>
             cli.client.call('team-admin-add', { name, quorum: flags.quorum, ...step }, parts),
         })
@@ -108,7 +108,7 @@ export function addCharterCommands(team: KithCommand): void {
     action(async (cli, quorum: number, flags: StepFlags) => {
       await takeStep(cli, {
         flags,
-        alwaysShow: true,
+        widens: true,
         call: (step, parts) => cli.client.call('team-quorum', { quorum, ...step }, parts),
       })
     }),

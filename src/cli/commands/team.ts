@@ -80,7 +80,16 @@ export function addTeamCommands(program: KithCommand): void {
       action(async (cli, name: string, key: string[], flags: AddFlags) => {
         const file = key.length > 0 ? await readKeysFor(cli, name, key, flags.dryRun) : undefined
         const { role: roles, expires, options, use: uses, hostname: hostnames } = flags
-        const input = { name, roles, expires, options, uses, hostnames, source: file?.source, pieces: file?.pieces }
+        const input = {
+          name,
+          roles,
+          expires,
+          options,
+          uses,
+          hostnames,
+          source: file?.source,
+          pieces: file?.pieces,
+        }
         await takeStep(cli, {
           flags,
           call: (step, parts) =>
@@ -111,7 +120,7 @@ export function addTeamCommands(program: KithCommand): void {
         }
         await takeStep(cli, {
           flags,
-          alwaysShow: true,
+          widens: true,
           call: (step, parts) =>
             cli.client.call('team-import', { ...input, ...step }, { keys: bytes, ...parts }),
         })

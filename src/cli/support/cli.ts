@@ -120,6 +120,11 @@ export class Cli {
     await askYesOrNo(question)
   }
 
+  /** A person is at a terminal, and no program is waiting for the output. */
+  get isAttended(): boolean {
+    return hasTerminal() && process.stdout.isTTY && !this.out.json
+  }
+
   /**
    * For a command that widens access or destroys a value, and that a script may well mean. On a terminal it asks.
    * Otherwise it warns, and goes on.
@@ -127,14 +132,14 @@ export class Cli {
   async announce(consequences: readonly string[], question = 'Go on?'): Promise<void> {
     const [first] = consequences
     if (first === undefined) return
-    if (this.options.yes || !hasTerminal()) this.out.warn(consequences)
+    if (this.options.yes || !this.isAttended) this.out.warn(consequences)
     else if (consequences.length === 1) await this.confirm(first, question)
     else await this.confirm('take note', question, consequences)
   }
 
   /** The same where the command's own result tells a script as much, so that no warning is needed. */
   async askIfAble(consequence: string, question = 'Go on?'): Promise<void> {
-    if (hasTerminal()) await this.confirm(consequence, question)
+    if (this.isAttended) await this.confirm(consequence, question)
   }
 
   /** Remembers a passphrase that has just been chosen, so that it is not asked for again. */

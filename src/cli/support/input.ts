@@ -51,11 +51,12 @@ export async function digestsOf(path: string): Promise<{ sha512: Buffer; sha256:
 /** Reads a TOKEN argument: a file, `-`, or a token that the shell may have split into words. */
 export async function readTokenArgument(words: readonly string[]): Promise<Buffer> {
   const isFile = (word: string): boolean =>
- word === '-' || (!/kithinvite/i.test(word) && (existsSync(word) || word.includes('/')))
+    word === '-' || (!/kithinvite/i.test(word) && (existsSync(word) || word.includes('/')))
   const text = words.join(' ')
   const areFiles = words.length > 1 && words.every((word) => existsSync(word))
   if (!areFiles && isFile(text)) return (await readInput(text, LIMITS.tokenBytes)).bytes
-  const isToken = (word: string): boolean => /kithinvite1/i.test(word) || (word.endsWith('.token') && existsSync(word))
+  const isToken = (word: string): boolean =>
+    /kithinvite1/i.test(word) || (word.endsWith('.token') && existsSync(word))
   if (new Set(words.filter(isToken)).size < 2 && !areFiles) return Buffer.from(text)
   throw new KithError('BAD_USAGE', {
     message: 'more than one token was given',

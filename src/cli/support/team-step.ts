@@ -53,8 +53,10 @@ export interface Step<T extends TeamChange> {
   flags: StepFlags
   /** Called twice: as a dry run for the preview, and then to sign. */
   call(input: StepOptions, parts: RawParts): Promise<T>
-  /** Ask on a terminal even if nothing is taken away, and there is no warning. */
+  /** Ask on a terminal even if nothing is taken away. */
   alwaysShow?: boolean
+  /** It may give more than its line says, so a person is asked. So they are after any warning. A script goes on. */
+  widens?: boolean
   /** More lines to print once the change is signed. They are left out with --json. */
   after?(result: T): string[]
 }
@@ -73,9 +75,10 @@ export async function takeStep<T extends TeamChange>(cli: Cli, step: Step<T>): P
     return preview
   }
 
-  const isNotable = step.alwaysShow === true || preview.warnings.length > 0
-  const asks =
-    !options.yes && (preview.needsConfirmation || (isNotable && preview.effects.length > 0 && hasTerminal()))
+  const isNotable =
+    (step.alwaysShow === true && hasTerminal()) ||
+    ((step.widens === true || preview.warnings.length > 0) && cli.isAttended)
+  const asks = !options.yes && (preview.needsConfirmation || (isNotable && preview.effects.length > 0))
   if (asks)
     await cli.confirm(
       'this changes who has access',

@@ -55,6 +55,8 @@ export function mayTakeName(
 ): boolean {
   const atThatDate = [...owners.get(name)]
     .filter(({ expiresAt = Infinity }) => expiresAt > at)
-    .filter((owner) => owner.role === undefined || owner.key === key || !mayShareOrTake({ name, cites }, owner))
+    .filter(
+      (owner) => owner.role === undefined || owner.key === key || !mayShareOrTake({ name, cites }, owner),
+    )
   return atThatDate.length === 0 || atThatDate.some((owner) => owner.key === key)
 }

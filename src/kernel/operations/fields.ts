@@ -39,7 +39,9 @@ export const flag = nullMeansAbsent(z.boolean().optional())
 export const source = nullMeansAbsent(text.optional())
 
 /** For keys that came as several files, end to end: what to call each, and its length in bytes. */
-export const pieces = nullMeansAbsent(z.array(z.strictObject({ source: text, length: z.int().min(0) })).optional())
+export const pieces = nullMeansAbsent(
+  z.array(z.strictObject({ source: text, length: z.int().min(0) })).optional(),
+)
 
 /** What an SSH key is for, such as `login`. */
 export const uses = nullMeansAbsent(texts.optional())

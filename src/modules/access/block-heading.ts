@@ -86,7 +86,8 @@ export function headingOf({ team, charter, bans, removals, policies = [] }: Team
   return [version, ...listing('removals', removals), ...listing('policy', policies)]
 }
 
-export const teamInHeading = ([first = '']: readonly string[]): string | undefined => VERSION_LINE.exec(first)?.[1]
+export const teamInHeading = ([first = '']: readonly string[]): string | undefined =>
+  VERSION_LINE.exec(first)?.[1]
 
 export function withoutHeading(lines: readonly string[]): string[] {
   if (!VERSION_LINE.test(lines[0] ?? '')) return [...lines]

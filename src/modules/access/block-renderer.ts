@@ -70,7 +70,12 @@ export class BlockRenderer {
         end,
         this.#withHostsChoice(
           record,
-          await keyFiles.render(record.format, { ...record, role: rolesOf(record), dialect, until: end?.until }),
+          await keyFiles.render(record.format, {
+            ...record,
+            role: rolesOf(record),
+            dialect,
+            until: end?.until,
+          }),
         ),
       ),
       dialect,

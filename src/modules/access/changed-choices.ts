@@ -27,11 +27,15 @@ export function changedChoices(
   if (had.length > 0 && !has && record.format !== 'authorized-keys')
     widening.push(`${path} is kept with ${roleFlags(had)}, and without that it has everyone who is trusted`)
   if (kept.options && record.options === undefined && !record.follows)
-    widening.push(`${path} is kept with --options ${quote(kept.options)}, and without that its keys lose those limits`)
+    widening.push(
+      `${path} is kept with --options ${quote(kept.options)}, and without that its keys lose those limits`,
+    )
   const dropped = had.filter((role) => has && role !== MEMBER && !has.includes(role) && !has.includes(MEMBER))
   const warnings =
     dropped.length > 0
-      ? [`${path} is no longer kept for ${listOf(dropped, 'or')}; for several roles, give --role for each at once`]
+      ? [
+          `${path} is no longer kept for ${listOf(dropped, 'or')}; for several roles, give --role for each at once`,
+        ]
       : []
   return { widening, gaining: newcomers(record, rewrite), warnings }
 }
@@ -51,5 +55,7 @@ function newcomers({ format }: OutputRecord, { path, before, after }: Rewrite): 
     known.add(key)
     names.push((format === 'age' ? comment : words.at(format === 'authorized-keys' ? -1 : 0)) ?? '')
   }
-  return names.length > 0 ? [`${path} gains ${plural(names.length, 'key')}, of ${someOf([...new Set(names)])}`] : []
+  return names.length > 0
+    ? [`${path} gains ${plural(names.length, 'key')}, of ${someOf([...new Set(names)])}`]
+    : []
 }

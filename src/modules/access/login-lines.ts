@@ -124,7 +124,10 @@ export function exportRevokedKeys(
 }
 
 /** The extra host names that grants give to host keys, for known_hosts. `owner` is the member's own name. */
-export function hostnamesOf(plan: AccessPlan, role: RoleChoice = MEMBER): { owner: string; name: string; key: KeyId }[] {
+export function hostnamesOf(
+  plan: AccessPlan,
+  role: RoleChoice = MEMBER,
+): { owner: string; name: string; key: KeyId }[] {
   const { hostKeys } = plan
   const holders = new Set(hostKeys.filter(givesRole(role)).map(({ key }) => key))
   return hostKeys

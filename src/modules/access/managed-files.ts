@@ -31,7 +31,13 @@ import { goneKeys, planOf } from './plan-cache.js'
 import { filesFor, sharedFileWarnings } from './policy-report.js'
 import type { WriteReport } from './receipts.js'
 import type { Reporter } from './reporter.js'
-import { asUnmanaged, isTeamFormat, revocableKeyWarnings, rolesOf, type BlockContent } from './block-content.js'
+import {
+  asUnmanaged,
+  isTeamFormat,
+  revocableKeyWarnings,
+  rolesOf,
+  type BlockContent,
+} from './block-content.js'
 import { BlockRenderer } from './block-renderer.js'
 import { recordFor, refuseWideningByOmission, teamOf } from './output-record.js'
 import { roleSlips } from './role-slips.js'
@@ -202,7 +208,13 @@ export class ManagedFiles {
         diff: diffOf(before, swapBlocks(file, block), path),
         losing,
         backup,
-        warnings: [...content.warnings, ...warnings, ...changed.warnings, ...sharing, ...this.#roleWarnings(record)],
+        warnings: [
+          ...content.warnings,
+          ...warnings,
+          ...changed.warnings,
+          ...sharing,
+          ...this.#roleWarnings(record),
+        ],
       }
     })
     if (!dryRun) await this.refresh()
@@ -239,7 +251,7 @@ export class ManagedFiles {
       this.#outcomes.delete(path)
       try {
         const unmanage = (old: Buffer | undefined): Buffer =>
- swapBlocks(asUnmanaged(swapBlocks(old, record.block), path), record.block)
+          swapBlocks(asUnmanaged(swapBlocks(old, record.block), path), record.block)
         if (await readManaged(path)) await updateManaged(path, unmanage)
         return notes
       } catch (error) {

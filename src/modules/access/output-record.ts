@@ -57,7 +57,9 @@ export function recordFor(
     team,
     role,
     options: options === undefined ? undefined : parseOptions(options),
-    ...(team !== undefined && roles && roles.length > 1 && { team: 'has-several-roles', several: { roles, team } }),
+    ...(team !== undefined &&
+      roles &&
+      roles.length > 1 && { team: 'has-several-roles', several: { roles, team } }),
   }
 }
 

@@ -22,7 +22,8 @@ export interface NameTrust {
 }
 
 /** The lines that no node keeps. Another team's server may have the name of one of ours, and is not ours to refuse. */
-const usersLines = (file: Buffer | undefined, path: string): Line[] => withoutNamedBlocks(linesOutside(file, path))
+const usersLines = (file: Buffer | undefined, path: string): Line[] =>
+  withoutNamedBlocks(linesOutside(file, path))
 
 const REMEMBERED = '# no longer trusted: '
 

@@ -25,9 +25,18 @@ export const parseRoles = (texts: readonly string[] = []): string[] =>
     : [MEMBER]
 
 /** The roles that a file is for: `role`, `roles` or both. Undefined if neither is given. */
-export function chosenRoles({ role, roles }: { role?: string | undefined; roles?: readonly string[] | undefined }): string[] | undefined {
+export function chosenRoles({
+  role,
+  roles,
+}: {
+  role?: string | undefined
+  roles?: readonly string[] | undefined
+}): string[] | undefined {
   if (roles?.length === 0)
-    throw new KithError('BAD_USAGE', { message: 'the list of roles is empty', hint: 'name one, or leave the list out' })
+    throw new KithError('BAD_USAGE', {
+      message: 'the list of roles is empty',
+      hint: 'name one, or leave the list out',
+    })
   const given = [...(role === undefined ? [] : [role]), ...(roles ?? [])]
   if (given.length === 0) return undefined
   const all = parseRoles(given)

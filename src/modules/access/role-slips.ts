@@ -14,7 +14,9 @@ function rolesInUse(team: Team, hostList: HostList): string[] {
       ...roles.map(({ role }) => role),
       ...rules.flatMap((rule) => rule.roles),
     ]),
-    ...reports.flatMap(({ accounts, files = [] }) => [...accounts, ...files].flatMap(({ role }) => role ?? [])),
+    ...reports.flatMap(({ accounts, files = [] }) =>
+      [...accounts, ...files].flatMap(({ role }) => role ?? []),
+    ),
   ].filter((role) => role !== MEMBER)
 }
 

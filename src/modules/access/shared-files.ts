@@ -64,7 +64,9 @@ export function sharingWarnings(
 ): string[] {
   if (!isAnotherTeams(file, path, team)) return []
   if (isTeamFormat(format))
-    return [`the block of ${path} was another team's, and this takes it over; give each team a file of its own`]
+    return [
+      `the block of ${path} was another team's, and this takes it over; give each team a file of its own`,
+    ]
   return block === undefined
     ? []
     : [`${path} has another team's block too, which stays; delete that one if no node keeps it any more`]

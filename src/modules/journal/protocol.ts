@@ -18,7 +18,6 @@ export const JOURNAL: Protocol = {
 }
 export const PAGE = { entries: 256, bytes: 2 * LIMITS.journalEntryBytes }
 
-
 /** Admins, and members with the role `auditor`. */
 export function mayReadJournals(team: Team, identity: KeyId): boolean {
   const { charter, roster, world, nowMs } = team

@@ -18,7 +18,12 @@ function liftedUses({ key, uses }: ChosenKey, had: readonly Use[] | undefined, g
 }
 
 /** For a vouch. */
-export function liftedByVouch(keyring: Keyring, nameText: string, input: KeyInput, options: Omit<AddOptions, 'trust'>): string[] {
+export function liftedByVouch(
+  keyring: Keyring,
+  nameText: string,
+  input: KeyInput,
+  options: Omit<AddOptions, 'trust'>,
+): string[] {
   const name = parseName(nameText)
   const mine = [...keyring.facts.wordsByName.get(name)].flatMap(
     (fact): { content: ChosenKey & { expiresAt?: number | undefined }; local?: boolean }[] =>

@@ -108,7 +108,10 @@ export const NAME_OPERATIONS = {
     permission: 'read-private',
     input: vouchFields,
     run: ({ ledger }, input) => ({
-      widening: liftedByVouch(ledger.keyring, input.name, input.keys, { ...input, uses: input.uses?.map(parseUse) }),
+      widening: liftedByVouch(ledger.keyring, input.name, input.keys, {
+        ...input,
+        uses: input.uses?.map(parseUse),
+      }),
     }),
   }),
   'key-add-preview': operation({

@@ -93,7 +93,10 @@ export class Vouching {
       const vouched = [...new Set(this.#myVouches(name).map(({ content }) => content.key))]
       // A vouch passes to a key's successor, so giving the successor withdraws the vouch for the old key.
       const withSuccessors = vouched.flatMap((key) => facts.lineage.line(key))
-      const named = input === undefined ? withSuccessors : matchEach(input, withSuccessors, from, `you vouch for as ${name}`)
+      const named =
+        input === undefined
+          ? withSuccessors
+          : matchEach(input, withSuccessors, from, `you vouch for as ${name}`)
       const keys = vouched.filter((key) =>
         facts.lineage.line(key).some((successor) => named.includes(successor)),
       )

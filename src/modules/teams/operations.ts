@@ -138,7 +138,11 @@ export const TEAM_OPERATIONS = {
     run: ({ teams, ledger, teamState }, input) => {
       const grant = { ...input, uses: input.uses?.map(parseUse) }
       return teams.step((team, signer) => {
-        const draft = withGrantWarnings(team, teamState.membership.hostList, draftGrants(team, ledger.keyring, input.name, grant))
+        const draft = withGrantWarnings(
+          team,
+          teamState.membership.hostList,
+          draftGrants(team, ledger.keyring, input.name, grant),
+        )
         return withBansForOldApprovers(team, withVotesReplaced(team, signer, draft))
       }, input)
     },

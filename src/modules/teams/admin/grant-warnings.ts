@@ -20,7 +20,9 @@ export function withGrantWarnings(team: Team, hostList: HostList, draft: Draft):
   for (const role of team.roster.assignments.filter(isInForceAt(team.nowMs))) held.add(role.name, role)
   const grants = draft.contents.filter((content) => content.type === 'grant')
   const invited = draft.contents.flatMap((content) =>
-    content.type === 'invitation' ? rolesFrom(content, { ...content, key: content.token, at: team.nowMs }) : [],
+    content.type === 'invitation'
+      ? rolesFrom(content, { ...content, key: content.token, at: team.nowMs })
+      : [],
   )
   const roles = [...new Set([...grants, ...invited].map(({ role }) => role))]
   const warnings = [
@@ -44,7 +46,8 @@ function liftedOptions(grant: Role, theirs: readonly Role[], advice: string): st
   const ofKey = theirs.filter(({ key }) => key === grant.key)
   const limited = (ofKey.length > 0 ? ofKey : theirs).filter(logsIn)
   const [first] = limited
-  if (!first || !logsIn(grant) || limited.some(({ options }) => allowsAllOf(options, grant.options))) return []
+  if (!first || !logsIn(grant) || limited.some(({ options }) => allowsAllOf(options, grant.options)))
+    return []
   const forces = ({ options }: Role): boolean => optionNames(options)?.includes('command') === true
   const gives = limited.every(forces) && !forces(grant) ? 'a full shell' : 'more than they allow'
   return [
@@ -53,7 +56,9 @@ function liftedOptions(grant: Role, theirs: readonly Role[], advice: string): st
 }
 
 function liftedExpiry({ key, name, role, expiresAt }: Role, theirs: readonly Role[]): string[] {
-  const ends = theirs.flatMap((one) => (one.key === key && one.role === role ? (one.expiresAt ?? Infinity) : []))
+  const ends = theirs.flatMap((one) =>
+    one.key === key && one.role === role ? (one.expiresAt ?? Infinity) : [],
+  )
   const last = Math.max(...ends)
   return expiresAt === undefined && Number.isFinite(last)
     ? [`${name}'s role ${role} would end at ${formatTime(last)}, and without --expires it never ends`]

@@ -2,7 +2,13 @@ import { KithError } from '../../../base/errors.js'
 import { MultiMap } from '../../../base/multimap.js'
 import type { TeamContent } from '../../../core/kinds/content.js'
 import type { Role } from '../../../core/kinds/grant.js'
-import { BESIDE_KEYS, ephemeralMark, FOR_HOSTS, isReplacement, leaseGivenBy } from '../../../core/kinds/host-marks.js'
+import {
+  BESIDE_KEYS,
+  ephemeralMark,
+  FOR_HOSTS,
+  isReplacement,
+  leaseGivenBy,
+} from '../../../core/kinds/host-marks.js'
 import { invitationId, type Terms } from '../../../core/kinds/invitation.js'
 import { citesOf } from '../../../core/team/bans.js'
 import { matchesPattern } from '../../../core/team/invitations.js'
@@ -27,7 +33,9 @@ export function refuseUnknownCites(team: Team, content: TeamContent): void {
     for (const cite of cites) citedAlready.add(renamed({ name }, renames).name, cite)
 
   const isKnownRole = (role: Role): boolean => {
-    const fresh = role.cites.filter((cite) => ![FOR_HOSTS, BESIDE_KEYS].includes(cite) && !citedAlready.get(role.name).has(cite))
+    const fresh = role.cites.filter(
+      (cite) => ![FOR_HOSTS, BESIDE_KEYS].includes(cite) && !citedAlready.get(role.name).has(cite),
+    )
     if (fresh.length === 0) return true
     const byToken = roster.invitations.flatMap(({ terms }) =>
       matchesPattern(terms.name, role.name) ? terms.cites : [],

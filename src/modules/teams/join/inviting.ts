@@ -158,7 +158,12 @@ export class Inviting {
     }
     if (!team) {
       await author.change(() => introductions.expect(terms))
-      return { token, expires: formatTime(terms.expiresAt), done: true, warnings: introductions.warningsFor(terms.name) }
+      return {
+        token,
+        expires: formatTime(terms.expiresAt),
+        done: true,
+        warnings: introductions.warningsFor(terms.name),
+      }
     }
 
     const signed = await catchUp.handingOver(() =>
@@ -186,7 +191,11 @@ export class Inviting {
   }
 
   #draft(team: Team, terms: Terms, options: FleetOptions): Draft {
-    return withGrantWarnings(team, this.deps.teamState.membership.hostList, draftInvitation(team, terms, options))
+    return withGrantWarnings(
+      team,
+      this.deps.teamState.membership.hostList,
+      draftInvitation(team, terms, options),
+    )
   }
 
   #parseTerms(
@@ -234,7 +243,7 @@ function draftInvitation(team: Team, terms: Terms, { replace }: FleetOptions): D
     warnings:
       replacement?.warnings ??
       (taken !== undefined
- ? [taken]
+        ? [taken]
         : lifted.map(
             (ban) =>
               `${terms.name} was removed before: ${banText(team, ban)}; this token lets them back in, with these roles only`,
