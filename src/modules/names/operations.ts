@@ -116,7 +116,7 @@ export const NAME_OPERATIONS = {
   }),
   'key-add-preview': operation({
     needs: 'running',
-    permission: 'read',
+    permission: 'read-private',
     input: { keys, uses, source, pieces },
     run: ({ ledger }, input) => ({
       widening: liftedByListing(ledger.keyring, input.keys, { ...input, uses: input.uses?.map(parseUse) }),
