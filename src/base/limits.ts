@@ -38,6 +38,8 @@ export const LIMITS = {
   fileValues: 5_000_000,
   /** Cells in one row of a table of passwords. */
   rowCells: 4_096,
+  /** The line of its headings. */
+  headerBytes: 16 * KiB,
   /** Lines that may be skipped before a list's header row. */
   titleLines: 100,
   settingsFileBytes: 1 * MiB,

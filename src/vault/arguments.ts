@@ -2,6 +2,7 @@
 import * as z from 'zod'
 import { anyNumber, bytesOrText, filePath, optional, optionsObject } from '../base/arguments.js'
 import { isWellFormed } from '../base/utf8.js'
+import { ESCAPES } from '../formats/passwords/escapes.js'
 
 export const text = z.string()
 
@@ -20,7 +21,14 @@ export const LOCATION = optionsObject(location)
 export const SOURCED = optional(optionsObject({ source }))
 export const OPEN = optionsObject({ ...location, passphrase: bytesOrText, salvage: optional(z.boolean()) })
 export const REVEAL = optionsObject({ ...location, passphrase: bytesOrText, source })
-export const IMPORT = optional(optionsObject({ source, ghostpassPassphrase: optional(bytesOrText) }))
+export const IMPORT = optional(
+  optionsObject({
+    source,
+    ghostpassPassphrase: optional(bytesOrText),
+    columns: optional(text),
+    escapes: optional(z.enum(ESCAPES)),
+  }),
+)
 
 export const CREATE = optionsObject({
   ...location,

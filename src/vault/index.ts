@@ -23,4 +23,11 @@ export {
   revealVault,
   type Sourced,
 } from './hiding.js'
-export { exportFrom, importInto, type Imported, type ImportOptions } from './transfer.js'
+export {
+  exportFrom,
+  importInto,
+  previewImport,
+  type Imported,
+  type ImportOptions,
+  type ImportPreview,
+} from './transfer.js'

@@ -4,7 +4,8 @@ import { KithError } from '../base/errors.js'
 import { LIMITS } from '../base/limits.js'
 import { formatBytes, listOf, plural } from '../base/text.js'
 import { Utf8Copies } from '../base/utf8.js'
-import type { Found } from '../formats/passwords/login.js'
+import { CHOOSABLE } from '../formats/passwords/column-choice.js'
+import type { Found, Login } from '../formats/passwords/login.js'
 import { writePasswordCsv } from '../formats/passwords/password-csv.js'
 import { readPasswordExport } from '../formats/passwords/password-export.js'
 import { loginAsJson } from '../formats/passwords/password-json.js'
@@ -22,6 +23,26 @@ export interface ImportOptions {
   readonly source?: string | undefined
   /** The master password, if the file is from ghostpass. A string means its UTF-8. */
   readonly ghostpassPassphrase?: Uint8Array | string | undefined
+  /** What each column holds, as `service=Site,password=4` or, in order, `service,username,password`. */
+  readonly columns?: string | undefined
+  /** How a CSV file's values were escaped, where Kith cannot tell. */
+  readonly escapes?: 'none' | 'backslash' | 'apostrophe' | 'html' | 'percent' | undefined
+}
+
+/** How an export would be read. It holds no value from any login. */
+export interface ImportPreview {
+  readonly format: string
+  /** The program that wrote it, where the layout tells. */
+  readonly manager: string | null
+  /** The columns or keys that each value of a login comes from. */
+  readonly mapping: { readonly value: string; readonly from: string[] }[]
+  readonly logins: number
+  /** Of those logins. */
+  readonly withoutUser: number
+  readonly withoutPassword: number
+  readonly notLogins: number
+  readonly unreadable: number
+  readonly warnings: string[]
 }
 
 export interface Imported {
@@ -60,35 +81,7 @@ export async function importInto(
 ): Promise<Imported> {
   const schemas = { vault: OPEN_VAULT, file: bytesOrText, options: IMPORT }
   const given = checkedArguments('importInto', schemas, { vault, file, options })
-  const { source = 'the file', ghostpassPassphrase: master } = given.options ?? {}
-  const copies = new Utf8Copies()
-  try {
-    const found = readPasswordExport(
-      copies.of(file),
-      source,
-      master === undefined ? undefined : copies.of(master),
-    )
-    return await addFound(vault, found, source)
-  } finally {
-    copies.wipe()
-  }
-}
-
-async function addFound(vault: Vault, found: Found, source: string): Promise<Imported> {
-  try {
-    const logins = found.logins.flatMap(({ place, login }) => {
-      const why = faultOf(login)
-      if (why !== undefined) found.unreadable.push({ place, why })
-      return why === undefined ? [login] : []
-    })
-    const [notLogins, unreadable] = [found.notLogins.length, found.unreadable.length]
-    const [first] = found.unreadable
-    if (first && logins.length + notLogins === 0) {
-      throw new KithError('BAD_FILE', {
-        message: `nothing in ${source} can be read: ${first.place} ${first.why}`,
-        hint: 'check that it is the right file, or export it again',
-      })
-    }
+  return withExport(file, given.options ?? {}, async (found, logins) => {
     const { added, twins } = await vault.add(logins)
     const known = logins.length - added
     const warnings = [...skipWarnings(found, known), ...found.warnings]
@@ -97,11 +90,67 @@ async function addFound(vault: Vault, found: Found, source: string): Promise<Imp
         `kept ${plural(twins, 'entry', 'entries')} beside a different one with the same service and user: tell them apart with --id`,
       )
     }
+    const [notLogins, unreadable] = [found.notLogins.length, found.unreadable.length]
     const skipped = known + notLogins + unreadable
     return { imported: added, skipped, warnings, known, notLogins, unreadable, format: found.format }
+  })
+}
+
+/** Reads an export as `importInto` would, and refuses what it would refuse. It needs no store. */
+export async function previewImport(
+  file: Uint8Array | string,
+  options: ImportOptions = {},
+): Promise<ImportPreview> {
+  const given = checkedArguments('previewImport', { file: bytesOrText, options: IMPORT }, { file, options })
+  return withExport(file, given.options ?? {}, (found, logins) => ({
+    format: found.format,
+    manager: found.manager,
+    mapping: CHOOSABLE.map((value) => ({ value, from: [...(found.mapping.get(value) ?? [])] })).filter(
+      ({ from }) => from.length > 0,
+    ),
+    logins: logins.length,
+    withoutUser: logins.filter(({ username }) => username === '').length,
+    withoutPassword: logins.filter(({ password }) => password.length === 0).length,
+    notLogins: found.notLogins.length,
+    unreadable: found.unreadable.length,
+    warnings: [...skipWarnings(found, 0), ...found.warnings],
+  }))
+}
+
+/** Lends what was found, and those of its logins that a store can hold. Their passwords are wiped afterwards. */
+async function withExport<T>(
+  file: Uint8Array | string,
+  { source = 'the file', ghostpassPassphrase: master, columns, escapes }: ImportOptions,
+  use: (found: Found, logins: Login[]) => T | Promise<T>,
+): Promise<T> {
+  const copies = new Utf8Copies()
+  let found: Found | undefined
+  try {
+    found = readPasswordExport(
+      copies.of(file),
+      source,
+      master === undefined ? undefined : copies.of(master),
+      { columns, escapes },
+    )
+    return await use(found, storableIn(found, source))
   } finally {
-    for (const { login } of found.logins) login.password.fill(0)
+    for (const { login } of found?.logins ?? []) login.password.fill(0)
+    copies.wipe()
   }
+}
+
+function storableIn(found: Found, source: string): Login[] {
+  const logins = found.logins.flatMap(({ place, login }) => {
+    const why = faultOf(login)
+    if (why !== undefined) found.unreadable.push({ place, why })
+    return why === undefined ? [login] : []
+  })
+  const [first] = found.unreadable
+  if (!first || logins.length + found.notLogins.length > 0) return logins
+  throw new KithError('BAD_FILE', {
+    message: `nothing in ${source} can be read: ${first.place} ${first.why}`,
+    hint: 'check that it is the right file and export it again, or say what its columns hold with --columns',
+  })
 }
 
 /** Quoting and escapes can make an export several times the size of its store. */

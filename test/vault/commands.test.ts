@@ -50,6 +50,19 @@ test('twins from an import are told apart by the id that the error gives', async
   expect(await contents(other.vault)).toEqual(exported)
 })
 
+test('a dry run shows the mapping and no value, and the same flags then import', async () => {
+  const { kith, vault } = await homeWithStore()
+  const words = ['vault', 'import', fileWith('Site;Who;Key\nmail;ana;hunter2\n')]
+  expect((await failure(kith, words)).hint).toContain('--columns')
+  words.push('--columns', 'username=Who', '--columns', 'password=Key')
+  const shown = await kith.text(...words, '--dry-run')
+  expect(shown).toMatch(/service +Site\nusername +Who\npassword +Key\n[^]*Found 1 login/)
+  expect(shown).not.toMatch(/hunter2|\bana\b/)
+  expect(await contents(vault)).toEqual([])
+  await kith.json(...words)
+  expect(await contents(vault)).toMatchObject([{ service: 'mail', username: 'ana', password: 'hunter2' }])
+})
+
 test('either side, and a store with no decoy, answer in the same words', async () => {
   const [both, alone] = [await homeWithStore(), await homeWithStore()]
   await both.vault.set(login('mail', 'real one'))

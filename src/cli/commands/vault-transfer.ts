@@ -5,9 +5,10 @@ import { LIMITS } from '../../base/limits.js'
 import { formatBytes, listOf, plural, printable, quote } from '../../base/text.js'
 import { reportWeakPassphrase } from '../../crypto/weak-passphrase.js'
 import type { Message } from '../../node/index.js'
-import type { Imported } from '../../vault/index.js'
+import type { Imported, ImportOptions, ImportPreview } from '../../vault/index.js'
 import type { Cli } from '../support/cli.js'
 import { readInput } from '../support/input.js'
+import { table } from '../support/layout.js'
 import type { EntryOptions, StoreOptions } from './vault-access.js'
 import {
   library,
@@ -29,18 +30,40 @@ function report(cli: Cli, result: Imported & { from?: string }): void {
   )
 }
 
+function reportPreview(cli: Cli, source: string, preview: ImportPreview): void {
+  const { manager, mapping, logins, withoutUser, withoutPassword, notLogins, unreadable } = preview
+  if (!cli.out.json) cli.out.warn(preview.warnings)
+  const rows = mapping.map(({ value, from }) => [value, printable(listOf(from, 'or'))])
+  cli.out.result({ dryRun: true, ...preview }, () => [
+    ...(manager === null ? [] : [`${source} is laid out as ${manager} writes it.`]),
+    ...(rows.length > 0 ? table(['VALUE', 'FROM'], rows) : []),
+    `Found ${plural(logins, 'login')} (${withoutUser} with no user, ${withoutPassword} with no password); would skip ${notLogins + unreadable}. Nothing was imported.`,
+  ])
+}
+
 export async function importFile(
   cli: Cli,
   path: string,
-  options: StoreOptions & { ghostpassPassphraseFile?: string },
+  options: StoreOptions &
+    Pick<ImportOptions, 'escapes'> & {
+      ghostpassPassphraseFile?: string
+      columns?: string[]
+      dryRun?: boolean
+    },
 ): Promise<void> {
-  const { importInto } = await library()
+  const { importInto, previewImport } = await library()
   const { bytes, source } = await readInput(path, LIMITS.vaultImportBytes)
   cli.keep(bytes)
   const file = options.ghostpassPassphraseFile
   const master = file === undefined ? undefined : await cli.newPassphrase(file, '--ghostpass-passphrase-file')
+  const reading = { source, columns: options.columns?.join(','), escapes: options.escapes }
+  if (options.dryRun) {
+    const ghostpassPassphrase =
+      master ?? (cli.passphraseFile === undefined ? undefined : await storePassphrase(cli))
+    return reportPreview(cli, source, await previewImport(bytes, { ...reading, ghostpassPassphrase }))
+  }
   const result = await withVault(cli, options, (vault, passphrase) =>
-    importInto(vault, bytes, { source, ghostpassPassphrase: master ?? passphrase }),
+    importInto(vault, bytes, { ...reading, ghostpassPassphrase: master ?? passphrase }),
   )
   report(cli, result)
 }

@@ -1,4 +1,5 @@
 import { Option } from 'commander'
+import { ESCAPES } from '../../formats/passwords/escapes.js'
 import { action, collect, wholeNumber } from '../support/cli.js'
 import type { KithCommand } from '../support/command.js'
 import { get, list, remove, search, set, totp } from './vault-entries.js'
@@ -109,6 +110,14 @@ export function addVaultCommands(program: KithCommand): void {
 
   command('import <file>', 'add the logins from a CSV or JSON export, or from a ghostpass store')
     .example('kith vault import bitwarden.csv')
+    .example('kith vault import logins.csv --columns service,address,username,password --dry-run')
+    .option(
+      '--columns <columns>',
+      'what each column holds: in order, or as username=HEADING,password=NUMBER',
+      collect,
+    )
+    .addOption(new Option('--escapes <kind>', 'how the values of a CSV file were escaped').choices(ESCAPES))
+    .option('--dry-run', 'show where each value would come from, and import nothing')
     .option('--ghostpass-passphrase-file <file>', "the master password, if it is not the store's passphrase")
     .action(action(importFile))
   command('export', 'print every entry, unencrypted')

@@ -4,6 +4,7 @@ export interface Run {
   readonly rows: Buffer
   /** In each row. */
   readonly cells: number
+  readonly rowCount: number
 }
 
 /**
@@ -12,7 +13,7 @@ export interface Run {
  */
 export function* evenRuns(csv: Buffer, delimiter: string): Generator<Run> {
   const separator = delimiter.charCodeAt(0)
-  let [runStart, runCells, rowStart, cells] = [0, 0, 0, 1]
+  let [runStart, runCells, rowCount, rowStart, cells] = [0, 0, 0, 0, 1]
   let isQuoted = false
   for (let at = 0; at < csv.length; at++) {
     const byte = csv[at]
@@ -21,12 +22,14 @@ export function* evenRuns(csv: Buffer, delimiter: string): Generator<Run> {
     const endsRow = !isQuoted && (byte === LF || (byte === CR && csv[at + 1] !== LF))
     if (!endsRow && at < csv.length - 1) continue
     if (cells !== runCells && rowStart > 0) {
-      yield { rows: csv.subarray(runStart, rowStart), cells: runCells }
+      yield { rows: csv.subarray(runStart, rowStart), cells: runCells, rowCount }
       runStart = rowStart
+      rowCount = 0
     }
+    rowCount++
     runCells = cells
     rowStart = at + 1
     cells = 1
   }
-  yield { rows: csv.subarray(runStart), cells: runCells }
+  yield { rows: csv.subarray(runStart), cells: runCells, rowCount }
 }

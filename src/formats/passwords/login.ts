@@ -20,6 +20,10 @@ export interface Login {
 /** What was found in an export. A `place` is a line or an item number: a message never repeats what stood there. */
 export interface Found {
   readonly format: string
+  /** The program that wrote it, where the layout tells. */
+  readonly manager: string | null
+  /** For each value of a login, the columns or keys that it was taken from. */
+  readonly mapping: Map<string, Set<string>>
   readonly logins: { readonly place: string; readonly login: Login }[]
   /** The places of notes, cards and the like. */
   readonly notLogins: string[]
@@ -27,8 +31,10 @@ export interface Found {
   readonly warnings: string[]
 }
 
-export const nothingFound = (format: string): Found => ({
+export const nothingFound = (format: string, manager: string | null = null): Found => ({
   format,
+  manager,
+  mapping: new Map(),
   logins: [],
   notLogins: [],
   unreadable: [],
@@ -39,43 +45,7 @@ export function refuseManyItems(count: number, source: string): void {
   if (count > LIMITS.vaultImportItems) throw tooMany(source, LIMITS.vaultImportItems, 'rows or items')
 }
 
-/** What exporters call each value of a login, best name first. */
-const NAMES = {
-  service: ['service', 'name', 'title', 'account'],
-  username: ['username', 'loginusername', 'user', 'loginname', 'login', 'email'],
-  password: ['password', 'loginpassword'],
-  address: ['address', 'url', 'loginuri', 'uri', 'website'],
-  notes: ['notes', 'note', 'extra', 'comments'],
-  folder: ['folder', 'group', 'grouping'],
-  totp: ['totp', 'logintotp', 'otpauth'],
-  type: ['type'],
-  kithFields: ['kithfields'],
-} as const
-
-/** Where each value stands among a file's columns or keys, or -1. */
-export type Columns = Record<keyof typeof NAMES, number>
-
-export const plainName = (heading: string): string => heading.toLowerCase().replace(/[\s_-]/g, '')
-
-/** Undefined unless the headings are those of a list of passwords. With no title, the address is the service. */
-export function columnsOf(headings: readonly string[]): Columns | undefined {
-  const plain = headings.map(plainName)
-  const find = (names: readonly string[]): number =>
-    names.map((name) => plain.indexOf(name)).find((at) => at >= 0) ?? -1
-  if (find(NAMES.password) < 0) return undefined
-  const columns = Object.fromEntries(
-    Object.entries(NAMES).map(([value, names]) => [value, find(names)]),
-  ) as Columns
-  if (columns.service < 0) columns.service = columns.address
-  return columns.service >= 0 ? columns : undefined
-}
-
-/** The name under which a column is kept as a field, or undefined if a login has its own place for it. */
-export function fieldNameOf(columns: Columns, index: number, heading: string): string | undefined {
-  const { service, username, password, address, notes, kithFields, folder, totp } = columns
-  if ([service, username, password, address, notes, kithFields].includes(index)) return undefined
-  return index === folder ? 'folder' : index === totp ? 'totp' : heading
-}
+export const listIn = (value: unknown): unknown[] => (Array.isArray(value) ? value : [])
 
 export const isRecord = (value: unknown): value is Record<string, unknown> =>
   typeof value === 'object' && value !== null && !Array.isArray(value)
