@@ -101,7 +101,8 @@ export function spells(cell: Uint8Array, heading: Uint8Array): boolean {
 
 /** By their length. */
 const SPELLINGS: { bytes: Buffer; role: Role }[][] = []
-for (const [name, { role }] of MEANINGS) (SPELLINGS[name.length] ??= []).push({ bytes: Buffer.from(name), role })
+for (const [name, { role }] of MEANINGS)
+  (SPELLINGS[name.length] ??= []).push({ bytes: Buffer.from(name), role })
 
 export function roleOfCell(cell: Uint8Array | undefined): Role | undefined {
   const letters = cell?.reduce((count, byte) => count + Number(!IGNORED_BYTES.has(byte)), 0)
