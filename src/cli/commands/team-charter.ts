@@ -53,6 +53,7 @@ export function addCharterCommands(team: KithCommand): void {
       action(async (cli, name: string, flags: CharterFlags) => {
         await takeStep(cli, {
           flags,
+          widens: true,
           call: (step, parts) =>
             cli.client.call('team-admin-add', { name, quorum: flags.quorum, ...step }, parts),
         })
@@ -108,6 +109,7 @@ export function addCharterCommands(team: KithCommand): void {
     action(async (cli, quorum: number, flags: StepFlags) => {
       await takeStep(cli, {
         flags,
+        widens: true,
         call: (step, parts) => cli.client.call('team-quorum', { quorum, ...step }, parts),
       })
     }),

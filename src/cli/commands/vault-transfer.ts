@@ -5,9 +5,10 @@ import { LIMITS } from '../../base/limits.js'
 import { formatBytes, listOf, plural, printable, quote } from '../../base/text.js'
 import { reportWeakPassphrase } from '../../crypto/weak-passphrase.js'
 import type { Message } from '../../node/index.js'
-import type { Imported } from '../../vault/index.js'
+import type { Imported, ImportOptions, ImportPreview } from '../../vault/index.js'
 import type { Cli } from '../support/cli.js'
 import { readInput } from '../support/input.js'
+import { table } from '../support/layout.js'
 import type { EntryOptions, StoreOptions } from './vault-access.js'
 import {
   library,
@@ -18,7 +19,7 @@ import {
   storePassphrase,
   withVault,
 } from './vault-access.js'
-import { writeSecret } from './vault-entries.js'
+import { describe, writeSecret } from './vault-entries.js'
 
 function report(cli: Cli, result: Imported & { from?: string }): void {
   if (!cli.out.json) cli.out.warn(result.warnings)
@@ -29,18 +30,40 @@ function report(cli: Cli, result: Imported & { from?: string }): void {
   )
 }
 
+function reportPreview(cli: Cli, source: string, preview: ImportPreview): void {
+  const { manager, mapping, logins, withoutUser, withoutPassword, notLogins, unreadable } = preview
+  if (!cli.out.json) cli.out.warn(preview.warnings)
+  const rows = mapping.map(({ value, from }) => [value, printable(listOf(from, 'or'))])
+  cli.out.result({ dryRun: true, ...preview }, () => [
+    ...(manager === null ? [] : [`${source} is laid out as ${manager} writes it.`]),
+    ...(rows.length > 0 ? table(['VALUE', 'FROM'], rows) : []),
+    `Found ${plural(logins, 'login')} (${withoutUser} with no user, ${withoutPassword} with no password); would skip ${notLogins + unreadable}. Nothing was imported.`,
+  ])
+}
+
 export async function importFile(
   cli: Cli,
   path: string,
-  options: StoreOptions & { ghostpassPassphraseFile?: string },
+  options: StoreOptions &
+    Pick<ImportOptions, 'escapes'> & {
+      ghostpassPassphraseFile?: string
+      columns?: string[]
+      dryRun?: boolean
+    },
 ): Promise<void> {
-  const { importInto } = await library()
+  const { importInto, previewImport } = await library()
   const { bytes, source } = await readInput(path, LIMITS.vaultImportBytes)
   cli.keep(bytes)
   const file = options.ghostpassPassphraseFile
   const master = file === undefined ? undefined : await cli.newPassphrase(file, '--ghostpass-passphrase-file')
+  const reading = { source, columns: options.columns?.join(','), escapes: options.escapes }
+  if (options.dryRun) {
+    const ghostpassPassphrase =
+      master ?? (cli.passphraseFile === undefined ? undefined : await storePassphrase(cli))
+    return reportPreview(cli, source, await previewImport(bytes, { ...reading, ghostpassPassphrase }))
+  }
   const result = await withVault(cli, options, (vault, passphrase) =>
-    importInto(vault, bytes, { source, ghostpassPassphrase: master ?? passphrase }),
+    importInto(vault, bytes, { ...reading, ghostpassPassphrase: master ?? passphrase }),
   )
   report(cli, result)
 }
@@ -50,6 +73,7 @@ export async function exportAll(
   options: StoreOptions & { format: 'csv' | 'json'; salvage?: boolean },
 ): Promise<void> {
   const { exportFrom } = await library()
+  if (cli.out.json && options.format === 'csv') cli.out.warn(['with --json, --format csv has no effect'])
   const format = cli.out.json ? 'json' : options.format
   const { bytes, warnings } = await withVault(cli, { ...options, alwaysAsk: true }, (vault) =>
     exportFrom(vault, format),
@@ -148,7 +172,8 @@ export async function receive(
   id: string | undefined,
   options: StoreOptions & { identityPassphraseFile?: string; keep?: boolean },
 ): Promise<void> {
-  const { importInto, SENT_ENTRY_FILE } = await import('../../vault/transfer.js')
+  const { SENT_ENTRY_FILE } = await import('../../vault/transfer.js')
+  const { receiveInto } = await import('../../vault/receiving.js')
   const result = await withVault(cli, options, async (vault) => {
     let secret = {}
     const inbox = await cli.client.call('inbox', {}).catch(async (error: unknown) => {
@@ -167,10 +192,15 @@ export async function receive(
     const bytes = cli.keep(
       await readBounded(stream as AsyncIterable<Uint8Array>, LIMITS.envelopeBytes, 'the entry'),
     )
-    const imported = await importInto(vault, bytes, { source: `the entry from ${message.from}` })
+    const imported = await receiveInto(vault, bytes, `the entry from ${message.from}`, (entry, replaced) =>
+      cli.announce([
+        `the entry from ${message.from} replaces the ${listOf(replaced.map(printable), 'and')} of ${describe(entry)}; "kith vault undo" takes that back`,
+      ]),
+    )
     if (!options.keep && imported.skipped === imported.known)
       await cli.client.call('inbox-delete', { ids: [message.id] })
     return { ...imported, from: message.from }
   })
-  report(cli, result)
+  if (result.updated === 0) report(cli, result)
+  else cli.out.result(result, () => `Updated 1 entry from ${result.from}.`)
 }

@@ -120,6 +120,28 @@ export class Cli {
     await askYesOrNo(question)
   }
 
+  /** A person is at a terminal, and no program is waiting for the output. */
+  get isAttended(): boolean {
+    return hasTerminal() && process.stdout.isTTY && !this.out.json
+  }
+
+  /**
+   * For a command that widens access or destroys a value, and that a script may well mean. On a terminal it asks.
+   * Otherwise it warns, and goes on.
+   */
+  async announce(consequences: readonly string[], question = 'Go on?'): Promise<void> {
+    const [first] = consequences
+    if (first === undefined) return
+    if (this.options.yes || !this.isAttended) this.out.warn(consequences)
+    else if (consequences.length === 1) await this.confirm(first, question)
+    else await this.confirm('take note', question, consequences)
+  }
+
+  /** The same where the command's own result tells a script as much, so that no warning is needed. */
+  async askIfAble(consequence: string, question = 'Go on?'): Promise<void> {
+    if (this.isAttended) await this.confirm(consequence, question)
+  }
+
   /** Remembers a passphrase that has just been chosen, so that it is not asked for again. */
   usePassphrase(passphrase: Uint8Array): void {
     this.#passphrase = passphrase
@@ -192,8 +214,8 @@ export function action<Args extends unknown[]>(
   }
 }
 
-/** Parses a flag that may be given several times, into a list of its values. */
-export const collect = (value: string, earlier: string[] = []): string[] => [...earlier, value]
+/** Parses a flag that may be given several times, into a list that has each value once. */
+export const collect = (value: string, earlier: string[] = []): string[] => [...new Set([...earlier, value])]
 
 export function wholeNumber(value: string): number {
   if (/^\d{1,9}$/.test(value)) return Number(value)

@@ -14,6 +14,7 @@ import {
   nullMeansAbsent,
   onWarning,
   optionalKeys,
+  pieces,
   raw,
   source,
   text,
@@ -27,6 +28,7 @@ import type { Ledger } from '../ledger/index.js'
 import { notTrusted, unknownName } from './bindings.js'
 import { importKeyExchangeMessage, type Directory } from './directory.js'
 import { parseUse } from './key-input.js'
+import { liftedByListing, liftedByVouch } from './lifted-limits.js'
 import type { OwnKeys } from './own-keys.js'
 import { signData, verifyData, type Past } from './signatures.js'
 import { signRaw, verifyRaw } from './raw-signatures.js'
@@ -54,8 +56,9 @@ const vouchFields = {
   expires: moment.optional(),
   local: flag,
   source,
+  pieces,
 }
-const ownKeyFields = { keys, uses, source, proofs: texts.optional() }
+const ownKeyFields = { keys, uses, source, pieces, proofs: texts.optional() }
 
 const digests = { sha512: digest(64), sha256: raw(bytes.optional(), 32) }
 const data = z.union([bytes, z.object(digests)], 'expected a Uint8Array, or its digests')
@@ -100,13 +103,32 @@ export const NAME_OPERATIONS = {
     request: vouchFields,
     serve: (_deps, request, { run }) => withWarnings((onWarning) => run({ ...request, onWarning })),
   }),
+  'add-preview': operation({
+    needs: 'running',
+    permission: 'read-private',
+    input: vouchFields,
+    run: ({ ledger }, input) => ({
+      widening: liftedByVouch(ledger.keyring, input.name, input.keys, {
+        ...input,
+        uses: input.uses?.map(parseUse),
+      }),
+    }),
+  }),
+  'key-add-preview': operation({
+    needs: 'running',
+    permission: 'read-private',
+    input: { keys, uses, source, pieces },
+    run: ({ ledger }, input) => ({
+      widening: liftedByListing(ledger.keyring, input.keys, { ...input, uses: input.uses?.map(parseUse) }),
+    }),
+  }),
   remove: operation({
     needs: 'no-gaps',
     permission: 'change',
     signs: true,
-    input: { name: text, keys: optionalKeys, source },
+    input: { name: text, keys: optionalKeys, source, pieces },
     run: async ({ vouching, directory }, input) => ({
-      removed: await vouching.remove(input.name, input.keys, input.source),
+      removed: await vouching.remove(input.name, input.keys, input),
       stillTrusted: directory.get(input.name),
     }),
   }),
@@ -128,8 +150,8 @@ export const NAME_OPERATIONS = {
     needs: 'running',
     permission: 'change',
     signs: true,
-    input: { keys, source },
-    run: ({ ownKeys }, input) => ownKeys.remove(input.keys, input.source),
+    input: { keys, source, pieces },
+    run: ({ ownKeys }, input) => ownKeys.remove(input.keys, input),
     serve: async ({ catchUp }, request, { run }): Promise<{ removed: string[]; warnings?: string[] }> => {
       const { result, warnings: unheard } = await catchUp.publishing(() => run(request))
       const warnings = [...result.warnings, ...unheard]
@@ -140,8 +162,8 @@ export const NAME_OPERATIONS = {
     needs: 'running',
     permission: 'change',
     signs: true,
-    input: { keys, source },
-    run: ({ ownKeys }, input) => ownKeys.retire(input.keys, input.source),
+    input: { keys, source, pieces },
+    run: ({ ownKeys }, input) => ownKeys.retire(input.keys, input),
     serve: async ({ catchUp }, request, { run }): Promise<{ retired: string[]; warnings: string[] }> => {
       const { result, warnings } = await catchUp.publishing(() => run(request))
       return { ...result, warnings: [...result.warnings, ...warnings] }

@@ -12,7 +12,7 @@ import type { Binding, KeyChallenge, OwnKey } from '../../kernel/views.js'
 import type { Author } from '../identity/index.js'
 import type { Ledger } from '../ledger/index.js'
 import { toBinding } from './bindings.js'
-import { chooseKeys, matchKeys, type KeyChoice, type KeyInput } from './key-input.js'
+import { chooseKeys, matchEach, matchKeys, type KeyChoice, type KeyInput } from './key-input.js'
 import { challengeFor, readProof } from './proving.js'
 
 export interface OwnKeyOptions extends KeyChoice {
@@ -135,10 +135,10 @@ export class OwnKeys {
   }
 
   /** Drops listed or retired keys, and so voids all that they have signed. */
-  async remove(input: KeyInput, source?: string): Promise<{ removed: string[]; warnings: string[] }> {
+  async remove(input: KeyInput, from: KeyChoice = {}): Promise<{ removed: string[]; warnings: string[] }> {
     let removed: KeyId[] = []
     await this.#edit([], ({ listed, retired }) => {
-      removed = this.#among([...listed, ...retired], input, source)
+      removed = this.#among([...listed, ...retired], input, from)
       const stays = ({ key }: { key: KeyId }): boolean => !removed.includes(key)
       return { listed: listed.filter(stays), retired: retired.filter(stays) }
     })
@@ -146,10 +146,10 @@ export class OwnKeys {
   }
 
   /** Drops listed keys, and keeps good what they have signed so far. A key that is retired already keeps its date. */
-  async retire(input: KeyInput, source?: string): Promise<{ retired: string[]; warnings: string[] }> {
+  async retire(input: KeyInput, from: KeyChoice = {}): Promise<{ retired: string[]; warnings: string[] }> {
     let chosen: KeyId[] = []
     await this.#edit([], ({ listed, retired }) => {
-      chosen = this.#among([...listed, ...retired], input, source)
+      chosen = this.#among([...listed, ...retired], input, from)
       const signing = listed.filter(({ key, uses }) => chosen.includes(key) && uses.includes('sign'))
       const at = Math.floor(this.deps.now())
       return {
@@ -161,16 +161,13 @@ export class OwnKeys {
   }
 
   /** Those of my keys that the input names. There must be one. */
-  #among(mine: readonly { key: KeyId }[], input: KeyInput, source: string | undefined): KeyId[] {
-    const keysIn = (list: typeof mine): KeyId[] =>
-      matchKeys(
-        input,
-        list.map(({ key }) => key),
-        source,
-      )
-    const found = keysIn(mine)
+  #among(mine: readonly { key: KeyId }[], input: KeyInput, from: KeyChoice): KeyId[] {
+    const idsOf = (list: typeof mine): KeyId[] => list.map(({ key }) => key)
+    const found = matchEach(input, idsOf(mine), from, 'your profile lists')
     if (found.length > 0) return found
-    const lister = otherDevicesIn(this.deps.ledger.keyring).find(({ keys }) => keysIn(keys).length > 0)
+    const lister = otherDevicesIn(this.deps.ledger.keyring).find(
+      ({ keys }) => matchKeys(input, idsOf(keys), from.source).length > 0,
+    )
     throw new KithError('NOT_FOUND', {
       message: `your profile does not list that key${lister ? `, but ${lister.called} does` : ''}`,
       hint: lister
