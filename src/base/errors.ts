@@ -77,6 +77,7 @@ const EXIT_STATUS = {
   TOO_MANY_BUFFERS: 3,
   VAULT_BUSY: 3,
   VAULT_FULL: 3,
+  UNSUPPORTED_SYSTEM: 3,
   INTERNAL: 3,
 } as const
 
@@ -136,6 +137,8 @@ export function messageOf(error: unknown): string {
  */
 export function asKithError(error: unknown): KithError {
   if (error instanceof KithError) return error
+  const unfit = tooOldGlibc(error)
+  if (unfit) return unfit
   if (error instanceof Error && 'syscall' in error) {
     return new KithError('IO_FAILED', {
       message: error.message,
@@ -146,6 +149,18 @@ export function asKithError(error: unknown): KithError {
   return new KithError('INTERNAL', {
     message: messageOf(error),
     hint: 'this is a fault in Kith; please report it with the command that you ran',
+    cause: error,
+  })
+}
+
+/** If the error is the system's refusal to load a package's native code for want of a newer glibc, says so. */
+function tooOldGlibc(error: unknown): KithError | undefined {
+  const said = error instanceof Error ? `${error.message} ${messageOf(error.cause)}` : ''
+  const [, needed] = /version `GLIBC_([\d.]+)' not found/.exec(said) ?? []
+  if (needed === undefined) return undefined
+  return new KithError('UNSUPPORTED_SYSTEM', {
+    message: `Kith's native code needs glibc ${needed} or newer, and this system has an older one`,
+    hint: 'upgrade the system, or run Kith in its container; "ldd --version" shows the version',
     cause: error,
   })
 }

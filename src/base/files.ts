@@ -19,14 +19,17 @@ export async function syncFolder(path: string): Promise<void> {
 /** A name for a "draft": a temporary file beside `path`, which takes its place once it is fully written. */
 export const draftOf = (path: string): string => `${path}.${randomBytes(6).toString('hex')}.tmp`
 
+/** What `draftOf` adds to a name. */
+export const DRAFT_ENDING = /\.[0-9a-f]{12}\.tmp$/
+
 /** Deletes the drafts that killed processes left in a folder. `isMine` picks them by the real file's name. */
 export async function removeDrafts(
   folder: string,
   isMine: (name: string) => boolean = () => true,
 ): Promise<void> {
   for (const entry of await readdir(folder, { withFileTypes: true })) {
-    const name = /^(.+)\.[0-9a-f]{12}\.tmp$/s.exec(entry.name)?.[1]
-    if (entry.isFile() && name !== undefined && isMine(name))
+    const name = entry.name.replace(DRAFT_ENDING, '')
+    if (entry.isFile() && name !== '' && name !== entry.name && isMine(name))
       await rm(join(folder, entry.name), { force: true })
   }
 }

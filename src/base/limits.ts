@@ -97,6 +97,8 @@ export const LIMITS = {
   requestTimeoutMs: 30_000,
   /** How long a new peer has to send its hello: the first message, which says and proves who it is. */
   helloTimeoutMs: 10_000,
+  /** Between the starts of the tries at one peer's addresses, which then run side by side. */
+  dialStaggerMs: 100,
   helloBytes: 256 * KiB,
   helloStatements: 512,
   gossipFrameBytes: 1 * MiB,

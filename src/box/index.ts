@@ -1,4 +1,5 @@
 /// <reference types="node" preserve="true" />
+import '../base/native.js'
 export { KithError, type ErrorCode } from '../base/errors.js'
 export { Box, globalBox, type BoxOptions, type BoxUsage } from './box.js'
 export { isExist, isNotExist, isPermission } from './errors.js'

@@ -1,4 +1,5 @@
 /// <reference types="node" preserve="true" />
+import '../base/native.js'
 export { KithError, type ErrorCode } from '../base/errors.js'
 export { GuardedBuffer } from './buffer.js'
 export { decrypt, encrypt, equal, hash, KEY_BYTES, OVERHEAD_BYTES, scramble, wipe } from './bytes.js'

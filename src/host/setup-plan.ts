@@ -17,6 +17,7 @@ import {
   UNFINISHED,
   UNIT_FOLDER,
 } from './places.js'
+import { ADD_ACCOUNT, ADD_GROUP } from './service-account.js'
 import type { NodeFacts } from './service-node.js'
 import { withSettings } from './settings-edit.js'
 import { editsToAdd } from './sshd-edits.js'
@@ -136,25 +137,13 @@ function planAccount({ account, hasGroup, folders, moveCopyTo, daemon }: SetupFa
       mode,
       owner: name,
     }
-  const useradd: Command = [
-    'useradd',
-    '--system',
-    '--gid',
-    name,
-    '--no-create-home',
-    '--home-dir',
-    SERVICE_HOME,
-    '--shell',
-    '/usr/sbin/nologin',
-    name,
-  ]
   return [
     ...step(
       `make the account ${name}, which runs the daemon without privileges`,
       // userdel may have taken the group along.
       !hasGroup &&
-        run(['groupadd', '--system', name], ['sh', '-c', `! getent group ${name} || groupdel ${name}`]),
-      !account && run(useradd, ['userdel', name]),
+        run(ADD_GROUP, ['sh', '-c', `! getent group ${name} || groupdel ${name}`]),
+      !account && run(ADD_ACCOUNT, ['userdel', name]),
     ),
     ...(moveCopyTo === undefined
       ? []

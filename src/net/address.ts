@@ -60,7 +60,7 @@ export function formatAddress({ family, host, port, peerId, relay }: Address): s
 /** Reads an address as a person gives it: a multiaddr, or `host:port`. */
 export function parseAddress(text: string): Address {
   const [, ip6, host = '', port] = /^(?:\[([\da-f:.]+)\]|([\w.-]+)):(\d{1,5})$/i.exec(text.trim()) ?? []
-  const family = ip6 ? 'ip6' : /^[\d.]+$/.test(host) ? 'ip4' : 'dns4'
+  const family = ip6 ? 'ip6' : /^[\d.]+$/.test(host) ? 'ip4' : 'dns'
   const address = addressOf(port === undefined ? text.trim() : `/${family}/${ip6 ?? host}/tcp/${port}`)
   if (address) return address
   throw new KithError('BAD_ADDRESS', {
@@ -73,6 +73,9 @@ export function parseAddress(text: string): Address {
 export function chosenAddress(text: string): string {
   return isSshAddress(text) ? formatSshAddress(parseSshAddress(text)) : formatAddress(parseAddress(text))
 }
+
+/** Earlier releases filed `host:port` as an IPv4 name. This gives that form of a chosen address. */
+export const asFiledEarlier = (id: string): string => id.replace(/^\/dns\//, '/dns4/')
 
 function subnets(...cidrs: string[]): (address: Address) => boolean {
   const list = new BlockList()

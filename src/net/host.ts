@@ -10,7 +10,8 @@ import { LIMITS } from '../base/limits.js'
 import type { Logger } from '../base/logger.js'
 import { MINUTE_MS } from '../base/time.js'
 import type { SigningKey } from '../crypto/signature.js'
-import { advertised, formatAddress, isLoopback, parseAddress } from './address.js'
+import { addressOf, advertised, formatAddress, isLoopback, parseAddress } from './address.js'
+import { answering } from './answering.js'
 import { Gossip } from './gossip.js'
 import type { Protocol } from './frames.js'
 import { carrying, type Carrier, type Carrying } from './libp2p-patches/carried.js'
@@ -168,8 +169,7 @@ export class Host {
     signal.addEventListener('abort', abort)
     try {
       signal.throwIfAborted()
-      const targets = addresses.map((address) => multiaddr(address))
-      const link = this.#linkOf(await this.#libp2p.dial(targets, { signal: attempt.signal }))
+      const link = this.#linkOf(await this.#connectionAt(addresses, attempt.signal))
       if (link) return link
       throw new Error('it has no Ed25519 key')
     } catch (error) {
@@ -182,6 +182,27 @@ export class Host {
       clearTimeout(timer)
       signal.removeEventListener('abort', abort)
     }
+  }
+
+  async #connectionAt(addresses: readonly string[], signal: AbortSignal): Promise<Connection> {
+    const dial = (some: readonly string[]): Promise<Connection> =>
+      this.#libp2p.dial(
+        some.map((address) => multiaddr(address)),
+        { signal },
+      )
+    const peerId = addressOf(addresses[0] ?? '')?.peerId
+    const isConnected = this.#libp2p.getPeers().some((peer) => peer.toString() === peerId)
+    if (addresses.length < 2 || isConnected) return dial(addresses)
+    let failure: unknown = new Error('none of them answers')
+    try {
+      for await (const address of answering(addresses, signal)) {
+        const connection = await dial([address]).catch((error: unknown) => void (failure = error))
+        if (connection) return connection
+      }
+    } catch (error) {
+      if (!signal.aborted) throw error
+    }
+    throw failure
   }
 
   /** Opens a link over two streams, such as ssh's. */

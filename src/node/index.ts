@@ -1,4 +1,5 @@
 /// <reference types="node" preserve="true" />
+import '../base/native.js'
 import { bytes as someBytes, checkedArguments } from '../base/arguments.js'
 import type { KeyExchangeMessage, ReputationClaim } from '../kernel/views.js'
 import { readKeyExchangeMessage as readMessage } from '../modules/names/index.js'

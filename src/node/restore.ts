@@ -15,7 +15,7 @@ import { END_HOLD, START_HOLD } from '../kernel/recovery-gate.js'
 import { loadSettings } from '../kernel/settings/load.js'
 import { knownAdminsAndHosts, type Restored } from '../modules/upkeep/index.js'
 import { refused, unpack } from '../store/archive.js'
-import { readBackupFile } from '../store/backup-file.js'
+import { readBackupFile, type BackupSource } from '../store/backup-file.js'
 import { Store } from '../store/store.js'
 import { announceNode } from './announce.js'
 import { hasIdentity } from './init.js'
@@ -28,7 +28,7 @@ export interface RestoreOptions {
   file: string
   /** The backup's. It is tried on the identity too. A string means its UTF-8. Wipe bytes afterwards. */
   passphrase: Uint8Array | string
-  /** Replace a home that is there. It is kept beside the new one. */
+  /** Replace a home that is there. It is kept, at `previousHome`. */
   replace?: boolean | undefined
   clock?: Clock | undefined
 }
@@ -43,13 +43,21 @@ const OPTIONS = optionsObject({
 
 /** In the name of the folder in which the new home is built. */
 const STAGING = '.restoring-'
+/** In the name of the folder in which the old home is kept. */
+const ASIDE = 'before-restore-'
 const KITHS_OWN = /^(config\.toml|machine\.json|node\.key|store|vault|run|revocation-.*\.pem|spare-.*\.key)$/
+
+async function contentsOf(home: Home): Promise<string[]> {
+  const names = await readdir(home.path)
+  return names.filter((name) => name !== 'lost+found' && !name.startsWith(STAGING) && !name.startsWith(ASIDE))
+}
 
 /** Whether a restore would replace something. It refuses to move a folder that is not a home. */
 export async function isOccupied(home: Home): Promise<boolean> {
-  const all = existsSync(home.path) ? await readdir(home.path) : []
-  const names = all.filter((name) => name !== 'lost+found' && !name.startsWith(STAGING))
-  const isHome = hasIdentity(home) || existsSync(home.nodeKey) || names.every((name) => KITHS_OWN.test(name))
+  const names = existsSync(home.path) ? await contentsOf(home) : []
+  const wasRestored = names.length > 0 && (await readdir(home.path)).some((name) => name.startsWith(ASIDE))
+  const isHome =
+    hasIdentity(home) || existsSync(home.nodeKey) || wasRestored || names.every((name) => KITHS_OWN.test(name))
   if (isHome) return names.length > 0
   throw new KithError('ALREADY_EXISTS', {
     message: `${quote(home.path)} is neither empty nor a Kith home`,
@@ -60,8 +68,13 @@ export async function isOccupied(home: Home): Promise<boolean> {
 /** Builds a home from a backup in a folder of its own, and puts it in place only once it is known to work. */
 export async function restore(options: RestoreOptions): Promise<Restored> {
   const checked = checkedArguments('restore', { options: OPTIONS }, { options }).options
-  const { file, passphrase, replace, clock = systemClock } = checked
-  const given = homeAt(checked.home)
+  return await restoreFrom({ path: checked.file }, checked)
+}
+
+/** @internal */
+export async function restoreFrom(file: BackupSource, options: Omit<RestoreOptions, 'file'>): Promise<Restored> {
+  const { passphrase, replace, clock = systemClock } = options
+  const given = homeAt(options.home)
   const occupied = await isOccupied(given)
   if (occupied && !replace) {
     throw new KithError('ALREADY_EXISTS', {
@@ -74,8 +87,8 @@ export async function restore(options: RestoreOptions): Promise<Restored> {
   const old = await lockOut(home)
   let staged: Home | undefined
   try {
-    // An empty home is filled from within: it may be a mount point, or in a folder that is not writable.
-    staged = homeAt(await mkdtemp(occupied ? home.path + STAGING : join(home.path, STAGING)))
+    // Inside the home, which may be a mount point, or lie in a folder that is not writable.
+    staged = homeAt(await mkdtemp(join(home.path, STAGING)))
     const { path } = staged
     const backupWarnings: string[] = []
     const { createdMs } = await withStore(staged, async (store) => {
@@ -101,8 +114,7 @@ export async function restore(options: RestoreOptions): Promise<Restored> {
           `${one} is no longer kept, so no removal will reach it; run "kith output add" again`,
         )
       await carryOver([...managed, ...forgotten], home, staged)
-      previousHome = `${home.path}.before-restore-${formatTime(clock.now()).replace(/[-:.]/g, '')}`
-      await swap(staged, home, previousHome, old)
+      previousHome = await swap(staged, home, ASIDE + formatTime(clock.now()).replace(/[-:.]/g, ''), old)
     } else await moveUp(staged, home)
     return { ...node, createdAt: formatTime(createdMs), previousHome }
   } finally {
@@ -197,17 +209,48 @@ async function carryOver(paths: readonly string[], home: Home, staged: Home): Pr
   }
 }
 
-async function swap(staged: Home, home: Home, aside: string, old: Store | undefined): Promise<void> {
-  await rename(home.path, aside)
+/** Puts the staged home in place, and gives the path at which the old one is kept. */
+async function swap(staged: Home, home: Home, name: string, old: Store | undefined): Promise<string> {
+  const aside = `${home.path}.${name}`
+  try {
+    await rename(home.path, aside)
+  } catch {
+    // A container's volume cannot be moved, and the service's account may not move its own home.
+    const inside = await emptyInto(home, join(home.path, name))
+    await old?.close()
+    await moveUp(staged, home)
+    return inside
+  }
   try {
     // LevelDB finds its files by path, so it must be closed before the new store takes that path.
     await old?.close()
-    await rename(staged.path, home.path)
+    await rename(join(aside, basename(staged.path)), home.path)
   } catch (error) {
     await rename(aside, home.path)
     throw error
   }
   await syncFolder(dirname(home.path))
+  return aside
+}
+
+/** The identity key goes first, so no daemon starts on what is left. The store, with its lock, goes next. */
+async function emptyInto(home: Home, folder: string): Promise<string> {
+  const names = await contentsOf(home)
+  const first = [home.identityKey, home.store].map((path) => basename(path))
+  const moved: string[] = []
+  await mkdir(folder, { mode: 0o700 })
+  try {
+    for (const name of new Set([...first.filter((one) => names.includes(one)), ...names])) {
+      await rename(join(home.path, name), join(folder, name))
+      moved.unshift(name)
+    }
+  } catch (error) {
+    for (const name of moved) await rename(join(folder, name), join(home.path, name))
+    await rmdir(folder)
+    throw error
+  }
+  await syncFolder(folder)
+  return folder
 }
 
 /** The identity key goes last, so a home that has one is complete. */

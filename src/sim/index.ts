@@ -1,4 +1,5 @@
 /// <reference types="node" preserve="true" />
+import '../base/native.js'
 import { checkedArguments } from '../base/arguments.js'
 import { LocalSwarm, SWARM_OPTIONS, type Swarm, type SwarmOptions } from './swarm.js'
 

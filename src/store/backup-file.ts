@@ -1,8 +1,8 @@
-import { lstat, open, rename, rm, type FileHandle } from 'node:fs/promises'
-import { basename, dirname, resolve } from 'node:path'
+import { open, type FileHandle } from 'node:fs/promises'
+import { resolve } from 'node:path'
 import { equalBytes } from '../base/bytes.js'
-import { codeOf, KithError } from '../base/errors.js'
-import { draftOf, removeDrafts, syncFolder, unreadable } from '../base/files.js'
+import { KithError } from '../base/errors.js'
+import { unreadable } from '../base/files.js'
 import { quote } from '../base/text.js'
 import { decryptInto, encrypt, OVERHEAD_BYTES } from '../crypto/aead.js'
 import { CHUNK_BYTES, ChunkReader, ChunkWriter } from '../crypto/chunks.js'
@@ -16,11 +16,11 @@ import {
 import { sha256 } from '../crypto/signature.js'
 import { reportWeakPassphrase, weakPassphraseWarning } from '../crypto/weak-passphrase.js'
 import { withScratchAsync } from '../guard/buffer.js'
+import { BACKUP_MAGIC as MAGIC, saveBackup, type Put } from './backup-draft.js'
 
 // magic ‖ version ‖ passes ‖ memory ‖ salt ‖ an empty message sealed over those ‖ checksum, then chunks.
 // The empty message tests the passphrase, and the checksum tells a damaged header from a wrong passphrase.
 // Each chunk is encrypted with the header as associated data, so a header that was changed opens none.
-const MAGIC = Buffer.from('kith-backup\0')
 const VERSION = 1
 const PASSES_AT = MAGIC.length + 1
 const SALT_AT = PASSES_AT + 8
@@ -35,46 +35,43 @@ const REPLACE_BACKUP =
 const sumOf = (header: Buffer): Uint8Array =>
   sha256(header.subarray(0, SUM_AT)).subarray(0, HEADER_BYTES - SUM_AT)
 
+type Fill = (writer: ChunkWriter) => Promise<void>
+
 /** Writes what `fill` gives, all or nothing. Resolves with the size of the file. */
-export async function writeBackupFile(
-  path: string,
-  passphrase: Passphrase,
-  fill: (writer: ChunkWriter) => Promise<void>,
-): Promise<number> {
-  await requireReplaceable(path)
-  // A folder may let a backup be written without letting it be listed.
-  await removeDrafts(dirname(path), (name) => name === basename(path)).catch(() => undefined)
-  const key = await PassphraseKey.choose(passphrase)
-  const temporary = draftOf(path)
+export function writeBackupFile(path: string, passphrase: Passphrase, fill: Fill): Promise<number> {
+  return saveBackup(path, async (put) => sealBackup(await PassphraseKey.choose(passphrase), fill, put))
+}
+
+/** Encrypts what `fill` gives, and then wipes the key. Resolves with the number of bytes that were put. */
+export async function sealBackup(key: PassphraseKey, fill: Fill, put: Put): Promise<number> {
+  let size = 0
+  const emit: Put = (bytes) => {
+    size += bytes.length
+    return put(bytes)
+  }
   try {
-    const file = await open(temporary, 'wx', 0o600)
-    try {
-      const header = headerFor(key)
-      await file.writeFile(header)
-      await withScratchAsync(CHUNK_BYTES, async (space) => {
-        const stream = { secret: key.secret, context: header }
-        const writer = new ChunkWriter(stream, space, (sealed) => file.writeFile(sealed))
-        await fill(writer)
-        await writer.end()
-      })
-      await file.sync()
-    } finally {
-      await file.close()
-    }
-    // Not link(), which would close the gap after this check: a USB stick may have no hard links.
-    await requireReplaceable(path)
-    await rename(temporary, path)
+    const header = headerFor(key)
+    await emit(header)
+    await withScratchAsync(CHUNK_BYTES, async (space) => {
+      const writer = new ChunkWriter({ secret: key.secret, context: header }, space, emit)
+      await fill(writer)
+      await writer.end()
+    })
+    return size
   } finally {
     key.wipe()
-    await rm(temporary, { force: true })
   }
-  await syncFolder(dirname(path))
-  return (await lstat(path)).size
+}
+
+/** A backup by its path. A caller that is about to lose the right to open it gives it already open. */
+export interface BackupSource {
+  readonly path: string
+  readonly handle?: FileHandle | undefined
 }
 
 /** Only when this resolves is the file known to be whole, so `take` must not let anything take effect. */
 export async function readBackupFile<T>(
-  path: string,
+  { path, handle }: BackupSource,
   passphrase: Passphrase,
   take: (reader: ChunkReader) => Promise<T>,
   onWarning?: (warning: string) => void,
@@ -82,7 +79,7 @@ export async function readBackupFile<T>(
   const refuse = (error: unknown): never => {
     throw unreadable(path, error)
   }
-  const file = await open(path).catch(refuse)
+  const file = handle ?? (await open(path).catch(refuse))
   const next = (length: number): Promise<Buffer> => readUpTo(file, length).catch(refuse)
   let key: PassphraseKey | undefined
   try {
@@ -113,25 +110,6 @@ export async function readBackupFile<T>(
     key?.wipe()
     await file.close()
   }
-}
-
-/** Whether a file begins with these bytes. No more of it is read, since the rest may be a key. */
-export async function beginsWith(path: string, magic: Uint8Array): Promise<boolean> {
-  const file = await open(path)
-  return equalBytes(await readUpTo(file, magic.length).finally(() => file.close()), magic)
-}
-
-async function requireReplaceable(path: string): Promise<void> {
-  try {
-    if ((await lstat(path)).isFile() && (await beginsWith(path, MAGIC))) return
-  } catch (error) {
-    if (codeOf(error) === 'ENOENT') return
-    throw error
-  }
-  throw new KithError('ALREADY_EXISTS', {
-    message: `${quote(path)} exists, and is not an earlier backup`,
-    hint: 'choose another file',
-  })
 }
 
 function headerFor({ stretching, secret }: PassphraseKey): Buffer {

@@ -5,6 +5,7 @@ import { LIMITS } from '../base/limits.js'
 import { quote } from '../base/text.js'
 import { Database, type Batch } from './database.js'
 import { damagedStore, explain, inUse, stoppedError } from './faults.js'
+import { claimInProcess } from './leveldb/claim.js'
 import { hasRoomToOpen } from './leveldb/folder.js'
 import { LocalCopy } from './local-copy.js'
 import { migrate } from './migrate.js'
@@ -27,10 +28,6 @@ interface Group {
   readonly done: Promise<void>
 }
 
-// LevelDB's lock belongs to the process. A second attempt from within it would release that lock, or
-// through a link would succeed, so such attempts must never reach LevelDB.
-const openFolders = new Set<string>()
-
 /** The node's LevelDB. Having it open is also what keeps a second process out of the home. */
 export class Store {
   readonly #copy: LocalCopy
@@ -45,6 +42,7 @@ export class Store {
   private constructor(
     private readonly database: Database,
     private readonly folder: string,
+    private readonly endClaim: () => void,
   ) {
     this.#copy = new LocalCopy(folder, database)
   }
@@ -56,17 +54,17 @@ export class Store {
   ): Promise<Store> {
     await mkdir(path, { recursive: true, mode: 0o700 })
     const folder = await realpath(path)
-    if (openFolders.has(folder)) throw inUse(path, 'another node in this process')
-    openFolders.add(folder)
+    const endClaim = await claimInProcess(folder).catch((error: unknown) => Promise.reject(explain(folder, error)))
+    if (!endClaim) throw inUse(path, 'another node in this process')
     let store: Store | undefined
     try {
-      store = new Store(await Database.open(folder, mustExist), folder)
+      store = new Store(await Database.open(folder, mustExist), folder, endClaim)
       await store.#bringUpToDate(migrations)
       await Promise.all([removeDrafts(folder), store.#copy.load()])
       return store
     } catch (error) {
-      await store?.close()
-      openFolders.delete(folder)
+      if (store) await store.close()
+      else endClaim()
       throw explain(folder, error)
     }
   }
@@ -140,7 +138,7 @@ export class Store {
       for (let last; last !== this.#lastWrite;) await (last = this.#lastWrite)
       this.#fault = { error: stoppedError(), isFinal: true }
       await this.#copy.refresh()
-      await this.database.close().finally(() => openFolders.delete(this.folder))
+      await this.database.close().finally(this.endClaim)
     })())
   }
 

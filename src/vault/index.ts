@@ -1,4 +1,5 @@
 /// <reference types="node" preserve="true" />
+import '../base/native.js'
 export { KithError, type ErrorCode } from '../base/errors.js'
 export type { Field, Login } from '../formats/passwords/login.js'
 export type { Entry, Selector } from './entries.js'

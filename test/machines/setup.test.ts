@@ -171,6 +171,38 @@ test("root's commands leave no file of root's in the daemon's home, whether or n
   expect(await web.ok('find /var/lib/kith /var/lib/kith-keys ! -user kith')).toBe('')
 })
 
+test('root backs up and restores as the manual says, with files that the service cannot see', async () => {
+  const secret = '--passphrase-file /root/secret'
+  await web.write('/root/secret', 'correct horse\n', { mode: 0o600 })
+  const { key } = JSON.parse(await web.ok('kith id --json'))
+  // The service is stopped for the first of these, and has a /tmp of its own for the second.
+  await web.ok(`kith backup /root/stopped.backup ${secret}`)
+  await setUp(web)
+  await web.ok(`kith backup /tmp/running.backup ${secret}`)
+  expect(await web.ok('stat -c "%U %a" /root/stopped.backup* /tmp/running.backup*')).toBe('root 600\nroot 600\n')
+  const followsTheTeam = async (peerId: string, name: string) => {
+    expect(await setUp(web)).toMatchObject({ name: 'web-1', key })
+    expect(JSON.parse(await web.ok('kith id --json'))).toMatchObject({ peerId })
+    expect(await web.ok('find /var/lib/kith /var/lib/kith-keys ! -user kith')).toBe('')
+    await ana.key(name)
+    await ana.json(`team add ${name} ${name}.pub --role ops --yes`)
+    await ana.untilIn(web, `${name}:deploy`)
+    await ana.json(`team remove ${name} --wait --yes`)
+  }
+
+  const restore = `kith restore /tmp/running.backup ${secret} --yes --json`
+  expect((await web.run(restore)).stderr).toContain('systemctl stop kith')
+  const over = JSON.parse(await web.ok(`systemctl stop kith && ${restore}`))
+  await web.ok(`test -f ${over.previousHome}/identity.key`)
+  expect(await ana.loginsAt(web, ['ben:deploy'])).toEqual(['ben:deploy'])
+  await followsTheTeam(over.peerId, 'fay')
+
+  await web.ok(`
+    kith host uninstall --yes && rm -r /var/lib/kith /home/deploy/.ssh && userdel kith
+    kith --home /var/lib/kith restore /root/stopped.backup ${secret} --json >/root/restored`)
+  await followsTheTeam(JSON.parse(await web.read('/root/restored')).peerId, 'gil')
+})
+
 test('uninstalling leaves plain files that let in the same people, and a setup brings it back', async () => {
   await web.ok('rm -r /home/deploy/.ssh')
   await web.ok('kith host uninstall --yes')

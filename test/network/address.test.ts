@@ -45,7 +45,7 @@ test('a person may give HOST:PORT', () => {
   expect(['192.0.2.7:1', '[::1]:2', ' hub.example.org:3 '].map(parseAddress).map(formatAddress)).toEqual([
     '/ip4/192.0.2.7/tcp/1',
     '/ip6/::1/tcp/2',
-    '/dns4/hub.example.org/tcp/3',
+    '/dns/hub.example.org/tcp/3',
   ])
   for (const text of ['hub', '192.0.2.7:70000', '300.1.1.1:1'])
     expect(() => parseAddress(text)).toThrow('not a TCP address')

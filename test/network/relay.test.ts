@@ -90,7 +90,7 @@ test('a name that a node announces is passed on, looked up and dialled', async (
   const [, port] = /tcp\/(\d+)/.exec(swarm.node('ben').id().addresses[0])
   await swarm.stop('ben')
   const ben = await swarm.start('ben', { settings: { announce: [`localhost:${port}`], targetPeers: 1 } })
-  expect(ben.id().addresses).toEqual([`/dns4/localhost/tcp/${port}/p2p/${ben.id().peerId}`])
+  expect(ben.id().addresses).toEqual([`/dns/localhost/tcp/${port}/p2p/${ben.id().peerId}`])
   await until(() => isConnected(swarm.node('hub'), ben))
 
   const ana = await swarm.start('ana')

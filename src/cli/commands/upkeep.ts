@@ -1,11 +1,15 @@
-import { access } from 'node:fs/promises'
+import { open } from 'node:fs/promises'
 import { resolve } from 'node:path'
 import { daemonAnswers } from '../../api/client.js'
 import { KithError } from '../../base/errors.js'
 import { unreadable } from '../../base/files.js'
 import { formatBytes, plural, printable, quote } from '../../base/text.js'
 import { isWeakPassphraseWarning } from '../../crypto/weak-passphrase.js'
-import type { Check, Restored } from '../../node/index.js'
+import { SERVICE_HOME } from '../../host/places.js'
+import { becomeOwnerOf, isRootInServiceHome } from '../../host/service-home.js'
+import type { BackedUp, Check, Restored } from '../../node/index.js'
+import { realPlaceOf, saveBackup, type Put } from '../../store/backup-draft.js'
+import { readBackupLines } from '../../store/backup-lines.js'
 import { action, wholeNumber, type Cli } from '../support/cli.js'
 import type { KithCommand } from '../support/command.js'
 import { columns, shortTime, table } from '../support/layout.js'
@@ -33,12 +37,12 @@ export function addUpkeepCommands(program: KithCommand): void {
     .command('backup <file>')
     .description('write the whole home to an encrypted file')
     .example('kith backup ana.backup')
-    .action(action(backup))
+    .action(action(backup, { staysRoot: true }))
   program
     .command('restore <file>')
     .description('make the home again from a backup')
     .example('kith restore ana.backup')
-    .action(action(restore))
+    .action(action(restore, { staysRoot: true }))
   program
     .command('rebuild')
     .description('set a damaged store aside, and keep what is sound in it')
@@ -95,14 +99,21 @@ async function doctor(cli: Cli): Promise<void> {
   if (checks.some(({ status }) => status === 'error')) process.exitCode = 1
 }
 
-async function backup(cli: Cli, file: string): Promise<void> {
-  // A missing home is refused before a passphrase is asked for.
-  await cli.client.call('id', {})
+async function backup(cli: Cli, given: string): Promise<void> {
+  const isServers = isRootInServiceHome(cli.home)
+  // A missing home is refused before a passphrase is asked for. But root must not open the service's home yet,
+  // since it then gives up its rights.
+  if (!isServers) await cli.client.call('id', {})
+  const file = resolve(given)
+  const target = await realPlaceOf(file)
   if (cli.passphraseFile === undefined) cli.out.note('Choose a passphrase for the backup.')
   const passphrase = await cli.newPassphrase(cli.passphraseFile, '--passphrase-file').catch(forBackup)
-  const result = await cli.out.progress('Backing up', () =>
-    cli.client.call('backup', { file: resolve(file) }, { passphrase }),
-  )
+  const fetchInto = async (put: Put): Promise<BackedUp> => ({
+    file,
+    ...(await readBackupLines(await cli.client.stream('backup-stream', { file: target }, { passphrase }), put)),
+  })
+  const placing = isServers ? (await import('../../host/service-account.js')).placeAsRoot : undefined
+  const result = await cli.out.progress('Backing up', () => saveBackup(file, fetchInto, placing))
   cli.out.result(result, () => [
     `Wrote ${printable(result.file)}: ${plural(result.files, 'file')} and ${plural(result.records, 'record')}, in ${formatBytes(result.bytes)}.`,
     'It holds your identity key, and cannot be opened without its passphrase.',
@@ -112,24 +123,29 @@ async function backup(cli: Cli, file: string): Promise<void> {
 
 async function restore(cli: Cli, file: string): Promise<void> {
   const { home, out } = cli
+  const isServers = isRootInServiceHome(home)
   const library = await import('../../node/restore.js')
-  await access(file).catch((error: unknown) => Promise.reject(unreadable(file, error)))
-  await requireNoDaemon(cli, 'stop it with "kith stop", or restore into another folder with --home DIR')
+  // Root reads the backup and the passphrase with its own rights, before it becomes the service's account.
+  const handle = await open(file).catch((error: unknown) => Promise.reject(unreadable(file, error)))
+  cli.atEnd(() => handle.close())
+  await requireNoDaemon(cli, 'or restore into another folder with --home DIR')
   const replace = await library.isOccupied(home)
   if (replace) {
-    const consequence = `this replaces the home in ${quote(home.path)}, with its keys and secrets; the present one is kept beside it`
+    const consequence = `this replaces the home in ${quote(home.path)}, with its keys and secrets; the present one is set aside`
     await cli.confirm(consequence, 'Restore?')
   }
   const passphrase = await cli.passphrase("The backup's passphrase: ").catch(forBackup)
+  if (isServers) await (await import('../../host/service-account.js')).makeServiceHomeIfMissing()
+  becomeOwnerOf(home)
   const result = await out.progress('Restoring', () =>
-    library.restore({ home: home.path, file, passphrase, replace }),
+    library.restoreFrom({ path: file, handle }, { home: home.path, passphrase, replace }),
   )
-  out.result(result, () => restoredLines(result))
+  out.result(result, () => restoredLines(result, isServers ? 'kith host setup' : 'kith daemon'))
   // Those about a weak passphrase were shown when it was used.
   if (!out.json) out.warn(result.warnings.filter((warning) => !isWeakPassphraseWarning(warning)))
 }
 
-function restoredLines({ name, createdAt, previousHome, peerId, announced, held }: Restored): string[] {
+function restoredLines({ name, createdAt, previousHome, peerId, announced, held }: Restored, starter: string): string[] {
   return [
     `Restored ${name} as of ${shortTime(createdAt)}.`,
     ...(previousHome === null ? [] : [`The home as it was is at ${printable(previousHome)}.`]),
@@ -139,27 +155,29 @@ function restoredLines({ name, createdAt, previousHome, peerId, announced, held 
       : 'Peers refuse it until your identity names it: start the daemon, and run "kith unlock".',
     ...(held
       ? [
-          'Managed files, key exports and profile edits are held until the daemon has synced. Run "kith daemon".',
+          `Managed files, key exports and profile edits are held until the daemon has synced. Run "${starter}".`,
         ]
       : []),
   ]
 }
 
-async function requireNoDaemon({ home }: Cli, hint: string): Promise<void> {
-  if (await daemonAnswers(home))
-    throw new KithError('HOME_IN_USE', { message: `a daemon is running in ${quote(home.path)}`, hint })
+async function requireNoDaemon({ home }: Cli, then: string): Promise<void> {
+  if (!(await daemonAnswers(home))) return
+  // After "kith stop", systemd would start the service again.
+  const hint = `stop it with "${home.path === SERVICE_HOME ? 'systemctl stop kith' : 'kith stop'}", ${then}`
+  throw new KithError('HOME_IN_USE', { message: `a daemon is running in ${quote(home.path)}`, hint })
 }
 
 async function rebuild(cli: Cli): Promise<void> {
   const { home, out } = cli
-  await requireNoDaemon(cli, 'stop it with "kith stop", then run this again')
+  await requireNoDaemon(cli, 'then run this again')
   const library = await import('../../node/rebuild.js')
   const result = await out.progress('Rebuilding', () => library.rebuild({ home: home.path }))
   out.result(result, () => [
     `Kept ${plural(result.statements, 'statement')}${result.complete ? ', which is all that the store held' : '; others may be lost'}.`,
     `The store as it was is at ${printable(result.previousStore)}. Delete it when all is well.`,
     ...(result.held
-      ? ['Lookups, managed files and changes are held until the daemon has synced. Run "kith daemon".']
+      ? [`Lookups, managed files and changes are held until the daemon has synced. Run "${home.path === SERVICE_HOME ? 'systemctl start kith' : 'kith daemon'}".`]
       : []),
   ])
   if (!out.json) out.warn(result.warnings)

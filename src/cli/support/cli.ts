@@ -167,7 +167,7 @@ export class Cli {
 }
 
 /** The commands that touch the home's files even while a daemon answers there. */
-const WORKS_IN_HOME = new Set(['vault', 'daemon', 'moved', 'restore', 'rebuild', 'seed'])
+const WORKS_IN_HOME = new Set(['vault', 'daemon', 'moved', 'rebuild', 'seed'])
 
 /** Makes a commander action. The handler gets the command's arguments and then its options. */
 export function action<Args extends unknown[]>(

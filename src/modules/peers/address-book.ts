@@ -1,7 +1,7 @@
 import { LIMITS } from '../../base/limits.js'
 import type { KeyId } from '../../core/keys.js'
 import { TOFU_MS } from '../../core/peer-state.js'
-import { addressOf, formatAddress, type Address } from '../../net/address.js'
+import { addressOf, asFiledEarlier, formatAddress, type Address } from '../../net/address.js'
 import type { Contact } from '../../store/record-schemas.js'
 import { Records } from '../../store/records.js'
 import type { Context } from '../../kernel/context.js'
@@ -50,7 +50,8 @@ export class AddressBook {
 
   /** Files an address that the user wants a connection to. `id` is as `chosenAddress` gives it. */
   async choose(id: string, configured = false): Promise<void> {
-    const before = this.#records.get(id)
+    const earlier = asFiledEarlier(id)
+    const before = this.#records.get(id) ?? this.#records.get(earlier)
     await this.#records.set(id, {
       ...before,
       addresses: [id],
@@ -58,6 +59,7 @@ export class AddressBook {
       chosenMs: this.context.clock.now(),
       configured: configured && (before?.configured ?? true),
     })
+    if (earlier !== id && this.#records.get(earlier)) await this.#records.set(earlier, undefined)
   }
 
   /**
@@ -66,8 +68,8 @@ export class AddressBook {
    */
   async configure(addresses: readonly Address[]): Promise<void> {
     const ids = addresses.map(formatAddress)
-    await this.#records.deleteWhere(({ configured = false }, id) => configured && !ids.includes(id))
     await Promise.all(ids.map((id) => this.choose(id, true)))
+    await this.#records.deleteWhere(({ configured = false }, id) => configured && !ids.includes(id))
   }
 
   /** Records which node answered at a chosen address. */

@@ -7,7 +7,7 @@ import { BEHAVIOURS, type Behaviour } from '../../core/reputation.js'
 import { NEUTRAL_REPUTATION } from '../../core/trust.js'
 import { keyText } from '../../formats/keys/key-text.js'
 import type { Peer, Reputation } from '../../kernel/views.js'
-import { chosenAddress, peerIdOf } from '../../net/address.js'
+import { asFiledEarlier, chosenAddress, peerIdOf } from '../../net/address.js'
 import { isSshAddress } from '../../net/ssh-address.js'
 import type { Contact } from '../../store/record-schemas.js'
 import type { Ledger } from '../ledger/index.js'
@@ -135,7 +135,8 @@ export class Peers {
   async disconnect(address: string): Promise<void> {
     const { book } = this.deps
     const given = chosenAddress(address)
-    const chosen = book.entries().filter(([id]) => id === given || id.startsWith(`${given}/p2p/`))
+    const chosen = book
+.entries().filter(([id]) => [given, asFiledEarlier(given)].some((one) => id === one || id.startsWith(`${one}/p2p/`)))
     if (chosen.length === 0) {
       throw new KithError('NOT_FOUND', {
         message: `${quote(address)} is not an address that this node was told to dial`,

@@ -3,7 +3,7 @@ import { readdir, stat } from 'node:fs/promises'
 import { dirname, join } from 'node:path'
 import type { Home } from '../../base/home.js'
 import { quote } from '../../base/text.js'
-import { beginsWith } from '../../store/backup-file.js'
+import { beginsWith } from '../../store/backup-draft.js'
 import { error, faultsOrOk, warning } from './checks.js'
 import type { Check } from './views.js'
 

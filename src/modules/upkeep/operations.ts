@@ -1,8 +1,8 @@
 import * as z from 'zod'
 import { flag, passphrase, text } from '../../kernel/operations/fields.js'
-import { inProcessOnly, operationsOn } from '../../kernel/operations/operation.js'
+import { inProcessOnly, operationsOn, type Stream } from '../../kernel/operations/operation.js'
 import type { Sessions } from '../sync/index.js'
-import { backUp, type BackupDeps } from './backup.js'
+import { backUp, backUpAsLines, type BackupDeps } from './backup.js'
 import { examine, type DoctorDeps } from './doctor.js'
 import { isChange, logOf } from './log.js'
 
@@ -41,6 +41,13 @@ export const UPKEEP_OPERATIONS = {
     permission: 'read-private',
     input: { file: text, passphrase },
     run: (deps, input) => backUp(deps, input.file, input.passphrase),
+  }),
+  'backup-stream': operation({
+    needs: 'running',
+    permission: 'read-private',
+    input: { file: text, passphrase },
+    streams: 'application/x-ndjson',
+    run: (deps, input): Promise<Stream> => backUpAsLines(deps, input.file, input.passphrase),
   }),
   clock: operation({
     needs: 'running',
