@@ -2,7 +2,7 @@
 import { realpath, stat } from 'node:fs/promises'
 import { basename, dirname, isAbsolute, join, resolve } from 'node:path'
 import { LIMITS } from '../base/limits.js'
-import { fits, type Directive } from './sshd-config.js'
+import { fits, isAboutSources, type Directive } from './sshd-config.js'
 import { knownAccounts, type Account } from './system.js'
 
 const CAT = ['/usr/bin/cat', '/bin/cat']
@@ -17,7 +17,8 @@ export async function accountsFor(
 ): Promise<{ likely: Account[]; all: Account[] }> {
   const owner = (await stat(path).catch(() => undefined))?.uid
   const inPath = [...path.split('/'), ...path.split(/[/._-]/)].filter(Boolean)
-  const inMatches = directives.flatMap(({ match }) => match.flatMap((word) => word.split(',')))
+  const inMatches = directives.flatMap(({ keyword, match }) =>
+ isAboutSources(keyword) ? match.flatMap((word) => word.split(',')) : [])
   // A number in a path, as in /srv/web-1/keys, is an account's id only where a setting's %U puts one.
   const byId = directives.flatMap(({ words }) => words.filter((word) => word.includes('%U')))
   const hasId = (account: Account): boolean =>

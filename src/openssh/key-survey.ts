@@ -48,6 +48,7 @@ const SURVEY = z.object({
         z.object({
           key: z.custom<KeyId>((key) => typeof key === 'string'),
           ...{ line: z.int(), options: z.string(), certAuthority: z.boolean() },
+          hasMark: z.literal(true).optional(),
         }),
       ),
       fault: z.string().optional(),

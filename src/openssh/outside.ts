@@ -17,6 +17,8 @@ export interface OutsideKey {
   /** As written; empty if there are none. */
   options: string
   certAuthority: boolean
+  /** A byte-order mark comes first, for which sshd skips the line. */
+  hasMark?: true | undefined
 }
 
 export interface Adoption {
@@ -47,7 +49,7 @@ export function keysOutside(file: Buffer | undefined, path: string): OutsideKey[
 /** One line of an authorized_keys file. Undefined if it has no key. */
 export function keyLineOf(line: Line): OutsideKey | undefined {
   const entry = entryOf(line)
-  return entry && { ...entry, line: line.number, options: Buffer.from(entry.options, 'latin1').toString() }
+  return entry && { ...entry, ...(line.hasMark && { hasMark: true }), line: line.number, options: Buffer.from(entry.options, 'latin1').toString() }
 }
 
 /** The date and time of an `expiry-time` option, in ISO form, and the zone that follows it. */

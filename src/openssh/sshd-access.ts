@@ -2,7 +2,7 @@
 import { realpath, stat } from 'node:fs/promises'
 import { dirname } from 'node:path'
 import { quote } from '../base/text.js'
-import { groupIdsOf, type Account } from './system.js'
+import { ask, groupIdsOf, knownAccounts, type Account } from './system.js'
 
 /** Whether sshd would read a file, and why or why not. */
 export interface SshdVerdict {
@@ -13,6 +13,17 @@ export interface SshdVerdict {
 
 const READ = 4
 const ENTER = 1
+
+/** Ubuntu's usual umask leaves files writable by such a group. Only sshd's usage text names its build. */
+async function isOwnGroupOnDebian(gid: number, { name }: Account): Promise<boolean> {
+  if (!/^OpenSSH_\S+ (?:Debian|Ubuntu)-/m.test((await ask('sshd', ['-?'])).stderr)) return false
+  const { ok, stdout } = await ask('getent', ['group', String(gid)])
+  const members = [
+    ...(stdout.trim().split(':')[3] ?? '').split(',').filter(Boolean),
+    ...(await knownAccounts([])).flatMap((account) => (account.gid === gid ? account.name : [])),
+  ]
+  return ok && members.length > 0 && members.every((member) => member === name)
+}
 
 /** The path, then each folder above it. */
 function upFrom(path: string): string[] {
@@ -68,7 +79,7 @@ export async function modesFault(
         }
       }
       const message = `${rule} may refuse ${quote(path)}: the group of ${quote(step)} may write to it`
-      doubt ??= { reads: 'unknown', message, hint }
+      if (!(await isOwnGroupOnDebian(gid, owner))) doubt ??= { reads: 'unknown', message, hint }
     }
     if (step === top) break
   }

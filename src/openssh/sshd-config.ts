@@ -1,5 +1,5 @@
-// Reads the settings that decide which key files sshd uses. It parses sshd's files, and prefers the answer
-// of `sshd -T` where that can run.
+// Reads the settings that decide which key files sshd uses, and whom it lets in. It parses sshd's files, and prefers
+// the answer of `sshd -T` where that can run.
 import { stat } from 'node:fs/promises'
 import { resolve } from 'node:path'
 import { KithError } from '../base/errors.js'
@@ -10,7 +10,7 @@ import { asBytes, criteriaOf, isGarbled, settingOn, wordsOf } from './config-wor
 import { filesMatching } from './glob.js'
 import { ask, groupNamesOf, type Account } from './system.js'
 
-const DEFAULTS = {
+const SOURCES = {
   authorizedkeysfile: ['.ssh/authorized_keys', '.ssh/authorized_keys2'],
   authorizedkeyscommand: ['none'],
   authorizedkeyscommanduser: ['none'],
@@ -20,6 +20,30 @@ const DEFAULTS = {
   strictmodes: ['yes'],
   trustedusercakeys: ['none'],
 }
+
+/** Every line for one of these adds to the earlier ones. */
+const LISTS: Record<`${'allow' | 'deny'}${'users' | 'groups'}`, string[]> = {
+  allowusers: [],
+  allowgroups: [],
+  denyusers: [],
+  denygroups: [],
+}
+
+/** Beside `SOURCES` are settings that only refuse logins. Warnings go by those, and no search for keys does. */
+const DEFAULTS = {
+  ...SOURCES,
+  ...LISTS,
+  authenticationmethods: ['any'],
+  forcecommand: ['none'],
+  permitrootlogin: ['prohibit-password'],
+  // OpenSSH's own list, with nothing added.
+  pubkeyacceptedalgorithms: ['+'],
+  // Its name before OpenSSH 8.5.
+  pubkeyacceptedkeytypes: ['+'],
+  requiredrsasize: ['1024'],
+}
+
+export const isAboutSources = (keyword: string): boolean => Object.hasOwn(SOURCES, keyword)
 
 /** The value of the `sshd_config` setting for a machine with no OpenSSH to ask. */
 export const NO_SSHD = '/dev/null'
@@ -95,8 +119,10 @@ export async function readConfig(path: string): Promise<Config> {
       if (keyword === undefined || !(keyword === 'match' || keyword === 'include' || isKeyword(keyword)))
         continue
       const words = valueOf(keyword, value) ?? []
-      if (words.length === 0) doubt ??= `${place} has no value, or an open quote`
-      if (words.some(isGarbled)) doubt ??= `${place} is not UTF-8`
+      if (!isKeyword(keyword) || isAboutSources(keyword)) {
+        if (words.length === 0) doubt ??= `${place} has no value, or an open quote`
+        if (words.some(isGarbled)) doubt ??= `${place} is not UTF-8`
+      }
       if (keyword === 'match') match = [...outer, ...criteriaOf(value)]
       else if (keyword === 'include') {
         for (const pattern of words) await noting(pattern, include(pattern, match, depth + 1))
@@ -146,11 +172,15 @@ export function settingsInFiles(
   )
   const read: Partial<Settings> = {}
   const conditional: Directive[] = []
+  const setUnderMatch = new Set<Keyword>()
   for (const directive of ranked) {
-    if (directive.keyword in read) continue
-    const applies = matches(directive.match, user, groups)
-    if (applies) read[directive.keyword] = directive.words
+    const { keyword, words, match } = directive
+    const addsUp = keyword in LISTS && (match.length > 0 || !setUnderMatch.has(keyword))
+    if (keyword in read && !addsUp) continue
+    const applies = matches(match, user, groups)
+    if (applies) read[keyword] = [...(read[keyword] ?? []), ...words]
     else if (applies === undefined) conditional.push(directive)
+    if (applies && match.length > 0) setUnderMatch.add(keyword)
   }
   return { settings: { ...DEFAULTS, ...read }, conditional }
 }
@@ -188,8 +218,9 @@ async function askSshd(
     const [, name = '', value = ''] = /^(\w+) (.*)$/.exec(line) ?? []
     const keyword = name.toLowerCase()
     // sshd prints paths without their quotes, so only the file shows where one with a space in it ends.
-    if (isKeyword(keyword) && value !== read[keyword].join(' '))
-      printed[keyword] = valueOf(keyword, value) ?? value.split(' ')
+    if (!isKeyword(keyword)) continue
+    if (keyword in LISTS) printed[keyword] = [...(printed[keyword] ?? []), value]
+    else if (value !== read[keyword].join(' ')) printed[keyword] = valueOf(keyword, value) ?? value.split(' ')
   }
   return printed
 }
@@ -223,7 +254,7 @@ export function matches(match: readonly string[], user?: string, groups?: string
  * Whether a list such as `dev*,!deploy` matches: some pattern fits one of the names, and no negated one
  * does.
  */
-function listMatches(list: string, names: readonly string[]): boolean {
+export function listMatches(list: string, names: readonly string[]): boolean {
   const hits = list.split(',').filter((item) => names.some((name) => fits(item.replace(/^!/, ''), name)))
   return hits.length > 0 && !hits.some((item) => item.startsWith('!'))
 }

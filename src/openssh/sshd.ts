@@ -1,23 +1,20 @@
 // Whether sshd would read a managed file, going by its settings on disk. Whether it then lets an account
-// in (AllowUsers, PermitRootLogin, a locked password) is another matter.
+// or a key in is for login-rules.ts to say.
 import { stat } from 'node:fs/promises'
 import { isAbsolute, resolve } from 'node:path'
 import { asKithError, codeOf } from '../base/errors.js'
-import { readFileBounded } from '../base/files.js'
-import { LIMITS } from '../base/limits.js'
 import { listOf, printable, quote } from '../base/text.js'
 import { accountsFor, commandsIn, expand, filesPrintedBy, realPathOf, soleUserOf } from './accounts.js'
 import { dialectOf } from './dialect.js'
+import { revokedFileFault } from './revoked-file.js'
 import { modesFault, readFault, type SshdVerdict } from './sshd-access.js'
-import { fits, effectiveSettingsFor, isSetTo, NO_SSHD, readDirectives } from './sshd-config.js'
+import { fits, effectiveSettingsFor, isAboutSources, isSetTo, NO_SSHD, readDirectives } from './sshd-config.js'
 import type { Directive, EffectiveSettings, Settings } from './sshd-config.js'
-import { leadingKey } from './sshd-key.js'
 import { knownAccounts, type Account } from './system.js'
 
 export type { SshdVerdict }
 
 const ROOT: Account = { name: 'root', uid: 0, gid: 0, home: '/' }
-const LOCKOUT = 'so it refuses every key of every account'
 
 /**
  * A verdict, or undefined if a check has nothing to say: it found no fault, or the settings do not name the
@@ -123,7 +120,7 @@ async function acrossConnections(
   judge: (settings: Settings) => Promise<Finding>,
 ): Promise<Finding> {
   const usual = await judge(settings)
-  for (const directive of conditional) {
+  for (const directive of conditional.filter(({ keyword }) => isAboutSources(keyword))) {
     const block = conditional.filter(({ match }) => match === directive.match && match.length > 0).reverse()
     const changes = Object.fromEntries(block.map(({ keyword, words }) => [keyword, words]))
     const other = await judge({ ...settings, ...changes })
@@ -225,30 +222,7 @@ async function viaCommand(path: string, account: Account, settings: Settings): P
  */
 async function judgeRevoked(path: string, { revokedkeys }: Settings): Promise<Finding> {
   const named = await Promise.all(revokedkeys.filter(isAbsolute).map(realPathOf))
-  if (!named.includes(path)) return undefined
-  if (await absenceOf(path)) {
-    const message = `sshd's RevokedKeys file ${quote(path)} is missing, ${LOCKOUT}`
-    return { reads: 'no', message, hint: 'create the file now; an empty one will do' }
-  }
-  const text = (await readFileBounded(path, LIMITS.managedFileBytes)).toString('latin1')
-  const bad = text.startsWith('SSHKRL\n') ? -1 : text.split('\n').findIndex((line) => !isRevokedLine(line))
-  if (bad < 0) return dsaFault(path, text) ?? yes(path)
-  const message = `line ${bad + 1} of ${quote(path)} is not a key; sshd stops there, ${LOCKOUT}`
-  return { reads: 'no', message, hint: 'take that line out, or start it with "#"' }
-}
-
-function dsaFault(path: string, text: string): Finding {
-  if (!/^[ \t]*ssh-dss/m.test(text)) return undefined
-  return {
-    reads: 'unknown',
-    message: `${quote(path)} lists a DSA key; an OpenSSH built without DSA stops there, ${LOCKOUT}`,
-    hint: 'take that line out: such an sshd lets in no DSA key anyway',
-  }
-}
-
-function isRevokedLine(line: string): boolean {
-  const text = line.replace(/^[ \t]+/, '')
-  return /^(?:#|$|\S+-cert-v01@openssh\.com[ \t]+AAAA)/.test(text) || leadingKey(text) !== undefined
+  return named.includes(path) ? ((await revokedFileFault(path)) ?? yes(path)) : undefined
 }
 
 /** A `no` if there is no file at the path. */

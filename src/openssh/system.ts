@@ -10,6 +10,7 @@ export interface Account {
   uid: number
   gid: number
   home: string
+  shell?: string | undefined
 }
 
 export interface Answer {
@@ -22,7 +23,7 @@ export interface Answer {
  * Runs a program for its output. It never rejects: `ok` is false if the program is missing, fails or times
  * out.
  */
-export function ask(program: string, args: readonly string[]): Promise<Answer> {
+export function ask(program: string, args: readonly string[], input?: string): Promise<Answer> {
   const folders = [...(process.env.PATH ?? '').split(delimiter).filter(isAbsolute), '/usr/sbin', '/usr/bin']
   const env = { PATH: folders.join(delimiter), LC_ALL: 'C' }
   const options = { env, cwd: '/', timeout: LIMITS.sshdTimeoutMs, killSignal: 'SIGKILL' } as const
@@ -30,7 +31,7 @@ export function ask(program: string, args: readonly string[]): Promise<Answer> {
     const child = execFile(program, args, options, (error, stdout, stderr) => {
       resolve({ ok: error === null, stdout, stderr })
     })
-    child.stdin?.end()
+    child.stdin?.on('error', () => undefined).end(input)
   })
   // Where the system refuses to start it, as for lack of memory, Node throws and does not call back.
   return answer.catch(() => ({ ok: false, stdout: '', stderr: '' }))
@@ -45,8 +46,8 @@ export async function knownAccounts(keys: readonly string[]): Promise<Account[]>
   const { stdout } = await ask('getent', ['passwd', '--', '0', ...keys])
   const accounts = new Map(myAccount().map((account) => [account.name, account]))
   for (const line of `${local}\n${stdout}`.split('\n')) {
-    const [, name, uid, gid, home = ''] = /^([^#:][^:]*):[^:]*:(\d+):(\d+):[^:]*:([^:]*):/.exec(line) ?? []
-    if (name !== undefined) accounts.set(name, { name, uid: Number(uid), gid: Number(gid), home })
+    const [, name, uid, gid, home = '', shell] = /^([^#:][^:]*):[^:]*:(\d+):(\d+):[^:]*:([^:]*):(.*)/.exec(line) ?? []
+    if (name !== undefined) accounts.set(name, { name, uid: Number(uid), gid: Number(gid), home, shell })
   }
   return [...accounts.values()]
 }

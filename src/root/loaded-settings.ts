@@ -6,7 +6,7 @@ import { join } from 'node:path'
 import { Mutex } from '../base/async.js'
 import { SECOND_MS } from '../base/time.js'
 import { stampOf } from '../openssh/source-files.js'
-import { readConfig } from '../openssh/sshd-config.js'
+import { isAboutSources, readConfig } from '../openssh/sshd-config.js'
 import type { Job } from './job.js'
 import type { Places } from './places.js'
 
@@ -71,7 +71,7 @@ export class LoadedSettings implements Job {
   async #digest(): Promise<string> {
     const { directives } = await readConfig(this.places.sshdConfig)
     const lines = directives.flatMap(({ keyword, words, match }) =>
-      keyword === 'hostkey' ? [] : [[keyword, words, match]],
+      keyword === 'hostkey' || !isAboutSources(keyword) ? [] : [[keyword, words, match]],
     )
     return createHash('sha256').update(JSON.stringify(lines)).digest('hex')
   }

@@ -102,6 +102,13 @@ export class Guide {
     }, PATIENCE)
   }
 
+  /** What the doctor finds wrong, once the machine's revocation certificate has gone offline, as every guide says. */
+  async faultsOn(machine: string) {
+    await this.prepare(machine, `rm -f '${this.kithHomeOf(machine)}'/revocation-*.pem`)
+    const checks: { status: string }[] = await this.ask(machine, 'doctor')
+    return checks.filter(({ status }) => status !== 'ok')
+  }
+
   /** The HOST:PORT of the machine's daemon. */
   async addressOf(machine: string) {
     const { addresses } = await this.ask(machine, 'id')

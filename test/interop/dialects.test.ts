@@ -94,10 +94,8 @@ test.each([
   expect((await login(own.path)).code).toBe(IN)
   vi.unstubAllEnvs()
   writeFileSync(path, `${dsa}\n`, { flag: 'a' })
-  expect(await checkSshd(path, 'revoked-keys', { configPath })).toMatchObject({
-    reads: 'unknown',
-    message: expect.stringContaining('lists a DSA key'),
-  })
+  const { reads } = await checkSshd(path, 'revoked-keys', { configPath })
+  expect(reads).toBe((await login(own.path)).code === IN ? 'yes' : 'no')
 })
 
 const VALUES = {

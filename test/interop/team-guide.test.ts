@@ -52,6 +52,7 @@ test('the guide takes a team from its authorized_keys file to Kith and back', as
   await until(() => [cy, dee].every(({ line }) => textOf(path).includes(line)))
   expect(await admitted()).toEqual(names)
   await guide.confirmed('ana', 'web-1')
+  expect([await guide.faultsOn('ana'), await guide.faultsOn('web-1')]).toEqual([[], []])
   expect(await guide.runUpTo('web-1$ kith output remove')).toMatch(
     /Confirmed by web-1.*removed\s+by\s+ana.*web-1 +current/s,
   )

@@ -5,7 +5,9 @@ import { expect, onTestFinished, test } from 'vitest'
 import { SEALED_CHUNK_BYTES } from '../../src/crypto/chunks.js'
 import { createNode, restore } from '../../src/node/index.js'
 import { ENTRY, entryHead } from '../../src/store/archive.js'
+import { saveBackup } from '../../src/store/backup-draft.js'
 import { writeBackupFile } from '../../src/store/backup-file.js'
+import { dataLine, lastLine, readBackupLines } from '../../src/store/backup-lines.js'
 import { Store } from '../../src/store/store.js'
 import { fileWith, sshKey } from '../cli/support.js'
 import { scratch } from '../support/cli.js'
@@ -157,6 +159,16 @@ test('a home in use, a home without leave, and a folder of other things are not 
     /wrong/,
   )
   expect(fs.readdirSync(dirname(home))).toEqual(['home'])
+})
+
+test('a backup that fails or breaks off on its way to the caller leaves the earlier one', async () => {
+  const file = await backupOf((await open()).node)
+  const [before, some] = [fs.readFileSync(file), dataLine(Buffer.from('some'))]
+  const error = { code: 'DAMAGED', message: 'the store is damaged', hint: 'rebuild it' } as const
+  const save = (...lines: string[]) => saveBackup(file, (put) => readBackupLines(lines.map((line) => Buffer.from(line)), put))
+  await expect(save(some, lastLine({ error }))).rejects.toMatchObject(error)
+  await expect(save(some)).rejects.toThrow('did not finish')
+  expect([fs.readFileSync(file), fs.readdirSync(dirname(file))]).toEqual([before, ['backup.kith']])
 })
 
 test('a managed file inside the home never comes from a backup, and one added since is named', async () => {

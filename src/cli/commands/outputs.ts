@@ -6,6 +6,7 @@ import { action, type Cli } from '../support/cli.js'
 import type { KithCommand } from '../support/command.js'
 import { table } from '../support/layout.js'
 import { colour } from '../support/terminal.js'
+import { unseenFileWarnings } from '../support/unseen-files.js'
 
 interface AddFlags {
   role?: string
@@ -93,7 +94,7 @@ async function add(cli: Cli, format: string, path: string, flags: AddFlags): Pro
   const result = flags.dryRun ? preview : await call(false)
   const { diff, backup, sshd } = result
   const doubt = sshd && sshd.reads !== 'yes' ? [[sshd.message, sshd.hint].filter(Boolean).join('; ')] : []
-  const warnings = [...result.warnings, ...doubt]
+  const warnings = [...result.warnings, ...doubt, ...(await unseenFileWarnings(flags.dryRun ? [] : [result.path]))]
   cli.out.result({ ...result, warnings }, () =>
     flags.dryRun
       ? diff.trimEnd() || 'Nothing would change.'

@@ -3,6 +3,7 @@ import { printable } from '../../base/text.js'
 import { action, collect, wholeNumber } from '../support/cli.js'
 import type { KithCommand } from '../support/command.js'
 import { takeStep, withDryRun, withStepFlags, type StepFlags } from '../support/team-step.js'
+import { unseenFileWarnings } from '../support/unseen-files.js'
 
 interface CharterFlags extends StepFlags {
   quorum?: number
@@ -130,6 +131,7 @@ export function addCharterCommands(team: KithCommand): void {
           call: (step, parts) => cli.client.call('team-spare', { file, ...step }, parts),
           after: () => [spareAdvice(file)],
         })
+        if (!flags.dryRun) cli.out.warn(await unseenFileWarnings([file]))
       }),
     )
 

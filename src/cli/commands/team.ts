@@ -15,6 +15,7 @@ import { colour } from '../support/terminal.js'
 import { replacementLines } from './secret.js'
 import { addApprovalCommands } from './team-approvals.js'
 import { addCharterCommands, spareAdvice } from './team-charter.js'
+import { unseenFileWarnings } from '../support/unseen-files.js'
 
 interface AddFlags extends StepFlags {
   role?: string[]
@@ -55,6 +56,7 @@ export function addTeamCommands(program: KithCommand): void {
           `You are the admin of ${result.name}, at quorum 1.`,
           ...result.recoveryFiles.map(spareAdvice),
         ])
+        cli.out.warn(await unseenFileWarnings(result.recoveryFiles))
       }),
     )
 

@@ -29,8 +29,12 @@ export interface FirstWrite {
   readonly warnings: string[]
 }
 
-export const noWayBackIn = (path: string): string =>
-  `${path} has no key outside the block; keep a break-glass key there, since one admin can ban everyone`
+/** `duds` say why the keys that are there do not count. */
+export const noWayBackIn = (path: string, duds: readonly string[]): string =>
+  `${path} has no ${duds.length > 0 ? 'working ' : ''}key outside the block${dudsText(duds)}; keep a break-glass key there, since one admin can ban everyone`
+
+export const dudsText = (duds: readonly string[]): string =>
+  duds.length > 0 ? ` (${duds.slice(0, 3).join('; ')}${duds.length > 3 ? '; and more' : ''})` : ''
 
 /** Refuses to hand a block that lets people in to a policy that is not there to replace it. */
 export function requirePolicyToReplace(team: Team, old: Buffer | undefined, path: string): void {
@@ -97,7 +101,6 @@ export function firstWrite(
   if (!adopt && repeated.length > 0) warnings.push(repeatWarning(repeated, path))
   const staying = keysOutside(file, path)
   warnings.push(...leftOutWarnings(staying, path, content))
-  if (staying.length === 0) warnings.push(noWayBackIn(path))
 
   const restricted = (adopt ? adoption.moved : []).filter(
     ({ key, line }) => !forms.some((one) => one.key === key && one.written === oldOptionsByLine.get(line)),

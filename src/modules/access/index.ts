@@ -45,3 +45,4 @@ export type {
   SurvivingLogin,
   TeamHost,
 } from './views.js'
+export { dudsText } from './adopting.js'

@@ -25,8 +25,6 @@ export interface WrittenLogins {
 }
 
 export interface Findings extends KeySources {
-  /** The files with a key that works and that no removal has ended, once for each key: the ways back in. */
-  readonly spareKeysIn: readonly string[]
   /** Every account that these findings stand for, even one that has nothing new to tell, with its keys. */
   readonly byAccount: readonly AccountKeys[]
   /** The search gave up, so nothing is known of accounts or of other files. */
@@ -228,11 +226,10 @@ function judge(
   sources: readonly KeyLines[],
   isRefused: (key: KeyId) => boolean,
   nowMs: number,
-): Pick<Findings, 'strays' | 'unseen' | 'spareKeysIn'> & { usable: AccountKeys['outside'] } {
+): Pick<Findings, 'strays' | 'unseen'> & { usable: AccountKeys['outside'] } {
   const usable: AccountKeys['outside'][number][] = []
   const strays: Stray[] = []
   const authorities = new Set<string>()
-  const spareKeysIn: string[] = []
   for (const { file, keys, ofAuthorities } of sources) {
     for (const { key, line, options, certAuthority } of keys) {
       if (isRefused(key) || hasExpired(options, nowMs)) continue
@@ -240,11 +237,10 @@ function judge(
       if (removed.has(key)) strays.push({ key, file, line })
       else if (ofAuthorities) authorities.add(`TrustedUserCAKeys ${file}`)
       else if (certAuthority) authorities.add(`cert-authority ${fingerprintOf(key)} in ${file}`)
-      else spareKeysIn.push(file)
     }
   }
   const reason = 'lets in certificates, which Kith cannot list'
-  return { strays, unseen: Array.from(authorities, (source) => ({ source, reason })), spareKeysIn, usable }
+  return { strays, unseen: Array.from(authorities, (source) => ({ source, reason })), usable }
 }
 
 /** One file may serve every account. Each finding is told once, under the first account that has it. */

@@ -4,12 +4,14 @@ import { fromBinary, toBinary } from '../../base/bytes.js'
 import { asKithError, KithError } from '../../base/errors.js'
 import { quote } from '../../base/text.js'
 import { formatTime, MINUTE_MS, SECOND_MS } from '../../base/time.js'
+import type { KeyId } from '../../core/keys.js'
 import type { Team } from '../../core/team/team.js'
 import { diffOf } from '../../files/diff.js'
 import { canonicalPath, readManaged, updateManaged } from '../../files/safe-file.js'
 import type { Context } from '../../kernel/context.js'
 import type { Job } from '../../kernel/scheduler.js'
 import { readConfigWith, type Survey } from '../../openssh/key-survey.js'
+import { loginOutlook, type LoginOutlook } from '../../openssh/login-outlook.js'
 import { checkSshd, type SshdVerdict } from '../../openssh/sshd.js'
 import type { OutputRecord } from '../../store/record-schemas.js'
 import { Records } from '../../store/records.js'
@@ -26,7 +28,7 @@ import { KeySearch, type Findings } from './key-search.js'
 import type { UnseenSource } from './key-sources.js'
 import type { LoginFile, LoginWitness } from './login-witness.js'
 import { goneKeys, planOf } from './plan-cache.js'
-import { filesFor, sharedFileWarnings } from './policy-report.js'
+import { filesFor, readersIn, sharedFileWarnings } from './policy-report.js'
 import type { WriteReport } from './receipts.js'
 import type { Reporter } from './reporter.js'
 import { asUnmanaged, isTeamFormat, revocableKeyWarnings, type BlockContent } from './block-content.js'
@@ -35,7 +37,7 @@ import { recordFor, refuseWideningByOmission, teamOf } from './output-record.js'
 import { askForSurvey } from './root-survey.js'
 import { describeLogin, unseenWarning } from './strays.js'
 import type { Output, OutputChange, OutputOptions } from './views.js'
-import { writeBlock, type Outcome } from './write-block.js'
+import { loginsIn, writeBlock, type Outcome } from './write-block.js'
 
 export interface ManagedFilesDeps {
   readonly ledger: Ledger
@@ -167,7 +169,7 @@ export class ManagedFiles {
       })
     }
     if (other) refuseWideningByOmission(path, other, record)
-    const change = await this.#mutexFor(record).run(async () => {
+    const { written, removed, ...change } = await this.#mutexFor(record).run(async () => {
       const content = await this.#renderer.render(record, path)
       const before = await readManaged(path)
       if (record.follows && record.follows.account !== other?.follows?.account)
@@ -189,6 +191,8 @@ export class ManagedFiles {
       }
       return {
         diff: diffOf(before, file, path),
+        written: file,
+        removed: loginsIn(file, path, record, content)?.removed,
         losing,
         backup,
         warnings: [...content.warnings, ...warnings],
@@ -196,8 +200,12 @@ export class ManagedFiles {
     })
     if (!dryRun) await this.refresh()
     const output = this.#describe(path, record)
-    const hasWayIn = this.spareKeysFor(path).length > 0
-    const warnings = change.warnings.filter((text) => !hasWayIn || text !== noWayBackIn(path))
+    const outlook = removed && (await this.#outlook(path, written, removed))
+    const warnings = [
+      ...change.warnings,
+      ...(outlook?.faults ?? []).map(({ message, hint }) => `${message}; ${hint}`),
+      ...(outlook?.spareKeysIn.length === 0 ? [noWayBackIn(path, outlook.duds)] : []),
+    ]
     return {
       ...output,
       ...change,
@@ -237,9 +245,20 @@ export class ManagedFiles {
     return { ...this.#describe(path, record), warnings }
   }
 
-  /** The file of each key that the team does not manage, and that logs in where a managed file is read. */
-  spareKeysFor(path: string): string[] {
-    return [...(this.#findings.find((one) => one.path === path)?.spareKeysIn ?? [])]
+  /** What a login would meet where an authorized-keys file is read. Undefined if it could not be written or looked into. */
+  async outlookFor(path: string): Promise<LoginOutlook | undefined> {
+    const { made, logins } = this.#outcomes.get(path) ?? {}
+    return made && logins && (await this.#outlook(path, made.file, logins.removed))
+  }
+
+  async #outlook(path: string, file: Buffer, removed: ReadonlySet<KeyId>): Promise<LoginOutlook | undefined> {
+    // It would wait for ever at the same file.
+    if (this.#findings.some(({ isStuck }) => isStuck)) return undefined
+    const { settings, clock } = this.context
+    const configPath = resolve(settings.sshdConfig)
+    const own = this.#findings.filter((one) => one.path === path)
+    const readers = own.length > 0 ? readersIn(own) : undefined
+    return loginOutlook({ path, file, removed, readers, configPath, survey: this.#survey, nowMs: clock.now() })
   }
 
   /** Whether sshd would read a managed file. Null for formats that are not sshd's. */

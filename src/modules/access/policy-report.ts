@@ -52,7 +52,7 @@ export function policyReportFor(team: Team, hostOf: () => HostName | undefined):
   return { id, status, digest: hashOf('policy-on-host', [teamDigestOf(team), hostOf()?.covering ?? []]) }
 }
 
-const readersIn = (findings: readonly Findings[]): string[] =>
+export const readersIn = (findings: readonly Findings[]): string[] =>
   findings.flatMap(({ byAccount }) => byAccount.flatMap(({ account }) => account ?? []))
 
 /** The policy's lines for one account let people in as every account that sshd reads their file for. */

@@ -39,7 +39,7 @@ export async function writeBlock(
   return { outcome: { warnings, logins, strays, made: { file, content } }, changed }
 }
 
-function loginsIn(
+export function loginsIn(
   file: Buffer,
   path: string,
   record: OutputRecord,

@@ -1,6 +1,7 @@
 // The doctor's checks of managed files. The "block" is the lines of such a file that Kith writes.
 import { plural, printable, someOf } from '../../base/text.js'
-import { unseenWarning, type ManagedFiles, type Output } from '../access/index.js'
+import type { LoginOutlook } from '../../openssh/login-outlook.js'
+import { dudsText, unseenWarning, type ManagedFiles, type Output } from '../access/index.js'
 import { error, ok, faultsOrOk, warning } from './checks.js'
 import type { Check } from './views.js'
 
@@ -8,6 +9,7 @@ import type { Check } from './views.js'
 export async function checkFiles(outputs: ManagedFiles): Promise<Check[]> {
   await outputs.refresh()
   const checks: Check[] = []
+  const ofFolder: LoginOutlook[] = []
   for (const output of outputs.list()) {
     const { path, format, warnings, strays, unseen } = output
     const toldBelow = new Set([...strays.map(({ message }) => message), ...unseen.map(unseenWarning)])
@@ -25,8 +27,10 @@ export async function checkFiles(outputs: ManagedFiles): Promise<Check[]> {
       ...checkStrays(output),
     )
     if (outputs.isUnasked(path) && outputs.lacksAccount(path)) continue
-    if (format === 'authorized-keys' && !outputs.isUnasked(path))
-      checks.push(checkBreakGlass(output, outputs.spareKeysFor(path)))
+    const outlook = await outputs.outlookFor(path)
+    if (outputs.isUnasked(path)) ofFolder.push(...(outlook ? [outlook] : []))
+    else if (format === 'authorized-keys') checks.push(checkBreakGlass(output, outlook))
+    checks.push(...(outlook?.faults ?? []).map(({ message, hint }) => warning('logins', `${path}: ${message}`, hint)))
     const verdict = await outputs.sshdVerdict(output)
     if (verdict?.reads === 'yes') checks.push(ok('sshd', verdict.message))
     else if (verdict) checks.push(warning('sshd', verdict.message, verdict.hint ?? 'check with "sshd -T"'))
@@ -35,7 +39,7 @@ export async function checkFiles(outputs: ManagedFiles): Promise<Check[]> {
     'until that is mended, this host confirms no removal, unless an admin runs "kith host acknowledge"'
   return [
     ...faultsOrOk(checks, 'file', 'no file is kept'),
-    ...checkFolder(outputs),
+    ...checkFolder(outputs, ofFolder),
     ...outputs.leftBehind.map((source) => warning('removed-keys', unseenWarning(source), hint)),
   ]
 }
@@ -46,9 +50,10 @@ const hintFor = (text: string): string =>
     : 'see "kith output list"'
 
 /** The files of `keys_folder` are checked as one: a host needs one way back in, and not one for each account. */
-function checkFolder(outputs: ManagedFiles): Check[] {
+function checkFolder(outputs: ManagedFiles, outlooks: readonly LoginOutlook[]): Check[] {
   const paths = outputs.list().flatMap(({ path }) => (outputs.isUnasked(path) ? [path] : []))
-  const spares = [...new Set(paths.flatMap((path) => outputs.spareKeysFor(path)))]
+  const spares = [...new Set(outlooks.flatMap(({ spareKeysIn }) => spareKeysIn))]
+  const duds = [...new Set(outlooks.flatMap((one) => one.duds))]
   const { folderFault } = outputs
   const faults = folderFault === undefined ? [] : [error('file', folderFault, 'mend that in keys_folder')]
   if (paths.length === 0) return faults
@@ -58,7 +63,7 @@ function checkFolder(outputs: ManagedFiles): Check[] {
       ? ok('break-glass', `there are keys that Kith does not manage in ${printable(someOf(spares))}`)
       : warning(
           'break-glass',
-          'no account has a key outside Kith, and one admin can remove everyone inside it',
+          `no account has a ${duds.length > 0 ? 'working ' : ''}key outside Kith${dudsText(duds)}, and one admin can remove everyone inside it`,
           'put a key that is kept offline in /root/.ssh/authorized_keys, unless this host has another way in',
         ),
   ]
@@ -76,13 +81,12 @@ function checkStrays({ format, path, strays, unseen, error: fault }: Output): Ch
   return faultsOrOk(faults, 'removed-keys', `no line of ${path} outside the block lets in a removed key`)
 }
 
-/**
- * Checks for a "break-glass" key: one outside the block, which still works if the team locks everyone out.
- * `files` has the file of each.
- */
-function checkBreakGlass({ path, leaseEndsAt, error: fault }: Output, files: readonly string[]): Check {
-  if (fault !== null)
+/** Checks for a "break-glass" key: one outside the block, which still works if the team locks everyone out. */
+function checkBreakGlass({ path, leaseEndsAt }: Output, outlook: LoginOutlook | undefined): Check {
+  if (!outlook)
     return warning('break-glass', `no break-glass key could be looked for in ${path}`, 'mend the file first')
+  const { spareKeysIn: files, duds } = outlook
+  const lack = `${path} has no ${duds.length > 0 ? 'working ' : ''}key outside the block${dudsText(duds)}`
   const [first] = files
   if (first !== undefined) {
     const count = files.filter((file) => file === first).length
@@ -91,13 +95,13 @@ function checkBreakGlass({ path, leaseEndsAt, error: fault }: Output, files: rea
   if (leaseEndsAt !== null) {
     return warning(
       'break-glass',
-      `${path} has no key outside the block, and its lease runs out if no admin is heard from`,
+      `${lack}, and its lease runs out if no admin is heard from`,
       'put a key that is kept offline outside the block',
     )
   }
   return warning(
     'break-glass',
-    `${path} has no key outside the block, and one admin can remove everyone inside it`,
+    `${lack}, and one admin can remove everyone inside it`,
     'put a key that is kept offline outside the block, unless this host has another way in',
   )
 }
