@@ -7,6 +7,7 @@ import type { KithCommand } from '../support/command.js'
 import { table } from '../support/layout.js'
 import { roleFields } from '../support/repeats.js'
 import { colour } from '../support/terminal.js'
+import { unseenFileWarnings } from '../support/unseen-files.js'
 
 interface AddFlags {
   role?: string[]
@@ -98,7 +99,12 @@ async function add(cli: Cli, format: string, path: string, { role, ...flags }: A
   const result = flags.dryRun ? preview : await call(false)
   const { diff, backup, sshd } = result
   const doubt = sshd && sshd.reads !== 'yes' ? [[sshd.message, sshd.hint].filter(Boolean).join('; ')] : []
-  const warnings = [...result.warnings, ...(flags.dryRun ? wideningOf(preview) : []), ...doubt]
+  const warnings = [
+    ...result.warnings,
+    ...(flags.dryRun ? wideningOf(preview) : []),
+    ...doubt,
+    ...(await unseenFileWarnings(flags.dryRun ? [] : [result.path])),
+  ]
   cli.out.result({ ...result, warnings }, () =>
     flags.dryRun
       ? diff.trimEnd() || 'Nothing would change.'

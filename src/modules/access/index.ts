@@ -46,3 +46,4 @@ export type {
   TeamHost,
 } from './views.js'
 export { roleSlips, unusedRoles } from './role-slips.js'
+export { dudsText } from './adopting.js'

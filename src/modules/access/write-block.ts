@@ -47,7 +47,7 @@ export async function writeBlock(
   return { outcome: { warnings, logins, strays, made: { file, content } }, changed, block }
 }
 
-function loginsIn(
+export function loginsIn(
   file: Buffer,
   path: string,
   record: OutputRecord,
