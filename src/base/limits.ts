@@ -10,6 +10,8 @@ export const LIMITS = {
   nameLength: 253,
   /** One public key. The largest that OpenSSH takes, 16,384-bit RSA, is about 2 KiB. */
   keyBytes: 4 * KiB,
+  /** One of age's plugin or post-quantum recipients, whose stand-in must fit in `keyBytes`. */
+  ageRecipientLength: 4_000,
   profileKeys: 100,
   /** A person's devices besides the first. Removed ones stay on the list until their places are needed. */
   devices: 32,
@@ -177,6 +179,10 @@ export const LIMITS = {
   /** Admins in one team. */
   seats: 100,
   optionsLength: 8 * KiB,
+  /** The lines for one key that an import takes from a file. */
+  importedLinesOfKey: 16,
+  /** The skipped lines of a key file that get a warning each. The rest are counted. */
+  skippedLinesNamed: 20,
   invitationUses: 1_000,
   invitationRoles: 32,
   /** Statements by one admin, or one witness of invitations, that are stored however full the store is. */

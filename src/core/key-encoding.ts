@@ -4,11 +4,12 @@ import { hasRightSizes, type Curve, type KeyComponents } from './key-components.
 import type { PublicKey } from './keys.js'
 import { readSpki } from './spki.js'
 import { SshReader } from './ssh-wire.js'
+import { ML_DSA_TYPE } from './stand-ins.js'
 
 /** An SSH key's components. `application` is present for a key that lives on a FIDO token. */
 export type SshKeyComponents = KeyComponents & { application?: Buffer }
 
-/** Every plain key type of OpenSSH, with the fields that follow its name (RFC 4253, 5656, 8709; PROTOCOL.u2f). */
+/** The plain key types that a statement may hold, with the fields that follow its name (RFC 4253, 5656, 8709; PROTOCOL.u2f). */
 const SSH_FIELDS = new Map<string, (reader: SshReader) => SshKeyComponents>([
   ['ssh-ed25519', readEd25519],
   ['ssh-rsa', (reader) => ({ algorithm: 'rsa', exponent: reader.mpint(), modulus: reader.mpint() })],
@@ -20,7 +21,8 @@ const SSH_FIELDS = new Map<string, (reader: SshReader) => SshKeyComponents>([
   ['sk-ecdsa-sha2-nistp256@openssh.com', (reader) => onToken(readEcdsa(reader, 'nistp256'), reader)],
 ])
 
-export const SSH_KEY_TYPES: readonly string[] = [...SSH_FIELDS.keys()]
+/** Every plain key type of OpenSSH. The last is in statements only by its stand-in. */
+export const SSH_KEY_TYPES: readonly string[] = [...SSH_FIELDS.keys(), ML_DSA_TYPE]
 
 /** Whether these bytes are the one encoding of a key. Whether its numbers are sound is for `isUsableKey` to say. */
 export function isWellFormedKey(key: PublicKey): boolean {

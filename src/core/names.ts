@@ -1,6 +1,7 @@
 import { KithError } from '../base/errors.js'
 import { LIMITS } from '../base/limits.js'
 import { quote } from '../base/text.js'
+import { nameForHost } from './host-names.js'
 
 // ASCII without `*?!,`, so a name is never a look-alike in another script or a pattern in an SSH file.
 const NAME = /^[a-z0-9][a-z0-9._@+:-]*$/
@@ -28,7 +29,7 @@ const ACCOUNT = /^[A-Za-z0-9_][A-Za-z0-9_.@-]{0,63}$/
 /** Whether it can name an account. Digits alone cannot, since some programs would take them for a user id. */
 export const isAccountName = (text: string): boolean => ACCOUNT.test(text) && !/^\d+$/.test(text)
 
-export const SSH_PORT = 22
+export { SSH_PORT } from './host-names.js'
 
 /** A name that ends in a port, such as `web-1:2222`, as its host and that port. */
 export function splitPort(name: string): [host: string, port?: number] {
@@ -46,6 +47,8 @@ export function parseName(text: string): string {
     })
   }
   if (isName(name)) return name
+  const host = /^(?:\[|::)/.test(name) ? nameForHost(name) : undefined
+  if (host !== undefined && isName(host)) return host
   if (IDENTITY_KEY.test(name)) {
     throw new KithError('BAD_NAME', {
       message: 'a key was given where a name belongs',
@@ -55,5 +58,15 @@ export function parseName(text: string): string {
   throw new KithError('BAD_NAME', {
     message: `${quote(text, 60)} is not a valid name`,
     hint: `use up to ${LIMITS.nameLength} ASCII letters, digits and ._@+:- and start with a letter or digit`,
+  })
+}
+
+/** Reads a host as a person would give it to ssh, and gives the one name for what ssh then looks up. */
+export function parseHostname(text: string): string {
+  const name = nameForHost(parseName(text))
+  if (name !== undefined) return name
+  throw new KithError('BAD_NAME', {
+    message: `${quote(text, 60)} is not a host that ssh would look up`,
+    hint: 'give HOST or HOST:PORT, with no user and a port up to 65535; an IPv6 address with a port is [ADDRESS]:PORT',
   })
 }

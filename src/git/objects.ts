@@ -1,7 +1,7 @@
 // Reads commits and tags, and checks their SSH signatures. Git's own verdict is never asked for, since a repository's
 // settings choose the program and the keys that give it. The format is in git's gitformat-signature(5).
 import { createHash } from 'node:crypto'
-import { codeOf } from '../base/errors.js'
+import { codeOf, messageOf } from '../base/errors.js'
 import type { KeyId } from '../core/keys.js'
 import { readSshsig, verifySshsig } from '../formats/signatures/sshsig.js'
 
@@ -87,6 +87,6 @@ function signingOf(armored: string | undefined, payload: string): Signing {
       : { fault: 'its signature does not match it' }
   } catch (error) {
     if (codeOf(error) === undefined) throw error
-    return damaged
+    return codeOf(error) === 'UNSUPPORTED_FORMAT' ? { fault: messageOf(error) } : damaged
   }
 }

@@ -1,6 +1,7 @@
 import * as z from 'zod'
 import { bytesOrText, checkedArguments, optional, optionsObject } from '../base/arguments.js'
-import { typeOf, type KeyType } from '../core/keys.js'
+import type { KeyType } from '../core/keys.js'
+import { ownTypeOf } from '../core/stand-ins.js'
 import type { KeyDetails } from '../formats/keys/found-key.js'
 import { readKeys } from '../formats/keys/key-file.js'
 import { fingerprintOf, keyText } from '../formats/keys/key-text.js'
@@ -30,7 +31,7 @@ export function inspect(
   return {
     format,
     keys: keys.map(({ id, ...rest }) => ({
-      type: typeOf(id),
+      type: ownTypeOf(id),
       key: keyText(id),
       fingerprint: fingerprintOf(id),
       ...rest,

@@ -6,6 +6,7 @@ import type { Runtime } from './runtime.js'
 const RELOADABLE: readonly (keyof Settings)[] = [
   'accounts',
   'admission',
+  'agePlugins',
   'alertBehindAfter',
   'alertCommand',
   'alertEndingWithin',

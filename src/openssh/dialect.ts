@@ -19,6 +19,10 @@ export interface Dialect {
   readonly lacksExpiry?: boolean
   /** It is older than 8.2, and does not know FIDO keys (`sk-…`). */
   readonly lacksTokenKeys?: boolean
+  /** It is older than 10.5, and does not know ML-DSA keys. */
+  readonly lacksMlDsaKeys?: boolean
+  /** It is 10.0 or later, and no longer knows DSA keys. */
+  readonly lacksDsaKeys?: boolean
 }
 
 /**
@@ -37,6 +41,8 @@ export async function dialectOf(program: 'sshd' | 'ssh', nowMs: number): Promise
     zoneOffsetMs,
     lacksExpiry: isBefore(7, 7) || (lacksUtc && zoneOffsetMs === undefined),
     lacksTokenKeys: isBefore(8, 2),
+    lacksMlDsaKeys: isBefore(10, 5),
+    lacksDsaKeys: !isBefore(10, 0),
   }
 }
 

@@ -1,8 +1,10 @@
 // Lines for the files that OpenSSH, git and age read. Each is rebuilt from a parsed key and a checked
 // name, so no text from a peer can add a line, an option or a pattern.
 import { formatTime } from '../base/time.js'
-import { isIdentity, sshFormOf, type KeyId } from '../core/keys.js'
-import { keyText } from '../formats/keys/key-text.js'
+import { hostPattern } from '../core/host-names.js'
+import { isIdentity, keyOf, sshFormOf, type KeyId } from '../core/keys.js'
+import { ownTypeOf } from '../core/stand-ins.js'
+import { blobText, keyText } from '../formats/keys/key-text.js'
 import type { Dialect } from './dialect.js'
 
 /** A time as OpenSSH's options take it: YYYYMMDDHHMMSSZ, or local time with no Z for an older OpenSSH. */
@@ -11,15 +13,11 @@ function sshTime(timeMs: number, { zoneOffsetMs }: Dialect = {}): string {
   return `${digits.slice(0, 14)}${zoneOffsetMs === undefined ? 'Z' : ''}`
 }
 
-/** A host's name as known_hosts needs it. `host:2222` becomes `[host]:2222`, and `host:22` becomes `host`. */
-export function hostPattern(name: string): string {
-  const [, host, port] = /^([^:]+):(\d{1,5})$/.exec(name) ?? []
-  if (host === undefined) return name
-  return Number(port) === 22 ? host : `[${host}]:${Number(port)}`
-}
+/** OpenSSH gets the stand-in of an age recipient, which opens nothing, if a peer has listed that for logins. */
+const sshText = (key: KeyId): string => (ownTypeOf(key) === 'age' ? blobText(keyOf(key).bytes) : keyText(key))
 
 export function knownHostLine(name: string, key: KeyId): string {
-  return `${hostPattern(name)} ${keyText(key)}`
+  return `${hostPattern(name)} ${sshText(key)}`
 }
 
 /** A known_hosts line that refuses a key under one name, or with `*` under any. */
@@ -53,7 +51,7 @@ export function authorizedKeyLine(
   expiresAtMs?: number,
   dialect?: Dialect,
 ): string {
-  return [lineOptions(options, expiresAtMs, dialect), keyText(key), name].filter(Boolean).join(' ')
+  return [lineOptions(options, expiresAtMs, dialect), sshText(key), name].filter(Boolean).join(' ')
 }
 
 export function ageRecipientLines(name: string, key: KeyId): string {

@@ -3,7 +3,7 @@
 // access. Line numbers are those of the file as given.
 import { HOUR_MS, LATEST_TIME_MS, SECOND_MS } from '../base/time.js'
 import { isIdentity, sshFormOf, type KeyId } from '../core/keys.js'
-import { splitOptions, unquotedIndexOf } from '../formats/keys/key-prefix.js'
+import { splitOptions, tidyOptions, unquotedIndexOf } from '../formats/keys/key-prefix.js'
 import { linesOutside, requireText, withoutLines, type Line } from '../files/block.js'
 import { asBytes } from './config-words.js'
 import { leadingKey } from './sshd-key.js'
@@ -14,7 +14,7 @@ const SPACES = ' \t'
 export interface OutsideKey {
   key: KeyId
   line: number
-  /** As written; empty if there are none. */
+  /** As written, less any empty ones; empty if there are none. */
   options: string
   certAuthority: boolean
 }
@@ -155,7 +155,7 @@ function entryOf(line: Line): Entry | undefined {
   const key = leadingKey(rest)
   if (key === undefined) return undefined
   const certAuthority = splitOptions(options).some((option) => option.toLowerCase() === 'cert-authority')
-  return { key, line, options, certAuthority }
+  return { key, line, options: tidyOptions(options), certAuthority }
 }
 
 /**

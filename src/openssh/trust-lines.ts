@@ -103,7 +103,7 @@ function surelyRevokes(line: string, key: string): boolean {
 export function fieldsOf(line: string): Fields | undefined {
   let text = line.replace(/^[ \t]+/, '')
   if (text.startsWith('#')) return undefined
-  const recipient = /^age1[a-z0-9]{58}(?=[ \t]|$)/.exec(text)?.[0]
+  const recipient = /^age1(?:[a-z0-9]{58}|[a-z0-9+._-]{1,64}1[a-z0-9]{6,})(?=[ \t]|$)/.exec(text)?.[0]
   const fields: string[] = []
   while (fields.length <= FIELDS_BEFORE_KEY) {
     const key = leadingKey(text)

@@ -5,7 +5,8 @@ import { join } from 'node:path'
 import { codeOf } from '../base/errors.js'
 import { LIMITS } from '../base/limits.js'
 import { SECOND_MS } from '../base/time.js'
-import { keyOf, type KeyId } from '../core/keys.js'
+import type { KeyId } from '../core/keys.js'
+import { ownBytesOf } from '../core/stand-ins.js'
 import { linesInside, splitBlock } from '../files/block.js'
 import { fingerprintOf } from '../formats/keys/key-text.js'
 import { keyLineOf, keysOutside, withoutExpiry, type OutsideKey } from '../openssh/outside.js'
@@ -16,7 +17,7 @@ export const STAY_OPEN = '# connections stay open'
 export const stayOpenLine = (key: KeyId): string => `${STAY_OPEN} for ${fingerprintOf(key)}`
 
 /** The hash that a key's fingerprint spells, in hex. */
-export const keyHash = (key: KeyId): string => createHash('sha256').update(keyOf(key).bytes).digest('hex')
+export const keyHash = (key: KeyId): string => createHash('sha256').update(ownBytesOf(key)).digest('hex')
 
 /** What a block gives one key. */
 export interface Terms {

@@ -27,6 +27,9 @@ const KITH = keyText(identity)
 const rsaId = (bits: number, exponent?: Buffer): KeyId =>
   keyId({ type: 'ssh', bytes: rsaBlob(bits, exponent) })
 
+const recipient = (kind: string, bytes: number): string =>
+  bech32.encode(`age1${kind}`, bech32.toWords(Buffer.alloc(bytes, 7)), false)
+
 describe('lines', () => {
   test('one key typed as an argument', () => {
     const age = newAgeKey()
@@ -98,6 +101,8 @@ describe('lines', () => {
     ['of Kith’s, wrapped', `${KITH.slice(0, 40)}\n${KITH.slice(40)}`, /split over/],
     ['of Kith’s, mistyped', KITH.slice(0, -1) + (KITH.endsWith('q') ? 'p' : 'q'), /typo/],
     ['of Kith’s, behind a name', `ana ${KITH}`, /text before/],
+    ['for an age plugin, cut short', recipient('yubikey', 33).slice(0, -2), /cut short/],
+    ['in a list with commas', `${recipient('yubikey', 33)},`, /comma/],
     ['without its type', BASE64, /piece of a key/],
     ['with a mistyped type', `sh-ed25519 ${BASE64}`, /wrong type/],
     ['under another type', `ssh-rsa ${BASE64}`, /names one type/],
@@ -106,14 +111,24 @@ describe('lines', () => {
     ['in a quoted reply', `> ${KEY}`, /text before/],
     ['behind a coloured host', `\x1b[32mdb\x1b[0m ${KEY}`, /control characters/],
     ['in a sentence', `my key is ${KEY}`, /text before/],
-    ['that is too small', keyText(rsaId(768)), /cannot be used/],
-    ['of an unknown type', keyText(sshId('ssh-future', Buffer.alloc(32))), /does not read/],
-    ['for an age plugin', bech32.encodeFromBytes('age1yubikey', Buffer.alloc(33, 7)), /does not read/],
   ])('a key %s fails the whole file', (_, text, cause) => {
     const { message } = refusal(() => keysIn(`${OTHER}\n${text}\n${OTHER}\n`))
     expect(message).toMatch(cause)
     expect(message).toContain('line 2')
     expect(message).not.toMatch(/AAAA|kith1/)
+  })
+
+  test.each([
+    ['that is too small', keyText(rsaId(768)), /too weak/, /cannot be used/],
+    ['of an unknown type', keyText(sshId('ssh-future', Buffer.alloc(32))), /\(ssh-future\)/, /does not read/],
+    ['for version 1 of SSH', `1024 35 ${'1234567890'.repeat(31)} old`, /version 1/, /does not read/],
+    ['too long for a statement', recipient('big', 2600), /age recipient/, /does not read/],
+  ])('a key %s is named and skipped, and is an error by itself', (_, text, warning, error) => {
+    const { keys, warnings } = keysIn(`${OTHER}\n${text}\n${KEY}\n`)
+    expect(keys.map(({ line }) => line)).toEqual([1, 3])
+    expect(warnings).toEqual([expect.stringMatching(/^line 2 holds .*, and was skipped$/)])
+    expect(warnings[0]).toMatch(warning)
+    expect(refusal(() => keysIn(text)).message).toMatch(error)
   })
 
   test.each([
@@ -188,6 +203,8 @@ test.each([
   ['[*.example.org]:22*', 'db.example.org:2222', true],
   ['[db]:22', 'db', false],
   ['2001:db8::10', '2001:db8::10', true],
+  ['[db]:22', 'db:22', false],
+  ['[2001:db8::10]:2222', '2001:db8::10+2222', true],
   ['|1|broken', 'db', false],
   [`${'*a'.repeat(100)}b`, 'a'.repeat(250), false],
 ])('the hosts %s and the name %s match: %s', (hosts, name, matches) => {

@@ -52,6 +52,37 @@ export function tokenSigner(algorithm: 'ed25519' | 'ecdsa'): SshSigner {
   }
 }
 
+export interface Assertion {
+  flags?: number
+  origin?: string
+  extensions?: Buffer
+  /** Changes the JSON that the browser has the token sign. */
+  edit?: (json: string) => string
+}
+
+/** A token that is reached through a browser. */
+export function webauthnSigner(assertion: Assertion = {}): SshSigner {
+  const {
+    flags = 1,
+    origin = 'https://keys.example',
+    extensions = Buffer.alloc(0),
+    edit = String,
+  } = assertion
+  const { publicKey, privateKey } = generateKeyPairSync('ec', { namedCurve: 'P-256' })
+  const type = 'sk-ecdsa-sha2-nistp256@openssh.com'
+  const state = Buffer.of(flags, 0, 0, 0, 7)
+  return {
+    blob: sshStrings(type, 'nistp256', ecPoint(publicKey), 'keys.example'),
+    sign(message) {
+      const challenge = message.toString('base64url')
+      const json = edit(JSON.stringify({ type: 'webauthn.get', challenge, origin, crossOrigin: false }))
+      const signed = Buffer.concat([hash('sha256', 'keys.example'), state, extensions, hash('sha256', json)])
+      const signature = sshStrings(`webauthn-${type}`, signEcdsa('sha256', signed, privateKey))
+      return Buffer.concat([signature, state, sshStrings(origin, json, extensions)])
+    },
+  }
+}
+
 export function sshsigBy(signer: SshSigner, text: string, algorithm = 'sha512', version = 1): Buffer {
   const magic = Buffer.from('SSHSIG')
   const signature = signer.sign(

@@ -15,8 +15,8 @@ import { join } from 'node:path'
 import { onTestFinished } from 'vitest'
 import { until } from '../../src/sim/until.js'
 import { launch, mustRun, run } from './cli.js'
+import { SYSTEM_OPENSSH, type OpenSsh } from './openssh.js'
 
-const SSHD = '/usr/sbin/sshd'
 const PORT_TRIES = 5
 
 /** The account that runs the tests, and that they log in as. */
@@ -29,6 +29,10 @@ export interface LoginOptions {
   knownHosts?: string
   /** The name to look up in `knownHosts`. The connection still goes to loopback. */
   host?: string
+  /** The loopback address to connect from. */
+  from?: string
+  /** A type of key that ssh offers only if it is told to. */
+  keyType?: string
 }
 
 /** A scratch folder that StrictModes accepts, deleted when the test ends. Under root, anyone may enter it. */
@@ -40,10 +44,10 @@ export function strictFolder() {
 }
 
 /** `line` is `TYPE BASE64`, with no comment. */
-export async function newSshKey(folder: string, name: string, type = 'ed25519') {
+export async function newSshKey(folder: string, name: string, type = 'ed25519', { keygen } = SYSTEM_OPENSSH) {
   const path = join(folder, name)
   const size = type === 'rsa' ? ['-b', '2048'] : []
-  await mustRun('ssh-keygen', ['-q', '-t', type, ...size, '-N', '', '-C', name, '-f', path])
+  await mustRun(keygen, ['-q', '-t', type, ...size, '-N', '', '-C', name, '-f', path])
   const publicPath = `${path}.pub`
   return { path, publicPath, line: readFileSync(publicPath, 'utf8').split(' ', 2).join(' ') }
 }
@@ -57,12 +61,15 @@ export async function startSshd({
   settings = {},
   env = {},
   within = (command) => command,
+  openssh = SYSTEM_OPENSSH,
 }: {
   folder: string
   settings?: Record<string, string>
   env?: Record<string, string>
   /** Wraps the command, as for a namespace. */
   within?: (command: string[]) => string[]
+  /** The release of sshd, and of the ssh that logs in. */
+  openssh?: OpenSsh
 }) {
   if (ME.uid === 0) mkdirSync('/run/sshd', { recursive: true, mode: 0o755 })
   const own = mkdtempSync(join(folder, 'sshd-'))
@@ -82,19 +89,20 @@ export async function startSshd({
     DisableForwarding: 'yes',
     LogLevel: 'VERBOSE',
     // From OpenSSH 9.8, a few refused logins shut an address out.
-    ...((await knows('PerSourcePenalties=no', hostKeyPath)) && { PerSourcePenalties: 'no' }),
+    ...((await knows(openssh.sshd, 'PerSourcePenalties=no', hostKeyPath)) && { PerSourcePenalties: 'no' }),
   }
 
   for (let tries = 1; ; tries++) {
     const port = await freePort()
     writeFileSync(configPath, configOf(settings, { Port: String(port), ...defaults }), { mode: 0o644 })
-    const [program, ...args] = within([SSHD, '-D', '-e', '-f', configPath])
+    const [program, ...args] = within([openssh.sshd, '-D', '-e', '-f', configPath])
     const { child, output, exited } = launch(program, args, { env })
     await until(() => output.stderr.includes('Server listening on') || child.exitCode !== null, {
       timeoutMs: 60_000,
     })
     if (child.exitCode === null) {
-      const login = (privateKeyPath: string, options?: LoginOptions) => logIn(port, privateKeyPath, options)
+      const login = (privateKeyPath: string, options?: LoginOptions) =>
+        logIn(openssh.ssh, port, privateKeyPath, options)
       return { port, configPath, hostKeyPath, login, log: () => output.stderr }
     }
     const { stderr } = await exited
@@ -104,9 +112,9 @@ export async function startSshd({
   }
 }
 
-async function knows(option: string, hostKeyPath: string) {
-  if (!existsSync(SSHD)) throw new Error(`${SSHD} is missing: install openssh-server`)
-  return (await run(SSHD, ['-t', '-f', '/dev/null', '-h', hostKeyPath, '-o', option])).code === 0
+async function knows(sshd: string, option: string, hostKeyPath: string) {
+  if (!existsSync(sshd)) throw new Error(`${sshd} is missing: install openssh-server`)
+  return (await run(sshd, ['-t', '-f', '/dev/null', '-h', hostKeyPath, '-o', option])).code === 0
 }
 
 /** sshd keeps the first value of a setting, so the defaults go last, but before any Match. */
@@ -126,8 +134,8 @@ async function freePort() {
   return port
 }
 
-async function logIn(port: number, privateKeyPath: string, options: LoginOptions = {}) {
-  const { user = ME.username, command = 'true', knownHosts, host } = options
+async function logIn(ssh: string, port: number, privateKeyPath: string, options: LoginOptions = {}) {
+  const { user = ME.username, command = 'true', knownHosts, host, from, keyType } = options
   const settings = {
     BatchMode: 'yes',
     IdentityAgent: 'none',
@@ -140,9 +148,11 @@ async function logIn(port: number, privateKeyPath: string, options: LoginOptions
     CheckHostIP: 'no',
     LogLevel: 'ERROR',
     ...(host !== undefined && { HostKeyAlias: host }),
+    ...(from !== undefined && { BindAddress: from }),
+    ...(keyType !== undefined && { PubkeyAcceptedAlgorithms: keyType }),
   }
   const flags = Object.entries(settings).flatMap(([name, value]) => ['-o', `${name}=${value}`])
   const target = ['-i', privateKeyPath, '-p', String(port), '-l', user, '127.0.0.1']
-  const { code, stdout, stderr } = await run('ssh', ['-F', '/dev/null', ...flags, ...target, command])
+  const { code, stdout, stderr } = await run(ssh, ['-F', '/dev/null', ...flags, ...target, command])
   return { code: code as number | null, stdout, stderr }
 }

@@ -5,7 +5,8 @@ import { eventually } from '../../base/async.js'
 import { asKithError, KithError } from '../../base/errors.js'
 import { LIMITS } from '../../base/limits.js'
 import { printable } from '../../base/text.js'
-import { isName, parseName, SSH_PORT } from '../../core/names.js'
+import { nameForHost } from '../../core/host-names.js'
+import { isName, parseName } from '../../core/names.js'
 import { isRootInServiceHome } from '../../host/service-home.js'
 import {
   formatSshAddress,
@@ -171,8 +172,11 @@ async function hostnameOf(address: SshAddress, name: string): Promise<string | u
   const [alias, port] = [settings.get('hostkeyalias'), Number(settings.get('port'))]
   const host = (alias ?? settings.get('hostname') ?? name).toLowerCase()
   // Through a tunnel, every server may be localhost.
-  if (host === name || !isName(host) || /:|^(localhost|127\.[\d.]+)$/.test(host)) return undefined
-  return alias !== undefined || port === SSH_PORT ? host : `${host}:${port}`
+  if (host === name || /^(localhost|127\.[\d.]+|::1)$/.test(host)) return undefined
+  // ssh looks up an alias just as it is written, with no port.
+  const hostname = alias === undefined ? nameForHost(`[${host}]:${port}`) : host
+  const isKept = alias === undefined || (!host.includes(':') && nameForHost(host) === host)
+  return hostname !== undefined && isName(hostname) && isKept ? hostname : undefined
 }
 
 function stepsOf({ name, team, claims, state, toInstall, hostname, usesSudo, adopts }: Plan): string[] {

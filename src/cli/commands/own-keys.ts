@@ -166,7 +166,7 @@ async function proofsFor(cli: Cli, sources: readonly KeySource[]): Promise<strin
   }
   if (proofs.flat().length > 0) return proofs
   throw new KithError('BAD_USAGE', {
-    message: 'only SSH keys can be proved, and none was given',
+    message: 'only SSH keys can be proved, apart from ML-DSA ones, and none was given',
     hint: 'leave out --prove',
   })
 }

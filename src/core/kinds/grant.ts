@@ -1,8 +1,10 @@
 import * as z from 'zod'
 import { listOf, printable } from '../../base/text.js'
 import { formatTime } from '../../base/time.js'
+import { hostPattern } from '../host-names.js'
 import { areOptions } from '../key-options.js'
 import { typeOf, USES, type KeyId, type Use } from '../keys.js'
+import { ownUsesOf } from '../stand-ins.js'
 import * as field from './fields.js'
 import { defineKind, EMPTY_SLOT, type Labels } from './kind.js'
 
@@ -95,9 +97,12 @@ export function describeRole(
   return [
     `the role ${role}`,
     keyLabel ? ` for ${keyLabel(key)}` : '',
-    uses.length > 0 ? ` (${uses.join(', ')})` : '',
+    ownUsesOf(key, uses).length > 0 ? ` (${uses.join(', ')})` : '',
     options === '' ? '' : `, with the options ${printable(options)}`,
-    hostnames.length > 0 ? `, as the host ${listOf(hostnames, 'and')}` : '',
+    hostnames.length > 0 ? `, as the host ${listOf(hostnames.map(shownHost), 'and')}` : '',
     expiresAt === undefined ? '' : `, until ${formatTime(expiresAt)}`,
   ].join('')
 }
+
+/** An IPv6 address is shown as ssh writes it. */
+const shownHost = (name: string): string => (/:.*:/.test(name) ? hostPattern(name) : name)

@@ -2,9 +2,9 @@
 import { fromBinary, toHex } from '../../base/bytes.js'
 import { KithError } from '../../base/errors.js'
 import { LIMITS } from '../../base/limits.js'
-import { compareText } from '../../base/text.js'
+import { compareText, quote } from '../../base/text.js'
 import type { KeyId } from '../keys.js'
-import type { TeamFact } from '../kinds/content.js'
+import type { Content, TeamFact } from '../kinds/content.js'
 import type { Reason } from '../kinds/reason.js'
 import type { Team } from './team.js'
 
@@ -38,6 +38,25 @@ export function reasonsAbout(
     ...{ type: 'reason', team, text },
     about: ids.slice(i * NAMED_AT_ONCE, (i + 1) * NAMED_AT_ONCE),
   }))
+}
+
+/** As `reasonsAbout`, but a grant to a key with a comment gets a reason of its own, which quotes that too. */
+export function reasonsWithComments(
+  team: string,
+  statements: readonly (Pick<TeamFact, 'id'> & { content: Content })[],
+  text: string | undefined,
+  comments: ReadonlyMap<KeyId, string> = new Map(),
+): Reason[] {
+  const commentOn = ({ content }: { content: Content }): string | undefined =>
+    content.type === 'grant' ? comments.get(content.key) : undefined
+  const own = statements.flatMap((one) => {
+    const comment = commentOn(one)
+    if (comment === undefined) return []
+    const both = [text, `imported with the comment ${quote(comment)}`].filter(Boolean).join('; ')
+    return reasonsAbout(team, [one], parseReason(both.slice(0, LIMITS.reasonLength)))
+  })
+  const others = statements.filter((one) => commentOn(one) === undefined)
+  return [...reasonsAbout(team, others, text), ...own]
 }
 
 /** The reason that a signer gave for its statement with this id in hex. Of several, the earliest. */

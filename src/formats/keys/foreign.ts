@@ -29,6 +29,13 @@ const DOWNLOAD_AGAIN =
 const SIGNS: readonly (readonly [RegExp, Foreign])[] = [
   [/^[ \t]*-----BEGIN PGP /m, OPENPGP],
   [/^[ \t]*\[(?:Interface|Peer)\][ \t]*(?:#|$)/im, unsupported('a WireGuard configuration')],
+  [
+    /^(?:creation_rules|destination_rules|sops):[ \t]*(?:#|$)|^sops_age__list_\d/m,
+    mistaken(
+      "the settings of SOPS, or a file that it encrypted, with several people's recipients",
+      'take out the "age1…" recipient of each person, and give each by itself',
+    ),
+  ],
   [/^[ \t]*-----BEGIN SPOREDB /m, mistaken('a SporeDB keyring', 'read it with "kith import FILE"')],
   [
     /^[ \t]*-----BEGIN (?:TRUSTED |X509 )?CERTIFICATE-/m,

@@ -2,12 +2,13 @@ import { KithError } from '../../base/errors.js'
 import { LIMITS } from '../../base/limits.js'
 import { plural } from '../../base/text.js'
 import { keyId, typeOf } from '../../core/keys.js'
+import { ownTypeOf } from '../../core/stand-ins.js'
 import { isUsableKey } from '../../crypto/points.js'
 import { ageAccepts } from './age.js'
 import { ASK_FOR_KEY, foreignError, recognizeBinary, recognizeText } from './foreign.js'
 import type { FoundKey } from './found-key.js'
 import { readKeyBlock } from './key-block.js'
-import { hasKeyText, readKeyLine, type KeyLine } from './key-line.js'
+import { hasKeyText, readKeyLine, type KeyLine, type OddLine } from './key-line.js'
 import { detailsOf, sshdKnowsOptions, type Prefix } from './key-prefix.js'
 import { fingerprintOf } from './key-text.js'
 import { refusePrivateKey, refusePrivateText } from './private-key.js'
@@ -39,15 +40,15 @@ const FORMATS = [
 ] as const
 type Format = (typeof FORMATS)[number]
 
-/** Skipped lines that get a warning each. The rest are counted. */
-const SKIPPED_LINES_NAMED = 20
-
 const WANTED = 'a list of keys'
 
 interface Entry extends KeyLine {
   /** Present for a block. A line's format follows from what is on it. */
   format?: Format
 }
+
+/** A line with no key for Kith. If it says no more than its number, it is prose. */
+type Skipped = { line: number } & Partial<OddLine>
 
 /** Reads every public key in a file, or in one argument. No message or warning quotes the input. */
 export function readKeys(bytes: Uint8Array, source: string): KeyFile {
@@ -57,7 +58,8 @@ export function readKeys(bytes: Uint8Array, source: string): KeyFile {
     return { format: 'spki', keys: [{ id: keyId({ type: 'spki', bytes }), line: 1 }], warnings: [] }
   }
   const { entries, skipped } = readEntries(textOf(bytes, source), source)
-  if (entries.length === 0) throw noKeys(source, skipped.length)
+  if (entries.length === 0)
+    throw skipped.find(({ error }) => error)?.error?.() ?? noKeys(source, skipped.length)
 
   const namesAre = meaningOfNames(entries, source)
   const keys = entries.map(({ key, prefix }) => ({ ...key, ...detailsOf(resolve(prefix, namesAre)) }))
@@ -77,10 +79,10 @@ function textOf(bytes: Uint8Array, source: string): string {
   return text
 }
 
-function readEntries(text: string, source: string): { entries: Entry[]; skipped: number[] } {
+function readEntries(text: string, source: string): { entries: Entry[]; skipped: Skipped[] } {
   const lines = text.split('\n').map((line) => line.trim())
   const entries: Entry[] = []
-  const skipped: number[] = []
+  const skipped: Skipped[] = []
   for (let line = 1; line <= lines.length; line++) {
     const content = lines[line - 1] ?? ''
     if (content === '' || content.startsWith('#')) continue
@@ -91,8 +93,8 @@ function readEntries(text: string, source: string): { entries: Entry[]; skipped:
       continue
     }
     const entry = readKeyLine(content, lines[line] ?? '', { source, line })
-    if (entry) entries.push(entry)
-    else skipped.push(line)
+    if (entry && 'key' in entry) entries.push(entry)
+    else skipped.push({ line, ...entry })
   }
   return { entries, skipped }
 }
@@ -121,15 +123,15 @@ function resolve(prefix: Prefix, namesAre: Meaning): Exclude<Prefix, { kind: 'na
 function formatOfLine(key: FoundKey): Format {
   if (key.principals) return 'allowed_signers'
   if (key.hosts) return 'known_hosts'
-  if (typeOf(key.id) === 'age') return 'age-recipients'
+  if (ownTypeOf(key.id) === 'age') return 'age-recipients'
   if (typeOf(key.id) === 'kith') return 'kith'
   return key.certificate ? 'openssh-certificate' : 'authorized_keys'
 }
 
-function skippedWarnings(skipped: readonly number[]): string[] {
-  const warnings = skipped
-    .slice(0, SKIPPED_LINES_NAMED)
-    .map((line) => `line ${line} is not a key, and was skipped`)
+function skippedWarnings(skipped: readonly Skipped[]): string[] {
+  const warnings = [...skipped.filter(({ holds }) => holds), ...skipped.filter(({ holds }) => !holds)]
+    .slice(0, LIMITS.skippedLinesNamed)
+    .map(({ line, holds }) => `line ${line} ${holds ? `holds ${holds}` : 'is not a key'}, and was skipped`)
   const more = skipped.length - warnings.length
   return more > 0 ? [...warnings, `skipped ${plural(more, 'more line')} with no key`] : warnings
 }

@@ -8,7 +8,10 @@ const FLAGS = [
 const LOGIN_SETTINGS = 'command|environment|expiry-time|from|permitlisten|permitopen|principals|tunnel'
 const SIGNER_SETTINGS = 'namespaces|valid-after|valid-before'
 
-const LOGIN_OPTION = new RegExp(`^(?:(?:${FLAGS})$|(?:${LOGIN_SETTINGS})=".*"$)`, 'is')
+/** The first quote with no backslash before it ends a value. */
+const VALUE = String.raw`"[^"]*(?:(?<=\\)"[^"]*)*(?<!\\)"`
+
+const LOGIN_OPTION = new RegExp(`^(?:(?:${FLAGS})$|(?:${LOGIN_SETTINGS})=${VALUE}$)`, 'i')
 const SIGNER_OPTION = new RegExp(`^(?:cert-authority$|(?:${SIGNER_SETTINGS})=)`, 'i')
 const ANY_SETTING = new RegExp(`(?:^|[\\s,])(?:${LOGIN_SETTINGS}|${SIGNER_SETTINGS})=`, 'i')
 const ANY_MARKER = /^@(?:cert-authority|revoked)\b/
@@ -43,8 +46,13 @@ export function splitOptions(options: string): string[] {
   return pieces
 }
 
+/** The same options without the empty ones, which sshd passes over, as in `no-pty,`. */
+export function tidyOptions(options: string): string {
+  return splitOptions(options).filter(Boolean).join()
+}
+
 export function sshdKnowsOptions(options: string): boolean {
-  return splitOptions(options).every((option) => LOGIN_OPTION.test(option))
+  return splitOptions(options).every((option) => option === '' || LOGIN_OPTION.test(option))
 }
 
 /**
@@ -82,7 +90,8 @@ function oneField(field: string): Prefix | undefined {
     return { kind: 'hosts', list: field }
   }
   if (field.startsWith('"')) return isPrincipals(field) ? { kind: 'principals', list: field } : undefined
-  if (field.includes('=') || isStrayPrefix(field)) return { kind: 'options', options: field }
+  if (field.includes('=') || isStrayPrefix(field) || tidyOptions(field) === '')
+    return { kind: 'options', options: field }
   if (!isNames(field)) return undefined
   return { kind: field.includes('@') ? 'principals' : 'names', list: field }
 }

@@ -4,6 +4,7 @@ import { view } from '../../base/bytes.js'
 import { KithError } from '../../base/errors.js'
 import { sshTypeOf } from '../../core/key-encoding.js'
 import { isIdentity, keyId, keyOf, sshFormOf, type KeyId } from '../../core/keys.js'
+import { carriedBy, ownBytesOf } from '../../core/stand-ins.js'
 import { isUsableKey } from '../../crypto/points.js'
 import { armor } from '../armor.js'
 
@@ -12,21 +13,25 @@ const BECH32_DIGITS = 58
 
 /** A key as its own tools write it. One line, but for SPKI, which is PEM; never a final newline. */
 export function keyText(id: KeyId): string {
+  const carried = carriedBy(id)
+  if (carried) return carried.type === 'age' ? carried.recipient : blobText(carried.blob)
   const { type, bytes } = keyOf(id)
   switch (type) {
     case 'kith':
     case 'age':
       return bech32.encodeFromBytes(type, bytes)
     case 'ssh':
-      return `${sshTypeOf(bytes)} ${view(bytes).toString('base64')}`
+      return blobText(bytes)
     case 'spki':
       return armor('PUBLIC KEY', bytes).trimEnd()
   }
 }
 
+export const blobText = (blob: Uint8Array): string => `${sshTypeOf(blob)} ${view(blob).toString('base64')}`
+
 /** As `ssh-keygen -l` prints it. An identity has the fingerprint that its signatures show there. */
 export function fingerprintOf(id: KeyId): string {
-  const { bytes } = keyOf(isIdentity(id) ? sshFormOf(id) : id)
+  const bytes = ownBytesOf(isIdentity(id) ? sshFormOf(id) : id)
   return `SHA256:${createHash('sha256').update(bytes).digest('base64').replace('=', '')}`
 }
 

@@ -1,19 +1,18 @@
 import { createHmac } from 'node:crypto'
+import { hostPattern } from '../../core/host-names.js'
 import { decodeBase64 } from '../armor.js'
 import type { FoundKey } from './found-key.js'
-
-const DEFAULT_PORT = 22
 
 /**
  * Whether a known_hosts line is for a name, `host` or `host:port`. The port is part of the name, so a line
  * for the bare host is for port 22 alone. It ignores the line's marker, such as `@revoked`.
  */
 export function knownHostMatches(key: FoundKey, name: string): boolean {
-  const spellings = spellingsOf(name.toLowerCase())
+  const host = hostPattern(name.toLowerCase())
   let matched = false
   for (const pattern of key.hosts ?? []) {
     const negated = pattern.startsWith('!')
-    if (!spellings.some((host) => patternMatches(negated ? pattern.slice(1) : pattern, host))) continue
+    if (!patternMatches(negated ? pattern.slice(1) : pattern, host)) continue
     if (negated) return false
     matched = true
   }
@@ -24,14 +23,6 @@ export function knownHostMatches(key: FoundKey, name: string): boolean {
 export function hostEntryIs(entry: string, host: string): boolean {
   const name = host.toLowerCase()
   return entry.startsWith('|1|') ? patternMatches(entry, name) : entry.toLowerCase() === name
-}
-
-function spellingsOf(name: string): string[] {
-  // A name with more than one colon is an IPv6 address.
-  const [, host, port] = /^([^:]+):(\d{1,5})$/.exec(name) ?? []
-  if (host === undefined) return [name]
-  const bracketed = `[${host}]:${Number(port)}`
-  return Number(port) === DEFAULT_PORT ? [host, bracketed] : [bracketed]
 }
 
 function patternMatches(pattern: string, host: string): boolean {

@@ -2,12 +2,14 @@ import { KithError } from '../../base/errors.js'
 import { LIMITS } from '../../base/limits.js'
 import { keyOf, sshFormOf, type KeyId } from '../../core/keys.js'
 import { SshReader, sshStrings, sshUint32 } from '../../core/ssh-wire.js'
+import { carriedBy } from '../../core/stand-ins.js'
 import { armor, decodeBase64 } from '../armor.js'
 import { refusePrivateKey } from '../keys/private-key.js'
 import { refuseOversize } from '../size.js'
 import { readSshBlob } from '../keys/ssh-blob.js'
 import { verifySshSignature } from './ssh-signature.js'
 import { decodeText, refuseNotText } from '../text.js'
+import { requireMlDsa } from './ml-dsa.js'
 
 // The format is in OpenSSH's PROTOCOL.sshsig.
 const MAGIC = Buffer.from('SSHSIG')
@@ -59,9 +61,13 @@ export function readSshsig(bytes: Uint8Array, source: string): Sshsig {
   }
 }
 
-/** Whether the signer signed `digest`, made with the signature's `hashAlgorithm`, for this namespace. */
+/**
+ * Whether the signer signed `digest`, made with the signature's `hashAlgorithm`, for this namespace.
+ * Throws if this version of Node cannot tell.
+ */
 export function verifySshsig(signature: Sshsig, digest: Uint8Array, namespace: string): boolean {
   if (signature.namespace !== namespace) return false
+  if (carriedBy(signature.signer)?.type === 'ssh') requireMlDsa()
   const message = signedData(namespace, signature.hashAlgorithm, digest)
   return verifySshSignature(keyOf(signature.signer), signature.signature, message)
 }

@@ -29,6 +29,8 @@ export interface Settings {
   unlockTimeout: string
   /** SSH keys that must always work, and so never go into a revoked-keys file. Whole keys or fingerprints. */
   breakGlass: string[]
+  /** The kinds of recipient, such as `yubikey` or `pq`, that this machine's age can encrypt to beyond its own. */
+  agePlugins: string[]
   sshdConfig: string
   /** Where to keep a file of logins for each account, unasked. Empty for nowhere. */
   keysFolder: string
@@ -69,6 +71,7 @@ export const DEFAULT_SETTINGS: Readonly<Settings> = {
   maxPending: LIMITS.pendingStatements,
   unlockTimeout: 'never',
   breakGlass: [],
+  agePlugins: [],
   sshdConfig: '/etc/ssh/sshd_config',
   keysFolder: '',
   accounts: ['*'],
@@ -165,6 +168,10 @@ export const RULES: { [K in keyof Settings]: { schema: z.ZodType<Settings[K]>; e
   unlockTimeout: {
     schema: z.string().refine((text) => text === 'never' || durationOf(text) !== undefined),
     expected: 'a duration such as "15m", or "never"',
+  },
+  agePlugins: {
+    schema: z.preprocess(asList, z.array(z.string().regex(/^(?!age-plugin-)[a-z0-9+._-]{1,64}$/))),
+    expected: 'a list of names such as ["yubikey"], without "age-plugin-"',
   },
   breakGlass: {
     schema: z.preprocess(

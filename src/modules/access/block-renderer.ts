@@ -62,7 +62,7 @@ export class BlockRenderer {
           end?.until,
           end?.warning,
         ]
-      : [dialect, plan, keyring, keyring.revision]
+      : [dialect, plan, keyring, keyring.revision, this.context.settings.agePlugins]
     const last = this.#lastContent.get(record)
     if (last?.inputs.every((input, i) => input === inputs[i])) return last.content
     const content = {

@@ -58,7 +58,7 @@ export class KeyFiles {
       case 'allowed-signers':
         return exportAllowedSigners(await this.select(named, role), dialect)
       case 'age':
-        return exportAge(await this.select(named, role))
+        return exportAge(await this.select(named, role), this.deps.settings.agePlugins)
     }
   }
 

@@ -4,6 +4,7 @@ import { quote } from '../../base/text.js'
 import { clashBetween } from '../../core/key-options.js'
 import type { KeyId } from '../../core/keys.js'
 import { MEMBER } from '../../core/kinds/grant.js'
+import { carriedBy, ownTypeOf } from '../../core/stand-ins.js'
 import { endOf } from '../../core/team/roles.js'
 import { fingerprintOf, keyText } from '../../formats/keys/key-text.js'
 import { fingerprintNamedBy } from '../../kernel/settings/schema.js'
@@ -102,11 +103,15 @@ export function exportRevokedKeys(
     if (spared.has(fingerprintOf(key))) return 'break_glass names it'
     // Left out even if this sshd still reads DSA keys, since the next upgrade may not.
     if (keyText(key).startsWith('ssh-dss ')) return 'a DSA key there makes OpenSSH 10 refuse everyone'
+    // Likewise: the sshd that runs may be older than the one that Kith asked, and the type is still a draft.
+    if (carriedBy(key)) return 'an ML-DSA key there makes an OpenSSH before 10.5 refuse everyone'
     if (dialect.lacksTokenKeys && keyText(key).startsWith('sk-'))
       return 'a FIDO key there makes an OpenSSH before 8.2 refuse everyone'
     return undefined
   }
-  const keys = plan.refused.map((key) => ({ key, why: whyLeftOut(key) }))
+  const keys = plan.refused
+    .filter((key) => ownTypeOf(key) === 'ssh')
+    .map((key) => ({ key, why: whyLeftOut(key) }))
   return {
     text: joinLines(keys.filter(({ why }) => why === undefined).map(({ key }) => keyText(key))),
     warnings: [

@@ -1,18 +1,19 @@
 // The lines of the files that tie names to trusted keys: known_hosts, allowed_signers and age's recipients.
-import { listOf } from '../../base/text.js'
+import { KithError } from '../../base/errors.js'
+import { compareText, listOf } from '../../base/text.js'
+import { hostPattern, missedSpellingOf } from '../../core/host-names.js'
 import type { Keyring } from '../../core/keyring/keyring.js'
 import type { Rating } from '../../core/keyring/rating.js'
-import { isIdentity, sshFormOf, typeOf, type KeyId } from '../../core/keys.js'
+import { isIdentity, sshFormOf, type KeyId } from '../../core/keys.js'
 import type { Leaver } from '../../core/kinds/part.js'
+import { ML_DSA_TYPE, ownTypeOf } from '../../core/stand-ins.js'
 import { NEVER_A_SIGNER } from '../../core/team/leavers.js'
-import { ageAccepts } from '../../formats/keys/key-file.js'
 import { fingerprintOf, keyText } from '../../formats/keys/key-text.js'
 import type { Exported } from '../../kernel/views.js'
 import type { Dialect } from '../../openssh/dialect.js'
 import {
   ageRecipientLines,
   allowedSignerLine,
-  hostPattern,
   joinLines,
   knownHostLine,
   revokedHostLine,
@@ -20,6 +21,7 @@ import {
 import { leadingKey } from '../../openssh/sshd-key.js'
 import type { NameFormat } from '../../openssh/trust-lines.js'
 import { isTrusted, isWritten, maySign, notTrusted, pastKeysOf } from '../names/index.js'
+import { chooseReaders } from './age-readers.js'
 import { isEnded, isTrustedAnywhere, type FormerKeys } from './former-keys.js'
 import { doubtsAbout } from './key-warnings.js'
 import type { NameTrust } from './outside-trust.js'
@@ -92,8 +94,56 @@ export function exportKnownHosts(selection: Selection): NameLines {
   }
   return {
     text: joinLines(lines),
-    warnings: [...namedButAbsent(selection, trusted, 'host key'), ...doubtsAbout(trusted, selection)],
+    warnings: [
+      ...namedButAbsent(selection, trusted, 'host key'),
+      ...[...new Set(present.map(({ name }) => name))].flatMap(missedNameWarning),
+      ...doubtsAbout(trusted, selection),
+    ],
     trust: { ...trustOf('known-hosts', trusted, selection), formerHosts, wasEnded },
+  }
+}
+
+function missedNameWarning(name: string): string[] {
+  const lookedUp = missedSpellingOf(name)
+  return lookedUp === undefined
+    ? []
+    : [`ssh takes ${name} for ${lookedUp}, and so will not find its keys; give them that name too`]
+}
+
+/** A key that may sign under a name, until a time if it has one. */
+interface Signer {
+  readonly name: string
+  readonly key: KeyId
+  readonly until?: number | undefined
+}
+
+/** The types that some ssh-keygen does not know, each with what a dialect says of it. */
+const NOT_KNOWN_BY_ALL = [
+  [ML_DSA_TYPE, 'lacksMlDsaKeys'],
+  ['ssh-dss', 'lacksDsaKeys'],
+] as const
+
+/**
+ * ssh-keygen gives up at a key of a type that it does not know, so no signer after that line would verify. Such a key
+ * is left out where this machine's would, and goes last in any case.
+ */
+function signerLines(signers: readonly Signer[], dialect: Dialect = {}): Exported {
+  const [common, rare, warnings]: [string[], string[], Set<string>] = [[], [], new Set()]
+  for (const { name, key, until } of signers.filter((one) => ownTypeOf(one.key) !== 'age')) {
+    const line = allowedSignerLine(name, key, until, dialect)
+    const [type, lack] = NOT_KNOWN_BY_ALL.find(([one]) => line.includes(` ${one} `)) ?? []
+    if (lack === undefined) common.push(line)
+    else if (dialect[lack] !== true) rare.push(line)
+    else
+      warnings.add(
+        `${name}'s key ${fingerprintOf(key)} is left out, since OpenSSH ${dialect.version ?? ''} does not know the type ${type}`,
+      )
+  }
+  // No version knows both types. Those of today's come first.
+  const isDsa = (line: string): number => Number(line.includes(' ssh-dss '))
+  return {
+    text: joinLines([...common, ...rare.sort((a, b) => isDsa(a) - isDsa(b))]),
+    warnings: [...warnings],
   }
 }
 
@@ -106,22 +156,23 @@ export function exportKnownHosts(selection: Selection): NameLines {
 export function exportAllowedSigners(selection: Selection, dialect?: Dialect): NameLines {
   const { keyring, ratings } = selection
   const trusted = ratings.filter((rating) => isWritten(rating) && maySign(rating))
-  const lines = [
-    ...trusted.map(({ name, key, until }) => allowedSignerLine(name, key, until, dialect)),
-    ...ratings
-      .flatMap((rating) => pastKeysOf(keyring, rating))
-      .map(({ name, key, until }) => allowedSignerLine(name, key, Math.max(until, NEVER_A_SIGNER), dialect)),
-    ...lapsedSigners(selection, dialect),
-  ]
+  const past = ratings
+    .flatMap((rating) => pastKeysOf(keyring, rating))
+    .map(({ name, key, until }) => ({ name, key, until: Math.max(until, NEVER_A_SIGNER) }))
+  const { text, warnings } = signerLines([...trusted, ...past, ...lapsedSigners(selection)], dialect)
   return {
-    text: joinLines(lines),
-    warnings: [...namedButAbsent(selection, trusted, 'signing key'), ...doubtsAbout(trusted, selection)],
+    text,
+    warnings: [
+      ...namedButAbsent(selection, trusted, 'signing key'),
+      ...warnings,
+      ...doubtsAbout(trusted, selection),
+    ],
     trust: trustOf('allowed-signers', trusted, selection),
   }
 }
 
-/** Lines for those who have left my team and for my own expired vouches, each valid until it ended. */
-function lapsedSigners({ keyring, named, leavers = [], byRole }: Selection, dialect?: Dialect): string[] {
+/** The keys of those who have left my team and of my own expired vouches, each valid until it ended. */
+function lapsedSigners({ keyring, named, leavers = [], byRole }: Selection): Signer[] {
   const { facts, me } = keyring
   const { lineage } = facts
   if (byRole) return []
@@ -150,26 +201,29 @@ function lapsedSigners({ keyring, named, leavers = [], byRole }: Selection, dial
       const retired = [key, ...devices].flatMap((one) => facts.retiredKeysOf(one))
       return [...signing, ...retired.filter((one) => !lineage.barOf(one.key))]
         .filter((one) => !isTrustedAnywhere(keyring, one.key))
-        .map((one) =>
-          allowedSignerLine(name, one.key, Math.max(Math.min(one.at, until), NEVER_A_SIGNER), dialect),
-        )
+        .map((one) => ({ name, key: one.key, until: Math.max(Math.min(one.at, until), NEVER_A_SIGNER) }))
     })
-    .sort()
+    .map((signer) => ({ signer, line: allowedSignerLine(signer.name, signer.key, signer.until) }))
+    .sort((a, b) => compareText(a.line, b.line))
+    .map(({ signer }) => signer)
 }
 
 /** The text of a recipients file for age. Throws if someone who was named has no key that age can use. */
-export function exportAge(selection: Selection): NameLines {
+export function exportAge(selection: Selection, plugins: readonly string[] = []): NameLines {
   const { keyring, ratings, named } = selection
   const trusted = ratings.filter(isWritten)
-  const offered = trusted.filter(({ key, uses }) => typeOf(key) === 'age' || uses.includes('login'))
-  const usable = offered.filter(({ key }) => ageAccepts(key))
+  const offered = trusted.filter(({ key, uses }) => ownTypeOf(key) === 'age' || uses.includes('login'))
+  const { usable, skipped } = chooseReaders(offered, { plugins, areNamed: named.length > 0 })
   const readers = new Set(usable.map(({ name }) => name))
   const absent = named.find((name) => !readers.has(name))
   // Encrypting to fewer people than were named must not look like success.
+  if (absent !== undefined && offered.some(({ name, key }) => name === absent && ownTypeOf(key) === 'age')) {
+    throw new KithError('KEY_NOT_USABLE', {
+      message: `${absent} has only post-quantum keys, which age cannot mix with the others' keys`,
+      hint: `encrypt to ${absent} separately, or have everyone list a key from "age-keygen -pq"`,
+    })
+  }
   if (absent !== undefined) throw notTrusted(keyring, absent, 'key that age can encrypt to')
-  const skipped = offered
-    .filter(({ key }) => !ageAccepts(key))
-    .map(({ name, key }) => `age cannot encrypt to ${name}'s key ${fingerprintOf(key)}, so it is left out`)
   const unable = new Set(trusted.map(({ name }) => name).filter((name) => !readers.has(name)))
   return {
     text: joinLines(usable.map(({ name, key }) => ageRecipientLines(name, key))),

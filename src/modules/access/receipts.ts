@@ -4,10 +4,11 @@ import { toHex } from '../../base/bytes.js'
 import { LIMITS } from '../../base/limits.js'
 import { printable } from '../../base/text.js'
 import { encodeCbor } from '../../core/cbor.js'
-import { keyOf, type KeyId } from '../../core/keys.js'
+import type { KeyId } from '../../core/keys.js'
 import { MEMBER } from '../../core/kinds/grant.js'
 import type { Receipt } from '../../core/kinds/receipt.js'
 import { accountField, type Report, type ReportedAccount } from '../../core/kinds/report.js'
+import { ownBytesOf } from '../../core/stand-ins.js'
 import { rosterByFirstRelease } from '../../core/team/roster-views.js'
 import type { Team } from '../../core/team/team.js'
 import { sha256 } from '../../crypto/signature.js'
@@ -35,7 +36,7 @@ export type WriteReport =
  * How a host names a stray: a removed key that a line outside Kith's block still lets in. The id is the key's
  * SHA-256 in hex, which is the same hash that its fingerprint shows.
  */
-export const strayIdOf = (key: KeyId): string => toHex(sha256(keyOf(key).bytes))
+export const strayIdOf = (key: KeyId): string => toHex(sha256(ownBytesOf(key)))
 
 export const fingerprintOfStray = (strayId: string): string =>
   `SHA256:${Buffer.from(strayId, 'hex').toString('base64').replace(/=+$/, '')}`

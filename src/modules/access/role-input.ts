@@ -4,6 +4,7 @@ import { quote } from '../../base/text.js'
 import { areOptions } from '../../core/key-options.js'
 import { MEMBER } from '../../core/kinds/grant.js'
 import { isRoleName } from '../../core/names.js'
+import { tidyOptions } from '../../formats/keys/key-prefix.js'
 import { voidingOption } from '../../openssh/option-values.js'
 
 /** For a command that takes one role. */
@@ -24,7 +25,8 @@ export const parseRoles = (texts: readonly string[] = []): string[] =>
     ? [...new Set(texts.map((text) => roleFrom(text, 'give --role once for each role')))].sort()
     : [MEMBER]
 
-export function parseOptions(text = ''): string {
+export function parseOptions(typed = ''): string {
+  const text = tidyOptions(typed)
   if (!areOptions(text)) {
     throw new KithError('BAD_USAGE', {
       message: 'those are not authorized_keys options that Kith can write',

@@ -2,7 +2,8 @@
 // not by what Kith meant to write.
 import { toHex } from '../../base/bytes.js'
 import { LIMITS } from '../../base/limits.js'
-import { isIdentity, keyOf, sshFormOf, type KeyId } from '../../core/keys.js'
+import { isIdentity, sshFormOf, type KeyId } from '../../core/keys.js'
+import { ownBytesOf } from '../../core/stand-ins.js'
 import { sha256 } from '../../crypto/signature.js'
 import { keyLineOf, withoutExpiry, type OutsideKey } from '../../openssh/outside.js'
 import type { LineId, Place } from './notes.js'
@@ -14,7 +15,7 @@ export interface SeenLine extends LineId {
 
 /** The hash that a key's fingerprint spells. */
 export const hashOfKey = (key: KeyId): string =>
-  toHex(sha256(keyOf(isIdentity(key) ? sshFormOf(key) : key).bytes))
+  toHex(sha256(ownBytesOf(isIdentity(key) ? sshFormOf(key) : key)))
 
 export const fingerprintOfHash = (hash: string): string =>
   `SHA256:${Buffer.from(hash, 'hex').toString('base64').replace('=', '')}`

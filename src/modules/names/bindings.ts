@@ -2,7 +2,8 @@ import { KithError } from '../../base/errors.js'
 import { quote } from '../../base/text.js'
 import type { Keyring } from '../../core/keyring/keyring.js'
 import type { Rating } from '../../core/keyring/rating.js'
-import { isIdentity, typeOf, type KeyId } from '../../core/keys.js'
+import { isIdentity, type KeyId } from '../../core/keys.js'
+import { ownTypeOf, ownUsesOf } from '../../core/stand-ins.js'
 import { FULL } from '../../core/trust.js'
 import { fingerprintOf, keyText } from '../../formats/keys/key-text.js'
 import type { Binding } from '../../kernel/views.js'
@@ -14,11 +15,11 @@ export function toBinding({ name, key, sixtieths, status, uses, device }: Rating
   return {
     name,
     key: keyText(key),
-    type: typeOf(key),
+    type: ownTypeOf(key),
     fingerprint: fingerprintOf(key),
     confidence: sixtieths / FULL,
     status,
-    uses: [...uses],
+    uses: ownUsesOf(key, uses),
     ...(device !== undefined && { device }),
   }
 }
@@ -97,4 +98,5 @@ export function share(sixtieths: number): string {
   return (sixtieths / FULL).toFixed(2)
 }
 
-export const maySign = ({ key, uses }: Rating): boolean => isIdentity(key) || uses.includes('sign')
+export const maySign = ({ key, uses }: Rating): boolean =>
+  isIdentity(key) || ownUsesOf(key, uses).includes('sign')

@@ -1,6 +1,7 @@
 import { KithError } from '../../base/errors.js'
 import { listOf, plural, quote } from '../../base/text.js'
-import { DEFAULT_USES, typeOf, USES, type KeyId, type Use } from '../../core/keys.js'
+import { DEFAULT_USES, USES, type KeyId, type Use } from '../../core/keys.js'
+import { ownTypeOf, usesToState } from '../../core/stand-ins.js'
 import { knownHostMatches, readKeys, type FoundKey } from '../../formats/keys/key-file.js'
 import { fingerprintOf } from '../../formats/keys/key-text.js'
 
@@ -76,7 +77,7 @@ export function chooseKeys(
       )
     const implied: readonly Use[] = found.hosts ? ['host'] : found.principals ? ['sign'] : DEFAULT_USES
     const uses = USES.filter((use) => (given.length > 0 ? given : implied).includes(use))
-    chosen.set(found.id, { key: found.id, uses: typeOf(found.id) === 'ssh' ? uses : [] })
+    chosen.set(found.id, { key: found.id, uses: usesToState(found.id, uses) })
   }
 
   if (chosen.size === 0) {
@@ -85,7 +86,7 @@ export function chooseKeys(
       hint: 'see the keys with "kith inspect", and give the one that you mean',
     })
   }
-  if (given.length > 0 && ![...chosen.keys()].some((key) => typeOf(key) === 'ssh')) {
+  if (given.length > 0 && ![...chosen.keys()].some((key) => ownTypeOf(key) === 'ssh')) {
     throw new KithError('BAD_USAGE', {
       message: 'only SSH keys have uses, and none was given',
       hint: 'leave out --use',

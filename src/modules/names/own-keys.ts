@@ -5,7 +5,9 @@ import { typeOf, type KeyId } from '../../core/keys.js'
 import type { KeyProof } from '../../core/kinds/possession.js'
 import type { Profile, ProfileKey } from '../../core/kinds/profile.js'
 import type { RetiredKey } from '../../core/kinds/retirement.js'
+import { ownUsesOf } from '../../core/stand-ins.js'
 import { fingerprintOf, keyText } from '../../formats/keys/key-text.js'
+import { canBeProved } from '../../formats/signatures/key-proof.js'
 import type { RecoveryGate } from '../../kernel/recovery-gate.js'
 import type { Binding, KeyChallenge, OwnKey } from '../../kernel/views.js'
 import type { Author } from '../identity/index.js'
@@ -58,7 +60,7 @@ export class OwnKeys {
       const contestedBy = keyring.disputeOver(rating)?.name ?? null
       return {
         ...toBinding(rating),
-        uses: [...listed.uses],
+        uses: ownUsesOf(listed.key, listed.uses),
         proved: proved.includes(listed.key),
         contestedBy,
         retiredAt: null,
@@ -82,7 +84,7 @@ export class OwnKeys {
   /** What each SSH key in the input must sign, to prove that it is mine. */
   challenges(input: KeyInput, source?: string): KeyChallenge[] {
     const keys = chooseKeys(input, this.#profile().name, { source }).map(({ key }) => key)
-    return keys.filter((key) => typeOf(key) === 'ssh').map((key) => challengeFor(key, this.#me))
+    return keys.filter(canBeProved).map((key) => challengeFor(key, this.#me))
   }
 
   async add(input: KeyInput, options: OwnKeyOptions = {}): Promise<Binding[]> {
@@ -150,7 +152,9 @@ export class OwnKeys {
         source,
       )
       if (chosen.length === 0) throw notListed()
-      const signing = listed.filter(({ key, uses }) => chosen.includes(key) && uses.includes('sign'))
+      const signing = listed.filter(
+        ({ key, uses }) => chosen.includes(key) && ownUsesOf(key, uses).includes('sign'),
+      )
       const at = Math.floor(this.deps.now())
       return {
         listed: listed.filter(({ key }) => !chosen.includes(key)),

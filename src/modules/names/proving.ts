@@ -29,6 +29,6 @@ export function readProof(armored: string, keys: readonly KeyId[], identity: Key
   if (isSignedByItsKey(proof)) return proof
   throw new KithError('BAD_SIGNATURE', {
     message: `the signature by ${fingerprintOf(key)} is not a proof for this identity`,
-    hint: `sign the challenge's message unchanged, with SHA-512 and the namespace ${POSSESSION_NAMESPACE}; a DSA key cannot be proved`,
+    hint: `sign the challenge's message unchanged, with SHA-512 and the namespace ${POSSESSION_NAMESPACE}; a DSA or ML-DSA key cannot be proved`,
   })
 }

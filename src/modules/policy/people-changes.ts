@@ -2,9 +2,10 @@
 import { Groups } from '../../base/groups.js'
 import { slipFor } from '../../base/nearest.js'
 import { someOf } from '../../base/text.js'
-import { DEFAULT_USES, isIdentity, typeOf, type KeyId } from '../../core/keys.js'
+import { DEFAULT_USES, isIdentity, type KeyId } from '../../core/keys.js'
 import { MEMBER, roleTopic, type Role } from '../../core/kinds/grant.js'
 import { ends, type Removal } from '../../core/policy/people.js'
+import { usesToState } from '../../core/stand-ins.js'
 import { isNameSigned } from '../../core/team/given-names.js'
 import { leaversOf } from '../../core/team/leavers.js'
 import { isResignation } from '../../core/team/removals.js'
@@ -268,7 +269,7 @@ function wantedBy(entry: Entry, name: string, known: readonly Holder[], held: re
       const ofRole = ofKey.filter((one) => one.role === role)
       const ofOptions = ofRole.filter((one) => one.options === options)
       const same = ofOptions.filter((one) => one.expiresAt === expiresAt)
-      const uses = known.find((one) => one.key === key)?.uses ?? (typeOf(key) === 'ssh' ? DEFAULT_USES : [])
+      const uses = known.find((one) => one.key === key)?.uses ?? usesToState(key, DEFAULT_USES)
       const models = [same, ofOptions, ofRole, ofKey].find(({ length }) => length > 0) ?? [
         { uses, hostnames: [] },
       ]

@@ -4,6 +4,7 @@ import { keyOf } from '../../../core/keys.js'
 import { MEMBER } from '../../../core/kinds/grant.js'
 import type { Policy } from '../../../core/policy/policy.js'
 import { bitLength } from '../../../core/ssh-wire.js'
+import { carriedBy } from '../../../core/stand-ins.js'
 import type { CoveredKey } from './covered-keys.js'
 
 export type KeyFault =
@@ -29,7 +30,7 @@ export function keyFaultsUnder(
       hardware !== undefined || minRsaBits !== undefined ? componentsOf(keyOf(login.sshKey)) : undefined
     if (key?.algorithm === 'rsa' && minRsaBits !== undefined && bitLength(key.modulus) < minRsaBits)
       return { fault: 'too-short', bits: bitLength(key.modulus), least: minRsaBits }
-    if (hardware !== undefined && key?.application === undefined)
+    if (hardware !== undefined && (key?.application === undefined || carriedBy(login.sshKey)))
       return { fault: 'not-hardware', role: hardware }
     if (approval !== undefined && login.claim !== 'granted' && !isApproved(login))
       return { fault: 'not-approved', role: approval }

@@ -6,7 +6,8 @@ import { typeOf, type KeyId, type Use } from '../../../core/keys.js'
 import { bodyId } from '../../../core/kinds/body-id.js'
 import type { Grant, Role } from '../../../core/kinds/grant.js'
 import { isFleetMark } from '../../../core/kinds/host-marks.js'
-import { parseName } from '../../../core/names.js'
+import { parseHostname, parseName } from '../../../core/names.js'
+import { usesToState } from '../../../core/stand-ins.js'
 import { citesOf } from '../../../core/team/bans.js'
 import { leaversOf } from '../../../core/team/leavers.js'
 import { isInForceAt } from '../../../core/team/roles.js'
@@ -33,7 +34,7 @@ export interface GrantOptions {
   /** For authorized_keys, such as `from="10.0.0.0/8",no-pty`. */
   options?: string | undefined
   uses?: readonly Use[] | undefined
-  /** Further names for its host keys in known_hosts, as `host` or `host:port`. */
+  /** Further names for its host keys in known_hosts, as `host`, `host:port` or `[address]:port`. */
   hostnames?: readonly string[] | undefined
   source?: string | undefined
 }
@@ -70,9 +71,7 @@ export function voteFor(team: Team, role: Role): Grant {
 export function draftGrants(team: Team, keyring: Keyring, nameText: string, given: GrantOptions): Draft {
   const name = parseName(nameText)
   const warnings: string[] = []
-  const hostnames = [
-    ...new Set(given.hostnames?.map((text) => parseName(text.replace(/^\[([^\]]+)\](:\d+)$/, '$1$2')))),
-  ].sort()
+  const hostnames = [...new Set(given.hostnames?.map(parseHostname))].sort()
   const terms = {
     name,
     hostnames,
@@ -123,7 +122,7 @@ function keysKnownAs(
     ...new Map(
       some.map(({ key, uses: own }) => [
         `${key} ${own.join()}`,
-        { key, uses: uses?.length && own.length ? uses.toSorted() : own },
+        { key, uses: uses?.length ? usesToState(key, uses.toSorted()) : own },
       ]),
     ).values(),
   ]

@@ -1,15 +1,15 @@
 import { KithError } from '../../../base/errors.js'
-import { plural, quote } from '../../../base/text.js'
+import { LIMITS } from '../../../base/limits.js'
+import { listOf, plural, quote } from '../../../base/text.js'
 import { areOptions } from '../../../core/key-options.js'
-import { typeOf, type KeyId } from '../../../core/keys.js'
+import type { KeyId } from '../../../core/keys.js'
 import type { Grant } from '../../../core/kinds/grant.js'
 import { isName, parseName } from '../../../core/names.js'
 import { isInForceAt } from '../../../core/team/roles.js'
 import type { Team } from '../../../core/team/team.js'
-import type { FoundKey } from '../../../formats/keys/key-file.js'
+import { splitOptions } from '../../../formats/keys/key-prefix.js'
 import { fingerprintOf } from '../../../formats/keys/key-text.js'
-import { decodeText } from '../../../formats/text.js'
-import { keysOutside } from '../../../openssh/outside.js'
+import { readAuthorizedKeys, type AuthorizedKey } from '../../../openssh/authorized-keys.js'
 import { parseRole } from '../../access/index.js'
 import { keysIn, type KeyInput } from '../../names/index.js'
 import { banText } from './admin-names.js'
@@ -17,6 +17,8 @@ import { memberRole } from './chartering.js'
 import { presentNameOf } from './former-names.js'
 import { namesByKey, requireGrantable } from './grant-checks.js'
 import { grantOf } from './granting.js'
+import { asName, firstWordOf, namesFromComments, type Naming } from './import-names.js'
+import { afterEarlierLines, type EarlierLine } from './import-repeats.js'
 import { mergeCommand, personIn } from './merging.js'
 import { removalsLiftedBy } from './readmissions.js'
 import type { Draft } from './steps.js'
@@ -28,6 +30,9 @@ export interface ImportOptions {
   source?: string | undefined
 }
 
+const refuse = (message: string, hint: string): KithError =>
+  new KithError('BAD_FILE', { message: `${message}, so nothing was granted`, hint })
+
 /** Grants what an authorized_keys file allows, and no more: each key for logins alone, with its options. */
 export function draftImport(
   team: Team,
@@ -35,85 +40,89 @@ export function draftImport(
   { role: roleText, names = {}, source = 'the file' }: ImportOptions,
 ): Draft {
   const role = parseRole(roleText)
-  const file = keysIn(input, source)
-  const refuse = (message: string, hint: string): KithError =>
-    new KithError('BAD_FILE', { message: `${message}, so nothing was granted`, hint })
-  if (file.keys.some(({ hosts, principals }) => hosts ?? principals)) {
-    throw refuse(
-      `${source} is not an authorized_keys file, but ${file.format}`,
-      'give the file that sshd reads, or use "kith team add"',
-    )
-  }
-  const labels = new Set(file.keys.flatMap(labelsOf))
+  const { keys, warnings } = readAuthorizedKeys(Buffer.from(input), source)
+  if (keys.length === 0) refuseOtherFile(input, source)
+  const present = team.roster.assignments.filter(isInForceAt(team.nowMs))
+  const namings = namesFromComments(keys, new Set(present.map(({ name }) => name)))
+  const labels = new Set(keys.flatMap((found) => labelsOf(found, namings.get(found.id))))
   const stray = Object.keys(names).find((label) => !labels.has(label))
   if (stray !== undefined)
     throw refuse(
-      `no key in ${source} has the ${stray.startsWith('SHA256:') ? 'fingerprint' : 'comment'} ${quote(stray, 60)}`,
+      `no key that sshd reads in ${source} has the ${stray.startsWith('SHA256:') ? 'fingerprint' : 'comment'} ${quote(stray, 60)}`,
       'see them with "kith inspect"',
     )
 
-  const warnings = [...file.warnings]
-  const bytes = Buffer.from(input)
-  const working = workingLines(bytes, source)
-  if (bytes.toString('hex', 0, 3) === 'efbbbf' && file.keys[0]?.line === 1)
-    warnings.push(
-      `${source} begins with a byte-order mark; if sshd's copy does too, line 1 lets nobody in today`,
-    )
   const knownNames = namesByKey(team)
-  const grants = new Map<KeyId, Grant>()
-  for (const found of file.keys) {
-    const { id: key, line, options = '' } = found
-    const [place, fingerprint] = [`line ${line} of ${source}`, fingerprintOf(key)]
-    const reason = whyLeftOut(team, found, role, working.has(`${key} ${options}`))
-    if (reason !== undefined) {
-      warnings.push(`${place} was left out: ${reason}`)
-      continue
-    }
-    // sshd takes the first line that fits, and Kith does not keep the file's order, so it could pick the
-    // other line.
-    if ((grants.get(key)?.options ?? options) !== options) {
-      throw refuse(`${place} repeats a key with other options`, 'keep one line for that key, or join the two')
-    }
-    const [mapped] = labelsOf(found).flatMap((label) =>
+  const [givenNames, linesOfKey] = [new Map<KeyId, string>(), new Map<KeyId, EarlierLine[]>()]
+  const grants = new Map<string, Grant>()
+  const comments = new Map<KeyId, string>()
+
+  function nameOf(found: AuthorizedKey, place: string): string {
+    const [known, naming] = [knownNames.get(found.id) ?? [], namings.get(found.id)]
+    const [mapped] = labelsOf(found, naming).flatMap((label) =>
       Object.hasOwn(names, label) ? (names[label] ?? []) : [],
     )
-    const name =
-      grants.get(key)?.name ??
-      (mapped === undefined
-        ? nameFor(team, found, knownNames.get(key) ?? [], place, warnings)
-        : parseName(mapped))
-    const other = knownNames.get(key)?.find((known) => known.name !== name)
-    if (other && !knownNames.get(key)?.some((known) => known.name === name)) {
+    const agreed = mapped === undefined ? agreedName(team, found, known, naming) : parseName(mapped)
+    const name = agreed ?? naming?.name ?? ''
+    const mapping = `--map ${fingerprintOf(found.id)}=`
+    if (known[0] && !known.some((one) => one.name === name)) {
       throw refuse(
-        `the key on ${place} is held under the name ${other.name}, not ${name}`,
-        `if they are one person, add --map ${fingerprint}=${other.name}`,
+        `the key on ${place} is held under the name ${known[0].name}, not ${name}`,
+        `if they are one person, add ${mapping}${known[0].name}`,
       )
     }
+    if (agreed === undefined && naming?.doubt)
+      warnings.push(`the key on ${place} ${naming.doubt}; ${mapping}NAME would name it`)
+    return name
+  }
+
+  /** The grant for a line, or why it has none. */
+  function grantFor(found: AuthorizedKey, earlier: readonly EarlierLine[], place: string): Grant | string {
+    const { id: key } = found
+    const reason = whyLeftOut(team, found, role)
+    if (reason !== undefined) return reason
+    const repeat = afterEarlierLines(found.options, earlier, team.nowMs)
+    if ('reason' in repeat) return repeat.reason
+    const { options, yieldsTo } = repeat
+    if (!areOptions(options) || options.includes('\ufffd'))
+      return 'it has options that a grant cannot carry; it stays in the file, outside the block'
+    const name = givenNames.get(key) ?? nameOf(found, place)
+    givenNames.set(key, name)
     const [removal] = removalsLiftedBy(team, [grantOf(team, { ...memberRole(key, name), role })])
-    if (removal) {
-      warnings.push(
-        `${place} was left out: ${name} was ${banText(team, removal)}; "kith team add" lets them back in`,
-      )
-      continue
-    }
-    const existing = team.roster.assignments.find(
+    if (removal) return `${name} was ${banText(team, removal)}; "kith team add" lets them back in`
+    const held = team.roster.assignments.filter(
       (one) => one.key === key && one.role === role && one.uses.includes('login'),
     )
-    const grant = grantOf(team, {
-      key,
-      name,
-      role,
-      options,
-      uses: existing?.uses ?? ['login'],
-      hostnames: [],
-      expiresAt: undefined,
-    })
-    if (existing?.expiresAt !== undefined) {
-      warnings.push(`${place} was left out: ${name} has that role with an expiry, which stays`)
-      continue
+    const same = held.find((one) => one.options === options && one.name === name)
+    const existing = same ?? held[0]
+    if (existing?.expiresAt !== undefined) return `${name} has that role with an expiry, which stays`
+    const uses = existing?.uses ?? ['login']
+    const grant = grantOf(team, { key, name, role, options, uses, hostnames: [], expiresAt: undefined })
+    if (!same) requireGrantable(team, grant, knownNames)
+    if (yieldsTo.length > 0)
+      warnings.push(
+        `${place} is granted with ${quote(options)}, so that line ${listOf(yieldsTo.map(String), 'and')} still decides for its own clients; delete it from the file once the block has it`,
+      )
+    return grant
+  }
+
+  for (const found of keys) {
+    const { id: key, line, options, comment } = found
+    const [place, earlier] = [`line ${line} of ${source}`, linesOfKey.get(key) ?? []]
+    const isRepeat = earlier.some((one) => one.options === options && one.granted !== undefined)
+    if (isRepeat) continue
+    const isOneTooMany = earlier.length >= LIMITS.importedLinesOfKey
+    const grant = isOneTooMany
+      ? `its key is on ${LIMITS.importedLinesOfKey} lines already`
+      : grantFor(found, earlier, place)
+    if (typeof grant === 'string') warnings.push(`${place} was left out: ${grant}`)
+    else {
+      grants.set(`${key} ${grant.options}`, grant)
+      if (comment !== '' && namings.get(key)?.isWord === false) comments.set(key, comment)
     }
-    requireGrantable(team, grant, knownNames)
-    grants.set(key, grant)
+    const granted = typeof grant === 'string' ? undefined : grant.options
+    if (!isOneTooMany && !isForAuthority(options))
+      linesOfKey.set(key, [...earlier, { line, options, granted }])
   }
   if (grants.size === 0)
     throw refuse(
@@ -123,17 +132,25 @@ export function draftImport(
   return {
     contents: [...grants.values()],
     warnings: [...warnings, ...splitNames(team, [...grants.values()])],
+    comments,
   }
 }
 
-const firstWordOf = ({ comment = '' }: FoundKey): string => comment.trim().split(/\s/, 1)[0] ?? ''
-
-const asName = (word: string): string => word.replace(/[A-Z]/g, (letter) => letter.toLowerCase())
+/** Throws if a file in which sshd finds no key is damaged, or is something else altogether. */
+function refuseOtherFile(input: KeyInput, source: string): void {
+  const { format, keys } = keysIn(input, source)
+  if (!keys.some(({ hosts, principals }) => hosts ?? principals)) return
+  throw refuse(
+    `${source} is not an authorized_keys file, but ${format}`,
+    'give the file that sshd reads, or use "kith team add"',
+  )
+}
 
 /** What `names` may call a key by, the most exact first. A comment cannot pass for another key's fingerprint. */
-function labelsOf(found: FoundKey): string[] {
+function labelsOf(found: AuthorizedKey, naming: Naming | undefined): string[] {
   const word = firstWordOf(found)
-  return [fingerprintOf(found.id), ...(word === '' || word.startsWith('SHA256:') ? [] : [word, asName(word)])]
+  const words = word === '' || word.startsWith('SHA256:') ? [] : [word, asName(word)]
+  return [fingerprintOf(found.id), ...(naming && !naming.isWord ? [naming.name] : []), ...words]
 }
 
 /**
@@ -154,31 +171,20 @@ function splitNames({ roster, nowMs }: Team, grants: readonly Grant[]): string[]
   ]
 }
 
-/**
- * The keys, each with its options, that sshd would accept from this file. sshd is stricter than Kith's reader
- * of pasted keys.
- */
-function workingLines(bytes: Buffer, source: string): Set<string> {
-  // The markers of Kith's block are comments. With comments removed, keys inside a block are read too.
-  const text = decodeText(bytes, source).replace(/(?<=^|\n)[ \t]*#[^\n]*/g, '')
-  return new Set(keysOutside(Buffer.from(text), source).map(({ key, options }) => `${key} ${options}`))
-}
+/** With `principals` alone, sshd refuses the key. */
+const isForAuthority = (options: string): boolean =>
+  splitOptions(options).some((option) => /^(?:cert-authority$|principals=)/i.test(option))
 
 function whyLeftOut(
   { roster, world }: Team,
-  { id, marker, certificate, options = '' }: FoundKey,
+  { id, options, followsOptions }: AuthorizedKey,
   role: string,
-  isWorking: boolean,
 ): string | undefined {
-  if (marker === 'cert-authority')
-    return "it is a certificate authority, not a person's key; it stays in the file, outside the block"
-  if (marker !== undefined || world.isRevoked(id)) return 'the key is revoked'
-  if (certificate) return 'it is a certificate, and its limits would not carry over to the key'
-  if (typeOf(id) !== 'ssh') return 'it is not an SSH key'
-  if (!isWorking)
-    return 'sshd does not read a key written that way, so it lets nobody in today; "kith team add" takes it'
-  if (!areOptions(options))
-    return 'it has options that a grant cannot carry; it stays in the file, outside the block'
+  if (isForAuthority(options))
+    return "it is for a certificate authority, not a person's key; it stays in the file, outside the block"
+  if (world.isRevoked(id)) return 'the key is revoked'
+  if (followsOptions)
+    return 'the line before has options and no key, so sshd lets this key in without them; join the two lines, or delete that one'
   const wasRemoved =
     roster.bans.bearingOn(id, role).length > 0 ||
     roster.bans.all.some(
@@ -191,27 +197,18 @@ function whyLeftOut(
 }
 
 /**
- * The first word of a key's comment, or else the name that the team knows it by, or else one made from its
- * fingerprint. The team's name comes first if the comment agrees with it, as ana@laptop does with ana.
+ * The name that the team knows a key by, if its comment agrees, as ana@laptop does with ana, or if the comment does not
+ * start with a name of its own.
  */
-function nameFor(
+function agreedName(
   team: Team,
-  found: FoundKey,
+  found: AuthorizedKey,
   known: readonly { name: string }[],
-  place: string,
-  warnings: string[],
-): string {
+  naming: Naming | undefined,
+): string | undefined {
   const word = asName(firstWordOf(found))
   const agreed = [word, presentNameOf(team, word), personIn(word)].find((one) =>
     known.some(({ name }) => name === one),
   )
-  if (agreed !== undefined) return agreed
-  if (isName(word)) return word
-  if (known[0]) return known[0].name
-  const fingerprint = fingerprintOf(found.id)
-  const name = `key-${Buffer.from(fingerprint.slice('SHA256:'.length), 'base64').toString('hex', 0, 4)}`
-  warnings.push(
-    `the key on ${place} has no name in its comment, so it is called ${name}; --map ${fingerprint}=NAME would name it`,
-  )
-  return name
+  return agreed ?? (naming?.isWord ? undefined : known[0]?.name)
 }

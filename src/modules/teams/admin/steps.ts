@@ -8,7 +8,7 @@ import { isVote, kindOf } from '../../../core/kinds/table.js'
 import { isInForce } from '../../../core/rules/by-kind.js'
 import { asKeptBan, Bans } from '../../../core/team/bans.js'
 import { seatOf } from '../../../core/team/charters.js'
-import { parseReason, reasonsAbout } from '../../../core/team/reasons.js'
+import { parseReason, reasonsWithComments } from '../../../core/team/reasons.js'
 import type { Team } from '../../../core/team/team.js'
 import type { Signer } from '../../../crypto/signature.js'
 import type { Verified } from '../../../crypto/statements.js'
@@ -25,6 +25,8 @@ import type { StepOptions, TeamChange, TeamEffect } from './views.js'
 export interface Draft {
   readonly contents: readonly TeamContent[]
   readonly warnings?: readonly string[]
+  /** The comments of imported keys, where their names do not show them. Each is kept as the reason of its key's grants. */
+  readonly comments?: ReadonlyMap<KeyId, string>
   /** What it does, for a step whose effect is not on the roster. */
   readonly effects?: TeamEffect[]
   /** Its preview, if whoever drafted it has worked that out. */
@@ -74,7 +76,12 @@ export class Steps {
       }
       const statements = signedInTurn(draft.contents, (content) => this.deps.author.sign(key, content))
       // A reason is sent first, so that a host has it at hand when it notes the change in its journal.
-      const reasons = reasonsAbout(this.deps.teamState.require().charter.team, statements, reason)
+      const reasons = reasonsWithComments(
+        this.deps.teamState.require().charter.team,
+        statements,
+        reason,
+        draft.comments,
+      )
       statements.unshift(...reasons.map((content) => this.deps.author.sign(key, content)))
       await draft.prepare?.()
       // If this node is waiting at a fork, signing a charter chooses that charter's branch.
