@@ -232,7 +232,7 @@ async function judgeRevoked(path: string, { revokedkeys }: Settings): Promise<Fi
   }
   const text = (await readFileBounded(path, LIMITS.managedFileBytes)).toString('latin1')
   const bad = text.startsWith('SSHKRL\n') ? -1 : text.split('\n').findIndex((line) => !isRevokedLine(line))
-  if (bad < 0) return dsaFault(path, text) ?? yes(path)
+  if (bad < 0) return dsaFault(path, text) ?? mlDsaFault(path, text) ?? yes(path)
   const message = `line ${bad + 1} of ${quote(path)} is not a key; sshd stops there, ${LOCKOUT}`
   return { reads: 'no', message, hint: 'take that line out, or start it with "#"' }
 }
@@ -243,6 +243,15 @@ function dsaFault(path: string, text: string): Finding {
     reads: 'unknown',
     message: `${quote(path)} lists a DSA key; an OpenSSH built without DSA stops there, ${LOCKOUT}`,
     hint: 'take that line out: such an sshd lets in no DSA key anyway',
+  }
+}
+
+function mlDsaFault(path: string, text: string): Finding {
+  if (!/^[ \t]*ssh-mldsa/m.test(text)) return undefined
+  return {
+    reads: 'unknown',
+    message: `${quote(path)} lists an ML-DSA key; an OpenSSH before 10.5 stops there, ${LOCKOUT}`,
+    hint: 'with such an sshd, take that line out: it lets in no ML-DSA key anyway',
   }
 }
 

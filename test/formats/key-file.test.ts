@@ -131,6 +131,15 @@ describe('lines', () => {
     expect(refusal(() => keysIn(text)).message).toMatch(error)
   })
 
+  test('a damaged line of one of OpenSSH’s own files is skipped, unless it limits another', () => {
+    const cut = KEY.slice(0, -8)
+    const skipped = { keys: [{ line: 2 }], warnings: [expect.stringMatching(/^line 1 .* damaged/)] }
+    expect(keysIn(`web.a.org ${cut}\ndb.a.org ${OTHER}`)).toMatchObject(skipped)
+    expect(keysIn(`${cut} ana\n${OTHER}`, '.ssh/authorized_keys')).toMatchObject(skipped)
+    expect(refusal(() => keysIn(`@revoked * ${cut}\ndb.a.org ${KEY}`)).message).toMatch(/damaged/)
+    expect(refusal(() => keysIn(`restrict\n${KEY}`, 'authorized_keys')).message).toMatch(/split over/)
+  })
+
   test.each([
     ['', /empty/],
     [`# ${KEY}\n`, /all comments/],

@@ -6,9 +6,11 @@ export interface OpenSsh {
   sshd: string
   ssh: string
   keygen: string
+  /** As root, sshd does not start without it. */
+  emptyFolder: string
 }
 
-export const SYSTEM_OPENSSH: OpenSsh = { sshd: '/usr/sbin/sshd', ssh: 'ssh', keygen: 'ssh-keygen' }
+export const SYSTEM_OPENSSH: OpenSsh = { sshd: '/usr/sbin/sshd', ssh: 'ssh', keygen: 'ssh-keygen', emptyFolder: '/run/sshd' }
 
 /** A program of the newest release of a package, from the folder that an environment variable names. */
 function newest(variable: string, name: string, program: string): string {
@@ -23,7 +25,7 @@ export function newestOpenSsh(): OpenSsh {
   const [sshd, ssh, keygen] = ['sshd', 'ssh', 'ssh-keygen'].map((one) =>
     newest('NEWEST_OPENSSH', 'openssh', one),
   )
-  return { sshd, ssh, keygen }
+  return { sshd, ssh, keygen, emptyFolder: '/var/empty' }
 }
 
 export const newestAge = (program: 'age' | 'age-keygen') => newest('NEWEST_AGE', 'age', program)

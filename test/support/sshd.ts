@@ -71,7 +71,7 @@ export async function startSshd({
   /** The release of sshd, and of the ssh that logs in. */
   openssh?: OpenSsh
 }) {
-  if (ME.uid === 0) mkdirSync('/run/sshd', { recursive: true, mode: 0o755 })
+  if (ME.uid === 0) mkdirSync(openssh.emptyFolder, { recursive: true, mode: 0o755 })
   const own = mkdtempSync(join(folder, 'sshd-'))
   chmodSync(own, 0o755)
   const hostKeyPath = settings.HostKey ?? (await newSshKey(own, 'host_key')).path

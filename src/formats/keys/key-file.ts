@@ -9,7 +9,7 @@ import { ASK_FOR_KEY, foreignError, recognizeBinary, recognizeText } from './for
 import type { FoundKey } from './found-key.js'
 import { readKeyBlock } from './key-block.js'
 import { hasKeyText, readKeyLine, type KeyLine, type OddLine } from './key-line.js'
-import { detailsOf, sshdKnowsOptions, type Prefix } from './key-prefix.js'
+import { detailsOf, isStrayPrefix, sshdKnowsOptions, type Prefix } from './key-prefix.js'
 import { fingerprintOf } from './key-text.js'
 import { refusePrivateKey, refusePrivateText } from './private-key.js'
 import { refuseOversize } from '../size.js'
@@ -83,6 +83,7 @@ function readEntries(text: string, source: string): { entries: Entry[]; skipped:
   const lines = text.split('\n').map((line) => line.trim())
   const entries: Entry[] = []
   const skipped: Skipped[] = []
+  const faults: KithError[] = []
   for (let line = 1; line <= lines.length; line++) {
     const content = lines[line - 1] ?? ''
     if (content === '' || content.startsWith('#')) continue
@@ -92,12 +93,31 @@ function readEntries(text: string, source: string): { entries: Entry[]; skipped:
       line = block.lastLine
       continue
     }
-    const entry = readKeyLine(content, lines[line] ?? '', { source, line })
-    if (entry && 'key' in entry) entries.push(entry)
-    else skipped.push({ line, ...entry })
+    try {
+      const entry = readKeyLine(content, lines[line] ?? '', { source, line })
+      if (entry && 'key' in entry) entries.push(entry)
+      else skipped.push({ line, ...entry })
+    } catch (error) {
+      if (!(error instanceof KithError)) throw error
+      faults.push(error)
+      if (limitsOtherLines(content) || faults.length > LIMITS.skippedLinesNamed) throw faults[0] ?? error
+      skipped.push({ line, holds: 'a key that is damaged or badly written' })
+    }
   }
+  // A damaged line among keys that someone has sent means a bad copy. In OpenSSH's own files, it is passed over.
+  const [fault] = faults
+  if (fault && !isOpenSshsFile(entries, source)) throw fault
   return { entries, skipped }
 }
+
+/** Whether skipping a line could free a key on another: it is a revocation, or the front half of a wrapped line. */
+const limitsOtherLines = (line: string): boolean =>
+  line.startsWith('@revoked') || (isStrayPrefix(line) && !hasKeyText(line) && !line.startsWith('|1|'))
+
+const isOpenSshsFile = (entries: readonly Entry[], source: string): boolean =>
+  entries.length > 0 &&
+  (/(?:authorized.keys|known.hosts|signers)[^/]{0,20}$/i.test(source) ||
+    entries.every(({ prefix }) => prefix.kind !== 'none' && prefix.kind !== 'options'))
 
 type Meaning = 'hosts' | 'principals' | 'options'
 

@@ -123,28 +123,19 @@ const NOT_KNOWN_BY_ALL = [
   ['ssh-dss', 'lacksDsaKeys'],
 ] as const
 
-/**
- * ssh-keygen gives up at a key of a type that it does not know, so no signer after that line would verify. Such a key
- * is left out where this machine's would, and goes last in any case.
- */
+/** Leaves out a key of a type that this machine's ssh-keygen does not know: it would complain at every check. */
 function signerLines(signers: readonly Signer[], dialect: Dialect = {}): Exported {
-  const [common, rare, warnings]: [string[], string[], Set<string>] = [[], [], new Set()]
+  const [lines, warnings]: [string[], Set<string>] = [[], new Set()]
   for (const { name, key, until } of signers.filter((one) => ownTypeOf(one.key) !== 'age')) {
     const line = allowedSignerLine(name, key, until, dialect)
-    const [type, lack] = NOT_KNOWN_BY_ALL.find(([one]) => line.includes(` ${one} `)) ?? []
-    if (lack === undefined) common.push(line)
-    else if (dialect[lack] !== true) rare.push(line)
+    const [type] = NOT_KNOWN_BY_ALL.find(([one, lack]) => dialect[lack] && line.includes(` ${one} `)) ?? []
+    if (type === undefined) lines.push(line)
     else
       warnings.add(
         `${name}'s key ${fingerprintOf(key)} is left out, since OpenSSH ${dialect.version ?? ''} does not know the type ${type}`,
       )
   }
-  // No version knows both types. Those of today's come first.
-  const isDsa = (line: string): number => Number(line.includes(' ssh-dss '))
-  return {
-    text: joinLines([...common, ...rare.sort((a, b) => isDsa(a) - isDsa(b))]),
-    warnings: [...warnings],
-  }
+  return { text: joinLines(lines), warnings: [...warnings] }
 }
 
 /**

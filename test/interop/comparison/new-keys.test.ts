@@ -81,7 +81,7 @@ test('a signer with an ML-DSA or DSA key stops no ssh-keygen from finding the ot
   }
   const [exported, managed] = [join(folder, 'exported'), join(folder, 'managed')]
   writeFileSync(exported, (await ana.export('allowed-signers')).text)
-  expect(await found('ssh-keygen', exported)).toEqual(['cy'])
+  expect(await found('ssh-keygen', exported)).toEqual(['abe', 'cy'])
   expect(await found(newestOpenSsh().keygen, exported)).toEqual(['ben', 'cy'])
   const { warnings } = await ana.outputs.add('allowed-signers', managed)
   expect(warnings).toEqual([expect.stringMatching(/^ben's key .* does not know the type ssh-mldsa44/)])
