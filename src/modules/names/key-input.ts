@@ -1,6 +1,7 @@
 import { badRequest, KithError } from '../../base/errors.js'
 import { listOf, plural, quote } from '../../base/text.js'
-import { DEFAULT_USES, typeOf, USES, type KeyId, type Use } from '../../core/keys.js'
+import { DEFAULT_USES, USES, type KeyId, type Use } from '../../core/keys.js'
+import { ownTypeOf, usesToState } from '../../core/stand-ins.js'
 import { knownHostMatches, readKeys, type FoundKey } from '../../formats/keys/key-file.js'
 import { fingerprintOf } from '../../formats/keys/key-text.js'
 
@@ -77,7 +78,7 @@ export function chooseKeys(input: KeyInput, name: string, choice: Choice): Chose
       chosen.set(key, { key, uses: USES.filter((use) => all.includes(use)) })
     }
   }
-  if (choice.uses?.length && ![...chosen.keys()].some((key) => typeOf(key) === 'ssh')) {
+  if (choice.uses?.length && ![...chosen.keys()].some((key) => ownTypeOf(key) === 'ssh')) {
     throw new KithError('BAD_USAGE', {
       message: 'only SSH keys have uses, and none was given',
       hint: 'leave out --use',
@@ -114,7 +115,7 @@ function chooseInFile(input: KeyInput, name: string, choice: Choice): ChosenKey[
       )
     const implied: readonly Use[] = found.hosts ? ['host'] : found.principals ? ['sign'] : DEFAULT_USES
     const uses = USES.filter((use) => (given.length > 0 ? given : implied).includes(use))
-    chosen.set(found.id, { key: found.id, uses: typeOf(found.id) === 'ssh' ? uses : [] })
+    chosen.set(found.id, { key: found.id, uses: usesToState(found.id, uses) })
   }
 
   if (chosen.size === 0) {
