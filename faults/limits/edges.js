@@ -17,9 +17,11 @@ import { PassphraseKey } from '../../dist/crypto/passphrase.js'
 import { signRaw, signStatement } from '../../dist/crypto/statements.js'
 import { readManaged } from '../../dist/files/safe-file.js'
 import { canonicalPath } from '../../dist/files/safe-folder.js'
+import { readBundle } from '../../dist/formats/exchange/bundle.js'
 import { readToken } from '../../dist/formats/exchange/invite-token.js'
 import { readPeerFile } from '../../dist/formats/exchange/peer-files.js'
 import { readVouchList } from '../../dist/formats/exchange/vouch-list.js'
+import { readKeys } from '../../dist/formats/keys/key-file.js'
 import { keyText } from '../../dist/formats/keys/key-text.js'
 import { hideInText } from '../../dist/formats/passwords/hidden-text.js'
 import { readPasswordExport } from '../../dist/formats/passwords/password-export.js'
@@ -166,6 +168,7 @@ export const EDGES = {
 
   vouchListLineBytes: (n) => readVouchList(padded('ana,ben,low', ' ', n), 'list'),
   titleLines: (n) => readVouchList(bytesOf(`${'title\n'.repeat(n)}issuer,subject,trust\n`), 'list'),
+  headerBytes: (n) => readPasswordExport(bytesOf([padded('name,password,', 'a', n - 1), '\n']), 'export'),
   rowCells: (n) => readPasswordExport(bytesOf(`name,password\n${','.repeat(n - 1)}`), 'export'),
   fileValues: (n) => refuseManyValues(bytesOf(`[${'0,'.repeat(n - 1)}0]`), 'file'),
   peerFileBytes: (n) => readPeerFile(padded('{}', ' ', n), 'peers'),
@@ -230,6 +233,9 @@ export const EDGES = {
 
 /** Reaching these takes seconds or much memory. They are passed in both forms, and reached in the full one. */
 export const COSTLY_EDGES = {
+  vouchListUnevenRows: (n) => readVouchList(bytesOf(`a,b,low\n${'a,b,low,c\n'.repeat(n)}`), 'list'),
+  keyFileLines: (n) => readKeys(bytesOf(`${keyText(ana.id)}${'\n'.repeat(n)}`), 'keys'),
+  bundleBlocks: (n) => readBundle(bytesOf('-----END KITH '.repeat(n)), 'bundle'),
   vouchListRows: (n) => readVouchList(Buffer.alloc(8 * n, 'a,b,low\n'), 'list'),
   hiddenStoreBytes: (n) => hideInText(bytesOf('Dear Ben'), Buffer.alloc(n)),
   coverTextBytes: (n) => hideInText(padded('Dear Ben', ' ', n), DIGEST),

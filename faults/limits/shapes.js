@@ -44,7 +44,7 @@ export const READERS = {
   bundle: {
     limit: LIMITS.bundleBytes,
     read: readBundle,
-    shapes: [...each('\r', '-----END KITH '), [[CERTIFICATE.value]]],
+    shapes: [...each('\r', '-----END KITH ', ' KITH '), [[CERTIFICATE.value]]],
   },
   sporedb: {
     limit: LIMITS.keyFileBytes,
@@ -54,7 +54,12 @@ export const READERS = {
   vouches: {
     limit: LIMITS.vouchListBytes,
     read: readVouchList,
-    shapes: [...each('"', ','), [['ana,ben,low\n']], ['a,b,low\n"', ['\n']]],
+    shapes: [
+      ...each('"', ','),
+      [['ana,ben,low\n']],
+      ['a,b,low\n"', ['\n']],
+      ['a,b,low\n', [`a,b,low,${'n'.repeat(60)}\n`]],
+    ],
   },
   peers: {
     limit: LIMITS.peerFileBytes,
@@ -75,6 +80,9 @@ export const READERS = {
       ['[', ['{},'], '0]'],
       ['{"folders":[{"id":1,"name":"', ['a'], '"}],"items":[', ['{"type":1,"folderId":1},'], '0]}'],
       [[`${'\u200d'.repeat(63)}a`]],
+      [HEADER, [`a,${'b'.repeat(1400)}\na,b,\n`]],
+      ['Title,Field,Value\n', [`a,${'Username,ana,'.repeat(50)}Password,b\n`]],
+      [[`${'a,'.repeat(4000)}\n`]],
     ],
   },
   hidden: {
@@ -85,7 +93,7 @@ export const READERS = {
   cover: {
     limit: LIMITS.coverTextBytes,
     read: (bytes) => hideInText(bytes, bytesOf('store')),
-    shapes: each('word and word, ', '\u0301'),
+    shapes: each('word and word, ', '\u0301', '漢', '🔑'),
   },
   settings: {
     limit: LIMITS.settingsFileBytes,
@@ -118,7 +126,11 @@ export const READERS = {
   managed: {
     limit: LIMITS.managedFileBytes,
     read: (bytes, source) => [keysOutside(bytes, source), adoptExactLines(bytes, source, [])],
-    shapes: [...each(' ', 'a line\n', '"'), [['#']], [[`${key}\n`]]],
+    shapes: [
+      ...each(' ', 'a line\n', '"', '\n', 'a line that is long enough for a key\n'),
+      [['#']],
+      [[`${key}\n`]],
+    ],
   },
   sshd: {
     limit: LIMITS.settingsFileBytes,

@@ -28,12 +28,18 @@ export const LIMITS = {
 
   // Files and arguments that users bring.
   keyFileBytes: 16 * MiB,
+  /** Such a file has room for about a quarter as many keys. */
+  keyFileLines: 1_000_000,
   signatureFileBytes: 64 * KiB,
   bundleBytes: 512 * MiB,
+  /** Damaged ones included. That many real statements would not fit in a bundle. */
+  bundleBlocks: 3_000_000,
   vouchListBytes: 128 * MiB,
   vouchListLineBytes: 64 * KiB,
   /** Lines in one list of vouches, not counting empty ones. Each takes far more memory once parsed. */
   vouchListRows: 2_000_000,
+  /** Rows with more or fewer cells than the first. The parser takes about ten times as long over each. */
+  vouchListUnevenRows: 200_000,
   /** Values in a JSON file, or cells in a table of passwords. They are counted before the file is parsed. */
   fileValues: 5_000_000,
   /** Cells in one row of a table of passwords. */

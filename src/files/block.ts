@@ -10,6 +10,10 @@ export const END_MARKER = '# END KITH BLOCK'
 const LIKE_A_MARKER = /^\s*#+\s*(?:BEGIN|END)\s+KITH\s+BLOCK/i
 const CONTROL = /(?!\t)\p{Cc}/u
 const LF = 0x0a
+const CR = 0x0d
+/** No line with a key or a marker is shorter. Passing over the others keeps a file of millions of them cheap. */
+const SHORTEST_KEY_LINE = 32
+const SHORTEST_MARKER = '#END KITH BLOCK'.length
 const BOM = Buffer.from('\ufeff')
 const EMPTY = Buffer.alloc(0)
 
@@ -68,13 +72,13 @@ export function withoutMarkers(file: Buffer | undefined, path: string): Buffer {
 }
 
 /**
- * The lines that are outside the block. It accepts even a binary file, since sshd skips junk and uses the
- * keys after it. It throws only if the markers are damaged.
+ * The lines outside the block that are long enough to hold a key. It accepts even a binary file, since sshd
+ * skips junk and uses the keys after it. It throws only if the markers are damaged.
  */
 export function* linesOutside(file: Buffer | undefined, path: string): Generator<Line> {
   const bytes = file ?? EMPTY
   const markers = findMarkers(bytes, path)
-  for (const line of linesOf(bytes)) {
+  for (const line of linesOf(bytes, SHORTEST_KEY_LINE)) {
     if (!markers || line.number < markers[0].number || line.number > markers[1].number) yield line
   }
 }
@@ -83,7 +87,11 @@ export function* linesOutside(file: Buffer | undefined, path: string): Generator
 export function* linesInside(file: Buffer | undefined, path: string): Generator<Line> {
   const [begin, end] = findMarkers(file ?? EMPTY, path) ?? []
   if (!file || !begin || !end) return
-  for (const line of linesOf(file)) if (line.number > begin.number && line.number < end.number) yield line
+  for (let [start, number] = [begin.end, begin.number + 1]; start < end.start; number++) {
+    const line = lineAt(file, start, endOfLine(file, start), number)
+    yield line
+    start = line.end
+  }
 }
 
 /**
@@ -117,11 +125,25 @@ function bomLength(file: Buffer): number {
 }
 
 /** Only LF ends a line, as in sshd. */
-export function* linesOf(file: Buffer): Generator<Line> {
+function endOfLine(file: Buffer, start: number): number {
+  // A search costs more to start than a short line takes to walk.
+  const near = Math.min(start + SHORTEST_KEY_LINE, file.length)
+  for (let at = start; at < near; at++) if (file[at] === LF) return at + 1
+  return file.indexOf(LF, near) + 1 || file.length
+}
+
+function lineAt(file: Buffer, start: number, end: number, number: number): Line {
+  const mark = start === 0 ? bomLength(file) : 0
+  const ending = file[end - 1] !== LF ? 0 : file[end - 2] === CR ? 2 : 1
+  const line = { number, text: file.toString('latin1', start + mark, end - ending), start, end }
+  return mark > 0 ? { ...line, hasMark: true } : line
+}
+
+/** The lines that have at least `shortest` bytes, with their endings. */
+export function* linesOf(file: Buffer, shortest = 0): Generator<Line> {
   for (let start = 0, number = 1; start < file.length; number++) {
-    const end = file.indexOf(LF, start) + 1 || file.length
-    const text = file.toString('latin1', start === 0 ? bomLength(file) : start, end).replace(/\r?\n$/, '')
-    yield { number, text, start, end, ...(start === 0 && bomLength(file) > 0 && { hasMark: true }) }
+    const end = endOfLine(file, start)
+    if (end - start >= shortest) yield lineAt(file, start, end, number)
     start = end
   }
 }
@@ -130,7 +152,7 @@ export function* linesOf(file: Buffer): Generator<Line> {
 function findMarkers(file: Buffer, path: string): [begin: Line, end: Line] | undefined {
   let begin: Line | undefined
   let end: Line | undefined
-  for (const line of linesOf(file)) {
+  for (const line of linesOf(file, SHORTEST_MARKER)) {
     if (!LIKE_A_MARKER.test(line.text)) continue
     const text = line.text.trim()
     if (text === BEGIN_MARKER) {

@@ -44,3 +44,8 @@ export function refuseManyValues(json: Uint8Array, source: string): void {
 export function refuseManyCells(csv: Uint8Array, delimiter: string, source: string): void {
   if (hasTooManyValues(csv, `${delimiter}\n`)) throw tooMany(source, LIMITS.fileValues, 'cells')
 }
+
+export function refuseManyLines(text: string, most: number, source: string): void {
+  for (let [at, lines] = [0, 0]; at < text.length; at = text.indexOf('\n', at) + 1 || text.length)
+    if (++lines > most) throw tooMany(source, most, 'lines')
+}

@@ -41,7 +41,12 @@ interface Entry {
  * since some version of sshd may accept them.
  */
 export function keysOutside(file: Buffer | undefined, path: string): OutsideKey[] {
-  return [...linesOutside(file, path)].flatMap((line) => keyLineOf(line) ?? [])
+  const keys: OutsideKey[] = []
+  for (const line of linesOutside(file, path)) {
+    const key = keyLineOf(line)
+    if (key) keys.push(key)
+  }
+  return keys
 }
 
 /** One line of an authorized_keys file. Undefined if it has no key. */
@@ -138,7 +143,8 @@ export function adoptExactLines(
   const meanings = new Set(lines.map((line) => meaningOf(asBytes(line))))
   meanings.delete(undefined)
   const bytes = requireText(file, path)
-  const taken = [...linesOutside(bytes, path)].filter(({ text }) => meanings.has(meaningOf(text)))
+  const taken: Line[] = []
+  for (const line of linesOutside(bytes, path)) if (meanings.has(meaningOf(line.text))) taken.push(line)
   return { file: withoutLines(bytes, taken), moved: taken.map(({ number }) => ({ line: number })) }
 }
 

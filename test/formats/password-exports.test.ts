@@ -302,3 +302,10 @@ test('any user and password come back as KeePass, Enpass or a file with no heade
     { seed: 17, numRuns: 200 },
   )
 })
+
+test("with its columns moved, RoboForm's export reads the same, and Enpass's is refused", () => {
+  const roboForm = 'RfFieldsV2,Pwd,Login,MatchUrl,Name\n"Password$,,,pwd,x",x,ana,,web\n'
+  expect(read(roboForm).short).toEqual([['web', 'ana', 'x']])
+  const enpass = `Value,Field,Value,Field,Title\n${WIKI},URL,x,Password,ana,Username,web\n`
+  expect(refusal(() => read(enpass)).message).toContain('another order')
+})

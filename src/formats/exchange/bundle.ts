@@ -4,7 +4,7 @@ import { armor, decodeBase64 } from '../armor.js'
 import { foreignError, recognizeBinary, recognizeText } from '../keys/foreign.js'
 import { hasKeyText } from '../keys/key-line.js'
 import { refusePrivateKey, refusePrivateText } from '../keys/private-key.js'
-import { refuseOversize } from '../size.js'
+import { refuseOversize, tooMany } from '../size.js'
 import { normalizeText } from '../text.js'
 
 const LABELS = ['KITH STATEMENT', 'KITH REVOCATION CERTIFICATE'] as const
@@ -16,10 +16,8 @@ export interface Bundle {
   damaged: number[]
 }
 
-/** What is searched for: it is in every BEGIN and END line, and in no base64. */
-const ANCHOR = Buffer.from(' KITH ')
-const BEGIN = Buffer.from('-----BEGIN')
-const END = Buffer.from('-----END')
+const BEGIN = '-----BEGIN'
+const END = '-----END'
 const ENDINGS = LABELS.map((label) => ({ label, bytes: Buffer.from(` ${label}-----`) }))
 
 /** Room for the largest statement in base64, however it has been wrapped, indented or quoted. */
@@ -53,6 +51,8 @@ export function readBundle(bytes: Uint8Array, source: string): Bundle {
     if (open && label && wire) bundle.blocks.push({ label, wire, line: open.line })
     else if (open ?? !marker.opens) bundle.damaged.push((open ?? marker).line)
     open = marker.opens ? marker : undefined
+    if (bundle.blocks.length + bundle.damaged.length > LIMITS.bundleBlocks)
+      throw tooMany(source, LIMITS.bundleBlocks, 'blocks')
   }
   if (open) bundle.damaged.push(open.line)
   if (bundle.blocks.length === 0) refusePrivateKey(bytes, source)
@@ -72,15 +72,22 @@ function textOf(bytes: Uint8Array, source: string): Buffer {
 
 /** Markers count wherever they stand, so indented, quoted and carelessly joined blocks are all found. */
 function* markersIn(text: Buffer): Generator<Marker> {
+  const [opening, closing] = [Buffer.from(`${BEGIN} KITH `), Buffer.from(`${END} KITH `)]
+  const find = (words: Buffer, from: number): number => {
+    const at = text.indexOf(words, from)
+    return at < 0 ? Infinity : at
+  }
+  let [begin, end] = [find(opening, 0), find(closing, 0)]
   let line = 1
   let counted = 0
-  for (let at = text.indexOf(ANCHOR); at >= 0; at = text.indexOf(ANCHOR, at + 1)) {
-    const opens = standsAt(text, BEGIN, at - BEGIN.length)
-    if (!opens && !standsAt(text, END, at - END.length)) continue
+  while (begin !== end) {
+    const [opens, start] = [begin < end, Math.min(begin, end)]
+    const at = start + (opens ? BEGIN : END).length
+    if (opens) begin = find(opening, at)
+    else end = find(closing, at)
     line += countNewlines(text, counted, at)
     counted = at
     const ending = ENDINGS.find(({ bytes }) => standsAt(text, bytes, at))
-    const start = at - (opens ? BEGIN : END).length
     yield { opens, label: ending?.label, start, end: at + (ending?.bytes.length ?? 0), line }
   }
 }

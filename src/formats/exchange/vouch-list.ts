@@ -1,7 +1,7 @@
 import { CsvError, parse } from 'csv-parse/sync'
 import { KithError } from '../../base/errors.js'
 import { LIMITS } from '../../base/limits.js'
-import { formatBytes, quote } from '../../base/text.js'
+import { formatBytes, plural, quote } from '../../base/text.js'
 import { parseName } from '../../core/names.js'
 import { parseTrust, type Trust } from '../../core/trust.js'
 import { refusePrivateKey } from '../keys/private-key.js'
@@ -77,6 +77,12 @@ function refuseExcess(text: Buffer, source: string): void {
   }
 }
 
+const tooUneven = (source: string): KithError =>
+  new KithError('TOO_LARGE', {
+    message: `${source} has over ${plural(LIMITS.vouchListUnevenRows, 'row')} with more or fewer cells than its first`,
+    hint: 'give every row the same number of cells, with an empty one where it has no name',
+  })
+
 /** Calls `visit` with each row's trimmed cells and the line that it starts on. */
 function forEachRow(
   text: Buffer,
@@ -94,6 +100,7 @@ function forEachRow(
       delimiter: layout.delimiter,
       max_record_size: LIMITS.vouchListLineBytes,
       on_record: (cells, info) => {
+        if (info.invalid_field_length > LIMITS.vouchListUnevenRows) throw tooUneven(source)
         visit(
           cells.map((cell) => cell.trim()),
           nextRowLine(info.empty_lines),

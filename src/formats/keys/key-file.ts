@@ -11,7 +11,7 @@ import { hasKeyText, readKeyLine, type KeyLine } from './key-line.js'
 import { detailsOf, sshdKnowsOptions, type Prefix } from './key-prefix.js'
 import { fingerprintOf } from './key-text.js'
 import { refusePrivateKey, refusePrivateText } from './private-key.js'
-import { refuseOversize } from '../size.js'
+import { refuseManyLines, refuseOversize } from '../size.js'
 import { decodeText } from '../text.js'
 
 export { ageAccepts } from './age.js'
@@ -71,6 +71,7 @@ function textOf(bytes: Uint8Array, source: string): string {
   const binary = recognizeBinary(bytes)
   if (binary) throw foreignError(binary, source, WANTED)
   const text = decodeText(bytes, source)
+  refuseManyLines(text, LIMITS.keyFileLines, source)
   refusePrivateText(text, source)
   const foreign = recognizeText(text)
   if (foreign) throw foreignError(foreign, source, WANTED)

@@ -109,7 +109,7 @@ export class ColumnReader {
     const isNothing = (cell: Buffer): boolean =>
       manager?.nothing !== undefined && cell.equals(Buffer.from(manager.nothing))
     const decoded = cells.map((cell) => (isNothing(cell) ? EMPTY : unescaped(cell, escapes)))
-    const form = this.#at.formFields < 0 ? [] : decoded.splice(this.#at.formFields)
+    const form = this.#takeFormFields(decoded)
     const { row, columns } = this.#unpacked(decoded)
     if (!columns) return into.skip(place, 'has a line with no label among its secrets')
     const at = into.placesIn(place, columns, row)
@@ -123,6 +123,13 @@ export class ColumnReader {
     if (!isFieldList(listed)) return into.skip(place, 'has a damaged kith_fields cell')
     if (this.#kindOf(row) === 'login') row[this.#at.kind] = EMPTY
     into.addRow(place, columns, at, row, [...listed, ...formFieldsIn(form, password)])
+  }
+
+  /** Takes them out of the row: the cell under their heading, and those past the header's end. */
+  #takeFormFields(row: Buffer[]): Buffer[] {
+    const at = this.#at.formFields
+    if (at < 0 || at >= row.length) return []
+    return [...row.splice(at, 1, EMPTY), ...row.splice(this.#header.length)]
   }
 
   /** The row, with the lines of a packed cell as more columns. */

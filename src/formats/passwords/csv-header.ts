@@ -16,7 +16,7 @@ export type Table =
   | { kind: 'header'; body: Body; headings: string[]; header: Buffer; above: Buffer }
   | { kind: 'no header'; body: Body }
   /** Enpass's: a title, then a label before each value, and last a note. */
-  | { kind: 'labelled'; body: Body; titleAt: number }
+  | { kind: 'labelled'; body: Body; titleAt: number; header?: Buffer }
 
 /** A line as one delimiter would cut it. The cells still have their quotes. */
 interface Line {
@@ -59,10 +59,13 @@ const holdsLink = ({ cells }: Line): boolean => cells.some((cell) => cell.includ
 const placeOf = ({ cells }: Line, heading: string): number =>
   cells.findIndex((cell) => spells(cell, Buffer.from(heading)))
 
-/** The header that Enpass 5 writes names no value. */
-const isEnpassHeader = (line: Line): boolean =>
-  ['title', 'field', 'value'].every((name, at) => placeOf(line, name) === placeOf(line, 'title') + at) &&
-  placeOf(line, 'title') >= 0
+/** The header that Enpass 5 writes names no value. With its columns moved, values would pass for labels. */
+function isEnpassHeader(line: Line, source: string): boolean {
+  const places = ['title', 'field', 'value'].map((name) => placeOf(line, name))
+  if (places.includes(-1) || line.roles.includes('password')) return false
+  if (places.every((place, at) => place - at === places[0])) return true
+  throw uncertain(`${source} has the headings of an Enpass export, in another order`, 'export it again')
+}
 
 /** The label of the password, if this line could be a title with labels and values after it. */
 function passwordLabelIn(line: Line, choice: ColumnChoice): Buffer | undefined {
@@ -157,9 +160,14 @@ export function findTable(text: Buffer, choice: ColumnChoice, source: string): T
   let isBelowRows = false
   for (const line of firstLines(text)) {
     const { delimiter, number, end } = line
-    if (isEnpassHeader(line)) {
+    if (isEnpassHeader(line, source)) {
       const body = { text: text.subarray(end), delimiter, line: number + 1 }
-      return { kind: 'labelled', body, titleAt: placeOf(line, 'title') }
+      return {
+        kind: 'labelled',
+        body,
+        titleAt: placeOf(line, 'title'),
+        header: text.subarray(line.start, end),
+      }
     }
     if (isLabelled(text, line, choice))
       return { kind: 'labelled', body: { text, delimiter, line: 1 }, titleAt: 0 }

@@ -68,7 +68,7 @@ function headerWarnings(table: Table, { logins }: Found): string[] {
       `found no header, so ${logins[0].place} was read as a login: if it is a header, name the columns by heading instead`,
     ]
   const warnings = line > 2 ? [`passed over ${plural(line - 2, 'line')} above the header`] : []
-  if (table.kind === 'header' && logins.length > 0 && table.header.includes(`${delimiter} `))
+  if (table.kind !== 'no header' && logins.length > 0 && table.header?.includes(`${delimiter} `))
     warnings.push(
       'the header has spaces after its separators: any in the rows were kept as part of the values',
     )

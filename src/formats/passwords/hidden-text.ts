@@ -27,17 +27,29 @@ const WORD_END = /[^\s\p{C}](?=[ \t\r\n\p{sc=Han}\p{sc=Hiragana}\p{sc=Katakana}\
 const sumOf = (payload: Uint8Array): Buffer =>
   createHash('sha256').update(payload).digest().subarray(0, SUM_BYTES)
 
+/** No rule joins one of these to the next, and they are nearly all of most texts. */
+const PLAIN_PAIR =
+  /^(?:[\s!-~]|(?=\p{L})[\p{sc=Latin}\p{sc=Greek}\p{sc=Cyrillic}\p{sc=Han}\p{sc=Hiragana}\p{sc=Katakana}]){2}/u
+const REMEMBERED_PAIRS = 2 ** 16
+
 let segmenter: Intl.Segmenter | undefined
+
+/** Whether a grapheme cluster ends after `last`, with which `pair` starts. This is slow. */
+function splitsAfter(last: string, pair: string): boolean {
+  segmenter ??= new Intl.Segmenter('en', { granularity: 'grapheme' })
+  return !/\p{RI}{2}/u.test(pair) && segmenter.segment(pair).containing(0)?.segment === last
+}
 
 /** The places where marks split no grapheme cluster and no joined word. */
 function gapsIn(cover: string): number[] {
-  segmenter ??= new Intl.Segmenter('en', { granularity: 'grapheme' })
+  const known = new Map<string, boolean>()
   const gaps: number[] = []
   for (const { index, 0: last } of cover.matchAll(WORD_END)) {
     const at = index + last.length
     // The rules that look further back concern joiners and flags, and WORD_END rules out the joiners.
     const pair = cover.slice(index, at + 2)
-    const splits = !/\p{RI}{2}/u.test(pair) && segmenter.segment(pair).containing(0)?.segment === last
+    const splits = known.get(pair) ?? (PLAIN_PAIR.test(pair) || splitsAfter(last, pair))
+    if (known.size < REMEMBERED_PAIRS) known.set(pair, splits)
     if (splits) gaps.push(at)
   }
   return gaps
@@ -52,11 +64,39 @@ function marksFor(bytes: Buffer): string {
   return units.toString('utf16le')
 }
 
-function bytesFor(marks: string): Buffer {
-  const bytes = Buffer.alloc(Math.floor(marks.length / MARKS_PER_BYTE))
-  for (let at = 0; at < bytes.length * MARKS_PER_BYTE; at++)
-    bytes[at >> 2] = ((bytes[at >> 2] ?? 0) << 2) | (marks.charCodeAt(at) - FIRST_MARK)
-  return bytes
+/** How a mark is written: its length, the step between places where one may start, and its two bits or -1. */
+interface Encoding {
+  readonly length: number
+  readonly step: number
+  readonly bitsAt: (text: Buffer, at: number) => number
+}
+
+const bitsOf = (byte: number | undefined, first: number): number =>
+  byte !== undefined && byte >= first && byte < first + 4 ? byte - first : -1
+
+/** UTF-8 and either UTF-16. Marks show in only one, whatever became of the cover. */
+const ENCODINGS: readonly Encoding[] = [
+  {
+    length: 3,
+    step: 1,
+    bitsAt: (text, at) => (text[at] === 0xe2 && text[at + 1] === 0x81 ? bitsOf(text[at + 2], 0xa1) : -1),
+  },
+  { length: 2, step: 2, bitsAt: (text, at) => (text[at + 1] === 0x20 ? bitsOf(text[at], 0x61) : -1) },
+  { length: 2, step: 2, bitsAt: (text, at) => (text[at] === 0x20 ? bitsOf(text[at + 1], 0x61) : -1) },
+]
+
+/** What the runs of marks stand for, or undefined if there are none. A text may be too long to copy. */
+function bytesHiddenIn(text: Buffer, { length, step, bitsAt }: Encoding): Buffer | undefined {
+  const bytes = Buffer.alloc(Math.ceil(text.length / length / MARKS_PER_BYTE))
+  let marks = 0
+  for (let at = 0; at < text.length; at += step) {
+    let end = at
+    while (bitsAt(text, end) >= 0) end += length
+    if (end - at < RUN_BYTES * MARKS_PER_BYTE * length) at = end
+    for (; at < end; at += length, marks++)
+      bytes[marks >> 2] = ((bytes[marks >> 2] ?? 0) << 2) | bitsAt(text, at)
+  }
+  return marks > 0 ? bytes.subarray(0, Math.floor(marks / MARKS_PER_BYTE)) : undefined
 }
 
 /** The cover as UTF-8, with `payload` spread evenly through it in place of whatever was hidden there. */
@@ -107,9 +147,9 @@ export function* readingsOf(bytes: Buffer): Generator<string> {
 export const hasHiddenMarks = (text: string): boolean => text.search(RUN) >= 0
 
 export function revealFromText(file: Uint8Array, source = 'the text'): Buffer {
-  for (const text of readingsOf(view(file))) {
-    const runs = text.match(RUN)
-    if (runs) return payloadOf(bytesFor(runs.join('')), source)
+  for (const encoding of ENCODINGS) {
+    const frame = bytesHiddenIn(view(file), encoding)
+    if (frame) return payloadOf(frame, source)
   }
   refuseNotText(file, source)
   throw new KithError('NOTHING_HIDDEN', {

@@ -11,7 +11,12 @@ const PIF_SEPARATOR = '***5642bee8-a5ff-11dc-8314-0800200c9a66***'
 export function onePifItems(text: Buffer, source: string): Item | undefined {
   if (!text.includes(PIF_SEPARATOR)) return undefined
   refuseManyValues(text, source)
-  const lines = text.toString().replaceAll(`\n${PIF_SEPARATOR}`, ',').trimEnd().replace(/,$/, '')
+  const lines = text
+    .toString()
+    .replaceAll('\r', '\n')
+    .replaceAll(`\n${PIF_SEPARATOR}`, ',')
+    .trimEnd()
+    .replace(/,$/, '')
   const items = jsonIn(Buffer.from(`[${lines}]`), source)
   return items === undefined ? undefined : { [PIF_SEPARATOR]: items }
 }

@@ -106,14 +106,18 @@ const isOwnPort = ({ family, peerId, relay }: Address): boolean =>
   family.startsWith('ip') && (peerId ?? relay) === undefined
 
 function addresses(fits: (address: Address) => boolean): z.ZodType<string[]> {
-  const address = z.string().refine((text) => {
+  const isFitting = (text: string): boolean => {
     try {
       return fits(parseAddress(text))
     } catch {
       return false
     }
-  })
-  return z.preprocess(asList, z.array(address))
+  }
+  // The first bad one ends the check, since each costs an exception.
+  return z.preprocess(
+    asList,
+    z.array(z.string()).refine((list) => list.every(isFitting)),
+  )
 }
 
 const endpoint = z.string().refine((text) => addresses(isOwnPort).safeParse(text).success)

@@ -3,6 +3,7 @@
 //
 // A removal does not always leave a trace in the store: a local vouch is simply deleted, and a new charter
 // forgets a server's host names. So the block itself remembers, for as long as a line outside needs it.
+import { MultiMap } from '../../base/multimap.js'
 import { linesInside, linesOf, linesOutside, type Line } from '../../files/block.js'
 import { isOnlyUnder, isUnder, trustLinesIn, validBeforeOf } from '../../openssh/trust-lines.js'
 import type { NameFormat, TrustLine } from '../../openssh/trust-lines.js'
@@ -32,11 +33,18 @@ const pairsIn = (lines: readonly TrustLine[], marker: TrustLine['marker']): Host
     .filter((one) => one.marker === marker)
     .flatMap(({ names, key }) => names.map((host) => ({ host, key })))
 
-const has = (pairs: readonly HostKey[], { host, key }: HostKey): boolean =>
-  pairs.some((pair) => pair.key === key && pair.host === host)
+/** Looks up the hosts that these pairs give a key. */
+function hostsByKey(pairs: readonly HostKey[]): MultiMap<string, string> {
+  const hosts = new MultiMap<string, string>()
+  for (const { key, host } of pairs) hosts.add(key, host)
+  return hosts
+}
 
-const hostsWith = (pairs: readonly HostKey[], key: string): string[] =>
-  pairs.filter((pair) => pair.key === key).map(({ host }) => host)
+function linesByKey(lines: readonly TrustLine[]): MultiMap<string, TrustLine> {
+  const found = new MultiMap<string, TrustLine>()
+  for (const line of lines) found.add(line.key, line)
+  return found
+}
 
 /** The lines that a block needs besides `text`, given the file as it was. */
 export function carriedLines(
@@ -57,9 +65,9 @@ export function carriedLines(
   const once = [...before.filter(({ marker }) => !marker), ...copiesUnder(hosts, outside)].map(
     ({ key }) => key,
   )
+  const isRevoked = hostsByKey(revoked)
   const remembered = [...once, ...rememberedIn(inside)].filter(
-    (key) =>
-      isOutside.has(key) && !current.has(key) && !ended.has(key) && !revoked.some((one) => one.key === key),
+    (key) => isOutside.has(key) && !current.has(key) && !ended.has(key) && !isRevoked.has(key),
   )
   const lines = [
     ...revoked.map(({ host, key }) => `@revoked ${host} ${key}`),
@@ -80,19 +88,21 @@ function revocations(
   outside: readonly TrustLine[],
   { wasEnded }: NameTrust,
 ): HostKey[] {
-  const [trusted, revokedBefore] = [pairsIn(after, undefined), pairsIn(before, 'revoked')]
+  const [trusted, revokedBefore] = [hostsByKey(pairsIn(after, undefined)), pairsIn(before, 'revoked')]
   const left = leftHosts(before, after)
-  const ended = left.filter(({ key }) => wasEnded?.(key, hostsWith(left, key)))
+  const hostsLeft = hostsByKey(left)
+  const ended = left.filter(({ key }) => wasEnded?.(key, [...hostsLeft.get(key)]))
   const copies = copiesUnder(
     ended.map(({ host }) => host),
     outside,
   )
   // A server that is let back in has all of its keys back.
-  const isBack = new Set(revokedBefore.filter((pair) => has(trusted, pair)).map(({ host }) => host))
-  const stillRevoked = pairsIn(after, 'revoked')
+  const isBack = new Set(
+    revokedBefore.filter(({ key, host }) => trusted.get(key).has(host)).map(({ host }) => host),
+  )
+  const needed = new Set([...outside, ...pairsIn(after, 'revoked')].map(({ key }) => key))
   const kept = [...ended, ...revokedBefore].filter(
-    ({ host, key }) =>
-      host !== '*' && !isBack.has(host) && [...outside, ...stillRevoked].some((one) => one.key === key),
+    ({ host, key }) => host !== '*' && !isBack.has(host) && needed.has(key),
   )
   return [...copies, ...kept]
 }
@@ -121,15 +131,18 @@ export function straysOutside(file: Buffer, path: string, trust: NameTrust): Tru
   const gone = new Set([...ended, ...block.map(({ key }) => key), ...rememberedIn(inside)])
   const isGone = ({ key }: TrustLine): boolean => gone.has(key) && !current.has(key)
   const outside = trustLinesIn(linesOutside(file, path), format)
-  if (format !== 'known-hosts') return outside.filter((line) => isGone(line) && !endsInTime(line, block))
+  const inBlock = linesByKey(block)
+  if (format !== 'known-hosts')
+    return outside.filter((line) => isGone(line) && !endsInTime(line, [...inBlock.get(line.key)]))
 
-  const [trusted, revoked] = [pairsIn(block, undefined), pairsIn([...block, ...outside], 'revoked')]
+  const trusted = hostsByKey(pairsIn(block, undefined))
+  const revoked = hostsByKey(pairsIn([...block, ...outside], 'revoked'))
   const former = new Set([...formerHosts, ...pairsIn(block, 'revoked').map(({ host }) => host)])
   return outside.filter((line) => {
-    const refusedAs = hostsWith(revoked, line.key)
-    if (line.marker === 'revoked' || refusedAs.includes('*')) return false
+    if (line.marker === 'revoked' || revoked.get(line.key).has('*')) return false
+    const refusedAs = [...revoked.get(line.key)]
     if (isGone(line)) return !isOnlyUnder(line, refusedAs)
-    const settled = [...refusedAs, ...hostsWith(trusted, line.key)]
+    const settled = [...refusedAs, ...trusted.get(line.key)]
     return !line.marker && [...former].some((host) => !settled.includes(host) && isUnder(line, host))
   })
 }
@@ -150,10 +163,10 @@ export function repeatedLines(
   text: string,
   { format, current }: NameTrust,
 ): { repeated: TrustLine; inBlock: TrustLine[] }[] {
-  const block = trustLinesIn(linesOf(Buffer.from(text)), format).filter(({ marker }) => !marker)
+  const block = linesByKey(trustLinesIn(linesOf(Buffer.from(text)), format).filter(({ marker }) => !marker))
   return trustLinesIn(linesOutside(file, path), format).flatMap((repeated) => {
     if (repeated.marker || !current.has(repeated.key)) return []
-    const inBlock = block.filter(({ key }) => key === repeated.key)
+    const inBlock = [...block.get(repeated.key)]
     const hosts = inBlock.flatMap(({ names }) => names)
     return format !== 'known-hosts' || isOnlyUnder(repeated, hosts) ? [{ repeated, inBlock }] : []
   })
