@@ -18,5 +18,6 @@ test('every Node that "engines" allows is one that each dependency allows, and t
 test.each(['x64', 'arm64'])('the manual names the glibc that libsodium needs on %s', (processor) => {
   const addon = textOf(`node_modules/sodium-native/prebuilds/linux-${processor}/sodium-native.node`)
   const minor = Math.max(...Array.from(addon.matchAll(/GLIBC_2\.(\d+)/g), ([, digits]) => Number(digits)))
-  for (const page of ['README.md', 'docs/install.md']) expect(textOf(page)).toContain(`glibc 2.${minor} or newer`)
+  for (const page of ['README.md', 'docs/install.md'])
+    expect(textOf(page)).toContain(`glibc 2.${minor} or newer`)
 })

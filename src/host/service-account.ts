@@ -26,7 +26,8 @@ export async function makeServiceHomeIfMissing(): Promise<void> {
   await chown(SERVICE_HOME, uid, gid)
 }
 
-const PLACE_IF_TOLD = 'trap "" INT HUP; if read -r _; then mv -fT -- "$1" "$2" && sync -- "$3" && exit; fi; rm -f -- "$1"; exit 1'
+const PLACE_IF_TOLD =
+  'trap "" INT HUP; if read -r _; then mv -fT -- "$1" "$2" && sync -- "$3" && exit; fi; rm -f -- "$1"; exit 1'
 
 /**
  * A command that opens the service's store gives up root for good, and could then no longer rename a draft in

@@ -141,8 +141,7 @@ function planAccount({ account, hasGroup, folders, moveCopyTo, daemon }: SetupFa
     ...step(
       `make the account ${name}, which runs the daemon without privileges`,
       // userdel may have taken the group along.
-      !hasGroup &&
-        run(ADD_GROUP, ['sh', '-c', `! getent group ${name} || groupdel ${name}`]),
+      !hasGroup && run(ADD_GROUP, ['sh', '-c', `! getent group ${name} || groupdel ${name}`]),
       !account && run(ADD_ACCOUNT, ['userdel', name]),
     ),
     ...(moveCopyTo === undefined

@@ -57,7 +57,10 @@ export async function isOccupied(home: Home): Promise<boolean> {
   const names = existsSync(home.path) ? await contentsOf(home) : []
   const wasRestored = names.length > 0 && (await readdir(home.path)).some((name) => name.startsWith(ASIDE))
   const isHome =
-    hasIdentity(home) || existsSync(home.nodeKey) || wasRestored || names.every((name) => KITHS_OWN.test(name))
+    hasIdentity(home) ||
+    existsSync(home.nodeKey) ||
+    wasRestored ||
+    names.every((name) => KITHS_OWN.test(name))
   if (isHome) return names.length > 0
   throw new KithError('ALREADY_EXISTS', {
     message: `${quote(home.path)} is neither empty nor a Kith home`,
@@ -72,7 +75,10 @@ export async function restore(options: RestoreOptions): Promise<Restored> {
 }
 
 /** @internal */
-export async function restoreFrom(file: BackupSource, options: Omit<RestoreOptions, 'file'>): Promise<Restored> {
+export async function restoreFrom(
+  file: BackupSource,
+  options: Omit<RestoreOptions, 'file'>,
+): Promise<Restored> {
   const { passphrase, replace, clock = systemClock } = options
   const given = homeAt(options.home)
   const occupied = await isOccupied(given)

@@ -18,7 +18,8 @@ export async function accountsFor(
   const owner = (await stat(path).catch(() => undefined))?.uid
   const inPath = [...path.split('/'), ...path.split(/[/._-]/)].filter(Boolean)
   const inMatches = directives.flatMap(({ keyword, match }) =>
- isAboutSources(keyword) ? match.flatMap((word) => word.split(',')) : [])
+    isAboutSources(keyword) ? match.flatMap((word) => word.split(',')) : [],
+  )
   // A number in a path, as in /srv/web-1/keys, is an account's id only where a setting's %U puts one.
   const byId = directives.flatMap(({ words }) => words.filter((word) => word.includes('%U')))
   const hasId = (account: Account): boolean =>

@@ -95,7 +95,11 @@ async function doorsFor({
   for (const account of people.slice(0, LIMITS.sshdAccounts)) doors.push(await doorOf(account))
   const root = all.find((account) => account.uid === 0 && !people.includes(account))
   const roots = root && (await soleUserOf(configPath)) === undefined ? await doorOf(root) : undefined
-  return { doors, roots, areAll: doors.length === people.length && (accounts.length === 1 || !(await hasDirectory())) }
+  return {
+    doors,
+    roots,
+    areAll: doors.length === people.length && (accounts.length === 1 || !(await hasDirectory())),
+  }
 }
 
 async function outlookAt(door: Door, question: Question): Promise<LoginOutlook> {
@@ -104,31 +108,41 @@ async function outlookAt(door: Door, question: Question): Promise<LoginOutlook> 
   const [revoked = ''] = sure(effective, 'revokedkeys').filter(isAbsolute)
   const lockout = revoked === '' ? undefined : await revokedFileFault(revoked).catch(() => undefined)
   const refusal = account && (await accountRefusal(account, effective))
-  const shut = lockout?.reads === 'no' ? lockout.message : refusal && `sshd lets nobody in as ${account.name}: ${refusal}`
+  const shut =
+    lockout?.reads === 'no'
+      ? lockout.message
+      : refusal && `sshd lets nobody in as ${account.name}: ${refusal}`
   const list = revoked === '' ? undefined : await new SourceFiles().read(revoked)
   const rare = lines.map(({ key }) => keyText(key)).filter((text) => !isCommonType(text.split(' ')[0] ?? ''))
   const unknown = account && (await unreadableAmong(rare))
 
   const whyRefused = ({ key, options, hasMark }: KeyLine): string | undefined => {
     if (hasMark) return 'a byte-order mark comes before it'
-    if (options !== '' && (!sshdKnowsOptions(options) || voidingOption(options))) return 'sshd cannot read its options'
+    if (options !== '' && (!sshdKnowsOptions(options) || voidingOption(options)))
+      return 'sshd cannot read its options'
     if (list?.revokes(key)) return `RevokedKeys lists it, in ${revoked}`
     const reason = keyRefusal(key, hasCommand(options), account, effective)
     return reason ?? (unknown?.has(keyText(key)) ? 'this OpenSSH does not know its type' : undefined)
   }
-  const hasEnded = ({ options }: KeyLine): boolean => (withoutExpiry(options).expiresAt ?? Infinity) < question.nowMs
+  const hasEnded = ({ options }: KeyLine): boolean =>
+    (withoutExpiry(options).expiresAt ?? Infinity) < question.nowMs
   const isForced = !isSetTo([...sure(effective, 'forcecommand'), 'none'], 'none')
-  const noShell = account && hasNoShell(account) ? `the shell of ${account.name} is ${account.shell ?? ''}` : undefined
+  const noShell =
+    account && hasNoShell(account) ? `the shell of ${account.name} is ${account.shell ?? ''}` : undefined
 
   // sshd takes the first line that works for a key, and never looks at a later one.
   const commandLines = new Map<KeyId, KeyLine>()
   const [spareKeysIn, duds, spares] = [[] as string[], [] as string[], new Set<KeyId>()]
   for (const line of lines) {
-    const dead = fileFaults.get(line.file) ?? whyRefused(line) ?? (hasEnded(line) ? 'it has expired' : undefined)
-    if (dead === undefined && hasCommand(line.options) && !commandLines.has(line.key)) commandLines.set(line.key, line)
+    const dead =
+      fileFaults.get(line.file) ?? whyRefused(line) ?? (hasEnded(line) ? 'it has expired' : undefined)
+    if (dead === undefined && hasCommand(line.options) && !commandLines.has(line.key))
+      commandLines.set(line.key, line)
     if (line.isInBlock || question.removed.has(line.key) || spares.has(line.key)) continue
     const forced = commandLines.get(line.key)
-    const limit = forced && (forced === line ? 'it has a forced command' : `${placeOf(forced)} gives its key a forced command`)
+    const limit =
+      forced &&
+      (forced === line ? 'it has a forced command' : `${placeOf(forced)} gives its key a forced command`)
     const why = shut ?? dead ?? limit ?? noShell ?? (isForced ? 'sshd has a ForceCommand' : undefined)
     if (why !== undefined) duds.push(printable(`${placeOf(line)} does not count: ${why}`))
     else if (spares.add(line.key)) spareKeysIn.push(line.file)
@@ -137,7 +151,10 @@ async function outlookAt(door: Door, question: Question): Promise<LoginOutlook> 
   const inBlock = lines.filter(({ isInBlock }) => isInBlock)
   const faults: { message: string; hint: string }[] = []
   if (shut !== undefined && inBlock.length > 0)
-    faults.push({ message: shut, hint: lockout?.hint ?? "change that in sshd's settings or the account, and reload sshd" })
+    faults.push({
+      message: shut,
+      hint: lockout?.hint ?? "change that in sshd's settings or the account, and reload sshd",
+    })
   else {
     const working = new Set(inBlock.filter((line) => !whyRefused(line)).map(({ key }) => key))
     const names = namesIn(question)
@@ -149,10 +166,21 @@ async function outlookAt(door: Door, question: Question): Promise<LoginOutlook> 
       })
     }
     // A key with options may be meant for tunnels alone, and a ForceCommand for sftp.
-    if (noShell !== undefined && !isForced && inBlock.some(({ options }) => withoutExpiry(options).options === ''))
-      faults.push({ message: `${noShell}, so a login there can run nothing`, hint: 'give it a shell with "usermod --shell"' })
+    if (
+      noShell !== undefined &&
+      !isForced &&
+      inBlock.some(({ options }) => withoutExpiry(options).options === '')
+    )
+      faults.push({
+        message: `${noShell}, so a login there can run nothing`,
+        hint: 'give it a shell with "usermod --shell"',
+      })
   }
-  return { faults: faults.map(({ message, hint }) => ({ message: printable(message), hint })), spareKeysIn, duds }
+  return {
+    faults: faults.map(({ message, hint }) => ({ message: printable(message), hint })),
+    spareKeysIn,
+    duds,
+  }
 }
 
 /** Every line with a key that sshd reads for an account, in order, and the files that it would not use. */
@@ -161,7 +189,9 @@ async function linesAt(
   { path, file: content, survey }: Question,
 ): Promise<{ lines: KeyLine[]; fileFaults: Map<string, string> }> {
   const { authorizedkeyscommand, strictmodes } = effective.settings
-  const printed = commandsIn(authorizedkeyscommand).flatMap((words) => (account && filesPrintedBy(words, account)) ?? [])
+  const printed = commandsIn(authorizedkeyscommand).flatMap(
+    (words) => (account && filesPrintedBy(words, account)) ?? [],
+  )
   const blockLines = new Set(Array.from(linesInside(content, path), ({ number }) => number))
   const [lines, fileFaults] = [[] as KeyLine[], new Map<string, string>()]
   for (const named of (await Promise.all(files.map((one) => filesAt(one).catch(() => [one])))).flat()) {
@@ -185,10 +215,12 @@ async function linesAt(
 
 /** The name that ends each line of the block, by the line's number. */
 function namesIn({ file, path }: Question): Map<number, string> {
-  const nameOn = (text: string): string => Buffer.from(text.slice(text.lastIndexOf(' ') + 1), 'latin1').toString()
+  const nameOn = (text: string): string =>
+    Buffer.from(text.slice(text.lastIndexOf(' ') + 1), 'latin1').toString()
   return new Map(Array.from(linesInside(file, path), ({ number, text }) => [number, nameOn(text)]))
 }
 
-const hasCommand = (options: string): boolean => splitOptions(options).some((option) => /^command=/i.test(option))
+const hasCommand = (options: string): boolean =>
+  splitOptions(options).some((option) => /^command=/i.test(option))
 
 const placeOf = ({ line, file }: KeyLine): string => `line ${line} of ${file}`

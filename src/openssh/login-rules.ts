@@ -26,7 +26,10 @@ export function sure({ settings, conditional }: EffectiveSettings, keyword: keyo
 }
 
 /** Why no key logs in as this account. */
-export async function accountRefusal(account: Account, effective: EffectiveSettings): Promise<string | undefined> {
+export async function accountRefusal(
+  account: Account,
+  effective: EffectiveSettings,
+): Promise<string | undefined> {
   const { name, uid, shell } = account
   if (uid === 0 && isSetTo(sure(effective, 'permitrootlogin'), 'no')) return 'PermitRootLogin is "no"'
   if (isSetTo(sure(effective, 'pubkeyauthentication'), 'no')) return 'PubkeyAuthentication is "no"'
@@ -68,7 +71,11 @@ export function keyRefusal(
   const least = Number(sure(effective, 'requiredrsasize')[0])
   if (components?.algorithm === 'rsa' && bitLength(components.modulus) < least)
     return `it has ${bitLength(components.modulus)} bits, and RequiredRSASize is ${least}`
-  if (account?.uid === 0 && !hasCommand && isSetTo(sure(effective, 'permitrootlogin'), 'forced-commands-only'))
+  if (
+    account?.uid === 0 &&
+    !hasCommand &&
+    isSetTo(sure(effective, 'permitrootlogin'), 'forced-commands-only')
+  )
     return 'PermitRootLogin is "forced-commands-only", and it has no command'
   return undefined
 }

@@ -54,7 +54,14 @@ export function keysOutside(file: Buffer | undefined, path: string): OutsideKey[
 /** One line of an authorized_keys file. Undefined if it has no key. */
 export function keyLineOf(line: Line): OutsideKey | undefined {
   const entry = entryOf(line)
-  return entry && { ...entry, ...(line.hasMark && { hasMark: true }), line: line.number, options: Buffer.from(entry.options, 'latin1').toString() }
+  return (
+    entry && {
+      ...entry,
+      ...(line.hasMark && { hasMark: true }),
+      line: line.number,
+      options: Buffer.from(entry.options, 'latin1').toString(),
+    }
+  )
 }
 
 /** The date and time of an `expiry-time` option, in ISO form, and the zone that follows it. */

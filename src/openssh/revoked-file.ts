@@ -25,17 +25,26 @@ export async function revokedFileFault(path: string): Promise<SshdVerdict | unde
   const doubtful = text.split('\n').flatMap((line, at) => {
     const content = line.replace(/^[ \t]+/, '')
     const [type = '', data = ''] = content.split(/[ \t]+/)
-    if (/^(?:#|$)/.test(content) || (isCommonType(type) && leadingKey(content)) || isShortRsa(type, data)) return []
+    if (/^(?:#|$)/.test(content) || (isCommonType(type) && leadingKey(content)) || isShortRsa(type, data))
+      return []
     const isKeyShaped = /^[\w@.-]+ AAAA[\w+/=]+\r?$/.test(`${type} ${data}`)
-    return { place: `line ${at + 1} of ${quote(path)}`, key: isKeyShaped ? `${type} ${data.trim()}` : undefined }
+    return {
+      place: `line ${at + 1} of ${quote(path)}`,
+      key: isKeyShaped ? `${type} ${data.trim()}` : undefined,
+    }
   })
   const junk = doubtful.find(({ key }) => key === undefined)
-  if (junk) return { reads: 'no', message: `${junk.place} is not a key; sshd stops there, ${LOCKOUT}`, hint: MEND }
+  if (junk)
+    return { reads: 'no', message: `${junk.place} is not a key; sshd stops there, ${LOCKOUT}`, hint: MEND }
   const unreadable = await unreadableAmong(doubtful.flatMap(({ key }) => key ?? []))
   const bad = doubtful.find(({ key = '' }) => unreadable?.has(key) ?? true)
   if (!bad) return undefined
   return unreadable
-    ? { reads: 'no', message: `${bad.place} is not a key that this OpenSSH knows; sshd stops there, ${LOCKOUT}`, hint: MEND }
+    ? {
+        reads: 'no',
+        message: `${bad.place} is not a key that this OpenSSH knows; sshd stops there, ${LOCKOUT}`,
+        hint: MEND,
+      }
     : {
         reads: 'unknown',
         message: `${bad.place} has a rare type of key; an sshd that does not know it stops there, ${LOCKOUT}`,

@@ -8,7 +8,14 @@ import { accountsFor, commandsIn, expand, filesPrintedBy, realPathOf, soleUserOf
 import { dialectOf } from './dialect.js'
 import { revokedFileFault } from './revoked-file.js'
 import { modesFault, readFault, type SshdVerdict } from './sshd-access.js'
-import { fits, effectiveSettingsFor, isAboutSources, isSetTo, NO_SSHD, readDirectives } from './sshd-config.js'
+import {
+  fits,
+  effectiveSettingsFor,
+  isAboutSources,
+  isSetTo,
+  NO_SSHD,
+  readDirectives,
+} from './sshd-config.js'
 import type { Directive, EffectiveSettings, Settings } from './sshd-config.js'
 import { knownAccounts, type Account } from './system.js'
 

@@ -46,7 +46,8 @@ export async function knownAccounts(keys: readonly string[]): Promise<Account[]>
   const { stdout } = await ask('getent', ['passwd', '--', '0', ...keys])
   const accounts = new Map(myAccount().map((account) => [account.name, account]))
   for (const line of `${local}\n${stdout}`.split('\n')) {
-    const [, name, uid, gid, home = '', shell] = /^([^#:][^:]*):[^:]*:(\d+):(\d+):[^:]*:([^:]*):(.*)/.exec(line) ?? []
+    const [, name, uid, gid, home = '', shell] =
+      /^([^#:][^:]*):[^:]*:(\d+):(\d+):[^:]*:([^:]*):(.*)/.exec(line) ?? []
     if (name !== undefined) accounts.set(name, { name, uid: Number(uid), gid: Number(gid), home, shell })
   }
   return [...accounts.values()]

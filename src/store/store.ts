@@ -54,7 +54,9 @@ export class Store {
   ): Promise<Store> {
     await mkdir(path, { recursive: true, mode: 0o700 })
     const folder = await realpath(path)
-    const endClaim = await claimInProcess(folder).catch((error: unknown) => Promise.reject(explain(folder, error)))
+    const endClaim = await claimInProcess(folder).catch((error: unknown) =>
+      Promise.reject(explain(folder, error)),
+    )
     if (!endClaim) throw inUse(path, 'another node in this process')
     let store: Store | undefined
     try {

@@ -58,7 +58,9 @@ const CASES: Record<string, Case> = {
   'an earlier line that has expired': {
     files: ({ glass }) => ({ root: `command="echo no",expiry-time="20200101" ${glass}\n${glass}\n` }),
   },
-  'a later line with a command': { files: ({ glass }) => ({ root: `${glass}\ncommand="echo no" ${glass}\n` }) },
+  'a later line with a command': {
+    files: ({ glass }) => ({ root: `${glass}\ncommand="echo no" ${glass}\n` }),
+  },
   'an earlier file with a command': {
     settings: TWO_FILES,
     files: ({ glass }) => ({ root: `command="echo no" ${glass}\n`, 'root.2': `${glass}\n` }),
@@ -136,7 +138,9 @@ test.each(Object.entries(CASES))('the warnings agree with two logins: %s', async
   const folder = strictFolder()
   const ben = await newSshKey(folder, 'ben', given.types?.ben)
   const glass = await newSshKey(folder, 'glass', given.types?.glass)
-  for (const [name, text] of Object.entries((given.files ?? glassLine(''))({ ben: ben.line, glass: glass.line })))
+  for (const [name, text] of Object.entries(
+    (given.files ?? glassLine(''))({ ben: ben.line, glass: glass.line }),
+  ))
     writeFileSync(join(folder, name), text, { mode: 0o644 })
   given.prepare?.(folder)
   const named = given.settings?.AuthorizedKeysFile ? {} : { AuthorizedKeysFile: 'DIR/%u' }
@@ -163,7 +167,8 @@ test.each(Object.entries(CASES))('the warnings agree with two logins: %s', async
 })
 
 const TYPED_KEYS = {
-  'a type that no OpenSSH has': async () => `ssh-nothing ${sshStrings('ssh-nothing', 'key').toString('base64')}`,
+  'a type that no OpenSSH has': async () =>
+    `ssh-nothing ${sshStrings('ssh-nothing', 'key').toString('base64')}`,
   DSA: async (folder: string) => (await newSshKey(folder, 'dsa', 'dsa')).line,
   'a FIDO key': async () => {
     const type = 'sk-ssh-ed25519@openssh.com'
@@ -181,15 +186,18 @@ const TYPED_KEYS = {
   },
 }
 
-test.each(Object.entries(TYPED_KEYS))('a RevokedKeys file is judged as sshd takes it, with %s', async (_, make) => {
-  const folder = strictFolder()
-  const [ana, path] = [await newSshKey(folder, 'ana'), join(folder, 'revoked')]
-  writeFileSync(join(folder, 'authorized_keys'), `${ana.line}\n`, { mode: 0o644 })
-  writeFileSync(path, `${await make(folder)}\n`)
-  const { login, configPath } = await startSshd({ folder, settings: { RevokedKeys: path } })
-  const { reads } = await checkSshd(path, 'revoked-keys', { configPath })
-  expect(reads).toBe((await login(ana.path)).code === 0 ? 'yes' : 'no')
-})
+test.each(Object.entries(TYPED_KEYS))(
+  'a RevokedKeys file is judged as sshd takes it, with %s',
+  async (_, make) => {
+    const folder = strictFolder()
+    const [ana, path] = [await newSshKey(folder, 'ana'), join(folder, 'revoked')]
+    writeFileSync(join(folder, 'authorized_keys'), `${ana.line}\n`, { mode: 0o644 })
+    writeFileSync(path, `${await make(folder)}\n`)
+    const { login, configPath } = await startSshd({ folder, settings: { RevokedKeys: path } })
+    const { reads } = await checkSshd(path, 'revoked-keys', { configPath })
+    expect(reads).toBe((await login(ana.path)).code === 0 ? 'yes' : 'no')
+  },
+)
 
 /** The account deploy, whose home is `folder/link`, a link to `folder/real`. The real command keeps its file. */
 async function deployWith({ shell = '/bin/sh', mode = 0o600, rootHasGlass = false }) {
@@ -204,9 +212,13 @@ async function deployWith({ shell = '/bin/sh', mode = 0o600, rootHasGlass = fals
   chmodSync(path, mode)
   await mustRun('chown', ['-R', '1500:1500', join(folder, 'real')])
   const homes = { root: `0:0::${folder}/roots:/bin/sh`, deploy: `1500:1500::${folder}/link:${shell}` }
-  const lines = Object.entries({ ...homes, sshd: '74:74::/:/bin/false' }).map(([name, rest]) => `${name}:x:${rest}\n`)
+  const lines = Object.entries({ ...homes, sshd: '74:74::/:/bin/false' }).map(
+    ([name, rest]) => `${name}:x:${rest}\n`,
+  )
   writeFileSync(join(folder, 'passwd'), lines.join(''), { mode: 0o644 })
-  const { within } = ownAccounts(folder, { deploy: 1500 }, [{ source: join(folder, 'passwd'), target: '/etc/passwd' }])
+  const { within } = ownAccounts(folder, { deploy: 1500 }, [
+    { source: join(folder, 'passwd'), target: '/etc/passwd' },
+  ])
   const sshd = await startSshd({ folder, within, settings: { AuthorizedKeysFile: '.ssh/authorized_keys' } })
 
   const { node, home } = await hostWith(sshd.configPath, ben.line)

@@ -28,7 +28,14 @@ test('where glibc is too old for libsodium, the command and the library say so',
   writeFileSync(source, readFileSync(target, 'latin1').replaceAll('GLIBC_2.33', 'GLIBC_2.99'), 'latin1')
   const node = (...args: string[]) => nodeWith([{ source, target }], ...args).exited
   const says = 'needs glibc 2.99 or newer'
-  const { code, stderr } = await node(KITH, '--home', join(scratch(), 'home'), 'init', 'ana', '--no-passphrase')
+  const { code, stderr } = await node(
+    KITH,
+    '--home',
+    join(scratch(), 'home'),
+    'init',
+    'ana',
+    '--no-passphrase',
+  )
   expect([code, stderr]).toEqual([3, expect.stringContaining(says)])
   expect(stderr).not.toContain('a fault in Kith')
   for (const entry of ['node', 'guard']) {
@@ -49,7 +56,9 @@ test('a name that has only an IPv6 address is found, even when a peer gives it',
 
 test('with the variables of the manual’s "docker run", a token names the Docker host', async () => {
   const [command] = /^docker run (?:.*\\\n)*.*/m.exec(readFileSync(inClone('docs/running.md'), 'utf8'))!
-  const env = Object.fromEntries(Array.from(command.matchAll(/-e (\w+)=(\S+)/g), ([, name, value]) => [name, value]))
+  const env = Object.fromEntries(
+    Array.from(command.matchAll(/-e (\w+)=(\S+)/g), ([, name, value]) => [name, value]),
+  )
   const ana = await newPerson('ana')
   const daemon = launch(process.execPath, [KITH, '--home', ana.home, 'daemon'], { env })
   await until(() => daemon.output.stdout.includes('daemon is running'), { timeoutMs: 60_000 })
@@ -102,7 +111,14 @@ test('a backup reaches a folder that the daemon cannot see, and other files that
   const home = join(scratch(), 'volume')
   mkdirSync(home)
   const kith = async (...args: string[]) => {
-    const { stdout, stderr } = await nodeWith([{ source: ana.home, target: home }], KITH, '--home', home, '--json', ...args).exited
+    const { stdout, stderr } = await nodeWith(
+      [{ source: ana.home, target: home }],
+      KITH,
+      '--home',
+      home,
+      '--json',
+      ...args,
+    ).exited
     return JSON.parse(stdout || stderr)
   }
   const { key, previousHome } = await kith('restore', file, '--yes', ...secret)

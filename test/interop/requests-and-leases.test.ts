@@ -91,7 +91,7 @@ test('sshd ends a request by itself, and an approver or a removal ends one early
   await ana.access.apply(ON_CALL)
   async function approved(duration: string) {
     const { id } = await cy.node.access.request('oncall', { for: duration, reason: `for ${duration}` })
-  await swarm.converged()
+    await swarm.converged()
     await ben.node.team.approve(id!)
     await written()
     return id!

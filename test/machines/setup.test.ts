@@ -179,7 +179,9 @@ test('root backs up and restores as the manual says, with files that the service
   await web.ok(`kith backup /root/stopped.backup ${secret}`)
   await setUp(web)
   await web.ok(`kith backup /tmp/running.backup ${secret}`)
-  expect(await web.ok('stat -c "%U %a" /root/stopped.backup* /tmp/running.backup*')).toBe('root 600\nroot 600\n')
+  expect(await web.ok('stat -c "%U %a" /root/stopped.backup* /tmp/running.backup*')).toBe(
+    'root 600\nroot 600\n',
+  )
   const followsTheTeam = async (peerId: string, name: string) => {
     expect(await setUp(web)).toMatchObject({ name: 'web-1', key })
     expect(JSON.parse(await web.ok('kith id --json'))).toMatchObject({ peerId })

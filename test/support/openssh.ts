@@ -10,7 +10,12 @@ export interface OpenSsh {
   emptyFolder: string
 }
 
-export const SYSTEM_OPENSSH: OpenSsh = { sshd: '/usr/sbin/sshd', ssh: 'ssh', keygen: 'ssh-keygen', emptyFolder: '/run/sshd' }
+export const SYSTEM_OPENSSH: OpenSsh = {
+  sshd: '/usr/sbin/sshd',
+  ssh: 'ssh',
+  keygen: 'ssh-keygen',
+  emptyFolder: '/run/sshd',
+}
 
 /** A program of the newest release of a package, from the folder that an environment variable names. */
 function newest(variable: string, name: string, program: string): string {

@@ -165,7 +165,13 @@ test('a backup that fails or breaks off on its way to the caller leaves the earl
   const file = await backupOf((await open()).node)
   const [before, some] = [fs.readFileSync(file), dataLine(Buffer.from('some'))]
   const error = { code: 'DAMAGED', message: 'the store is damaged', hint: 'rebuild it' } as const
-  const save = (...lines: string[]) => saveBackup(file, (put) => readBackupLines(lines.map((line) => Buffer.from(line)), put))
+  const save = (...lines: string[]) =>
+    saveBackup(file, (put) =>
+      readBackupLines(
+        lines.map((line) => Buffer.from(line)),
+        put,
+      ),
+    )
   await expect(save(some, lastLine({ error }))).rejects.toMatchObject(error)
   await expect(save(some)).rejects.toThrow('did not finish')
   expect([fs.readFileSync(file), fs.readdirSync(dirname(file))]).toEqual([before, ['backup.kith']])

@@ -110,7 +110,10 @@ async function backup(cli: Cli, given: string): Promise<void> {
   const passphrase = await cli.newPassphrase(cli.passphraseFile, '--passphrase-file').catch(forBackup)
   const fetchInto = async (put: Put): Promise<BackedUp> => ({
     file,
-    ...(await readBackupLines(await cli.client.stream('backup-stream', { file: target }, { passphrase }), put)),
+    ...(await readBackupLines(
+      await cli.client.stream('backup-stream', { file: target }, { passphrase }),
+      put,
+    )),
   })
   const placing = isServers ? (await import('../../host/service-account.js')).placeAsRoot : undefined
   const result = await cli.out.progress('Backing up', () => saveBackup(file, fetchInto, placing))
@@ -145,7 +148,10 @@ async function restore(cli: Cli, file: string): Promise<void> {
   if (!out.json) out.warn(result.warnings.filter((warning) => !isWeakPassphraseWarning(warning)))
 }
 
-function restoredLines({ name, createdAt, previousHome, peerId, announced, held }: Restored, starter: string): string[] {
+function restoredLines(
+  { name, createdAt, previousHome, peerId, announced, held }: Restored,
+  starter: string,
+): string[] {
   return [
     `Restored ${name} as of ${shortTime(createdAt)}.`,
     ...(previousHome === null ? [] : [`The home as it was is at ${printable(previousHome)}.`]),
@@ -177,7 +183,9 @@ async function rebuild(cli: Cli): Promise<void> {
     `Kept ${plural(result.statements, 'statement')}${result.complete ? ', which is all that the store held' : '; others may be lost'}.`,
     `The store as it was is at ${printable(result.previousStore)}. Delete it when all is well.`,
     ...(result.held
-      ? [`Lookups, managed files and changes are held until the daemon has synced. Run "${home.path === SERVICE_HOME ? 'systemctl start kith' : 'kith daemon'}".`]
+      ? [
+          `Lookups, managed files and changes are held until the daemon has synced. Run "${home.path === SERVICE_HOME ? 'systemctl start kith' : 'kith daemon'}".`,
+        ]
       : []),
   ])
   if (!out.json) out.warn(result.warnings)

@@ -152,7 +152,9 @@ export class OwnKeys {
     let chosen: KeyId[] = []
     await this.#edit([], ({ listed, retired }) => {
       chosen = this.#among([...listed, ...retired], input, from)
-      const signing = listed.filter(({ key, uses }) => chosen.includes(key) && ownUsesOf(key, uses).includes('sign'))
+      const signing = listed.filter(
+        ({ key, uses }) => chosen.includes(key) && ownUsesOf(key, uses).includes('sign'),
+      )
       const at = Math.floor(this.deps.now())
       return {
         listed: listed.filter(({ key }) => !chosen.includes(key)),

@@ -136,7 +136,10 @@ export class Peers {
     const { book } = this.deps
     const given = chosenAddress(address)
     const chosen = book
-.entries().filter(([id]) => [given, asFiledEarlier(given)].some((one) => id === one || id.startsWith(`${one}/p2p/`)))
+      .entries()
+      .filter(([id]) =>
+        [given, asFiledEarlier(given)].some((one) => id === one || id.startsWith(`${one}/p2p/`)),
+      )
     if (chosen.length === 0) {
       throw new KithError('NOT_FOUND', {
         message: `${quote(address)} is not an address that this node was told to dial`,
@@ -214,20 +217,18 @@ export class Peers {
       events: reputations.recordOf(key)?.events ?? 0,
       claims: reputations.claimsAbout(key).length,
       malicious: reputations.isMalicious(key),
-      reasons: reputations
-        .claimsAbout(key)
-        .flatMap(({ issuer, score, reason }) =>
-          reason
-            ? [
-                {
-                  name: trustedNameOf(this.deps.ledger.keyring, issuer) ?? null,
-                  key: keyText(issuer),
-                  score,
-                  reason,
-                },
-              ]
-            : [],
-        ),
+      reasons: reputations.claimsAbout(key).flatMap(({ issuer, score, reason }) =>
+        reason
+          ? [
+              {
+                name: trustedNameOf(this.deps.ledger.keyring, issuer) ?? null,
+                key: keyText(issuer),
+                score,
+                reason,
+              },
+            ]
+          : [],
+      ),
     }
   }
 

@@ -41,7 +41,11 @@ export async function backUp(deps: BackupDeps, given: string, passphrase: Passph
  * The same bytes, for a caller that writes them to `target` itself. A daemon may see other folders than its
  * caller does, as a service with a private /tmp does, and may have no right to write them.
  */
-export async function backUpAsLines(deps: BackupDeps, target: string, passphrase: Passphrase): Promise<Readable> {
+export async function backUpAsLines(
+  deps: BackupDeps,
+  target: string,
+  passphrase: Passphrase,
+): Promise<Readable> {
   const { fill, summary } = await contentsFor(deps, target)
   const key = await PassphraseKey.choose(passphrase)
   const lines = new PassThrough()
@@ -85,7 +89,12 @@ async function contentsFor(
   const summary = { files: 0, records: 0, warnings }
   const fill = async (writer: ChunkWriter): Promise<void> => {
     requireSameKey()
-    const { files, records } = await pack(writer, { store: context.store, folder, names, nowMs: context.clock.now() })
+    const { files, records } = await pack(writer, {
+      store: context.store,
+      folder,
+      names,
+      nowMs: context.clock.now(),
+    })
     requireSameKey()
     Object.assign(summary, { files, records })
   }

@@ -30,7 +30,9 @@ export async function checkFiles(outputs: ManagedFiles): Promise<Check[]> {
     const outlook = await outputs.outlookFor(path)
     if (outputs.isUnasked(path)) ofFolder.push(...(outlook ? [outlook] : []))
     else if (format === 'authorized-keys') checks.push(checkBreakGlass(output, outlook))
-    checks.push(...(outlook?.faults ?? []).map(({ message, hint }) => warning('logins', `${path}: ${message}`, hint)))
+    checks.push(
+      ...(outlook?.faults ?? []).map(({ message, hint }) => warning('logins', `${path}: ${message}`, hint)),
+    )
     const verdict = await outputs.sshdVerdict(output)
     if (verdict?.reads === 'yes') checks.push(ok('sshd', verdict.message))
     else if (verdict) checks.push(warning('sshd', verdict.message, verdict.hint ?? 'check with "sshd -T"'))
