@@ -34,6 +34,7 @@ const MODULES = [
   'requests',
   'signing',
   'teams',
+  'confirmations',
   'access',
   'sync',
   'peers',

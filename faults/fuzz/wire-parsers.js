@@ -4,6 +4,7 @@ import { decodeCbor } from '../../dist/core/cbor.js'
 import { decodeStatement } from '../../dist/core/statements/statement.js'
 import { signFrame } from '../../dist/crypto/signed-frame.js'
 import { signRaw, verifyStatement } from '../../dist/crypto/statements.js'
+import { PARCELS_FRAME } from '../../dist/modules/confirmations/protocol.js'
 import { REPLY } from '../../dist/modules/messages/channel.js'
 import { readLetter } from '../../dist/modules/messages/letter.js'
 import { answer } from '../../dist/modules/reconcile/answer.js'
@@ -79,6 +80,10 @@ export default {
       for (const [, addresses] of readFrame(PEERS_FRAME, bytes, 'list of peers'))
         dialable(addresses, { confined: false, toldLocally: false })
     },
+  },
+  confirmations: {
+    samples: [cbor([[statementOf(TEAM_CONTENTS.confirmation), [anaNode.publicKey]]])],
+    parse: (bytes) => readFrame(PARCELS_FRAME, bytes, 'list of confirmations'),
   },
   claim: {
     samples: [

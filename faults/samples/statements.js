@@ -71,6 +71,8 @@ export const TEAM_CONTENTS = {
     invitations: [{ terms, spent: [team] }],
     leavers: [{ key: cy.id, name: 'cy', uses: [], until: NOW_MS }],
   },
+  confirmation: { type: 'confirmation', team, report: team, state: hash, edits: 9, run: { id: team, reports: 2 } },
+  ask: { type: 'ask', team, forMs: 300_000, unheard: ['ab'.repeat(8)] },
   grant: { type: 'grant', team, charter: hash, ...role },
   ban: { type: 'ban', details: ban },
   invitation: { type: 'invitation', team, charter: hash, ...terms },

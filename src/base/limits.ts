@@ -232,6 +232,18 @@ export const LIMITS = {
   rollBans: 1_500,
   /** How long an ephemeral host can still come back after it has left the list. */
   ephemeralGraceMs: 86_400_000,
+  /** The longest that one ask for the hosts' confirmations lasts. */
+  askMs: 3_600_000,
+  /** The nodes that a node keeps a way back to. One that is pushed out asks again. */
+  askers: 32,
+  /** The hosts that one ask can name as unheard. */
+  unheardHosts: 5_000,
+  /** The longest that a command waits for the answers to a new ask. */
+  hearingMs: 10_000,
+  confirmationBytes: 1 * KiB,
+  /** The confirmations that go to a peer at once, and their size with the askers' keys. */
+  parcels: 120,
+  parcelsBytes: 256 * KiB,
   /** The abilities that a node can state. */
   abilities: 256,
   /** The text of a `--reason`. */

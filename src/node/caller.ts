@@ -43,6 +43,7 @@ export class Caller {
     const operation: NodeOperation = OPERATIONS[name]
     this.#admit(operation)
     const input = checkedInput(name, operation, args, options)
+    if (operation.hearsHosts) this.#deps.online?.asker.attend()
     return operation.run(this.#deps, input as never) as ReturnType<Table[N]['run']>
   }
 
@@ -54,9 +55,10 @@ export class Caller {
   ): unknown {
     this.#admit(operation)
     const run = (input: Record<string, unknown>): unknown => operation.run(this.#deps, input as never)
-    return operation.serve
-      ? operation.serve(this.#deps, request as never, { ...exchange, run } as never)
-      : run(request)
+    const answer = (): unknown =>
+      operation.serve ? operation.serve(this.#deps, request as never, { ...exchange, run } as never) : run(request)
+    const asker = operation.hearsHosts && this.#deps.online?.asker
+    return asker ? asker.hear().then(answer) : answer()
   }
 
   #admit({ permission, needs }: NodeOperation): void {

@@ -85,6 +85,7 @@ export interface Components {
   readonly keyFiles: KeyFiles
   readonly outputs: ManagedFiles
   readonly deadlines: Deadlines
+  readonly reporter: Reporter
   readonly hostWatch: HostWatch
   readonly shelf: Shelf
   readonly pruner: Pruner
@@ -254,6 +255,7 @@ export async function loadComponents(
     keyFiles,
     outputs,
     deadlines,
+    reporter,
     hostWatch,
     shelf,
     pruner,

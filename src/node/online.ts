@@ -1,6 +1,7 @@
 // Loaded only by a node that goes online: libp2p takes longer to import than most commands take to run.
 import { LIMITS } from '../base/limits.js'
 import { formatTime } from '../base/time.js'
+import { Asker, Relay } from '../modules/confirmations/index.js'
 import { Fetcher, JournalServer } from '../modules/journal/index.js'
 import { Channel, Courier } from '../modules/messages/index.js'
 import { Sweep } from '../modules/names/index.js'
@@ -45,6 +46,7 @@ export interface Online {
   readonly routes: DialPaths
   readonly ssh: SshPaths
   readonly fetcher: Fetcher
+  readonly asker: Asker
   /** Publishes this node's addresses, if they have changed and the identity is unlocked. */
   announce(): Promise<void>
   /** The node dials but does not listen: it is online for the length of one command. */
@@ -168,13 +170,16 @@ export async function goOnline(
   const sweep = new Sweep(context, { ledger })
   const fetcher = new Fetcher(context, { ...components, sessions, dialer })
   const journalServer = new JournalServer(context, { ...components, sessions })
+  const relay = new Relay(context, { ...components, sessions })
+  const isWatched = (): boolean => components.alerts.hasListeners
+  const asker = new Asker(context, { ...components, sessions, relay, dialOnly, isWatched })
 
   // Listeners hear an event, and jobs first run, in this order.
   for (const component of [sessions, paths, dialer, sync]) component.start()
   keepTeamLinks(context, { ledger, teamState, sessions, dialer, news })
   sessions.reportShown.listen((report) => components.hostWatch.compare(report))
   watchForRivals(context, { ledger, teamState, alarms })
-  for (const component of [exchange, channel, courier, sweep]) component.start()
+  for (const component of [exchange, channel, courier, sweep, relay, asker]) component.start()
   if (!dialOnly) fetcher.start()
 
   // A held node waits to sync with an admin or host that it already knew. A rebuild does not record
@@ -183,7 +188,7 @@ export async function goOnline(
   await book.configure([...settings.connect, ...settings.relay].map(parseAddress))
   // Hashing every range now keeps that cost out of a peer's first request.
   ledger.index.bySlot.digest()
-  await Promise.all([sync.listen(), exchange.listen(), channel.listen(), journalServer.listen()])
+  await Promise.all([sync.listen(), exchange.listen(), channel.listen(), journalServer.listen(), relay.listen()])
   await host.start()
   spreadStatements(context, { gossip, ledger, sessions, sync, reputations })
   claims.start()
@@ -209,6 +214,7 @@ export async function goOnline(
     routes: paths,
     ssh,
     fetcher,
+    asker,
     announce,
     dialOnly,
     silences,

@@ -18,6 +18,7 @@ const RELOADABLE: readonly (keyof Settings)[] = [
   'journalKeep',
   'logLevel',
   'relay',
+  'smallFleet',
   'sshdConfig',
   'targetPeers',
   'threshold',

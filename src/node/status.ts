@@ -25,14 +25,15 @@ export function idOf({ components: { identity, author, nodeKey, context }, onlin
 export function statusOf(runtime: Runtime): NodeStatus {
   const { identity, ledger, meta, outbox, alarms, outputs, context } = runtime.components
   const { fault } = context.store
+  const { count, digest } = ledger.shared
   return {
     running: runtime.online !== undefined,
     locked: identity.locked,
     hasPassphrase: identity.hasPassphrase,
     peers: runtime.online?.sessions.all().length ?? 0,
-    statements: ledger.index.bySlot.size,
+    statements: count,
     pending: ledger.pending,
-    digest: ledger.index.bySlot.digest(),
+    digest,
     lastSync: meta.get('lastSync') ?? null,
     dropped: { ...ledger.dropped },
     outbox: outbox.size,

@@ -54,7 +54,7 @@ export async function runScenario(scenario: Scenario, options: RunOptions = {}):
     const arrivals = await act()
     const islands = stage.islands()
     const digestsOf = (labels: string[]): number =>
-      new Set(labels.map((label) => stage.runtimeOf(label).components.ledger.index.bySlot.digest())).size
+      new Set(labels.map((label) => stage.runtimeOf(label).components.ledger.shared.digest)).size
     const isSettled = async (): Promise<boolean> => {
       const apart = islands.reduce((sum, island) => sum + digestsOf(island) - 1, 0)
       report(phase + 1 - apart / stage.keys.size, title)

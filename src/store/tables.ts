@@ -4,6 +4,8 @@ export const TABLES = {
   addresses: 'a',
   /** What peers say of each other's reputation, by the issuer's and the subject's key ids. */
   claims: 'c',
+  /** Statements of the class that is only sent on request. The first release would take them for damage among the others. */
+  confirmations: 'b',
   /** This node's own count of when leases and requests end. */
   deadlines: 'u',
   /** Each sender's latest message ids, so that a message sent again is not received twice. */
@@ -45,7 +47,7 @@ export const TABLES = {
 export type Table = keyof typeof TABLES
 
 /** The tables of bytes. Every other has JSON records, and needs a schema in record-schemas.ts. */
-const BYTE_TABLES = ['entries', 'letters', 'statements'] as const satisfies Table[]
+const BYTE_TABLES = ['confirmations', 'entries', 'letters', 'statements'] as const satisfies Table[]
 export type RecordTable = Exclude<Table, (typeof BYTE_TABLES)[number]>
 
 export const isRecordTable = (table: Table): table is RecordTable => !BYTE_TABLES.some((one) => one === table)

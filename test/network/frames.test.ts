@@ -5,6 +5,8 @@ import { identityId } from '../../src/core/keys.js'
 import { throwawaySigner } from '../../src/crypto/signature.js'
 import { peerIdOf } from '../../src/net/address.js'
 import { readFrame } from '../../src/net/frames.js'
+import { PARCELS_FRAME, writeParcels } from '../../src/modules/confirmations/protocol.js'
+import { mustVerify } from '../../src/modules/identity/author.js'
 import { readClaim, signClaim } from '../../src/modules/sync/claim-format.js'
 import { PEERS_FRAME } from '../../src/modules/sync/exchange.js'
 import { readHello } from '../../src/modules/sync/hello.js'
@@ -31,6 +33,13 @@ test('a hello that is cut short or of another shape is a violation', () => {
 
 test('a version 1 list of peers still reads', () => {
   expect(readFrame(PEERS_FRAME, fixture('peers'), 'list')).toEqual([[peerIdOf(nodeKey.publicKey), ADDRESSES]])
+})
+
+test('a version 1 list of confirmations still reads, and is still written the same', () => {
+  const [[wire, askers]] = readFrame(PARCELS_FRAME, fixture('confirmations'), 'list')
+  expect(mustVerify(wire).content.type).toBe('confirmation')
+  expect(askers).toEqual([identityId(nodeKey.publicKey)])
+  expect(Buffer.from(writeParcels([{ wire, askers: new Set(askers) }]))).toEqual(fixture('confirmations'))
 })
 
 test('a version 1 claim still reads, and is still written the same', () => {

@@ -183,6 +183,11 @@ export function teamSamples() {
       ...{ type: 'secret-keys', team, place: 3, versions: [team] },
       to: [{ key: dee.key, label: 'web-*', sealed: new Uint8Array(80) }],
     },
+    confirmation: {
+      ...{ type: 'confirmation', team, report: team, state: hash, edits: 9, run: { id: team, reports: 2 } },
+      policy: { id: hash, status: 'in-force', digest: hash },
+    },
+    ask: { type: 'ask', team, forMs: 300_000, unheard: ['ab'.repeat(8)] },
     pulse: { type: 'pulse', team, at: 5 },
     roll: {
       ...{ type: 'roll', team, token: dee.key, at: 7, upTo: 3, charter: hash, bans: [team], bansHash: hash },

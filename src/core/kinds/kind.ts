@@ -28,8 +28,11 @@ const NO_BYTES = new Uint8Array()
 /** For a kind that is filed by hash, or of which each signer has only one statement. */
 export const EMPTY_SLOT: Slot<unknown> = { length: 0, of: () => NO_BYTES }
 
-/** Peers fetch lower classes first. The number is the first byte of the key that a statement is stored under. */
-export const SYNC_CLASS = { charters: 0, badNews: 1, rest: 2 } as const
+/**
+ * Peers fetch lower classes first, and the last never: it is neither reconciled nor gossiped. The number is the first
+ * byte of the key that a statement is stored under.
+ */
+export const SYNC_CLASS = { charters: 0, badNews: 1, rest: 2, onRequest: 3 } as const
 
 /**
  * The order in which one signer's statements are evicted when storage runs short. What only gives

@@ -111,6 +111,8 @@ export interface Report {
   readonly status: 'written' | 'failing' | 'no-file' | 'witness'
   /** The digest of the team's state as it knows it. */
   readonly state: string
+  /** See `core/team/edits.ts`. Only a host that goes on by confirmations states it. */
+  readonly edits?: number | undefined
   /** The ids of the bans that it keeps although its charter leaves them out. */
   readonly keptBans: readonly string[]
   readonly isAtFork: boolean
@@ -167,7 +169,9 @@ export const fileField = field.record<ReportedFile>({
   isCut: flag,
 })
 
-const policyField = field.record<ReportedPolicy>({
+export const runField = field.record<Run>({ id: field.shortHash, reports: field.count })
+
+export const policyField = field.record<ReportedPolicy>({
   id: field.hash,
   status: field.plain(z.enum(['in-force', 'incomplete', 'unreadable', 'lapsed'])),
   digest: field.hash,
@@ -201,6 +205,7 @@ export const report = defineKind({
       host: field.identity,
       status: field.plain(z.enum(['written', 'failing', 'no-file', 'witness'])),
       state: field.hash,
+      edits: field.optional(field.count),
       keptBans: field.list(field.hash),
       isAtFork: flag,
       isWitnessing: flag,
@@ -215,7 +220,7 @@ export const report = defineKind({
       isCut: flag,
       keptSince: field.time,
       receipt: field.optional(field.count),
-      runs: field.list(field.record<Run>({ id: field.shortHash, reports: field.count })),
+      runs: field.list(runField),
     },
     ({ runs }) => runs.length > 0 && runs.length <= LIMITS.reportRuns,
   ),

@@ -223,6 +223,14 @@ const TEAM_RULES: { readonly [C in TeamContent as C['type']]: TeamRules<C> } = {
       adminNodesOf(team).includes(issuer) ? undefined : "it is not from a present admin's node",
     isInForce: needsNoQuorum,
   },
+  confirmation: {
+    whyNotCounted: ({ issuer }, team) => (team.belongsToTeam(issuer) ? undefined : NOT_A_MEMBERS_NODE),
+    isInForce: needsNoQuorum,
+  },
+  ask: {
+    whyNotCounted: ({ issuer }, team) => (team.belongsToTeam(issuer) ? undefined : NOT_A_MEMBERS_NODE),
+    isInForce: needsNoQuorum,
+  },
   pulse: {
     whyNotCounted: ({ issuer }, team) => (team.belongsToTeam(issuer) ? undefined : NOT_A_MEMBERS_NODE),
     isInForce: needsNoQuorum,

@@ -13,7 +13,7 @@ export function slotOf(content: Readable): Uint8Array {
 
 /**
  * Where a statement lives: sync class ‖ issuer ‖ code ‖ slot length ‖ slot, one character a byte. For a kind
- * that is filed by hash, give the hash as `slot`. A kind of a later release goes in the last class.
+ * that is filed by hash, give the hash as `slot`. A kind of a later release goes in the class `rest`.
  */
 export function slotKey(issuer: Uint8Array, code: number, slot: Uint8Array = EMPTY): string {
   const key = Buffer.allocUnsafe(35 + slot.length)
@@ -34,6 +34,9 @@ export function slotPrefixesOf(issuer: KeyId): string[] {
   const bytes = toBinary(keyOf(issuer).bytes)
   return Object.values(SYNC_CLASS).map((syncClass) => String.fromCharCode(syncClass) + bytes)
 }
+
+/** Whether every node is to get the statement in this slot. */
+export const isForEveryone = ({ key }: { key: string }): boolean => key.charCodeAt(0) < SYNC_CLASS.onRequest
 
 export function issuerBytesOfSlot(key: string): Uint8Array {
   return fromBinary(key.slice(1, 33))

@@ -29,9 +29,8 @@ export function copiesIn(team: Team, { hosts }: HostList): (host: ListedHost) =>
   return ({ identities, nodeKeys: [present, ...former] }) => {
     const replacedAt = wordBy(team, present, 'release')?.sequence ?? Infinity
     const sinceReplaced = former
-      .flatMap(
-        (node) => wordBy(team, node, 'report')?.sequence ?? wordBy(team, node, 'receipt')?.sequence ?? [],
-      )
+      .flatMap((node) => [wordBy(team, node, 'report') ?? wordBy(team, node, 'receipt'), wordBy(team, node, 'confirmation')])
+      .flatMap((word) => word?.sequence ?? [])
       .filter((at) => at > replacedAt + SLACK_MS)
     const at = Math.max(seen.get(present) ?? -1, ...sinceReplaced)
     if (at < 0) return undefined

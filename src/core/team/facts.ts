@@ -11,6 +11,7 @@ import type { Profile } from '../kinds/profile.js'
 import type { Release } from '../kinds/release.js'
 import type { Roll } from '../kinds/roll.js'
 import { typesWithCode } from '../kinds/table.js'
+import { EDITS_MODULUS } from './edits.js'
 
 /**
  * What keys have said about themselves, as far as the team's rules need it. It leaves out this node's own blocks
@@ -55,6 +56,7 @@ export class TeamFacts {
   readonly #byIssuerAndType = new MultiMap<string, TeamFact>()
   readonly #releases = new MultiMap<KeyId, TeamFact<Release>>()
   readonly #rolls = new MultiMap<string, TeamFact<Roll>>()
+  readonly #edits = new Map<KeyId, number>()
 
   /**
    * Lookups find the statements of `base` as well, so that a change can be previewed on top of it without
@@ -84,6 +86,18 @@ export class TeamFacts {
       TeamFact<Extract<TeamContent, { type: T }>>
     >
     return [...(this.base?.by(issuer, type).filter((fact) => !this.isHidden(fact)) ?? []), ...own]
+  }
+
+  /** Notes that one of the statements of edits.ts has come or gone. */
+  setEdit({ issuer, sequence }: Pick<TeamFact, 'issuer' | 'sequence'>, present: boolean): void {
+    const change = present ? sequence % EDITS_MODULUS : EDITS_MODULUS - (sequence % EDITS_MODULUS)
+    const sum = ((this.#edits.get(issuer) ?? 0) + change) % EDITS_MODULUS
+    if (sum === 0) this.#edits.delete(issuer)
+    else this.#edits.set(issuer, sum)
+  }
+
+  editsBy(issuer: KeyId): number {
+    return this.base?.editsBy(issuer) ?? this.#edits.get(issuer) ?? 0
   }
 
   /** What an identity's nodes, present and former, have stated of their releases. Each has its signature. */

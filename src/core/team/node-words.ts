@@ -1,6 +1,8 @@
 // What a member's node has last said of itself, and what that shows of its release.
+import { fromBinary, toHex } from '../../base/bytes.js'
 import { MINUTE_MS } from '../../base/time.js'
 import type { KeyId } from '../keys.js'
+import type { Confirmation } from '../kinds/confirmation.js'
 import type { TeamContent, TeamFact } from '../kinds/content.js'
 import type { Receipt } from '../kinds/receipt.js'
 import type { Release } from '../kinds/release.js'
@@ -18,13 +20,14 @@ export const ABILITIES = [
   'policy',
   'fleets',
   'devices',
+  'confirmations',
 ] as const
 export type Ability = (typeof ABILITIES)[number]
 
 /** The first release says nothing of itself, so a node that says nothing is taken to run it. */
 export const FIRST_RELEASE: Pick<Release, 'version' | 'abilities'> = { version: '0.1.0', abilities: [] }
 
-type NodeWord = Extract<TeamContent, { type: 'receipt' | 'report' | 'release' | 'sightings' | 'pulse' }>
+type NodeWord = Extract<TeamContent, { type: 'receipt' | 'report' | 'confirmation' | 'release' | 'sightings' | 'pulse' }>
 
 /** A node key has one statement of each of these kinds for a team. */
 export function wordBy<T extends NodeWord['type']>(
@@ -53,10 +56,27 @@ export function receiptSequence(nowMs: number, previous = -1): number {
 
 export interface NodeWords {
   readonly receipt: TeamFact<Receipt> | undefined
-  /** Undefined on the first release. So is `release`. */
+  /** Undefined on the first release. So is `release`. It is as `confirmation` has brought it up to date. */
   readonly report: TeamFact<Report> | undefined
   readonly release: TeamFact<Release> | undefined
+  readonly confirmation?: TeamFact<Confirmation> | undefined
 }
+
+/** How a confirmation names a report. */
+export const shortIdOfReport = ({ id }: Pick<TeamFact, 'id'>): string => toHex(fromBinary(id.slice(0, 16)))
+
+/** What a report says, once a confirmation has brought it up to date. Undefined if that goes with another report. */
+export function confirmedReport(report: TeamFact<Report>, confirmation: Confirmation): Report | undefined {
+  if (confirmation.report !== shortIdOfReport(report) || report.content.edits === undefined) return undefined
+  const { state, edits, policy, run } = confirmation
+  return { ...report.content, state, edits, policy, runs: [run, ...report.content.runs.slice(1)] }
+}
+
+/** Whether a host's newer states reach only the nodes that ask for them. */
+export const confirmsOnRequest = (
+  team: Pick<Team, 'facts' | 'charter'>,
+  { nodeKeys, identities }: { nodeKeys: readonly KeyId[]; identities: readonly KeyId[] },
+): boolean => wordsOf(team, nodeKeys[0], identities).report?.content.edits !== undefined
 
 /** What a node has said for these identities, less what a downgrade has made untrue. */
 export function wordsOf(
@@ -71,7 +91,10 @@ export function wordsOf(
   const lastKnown = report ? (report.content.receipt ?? -1) : (release?.sequence ?? -1)
   const isDowngraded = receipt && receipt.sequence > lastKnown && !promisesReport(receipt.sequence)
   if (isDowngraded) return { receipt, report: undefined, release: undefined }
-  return { receipt, report, release: release && !isOvertaken(team, release) ? release : undefined }
+  const words = { receipt, report, release: release && !isOvertaken(team, release) ? release : undefined }
+  const confirmation = report?.content.edits === undefined ? undefined : wordBy(team, node, 'confirmation')
+  const content = report && confirmation && confirmedReport(report, confirmation.content)
+  return report && content ? { ...words, report: { ...report, content }, confirmation } : words
 }
 
 /**

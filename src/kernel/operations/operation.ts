@@ -48,6 +48,11 @@ export interface Operation<
 
   /** It uses the identity key. Over the socket, a `passphrase` part then opens that for one request. */
   readonly signs?: true
+  /**
+   * Its answer says how the hosts stand. In a large fleet the node then asks for their confirmations, if it has not
+   * lately. A request on the socket waits for them, and a call in the same process does not.
+   */
+  readonly hearsHosts?: true
   /** The socket's fields, where they are not those of `input`. */
   readonly request?: Request
   /** Answers on the socket, where that is more than to call `run`. The need has been checked. */

@@ -19,6 +19,8 @@ export interface Settings {
   targetPeers: number
   /** A duration, such as `30s`. */
   syncInterval: string
+  /** With more hosts than this in its team, a host confirms changes only to the nodes that ask. */
+  smallFleet: number
   threshold: number
   hearsayWeight: number
   /** A duration: how often confidences are worked out again, and a program's reputation source is asked. */
@@ -64,6 +66,7 @@ export const DEFAULT_SETTINGS: Readonly<Settings> = {
   peerExchange: true,
   targetPeers: 8,
   syncInterval: '30s',
+  smallFleet: 8,
   threshold: 1,
   hearsayWeight: 0.3,
   recomputeInterval: '5s',
@@ -163,6 +166,7 @@ export const RULES: { [K in keyof Settings]: { schema: z.ZodType<Settings[K]>; e
     expected: `a whole number from 0 to ${LIMITS.connections}`,
   },
   syncInterval: INTERVAL,
+  smallFleet: { schema: z.int().min(0), expected: 'a whole number' },
   threshold: { schema: z.number().gt(0).max(1), expected: 'a number above 0 and up to 1' },
   // Above 0.7, other nodes' claims alone could make a neutral peer count as malicious.
   hearsayWeight: { schema: z.number().min(0).max(0.7), expected: 'a number from 0 to 0.7' },

@@ -4,6 +4,7 @@ import { printable } from '../../base/text.js'
 import { acknowledgementOf } from '../../core/kinds/host-marks.js'
 import type { Report, ReportedSource } from '../../core/kinds/report.js'
 import { copiesIn } from '../../core/team/copies.js'
+import { editsIn } from '../../core/team/edits.js'
 import { enrolmentsBy } from '../../core/team/host-witnesses.js'
 import type { HostList, ListedHost } from '../../core/team/listed-hosts.js'
 import { wordBy, wordsOf, type NodeWords } from '../../core/team/node-words.js'
@@ -52,7 +53,7 @@ export function standingsOf(team: Team, list: HostList): Standing[] {
     const lacksEnrolments =
       node !== undefined && witnesses.has(node) && enrolmentsBy(team, node) < (report?.enrolments ?? 0)
     const lag =
-      lagOf(name, words, planOf({ ...team, roster }).digest) ?? (lacksEnrolments ? ON_THEIR_WAY : undefined)
+      lagOf(name, words, { ...team, roster }) ?? (lacksEnrolments ? ON_THEIR_WAY : undefined)
     const { unseen, acknowledged } = sourcesOf(team, host, report)
     const isCut = report?.isCut ?? (words.receipt?.content.strays.length ?? 0) >= LIMITS.receiptStrays
     const copied = copiedAt(host)
@@ -103,11 +104,11 @@ const revokedProblem = (name: string): HostProblem => ({
   text: `has a revoked key, so a thief could speak for it; join the server again with a new home, and run "kith host retire ${name}"`,
 })
 
-/** Why a host's last word is not that it has written the state with this digest. */
+/** Why a host's last word is not that it has written the state that `team` has. */
 function lagOf(
   name: string,
   { receipt, report, release }: NodeWords,
-  digest: string,
+  team: Team,
 ): HostProblem | undefined {
   const said = report?.content ?? (release ? undefined : receipt?.content)
   if (!said || said.status === 'witness')
@@ -119,8 +120,9 @@ function lagOf(
     return { reason: 'no-file', text }
   }
   const isOutrun = report && receipt && receipt.sequence > (report.content.receipt ?? -1)
-  if (said.state !== digest || isOutrun) return BEHIND
-  const { policy, files = [] } = report?.content ?? {}
+  const { edits, policy, files = [] } = report?.content ?? {}
+  if (said.state !== planOf(team).digest || isOutrun) return BEHIND
+  if (edits !== undefined && edits !== editsIn(team)) return BEHIND
   return policy?.status === 'incomplete' && files.some(({ follows }) => follows) ? LACKS_POLICY : undefined
 }
 

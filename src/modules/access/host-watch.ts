@@ -1,12 +1,13 @@
 import { Mutex } from '../../base/async.js'
 import { LIMITS } from '../../base/limits.js'
 import { identityId, type KeyId } from '../../core/keys.js'
+import type { Confirmation } from '../../core/kinds/confirmation.js'
 import type { Run } from '../../core/kinds/report.js'
 import type { SeenCopy, SeenNode } from '../../core/kinds/sightings.js'
 import { seatOf } from '../../core/team/charters.js'
 import { copiesIn } from '../../core/team/copies.js'
 import { NO_HOSTS, type HostList } from '../../core/team/listed-hosts.js'
-import { wordBy } from '../../core/team/node-words.js'
+import { confirmedReport, wordBy } from '../../core/team/node-words.js'
 import { diverge, isFromEarlierRun, shareARun } from '../../core/team/report-chain.js'
 import type { Team } from '../../core/team/team.js'
 import type { Signer } from '../../crypto/signature.js'
@@ -81,15 +82,26 @@ export class HostWatch {
   }
 
   #copyShownBy({ issuer, sequence, content }: Verified, team: Team, isMine: boolean): SeenCopy[] {
+    if (content.type === 'confirmation' && content.team === team.charter.team)
+      return this.#isFromCopy(issuer, content, team) ? [{ node: issuer, at: sequence }] : []
     if (content.type !== 'report' || content.team !== team.charter.team) return []
     const last = this.#runs.get(issuer)
     if (!last) return []
-    this.#runs.set(issuer, content.runs)
+    this.#runs.set(issuer, runsOf(team, issuer) ?? content.runs)
     if (content.runs[0]?.id !== last[0]?.id) this.#runHeardMs.set(issuer, performance.now())
     // A report by my own node key that reaches me from outside was signed on another machine.
     const isFromTwin = !isMine && issuer === identityId(this.deps.nodeKey.publicKey)
     const isCopy = isFromTwin ? shareARun(last, content.runs) : diverge(last, content.runs)
     return isCopy ? [{ node: issuer, at: sequence }] : []
+  }
+
+  /** A confirmation counts in its run as a report does. It may arrive before its report, or after a later one. */
+  #isFromCopy(node: KeyId, { run }: Confirmation, team: Team): boolean {
+    const last = this.#runs.get(node)
+    if (!last) return false
+    const [present, ...past] = last
+    if (present?.id === run.id && run.reports > present.reports) this.#runs.set(node, runsOf(team, node) ?? last)
+    return past.some(({ id, reports }) => id === run.id && reports < run.reports)
   }
 
   /** A later release needs no witness to this, since its own statement shows whose node it was. */
@@ -103,8 +115,8 @@ export class HostWatch {
   #remember(team: Team): void {
     const { hostList } = this.deps.teamState.membership
     for (const node of hostList.hosts.flatMap(({ nodeKeys }) => nodeKeys)) {
-      const report = this.#runs.has(node) ? undefined : wordBy(team, node, 'report')
-      if (report) this.#runs.set(node, report.content.runs)
+      const runs = this.#runs.has(node) ? undefined : runsOf(team, node)
+      if (runs) this.#runs.set(node, runs)
     }
     if (hostList !== this.#list) this.#raiseAlarms(team, hostList)
     this.#list = hostList
@@ -150,5 +162,11 @@ export class HostWatch {
   }
 }
 
+/** The runs of a host's stored report, or of the confirmation that goes with it. */
+function runsOf(team: Team, node: KeyId): readonly Run[] | undefined {
+  const [report, confirmation] = [wordBy(team, node, 'report'), wordBy(team, node, 'confirmation')]
+  return ((report && confirmation && confirmedReport(report, confirmation.content)) ?? report?.content)?.runs
+}
+
 /** The kinds that a node signs about itself, or that name it. */
-const TELLING: ReadonlySet<string> = new Set(['node', 'receipt', 'report', 'release', 'sightings'])
+const TELLING: ReadonlySet<string> = new Set(['node', 'receipt', 'report', 'confirmation', 'release', 'sightings'])

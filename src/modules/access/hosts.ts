@@ -30,9 +30,9 @@ export function hostsOf(
     [...roster.assignments.filter(isInForceAt(nowMs)), ...charter.seats].map(({ key }) => key),
   )
   return standingsOf(team, list).map((standing) => {
-    const { host, receipt, report, release, problems, strays } = standing
+    const { host, receipt, report, release, confirmation, problems, strays } = standing
     const { version, abilities } = release?.content ?? FIRST_RELEASE
-    const signedAt = Math.max(...[receipt, report, release].map((word) => word?.sequence ?? host.joinedAt))
+    const signedAt = Math.max(...[receipt, report, release, confirmation].map((word) => word?.sequence ?? host.joinedAt))
     const stay = list.stays.get(host.identity)
     const files = report?.content.accounts ?? []
     return {
@@ -85,6 +85,7 @@ const WITHOUT: Record<Ability, string> = {
   policy: 'the policy is neither enforced nor offered for approval',
   fleets: 'a rebuilt host cannot take back its name, and no host is ephemeral',
   devices: "only the SSH keys of a person's first device count",
+  confirmations: 'every host of a large fleet must report each change to every node',
 }
 
 const MOST_NAMED = 10

@@ -1,6 +1,7 @@
 // Who may log in, the files that say so, and the receipts with which hosts confirm them.
 export { assumedHost, hostNameOf, type HostName } from '../../core/team/given-names.js'
 export { accessOf } from './access-cache.js'
+export { awaitedNodes, stateToConfirm } from './awaited-hosts.js'
 export { whyOnlyNarrowing } from './account-lines.js'
 export { isTeamFormat, type BlockContent } from './block-content.js'
 export { Deadlines } from './deadlines.js'

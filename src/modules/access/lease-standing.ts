@@ -23,7 +23,7 @@ export interface LeaseEnd {
   readonly isSilent: boolean
 }
 
-/** A host signs a receipt every hour. */
+/** A host signs a receipt or a confirmation every hour. */
 const SILENCE_MS = 2 * HOUR_MS
 
 /** The shortest lease among the accounts that a host has handed to the policy. */
@@ -43,7 +43,7 @@ export function leaseStartOn(team: Team, { nodeKeys }: ListedHost): { fromMs: nu
     .map(({ content }) => content.at)
     .filter((at) => at <= nowMs + LIMITS.clockSkewMs)
   const beatMs = dates.length > 0 ? Math.max(...dates) : policyDateOf(team)
-  const heardMs = wordBy(team, nodeKeys[0], 'receipt')?.sequence ?? 0
+  const heardMs = Math.max(...(['receipt', 'confirmation'] as const).map((type) => wordBy(team, nodeKeys[0], type)?.sequence ?? 0))
   const isSilent = heardMs < beatMs - SILENCE_MS
   return { fromMs: isSilent ? heardMs : beatMs, isSilent }
 }

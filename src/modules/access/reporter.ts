@@ -10,14 +10,18 @@ import type { Report, ReportedFile } from '../../core/kinds/report.js'
 import { KIND } from '../../core/kinds/table.js'
 import { writeBody } from '../../core/statements/body.js'
 import { slotKey } from '../../core/statements/slot.js'
+import { editsIn } from '../../core/team/edits.js'
 import { hostNameOf } from '../../core/team/given-names.js'
 import { enrolmentsBy, isWitnessing, tokensInPlay } from '../../core/team/host-witnesses.js'
 import type { HostList } from '../../core/team/listed-hosts.js'
 import {
   ABILITIES,
+  confirmedReport,
   isOvertaken,
   promisesReport,
   receiptSequence,
+  releaseOf,
+  shortIdOfReport,
   wordBy,
 } from '../../core/team/node-words.js'
 import { nextRuns } from '../../core/team/report-chain.js'
@@ -47,13 +51,16 @@ const sayTheSame = <T extends Receipt | Report>(a: T, b: T): boolean =>
 
 /**
  * Tells the team about this node: its release and, on a host, what it has written. It signs when that changes,
- * and a host signs once an hour besides. The node key signs, so it works while the identity is locked.
+ * and a host signs once an hour besides. In a large fleet most of that is confirmations, which go only to the nodes
+ * that ask. The node key signs, so it works while the identity is locked.
  */
 export class Reporter {
   /** See report-chain.ts. */
   readonly #run = randomBytes(16).toString('hex')
   /** What this run has signed last, by type and team. */
   readonly #signed = new Map<string, TeamFact>()
+  /** Until when each asker needs this host to report to everyone, by node key. */
+  readonly #unheardBy = new Map<KeyId, number>()
 
   constructor(
     private readonly context: Context,
@@ -64,6 +71,12 @@ export class Reporter {
     return identityId(this.deps.nodeKey.publicKey)
   }
 
+  /** An ask has come. With `untilMs`, it says that its signer cannot hear this host's confirmations. */
+  noteAsk(asker: KeyId, untilMs: number | undefined): void {
+    if (untilMs === undefined) this.#unheardBy.delete(asker)
+    else this.#unheardBy.set(asker, untilMs)
+  }
+
   /** `written` must be what the files say for this very `team`. */
   async report(
     team: Team,
@@ -72,9 +85,9 @@ export class Reporter {
     files: readonly ReportedFile[] = [],
   ): Promise<void> {
     const { ledger, teamState } = this.deps
-    const receipt = this.#receipt(team, written)
-    const report = this.#report(team, teamState.membership.hostList, { written, outputs, files, receipt })
-    const statements = [await this.#release(team), report, receipt].filter((one) => one !== undefined)
+    const draft = this.#draft(team, teamState.membership.hostList, { written, outputs, files })
+    const words = draft && this.#needsOnlyConfirming(team, draft) ? this.#confirming(team, draft) : this.#reporting(team, written, draft)
+    const statements = [await this.#release(team), ...words].filter((one) => one !== undefined)
     await ledger.commit(statements, 'self')
     for (const one of statements)
       this.#signed.set(`${one.content.type} ${team.charter.team}`, one as TeamFact)
@@ -84,7 +97,7 @@ export class Reporter {
    * This node's last word. What is stored may be the word of a copy of this home, and if each of the two
    * answered the other, they would never stop.
    */
-  #last<T extends 'release' | 'receipt' | 'report'>(team: Team, type: T): ReturnType<typeof wordBy<T>> {
+  #last<T extends 'release' | 'receipt' | 'report' | 'confirmation'>(team: Team, type: T): ReturnType<typeof wordBy<T>> {
     const signed = this.#signed.get(`${type} ${team.charter.team}`) as ReturnType<typeof wordBy<T>>
     return signed ?? wordBy(team, this.#node, type)
   }
@@ -106,6 +119,67 @@ export class Reporter {
     return author.sign(nodeKey, { type: 'release', team: charter.team, ...said, naming, since })
   }
 
+  /** The last report, as the last confirmation has brought it up to date. */
+  #lastSaid(team: Team): Report | undefined {
+    const [report, confirmation] = [this.#last(team, 'report'), this.#last(team, 'confirmation')]
+    return (report && confirmation && confirmedReport(report, confirmation.content)) ?? report?.content
+  }
+
+  #isFirst(team: Team): boolean {
+    return !this.#signed.has(`report ${team.charter.team}`)
+  }
+
+  /**
+   * Only a new state may go by a confirmation. Anything else, such as a removed key that has turned up outside the
+   * block, must reach the nodes that are not asking too, or they would go on taking the host for clear.
+   */
+  #needsOnlyConfirming(team: Team, draft: Report): boolean {
+    const last = this.#last(team, 'report')?.content
+    if (last?.edits === undefined || draft.edits === undefined || this.#isFirst(team)) return false
+    const nowMs = this.context.clock.now()
+    const isUnheard = [...this.#unheardBy.values()].some((untilMs) => nowMs < untilMs)
+    const { state, edits, policy } = draft
+    return !isUnheard && sayTheSame({ ...last, state, edits, policy }, draft)
+  }
+
+  #confirming(team: Team, draft: Report): Verified[] {
+    const [report, last, said] = [this.#last(team, 'report'), this.#last(team, 'confirmation'), this.#lastSaid(team)]
+    if (!report || !said) return []
+    const isFresh = last !== undefined && Math.abs(team.nowMs - last.sequence) < HOUR_MS
+    if (isFresh && sayTheSame({ ...said, runs: draft.runs }, draft)) return []
+    return this.#confirmation(report, { ...draft, runs: nextRuns(this.#run, said.runs) })
+  }
+
+  #confirmation(report: Pick<TeamFact, 'id'>, { team, state, edits, policy, runs: [run] }: Report): Verified[] {
+    if (edits === undefined || !run) return []
+    const { author, nodeKey } = this.deps
+    return [author.sign(nodeKey, { type: 'confirmation', team, report: shortIdOfReport(report), state, edits, policy, run })]
+  }
+
+  /** A report and a receipt for everyone, each if it is due. In a large fleet, a confirmation goes with a report. */
+  #reporting(team: Team, written: WriteReport, draft: Report | undefined): (Verified | undefined)[] {
+    const { author, nodeKey, recoveryGate } = this.deps
+    const receipt = this.#receipt(team, written)
+    if (!draft) return [receipt]
+    const [said, isFirst] = [this.#lastSaid(team), this.#isFirst(team)]
+    const last = this.#last(team, 'report')?.content
+    const next = { ...draft, receipt: receipt?.sequence ?? draft.receipt }
+    // Each daemon signs as it starts, so that a copy shows as soon as it connects.
+    const isStarting = isFirst && this.context.scheduler.isRunning && next.status !== 'witness'
+    const isSaid = last && said && sayTheSame(last, next) && sayTheSame({ ...said, runs: last.runs }, next)
+    if (isSaid && !isStarting) return [receipt]
+    // A rebuilt store may have lost the latest report, and to go on from an older one would look like a copy.
+    const content = { ...next, runs: nextRuns(this.#run, isFirst && recoveryGate.isOn ? [] : (said?.runs ?? [])) }
+    const report = author.sign(nodeKey, content)
+    return [report, receipt, ...this.#confirmation(report, content)]
+  }
+
+  /** The first release knows nothing of confirmations, and an admin who runs it must still hear every host. */
+  #isInLargeFleet(team: Team, { hosts, keys }: HostList): boolean {
+    if (hosts.length <= this.context.settings.smallFleet || !keys.has(team.me)) return false
+    return team.charter.seats.every(({ key }) => releaseOf(team, key).abilities.includes('confirmations'))
+  }
+
   #receipt(team: Team, written: WriteReport): Verified | undefined {
     const last = this.#last(team, 'receipt')
     if (!last && written.status === 'retired') return undefined
@@ -118,20 +192,14 @@ export class Reporter {
     return mustVerify(signStatement(this.deps.nodeKey, receipt, sequence))
   }
 
-  #report(
+  /** What there is to report, with the last report's runs and the last receipt. */
+  #draft(
     team: Team,
     hostList: HostList,
-    news: {
-      written: WriteReport
-      outputs: readonly Output[]
-      files: readonly ReportedFile[]
-      receipt: Verified | undefined
-    },
-  ): Verified | undefined {
-    const { author, ledger, nodeKey, recoveryGate } = this.deps
-    const { written, outputs, files, receipt } = news
+    { written, outputs, files }: { written: WriteReport; outputs: readonly Output[]; files: readonly ReportedFile[] },
+  ): Report | undefined {
+    const { ledger } = this.deps
     const last = this.#last(team, 'report')
-    const isFirst = !this.#signed.has(`report ${team.charter.team}`)
     const status = this.#statusOf(team, hostList, written)
     if (status === undefined) return undefined
     const { accounts, isCut } = accountsFor(written.status === 'written' ? written.sources : [], outputs)
@@ -139,13 +207,14 @@ export class Reporter {
     const bare: Report = {
       ...{ type: 'report', team: team.charter.team, host: team.me, status, accounts },
       state: written.status === 'written' ? written.state : planOf(team).digest,
+      edits: status !== 'witness' && this.#isInLargeFleet(team, hostList) ? editsIn(team) : undefined,
       keptBans: keptBans.slice(0, LIMITS.reportBans),
       isCut: isCut || keptBans.length > LIMITS.reportBans,
       isAtFork: team.charters.isFork(team.charter),
       isWitnessing: isWitnessing(team, this.#node),
       enrolments: enrolmentsBy(team, this.#node),
       keptSince: this.#keptSince(team, status),
-      receipt: (receipt ?? this.#last(team, 'receipt'))?.sequence,
+      receipt: this.#last(team, 'receipt')?.sequence,
       runs: last?.content.runs ?? [],
       files: undefined,
       connections: written.status === 'written' ? written.connections : undefined,
@@ -155,13 +224,7 @@ export class Reporter {
     // The files get the room that the rest leaves, less some for the envelope and for more runs.
     const fitting = fittingFiles(files, LIMITS.statementBytes - 2048 - encodeCbor(writeBody(bare)).length)
     const isShort = bare.isCut || fitting.length < files.length
-    const report = files.length > 0 ? { ...bare, files: fitting, isCut: isShort } : bare
-    // Each daemon signs as it starts, so that a copy shows as soon as it connects.
-    const isStarting = isFirst && this.context.scheduler.isRunning && status !== 'witness'
-    if (last && !isStarting && sayTheSame(last.content, report)) return undefined
-    // A rebuilt store may have lost the latest report, and to go on from an older one would look like a copy.
-    const past = isFirst && recoveryGate.isOn ? [] : report.runs
-    return author.sign(nodeKey, { ...report, runs: nextRuns(this.#run, past) })
+    return files.length > 0 ? { ...bare, files: fitting, isCut: isShort } : bare
   }
 
   /** Undefined if this node has nothing to report, being neither a host nor a witness of one. */

@@ -92,6 +92,10 @@ export class Alerts {
     return { events: this.#events, hook: this.#hook.counts }
   }
 
+  get hasListeners(): boolean {
+    return this.#listeners > 0
+  }
+
   get warnings(): string[] {
     const { fault, isSet } = this.#hook
     return isSet && fault !== undefined ? [`alert_command ${fault}`] : []

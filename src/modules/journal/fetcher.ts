@@ -6,7 +6,7 @@ import { LIMITS } from '../../base/limits.js'
 import { HOUR_MS, MINUTE_MS, SECOND_MS } from '../../base/time.js'
 import type { KeyId } from '../../core/keys.js'
 import type { ListedHost } from '../../core/team/listed-hosts.js'
-import { wordBy } from '../../core/team/node-words.js'
+import { wordsOf } from '../../core/team/node-words.js'
 import type { Team } from '../../core/team/team.js'
 import type { Context } from '../../kernel/context.js'
 import type { Ledger } from '../ledger/index.js'
@@ -62,6 +62,7 @@ export class Fetcher {
       const mayMatter = statements.some(
         ({ content }) =>
           content.type === 'report' ||
+          content.type === 'confirmation' ||
           content.type === 'charter' ||
           (content.type === 'grant' && content.key === me),
       )
@@ -179,5 +180,7 @@ export class Fetcher {
   }
 }
 
-const reportOf = (team: Team, { nodeKeys }: ListedHost): string | undefined =>
-  wordBy(team, nodeKeys[0], 'report')?.id
+const reportOf = (team: Team, { nodeKeys, identities }: ListedHost): string | undefined => {
+  const { confirmation, report } = wordsOf(team, nodeKeys[0], identities)
+  return (confirmation ?? report)?.id
+}

@@ -2,6 +2,7 @@ import { Mutex } from '../../base/async.js'
 import { MINUTE_MS, SECOND_MS } from '../../base/time.js'
 import type { Keyring } from '../../core/keyring/keyring.js'
 import type { KeyId } from '../../core/keys.js'
+import { SYNC_CLASS } from '../../core/kinds/kind.js'
 import { handlingOf } from '../../core/kinds/table.js'
 import type { Vouch } from '../../core/kinds/vouch.js'
 import { supersedes } from '../../core/statements/slot.js'
@@ -17,7 +18,7 @@ import type { Follower } from './follower.js'
 import { Intake, type Checked } from './intake.js'
 import { Quota } from './quota.js'
 import { StatementIndex } from './statement-index.js'
-import { asStored, recall, storing, wireOf, type StoredStatement } from './stored-statement.js'
+import { asStored, recall, STATEMENT_TABLES, storing, tableFor, wireOf, type StoredStatement } from './stored-statement.js'
 
 export type StatementSource = Extract<KithEvent, { event: 'statements' }>['source']
 
@@ -45,6 +46,7 @@ export interface CommitOptions {
 interface PendingCommit extends CommitOptions {
   readonly statements: readonly Verified[]
   readonly source: StatementSource
+  readonly from: string | undefined
 }
 
 export interface LedgerDeps {
@@ -72,8 +74,8 @@ const BULK_STATEMENTS = 100
  */
 export class Ledger {
   readonly index: StatementIndex
-  /** Statements that are now on disk and applied. */
-  readonly added: Signal<{ statements: readonly Verified[]; source: StatementSource }>
+  /** Statements that are now on disk and applied. `from` is the peer id of the node that gave them, if one did. */
+  readonly added: Signal<{ statements: readonly Verified[]; source: StatementSource; from: string | undefined }>
   /** Something has changed that may affect a confidence, or who is in the team. */
   readonly changed: Signal
   /** How many things have been refused or evicted, by reason, for `status`. */
@@ -144,6 +146,11 @@ export class Ledger {
     return this.#bulkLoads > 0
   }
 
+  /** Nodes that have the same statements have the same of these two. What is only sent on request is left out. */
+  get shared(): { count: number; digest: string } {
+    return this.index.bySlot.below(SYNC_CLASS.onRequest)
+  }
+
   /** How many records are kept of evicted statements. See `EvictedHeaders`. */
   get evictedHeaders(): number {
     return this.#quota.headers.size
@@ -153,7 +160,7 @@ export class Ledger {
     const { store } = this.context
     await Promise.all([this.#local.load(), this.#quota.headers.load()])
     for (const [id, vouch] of this.#local.entries()) this.index.putLocal(id, vouch)
-    await store.scan('statements', (slot, stored) => {
+    for (const table of STATEMENT_TABLES) await store.scan(table, (slot, stored) => {
       const statement = recall(slot, stored)
       // Going on without it could turn a revoked key back into a trusted one.
       if (!statement) throw store.damaged('a statement does not match its checksum')
@@ -162,14 +169,14 @@ export class Ledger {
   }
 
   /** Resolves when whatever was added is on disk, with the outcome for each statement in turn. */
-  async submit(wires: readonly Uint8Array[], source: StatementSource): Promise<Outcome[]> {
+  async submit(wires: readonly Uint8Array[], source: StatementSource, from?: string): Promise<Outcome[]> {
     const outcomes: Outcome[] = []
     const isBulk = wires.length > BULK_STATEMENTS
     if (isBulk) this.#bulkLoads++
     try {
       for await (const checked of this.#intake.checkAll(wires)) {
         const statements = checked.filter((result) => typeof result !== 'string')
-        const committed = (await this.commit(statements, source)).values()
+        const committed = (await this.commit(statements, source, undefined, from)).values()
         for (const result of checked) {
           outcomes.push(
             typeof result === 'string' ? this.#countIfFault(result) : (committed.next().value ?? 'known'),
@@ -196,6 +203,7 @@ export class Ledger {
     statements: readonly Verified[],
     source: StatementSource,
     options?: CommitOptions,
+    from?: string,
   ): Promise<Outcome[]> {
     if (statements.length === 0 && !options) return []
     this.context.stopping.throwIfAborted()
@@ -207,7 +215,7 @@ export class Ledger {
       })
       this.#nextWrite = { commits, outcomes }
     }
-    const position = this.#nextWrite.commits.push({ statements, source, ...options }) - 1
+    const position = this.#nextWrite.commits.push({ statements, source, from, ...options }) - 1
     return (await this.#nextWrite.outcomes)[position] ?? []
   }
 
@@ -235,7 +243,11 @@ export class Ledger {
   }
 
   async read(slots: readonly string[]): Promise<(Uint8Array | undefined)[]> {
-    return (await this.context.store.read('statements', slots)).map((stored) => stored && wireOf(stored))
+    const { store } = this.context
+    const stored = await store.read('statements', slots)
+    for (const [at, slot] of slots.entries())
+      if (tableFor(slot) !== 'statements') [stored[at]] = await store.read(tableFor(slot), [slot])
+    return stored.map((one) => one && wireOf(one))
   }
 
   async wiresOf(statements: readonly Pick<StoredStatement, 'key'>[]): Promise<Uint8Array[]> {
@@ -352,10 +364,11 @@ export class Ledger {
       }),
     )
 
-    for (const [i, { statements, source }] of commits.entries()) {
+    for (const [i, { statements, source, from }] of commits.entries()) {
       this.#announce(
         statements.filter((_, j) => outcomes[i]?.[j] === 'added'),
         source,
+        from,
       )
     }
     if ((touchesWeb as boolean) || local.length > 0) this.webChanged()
@@ -388,9 +401,9 @@ export class Ledger {
     await this.context.store.write(changes)
   }
 
-  #announce(statements: readonly Verified[], source: StatementSource): void {
+  #announce(statements: readonly Verified[], source: StatementSource, from: string | undefined): void {
     if (statements.length === 0) return
-    this.added.emit({ statements, source })
+    this.added.emit({ statements, source, from })
     this.context.events.emit({ event: 'statements', added: statements.length, source })
   }
 }

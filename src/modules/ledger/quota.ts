@@ -31,7 +31,7 @@ import { evictionOrder } from './eviction-order.js'
 import type { Retention } from './follower.js'
 import { EvictedHeaders } from './headers.js'
 import type { StatementIndex } from './statement-index.js'
-import type { StoredStatement } from './stored-statement.js'
+import { tableFor, type StoredStatement } from './stored-statement.js'
 
 /** Evicting goes down to this share of a limit, so that it is not needed again at once. */
 const EVICT_DOWN_TO = 0.9
@@ -296,7 +296,7 @@ export class Quota {
         if (skip?.(stored.key) === true || this.#isProtected(stored.key, issuer)) continue
         this.deps.evict(stored.key)
         // `tidy` drops the header again if the issuer is a stranger.
-        changes.push({ table: 'statements', key: stored.key }, this.headers.keep(stored))
+        changes.push({ table: tableFor(stored.key), key: stored.key }, this.headers.keep(stored))
         freed += stored.units
       }
       return freed

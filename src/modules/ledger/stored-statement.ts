@@ -2,6 +2,7 @@ import { fromBinary } from '../../base/bytes.js'
 import { LIMITS } from '../../base/limits.js'
 import type { Content, Fact } from '../../core/kinds/content.js'
 import type { Facts } from '../../core/keyring/facts.js'
+import { isForEveryone } from '../../core/statements/slot.js'
 import { recallStatement, statementId, type Verified } from '../../crypto/statements.js'
 import type { Change } from '../../store/store.js'
 import type { SlotHeader } from '../reconcile/index.js'
@@ -38,9 +39,14 @@ export function sharingText(
 // each statement is stored with the first bytes of its hash, and a damaged one is noticed.
 const CHECK_BYTES = 8
 
+export const STATEMENT_TABLES = ['statements', 'confirmations'] as const
+
+export const tableFor = (key: string): (typeof STATEMENT_TABLES)[number] =>
+  isForEveryone({ key }) ? 'statements' : 'confirmations'
+
 /** The change that writes a statement to the store. */
 export function storing({ key, id, wire }: Verified): Change {
-  return { table: 'statements', key, value: Buffer.concat([wire, fromBinary(id.slice(0, CHECK_BYTES))]) }
+  return { table: tableFor(key), key, value: Buffer.concat([wire, fromBinary(id.slice(0, CHECK_BYTES))]) }
 }
 
 export function wireOf(stored: Uint8Array): Uint8Array {

@@ -7,6 +7,7 @@ import type { StalesTeam } from '../../core/kinds/kind.js'
 import type { KeptBan } from '../../core/kinds/part.js'
 import { handlingOf, isTeamContent, kindOf } from '../../core/kinds/table.js'
 import { Charters } from '../../core/team/charters.js'
+import { isEdit } from '../../core/team/edits.js'
 import { TeamFacts, type World } from '../../core/team/facts.js'
 import { bansToKeep } from '../../core/team/kept-bans.js'
 import { rosterOf, type Roster } from '../../core/team/roster.js'
@@ -107,6 +108,7 @@ export class TeamTracker implements Follower {
   notice(statement: StoredStatement, isPresent: boolean): void {
     const { content } = statement
     if (isTeamContent(content)) this.facts.set(statement as StoredStatement<TeamContent>, isPresent)
+    if (isEdit(content)) this.facts.setEdit(statement, isPresent)
     if (isPresent && givesAccess(statement)) this.#justArrived.add(statement.id)
     // A revocation can take the quorum from one branch of a fork.
     if (content.type === 'revoke' && this.heededFacts !== this.facts) this.#mayAdvance = true

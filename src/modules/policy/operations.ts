@@ -10,7 +10,7 @@ import type { LoginList } from './views.js'
 const operation = operationsOn<{ policies: Policies }>()
 
 /** A node that may be missing a removal must not say who logs in. */
-const ANSWER = { needs: 'complete-store', permission: 'read' } as const
+const ANSWER = { needs: 'complete-store', permission: 'read', hearsHosts: true } as const
 
 const policyFile = {
   file: raw(bytesOrText, LIMITS.policyFileBytes),

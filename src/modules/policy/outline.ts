@@ -56,8 +56,8 @@ export function outlineOf(team: Team, hostList: HostList): Outline {
       return { role, longest: durationText(longestMs), approvers: [...approvers], approvals }
     }),
     hosts: policyStandingsOf(team, hostList).map(({ host, state, why }) => {
-      const { report, receipt } = wordsOf(team, host.nodeKeys[0], host.identities)
-      const reportedMs = (report ?? receipt)?.sequence
+      const { confirmation, report, receipt } = wordsOf(team, host.nodeKeys[0], host.identities)
+      const reportedMs = (confirmation ?? report ?? receipt)?.sequence
       return {
         key: keyText(host.identity),
         reportedAt: reportedMs === undefined ? null : formatTime(reportedMs),

@@ -1,7 +1,7 @@
 import { inSlices } from '../../base/async.js'
 import { fromBinary, toHex } from '../../base/bytes.js'
-import { prefixOf, type Prefix } from './nibbles.js'
-import { Branch, branchOf, Bucket, collect, find, hashOf, insert, narrow, remove, unhashed } from './trie.js'
+import { prefixOf, prefixOfClass, type Prefix } from './nibbles.js'
+import { Branch, branchOf, Bucket, collect, find, hashOf, insert, joined, narrow, remove, unhashed } from './trie.js'
 import type { SlotHeader, Trie } from './trie.js'
 
 export type { SlotHeader }
@@ -46,6 +46,12 @@ export class SlotIndex<E extends SlotHeader> {
   /** A hash of the whole index. Two digests are equal exactly when the keys, sequences and ids are. */
   digest(): string {
     return toHex(fromBinary(hashOf(this.#root)))
+  }
+
+  /** The size and the digest that the index would have with only the classes below this one, which is under 16. */
+  below(keyClass: number): { count: number; digest: string } {
+    const root = joined(Array.from({ length: keyClass }, (_, one) => narrow(this.#root, prefixOfClass(one))))
+    return { count: root.count, digest: toHex(fromBinary(hashOf(root))) }
   }
 
   /**

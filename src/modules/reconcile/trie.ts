@@ -143,6 +143,15 @@ export function narrow<E extends SlotHeader>(root: Trie<E>, prefix: Prefix): Tri
   return within.length === node.count ? node : new Bucket(within)
 }
 
+/** One trie for those of classes 0, 1 and so on, up to 16 of them. It shares their nodes. */
+export function joined<E extends SlotHeader>(classes: readonly Trie<E>[]): Trie<E> {
+  const count = classes.reduce((sum, one) => sum + one.count, 0)
+  if (count <= BUCKET_ENTRIES) return new Bucket(classes.flatMap((one) => collect(one, '', count)))
+  const root = new Branch<E>(1, '\0', count)
+  for (const [keyClass, one] of classes.entries()) if (one.count > 0) root.children[keyClass] = one
+  return classes.find((one) => one.count === count) ?? root
+}
+
 /** The first `limit` entries whose keys are above `after`. */
 export function collect<E extends SlotHeader>(root: Trie<E>, after: string, limit: number): E[] {
   const found: E[] = []

@@ -4,6 +4,7 @@ import { eventually } from '../../base/async.js'
 import { LIMITS } from '../../base/limits.js'
 import { MINUTE_MS } from '../../base/time.js'
 import type { KeyId } from '../../core/keys.js'
+import { isForEveryone } from '../../core/statements/slot.js'
 import { heirOf } from '../../core/team/facts.js'
 import { isOpen } from '../../core/team/invitations.js'
 import type { Context } from '../../kernel/context.js'
@@ -99,7 +100,7 @@ export class CatchUp {
   ): Promise<{ result: T; warnings: string[]; isWith: (key: KeyId) => boolean }> {
     const slots: string[] = []
     const stopListening = this.deps.ledger.added.listen(({ statements, source }) => {
-      if (source === 'self') for (const { key } of statements) slots.push(key)
+      if (source === 'self') for (const { key } of statements.filter(isForEveryone)) slots.push(key)
     })
     const result = await sign().finally(stopListening)
     const network = this.deps.network()

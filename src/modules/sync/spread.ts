@@ -1,4 +1,5 @@
 import { LIMITS } from '../../base/limits.js'
+import { isForEveryone } from '../../core/statements/slot.js'
 import type { Verified } from '../../crypto/statements.js'
 import type { Context } from '../../kernel/context.js'
 import type { Gossip } from '../../net/gossip.js'
@@ -41,17 +42,18 @@ export function spreadStatements({ tasks }: Context, deps: SpreadDeps): void {
         if (isFault(checked)) reputations.observe(session.key, behaviourOf(checked))
         return false
       }
-      const [outcome] = await ledger.commit([checked], 'gossip')
+      const [outcome] = await ledger.commit([checked], 'gossip', undefined, peerId)
       if (outcome === 'added') reputations.observe(session.key, 'success')
-      return outcome === 'added' && !isHeldBack([checked])
+      return outcome === 'added' && isForEveryone(checked) && !isHeldBack([checked])
     } finally {
       inFlight--
     }
   })
 
-  ledger.added.listen(({ statements, source }) => {
+  ledger.added.listen(({ statements: all, source }) => {
     // Sync nudges the other peers itself, when its pull ends.
-    if (source === 'sync') return
+    const statements = source === 'sync' ? [] : all.filter(isForEveryone)
+    if (statements.length === 0) return
     if (isHeldBack(statements)) return sync.nudge(() => true)
     // Publishing many statements at once would overrun peers' buffers, so they are nudged to pull instead.
     if (source !== 'gossip' && statements.length > LIMITS.gossipBurst) return sync.nudge(() => true)

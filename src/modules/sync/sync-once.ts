@@ -30,6 +30,8 @@ export interface Network {
   readonly dialer: Dialer
   readonly sessions: Sessions
   readonly sync: Sync
+  /** Fetches the hosts' confirmations, which no pull brings. */
+  readonly asker: { hearAfterSync(): Promise<void> }
 }
 
 const POLL_MS = 100
@@ -50,6 +52,7 @@ export async function syncOnce(deps: SyncOnceDeps, network: Network, address?: s
   // All pulls come first, so that what one peer gave is passed on to the others.
   const connected = sessions.withHosts()
   const pulled = await Promise.all(connected.map((session) => sync.pullSince(session, startMs)))
+  await network.asker.hearAfterSync()
   const answers = await Promise.all(
     connected
       .filter((_, i) => pulled[i])

@@ -2,13 +2,14 @@ import { equalBytes } from '../../base/bytes.js'
 import { LIMITS } from '../../base/limits.js'
 import { durationOf, SECOND_MS } from '../../base/time.js'
 import { encodeCbor } from '../../core/cbor.js'
+import { SYNC_CLASS } from '../../core/kinds/kind.js'
 import type { Fault } from '../../core/statements/statement.js'
 import type { Context } from '../../kernel/context.js'
 import type { Job } from '../../kernel/scheduler.js'
 import type { Protocol } from '../../net/frames.js'
 import { isFault, type Ledger, type Outcome } from '../ledger/index.js'
 import type { Reputations } from '../peers/index.js'
-import { ALL_CLASSES, answer, MAX_FETCHED, pull, RemoteIndex, SettledRanges } from '../reconcile/index.js'
+import { answer, MAX_FETCHED, pull, RemoteIndex, SettledRanges } from '../reconcile/index.js'
 import type { Session, Sessions } from './sessions.js'
 
 export const SYNC: Protocol = {
@@ -20,6 +21,8 @@ export const SYNC: Protocol = {
 /** Says "I have something new, so reconcile with me". */
 export const NUDGE: Protocol = { name: '/kith/nudge/1', requestBytes: 16, responseBytes: 16 }
 
+/** The classes below this one are reconciled. */
+const CLASSES = SYNC_CLASS.onRequest
 const NOTHING = encodeCbor([])
 /** The shortest pause between two pulls from one peer, however often it nudges. */
 const REST_MS = 100
@@ -91,7 +94,7 @@ export class Sync {
 
   async listen(): Promise<void> {
     const { ledger, sessions } = this.deps
-    const source = { index: ledger.index.bySlot, read: (keys: string[]) => ledger.read(keys) }
+    const source = { index: ledger.index.bySlot, classes: CLASSES, read: (keys: string[]) => ledger.read(keys) }
     const answerPull = async (session: Session, request: Uint8Array): Promise<Uint8Array> => {
       await source.index.warm(this.context.stopping)
       return answer(request, { ...source, shows: sessions.shownTo(session) })
@@ -145,10 +148,10 @@ export class Sync {
   /** Whether a peer has just what this node has. `state` changes whenever it takes something. */
   async compareWith({ link }: Session): Promise<{ state: string; isSame: boolean }> {
     const { bySlot } = this.deps.ledger.index
-    const theirs = await new RemoteIndex((request) => link.request(SYNC, request)).survey(ALL_CLASSES)
+    const theirs = await new RemoteIndex((request) => link.request(SYNC, request)).survey(CLASSES)
     await bySlot.warm(this.context.stopping)
     const isSame =
-      theirs.reduce((sum, { count }) => sum + count, 0) === bySlot.size &&
+      theirs.reduce((sum, { count }) => sum + count, 0) === this.deps.ledger.shared.count &&
       theirs.every(({ prefix, fingerprint }) => bySlot.summarize(prefix).fingerprint === fingerprint)
     return { state: theirs.map(({ fingerprint }) => fingerprint).join(), isSame }
   }
@@ -198,11 +201,12 @@ export class Sync {
       await ledger.index.bySlot.warm(context.stopping)
       const { rounds, fetched, complete } = await pull({
         index: ledger.index.bySlot,
+        classes: CLASSES,
         settled: progress.settled,
         ask: (request) => session.link.request(SYNC, request),
         wants: (key, sequence) => ledger.wants(key, sequence),
         deliver: async (wires) => {
-          const outcomes = await ledger.submit(wires, 'sync')
+          const outcomes = await ledger.submit(wires, 'sync', session.link.peerId)
           added += this.#scoreAndCount(session, outcomes)
           await ledger.index.bySlot.warm(context.stopping)
         },

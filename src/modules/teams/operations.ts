@@ -249,6 +249,7 @@ export const TEAM_OPERATIONS = {
   'host-list': operation({
     needs: 'running',
     permission: 'read',
+    hearsHosts: true,
     input: {},
     run: ({ hosts }) => hosts.list(),
   }),
@@ -307,6 +308,7 @@ export const TEAM_OPERATIONS = {
   'team-status': operation({
     needs: 'running',
     permission: 'read',
+    hearsHosts: true,
     input: {},
     run: (deps) => {
       const status = deps.teams.status()

@@ -3,6 +3,9 @@ import { equalBytes } from '../../base/bytes.js'
 import type { Home } from '../../base/home.js'
 import { plural } from '../../base/text.js'
 import type { KeyId } from '../../core/keys.js'
+import { seatOf } from '../../core/team/charters.js'
+import { confirmsOnRequest } from '../../core/team/node-words.js'
+import { keyText } from '../../formats/keys/key-text.js'
 import { actsFor } from '../../core/team/devices.js'
 import type { Signer } from '../../crypto/signature.js'
 import { hasUnlockedMemory } from '../../guard/buffer.js'
@@ -105,7 +108,15 @@ function checkTeam({ teamState }: DoctorDeps): Check[] {
     faults.push(
       warning('team', `this identity has no role in ${team.charter.name}`, 'see "kith team why NAME"'),
     )
-  const hosts = hostsOf(team, membership.hostList)
+  // In a large fleet only an admin's node keeps up with the other hosts.
+  const { hostList } = membership
+  const followed = hostList.hosts.filter(
+    (host) => seatOf(team.charter, team.me) !== undefined || host.identity === team.me || !confirmsOnRequest(team, host),
+  )
+  const keys = new Set(followed.map(({ identity }) => keyText(identity)))
+  const hosts = hostsOf(team, hostList).filter(({ key }) => keys.has(key))
+  const others = hostList.hosts.length - hosts.length
+  const seeOthers = others > 0 ? `; for ${others} more, see "kith host list"` : ''
   const behind = hosts.flatMap(({ name, problems, stillSees }) => {
     const strays = `still lets in ${plural(stillSees.length, 'removed key')} outside its block`
     return [...problems.map(({ text }) => text), ...(stillSees.length > 0 ? [strays] : [])].map((fault) =>
@@ -114,7 +125,7 @@ function checkTeam({ teamState }: DoctorDeps): Check[] {
   })
   return [
     ...faultsOrOk(faults, 'team', `the charter of ${team.charter.name} has no known weakness`),
-    ...faultsOrOk(behind, 'hosts', `${plural(hosts.length, 'host')}, and none is behind`),
-    ...leaseWarnings(team, membership.hostList).map((text) => warning('lease', text, 'see "kith host list"')),
+    ...faultsOrOk(behind, 'hosts', `${plural(hosts.length, 'host')}, and none is behind${seeOthers}`),
+    ...leaseWarnings(team, { ...hostList, hosts: followed }).map((text) => warning('lease', text, 'see "kith host list"')),
   ]
 }

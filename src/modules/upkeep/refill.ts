@@ -131,10 +131,10 @@ async function refillStatements(
 ): Promise<{ statements: number; hasAll: boolean }> {
   const changes: Change[] = []
   let [statements, refused] = [0, 0]
-  const hasAll = await salvage.sift('statements', async (page) => {
+  const keep = async (page: readonly StoredRecord[]): Promise<void> => {
     for (const record of migrated(page)) {
       // A migration may make records of other tables from a statement.
-      if (record.table !== 'statements') {
+      if (record.table !== 'statements' && record.table !== 'confirmations') {
         changes.push(record)
         continue
       }
@@ -147,7 +147,8 @@ async function refillStatements(
       }
     }
     if (changes.length >= BATCH_STATEMENTS) await store.write(changes.splice(0))
-  })
+  }
+  const whole = [await salvage.sift('statements', keep), await salvage.sift('confirmations', keep)]
   await store.write(changes)
-  return { statements, hasAll: hasAll && refused === 0 }
+  return { statements, hasAll: !whole.includes(false) && refused === 0 }
 }

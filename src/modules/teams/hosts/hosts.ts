@@ -3,6 +3,7 @@ import type { KeyId } from '../../../core/keys.js'
 import type { Team } from '../../../core/team/team.js'
 import type { Context } from '../../../kernel/context.js'
 import { hostsOf, type Confirmations, type HostWatch, type TeamHost } from '../../access/index.js'
+import type { Asker } from '../../confirmations/index.js'
 import type { TeamState } from '../../membership/index.js'
 import type { TrustStore } from '../../peers/index.js'
 import type { Dialer, Session, Sessions, Sync } from '../../sync/index.js'
@@ -17,7 +18,7 @@ export interface HostsDeps {
   readonly teamState: TeamState
   readonly hostWatch: HostWatch
   /** Absent while the node is offline. */
-  network(): { sessions: Sessions; sync: Sync; dialer: Dialer } | undefined
+  network(): { sessions: Sessions; sync: Sync; dialer: Dialer; asker: Asker } | undefined
 }
 
 const answerIn = ({
@@ -85,6 +86,7 @@ export class Hosts {
         if (!teamState.team) return false
         // A report can arrive ahead of the statements that would add a host to the list, so a pull must end too.
         const network = this.deps.network()
+        network?.asker.attend()
         const sessions = network?.sessions.all() ?? []
         const hasPulled = sessions.length === 0 || this.#hasSynced(undefined, askedMs)
         const { unheard, isPending } = await verdict()

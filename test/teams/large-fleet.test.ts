@@ -1,0 +1,186 @@
+// Fleets in which hosts confirm only to those who ask. `smallFleet: 0` makes any fleet large.
+import { appendFileSync } from 'node:fs'
+import { join } from 'node:path'
+import { expect, test } from 'vitest'
+import { identityId } from '../../src/core/keys.js'
+import { wordBy } from '../../src/core/team/node-words.js'
+import { nextRuns } from '../../src/core/team/report-chain.js'
+import { CONFIRMATIONS, writeParcels } from '../../src/modules/confirmations/protocol.js'
+import { Caller } from '../../src/node/caller.js'
+import { OPERATIONS } from '../../src/node/operations.js'
+import { acme, publicKey, textOf } from '../support/ssh-team.js'
+import { MovableClock, until } from '../support/swarm.js'
+
+const WAIT = { waitMs: 60_000 }
+
+/** ana, then each host, in one line. Ben has a login. */
+async function fleet(names = ['web-1', 'web-2', 'web-3'], options = {}) {
+  const team = await acme({ settings: { smallFleet: 0 }, ...options })
+  const { swarm, ana, folder, enrol } = team
+  const ben = publicKey()
+  await ana.team.add('ben', { keys: ben.line, roles: ['ops'] })
+  const anasAddress = ana.id().addresses[0]
+  for (const [at, name] of names.entries()) {
+    const node = await enrol(name, { host: true })
+    await node.outputs.add('authorized-keys', join(folder, name), { role: 'ops' })
+    if (at === 0) continue
+    await swarm.connect(name, names[at - 1])
+    await node.disconnect(anasAddress.replace(/\/p2p\/.*/, ''))
+  }
+  const partsOf = (label: string) => swarm.runtimeOf(label).components
+  const nodes = new Map(names.map((name) => [name, identityId(partsOf(name).nodeKey.publicKey)]))
+  /** What one node holds of a host's. */
+  const wordAt = (label: string, host: string, type) =>
+    wordBy(partsOf(label).teamState.require(), nodes.get(host), type)
+  const behind = (node = ana) => node.hosts.list().flatMap(({ name, current }) => (current ? [] : name))
+  const settled = async () => {
+    await until(() => ana.hosts.list().length === names.length && behind().length === 0)
+    await swarm.converged()
+  }
+  await settled()
+  await until(() => ana.status().peers === 1)
+  return { ...team, ben, partsOf, wordAt, behind, settled, names }
+}
+
+test('an admin who reaches one host hears from all, and no host hears of the others', async () => {
+  const { ana, ben, folder, wordAt, names, swarm } = await fleet()
+  const reports = () => names.map((name) => wordAt('ana', name, 'report').id)
+  const before = reports()
+
+  expect(await ana.team.remove('ben', WAIT)).toMatchObject({ confirmed: names, waiting: [] })
+  for (const name of names) expect(textOf(join(folder, name))).not.toContain(ben.line)
+  expect(reports()).toEqual(before)
+  expect(wordAt('ana', 'web-3', 'confirmation').id).toBe(wordAt('web-3', 'web-3', 'confirmation').id)
+  // They agree on the digest, although one has what the others lack.
+  await swarm.converged()
+  expect(wordAt('web-1', 'web-3', 'confirmation')).toBeUndefined()
+  expect(wordAt('web-3', 'web-1', 'confirmation')).toBeUndefined()
+  expect(new Set(swarm.nodes.map((node) => node.status().statements)).size).toBe(1)
+
+  await swarm.stop('ana')
+  await swarm.stop('web-1')
+  expect((await swarm.start('ana')).hosts.list().map(({ current }) => current)).toEqual([true, true, true])
+})
+
+test('when the way back breaks, the admin asks anew and hears by another', async () => {
+  const { ana, swarm, wordAt, behind } = await fleet()
+  await swarm.connect('ana', 'web-3')
+  await swarm.stop('web-1')
+  const before = wordAt('ana', 'web-2', 'report').id
+  await ana.team.remove('ben')
+  await until(() => ana.hosts.list().filter(({ current }) => current).length === 2)
+  expect(wordAt('ana', 'web-2', 'report').id).toBe(before)
+  expect(behind()).toEqual(['web-1'])
+})
+
+test('a node that drops confirmations cannot keep the hosts behind it from being heard', async () => {
+  const { ana, swarm, names, wordAt } = await fleet()
+  const { link } = swarm.runtimeOf('web-1').online.sessions.all().find(({ name }) => name === 'ana')
+  const request = link.request.bind(link)
+  link.request = (protocol, bytes) => (protocol === CONFIRMATIONS ? Promise.reject(new Error('dropped')) : request(protocol, bytes))
+
+  expect(await ana.team.remove('ben', WAIT)).toMatchObject({ confirmed: names })
+  expect(wordAt('ana', 'web-3', 'report').content.state).toBe(wordAt('web-3', 'web-3', 'confirmation').content.state)
+})
+
+test('a host that wrote a key while nobody asked is not current once that key has gone again', async () => {
+  const { swarm, enrol, folder, settled, behind } = await fleet(['web-1', 'web-2'])
+  const cy = await enrol('cy', { roles: ['ops'] })
+  await swarm.connect('cy', 'web-1')
+  await settled()
+  await swarm.stop('ana')
+  const key = publicKey()
+  await cy.addKey(key.line)
+  await until(() => textOf(join(folder, 'web-2')).includes(key.line))
+  await swarm.stop('web-2')
+  await cy.removeKey(key.line)
+
+  const ana = await swarm.start('ana')
+  await swarm.connect('ana', 'web-1')
+  await swarm.converged()
+  await until(() => !behind(ana).includes('web-1'))
+  expect(behind(ana)).toEqual(['web-2'])
+})
+
+test('a removed key that turns up again outside the block is told to those who do not ask', async () => {
+  const { ana, ben, swarm, folder } = await fleet(['web-1', 'web-2'])
+  await ana.team.remove('ben', WAIT)
+  await swarm.stop('ana')
+  appendFileSync(join(folder, 'web-2'), `${ben.line}\n`)
+  await swarm.node('web-2').outputs.list()
+  await swarm.converged()
+  await swarm.stop('web-2')
+
+  const again = await swarm.start('ana')
+  await swarm.connect('ana', 'web-1')
+  await swarm.converged()
+  expect(again.hosts.list()[1]).toMatchObject({ name: 'web-2', stillSees: [ben.fingerprint] })
+})
+
+test("a member's command asks for itself, and a host's doctor does not cry wolf", async () => {
+  const { ana, swarm, enrol, settled, wordAt } = await fleet(['web-1', 'web-2'])
+  await enrol('cy')
+  await settled()
+  await ana.team.remove('ben', WAIT)
+  await swarm.converged()
+  expect(wordAt('cy', 'web-2', 'confirmation')).toBeUndefined()
+  const caller = new Caller(swarm.runtimeOf('cy'), ['read'])
+  const hosts = await caller.serve(OPERATIONS['host-list'], {}, { upload: [], signal: AbortSignal.any([]) })
+  expect(hosts).toMatchObject([{ current: true }, { current: true }])
+
+  const checks = await swarm.node('web-1').doctor()
+  expect(checks.filter(({ check }) => check === 'hosts')).toMatchObject([
+    { status: 'ok', message: '1 host, and none is behind; for 1 more, see "kith host list"' },
+  ])
+})
+
+test('a copy from before a confirmation does not pass for a restart, and a restart is no copy', async () => {
+  const { ana, swarm, partsOf, wordAt, settled } = await fleet(['web-1'])
+  await ana.team.add('cy', { keys: publicKey().line })
+  await settled()
+  await swarm.stop('web-1')
+  await swarm.start('web-1')
+  await swarm.connect('web-1', 'ana')
+  await until(() => wordAt('ana', 'web-1', 'report').content.runs.length === 2)
+  await settled()
+  expect(ana.hosts.list()[0].problems).toEqual([])
+
+  const { content } = wordAt('web-1', 'web-1', 'report')
+  await ana.team.remove('ben', WAIT)
+  const { author, nodeKey } = partsOf('web-1')
+  const copys = author.sign(nodeKey, { ...content, runs: nextRuns('ab'.repeat(16), content.runs) })
+  await partsOf('ana').ledger.commit([copys], 'sync')
+  await partsOf('ana').hostWatch.settled()
+  expect(ana.hosts.list()[0].problems).toContainEqual(expect.objectContaining({ reason: 'copied' }))
+})
+
+test('an idle hour brings the admin a sign of life, and sends nothing to everyone', async () => {
+  const clock = new MovableClock()
+  const { ana, wordAt } = await fleet(['web-1', 'web-2'], { clock })
+  const forAll = () => ['report', 'receipt'].map((type) => wordAt('web-2', 'web-2', type).id)
+  const before = forAll()
+  clock.advance(3_700_000)
+  await until(() => clock.now() - Date.parse(ana.hosts.list()[1].lastSeen) < 60_000)
+  expect(forAll()).toEqual(before)
+})
+
+test('a fleet that grows past the limit goes over to confirmations', async () => {
+  const { ana, enrol, wordAt } = await fleet(['web-1', 'web-2'], { settings: { smallFleet: 2 } })
+  expect(wordAt('web-1', 'web-1', 'confirmation')).toBeUndefined()
+  await enrol('web-3', { host: true })
+  await until(() => wordAt('ana', 'web-2', 'confirmation'))
+  expect(ana.hosts.list()[1]).toMatchObject({ name: 'web-2', abilities: expect.arrayContaining(['confirmations']) })
+})
+
+test("a forged confirmation is a violation, and a stranger's is not stored", async () => {
+  const { swarm, partsOf, wordAt, enrol } = await fleet(['web-1'])
+  await enrol('cy')
+  const asker = identityId(partsOf('ana').nodeKey.publicKey)
+  const { author, nodeKey } = partsOf('cy')
+  const { wire, key } = author.sign(nodeKey, wordAt('web-1', 'web-1', 'confirmation').content)
+  const [{ link }] = swarm.runtimeOf('cy').online.sessions.all()
+  await link.request(CONFIRMATIONS, writeParcels([{ wire, askers: new Set([asker]) }]))
+  expect(partsOf('ana').ledger.index.bySlot.get(key)).toBeUndefined()
+  const forged = Uint8Array.from(wire, (byte, at) => (at === wire.length - 1 ? byte ^ 1 : byte))
+  await expect(link.request(CONFIRMATIONS, writeParcels([{ wire: forged, askers: new Set([asker]) }]))).rejects.toThrow()
+})
