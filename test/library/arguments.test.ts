@@ -218,6 +218,10 @@ const SUBJECTS: Record<string, () => Subject | Promise<Subject>> = {
           file: required(secret),
           options: options({ source: text(), ghostpassPassphrase: secret }),
         }),
+        previewImport: rejects({
+          file: required(secret),
+          options: options({ source: text(), ghostpassPassphrase: secret }),
+        }),
         exportFrom: rejects({ vault: store, format: arg('csv', 'JSON', SECRET, 7) }),
         hideVault: rejects({ vault: store, cover: required(secret), options: source }),
         hideInText: throws({ cover: required(secret), payload: required(secret), options: source }),

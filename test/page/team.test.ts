@@ -70,8 +70,9 @@ describe('hosts and removals', () => {
     await ana.team.remove('cy', { reason: 'left' })
     await state().toBe('bad: behind on a removal')
     const [host] = (await page.json('/api/host?name=web-1')).machines
+    // A host dates its word up to a quarter of a second ahead, and until then it counts as heard just now.
+    expect(Math.abs(Date.parse(host.lastSeen) - Date.parse(ana.hosts.list()[0].lastSeen))).toBeLessThan(1000)
     expect(host).toMatchObject({
-      lastSeen: ana.hosts.list()[0].lastSeen,
       owes: [{ name: 'cy', reason: 'left' }],
       missed: [{ subject: 'cy', reason: 'left' }, { subject: 'dee' }],
     })

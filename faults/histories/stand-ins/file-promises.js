@@ -28,11 +28,15 @@ export const writeFile = atOnce('writeFile')
 
 export async function open(path, flags = 'r', mode) {
   const fd = fs.openSync(path, flags, mode)
+  let isOpen = true
   return {
     fd,
     chmod: atOnce('fchmod', fd),
     chown: atOnce('fchown', fd),
-    close: atOnce('close', fd),
+    async close() {
+      if (isOpen) fs.closeSync(fd)
+      isOpen = false
+    },
     createReadStream: () => createReadStream(fd),
     read: async (...how) => ({ bytesRead: fs.readSync(fd, ...how) }),
     readFile: atOnce('readFile', fd),

@@ -110,10 +110,10 @@ export function addVaultCommands(program: KithCommand): void {
 
   command('import <file>', 'add the logins from a CSV or JSON export, or from a ghostpass store')
     .example('kith vault import bitwarden.csv')
-    .example('kith vault import logins.csv --columns service,address,username,password --dry-run')
+    .example('kith vault import a.csv --columns service,username,password --dry-run')
     .option(
       '--columns <columns>',
-      'what each column holds: in order, or as username=HEADING,password=NUMBER',
+      'what is in each column: in order, or as username=HEADING,password=NUMBER',
       collect,
     )
     .addOption(new Option('--escapes <kind>', 'how the values of a CSV file were escaped').choices(ESCAPES))
