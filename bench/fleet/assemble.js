@@ -18,15 +18,17 @@ const PEOPLE = 20
  * @param kith `startRuntime` and `facadeOf`, of the build to run.
  * @param optionsFor The clock of the node with this number, and the address that it listens on.
  * @param wait Runs a promise to its end, in whatever way time passes here.
+ * @param onAssembled Is given the nodes just before they dial.
  */
-export async function assembleFleet({ kith, folder, size, optionsFor, wait = (work) => work }) {
+export async function assembleFleet({ kith, folder, size, optionsFor, wait = (work) => work, onAssembled }) {
   const started = []
   async function start(name, settings = {}) {
     const { clock, listen } = optionsFor(started.length)
     const options = { home: join(folder, name), name, passphrase: null, clock }
     const member = { name, file: join(folder, `${name}.keys`), clock }
+    member.keys = () => readFileSync(member.file, 'utf8')
     member.start = async (own = {}) => {
-      const all = { listen: member.listen ?? [listen], sshdConfig: '/dev/null', ...own }
+      const all = { listen: [listen], sshdConfig: '/dev/null', ...own }
       member.runtime = await wait(kith.startRuntime({ ...options, settings: all }))
       member.node = kith.facadeOf(member.runtime)
       member.parts = member.runtime.components
@@ -37,7 +39,7 @@ export async function assembleFleet({ kith, folder, size, optionsFor, wait = (wo
   }
   const keepFile = ({ node, file }) => wait(node.outputs.add('authorized-keys', file, { role: 'ops' }))
 
-  // The admin's laptop dials one host, and tells nobody where it is.
+  // The admin's laptop dials one host, and accepts no connection.
   const ana = await start('ana', { targetPeers: 0, listen: [] })
   const hosts = []
   for (let n = 0; n < size; n++) hosts.push(await start(`web-${n}`, { targetPeers: 0 }))
@@ -64,8 +66,10 @@ export async function assembleFleet({ kith, folder, size, optionsFor, wait = (wo
   await wait(enrol(ana.parts, hosts))
   await wait(ana.node.outputs.list())
   await collect()
-  const anas = await ownStatements(ana)
-  for (const { parts } of hosts) await wait(parts.ledger.submit(anas.slice(0, 8), 'sync'))
+  // Her profile and node statement are from before anything was listening.
+  const { ledger } = ana.parts
+  const hers = await ledger.wiresOf(ledger.index.issuedBy(ledger.index.me).filter(({ content }) => !('team' in content)))
+  for (const { parts } of hosts) await wait(parts.ledger.submit(hers, 'sync'))
   await handOut()
   const { charter } = ana.parts.teamState.require()
   for (const host of hosts) {
@@ -76,6 +80,7 @@ export async function assembleFleet({ kith, folder, size, optionsFor, wait = (wo
   while ((await handOut()) > 0)
   stopListening()
 
+  onAssembled?.(started)
   const random = seeded('fleet')
   for (const { parts, runtime } of hosts) {
     parts.context.settings.targetPeers = DEFAULT_SETTINGS.targetPeers
@@ -97,12 +102,12 @@ export async function assembleFleet({ kith, folder, size, optionsFor, wait = (wo
       hosts.push(host)
       return host
     },
-    /** Removes someone, and checks that just these hosts confirm, and that their files have lost the key. */
-    async remove({ name, line }, { waitMs, up = hosts }) {
-      for (const { file } of up) assert(readFileSync(file, 'utf8').includes(line))
+    /** Removes someone, and checks that all hosts confirm, and that their files have lost the key. */
+    async remove({ name, line }, { waitMs }) {
+      for (const host of hosts) assert(host.keys().includes(line))
       const { confirmed } = await wait(ana.node.team.remove(name, { waitMs }))
-      assert.deepEqual(confirmed.toSorted(), up.map((host) => host.name).sort())
-      for (const { file } of up) assert(!readFileSync(file, 'utf8').includes(line))
+      assert.deepEqual(confirmed.toSorted(), hosts.map((host) => host.name).sort())
+      for (const host of hosts) assert(!host.keys().includes(line))
     },
     close: () => wait(Promise.all(started.map(({ runtime }) => runtime.stop()))),
   }

@@ -16,6 +16,10 @@ const standIn = (name) => new URL(`stand-ins/${name}.js`, import.meta.url).href
 
 /** Files of the product that are replaced whole. Only a rebuild needs what is left undefined. */
 const FILES = {
+  // An entry that reaches a node's insides. No such file exists.
+  'node/insides.ts': `
+    export { facadeOf } from './library.js'
+    export { startRuntime } from './runtime.js'`,
   'net/host.ts': `
     import { KithError } from '../base/errors.js'
     import { hostThrowing } from '${standIn('network')}'
@@ -65,6 +69,7 @@ function withStandIns(source) {
   return {
     name: 'stand-ins',
     resolveId(id, importer = '') {
+      if (id.endsWith('node/insides.ts')) return id
       if (id.startsWith('file:')) return { id, external: true }
       const isProduct = importer.startsWith(source) && !/^.(guard|box)\//.test(importer.slice(source.length))
       if (isProduct && id in IMPORTS) return { id: standIn(IMPORTS[id]), external: true }
@@ -84,7 +89,7 @@ async function unpack(commit, folder) {
 }
 
 /** Bundles a commit, or else the working tree, in a new folder. Gives the path of the file to import. */
-export async function buildInto(folder, commit) {
+export async function buildInto(folder, commit, entry = 'node/index.ts') {
   mkdirSync(folder, { recursive: true })
   symlinkSync(join(CLONE, 'node_modules'), join(folder, 'node_modules'))
   if (!commit) for (const name of BESIDE_SOURCE) symlinkSync(join(CLONE, name), join(folder, name))
@@ -93,7 +98,7 @@ export async function buildInto(folder, commit) {
   const file = join(folder, 'dist/node/index.js')
   const timers = ['setTimeout', 'clearTimeout', 'performance'].map((name) => [name, [standIn('time'), name]])
   await build({
-    input: join(source, 'node/index.ts'),
+    input: join(source, entry),
     platform: 'node',
     tsconfig: false,
     plugins: [withStandIns(source)],

@@ -7,10 +7,10 @@ import { range, runHistories } from './run.js'
  * @param counts How many histories a `full` and a `short` run play.
  * @param mustBeTried The counts of the tally that may not be zero.
  */
-export async function playFamily(family, counts, mustBeTried, { short, seed, seeds, steps, report }) {
+export async function playFamily(family, counts, mustBeTried, { short, seed, seeds, steps, report }, settings) {
   const [from, to] = seeds ?? [seed, seed + counts[short ? 'short' : 'full'] - 1]
   report(`seeds ${from} to ${to}`)
-  const { tally, failures } = await runHistories({ seeds: range(from, to), length: steps, family })
+  const { tally, failures } = await runHistories({ seeds: range(from, to), length: steps, family, settings })
   for (const line of [...tallyLines(tally), ...failureLines(failures)]) report(line)
   assert.ok(failures.length === 0, `${failures.length} of ${to - from + 1} histories failed`)
   // A few seeds, as when one failure is played again, cannot be expected to try everything.

@@ -58,7 +58,7 @@ export class Machine {
       passphrase: null,
       clock: this.clock,
       logger: { debug: ignore, info: ignore, warn: ignore, error },
-      settings: { listen: [this.address], sshdConfig: '/dev/null' },
+      settings: { ...this.kith.settings, listen: [this.address], sshdConfig: '/dev/null' },
     })
     this.node = await finish(starting)
     this.records = recordsIn(join(this.home, 'store'))

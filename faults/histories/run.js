@@ -13,8 +13,8 @@ const SCRATCH = existsSync('/dev/shm') ? '/dev/shm' : tmpdir()
 export const range = (from, to) => Array.from({ length: to - from + 1 }, (_, at) => from + at)
 
 /** Starts a worker. `ask` sends it a job, and gives its answer. */
-async function startWorker(folder, builds) {
-  const child = fork(new URL('worker.js', import.meta.url), [folder, ...builds], {
+async function startWorker(folder, settings, builds) {
+  const child = fork(new URL('worker.js', import.meta.url), [folder, JSON.stringify(settings), ...builds], {
     execArgv: ['--max-semi-space-size=64', '--single-threaded-gc'],
     serialization: 'advanced',
   })
@@ -34,6 +34,7 @@ async function startWorker(folder, builds) {
  * Gives the `tally` of what was tested, and the `failures`, each with its `seed`, its `faults` and the story as
  * it was `told`. The first few that break each promise are shrunk.
  * @param family See families.js.
+ * @param settings For every node that runs the tested build.
  * @param commit The Kith to test. By default, the working tree.
  * @param hasOldHosts Some hosts run the first release, which takes git and the clone's history.
  */
@@ -41,6 +42,7 @@ export async function runHistories({
   seeds,
   length,
   family,
+  settings = {},
   commit,
   hasOldHosts = true,
   shrinks = 3,
@@ -59,7 +61,7 @@ export async function runHistories({
       ...(hasOldHosts ? [await buildInto(join(built, 'old'), FIRST_RELEASE)] : []),
     ]
     for (let count = 0; count < Math.min(processes, seeds.length); count++)
-      workers.push(await startWorker(join(scratch, String(count)), builds))
+      workers.push(await startWorker(join(scratch, String(count)), settings, builds))
     const shareOut = (items, work) => {
       const waiting = items.values()
       return Promise.all(

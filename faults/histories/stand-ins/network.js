@@ -18,6 +18,12 @@ export const network = {
   lastTrafficMs: 0,
   /** Is told of each pair of ports between which a link is admitted. */
   onAdmitted: () => undefined,
+  /** The least time that a message takes. It may take up to three times as long. */
+  latencyMs: 1,
+  /** How many peers a node gossips with, as in gossipsub's mesh. */
+  mesh: Infinity,
+  /** The size of every request, response and gossiped message so far. */
+  bytes: 0,
 
   cut() {
     network.canReach = () => false
@@ -26,9 +32,10 @@ export const network = {
 }
 
 /** Resolves when a message would have arrived. */
-function travel() {
+function travel({ length }) {
+  network.bytes += length
   network.lastTrafficMs = now()
-  return new Promise((resolve) => setTimeout(resolve, 1 + Math.floor(random() * 3)))
+  return new Promise((resolve) => setTimeout(resolve, network.latencyMs * (1 + Math.floor(random() * 3))))
 }
 
 /** One end of a connection. */
@@ -61,8 +68,9 @@ class Link {
 
   async request({ name }, request) {
     if (--network.requestsLeft < 0) network.cut()
-    await travel()
+    await travel(request)
     const response = this.isOpen && (await this.otherEnd.answer(name, Buffer.from(request)))
+    if (response) network.bytes += response.length
     if (response && this.isOpen) return Buffer.from(response)
     throw this.host.unreachable
   }
@@ -97,8 +105,19 @@ class Gossip {
   }
 
   async publish(topic, message, from) {
-    for (const link of this.#links)
-      if (link !== from) void travel().then(() => link.peer.gossip.#receive(topic, message, link.otherEnd))
+    for (const link of this.#meshed())
+      if (link !== from) void travel(message).then(() => link.peer.gossip.#receive(topic, message, link.otherEnd))
+  }
+
+  /** A link is in the mesh at both of its ends or at neither, so a node may come to have more than it chose. */
+  #meshed() {
+    const links = [...this.#links]
+    if (network.mesh === Infinity) return links
+    const lacking = network.mesh - links.filter(({ isMeshed }) => isMeshed).length
+    const others = links.filter(({ isMeshed }) => !isMeshed).map((link) => [random(), link])
+    for (const [, link] of others.sort(([a], [b]) => a - b).slice(0, Math.max(0, lacking)))
+      link.isMeshed = link.otherEnd.isMeshed = true
+    return links.filter(({ isMeshed }) => isMeshed)
   }
 
   async #receive(topic, message, link) {
@@ -123,7 +142,7 @@ export const hostThrowing = (KithError) =>
         peerId,
         listen,
         advertise,
-        port: portOf(listen[0]),
+        port: listen.length > 0 ? portOf(listen[0]) : 0,
       })
     }
 
