@@ -19,6 +19,7 @@ const NOT_TEXT = (
     ['504b0304', 'a zip archive or an office document', 'unpack it, or save it as plain text or CSV'],
     ['d0cf11e0', 'an office document', 'save it as plain text or CSV'],
     ['1f8b', 'compressed with gzip', 'unpack it with gunzip first'],
+    ['03d9a29a', 'a KeePass database', 'open it in KeePass, and export it as CSV'],
     ['255044462d', 'a PDF', SAVE_AS_TEXT],
     ['7b5c727466', 'rich text (RTF)', SAVE_AS_TEXT],
     ['fffe0000', 'UTF-32', SAVE_AS_TEXT],

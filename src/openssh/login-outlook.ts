@@ -12,7 +12,7 @@ import { filesAt, hasDirectory, readersOf, sourcesOf } from './account-sources.j
 import { accountsFor, commandsIn, filesPrintedBy, realPathOf, soleUserOf } from './accounts.js'
 import { readConfigWith, type Survey } from './key-survey.js'
 import { isCommonType, unreadableAmong } from './known-types.js'
-import { accountRefusal, hasNoShell, keyRefusal, sure } from './login-rules.js'
+import { accountRefusal, keyRefusal, sure, whyNoShell } from './login-rules.js'
 import { voidingOption } from './option-values.js'
 import { keyLineOf, withoutExpiry, type OutsideKey } from './outside.js'
 import { revokedFileFault } from './revoked-file.js'
@@ -127,8 +127,7 @@ async function outlookAt(door: Door, question: Question): Promise<LoginOutlook> 
   const hasEnded = ({ options }: KeyLine): boolean =>
     (withoutExpiry(options).expiresAt ?? Infinity) < question.nowMs
   const isForced = !isSetTo([...sure(effective, 'forcecommand'), 'none'], 'none')
-  const noShell =
-    account && hasNoShell(account) ? `the shell of ${account.name} is ${account.shell ?? ''}` : undefined
+  const noShell = whyNoShell(account, effective)
 
   // sshd takes the first line that works for a key, and never looks at a later one.
   const commandLines = new Map<KeyId, KeyLine>()
@@ -143,7 +142,8 @@ async function outlookAt(door: Door, question: Question): Promise<LoginOutlook> 
     const limit =
       forced &&
       (forced === line ? 'it has a forced command' : `${placeOf(forced)} gives its key a forced command`)
-    const why = shut ?? dead ?? limit ?? noShell ?? (isForced ? 'sshd has a ForceCommand' : undefined)
+    const why =
+      shut ?? dead ?? limit ?? noShell?.message ?? (isForced ? 'sshd has a ForceCommand' : undefined)
     if (why !== undefined) duds.push(printable(`${placeOf(line)} does not count: ${why}`))
     else if (spares.add(line.key)) spareKeysIn.push(line.file)
   }
@@ -172,8 +172,8 @@ async function outlookAt(door: Door, question: Question): Promise<LoginOutlook> 
       inBlock.some(({ options }) => withoutExpiry(options).options === '')
     )
       faults.push({
-        message: `${noShell}, so a login there can run nothing`,
-        hint: 'give it a shell with "usermod --shell"',
+        message: `${noShell.message}, so a login there can run nothing`,
+        hint: noShell.hint,
       })
   }
   return {

@@ -1,12 +1,15 @@
 // Why sshd would refuse an account or a key, although it reads the file that has the key. Each function gives a
 // reason only if that holds for every connection, so a setting under `Match Address` counts for nothing.
 import { stat } from 'node:fs/promises'
+import { isAbsolute } from 'node:path'
 import { quote } from '../base/text.js'
 import { componentsOf } from '../core/key-encoding.js'
 import { keyOf, type KeyId } from '../core/keys.js'
 import { bitLength } from '../core/ssh-wire.js'
 import { keyText } from '../formats/keys/key-text.js'
+import { expand, hasOtherToken } from './accounts.js'
 import { isAbsence } from './glob.js'
+import { upFrom } from './sshd-access.js'
 import { fits, isSetTo, listMatches, type EffectiveSettings, type Settings } from './sshd-config.js'
 import { groupNamesOf, type Account } from './system.js'
 
@@ -50,7 +53,30 @@ export async function accountRefusal(
   if (groups && allowedGroups.length > 0 && !allowedGroups.some((one) => one.includes(' ') || isIn(one)))
     return 'AllowGroups names none of its groups'
 
+  // The shell of an account with a root folder of its own is inside that, and sshd does not look for it.
+  const { settings, conditional } = effective
+  if (
+    !isSetTo(settings.chrootdirectory, 'none') ||
+    conditional.some(({ keyword }) => keyword === 'chrootdirectory')
+  )
+    return chrootRefusal(account, sure(effective, 'chrootdirectory')[0])
   if (shell && (await stat(shell).then(() => false, isAbsence))) return `its shell ${quote(shell)} is missing`
+  return undefined
+}
+
+/** sshd ends the connection unless only root may write that folder and each one above it. StrictModes has no say. */
+async function chrootRefusal(account: Account, template = ''): Promise<string | undefined> {
+  const folder = expand(template, account)
+  if (!isAbsolute(folder) || hasOtherToken(template)) return undefined
+  const refusal = (why: string): string => `its ChrootDirectory is ${quote(folder)}, and ${why}`
+  for (const step of upFrom(folder).reverse()) {
+    try {
+      const { uid, mode } = await stat(step)
+      if (uid !== 0 || mode & 0o022) return refusal(`others than root own or may write ${quote(step)}`)
+    } catch (error) {
+      return isAbsence(error) ? refusal('that is missing') : undefined
+    }
+  }
   return undefined
 }
 
@@ -88,5 +114,16 @@ function isAccepted(algorithm: string, list: string): boolean {
   return isListed || (isUsual && /^[+^]/.test(list))
 }
 
-/** sshd lets such an account in, and it can forward ports. But every command ends at once. */
-export const hasNoShell = ({ shell = '' }: Account): boolean => /\/(?:nologin|false)$/.test(shell)
+/** Why a login can run no command, although sshd lets it in and it can forward ports. */
+export function whyNoShell(
+  account: Account | undefined,
+  effective: EffectiveSettings,
+): { message: string; hint: string } | undefined {
+  if (isSetTo(sure(effective, 'maxsessions'), '0'))
+    return { message: 'MaxSessions is 0', hint: "raise it in sshd's settings, and reload sshd" }
+  if (!account?.shell || !/\/(?:nologin|false)$/.test(account.shell)) return undefined
+  return {
+    message: `the shell of ${account.name} is ${account.shell}`,
+    hint: 'give it a shell with "usermod --shell"',
+  }
+}

@@ -26,7 +26,7 @@ async function isOwnGroupOnDebian(gid: number, { name }: Account): Promise<boole
 }
 
 /** The path, then each folder above it. */
-function upFrom(path: string): string[] {
+export function upFrom(path: string): string[] {
   return dirname(path) === path ? [path] : [path, ...upFrom(dirname(path))]
 }
 

@@ -34,7 +34,9 @@ const DEFAULTS = {
   ...SOURCES,
   ...LISTS,
   authenticationmethods: ['any'],
+  chrootdirectory: ['none'],
   forcecommand: ['none'],
+  maxsessions: ['10'],
   permitrootlogin: ['prohibit-password'],
   // OpenSSH's own list, with nothing added.
   pubkeyacceptedalgorithms: ['+'],

@@ -233,6 +233,25 @@ test.each([
   expect(refusal(() => read(text, { columns: 'service,username,password' })).message).toMatch(message)
 })
 
+test.each([
+  ['-----BEGIN PGP MESSAGE-----\n\nhQEM\n', 'gpg'],
+  ['-----BEGIN AGE ENCRYPTED FILE-----\nYWdl\n', 'age'],
+  ['age-encryption.org/v1\n-> X25519 \0\0', 'age'],
+])('an encrypted export is refused, with the program that opens it (%#)', (text, program) => {
+  for (const reading of [{}, KEEPER])
+    expect(refusal(() => read(text, reading))).toMatchObject({
+      message: 'file is encrypted',
+      hint: expect.stringContaining(`${program} --decrypt`),
+    })
+})
+
+test('spaces after the separators of a file with no header stay in the values, with a warning', () => {
+  const reading = { columns: 'service,username,password' }
+  const { short, warnings } = read('web, ana, x\ndb, ben, y\n', reading)
+  expect([short[0], warnings[1]]).toEqual([['web', ' ana', ' x'], expect.stringContaining('spaces after')])
+  expect(read('web,ana, x\ndb,ben,y\n', reading).warnings).toHaveLength(1)
+})
+
 test('a row of a file with no header is not taken for its header', () => {
   for (const text of ['a,b,c,d,e\nWebsite,ana,password,x,y\n', `Website,ana,password,${WIKI}\nb,c,d,e\n`])
     expect(refusal(() => read(text)).hint).toContain('--columns')

@@ -29,6 +29,7 @@ test.each([
   ['mixes UTF-16', Buffer.concat([Buffer.from(TEXT), Buffer.from('more', 'utf16le')])],
   ['gzip', gzipSync(TEXT)],
   ['zip archive', Buffer.from('PK\x03\x04')],
+  ['KeePass database', Buffer.from('03d9a29a67fb4bb5', 'hex')],
   ['rich text', Buffer.from('{\\rtf1\\ansi')],
   ['UTF-32', Buffer.from('fffe000061000000', 'hex')],
   ['middle of a character', Buffer.from('fffe610062', 'hex')],

@@ -102,6 +102,48 @@ test.each([
   expect([lines, warnings.at(-1)]).toEqual([wanted, expect.stringMatching(warning)])
 })
 
+const fileWith = (line: string, options: readonly string[]) =>
+  options.map((one) => `${one} ${line} dee\n`.trimStart()).join('')
+
+test.each([
+  [['from="10.*",command="a"', '']],
+  [['from="10.*",command="b"', 'command="a"', 'command="a"']],
+  [['from="10.*",command="c"', 'from="192.0.2.*",command="b"', 'command="a"']],
+  [['command="b",from="10.*"', 'command="c"']],
+  [['command="a"', 'command="b"']],
+  [['command="a"', '']],
+  [['expiry-time="20200101"', 'command="a"']],
+])('a key on lines with %j is adopted as it was imported, and loses nothing', async (options) => {
+  const file = fileWith(publicKey().line, options)
+  const { ana, folder, text } = await imported(file)
+  const path = join(folder, 'authorized_keys')
+  writeFileSync(path, file)
+  expect((await ana.outputs.add('authorized-keys', path, { role, adopt: true })).losing).toEqual([])
+  expect(textOf(path).replace(/^#.*\n/gm, '')).toBe(text)
+})
+
+test.each([
+  [['command="a"', '']],
+  [['from="10.*",command="a"', '']],
+  [['from="10.*",command="b"', 'command="a"']],
+])('lines with %j are not adopted by a block that has them in another order', async (options) => {
+  const [{ ana, folder }, { line }] = [await acme(), publicKey()]
+  const roles = ['one', 'two']
+  for (const [at, one] of options.entries()) await ana.team.import(fileWith(line, [one]), { role: roles[at] })
+  const path = join(folder, 'authorized_keys')
+  writeFileSync(path, fileWith(line, options))
+  await expect(ana.outputs.add('authorized-keys', path, { roles, adopt: true })).rejects.toMatchObject({
+    code: 'OPTIONS_CLASH',
+  })
+})
+
+test("a key whose line has expired gains no role, and so reads none of the role's files", async () => {
+  const file = `expiry-time="20200101" ${publicKey().line} gone\n${publicKey().line} dee\n`
+  const { ana, names, warnings } = await imported(file)
+  expect([names, warnings]).toEqual([['dee'], [expect.stringMatching(/^line 1 .* expiry-time has passed/)]])
+  expect((await ana.export('age', [], { role })).text.match(/^# .*/gm)).toEqual(['# dee'])
+})
+
 test.each([
   ['UTF-16', field('utf16.authorized_keys')],
   ['CR alone', `# ours\r${publicKey().line} ana\r`],

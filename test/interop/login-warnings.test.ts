@@ -115,6 +115,23 @@ const CASES: Record<string, Case> = {
   'AllowGroups with its group': { settings: { AllowGroups: 'wheel root' } },
   'AllowGroups without it': { settings: { AllowGroups: 'no-such-group' }, ...both('AllowGroups') },
   DenyGroups: { settings: { DenyGroups: 'root' }, ...both('DenyGroups') },
+  'a ChrootDirectory that is missing': {
+    settings: { ChrootDirectory: 'DIR/jails/%u' },
+    ...both('jails/root", and that is missing'),
+  },
+  'a ChrootDirectory that its group may write': {
+    settings: { ChrootDirectory: 'DIR/jail' },
+    prepare: (folder) => {
+      mkdirSync(join(folder, 'jail'))
+      chmodSync(join(folder, 'jail'), 0o775)
+    },
+    ...both('others than root'),
+  },
+  'a sound ChrootDirectory': { settings: { ChrootDirectory: '/' } },
+  'a ChrootDirectory for other clients': {
+    settings: { 'Match Address 192.0.2.1': '\nChrootDirectory DIR/jail' },
+  },
+  'no sessions': { settings: { MaxSessions: '0' }, ...both('MaxSessions is 0') },
   'passwords only': {
     settings: { PasswordAuthentication: 'yes', AuthenticationMethods: 'password' },
     ...both('AuthenticationMethods'),
@@ -152,7 +169,10 @@ test.each(Object.entries(CASES))('the warnings agree with two logins: %s', async
   writeFileSync(keyless, readFileSync(sshd.configPath, 'utf8').replace(/^HostKey .*/m, '$&.absent'))
 
   const expected = [given.ben, given.glass].flatMap((says) => (says ? expect.stringContaining(says) : []))
+  const unmanaged = readFileSync(join(folder, 'root'))
   for (const configPath of [sshd.configPath, keyless]) {
+    // Each host is of a team of its own, and would warn of the other's block.
+    writeFileSync(join(folder, 'root'), unmanaged)
     const { node } = await hostWith(configPath, ben.line, given.options)
     const add = (dryRun: boolean) => node.outputs.add('authorized-keys', join(folder, 'root'), { dryRun })
     expect((await add(true)).warnings).toEqual(expected)

@@ -10,7 +10,7 @@ import { managerOf, type CsvManager } from './csv-managers.js'
 import { backslashesIn, holdsEscape, withoutBackslashes, type Escapes } from './escapes.js'
 import { nothingFound, type Found } from './login.js'
 
-const QUOTE = 0x22
+const [SPACE, QUOTE] = [0x20, 0x22]
 
 const doubtfulBackslashes = (source: string): KithError =>
   uncertain(
@@ -63,10 +63,17 @@ function escapeWarnings({ logins }: Found, manager: CsvManager | undefined, sour
 
 function headerWarnings(table: Table, { logins }: Found): string[] {
   const { line, delimiter } = table.body
-  if (table.kind === 'no header' && logins[0])
+  if (table.kind === 'no header' && logins[0]) {
+    const isPadded = logins.every(
+      ({ login }) => login.password[0] === SPACE || login.username.startsWith(' '),
+    )
     return [
       `found no header, so ${logins[0].place} was read as a login: if it is a header, name the columns by heading instead`,
+      ...(isPadded
+        ? ['the rows have spaces after their separators, which were kept as part of the users and passwords']
+        : []),
     ]
+  }
   const warnings = line > 2 ? [`passed over ${plural(line - 2, 'line')} above the header`] : []
   if (table.kind !== 'no header' && logins.length > 0 && table.header?.includes(`${delimiter} `))
     warnings.push(

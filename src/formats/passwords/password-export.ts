@@ -19,6 +19,23 @@ export interface Reading {
   readonly escapes?: Escapes | undefined
 }
 
+/** How an encrypted file starts, and the program that opens it. */
+const ENCRYPTED = [
+  ['-----BEGIN PGP MESSAGE-----', 'gpg'],
+  ['-----BEGIN AGE ENCRYPTED FILE-----', 'age'],
+  ['age-encryption.org/', 'age'],
+] as const
+
+function refuseEncrypted(file: Uint8Array, source: string): void {
+  const [, program] =
+    ENCRYPTED.find(([start]) => Buffer.from(start).equals(file.subarray(0, start.length))) ?? []
+  if (program === undefined) return
+  throw new KithError('UNSUPPORTED_FORMAT', {
+    message: `${source} is encrypted`,
+    hint: `open it with "${program} --decrypt", and import what that gives`,
+  })
+}
+
 /** Reads any export that Kith knows, by its content. The caller wipes the passwords. */
 export function readPasswordExport(
   file: Uint8Array,
@@ -30,6 +47,7 @@ export function readPasswordExport(
   // ghostpass leaves a store empty until its first commit.
   if (file.length === 0 && source.endsWith('.gp'))
     return { ...nothingFound('ghostpass-stationary'), warnings: [`${source} is empty`] }
+  refuseEncrypted(file, source)
   const text = withoutBom(exactText(file, source))
   try {
     return readText(text, source, master, reading)

@@ -2,7 +2,6 @@
 // block that repeat its keys are deleted, so that removing someone from the team really ends their access.
 import { KithError } from '../../base/errors.js'
 import { listOf, quote, someOf } from '../../base/text.js'
-import type { KeyId } from '../../core/keys.js'
 import { policyOf } from '../../core/policy/state.js'
 import type { Team } from '../../core/team/team.js'
 import { linesInside, requireText, splitBlock, withoutLines } from '../../files/block.js'
@@ -18,6 +17,7 @@ import {
 import type { OutputRecord } from '../../store/record-schemas.js'
 import { whyOnlyNarrowing } from './account-lines.js'
 import { withUpdatedBlock, type BlockContent } from './block-content.js'
+import { compareLines } from './old-lines.js'
 import { repeatedLines } from './outside-trust.js'
 
 export interface FirstWrite {
@@ -54,7 +54,7 @@ export function firstWrite(
   path: string,
   record: OutputRecord,
   content: BlockContent,
-  adopt: boolean,
+  { adopt, nowMs }: { adopt: boolean; nowMs: number },
 ): FirstWrite {
   const { logins, clashes = [] } = content
   if (clashes.length > 0) {
@@ -73,21 +73,20 @@ export function firstWrite(
     const written = lineOptions(joined, expiresAt, content.dialect)
     return { key, written, accepted: [written, lineOptions(joined), options] }
   })
-  const adoption = adoptLines(
-    old,
-    path,
-    forms.flatMap(({ key, accepted }) => accepted.map((options) => ({ key, options }))),
-  )
   const outside = keysOutside(old, path).filter(({ certAuthority }) => !certAuthority)
-  const oldOptionsByLine = new Map(outside.map(({ line, options }) => [line, options]))
-  // A key with two roles has two lines in the block. One may match its old line while the other allows more.
-  const isWidened = ({ key }: { key: KeyId }): boolean => {
-    const had = outside.filter((one) => one.key === key).map(({ options }) => options)
-    const isNew = (form: (typeof forms)[number]): boolean =>
-      form.key === key && !form.accepted.some((options) => had.includes(options))
-    return !had.includes('') && forms.some(isNew)
-  }
-  const widened = [...adoption.clashes, ...adoption.moved.filter(isWidened)].sort((a, b) => a.line - b.line)
+  const { widenedKeys, unusedLines, meaningByLine, alsoAccepted } = compareLines(
+    outside,
+    forms,
+    content.text,
+    nowMs,
+  )
+  const adoption = adoptLines(old, path, [
+    ...forms.flatMap(({ key, accepted }) => accepted.map((options) => ({ key, options }))),
+    ...alsoAccepted,
+  ])
+  const widened = [...adoption.clashes, ...adoption.moved.filter(({ key }) => widenedKeys.has(key))].sort(
+    (a, b) => a.line - b.line,
+  )
   if (adopt && widened.length > 0) {
     throw new KithError('OPTIONS_CLASH', {
       message: `the keys on ${lineNumbers(widened)} of ${quote(path)} have other options there than the team gives them, so the block could widen their access`,
@@ -103,7 +102,9 @@ export function firstWrite(
   warnings.push(...leftOutWarnings(staying, path, content))
 
   const restricted = (adopt ? adoption.moved : []).filter(
-    ({ key, line }) => !forms.some((one) => one.key === key && one.written === oldOptionsByLine.get(line)),
+    ({ key, line }) =>
+      !unusedLines.has(line) &&
+      !forms.some((one) => one.key === key && one.written === meaningByLine.get(line)),
   )
   const kept = new Set(content.text.split('\n'))
   const dropped = (splitBlock(old, path).inside ?? []).filter(

@@ -188,7 +188,7 @@ export class ManagedFiles {
       const block = blockNameIn(before, path, other ?? record, { team, isAdding: true })
       record = afterWrite(record, block, team)
       const preview = (old: Buffer | undefined): FirstWrite =>
-        firstWrite(swapBlocks(old, block), path, record, content, adopt)
+        firstWrite(swapBlocks(old, block), path, record, content, { adopt, nowMs: this.context.clock.now() })
       const { file, moved, losing, warnings } = preview(before)
       const changed = changedChoices(other, record, { path, before: swapBlocks(before, block), after: file })
       const sharing = other?.block === undefined ? sharingWarnings(before, path, record, team) : []

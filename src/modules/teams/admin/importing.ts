@@ -10,6 +10,8 @@ import type { Team } from '../../../core/team/team.js'
 import { splitOptions } from '../../../formats/keys/key-prefix.js'
 import { fingerprintOf } from '../../../formats/keys/key-text.js'
 import { readAuthorizedKeys, type AuthorizedKey } from '../../../openssh/authorized-keys.js'
+import { hasExpired } from '../../../openssh/outside.js'
+import { afterEarlierLines, type EarlierLine } from '../../../openssh/repeated-lines.js'
 import { parseRole } from '../../access/index.js'
 import { keysIn, type KeyInput } from '../../names/index.js'
 import { banText } from './admin-names.js'
@@ -18,7 +20,6 @@ import { presentNameOf } from './former-names.js'
 import { namesByKey, requireGrantable } from './grant-checks.js'
 import { grantOf } from './granting.js'
 import { asName, firstWordOf, namesFromComments, type Naming } from './import-names.js'
-import { afterEarlierLines, type EarlierLine } from './import-repeats.js'
 import { mergeCommand, personIn } from './merging.js'
 import { removalsLiftedBy } from './readmissions.js'
 import type { Draft } from './steps.js'
@@ -101,7 +102,7 @@ export function draftImport(
     if (!same) requireGrantable(team, grant, knownNames)
     if (yieldsTo.length > 0)
       warnings.push(
-        `${place} is granted with ${quote(options)}, so that line ${listOf(yieldsTo.map(String), 'and')} still decides for its own clients; delete it from the file once the block has it`,
+        `${place} is granted with ${quote(options)}, so that line ${listOf(yieldsTo.map(String), 'and')} still decides for its own clients`,
       )
     return grant
   }
@@ -176,13 +177,15 @@ const isForAuthority = (options: string): boolean =>
   splitOptions(options).some((option) => /^(?:cert-authority$|principals=)/i.test(option))
 
 function whyLeftOut(
-  { roster, world }: Team,
+  { roster, world, nowMs }: Team,
   { id, options, followsOptions }: AuthorizedKey,
   role: string,
 ): string | undefined {
   if (isForAuthority(options))
     return "it is for a certificate authority, not a person's key; it stays in the file, outside the block"
   if (world.isRevoked(id)) return 'the key is revoked'
+  // Only sshd heeds that option. The role would still bring the key its age files.
+  if (hasExpired(options, nowMs)) return 'its expiry-time has passed'
   if (followsOptions)
     return 'the line before has options and no key, so sshd lets this key in without them; join the two lines, or delete that one'
   const wasRemoved =

@@ -1,9 +1,9 @@
 // A file may have several lines for one key, and sshd takes the first that fits a client. Grants have no order: a
 // block has the line with no options first, and then the others by their text. This keeps the file's meaning.
-import { compareText } from '../../../base/text.js'
-import { splitOptions } from '../../../formats/keys/key-prefix.js'
-import { mayShareClient, withoutFrom } from '../../../openssh/from-option.js'
-import { hasExpired, withoutExpiry } from '../../../openssh/outside.js'
+import { compareText } from '../base/text.js'
+import { splitOptions } from '../formats/keys/key-prefix.js'
+import { mayShareClient, withoutFrom } from './from-option.js'
+import { hasExpired, withoutExpiry } from './outside.js'
 
 export interface EarlierLine {
   readonly line: number
@@ -14,22 +14,27 @@ export interface EarlierLine {
 }
 
 /** The options to grant, with the lines whose clients they now shut out, or why the line cannot be granted. */
-export type Repeat = { options: string; yieldsTo: number[] } | { reason: string }
+export type Repeat = { options: string; yieldsTo: number[] } | { reason: string; isUnreached?: true }
 
 const effectOf = (options: string): string => withoutExpiry(withoutFrom(options)).options
 
 const fromListOf = (options: string): string | undefined =>
   splitOptions(options).flatMap((option) => /^from="(.*)"$/is.exec(option)?.[1] ?? [])[0]
 
-export function afterEarlierLines(options: string, earlier: readonly EarlierLine[], nowMs: number): Repeat {
-  const rivals = earlier.filter(
+/** The earlier lines that take some of a line's clients, and treat them otherwise. */
+export const rivalsOf = (options: string, earlier: readonly EarlierLine[], nowMs: number): EarlierLine[] =>
+  earlier.filter(
     (one) =>
       ![one.options, options].some((some) => hasExpired(some, nowMs)) &&
       effectOf(one.options) !== effectOf(options) &&
       mayShareClient(one.options, options),
   )
+
+export function afterEarlierLines(options: string, earlier: readonly EarlierLine[], nowMs: number): Repeat {
+  const rivals = rivalsOf(options, earlier, nowMs)
   const always = rivals.find((one) => effectOf(one.options) === one.options)
-  if (always) return { reason: `sshd never gets to it, since line ${always.line} has the same key` }
+  if (always)
+    return { reason: `sshd never gets to it, since line ${always.line} has the same key`, isUnreached: true }
   const staysAhead = ({ granted }: EarlierLine): boolean =>
     granted !== undefined && options !== '' && compareText(granted, options) < 0
   if (rivals.every(staysAhead)) return { options, yieldsTo: [] }
