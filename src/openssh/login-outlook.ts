@@ -145,7 +145,10 @@ async function outlookAt(door: Door, question: Question): Promise<LoginOutlook> 
     const why =
       shut ?? dead ?? limit ?? noShell?.message ?? (isForced ? 'sshd has a ForceCommand' : undefined)
     if (why !== undefined) duds.push(printable(`${placeOf(line)} does not count: ${why}`))
-    else if (spares.add(line.key)) spareKeysIn.push(line.file)
+    else {
+      spares.add(line.key)
+      spareKeysIn.push(line.file)
+    }
   }
 
   const inBlock = lines.filter(({ isInBlock }) => isInBlock)
