@@ -43,6 +43,8 @@ async function tryShapes({ rig, short, report }, { fileBytes, cap }) {
   report(
     `${ended.length} repetitive files were read or refused, in at most ${most('seconds').toFixed(1)} s of CPU and ${Math.ceil(most('peakBytes') / MiB)} MiB`,
   )
+  for (const { what, seconds, smallSeconds } of ended.sort((a, b) => b.seconds - a.seconds).slice(0, 5))
+    report(`${seconds.toFixed(1)} s, and ${smallSeconds.toFixed(2)} s at a sixteenth of the size: ${what}`)
 }
 
 async function tryCommands({ rig, short, report }) {

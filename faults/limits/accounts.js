@@ -8,13 +8,14 @@ const NOT_TRIED = {
     journalSnapshots journalDials pageRows pageColumns pageWaiting pageEvents`,
   'they are units in which another limit is counted': 'pieceBytes unreadStreamBytes statementUnitBytes',
   'they are the defaults of settings, which test/storage sets lower': 'statements pendingStatements',
-  'they are lengths of time, not of input':
-    'requestTimeoutMs pingEveryMs sshdTimeoutMs guestMs catchUpGraceMs handOverMs journalFetchMs',
+  'they are lengths of time, not of input': `requestTimeoutMs pingEveryMs sshdTimeoutMs guestMs
+    catchUpGraceMs handOverMs journalFetchMs dialStaggerMs rootAnswerMs setupStepMs`,
   'tests reach them without naming them':
     'claimsPerMinute claimAgeMs pairKeyAgeMs guardedBuffers managedFileTries',
   'they bound what a peer can hold, and the case slow-peers measures that':
     'partialFrameBytes unreadBytes strangerBacklogBytes circuitBacklogBytes',
   'past them a host refuses no input, but reports that it cannot confirm': 'reportBans sshdGlobFiles',
+  'past it a report still lists the connection, without its keys': 'reportConnectionKeys',
   'past it a record that the node wrote itself is ignored, as a damaged one is': 'alertMemoryBytes',
   'they pace ssh and `sync`, and bound how long each waits': 'sshLogins sshIdleMs syncOnceMs',
   'libp2p enforces it': 'connectionsPerHostPerSecond',

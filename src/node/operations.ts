@@ -65,9 +65,9 @@ export interface OperationDeps extends Components {
 export function operationDepsOf(runtime: Runtime): OperationDeps {
   const { components, online } = runtime
   const { context, home, ledger, author, trust, reputations, book } = components
-  const { teamState, steps, introductions, outputs, recoveryGate } = components
+  const { teamState, steps, introductions, outputs, recoveryGate, identity, nodeKey } = components
   const network = (): Online | undefined => online
-  const catchUp = new CatchUp(context, { ledger, book, teamState, network })
+  const catchUp = new CatchUp(context, { identity, nodeKey, ledger, book, teamState, network })
   const hosts = new Hosts(context, { ...components, network })
   const addresses = (): string[] => online?.host.addresses ?? expectedAddresses(context.settings)
   const teams = new Teams({
@@ -99,6 +99,8 @@ export function operationDepsOf(runtime: Runtime): OperationDeps {
     teams,
     policies: new Policies({ teamState, teams, hosts, catchUp }),
     inviting: new Inviting(context, {
+      identity,
+      nodeKey,
       ledger,
       author,
       book,

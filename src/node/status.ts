@@ -1,5 +1,4 @@
 // The answers to `kith id` and `kith status`.
-import { equalBytes } from '../base/bytes.js'
 import { plural } from '../base/text.js'
 import { MINUTE_MS } from '../base/time.js'
 import { fingerprintOf, keyText } from '../formats/keys/key-text.js'
@@ -8,6 +7,7 @@ import type { NodeId, NodeStatus } from '../kernel/views.js'
 import { isTeamFormat } from '../modules/access/index.js'
 import { AT_FORK } from '../modules/teams/index.js'
 import { expectedAddresses, peerIdOf } from '../net/address.js'
+import { whyNodeIsUnnamed } from '../modules/identity/index.js'
 import type { Runtime } from './runtime.js'
 
 export function idOf({ components: { identity, author, nodeKey, context }, online }: Runtime): NodeId {
@@ -51,12 +51,10 @@ function warningsOf({
   online,
 }: Runtime): string[] {
   const { facts, me } = ledger.keyring
-  const [bar, named] = [facts.lineage.barOf(me), facts.nodes.get(me)?.nodeKey]
+  const [bar, unnamed] = [facts.lineage.barOf(me), whyNodeIsUnnamed({ identity, ledger, nodeKey })]
   const warnings: string[] = []
   if (bar) warnings.push(`this identity is ${bar}: its vouches count for nothing, here or anywhere`)
-  else if (!named || !equalBytes(named, nodeKey.publicKey)) {
-    warnings.push('your identity has not named this node key, so peers refuse it; "kith unlock" mends that')
-  }
+  else if (unnamed) warnings.push(`${unnamed.message}; ${unnamed.hint}`)
   if (identity.passphraseWarning !== undefined) warnings.push(identity.passphraseWarning)
   if (recoveryGate.isOn) warnings.push(`${recoveryGate.reason}, so files and changes are held`)
   if (teamState.isAtFork) warnings.push(AT_FORK)

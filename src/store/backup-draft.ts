@@ -71,9 +71,15 @@ export async function beginsWith(path: string, magic: Uint8Array): Promise<boole
   return equalBytes(buffer.subarray(0, bytesRead), magic)
 }
 
+/** False too if the file cannot be looked at. */
+export const isBackup = (path: string): Promise<boolean> => holdsBackup(path).catch(() => false)
+
+const holdsBackup = async (path: string): Promise<boolean> =>
+  (await lstat(path)).isFile() && (await beginsWith(path, BACKUP_MAGIC))
+
 async function requireReplaceable(path: string): Promise<void> {
   try {
-    if ((await lstat(path)).isFile() && (await beginsWith(path, BACKUP_MAGIC))) return
+    if (await holdsBackup(path)) return
   } catch (error) {
     if (codeOf(error) === 'ENOENT') return
     throw error

@@ -109,3 +109,21 @@ test('a grant to a Kith user who has not joined says how they do, and that works
   })
   expect((await ana.team.add('ben', { roles: ['finance'] })).warnings).toEqual([])
 })
+
+test('a grant with other options than the role has is refused for that, whether they are more or fewer', async () => {
+  const { ana } = await acme()
+  const grant = { keys: key(), roles: ['ops'] }
+  await ana.team.add('ben', { ...grant, options: 'no-pty' })
+  for (const options of [undefined, 'restrict'])
+    await expect(ana.team.add('ben', { ...grant, options })).rejects.toThrow('cannot change those')
+})
+
+test('a rule for a person who has no login key gets a warning, until they list one', async () => {
+  const { ana } = await acme()
+  await ana.team.add('ben', { keys: key(), uses: ['sign'] })
+  await ana.team.add('cy', { keys: key() })
+  const file = 'allow = [{ who = ["ana", "ben", "cy"], on = "*", as = "root" }]'
+  expect((await ana.access.apply(file)).warnings.join()).toMatch(/no login key.*: ana and ben;/)
+  await ana.addKey(key())
+  expect((await ana.access.plan(file)).warnings.join()).toMatch(/no login key.*: ben;/)
+})

@@ -4,6 +4,7 @@ import { expect, test } from 'vitest'
 import { receiveInto } from '../../src/vault/receiving.js'
 import { writePasswordCsv } from '../../src/formats/passwords/password-csv.js'
 import { fileWith } from '../cli/support.js'
+import { scratch } from '../support/cli.js'
 import { commandsFor } from '../support/in-process.js'
 import { acme, publicKey } from '../support/ssh-team.js'
 import { rule } from '../team-secrets/support.js'
@@ -85,4 +86,29 @@ test('a password that is generated over, or removed, stays in the history', asyn
     await inVault('undo')
     expect(await passwords(vault)).toEqual(['first'])
   }
+})
+
+test('a password that is set with no user says so if that makes a second entry', async () => {
+  const { told, home } = await admin()
+  const { vault } = await newStore(join(home, 'vault'))
+  await vault.add([login('mail', 'first', { username: 'ana' })])
+  const set = (...words: string[]) =>
+    told('--passphrase-file', fileWith('real'), 'vault', 'set', ...words, '--generate')
+  expect(await set('mail', '--user', 'ana')).toBe('')
+  expect(await set('mail')).toContain('to change that one, give --user "ana"')
+  expect([await set('mail'), await set('bank')]).toEqual(['', ''])
+})
+
+test('a backup says when it has replaced another', async () => {
+  const { ok } = await admin()
+  const words = ['backup', join(scratch(), 'backup'), '--passphrase-file', fileWith('a long passphrase')]
+  expect((await ok(...words)).stdout).not.toContain('replaced')
+  expect((await ok(...words)).stdout).toContain('replaced the earlier backup')
+})
+
+test('a command that writes a file does not take - for its name', async () => {
+  const { swarm } = await acme()
+  const { kith } = await commandsFor(swarm.runtimeOf('ana'))
+  for (const line of ['backup -', 'team spare --out -', 'vault hide cover --out -', 'output add age -'])
+    expect((await kith(...line.split(' '))).error?.message, line).toContain('cannot write to standard output')
 })

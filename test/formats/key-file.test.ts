@@ -1,6 +1,7 @@
 import { ECDH, generateKeyPairSync, type KeyObject } from 'node:crypto'
 import { bech32 } from '@scure/base'
 import { describe, expect, test } from 'vitest'
+import { LIMITS } from '../../src/base/limits.js'
 import { keyId, type KeyId } from '../../src/core/keys.js'
 import { armor } from '../../src/formats/armor.js'
 import { writeBlock } from '../../src/formats/exchange/bundle.js'
@@ -85,7 +86,19 @@ describe('lines', () => {
     )
     expect(keys).toEqual([{ id, line: 3 }])
     expect(warnings[0]).toBe('line 1 is not a key, and was skipped')
-    expect(warnings.slice(20)).toEqual(['skipped 12 more lines with no key'])
+    expect(warnings.slice(LIMITS.skippedLinesNamed)).toEqual(['skipped 12 more lines with no key'])
+  })
+
+  test('a plugin’s recipient is taken up to its limit, and a longer one is named and skipped', () => {
+    const beside = (length: number) => {
+      const words = Array<number>(length - 'age1token1'.length - 6).fill(0)
+      return keysIn(`${bech32.encode('age1token', words, false)}\n${KEY}`)
+    }
+    expect(beside(LIMITS.ageRecipientLength)).toMatchObject({ keys: [{ line: 1 }, { id }], warnings: [] })
+    expect(beside(LIMITS.ageRecipientLength + 1)).toMatchObject({
+      keys: [{ id }],
+      warnings: [expect.stringMatching(/^line 1 holds an age recipient .* skipped/)],
+    })
   })
 
   test.each([

@@ -1,6 +1,7 @@
 import { spawn } from 'node:child_process'
 import { once } from 'node:events'
 import { writeFileSync } from 'node:fs'
+import { createServer, type AddressInfo } from 'node:net'
 import { join } from 'node:path'
 import { expect, onTestFinished, test } from 'vitest'
 import { fileWith, sshKey } from '../cli/support.js'
@@ -211,4 +212,17 @@ test('on a terminal, a command that would widen access asks first, and a no chan
   expect(await ana.json('key', 'list')).toMatchObject([{ uses: ['host'] }])
   expect((await answering('y\r')).code).toBe(0)
   expect(await ana.json('key', 'list')).toMatchObject([{ uses: ['login', 'sign'] }])
+})
+
+test('on a terminal, "host add" gives ssh’s reason for a failed login once', async () => {
+  const ana = await newPerson('ana')
+  await ana.json('team', 'create', 'acme', '--recovery-dir', scratch())
+  const server = createServer((socket) => socket.end()).listen(0, '127.0.0.1')
+  await once(server, 'listening')
+  onTestFinished(() => void server.close())
+  const { port } = server.address() as AddressInfo
+  const { code, screen } = await onTerminal(ana.home, ['host', 'add', `root@127.0.0.1:${port}`], [])
+  expect(code).toBe(3)
+  expect(screen.match(/kex_exchange_identification/g)).toHaveLength(1)
+  expect(screen).toMatch(/says why above[^]*check that your own ssh logs in/)
 })

@@ -2,6 +2,7 @@
 import { readFileSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { expect, test } from 'vitest'
+import { LIMITS } from '../../src/base/limits.js'
 import { inspect } from '../../src/node/inspect.js'
 import { acme, publicKey, textOf } from '../support/ssh-team.js'
 
@@ -42,6 +43,16 @@ test("a comment that may be anyone's is pointed out, and a name that is made up 
       /called ana-[0-9a-f]{8};/,
       /line 7 .* called key-/,
     ].map((one) => expect.stringMatching(one)),
+  )
+})
+
+test('the lines of one key are granted up to their limit, and the next is named', async () => {
+  const [{ line }, most] = [publicKey(), LIMITS.importedLinesOfKey]
+  const file = Array.from({ length: most + 1 }, (_, n) => `from="192.0.2.${n}" ${line} backup\n`)
+  const { lines, warnings } = await imported(file.join(''))
+  expect(lines).toHaveLength(most)
+  expect(warnings).toContainEqual(
+    expect.stringMatching(`^line ${most + 1} .* left out: its key is on ${most} lines already`),
   )
 })
 

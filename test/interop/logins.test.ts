@@ -114,6 +114,29 @@ test('a connection that is open for months is still found, and one that a reboot
   expect([await namesIn({ open: true }), await namesIn({ since: '2d' })]).toEqual([['ben'], ['ben', 'cy']])
 })
 
+test("a renamed person's logins are found under the new name, even those that a host noted under the old one later", async () => {
+  const { ana, root, ben, cy, clock, floodOf } = await team()
+  root.close(root.login(ben.line))
+  await ana.access.logins()
+  await ana.team.rename('ben', 'benjamin')
+  await ana.team.rename('benjamin', 'b.smith')
+  clock.advance(60_000)
+  // The first is from a block that was behind. The second is another person's, who has taken the name.
+  const later = [ben, cy].map(({ fingerprint }, n) => ({
+    ...floodOf(1, n)[0],
+    ...{ name: 'ben', key: Buffer.from(fingerprint.slice('SHA256:'.length), 'base64').toString('hex') },
+  }))
+  appendToLog(root.places.logins, later, 1)
+  const { logins, warnings } = await ana.access.logins({ name: 'b.smith' })
+  expect(logins.map(({ fingerprint }) => fingerprint)).toEqual([ben.fingerprint, ben.fingerprint])
+  expect(warnings).toEqual([])
+
+  const told = async (name: string) => (await ana.access.logins({ name })).warnings.join()
+  expect(await told('ben')).toContain('ask for b.smith')
+  expect(await told('b.smiht')).toContain('nobody called b.smiht; there is b.smith')
+  expect(await told('ana')).toBe('')
+})
+
 test("a flood of logins takes only its own room, and hides nobody else's", async () => {
   const { ana, root, ben, swarm, floodOf } = await team()
   expect(LIMITS.loginBurstBytes + LIMITS.loginBytes).toBeLessThan((2 / 3) * LIMITS.journalBytes)

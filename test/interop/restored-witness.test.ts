@@ -3,6 +3,7 @@ import { rmSync } from 'node:fs'
 import { join } from 'node:path'
 import { expect, test } from 'vitest'
 import { signStatement } from '../../src/crypto/statements.js'
+import { createNode } from '../../src/node/index.js'
 import { restore } from '../../src/node/restore.js'
 import { serveLogins, sshKey } from '../support/servers.js'
 import { acme } from '../support/ssh-team.js'
@@ -57,6 +58,31 @@ test("a restored witness's old node enrols nobody, and those that it had enrolle
   // Refused by a peer, it still gets the news.
   await expect(swarm.connect('hub', 'web-1')).rejects.toMatchObject({ code: 'REFUSED' })
   await expect((await swarm.start('dev-last')).join(token)).rejects.toMatchObject({ code: 'TOKEN_WITHDRAWN' })
+})
+
+test('a node whose identity was restored elsewhere says so, makes no token, and takes it back by a restart', async () => {
+  const { swarm, ana, enrol, folder } = await acme()
+  await enrol('web-1')
+  await swarm.converged()
+  const { file } = await ana.backup(join(folder, 'backup'), passphrase)
+  const home = join(folder, 'elsewhere')
+  await restore({ home, file, passphrase })
+  const copy = await createNode({ home, offline: true })
+  const { text } = await copy.export('bundle').finally(() => copy.stop())
+  await ana.import(text)
+  await swarm.stop('web-1')
+
+  const says = expect.stringMatching(/names another node.*restart/)
+  expect(ana.status().warnings).toContainEqual(says)
+  expect((await ana.team.add('cy', { keys: (await sshKey('cy')).line })).warnings).toContainEqual(says)
+  expect(await ana.doctor()).toContainEqual(
+    expect.objectContaining({ check: 'identity', status: 'error', hint: expect.stringContaining('restart') }),
+  )
+  await expect(ana.invite('dee')).rejects.toThrow('names another node')
+
+  await swarm.stop('ana')
+  const { token } = await (await swarm.start('ana')).invite('dee')
+  expect(await (await swarm.start('dee')).join(token)).toMatchObject({ name: 'dee' })
 })
 
 test('a witness puts nobody out by naming another node key with an early date', async () => {

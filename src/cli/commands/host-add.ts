@@ -15,12 +15,14 @@ import {
   parseSshAddress,
   type SshAddress,
 } from '../../net/ssh-address.js'
+import { sharedSocketOf } from '../../net/ssh.js'
 import type { HostInvited, HostInviteOptions, TeamStatus } from '../../node/index.js'
 import type { Cli } from '../support/cli.js'
 import { withoutTeamHostKeys } from '../support/rebuilt-server.js'
 import { nodeOnServer, surveyServer, type ServerNode } from '../support/server-facts.js'
+import { filledLines, splitFailure } from '../support/server-failure.js'
 import { choosePackage, chooseUpgrade, installPackage, type Package } from '../support/server-package.js'
-import { lastLines, ServerShell } from '../support/server-shell.js'
+import { ServerShell } from '../support/server-shell.js'
 import { endLogin, prepareForSsh, reaching, shareLogin, sshSettings } from '../support/ssh-logins.js'
 
 export interface HostAddFlags {
@@ -115,10 +117,19 @@ async function makePlan(cli: Cli, server: string, flags: HostAddFlags): Promise<
   await client.close()
   await prepareForSsh(cli)
   cli.atEnd(() => endLogin(cli, address))
-  // If this fails, so does the first script, which says why.
-  await shareLogin(cli, address, flags.replace ? await withoutTeamHostKeys(cli, address) : [])
+  // If this fails, so does the first script, whose error has the next step.
+  const isShared = await shareLogin(
+    cli,
+    address,
+    flags.replace ? await withoutTeamHostKeys(cli, address) : [],
+  )
   const shell = new ServerShell(cli, address)
-  const facts = await surveyServer(shell, label)
+  const facts = await surveyServer(shell, label).catch((error: unknown) => {
+    const { code, hint } = asKithError(error)
+    const hasSshSaidWhy = !isShared && cli.isAttended && sharedSocketOf(cli.home, address) !== undefined
+    if (code !== 'UNREACHABLE' || !hasSshSaidWhy) throw error
+    throw new KithError(code, { message: `ssh did not log in to ${label}, and says why above`, hint })
+  })
   const toInstall = !facts.hasKith
     ? await choosePackage(cli, facts, flags.package)
     : flags.upgrade
@@ -234,11 +245,11 @@ async function setUp(
   const { status, output, errors } = await out.progress('Setting up', () =>
     shell.runAsRoot(steps, token ?? undefined),
   )
-  const linesOf = (text: string): string[] => text.split('\n').filter((line) => line.trim() !== '')
-  for (const line of linesOf(status === 0 ? output : errors)) out.note(`${name}: ${printable(line)}`)
+  const { before, reason } = splitFailure(errors)
+  for (const line of status === 0 ? filledLines(output) : before) out.note(`${name}: ${printable(line)}`)
   if (status === 0) {
     const said = (pattern: RegExp): string[] => [
-      ...new Set(linesOf(errors).flatMap((line) => pattern.exec(line)?.[1] ?? [])),
+      ...new Set(filledLines(errors).flatMap((line) => pattern.exec(line)?.[1] ?? [])),
     ]
     for (const text of said(/^\[\d+\/\d+\] delete (\d+ lines? of .*), and keep/))
       out.note(`${name}: Deleted ${printable(text)}.`)
@@ -246,7 +257,7 @@ async function setUp(
     return
   }
   throw new KithError('IO_FAILED', {
-    message: `"kith host setup" failed on ${loginOf(address)}: ${lastLines(errors)}`,
+    message: `"kith host setup" failed on ${loginOf(address)}: ${reason}`,
     hint: `mend that and run this again${token === null ? '' : `, or withdraw the invitation with "kith team remove ${name}"`}`,
   })
 }

@@ -4,6 +4,7 @@ import { printable } from '../../base/text.js'
 import type { OutputChange } from '../../node/index.js'
 import { action, collect, type Cli } from '../support/cli.js'
 import type { KithCommand } from '../support/command.js'
+import { fileToWrite } from '../support/input.js'
 import { table } from '../support/layout.js'
 import { roleFields } from '../support/repeats.js'
 import { colour } from '../support/terminal.js'
@@ -86,7 +87,7 @@ export function addOutputCommands(program: KithCommand): void {
 
 async function add(cli: Cli, format: string, path: string, { role, ...flags }: AddFlags): Promise<void> {
   const call = (dryRun: boolean): Promise<OutputChange> =>
-    cli.client.call('output-add', { ...flags, ...roleFields(role), format, path: resolve(path), dryRun })
+    cli.client.call('output-add', { ...flags, ...roleFields(role), format, path: fileToWrite(path), dryRun })
   const preview = await call(true)
   // A daemon that ignored the account would let every member in.
   if (flags.account !== undefined && preview.account !== flags.account) {

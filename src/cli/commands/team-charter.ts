@@ -1,7 +1,7 @@
-import { resolve } from 'node:path'
 import { printable } from '../../base/text.js'
 import { action, collect, wholeNumber } from '../support/cli.js'
 import type { KithCommand } from '../support/command.js'
+import { fileToWrite } from '../support/input.js'
 import { takeStep, withDryRun, withStepFlags, type StepFlags } from '../support/team-step.js'
 import { unseenFileWarnings } from '../support/unseen-files.js'
 import { replacementLines } from './secret.js'
@@ -128,7 +128,7 @@ export function addCharterCommands(team: KithCommand): void {
     .requiredOption('--out <file>', 'where to write it')
     .action(
       action(async (cli, flags: StepFlags & { out: string }) => {
-        const file = resolve(flags.out)
+        const file = fileToWrite(flags.out)
         await takeStep(cli, {
           flags,
           call: (step, parts) => cli.client.call('team-spare', { file, ...step }, parts),

@@ -1,5 +1,4 @@
 import { open } from 'node:fs/promises'
-import { resolve } from 'node:path'
 import { daemonAnswers } from '../../api/client.js'
 import { KithError } from '../../base/errors.js'
 import { unreadable } from '../../base/files.js'
@@ -8,10 +7,11 @@ import { isWeakPassphraseWarning } from '../../crypto/weak-passphrase.js'
 import { SERVICE_HOME } from '../../host/places.js'
 import { becomeOwnerOf, isRootInServiceHome } from '../../host/service-home.js'
 import type { BackedUp, Check, Restored } from '../../node/index.js'
-import { realPlaceOf, saveBackup, type Put } from '../../store/backup-draft.js'
+import { isBackup, realPlaceOf, saveBackup, type Put } from '../../store/backup-draft.js'
 import { readBackupLines } from '../../store/backup-lines.js'
 import { action, wholeNumber, type Cli } from '../support/cli.js'
 import type { KithCommand } from '../support/command.js'
+import { fileToWrite } from '../support/input.js'
 import { columns, shortTime, table } from '../support/layout.js'
 import { colour } from '../support/terminal.js'
 
@@ -104,8 +104,11 @@ async function backup(cli: Cli, given: string): Promise<void> {
   // A missing home is refused before a passphrase is asked for. But root must not open the service's home yet,
   // since it then gives up its rights.
   if (!isServers) await cli.client.call('id', {})
-  const file = resolve(given)
+  const file = fileToWrite(given)
   const target = await realPlaceOf(file)
+  // It may be another home's, or under another passphrase, and nothing can tell without opening it.
+  const replaces = await isBackup(file)
+  if (replaces) await cli.askIfAble(`this replaces the earlier backup at ${quote(file)}`)
   if (cli.passphraseFile === undefined) cli.out.note('Choose a passphrase for the backup.')
   const passphrase = await cli.newPassphrase(cli.passphraseFile, '--passphrase-file').catch(forBackup)
   const fetchInto = async (put: Put): Promise<BackedUp> => ({
@@ -119,6 +122,7 @@ async function backup(cli: Cli, given: string): Promise<void> {
   const result = await cli.out.progress('Backing up', () => saveBackup(file, fetchInto, placing))
   cli.out.result(result, () => [
     `Wrote ${printable(result.file)}: ${plural(result.files, 'file')} and ${plural(result.records, 'record')}, in ${formatBytes(result.bytes)}.`,
+    ...(replaces ? ['It has replaced the earlier backup of that name.'] : []),
     'It holds your identity key, and cannot be opened without its passphrase.',
   ])
   if (!cli.out.json) cli.out.warn(result.warnings)

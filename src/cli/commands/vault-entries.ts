@@ -50,6 +50,16 @@ async function readNotes(path: string): Promise<string> {
   return withoutBom(exactText(bytes, source)).toString()
 }
 
+/** With no --user, `set` means the entry that has no user, where `get` means whichever the service has. */
+function twinWarnings(entries: readonly Listing[], service: string, { user, id }: EntryOptions): string[] {
+  const users = entries.filter((entry) => entry.service === service).map(({ username }) => username)
+  const [first] = users
+  if (user !== undefined || id !== undefined || first === undefined || users.includes('')) return []
+  return [
+    `this adds an entry with no user beside ${describe({ service, username: first })}; to change that one, give --user ${quote(first)}`,
+  ]
+}
+
 export async function set(cli: Cli, service: string, options: SetOptions): Promise<void> {
   if (service === '' && options.id === undefined)
     throw new KithError('BAD_USAGE', { message: 'the service is empty', hint: 'give it a name' })
@@ -58,6 +68,7 @@ export async function set(cli: Cli, service: string, options: SetOptions): Promi
   const { generatePassword } = await library()
   const entry = await withVault(cli, options, async (vault) => {
     const { field, address } = options
+    if (field === undefined) await cli.announce(twinWarnings(await vault.list(), service, options))
     const value = options.generate
       ? cli.keep(generatePassword(options.length))
       : await readValue(cli, (field ?? 'password') === 'password' ? 'password' : 'value')

@@ -7,7 +7,7 @@ import { reportWeakPassphrase } from '../../crypto/weak-passphrase.js'
 import type { Message } from '../../node/index.js'
 import type { Imported, ImportOptions, ImportPreview } from '../../vault/index.js'
 import type { Cli } from '../support/cli.js'
-import { readInput } from '../support/input.js'
+import { fileToWrite, readInput } from '../support/input.js'
 import { table } from '../support/layout.js'
 import type { EntryOptions, StoreOptions } from './vault-access.js'
 import {
@@ -88,7 +88,7 @@ export async function exportAll(
 export async function hide(cli: Cli, path: string, options: StoreOptions & { out: string }): Promise<void> {
   const { hideVault } = await library()
   const { out } = options
-  const exists = existsSync(out)
+  const exists = existsSync(fileToWrite(out))
   // The text is renamed into place, which would put a file where a link, pipe or device was.
   if (exists && !lstatSync(out).isFile()) {
     throw new KithError('BAD_USAGE', {

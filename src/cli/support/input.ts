@@ -1,6 +1,7 @@
 import { createHash } from 'node:crypto'
 import { createReadStream, existsSync } from 'node:fs'
 import { stat } from 'node:fs/promises'
+import { resolve } from 'node:path'
 import { KithError } from '../../base/errors.js'
 import { readBounded, tooLarge, unreadable } from '../../base/files.js'
 import { LIMITS } from '../../base/limits.js'
@@ -61,5 +62,14 @@ export async function readTokenArgument(words: readonly string[]): Promise<Buffe
   throw new KithError('BAD_USAGE', {
     message: 'more than one token was given',
     hint: 'give one token, or one file that has it',
+  })
+}
+
+/** The full path of a file to write. Elsewhere `-` is a pipe, so it is not taken for a name. */
+export function fileToWrite(given: string): string {
+  if (given !== '-') return resolve(given)
+  throw new KithError('BAD_USAGE', {
+    message: 'this command writes a file, and cannot write to standard output',
+    hint: 'name a file; one that is called "-" is ./-',
   })
 }

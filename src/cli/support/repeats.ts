@@ -13,8 +13,9 @@ export function refuseRepeatedFlags(command: KithCommand): void {
     let first: string | undefined
     command.on(`option:${option.name()}`, (value: string) => {
       if ((first ??= value) === value) return
+      const taker = command.parent ? `"${wordsOf(command).join(' ')}"` : 'a command'
       throw new KithError('BAD_USAGE', {
-        message: `--${option.name()} was given twice, and "${wordsOf(command).join(' ')}" takes only one`,
+        message: `--${option.name()} was given twice, and ${taker} takes only one`,
         hint: 'give it once, and run the command again for the other if you need both',
       })
     })

@@ -7,9 +7,10 @@ import { formatTime, parsePast } from '../../base/time.js'
 import { parseName } from '../../core/names.js'
 import { matchesPattern } from '../../core/team/invitations.js'
 import { reasonsIn, type ReasonLookup } from '../../core/team/reasons.js'
+import { renamed } from '../../core/team/renames.js'
 import type { Team } from '../../core/team/team.js'
 import { keyText } from '../../formats/keys/key-text.js'
-import { parsePattern } from '../teams/index.js'
+import { parsePattern, presentNameOf } from '../teams/index.js'
 import { lazily } from './causes.js'
 import { fingerprintOfHash } from './file-lines.js'
 import type { Span } from './gaps.js'
@@ -28,7 +29,8 @@ export async function historyOf(reading: Reading, options: HistoryOptions): Prom
   const holders = lazily(() => holdersIn(team))
   const nameOf = ({ name: noted, key }: Line): string | undefined => noted ?? [...holders().get(key)][0]?.name
   const isWanted = (line: Line): boolean =>
-    name === undefined || namesOf(team, nameOf(line), line.since).includes(name)
+    name === undefined ||
+    namesOf(team, nameOf(line), line.since, () => holders().get(line.key)).includes(name)
   const unnamed = new Map<string, JournalGap>()
   const isAsked = ({ account, host, place }: HostStay): boolean => {
     if (options.account === undefined || account !== undefined)
@@ -40,7 +42,7 @@ export async function historyOf(reading: Reading, options: HistoryOptions): Prom
   const { stays, gaps } = await reading.stays(team, hosts, { ...span, isWanted }, isAsked)
   const describe = describerOf(reasonsIn(team))
   const logins = stays.map((stay) => pastLogin(stay, nameOf(stay.line), span, describe)).sort(inOrder)
-  if (name !== undefined && logins.length === 0) warnings.push(...unknownName(name, holders()))
+  if (name !== undefined) warnings.push(...nameWarnings(team, name, logins.length, holders))
   return {
     since: formatTime(span.from),
     until: formatTime(span.to),
@@ -71,18 +73,41 @@ export async function hostsAskedAbout(
   return { team, hosts, warnings }
 }
 
-/** No rows for a mistyped name would pass for an answer. */
-function unknownName(name: string, holders: ReturnType<typeof holdersIn>): string[] {
+/** No rows for a mistyped name, or only the early ones for a former name, would pass for an answer. */
+export function nameWarnings(
+  team: Team,
+  name: string,
+  rows: number,
+  holdersOf: () => ReturnType<typeof holdersIn>,
+): string[] {
+  const present = presentNameOf(team, name)
+  if (present !== undefined)
+    return [`${present} was once called ${name}; ask for ${present} to see their later logins too`]
+  if (rows > 0) return []
+  const holders = holdersOf()
   const names = new Set([...holders.keys()].flatMap((key) => Array.from(holders.get(key), (one) => one.name)))
   if (names.has(name)) return []
   const slip = slipFor(name, names)
   return [`the team knows nobody called ${name}${slip ? `; there is ${slip}` : ''}`]
 }
 
-/** The name on a line, and each that its holder has been given since. */
-export function namesOf({ roster }: Team, name: string | undefined, since: number): (string | undefined)[] {
-  const names = [name]
-  for (const { from, to, at } of roster.bans.renames) if (from === names.at(-1) && at >= since) names.push(to)
+/**
+ * The name on a line, and each that its holder has been given since. A host goes on writing the old name until it
+ * hears of a rename, and someone else may take that name. So after a rename's date, the key says whose line it is.
+ */
+export function namesOf(
+  { roster }: Team,
+  name: string | undefined,
+  since: number,
+  holdersOfKey: () => Iterable<{ readonly name: string }>,
+): (string | undefined)[] {
+  const [names, { renames }] = [[name], roster.bans]
+  for (const [place, { from, to, at }] of renames.entries()) {
+    if (from !== names.at(-1)) continue
+    const present = renamed({ name: to }, renames.slice(place + 1)).name
+    if (at >= since || [...holdersOfKey()].some((one) => one.name === to || one.name === present))
+      names.push(to)
+  }
   return names
 }
 

@@ -8,7 +8,7 @@ import type { Visit } from '../../root/login-log.js'
 import { lazily } from './causes.js'
 import { fingerprintOfHash } from './file-lines.js'
 import { damagedGap, gapsIn } from './gaps.js'
-import { hostsAskedAbout, namesOf } from './history.js'
+import { hostsAskedAbout, namesOf, nameWarnings } from './history.js'
 import { readNote, type LoginsNote } from './notes.js'
 import { tooMany, type Reading, type ReadingDeps } from './reading.js'
 import { DamagedVolume, snapshotBefore, startOf } from './shelf.js'
@@ -28,12 +28,13 @@ export async function loginsOf(
   const name = options.name === undefined ? undefined : parseName(options.name)
   const { team, hosts, warnings } = await hostsAskedAbout(reading, options.host)
   const holders = lazily(() => holdersIn(team))
-  const nameOf = ({ name: noted, key }: Visit): string | undefined =>
-    noted ?? (key === undefined ? undefined : [...holders().get(key)][0]?.name)
+  const holdersOf = ({ key }: Visit): { name: string }[] => (key === undefined ? [] : [...holders().get(key)])
+  const nameOf = (visit: Visit): string | undefined => visit.name ?? holdersOf(visit)[0]?.name
   const isWanted = (visit: Visit): boolean =>
     (visit.endedAt === undefined || (!options.open && visit.endedAt >= from)) &&
     (options.account ?? visit.account) === visit.account &&
-    (name === undefined || namesOf(team, nameOf(visit), visit.startedAt).includes(name))
+    (name === undefined ||
+      namesOf(team, nameOf(visit), visit.startedAt, () => holdersOf(visit)).includes(name))
 
   const logins: HostConnection[] = []
   const gaps: JournalGap[] = []
@@ -68,6 +69,7 @@ export async function loginsOf(
     }
   }
   logins.sort((a, b) => compareText(a.startedAt, b.startedAt) || compareText(a.host, b.host))
+  if (name !== undefined) warnings.push(...nameWarnings(team, name, logins.length, holders))
   return { logins, gaps, warnings }
 }
 

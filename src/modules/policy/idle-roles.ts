@@ -31,6 +31,17 @@ export function refusedKeyWarnings({ rules }: Policy, access: PolicyAccess): str
   return why === undefined ? [] : [`the key rules leave ${someOf(names)} with no key for a role: ${why}`]
 }
 
+/** Names whoever is in the team and in a rule, and has no SSH key that the rule could let in. */
+export function keylessWarnings({ rules }: Policy, { people }: PolicyAccess): string[] {
+  const [members, withKey] = [namesOf(people.holders), namesOf(people.logins)]
+  const named = new Set(rules.flatMap((rule) => rule.people))
+  const keyless = [...named].filter((name) => members.has(name) && !withKey.has(name)).sort()
+  if (keyless.length === 0) return []
+  return [
+    `no login key, so a rule that names them lets nobody in yet: ${someOf(keyless)}; they run "kith key add FILE", or give "keys" under [people]`,
+  ]
+}
+
 /**
  * Asking and approving go by the roles of a Kith key. Cy has Kith, and `keys` gives `dev` to his SSH key alone, as
  * the export of an imported file does. He logs in as `dev`, and cannot ask for what `dev` may.

@@ -11,7 +11,7 @@ import { PolicyDocument } from '../../formats/policy/document.js'
 import { abilityWarnings, breakGlassWarnings } from '../access/index.js'
 import { draftApply, previewOfPeopleAndRules, type ApplyDraft } from '../teams/index.js'
 import { runChecks } from './checks.js'
-import { refusedKeyWarnings, requestWarnings } from './idle-roles.js'
+import { keylessWarnings, refusedKeyWarnings, requestWarnings } from './idle-roles.js'
 import { loginChanges, nameIn, stateOf } from './login-changes.js'
 import { Members } from './members.js'
 import { outsideOf } from './notes.js'
@@ -64,6 +64,7 @@ export function planFor(read: ReadFile, team: Team, hostList: HostList, signer: 
   const [before, after] = [stateOf(team), stateOf(draft.after)]
   warnings.push(
     ...breakGlassWarnings(draft.after, hostList),
+    ...keylessWarnings(policy, after.access),
     ...refusedKeyWarnings(policy, after.access),
     ...requestWarnings(policy, after.access),
   )

@@ -8,6 +8,7 @@ import { heirOf } from '../../core/team/facts.js'
 import { isOpen } from '../../core/team/invitations.js'
 import type { Context } from '../../kernel/context.js'
 import { isSshAddress } from '../../net/ssh-address.js'
+import { whyNodeIsUnnamed, type OwnNodeDeps } from '../identity/index.js'
 import type { Ledger } from '../ledger/index.js'
 import type { TeamState } from '../membership/index.js'
 import type { AddressBook } from '../peers/index.js'
@@ -32,7 +33,7 @@ interface TeamView {
   readonly teamState: TeamState
 }
 
-export interface CatchUpDeps extends TeamView {
+export interface CatchUpDeps extends TeamView, OwnNodeDeps {
   /** Absent while the node is offline. */
   network(): Network | undefined
 }
@@ -87,7 +88,9 @@ export class CatchUp {
     const isAnswered = network !== undefined && (await this.#pullFromAll(network, also))
     const logins = network?.dialer.faults(isSshAddress) ?? []
     if (isAnswered || teammatesOf(this.deps).length === 0) return logins
-    return [...logins, network?.sessions.withHosts().length ? CUT_SHORT : NOT_CAUGHT_UP]
+    const unnamed = whyNodeIsUnnamed(this.deps)
+    const cause = unnamed ? [`${unnamed.message}; ${unnamed.hint}`] : []
+    return [...logins, network?.sessions.withHosts().length ? CUT_SHORT : NOT_CAUGHT_UP, ...cause]
   }
 
   /**

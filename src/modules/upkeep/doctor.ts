@@ -1,5 +1,4 @@
 // `kith doctor`: checks a node's set-up, and says what to do about each fault.
-import { equalBytes } from '../../base/bytes.js'
 import type { Home } from '../../base/home.js'
 import { plural } from '../../base/text.js'
 import type { KeyId } from '../../core/keys.js'
@@ -10,7 +9,7 @@ import type { Context } from '../../kernel/context.js'
 import type { RecoveryGate } from '../../kernel/recovery-gate.js'
 import type { Records } from '../../store/records.js'
 import { hostsOf, leaseWarnings, type ManagedFiles } from '../access/index.js'
-import type { Identity } from '../identity/index.js'
+import { whyNodeIsUnnamed, type Identity } from '../identity/index.js'
 import type { Ledger } from '../ledger/index.js'
 import type { TeamState } from '../membership/index.js'
 import type { AddressBook } from '../peers/index.js'
@@ -77,14 +76,15 @@ function checkStore({ context }: DoctorDeps): Check {
     : ok('store', 'it added up when it was opened, and its last write succeeded')
 }
 
-function checkIdentity({ ledger, nodeKey }: DoctorDeps): Check {
-  const { facts, me } = ledger.keyring
-  const [bar, named] = [facts.lineage.barOf(me), facts.nodes.get(me)?.nodeKey]
+function checkIdentity(deps: DoctorDeps): Check {
+  const { facts, me } = deps.ledger.keyring
+  const bar = facts.lineage.barOf(me)
   if (bar)
     return error('identity', `this identity is ${bar}`, 'make a new one with "kith init NAME --home DIR"')
-  if (named && equalBytes(named, nodeKey.publicKey)) return ok('identity', 'your identity names this node')
-  const message = 'your identity has not named this node key, so peers refuse it'
-  return error('identity', message, 'start the daemon, and run "kith unlock"')
+  const fault = whyNodeIsUnnamed(deps)
+  return fault
+    ? error('identity', fault.message, fault.hint)
+    : ok('identity', 'your identity names this node')
 }
 
 function checkPassphrase({ passphraseWarning }: Identity): Check[] {

@@ -92,8 +92,12 @@ export function requireGrantable(team: Team, grant: Grant, names: ReturnType<typ
   const wider = present.find(isWiderThan(grant))
   if (!wider) return
   const until = wider.expiresAt === undefined ? 'with no expiry' : `until ${formatTime(wider.expiresAt)}`
+  const terms =
+    wider.options === grant.options
+      ? `${until}, and a grant cannot narrow that`
+      : 'with other options, and a grant cannot change those'
   throw new KithError('ALREADY_EXISTS', {
-    message: `${name} has the role ${role} already, ${wider.options === grant.options ? until : 'with other options'}, and a grant cannot narrow that`,
+    message: `${name} has the role ${role} already, ${terms}`,
     hint: `run "kith team remove ${name}${role === MEMBER ? '' : ` --role ${role}`}" first, then grant it again`,
   })
 }

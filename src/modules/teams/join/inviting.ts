@@ -12,8 +12,7 @@ import { SigningKey } from '../../../crypto/signature.js'
 import { writeToken } from '../../../formats/exchange/invite-token.js'
 import type { Context } from '../../../kernel/context.js'
 import { parseRoles } from '../../access/index.js'
-import type { Author } from '../../identity/index.js'
-import type { Ledger } from '../../ledger/index.js'
+import type { Author, OwnNodeDeps } from '../../identity/index.js'
 import type { TeamState } from '../../membership/index.js'
 import type { AddressBook } from '../../peers/index.js'
 import type { CatchUp } from '../../sync/index.js'
@@ -65,8 +64,7 @@ interface Prepared {
   readonly behind: string[]
 }
 
-export interface InvitingDeps {
-  readonly ledger: Ledger
+export interface InvitingDeps extends OwnNodeDeps {
   readonly author: Author
   readonly book: AddressBook
   readonly teamState: TeamState

@@ -5,13 +5,11 @@ import { quote } from '../../../base/text.js'
 import { identityId, type KeyId } from '../../../core/keys.js'
 import { parseName } from '../../../core/names.js'
 import { isSshAddress } from '../../../net/ssh-address.js'
-import type { Author } from '../../identity/index.js'
-import type { Ledger } from '../../ledger/index.js'
+import { whyNodeIsUnnamed, type Author, type OwnNodeDeps } from '../../identity/index.js'
 import type { TeamState } from '../../membership/index.js'
 import type { AddressBook } from '../../peers/index.js'
 
-export interface WitnessDeps {
-  readonly ledger: Ledger
+export interface WitnessDeps extends OwnNodeDeps {
   readonly author: Author
   readonly book: AddressBook
   readonly teamState: TeamState
@@ -52,6 +50,9 @@ export function chooseWitness(deps: WitnessDeps, via: string | undefined, isCarr
       hint: 'give --via a host from "kith team status"',
     })
   }
+  // The token would name the other node, at this one's addresses. A locked node is asked for its passphrase first.
+  const unnamed = key === me && !deps.identity.locked ? whyNodeIsUnnamed(deps) : undefined
+  if (unnamed) throw new KithError('REFUSED', unnamed)
   const met = book
     .entries()
     .flatMap(([id, contact]) =>
