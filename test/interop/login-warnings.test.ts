@@ -152,7 +152,10 @@ test.each(Object.entries(CASES))('the warnings agree with two logins: %s', async
   writeFileSync(keyless, readFileSync(sshd.configPath, 'utf8').replace(/^HostKey .*/m, '$&.absent'))
 
   const expected = [given.ben, given.glass].flatMap((says) => (says ? expect.stringContaining(says) : []))
+  const unmanaged = readFileSync(join(folder, 'root'))
   for (const configPath of [sshd.configPath, keyless]) {
+    // Each host is of a team of its own, and would warn of the other's block.
+    writeFileSync(join(folder, 'root'), unmanaged)
     const { node } = await hostWith(configPath, ben.line, given.options)
     const add = (dryRun: boolean) => node.outputs.add('authorized-keys', join(folder, 'root'), { dryRun })
     expect((await add(true)).warnings).toEqual(expected)
