@@ -60,7 +60,8 @@ export async function importFile(
   if (options.dryRun) {
     const ghostpassPassphrase =
       master ?? (cli.passphraseFile === undefined ? undefined : await storePassphrase(cli))
-    return reportPreview(cli, source, await previewImport(bytes, { ...reading, ghostpassPassphrase }))
+    reportPreview(cli, source, await previewImport(bytes, { ...reading, ghostpassPassphrase }))
+    return
   }
   const result = await withVault(cli, options, (vault, passphrase) =>
     importInto(vault, bytes, { ...reading, ghostpassPassphrase: master ?? passphrase }),

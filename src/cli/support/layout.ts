@@ -59,7 +59,8 @@ export const shortTime = (time: string | null): string =>
 
 /** What people compare: a Kith or age key is short enough to read, and any other has its fingerprint. */
 export function keyLabel({ type, key, fingerprint }: Pick<Binding, 'type' | 'key' | 'fingerprint'>): string {
-  return type === 'kith' || type === 'age' ? key : fingerprint
+  // A post-quantum recipient has some 2,000 characters.
+  return type === 'kith' || (type === 'age' && key.length <= 200) ? key : fingerprint
 }
 
 export function typeLabel({ type, uses }: Binding): string {
