@@ -3,6 +3,7 @@ import assert from 'node:assert/strict'
 import { mkdirSync } from 'node:fs'
 import { pathToFileURL } from 'node:url'
 import { getHeapStatistics } from 'node:v8'
+import { DEFAULT_SETTINGS } from '../../dist/kernel/settings/schema.js'
 import { buildInto } from '../../faults/histories/build.js'
 import { startAfresh } from '../../faults/histories/stand-ins/database.js'
 import { network } from '../../faults/histories/stand-ins/network.js'
@@ -65,7 +66,7 @@ export default async function measure({ rig, tiny }) {
   await stop(away)
   const churning = await removal(people[1], async () => {
     await pass(500)
-    for (const host of away) await host.start()
+    for (const host of away) await host.start({ targetPeers: DEFAULT_SETTINGS.targetPeers })
   })
   const [heap, { rss }] = [getHeapStatistics().used_heap_size, process.memoryUsage()]
   await fleet.close()

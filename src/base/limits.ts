@@ -121,6 +121,10 @@ export const LIMITS = {
    * instead.
    */
   gossipBurst: 32,
+  /** The pulls that a node starts unasked in one `sync_interval`. With more peers, each waits longer for its turn. */
+  pullsPerInterval: 8,
+  /** A node that has heard this many claims in half an hour keeps its own good scores to itself. */
+  heardClaims: 60,
   /**
    * Added to the size of each piece in a buffer, so that a trickle of single bytes is no way around a limit.
    */

@@ -70,8 +70,10 @@ export class Gossip {
     this.#router?.subscribe(TOPICS[topic])
   }
 
-  async publish(topic: Topic, message: Uint8Array): Promise<void> {
-    await this.#router?.publish(TOPICS[topic], message)
+  /** Says whether it went to any peer. A message that has been seen lately goes to none. */
+  async publish(topic: Topic, message: Uint8Array): Promise<boolean> {
+    const result = await this.#router?.publish(TOPICS[topic], message)
+    return result !== undefined && result.recipients.length > 0
   }
 
   /** Starts gossip over an admitted link, in place of any earlier link to the same peer. */

@@ -107,6 +107,7 @@ class Gossip {
   async publish(topic, message, from) {
     for (const link of this.#meshed())
       if (link !== from) void travel(message).then(() => link.peer.gossip.#receive(topic, message, link.otherEnd))
+    return this.#links.size > 0
   }
 
   /** A link is in the mesh at both of its ends or at neither, so a node may come to have more than it chose. */

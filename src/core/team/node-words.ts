@@ -27,7 +27,7 @@ export type Ability = (typeof ABILITIES)[number]
 /** The first release says nothing of itself, so a node that says nothing is taken to run it. */
 export const FIRST_RELEASE: Pick<Release, 'version' | 'abilities'> = { version: '0.1.0', abilities: [] }
 
-type NodeWord = Extract<TeamContent, { type: 'receipt' | 'report' | 'confirmation' | 'release' | 'sightings' | 'pulse' }>
+type NodeWord = Extract<TeamContent, { type: 'receipt' | 'report' | 'confirmation' | 'ask' | 'release' | 'sightings' | 'pulse' }>
 
 /** A node key has one statement of each of these kinds for a team. */
 export function wordBy<T extends NodeWord['type']>(

@@ -163,8 +163,8 @@ export class Asker {
         return isDue ? this.#ask(team, stillNamed, hosts) : undefined
       }
 
-      // A host that has answered and is still behind may be so for long, so the waits grow.
-      const waitMs = patienceFor(hosts.length) * 4 ** Math.max(0, asks - 1)
+      // The waits grow: to name a host is costly, and one that has answered may stay behind for long.
+      const waitMs = patienceFor(hosts.length) * 3 ** asks
       const leftMs = Math.max(sinceMs, asked.atMs) + waitMs - nowMs
       if (leftMs > 0) return this.#job.soon(leftMs)
       const unheard = asks > 0 ? missed.filter((node) => !asked.heard.has(node)) : []

@@ -1,6 +1,6 @@
 // Every node's part: it remembers from which peer each ask came, and sends confirmations back that way. The ways of
-// one ask make a tree, since each node's peer had the ask before it did. Nothing here is stored, or tried again:
-// an asker that misses a host asks anew.
+// one ask make a tree, since each node's peer had the ask before it did. If that peer fails, another is tried, which
+// may well have a way of its own. Nothing here is stored: an asker that misses a host asks anew.
 import { setTimeout } from 'node:timers/promises'
 import { LIMITS } from '../../base/limits.js'
 import { encodeCbor } from '../../core/cbor.js'
@@ -14,7 +14,7 @@ import { readFrame, violation } from '../../net/frames.js'
 import type { Reporter } from '../access/index.js'
 import type { Ledger } from '../ledger/index.js'
 import type { TeamState } from '../membership/index.js'
-import type { Session, Sessions } from '../sync/index.js'
+import { shuffled, type Session, type Sessions } from '../sync/index.js'
 import { CONFIRMATIONS, PARCELS_FRAME, writeParcels, type Parcel } from './protocol.js'
 
 export interface RelayDeps {
@@ -27,7 +27,10 @@ export interface RelayDeps {
 
 /** The way back to one asker. */
 interface Route {
-  readonly peerId: string
+  /** Undefined until one is needed, if the ask came by no peer or before this start. */
+  peerId: string | undefined
+  /** The peers that have failed, and those whose own way leads through this node. */
+  readonly unfit: Set<string>
   readonly untilMs: number
   /** The sequence number of each host's last confirmation that went this way. So none goes twice, or in a circle. */
   readonly passed: Map<KeyId, number>
@@ -55,6 +58,7 @@ export class Relay {
   }
 
   start(): void {
+    this.#recallAdminsAsks()
     this.deps.ledger.added.listen(({ statements, source, from }) => {
       for (const statement of statements) {
         const { issuer, content } = statement
@@ -70,6 +74,16 @@ export class Relay {
     })
   }
 
+  #recallAdminsAsks(): void {
+    const { team } = this.deps.teamState
+    if (!team) return
+    for (const { key } of team.charter.seats) {
+      const ask = key === team.me ? undefined : wordBy(team, team.world.nodeOf(key), 'ask')
+      const forMs = ask ? ask.sequence + ask.content.forMs - team.nowMs : 0
+      if (ask && forMs > 0) this.#follow(ask.issuer, { ...ask.content, forMs }, undefined)
+    }
+  }
+
   #follow(asker: KeyId, { team, forMs, unheard }: Ask, peerId: string | undefined): void {
     const { teamState, reporter } = this.deps
     const { membership } = teamState
@@ -78,8 +92,7 @@ export class Relay {
     const untilMs = this.context.clock.now() + Math.min(forMs, LIMITS.askMs)
     reporter.noteAsk(asker, unheard.includes(tagOf(this.#node)) ? untilMs : undefined)
     this.#routes.delete(asker)
-    if (peerId === undefined) return
-    this.#routes.set(asker, { peerId, untilMs, passed: new Map() })
+    this.#routes.set(asker, { peerId, unfit: new Set(), untilMs, passed: new Map() })
     for (const oldest of this.#routes.keys()) if (this.#routes.size > LIMITS.askers) this.#routes.delete(oldest)
     this.context.tasks.add(this.#answer(asker))
   }
@@ -100,6 +113,7 @@ export class Relay {
       const { issuer, content } = checked
       if (content.type !== 'confirmation' || content.team !== teamState.id) continue
       if (!teamState.membership.hostList.keys.has(issuer)) continue
+      for (const asker of askers) this.#routes.get(asker)?.unfit.add(link.peerId)
       this.#pass(checked, askers)
       if (askers.includes(this.#node)) mine.push(checked)
     }
@@ -115,12 +129,26 @@ export class Relay {
       if (route && route.untilMs < nowMs) this.#routes.delete(asker)
       else if (route && sequence > (route.passed.get(issuer) ?? -1)) {
         route.passed.set(issuer, sequence)
-        this.#queue(route.peerId, issuer, wire, asker)
+        this.#queue(issuer, wire, asker)
       }
     }
   }
 
-  #queue(peerId: string, host: KeyId, wire: Uint8Array, asker: KeyId): void {
+  #nextHop(asker: KeyId): string | undefined {
+    const { sessions } = this.deps
+    const route = this.#routes.get(asker)
+    if (!route) return undefined
+    const isFit = ({ link }: Session): boolean => !route.unfit.has(link.peerId)
+    const present = sessions.find(route.peerId ?? '')
+    if (present && isFit(present)) return route.peerId
+    const others = sessions.withHosts().filter((one) => isFit(one) && !sessions.shownTo(one))
+    const direct = others.find(({ link }) => identityId(link.nodeKey) === asker)
+    return (route.peerId = (direct ?? shuffled(others)[0])?.link.peerId)
+  }
+
+  #queue(host: KeyId, wire: Uint8Array, asker: KeyId): void {
+    const peerId = this.#nextHop(asker)
+    if (peerId === undefined) return
     const isSending = this.#waiting.has(peerId)
     const waiting = this.#waiting.get(peerId) ?? new Map<KeyId, Parcel>()
     const askers = [...(waiting.get(host)?.askers ?? []), asker].slice(-LIMITS.askers)
@@ -131,19 +159,24 @@ export class Relay {
   }
 
   async #send(peerId: string, waiting: Map<KeyId, Parcel>): Promise<void> {
-    try {
-      // The rest of the same request is queued first.
-      await Promise.resolve()
-      for (let session; waiting.size > 0 && (session = this.deps.sessions.find(peerId)); ) {
-        const parcels = [...waiting].slice(0, LIMITS.parcels)
-        for (const [host] of parcels) waiting.delete(host)
-        await session.link.request(CONFIRMATIONS, writeParcels(parcels.map(([, parcel]) => parcel)))
-        if (waiting.size < LIMITS.parcels) await setTimeout(GATHER_MS)
+    // The rest of the same request is queued first.
+    await Promise.resolve()
+    let failed: [KeyId, Parcel][] = []
+    while (waiting.size > 0 && failed.length === 0) {
+      const parcels = [...waiting].slice(0, LIMITS.parcels)
+      for (const [host] of parcels) waiting.delete(host)
+      const request = writeParcels(parcels.map(([, parcel]) => parcel))
+      // A peer on the first release does not speak this protocol, so a failure is held against nobody.
+      const answer = await this.deps.sessions.find(peerId)?.link.request(CONFIRMATIONS, request).catch(() => undefined)
+      if (!answer) failed = [...parcels, ...waiting]
+      else if (waiting.size < LIMITS.parcels) await setTimeout(GATHER_MS)
+    }
+    this.#waiting.delete(peerId)
+    for (const [host, { wire, askers }] of this.context.stopping.aborted ? [] : failed) {
+      for (const asker of askers) {
+        this.#routes.get(asker)?.unfit.add(peerId)
+        this.#queue(host, wire, asker)
       }
-    } catch {
-      // A peer on the first release does not speak this protocol, which is no fault of its own.
-    } finally {
-      this.#waiting.delete(peerId)
     }
   }
 }

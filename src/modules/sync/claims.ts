@@ -45,6 +45,8 @@ export class Claims {
   readonly #job: Job
   /** When a peer last connected. It has missed every claim published before then. */
   #lastConnectionMs = -Infinity
+  /** When the latest claims came by gossip, the oldest first. */
+  readonly #heardMs: number[] = []
 
   constructor(
     private readonly context: Context,
@@ -75,6 +77,7 @@ export class Claims {
   async #receive(wire: Uint8Array, sender: KeyId): Promise<boolean> {
     const { reputations, claimIntake } = this.deps
     const { claim, refusal } = await claimIntake.take(wire, sender)
+    if (!refusal || refusal === 'unverified-issuer') this.#noteClaim()
     if (!refusal) return true
     // A peer that only relayed the claim is blamed only if it is malformed. It may honestly have judged the
     // rest differently: it may know an older node key of the issuer, or have counted a different minute.
@@ -88,6 +91,16 @@ export class Claims {
     else if (refusal === 'about-itself' || refusal === 'out-of-range')
       reputations.observe(sender, 'protocol_violation')
     return false
+  }
+
+  #noteClaim(): void {
+    if (this.#heardMs.push(this.context.clock.now()) > LIMITS.heardClaims) this.#heardMs.shift()
+  }
+
+  /** If every node of a large swarm praised each of its peers, that would be most of an idle node's traffic. */
+  #hasHeardEnough(nowMs: number): boolean {
+    const [oldestMs = -Infinity] = this.#heardMs
+    return this.#heardMs.length >= LIMITS.heardClaims && Math.abs(nowMs - oldestMs) < REPEAT_MS
   }
 
   /** Throws unless a claim that the user makes could be sent now. */
@@ -135,6 +148,8 @@ export class Claims {
       const isRepeat = wasMissed === true && nowMs - published.atMs > 10 * SECOND_MS
       const sent = claimIntake.recentArrivals(me)
       if (!(hasChanged || isRepeat) || subject === me) continue
+      const takesBackWarning = published !== undefined && published.score < NEUTRAL_REPUTATION
+      if (!isLow && !takesBackWarning && this.#hasHeardEnough(nowMs)) continue
       if (sent.length >= (isLow ? LOW_SCORES_PER_MINUTE : HIGH_SCORES_PER_MINUTE)) return
       const atMs = Math.max(Math.floor(nowMs), (published?.atMs ?? 0) + 1)
       this.#published.set(subject, { score, atMs })

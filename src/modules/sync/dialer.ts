@@ -219,14 +219,14 @@ export class Dialer {
   }
 
   /**
-   * How many more peers to dial. A node that has enough still dials one more each minute, up to twice its
-   * target. Otherwise two groups of nodes that each had enough would never find each other.
+   * How many more peers to dial. A node that has enough still dials one more each minute, up to half as many
+   * again. Otherwise two groups of nodes that each had enough would never find each other.
    */
   #shortfall(nowMs: number): number {
     const { targetPeers } = this.context.settings
     const connected = this.deps.sessions.all().length
     if (connected < targetPeers) return targetPeers - connected
-    if (connected >= 2 * targetPeers || Math.abs(nowMs - this.#lastExtraDialMs) < MINUTE_MS) return 0
+    if (connected >= 1.5 * targetPeers || Math.abs(nowMs - this.#lastExtraDialMs) < MINUTE_MS) return 0
     this.#lastExtraDialMs = nowMs
     return 1
   }

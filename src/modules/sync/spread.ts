@@ -5,7 +5,7 @@ import type { Context } from '../../kernel/context.js'
 import type { Gossip } from '../../net/gossip.js'
 import { isFault, type Ledger } from '../ledger/index.js'
 import type { Reputations } from '../peers/index.js'
-import type { Sessions } from './sessions.js'
+import type { Session, Sessions } from './sessions.js'
 import { behaviourOf, type Sync } from './sync.js'
 
 export interface SpreadDeps {
@@ -15,6 +15,11 @@ export interface SpreadDeps {
   readonly sync: Sync
   readonly reputations: Reputations
 }
+
+/** With no more peers than this, nudging them all is cheap. */
+const FEW_PEERS = 4
+
+const lacksGossip = ({ gossipSeenMs, footing }: Session): boolean => gossipSeenMs === undefined || footing === 'former'
 
 /** Gossips statements. One is relayed only after it has been verified and stored here. */
 export function spreadStatements({ tasks }: Context, deps: SpreadDeps): void {
@@ -51,7 +56,7 @@ export function spreadStatements({ tasks }: Context, deps: SpreadDeps): void {
   })
 
   ledger.added.listen(({ statements: all, source }) => {
-    // Sync nudges the other peers itself, when its pull ends.
+    // What a pull brings is passed on when it ends.
     const statements = source === 'sync' ? [] : all.filter(isForEveryone)
     if (statements.length === 0) return
     if (isHeldBack(statements)) return sync.nudge(() => true)
@@ -60,6 +65,17 @@ export function spreadStatements({ tasks }: Context, deps: SpreadDeps): void {
     if (source !== 'gossip') for (const { wire } of statements) tasks.add(gossip.publish('statements', wire))
     // Gossip does not queue messages for a peer whose subscription has not arrived yet, so nudge any such
     // peer. A former member gets no gossip at all.
-    sync.nudge(({ gossipSeenMs, footing }) => gossipSeenMs === undefined || footing === 'former')
+    sync.nudge(lacksGossip)
+  })
+
+  // In a fleet, a few statements are gossiped. If each peer were nudged to look for them, and then nudged its own,
+  // one pull that had overtaken the gossip would cost every node a reconciliation with each of its peers.
+  sync.pulled.listen(({ session, few }) => {
+    const all = sessions.withHosts()
+    const isOther = (one: Session): boolean => one !== session
+    const mayGossip = all.length > FEW_PEERS && all.every((one) => !sessions.shownTo(one))
+    if (!few || !mayGossip) return sync.nudge(isOther)
+    const publishing = Promise.all(few.map((wire) => gossip.publish('statements', wire)))
+    tasks.add(publishing.then((sent) => sync.nudge((one) => isOther(one) && (sent.includes(false) || lacksGossip(one)))))
   })
 }

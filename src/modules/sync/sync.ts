@@ -5,6 +5,7 @@ import { encodeCbor } from '../../core/cbor.js'
 import { SYNC_CLASS } from '../../core/kinds/kind.js'
 import type { Fault } from '../../core/statements/statement.js'
 import type { Context } from '../../kernel/context.js'
+import { Signal } from '../../kernel/events.js'
 import type { Job } from '../../kernel/scheduler.js'
 import type { Protocol } from '../../net/frames.js'
 import { isFault, type Ledger, type Outcome } from '../ledger/index.js'
@@ -64,6 +65,8 @@ export interface SyncDeps {
  * every statement arrives. Gossip only makes it faster.
  */
 export class Sync {
+  /** A pull has ended, and has added statements that other peers may lack. `few` has them, if there are only a few. */
+  readonly pulled: Signal<{ session: Session; few: readonly Uint8Array[] | undefined }>
   readonly #progress = new Map<Session, Progress>()
   readonly #intervalMs: number
   readonly #job: Job
@@ -72,6 +75,7 @@ export class Sync {
     private readonly context: Context,
     private readonly deps: SyncDeps,
   ) {
+    this.pulled = new Signal(context.logger)
     this.#intervalMs = durationOf(context.settings.syncInterval) ?? 30 * SECOND_MS
     this.#job = context.scheduler.define('sync', this.#intervalMs, () => this.#tick())
   }
@@ -163,10 +167,12 @@ export class Sync {
 
   #tick(): void {
     const { clock, tasks } = this.context
+    // A node with many peers pulls no more often, in all, than one with a few.
+    const intervalMs = this.#intervalMs * Math.max(1, this.#progress.size / LIMITS.pullsPerInterval)
     for (const [session, progress] of this.#progress) {
       if (progress.nudge === 'due') tasks.add(this.#sendNudge(session, progress))
       if (progress.pulling) continue
-      const gapMs = progress.wanted || this.#mayHaveNewRoom(progress) ? progress.restMs : this.#intervalMs
+      const gapMs = progress.wanted || this.#mayHaveNewRoom(progress) ? progress.restMs : intervalMs
       const leftMs = gapMs - Math.abs(clock.now() - progress.lastMs)
       if (leftMs > 0) this.#job.soon(leftMs)
       else void this.#startPull(session, progress)
@@ -197,6 +203,7 @@ export class Sync {
     progress.wanted = false
     const startMs = performance.now()
     let added = 0
+    const few: Uint8Array[] = []
     try {
       await ledger.index.bySlot.warm(context.stopping)
       const { rounds, fetched, complete } = await pull({
@@ -208,6 +215,7 @@ export class Sync {
         deliver: async (wires) => {
           const outcomes = await ledger.submit(wires, 'sync', session.link.peerId)
           added += this.#scoreAndCount(session, outcomes)
+          if (added <= LIMITS.gossipBurst) few.push(...wires.filter((_, at) => outcomes[at] === 'added'))
           await ledger.index.bySlot.warm(context.stopping)
         },
       })
@@ -220,7 +228,7 @@ export class Sync {
     }
     const restMs = Math.max(REST_MS, performance.now() - startMs)
     Object.assign(progress, { pulling: undefined, lastMs: context.clock.now(), restMs })
-    if (added > 0) this.nudge((other) => other !== session)
+    if (added > 0) this.pulled.emit({ session, few: added <= LIMITS.gossipBurst ? few : undefined })
     this.#job.soon(restMs)
   }
 
