@@ -105,7 +105,8 @@ export async function assembleFleet({ kith, folder, size, optionsFor, wait = (wo
     /** Removes someone, and checks that all hosts confirm, and that their files have lost the key. */
     async remove({ name, line }, { waitMs }) {
       for (const host of hosts) assert(host.keys().includes(line))
-      const { confirmed } = await wait(ana.node.team.remove(name, { waitMs }))
+      const { confirmed, reasons } = await wait(ana.node.team.remove(name, { waitMs }))
+      assert.deepEqual(reasons, [])
       assert.deepEqual(confirmed.toSorted(), hosts.map((host) => host.name).sort())
       for (const host of hosts) assert(!host.keys().includes(line))
     },

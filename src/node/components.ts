@@ -164,7 +164,7 @@ export async function loadComponents(
     keyFiles,
     witness: recorder,
   })
-  const steps = new Steps({ teamState, author, ledger, recoveryGate })
+  const steps = new Steps({ teamState, author, ledger, recoveryGate, reporter })
   const echoes = new Echoes(context, { identity, ledger, teamState, steps, recoveryGate })
   const secretKeeper = new SecretKeeper(context, { ledger, teamState })
   const secretChores = new SecretChores(context, { identity, author, ledger, recoveryGate, secretKeeper })

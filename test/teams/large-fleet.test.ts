@@ -154,6 +154,20 @@ test('a copy from before a confirmation does not pass for a restart, and a resta
   expect(ana.hosts.list()[0].problems).toContainEqual(expect.objectContaining({ reason: 'copied' }))
 })
 
+test("an admin's first step in a while does not make the hosts report to everyone", async () => {
+  const clock = new MovableClock()
+  const { ana, wordAt, swarm } = await fleet(['web-1', 'web-2'], { clock })
+  const before = wordAt('ana', 'web-2', 'report').id
+  clock.advance(600_000)
+  const sent = []
+  swarm.runtimeOf('ana').components.ledger.added.listen(({ statements, source }) => {
+    if (source === 'self') sent.push(statements.map(({ content }) => content.type).join())
+  })
+  await ana.team.remove('ben', WAIT)
+  expect(sent.filter((types) => types.includes('release'))).toEqual(['release,ban,ban'])
+  expect(wordAt('web-2', 'web-2', 'report').id).toBe(before)
+})
+
 test('an idle hour brings the admin a sign of life, and sends nothing to everyone', async () => {
   const clock = new MovableClock()
   const { ana, wordAt } = await fleet(['web-1', 'web-2'], { clock })

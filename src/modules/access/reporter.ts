@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto'
 import { LIMITS } from '../../base/limits.js'
 import { packageVersion } from '../../base/package.js'
-import { HOUR_MS } from '../../base/time.js'
+import { HOUR_MS, MINUTE_MS, SECOND_MS } from '../../base/time.js'
 import { encodeCbor } from '../../core/cbor.js'
 import { identityId, keyOf, type KeyId } from '../../core/keys.js'
 import type { TeamFact } from '../../core/kinds/content.js'
@@ -17,6 +17,7 @@ import type { HostList } from '../../core/team/listed-hosts.js'
 import {
   ABILITIES,
   confirmedReport,
+  confirmsOnRequest,
   isOvertaken,
   promisesReport,
   receiptSequence,
@@ -46,6 +47,9 @@ export interface ReporterDeps {
   readonly recoveryGate: RecoveryGate
 }
 
+/** A step can overtake the statement of its signer's release, though not by this long. */
+const RELEASE_ON_ITS_WAY_MS = 4 * SECOND_MS
+
 const sayTheSame = <T extends Receipt | Report>(a: T, b: T): boolean =>
   Buffer.compare(encodeCbor(writeBody(a)), encodeCbor(writeBody(b))) === 0
 
@@ -61,6 +65,8 @@ export class Reporter {
   readonly #signed = new Map<string, TeamFact>()
   /** Until when each asker needs this host to report to everyone, by node key. */
   readonly #unheardBy = new Map<KeyId, number>()
+  /** Since when some admin has seemed to run the first release. */
+  #unableSinceMs: number | undefined
 
   constructor(
     private readonly context: Context,
@@ -102,7 +108,19 @@ export class Reporter {
     return signed ?? wordBy(team, this.#node, type)
   }
 
-  async #release(team: Team): Promise<Verified | undefined> {
+  /**
+   * The release to send ahead of a step that this node is about to sign. Without it the step would make this node look
+   * downgraded for a moment, and every host of a large fleet would report to everyone.
+   */
+  async releaseBeforeStep(team: Team): Promise<Verified[]> {
+    const last = wordBy(team, this.#node, 'release')
+    if (!last || team.nowMs - last.sequence < MINUTE_MS / 2) return []
+    if (!this.deps.teamState.membership.hostList.hosts.some((host) => confirmsOnRequest(team, host))) return []
+    const release = await this.#release(team, true)
+    return release ? [release] : []
+  }
+
+  async #release(team: Team, isDue = false): Promise<Verified | undefined> {
     const { ledger, author, nodeKey } = this.deps
     const { me, charter, world, facts, nowMs } = team
     const last = this.#last(team, 'release')
@@ -111,7 +129,9 @@ export class Reporter {
       last?.content.identity === me &&
       last.content.version === said.version &&
       last.content.abilities.join() === said.abilities.join()
-    if (isSaid && !isOvertaken(team, last)) return undefined
+    const stored = wordBy(team, this.#node, 'release')
+    const latest = stored && last && stored.sequence > last.sequence ? stored : last
+    if (isSaid && !isDue && !isOvertaken(team, latest ?? last)) return undefined
     const [naming] = await ledger.read([slotKey(keyOf(me).bytes, KIND.node)])
     if (!naming || world.nodeOf(me) !== this.#node) return undefined
     const earlier = [...facts.releasesOf(me), ...(last ? [last] : [])]
@@ -145,7 +165,7 @@ export class Reporter {
   #confirming(team: Team, draft: Report): Verified[] {
     const [report, last, said] = [this.#last(team, 'report'), this.#last(team, 'confirmation'), this.#lastSaid(team)]
     if (!report || !said) return []
-    const isFresh = last !== undefined && Math.abs(team.nowMs - last.sequence) < HOUR_MS
+    const isFresh = last !== undefined && team.nowMs - last.sequence < HOUR_MS
     if (isFresh && sayTheSame({ ...said, runs: draft.runs }, draft)) return []
     return this.#confirmation(report, { ...draft, runs: nextRuns(this.#run, said.runs) })
   }
@@ -177,7 +197,11 @@ export class Reporter {
   /** The first release knows nothing of confirmations, and an admin who runs it must still hear every host. */
   #isInLargeFleet(team: Team, { hosts, keys }: HostList): boolean {
     if (hosts.length <= this.context.settings.smallFleet || !keys.has(team.me)) return false
-    return team.charter.seats.every(({ key }) => releaseOf(team, key).abilities.includes('confirmations'))
+    const areAble = team.charter.seats.every(({ key }) => releaseOf(team, key).abilities.includes('confirmations'))
+    const nowMs = this.context.clock.now()
+    this.#unableSinceMs = areAble ? undefined : (this.#unableSinceMs ?? nowMs)
+    const wasInOne = this.#last(team, 'report')?.content.edits !== undefined
+    return areAble || (wasInOne && Math.abs(nowMs - (this.#unableSinceMs ?? nowMs)) < RELEASE_ON_ITS_WAY_MS)
   }
 
   #receipt(team: Team, written: WriteReport): Verified | undefined {

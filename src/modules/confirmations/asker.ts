@@ -50,6 +50,8 @@ const SETTLE_MS = 500
 
 /** How long there must have been no news before a host counts as missed. A larger fleet takes longer to answer. */
 const patienceFor = (hosts: number): number => SECOND_MS + 5 * hosts
+/** That time is counted in steps, so that a stretch in which this node was too busy to listen counts as just one. */
+const STEPS = 8
 
 export class Asker {
   readonly #job: Job
@@ -57,8 +59,8 @@ export class Asker {
   #isStarted = false
   #asked: Asked | undefined
   #wantedUntilMs = -Infinity
-  /** The hosts that are behind or unheard, and not named: at which state, since when, and how often they were asked. */
-  #missed = { state: '', count: 0, sinceMs: 0, asks: 0 }
+  /** The hosts that are behind or unheard, and not named: at which state, how often asked for, and how long awaited. */
+  #missed = { state: '', count: 0, asks: 0, steps: 0, stepAtMs: 0 }
 
   constructor(
     private readonly context: Context,
@@ -149,36 +151,38 @@ export class Asker {
       const [asked, nowMs] = [this.#asked, this.context.clock.now()]
       const behind = awaitedNodes(team, teamState.membership.hostList)
       const stillNamed = behind.filter((node) => asked?.named.has(node))
-      if (!asked || !this.#isListening(nowMs)) return this.#ask(team, stillNamed, hosts)
+      if (!asked || !this.#isListening(nowMs)) return this.#ask(team, stillNamed)
 
       const missed = behind.filter((node) => !asked.named.has(node))
       const state = stateToConfirm(team)
       const last = this.#missed
       const asks = state === last.state && missed.length > 0 ? last.asks : 0
-      const sinceMs = state === last.state && missed.length === last.count ? last.sinceMs : nowMs
-      this.#missed = { state, count: missed.length, sinceMs, asks }
+      const isStuck = state === last.state && missed.length === last.count
+      // The waits grow: to name a host is costly, and one that has answered may stay behind for long.
+      const stepMs = (patienceFor(hosts.length) * 3 ** asks) / STEPS
+      const hasWaited = Math.abs(nowMs - last.stepAtMs) >= stepMs
+      const steps = isStuck ? last.steps + Number(hasWaited) : 0
+      const stepAtMs = isStuck && !hasWaited ? last.stepAtMs : nowMs
+      this.#missed = { state, count: missed.length, asks, steps, stepAtMs }
       if (missed.length === 0) {
         // A host that is named reports to everyone, so one that is back is soon let off.
         const isDue = stillNamed.length < asked.named.size && nowMs - asked.atMs > BRIEF_MS
-        return isDue ? this.#ask(team, stillNamed, hosts) : undefined
+        return isDue ? this.#ask(team, stillNamed) : undefined
       }
-
-      // The waits grow: to name a host is costly, and one that has answered may stay behind for long.
-      const waitMs = patienceFor(hosts.length) * 3 ** asks
-      const leftMs = Math.max(sinceMs, asked.atMs) + waitMs - nowMs
-      if (leftMs > 0) return this.#job.soon(leftMs)
+      if (steps < STEPS) return this.#job.soon(stepAtMs + stepMs + 1 - nowMs)
       const unheard = asks > 0 ? missed.filter((node) => !asked.heard.has(node)) : []
       this.#missed.asks++
-      return this.#ask(team, [...stillNamed, ...unheard], hosts)
+      return this.#ask(team, [...stillNamed, ...unheard])
     })
   }
 
-  async #ask(team: Team, unheard: readonly KeyId[], hosts: readonly KeyId[]): Promise<void> {
+  async #ask(team: Team, unheard: readonly KeyId[]): Promise<void> {
     const { ledger, author, nodeKey } = this.deps
     const forMs = this.#isStanding() ? LIMITS.askMs : BRIEF_MS
     const named = unheard.slice(0, LIMITS.unheardHosts)
     this.#asked = { atMs: this.context.clock.now(), forMs, named: new Set(named), heard: new Set() }
-    this.#job.soon(patienceFor(hosts.length))
+    this.#missed.steps = 0
+    this.#job.soon(SETTLE_MS)
     const ask = { type: 'ask', team: team.charter.team, forMs, unheard: named.map(tagOf) } as const
     await ledger.commit([author.sign(nodeKey, ask)], 'self')
   }

@@ -13,7 +13,7 @@ import type { Team } from '../../../core/team/team.js'
 import type { Signer } from '../../../crypto/signature.js'
 import type { Verified } from '../../../crypto/statements.js'
 import type { RecoveryGate } from '../../../kernel/recovery-gate.js'
-import { abilityWarnings } from '../../access/index.js'
+import { abilityWarnings, type Reporter } from '../../access/index.js'
 import type { Author } from '../../identity/index.js'
 import type { Ledger } from '../../ledger/index.js'
 import type { TeamState } from '../../membership/index.js'
@@ -57,6 +57,7 @@ export interface StepsDeps {
   readonly author: Author
   readonly ledger: Ledger
   readonly recoveryGate: RecoveryGate
+  readonly reporter: Reporter
 }
 
 /** Every change to a team goes this way: draft it, work out who is affected, and only then sign. */
@@ -83,6 +84,7 @@ export class Steps {
         draft.comments,
       )
       statements.unshift(...reasons.map((content) => this.deps.author.sign(key, content)))
+      statements.unshift(...(await this.deps.reporter.releaseBeforeStep(this.deps.teamState.require())))
       await draft.prepare?.()
       // If this node is waiting at a fork, signing a charter chooses that charter's branch.
       const charter = draft.contents.find((content) => content.type === 'charter')
