@@ -156,6 +156,8 @@ export class Fetcher {
       if (codeOf(error) === 'PROTOCOL_VIOLATION') sessions.blame(session, error)
       logger.debug({ host: host.name, error: messageOf(error) }, 'a journal was not fetched')
       failure = error instanceof Stopped ? error.why : this.context.store.fault ? 'unstored' : 'unreachable'
+      // A link that breaks, as when both nodes have dialled at once, is no reason to wait once there is another.
+      if (!session.link.isOpen) this.#asked.set(host.identity, { atMs: nowMs, report: undefined })
     }
     pruner.wake()
     // A node keeps each connection that it makes, and a fleet may have more hosts than it has room for.

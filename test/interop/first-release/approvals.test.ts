@@ -49,5 +49,7 @@ test('an old admin approves part of an import and a rename, and an old host foll
   expect((await dee.do('team', 'remove', 'ben')).effects).toMatchObject([{ name: 'ben', effect: 'loses' }])
   for (const one of [ana, olga, web, dee]) await one.start()
   await untilEqual(() => web.letsIn('ben', 'desk', 'cy'), ['cy'])
+  // Dee must have caught up too, or the team could change between her preview and her signing.
+  await settled()
   expect(await dee.do('team', 'remove', 'ben', ...WAIT)).toMatchObject({ confirmed: ['web-1'], effects: [] })
 })

@@ -18,8 +18,12 @@ test('an old host is replaced and still gets removals, and the first release tak
 
   const rebuilt = await member('web-1', 'new', (await ana.do('invite', 'web-1', '--host', '--replace')).token)
   const { key } = await rebuilt.ask('id')
-  const keysOnOldHost = async () => (await old.ask('get', { name: 'web-1' })).map((one) => one.key)
-  await untilEqual(() => keysOnOldHost().catch(() => []), [key])
+  // To `get`, a node's own key always stands, so it is the roster that shows the change.
+  const keysOnOldHost = async () =>
+    (await old.ask('team-status')).members.flatMap(({ name, grants }) =>
+      name === 'web-1' ? grants.map((one) => one.key) : [],
+    )
+  await untilEqual(keysOnOldHost, [key])
   await ana.ask('host-retire', { name: key })
   await settled()
   expect(await old.letsIn('ben')).toEqual(['ben'])
