@@ -110,20 +110,18 @@ export class Teams {
     const { teamState, hosts, outputs } = this.deps
     const given = parsePattern(nameText)
     const bansName = options.key === undefined && options.device === undefined
-    let [name, isRepeat] = [given, false]
+    let name = given
     let heard: Confirmations | undefined
-    const taken = await this.step((team) => {
+    const change = await this.step((team) => {
       const about = nameToRemove(team, given)
       name = about.name
       const removal = withLeftoverWarnings(team, draftRemoval(team, name, options), name, options)
       const draft = withBanOnFormerName(team, removal, given)
-      isRepeat = draft.needsConfirmation === false
+      const isRepeat = draft.needsConfirmation === false
       heard = isRepeat && options.waitMs === undefined ? hosts.lastHeard(name, options) : undefined
       const lacking = bansName ? abilityWarnings(team, teamState.membership.hostList, 'name-bans') : []
-      return { ...draft, warnings: [...about.warnings, ...(draft.warnings ?? []), ...lacking] }
+      return { ...draft, isRepeat, warnings: [...about.warnings, ...(draft.warnings ?? []), ...lacking] }
     }, options)
-    // One more ban on someone who is out already is no news.
-    const change = { ...taken, effects: taken.effects.filter(({ of }) => !isRepeat || of !== 'ban') }
     if (options.dryRun)
       return { ...change, confirmed: [], waiting: [], stillSees: [], stillLogsIn: [], reasons: [], notes: [] }
     // The record of secrets goes by the present name.

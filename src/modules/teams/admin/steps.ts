@@ -33,6 +33,8 @@ export interface Draft {
   readonly trial?: Preview
   /** Asks the user to confirm, even if the step takes nothing away. */
   readonly needsConfirmation?: boolean
+  /** It removes someone who is out already. One more ban is then no news, so it is neither shown nor in the preview's hash. */
+  readonly isRepeat?: boolean
   /** What it ends is nobody's access, so a loss among its effects needs no confirmation. */
   readonly takesNoAccess?: boolean
   /** The ids of the waiting items that it approves, or of the plan that was shown. They count in the preview's hash. */
@@ -107,7 +109,7 @@ export class Steps {
       this.deps.recoveryGate.requireReleased('changes to the team')
     const trial = draft.trial ?? previewOf(team, signer, draft.contents)
     const { overrulesOthers, warnings: leftBehind } = trial
-    const effects = draft.effects ?? trial.effects
+    const effects = (draft.effects ?? trial.effects).filter(({ of }) => !draft.isRepeat || of !== 'ban')
     const shown = withoutSpare(effects, draft.newSpare)
     // The hash leaves out times, since an expiry given as "90d" moves between the dry run and the real one.
     const preview = hashOf('preview', [
