@@ -4,11 +4,11 @@ const NONE: readonly never[] = []
 const SHORT = 64
 
 /**
- * Objects grouped by key, in the order added. Unlike a `MultiMap` it does not look for repeats, so the
- * caller must add each object only once. In return it mostly keeps plain lists, which take under half of the
+ * Values grouped by key, in the order added. Unlike a `MultiMap` it does not look for repeats, so the
+ * caller must add each value only once. In return it mostly keeps plain lists, which take under half of the
  * time and memory of sets.
  */
-export class Groups<K, V extends object> {
+export class Groups<K, V> {
   readonly #groups = new Map<K, V[] | Set<V>>()
 
   get(key: K): Iterable<V> {
@@ -35,6 +35,12 @@ export class Groups<K, V extends object> {
     else if (group === undefined) this.#groups.set(key, [value])
     else if (Array.isArray(group)) group.push(value)
     else group.add(value)
+  }
+
+  /** Adds many values at once. The list may become the group's own, so the caller must not use it again. */
+  addAll(key: K, values: V[]): void {
+    if (this.#groups.has(key)) for (const value of values) this.toggle(key, value, true)
+    else if (values.length > 0) this.#groups.set(key, values)
   }
 
   #delete(key: K, group: V[] | Set<V>, value: V): void {

@@ -56,6 +56,41 @@ export class EdgeLists {
     this.entries[at] = entry
   }
 
+  /** Gives a key that has no entry all of these. Of two with the same far end, the one with more trust is kept. */
+  begin(owner: number, given: readonly number[]): void {
+    this.entries = withRoom(this.entries, this.used + given.length)
+    const { entries, used } = this
+    entries.set(given, used)
+    entries.subarray(used, used + given.length).sort()
+    let end = used
+    for (let at = used; at < used + given.length; at++) {
+      if (end > used && farEndOf(entries[end - 1]!) === farEndOf(entries[at]!)) end--
+      entries[end++] = entries[at]!
+    }
+    this.start[owner] = used
+    this.count[owner] = this.room[owner] = end - used
+    this.used = end
+  }
+
+  /** Makes these lists, which must be empty, the same edges as `other` seen from their far ends. */
+  mirror(other: EdgeLists): void {
+    const { start, count, room } = this
+    for (let owner = 0; owner < other.count.length; owner++)
+      for (let at = other.start[owner]!; at < other.endOf(owner); at++) room[farEndOf(other.entries[at]!)]!++
+    for (let owner = 0; owner < room.length; owner++) {
+      start[owner] = this.used
+      this.used += room[owner]!
+    }
+    this.entries = new Int32Array(other.entries.length)
+    for (let owner = 0; owner < other.count.length; owner++) {
+      for (let at = other.start[owner]!; at < other.endOf(owner); at++) {
+        const entry = other.entries[at]!
+        const farEnd = farEndOf(entry)
+        this.entries[start[farEnd]! + count[farEnd]!++] = (owner << TRUST_BITS) | (entry & TRUST_MASK)
+      }
+    }
+  }
+
   remove(owner: number, farEnd: number): void {
     const at = this.placeOf(owner, farEnd)
     if (!this.isAt(owner, at, farEnd)) return

@@ -5,8 +5,8 @@ import { capacityOf, EdgeLists, entryFor, farEndOf } from './edge-lists.js'
 
 /**
  * Who relies on whom, and how far. It is the same whoever looks at it. Each key has a number, its id, for as
- * long as an edge mentions it, and after that the number is reused. Only `setEdgesInto` and `raiseEdge` are
- * meant for use outside this folder.
+ * long as an edge mentions it, and after that the number is reused. Only `fill`, `setEdgesInto` and `raiseEdge`
+ * are meant for use outside this folder.
  */
 export class Graph<K extends string> {
   readonly outgoing = new EdgeLists()
@@ -17,6 +17,21 @@ export class Graph<K extends string> {
   private readonly freeIds: number[] = []
   private serials = new Float64Array(0)
   private lastSerial = 0
+
+  /** Fills an empty graph. It comes to the same as a `raiseEdge` for each edge that `list` adds. */
+  fill(issuers: Iterable<K>, list: (issuer: K, addEdge: (subject: K, trust: Trust) => void) => void): void {
+    const entries: number[] = []
+    const addEdge = (subject: K, trust: Trust): void => void entries.push(entryFor(this.numberFor(subject), trust))
+    for (const issuer of issuers) {
+      list(issuer, addEdge)
+      if (entries.length === 0) continue
+      const from = this.numberFor(issuer)
+      this.outgoing.begin(from, entries)
+      this.changes.record(from, entries.some((entry) => capacityOf(entry) > 0))
+      entries.length = 0
+    }
+    this.incoming.mirror(this.outgoing)
+  }
 
   /** Replaces every edge into `subject`, given the highest trust of each issuer. Self-made edges are ignored. */
   setEdgesInto(subject: K, edges: ReadonlyMap<K, Trust>): void {

@@ -13,6 +13,14 @@ import { Possessions, type ProofCheck } from './possessions.js'
 /** A vouch or the withdrawal of one: what an issuer last said about one name and key. */
 export type Word = Fact<Vouch | Withdrawal>
 
+/** The same words twice, in lists that `Facts` takes over. */
+export interface GroupedWords {
+  /** The words of each list have one issuer. */
+  readonly byIssuer: readonly Word[][]
+  /** The words of each list are about one name and key. */
+  readonly bySubject: readonly Word[][]
+}
+
 /** A name that a quorum of my team has given to a key. */
 export interface GrantedName {
   readonly name: string
@@ -45,7 +53,7 @@ export class Facts {
   readonly expiring = new Set<Fact<Vouch>>()
   readonly profiles = new Map<KeyId, Profile>()
   /** The identities whose profiles give a name. */
-  readonly claimants = new MultiMap<string, KeyId>()
+  readonly claimants = new Groups<string, KeyId>()
   /** The identities whose profiles list a key. */
   readonly listers = new MultiMap<KeyId, KeyId>()
   /** The identities that say that they have retired a key. */
@@ -93,6 +101,19 @@ export class Facts {
       toggle(this.lineage.revoked, issuer, present)
     } else if (says(fact, 'rotate')) {
       this.lineage.setRotation(fact, present)
+    }
+  }
+
+  /** The same as a `set` of each, with far fewer look-ups. */
+  addWords({ byIssuer, bySubject }: GroupedWords): void {
+    for (const words of byIssuer) if (words[0]) this.wordsByIssuer.addAll(words[0].issuer, words)
+    for (const words of bySubject) {
+      if (!words[0]) continue
+      for (const word of words)
+        if (word.content.type === 'vouch' && word.content.expiresAt !== undefined)
+          this.expiring.add(word as Fact<Vouch>)
+      this.wordsByName.addAll(words[0].content.name, words.slice())
+      this.wordsByKey.addAll(words[0].content.key, words)
     }
   }
 

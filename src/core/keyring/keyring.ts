@@ -7,7 +7,7 @@ import type { Vouch } from '../kinds/vouch.js'
 import { FULL, higherTrust, type Trust } from '../trust.js'
 import type { FlowTo } from './contest.js'
 import { devicesIn, type SignatureCheck } from './devices.js'
-import { Facts, toggle, type EndedNames, type GrantedName, type Word } from './facts.js'
+import { Facts, toggle, type EndedNames, type GrantedName, type GroupedWords, type Word } from './facts.js'
 import type { ProofCheck } from './possessions.js'
 import { byMerit, claimsOn, rateName, type Rating, type RatingContext } from './rating.js'
 import { disputeOver, type KeyDispute } from './shared-keys.js'
@@ -92,6 +92,17 @@ export class Keyring {
   replace(previous: Fact | undefined, next: Fact | undefined): void {
     if (previous) this.#set(previous, false)
     if (next) this.#set(next, true)
+  }
+
+  /** Adds many vouches and withdrawals at once. */
+  addWords(words: GroupedWords): void {
+    if (this.#isStarted) {
+      for (const word of words.byIssuer.flat()) this.#set(word, true)
+      return
+    }
+    this.facts.addWords(words)
+    for (const { content } of this.facts.expiring) this.#noteExpiry(content)
+    this.#revision++
   }
 
   setBlocked(key: KeyId, blocked: boolean): void {
@@ -276,7 +287,7 @@ export class Keyring {
       this.#revision++
     } else if (says(fact, 'vouch', 'withdrawal')) {
       if (present && fact.content.type === 'vouch') this.#noteExpiry(fact.content)
-      if (present && this.#addsEdgeAlone(fact)) this.#addEdge(fact)
+      if (present && this.#isStarted && this.#addsEdgeAlone(fact)) this.#addEdge(fact)
       else this.#invalidateWord(fact.content)
     } else if (says(fact, 'profile')) {
       this.#invalidateName(fact.content.name)
@@ -292,12 +303,18 @@ export class Keyring {
    * mine, and no rotation is involved.
    */
   #addsEdgeAlone(word: Word): word is Fact<Vouch> {
+    return this.#isPlain(word.issuer) && this.#isForPlainKey(word)
+  }
+
+  #isForPlainKey(word: Word): word is Fact<Vouch> {
     const { issuer, content } = word
-    const { lineage } = this.facts
-    if (!this.#isStarted || content.type !== 'vouch' || this.facts.isExpired(content)) return false
-    const isPlain = (key: KeyId): boolean => key !== this.me && lineage.barOf(key) === undefined
+    if (content.type !== 'vouch' || this.facts.isExpired(content)) return false
     const { key } = content
-    return isIdentity(key) && key !== issuer && isPlain(issuer) && isPlain(key) && !lineage.isSuccessor(key)
+    return isIdentity(key) && key !== issuer && this.#isPlain(key) && !this.facts.lineage.isSuccessor(key)
+  }
+
+  #isPlain(key: KeyId): boolean {
+    return key !== this.me && this.facts.lineage.barOf(key) === undefined
   }
 
   /** Quicker than working out all the edges into the key again. */
@@ -366,10 +383,22 @@ export class Keyring {
     else span.untilMs = Math.min(span.untilMs, vouch.expiresAt)
   }
 
+  /** Fills the graph with the edges that are simply vouches, and marks every key that may have others. */
+  #start(): void {
+    const { wordsByIssuer } = this.facts
+    this.#graph.fill(wordsByIssuer.keys(), (issuer, addEdge) => {
+      const isPlain = this.#isPlain(issuer)
+      for (const word of wordsByIssuer.get(issuer)) {
+        if (isPlain && this.#isForPlainKey(word)) addEdge(word.content.key, word.content.trust)
+        else this.#invalidateLine(word.content.key)
+      }
+    })
+    this.#isStarted = true
+  }
+
   /** Brings the graph's edges up to date, and drops every cached rating if any flow may have changed. */
   #catchUp(): void {
-    if (!this.#isStarted) for (const key of this.facts.wordsByKey.keys()) this.#invalidateLine(key)
-    this.#isStarted = true
+    if (!this.#isStarted) this.#start()
     for (const key of this.#stale) this.#graph.setEdgesInto(key, this.#edgesInto(key))
     if (this.#stale.size > 0) this.#stale.clear()
     const { generation } = this.#network

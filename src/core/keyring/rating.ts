@@ -1,6 +1,6 @@
 import { LIMITS } from '../../base/limits.js'
 import { compareText } from '../../base/text.js'
-import { KEY_TYPES, typeOf, USES, type KeyId, type Use } from '../keys.js'
+import { KEY_TYPES, NO_USES, typeOf, USES, type KeyId, type Use } from '../keys.js'
 import type { Fact } from '../kinds/content.js'
 import type { Vouch } from '../kinds/vouch.js'
 import { FULL } from '../trust.js'
@@ -61,13 +61,13 @@ type Claim = Candidate & { readonly vouches: readonly Fact<Vouch>[]; readonly gr
 /** Every key put forward for a name: by a vouch, by its own profile or by my team. */
 export function claimsOn(name: string, { me, facts }: Pick<RatingContext, 'me' | 'facts'>): Claim[] {
   const vouchesByKey = facts.vouchesUnder(name)
-  const claimants = facts.claimants.get(name)
+  const claimants = [...facts.claimants.get(name)]
   const granted = [...facts.grantsByName.get(name)]
   for (const key of [...claimants, ...granted.map((grant) => grant.key)])
     if (!vouchesByKey.has(key)) vouchesByKey.set(key, [])
   return Array.from(vouchesByKey, ([key, vouches]) => {
     const vouchers = new Set(vouches.map(({ issuer }) => issuer))
-    if (key === me && claimants.has(me)) vouchers.add(me)
+    if (key === me && claimants.includes(me)) vouchers.add(me)
     const grants = granted.filter((grant) => grant.key === key)
     return { key, vouches, vouchers, grants, mine: vouchers.has(me), granted: grants.length > 0 }
   })
@@ -174,8 +174,8 @@ function rateClaims(name: string, context: RatingContext): Rating[] {
  * named by all of the key's vouchers, or by enough to reach the threshold. Ana vouches for Cy's key for
  * logins, and a stranger vouches for it as a host key. It stays a login key.
  */
-function usesOf({ key, vouches, mine, grants }: Claim, { me, flow, threshold }: RatingContext): Use[] {
-  if (typeOf(key) !== 'ssh') return []
+function usesOf({ key, vouches, mine, grants }: Claim, { me, flow, threshold }: RatingContext): readonly Use[] {
+  if (typeOf(key) !== 'ssh') return NO_USES
   if (!mine && grants.length > 0) return USES.filter((use) => grants.some(({ uses }) => uses.includes(use)))
   const counted = mine ? vouches.filter(({ issuer }) => issuer === me) : vouches
   return USES.filter((use) => {

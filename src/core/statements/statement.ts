@@ -8,6 +8,7 @@ import { kindWithCode } from '../kinds/table.js'
 import { vouchSlotOf } from '../kinds/vouch.js'
 import { SIGNATURE_BYTES } from '../signed-bytes.js'
 import { readBody, unreadableContent } from './body.js'
+import { matchProfile } from './quick-profile.js'
 import { matchVouch } from './quick-vouch.js'
 import { slotKey, slotOf } from './slot.js'
 
@@ -80,11 +81,11 @@ function readLaterKind(envelope: Unsigned): Content {
 export function decodeStatement(wire: Uint8Array, checked = false): Decoded | Fault {
   if (wire.length > LIMITS.statementBytes) return 'oversized'
   const quick = matchVouch(wire)
-  if (quick === undefined) return decodeAnyKind(wire, checked)
+  if (quick === undefined) return matchProfile(wire) ?? decodeAnyKind(wire, checked)
   return checked || quick.key.endsWith(vouchSlotOf(quick.content)) ? quick : 'malformed'
 }
 
-/** The general decoder. It defines what a statement is: the quick path for vouches must give the same answers. */
+/** The general decoder. It defines what a statement is: the quick readers must give the same answers. */
 export function decodeAnyKind(wire: Uint8Array, checked = false): Decoded | Fault {
   const value = decodeCbor(wire)
   const envelope = readEnvelope(value)

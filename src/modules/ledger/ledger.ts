@@ -15,9 +15,10 @@ import { Records } from '../../store/records.js'
 import type { Change } from '../../store/store.js'
 import type { Follower } from './follower.js'
 import { Intake, type Checked } from './intake.js'
+import { loadStatements } from './loading.js'
 import { Quota } from './quota.js'
 import { StatementIndex } from './statement-index.js'
-import { asStored, recall, storing, wireOf, type StoredStatement } from './stored-statement.js'
+import { asStored, storing, wireOf, type StoredStatement } from './stored-statement.js'
 
 export type StatementSource = Extract<KithEvent, { event: 'statements' }>['source']
 
@@ -153,12 +154,9 @@ export class Ledger {
     const { store } = this.context
     await Promise.all([this.#local.load(), this.#quota.headers.load()])
     for (const [id, vouch] of this.#local.entries()) this.index.putLocal(id, vouch)
-    await store.scan('statements', (slot, stored) => {
-      const statement = recall(slot, stored)
-      // Going on without it could turn a revoked key back into a trusted one.
-      if (!statement) throw store.damaged('a statement does not match its checksum')
-      this.#put(slot, asStored(statement))
-    })
+    const loaded = await loadStatements(store)
+    this.index.load(loaded)
+    for (const statement of loaded.all) this.#follower.notice(statement, true)
   }
 
   /** Resolves when whatever was added is on disk, with the outcome for each statement in turn. */

@@ -7,6 +7,7 @@ import { slotPrefixesOf } from '../../core/statements/slot.js'
 import { verifySignature } from '../../crypto/signature.js'
 import { isSignedByItsKey } from '../../formats/signatures/key-proof.js'
 import { SlotIndex } from '../reconcile/index.js'
+import type { Loaded } from './loading.js'
 import { sharingText, type StoredStatement } from './stored-statement.js'
 
 const CHECKS: Pick<KeyringOptions, 'checkProof' | 'checkSignature'> = {
@@ -50,6 +51,20 @@ export class StatementIndex {
 
   localVouch(key: string): Vouch | undefined {
     return this.#local.get(key)?.content
+  }
+
+  /** Fills an index that has no statement yet. It comes to the same as a `put` of each. */
+  load({ all, words, others }: Loaded): void {
+    this.bySlot.fill(all)
+    let last: { issuer: KeyId; share: Share } | undefined
+    for (const { issuer, units } of all) {
+      if (last?.issuer !== issuer) last = { issuer, share: this.#shareOf(issuer) }
+      last.share.count++
+      last.share.units += units
+      this.units += units
+    }
+    this.#keyring.addWords(words)
+    for (const statement of others) this.#keyring.replace(undefined, statement)
   }
 
   /**
@@ -99,9 +114,14 @@ export class StatementIndex {
     for (const [key, { content }] of local) this.putLocal(key, content)
   }
 
-  #charge({ issuer, units }: StoredStatement, sign: 1 | -1): void {
+  #shareOf(issuer: KeyId): Share {
     const share = this.byIssuer.get(issuer) ?? { count: 0, units: 0 }
     if (share.count === 0) this.byIssuer.set(issuer, share)
+    return share
+  }
+
+  #charge({ issuer, units }: StoredStatement, sign: 1 | -1): void {
+    const share = this.#shareOf(issuer)
     share.count += sign
     share.units += sign * units
     this.units += sign * units

@@ -12,7 +12,9 @@ export interface StoredStatement<C extends Content = Content> extends SlotHeader
   readonly units: number
 }
 
-export function asStored({ key, id, sequence, issuer, content, wire }: Verified): StoredStatement {
+/** @param issuer Its issuer, as a string that other statements have in memory already. */
+export function asStored(statement: Verified, issuer = statement.issuer): StoredStatement {
+  const { key, id, sequence, content, wire } = statement
   return { key, id, sequence, issuer, content, units: Math.ceil(wire.length / LIMITS.statementUnitBytes) }
 }
 
@@ -43,16 +45,23 @@ export function storing({ key, id, wire }: Verified): Change {
   return { table: 'statements', key, value: Buffer.concat([wire, fromBinary(id.slice(0, CHECK_BYTES))]) }
 }
 
+export const wireBytesOf = (stored: Uint8Array): number => Math.max(0, stored.length - CHECK_BYTES)
+
 export function wireOf(stored: Uint8Array): Uint8Array {
   return stored.subarray(0, -CHECK_BYTES)
 }
 
+/** The id of a statement from the store. Undefined if it is damaged. */
+export function checkedId(stored: Uint8Array): string | undefined {
+  const length = wireBytesOf(stored)
+  const id = statementId(new Uint8Array(stored.buffer, stored.byteOffset, length))
+  for (let at = 0; at < CHECK_BYTES; at++) if (stored[length + at] !== id.charCodeAt(at)) return undefined
+  return id
+}
+
 /** Reads a statement back from the store. Undefined if it is damaged, or filed in the wrong slot. */
 export function recall(key: string, stored: Uint8Array): Verified | undefined {
-  const wire = wireOf(stored)
-  const id = statementId(wire)
-  for (let at = 0; at < CHECK_BYTES; at++)
-    if (stored[wire.length + at] !== id.charCodeAt(at)) return undefined
-  const statement = recallStatement(wire, id)
+  const id = checkedId(stored)
+  const statement = id === undefined ? undefined : recallStatement(wireOf(stored), id)
   return statement?.key === key ? statement : undefined
 }

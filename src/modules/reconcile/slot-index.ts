@@ -1,7 +1,7 @@
 import { inSlices } from '../../base/async.js'
 import { fromBinary, toHex } from '../../base/bytes.js'
 import { prefixOf, type Prefix } from './nibbles.js'
-import { Branch, branchOf, Bucket, collect, find, hashOf, insert, narrow, remove, unhashed } from './trie.js'
+import { Branch, branchOf, Bucket, collect, find, hashOf, insert, narrow, remove, trieOf, unhashed } from './trie.js'
 import type { SlotHeader, Trie } from './trie.js'
 
 export type { SlotHeader }
@@ -37,6 +37,12 @@ export class SlotIndex<E extends SlotHeader> {
   /** Replaces whatever is in the slot: the caller decides who wins. */
   set(entry: E): void {
     this.#root = insert(this.#root, entry, 0)
+  }
+
+  /** Fills an empty index with entries that are in key order. */
+  fill(entries: readonly E[]): void {
+    if (this.size > 0) throw new Error('only an empty index can be filled')
+    this.#root = trieOf(entries, 0, entries.length)
   }
 
   delete(key: string): void {

@@ -10,6 +10,8 @@ export interface SlotHeader {
   readonly sequence: number
   /** The statement's SHA-256, one character a byte. */
   readonly id: string
+  /** For an entry that keeps those as bytes: does what `writeHeader` below would, without making strings. */
+  writeHeader?(bytes: Buffer, at: number): number
 }
 
 /**
@@ -80,6 +82,26 @@ export function branchOf<E extends SlotHeader>(entries: readonly E[]): Branch<E>
     if (next && nibbleOfKey(next.key, branch.depth) === nibble) continue
     branch.children[nibble] = new Bucket(entries.slice(start, end))
     start = end
+  }
+  return branch
+}
+
+/** The trie of a stretch of sorted entries. It is the one that inserting each would give. */
+export function trieOf<E extends SlotHeader>(entries: readonly E[], start: number, end: number): Trie<E> {
+  if (end - start <= BUCKET_ENTRIES) return new Bucket(entries.slice(start, end))
+  const keyAt = (position: number): string => (entries[position] as E).key
+  const first = keyAt(start)
+  const branch = new Branch<E>(firstDifference(first, keyAt(end - 1), 0, first.length * 2), first, end - start)
+  for (let from = start; from < end; ) {
+    const nibble = nibbleOfKey(keyAt(from), branch.depth)
+    let low = from + 1
+    for (let high = end; low < high; ) {
+      const middle = (low + high) >> 1
+      if (nibbleOfKey(keyAt(middle), branch.depth) === nibble) low = middle + 1
+      else high = middle
+    }
+    branch.children[nibble] = trieOf(entries, from, low)
+    from = low
   }
   return branch
 }
@@ -179,15 +201,22 @@ function branchBytes({ children }: Branch<SlotHeader>): Buffer {
   return Buffer.from(`\x01${children.map((child) => (child ? hashOf(child) : '')).join('')}`, 'latin1')
 }
 
+/** Room for a full bucket: a key's length is one byte, a sequence eight, and an id 32. */
+const scratch = Buffer.alloc(1 + BUCKET_ENTRIES * (1 + 255 + 8 + 32))
+
+/** The next call overwrites them. */
 function bucketBytes({ entries }: Bucket<SlotHeader>): Buffer {
-  const bytes = Buffer.allocUnsafe(entries.reduce((sum, { key, id }) => sum + 9 + key.length + id.length, 1))
-  let offset = bytes.writeUInt8(0)
-  for (const { key, sequence, id } of entries) {
-    offset = bytes.writeUInt8(key.length, offset)
-    offset += bytes.write(key, offset, 'latin1')
-    offset = bytes.writeUInt32BE(Math.floor(sequence / 2 ** 32), offset)
-    offset = bytes.writeUInt32BE(sequence >>> 0, offset)
-    offset += bytes.write(id, offset, 'latin1')
-  }
-  return bytes
+  let at = 1
+  for (const entry of entries) at = entry.writeHeader?.(scratch, at) ?? writeHeader(entry, scratch, at)
+  return scratch.subarray(0, at)
+}
+
+/** Writes an entry as it is hashed, and says where it ends. */
+function writeHeader({ key, sequence, id }: SlotHeader, bytes: Buffer, start: number): number {
+  let at = bytes.writeUInt8(key.length, start)
+  for (let i = 0; i < key.length; i++) bytes[at++] = key.charCodeAt(i)
+  at = bytes.writeUInt32BE(Math.floor(sequence / 2 ** 32), at)
+  at = bytes.writeUInt32BE(sequence >>> 0, at)
+  for (let i = 0; i < id.length; i++) bytes[at++] = id.charCodeAt(i)
+  return at
 }
