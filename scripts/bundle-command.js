@@ -5,7 +5,21 @@ import { join, resolve } from 'node:path'
 import { build } from 'rolldown'
 
 /** These load native code or files of their own by path. */
-const EXTERNAL = ['level', 'pino', 'prom-client', 'proper-lockfile', 'sodium-native']
+const EXTERNAL = ['level', 'pino', 'prom-client', 'proper-lockfile']
+
+/**
+ * Given an import of a CommonJS file, Node first scans it for the names that it exports. For sodium-native that
+ * takes longer than loading it, so the bundle requires it instead.
+ */
+const requiringSodium = {
+  name: 'requiring-sodium',
+  resolveId: (id) => (id === 'sodium-native' ? '\0sodium' : undefined),
+  load: (id) =>
+    id === '\0sodium'
+      ? `import { createRequire } from 'node:module'
+         export default createRequire(import.meta.url)('sodium-native')`
+      : undefined,
+}
 
 /** The folders of the packages that these files are part of. */
 export const packagesOf = (files) => [
@@ -22,12 +36,22 @@ export function noticeFor(folder) {
 /** Bundles in place the command that has been compiled into `root`/dist. */
 export async function bundleCommand(root) {
   const folder = resolve(root, 'dist/cli')
+  const main = join(folder, 'main.js')
   const { output } = await build({
     cwd: resolve(root),
-    input: join(folder, 'main.js'),
+    input: main,
     platform: 'node',
     external: EXTERNAL,
-    output: { dir: folder, chunkFileNames: 'part-[name].js', keepNames: true, comments: false },
+    plugins: [requiringSodium],
+    output: {
+      dir: folder,
+      chunkFileNames: 'part-[name].js',
+      keepNames: true,
+      comments: false,
+      // What every command loads is one part, and not dozens. main.js stays out of it: it awaits the
+      // command, and a part that imported it would wait for ever.
+      codeSplitting: { groups: [{ name: 'start', tags: ['$initial'], test: (id) => id !== main }] },
+    },
   })
   const modules = output.flatMap(({ moduleIds = [] }) => moduleIds)
   writeFileSync(join(folder, 'LICENSES.txt'), packagesOf(modules).map(noticeFor).sort().join('\n\n\n'))

@@ -9,6 +9,9 @@ import { glibcNeededBy } from './runtime.js'
 export const ROOT = fileURLToPath(new URL('../..', import.meta.url))
 export const MANIFEST = JSON.parse(readFileSync(join(ROOT, 'package.json'), 'utf8'))
 
+/** The programs load this with `createRequire`, which the search for imports does not follow. */
+const REQUIRED = ['node_modules/sodium-native/index.js']
+
 const read = (path) => readFileSync(join(ROOT, path), 'utf8')
 const filesIn = (folder, pattern = /./) =>
   readdirSync(join(ROOT, folder))
@@ -53,7 +56,7 @@ function addonsOf(folder, cpu) {
 /** Gives the oldest glibc that the result runs on. */
 export async function layOutProgram(prefix, runtime) {
   const home = join(prefix, 'lib/kith')
-  const modules = await importedBy(entryPoints())
+  const modules = await importedBy([...entryPoints(), ...REQUIRED])
   const packages = packagesOf(modules).map((folder) => relative(ROOT, folder))
   const addons = packages.flatMap((folder) => addonsOf(folder, runtime.cpu))
   const files = [

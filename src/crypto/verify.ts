@@ -1,4 +1,8 @@
-import sodium from 'sodium-native'
+import { createRequire } from 'node:module'
+import type Sodium from 'sodium-native'
+
+// Each verifying thread loads this file. An import would have Node scan the package for its exports first.
+const sodium = createRequire(import.meta.url)('sodium-native') as typeof Sodium
 
 export const PUBLIC_KEY_BYTES = 32
 export const SIGNATURE_BYTES = 64

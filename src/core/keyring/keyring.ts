@@ -64,6 +64,8 @@ export class Keyring {
   #generation = -1
   #firstHandGeneration: number | undefined
   #revision = 0
+  /** Statements arrive grouped by issuer, and the ledger asks about the issuer of each. */
+  #lastInWeb: { key: KeyId; revision: number; answer: boolean } | undefined
   /** The time from the last expiry of a vouch to the next. While the clock stays within it, no vouch changes. */
   #unchangingSpan = { fromMs: -Infinity, untilMs: Infinity }
 
@@ -210,9 +212,13 @@ export class Keyring {
 
   /** Whether a key is in my web of trust: it or its person is me, or is vouched for by someone whose word counts. */
   isInWeb(key: KeyId): boolean {
-    return (
+    const { revision } = this
+    const last = this.#lastInWeb
+    if (last?.key === key && last.revision === revision) return last.answer
+    const answer =
       this.#isItselfInWeb(key) || this.facts.devices.personsOf(key).some((one) => this.#isItselfInWeb(one))
-    )
+    this.#lastInWeb = { key, revision, answer }
+    return answer
   }
 
   #isItselfInWeb(key: KeyId): boolean {
@@ -372,7 +378,7 @@ export class Keyring {
   }
 
   #invalidateName(name: string): void {
-    this.#ratings.delete(name)
+    if (this.#ratings.size > 0) this.#ratings.delete(name)
     this.#revision++
   }
 

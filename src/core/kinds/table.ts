@@ -25,8 +25,11 @@ export function kindWithCode(code: number): Kind<Readable> | undefined {
   return BY_CODE[code]
 }
 
-export function typesWithCode(code: number): string[] {
-  return Object.entries(KIND).flatMap(([type, its]) => (its === code ? [type] : []))
+const TYPES_BY_CODE: string[][] = []
+for (const [type, code] of Object.entries(KIND)) (TYPES_BY_CODE[code] ??= []).push(type)
+
+export function typesWithCode(code: number): readonly string[] {
+  return TYPES_BY_CODE[code] ?? []
 }
 
 export function kindOf(content: TeamContent): TeamKind<TeamContent>

@@ -56,6 +56,10 @@ export function matchVouch(wire: Uint8Array): QuickVouch | undefined {
   return { key, issuer: issuerOfSlot(key), sequence: cursor.sequence, content, wire }
 }
 
+/** Whether these bytes, if they are a statement at all, are a vouch or a withdrawal. It reads no body. */
+export const isShapedAsVouch = (wire: Uint8Array): boolean =>
+  new Cursor(view(wire)).open(KIND.vouch, VOUCH_SLOT_BYTES)
+
 /** The key that a matched vouch is stored under. The next call overwrites it. */
 export function keyOfVouch(wire: Uint8Array): Buffer {
   for (let i = 0; i < ISSUER_BYTES; i++) slot[1 + i] = wire[ISSUER_AT + i] as number

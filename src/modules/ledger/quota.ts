@@ -101,6 +101,7 @@ export class Quota {
 
   /** Whether a statement loses to one that was evicted from its slot. */
   isOutdated(slot: string, sequence: number, id?: string): boolean {
+    if (this.headers.size === 0) return false
     const issuer = issuerOfSlot(slot)
     if (!this.headers.isOlder(slot, issuer, sequence, id)) return false
     return !this.deps.index.bySlot.get(slot) && !this.#isProtected(slot, issuer)

@@ -1,4 +1,3 @@
-import { fromBinary } from '../../base/bytes.js'
 import { LIMITS } from '../../base/limits.js'
 import type { Content, Fact } from '../../core/kinds/content.js'
 import type { Facts } from '../../core/keyring/facts.js'
@@ -42,7 +41,10 @@ const CHECK_BYTES = 8
 
 /** The change that writes a statement to the store. */
 export function storing({ key, id, wire }: Verified): Change {
-  return { table: 'statements', key, value: Buffer.concat([wire, fromBinary(id.slice(0, CHECK_BYTES))]) }
+  const value = Buffer.allocUnsafe(wire.length + CHECK_BYTES)
+  value.set(wire)
+  for (let at = 0; at < CHECK_BYTES; at++) value[wire.length + at] = id.charCodeAt(at)
+  return { table: 'statements', key, value }
 }
 
 export const wireBytesOf = (stored: Uint8Array): number => Math.max(0, stored.length - CHECK_BYTES)

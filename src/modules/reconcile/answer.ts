@@ -18,7 +18,7 @@ export interface AnswerOptions<E extends SlotHeader = SlotHeader> {
   shows?: ((entry: E) => boolean) | undefined
 }
 
-type Source = Omit<AnswerOptions, 'shows'> & { isShown: (key: string) => boolean }
+type Source = Omit<AnswerOptions, 'shows'> & { shows?: unknown; isShown: (key: string) => boolean }
 
 const ROOM_BYTES = LIMITS.syncResponseBytes - FRAME_OVERHEAD_BYTES
 /** Upper bounds on encoded sizes, to fill a response without encoding it. A row is a header or a subrange. */
@@ -103,7 +103,9 @@ async function scan(
   const visible = prefixes.filter((prefix) => isVisible(local, classOf(prefix)))
   // One more than the limit tells whether there is a next page.
   const keys = local.index.list(visible, limit + 1, after).map(({ key }) => key)
-  const wires = await readWhatFits(keys.slice(0, limit), local)
+  // These keys come from the index, so they need looking up again only if some are not to be shown.
+  const source = local.shows ? local : { ...local, isShown: () => true }
+  const wires = await readWhatFits(keys.slice(0, limit), source)
   const next = wires.length < keys.length ? keys[wires.length - 1] : undefined
   return { type: 'page', wires: wires.filter((wire) => wire !== undefined), next }
 }
@@ -128,6 +130,7 @@ async function readWhatFits(keys: readonly string[], local: Source): Promise<(Ui
 async function readVisible(keys: string[], local: Source): Promise<(Uint8Array | undefined)[]> {
   const visible = keys.filter((key) => isVisible(local, key.charCodeAt(0)) && local.isShown(key))
   const wires = visible.length > 0 ? await local.read(visible) : []
+  if (visible.length === keys.length) return wires
   const found = new Map(visible.map((key, position) => [key, wires[position]]))
   return keys.map((key) => found.get(key))
 }

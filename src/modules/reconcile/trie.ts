@@ -55,6 +55,8 @@ export type Trie<E extends SlotHeader> = Bucket<E> | Branch<E>
 function positionOf(entries: readonly SlotHeader[], key: string): number {
   let low = 0
   let high = entries.length
+  // A peer sends its statements in key order, so a new one mostly belongs at the end.
+  if (high === 0 || (entries[high - 1] as SlotHeader).key < key) return high
   while (low < high) {
     const middle = (low + high) >> 1
     if ((entries[middle] as SlotHeader).key < key) low = middle + 1
@@ -133,6 +135,7 @@ export function insert<E extends SlotHeader>(node: Trie<E> | undefined, entry: E
 function insertInBucket<E extends SlotHeader>(bucket: Bucket<E>, entry: E): Trie<E> {
   const position = positionOf(bucket.entries, entry.key)
   if (bucket.entries[position]?.key === entry.key) bucket.entries[position] = entry
+  else if (position === bucket.count) bucket.entries.push(entry)
   else bucket.entries.splice(position, 0, entry)
   bucket.hash = undefined
   return bucket.count > BUCKET_ENTRIES ? branchOf(bucket.entries) : bucket
@@ -171,7 +174,8 @@ export function collect<E extends SlotHeader>(root: Trie<E>, after: string, limi
   const visit = (node: Trie<E> | undefined, floor: string): void => {
     if (!node || found.length >= limit) return
     if (node instanceof Bucket) {
-      for (const entry of node.entries) if (found.length < limit && entry.key > floor) found.push(entry)
+      for (const entry of node.entries)
+        if (found.length < limit && (floor === '' || entry.key > floor)) found.push(entry)
     } else if (floor !== '' && firstDifference(floor, node.sample, 0, node.depth) === node.depth) {
       const first = nibbleOfKey(floor, node.depth)
       visit(node.children[first], floor)

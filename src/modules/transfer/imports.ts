@@ -3,6 +3,7 @@ import { plural } from '../../base/text.js'
 import type { KeyId } from '../../core/keys.js'
 import { SYNC_CLASS } from '../../core/kinds/kind.js'
 import { TOFU_MS } from '../../core/peer-state.js'
+import { isShapedAsVouch } from '../../core/statements/quick-vouch.js'
 import { decodeStatement } from '../../core/statements/statement.js'
 import { readBundle } from '../../formats/exchange/bundle.js'
 import { looksLikeJson, readPeerFile, type PeerEntry } from '../../formats/exchange/peer-files.js'
@@ -43,13 +44,12 @@ export class Imports {
     for (const { label, wire } of blocks)
       if (label === 'KITH REVOCATION CERTIFICATE') this.#refuseOwn(wire, source)
 
-    const results = blocks.map((block): typeof block & { outcome: Outcome } => ({
-      ...block,
-      outcome: 'no-room',
-    }))
+    const results = blocks.map(({ wire, line }) => ({ wire, line, outcome: 'no-room' as Outcome }))
     // Charters go first, as they do from a peer. An admin may hand over and then revoke her key, and her
     // signature on the hand-over would be void if the revocation were taken in with it.
-    const charters = new Set(results.filter(({ wire }) => syncClassOf(wire) === SYNC_CLASS.charters))
+    const charters = new Set(
+      results.filter(({ wire }) => !isShapedAsVouch(wire) && syncClassOf(wire) === SYNC_CLASS.charters),
+    )
     await this.#offer([...charters])
     await this.#offer(results.filter((result) => !charters.has(result) || result.outcome === 'no-room'))
 
