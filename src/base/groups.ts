@@ -37,12 +37,6 @@ export class Groups<K, V> {
     else group.add(value)
   }
 
-  /** Adds many values at once. The list may become the group's own, so the caller must not use it again. */
-  addAll(key: K, values: V[]): void {
-    if (this.#groups.has(key)) for (const value of values) this.toggle(key, value, true)
-    else if (values.length > 0) this.#groups.set(key, values)
-  }
-
   #delete(key: K, group: V[] | Set<V>, value: V): void {
     const isShort = Array.isArray(group) && group.length <= SHORT
     const rest = isShort

@@ -181,8 +181,6 @@ export async function goOnline(
   // who those are, so record them now, before a peer can add any.
   if (recoveryGate.needsSourceList) await recoveryGate.recordSources(knownAdminsAndHosts(components))
   await book.configure([...settings.connect, ...settings.relay].map(parseAddress))
-  // Hashing every range now keeps that cost out of a peer's first request.
-  ledger.index.bySlot.digest()
   await Promise.all([sync.listen(), exchange.listen(), channel.listen(), journalServer.listen()])
   await host.start()
   spreadStatements(context, { gossip, ledger, sessions, sync, reputations })
@@ -196,6 +194,8 @@ export async function goOnline(
   // These let peers in, so they come last, when all that a peer may ask for is ready.
   await Promise.all([sessions.listen(), news.listen(), joinServer.listen()])
   scheduler.start()
+  // Hashing every range now keeps that cost out of a peer's first request, and out of `status`.
+  tasks.add(ledger.index.bySlot.warm(context.stopping))
   const silences = visit?.silences ?? new Map<string, number>()
   return {
     host,

@@ -42,12 +42,12 @@ export function statusOf(runtime: Runtime): NodeStatus {
       ...(fault ? [`${fault.message}; ${fault.hint}`] : []),
       ...outputs.list().flatMap(({ path, error }) => (error === null ? [] : [`${path}: ${error}`])),
     ],
-    warnings: [...warningsOf(runtime), ...runtime.components.alerts.warnings],
+    warnings: warningsOf(runtime),
   }
 }
 
-function warningsOf({
-  components: { identity, ledger, nodeKey, recoveryGate, outputs, teamState, meta, context },
+export function warningsOf({
+  components: { alerts, identity, ledger, nodeKey, recoveryGate, outputs, teamState, meta, context },
   online,
 }: Runtime): string[] {
   const { facts, me } = ledger.keyring
@@ -80,5 +80,5 @@ function warningsOf({
     warnings.push(`the relay ${relay} is not in use: ${fault}`)
   if (hasUnlockedMemory())
     warnings.push('keys could not be kept out of swap; raise the limit shown by "ulimit -l"')
-  return warnings
+  return [...warnings, ...alerts.warnings]
 }

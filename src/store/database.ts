@@ -107,7 +107,7 @@ export class Database {
   }
 
   /** What `visit` has been given is known to be sound only when this resolves. */
-  async scan(table: Table, visit: (key: string, value: Uint8Array) => void): Promise<void> {
+  async scan(table: Table, visit: (key: Buffer, value: Uint8Array) => void): Promise<void> {
     const isStatements = table === 'statements'
     const snapshot = this.#db.snapshot()
     const entries = this.#db.iterator({ ...rangeOf(table), ...PAGES, snapshot })
@@ -121,7 +121,7 @@ export class Database {
           const hash = hashOfKey(key)
           sum = (sum + checksumOf(hash, value)) >>> 0
           if (isStatements) this.#mark(hash)
-          visit(key.toString('latin1', 1), value)
+          visit(key, value)
         }
       }
       if (sum !== this.#checksumsIn(await this.#db.get(CHECKSUMS_KEY, { snapshot })).sumFor(letterOf(table)))

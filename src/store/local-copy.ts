@@ -104,7 +104,7 @@ export class LocalCopy {
     const sums: number[] = []
     for (const table of LOCAL_TABLES) {
       const records: RawRecord[] = []
-      await this.database.scan(table, (key, value) => records.push([keyIn(table, key), value]))
+      await this.database.scan(table, (key, value) => records.push([key, value]))
       body.tables[table] = records.map(([key, value]) => [key.toString('hex'), view(value).toString('hex')])
       sums.push(sumOf(records))
     }

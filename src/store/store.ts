@@ -115,6 +115,11 @@ export class Store {
 
   /** Visits a table in key order. Nothing in it may be acted on until this resolves: it is checked at its end. */
   scan(table: Table, visit: (key: string, value: Uint8Array) => void): Promise<void> {
+    return this.scanRaw(table, (key, value) => visit(key.toString('latin1', 1), value))
+  }
+
+  /** The same, with each key as LevelDB has it: after its table's letter. */
+  scanRaw(table: Table, visit: (key: Buffer, value: Uint8Array) => void): Promise<void> {
     return this.#reading(() => this.database.scan(table, visit))
   }
 

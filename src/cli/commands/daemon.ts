@@ -7,9 +7,10 @@ import { asKithError, codeOf } from '../../base/errors.js'
 import { readFileBounded } from '../../base/files.js'
 import { LIMITS } from '../../base/limits.js'
 import { printable } from '../../base/text.js'
-import type { KithNode, Settings } from '../../node/index.js'
+import type { Settings } from '../../node/index.js'
 import { hasIdentity } from '../../node/init.js'
 import { applySettings } from '../../node/reload.js'
+import { warningsOf } from '../../node/status.js'
 import { loadSettings, settingsFromEnv } from '../../kernel/settings/load.js'
 import type { Cli } from '../support/cli.js'
 import { certificateAdvice, idLines } from '../support/layout.js'
@@ -52,8 +53,9 @@ export async function runDaemon(cli: Cli, flags: DaemonFlags): Promise<void> {
         ? undefined
         : await (await import('../../api/monitor.js')).serveMonitor(daemon, metricsListen)
     const { joined } = joinFile === undefined ? {} : await joinOnFirstUse(daemon, readToken)
-    announce(cli, node, { revocationFile: made?.revocationFile, metrics })
-    const { warnings } = node.status()
+    announce(cli, daemon, { revocationFile: made?.revocationFile, metrics })
+    // A whole status would hold up the first answer, while it works out the digest of every statement.
+    const warnings = warningsOf(daemon.runtime)
     if (name !== undefined && name.toLowerCase() !== node.id().name)
       warnings.push(`this home already belongs to ${node.id().name}, so --name has no effect`)
     for (const warning of warnings) logger.warn({}, warning)
@@ -88,10 +90,10 @@ async function reload(
 
 function announce(
   { out }: Cli,
-  node: KithNode,
+  { node, runtime }: Daemon,
   { revocationFile, metrics }: Partial<Record<'revocationFile' | 'metrics', string>>,
 ): void {
-  const [id, { locked }] = [node.id(), node.status()]
+  const [id, { locked }] = [node.id(), runtime.components.identity]
   out.result({ event: 'ready', ...id, locked, revocationFile, metrics }, () => [
     ...idLines(id),
     ...(revocationFile === undefined ? [] : ['', certificateAdvice(revocationFile)]),

@@ -1,3 +1,4 @@
+import type { Numbering } from '../../base/numbering.js'
 import type { Trust } from '../trust.js'
 import { NOBODY, withRoom } from './arrays.js'
 import { ChangeLog } from './change-log.js'
@@ -18,14 +19,23 @@ export class Graph<K extends string> {
   private serials = new Float64Array(0)
   private lastSerial = 0
 
-  /** Fills an empty graph. It comes to the same as a `raiseEdge` for each edge that `list` adds. */
-  fill(issuers: Iterable<K>, list: (issuer: K, addEdge: (subject: K, trust: Trust) => void) => void): void {
+  /**
+   * Fills an empty graph. It comes to the same as a `raiseEdge` for each edge that `list` adds. Keys are given
+   * by the caller's own numbers, so that each is looked up only once.
+   */
+  fill(
+    keys: Numbering<K>,
+    list: (issuer: number, addEdge: (subject: number, trust: Trust) => void) => void,
+  ): void {
+    const ids = new Int32Array(keys.size).fill(NOBODY)
+    const idFor = (key: number): number =>
+      ids[key] === NOBODY ? (ids[key] = this.numberFor(keys.at(key))) : ids[key]!
     const entries: number[] = []
-    const addEdge = (subject: K, trust: Trust): void => void entries.push(entryFor(this.numberFor(subject), trust))
-    for (const issuer of issuers) {
+    const addEdge = (subject: number, trust: Trust): void => void entries.push(entryFor(idFor(subject), trust))
+    for (let issuer = 0; issuer < keys.size; issuer++) {
       list(issuer, addEdge)
       if (entries.length === 0) continue
-      const from = this.numberFor(issuer)
+      const from = idFor(issuer)
       this.outgoing.begin(from, entries)
       this.changes.record(from, entries.some((entry) => capacityOf(entry) > 0))
       entries.length = 0

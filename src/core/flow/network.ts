@@ -26,6 +26,7 @@
 import { FULL } from '../trust.js'
 import { NOBODY } from './arrays.js'
 import type { Path } from './decompose.js'
+import { farEndOf } from './edge-lists.js'
 import type { Graph } from './graph.js'
 import { Reach } from './reach.js'
 import { Solver } from './solver.js'
@@ -81,6 +82,13 @@ export class Network<K extends string> {
   distanceOf(key: K): number | undefined {
     this.catchUp()
     return key === this.me ? 0 : this.reach.distanceOf(this.graph.idOf(key))
+  }
+
+  /** Whether any edge into the key, even a `none` one, is from me or from a key within reach. */
+  hasIssuerInReach(key: K): boolean {
+    this.catchUp()
+    const id = this.graph.idOf(key)
+    return id !== NOBODY && this.graph.incoming.of(id).some((entry) => this.reach.includes(farEndOf(entry)))
   }
 
   weightOf(key: K): number {

@@ -5,6 +5,7 @@ import { compareText } from '../../base/text.js'
 import { identityFormOf, isIdentity, type KeyId } from '../keys.js'
 import type { Word } from './facts.js'
 import type { Keyring } from './keyring.js'
+import { isSameWord } from './words.js'
 
 /** How a key is reached: how far it is, and up to two of my direct contacts that lead to it. */
 export interface Place {
@@ -43,7 +44,7 @@ function vouchedBy({ facts }: Keyring, word: Word): KeyId[] {
   if (content.type !== 'vouch' || !isIdentity(content.key) || facts.isExpired(content)) return []
   return facts.lineage
     .line(content.key)
-    .filter((key) => key === content.key || facts.vouchesFor(key).some((live) => live === word))
+    .filter((key) => key === content.key || facts.vouchesFor(key).some((live) => isSameWord(live, word)))
 }
 
 function placeIntroduced(keyring: Keyring): Map<KeyId, Place> {

@@ -5,21 +5,13 @@ import { says, type Fact } from '../kinds/content.js'
 import type { NodeRecord } from '../kinds/node.js'
 import type { Profile } from '../kinds/profile.js'
 import type { RetiredKey } from '../kinds/retirement.js'
-import type { Vouch, Withdrawal } from '../kinds/vouch.js'
+import type { Vouch } from '../kinds/vouch.js'
 import type { Devices, SignatureCheck } from './devices.js'
 import { Lineage } from './lineage.js'
 import { Possessions, type ProofCheck } from './possessions.js'
+import { WordGroups, type LoadedWords, type Word } from './words.js'
 
-/** A vouch or the withdrawal of one: what an issuer last said about one name and key. */
-export type Word = Fact<Vouch | Withdrawal>
-
-/** The same words twice, in lists that `Facts` takes over. */
-export interface GroupedWords {
-  /** The words of each list have one issuer. */
-  readonly byIssuer: readonly Word[][]
-  /** The words of each list are about one name and key. */
-  readonly bySubject: readonly Word[][]
-}
+export type { Word }
 
 /** A name that a quorum of my team has given to a key. */
 export interface GrantedName {
@@ -47,9 +39,10 @@ type AppliedWord = [word: Word, rotations: number]
 export class Facts {
   readonly lineage: Lineage
   readonly devices: Devices
-  readonly wordsByName = new Groups<string, Word>()
-  readonly wordsByKey = new Groups<KeyId, Word>()
-  readonly wordsByIssuer = new Groups<KeyId, Word>()
+  readonly wordsByName = new WordGroups<string>()
+  readonly wordsByKey = new WordGroups<KeyId>()
+  readonly wordsByIssuer = new WordGroups<KeyId>()
+  #loaded: LoadedWords | undefined
   readonly expiring = new Set<Fact<Vouch>>()
   readonly profiles = new Map<KeyId, Profile>()
   /** The identities whose profiles give a name. */
@@ -74,12 +67,27 @@ export class Facts {
     this.possessions = new Possessions(this.lineage, checkProof)
   }
 
+  get loaded(): LoadedWords | undefined {
+    return this.#loaded
+  }
+
+  /** The same as a `set` of each current row. It is for one table only. */
+  load(words: LoadedWords): void {
+    if (this.#loaded) throw new Error('words have been loaded already')
+    this.#loaded = words
+    this.wordsByName.rows = words.byName
+    this.wordsByKey.rows = words.byKey
+    this.wordsByIssuer.rows = words.byIssuer
+  }
+
   set(fact: Fact, present: boolean): void {
     const { issuer } = fact
-    if (says(fact, 'vouch', 'withdrawal')) {
-      this.wordsByName.toggle(fact.content.name, fact, present)
-      this.wordsByKey.toggle(fact.content.key, fact, present)
-      this.wordsByIssuer.toggle(issuer, fact, present)
+    if (this.#loaded?.includes(fact)) {
+      this.#loaded.gone[fact.row] = Number(!present)
+    } else if (says(fact, 'vouch', 'withdrawal')) {
+      this.wordsByName.objects.toggle(fact.content.name, fact, present)
+      this.wordsByKey.objects.toggle(fact.content.key, fact, present)
+      this.wordsByIssuer.objects.toggle(issuer, fact, present)
       if (says(fact, 'vouch') && fact.content.expiresAt !== undefined) toggle(this.expiring, fact, present)
     } else if (says(fact, 'profile')) {
       if (present) this.profiles.set(issuer, fact.content)
@@ -101,19 +109,6 @@ export class Facts {
       toggle(this.lineage.revoked, issuer, present)
     } else if (says(fact, 'rotate')) {
       this.lineage.setRotation(fact, present)
-    }
-  }
-
-  /** The same as a `set` of each, with far fewer look-ups. */
-  addWords({ byIssuer, bySubject }: GroupedWords): void {
-    for (const words of byIssuer) if (words[0]) this.wordsByIssuer.addAll(words[0].issuer, words)
-    for (const words of bySubject) {
-      if (!words[0]) continue
-      for (const word of words)
-        if (word.content.type === 'vouch' && word.content.expiresAt !== undefined)
-          this.expiring.add(word as Fact<Vouch>)
-      this.wordsByName.addAll(words[0].content.name, words.slice())
-      this.wordsByKey.addAll(words[0].content.key, words)
     }
   }
 

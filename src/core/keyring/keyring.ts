@@ -7,10 +7,11 @@ import type { Vouch } from '../kinds/vouch.js'
 import { FULL, higherTrust, type Trust } from '../trust.js'
 import type { FlowTo } from './contest.js'
 import { devicesIn, type SignatureCheck } from './devices.js'
-import { Facts, toggle, type EndedNames, type GrantedName, type GroupedWords, type Word } from './facts.js'
+import { Facts, toggle, type EndedNames, type GrantedName, type Word } from './facts.js'
 import type { ProofCheck } from './possessions.js'
 import { byMerit, claimsOn, rateName, type Rating, type RatingContext } from './rating.js'
 import { disputeOver, type KeyDispute } from './shared-keys.js'
+import type { LoadedWords } from './words.js'
 
 /** The most that each key's reputation lets it carry, from 0 to 60. */
 export interface Standings {
@@ -96,15 +97,13 @@ export class Keyring {
     if (next) this.#set(next, true)
   }
 
-  /** Adds many vouches and withdrawals at once. */
-  addWords(words: GroupedWords): void {
-    if (this.#isStarted) {
-      for (const word of words.byIssuer.flat()) this.#set(word, true)
-      return
-    }
-    this.facts.addWords(words)
-    for (const { content } of this.facts.expiring) this.#noteExpiry(content)
+  /** Adds the vouches and withdrawals that a start has read. */
+  load(words: LoadedWords): void {
+    this.facts.load(words)
     this.#revision++
+    if (!this.#isStarted) return
+    this.#ratings.clear()
+    for (const key of words.byKey.keys()) this.#invalidateLine(key)
   }
 
   setBlocked(key: KeyId, blocked: boolean): void {
@@ -224,6 +223,8 @@ export class Keyring {
   #isItselfInWeb(key: KeyId): boolean {
     const { network } = this
     if (network.distanceOf(key) !== undefined) return true
+    // The edges into such a key are just its live vouches, and are quicker to go through.
+    if (isIdentity(key) && this.#isPlain(key)) return this.#network.hasIssuerInReach(key)
     return this.facts.vouchesFor(key).some(({ issuer }) => network.distanceOf(issuer) !== undefined)
   }
 
@@ -309,14 +310,13 @@ export class Keyring {
    * mine, and no rotation is involved.
    */
   #addsEdgeAlone(word: Word): word is Fact<Vouch> {
-    return this.#isPlain(word.issuer) && this.#isForPlainKey(word)
-  }
-
-  #isForPlainKey(word: Word): word is Fact<Vouch> {
     const { issuer, content } = word
     if (content.type !== 'vouch' || this.facts.isExpired(content)) return false
-    const { key } = content
-    return isIdentity(key) && key !== issuer && this.#isPlain(key) && !this.facts.lineage.isSuccessor(key)
+    return content.key !== issuer && this.#isPlain(issuer) && this.#isPlainSubject(content.key)
+  }
+
+  #isPlainSubject(key: KeyId): boolean {
+    return isIdentity(key) && this.#isPlain(key) && !this.facts.lineage.isSuccessor(key)
   }
 
   #isPlain(key: KeyId): boolean {
@@ -389,17 +389,26 @@ export class Keyring {
     else span.untilMs = Math.min(span.untilMs, vouch.expiresAt)
   }
 
-  /** Fills the graph with the edges that are simply vouches, and marks every key that may have others. */
   #start(): void {
-    const { wordsByIssuer } = this.facts
-    this.#graph.fill(wordsByIssuer.keys(), (issuer, addEdge) => {
-      const isPlain = this.#isPlain(issuer)
-      for (const word of wordsByIssuer.get(issuer)) {
-        if (isPlain && this.#isForPlainKey(word)) addEdge(word.content.key, word.content.trust)
-        else this.#invalidateLine(word.content.key)
-      }
-    })
+    const { loaded, wordsByKey } = this.facts
+    if (loaded) this.#fillGraph(loaded)
+    for (const key of wordsByKey.objects.keys()) this.#invalidateLine(key)
     this.#isStarted = true
+  }
+
+  /** Adds the edge of each row that `#addsEdgeAlone`. The edges into any other row's key are worked out later. */
+  #fillGraph({ table, byIssuer }: LoadedWords): void {
+    const { keys } = table
+    const isPlain = new Uint8Array(keys.size).map((_, key) => Number(this.#isPlainSubject(keys.at(key))))
+    this.#graph.fill(keys, (issuer, addEdge) => {
+      const isIssuerPlain = isPlain[issuer] === 1 || this.#isPlain(keys.at(issuer))
+      byIssuer.forEach(issuer, (row) => {
+        const key = table.keyNumberOf(row)
+        const trust = table.trustOf(row)
+        if (trust && isIssuerPlain && isPlain[key] === 1 && key !== issuer) addEdge(key, trust)
+        else this.#invalidateLine(keys.at(key))
+      })
+    })
   }
 
   /** Brings the graph's edges up to date, and drops every cached rating if any flow may have changed. */

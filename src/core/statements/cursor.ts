@@ -61,12 +61,12 @@ export class Cursor {
     return true
   }
 
-  /** The same for text of one character a byte. */
-  takesText(expected: string): boolean {
+  /** The same for a part of an array. */
+  takesPart(expected: Uint8Array, start: number, length: number): boolean {
     const { bytes, at } = this
-    if (at + expected.length > this.end) return false
-    for (let i = 0; i < expected.length; i++) if (bytes[at + i] !== expected.charCodeAt(i)) return false
-    this.at += expected.length
+    if (at + length > this.end) return false
+    for (let i = 0; i < length; i++) if (bytes[at + i] !== expected[start + i]) return false
+    this.at += length
     return true
   }
 

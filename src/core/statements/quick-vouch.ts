@@ -7,7 +7,7 @@ import type { Fact } from '../kinds/content.js'
 import { KIND } from '../kinds/table.js'
 import type { Vouch, Withdrawal } from '../kinds/vouch.js'
 import { isName } from '../names.js'
-import { TRUST_LEVELS } from '../trust.js'
+import { TRUST_LEVELS, type Trust } from '../trust.js'
 import { choices, Cursor, ISSUER_AT, ISSUER_BYTES, joined, MAJOR, SLOT_AT } from './cursor.js'
 import { issuerOfSlot, slotKey } from './slot.js'
 
@@ -18,7 +18,15 @@ export interface QuickVouch extends Fact<Vouch | Withdrawal> {
 }
 
 /** What a vouch is about. These fields come first in its body, and its terms follow. */
-export type Subject = Pick<Vouch, 'name' | 'key'>
+export interface Subject extends Pick<Vouch, 'name' | 'key'> {
+  readonly isSsh: boolean
+}
+
+/** The rest of a body. */
+export interface Terms extends Pick<Vouch, 'uses' | 'expiresAt'> {
+  /** Undefined for a withdrawal. */
+  readonly trust: Trust | undefined
+}
 
 export const VOUCH_SLOT_BYTES = 16
 
@@ -50,9 +58,10 @@ export function matchVouch(wire: Uint8Array): QuickVouch | undefined {
   if (!cursor.open(KIND.vouch, VOUCH_SLOT_BYTES)) return undefined
   const fields = cursor.head(MAJOR.map)
   const subject = matchSubject(cursor)
-  const content = subject && matchTerms(cursor, fields, subject.name, subject.key)
-  if (!content) return undefined
-  const key = toBinary(keyOfVouch(wire))
+  const terms = subject && matchTerms(cursor, fields, subject.isSsh)
+  if (!terms) return undefined
+  const content = wordOf(subject.name, subject.key, terms)
+  const key = toBinary(keyOfVouch(wire, ISSUER_AT, wire, SLOT_AT))
   return { key, issuer: issuerOfSlot(key), sequence: cursor.sequence, content, wire }
 }
 
@@ -60,11 +69,15 @@ export function matchVouch(wire: Uint8Array): QuickVouch | undefined {
 export const isShapedAsVouch = (wire: Uint8Array): boolean =>
   new Cursor(view(wire)).open(KIND.vouch, VOUCH_SLOT_BYTES)
 
-/** The key that a matched vouch is stored under. The next call overwrites it. */
-export function keyOfVouch(wire: Uint8Array): Buffer {
-  for (let i = 0; i < ISSUER_BYTES; i++) slot[1 + i] = wire[ISSUER_AT + i] as number
-  for (let i = 0; i < VOUCH_SLOT_BYTES; i++) slot[SLOT_IN_KEY + i] = wire[SLOT_AT + i] as number
+/** The key that a vouch is stored under, from where its issuer and its slot are. The next call overwrites it. */
+export function keyOfVouch(issuerIn: Uint8Array, issuerAt: number, slotIn: Uint8Array, slotAt: number): Buffer {
+  for (let i = 0; i < ISSUER_BYTES; i++) slot[1 + i] = issuerIn[issuerAt + i] as number
+  for (let i = 0; i < VOUCH_SLOT_BYTES; i++) slot[SLOT_IN_KEY + i] = slotIn[slotAt + i] as number
   return slot
+}
+
+export function wordOf(name: string, key: KeyId, { trust, uses, expiresAt }: Terms): Vouch | Withdrawal {
+  return trust ? { type: 'vouch', name, key, trust, uses, expiresAt } : { type: 'withdrawal', name, key }
 }
 
 export function matchSubject(cursor: Cursor): Subject | undefined {
@@ -79,23 +92,18 @@ export function matchSubject(cursor: Cursor): Subject | undefined {
   const nameStart = isKey && cursor.takes(NAME) ? cursor.string(MAJOR.text) : -1
   if (nameStart < 0) return undefined
   const name = cursor.bytes.toString('latin1', nameStart, cursor.at)
-  return isName(name) ? { name, key: `${type}:${cursor.bytes.toString('hex', keyStart, keyEnd)}` } : undefined
+  if (!isName(name)) return undefined
+  return { name, key: `${type}:${cursor.bytes.toString('hex', keyStart, keyEnd)}`, isSsh: type === 'ssh' }
 }
 
 /** Matches the rest of a body that has so many fields in all. */
-export function matchTerms(
-  cursor: Cursor,
-  fields: number,
-  name: string,
-  key: KeyId,
-): Vouch | Withdrawal | undefined {
+export function matchTerms(cursor: Cursor, fields: number, isSsh: boolean): Terms | undefined {
   if (cursor.takes(WITHDRAWN))
-    return fields === 3 && cursor.isDone ? { type: 'withdrawal', name, key } : undefined
-  const isSsh = key.startsWith('ssh:')
+    return fields === 3 && cursor.isDone ? { trust: undefined, uses: NO_USES, expiresAt: undefined } : undefined
   const uses = !isSsh ? NO_USES : cursor.takes(USES_FIELD) ? cursor.oneOf(USE_LISTS) : undefined
   const trust = cursor.takes(TRUST) ? cursor.oneOf(LEVELS) : undefined
   const expiresAt = cursor.takes(EXPIRES) ? cursor.head(MAJOR.count) : undefined
   const isCounted = fields === 3 + Number(isSsh) + Number(expiresAt !== undefined)
   if (!uses || !trust || !isCounted || !cursor.isDone || (expiresAt ?? 0) > LATEST_TIME_MS) return undefined
-  return { type: 'vouch', name, key, trust, uses, expiresAt }
+  return { trust, uses, expiresAt }
 }

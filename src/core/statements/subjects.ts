@@ -1,65 +1,81 @@
-import type { KeyId } from '../keys.js'
-import type { Vouch, Withdrawal } from '../kinds/vouch.js'
-import { TRUST_LEVELS } from '../trust.js'
+import { withRoom } from '../flow/arrays.js'
 import { MAJOR, SLOT_AT, type Cursor } from './cursor.js'
-import { matchSubject, matchTerms } from './quick-vouch.js'
+import { matchSubject, matchTerms, type Terms } from './quick-vouch.js'
+import type { WordTable } from './word-table.js'
 
-const PLACES = 2 ** 20
 /** So many places are tried. Slots that were chosen to collide then cost no more than decoding each in full. */
-const TRIES = 4
+const TRIES = 8
+
+// A note of one subject has these numbers.
+const [HINT, NUMBER, IS_SSH, START, LENGTH, NOTE_NUMBERS] = [0, 1, 2, 3, 4, 5]
 
 /**
  * Reads the bodies of many vouches. Most names and keys are vouched for several times, so each such subject is
- * decoded once, and gets a number. Vouches that say the same share one `content`.
+ * decoded once, and after that is known by its bytes. A vouch's slot is a hash of its subject, and hints where to
+ * look for it. The hint is never believed: the bytes are compared.
  */
 export class Subjects {
-  /** The number of the subject that `read` last gave. */
+  /** The table's number for the subject of the body that was last read. */
   last = 0
-  /** A subject's number plus one, at a place that its slot picks. It is only a hint: the bytes are compared. */
-  readonly #places = new Int32Array(PLACES)
-  /** Each subject's bytes, one character a byte. */
-  readonly #spellings: string[] = []
-  readonly #names: string[] = []
-  readonly #keys: KeyId[] = []
-  /** For each subject and level of trust, the vouch that has no other terms. */
-  readonly #plain: (Vouch | undefined)[] = []
-  readonly #texts = new Map<string, string>()
+  /** Where a note begins, at a place that its hint picks. Zero is an empty place. */
+  #places = new Int32Array(256)
+  #notes = new Int32Array(0)
+  #notesEnd = NOTE_NUMBERS
+  #spellings = new Uint8Array(0)
+  #spellingsEnd = 0
 
-  get count(): number {
-    return this.#spellings.length
-  }
-
-  /** The one copy of a name or a key. */
-  shared<T extends string>(text: T): T {
-    const known = this.#texts.get(text)
-    if (known === undefined) this.#texts.set(text, text)
-    return (known ?? text) as T
-  }
+  constructor(private readonly table: WordTable) {}
 
   /** Reads a body as `matchVouch` does, from a cursor that has been opened. */
-  read(cursor: Cursor): Vouch | Withdrawal | undefined {
+  read(cursor: Cursor): Terms | undefined {
     const fields = cursor.head(MAJOR.map)
-    const number = this.#stepOverSubject(cursor)
-    if (number === undefined) return undefined
-    this.last = number
-    const content = matchTerms(cursor, fields, this.#names[number] as string, this.#keys[number] as KeyId)
-    if (content?.type !== 'vouch' || content.uses.length > 0 || content.expiresAt !== undefined) return content
-    return (this.#plain[number * TRUST_LEVELS.length + TRUST_LEVELS.indexOf(content.trust)] ??= content)
+    const hint = cursor.bytes.readInt32LE(SLOT_AT)
+    const note = this.#recognize(cursor, hint) || this.#learn(cursor, hint)
+    if (note === 0) return undefined
+    this.last = this.#notes[note + NUMBER] as number
+    return matchTerms(cursor, fields, this.#notes[note + IS_SSH] === 1)
   }
 
-  #stepOverSubject(cursor: Cursor): number | undefined {
-    const { bytes, at } = cursor
-    let place = bytes.readUInt32LE(SLOT_AT) % PLACES
-    for (let tries = 0; tries < TRIES && this.#places[place] !== 0; tries++, place = (place + 1) % PLACES) {
-      const number = (this.#places[place] as number) - 1
-      if (cursor.takesText(this.#spellings[number] as string)) return number
+  /** Steps over a subject that has a note, and gives the note. Otherwise zero. */
+  #recognize(cursor: Cursor, hint: number): number {
+    const places = this.#places
+    const notes = this.#notes
+    for (let tries = 0; tries < TRIES; tries++) {
+      const note = places[(hint + tries) & (places.length - 1)] as number
+      if (note === 0) break
+      if (notes[note + HINT] !== hint) continue
+      if (cursor.takesPart(this.#spellings, notes[note + START] as number, notes[note + LENGTH] as number))
+        return note
     }
+    return 0
+  }
+
+  /** Decodes a subject, and gives a new note of it. Zero if it does not match. */
+  #learn(cursor: Cursor, hint: number): number {
+    const start = cursor.at
     const subject = matchSubject(cursor)
-    if (!subject) return undefined
-    this.#places[place] = this.#spellings.push(bytes.toString('latin1', at, cursor.at))
-    this.#names.push(this.shared(subject.name))
-    this.#keys.push(this.shared(subject.key))
-    for (let level = 0; level < TRUST_LEVELS.length; level++) this.#plain.push(undefined)
-    return this.count - 1
+    if (!subject) return 0
+    const spelling = cursor.bytes.subarray(start, cursor.at)
+    const note = this.#notesEnd
+    this.#notes = withRoom(this.#notes, (this.#notesEnd += NOTE_NUMBERS))
+    const number = this.table.addSubject(subject)
+    this.#notes.set([hint, number, Number(subject.isSsh), this.#spellingsEnd, spelling.length], note)
+    this.#spellings = withRoom(this.#spellings, this.#spellingsEnd + spelling.length)
+    this.#spellings.set(spelling, this.#spellingsEnd)
+    this.#spellingsEnd += spelling.length
+
+    const isCrowded = 3 * (note / NOTE_NUMBERS) > this.#places.length
+    if (isCrowded) this.#places = new Int32Array(2 * this.#places.length)
+    for (let one = isCrowded ? NOTE_NUMBERS : note; one <= note; one += NOTE_NUMBERS) this.#place(one)
+    return note
+  }
+
+  #place(note: number): void {
+    for (let tries = 0; tries < TRIES; tries++) {
+      const place = ((this.#notes[note + HINT] as number) + tries) & (this.#places.length - 1)
+      if (this.#places[place] !== 0) continue
+      this.#places[place] = note
+      return
+    }
   }
 }

@@ -20,7 +20,10 @@ export interface Retention {
  */
 export interface Follower {
   readonly retention: Retention
-  /** A statement has been put in its slot, or taken out of it. */
+  /**
+   * A statement has been put in its slot, or taken out of it. A start may leave out vouches and withdrawals:
+   * ask the keyring for those.
+   */
   notice(statement: StoredStatement, isPresent: boolean): void
   /** Adds to the keyring what the statements imply beyond vouches. It is called before every use. */
   amend(keyring: Keyring, nowMs: number): void

@@ -94,7 +94,7 @@ export class Ledger {
    * whole web, so this grows with the time that the last one took.
    */
   #reviewRestMs = SECOND_MS
-  #pendingCache: { keyring: Keyring; revision: number; digest: string; count: number } | undefined
+  #pendingCache: { keyring: Keyring; revision: number; version: number; count: number } | undefined
 
   constructor(
     private readonly context: Context,
@@ -156,7 +156,7 @@ export class Ledger {
     for (const [id, vouch] of this.#local.entries()) this.index.putLocal(id, vouch)
     const loaded = await loadStatements(store)
     this.index.load(loaded)
-    for (const statement of loaded.all) this.#follower.notice(statement, true)
+    for (const statement of loaded.others) this.#follower.notice(statement, true)
   }
 
   /** Resolves when whatever was added is on disk, with the outcome for each statement in turn. */
@@ -243,12 +243,12 @@ export class Ledger {
   /** How many stored statements are by strangers: keys outside the web and the team. */
   get pending(): number {
     const { keyring } = this
-    const { byIssuer, bySlot } = this.index
-    const [revision, digest, last] = [keyring.revision, bySlot.digest(), this.#pendingCache]
-    if (last?.keyring === keyring && last.revision === revision && last.digest === digest) return last.count
+    const { byIssuer, version } = this.index
+    const [revision, last] = [keyring.revision, this.#pendingCache]
+    if (last?.keyring === keyring && last.revision === revision && last.version === version) return last.count
     let count = 0
     for (const [issuer, share] of byIssuer) if (!this.#isKnownIssuer(issuer)) count += share.count
-    this.#pendingCache = { keyring, revision, digest, count }
+    this.#pendingCache = { keyring, revision, version, count }
     return count
   }
 

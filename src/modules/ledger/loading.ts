@@ -2,101 +2,111 @@
 // themselves, so the first answer has all that was stored, whichever release stored it.
 import { view } from '../../base/bytes.js'
 import { LIMITS } from '../../base/limits.js'
-import type { GroupedWords, Word } from '../../core/keyring/facts.js'
-import type { KeyId } from '../../core/keys.js'
+import { withRoom } from '../../core/flow/arrays.js'
+import { LoadedWords } from '../../core/keyring/words.js'
+import { identityId } from '../../core/keys.js'
 import { KIND } from '../../core/kinds/table.js'
-import { Cursor } from '../../core/statements/cursor.js'
+import { Cursor, ISSUER_AT, ISSUER_BYTES, SLOT_AT } from '../../core/statements/cursor.js'
 import { keyOfVouch, VOUCH_SLOT_BYTES } from '../../core/statements/quick-vouch.js'
-import { issuerOfSlot } from '../../core/statements/slot.js'
 import { Subjects } from '../../core/statements/subjects.js'
+import { TableWord, WordTable } from '../../core/statements/word-table.js'
 import type { Store } from '../../store/store.js'
-import { Packer, type PackedWord } from './packed-word.js'
+import type { SortedEntries } from '../reconcile/index.js'
 import { asStored, checkedId, recall, wireBytesOf, type StoredStatement } from './stored-statement.js'
 
-/** The statements of a store, sorted in the ways that the index needs them. */
+/** The statements of a store, in the forms that the index needs. */
 export interface Loaded {
-  /** In the order of their keys. */
-  readonly all: readonly StoredStatement[]
-  /** The vouches and withdrawals of ordinary size. */
-  readonly words: GroupedWords
+  readonly all: SortedEntries<StoredStatement>
+  /** The vouches and withdrawals, but for those that expire or are of unusual size. */
+  readonly words: LoadedWords
   /** Every other statement. */
   readonly others: readonly StoredStatement[]
 }
 
 export async function loadStatements(store: Store): Promise<Loaded> {
   const loader = new Loader()
-  await store.scan('statements', (slot, stored) => {
+  await store.scanRaw('statements', (key, stored) => {
     // Going on without it could turn a revoked key back into a trusted one.
-    if (!loader.take(slot, stored)) throw store.damaged('a statement does not match its checksum')
+    if (!loader.take(key, stored)) throw store.damaged('a statement does not match its checksum')
   })
   return loader.finish()
 }
 
 class Loader {
-  readonly #subjects = new Subjects()
-  readonly #packer = new Packer()
-  readonly #all: StoredStatement[] = []
+  readonly #table = new WordTable()
+  readonly #subjects = new Subjects(this.#table)
   readonly #others: StoredStatement[] = []
-  readonly #words: PackedWord[] = []
-  /** The number of each word's subject. */
-  readonly #subjectOf: number[] = []
-  /** Where in `#words` each issuer's begin. */
-  readonly #runs: number[] = []
-  #issuer: { given: KeyId; shared: KeyId } | undefined
+  /** For each statement in turn, its row, or else the complement of its place in `#others`. */
+  #order = new Int32Array(0)
+  #count = 0
+  /** The last word's issuer. The store has each issuer's together. */
+  #issuer: { wire: Uint8Array; number: number } | undefined
 
-  /** False if the statement is damaged, or filed in the wrong slot. */
-  take(slot: string, stored: Uint8Array): boolean {
-    const statement = this.#takeWord(slot, stored) ?? this.#takeOther(slot, stored)
-    if (statement) this.#all.push(statement)
-    return statement !== undefined
+  /**
+   * False if the statement is damaged, or filed in the wrong slot.
+   * @param key Its slot, after the letter of the table.
+   */
+  take(key: Buffer, stored: Uint8Array): boolean {
+    const place = this.#takeWord(key, stored) ?? this.#takeOther(key, stored)
+    if (place === undefined) return false
+    this.#order = withRoom(this.#order, this.#count + 1)
+    this.#order[this.#count++] = place
+    return true
   }
 
   finish(): Loaded {
-    const byIssuer = this.#runs.map((start, run) => this.#words.slice(start, this.#runs[run + 1]))
-    const bySubject = grouped(this.#words, this.#subjectOf, this.#subjects.count)
-    return { all: this.#all, words: { byIssuer, bySubject }, others: this.#others }
+    const all = inOrder(this.#order.subarray(0, this.#count), this.#table, this.#others)
+    return { all, words: new LoadedWords(this.#table), others: this.#others }
   }
 
   /** Whatever this does not take, sound or not, is left to the general way. */
-  #takeWord(slot: string, stored: Uint8Array): PackedWord | undefined {
+  #takeWord(key: Buffer, stored: Uint8Array): number | undefined {
     const cursor = new Cursor(view(stored), wireBytesOf(stored))
     if (cursor.end > LIMITS.statementUnitBytes || !cursor.open(KIND.vouch, VOUCH_SLOT_BYTES)) return undefined
+    const terms = this.#subjects.read(cursor)
+    if (!terms || terms.expiresAt !== undefined) return undefined
     const id = checkedId(stored)
-    const content = this.#subjects.read(cursor)
-    const key = keyOfVouch(stored)
-    if (id === undefined || !content || !spells(slot, key)) return undefined
-    const word = this.#packer.pack(key, id, cursor.sequence, this.#shared(issuerOfSlot(slot)), content)
-    if (this.#words.at(-1)?.issuer !== word.issuer) this.#runs.push(this.#words.length)
-    this.#words.push(word)
-    this.#subjectOf.push(this.#subjects.last)
-    return word
+    const slot = keyOfVouch(stored, ISSUER_AT, stored, SLOT_AT)
+    if (id === undefined || key.length !== 1 + slot.length || !agree(key, 1, slot, 0, slot.length))
+      return undefined
+    return this.#table.add(stored, id, cursor.sequence, this.#issuerOf(stored), this.#subjects.last, terms)
   }
 
-  #takeOther(slot: string, stored: Uint8Array): StoredStatement | undefined {
-    const verified = recall(slot, stored)
-    const statement = verified && asStored(verified, this.#shared(verified.issuer))
-    if (statement) this.#others.push(statement)
-    return statement
+  #issuerOf(wire: Uint8Array): number {
+    if (!this.#issuer || !agree(wire, ISSUER_AT, this.#issuer.wire, ISSUER_AT, ISSUER_BYTES)) {
+      const issuer = identityId(wire.subarray(ISSUER_AT, ISSUER_AT + ISSUER_BYTES))
+      this.#issuer = { wire, number: this.#table.addIssuer(issuer, wire) }
+    }
+    return this.#issuer.number
   }
 
-  #shared(issuer: KeyId): KeyId {
-    if (this.#issuer?.given !== issuer) this.#issuer = { given: issuer, shared: this.#subjects.shared(issuer) }
-    return this.#issuer.shared
+  #takeOther(key: Buffer, stored: Uint8Array): number | undefined {
+    const statement = recall(key.toString('latin1', 1), stored)
+    if (!statement) return undefined
+    const { keys, names } = this.#table
+    const { content } = statement
+    // The strings that the table has are used again.
+    const shared =
+      content.type === 'vouch'
+        ? { ...content, name: names.shared(content.name), key: keys.shared(content.key) }
+        : content
+    const issuer = keys.shared(statement.issuer)
+    return ~(this.#others.push(asStored(statement, issuer, shared)) - 1)
   }
 }
 
-function spells(text: string, bytes: Uint8Array): boolean {
-  for (let at = 0; at < bytes.length; at++) if (text.charCodeAt(at) !== bytes[at]) return false
-  return text.length === bytes.length
+/** It is apart from `Loader`, so that it keeps nothing of that alive. */
+function inOrder(order: Int32Array, table: WordTable, others: StoredStatement[]): Loaded['all'] {
+  return {
+    length: order.length,
+    entryAt(position) {
+      const place = order[position] as number
+      return place >= 0 ? new TableWord(table, place) : (others[~place] as StoredStatement)
+    },
+  }
 }
 
-/** Sorts words into numbered groups. It counts first, so that no list has to grow or has room to spare. */
-function grouped(words: readonly Word[], groupOf: readonly number[], groups: number): Word[][] {
-  const ends = new Int32Array(groups + 1)
-  for (const group of groupOf) (ends[group + 1] as number)++
-  for (let group = 1; group <= groups; group++) (ends[group] as number) += ends[group - 1] as number
-  // Each entry now has its group's start, and reaches its end as the group is filled.
-  const sorted = words.slice()
-  words.forEach((word, i) => (sorted[(ends[groupOf[i] as number] as number)++] = word))
-  return Array.from({ length: groups }, (_, group) => sorted.slice(ends[group - 1] ?? 0, ends[group]))
+function agree(a: Uint8Array, aStart: number, b: Uint8Array, bStart: number, length: number): boolean {
+  for (let i = 0; i < length; i++) if (a[aStart + i] !== b[bStart + i]) return false
+  return true
 }

@@ -27,6 +27,8 @@ export class StatementIndex {
   /** In the order that the issuers were first heard from. */
   readonly byIssuer = new Map<KeyId, Share>()
   units = 0
+  /** Rises whenever a slot changes. */
+  version = 0
   readonly #local = new Map<string, Fact<Vouch>>()
   #keyring: Keyring
 
@@ -56,14 +58,16 @@ export class StatementIndex {
   /** Fills an index that has no statement yet. It comes to the same as a `put` of each. */
   load({ all, words, others }: Loaded): void {
     this.bySlot.fill(all)
+    this.version++
     let last: { issuer: KeyId; share: Share } | undefined
-    for (const { issuer, units } of all) {
+    for (let position = 0; position < all.length; position++) {
+      const { issuer, units } = all.entryAt(position)
       if (last?.issuer !== issuer) last = { issuer, share: this.#shareOf(issuer) }
       last.share.count++
       last.share.units += units
       this.units += units
     }
-    this.#keyring.addWords(words)
+    this.#keyring.load(words)
     for (const statement of others) this.#keyring.replace(undefined, statement)
   }
 
@@ -79,6 +83,7 @@ export class StatementIndex {
     const previous = this.bySlot.get(slot)
     if (next) this.bySlot.set(next)
     else this.bySlot.delete(slot)
+    this.version++
     if (next) this.#charge(next, 1)
     if (previous) this.#charge(previous, -1)
     this.#keyring.replace(previous, next)
@@ -105,10 +110,12 @@ export class StatementIndex {
    * Rebuilds the keyring from the same statements, with another key as this node's own. It is for a rotation.
    */
   becomeKey(me: KeyId): void {
-    const { blocked } = this.#keyring.facts.lineage
+    const { lineage, loaded } = this.#keyring.facts
     this.#keyring = new Keyring({ ...this.options, me, ...CHECKS })
-    for (const key of blocked) this.#keyring.setBlocked(key, true)
-    for (const stored of this.bySlot.entries()) this.#keyring.replace(undefined, stored)
+    for (const key of lineage.blocked) this.#keyring.setBlocked(key, true)
+    if (loaded) this.#keyring.load(loaded)
+    for (const stored of this.bySlot.entries())
+      if (!loaded?.includes(stored)) this.#keyring.replace(undefined, stored)
     const local = [...this.#local]
     this.#local.clear()
     for (const [key, { content }] of local) this.putLocal(key, content)

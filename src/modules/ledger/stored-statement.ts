@@ -11,9 +11,9 @@ export interface StoredStatement<C extends Content = Content> extends SlotHeader
   readonly units: number
 }
 
-/** @param issuer Its issuer, as a string that other statements have in memory already. */
-export function asStored(statement: Verified, issuer = statement.issuer): StoredStatement {
-  const { key, id, sequence, content, wire } = statement
+/** `issuer` and `content` may be given as equal ones that share their strings with other statements. */
+export function asStored(statement: Verified, issuer = statement.issuer, content = statement.content): StoredStatement {
+  const { key, id, sequence, wire } = statement
   return { key, id, sequence, issuer, content, units: Math.ceil(wire.length / LIMITS.statementUnitBytes) }
 }
 

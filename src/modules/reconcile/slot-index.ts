@@ -2,9 +2,9 @@ import { inSlices } from '../../base/async.js'
 import { fromBinary, toHex } from '../../base/bytes.js'
 import { prefixOf, type Prefix } from './nibbles.js'
 import { Branch, branchOf, Bucket, collect, find, hashOf, insert, narrow, remove, trieOf, unhashed } from './trie.js'
-import type { SlotHeader, Trie } from './trie.js'
+import type { SlotHeader, SortedEntries, Trie } from './trie.js'
 
-export type { SlotHeader }
+export type { SlotHeader, SortedEntries }
 
 /** A hash is cut to this length for comparing. Finding two sets that share one still takes 2^96 hashes. */
 export const FINGERPRINT_BYTES = 24
@@ -39,8 +39,8 @@ export class SlotIndex<E extends SlotHeader> {
     this.#root = insert(this.#root, entry, 0)
   }
 
-  /** Fills an empty index with entries that are in key order. */
-  fill(entries: readonly E[]): void {
+  /** Fills an empty index. It keeps `entries`, and asks for each entry again whenever it needs it. */
+  fill(entries: SortedEntries<E>): void {
     if (this.size > 0) throw new Error('only an empty index can be filled')
     this.#root = trieOf(entries, 0, entries.length)
   }

@@ -10,8 +10,6 @@ export interface SlotHeader {
   readonly sequence: number
   /** The statement's SHA-256, one character a byte. */
   readonly id: string
-  /** For an entry that keeps those as bytes: does what `writeHeader` below would, without making strings. */
-  writeHeader?(bytes: Buffer, at: number): number
 }
 
 /**
@@ -21,15 +19,43 @@ export interface SlotHeader {
  */
 const BUCKET_ENTRIES = 32
 
-/** A leaf. */
+/** Entries in key order, which never change. `entryAt` may make a new object each time. */
+export interface SortedEntries<E> {
+  readonly length: number
+  entryAt(position: number): E
+}
+
+/** A leaf. Until its first change it may have no list of its own, and stand for a stretch of a larger one. */
 export class Bucket<E extends SlotHeader> {
   hash: string | undefined = undefined
 
-  /** @param entries In key order. */
-  constructor(public entries: E[]) {}
+  constructor(
+    private source: E[] | SortedEntries<E>,
+    private readonly start = 0,
+    private readonly end = source.length,
+  ) {}
 
   get count(): number {
-    return this.entries.length
+    return Array.isArray(this.source) ? this.source.length : this.end - this.start
+  }
+
+  /** In key order. */
+  get entries(): readonly E[] {
+    return this.#list()
+  }
+
+  /** The entries, as a list that the caller may change. */
+  edit(): E[] {
+    this.hash = undefined
+    return (this.source = this.#list())
+  }
+
+  #list(): E[] {
+    const { source } = this
+    if (Array.isArray(source)) return source
+    const list: E[] = []
+    for (let position = this.start; position < this.end; position++) list.push(source.entryAt(position))
+    return list
   }
 }
 
@@ -68,7 +94,8 @@ function positionOf(entries: readonly SlotHeader[], key: string): number {
 export function find<E extends SlotHeader>(root: Trie<E>, key: string): E | undefined {
   let node: Trie<E> | undefined = root
   while (node instanceof Branch) node = node.children[nibbleOfKey(key, node.depth)]
-  const entry = node?.entries[positionOf(node.entries, key)]
+  const entries = node?.entries
+  const entry = entries?.[positionOf(entries, key)]
   return entry?.key === key ? entry : undefined
 }
 
@@ -89,9 +116,9 @@ export function branchOf<E extends SlotHeader>(entries: readonly E[]): Branch<E>
 }
 
 /** The trie of a stretch of sorted entries. It is the one that inserting each would give. */
-export function trieOf<E extends SlotHeader>(entries: readonly E[], start: number, end: number): Trie<E> {
-  if (end - start <= BUCKET_ENTRIES) return new Bucket(entries.slice(start, end))
-  const keyAt = (position: number): string => (entries[position] as E).key
+export function trieOf<E extends SlotHeader>(entries: SortedEntries<E>, start: number, end: number): Trie<E> {
+  if (end - start <= BUCKET_ENTRIES) return new Bucket(entries, start, end)
+  const keyAt = (position: number): string => entries.entryAt(position).key
   const first = keyAt(start)
   const branch = new Branch<E>(firstDifference(first, keyAt(end - 1), 0, first.length * 2), first, end - start)
   for (let from = start; from < end; ) {
@@ -133,21 +160,21 @@ export function insert<E extends SlotHeader>(node: Trie<E> | undefined, entry: E
 }
 
 function insertInBucket<E extends SlotHeader>(bucket: Bucket<E>, entry: E): Trie<E> {
-  const position = positionOf(bucket.entries, entry.key)
-  if (bucket.entries[position]?.key === entry.key) bucket.entries[position] = entry
-  else if (position === bucket.count) bucket.entries.push(entry)
-  else bucket.entries.splice(position, 0, entry)
-  bucket.hash = undefined
-  return bucket.count > BUCKET_ENTRIES ? branchOf(bucket.entries) : bucket
+  const entries = bucket.edit()
+  const position = positionOf(entries, entry.key)
+  if (position === entries.length) entries.push(entry)
+  else entries.splice(position, entries[position]?.key === entry.key ? 1 : 0, entry)
+  return entries.length > BUCKET_ENTRIES ? branchOf(entries) : bucket
 }
 
 /** Removes `key`, which must be under `node`. Returns the node that takes the place of `node`. */
 export function remove<E extends SlotHeader>(node: Trie<E>, key: string): Trie<E> {
-  node.hash = undefined
   if (node instanceof Bucket) {
-    node.entries.splice(positionOf(node.entries, key), 1)
+    const entries = node.edit()
+    entries.splice(positionOf(entries, key), 1)
     return node
   }
+  node.hash = undefined
   const nibble = nibbleOfKey(key, node.depth)
   const child = remove(node.children[nibble] as Trie<E>, key)
   node.children[nibble] = child.count > 0 ? child : undefined
@@ -211,7 +238,7 @@ const scratch = Buffer.alloc(1 + BUCKET_ENTRIES * (1 + 255 + 8 + 32))
 /** The next call overwrites them. */
 function bucketBytes({ entries }: Bucket<SlotHeader>): Buffer {
   let at = 1
-  for (const entry of entries) at = entry.writeHeader?.(scratch, at) ?? writeHeader(entry, scratch, at)
+  for (const entry of entries) at = writeHeader(entry, scratch, at)
   return scratch.subarray(0, at)
 }
 
