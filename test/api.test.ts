@@ -2,7 +2,11 @@ import { readFileSync } from 'node:fs'
 import { expect, test } from 'vitest'
 import * as z from 'zod'
 import { ROUTES } from '../src/api/routes.js'
+import { writeBlock } from '../src/formats/exchange/bundle.js'
+import { keyText } from '../src/formats/keys/key-text.js'
+import { ask } from './support/api.js'
 import { mustRun, newPerson } from './support/cli.js'
+import { people } from './support/people.js'
 import { swarmOf } from './support/swarm.js'
 import { Client } from '../src/api/client.js'
 import { homeAt } from '../src/base/home.js'
@@ -65,4 +69,16 @@ test('a daemon serves the document, and its answers fit it', async () => {
     expect(resultSchemaOf(route).safeParse(result).error, route).toBeUndefined()
     expect(resultSchemaOf(route).safeParse(Array.isArray(result) ? [{}] : {}).success, route).toBe(false)
   }
+})
+
+test('a list that is long enough to be sent in pieces arrives as one JSON list', async () => {
+  const { ben, cy } = people('ben', 'cy')
+  const ana = await newPerson('ana')
+  await ana.json('add', 'ben', keyText(ben.key), '--trust', 'ultimate')
+  await ana.daemon()
+  const names = Array.from({ length: 1999 }, (_, number) => `host-${number}`)
+  const file = names.map((name) => writeBlock(ben.vouchesFor(cy, { name }).wire)).join('')
+  expect(await ask(ana.home, 'import', {}, { file })).toMatchObject({ added: names.length })
+  const listed = await ask(ana.home, 'list')
+  expect(listed.map(({ name }) => name)).toEqual(['ana', 'ben', ...names.sort()])
 })

@@ -92,13 +92,13 @@ export default async function measure({ rig, tiny }) {
   }
   const tenthOf = (text) => `a tenth of the size, ${text}`
   return [
-    { ...memory, against: '1 GB', ratio: whole.peakMB / 1000, atMost: 1 },
+    { ...memory, against: '500 MB', ratio: whole.peakMB / 500, atMost: 1 },
     { ...memory, against: tenthOf(megabytes(tenth)), ratio: whole.peakMB / tenth.peakMB, atMost: 13 },
     {
       ...restart,
       against: `a process that scans the LevelDB, ${duration(whole.scanMs)}`,
       ratio: whole.restartMs / whole.scanMs,
-      atMost: 4,
+      atMost: 1,
     },
     {
       ...restart,

@@ -74,7 +74,7 @@ export default async function measure({ rig, tiny }) {
       kith: `${count(Math.round(rate))} a second`,
       against: `libsodium verifying on one thread, ${count(Math.round(limit))} a second`,
       ratio: rate / limit,
-      atLeast: 1,
+      atLeast: 1.2,
     },
     {
       work: `${work}: the longest stall of either's event loop`,

@@ -41,7 +41,7 @@ export default async function measure({ rig, web: file, root, tiny }) {
       ...ours,
       against: `${gpgName} import and check, ${duration(gpg.importMs)} + ${duration(gpg.checkMs)}, ${count(gpg.valid)} valid`,
       ratio: (gpg.importMs + gpg.checkMs) / kith.ms,
-      atLeast: 5,
+      atLeast: 12,
     },
     {
       ...ours,

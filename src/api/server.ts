@@ -19,6 +19,7 @@ import { Caller } from '../node/caller.js'
 import type { Runtime } from '../node/runtime.js'
 import { partLengths, PARTS_HEADER, sendPiece, splitBody, splitUpload, wiping } from './shared/body.js'
 import { checkParts, dispatch, refuseQuery } from './dispatch.js'
+import { isLongList, jsonPiecesOf } from './long-list.js'
 import { ROUTES } from './routes.js'
 import { requireSocketFits } from './socket-path.js'
 
@@ -101,9 +102,12 @@ async function answer(c: HttpCall, route: Route, target: Target): Promise<Respon
     body.fill(0)
     if (lengths.length > 0) await overwriteParserBuffer(target.runtime.components.home.socket)
   }
-  if (route.operation.streams === undefined) return c.json(result as object)
+  if (route.operation.streams === undefined) {
+    if (!isLongList(result)) return c.json(result as object)
+    result = Readable.from(jsonPiecesOf(result), { objectMode: false })
+  }
 
-  outgoing.writeHead(200, { 'content-type': route.operation.streams })
+  outgoing.writeHead(200, { 'content-type': route.operation.streams ?? 'application/json' })
   const sending = route.operation.lends
     ? sendLent(result as Stream, outgoing)
     : pipeline(readableOf(result as Stream), outgoing)

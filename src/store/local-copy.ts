@@ -9,7 +9,7 @@ import { view } from '../base/bytes.js'
 import { writeAtomically } from '../base/files.js'
 import { SECOND_MS } from '../base/time.js'
 import type { Database } from './database.js'
-import { keyIn, letterOf, type RawRecord, type Table } from './tables.js'
+import { letterOf, type RawRecord, type Table } from './tables.js'
 import { sumOf, type StoreChecksums } from './checksums.js'
 
 export const LOCAL_FILE = 'LOCAL'

@@ -4,6 +4,7 @@ import { expect, test } from 'vitest'
 import { LATEST_TIME_MS } from '../../src/base/time.js'
 import { USES } from '../../src/core/keys.js'
 import type { Readable } from '../../src/core/kinds/content.js'
+import { matchProfile } from '../../src/core/statements/quick-profile.js'
 import { matchVouch } from '../../src/core/statements/quick-vouch.js'
 import { decodeAnyKind, decodeStatement } from '../../src/core/statements/statement.js'
 import { TRUST_LEVELS } from '../../src/core/trust.js'
@@ -32,6 +33,18 @@ const wires = fc
     ),
   )
 
+const profiles = fc
+  .record({
+    name: fc.constantFrom(1, 23, 24, 253).map((length) => 'a'.repeat(length)),
+    keys: fc.subarray([sshKey('laptop'), sshKey('phone'), `age:${'09'.repeat(32)}`]),
+    uses: fc.subarray([...USES], { minLength: 1 }),
+    sequence: fc.constantFrom(...EDGES),
+  })
+  .map(({ name, keys, uses, sequence }) => {
+    const listed = keys.map((key) => ({ key, uses: key.startsWith('ssh') ? uses : [] }))
+    return signStatement(unsigned, { type: 'profile', name, keys: listed } as Readable, sequence)
+  })
+
 function expectSameAnswer(wire: Uint8Array): void {
   for (const checked of [false, true])
     expect(decodeStatement(wire, checked)).toEqual(decodeAnyKind(wire, checked))
@@ -45,8 +58,16 @@ test('every vouch and withdrawal takes the quick way, to the same result', () =>
   fc.assert(property, { seed: 1, numRuns: 300 })
 })
 
+test('so does every profile', () => {
+  const property = fc.property(profiles, (wire) => {
+    expect(matchProfile(wire)).toBeDefined()
+    expectSameAnswer(wire)
+  })
+  fc.assert(property, { seed: 1, numRuns: 100 })
+})
+
 test('no changed, added or missing byte makes the two decoders differ', () => {
-  for (const wire of fc.sample(wires, { seed: 2, numRuns: 4 })) {
+  for (const wire of [wires, profiles].flatMap((some) => fc.sample(some, { seed: 2, numRuns: 4 }))) {
     for (let at = 0; at <= wire.length; at++) {
       const [before, after] = [wire.subarray(0, at), wire.subarray(at + 1)]
       const swaps = [[], [0x18, wire[at]], [wire[at], 0], ...[1, 0x20, 0x80].map((bit) => [wire[at] ^ bit])]
@@ -54,7 +75,7 @@ test('no changed, added or missing byte makes the two decoders differ', () => {
         before,
         ...swaps.map((bytes) => Buffer.concat([before, Buffer.from(bytes), after])),
       ])
-        if (matchVouch(changed)) expectSameAnswer(changed)
+        if (matchVouch(changed) ?? matchProfile(changed)) expectSameAnswer(changed)
     }
   }
 })

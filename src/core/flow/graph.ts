@@ -31,13 +31,17 @@ export class Graph<K extends string> {
     const idFor = (key: number): number =>
       ids[key] === NOBODY ? (ids[key] = this.numberFor(keys.at(key))) : ids[key]!
     const entries: number[] = []
-    const addEdge = (subject: number, trust: Trust): void => void entries.push(entryFor(idFor(subject), trust))
+    const addEdge = (subject: number, trust: Trust): void =>
+      void entries.push(entryFor(idFor(subject), trust))
     for (let issuer = 0; issuer < keys.size; issuer++) {
       list(issuer, addEdge)
       if (entries.length === 0) continue
       const from = idFor(issuer)
       this.outgoing.begin(from, entries)
-      this.changes.record(from, entries.some((entry) => capacityOf(entry) > 0))
+      this.changes.record(
+        from,
+        entries.some((entry) => capacityOf(entry) > 0),
+      )
       entries.length = 0
     }
     this.incoming.mirror(this.outgoing)

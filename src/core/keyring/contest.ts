@@ -45,10 +45,9 @@ export function contest(
   flow: FlowTo,
   threshold: number,
 ): Map<KeyId, Outcome> {
-  const scored = candidates.map((candidate) => ({
-    ...candidate,
-    sixtieths: candidate.granted ? FULL : flow(candidate.vouchers, candidate.key),
-  }))
+  const scored = candidates.map(({ key, vouchers, mine, granted }): Scored => {
+    return { key, vouchers, mine, granted, sixtieths: granted ? FULL : flow(vouchers, key) }
+  })
   const mine = scored.filter((candidate) => candidate.mine)
   const settled = mine.length > 0 ? mine : scored.filter((candidate) => candidate.granted)
   const qualified = scored.filter(({ sixtieths }) => sixtieths >= threshold)

@@ -122,8 +122,11 @@ export class Facts {
   /** Every key that has live vouches under a name, with those vouches. */
   vouchesUnder(name: string): Map<KeyId, Fact<Vouch>[]> {
     const applied = new Map<KeyId, AppliedWord[]>()
+    let line: KeyId[] = []
     for (const word of this.wordsByName.get(name)) {
-      this.lineage.line(word.content.key).forEach((key, rotations) => {
+      // Most words under a name are about one key.
+      if (line[0] !== word.content.key) line = this.lineage.line(word.content.key)
+      line.forEach((key, rotations) => {
         const list = applied.get(key)
         if (list) list.push([word, rotations])
         else applied.set(key, [[word, rotations]])

@@ -79,6 +79,7 @@ export function claimsOn(name: string, { me, facts }: Pick<RatingContext, 'me' |
  */
 export function rateName(name: string, context: RatingContext): Rating[] {
   const vouched = withDevices(rateClaims(name, context), context.facts)
+  if (!vouched.some(({ key }) => context.facts.profiles.get(key)?.keys.length)) return vouched.sort(byMerit)
   const best = new Map(vouched.map((rating) => [rating.key, rating]))
   for (const identity of vouched.sort(byMerit)) {
     for (const { key, uses } of context.facts.profiles.get(identity.key)?.keys ?? []) {
@@ -174,7 +175,10 @@ function rateClaims(name: string, context: RatingContext): Rating[] {
  * named by all of the key's vouchers, or by enough to reach the threshold. Ana vouches for Cy's key for
  * logins, and a stranger vouches for it as a host key. It stays a login key.
  */
-function usesOf({ key, vouches, mine, grants }: Claim, { me, flow, threshold }: RatingContext): readonly Use[] {
+function usesOf(
+  { key, vouches, mine, grants }: Claim,
+  { me, flow, threshold }: RatingContext,
+): readonly Use[] {
   if (typeOf(key) !== 'ssh') return NO_USES
   if (!mine && grants.length > 0) return USES.filter((use) => grants.some(({ uses }) => uses.includes(use)))
   const counted = mine ? vouches.filter(({ issuer }) => issuer === me) : vouches

@@ -12,7 +12,9 @@ export type Word = Fact<Vouch | Withdrawal>
 
 /** Use this in place of `===`, since each look at a row makes a new object. */
 export function isSameWord(a: Word, b: Word): boolean {
-  return a === b || (a instanceof TableWord && b instanceof TableWord && a.table === b.table && a.row === b.row)
+  return (
+    a === b || (a instanceof TableWord && b instanceof TableWord && a.table === b.table && a.row === b.row)
+  )
 }
 
 /** A finished table, with its indexes, and which of its rows are still current. */

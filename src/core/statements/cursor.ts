@@ -17,8 +17,7 @@ export const SLOT_AT = ISSUER_AT + ISSUER_BYTES + 2
 export type Choices<T> = readonly (readonly [value: T, encoded: Uint8Array])[]
 
 export const joined = (...values: unknown[]): Buffer => Buffer.concat(values.map(encodeCbor))
-export const choices = <T>(values: readonly T[]): Choices<T> =>
-  values.map((value) => [value, joined(value)])
+export const choices = <T>(values: readonly T[]): Choices<T> => values.map((value) => [value, joined(value)])
 
 /** Steps through one statement. After a mismatch `at` is past the end, so nothing matches again. */
 export class Cursor {

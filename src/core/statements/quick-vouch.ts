@@ -70,7 +70,12 @@ export const isShapedAsVouch = (wire: Uint8Array): boolean =>
   new Cursor(view(wire)).open(KIND.vouch, VOUCH_SLOT_BYTES)
 
 /** The key that a vouch is stored under, from where its issuer and its slot are. The next call overwrites it. */
-export function keyOfVouch(issuerIn: Uint8Array, issuerAt: number, slotIn: Uint8Array, slotAt: number): Buffer {
+export function keyOfVouch(
+  issuerIn: Uint8Array,
+  issuerAt: number,
+  slotIn: Uint8Array,
+  slotAt: number,
+): Buffer {
   for (let i = 0; i < ISSUER_BYTES; i++) slot[1 + i] = issuerIn[issuerAt + i] as number
   for (let i = 0; i < VOUCH_SLOT_BYTES; i++) slot[SLOT_IN_KEY + i] = slotIn[slotAt + i] as number
   return slot
@@ -99,7 +104,9 @@ export function matchSubject(cursor: Cursor): Subject | undefined {
 /** Matches the rest of a body that has so many fields in all. */
 export function matchTerms(cursor: Cursor, fields: number, isSsh: boolean): Terms | undefined {
   if (cursor.takes(WITHDRAWN))
-    return fields === 3 && cursor.isDone ? { trust: undefined, uses: NO_USES, expiresAt: undefined } : undefined
+    return fields === 3 && cursor.isDone
+      ? { trust: undefined, uses: NO_USES, expiresAt: undefined }
+      : undefined
   const uses = !isSsh ? NO_USES : cursor.takes(USES_FIELD) ? cursor.oneOf(USE_LISTS) : undefined
   const trust = cursor.takes(TRUST) ? cursor.oneOf(LEVELS) : undefined
   const expiresAt = cursor.takes(EXPIRES) ? cursor.head(MAJOR.count) : undefined

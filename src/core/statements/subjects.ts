@@ -1,4 +1,4 @@
-import { withRoom } from '../flow/arrays.js'
+import { withRoom } from '../../base/typed-arrays.js'
 import { MAJOR, SLOT_AT, type Cursor } from './cursor.js'
 import { matchSubject, matchTerms, type Terms } from './quick-vouch.js'
 import type { WordTable } from './word-table.js'

@@ -2,7 +2,7 @@
 // million of them take some hundreds of megabytes. Here each is a row of 64 bytes, and becomes an object only
 // for as long as someone looks at it.
 import { Numbering } from '../../base/numbering.js'
-import { withRoom } from '../flow/arrays.js'
+import { withRoom } from '../../base/typed-arrays.js'
 import { NO_USES, type KeyId } from '../keys.js'
 import type { Fact } from '../kinds/content.js'
 import type { Vouch, Withdrawal } from '../kinds/vouch.js'

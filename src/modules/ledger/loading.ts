@@ -2,9 +2,10 @@
 // themselves, so the first answer has all that was stored, whichever release stored it.
 import { view } from '../../base/bytes.js'
 import { LIMITS } from '../../base/limits.js'
-import { withRoom } from '../../core/flow/arrays.js'
+import { withRoom } from '../../base/typed-arrays.js'
 import { LoadedWords } from '../../core/keyring/words.js'
 import { identityId } from '../../core/keys.js'
+import type { Content } from '../../core/kinds/content.js'
 import { KIND } from '../../core/kinds/table.js'
 import { Cursor, ISSUER_AT, ISSUER_BYTES, SLOT_AT } from '../../core/statements/cursor.js'
 import { keyOfVouch, VOUCH_SLOT_BYTES } from '../../core/statements/quick-vouch.js'
@@ -83,15 +84,16 @@ class Loader {
   #takeOther(key: Buffer, stored: Uint8Array): number | undefined {
     const statement = recall(key.toString('latin1', 1), stored)
     if (!statement) return undefined
+    const issuer = this.#table.keys.shared(statement.issuer)
+    return ~(this.#others.push(asStored(statement, issuer, this.#sharingText(statement.content))) - 1)
+  }
+
+  /** An equal content, with the strings that the table has already. */
+  #sharingText(content: Content): Content {
     const { keys, names } = this.#table
-    const { content } = statement
-    // The strings that the table has are used again.
-    const shared =
-      content.type === 'vouch'
-        ? { ...content, name: names.shared(content.name), key: keys.shared(content.key) }
-        : content
-    const issuer = keys.shared(statement.issuer)
-    return ~(this.#others.push(asStored(statement, issuer, shared)) - 1)
+    if (content.type === 'profile') return { ...content, name: names.shared(content.name) }
+    if (content.type !== 'vouch') return content
+    return { ...content, name: names.shared(content.name), key: keys.shared(content.key) }
   }
 }
 

@@ -12,7 +12,11 @@ export interface StoredStatement<C extends Content = Content> extends SlotHeader
 }
 
 /** `issuer` and `content` may be given as equal ones that share their strings with other statements. */
-export function asStored(statement: Verified, issuer = statement.issuer, content = statement.content): StoredStatement {
+export function asStored(
+  statement: Verified,
+  issuer = statement.issuer,
+  content = statement.content,
+): StoredStatement {
   const { key, id, sequence, wire } = statement
   return { key, id, sequence, issuer, content, units: Math.ceil(wire.length / LIMITS.statementUnitBytes) }
 }

@@ -14,15 +14,18 @@ import type { Binding } from '../../kernel/views.js'
 export function toBinding({ name, key, sixtieths, status, uses, device }: Rating): Binding {
   return {
     name,
-    key: keyText(key),
+    key: inOnePiece(keyText(key)),
     type: ownTypeOf(key),
-    fingerprint: fingerprintOf(key),
+    fingerprint: inOnePiece(fingerprintOf(key)),
     confidence: sixtieths / FULL,
     status,
     uses: ownUsesOf(key, uses),
     ...(device !== undefined && { device }),
   }
 }
+
+/** V8 keeps text that was joined as a tree of its parts. A list of every key takes half the memory without those. */
+const inOnePiece = (text: string): string => Buffer.from(text).toString()
 
 export function isTrusted({ status }: Rating): boolean {
   return status === 'trusted'

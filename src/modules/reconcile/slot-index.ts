@@ -1,7 +1,19 @@
 import { inSlices } from '../../base/async.js'
 import { fromBinary, toHex } from '../../base/bytes.js'
 import { prefixOf, type Prefix } from './nibbles.js'
-import { Branch, branchOf, Bucket, collect, find, hashOf, insert, narrow, remove, trieOf, unhashed } from './trie.js'
+import {
+  Branch,
+  branchOf,
+  Bucket,
+  collect,
+  find,
+  hashOf,
+  insert,
+  narrow,
+  remove,
+  trieOf,
+  unhashed,
+} from './trie.js'
 import type { SlotHeader, SortedEntries, Trie } from './trie.js'
 
 export type { SlotHeader, SortedEntries }

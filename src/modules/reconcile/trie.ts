@@ -120,11 +120,15 @@ export function trieOf<E extends SlotHeader>(entries: SortedEntries<E>, start: n
   if (end - start <= BUCKET_ENTRIES) return new Bucket(entries, start, end)
   const keyAt = (position: number): string => entries.entryAt(position).key
   const first = keyAt(start)
-  const branch = new Branch<E>(firstDifference(first, keyAt(end - 1), 0, first.length * 2), first, end - start)
-  for (let from = start; from < end; ) {
+  const branch = new Branch<E>(
+    firstDifference(first, keyAt(end - 1), 0, first.length * 2),
+    first,
+    end - start,
+  )
+  for (let from = start; from < end;) {
     const nibble = nibbleOfKey(keyAt(from), branch.depth)
     let low = from + 1
-    for (let high = end; low < high; ) {
+    for (let high = end; low < high;) {
       const middle = (low + high) >> 1
       if (nibbleOfKey(keyAt(middle), branch.depth) === nibble) low = middle + 1
       else high = middle

@@ -44,7 +44,11 @@ export class Imports {
     for (const { label, wire } of blocks)
       if (label === 'KITH REVOCATION CERTIFICATE') this.#refuseOwn(wire, source)
 
-    const results = blocks.map(({ wire, line }) => ({ wire, line, outcome: 'no-room' as Outcome }))
+    const results = blocks.map(({ wire, line }): { wire: Uint8Array; line: number; outcome: Outcome } => ({
+      wire,
+      line,
+      outcome: 'no-room',
+    }))
     // Charters go first, as they do from a peer. An admin may hand over and then revoke her key, and her
     // signature on the hand-over would be void if the revocation were taken in with it.
     const charters = new Set(

@@ -1,7 +1,7 @@
 // LevelDB appends each write to a log, 000012.log. From time to time, and at each opening, it turns the
 // log into a sorted table file, 000013.ldb. Its other files only list those.
 import { existsSync } from 'node:fs'
-import { readdir, readFile, stat, statfs, writeFile } from 'node:fs/promises'
+import { open, readdir, readFile, stat, statfs, writeFile } from 'node:fs/promises'
 import { join } from 'node:path'
 import { codeOf } from '../../base/errors.js'
 import { missingInternal } from '../../base/internals.js'
@@ -29,9 +29,10 @@ export async function findDamagedTableFile(
 ): Promise<string | undefined> {
   const unread = names.filter(isTableFile).values()
   const readUntilDamage = async (): Promise<string | undefined> => {
+    const read = fileReader()
     for (const name of unread) {
       // The lock has not been taken yet, so a process that has it may have compacted the file away.
-      const file = await readFile(join(folder, name)).catch((error: unknown) => {
+      const file = await read(join(folder, name)).catch((error: unknown) => {
         if (codeOf(error) !== 'ENOENT') throw error
       })
       if (file && isDamagedTable(file)) return name
@@ -39,6 +40,24 @@ export async function findDamagedTableFile(
     return undefined
   }
   return (await Promise.all(Array.from({ length: READERS }, readUntilDamage))).find(Boolean)
+}
+
+/** Reads whole files into one buffer, so that checking a large store leaves no garbage. Each read overwrites the last. */
+function fileReader(): (path: string) => Promise<Buffer> {
+  let buffer = Buffer.alloc(0)
+  return async (path) => {
+    const file = await open(path)
+    try {
+      const { size } = await file.stat()
+      if (buffer.length < size) buffer = Buffer.allocUnsafe(size)
+      let length = 0
+      for (let last = -1; length < size && last !== 0; length += last)
+        last = (await file.read(buffer, length, size - length)).bytesRead
+      return buffer.subarray(0, length)
+    } finally {
+      await file.close()
+    }
+  }
 }
 
 /** Copies the files that have records in them, with each bad block marked so that LevelDB steps over it. */
