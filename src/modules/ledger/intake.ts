@@ -6,9 +6,9 @@ import type { SlotHeader, SlotIndex } from '../reconcile/index.js'
 export type Checked = Verified | Fault | 'known'
 
 /** Statements in one write. Applying them cannot be interrupted, so this sets the longest pause. */
-const BATCH = 512
+const BATCH = 1024
 /** Batches being verified while an earlier one is stored. */
-const AHEAD = 6
+const AHEAD = 3
 
 /**
  * Checks statements' size, form and signature. An exact copy of a stored one is `known`, and is not verified
