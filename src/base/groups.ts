@@ -4,11 +4,11 @@ const NONE: readonly never[] = []
 const SHORT = 64
 
 /**
- * Objects grouped by key, in the order added. Unlike a `MultiMap` it does not look for repeats, so the
- * caller must add each object only once. In return it mostly keeps plain lists, which take under half of the
+ * Values grouped by key, in the order added. Unlike a `MultiMap` it does not look for repeats, so the
+ * caller must add each value only once. In return it mostly keeps plain lists, which take under half of the
  * time and memory of sets.
  */
-export class Groups<K, V extends object> {
+export class Groups<K, V> {
   readonly #groups = new Map<K, V[] | Set<V>>()
 
   get(key: K): Iterable<V> {

@@ -9,7 +9,7 @@ import { view } from '../base/bytes.js'
 import { writeAtomically } from '../base/files.js'
 import { SECOND_MS } from '../base/time.js'
 import type { Database } from './database.js'
-import { keyIn, letterOf, type RawRecord, type Table } from './tables.js'
+import { letterOf, type RawRecord, type Table } from './tables.js'
 import { sumOf, type StoreChecksums } from './checksums.js'
 
 export const LOCAL_FILE = 'LOCAL'
@@ -104,7 +104,7 @@ export class LocalCopy {
     const sums: number[] = []
     for (const table of LOCAL_TABLES) {
       const records: RawRecord[] = []
-      await this.database.scan(table, (key, value) => records.push([keyIn(table, key), value]))
+      await this.database.scan(table, (key, value) => records.push([key, value]))
       body.tables[table] = records.map(([key, value]) => [key.toString('hex'), view(value).toString('hex')])
       sums.push(sumOf(records))
     }

@@ -1,3 +1,4 @@
+import type { Numbering } from '../../base/numbering.js'
 import type { Trust } from '../trust.js'
 import { NOBODY, withRoom } from './arrays.js'
 import { ChangeLog } from './change-log.js'
@@ -5,8 +6,8 @@ import { capacityOf, EdgeLists, entryFor, farEndOf } from './edge-lists.js'
 
 /**
  * Who relies on whom, and how far. It is the same whoever looks at it. Each key has a number, its id, for as
- * long as an edge mentions it, and after that the number is reused. Only `setEdgesInto` and `raiseEdge` are
- * meant for use outside this folder.
+ * long as an edge mentions it, and after that the number is reused. Only `fill`, `setEdgesInto` and `raiseEdge`
+ * are meant for use outside this folder.
  */
 export class Graph<K extends string> {
   readonly outgoing = new EdgeLists()
@@ -17,6 +18,34 @@ export class Graph<K extends string> {
   private readonly freeIds: number[] = []
   private serials = new Float64Array(0)
   private lastSerial = 0
+
+  /**
+   * Fills an empty graph. It comes to the same as a `raiseEdge` for each edge that `list` adds. Keys are given
+   * by the caller's own numbers, so that each is looked up only once.
+   */
+  fill(
+    keys: Numbering<K>,
+    list: (issuer: number, addEdge: (subject: number, trust: Trust) => void) => void,
+  ): void {
+    const ids = new Int32Array(keys.size).fill(NOBODY)
+    const idFor = (key: number): number =>
+      ids[key] === NOBODY ? (ids[key] = this.numberFor(keys.at(key))) : ids[key]!
+    const entries: number[] = []
+    const addEdge = (subject: number, trust: Trust): void =>
+      void entries.push(entryFor(idFor(subject), trust))
+    for (let issuer = 0; issuer < keys.size; issuer++) {
+      list(issuer, addEdge)
+      if (entries.length === 0) continue
+      const from = idFor(issuer)
+      this.outgoing.begin(from, entries)
+      this.changes.record(
+        from,
+        entries.some((entry) => capacityOf(entry) > 0),
+      )
+      entries.length = 0
+    }
+    this.incoming.mirror(this.outgoing)
+  }
 
   /** Replaces every edge into `subject`, given the highest trust of each issuer. Self-made edges are ignored. */
   setEdgesInto(subject: K, edges: ReadonlyMap<K, Trust>): void {

@@ -5,13 +5,13 @@ import { says, type Fact } from '../kinds/content.js'
 import type { NodeRecord } from '../kinds/node.js'
 import type { Profile } from '../kinds/profile.js'
 import type { RetiredKey } from '../kinds/retirement.js'
-import type { Vouch, Withdrawal } from '../kinds/vouch.js'
+import type { Vouch } from '../kinds/vouch.js'
 import type { Devices, SignatureCheck } from './devices.js'
 import { Lineage } from './lineage.js'
 import { Possessions, type ProofCheck } from './possessions.js'
+import { WordGroups, type LoadedWords, type Word } from './words.js'
 
-/** A vouch or the withdrawal of one: what an issuer last said about one name and key. */
-export type Word = Fact<Vouch | Withdrawal>
+export type { Word }
 
 /** A name that a quorum of my team has given to a key. */
 export interface GrantedName {
@@ -39,13 +39,14 @@ type AppliedWord = [word: Word, rotations: number]
 export class Facts {
   readonly lineage: Lineage
   readonly devices: Devices
-  readonly wordsByName = new Groups<string, Word>()
-  readonly wordsByKey = new Groups<KeyId, Word>()
-  readonly wordsByIssuer = new Groups<KeyId, Word>()
+  readonly wordsByName = new WordGroups<string>()
+  readonly wordsByKey = new WordGroups<KeyId>()
+  readonly wordsByIssuer = new WordGroups<KeyId>()
+  #loaded: LoadedWords | undefined
   readonly expiring = new Set<Fact<Vouch>>()
   readonly profiles = new Map<KeyId, Profile>()
   /** The identities whose profiles give a name. */
-  readonly claimants = new MultiMap<string, KeyId>()
+  readonly claimants = new Groups<string, KeyId>()
   /** The identities whose profiles list a key. */
   readonly listers = new MultiMap<KeyId, KeyId>()
   /** The identities that say that they have retired a key. */
@@ -66,12 +67,27 @@ export class Facts {
     this.possessions = new Possessions(this.lineage, checkProof)
   }
 
+  get loaded(): LoadedWords | undefined {
+    return this.#loaded
+  }
+
+  /** The same as a `set` of each current row. It is for one table only. */
+  load(words: LoadedWords): void {
+    if (this.#loaded) throw new Error('words have been loaded already')
+    this.#loaded = words
+    this.wordsByName.rows = words.byName
+    this.wordsByKey.rows = words.byKey
+    this.wordsByIssuer.rows = words.byIssuer
+  }
+
   set(fact: Fact, present: boolean): void {
     const { issuer } = fact
-    if (says(fact, 'vouch', 'withdrawal')) {
-      this.wordsByName.toggle(fact.content.name, fact, present)
-      this.wordsByKey.toggle(fact.content.key, fact, present)
-      this.wordsByIssuer.toggle(issuer, fact, present)
+    if (this.#loaded?.includes(fact)) {
+      this.#loaded.gone[fact.row] = Number(!present)
+    } else if (says(fact, 'vouch', 'withdrawal')) {
+      this.wordsByName.objects.toggle(fact.content.name, fact, present)
+      this.wordsByKey.objects.toggle(fact.content.key, fact, present)
+      this.wordsByIssuer.objects.toggle(issuer, fact, present)
       if (says(fact, 'vouch') && fact.content.expiresAt !== undefined) toggle(this.expiring, fact, present)
     } else if (says(fact, 'profile')) {
       if (present) this.profiles.set(issuer, fact.content)
@@ -106,8 +122,11 @@ export class Facts {
   /** Every key that has live vouches under a name, with those vouches. */
   vouchesUnder(name: string): Map<KeyId, Fact<Vouch>[]> {
     const applied = new Map<KeyId, AppliedWord[]>()
+    let line: KeyId[] = []
     for (const word of this.wordsByName.get(name)) {
-      this.lineage.line(word.content.key).forEach((key, rotations) => {
+      // Most words under a name are about one key.
+      if (line[0] !== word.content.key) line = this.lineage.line(word.content.key)
+      line.forEach((key, rotations) => {
         const list = applied.get(key)
         if (list) list.push([word, rotations])
         else applied.set(key, [[word, rotations]])

@@ -11,6 +11,7 @@ import { Facts, toggle, type EndedNames, type GrantedName, type Word } from './f
 import type { ProofCheck } from './possessions.js'
 import { byMerit, claimsOn, rateName, type Rating, type RatingContext } from './rating.js'
 import { disputeOver, type KeyDispute } from './shared-keys.js'
+import type { LoadedWords } from './words.js'
 
 /** The most that each key's reputation lets it carry, from 0 to 60. */
 export interface Standings {
@@ -64,6 +65,8 @@ export class Keyring {
   #generation = -1
   #firstHandGeneration: number | undefined
   #revision = 0
+  /** Statements arrive grouped by issuer, and the ledger asks about the issuer of each. */
+  #lastInWeb: { key: KeyId; revision: number; answer: boolean } | undefined
   /** The time from the last expiry of a vouch to the next. While the clock stays within it, no vouch changes. */
   #unchangingSpan = { fromMs: -Infinity, untilMs: Infinity }
 
@@ -92,6 +95,15 @@ export class Keyring {
   replace(previous: Fact | undefined, next: Fact | undefined): void {
     if (previous) this.#set(previous, false)
     if (next) this.#set(next, true)
+  }
+
+  /** Adds the vouches and withdrawals that a start has read. */
+  load(words: LoadedWords): void {
+    this.facts.load(words)
+    this.#revision++
+    if (!this.#isStarted) return
+    this.#ratings.clear()
+    for (const key of words.byKey.keys()) this.#invalidateLine(key)
   }
 
   setBlocked(key: KeyId, blocked: boolean): void {
@@ -199,14 +211,20 @@ export class Keyring {
 
   /** Whether a key is in my web of trust: it or its person is me, or is vouched for by someone whose word counts. */
   isInWeb(key: KeyId): boolean {
-    return (
+    const { revision } = this
+    const last = this.#lastInWeb
+    if (last?.key === key && last.revision === revision) return last.answer
+    const answer =
       this.#isItselfInWeb(key) || this.facts.devices.personsOf(key).some((one) => this.#isItselfInWeb(one))
-    )
+    this.#lastInWeb = { key, revision, answer }
+    return answer
   }
 
   #isItselfInWeb(key: KeyId): boolean {
     const { network } = this
     if (network.distanceOf(key) !== undefined) return true
+    // The edges into such a key are just its live vouches, and are quicker to go through.
+    if (isIdentity(key) && this.#isPlain(key)) return this.#network.hasIssuerInReach(key)
     return this.facts.vouchesFor(key).some(({ issuer }) => network.distanceOf(issuer) !== undefined)
   }
 
@@ -276,7 +294,7 @@ export class Keyring {
       this.#revision++
     } else if (says(fact, 'vouch', 'withdrawal')) {
       if (present && fact.content.type === 'vouch') this.#noteExpiry(fact.content)
-      if (present && this.#addsEdgeAlone(fact)) this.#addEdge(fact)
+      if (present && this.#isStarted && this.#addsEdgeAlone(fact)) this.#addEdge(fact)
       else this.#invalidateWord(fact.content)
     } else if (says(fact, 'profile')) {
       this.#invalidateName(fact.content.name)
@@ -293,11 +311,16 @@ export class Keyring {
    */
   #addsEdgeAlone(word: Word): word is Fact<Vouch> {
     const { issuer, content } = word
-    const { lineage } = this.facts
-    if (!this.#isStarted || content.type !== 'vouch' || this.facts.isExpired(content)) return false
-    const isPlain = (key: KeyId): boolean => key !== this.me && lineage.barOf(key) === undefined
-    const { key } = content
-    return isIdentity(key) && key !== issuer && isPlain(issuer) && isPlain(key) && !lineage.isSuccessor(key)
+    if (content.type !== 'vouch' || this.facts.isExpired(content)) return false
+    return content.key !== issuer && this.#isPlain(issuer) && this.#isPlainSubject(content.key)
+  }
+
+  #isPlainSubject(key: KeyId): boolean {
+    return isIdentity(key) && this.#isPlain(key) && !this.facts.lineage.isSuccessor(key)
+  }
+
+  #isPlain(key: KeyId): boolean {
+    return key !== this.me && this.facts.lineage.barOf(key) === undefined
   }
 
   /** Quicker than working out all the edges into the key again. */
@@ -355,7 +378,7 @@ export class Keyring {
   }
 
   #invalidateName(name: string): void {
-    this.#ratings.delete(name)
+    if (this.#ratings.size > 0) this.#ratings.delete(name)
     this.#revision++
   }
 
@@ -366,10 +389,31 @@ export class Keyring {
     else span.untilMs = Math.min(span.untilMs, vouch.expiresAt)
   }
 
+  #start(): void {
+    const { loaded, wordsByKey } = this.facts
+    if (loaded) this.#fillGraph(loaded)
+    for (const key of wordsByKey.objects.keys()) this.#invalidateLine(key)
+    this.#isStarted = true
+  }
+
+  /** Adds the edge of each row that `#addsEdgeAlone`. The edges into any other row's key are worked out later. */
+  #fillGraph({ table, byIssuer }: LoadedWords): void {
+    const { keys } = table
+    const isPlain = new Uint8Array(keys.size).map((_, key) => Number(this.#isPlainSubject(keys.at(key))))
+    this.#graph.fill(keys, (issuer, addEdge) => {
+      const isIssuerPlain = isPlain[issuer] === 1 || this.#isPlain(keys.at(issuer))
+      byIssuer.forEach(issuer, (row) => {
+        const key = table.keyNumberOf(row)
+        const trust = table.trustOf(row)
+        if (trust && isIssuerPlain && isPlain[key] === 1 && key !== issuer) addEdge(key, trust)
+        else this.#invalidateLine(keys.at(key))
+      })
+    })
+  }
+
   /** Brings the graph's edges up to date, and drops every cached rating if any flow may have changed. */
   #catchUp(): void {
-    if (!this.#isStarted) for (const key of this.facts.wordsByKey.keys()) this.#invalidateLine(key)
-    this.#isStarted = true
+    if (!this.#isStarted) this.#start()
     for (const key of this.#stale) this.#graph.setEdgesInto(key, this.#edgesInto(key))
     if (this.#stale.size > 0) this.#stale.clear()
     const { generation } = this.#network

@@ -16,9 +16,10 @@ import { Records } from '../../store/records.js'
 import type { Change } from '../../store/store.js'
 import type { Follower } from './follower.js'
 import { Intake, type Checked } from './intake.js'
+import { loadStatements } from './loading.js'
 import { Quota } from './quota.js'
 import { StatementIndex } from './statement-index.js'
-import { asStored, recall, STATEMENT_TABLES, storing, tableFor, wireOf, type StoredStatement } from './stored-statement.js'
+import { asStored, recall, storing, tableFor, wireOf, type StoredStatement } from './stored-statement.js'
 
 export type StatementSource = Extract<KithEvent, { event: 'statements' }>['source']
 
@@ -95,7 +96,7 @@ export class Ledger {
    * whole web, so this grows with the time that the last one took.
    */
   #reviewRestMs = SECOND_MS
-  #pendingCache: { keyring: Keyring; revision: number; digest: string; count: number } | undefined
+  #pendingCache: { keyring: Keyring; revision: number; version: number; count: number } | undefined
 
   constructor(
     private readonly context: Context,
@@ -160,9 +161,11 @@ export class Ledger {
     const { store } = this.context
     await Promise.all([this.#local.load(), this.#quota.headers.load()])
     for (const [id, vouch] of this.#local.entries()) this.index.putLocal(id, vouch)
-    for (const table of STATEMENT_TABLES) await store.scan(table, (slot, stored) => {
+    const loaded = await loadStatements(store)
+    this.index.load(loaded)
+    for (const statement of loaded.others) this.#follower.notice(statement, true)
+    await store.scan('confirmations', (slot, stored) => {
       const statement = recall(slot, stored)
-      // Going on without it could turn a revoked key back into a trusted one.
       if (!statement) throw store.damaged('a statement does not match its checksum')
       this.#put(slot, asStored(statement))
     })
@@ -257,12 +260,12 @@ export class Ledger {
   /** How many stored statements are by strangers: keys outside the web and the team. */
   get pending(): number {
     const { keyring } = this
-    const { byIssuer, bySlot } = this.index
-    const [revision, digest, last] = [keyring.revision, bySlot.digest(), this.#pendingCache]
-    if (last?.keyring === keyring && last.revision === revision && last.digest === digest) return last.count
+    const { byIssuer, version } = this.index
+    const [revision, last] = [keyring.revision, this.#pendingCache]
+    if (last?.keyring === keyring && last.revision === revision && last.version === version) return last.count
     let count = 0
     for (const [issuer, share] of byIssuer) if (!this.#isKnownIssuer(issuer)) count += share.count
-    this.#pendingCache = { keyring, revision, digest, count }
+    this.#pendingCache = { keyring, revision, version, count }
     return count
   }
 

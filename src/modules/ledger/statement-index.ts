@@ -7,6 +7,7 @@ import { slotPrefixesOf } from '../../core/statements/slot.js'
 import { verifySignature } from '../../crypto/signature.js'
 import { isSignedByItsKey } from '../../formats/signatures/key-proof.js'
 import { SlotIndex } from '../reconcile/index.js'
+import type { Loaded } from './loading.js'
 import { sharingText, type StoredStatement } from './stored-statement.js'
 
 const CHECKS: Pick<KeyringOptions, 'checkProof' | 'checkSignature'> = {
@@ -26,6 +27,8 @@ export class StatementIndex {
   /** In the order that the issuers were first heard from. */
   readonly byIssuer = new Map<KeyId, Share>()
   units = 0
+  /** Rises whenever a slot changes. */
+  version = 0
   readonly #local = new Map<string, Fact<Vouch>>()
   #keyring: Keyring
 
@@ -52,6 +55,22 @@ export class StatementIndex {
     return this.#local.get(key)?.content
   }
 
+  /** Fills an index that has no statement yet. It comes to the same as a `put` of each. */
+  load({ all, words, others }: Loaded): void {
+    this.bySlot.fill(all)
+    this.version++
+    let last: { issuer: KeyId; share: Share } | undefined
+    for (let position = 0; position < all.length; position++) {
+      const { issuer, units } = all.entryAt(position)
+      if (last?.issuer !== issuer) last = { issuer, share: this.#shareOf(issuer) }
+      last.share.count++
+      last.share.units += units
+      this.units += units
+    }
+    this.#keyring.load(words)
+    for (const statement of others) this.#keyring.replace(undefined, statement)
+  }
+
   /**
    * Puts a statement in its slot, or without one empties the slot. Returns the slot's contents before and
    * after.
@@ -64,6 +83,7 @@ export class StatementIndex {
     const previous = this.bySlot.get(slot)
     if (next) this.bySlot.set(next)
     else this.bySlot.delete(slot)
+    this.version++
     if (next) this.#charge(next, 1)
     if (previous) this.#charge(previous, -1)
     this.#keyring.replace(previous, next)
@@ -90,18 +110,25 @@ export class StatementIndex {
    * Rebuilds the keyring from the same statements, with another key as this node's own. It is for a rotation.
    */
   becomeKey(me: KeyId): void {
-    const { blocked } = this.#keyring.facts.lineage
+    const { lineage, loaded } = this.#keyring.facts
     this.#keyring = new Keyring({ ...this.options, me, ...CHECKS })
-    for (const key of blocked) this.#keyring.setBlocked(key, true)
-    for (const stored of this.bySlot.entries()) this.#keyring.replace(undefined, stored)
+    for (const key of lineage.blocked) this.#keyring.setBlocked(key, true)
+    if (loaded) this.#keyring.load(loaded)
+    for (const stored of this.bySlot.entries())
+      if (!loaded?.includes(stored)) this.#keyring.replace(undefined, stored)
     const local = [...this.#local]
     this.#local.clear()
     for (const [key, { content }] of local) this.putLocal(key, content)
   }
 
-  #charge({ issuer, units }: StoredStatement, sign: 1 | -1): void {
+  #shareOf(issuer: KeyId): Share {
     const share = this.byIssuer.get(issuer) ?? { count: 0, units: 0 }
     if (share.count === 0) this.byIssuer.set(issuer, share)
+    return share
+  }
+
+  #charge({ issuer, units }: StoredStatement, sign: 1 | -1): void {
+    const share = this.#shareOf(issuer)
     share.count += sign
     share.units += sign * units
     this.units += sign * units

@@ -1,4 +1,3 @@
-import { fromBinary } from '../../base/bytes.js'
 import { LIMITS } from '../../base/limits.js'
 import type { Content, Fact } from '../../core/kinds/content.js'
 import type { Facts } from '../../core/keyring/facts.js'
@@ -13,7 +12,13 @@ export interface StoredStatement<C extends Content = Content> extends SlotHeader
   readonly units: number
 }
 
-export function asStored({ key, id, sequence, issuer, content, wire }: Verified): StoredStatement {
+/** `issuer` and `content` may be given as equal ones that share their strings with other statements. */
+export function asStored(
+  statement: Verified,
+  issuer = statement.issuer,
+  content = statement.content,
+): StoredStatement {
+  const { key, id, sequence, wire } = statement
   return { key, id, sequence, issuer, content, units: Math.ceil(wire.length / LIMITS.statementUnitBytes) }
 }
 
@@ -39,26 +44,34 @@ export function sharingText(
 // each statement is stored with the first bytes of its hash, and a damaged one is noticed.
 const CHECK_BYTES = 8
 
-export const STATEMENT_TABLES = ['statements', 'confirmations'] as const
-
-export const tableFor = (key: string): (typeof STATEMENT_TABLES)[number] =>
+export const tableFor = (key: string): 'statements' | 'confirmations' =>
   isForEveryone({ key }) ? 'statements' : 'confirmations'
 
 /** The change that writes a statement to the store. */
 export function storing({ key, id, wire }: Verified): Change {
-  return { table: tableFor(key), key, value: Buffer.concat([wire, fromBinary(id.slice(0, CHECK_BYTES))]) }
+  const value = Buffer.allocUnsafe(wire.length + CHECK_BYTES)
+  value.set(wire)
+  for (let at = 0; at < CHECK_BYTES; at++) value[wire.length + at] = id.charCodeAt(at)
+  return { table: tableFor(key), key, value }
 }
+
+export const wireBytesOf = (stored: Uint8Array): number => Math.max(0, stored.length - CHECK_BYTES)
 
 export function wireOf(stored: Uint8Array): Uint8Array {
   return stored.subarray(0, -CHECK_BYTES)
 }
 
+/** The id of a statement from the store. Undefined if it is damaged. */
+export function checkedId(stored: Uint8Array): string | undefined {
+  const length = wireBytesOf(stored)
+  const id = statementId(new Uint8Array(stored.buffer, stored.byteOffset, length))
+  for (let at = 0; at < CHECK_BYTES; at++) if (stored[length + at] !== id.charCodeAt(at)) return undefined
+  return id
+}
+
 /** Reads a statement back from the store. Undefined if it is damaged, or filed in the wrong slot. */
 export function recall(key: string, stored: Uint8Array): Verified | undefined {
-  const wire = wireOf(stored)
-  const id = statementId(wire)
-  for (let at = 0; at < CHECK_BYTES; at++)
-    if (stored[wire.length + at] !== id.charCodeAt(at)) return undefined
-  const statement = recallStatement(wire, id)
+  const id = checkedId(stored)
+  const statement = id === undefined ? undefined : recallStatement(wireOf(stored), id)
   return statement?.key === key ? statement : undefined
 }

@@ -1,10 +1,23 @@
 import { inSlices } from '../../base/async.js'
 import { fromBinary, toHex } from '../../base/bytes.js'
 import { prefixOf, prefixOfClass, type Prefix } from './nibbles.js'
-import { Branch, branchOf, Bucket, collect, find, hashOf, insert, joined, narrow, remove, unhashed } from './trie.js'
-import type { SlotHeader, Trie } from './trie.js'
+import {
+  Branch,
+  branchOf,
+  Bucket,
+  collect,
+  find,
+  hashOf,
+  insert,
+  joined,
+  narrow,
+  remove,
+  trieOf,
+  unhashed,
+} from './trie.js'
+import type { SlotHeader, SortedEntries, Trie } from './trie.js'
 
-export type { SlotHeader }
+export type { SlotHeader, SortedEntries }
 
 /** A hash is cut to this length for comparing. Finding two sets that share one still takes 2^96 hashes. */
 export const FINGERPRINT_BYTES = 24
@@ -37,6 +50,12 @@ export class SlotIndex<E extends SlotHeader> {
   /** Replaces whatever is in the slot: the caller decides who wins. */
   set(entry: E): void {
     this.#root = insert(this.#root, entry, 0)
+  }
+
+  /** Fills an empty index. It keeps `entries`, and asks for each entry again whenever it needs it. */
+  fill(entries: SortedEntries<E>): void {
+    if (this.size > 0) throw new Error('only an empty index can be filled')
+    this.#root = trieOf(entries, 0, entries.length)
   }
 
   delete(key: string): void {

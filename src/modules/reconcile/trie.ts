@@ -19,15 +19,43 @@ export interface SlotHeader {
  */
 const BUCKET_ENTRIES = 32
 
-/** A leaf. */
+/** Entries in key order, which never change. `entryAt` may make a new object each time. */
+export interface SortedEntries<E> {
+  readonly length: number
+  entryAt(position: number): E
+}
+
+/** A leaf. Until its first change it may have no list of its own, and stand for a stretch of a larger one. */
 export class Bucket<E extends SlotHeader> {
   hash: string | undefined = undefined
 
-  /** @param entries In key order. */
-  constructor(public entries: E[]) {}
+  constructor(
+    private source: E[] | SortedEntries<E>,
+    private readonly start = 0,
+    private readonly end = source.length,
+  ) {}
 
   get count(): number {
-    return this.entries.length
+    return Array.isArray(this.source) ? this.source.length : this.end - this.start
+  }
+
+  /** In key order. */
+  get entries(): readonly E[] {
+    return this.#list()
+  }
+
+  /** The entries, as a list that the caller may change. */
+  edit(): E[] {
+    this.hash = undefined
+    return (this.source = this.#list())
+  }
+
+  #list(): E[] {
+    const { source } = this
+    if (Array.isArray(source)) return source
+    const list: E[] = []
+    for (let position = this.start; position < this.end; position++) list.push(source.entryAt(position))
+    return list
   }
 }
 
@@ -53,6 +81,8 @@ export type Trie<E extends SlotHeader> = Bucket<E> | Branch<E>
 function positionOf(entries: readonly SlotHeader[], key: string): number {
   let low = 0
   let high = entries.length
+  // A peer sends its statements in key order, so a new one mostly belongs at the end.
+  if (high === 0 || (entries[high - 1] as SlotHeader).key < key) return high
   while (low < high) {
     const middle = (low + high) >> 1
     if ((entries[middle] as SlotHeader).key < key) low = middle + 1
@@ -64,7 +94,8 @@ function positionOf(entries: readonly SlotHeader[], key: string): number {
 export function find<E extends SlotHeader>(root: Trie<E>, key: string): E | undefined {
   let node: Trie<E> | undefined = root
   while (node instanceof Branch) node = node.children[nibbleOfKey(key, node.depth)]
-  const entry = node?.entries[positionOf(node.entries, key)]
+  const entries = node?.entries
+  const entry = entries?.[positionOf(entries, key)]
   return entry?.key === key ? entry : undefined
 }
 
@@ -80,6 +111,30 @@ export function branchOf<E extends SlotHeader>(entries: readonly E[]): Branch<E>
     if (next && nibbleOfKey(next.key, branch.depth) === nibble) continue
     branch.children[nibble] = new Bucket(entries.slice(start, end))
     start = end
+  }
+  return branch
+}
+
+/** The trie of a stretch of sorted entries. It is the one that inserting each would give. */
+export function trieOf<E extends SlotHeader>(entries: SortedEntries<E>, start: number, end: number): Trie<E> {
+  if (end - start <= BUCKET_ENTRIES) return new Bucket(entries, start, end)
+  const keyAt = (position: number): string => entries.entryAt(position).key
+  const first = keyAt(start)
+  const branch = new Branch<E>(
+    firstDifference(first, keyAt(end - 1), 0, first.length * 2),
+    first,
+    end - start,
+  )
+  for (let from = start; from < end;) {
+    const nibble = nibbleOfKey(keyAt(from), branch.depth)
+    let low = from + 1
+    for (let high = end; low < high;) {
+      const middle = (low + high) >> 1
+      if (nibbleOfKey(keyAt(middle), branch.depth) === nibble) low = middle + 1
+      else high = middle
+    }
+    branch.children[nibble] = trieOf(entries, from, low)
+    from = low
   }
   return branch
 }
@@ -109,20 +164,21 @@ export function insert<E extends SlotHeader>(node: Trie<E> | undefined, entry: E
 }
 
 function insertInBucket<E extends SlotHeader>(bucket: Bucket<E>, entry: E): Trie<E> {
-  const position = positionOf(bucket.entries, entry.key)
-  if (bucket.entries[position]?.key === entry.key) bucket.entries[position] = entry
-  else bucket.entries.splice(position, 0, entry)
-  bucket.hash = undefined
-  return bucket.count > BUCKET_ENTRIES ? branchOf(bucket.entries) : bucket
+  const entries = bucket.edit()
+  const position = positionOf(entries, entry.key)
+  if (position === entries.length) entries.push(entry)
+  else entries.splice(position, entries[position]?.key === entry.key ? 1 : 0, entry)
+  return entries.length > BUCKET_ENTRIES ? branchOf(entries) : bucket
 }
 
 /** Removes `key`, which must be under `node`. Returns the node that takes the place of `node`. */
 export function remove<E extends SlotHeader>(node: Trie<E>, key: string): Trie<E> {
-  node.hash = undefined
   if (node instanceof Bucket) {
-    node.entries.splice(positionOf(node.entries, key), 1)
+    const entries = node.edit()
+    entries.splice(positionOf(entries, key), 1)
     return node
   }
+  node.hash = undefined
   const nibble = nibbleOfKey(key, node.depth)
   const child = remove(node.children[nibble] as Trie<E>, key)
   node.children[nibble] = child.count > 0 ? child : undefined
@@ -158,7 +214,8 @@ export function collect<E extends SlotHeader>(root: Trie<E>, after: string, limi
   const visit = (node: Trie<E> | undefined, floor: string): void => {
     if (!node || found.length >= limit) return
     if (node instanceof Bucket) {
-      for (const entry of node.entries) if (found.length < limit && entry.key > floor) found.push(entry)
+      for (const entry of node.entries)
+        if (found.length < limit && (floor === '' || entry.key > floor)) found.push(entry)
     } else if (floor !== '' && firstDifference(floor, node.sample, 0, node.depth) === node.depth) {
       const first = nibbleOfKey(floor, node.depth)
       visit(node.children[first], floor)
@@ -188,15 +245,22 @@ function branchBytes({ children }: Branch<SlotHeader>): Buffer {
   return Buffer.from(`\x01${children.map((child) => (child ? hashOf(child) : '')).join('')}`, 'latin1')
 }
 
+/** Room for a full bucket: a key's length is one byte, a sequence eight, and an id 32. */
+const scratch = Buffer.alloc(1 + BUCKET_ENTRIES * (1 + 255 + 8 + 32))
+
+/** The next call overwrites them. */
 function bucketBytes({ entries }: Bucket<SlotHeader>): Buffer {
-  const bytes = Buffer.allocUnsafe(entries.reduce((sum, { key, id }) => sum + 9 + key.length + id.length, 1))
-  let offset = bytes.writeUInt8(0)
-  for (const { key, sequence, id } of entries) {
-    offset = bytes.writeUInt8(key.length, offset)
-    offset += bytes.write(key, offset, 'latin1')
-    offset = bytes.writeUInt32BE(Math.floor(sequence / 2 ** 32), offset)
-    offset = bytes.writeUInt32BE(sequence >>> 0, offset)
-    offset += bytes.write(id, offset, 'latin1')
-  }
-  return bytes
+  let at = 1
+  for (const entry of entries) at = writeHeader(entry, scratch, at)
+  return scratch.subarray(0, at)
+}
+
+/** Writes an entry as it is hashed, and says where it ends. */
+function writeHeader({ key, sequence, id }: SlotHeader, bytes: Buffer, start: number): number {
+  let at = bytes.writeUInt8(key.length, start)
+  for (let i = 0; i < key.length; i++) bytes[at++] = key.charCodeAt(i)
+  at = bytes.writeUInt32BE(Math.floor(sequence / 2 ** 32), at)
+  at = bytes.writeUInt32BE(sequence >>> 0, at)
+  for (let i = 0; i < id.length; i++) bytes[at++] = id.charCodeAt(i)
+  return at
 }
