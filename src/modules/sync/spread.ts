@@ -1,4 +1,5 @@
 import { LIMITS } from '../../base/limits.js'
+import { SYNC_CLASS } from '../../core/kinds/kind.js'
 import { isForEveryone } from '../../core/statements/slot.js'
 import type { Verified } from '../../crypto/statements.js'
 import type { Context } from '../../kernel/context.js'
@@ -26,7 +27,9 @@ export function spreadStatements({ tasks }: Context, deps: SpreadDeps): void {
   const { gossip, ledger, sessions, sync, reputations } = deps
   let inFlight = 0
   // Gossip goes to every peer. So what a connected former member must not get, the others are nudged to pull.
+  // Bans and revocations are held back from nobody, and go on without waiting for the roster to be worked out.
   const isHeldBack = (statements: readonly Verified[]): boolean =>
+    !statements.every(({ key }) => key.charCodeAt(0) === SYNC_CLASS.badNews) &&
     sessions.all().some((session) => {
       const shows = sessions.shownTo(session)
       return shows !== undefined && !statements.every(shows)
