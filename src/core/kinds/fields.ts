@@ -60,6 +60,11 @@ export function optional<T>(field: Field<T>): Field<T | undefined> {
   }
 }
 
+/** Left out of a body when it has no value. */
+export function omissible<T>(field: Field<T>): Field<T | undefined> {
+  return { schema: field.schema.optional(), write: (value) => (value === undefined ? value : field.write(value)) }
+}
+
 export function list<T>(field: Field<T>): Field<readonly T[]> {
   // Stops at the first bad item, where zod would report every one of a long list.
   const schema = z.array(z.unknown()).transform((items, context) => {
@@ -100,7 +105,8 @@ export function readFields<T extends object>(fields: Fields<T>, raw: RawBody): T
 
 export function writeFields<T extends object>(fields: Fields<T>, value: T): Record<string, unknown> {
   const entries = Object.entries<Field<unknown>>(fields)
-  return Object.fromEntries(entries.map(([key, field]) => [key, field.write(value[key as keyof T])]))
+  const written = entries.map(([key, field]) => [key, field.write(value[key as keyof T])] as const)
+  return Object.fromEntries(written.filter(([, raw]) => raw !== undefined))
 }
 
 /** The usual body: a map with one field for each property of the content. `isSound` checks them against each other. */

@@ -205,7 +205,7 @@ export const report = defineKind({
       host: field.identity,
       status: field.plain(z.enum(['written', 'failing', 'no-file', 'witness'])),
       state: field.hash,
-      edits: field.optional(field.count),
+      edits: field.omissible(field.count),
       keptBans: field.list(field.hash),
       isAtFork: flag,
       isWitnessing: flag,
