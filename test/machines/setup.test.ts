@@ -189,7 +189,7 @@ test('root backs up and restores as the manual says, with files that the service
     await ana.key(name)
     await ana.json(`team add ${name} ${name}.pub --role ops --yes`)
     await ana.untilIn(web, `${name}:deploy`)
-    await ana.json(`team remove ${name} --wait --yes`)
+    await ana.json(`team remove ${name} --wait 60s --yes`)
   }
 
   const restore = `kith restore /tmp/running.backup ${secret} --yes --json`
