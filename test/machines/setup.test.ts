@@ -206,7 +206,7 @@ test('root backs up and restores as the manual says, with files that the service
 })
 
 test('uninstalling leaves plain files that let in the same people, and a setup brings it back', async () => {
-  await web.ok('rm -r /home/deploy/.ssh')
+  await web.ok('rm -rf /home/deploy/.ssh')
   await web.ok('kith host uninstall --yes')
   const system = (state: string) =>
     state.split('\n').filter((line) => !/ (passwd|group)$|^\/var\/lib\/kith$/.test(line))

@@ -129,8 +129,14 @@ const protonPass: JsonReader = {
       const { type, metadata, content, extraFields } = recordIn(data)
       // Before it had both, its one `username` was usually an e-mail address.
       const { itemUsername, itemEmail, username: older, password, urls, totpUri, ...rest } = recordIn(content)
-      if (type !== 'login' && !isFilled(password)) return into.notLogin(place)
-      if (state === PROTON_TRASHED) return into.skip(place, 'is in the trash')
+      if (type !== 'login' && !isFilled(password)) {
+        into.notLogin(place)
+        return
+      }
+      if (state === PROTON_TRASHED) {
+        into.skip(place, 'is in the trash')
+        return
+      }
       const [username, email] = [itemUsername, older, itemEmail].filter(isFilled)
       const [address, ...addresses] = urls ? listIn(urls) : recordsIn(rest.autofillUrls).map(({ url }) => url)
       const { name, note } = recordIn(metadata)
