@@ -4,6 +4,7 @@ import { compareText } from '../../base/text.js'
 import type { KeyId } from '../keys.js'
 import { bodyId } from '../kinds/body-id.js'
 import { keysOf, type Charter, type Seat } from '../kinds/charter.js'
+import { Descent, parentsOf } from './descent.js'
 import type { TeamFacts, World } from './facts.js'
 
 /** The seat whose key or spare this is. */
@@ -11,18 +12,15 @@ export function seatOf(charter: Charter, key: KeyId): Seat | undefined {
   return charter.seats.find((seat) => keysOf(seat).includes(key))
 }
 
-/**
- * The charter and all of its known ancestors, by id, the nearest first. A parent counts only if it is of the
- * same team and has a lower number.
- */
+/** The charter and all of its known ancestors, by id, the nearest first. */
 export function ancestryOf(charter: Charter, facts: TeamFacts): Map<string, Charter> {
-  const known = new Map([[bodyId(charter), charter]])
-  for (const child of known.values()) {
-    for (const id of child.parents) {
-      const parent = facts.charter(id)
-      if (parent?.team === child.team && parent.number < child.number) known.set(id, parent)
-    }
-  }
+  return ancestryOfAll([charter], facts)
+}
+
+function ancestryOfAll(charters: readonly Charter[], facts: TeamFacts): Map<string, Charter> {
+  const known = new Map(charters.map((charter) => [bodyId(charter), charter]))
+  for (const child of known.values())
+    for (const parent of parentsOf(child, facts)) known.set(bodyId(parent), parent)
   return known
 }
 
@@ -73,7 +71,9 @@ export class Charters {
 
   /** The charters that could follow `present`, and that at least one of its seats has signed. */
   proposalsAfter(present: Charter): Charter[] {
-    return this.#signedBySeatsOf(present).filter((charter) => this.#mayFollow(charter, present))
+    const mayFollow = (next: Charter, steps: number): boolean => this.#mayFollow(next, present, steps)
+    const later = new Set(new Descent(this.facts, present.number).find(present, mayFollow, 'all'))
+    return later.size === 0 ? [] : this.#signedBySeatsOf(present).filter((charter) => later.has(charter))
   }
 
   /**
@@ -88,13 +88,12 @@ export class Charters {
    * `onPeersWord` is for a node that is joining: see `#favouredByPeer`.
    */
   advance(present: Charter, shown?: ReadonlySet<string>, onPeersWord = false): Charter {
+    const descent = new Descent(this.facts, present.number)
     const tipFrom = (start: Charter): Charter => {
       for (let at = start; ;) {
-        const ready = this.#readyAfter(at)
-        const favoured = this.#favouredByPeer(onPeersWord ? this.#readyAfter(at, true) : ready, shown)
-        const branches = this.#withoutLeaps(favoured.length > 0 ? favoured : ready)
+        const { branches, areShown } = this.#branchesAfter(at, descent, shown, onPeersWord)
         if (branches[0] && branches.length === 1) at = branches[0]
-        else return this.#whereBranchesMeet(branches.map(cachedTipFrom), favoured.length > 0) ?? at
+        else return this.#whereBranchesMeet(branches.map(cachedTipFrom), areShown) ?? at
       }
     }
     // Without the cache, branches that fork and meet many times would be walked once for each way through.
@@ -109,14 +108,15 @@ export class Charters {
 
   /** Whether two charters, neither of which descends from the other, each have a quorum of this one's seats. */
   isFork(present: Charter): boolean {
-    return this.#withoutLeaps(this.#readyAfter(present)).length > 1
+    return this.#nextAfter(present, new Descent(this.facts, present.number)).length > 1
   }
 
   /** Every charter that a node on `present` could come to, by any branch, with a quorum at each step. */
   reachableFrom(present: Charter): Charter[] {
     const reached = new Map([[bodyId(present), present]])
+    const descent = new Descent(this.facts, present.number)
     for (const at of reached.values())
-      for (const next of this.#withoutLeaps(this.#readyAfter(at))) reached.set(bodyId(next), next)
+      for (const next of this.#nextAfter(at, descent)) reached.set(bodyId(next), next)
     return [...reached.values()].slice(1)
   }
 
@@ -128,13 +128,13 @@ export class Charters {
   rivalsOf(present: Charter): Charter[] {
     const line = this.ancestry(present)
     const tips = new Map<string, Charter>()
-    for (const [id, ancestor] of line) {
-      for (const charter of this.#signedBySeatsOf(ancestor)) {
-        const branchesOffHere = !line.has(bodyId(charter)) && charter.parents.includes(id)
-        if (!branchesOffHere || !this.#mayFollow(charter, ancestor)) continue
+    const descent = new Descent(this.facts, -Infinity)
+    for (const ancestor of line.values()) {
+      for (const charter of [...descent.childrenOf(ancestor)]) {
+        if (line.has(bodyId(charter)) || !this.#hasQuorum(charter, ancestor, true)) continue
+        if (!this.#mayFollow(charter, ancestor, 1)) continue
         // One that also descends from `present` is judged by the seats of `present`, and not by earlier ones.
         if (ancestor !== present && this.descends(charter, present)) continue
-        if (!this.#hasQuorum(charter, ancestor, true)) continue
         const tip = this.advance(charter)
         tips.set(bodyId(tip), tip)
       }
@@ -146,21 +146,46 @@ export class Charters {
    * A charter may follow one that it descends from, if its number rises by no more than the count of charters
    * that it adds to the line. Cy and Ana sign a charter with the highest number there is. It is ignored, since
    * nothing could ever follow it.
+   *
+   * `next` is a descendant, `steps` away. It adds at least that many, so usually nothing need be counted.
    */
-  #mayFollow(next: Charter, present: Charter): boolean {
-    if (!this.descends(next, present)) return false
-    const line = this.ancestry(present)
-    const added = [...this.ancestry(next).keys()].filter((id) => !line.has(id))
-    return next.number - present.number <= added.length
+  #mayFollow(next: Charter, present: Charter, steps: number): boolean {
+    const rise = next.number - present.number
+    return rise <= steps || rise <= this.ancestry(next).size - this.ancestry(present).size
   }
 
   #hasQuorum(next: Charter, present: Charter, countRevoked: boolean): boolean {
-    return this.votersFor(next, present, countRevoked).length >= present.quorum
+    return this.votersFor(next, present, countRevoked).length >= Math.max(1, present.quorum)
   }
 
-  /** The charters that could follow `present`, and that a quorum of its seats has signed. */
-  #readyAfter(present: Charter, countRevoked = false): Charter[] {
-    return this.proposalsAfter(present).filter((next) => this.#hasQuorum(next, present, countRevoked))
+  /** Picks the descendants that could follow `present`, and that a quorum of its seats has signed. */
+  #isReadyAfter(present: Charter, countRevoked: boolean): (next: Charter, steps: number) => boolean {
+    return (next, steps) =>
+      this.#hasQuorum(next, present, countRevoked) && this.#mayFollow(next, present, steps)
+  }
+
+  /** The first charter on each branch that is ready to follow `present`. */
+  #nextAfter(present: Charter, descent: Descent, countRevoked = false): Charter[] {
+    return this.#withoutLeaps(descent.find(present, this.#isReadyAfter(present, countRevoked), 'first'))
+  }
+
+  /** The same, but if a peer has shown any of the branches, only those. */
+  #branchesAfter(
+    present: Charter,
+    descent: Descent,
+    shown: ReadonlySet<string> | undefined,
+    onPeersWord: boolean,
+  ): { branches: Charter[]; areShown: boolean } {
+    const next = this.#nextAfter(present, descent)
+    if (!shown) return { branches: next, areShown: false }
+    // With one way forward, a peer can show no other. That saves looking through all the later charters at each step.
+    const [only, another] = onPeersWord ? this.#nextAfter(present, descent, true) : next
+    if (!another && only === next[0]) return { branches: next, areShown: false }
+    const ready = descent.find(present, this.#isReadyAfter(present, onPeersWord), 'all')
+    const favoured = this.#favouredByPeer(ready, shown)
+    return favoured.length > 0
+      ? { branches: this.#withoutLeaps(favoured), areShown: true }
+      : { branches: next, areShown: false }
   }
 
   /**
@@ -171,9 +196,10 @@ export class Charters {
    * revoked. Ana and Ben sign a charter, and Ben's key is revoked later. Dee then joins, and her node takes
    * that charter only because her witness shows it.
    */
-  #favouredByPeer(ready: readonly Charter[], shown: ReadonlySet<string> | undefined): Charter[] {
-    const named = ready.filter((one) => shown?.has(bodyId(one)))
-    return ready.filter((one) => named.includes(one) || named.some((later) => this.descends(later, one)))
+  #favouredByPeer(ready: readonly Charter[], shown: ReadonlySet<string>): Charter[] {
+    const named = ready.filter((one) => shown.has(bodyId(one)))
+    const leading = ancestryOfAll(named, this.facts)
+    return ready.filter((one) => leading.has(bodyId(one)))
   }
 
   /**
@@ -182,8 +208,14 @@ export class Charters {
    * Ana's first, and from there Ben's signature counts for nothing.
    */
   #withoutLeaps(charters: readonly Charter[]): Charter[] {
+    if (charters.length < 2) return [...charters]
     const ids = new Set(charters.map(bodyId))
-    return charters.filter((one) => ![...this.ancestry(one).keys()].slice(1).some((id) => ids.has(id)))
+    const leaps = new Set<string>()
+    const follows = (parent: Charter): boolean => ids.has(bodyId(parent)) || leaps.has(bodyId(parent))
+    // In the order of their numbers, parents come before their children.
+    for (const one of [...ancestryOfAll(charters, this.facts).values()].sort((a, b) => a.number - b.number))
+      if (parentsOf(one, this.facts).some(follows)) leaps.add(bodyId(one))
+    return charters.filter((one) => !leaps.has(bodyId(one)))
   }
 
   /**
