@@ -41,6 +41,11 @@ export function encodeCbor(value: unknown): Uint8Array {
   return encode(value)
 }
 
+/** What comes before the items of a list. CBOR writes it as it does the number, with the type in the top three bits. */
+export function listHead(length: number): Uint8Array {
+  return encode(length).map((byte, at) => (at === 0 ? byte | (Type.array.major << 5) : byte))
+}
+
 /**
  * Decodes bytes from outside, or gives undefined if they are not well-formed CBOR. Maps come back as
  * `Map`s, and byte strings as copies. The caller bounds the size first.

@@ -6,6 +6,7 @@ import { areOptions } from '../key-options.js'
 import { typeOf, USES, type KeyId, type Use } from '../keys.js'
 import { ownUsesOf } from '../stand-ins.js'
 import * as field from './fields.js'
+import { remembered } from './hash.js'
 import { defineKind, EMPTY_SLOT, type Labels } from './kind.js'
 
 /** Everyone who has any role has this one too, on the same terms. */
@@ -88,9 +89,9 @@ export function hasFittingUses({ key, uses }: Pick<Role, 'key' | 'uses'>): boole
 }
 
 /** What a vote is for. Votes add up only if they agree on all of this. Their expiry and cited bans may differ. */
-export function roleTopic({ key, name, role, options, uses, hostnames }: Role): string {
-  return JSON.stringify([name, role, key, options, uses, hostnames])
-}
+export const roleTopic = remembered(({ key, name, role, options, uses, hostnames }: Role) =>
+  JSON.stringify([name, role, key, options, uses, hostnames]),
+)
 
 /** With no `keyLabel`, it leaves the key out. */
 export function describeRole(

@@ -4,15 +4,23 @@ import { encodeCbor } from '../cbor.js'
 
 /** SHA-256 in hex. The tag keeps a hash made for one purpose from passing for another. */
 export function hashOf(tag: string, value: unknown): string {
-  return toHex(sha256(Buffer.concat([Buffer.from(`kith/${tag}\0`), encodeCbor(value)])))
+  return hashOfEncoded(tag, [encodeCbor(value)])
 }
 
-/** Works out each object's id only once. Ids are asked for at every change to a team, and content never changes. */
-export function remembered<T extends object>(compute: (value: T) => string): (value: T) => string {
-  const known = new WeakMap<T, string>()
+/** The same for a value that has been encoded already, in pieces. */
+export function hashOfEncoded(tag: string, pieces: readonly Uint8Array[]): string {
+  return toHex(sha256(Buffer.concat([Buffer.from(`kith/${tag}\0`), ...pieces])))
+}
+
+/**
+ * Works something out only once for each object, such as its id. That is asked for at every change to a team, and
+ * content never changes. `compute` must depend on nothing but the object.
+ */
+export function remembered<T extends object, V = string>(compute: (value: T) => V): (value: T) => V {
+  const known = new WeakMap<T, V>()
   return (value) => {
-    const id = known.get(value) ?? compute(value)
-    known.set(value, id)
-    return id
+    let result = known.get(value)
+    if (result === undefined) known.set(value, (result = compute(value)))
+    return result
   }
 }

@@ -9,6 +9,7 @@ import { banSlot, keyForName, type Ban, type BanDetails, type BanTarget } from '
 import { keysOf, type Charter } from '../kinds/charter.js'
 import type { TeamFact } from '../kinds/content.js'
 import type { Grant, Role } from '../kinds/grant.js'
+import { remembered } from '../kinds/hash.js'
 import type { Checkpoint, KeptBan } from '../kinds/part.js'
 import type { TeamFacts } from './facts.js'
 import { citeOfRemoval, markOf, removalOf, type Mark } from './removals.js'
@@ -24,6 +25,9 @@ export type Rules = 'present' | 'first-release'
  */
 export const idAndSlot = ({ id, slot }: KeptBan): string => id + slot
 
+/** The slot that a ban has if it is what its details say. */
+const slotMeantBy = remembered(({ team, target }: BanDetails) => banSlot(team, target))
+
 /** A set of bans, looked up by what they ban. */
 export class Bans {
   readonly all: readonly KeptBan[]
@@ -35,6 +39,11 @@ export class Bans {
   readonly #byRemoval = new MultiMap<string, KeptBan>()
   /** The names that the bans give, with `undefined` for an unreadable one. No other name need be hashed. */
   readonly #names: ReadonlySet<string | undefined>
+  /**
+   * The keys and invitations that the bans name. No other target need be hashed. Undefined if some ban's slot
+   * may be for anything: it is unreadable, or a checkpoint has given it details that are not its own.
+   */
+  readonly #targets: ReadonlySet<string | undefined> | undefined
   /** The slots of the targets that have been asked about, so that each is hashed once. */
   readonly #slotCache = new Map<string, string>()
   readonly #team: string
@@ -52,6 +61,11 @@ export class Bans {
     this.renames = renamesIn(this.all)
     this.#newNames = new Set(this.renames.map(({ to }) => to))
     this.#names = new Set(this.all.map(({ details }) => details?.name))
+    const isPlain = ({ slot, details }: KeptBan): boolean =>
+      details?.team === team && slotMeantBy(details) === slot
+    this.#targets = this.all.every(isPlain)
+      ? new Set(this.all.map(({ details }) => details?.target.key ?? details?.target.invitation))
+      : undefined
     for (const ban of this.all) {
       this.#bySlot.add(ban.slot, ban)
       this.#byRemoval.add(removalOf(ban), ban)
@@ -60,7 +74,7 @@ export class Bans {
 
   /** The bans on exactly this target. Those on a key do not include those on one of its roles. */
   on(target: BanTarget): KeptBan[] {
-    if (this.all.length === 0) return []
+    if (this.#targets?.has(target.key ?? target.invitation) === false) return []
     const topic = `${target.key ?? ''} ${target.role ?? ''} ${target.invitation ?? ''}`
     const slot = this.#slotCache.get(topic) ?? banSlot(this.#team, target)
     this.#slotCache.set(topic, slot)
@@ -89,6 +103,7 @@ export class Bans {
 
   /** The bans on a key, and those on that role of it. */
   bearingOn(key: KeyId, role: string): KeptBan[] {
+    if (this.#targets?.has(key) === false) return []
     return [...this.on({ key }), ...this.on({ key, role })]
   }
 
@@ -103,6 +118,8 @@ export class Bans {
    * node that has not heard of Cy echoes that. Cy keeps her roles.
    */
   against(role: Role): KeptBan[] {
+    const { key, name } = role
+    if (this.#targets?.has(key) === false && !this.#names.has(name) && !this.#newNames.has(name)) return []
     return this.toBeCitedBy(role)
       .filter((ban) => this.markOf(ban)?.purpose !== 'echo' || ban.details?.name === role.name)
       .filter((ban) => !this.isCitedIn(role.cites, ban))
@@ -225,7 +242,7 @@ export function trimmedToFit(details: BanDetails): BanDetails {
   return { ...details, sshKeys, keeps: details.keeps.slice(0, LIMITS.banKeeps) }
 }
 
-export function asKeptBan({ id, issuer, sequence, content }: TeamFact<Ban>): KeptBan {
+export const asKeptBan = remembered(({ id, issuer, sequence, content }: TeamFact<Ban>): KeptBan => {
   return {
     id: toHex(fromBinary(id)),
     by: issuer,
@@ -233,4 +250,4 @@ export function asKeptBan({ id, issuer, sequence, content }: TeamFact<Ban>): Kep
     slot: content.slot,
     details: content.details && trimmedToFit(content.details),
   }
-}
+})

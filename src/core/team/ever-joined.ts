@@ -10,7 +10,7 @@ import { ephemeralIn, isForHosts, leaseGivenBy } from '../kinds/host-marks.js'
 import { invitationId, type Invitation, type Terms } from '../kinds/invitation.js'
 import type { Charters } from './charters.js'
 import type { TeamFacts, World } from './facts.js'
-import { matchesPattern } from './invitations.js'
+import { claimedUses, matchesPattern } from './invitations.js'
 import { stolenKeys } from './pardons.js'
 import type { Roster } from './roster.js'
 import { countGrantVotes, countInvitationVotes, type Vote } from './votes.js'
@@ -172,18 +172,9 @@ export function agreements(
  * use counts here even if the token had been closed: a witness that was behind still told that server yes.
  */
 export function usesByToken(team: string, facts: TeamFacts): (terms: Terms) => Enrolment[] {
-  const uses = new MultiMap<string, Enrolment>()
-  const witnesses = new Set<KeyId>()
-  return (terms) => {
-    const { witnessNode, token } = terms
-    if (!witnesses.has(witnessNode)) {
-      witnesses.add(witnessNode)
-      for (const { content } of facts.by(witnessNode, 'enrolment'))
-        if (content.team === team) uses.add(`${witnessNode} ${content.token}`, content)
-    }
-    return [...uses.get(`${witnessNode} ${token}`)]
-      .filter(({ at, name }) => at < terms.expiresAt && matchesPattern(terms.name, name))
+  return (terms) =>
+    claimedUses(terms, facts)
+      .filter((use) => use.team === team && use.at < terms.expiresAt && matchesPattern(terms.name, use.name))
       .sort((a, b) => a.at - b.at || (a.key < b.key ? -1 : 1))
       .slice(0, terms.uses)
-  }
 }

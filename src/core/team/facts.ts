@@ -4,6 +4,7 @@ import type { KeyId } from '../keys.js'
 import { bodyId, hasBodyId, type SharedBody } from '../kinds/body-id.js'
 import type { Charter } from '../kinds/charter.js'
 import type { TeamContent, TeamFact } from '../kinds/content.js'
+import type { Enrolment } from '../kinds/enrolment.js'
 import { rollIdOf } from '../kinds/host-marks.js'
 import type { Checkpoint } from '../kinds/part.js'
 import type { PolicyText } from '../kinds/policy-text.js'
@@ -48,11 +49,15 @@ export function heirOf({ world }: { world: World }, key: KeyId): KeyId | undefin
   return undefined
 }
 
+/** A charter names its parts by their hashes, so its checkpoint never changes. */
+const checkpoints = new WeakMap<Charter, Checkpoint>()
+
 /** Team statements by signer and type. The rules look up only signers that matter, so a stranger's flood cannot slow them. */
 export class TeamFacts {
   /** Charters, parts and pieces of policies by the hash of their body. */
   readonly #bodies = new MultiMap<string, TeamFact<SharedBody>>()
-  readonly #byIssuerAndType = new MultiMap<string, TeamFact>()
+  readonly #byTypeAndIssuer = new Map<string, MultiMap<KeyId, TeamFact>>()
+  readonly #usesByToken = new Map<KeyId, MultiMap<KeyId, TeamFact<Enrolment>>>()
   readonly #releases = new MultiMap<KeyId, TeamFact<Release>>()
   readonly #rolls = new MultiMap<string, TeamFact<Roll>>()
 
@@ -68,8 +73,10 @@ export class TeamFacts {
   ) {}
 
   set(fact: TeamFact, present: boolean): void {
-    this.#byIssuerAndType.toggle(`${fact.issuer} ${fact.content.type}`, fact, present)
     const { content } = fact
+    toggleIn(this.#byTypeAndIssuer, content.type, fact.issuer, fact, present)
+    if (content.type === 'enrolment')
+      toggleIn(this.#usesByToken, fact.issuer, content.token, fact as TeamFact<Enrolment>, present)
     if (content.type === 'release')
       this.#releases.toggle(content.identity, fact as TeamFact<Release>, present)
     if (content.type === 'roll')
@@ -80,10 +87,13 @@ export class TeamFacts {
   }
 
   by<T extends TeamContent['type']>(issuer: KeyId, type: T): TeamFact<Extract<TeamContent, { type: T }>>[] {
-    const own = this.#byIssuerAndType.get(`${issuer} ${type}`) as ReadonlySet<
-      TeamFact<Extract<TeamContent, { type: T }>>
-    >
-    return [...(this.base?.by(issuer, type).filter((fact) => !this.isHidden(fact)) ?? []), ...own]
+    type Found = ReadonlySet<TeamFact<Extract<TeamContent, { type: T }>>> | undefined
+    return this.#onTopOf(this.base?.by(issuer, type), this.#byTypeAndIssuer.get(type)?.get(issuer) as Found)
+  }
+
+  /** Those of a witness's enrolments that are for one token. */
+  usesOf(witnessNode: KeyId, token: KeyId): TeamFact<Enrolment>[] {
+    return this.#onTopOf(this.base?.usesOf(witnessNode, token), this.#usesByToken.get(witnessNode)?.get(token))
   }
 
   /** What an identity's nodes, present and former, have stated of their releases. Each has its signature. */
@@ -100,7 +110,7 @@ export class TeamFacts {
   /** How many statements an issuer has of the kind with this code. Those of `base` are not counted. */
   countBy(issuer: KeyId, code: number): number {
     return typesWithCode(code).reduce(
-      (sum, type) => sum + this.#byIssuerAndType.get(`${issuer} ${type}`).size,
+      (sum, type) => sum + (this.#byTypeAndIssuer.get(type)?.get(issuer).size ?? 0),
       0,
     )
   }
@@ -125,16 +135,31 @@ export class TeamFacts {
   checkpointOf(charter: Charter): Checkpoint | undefined {
     const parts = charter.parts.map((id) => this.#body(id)).filter((part) => part?.type === 'part')
     if (parts.length < charter.parts.length) return undefined
-    return {
+    const checkpoint = checkpoints.get(charter) ?? {
       roles: parts.flatMap(({ roles }) => roles),
       bans: parts.flatMap(({ bans }) => bans),
       invitations: parts.flatMap(({ invitations }) => invitations),
       leavers: parts.flatMap(({ leavers }) => leavers),
     }
+    checkpoints.set(charter, checkpoint)
+    return checkpoint
+  }
+
+  #onTopOf<F extends TeamFact>(ofBase: F[] | undefined, own: ReadonlySet<F> | undefined): F[] {
+    const all = ofBase ? ofBase.filter((fact) => !this.isHidden(fact)) : []
+    if (own?.size) for (const fact of own) all.push(fact)
+    return all
   }
 
   #body(id: string): SharedBody | undefined {
     const [first] = this.#bodies.get(id)
     return first?.content ?? (this.base && this.base.#body(id))
   }
+}
+
+function toggleIn<A, B, V>(groups: Map<A, MultiMap<B, V>>, group: A, key: B, value: V, present: boolean): void {
+  const inGroup = groups.get(group) ?? new MultiMap<B, V>()
+  inGroup.toggle(key, value, present)
+  if (inGroup.size > 0) groups.set(group, inGroup)
+  else groups.delete(group)
 }

@@ -16,8 +16,9 @@ export function withInheritedCites(
   votes: readonly Vote<Grant>[],
   given: readonly Role[],
   { bans, world }: { bans: Bans; world: World },
-): Vote<Grant>[] {
+): readonly Vote<Grant>[] {
   const readmitted = given.filter(({ name, role }) => bans.onName(name, role).length > 0)
+  if (readmitted.length === 0) return votes
   return votes.map(([seat, grant]) => {
     const inherited = readmitted
       .filter(

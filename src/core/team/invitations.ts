@@ -4,6 +4,7 @@ import { compareText } from '../../base/text.js'
 import { LATEST_TIME_MS } from '../../base/time.js'
 import { enrolmentId, type Enrolment } from '../kinds/enrolment.js'
 import type { Role } from '../kinds/grant.js'
+import { remembered } from '../kinds/hash.js'
 import { invitationId, type Terms } from '../kinds/invitation.js'
 import type { Checkpoint, KeptBan, KeptInvitation } from '../kinds/part.js'
 import { splitPort, SSH_PORT } from '../names.js'
@@ -95,10 +96,7 @@ export function withUses(
  * by Dee's own identity, is no use at all.
  */
 export function claimedUses(terms: Terms, facts: TeamFacts): Enrolment[] {
-  return facts
-    .by(terms.witnessNode, 'enrolment')
-    .map(({ content }) => content)
-    .filter(({ token }) => token === terms.token)
+  return facts.usesOf(terms.witnessNode, terms.token).map(({ content }) => content)
 }
 
 /**
@@ -131,9 +129,12 @@ export function enrolledRoles(
   return invitations.flatMap(({ terms, enrolments }) =>
     enrolments
       .filter((use) => mayTakeName(use, owners, rules === 'present' ? terms.cites : []))
-      .flatMap((use) => rolesFrom(terms, use)),
+      .flatMap((use) => rolesGivenBy(terms)(use)),
   )
 }
+
+/** The same objects from one roster to the next, so that what is remembered of them serves again. */
+const rolesGivenBy = remembered((terms: Terms) => remembered((use: Enrolment) => rolesFrom(terms, use)))
 
 /**
  * A use gives every role in the terms, until the terms' last date or for their length of time, whichever

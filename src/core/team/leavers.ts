@@ -18,8 +18,9 @@ export const NEVER_A_SIGNER = 86_400_000
  */
 export function leaversOf(roster: Roster, world: World, nowMs: number): Leaver[] {
   const memberKeys = new Set(roster.assignments.filter(isInForceAt(nowMs)).map(({ key }) => key))
+  const expired = roster.assignments.filter((role) => !isInForceAt(nowMs)(role))
   const latest = new Map<string, Leaver>()
-  for (const { key, name, uses, until } of endsOfRoles(roster)) {
+  for (const { key, name, uses, until } of endsOfRoles({ ...roster, assignments: expired })) {
     if (memberKeys.has(key) || isInDoubt(key, roster.bans, world)) continue
     const topic = JSON.stringify([name, key, uses])
     if (until <= (latest.get(topic)?.until ?? -1)) continue

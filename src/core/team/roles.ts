@@ -1,5 +1,5 @@
-import { compareText } from '../../base/text.js'
 import { roleTopic, type Role } from '../kinds/grant.js'
+import { remembered } from '../kinds/hash.js'
 import type { EndingOf, KeyEnding } from './ended-keys.js'
 
 /** A role, and how its key came by it. */
@@ -21,11 +21,21 @@ export const isInForceAt =
   (role: Role): boolean =>
     endOf(role) > nowMs
 
-/** Marks roles with their basis. It copies a role's own fields only, and not the rest of the statement that gave it. */
-export function basedOn(basis: RoleAssignment['basis'], roles: readonly Role[]): RoleAssignment[] {
-  return roles.map(({ key, name, role, options, uses, hostnames, expiresAt, cites }) => {
+/** A role gets the same object in one roster after another, so that what is remembered of it serves again. */
+const assigning = (basis: RoleAssignment['basis']): ((role: Role) => RoleAssignment) =>
+  remembered(({ key, name, role, options, uses, hostnames, expiresAt, cites }: Role) => {
     return { key, name, role, options, uses, hostnames, expiresAt, cites, basis }
   })
+
+const ASSIGNING = {
+  grant: assigning('grant'),
+  checkpoint: assigning('checkpoint'),
+  invitation: assigning('invitation'),
+}
+
+/** Marks roles with their basis. It copies a role's own fields only, and not the rest of the statement that gave it. */
+export function basedOn(basis: RoleAssignment['basis'], roles: readonly Role[]): RoleAssignment[] {
+  return roles.map(ASSIGNING[basis])
 }
 
 /**
@@ -42,7 +52,7 @@ export function longestOfEach(roles: readonly RoleAssignment[]): RoleAssignment[
     const other = longest.get(topic)
     if (!other || endOf(role) > endOf(other)) longest.set(topic, role)
   }
-  return [...longest].sort(([a], [b]) => compareText(a, b)).map(([, role]) => role)
+  return [...longest.keys()].sort().map((topic) => longest.get(topic) as RoleAssignment)
 }
 
 /**

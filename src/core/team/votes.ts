@@ -62,18 +62,19 @@ function oneVotePerSeat<T>(
   topicOf: (subject: T) => string,
   lengthOf: (subject: T) => number,
 ): Vote<T>[][] {
-  const topics = new Map<string, Map<Seat, T>>()
-  for (const [seat, subject] of votes) {
+  const topics = new Map<string, Vote<T>[]>()
+  for (const vote of votes) {
+    const [seat, subject] = vote
     const topic = topicOf(subject)
-    const seats = topics.get(topic) ?? new Map<Seat, T>()
-    topics.set(topic, seats)
-    const earlier = seats.get(seat)
-    if (earlier === undefined || lengthOf(subject) > lengthOf(earlier)) seats.set(seat, subject)
+    const cast = topics.get(topic)
+    const earlier = cast?.find(([other]) => other === seat)
+    if (!cast) topics.set(topic, [vote])
+    else if (!earlier) cast.push(vote)
+    else if (lengthOf(subject) > lengthOf(earlier[1])) cast[cast.indexOf(earlier)] = vote
   }
   // Two votes with no expiry differ by Infinity - Infinity, which is NaN: hence the `|| 0`.
-  return Array.from(topics.values(), (seats) =>
-    [...seats].sort(([, a], [, b]) => Math.sign(lengthOf(b) - lengthOf(a)) || 0),
-  )
+  const longestFirst = ([, a]: Vote<T>, [, b]: Vote<T>): number => Math.sign(lengthOf(b) - lengthOf(a)) || 0
+  return Array.from(topics.values(), (cast) => (cast.length > 1 ? cast.sort(longestFirst) : cast))
 }
 
 /**

@@ -1,6 +1,7 @@
+import { lazily } from '../../base/lazily.js'
 import { isIdentity } from '../../core/keys.js'
 import type { BlockContent, CoveredKey, LoginFile } from '../access/index.js'
-import { grouped, lazily, type Causes } from './causes.js'
+import { grouped, type Causes } from './causes.js'
 import type { Explainer } from './differences.js'
 import { hashOfKey } from './file-lines.js'
 import { happened, type Cause, type Line, type LineId } from './notes.js'

@@ -1,5 +1,6 @@
 // Which statements gave a line, and which ended it. It is worked out from the team as it stands and not from what
 // has just arrived, so the answer is the same after a restart.
+import { lazily } from '../../base/lazily.js'
 import { LIMITS } from '../../base/limits.js'
 import { MultiMap } from '../../base/multimap.js'
 import type { KeyId } from '../../core/keys.js'
@@ -25,12 +26,6 @@ import { happened, type Cause, type Line } from './notes.js'
 
 type Statement = Pick<TeamFact, 'id' | 'issuer' | 'sequence'> & {
   readonly content: { readonly type: string }
-}
-
-/** Works a value out when it is first wanted. */
-export function lazily<T>(make: () => T): () => T {
-  let made: { value: T } | undefined
-  return () => (made ??= { value: make() }).value
 }
 
 export function grouped<T>(items: Iterable<T>, keyOf: (item: T) => string): MultiMap<string, T> {

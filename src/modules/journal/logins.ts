@@ -1,11 +1,11 @@
 // Who did log in where, from the journals that this node holds.
+import { lazily } from '../../base/lazily.js'
 import { LIMITS } from '../../base/limits.js'
 import { compareText, plural } from '../../base/text.js'
 import { formatTime, parsePast } from '../../base/time.js'
 import { parseName } from '../../core/names.js'
 import type { Volume } from '../../store/record-schemas.js'
 import type { Visit } from '../../root/login-log.js'
-import { lazily } from './causes.js'
 import { fingerprintOfHash } from './file-lines.js'
 import { damagedGap, gapsIn } from './gaps.js'
 import { hostsAskedAbout, namesOf } from './history.js'

@@ -1,4 +1,5 @@
 // The further causes of a line in a file that follows the policy: the policy's votes, a key's approval, a request.
+import { lazily } from '../../base/lazily.js'
 import { LIMITS } from '../../base/limits.js'
 import { approvalOf, matterId } from '../../core/kinds/decision-marks.js'
 import type { GivenAnswer } from '../../core/policy/request-answers.js'
@@ -8,7 +9,7 @@ import { decisionsIn, type CastVote } from '../../core/team/decisions.js'
 import { hexIdOf } from '../../core/team/reasons.js'
 import type { Team } from '../../core/team/team.js'
 import type { CoveredKey } from '../access/index.js'
-import { lazily, type Causes } from './causes.js'
+import { type Causes } from './causes.js'
 import type { Cause, Line } from './notes.js'
 
 export class PolicyCauses {

@@ -1,6 +1,8 @@
 import type { Device } from '../../../core/keyring/devices.js'
 import { isIdentity, type KeyId, type Use } from '../../../core/keys.js'
 import { MEMBER, type Role } from '../../../core/kinds/grant.js'
+import { remembered } from '../../../core/kinds/hash.js'
+import type { Profile } from '../../../core/kinds/profile.js'
 import type { World } from '../../../core/team/facts.js'
 import { isInForceAt, type RoleAssignment } from '../../../core/team/roles.js'
 import type { KeyOwners } from './key-owners.js'
@@ -38,23 +40,45 @@ export function coverableKeys(
   world: World,
   use: Use,
 ): CoveredKey[] {
-  return assignments.flatMap((assignment): CoveredKey[] => {
+  const covered: CoveredKey[] = []
+  for (const assignment of assignments) {
     if (!isIdentity(assignment.key)) {
-      return assignment.uses.includes(use)
-        ? [{ ...assignment, sshKey: assignment.key, claim: 'granted' }]
-        : []
+      if (assignment.uses.includes(use)) covered.push(asGranted(assignment))
+      continue
     }
-    const listedBy = (device?: Device): CoveredKey[] =>
-      (world.profileOf(device?.key ?? assignment.key)?.keys ?? [])
-        .filter(({ key, uses }) => uses.includes(use) && !owners.objectionTo(assignment, key, use))
-        .map(({ key }) => ({
-          ...assignment,
-          sshKey: key,
-          claim: owners.hasProved(assignment.key, key) ? 'proved' : 'listed',
-          ...(device && { device }),
-        }))
-    return [...listedBy(), ...owners.devicesOf(assignment.key).flatMap((device) => listedBy(device))]
-  })
+    for (const device of [undefined, ...owners.devicesOf(assignment.key)]) {
+      const profile = world.profileOf(device?.key ?? assignment.key)
+      if (!profile) continue
+      for (const { key, uses } of profile.keys) {
+        if (!uses.includes(use) || owners.objectionTo(assignment, key, use)) continue
+        const claim = owners.hasProved(assignment.key, key) ? 'proved' : 'listed'
+        covered.push(device ? { ...assignment, sshKey: key, claim, device } : asListed(assignment, profile, key, claim))
+      }
+    }
+  }
+  return covered
+}
+
+// These two give the same object for the same values, so that what is remembered of a key serves the next plan too.
+
+export const asGranted = remembered(
+  (assignment: RoleAssignment): CoveredKey => ({ ...assignment, sshKey: assignment.key, claim: 'granted' }),
+)
+
+const listings = new WeakMap<RoleAssignment, { profile: Profile; made: CoveredKey[] }>()
+
+/** What was made for an earlier `profile` is forgotten. */
+export function asListed(
+  assignment: RoleAssignment,
+  profile: Profile,
+  sshKey: KeyId,
+  claim: 'proved' | 'listed',
+): CoveredKey {
+  let known = listings.get(assignment)
+  if (known?.profile !== profile) listings.set(assignment, (known = { profile, made: [] }))
+  let covered = known.made.find((one) => one.sshKey === sshKey && one.claim === claim)
+  if (!covered) known.made.push((covered = { ...assignment, sshKey, claim }))
+  return covered
 }
 
 /**
@@ -63,6 +87,6 @@ export function coverableKeys(
  */
 export function coveredAt(coverable: readonly CoveredKey[], nowMs: number): CoveredKey[] {
   const inForce = coverable.filter(isInForceAt(nowMs))
-  const withOwnRole = new Set(inForce.map(({ key }) => key))
+  const withOwnRole = new Set(inForce.filter(({ claim }) => claim === 'granted').map(({ key }) => key))
   return inForce.filter(({ sshKey, claim }) => claim === 'granted' || !withOwnRole.has(sshKey))
 }

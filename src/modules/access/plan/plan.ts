@@ -1,11 +1,13 @@
 // The one answer to who may log in. Files, receipts, previews and "team why" all read it.
+import { lazily } from '../../../base/lazily.js'
 import { compareText } from '../../../base/text.js'
+import { encodeCbor, listHead } from '../../../core/cbor.js'
 import type { KeyId, Use } from '../../../core/keys.js'
 import { bodyId } from '../../../core/kinds/body-id.js'
-import { hashOf } from '../../../core/kinds/hash.js'
+import { hashOfEncoded, remembered } from '../../../core/kinds/hash.js'
 import { endingOfDevice } from '../../../core/team/devices.js'
 import type { World } from '../../../core/team/facts.js'
-import { endOf, isInForceAt } from '../../../core/team/roles.js'
+import { endOf, isInForceAt, type RoleAssignment } from '../../../core/team/roles.js'
 import type { Roster } from '../../../core/team/roster.js'
 import { contestedKeys, withoutImposedLines, type ContestedKey } from './contested-keys.js'
 import { coverableKeys, coveredAt, givesRole, type CoveredKey, type RoleChoice } from './covered-keys.js'
@@ -42,26 +44,72 @@ export interface AccessPlan {
 }
 
 export function accessPlan({ roster, world, nowMs }: AccessInputs): AccessPlan {
-  const { rules, assignments, bans } = roster
+  const { rules, assignments } = roster
   const present = assignments.filter(isInForceAt(nowMs))
-  const owners = new KeyOwners(roster, world)
-  const coverable = (use: Use): CoveredKey[] => coverableKeys(assignments, owners, world, use)
-  const covered = (use: Use): CoveredKey[] =>
-    rules === 'present' ? coveredAt(coverable(use), nowMs) : coveredByFirstRelease(present, bans, world, use)
-  const [logins, hostKeys, removed] = [covered('login'), covered('host'), removedKeys(roster, world)]
-  const inUse = [...logins, ...hostKeys, ...covered('sign')]
+  const removed = removedKeys(roster, world)
+  const { covered, digest } =
+    rules === 'present'
+      ? byPresentRules({ roster, world, nowMs }, removed)
+      : byFirstRelease(roster, world, present)
+  const inUse = lazily(() => [...covered.login, ...covered.host, ...covered.sign])
+  const contested = lazily(() => contestedKeys(inUse(), removed))
+  const refused = lazily(() => keysToRefuse(removed, inUse()))
+  // A preview needs only the logins, so the rest is worked out when it is asked for. None of that looks at `world`,
+  // which may have changed by then.
   return {
     rules,
-    logins,
-    hostKeys,
+    logins: covered.login,
+    hostKeys: covered.host,
     removed,
-    contested: contestedKeys(inUse, removed),
-    refused: keysToRefuse(removed, inUse),
-    digest:
-      rules === 'present' ? digestOf(roster, world, coverable, removed) : digestByFirstRelease(roster, world),
+    get contested() {
+      return contested()
+    },
+    get refused() {
+      return refused()
+    },
+    get digest() {
+      return digest()
+    },
     fromMs: nowMs,
     untilMs: present.reduce((soonestMs, assignment) => Math.min(soonestMs, endOf(assignment)), Infinity),
   }
+}
+
+type KeysByUse = Readonly<Record<Use, readonly CoveredKey[]>>
+
+interface Coverage {
+  readonly covered: KeysByUse
+  readonly digest: () => string
+}
+
+const forEachUse = (keysFor: (use: Use) => readonly CoveredKey[]): KeysByUse => ({
+  login: keysFor('login'),
+  host: keysFor('host'),
+  sign: keysFor('sign'),
+})
+
+function byPresentRules({ roster, world, nowMs }: AccessInputs, removed: readonly RemovedKey[]): Coverage {
+  const owners = new KeyOwners(roster, world)
+  const coverable = forEachUse((use) => coverableKeys(roster.assignments, owners, world, use))
+  // A host must show that it knows of a device's end even if the device lists no key, since it could list one later.
+  const withDevices = roster.assignments.map(({ key }) => key).filter((key) => world.devicesOf(key).length > 0)
+  const endedDevices = [...new Set(withDevices)].flatMap((person) =>
+    world
+      .devicesOf(person)
+      .flatMap((device) => (endingOfDevice({ roster, world }, device) ? device.key : [])),
+  )
+  return {
+    covered: forEachUse((use) => coveredAt(coverable[use], nowMs)),
+    digest: lazily(() => digestOf(roster, coverable, removed, endedDevices)),
+  }
+}
+
+function byFirstRelease(roster: Roster, world: World, present: readonly RoleAssignment[]): Coverage {
+  const { assignments, bans } = roster
+  const covered = forEachUse((use) => coveredByFirstRelease(present, bans, world, use))
+  const atAnyTime =
+    present.length === assignments.length ? covered.login : coveredByFirstRelease(assignments, bans, world, 'login')
+  return { covered, digest: lazily(() => digestByFirstRelease(roster, atAnyTime)) }
 }
 
 /**
@@ -94,40 +142,31 @@ export function loginsWithRole(
   )
 }
 
+const rowOf = remembered(({ sshKey, claim, name, role, options, expiresAt }: CoveredKey) =>
+  encodeCbor([sshKey, claim, name, role, options, expiresAt ?? null]),
+)
+
 /**
  * Covers all that decides authorized_keys and RevokedKeys, at any time. Expired roles count too, so that nodes
  * whose clocks differ still agree. sshd enforces each line's expiry.
  */
 function digestOf(
-  roster: Roster,
-  world: World,
-  coverable: (use: Use) => CoveredKey[],
+  { charter, bans }: Roster,
+  coverable: KeysByUse,
   removed: readonly RemovedKey[],
+  endedDevices: readonly KeyId[],
 ): string {
-  const { charter, bans, assignments } = roster
-  // A host must show that it knows of a device's end even if the device lists no key, since it could list one later.
-  const endedDevices = [...new Set(assignments.map(({ key }) => key))].flatMap((person) =>
-    world
-      .devicesOf(person)
-      .flatMap((device) => (endingOfDevice({ roster, world }, device) ? device.key : [])),
-  )
   const refusable = new Set(refusableKeys(removed))
   // A key for signing or for a host matters only in that it can keep itself out of RevokedKeys.
-  const sparing = [...coverable('host'), ...coverable('sign')].filter(({ sshKey }) => refusable.has(sshKey))
-  const rowOf = ({ sshKey, claim, name, role, options, expiresAt }: CoveredKey): unknown[] => [
-    sshKey,
-    claim,
-    name,
-    role,
-    options,
-    expiresAt ?? null,
+  const sparing = [...coverable.host, ...coverable.sign].filter(({ sshKey }) => refusable.has(sshKey))
+  const rowsOf = (keys: readonly CoveredKey[]): Uint8Array[] => [listHead(keys.length), ...keys.map(rowOf)]
+  const items = [
+    [encodeCbor(bodyId(charter))],
+    [encodeCbor(bans.all.map(({ id }) => id))],
+    rowsOf(coverable.login),
+    [encodeCbor([...refusable])],
+    rowsOf(sparing),
+    ...endedDevices.map((key) => [encodeCbor(key)]),
   ]
-  return hashOf('state/2', [
-    bodyId(charter),
-    bans.all.map(({ id }) => id),
-    coverable('login').map(rowOf),
-    [...refusable],
-    sparing.map(rowOf),
-    ...endedDevices,
-  ])
+  return hashOfEncoded('state/2', [listHead(items.length), ...items.flat()])
 }

@@ -68,16 +68,17 @@ function invitationItem(one: LiveInvitation, world: World, nowMs: number): Item 
 /**
  * Everything in a roster that gives anyone anything, so that a proposed charter can hide nothing from those
  * who approve it. Each item's key begins with a digit that sorts it: seats, roles, logins, invitations, bans,
- * leavers.
+ * leavers. With `names`, it has only their roles and logins.
  */
-function itemsOf(roster: Roster, world: World, nowMs: number): Map<string, Item> {
+function itemsOf(roster: Roster, world: World, nowMs: number, names?: ReadonlySet<string>): Map<string, Item> {
   const items = new Map<string, Item>()
   const logins = new Map<string, KeyId[]>()
-  for (const login of planOf({ roster, world, nowMs }).logins) {
+  const isWanted = ({ name }: Role): boolean => names?.has(name) ?? true
+  for (const login of planOf({ roster, world, nowMs }).logins.filter(isWanted)) {
     logins.set(idOf(login), [...(logins.get(idOf(login)) ?? []), login.sshKey])
     items.set(`2 ${idOf(login)} ${login.sshKey}`, { of: 'login', role: login, sshKey: login.sshKey })
   }
-  for (const role of roster.assignments.filter(isInForceAt(nowMs)))
+  for (const role of roster.assignments.filter(isWanted).filter(isInForceAt(nowMs)))
     items.set(`1 ${idOf(role)}`, { of: 'role', role, logins: logins.get(idOf(role)) ?? [] })
   for (const seat of roster.charter.seats)
     items.set(`0 ${seat.name} ${seat.key} ${seat.spare ?? ''}`, { of: 'seat', seat })
@@ -126,9 +127,24 @@ function dormantIn(
   return items.map((item) => ({ ...item, gained: true, dormant: true }))
 }
 
+/**
+ * The names whose roles or logins may differ. A role or a login that has not changed is usually the very same
+ * object in both lists, and one that is not only costs a closer look.
+ */
+function namesTouched(before: [Roster, World], after: [Roster, World], nowMs: number): Set<string> {
+  const held = ([roster, world]: [Roster, World]): Set<Role> =>
+    new Set([...roster.assignments, ...planOf({ roster, world, nowMs }).logins])
+  const [old, names] = [held(before), new Set<string>()]
+  for (const role of held(after)) if (!old.delete(role)) names.add(role.name)
+  for (const { name } of old) names.add(name)
+  return names
+}
+
 /** Who would lose or gain what, in going from one roster to another. */
 export function differences(before: [Roster, World], after: [Roster, World], nowMs: number): Difference[] {
-  const [old, next] = [itemsOf(...before, nowMs), itemsOf(...after, nowMs)]
+  const isSameCharter = bodyId(before[0].charter) === bodyId(after[0].charter)
+  const names = isSameCharter ? namesTouched(before, after, nowMs) : undefined
+  const [old, next] = [itemsOf(...before, nowMs, names), itemsOf(...after, nowMs, names)]
   const onlyIn = (some: Map<string, Item>, other: Map<string, Item>, gained: boolean): Difference[] =>
     [...some]
       .filter(([id]) => !other.has(id))
@@ -147,6 +163,6 @@ export function differences(before: [Roster, World], after: [Roster, World], now
     if (one.of !== 'leaver' || !moved.has(`${one.leaver.name} ${one.leaver.key}`)) return true
     return one.gained && one.leaver.until > nowMs + LIMITS.clockSkewMs
   })
-  if (bodyId(before[0].charter) === bodyId(after[0].charter)) return worthShowing
+  if (isSameCharter) return worthShowing
   return [...worthShowing, ...dormantIn(after, (id) => old.has(id) || next.has(id), nowMs)]
 }
