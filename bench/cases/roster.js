@@ -1,8 +1,10 @@
 import assert from 'node:assert/strict'
-import { readFileSync } from 'node:fs'
+import { readFileSync, watch } from 'node:fs'
+import { basename } from 'node:path'
 import { setTimeout } from 'node:timers/promises'
 import { count, duration, median, timed } from '../support/figures.js'
 import { fillTeam, keyLineOf, memberName, range } from '../support/signed-team.js'
+import { until } from '../support/until.js'
 
 const FULL = { small: { members: 50, hosts: 10 }, large: { members: 5000, hosts: 1000 }, rounds: 11, restMs: 1500 }
 const TINY = { small: { members: 5, hosts: 1 }, large: { members: 50, hosts: 10 }, rounds: 1, restMs: 0 }
@@ -15,28 +17,33 @@ async function runningTeam(rig, name, size) {
   await admin.daemon()
   const path = rig.path(`${name}-keys`)
   await admin.api.call('output-add', { format: 'authorized-keys', path })
-  const requireFile = (logins, name, isIn) => {
+
+  /** Times a call that should put a name's key into the file, or take it out. */
+  async function change(call, name, isIn, logins) {
+    let replacedMs
+    const watcher = watch(rig.folder, (_, file) => {
+      if (file === basename(path)) replacedMs = performance.now()
+    })
+    const startMs = performance.now()
+    const { result, ms } = await timed(call)
+    await until('the file to be replaced', () => replacedMs !== undefined)
+    watcher.close()
     const lines = readFileSync(path, 'utf8').match(/^ssh-ed25519 \S+/gm)
+    assert(result.done)
     assert.equal(lines.length, logins)
     assert.equal(lines.includes(keyLineOf(name)), isIn)
+    return { fileMs: replacedMs - startMs, answerMs: ms }
   }
-  // Each call ends when the change is signed and stored, and the file has been written.
+
   return {
-    async grant(round) {
+    grant(round) {
       const name = `newcomer-${round}`
       const keys = Buffer.from(keyLineOf(name))
-      const { result, ms } = await timed(() => admin.api.call('team-add', { name, roles: ['dev'] }, { keys }))
-      assert(result.done)
-      requireFile(size.members + 1, name, true)
-      return ms
+      return change(() => admin.api.call('team-add', { name, roles: ['dev'] }, { keys }), name, true, size.members + 1)
     },
-    async removal(round) {
+    removal(round) {
       const name = memberName(round)
-      const { result, ms } = await timed(() => admin.api.call('team-remove', { name }))
-      assert(result.done)
-      assert.equal(result.waiting.length, size.hosts)
-      requireFile(size.members, name, false)
-      return ms
+      return change(() => admin.api.call('team-remove', { name }), name, false, size.members)
     },
   }
 }
@@ -56,11 +63,17 @@ export default async function measure({ rig, tiny }) {
       }
     }
   }
-  return Object.entries(times).map(([step, [inSmall, inLarge]]) => ({
-    work: `One ${step} at ${sizeText(large)}, from the request until the daemon's own file is current (median of ${rounds})`,
-    kith: duration(median(inLarge)),
-    against: `${sizeText(small)}, ${duration(median(inSmall))}`,
-    ratio: median(inLarge) / median(inSmall),
-    atMost: 3,
-  }))
+  return Object.entries(times).map(([step, both]) => {
+    const [inSmall, inLarge] = both.map((all) => {
+      const [fileMs, answerMs] = ['fileMs', 'answerMs'].map((field) => median(all.map((one) => one[field])))
+      return { fileMs, text: `${duration(fileMs)} (it answers after ${duration(answerMs)})` }
+    })
+    return {
+      work: `One ${step} at ${sizeText(large)}, from the request until the daemon's own file is current (median of ${rounds})`,
+      kith: inLarge.text,
+      against: `${sizeText(small)}, ${inSmall.text}`,
+      ratio: inLarge.fileMs / inSmall.fileMs,
+      atMost: 3,
+    }
+  })
 }

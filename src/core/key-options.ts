@@ -44,6 +44,7 @@ export function imposedBy(options: string): string {
 
 /** An option that a grant and a host's own settings may not both give, if they both do. */
 export function clashBetween(granted: string, local: string): string | undefined {
+  if (granted === '' || local === '') return undefined
   const theirs = optionNames(local) ?? []
   return optionNames(granted)?.find(
     (name) => theirs.includes(name) && [...SINGLE, ...ADDITIVE].includes(name),

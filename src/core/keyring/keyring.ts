@@ -3,6 +3,7 @@ import { Graph } from '../flow/graph.js'
 import { Network, type Path } from '../flow/network.js'
 import { identityFormOf, isIdentity, sshFormOf, type KeyId } from '../keys.js'
 import { says, type Fact } from '../kinds/content.js'
+import { remembered } from '../kinds/hash.js'
 import type { Vouch } from '../kinds/vouch.js'
 import { FULL, higherTrust, type Trust } from '../trust.js'
 import type { FlowTo } from './contest.js'
@@ -36,6 +37,8 @@ export interface KeyringOptions {
   /** Without it, no device counts. */
   checkSignature?: SignatureCheck
 }
+
+const idOfGrant = remembered((grant: GrantedName) => JSON.stringify(grant))
 
 /**
  * Whose key is whose. It is given the current statements, in any order, and rates a name when asked. A rating
@@ -102,7 +105,7 @@ export class Keyring {
   setTeam(names: readonly GrantedName[], bannedKeys: ReadonlySet<KeyId>, former?: EndedNames): void {
     this.#setFormer(former ?? { keys: [], removedNames: new Set() })
     const { grantsByName, grantsByKey, lineage } = this.facts
-    const next = new Map(names.map((grant) => [JSON.stringify(grant), grant]))
+    const next = new Map(names.map((grant) => [idOfGrant(grant), grant]))
     const place = (grant: GrantedName, present: boolean): void => {
       grantsByName.toggle(grant.name, grant, present)
       grantsByKey.toggle(grant.key, grant, present)

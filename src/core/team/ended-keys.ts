@@ -1,4 +1,5 @@
 // How a key loses its roles without being banned: its owner revokes it, or rotates to a new one.
+import { lazily } from '../../base/lazily.js'
 import { LIMITS } from '../../base/limits.js'
 import type { KeyId } from '../keys.js'
 import type { Role } from '../kinds/grant.js'
@@ -16,7 +17,7 @@ export type EndingOf = (key: KeyId) => KeyEnding | undefined
  * `everGiven` is every role given under this charter or carried into it, banned and expired ones included.
  */
 export function keyEndings(everGiven: readonly Role[], world: World): EndingOf {
-  const givenKeys = new Set(everGiven.map(({ key }) => key))
+  const givenKeys = lazily(() => new Set(everGiven.map(({ key }) => key)))
   return (key) => (world.isRevoked(key) ? 'revoked' : hasMoved(key, givenKeys, world) ? 'moved' : undefined)
 }
 
@@ -28,8 +29,8 @@ export function keyEndings(everGiven: readonly Role[], world: World): EndingOf {
  * Any later key will do, on any branch. Otherwise a thief of the old key could get its roles back by
  * rotating it a second time, to a key of their own.
  */
-function hasMoved(key: KeyId, givenKeys: ReadonlySet<KeyId>, world: World): boolean {
-  return laterKeysOf(key, world).some((later) => givenKeys.has(later))
+function hasMoved(key: KeyId, givenKeys: () => ReadonlySet<KeyId>, world: World): boolean {
+  return world.successorsOf(key).length > 0 && laterKeysOf(key, world).some((later) => givenKeys().has(later))
 }
 
 /** Every other key that this one has rotated to, directly or not, on any branch. */

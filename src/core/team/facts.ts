@@ -39,6 +39,7 @@ export interface World {
  * key has not rotated, or if the chain forks, loops or has a revoked key in it.
  */
 export function heirOf({ world }: { world: World }, key: KeyId): KeyId | undefined {
+  if (world.successorsOf(key).length === 0) return undefined
   const line = new Set([key])
   for (const one of line) {
     const [next, fork] = world.successorsOf(one)

@@ -68,10 +68,17 @@ export function listedHosts(sources: HostSources, joined = everJoined(sources)):
   const retired = new Set<KeyId>()
   const ephemerals = ephemeralsIn(sources, joined)
   const [stays, left] = [new Map<KeyId, Stay>(), new Map<KeyId, Stay>()]
+  // Any other has neither used a token for hosts, nor has a node that could report a file.
+  const mayBeHost = (key: KeyId): boolean =>
+    asHosts.has(key) ||
+    formerNodes.has(key) ||
+    sources.world.nodeOf(key) !== undefined ||
+    sources.facts.releasesOf(key).length > 0
   for (const identities of linesOf(names.keys(), sources)) {
     const [identity] = identities
     const name = identities.map((key) => names.get(key)).find((one) => one !== undefined)
     if (identity === undefined || name === undefined) continue
+    if (!identities.some(mayBeHost)) continue
     const host = { name, identity, identities, nodeKeys: nodeKeysOf(identities, formerNodes, sources) }
     const joinedAt = Math.max(...identities.map((key) => asHosts.get(key) ?? -Infinity))
     const since = Math.max(joinedAt, keepsFileSince(host, upgradedAt, sources))
@@ -114,6 +121,10 @@ function withDevices(names: ReadonlyMap<KeyId, string>, { world }: History): Rea
 function linesOf(keys: Iterable<KeyId>, { agreedSuccessorsOf }: HostSources): KeyId[][] {
   const lines = new Map<KeyId, KeyId[]>()
   for (const key of keys) {
+    if (!lines.has(key) && agreedSuccessorsOf(key).length === 0) {
+      lines.set(key, [key])
+      continue
+    }
     const reached = new Map([[key, [key]]])
     for (const [one, line] of reached) {
       const room = reached.size <= LIMITS.rotations ? 2 : 0

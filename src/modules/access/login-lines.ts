@@ -1,5 +1,6 @@
 // The lines of the two files that decide logins, authorized_keys and RevokedKeys, from the access plan.
 import { KithError } from '../../base/errors.js'
+import { lazily } from '../../base/lazily.js'
 import { listOf, quote } from '../../base/text.js'
 import { clashBetween } from '../../core/key-options.js'
 import type { KeyId } from '../../core/keys.js'
@@ -44,6 +45,18 @@ export const endingBy =
   (login: CoveredKey): CoveredKey =>
     endOf(login) > until ? { ...login, expiresAt: until } : login
 
+const lastLines = new WeakMap<CoveredKey, { options: string; dialect: Dialect | undefined; line: string }>()
+
+/** A login's last line is kept, since a change to the team leaves nearly all as they were. */
+function lineFor(login: CoveredKey, options: string, dialect: Dialect | undefined): string {
+  const last = lastLines.get(login)
+  if (last?.options === options && last.dialect === dialect) return last.line
+  // This host's options come last, where they overrule a grant's.
+  const line = authorizedKeyLine(login.name, login.sshKey, [login.options, options], login.expiresAt, dialect)
+  lastLines.set(login, { options, dialect, line })
+  return line
+}
+
 export function exportAuthorizedKeys(
   plan: AccessPlan,
   { role = MEMBER, options = '', named = [], dialect, until }: LoginChoice,
@@ -53,7 +66,7 @@ export function exportAuthorizedKeys(
   const entitled = plan.logins.filter(givesRole(role))
   const absent = named.find((name) => !entitled.some((login) => login.name === name))
   const wanted = entitled.filter(({ name }) => named.length === 0 || named.includes(name))
-  const [wantedKeys, writtenKeys] = [keysOf(wanted), keysOf(all)]
+  const [wantedKeys, writtenKeys] = [lazily(() => keysOf(wanted)), lazily(() => keysOf(all))]
   if (absent !== undefined) {
     throw new KithError('NOT_FOUND', {
       message: `${quote(absent)} has no login key with the role ${roles}`,
@@ -70,20 +83,15 @@ export function exportAuthorizedKeys(
     .filter((login) => clashBetween(login.options, options) === undefined)
     .map(endingBy(until))
   return {
-    // This host's options come last, where they overrule a grant's.
-    text: joinLines(
-      logins.map(({ name, sshKey, options: granted, expiresAt }) =>
-        authorizedKeyLine(name, sshKey, [granted, options], expiresAt, dialect),
-      ),
-    ),
+    text: joinLines(logins.map((login) => lineFor(login, options, dialect))),
     warnings: [
       ...clashes.map((clash) => `${clash}, so that key is left out`),
       ...plan.contested
-        .filter(({ sshKey }) => wantedKeys.has(sshKey))
+        .filter(({ sshKey }) => wantedKeys().has(sshKey))
         .map((one) =>
           contestWarning(
             one,
-            writtenKeys.has(one.sshKey) ? '' : 'their forced commands differ, so it is left out',
+            writtenKeys().has(one.sshKey) ? '' : 'their forced commands differ, so it is left out',
           ),
         ),
       ...(all.length === 0 ? [`nobody has a login key with the role ${roles}`] : []),

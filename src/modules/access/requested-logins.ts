@@ -21,7 +21,7 @@ export function requestedLogins(
   const { roster, world } = team
   const idOf = ({ key, name, sshKey }: CoveredKey): string => `${key} ${name} ${sshKey}`
   const held = new Set(planOf(team).logins.map(idOf))
-  return coverableKeys(roles, new KeyOwners(roster, world), world, 'login').filter((login) =>
+  return coverableKeys(roles, new KeyOwners(roster, world), world).login.filter((login) =>
     held.has(idOf(login)),
   )
 }

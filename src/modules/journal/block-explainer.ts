@@ -1,5 +1,6 @@
 import { lazily } from '../../base/lazily.js'
 import { isIdentity } from '../../core/keys.js'
+import { remembered } from '../../core/kinds/hash.js'
 import type { BlockContent, CoveredKey, LoginFile } from '../access/index.js'
 import { grouped, type Causes } from './causes.js'
 import type { Explainer } from './differences.js'
@@ -12,7 +13,7 @@ export interface TeamCauses {
   readonly ofPolicy: PolicyCauses
 }
 
-const whose = ({ name, key }: Pick<LineId, 'name' | 'key'>): string => `${name ?? ''} ${key}`
+const hashOfLogin = remembered(({ sshKey }: CoveredKey) => hashOfKey(sshKey))
 
 /**
  * Says why the lines of a block came and went. `isMeant` tells the lines that Kith would write from those that
@@ -24,12 +25,10 @@ export function blockExplainer(
   causes: TeamCauses | undefined,
   isMeant: (line: LineId) => boolean,
 ): Explainer {
-  const logins = lazily(() =>
-    grouped(content?.logins ?? [], ({ name, sshKey }) => whose({ name, key: hashOfKey(sshKey) })),
-  )
+  const logins = lazily(() => grouped(content?.logins ?? [], hashOfLogin))
   // One key may have a line for each of its roles. A line has its role's options, and then the host's.
   const loginFor = (line: LineId): CoveredKey | undefined =>
-    [...logins().get(whose(line))].sort(
+    [...logins().get(line.key)].filter(({ name }) => name === line.name).sort(
       (a, b) =>
         Number(line.options.startsWith(b.options)) - Number(line.options.startsWith(a.options)) ||
         b.options.length - a.options.length,

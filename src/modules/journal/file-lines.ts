@@ -3,6 +3,7 @@
 import { toHex } from '../../base/bytes.js'
 import { LIMITS } from '../../base/limits.js'
 import { isIdentity, sshFormOf, type KeyId } from '../../core/keys.js'
+import { remembered } from '../../core/kinds/hash.js'
 import { ownBytesOf } from '../../core/stand-ins.js'
 import { sha256 } from '../../crypto/signature.js'
 import { keyLineOf, withoutExpiry, type OutsideKey } from '../../openssh/outside.js'
@@ -48,11 +49,13 @@ export function blockLine(text: string): SeenLine | undefined {
   return found && seenLine(found, name ? wellFormed(name) : undefined)
 }
 
+const keyInBlock = remembered((line: SeenLine) => lineKey({ isBlock: true }, line))
+
 /** Of two lines that differ only in their expiry, sshd accepts the one that lasts longer. */
 export function byLineKey(place: Place, lines: Iterable<SeenLine>): Map<string, SeenLine> {
   const longest = new Map<string, SeenLine>()
   for (const line of lines) {
-    const key = lineKey(place, line)
+    const key = place.isBlock ? keyInBlock(line) : lineKey(place, line)
     const other = longest.get(key)
     if (!other || (line.expiresAt ?? Infinity) > (other.expiresAt ?? Infinity)) longest.set(key, line)
   }

@@ -33,7 +33,7 @@ export interface Stay {
 export const placeKey = ({ path, isBlock }: Place): string => `${isBlock ? 'in' : 'out'} ${path}`
 
 /** Outside a block the name is only the host's guess, so it does not tell lines apart. */
-export const lineKey = ({ isBlock }: Place, { name, key, options }: LineId): string =>
+export const lineKey = ({ isBlock }: Pick<Place, 'isBlock'>, { name, key, options }: LineId): string =>
   JSON.stringify([isBlock ? name : null, key, options])
 
 const UNNAMED: readonly Reader[] = [{ account: undefined, since: 0 }]

@@ -4,7 +4,10 @@ import type { EndedNames, GrantedName } from '../../core/keyring/facts.js'
 import { identityFormOf, identityId, isIdentity, type KeyId } from '../../core/keys.js'
 import { bodyId, hasBodyId } from '../../core/kinds/body-id.js'
 import { keysOf, type Charter } from '../../core/kinds/charter.js'
+import type { Role } from '../../core/kinds/grant.js'
+import { remembered } from '../../core/kinds/hash.js'
 import type { TeamKind, TeamSigner } from '../../core/kinds/kind.js'
+import type { NodeRecord } from '../../core/kinds/node.js'
 import { KIND } from '../../core/kinds/table.js'
 import { policyOf } from '../../core/policy/state.js'
 import { kindOfSlot } from '../../core/statements/slot.js'
@@ -19,12 +22,18 @@ import type { Retention, StatementIndex } from '../ledger/index.js'
 import { endedNamesOf } from './ended-names.js'
 import { shownToFormerMember, type Shows } from './former-members.js'
 
+const nodeIdOf = remembered(({ nodeKey }: NodeRecord) => identityId(nodeKey))
+
+const nameGivenBy = remembered(({ name, key, uses, expiresAt }: Role): GrantedName => ({ name, key, uses, expiresAt }))
+
 /** What the team's rules need to know from outside the team: revocations, rotations, profiles, nodes and devices. */
 export function worldOf(index: StatementIndex): World {
   return {
     isRevoked: (key) => index.facts.lineage.revoked.has(identityFormOf(key) ?? key),
-    successorsOf: (key) =>
-      Array.from(index.facts.lineage.rotationsFrom(key), ({ content }) => content.successor),
+    successorsOf: (key) => {
+      const rotations = index.facts.lineage.rotationsFrom(key)
+      return rotations.size === 0 ? [] : Array.from(rotations, ({ content }) => content.successor)
+    },
     profileOf: (key) => index.facts.profiles.get(key),
     provedKeysOf: (key) => index.facts.provedKeysOf(key),
     devicesOf: (key) => index.facts.devices.of(key),
@@ -32,7 +41,7 @@ export function worldOf(index: StatementIndex): World {
     retiredKeysOf: (key) => index.facts.retiredKeysOf(key).map((retired) => retired.key),
     nodeOf: (key) => {
       const node = index.facts.nodes.get(key)
-      return node && identityId(node.nodeKey)
+      return node && nodeIdOf(node)
     },
   }
 }
@@ -119,6 +128,7 @@ export class Membership implements Retention {
       for (const key of nodeKeys) this.#nodes.set(key, identity)
     }
     for (const key of [...this.#everInTeam]) {
+      if (inputs.world.successorsOf(key).length === 0) continue
       const line = new Set([key])
       for (const one of line) {
         // Follow at most two successors of a key. It can sign any number, and two are enough to show that
@@ -128,12 +138,12 @@ export class Membership implements Retention {
         this.#everInTeam.add(one)
       }
     }
-    for (const key of [...this.mayConnect]) this.mayConnect.add(heirOf(inputs, key) ?? key)
+    for (const heir of [...this.mayConnect].map((key) => heirOf(inputs, key))) if (heir) this.mayConnect.add(heir)
     this.#addDevices(inputs)
     for (const key of this.#everInTeam) {
       const node = facts.nodes.get(key)
-      if (node) this.#nodes.set(identityId(node.nodeKey), key)
-      if (node) this.#namedBy.add(identityId(node.nodeKey), key)
+      if (node) this.#nodes.set(nodeIdOf(node), key)
+      if (node) this.#namedBy.add(nodeIdOf(node), key)
     }
     for (const { identity } of this.hostList.hosts)
       if (!this.#isPresent(identity)) this.outsideHosts.add(identity)
@@ -271,7 +281,7 @@ export class Membership implements Retention {
     for (const person of [...this.#everInTeam])
       for (const { key } of world.devicesOf(person)) this.#everInTeam.add(key)
     if (!roster) return
-    for (const person of [...this.mayConnect].filter((key) => this.#isPresent(key)))
+    for (const person of [...this.mayConnect].filter((key) => world.devicesOf(key).length > 0 && this.#isPresent(key)))
       for (const { key } of presentDevicesOf({ roster, world }, person)) this.mayConnect.add(key)
   }
 
@@ -303,13 +313,14 @@ export class Membership implements Retention {
         .filter(({ key, basis }) => isIdentity(key) && basis !== 'invitation')
         .map(({ name, key }) => [name, key]),
     )
-    for (const { key, name, uses, expiresAt, basis } of present) {
+    for (const role of present) {
+      const { key, name, basis } = role
       if (isIdentity(key)) this.members.set(key, name)
       if (isIdentity(key)) this.mayConnect.add(key)
       // A witness may admit someone under a name without knowing that it has just been taken. A name that the
       // admins granted to an identity always wins over one from an invitation.
       if (basis !== 'invitation' || (grantedIdentities.get(name) ?? key) === key)
-        this.names.push({ name, key, uses, expiresAt })
+        this.names.push(nameGivenBy(role))
     }
 
     const targets = bans.all.flatMap(({ details }) => details?.target.key ?? [])
@@ -319,10 +330,11 @@ export class Membership implements Retention {
     const replaced = new Set(lapses.flatMap(({ key, cause }) => (cause === 'replaced' ? key : [])))
     for (const key of new Set([...named, ...targets])) {
       if (isIdentity(key)) this.#everInTeam.add(key)
+      if (bans.on({ key }).length === 0 && !replaced.has(key)) continue
       const isExempt = [key, identityFormOf(key) ?? key].some(
         (form) => withRole.has(form) || this.#seated.has(form) || mine.has(form),
       )
-      if (!isExempt && (bans.on({ key }).length > 0 || replaced.has(key))) this.banned.add(key)
+      if (!isExempt) this.banned.add(key)
     }
     for (const { terms } of invitations) this.#witnesses.add(terms.witnessNode)
     for (const { matter } of policyOf({ roster, facts, world }).heads)

@@ -55,7 +55,7 @@ export function memberClaims({ roster, world, nowMs }: Team, facts: Facts): Memb
     })
 
   return [
-    ...coveredAt(coverableKeys(holders, owners, world, 'sign'), nowMs).filter(isStillListed),
+    ...coveredAt(coverableKeys(holders, owners, world).sign, nowMs).filter(isStillListed),
     ...holders
       .filter(({ key }) => isIdentity(key))
       .flatMap((one) => [...identities(one), ...retiredBy(latestOf(one.key), one), ...ofDevices(one)]),

@@ -15,8 +15,15 @@ export interface ContestedKey {
 }
 
 export function contestedKeys(inUse: readonly CoveredKey[], removed: readonly RemovedKey[]): ContestedKey[] {
+  // Nearly every key has one name, so those that may have more are picked out first.
+  const [firstNames, shared] = [new Map<KeyId, string>(), new Set(removed.map(({ sshKey }) => sshKey))]
+  for (const { sshKey, name } of inUse) {
+    const first = firstNames.get(sshKey)
+    if (first === undefined) firstNames.set(sshKey, name)
+    else if (first !== name) shared.add(sshKey)
+  }
   const [listers, leavers] = [new MultiMap<KeyId, string>(), new MultiMap<KeyId, string>()]
-  for (const { sshKey, name, claim } of inUse) if (claim === 'listed') listers.add(sshKey, name)
+  for (const { sshKey, name, claim } of inUse) if (claim === 'listed' && shared.has(sshKey)) listers.add(sshKey, name)
   for (const { sshKey, name, role } of removed)
     if (role === undefined && !listers.get(sshKey).has(name)) leavers.add(sshKey, name)
   return [...listers.keys()]
@@ -35,6 +42,7 @@ export function contestedKeys(inUse: readonly CoveredKey[], removed: readonly Re
  * has a forced command, and the two differ, it gets no line until one of them proves it.
  */
 export function withoutImposedLines<L extends CoveredKey>(logins: readonly L[]): L[] {
+  if (logins.every(({ options }) => options === '')) return [...logins]
   const listings = new MultiMap<KeyId, CoveredKey>()
   for (const login of logins) if (login.claim === 'listed') listings.add(login.sshKey, login)
   return logins.filter(({ sshKey, options }) => {

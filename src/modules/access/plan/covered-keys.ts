@@ -29,32 +29,31 @@ export const givesRole =
       ? choice === MEMBER || assignment.role === choice
       : choice.some((role) => givesRole(role)(assignment))
 
+export type KeysByUse = Record<Use, CoveredKey[]>
+
 /**
- * The SSH keys of one use that these assignments could cover, at one time or another. A role given to an SSH
- * key covers that key. A role given to an identity covers the keys that its profile lists, and those of its
- * devices, so Ben can change laptops with no admin.
+ * The SSH keys that these assignments could cover, at one time or another. A role given to an SSH key covers that
+ * key. A role given to an identity covers the keys that its profile lists, and those of its devices, so Ben can
+ * change laptops with no admin.
  */
-export function coverableKeys(
-  assignments: readonly RoleAssignment[],
-  owners: KeyOwners,
-  world: World,
-  use: Use,
-): CoveredKey[] {
-  const covered: CoveredKey[] = []
+export function coverableKeys(assignments: readonly RoleAssignment[], owners: KeyOwners, world: World): KeysByUse {
+  const covered: KeysByUse = { login: [], host: [], sign: [] }
+  const addListed = (assignment: RoleAssignment, device?: Device): void => {
+    const profile = world.profileOf(device?.key ?? assignment.key)
+    if (!profile) return
+    for (const { key, uses } of profile.keys) {
+      const claim = owners.hasProved(assignment.key, key) ? 'proved' : 'listed'
+      const one: CoveredKey = device
+        ? { ...assignment, sshKey: key, claim, device }
+        : asListed(assignment, profile, key, claim)
+      for (const use of uses) if (!owners.objectionTo(assignment, key, use)) covered[use].push(one)
+    }
+  }
   for (const assignment of assignments) {
-    if (!isIdentity(assignment.key)) {
-      if (assignment.uses.includes(use)) covered.push(asGranted(assignment))
-      continue
-    }
-    for (const device of [undefined, ...owners.devicesOf(assignment.key)]) {
-      const profile = world.profileOf(device?.key ?? assignment.key)
-      if (!profile) continue
-      for (const { key, uses } of profile.keys) {
-        if (!uses.includes(use) || owners.objectionTo(assignment, key, use)) continue
-        const claim = owners.hasProved(assignment.key, key) ? 'proved' : 'listed'
-        covered.push(device ? { ...assignment, sshKey: key, claim, device } : asListed(assignment, profile, key, claim))
-      }
-    }
+    if (isIdentity(assignment.key)) {
+      addListed(assignment)
+      for (const device of owners.devicesOf(assignment.key)) addListed(assignment, device)
+    } else for (const use of new Set(assignment.uses)) covered[use].push(asGranted(assignment))
   }
   return covered
 }

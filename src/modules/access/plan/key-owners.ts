@@ -34,7 +34,7 @@ export class KeyOwners {
         : [],
     )
     for (const holder of [...assignments, ...lapses, ...checkpoint.leavers, ...lost]) {
-      this.#grants.add(holder.key, holder)
+      if (!isIdentity(holder.key)) this.#grants.add(holder.key, holder)
       for (const key of everyDeviceKeyOf(world, holder.key))
         for (const sshKey of world.provedKeysOf(key)) this.#proofs.add(sshKey, holder)
     }
@@ -47,7 +47,7 @@ export class KeyOwners {
 
   /** A proof by any of its devices will do. */
   hasProved(identity: KeyId, sshKey: KeyId): boolean {
-    return [...this.#proofs.get(sshKey)].some(({ key }) => key === identity)
+    return this.#proofs.has(sshKey) && [...this.#proofs.get(sshKey)].some(({ key }) => key === identity)
   }
 
   /**
@@ -60,6 +60,7 @@ export class KeyOwners {
   objectionTo({ key, name, role }: Role, sshKey: KeyId, use: Use): Objection | undefined {
     if (this.#world.isRevoked(sshKey)) return { cause: 'revoked' }
     if (this.#roster.bans.bearingOn(sshKey, role).length > 0) return { cause: 'banned' }
+    if (!this.#grants.has(sshKey) && !this.#proofs.has(sshKey)) return undefined
     const isAnother = (holder: Holder): boolean => holder.name !== name
     const grants = [...this.#grants.get(sshKey)]
     const grantee = grants.find(isAnother)

@@ -10,7 +10,7 @@ import type { World } from '../../../core/team/facts.js'
 import { endOf, isInForceAt, type RoleAssignment } from '../../../core/team/roles.js'
 import type { Roster } from '../../../core/team/roster.js'
 import { contestedKeys, withoutImposedLines, type ContestedKey } from './contested-keys.js'
-import { coverableKeys, coveredAt, givesRole, type CoveredKey, type RoleChoice } from './covered-keys.js'
+import { coverableKeys, coveredAt, givesRole, type CoveredKey, type KeysByUse, type RoleChoice } from './covered-keys.js'
 import { coveredByFirstRelease, digestByFirstRelease } from './first-release.js'
 import { KeyOwners } from './key-owners.js'
 import { keysToRefuse, refusableKeys, removedKeys, type RemovedKey } from './removed-keys.js'
@@ -75,22 +75,14 @@ export function accessPlan({ roster, world, nowMs }: AccessInputs): AccessPlan {
   }
 }
 
-type KeysByUse = Readonly<Record<Use, readonly CoveredKey[]>>
-
 interface Coverage {
   readonly covered: KeysByUse
   readonly digest: () => string
 }
 
-const forEachUse = (keysFor: (use: Use) => readonly CoveredKey[]): KeysByUse => ({
-  login: keysFor('login'),
-  host: keysFor('host'),
-  sign: keysFor('sign'),
-})
-
 function byPresentRules({ roster, world, nowMs }: AccessInputs, removed: readonly RemovedKey[]): Coverage {
   const owners = new KeyOwners(roster, world)
-  const coverable = forEachUse((use) => coverableKeys(roster.assignments, owners, world, use))
+  const coverable = coverableKeys(roster.assignments, owners, world)
   // A host must show that it knows of a device's end even if the device lists no key, since it could list one later.
   const withDevices = roster.assignments.map(({ key }) => key).filter((key) => world.devicesOf(key).length > 0)
   const endedDevices = [...new Set(withDevices)].flatMap((person) =>
@@ -98,18 +90,19 @@ function byPresentRules({ roster, world, nowMs }: AccessInputs, removed: readonl
       .devicesOf(person)
       .flatMap((device) => (endingOfDevice({ roster, world }, device) ? device.key : [])),
   )
+  const covered = (use: Use): CoveredKey[] => coveredAt(coverable[use], nowMs)
   return {
-    covered: forEachUse((use) => coveredAt(coverable[use], nowMs)),
+    covered: { login: covered('login'), host: covered('host'), sign: covered('sign') },
     digest: lazily(() => digestOf(roster, coverable, removed, endedDevices)),
   }
 }
 
 function byFirstRelease(roster: Roster, world: World, present: readonly RoleAssignment[]): Coverage {
   const { assignments, bans } = roster
-  const covered = forEachUse((use) => coveredByFirstRelease(present, bans, world, use))
+  const covered = coveredByFirstRelease(present, bans, world)
   const atAnyTime =
-    present.length === assignments.length ? covered.login : coveredByFirstRelease(assignments, bans, world, 'login')
-  return { covered, digest: lazily(() => digestByFirstRelease(roster, atAnyTime)) }
+    present.length === assignments.length ? covered : coveredByFirstRelease(assignments, bans, world)
+  return { covered, digest: lazily(() => digestByFirstRelease(roster, atAnyTime.login)) }
 }
 
 /**
@@ -129,7 +122,7 @@ export function loginsWithRole(
     .filter(({ name }) => named.length === 0 || named.includes(name))
   const longest = new Map<string, CoveredKey>()
   for (const login of rules === 'present' ? withoutImposedLines(wanted) : wanted) {
-    const line = `${login.sshKey} ${login.options}`
+    const line = login.options === '' ? login.sshKey : `${login.sshKey} ${login.options}`
     const other = longest.get(line)
     if (!other || endOf(login) > endOf(other)) longest.set(line, login)
   }

@@ -48,7 +48,8 @@ function keysNamedBy({ by, details }: KeptBan, world: World): RemovedKey[] {
 
 function endedIn({ assignments, lapses, checkpoint, bans }: Roster): Ended[] {
   // Whoever has been let back in has lost only the roles that they were not given again.
-  const withRole = new Set(assignments.map(({ key }) => key))
+  const ended = new Set([...lapses, ...checkpoint.leavers].map(({ key }) => key))
+  const withRole = new Set(assignments.map(({ key }) => key).filter((key) => ended.has(key)))
   const bansOnAllOf = ({ key, name }: Pick<Role, 'key' | 'name'>): KeptBan[] =>
     withRole.has(key) ? [] : [...bans.on({ key }), ...bans.onName(name)]
   return [
@@ -85,7 +86,7 @@ function listingsOf({ key, name, role }: Ended, world: World): RemovedKey[] {
 
 /** A person's word on what their device listed is no more certain than their own listing. */
 function keysOfEndedDevices(roster: Roster, world: World): RemovedKey[] {
-  const holders = [...roster.checkpoint.leavers, ...roster.lapses, ...roster.assignments]
+  const holders = [...roster.checkpoint.leavers, ...roster.lapses, ...roster.assignments].filter(({ key }) => world.devicesOf(key).length > 0)
   return [...new Map(holders.map(({ key, name }) => [key, name]))].flatMap(([person, name]) =>
     world
       .devicesOf(person)

@@ -132,12 +132,18 @@ function dormantIn(
  * object in both lists, and one that is not only costs a closer look.
  */
 function namesTouched(before: [Roster, World], after: [Roster, World], nowMs: number): Set<string> {
-  const held = ([roster, world]: [Roster, World]): Set<Role> =>
-    new Set([...roster.assignments, ...planOf({ roster, world, nowMs }).logins])
-  const [old, names] = [held(before), new Set<string>()]
-  for (const role of held(after)) if (!old.delete(role)) names.add(role.name)
-  for (const { name } of old) names.add(name)
-  return names
+  const [old, next] = [before, after].map(([roster, world]) => planOf({ roster, world, nowMs }).logins)
+  const touched = [...unsharedMiddles(before[0].assignments, after[0].assignments), ...unsharedMiddles(old ?? [], next ?? [])]
+  return new Set(touched.map(({ name }) => name))
+}
+
+/** What is left of two lists without the start and the end that they share. */
+function unsharedMiddles<T>(some: readonly T[], others: readonly T[]): T[] {
+  const shorter = Math.min(some.length, others.length)
+  let [head, tail] = [0, 0]
+  while (head < shorter && some[head] === others[head]) head++
+  while (head + tail < shorter && some.at(-1 - tail) === others.at(-1 - tail)) tail++
+  return [...some.slice(head, some.length - tail), ...others.slice(head, others.length - tail)]
 }
 
 /** Who would lose or gain what, in going from one roster to another. */

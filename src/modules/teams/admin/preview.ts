@@ -74,7 +74,7 @@ function compare(
   const isNewCharter = after.charter !== team.charter
   // "Dee loses the role" says more than "a ban on Dee is made", so a new ban is listed only if there is
   // nothing else to list, or the charter changes.
-  const all = effectsOf(changes, soleKeysIn(before, after, renames))
+  const all = effectsOf(changes, soleKeysAmong(changes, before, after, renames))
   const besidesNewBans = all.filter(({ of, effect }) => of !== 'ban' || effect === 'loses')
   const lifted = removalsLiftedIn(team, changes, isNewCharter ? after.checkpoint : undefined)
   const effects = [
@@ -127,15 +127,28 @@ function renameEffect({ from, to }: Rename, before: Roster, nowMs: number): Team
   }
 }
 
-/** The keys that a name alone identifies: the team has it under that name already, and the name has no other. */
-function soleKeysIn(before: Roster, after: Roster, renames: readonly Rename[]): Map<KeyId, string> {
+function keysShownFor(one: Difference): KeyId[] {
+  if (one.of === 'role') return [one.role.key]
+  if (one.of === 'seat') return [one.seat.key]
+  return one.of === 'invitation' ? [one.terms.witness, one.terms.witnessNode, one.terms.token] : []
+}
+
+/**
+ * Of the keys in these changes, those that a name alone identifies: the team has it under that name already, and
+ * the name has no other.
+ */
+function soleKeysAmong(changes: readonly Difference[], before: Roster, after: Roster, renames: readonly Rename[]): Map<KeyId, string> {
   const holdersIn = ({ charter, assignments }: Roster): Pick<Seat, 'key' | 'name'>[] => [
     ...charter.seats,
     ...assignments,
   ]
-  const known = holdersIn(before).map((one) => renamed(one, renames))
+  const changed = new Set(changes.flatMap(keysShownFor))
+  const earlier = holdersIn(before).map((one) => renamed(one, renames))
+  const known = earlier.filter(({ key }) => changed.has(key))
+  const theirNames = new Set(known.map(({ name }) => name))
   const [keys, names] = [new MultiMap<string, KeyId>(), new MultiMap<KeyId, string>()]
-  for (const { key, name } of [...known, ...holdersIn(after), ...after.checkpoint.roles]) {
+  for (const { key, name } of [...earlier, ...holdersIn(after), ...after.checkpoint.roles]) {
+    if (!changed.has(key) && !theirNames.has(name)) continue
     keys.add(name, key)
     names.add(key, name)
   }
