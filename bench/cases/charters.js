@@ -3,7 +3,7 @@ import { readFileSync } from 'node:fs'
 import { setTimeout } from 'node:timers/promises'
 import { eventually } from '../../dist/base/async.js'
 import { duration, median, timed } from '../support/figures.js'
-import { addCharters, fillTeam, keyLineOf, range } from '../support/signed-team.js'
+import { addCharters, foundTeam, keyLineOf, range } from '../support/signed-team.js'
 import { longestStall, WATCHED } from '../support/stalls.js'
 
 const FULL = { few: 40, many: 400, size: { members: 50, hosts: 10 }, rounds: 3, choresMs: 3000 }
@@ -28,8 +28,7 @@ const hasLatest = ({ file }) => readFileSync(file, 'utf8').includes(keyLineOf(LA
 /** The times and stalls of hosts that were off since the first charter, and of hosts that join under the last. */
 async function teamWith(rig, charters, { size, rounds, choresMs }) {
   const admin = await rig.newPerson(`admin-${charters}`)
-  await admin.json('team', 'create', 'acme')
-  await fillTeam(admin, size)
+  await foundTeam(admin, size)
   const first = await admin.daemon()
   const sleepers = []
   for (const round of range(rounds)) {

@@ -3,7 +3,7 @@ import { readFileSync } from 'node:fs'
 import { fileURLToPath } from 'node:url'
 import { median } from '../support/figures.js'
 import { requireProgram } from '../support/programs.js'
-import { fillTeam } from '../support/signed-team.js'
+import { foundTeam } from '../support/signed-team.js'
 
 const FULL = { members: 50, rounds: 101 }
 const TINY = { members: 5, rounds: 2 }
@@ -22,8 +22,7 @@ export default async function measure({ rig, tiny }) {
   const [key, keysFile] = [rig.path('key'), rig.path('keys')]
   await rig.run('ssh-keygen', ['-q', '-t', 'ed25519', '-N', '', '-f', key])
   const ana = await rig.newPerson('ana')
-  await ana.json('team', 'create', 'acme')
-  await fillTeam(ana, { members: members - 1, hosts: 0 })
+  await foundTeam(ana, { members: members - 1, hosts: 0 })
   // By its name, this key's line comes last.
   await ana.api.call('team-add', { name: 'zoe' }, { keys: readFileSync(`${key}.pub`) })
   await ana.api.call('output-add', { format: 'authorized-keys', path: keysFile })

@@ -3,7 +3,7 @@ import { readFileSync, watch } from 'node:fs'
 import { basename } from 'node:path'
 import { setTimeout } from 'node:timers/promises'
 import { count, duration, median, timed } from '../support/figures.js'
-import { fillTeam, keyLineOf, memberName, range } from '../support/signed-team.js'
+import { foundTeam, keyLineOf, memberName, range } from '../support/signed-team.js'
 import { until } from '../support/until.js'
 
 const FULL = { small: { members: 50, hosts: 10 }, large: { members: 5000, hosts: 1000 }, rounds: 11, restMs: 1500 }
@@ -12,8 +12,7 @@ const TINY = { small: { members: 5, hosts: 1 }, large: { members: 50, hosts: 10 
 /** An admin's daemon that keeps an authorized_keys file for every member. */
 async function runningTeam(rig, name, size) {
   const admin = await rig.newPerson(name)
-  await admin.json('team', 'create', 'acme')
-  await fillTeam(admin, size)
+  await foundTeam(admin, size)
   await admin.daemon()
   const path = rig.path(`${name}-keys`)
   await admin.api.call('output-add', { format: 'authorized-keys', path })

@@ -33,10 +33,12 @@ function grantFor(charter, name, role, expiresAt) {
 }
 
 /**
- * Gives the admin's team members and hosts. A member is an identity with a role, whose profile lists an SSH key. A
+ * Makes a team with members and hosts. A member is an identity with a role, whose profile lists an SSH key. A
  * host has joined by a token of its own, named its node and release, and reported a file.
  */
-export function fillTeam(admin, { members, hosts }) {
+export async function foundTeam(admin, { members, hosts }) {
+  await admin.api.call('team-create', { name: 'acme' })
+  await admin.api.close()
   return withHome(admin, ({ author, ledger, nodeKey, teamState }) =>
     author.change(async (key) => {
       const { charter, me, nowMs } = teamState.require()

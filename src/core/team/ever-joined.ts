@@ -8,6 +8,7 @@ import type { Enrolment } from '../kinds/enrolment.js'
 import type { Grant, Role } from '../kinds/grant.js'
 import { ephemeralIn, isForHosts, leaseGivenBy } from '../kinds/host-marks.js'
 import { invitationId, type Invitation, type Terms } from '../kinds/invitation.js'
+import type { Checkpoint } from '../kinds/part.js'
 import type { Charters } from './charters.js'
 import type { TeamFacts, World } from './facts.js'
 import { claimedUses, matchesPattern } from './invitations.js'
@@ -62,7 +63,7 @@ export function everJoined(history: History): EverJoined {
   const rivals = onRivalBranches(history, line, isStolen)
   const agreedUnder = agreements([...line, ...rivals], facts)
 
-  const names = new Map<KeyId, string>()
+  const pages: Page[] = []
   const invitations = new Map<string, Terms>()
   const beyondDoubt = new Set<string>()
   const lasting = new Set<KeyId>()
@@ -72,13 +73,14 @@ export function everJoined(history: History): EverJoined {
     const all = agreedUnder(charter, () => true)
     const isSound = charter === roster.charter || !charter.seats.flatMap(keysOf).some(isStolen)
     const sound = isSound ? all : agreedUnder(charter, (key) => !isStolen(key))
-    const holders = [checkpoint?.leavers ?? [], checkpoint?.roles ?? [], sound.holders, charter.seats].flat()
-    for (const { key, name } of holders) if (isIdentity(key)) names.set(key, name)
+    pages.push({ charter, checkpoint, granted: sound.holders })
     for (const { key } of [...charter.seats, ...all.holders.filter((role) => !ephemeralIn(role))])
       lasting.add(key)
     for (const terms of [...carried, ...all.invitations]) invitations.set(invitationId(terms), terms)
     for (const terms of [...carried, ...sound.invitations]) beyondDoubt.add(invitationId(terms))
   }
+
+  const names = namesIn(pages)
 
   for (const terms of rivals.flatMap(
     (charter) => agreedUnder(charter, (key) => !isStolen(key)).invitations,
@@ -112,6 +114,42 @@ export function everJoined(history: History): EverJoined {
     if (isIdentity(key)) names.set(key, name)
   return { names, asHosts, hostTokens, witnessNodes, ephemeralTokens, lasting }
 }
+
+/** Who had a place under one charter. */
+interface Page {
+  readonly charter: Charter
+  readonly checkpoint: Checkpoint | undefined
+  readonly granted: readonly Role[]
+}
+
+const pastNames = new WeakMap<Charter, { past: readonly Page[]; names: ReadonlyMap<KeyId, string> }>()
+
+/**
+ * Each identity's last name in these pages, of which the present is the last. The earlier ones seldom change, and
+ * each lists the whole team, so they are read again only if one is not what it was.
+ */
+function namesIn(pages: readonly Page[]): Map<KeyId, string> {
+  const [past, present] = [pages.slice(0, -1), pages.at(-1)]
+  if (!present) return new Map()
+  let known = pastNames.get(present.charter)
+  if (known?.past.length !== past.length || !known.past.every((page, at) => isSamePage(page, past[at]))) {
+    known = { past, names: past.reduce(withNamesOf, new Map<KeyId, string>()) }
+    pastNames.set(present.charter, known)
+  }
+  return withNamesOf(new Map(known.names), present)
+}
+
+function withNamesOf(names: Map<KeyId, string>, { charter, checkpoint, granted }: Page): Map<KeyId, string> {
+  for (const holders of [checkpoint?.leavers ?? [], checkpoint?.roles ?? [], granted, charter.seats])
+    for (const { key, name } of holders) if (isIdentity(key)) names.set(key, name)
+  return names
+}
+
+const isSamePage = (one: Page, other: Page | undefined): boolean =>
+  one.charter === other?.charter &&
+  one.checkpoint === other.checkpoint &&
+  one.granted.length === other.granted.length &&
+  one.granted.every((role, at) => role === other.granted[at])
 
 /**
  * The charters of each branch that this node did not take, unless a stolen key has signed one of them. A server
