@@ -1,5 +1,5 @@
 import assert from 'node:assert/strict'
-import { readFileSync } from 'node:fs'
+import { existsSync, readFileSync } from 'node:fs'
 import { setTimeout } from 'node:timers/promises'
 import { eventually } from '../../dist/base/async.js'
 import { duration, median, timed } from '../support/figures.js'
@@ -11,19 +11,39 @@ const TINY = { few: 2, many: 20, size: { members: 5, hosts: 1 }, rounds: 1, chor
 /** Only the last charter gives this name a role. */
 const LATEST = 'latest'
 
+const textOf = ({ file }) => readFileSync(file, 'utf8')
+const hasLatest = (text) => text.includes(keyLineOf(LATEST))
+
+async function soon(holds) {
+  assert(await eventually(holds, { timeoutMs: 240_000, everyMs: 5 }), 'the file was not written')
+}
+
+/** It ends when the host's first file is there. `output add` then goes on to search and to report. */
 async function join(admin, host) {
   const { token } = await admin.api.call('invite', { name: host.name, host: true })
-  return timed(async () => {
-    await host.api.call('join', {}, { token: Buffer.from(token) })
-    await host.api.call('output-add', { format: 'authorized-keys', path: host.file })
+  const startMs = performance.now()
+  await host.api.call('join', {}, { token: Buffer.from(token) })
+  const [first] = await Promise.all([
+    soon(() => existsSync(host.file)).then(() => ({
+      ms: performance.now() - startMs,
+      text: textOf(host),
+    })),
+    host.api.call('output-add', { format: 'authorized-keys', path: host.file }),
+  ])
+  return first
+}
+
+async function catchUp(host, address) {
+  const { ms } = await timed(async () => {
+    await host.api.call('connect', { address })
+    await soon(() => hasLatest(textOf(host)))
   })
+  return { ms, text: textOf(host) }
 }
 
 async function newHost(rig, name) {
   return Object.assign(await rig.newPerson(name), { file: rig.path(`${name}-keys`) })
 }
-
-const hasLatest = ({ file }) => readFileSync(file, 'utf8').includes(keyLineOf(LATEST))
 
 /** The times and stalls of hosts that were off since the first charter, and of hosts that join under the last. */
 async function teamWith(rig, charters, { size, rounds, choresMs }) {
@@ -42,13 +62,13 @@ async function teamWith(rig, charters, { size, rounds, choresMs }) {
   await addCharters(admin, charters, LATEST)
 
   /** Stalls count until the chores that follow are done too. */
-  async function watching(host, daemons, work) {
+  async function watching(daemons, work) {
     await Promise.all(daemons.map(longestStall))
-    const { ms } = await work()
+    const { ms, text } = await work()
     await setTimeout(choresMs)
     const stallMs = Math.max(...(await Promise.all(daemons.map(longestStall))))
-    assert(hasLatest(host))
-    assert.equal(readFileSync(host.file, 'utf8').match(/^ssh-ed25519 /gm).length, size.members + 1)
+    assert(hasLatest(text))
+    assert.equal(text.match(/^ssh-ed25519 /gm).length, size.members + 1)
     return { ms, stallMs }
   }
 
@@ -57,18 +77,14 @@ async function teamWith(rig, charters, { size, rounds, choresMs }) {
   const [catching, joining] = [[], []]
   for (const host of sleepers) {
     const daemon = await host.daemon([], WATCHED)
-    assert(!hasLatest(host))
-    const catchUp = async () => {
-      await host.api.call('connect', { address: serving.address })
-      assert(await eventually(() => hasLatest(host), { timeoutMs: 240_000, everyMs: 5 }), 'it did not catch up')
-    }
-    catching.push(await watching(host, [daemon, serving], () => timed(catchUp)))
+    assert(!hasLatest(textOf(host)))
+    catching.push(await watching([daemon, serving], () => catchUp(host, serving.address)))
     await daemon.stop()
   }
   for (const round of range(rounds)) {
     const host = await newHost(rig, `new-${charters}-${round}`)
     const daemon = await host.daemon([], WATCHED)
-    joining.push(await watching(host, [daemon, serving], () => join(admin, host)))
+    joining.push(await watching([daemon, serving], () => join(admin, host)))
     await daemon.stop()
   }
   await serving.stop()

@@ -29,7 +29,9 @@ export default async function measure({ rig, tiny }) {
   await ana.api.close()
 
   const job = JSON.stringify({ folder: rig.path('server'), key, keysFile, rounds })
-  const { plain, hooked } = JSON.parse(await rig.run('unshare', [...NAMESPACES, process.execPath, SERVER, job]))
+  const { plain, hooked } = JSON.parse(
+    await rig.run('unshare', [...NAMESPACES, process.execPath, SERVER, job]),
+  )
   return [
     {
       work: `A login to ${openssh} with Kith's ${members} keys, its hook and its root service (median of ${rounds})`,

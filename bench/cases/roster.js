@@ -6,7 +6,12 @@ import { count, duration, median, timed } from '../support/figures.js'
 import { foundTeam, keyLineOf, memberName, range } from '../support/signed-team.js'
 import { until } from '../support/until.js'
 
-const FULL = { small: { members: 50, hosts: 10 }, large: { members: 5000, hosts: 1000 }, rounds: 11, restMs: 1500 }
+const FULL = {
+  small: { members: 50, hosts: 10 },
+  large: { members: 5000, hosts: 1000 },
+  rounds: 11,
+  restMs: 1500,
+}
 const TINY = { small: { members: 5, hosts: 1 }, large: { members: 50, hosts: 10 }, rounds: 1, restMs: 0 }
 
 /** An admin's daemon that keeps an authorized_keys file for every member. */
@@ -38,7 +43,12 @@ async function runningTeam(rig, name, size) {
     grant(round) {
       const name = `newcomer-${round}`
       const keys = Buffer.from(keyLineOf(name))
-      return change(() => admin.api.call('team-add', { name, roles: ['dev'] }, { keys }), name, true, size.members + 1)
+      return change(
+        () => admin.api.call('team-add', { name, roles: ['dev'] }, { keys }),
+        name,
+        true,
+        size.members + 1,
+      )
     },
     removal(round) {
       const name = memberName(round)

@@ -40,7 +40,8 @@ function mountServer() {
   }
   for (const [name, line] of Object.entries(lineIn))
     run('mount', '-n', '--bind', write(join(folder, name), accounts.map(line).join('')), `/etc/${name}`)
-  for (const path of ['/run/sshd', PLACES.state, PLACES.notes, PLACES.logins]) mkdirSync(path, { mode: 0o755 })
+  for (const path of ['/run/sshd', PLACES.state, PLACES.notes, PLACES.logins])
+    mkdirSync(path, { mode: 0o755 })
   run('ssh-keygen', '-q', '-t', 'ed25519', '-N', '', '-f', '/etc/ssh/ssh_host_ed25519_key')
 }
 

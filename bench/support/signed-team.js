@@ -62,7 +62,14 @@ export async function foundTeam(admin, { members, hosts }) {
         const witness = { witness: me, witnessNode: idOf(nodeKey) }
         const proof = token.sign(enrolmentBytes(common.token, idOf(self)))
         const naming = signStatement(self, { type: 'node', nodeKey: node.publicKey, addresses: [] }, at)
-        const release = { team, identity: idOf(self), naming, version: '0.2.0', abilities: ABILITIES, since: at }
+        const release = {
+          team,
+          identity: idOf(self),
+          naming,
+          version: '0.2.0',
+          abilities: ABILITIES,
+          since: at,
+        }
         return [
           author.sign(key, { type: 'invitation', charter: bodyId(charter), ...common, ...terms, ...witness }),
           author.sign(nodeKey, { type: 'enrolment', ...common, key: idOf(self), at, proof }),
@@ -101,11 +108,21 @@ export function addCharters(admin, charters, latest) {
       const contents = []
       let { charter } = roster
       while (charter.number < charters) {
-        const grant = grantFor(charter, memberName(0), 'on-call', Math.floor(nowMs) + YEAR_MS + charter.number)
+        const grant = grantFor(
+          charter,
+          memberName(0),
+          'on-call',
+          Math.floor(nowMs) + YEAR_MS + charter.number,
+        )
         const last = { ...grantFor(charter, latest, 'dev'), key: sshKeyOf(latest), uses: ['login'] }
         const grants = charter.number === charters - 1 ? [grant, last] : [grant]
         const parts = partsOf(charter.team, { ...first, roles: [...first.roles, ...grants] })
-        charter = { ...charter, number: charter.number + 1, parents: [bodyId(charter)], parts: parts.map(bodyId) }
+        charter = {
+          ...charter,
+          number: charter.number + 1,
+          parents: [bodyId(charter)],
+          parts: parts.map(bodyId),
+        }
         contents.push(...grants, ...parts, charter)
       }
       await ledger.commit(

@@ -8,6 +8,7 @@ import { bodyId } from '../../src/core/kinds/body-id.js'
 import { FOR_HOSTS } from '../../src/core/kinds/host-marks.js'
 import { hashOf } from '../../src/core/kinds/hash.js'
 import { endingOfDevice } from '../../src/core/team/devices.js'
+import { earlierPartsOf, needsEarlierCheckpoints } from '../../src/core/team/earlier-checkpoints.js'
 import { everJoined } from '../../src/core/team/ever-joined.js'
 import { rosterByFirstRelease } from '../../src/core/team/roster-views.js'
 import type { Team } from '../../src/core/team/team.js'
@@ -35,7 +36,10 @@ function movesOn(site: Site, ana: Person, below: (limit: number) => number) {
   const anyKey = () => pick([...[...members, ...devices].map(({ key }) => key), ...LABELS.map(sshKey)])
   const someLabels = () => LABELS.filter(() => below(2) === 0)
   const anyRole = () => {
-    const terms = { options: pick(['', '', 'no-pty', 'command="true"']), expiresAt: pick([undefined, site.nowMs + 150]) }
+    const terms = {
+      options: pick(['', '', 'no-pty', 'command="true"']),
+      expiresAt: pick([undefined, site.nowMs + 150]),
+    }
     const ofKey = { key: sshKey(pick(LABELS)), name: pick([...members, { name: 'ci' }]).name }
     return below(4) > 0
       ? roleFor(pick(members), pick(ROLES), terms)
@@ -47,6 +51,7 @@ function movesOn(site: Site, ana: Person, below: (limit: number) => number) {
     return marked(ban, newMark(team, 'removal'))
   }
   const grant = () => site.grants([ana], anyRole())
+  const ban = () => site.signs([ana], { contents: [anyBan()] })
   const list = () => {
     const uses = pick([['login'], ['login', 'sign'], ['host']] as const)
     site.hears([pick([...members, ...devices]).lists(someLabels().map(sshKey).sort(), { uses })])
@@ -58,7 +63,7 @@ function movesOn(site: Site, ana: Person, below: (limit: number) => number) {
   let tokens = 0
   const moves = [
     ...[grant, grant, grant, list, list, list, amend],
-    () => site.signs([ana], { contents: [anyBan()] }),
+    ...[ban, ban],
     () => site.hears([pick(members).proves([pick(LABELS)])]),
     () => site.hears([pick(members).hasDevices([pick(devices)])]),
     () => site.hears([pick(members).removesDevice(pick(devices))]),
@@ -70,16 +75,28 @@ function movesOn(site: Site, ana: Person, below: (limit: number) => number) {
       site.signs([ana], { contents: [{ ...grantOf(site.team, late), charter: bodyId(pick(charters)) }] })
     },
     // A checkpoint carries bans that are unreadable, or whose details are not those of their slot.
-    () => amend(({ bans }) => ({ bans: bans.map((ban) => ({ ...ban, details: pick([undefined, anyBan().details]) })) })),
+    () => {
+      const odd = {
+        id: '0'.repeat(62) + String(10 + charters.length),
+        by: ana.key,
+        at: 1,
+        slot: anyBan().slot,
+      }
+      amend(({ bans }) => ({ bans: [...bans, { ...odd, details: pick([undefined, anyBan().details]) }] }))
+    },
     () => {
       const token = new Person(`token ${tokens++}`)
-      site.invites([ana], termsFor(token, ana, { expiresAt: site.nowMs + 1000, cites: pick([[], [FOR_HOSTS]]) }))
+      site.invites(
+        [ana],
+        termsFor(token, ana, { expiresAt: site.nowMs + 1000, cites: pick([[], [FOR_HOSTS]]) }),
+      )
       site.hears([witnessNode.says(useOf(token, pick(members), site.nowMs))])
     },
   ]
-  const targets: BanTarget[] = [...[...members, ...devices].map(({ key }) => key), ...LABELS.map(sshKey)].flatMap(
-    (key) => [{ key }, { key, role: 'db' }],
-  )
+  const targets: BanTarget[] = [
+    ...[...members, ...devices].map(({ key }) => key),
+    ...LABELS.map(sshKey),
+  ].flatMap((key) => [{ key }, { key, role: 'db' }])
   return {
     targets,
     move: () => pick(moves)(),
@@ -87,9 +104,9 @@ function movesOn(site: Site, ana: Person, below: (limit: number) => number) {
   }
 }
 
-function afresh(site: Site): Team {
+function afresh(site: Site, heard = site.heard): Team {
   const fresh = new Site(site.charter)
-  fresh.hears(site.heard.map(({ wire }) => mustVerify(wire)))
+  fresh.hears(heard.map(({ wire }) => mustVerify(wire)))
   const charter = fresh.facts.charter(bodyId(site.charter))!
   return Object.assign(fresh, { charter, kept: structuredClone(site.kept), nowMs: site.nowMs }).team
 }
@@ -102,7 +119,7 @@ function answersOf(team: Team, options: string) {
   })
 }
 
-/** The two digests as docs/formats.md gives them, each encoded whole. */
+/** The two digests, each encoded in one piece. */
 function plainDigests(team: Team) {
   const [{ roster, world }, old] = [team, rosterByFirstRelease(team)]
   const start = ({ bans }: typeof roster) => [bodyId(team.charter), bans.all.map(({ id }) => id)]
@@ -116,7 +133,13 @@ function plainDigests(team: Team) {
     .filter((device) => endingOfDevice(team, device))
   const oldLogins = coveredByFirstRelease(old.assignments, old.bans, world).login
   return [
-    hashOf('state/2', [...start(roster), login.map(row), refusable, sparing.map(row), ...ended.map(({ key }) => key)]),
+    hashOf('state/2', [
+      ...start(roster),
+      login.map(row),
+      refusable,
+      sparing.map(row),
+      ...ended.map(({ key }) => key),
+    ]),
     hashOf('state', [...start(old), oldLogins.map((one) => [one.sshKey, ...terms(one)])]),
   ]
 }
@@ -142,14 +165,22 @@ test('a node that remembers gives the answers of one that starts afresh', () => 
         targets.map((target) => bans.all.filter(({ slot }) => slot === banSlot(team.charter.team, target))),
       )
       for (const role of [...team.roster.assignments, ...team.roster.lapses])
-        expect(bans.against(role)).toEqual(bans.toBeCitedBy(role).filter((ban) => !bans.isCitedIn(role.cites, ban)))
+        expect(bans.against(role)).toEqual(
+          bans.toBeCitedBy(role).filter((ban) => !bans.isCitedIn(role.cites, ban)),
+        )
 
       // The fresh roster shares no object with the one after the draft, so all of the two are compared.
       const { roster } = teamAfter(team, ana.key, [draft()])
-      const [quick, whole] = [team, fresh].map((one) => differences([one.roster, one.world], [roster, team.world], team.nowMs))
+      const [quick, whole] = [team, fresh].map((one) =>
+        differences([one.roster, one.world], [roster, team.world], team.nowMs),
+      )
       expect(quick).toEqual(whole)
 
-      for (const { claim, basis, device } of answers[0].plan.logins) seen.add(claim).add(basis).add(device ? 'device' : claim)
+      for (const { claim, basis, device } of answers[0].plan.logins)
+        seen
+          .add(claim)
+          .add(basis)
+          .add(device ? 'device' : claim)
       for (const { cause } of team.roster.lapses) seen.add(cause)
       if (bans.all.some(({ details }) => !details)) seen.add('unreadable')
     }
@@ -160,6 +191,31 @@ test('a node that remembers gives the answers of one that starts afresh', () => 
   )
 })
 
-test.each([0, 23, 24, 255, 256, 65_535, 65_536])('a list of %d items can be encoded piece by piece', (length) => {
-  expect(Buffer.concat([listHead(length), Buffer.alloc(length)])).toEqual(Buffer.from(encodeCbor(Array(length).fill(0))))
+test('a node without the earlier checkpoints has the same plan, unless it can tell that it needs them', () => {
+  const seen = new Set<boolean>()
+  const property = fc.property(fc.infiniteStream(fc.noBias(fc.nat())), (dice) => {
+    const ana = new Person('ana')
+    const site = Site.founded([ana], 1)
+    const { move } = movesOn(site, ana, (limit) => (dice.next().value as number) % limit)
+    for (let step = 0; step < 24; step++) move()
+    const earlier = earlierPartsOf(site.charter, site.facts)
+    const present = afresh(
+      site,
+      site.heard.filter(({ content }) => content.type !== 'part' || !earlier.has(bodyId(content))),
+    )
+    if (earlier.size > 0) seen.add(needsEarlierCheckpoints(present))
+    if (!needsEarlierCheckpoints(present))
+      expect({ ...accessPlan(present) }).toEqual({ ...accessPlan(site.team) })
+  })
+  fc.assert(property, { seed: 400, numRuns: 30 })
+  expect(seen).toContain(false)
 })
+
+test.each([0, 23, 24, 255, 256, 65_535, 65_536])(
+  'a list of %d items can be encoded piece by piece',
+  (length) => {
+    expect(Buffer.concat([listHead(length), Buffer.alloc(length)])).toEqual(
+      Buffer.from(encodeCbor(Array(length).fill(0))),
+    )
+  },
+)

@@ -22,20 +22,17 @@ interface Sources {
  * a former admin could sign a grant under the old charter to bring the role back.
  */
 export function carriedRoles(
-  { charter, checkpoint, facts, bans }: Sources,
+  sources: Sources,
   rosterUnder: (parent: Charter) => { readonly assignments: readonly Role[] } | undefined,
 ): readonly Role[] {
-  const carriedIds = new Set(checkpoint.bans.map(({ id }) => id))
-  const forgottenBy = ({ name, role, cites }: Role): string[] =>
-    bans
-      .onName(name, role)
-      .flatMap((ban) => (carriedIds.has(ban.id) && !bans.isCitedIn(cites, ban) ? ban.id : []))
+  const { charter, checkpoint, facts } = sources
   const parent = facts.charter(charter.parents[0] ?? '')
-  if (!parent || checkpoint.roles.every((role) => forgottenBy(role).length === 0)) return checkpoint.roles
+  if (!parent || !forgetsCites(sources)) return checkpoint.roles
 
+  const hasForgotten = hasForgottenIn(sources)
   const earlier = rosterUnder(parent)?.assignments ?? []
   return checkpoint.roles.map((role) => {
-    if (forgottenBy(role).length === 0) return role
+    if (!hasForgotten(role)) return role
     // An admin's roles move to a new key with their seat.
     const isSame = ({ key, name, role: other }: Role): boolean =>
       name === role.name &&
@@ -43,4 +40,14 @@ export function carriedRoles(
       (key === role.key || seatOf(charter, role.key) !== undefined)
     return { ...role, cites: [...role.cites, ...earlier.filter(isSame).flatMap(({ cites }) => cites)] }
   })
+}
+
+/** Whether a checkpoint has a role that needs such mending. */
+export const forgetsCites = (sources: Sources): boolean =>
+  sources.checkpoint.roles.some(hasForgottenIn(sources))
+
+function hasForgottenIn({ checkpoint, bans }: Sources): (role: Role) => boolean {
+  const carriedIds = new Set(checkpoint.bans.map(({ id }) => id))
+  return ({ name, role, cites }) =>
+    bans.onName(name, role).some((ban) => carriedIds.has(ban.id) && !bans.isCitedIn(cites, ban))
 }

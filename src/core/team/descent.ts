@@ -38,7 +38,11 @@ export class Descent {
    * The descendants of `start` that `picks` takes. It is told the fewest steps that lead to each. With `first`, the
    * walk goes no further than one that is taken.
    */
-  find(start: Charter, picks: (charter: Charter, steps: number) => boolean, which: 'first' | 'all'): Charter[] {
+  find(
+    start: Charter,
+    picks: (charter: Charter, steps: number) => boolean,
+    which: 'first' | 'all',
+  ): Charter[] {
     const found: Charter[] = []
     const reached = new Map(Array.from(this.childrenOf(start), (child) => [child, 1]))
     for (const [charter, steps] of reached) {

@@ -94,7 +94,10 @@ export class TeamFacts {
 
   /** Those of a witness's enrolments that are for one token. */
   usesOf(witnessNode: KeyId, token: KeyId): TeamFact<Enrolment>[] {
-    return this.#onTopOf(this.base?.usesOf(witnessNode, token), this.#usesByToken.get(witnessNode)?.get(token))
+    return this.#onTopOf(
+      this.base?.usesOf(witnessNode, token),
+      this.#usesByToken.get(witnessNode)?.get(token),
+    )
   }
 
   /** What an identity's nodes, present and former, have stated of their releases. Each has its signature. */
@@ -158,7 +161,13 @@ export class TeamFacts {
   }
 }
 
-function toggleIn<A, B, V>(groups: Map<A, MultiMap<B, V>>, group: A, key: B, value: V, present: boolean): void {
+function toggleIn<A, B, V>(
+  groups: Map<A, MultiMap<B, V>>,
+  group: A,
+  key: B,
+  value: V,
+  present: boolean,
+): void {
   const inGroup = groups.get(group) ?? new MultiMap<B, V>()
   inGroup.toggle(key, value, present)
   if (inGroup.size > 0) groups.set(group, inGroup)

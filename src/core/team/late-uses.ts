@@ -46,7 +46,7 @@ export function withoutLateUses(carried: readonly Role[], sources: Sources): rea
 }
 
 /** The bans of the removals that are older than the charter, and that its checkpoint lacks. Usually there are none. */
-function removalsMissedBy({ charter, checkpoint, facts, bans }: Sources): Bans {
+export function removalsMissedBy({ charter, checkpoint, facts, bans }: Sources): Bans {
   const carried = new Set(checkpoint.bans.map(removalOf))
   const signedAt = Math.max(...facts.signaturesOf(bodyId(charter)).map(({ sequence }) => sequence))
   const missed = bans.all.filter(

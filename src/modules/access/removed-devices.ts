@@ -16,7 +16,9 @@ export const isDevicesLine = (line: string): boolean => DEVICES_LINE.test(line)
 
 /** The short ids of the devices that members have removed, the latest last. */
 export function removedDevicesIn({ roster, world }: Team): string[] {
-  const withDevices = roster.assignments.map(({ key }) => key).filter((key) => world.devicesOf(key).length > 0)
+  const withDevices = roster.assignments
+    .map(({ key }) => key)
+    .filter((key) => world.devicesOf(key).length > 0)
   return [...new Set(withDevices)]
     .flatMap((person) => world.devicesOf(person))
     .flatMap(({ key, removal }) => (removal ? { key, at: removal.at } : []))

@@ -28,11 +28,13 @@ export function blockExplainer(
   const logins = lazily(() => grouped(content?.logins ?? [], hashOfLogin))
   // One key may have a line for each of its roles. A line has its role's options, and then the host's.
   const loginFor = (line: LineId): CoveredKey | undefined =>
-    [...logins().get(line.key)].filter(({ name }) => name === line.name).sort(
-      (a, b) =>
-        Number(line.options.startsWith(b.options)) - Number(line.options.startsWith(a.options)) ||
-        b.options.length - a.options.length,
-    )[0]
+    [...logins().get(line.key)]
+      .filter(({ name }) => name === line.name)
+      .sort(
+        (a, b) =>
+          Number(line.options.startsWith(b.options)) - Number(line.options.startsWith(a.options)) ||
+          b.options.length - a.options.length,
+      )[0]
   const rules = record.follows ? causes?.ofPolicy : causes?.ofRoles
   const added: Cause[] = how === 'added' ? [happened('output-added')] : []
   const groundsOf = (login: CoveredKey): Pick<Line, 'role' | 'identity'> => ({

@@ -24,7 +24,12 @@ import { shownToFormerMember, type Shows } from './former-members.js'
 
 const nodeIdOf = remembered(({ nodeKey }: NodeRecord) => identityId(nodeKey))
 
-const nameGivenBy = remembered(({ name, key, uses, expiresAt }: Role): GrantedName => ({ name, key, uses, expiresAt }))
+const nameGivenBy = remembered(({ name, key, uses, expiresAt }: Role): GrantedName => ({
+  name,
+  key,
+  uses,
+  expiresAt,
+}))
 
 /** What the team's rules need to know from outside the team: revocations, rotations, profiles, nodes and devices. */
 export function worldOf(index: StatementIndex): World {
@@ -138,7 +143,8 @@ export class Membership implements Retention {
         this.#everInTeam.add(one)
       }
     }
-    for (const heir of [...this.mayConnect].map((key) => heirOf(inputs, key))) if (heir) this.mayConnect.add(heir)
+    for (const heir of [...this.mayConnect].map((key) => heirOf(inputs, key)))
+      if (heir) this.mayConnect.add(heir)
     this.#addDevices(inputs)
     for (const key of this.#everInTeam) {
       const node = facts.nodes.get(key)
@@ -281,7 +287,9 @@ export class Membership implements Retention {
     for (const person of [...this.#everInTeam])
       for (const { key } of world.devicesOf(person)) this.#everInTeam.add(key)
     if (!roster) return
-    for (const person of [...this.mayConnect].filter((key) => world.devicesOf(key).length > 0 && this.#isPresent(key)))
+    for (const person of [...this.mayConnect].filter(
+      (key) => world.devicesOf(key).length > 0 && this.#isPresent(key),
+    ))
       for (const { key } of presentDevicesOf({ roster, world }, person)) this.mayConnect.add(key)
   }
 

@@ -17,7 +17,8 @@ function plainRules(signed: ReadonlyMap<Charter, KeyId[]>, revoked: readonly Key
   const lines = new Map<Charter, Set<Charter>>()
   const lineOf = (charter: Charter): Set<Charter> => {
     const parents = known.filter(
-      (one) => charter.parents.includes(bodyId(one)) && one.team === charter.team && one.number < charter.number,
+      (one) =>
+        charter.parents.includes(bodyId(one)) && one.team === charter.team && one.number < charter.number,
     )
     const line = lines.get(charter) ?? new Set([charter, ...parents.flatMap((one) => [...lineOf(one)])])
     lines.set(charter, line)
@@ -25,7 +26,8 @@ function plainRules(signed: ReadonlyMap<Charter, KeyId[]>, revoked: readonly Key
   }
   const descends = (later: Charter, earlier: Charter) => later !== earlier && lineOf(later).has(earlier)
   const votes = (next: Charter, { seats }: Charter, countRevoked: boolean) =>
-    seats.filter(({ key }) => signed.get(next)?.includes(key) && (countRevoked || !revoked.includes(key))).length
+    seats.filter(({ key }) => signed.get(next)?.includes(key) && (countRevoked || !revoked.includes(key)))
+      .length
   const proposals = (at: Charter) =>
     known.filter(
       (next) =>
@@ -39,13 +41,17 @@ function plainRules(signed: ReadonlyMap<Charter, KeyId[]>, revoked: readonly Key
   const advance = (at: Charter, shown: Charter[] = [], onPeersWord = false): Charter => {
     const all = ready(at, onPeersWord)
     const favoured = all.filter((one) => all.some((later) => shown.includes(later) && lineOf(later).has(one)))
-    const tips = earliest(favoured.length > 0 ? favoured : ready(at)).map((one) => advance(one, shown, onPeersWord))
+    const tips = earliest(favoured.length > 0 ? favoured : ready(at)).map((one) =>
+      advance(one, shown, onPeersWord),
+    )
     const meets = (tip: Charter) =>
       tips.every((other) => other === tip || (favoured.length > 0 && descends(tip, other)))
     return tips.find(meets) ?? at
   }
   const next = (at: Charter) => earliest(ready(at))
-  const reachable = (at: Charter): Charter[] => [...new Set(next(at).flatMap((one) => [one, ...reachable(one)]))]
+  const reachable = (at: Charter): Charter[] => [
+    ...new Set(next(at).flatMap((one) => [one, ...reachable(one)])),
+  ]
   const rivals = (at: Charter) =>
     [...lineOf(at)].flatMap((ancestor) =>
       ready(ancestor, true)
@@ -78,10 +84,17 @@ function madeCharters(below: (limit: number) => number) {
   return signed
 }
 
-function chartersOver(signed: ReadonlyMap<Charter, KeyId[]>, revoked: readonly KeyId[], facts = new TeamFacts()) {
+function chartersOver(
+  signed: ReadonlyMap<Charter, KeyId[]>,
+  revoked: readonly KeyId[],
+  facts = new TeamFacts(),
+) {
   for (const [content, signers] of signed)
     for (const [at, issuer] of signers.entries())
-      facts.set({ id: bodyId(content) + issuer, issuer, sequence: 1, content: at === 0 ? content : { ...content } }, true)
+      facts.set(
+        { id: bodyId(content) + issuer, issuer, sequence: 1, content: at === 0 ? content : { ...content } },
+        true,
+      )
   return new Charters(facts, { isRevoked: (key: KeyId) => revoked.includes(key) } as World)
 }
 
@@ -97,7 +110,11 @@ test('every answer about charters is what the plain rules give', () => {
       const tips = [plain.advance(at), plain.advance(at, shown), plain.advance(at, shown, true)]
       const shownIds = new Set(ids(shown))
       expect({
-        tips: [charters.advance(at), charters.advance(at, shownIds), charters.advance(at, shownIds, true)].map(bodyId),
+        tips: [
+          charters.advance(at),
+          charters.advance(at, shownIds),
+          charters.advance(at, shownIds, true),
+        ].map(bodyId),
         isFork: charters.isFork(at),
         lists: [charters.proposalsAfter(at), charters.reachableFrom(at), charters.rivalsOf(at)].map(ids),
       }).toEqual({
@@ -118,7 +135,13 @@ test('every answer about charters is what the plain rules give', () => {
 test('ten times as many charters take about ten times as many look-ups', () => {
   const lookUpsFor = (length: number) => {
     const { name, key } = ADMINS[0]
-    const body = { type: 'charter', team: TEAM, name: 'acme', seats: [{ name, key, spare: undefined }], quorum: 1 } as const
+    const body = {
+      type: 'charter',
+      team: TEAM,
+      name: 'acme',
+      seats: [{ name, key, spare: undefined }],
+      quorum: 1,
+    } as const
     const line: Charter[] = []
     for (let number = 1; number <= length; number++)
       line.push({ ...body, number, parents: line.slice(-1).map(bodyId), parts: [] })

@@ -23,7 +23,8 @@ export function contestedKeys(inUse: readonly CoveredKey[], removed: readonly Re
     else if (first !== name) shared.add(sshKey)
   }
   const [listers, leavers] = [new MultiMap<KeyId, string>(), new MultiMap<KeyId, string>()]
-  for (const { sshKey, name, claim } of inUse) if (claim === 'listed' && shared.has(sshKey)) listers.add(sshKey, name)
+  for (const { sshKey, name, claim } of inUse)
+    if (claim === 'listed' && shared.has(sshKey)) listers.add(sshKey, name)
   for (const { sshKey, name, role } of removed)
     if (role === undefined && !listers.get(sshKey).has(name)) leavers.add(sshKey, name)
   return [...listers.keys()]

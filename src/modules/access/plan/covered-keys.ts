@@ -36,7 +36,11 @@ export type KeysByUse = Record<Use, CoveredKey[]>
  * key. A role given to an identity covers the keys that its profile lists, and those of its devices, so Ben can
  * change laptops with no admin.
  */
-export function coverableKeys(assignments: readonly RoleAssignment[], owners: KeyOwners, world: World): KeysByUse {
+export function coverableKeys(
+  assignments: readonly RoleAssignment[],
+  owners: KeyOwners,
+  world: World,
+): KeysByUse {
   const covered: KeysByUse = { login: [], host: [], sign: [] }
   const addListed = (assignment: RoleAssignment, device?: Device): void => {
     const profile = world.profileOf(device?.key ?? assignment.key)
@@ -60,9 +64,11 @@ export function coverableKeys(assignments: readonly RoleAssignment[], owners: Ke
 
 // These two give the same object for the same values, so that what is remembered of a key serves the next plan too.
 
-export const asGranted = remembered(
-  (assignment: RoleAssignment): CoveredKey => ({ ...assignment, sshKey: assignment.key, claim: 'granted' }),
-)
+export const asGranted = remembered((assignment: RoleAssignment): CoveredKey => ({
+  ...assignment,
+  sshKey: assignment.key,
+  claim: 'granted',
+}))
 
 const listings = new WeakMap<RoleAssignment, { profile: Profile; made: CoveredKey[] }>()
 

@@ -10,7 +10,14 @@ import type { World } from '../../../core/team/facts.js'
 import { endOf, isInForceAt, type RoleAssignment } from '../../../core/team/roles.js'
 import type { Roster } from '../../../core/team/roster.js'
 import { contestedKeys, withoutImposedLines, type ContestedKey } from './contested-keys.js'
-import { coverableKeys, coveredAt, givesRole, type CoveredKey, type KeysByUse, type RoleChoice } from './covered-keys.js'
+import {
+  coverableKeys,
+  coveredAt,
+  givesRole,
+  type CoveredKey,
+  type KeysByUse,
+  type RoleChoice,
+} from './covered-keys.js'
 import { coveredByFirstRelease, digestByFirstRelease } from './first-release.js'
 import { KeyOwners } from './key-owners.js'
 import { keysToRefuse, refusableKeys, removedKeys, type RemovedKey } from './removed-keys.js'
@@ -84,7 +91,9 @@ function byPresentRules({ roster, world, nowMs }: AccessInputs, removed: readonl
   const owners = new KeyOwners(roster, world)
   const coverable = coverableKeys(roster.assignments, owners, world)
   // A host must show that it knows of a device's end even if the device lists no key, since it could list one later.
-  const withDevices = roster.assignments.map(({ key }) => key).filter((key) => world.devicesOf(key).length > 0)
+  const withDevices = roster.assignments
+    .map(({ key }) => key)
+    .filter((key) => world.devicesOf(key).length > 0)
   const endedDevices = [...new Set(withDevices)].flatMap((person) =>
     world
       .devicesOf(person)

@@ -86,7 +86,9 @@ function listingsOf({ key, name, role }: Ended, world: World): RemovedKey[] {
 
 /** A person's word on what their device listed is no more certain than their own listing. */
 function keysOfEndedDevices(roster: Roster, world: World): RemovedKey[] {
-  const holders = [...roster.checkpoint.leavers, ...roster.lapses, ...roster.assignments].filter(({ key }) => world.devicesOf(key).length > 0)
+  const holders = [...roster.checkpoint.leavers, ...roster.lapses, ...roster.assignments].filter(
+    ({ key }) => world.devicesOf(key).length > 0,
+  )
   return [...new Map(holders.map(({ key, name }) => [key, name]))].flatMap(([person, name]) =>
     world
       .devicesOf(person)

@@ -70,7 +70,12 @@ function invitationItem(one: LiveInvitation, world: World, nowMs: number): Item 
  * who approve it. Each item's key begins with a digit that sorts it: seats, roles, logins, invitations, bans,
  * leavers. With `names`, it has only their roles and logins.
  */
-function itemsOf(roster: Roster, world: World, nowMs: number, names?: ReadonlySet<string>): Map<string, Item> {
+function itemsOf(
+  roster: Roster,
+  world: World,
+  nowMs: number,
+  names?: ReadonlySet<string>,
+): Map<string, Item> {
   const items = new Map<string, Item>()
   const logins = new Map<string, KeyId[]>()
   const isWanted = ({ name }: Role): boolean => names?.has(name) ?? true
@@ -133,7 +138,10 @@ function dormantIn(
  */
 function namesTouched(before: [Roster, World], after: [Roster, World], nowMs: number): Set<string> {
   const [old, next] = [before, after].map(([roster, world]) => planOf({ roster, world, nowMs }).logins)
-  const touched = [...unsharedMiddles(before[0].assignments, after[0].assignments), ...unsharedMiddles(old ?? [], next ?? [])]
+  const touched = [
+    ...unsharedMiddles(before[0].assignments, after[0].assignments),
+    ...unsharedMiddles(old ?? [], next ?? []),
+  ]
   return new Set(touched.map(({ name }) => name))
 }
 

@@ -137,7 +137,12 @@ function keysShownFor(one: Difference): KeyId[] {
  * Of the keys in these changes, those that a name alone identifies: the team has it under that name already, and
  * the name has no other.
  */
-function soleKeysAmong(changes: readonly Difference[], before: Roster, after: Roster, renames: readonly Rename[]): Map<KeyId, string> {
+function soleKeysAmong(
+  changes: readonly Difference[],
+  before: Roster,
+  after: Roster,
+  renames: readonly Rename[],
+): Map<KeyId, string> {
   const holdersIn = ({ charter, assignments }: Roster): Pick<Seat, 'key' | 'name'>[] => [
     ...charter.seats,
     ...assignments,

@@ -39,6 +39,7 @@ import { membersOf, rolesIn } from '../admin/status.js'
 import type { Joined } from '../admin/views.js'
 import { requireFitToBeDevice } from './device-checks.js'
 import type { Introductions } from './introductions.js'
+import { pullPresent } from './present.js'
 import { JOIN, JOIN_ANSWER, type Verdict } from './protocol.js'
 import { refusal } from './refusals.js'
 
@@ -84,6 +85,9 @@ interface JoinAnswer {
  * witness.
  */
 const GOSSIP_MS = 3 * SECOND_MS
+
+/** With no more than these, a second pull that leaves out their checkpoints would save nothing. */
+const FEW_CHARTERS = 4
 
 /** The newcomer's side of an invitation, and of a recovery. */
 export class JoinClient {
@@ -219,14 +223,15 @@ export class JoinClient {
       })
     }
     this.#requireSameSort(token, team.id)
-    const askedMs = this.context.clock.now()
+    const [askedMs, isFirstTime] = [this.context.clock.now(), teamState.id === undefined]
     const { link, witness } = await this.#askUntilWelcome(token, key, chosen)
     if (token.ephemeralMs !== undefined)
       await this.deps.deadlines.ownLease.begin(team.id, token.ephemeralMs, askedMs)
     await this.#storeProof(witness)
     await teamState.anchorAt(team.id, team.charter, chartersIn(witness.proof))
     await dialer.connect(link.address)
-    await this.#catchUp(link)
+    const maySkipPast = isFirstTime && chartersIn(witness.proof).size > FEW_CHARTERS
+    if (!maySkipPast || !(await pullPresent(this.context, this.deps, link.peerId))) await this.#catchUp(link)
     // A former member's first pull may run on its old session, or pass over what only the rest of it makes good.
     if (!teamState.membership.members.has(identity.id)) await this.#catchUp(link)
     const joined = teamState.require()

@@ -27,6 +27,7 @@ import type { Admission } from '../../peers/index.js'
 import { isStale, readHello, writeHello, type PeerHello, type Sessions } from '../../sync/index.js'
 import type { DeviceInvitations } from './device-invitations.js'
 import type { Introductions } from './introductions.js'
+import { servePresent } from './present.js'
 import { JOIN, JOIN_REQUEST, type Verdict } from './protocol.js'
 import { endedTerms, isNameTaken, namesClaimed, nameUnder } from './token-checks.js'
 
@@ -54,8 +55,9 @@ export class JoinServer {
     private readonly deps: JoinServerDeps,
   ) {}
 
-  listen(): Promise<void> {
-    return this.deps.host.serve(JOIN, {
+  async listen(): Promise<void> {
+    await servePresent(this.context, this.deps)
+    await this.deps.host.serve(JOIN, {
       beforeAdmission: true,
       answer: (link, request) => this.#answer(link, request),
       onError: (link, error) => link.close(messageOf(error)),

@@ -3,6 +3,7 @@ import { expect, test } from 'vitest'
 import { enrolmentId } from '../../../../src/core/kinds/enrolment.js'
 import { invitationId } from '../../../../src/core/kinds/invitation.js'
 import { asKeptBan } from '../../../../src/core/team/bans.js'
+import { needsEarlierCheckpoints } from '../../../../src/core/team/earlier-checkpoints.js'
 import { ban, Desk, NOW, onName, role, TEAM, terms, use } from './desk.js'
 
 const [REMOVED, JOINED, CHARTERED] = [NOW - 30, NOW - 20, NOW]
@@ -32,6 +33,13 @@ test.each([
   desk.says('ben', desk.charter, REMOVED - 1)
   desk.says('ana', removal(target))
   expect(desk.members).toEqual(left)
+})
+
+test('a new host can tell that a missed removal makes the earlier checkpoints matter', () => {
+  const desk = carried()
+  expect(needsEarlierCheckpoints(desk.team)).toBe(false)
+  desk.says('ana', removal(onName('cy')))
+  expect(needsEarlierCheckpoints(desk.team)).toBe(true)
 })
 
 test('one removal that is earlier than the use is enough', () => {
