@@ -7,7 +7,7 @@ import { reportWeakPassphrase } from '../../crypto/weak-passphrase.js'
 import type { Message } from '../../node/index.js'
 import type { Imported, ImportOptions, ImportPreview } from '../../vault/index.js'
 import type { Cli } from '../support/cli.js'
-import { readInput } from '../support/input.js'
+import { fileToWrite, readInput } from '../support/input.js'
 import { table } from '../support/layout.js'
 import type { EntryOptions, StoreOptions } from './vault-access.js'
 import {
@@ -60,7 +60,8 @@ export async function importFile(
   if (options.dryRun) {
     const ghostpassPassphrase =
       master ?? (cli.passphraseFile === undefined ? undefined : await storePassphrase(cli))
-    return reportPreview(cli, source, await previewImport(bytes, { ...reading, ghostpassPassphrase }))
+    reportPreview(cli, source, await previewImport(bytes, { ...reading, ghostpassPassphrase }))
+    return
   }
   const result = await withVault(cli, options, (vault, passphrase) =>
     importInto(vault, bytes, { ...reading, ghostpassPassphrase: master ?? passphrase }),
@@ -88,7 +89,7 @@ export async function exportAll(
 export async function hide(cli: Cli, path: string, options: StoreOptions & { out: string }): Promise<void> {
   const { hideVault } = await library()
   const { out } = options
-  const exists = existsSync(out)
+  const exists = existsSync(fileToWrite(out))
   // The text is renamed into place, which would put a file where a link, pipe or device was.
   if (exists && !lstatSync(out).isFile()) {
     throw new KithError('BAD_USAGE', {
