@@ -3,6 +3,7 @@ import { expect, onTestFinished, test, vi } from 'vitest'
 import { bodyId } from '../../src/core/kinds/body-id.js'
 import { earlierPartsOf } from '../../src/core/team/earlier-checkpoints.js'
 import { pullPresent } from '../../src/modules/teams/join/present.js'
+import { operationDepsOf } from '../../src/node/operations.js'
 import { scratch } from '../support/cli.js'
 import { acme, publicKey, textOf } from '../support/ssh-team.js'
 
@@ -12,7 +13,7 @@ async function oldTeam() {
   const [keys, folder] = [Array.from({ length: 5 }, () => publicKey().line), scratch()]
   for (const [number, line] of keys.entries()) {
     await team.ana.team.add(`person-${number}`, { keys: line })
-    await team.swarm.runtimeOf('ana').components.teams.replaceSpare(join(folder, `spare-${number}`))
+    await operationDepsOf(team.swarm.runtimeOf('ana')).teams.replaceSpare(join(folder, `spare-${number}`))
   }
   await team.ana.team.remove('person-0')
   return { ...team, keys, folder }

@@ -1,4 +1,5 @@
 // A node on the first release as the witness of a new admin's tokens.
+import { join } from 'node:path'
 import { expect, test } from 'vitest'
 import { currentHosts, mixedTeam, untilEqual, WAIT } from '../../support/mixed-team.js'
 
@@ -47,4 +48,19 @@ test('an old witness cannot bring a removed name back on a new host', async () =
   await settled()
   expect((await hub.ask('team-why', { name: 'ben' })).roles).toContain('ops')
   expect(await web.letsIn('ben', 'ben-new', 'bea-new')).toEqual(['bea-new'])
+})
+
+test('in a team with many charters, an old witness serves a new host, and a new witness an old host', async () => {
+  const { ana, folder, settled, invite, member, host, grant } = await mixedTeam('new')
+  await member('hub', 'old')
+  for (const name of ['ben', 'cy', 'dee', 'eve', 'fay']) {
+    await grant(ana, name)
+    await ana.ask('team-spare', { file: join(folder, `spare after ${name}`) })
+  }
+  await ana.ask('team-remove', { name: 'ben' })
+  await settled()
+  const token = await invite('web-1', { host: true, via: 'hub' })
+  await settled()
+  for (const one of [await host('web-1', 'new', token), await host('web-2', 'old')])
+    expect(await one.letsIn('ben', 'fay')).toEqual(['fay'])
 })
