@@ -9,7 +9,7 @@ import { decisionsIn, type CastVote } from '../../core/team/decisions.js'
 import { hexIdOf } from '../../core/team/reasons.js'
 import type { Team } from '../../core/team/team.js'
 import type { CoveredKey } from '../access/index.js'
-import { type Causes } from './causes.js'
+import type { Causes } from './causes.js'
 import type { Cause, Line } from './notes.js'
 
 export class PolicyCauses {

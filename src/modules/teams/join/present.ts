@@ -63,6 +63,8 @@ export async function pullPresent(
         await index.warm(stopping)
       },
     })
+    // A charter that came another way counts as held from the moment it is stored, which is before it is adopted.
+    await ledger.exclusively(() => undefined)
     const { team, membership } = teamState
     if (!complete || !team || teamState.isAtFork) return false
     return membership.members.has(team.me) && membership.isHost(team.me) && !needsEarlierCheckpoints(team)
