@@ -9,7 +9,13 @@ import { LOOPBACK } from '../../scripts/rig/rig.js'
 import { assembleFleet } from '../fleet/assemble.js'
 import { median } from '../support/figures.js'
 
-const FULL = { small: 10, large: Number(process.env.FLEET_HOSTS ?? 200), idleMs: 60_000, removals: 3, afterMs: 3000 }
+const FULL = {
+  small: 10,
+  large: Number(process.env.FLEET_HOSTS ?? 200),
+  idleMs: 60_000,
+  removals: 3,
+  afterMs: 3000,
+}
 const TINY = { small: 2, large: 9, idleMs: 500, removals: 1, afterMs: 100 }
 const [HOUR_MS, PATIENCE_MS] = [3_600_000, 600_000]
 const CHANNELS = ['net.client.socket', 'net.server.socket']
@@ -26,7 +32,8 @@ function meter() {
 }
 
 async function until(what, holds) {
-  if (!(await eventually(holds, { timeoutMs: PATIENCE_MS, everyMs: 500 }))) throw new Error(`gave up waiting for ${what}`)
+  if (!(await eventually(holds, { timeoutMs: PATIENCE_MS, everyMs: 500 })))
+    throw new Error(`gave up waiting for ${what}`)
 }
 
 /** The bytes that each host sends, on average, for a removal, for a newcomer, and in an idle hour. */
@@ -46,7 +53,10 @@ async function bytesAt(size, folder, { idleMs, removals, afterMs }) {
   }
   try {
     const peersOf = ({ runtime }) => runtime.online.sessions.all().length
-    await until('the hosts to find peers', () => hosts.every((host) => peersOf(host) >= Math.min(8, size - 1)) && agree())
+    await until(
+      'the hosts to find peers',
+      () => hosts.every((host) => peersOf(host) >= Math.min(8, size - 1)) && agree(),
+    )
     await setTimeout(idleMs / 4)
     const idle = await during(() => setTimeout(idleMs))
     /** What some work costs until all is quiet again, less what that much time costs anyway. */
@@ -63,7 +73,10 @@ async function bytesAt(size, folder, { idleMs, removals, afterMs }) {
       removal.push(await costOf(() => fleet.remove(person, { waitMs: PATIENCE_MS })))
     const joining = await costOf(() => fleet.join('new-1'))
     const { ledger } = ana.parts
-    const roster = (await ledger.wiresOf([...ledger.index.bySlot.entries()])).reduce((sum, { length }) => sum + length, 0)
+    const roster = (await ledger.wiresOf([...ledger.index.bySlot.entries()])).reduce(
+      (sum, { length }) => sum + length,
+      0,
+    )
     // What happens once in an hour or so is brought on by moving the clock.
     const hourly = await costOf(async () => {
       clock.advance(HOUR_MS)
@@ -95,7 +108,12 @@ export default async function measure({ rig, tiny }) {
   })
   return [
     growth('one confirmed removal', 'removal'),
-    { ...growth('one confirmed removal', 'removal'), against: 'a limit of 30 kB', ratio: large.removal / 30_000, atMost: 1 },
+    {
+      ...growth('one confirmed removal', 'removal'),
+      against: 'a limit of 30 kB',
+      ratio: large.removal / 30_000,
+      atMost: 1,
+    },
     growth("a newcomer's joining, apart from the statements that it must fetch", 'joining'),
     growth('an idle hour', 'idle'),
   ]

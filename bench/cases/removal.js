@@ -16,24 +16,38 @@ async function kithFleet(rig, size, people) {
   const start = async (name, ...flags) => {
     const person = rig.personAt(name)
     const args = ['--name', name, '--no-passphrase', '--listen', LOOPBACK, ...flags]
-    return Object.assign(person, { running: await person.daemon(args, { env: { KITH_SSHD_CONFIG: '/dev/null' } }) })
+    return Object.assign(person, {
+      running: await person.daemon(args, { env: { KITH_SSHD_CONFIG: '/dev/null' } }),
+    })
   }
   const ana = await start('ana')
   await ana.api.call('team-create', { name: 'acme' })
-  for (const { name, line } of people) await ana.api.call('team-add', { name, roles: ['ops'] }, { keys: Buffer.from(line) })
-  writeFileSync(rig.path('token'), (await ana.api.call('invite', { name: 'web-*', host: true, uses: size })).token)
+  for (const { name, line } of people)
+    await ana.api.call('team-add', { name, roles: ['ops'] }, { keys: Buffer.from(line) })
+  writeFileSync(
+    rig.path('token'),
+    (await ana.api.call('invite', { name: 'web-*', host: true, uses: size })).token,
+  )
   const hosts = []
   for (let n = 0; n < size; n++) {
     hosts.push(await start(`web-${n}`, '--join-file', rig.path('token')))
-    await hosts[n].api.call('output-add', { format: 'authorized-keys', path: rig.path(`web-${n}.keys`), role: 'ops' })
+    await hosts[n].api.call('output-add', {
+      format: 'authorized-keys',
+      path: rig.path(`web-${n}.keys`),
+      role: 'ops',
+    })
   }
   await until('the daemons to find their peers and agree', async () => {
     const all = await Promise.all([ana, ...hosts].map(({ api }) => api.call('status', {})))
-    return all.every(({ peers, digest }) => peers >= Math.min(DEFAULT_SETTINGS.targetPeers, size) && digest === all[0].digest)
+    return all.every(
+      ({ peers, digest }) =>
+        peers >= Math.min(DEFAULT_SETTINGS.targetPeers, size) && digest === all[0].digest,
+    )
   })
   return {
     async remove({ name, line }) {
-      const holders = () => hosts.filter((_, n) => readFileSync(rig.path(`web-${n}.keys`), 'utf8').includes(line))
+      const holders = () =>
+        hosts.filter((_, n) => readFileSync(rig.path(`web-${n}.keys`), 'utf8').includes(line))
       assert.equal(holders().length, size)
       const { result, ms } = await timed(() => ana.json('team', 'remove', name, '--yes', '--wait', '60s'))
       assert.equal(result.confirmed.length, size)
@@ -51,7 +65,10 @@ async function timeRounds(fleet, people, restMs) {
     times.push(await fleet.remove(person))
   }
   await fleet.stop()
-  return { ms: median(times), text: `${duration(median(times))} (${duration(Math.min(...times))} to ${duration(Math.max(...times))})` }
+  return {
+    ms: median(times),
+    text: `${duration(median(times))} (${duration(Math.min(...times))} to ${duration(Math.max(...times))})`,
+  }
 }
 
 export default async function measure({ rig, tiny }) {

@@ -55,7 +55,12 @@ export default async function measure({ rig, tiny }) {
     const confirmed = () => ana.node.hosts.list().filter(({ current }) => current)
     while (confirmed().length < up.length && now() - startMs < LIMIT_MS) await pass(50)
     const ms = now() - startMs
-    assert.deepEqual(confirmed().map((host) => host.name).sort(), up.map((host) => host.name).sort())
+    assert.deepEqual(
+      confirmed()
+        .map((host) => host.name)
+        .sort(),
+      up.map((host) => host.name).sort(),
+    )
     for (const host of up) assert(!host.keys().includes(line))
     for (const host of down) assert(host.keys().includes(line))
     // Long enough for the admin to ask twice more for those that are down.

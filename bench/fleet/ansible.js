@@ -23,7 +23,9 @@ const playbook = (rig, args, env) =>
 
 export async function ansibleVersion(rig) {
   const text = await playbook(rig, ['--version']).catch((cause) => {
-    throw new Error('this case needs ansible-playbook on the PATH; on Debian, "apt install ansible-core"', { cause })
+    throw new Error('this case needs ansible-playbook on the PATH; on Debian, "apt install ansible-core"', {
+      cause,
+    })
   })
   return `ansible-core ${/\d+(\.\d+)+/.exec(text)[0]}`
 }
@@ -32,11 +34,27 @@ export async function ansibleFleet(rig, size, people) {
   const path = (name) => rig.path('ansible', name)
   mkdirSync(path(''))
   if (process.getuid() === 0) mkdirSync('/run/sshd', { recursive: true })
-  for (const key of ['host', 'user']) await rig.run('ssh-keygen', ['-q', '-t', 'ed25519', '-N', '', '-f', path(key)])
+  for (const key of ['host', 'user'])
+    await rig.run('ssh-keygen', ['-q', '-t', 'ed25519', '-N', '', '-f', path(key)])
   const port = await freePort()
-  const settings = [`HostKey=${path('host')}`, `AuthorizedKeysFile=${path('user.pub')}`, `ListenAddress=127.0.0.1:${port}`]
-  const more = ['StrictModes=no', 'PidFile=none', 'MaxStartups=100', 'PermitUserRC=no', `SetEnv=HOME=${path('')}`]
-  const sshd = rig.launch('/usr/sbin/sshd', ['-De', '-f', '/dev/null', ...[...settings, ...more].map((one) => `-o${one}`)])
+  const settings = [
+    `HostKey=${path('host')}`,
+    `AuthorizedKeysFile=${path('user.pub')}`,
+    `ListenAddress=127.0.0.1:${port}`,
+  ]
+  const more = [
+    'StrictModes=no',
+    'PidFile=none',
+    'MaxStartups=100',
+    'PermitUserRC=no',
+    `SetEnv=HOME=${path('')}`,
+  ]
+  const sshd = rig.launch('/usr/sbin/sshd', [
+    '-De',
+    '-f',
+    '/dev/null',
+    ...[...settings, ...more].map((one) => `-o${one}`),
+  ])
   await until('sshd to listen', () => sshd.output.stderr.includes('listening'))
 
   const names = Array.from({ length: size }, (_, n) => `web-${n}`)
@@ -46,10 +64,16 @@ export async function ansibleFleet(rig, size, people) {
   for (const name of names) {
     writeFileSync(path(`${name}.keys`), people.map(({ line }) => `${line}\n`).join(''))
     masters.push(rig.launch('ssh', [...ssh, '-M', '-N', name]))
-    await until('a connection', async () => (await rig.launch('ssh', [...ssh, '-O', 'check', name]).exited).code === 0)
+    await until(
+      'a connection',
+      async () => (await rig.launch('ssh', [...ssh, '-O', 'check', name]).exited).code === 0,
+    )
   }
   const lineinfile = { path: path('{{ inventory_hostname }}.keys'), line: '{{ key }}', state: 'absent' }
-  writeFileSync(path('remove.json'), JSON.stringify([{ hosts: 'all', gather_facts: false, tasks: [{ lineinfile }] }]))
+  writeFileSync(
+    path('remove.json'),
+    JSON.stringify([{ hosts: 'all', gather_facts: false, tasks: [{ lineinfile }] }]),
+  )
   const env = {
     ...{ ANSIBLE_FORKS: String(size), ANSIBLE_PIPELINING: 'true', ANSIBLE_SSH_ARGS: ssh.join(' ') },
     ...{ ANSIBLE_PYTHON_INTERPRETER: '/usr/bin/python3', ANSIBLE_REMOTE_TMP: path('tmp') },

@@ -47,7 +47,9 @@ export async function assembleFleet({ kith, folder, size, optionsFor, wait = (wo
   const news = []
   const stopListening = ana.parts.ledger.added.listen(({ statements }) => news.push(...statements))
   const ownStatements = ({ parts: { ledger, nodeKey } }) =>
-    ledger.wiresOf([ledger.index.me, identityId(nodeKey.publicKey)].flatMap((key) => ledger.index.issuedBy(key)))
+    ledger.wiresOf(
+      [ledger.index.me, identityId(nodeKey.publicKey)].flatMap((key) => ledger.index.issuedBy(key)),
+    )
   const collect = async () => {
     const wires = []
     for (const host of hosts) wires.push(...(await ownStatements(host)))
@@ -68,7 +70,9 @@ export async function assembleFleet({ kith, folder, size, optionsFor, wait = (wo
   await collect()
   // Her profile and node statement are from before anything was listening.
   const { ledger } = ana.parts
-  const hers = await ledger.wiresOf(ledger.index.issuedBy(ledger.index.me).filter(({ content }) => !('team' in content)))
+  const hers = await ledger.wiresOf(
+    ledger.index.issuedBy(ledger.index.me).filter(({ content }) => !('team' in content)),
+  )
   for (const { parts } of hosts) await wait(parts.ledger.submit(hers, 'sync'))
   await handOut()
   const { charter } = ana.parts.teamState.require()
@@ -119,7 +123,13 @@ function enrol({ author, ledger, nodeKey, teamState }, hosts) {
   const { charter, me, nowMs } = teamState.require()
   const [secret, at] = [newSigner(), Math.floor(nowMs)]
   const common = { team: charter.team, token: identityId(secret.publicKey) }
-  const terms = { name: 'web-*', roles: ['member'], uses: hosts.length, expiresAt: at + 86_400_000, cites: [FOR_HOSTS] }
+  const terms = {
+    name: 'web-*',
+    roles: ['member'],
+    uses: hosts.length,
+    expiresAt: at + 86_400_000,
+    cites: [FOR_HOSTS],
+  }
   const witness = { witness: me, witnessNode: identityId(nodeKey.publicKey) }
   const uses = hosts.map(({ name, parts }) => {
     const key = parts.ledger.index.me

@@ -4,6 +4,12 @@ import { playFamily } from '../histories/family-run.js'
 export default async (options) => {
   for (const family of ['devices', 'fleets', 'requests']) {
     const report = (line) => options.report(`${family}: ${line}`)
-    await playFamily(family, { full: 300, short: 8 }, ['promise 1'], { ...options, report }, { smallFleet: 0 })
+    await playFamily(
+      family,
+      { full: 300, short: 8 },
+      ['promise 1'],
+      { ...options, report },
+      { smallFleet: 0 },
+    )
   }
 }

@@ -7,7 +7,13 @@ import { range, runHistories } from './run.js'
  * @param counts How many histories a `full` and a `short` run play.
  * @param mustBeTried The counts of the tally that may not be zero.
  */
-export async function playFamily(family, counts, mustBeTried, { short, seed, seeds, steps, report }, settings) {
+export async function playFamily(
+  family,
+  counts,
+  mustBeTried,
+  { short, seed, seeds, steps, report },
+  settings,
+) {
   const [from, to] = seeds ?? [seed, seed + counts[short ? 'short' : 'full'] - 1]
   report(`seeds ${from} to ${to}`)
   const { tally, failures } = await runHistories({ seeds: range(from, to), length: steps, family, settings })

@@ -56,7 +56,9 @@ export class Caller {
     this.#admit(operation)
     const run = (input: Record<string, unknown>): unknown => operation.run(this.#deps, input as never)
     const answer = (): unknown =>
-      operation.serve ? operation.serve(this.#deps, request as never, { ...exchange, run } as never) : run(request)
+      operation.serve
+        ? operation.serve(this.#deps, request as never, { ...exchange, run } as never)
+        : run(request)
     const asker = operation.hearsHosts && this.#deps.online?.asker
     return asker ? asker.hear().then(answer) : answer()
   }

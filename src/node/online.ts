@@ -186,7 +186,13 @@ export async function goOnline(
   // who those are, so record them now, before a peer can add any.
   if (recoveryGate.needsSourceList) await recoveryGate.recordSources(knownAdminsAndHosts(components))
   await book.configure([...settings.connect, ...settings.relay].map(parseAddress))
-  await Promise.all([sync.listen(), exchange.listen(), channel.listen(), journalServer.listen(), relay.listen()])
+  await Promise.all([
+    sync.listen(),
+    exchange.listen(),
+    channel.listen(),
+    journalServer.listen(),
+    relay.listen(),
+  ])
   await host.start()
   spreadStatements(context, { gossip, ledger, sessions, sync, reputations })
   claims.start()

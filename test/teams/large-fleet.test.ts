@@ -75,12 +75,18 @@ test('when the way back breaks, the admin asks anew and hears by another', async
 
 test('a node that drops confirmations cannot keep the hosts behind it from being heard', async () => {
   const { ana, swarm, names, wordAt } = await fleet()
-  const { link } = swarm.runtimeOf('web-1').online.sessions.all().find(({ name }) => name === 'ana')
+  const { link } = swarm
+    .runtimeOf('web-1')
+    .online.sessions.all()
+    .find(({ name }) => name === 'ana')
   const request = link.request.bind(link)
-  link.request = (protocol, bytes) => (protocol === CONFIRMATIONS ? Promise.reject(new Error('dropped')) : request(protocol, bytes))
+  link.request = (protocol, bytes) =>
+    protocol === CONFIRMATIONS ? Promise.reject(new Error('dropped')) : request(protocol, bytes)
 
   expect(await ana.team.remove('ben', WAIT)).toMatchObject({ confirmed: names })
-  expect(wordAt('ana', 'web-3', 'report').content.state).toBe(wordAt('web-3', 'web-3', 'confirmation').content.state)
+  expect(wordAt('ana', 'web-3', 'report').content.state).toBe(
+    wordAt('web-3', 'web-3', 'confirmation').content.state,
+  )
 })
 
 test('a host that wrote a key while nobody asked is not current once that key has gone again', async () => {
@@ -183,7 +189,10 @@ test('a fleet that grows past the limit goes over to confirmations', async () =>
   expect(wordAt('web-1', 'web-1', 'confirmation')).toBeUndefined()
   await enrol('web-3', { host: true })
   await until(() => wordAt('ana', 'web-2', 'confirmation'))
-  expect(ana.hosts.list()[1]).toMatchObject({ name: 'web-2', abilities: expect.arrayContaining(['confirmations']) })
+  expect(ana.hosts.list()[1]).toMatchObject({
+    name: 'web-2',
+    abilities: expect.arrayContaining(['confirmations']),
+  })
 })
 
 test("a forged confirmation is a violation, and a stranger's is not stored", async () => {
@@ -196,5 +205,7 @@ test("a forged confirmation is a violation, and a stranger's is not stored", asy
   await link.request(CONFIRMATIONS, writeParcels([{ wire, askers: new Set([asker]) }]))
   expect(partsOf('ana').ledger.index.bySlot.get(key)).toBeUndefined()
   const forged = Uint8Array.from(wire, (byte, at) => (at === wire.length - 1 ? byte ^ 1 : byte))
-  await expect(link.request(CONFIRMATIONS, writeParcels([{ wire: forged, askers: new Set([asker]) }]))).rejects.toThrow()
+  await expect(
+    link.request(CONFIRMATIONS, writeParcels([{ wire: forged, askers: new Set([asker]) }])),
+  ).rejects.toThrow()
 })

@@ -106,7 +106,8 @@ class Gossip {
 
   async publish(topic, message, from) {
     for (const link of this.#meshed())
-      if (link !== from) void travel(message).then(() => link.peer.gossip.#receive(topic, message, link.otherEnd))
+      if (link !== from)
+        void travel(message).then(() => link.peer.gossip.#receive(topic, message, link.otherEnd))
     return this.#links.size > 0
   }
 

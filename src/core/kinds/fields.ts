@@ -62,7 +62,10 @@ export function optional<T>(field: Field<T>): Field<T | undefined> {
 
 /** Left out of a body when it has no value. */
 export function omissible<T>(field: Field<T>): Field<T | undefined> {
-  return { schema: field.schema.optional(), write: (value) => (value === undefined ? value : field.write(value)) }
+  return {
+    schema: field.schema.optional(),
+    write: (value) => (value === undefined ? value : field.write(value)),
+  }
 }
 
 export function list<T>(field: Field<T>): Field<readonly T[]> {

@@ -52,8 +52,7 @@ export function standingsOf(team: Team, list: HostList): Standing[] {
     const roster = report ? rosterKeeping(team, report.keptBans) : rosterByFirstRelease(team)
     const lacksEnrolments =
       node !== undefined && witnesses.has(node) && enrolmentsBy(team, node) < (report?.enrolments ?? 0)
-    const lag =
-      lagOf(name, words, { ...team, roster }) ?? (lacksEnrolments ? ON_THEIR_WAY : undefined)
+    const lag = lagOf(name, words, { ...team, roster }) ?? (lacksEnrolments ? ON_THEIR_WAY : undefined)
     const { unseen, acknowledged } = sourcesOf(team, host, report)
     const isCut = report?.isCut ?? (words.receipt?.content.strays.length ?? 0) >= LIMITS.receiptStrays
     const copied = copiedAt(host)
@@ -105,11 +104,7 @@ const revokedProblem = (name: string): HostProblem => ({
 })
 
 /** Why a host's last word is not that it has written the state that `team` has. */
-function lagOf(
-  name: string,
-  { receipt, report, release }: NodeWords,
-  team: Team,
-): HostProblem | undefined {
+function lagOf(name: string, { receipt, report, release }: NodeWords, team: Team): HostProblem | undefined {
   const said = report?.content ?? (release ? undefined : receipt?.content)
   if (!said || said.status === 'witness')
     return { reason: 'silent', text: 'has not reported from its present node' }

@@ -100,7 +100,8 @@ export class HostWatch {
     const last = this.#runs.get(node)
     if (!last) return false
     const [present, ...past] = last
-    if (present?.id === run.id && run.reports > present.reports) this.#runs.set(node, runsOf(team, node) ?? last)
+    if (present?.id === run.id && run.reports > present.reports)
+      this.#runs.set(node, runsOf(team, node) ?? last)
     return past.some(({ id, reports }) => id === run.id && reports < run.reports)
   }
 
@@ -169,4 +170,11 @@ function runsOf(team: Team, node: KeyId): readonly Run[] | undefined {
 }
 
 /** The kinds that a node signs about itself, or that name it. */
-const TELLING: ReadonlySet<string> = new Set(['node', 'receipt', 'report', 'confirmation', 'release', 'sightings'])
+const TELLING: ReadonlySet<string> = new Set([
+  'node',
+  'receipt',
+  'report',
+  'confirmation',
+  'release',
+  'sightings',
+])

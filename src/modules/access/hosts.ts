@@ -32,7 +32,9 @@ export function hostsOf(
   return standingsOf(team, list).map((standing) => {
     const { host, receipt, report, release, confirmation, problems, strays } = standing
     const { version, abilities } = release?.content ?? FIRST_RELEASE
-    const signedAt = Math.max(...[receipt, report, release, confirmation].map((word) => word?.sequence ?? host.joinedAt))
+    const signedAt = Math.max(
+      ...[receipt, report, release, confirmation].map((word) => word?.sequence ?? host.joinedAt),
+    )
     const stay = list.stays.get(host.identity)
     const files = report?.content.accounts ?? []
     return {

@@ -43,7 +43,9 @@ export function leaseStartOn(team: Team, { nodeKeys }: ListedHost): { fromMs: nu
     .map(({ content }) => content.at)
     .filter((at) => at <= nowMs + LIMITS.clockSkewMs)
   const beatMs = dates.length > 0 ? Math.max(...dates) : policyDateOf(team)
-  const heardMs = Math.max(...(['receipt', 'confirmation'] as const).map((type) => wordBy(team, nodeKeys[0], type)?.sequence ?? 0))
+  const heardMs = Math.max(
+    ...(['receipt', 'confirmation'] as const).map((type) => wordBy(team, nodeKeys[0], type)?.sequence ?? 0),
+  )
   const isSilent = heardMs < beatMs - SILENCE_MS
   return { fromMs: isSilent ? heardMs : beatMs, isSilent }
 }

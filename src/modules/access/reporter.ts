@@ -92,7 +92,10 @@ export class Reporter {
   ): Promise<void> {
     const { ledger, teamState } = this.deps
     const draft = this.#draft(team, teamState.membership.hostList, { written, outputs, files })
-    const words = draft && this.#needsOnlyConfirming(team, draft) ? this.#confirming(team, draft) : this.#reporting(team, written, draft)
+    const words =
+      draft && this.#needsOnlyConfirming(team, draft)
+        ? this.#confirming(team, draft)
+        : this.#reporting(team, written, draft)
     const statements = [await this.#release(team), ...words].filter((one) => one !== undefined)
     await ledger.commit(statements, 'self')
     for (const one of statements)
@@ -103,7 +106,10 @@ export class Reporter {
    * This node's last word. What is stored may be the word of a copy of this home, and if each of the two
    * answered the other, they would never stop.
    */
-  #last<T extends 'release' | 'receipt' | 'report' | 'confirmation'>(team: Team, type: T): ReturnType<typeof wordBy<T>> {
+  #last<T extends 'release' | 'receipt' | 'report' | 'confirmation'>(
+    team: Team,
+    type: T,
+  ): ReturnType<typeof wordBy<T>> {
     const signed = this.#signed.get(`${type} ${team.charter.team}`) as ReturnType<typeof wordBy<T>>
     return signed ?? wordBy(team, this.#node, type)
   }
@@ -115,7 +121,8 @@ export class Reporter {
   async releaseBeforeStep(team: Team): Promise<Verified[]> {
     const last = wordBy(team, this.#node, 'release')
     if (!last || team.nowMs - last.sequence < MINUTE_MS / 2) return []
-    if (!this.deps.teamState.membership.hostList.hosts.some((host) => confirmsOnRequest(team, host))) return []
+    if (!this.deps.teamState.membership.hostList.hosts.some((host) => confirmsOnRequest(team, host)))
+      return []
     const release = await this.#release(team, true)
     return release ? [release] : []
   }
@@ -163,17 +170,34 @@ export class Reporter {
   }
 
   #confirming(team: Team, draft: Report): Verified[] {
-    const [report, last, said] = [this.#last(team, 'report'), this.#last(team, 'confirmation'), this.#lastSaid(team)]
+    const [report, last, said] = [
+      this.#last(team, 'report'),
+      this.#last(team, 'confirmation'),
+      this.#lastSaid(team),
+    ]
     if (!report || !said) return []
     const isFresh = last !== undefined && team.nowMs - last.sequence < HOUR_MS
     if (isFresh && sayTheSame({ ...said, runs: draft.runs }, draft)) return []
     return this.#confirmation(report, { ...draft, runs: nextRuns(this.#run, said.runs) })
   }
 
-  #confirmation(report: Pick<TeamFact, 'id'>, { team, state, edits, policy, runs: [run] }: Report): Verified[] {
+  #confirmation(
+    report: Pick<TeamFact, 'id'>,
+    { team, state, edits, policy, runs: [run] }: Report,
+  ): Verified[] {
     if (edits === undefined || !run) return []
     const { author, nodeKey } = this.deps
-    return [author.sign(nodeKey, { type: 'confirmation', team, report: shortIdOfReport(report), state, edits, policy, run })]
+    return [
+      author.sign(nodeKey, {
+        type: 'confirmation',
+        team,
+        report: shortIdOfReport(report),
+        state,
+        edits,
+        policy,
+        run,
+      }),
+    ]
   }
 
   /** A report and a receipt for everyone, each if it is due. In a large fleet, a confirmation goes with a report. */
@@ -189,7 +213,10 @@ export class Reporter {
     const isSaid = last && said && sayTheSame(last, next) && sayTheSame({ ...said, runs: last.runs }, next)
     if (isSaid && !isStarting) return [receipt]
     // A rebuilt store may have lost the latest report, and to go on from an older one would look like a copy.
-    const content = { ...next, runs: nextRuns(this.#run, isFirst && recoveryGate.isOn ? [] : (said?.runs ?? [])) }
+    const content = {
+      ...next,
+      runs: nextRuns(this.#run, isFirst && recoveryGate.isOn ? [] : (said?.runs ?? [])),
+    }
     const report = author.sign(nodeKey, content)
     return [report, receipt, ...this.#confirmation(report, content)]
   }
@@ -197,7 +224,9 @@ export class Reporter {
   /** The first release knows nothing of confirmations, and an admin who runs it must still hear every host. */
   #isInLargeFleet(team: Team, { hosts, keys }: HostList): boolean {
     if (hosts.length <= this.context.settings.smallFleet || !keys.has(team.me)) return false
-    const areAble = team.charter.seats.every(({ key }) => releaseOf(team, key).abilities.includes('confirmations'))
+    const areAble = team.charter.seats.every(({ key }) =>
+      releaseOf(team, key).abilities.includes('confirmations'),
+    )
     const nowMs = this.context.clock.now()
     this.#unableSinceMs = areAble ? undefined : (this.#unableSinceMs ?? nowMs)
     const wasInOne = this.#last(team, 'report')?.content.edits !== undefined
@@ -220,7 +249,11 @@ export class Reporter {
   #draft(
     team: Team,
     hostList: HostList,
-    { written, outputs, files }: { written: WriteReport; outputs: readonly Output[]; files: readonly ReportedFile[] },
+    {
+      written,
+      outputs,
+      files,
+    }: { written: WriteReport; outputs: readonly Output[]; files: readonly ReportedFile[] },
   ): Report | undefined {
     const { ledger } = this.deps
     const last = this.#last(team, 'report')

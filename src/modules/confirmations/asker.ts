@@ -127,7 +127,9 @@ export class Asker {
   #isStanding(): boolean {
     const { teamState, ledger, dialOnly, isWatched } = this.deps
     const { charter } = teamState
-    return !dialOnly && charter !== undefined && (seatOf(charter, ledger.index.me) !== undefined || isWatched())
+    return (
+      !dialOnly && charter !== undefined && (seatOf(charter, ledger.index.me) !== undefined || isWatched())
+    )
   }
 
   #isWanted(): boolean {

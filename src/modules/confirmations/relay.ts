@@ -93,7 +93,8 @@ export class Relay {
     reporter.noteAsk(asker, unheard.includes(tagOf(this.#node)) ? untilMs : undefined)
     this.#routes.delete(asker)
     this.#routes.set(asker, { peerId, unfit: new Set(), untilMs, passed: new Map() })
-    for (const oldest of this.#routes.keys()) if (this.#routes.size > LIMITS.askers) this.#routes.delete(oldest)
+    for (const oldest of this.#routes.keys())
+      if (this.#routes.size > LIMITS.askers) this.#routes.delete(oldest)
     this.context.tasks.add(this.#answer(asker))
   }
 
@@ -122,7 +123,10 @@ export class Relay {
     return NOTHING
   }
 
-  #pass({ issuer, sequence, wire }: Pick<Verified, 'issuer' | 'sequence' | 'wire'>, askers: Iterable<KeyId>): void {
+  #pass(
+    { issuer, sequence, wire }: Pick<Verified, 'issuer' | 'sequence' | 'wire'>,
+    askers: Iterable<KeyId>,
+  ): void {
     const nowMs = this.context.clock.now()
     for (const asker of askers) {
       const route = this.#routes.get(asker)
@@ -167,7 +171,10 @@ export class Relay {
       for (const [host] of parcels) waiting.delete(host)
       const request = writeParcels(parcels.map(([, parcel]) => parcel))
       // A peer on the first release does not speak this protocol, so a failure is held against nobody.
-      const answer = await this.deps.sessions.find(peerId)?.link.request(CONFIRMATIONS, request).catch(() => undefined)
+      const answer = await this.deps.sessions
+        .find(peerId)
+        ?.link.request(CONFIRMATIONS, request)
+        .catch(() => undefined)
       if (!answer) failed = [...parcels, ...waiting]
       else if (waiting.size < LIMITS.parcels) await setTimeout(GATHER_MS)
     }

@@ -1,6 +1,8 @@
+import { lazily } from '../../base/lazily.js'
 import { isIdentity } from '../../core/keys.js'
+import { remembered } from '../../core/kinds/hash.js'
 import type { BlockContent, CoveredKey, LoginFile } from '../access/index.js'
-import { grouped, lazily, type Causes } from './causes.js'
+import { grouped, type Causes } from './causes.js'
 import type { Explainer } from './differences.js'
 import { hashOfKey } from './file-lines.js'
 import { happened, type Cause, type Line, type LineId } from './notes.js'
@@ -11,7 +13,7 @@ export interface TeamCauses {
   readonly ofPolicy: PolicyCauses
 }
 
-const whose = ({ name, key }: Pick<LineId, 'name' | 'key'>): string => `${name ?? ''} ${key}`
+const hashOfLogin = remembered(({ sshKey }: CoveredKey) => hashOfKey(sshKey))
 
 /**
  * Says why the lines of a block came and went. `isMeant` tells the lines that Kith would write from those that
@@ -23,16 +25,16 @@ export function blockExplainer(
   causes: TeamCauses | undefined,
   isMeant: (line: LineId) => boolean,
 ): Explainer {
-  const logins = lazily(() =>
-    grouped(content?.logins ?? [], ({ name, sshKey }) => whose({ name, key: hashOfKey(sshKey) })),
-  )
+  const logins = lazily(() => grouped(content?.logins ?? [], hashOfLogin))
   // One key may have a line for each of its roles. A line has its role's options, and then the host's.
   const loginFor = (line: LineId): CoveredKey | undefined =>
-    [...logins().get(whose(line))].sort(
-      (a, b) =>
-        Number(line.options.startsWith(b.options)) - Number(line.options.startsWith(a.options)) ||
-        b.options.length - a.options.length,
-    )[0]
+    [...logins().get(line.key)]
+      .filter(({ name }) => name === line.name)
+      .sort(
+        (a, b) =>
+          Number(line.options.startsWith(b.options)) - Number(line.options.startsWith(a.options)) ||
+          b.options.length - a.options.length,
+      )[0]
   const rules = record.follows ? causes?.ofPolicy : causes?.ofRoles
   const added: Cause[] = how === 'added' ? [happened('output-added')] : []
   const groundsOf = (login: CoveredKey): Pick<Line, 'role' | 'identity'> => ({

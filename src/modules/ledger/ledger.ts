@@ -76,7 +76,11 @@ const BULK_STATEMENTS = 100
 export class Ledger {
   readonly index: StatementIndex
   /** Statements that are now on disk and applied. `from` is the peer id of the node that gave them, if one did. */
-  readonly added: Signal<{ statements: readonly Verified[]; source: StatementSource; from: string | undefined }>
+  readonly added: Signal<{
+    statements: readonly Verified[]
+    source: StatementSource
+    from: string | undefined
+  }>
   /** Something has changed that may affect a confidence, or who is in the team. */
   readonly changed: Signal
   /** How many things have been refused or evicted, by reason, for `status`. */

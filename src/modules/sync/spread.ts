@@ -20,7 +20,8 @@ export interface SpreadDeps {
 /** With no more peers than this, nudging them all is cheap. */
 const FEW_PEERS = 4
 
-const lacksGossip = ({ gossipSeenMs, footing }: Session): boolean => gossipSeenMs === undefined || footing === 'former'
+const lacksGossip = ({ gossipSeenMs, footing }: Session): boolean =>
+  gossipSeenMs === undefined || footing === 'former'
 
 /** Gossips statements. One is relayed only after it has been verified and stored here. */
 export function spreadStatements({ tasks }: Context, deps: SpreadDeps): void {
@@ -79,6 +80,10 @@ export function spreadStatements({ tasks }: Context, deps: SpreadDeps): void {
     const mayGossip = all.length > FEW_PEERS && all.every((one) => !sessions.shownTo(one))
     if (!few || !mayGossip) return sync.nudge(isOther)
     const publishing = Promise.all(few.map((wire) => gossip.publish('statements', wire)))
-    tasks.add(publishing.then((sent) => sync.nudge((one) => isOther(one) && (sent.includes(false) || lacksGossip(one)))))
+    tasks.add(
+      publishing.then((sent) =>
+        sync.nudge((one) => isOther(one) && (sent.includes(false) || lacksGossip(one))),
+      ),
+    )
   })
 }

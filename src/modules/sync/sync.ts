@@ -98,7 +98,11 @@ export class Sync {
 
   async listen(): Promise<void> {
     const { ledger, sessions } = this.deps
-    const source = { index: ledger.index.bySlot, classes: CLASSES, read: (keys: string[]) => ledger.read(keys) }
+    const source = {
+      index: ledger.index.bySlot,
+      classes: CLASSES,
+      read: (keys: string[]) => ledger.read(keys),
+    }
     const answerPull = async (session: Session, request: Uint8Array): Promise<Uint8Array> => {
       await source.index.warm(this.context.stopping)
       return answer(request, { ...source, shows: sessions.shownTo(session) })

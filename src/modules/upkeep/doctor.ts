@@ -111,7 +111,10 @@ function checkTeam({ teamState }: DoctorDeps): Check[] {
   // In a large fleet only an admin's node keeps up with the other hosts.
   const { hostList } = membership
   const followed = hostList.hosts.filter(
-    (host) => seatOf(team.charter, team.me) !== undefined || host.identity === team.me || !confirmsOnRequest(team, host),
+    (host) =>
+      seatOf(team.charter, team.me) !== undefined ||
+      host.identity === team.me ||
+      !confirmsOnRequest(team, host),
   )
   const keys = new Set(followed.map(({ identity }) => keyText(identity)))
   const hosts = hostsOf(team, hostList).filter(({ key }) => keys.has(key))
@@ -126,6 +129,8 @@ function checkTeam({ teamState }: DoctorDeps): Check[] {
   return [
     ...faultsOrOk(faults, 'team', `the charter of ${team.charter.name} has no known weakness`),
     ...faultsOrOk(behind, 'hosts', `${plural(hosts.length, 'host')}, and none is behind${seeOthers}`),
-    ...leaseWarnings(team, { ...hostList, hosts: followed }).map((text) => warning('lease', text, 'see "kith host list"')),
+    ...leaseWarnings(team, { ...hostList, hosts: followed }).map((text) =>
+      warning('lease', text, 'see "kith host list"'),
+    ),
   ]
 }

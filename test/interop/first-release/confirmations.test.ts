@@ -26,12 +26,18 @@ test('an old host is heard, so is a new one behind it, and that one can be downg
   await grant(ana, 'ben')
   await grant(ana, 'cy')
   await settled()
-  expect(await ana.attempt('team', 'remove', 'ben', ...WAIT)).toMatchObject({ code: 0, confirmed: ['web-1', 'web-2'] })
+  expect(await ana.attempt('team', 'remove', 'ben', ...WAIT)).toMatchObject({
+    code: 0,
+    confirmed: ['web-1', 'web-2'],
+  })
   for (const one of [old, behind]) expect(await one.letsIn('ben', 'cy')).toEqual(['cy'])
 
   undo()
   await behind.restartOn('old')
-  expect(await ana.attempt('team', 'remove', 'cy', ...WAIT)).toMatchObject({ code: 0, confirmed: ['web-1', 'web-2'] })
+  expect(await ana.attempt('team', 'remove', 'cy', ...WAIT)).toMatchObject({
+    code: 0,
+    confirmed: ['web-1', 'web-2'],
+  })
   expect(await behind.letsIn('cy')).toEqual([])
 })
 
