@@ -244,6 +244,8 @@ export const LIMITS = {
   unheardHosts: 5_000,
   /** The longest that a command waits for the answers to a new ask. */
   hearingMs: 10_000,
+  /** If no more hosts than this stay unheard, such a command names them without asking a second time. */
+  hostsNamedAtOnce: 32,
   confirmationBytes: 1 * KiB,
   /** The confirmations that go to a peer at once, and their size with the askers' keys. */
   parcels: 120,

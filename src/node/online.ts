@@ -171,8 +171,7 @@ export async function goOnline(
   const fetcher = new Fetcher(context, { ...components, sessions, dialer })
   const journalServer = new JournalServer(context, { ...components, sessions })
   const relay = new Relay(context, { ...components, sessions })
-  const isWatched = (): boolean => components.alerts.hasListeners
-  const asker = new Asker(context, { ...components, sessions, relay, dialOnly, isWatched })
+  const asker = new Asker(context, { ...components, sessions, relay, dialOnly })
 
   // Listeners hear an event, and jobs first run, in this order.
   for (const component of [sessions, paths, dialer, sync]) component.start()

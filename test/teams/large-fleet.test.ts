@@ -6,6 +6,7 @@ import { identityId } from '../../src/core/keys.js'
 import { wordBy } from '../../src/core/team/node-words.js'
 import { nextRuns } from '../../src/core/team/report-chain.js'
 import { CONFIRMATIONS, writeParcels } from '../../src/modules/confirmations/protocol.js'
+import { examine } from '../../src/modules/upkeep/doctor.js'
 import { Caller } from '../../src/node/caller.js'
 import { OPERATIONS } from '../../src/node/operations.js'
 import { acme, publicKey, textOf } from '../support/ssh-team.js'
@@ -39,7 +40,17 @@ async function fleet(names = ['web-1', 'web-2', 'web-3'], options = {}) {
   }
   await settled()
   await until(() => ana.status().peers === 1)
-  return { ...team, ben, partsOf, wordAt, behind, settled, names }
+  /** Makes a node lose the confirmations that it should pass to a peer, as one on the first release does. */
+  const dropConfirmations = (label: string, peer: string) => {
+    const { link } = swarm
+      .runtimeOf(label)
+      .online.sessions.all()
+      .find(({ name }) => name === peer)
+    const request = link.request.bind(link)
+    link.request = (protocol, bytes) =>
+      protocol === CONFIRMATIONS ? Promise.reject(new Error('dropped')) : request(protocol, bytes)
+  }
+  return { ...team, dropConfirmations, ben, partsOf, wordAt, behind, settled, names }
 }
 
 test('an admin who reaches one host hears from all, and no host hears of the others', async () => {
@@ -74,14 +85,8 @@ test('when the way back breaks, the admin asks anew and hears by another', async
 })
 
 test('a node that drops confirmations cannot keep the hosts behind it from being heard', async () => {
-  const { ana, swarm, names, wordAt } = await fleet()
-  const { link } = swarm
-    .runtimeOf('web-1')
-    .online.sessions.all()
-    .find(({ name }) => name === 'ana')
-  const request = link.request.bind(link)
-  link.request = (protocol, bytes) =>
-    protocol === CONFIRMATIONS ? Promise.reject(new Error('dropped')) : request(protocol, bytes)
+  const { ana, names, wordAt, dropConfirmations } = await fleet()
+  dropConfirmations('web-1', 'ana')
 
   expect(await ana.team.remove('ben', WAIT)).toMatchObject({ confirmed: names })
   expect(wordAt('ana', 'web-3', 'report').content.state).toBe(
@@ -158,6 +163,89 @@ test('a copy from before a confirmation does not pass for a restart, and a resta
   await partsOf('ana').ledger.commit([copys], 'sync')
   await partsOf('ana').hostWatch.settled()
   expect(ana.hosts.list()[0].problems).toContainEqual(expect.objectContaining({ reason: 'copied' }))
+})
+
+test('a host whose copy reported last confirms again, once the copy is acknowledged', async () => {
+  const { ana, swarm, partsOf, wordAt, behind } = await fleet(['web-1'])
+  const { content } = wordAt('web-1', 'web-1', 'report')
+  const { author, nodeKey } = partsOf('web-1')
+  const copys = author.sign(nodeKey, { ...content, runs: nextRuns('ab'.repeat(16), content.runs) })
+  await partsOf('ana').ledger.commit([copys], 'sync')
+  await until(() => behind().length === 1)
+  await ana.team.add('cy', { keys: publicKey().line })
+  await until(() => ana.hosts.list()[0].problems.every(({ reason }) => reason === 'copied'))
+  await swarm.converged()
+
+  await ana.hosts.acknowledge('web-1', 'copy')
+  expect(await ana.team.remove('ben', WAIT)).toMatchObject({ confirmed: ['web-1'] })
+})
+
+test("a member's node starts to ask when something watches it", async () => {
+  const { ana, swarm, enrol, settled, behind, wordAt } = await fleet(['web-1'])
+  const cy = await enrol('cy')
+  await settled()
+  await ana.team.remove('ben', WAIT)
+  await swarm.converged()
+  await swarm.stop('ana')
+  await swarm.connect('cy', 'web-1')
+  await swarm.converged()
+  expect(wordAt('cy', 'web-1', 'confirmation')).toBeUndefined()
+
+  cy.watch(() => undefined)
+  await until(() => wordAt('cy', 'web-1', 'confirmation'))
+  expect(behind(cy)).toEqual([])
+})
+
+test('one sync hears a host whose confirmations are lost on the way', async () => {
+  const { ana, swarm, enrol, settled, behind, dropConfirmations } = await fleet(['web-1', 'web-2'])
+  const cy = await enrol('cy')
+  await settled()
+  await ana.team.remove('ben', WAIT)
+  await swarm.converged()
+  dropConfirmations('web-2', 'web-1')
+  await cy.sync()
+  expect(behind(cy)).toEqual([])
+})
+
+test('a host that was named, and has forgotten it in a restart, is asked for again', async () => {
+  const { ana, swarm, enrol, settled, behind, wordAt, partsOf } = await fleet(['web-1'])
+  const cy = await enrol('cy')
+  await swarm.connect('cy', 'web-1')
+  await settled()
+  cy.watch(() => undefined)
+  await swarm.stop('web-1')
+  await ana.team.remove('ben')
+  const cysNode = identityId(partsOf('cy').nodeKey.publicKey)
+  await until(() => wordBy(partsOf('cy').teamState.require(), cysNode, 'ask')?.content.unheard.length === 1)
+  await swarm.stop('ana')
+  const restart = async () => {
+    await swarm.start('web-1')
+    await swarm.connect('web-1', 'cy')
+    await until(() => behind(cy).length === 0)
+    await swarm.converged()
+  }
+  await restart()
+  await swarm.stop('web-1')
+  await restart()
+
+  const before = wordAt('cy', 'web-1', 'report').content.edits
+  await cy.addKey(publicKey().line)
+  await until(() => behind(cy).length === 0)
+  expect(wordAt('cy', 'web-1', 'confirmation').content.edits).not.toBe(before)
+})
+
+test("doctor takes no host's old receipt for a wrong clock, and sends a node that is offline to sync", async () => {
+  const clock = new MovableClock()
+  const { ana, swarm } = await fleet(['web-1'], { clock })
+  clock.advance(3 * 3_600_000)
+  await until(() => clock.now() - Date.parse(ana.hosts.list()[0].lastSeen) < 60_000)
+  expect((await ana.doctor()).filter(({ check }) => check === 'clock')).toMatchObject([{ status: 'ok' }])
+
+  await swarm.stop('web-1')
+  await ana.team.remove('ben')
+  const { components } = swarm.runtimeOf('ana')
+  const checks = await examine({ ...components, synced: undefined })
+  expect(checks.find(({ check }) => check === 'hosts').hint).toContain('"kith sync"')
 })
 
 test("an admin's first step in a while does not make the hosts report to everyone", async () => {

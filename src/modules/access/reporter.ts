@@ -161,8 +161,11 @@ export class Reporter {
    * block, must reach the nodes that are not asking too, or they would go on taking the host for clear.
    */
   #needsOnlyConfirming(team: Team, draft: Report): boolean {
-    const last = this.#last(team, 'report')?.content
+    const report = this.#last(team, 'report')
+    const last = report?.content
     if (last?.edits === undefined || draft.edits === undefined || this.#isFirst(team)) return false
+    // Where a copy's report has taken the place of this run's, a confirmation would go with nothing.
+    if (wordBy(team, this.#node, 'report')?.id !== report?.id) return false
     const nowMs = this.context.clock.now()
     const isUnheard = [...this.#unheardBy.values()].some((untilMs) => nowMs < untilMs)
     const { state, edits, policy } = draft

@@ -7,6 +7,7 @@ import { durationOf, formatTime, MINUTE_MS } from '../../base/time.js'
 import { shortestLeaseOf } from '../../core/policy/leases.js'
 import type { Team } from '../../core/team/team.js'
 import type { Context } from '../../kernel/context.js'
+import { Signal } from '../../kernel/events.js'
 import type { RecoveryGate } from '../../kernel/recovery-gate.js'
 import type { Job } from '../../kernel/scheduler.js'
 import type { Alert, AlertDetails } from '../../kernel/views.js'
@@ -55,6 +56,8 @@ const REST_FACTOR = 10
 
 /** Compares the team with what its listeners know, and tells them the difference. With no listener it does nothing. */
 export class Alerts {
+  /** A listener has come. */
+  readonly attended: Signal<void>
   readonly #job: Job
   readonly #hook: Hook
   readonly #saving = new Mutex()
@@ -84,6 +87,7 @@ export class Alerts {
     private readonly context: Context,
     private readonly deps: AlertsDeps,
   ) {
+    this.attended = new Signal(context.logger)
     this.#job = context.scheduler.define('alerts', MINUTE_MS, () => this.#run())
     this.#hook = new Hook(context, { homePath: deps.home.path, onRest: () => this.#save() })
   }
@@ -117,6 +121,7 @@ export class Alerts {
     this.#listeners++
     this.#known ??= this.#present()
     this.#job.soon()
+    this.attended.emit()
     let isAttending = true
     return () => {
       if (isAttending && --this.#listeners === 0) this.#known = undefined

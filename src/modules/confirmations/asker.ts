@@ -7,10 +7,11 @@ import { MINUTE_MS, SECOND_MS } from '../../base/time.js'
 import type { KeyId } from '../../core/keys.js'
 import { tagOf } from '../../core/kinds/ask.js'
 import { seatOf } from '../../core/team/charters.js'
-import { confirmsOnRequest } from '../../core/team/node-words.js'
+import { confirmsOnRequest, wordBy } from '../../core/team/node-words.js'
 import type { Team } from '../../core/team/team.js'
 import type { Signer } from '../../crypto/signature.js'
 import type { Context } from '../../kernel/context.js'
+import type { Signal } from '../../kernel/events.js'
 import type { Job } from '../../kernel/scheduler.js'
 import { awaitedNodes, stateToConfirm } from '../access/index.js'
 import type { Author } from '../identity/index.js'
@@ -28,15 +29,15 @@ export interface AskerDeps {
   readonly relay: Relay
   /** The node is online for one command. */
   readonly dialOnly: boolean
-  /** Whether something in this node needs the hosts' standing all the time, as alerts do. */
-  readonly isWatched: () => boolean
+  /** While alerts have a listener, they need the hosts' standing all the time. */
+  readonly alerts: { readonly hasListeners: boolean; readonly attended: Signal<void> }
 }
 
 interface Asked {
   readonly atMs: number
   readonly forMs: number
-  /** The node keys that it named as unheard. */
-  readonly named: ReadonlySet<KeyId>
+  /** The node keys that it named as unheard, each with the run that it was in. A later run may not know of it. */
+  readonly named: ReadonlyMap<KeyId, string | undefined>
   /** Those whose confirmations have come since. */
   readonly heard: Set<KeyId>
 }
@@ -53,11 +54,19 @@ const patienceFor = (hosts: number): number => SECOND_MS + 5 * hosts
 /** That time is counted in steps, so that a stretch in which this node was too busy to listen counts as just one. */
 const STEPS = 8
 
+const runOf = (team: Team, node: KeyId): string | undefined =>
+  wordBy(team, node, 'report')?.content.runs[0]?.id
+
+const isNamed = (team: Team, asked: Asked | undefined, node: KeyId): boolean =>
+  asked !== undefined && asked.named.has(node) && asked.named.get(node) === runOf(team, node)
+
 export class Asker {
   readonly #job: Job
   readonly #looking = new Mutex()
   #isStarted = false
   #asked: Asked | undefined
+  /** Set while commands wait for the answers to a new ask. */
+  #hearing: Promise<void> | undefined
   #wantedUntilMs = -Infinity
   /** The hosts that are behind or unheard, and not named: at which state, how often asked for, and how long awaited. */
   #missed = { state: '', count: 0, asks: 0, steps: 0, stepAtMs: 0 }
@@ -70,7 +79,8 @@ export class Asker {
   }
 
   start(): void {
-    const { ledger, sessions, relay } = this.deps
+    const { ledger, sessions, relay, alerts } = this.deps
+    alerts.attended.listen(() => this.#wake(0))
     ledger.changed.listen(() => this.#wake(SETTLE_MS))
     sessions.opened.listen(() => this.#wake(SETTLE_MS))
     // With its last link, this node has lost every way back to it.
@@ -94,22 +104,55 @@ export class Asker {
   async hear(): Promise<void> {
     const wasListening = this.#isListening(this.context.clock.now())
     this.attend()
-    if (wasListening) return
-    await this.#look()
-    const [asked, hosts] = [this.#asked, this.#quietNodes()]
-    if (!asked) return
-    let last = { count: 0, atMs: performance.now() }
-    const isOver = (): boolean => {
-      if (asked.heard.size > last.count) last = { count: asked.heard.size, atMs: performance.now() }
-      return hosts.every((node) => asked.heard.has(node)) || performance.now() - last.atMs > SECOND_MS
-    }
-    await eventually(isOver, { timeoutMs: LIMITS.hearingMs, signal: this.context.stopping })
+    if (!wasListening) this.#hearing ??= this.#hearAll().finally(() => (this.#hearing = undefined))
+    await this.#hearing
   }
 
   /** `kith sync` on a laptop brings the hosts' standing. On a server it does not, or each would ask all the others. */
   async hearAfterSync(): Promise<void> {
     const { team, membership } = this.deps.teamState
     if (team && (seatOf(team.charter, team.me) || !membership.hostList.keys.has(team.me))) await this.hear()
+  }
+
+  /** A node that is online for one command will not be there to name a host later, so a few are named at once. */
+  async #hearAll(): Promise<void> {
+    const endMs = performance.now() + LIMITS.hearingMs
+    await this.#look()
+    const [asked, hosts] = [this.#asked, this.#quietNodes()]
+    if (!asked) return
+    // An ask can overtake a change that this node has brought, so a host's first answer may not be its last.
+    await this.#awaitAnswers(() => {
+      const unheard = hosts.filter((node) => !asked.heard.has(node)).length
+      return unheard > 0 ? hosts.length + unheard : this.#behind().length
+    }, endMs)
+
+    const named = await this.#looking.run(async () => {
+      const { team } = this.deps.teamState
+      const unheard = this.#behind().filter((node) => !asked.heard.has(node))
+      if (!team || unheard.length === 0 || unheard.length > LIMITS.hostsNamedAtOnce) return []
+      await this.#ask(team, unheard)
+      return unheard
+    })
+    if (named.length > 0)
+      await this.#awaitAnswers(() => this.#behind().filter((node) => named.includes(node)).length, endMs)
+  }
+
+  /** Waits until no answer is owed, or a second has brought none. */
+  async #awaitAnswers(countOwed: () => number, endMs: number): Promise<void> {
+    let last = { owed: Infinity, atMs: 0 }
+    const isOver = (): boolean => {
+      const owed = countOwed()
+      if (owed < last.owed) last = { owed, atMs: performance.now() }
+      return owed === 0 || performance.now() - last.atMs > SECOND_MS
+    }
+    const timeoutMs = Math.max(0, endMs - performance.now())
+    const everyMs = 25 + this.deps.teamState.membership.hostList.hosts.length / 4
+    await eventually(isOver, { timeoutMs, everyMs, signal: this.context.stopping })
+  }
+
+  #behind(): KeyId[] {
+    const { team, membership } = this.deps.teamState
+    return team ? awaitedNodes(team, membership.hostList) : []
   }
 
   /** The job starts only in a fleet that is large. */
@@ -125,15 +168,20 @@ export class Asker {
   }
 
   #isStanding(): boolean {
-    const { teamState, ledger, dialOnly, isWatched } = this.deps
+    const { teamState, ledger, dialOnly, alerts } = this.deps
     const { charter } = teamState
     return (
-      !dialOnly && charter !== undefined && (seatOf(charter, ledger.index.me) !== undefined || isWatched())
+      !dialOnly &&
+      charter !== undefined &&
+      (seatOf(charter, ledger.index.me) !== undefined || alerts.hasListeners)
     )
   }
 
   #isWanted(): boolean {
-    return this.#isStanding() || this.context.clock.now() < this.#wantedUntilMs
+    const { teamState, nodeKey } = this.deps
+    if (!this.#isStanding() && this.context.clock.now() >= this.#wantedUntilMs) return false
+    // Nobody answers a former member.
+    return !teamState.membership.shownTo(nodeKey.publicKey)
   }
 
   /** The node keys of the other hosts that confirm only to those who ask. */
@@ -151,11 +199,11 @@ export class Asker {
       const hosts = team ? this.#quietNodes() : []
       if (!team || hosts.length === 0) return
       const [asked, nowMs] = [this.#asked, this.context.clock.now()]
-      const behind = awaitedNodes(team, teamState.membership.hostList)
-      const stillNamed = behind.filter((node) => asked?.named.has(node))
+      const behind = this.#behind()
+      const stillNamed = behind.filter((node) => isNamed(team, asked, node))
       if (!asked || !this.#isListening(nowMs)) return this.#ask(team, stillNamed)
 
-      const missed = behind.filter((node) => !asked.named.has(node))
+      const missed = behind.filter((node) => !isNamed(team, asked, node))
       const state = stateToConfirm(team)
       const last = this.#missed
       const asks = state === last.state && missed.length > 0 ? last.asks : 0
@@ -182,7 +230,8 @@ export class Asker {
     const { ledger, author, nodeKey } = this.deps
     const forMs = this.#isStanding() ? LIMITS.askMs : BRIEF_MS
     const named = unheard.slice(0, LIMITS.unheardHosts)
-    this.#asked = { atMs: this.context.clock.now(), forMs, named: new Set(named), heard: new Set() }
+    const runs = new Map(named.map((node) => [node, runOf(team, node)]))
+    this.#asked = { atMs: this.context.clock.now(), forMs, named: runs, heard: new Set() }
     this.#missed.steps = 0
     this.#job.soon(SETTLE_MS)
     const ask = { type: 'ask', team: team.charter.team, forMs, unheard: named.map(tagOf) } as const

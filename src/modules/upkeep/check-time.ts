@@ -2,6 +2,7 @@
 import { LIMITS } from '../../base/limits.js'
 import { DAY_MS, formatTime, HOUR_MS, spanText } from '../../base/time.js'
 import type { KeyId } from '../../core/keys.js'
+import { confirmsOnRequest } from '../../core/team/node-words.js'
 import { receiptOf } from '../access/index.js'
 import { keyLabel } from '../teams/index.js'
 import { error, ok, faultsOrOk, warning } from './checks.js'
@@ -12,6 +13,7 @@ const STALE_SYNC_MS = HOUR_MS
 const EXPIRY_NOTICE_MS = 14 * DAY_MS
 /**
  * A host signs a receipt every hour, so if a connected host's is older than this, a clock is probably wrong.
+ * A host of a large fleet signs none.
  */
 const OLDEST_RECEIPT_MS = 2 * HOUR_MS
 
@@ -38,11 +40,17 @@ export function checkClock({ context, ledger, teamState, meta, synced }: DoctorD
     const message = `this node has signed or synced at a time ${spanText(ownLeadMs)} from now, so its clock is behind, or was once ahead`
     faults.push(error('clock', message, hint))
   }
+  const signNoReceipts = new Set(
+    membership.hostList.hosts.flatMap((host) =>
+      team && confirmsOnRequest(team, host) ? host.identities : [],
+    ),
+  )
   for (const [key, name] of membership.members) {
     if (key === me) continue
     const receipt = team && receiptOf(team, ledger, key)
     const leadMs = Math.max(latestSignatureLeadMs(key), (receipt?.sequence ?? 0) - nowMs)
-    const lagMs = receipt && receipt.content.status !== 'retired' ? nowMs - receipt.sequence : 0
+    const isHourly = receipt && receipt.content.status !== 'retired' && !signNoReceipts.has(key)
+    const lagMs = isHourly ? nowMs - receipt.sequence : 0
     if (leadMs > LIMITS.clockSkewMs) {
       const message = `${name} has signed at a time ${spanText(leadMs)} from now, so this clock is behind or theirs is ahead`
       faults.push(warning('clock', message, hint))

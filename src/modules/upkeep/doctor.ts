@@ -95,7 +95,7 @@ function checkPassphrase({ passphraseWarning }: Identity): Check[] {
   return [warning('passphrase', passphraseWarning, 'run "kith passphrase"')]
 }
 
-function checkTeam({ teamState }: DoctorDeps): Check[] {
+function checkTeam({ teamState, synced }: DoctorDeps): Check[] {
   const { team, membership, id } = teamState
   if (id === undefined) return []
   const moved = team ? undefined : teamState.movedSeat
@@ -120,15 +120,23 @@ function checkTeam({ teamState }: DoctorDeps): Check[] {
   const hosts = hostsOf(team, hostList).filter(({ key }) => keys.has(key))
   const others = hostList.hosts.length - hosts.length
   const seeOthers = others > 0 ? `; for ${others} more, see "kith host list"` : ''
-  const behind = hosts.flatMap(({ name, problems, stillSees }) => {
+  const allWell =
+    hosts.length === 0 && others > 0
+      ? `this node does not keep up with the team's ${plural(others, 'host')}; see "kith host list"`
+      : `${plural(hosts.length, 'host')}, and none is behind${seeOthers}`
+  const [quiet, me] = [followed.filter((host) => confirmsOnRequest(team, host)), keyText(team.me)]
+  const unasked = new Set(synced ? [] : quiet.map(({ identity }) => keyText(identity)))
+  const behind = hosts.flatMap(({ name, key, problems, stillSees }) => {
+    const mayBeOld = key !== me && unasked.has(key) && problems.some(({ reason }) => reason === 'behind')
+    const next = `run ${mayBeOld ? '"kith sync" to hear from it, and if this stays, ' : ''}"kith doctor" on ${name}`
     const strays = `still lets in ${plural(stillSees.length, 'removed key')} outside its block`
     return [...problems.map(({ text }) => text), ...(stillSees.length > 0 ? [strays] : [])].map((fault) =>
-      warning('hosts', `${name} ${fault}`, `run "kith doctor" on ${name}`),
+      warning('hosts', `${name} ${fault}`, next),
     )
   })
   return [
     ...faultsOrOk(faults, 'team', `the charter of ${team.charter.name} has no known weakness`),
-    ...faultsOrOk(behind, 'hosts', `${plural(hosts.length, 'host')}, and none is behind${seeOthers}`),
+    ...faultsOrOk(behind, 'hosts', allWell),
     ...leaseWarnings(team, { ...hostList, hosts: followed }).map((text) =>
       warning('lease', text, 'see "kith host list"'),
     ),
