@@ -113,6 +113,27 @@ test('a host that wrote a key while nobody asked is not current once that key ha
   expect(behind(ana)).toEqual(['web-2'])
 })
 
+test('nor is one that wrote the key of a newcomer who has since revoked their identity', async () => {
+  const { swarm, folder, settled, behind, partsOf, ana: before } = await fleet(['web-1', 'web-2'])
+  const { token } = await before.invite('dee', { roles: ['ops'], via: 'web-1' })
+  await settled()
+  await swarm.stop('ana')
+  const [dee, key] = [await swarm.start('dee'), publicKey()]
+  await dee.join(token)
+  await dee.addKey(key.line)
+  await until(() => textOf(join(folder, 'web-2')).includes(key.line))
+  await swarm.stop('web-2')
+  await dee.removeKey(key.line)
+  await swarm.converged()
+  await dee.revoke()
+
+  const ana = await swarm.start('ana')
+  await swarm.connect('ana', 'web-1')
+  await until(() => partsOf('ana').teamState.require().roster.lapses.length > 0)
+  await until(() => !behind(ana).includes('web-1'))
+  expect(behind(ana)).toEqual(['web-2'])
+})
+
 test('a removed key that turns up again outside the block is told to those who do not ask', async () => {
   const { ana, ben, swarm, folder } = await fleet(['web-1', 'web-2'])
   await ana.team.remove('ben', WAIT)
@@ -219,19 +240,20 @@ test('a host that was named, and has forgotten it in a restart, is asked for aga
   await until(() => wordBy(partsOf('cy').teamState.require(), cysNode, 'ask')?.content.unheard.length === 1)
   await swarm.stop('ana')
   const restart = async () => {
+    const runOf = () => wordAt('cy', 'web-1', 'report').content.runs[0].id
+    const last = runOf()
     await swarm.start('web-1')
     await swarm.connect('web-1', 'cy')
-    await until(() => behind(cy).length === 0)
+    await until(() => runOf() !== last && behind(cy).length === 0)
     await swarm.converged()
   }
   await restart()
   await swarm.stop('web-1')
   await restart()
 
-  const before = wordAt('cy', 'web-1', 'report').content.edits
   await cy.addKey(publicKey().line)
+  expect(behind(cy)).toEqual(['web-1'])
   await until(() => behind(cy).length === 0)
-  expect(wordAt('cy', 'web-1', 'confirmation').content.edits).not.toBe(before)
 })
 
 test("doctor takes no host's old receipt for a wrong clock, and sends a node that is offline to sync", async () => {
