@@ -59,7 +59,7 @@ export default async function measure({ rig, tiny }) {
       kith: `${kith.text}, with ${Math.min(...peers)} to ${Math.max(...peers)} peers each`,
       against: `an event in ${serfName}, ${serf.text}`,
       ratio: kith.ms / serf.ms,
-      atMost: 0.2,
+      atMost: 0.15,
     },
   ]
 }

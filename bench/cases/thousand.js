@@ -29,7 +29,7 @@ export default async function measure({ rig, tiny }) {
   const kith = await import(pathToFileURL(await buildInto(rig.path('build'), undefined, 'node/insides.ts')))
   startAt(Date.now())
   startAfresh(() => undefined)
-  Object.assign(network, { latencyMs: LATENCY_MS, mesh: 6, canReach: () => true })
+  Object.assign(network, { latencyMs: LATENCY_MS, mesh: 4, canReach: () => true })
   const optionsFor = (n) => ({ clock: new Clock(0), listen: `/ip4/127.0.0.1/tcp/${10_000 + n}` })
   const folder = rig.path('homes')
   mkdirSync(folder)

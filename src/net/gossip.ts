@@ -52,6 +52,8 @@ export class Gossip {
       allowPublishToZeroTopicPeers: true,
       ignoreDuplicatePublishError: true,
       tagMeshPeers: false,
+      // A mesh of 4 and not 6. Copies are most of what a statement costs, and reconciliation brings what is missed.
+      ...{ D: 4, Dlo: 3, Dhi: 8, Dscore: 2, Dout: 2, Dlazy: 4 },
       maxInboundDataLength: LIMITS.gossipFrameBytes,
       maxOutboundBufferSize: LIMITS.gossipBacklogBytes,
       // No penalty for peers that share an IP address, as an office does: admission is what keeps out a crowd.

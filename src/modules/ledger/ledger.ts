@@ -5,7 +5,7 @@ import type { KeyId } from '../../core/keys.js'
 import { SYNC_CLASS } from '../../core/kinds/kind.js'
 import { handlingOf } from '../../core/kinds/table.js'
 import type { Vouch } from '../../core/kinds/vouch.js'
-import { supersedes } from '../../core/statements/slot.js'
+import { isForEveryone, supersedes } from '../../core/statements/slot.js'
 import { FAULTS, type Fault } from '../../core/statements/statement.js'
 import type { Verified } from '../../crypto/statements.js'
 import type { Context } from '../../kernel/context.js'
@@ -378,6 +378,10 @@ export class Ledger {
         from,
       )
     }
+    // A host's own confirmation only says what it has just done, and is no reason to do all that again.
+    const isOwnWord = ({ statements, source }: PendingCommit): boolean =>
+      source === 'self' && statements.length > 0 && !statements.some(isForEveryone)
+    if (commits.every(isOwnWord)) return outcomes
     if ((touchesWeb as boolean) || local.length > 0) this.webChanged()
     else if (winners.size > 0) this.changed.emit()
     return outcomes

@@ -81,12 +81,13 @@ export class CatchUp {
 
   /**
    * Pulls from the team's nodes, for a few seconds at most. Gives a warning if there are some and none has
-   * answered, and one for each ssh address that fails. `also` are members to reach in any case.
+   * answered, and one for each ssh address that fails. `also` are members to reach in any case. A pull
+   * that began within the last `freshMs` is not repeated.
    */
-  async pull(also: readonly KeyId[] = []): Promise<string[]> {
+  async pull(also: readonly KeyId[] = [], freshMs = 0): Promise<string[]> {
     if (this.deps.teamState.id === undefined) return []
     const network = this.deps.network()
-    const isAnswered = network !== undefined && (await this.#pullFromAll(network, also))
+    const isAnswered = network !== undefined && (await this.#pullFromAll(network, also, freshMs))
     const logins = network?.dialer.faults(isSshAddress) ?? []
     if (isAnswered || teammatesOf(this.deps).length === 0) return logins
     const unnamed = whyNodeIsUnnamed(this.deps)
@@ -123,7 +124,7 @@ export class CatchUp {
   }
 
   /** Says whether any peer has given all that it has. */
-  async #pullFromAll(network: Network, also: readonly KeyId[]): Promise<boolean> {
+  async #pullFromAll(network: Network, also: readonly KeyId[], freshMs: number): Promise<boolean> {
     const { silences } = network
     const startMs = performance.now()
     const [asked, awaited] = [new Set<string>(), new Set<Target>()]
@@ -132,7 +133,7 @@ export class CatchUp {
     const ask = async (target: Target): Promise<void> => {
       asked.add(target.id)
       if (startMs - (silences.get(target.id) ?? -Infinity) > SILENCE_MS) awaited.add(target)
-      if (await this.#pullFrom(target, network, startMs).catch(() => false)) {
+      if (await this.#pullFrom(target, network, startMs - freshMs).catch(() => false)) {
         firstAnswerMs = Math.min(firstAnswerMs, performance.now())
         silences.delete(target.id)
         // What it gave may name a new admin, or the witness of a new token.

@@ -50,6 +50,9 @@ import type { Hosts } from './hosts/hosts.js'
 import type { JoinClient } from './join/join-client.js'
 import { catchUpToRecover, requireOwnIdentity, withNewSpare } from './spares.js'
 
+/** A step that is signed this soon after its preview, as with `--yes`, goes by the preview's catching up. */
+const PREVIEW_FRESH_MS = 500
+
 export interface TeamsDeps {
   readonly home: Home
   readonly ledger: Ledger
@@ -276,7 +279,7 @@ export class Teams {
     const spare = recovery && readSpare(recovery).key
     try {
       const { steps, catchUp, outputs } = this.deps
-      const behind = await catchUp.pull()
+      const behind = await catchUp.pull([], options.expect === undefined ? 0 : PREVIEW_FRESH_MS)
       if (this.deps.teamState.isAtFork) behind.push(AT_FORK)
       const take = async (): Promise<TeamChange> => {
         const change = await steps.take(build, { spare, ...options })

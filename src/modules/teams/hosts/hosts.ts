@@ -91,8 +91,11 @@ export class Hosts {
         const hasPulled = sessions.length === 0 || this.#hasSynced(undefined, askedMs)
         const { unheard, isPending } = await verdict()
         if (!network) return !isPending
+        const next = sessions.find((session) => !pulled.has(session))
         for (const session of sessions) {
-          if (pulled.has(session) || (hasPulled && !unheard.includes(session.key))) continue
+          // One pull is enough, so each look starts only one more.
+          const isWanted = unheard.includes(session.key) || (!hasPulled && session === next)
+          if (pulled.has(session) || !isWanted) continue
           pulled.add(session)
           this.context.tasks.add(network.sync.pullSince(session, askedMs))
         }
