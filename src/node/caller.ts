@@ -47,6 +47,11 @@ export class Caller {
     return operation.run(this.#deps, input as never) as ReturnType<Table[N]['run']>
   }
 
+  /** `call` does not wait for a large fleet's confirmations. One who can wait for them calls this first. */
+  async hearHosts(): Promise<void> {
+    await this.#deps.online?.asker.hear()
+  }
+
   /** Answers a request from the socket, whose fields have been checked. */
   serve(
     operation: NodeOperation,

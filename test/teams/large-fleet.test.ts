@@ -2,6 +2,7 @@
 import { appendFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { expect, test } from 'vitest'
+import { surveyOf } from '../../src/api/page/survey.js'
 import { identityId } from '../../src/core/keys.js'
 import { wordBy } from '../../src/core/team/node-words.js'
 import { nextRuns } from '../../src/core/team/report-chain.js'
@@ -191,8 +192,9 @@ test('a host whose copy reported last confirms again, once the copy is acknowled
   const { content } = wordAt('web-1', 'web-1', 'report')
   const { author, nodeKey } = partsOf('web-1')
   const copys = author.sign(nodeKey, { ...content, runs: nextRuns('ab'.repeat(16), content.runs) })
-  await partsOf('ana').ledger.commit([copys], 'sync')
-  await until(() => behind().length === 1)
+  await partsOf('ana').ledger.commit([copys], 'import')
+  await swarm.converged()
+  expect(behind()).toEqual(['web-1'])
   await ana.team.add('cy', { keys: publicKey().line })
   await until(() => ana.hosts.list()[0].problems.every(({ reason }) => reason === 'copied'))
   await swarm.converged()
@@ -215,6 +217,16 @@ test("a member's node starts to ask when something watches it", async () => {
   cy.watch(() => undefined)
   await until(() => wordAt('cy', 'web-1', 'confirmation'))
   expect(behind(cy)).toEqual([])
+})
+
+test("a member's page has heard the hosts before it first shows them", async () => {
+  const { ana, swarm, enrol, settled } = await fleet(['web-1'])
+  await enrol('cy')
+  await settled()
+  await ana.team.remove('ben', WAIT)
+  await swarm.converged()
+  const survey = await surveyOf(new Caller(swarm.runtimeOf('cy'), ['read']), AbortSignal.any([]))
+  expect(survey).toMatchObject({ hosts: [{ tone: 'good' }], removals: [] })
 })
 
 test('one sync hears a host whose confirmations are lost on the way', async () => {

@@ -37,6 +37,7 @@ export async function surveyOf(node: Caller, stopping: AbortSignal): Promise<Sur
     stopping.throwIfAborted()
     return part()
   }
+  await node.hearHosts()
   const status = node.call('team-status')
   const outline = await next(() => node.call('access-outline'))
   const requests = await next(() => node.call('access-requests'))

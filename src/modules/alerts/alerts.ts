@@ -57,7 +57,7 @@ const REST_FACTOR = 10
 /** Compares the team with what its listeners know, and tells them the difference. With no listener it does nothing. */
 export class Alerts {
   /** A listener has come. */
-  readonly attended: Signal<void>
+  readonly attended: Signal
   readonly #job: Job
   readonly #hook: Hook
   readonly #saving = new Mutex()

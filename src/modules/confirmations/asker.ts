@@ -30,7 +30,7 @@ export interface AskerDeps {
   /** The node is online for one command. */
   readonly dialOnly: boolean
   /** While alerts have a listener, they need the hosts' standing all the time. */
-  readonly alerts: { readonly hasListeners: boolean; readonly attended: Signal<void> }
+  readonly alerts: { readonly hasListeners: boolean; readonly attended: Signal }
 }
 
 interface Asked {
