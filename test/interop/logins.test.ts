@@ -163,3 +163,13 @@ test('a journal follows only so many open connections', async () => {
     ['web no-logins', 'web logins-left-out'],
   ])
 })
+
+test('a host has recorded logins since the first that its hook saw, though its journal noted that later', async () => {
+  const { ana, root, ben, clock } = await team()
+  root.login(ben.line)
+  clock.advance(2 * 60_000)
+  const recent = await ana.access.logins({ since: '1m' })
+  expect(recent).toMatchObject({ logins: [{ name: 'ben' }], gaps: [] })
+  const { gaps } = await ana.access.logins({ since: '1h' })
+  expect(gaps.at(-1)?.text).toBe(`web has recorded logins only since ${recent.logins[0].startedAt}`)
+})

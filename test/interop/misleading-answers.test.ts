@@ -67,7 +67,7 @@ test('with no daemon, a change to my keys reaches the host or says that it has n
   expect(await login(key)).toBe(IN)
   expect((await kith.run(['key', 'remove', key.line])).stderr).toBe('')
   expect(await login(key)).toBe(OUT)
-  expect((await kith.run(['team', 'status'])).stderr).toContain('what this node last heard')
+  expect((await kith.run(['team', 'status'])).stderr).toContain('what this node last heard; "kith sync"')
 
   await Promise.all([swarm.stop('ana'), swarm.stop('web-1')])
   for (const verb of ['add', 'remove'])

@@ -9,5 +9,5 @@ export async function warnIfOld({ client, out }: Cli, known?: TeamStatus): Promi
     await client.call('id', {}),
   ]
   if (hosts.some(({ name }) => name !== me.name) || admins.some(({ key }) => key !== me.key))
-    out.warn(['no daemon is running, so this is what this node last heard; "kith team pending" catches up'])
+    out.warn(['no daemon is running, so this is what this node last heard; "kith sync" catches up'])
 }

@@ -113,8 +113,10 @@ class Coverage {
     private readonly from: number,
   ) {}
 
-  take({ isRecording, skipped, isLost }: LoginsNote, at: number): void {
-    this.#firstAt ??= at
+  take({ visits, isRecording, skipped, isLost }: LoginsNote, at: number): void {
+    // Logins are noted up to some minutes late. One that has an address was seen by the hook, so that ran by then.
+    const hooked = isRecording ? visits.filter((visit) => visit.from !== undefined) : []
+    this.#firstAt ??= hooked.reduce((first, { startedAt }) => Math.min(first, startedAt), at)
     this.#stoppedAt = isRecording ? undefined : (this.#stoppedAt ?? at)
     if (at < this.from) return
     this.#skipped += skipped
