@@ -201,7 +201,7 @@ async function remove(cli: Cli, name: string, flags: RemoveFlags): Promise<void>
   const result = await takeStep(cli, {
     flags,
     call: (step, parts) =>
-      cli.out.progress('Waiting for hosts', () =>
+      cli.out.progress(step.dryRun ? 'Catching up' : 'Waiting for hosts', () =>
         cli.client.call('team-remove', { name, role, key, device, wait, keepInvitation, ...step }, parts),
       ),
     after: (signed) => [
