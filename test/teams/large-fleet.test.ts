@@ -188,15 +188,16 @@ test('a copy from before a confirmation does not pass for a restart, and a resta
 })
 
 test('a host whose copy reported last confirms again, once the copy is acknowledged', async () => {
-  const { ana, swarm, partsOf, wordAt, behind } = await fleet(['web-1'])
+  const { ana, swarm, partsOf, wordAt } = await fleet(['web-1'])
   const { content } = wordAt('web-1', 'web-1', 'report')
   const { author, nodeKey } = partsOf('web-1')
   const copys = author.sign(nodeKey, { ...content, runs: nextRuns('ab'.repeat(16), content.runs) })
   await partsOf('ana').ledger.commit([copys], 'import')
   await swarm.converged()
-  expect(behind()).toEqual(['web-1'])
+  expect(wordAt('web-1', 'web-1', 'report').id).toBe(copys.id)
   await ana.team.add('cy', { keys: publicKey().line })
-  await until(() => ana.hosts.list()[0].problems.every(({ reason }) => reason === 'copied'))
+  const reasons = () => ana.hosts.list()[0].problems.map(({ reason }) => reason)
+  await until(() => reasons().join() === 'copied')
   await swarm.converged()
 
   await ana.hosts.acknowledge('web-1', 'copy')
@@ -227,6 +228,30 @@ test("a member's page has heard the hosts before it first shows them", async () 
   await swarm.converged()
   const survey = await surveyOf(new Caller(swarm.runtimeOf('cy'), ['read']), AbortSignal.any([]))
   expect(survey).toMatchObject({ hosts: [{ tone: 'good' }], removals: [] })
+})
+
+test('a command waits longer for the first answer than for the next', async () => {
+  const { ana, swarm, enrol, settled, behind, wordAt } = await fleet(['web-1'])
+  const cy = await enrol('cy')
+  await settled()
+  await ana.team.remove('ben', WAIT)
+  await swarm.converged()
+  const report = wordAt('cy', 'web-1', 'report').id
+  // No confirmation reaches cy until the node has found that the first ask brought nothing, and has asked anew.
+  const { ledger } = swarm.runtimeOf('cy').components
+  let asks = 0
+  ledger.added.listen(({ statements }) => {
+    asks += statements.filter(({ content }) => content.type === 'ask').length
+  })
+  const commit = ledger.commit.bind(ledger)
+  ledger.commit = async (statements, ...rest) => {
+    if (statements.some(({ content }) => content.type === 'confirmation')) await until(() => asks > 1)
+    return commit(statements, ...rest)
+  }
+  await cy.sync()
+  expect(behind(cy)).toEqual([])
+  await swarm.converged()
+  expect(wordAt('cy', 'web-1', 'report').id).toBe(report)
 })
 
 test('one sync hears a host whose confirmations are lost on the way', async () => {

@@ -48,6 +48,9 @@ const BRIEF_MS = 5 * MINUTE_MS
 const RENEWAL = 0.8
 /** The pause after a change, so that a removal does not wait for this node to look. */
 const SETTLE_MS = 500
+/** How long a command waits for a further answer, and for the first, which every busy node on the way delays. */
+const SILENCE_MS = SECOND_MS
+const FIRST_SILENCE_MS = 5 * SECOND_MS
 
 /** How long there must have been no news before a host counts as missed. A larger fleet takes longer to answer. */
 const patienceFor = (hosts: number): number => SECOND_MS + 5 * hosts
@@ -114,39 +117,52 @@ export class Asker {
     if (team && (seatOf(team.charter, team.me) || !membership.hostList.keys.has(team.me))) await this.hear()
   }
 
-  /** A node that is online for one command will not be there to name a host later, so a few are named at once. */
   async #hearAll(): Promise<void> {
     const endMs = performance.now() + LIMITS.hearingMs
-    await this.#look()
-    const [asked, hosts] = [this.#asked, this.#quietNodes()]
-    if (!asked) return
-    // An ask can overtake a change that this node has brought, so a host's first answer may not be its last.
-    await this.#awaitAnswers(() => {
-      const unheard = hosts.filter((node) => !asked.heard.has(node)).length
-      return unheard > 0 ? hosts.length + unheard : this.#behind().length
-    }, endMs)
+    // The job may ask anew meanwhile, and the answers to each ask count.
+    const heard = new Set<KeyId>()
+    const stopListening = this.deps.relay.heard.listen((nodes) => {
+      for (const node of nodes) heard.add(node)
+    })
+    try {
+      await this.#look()
+      if (!this.#isListening(this.context.clock.now())) return
+      const hosts = this.#quietNodes()
+      // An ask can overtake a change that this node has brought, so a host's first answer may not be its last.
+      const countOwed = (): number => {
+        const unheard = hosts.filter((node) => !heard.has(node)).length
+        return unheard > 0 ? hosts.length + unheard : this.#behind().length
+      }
+      await this.#awaitAnswers(countOwed, () => (heard.size > 0 ? SILENCE_MS : FIRST_SILENCE_MS), endMs)
+      await this.#nameAtOnce(heard, endMs)
+    } finally {
+      stopListening()
+    }
+  }
 
+  /** A node that is online for one command will not be there to name a host later. */
+  async #nameAtOnce(heard: ReadonlySet<KeyId>, endMs: number): Promise<void> {
     const named = await this.#looking.run(async () => {
       const { team } = this.deps.teamState
-      const unheard = this.#behind().filter((node) => !asked.heard.has(node))
+      const unheard = this.#behind().filter((node) => !heard.has(node))
       if (!team || unheard.length === 0 || unheard.length > LIMITS.hostsNamedAtOnce) return []
       await this.#ask(team, unheard)
       return unheard
     })
-    if (named.length > 0)
-      await this.#awaitAnswers(() => this.#behind().filter((node) => named.includes(node)).length, endMs)
+    const countOwed = (): number => this.#behind().filter((node) => named.includes(node)).length
+    if (named.length > 0) await this.#awaitAnswers(countOwed, () => SILENCE_MS, endMs)
   }
 
-  /** Waits until no answer is owed, or a second has brought none. */
-  async #awaitAnswers(countOwed: () => number, endMs: number): Promise<void> {
-    let last = { owed: Infinity, atMs: 0 }
+  /** Waits until no answer is owed, or none has come for a while. That too is counted in steps. */
+  async #awaitAnswers(countOwed: () => number, patienceMs: () => number, endMs: number): Promise<void> {
+    const everyMs = SILENCE_MS / 20 + this.deps.teamState.membership.hostList.hosts.length / 4
+    let last = { owed: Infinity, steps: 0 }
     const isOver = (): boolean => {
       const owed = countOwed()
-      if (owed < last.owed) last = { owed, atMs: performance.now() }
-      return owed === 0 || performance.now() - last.atMs > SECOND_MS
+      last = owed < last.owed ? { owed, steps: 0 } : { ...last, steps: last.steps + 1 }
+      return owed === 0 || last.steps * everyMs >= patienceMs()
     }
     const timeoutMs = Math.max(0, endMs - performance.now())
-    const everyMs = 25 + this.deps.teamState.membership.hostList.hosts.length / 4
     await eventually(isOver, { timeoutMs, everyMs, signal: this.context.stopping })
   }
 
