@@ -21,6 +21,7 @@ const { cases, options } = await chooseCases(new URL('cases/', import.meta.url),
     .option('--seed <number>', 'picks the inputs and the order of events', wholeNumber, 1)
     .option('--seeds <from-to>', 'the histories to play, such as 1-500 or 42', range)
     .option('--steps <number>', 'about how many each history has (default: 20)', wholeNumber)
+    .option('--minutes <number>', 'how long the soak lasts (default: 30)', wholeNumber)
     .option('--commit <id>', 'play the histories on an earlier commit'),
 )
 

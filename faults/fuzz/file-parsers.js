@@ -14,6 +14,7 @@ import { SETTING_NAMES } from '../../dist/kernel/settings/schema.js'
 import { readCast } from '../../dist/sim/cast.js'
 import { readScenario } from '../../dist/sim/scenario.js'
 import * as files from '../samples/files.js'
+import { linesAt } from '../samples/formats.js'
 import { noise } from '../samples/keys.js'
 import {
   binary,
@@ -67,6 +68,7 @@ export default {
   token: textFile(
     [
       lines(files.tokenWith({})),
+      ...[2, 3].map((version) => linesAt(`join-v1/token-v${version}.txt`)),
       words(
         'Run:',
         files.tokenWith({ addresses: [], team: [noise('team', 16), noise('charter', 32)] }),
@@ -91,6 +93,20 @@ export default {
   'password-json': passwords(Object.values(files.PASSWORD_JSON).map(json), {
     words: ['collectionIds', 'collections', 'kith_fields', 'encrypted', 'notes'],
   }),
+  'password-layouts': passwords(files.PASSWORD_LAYOUTS, {
+    words: ['Password:', 'designation', 'sep=', '\\'],
+  }),
+  'password-columns': {
+    samples: [
+      commas('service', 'username', 'password'),
+      commas('address', '-', 'password', '...'),
+      commas('password=3', 'service=url', 'username=-'),
+    ],
+    parse: (bytes) =>
+      readPasswordExport(Buffer.from('url,who,secret\nmail,ana,x\n'), 'export', undefined, {
+        columns: `${bytes}`,
+      }),
+  },
   ghostpass: passwords([json(files.GHOSTPASS)], { costly: [files.GHOSTPASS_TEXT], words: ['Plainsight'] }),
   'hidden-text': textFile(
     [text('Dear', marks('kh\x01', uint(4, payload.length)), ' Ben,', marks(sum, payload), '\n')],

@@ -2,21 +2,25 @@
 import { rmSync } from 'node:fs'
 import { join } from 'node:path'
 import { crc32 } from 'node:zlib'
+import { KithError } from '../../dist/base/errors.js'
 import { CHUNK_BYTES, ChunkReader, ChunkWriter } from '../../dist/crypto/chunks.js'
 import { sha256 } from '../../dist/crypto/signature.js'
 import { GuardedBuffer } from '../../dist/guard/buffer.js'
 import { ENTRY, unpack } from '../../dist/store/archive.js'
 import { stretchingIn } from '../../dist/store/backup-file.js'
+import { dataLine, lastLine, readBackupLines } from '../../dist/store/backup-lines.js'
 import { readHeader } from '../../dist/store/key-file.js'
 import { decodeLocalCopy } from '../../dist/store/local-copy.js'
+import { readRecord } from '../../dist/store/read-record.js'
 import { readSpare } from '../../dist/store/spare-file.js'
 import { StoreChecksums } from '../../dist/store/checksums.js'
 import { readEntries } from '../../dist/vault/entries.js'
 import { parseEnvelope, withSide } from '../../dist/vault/envelope.js'
 import { readSteps, touchedBy } from '../../dist/vault/history.js'
 import { loginAsJson } from '../../dist/formats/passwords/password-json.js'
+import { valueAt } from '../samples/formats.js'
 import { ana, noise } from '../samples/keys.js'
-import { binary, bytesOf, json, Layer, listOf, ssh, uint } from '../samples/layers.js'
+import { binary, bytesOf, json, Layer, listOf, ssh, text, uint } from '../samples/layers.js'
 import { Refusal, unlessRefused } from './verdict.js'
 
 const one = uint(1, 1)
@@ -78,6 +82,26 @@ function localCopy(body) {
   )
 }
 
+const RECORDS = [
+  ['journals', '00000001', valueAt('journal-v1/volume.json')],
+  ['team', 'droppedFiles', valueAt('dropped-v1/record.json')],
+  ...valueAt('records-v1/records.json'),
+  ...Object.entries(valueAt('secrets-v1/held.json')).map((record) => ['secrets', ...record]),
+  ...Object.entries(valueAt('team-v1/deadlines.json')).map((record) => ['deadlines', ...record]),
+]
+
+/** The first byte picks the table and the key. */
+function readStoredRecord(bytes) {
+  const [table, key] = RECORDS[(bytes[0] ?? 0) % RECORDS.length]
+  if (readRecord(table, key, bytes.subarray(1)).fault) throw new Refusal(table)
+}
+
+const backupLine = (line) => new Layer(JSON.parse(line), (value) => `${JSON.stringify(value)}\n`)
+const BACKUP_ENDINGS = [
+  { done: { bytes: 16, files: 1, records: 1, warnings: [] } },
+  { error: { code: 'DISK_FULL', message: 'the disk is full', hint: 'make room' } },
+]
+
 export default {
   'key-file': {
     samples: [
@@ -100,6 +124,18 @@ export default {
     costly: [archive(entry(ENTRY.file, 'vault/main.vault', salt))],
     words: ['../', 'store', 'node.key', 'x'.repeat(256)],
     parse: readArchive,
+  },
+  'backup-stream': {
+    samples: BACKUP_ENDINGS.map((ending) => text(backupLine(dataLine(salt)), backupLine(lastLine(ending)))),
+    // The daemon's own error is passed on as it stands.
+    parse: (bytes) =>
+      readBackupLines([bytes], async () => {}).catch((error) => {
+        throw error instanceof KithError ? new Refusal('named') : error
+      }),
+  },
+  'store-record': {
+    samples: RECORDS.map(([, , value], place) => binary(uint(1, place), json(value))),
+    parse: readStoredRecord,
   },
   tally: {
     samples: [withCrc('kith-tally\0', one, uint(6, 9), noise('sums', 104))],

@@ -26,3 +26,12 @@ export function kindOf(error, { holdsSecrets }) {
   if (holdsSecrets && /[A-Za-z0-9+/]{40}/.test(message)) throw new Error(`"${message}" quotes the file`)
   return `${code} ${message.replace(PARTICULARS, '')}`
 }
+
+/** For the parsers that are given a value, once JSON.parse has taken the text. */
+export function jsonIn(bytes) {
+  try {
+    return JSON.parse(bytes.toString())
+  } catch {
+    throw new Refusal('not JSON')
+  }
+}

@@ -16,6 +16,7 @@ import { readHello } from '../../dist/modules/sync/hello.js'
 import { JOIN_ANSWER, JOIN_REQUEST, VERDICTS } from '../../dist/modules/teams/join/protocol.js'
 import { dialable, peerIdOf } from '../../dist/net/address.js'
 import { readFrame } from '../../dist/net/frames.js'
+import { cborAt } from '../samples/formats.js'
 import { openEnvelope } from '../samples/envelopes.js'
 import { ana, anaNode, ben, cy, noise } from '../samples/keys.js'
 import { cbor, Layer, listOf, valueOf } from '../samples/layers.js'
@@ -93,7 +94,7 @@ export default {
     parse: (bytes) => unlessRefused(readClaim(bytes)),
   },
   'join-request': {
-    samples: [cbor([valueOf(hello()), cy.publicKey, zeros])],
+    samples: [cbor([valueOf(hello()), cy.publicKey, zeros]), cborAt('join-v1/knock-device.cbor')],
     parse: (bytes) => readFrame(JOIN_REQUEST, bytes, 'request to join'),
   },
   'join-answer': {

@@ -1,21 +1,29 @@
 // Arguments, variables and requests to the local API.
 import assert from 'node:assert/strict'
 import { partLengths, splitBody, splitUpload } from '../../dist/api/shared/body.js'
+import { unpack } from '../../dist/api/remote/values.js'
 import { checkParts, fieldsOf } from '../../dist/api/dispatch.js'
 import { ROUTES } from '../../dist/api/routes.js'
-import { formatTime, parseDuration, parseExpiry } from '../../dist/base/time.js'
+import { formatTime, parseDuration, parseExpiry, parsePast } from '../../dist/base/time.js'
 import { requireVirtual, toVirtualPath } from '../../dist/box/paths.js'
-import { isName, parseName } from '../../dist/core/names.js'
+import { isName, parseHostname, parseName } from '../../dist/core/names.js'
+import { parseSecretName, parseSecretPattern, parseSecretPrefix } from '../../dist/core/secret-names.js'
+import { parseReason } from '../../dist/core/team/reasons.js'
 import { parseTrust } from '../../dist/core/trust.js'
 import { settingsFromEnv } from '../../dist/kernel/settings/load.js'
 import { parseOptions, parseRole } from '../../dist/modules/access/role-input.js'
 import { parseUse } from '../../dist/modules/names/key-input.js'
+import { parseLabel } from '../../dist/modules/names/own-devices.js'
+import { parseAccount } from '../../dist/modules/policy/resolving.js'
 import { parsePattern } from '../../dist/modules/teams/admin/name-pattern.js'
 import { parseExportFormat } from '../../dist/modules/transfer/exports.js'
 import { formatAddress, parseAddress, peerIdOf } from '../../dist/net/address.js'
+import { formatSshAddress, parseSshAddress } from '../../dist/net/ssh-address.js'
+import { valueAt } from '../samples/formats.js'
 import { anaNode, OPTIONS } from '../samples/keys.js'
 import { commas, joinedBy, json, text } from '../samples/layers.js'
 import { NOW_MS } from '../samples/statements.js'
+import { jsonIn } from './verdict.js'
 
 const argument = (samples, parse, words) => ({ samples, words, parse: (bytes) => parse(bytes.toString()) })
 const path = (...parts) => joinedBy('/')('', ...parts)
@@ -71,6 +79,29 @@ export default {
   name: argument(['ana@example.org', ' Hub:2222', `kith1${'q'.repeat(57)}`], (input) =>
     assert.ok(isName(parseName(input))),
   ),
+  'ssh-address': argument(
+    [text('ssh://', 'ana', '@', 'hub', ':', '2222'), 'ssh://[2001:db8::1]'],
+    (input) => {
+      const address = parseSshAddress(input)
+      // ssh would take either for an option.
+      for (const word of [address.user ?? '', address.host]) assert.doesNotMatch(word, /^-|\s/)
+      assert.doesNotThrow(() => assert.deepEqual(parseSshAddress(formatSshAddress(address)), address))
+    },
+  ),
+  'past-time': argument(['90d', text('2029-02-28', 'T', '17:00', 'Z')], (input) =>
+    formatTime(parsePast(input, NOW_MS)),
+  ),
+  hostname: argument(['Hub.example.org', text('[', '2001:db8::2', ']:', '2222'), '::1'], (input) =>
+    assert.ok(isName(parseHostname(input))),
+  ),
+  account: argument(['deploy', 'ana.b'], (input) =>
+    assert.doesNotMatch(parseAccount(input), /^\.{0,2}$|[/\0\n]/),
+  ),
+  'device-label': argument(['laptop', 'Work-2'], parseLabel),
+  reason: argument(['on call, ticket 4711'], (input) => assert.ok(parseReason(input).isWellFormed())),
+  'secret-name': argument([text('prod', '/', 'DB_URL')], parseSecretName),
+  'secret-pattern': argument([text('prod', '/', '*')], parseSecretPattern),
+  'secret-prefix': argument([text('prod', '/')], parseSecretPrefix),
   pattern: argument(['web-*', '*.lab', 'ana'], parsePattern),
   role: argument(['dev', 'On-Call'], parseRole),
   'trust-level': argument(['high', ' Low'], parseTrust),
@@ -99,13 +130,18 @@ export default {
       request('get', '', json({ name: 'ana' })),
       request(
         'add',
-        text('key', '=', '3'),
+        text('keys', '=', '3'),
         text('key', json({ name: 'ben', trust: 'high', uses: ['host'] })),
       ),
       request('unlock', 'passphrase=1', text('p', json({ for: '15m' }))),
     ],
     words: ['passphrase=9', 'source', 'local'],
     parse: readRequest,
+  },
+  'api-call': {
+    samples: [json(valueAt('programs-v1/call.json').args)],
+    words: ['fields', 'bytes', 'date', 'number', 'is'],
+    parse: (bytes) => unpack(jsonIn(bytes), Buffer.alloc(100)),
   },
   'api-upload': {
     samples: [text('{"path":', '"vfs://a"', '}', '\n', 'content')],

@@ -9,7 +9,7 @@ const NOT_TRIED = {
   'they are units in which another limit is counted': 'pieceBytes unreadStreamBytes statementUnitBytes',
   'they are the defaults of settings, which test/storage sets lower': 'statements pendingStatements',
   'they are lengths of time, not of input': `requestTimeoutMs pingEveryMs sshdTimeoutMs guestMs
-    catchUpGraceMs handOverMs journalFetchMs dialStaggerMs rootAnswerMs setupStepMs`,
+    catchUpGraceMs handOverMs journalFetchMs dialStaggerMs rootAnswerMs setupStepMs askMs hearingMs`,
   'tests reach them without naming them':
     'claimsPerMinute claimAgeMs pairKeyAgeMs guardedBuffers managedFileTries',
   'they bound what a peer can hold, and the case slow-peers measures that':
@@ -18,6 +18,8 @@ const NOT_TRIED = {
   'past it a report still lists the connection, without its keys': 'reportConnectionKeys',
   'past it a record that the node wrote itself is ignored, as a damaged one is': 'alertMemoryBytes',
   'they pace ssh and `sync`, and bound how long each waits': 'sshLogins sshIdleMs syncOnceMs',
+  'they pace what a node sends unasked': 'pullsPerInterval heardClaims',
+  'only a peer in a running team can reach them': 'confirmationBytes parcelsBytes',
   'libp2p enforces it': 'connectionsPerHostPerSecond',
   'they only end an exemption from other limits': 'teamStatements formerAdminStatements memberStatements',
 }

@@ -30,6 +30,7 @@ import { refuseManyValues } from '../../dist/formats/size.js'
 import { GuardedBuffer, readAll } from '../../dist/guard/index.js'
 import { loadSettings } from '../../dist/kernel/settings/load.js'
 import { parseOptions } from '../../dist/modules/access/role-input.js'
+import { PARCELS_FRAME } from '../../dist/modules/confirmations/protocol.js'
 import { signEnvelope } from '../../dist/modules/messages/envelopes.js'
 import { writeLetter } from '../../dist/modules/messages/letter.js'
 import { decodeRequest } from '../../dist/modules/reconcile/frames.js'
@@ -148,6 +149,12 @@ export const EDGES = {
     const node = signStatement(ana, CONTENTS.node, 1)
     readHello(encodeCbor([ana.publicKey, [], times(n, () => node)]), anaNode.publicKey)
   },
+  unheardHosts: (n) => {
+    const unheard = times(n, (i) => uint(8, i).toString('hex'))
+    must(decodeStatement(signStatement(ana, { ...TEAM_CONTENTS.ask, unheard }, 1)).content?.type === 'ask')
+  },
+  parcels: (n) => readFrame(PARCELS_FRAME, encodeCbor(times(n, () => [DIGEST, []])), 'list'),
+  askers: (n) => readFrame(PARCELS_FRAME, encodeCbor([[DIGEST, times(n, () => ana.publicKey)]]), 'list'),
   exchangedPeers: (n) =>
     readFrame(PEERS_FRAME, encodeCbor(times(n, () => [peerIdOf(ana.publicKey), []])), 'list'),
   // No claim of this version is that long, but one of a later version is still told from noise.

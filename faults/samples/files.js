@@ -64,6 +64,32 @@ export const PASSWORD_JSON = {
   },
 }
 
+const form = [{ designation: 'password', name: 'pw', value: 'x' }]
+const sections = [{ fields: [{ id: 'TOTP_1', title: 'code', value: { totp: 'y' } }] }]
+const puxItem = {
+  categoryUuid: '001',
+  overview: { title: 'mail', url: 'example.org' },
+  details: { loginFields: form, sections },
+}
+const pifItem = { typeName: 'webforms.WebForm', title: 'mail', secureContents: { fields: form } }
+
+/** 1Password's two in JSON, and tables with labels, packed cells, forms or backslashes. */
+export const PASSWORD_LAYOUTS = [
+  json({ accounts: [{ vaults: [{ attrs: { name: 'work' }, items: [puxItem] }] }] }),
+  lines(new Layer(pifItem, JSON.stringify), '***5642bee8-a5ff-11dc-8314-0800200c9a66***'),
+  table(
+    ['"mail"', '"Username"', '"ana"', '"*Password"', '"x"', '"a note"'],
+    ['"bank"', '"*Password"', '"y"'],
+  ),
+  table(['Password Name', 'SecretData'], ['mail', '"SecretType:Web Account\nUser Name:ana\nPassword:x\n"']),
+  table(
+    ['Name', 'Url', 'MatchUrl', 'Login', 'Pwd', 'RfFieldsV2'],
+    ['mail', 'example.org', '', 'ana', "'=x", '"pw,,,pwd,x"'],
+  ),
+  table(['"Account"', '"Login Name"', '"Password"'], ['"mail"', '"ana"', '"a\\"b\\\\"']),
+  lines('name,password', 'mail,a\\,b'),
+]
+
 export const MASTER = Buffer.from('master password')
 function ghostBox(inner, encoding) {
   const [key, nonce] = [createHash('sha256').update(MASTER).digest(), noise('nonce', 24)]

@@ -4,6 +4,8 @@
 // on each and chance on few: the median node must keep to the allowance, and every node to three times it.
 
 const SINGLE_NODE_FACTOR = 3
+/** Two for each third. */
+export const FEWEST_SAMPLES = 6
 
 /** Each is counted net of what the peers connected at that moment account for. */
 const MEASURES = {
@@ -23,7 +25,8 @@ const figure = (value) => String(Number(value.toFixed(1)))
 
 function marksOf(name, values) {
   const third = Math.floor(values.length / 3)
-  if (third < 2) throw new Error(`${name} gave ${values.length} samples, which is too few to judge`)
+  if (values.length < FEWEST_SAMPLES)
+    throw new Error(`${name} gave ${values.length} samples, which is too few to judge`)
   if (!values.every(Number.isFinite)) throw new Error(`${name} gave a sample that is no number`)
   const middle = quantile(values.slice(-2 * third, -third), 0.25)
   const last = quantile(values.slice(-third), 0.25)

@@ -25,12 +25,12 @@ export class Story {
     this.#subjects.set(name, subject)
     await node.api.call(subject.vouched ? 'remove' : 'add', { name }, { keys: Buffer.from(subject.key) })
     subject.vouched = !subject.vouched
-    this.#count(subject.vouched ? 'vouches' : 'withdrawals')
+    this.count(subject.vouched ? 'vouches' : 'withdrawals')
   }
 
   async send(node) {
     const { name } = this.dice.pick(this.swarm.members.filter((other) => other !== node))
-    const label = `${this.#count('messages')} for ${name}`
+    const label = `${this.count('messages')} for ${name}`
     this.#unread.add(label)
     await node.api.call('send', { name }, { text: Buffer.from(label.padEnd(this.dice.below(8192))) })
   }
@@ -45,14 +45,14 @@ export class Story {
   }
 
   async dropLink(node) {
-    if (await node.running.ask('dropLink', this.dice.below(1000))) this.#count('dropped links')
+    if (await node.running.ask('dropLink', this.dice.below(1000))) this.count('dropped links')
   }
 
   async restart(node, signal) {
     await this.swarm.end(node, signal)
     await setTimeout(this.dice.below(this.awayMs))
     await this.swarm.start(node)
-    this.#count(signal === 'SIGKILL' ? 'kills' : 'stops')
+    this.count(signal === 'SIGKILL' ? 'kills' : 'stops')
   }
 
   /** As a laptop's lid does: the connections stay open, and nothing is read. */
@@ -60,7 +60,7 @@ export class Story {
     child.kill('SIGSTOP')
     await setTimeout(this.dice.below(this.awayMs))
     child.kill('SIGCONT')
-    this.#count('freezes')
+    this.count('freezes')
   }
 
   async revoke(visitor) {
@@ -73,7 +73,7 @@ export class Story {
     const next = await swarm.create('visitors')
     await swarm.introduce(next, this.dice.pick(swarm.steady))
     swarm.visitors[swarm.visitors.indexOf(visitor)] = next
-    this.#count('revocations')
+    this.count('revocations')
   }
 
   /** Waits for every message and for one digest, then checks each member's answers. Gives a status. */
@@ -98,7 +98,7 @@ export class Story {
     return statuses[0]
   }
 
-  #count(what) {
+  count(what) {
     return (this.counts[what] = (this.counts[what] ?? 0) + 1)
   }
 }

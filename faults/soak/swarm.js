@@ -13,14 +13,26 @@ export class Swarm {
   #complaints = []
   #born = 0
   #rig
+  #env
 
-  constructor(rig) {
+  /** `env` has the daemons' settings. */
+  constructor(rig, env) {
     this.#rig = rig
+    this.#env = env
   }
 
   /** Those whose identities last. */
   get members() {
     return [...this.steady, ...this.restless]
+  }
+
+  /** The one who runs the team. */
+  get admin() {
+    return this.steady[0]
+  }
+
+  get hosts() {
+    return this.members.slice(1)
   }
 
   get all() {
@@ -57,7 +69,7 @@ export class Swarm {
   }
 
   async start(node, ...flags) {
-    node.running = await probedDaemon(node, ['--listen', node.listen, ...flags])
+    node.running = await probedDaemon(node, ['--listen', node.listen, ...flags], this.#env)
     const { address, ready } = node.running
     Object.assign(node, { key: ready.key, address, listen: address.split('/p2p/')[0] })
   }

@@ -2,7 +2,8 @@
 // The last says how it ended, since a store may turn out to be damaged long after the answer has begun.
 import { createInterface } from 'node:readline'
 import { Readable } from 'node:stream'
-import { KithError } from '../base/errors.js'
+import * as z from 'zod'
+import { KithError, type ErrorCode } from '../base/errors.js'
 import type { Put } from './backup-draft.js'
 
 export interface BackupSummary {
@@ -13,6 +14,27 @@ export interface BackupSummary {
 }
 
 type Ending = { done: BackupSummary } | { error: ReturnType<KithError['toJSON']> }
+
+const SUMMARY = z.looseObject({
+  bytes: z.number(),
+  files: z.number(),
+  records: z.number(),
+  warnings: z.array(z.string()),
+})
+const LINE = z.union([
+  z.object({ data: z.string() }),
+  z.object({ done: SUMMARY }),
+  z.object({ error: z.object({ code: z.string().min(1), message: z.string().min(1), hint: z.string() }) }),
+])
+
+/** Undefined for any other text, such as the line that a daemon was writing when it stopped. */
+function lineIn(text: string): z.infer<typeof LINE> | undefined {
+  try {
+    return LINE.parse(JSON.parse(text))
+  } catch {
+    return undefined
+  }
+}
 
 export const dataLine = (bytes: Uint8Array): string =>
   `${JSON.stringify({ data: Buffer.from(bytes).toString('base64') })}\n`
@@ -27,9 +49,10 @@ export async function readBackupLines(
   const input = Readable.from(source)
   try {
     for await (const text of createInterface({ input })) {
-      const line = JSON.parse(text) as { data: string } | Ending
+      const line = lineIn(text)
+      if (!line) break
       if ('done' in line) return line.done
-      if ('error' in line) throw new KithError(line.error.code, line.error)
+      if ('error' in line) throw new KithError(line.error.code as ErrorCode, line.error)
       await put(Buffer.from(line.data, 'base64'))
     }
   } finally {

@@ -6,6 +6,7 @@ import { throwawaySigner } from '../../src/crypto/signature.js'
 import { readPeerFile } from '../../src/formats/exchange/peer-files.js'
 import { authorizedKeyLine } from '../../src/openssh/key-lines.js'
 import { asUnmanaged, withUpdatedBlock } from '../../src/modules/access/block-content.js'
+import { blockIn } from '../../src/root/blocks.js'
 
 const fixture = (name: string) =>
   readFileSync(new URL(`../fixtures/formats/files-v1/${name}`, import.meta.url))
@@ -46,6 +47,30 @@ test('a block that names removals is written the same, and held while one of the
   expect(String(after(2, ['3fa9c1d2', '0badcafe']))).toBe(String(file))
   expect(() => after(3, ['3fa9c1d2'])).toThrow(expect.objectContaining({ code: 'HELD' }))
   expect(String(asUnmanaged(file, 'keys'))).not.toContain('#')
+})
+
+test('a block that names a policy and removed devices is written the same, and not without that policy', () => {
+  const file = fixture('authorized_keys-with-policy')
+  const line = authorizedKeyLine('ben', sshFormOf(ben), ['no-pty'], Date.UTC(2030, 0, 1))
+  const after = (policy: string) => {
+    const teamVersion = {
+      ...{ team: 'aa'.repeat(16), charter: 2, bans: 3, leeway: 0, removals: ['3fa9c1d2', '0badcafe'] },
+      accountsFor: () => true,
+      policies: [policy],
+      accountsForPolicy: (id: string) => id === policy,
+    }
+    const text = `# connections stay open\n${line}\n`
+    return withUpdatedBlock(file, 'keys', {
+      text,
+      warnings: [],
+      teamVersion,
+      logins: {},
+      plan: { logins: [] },
+    })
+  }
+  expect(String(after('0123456789abcdef'))).toBe(String(file))
+  expect(() => after('f'.repeat(16))).toThrow(expect.objectContaining({ code: 'HELD' }))
+  expect(blockIn(file)?.staysOpen).toBe(true)
 })
 
 test('a block that remembers a key is written the same', () => {

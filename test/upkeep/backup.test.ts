@@ -173,7 +173,8 @@ test('a backup that fails or breaks off on its way to the caller leaves the earl
       ),
     )
   await expect(save(some, lastLine({ error }))).rejects.toMatchObject(error)
-  await expect(save(some)).rejects.toThrow('did not finish')
+  for (const rest of ['', some.slice(0, 12), 'null\n', '{}\n', '{"done":1}\n'])
+    await expect(save(some, rest)).rejects.toThrow('did not finish')
   expect([fs.readFileSync(file), fs.readdirSync(dirname(file))]).toEqual([before, ['backup.kith']])
 })
 

@@ -1,0 +1,157 @@
+// What a host reads from its root service, from the system's files and from git.
+import assert from 'node:assert/strict'
+import { createHash } from 'node:crypto'
+import { writeFileSync } from 'node:fs'
+import { join } from 'node:path'
+import { linesOf } from '../../dist/files/block.js'
+import { signSshsig } from '../../dist/formats/signatures/sshsig.js'
+import { readCommit, readTag } from '../../dist/git/objects.js'
+import { withSettings } from '../../dist/host/settings-edit.js'
+import { parseSettings } from '../../dist/kernel/settings/load.js'
+import { withUpdatedBlock } from '../../dist/modules/access/block-content.js'
+import { readAuthorizedKeys } from '../../dist/openssh/authorized-keys.js'
+import { entriesOf } from '../../dist/openssh/from-list.js'
+import { mayAdmit, mayShareClient } from '../../dist/openssh/from-option.js'
+import { surveyIn } from '../../dist/openssh/key-survey.js'
+import { voidingOption } from '../../dist/openssh/option-values.js'
+import { expiryOf } from '../../dist/openssh/outside.js'
+import { trustLinesIn, validBeforeOf } from '../../dist/openssh/trust-lines.js'
+import { blockIn } from '../../dist/root/blocks.js'
+import { parseNote } from '../../dist/root/hook-notes.js'
+import { readLog } from '../../dist/root/login-log.js'
+import { withHook } from '../../dist/root/pam.js'
+import { bytesAt, jsonAt, linesAt } from '../samples/formats.js'
+import { ana, certificateBlob, dsa, KEY_FILES, OPTIONS } from '../samples/keys.js'
+import { base64, commas, Layer, lines, text, words } from '../samples/layers.js'
+import { jsonIn, Refusal, unlessRefused } from './verdict.js'
+
+const oneLineOfJson = (value) => new Layer(value, JSON.stringify)
+const LOGGED = `${bytesAt('logins-v1/logins-1.log')}`.split('\n').filter(Boolean)
+
+async function readLogins(bytes, _, folder) {
+  writeFileSync(join(folder, 'logins-1.log'), bytes)
+  const page = unlessRefused(await readLog(folder, { file: 1, offset: 0 }))
+  assert.ok(page.place.offset > 0 && page.place.offset <= bytes.length)
+  if (page.logins.includes('lost')) throw new Refusal('lost')
+}
+
+const WHO = 'Ana <ana@example.org> 1893456000 +0100'
+const ID = 'a'.repeat(40)
+const COMMIT = [`tree ${ID}`, `parent ${ID}`, `author ${WHO}`, `committer ${WHO}`]
+const TAG = [`object ${ID}`, 'type commit', 'tag v1', `tagger ${WHO}`, '', 'First']
+
+function signatureOf(...payload) {
+  const digest = createHash('sha512')
+    .update(lines(...payload).value)
+    .digest()
+  return signSshsig(digest, 'git', ana.id, ana.sign).trimEnd()
+}
+const commitSignature = `gpgsig ${signatureOf(...COMMIT, '', 'First').replaceAll('\n', '\n ')}`
+
+/** Whatever passes for signed says what was signed. */
+function gitObject(sample, read, fields) {
+  const said = (object) => fields.map((field) => object[field])
+  const signed = said(read(ID, Buffer.from(sample.value)))
+  return {
+    samples: [sample],
+    words: ['gpgsig ', 'gpgsig-sha256 ', 'parent ', '\n ', '-----BEGIN PGP SIGNATURE-----'],
+    parse(bytes) {
+      const object = read(ID, bytes)
+      if (!object.signing.signer) throw new Refusal(object.signing.fault)
+      assert.deepEqual(said(object), signed)
+    },
+  }
+}
+
+const teamVersion = {
+  ...{ team: 'aa'.repeat(16), charter: 2, bans: 3, leeway: 0, removals: [] },
+  accountsFor: () => true,
+  accountsForPolicy: () => true,
+}
+
+const HOOK = '/usr/lib/kith/login-hook'
+
+export default {
+  'login-note': {
+    samples: [
+      linesAt('logins-v1/note.txt'),
+      lines(
+        'kith-login 1',
+        'root',
+        '',
+        words('publickey', 'ssh-ed25519-cert-v01@openssh.com', base64(certificateBlob)),
+        'end',
+      ),
+    ],
+    parse: (bytes) => unlessRefused(parseNote(bytes.toString())),
+  },
+  'login-log': { samples: LOGGED.map((line) => lines(oneLineOfJson(JSON.parse(line)))), parse: readLogins },
+  survey: {
+    samples: [jsonAt('survey-v1/survey.json')],
+    parse: (bytes) => unlessRefused(surveyIn(jsonIn(bytes))),
+  },
+  'root-block': {
+    samples: [linesAt('files-v1/authorized_keys-with-policy')],
+    words: ['# connections stay open', ' for SHA256:', 'expiry-time="'],
+    parse: (bytes) => unlessRefused(blockIn(bytes)),
+  },
+  'block-heading': {
+    samples: [
+      linesAt('files-v1/authorized_keys-with-policy'),
+      linesAt('files-v1/allowed_signers-remembering'),
+    ],
+    words: ['# removals ', '# policy ', '# removed devices ', '# no longer trusted: '],
+    parse(bytes) {
+      const trust = { format: 'allowed-signers', current: new Set(), ended: new Set(), formerHosts: [] }
+      withUpdatedBlock(bytes, 'file', { text: '', teamVersion, trust, logins: {}, plan: { logins: [] } })
+    },
+  },
+  'authorized-keys': {
+    samples: [lines(words(OPTIONS, dsa, 'ana'), '# mine'), lines(words('cert-authority', dsa))],
+    costly: [KEY_FILES.authorized_keys],
+    isTextFile: true,
+    holdsSecrets: true,
+    parse: (bytes) => readAuthorizedKeys(bytes, 'authorized_keys'),
+  },
+  'trust-lines': {
+    samples: [KEY_FILES.known_hosts, KEY_FILES.allowed_signers, KEY_FILES.recipients],
+    words: ['@revoked ', '@cert-authority ', 'valid-before="20300101"', '|1|'],
+    acceptsAll: true,
+    parse: (bytes, dice) =>
+      trustLinesIn(linesOf(bytes), dice.pick(['known-hosts', 'allowed-signers', 'age'])).map(validBeforeOf),
+  },
+  'line-options': {
+    samples: [
+      OPTIONS,
+      text('from="', commas('2001:db8::/32', '!192.0.2.*', '10.1'), '"'),
+      commas(text('expiry-time="', '203106301700', 'Z"'), text('permitopen="', '[::1]:80', '"')),
+    ],
+    words: ['from="', 'tunnel="', 'environment="', '/33', '::ffff:'],
+    parse(bytes) {
+      const options = bytes.toString()
+      for (const read of [entriesOf, expiryOf]) read(options)
+      mayAdmit(options, '192.0.2.7')
+      mayShareClient(options, OPTIONS.value)
+      if (voidingOption(options)) throw new Refusal('void')
+    },
+  },
+  'pam-file': {
+    samples: [lines('#%PAM-1.0', words('session', 'required', 'pam_env.so'), '@include common-session')],
+    words: ['pam_exec.so', HOOK],
+    acceptsAll: true,
+    parse(bytes) {
+      const once = withHook(bytes.toString('latin1'), HOOK)
+      assert.equal(withHook(once, HOOK), once)
+    },
+  },
+  'settings-edit': {
+    samples: [lines('# mdns = true', words('connect', '=', '[', '"hub:7470",\n', ']'), 'threshold = 1')],
+    words: ['mdns', 'connect', '"""'],
+    parse(bytes) {
+      const edited = withSettings(bytes.toString('latin1'), { connect: ['web:1'] }, 'config.toml')
+      assert.deepEqual(parseSettings(Buffer.from(edited, 'latin1'), 'config.toml').connect, ['web:1'])
+    },
+  },
+  'git-commit': gitObject(lines(...COMMIT, commitSignature, '', 'First'), readCommit, ['parents', 'dateMs']),
+  'git-tag': gitObject(lines(...TAG, signatureOf(...TAG)), readTag, ['name', 'dateMs']),
+}
