@@ -18,7 +18,7 @@ import { expiryOf } from '../../dist/openssh/outside.js'
 import { trustLinesIn, validBeforeOf } from '../../dist/openssh/trust-lines.js'
 import { blockIn } from '../../dist/root/blocks.js'
 import { parseNote } from '../../dist/root/hook-notes.js'
-import { readLog } from '../../dist/root/login-log.js'
+import { parseLine, readLog } from '../../dist/root/login-log.js'
 import { withHook } from '../../dist/root/pam.js'
 import { bytesAt, jsonAt, linesAt } from '../samples/formats.js'
 import { ana, certificateBlob, dsa, KEY_FILES, OPTIONS } from '../samples/keys.js'
@@ -28,7 +28,10 @@ import { jsonIn, Refusal, unlessRefused } from './verdict.js'
 const oneLineOfJson = (value) => new Layer(value, JSON.stringify)
 const LOGGED = `${bytesAt('logins-v1/logins-1.log')}`.split('\n').filter(Boolean)
 
-async function readLogins(bytes, _, folder) {
+/** One in two hundred goes by way of a file, which takes far longer. */
+async function readLogins(bytes, dice, folder) {
+  if (parseLine(bytes.toString()) === 'lost') throw new Refusal('lost')
+  if (!dice.oneIn(200)) return
   writeFileSync(join(folder, 'logins-1.log'), bytes)
   const page = unlessRefused(await readLog(folder, { file: 1, offset: 0 }))
   assert.ok(page.place.offset > 0 && page.place.offset <= bytes.length)

@@ -1,4 +1,6 @@
 import assert from 'node:assert/strict'
+import { readFileSync } from 'node:fs'
+import { join } from 'node:path'
 import { untilNo } from '../probe/until.js'
 import { enrolHost, keysIn, loginsInJournals, policyFile, secretAt } from '../scene/policy.js'
 import { newSshKey } from '../scene/team.js'
@@ -76,6 +78,7 @@ export class Fleet {
       const current = hosts.filter((host) => host.current)
       return current.length !== swarm.hosts.length && `the admin sees the hosts as ${JSON.stringify(hosts)}`
     })
+    assert.ok(holdsConfirmations(admin), 'the hosts sent no confirmations, as if the fleet were small')
     const logins = await loginsInJournals(admin)
     for (const host of swarm.hosts) {
       for (const { name, isIn, stays } of this.#people) {
@@ -118,5 +121,8 @@ export class Fleet {
     }
   }
 }
+
+/** By the checksum of their table, `b`: docs/formats.md has the layout. */
+const holdsConfirmations = ({ home }) => readFileSync(join(home, 'store', 'TALLY')).readUInt32BE(22) !== 0
 
 const fileOf = ({ home }) => `${home}-keys`

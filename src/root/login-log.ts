@@ -91,7 +91,7 @@ async function pageOf(path: string, position: number): Promise<Buffer> {
   }
 }
 
-function parseLine(line: string): Logged {
+export function parseLine(line: string): Logged {
   try {
     return LINE.parse(JSON.parse(line)).login
   } catch {
