@@ -36,6 +36,8 @@ export class Feeder {
       if (now.number !== last.number) last = now
       else if (now.cpu - last.cpu > HANG_CPU_S || now.time - last.time > HANG_S) hung.abort()
     }, 500)
+    // A thread that is stopped because another has failed never answers.
+    watchdog.unref()
     try {
       this.#thread.postMessage({ name, inputs })
       return (await once(this.#thread, 'message', { signal: hung.signal }))[0]

@@ -17,7 +17,8 @@ export class Layer {
   }
 }
 
-export const isRecord = (node) => node?.constructor === Object
+/** By its prototype, since a changed record may have a field called `constructor`. */
+export const isRecord = (node) => Boolean(node) && Object.getPrototypeOf(node) === Object.prototype
 
 export function valueOf(node) {
   if (node instanceof Layer) return node.value
