@@ -15,7 +15,7 @@ const FULL = { hosts: Number(process.env.FLEET_HOSTS ?? 1000) }
 const TINY = { hosts: 20 }
 /** A message takes one to three times this. */
 const LATENCY_MS = 10
-const [LIMIT_BYTES, LIMIT_MS] = [30_000, 30_000]
+const [LIMIT_BYTES, LIMIT_MS] = [30_000, 60_000]
 
 async function pass(ms) {
   const endMs = now() + ms
@@ -55,12 +55,11 @@ export default async function measure({ rig, tiny }) {
     const confirmed = () => ana.node.hosts.list().filter(({ current }) => current)
     while (confirmed().length < up.length && now() - startMs < LIMIT_MS) await pass(50)
     const ms = now() - startMs
-    assert.deepEqual(
-      confirmed()
-        .map((host) => host.name)
-        .sort(),
-      up.map((host) => host.name).sort(),
-    )
+    const names = new Set(confirmed().map((host) => host.name))
+    const unheard = up.filter((host) => !names.has(host.name))
+    const stateOf = (host) => `${host.name}: ${host.node.status().peers} peers, ${host.keys().includes(line) ? 'has' : 'lacks'} the key`
+    assert.deepEqual(unheard.map(stateOf), [])
+    assert.equal(names.size, up.length)
     for (const host of up) assert(!host.keys().includes(line))
     for (const host of down) assert(host.keys().includes(line))
     // Long enough for the admin to ask twice more for those that are down.

@@ -97,7 +97,8 @@ class Gossip {
 
   join(link) {
     this.#links.add(link)
-    void link.closed.then(() => this.#links.delete(link))
+    this.#meshed()
+    void link.closed.then(() => this.#links.delete(link) && this.#meshed())
   }
 
   reached() {
