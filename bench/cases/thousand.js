@@ -57,7 +57,8 @@ export default async function measure({ rig, tiny }) {
     const ms = now() - startMs
     const names = new Set(confirmed().map((host) => host.name))
     const unheard = up.filter((host) => !names.has(host.name))
-    const stateOf = (host) => `${host.name}: ${host.node.status().peers} peers, ${host.keys().includes(line) ? 'has' : 'lacks'} the key`
+    const stateOf = (host) =>
+      `${host.name}: ${host.node.status().peers} peers, ${host.keys().includes(line) ? 'has' : 'lacks'} the key`
     assert.deepEqual(unheard.map(stateOf), [])
     assert.equal(names.size, up.length)
     for (const host of up) assert(!host.keys().includes(line))

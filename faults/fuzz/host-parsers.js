@@ -6,6 +6,11 @@ import { join } from 'node:path'
 import { linesOf } from '../../dist/files/block.js'
 import { signSshsig } from '../../dist/formats/signatures/sshsig.js'
 import { readCommit, readTag } from '../../dist/git/objects.js'
+import { SSHD_CONFIG } from '../../dist/host/places.js'
+import { editsToAdd, editsToRemove } from '../../dist/host/sshd-edits.js'
+import { MEMORY } from '../../dist/modules/alerts/memory.js'
+import { readConfig } from '../../dist/openssh/sshd-config.js'
+import { STATUS } from '../../dist/root/status.js'
 import { withSettings } from '../../dist/host/settings-edit.js'
 import { parseSettings } from '../../dist/kernel/settings/load.js'
 import { withUpdatedBlock } from '../../dist/modules/access/block-content.js'
@@ -36,6 +41,22 @@ async function readLogins(bytes, dice, folder) {
   const page = unlessRefused(await readLog(folder, { file: 1, offset: 0 }))
   assert.ok(page.place.offset > 0 && page.place.offset <= bytes.length)
   if (page.logins.includes('lost')) throw new Refusal('lost')
+}
+
+/** What `host setup` does to sshd's settings, `host uninstall` takes back to the byte. */
+async function editAndUndo(bytes, dice, folder) {
+  const before = bytes.toString('latin1')
+  // Files are slow, and one that includes others would have this read the machine's own.
+  if (!dice.oneIn(20) || /include/i.test(before)) throw new Refusal('not tried')
+  async function edited(text, changesFor) {
+    const path = join(folder, 'sshd_config')
+    writeFileSync(path, text, 'latin1')
+    const directives = (await readConfig(path)).directives.map((one) => ({ ...one, file: SSHD_CONFIG }))
+    const [change] = changesFor({ files: new Map([[SSHD_CONFIG, text]]), directives, hasDropInFolder: false })
+    return change ? change.text : text
+  }
+  const after = await edited(before, (settings) => editsToAdd(settings).changes)
+  assert.equal(await edited(after, editsToRemove), before)
 }
 
 const WHO = 'Ana <ana@example.org> 1893456000 +0100'
@@ -92,6 +113,23 @@ export default {
   survey: {
     samples: [jsonAt('survey-v1/survey.json')],
     parse: (bytes) => unlessRefused(surveyIn(jsonIn(bytes))),
+  },
+  'root-status': {
+    samples: [jsonAt('logins-v1/status.json')],
+    parse: (bytes) => unlessRefused(STATUS.safeParse(jsonIn(bytes)).data),
+  },
+  'alert-memory': {
+    samples: [jsonAt('alerts-v1/alerts.json')],
+    parse: (bytes) => unlessRefused(MEMORY.safeParse(jsonIn(bytes)).data),
+  },
+  'sshd-edits': {
+    samples: [
+      lines('Port 22', words('AuthorizedKeysCommand', '/bin/keys', '%u'), 'AuthorizedKeysCommandUser nobody'),
+      lines('AuthorizedKeysCommand none', 'Match User git', words('AuthorizedKeysCommand=/bin/git-keys')),
+      lines('PasswordAuthentication no', '# A comment'),
+    ],
+    words: ['Match all\n', '"AuthorizedKeysCommand"', '\r', 'none'],
+    parse: editAndUndo,
   },
   'root-block': {
     samples: [linesAt('files-v1/authorized_keys-with-policy')],

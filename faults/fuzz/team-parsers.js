@@ -6,6 +6,11 @@ import { ballotIn } from '../../dist/core/kinds/decision-marks.js'
 import { grantsOf, removalsOf } from '../../dist/core/policy/people.js'
 import { readPolicy, writePolicy } from '../../dist/core/policy/text.js'
 import { carriedBy, ownBytesOf, standInForMlDsa, standInForRecipient } from '../../dist/core/stand-ins.js'
+import { KIND } from '../../dist/core/kinds/table.js'
+import { Cursor } from '../../dist/core/statements/cursor.js'
+import { VOUCH_SLOT_BYTES } from '../../dist/core/statements/quick-vouch.js'
+import { Subjects } from '../../dist/core/statements/subjects.js'
+import { TableWord, WordTable } from '../../dist/core/statements/word-table.js'
 import { decodeAnyKind, decodeStatement } from '../../dist/core/statements/statement.js'
 import { markOf } from '../../dist/core/team/removals.js'
 import { renameIn } from '../../dist/core/team/renames.js'
@@ -50,6 +55,28 @@ function readBothWays(wire, dice) {
   const [quick, general] = [decodeStatement(wire, isChecked), decodeAnyKind(wire, isChecked)]
   assert.equal(JSON.stringify(quick, inOrder), JSON.stringify(general, inOrder))
   unlessRefused(quick)
+}
+
+let rows
+
+/** A vouch that a start reads into a row says what the general reader says, whatever rows came before. */
+function loadAsRow(wire) {
+  if (!rows || rows.table.size > 1000) {
+    const table = new WordTable()
+    rows = { table, subjects: new Subjects(table) }
+  }
+  const { table, subjects } = rows
+  const cursor = new Cursor(Buffer.from(wire))
+  const terms = cursor.open(KIND.vouch, VOUCH_SLOT_BYTES) ? subjects.read(cursor) : undefined
+  if (!terms || terms.expiresAt !== undefined) throw new Refusal('left to the general reader')
+  const general = decodeStatement(wire, true)
+  const issuer = table.addIssuer(general.issuer, wire)
+  const row = new TableWord(
+    table,
+    table.add(wire, '\0'.repeat(32), cursor.sequence, issuer, subjects.last, terms),
+  )
+  for (const field of ['key', 'issuer', 'sequence']) assert.equal(row[field], general[field])
+  for (const [field, value] of Object.entries(general.content)) assert.deepEqual(row.content[field], value)
 }
 
 function inOrder(name, value) {
@@ -100,6 +127,11 @@ export default {
     ),
     words: ['withdrawn', 'uses', 'expires', 'host', 'login', 'none', 'age'],
     parse: readBothWays,
+  },
+  'loaded-vouch': {
+    samples: ['vouch', 'sshVouch', 'spkiVouch', 'withdrawal'].map((name) => statementOf(CONTENTS[name])),
+    words: ['withdrawn', 'uses', 'login', 'none'],
+    parse: loadAsRow,
   },
   vote: {
     samples: ['policy', 'key'].map((sort) => cborAt(`team-v1/vote-for-${sort}.cbor`)),

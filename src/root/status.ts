@@ -21,7 +21,7 @@ const CONNECTION = z.object({
   state: z.enum(['open', 'ending', 'kept', 'unrecorded', 'in-doubt']),
 })
 
-const STATUS = z.object({
+export const STATUS = z.object({
   version: z.literal(1),
   hasHook: z.boolean(),
   /** The folder whose blocks it goes by. */

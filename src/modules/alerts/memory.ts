@@ -5,7 +5,7 @@ import { readFileBounded, writeAtomically } from '../../base/files.js'
 import { LIMITS } from '../../base/limits.js'
 import { PICTURE } from './picture.js'
 
-const MEMORY = z.object({
+export const MEMORY = z.object({
   version: z.literal(1),
   /** The id of the team, or null outside one. */
   team: z.string().nullable(),
