@@ -4,20 +4,21 @@ import { setTimeout } from 'node:timers/promises'
 import { eventually } from '../../dist/base/async.js'
 import { facadeOf } from '../../dist/node/library.js'
 import { startRuntime } from '../../dist/node/runtime.js'
-import { MovableClock } from '../../dist/sim/index.js'
 import { LOOPBACK } from '../../scripts/rig/rig.js'
 import { assembleFleet } from '../fleet/assemble.js'
+import { SlowClock } from '../fleet/slow-clock.js'
 import { median } from '../support/figures.js'
 
 const FULL = {
   small: 10,
   large: Number(process.env.FLEET_HOSTS ?? 200),
-  idleMs: 60_000,
+  idleMs: 40_000,
   removals: 3,
   afterMs: 3000,
 }
 const TINY = { small: 2, large: 9, idleMs: 500, removals: 1, afterMs: 100 }
 const [HOUR_MS, PATIENCE_MS] = [3_600_000, 600_000]
+const SLOWED = 0.1
 const CHANNELS = ['net.client.socket', 'net.server.socket']
 
 /** Counts what every socket of this process has sent: all but TCP's and IP's headers. */
@@ -39,7 +40,7 @@ async function until(what, holds) {
 /** The bytes that each host sends, on average, for a removal, for a newcomer, and in an idle hour. */
 async function bytesAt(size, folder, { idleMs, removals, afterMs }) {
   mkdirSync(folder)
-  const [sent, clock] = [meter(), new MovableClock()]
+  const [sent, clock] = [meter(), new SlowClock()]
   const optionsFor = () => ({ clock, listen: LOOPBACK })
   const fleet = await assembleFleet({ kith: { startRuntime, facadeOf }, folder, size, optionsFor })
   const { ana, hosts, people } = fleet
@@ -59,6 +60,9 @@ async function bytesAt(size, folder, { idleMs, removals, afterMs }) {
     )
     await setTimeout(idleMs / 4)
     const idle = await during(() => setTimeout(idleMs))
+    // One core runs every node, so each gets to its work late. With the clock slowed too, none takes the others for dead.
+    clock.set(SLOWED)
+    const slowed = await during(() => setTimeout(idleMs / 2))
     /** What some work costs until all is quiet again, less what that much time costs anyway. */
     const costOf = async (work) => {
       const { bytes, ms } = await during(async () => {
@@ -66,7 +70,7 @@ async function bytesAt(size, folder, { idleMs, removals, afterMs }) {
         await until('the nodes to agree', agree)
         await setTimeout(afterMs)
       })
-      return bytes - (idle.bytes * ms) / idle.ms
+      return bytes - (slowed.bytes * ms) / slowed.ms
     }
     const removal = []
     for (const person of people.slice(0, removals))
@@ -79,7 +83,7 @@ async function bytesAt(size, folder, { idleMs, removals, afterMs }) {
     )
     // What happens once in an hour or so is brought on by moving the clock.
     const hourly = await costOf(async () => {
-      clock.advance(HOUR_MS)
+      clock.set(SLOWED, HOUR_MS)
       await setTimeout(afterMs)
     })
     return {

@@ -321,6 +321,20 @@ test("an admin's first step in a while does not make the hosts report to everyon
   expect(wordAt('web-2', 'web-2', 'report').id).toBe(before)
 })
 
+test('when many hosts are unheard, only a few are named at first', async () => {
+  const names = Array.from({ length: 10 }, (_, at) => `web-${at}`)
+  const { ana, swarm, partsOf } = await fleet(names)
+  for (const name of names.slice(1)) await swarm.stop(name)
+  const named = []
+  partsOf('ana').ledger.added.listen(({ statements }) => {
+    for (const { content } of statements)
+      if (content.type === 'ask' && content.unheard.length > 0) named.push(content.unheard.length)
+  })
+  await ana.team.remove('ben')
+  await until(() => named.length === 2)
+  expect(named).toEqual([8, 9])
+})
+
 test('an idle hour brings the admin a sign of life, and sends nothing to everyone', async () => {
   const clock = new MovableClock()
   const { ana, wordAt } = await fleet(['web-1', 'web-2'], { clock })

@@ -47,8 +47,8 @@ export interface ReporterDeps {
   readonly recoveryGate: RecoveryGate
 }
 
-/** A step can overtake the statement of its signer's release, though not by this long. */
-const RELEASE_ON_ITS_WAY_MS = 4 * SECOND_MS
+/** A step can overtake the statement of its signer's release, which at worst comes with the next reconciliation. */
+const RELEASE_ON_ITS_WAY_MS = 45 * SECOND_MS
 
 const sayTheSame = <T extends Receipt | Report>(a: T, b: T): boolean =>
   Buffer.compare(encodeCbor(writeBody(a)), encodeCbor(writeBody(b))) === 0
@@ -227,13 +227,16 @@ export class Reporter {
   /** The first release knows nothing of confirmations, and an admin who runs it must still hear every host. */
   #isInLargeFleet(team: Team, { hosts, keys }: HostList): boolean {
     if (hosts.length <= this.context.settings.smallFleet || !keys.has(team.me)) return false
-    const areAble = team.charter.seats.every(({ key }) =>
-      releaseOf(team, key).abilities.includes('confirmations'),
+    const unable = team.charter.seats.filter(
+      ({ key }) => !releaseOf(team, key).abilities.includes('confirmations'),
     )
     const nowMs = this.context.clock.now()
-    this.#unableSinceMs = areAble ? undefined : (this.#unableSinceMs ?? nowMs)
+    this.#unableSinceMs = unable.length === 0 ? undefined : (this.#unableSinceMs ?? nowMs)
+    if (this.#unableSinceMs === undefined) return true
+    const wasAble = ({ key }: { key: KeyId }): boolean =>
+      wordBy(team, team.world.nodeOf(key), 'release')?.content.abilities.includes('confirmations') === true
     const wasInOne = this.#last(team, 'report')?.content.edits !== undefined
-    return areAble || (wasInOne && Math.abs(nowMs - (this.#unableSinceMs ?? nowMs)) < RELEASE_ON_ITS_WAY_MS)
+    return wasInOne && unable.every(wasAble) && Math.abs(nowMs - this.#unableSinceMs) < RELEASE_ON_ITS_WAY_MS
   }
 
   #receipt(team: Team, written: WriteReport): Verified | undefined {

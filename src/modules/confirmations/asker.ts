@@ -56,6 +56,7 @@ const FIRST_SILENCE_MS = 5 * SECOND_MS
 const patienceFor = (hosts: number): number => SECOND_MS + 5 * hosts
 /** That time is counted in steps, so that a stretch in which this node was too busy to listen counts as just one. */
 const STEPS = 8
+const FIRST_NAMED = 8
 
 const runOf = (team: Team, node: KeyId): string | undefined =>
   wordBy(team, node, 'report')?.content.runs[0]?.id
@@ -223,22 +224,26 @@ export class Asker {
       const state = stateToConfirm(team)
       const last = this.#missed
       const asks = state === last.state && missed.length > 0 ? last.asks : 0
-      const isStuck = state === last.state && missed.length === last.count
-      // The waits grow: to name a host is costly, and one that has answered may stay behind for long.
-      const stepMs = (patienceFor(hosts.length) * 3 ** asks) / STEPS
+      const unheard = missed.filter((node) => !asked.heard.has(node))
+      const count = missed.length + unheard.length
+      const isStuck = state === last.state && count === last.count
+      // To name a host is costly, so that waits longer. One that has answered may stay behind for long.
+      const stepMs =
+        (patienceFor(hosts.length) * 3 ** (unheard.length > 0 ? Math.min(asks, 1) : asks)) / STEPS
       const hasWaited = Math.abs(nowMs - last.stepAtMs) >= stepMs
       const steps = isStuck ? last.steps + Number(hasWaited) : 0
       const stepAtMs = isStuck && !hasWaited ? last.stepAtMs : nowMs
-      this.#missed = { state, count: missed.length, asks, steps, stepAtMs }
+      this.#missed = { state, count, asks, steps, stepAtMs }
       if (missed.length === 0) {
         // A host that is named reports to everyone, so one that is back is soon let off.
         const isDue = stillNamed.length < asked.named.size && nowMs - asked.atMs > BRIEF_MS
         return isDue ? this.#ask(team, stillNamed) : undefined
       }
       if (steps < STEPS) return this.#job.soon(stepAtMs + stepMs + 1 - nowMs)
-      const unheard = asks > 0 ? missed.filter((node) => !asked.heard.has(node)) : []
+      // A few are named at first. If the whole fleet is merely slow, to name it all would bury it in reports.
+      const room = asks === 0 ? 0 : FIRST_NAMED * 4 ** (asks - 1)
       this.#missed.asks++
-      return this.#ask(team, [...stillNamed, ...unheard])
+      return this.#ask(team, [...stillNamed, ...unheard.slice(0, room)])
     })
   }
 
