@@ -1,6 +1,7 @@
 import { execFileSync, spawn, spawnSync } from 'node:child_process'
 import { once } from 'node:events'
-import { mkdtempSync, rmSync } from 'node:fs'
+import { mkdtempSync } from 'node:fs'
+import { rm } from 'node:fs/promises'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { fileURLToPath } from 'node:url'
@@ -24,7 +25,8 @@ export interface RunOptions {
 /** A folder that is deleted when the test ends. */
 export function scratch() {
   const folder = mkdtempSync(join(tmpdir(), 'kith-test-'))
-  onTestFinished(() => rmSync(folder, { recursive: true, force: true }))
+  // A node that outlives the folder may be writing a file there.
+  onTestFinished(() => rm(folder, { recursive: true, force: true, maxRetries: 5 }))
   return folder
 }
 

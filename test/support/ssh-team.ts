@@ -20,8 +20,10 @@ export function publicKey() {
 /** The team acme, with ana as its one admin, on nodes with the default admission. */
 export async function acme(options: Partial<SwarmOptions> = {}) {
   const settings = { admission: 'known', ...options.settings } as const
+  // What is made first is cleared away last, so no node is still writing in the folder by then.
+  const folder = scratch()
   const swarm = await swarmOf({ nodes: ['ana'], topology: 'none', ...options, settings })
-  const [ana, folder] = [swarm.node('ana'), scratch()]
+  const ana = swarm.node('ana')
   const { recoveryFiles } = await ana.team.create('acme', { recoveryDir: folder })
 
   async function enrol(name: string, invitation: InviteOptions = {}, member?: MemberOptions) {
