@@ -18,7 +18,7 @@ const NOT_TRIED = {
   'past it a report still lists the connection, without its keys': 'reportConnectionKeys',
   'past it a record that the node wrote itself is ignored, as a damaged one is': 'alertMemoryBytes',
   'they pace ssh and `sync`, and bound how long each waits': 'sshLogins sshIdleMs syncOnceMs',
-  'they pace what a node sends unasked': 'pullsPerInterval heardClaims',
+  'they pace what a node sends unasked': 'pullsPerInterval heardClaims hostsNamedAtOnce',
   'only a peer in a running team can reach them': 'confirmationBytes parcelsBytes',
   'libp2p enforces it': 'connectionsPerHostPerSecond',
   'they only end an exemption from other limits': 'teamStatements formerAdminStatements memberStatements',

@@ -38,7 +38,7 @@ export async function open(path, flags = 'r', mode) {
       isOpen = false
     },
     createReadStream: () => createReadStream(fd),
-    read: async (...how) => ({ bytesRead: fs.readSync(fd, ...how) }),
+    read: async (buffer, ...how) => ({ buffer, bytesRead: fs.readSync(fd, buffer, ...how) }),
     readFile: atOnce('readFile', fd),
     stat: atOnce('fstat', fd),
     sync: async () => undefined,
