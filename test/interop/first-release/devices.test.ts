@@ -34,3 +34,24 @@ test("an old host takes no device's key, and does not confirm a removal that it 
   expect(banned).toMatchObject({ code: 1, stillSees: [{ name: 'web-1' }] })
   expect(await web.letsIn('ben', 'desk')).toEqual(['ben'])
 })
+
+test("nor does it confirm a person's removal past a device that they had removed themselves", async () => {
+  const { ana, key, settled, invite, member, host, listKey } = await mixedTeam('new')
+  const web = await host('web-1', 'old')
+  const ben = await member('ben', 'new', await invite('ben', { roles: ['ops'] }))
+  const desk = await member('ben', 'new', (await ben.ask('device-invite', { label: 'desk' })).token)
+  await listKey(desk, 'desk')
+  await settled(ana, ben, desk)
+  appendFileSync(web.keys, readFileSync(await key('desk')))
+  await ben.attempt('device', 'remove', 'desk', ...WAIT)
+
+  const whole = await ana.attempt('team', 'remove', 'ben', ...WAIT)
+  expect(whole).toMatchObject({ code: 1, confirmed: [], reasons: [{ name: 'web-1', reason: 'needs-ban' }] })
+  expect(await web.letsIn('desk')).toEqual(['desk'])
+  const [, advised] = /"kith (.*)"/.exec(whole.reasons[0].text)
+  expect(await ana.attempt(...advised.split(' '), ...WAIT)).toMatchObject({
+    code: 1,
+    stillSees: [{ name: 'web-1' }],
+  })
+  expect(await web.letsIn('desk')).toEqual([])
+})

@@ -1,3 +1,4 @@
+import type { Device } from '../../../core/keyring/devices.js'
 import type { KeyId } from '../../../core/keys.js'
 import type { BanDetails } from '../../../core/kinds/ban.js'
 import { MEMBER } from '../../../core/kinds/grant.js'
@@ -69,7 +70,12 @@ export function removedBy(
       .filter(({ key }) => targets.has(key))
       .flatMap(({ removal }) => removal?.sshKeys ?? []),
   ])
-  const unbanned = devices?.find(({ key }) => roster.bans.on({ key }).length === 0)
+  // The ban on a person names no key of a device that they had removed themselves.
+  const named = new Set(bans.flatMap(({ sshKeys }) => sshKeys))
+  const hasUnnamedKey = ({ key, removal }: Device): boolean =>
+    removal !== undefined && [...listedBy(key), ...removal.sshKeys].some((one) => !named.has(one))
+  const hidden = devices ?? (isWhole && role === MEMBER ? devicesUnder(team, name).filter(hasUnnamedKey) : [])
+  const unbanned = hidden.find(({ key }) => roster.bans.on({ key }).length === 0)
 
   const known = new Map<Roster, SurvivingLogin[]>()
   const survivorsUnder = (view: Roster): SurvivingLogin[] => {
