@@ -27,3 +27,15 @@ test('generated histories break no promise, and a seed always tells the same sto
   expect(played.at(-1)).toEqual(played[0])
   expect(played[1].told).not.toEqual(played[0].told)
 })
+
+// In this one a removal that a charter left out must stay on offer while a re-admission waits for its quorum. And a
+// restored host must write its file again once another admin has made that removal anew.
+test('a restored host follows the removals of an admin who has lost her seat', async () => {
+  const { failures } = await runHistories({
+    seeds: [295],
+    family: 'devices',
+    hasOldHosts: false,
+    shrinks: 0,
+  })
+  expect(failureLines(failures).join('\n')).toBe('')
+})

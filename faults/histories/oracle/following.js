@@ -58,6 +58,10 @@ export async function judgeFollowing(world, admin, status, host, isInDispute) {
     .filter(({ key }) => isMember && !isBorrowed(story, key) && !wasEnded(story, ownerOf(key)))
     // The first release knows of no devices. Another host may have a removal that the admin has yet to be given.
     .filter(({ key }) => !deviceOf(key) || !(isOld || mayHaveEnded(story, deviceOf(key))))
+    .filter(
+      ({ key }) =>
+        !isOld || !story.all('listing').some((one) => one.key === key && story.machines.get(one.on).first),
+    )
     // A host may keep a removal that closed the token sooner than the admin's did.
     .filter(({ name }) => !cameTooLate(story, name))
     // By the first release's rules, a token that ends keeps only the uses that its ban lists.

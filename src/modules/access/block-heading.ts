@@ -1,11 +1,13 @@
 // The comments at the head of a block, which say what state of the team it was written from. A file outlives a
 // restore of its node. If its heading is ahead of the node, writing it could let a removed member back in.
 import { LIMITS } from '../../base/limits.js'
+import { isBanOnName } from '../../core/kinds/ban.js'
 import { keysOf } from '../../core/kinds/charter.js'
 import { ballotIn } from '../../core/kinds/decision-marks.js'
 import type { KeptBan } from '../../core/kinds/part.js'
 import { policyOf } from '../../core/policy/state.js'
-import { bansSignedBy } from '../../core/team/bans.js'
+import { Bans, bansSignedBy } from '../../core/team/bans.js'
+import { unsettledBans } from '../../core/team/kept-bans.js'
 import { pardonedKeys } from '../../core/team/pardons.js'
 import { isResignation, markOf, removalOf } from '../../core/team/removals.js'
 import type { Team } from '../../core/team/team.js'
@@ -23,7 +25,7 @@ export interface TeamVersion {
    * has since heard of another, or of a new charter by an admin who was behind.
    */
   readonly removals: readonly string[]
-  /** Whether a removal that a file names is in force here, or was undone on purpose. */
+  /** Whether a removal that a file names is in force here, has been made again, or was undone on purpose. */
   accountsFor(removal: string): boolean
   /** For a file of logins: see removed-devices.ts. */
   readonly removedDevices?: readonly string[]
@@ -51,6 +53,19 @@ export function teamVersionOf(team: Team, listsRemovals: boolean, listsPolicies 
     ...pardonedKeys(roster.checkpoint),
     ...(movedFrom && !charters.descends(charter, movedFrom) ? movedFrom.seats.flatMap(keysOf) : []),
   ]
+  // A charter has left the removal out, and another admin has since removed the same. Then nobody is offered it again.
+  const isRedone = (id: string): boolean => {
+    const leftOut = new Bans(
+      charter.team,
+      unsettledBans(team).filter((ban) => shortIdOf(ban) === id),
+    )
+    const slots = new Set(bans.map(({ slot }) => slot))
+    return (
+      leftOut.all.some(isBanOnName) &&
+      leftOut.all.every(({ slot }) => slots.has(slot)) &&
+      roster.assignments.every((role) => leftOut.against(role).length === 0)
+    )
+  }
   return {
     team: charter.team,
     charter: charter.number,
@@ -59,7 +74,9 @@ export function teamVersionOf(team: Team, listsRemovals: boolean, listsPolicies 
       .length,
     removals: [...new Set(uncarried.map(shortIdOf))].slice(-LIMITS.headingRemovals),
     accountsFor: (id) =>
-      inForce.has(id) || bansSignedBy(undoneKeys(), charter.team, facts).some((ban) => shortIdOf(ban) === id),
+      inForce.has(id) ||
+      isRedone(id) ||
+      bansSignedBy(undoneKeys(), charter.team, facts).some((ban) => shortIdOf(ban) === id),
     ...(listsRemovals && { removedDevices: removedDevicesIn(team) }),
     ...(listsPolicies && {
       policies: policyOf(team).heads.map(({ id }) => id.slice(0, 16)),

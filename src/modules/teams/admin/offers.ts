@@ -154,8 +154,9 @@ export function bansToSettle(team: Team): KeptBan[] {
   if (unsettled.all.length === 0) return []
   const roles = [...roster.assignments, ...roster.openGrants.map(({ subject }) => subject)]
   const ending = new Set(roles.flatMap((role) => unsettled.against(role)))
+  // A vote that lacks its quorum lifts nothing yet, and hosts that missed the ban would go on without it.
   const cited = new Set(
-    roles
+    roster.assignments
       .flatMap((role) => unsettled.toBeCitedBy(role))
       .filter((ban) => !ending.has(ban))
       .map(removalOf),
