@@ -1,15 +1,14 @@
 import assert from 'node:assert/strict'
-import { once } from 'node:events'
 import { createInterface } from 'node:readline'
 import { Readable } from 'node:stream'
 import sodium from 'sodium-native'
 import { throwawaySigner } from '../../dist/crypto/signature.js'
 import { count, duration, median, timed } from '../support/figures.js'
 import { fillHome, nameOf, STATEMENTS_PER_KEY } from '../support/signed-web.js'
+import { longestStall, WATCHED } from '../support/stalls.js'
 
 const FULL = { keys: 10_000, roundCount: 3, signatures: 10_000 }
 const TINY = { keys: 100, roundCount: 1, signatures: 100 }
-const WATCHED = { env: { NODE_OPTIONS: `--import=${new URL('../sync/stalls.js', import.meta.url).href}` } }
 
 /** Signatures a second, on this thread, over messages of a vouch's length. */
 function sodiumRate(signatures) {
@@ -20,11 +19,6 @@ function sodiumRate(signatures) {
   const startMs = performance.now()
   for (const one of signed) assert(sodium.crypto_sign_verify_detached(...one))
   return (1000 * signed.length) / (performance.now() - startMs)
-}
-
-async function longestStall({ child }) {
-  child.kill('SIGUSR2')
-  return JSON.parse((await once(child.stdout, 'data'))[0]).stallMs
 }
 
 /** From the call to connect until every statement is on disk and the new node answers from them. */

@@ -1,6 +1,5 @@
 // What has become of each request for a role. The time plays no part, as in a roster. In the examples
 // Cy, who has `dev`, asks for four hours of `oncall`, and one holder of `ops` must approve.
-import { fromBinary, toHex } from '../../base/bytes.js'
 import { MultiMap } from '../../base/multimap.js'
 import { compareText } from '../../base/text.js'
 import { isIdentity, type KeyId } from '../keys.js'
@@ -9,6 +8,7 @@ import type { Request } from '../kinds/request.js'
 import type { RequestTerms } from './policy.js'
 import { termsSince } from './request-terms.js'
 import { policyOf } from './state.js'
+import { shortIdOf } from '../statements/short-id.js'
 import type { Bans } from '../team/bans.js'
 import { perRoster } from '../team/per-roster.js'
 import { isAnyOf, Panel, type GivenAnswer } from './request-answers.js'
@@ -49,7 +49,7 @@ export interface RequestedRole extends RoleAssignment {
   readonly startsAt: number
 }
 
-export const requestId = ({ id }: Pick<TeamFact, 'id'>): string => toHex(fromBinary(id.slice(0, 16)))
+export const requestId = shortIdOf
 
 export const panelOf = perRoster((team) => new Panel(team))
 

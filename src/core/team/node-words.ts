@@ -1,5 +1,4 @@
 // What a member's node has last said of itself, and what that shows of its release.
-import { fromBinary, toHex } from '../../base/bytes.js'
 import { MINUTE_MS } from '../../base/time.js'
 import type { KeyId } from '../keys.js'
 import type { Confirmation } from '../kinds/confirmation.js'
@@ -7,6 +6,7 @@ import type { TeamContent, TeamFact } from '../kinds/content.js'
 import type { Receipt } from '../kinds/receipt.js'
 import type { Release } from '../kinds/release.js'
 import type { Report } from '../kinds/report.js'
+import { shortIdOf } from '../statements/short-id.js'
 import type { Team } from './team.js'
 
 /** What this release can do, and the first cannot. */
@@ -65,15 +65,19 @@ export interface NodeWords {
   readonly confirmation?: TeamFact<Confirmation> | undefined
 }
 
-/** How a confirmation names a report. */
-export const shortIdOfReport = ({ id }: Pick<TeamFact, 'id'>): string => toHex(fromBinary(id.slice(0, 16)))
-
 /** What a report says, once a confirmation has brought it up to date. Undefined if that goes with another report. */
-export function confirmedReport(report: TeamFact<Report>, confirmation: Confirmation): Report | undefined {
-  if (confirmation.report !== shortIdOfReport(report) || report.content.edits === undefined) return undefined
+function confirmedReport(report: TeamFact<Report>, confirmation: Confirmation): Report | undefined {
+  if (confirmation.report !== shortIdOf(report) || report.content.edits === undefined) return undefined
   const { state, edits, policy, run } = confirmation
   return { ...report.content, state, edits, policy, runs: [run, ...report.content.runs.slice(1)] }
 }
+
+/** The same, or the report as it stands if no confirmation goes with it. */
+export const latestReport = (
+  report: TeamFact<Report> | undefined,
+  confirmation: TeamFact<Confirmation> | undefined,
+): Report | undefined =>
+  (report && confirmation && confirmedReport(report, confirmation.content)) ?? report?.content
 
 /** Whether a host's newer states reach only the nodes that ask for them. */
 export const confirmsOnRequest = (

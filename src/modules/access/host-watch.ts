@@ -7,7 +7,7 @@ import type { SeenCopy, SeenNode } from '../../core/kinds/sightings.js'
 import { seatOf } from '../../core/team/charters.js'
 import { copiesIn } from '../../core/team/copies.js'
 import { NO_HOSTS, type HostList } from '../../core/team/listed-hosts.js'
-import { confirmedReport, wordBy } from '../../core/team/node-words.js'
+import { latestReport, wordBy } from '../../core/team/node-words.js'
 import { diverge, isFromEarlierRun, shareARun } from '../../core/team/report-chain.js'
 import type { Team } from '../../core/team/team.js'
 import type { Signer } from '../../crypto/signature.js'
@@ -165,8 +165,7 @@ export class HostWatch {
 
 /** The runs of a host's stored report, or of the confirmation that goes with it. */
 function runsOf(team: Team, node: KeyId): readonly Run[] | undefined {
-  const [report, confirmation] = [wordBy(team, node, 'report'), wordBy(team, node, 'confirmation')]
-  return ((report && confirmation && confirmedReport(report, confirmation.content)) ?? report?.content)?.runs
+  return latestReport(wordBy(team, node, 'report'), wordBy(team, node, 'confirmation'))?.runs
 }
 
 /** The kinds that a node signs about itself, or that name it. */

@@ -9,6 +9,7 @@ import type { Receipt } from '../../core/kinds/receipt.js'
 import type { Report, ReportedFile } from '../../core/kinds/report.js'
 import { KIND } from '../../core/kinds/table.js'
 import { writeBody } from '../../core/statements/body.js'
+import { shortIdOf } from '../../core/statements/short-id.js'
 import { slotKey } from '../../core/statements/slot.js'
 import { editsIn } from '../../core/team/edits.js'
 import { hostNameOf } from '../../core/team/given-names.js'
@@ -16,13 +17,12 @@ import { enrolmentsBy, isWitnessing, tokensInPlay } from '../../core/team/host-w
 import type { HostList } from '../../core/team/listed-hosts.js'
 import {
   ABILITIES,
-  confirmedReport,
   confirmsOnRequest,
   isOvertaken,
+  latestReport,
   promisesReport,
   receiptSequence,
   releaseOf,
-  shortIdOfReport,
   wordBy,
 } from '../../core/team/node-words.js'
 import { nextRuns } from '../../core/team/report-chain.js'
@@ -148,8 +148,7 @@ export class Reporter {
 
   /** The last report, as the last confirmation has brought it up to date. */
   #lastSaid(team: Team): Report | undefined {
-    const [report, confirmation] = [this.#last(team, 'report'), this.#last(team, 'confirmation')]
-    return (report && confirmation && confirmedReport(report, confirmation.content)) ?? report?.content
+    return latestReport(this.#last(team, 'report'), this.#last(team, 'confirmation'))
   }
 
   #isFirst(team: Team): boolean {
@@ -194,7 +193,7 @@ export class Reporter {
       author.sign(nodeKey, {
         type: 'confirmation',
         team,
-        report: shortIdOfReport(report),
+        report: shortIdOf(report),
         state,
         edits,
         policy,

@@ -1,7 +1,7 @@
 // While a node waits at a fork, one of the parent charter's admins may have been removed, and it cannot tell
 // which. So it takes their bans, but nothing new that gives access. A date would not show what is new, since its
 // signer chooses it. The node lists what it had before the fork, and ignores the rest.
-import { fromBinary, toHex } from '../../base/bytes.js'
+import { shortIdOf } from '../../core/statements/short-id.js'
 import type { TeamFact } from '../../core/kinds/content.js'
 import { isDecisionMark } from '../../core/kinds/decision-marks.js'
 import type { StoredStatement } from '../ledger/index.js'
@@ -10,9 +10,6 @@ const GIVING = new Set(['grant', 'invitation', 'enrolment'])
 
 export const givesAccess = ({ content }: Pick<StoredStatement, 'content'>): boolean =>
   GIVING.has(content.type) || (content.type === 'ban' && isDecisionMark(content.details))
-
-/** How the list names a statement: half of its hash, in hex. */
-export const shortIdOf = ({ id }: { id: string }): string => toHex(fromBinary(id.slice(0, 16)))
 
 /** Picks the statements that give access and are not in the list. */
 export function isNewSince(before: readonly string[]): (fact: TeamFact) => boolean {
