@@ -1,47 +1,32 @@
-// What a host reads from its root service, from the system's files and from git.
+// What a host reads from its managed files, from sshd's settings and from git.
 import assert from 'node:assert/strict'
 import { createHash } from 'node:crypto'
 import { writeFileSync } from 'node:fs'
 import { join } from 'node:path'
+import { isName } from '../../dist/core/names.js'
 import { linesOf } from '../../dist/files/block.js'
+import { blockNamesIn, swapBlocks, withoutNamedBlocks } from '../../dist/files/named-blocks.js'
 import { signSshsig } from '../../dist/formats/signatures/sshsig.js'
 import { readCommit, readTag } from '../../dist/git/objects.js'
 import { SSHD_CONFIG } from '../../dist/host/places.js'
 import { editsToAdd, editsToRemove } from '../../dist/host/sshd-edits.js'
-import { MEMORY } from '../../dist/modules/alerts/memory.js'
 import { readConfig } from '../../dist/openssh/sshd-config.js'
-import { STATUS } from '../../dist/root/status.js'
 import { withSettings } from '../../dist/host/settings-edit.js'
 import { parseSettings } from '../../dist/kernel/settings/load.js'
 import { withUpdatedBlock } from '../../dist/modules/access/block-content.js'
+import { withoutRemovedDevices } from '../../dist/modules/access/removed-devices.js'
+import { namesFromComments } from '../../dist/modules/teams/admin/import-names.js'
 import { readAuthorizedKeys } from '../../dist/openssh/authorized-keys.js'
 import { entriesOf } from '../../dist/openssh/from-list.js'
 import { mayAdmit, mayShareClient } from '../../dist/openssh/from-option.js'
-import { surveyIn } from '../../dist/openssh/key-survey.js'
 import { voidingOption } from '../../dist/openssh/option-values.js'
 import { expiryOf } from '../../dist/openssh/outside.js'
 import { trustLinesIn, validBeforeOf } from '../../dist/openssh/trust-lines.js'
-import { blockIn } from '../../dist/root/blocks.js'
-import { parseNote } from '../../dist/root/hook-notes.js'
-import { parseLine, readLog } from '../../dist/root/login-log.js'
 import { withHook } from '../../dist/root/pam.js'
-import { bytesAt, jsonAt, linesAt } from '../samples/formats.js'
-import { ana, certificateBlob, dsa, KEY_FILES, OPTIONS } from '../samples/keys.js'
-import { base64, commas, Layer, lines, text, words } from '../samples/layers.js'
-import { jsonIn, Refusal, unlessRefused } from './verdict.js'
-
-const oneLineOfJson = (value) => new Layer(value, JSON.stringify)
-const LOGGED = `${bytesAt('logins-v1/logins-1.log')}`.split('\n').filter(Boolean)
-
-/** One in two hundred goes by way of a file, which takes far longer. */
-async function readLogins(bytes, dice, folder) {
-  if (parseLine(bytes.toString()) === 'lost') throw new Refusal('lost')
-  if (!dice.oneIn(200)) return
-  writeFileSync(join(folder, 'logins-1.log'), bytes)
-  const page = unlessRefused(await readLog(folder, { file: 1, offset: 0 }))
-  assert.ok(page.place.offset > 0 && page.place.offset <= bytes.length)
-  if (page.logins.includes('lost')) throw new Refusal('lost')
-}
+import { linesAt } from '../samples/formats.js'
+import { ana, dsa, KEY_FILES, OPTIONS, rsa } from '../samples/keys.js'
+import { commas, lines, text, words } from '../samples/layers.js'
+import { Refusal } from './verdict.js'
 
 /** What `host setup` does to sshd's settings, `host uninstall` takes back to the byte. */
 async function editAndUndo(bytes, dice, folder) {
@@ -96,32 +81,6 @@ const teamVersion = {
 const HOOK = '/usr/lib/kith/login-hook'
 
 export default {
-  'login-note': {
-    samples: [
-      linesAt('logins-v1/note.txt'),
-      lines(
-        'kith-login 1',
-        'root',
-        '',
-        words('publickey', 'ssh-ed25519-cert-v01@openssh.com', base64(certificateBlob)),
-        'end',
-      ),
-    ],
-    parse: (bytes) => unlessRefused(parseNote(bytes.toString())),
-  },
-  'login-log': { samples: LOGGED.map((line) => lines(oneLineOfJson(JSON.parse(line)))), parse: readLogins },
-  survey: {
-    samples: [jsonAt('survey-v1/survey.json')],
-    parse: (bytes) => unlessRefused(surveyIn(jsonIn(bytes))),
-  },
-  'root-status': {
-    samples: [jsonAt('logins-v1/status.json')],
-    parse: (bytes) => unlessRefused(STATUS.safeParse(jsonIn(bytes)).data),
-  },
-  'alert-memory': {
-    samples: [jsonAt('alerts-v1/alerts.json')],
-    parse: (bytes) => unlessRefused(MEMORY.safeParse(jsonIn(bytes)).data),
-  },
   'sshd-edits': {
     samples: [
       lines('Port 22', words('AuthorizedKeysCommand', '/bin/keys', '%u'), 'AuthorizedKeysCommandUser nobody'),
@@ -130,11 +89,6 @@ export default {
     ],
     words: ['Match all\n', '"AuthorizedKeysCommand"', '\r', 'none'],
     parse: editAndUndo,
-  },
-  'root-block': {
-    samples: [linesAt('files-v1/authorized_keys-with-policy')],
-    words: ['# connections stay open', ' for SHA256:', 'expiry-time="'],
-    parse: (bytes) => unlessRefused(blockIn(bytes)),
   },
   'block-heading': {
     samples: [
@@ -145,6 +99,37 @@ export default {
     parse(bytes) {
       const trust = { format: 'allowed-signers', current: new Set(), ended: new Set(), formerHosts: [] }
       withUpdatedBlock(bytes, 'file', { text: '', teamVersion, trust, logins: {}, plan: { logins: [] } })
+    },
+  },
+  'removed-devices': {
+    samples: [linesAt('files-v1/authorized_keys-with-policy')],
+    words: ['# removed devices', ` ${'ab'.repeat(10)}`],
+    parse(bytes) {
+      const [line] = withoutRemovedDevices([], [], { known: [], before: `${bytes}`.split('\n') })
+      if (line === undefined) throw new Refusal('none')
+      assert.match(line, /^# removed devices( [0-9a-f]{20})+$/)
+    },
+  },
+  'named-blocks': {
+    samples: [linesAt('files-v1/known_hosts-of-two-teams')],
+    words: ['NO TEAM', 'BLOCK'],
+    parse(bytes) {
+      const [name] = blockNamesIn(bytes)
+      withoutNamedBlocks(linesOf(bytes))
+      if (name === undefined) throw new Refusal('none')
+      assert.ok(swapBlocks(swapBlocks(bytes, name), name).equals(bytes))
+    },
+  },
+  'key-comments': {
+    samples: [
+      lines(words(dsa, 'John', 'Smith'), words(rsa, 'John', 'Doe')),
+      lines(words(dsa, text('CORP', '\\', 'Zoë', '@', 'desk')), words(rsa, text('ana@forge', '/', '12'))),
+    ],
+    words: ['root@', 'no comment', 'kith1', 'a'.repeat(250)],
+    parse(bytes) {
+      const { keys } = readAuthorizedKeys(bytes, 'authorized_keys')
+      for (const { name } of namesFromComments(keys, new Set(['ana@forge'])).values())
+        assert.ok(isName(name), `${name} is no name`)
     },
   },
   'authorized-keys': {

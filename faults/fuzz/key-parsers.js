@@ -1,16 +1,21 @@
 // Public keys and signatures as other programs write them, and the files that sshd reads.
 import assert from 'node:assert/strict'
+import { createHash } from 'node:crypto'
 import { writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { isWellFormedKey } from '../../dist/core/key-encoding.js'
+import { sshFormOf } from '../../dist/core/keys.js'
+import { POSSESSION_NAMESPACE, possessionText } from '../../dist/core/kinds/possession.js'
 import { isUsableKey } from '../../dist/crypto/points.js'
 import { knownHostMatches, readKeys } from '../../dist/formats/keys/key-file.js'
 import { keyText, parseIdentity } from '../../dist/formats/keys/key-text.js'
-import { readSshsig, verifySshsig } from '../../dist/formats/signatures/sshsig.js'
+import { readSshsig, signSshsig, verifySshsig } from '../../dist/formats/signatures/sshsig.js'
 import { BEGIN_MARKER, END_MARKER, splitBlock, withBlock } from '../../dist/files/block.js'
+import { readProof } from '../../dist/modules/names/proving.js'
 import { adoptExactLines, keysOutside } from '../../dist/openssh/outside.js'
 import { criteriaOf, settingOn } from '../../dist/openssh/config-words.js'
 import { matches, readConfig } from '../../dist/openssh/sshd-config.js'
+import { valueAt } from '../samples/formats.js'
 import { DIGEST } from '../samples/files.js'
 import { blobOf, certificateBlob, der, dsa, KEY_FILES, noise, OPTIONS, pkcs1 } from '../samples/keys.js'
 import { ana, bech32Key, rsa, SPKI, SSH_TYPES, sshKey } from '../samples/keys.js'
@@ -70,6 +75,17 @@ function keyBytes(type, samples) {
   }
 }
 
+const ML_DSA = 'ssh-mldsa44-ed25519@openssh.com'
+const mlDsaBlob = ssh(
+  ML_DSA,
+  Buffer.from(valueAt('stand-ins-v1/keys.json').keys[0].text.split(' ')[1], 'base64').subarray(-1344),
+)
+
+const proved = { key: sshFormOf(ana.id), identity: ana.id }
+const proofDigest = createHash('sha512').update(possessionText(proved)).digest()
+const proof = signSshsig(proofDigest, POSSESSION_NAMESPACE, ana.id, ana.sign)
+const proofsSignature = readSshsig(Buffer.from(proof), 'proof').signature
+
 export default {
   'ssh-blob': keyBytes('ssh', SSH_TYPES.map(blobOf)),
   spki: keyBytes('spki', Object.values(SPKI)),
@@ -85,6 +101,12 @@ export default {
     ],
     [...Object.values(KEY_FILES), ...SSH_TYPES.map((type) => lines(sshKey(type)))],
   ),
+  'newer-keys': keyFile([
+    lines(words(ML_DSA, base64(mlDsaBlob), 'ana')),
+    ...['age1yubikey', 'age1pq'].map((prefix) =>
+      lines(bech32Key(prefix, noise(prefix, prefix === 'age1pq' ? 1216 : 33))),
+    ),
+  ]),
   identity: {
     samples: [keyText(ana.id), keyText(ana.id).toUpperCase()],
     costly: [bech32Key('kith', ana.publicKey)],
@@ -111,6 +133,20 @@ export default {
     parse(bytes, dice) {
       const read = readSshsig(bytes, 'signature')
       if (dice.oneIn(10)) assert.equal(verifySshsig(read, DIGEST, 'file'), false)
+    },
+  },
+  'ml-dsa-signature': {
+    samples: [signature(mlDsaBlob, ML_DSA, noise('s', 2420 + 64))],
+    holdsSecrets: true,
+    parse(bytes, dice) {
+      const read = readSshsig(bytes, 'signature')
+      if (dice.oneIn(10)) assert.equal(verifySshsig(read, DIGEST, 'file'), false)
+    },
+  },
+  'key-proof': {
+    samples: [lines(pem('SSH SIGNATURE', Buffer.from(proof.replace(/^-----.*$/gm, ''), 'base64')))],
+    parse(bytes) {
+      assert.deepEqual(readProof(`${bytes}`, [proved.key], ana.id).signature, proofsSignature)
     },
   },
   'managed-file': {

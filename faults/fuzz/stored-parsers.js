@@ -1,14 +1,23 @@
-// Kith's own binary files. Argon2id is never run: each part behind it is read by itself.
+// Kith's own files and records. Argon2id is never run: each part behind it is read by itself.
+import assert from 'node:assert/strict'
 import { rmSync } from 'node:fs'
 import { join } from 'node:path'
 import { crc32 } from 'node:zlib'
 import { KithError } from '../../dist/base/errors.js'
+import { decodeCbor } from '../../dist/core/cbor.js'
+import { secret as secretKind, versionId } from '../../dist/core/kinds/secret.js'
 import { CHUNK_BYTES, ChunkReader, ChunkWriter } from '../../dist/crypto/chunks.js'
 import { sha256 } from '../../dist/crypto/signature.js'
 import { GuardedBuffer } from '../../dist/guard/buffer.js'
+import { accessAlerts } from '../../dist/modules/alerts/access-alerts.js'
+import { MEMORY } from '../../dist/modules/alerts/memory.js'
+import { NOBODY } from '../../dist/modules/alerts/picture.js'
+import { sentenceOf } from '../../dist/modules/alerts/sentences.js'
+import { MACHINE_RECORD } from '../../dist/node/machine.js'
 import { ENTRY, unpack } from '../../dist/store/archive.js'
 import { stretchingIn } from '../../dist/store/backup-file.js'
 import { dataLine, lastLine, readBackupLines } from '../../dist/store/backup-lines.js'
+import { readKeptBans, writeKeptBans } from '../../dist/store/kept-ban-records.js'
 import { readHeader } from '../../dist/store/key-file.js'
 import { decodeLocalCopy } from '../../dist/store/local-copy.js'
 import { readRecord } from '../../dist/store/read-record.js'
@@ -18,10 +27,10 @@ import { readEntries } from '../../dist/vault/entries.js'
 import { parseEnvelope, withSide } from '../../dist/vault/envelope.js'
 import { readSteps, touchedBy } from '../../dist/vault/history.js'
 import { loginAsJson } from '../../dist/formats/passwords/password-json.js'
-import { valueAt } from '../samples/formats.js'
+import { jsonAt, layersIn, valueAt } from '../samples/formats.js'
 import { ana, noise } from '../samples/keys.js'
 import { binary, bytesOf, json, Layer, listOf, ssh, text, uint } from '../samples/layers.js'
-import { Refusal, unlessRefused } from './verdict.js'
+import { jsonIn, Refusal, unlessRefused } from './verdict.js'
 
 const one = uint(1, 1)
 const salt = noise('salt', 16)
@@ -96,6 +105,17 @@ function readStoredRecord(bytes) {
   if (readRecord(table, key, bytes.subarray(1)).fault) throw new Refusal(table)
 }
 
+const layersInBase64 = (digits) => layersIn(Buffer.from(digits, 'base64'))
+
+/** A record of the team that passes the check at a start has bans that can be read, and kept again. */
+function readKeptBan(bytes) {
+  const keptBans = [bytes.toString('base64')]
+  const anchor = Buffer.from(JSON.stringify({ team: '', charter: '', keptBans }))
+  if (readRecord('team', 'anchor', anchor).fault) throw new Refusal('damaged')
+  const bans = readKeptBans(keptBans)
+  assert.deepEqual(readKeptBans(writeKeptBans(bans)), bans)
+}
+
 const backupLine = (line) => new Layer(JSON.parse(line), (value) => `${JSON.stringify(value)}\n`)
 const BACKUP_ENDINGS = [
   { done: { bytes: 16, files: 1, records: 1, warnings: [] } },
@@ -136,6 +156,26 @@ export default {
   'store-record': {
     samples: RECORDS.map(([, , value], place) => binary(uint(1, place), json(value))),
     parse: readStoredRecord,
+  },
+  'kept-ban': { samples: valueAt('team-v1/kept-bans.json').map(layersInBase64), parse: readKeptBan },
+  'held-secret': {
+    samples: Object.values(valueAt('secrets-v1/held.json')).map(({ body }) => layersInBase64(body)),
+    parse(bytes) {
+      const fields = decodeCbor(bytes)
+      if (!(fields instanceof Map)) throw new Refusal('no map')
+      versionId(unlessRefused(secretKind.body.read(fields, new Uint8Array())))
+    },
+  },
+  'alert-memory': {
+    samples: [jsonAt('alerts-v1/alerts.json')],
+    parse(bytes) {
+      const { picture } = unlessRefused(MEMORY.safeParse(jsonIn(bytes)).data)
+      for (const now of [NOBODY, { ...picture, logins: [] }]) accessAlerts(picture, now, []).map(sentenceOf)
+    },
+  },
+  'machine-record': {
+    samples: [jsonAt('machine-v1/machine.json')],
+    parse: (bytes) => unlessRefused(MACHINE_RECORD.safeParse(jsonIn(bytes)).data),
   },
   tally: {
     samples: [withCrc('kith-tally\0', one, uint(6, 9), noise('sums', 104))],

@@ -1,22 +1,24 @@
 // What peers send.
 import assert from 'node:assert/strict'
 import { decodeCbor } from '../../dist/core/cbor.js'
+import { keyOf } from '../../dist/core/keys.js'
 import { decodeStatement } from '../../dist/core/statements/statement.js'
 import { signFrame } from '../../dist/crypto/signed-frame.js'
 import { signRaw, verifyStatement } from '../../dist/crypto/statements.js'
 import { PARCELS_FRAME } from '../../dist/modules/confirmations/protocol.js'
 import { REPLY } from '../../dist/modules/messages/channel.js'
+import { readEnvelope as readFields } from '../../dist/modules/messages/envelopes.js'
 import { readLetter } from '../../dist/modules/messages/letter.js'
 import { answer } from '../../dist/modules/reconcile/answer.js'
 import { decodeResponse } from '../../dist/modules/reconcile/frames.js'
 import { SlotIndex } from '../../dist/modules/reconcile/slot-index.js'
-import { readClaim } from '../../dist/modules/sync/claim-format.js'
+import { readClaim, readReputationClaim } from '../../dist/modules/sync/claim-format.js'
 import { PEERS_FRAME } from '../../dist/modules/sync/exchange.js'
 import { readHello } from '../../dist/modules/sync/hello.js'
 import { JOIN_ANSWER, JOIN_REQUEST, VERDICTS } from '../../dist/modules/teams/join/protocol.js'
 import { dialable, peerIdOf } from '../../dist/net/address.js'
 import { readFrame } from '../../dist/net/frames.js'
-import { cborAt } from '../samples/formats.js'
+import { bytesAt, cborAt } from '../samples/formats.js'
 import { openEnvelope } from '../samples/envelopes.js'
 import { ana, anaNode, ben, cy, noise } from '../samples/keys.js'
 import { cbor, Layer, listOf, valueOf } from '../samples/layers.js'
@@ -57,6 +59,8 @@ const signedEnvelope = new Layer(envelope, (fields) => signFrame(anaNode, 'envel
 /** With another recipient the checks stop short of the signature. */
 const readEnvelope = (wire) => openEnvelope(wire, (zeros.equals(wire.subarray(-zeros.length)) ? cy : ben).id)
 
+const PROGRAMS_ENVELOPE = bytesAt('programs-v1/envelope.cbor')
+
 export default {
   statement: { samples: PERSONAL, words: ['withdrawn', 'uses', 'expires', 'host'], parse: readStatement },
   'team-statement': { samples: OF_TEAMS, words: ['host', 'failing', 'restrict'], parse: readStatement },
@@ -92,6 +96,15 @@ export default {
       cbor([2, ana.publicKey, ben.publicKey, 250, NOW_MS, 'spam', zeros]),
     ],
     parse: (bytes) => unlessRefused(readClaim(bytes)),
+  },
+  'program-claim': { samples: [cborAt('programs-v1/claim.cbor')], parse: readReputationClaim },
+  'program-envelope': {
+    samples: [cborAt('programs-v1/envelope.cbor')],
+    parse(wire, dice) {
+      const { envelope, frame } = readFields(wire, 'program-envelope')
+      if (dice.oneIn(20))
+        assert.equal(frame.isSignedBy(keyOf(envelope.source).bytes), wire.equals(PROGRAMS_ENVELOPE))
+    },
   },
   'join-request': {
     samples: [cbor([valueOf(hello()), cy.publicKey, zeros]), cborAt('join-v1/knock-device.cbor')],

@@ -2,28 +2,37 @@
 import assert from 'node:assert/strict'
 import { partLengths, splitBody, splitUpload } from '../../dist/api/shared/body.js'
 import { unpack } from '../../dist/api/remote/values.js'
+import { fingerprintsIn } from '../../dist/api/page/search.js'
 import { checkParts, fieldsOf } from '../../dist/api/dispatch.js'
 import { ROUTES } from '../../dist/api/routes.js'
 import { formatTime, parseDuration, parseExpiry, parsePast } from '../../dist/base/time.js'
 import { requireVirtual, toVirtualPath } from '../../dist/box/paths.js'
+import { parseMapping } from '../../dist/cli/commands/team.js'
+import { readWanted } from '../../dist/cli/commands/vault-run.js'
+import { addressBytes, canonicalAddress } from '../../dist/core/addresses.js'
 import { isName, parseHostname, parseName } from '../../dist/core/names.js'
 import { parseSecretName, parseSecretPattern, parseSecretPrefix } from '../../dist/core/secret-names.js'
 import { parseReason } from '../../dist/core/team/reasons.js'
 import { parseTrust } from '../../dist/core/trust.js'
+import { csvOf } from '../../dist/formats/csv.js'
 import { settingsFromEnv } from '../../dist/kernel/settings/load.js'
 import { parseOptions, parseRole } from '../../dist/modules/access/role-input.js'
+import { hashesIn } from '../../dist/modules/journal/whois.js'
 import { parseUse } from '../../dist/modules/names/key-input.js'
 import { parseLabel } from '../../dist/modules/names/own-devices.js'
+import { signRaw } from '../../dist/modules/names/raw-signatures.js'
+import { questionOf } from '../../dist/modules/policy/asking.js'
 import { parseAccount } from '../../dist/modules/policy/resolving.js'
 import { parsePattern } from '../../dist/modules/teams/admin/name-pattern.js'
 import { parseExportFormat } from '../../dist/modules/transfer/exports.js'
 import { formatAddress, parseAddress, peerIdOf } from '../../dist/net/address.js'
 import { formatSshAddress, parseSshAddress } from '../../dist/net/ssh-address.js'
+import { totpCode } from '../../dist/vault/totp.js'
 import { valueAt } from '../samples/formats.js'
-import { anaNode, OPTIONS } from '../samples/keys.js'
-import { commas, joinedBy, json, text } from '../samples/layers.js'
+import { anaNode, dsa, noise, OPTIONS } from '../samples/keys.js'
+import { binary, commas, joinedBy, json, ssh, text, words } from '../samples/layers.js'
 import { NOW_MS } from '../samples/statements.js'
-import { jsonIn } from './verdict.js'
+import { jsonIn, Refusal } from './verdict.js'
 
 const argument = (samples, parse, words) => ({ samples, words, parse: (bytes) => parse(bytes.toString()) })
 const path = (...parts) => joinedBy('/')('', ...parts)
@@ -53,6 +62,10 @@ function readRequest(bytes) {
   checkParts(route, lengths)
   return fieldsOf(route, splitBody(Buffer.from(body, 'latin1'), lengths))
 }
+
+const FINGERPRINT = text('SHA256:', noise('key', 32).toString('base64').slice(0, 43))
+const PASTED = [words('Accepted publickey for deploy: ED25519', FINGERPRINT), words(dsa, 'ana')]
+const SEED = 'KITH'.repeat(4)
 
 export default {
   address: argument(
@@ -97,6 +110,52 @@ export default {
   account: argument(['deploy', 'ana.b'], (input) =>
     assert.doesNotMatch(parseAccount(input), /^\.{0,2}$|[/\0\n]/),
   ),
+  'ip-address': argument([text('2001:db8', '::', '2'), '::ffff:192.0.2.7', '192.0.2.7'], (input) => {
+    const bytes = addressBytes(input)
+    if (!bytes) throw new Refusal('no address')
+    assert.deepEqual(addressBytes(canonicalAddress(input)), bytes)
+  }),
+  'account-at-host': argument([text('deploy', '@', 'web-1'), text('@self', '@', 'db@lab')], (input) =>
+    assert.ok(isName(questionOf('ana', input, ['db@lab']).host)),
+  ),
+  'import-mapping': argument([text(FINGERPRINT, '=', 'ana')], parseMapping),
+  'env-flag': argument([text('DB_USER', '=', 'db', '#', 'username')], (input) =>
+    assert.match([...readWanted([input]).keys()].join(), /^\w+$/),
+  ),
+  whois: argument(PASTED, (input) => assert.match(hashesIn(input, 'it').join(''), /^([0-9a-f]{64})+$/), [
+    'MD5:',
+  ]),
+  'page-search': { ...argument(PASTED, fingerprintsIn), acceptsAll: true },
+  'csv-cell': {
+    ...argument(['on call', '=1+1', ' @a'], (input) =>
+      assert.match(csvOf(['a'], [[input]]), /^a\r\n("(?![\s=+@-])(""|[^"\p{Cc}])*")?\r\n$/u),
+    ),
+    acceptsAll: true,
+  },
+  'totp-seed': {
+    ...argument(
+      [
+        SEED,
+        text(
+          'otpauth://totp/',
+          'mail',
+          '?',
+          joinedBy('&')(text('secret=', SEED), 'digits=8', 'period=60', 'algorithm=SHA256'),
+        ),
+      ],
+      (input) => assert.match(totpCode(input, { atMs: NOW_MS }).code, /^\d{6,10}$/),
+      ['&amp;', 'encoder=', '%'],
+    ),
+    holdsSecrets: true,
+  },
+  'raw-data': {
+    samples: [
+      text('kith', '/', 'statement'),
+      binary(ssh(noise('session', 32)), '2', ssh('ana', 'publickey')),
+    ],
+    parse: (bytes) =>
+      signRaw({ sign: () => assert.doesNotMatch(`${bytes}`, /^(kith\/|SSHSIG)/) ?? [] }, bytes),
+  },
   'device-label': argument(['laptop', 'Work-2'], parseLabel),
   reason: argument(['on call, ticket 4711'], (input) => assert.ok(parseReason(input).isWellFormed())),
   'secret-name': argument([text('prod', '/', 'DB_URL')], parseSecretName),

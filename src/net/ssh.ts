@@ -205,5 +205,21 @@ function hostKeyHint(address: SshAddress, said: string): string | undefined {
   return `if the server was rebuilt, an admin runs "kith host add ${loginOf(address)} --replace" on a terminal, once "ssh-keygen -R" has taken the old key out of their own known_hosts; if not, someone may be posing as it`
 }
 
-/** What `kith pipe` prints, on a line of its own, before the bytes that it carries. The 1 is a version. */
-export const PIPE_MARK = 'kith-pipe/1'
+/** What `kith pipe` prints, on a line of its own, before the bytes that it carries. Its version follows. */
+export const PIPE_MARK = 'kith-pipe/'
+export const PIPE_VERSION = 1
+
+/** Reads what follows the mark. The port is that of `--listen`. Undefined if it is no greeting. */
+export function readPipeGreeting(rest: string | undefined): { port: number | undefined } | undefined {
+  const [version = '', ...words] = rest?.split(' ') ?? []
+  if (/^\d+$/.test(version) && Number(version) > PIPE_VERSION) {
+    throw new KithError('NEWER_FORMAT', {
+      message: 'the server\'s "kith pipe" is of a later release',
+      hint: 'upgrade Kith here',
+    })
+  }
+  if (version !== String(PIPE_VERSION)) return undefined
+  if (words.length === 0) return { port: undefined }
+  const port = /^[1-9]\d{0,4}$/.test(words.join(' ')) ? Number(words[0]) : Infinity
+  return port < 2 ** 16 ? { port } : undefined
+}

@@ -119,7 +119,7 @@ function wrongWriter(source: string, nodeKey: KeyId, { charter, world }: Team): 
 }
 
 /** Runs `work` on a throwaway node that has taken in the bundle. The node never goes online. */
-async function withTeamOf<T>(
+export async function withTeamOf<T>(
   bundle: TeamBundle,
   work: (node: Components, warnings: string[]) => T,
 ): Promise<T> {

@@ -19,7 +19,7 @@ export interface Machine {
   readonly isLasting: boolean
 }
 
-const RECORD = z.object({ version: z.literal(1), node: z.string(), machine: z.string() })
+export const MACHINE_RECORD = z.object({ version: z.literal(1), node: z.string(), machine: z.string() })
 const CONTAINER_SIGNS = [
   '.dockerenv',
   'run/.containerenv',
@@ -59,7 +59,7 @@ async function mountPointsIn(root: string): Promise<string[]> {
 }
 
 /** The id is confidential, so only a keyed hash is kept, as machine-id(5) asks. It differs for each node. */
-const recordFor = ({ id }: Machine, nodeKey: Uint8Array): z.infer<typeof RECORD> => ({
+const recordFor = ({ id }: Machine, nodeKey: Uint8Array): z.infer<typeof MACHINE_RECORD> => ({
   version: 1,
   node: toHex(nodeKey),
   machine: createHmac('sha256', id).update('kith/machine/1').update(nodeKey).digest('hex'),
@@ -70,7 +70,7 @@ async function recordedMachine(home: Home, nodeKey: Uint8Array): Promise<string 
   const json = await readFile(home.machine, 'utf8')
     .then((text): unknown => JSON.parse(text))
     .catch(() => undefined)
-  const record = RECORD.safeParse(json).data
+  const record = MACHINE_RECORD.safeParse(json).data
   return record?.node === toHex(nodeKey) ? record.machine : undefined
 }
 

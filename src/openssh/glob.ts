@@ -43,12 +43,18 @@ async function entriesMatching(folder: string, part: string): Promise<string[]> 
 
 /** One part of a path as a regular expression. It takes `*`, `?`, and sets such as `[0-9]` and `[!a]`. */
 function shapeOf(part: string): RegExp {
+  const tooOdd = (): KithError => badPattern(part, 'has a form that Kith cannot expand')
   const source = part.replace(/\[!?[\w.-]+\]|\*+|[^\w]/g, (piece) => {
-    if (piece === '[' || piece === '\\') throw badPattern(part, 'has a form that Kith cannot expand')
+    if (piece === '[' || piece === '\\') throw tooOdd()
     if (piece.startsWith('[')) return piece.replace('[!', '[^')
     return piece.startsWith('*') ? '.*' : piece === '?' ? '.' : `\\${piece}`
   })
-  return new RegExp(`^${source}$`, 's')
+  try {
+    return new RegExp(`^${source}$`, 's')
+  } catch {
+    // A range that runs backwards, such as [z-a].
+    throw tooOdd()
+  }
 }
 
 function badPattern(pattern: string, fault: string): KithError {

@@ -3,6 +3,7 @@
 import { createHash } from 'node:crypto'
 import { mkdir, readFile, stat, writeFile } from 'node:fs/promises'
 import { join } from 'node:path'
+import * as z from 'zod'
 import { Mutex } from '../base/async.js'
 import { SECOND_MS } from '../base/time.js'
 import { stampOf } from '../openssh/source-files.js'
@@ -12,13 +13,14 @@ import type { Places } from './places.js'
 
 const VERSION = 1
 
-interface Loaded {
-  readonly version: number
+export const LOADED = z.object({
+  version: z.literal(VERSION),
   /** Of the pid file. */
-  readonly stamp: string
-  readonly atMs: number
-  readonly digest: string
-}
+  stamp: z.string(),
+  atMs: z.number(),
+  digest: z.string(),
+})
+type Loaded = z.infer<typeof LOADED>
 
 export class LoadedSettings implements Job {
   readonly name = "sshd's settings"
@@ -60,8 +62,7 @@ export class LoadedSettings implements Job {
 
   async #saved(): Promise<Loaded | undefined> {
     try {
-      const saved = JSON.parse(await readFile(this.#file, 'utf8')) as Loaded
-      return saved.version === VERSION ? saved : undefined
+      return LOADED.parse(JSON.parse(await readFile(this.#file, 'utf8')))
     } catch {
       return undefined
     }

@@ -10,6 +10,7 @@ import type { Vouch } from '../core/kinds/vouch.js'
 import { PEER_STATES } from '../core/peer-state.js'
 import type { LeaseCount } from '../core/policy/leases.js'
 import { TRUST_LEVELS } from '../core/trust.js'
+import { isKeptBan } from './kept-ban-records.js'
 import type { RecordTable } from './tables.js'
 
 /**
@@ -216,7 +217,7 @@ const ANCHOR = record('Anchor', {
   /** The latest one adopted whose checkpoint has all arrived. */
   complete: z.string().optional(),
   /** Bans that a charter left out, and that this node had in force. Each is as in a checkpoint, in base64. */
-  keptBans: z.array(z.string()).optional(),
+  keptBans: z.array(z.string().refine(isKeptBan)).optional(),
   /** Only while the node waits at a fork: the statements that gave access before it heard of the fork. */
   beforeFork: z.array(z.string()).optional(),
   /** The charter that the node was on when its user last chose another, as by `join`. */

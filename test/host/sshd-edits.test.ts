@@ -1,9 +1,10 @@
-import { writeFileSync } from 'node:fs'
+import { readFileSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { expect, test } from 'vitest'
 import { SSHD_CONFIG, SSHD_DROP_IN } from '../../src/host/places.js'
 import { editsToAdd, editsToRemove } from '../../src/host/sshd-edits.js'
 import { readConfig } from '../../src/openssh/sshd-config.js'
+import { hookIn, withoutHook } from '../../src/root/pam.js'
 import { scratch } from '../support/cli.js'
 
 type Files = Record<string, string>
@@ -80,4 +81,16 @@ test("a command that would start or stop running with Kith's line for the user i
   const files = await added({ [SSHD_CONFIG]: '' })
   const settings = await settingsOf({ [SSHD_CONFIG]: files[SSHD_CONFIG] + lone })
   expect(() => editsToRemove(settings)).toThrow('has no AuthorizedKeysCommandUser')
+})
+
+test("the lines that version 1 of a setup left in sshd's and PAM's settings are found, and taken out", async () => {
+  const fixture = (name: string) =>
+    readFileSync(new URL(`../fixtures/formats/setup-v1/${name}`, import.meta.url), 'latin1')
+  const files = { [SSHD_CONFIG]: fixture('sshd_config') }
+  expect(changed(files, editsToRemove(await settingsOf(files)))).toEqual({
+    [SSHD_CONFIG]:
+      'Port 22\nMatch User git\nAuthorizedKeysCommand /bin/git-keys %u\nAuthorizedKeysCommandUser git\n',
+  })
+  expect(hookIn(fixture('pam'))).toBe('/etc/kith/login-hook')
+  expect(withoutHook(fixture('pam'))).toBe('session required pam_env.so\n')
 })

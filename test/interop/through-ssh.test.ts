@@ -207,6 +207,14 @@ test('a login that finds no node, or a shell that never stops printing, says so 
   expect(await dee.json('peers')).toEqual([])
 })
 
+test('a server whose "kith pipe" is of a later version is refused at once', async () => {
+  const { dee, address, folder } = await teamBehindSshd({ forwards: false })
+  await dee.text('init', 'dee', '--no-passphrase', '--listen', LOOPBACK)
+  writeFileSync(join(folder, 'bin/kith'), '#!/bin/sh\necho; echo kith-pipe/2; cat >/dev/null\n')
+  const { code, stderr } = await dee.run(['connect', address])
+  expect([code, stderr]).toEqual([3, expect.stringContaining('is of a later release')])
+})
+
 test('"kith pipe" greets as the first version did, and then passes bytes both ways', async () => {
   const echo = createServer((socket) => socket.pipe(socket)).listen(0, '127.0.0.1')
   onTestFinished(() => void echo.close())

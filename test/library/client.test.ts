@@ -166,6 +166,9 @@ test('the route takes version 1 of a call, and refuses what no client sends', as
   const sample = JSON.parse(readFileSync('test/fixtures/formats/programs-v1/call.json', 'utf8'))
   const { text } = await post(home, 'call', sample, { bytes: sshKey().padEnd(100) })
   expect(JSON.parse(text).result).toMatchObject([{ fields: { name: 'cy', status: 'trusted' } }])
+  expect(await ask(home, 'call', { ...sample, version: 2 })).toMatchObject({
+    error: { code: 'BAD_USAGE', message: expect.stringContaining('upgrade Kith') },
+  })
   let deep: unknown = 1
   for (let i = 0; i <= LIMITS.callNesting; i++) deep = [deep]
   const calls = [['stop'], ['constructor'], ['get', { bytes: 9 }], ['get', { fields: 1 }], ['get', deep]]

@@ -1,5 +1,5 @@
 // An upgrade finds files like these. A failure here calls for a new version, never for new fixtures.
-import { appendFileSync, cpSync, readdirSync, readFileSync, truncateSync } from 'node:fs'
+import { appendFileSync, cpSync, readdirSync, readFileSync, truncateSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { fileURLToPath } from 'node:url'
 import { expect, onTestFinished, test, vi } from 'vitest'
@@ -9,6 +9,7 @@ import { serveAnswers } from '../../src/root/answering.js'
 import { keyHash } from '../../src/root/blocks.js'
 import { parseNote } from '../../src/root/hook-notes.js'
 import { appendToLog, readLog } from '../../src/root/login-log.js'
+import { loadMemory, saveMemory } from '../../src/root/memory.js'
 import { askStatus, statusSocket } from '../../src/root/status.js'
 import { scratch } from '../support/cli.js'
 import { sshKey } from '../support/people.js'
@@ -63,6 +64,40 @@ test("version 1 of the service's memory is read, and gives version 1 of its answ
   const server = await serveAnswers(statusSocket(places.logins), async () => answer)
   onTestFinished(() => void server.close())
   expect(await askStatus(places.logins)).toEqual(answer)
+})
+
+test("every field of version 1 of the service's memory outlasts a restart", () => {
+  const folder = scratch()
+  cpSync(join(FOLDER, 'memory-while-ending.json'), join(folder, 'memory.json'))
+  saveMemory(folder, loadMemory(folder))
+  expect(JSON.parse(readFileSync(join(folder, 'memory.json'), 'utf8'))).toEqual(
+    JSON.parse(fixture('memory-while-ending.json').toString()),
+  )
+})
+
+test.each([
+  ['of a later version', { version: 2 }],
+  ['without a field', { formers: undefined }],
+  ['with a bad connection', { connections: [['812-40377', {}]] }],
+])('with a memory %s, the service goes on, and an open connection is unrecorded', async (_, change) => {
+  const { places, restart, connect, states } = rootMachine()
+  saveMemory(places.state, loadMemory(places.state))
+  const saved = { ...JSON.parse(fixture('memory.json').toString()), ...change }
+  writeFileSync(join(places.state, 'memory.json'), JSON.stringify(saved))
+  connect({ pid: 812, id: '812-40377' })
+  restart()
+  expect(await states()).toEqual(['unrecorded'])
+})
+
+test('a note, a line of the log and an answer of a later version are not taken', async () => {
+  expect(parseNote(fixture('note.txt').toString().replace('kith-login 1', 'kith-login 2'))).toBeUndefined()
+  const folder = scratch()
+  writeFileSync(join(folder, 'logins-1.log'), `${JSON.stringify({ version: 2, login: visit })}\n`)
+  expect(await allIn(folder)).toEqual(['lost'])
+  const answer = { ...JSON.parse(fixture('status.json').toString()), version: 2 }
+  const server = await serveAnswers(statusSocket(folder), async () => answer)
+  onTestFinished(() => void server.close())
+  expect(await askStatus(folder)).toBeUndefined()
 })
 
 test('a service that is missing, fails or hangs gives no answer', async () => {

@@ -25,7 +25,7 @@ import type { Table } from '../../src/store/tables.js'
 import { scratch } from '../support/cli.js'
 import { ManualClock } from '../support/manual-clock.js'
 import { people, Person, proofBy, signerOf, sshKey } from '../support/people.js'
-import { readKeptBans, writeKeptBans } from '../../src/modules/membership/kept-ban-records.js'
+import { readKeptBans, writeKeptBans } from '../../src/store/kept-ban-records.js'
 import { teamSamples } from './team-samples.js'
 
 const pathOf = (name: string) => fileURLToPath(new URL(`../fixtures/formats/${name}`, import.meta.url))

@@ -96,11 +96,21 @@ test.each<[...Row<RecordTable>, string]>([
   ['peers', 'ben', '{"state":"pinned"}', 'is filed under a bad key'],
   ['hold', 'restored', '["s3cret"]', 'is of the wrong type'],
   ['team', 'anchor', 's3cret', 'is not JSON'],
+  ['team', 'anchor', '{"team":"","charter":"","keptBans":["s3cret"]}', 'has a missing or bad "keptBans.0"'],
+  ['team', 'droppedFiles', '{"version":"s3cret","files":[]}', 'has a missing or bad "version"'],
 ])('in %s, %s = %s is damage, named without its value', async (table, key, json, fault) => {
   const error = await load(table, key, json).catch((thrown) => thrown)
   expect(error).toMatchObject({ code: 'DAMAGED', hint: expect.stringContaining('kith rebuild') })
   expect(error.message).toContain(`"${key}" in its table of ${table} ${fault}`)
   expect(error.message).not.toContain('s3cret')
+})
+
+test('a record that states a later version is no damage, so a rebuild does not drop it', async () => {
+  const home = await homeWith([['team', 'droppedFiles', '{"version":2}']])
+  const refusal = { code: 'NEWER_FORMAT', message: expect.stringContaining('"droppedFiles"') }
+  await expect(open(home)).rejects.toMatchObject(refusal)
+  await expect(rebuild({ home })).rejects.toMatchObject(refusal)
+  await expect(open(home)).rejects.toMatchObject(refusal)
 })
 
 const NAMED: Partial<Record<Table, string>> = { hold: 'restored', meta: 'time', team: 'anchor' }

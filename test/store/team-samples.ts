@@ -141,6 +141,11 @@ export function teamSamples() {
         ],
       },
     },
+    'report-with-edits': {
+      ...{ type: 'report', team, host: cy.key, status: 'no-file', state: hash, edits: 9, keptBans: [] },
+      ...{ isAtFork: false, isWitnessing: false, enrolments: 0, accounts: [], isCut: false, keptSince: 0 },
+      runs: [{ id: team, reports: 1 }],
+    },
     'policy-text': text,
     'policy-grants': grants,
     'policy-removals': removals,

@@ -25,7 +25,7 @@ export const REMOTE_OPERATIONS = {
     permission: 'change-team',
     signs: true,
     input: {
-      version: z.literal(VERSION),
+      version: z.literal(VERSION, 'the client is of another release; upgrade Kith, and restart the daemon'),
       method: text,
       args: z.array(z.unknown()),
       bytes: raw(bytes.optional(), LIMITS.bundleBytes),

@@ -6,7 +6,7 @@ import { codeOf, KithError, messageOf } from '../../base/errors.js'
 import { LIMITS } from '../../base/limits.js'
 import { parseAddress } from '../../net/address.js'
 import { USUAL_NODE } from '../../net/ssh-address.js'
-import { PIPE_MARK } from '../../net/ssh.js'
+import { PIPE_MARK, PIPE_VERSION } from '../../net/ssh.js'
 
 export async function runPipe(address: string | undefined, { listen }: { listen?: boolean }): Promise<void> {
   if (listen && address !== undefined) {
@@ -36,7 +36,7 @@ async function dial(address: string): Promise<Socket> {
       hint: 'start its daemon',
     })
   })
-  process.stdout.write(`\n${PIPE_MARK}\n`)
+  process.stdout.write(`\n${PIPE_MARK}${PIPE_VERSION}\n`)
   return socket
 }
 
@@ -44,7 +44,7 @@ async function dial(address: string): Promise<Socket> {
 async function accept(): Promise<Socket | undefined> {
   const server = createServer().listen(0, '127.0.0.1')
   await once(server, 'listening')
-  process.stdout.write(`\n${PIPE_MARK} ${(server.address() as AddressInfo).port}\n`)
+  process.stdout.write(`\n${PIPE_MARK}${PIPE_VERSION} ${(server.address() as AddressInfo).port}\n`)
   return new Promise<Socket | undefined>((resolve) => {
     server.once('connection', resolve)
     process.stdin.once('end', () => resolve(undefined))

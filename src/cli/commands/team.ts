@@ -212,7 +212,7 @@ async function remove(cli: Cli, name: string, flags: RemoveFlags): Promise<void>
   if (wait !== undefined && !flags.dryRun && !isConfirmed(result)) process.exitCode = 1
 }
 
-function parseMapping(text: string): [string, string] {
+export function parseMapping(text: string): [string, string] {
   const [, fingerprint, name] = /^\s*([^\s=]+)=+(.+)$/.exec(text) ?? []
   if (fingerprint !== undefined && name !== undefined) return [fingerprint, name]
   throw new KithError('BAD_USAGE', {

@@ -6,7 +6,7 @@ import { isVariableName, runWith, variableValue } from '../support/run-with.js'
 import { library, withVault, type StoreOptions } from './vault-access.js'
 
 /** What each `--env NAME=SERVICE` asks for, by name. */
-function readWanted(flags: readonly string[]): Map<string, string> {
+export function readWanted(flags: readonly string[]): Map<string, string> {
   const wanted = new Map<string, string>()
   for (const flag of flags) {
     const [, name = '', source = ''] = /^([^=]*)=([^]+)$/.exec(flag) ?? []

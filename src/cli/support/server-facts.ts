@@ -23,7 +23,7 @@ export interface ServerNode {
   readonly listens: string
 }
 
-const ARCHITECTURES: Partial<Record<string, string>> = { x86_64: 'amd64', aarch64: 'arm64' }
+const ARCHITECTURES = new Map(Object.entries({ x86_64: 'amd64', aarch64: 'arm64' }))
 
 const ID = z.object({ key: z.string(), addresses: z.array(z.string()) })
 const TEAM = z.object({ id: z.string() })
@@ -59,7 +59,7 @@ export async function surveyServer(shell: ServerShell, label: string): Promise<S
     )
   return {
     isRoot: fact('uid') === '0',
-    architecture: ARCHITECTURES[machine] ?? machine,
+    architecture: ARCHITECTURES.get(machine) ?? machine,
     hasDpkg: fact('dpkg') !== '',
     hasKith: fact('kith') !== '',
     hasDeb: fact('deb') !== '' && /^(\/usr)?\/bin\/kith$/.test(fact('kith')),

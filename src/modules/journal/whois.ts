@@ -73,7 +73,7 @@ export function holdersIn(team: Team): MultiMap<string, Holder> {
 const FINGERPRINT = /SHA256:([A-Za-z0-9+/]{43})(?![A-Za-z0-9+/])/gi
 
 /** The hashes of the keys in a file of keys, or in any text with fingerprints, such as a line of sshd's log. */
-function hashesIn(given: Uint8Array | string, source: string): string[] {
+export function hashesIn(given: Uint8Array | string, source: string): string[] {
   const bytes = Buffer.from(given)
   const text = bytes.toString()
   const spelt = Array.from(text.matchAll(FINGERPRINT), ([, digits = '']) =>

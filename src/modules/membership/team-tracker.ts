@@ -13,10 +13,10 @@ import { TeamFacts, type World } from '../../core/team/facts.js'
 import { bansToKeep } from '../../core/team/kept-bans.js'
 import { rosterOf, type Roster } from '../../core/team/roster.js'
 import type { Context } from '../../kernel/context.js'
+import { readKeptBans, writeKeptBans } from '../../store/kept-ban-records.js'
 import { Records } from '../../store/records.js'
 import type { Follower, StatementIndex, StoredStatement } from '../ledger/index.js'
 import { givesAccess, isNewSince, isNewVoteSince } from './fork-hold.js'
-import { readKeptBans, writeKeptBans } from './kept-ban-records.js'
 import { Membership, NO_MEMBERSHIP, worldOf } from './membership.js'
 
 /** The roster and membership, cached until a statement, a rotation or an expiry changes them. */

@@ -117,7 +117,7 @@ function answerAmong(
 }
 
 /** An account and a host may each have an `@` of their own, so the list of hosts decides where to split. */
-function questionOf(name: string, place: string, hosts: readonly string[]): Question {
+export function questionOf(name: string, place: string, hosts: readonly string[]): Question {
   const marks = Array.from(place.matchAll(/(?<=.)@(?=.)/g), ({ index }) => index)
   const at = marks.find((one) => hosts.includes(place.slice(one + 1).toLowerCase())) ?? marks.at(-1)
   if (at === undefined)

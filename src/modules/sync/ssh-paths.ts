@@ -1,5 +1,5 @@
 import { Turns } from '../../base/async.js'
-import { KithError, messageOf } from '../../base/errors.js'
+import { codeOf, KithError, messageOf } from '../../base/errors.js'
 import type { Home } from '../../base/home.js'
 import { LIMITS } from '../../base/limits.js'
 import { printable } from '../../base/text.js'
@@ -7,7 +7,7 @@ import type { Context } from '../../kernel/context.js'
 import type { Host } from '../../net/host.js'
 import type { Link } from '../../net/link.js'
 import { formatSshAddress, loginOf, type SshAddress } from '../../net/ssh-address.js'
-import { PIPE_MARK, Ssh } from '../../net/ssh.js'
+import { PIPE_MARK, readPipeGreeting, Ssh } from '../../net/ssh.js'
 
 type Job = ConstructorParameters<typeof Ssh>[2]
 
@@ -48,8 +48,8 @@ export class SshPaths {
   openWayBack(address: SshAddress): Promise<number> {
     const { stopping, tasks } = this.context
     return this.#withSsh(address, { command: 'kith pipe --listen' }, async (ssh) => {
-      const port = Number(await ssh.lineAfter(PIPE_MARK))
-      if (!Number.isInteger(port) || port < 1 || port >= 2 ** 16) throw new Error('no port')
+      const port = readPipeGreeting(await ssh.lineAfter(PIPE_MARK))?.port
+      if (port === undefined) throw new Error('no port')
       // The handshake has a deadline, so it begins only when the server speaks.
       ssh.output.once('data', (piece: Buffer) => {
         ssh.output.pause().unshift(piece)
@@ -79,7 +79,7 @@ export class SshPaths {
       address,
       { command: `kith pipe ${address.node}` },
       async (ssh, signal) => {
-        if ((await ssh.lineAfter(PIPE_MARK)) === undefined) throw new Error('no pipe')
+        if (!readPipeGreeting(await ssh.lineAfter(PIPE_MARK))) throw new Error('no pipe')
         return host.dialOver(ssh, signal)
       },
     )
@@ -109,6 +109,7 @@ export class SshPaths {
     } catch (error) {
       ssh.end()
       const status = await ssh.ended
+      if (codeOf(error) === 'NEWER_FORMAT') throw error
       // ssh's own failures have the status 255.
       if (status === 255 || ssh.said.trim() !== '') throw ssh.fault(hintFor(job, status))
       throw new KithError('UNREACHABLE', {
