@@ -165,7 +165,13 @@ export class TeamVictim {
   }
 
   async #requireWholeJournal(node) {
-    const logins = await loginsInJournals(node)
+    // A host notes a line a moment after it has written it. Every earlier line must be there by then.
+    let logins
+    await untilNo(async () => {
+      const { name } = this.#person
+      logins = await loginsInJournals(node)
+      return !logins.some((login) => login.name === name) && `${node.name} has no stay of ${name}`
+    })
     const names = logins.map(({ name }) => name)
     for (const name of this.#letIn)
       assert.equal(names.filter((one) => one === name).length, 1, `the stays of ${name}, says ${node.name}`)
