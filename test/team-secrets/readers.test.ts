@@ -212,8 +212,8 @@ test('ephemeral hosts read while they last, are listed by their pattern, and tak
     clock.advance(DAY_MS + 2 * HOUR_MS)
   }
   expect(listed('ana')?.exposedTo).toEqual(['web-*'])
-  // A witness that has just started gives the last host more time, so two are readers at once.
-  expect(counts).toEqual([2, 3, 4, 4])
+  // Ana's own key, the present host's, and one record that earlier hosts had it.
+  expect(counts).toEqual([2, 3, 3, 3])
   expect((await set('ana', 'second')).secrets[0].readers).toEqual(['ana'])
 })
 

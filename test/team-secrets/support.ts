@@ -1,10 +1,11 @@
 // Real nodes with real stores, which hear only what a test tells them.
+import { HOUR_MS } from '../../src/base/time.js'
 import type { InviteOptions } from '../../src/modules/teams/join/inviting.js'
 import { withUnsealer } from '../../src/crypto/sealed-box.js'
 import { withValueOf } from '../../src/modules/team-secrets/keys.js'
 import { LOOPBACK } from '../support/cli.js'
 import { acme } from '../support/ssh-team.js'
-import { MovableClock } from '../support/swarm.js'
+import { MovableClock, until } from '../support/swarm.js'
 
 export const rule = (read: string, write = 'ops', names = 'prod/*') =>
   `[[secrets]]\nnames = ["${names}"]\nread = ${JSON.stringify(read.split(' '))}\nwrite = ${JSON.stringify(write.split(' '))}\n`
@@ -39,6 +40,21 @@ export async function teamApart(members: Record<string, InviteOptions>, policy: 
     clock.advance(1000)
   }
 
+  /** A pulse that Ana first looked at after her next start would give its host a new lease, however late. */
+  async function pulseIsAnswered(name: string) {
+    const contentsAt = (one: string) =>
+      [...partsOf(one).ledger.index.bySlot.entries()].map(({ content }) => content)
+    const { at } = await until(() =>
+      contentsAt('ana').find((one) => one.type === 'pulse' && one.at > clock.now() - HOUR_MS),
+    )
+    clock.advance(HOUR_MS / 10) // She gathers pulses for a tenth of a lease.
+    await until(() =>
+      contentsAt(name).some(
+        (one) => one.type === 'roll' && one.entries.some(({ pulseAt }) => pulseAt === at),
+      ),
+    )
+  }
+
   return {
     ...{ swarm, clock, tell, restart, partsOf },
     on: (name: string) => swarm.node(name),
@@ -64,6 +80,7 @@ export async function teamApart(members: Record<string, InviteOptions>, policy: 
       const admin = await restart('ana', false)
       const { token } = await admin.invite(pattern, invitation)
       await (await swarm.start(name)).join(token)
+      if (invitation.ephemeral) await pulseIsAnswered(name)
       for (const one of [name, 'ana']) await restart(one)
       await tell('ana', name)
     },
