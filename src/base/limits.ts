@@ -145,7 +145,7 @@ export const LIMITS = {
   /** Unsent bytes on all the circuits that a relay has to one peer. Past it the fullest is reset. */
   circuitBacklogBytes: 16 * MiB,
   circuitRequestBytes: 16 * KiB,
-  /** How often a connection is asked for a sign of life. */
+  /** How long a connection may be silent before it is asked for a sign of life. */
   pingEveryMs: 10_000,
   /** How long a client of the metrics or the health check may stay. */
   monitorTimeoutMs: 10_000,

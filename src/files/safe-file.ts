@@ -2,7 +2,7 @@
 // content goes into a "draft", a temporary file in the same folder, which is then renamed over the real one.
 // So sshd never sees half a file.
 import { createHash, randomBytes } from 'node:crypto'
-import { constants, lstatSync, renameSync, type BigIntStats } from 'node:fs'
+import { constants, fstatSync, lstatSync, renameSync, type BigIntStats } from 'node:fs'
 import { open, readdir, rm, stat, type FileHandle } from 'node:fs/promises'
 import { basename, dirname, join, resolve } from 'node:path'
 import { codeOf, KithError, messageOf } from '../base/errors.js'
@@ -90,7 +90,7 @@ async function inFolderOf<T>(
   } catch (error) {
     throw error instanceof Error && 'syscall' in error ? systemFault(verb, path, error) : error
   } finally {
-    await folder?.close()
+    folder?.close()
   }
 }
 
@@ -116,13 +116,20 @@ async function snapshotOf(file: Place): Promise<Snapshot | undefined> {
   requirePlainFile(seen, file.path)
   const handle = await open(file.at, READ_FLAGS)
   try {
-    const stats = await handle.stat({ bigint: true })
+    const stats = fstatSync(handle.fd, { bigint: true })
     requirePlainFile(stats, file.path)
-    const stream = handle.createReadStream({ autoClose: false })
-    return { stats, bytes: await readBounded(stream, LIMITS.managedFileBytes, quote(file.path)) }
+    return { stats, bytes: await contentOf(handle, Number(stats.size), file.path) }
   } finally {
     await handle.close()
   }
+}
+
+/** One read is enough for a file that still has the size that it was seen with. */
+async function contentOf(handle: FileHandle, size: number, path: string): Promise<Buffer> {
+  const { buffer, bytesRead } = await handle.read(Buffer.alloc(size + 1), 0, size + 1, 0)
+  if (bytesRead === size) return buffer.subarray(0, size)
+  const stream = handle.createReadStream({ autoClose: false, start: 0 })
+  return readBounded(stream, LIMITS.managedFileBytes, quote(path))
 }
 
 function requirePlainFile(stats: BigIntStats, path: string): void {
@@ -270,7 +277,7 @@ async function keepAttributes(like: Place, handle: FileHandle): Promise<void> {
   // If the old file is gone or no longer a plain file, `replace` notices and drops the draft.
   const source = await open(like.at, READ_FLAGS).catch(() => undefined)
   try {
-    const stats = await source?.stat()
+    const stats = source && fstatSync(source.fd)
     if (source && stats?.isFile() && stats.nlink === 1) await copyAttributes(source.fd, handle.fd)
   } finally {
     await source?.close()
@@ -278,7 +285,7 @@ async function keepAttributes(like: Place, handle: FileHandle): Promise<void> {
 }
 
 async function giveTo(handle: FileHandle, uid: number, gid: number, path: string): Promise<void> {
-  const now = await handle.stat()
+  const now = fstatSync(handle.fd)
   if (now.uid === uid && now.gid === gid) return
   try {
     await handle.chown(uid, gid)

@@ -1,7 +1,8 @@
 // Reaches a folder without going through a link that someone else could have put in the way.
-import { constants, existsSync, type Stats } from 'node:fs'
-import { lstat, open, readlink } from 'node:fs/promises'
+import { closeSync, constants, existsSync, open, type Stats } from 'node:fs'
+import { lstat, readlink } from 'node:fs/promises'
 import { basename, dirname, isAbsolute, join } from 'node:path'
+import { promisify } from 'node:util'
 import { codeOf, KithError } from '../base/errors.js'
 import { unreadable } from '../base/files.js'
 import { LIMITS } from '../base/limits.js'
@@ -20,7 +21,7 @@ export interface Folder {
    * swapped.
    */
   entry(name: string): string
-  close(): Promise<void>
+  close(): void
 }
 
 /**
@@ -63,17 +64,21 @@ export async function canonicalPath(path: string): Promise<string> {
 /** Opens the folder at an absolute path one level at a time, and refuses any symbolic link on the way. */
 export async function openFolder(path: string): Promise<Folder> {
   const canPin = process.platform === 'linux' && existsSync(HANDLES)
-  const enter = canPin ? folderByHandle : folderByPath
-  let folder = await enter('/')
+  let folder = canPin ? await folderByHandle('/') : folderByPath('/')
   let shown = '/'
   for (const segment of segmentsOf(path)) {
-    const parent = folder
+    const [parent, next] = [folder, folder.entry(segment)]
     shown = join(shown, segment)
+    const check = async (): Promise<void> => requireFolder(await lstatSegment(next, shown), shown)
     try {
-      requireFolder(await lstatSegment(parent.entry(segment), shown), shown)
-      folder = await enter(parent.entry(segment))
+      if (!canPin) await check()
+      folder = canPin ? await folderByHandle(next) : folderByPath(next)
+    } catch (error) {
+      // The system has refused a link, or anything else that is no folder. This says which it was.
+      await check()
+      throw error
     } finally {
-      await parent.close()
+      parent.close()
     }
   }
   return folder
@@ -81,13 +86,14 @@ export async function openFolder(path: string): Promise<Folder> {
 
 /** Keeps the folder open and reaches its entries through /proc, so that renaming it redirects nothing. */
 async function folderByHandle(path: string): Promise<Folder> {
-  const handle = await open(path, O_PATH | constants.O_NOFOLLOW | constants.O_DIRECTORY)
-  return { entry: (name) => `${HANDLES}/${handle.fd}/${name}`, close: () => handle.close() }
+  const fd = await promisify(open)(path, O_PATH | constants.O_NOFOLLOW | constants.O_DIRECTORY)
+  // Closing such a handle never waits for a disk.
+  return { entry: (name) => `${HANDLES}/${fd}/${name}`, close: () => closeSync(fd) }
 }
 
 /** The fallback without /proc. It cannot stop a folder from being swapped after it was checked. */
-function folderByPath(path: string): Promise<Folder> {
-  return Promise.resolve({ entry: (name) => join(path, name), close: () => Promise.resolve() })
+function folderByPath(path: string): Folder {
+  return { entry: (name) => join(path, name), close: () => undefined }
 }
 
 function segmentsOf(path: string): string[] {

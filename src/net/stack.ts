@@ -4,7 +4,9 @@ import type { MultiaddrConnection } from '@libp2p/interface'
 import type { Multiaddr } from '@multiformats/multiaddr'
 import type { Libp2pOptions } from 'libp2p'
 import { LIMITS } from '../base/limits.js'
+import { HOUR_MS } from '../base/time.js'
 import { Lobby } from './lobby.js'
+import { closingWhenSilent } from './libp2p-patches/liveness.js'
 import { Meter } from './libp2p-patches/meter.js'
 
 type Stack = Pick<
@@ -24,13 +26,15 @@ export function boundedStack(): Stack {
     Meter.of(raw).whenMuxed(leave)
   }
   const muxers = yamux({
+    // Yamux's own pings are left only to time the link, which it sizes its windows by.
+    keepAliveInterval: HOUR_MS,
     // A relay has a stream for each circuit.
     maxInboundStreams: 2 * LIMITS.connections,
     streamOptions: { maxStreamWindowSize: LIMITS.streamWindowBytes },
   })
   return {
     connectionEncrypters: [(components) => Meter.encrypter(noise()(components))],
-    streamMuxers: [() => Meter.muxers(muxers())],
+    streamMuxers: [() => closingWhenSilent(Meter.muxers(muxers()))],
     connectionGater: {
       denyInboundConnection: (raw) => {
         receive(raw)
@@ -45,10 +49,6 @@ export function boundedStack(): Stack {
       maxIncomingPendingConnections: 2 * LIMITS.pendingConnections,
       inboundConnectionThreshold: LIMITS.connectionsPerHostPerSecond,
     },
-    connectionMonitor: {
-      pingInterval: LIMITS.pingEveryMs,
-      // A ping waits behind all that is being sent, so the default of 5 s cuts a slow link in mid-sync.
-      pingTimeout: { minTimeout: LIMITS.requestTimeoutMs, maxTimeout: LIMITS.requestTimeoutMs },
-    },
+    connectionMonitor: { enabled: false },
   }
 }

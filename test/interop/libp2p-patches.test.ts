@@ -30,6 +30,7 @@ const MEMBERS = [
   ['libp2p', 'Connection', 'maConn'],
   ['@chainsafe/libp2p-yamux', 'YamuxMuxer', 'handleFrame'],
   ['@chainsafe/libp2p-yamux', 'YamuxMuxer', '_newStream'],
+  ['@chainsafe/libp2p-yamux', 'YamuxMuxer', 'ping'],
   ['@chainsafe/libp2p-yamux', 'YamuxStream', 'recvWindow'],
   ['@chainsafe/libp2p-yamux', 'YamuxStream', 'recvWindowCapacity'],
   ['@chainsafe/libp2p-yamux', 'YamuxStream', 'sendWindowUpdate'],

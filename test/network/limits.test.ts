@@ -43,6 +43,28 @@ async function silentSockets(port: number, count: number): Promise<Socket[]> {
   return sockets
 }
 
+describe('a silent link', () => {
+  test('is pinged again and again, and stays open while the peer answers', async () => {
+    lowerLimits({ pingEveryMs: 20 })
+    const { anas, bens } = await pair()
+    const pings = () => [anas, bens].reduce((sum, { link }) => sum + link.connection['muxer'].nextPingID, 0)
+    const before = pings()
+    await until(() => pings() > before + 5)
+    expect([anas.link.isOpen, bens.link.isOpen]).toEqual([true, true])
+  })
+
+  test('is closed once a ping has had no answer', async () => {
+    lowerLimits({ pingEveryMs: 20 })
+    const { anas, bens } = await pair()
+    // As if Ben's machine had lost its power: it sends nothing more, not even the end of the connection.
+    const { send, abort } = rawOf(bens.link)
+    Object.assign(rawOf(bens.link), { send: () => true, abort: () => undefined })
+    onTestFinished(() => void Object.assign(rawOf(bens.link), { send, abort }).abort(new Error('over')))
+    lowerLimits({ requestTimeoutMs: 50 })
+    expect(await anas.link.closed).toBe('the peer has fallen silent')
+  })
+})
+
 describe('a peer that stalls', () => {
   test('in a reconciliation loses its link and some reputation, and is caught up with later', async () => {
     const { swarm, components, online, anas } = await pair()

@@ -1,7 +1,8 @@
 import { join } from 'node:path'
 import { expect, onTestFinished, test, vi } from 'vitest'
 import { bodyId } from '../../src/core/kinds/body-id.js'
-import { earlierPartsOf } from '../../src/core/team/earlier-checkpoints.js'
+import { earlierPartsOf, needsEarlierCheckpoints } from '../../src/core/team/earlier-checkpoints.js'
+import { TeamFacts } from '../../src/core/team/facts.js'
 import { pullPresent } from '../../src/modules/teams/join/present.js'
 import { operationDepsOf } from '../../src/node/operations.js'
 import { scratch } from '../support/cli.js'
@@ -19,8 +20,8 @@ async function oldTeam() {
   return { ...team, keys, folder }
 }
 
-test('a new host writes its file before any earlier checkpoint has come, and gets those afterwards', async () => {
-  const { swarm, enrol, keys, folder } = await oldTeam()
+/** Ana gives nobody an earlier checkpoint that a new host can do without, until `release` is called. */
+function holdingBackThePast(swarm) {
   const { ledger, teamState } = swarm.runtimeOf('ana').components
   const earlier = earlierPartsOf(teamState.require().charter, teamState.facts)
   const isEarlier = (slot: string) => {
@@ -35,6 +36,12 @@ test('a new host writes its file before any earlier checkpoint has come, and get
     if (slots.some(isEarlier)) await released
     return read(slots)
   })
+  return { earlier, release }
+}
+
+test('a new host writes its file before any earlier checkpoint has come, and gets those afterwards', async () => {
+  const { swarm, enrol, keys, folder } = await oldTeam()
+  const { earlier, release } = holdingBackThePast(swarm)
 
   const [web, path] = [await enrol('web', { host: true }), join(folder, 'keys')]
   await web.outputs.add('authorized-keys', path)
@@ -50,7 +57,28 @@ test('a new host writes its file before any earlier checkpoint has come, and get
   expect([held(), textOf(path)]).toEqual([5, first])
 })
 
-test('the present is not enough for a person, nor for a host after a rename', async () => {
+test('a new host lets in a renamed member by name, with only the two checkpoints around the rename', async () => {
+  const { swarm, ana, enrol, folder } = await oldTeam()
+  const [ben, { line }] = [await enrol('ben'), publicKey()]
+  await ben.addKey(line)
+  await swarm.converged()
+  await ana.team.rename('ben', 'bo')
+  for (const name of ['later', 'last']) {
+    await ana.team.add(name, { keys: publicKey().line })
+    await operationDepsOf(swarm.runtimeOf('ana')).teams.replaceSpare(join(folder, name))
+  }
+  await ana.access.apply(`[[allow]]\nwho = ["bo"]\non = ["*"]\nas = ["root"]\n`)
+  await swarm.stop('ben')
+  const { earlier } = holdingBackThePast(swarm)
+
+  const [web, path] = [await enrol('web', { host: true }), join(folder, 'keys')]
+  await web.outputs.add('authorized-keys', path, { account: 'root' })
+  const { facts } = swarm.runtimeOf('web').components.teamState
+  expect(textOf(path)).toContain(line)
+  expect([...earlier].map((id) => facts.signaturesOf(id).length)).toEqual([0, 0, 0, 0, 0, 0])
+})
+
+test('the present is not enough for a person, nor for a host that lacks the checkpoint before a rename', async () => {
   const { swarm, ana, enrol } = await oldTeam()
   const isEnoughFor = (name: string) => {
     const { components, online } = swarm.runtimeOf(name)
@@ -60,5 +88,10 @@ test('the present is not enough for a person, nor for a host after a rename', as
   await enrol('ben')
   expect([await isEnoughFor('web'), await isEnoughFor('ben')]).toEqual([true, false])
   await ana.team.rename('person-1', 'bo')
-  expect(await isEnoughFor('web')).toBe(false)
+  expect(await isEnoughFor('web')).toBe(true)
+
+  const team = swarm.runtimeOf('web').components.teamState.require()
+  const checkpointOf = (charter) => (charter === team.charter ? team.roster.checkpoint : undefined)
+  const facts = Object.assign(new TeamFacts(team.facts), { checkpointOf })
+  expect(needsEarlierCheckpoints({ ...team, facts })).toBe(true)
 })

@@ -206,14 +206,16 @@ export function bansSignedBy(keys: readonly KeyId[], team: string, facts: TeamFa
  * The roster has one ban: Dee's second.
  */
 function resignationsOf(keys: Iterable<KeyId>, team: string, facts: TeamFacts): KeptBan[] {
-  return [...keys].flatMap((key) =>
-    facts
-      .by(key, 'ban')
-      .filter(({ content }) => content.slot === banSlot(team, { key }))
+  return [...keys].flatMap((key) => {
+    const signed = facts.by(key, 'ban')
+    if (signed.length === 0) return []
+    const slot = banSlot(team, { key })
+    return signed
+      .filter(({ content }) => content.slot === slot)
       .map(asKeptBan)
       .sort((a, b) => b.at - a.at || compareText(a.id, b.id))
-      .slice(0, 1),
-  )
+      .slice(0, 1)
+  })
 }
 
 /**

@@ -7,13 +7,28 @@ import { decisionsIn } from './decisions.js'
 import type { TeamFacts } from './facts.js'
 import { removalsMissedBy } from './late-uses.js'
 import { pardonedKeys } from './pardons.js'
+import { renamesSince, type Rename } from './renames.js'
 import type { Team } from './team.js'
 
-/** The ids of the parts that only a charter's ancestors have. */
+/**
+ * The ids of the parts that a new host can do without: those that only a charter's ancestors have, apart from the
+ * checkpoints just before and after each rename. Those two show that a quorum signed the new name.
+ */
 export function earlierPartsOf(charter: Charter, facts: TeamFacts): Set<string> {
   const earlier = new Set([...ancestryOf(charter, facts).values()].flatMap(({ parts }) => parts))
-  for (const id of charter.parts) earlier.delete(id)
+  const needed = [charter, ...renamingsUpTo(charter, facts).flatMap(({ around }) => around)]
+  for (const id of needed.flatMap(({ parts }) => parts)) earlier.delete(id)
   return earlier
+}
+
+/** Each charter of the line that can be seen to rename someone, with the charter before it. */
+function renamingsUpTo(charter: Charter, facts: TeamFacts): { around: Charter[]; renames: Rename[] }[] {
+  return [...ancestryOf(charter, facts).values()].flatMap((one) => {
+    const parent = facts.charter(one.parents[0] ?? '')
+    const [earlier, later] = [parent && facts.checkpointOf(parent), facts.checkpointOf(one)]
+    const renames = earlier && later ? renamesSince(earlier, later) : []
+    return parent && renames.length > 0 ? { around: [parent, one], renames } : []
+  })
 }
 
 /**
@@ -22,16 +37,20 @@ export function earlierPartsOf(charter: Charter, facts: TeamFacts): Set<string> 
  * - The charter has missed a removal, which may have closed a token that only they record: see late-uses.ts.
  * - It has lost what a role cited: see carried-roles.ts.
  * - A decision lacks its quorum, which they may show that it had: see decisions.ts.
- * - There has been a rename or a pardon, so they may show who signed a name: see given-names.ts.
+ * - There has been a pardon, or a rename whose checkpoints have not come. They may show who signed a name: see
+ *   given-names.ts.
  */
 export function needsEarlierCheckpoints(team: Team): boolean {
   const { charter, checkpoint, bans } = team.roster
   const sources = { charter, checkpoint, bans, facts: team.facts }
+  const shown = new Set(
+    renamingsUpTo(charter, team.facts).flatMap(({ renames }) => renames.map(({ id }) => id)),
+  )
   return (
     removalsMissedBy(sources).all.length > 0 ||
     forgetsCites(sources) ||
     decisionsIn(team).some(({ standing }) => standing === 'binding') ||
-    bans.renames.length > 0 ||
+    bans.renames.some(({ id }) => !shown.has(id)) ||
     pardonedKeys(checkpoint).size > 0
   )
 }

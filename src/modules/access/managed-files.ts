@@ -353,13 +353,13 @@ export class ManagedFiles {
       await this.#show(entries.map(([path, record]) => this.#asFound(path, record)))
       const { team, membership } = this.deps.teamState
       if (team) await this.deps.deadlines.observe(team)
-      const state = team && entries.length > 0 ? planOf(team).digest : ''
+      const plan = team && entries.length > 0 ? planOf(team) : undefined
       const changed: LoginFile[] = []
       for (const [path, record] of entries) {
         const content = await this.#write(path, record)
         if (content) changed.push({ path, record, how: 'written', content: () => Promise.resolve(content) })
       }
-      this.#written = team && { team, membership, state }
+      this.#written = team && { team, membership, state: plan?.digest ?? '' }
       if (changed.length > 0) await this.#show(changed)
     })
   }

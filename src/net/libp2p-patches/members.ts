@@ -23,10 +23,15 @@ interface YamuxMuxer {
   handleFrame(frame: unknown): unknown
   /** Makes every stream, whichever side opens it. */
   _newStream(...args: unknown[]): Stream
+  ping(): Promise<number>
 }
 
 export function asYamuxMuxer(muxer: StreamMuxer): YamuxMuxer {
-  requireMembers(YAMUX, 'YamuxMuxer', muxer, { handleFrame: 'function', _newStream: 'function' })
+  requireMembers(YAMUX, 'YamuxMuxer', muxer, {
+    handleFrame: 'function',
+    _newStream: 'function',
+    ping: 'function',
+  })
   return muxer as StreamMuxer & YamuxMuxer
 }
 

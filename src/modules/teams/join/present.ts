@@ -12,7 +12,7 @@ import type { Shows, TeamState } from '../../membership/index.js'
 import { answer, pull, SettledRanges } from '../../reconcile/index.js'
 import type { Sessions } from '../../sync/index.js'
 
-/** Reconciliation of everything but the checkpoints of earlier charters. */
+/** Reconciliation of everything but the earlier checkpoints that a new host can do without. */
 export const PRESENT: Protocol = {
   name: '/kith/present/1',
   requestBytes: LIMITS.syncRequestBytes,
