@@ -16,6 +16,8 @@ import { Gossip } from './gossip.js'
 import type { Protocol } from './frames.js'
 import { carrying, type Carrier, type Carrying } from './libp2p-patches/carried.js'
 import { listenFailureOf } from './libp2p-patches/listen-failure.js'
+import { rawStreamOf } from './libp2p-patches/members.js'
+import { gatherWrites } from './libp2p-patches/packets.js'
 import { requirePatchableConnections } from './libp2p-patches/trial.js'
 import { Link, respond } from './link.js'
 import { Lobby } from './lobby.js'
@@ -225,6 +227,7 @@ export class Host {
       connection.abort(new Error('not an Ed25519 peer'))
       return undefined
     }
+    gatherWrites(rawStreamOf(connection))
     const link = new Link(connection, peer.publicKey.raw)
     this.#links.set(connection, link)
     void link.admitted.then(

@@ -1,6 +1,6 @@
 import { noise } from '@chainsafe/libp2p-noise'
 import { yamux } from '@chainsafe/libp2p-yamux'
-import type { MultiaddrConnection } from '@libp2p/interface'
+import type { Logger, MultiaddrConnection } from '@libp2p/interface'
 import type { Multiaddr } from '@multiformats/multiaddr'
 import type { Libp2pOptions } from 'libp2p'
 import { LIMITS } from '../base/limits.js'
@@ -11,11 +11,26 @@ import { Meter } from './libp2p-patches/meter.js'
 
 type Stack = Pick<
   Libp2pOptions,
-  'connectionEncrypters' | 'streamMuxers' | 'connectionManager' | 'connectionMonitor' | 'connectionGater'
+  | 'connectionEncrypters'
+  | 'streamMuxers'
+  | 'connectionManager'
+  | 'connectionMonitor'
+  | 'connectionGater'
+  | 'logger'
 >
 
 /** The machine that a connection comes from: for a relayed one, the relay. */
 export const hostOf = (address: Multiaddr): string => address.getComponents()[0]?.value ?? ''
+
+const ignore = (): void => undefined
+
+/** libp2p's own logger is silent unless DEBUG is set, yet each stream sets up two, and each asks about the terminal. */
+const SILENT: Logger = Object.assign(() => undefined, {
+  error: ignore,
+  trace: ignore,
+  enabled: false,
+  newScope: () => SILENT,
+})
 
 /** Noise and Yamux, and the limits on connections. */
 export function boundedStack(): Stack {
@@ -50,5 +65,6 @@ export function boundedStack(): Stack {
       inboundConnectionThreshold: LIMITS.connectionsPerHostPerSecond,
     },
     connectionMonitor: { enabled: false },
+    ...(process.env.DEBUG === undefined && { logger: { forComponent: () => SILENT } }),
   }
 }

@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto'
 import { once } from 'node:events'
 import { connect, type Socket } from 'node:net'
-import { describe, expect, onTestFinished, test } from 'vitest'
+import { describe, expect, onTestFinished, test, vi } from 'vitest'
 import { serveMonitor } from '../../src/api/monitor.js'
 import { serveApi } from '../../src/api/server.js'
 import { LIMITS } from '../../src/base/limits.js'
@@ -42,6 +42,17 @@ async function silentSockets(port: number, count: number): Promise<Socket[]> {
   }
   return sockets
 }
+
+test('what is sent in one go leaves in one write, even if the link is then cut', async () => {
+  const { anas } = await pair()
+  const { socket } = rawOf(anas.link)
+  const [writeOne, writeMany] = ['_write', '_writev'].map((method) => vi.spyOn(socket, method))
+  const stream = gossipOf(anas.link, 'outbound')
+  for (const _ of [1, 2, 3]) stream.send(Uint8Array.of(0))
+  expect(writeMany).not.toHaveBeenCalled()
+  anas.link.close('done')
+  expect([writeOne.mock.calls.length, writeMany.mock.calls.length]).toEqual([0, 1])
+})
 
 describe('a silent link', () => {
   test('is pinged again and again, and stays open while the peer answers', async () => {

@@ -54,7 +54,8 @@ export class Sweep {
     ledger.added.listen(({ statements }) => this.#reportAtOnce(statements))
     ledger.changed.listen(() => {
       if (!ledger.isInBulkLoad) this.#job.soon(this.#restMs)
-      if (ledger.keyring.nextExpiryMs !== this.#nextExpiryMs) this.#expiryJob.soon()
+      // Not here and now: to ask the keyring works out the team, and a removal would wait for that at every hop.
+      this.#expiryJob.soon()
     })
   }
 

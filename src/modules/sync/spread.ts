@@ -1,3 +1,4 @@
+import { setImmediate } from 'node:timers/promises'
 import { LIMITS } from '../../base/limits.js'
 import { SYNC_CLASS } from '../../core/kinds/kind.js'
 import { isForEveryone } from '../../core/statements/slot.js'
@@ -27,6 +28,7 @@ const lacksGossip = ({ gossipSeenMs, footing }: Session): boolean =>
 export function spreadStatements({ tasks }: Context, deps: SpreadDeps): void {
   const { gossip, ledger, sessions, sync, reputations } = deps
   let inFlight = 0
+  let gathering: Promise<unknown> | undefined
   // Gossip goes to every peer. So what a connected former member must not get, the others are nudged to pull.
   // Bans and revocations are held back from nobody, and go on without waiting for the roster to be worked out.
   const isHeldBack = (statements: readonly Verified[]): boolean =>
@@ -51,6 +53,8 @@ export function spreadStatements({ tasks }: Context, deps: SpreadDeps): void {
         if (isFault(checked)) reputations.observe(session.key, behaviourOf(checked))
         return false
       }
+      // Those that came in one packet, such as the bans of one removal, then share a write and a look at the team.
+      await (gathering ??= setImmediate().then(() => (gathering = undefined)))
       const [outcome] = await ledger.commit([checked], 'gossip', undefined, peerId)
       if (outcome === 'added') reputations.observe(session.key, 'success')
       return outcome === 'added' && isForEveryone(checked) && !isHeldBack([checked])
