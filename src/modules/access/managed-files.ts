@@ -19,10 +19,8 @@ import { Records } from '../../store/records.js'
 import type { Ledger } from '../ledger/index.js'
 import type { TeamState } from '../membership/index.js'
 import { AccountFolder, deleteIfEmpty, emptyBlock } from './account-folder.js'
-import { isNobodyWarning } from './account-lines.js'
 import { firstWrite, noWayBackIn, requirePolicyToReplace, type FirstWrite } from './adopting.js'
 import { changedChoices } from './changed-choices.js'
-import { connectionsFor } from './connection-report.js'
 import type { Deadlines } from './deadlines.js'
 import { DroppedFiles } from './dropped-files.js'
 import type { KeyFiles } from './key-files.js'
@@ -30,8 +28,7 @@ import { KeySearch, type Findings } from './key-search.js'
 import type { UnseenSource } from './key-sources.js'
 import type { LoginFile, LoginWitness } from './login-witness.js'
 import { goneKeys, planOf } from './plan-cache.js'
-import { filesFor, readersIn, sharedFileWarnings } from './policy-report.js'
-import type { WriteReport } from './receipts.js'
+import { filesFor, readersIn } from './policy-report.js'
 import type { Reporter } from './reporter.js'
 import {
   asUnmanaged,
@@ -42,12 +39,13 @@ import {
 } from './block-content.js'
 import { BlockRenderer } from './block-renderer.js'
 import { recordFor, refuseWideningByOmission, teamOf } from './output-record.js'
+import { describeOutput } from './output-view.js'
 import { roleSlips } from './role-slips.js'
 import { askForSurvey } from './root-survey.js'
 import { afterWrite, blockNameIn, sharingWarnings } from './shared-files.js'
-import { describeLogin, unseenWarning } from './strays.js'
 import type { Output, OutputChange, OutputOptions } from './views.js'
 import { loginsIn, writeBlock, type Outcome } from './write-block.js'
+import { writeReportFor } from './write-report.js'
 
 export interface ManagedFilesDeps {
   readonly ledger: Ledger
@@ -409,31 +407,12 @@ export class ManagedFiles {
       const ours = entries.filter(({ record }) => teamOf(record) === team.charter.team)
       // A file that has just been added has not been searched. `add` reports next.
       if (ours.some(({ outcome }) => !outcome)) return
-      const sources = findings.map(({ account, path, strays, unseen, warnings }, at) => ({
-        account,
-        path,
-        strays,
-        unseen: at === 0 ? [...unseen, ...this.#leftBehind] : unseen,
-        warnings: this.isUnasked(path) && this.lacksAccount(path) ? [] : warnings,
-      }))
-      const report: WriteReport = !ours.some(({ record }) => record.format === 'authorized-keys')
-        ? { status: 'retired' }
-        : ours.some(({ outcome }) => outcome?.error !== undefined) || this.#folderFault !== undefined
-          ? { status: 'failing' }
-          : {
-              status: 'written',
-              state,
-              strays: sources.flatMap(({ strays }) => strays.map(({ key }) => key)),
-              sources,
-              connections: await connectionsFor(this.context.settings, team, {
-                files: ours,
-                findings,
-                wasSilent: this.#folder.isOn && !this.#survey,
-              }),
-              handsOver: this.#folder.isOn
-                ? { patterns: this.context.settings.accounts, areSearched: this.#survey?.isWhole ?? false }
-                : undefined,
-            }
+      const report = await writeReportFor(this.context.settings, team, {
+        ...{ files: ours, state, findings, leftBehind: this.#leftBehind },
+        folder: this.#folder.isOn ? { survey: this.#survey } : undefined,
+        hasFolderFault: this.#folderFault !== undefined,
+        isIdle: (path) => this.isUnasked(path) && this.lacksAccount(path),
+      })
       const isEnding = report.status === 'written' && report.connections?.open[0]?.state === 'ending'
       this.#quickReports = isEnding ? this.#quickReports + 1 : 0
       if (isEnding) this.#reporting?.soon(this.#quickReports * (SECOND_MS / 4))
@@ -489,36 +468,10 @@ export class ManagedFiles {
   }
 
   #describe(path: string, record: OutputRecord): Output {
-    const [{ format, options, follows, block }, roles] = [record, rolesOf(record)]
-    const outcome = this.#outcomes.get(path)
-    const findings = this.#findings.filter((one) => one.path === path && outcome?.logins)
-    const strays = [
-      ...(outcome?.strays ?? []),
-      ...findings.flatMap((one) => one.strays).map((stray) => describeLogin(path, stray)),
-    ]
-    const unseen = findings.flatMap((one) => one.unseen)
-    const leaseEndsAt = outcome?.made?.content.leaseEndsAt
-    return {
-      format,
-      path,
-      role: roles?.join() ?? null,
-      roles: [...(roles ?? [])],
-      block: block ?? null,
-      options: options ?? null,
-      account: follows?.account ?? null,
-      leaseEndsAt: leaseEndsAt === undefined ? null : formatTime(leaseEndsAt),
-      error: outcome?.error ?? null,
-      warnings: [
-        // Some accounts have such a file only so that their other keys are searched.
-        ...(outcome?.warnings ?? []).filter((text) => !this.isUnasked(path) || !isNobodyWarning(text)),
-        ...strays.map(({ message }) => message),
-        ...unseen.map(unseenWarning),
-        ...(follows ? sharedFileWarnings(path, follows.account, findings) : []),
-        ...(format === 'revoked-keys' ? this.#revocableKeyWarnings() : []),
-      ],
-      strays,
-      unseen,
-    }
+    const file = { path, record, outcome: this.#outcomes.get(path) }
+    const output = describeOutput(file, this.#findings, this.isUnasked(path))
+    if (record.format !== 'revoked-keys') return output
+    return { ...output, warnings: [...output.warnings, ...this.#revocableKeyWarnings()] }
   }
 
   #revocableKeyWarnings(): string[] {
