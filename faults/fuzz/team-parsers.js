@@ -66,14 +66,16 @@ function loadAsRow(wire) {
     rows = { table, subjects: new Subjects(table) }
   }
   const { table, subjects } = rows
-  const cursor = new Cursor(Buffer.from(wire))
-  const terms = cursor.open(KIND.vouch, VOUCH_SLOT_BYTES) ? subjects.read(cursor) : undefined
+  // As in a page: after a key, and before an id.
+  const page = Buffer.concat([Buffer.alloc(3), wire, Buffer.alloc(32)])
+  const [cursor, view] = [new Cursor(page, 3, 3 + wire.length), new DataView(page.buffer, page.byteOffset)]
+  const terms = cursor.open(KIND.vouch, VOUCH_SLOT_BYTES) ? subjects.read(cursor, view) : undefined
   if (!terms || terms.expiresAt !== undefined) throw new Refusal('left to the general reader')
   const general = decodeStatement(wire, true)
-  const issuer = table.addIssuer(general.issuer, wire)
+  const issuer = table.addIssuer(general.issuer, cursor)
   const row = new TableWord(
     table,
-    table.add(wire, '\0'.repeat(32), cursor.sequence, issuer, subjects.last, terms),
+    table.add(cursor, view, cursor.end, issuer, subjects.last, terms),
   )
   for (const field of ['key', 'issuer', 'sequence']) assert.equal(row[field], general[field])
   for (const [field, value] of Object.entries(general.content)) assert.deepEqual(row.content[field], value)

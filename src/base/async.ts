@@ -35,12 +35,25 @@ export class Turns {
  * loop, and waits this long in each.
  */
 const SLICE_MS = 2
+/** The same for work that nobody is waiting for. Several pieces of it may be under way when a request comes. */
+const BACKGROUND_SLICE_MS = 0.2
 
 /** Visits every item, letting sockets and timers run between slices of the work. */
-export async function inSlices<T>(
+export function inSlices<T>(items: Iterable<T>, visit: (item: T) => void, signal?: AbortSignal): Promise<void> {
+  return visitInSlices(items, visit, SLICE_MS, signal)
+}
+
+/** As `inSlices`, for long work that should hardly delay a request. */
+export function inBackground<T>(items: Iterable<T>, visit: (item: T) => void, signal?: AbortSignal): Promise<void> {
+  return visitInSlices(items, visit, BACKGROUND_SLICE_MS, signal)
+}
+
+/** The first slice is always a whole one, so that a little work is done in one go. */
+async function visitInSlices<T>(
   items: Iterable<T>,
   visit: (item: T) => void,
-  signal?: AbortSignal,
+  sliceMs: number,
+  signal: AbortSignal | undefined,
 ): Promise<void> {
   let sliceEnd = performance.now() + SLICE_MS
   for (const item of items) {
@@ -48,7 +61,7 @@ export async function inSlices<T>(
     if (performance.now() < sliceEnd) continue
     await setImmediate()
     signal?.throwIfAborted()
-    sliceEnd = performance.now() + SLICE_MS
+    sliceEnd = performance.now() + sliceMs
   }
 }
 

@@ -205,7 +205,7 @@ export async function goOnline(
   await Promise.all([sessions.listen(), news.listen(), joinServer.listen()])
   scheduler.start()
   // Hashing every range now keeps that cost out of a peer's first request, and out of `status`.
-  tasks.add(ledger.index.bySlot.warm(context.stopping))
+  tasks.add(ledger.index.bySlot.warmInBackground(context.stopping))
   const silences = visit?.silences ?? new Map<string, number>()
   return {
     host,

@@ -1,17 +1,22 @@
 import { readdir } from 'node:fs/promises'
+import { availableParallelism } from 'node:os'
 import { damagedStore } from './faults.js'
+import { KeyFilter } from './key-filter.js'
 import { findDamagedTableFile, isDataFile, requireKnownLayout } from './leveldb/folder.js'
 import { levelAt, requireLevelMembers, requireUnlocked, type LevelDb } from './leveldb/level.js'
-import { keyIn, letterOf, rangeOf, type RawRecord, type Table } from './tables.js'
+import type { PageReader } from './page.js'
+import { scanAside } from './scan-aside.js'
+import { LARGE_READS, scanTable, type Totals } from './scan.js'
+import { keyIn, letterOf, type RawRecord, type Table } from './tables.js'
 import { createChecksumsFile, readChecksumsFile, CHECKSUMS_FILE, ChecksumsFile } from './checksums-file.js'
-import { checksumOf, hashOfKey, StoreChecksums, CHECKSUMS_KEY } from './checksums.js'
+import { hashOfKey, StoreChecksums, CHECKSUMS_KEY } from './checksums.js'
 
 /** Values by key, the table's letter included. A key has one character a byte. Undefined deletes. */
 export type Batch = ReadonlyMap<string, Uint8Array | undefined>
 
-const PAGES = { highWaterMarkBytes: 2 ** 20 }
 const STATEMENTS = letterOf('statements')
-const FILTER_BITS = 23
+/** A store with fewer files, of about 1 MiB each, is read in less time than a thread takes to pay for itself. */
+const FILES_WORTH_A_THREAD = 12
 
 /** LevelDB, checked against the store's own checksums: a record that was altered, lost or brought back is an error. */
 export class Database {
@@ -25,15 +30,17 @@ export class Database {
    * replaces, and a clear bit proves that it replaces nothing. That spares nearly every new statement a
    * look-up, and LevelDB the compactions that it starts after many look-ups that find nothing.
    */
-  readonly #filter = new Uint8Array(2 ** (FILTER_BITS - 3))
+  readonly #filter = new KeyFilter()
   /** Every stored statement has its bit set. Until then a clear bit proves nothing. */
   #isFilterWhole = false
 
   private constructor(
     private readonly folder: string,
     mayCreate: boolean,
+    /** Whether `scanAside` may be used. */
+    readonly isWorthAThread: boolean,
   ) {
-    this.#db = levelAt(folder, mayCreate)
+    this.#db = levelAt(folder, mayCreate, isWorthAThread)
     this.#file = new ChecksumsFile(folder)
   }
 
@@ -48,7 +55,8 @@ export class Database {
       await requireUnlocked(folder)
       throw error
     })
-    const database = new Database(folder, !isUsed)
+    const isLarge = names.filter(isDataFile).length >= FILES_WORTH_A_THREAD
+    const database = new Database(folder, !isUsed, isLarge && availableParallelism() > 1)
     try {
       await database.#db.open()
       await requireKnownLayout(folder)
@@ -85,7 +93,7 @@ export class Database {
       for (const [name, value] of changes) {
         const key = Buffer.from(name, 'latin1')
         const hash = hashOfKey(key)
-        if (key[0] !== STATEMENTS || this.#mark(hash) || !this.#isFilterWhole) replaced.push(key)
+        if (key[0] !== STATEMENTS || this.#filter.mark(hash) || !this.#isFilterWhole) replaced.push(key)
         if (value) checksums.count(key, value, 1, hash)
         if (value) batch.put(key, value)
         else batch.del(key)
@@ -107,38 +115,29 @@ export class Database {
   }
 
   /** What `visit` has been given is known to be sound only when this resolves. */
-  async scan(table: Table, visit: (key: Buffer, value: Uint8Array) => void): Promise<void> {
-    const isStatements = table === 'statements'
-    const snapshot = this.#db.snapshot()
-    const entries = this.#db.iterator({ ...rangeOf(table), ...PAGES, snapshot })
-    let next: Promise<[Buffer, Uint8Array][]> = Promise.resolve([])
-    let sum = 0
-    try {
-      for (let page = await entries.nextv(1000); page.length > 0; page = await next) {
-        // LevelDB reads the next page on its own thread meanwhile.
-        next = entries.nextv(1000)
-        for (const [key, value] of page) {
-          const hash = hashOfKey(key)
-          sum = (sum + checksumOf(hash, value)) >>> 0
-          if (isStatements) this.#mark(hash)
-          visit(key, value)
-        }
-      }
-      if (sum !== this.#checksumsIn(await this.#db.get(CHECKSUMS_KEY, { snapshot })).sumFor(letterOf(table)))
-        throw damagedStore(this.folder, `its table of ${table} is not as it was written`)
-      this.#isFilterWhole ||= isStatements
-    } finally {
-      await next.catch(() => undefined)
-      await entries.close()
-      await snapshot.close()
-    }
+  scan(table: Table, visit: (key: Buffer, value: Uint8Array) => void): Promise<void> {
+    return this.scanInBatches(table, (records) => records.forEach(([key, value]) => visit(key, value)))
+  }
+
+  async scanInBatches(table: Table, visit: (records: readonly RawRecord[]) => void): Promise<void> {
+    const filter = table === 'statements' ? this.#filter : undefined
+    this.#endScan(table, await scanTable(this.#db, table, filter, visit))
+  }
+
+  /** Scans the statements on a thread. False if the thread failed: `reader` may then have had only some. */
+  async scanAside(trailerBytes: number, reader: PageReader): Promise<boolean> {
+    const scanned = await scanAside({ folder: this.folder, trailerBytes }, reader)
+    if (!scanned) return false
+    this.#filter.include(scanned.marks)
+    this.#endScan('statements', scanned)
+    return true
   }
 
   /** Every record but the checksums, as of one moment. It ends in an error if they do not add up. */
   async *records(): AsyncGenerator<RawRecord> {
     const counted = new StoreChecksums()
     let stored: Uint8Array | undefined
-    for await (const record of this.#db.iterator(PAGES)) {
+    for await (const record of this.#db.iterator(LARGE_READS)) {
       if (CHECKSUMS_KEY.equals(record[0])) stored = record[1]
       else {
         counted.count(...record)
@@ -153,12 +152,10 @@ export class Database {
     await this.#file.close().finally(() => this.#db.close())
   }
 
-  /** Sets a key's bit, and says whether it was set already. */
-  #mark(keyHash: number): boolean {
-    const place = keyHash >>> (32 - FILTER_BITS)
-    const [byte, bit] = [this.#filter[place >>> 3] ?? 0, 1 << (place & 7)]
-    this.#filter[place >>> 3] = byte | bit
-    return (byte & bit) !== 0
+  #endScan(table: Table, { sum, stored }: Totals): void {
+    if (sum !== this.#checksumsIn(stored).sumFor(letterOf(table)))
+      throw damagedStore(this.folder, `its table of ${table} is not as it was written`)
+    this.#isFilterWhole ||= table === 'statements'
   }
 
   #checksumsIn(stored: Uint8Array | undefined): StoreChecksums {
@@ -186,7 +183,7 @@ export class Database {
     // It has no checksums yet: a new store, or one whose records were put straight into LevelDB.
     this.#checksums = new StoreChecksums()
     let isEmpty = true
-    for await (const record of this.#db.iterator(PAGES)) {
+    for await (const record of this.#db.iterator(LARGE_READS)) {
       this.#checksums.count(...record)
       isEmpty = false
     }

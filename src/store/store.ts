@@ -10,6 +10,7 @@ import { hasRoomToOpen } from './leveldb/folder.js'
 import { LocalCopy } from './local-copy.js'
 import { migrate } from './migrate.js'
 import { MIGRATIONS, type Migration } from './migrations.js'
+import { pageOf, type PageReader } from './page.js'
 import { TABLES, type Change, type RawRecord, type StoredRecord, type Table } from './tables.js'
 import { versionAfter, versionIn, versionRecord } from './version.js'
 
@@ -115,12 +116,31 @@ export class Store {
 
   /** Visits a table in key order. Nothing in it may be acted on until this resolves: it is checked at its end. */
   scan(table: Table, visit: (key: string, value: Uint8Array) => void): Promise<void> {
-    return this.scanRaw(table, (key, value) => visit(key.toString('latin1', 1), value))
+    return this.#reading(() =>
+      this.database.scan(table, (key, value) => visit(key.toString('latin1', 1), value)),
+    )
   }
 
-  /** The same, with each key as LevelDB has it: after its table's letter. */
-  scanRaw(table: Table, visit: (key: Buffer, value: Uint8Array) => void): Promise<void> {
-    return this.#reading(() => this.database.scan(table, visit))
+  /**
+   * The same for the statements, in pages, and with the hash of each. It gives the reader that has had them all.
+   * It is for a start: the store must not be closed meanwhile.
+   * @param trailerBytes See `pageOf`.
+   */
+  scanStatements<R extends PageReader>(trailerBytes: number, newReader: () => R): Promise<R> {
+    return this.#reading(async () => {
+      const { database } = this
+      const first = database.isWorthAThread ? newReader() : undefined
+      if (first && (await database.scanAside(trailerBytes, first))) return first
+      // If it was LevelDB that failed on the thread, it fails here too, and says why.
+      const reader = newReader()
+      let spare: ArrayBuffer | undefined
+      await database.scanInBatches('statements', (records) => {
+        const page = pageOf(records, trailerBytes, spare)
+        spare = page.memory
+        reader.read(page)
+      })
+      return reader
+    })
   }
 
   /** Every record of every table as of one moment, whatever is written meanwhile. It is checked at its end. */

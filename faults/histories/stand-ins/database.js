@@ -54,9 +54,17 @@ export const databaseWith = (letters) =>
     }
 
     async scan(table, visit) {
+      for (const [key, value] of this.#recordsOf(table)) visit(key.slice(1), value)
+    }
+
+    async scanInBatches(table, visit) {
+      visit(this.#recordsOf(table).map(([key, value]) => [Buffer.from(key, 'latin1'), value]))
+    }
+
+    #recordsOf(table) {
       const found = []
       this.#records.forEach((value, key) => key[0] === letters[table] && found.push([key, value]))
-      for (const [key, value] of found.sort(byKey)) visit(key.slice(1), value)
+      return found.sort(byKey)
     }
 
     async *records() {

@@ -29,7 +29,7 @@ export class Graph<K extends string> {
   ): void {
     const ids = new Int32Array(keys.size).fill(NOBODY)
     const idFor = (key: number): number =>
-      ids[key] === NOBODY ? (ids[key] = this.numberFor(keys.at(key))) : ids[key]!
+      ids[key] === NOBODY ? (ids[key] = this.addKey(keys.at(key))) : ids[key]!
     const entries: number[] = []
     const addEdge = (subject: number, trust: Trust): void =>
       void entries.push(entryFor(idFor(subject), trust))
@@ -105,8 +105,11 @@ export class Graph<K extends string> {
   }
 
   private numberFor(key: K): number {
-    const known = this.ids.get(key)
-    if (known !== undefined) return known
+    return this.ids.get(key) ?? this.addKey(key)
+  }
+
+  /** Numbers a key that has no number. */
+  private addKey(key: K): number {
     const id = this.freeIds.pop() ?? this.keys.length
     this.ids.set(key, id)
     this.keys[id] = key

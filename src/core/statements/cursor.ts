@@ -21,24 +21,28 @@ export const choices = <T>(values: readonly T[]): Choices<T> => values.map((valu
 
 /** Steps through one statement. After a mismatch `at` is past the end, so nothing matches again. */
 export class Cursor {
-  at = 0
+  at: number
   /** Set by `open`. */
   sequence = 0
   #bodyEnd = 0
 
-  /** @param end Where the statement ends, if more bytes follow it. */
+  /** `start` and `end` say where the statement is, if other bytes lie around it. */
   constructor(
     readonly bytes: Buffer,
+    readonly start = 0,
     readonly end = bytes.length,
-  ) {}
+  ) {
+    this.at = start
+  }
 
   /** Steps to the body. False unless all around it is in order for this kind. Both numbers must be under 24. */
   open(code: number, slotBytes: number): boolean {
     const { bytes, end } = this
-    if (end < SLOT_AT || bytes[SLOT_AT - 2] !== code || bytes[SLOT_AT - 1] !== 32 * MAJOR.bytes + slotBytes)
+    const slotAt = this.start + SLOT_AT
+    if (end < slotAt || bytes[slotAt - 2] !== code || bytes[slotAt - 1] !== 32 * MAJOR.bytes + slotBytes)
       return false
     if (!this.takes(OPENING)) return false
-    this.at = SLOT_AT + slotBytes
+    this.at = slotAt + slotBytes
     this.sequence = this.head(MAJOR.count)
     const bodyEnd = this.head(MAJOR.bytes) + this.at
     if (bodyEnd + 2 + SIGNATURE_BYTES !== end || this.at > end) return false
@@ -57,15 +61,6 @@ export class Cursor {
     if (at + expected.length > this.end) return false
     for (let i = 0; i < expected.length; i++) if (bytes[at + i] !== expected[i]) return false
     this.at += expected.length
-    return true
-  }
-
-  /** The same for a part of an array. */
-  takesPart(expected: Uint8Array, start: number, length: number): boolean {
-    const { bytes, at } = this
-    if (at + length > this.end) return false
-    for (let i = 0; i < length; i++) if (bytes[at + i] !== expected[start + i]) return false
-    this.at += length
     return true
   }
 

@@ -1,4 +1,5 @@
 // A fast reader for vouches and withdrawals.
+import { isSameRun } from '../../base/byte-runs.js'
 import { fromBinary, toBinary, view } from '../../base/bytes.js'
 import { LATEST_TIME_MS } from '../../base/time.js'
 import { isWellFormedKey } from '../key-encoding.js'
@@ -79,6 +80,18 @@ export function keyOfVouch(
   for (let i = 0; i < ISSUER_BYTES; i++) slot[1 + i] = issuerIn[issuerAt + i] as number
   for (let i = 0; i < VOUCH_SLOT_BYTES; i++) slot[SLOT_IN_KEY + i] = slotIn[slotAt + i] as number
   return slot
+}
+
+/** Whether the vouch that starts at `start` belongs under the key that lies from `keyAt` to `keyEnd`. */
+export function isKeyOfVouch(bytes: DataView, keyAt: number, keyEnd: number, start: number): boolean {
+  return (
+    keyEnd - keyAt === slot.length &&
+    bytes.getUint8(keyAt) === slot[0] &&
+    isSameRun(bytes, keyAt + 1, bytes, start + ISSUER_AT, ISSUER_BYTES) &&
+    bytes.getUint8(keyAt + SLOT_IN_KEY - 2) === KIND.vouch &&
+    bytes.getUint8(keyAt + SLOT_IN_KEY - 1) === VOUCH_SLOT_BYTES &&
+    isSameRun(bytes, keyAt + SLOT_IN_KEY, bytes, start + SLOT_AT, VOUCH_SLOT_BYTES)
+  )
 }
 
 export function wordOf(name: string, key: KeyId, { trust, uses, expiresAt }: Terms): Vouch | Withdrawal {

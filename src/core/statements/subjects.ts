@@ -1,3 +1,4 @@
+import { copyRun, isSameRun } from '../../base/byte-runs.js'
 import { withRoom } from '../../base/typed-arrays.js'
 import { MAJOR, SLOT_AT, type Cursor } from './cursor.js'
 import { matchSubject, matchTerms, type Terms } from './quick-vouch.js'
@@ -6,8 +7,10 @@ import type { WordTable } from './word-table.js'
 /** So many places are tried. Slots that were chosen to collide then cost no more than decoding each in full. */
 const TRIES = 8
 
-// A note of one subject has these numbers.
-const [HINT, NUMBER, IS_SSH, START, LENGTH, NOTE_NUMBERS] = [0, 1, 2, 3, 4, 5]
+// A note of one subject has these numbers, and then its spelling: the bytes that it has in a body.
+const [NUMBER, IS_SSH, LENGTH, SPELLING] = [0, 1, 2, 3]
+/** How many such numbers the processor fetches from memory at once. */
+const NUMBERS_IN_A_LINE = 16
 
 /**
  * Reads the bodies of many vouches. Most names and keys are vouched for several times, so each such subject is
@@ -17,65 +20,93 @@ const [HINT, NUMBER, IS_SSH, START, LENGTH, NOTE_NUMBERS] = [0, 1, 2, 3, 4, 5]
 export class Subjects {
   /** The table's number for the subject of the body that was last read. */
   last = 0
-  /** Where a note begins, at a place that its hint picks. Zero is an empty place. */
-  #places = new Int32Array(256)
-  #notes = new Int32Array(0)
-  #notesEnd = NOTE_NUMBERS
-  #spellings = new Uint8Array(0)
-  #spellingsEnd = 0
+  /** The sum of what `prepareFor` has read. It is kept only so that those reads are not optimized away. */
+  fetched = 0
+  /** Pairs of a hint and where its note begins, at a place that the hint picks. A note at zero is an empty place. */
+  #places = new Int32Array(512)
+  #notes = new Int32Array(2 * NUMBERS_IN_A_LINE)
+  #noteBytes = new DataView(this.#notes.buffer)
+  #notesEnd = 1
+  #count = 0
 
   constructor(private readonly table: WordTable) {}
 
-  /** Reads a body as `matchVouch` does, from a cursor that has been opened. */
-  read(cursor: Cursor): Terms | undefined {
+  /**
+   * Brings into the processor's cache what `read` is likely to need for the statement that starts here. The notes
+   * are scattered over megabytes, and the waits for them overlap if this is called for many statements in a row.
+   */
+  prepareFor(bytes: DataView, start: number): void {
+    if (start + SLOT_AT + 4 > bytes.byteLength) return
+    const note = this.#places[this.#placeFor(bytes.getInt32(start + SLOT_AT, true), 0) + 1] as number
+    this.fetched ^= (this.#notes[note] as number) ^ (this.#notes[note + NUMBERS_IN_A_LINE] as number)
+  }
+
+  /** Reads a body as `matchVouch` does, from a cursor that has been opened. `bytes` are the cursor's. */
+  read(cursor: Cursor, bytes: DataView): Terms | undefined {
     const fields = cursor.head(MAJOR.map)
-    const hint = cursor.bytes.readInt32LE(SLOT_AT)
-    const note = this.#recognize(cursor, hint) || this.#learn(cursor, hint)
+    const hint = bytes.getInt32(cursor.start + SLOT_AT, true)
+    const note = this.#recognize(cursor, bytes, hint) || this.#learn(cursor, bytes, hint)
     if (note === 0) return undefined
     this.last = this.#notes[note + NUMBER] as number
     return matchTerms(cursor, fields, this.#notes[note + IS_SSH] === 1)
   }
 
   /** Steps over a subject that has a note, and gives the note. Otherwise zero. */
-  #recognize(cursor: Cursor, hint: number): number {
-    const places = this.#places
-    const notes = this.#notes
+  #recognize(cursor: Cursor, bytes: DataView, hint: number): number {
     for (let tries = 0; tries < TRIES; tries++) {
-      const note = places[(hint + tries) & (places.length - 1)] as number
+      const place = this.#placeFor(hint, tries)
+      const note = this.#places[place + 1] as number
       if (note === 0) break
-      if (notes[note + HINT] !== hint) continue
-      if (cursor.takesPart(this.#spellings, notes[note + START] as number, notes[note + LENGTH] as number))
-        return note
+      if (this.#places[place] !== hint) continue
+      const length = this.#notes[note + LENGTH] as number
+      if (cursor.at + length > cursor.end) continue
+      if (!isSameRun(bytes, cursor.at, this.#noteBytes, 4 * (note + SPELLING), length)) continue
+      cursor.at += length
+      return note
     }
     return 0
   }
 
   /** Decodes a subject, and gives a new note of it. Zero if it does not match. */
-  #learn(cursor: Cursor, hint: number): number {
+  #learn(cursor: Cursor, bytes: DataView, hint: number): number {
     const start = cursor.at
     const subject = matchSubject(cursor)
     if (!subject) return 0
-    const spelling = cursor.bytes.subarray(start, cursor.at)
+    const length = cursor.at - start
     const note = this.#notesEnd
-    this.#notes = withRoom(this.#notes, (this.#notesEnd += NOTE_NUMBERS))
-    const number = this.table.addSubject(subject)
-    this.#notes.set([hint, number, Number(subject.isSsh), this.#spellingsEnd, spelling.length], note)
-    this.#spellings = withRoom(this.#spellings, this.#spellingsEnd + spelling.length)
-    this.#spellings.set(spelling, this.#spellingsEnd)
-    this.#spellingsEnd += spelling.length
+    this.#notesEnd += SPELLING + Math.ceil(length / 4)
+    const notes = withRoom(this.#notes, this.#notesEnd + NUMBERS_IN_A_LINE)
+    if (notes !== this.#notes) this.#noteBytes = new DataView(notes.buffer)
+    this.#notes = notes
+    notes[note + NUMBER] = this.table.addSubject(subject)
+    notes[note + IS_SSH] = Number(subject.isSsh)
+    notes[note + LENGTH] = length
+    copyRun(bytes, start, this.#noteBytes, 4 * (note + SPELLING), length)
 
-    const isCrowded = 3 * (note / NOTE_NUMBERS) > this.#places.length
-    if (isCrowded) this.#places = new Int32Array(2 * this.#places.length)
-    for (let one = isCrowded ? NOTE_NUMBERS : note; one <= note; one += NOTE_NUMBERS) this.#place(one)
+    // At most a third of the places are in use.
+    if (6 * ++this.#count > this.#places.length) this.#spreadOut()
+    this.#place(hint, note)
     return note
   }
 
-  #place(note: number): void {
+  #spreadOut(): void {
+    const old = this.#places
+    this.#places = new Int32Array(2 * old.length)
+    for (let place = 0; place < old.length; place += 2)
+      if (old[place + 1] !== 0) this.#place(old[place] as number, old[place + 1] as number)
+  }
+
+  #place(hint: number, note: number): void {
     for (let tries = 0; tries < TRIES; tries++) {
-      const place = ((this.#notes[note + HINT] as number) + tries) & (this.#places.length - 1)
-      if (this.#places[place] !== 0) continue
-      this.#places[place] = note
+      const place = this.#placeFor(hint, tries)
+      if (this.#places[place + 1] !== 0) continue
+      this.#places[place] = hint
+      this.#places[place + 1] = note
       return
     }
+  }
+
+  #placeFor(hint: number, tries: number): number {
+    return ((hint + tries) << 1) & (this.#places.length - 1)
   }
 }

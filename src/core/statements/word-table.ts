@@ -1,28 +1,35 @@
 // The form in memory of the vouches and withdrawals, or "words", that a start reads. As objects and strings a
-// million of them take some hundreds of megabytes. Here each is a row of 64 bytes, and becomes an object only
+// million of them take some hundreds of megabytes. Here each is a row of 65 bytes, and becomes an object only
 // for as long as someone looks at it.
+import { copyRun } from '../../base/byte-runs.js'
 import { Numbering } from '../../base/numbering.js'
 import { withRoom } from '../../base/typed-arrays.js'
 import { NO_USES, type KeyId } from '../keys.js'
 import type { Fact } from '../kinds/content.js'
 import type { Vouch, Withdrawal } from '../kinds/vouch.js'
 import { TRUST_LEVELS, type Trust } from '../trust.js'
-import { ISSUER_AT, ISSUER_BYTES, SLOT_AT } from './cursor.js'
+import { ISSUER_AT, ISSUER_BYTES, SLOT_AT, type Cursor } from './cursor.js'
 import { keyOfVouch, USE_LISTS, VOUCH_SLOT_BYTES, wordOf, type Subject, type Terms } from './quick-vouch.js'
 
 const ID_BYTES = 32
-/** A sequence has at most 53 bits. */
-const SEQUENCE_BYTES = 7
 
-// A row: slot ‖ id ‖ sequence ‖ the number of its terms ‖ of its issuer ‖ of its subject
+// A row's bytes: slot ‖ id ‖ sequence. Its numbers are in lists of their own, which the indexes and the graph
+// are built from without a pass over those bytes.
 const ID_AT = VOUCH_SLOT_BYTES
 const SEQUENCE_AT = ID_AT + ID_BYTES
-const TERMS_AT = SEQUENCE_AT + SEQUENCE_BYTES
-const ISSUER_NUMBER_AT = TERMS_AT + 1
-const SUBJECT_NUMBER_AT = ISSUER_NUMBER_AT + 4
-const ROW_BYTES = SUBJECT_NUMBER_AT + 4
+const ROW_BYTES = SEQUENCE_AT + 8
 /** Rows are kept in sheets, so that the table grows without being copied. */
-const SHEET_ROWS = 1024
+const SHEET_BITS = 10
+const SHEET_ROWS = 2 ** SHEET_BITS
+
+class Sheet {
+  readonly bytes = Buffer.alloc(SHEET_ROWS * ROW_BYTES)
+  readonly view = new DataView(this.bytes.buffer, this.bytes.byteOffset)
+  readonly issuers = new Int32Array(SHEET_ROWS)
+  readonly subjects = new Int32Array(SHEET_ROWS)
+  /** Each is a place in `ALL_TERMS`. */
+  readonly terms = new Uint8Array(SHEET_ROWS)
+}
 
 const ALL_USES = [NO_USES, ...USE_LISTS.map(([uses]) => uses)]
 const ALL_TRUST = [undefined, ...TRUST_LEVELS]
@@ -31,7 +38,8 @@ const ALL_TERMS: Terms[] = ALL_USES.flatMap((uses) =>
   ALL_TRUST.map((trust) => ({ trust, uses, expiresAt: undefined })),
 )
 
-const startOf = (row: number): number => (row % SHEET_ROWS) * ROW_BYTES
+const lineOf = (row: number): number => row & (SHEET_ROWS - 1)
+const startOf = (row: number): number => lineOf(row) * ROW_BYTES
 
 /** Rows are added while a store is read, and never change. A subject is a name together with a key. */
 export class WordTable {
@@ -39,7 +47,7 @@ export class WordTable {
   /** Both issuers and the keys that are vouched for. */
   readonly keys = new Numbering<KeyId>()
   size = 0
-  readonly #sheets: Buffer[] = []
+  readonly #sheets: Sheet[] = []
   /** By the issuer's number. */
   #issuerBytes = new Uint8Array(0)
   /** For each subject, the number of its name and then of its key. */
@@ -47,10 +55,11 @@ export class WordTable {
   #subjectCount = 0
 
   /** Gives the number of a statement's issuer. */
-  addIssuer(issuer: KeyId, wire: Uint8Array): number {
+  addIssuer(issuer: KeyId, { bytes, start }: Cursor): number {
     const number = this.keys.add(issuer)
     this.#issuerBytes = withRoom(this.#issuerBytes, (number + 1) * ISSUER_BYTES)
-    copy(wire, ISSUER_AT, ISSUER_BYTES, this.#issuerBytes, number * ISSUER_BYTES)
+    for (let i = 0; i < ISSUER_BYTES; i++)
+      this.#issuerBytes[number * ISSUER_BYTES + i] = bytes[start + ISSUER_AT + i] as number
     return number
   }
 
@@ -63,24 +72,27 @@ export class WordTable {
     return number
   }
 
-  /** Gives its row. The terms must have no expiry. */
-  add(wire: Uint8Array, id: string, sequence: number, issuer: number, subject: number, terms: Terms): number {
+  /**
+   * Gives its row. The terms must have no expiry.
+   * @param bytes Those of the cursor, which has been opened. The statement's id is among them, at `idAt`.
+   */
+  add(cursor: Cursor, bytes: DataView, idAt: number, issuer: number, subject: number, terms: Terms): number {
     const row = this.size++
-    if (row % SHEET_ROWS === 0) this.#sheets.push(Buffer.alloc(SHEET_ROWS * ROW_BYTES))
+    const line = lineOf(row)
+    if (line === 0) this.#sheets.push(new Sheet())
     const sheet = this.#sheetOf(row)
     const at = startOf(row)
-    copy(wire, SLOT_AT, VOUCH_SLOT_BYTES, sheet, at)
-    for (let i = 0; i < ID_BYTES; i++) sheet[at + ID_AT + i] = id.charCodeAt(i)
-    sheet.writeUIntBE(Math.floor(sequence / 2 ** 32), at + SEQUENCE_AT, 3)
-    sheet.writeUInt32BE(sequence >>> 0, at + SEQUENCE_AT + 3)
-    sheet[at + TERMS_AT] = ALL_USES.indexOf(terms.uses) * ALL_TRUST.length + ALL_TRUST.indexOf(terms.trust)
-    sheet.writeInt32LE(issuer, at + ISSUER_NUMBER_AT)
-    sheet.writeInt32LE(subject, at + SUBJECT_NUMBER_AT)
+    copyRun(bytes, cursor.start + SLOT_AT, sheet.view, at, VOUCH_SLOT_BYTES)
+    copyRun(bytes, idAt, sheet.view, at + ID_AT, ID_BYTES)
+    sheet.view.setFloat64(at + SEQUENCE_AT, cursor.sequence, true)
+    sheet.issuers[line] = issuer
+    sheet.subjects[line] = subject
+    sheet.terms[line] = ALL_USES.indexOf(terms.uses) * ALL_TRUST.length + ALL_TRUST.indexOf(terms.trust)
     return row
   }
 
   issuerNumberOf(row: number): number {
-    return this.#sheetOf(row).readInt32LE(startOf(row) + ISSUER_NUMBER_AT)
+    return this.#sheetOf(row).issuers[lineOf(row)] as number
   }
 
   nameNumberOf(row: number): number {
@@ -104,34 +116,28 @@ export class WordTable {
   /** The key that it is stored under. The next call overwrites it. */
   slotKeyOf(row: number): Buffer {
     const issuerAt = this.issuerNumberOf(row) * ISSUER_BYTES
-    return keyOfVouch(this.#issuerBytes, issuerAt, this.#sheetOf(row), startOf(row))
+    return keyOfVouch(this.#issuerBytes, issuerAt, this.#sheetOf(row).bytes, startOf(row))
   }
 
   idOf(row: number): string {
-    return this.#sheetOf(row).toString('latin1', startOf(row) + ID_AT, startOf(row) + SEQUENCE_AT)
+    return this.#sheetOf(row).bytes.toString('latin1', startOf(row) + ID_AT, startOf(row) + SEQUENCE_AT)
   }
 
   sequenceOf(row: number): number {
-    const [sheet, at] = [this.#sheetOf(row), startOf(row) + SEQUENCE_AT]
-    return sheet.readUIntBE(at, 3) * 2 ** 32 + sheet.readUInt32BE(at + 3)
+    return this.#sheetOf(row).view.getFloat64(startOf(row) + SEQUENCE_AT, true)
   }
 
-  #sheetOf(row: number): Buffer {
-    return this.#sheets[Math.floor(row / SHEET_ROWS)] as Buffer
+  #sheetOf(row: number): Sheet {
+    return this.#sheets[row >> SHEET_BITS] as Sheet
   }
 
   #subjectOf(row: number): number {
-    return this.#sheetOf(row).readInt32LE(startOf(row) + SUBJECT_NUMBER_AT)
+    return this.#sheetOf(row).subjects[lineOf(row)] as number
   }
 
   #termsOf(row: number): Terms {
-    return ALL_TERMS[this.#sheetOf(row)[startOf(row) + TERMS_AT] as number] as Terms
+    return ALL_TERMS[this.#sheetOf(row).terms[lineOf(row)] as number] as Terms
   }
-}
-
-/** For so few bytes a loop is faster than `set` with a `subarray`. */
-function copy(source: Uint8Array, from: number, length: number, target: Uint8Array, to: number): void {
-  for (let i = 0; i < length; i++) target[to + i] = source[from + i] as number
 }
 
 /**

@@ -1,19 +1,20 @@
 // Reads the stored statements at a start. Nothing is kept from one start to the next but the statements
 // themselves, so the first answer has all that was stored, whichever release stored it.
-import { view } from '../../base/bytes.js'
+import { copyRun, isSameRun } from '../../base/byte-runs.js'
 import { LIMITS } from '../../base/limits.js'
 import { withRoom } from '../../base/typed-arrays.js'
 import { LoadedWords } from '../../core/keyring/words.js'
 import { identityId } from '../../core/keys.js'
 import type { Content } from '../../core/kinds/content.js'
 import { KIND } from '../../core/kinds/table.js'
-import { Cursor, ISSUER_AT, ISSUER_BYTES, SLOT_AT } from '../../core/statements/cursor.js'
-import { keyOfVouch, VOUCH_SLOT_BYTES } from '../../core/statements/quick-vouch.js'
+import { Cursor, ISSUER_AT, ISSUER_BYTES } from '../../core/statements/cursor.js'
+import { isKeyOfVouch, VOUCH_SLOT_BYTES } from '../../core/statements/quick-vouch.js'
 import { Subjects } from '../../core/statements/subjects.js'
 import { TableWord, WordTable } from '../../core/statements/word-table.js'
+import { HASH_BYTES, type Page, type PageReader } from '../../store/page.js'
 import type { Store } from '../../store/store.js'
 import type { SortedEntries } from '../reconcile/index.js'
-import { asStored, checkedId, recall, wireBytesOf, type StoredStatement } from './stored-statement.js'
+import { asStored, CHECK_BYTES, recallIn, type StoredStatement } from './stored-statement.js'
 
 /** The statements of a store, in the forms that the index needs. */
 export interface Loaded {
@@ -25,34 +26,42 @@ export interface Loaded {
 }
 
 export async function loadStatements(store: Store): Promise<Loaded> {
-  const loader = new Loader()
-  await store.scanRaw('statements', (key, stored) => {
-    // Going on without it could turn a revoked key back into a trusted one.
-    if (!loader.take(key, stored)) throw store.damaged('a statement does not match its checksum')
-  })
-  return loader.finish()
+  const damage = (): Error => store.damaged('a statement does not match its checksum')
+  return (await store.scanStatements(CHECK_BYTES, () => new Loader(damage))).finish()
 }
 
-class Loader {
+class Loader implements PageReader {
   readonly #table = new WordTable()
   readonly #subjects = new Subjects(this.#table)
   readonly #others: StoredStatement[] = []
   /** For each statement in turn, its row, or else the complement of its place in `#others`. */
   #order = new Int32Array(0)
   #count = 0
-  /** The last word's issuer. The store has each issuer's together. */
-  #issuer: { wire: Uint8Array; number: number } | undefined
+  /** The last word's issuer, and its number. The store has each issuer's together. */
+  readonly #issuerBytes = new DataView(new ArrayBuffer(ISSUER_BYTES))
+  #issuer = -1
 
-  /**
-   * False if the statement is damaged, or filed in the wrong slot.
-   * @param key Its slot, after the letter of the table.
-   */
-  take(key: Buffer, stored: Uint8Array): boolean {
-    const place = this.#takeWord(key, stored) ?? this.#takeOther(key, stored)
-    if (place === undefined) return false
-    this.#order = withRoom(this.#order, this.#count + 1)
-    this.#order[this.#count++] = place
-    return true
+  constructor(private readonly damage: () => Error) {}
+
+  /** Throws at a statement that is damaged, or filed in the wrong slot. */
+  read({ memory, ends }: Page): void {
+    const [bytes, view] = [Buffer.from(memory), new DataView(memory)]
+    this.#order = withRoom(this.#order, this.#count + ends.length / 2)
+    for (let i = 0; i < ends.length; i += 2) this.#subjects.prepareFor(view, ends[i] as number)
+    // A record: the table's letter ‖ key ‖ statement ‖ the first bytes of its id when it was stored ‖ its id now
+    for (let i = 0, keyAt = 1; i < ends.length; i += 2) {
+      const start = ends[i] as number
+      const idAt = ends[i + 1] as number
+      const cursor = new Cursor(bytes, start, idAt - CHECK_BYTES)
+      const isWhole = cursor.end >= start && isSameRun(view, cursor.end, view, idAt, CHECK_BYTES)
+      const place = isWhole
+        ? (this.#takeWord(cursor, view, keyAt, idAt) ?? this.#takeOther(cursor, keyAt, idAt))
+        : undefined
+      // Going on without it could turn a revoked key back into a trusted one.
+      if (place === undefined) throw this.damage()
+      this.#order[this.#count++] = place
+      keyAt = idAt + HASH_BYTES + 1
+    }
   }
 
   finish(): Loaded {
@@ -61,28 +70,28 @@ class Loader {
   }
 
   /** Whatever this does not take, sound or not, is left to the general way. */
-  #takeWord(key: Buffer, stored: Uint8Array): number | undefined {
-    const cursor = new Cursor(view(stored), wireBytesOf(stored))
-    if (cursor.end > LIMITS.statementUnitBytes || !cursor.open(KIND.vouch, VOUCH_SLOT_BYTES)) return undefined
-    const terms = this.#subjects.read(cursor)
-    if (!terms || terms.expiresAt !== undefined) return undefined
-    const id = checkedId(stored)
-    const slot = keyOfVouch(stored, ISSUER_AT, stored, SLOT_AT)
-    if (id === undefined || key.length !== 1 + slot.length || !agree(key, 1, slot, 0, slot.length))
-      return undefined
-    return this.#table.add(stored, id, cursor.sequence, this.#issuerOf(stored), this.#subjects.last, terms)
+  #takeWord(cursor: Cursor, view: DataView, keyAt: number, idAt: number): number | undefined {
+    const { start, end } = cursor
+    if (end - start > LIMITS.statementUnitBytes || !cursor.open(KIND.vouch, VOUCH_SLOT_BYTES)) return undefined
+    const terms = this.#subjects.read(cursor, view)
+    if (!terms || terms.expiresAt !== undefined || !isKeyOfVouch(view, keyAt, start, start)) return undefined
+    return this.#table.add(cursor, view, idAt, this.#issuerOf(cursor, view), this.#subjects.last, terms)
   }
 
-  #issuerOf(wire: Uint8Array): number {
-    if (!this.#issuer || !agree(wire, ISSUER_AT, this.#issuer.wire, ISSUER_AT, ISSUER_BYTES)) {
-      const issuer = identityId(wire.subarray(ISSUER_AT, ISSUER_AT + ISSUER_BYTES))
-      this.#issuer = { wire, number: this.#table.addIssuer(issuer, wire) }
+  #issuerOf(cursor: Cursor, view: DataView): number {
+    const at = cursor.start + ISSUER_AT
+    if (this.#issuer < 0 || !isSameRun(view, at, this.#issuerBytes, 0, ISSUER_BYTES)) {
+      copyRun(view, at, this.#issuerBytes, 0, ISSUER_BYTES)
+      this.#issuer = this.#table.addIssuer(identityId(cursor.bytes.subarray(at, at + ISSUER_BYTES)), cursor)
     }
-    return this.#issuer.number
+    return this.#issuer
   }
 
-  #takeOther(key: Buffer, stored: Uint8Array): number | undefined {
-    const statement = recall(key.toString('latin1', 1), stored)
+  #takeOther({ bytes, start, end }: Cursor, keyAt: number, idAt: number): number | undefined {
+    // A copy, since a content may keep parts of it.
+    const wire = Buffer.from(bytes.subarray(start, end))
+    const id = bytes.toString('latin1', idAt, idAt + HASH_BYTES)
+    const statement = recallIn(bytes.toString('latin1', keyAt, start), wire, id)
     if (!statement) return undefined
     const issuer = this.#table.keys.shared(statement.issuer)
     return ~(this.#others.push(asStored(statement, issuer, this.#sharingText(statement.content))) - 1)
@@ -106,9 +115,4 @@ function inOrder(order: Int32Array, table: WordTable, others: StoredStatement[])
       return place >= 0 ? new TableWord(table, place) : (others[~place] as StoredStatement)
     },
   }
-}
-
-function agree(a: Uint8Array, aStart: number, b: Uint8Array, bStart: number, length: number): boolean {
-  for (let i = 0; i < length; i++) if (a[aStart + i] !== b[bStart + i]) return false
-  return true
 }

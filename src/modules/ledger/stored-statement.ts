@@ -42,7 +42,7 @@ export function sharingText(
 
 // Signatures are not checked again at each start, and LevelDB does not verify its checksums when it reads. So
 // each statement is stored with the first bytes of its hash, and a damaged one is noticed.
-const CHECK_BYTES = 8
+export const CHECK_BYTES = 8
 
 export const tableFor = (key: string): 'statements' | 'confirmations' =>
   isForEveryone({ key }) ? 'statements' : 'confirmations'
@@ -55,23 +55,20 @@ export function storing({ key, id, wire }: Verified): Change {
   return { table: tableFor(key), key, value }
 }
 
-export const wireBytesOf = (stored: Uint8Array): number => Math.max(0, stored.length - CHECK_BYTES)
-
 export function wireOf(stored: Uint8Array): Uint8Array {
   return stored.subarray(0, -CHECK_BYTES)
 }
 
-/** The id of a statement from the store. Undefined if it is damaged. */
-export function checkedId(stored: Uint8Array): string | undefined {
-  const length = wireBytesOf(stored)
-  const id = statementId(new Uint8Array(stored.buffer, stored.byteOffset, length))
-  for (let at = 0; at < CHECK_BYTES; at++) if (stored[length + at] !== id.charCodeAt(at)) return undefined
-  return id
-}
-
 /** Reads a statement back from the store. Undefined if it is damaged, or filed in the wrong slot. */
 export function recall(key: string, stored: Uint8Array): Verified | undefined {
-  const id = checkedId(stored)
-  const statement = id === undefined ? undefined : recallStatement(wireOf(stored), id)
+  const wire = wireOf(stored)
+  const id = statementId(wire)
+  for (let at = 0; at < CHECK_BYTES; at++) if (stored[wire.length + at] !== id.charCodeAt(at)) return undefined
+  return recallIn(key, wire, id)
+}
+
+/** The same for a statement whose id has been checked already. */
+export function recallIn(key: string, wire: Uint8Array, id: string): Verified | undefined {
+  const statement = recallStatement(wire, id)
   return statement?.key === key ? statement : undefined
 }

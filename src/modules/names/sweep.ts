@@ -1,4 +1,4 @@
-import { inSlices } from '../../base/async.js'
+import { inBackground } from '../../base/async.js'
 import { parseDuration, SECOND_MS } from '../../base/time.js'
 import { says, type Fact } from '../../core/kinds/content.js'
 import type { Keyring } from '../../core/keyring/keyring.js'
@@ -93,9 +93,9 @@ export class Sweep {
     const { revision } = keyring
     if (this.#swept?.keyring === keyring && this.#swept.revision === revision) return
     const { stopping } = this.context
-    await inSlices(keyring.names(), (name) => this.#compare(name), stopping)
+    await inBackground(keyring.names(), (name) => this.#compare(name), stopping)
     const isGone = (name: string): boolean => this.deps.ledger.keyring.rate(name).length === 0
-    await inSlices(this.#reported.keys(), (name) => isGone(name) && this.#compare(name), stopping)
+    await inBackground(this.#reported.keys(), (name) => isGone(name) && this.#compare(name), stopping)
     this.#swept = { keyring, revision }
     // Resting for as long as it worked leaves a busy node at least half of its time for the rest.
     this.#restMs = Math.max(GATHER_MS, performance.now() - startMs)

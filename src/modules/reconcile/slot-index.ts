@@ -1,4 +1,4 @@
-import { inSlices } from '../../base/async.js'
+import { inBackground, inSlices } from '../../base/async.js'
 import { fromBinary, toHex } from '../../base/bytes.js'
 import { prefixOf, prefixOfClass, type Prefix } from './nibbles.js'
 import {
@@ -79,6 +79,11 @@ export class SlotIndex<E extends SlotHeader> {
    */
   warm(signal?: AbortSignal): Promise<void> {
     return inSlices(unhashed(this.#root), hashOf, signal)
+  }
+
+  /** The same, when nobody is waiting for them yet. */
+  warmInBackground(signal?: AbortSignal): Promise<void> {
+    return inBackground(unhashed(this.#root), hashOf, signal)
   }
 
   /**

@@ -20,8 +20,10 @@ export function requireLevelMembers(): void {
   requireMembers(BINDING, 'Level.prototype', Level.prototype, { snapshot: 'function' })
 }
 
-export function levelAt(folder: string, createIfMissing: boolean): LevelDb {
-  return new Level(folder, { keyEncoding: 'buffer', valueEncoding: 'view', createIfMissing, ...OPEN_TABLES })
+/** @param multithreading Other threads of this process that also ask for it get the same open database. */
+export function levelAt(folder: string, createIfMissing: boolean, multithreading = false): LevelDb {
+  const options = { createIfMissing, multithreading, ...OPEN_TABLES }
+  return new Level(folder, { keyEncoding: 'buffer', valueEncoding: 'view', ...options })
 }
 
 /** Makes a database that opens out of whatever files are in the folder. It deletes what it cannot read. */
