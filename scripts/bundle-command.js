@@ -48,6 +48,8 @@ export async function bundleCommand(root) {
       chunkFileNames: 'part-[name].js',
       keepNames: true,
       comments: false,
+      // V8 keeps a part's text, and at two bytes a character if a single one needs that.
+      charset: 'ascii',
       // What every command loads is one part, and not dozens. main.js stays out of it: it awaits the
       // command, and a part that imported it would wait for ever.
       codeSplitting: { groups: [{ name: 'start', tags: ['$initial'], test: (id) => id !== main }] },

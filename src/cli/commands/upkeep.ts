@@ -8,7 +8,6 @@ import { SERVICE_HOME } from '../../host/places.js'
 import { becomeOwnerOf, isRootInServiceHome } from '../../host/service-home.js'
 import type { BackedUp, Check, Restored } from '../../node/index.js'
 import { isBackup, realPlaceOf, saveBackup, type Put } from '../../store/backup-draft.js'
-import { readBackupLines } from '../../store/backup-lines.js'
 import { action, wholeNumber, type Cli } from '../support/cli.js'
 import type { KithCommand } from '../support/command.js'
 import { fileToWrite } from '../support/input.js'
@@ -111,6 +110,8 @@ async function backup(cli: Cli, given: string): Promise<void> {
   if (replaces) await cli.askIfAble(`this replaces the earlier backup at ${quote(file)}`)
   if (cli.passphraseFile === undefined) cli.out.note('Choose a passphrase for the backup.')
   const passphrase = await cli.newPassphrase(cli.passphraseFile, '--passphrase-file').catch(forBackup)
+  // It brings zod, which most commands need not load.
+  const { readBackupLines } = await import('../../store/backup-lines.js')
   const fetchInto = async (put: Put): Promise<BackedUp> => ({
     file,
     ...(await readBackupLines(
