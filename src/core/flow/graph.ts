@@ -2,7 +2,7 @@ import type { Numbering } from '../../base/numbering.js'
 import type { Trust } from '../trust.js'
 import { NOBODY, withRoom } from './arrays.js'
 import { ChangeLog } from './change-log.js'
-import { capacityOf, EdgeLists, entryFor, farEndOf } from './edge-lists.js'
+import { capacityOf, EdgeLists, entryFor, farEndOf, lengthOf } from './edge-lists.js'
 
 /**
  * Who relies on whom, and how far. It is the same whoever looks at it. Each key has a number, its id, for as
@@ -13,6 +13,8 @@ export class Graph<K extends string> {
   readonly outgoing = new EdgeLists()
   readonly incoming = new EdgeLists()
   readonly changes = new ChangeLog()
+  /** 1 for each id that has ever issued an `ultimate` edge. So a key with a 0 has none. */
+  issuedUltimate = new Uint8Array(0)
   private readonly ids = new Map<K, number>()
   private readonly keys: (K | undefined)[] = []
   private readonly freeIds: number[] = []
@@ -38,6 +40,7 @@ export class Graph<K extends string> {
       if (entries.length === 0) continue
       const from = idFor(issuer)
       this.outgoing.begin(from, entries)
+      if (entries.some((entry) => lengthOf(entry) === 0)) this.issuedUltimate[from] = 1
       this.changes.record(
         from,
         entries.some((entry) => capacityOf(entry) > 0),
@@ -91,6 +94,7 @@ export class Graph<K extends string> {
     const before = this.incoming.find(subject, issuer)
     const after = entryFor(issuer, trust)
     if (before === after) return
+    if (lengthOf(after) === 0) this.issuedUltimate[issuer] = 1
     this.incoming.put(subject, after)
     this.outgoing.put(issuer, entryFor(subject, trust))
     this.changes.record(issuer, capacityOf(before) > 0 || capacityOf(after) > 0)
@@ -115,6 +119,7 @@ export class Graph<K extends string> {
     this.keys[id] = key
     if (id >= this.serials.length) {
       this.serials = withRoom(this.serials, id + 1)
+      this.issuedUltimate = withRoom(this.issuedUltimate, this.serials.length)
       for (const table of [this.outgoing, this.incoming, this.changes]) table.makeRoomFor(this.serials.length)
     }
     this.serials[id] = ++this.lastSerial

@@ -97,7 +97,9 @@ export class Reach<K extends string> {
       this.weight[id] = weight
       this.keyCount++
       this.edgeCount += this.graph.outgoing.count[id]!
-      this.offerDistances(id, distance, level)
+      // Most keys of a large web are at the last distance, from which only an `ultimate` edge leads anywhere.
+      if (distance < MAX_DISTANCE || this.graph.issuedUltimate[id] === 1)
+        this.offerDistances(id, distance, level)
     }
   }
 

@@ -1,5 +1,6 @@
 import fc from 'fast-check'
 import { describe, expect, test } from 'vitest'
+import { Numbering } from '../../../src/base/numbering.js'
 import { Graph } from '../../../src/core/flow/graph.js'
 import { Network } from '../../../src/core/flow/network.js'
 import { TRUST_LEVELS, type Trust } from '../../../src/core/trust.js'
@@ -156,4 +157,19 @@ test('keys that come and go leave no memory behind', () => {
   }
   expect(graph.idLimit).toBeLessThan(50)
   expect(graph.incoming.entries.length + graph.outgoing.entries.length).toBeLessThan(2000)
+})
+
+test('an ultimate edge leads on from the last distance, whether it was there at the start or came later', () => {
+  const keys = new Numbering<string>()
+  for (const key of ['me', 'a', 'b', 'c', 'd', 'last', 'twin']) keys.add(key)
+  const graph = new Graph<string>()
+  graph.fill(keys, (issuer, addEdge) => {
+    if (issuer < keys.size - 1) addEdge(issuer + 1, keys.at(issuer) === 'last' ? 'ultimate' : 'high')
+  })
+  const network = new Network(graph, 'me', () => 60)
+  expect([network.distanceOf('last'), network.distanceOf('twin')]).toEqual([5, 5])
+  graph.raiseEdge('twin', 'late', 'high')
+  expect(network.distanceOf('late')).toBeUndefined()
+  graph.raiseEdge('twin', 'late', 'ultimate')
+  expect(network.distanceOf('late')).toBe(5)
 })
