@@ -1,4 +1,5 @@
 // Runs routes in this process, for commands given while no daemon is running.
+import { wholeOf } from '../kernel/operations/long-list.js'
 import { PERMISSIONS } from '../kernel/operations/operation.js'
 import { settingsFromEnv } from '../kernel/settings/load.js'
 import { Caller } from '../node/caller.js'
@@ -29,7 +30,9 @@ export async function openLocalNode(
           bytes ? [[part, bytes.length]] : [],
         ),
       )
-      return dispatch(route, caller, { input, parts, signal: runtime.components.context.stopping })
+      return dispatch(route, caller, { input, parts, signal: runtime.components.context.stopping }).then(
+        wholeOf,
+      )
     },
     close: () => runtime.stop(),
   }

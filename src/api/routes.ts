@@ -2,6 +2,7 @@
 import * as z from 'zod'
 import { LIMITS } from '../base/limits.js'
 import { rawLimitOf } from '../kernel/operations/fields.js'
+import type { Whole } from '../kernel/operations/long-list.js'
 import { OPERATIONS, type NodeOperation } from '../node/operations.js'
 import { PAGE_OPERATIONS } from './page/operations.js'
 import { REMOTE_OPERATIONS } from './remote/operations.js'
@@ -27,7 +28,7 @@ type Request<N extends RouteName> = z.input<z.ZodObject<NonNullable<Table[N]['re
 export type InputOf<N extends RouteName> = {
   [Field in keyof Request<N> as Uint8Array extends Request<N>[Field] ? never : Field]: Request<N>[Field]
 }
-export type OutputOf<N extends RouteName> = Awaited<ReturnType<NonNullable<Table[N]['serve']>>>
+export type OutputOf<N extends RouteName> = Whole<Awaited<ReturnType<NonNullable<Table[N]['serve']>>>>
 
 /** scripts/openapi.js reads this type. */
 export type Responses = { [N in RouteName]: OutputOf<N> }

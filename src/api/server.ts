@@ -19,7 +19,7 @@ import { Caller } from '../node/caller.js'
 import type { Runtime } from '../node/runtime.js'
 import { partLengths, PARTS_HEADER, sendPiece, splitBody, splitUpload, wiping } from './shared/body.js'
 import { checkParts, dispatch, refuseQuery } from './dispatch.js'
-import { isLongList, jsonPiecesOf } from './long-list.js'
+import { isLongList, jsonPiecesOf, wholeOf } from '../kernel/operations/long-list.js'
 import { ROUTES } from './routes.js'
 import { requireSocketFits } from './socket-path.js'
 
@@ -103,7 +103,7 @@ async function answer(c: HttpCall, route: Route, target: Target): Promise<Respon
     if (lengths.length > 0) await overwriteParserBuffer(target.runtime.components.home.socket)
   }
   if (route.operation.streams === undefined) {
-    if (!isLongList(result)) return c.json(result as object)
+    if (!isLongList(result)) return c.json(wholeOf(result) as object)
     result = Readable.from(jsonPiecesOf(result), { objectMode: false })
   }
 

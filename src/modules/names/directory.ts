@@ -33,7 +33,12 @@ export class Directory {
   }
 
   async list(all = false): Promise<Binding[]> {
-    return (await this.rateAll()).filter(all ? hasSupport : isTrusted).map(toBinding)
+    return (await this.listed(all)).map(toBinding)
+  }
+
+  /** The ratings behind `list`. */
+  async listed(all = false): Promise<Rating[]> {
+    return (await this.rateAll()).filter(all ? hasSupport : isTrusted)
   }
 
   /** Every rating, by name, as of one moment. */

@@ -21,11 +21,12 @@ import {
   texts,
   uses,
 } from '../../kernel/operations/fields.js'
+import { LazyList } from '../../kernel/operations/long-list.js'
 import { inProcessOnly, operationsOn } from '../../kernel/operations/operation.js'
 import type { Binding } from '../../kernel/views.js'
 import type { Author } from '../identity/index.js'
 import type { Ledger } from '../ledger/index.js'
-import { notTrusted, unknownName } from './bindings.js'
+import { notTrusted, toBinding, unknownName } from './bindings.js'
 import { importKeyExchangeMessage, type Directory } from './directory.js'
 import { parseUse } from './key-input.js'
 import { liftedByListing, liftedByVouch } from './lifted-limits.js'
@@ -210,6 +211,7 @@ export const NAME_OPERATIONS = {
     permission: 'read',
     input: { all: flag },
     run: ({ directory }, { all }) => directory.list(all),
+    serve: async ({ directory }, { all }) => LazyList.of(await directory.listed(all), toBinding),
   }),
   vouches: inProcessOnly(
     operation({
