@@ -73,10 +73,7 @@ function loadAsRow(wire) {
   if (!terms || terms.expiresAt !== undefined) throw new Refusal('left to the general reader')
   const general = decodeStatement(wire, true)
   const issuer = table.addIssuer(general.issuer, cursor)
-  const row = new TableWord(
-    table,
-    table.add(cursor, view, cursor.end, issuer, subjects.last, terms),
-  )
+  const row = new TableWord(table, table.add(cursor, view, cursor.end, issuer, subjects.last, terms))
   for (const field of ['key', 'issuer', 'sequence']) assert.equal(row[field], general[field])
   for (const [field, value] of Object.entries(general.content)) assert.deepEqual(row.content[field], value)
 }

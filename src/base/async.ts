@@ -39,12 +39,20 @@ const SLICE_MS = 2
 const BACKGROUND_SLICE_MS = 0.2
 
 /** Visits every item, letting sockets and timers run between slices of the work. */
-export function inSlices<T>(items: Iterable<T>, visit: (item: T) => void, signal?: AbortSignal): Promise<void> {
+export function inSlices<T>(
+  items: Iterable<T>,
+  visit: (item: T) => void,
+  signal?: AbortSignal,
+): Promise<void> {
   return visitInSlices(items, visit, SLICE_MS, signal)
 }
 
 /** As `inSlices`, for long work that should hardly delay a request. */
-export function inBackground<T>(items: Iterable<T>, visit: (item: T) => void, signal?: AbortSignal): Promise<void> {
+export function inBackground<T>(
+  items: Iterable<T>,
+  visit: (item: T) => void,
+  signal?: AbortSignal,
+): Promise<void> {
   return visitInSlices(items, visit, BACKGROUND_SLICE_MS, signal)
 }
 

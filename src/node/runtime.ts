@@ -93,6 +93,8 @@ export async function startRuntime(options: NodeOptions, visit?: Visit): Promise
       events: new Signal(logger),
       stopping: stopping.signal,
     }
+    // A daemon's network code loads while a large store's thread starts. A failure is thrown where it is awaited.
+    if (!options.offline && !visit) import('./online.js').catch(() => undefined)
     const components = await loadComponents(context, home, nodeKey, options.reputation)
     const keepTime = (): unknown => store.fault ?? expiryClock.keep()
     const recordMachine = machineRecorder(components)

@@ -15,7 +15,7 @@ import { hashOfKey, StoreChecksums, CHECKSUMS_KEY } from './checksums.js'
 export type Batch = ReadonlyMap<string, Uint8Array | undefined>
 
 const STATEMENTS = letterOf('statements')
-/** A store with fewer files, of about 1 MiB each, is read in less time than a thread takes to pay for itself. */
+/** A store with fewer files, of a megabyte or two each, is read in less time than a thread takes to pay for itself. */
 const FILES_WORTH_A_THREAD = 12
 
 /** LevelDB, checked against the store's own checksums: a record that was altered, lost or brought back is an error. */

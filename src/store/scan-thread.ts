@@ -6,8 +6,8 @@ import { pageOf } from './page.js'
 import type { Scanned, ScanOrder } from './scan-aside.js'
 import { scanTable } from './scan.js'
 
-/** How many pages may wait to be read. */
-const AHEAD = 16
+/** How many pages may wait to be read. For the most part each is a third of a megabyte. */
+const AHEAD = 64
 
 const { folder, trailerBytes } = workerData as ScanOrder
 /** One for each page that may be sent. The memory of each comes back once it has been read. */
@@ -20,7 +20,8 @@ parentPort?.on('message', (memory: ArrayBuffer) => {
 
 const filter = new KeyFilter()
 const db = levelAt(folder, false, true)
-await db.open()
+// Joining the open database ignores this option. It makes sure that the thread never opens one of its own.
+await db.open({ errorIfExists: true })
 const totals = await scanTable(db, 'statements', filter, async (records) => {
   if (spares.length === 0) await new Promise<void>((resolve) => (wake = resolve))
   const page = pageOf(records, trailerBytes, spares.pop())

@@ -42,6 +42,8 @@ export const profile = defineKind({
   },
 })
 
+const NO_KEYS: readonly ProfileKey[] = []
+
 /** The keys must be sorted and without repeats, so that a profile has one encoding. */
 function read(fields: RawBody): Profile | undefined {
   const [name, entries] = [readName(fields.get('name')), fields.get('keys')]
@@ -55,7 +57,7 @@ function read(fields: RawBody): Profile | undefined {
       return undefined
     keys.push({ key, uses })
   }
-  return { type: 'profile', name, keys }
+  return { type: 'profile', name, keys: keys.length > 0 ? keys : NO_KEYS }
 }
 
 function write({ name, keys }: Profile): Record<string, unknown> {

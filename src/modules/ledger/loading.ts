@@ -72,7 +72,8 @@ class Loader implements PageReader {
   /** Whatever this does not take, sound or not, is left to the general way. */
   #takeWord(cursor: Cursor, view: DataView, keyAt: number, idAt: number): number | undefined {
     const { start, end } = cursor
-    if (end - start > LIMITS.statementUnitBytes || !cursor.open(KIND.vouch, VOUCH_SLOT_BYTES)) return undefined
+    if (end - start > LIMITS.statementUnitBytes || !cursor.open(KIND.vouch, VOUCH_SLOT_BYTES))
+      return undefined
     const terms = this.#subjects.read(cursor, view)
     if (!terms || terms.expiresAt !== undefined || !isKeyOfVouch(view, keyAt, start, start)) return undefined
     return this.#table.add(cursor, view, idAt, this.#issuerOf(cursor, view), this.#subjects.last, terms)

@@ -63,7 +63,8 @@ export function wireOf(stored: Uint8Array): Uint8Array {
 export function recall(key: string, stored: Uint8Array): Verified | undefined {
   const wire = wireOf(stored)
   const id = statementId(wire)
-  for (let at = 0; at < CHECK_BYTES; at++) if (stored[wire.length + at] !== id.charCodeAt(at)) return undefined
+  for (let at = 0; at < CHECK_BYTES; at++)
+    if (stored[wire.length + at] !== id.charCodeAt(at)) return undefined
   return recallIn(key, wire, id)
 }
 
