@@ -12,11 +12,15 @@ import { median } from '../support/figures.js'
 const FULL = {
   small: 10,
   large: Number(process.env.FLEET_HOSTS ?? 200),
-  idleMs: 40_000,
+  // New nodes add a peer each minute until they have 12, and tell each other their first scores. That is not idling.
+  settleMs: 240_000,
+  // Long enough for two pulls from each of 16 peers.
+  idleMs: 120_000,
+  slowedMs: 20_000,
   removals: 3,
   afterMs: 3000,
 }
-const TINY = { small: 2, large: 9, idleMs: 500, removals: 1, afterMs: 100 }
+const TINY = { small: 2, large: 9, settleMs: 100, idleMs: 500, slowedMs: 250, removals: 1, afterMs: 100 }
 const [HOUR_MS, PATIENCE_MS] = [3_600_000, 600_000]
 const SLOWED = 0.1
 const CHANNELS = ['net.client.socket', 'net.server.socket']
@@ -38,7 +42,7 @@ async function until(what, holds) {
 }
 
 /** The bytes that each host sends, on average, for a removal, for a newcomer, and in an idle hour. */
-async function bytesAt(size, folder, { idleMs, removals, afterMs }) {
+async function bytesAt(size, folder, { settleMs, idleMs, slowedMs, removals, afterMs }) {
   mkdirSync(folder)
   const [sent, clock] = [meter(), new SlowClock()]
   const optionsFor = () => ({ clock, listen: LOOPBACK })
@@ -58,11 +62,11 @@ async function bytesAt(size, folder, { idleMs, removals, afterMs }) {
       'the hosts to find peers',
       () => hosts.every((host) => peersOf(host) >= Math.min(8, size - 1)) && agree(),
     )
-    await setTimeout(idleMs / 4)
+    await setTimeout(settleMs)
     const idle = await during(() => setTimeout(idleMs))
     // One core runs every node, so each gets to its work late. With the clock slowed too, none takes the others for dead.
     clock.set(SLOWED)
-    const slowed = await during(() => setTimeout(idleMs / 2))
+    const slowed = await during(() => setTimeout(slowedMs))
     /** What some work costs until all is quiet again, less what that much time costs anyway. */
     const costOf = async (work) => {
       const { bytes, ms } = await during(async () => {
