@@ -176,7 +176,7 @@ export async function goOnline(
   // Listeners hear an event, and jobs first run, in this order.
   for (const component of [sessions, paths, dialer, sync]) component.start()
   keepTeamLinks(context, { ledger, teamState, sessions, dialer, news })
-  sessions.reportShown.listen((report) => components.hostWatch.compare(report))
+  sessions.reportShown.listen(({ report, greetedMs }) => components.hostWatch.compare(report, greetedMs))
   watchForRivals(context, { ledger, teamState, alarms })
   for (const component of [exchange, channel, courier, sweep, relay, asker]) component.start()
   if (!dialOnly) fetcher.start()

@@ -1,4 +1,5 @@
-import { expect, test } from 'vitest'
+import { expect, test, vi } from 'vitest'
+import { LIMITS } from '../../src/base/limits.js'
 import { identityId } from '../../src/core/keys.js'
 import { wordBy } from '../../src/core/team/node-words.js'
 import { nextRuns } from '../../src/core/team/report-chain.js'
@@ -69,4 +70,29 @@ test("a hello that shows an earlier run than the host's stored report gives a co
   await swarm.connect('web', 'ana')
   await until(() => wordOf('ana')('sightings'))
   expect(wordOf('ana')('sightings').content.copies).toMatchObject([{ node: identityId(nodeKey.publicKey) }])
+})
+
+test('a slow hello that a restarted host has overtaken shows no copy, and one that begins later does', async () => {
+  const { swarm, host } = await acme()
+  await host('web')
+  await swarm.converged()
+  const { hostWatch, teamState, nodeKey } = swarm.runtimeOf('ana').components
+  const web = identityId(swarm.runtimeOf('web').components.nodeKey.publicKey)
+  const report = () => wordBy(teamState.require(), web, 'report')
+  const [earlier, greetedMs] = [report(), performance.now()]
+  await swarm.stop('web')
+  await swarm.start('web')
+  await swarm.connect('web', 'ana')
+  await until(() => report().content.runs.length > earlier.content.runs.length)
+
+  const laterMs = performance.now() + 2 * LIMITS.helloTimeoutMs
+  async function copiesAfterHello(beganMs: number) {
+    const clock = vi.spyOn(performance, 'now').mockReturnValue(laterMs)
+    hostWatch.compare(earlier as never, beganMs)
+    clock.mockRestore()
+    await hostWatch.settled()
+    return wordBy(teamState.require(), identityId(nodeKey.publicKey), 'sightings')?.content.copies ?? []
+  }
+  expect(await copiesAfterHello(greetedMs)).toEqual([])
+  expect(await copiesAfterHello(laterMs)).toMatchObject([{ node: web }])
 })

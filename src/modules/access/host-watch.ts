@@ -65,12 +65,12 @@ export class HostWatch {
   /**
    * Compares the report that a host shows as its latest with the stored one, which a copy may have signed later.
    * A machine that shows an earlier run is not the one that signed the later, unless its hello was overtaken.
+   * @param greetedMs When the exchange of hellos began, by `performance.now()`. On a busy machine that may be long ago.
    */
-  compare({ issuer, sequence, content }: Verified): void {
+  compare({ issuer, sequence, content }: Verified, greetedMs: number): void {
     const last = this.#runs.get(issuer)
     if (content.type !== 'report' || content.team !== this.deps.teamState.id || !last) return
-    const mayBeOvertaken =
-      performance.now() - (this.#runHeardMs.get(issuer) ?? -Infinity) < LIMITS.helloTimeoutMs
+    const mayBeOvertaken = greetedMs - (this.#runHeardMs.get(issuer) ?? -Infinity) < LIMITS.helloTimeoutMs
     if (!diverge(last, content.runs) && (mayBeOvertaken || !isFromEarlierRun(content.runs, last))) return
     const at = Math.max(sequence, Math.floor(this.context.expiryClock.now()))
     this.context.tasks.add(this.#signing.run(() => this.#sign([{ node: issuer, at }], [])))

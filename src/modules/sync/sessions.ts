@@ -74,7 +74,7 @@ export class Sessions {
   readonly opened: Signal<Session>
   readonly closed: Signal<Session>
   /** A peer's own report, from its hello. It may be older than the one that is stored. */
-  readonly reportShown: Signal<Verified>
+  readonly reportShown: Signal<{ report: Verified; greetedMs: number }>
   readonly #byPeerId = new Map<string, Session>()
   readonly #greetings = new WeakMap<Link, Promise<unknown>>()
   /** When each newcomer was enrolled here, by peer id, until its time is up. */
@@ -224,6 +224,7 @@ export class Sessions {
         hint: 'stop any other daemon that has this identity, then run "kith lock" and "kith unlock" here',
       })
     }
+    const greetedMs = performance.now()
     const reply = await link.request(
       HELLO,
       await this.#helloFor(link, teamState.membership.shownTo(link.nodeKey)),
@@ -235,7 +236,7 @@ export class Sessions {
       })
     }
     const peer = readHello(reply, link.nodeKey)
-    const refusal = await this.#refusalOf(link, peer, byUser)
+    const refusal = await this.#refusalOf(link, peer, byUser, greetedMs)
     if (refusal === undefined) {
       this.#begin(link, peer)
       return
@@ -250,8 +251,9 @@ export class Sessions {
     const { ledger } = this.deps
     if (link.dialledByMe || this.#greetings.has(link)) throw new Error('a hello out of turn')
     this.#greetings.set(link, link.admitted)
+    const greetedMs = performance.now()
     const peer = readHello(request, link.nodeKey)
-    const refusal = await this.#refusalOf(link, peer, false)
+    const refusal = await this.#refusalOf(link, peer, false, greetedMs)
     if (refusal !== undefined) {
       ledger.drop('refused-peer')
       this.context.logger.debug({ peer: peer.name, key: keyText(peer.key), refusal }, 'refused a peer')
@@ -278,11 +280,16 @@ export class Sessions {
   }
 
   /** Stores what matters from a hello, and decides on the peer. Returns the reason if it is refused. */
-  async #refusalOf(link: Link, peer: PeerHello, byUser: boolean): Promise<string | undefined> {
+  async #refusalOf(
+    link: Link,
+    peer: PeerHello,
+    byUser: boolean,
+    greetedMs: number,
+  ): Promise<string | undefined> {
     const { ledger, admission, book } = this.deps
     await takeProof(this.deps, peer)
     const report = reportIn(peer, link.nodeKey)
-    if (report) this.reportShown.emit(report)
+    if (report) this.reportShown.emit({ report, greetedMs })
     const continues = (first: KeyId): boolean => ledger.keyring.facts.lineage.line(first).includes(peer.key)
     const isChosen = byUser || book.isChosenByUser(link.peerId, continues)
     if (isStale(ledger, peer)) return 'its identity has since named another node key'
