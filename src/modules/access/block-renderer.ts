@@ -17,6 +17,7 @@ import { exportAccountLines, whyOnlyNarrowing } from './account-lines.js'
 import { isTeamFormat, rolesOf, type BlockContent } from './block-content.js'
 import { teamVersionOf } from './block-heading.js'
 import type { Deadlines } from './deadlines.js'
+import { expiredByOptions } from './expired-options.js'
 import type { KeyFiles } from './key-files.js'
 import { teamOf } from './output-record.js'
 import type { LinesEnd } from './own-lease.js'
@@ -52,6 +53,7 @@ export class BlockRenderer {
     const end =
       team && record.format === 'authorized-keys' ? this.deps.deadlines.ownLease.linesEnd(team) : undefined
     const plan = team && planOf(team)
+    const expired = team && record.format === 'age' && expiredByOptions(team).length
     // Files of logins come from the plan alone. The others list whoever is trusted, in the team or not.
     const inputs = isTeamFormat(record.format)
       ? [
@@ -62,7 +64,7 @@ export class BlockRenderer {
           end?.until,
           end?.warning,
         ]
-      : [dialect, plan, keyring, keyring.revision, this.context.settings.agePlugins]
+      : [dialect, plan, keyring, keyring.revision, this.context.settings.agePlugins, expired]
     const last = this.#lastContent.get(record)
     if (last?.inputs.every((input, i) => input === inputs[i])) return last.content
     const content = {

@@ -11,6 +11,7 @@ import type { Exported } from '../../kernel/views.js'
 import type { Ledger } from '../ledger/index.js'
 import type { TeamState } from '../membership/index.js'
 import { isTrusted, isWritten, unknownName, type Directory } from '../names/index.js'
+import { withoutExpired } from './expired-options.js'
 import { formerKeysOf } from './former-keys.js'
 import {
   exportAuthorizedKeys,
@@ -57,8 +58,12 @@ export class KeyFiles {
         return exportKnownHosts(await this.select(named, role))
       case 'allowed-signers':
         return exportAllowedSigners(await this.select(named, role), dialect)
-      case 'age':
-        return exportAge(await this.select(named, role), this.deps.settings.agePlugins)
+      case 'age': {
+        const selection = await this.select(named, role)
+        const { team } = this.deps.teamState
+        const ratings = team ? withoutExpired(team, selection.ratings, role) : selection.ratings
+        return exportAge({ ...selection, ratings }, this.deps.settings.agePlugins)
+      }
     }
   }
 
