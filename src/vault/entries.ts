@@ -158,13 +158,14 @@ export function faultOf(login: Login): string | undefined {
   return texts.every(isWellFormed) ? undefined : 'has text that is not valid Unicode'
 }
 
-export const matching = (entries: readonly Entry[], { service, username, id }: Selector): Entry[] =>
-  entries.filter(
-    (entry) =>
-      entry.service === service &&
-      (username === undefined || entry.username === username) &&
-      (id === undefined || entry.id === id),
-  )
+/** An imported login may have no title. It then goes by its address, unless another fits by its service. */
+export function matching(entries: readonly Entry[], { service, username, id }: Selector): Entry[] {
+  const fits = (entry: Entry): boolean =>
+    (username === undefined || entry.username === username) && (id === undefined || entry.id === id)
+  const titled = entries.filter((entry) => entry.service === service && fits(entry))
+  if (titled.length > 0) return titled
+  return entries.filter((entry) => entry.service === '' && entry.address === service && fits(entry))
+}
 
 /** The one entry that is meant. It never picks among several. */
 export function select(entries: readonly Entry[], selector: Selector): Entry {

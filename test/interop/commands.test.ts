@@ -142,8 +142,14 @@ test('ssh-keygen finds exported hosts, ports included, and dot draws the web', a
 })
 
 /** Runs kith on a real terminal, and types each answer once its prompt has appeared. */
-async function onTerminal(home: string, args: string[], dialogue: [prompt: string, typed: string][]) {
-  const command = [process.execPath, KITH, '--home', home, ...args].map((word) => `'${word}'`).join(' ')
+async function onTerminal(
+  home: string,
+  args: string[],
+  dialogue: [prompt: string, typed: string][],
+  pipedFrom = '',
+) {
+  const command =
+    pipedFrom + [process.execPath, KITH, '--home', home, ...args].map((word) => `'${word}'`).join(' ')
   const env = { PATH: process.env.PATH, TERM: 'xterm' }
   const child = spawn('script', ['-qec', command, '/dev/null'], { env })
   onTestFinished(() => void child.kill('SIGKILL'))
@@ -157,6 +163,30 @@ async function onTerminal(home: string, args: string[], dialogue: [prompt: strin
   const [code] = await closed
   return { code, screen }
 }
+
+test('a passphrase is asked for on the terminal while a pipe brings the input', async () => {
+  const kith = kithAt(join(scratch(), 'home'))
+  const sesame = ['--passphrase-file', fileWith('sesame\n')]
+  await kith.text('init', 'ana', '--listen', LOOPBACK, ...sesame)
+  await kith.text('vault', 'init', ...sesame)
+  const key = sshKey()
+  const added = await onTerminal(
+    kith.home,
+    ['add', 'ben', '-'],
+    [['Passphrase:', 'sesame\r']],
+    `echo '${key}' | `,
+  )
+  const set = await onTerminal(
+    kith.home,
+    ['vault', 'set', 'mail'],
+    [['passphrase:', 'sesame\r']],
+    'echo plum | ',
+  )
+  expect([added.code, set.code]).toEqual([0, 0])
+  expect(added.screen + set.screen).not.toContain('sesame')
+  expect(await kith.json('get', 'ben')).toHaveLength(1)
+  expect(await kith.text('vault', 'get', 'mail', ...sesame)).toBe('plum\n')
+})
 
 test('on a terminal, passphrases are asked for without echo, and a revocation needs a yes', async () => {
   const kith = kithAt(join(scratch(), 'home'))

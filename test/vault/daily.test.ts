@@ -29,6 +29,18 @@ test('a search wants every word, in any case and with or without accents, and ne
   await expect(vault.remove({ service: 'github' })).rejects.toMatchObject({ hint: 'did you mean "GitHub"?' })
 })
 
+test('a login with no title goes by its address, unless another has that as its service', async () => {
+  const { vault } = await newStore()
+  const service = 'https://shop.example/login'
+  const read = () => vault.get({ service }, (entry) => Buffer.from(entry.password).toString())
+  await vault.add([login('', 'untitled', { address: service }), login('Shop', 'other', { address: service })])
+  expect(await read()).toBe('untitled')
+  await vault.setField({ service }, 'password', 'changed')
+  expect([await read(), (await vault.list()).length]).toEqual(['changed', 2])
+  await vault.add([login(service, 'titled')])
+  expect(await read()).toBe('titled')
+})
+
 test('one field is read, set or removed, and the rest stay as they were', async () => {
   const { vault } = await newStore()
   const fields = ['PIN', 'Password', 'tag', 'tag'].map((name, i) => ({ name, value: `${i}` }))

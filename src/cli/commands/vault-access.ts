@@ -5,7 +5,7 @@ import { readBounded } from '../../base/files.js'
 import { LIMITS } from '../../base/limits.js'
 import type * as Library from '../../vault/index.js'
 import type { Cli } from '../support/cli.js'
-import { askSecret, hasTerminal } from '../support/prompt.js'
+import { askSecret, canAskSecret } from '../support/prompt.js'
 
 export interface StoreOptions {
   store: string
@@ -55,7 +55,7 @@ export async function passphraseFrom(
   }: { file: string | undefined; flag: string; what: string; isNew?: boolean },
 ): Promise<Uint8Array> {
   if (file !== undefined) return cli.newPassphrase(file, flag)
-  if (!hasTerminal()) {
+  if (!canAskSecret()) {
     throw new KithError('PASSPHRASE_NEEDED', {
       message: `${what} is needed, and there is no terminal to ask for it on`,
       hint: `give it with ${flag} FILE`,

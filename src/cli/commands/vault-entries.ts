@@ -5,7 +5,7 @@ import type { Entry, Listing } from '../../vault/index.js'
 import type { Cli } from '../support/cli.js'
 import { readInput, requireStdinOnce } from '../support/input.js'
 import { fields, table } from '../support/layout.js'
-import { hasTerminal } from '../support/prompt.js'
+import { canAskSecret, hasTerminal } from '../support/prompt.js'
 import type { EntryOptions, StoreOptions } from './vault-access.js'
 import { askTwice, library, selectorOf, withVault } from './vault-access.js'
 
@@ -22,8 +22,13 @@ interface SetOptions extends FieldOptions {
   notesFile?: string
 }
 
-export const describe = ({ service, username }: Pick<Listing, 'service' | 'username'>): string =>
-  `${quote(service)}${username === '' ? '' : ` for ${quote(username)}`}`
+type Titled = Pick<Listing, 'service'> & Partial<Pick<Listing, 'address'>>
+
+/** What picks an entry: its service or, if it was imported with no title, its address. */
+export const titleOf = ({ service, address = '' }: Titled): string => (service === '' ? address : service)
+
+export const describe = (entry: Titled & Pick<Listing, 'username'>): string =>
+  `${quote(titleOf(entry))}${entry.username === '' ? '' : ` for ${quote(entry.username)}`}`
 
 /** Asks for the value twice or, from a pipe, takes everything but one final line end. */
 async function readValue(cli: Cli, what: 'password' | 'value'): Promise<Buffer> {
@@ -52,7 +57,7 @@ async function readNotes(path: string): Promise<string> {
 
 /** With no --user, `set` means the entry that has no user, where `get` means whichever the service has. */
 function twinWarnings(entries: readonly Listing[], service: string, { user, id }: EntryOptions): string[] {
-  const users = entries.filter((entry) => entry.service === service).map(({ username }) => username)
+  const users = entries.filter((entry) => titleOf(entry) === service).map(({ username }) => username)
   const [first] = users
   if (user !== undefined || id !== undefined || first === undefined || users.includes('')) return []
   return [
@@ -66,12 +71,14 @@ export async function set(cli: Cli, service: string, options: SetOptions): Promi
   requireStdinOnce(options.notesFile, options.generate ? undefined : '-')
   const notes = options.notesFile === undefined ? undefined : await readNotes(options.notesFile)
   const { generatePassword } = await library()
+  const { field, address } = options
+  const read = (): Promise<Buffer> =>
+    readValue(cli, (field ?? 'password') === 'password' ? 'password' : 'value')
+  // The program at the other end of a pipe may ask for a passphrase too, so it finishes before this one asks.
+  const piped = !options.generate && !hasTerminal() && canAskSecret() ? await read() : undefined
   const entry = await withVault(cli, options, async (vault) => {
-    const { field, address } = options
     if (field === undefined) await cli.announce(twinWarnings(await vault.list(), service, options))
-    const value = options.generate
-      ? cli.keep(generatePassword(options.length))
-      : await readValue(cli, (field ?? 'password') === 'password' ? 'password' : 'value')
+    const value = options.generate ? cli.keep(generatePassword(options.length)) : (piped ?? (await read()))
     const selector = selectorOf(service, options)
     return field === undefined
       ? vault.set({ ...selector, password: value, address, notes })
@@ -140,7 +147,7 @@ export async function totp(cli: Cli, service: string, options: EntryOptions): Pr
 const tableOf = (entries: readonly Listing[]): string[] =>
   table(
     ['SERVICE', 'USER', 'FOLDER', 'ID'],
-    entries.map(({ service, username, folder, id }) => [service, username, folder, id].map(printable)),
+    entries.map((entry) => [titleOf(entry), entry.username, entry.folder, entry.id].map(printable)),
   )
 
 export async function list(cli: Cli, options: StoreOptions): Promise<void> {

@@ -4,6 +4,7 @@ import type { Entry } from '../../vault/index.js'
 import type { Cli } from '../support/cli.js'
 import { isVariableName, runWith, variableValue } from '../support/run-with.js'
 import { library, withVault, type StoreOptions } from './vault-access.js'
+import { titleOf } from './vault-entries.js'
 
 /** What each `--env NAME=SERVICE` asks for, by name. */
 function readWanted(flags: readonly string[]): Map<string, string> {
@@ -24,7 +25,7 @@ function readWanted(flags: readonly string[]): Map<string, string> {
 /** Reads `SERVICE` or `SERVICE#FIELD`, where an id may stand for the service. A service may have a "#" itself. */
 function locate(entries: readonly Entry[], source: string): { service: string; id?: string; field: string } {
   const at = source.lastIndexOf('#')
-  const isWhole = at < 0 || entries.some(({ service }) => service === source)
+  const isWhole = at < 0 || entries.some((entry) => titleOf(entry) === source)
   const [service, field] = isWhole ? [source, 'password'] : [source.slice(0, at), source.slice(at + 1)]
   const byId = entries.find(({ id }) => id === service)
   return byId ? { service: byId.service, id: byId.id, field } : { service, field }

@@ -10,7 +10,7 @@ import { isWeakPassphraseWarning, reportWeakPassphrase } from '../../crypto/weak
 import { hasEdgeSpace, passphraseIn } from '../../formats/passwords/passphrase-file.js'
 import { lendAgent } from '../../net/ssh.js'
 import { becomeOwnerOf, isRootInServiceHome, usualHomePath } from '../../host/service-home.js'
-import { askSecret, askYesOrNo, hasTerminal } from './prompt.js'
+import { askSecret, askYesOrNo, canAskSecret, hasTerminal } from './prompt.js'
 import { wordsOf } from './command.js'
 import { Terminal } from './terminal.js'
 
@@ -75,6 +75,7 @@ export class Cli {
     const file = this.passphraseFile
     if (file !== undefined) return (this.#passphrase ??= await this.#readPassphrase(file))
     await this.#beforePrompt(
+      canAskSecret(),
       new KithError('PASSPHRASE_NEEDED', {
         message: 'the identity key is locked, and there is no terminal to ask for its passphrase on',
         hint: 'give it with --passphrase-file FILE; "kith unlock" keeps a daemon unlocked',
@@ -90,6 +91,7 @@ export class Cli {
   async newPassphrase(file: string | undefined, flag: string): Promise<Uint8Array> {
     if (file !== undefined) return this.#readPassphrase(file)
     await this.#beforePrompt(
+      canAskSecret(),
       new KithError('PASSPHRASE_NEEDED', {
         message: 'a new passphrase is needed, and there is no terminal to ask for it on',
         hint: `give it with ${flag} FILE, or store the key without one with --no-passphrase`,
@@ -115,7 +117,10 @@ export class Cli {
     const listsFirst = !hasTerminal() && !this.out.json && details.length > 1
     if (listsFirst) process.stderr.write(text)
     const message = details.length > 0 && !listsFirst ? `${consequence}: ${details.join('; ')}` : consequence
-    await this.#beforePrompt(new KithError('CONFIRMATION_NEEDED', { message, hint: 'confirm it with --yes' }))
+    await this.#beforePrompt(
+      hasTerminal(),
+      new KithError('CONFIRMATION_NEEDED', { message, hint: 'confirm it with --yes' }),
+    )
     process.stderr.write(text)
     await askYesOrNo(question)
   }
@@ -163,8 +168,8 @@ export class Cli {
     this.#passphrase = undefined
   }
 
-  async #beforePrompt(withoutTerminal: KithError): Promise<void> {
-    if (!hasTerminal()) throw withoutTerminal
+  async #beforePrompt(canAsk: boolean, withoutTerminal: KithError): Promise<void> {
+    if (!canAsk) throw withoutTerminal
     // With no daemon, the client has the store open, which shuts out other commands while a person thinks.
     await this.client.close()
   }

@@ -1,7 +1,26 @@
+import { closeSync, openSync } from 'node:fs'
+import { ReadStream } from 'node:tty'
 import { KithError } from '../../base/errors.js'
 import { LIMITS } from '../../base/limits.js'
 
 export const hasTerminal = (): boolean => process.stdin.isTTY && process.stderr.isTTY
+
+/** The process's own terminal, if it has one. */
+function openTerminal(): number | undefined {
+  try {
+    return openSync('/dev/tty', 'r')
+  } catch {
+    return undefined
+  }
+}
+
+/** A passphrase can be typed even while stdin carries the command's input, as in `… | kith secret set NAME`. */
+export function canAskSecret(): boolean {
+  if (hasTerminal()) return true
+  const terminal = process.stderr.isTTY ? openTerminal() : undefined
+  if (terminal !== undefined) closeSync(terminal)
+  return terminal !== undefined
+}
 
 const cancelled = (): KithError =>
   new KithError('CANCELLED', { message: 'cancelled', hint: 'nothing has been changed' })
@@ -23,13 +42,16 @@ const ERASE = [0x08, 0x7f]
 
 /** Reads a line without echo, as bytes: readline would make it a string that cannot be wiped. */
 export function askSecret(prompt: string): Promise<Buffer> {
-  const { stdin, stderr } = process
+  const { stderr } = process
+  const terminal = process.stdin.isTTY ? undefined : openTerminal()
+  const keyboard = terminal === undefined ? process.stdin : new ReadStream(terminal)
   // One byte over the limit, so that a longer passphrase is refused rather than cut.
   const secret = Buffer.alloc(LIMITS.passphraseBytes + 1)
   let length = 0
   return new Promise((resolve, reject) => {
     const finish = (entered: boolean): void => {
-      stdin.off('data', take).setRawMode(false).pause()
+      keyboard.off('data', take).setRawMode(false).pause()
+      if (terminal !== undefined) keyboard.destroy()
       stderr.write('\n')
       secret.fill(0, entered ? length : 0)
       if (entered) resolve(secret.subarray(0, length))
@@ -47,7 +69,7 @@ export function askSecret(prompt: string): Promise<Buffer> {
       }
       chunk.fill(0)
     }
-    stdin.setRawMode(true).on('data', take).resume()
+    keyboard.setRawMode(true).on('data', take).resume()
     stderr.write(prompt)
   })
 }
