@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest'
-import { hostDetails } from '../../src/cli/support/host-lines.js'
+import { confirmationLines, hostDetails, hostLines } from '../../src/cli/support/host-lines.js'
 import { setupLines } from '../../src/cli/support/setup-lines.js'
 
 test('setup advises on each sort of key that it found, and never offers to import a removed one', () => {
@@ -40,4 +40,21 @@ test("a host's accounts take one line, and warnings come last", () => {
     'web-1: /keys/git lets in the role dev as git',
     'db-1: is odd',
   ])
+})
+
+test('a rebuilt host is named once among those that confirm, and the old machine shows no role', () => {
+  const [confirmed] = confirmationLines(
+    { confirmed: ['db-1', 'web-5', 'web-5'], waiting: [], stillSees: [] },
+    true,
+  )
+  expect(confirmed).toContain('by db-1 and web-5 (2 machines).')
+  const host = {
+    name: 'web-5',
+    current: true,
+    failing: false,
+    lastSeen: '2031-01-01T00:00:00Z',
+    stillSees: [],
+  }
+  const [, old, rebuilt] = hostLines([{ ...host, member: false }, host], [['web-5', 'backup', '']])
+  expect([old.includes('backup'), rebuilt.includes('backup')]).toEqual([false, true])
 })

@@ -42,6 +42,8 @@ test("a rebuilt host gets the name's rules and ssh's trust, and the old machine 
   await expect((await swarm.start('third', { name: 'web-1' })).join(token)).rejects.toThrow('used already')
   await swarm.stop('third')
 
+  const { effects } = await ana.team.remove('ben', { dryRun: true })
+  expect(effects.map(({ text }) => text)).toContain(`ben loses the login as ${ME.username} on web-1`)
   expect(await ana.team.remove('ben', WAIT)).toMatchObject({
     confirmed: ['web-1', 'web-1'],
     notes: expect.arrayContaining([

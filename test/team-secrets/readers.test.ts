@@ -6,7 +6,7 @@ import { versionId } from '../../src/core/kinds/secret.js'
 import { sealTo } from '../../src/crypto/sealed-box.js'
 import { bytesUnder } from '../messages/support.js'
 import { scratch } from '../support/cli.js'
-import { acme } from '../support/ssh-team.js'
+import { acme, publicKey } from '../support/ssh-team.js'
 import { until } from '../support/swarm.js'
 import { DEV, HOST, OPS, PROD, rule, teamApart } from './support.js'
 
@@ -301,4 +301,18 @@ test('of two policies at once, a reader needs both', async () => {
   await on('ben').access.apply(rule('ana dee'))
   await tell('ben', 'ana')
   expect((await set('ana', 'x')).secrets[0].readers).toEqual(['ana'])
+})
+
+test('someone whose role is only on an SSH key is told so, with a command that mends it', async () => {
+  const { ana } = await acme()
+  await ana.team.add('ana', { keys: publicKey().line, roles: ['ops'] })
+  await ana.access.apply(rule('ops'))
+  await expect(ana.secrets.set('prod/DB', 'first')).rejects.toMatchObject({
+    code: 'REFUSED',
+    message: expect.stringContaining('ana has the role ops only for an SSH key'),
+    hint: expect.stringContaining(`kith team add ana ${ana.id().key} --role ops`),
+  })
+  await ana.team.add('ana', { keys: ana.id().key, roles: ['ops'] })
+  await ana.secrets.set('prod/DB', 'first')
+  expect(ana.secrets.list()).toMatchObject([{ access: 'reads' }])
 })

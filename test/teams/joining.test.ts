@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest'
-import { HOUR_MS } from '../../src/base/time.js'
+import { DAY_MS, HOUR_MS } from '../../src/base/time.js'
 import { acme, publicKey } from '../support/ssh-team.js'
 import { MovableClock, swarmOf, until } from '../support/swarm.js'
 
@@ -137,6 +137,27 @@ describe('with a team', () => {
     const { token, warnings } = await ana.invite('ben', { roles: ['dev'] })
     expect(warnings).toEqual([expect.stringContaining('ben was removed before')])
     expect((await ben.join(token)).roles).toEqual(['dev', 'member'])
+  })
+
+  test('an invitation names only the latest removal, and listing a key that was removed warns', async () => {
+    const clock = new MovableClock()
+    const { swarm, ana } = await acme({ clock })
+    const [first, second] = [publicKey().line, publicKey().line]
+    for (const keys of [first, second]) {
+      await ana.team.add('ben', { keys, roles: ['ops'] })
+      clock.advance(2 * DAY_MS)
+      await ana.team.remove('ben')
+    }
+    const { token, warnings } = await ana.invite('ben', { roles: ['ops'] })
+    expect(warnings).toEqual([expect.stringContaining('ben was removed before')])
+    expect(clock.now() - Date.parse(/at (\S+Z)/.exec(warnings[0])![1])).toBeLessThan(DAY_MS)
+
+    const ben = await swarm.start('ben')
+    await ben.join(token)
+    const said: string[] = []
+    for (const key of [publicKey().line, second])
+      await ben.addKey(key, { onWarning: (text) => said.push(text) })
+    expect(said).toEqual([expect.stringMatching(/^your team has removed the key .* gives no login/)])
   })
 
   test('access that an invitation limits ends by itself, and team why says so', async () => {

@@ -5,7 +5,7 @@ import { parseDuration } from '../../base/time.js'
 import type { PolicyApplied, PolicyPlan } from '../../node/index.js'
 import { action, type Cli } from '../support/cli.js'
 import type { KithCommand } from '../support/command.js'
-import { stayOpenLines } from '../support/host-lines.js'
+import { machines, stayOpenLines } from '../support/host-lines.js'
 import { readInput, requireStdinOnce } from '../support/input.js'
 import { planLines, writePlanJson } from '../support/plan-lines.js'
 import type { PolicyInput } from '../support/policy-input.js'
@@ -175,8 +175,8 @@ function outcomeLines(
     : 'Run it again with --wait 30s, or see "kith host list".'
   return [
     signed ? 'Signed.' : 'There was nothing to sign.',
-    ...(confirmed.length > 0 ? [`${colour.green('Confirmed')} by ${someOf(confirmed)}.`] : []),
-    ...(late.length > 0 ? [`${colour.yellow('Waiting')} for ${someOf(late)}. ${next}`] : []),
+    ...(confirmed.length > 0 ? [`${colour.green('Confirmed')} by ${someOf(machines(confirmed))}.`] : []),
+    ...(late.length > 0 ? [`${colour.yellow('Waiting')} for ${someOf(machines(late))}. ${next}`] : []),
     ...faults.map(({ name, text }) => `${colour.red('Not confirmed')}: ${name} ${printable(text)}.`),
     ...(logins.some(({ change }) => change === 'loses') ? stayOpenLines(staysOpenOn) : []),
   ]

@@ -32,7 +32,8 @@ export function hostLines(hosts: readonly AnyHost[], members?: readonly MemberRo
   )
   const rows = hosts.map((host) => {
     const { name, lastSeen, stillSees, version = '-', member = true } = host
-    const [, roles = '-', asMember] = byName.get(name) ?? []
+    // The name's roles may be those of a machine that has replaced this one.
+    const [, roles = '-', asMember] = (member ? byName.get(name) : undefined) ?? []
     const notes = [
       asMember,
       host.leavesAt !== undefined && `ephemeral, until ${shortTime(host.leavesAt)}`,
@@ -82,6 +83,13 @@ export function hostDetails(hosts: readonly Pick<TeamHost, 'name' | 'files' | 'w
 export const isConfirmed = ({ waiting, stillLogsIn = [] }: AnyConfirmations): boolean =>
   waiting.length + stillLogsIn.length === 0
 
+/** A rebuilt host and the machine that it replaced have one name, which is given once. */
+export function machines(names: readonly string[]): string[] {
+  const counts = new Map<string, number>()
+  for (const name of names) counts.set(name, (counts.get(name) ?? 0) + 1)
+  return Array.from(counts, ([name, count]) => (count > 1 ? `${name} (${count} machines)` : name))
+}
+
 export function confirmationLines(result: AnyConfirmations, waited: boolean): string[] {
   const { confirmed, waiting, stillSees, stillLogsIn = [], notes = [] } = result
   const reasons =
@@ -98,12 +106,16 @@ export function confirmationLines(result: AnyConfirmations, waited: boolean): st
     : 'Run it again with --wait 30s, or see "kith team status".'
   const no = colour.red('Not confirmed')
   return [
-    ...(confirmed.length > 0 ? [`${colour.green('Confirmed')} by ${listOf(confirmed, 'and')}.`] : []),
+    ...(confirmed.length > 0
+      ? [`${colour.green('Confirmed')} by ${listOf(machines(confirmed), 'and')}.`]
+      : []),
     ...stillLogsIn.map(
       ({ name, fingerprint }) =>
         `${no}: the key ${fingerprint} still logs in as ${name}. "kith team remove ${name} --key ${fingerprint}" ends that. If it is ${name}'s own key, they need a new one first.`,
     ),
-    ...(late.length > 0 ? [`${colour.yellow('Waiting')} for ${listOf(late, 'and')}. ${later}`] : []),
+    ...(late.length > 0
+      ? [`${colour.yellow('Waiting')} for ${listOf(machines(late), 'and')}. ${later}`]
+      : []),
     ...faults.map(({ name, text }) => `${no}: ${name} ${text}.`),
     ...(faults.some(({ reason }) => reason === 'stray')
       ? ['Delete each such line, and run this again.']

@@ -97,7 +97,9 @@ export async function takeStep<T extends TeamChange>(cli: Cli, step: Step<T>): P
       ]
   const effects =
     result.effects.length > 0 ? effectLines(result.effects, '') : ['Nothing changes for anyone.']
-  out.result(result, () => [...(asks ? ['Signed.'] : effects), ...outcome, ...(step.after?.(result) ?? [])])
+  // The question has shown the effects, and an outcome says that the step is signed.
+  const signed = result.done ? ['Signed.'] : []
+  out.result(result, () => [...(asks ? signed : effects), ...outcome, ...(step.after?.(result) ?? [])])
   if (step.after || result.effects.some(({ effect }) => effect === 'loses')) await warnOfStrays(cli)
   return result
 }

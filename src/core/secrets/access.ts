@@ -73,6 +73,14 @@ export class SecretAccess {
     return users
   }
 
+  /** The roles to which some rule gives this right. */
+  rolesFor(right: Right, name: string): string[] {
+    return this.policies
+      .flatMap(({ secrets = [] }) => secrets)
+      .filter(({ names }) => names.some((one) => matchesPattern(one, name)))
+      .flatMap((rule) => rule[right].roles)
+  }
+
   may(right: Right, name: string, key: KeyId): boolean {
     return this.who(right, name).has(key)
   }

@@ -124,6 +124,11 @@ export class OwnKeys {
     const { keyring } = this.deps.ledger
     const ratings = keyring.rate(this.#profile().name).filter(({ key }) => keys.includes(key))
     for (const rating of ratings) {
+      if (rating.status === 'blocked' && keyring.facts.lineage.isBanned(rating.key)) {
+        options.onWarning?.(
+          `your team has removed the key ${fingerprintOf(rating.key)}, so it gives no login; list a new key, or have an admin run "kith team add ${rating.name} KEY --role ROLE"`,
+        )
+      }
       const dispute = keyring.disputeOver(rating)
       if (!dispute) continue
       const advice = ['proof', 'profile'].includes(dispute.by)

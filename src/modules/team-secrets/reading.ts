@@ -2,12 +2,15 @@ import { KithError } from '../../base/errors.js'
 import { LIMITS } from '../../base/limits.js'
 import { withNearest } from '../../base/nearest.js'
 import { formatBytes, plural, someOf } from '../../base/text.js'
+import { isIdentity, type KeyId } from '../../core/keys.js'
 import { namesOf, type Right, type User, type Users } from '../../core/secrets/access.js'
 import type { SecretState, TeamSecrets, Version } from '../../core/secrets/state.js'
 import { actsFor, endingOfDevice } from '../../core/team/devices.js'
 import { laterKeysOf } from '../../core/team/ended-keys.js'
+import { isInForceAt } from '../../core/team/roles.js'
 import type { Team } from '../../core/team/team.js'
 import { withUnsealer } from '../../crypto/sealed-box.js'
+import { keyText } from '../../formats/keys/key-text.js'
 import { GuardedBuffer } from '../../guard/buffer.js'
 import type { Identity } from '../identity/index.js'
 import type { SecretKeeper } from './keeper.js'
@@ -31,6 +34,22 @@ function formerSelfAmong(team: Team, users: Users): User | undefined {
   )
 }
 
+/** One of these roles that this node's person has for an SSH key, as after an import, and not for their identity. */
+function roleOnSshKey(
+  team: Team,
+  roles: readonly string[],
+): { name: string; role: string; identity: KeyId } | undefined {
+  const mine = actsFor(team, team.me)
+  const inForce = team.roster.assignments.filter(isInForceAt(team.nowMs))
+  const own = inForce.filter(({ key }) => mine.includes(key))
+  const [me] = own
+  if (!me || own.some(({ role }) => roles.includes(role))) return undefined
+  const granted = inForce.find(
+    ({ name, key, role }) => name === me.name && !isIdentity(key) && roles.includes(role),
+  )
+  return granted && { name: me.name, role: granted.role, identity: me.key }
+}
+
 export function refusal({ access, team }: TeamSecrets, right: Right, name: string): KithError {
   const users = access.who(right, name)
   const device = team.world
@@ -48,6 +67,14 @@ export function refusal({ access, team }: TeamSecrets, right: Right, name: strin
     return new KithError('REFUSED', {
       message: `${earlier.name}'s roles have yet to move to the new key, so this identity may not ${right} ${name}`,
       hint: `an admin moves them with "kith team approve ${earlier.name}"`,
+    })
+  }
+  const onSshKey = roleOnSshKey(team, access.rolesFor(right, name))
+  if (onSshKey) {
+    const { name: person, role } = onSshKey
+    return new KithError('REFUSED', {
+      message: `${person} has the role ${role} only for an SSH key, so this identity may not ${right} ${name}`,
+      hint: `an admin deletes "keys" from ${person}'s entry in the policy file and applies it, or runs "kith team add ${person} ${keyText(onSshKey.identity)} --role ${role}"`,
     })
   }
   const others = namesOf(users.values())

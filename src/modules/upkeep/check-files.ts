@@ -74,7 +74,7 @@ function checkFolder(outputs: ManagedFiles, outlooks: readonly LoginOutlook[]): 
 /** Reports what may still trust a removed key. A file that could not be written was not searched. */
 function checkStrays({ format, path, strays, unseen, error: fault }: Output): Check[] {
   const hint =
-    'this host confirms no removal until the daemon can read it, sshd stops using it, or an admin runs "kith host acknowledge"'
+    'unless an admin has run "kith host acknowledge" for it, this host confirms no removal until the daemon can read it or sshd stops using it'
   const faults = [
     ...strays.map(({ message }) => error('removed-keys', message, 'delete that line')),
     ...unseen.map((source) => warning('removed-keys', unseenWarning(source), hint)),

@@ -152,6 +152,8 @@ export function accessChanges(
       note('gains', is, was, later.name, account)
     }
   }
+  // A rebuilt host and the machine that it replaced have one name.
+  for (const entry of changes.values()) entry.hosts = [...new Set(entry.hosts)]
   return [...changes.values()].sort(
     (a, b) => compareText(b.change, a.change) || compareText(a.account, b.account),
   )

@@ -7,6 +7,7 @@ import { bodyId } from '../../../core/kinds/body-id.js'
 import { BESIDE_KEYS, ephemeralMark, FOR_HOSTS } from '../../../core/kinds/host-marks.js'
 import type { Terms } from '../../../core/kinds/invitation.js'
 import { citesOf } from '../../../core/team/bans.js'
+import { dateOf } from '../../../core/team/removals.js'
 import type { Team } from '../../../core/team/team.js'
 import { SigningKey } from '../../../crypto/signature.js'
 import { writeToken } from '../../../formats/exchange/invite-token.js'
@@ -234,7 +235,9 @@ function draftInvitation(team: Team, terms: Terms, { replace }: FleetOptions): D
   const onName = replacement?.cites ?? citesOf(bansToInviteBack(team, terms))
   const beside = !replace && joinsBesideKeys(team, terms) ? [BESIDE_KEYS] : []
   const cites = [...new Set([...terms.cites, ...beside, ...onName, ...onWitness])]
-  const lifted = removalsLiftedByTerms(team, { ...terms, cites })
+  const latest = removalsLiftedByTerms(team, { ...terms, cites })
+    .toSorted((a, b) => dateOf(a) - dateOf(b))
+    .slice(-1)
   const taken = takenNameWarning(team, terms)
   return {
     contents: [{ type: 'invitation', team: charter.team, charter: bodyId(charter), ...terms, cites }],
@@ -242,7 +245,7 @@ function draftInvitation(team: Team, terms: Terms, { replace }: FleetOptions): D
       replacement?.warnings ??
       (taken !== undefined
         ? [taken]
-        : lifted.map(
+        : latest.map(
             (ban) =>
               `${terms.name} was removed before: ${banText(team, ban)}; this token lets them back in, with these roles only`,
           )),
