@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto'
 import { once } from 'node:events'
 import { connect, type Socket } from 'node:net'
-import { describe, expect, onTestFinished, test } from 'vitest'
+import { describe, expect, onTestFinished, test, vi } from 'vitest'
 import { serveMonitor } from '../../src/api/monitor.js'
 import { serveApi } from '../../src/api/server.js'
 import { LIMITS } from '../../src/base/limits.js'
@@ -42,6 +42,39 @@ async function silentSockets(port: number, count: number): Promise<Socket[]> {
   }
   return sockets
 }
+
+test('what is sent in one go leaves in one write, even if the link is then cut', async () => {
+  const { anas } = await pair()
+  const { socket } = rawOf(anas.link)
+  const [writeOne, writeMany] = ['_write', '_writev'].map((method) => vi.spyOn(socket, method))
+  const stream = gossipOf(anas.link, 'outbound')
+  for (const _ of [1, 2, 3]) stream.send(Uint8Array.of(0))
+  expect(writeMany).not.toHaveBeenCalled()
+  anas.link.close('done')
+  expect([writeOne.mock.calls.length, writeMany.mock.calls.length]).toEqual([0, 1])
+})
+
+describe('a silent link', () => {
+  test('is pinged again and again, and stays open while the peer answers', async () => {
+    lowerLimits({ pingEveryMs: 20 })
+    const { anas, bens } = await pair()
+    const pings = () => [anas, bens].reduce((sum, { link }) => sum + link.connection['muxer'].nextPingID, 0)
+    const before = pings()
+    await until(() => pings() > before + 5)
+    expect([anas.link.isOpen, bens.link.isOpen]).toEqual([true, true])
+  })
+
+  test('is closed once a ping has had no answer', async () => {
+    lowerLimits({ pingEveryMs: 20 })
+    const { anas, bens } = await pair()
+    // As if Ben's machine had lost its power: it sends nothing more, not even the end of the connection.
+    const { send, abort } = rawOf(bens.link)
+    Object.assign(rawOf(bens.link), { send: () => true, abort: () => undefined })
+    onTestFinished(() => void Object.assign(rawOf(bens.link), { send, abort }).abort(new Error('over')))
+    lowerLimits({ requestTimeoutMs: 50 })
+    expect(await anas.link.closed).toBe('the peer has fallen silent')
+  })
+})
 
 describe('a peer that stalls', () => {
   test('in a reconciliation loses its link and some reputation, and is caught up with later', async () => {
