@@ -4,6 +4,7 @@ import { listOf, someOf } from '../../../base/text.js'
 import { SELF } from '../../../core/policy/policy.js'
 import { policyOf } from '../../../core/policy/state.js'
 import type { Team } from '../../../core/team/team.js'
+import { hasExpired } from '../../../openssh/outside.js'
 import { accessOf, type HostName } from '../../access/index.js'
 import { accountText, hostsIn } from './policy-effects.js'
 
@@ -16,7 +17,10 @@ export function policyNotes(team: Team, name: string): string[] {
   for (const host of hostsIn(team)[0] ?? []) {
     const accounts = access
       .accountsOn(host)
-      .filter((account) => (account !== SELF || name !== 'root') && access.loginsAt(host, account).length > 0)
+      .filter((account) => account !== SELF || name !== 'root')
+      .filter((account) =>
+        access.loginsAt(host, account).some(({ options }) => !hasExpired(options, team.nowMs)),
+      )
     if (accounts.length > 0) byAccounts.toggle(listOf(accounts.map(accountText), 'or'), host, true)
   }
   const notes = Array.from(byAccounts.keys(), (accounts) => {
