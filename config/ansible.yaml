@@ -10,9 +10,15 @@
         src: '{{ kith_package }}'
         dest: /var/cache/kith.deb
         mode: '0644'
+      register: copied
     - name: Install it
       ansible.builtin.apt:
         deb: /var/cache/kith.deb
+      register: installed
+    # Ansible goes by the version, which a package that was made again with a newer Node keeps.
+    - name: Install it over the same version
+      ansible.builtin.command: dpkg --install /var/cache/kith.deb
+      when: copied.changed and not installed.changed
     - name: Set the server up
       ansible.builtin.command:
         argv: [kith, host, setup, '-', --name, '{{ inventory_hostname }}', --yes, --json]

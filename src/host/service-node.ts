@@ -117,8 +117,10 @@ export class ServiceNode {
 /** The revocation certificates that lie in the home. */
 export async function certificatesInHome(): Promise<string[]> {
   const names = await readdir(HOME.path).catch(() => [])
-  return names.filter((name) => /^revocation-\w+\.pem$/.test(name)).map((name) => join(HOME.path, name))
+  return names.filter(isCertificateName).map((name) => join(HOME.path, name))
 }
+
+export const isCertificateName = (name: string): boolean => /^revocation-\w+\.pem$/.test(name)
 
 /** A key that only an agent holds cannot be proved from here. */
 async function hasPrivateHalf(publicFile: string): Promise<boolean> {

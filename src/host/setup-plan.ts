@@ -1,6 +1,7 @@
 // What `kith host setup` has left to do on a machine. Pure. On one that is set up, the plan is empty.
 import { KithError } from '../base/errors.js'
 import { listOf, plural, printable, someOf } from '../base/text.js'
+import { parseSettings } from '../kernel/settings/load.js'
 import type { Settings } from '../kernel/settings/schema.js'
 import { kindOfUid } from '../openssh/account-kinds.js'
 import { BOTH_SOURCES } from '../openssh/accounts.js'
@@ -180,11 +181,14 @@ const stopping = ({ name, isActive }: Unit): Action | false =>
 
 function planNode(facts: SetupFacts, wishes: Wishes, joinAs: string | undefined): Step[] {
   const { node, install, hasCertificates, daemon } = facts
-  const { accounts, endConnections } = wishes.settings
+  const { endConnections } = wishes.settings
+  // Without --account, the list that the file has already stays in force.
+  const { accounts = ['*'] } = {
+    ...parseSettings(Buffer.from(facts.settings ?? '', 'latin1'), `${SERVICE_HOME}/config.toml`),
+    ...wishes.settings,
+  }
   const choices = [
-    accounts
-      ? `follow the policy for ${accountsText(accounts)}`
-      : 'follow the policy for each account, now and later',
+    `follow the policy for ${accountsText(accounts)}`,
     ...(endConnections === undefined ? [] : [endConnections ? 'end connections' : 'end no connections']),
   ]
   const change = settingsChange(facts, wishes)

@@ -28,7 +28,19 @@ export interface Handback {
   readonly lines: readonly string[]
 }
 
-export function planUninstall(machine: Machine, handbacks: readonly Handback[]): Plan {
+/** What lies in the folder that an uninstall deletes, and cannot be made again. */
+export interface Keepsakes {
+  /** Each revocation certificate, as a file to write in the home. */
+  readonly certificates: readonly FileChange[]
+  /** The paths of the rest. */
+  readonly others: readonly string[]
+}
+
+export function planUninstall(
+  machine: Machine,
+  handbacks: readonly Handback[],
+  { certificates, others }: Keepsakes,
+): Plan {
   const { sshd, pam, settings, daemon, rootService, isSetUp, isUnfinished } = machine
   if (!isSetUp) return { steps: [], warnings: [] }
   const units = [daemon, rootService]
@@ -63,6 +75,10 @@ export function planUninstall(machine: Machine, handbacks: readonly Handback[]):
       write({ path: PAM_FILE, was: pam, text: pam && withoutHook(pam) }),
     ),
     ...step(
+      `move its revocation certificate from ${SETUP_FOLDER} back to ${SERVICE_HOME}`,
+      ...certificates.map((change) => write(change)),
+    ),
+    ...step(
       `delete ${listOf([...unitFiles.map(({ path }) => path), ...folders.filter((path) => !path.startsWith('/run/'))], 'and')}`,
       write({
         path: settingsPath,
@@ -83,6 +99,7 @@ export function planUninstall(machine: Machine, handbacks: readonly Handback[]):
         ({ account }) =>
           `some keys of ${account} have an expiry or a lease, and stop working at the time on their line`,
       ),
+      ...others.map((path) => `${printable(path)} is deleted too, so copy it first if you need it`),
       ...(isFolderInUse
         ? [`sshd's settings name ${KEYS_FOLDER} on a line of your own, so that folder stays`]
         : []),

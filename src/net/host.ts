@@ -196,8 +196,15 @@ export class Host {
     let failure: unknown = new Error('none of them answers')
     try {
       for await (const address of answering(addresses, signal)) {
-        const connection = await dial([address]).catch((error: unknown) => void (failure = error))
-        if (connection) return connection
+        try {
+          return await dial([address])
+        } catch (error) {
+          // A loopback address of a peer that is down often leads to this machine's own daemon.
+          const isAnother = messageOf(error).includes('does not match expected remote identity')
+          failure = isAnother
+            ? new Error(`it does not answer, and another node is at ${address.replace(/\/p2p\/\w+$/, '')}`)
+            : error
+        }
       }
     } catch (error) {
       if (!signal.aborted) throw error

@@ -43,7 +43,7 @@ test('cloud-init sets a server up at its first boot', async () => {
   expect(await web.ok('grep -rl kithinvite /var/log /run/kith* || true')).toBe('')
 }, 300_000)
 
-test('Ansible sets a server up, and then finds nothing to change', async () => {
+test('Ansible sets a server up, finds nothing more to change, and installs a package that was made again', async () => {
   const files = { ...NO_CLOUD, '/root/.ssh/authorized_keys': `${await ana.key('ansible')}\n` }
   const web = await lab.boot('web-2', { packages, files })
   await ana.machine.write('/root/web.token', token, { mode: 0o600 })
@@ -57,4 +57,10 @@ test('Ansible sets a server up, and then finds nothing to change', async () => {
   expect(await ana.loginsAt(web, ['ben:root'])).toEqual(['ben:root'])
   expect(await play()).toMatch(/changed=0 +unreachable=0 +failed=0/)
   expect(await web.ok('journalctl')).not.toContain('kithinvite')
+
+  await ana.machine.ok(`
+    dpkg-deb --raw-extract served/kith.deb again && echo again >again/usr/lib/kith/made
+    dpkg-deb -Znone --build again served/kith.deb`)
+  expect(await play()).toMatch(/changed=2 +unreachable=0 +failed=0/)
+  expect(await web.read('/usr/lib/kith/made')).toBe('again\n')
 }, 300_000)

@@ -126,6 +126,9 @@ test('accounts that the policy names later, or that are made later, need no seco
 test("a host's own setting narrows the policy", async () => {
   expect((await setUp(web, undefined, "--account '!backup2'")).accounts).not.toContain('backup2')
   expect(await ana.loginsAt(web, ['cy:backup2', 'cy:cy'])).toEqual(['cy:cy'])
+  expect((await setUp(web, undefined, '--keep-connections --dry-run')).steps[0]).toContain(
+    'every account but backup2 and end no connections',
+  )
 })
 
 test('keys that were found are imported, and their old lines then go', async () => {
@@ -238,4 +241,16 @@ test('a machine from an image of this one does not start as it, and joins as its
   const joined = await setUp(web, await ana.invite('web-2'))
   expect(joined).toMatchObject({ name: 'web-2', key: expect.not.stringContaining(key) })
   expect(await ana.json('host list')).toMatchObject([{ key }, { key: joined.key }])
+})
+
+test('an uninstall keeps the revocation certificate, and names any other file that it deletes', async () => {
+  const certificate = await web.ok('cat /etc/kith/revocation-*.pem')
+  await web.write('/etc/kith/notes.txt', 'rack 4\n')
+  expect(JSON.parse(await web.ok('kith host uninstall --yes --json')).warnings).toEqual([
+    expect.stringContaining('/etc/kith/notes.txt is deleted too'),
+  ])
+  expect(await web.ok('cat /var/lib/kith/revocation-*.pem')).toBe(certificate)
+  await setUp(web)
+  expect(await web.ok('cat /etc/kith/revocation-*.pem')).toBe(certificate)
+  expect(await web.ok('find /var/lib/kith -name "revocation-*"')).toBe('')
 })

@@ -34,3 +34,12 @@ test('a name that an earlier release filed as IPv4 is still known by HOST:PORT',
   await ana.disconnect(`localhost:${port}`)
   expect(chosen()).toEqual([])
 })
+
+test('a peer that is down is said not to answer, when one of its addresses leads to another node', async () => {
+  const swarm = await swarmOf({ nodes: ['ana', 'ben', 'cy'], topology: 'none' })
+  const [bens] = swarm.node('ben').id().addresses[0].split('/p2p/')
+  const all = ['/ip4/127.0.0.1/tcp/1', bens].map((at) => `${at}/p2p/${swarm.node('cy').id().peerId}`)
+  await expect(swarm.runtimeOf('ana').online!.host.dial(all, new AbortController().signal)).rejects.toThrow(
+    `it does not answer, and another node is at ${bens}`,
+  )
+})

@@ -8,6 +8,7 @@ import { readToken } from '../../formats/exchange/invite-token.js'
 import { apply, type Means } from '../../host/apply.js'
 import { blockOf, findKeys, planAdoption } from '../../host/found-keys.js'
 import { findHandbacks } from '../../host/handbacks.js'
+import { findKeepsakes } from '../../host/keepsakes.js'
 import { readInstall, readMachine, requireServer } from '../../host/machine.js'
 import { oneAtATime } from '../../host/one-at-a-time.js'
 import { SERVICE_HOME, SSHD_CONFIG } from '../../host/places.js'
@@ -89,7 +90,8 @@ export async function runUninstall(cli: Cli, flags: { dryRun?: boolean }): Promi
   requireServiceHome(cli)
   await oneAtATime(async () => {
     const machine = await readMachine()
-    const plan = planUninstall(machine, machine.isSetUp ? await findHandbacks(machine) : [])
+    const handbacks = machine.isSetUp ? await findHandbacks(machine) : []
+    const plan = planUninstall(machine, handbacks, await findKeepsakes())
     const changed = await carryOut(cli, plan, flags, { node: new ServiceNode(['kith']) })
     const steps = plan.steps.map(({ says }) => says)
     cli.out.result({ done: changed || steps.length === 0, changed, steps, warnings: plan.warnings }, () =>
