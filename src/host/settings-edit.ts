@@ -11,15 +11,18 @@ export function withSettings(text: string, wanted: Partial<Settings>, path: stri
   })
   let result = text
   for (const [name, value] of Object.entries(wanted) as [keyof Settings, unknown][]) {
-    if (JSON.stringify(read(result)[name]) === JSON.stringify(value)) continue
+    const isWanted = (settings: Settings): boolean => JSON.stringify(settings[name]) === JSON.stringify(value)
+    if (isWanted(read(result))) continue
     const key = snakeCase(name)
     const line = asBytes(`${key} = ${JSON.stringify(value)}`)
     const place = [`^[ \\t]*${key}[ \\t]*=[ \\t]*(?:\\[[^\\]]*\\])?.*`, `^# ${key} = .*`]
       .map((source) => new RegExp(source, 'm'))
       .find((one) => one.test(result))
-    result = place ? result.replace(place, () => line) : `${line}\n${result}`
+    // A default becomes a comment, since an earlier release does not start with a setting that it lacks.
+    const written = isWanted(DEFAULT_SETTINGS) ? `# ${line}` : line
+    result = place ? result.replace(place, () => written) : `${written}\n${result}`
     try {
-      read(result)
+      if (!isWanted(read(result))) throw new Error('another line sets it')
     } catch (cause) {
       throw new KithError('BAD_SETTING', {
         message: `cannot change ${key} in ${path}`,

@@ -47,8 +47,13 @@ test.each([
   expect(withSettings(before, { accounts: ['a'] }, 'config.toml')).toBe(after)
 })
 
-test('a setting that is spelt another way is left to the user', () => {
-  expect(() => withSettings('Accounts = ["b"]\n', { accounts: ['a'] }, 'config.toml')).toThrow(
+test('a setting that goes back to its default leaves no line for an earlier release to refuse', () => {
+  const before = 'keys_folder = "/var/lib/kith-keys"\nmdns = true\n'
+  expect(withSettings(before, { keysFolder: '' }, 'config.toml')).toBe('# keys_folder = ""\nmdns = true\n')
+})
+
+test.each(['a', '*'])('a setting that is spelt another way is left to the user to make %s', (account) => {
+  expect(() => withSettings('Accounts = ["b"]\n', { accounts: [account] }, 'config.toml')).toThrow(
     'cannot change accounts',
   )
 })
