@@ -174,6 +174,15 @@ describe('the .deb', () => {
   })
 })
 
+test('the .deb names a command from npm that would hide its own', async () => {
+  await machine.write('/usr/local/bin/kith', '#!/bin/sh\necho 0.1.0\n', { mode: 0o755 })
+  const install = `dpkg --install ${inSrv(packages.deb)} 2>&1`
+  expect(await machine.ok(install)).toContain('/usr/local/bin/kith is another copy of Kith')
+  await machine.ok('ln -sf /usr/bin/kith /usr/local/bin/kith')
+  expect(await machine.ok(install)).not.toContain('another copy')
+  await machine.ok('rm /usr/local/bin/kith && dpkg --purge kith')
+})
+
 describe('the tarball', () => {
   const unpack = (file: string, prefix: string) =>
     machine.ok(['sh', '-ec', 'mkdir -p "$1"; tar -xzf "$0" --strip-components=1 -C "$1"', file, prefix])

@@ -250,6 +250,8 @@ test('an uninstall keeps the revocation certificate, and names any other file th
     expect.stringContaining('/etc/kith/notes.txt is deleted too'),
   ])
   expect(await web.ok('cat /var/lib/kith/revocation-*.pem')).toBe(certificate)
+  // The first release would not start with these settings.
+  expect(await web.read('/var/lib/kith/config.toml')).not.toMatch(/^(keys|logins)_folder/m)
   await setUp(web)
   expect(await web.ok('cat /etc/kith/revocation-*.pem')).toBe(certificate)
   expect(await web.ok('find /var/lib/kith -name "revocation-*"')).toBe('')
