@@ -109,7 +109,7 @@ describe('the .deb', () => {
 
   test('holds all that runs: every part loads, and so do the threads, the store and the page', async () => {
     const parts = `for (const name of fs.readdirSync('.').filter((name) => name.startsWith('part-'))) await import('./' + name)
-      await events.once(new worker_threads.Worker('../crypto/verify-thread.js'), 'online')
+      await events.once(new worker_threads.Worker('../crypto/verify-thread.js', { execArgv: [] }), 'online')
       fs.accessSync('../store/scan-thread.js')
       await import('../store/scan.js')
       process.exit()`
