@@ -109,7 +109,7 @@ describe('the .deb', () => {
 
   test('holds all that runs: every part loads, and so do the threads, the store and the page', async () => {
     const parts = `for (const name of fs.readdirSync('.').filter((name) => name.startsWith('part-'))) await import('./' + name)
-      await events.once(new worker_threads.Worker('../crypto/verify-thread.js'), 'online')
+      await events.once(new worker_threads.Worker('../crypto/verify-thread.js', { execArgv: [] }), 'online')
       fs.accessSync('../store/scan-thread.js')
       await import('../store/scan.js')
       process.exit()`
@@ -174,6 +174,15 @@ describe('the .deb', () => {
     expect(await listing()).toBe(before)
     await machine.ok('kith --version && dpkg --purge kith')
   })
+})
+
+test('the .deb names a command from npm that would hide its own', async () => {
+  await machine.write('/usr/local/bin/kith', '#!/bin/sh\necho 0.1.0\n', { mode: 0o755 })
+  const install = `dpkg --install ${inSrv(packages.deb)} 2>&1`
+  expect(await machine.ok(install)).toContain('/usr/local/bin/kith is another copy of Kith')
+  await machine.ok('ln -sf /usr/bin/kith /usr/local/bin/kith')
+  expect(await machine.ok(install)).not.toContain('another copy')
+  await machine.ok('rm /usr/local/bin/kith && dpkg --purge kith')
 })
 
 describe('the tarball', () => {
