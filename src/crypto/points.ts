@@ -1,5 +1,5 @@
 import { createPublicKey } from 'node:crypto'
-import { ed25519, ED25519_TORSION_SUBGROUP } from '@noble/curves/ed25519.js'
+import { ed25519, ED25519_TORSION_SUBGROUP, x25519 } from '@noble/curves/ed25519.js'
 import { p256, p384, p521 } from '@noble/curves/nist.js'
 import { secp256k1 } from '@noble/curves/secp256k1.js'
 import { bitLen, bytesToNumberLE } from '@noble/curves/utils.js'
@@ -62,7 +62,7 @@ function isSoundEd25519(point: Uint8Array): boolean {
 function isSoundX25519(point: Uint8Array): boolean {
   // RFC 7748 masks the top bit and reduces the rest, so larger numbers are second encodings.
   if (bytesToNumberLE(point) >= ed25519.Point.Fp.ORDER) return false
-  sodium.crypto_scalarmult(Buffer.alloc(point.length), ANY_SCALAR, point)
+  x25519.getSharedSecret(ANY_SCALAR, point)
   return true
 }
 
