@@ -48,7 +48,7 @@ test('what is sent in one go leaves in one write, even if the link is then cut',
   const { socket } = rawOf(anas.link)
   const [writeOne, writeMany] = ['_write', '_writev'].map((method) => vi.spyOn(socket, method))
   const stream = gossipOf(anas.link, 'outbound')
-  for (const _ of [1, 2, 3]) stream.send(Uint8Array.of(0))
+  for (let sent = 0; sent < 3; sent++) stream.send(Uint8Array.of(0))
   expect(writeMany).not.toHaveBeenCalled()
   anas.link.close('done')
   expect([writeOne.mock.calls.length, writeMany.mock.calls.length]).toEqual([0, 1])
