@@ -6,9 +6,9 @@ import { compileFunction } from 'node:vm'
 import { build } from 'rolldown'
 import { expect } from 'vitest'
 
-const FOLDERS = ['test/access', 'test/core/team', 'test/core/team/rules']
-/** These generate histories, which is slow, and would make the score depend on a seed. */
-const LEFT_OUT = /histories/
+const FOLDERS = ['test/access', 'test/core/policy', 'test/core/team', 'test/core/team/rules']
+/** The first two generate their cases, which is slow, and would make the score depend on a seed. The last reads a file. */
+const LEFT_OUT = /\/(histories|generated|leases)\.test/
 const MOST_SIGNED = 20_000
 
 /** Gives a function that evaluates the tests and the source afresh, so that no run sees another's state. */
