@@ -4,9 +4,10 @@ import { identityId } from '../../src/core/keys.js'
 import { wordBy } from '../../src/core/team/node-words.js'
 import { nextRuns } from '../../src/core/team/report-chain.js'
 import { keyText } from '../../src/formats/keys/key-text.js'
+import { receiptFor } from '../../src/modules/access/receipts.js'
 import { createNode } from '../../src/node/index.js'
 import { Person } from '../support/people.js'
-import { acme } from '../support/ssh-team.js'
+import { acme, publicKey } from '../support/ssh-team.js'
 import { until } from '../support/swarm.js'
 
 test('an admin remembers a first-release host that comes back with a new node key and no file', async () => {
@@ -26,6 +27,35 @@ test('an admin remembers a first-release host that comes back with a new node ke
   expect((await swarm.start('ana')).hosts.list()).toMatchObject([
     { name: 'web', problems: [{ reason: 'silent' }] },
   ])
+})
+
+test('once a first-release host has confirmed, the admin asks each peer for news before she relies on it', async () => {
+  const { swarm, ana, enrol } = await acme()
+  const [web, node] = ['web', 'its node'].map((name) => new Person(name))
+  await enrol('ben')
+  await ana.team.add('web', { keys: keyText(web.key) })
+  await ana.team.add('cy', { keys: publicKey().line })
+  const { components, online } = swarm.runtimeOf('ana')
+  const { ledger, teamState } = components
+  const receipt = () =>
+    node.says(
+      receiptFor(
+        { ...teamState.require(), me: web.key },
+        { status: 'written', state: '', strays: [], sources: [] },
+      ),
+    )
+  await ledger.commit(
+    [web.says({ type: 'node', nodeKey: node.signer.publicKey, addresses: [] }), receipt()],
+    'sync',
+  )
+  const pulls = vi.spyOn(online.sync, 'pullSince')
+
+  const removing = ana.team.remove('cy', { waitMs: 30_000 })
+  await until(() => pulls.mock.settledResults[0]?.type === 'fulfilled')
+  const confirmedMs = performance.now()
+  await ledger.commit([receipt()], 'sync')
+  expect((await removing).confirmed).toEqual(['web'])
+  expect(online.sessions.all().map(({ syncedFromMs }) => syncedFromMs > confirmedMs)).toEqual([true])
 })
 
 test('a host does not answer the report of its copy, or the two would never stop', async () => {

@@ -1,5 +1,6 @@
 import { eventually } from '../../../base/async.js'
 import type { KeyId } from '../../../core/keys.js'
+import { releaseOf } from '../../../core/team/node-words.js'
 import type { Team } from '../../../core/team/team.js'
 import type { Context } from '../../../kernel/context.js'
 import { hostsOf, type Confirmations, type HostWatch, type TeamHost } from '../../access/index.js'
@@ -82,6 +83,7 @@ export class Hosts {
     }
     if (waitMs !== undefined) {
       const [sought, pulled] = [new Set<KeyId>(), new WeakSet<Session>()]
+      let lastPulls: { haveEnded: boolean } | undefined
       const isOver = async (): Promise<boolean> => {
         if (!teamState.team) return false
         // A report can arrive ahead of the statements that would add a host to the list, so a pull must end too.
@@ -89,6 +91,7 @@ export class Hosts {
         network?.asker.attend()
         const sessions = network?.sessions.all() ?? []
         const hasPulled = sessions.length === 0 || this.#hasSynced(undefined, askedMs)
+        const hasLookedAgain = lastPulls?.haveEnded === true
         const { unheard, isPending } = await verdict()
         if (!network) return !isPending
         const next = sessions.find((session) => !pulled.has(session))
@@ -103,7 +106,13 @@ export class Hosts {
           sought.add(key)
           this.context.tasks.add(network.dialer.seek(key))
         }
-        return hasPulled && !isPending
+        if (isPending) lastPulls = undefined
+        if (!hasPulled || isPending) return false
+        // The first release knows no ban on a name, so a grant that a peer has just heard of may let the leaver in
+        // there again. The last host's report can arrive ahead of such a grant.
+        if (hasLookedAgain || !this.#hasOldHost()) return true
+        lastPulls ??= this.#pullFromEach(sessions, network.sync)
+        return false
       }
       const everyMs = 25 + teamState.membership.hostList.hosts.length / 4
       await eventually(isOver, { timeoutMs: waitMs, everyMs, signal: this.context.stopping })
@@ -131,6 +140,20 @@ export class Hosts {
     const { hostList, members } = this.deps.teamState.membership
     const hasSyncedWith = (key?: KeyId): boolean => this.#hasSynced(key, askedMs)
     return { hostList, members, hasSyncedWith, isWaiting: waitMs !== undefined }
+  }
+
+  #hasOldHost(): boolean {
+    const { team, membership } = this.deps.teamState
+    return membership.hostList.hosts.some(
+      ({ identity }) => team && releaseOf(team, identity).abilities.length === 0,
+    )
+  }
+
+  #pullFromEach(sessions: readonly Session[], sync: Sync): { haveEnded: boolean } {
+    const [pulls, nowMs] = [{ haveEnded: false }, performance.now()]
+    const all = Promise.all(sessions.map((session) => sync.pullSince(session, nowMs)))
+    this.context.tasks.add(all.finally(() => (pulls.haveEnded = true)))
+    return pulls
   }
 
   #hasSynced(key: KeyId | undefined, sinceMs: number): boolean {
