@@ -48,10 +48,17 @@ test('once a first-release host has confirmed, the admin asks each peer for news
     [web.says({ type: 'node', nodeKey: node.signer.publicKey, addresses: [] }), receipt()],
     'sync',
   )
-  const pulls = vi.spyOn(online.sync, 'pullSince')
+  const pullSince = online.sync.pullSince.bind(online.sync)
+  let hasPulledSinceSigning = false
+  vi.spyOn(online.sync, 'pullSince').mockImplementation(async (...args) => {
+    const isSigned = teamState.require().roster.bans.all.length > 0
+    const isFresh = await pullSince(...args)
+    hasPulledSinceSigning ||= isSigned
+    return isFresh
+  })
 
   const removing = ana.team.remove('cy', { waitMs: 30_000 })
-  await until(() => pulls.mock.settledResults[0]?.type === 'fulfilled')
+  await until(() => hasPulledSinceSigning)
   const confirmedMs = performance.now()
   await ledger.commit([receipt()], 'sync')
   expect((await removing).confirmed).toEqual(['web'])
