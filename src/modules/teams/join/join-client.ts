@@ -232,8 +232,13 @@ export class JoinClient {
     await dialer.connect(link.address)
     const maySkipPast = isFirstTime && chartersIn(witness.proof).size > FEW_CHARTERS
     if (!maySkipPast || !(await pullPresent(this.context, this.deps, link.peerId))) await this.#catchUp(link)
-    // A former member's first pull may run on its old session, or pass over what only the rest of it makes good.
-    if (!teamState.membership.members.has(identity.id)) await this.#catchUp(link)
+    // A former member's first pulls may run on its old session, or pass over what only the rest of them makes good.
+    const isMember = (): boolean => teamState.membership.members.has(identity.id)
+    await eventually(() => isMember() || this.#catchUp(link).then(isMember), {
+      timeoutMs: GOSSIP_MS,
+      everyMs: 250,
+      signal: this.context.stopping,
+    })
     const joined = teamState.require()
     if (chosen === undefined) await this.#unpinInLargeTeam(link)
     const name = teamState.membership.members.get(identity.id)
